@@ -1,0 +1,36 @@
+//! The switch that stops every thread of a run.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::{Error, Result};
+
+/// Keeps the first failure of a run, and tells every thread that there was one.
+#[derive(Clone, Debug, Default)]
+pub struct Halt(Arc<State>);
+
+#[derive(Debug, Default)]
+struct State {
+    halted: AtomicBool,
+    cause: Mutex<Option<Error>>,
+}
+
+impl Halt {
+    /// Stops the run. Only the first cause is kept: later ones follow from it.
+    pub fn fail(&self, error: Error) {
+        let mut cause = self.0.cause.lock().unwrap_or_else(PoisonError::into_inner);
+        if !self.0.halted.swap(true, Ordering::SeqCst) {
+            *cause = Some(error);
+        }
+    }
+
+    /// Fails with [`Error::Halted`] once the run is stopped. Cheap enough for any loop over blocks.
+    pub fn check(&self) -> Result<()> {
+        if self.0.halted.load(Ordering::Relaxed) { Err(Error::Halted) } else { Ok(()) }
+    }
+
+    /// Takes the first cause.
+    pub fn take(&self) -> Option<Error> {
+        self.0.cause.lock().unwrap_or_else(PoisonError::into_inner).take()
+    }
+}

@@ -1,0 +1,1 @@
+//! The pipelines of unitide, as timely and differential operators.

@@ -1,0 +1,6 @@
+//! The kernels behind unitide: k-mers, minimizers, counting, compaction, the FM-index and formats.
+//!
+//! It knows nothing of timely, and is no public interface: use the `unitide` crate.
+
+pub mod cpu;
+pub mod packed;

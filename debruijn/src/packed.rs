@@ -1,0 +1,201 @@
+//! Sequences at two bits a base.
+//!
+//! A, C, G and T are 0 to 3, so a complement is `^ 3`. Base `i` lies in bits `2i` and `2i + 1` of a
+//! little-endian byte string. Equally long sequences, read as integers, compare with their reverse
+//! complements just as their letters do.
+
+/// The letter of each code.
+pub const LETTERS: [u8; 4] = *b"ACGT";
+
+/// The code of a letter of either case, with U as T.
+pub fn code(letter: u8) -> Option<u8> {
+    match letter | 0x20 {
+        b'a' => Some(0),
+        b'c' => Some(1),
+        b'g' => Some(2),
+        b't' | b'u' => Some(3),
+        _ => None,
+    }
+}
+
+/// The reverse complement of the 32 bases of a word.
+#[inline(always)]
+pub fn reverse_complement_word(word: u64) -> u64 {
+    let word = word.swap_bytes();
+    let word = (word >> 4 & 0x0f0f_0f0f_0f0f_0f0f) | (word & 0x0f0f_0f0f_0f0f_0f0f) << 4;
+    !((word >> 2 & 0x3333_3333_3333_3333) | (word & 0x3333_3333_3333_3333) << 2)
+}
+
+/// The bits of the first `bases` bases of a word, for 1 to 32 of them.
+#[inline(always)]
+pub fn mask(bases: usize) -> u64 {
+    u64::MAX >> (64 - 2 * bases)
+}
+
+/// The 32 bases from `start` on. Those past the end of `bytes` read as A.
+#[inline(always)]
+pub fn word_at(bytes: &[u8], start: usize) -> u64 {
+    let wide = match bytes.get(start / 4..).and_then(<[u8]>::first_chunk) {
+        Some(chunk) => u128::from_le_bytes(*chunk),
+        None => padded(bytes, start / 4),
+    };
+    (wide >> (start % 4 * 2)) as u64
+}
+
+#[cold]
+fn padded(bytes: &[u8], from: usize) -> u128 {
+    let tail = bytes.get(from..).unwrap_or_default();
+    let mut chunk = [0; 16];
+    chunk[..tail.len()].copy_from_slice(tail);
+    u128::from_le_bytes(chunk)
+}
+
+/// The base at `index`.
+#[inline(always)]
+pub fn base_at(bytes: &[u8], index: usize) -> u8 {
+    bytes[index / 4] >> (index % 4 * 2) & 3
+}
+
+/// Appends the letters of the first `len` bases of `bytes` to `text`.
+pub fn spell(bytes: &[u8], len: usize, text: &mut Vec<u8>) {
+    const QUADS: [[u8; 4]; 256] = {
+        let mut quads = [[0; 4]; 256];
+        let mut byte = 0;
+        while byte < 256 {
+            quads[byte] =
+                [LETTERS[byte & 3], LETTERS[byte >> 2 & 3], LETTERS[byte >> 4 & 3], LETTERS[byte >> 6]];
+            byte += 1;
+        }
+        quads
+    };
+    let start = text.len();
+    text.resize(start + len.next_multiple_of(4), 0);
+    for (quad, &byte) in text[start..].as_chunks_mut().0.iter_mut().zip(bytes) {
+        *quad = QUADS[usize::from(byte)];
+    }
+    text.truncate(start + len);
+}
+
+/// A growable sequence.
+#[derive(Clone, Debug, Default)]
+pub struct Packed {
+    /// Zero past `len`, with room for wide loads and stores at any base.
+    bytes: Vec<u8>,
+    len: usize,
+}
+
+/// Spare bytes after the last base.
+const SLACK: usize = 24;
+
+impl Packed {
+    /// Packs letters, or gives `None` if one is no base.
+    pub fn from_letters(letters: &[u8]) -> Option<Self> {
+        let mut packed = Self::default();
+        for &letter in letters {
+            packed.push(code(letter)?);
+        }
+        Some(packed)
+    }
+
+    /// The number of bases.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no bases.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The bytes that hold bases.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes[..self.len.div_ceil(4)]
+    }
+
+    /// The bytes and the zeros after them, on which [`word_at`] is fastest.
+    pub fn padded(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Drops the bases and keeps the memory.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.bytes[..self.len.div_ceil(4)].fill(0);
+        self.len = 0;
+    }
+
+    /// Appends one base.
+    #[inline]
+    pub fn push(&mut self, base: u8) {
+        self.push_word(u64::from(base), 1);
+    }
+
+    /// Appends the first `bases` bases of `word`, 1 to 32 of them.
+    #[inline(always)]
+    pub fn push_word(&mut self, word: u64, bases: usize) {
+        let at = self.len / 32 * 8;
+        if at + 16 + SLACK > self.bytes.len() {
+            self.grow();
+        }
+        let (word, shift) = (word & mask(bases), self.len % 32 * 2);
+        let slots: &mut [[u8; 8]] = self.bytes[at..at + 16].as_chunks_mut().0;
+        slots[0] = (u64::from_le_bytes(slots[0]) | word << shift).to_le_bytes();
+        slots[1] = (word >> 1 >> (63 - shift)).to_le_bytes();
+        self.len += bases;
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.bytes.resize(self.bytes.len() + self.bytes.len() / 4 + 128, 0);
+    }
+
+    /// Appends the bases `range` of `bytes`.
+    #[inline]
+    pub fn extend(&mut self, bytes: &[u8], range: std::ops::Range<usize>) {
+        let mut start = range.start;
+        while start < range.end {
+            self.push_word(word_at(bytes, start), (range.end - start).min(32));
+            start += 32;
+        }
+    }
+
+    /// Appends the reverse complement of the bases `range` of `bytes`.
+    #[inline]
+    pub fn extend_reversed(&mut self, bytes: &[u8], range: std::ops::Range<usize>) {
+        let mut end = range.end;
+        while end > range.start {
+            let bases = (end - range.start).min(32);
+            end -= bases;
+            self.push_word(reverse_complement_word(word_at(bytes, end)) >> (64 - 2 * bases), bases);
+        }
+    }
+
+    /// The sequence as letters.
+    pub fn letters(&self) -> Vec<u8> {
+        let mut text = Vec::new();
+        spell(&self.bytes, self.len, &mut text);
+        text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn slices_append_on_either_strand(head in "[ACGT]{0,70}", text in "[ACGT]{0,150}", cut in 0..150usize) {
+            let source = Packed::from_letters(text.as_bytes()).unwrap();
+            let cut = cut.min(text.len());
+            let mut packed = Packed::from_letters(head.as_bytes()).unwrap();
+            packed.extend(source.bytes(), cut..text.len());
+            packed.extend_reversed(source.bytes(), cut..text.len());
+            let complement = |letter| LETTERS[usize::from(code(letter).unwrap() ^ 3)];
+            let mut expected = format!("{head}{}", &text[cut..]).into_bytes();
+            expected.extend(text[cut..].bytes().rev().map(complement));
+            prop_assert_eq!(packed.letters(), expected);
+        }
+    }
+}

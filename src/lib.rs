@@ -1,0 +1,1 @@
+//! Compacted de Bruijn graphs and their FM-index, on one core or a cluster.

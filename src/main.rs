@@ -1,0 +1,3 @@
+//! The `unitide` command.
+
+fn main() {}
