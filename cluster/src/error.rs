@@ -26,6 +26,9 @@ pub enum Error {
         /// The least that would do, in bytes.
         least: u64,
     },
+    /// A message between processes failed its checksum.
+    #[error("a message from another process arrived damaged")]
+    Damaged,
     /// The job's own code failed, as it does on bad input.
     #[error(transparent)]
     Job(Box<dyn std::error::Error + Send + Sync>),

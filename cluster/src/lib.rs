@@ -2,8 +2,35 @@
 //!
 //! It knows nothing of genomics, and is no public interface: use the `unitide` crate.
 
+mod budget;
+mod checkpoint;
+mod context;
 mod error;
+mod fetch;
 mod halt;
+pub mod heap;
+mod hub;
+mod outbox;
+mod record;
+mod scratch;
+mod sort;
+mod spool;
+mod stage;
+mod steal;
+mod wire;
 
+pub use budget::{Budget, Needs};
+pub use checkpoint::{Checkpoints, Identity, Snapshot, Start};
+pub use context::{Context, Usage};
 pub use error::{Error, Result};
+pub use fetch::{Extent, Fetcher};
 pub use halt::Halt;
+pub use hub::Gathering;
+pub use outbox::Outbox;
+pub use record::{Record, range_of, records};
+pub use scratch::{FileState, Scratch, ScratchFile};
+pub use sort::Sorter;
+pub use spool::{Bin, Spool};
+pub use stage::{Flow, Inbox, Queue, Stage};
+pub use steal::Deque;
+pub use wire::Parcel;

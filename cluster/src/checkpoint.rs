@@ -1,0 +1,160 @@
+//! Checkpoints: a manifest for each worker, naming its scratch files at a moment of quiet.
+//!
+//! A checkpoint counts once every worker's manifest is durable. Only then do the one before it and
+//! the files that only it named go, so a run can be killed at any moment.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::hub::{decode, encode};
+use crate::{Context, FileState, Result};
+
+/// Names and values of all that a checkpoint depends on, such as options and the inputs' sizes.
+pub type Identity = Vec<(String, String)>;
+
+/// One worker's part in the checkpoints of a run.
+pub struct Checkpoints {
+    context: Context,
+    identity: Identity,
+    /// The number of the last checkpoint, from 1.
+    last: u64,
+}
+
+/// What a worker needs to go on from a checkpoint.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Snapshot<S> {
+    /// The job's own state.
+    pub state: S,
+    /// Its scratch files, in groups of its choosing.
+    pub files: Vec<Vec<FileState>>,
+}
+
+/// How a run that may resume starts.
+#[derive(Debug)]
+pub enum Start<S> {
+    /// There is no checkpoint.
+    Fresh,
+    /// There was one, and this is why it is of no use.
+    Discarded(String),
+    /// There is one.
+    Resumed(Snapshot<S>),
+}
+
+const DAMAGED: &str = "the checkpoint is damaged";
+
+impl Checkpoints {
+    /// Finds the last checkpoint that every worker has whole, and clears the folder of all else.
+    pub async fn open<S: DeserializeOwned>(
+        context: &Context,
+        identity: Identity,
+    ) -> Result<(Self, Start<S>)> {
+        let mut this = Self { context: context.clone(), identity, last: 0 };
+        let all = context.gather("checkpoints", &this.numbers()?).await?;
+        let common = all[0].iter().filter(|&number| all.iter().all(|theirs| theirs.contains(number))).max();
+        let loaded = match common {
+            Some(&number) => this.load(number),
+            None => Err(match all[context.index()].first().map(|&number| this.load::<S>(number)) {
+                Some(Err(why)) => why,
+                Some(Ok(_)) => "the checkpoint is incomplete".to_owned(),
+                None => String::new(),
+            }),
+        };
+        context.scratch().halt().check()?;
+        let faults = context.gather("checkpoint faults", &loaded.as_ref().err().cloned()).await?;
+        let start = match (faults.into_iter().flatten().max_by_key(|why| !why.is_empty()), loaded) {
+            (None, Ok(snapshot)) => Start::Resumed(snapshot),
+            (Some(why), _) if !why.is_empty() => Start::Discarded(why),
+            _ => Start::Fresh,
+        };
+        let mut needed = Vec::new();
+        if let (Start::Resumed(snapshot), Some(&number)) = (&start, common) {
+            this.last = number;
+            needed.extend(snapshot.files.iter().flatten().map(|file| file.id.to_string()));
+            needed.push(this.name(number));
+        }
+        this.sweep(needed).await?;
+        Ok((this, start))
+    }
+
+    /// Takes a checkpoint. Every worker calls it, and none changes its files until it returns.
+    pub async fn save<S: Serialize>(&mut self, snapshot: &Snapshot<S>) -> Result<()> {
+        let mut manifest = encode(&(&self.identity, encode(snapshot)?))?;
+        manifest.extend(crc32fast::hash(&manifest).to_le_bytes());
+        let scratch = self.context.scratch();
+        let path = self.path(self.last + 1);
+        let write = || -> io::Result<()> {
+            let draft = path.with_extension("draft");
+            let mut file = File::create(&draft)?;
+            file.write_all(&manifest)?;
+            file.sync_all()?;
+            fs::rename(draft, &path)?;
+            File::open(scratch.path())?.sync_all()
+        };
+        write().map_err(|error| scratch.error(error))?;
+        scratch.keep(true);
+        self.context.gather("checkpoint written", &()).await?;
+        // A manifest that stays is only found incomplete or older by the next run.
+        let _ = fs::remove_file(self.path(self.last));
+        scratch.delete_retired();
+        self.last += 1;
+        // No worker may retire a file of the new checkpoint while another still deletes.
+        self.context.gather("checkpoint swept", &()).await.map(drop)
+    }
+
+    fn load<S: DeserializeOwned>(&self, number: u64) -> std::result::Result<Snapshot<S>, String> {
+        let manifest = fs::read(self.path(number)).map_err(|_| DAMAGED)?;
+        let (body, sum) = manifest.split_last_chunk().ok_or(DAMAGED)?;
+        if crc32fast::hash(body) != u32::from_le_bytes(*sum) {
+            return Err(DAMAGED.to_owned());
+        }
+        let (identity, snapshot): (Identity, Vec<u8>) = decode(body).map_err(|_| DAMAGED)?;
+        let differs = |a: &Identity, b: &Identity| a.iter().find(|entry| !b.contains(entry)).cloned();
+        if let Some((what, _)) = differs(&self.identity, &identity).or(differs(&identity, &self.identity)) {
+            return Err(format!("{what} changed since the checkpoint"));
+        }
+        let snapshot: Snapshot<S> = decode(&snapshot).map_err(|_| DAMAGED)?;
+        let intact = snapshot.files.iter().flatten().all(|&file| self.context.scratch().is_intact(file));
+        if intact { Ok(snapshot) } else { Err(DAMAGED.to_owned()) }
+    }
+
+    /// Deletes what no worker of this process needs.
+    async fn sweep(&self, needed: Vec<String>) -> Result<()> {
+        let context = &self.context;
+        let all = context.gather("checkpoint files", &needed).await?;
+        if context.leads_process() {
+            let needed: HashSet<_> =
+                all.iter().skip(context.index()).take(context.threads()).flatten().collect();
+            for name in self.names()?.iter().filter(|name| !needed.contains(name)) {
+                let path = context.scratch().path().join(name);
+                fs::remove_file(path).map_err(|error| context.scratch().error(error))?;
+            }
+            context.scratch().keep(self.last > 0);
+        }
+        context.gather("checkpoint swept", &()).await.map(drop)
+    }
+
+    /// The numbers of this worker's manifests.
+    fn numbers(&self) -> Result<Vec<u64>> {
+        let prefix = format!("checkpoint-{}-", self.context.index());
+        Ok(self.names()?.iter().filter_map(|name| name.strip_prefix(&prefix)?.parse().ok()).collect())
+    }
+
+    fn names(&self) -> Result<Vec<String>> {
+        let scratch = self.context.scratch();
+        let entries = fs::read_dir(scratch.path()).map_err(|error| scratch.error(error))?;
+        Ok(entries.flatten().filter_map(|entry| entry.file_name().into_string().ok()).collect())
+    }
+
+    fn name(&self, number: u64) -> String {
+        format!("checkpoint-{}-{number}", self.context.index())
+    }
+
+    fn path(&self, number: u64) -> PathBuf {
+        self.context.scratch().path().join(self.name(number))
+    }
+}

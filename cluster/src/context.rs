@@ -1,0 +1,188 @@
+//! One worker's view of the run, and the loop that drives its dataflows.
+
+use std::cell::{Cell, RefCell};
+use std::future::poll_fn;
+use std::pin::pin;
+use std::rc::Rc;
+use std::task::{self, Poll, Waker};
+use std::time::{Duration, Instant};
+
+use timely::dataflow::Scope;
+use timely::scheduling::Activator;
+use timely::worker::Worker;
+
+use crate::hub::Hub;
+use crate::{Result, Scratch};
+
+/// How long a stage may compute before the worker answers its peers. A step costs a few
+/// microseconds; a peer that waits for an answer loses up to this much.
+const SLICE: Duration = Duration::from_micros(1000);
+
+/// How long an idle worker sleeps before it looks for a halt, or for work that sends no message.
+const NAP: Duration = Duration::from_millis(20);
+
+/// One worker's handle on the run. Clones share it; it stays on its thread.
+#[derive(Clone)]
+pub struct Context(pub(crate) Rc<Shared>);
+
+pub(crate) struct Shared {
+    index: usize,
+    peers: usize,
+    threads: usize,
+    scratch: Scratch,
+    pub(crate) hub: RefCell<Hub>,
+    pub(crate) stages: RefCell<Vec<Activator>>,
+    pub(crate) usage: Cell<Usage>,
+    /// Whether something happened that a waiting future should look at.
+    woken: Cell<bool>,
+    slice_start: Cell<Instant>,
+}
+
+/// What a worker has spent so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Usage {
+    /// Time in its stages.
+    pub busy: Duration,
+    /// Bytes sent to other workers.
+    pub bytes_sent: u64,
+    /// The part of those that left the process.
+    pub network_bytes: u64,
+}
+
+impl Context {
+    /// Every worker makes one, before any dataflow. `threads` is the number of workers a process.
+    pub fn new(worker: &Worker, threads: usize, scratch: &Scratch) -> Self {
+        Self(Rc::new(Shared {
+            index: worker.index(),
+            peers: worker.peers(),
+            threads,
+            scratch: scratch.clone(),
+            hub: RefCell::new(Hub::new(worker)),
+            stages: RefCell::default(),
+            usage: Cell::default(),
+            woken: Cell::new(false),
+            slice_start: Cell::new(Instant::now()),
+        }))
+    }
+
+    /// This worker's number in the whole run.
+    pub fn index(&self) -> usize {
+        self.0.index
+    }
+
+    /// The number of workers in the whole run.
+    pub fn peers(&self) -> usize {
+        self.0.peers
+    }
+
+    /// The number of workers in each process.
+    pub fn threads(&self) -> usize {
+        self.0.threads
+    }
+
+    /// The number of this worker's process.
+    pub fn process(&self) -> usize {
+        self.0.index / self.0.threads
+    }
+
+    /// Whether this is the first worker of its process.
+    pub fn leads_process(&self) -> bool {
+        self.0.index.is_multiple_of(self.0.threads)
+    }
+
+    /// Whether `worker` is a thread of this process.
+    pub fn is_local(&self, worker: usize) -> bool {
+        worker / self.0.threads == self.process()
+    }
+
+    /// The process's scratch folder.
+    pub fn scratch(&self) -> &Scratch {
+        &self.0.scratch
+    }
+
+    /// What this worker has spent so far.
+    pub fn usage(&self) -> Usage {
+        self.0.usage.get()
+    }
+
+    /// Builds a dataflow and runs it until it has ended on every worker.
+    pub fn run<R>(&self, worker: &mut Worker, build: impl FnOnce(Scope<'_, u64>) -> R) -> Result<R> {
+        let built = worker.dataflow(build);
+        let ran = self.step_while(worker, |worker| worker.has_dataflows());
+        self.0.stages.borrow_mut().clear();
+        ran?;
+        self.block_on(worker, self.barrier())?;
+        Ok(built)
+    }
+
+    /// Steps the worker, answering its peers, until `future` is ready.
+    pub fn block_on<T>(&self, worker: &mut Worker, future: impl Future<Output = Result<T>>) -> Result<T> {
+        let (mut future, mut outcome) = (pin!(future), Poll::Pending);
+        self.step_while(worker, |_| {
+            outcome = self.poll(future.as_mut());
+            outcome.is_pending()
+        })?;
+        match outcome {
+            Poll::Ready(result) => result,
+            Poll::Pending => Err(crate::Error::Halted),
+        }
+    }
+
+    /// Steps the worker, answering its peers, while `go_on` holds and the run is not halted.
+    pub fn step_while(&self, worker: &mut Worker, mut go_on: impl FnMut(&Worker) -> bool) -> Result<()> {
+        let mut last_wake = Instant::now();
+        loop {
+            worker.step();
+            self.serve()?;
+            self.scratch().halt().check()?;
+            if !go_on(worker) {
+                return Ok(());
+            }
+            if self.0.woken.take() || last_wake.elapsed() >= NAP {
+                self.0.stages.borrow().iter().for_each(Activator::activate);
+                last_wake = Instant::now();
+            } else {
+                worker.step_or_park(Some(NAP));
+            }
+        }
+    }
+
+    /// Has every waiting stage of this worker look again at what it waits for.
+    pub fn wake(&self) {
+        self.0.woken.set(true);
+    }
+
+    /// Waits until `ready` gives a value. It is asked after every message, frontier and [`wake`](Self::wake).
+    pub async fn until<T>(&self, mut ready: impl FnMut() -> Option<T>) -> T {
+        poll_fn(|_| ready().map_or(Poll::Pending, Poll::Ready)).await
+    }
+
+    /// Lets the worker answer its peers if this stage has run for a while. Long loops call it often.
+    pub async fn breathe(&self) {
+        if self.0.slice_start.get().elapsed() >= SLICE {
+            self.wake();
+            let mut polled = false;
+            self.until(|| std::mem::replace(&mut polled, true).then_some(())).await;
+        }
+    }
+
+    pub(crate) fn poll<F: Future + ?Sized>(&self, future: std::pin::Pin<&mut F>) -> Poll<F::Output> {
+        self.0.slice_start.set(Instant::now());
+        self.busy(|| future.poll(&mut task::Context::from_waker(Waker::noop())))
+    }
+
+    pub(crate) fn busy<T>(&self, work: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = work();
+        self.0.usage.update(|usage| Usage { busy: usage.busy + start.elapsed(), ..usage });
+        result
+    }
+
+    pub(crate) fn count_sent(&self, to: usize, bytes: usize) {
+        self.0.usage.update(|usage| Usage {
+            bytes_sent: usage.bytes_sent + if to == self.index() { 0 } else { bytes as u64 },
+            network_bytes: usage.network_bytes + if self.is_local(to) { 0 } else { bytes as u64 },
+            ..usage
+        });
+    }
+}

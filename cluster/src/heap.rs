@@ -1,0 +1,35 @@
+//! The process's resident memory: measuring it, and having the allocator give back what is free.
+
+/// The resident memory now and at its peak, in bytes, or zeros where the system does not tell.
+pub fn resident() -> (u64, u64) {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let field = |name: &str| {
+        let kib = status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().next());
+        kib.and_then(|kib| kib.parse::<u64>().ok()).unwrap_or(0) << 10
+    };
+    (field("VmRSS:"), field("VmHWM:"))
+}
+
+/// Has large buffers go back to the system as soon as they are freed.
+///
+/// Left alone, glibc raises that threshold to the largest buffer freed so far and then keeps such
+/// buffers, which no budget could account for. This is a setting of the whole process.
+pub fn return_large_buffers() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[allow(unsafe_code)]
+    // SAFETY: `mallopt` takes no pointers, and locks the allocator while it sets a number.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 512 << 10);
+    }
+}
+
+/// Gives free pages back to the system, so that one phase's buffers do not count against the next.
+pub fn trim() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[allow(unsafe_code)]
+    // SAFETY: `malloc_trim` takes no pointers, and touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

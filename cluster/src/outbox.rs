@@ -1,0 +1,159 @@
+//! The sending end of a flow: records gather into parcels, which leave as receipts make room.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+use timely::dataflow::channels::pushers::Output;
+use timely::dataflow::operators::Capability;
+
+use crate::{Context, Parcel, Record};
+
+/// The size of a parcel, where memory allows: a message costs a few microseconds, and larger
+/// buffers leave the cache.
+const PARCEL: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
+
+/// Room beyond a parcel's size for the record that fills it.
+const SLACK: usize = 256;
+
+/// An output of a [`Stage`](crate::Stage).
+///
+/// Writing never waits, so kernels can write from their callbacks. The logic awaits
+/// [`ready`](Self::ready) between batches, and that is what holds it back.
+pub struct Outbox {
+    /// The parcel being filled for each worker.
+    buffers: Vec<Vec<u8>>,
+    parcel: usize,
+    port: Rc<RefCell<Port>>,
+    context: Context,
+}
+
+struct Port {
+    id: usize,
+    output: Output<u64, Parcel>,
+    capability: Option<Capability<u64>>,
+    /// The most bytes on their way to one worker.
+    window: usize,
+    /// Full parcels for which there is no room yet.
+    backlog: VecDeque<Parcel>,
+}
+
+impl Outbox {
+    pub(crate) fn new(context: &Context, output: Output<u64, Parcel>, memory: usize) -> Self {
+        let unacknowledged = &mut context.0.hub.borrow_mut().unacknowledged;
+        unacknowledged.push(vec![0; context.peers()]);
+        let share = memory / context.peers();
+        let parcel = (share / 4).clamp(*PARCEL.start(), *PARCEL.end());
+        let window = share.saturating_sub(parcel).max(parcel);
+        let id = unacknowledged.len() - 1;
+        let port =
+            Rc::new(RefCell::new(Port { id, output, capability: None, window, backlog: VecDeque::new() }));
+        Self { buffers: vec![Vec::new(); context.peers()], parcel, port, context: context.clone() }
+    }
+
+    /// A second handle, through which the stage sends what has come to have room.
+    pub(crate) fn share(&self) -> Self {
+        Self { buffers: Vec::new(), parcel: 0, port: Rc::clone(&self.port), context: self.context.clone() }
+    }
+
+    pub(crate) fn open(&self, capability: Capability<u64>) {
+        self.port.borrow_mut().capability = Some(capability);
+    }
+
+    /// Sends `to` the whole records that `fill` appends.
+    #[inline(always)]
+    pub fn write(&mut self, to: usize, fill: impl FnOnce(&mut Vec<u8>)) {
+        let buffer = &mut self.buffers[to];
+        fill(buffer);
+        if buffer.len() >= self.parcel {
+            self.seal(to, self.parcel + SLACK);
+        }
+    }
+
+    /// Sends `to` a keyed record, with the body that `fill` appends.
+    #[inline(always)]
+    pub fn record(&mut self, to: usize, key: u64, fill: impl FnOnce(&mut Vec<u8>)) {
+        self.write(to, |buffer| Record::write(buffer, key, fill));
+    }
+
+    #[inline(never)]
+    fn seal(&mut self, to: usize, next_capacity: usize) {
+        let mut body = std::mem::replace(&mut self.buffers[to], Vec::with_capacity(next_capacity));
+        // Windows count lengths, so a parcel may not hold much more than its length.
+        if body.capacity() > body.len() + SLACK {
+            body.shrink_to_fit();
+        }
+        let mut port = self.port.borrow_mut();
+        let parcel = Parcel::new(self.context.index(), to, [port.id as u64, 0, 0, 0], body);
+        port.backlog.push_back(parcel);
+    }
+
+    /// Hands timely the parcels for which there is room, keeping each receiver's in order.
+    pub(crate) fn pump(&self) {
+        let Port { id, output, capability: Some(capability), window, backlog } = &mut *self.port.borrow_mut()
+        else {
+            return;
+        };
+        if backlog.is_empty() {
+            return;
+        }
+        let mut session = output.activate();
+        backlog.retain_mut(|parcel| {
+            let mut hub = self.context.0.hub.borrow_mut();
+            let unacknowledged = &mut hub.unacknowledged[*id][parcel.to];
+            let waits = *unacknowledged >= *window;
+            if !waits {
+                *unacknowledged += parcel.len();
+                self.context.count_sent(parcel.to, parcel.len());
+                session.give(&*capability, parcel);
+            }
+            waits
+        });
+    }
+
+    /// Waits until every full parcel has left, and lets the worker answer its peers.
+    pub async fn ready(&self) {
+        self.drained().await;
+        self.context.breathe().await;
+    }
+
+    async fn drained(&self) {
+        let empty = || {
+            self.pump();
+            self.port.borrow().backlog.is_empty().then_some(())
+        };
+        self.context.until(empty).await;
+    }
+
+    /// Sends what has been written, in full parcels or not.
+    pub async fn flush(&mut self) {
+        for to in 0..self.buffers.len() {
+            if !self.buffers[to].is_empty() {
+                self.seal(to, 0);
+            }
+        }
+        self.drained().await;
+    }
+
+    /// Flushes, and waits until the receivers have taken everything in.
+    pub async fn settle(&mut self) {
+        self.flush().await;
+        let id = self.port.borrow().id;
+        let settled = || self.context.0.hub.borrow().unacknowledged[id].iter().all(|&bytes| bytes == 0);
+        self.context.until(|| settled().then_some(())).await;
+    }
+
+    /// Flushes, and promises to send nothing more before `time`.
+    pub async fn advance_to(&mut self, time: u64) {
+        self.flush().await;
+        if let Some(capability) = &mut self.port.borrow_mut().capability {
+            capability.downgrade(&time);
+        }
+    }
+
+    /// Flushes, and promises to send nothing more.
+    pub async fn close(mut self) {
+        self.flush().await;
+        self.port.borrow_mut().capability = None;
+    }
+}

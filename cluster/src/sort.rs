@@ -1,0 +1,157 @@
+//! A bin of keyed records, read back in the order of its keys within a given memory.
+//!
+//! A bin that fits is loaded. One that does not is split into ranges of keys, again and again, which
+//! takes few passes when keys are hashes.
+
+use crate::record::{HEADER, Record, records};
+use crate::{Bin, Result, Scratch, Spool};
+
+/// The least buffer that a range gets in a split: smaller ones spend their time in system calls.
+const LEAST_BUFFER: usize = 4 << 10;
+
+/// Reads bins in batches of ascending keys.
+///
+/// A batch holds every record of each of its keys, unless one key alone has more than fits: its
+/// records then fill several batches in a row. Records of equal keys keep their order.
+#[derive(Debug)]
+pub struct Sorter {
+    scratch: Scratch,
+    memory: usize,
+    /// What is still to come, last first.
+    bins: Vec<Bin>,
+    /// A bin of one key that is being read in parts, and how far.
+    oversized: Option<(Bin, u64)>,
+    batch: Vec<u8>,
+    order: Vec<(u64, u32)>,
+}
+
+impl Sorter {
+    /// Makes a sorter that holds at most about `memory` bytes.
+    pub fn new(scratch: &Scratch, memory: usize) -> Self {
+        let scratch = scratch.clone();
+        Self { scratch, memory, bins: Vec::new(), oversized: None, batch: Vec::new(), order: Vec::new() }
+    }
+
+    /// Starts on a bin. Its scratch is deleted as it is read.
+    pub fn open(&mut self, bin: Bin) {
+        self.bins.push(bin);
+    }
+
+    /// Loads the next batch, or returns false at the end of the bin.
+    pub fn advance(&mut self) -> Result<bool> {
+        // The order takes 16 bytes a record, and a record is seldom shorter than 20.
+        let limit = (self.memory / 2).min(u32::MAX as usize / 2) as u64;
+        self.order.clear();
+        loop {
+            self.batch.clear();
+            if let Some((bin, offset)) = self.oversized.take() {
+                self.load_part(bin, offset, limit)?;
+                return Ok(true);
+            }
+            let Some(bin) = self.bins.pop() else { return Ok(false) };
+            if bin.len() > limit {
+                self.split(bin, limit)?;
+            } else if !bin.is_empty() {
+                self.load(&bin, 0, bin.len())?;
+                return Ok(true);
+            }
+        }
+    }
+
+    /// The batch's records, back to back in the order that they came.
+    pub fn batch(&self) -> &[u8] {
+        &self.batch
+    }
+
+    /// The batch's records in the order of their keys.
+    pub fn sorted(&mut self) -> impl Iterator<Item = Record<'_>> + Clone {
+        if self.order.is_empty() {
+            self.order.reserve_exact(records(&self.batch).count());
+            let mut offset = 0;
+            for record in records(&self.batch) {
+                self.order.push((record.key(), offset));
+                offset += record.bytes().len() as u32;
+            }
+            self.order.sort_unstable();
+        }
+        self.order.iter().filter_map(|&(_, offset)| Record::first(&self.batch[offset as usize..]))
+    }
+
+    fn load(&mut self, bin: &Bin, offset: u64, len: u64) -> Result<()> {
+        if self.batch.capacity() < len as usize {
+            // Growing in place could hold the old buffer and the new one at once.
+            self.batch = Vec::new();
+            self.batch.reserve_exact(len as usize);
+        }
+        self.batch.resize(len as usize, 0);
+        bin.read(offset, &mut self.batch)
+    }
+
+    fn load_part(&mut self, bin: Bin, offset: u64, limit: u64) -> Result<()> {
+        let mut len = [0; 4];
+        bin.read(offset + 8, &mut len)?;
+        let first = HEADER as u64 + u64::from(u32::from_le_bytes(len));
+        self.load(&bin, offset, (bin.len() - offset).min(limit).max(first))?;
+        let whole: usize = records(&self.batch).map(|record| record.bytes().len()).sum();
+        self.batch.truncate(whole);
+        let offset = offset + whole as u64;
+        self.oversized = (offset < bin.len()).then_some((bin, offset));
+        Ok(())
+    }
+
+    fn split(&mut self, bin: Bin, limit: u64) -> Result<()> {
+        let (mut low, mut high) = (u64::MAX, 0);
+        for_each(&bin, |record| {
+            (low, high) = (low.min(record.key()), high.max(record.key()));
+            Ok(())
+        })?;
+        if low == high {
+            self.oversized = Some((bin, 0));
+            return Ok(());
+        }
+        (self.batch, self.order) = (Vec::new(), Vec::new());
+        let most = (self.memory / LEAST_BUFFER).clamp(2, 256);
+        let ranges = ((bin.len() * 3 / 2).div_ceil(limit.max(1)) as usize).clamp(2, most);
+        let width = (high - low) / ranges as u64 + 1;
+        let mut spool = Spool::write_through(&self.scratch, ranges, self.memory);
+        for_each(&bin, |record| spool.push(((record.key() - low) / width) as usize, record.bytes()))?;
+        spool.flush()?;
+        self.bins.extend((0..ranges).rev().map(|range| spool.take(range)));
+        Ok(())
+    }
+}
+
+fn for_each(bin: &Bin, mut visit: impl FnMut(Record<'_>) -> Result<()>) -> Result<()> {
+    let mut whole = |block: &[u8]| {
+        records(block).try_fold(0, |taken, record| visit(record).map(|()| taken + record.bytes().len()))
+    };
+    bin.scan(|block| whole(block).map(Some)).map(drop)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Halt;
+
+    #[test]
+    fn skewed_keys_come_back_sorted_and_stable_in_small_batches() {
+        let parent = tempfile::tempdir().unwrap();
+        let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
+        let key = |i: u64| [7, i % 50, i.wrapping_mul(0x9e37_79b9_7f4a_7c15), u64::MAX][i as usize % 4];
+        let mut expected: Vec<_> = (0..20_000).map(|i| (key(i), i)).collect();
+        let mut bytes = Vec::new();
+        for (key, i) in &expected {
+            Record::write(&mut bytes, *key, |body| body.extend(i.to_le_bytes()));
+        }
+        let mut spool = Spool::new(&scratch, 1, 1000);
+        spool.push(0, &bytes).unwrap();
+        let (mut sorter, mut seen) = (Sorter::new(&scratch, 40_000), Vec::new());
+        sorter.open(spool.take(0));
+        while sorter.advance().unwrap() {
+            assert!(sorter.batch().len() <= 20_000);
+            seen.extend(sorter.sorted().map(|r| (r.key(), u64::from_le_bytes(r.body().try_into().unwrap()))));
+        }
+        expected.sort_unstable();
+        assert_eq!(seen, expected);
+    }
+}

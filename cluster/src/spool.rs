@@ -1,0 +1,219 @@
+//! Records sorted into bins: in memory while they fit, and in one scratch file a bin beyond that.
+
+use crate::{FileState, Result, Scratch, ScratchFile};
+
+/// How much of a bin is read at once: large enough to hide the system calls, and within the L2 cache.
+pub(crate) const BLOCK: usize = 96 << 10;
+
+/// Bins of records, whose buffers together stay within a given size.
+#[derive(Debug)]
+pub struct Spool {
+    scratch: Scratch,
+    bins: Vec<Bin>,
+    /// The buffer that every bin may have. These add up to half of the memory.
+    fair: usize,
+    /// What is left of the other half, which goes to the bins that fill first.
+    pool: usize,
+    /// The largest buffer of any bin.
+    largest: usize,
+}
+
+/// The records of one bin, in the order that they came.
+#[derive(Debug)]
+pub struct Bin {
+    file: ScratchFile,
+    tail: Vec<u8>,
+}
+
+impl Spool {
+    /// Makes empty bins that buffer at most `memory` bytes between them.
+    pub fn new(scratch: &Scratch, bins: usize, memory: usize) -> Self {
+        Self {
+            scratch: scratch.clone(),
+            bins: (0..bins).map(|_| Bin::new(scratch)).collect(),
+            fair: memory / 2 / bins.max(1),
+            pool: memory / 2,
+            largest: usize::MAX,
+        }
+    }
+
+    /// Makes empty bins for records that are bound for the disk anyway: each has a buffer of the
+    /// same size, and no larger than helps.
+    pub fn write_through(scratch: &Scratch, bins: usize, memory: usize) -> Self {
+        let largest = (memory / bins.max(1)).min(BLOCK);
+        Self { fair: largest, pool: 0, largest, ..Self::new(scratch, bins, memory) }
+    }
+
+    /// The number of bins.
+    pub fn bins(&self) -> usize {
+        self.bins.len()
+    }
+
+    /// One bin.
+    pub fn bin(&self, bin: usize) -> &Bin {
+        &self.bins[bin]
+    }
+
+    /// Adds whole records to a bin.
+    #[inline(always)]
+    pub fn push(&mut self, bin: usize, records: &[u8]) -> Result<()> {
+        let tail = &mut self.bins[bin].tail;
+        if tail.capacity() - tail.len() < records.len() {
+            return self.push_to_full(bin, records);
+        }
+        tail.extend_from_slice(records);
+        Ok(())
+    }
+
+    /// Adds the record `bytes[..len]`. If it is short this copies `N` bytes and takes back the
+    /// excess, which is several times faster than a copy of varying length.
+    #[inline(always)]
+    pub fn push_short<const N: usize>(&mut self, bin: usize, bytes: &[u8], len: usize) -> Result<()> {
+        let tail = &mut self.bins[bin].tail;
+        match bytes.first_chunk::<N>() {
+            Some(chunk) if len <= N && tail.capacity() - tail.len() >= N => {
+                let end = tail.len() + len;
+                tail.extend_from_slice(chunk);
+                tail.truncate(end);
+                Ok(())
+            }
+            _ => self.push(bin, &bytes[..len]),
+        }
+    }
+
+    #[inline(never)]
+    fn push_to_full(&mut self, bin: usize, records: &[u8]) -> Result<()> {
+        let Bin { file, tail } = &mut self.bins[bin];
+        let (have, need) = (tail.capacity(), tail.len() + records.len());
+        let doubled = if self.largest == usize::MAX { (2 * have).max(need).max(256) } else { self.largest };
+        let want = doubled.min(have.max(self.fair) + self.pool);
+        if want >= need && (want >= have + have / 2 || want <= self.fair) {
+            self.pool -= want.max(self.fair) - have.max(self.fair);
+            tail.reserve_exact(want - tail.len());
+        } else {
+            file.append(tail)?;
+            tail.clear();
+            if records.len() > have {
+                return file.append(records);
+            }
+        }
+        tail.extend_from_slice(records);
+        Ok(())
+    }
+
+    /// Takes a bin's records and leaves it empty.
+    pub fn take(&mut self, bin: usize) -> Bin {
+        let bin = std::mem::replace(&mut self.bins[bin], Bin::new(&self.scratch));
+        self.pool += bin.tail.capacity().saturating_sub(self.fair);
+        bin
+    }
+
+    /// Empties a bin, and keeps its buffer if that is no more than its share.
+    pub fn clear(&mut self, bin: usize) {
+        let mut taken = self.take(bin);
+        if taken.tail.capacity() <= self.fair {
+            taken.tail.clear();
+            self.bins[bin].tail = taken.tail;
+        }
+    }
+
+    /// Writes out and frees every buffer.
+    pub fn flush(&mut self) -> Result<()> {
+        for Bin { file, tail } in &mut self.bins {
+            file.append(tail)?;
+            self.pool += std::mem::take(tail).capacity().saturating_sub(self.fair);
+        }
+        Ok(())
+    }
+
+    /// Makes every bin durable for a checkpoint.
+    pub fn save(&mut self) -> Result<Vec<FileState>> {
+        self.flush()?;
+        self.bins.iter_mut().map(|bin| bin.file.save()).collect()
+    }
+
+    /// Goes back to what [`save`](Self::save) returned.
+    pub fn restore(&mut self, files: &[FileState]) -> Result<()> {
+        for (bin, &state) in self.bins.iter_mut().zip(files) {
+            bin.file = self.scratch.adopt(state)?;
+        }
+        Ok(())
+    }
+}
+
+impl Bin {
+    fn new(scratch: &Scratch) -> Self {
+        Self { file: scratch.file(), tail: Vec::new() }
+    }
+
+    /// Its size in bytes.
+    pub fn len(&self) -> u64 {
+        self.file.len() + self.tail.len() as u64
+    }
+
+    /// Whether it holds no record.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The part on disk, which is all of it after [`Spool::flush`].
+    pub fn file(&self) -> &ScratchFile {
+        &self.file
+    }
+
+    /// Fills `buffer` from `offset` on.
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let on_disk = self.file.len().saturating_sub(offset).min(buffer.len() as u64) as usize;
+        let (head, rest) = buffer.split_at_mut(on_disk);
+        let start = offset.saturating_sub(self.file.len()) as usize;
+        rest.copy_from_slice(&self.tail[start..start + rest.len()]);
+        self.file.read(offset, head)
+    }
+
+    /// Shows all of the bin to `consume`, in order and in blocks.
+    ///
+    /// `consume` returns how many bytes of whole records it took, and sees the rest again at the start
+    /// of the next block. It returns `None` to end the scan, and then so does this return false.
+    pub fn scan(&self, mut consume: impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<bool> {
+        let (mut offset, mut buffer) = (0, Vec::new());
+        while offset < self.file.len() {
+            let (kept, fresh) = (buffer.len(), (self.file.len() - offset).min(BLOCK as u64));
+            buffer.resize(kept + fresh as usize, 0);
+            self.file.read(offset, &mut buffer[kept..])?;
+            offset += fresh;
+            let Some(taken) = consume(&buffer)? else { return Ok(false) };
+            buffer.drain(..taken);
+        }
+        Ok(self.tail.is_empty() || consume(&self.tail)?.is_some())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Halt;
+
+    #[test]
+    fn bins_keep_their_records_in_order_within_the_memory_and_leave_no_file() {
+        let parent = tempfile::tempdir().unwrap();
+        let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
+        let (mut spool, mut expected) = (Spool::new(&scratch, 5, 8000), vec![Vec::new(); 5]);
+        for i in 0..3000usize {
+            let (bin, record) = (i * i % 5, vec![i as u8; if i % 500 == 0 { 9000 } else { i % 70 }]);
+            spool.push(bin, &record).unwrap();
+            expected[bin].extend(record);
+            assert!(spool.bins.iter().map(|bin| bin.tail.capacity()).sum::<usize>() <= 8000);
+        }
+        for (bin, expected) in expected.iter().enumerate() {
+            let mut seen = Vec::new();
+            let all = spool.take(bin).scan(|block| {
+                seen.extend_from_slice(block);
+                Ok(Some(block.len()))
+            });
+            assert!(all.unwrap());
+            assert_eq!(&seen, expected);
+        }
+        assert!(scratch.peak() > 100_000);
+        assert_eq!(std::fs::read_dir(scratch.path()).unwrap().count(), 0);
+    }
+}

@@ -1,0 +1,180 @@
+//! Stages: timely operators whose logic is an `async` block.
+//!
+//! A stage takes in parcels whenever it is scheduled, whatever its logic waits for, and gives a
+//! receipt for each. So senders can wait for receipts without deadlock, and that bounds the queues
+//! that timely itself would let grow.
+
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::rc::Rc;
+use std::task::Poll;
+
+use timely::communication::Push;
+use timely::dataflow::channels::pact::DistributorPact;
+use timely::dataflow::channels::pushers::exchange::Distributor;
+use timely::dataflow::channels::{Message, Stamp};
+use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
+use timely::dataflow::{Scope, Stream};
+
+use crate::hub::kind;
+use crate::{Context, Outbox, Parcel, Result};
+
+/// A stream of parcels, each addressed to a worker.
+pub type Flow<'scope> = Stream<'scope, u64, Parcel>;
+
+/// An operator under construction: declare its ports, then [`run`](Self::run) it.
+pub struct Stage<'scope> {
+    context: Context,
+    scope: Scope<'scope, u64>,
+    builder: OperatorBuilder<'scope, u64>,
+    inputs: Vec<Input>,
+    outboxes: Vec<Outbox>,
+}
+
+struct Input {
+    drain: Box<dyn FnMut() -> Result<()>>,
+    inbox: Inbox,
+}
+
+/// How far one input of a stage has come.
+#[derive(Clone)]
+pub struct Inbox {
+    context: Context,
+    /// The earliest time at which a parcel may still come.
+    frontier: Rc<Cell<Option<u64>>>,
+}
+
+/// An input whose parcels wait in memory until the stage asks for them, holding their senders back.
+pub struct Queue {
+    inbox: Inbox,
+    parcels: Rc<RefCell<Vec<VecDeque<Parcel>>>>,
+}
+
+impl<'scope> Stage<'scope> {
+    /// Starts an operator.
+    pub fn new(context: &Context, scope: Scope<'scope, u64>, name: &str) -> Self {
+        let builder = OperatorBuilder::new(name.to_owned(), scope);
+        Self { context: context.clone(), scope, builder, inputs: Vec::new(), outboxes: Vec::new() }
+    }
+
+    /// Exchanges `flow`, and hands each parcel's records to `take` as it arrives.
+    pub fn input(
+        &mut self,
+        flow: Flow<'scope>,
+        mut take: impl FnMut(&[u8]) -> Result<()> + 'static,
+    ) -> Inbox {
+        let context = self.context.clone();
+        self.connect(flow, move |parcel| take(&parcel).map(|()| acknowledge(&context, &parcel)))
+    }
+
+    /// Exchanges `flow`, and keeps each sender's parcels in order until they are asked for.
+    pub fn queue(&mut self, flow: Flow<'scope>) -> Queue {
+        let parcels = Rc::new(RefCell::new(vec![VecDeque::new(); self.context.peers()]));
+        let arrivals = Rc::clone(&parcels);
+        let inbox = self.connect(flow, move |parcel| {
+            arrivals.borrow_mut()[parcel.from].push_back(parcel);
+            Ok(())
+        });
+        Queue { inbox, parcels }
+    }
+
+    fn connect(&mut self, flow: Flow<'scope>, mut take: impl FnMut(Parcel) -> Result<()> + 'static) -> Inbox {
+        // No input holds an output back: the logic alone moves its outboxes' times on.
+        let mut handle = self.builder.new_input_connection(flow, DistributorPact(|_| Addressed), []);
+        let drain = move || {
+            let mut outcome = Ok(());
+            handle.for_each(|_, parcel| {
+                if outcome.is_ok() {
+                    outcome = parcel.check().and_then(|()| take(std::mem::take(parcel)));
+                }
+            });
+            outcome
+        };
+        let inbox = Inbox { context: self.context.clone(), frontier: Rc::new(Cell::new(Some(0))) };
+        self.inputs.push(Input { drain: Box::new(drain), inbox: inbox.clone() });
+        inbox
+    }
+
+    /// Adds an output. Its parcels take at most about `memory` bytes at this worker, and as much at
+    /// each receiver from all senders together.
+    pub fn output(&mut self, memory: usize) -> (Outbox, Flow<'scope>) {
+        let (port, flow) = self.builder.new_output_connection([]);
+        let outbox = Outbox::new(&self.context, port, memory);
+        self.outboxes.push(outbox.share());
+        (outbox, flow)
+    }
+
+    /// Completes the operator. A failure of `logic` halts the run. It must close its outboxes.
+    pub fn run(self, logic: impl Future<Output = Result<()>> + 'static) {
+        let Self { context, scope, builder, mut inputs, outboxes } = self;
+        context.0.stages.borrow_mut().push(scope.activator_for(builder.operator_info().address));
+        let mut logic = Some(Box::pin(logic));
+        builder.build_reschedule(move |capabilities| {
+            for (outbox, capability) in outboxes.iter().zip(capabilities) {
+                outbox.open(capability);
+            }
+            move |frontiers| {
+                let halt = context.scratch().halt();
+                for (input, frontier) in inputs.iter_mut().zip(frontiers) {
+                    context.busy(&mut input.drain).unwrap_or_else(|error| halt.fail(error));
+                    input.inbox.frontier.set(frontier.frontier().first().copied());
+                }
+                if halt.check().is_ok()
+                    && let Some(future) = &mut logic
+                    && let Poll::Ready(outcome) = context.poll(future.as_mut())
+                {
+                    logic = None;
+                    outcome.unwrap_or_else(|error| halt.fail(error));
+                }
+                outboxes.iter().for_each(Outbox::pump);
+                logic.is_some()
+            }
+        });
+    }
+}
+
+impl Inbox {
+    /// Waits until all that was sent before `time` has been taken in.
+    pub async fn reached(&self, time: u64) {
+        self.context.until(|| self.frontier.get().is_none_or(|least| least >= time).then_some(())).await;
+    }
+
+    /// Waits until every sender has closed, and all has been taken in.
+    pub async fn closed(&self) {
+        self.context.until(|| self.frontier.get().is_none().then_some(())).await;
+    }
+}
+
+impl Queue {
+    /// The next parcel from `sender`, or `None` once every sender has closed and it has no more.
+    pub async fn next(&mut self, sender: usize) -> Option<Parcel> {
+        let next = || match self.parcels.borrow_mut()[sender].pop_front() {
+            None if self.inbox.frontier.get().is_some() => None,
+            parcel => Some(parcel),
+        };
+        let parcel = self.inbox.context.until(next).await?;
+        acknowledge(&self.inbox.context, &parcel);
+        Some(parcel)
+    }
+}
+
+fn acknowledge(context: &Context, parcel: &Parcel) {
+    context.tell(parcel.from, [kind::RECEIPT, parcel.label[0], parcel.len() as u64, 0], Vec::new());
+}
+
+/// Sends each parcel, whole, to the worker that it names.
+struct Addressed;
+
+impl Distributor<Parcel> for Addressed {
+    fn partition<T: Clone, P: Push<Message<T, Parcel>>>(
+        &mut self,
+        parcel: &mut Parcel,
+        stamp: &Stamp<T>,
+        pushers: &mut [P],
+    ) {
+        let pusher = &mut pushers[parcel.to];
+        Message::push_at(parcel, stamp.clone(), pusher);
+    }
+
+    fn flush<T: Clone, P: Push<Message<T, Parcel>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
+}

@@ -1,0 +1,74 @@
+//! Work stealing: each worker has a deque of tasks, and an idle one asks the others for theirs.
+
+use std::collections::VecDeque;
+use std::marker::PhantomData;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::hub::{decode, encode, kind};
+use crate::{Context, Result};
+
+/// The most tasks that go to another process at once. More let the thief fetch ahead while the
+/// victim is too busy to answer; fewer leave less to do for whoever ends up last.
+const REMOTE_HAUL: usize = 3;
+
+/// The most workers of other processes that a thief tries. More find the last tasks of a large
+/// cluster, at a round trip each.
+const REMOTE_VICTIMS: usize = 32;
+
+/// This worker's share of one set of tasks.
+pub struct Deque<T> {
+    context: Context,
+    id: usize,
+    /// Who may still have tasks, last first. Deques only shrink, so a refusal is final.
+    victims: Vec<usize>,
+    tasks: PhantomData<T>,
+}
+
+impl<T: Serialize + DeserializeOwned> Deque<T> {
+    /// Offers this worker's tasks. All workers make their deques in the same order, and pass a
+    /// barrier before any of them steals.
+    pub fn new(context: &Context, tasks: impl IntoIterator<Item = T>) -> Result<Self> {
+        let tasks = tasks.into_iter().map(|task| encode(&task)).collect::<Result<VecDeque<_>>>()?;
+        let deques = &mut context.0.hub.borrow_mut().deques;
+        deques.push(tasks);
+        let others = (1..context.peers()).map(|step| (context.index() + step) % context.peers());
+        let (mut victims, remote): (Vec<_>, Vec<_>) = others.partition(|&worker| context.is_local(worker));
+        let stride = remote.len().div_ceil(REMOTE_VICTIMS).max(1);
+        victims.extend(remote.into_iter().step_by(stride));
+        victims.reverse();
+        Ok(Self { context: context.clone(), id: deques.len() - 1, victims, tasks: PhantomData })
+    }
+
+    /// The next of this worker's own tasks.
+    pub fn pop(&mut self) -> Result<Option<T>> {
+        let task = self.context.0.hub.borrow_mut().deques[self.id].pop_front();
+        task.map(|task| decode(&task)).transpose()
+    }
+
+    /// Takes tasks from a thread of this process or, failing that, from another process. Returns
+    /// none only when there are no more to be had.
+    pub async fn steal(&mut self) -> Result<Vec<T>> {
+        while let Some(&victim) = self.victims.last() {
+            let ticket = self.context.ask(victim, kind::STEAL, [self.id as u64, 0], Vec::new());
+            let answer = self.context.until(|| self.context.try_answer(ticket)).await;
+            let tasks: Vec<Vec<u8>> = decode(&answer)?;
+            if !tasks.is_empty() {
+                return tasks.iter().map(|task| decode(task)).collect();
+            }
+            self.victims.pop();
+        }
+        Ok(Vec::new())
+    }
+}
+
+impl Context {
+    /// What this worker hands to a thief, from the end that it would reach last.
+    pub(crate) fn give_away(&self, deque: usize, thief: usize) -> Vec<Vec<u8>> {
+        let mut hub = self.0.hub.borrow_mut();
+        let Some(tasks) = hub.deques.get_mut(deque) else { return Vec::new() };
+        let haul = tasks.len().div_ceil(2).min(if self.is_local(thief) { 1 } else { REMOTE_HAUL });
+        tasks.split_off(tasks.len() - haul).into()
+    }
+}
