@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 /// The result of anything that runs on the runtime.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -32,6 +33,52 @@ pub enum Error {
     /// The job's own code failed, as it does on bad input.
     #[error(transparent)]
     Job(Box<dyn std::error::Error + Send + Sync>),
+    /// The system refused something other than scratch.
+    #[error("cannot {action}: {source}")]
+    System {
+        /// What was tried.
+        action: String,
+        /// What the system said.
+        source: io::Error,
+    },
+    /// The host file, the token or the job's variables give this process no place in a run.
+    #[error("{0}")]
+    Membership(String),
+    /// The processes are not set to do the same job.
+    #[error("the processes disagree: {0}")]
+    Disagreement(String),
+    /// Some processes never came.
+    #[error("{peers} did not join within {} s{hint}", waited.as_secs_f64())]
+    Missing {
+        /// Their indices and addresses.
+        peers: String,
+        /// The timeout.
+        waited: Duration,
+        /// What is known of the reason, after a colon, or nothing.
+        hint: String,
+    },
+    /// A process died, froze or was cut off.
+    #[error("lost {peer}: {why}")]
+    Lost {
+        /// Its index and address.
+        peer: String,
+        /// How it showed.
+        why: String,
+    },
+    /// Another process failed, and said why.
+    #[error("process {process}: {cause}")]
+    Peer {
+        /// The process that failed first.
+        process: usize,
+        /// Its error message.
+        cause: String,
+    },
+    /// A signal asked the process to stop.
+    #[error("stopped by {0}")]
+    Signal(&'static str),
+    /// A worker panicked, which is a bug.
+    #[error("internal error: {0}")]
+    Panic(String),
     /// Something else failed first, and [`Halt`](crate::Halt) holds the cause.
     #[error("the run was stopped")]
     Halted,
@@ -41,6 +88,10 @@ impl Error {
     /// Wraps a failure of the job's own code.
     pub fn job(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         Self::Job(error.into())
+    }
+
+    pub(crate) fn system(action: impl Into<String>, source: io::Error) -> Self {
+        Self::System { action: action.into(), source }
     }
 
     pub(crate) fn scratch(folder: &Path, source: io::Error) -> Self {

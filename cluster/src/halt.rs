@@ -1,7 +1,7 @@
 //! The switch that stops every thread of a run.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::{Error, Result};
 
@@ -13,12 +13,17 @@ pub struct Halt(Arc<State>);
 struct State {
     halted: AtomicBool,
     cause: Mutex<Option<Error>>,
+    notice: OnceLock<(Option<usize>, String)>,
 }
 
 impl Halt {
     /// Stops the run. Only the first cause is kept: later ones follow from it.
     pub fn fail(&self, error: Error) {
         let mut cause = self.0.cause.lock().unwrap_or_else(PoisonError::into_inner);
+        self.0.notice.get_or_init(|| match &error {
+            Error::Peer { process, cause } => (Some(*process), cause.clone()),
+            own => (None, own.to_string()),
+        });
         if !self.0.halted.swap(true, Ordering::SeqCst) {
             *cause = Some(error);
         }
@@ -27,6 +32,11 @@ impl Halt {
     /// Fails with [`Error::Halted`] once the run is stopped. Cheap enough for any loop over blocks.
     pub fn check(&self) -> Result<()> {
         if self.0.halted.load(Ordering::Relaxed) { Err(Error::Halted) } else { Ok(()) }
+    }
+
+    /// What to tell the peers of a stopped run: the process that failed, if it was another, and why.
+    pub(crate) fn notice(&self) -> (Option<usize>, String) {
+        self.0.notice.get().cloned().unwrap_or_default()
     }
 
     /// Takes the first cause.

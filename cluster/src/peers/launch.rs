@@ -1,0 +1,139 @@
+//! Starting the other processes of a run on this machine.
+//!
+//! The parent opens a loopback socket for each process before it starts any, so no port can be taken
+//! in between. A child runs the same command line. It gets its socket in place of standard output,
+//! and its index, the addresses and the token in its environment, which other users cannot read.
+
+use std::net::{Ipv4Addr, TcpListener};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+use std::{env, io, thread};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::membership::Post;
+use super::{Membership, Token};
+use crate::{Error, Halt, Result};
+
+/// A child's index, its parent's process id and every address, with spaces between.
+const VARIABLE: &str = "UNITIDE_LAUNCHED_AS";
+
+/// How long children get to clear away their scratch before they are killed: after a failure, when
+/// the user waits for the error, and after a success.
+const AFTER_FAILURE: Duration = Duration::from_secs(5);
+const AFTER_SUCCESS: Duration = Duration::from_secs(600);
+
+/// One of the processes that `-n` alone starts. Process 0 is the parent of the rest.
+#[derive(Clone, Debug)]
+pub struct Launched {
+    pub(super) process: usize,
+    pub(super) addresses: Vec<String>,
+    pub(super) token: Token,
+    listener: Arc<TcpListener>,
+    /// Whether this process went to meet the others, who then learn from it how the run ends.
+    met: Arc<AtomicBool>,
+}
+
+impl Launched {
+    /// This process's place, if [`Children::launch`] started it. It then ends with its parent.
+    pub fn inherited() -> Result<Option<Self>> {
+        let Ok(text) = env::var(VARIABLE) else { return Ok(None) };
+        let foreign = || Error::Membership(format!("{VARIABLE} is set, but not by this process's parent"));
+        let (launched, parent) = Self::parse(&text).ok_or_else(foreign)?;
+        #[cfg(target_os = "linux")]
+        rustix::process::set_parent_process_death_signal(Some(Signal::TERM))
+            .map_err(|errno| Error::system("watch the parent process", errno.into()))?;
+        if std::os::unix::process::parent_id() != parent {
+            return Err(foreign());
+        }
+        Ok(Some(launched))
+    }
+
+    fn parse(text: &str) -> Option<(Self, u32)> {
+        let mut words = text.split(' ');
+        let (process, parent): (usize, u32) = (words.next()?.parse().ok()?, words.next()?.parse().ok()?);
+        let addresses: Vec<_> = words.map(str::to_owned).collect();
+        let listener = Arc::new(TcpListener::from(io::stdout().as_fd().try_clone_to_owned().ok()?));
+        (listener.local_addr().ok()?.to_string() == *addresses.get(process)?).then_some(())?;
+        Some((Self { process, addresses, token: Token::from_env()?, listener, met: Arc::default() }, parent))
+    }
+
+    pub(super) fn listen(&self) -> Post {
+        self.met.store(true, SeqCst);
+        let address = self.addresses[self.process].clone();
+        Post { listener: Arc::clone(&self.listener), address, token: self.token.clone(), _card: None }
+    }
+}
+
+/// The processes that this one started. When this is dropped, they have all ended.
+#[derive(Debug, Default)]
+pub struct Children {
+    running: Vec<Child>,
+    met: Arc<AtomicBool>,
+    halt: Halt,
+}
+
+impl Children {
+    /// Starts processes 1 to `processes - 1` with this process's command line. Call it on the main
+    /// thread: the children are told to stop when the calling thread ends.
+    pub fn launch(processes: usize, halt: &Halt) -> Result<(Membership, Self)> {
+        let mut children = Self { running: Vec::new(), met: Arc::default(), halt: halt.clone() };
+        let launched = children
+            .start(processes, &Token::draw()?)
+            .map_err(|source| Error::system(format!("start {processes} processes"), source))?;
+        Ok((Membership::Launched(launched), children))
+    }
+
+    fn start(&mut self, processes: usize, secret: &str) -> io::Result<Launched> {
+        let bind = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
+        let own = bind()?;
+        let others = (1..processes).map(|_| bind()).collect::<io::Result<Vec<_>>>()?;
+        let addresses = [&own].into_iter().chain(&others).map(|socket| Ok(socket.local_addr()?.to_string()));
+        let addresses = addresses.collect::<io::Result<Vec<_>>>()?;
+        let program = env::current_exe()?;
+        for (listener, process) in others.into_iter().zip(1..) {
+            let mut arguments = env::args_os();
+            let child = Command::new(&program)
+                .arg0(arguments.next().unwrap_or_default())
+                .args(arguments)
+                .env(VARIABLE, format!("{process} {} {}", std::process::id(), addresses.join(" ")))
+                .env(Token::VARIABLE, secret)
+                .stdout(OwnedFd::from(listener))
+                // A child's failure reaches the user once, through process 0.
+                .stderr(Stdio::null())
+                .spawn()?;
+            self.running.push(child);
+        }
+        let (token, met) = (Token::new(secret), Arc::clone(&self.met));
+        Ok(Launched { process: 0, addresses, token, listener: Arc::new(own), met })
+    }
+
+    fn signal(&self, signal: Signal) {
+        for child in &self.running {
+            let _ = kill_process(Pid::from_child(child), signal);
+        }
+    }
+}
+
+impl Drop for Children {
+    fn drop(&mut self) {
+        let failed = self.halt.check().is_err() || !self.met.load(SeqCst);
+        if failed {
+            self.signal(Signal::TERM);
+        }
+        // A child that was stopped can clear its scratch only if it runs.
+        self.signal(Signal::CONT);
+        let deadline = Instant::now() + if failed { AFTER_FAILURE } else { AFTER_SUCCESS };
+        while !self.running.is_empty() && Instant::now() < deadline {
+            thread::sleep(Duration::from_millis(2));
+            self.running.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
+        }
+        for child in &mut self.running {
+            let _ = child.kill().and_then(|()| child.wait());
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! The socket to one peer: timely's bytes in frames, with heartbeats and failures in between.
+//!
+//! Timely panics on any I/O error, so none reaches it. The reading side alone judges the peer, and
+//! reports to the run's [`Halt`]; the writing side discards what it cannot send.
+
+use std::io::{self, ErrorKind, IoSlice, Read, Write};
+use std::net::{Shutdown, TcpStream};
+use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use rustix::io::Errno;
+use rustix::net::{RecvFlags, SendAncillaryBuffer, SendFlags};
+use timely::communication::allocator::zero_copy::stream::Stream;
+
+use crate::{Error, Halt, Result};
+
+/// A frame of timely's bytes: a `u32` length, then that many.
+const DATA: u8 = 1;
+/// A sign of life. It is a single byte, so a send that must not block cannot tear it.
+const BEAT: u8 = 2;
+/// The run has failed: the `u32` index of the process where it did, a `u32` length, then the cause.
+const ABORT: u8 = 3;
+/// The sender's workers have finished. Beats go on until both ends have said so.
+const END: u8 = 4;
+
+/// The time between heartbeats: a small part of the shortest silence that counts as a failure.
+const BEAT_INTERVAL: Duration = Duration::from_millis(200);
+const LEAST_SILENCE: Duration = Duration::from_secs(1);
+
+/// The longest frame. A failure is told only between frames.
+const MAX_FRAME: usize = 1 << 20;
+const MAX_CAUSE: usize = 8 << 10;
+
+/// A write to a dead peer must fail, even in a program that lets `SIGPIPE` end it.
+#[cfg(not(target_vendor = "apple"))]
+const NO_SIGNAL: SendFlags = SendFlags::NOSIGNAL;
+#[cfg(target_vendor = "apple")]
+const NO_SIGNAL: SendFlags = SendFlags::empty();
+
+#[derive(Debug)]
+pub(super) struct Link {
+    socket: Arc<TcpStream>,
+    /// The peer, as messages name it.
+    name: String,
+    silence: Duration,
+    halt: Halt,
+    /// The bytes left in the frame being read. Held while reading.
+    unread: Mutex<usize>,
+    /// Held while writing a frame.
+    outgoing: Mutex<Outgoing>,
+    finished: AtomicBool,
+    peer_finished: AtomicBool,
+    /// How many of the two `END` frames have passed in full.
+    ends: AtomicU8,
+    /// Nothing more will be read.
+    closed: AtomicBool,
+}
+
+#[derive(Debug)]
+struct Outgoing {
+    last_beat: Instant,
+    farewell_sent: usize,
+}
+
+/// What stops the reading.
+enum Stop {
+    Io(io::Error),
+    Aborted { process: usize, cause: String },
+}
+
+impl From<io::Error> for Stop {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+impl Link {
+    pub(super) fn new(socket: Arc<TcpStream>, name: String, timeout: Duration, halt: &Halt) -> Result<Self> {
+        let silence = timeout.max(LEAST_SILENCE);
+        socket
+            .set_read_timeout(Some(silence))
+            .and_then(|()| socket.set_write_timeout(None))
+            .map_err(|source| Error::system("set up a socket", source))?;
+        Ok(Self {
+            socket,
+            name,
+            silence,
+            halt: halt.clone(),
+            unread: Mutex::new(0),
+            outgoing: Mutex::new(Outgoing { last_beat: Instant::now(), farewell_sent: 0 }),
+            finished: AtomicBool::new(false),
+            peer_finished: AtomicBool::new(false),
+            ends: AtomicU8::new(0),
+            closed: AtomicBool::new(false),
+        })
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.closed.load(SeqCst)
+    }
+
+    /// Sends a heartbeat if one is due, and takes in the peer's news while timely is not reading.
+    /// It never waits for a full socket, so one stalled peer does not silence this process to the rest.
+    pub(super) fn tend(&self) -> Result<()> {
+        if let Ok(mut outgoing) = self.outgoing.try_lock()
+            && outgoing.last_beat.elapsed() >= BEAT_INTERVAL
+        {
+            outgoing.last_beat = Instant::now();
+            self.offer(&[BEAT]);
+        }
+        self.take_news()
+    }
+
+    /// Sends as much of the rest of an [`abort_frame`] as the socket takes at once.
+    pub(super) fn offer_farewell(&self, frame: &[u8]) {
+        if let Ok(mut outgoing) = self.outgoing.try_lock() {
+            outgoing.farewell_sent += self.offer(&frame[outgoing.farewell_sent..]);
+        }
+        // The run has its cause already.
+        let _ = self.take_news();
+    }
+
+    /// Closes the socket under any thread that is blocked on it.
+    pub(super) fn sever(&self) {
+        let _ = self.socket.shutdown(Shutdown::Both);
+    }
+
+    fn offer(&self, bytes: &[u8]) -> usize {
+        rustix::net::send(&self.socket, bytes, SendFlags::DONTWAIT | NO_SIGNAL).unwrap_or(0)
+    }
+
+    /// Reads the frames that have arrived, up to the first that is timely's.
+    fn take_news(&self) -> Result<()> {
+        let Ok(mut unread) = self.unread.try_lock() else { return Ok(()) };
+        while *unread == 0 && !self.is_closed() && !self.peer_finished.load(SeqCst) {
+            let peeked = rustix::net::recv(&self.socket, &mut [0; 1], RecvFlags::PEEK | RecvFlags::DONTWAIT);
+            if matches!(peeked, Err(Errno::AGAIN | Errno::INTR)) {
+                break;
+            }
+            *unread = self.read_header().map_err(|stop| self.explain(stop)).inspect_err(|_| self.close())?;
+        }
+        Ok(())
+    }
+
+    /// Reads the start of a frame, and returns how many of timely's bytes follow.
+    fn read_header(&self) -> std::result::Result<usize, Stop> {
+        match self.read_array()? {
+            [DATA] => return self.read_number(),
+            [BEAT] => {}
+            [END] => {
+                self.peer_finished.store(true, SeqCst);
+                self.count_end();
+            }
+            [ABORT] => {
+                let process = self.read_number()?;
+                let mut cause = vec![0; self.read_number()?.min(MAX_CAUSE)];
+                (&*self.socket).read_exact(&mut cause)?;
+                return Err(Stop::Aborted { process, cause: String::from_utf8_lossy(&cause).into_owned() });
+            }
+            _ => return Err(io::Error::other("it sent a damaged frame").into()),
+        }
+        Ok(0)
+    }
+
+    fn read_array<const N: usize>(&self) -> io::Result<[u8; N]> {
+        let mut bytes = [0; N];
+        (&*self.socket).read_exact(&mut bytes).map(|()| bytes)
+    }
+
+    fn read_number(&self) -> std::result::Result<usize, Stop> {
+        Ok(u32::from_le_bytes(self.read_array()?) as usize)
+    }
+
+    /// Reads timely's bytes straight into its buffer. Returns 0 once both ends have finished.
+    fn receive(&self, buffer: &mut [u8]) -> std::result::Result<usize, Stop> {
+        let mut unread = self.unread.lock().unwrap_or_else(PoisonError::into_inner);
+        while *unread == 0 {
+            *unread = match self.read_header() {
+                Err(Stop::Io(error)) if !is_silence(&error) && self.both_finished() => return Ok(0),
+                header => header?,
+            };
+        }
+        let wanted = buffer.len().min(*unread);
+        loop {
+            match (&*self.socket).read(&mut buffer[..wanted]) {
+                Ok(0) => return Err(Stop::Io(ErrorKind::UnexpectedEof.into())),
+                Ok(read) => {
+                    *unread -= read;
+                    return Ok(read);
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+    }
+
+    /// Writes one frame, unless the run has stopped.
+    fn send(&self, mut parts: &mut [IoSlice<'_>]) {
+        let _writing = self.outgoing.lock().unwrap_or_else(PoisonError::into_inner);
+        if self.halt.check().is_err() {
+            return;
+        }
+        while !parts.is_empty() {
+            match rustix::net::sendmsg(&self.socket, parts, &mut SendAncillaryBuffer::default(), NO_SIGNAL) {
+                Ok(sent) => IoSlice::advance_slices(&mut parts, sent),
+                Err(Errno::INTR) => {}
+                // No frame may follow a torn one. The reader still gets the peer's last words.
+                Err(_) => return drop(self.socket.shutdown(Shutdown::Write)),
+            }
+        }
+    }
+
+    fn finish(&self) {
+        if self.halt.check().is_ok() {
+            self.finished.store(true, SeqCst);
+            self.send(&mut [IoSlice::new(&[END])]);
+            self.count_end();
+        }
+    }
+
+    fn count_end(&self) {
+        if self.ends.fetch_add(1, SeqCst) == 1 {
+            let _ = self.socket.shutdown(Shutdown::Write);
+        }
+    }
+
+    fn both_finished(&self) -> bool {
+        self.finished.load(SeqCst) && self.peer_finished.load(SeqCst)
+    }
+
+    fn close(&self) {
+        self.closed.store(true, SeqCst);
+    }
+
+    fn explain(&self, stop: Stop) -> Error {
+        let why = match stop {
+            Stop::Aborted { process, cause } => return Error::Peer { process, cause },
+            Stop::Io(error) if is_silence(&error) => {
+                format!("silent for {} s, so it is frozen or cut off", self.silence.as_secs_f64())
+            }
+            Stop::Io(error) => match error.kind() {
+                ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset => "it died or hung up".to_owned(),
+                _ => error.to_string(),
+            },
+        };
+        Error::Lost { peer: self.name.clone(), why }
+    }
+}
+
+pub(super) fn is_silence(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut)
+}
+
+/// The frame that says that the run failed in `process`.
+pub(super) fn abort_frame(process: usize, cause: &str) -> Vec<u8> {
+    let cause = &cause.as_bytes()[..cause.floor_char_boundary(MAX_CAUSE)];
+    [&[ABORT][..], &(process as u32).to_le_bytes(), &(cause.len() as u32).to_le_bytes(), cause].concat()
+}
+
+/// A link as timely's network threads see it: a socket that never fails.
+#[derive(Clone)]
+pub(super) struct LinkStream {
+    link: Arc<Link>,
+    workers_ended: Arc<OnceLock<()>>,
+}
+
+impl LinkStream {
+    pub(super) fn new(link: &Arc<Link>, workers_ended: &Arc<OnceLock<()>>) -> Self {
+        Self { link: Arc::clone(link), workers_ended: Arc::clone(workers_ended) }
+    }
+}
+
+impl Read for LinkStream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // A link that was found closed while it was being tended has had its failure reported.
+        if !self.link.is_closed() {
+            match self.link.receive(buffer) {
+                Ok(0) => {
+                    self.link.close();
+                    return Ok(0);
+                }
+                Ok(read) => return Ok(read),
+                Err(stop) => self.link.halt.fail(self.link.explain(stop)),
+            }
+            self.link.close();
+        }
+        // Timely's loop has no way out in the middle of a message. Unwinding leaves it without a
+        // word, and harms no one once the workers have let go of the queues that it poisons.
+        self.workers_ended.wait();
+        resume_unwind(Box::new(()))
+    }
+}
+
+impl Write for LinkStream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let bytes = &bytes[..bytes.len().min(MAX_FRAME)];
+        let [a, b, c, d] = (bytes.len() as u32).to_le_bytes();
+        self.link.send(&mut [IoSlice::new(&[DATA, a, b, c, d]), IoSlice::new(bytes)]);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Stream for LinkStream {
+    fn try_clone(&self) -> io::Result<Self> {
+        Ok(self.clone())
+    }
+
+    fn set_nonblocking(&self, _: bool) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn shutdown(&self, _: Shutdown) -> io::Result<()> {
+        self.link.finish();
+        Ok(())
+    }
+}

@@ -1,0 +1,160 @@
+//! Making and answering calls. Each has a thread of its own, so a silent one delays no other.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
+use std::net::{Shutdown, TcpListener, TcpStream, ToSocketAddrs};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::peers::handshake::{prove_as_caller, prove_as_listener, receive_hello, send_hello};
+use crate::peers::terms::Hello;
+use crate::peers::{Membership, Token};
+
+/// How long a caller waits for a connection or a proof before it tries afresh.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// The pause between attempts doubles from the first to the second of these: a quick start against
+/// the load on a shared folder.
+const RETRY: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(250)];
+
+/// How many callers may be connected without having proved the token. Each costs a thread and a
+/// file descriptor. The oldest makes room once it has had its [`TURN`].
+const STRANGERS: usize = 64;
+const TURN: Duration = Duration::from_millis(250);
+
+/// How a call ended.
+pub(super) enum Event {
+    /// `called` is the process that this one meant to reach, if it made the call.
+    Met { socket: Arc<TcpStream>, hello: Hello, called: Option<usize> },
+    /// The call will be made again.
+    Failed { peer: usize, error: io::Error },
+    /// A caller had the wrong token.
+    Refused,
+}
+
+/// What the threads of all calls share.
+pub(super) struct Calls {
+    pub membership: Membership,
+    pub hello: Hello,
+    pub token: Token,
+    pub timeout: Duration,
+    pub events: mpsc::Sender<Event>,
+}
+
+impl Calls {
+    /// Calls `peer` until it answers, or no one takes the events any more.
+    pub fn call(self: &Arc<Self>, peer: usize) -> io::Result<()> {
+        let calls = Arc::clone(self);
+        let redial = move || {
+            let mut pause = RETRY[0];
+            loop {
+                let event = calls.call_once(peer).unwrap_or_else(|error| Event::Failed { peer, error });
+                let met = matches!(event, Event::Met { .. });
+                if calls.events.send(event).is_err() || met {
+                    break;
+                }
+                thread::sleep(pause);
+                pause = RETRY[1].min(pause * 2);
+            }
+        };
+        thread::Builder::new().spawn(redial).map(drop)
+    }
+
+    fn call_once(&self, peer: usize) -> io::Result<Event> {
+        let (address, token) = self.membership.locate(peer)?;
+        let mut connected = Err(ErrorKind::AddrNotAvailable.into());
+        for address in address.to_socket_addrs()? {
+            connected = connected.or_else(|_| TcpStream::connect_timeout(&address, PATIENCE));
+        }
+        let socket = connected?;
+        prepare(&socket, PATIENCE)?;
+        prove_as_caller(&socket, &token)?;
+        // The listener counts on this socket once it has the greeting, so it is not given up lightly.
+        prepare(&socket, self.timeout.max(PATIENCE))?;
+        send_hello(&socket, &self.hello)?;
+        Ok(Event::Met { hello: receive_hello(&socket)?, socket: Arc::new(socket), called: Some(peer) })
+    }
+
+    fn answer(&self, socket: Arc<TcpStream>, judged: &AtomicBool) -> io::Result<Event> {
+        let proof = prepare(&socket, self.timeout.max(PATIENCE))
+            .and_then(|()| prove_as_listener(&*socket, &self.token));
+        let dropped = judged.swap(true, SeqCst);
+        match proof {
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(Event::Refused),
+            Ok(()) if dropped => return Err(ErrorKind::TimedOut.into()),
+            proof => proof?,
+        }
+        let hello = receive_hello(&*socket)?;
+        send_hello(&*socket, &self.hello)?;
+        Ok(Event::Met { socket, hello, called: None })
+    }
+}
+
+fn prepare(socket: &TcpStream, patience: Duration) -> io::Result<()> {
+    socket.set_nonblocking(false)?;
+    socket.set_nodelay(true)?;
+    socket.set_read_timeout(Some(patience))?;
+    socket.set_write_timeout(Some(patience))
+}
+
+/// The listening socket, and the callers that have yet to prove the token.
+pub(super) struct Door {
+    listener: Arc<TcpListener>,
+    strangers: VecDeque<Stranger>,
+}
+
+/// Dropping a stranger hangs up on it, unless it has been judged.
+struct Stranger {
+    socket: Arc<TcpStream>,
+    since: Instant,
+    judged: Arc<AtomicBool>,
+}
+
+impl Door {
+    pub fn new(listener: &Arc<TcpListener>) -> io::Result<Self> {
+        listener.set_nonblocking(true)?;
+        Ok(Self { listener: Arc::clone(listener), strangers: VecDeque::new() })
+    }
+
+    /// Answers the calls that are waiting.
+    pub fn admit(&mut self, calls: &Arc<Calls>) {
+        self.strangers.retain(|stranger| !stranger.judged.load(SeqCst));
+        for _ in 0..STRANGERS {
+            let full = self.strangers.len() == STRANGERS;
+            if full && self.strangers[0].since.elapsed() < TURN {
+                return;
+            }
+            // A call that cannot be taken now is made again.
+            let Ok((socket, _)) = self.listener.accept() else { return };
+            if full {
+                self.strangers.pop_front();
+            }
+            let (socket, judged) = (Arc::new(socket), Arc::new(AtomicBool::new(false)));
+            let stranger = Stranger { socket: socket.clone(), since: Instant::now(), judged: judged.clone() };
+            self.strangers.push_back(stranger);
+            let calls = Arc::clone(calls);
+            let _ = thread::Builder::new().spawn(move || {
+                if let Ok(event) = calls.answer(socket, &judged) {
+                    let _ = calls.events.send(event);
+                }
+            });
+        }
+    }
+}
+
+impl Drop for Door {
+    fn drop(&mut self) {
+        // A launched process holds other handles to the socket, so closing this one would not do.
+        let _ = rustix::net::shutdown(&self.listener, rustix::net::Shutdown::Both);
+    }
+}
+
+impl Drop for Stranger {
+    fn drop(&mut self) {
+        if !self.judged.swap(true, SeqCst) {
+            let _ = self.socket.shutdown(Shutdown::Both);
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! Gathering a link to every peer, whatever the order in which they start.
+
+mod calls;
+
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::net::TcpStream;
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use self::calls::{Calls, Door, Event};
+use super::link::{Link, is_silence};
+use super::mesh::say_farewell;
+use super::terms::Hello;
+use super::{Membership, Terms, Token};
+use crate::{Error, Halt, Result};
+
+/// How often the listening socket is looked at: a quick start against idle work while waiting.
+const POLL: Duration = Duration::from_millis(5);
+
+/// How long a run that cannot start still waits for peers, so that they learn why.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// How many missing peers a message names.
+const NAMED: usize = 4;
+
+/// Returns the links in the order of the peers' indices, and the fewest cores of any process.
+pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Result<(Vec<Arc<Link>>, usize)> {
+    let post = membership.listen()?;
+    let mut door = Door::new(&post.listener).map_err(|source| Error::system("set up a socket", source))?;
+    let (process, processes) = (membership.process(), membership.processes());
+    let (events, inbox) = mpsc::channel();
+    let calls = Arc::new(Calls {
+        membership: membership.clone(),
+        hello: Hello::new(process, processes, post.address.clone(), terms),
+        token: post.token.clone(),
+        timeout: terms.timeout,
+        events,
+    });
+    for peer in (0..processes).filter(|&peer| membership.calls(peer)) {
+        calls.call(peer).map_err(|source| Error::system("start a thread", source))?;
+    }
+
+    let mut meeting = Meeting {
+        calls: &calls,
+        halt,
+        start: Instant::now(),
+        patience: terms.timeout,
+        awaited: (0..processes).filter(|&peer| peer != process).map(|peer| (peer, None)).collect(),
+        links: BTreeMap::new(),
+        cores: terms.cores,
+        refused: false,
+        failure: None,
+    };
+    while !meeting.awaited.is_empty() && meeting.start.elapsed() < meeting.patience && halt.check().is_ok() {
+        door.admit(&calls);
+        for event in inbox.recv_timeout(POLL).into_iter().chain(inbox.try_iter()) {
+            meeting.note(event);
+        }
+        if let Err(error) = meeting.links.values().try_for_each(|link| link.tend()) {
+            meeting.give_up(error, LINGER);
+        }
+    }
+    drop((door, post));
+    meeting.conclude()
+}
+
+struct Meeting<'a> {
+    calls: &'a Calls,
+    halt: &'a Halt,
+    start: Instant,
+    patience: Duration,
+    /// The peers not met yet, each with why the last call to it failed.
+    awaited: BTreeMap<usize, Option<io::Error>>,
+    links: BTreeMap<usize, Arc<Link>>,
+    cores: usize,
+    /// Whether a caller had the wrong token.
+    refused: bool,
+    failure: Option<Error>,
+}
+
+impl Meeting<'_> {
+    fn note(&mut self, event: Event) {
+        match event {
+            Event::Met { socket, hello, called } => self.welcome(socket, &hello, called),
+            Event::Failed { peer, error } => self.note_failed_call(peer, error),
+            Event::Refused => self.refused = true,
+        }
+    }
+
+    fn welcome(&mut self, socket: Arc<TcpStream>, theirs: &Hello, called: Option<usize>) {
+        let ours = &self.calls.hello;
+        let expected = self.awaited.remove(&called.unwrap_or(theirs.process)).is_some();
+        if let Some(difference) = ours.difference(theirs) {
+            // Each process that is still to come will find a difference for itself, if it finds the
+            // others there. But where the counts differ, there may be none to come.
+            let linger = if ours.processes == theirs.processes { self.patience } else { LINGER };
+            self.give_up(Error::Disagreement(difference), linger);
+        } else if let Some(called) = called.filter(|&called| called != theirs.process) {
+            let what = format!("{} answers at the address of process {called}", theirs.name());
+            self.give_up(Error::Disagreement(what), LINGER);
+        } else if !expected {
+            let what = format!("two of them were started as process {}", theirs.process);
+            self.give_up(Error::Disagreement(what), LINGER);
+        } else {
+            self.cores = self.cores.min(theirs.cores);
+            match Link::new(socket, theirs.name(), self.calls.timeout, self.halt) {
+                Ok(link) => drop(self.links.insert(theirs.process, Arc::new(link))),
+                Err(error) => self.give_up(error, LINGER),
+            }
+        }
+    }
+
+    fn note_failed_call(&mut self, peer: usize, error: io::Error) {
+        let membership = &self.calls.membership;
+        match (membership, error.kind()) {
+            // Its socket was listening before it was started.
+            (Membership::Launched(_), ErrorKind::ConnectionRefused) => {
+                let why = "it ended before the run began".to_owned();
+                self.give_up(Error::Lost { peer: membership.name(peer), why }, Duration::ZERO);
+            }
+            // Process 0's token is the run's. Any other that refuses may itself be the stranger.
+            (Membership::Hosts(_), ErrorKind::PermissionDenied) if peer == 0 => {
+                let what = format!("{} refused this process's {}", membership.name(0), Token::VARIABLE);
+                self.give_up(Error::Membership(what), Duration::ZERO);
+            }
+            _ => drop(self.awaited.entry(peer).and_modify(|why| *why = Some(error))),
+        }
+    }
+
+    fn give_up(&mut self, error: Error, linger: Duration) {
+        self.failure.get_or_insert(error);
+        self.patience = self.patience.min(self.start.elapsed().saturating_add(linger));
+    }
+
+    fn conclude(mut self) -> Result<(Vec<Arc<Link>>, usize)> {
+        if let Some(error) = self.failure.take().or_else(|| self.missing()) {
+            self.halt.fail(error);
+        }
+        let links: Vec<_> = self.links.into_values().collect();
+        if self.halt.check().is_err() {
+            say_farewell(&links, self.calls.hello.process, self.halt);
+            return Err(self.halt.take().unwrap_or(Error::Halted));
+        }
+        Ok((links, self.cores))
+    }
+
+    fn missing(&self) -> Option<Error> {
+        let (_, last_call) = self.awaited.first_key_value()?;
+        let names = self.awaited.keys().take(NAMED).map(|&peer| self.calls.membership.name(peer));
+        let mut peers = names.collect::<Vec<_>>().join(", ");
+        if self.awaited.len() > NAMED {
+            peers += &format!(" and {} more", self.awaited.len() - NAMED);
+        }
+        let hint = match last_call {
+            Some(error) if is_silence(error) => ": no answer".to_owned(),
+            Some(error) => format!(": {error}"),
+            None if self.refused => ": a caller with another token was turned away".to_owned(),
+            None => String::new(),
+        };
+        Some(Error::Missing { peers, waited: self.calls.timeout, hint })
+    }
+}

@@ -1,0 +1,134 @@
+//! The links to all peers, kept alive by one thread and lent to timely.
+
+use std::mem;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use timely::communication::allocator::ProcessBuilder;
+use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
+use timely::communication::{AllocatorBuilder, Hooks};
+
+use super::link::{self, Link, LinkStream};
+use crate::{Error, Halt, Result};
+
+/// How often the links are tended, which bounds how late the peers hear of a failure.
+const TICK: Duration = Duration::from_millis(50);
+
+/// How often to look whether the peers are done, once this process is.
+const CLOSING_POLL: Duration = Duration::from_millis(5);
+
+/// How long a failing process waits for its peers to take the cause. It runs out only on a peer
+/// that is frozen or cut off.
+const FAREWELL: Duration = Duration::from_secs(2);
+
+/// Timely's unit of buffering. A larger message doubles it for the rest of the run.
+const SLAB: u64 = 1 << 20;
+
+/// The bytes that one process's network buffers hold, beyond the messages that are in flight.
+///
+/// Holds for messages under 1 MiB.
+pub fn network_memory(processes: usize, workers: usize) -> u64 {
+    // Each worker writes to each peer, and one thread reads from it. Each of them fills one slab
+    // while the one before drains. The rest is the two threads' stacks and timely's write buffer.
+    let per_peer = (workers as u64 + 1) * 2 * SLAB + (192 << 10);
+    processes.saturating_sub(1) as u64 * per_peer
+}
+
+/// Dropping a mesh whose links are still open stops the run in every process.
+#[derive(Debug)]
+pub(super) struct Mesh {
+    process: usize,
+    /// In the order of the peers' indices.
+    links: Vec<Arc<Link>>,
+    halt: Halt,
+    /// The tending thread, which ends when the sender is dropped.
+    tender: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+}
+
+impl Mesh {
+    pub(super) fn new(process: usize, links: Vec<Arc<Link>>, halt: &Halt) -> Result<Self> {
+        let (stop, stopped) = mpsc::channel();
+        let (tended, shared) = (links.clone(), halt.clone());
+        let thread = thread::Builder::new().name("heartbeat".into()).spawn(move || {
+            while shared.check().is_ok() && stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                if let Err(error) = tended.iter().try_for_each(|link| link.tend()) {
+                    shared.fail(error);
+                }
+            }
+            if shared.check().is_err() {
+                say_farewell(&tended, process, &shared);
+            }
+        });
+        let thread = thread.map_err(|source| Error::system("start a thread", source))?;
+        Ok(Self { process, links, halt: halt.clone(), tender: Some((stop, thread)) })
+    }
+
+    /// Carries the traffic of the workers that `run` starts, until every peer has finished too.
+    /// `run` may succeed only when all its workers have ended.
+    pub(super) fn carry<T>(
+        &self,
+        workers: usize,
+        run: impl FnOnce(Vec<AllocatorBuilder>) -> Result<T>,
+    ) -> Result<T> {
+        let workers_ended = Arc::new(OnceLock::new());
+        let mut streams: Vec<_> =
+            self.links.iter().map(|link| Some(LinkStream::new(link, &workers_ended))).collect();
+        streams.insert(self.process, None);
+
+        let mut hooks = Hooks::default();
+        hooks.refill.limit = Some(0);
+        let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
+        let (builders, network_threads) =
+            initialize_networking_from_sockets(local, streams, self.process, workers, hooks)
+                .map_err(|source| Error::system("start the network threads", source))?;
+
+        let outcome = run(builders.into_iter().map(AllocatorBuilder::Tcp).collect()).and_then(|results| {
+            workers_ended.get_or_init(|| ());
+            while !self.is_closed() && self.halt.check().is_ok() {
+                thread::sleep(CLOSING_POLL);
+            }
+            self.halt.check().map(|()| results)
+        });
+        if outcome.is_err() {
+            // The guard would wait for threads that may be blocked, and panic over those that unwound.
+            mem::forget(network_threads);
+        }
+        outcome
+    }
+
+    fn is_closed(&self) -> bool {
+        self.links.iter().all(|link| link.is_closed())
+    }
+}
+
+impl Drop for Mesh {
+    fn drop(&mut self) {
+        if !self.is_closed() {
+            self.halt.fail(Error::Halted);
+        }
+        if let Some((stop, thread)) = self.tender.take() {
+            drop(stop);
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Tells each peer why the run stopped, and closes the links.
+///
+/// It waits for the peers to answer in kind, as closing a socket with unread bytes discards what it
+/// has yet to send.
+pub(super) fn say_farewell(links: &[Arc<Link>], process: usize, halt: &Halt) {
+    let (origin, cause) = halt.notice();
+    let frame = link::abort_frame(origin.unwrap_or(process), &cause);
+    let start = Instant::now();
+    loop {
+        links.iter().for_each(|link| link.offer_farewell(&frame));
+        if links.iter().all(|link| link.is_closed()) || start.elapsed() > FAREWELL {
+            break;
+        }
+        thread::sleep(CLOSING_POLL);
+    }
+    links.iter().for_each(|link| link.sever());
+}

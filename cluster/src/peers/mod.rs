@@ -1,0 +1,112 @@
+//! The processes of a run, and the timely workers in them.
+//!
+//! 1. A [`Membership`] says where the other processes are: in a host file, in a shared folder, or
+//!    on this machine.
+//! 2. [`Peers::join`] opens one socket to each. Both ends prove the token and compare their [`Terms`].
+//! 3. [`Peers::execute`] hands the sockets to timely and runs the workers. Heartbeats and the cause of
+//!    a failure travel between timely's bytes, so one process's failure stops them all.
+
+mod handshake;
+mod hostfile;
+mod job;
+mod launch;
+mod link;
+mod meet;
+mod membership;
+mod mesh;
+mod rendezvous;
+mod terms;
+#[cfg(test)]
+mod tests;
+mod workers;
+
+use timely::CommunicationConfig;
+use timely::worker::Worker;
+
+pub use self::handshake::{Token, fuzz_handshake};
+pub use self::hostfile::Hosts;
+pub use self::job::Job;
+pub use self::launch::{Children, Launched};
+pub use self::membership::Membership;
+use self::mesh::Mesh;
+pub use self::mesh::network_memory;
+pub use self::rendezvous::Rendezvous;
+pub use self::terms::Terms;
+use crate::{Error, Halt, Result};
+
+/// This process, connected to every other process of the run.
+#[derive(Debug)]
+pub struct Peers {
+    process: usize,
+    processes: usize,
+    workers: usize,
+    halt: Halt,
+    /// `None` for a process that runs alone.
+    mesh: Option<Mesh>,
+}
+
+impl Peers {
+    /// Waits for the other processes, and checks that all are set to do the same job.
+    pub fn join(membership: &Membership, terms: Terms, halt: &Halt) -> Result<Self> {
+        let (process, processes) = (membership.process(), membership.processes());
+        let (mesh, cores) = if processes == 1 {
+            (None, terms.cores)
+        } else {
+            let (links, cores) = meet::meet(membership, &terms, halt)?;
+            (Some(Mesh::new(process, links, halt)?), cores)
+        };
+        let workers = terms.workers.unwrap_or(cores).max(1);
+        Ok(Self { process, processes, workers, halt: halt.clone(), mesh })
+    }
+
+    /// This process's index, from 0.
+    pub fn process(&self) -> usize {
+        self.process
+    }
+
+    /// How many processes the run has.
+    pub fn processes(&self) -> usize {
+        self.processes
+    }
+
+    /// How many workers each process runs.
+    pub fn workers(&self) -> usize {
+        self.workers
+    }
+
+    /// Stops the run before it began, and tells the peers why. Returns the run's first cause.
+    pub fn fail(self, error: Error) -> Error {
+        self.halt.fail(error);
+        self.halt.take().unwrap_or(Error::Halted)
+    }
+
+    /// Runs `work` on each local worker, and returns the results in their order once every process
+    /// has finished.
+    ///
+    /// `work` must poll the run's [`Halt`]. The first error or panic in any process stops all
+    /// workers, whose dataflows are dropped, and is returned when the local ones have ended. A worker
+    /// that is blocked in a system call is left behind after a few seconds, with all that it and
+    /// `work` own.
+    pub fn execute<T: Send + 'static>(
+        self,
+        work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
+    ) -> Result<Vec<T>> {
+        let results = match &self.mesh {
+            Some(mesh) => mesh.carry(self.workers, |builders| workers::run(builders, &self.halt, work)),
+            None => self.execute_alone(work),
+        };
+        results.and_then(|results| self.halt.check().map(|()| results)).map_err(|error| self.fail(error))
+    }
+
+    fn execute_alone<T: Send + 'static>(
+        &self,
+        work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
+    ) -> Result<Vec<T>> {
+        let config = match self.workers {
+            1 => CommunicationConfig::Thread,
+            workers => CommunicationConfig::Process(workers),
+        };
+        let (builders, _) = config.try_build().map_err(workers::cannot_start)?;
+        workers::run(builders, &self.halt, work)
+    }
+}

@@ -1,0 +1,138 @@
+//! Processes that find each other through a shared folder.
+//!
+//! Each leaves a card there with its address and a new token of its own, and takes it away once all
+//! have met. Callers read the card again for every attempt. So a card from an earlier run costs only
+//! a failed call: nothing that listens now holds its token.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{IpAddr, Ipv4Addr, TcpListener, ToSocketAddrs};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use tempfile::{NamedTempFile, TempPath};
+
+use super::membership::Post;
+use super::{Job, Token};
+use crate::{Error, Result};
+
+/// Far more than an address and a token take.
+const MAX_CARD: u64 = 1024;
+
+/// A process of a job, and the folder where that job meets.
+#[derive(Clone, Debug)]
+pub struct Rendezvous {
+    /// A folder that every process sees. It is made if need be.
+    pub folder: PathBuf,
+    /// This process's place in the job.
+    pub job: Job,
+    /// The address or name to listen on, in place of the one that this machine's name leads to.
+    pub host: Option<String>,
+}
+
+impl Rendezvous {
+    pub(super) fn listen(&self) -> Result<Post> {
+        let host = match &self.host {
+            Some(host) => host.trim_matches(['[', ']']).to_owned(),
+            None if self.job.local_processes == Some(self.job.processes) => Ipv4Addr::LOCALHOST.to_string(),
+            None => own_address()?.to_string(),
+        };
+        let (address, listener) = TcpListener::bind((host.as_str(), 0))
+            .and_then(|listener| Ok((listener.local_addr()?.to_string(), Arc::new(listener))))
+            .map_err(|source| Error::system(format!("listen on {host}"), source))?;
+        let secret = Token::draw()?;
+        let card = self.leave_card(&format!("{address}\n{secret}\n")).map_err(|source| {
+            Error::system(format!("write to the rendezvous folder {}", self.folder.display()), source)
+        })?;
+        Ok(Post { listener, address, token: Token::new(&secret), _card: Some(card) })
+    }
+
+    pub(super) fn locate(&self, peer: usize) -> io::Result<(String, Token)> {
+        // Opening the folder makes NFS forget that the card was missing a moment ago.
+        drop(File::open(&self.folder));
+        let path = self.card(peer);
+        let absent = || io::Error::other(format!("it left no address in {}", self.folder.display()));
+        let facts = fs::symlink_metadata(&path)
+            .map_err(|error| if error.kind() == ErrorKind::NotFound { absent() } else { error })?;
+        // Whoever writes the card decides whom this process trusts.
+        if !facts.is_file() || facts.uid() != self.owner() {
+            return Err(io::Error::other(format!("{} is not this user's file", path.display())));
+        }
+        let mut text = String::new();
+        File::open(&path)?.take(MAX_CARD).read_to_string(&mut text)?;
+        let (address, secret) = text.trim_end().split_once('\n').ok_or_else(absent)?;
+        let address: std::net::SocketAddr = address.parse().map_err(|_| absent())?;
+        Ok((address.to_string(), Token::new(secret)))
+    }
+
+    fn leave_card(&self, text: &str) -> io::Result<TempPath> {
+        DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
+        // A temporary file is readable by its owner only.
+        let mut draft = NamedTempFile::new_in(&self.folder)?;
+        draft.write_all(text.as_bytes())?;
+        draft.as_file().sync_all()?;
+        let path = self.card(self.job.process);
+        draft.persist(&path)?;
+        TempPath::try_from_path(path)
+    }
+
+    /// This user, as the folder's file system knows them: it may map users.
+    fn owner(&self) -> u32 {
+        let own = fs::metadata(self.card(self.job.process));
+        own.map_or_else(|_| rustix::process::geteuid().as_raw(), |own| own.uid())
+    }
+
+    /// The job is part of the name, so jobs that run at the same time can share a folder.
+    fn card(&self, process: usize) -> PathBuf {
+        match self.job.id.as_str() {
+            "" => self.folder.join(format!("process-{process}")),
+            id => self.folder.join(format!("process-{process}.{:08x}", crc32fast::hash(id.as_bytes()))),
+        }
+    }
+}
+
+/// The address at which other machines reach this one.
+fn own_address() -> Result<IpAddr> {
+    let name = sysinfo::System::host_name().unwrap_or_default();
+    let mut named = (name.as_str(), 0).to_socket_addrs().into_iter().flatten().map(|address| address.ip());
+    let is_outward = |ip: &IpAddr| match ip {
+        IpAddr::V4(ip) => !ip.is_loopback(),
+        IpAddr::V6(ip) => !ip.is_loopback() && !ip.is_unicast_link_local(),
+    };
+    if let Some(ip) = named.find(|ip| is_outward(ip) && TcpListener::bind((*ip, 0)).is_ok()) {
+        return Ok(ip);
+    }
+    // Many systems give their own name to a loopback address.
+    match interface_addresses(&fs::read_to_string("/proc/net/fib_trie").unwrap_or_default())[..] {
+        [] => Ok(Ipv4Addr::LOCALHOST.into()),
+        [only] => Ok(only.into()),
+        [first, second, ..] => Err(Error::Membership(format!(
+            "the name {name} leads to none of this machine's addresses, such as {first} and {second}: \
+             choose one with --listen"
+        ))),
+    }
+}
+
+/// The machine's addresses other than loopback, from Linux's routing table.
+fn interface_addresses(table: &str) -> Vec<Ipv4Addr> {
+    let local = table.lines().zip(table.lines().skip(1)).filter(|(_, next)| next.ends_with("/32 host LOCAL"));
+    let mut found: Vec<Ipv4Addr> =
+        local.filter_map(|(line, _)| line.rsplit(' ').next()?.parse().ok()).collect();
+    found.retain(|ip| !ip.is_loopback());
+    found.sort();
+    found.dedup();
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_the_machines_addresses() {
+        let table = "  |-- 10.0.0.0\n    /24 link UNICAST\n  |-- 10.0.0.7\n    /32 host LOCAL\n  \
+                     |-- 127.0.0.1\n    /32 host LOCAL\n";
+        assert_eq!(interface_addresses(&table.repeat(2)), [Ipv4Addr::new(10, 0, 0, 7)]);
+    }
+}

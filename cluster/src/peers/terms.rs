@@ -1,0 +1,121 @@
+//! What the processes of a run must agree on.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+/// What this process brings to a run.
+#[derive(Clone, Debug)]
+pub struct Terms {
+    /// What must be equal in every process, as (what, value), in a fixed order. Messages quote both.
+    pub must_match: Vec<(String, String)>,
+    /// The workers in each process, if the user chose.
+    pub workers: Option<usize>,
+    /// The cores that this process may use. Without a choice, the fewest of any process decide.
+    pub cores: usize,
+    /// How long to wait for a missing or silent peer.
+    pub timeout: Duration,
+}
+
+/// How a process introduces itself. Every version must be able to read this of every other.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Hello {
+    pub process: usize,
+    pub processes: usize,
+    pub address: String,
+    pub cores: usize,
+    terms: Vec<(String, String)>,
+}
+
+/// The most of a value that a message quotes, in bytes.
+const QUOTED: usize = 200;
+
+impl Hello {
+    pub fn new(process: usize, processes: usize, address: String, terms: &Terms) -> Self {
+        // Batches cross the wire as they lie in memory.
+        let order = if cfg!(target_endian = "little") { "little" } else { "big" };
+        let own = [
+            ("the version", env!("CARGO_PKG_VERSION").to_owned()),
+            ("the kind of machine", format!("{}-bit {order}-endian", usize::BITS)),
+            ("-n", processes.to_string()),
+            ("-w", terms.workers.map_or_else(|| "not given".to_owned(), |workers| workers.to_string())),
+        ];
+        let own = own.into_iter().map(|(what, value)| (what.to_owned(), value));
+        let all = own.chain(terms.must_match.iter().cloned()).collect();
+        Self { process, processes, address, cores: terms.cores, terms: all }
+    }
+
+    /// The process, as messages name it.
+    pub fn name(&self) -> String {
+        format!("process {} ({})", self.process, self.address)
+    }
+
+    /// The first thing that differs, in words that hold wherever they are shown.
+    pub fn difference(&self, other: &Self) -> Option<String> {
+        let (a, b) = if self.process <= other.process { (self, other) } else { (other, self) };
+        let at = (0..a.terms.len().max(b.terms.len())).find(|&at| a.terms.get(at) != b.terms.get(at))?;
+        let only = |has: &Self, (what, value): &(String, String), lacks: &Self| {
+            format!("{what} is {} in {} but not given in {}", excerpt(value, 0), has.name(), lacks.name())
+        };
+        let in_b = |what: &String| b.terms[at..].iter().any(|(other, _)| other == what);
+        Some(match (a.terms.get(at), b.terms.get(at)) {
+            (Some((what, x)), Some((same, y))) if what == same => {
+                let fork = x.bytes().zip(y.bytes()).take_while(|(x, y)| x == y).count();
+                let (x, y) = (excerpt(x, fork), excerpt(y, fork));
+                format!("{what} is {x} in {} but {y} in {}", a.name(), b.name())
+            }
+            (Some(term), _) if !in_b(&term.0) => only(a, term, b),
+            (_, term) => only(b, term?, a),
+        })
+    }
+}
+
+/// The value, or the part of a long one around the byte `at`.
+fn excerpt(value: &str, at: usize) -> String {
+    let start =
+        if value.len() <= QUOTED { 0 } else { value.floor_char_boundary(at.saturating_sub(QUOTED / 2)) };
+    let end = value.floor_char_boundary(start + QUOTED);
+    let dots = |cut: bool| if cut { "..." } else { "" };
+    format!("{}{}{}", dots(start > 0), &value[start..end], dots(end < value.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn hello(process: usize, must_match: &[(&str, &str)]) -> Hello {
+        let must_match = must_match.iter().map(|&(what, value)| (what.into(), value.into())).collect();
+        let terms = Terms { must_match, workers: None, cores: process + 1, timeout: Duration::ZERO };
+        Hello::new(process, 2, format!("h{process}:1"), &terms)
+    }
+
+    #[test]
+    fn names_what_differs() {
+        let a = hello(0, &[("-k", "31")]);
+        assert_eq!(a.difference(&hello(1, &[("-k", "31")])), None);
+        assert_eq!(
+            hello(1, &[("-k", "33")]).difference(&a).unwrap(),
+            "-k is 31 in process 0 (h0:1) but 33 in process 1 (h1:1)"
+        );
+        assert_eq!(
+            a.difference(&hello(1, &[("-l", "8"), ("-k", "31")])).unwrap(),
+            "-l is 8 in process 1 (h1:1) but not given in process 0 (h0:1)"
+        );
+    }
+
+    #[test]
+    fn another_version_is_a_difference() {
+        let mut newer = hello(1, &[]);
+        newer.terms[0].1 = "9.9.9".into();
+        let difference = hello(0, &[]).difference(&newer).unwrap();
+        assert!(difference.starts_with("the version is ") && difference.contains("9.9.9"), "{difference}");
+    }
+
+    #[test]
+    fn long_values_are_quoted_where_they_fork() {
+        let long = |middle| format!("{0}{middle}{0}", "é".repeat(5000));
+        let difference =
+            hello(0, &[("x", &long("ONE"))]).difference(&hello(1, &[("x", &long("TWO"))])).unwrap();
+        assert!(difference.len() < 600 && difference.contains("ONE") && difference.contains("TWO"));
+    }
+}

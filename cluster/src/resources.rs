@@ -1,0 +1,145 @@
+//! The cores and memory that this process may use.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+
+use crate::Membership;
+
+/// The memory of a machine that does not say: little enough for any, and enough to work in.
+const ASSUMED_MEMORY: u64 = 2 << 30;
+
+/// What the machine, the cgroup and the Slurm job allow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Resources {
+    /// The cores that the affinity mask, the cgroup's quota and the job leave. At least 1.
+    pub cores: usize,
+    /// The machine's memory, in bytes.
+    pub memory: u64,
+    /// The cgroup's or the job's ceiling on this machine, in bytes, if it is below `memory`.
+    pub memory_limit: Option<u64>,
+}
+
+impl Resources {
+    /// Reads a few small files and variables.
+    pub fn detect() -> Self {
+        let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
+        let memory = System::new_with_specifics(ram).map_or(0, |system| system.total_memory());
+        let memory = if memory == 0 { ASSUMED_MEMORY } else { memory };
+
+        let variable = |name: &str| std::env::var(name).ok()?.parse::<u64>().ok().filter(|&value| value > 0);
+        let allowed = std::thread::available_parallelism().map_or(1, usize::from);
+        let granted = variable("SLURM_CPUS_PER_TASK").or_else(|| variable("SLURM_CPUS_ON_NODE"));
+        let cores = granted.map_or(allowed, |granted| allowed.min(granted as usize));
+
+        let limits = [cgroup_limit(&|path| fs::read_to_string(path).ok()), slurm_limit(&variable)];
+        Self {
+            cores,
+            memory,
+            memory_limit: limits.into_iter().flatten().min().filter(|&limit| limit < memory),
+        }
+    }
+
+    /// This process's share, where several processes of the run are on this machine.
+    pub fn shared(self, membership: &Membership) -> Self {
+        let local = membership.local_processes();
+        // Children inherit their parent's cores. A scheduler may have set some aside for each task.
+        let pool = match membership {
+            Membership::Alone | Membership::Launched(_) => self.cores,
+            Membership::Hosts(_) | Membership::Rendezvous(_) => online_cores().unwrap_or(self.cores),
+        };
+        Self {
+            cores: (pool / local).clamp(1, self.cores.max(1)),
+            memory: self.memory / local as u64,
+            memory_limit: self.memory_limit.map(|limit| limit / local as u64),
+        }
+    }
+}
+
+/// Counts a list such as `0-3,8`.
+fn online_cores() -> Option<usize> {
+    let list = fs::read_to_string("/sys/devices/system/cpu/online").ok()?;
+    let count = |range: &str| {
+        let (first, last) = range.split_once('-').unwrap_or((range, range));
+        Some(last.parse::<usize>().ok()?.checked_sub(first.parse().ok()?)? + 1)
+    };
+    list.trim().split(',').map(count).sum()
+}
+
+fn slurm_limit(variable: &dyn Fn(&str) -> Option<u64>) -> Option<u64> {
+    let cores = || variable("SLURM_CPUS_ON_NODE").or_else(|| variable("SLURM_CPUS_PER_TASK")).unwrap_or(1);
+    let by_core = || variable("SLURM_MEM_PER_CPU")?.checked_mul(cores());
+    variable("SLURM_MEM_PER_NODE").or_else(by_core)?.checked_mul(1 << 20)
+}
+
+/// The lowest memory limit of this process's cgroup and those above it, in version 1 or 2.
+fn cgroup_limit(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
+    let groups = read(Path::new("/proc/self/cgroup"))?;
+    let mounts = read(Path::new("/proc/self/mountinfo"))?;
+    let names = |list: &str, wanted: &str| list.split(',').any(|name| name == wanted);
+    let limit_under = |mount: &str| {
+        let (place, kind) = mount.split_once(" - ")?;
+        let (files, controller): (&[&str], _) = match kind.split(' ').collect::<Vec<_>>()[..] {
+            ["cgroup2", ..] => (&["memory.max", "memory.high"], ""),
+            ["cgroup", _, options] if names(options, "memory") => (&["memory.limit_in_bytes"], "memory"),
+            _ => return None,
+        };
+        let mut entries = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
+        let (_, group) = entries.find(|(controllers, _)| names(controllers, controller))?;
+        let mut fields = place.split(' ').skip(3);
+        let (root, point) = (fields.next()?, PathBuf::from(fields.next()?));
+        // A container sees only its own part of the tree, mounted as the whole.
+        let below = Path::new(group).strip_prefix(root).unwrap_or(Path::new(""));
+        let paths = below.ancestors().flat_map(|level| files.iter().map(move |file| level.join(file)));
+        paths.filter_map(|path| read(&point.join(path))?.trim().parse::<u64>().ok()).min()
+    };
+    mounts.lines().filter_map(limit_under).min()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn limit(files: &[(&str, &str)]) -> Option<u64> {
+        cgroup_limit(&|path| {
+            files.iter().find(|file| Path::new(file.0) == path).map(|file| file.1.to_owned())
+        })
+    }
+
+    #[test]
+    fn a_parent_cgroup_binds_its_children() {
+        let files = [
+            ("/proc/self/cgroup", "0::/job/step\n"),
+            ("/proc/self/mountinfo", "1 0 0:1 / /cg rw shared:1 - cgroup2 cgroup2 rw\n"),
+            ("/cg/job/step/memory.max", "max\n"),
+            ("/cg/job/memory.max", "4096\n"),
+        ];
+        assert_eq!(limit(&files), Some(4096));
+        assert_eq!(limit(&files[..3]), None);
+    }
+
+    #[test]
+    fn reads_version_1_in_a_container() {
+        let files = [
+            ("/proc/self/cgroup", "5:cpu:/other\n4:memory:/docker/a\n"),
+            ("/proc/self/mountinfo", "1 0 0:1 /docker/a /cg/memory rw - cgroup cgroup rw,memory\n"),
+            ("/cg/memory/memory.limit_in_bytes", "8192\n"),
+        ];
+        assert_eq!(limit(&files), Some(8192));
+    }
+
+    #[test]
+    fn slurm_grants_memory_by_the_core() {
+        let variables = [("SLURM_MEM_PER_CPU", 100), ("SLURM_CPUS_ON_NODE", 4)];
+        let variable = |name: &str| variables.iter().find(|pair| pair.0 == name).map(|pair| pair.1);
+        assert_eq!(slurm_limit(&variable), Some(400 << 20));
+    }
+
+    #[test]
+    fn this_machine_has_cores_and_memory() {
+        let found = Resources::detect();
+        assert!(found.cores >= 1 && found.memory > 1 << 20);
+        assert_eq!(found.shared(&Membership::Alone), found);
+    }
+}

@@ -1,0 +1,114 @@
+//! The options that spread a run over several processes.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::RangedU64ValueParser;
+use clap::error::ErrorKind;
+use cluster::{Children, Halt, Hosts, Job, Launched, Membership, Rendezvous, Token};
+
+/// Ten years: as good as for ever, and within what clocks and sockets take.
+const LONGEST_TIMEOUT: f64 = 3.2e8;
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Cluster")]
+pub struct ClusterArgs {
+    /// Processes in the run. Alone, it starts them on this machine [default: 1]
+    #[arg(short = 'n', long, value_name = "N")]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=Job::MOST as u64))]
+    processes: Option<usize>,
+
+    /// This process's index, from 0, when each is started by hand
+    #[arg(short = 'p', long, value_name = "INDEX")]
+    process: Option<usize>,
+
+    /// A host:port line for each process. All need the same secret in UNITIDE_TOKEN
+    #[arg(long, value_name = "FILE", requires = "process", conflicts_with = "rendezvous")]
+    hostfile: Option<PathBuf>,
+
+    /// Find the peers through this shared folder; rank and size come from Slurm or MPI
+    #[arg(long, value_name = "DIR")]
+    rendezvous: Option<PathBuf>,
+
+    /// With --rendezvous, the address to listen on [default: that of this machine's name]
+    #[arg(long, value_name = "HOST", requires = "rendezvous")]
+    listen: Option<String>,
+
+    /// How long to wait for a silent or missing peer
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    pub timeout: Duration,
+}
+
+impl ClusterArgs {
+    /// Refuses the combinations that clap cannot: they are wrong command lines too.
+    pub fn check(&self) -> Result<(), clap::Error> {
+        let by_hand = self.hostfile.is_some() || self.rendezvous.is_some();
+        let (kind, message) = match (self.process, self.processes) {
+            (Some(process), Some(processes)) if process >= processes => (
+                ErrorKind::ValueValidation,
+                format!("-p {process} must be below -n {processes}: it counts from 0"),
+            ),
+            (Some(0), None | Some(1)) if !by_hand => return Ok(()),
+            (Some(_), _) if !by_hand => {
+                (ErrorKind::MissingRequiredArgument, "-p needs --hostfile or --rendezvous".to_owned())
+            }
+            (Some(_), None) if self.rendezvous.is_some() => {
+                (ErrorKind::MissingRequiredArgument, "-p with --rendezvous needs -n".to_owned())
+            }
+            _ => return Ok(()),
+        };
+        Err(clap::Error::raw(kind, message + "\n"))
+    }
+
+    /// This process's place in the run. With `-n` alone this starts the other processes: call it on
+    /// the main thread, and keep the [`Children`] until the run is over.
+    pub fn membership(&self, halt: &Halt) -> cluster::Result<(Membership, Children)> {
+        let membership = match (&self.hostfile, &self.rendezvous, self.processes) {
+            (Some(path), ..) => {
+                let token = Token::from_env().ok_or_else(|| {
+                    refuse(format!(
+                        "--hostfile needs a secret in {}, the same for every process",
+                        Token::VARIABLE
+                    ))
+                })?;
+                Membership::Hosts(Hosts::read(path, self.process.unwrap_or(0), self.processes, token)?)
+            }
+            (None, Some(folder), _) => {
+                let (folder, host) = (folder.clone(), self.listen.clone());
+                Membership::Rendezvous(Rendezvous { folder, job: self.job()?, host })
+            }
+            (None, None, None | Some(1)) => Membership::Alone,
+            (None, None, Some(processes)) => match Launched::inherited()? {
+                Some(launched) => Membership::Launched(launched),
+                None => return Children::launch(processes, halt),
+            },
+        };
+        Ok((membership, Children::default()))
+    }
+
+    fn job(&self) -> cluster::Result<Job> {
+        if let (Some(process), Some(processes)) = (self.process, self.processes) {
+            return Ok(Job { process, processes, local_processes: None, id: String::new() });
+        }
+        let job = Job::from_env()?.ok_or_else(|| {
+            refuse(
+                "--rendezvous found no rank and size: start it with srun or mpirun, or give -n and -p".into(),
+            )
+        })?;
+        match self.processes {
+            Some(given) if given != job.processes => {
+                Err(refuse(format!("-n is {given}, but the job has {} processes", job.processes)))
+            }
+            _ => Ok(job),
+        }
+    }
+}
+
+fn refuse(message: String) -> cluster::Error {
+    cluster::Error::Membership(message)
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds >= 0.001);
+    Ok(Duration::from_secs_f64(seconds.ok_or("expected a number of seconds above 0")?.min(LONGEST_TIMEOUT)))
+}
