@@ -3,4 +3,5 @@
 //! It knows nothing of timely, and is no public interface: use the `unitide` crate.
 
 pub mod cpu;
+pub mod input;
 pub mod packed;

@@ -124,6 +124,15 @@ impl Packed {
         self.len = 0;
     }
 
+    /// Drops the bases from `len` on.
+    pub fn truncate(&mut self, len: usize) {
+        if len < self.len {
+            self.bytes[len / 4] &= (1 << (len % 4 * 2)) - 1;
+            self.bytes[len / 4 + 1..self.len.div_ceil(4)].fill(0);
+            self.len = len;
+        }
+    }
+
     /// Appends one base.
     #[inline]
     pub fn push(&mut self, base: u8) {

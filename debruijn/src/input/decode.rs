@@ -1,0 +1,274 @@
+//! Decompression, told by content, of any number of members and within a memory limit.
+
+use zstd::stream::raw::{DParameter, Operation};
+
+use super::Cause;
+use super::window::{Source, Supply, Window};
+
+/// The memory of an inflater, with its window.
+pub const GZIP_MEMORY: u64 = 64 << 10;
+/// What a zstd decoder takes beside its window: its tables and three blocks.
+const ZSTD_OVERHEAD: u64 = 640 << 10;
+/// Enough bytes to tell any member's kind, and a zstd frame's window.
+const MEMBER_HEADER: usize = 18;
+
+/// A compression format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Codec {
+    Gzip,
+    Bzip2,
+    Xz,
+    Zstd,
+}
+
+impl Codec {
+    /// The format of a member that starts with `head`.
+    pub fn of(head: &[u8]) -> Option<Self> {
+        match head {
+            [0x1f, 0x8b, ..] => Some(Self::Gzip),
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
+            [0xfd, b'7', b'z', b'X', b'Z', ..] => Some(Self::Xz),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
+            _ => None,
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Bzip2 => "bzip2",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+        }
+    }
+
+    fn damaged(self, detail: impl ToString) -> Cause {
+        Cause::Damaged { codec: self.name(), detail: detail.to_string() }
+    }
+}
+
+/// Whether `head` starts with the header of a BGZF block.
+pub fn is_bgzf(head: &[u8]) -> bool {
+    matches!(head, [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, ..])
+}
+
+enum Member {
+    Gzip(flate2::Decompress),
+    Bzip2(bzip2::Decompress),
+    Xz(liblzma::stream::Stream),
+    Zstd(zstd::stream::raw::Decoder<'static>),
+}
+
+/// The outcome of one call to a decompressor.
+struct Step {
+    read: usize,
+    written: usize,
+    ended: bool,
+    /// The decompressor waits for leave to take this much memory.
+    wants: Option<u64>,
+}
+
+/// The decompressed bytes of a source, or its own bytes if it is not compressed.
+pub struct Decoder {
+    raw: Window<Source>,
+    codec: Option<Codec>,
+    bgzf: bool,
+    member: Option<Member>,
+    allowed: u64,
+    needed: u64,
+    written: u64,
+    /// A stored offset, and the decompressed offset that it turned out to be.
+    mark: Option<(u64, Option<u64>)>,
+}
+
+impl Decoder {
+    /// Tells the compression from the first bytes. A member may take up to `allowed` bytes.
+    pub fn detect(source: Source, capacity: usize, allowed: u64) -> Result<Self, Cause> {
+        let mut decoder = Self::new(source, None, capacity, allowed);
+        let head = decoder.raw.peek(MEMBER_HEADER)?;
+        (decoder.codec, decoder.bgzf) = (Codec::of(head), is_bgzf(head));
+        Ok(decoder)
+    }
+
+    /// A decoder for a part of a file whose compression is known.
+    pub fn new(source: Source, codec: Option<Codec>, capacity: usize, allowed: u64) -> Self {
+        let raw = Window::new(source, capacity);
+        Self { raw, codec, bgzf: false, member: None, allowed, needed: 0, written: 0, mark: None }
+    }
+
+    pub fn codec(&self) -> Option<Codec> {
+        self.codec
+    }
+
+    pub fn is_bgzf(&self) -> bool {
+        self.bgzf
+    }
+
+    /// The memory of the hungriest member so far.
+    pub fn memory(&self) -> u64 {
+        self.needed
+    }
+
+    /// The stored bytes consumed so far.
+    pub fn stored(&self) -> u64 {
+        self.raw.offset()
+    }
+
+    /// The decompressed bytes for each stored one so far.
+    pub fn ratio(&self) -> f64 {
+        if self.codec.is_some() { self.written as f64 / self.stored().max(1) as f64 } else { 1.0 }
+    }
+
+    /// Asks which decompressed offset the stored `offset` is. A member must start there.
+    pub fn set_mark(&mut self, offset: u64) {
+        self.mark = Some((offset, self.codec.is_none().then_some(offset)));
+    }
+
+    /// The answer to [`Self::set_mark`], known before any byte past the mark is supplied.
+    pub fn mark(&self) -> Option<u64> {
+        self.mark?.1
+    }
+
+    fn claim(&mut self, codec: Codec, needed: u64) -> Result<(), Cause> {
+        self.needed = self.needed.max(needed);
+        // An inflater is small enough to count as part of every reader.
+        if needed > self.allowed.max(GZIP_MEMORY) {
+            return Err(Cause::Window { codec: codec.name(), needed, allowed: self.allowed });
+        }
+        Ok(())
+    }
+
+    /// Starts the next member, past any zero padding, or gives `None` at the end.
+    fn next_member(&mut self, last: Codec) -> Result<Option<Member>, Cause> {
+        if self.raw.skip_until(|byte| byte != 0)?.is_none() {
+            return Ok(None);
+        }
+        match self.mark {
+            Some((mark, None)) if mark == self.stored() => self.mark = Some((mark, Some(self.written))),
+            Some((mark, None)) if mark < self.stored() => return Err(Cause::Unsplittable),
+            _ => {}
+        }
+        let head = self.raw.peek(MEMBER_HEADER)?;
+        let codec = Codec::of(head).ok_or_else(|| last.damaged("other bytes follow their end"))?;
+        let needed = match codec {
+            Codec::Gzip => GZIP_MEMORY,
+            Codec::Bzip2 => 100_000 + 400_000 * u64::from(head[3] - b'0'),
+            Codec::Xz => 0,
+            Codec::Zstd => zstd_window(head).unwrap_or(0).saturating_add(ZSTD_OVERHEAD),
+        };
+        self.codec = Some(codec);
+        self.claim(codec, needed)?;
+        Ok(Some(match codec {
+            Codec::Gzip => Member::Gzip(flate2::Decompress::new_gzip(15)),
+            Codec::Bzip2 => Member::Bzip2(bzip2::Decompress::new(false)),
+            // With no memory allowed, it stops at the first block and can be asked what it needs.
+            Codec::Xz => Member::Xz(
+                liblzma::stream::Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?,
+            ),
+            Codec::Zstd => {
+                let mut decoder = zstd::stream::raw::Decoder::new()?;
+                decoder.set_parameter(DParameter::WindowLogMax(if usize::BITS > 32 { 31 } else { 30 }))?;
+                Member::Zstd(decoder)
+            }
+        }))
+    }
+}
+
+impl Supply for Decoder {
+    fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
+        loop {
+            let Some(codec) = self.codec else { return self.raw.supply(out) };
+            let Some(member) = &mut self.member else {
+                self.member = self.next_member(codec)?;
+                if self.member.is_none() {
+                    return Ok(0);
+                }
+                continue;
+            };
+            let input = self.raw.peek(1)?;
+            let starved = input.is_empty();
+            let step = member.step(input, out).map_err(|detail| codec.damaged(detail))?;
+            self.raw.consume(step.read);
+            self.written += step.written as u64;
+            if let Some(needed) = step.wants {
+                self.claim(codec, needed)?;
+            } else if step.ended {
+                self.member = None;
+            } else if step.read + step.written == 0 {
+                return Err(if starved { Cause::CutOffStream(codec.name()) } else { codec.damaged("stuck") });
+            }
+            if step.written > 0 {
+                return Ok(step.written);
+            }
+        }
+    }
+}
+
+impl Member {
+    fn step(&mut self, input: &[u8], out: &mut [u8]) -> Result<Step, String> {
+        let before = self.totals();
+        let mut wants = None;
+        let ended = match self {
+            Self::Gzip(inflater) => match inflater.decompress(input, out, flate2::FlushDecompress::None) {
+                Ok(status) => status == flate2::Status::StreamEnd,
+                Err(error) => {
+                    return Err(match error.message() {
+                        Some("incorrect data check") => "the checksum does not match".into(),
+                        message => message.unwrap_or("bad deflate stream").into(),
+                    });
+                }
+            },
+            Self::Bzip2(stream) => {
+                stream.decompress(input, out).map_err(|error| error.to_string())? == bzip2::Status::StreamEnd
+            }
+            Self::Xz(stream) => match stream.process(input, out, liblzma::stream::Action::Run) {
+                Ok(status) => status == liblzma::stream::Status::StreamEnd,
+                Err(liblzma::stream::Error::MemLimit) => {
+                    wants = Some(raise_xz_limit(stream));
+                    false
+                }
+                Err(error) => return Err(error.to_string()),
+            },
+            Self::Zstd(decoder) => {
+                let status = decoder.run_on_buffers(input, out).map_err(|error| error.to_string())?;
+                let (read, written) = (status.bytes_read, status.bytes_written);
+                return Ok(Step { read, written, ended: status.remaining == 0, wants });
+            }
+        };
+        let after = self.totals();
+        Ok(Step { read: (after.0 - before.0) as usize, written: (after.1 - before.1) as usize, ended, wants })
+    }
+
+    fn totals(&self) -> (u64, u64) {
+        match self {
+            Self::Gzip(inflater) => (inflater.total_in(), inflater.total_out()),
+            Self::Bzip2(stream) => (stream.total_in(), stream.total_out()),
+            Self::Xz(stream) => (stream.total_in(), stream.total_out()),
+            Self::Zstd(_) => (0, 0),
+        }
+    }
+}
+
+/// Raises the limit to just what the waiting block needs, which is the least that liblzma accepts.
+fn raise_xz_limit(stream: &mut liblzma::stream::Stream) -> u64 {
+    let (mut refused, mut accepted) = (1, u64::MAX);
+    while accepted - refused > 1 {
+        let limit = refused + (accepted - refused) / 2;
+        if stream.set_memlimit(limit).is_ok() { accepted = limit } else { refused = limit }
+    }
+    accepted
+}
+
+/// The window that a zstd frame's header asks for (RFC 8878, section 3.1.1.1).
+fn zstd_window(head: &[u8]) -> Option<u64> {
+    let [0x28, _, _, _, descriptor, rest @ ..] = head else { return None };
+    let single_segment = descriptor & 0x20 != 0;
+    if !single_segment {
+        let window = rest.first()?;
+        let base = 1u64 << (10 + (window >> 3));
+        return Some(base + base / 8 * u64::from(window & 7));
+    }
+    let dictionary_id = [0, 1, 2, 4][usize::from(descriptor & 3)];
+    let size = rest.get(dictionary_id..dictionary_id + (1 << (descriptor >> 6)))?;
+    Some(size.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+}

@@ -1,0 +1,168 @@
+//! Telling an input's format from its first lines, and naming what cannot be read.
+
+use std::collections::HashSet;
+
+use super::decode::Codec;
+use super::text::{Text, is_line_end, is_space};
+use super::{Cause, quoted};
+use crate::packed::code;
+
+/// The text that decides a format, and that is parsed before the long work starts.
+pub const HEAD: usize = 32 << 10;
+
+/// A text format that holds k-mers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Fasta,
+    Fastq,
+    Gfa,
+    /// `KMER [count]` lines.
+    List,
+    /// Jellyfish's default dump: FASTA whose names are the counts.
+    CountedFasta,
+}
+
+impl Format {
+    /// Skips what comes before the first record and tells the format. A blank file is FASTA.
+    pub fn detect(text: &mut Text) -> Result<Self, Cause> {
+        refuse_foreign(text.peek(512)?)?;
+        let Some(first) = text.skip_blank(b";#")? else { return Ok(Self::Fasta) };
+        let head = head(text)?;
+        refuse_foreign(head)?;
+        let first_line = lines(head).next().unwrap_or_default();
+        let first_word = first_line.split(|&byte| is_space(byte) || b",;".contains(&byte)).next();
+        match first {
+            _ if is_sam(head) => Err(Cause::Foreign { what: "SAM", advice: SAMTOOLS }),
+            b'>' => Ok(Self::Fasta),
+            b'@' => Ok(Self::Fastq),
+            b'A'..=b'Z' if head.get(1) == Some(&b'\t') || first_line == b"H" => Ok(Self::Gfa),
+            _ if first_word.is_some_and(is_kmer) => Ok(Self::List),
+            _ => Err(Cause::UnknownFormat(quoted(first_line))),
+        }
+    }
+
+    /// As [`Self::detect`], and tells Jellyfish's dump of k-mers from other FASTA.
+    pub fn detect_counted(text: &mut Text, k: usize) -> Result<Self, Cause> {
+        let format = Self::detect(text)?;
+        Ok(if format == Self::Fasta && is_counted_fasta(head(text)?, k) {
+            Self::CountedFasta
+        } else {
+            format
+        })
+    }
+}
+
+/// The same bytes however the stream arrives, so that a pipe is judged as its file is.
+pub fn head(text: &mut Text) -> Result<&[u8], Cause> {
+    let bytes = text.peek(HEAD)?;
+    Ok(&bytes[..bytes.len().min(HEAD)])
+}
+
+/// Whether a letter is no base but may stand in a sequence, where it ends a run of bases.
+#[inline]
+pub fn is_gap(letter: u8) -> bool {
+    const GAPS: [bool; 256] = {
+        let (mut gaps, letters, mut at) = ([false; 256], b"NRYSWKMBDHVX-.*", 0);
+        while at < letters.len() {
+            gaps[letters[at] as usize] = true;
+            gaps[letters[at].to_ascii_lowercase() as usize] = true;
+            at += 1;
+        }
+        gaps
+    };
+    GAPS[usize::from(letter)]
+}
+
+/// Whether a letter may stand in a sequence.
+#[inline]
+pub fn is_letter(letter: u8) -> bool {
+    code(letter).is_some() || is_gap(letter)
+}
+
+fn is_kmer(word: &[u8]) -> bool {
+    word.iter().all(|&letter| is_letter(letter))
+        && word.iter().filter(|&&letter| code(letter).is_some()).count() * 2 > word.len()
+}
+
+/// The lines that are not blank, trimmed.
+pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.split(|&byte| is_line_end(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
+}
+
+/// Every record is one k-mer under a positive number, and numbers repeat, which names never do.
+fn is_counted_fasta(head: &[u8], k: usize) -> bool {
+    let mut lines: Vec<_> = lines(head).collect();
+    if head.len() == HEAD {
+        lines.pop();
+    }
+    let mut counts = HashSet::new();
+    let records = lines.as_chunks().0;
+    let is_counted = |[name, kmer]: &[&[u8]; 2]| {
+        matches!(name, [b'>', b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit))
+            && kmer.len() == k
+            && kmer.iter().all(|&letter| code(letter).is_some())
+    };
+    records.iter().all(is_counted) && !records.iter().all(|[name, _]| counts.insert(name))
+}
+
+fn is_sam(head: &[u8]) -> bool {
+    let Some(first) = lines(head).next() else { return false };
+    if let [b'@', a, b, b'\t', ..] = first {
+        let is_header = matches!(&[*a, *b], b"HD" | b"SQ" | b"RG" | b"PG" | b"CO");
+        return is_header && !lines(head).any(|line| line == b"+");
+    }
+    let fields: Vec<_> = first.split(|&byte| byte == b'\t').take(11).collect();
+    let is_number = |field: &[u8]| !field.is_empty() && field.iter().all(u8::is_ascii_digit);
+    !b">@".contains(&first[0]) && fields.len() == 11 && [1, 3, 4, 7].iter().all(|&at| is_number(fields[at]))
+}
+
+const SAMTOOLS: &str = "pipe it in from `samtools fastq FILE`, with - as the input";
+const UNPACK: &str = "unpack it, and name the files inside";
+const AS_TEXT: &str = "save it as plain text";
+const AS_FASTA: &str = "convert it to FASTA";
+const BASECALL: &str = "basecall it to FASTQ";
+const DOWNLOAD: &str = "the download probably failed, so fetch the file again";
+const KMC: &str = "dump it as text with `kmc_tools transform DB dump FILE`";
+
+/// Files that users bring by mistake: how each starts, what it is, and what to do.
+const FOREIGN: &[(&[u8], &str, &str)] = &[
+    (b"BAM\x01", "BAM", SAMTOOLS),
+    (b"CRAM", "CRAM", SAMTOOLS),
+    (b"PK\x03\x04", "a zip archive", UNPACK),
+    (b"PK\x05\x06", "a zip archive", UNPACK),
+    (b"7z\xbc\xaf\x27\x1c", "a 7z archive", UNPACK),
+    (b"Rar!\x1a", "a RAR archive", UNPACK),
+    (b"\x04\x22\x4d\x18", "compressed with lz4", "pipe it in from `lz4 -dc FILE`"),
+    (b"NCBI.sra", "an SRA archive", "convert it with `fasterq-dump`"),
+    (b"\x89HDF", "HDF5 (FAST5, or DSK's counts)", "basecall it to FASTQ, or dump it with `dsk2ascii`"),
+    (b"\x8bPOD", "POD5", BASECALL),
+    (b"\x43\x27\x41\x1a", "a 2bit file", "convert it with `twoBitToFa`"),
+    (b"KMCP", "a KMC database", KMC),
+    (b"KMCS", "a KMC database", KMC),
+    (b"LOCUS ", "a GenBank file", AS_FASTA),
+    (b"ID   ", "an EMBL file", AS_FASTA),
+    (b"##fileformat=VCF", "VCF", "give the reads or the genome instead"),
+    (b"##gff-version", "GFF", "give the genome's FASTA instead"),
+    (b"{\\rtf", "rich text", AS_TEXT),
+    (b"\xd0\xcf\x11\xe0", "an Office document", AS_TEXT),
+    (b"%PDF", "a PDF", AS_TEXT),
+    (b"version https://git-lfs", "a Git LFS pointer", "fetch the file with `git lfs pull`"),
+    (b"<", "an HTML or XML page", DOWNLOAD),
+];
+
+fn refuse_foreign(head: &[u8]) -> Result<(), Cause> {
+    let (what, advice) = if head.get(257..263).is_some_and(|magic| magic == b"ustar\0")
+        || head.get(257..265).is_some_and(|magic| magic == b"ustar  \0")
+    {
+        ("a tar archive", UNPACK)
+    } else if let Some(&(_, what, advice)) = FOREIGN.iter().find(|(start, ..)| head.starts_with(start)) {
+        (what, advice)
+    } else if head.get(9) == Some(&b'{') && head[..9].iter().all(u8::is_ascii_digit) {
+        ("a Jellyfish database", "dump it as text with `jellyfish dump -c`")
+    } else if Codec::of(head).is_some() {
+        ("compressed twice", "decompress it once")
+    } else {
+        return Ok(());
+    };
+    Err(Cause::Foreign { what, advice })
+}

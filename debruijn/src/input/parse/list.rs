@@ -1,0 +1,140 @@
+//! Lists of k-mers: `KMER [count]` lines, or a `>count` line before each k-mer.
+
+use super::{Sink, skip_line};
+use crate::input::format::is_letter;
+use crate::input::kernel::Kernel;
+use crate::input::text::{BOM, is_space};
+use crate::input::{Cause, MAX_LIST_LINE, quoted};
+
+pub struct List {
+    /// Whether counts come on lines of their own.
+    counted_fasta: bool,
+    /// The count on such a line, until its k-mer comes.
+    count: Option<u32>,
+    /// The start of a line whose end is yet to come.
+    line: Vec<u8>,
+    in_comment: bool,
+}
+
+impl List {
+    pub fn new(counted_fasta: bool) -> Self {
+        Self { counted_fasta, count: None, line: Vec::new(), in_comment: false }
+    }
+
+    #[inline(always)]
+    pub fn feed(&mut self, kernel: impl Kernel, mut text: &[u8], sink: &mut Sink) -> Result<(), Cause> {
+        while !text.is_empty() {
+            if self.in_comment {
+                self.in_comment = !skip_line(kernel, &mut text)?;
+                continue;
+            }
+            if self.line.is_empty() && !self.counted_fasta && !sink.names {
+                while let Some(rest) = plain_line(kernel, text, sink) {
+                    text = rest;
+                }
+            }
+            let start = text;
+            let ended = skip_line(kernel, &mut text)?;
+            let len = start.len() - text.len() - usize::from(ended);
+            self.line.extend_from_slice(&start[..len.min(MAX_LIST_LINE + 1)]);
+            if matches!(trimmed(&self.line).first(), Some(b'#' | b';')) {
+                self.in_comment = !ended;
+                self.line.clear();
+            } else if self.line.len() > MAX_LIST_LINE {
+                sink.begin_record();
+                return Err(too_long(&self.line));
+            } else if ended {
+                self.end_line(kernel, sink)?;
+                self.line.clear();
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn end_line(&mut self, kernel: impl Kernel, sink: &mut Sink) -> Result<(), Cause> {
+        let line = trimmed(&self.line);
+        if line.is_empty() {
+            return Ok(());
+        }
+        if self.count.is_none() {
+            sink.begin_record();
+        }
+        let wrong = |expected| Cause::Line { line: quoted(line), expected };
+        if self.counted_fasta && self.count.is_none() {
+            let count = line.strip_prefix(b">").and_then(number);
+            self.count = Some(count.ok_or_else(|| wrong("a count, as the rest of this Jellyfish dump has"))?);
+            return Ok(());
+        }
+        let mut fields = line.split(|&byte| is_space(byte) || byte == b',' || byte == b';');
+        let kmer = fields.next().unwrap_or_default();
+        let mut fields = fields.filter(|field| !field.is_empty());
+        let expected = "a k-mer with or without a whole number for its count";
+        let count = match (self.count.take(), fields.next(), fields.next()) {
+            _ if !kmer.iter().all(|&letter| is_letter(letter)) => return Err(wrong(expected)),
+            (count, None, _) => count,
+            (None, Some(count), None) => Some(number(count).ok_or_else(|| wrong(expected))?),
+            _ => return Err(wrong(expected)),
+        };
+        match kmer.len() {
+            found if found == sink.k => {}
+            found @ 3..=255 if sink.records == 1 => return Err(Cause::OtherK { found, k: sink.k }),
+            _ => return Err(wrong("a k-mer of length k; sequences need FASTA's '>' lines")),
+        }
+        if sink.names {
+            sink.name(kmer)?;
+            sink.end_name();
+        }
+        (sink.count, sink.forced) = (count.unwrap_or(1), count.is_none());
+        // With a letter such as N in it, the run stays shorter than k and is dropped.
+        sink.bases(kernel, kmer);
+        sink.end_run();
+        Ok(())
+    }
+
+    pub fn may_cut(&self) -> bool {
+        self.line.is_empty() && !self.in_comment && self.count.is_none()
+    }
+}
+
+fn trimmed(line: &[u8]) -> &[u8] {
+    line.strip_prefix(BOM).unwrap_or(line).trim_ascii()
+}
+
+fn too_long(line: &[u8]) -> Cause {
+    if line.iter().all(|&letter| is_letter(letter)) {
+        Cause::Line { line: quoted(line), expected: "a k-mer; sequences need FASTA's '>' lines" }
+    } else {
+        Cause::TooLong { what: "the line", limit: MAX_LIST_LINE }
+    }
+}
+
+/// A count, which saturates.
+fn number(digits: &[u8]) -> Option<u32> {
+    let append = |count: u32, digit: &u8| count.saturating_mul(10).saturating_add(u32::from(digit - b'0'));
+    (!digits.is_empty() && digits.iter().all(u8::is_ascii_digit)).then(|| digits.iter().fold(0, append))
+}
+
+/// Takes a whole line as counters write it, and gives the text after it. Anything else is left.
+#[inline(always)]
+fn plain_line<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Option<&'a [u8]> {
+    const DIGITS: usize = 9;
+    if kernel.pack(text, &mut sink.batch.bases) == sink.k {
+        let tail = &text[sink.k..];
+        let (mut count, mut at) = (1, 0);
+        if let [b' ' | b'\t', b'0'..=b'9', ..] = tail {
+            (count, at) = (0, 1);
+            while let Some(digit @ b'0'..=b'9') = tail.get(at).filter(|_| at <= DIGITS) {
+                (count, at) = (count * 10 + u32::from(digit - b'0'), at + 1);
+            }
+        }
+        if let [b'\n', rest @ ..] | [b'\r', b'\n', rest @ ..] = &tail[at..] {
+            (sink.count, sink.forced) = (count, at == 0);
+            sink.begin_record();
+            sink.end_run();
+            return Some(rest);
+        }
+    }
+    sink.drop_run();
+    None
+}

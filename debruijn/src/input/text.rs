@@ -1,0 +1,147 @@
+//! An input as 8-bit text, whatever its compression and its Unicode encoding.
+
+use std::fs::File;
+use std::path::Path;
+
+use super::Cause;
+use super::decode::Decoder;
+use super::window::{Source, Supply, Window};
+
+/// Text held at a time: more means fewer system calls, less stays in the cache.
+pub const BUFFER: usize = 256 << 10;
+/// Compressed bytes held at a time.
+pub const STORED_BUFFER: usize = 64 << 10;
+/// Wide characters are narrowed this many bytes at a time.
+const WIDE_BUFFER: usize = 4 << 10;
+
+/// The byte-order mark in UTF-8.
+pub const BOM: &[u8] = b"\xef\xbb\xbf";
+
+/// Decompressed text, with UTF-16 and UTF-32 turned into UTF-8.
+pub type Text = Window<Narrowed>;
+
+/// Whether a byte ends a line. CRLF reads as a line end and a blank line.
+#[inline(always)]
+pub fn is_line_end(byte: u8) -> bool {
+    byte == b'\n' || byte == b'\r'
+}
+
+/// Whether a byte is white space or ends a line.
+#[inline(always)]
+pub fn is_space(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r')
+}
+
+/// Opens a file, or standard input for `-`.
+pub fn open_source(path: &Path) -> Result<Source, Cause> {
+    if path.as_os_str() == "-" {
+        return Ok(Box::new(std::io::stdin()));
+    }
+    let file = File::open(path)?;
+    if file.metadata()?.is_dir() { Err(Cause::Folder) } else { Ok(Box::new(file)) }
+}
+
+impl Text {
+    /// The text of a whole source, `capacity` bytes at a time.
+    pub fn open(source: Source, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
+        let decoder = Decoder::detect(source, STORED_BUFFER.min(capacity), decoder_memory)?;
+        let mut bytes = Window::new(decoder, WIDE_BUFFER);
+        let unit = Unit::of(bytes.peek(8)?);
+        Ok(Window::new(Narrowed { bytes, unit, pending: Vec::new() }, capacity))
+    }
+
+    /// The text from the middle of a file that is known to be 8-bit.
+    pub(super) fn narrow(decoder: Decoder, capacity: usize) -> Self {
+        Window::new(Narrowed { bytes: Window::new(decoder, 0), unit: None, pending: Vec::new() }, capacity)
+    }
+
+    pub(crate) fn decoder(&self) -> &Decoder {
+        &self.inner.bytes.inner
+    }
+
+    /// Whether the stored text is UTF-16 or UTF-32.
+    pub(super) fn is_wide(&self) -> bool {
+        self.inner.unit.is_some()
+    }
+
+    /// Skips white space, byte-order marks and lines that start with one of `comments`, and gives
+    /// the byte after them.
+    pub fn skip_blank(&mut self, comments: &[u8]) -> Result<Option<u8>, Cause> {
+        while let Some(first) = self.skip_until(|byte| !is_space(byte))? {
+            if comments.contains(&first) {
+                self.skip_until(|byte| is_line_end(byte) || byte == 0)?;
+            } else if first == BOM[0] && self.peek(BOM.len())?.starts_with(BOM) {
+                self.consume(BOM.len());
+            } else {
+                return Ok(Some(first));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// A code unit of a wide encoding.
+#[derive(Clone, Copy)]
+struct Unit {
+    bytes: usize,
+    big_endian: bool,
+}
+
+impl Unit {
+    /// Told by the byte-order mark or, with none, by the zeros in ASCII characters.
+    fn of(head: &[u8]) -> Option<Self> {
+        let (bytes, big_endian) = match head {
+            [0xff, 0xfe, 0, 0, ..] | [9..=126, 0, 0, 0, 9..=126, 0, 0, 0, ..] => (4, false),
+            [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 9..=126, 0, 0, 0, 9..=126, ..] => (4, true),
+            [0xff, 0xfe, ..] | [9..=126, 0, 9..=126, 0, ..] => (2, false),
+            [0xfe, 0xff, ..] | [0, 9..=126, 0, 9..=126, ..] => (2, true),
+            _ => return None,
+        };
+        Some(Self { bytes, big_endian })
+    }
+
+    fn value(self, unit: &[u8]) -> u32 {
+        let append = |value: u32, byte: &u8| value << 8 | u32::from(*byte);
+        if self.big_endian { unit.iter().fold(0, append) } else { unit.iter().rev().fold(0, append) }
+    }
+
+    /// The first character of `bytes`, and its length.
+    fn first(self, bytes: &[u8]) -> (char, usize) {
+        let value = self.value(&bytes[..self.bytes]);
+        if let (2, 0xd800..0xdc00, Some(low)) = (self.bytes, value, bytes.get(2..4))
+            && let Some(Ok(letter)) = char::decode_utf16([value as u16, self.value(low) as u16]).next()
+        {
+            return (letter, 4);
+        }
+        (char::from_u32(value).unwrap_or(char::REPLACEMENT_CHARACTER), self.bytes)
+    }
+}
+
+/// Decompressed bytes, turned into UTF-8 if they are wide.
+pub struct Narrowed {
+    bytes: Window<Decoder>,
+    unit: Option<Unit>,
+    /// UTF-8 that is yet to be supplied.
+    pending: Vec<u8>,
+}
+
+impl Supply for Narrowed {
+    fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
+        let Some(unit) = self.unit else { return self.bytes.supply(out) };
+        while self.pending.len() < out.len().min(WIDE_BUFFER) {
+            let bytes = self.bytes.peek(4)?;
+            match bytes.len() {
+                0 => break,
+                len if len < unit.bytes => return Err(Cause::CutOffCharacter),
+                _ => {}
+            }
+            let (letter, len) = unit.first(bytes);
+            self.pending.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+            self.bytes.consume(len);
+        }
+        let len = self.pending.len().min(out.len());
+        out[..len].copy_from_slice(&self.pending[..len]);
+        self.pending.drain(..len);
+        Ok(len)
+    }
+}

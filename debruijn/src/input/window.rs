@@ -1,0 +1,110 @@
+//! A buffer that slides over a stream of bytes and can look ahead.
+
+use std::io::{ErrorKind, Read};
+
+use super::Cause;
+
+/// A stream of bytes whose faults are typed.
+pub trait Supply {
+    /// Fills the start of `out`, which is not empty, and tells how much. Zero is the end.
+    fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause>;
+}
+
+/// The bytes of a file or a pipe, as they are stored.
+pub type Source = Box<dyn Read + Send>;
+
+impl Supply for Source {
+    fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
+        loop {
+            match self.read(out) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                result => return Ok(result?),
+            }
+        }
+    }
+}
+
+/// The next bytes of a [`Supply`].
+pub struct Window<S> {
+    pub(super) inner: S,
+    buffer: Box<[u8]>,
+    start: usize,
+    end: usize,
+    offset: u64,
+    ended: bool,
+}
+
+impl<S: Supply> Window<S> {
+    pub(super) fn new(inner: S, capacity: usize) -> Self {
+        Self { inner, buffer: vec![0; capacity].into(), start: 0, end: 0, offset: 0, ended: false }
+    }
+
+    /// How many bytes have been consumed.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The bytes at hand.
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    /// The bytes at hand: at least `least`, unless the stream ends or the buffer is smaller.
+    #[inline]
+    pub fn peek(&mut self, least: usize) -> Result<&[u8], Cause> {
+        if self.end - self.start < least {
+            self.refill(least.min(self.buffer.len()))?;
+        }
+        Ok(self.bytes())
+    }
+
+    #[cold]
+    fn refill(&mut self, least: usize) -> Result<(), Cause> {
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        while self.end < least && !self.ended {
+            let supplied = self.inner.supply(&mut self.buffer[self.end..])?;
+            self.end += supplied;
+            self.ended = supplied == 0;
+        }
+        Ok(())
+    }
+
+    /// Drops `count` of the bytes at hand.
+    #[inline]
+    pub fn consume(&mut self, count: usize) {
+        debug_assert!(count <= self.end - self.start);
+        self.start += count;
+        self.offset += count as u64;
+    }
+
+    /// Drops bytes up to the first that `stop` accepts, and gives that one. `None` is the end.
+    pub fn skip_until(&mut self, stop: impl Fn(u8) -> bool) -> Result<Option<u8>, Cause> {
+        loop {
+            let bytes = self.peek(1)?;
+            let skipped = bytes.iter().position(|&byte| stop(byte)).unwrap_or(bytes.len());
+            let found = bytes.get(skipped).copied();
+            self.consume(skipped);
+            if found.is_some() || skipped == 0 {
+                return Ok(found);
+            }
+        }
+    }
+}
+
+/// Once the bytes at hand are used up, the rest bypass the buffer.
+impl<S: Supply> Supply for Window<S> {
+    fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
+        let held = self.bytes().len().min(out.len());
+        if held > 0 || self.ended {
+            out[..held].copy_from_slice(&self.bytes()[..held]);
+            self.consume(held);
+            return Ok(held);
+        }
+        let supplied = self.inner.supply(out)?;
+        self.offset += supplied as u64;
+        self.ended = supplied == 0;
+        Ok(supplied)
+    }
+}
