@@ -3,5 +3,6 @@
 //! It knows nothing of timely, and is no public interface: use the `unitide` crate.
 
 pub mod cpu;
+pub mod index;
 pub mod input;
 pub mod packed;

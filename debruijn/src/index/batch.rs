@@ -1,0 +1,155 @@
+//! Sequences gathered so that many searches can run side by side.
+
+use super::machine::accelerated;
+
+/// The most windows in a run. Shorter runs give a long sequence more lanes, and each costs one
+/// search from scratch.
+const RUN_WINDOWS: usize = 1024;
+
+/// Consecutive windows of one sequence, with no N among them.
+#[derive(Clone, Copy, Debug)]
+pub struct Run {
+    /// The caller's number for the sequence.
+    pub sequence: usize,
+    /// Where the first window starts in the sequence.
+    pub position: u64,
+    /// The number of windows.
+    pub windows: usize,
+    /// The number of windows in earlier runs.
+    pub slot: usize,
+    /// Where the first window starts in the batch's codes.
+    pub(super) start: usize,
+}
+
+/// The windows of a fixed length, usually k, of some sequences.
+#[derive(Debug)]
+pub struct Batch {
+    width: usize,
+    /// A base a byte. While a search runs, the reverse complement of it all follows.
+    codes: Vec<u8>,
+    bases: usize,
+    runs: Vec<Run>,
+    windows: usize,
+}
+
+impl Batch {
+    /// The bases at which a batch is worth searching: enough to keep the lanes busy, and few
+    /// enough that it stays in the cache.
+    pub const FULL: usize = 1 << 16;
+
+    /// An empty batch of windows of `width` bases.
+    pub fn new(width: usize) -> Self {
+        Self { width, codes: Vec::new(), bases: 0, runs: Vec::new(), windows: 0 }
+    }
+
+    /// Empties it, and keeps its memory.
+    pub fn clear(&mut self) {
+        self.runs.clear();
+        (self.bases, self.windows) = (0, 0);
+    }
+
+    /// Whether it is time to search it.
+    pub fn is_full(&self) -> bool {
+        self.bases >= Self::FULL
+    }
+
+    /// Its runs, in the order in which they were added.
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    /// The number of windows in all runs.
+    pub fn windows(&self) -> usize {
+        self.windows
+    }
+
+    /// The bases of a run's window.
+    pub fn window(&self, run: &Run, window: usize) -> &[u8] {
+        &self.codes[run.start + window..][..self.width]
+    }
+
+    /// Adds the letters from `position` on of a sequence. No window spans a byte that is no base.
+    pub fn push_letters(&mut self, sequence: usize, position: u64, letters: &[u8]) {
+        let is_base = |letter: u8| {
+            let lower = letter | 0x20;
+            (lower == b'a') | (lower == b'c') | (lower == b'g') | (lower | 1 == b'u')
+        };
+        let start = self.bases;
+        let codes = self.grow(letters.len());
+        let clean = accelerated(
+            #[inline(always)]
+            || {
+                let mut clean = true;
+                for (code, &letter) in codes.iter_mut().zip(letters) {
+                    *code = (letter >> 1 ^ letter >> 2) & 3;
+                    clean &= is_base(letter);
+                }
+                clean
+            },
+        );
+        if clean {
+            return self.add_runs(sequence, position, start, letters.len());
+        }
+        let mut offset = 0;
+        for stretch in letters.split(|&letter| !is_base(letter)) {
+            self.add_runs(sequence, position + offset as u64, start + offset, stretch.len());
+            offset += stretch.len() + 1;
+        }
+    }
+
+    /// Adds the bases from `position` on of a sequence, each 0 to 3.
+    pub fn push_codes(&mut self, sequence: usize, position: u64, codes: impl ExactSizeIterator<Item = u8>) {
+        let (start, len) = (self.bases, codes.len());
+        self.grow(len).iter_mut().zip(codes).for_each(|(slot, code)| *slot = code);
+        self.add_runs(sequence, position, start, len);
+    }
+
+    fn grow(&mut self, bases: usize) -> &mut [u8] {
+        self.bases += bases;
+        if self.codes.len() < 2 * self.bases {
+            self.codes.resize(2 * self.bases, 0);
+        }
+        &mut self.codes[self.bases - bases..self.bases]
+    }
+
+    fn add_runs(&mut self, sequence: usize, position: u64, start: usize, bases: usize) {
+        let (all, mut done) = ((bases + 1).saturating_sub(self.width), 0);
+        while done < all {
+            let (position, windows) = (position + done as u64, (all - done).min(RUN_WINDOWS));
+            self.runs.push(Run { sequence, position, windows, slot: self.windows, start: start + done });
+            self.windows += windows;
+            done += windows;
+        }
+    }
+
+    /// Makes both strands ready for searching.
+    pub(super) fn strands(&mut self) -> Strands<'_> {
+        let (forward, reverse) = self.codes[..2 * self.bases].split_at_mut(self.bases);
+        accelerated(
+            #[inline(always)]
+            || reverse.iter_mut().zip(forward.iter().rev()).for_each(|(slot, code)| *slot = code ^ 3),
+        );
+        Strands { codes: &self.codes[..2 * self.bases], runs: &self.runs, width: self.width }
+    }
+}
+
+/// A batch's bases followed by their reverse complement.
+#[derive(Clone, Copy)]
+pub(super) struct Strands<'a> {
+    pub codes: &'a [u8],
+    pub runs: &'a [Run],
+    pub width: usize,
+}
+
+impl Strands<'_> {
+    /// Where the reverse complement of the window at `start` starts.
+    #[inline(always)]
+    pub fn mirror(&self, start: usize) -> usize {
+        self.codes.len() - self.width - start
+    }
+}
+
+/// Whether some bases are their own reverse complement.
+pub(super) fn is_palindrome(codes: &[u8]) -> bool {
+    codes.iter().zip(codes.iter().rev()).all(|(base, opposite)| base ^ opposite == 3)
+}

@@ -1,0 +1,88 @@
+//! A bit for each row, with rank and select: the paper's map from rows to k-mer ids.
+//!
+//! Each cache line holds the number of ones before it, and then 448 bits.
+
+use super::bwt::Line;
+use super::machine::accelerated;
+
+const LINE_BITS: u64 = 448;
+
+/// The lines that hold a bit for each of `rows`.
+pub fn line_count(rows: u64) -> u64 {
+    rows.div_ceil(LINE_BITS)
+}
+
+/// Lays out the bits that `next` gives, 64 a call and zeros after the last.
+pub fn encode<E>(
+    rows: u64,
+    mut next: impl FnMut() -> Result<u64, E>,
+    mut emit: impl FnMut(&Line) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut ones = 0;
+    for _ in 0..line_count(rows) {
+        let mut line = [ones; 8];
+        for word in &mut line[1..] {
+            *word = next()?;
+            ones += u64::from(word.count_ones());
+        }
+        emit(&line)?;
+    }
+    Ok(())
+}
+
+/// A set of rows.
+#[derive(Clone, Copy)]
+pub struct Bits<'a>(pub &'a [Line]);
+
+impl Bits<'_> {
+    /// Whether the stored counts are right, and the set has `ones` members, all below `rows`.
+    pub fn is_consistent(&self, rows: u64, ones: u64) -> bool {
+        let total = accelerated(
+            #[inline(always)]
+            || {
+                let mut total = 0;
+                for line in self.0 {
+                    if line[0] != total {
+                        return None;
+                    }
+                    total += line[1..].iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+                }
+                Some(total)
+            },
+        );
+        total == Some(ones) && (ones == 0 || self.select(ones - 1).is_some_and(|last| last < rows))
+    }
+
+    /// The number of members before `row`, if it is one.
+    #[inline(always)]
+    pub fn rank(&self, row: u64) -> Option<u64> {
+        let (line, offset) = (&self.0[(row / LINE_BITS) as usize], (row % LINE_BITS) as usize);
+        let (own, word) = (offset / 64, line[1 + offset / 64]);
+        let mut ones = (word & !(u64::MAX << (offset % 64))).count_ones();
+        // All six, so that no branch depends on the row.
+        for (index, earlier) in line[1..7].iter().enumerate() {
+            ones += std::hint::select_unpredictable(index < own, earlier.count_ones(), 0);
+        }
+        (word >> (offset % 64) & 1 == 1).then_some(line[0] + u64::from(ones))
+    }
+
+    /// The member that has `rank` members before it.
+    pub fn select(&self, rank: u64) -> Option<u64> {
+        let index = self.0.partition_point(|line| line[0] <= rank).checked_sub(1)?;
+        let mut left = rank - self.0[index][0];
+        for (number, &word) in self.0[index][1..].iter().enumerate() {
+            if left < u64::from(word.count_ones()) {
+                let bit = (0..left).fold(word, |word, _| word & (word - 1)).trailing_zeros();
+                return Some(index as u64 * LINE_BITS + number as u64 * 64 + u64::from(bit));
+            }
+            left -= u64::from(word.count_ones());
+        }
+        None
+    }
+
+    /// Starts loading what [`rank`](Self::rank) reads.
+    #[inline(always)]
+    pub fn prefetch(&self, row: u64) {
+        super::machine::prefetch(self.0, (row / LINE_BITS) as usize);
+    }
+}

@@ -1,0 +1,117 @@
+//! Merging two neighbouring shards.
+
+use std::io;
+
+use super::resident::{Gaps, Resident};
+use super::shard::{Group, plane};
+use super::tape::{Reader, Tape, Writer};
+use super::{Plan, Result, Shard};
+use crate::index::machine::{Depositor, accelerated};
+
+/// Merges a shard with the one whose pieces follow its own.
+///
+/// The memory goes with the size of the one that is resident, and the time with that of the other.
+pub fn merge<T: Tape>(
+    plan: &Plan,
+    first: Shard<T>,
+    second: Shard<T>,
+    first_resides: bool,
+) -> Result<Shard<T>> {
+    let (resident, streamed) = if first_resides { (&first, &second) } else { (&second, &first) };
+    let bwt = Resident::load(resident)?;
+    if plan.check_distinct {
+        bwt.check_distinct(plan.shape.k, &streamed.text, false)?;
+    }
+    let gaps = bwt.rank(streamed, if first_resides { first.census.pieces } else { 0 })?;
+    drop(bwt);
+    let (rows, samples) = interleave(resident, streamed, &gaps)?;
+    let mut text = Writer::new(first.text);
+    text.copy(&second.text)?;
+    Ok(Shard { census: first.census.plus(second.census), text: text.finish()?, rows, samples })
+}
+
+/// The tapes of rows and samples of both shards, in the order that the gaps give.
+fn interleave<T: Tape>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) -> io::Result<(T, T)> {
+    let (mut rows, mut samples) = (Writer::new(resident.rows.blank()), Writer::new(resident.rows.blank()));
+    let mut sources = [Source::new(streamed)?, Source::new(resident)?];
+    let (total, depositor) = (resident.census.rows() + streamed.census.rows(), Depositor::new());
+    let (counts, mut carries) = (&gaps.counts[..], gaps.carries.iter().copied());
+    let mut carry = carries.next();
+    let mut gap = move |row: u64| {
+        let mut gap = u64::from(counts[row as usize]);
+        while carry == Some(row) {
+            gap += 256;
+            carry = carries.next();
+        }
+        gap
+    };
+    accelerated(
+        #[inline(always)]
+        || {
+            // The next resident row, and the row of the merged shard that it becomes.
+            let (mut row, mut place) = (0, gap(0));
+            for start in (0..total).step_by(64) {
+                let (end, mut residents) = (total.min(start + 64), 0);
+                while place < end {
+                    residents |= 1 << (place % 64);
+                    row += 1;
+                    place += 1 + gap(row);
+                }
+                let masks = [u64::MAX >> (64 - (end - start)) & !residents, residents];
+                let mut group = Group::default();
+                for (source, mask) in sources.iter_mut().zip(masks) {
+                    for (word, bits) in group.iter_mut().zip(source.take(mask.count_ones())?) {
+                        *word |= depositor.deposit(bits, mask);
+                    }
+                }
+                rows.put(&group)?;
+                let mut marks = group[plane::MARKS];
+                while marks != 0 {
+                    let source = &mut sources[(residents >> marks.trailing_zeros() & 1) as usize];
+                    samples.put(source.samples.words(1)?)?;
+                    marks &= marks - 1;
+                }
+            }
+            io::Result::Ok(())
+        },
+    )?;
+    Ok((rows.finish()?, samples.finish()?))
+}
+
+/// A shard's rows, read any number at a time.
+struct Source<'a> {
+    rows: Reader<'a>,
+    samples: Reader<'a>,
+    current: Group,
+    next: Group,
+    /// The rows of the current group that were taken.
+    taken: u32,
+}
+
+impl<'a> Source<'a> {
+    fn new<T: Tape>(shard: &'a Shard<T>) -> io::Result<Self> {
+        let mut rows = Reader::new(&shard.rows);
+        Ok(Self {
+            current: rows.array()?,
+            next: rows.array()?,
+            rows,
+            samples: Reader::new(&shard.samples),
+            taken: 0,
+        })
+    }
+
+    /// The next 64 rows, of which `count` are used up.
+    #[inline(always)]
+    fn take(&mut self, count: u32) -> io::Result<Group> {
+        let mut group = self.current;
+        for (word, next) in group.iter_mut().zip(self.next) {
+            *word = *word >> self.taken | next << 1 << (63 - self.taken);
+        }
+        self.taken += count;
+        if self.taken >= 64 {
+            (self.current, self.next) = (self.next, self.rows.array()?);
+            self.taken -= 64;
+        }
+        Ok(group)
+    }
+}

@@ -1,0 +1,59 @@
+//! Building an index within a memory budget.
+//!
+//! 1. A [`Cutter`] turns the sequences into pieces.
+//! 2. Each worker takes a range of them. It sorts a batch at a time with `libsais`, and merges each
+//!    batch's BWT into its [`Shard`].
+//! 3. Neighbouring shards are merged in the same way, until one is left.
+//! 4. [`write`] lays that one out as the file.
+//!
+//! Shards rest on [`Tape`]s. A merge holds one of its two BWTs in memory, ranks the other's suffixes
+//! in it, and interleaves the two tapes. The signs sort by piece number, so the result does not
+//! depend on how the work was split.
+
+mod merge;
+mod plan;
+mod resident;
+mod shard;
+mod sort;
+mod tape;
+mod text;
+mod write;
+
+use std::io;
+
+pub use plan::{LEAST_MEMORY, Plan, least_memory};
+pub use shard::Shard;
+pub use tape::Tape;
+pub use text::{Cutter, PIECE_KMERS, Record, Records, Text};
+pub use write::write;
+
+pub use super::bwt::Census;
+pub use super::format::Totals;
+
+/// Why an index could not be built.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// A tape failed, or the system gave no memory.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The index itself could not be written.
+    #[error(transparent)]
+    Output(io::Error),
+    /// A sequence holds no k-mer.
+    #[error("sequence {} is shorter than k = {k}", number + 1)]
+    Short {
+        /// Its number, from 0.
+        number: u64,
+        /// The length of a k-mer.
+        k: usize,
+    },
+    /// The sequences are not those of a graph.
+    #[error("the k-mer {0} occurs twice, so this is no graph: make one from it with `unitide build -a 1`")]
+    Repeated(String),
+    /// A sequence's number and an offset do not fit 64 bits together.
+    #[error("the sequences are too many and too long for --locate")]
+    Unlocatable,
+}
+
+/// The result of a step of the build.
+pub type Result<T> = std::result::Result<T, Error>;

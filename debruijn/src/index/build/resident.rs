@@ -1,0 +1,129 @@
+//! A shard's BWT in memory, and the two things that are done with another text against it.
+
+use std::io;
+
+use memmap2::MmapMut;
+
+use super::tape::Tape;
+use super::{Error, Record, Records, Result, Shard};
+use crate::index::batch::{Batch, is_palindrome};
+use crate::index::bwt::{Block, Bwt, Directory};
+use crate::index::machine::{self, accelerated, prefetch};
+use crate::index::prefixes::Prefixes;
+use crate::index::repeats;
+use crate::index::search::LANES;
+use crate::packed::LETTERS;
+
+/// The most memory for each row of the resident shard of a merge, in bytes: its gap, its blocks and
+/// tables, and its share of the signs.
+pub fn bytes_per_row(k: usize) -> f64 {
+    1.0 + 0.3 + 1.0 / (k + 1) as f64
+}
+
+/// The most memory for each row of the other shard, in bytes: its share of [`Gaps::carries`].
+pub const BYTES_PER_STREAMED_ROW: f64 = 8.0 / 256.0;
+
+/// For each row of the resident shard and for its end, how many other suffixes sort just before it.
+pub struct Gaps {
+    /// The counts modulo 256.
+    pub counts: MmapMut,
+    /// A row for each 256 more, in order.
+    pub carries: Vec<u64>,
+}
+
+pub struct Resident {
+    lines: MmapMut,
+    signs: Vec<u8>,
+    directory: Directory,
+}
+
+impl Resident {
+    pub fn load<T: Tape>(shard: &Shard<T>) -> io::Result<Self> {
+        let (block, census) = (Block::LINE, shard.census);
+        let mut lines = machine::zeroed((block.count(census.rows()) * block.bytes()) as usize)?;
+        let (mut signs, mut filled) = (Vec::with_capacity(census.pieces as usize), 0);
+        shard.blocks(block, |words, offsets| {
+            lines[filled..][..size_of_val(words)].copy_from_slice(bytemuck::cast_slice(words));
+            filled += size_of_val(words);
+            signs.extend_from_slice(offsets);
+            io::Result::Ok(())
+        })?;
+        let directory = (signs.len() as u64 == census.pieces)
+            .then(|| Directory::scan(bytemuck::cast_slice(&lines), &signs, block, census))
+            .flatten()
+            .ok_or_else(|| io::Error::other("a shard of the index was damaged"))?;
+        Ok(Self { lines, signs, directory })
+    }
+
+    fn bwt(&self) -> Bwt<'_> {
+        self.directory.over(bytemuck::cast_slice(&self.lines), &self.signs)
+    }
+
+    /// Ranks every suffix of another shard, whose signs all sort just before row `sign_row`.
+    pub fn rank<T: Tape>(&self, other: &Shard<T>, sign_row: u64) -> io::Result<Gaps> {
+        struct Lane {
+            record: Record,
+            /// The suffix from here on sorts just before `row`, and is not counted yet.
+            at: usize,
+            row: u64,
+        }
+        let (bwt, mut records) = (self.bwt(), Records::new(&other.text));
+        let mut counts = machine::zeroed(bwt.rows() as usize + 1)?;
+        let mut carries = Vec::with_capacity((other.census.rows() / 256) as usize);
+        let (mut lanes, mut record) = (Vec::with_capacity(LANES), Record::default());
+        while lanes.len() < LANES && records.read(&mut record)? {
+            lanes.push(Lane { at: record.bases(), row: sign_row, record: std::mem::take(&mut record) });
+        }
+        let gaps = &mut counts[..];
+        accelerated(
+            #[inline(always)]
+            || {
+                let mut index = 0;
+                while !lanes.is_empty() {
+                    index = if index + 1 < lanes.len() { index + 1 } else { 0 };
+                    let lane = &mut lanes[index];
+                    let gap = &mut gaps[lane.row as usize];
+                    *gap = gap.wrapping_add(1);
+                    if *gap == 0 {
+                        carries.push(lane.row);
+                    }
+                    if lane.at > 0 {
+                        lane.at -= 1;
+                        lane.row = bwt.rank(lane.record.base(lane.at), lane.row);
+                        bwt.prefetch(lane.row);
+                        prefetch(gaps, lane.row as usize);
+                    } else if records.read(&mut lane.record)? {
+                        (lane.at, lane.row) = (lane.record.bases(), sign_row);
+                    } else {
+                        lanes.swap_remove(index);
+                    }
+                }
+                io::Result::Ok(())
+            },
+        )?;
+        carries.sort_unstable();
+        Ok(Gaps { counts, carries })
+    }
+
+    /// Fails if a k-mer of `text` is here on either strand, other than as itself in its `own` shard.
+    pub fn check_distinct(&self, k: usize, text: &dyn Tape, own: bool) -> Result<()> {
+        let prefixes = Prefixes::new(self.bwt(), k);
+        let (mut records, mut record, mut batch) = (Records::new(text), Record::default(), Batch::new(k));
+        while !records.is_at_end() {
+            batch.clear();
+            while !batch.is_full() && records.read(&mut record)? {
+                batch.push_codes(0, 0, record.codes());
+            }
+            for repeat in repeats::find(self.bwt(), &prefixes, &mut batch, u64::from(own)) {
+                let kmer = batch.window(&batch.runs()[repeat.run], repeat.window);
+                // A palindrome is its own other strand. A second copy shows on the forward one.
+                if !(repeat.reverse && is_palindrome(kmer)) {
+                    return Err(Error::Repeated(
+                        kmer.iter().map(|&base| LETTERS[usize::from(base)] as char).collect(),
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! Making a shard from a batch of pieces, by sorting its suffixes in memory.
+
+use std::io;
+
+use libsais::SuffixArrayConstruction;
+
+use super::shard::{Group, plane};
+use super::tape::{Tape, Writer};
+use super::{Census, PIECE_KMERS, Plan, Record, Records, Result, Shard};
+use crate::index::bwt::STAND_IN;
+use crate::index::format::SAMPLE_EVERY;
+use crate::index::machine::{self, prefetch};
+
+/// The most rows that one piece adds to a batch.
+pub const PIECE_ROWS: usize = PIECE_KMERS + 255;
+
+/// The most memory for each row of a batch, in bytes: its symbol and suffix, and its share of the
+/// twelve bytes that a piece takes, which has more than k rows.
+pub fn bytes_per_row(k: usize) -> f64 {
+    5.0 + 12.0 / (k + 1) as f64
+}
+
+/// Reads pieces until they have `rows` rows, and makes their shard on tapes like `tape`.
+pub fn sort<T: Tape>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) -> Result<Shard<T>> {
+    let (mut memory, mut len) = (machine::zeroed(rows + PIECE_ROWS)?, 0);
+    let (mut text, mut record, mut census) =
+        (Writer::new(tape.blank()), Record::default(), Census::default());
+    // Reserved whole, since growing would hold two copies; pages that stay unused cost nothing.
+    let most = rows / (plan.shape.k + 1) + 1;
+    let (mut starts, mut origins) = (Vec::<u32>::with_capacity(most), Vec::<u64>::with_capacity(most));
+    while len < rows && records.read(&mut record)? {
+        text.put(record.words())?;
+        let (sequence, offset) = record.origin();
+        starts.push(len as u32);
+        origins.push(sequence << plan.totals.offset_bits() | offset);
+        for (symbol, base) in memory[len..].iter_mut().zip(record.codes()) {
+            *symbol = base + 1;
+        }
+        len += record.bases() + 1;
+    }
+    let symbols = &mut memory[..len];
+    let mut suffixes = machine::zeroed(4 * len)?;
+    let suffixes: &mut [i32] = bytemuck::cast_slice_mut(&mut suffixes);
+    let sorter = SuffixArrayConstruction::for_text(&*symbols).in_borrowed_buffer(&mut *suffixes);
+    sorter.single_threaded().generalized_suffix_array().run().map_err(io::Error::other)?;
+
+    let ends = starts.iter().skip(1).map(|&start| start as usize).chain([len]);
+    for (&start, end) in starts.iter().zip(ends) {
+        describe(plan, &mut symbols[start as usize..end]);
+    }
+    let (mut groups, mut samples) = (Writer::new(tape.blank()), Writer::new(tape.blank()));
+    for (number, chunk) in suffixes.chunks(64).enumerate() {
+        let mut bytes = [0; 64];
+        for (row, (byte, &suffix)) in bytes.iter_mut().zip(chunk).enumerate() {
+            prefetch(symbols, suffixes.get(64 * (number + 1) + row).map_or(0, |&ahead| ahead as usize));
+            *byte = symbols[suffix as usize];
+        }
+        let group = transpose(&bytes);
+        census = census.plus(count(&group, chunk.len()));
+        groups.put(&group)?;
+        let mut marks = group[plane::MARKS];
+        while marks != 0 {
+            let suffix = chunk[marks.trailing_zeros() as usize] as u32;
+            let piece = starts.partition_point(|&start| start <= suffix) - 1;
+            samples.put(&[origins[piece] + u64::from(suffix - starts[piece])])?;
+            marks &= marks - 1;
+        }
+    }
+    Ok(Shard { census, text: text.finish()?, rows: groups.finish()?, samples: samples.finish()? })
+}
+
+/// Replaces each symbol of a piece and its sign with the bits that the suffix there has in a group.
+fn describe(plan: &Plan, piece: &mut [u8]) {
+    const SIGN: u8 = 1 << 2;
+    let planes = |base: u8| base >> 1 | (base & 1) << 1;
+    piece.rotate_right(1);
+    piece[1..].iter_mut().for_each(|symbol| *symbol = planes(*symbol - 1));
+    piece[0] = planes(STAND_IN) | SIGN;
+    let kmers = piece.len() - plan.shape.k;
+    piece[..kmers].iter_mut().for_each(|bits| *bits |= 1 << plane::STARTS);
+    if plan.shape.locate {
+        piece[..kmers].iter_mut().step_by(SAMPLE_EVERY).for_each(|bits| *bits |= 1 << plane::MARKS);
+    }
+}
+
+/// Gathers bit `i` of every byte into word `i`.
+fn transpose(bytes: &[u8; 64]) -> Group {
+    let mut group = Group::default();
+    for (index, eight) in bytes.as_chunks().0.iter().enumerate() {
+        for (bit, word) in group.iter_mut().enumerate() {
+            // The product has the low bit of each byte in its top byte.
+            let spread = u64::from_le_bytes(*eight) >> bit & 0x0101_0101_0101_0101;
+            *word |= spread.wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * index);
+        }
+    }
+    group
+}
+
+fn count(&[high, low, signs, ..]: &Group, rows: usize) -> Census {
+    let ones = |word: u64| u64::from(word.count_ones());
+    let bases = u64::MAX >> (64 - rows) & !signs;
+    let bases = [!high & !low, !high & low, high & !low, high & low].map(|rows| ones(rows & bases));
+    Census { bases, pieces: ones(signs) }
+}

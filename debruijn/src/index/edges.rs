@@ -1,0 +1,98 @@
+//! The neighbours of k-mers.
+//!
+//! A set of bases is four bits, A lowest. A k-mer's *edges* are a byte: the bases that make its
+//! successors in the low half, and those that make its predecessors in the high half.
+
+use std::ops::Range;
+
+use super::machine::accelerated;
+use super::{Batch, FmIndex, Piece, repeats};
+
+impl FmIndex {
+    /// The edges of a k-mer, whether or not it is in the graph itself.
+    pub fn edges(&self, kmer: &[u8]) -> u8 {
+        self.around(&kmer[1..]).1 | self.around(&kmer[..kmer.len() - 1]).0 << 4
+    }
+
+    /// The bases that make a k-mer of the graph before a junction of k−1 bases, and those after it.
+    ///
+    /// The BWT at the junction's rows shows the bases before it, as in the paper. But the text holds
+    /// only one strand of each k-mer, so the reverse complement is asked as well.
+    fn around(&self, junction: &[u8]) -> (u8, u8) {
+        let opposite: Vec<u8> = junction.iter().rev().map(|base| base ^ 3).collect();
+        let ((before, after), (opposite_before, opposite_after)) =
+            (self.beside(junction), self.beside(&opposite));
+        let complement = |bases: u8| bases.reverse_bits() >> 4;
+        (before | complement(opposite_after), after | complement(opposite_before))
+    }
+
+    /// The bases that the text has before a string, and after it.
+    fn beside(&self, codes: &[u8]) -> (u8, u8) {
+        let bwt = self.bwt();
+        accelerated(
+            #[inline(always)]
+            || {
+                // The rows of the string, and of the string followed by each base, in step.
+                let all = 0..bwt.rows();
+                let mut searches: [Range<u64>; 5] = std::array::from_fn(|base| {
+                    if base < 4 { bwt.extend(base as u8, all.clone()) } else { all.clone() }
+                });
+                for &base in codes.iter().rev() {
+                    for rows in searches.iter_mut().filter(|rows| rows.start < rows.end) {
+                        *rows = bwt.extend(base, rows.clone());
+                    }
+                    if searches[4].is_empty() {
+                        return (0, 0);
+                    }
+                }
+                let (mut before, mut after) = (0, 0);
+                for base in 0..4 {
+                    before |= u8::from(!bwt.extend(base, searches[4].clone()).is_empty()) << base;
+                    after |= u8::from(!searches[usize::from(base)].is_empty()) << base;
+                }
+                (before, after)
+            },
+        )
+    }
+
+    /// Gives `visit` the row and the edges of every k-mer, on the strand on which it is stored.
+    ///
+    /// A junction that occurs once has no neighbours but those beside it in the text, so only the
+    /// repeated ones are searched in full.
+    pub fn for_each_edges(&self, mut visit: impl FnMut(u64, u8)) {
+        let k = self.shape().k;
+        let (mut source, mut batch) = (self.pieces(true), Batch::new(k - 1));
+        let (mut pieces, mut repeated) = (Vec::new(), Vec::new());
+        loop {
+            while !batch.is_full()
+                && let Some(piece) = source.next()
+            {
+                batch.push_codes(pieces.len(), 0, piece.codes.iter().copied());
+                pieces.push(piece);
+            }
+            if pieces.is_empty() {
+                return;
+            }
+            repeated.resize(batch.windows(), false);
+            for repeat in repeats::find(self.bwt(), &self.prefixes, &mut batch, 1) {
+                repeated[batch.runs()[repeat.run].slot + repeat.window] = true;
+            }
+            let mut is_repeated = repeated.drain(..);
+            for Piece { codes, rows, .. } in pieces.drain(..) {
+                let only = |base: Option<&u8>| base.map_or(0, |base| 1 << base);
+                let mut predecessors = 0;
+                for (at, (junction, is_repeated)) in codes.windows(k - 1).zip(&mut is_repeated).enumerate() {
+                    let (before, after) = match is_repeated {
+                        true => self.around(junction),
+                        false => (only(codes[..at].last()), only(codes.get(at + k - 1))),
+                    };
+                    if at > 0 {
+                        visit(rows[at - 1], after | predecessors << 4);
+                    }
+                    predecessors = before;
+                }
+            }
+            batch.clear();
+        }
+    }
+}

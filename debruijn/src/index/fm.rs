@@ -1,0 +1,288 @@
+//! An open index, and the queries about one k-mer.
+//!
+//! K-mers here are slices of k codes, each 0 to 3.
+
+use std::fs::File;
+use std::ops::Range;
+use std::path::Path;
+
+use memmap2::Mmap;
+
+use super::batch::{Batch, is_palindrome};
+use super::bits::Bits;
+use super::bwt::{Bwt, Directory};
+use super::format::{self, SAMPLE_EVERY, Sections, Shape, Totals};
+use super::machine::{self, accelerated};
+use super::prefixes::Prefixes;
+use super::{Defect, Hit, Searcher};
+
+/// Where a k-mer, as it is stored, starts in the indexed sequences.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location {
+    /// The sequence's number, from 0.
+    pub sequence: u64,
+    /// The offset in it, from 0.
+    pub offset: u64,
+}
+
+/// Where an index's bytes go.
+#[derive(Clone, Copy, Debug)]
+pub struct Sizes {
+    /// The whole file, which holds the next five and a header, padding and a checksum.
+    pub file: u64,
+    /// The BWT's symbols, at two bits each.
+    pub symbols: u64,
+    /// The blocks' tallies.
+    pub ranks: u64,
+    /// The `$` signs, and the cuts in long sequences.
+    pub ends: u64,
+    /// The section for ids.
+    pub ids: u64,
+    /// The sections for locations.
+    pub locations: u64,
+    /// The tables that are made when the file is opened.
+    pub tables: u64,
+}
+
+/// A mapped index file that has been checked from end to end.
+#[derive(Debug)]
+pub struct FmIndex {
+    map: Mmap,
+    shape: Shape,
+    pub(super) totals: Totals,
+    sections: Sections,
+    directory: Directory,
+    pub(super) prefixes: Prefixes,
+}
+
+impl FmIndex {
+    /// Maps and checks a file. No query on what it accepts panics or hangs, whoever made the file.
+    pub fn open(path: &Path) -> Result<Self, Defect> {
+        // Asked first, because opening a pipe waits for its writer.
+        if !path.metadata()?.is_file() {
+            return Err(Defect::NotAFile);
+        }
+        Self::check(machine::map(&File::open(path)?)?)
+    }
+
+    /// Checks a copy of a file's bytes.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Defect> {
+        let mut map = machine::zeroed(bytes.len())?;
+        map.copy_from_slice(bytes);
+        Self::check(map.make_read_only()?)
+    }
+
+    fn check(map: Mmap) -> Result<Self, Defect> {
+        let (shape, totals, sections) = format::parse(&map)?;
+        let (lines, signs) =
+            (bytemuck::cast_slice(&map[sections.blocks.clone()]), &map[sections.signs.clone()]);
+        let directory = Directory::scan(lines, signs, shape.block, totals.census)
+            .ok_or(Defect::Damaged("its rank counts contradict its symbols"))?;
+        let prefixes = Prefixes::new(directory.over(lines, signs), shape.k - 1);
+        let index = Self { map, shape, totals, sections, directory, prefixes };
+        let (rows, cuts) = (totals.census.rows(), index.cuts());
+        let sound = (!shape.ids || index.starts().is_consistent(rows, index.kmers()))
+            && (!shape.locate || index.marks().is_consistent(rows, totals.samples))
+            && cuts.is_sorted_by(|a, b| a < b)
+            && cuts.iter().all(|cut| (1..totals.census.pieces).contains(cut));
+        if sound { Ok(index) } else { Err(Defect::Damaged("its sections contradict its header")) }
+    }
+
+    /// The options that it was built with.
+    #[inline]
+    pub fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    /// The number of k-mers.
+    pub fn kmers(&self) -> u64 {
+        self.totals.kmers(self.shape.k)
+    }
+
+    /// The number of sequences.
+    pub fn sequences(&self) -> u64 {
+        self.totals.sequences
+    }
+
+    /// The bases of all sequences.
+    pub fn bases(&self) -> u64 {
+        self.kmers() + self.sequences() * (self.shape.k as u64 - 1)
+    }
+
+    /// Where its bytes go.
+    pub fn sizes(&self) -> Sizes {
+        let Sections { blocks, signs, cuts, ids, marks, samples, .. } = &self.sections;
+        let ranks = blocks.len() as u64 / self.shape.block.bytes() * 8;
+        Sizes {
+            file: self.map.len() as u64,
+            symbols: blocks.len() as u64 - ranks,
+            ranks,
+            ends: (signs.len() + cuts.len()) as u64,
+            ids: ids.len() as u64,
+            locations: (marks.len() + samples.len()) as u64,
+            tables: (self.directory.bytes() + self.prefixes.bytes()) as u64,
+        }
+    }
+
+    #[inline(always)]
+    fn section<T: bytemuck::Pod>(&self, section: &Range<usize>) -> &[T] {
+        bytemuck::cast_slice(&self.map[section.clone()])
+    }
+
+    #[inline(always)]
+    pub(super) fn bwt(&self) -> Bwt<'_> {
+        self.directory.over(self.section(&self.sections.blocks), self.section(&self.sections.signs))
+    }
+
+    /// The pieces that continue the one before them.
+    pub(super) fn cuts(&self) -> &[u64] {
+        self.section(&self.sections.cuts)
+    }
+
+    /// The rows that start a k-mer.
+    #[inline(always)]
+    fn starts(&self) -> Bits<'_> {
+        Bits(self.section(&self.sections.ids))
+    }
+
+    /// The rows that have a sample.
+    #[inline(always)]
+    fn marks(&self) -> Bits<'_> {
+        Bits(self.section(&self.sections.marks))
+    }
+
+    /// Looks up one k-mer. One that is its own reverse complement is found on the forward strand.
+    pub fn find(&self, kmer: &[u8]) -> Option<Hit> {
+        let mut opposite = [0; 255];
+        let opposite = &mut opposite[..kmer.len()];
+        opposite.iter_mut().zip(kmer.iter().rev()).for_each(|(slot, base)| *slot = base ^ 3);
+        let bwt = self.bwt();
+        accelerated(
+            #[inline(always)]
+            || {
+                // The strands take turns, so that each one's cache miss overlaps the other's.
+                let strands = [kmer, &*opposite];
+                let mut searches = strands.map(|codes| self.prefixes.begin(codes, codes.len()));
+                while searches.iter().any(|(_, rows)| !rows.is_empty()) {
+                    for (strand, (at, rows)) in searches.iter_mut().enumerate() {
+                        if rows.is_empty() {
+                            continue;
+                        } else if *at == 0 {
+                            return Hit::new(rows.start, strand == 1);
+                        }
+                        *at -= 1;
+                        *rows = bwt.extend(strands[strand][*at], rows.clone());
+                        bwt.prefetch(rows.start);
+                    }
+                }
+                None
+            },
+        )
+    }
+
+    /// Looks up every window of a batch of k-mers, with the answers that [`find`](Self::find) gives.
+    pub fn find_all<'a>(&self, batch: &mut Batch, searcher: &'a mut Searcher) -> &'a [Option<Hit>] {
+        searcher.search(self.bwt(), &self.prefixes, batch);
+        if self.shape.k.is_multiple_of(2) {
+            for run in batch.runs() {
+                for (window, hit) in searcher.hits_mut()[run.slot..][..run.windows].iter_mut().enumerate() {
+                    if let Some(found) =
+                        hit.filter(|hit| hit.is_reverse() && is_palindrome(batch.window(run, window)))
+                    {
+                        *hit = Hit::new(found.row(), false);
+                    }
+                }
+            }
+        }
+        searcher.hits()
+    }
+
+    /// The id of the k-mer at `row`, if the index has ids.
+    #[inline]
+    pub fn id(&self, row: u64) -> Option<u64> {
+        let starts = self.shape.ids.then(|| self.starts())?;
+        accelerated(
+            #[inline(always)]
+            || starts.rank(row),
+        )
+    }
+
+    /// The [`id`](Self::id) of each hit, found faster than one by one.
+    pub fn ids(&self, hits: &[Option<Hit>], ids: &mut Vec<Option<u64>>) {
+        const AHEAD: usize = 16;
+        ids.clear();
+        ids.resize(hits.len(), None);
+        let Some(starts) = self.shape.ids.then(|| self.starts()) else { return };
+        accelerated(
+            #[inline(always)]
+            || {
+                for (index, id) in ids.iter_mut().enumerate() {
+                    starts.prefetch(hits.get(index + AHEAD).copied().flatten().map_or(0, Hit::row));
+                    if let Some(hit) = hits[index] {
+                        *id = starts.rank(hit.row());
+                    }
+                }
+            },
+        );
+    }
+
+    /// The k-mer with an id, as it is stored, if there is one.
+    pub fn kmer(&self, id: u64) -> Option<Vec<u8>> {
+        let (bwt, mut row) = (self.bwt(), self.starts().select(id)?);
+        let mut kmer = vec![0; self.shape.k];
+        accelerated(
+            #[inline(always)]
+            || {
+                for base in &mut kmer {
+                    (*base, row) = bwt.forward(row)?;
+                }
+                Some(())
+            },
+        )?;
+        Some(kmer)
+    }
+
+    /// The base stored before the k-mer at `row` and the row of that in-neighbour, in constant time.
+    /// It is `None` at the start of a piece.
+    #[inline]
+    pub fn back(&self, row: u64) -> Option<(u8, u64)> {
+        let bwt = self.bwt();
+        accelerated(
+            #[inline(always)]
+            || bwt.back(row).inspect(|&(_, previous)| bwt.prefetch(previous)),
+        )
+    }
+
+    /// Where the k-mer at `row` is, if the index has locations.
+    pub fn locate(&self, mut row: u64) -> Option<Location> {
+        let (bwt, marks) = (self.bwt(), self.shape.locate.then(|| self.marks())?);
+        let (number, steps) = accelerated(
+            #[inline(always)]
+            || {
+                for steps in 0..SAMPLE_EVERY as u64 {
+                    if let Some(number) = marks.rank(row) {
+                        return Some((number as usize, steps));
+                    }
+                    row = bwt.back(row)?.1;
+                }
+                None
+            },
+        )?;
+        let (width, bits, mut bytes) = (self.totals.sample_bytes(), self.totals.offset_bits(), [0; 8]);
+        bytes[..width].copy_from_slice(&self.section(&self.sections.samples)[number * width..][..width]);
+        let sample = u64::from_le_bytes(bytes);
+        Some(Location { sequence: sample >> bits, offset: (sample & !(u64::MAX << bits)) + steps })
+    }
+
+    /// The same, in one step if the k-mer is stored beside one whose row and location are `known`.
+    pub fn locate_near(&self, row: u64, known: Option<(u64, Location)>) -> Option<Location> {
+        let follows = |later: u64, earlier: u64| self.back(later).is_some_and(|(_, row)| row == earlier);
+        match known {
+            Some((near, at)) if follows(row, near) => Some(Location { offset: at.offset + 1, ..at }),
+            Some((near, at)) if follows(near, row) => {
+                Some(Location { offset: at.offset.checked_sub(1)?, ..at })
+            }
+            _ => self.locate(row),
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! DBGFM: a graph's k-mers as an FM-index of its sequences.
+//!
+//! 1. Each sequence is cut into *pieces* of bounded length that overlap by k−1 bases. The text is
+//!    the pieces, each ended by its own `$` *sign*; the signs sort by piece number, before A.
+//! 2. A *row* is a suffix of the text, in sorted order. The BWT holds the symbol before each.
+//! 3. A k-mer is in the graph if a backward search finds it, or its reverse complement, at a row.
+//! 4. Its id is the *rank* of that row among the rows that start a k-mer.
+//!
+//! [`build`] makes the file, and [`FmIndex`] answers from it.
+
+mod batch;
+mod bits;
+pub mod build;
+mod bwt;
+mod edges;
+mod error;
+mod fm;
+mod format;
+mod machine;
+mod prefixes;
+mod repeats;
+mod search;
+mod spell;
+#[cfg(test)]
+mod tests;
+
+pub use batch::{Batch, Run};
+pub use bwt::Block;
+pub use error::Defect;
+pub use fm::{FmIndex, Location, Sizes};
+pub use format::{Shape, VERSION, is_index};
+pub use search::{Hit, Searcher};
+pub use spell::{Piece, Pieces};

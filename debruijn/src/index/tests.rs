@@ -1,0 +1,286 @@
+//! The kernels against a naive sort and a hash map.
+
+use std::collections::{HashMap, HashSet};
+
+use proptest::prelude::*;
+
+use super::bits::{self, Bits};
+use super::build::{self, Census, Cutter, PIECE_KMERS, Plan, Record, Records, Tape};
+use super::bwt::{self, Directory, Line};
+use super::*;
+use crate::packed::{LETTERS, Packed};
+
+const AMPLE: u64 = 1 << 30;
+
+fn opposite(codes: &[u8]) -> Vec<u8> {
+    codes.iter().rev().map(|base| base ^ 3).collect()
+}
+
+fn random(mut state: u64, len: usize) -> Vec<u8> {
+    let next = || {
+        state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        (state >> 62) as u8
+    };
+    std::iter::repeat_with(next).take(len).collect()
+}
+
+fn shape(k: usize, block: u64) -> Shape {
+    Shape { k, block: Block::of_bytes(block).unwrap(), ids: true, locate: true }
+}
+
+/// Builds as `workers` workers would, with shards of at most about `largest` rows.
+fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) -> build::Result<Vec<u8>> {
+    let mut cutter = Cutter::new(shape.k, Vec::new());
+    for sequence in sequences {
+        let mut packed = Packed::default();
+        sequence.iter().for_each(|&base| packed.push(base));
+        cutter.extend(packed.bytes(), 0..packed.len() / 3)?;
+        cutter.extend(packed.bytes(), packed.len() / 3..packed.len())?;
+        cutter.end_sequence()?;
+    }
+    let text = cutter.finish()?;
+    let plan = Plan::new(shape, text.totals, true, AMPLE)?.with_largest(largest);
+    let (mut records, mut record, mut shards) = (Records::new(&text.records), Record::default(), Vec::new());
+    for _ in 0..workers {
+        let mut share = Vec::new();
+        for _ in 0..text.totals.census.pieces.div_ceil(workers) {
+            if records.read(&mut record)? {
+                Tape::append(&mut share, bytemuck::cast_slice(record.words()))?;
+            }
+        }
+        for shard in plan.shards(&share, AMPLE, drop)? {
+            plan.push(&mut shards, shard, AMPLE)?;
+        }
+    }
+    let mut bytes = Vec::new();
+    build::write(&plan, &plan.fold(shards, &text.cuts)?, &text.cuts, &mut bytes)?;
+    Ok(bytes)
+}
+
+fn index(sequences: &[Vec<u8>], shape: Shape) -> FmIndex {
+    FmIndex::from_bytes(&index_bytes(sequences, shape, 1, AMPLE).unwrap()).unwrap()
+}
+
+/// Splits reads into sequences that hold each of their k-mers once.
+fn distinct(reads: &[Vec<u8>], k: usize) -> Vec<Vec<u8>> {
+    let (mut seen, mut sequences) = (HashSet::new(), Vec::<Vec<u8>>::new());
+    for read in reads {
+        let mut open = false;
+        for kmer in read.windows(k) {
+            let is_new = seen.insert(opposite(kmer).min(kmer.to_vec()));
+            match sequences.last_mut() {
+                Some(last) if is_new && open => last.push(kmer[k - 1]),
+                _ if is_new => sequences.push(kmer.to_vec()),
+                _ => {}
+            }
+            open = is_new;
+        }
+    }
+    sequences
+}
+
+/// A k, and reads from both strands of a genome, with wrong bases.
+fn reads() -> impl Strategy<Value = (usize, Vec<Vec<u8>>)> {
+    let read = (0..600usize, 0..400usize, any::<bool>(), prop::collection::vec(0..400usize, 0..4));
+    let k = prop_oneof![3..12usize, 12..70usize, Just(255usize)];
+    (k, any::<u64>(), prop_oneof![Just(3u8), Just(1)], prop::collection::vec(read, 0..24)).prop_map(
+        |(k, seed, letters, reads)| {
+            let genome: Vec<u8> = random(seed, 1000).iter().map(|base| base & letters).collect();
+            let reads = reads.into_iter().map(|(start, len, flip, errors)| {
+                let mut read = genome[start..start + len].to_vec();
+                errors.into_iter().filter(|&at| at < len).for_each(|at| read[at] ^= 2);
+                if flip { opposite(&read) } else { read }
+            });
+            (k, reads.collect())
+        },
+    )
+}
+
+/// Holds every query about the k-mers of `reads` against a hash map of the sequences.
+fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
+    let k = index.shape().k;
+    let mut truth = HashMap::new();
+    for (number, sequence) in sequences.iter().enumerate() {
+        for (offset, kmer) in sequence.windows(k).enumerate() {
+            let location = Location { sequence: number as u64, offset: offset as u64 };
+            truth.insert(opposite(kmer), (location, true));
+            truth.insert(kmer.to_vec(), (location, false));
+        }
+    }
+    let (mut batch, mut searcher, mut ids) = (Batch::new(k), Searcher::default(), Vec::new());
+    for read in reads {
+        batch.push_letters(0, 0, &read.iter().map(|&base| LETTERS[usize::from(base)]).collect::<Vec<_>>());
+    }
+    let hits = index.find_all(&mut batch, &mut searcher);
+    index.ids(hits, &mut ids);
+    let kmers: Vec<_> = reads.iter().flat_map(|read| read.windows(k)).collect();
+    assert_eq!(hits.len(), kmers.len());
+    let mut known = None;
+    for (number, (&kmer, &hit)) in kmers.iter().zip(hits).enumerate() {
+        known = hit.map(|hit| (hit.row(), index.locate_near(hit.row(), known).unwrap()));
+        assert_eq!(hit.zip(known).map(|(hit, (_, at))| (at, hit.is_reverse())), truth.get(kmer).copied());
+        if number % 7 == 0 {
+            assert_eq!(index.find(kmer), hit);
+            assert_eq!(hit.and_then(|hit| index.id(hit.row())), ids[number]);
+            let stored = hit.map(|hit| if hit.is_reverse() { opposite(kmer) } else { kmer.to_vec() });
+            assert_eq!(ids[number].and_then(|id| index.kmer(id)), stored);
+            assert_eq!(index.edges(kmer), naive_edges(kmer, |kmer| truth.contains_key(kmer)));
+        }
+    }
+    let (mut stored, mut ids) = (sequences.iter().flat_map(|sequence| sequence.windows(k)), Vec::new());
+    index.for_each_edges(|row, edges| {
+        assert_eq!(edges, naive_edges(stored.next().unwrap(), |kmer| truth.contains_key(kmer)));
+        ids.push(index.id(row).unwrap());
+    });
+    ids.sort_unstable();
+    assert!(stored.next().is_none() && ids.into_iter().eq(0..index.kmers()));
+    assert_eq!(index.kmer(index.kmers()), None);
+}
+
+fn naive_edges(kmer: &[u8], has: impl Fn(&[u8]) -> bool) -> u8 {
+    let edge = |base: u8| {
+        let (after, before) = ([&kmer[1..], &[base]].concat(), [&[base], &kmer[..kmer.len() - 1]].concat());
+        (u8::from(has(&after)) | u8::from(has(&before)) << 4) << base
+    };
+    (0..4).map(edge).sum()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 48,
+        rng_seed: prop::test_runner::RngSeed::Fixed(5),
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn the_merged_bwt_is_that_of_a_naive_sort((k, reads) in reads(), workers in 2..6u64, block in 6..10u32) {
+        let (sequences, shape) = (distinct(&reads, k), shape(k, 1 << block));
+        let bytes = index_bytes(&sequences, shape, workers, 700).unwrap();
+        prop_assert!(bytes == index_bytes(&sequences, shape, 1, AMPLE).unwrap());
+        prop_assert!(bytes == index_bytes(&sequences, shape, workers, AMPLE).unwrap());
+        let mut suffixes = Vec::new();
+        for (number, sequence) in sequences.iter().enumerate() {
+            suffixes.extend((0..=sequence.len()).map(|at| (&sequence[at..], number, sequence[..at].last())));
+        }
+        suffixes.sort();
+        let index = FmIndex::from_bytes(&bytes).unwrap();
+        prop_assert_eq!(index.bwt().rows(), suffixes.len() as u64);
+        for (row, (_, _, before)) in suffixes.into_iter().enumerate() {
+            prop_assert_eq!(index.back(row as u64).map(|(base, _)| base), before.copied());
+        }
+        prop_assert_eq!(index.pieces(false).map(|piece| piece.codes).collect::<Vec<_>>(), sequences);
+    }
+
+    #[test]
+    fn queries_agree_with_a_hash_map((k, reads) in reads(), block in 6..10u32) {
+        let sequences = distinct(&reads[..reads.len() / 2], k);
+        check_queries(&index(&sequences, shape(k, 1 << block)), &sequences, &reads);
+    }
+
+    #[test]
+    fn a_repeated_kmer_is_refused((k, reads) in reads(), pick: prop::sample::Index, flip: bool, workers in 1..4u64) {
+        let mut sequences = distinct(&reads, k);
+        prop_assume!(!sequences.is_empty());
+        let kmer = pick.get(&sequences)[..k].to_vec();
+        sequences.push(if flip { opposite(&kmer) } else { kmer });
+        let outcome = index_bytes(&sequences, shape(k, 64), workers, AMPLE);
+        prop_assert!(matches!(outcome, Err(build::Error::Repeated(_))));
+    }
+}
+
+#[test]
+fn long_sequences_are_cut_and_answer_across_the_cuts() {
+    let lengths = [PIECE_KMERS + 20, PIECE_KMERS + 21, 21, 2 * PIECE_KMERS + 500];
+    let sequences: Vec<_> = lengths.iter().map(|&len| random(len as u64, len)).collect();
+    let bytes = index_bytes(&sequences, shape(21, 64), 3, 40_000).unwrap();
+    assert!(bytes == index_bytes(&sequences, shape(21, 64), 1, AMPLE).unwrap());
+    let index = FmIndex::from_bytes(&bytes).unwrap();
+    let continues: Vec<_> = index.pieces(false).map(|piece| piece.continues).collect();
+    assert_eq!(continues, [false, false, true, false, false, true, true]);
+    assert_eq!(index.bases(), lengths.iter().sum::<usize>() as u64);
+    check_queries(&index, &sequences, &[opposite(&sequences[1]), sequences[3].clone()]);
+}
+
+#[test]
+fn every_cut_and_every_changed_byte_is_refused() {
+    let bytes = index_bytes(&distinct(&[random(1, 300)], 5), shape(5, 64), 1, AMPLE).unwrap();
+    for at in 0..bytes.len() {
+        assert!(FmIndex::from_bytes(&bytes[..at]).is_err());
+        let mut changed = bytes.clone();
+        changed[at] ^= 1 << (at % 8);
+        assert!(FmIndex::from_bytes(&changed).is_err());
+    }
+}
+
+#[test]
+fn damage_under_a_right_checksum_causes_no_panic() {
+    let read = random(2, 400);
+    let bytes = index_bytes(&distinct(std::slice::from_ref(&read), 5), shape(5, 64), 1, AMPLE).unwrap();
+    let (body, mut accepted) = (bytes.len() - 8, 0);
+    for (at, rotation) in (0..body).flat_map(|at| [(at, 1), (at, 4)]) {
+        let mut changed = bytes.clone();
+        // Moving bits keeps their number, which the checks of the counts do not see.
+        changed[at] = if rotation == 1 { changed[at].rotate_left(1) } else { changed[at] ^ 1 << rotation };
+        let checksum = crc32fast::hash(&changed[..body]);
+        changed[body..][..4].copy_from_slice(&checksum.to_le_bytes());
+        let Ok(index) = FmIndex::from_bytes(&changed) else { continue };
+        accepted += usize::from(changed != bytes);
+        index.for_each_edges(|row, _| drop((index.locate(row), index.id(row).map(|id| index.kmer(id)))));
+        let mut batch = Batch::new(index.shape().k);
+        batch.push_codes(0, 0, read.iter().copied());
+        index.find_all(&mut batch, &mut Searcher::default());
+    }
+    assert!(accepted > 0);
+}
+
+/// A BWT that repeats ACGT, but for a sign in place of the C at row 1 of every 2²⁰.
+#[test]
+fn ranks_and_ids_hold_past_row_2_to_the_32() {
+    const PERIOD: u64 = 1 << 20;
+    let rows = (1 << 32) + 8 * PERIOD;
+    let (quarter, pieces) = (rows / 4, rows / PERIOD);
+    let census = Census { bases: [quarter, quarter - pieces, quarter, quarter], pieces };
+    let mut memory = machine::zeroed((Block::LINE.count(rows) * 64) as usize).unwrap();
+    let (mut lines, mut signs, mut row) =
+        (bytemuck::cast_slice_mut::<_, Line>(&mut memory).iter_mut(), Vec::new(), 0);
+    let next = || {
+        row += 32;
+        let sign = if (row - 32) % PERIOD == 0 { 2 } else { 0 };
+        Ok::<_, ()>(if row > rows { [0; 3] } else { [0xcccc_cccc, 0xaaaa_aaaa, sign] })
+    };
+    let emit = |words: &[u64], offsets: &[u8]| {
+        signs.extend_from_slice(offsets);
+        lines.next().map(|line| line.copy_from_slice(words)).ok_or(())
+    };
+    bwt::encode(Block::LINE, census, next, emit).unwrap();
+    let directory = Directory::scan(bytemuck::cast_slice(&memory), &signs, Block::LINE, census).unwrap();
+    let bwt = directory.over(bytemuck::cast_slice(&memory), &signs);
+    let probes =
+        || [1 << 32, (1 << 32) + 3 * PERIOD, rows - 500].into_iter().flat_map(|row| row - 500..row + 500);
+    for row in probes() {
+        let signs = (row + PERIOD - 2) / PERIOD;
+        let first = [pieces, pieces + quarter, 2 * quarter, 3 * quarter];
+        let rank =
+            |base: u64| first[base as usize] + (row + 3 - base) / 4 - if base == 1 { signs } else { 0 };
+        assert_eq!([0, 1, 2, 3].map(|base| bwt.rank(base, row)), [0, 1, 2, 3].map(rank));
+        let back = (row % PERIOD != 1).then(|| ((row % 4) as u8, rank(row % 4)));
+        assert_eq!(bwt.back(row), back);
+        assert!(back.is_none_or(|(base, previous)| bwt.forward(previous) == Some((base, row))));
+    }
+
+    // Every row starts a k-mer but row 1 of every 2²⁰, so the ids pass 2³² too.
+    let lines = &mut bytemuck::cast_slice_mut::<_, Line>(&mut memory)[..bits::line_count(rows) as usize];
+    let (mut slots, mut row) = (lines.iter_mut(), 0);
+    let next = || {
+        row += 64;
+        Ok(if row > rows { 0 } else { !(u64::from((row - 64) % PERIOD == 0) << 1) })
+    };
+    bits::encode(rows, next, |line| slots.next().map(|slot| *slot = *line).ok_or(())).unwrap();
+    let starts = Bits(lines);
+    assert!(starts.is_consistent(rows, rows - pieces) && starts.rank(rows - 1) > Some(1 << 32));
+    for row in probes() {
+        let id = (row % PERIOD != 1).then(|| row - (row + PERIOD - 2) / PERIOD);
+        assert_eq!(starts.rank(row), id);
+        assert!(id.is_none_or(|id| starts.select(id) == Some(row)));
+    }
+}
