@@ -3,6 +3,7 @@
 //! It knows nothing of timely, and is no public interface: use the `unitide` crate.
 
 pub mod cpu;
+pub mod graph;
 pub mod index;
 pub mod input;
 pub mod packed;

@@ -109,6 +109,11 @@ impl Decoder {
         self.needed
     }
 
+    /// Sets the most memory that a later member may take.
+    pub fn allow(&mut self, bytes: u64) {
+        self.allowed = bytes;
+    }
+
     /// The stored bytes consumed so far.
     pub fn stored(&self) -> u64 {
         self.raw.offset()

@@ -59,6 +59,10 @@ impl Text {
         &self.inner.bytes.inner
     }
 
+    pub(crate) fn decoder_mut(&mut self) -> &mut Decoder {
+        &mut self.inner.bytes.inner
+    }
+
     /// Whether the stored text is UTF-16 or UTF-32.
     pub(super) fn is_wide(&self) -> bool {
         self.inner.unit.is_some()

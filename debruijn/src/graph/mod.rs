@@ -1,0 +1,3 @@
+//! Graph files.
+
+pub mod read;

@@ -1,0 +1,63 @@
+//! Evidence for or against k, gathered in bounded memory as a FASTA graph streams past.
+
+use std::collections::HashMap;
+
+use crate::packed::Packed;
+
+/// The links that are checked against the unitigs they name. A wrong k fails nearly every link.
+const LINKS: usize = 256;
+/// Links with longer names are not kept.
+const LONGEST_NAME: usize = 256;
+
+/// A link whose second unitig is yet to come.
+struct Awaited {
+    from: Vec<u8>,
+    to_forward: bool,
+    overlap: Vec<u8>,
+}
+
+#[derive(Default)]
+pub(super) struct Witness {
+    links: usize,
+    /// The links of the open unitig: its sign, the other's name and sign.
+    open: Vec<(bool, Vec<u8>, bool)>,
+    awaited: HashMap<Vec<u8>, Vec<Awaited>>,
+    k: Option<usize>,
+}
+
+impl Witness {
+    /// The k that the first telling counts implied.
+    pub fn k(&self) -> Option<usize> {
+        self.k
+    }
+
+    pub fn note_k(&mut self, k: Option<usize>) {
+        self.k = self.k.or(k);
+    }
+
+    pub fn link(&mut self, from_forward: bool, to: &[u8], to_forward: bool) {
+        if self.links < LINKS && to.len() <= LONGEST_NAME {
+            self.links += 1;
+            self.open.push((from_forward, to.into(), to_forward));
+        }
+    }
+
+    /// Takes a unitig's first and last k-mers, and names a unitig whose link to it is no overlap.
+    pub fn end_unitig(&mut self, name: &[u8], first: &Packed, last: &Packed) -> Option<Vec<u8>> {
+        for (from_forward, to, to_forward) in self.open.drain(..) {
+            let overlap = on_strand(if from_forward { last } else { first }, from_forward).split_off(1);
+            let from = name[..name.len().min(LONGEST_NAME)].into();
+            self.awaited.entry(to).or_default().push(Awaited { from, to_forward, overlap });
+        }
+        let fits = |link: &Awaited| {
+            on_strand(if link.to_forward { first } else { last }, link.to_forward).starts_with(&link.overlap)
+        };
+        self.awaited.remove(name)?.into_iter().find(|link| !fits(link)).map(|link| link.from)
+    }
+}
+
+fn on_strand(kmer: &Packed, forward: bool) -> Vec<u8> {
+    let mut reverse = Packed::default();
+    reverse.extend_reversed(kmer.padded(), 0..kmer.len());
+    if forward { kmer.letters() } else { reverse.letters() }
+}
