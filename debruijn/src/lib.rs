@@ -2,8 +2,16 @@
 //!
 //! It knows nothing of timely, and is no public interface: use the `unitide` crate.
 
+pub mod count;
 pub mod cpu;
+pub mod format;
+pub mod fragment;
 pub mod graph;
 pub mod index;
 pub mod input;
+pub mod kmer;
+pub mod link;
+pub mod minimizer;
 pub mod packed;
+pub mod serial;
+pub mod superkmer;

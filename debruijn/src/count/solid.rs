@@ -1,0 +1,138 @@
+//! Which k-mers are nodes, and which of them may be joined at each junction.
+
+use serde::{Deserialize, Serialize};
+
+use super::table::{Ports, Table};
+use crate::kmer::Strands;
+
+/// What shapes the graph, besides k.
+#[derive(Clone, Copy, Debug)]
+pub struct Rule {
+    /// The least count of a node, at least 1.
+    pub min_count: u32,
+    /// The greatest count of a node.
+    pub max_count: u32,
+    /// Join at branches too, pairing entering and leaving k-mers in base order.
+    pub simplitigs: bool,
+    /// Keep each k-mer's count, not only their sum.
+    pub kmer_counts: bool,
+}
+
+/// How many distinct k-mers have each count, before the cut-offs.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Histogram {
+    /// Ends of k-mers: each has two, which may be seen in different buckets.
+    ends: Vec<u64>,
+}
+
+impl Histogram {
+    /// The last count told apart. Higher ones are added to it.
+    pub const LAST: u32 = 10_000;
+
+    #[inline]
+    pub(crate) fn add(&mut self, count: u32, ends: u64) {
+        let count = count.min(Self::LAST) as usize;
+        if count >= self.ends.len() {
+            self.ends.resize(count + 1, 0);
+        }
+        self.ends[count] += ends;
+    }
+
+    /// Adds the k-mers of other buckets.
+    pub fn merge(&mut self, other: &Self) {
+        for (count, &ends) in other.ends.iter().enumerate() {
+            self.add(count as u32, ends);
+        }
+    }
+
+    /// Each count that occurs, ascending, with its number of k-mers. It needs every bucket merged in.
+    pub fn rows(&self) -> Vec<(u32, u64)> {
+        (0..).zip(&self.ends).filter(|&(_, &ends)| ends > 0).map(|(count, ends)| (count, ends / 2)).collect()
+    }
+}
+
+impl<const W: usize> Table<W> {
+    /// Sets every junction's `unused` and `joining` ports.
+    pub fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
+        let (shape, rule) = (self.shape, self.rule);
+        let Some(range) = rule.max_count.checked_sub(rule.min_count) else { return };
+        for ((key, counts), ports) in self.keys.iter().zip(&mut self.counts).zip(&mut self.ports) {
+            let strands = shape.strands(key.0);
+            // The port, if any, of a k-mer that starts with this strand and is its own reverse complement.
+            let palindrome = |strands: &Strands<W>, flip: u8| {
+                let base = shape.last(&strands.reverse);
+                u8::from(shape.roll(strands, base).forward == strands.reverse) << ((4 + base) ^ flip)
+            };
+            let (mirror, palindromes) = match shape.len % 2 {
+                0 => (strands.forward == strands.reverse, 0),
+                _ => (false, palindrome(&strands, 0) | palindrome(&strands.flipped(), 7)),
+            };
+            if mirror || palindromes | ports.carried != 0 {
+                true_counts(counts, ports, mirror, palindromes);
+            }
+            if let Some(histogram) = &mut histogram {
+                for port in bits(select(counts, |count| count > 0)) {
+                    histogram.add(counts[port], 1 + u64::from(palindromes >> port & 1));
+                }
+            }
+            let mut nodes =
+                ports.forced | select(counts, |count| count.wrapping_sub(rule.min_count) <= range);
+            if mirror && rule.simplitigs {
+                nodes = face_each_other(counts, nodes);
+            }
+            let simple = ONE_EACH_WAY[usize::from(nodes)];
+            ports.unused = nodes;
+            ports.joining = if simple | rule.simplitigs { nodes & !palindromes } else { 0 };
+        }
+    }
+}
+
+/// Whether a set of ports has just one that enters and one that leaves.
+const ONE_EACH_WAY: [bool; 256] = {
+    let (mut table, mut ports) = ([false; 256], 0usize);
+    while ports < 256 {
+        table[ports] = (ports & 15).is_power_of_two() && (ports >> 4).is_power_of_two();
+        ports += 1;
+    }
+    table
+};
+
+#[inline(always)]
+fn select(counts: &[u32; 8], wanted: impl Fn(u32) -> bool) -> u8 {
+    (0..8).fold(0, |set, port| set | if wanted(counts[port]) { 1u32 << port } else { 0 }) as u8
+}
+
+fn bits(mut set: u8) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (set != 0).then(|| set.trailing_zeros() as usize);
+        set &= set.wrapping_sub(1);
+        bit
+    })
+}
+
+/// Turns counters into saturated counts. A palindromic k-mer met its port twice each time. At a
+/// `mirror`, a junction that is its own reverse complement, each k-mer was spread over two ports,
+/// and is left in the leaving one.
+#[cold]
+fn true_counts(counts: &mut [u32; 8], ports: &mut Ports, mirror: bool, palindromes: u8) {
+    let wide = |port: usize| u64::from(counts[port]) | u64::from(ports.carried >> port & 1) << 32;
+    let count = |port: usize| match port {
+        0..4 if mirror => 0,
+        _ if mirror => wide(port) + wide(port ^ 7),
+        _ => wide(port) >> (palindromes >> port & 1),
+    };
+    *counts = std::array::from_fn(|port| u32::try_from(count(port)).unwrap_or(u32::MAX));
+    if mirror {
+        ports.forced = (ports.forced | ports.forced.reverse_bits()) & 0xf0;
+    }
+}
+
+/// Turns the later half of a mirror's nodes round to enter it, so that they pair with the others.
+#[cold]
+fn face_each_other(counts: &mut [u32; 8], mut nodes: u8) -> u8 {
+    for port in bits(nodes).skip(nodes.count_ones().div_ceil(2) as usize) {
+        counts.swap(port, port ^ 7);
+        nodes ^= 1 << port | 1 << (port ^ 7);
+    }
+    nodes
+}

@@ -1,0 +1,60 @@
+//! Cutting a bucket that does not fit into smaller ones.
+//!
+//! Any function of the canonical junction will do. Longer minimizers keep neighbours together, so
+//! they come first. A hash of the whole junction parts any two, but makes each k-mer a fragment.
+
+use super::merge::trailing_count;
+use crate::kmer::{Shape, mix};
+use crate::minimizer::window::minima;
+use crate::packed::{base_at, mask, reverse_complement_word, word_at};
+use crate::superkmer::{COUNTED, FORCED, HEADER, Head, LEFT, RIGHT, load, peek};
+
+/// The minimizer length at each depth, before whole junctions take over.
+const LENGTHS: [usize; 3] = [14, 19, 27];
+
+pub(super) fn split<const W: usize, const R: usize>(
+    shape: Shape<W>,
+    records: &[u8],
+    depth: usize,
+    parts: usize,
+    sink: &mut dyn FnMut(usize, &[u8]),
+) -> usize {
+    let (k, seed) = (shape.len + 1, mix(depth as u64 + 1));
+    let (mut hashes, mut spare, mut buffer, mut at) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    while let Some((_, len)) = peek(&records[at..], k) {
+        let (head, bases) = (Head::of(load::<1>(records, at)[0]), &records[at + HEADER..]);
+        at += len;
+        hashes.clear();
+        let l = LENGTHS.get(depth).copied().filter(|&l| l < shape.len);
+        if let Some(l) = l {
+            hashes.extend((0..head.junctions() + shape.len - l).map(|i| {
+                let lmer = word_at(bases, head.left() + i) & mask(l);
+                (mix(lmer.min(reverse_complement_word(lmer) >> (64 - 2 * l)) ^ seed) >> 32) as u32
+            }));
+        } else {
+            let mut strands = shape.strands(std::array::from_fn(|i| word_at(bases, head.left() + 32 * i)));
+            for i in 0..head.junctions() {
+                if i > 0 {
+                    strands = shape.roll(&strands, base_at(bases, head.left() + i + shape.len - 1));
+                }
+                hashes.push(
+                    (strands.canonical().0.0.iter().fold(seed, |hash, &word| mix(hash ^ word)) >> 32) as u32,
+                );
+            }
+        }
+        spare.resize(hashes.len(), 0);
+        let part = |least: u32| (mix(least.into()) % parts as u64) as usize;
+        let mut first = 0;
+        for run in minima(&mut hashes, &mut spare, l.map_or(1, |l| k - l)).chunk_by(|a, b| a == b) {
+            let left = if first == 0 { head.left() } else { 1 };
+            let right = if first + run.len() == head.junctions() { head.right() } else { 1 };
+            let flags = head.flags & (FORCED | COUNTED) | (left as u8 * LEFT) | (right as u8 * RIGHT);
+            let cut = Head { extra: (left + run.len() + right) as u8, flags, ..head };
+            buffer.clear();
+            cut.write::<R>(k, bases, head.left() + first - left, trailing_count(&records[..at]), &mut buffer);
+            sink(part(run[0]), &buffer);
+            first += run.len();
+        }
+    }
+    at
+}

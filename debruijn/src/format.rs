@@ -1,0 +1,207 @@
+//! The text of a graph's records.
+//!
+//! A record is `open`, a lane, `middle`, the other lane, and `close`. So the lanes, which can be
+//! longer than memory, may be written in parts.
+
+use std::io::Write;
+
+use crate::fragment::Lane;
+use crate::link::Handle;
+
+/// The kinds of output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// As BCALM 2 writes it.
+    Fasta,
+    /// GFA 1.
+    Gfa,
+    /// As ABySS's first stage writes it.
+    Abyss,
+    /// `KMER count` lines. Each k-mer stands alone.
+    Kmers,
+}
+
+/// How a graph is written.
+#[derive(Clone, Copy, Debug)]
+pub struct Style {
+    /// The kind of file.
+    pub format: Format,
+    /// The k-mer length.
+    pub k: usize,
+    /// Whether records have the `ab:Z:` tag.
+    pub kmer_counts: bool,
+}
+
+/// All of a record but its lanes.
+#[derive(Clone, Copy, Debug)]
+pub struct Head<'a> {
+    /// The unitig's number.
+    pub id: u64,
+    /// Its length in bases.
+    pub len: u64,
+    /// The sum of its k-mers' counts.
+    pub sum: u64,
+    /// The links from either of its strands, sorted.
+    pub links: &'a [(Handle, Handle)],
+}
+
+impl Style {
+    /// What comes before the first record.
+    pub fn preamble(&self) -> String {
+        if self.format == Format::Gfa { format!("H\tVN:Z:1.0\tks:i:{}\n", self.k) } else { String::new() }
+    }
+
+    /// The lanes in the order that they are written, or `None` for one that is not.
+    pub fn lanes(&self) -> [Option<Lane>; 2] {
+        let counts = self.kmer_counts.then_some(Lane::Counts);
+        match self.format {
+            Format::Fasta => [counts, Some(Lane::Bases)],
+            Format::Gfa => [Some(Lane::Bases), counts],
+            Format::Abyss | Format::Kmers => [Some(Lane::Bases), None],
+        }
+    }
+
+    /// Appends what comes before the first lane.
+    pub fn open(&self, head: &Head<'_>, text: &mut Vec<u8>) {
+        match self.format {
+            Format::Fasta => {
+                number(text, b">", head.id);
+                self.tags(head, b' ', text);
+            }
+            Format::Gfa => {
+                number(text, b"S\t", head.id);
+                text.push(b'\t');
+            }
+            Format::Abyss => {
+                number(text, b">", head.id);
+                number(text, b" ", head.len);
+                number(text, b" ", head.sum);
+                text.push(b'\n');
+            }
+            Format::Kmers => {}
+        }
+    }
+
+    /// Appends what comes between the lanes.
+    pub fn middle(&self, head: &Head<'_>, text: &mut Vec<u8>) {
+        match self.format {
+            Format::Fasta => {
+                for (from, to) in head.links {
+                    number(text, &[b' ', b'L', b':', from.sign(), b':'], to.id());
+                    text.extend_from_slice(&[b':', to.sign()]);
+                }
+                text.push(b'\n');
+            }
+            Format::Gfa => self.tags(head, b'\t', text),
+            Format::Abyss => {}
+            Format::Kmers => number(text, b" ", head.sum),
+        }
+    }
+
+    /// Appends what comes after the second lane.
+    pub fn close(&self, head: &Head<'_>, text: &mut Vec<u8>) {
+        text.push(b'\n');
+        if self.format == Format::Gfa {
+            for (from, to) in head.distinct_links() {
+                number(text, b"L\t", from.id());
+                number(text, &[b'\t', from.sign(), b'\t'], to.id());
+                number(text, &[b'\t', to.sign(), b'\t'], self.k as u64 - 1);
+                text.extend_from_slice(b"M\n");
+            }
+        }
+    }
+
+    /// Appends a whole record that is in memory.
+    pub fn record(&self, head: &Head<'_>, letters: &[u8], counts: &[u32], text: &mut Vec<u8>) {
+        let lane = |lane: Option<Lane>, text: &mut Vec<u8>| match lane {
+            Some(Lane::Bases) => text.extend_from_slice(letters),
+            Some(Lane::Counts) => write_counts(counts.iter().copied(), true, text),
+            None => {}
+        };
+        self.open(head, text);
+        lane(self.lanes()[0], text);
+        self.middle(head, text);
+        lane(self.lanes()[1], text);
+        self.close(head, text);
+    }
+
+    fn tags(&self, head: &Head<'_>, separator: u8, text: &mut Vec<u8>) {
+        let tag = |text: &mut Vec<u8>, name: &[u8; 5]| {
+            text.push(separator);
+            text.extend_from_slice(name);
+        };
+        tag(text, b"LN:i:");
+        number(text, b"", head.len);
+        tag(text, b"KC:i:");
+        number(text, b"", head.sum);
+        tag(text, b"km:f:");
+        mean(text, head.sum, head.len + 1 - self.k as u64);
+        if self.kmer_counts {
+            tag(text, b"ab:Z:");
+        }
+    }
+}
+
+impl Head<'_> {
+    /// Those of its links that are not listed before, from their other end.
+    pub fn distinct_links(&self) -> impl Iterator<Item = (Handle, Handle)> {
+        self.links.iter().copied().filter(|(from, to)| *from <= to.flipped())
+    }
+}
+
+/// Appends part of a counts lane. `first` says that it starts the lane.
+pub fn write_counts(counts: impl Iterator<Item = u32>, mut first: bool, text: &mut Vec<u8>) {
+    for count in counts {
+        number(text, if std::mem::take(&mut first) { b"" } else { b" " }, count.into());
+    }
+}
+
+#[inline(always)]
+fn number(text: &mut Vec<u8>, prefix: &[u8], value: u64) {
+    text.extend_from_slice(prefix);
+    text.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// Appends `sum / kmers` to one decimal, as `printf` rounds it. Integers do for all but exact ties.
+fn mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
+    let twentieths = sum % kmers * 20;
+    if twentieths % (2 * kmers) == kmers {
+        // Writing to a vector cannot fail.
+        let _ = write!(text, "{:.1}", sum as f64 / kmers as f64);
+    } else {
+        let tenths = sum / kmers * 10 + (twentieths + kmers) / (2 * kmers);
+        number(text, b"", tenths / 10);
+        text.extend_from_slice(&[b'.', b'0' + (tenths % 10) as u8]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn means_round_as_printf_does() {
+        for (sum, kmers) in (1..400).flat_map(|sum| (1..=sum.min(45)).map(move |kmers| (sum, kmers))) {
+            let mut text = Vec::new();
+            mean(&mut text, sum, kmers);
+            assert_eq!(String::from_utf8(text).unwrap(), format!("{:.1}", sum as f64 / kmers as f64));
+        }
+    }
+
+    #[test]
+    fn records_have_the_documented_form() {
+        let links = [(Handle(6), Handle(15)), (Handle(7), Handle(4))];
+        let record = |format| {
+            let mut text = Vec::new();
+            let head = Head { id: 3, len: 5, sum: 7, links: &links };
+            Style { format, k: 4, kmer_counts: true }.record(&head, b"ACGGT", &[3, 4], &mut text);
+            String::from_utf8(text).unwrap()
+        };
+        assert_eq!(record(Format::Fasta), ">3 LN:i:5 KC:i:7 km:f:3.5 ab:Z:3 4 L:+:7:- L:-:2:+\nACGGT\n");
+        assert_eq!(
+            record(Format::Gfa),
+            "S\t3\tACGGT\tLN:i:5\tKC:i:7\tkm:f:3.5\tab:Z:3 4\nL\t3\t+\t7\t-\t3M\n"
+        );
+        assert_eq!(record(Format::Abyss), ">3 5 7\nACGGT\n");
+    }
+}
