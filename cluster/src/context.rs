@@ -160,10 +160,15 @@ impl Context {
     /// Lets the worker answer its peers if this stage has run for a while. Long loops call it often.
     pub async fn breathe(&self) {
         if self.0.slice_start.get().elapsed() >= SLICE {
-            self.wake();
-            let mut polled = false;
-            self.until(|| std::mem::replace(&mut polled, true).then_some(())).await;
+            self.pause().await;
         }
+    }
+
+    /// Lets the worker take one step.
+    pub async fn pause(&self) {
+        self.wake();
+        let mut polled = false;
+        self.until(|| std::mem::replace(&mut polled, true).then_some(())).await;
     }
 
     pub(crate) fn poll<F: Future + ?Sized>(&self, future: std::pin::Pin<&mut F>) -> Poll<F::Output> {

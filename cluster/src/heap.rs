@@ -10,17 +10,18 @@ pub fn resident() -> (u64, u64) {
     (field("VmRSS:"), field("VmHWM:"))
 }
 
-/// Has large buffers go back to the system as soon as they are freed.
+/// Limits the freed memory that each thread's allocator keeps to a small part of `budget`.
 ///
-/// Left alone, glibc raises that threshold to the largest buffer freed so far and then keeps such
+/// Left alone, glibc raises its thresholds to the largest buffer freed so far and then keeps such
 /// buffers, which no budget could account for. This is a setting of the whole process.
-pub fn return_large_buffers() {
+pub fn limit_slack(budget: crate::Budget) {
+    let slack = budget.percent(8).min(16 << 20) as i32;
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     #[allow(unsafe_code)]
     // SAFETY: `mallopt` takes no pointers, and locks the allocator while it sets a number.
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 512 << 10);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, slack / 2);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, slack);
     }
 }
 

@@ -81,13 +81,24 @@ impl<T: DeserializeOwned> Gathering<T> {
 impl Context {
     /// Gives every worker a small value. All post under each topic the same number of times.
     pub fn post<T: Serialize>(&self, topic: &str, value: &T) -> Result<Gathering<T>> {
+        let body = encode(value)?;
+        Ok(self.post_each(topic, |_| body.clone()))
+    }
+
+    /// Gives worker 0 every worker's value. The others get none.
+    pub async fn collect<T: Serialize + DeserializeOwned>(&self, topic: &str, value: &T) -> Result<Vec<T>> {
+        let bodies = [encode(&Some(value))?, encode(&None::<T>)?];
+        let gathering = self.post_each::<Option<T>>(topic, |to| bodies[to.min(1)].clone());
+        Ok(gathering.values().await?.into_iter().flatten().collect())
+    }
+
+    fn post_each<T>(&self, topic: &str, body: impl Fn(usize) -> Vec<u8>) -> Gathering<T> {
         let topic = u64::from(crc32fast::hash(topic.as_bytes()));
         let turn = *self.0.hub.borrow_mut().gathers.entry(topic).and_modify(|turn| *turn += 1).or_default();
-        let body = encode(value)?;
         for to in 0..self.peers() {
-            self.tell(to, [kind::POST, topic, turn, 0], body.clone());
+            self.tell(to, [kind::POST, topic, turn, 0], body(to));
         }
-        Ok(Gathering { context: self.clone(), key: (topic, turn), values: PhantomData })
+        Gathering { context: self.clone(), key: (topic, turn), values: PhantomData }
     }
 
     /// Posts a value and waits for everyone's.

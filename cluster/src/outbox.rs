@@ -24,6 +24,8 @@ pub struct Outbox {
     /// The parcel being filled for each worker.
     buffers: Vec<Vec<u8>>,
     parcel: usize,
+    /// Whether a parcel has filled since the logic last waited.
+    filled: bool,
     port: Rc<RefCell<Port>>,
     context: Context,
 }
@@ -48,12 +50,24 @@ impl Outbox {
         let id = unacknowledged.len() - 1;
         let port =
             Rc::new(RefCell::new(Port { id, output, capability: None, window, backlog: VecDeque::new() }));
-        Self { buffers: vec![Vec::new(); context.peers()], parcel, port, context: context.clone() }
+        Self {
+            buffers: vec![Vec::new(); context.peers()],
+            parcel,
+            filled: false,
+            port,
+            context: context.clone(),
+        }
     }
 
     /// A second handle, through which the stage sends what has come to have room.
     pub(crate) fn share(&self) -> Self {
-        Self { buffers: Vec::new(), parcel: 0, port: Rc::clone(&self.port), context: self.context.clone() }
+        Self {
+            buffers: Vec::new(),
+            parcel: 0,
+            filled: false,
+            port: Rc::clone(&self.port),
+            context: self.context.clone(),
+        }
     }
 
     pub(crate) fn open(&self, capability: Capability<u64>) {
@@ -83,6 +97,7 @@ impl Outbox {
         if body.capacity() > body.len() + SLACK {
             body.shrink_to_fit();
         }
+        self.filled = true;
         let mut port = self.port.borrow_mut();
         let parcel = Parcel::new(self.context.index(), to, [port.id as u64, 0, 0, 0], body);
         port.backlog.push_back(parcel);
@@ -115,6 +130,14 @@ impl Outbox {
     pub async fn ready(&self) {
         self.drained().await;
         self.context.breathe().await;
+    }
+
+    /// As [`ready`](Self::ready), but only if a parcel has filled: cheap enough for every record.
+    #[inline(always)]
+    pub async fn keep_pace(&mut self) {
+        if std::mem::take(&mut self.filled) {
+            self.ready().await;
+        }
     }
 
     async fn drained(&self) {

@@ -8,6 +8,9 @@ pub const HEADER: usize = 12;
 pub struct Record<'a>(&'a [u8]);
 
 impl<'a> Record<'a> {
+    /// The bytes before the body.
+    pub const HEADER: usize = HEADER;
+
     /// The record at the start of `bytes`, if it is all there.
     #[inline(always)]
     pub fn first(bytes: &'a [u8]) -> Option<Self> {
