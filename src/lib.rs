@@ -1,1 +1,16 @@
 //! Compacted de Bruijn graphs and their FM-index, on one core or a cluster.
+//!
+//! [`build`] turns reads, genomes or k-mer lists into a graph, and [`count`] into a list of k-mers.
+//! For the same k-mers and counts the output is the same bytes, whatever the [`RunOptions`]. The
+//! library prints nothing and never exits: it returns an [`Error`], and tells of progress through
+//! [`RunOptions::on_event`].
+
+mod build;
+mod error;
+mod output;
+mod report;
+mod run;
+
+pub use crate::build::{BuildOptions, CountOptions, Format, MinimizerOrder, Summary, build, count};
+pub use crate::error::{Error, ErrorKind, Result};
+pub use crate::run::{Event, RunOptions};

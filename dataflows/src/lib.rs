@@ -1,1 +1,5 @@
 //! The pipelines of unitide, as timely and differential operators.
+
+pub mod build;
+pub mod monitor;
+pub mod output;

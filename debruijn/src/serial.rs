@@ -57,8 +57,16 @@ impl Counts {
 /// An l-mer's place in the order: its frequency or hash, and then the l-mer as a number.
 type Minimizer = (u64, u64);
 
-/// Algorithm 1. Returns every maximal simple path in normal form, in no order.
-pub fn compact(nodes: Vec<Path>, k: usize, l: usize, ordering: Ordering, simplitigs: bool) -> Vec<Path> {
+/// Algorithm 1. Returns every maximal simple path in normal form, in no order. It stops if
+/// `go_on` fails, which it asks before each file.
+pub fn compact<E>(
+    nodes: Vec<Path>,
+    k: usize,
+    l: usize,
+    ordering: Ordering,
+    simplitigs: bool,
+    go_on: impl Fn() -> Result<(), E>,
+) -> Result<Vec<Path>, E> {
     // Lines 3 and 4: count the l-mers, and order them.
     let mut frequency = vec![0u32; 1 << (2 * l)];
     for lmer in nodes.iter().flat_map(|node| lmers(&node.letters, l)) {
@@ -80,6 +88,7 @@ pub fn compact(nodes: Vec<Path>, k: usize, l: usize, ordering: Ordering, simplit
     // Lines 6 to 20: compact each file, and send its strings on to their next-larger minimizers.
     let mut output = Vec::new();
     while let Some((m, file)) = files.pop_first() {
+        go_on()?;
         for (u, is_cycle) in m_compaction(&file, k, simplitigs, |junction| minimizer(junction) == m) {
             let (lmin, rmin) = (minimizer(&u.letters[..k - 1]), minimizer(&u.letters[u.counts.len()..]));
             let (b_min, b_max) = (lmin.min(rmin), lmin.max(rmin));
@@ -90,7 +99,7 @@ pub fn compact(nodes: Vec<Path>, k: usize, l: usize, ordering: Ordering, simplit
             }
         }
     }
-    output
+    Ok(output)
 }
 
 /// Makes every join whose junction is `due`. Says of each result whether it is a closed chain.

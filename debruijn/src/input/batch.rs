@@ -47,6 +47,11 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// What its k-mers add to all counts together.
+    pub fn occurrences(&self, k: usize) -> u64 {
+        self.runs.iter().map(|run| u64::from(run.len + 1 - k as u32) * u64::from(run.count)).sum()
+    }
+
     /// With `Options::names`, the first word of each record begun in this batch, k-mers or none.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &[u8]> {
         (0..self.name_ends.len()).map(|index| self.name(index))

@@ -46,6 +46,7 @@ pub struct Input {
     /// `None` if the input has to be read from its start.
     pub layout: Option<Layout>,
     pub estimated_bases: u64,
+    pub is_fastq: bool,
     pub decoder_memory: AtomicU64,
     pipe: Option<Arc<Mutex<Pipe>>>,
 }
@@ -67,6 +68,7 @@ impl Input {
             mtime: 0,
             layout: None,
             estimated_bases: 0,
+            is_fastq: false,
             decoder_memory: AtomicU64::new(GZIP_MEMORY),
             pipe: is_pipe(path).then(Arc::default),
         };
@@ -87,6 +89,7 @@ impl Input {
         // However large a window is, only as much of it is touched as is decompressed.
         let mut text = Text::open(open_source(&self.path)?, HEAD, u64::MAX)?;
         let format = detect(&mut text, options)?;
+        self.is_fastq = format == Format::Fastq;
         let preamble = text.offset();
         let head = format::head(&mut text)?;
         let (mut parser, mut batch) = (Parser::new(format, options), Batch::default());

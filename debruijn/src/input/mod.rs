@@ -112,6 +112,16 @@ impl Inputs {
         self.options.decoder_memory = bytes;
     }
 
+    /// Sets the number of threads that will read.
+    pub fn set_threads(&mut self, threads: usize) {
+        self.options.threads = threads;
+    }
+
+    /// Whether some file is FASTQ, and so holds reads however long its records are.
+    pub fn has_reads(&self) -> bool {
+        self.inputs.iter().any(|input| input.is_fastq)
+    }
+
     /// Roughly how many bases there are, unless there is a pipe.
     pub fn estimated_bases(&self) -> Option<u64> {
         self.inputs.iter().map(|input| (!input.is_pipe()).then_some(input.estimated_bases)).sum()

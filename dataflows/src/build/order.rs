@@ -1,0 +1,61 @@
+//! Worker 0 ranks the minimizers on a sample, and sends the order to every other process.
+
+use std::rc::Rc;
+
+use cluster::{Error, Flow, Result, Stage};
+use debruijn::minimizer::Order;
+use timely::dataflow::Scope;
+
+use super::plan::scattering;
+use super::site::Site;
+
+/// The most bases sampled. More give evener buckets, while all other workers wait.
+const SAMPLE: u64 = 6 << 20;
+
+/// The bytes of the order that are sent at a time.
+const PART: usize = 32 << 10;
+
+/// Returns the order's table in parts, each after its offset.
+pub(super) fn rank_minimizers<'s>(site: &Rc<Site>, scope: Scope<'s, u64>) -> Flow<'s> {
+    let mut stage = Stage::new(&site.context, scope, "order");
+    let (mut outbox, parts) = stage.output(site.budget.percent(scattering::WINDOW));
+    let site = Rc::clone(site);
+    stage.run(async move {
+        let context = &site.context;
+        site.monitor.phase("order", None);
+        if context.index() == 0 {
+            let start = site.monitor.now();
+            let order = if site.resumed { load(&site) } else { rank(&site) }?;
+            let order = site.job.order.get_or_init(|| order);
+            site.monitor.span("order", start, false);
+            for (index, part) in order.bytes().chunks(PART).enumerate() {
+                for leader in (0..context.peers()).step_by(context.threads()).skip(1) {
+                    outbox.record(leader, (index * PART) as u64, |body| body.extend_from_slice(part));
+                    outbox.ready().await;
+                }
+            }
+        }
+        outbox.close().await;
+        Ok(())
+    });
+    parts
+}
+
+fn rank(site: &Site) -> Result<Order> {
+    let (inputs, k) = (&site.job.inputs, site.layout.k);
+    // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.
+    let affordable = (site.budget.percent(40) * k / (k / 4 + 32)) as u64;
+    let wanted = inputs.estimated_bases().map_or(SAMPLE, |bases| (bases / 16).clamp(1 << 18, SAMPLE));
+    let sample = inputs.sample(wanted.min(affordable) as usize).map_err(Error::job)?;
+    let runs = sample.runs.iter().map(|run| run.start as usize..(run.start + run.len) as usize);
+    let order = Order::new(site.layout, site.job.settings.ordering, sample.bases.padded(), runs);
+    if site.job.resume.is_some() {
+        site.saved_order.borrow_mut().append(order.bytes())?;
+    }
+    Ok(order)
+}
+
+fn load(site: &Site) -> Result<Order> {
+    let mut order = Order::blank(site.layout);
+    site.saved_order.borrow().read(0, order.bytes_mut()).map(|()| order)
+}

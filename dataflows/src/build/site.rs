@@ -1,0 +1,187 @@
+//! What the operators of one worker share: the plan, the stores on disk, and their checkpoints.
+
+use std::cell::{Cell, RefCell};
+use std::ops::Range;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cluster::{Budget, Checkpoints, Context, Error, Result, ScratchFile, Snapshot, Spool, Start};
+use debruijn::minimizer::{Layout, Order};
+use serde::{Deserialize, Serialize};
+
+use super::plan::{self, ROUNDS, rounds, scattering};
+use super::{Job, Tally};
+use crate::monitor::{Event, Monitor};
+use crate::output::GraphOutput;
+
+/// A checkpoint follows scattering and every so many rounds. Each makes all workers wait for the disk.
+const CHECKPOINT_ROUNDS: usize = 2;
+
+pub(super) struct Site {
+    pub context: Context,
+    pub job: Arc<Job>,
+    pub monitor: Rc<Monitor>,
+    pub output: Rc<GraphOutput>,
+    pub layout: Layout,
+    /// The least budget of any worker: one worker's parcels end up in another's memory.
+    pub budget: Budget,
+    /// Whether any process wants the histogram.
+    pub histogram: bool,
+    /// Whether the run goes on from a checkpoint, and so has nothing to scatter.
+    pub resumed: bool,
+    /// The rounds that are glued.
+    pub rounds_done: Cell<usize>,
+    /// Super-k-mers, and waiting fragments: a bin for each partition that this worker owns.
+    pub partitions: RefCell<Spool>,
+    pub fragments: RefCell<Spool>,
+    /// Worker 0's copy of the minimizer order, for checkpoints.
+    pub saved_order: RefCell<ScratchFile>,
+    pub tally: RefCell<Tally>,
+    /// Each partition's owner, and its bin there.
+    places: Vec<(u32, u32)>,
+    checkpoints: Cell<Option<Checkpoints>>,
+}
+
+/// What a checkpoint holds beside files.
+#[derive(Serialize, Deserialize)]
+struct State {
+    layout: Layout,
+    rounds_done: usize,
+    unitig_counts: Vec<u64>,
+    tally: Tally,
+}
+
+impl Site {
+    /// Agrees with the other workers on the plan, and goes back to the last checkpoint if there is one.
+    pub async fn open(context: &Context, job: &Arc<Job>) -> Result<Rc<Self>> {
+        let monitor = Rc::new(Monitor::new(context, &job.observer, job.start));
+        let wishes = context.gather("wishes", &(job.l, job.budget, job.histogram)).await?;
+        let agree =
+            |a: (usize, Budget, bool), b: (usize, Budget, bool)| (a.0.min(b.0), a.1.min(b.1), a.2 || b.2);
+        let (l, budget, histogram) = wishes.into_iter().fold((job.l, job.budget, job.histogram), agree);
+
+        let (mut checkpoints, mut snapshot) = (None, None::<Snapshot<State>>);
+        if let Some(mut identity) = job.resume.clone() {
+            identity.push(("the minimizer length".into(), l.to_string()));
+            identity.push((
+                "the number of workers".into(),
+                format!("{} of {}", context.threads(), context.peers()),
+            ));
+            identity.push(("--report or --histogram".into(), histogram.to_string()));
+            let (opened, start) = Checkpoints::open(context, identity).await?;
+            checkpoints = Some(opened);
+            match start {
+                Start::Fresh => {}
+                Start::Discarded(why) => monitor.announce(Event::Warning(format!("starting afresh: {why}"))),
+                Start::Resumed(found) => snapshot = Some(found),
+            }
+        }
+
+        let (style, peers, scratch) = (job.settings.style, context.peers(), context.scratch());
+        let fresh = || plan::layout(style.k, l, job.inputs.estimated_bases(), peers, budget);
+        let layout = snapshot.as_ref().map_or_else(fresh, |snapshot| snapshot.state.layout);
+        // Later partitions get more fragments, so every other lap round the workers runs backwards.
+        let place = |p: usize| {
+            (if (p / peers).is_multiple_of(2) { p % peers } else { peers - 1 - p % peers }, p / peers)
+        };
+        let bins = layout.partitions.div_ceil(peers);
+        let site = Self {
+            context: context.clone(),
+            job: Arc::clone(job),
+            output: GraphOutput::new(context, &monitor, style, budget),
+            monitor,
+            layout,
+            budget,
+            histogram,
+            resumed: snapshot.is_some(),
+            rounds_done: Cell::new(0),
+            partitions: RefCell::new(Spool::write_through(
+                scratch,
+                bins,
+                budget.percent(scattering::PARTITIONS),
+            )),
+            fragments: RefCell::new(Spool::new(scratch, bins, budget.percent(rounds::FRAGMENT_BINS))),
+            saved_order: RefCell::new(scratch.file()),
+            tally: RefCell::default(),
+            places: (0..layout.partitions)
+                .map(place)
+                .map(|(owner, bin)| (owner as u32, bin as u32))
+                .collect(),
+            checkpoints: Cell::new(checkpoints),
+        };
+        snapshot.map_or(Ok(()), |snapshot| site.restore(snapshot))?;
+        Ok(Rc::new(site))
+    }
+
+    /// The minimizer order, which every process has before anything is scattered.
+    pub fn order(&self) -> Result<&Order> {
+        self.job.order.get().ok_or(Error::Halted)
+    }
+
+    /// The worker that owns a partition.
+    #[inline(always)]
+    pub fn owner(&self, partition: usize) -> usize {
+        self.places[partition].0 as usize
+    }
+
+    /// A partition's bin at its owner.
+    #[inline(always)]
+    pub fn bin(&self, partition: usize) -> usize {
+        self.places[partition].1 as usize
+    }
+
+    /// The partitions of a round.
+    pub fn round(&self, round: usize) -> Range<usize> {
+        let each = self.layout.partitions / ROUNDS;
+        round * each..(round + 1) * each
+    }
+
+    /// Those of `partitions` that this worker owns.
+    pub fn own(&self, partitions: Range<usize>) -> impl Iterator<Item = usize> {
+        partitions.filter(|&partition| self.owner(partition) == self.context.index())
+    }
+
+    /// Whether a checkpoint is taken once so many rounds are done.
+    pub fn checkpoints_after(&self, rounds: usize) -> bool {
+        self.job.resume.is_some() && rounds.is_multiple_of(CHECKPOINT_ROUNDS)
+    }
+
+    /// Takes a checkpoint, if one is due. All that this worker has sent must have been taken in.
+    pub async fn checkpoint(&self, rounds_done: usize) -> Result<()> {
+        if !self.checkpoints_after(rounds_done) {
+            return Ok(());
+        }
+        let Some(mut checkpoints) = self.checkpoints.take() else { return Ok(()) };
+        self.context.gather("quiet", &()).await?;
+        let (start, output) = (self.monitor.now(), &self.output);
+        let spools =
+            [&self.partitions, &self.fragments, &output.unitigs].map(|spool| spool.borrow_mut().save());
+        let mut files = spools.into_iter().collect::<Result<Vec<_>>>()?;
+        files.push(vec![self.saved_order.borrow_mut().save()?, output.pieces.file.borrow_mut().save()?]);
+        let (unitig_counts, tally) = (output.counts.borrow().clone(), self.tally.borrow().clone());
+        let state = State { layout: self.layout, rounds_done, unitig_counts, tally };
+        checkpoints.save(&Snapshot { state, files }).await?;
+        self.checkpoints.set(Some(checkpoints));
+        self.monitor.span("checkpoint", start, false);
+        Ok(())
+    }
+
+    fn restore(&self, Snapshot { state, files }: Snapshot<State>) -> Result<()> {
+        let output = &self.output;
+        for (spool, files) in [&self.partitions, &self.fragments, &output.unitigs].into_iter().zip(&files) {
+            spool.borrow_mut().restore(files)?;
+        }
+        for (file, &state) in [&self.saved_order, &output.pieces.file].into_iter().zip(&files[3]) {
+            *file.borrow_mut() = self.context.scratch().adopt(state)?;
+        }
+        self.rounds_done.set(state.rounds_done);
+        *output.counts.borrow_mut() = state.unitig_counts;
+        *self.tally.borrow_mut() = state.tally;
+        let note = format!(
+            "resuming from the checkpoint after scattering and {} of {ROUNDS} rounds",
+            state.rounds_done
+        );
+        self.monitor.announce(Event::Note(note));
+        Ok(())
+    }
+}

@@ -1,0 +1,112 @@
+//! Checks all that can be checked, meets the other processes, and runs the dataflow.
+
+use std::sync::{Arc, OnceLock};
+
+use cluster::{Needs, Scratch};
+use dataflows::build::{self, Job};
+use dataflows::output::Writer;
+use debruijn::input::{self, Inputs, READER_MEMORY, is_pipe, shown_path};
+
+use super::{Outputs, Request, Summary};
+use crate::output::{Output, is_stream};
+use crate::report::Report;
+use crate::run::Run;
+use crate::{Error, ErrorKind, Result};
+
+/// What the process holds for each input, beside copies of its path.
+const INPUT_MEMORY: u64 = 400;
+
+pub(super) fn run(request: &Request) -> Result<Summary> {
+    let (options, k) = (&request.options, request.settings.style.k);
+    // A failure here is held back until the peers can be told of it.
+    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input);
+    let bases = inputs.as_ref().ok().and_then(Inputs::estimated_bases);
+    let l =
+        options.minimizer_length.unwrap_or_else(|| build::minimizer_length(k, bases, options.run.ceiling()));
+    let decoder = inputs.as_ref().map_or(0, Inputs::decoder_memory);
+    let run = options.run.join(request.for_peers(), |workers| needs(request, l, decoder, workers))?;
+
+    let (job, outputs, scratch) = match inputs.and_then(|inputs| prepare(request, &run, inputs, l)) {
+        Ok(prepared) => prepared,
+        Err(error) => return Err(run.fail(error)),
+    };
+    let (job, threads) = (Arc::new(job), run.workers());
+    let theirs = Arc::clone(&job);
+    let reports = run.execute(&scratch, move |worker, context| build::run(worker, context, &theirs))?;
+
+    let conclude = |outputs| {
+        let report = Report::new(request.start, &request.inputs, &request.settings, options.run.memory);
+        request.conclude(outputs, &report.of_workers(&reports.concat(), threads), job.inputs.has_reads())
+    };
+    let summary = outputs.map(conclude).transpose()?;
+    scratch.keep(false);
+    Ok(summary.unwrap_or_default())
+}
+
+fn needs(request: &Request, l: usize, decoder: u64, workers: usize) -> Needs {
+    let needs = build::needs(l, workers * request.options.run.membership.processes());
+    let paths =
+        request.inputs.iter().map(|path| INPUT_MEMORY + 4 * path.as_os_str().len() as u64).sum::<u64>();
+    let decoders = decoder.saturating_sub(READER_MEMORY / 2) * streams(request, workers);
+    Needs { process: needs.process + paths + decoders + Output::memory(&request.output), ..needs }
+}
+
+/// The most streams that are open at once.
+fn streams(request: &Request, workers: usize) -> u64 {
+    workers.min(request.inputs.len()).max(1) as u64
+}
+
+fn prepare(
+    request: &Request,
+    run: &Run,
+    mut inputs: Inputs,
+    l: usize,
+) -> Result<(Job, Option<Outputs>, Scratch)> {
+    let options = &request.options;
+    let budget = run.budget().map_err(|error| match inputs.hungriest() {
+        Some(path) if inputs.decoder_memory() > 2 * READER_MEMORY => {
+            let window = inputs.decoder_memory().div_ceil(1 << 20);
+            Error::new(
+                ErrorKind::Memory,
+                format!("{}: takes {window}M to decompress, so {error}", shown_path(path)),
+            )
+        }
+        _ => error,
+    })?;
+    // A pipe, or a later member of a file, may turn out to need more than the first members did.
+    let spare = run.spare_memory() / streams(request, run.workers()) + budget.percent(build::DECODER) as u64;
+    inputs.set_decoder_memory(inputs.decoder_memory() + spare);
+    inputs.set_threads(run.workers());
+
+    let outputs = options.run.is_first_process().then(|| request.open_outputs()).transpose()?;
+    let job = Job {
+        settings: request.settings.clone(),
+        inputs,
+        l,
+        budget,
+        histogram: options.histogram.is_some() || options.report.is_some(),
+        resume: options.resume.then(|| request.for_checkpoints()),
+        writer: outputs.as_ref().map(|outputs| Arc::clone(&outputs.main) as Writer),
+        observer: options.run.monitor_observer(),
+        start: request.start,
+        order: OnceLock::new(),
+    };
+    Ok((job, outputs, scratch(request)?))
+}
+
+/// A run that can resume names its folder after its output, so that the same command finds it again.
+fn scratch(request: &Request) -> Result<Scratch> {
+    let (run, output) = (&request.options.run, &request.output);
+    if !request.options.resume {
+        return run.scratch(output);
+    }
+    if let Some(pipe) = request.inputs.iter().find(|path| is_pipe(path)) {
+        let message =
+            format!("{}: --resume cannot tell whether a pipe has changed: give it files", shown_path(pipe));
+        return Err(Error::options(message));
+    }
+    let path = if is_stream(output) { "-".into() } else { std::path::absolute(output).unwrap_or_default() };
+    let tag = crc32fast::hash(path.as_os_str().as_encoded_bytes());
+    let name = format!("unitide-resume-{tag:08x}-{}", run.membership.process());
+    Scratch::durable(&run.scratch_parent(output), &name, &run.halt).map_err(Error::run)
+}

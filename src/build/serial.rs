@@ -1,0 +1,77 @@
+//! `--serial`: reads the input, runs the paper's Algorithm 1, and writes the result.
+
+use std::io::Write;
+use std::sync::PoisonError;
+
+use dataflows::build::{Cutoff, valley};
+use debruijn::count::Rule;
+use debruijn::format::{Format, Head};
+use debruijn::input::{self, Batch, Inputs};
+use debruijn::serial::{self, Counts};
+
+use super::{Request, Summary};
+use crate::report::Report;
+use crate::{Error, Event, Result};
+
+/// The paper's minimizer length for its comparison of orders.
+const DEFAULT_L: usize = 8;
+
+pub(super) fn run(request: &Request) -> Result<Summary> {
+    let (settings, run, k) = (&request.settings, &request.options.run, request.settings.style.k);
+    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input)?;
+    let outputs = request.open_outputs()?;
+    let mut report = Report::new(request.start, &request.inputs, settings, None);
+    let mut starts = Vec::new();
+    let mut phase = |name: &'static str, steps: Option<u64>| {
+        starts.push((name.to_owned(), request.start.elapsed().as_secs_f64()));
+        run.tell(Event::Phase { name, steps });
+    };
+    let halted = || run.halt.check().map_err(|error| Error::run(run.halt.take().unwrap_or(error)));
+
+    phase("count", inputs.total_bytes());
+    let (mut counts, mut batch) = (Counts::default(), Batch::default());
+    for task in inputs.whole_files() {
+        let mut reader = inputs.reader(&task).map_err(Error::input)?;
+        while reader.next(&mut batch).map_err(Error::input)? {
+            halted()?;
+            counts.add(k, &batch);
+            report.records += batch.records;
+            report.occurrences = report.occurrences.saturating_add(batch.occurrences(k));
+            run.tell(Event::Progress(batch.bytes_read));
+        }
+    }
+    report.histogram = counts.histogram().rows();
+    report.min_count = match settings.cutoff {
+        Cutoff::Fixed(count) => count,
+        Cutoff::Valley => valley(&report.histogram),
+    };
+
+    phase("compact", None);
+    let (min_count, max_count, simplitigs) = (report.min_count, settings.max_count, settings.simplitigs);
+    let mut unitigs = counts.into_nodes(Rule { min_count, max_count, simplitigs, kmer_counts: true });
+    report.l = request.options.minimizer_length.unwrap_or(DEFAULT_L.min(k - 1));
+    if settings.style.format != Format::Kmers {
+        unitigs = serial::compact(unitigs, k, report.l, settings.ordering, simplitigs, halted)?;
+    }
+
+    phase("write", None);
+    serial::sort(&mut unitigs, k);
+    let links = if settings.links { serial::links(&unitigs, k) } else { Vec::new() };
+    let put = |text: &[u8]| {
+        outputs.main.lock().unwrap_or_else(PoisonError::into_inner).write_all(text).map_err(Error::output)
+    };
+    put(settings.style.preamble().as_bytes())?;
+    for (id, unitig) in unitigs.iter().enumerate() {
+        halted()?;
+        let (sum, links) = (
+            unitig.counts.iter().copied().map(u64::from).sum(),
+            links.get(id).map_or(&[][..], Vec::as_slice),
+        );
+        let (head, mut text) =
+            (Head { id: id as u64, len: unitig.letters.len() as u64, sum, links }, Vec::new());
+        settings.style.record(&head, &unitig.letters, &unitig.counts, &mut text);
+        report.graph.add(k, &head);
+        put(&text)?;
+    }
+    request.conclude(outputs, &report.with_phases(&starts), inputs.has_reads())
+}

@@ -1,0 +1,90 @@
+//! `unitide build`.
+
+use std::path::PathBuf;
+
+use unitide::{BuildOptions, Summary};
+
+use super::Outcome;
+use super::cluster_args::ClusterArgs;
+use super::count::CountArgs;
+use super::input_args::InputArgs;
+use super::run_args::RunArgs;
+
+/// Build the compacted de Bruijn graph of reads, genomes or a k-mer list
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide build reads.fq.gz -k 31 -o graph.fa
+  unitide build --list genomes.txt -a 1 -o graph.gfa
+  unitide build reads.fq.gz -k 55 -w 1 -m 40M -o graph.fa.gz")]
+pub struct Args {
+    #[command(flatten)]
+    inputs: InputArgs,
+
+    /// The graph to write; .gfa selects GFA, .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    /// The format, whatever the output's name
+    #[arg(long)]
+    format: Option<Format>,
+
+    /// Leave out the links
+    #[arg(long)]
+    no_links: bool,
+
+    /// Add each k-mer's count, as ab:Z:
+    #[arg(long)]
+    kmer_counts: bool,
+
+    /// Write fewer, longer strings with the same k-mers, each once, and no links
+    #[arg(long)]
+    simplitigs: bool,
+
+    #[command(flatten)]
+    count: CountArgs,
+
+    #[command(flatten)]
+    run: RunArgs,
+
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum Format {
+    Fasta,
+    Gfa,
+    Abyss,
+}
+
+impl From<Format> for unitide::Format {
+    fn from(format: Format) -> Self {
+        match format {
+            Format::Fasta => Self::Fasta,
+            Format::Gfa => Self::Gfa,
+            Format::Abyss => Self::Abyss,
+        }
+    }
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let inputs = self.inputs.paths()?;
+        let process = self.run.start(Some(&self.cluster))?;
+        let mut options = BuildOptions::default();
+        options.count = self.count.options(&process.options);
+        (options.format, options.links) = (self.format.map(Into::into), !self.no_links);
+        (options.kmer_counts, options.simplitigs) = (self.kmer_counts, self.simplitigs);
+        let summary = unitide::build(&inputs, &self.output, &options)?;
+        if process.is_first {
+            process.progress.finish(&describe(&summary, self.simplitigs));
+        }
+        Ok(())
+    }
+}
+
+/// The closing line's account of a graph.
+pub fn describe(Summary { unitigs, kmers, bases, links, .. }: &Summary, simplitigs: bool) -> String {
+    let records = if simplitigs { "simplitigs" } else { "unitigs" };
+    format!("{unitigs} {records}, {kmers} k-mers, {bases} bases, {links} links")
+}

@@ -1,0 +1,110 @@
+//! `unitide count`, and the options that `build` shares with it.
+
+use std::path::PathBuf;
+
+use clap::value_parser;
+use unitide::{CountOptions, MinimizerOrder, RunOptions};
+
+use super::Outcome;
+use super::cluster_args::ClusterArgs;
+use super::input_args::InputArgs;
+use super::run_args::RunArgs;
+
+/// Count k-mers, and write a `KMER count` line for each
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide count reads.fq.gz -k 31 -o kmers.txt.zst
+  unitide count reads.fq.gz -a 1 --histogram spectrum.txt -o /dev/null")]
+pub struct Args {
+    #[command(flatten)]
+    inputs: InputArgs,
+
+    /// The list to write; .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    #[command(flatten)]
+    count: CountArgs,
+
+    #[command(flatten)]
+    run: RunArgs,
+
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+#[derive(Clone, Debug, clap::Args)]
+pub struct CountArgs {
+    /// K-mer length, from 3 to 255
+    #[arg(short, default_value_t = 31, value_parser = value_parser!(u8).range(3..))]
+    k: u8,
+
+    /// Keep k-mers that are seen at least this often; genomes need 1
+    #[arg(short = 'a', long, value_name = "N", default_value_t = 2, value_parser = value_parser!(u32).range(1..))]
+    min_count: u32,
+
+    /// Keep k-mers that are seen at most this often
+    #[arg(long, value_name = "N")]
+    max_count: Option<u64>,
+
+    /// Write `count k-mers` lines: how many distinct k-mers have each count, before the cut-offs
+    #[arg(long, value_name = "FILE")]
+    histogram: Option<PathBuf>,
+
+    /// Write an account of the run, as .json or as one .html page
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+
+    /// Keep checkpoints in --tmp, and go on from one if it is there
+    #[arg(long)]
+    resume: bool,
+
+    /// Minimizer length, from 2 to 12 and below k [default: chosen]
+    #[arg(short, help_heading = "Method", value_parser = value_parser!(u8).range(2..=12))]
+    l: Option<u8>,
+
+    /// Minimizer order
+    #[arg(long, help_heading = "Method", default_value = "frequency")]
+    order: Order,
+
+    /// Run the paper's Algorithm 1 on one thread: a slow reference, which -m does not bind
+    #[arg(long, help_heading = "Method")]
+    serial: bool,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum Order {
+    Frequency,
+    Random,
+    Lex,
+}
+
+impl CountArgs {
+    pub fn options(&self, run: &RunOptions) -> CountOptions {
+        let mut options = CountOptions::default();
+        (options.k, options.min_count) = (self.k.into(), self.min_count);
+        options.max_count = self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX);
+        (options.histogram, options.report) = (self.histogram.clone(), self.report.clone());
+        (options.resume, options.serial) = (self.resume, self.serial);
+        options.minimizer_length = self.l.map(usize::from);
+        options.order = match self.order {
+            Order::Frequency => MinimizerOrder::Frequency,
+            Order::Random => MinimizerOrder::Random,
+            Order::Lex => MinimizerOrder::Lexicographic,
+        };
+        options.run = run.clone();
+        options
+    }
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let inputs = self.inputs.paths()?;
+        let process = self.run.start(Some(&self.cluster))?;
+        let summary = unitide::count(&inputs, &self.output, &self.count.options(&process.options))?;
+        if process.is_first {
+            process.progress.finish(&format!("{} k-mers", summary.kmers));
+        }
+        Ok(())
+    }
+}

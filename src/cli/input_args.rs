@@ -1,0 +1,27 @@
+//! The options that name the sequence files to read.
+
+use std::path::PathBuf;
+
+use super::Failure;
+
+#[derive(Clone, Debug, clap::Args)]
+pub struct InputArgs {
+    /// FASTA, FASTQ, GFA or k-mer lists, plain or compressed; - is standard input
+    #[arg(value_name = "INPUT", required_unless_present = "list")]
+    pub inputs: Vec<PathBuf>,
+
+    /// A file of input paths, one a line, relative to itself
+    #[arg(long, value_name = "FILE")]
+    pub list: Vec<PathBuf>,
+}
+
+impl InputArgs {
+    /// The inputs that were named, and then those of each list.
+    pub fn paths(&self) -> Result<Vec<PathBuf>, Failure> {
+        let mut paths = self.inputs.clone();
+        for list in &self.list {
+            paths.extend(debruijn::input::read_list(list).map_err(Failure::other)?);
+        }
+        Ok(paths)
+    }
+}

@@ -1,0 +1,56 @@
+//! The command line: a file for each command, and the groups of options that commands share.
+
+mod build;
+mod cluster_args;
+mod count;
+mod input_args;
+mod progress;
+mod run_args;
+
+use clap::{Parser, Subcommand};
+
+/// Compacted de Bruijn graphs and their FM-index, on one core or a cluster
+#[derive(Debug, Parser)]
+#[command(name = "unitide", version, propagate_version = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Build(build::Args),
+    Count(count::Args),
+}
+
+impl Cli {
+    pub fn run(self) -> Outcome {
+        match self.command {
+            Command::Build(args) => args.run(),
+            Command::Count(args) => args.run(),
+        }
+    }
+}
+
+/// How a command ended.
+pub type Outcome = Result<(), Failure>;
+
+/// Why a command failed. Only `main` prints it.
+#[derive(Debug)]
+pub enum Failure {
+    Usage(clap::Error),
+    Library(unitide::Error),
+    Other(Box<dyn std::error::Error>),
+}
+
+impl Failure {
+    pub fn other(error: impl Into<Box<dyn std::error::Error>>) -> Self {
+        Self::Other(error.into())
+    }
+}
+
+impl From<unitide::Error> for Failure {
+    fn from(error: unitide::Error) -> Self {
+        Self::Library(error)
+    }
+}

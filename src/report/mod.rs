@@ -1,0 +1,191 @@
+//! The account of a run that `--report` writes. Its field names are a public format.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use dataflows::build::{Settings, WorkerReport};
+use dataflows::monitor::Span;
+use dataflows::output::Totals;
+use debruijn::count::Histogram;
+use serde::Serialize;
+
+use crate::output::Output;
+use crate::{Error, Result};
+
+/// A whole run. Times are in seconds and sizes in bytes.
+#[derive(Debug, Serialize)]
+pub(crate) struct Report {
+    pub version: &'static str,
+    pub inputs: Vec<String>,
+    pub k: usize,
+    pub l: usize,
+    pub min_count: u32,
+    /// Process 0's `-m`, if it was given.
+    pub memory_ceiling: Option<u64>,
+    pub seconds: f64,
+    /// Input records, and the occurrences of k-mers in them.
+    pub records: u64,
+    pub occurrences: u64,
+    pub graph: Totals,
+    /// Each count that occurs, with its number of distinct k-mers.
+    pub histogram: Vec<(u32, u64)>,
+    /// The size of each partition's super-k-mers, in the order of the minimizers.
+    pub partition_bytes: Vec<u64>,
+    /// Trips round the glue loop.
+    pub trips: u64,
+    pub phases: Vec<Phase>,
+    pub processes: Vec<Process>,
+    pub workers: Vec<Worker>,
+    #[serde(skip)]
+    start: Instant,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Phase {
+    pub name: String,
+    pub seconds: f64,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Process {
+    pub process: usize,
+    pub peak_memory_bytes: u64,
+    pub peak_scratch_bytes: u64,
+    /// Times, and the resident memory at each.
+    pub memory: Vec<(f64, u64)>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Worker {
+    pub process: usize,
+    /// Its number in the whole run.
+    pub worker: usize,
+    pub busy_seconds: f64,
+    /// Partitions that it counted and compacted, and how many of those it stole.
+    pub partitions: u64,
+    pub stolen: u64,
+    pub fragments_sent: u64,
+    /// To other workers, and the part of that which left its process.
+    pub bytes_sent: u64,
+    pub network_bytes: u64,
+    /// Its share of the input before stealing, and what it read.
+    pub input_bytes_dealt: u64,
+    pub input_bytes: u64,
+    /// Its share of the super-k-mers before stealing, and what it counted.
+    pub partition_bytes_owned: u64,
+    pub partition_bytes: u64,
+    /// Buckets that it had to split.
+    pub splits: u64,
+    /// Pairs of fragments that it glued.
+    pub glued: u64,
+    pub timeline: Vec<Span>,
+}
+
+impl Report {
+    /// The report of a run that has done nothing yet.
+    pub fn new(start: Instant, inputs: &[PathBuf], settings: &Settings, memory_ceiling: Option<u64>) -> Self {
+        Self {
+            version: env!("CARGO_PKG_VERSION"),
+            inputs: inputs.iter().map(|path| path.to_string_lossy().into_owned()).collect(),
+            k: settings.style.k,
+            l: 0,
+            min_count: 0,
+            memory_ceiling,
+            seconds: 0.0,
+            records: 0,
+            occurrences: 0,
+            graph: Totals::default(),
+            histogram: Vec::new(),
+            partition_bytes: Vec::new(),
+            trips: 0,
+            phases: Vec::new(),
+            processes: Vec::new(),
+            workers: Vec::new(),
+            start,
+        }
+    }
+
+    /// Ends the report now, with phases that began at the given times.
+    pub fn with_phases(mut self, starts: &[(String, f64)]) -> Self {
+        self.seconds = self.start.elapsed().as_secs_f64();
+        let ends = starts.iter().skip(1).map(|(_, start)| *start).chain([self.seconds]);
+        let phase =
+            |((name, start), end): (&(String, f64), f64)| Phase { name: name.clone(), seconds: end - start };
+        self.phases = starts.iter().zip(ends).map(phase).collect();
+        self
+    }
+
+    /// Adds up what every worker did, with `threads` of them in a process.
+    pub fn of_workers(mut self, reports: &[WorkerReport], threads: usize) -> Self {
+        let Some(first) = reports.first() else { return self };
+        (self.l, self.min_count) = (first.layout.l, first.tally.min_count.unwrap_or(0));
+        (self.trips, self.partition_bytes) = (first.tally.trips, vec![0; first.layout.partitions]);
+        let mut histogram = Histogram::default();
+        for (index, report @ WorkerReport { tally, .. }) in reports.iter().enumerate() {
+            self.records += tally.records;
+            self.occurrences = self.occurrences.saturating_add(tally.occurrences);
+            self.graph.merge(&report.totals);
+            histogram.merge(&tally.histogram);
+            tally.owned.iter().for_each(|&(partition, bytes)| self.partition_bytes[partition] = bytes);
+            self.workers.push(Worker::new(index, threads, report));
+        }
+        self.histogram = histogram.rows();
+        let process = |(process, workers): (usize, &[WorkerReport])| Process {
+            process,
+            peak_memory_bytes: workers.iter().map(|worker| worker.peak_memory).max().unwrap_or(0),
+            peak_scratch_bytes: workers.iter().map(|worker| worker.peak_scratch).max().unwrap_or(0),
+            memory: workers[0].log.memory.clone(),
+        };
+        self.processes = reports.chunks(threads).enumerate().map(process).collect();
+        self.with_phases(&first.log.phases)
+    }
+}
+
+impl Worker {
+    fn new(worker: usize, threads: usize, report: &WorkerReport) -> Self {
+        let tally = &report.tally;
+        Self {
+            process: worker / threads,
+            worker,
+            busy_seconds: report.busy_seconds,
+            partitions: tally.partitions,
+            stolen: tally.stolen,
+            fragments_sent: tally.fragments_sent,
+            bytes_sent: report.bytes_sent,
+            network_bytes: report.network_bytes,
+            input_bytes_dealt: tally.input_bytes_dealt,
+            input_bytes: tally.input_bytes,
+            partition_bytes_owned: tally.owned.iter().map(|(_, bytes)| bytes).sum(),
+            partition_bytes: tally.counted_bytes,
+            splits: tally.splits,
+            glued: tally.glued,
+            timeline: report.log.spans.clone(),
+        }
+    }
+}
+
+/// The file that a report will go to.
+pub(crate) struct ReportFile {
+    output: Output,
+}
+
+impl ReportFile {
+    /// Refuses a name that does not say which kind of report is wanted.
+    pub fn check(path: &Path) -> Result<()> {
+        match Output::format_extension(path).as_str() {
+            "json" => Ok(()),
+            _ => Err(Error::options("--report takes a name that ends in .json")),
+        }
+    }
+
+    pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
+        Ok(Self { output: Output::create_apart_from(path, inputs)? })
+    }
+
+    pub fn write(mut self, report: &Report) -> Result<()> {
+        serde_json::to_writer(&mut self.output, report).map_err(|error| Error::output(error.into()))?;
+        writeln!(self.output).map_err(Error::output)?;
+        self.output.commit()
+    }
+}

@@ -1,0 +1,223 @@
+//! How a job runs: its threads, memory, scratch folder and peers. None of it changes a result.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use cluster::{Budget, Context, Halt, Identity, Membership, Needs, Peers, Resources, Scratch, Terms, heap};
+use dataflows::monitor;
+use timely::worker::Worker;
+
+use crate::output::{folder_of, is_stream};
+use crate::{Error, Result};
+
+/// Something that a running job tells its caller.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// A phase begins, and the one before it has ended.
+    #[non_exhaustive]
+    Phase {
+        /// One word for what it does.
+        name: &'static str,
+        /// How many steps it has, if that is known.
+        steps: Option<u64>,
+    },
+    /// About so many more steps of the phase are done.
+    Progress(u64),
+    /// A choice that the job made.
+    Note(String),
+    /// Something that is likely not what the user wanted.
+    Warning(String),
+}
+
+/// The threads, memory and disk that a job may use.
+///
+/// ```
+/// let mut options = unitide::RunOptions::default();
+/// options.workers = Some(2);
+/// options.memory = Some(64 << 20);
+/// options.on_event(|event| eprintln!("{event:?}"));
+/// ```
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// Worker threads. By default, one for each core that the process may use.
+    pub workers: Option<usize>,
+    /// A ceiling on peak resident memory, in bytes, for a process that does nothing else. By default a
+    /// job takes what helps its speed, within what the machine, the cgroup or the Slurm job allows.
+    pub memory: Option<u64>,
+    /// Where scratch files go. By default, beside the output.
+    pub tmp: Option<PathBuf>,
+    observer: Arc<dyn Fn(Event) + Send + Sync>,
+    pub(crate) membership: Membership,
+    pub(crate) halt: Halt,
+    timeout: Duration,
+    /// Whether the process is ours alone, so that `halt` is its switch and its allocator may be tuned.
+    owns_process: bool,
+}
+
+impl Default for RunOptions {
+    fn default() -> Self {
+        Self {
+            workers: None,
+            memory: None,
+            tmp: None,
+            observer: Arc::new(drop),
+            membership: Membership::Alone,
+            halt: Halt::default(),
+            timeout: Duration::from_secs(60),
+            owns_process: false,
+        }
+    }
+}
+
+impl fmt::Debug for RunOptions {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("RunOptions");
+        fields.field("workers", &self.workers).field("memory", &self.memory).field("tmp", &self.tmp);
+        fields.finish_non_exhaustive()
+    }
+}
+
+/// The most workers in a process.
+const MOST_WORKERS: usize = 1024;
+
+impl RunOptions {
+    /// Has `observer` called with each [`Event`], from any of the job's threads.
+    pub fn on_event(&mut self, observer: impl Fn(Event) + Send + Sync + 'static) {
+        self.observer = Arc::new(observer);
+    }
+
+    /// For the `unitide` command alone: this is no part of the library's interface.
+    #[doc(hidden)]
+    pub fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
+        (self.membership, self.halt, self.timeout, self.owns_process) = (membership, halt, timeout, true);
+    }
+
+    /// Checks the options, and returns a copy for one job. A job that fails leaves its switch thrown,
+    /// so each has its own.
+    pub(crate) fn for_job(&self) -> Result<Self> {
+        if self.workers.is_some_and(|workers| !(1..=MOST_WORKERS).contains(&workers)) {
+            return Err(Error::options(format!("-w must be from 1 to {MOST_WORKERS}")));
+        }
+        Ok(Self { halt: if self.owns_process { self.halt.clone() } else { Halt::default() }, ..self.clone() })
+    }
+
+    pub(crate) fn tell(&self, event: Event) {
+        (self.observer)(event);
+    }
+
+    /// The observer, as dataflows take it.
+    pub(crate) fn monitor_observer(&self) -> monitor::Observer {
+        let observer = Arc::clone(&self.observer);
+        Arc::new(move |event| {
+            observer(match event {
+                monitor::Event::Phase(name, steps) => Event::Phase { name, steps },
+                monitor::Event::Progress(steps) => Event::Progress(steps),
+                monitor::Event::Note(text) => Event::Note(text),
+                monitor::Event::Warning(text) => Event::Warning(text),
+            });
+        })
+    }
+
+    /// Whether this process writes the results.
+    pub(crate) fn is_first_process(&self) -> bool {
+        self.membership.process() == 0
+    }
+
+    /// The ceiling on this process's memory. A cgroup counts the page cache too, so some is left for it.
+    pub(crate) fn ceiling(&self) -> u64 {
+        self.memory.unwrap_or_else(|| {
+            let resources = Resources::detect().shared(&self.membership);
+            resources.memory_limit.unwrap_or(resources.memory) / 4 * 3
+        })
+    }
+
+    /// The folder for the scratch of a job that writes `output`. Streams have no folder: theirs goes
+    /// in the current one if it can, as the system's temporary folder is often small or in memory.
+    pub(crate) fn scratch_parent(&self, output: &Path) -> PathBuf {
+        match &self.tmp {
+            Some(folder) => folder.clone(),
+            None if !is_stream(output) => folder_of(output).to_owned(),
+            None if rustix::fs::access(".", rustix::fs::Access::WRITE_OK).is_ok() => PathBuf::from("."),
+            None => std::env::temp_dir(),
+        }
+    }
+
+    /// A new scratch folder for a job that writes `output`.
+    pub(crate) fn scratch(&self, output: &Path) -> Result<Scratch> {
+        Scratch::new(&self.scratch_parent(output), &self.halt).map_err(Error::run)
+    }
+
+    /// Meets the other processes, if there are any, and checks that they agree on `must_match`.
+    ///
+    /// `needs` gives the job's needs for a number of workers a process. With no `-w`, the run has as
+    /// many as every process has the cores and the memory for.
+    pub(crate) fn join(&self, must_match: Identity, needs: impl Fn(usize) -> Needs) -> Result<Run> {
+        let (ceiling, cores) = (self.ceiling(), Resources::detect().shared(&self.membership).cores);
+        let fits = |&workers: &usize| self.with_network(needs(workers), workers).ceiling(workers) <= ceiling;
+        let cores = (1..=cores.min(MOST_WORKERS)).rev().find(fits).unwrap_or(1);
+        let terms = Terms { must_match, workers: self.workers, cores, timeout: self.timeout };
+        let peers = Peers::join(&self.membership, terms, &self.halt).map_err(Error::run)?;
+        let needs = self.with_network(needs(peers.workers()), peers.workers());
+        Ok(Run { peers, needs, ceiling, tunes_allocator: self.owns_process || self.memory.is_some() })
+    }
+
+    fn with_network(&self, needs: Needs, workers: usize) -> Needs {
+        Needs {
+            process: needs.process + cluster::network_memory(self.membership.processes(), workers),
+            ..needs
+        }
+    }
+}
+
+/// A job whose processes have met.
+pub(crate) struct Run {
+    peers: Peers,
+    needs: Needs,
+    ceiling: u64,
+    tunes_allocator: bool,
+}
+
+impl Run {
+    /// The workers in each process.
+    pub fn workers(&self) -> usize {
+        self.peers.workers()
+    }
+
+    /// Each worker's memory, or the refusal that says what would do.
+    pub fn budget(&self) -> Result<Budget> {
+        let budget = self.needs.divide(self.ceiling, self.workers()).map_err(Error::run)?;
+        if self.tunes_allocator {
+            heap::limit_slack(budget);
+        }
+        Ok(budget)
+    }
+
+    /// What is left under the ceiling when every worker has all the memory that helps it.
+    pub fn spare_memory(&self) -> u64 {
+        self.ceiling.saturating_sub(Needs { least: self.needs.ample, ..self.needs }.ceiling(self.workers()))
+    }
+
+    /// Tells the other processes why this one cannot start, and returns the run's first failure.
+    pub fn fail(self, error: Error) -> Error {
+        Error::run(self.peers.fail(cluster::Error::job(error)))
+    }
+
+    /// Runs `work` on each of this process's workers, and returns their results in order.
+    pub fn execute<T: Send + 'static>(
+        self,
+        scratch: &Scratch,
+        work: impl Fn(&mut Worker, &Context) -> cluster::Result<T> + Send + Sync + 'static,
+    ) -> Result<Vec<T>> {
+        let (threads, theirs) = (self.workers(), scratch.clone());
+        let results = self.peers.execute(move |worker| {
+            let context = Context::new(worker, threads, &theirs);
+            work(worker, &context)
+        });
+        // A worker that is stuck in a system call never drops its handle.
+        results.map_err(Error::run).inspect_err(|_| scratch.remove())
+    }
+}
