@@ -7,10 +7,13 @@
 
 mod build;
 mod error;
+mod inspect;
 mod output;
 mod report;
 mod run;
 
 pub use crate::build::{BuildOptions, CountOptions, Format, MinimizerOrder, Summary, build, count};
 pub use crate::error::{Error, ErrorKind, Result};
+pub use crate::inspect::{Comparison, Difference, DifferenceKind, Fault, FaultKind, GraphStats, Verdict};
+pub use crate::inspect::{InspectOptions, compare, stats, verify};
 pub use crate::run::{Event, RunOptions};

@@ -2,10 +2,14 @@
 
 mod build;
 mod cluster_args;
+mod compare;
 mod count;
 mod input_args;
+mod inspect_args;
 mod progress;
 mod run_args;
+mod stats;
+mod verify;
 
 use clap::{Parser, Subcommand};
 
@@ -21,6 +25,9 @@ pub struct Cli {
 enum Command {
     Build(build::Args),
     Count(count::Args),
+    Stats(stats::Args),
+    Verify(verify::Args),
+    Compare(compare::Args),
 }
 
 impl Cli {
@@ -28,6 +35,9 @@ impl Cli {
         match self.command {
             Command::Build(args) => args.run(),
             Command::Count(args) => args.run(),
+            Command::Stats(args) => args.run(),
+            Command::Verify(args) => args.run(),
+            Command::Compare(args) => args.run(),
         }
     }
 }

@@ -1,3 +1,4 @@
 //! Graph files.
 
 pub mod read;
+pub mod rolling;

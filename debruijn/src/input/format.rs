@@ -127,6 +127,7 @@ const KMC: &str = "dump it as text with `kmc_tools transform DB dump FILE`";
 /// Files that users bring by mistake: how each starts, what it is, and what to do.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"BAM\x01", "BAM", SAMTOOLS),
+    (b"\x89UDX", "a unitide index", "`unitide dump` writes its sequences as FASTA"),
     (b"CRAM", "CRAM", SAMTOOLS),
     (b"PK\x03\x04", "a zip archive", UNPACK),
     (b"PK\x05\x06", "a zip archive", UNPACK),

@@ -95,6 +95,11 @@ impl Inputs {
         Ok(Self { inputs, options, streams: Mutex::default() })
     }
 
+    /// The k-mer length.
+    pub fn k(&self) -> usize {
+        self.options.k
+    }
+
     /// What the hungriest decompressor needs, going by the first members. A pipe counts as gzip
     /// until it has been sampled.
     pub fn decoder_memory(&self) -> u64 {

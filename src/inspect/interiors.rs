@@ -1,0 +1,195 @@
+//! Checking that nothing else touches a junction inside a unitig.
+//!
+//! A junction between two k-mers of a unitig occurs nowhere else in a sound graph, and is not its own
+//! reverse complement. Otherwise a k-mer is doubled, or the unitig runs through a branch. Hashes of
+//! the junctions find suspects, and a second look at the saved sequences decides exactly.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::ControlFlow;
+
+use cluster::{Record, Result, Scratch, Spool, records};
+use debruijn::graph::rolling::Rolling;
+use debruijn::input::quoted;
+use debruijn::kmer::mix;
+use debruijn::packed::{LETTERS, Packed, base_at};
+
+use super::repeats::Repeats;
+use super::table::{put, take};
+use super::verify::{Fault, FaultKind};
+
+/// The suspects looked at in one pass. Unless one is at fault, which ends the search, there are
+/// only a few in billions.
+const SUSPECTS: usize = 256;
+
+pub struct Interiors {
+    k: usize,
+    rolling: Rolling,
+    hashes: Repeats,
+    /// The sequences in stretches, which overlap by k within a unitig.
+    saved: Spool,
+    /// The open unitig's name, its stretch that is yet to be saved, and where that starts.
+    name: Vec<u8>,
+    stretch: Packed,
+    offset: u64,
+    record: Vec<u8>,
+}
+
+impl Interiors {
+    pub fn new(scratch: &Scratch, k: usize, memory: usize) -> Self {
+        Self {
+            k,
+            rolling: Rolling::new(k - 1),
+            hashes: Repeats::new(scratch, memory / 8 * 7),
+            saved: Spool::new(scratch, 1, memory / 8),
+            name: Vec::new(),
+            stretch: Packed::default(),
+            offset: 0,
+            record: Vec::new(),
+        }
+    }
+
+    pub fn start(&mut self, name: &[u8]) {
+        name.clone_into(&mut self.name);
+        self.stretch.clear();
+        self.offset = 0;
+    }
+
+    pub fn bases(&mut self, bases: &Packed) -> Result<()> {
+        if self.stretch.len() > self.k {
+            self.save(false)?;
+            let old = std::mem::take(&mut self.stretch);
+            self.stretch.extend(old.padded(), old.len() - self.k..old.len());
+            self.offset += (old.len() - self.k) as u64;
+        }
+        self.stretch.extend(bases.padded(), 0..bases.len());
+        Ok(())
+    }
+
+    pub fn end(&mut self) -> Result<()> {
+        self.save(true)
+    }
+
+    fn save(&mut self, is_last: bool) -> Result<()> {
+        for strands in self.rolling.hashes(&self.stretch).skip(1).take(self.stretch.len() - self.k) {
+            self.hashes.push(fingerprint(strands))?;
+            if strands[0] == strands[1] {
+                self.hashes.push(fingerprint(strands))?;
+            }
+        }
+        self.record.clear();
+        Record::write(&mut self.record, self.offset, |body| {
+            put(body, &self.name);
+            body.extend([u8::from(is_last), (self.stretch.len().wrapping_neg() % 4) as u8]);
+            body.extend(self.stretch.bytes());
+        });
+        self.saved.push(0, &self.record)
+    }
+
+    /// Notes a junction at which unitigs end. Each is given once.
+    pub fn end_junction(&mut self, junction: &[u8]) -> Result<()> {
+        self.stretch.clear();
+        self.stretch.extend(junction, 0..self.k - 1);
+        self.rolling.hashes(&self.stretch).try_for_each(|strands| self.hashes.push(fingerprint(strands)))
+    }
+
+    /// The first fault found, with `memory` more bytes to search in.
+    pub fn check(self, memory: usize) -> Result<Option<Fault>> {
+        let Self { k, rolling, hashes, saved, .. } = self;
+        let (mut suspects, mut fault) = (HashSet::new(), None);
+        hashes.find(memory, |hash| {
+            suspects.insert(hash);
+            if suspects.len() == SUSPECTS {
+                fault = examine(k, &rolling, &saved, &std::mem::take(&mut suspects))?;
+            }
+            Ok(if fault.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+        if fault.is_some() || suspects.is_empty() {
+            Ok(fault)
+        } else {
+            examine(k, &rolling, &saved, &suspects)
+        }
+    }
+}
+
+#[inline]
+fn fingerprint([forward, reverse]: [u64; 2]) -> u64 {
+    mix(forward.min(reverse))
+}
+
+/// A place where a junction occurs, read on one strand.
+#[derive(Clone)]
+struct Occurrence {
+    unitig: String,
+    position: u64,
+    /// The bases before and after it, unless the unitig ends there.
+    flanks: [Option<u8>; 2],
+}
+
+fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) -> Result<Option<Fault>> {
+    let (mut seen, mut fault, mut stretch) = (HashMap::new(), None, Packed::default());
+    // A cheap test that nearly every junction fails.
+    let mut sieve = vec![false; 1 << 16];
+    suspects.iter().for_each(|&hash| sieve[usize::from(hash as u16)] = true);
+    saved.bin(0).scan(|block| {
+        let mut taken = 0;
+        for record in records(block) {
+            taken += record.bytes().len();
+            let mut body = record.body();
+            let name = take(&mut body);
+            let (is_first, is_last, bases) = (record.key() == 0, body[0] == 1, &body[2..]);
+            stretch.clear();
+            stretch.extend(bases, 0..4 * bases.len() - usize::from(body[1]));
+            let last = stretch.len() + 1 - k;
+            for (at, hash) in rolling.hashes(&stretch).map(fingerprint).enumerate() {
+                let is_own = (at > 0 || is_first) && (at < last || is_last);
+                if sieve[usize::from(hash as u16)] && is_own && suspects.contains(&hash) {
+                    let flanks = [at.checked_sub(1), (at < last).then_some(at + k - 1)];
+                    let flanks = flanks.map(|at| Some(base_at(bases, at?)));
+                    let occurrence =
+                        Occurrence { unitig: quoted(name), position: record.key() + at as u64, flanks };
+                    fault = meet(&mut seen, bases, at..at + k - 1, occurrence);
+                    if fault.is_some() {
+                        return Ok(None);
+                    }
+                }
+            }
+        }
+        Ok(Some(taken))
+    })?;
+    Ok(fault)
+}
+
+/// Sets both strands of an occurrence against the first occurrence of the same letters.
+fn meet(
+    seen: &mut HashMap<Vec<u8>, Occurrence>,
+    bases: &[u8],
+    range: std::ops::Range<usize>,
+    forward: Occurrence,
+) -> Option<Fault> {
+    let [before, after] = forward.flanks.map(|base| base.map(|base| base ^ 3));
+    let reverse = Occurrence { flanks: [after, before], ..forward.clone() };
+    let mut strands = <[Packed; 2]>::default();
+    strands[0].extend(bases, range.clone());
+    strands[1].extend_reversed(bases, range);
+    strands.iter().zip([forward, reverse]).find_map(|(junction, new)| {
+        let letters = junction.letters();
+        let Some(old) = seen.get(&letters) else {
+            seen.insert(letters, new);
+            return None;
+        };
+        let inner = [old, &new].into_iter().find(|occurrence| !occurrence.flanks.contains(&None))?;
+        let junction = String::from_utf8_lossy(&letters);
+        let shared = [0, 1].map(|side| old.flanks[side].filter(|_| old.flanks[side] == new.flanks[side]));
+        Some(match shared.map(|base| base.map(|base| char::from(LETTERS[usize::from(base)]))) {
+            [Some(base), _] => Fault::doubled(&format!("{base}{junction}"), &old.unitig, &new.unitig),
+            [_, Some(base)] => Fault::doubled(&format!("{junction}{base}"), &old.unitig, &new.unitig),
+            _ => Fault::new(
+                FaultKind::Branch,
+                format!(
+                    "{} is no unitig: it runs through a branch at base {}, as simplitigs and contigs do",
+                    inner.unitig, inner.position
+                ),
+            ),
+        })
+    })
+}

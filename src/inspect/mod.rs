@@ -1,0 +1,149 @@
+//! Checking, comparing and measuring graph files of any size.
+//!
+//! Each reads its files once, as streams, and sorts what it needs of them in scratch files. They share
+//! no graph logic with the build, so that their verdict on a build means something.
+
+mod compare;
+mod ends;
+mod interiors;
+mod links;
+mod normal;
+mod repeats;
+mod stats;
+mod table;
+mod verify;
+
+use std::path::Path;
+
+use cluster::{Budget, Needs, Scratch, heap};
+use debruijn::graph::read::{self, READER_MEMORY, Reader};
+use debruijn::input::{self, Cause, is_pipe};
+
+pub use self::compare::{Comparison, Difference, DifferenceKind};
+pub use self::stats::GraphStats;
+pub use self::verify::{Fault, FaultKind, Verdict};
+use crate::{Error, Result, RunOptions};
+
+/// The least memory for tables and sorting, and the most that still saves time.
+const LEAST_MEMORY: u64 = 4 << 20;
+const AMPLE_MEMORY: u64 = 192 << 20;
+
+/// How to read a graph for [`verify`], [`compare`] or [`stats`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct InspectOptions {
+    /// The k-mer length. A GFA carries its own. FASTA has 31 by default, but needs it if it has no links.
+    pub k: Option<usize>,
+    /// Memory and scratch. The work takes one thread, and scratch goes in the current folder by default.
+    pub run: RunOptions,
+}
+
+/// Checks that each k-mer occurs once, that unitigs are maximal and do not branch, and that the links,
+/// if there are any, are just the overlaps. A graph that fails gives a [`Verdict`] with a [`Fault`].
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let graph = folder.path().join("graph.fa");
+/// std::fs::write(&graph, ">0\nAACCTG\n>1\nCCTGAG\n")?;
+/// let mut options = unitide::InspectOptions::default();
+/// options.k = Some(5);
+/// let fault = unitide::verify(&graph, &options)?.fault.expect("the two should be one");
+/// assert_eq!(fault.kind(), unitide::FaultKind::NotMaximal);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn verify(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<Verdict> {
+    inspect([graph.as_ref()], options, |[reader], room| verify::run(reader, room))
+}
+
+/// Tells whether two files hold the same graph, in any format, record order, strand or rotation.
+///
+/// Counts are compared if both files have them. Links are computed for a file that lists none.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let (fasta, gfa) = (folder.path().join("graph.fa"), folder.path().join("graph.gfa"));
+/// std::fs::write(&fasta, ">0\nAACCTG\n")?;
+/// std::fs::write(&gfa, "H\tks:i:5\nS\tx\tCAGGTT\n")?;
+/// let comparison = unitide::compare(&fasta, &gfa, &unitide::InspectOptions::default())?;
+/// assert!(comparison.difference.is_none());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn compare(
+    first: impl AsRef<Path>,
+    second: impl AsRef<Path>,
+    options: &InspectOptions,
+) -> Result<Comparison> {
+    let paths = [first.as_ref(), second.as_ref()];
+    if paths[0] == paths[1] && is_pipe(paths[0]) {
+        return Err(Error::input(input::Error::new(paths[0], Cause::PipeTwice)));
+    }
+    inspect(paths, options, compare::run)
+}
+
+/// Measures a graph.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let graph = folder.path().join("graph.gfa");
+/// std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTG\n")?;
+/// let stats = unitide::stats(&graph, &unitide::InspectOptions::default())?;
+/// assert_eq!((stats.unitigs, stats.kmers, stats.dead_ends), (1, 2, 2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn stats(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<GraphStats> {
+    inspect([graph.as_ref()], options, |[reader], room| stats::run(reader, room))
+}
+
+/// The memory and the disk that an inspection may use.
+struct Room {
+    scratch: Scratch,
+    budget: Budget,
+}
+
+impl Room {
+    fn percent(&self, percent: usize) -> usize {
+        self.budget.percent(percent)
+    }
+}
+
+/// Opens the graphs, divides the memory, and runs `work`.
+fn inspect<const N: usize, T>(
+    paths: [&Path; N],
+    options: &InspectOptions,
+    work: impl FnOnce([Reader; N], &Room) -> cluster::Result<T>,
+) -> Result<T> {
+    let run = options.run.for_job()?;
+    if options.k.is_some_and(|k| !(3..=255).contains(&k)) {
+        return Err(Error::options("k must be from 3 to 255"));
+    }
+    let attempt = || {
+        let open = |path| Reader::open(path, options.k, u64::MAX).map_err(cluster::Error::job);
+        let mut readers = paths.into_iter().map(open).collect::<cluster::Result<Vec<_>>>()?;
+        let process = readers.iter().map(|reader| READER_MEMORY + reader.decoder_memory()).sum();
+        let (needs, ceiling) = (Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY }, run.ceiling());
+        let budget = needs.divide(ceiling, 1)?;
+        // A later member of a compressed file may need more than the first did.
+        let spare = ceiling.saturating_sub(Needs { least: AMPLE_MEMORY, ..needs }.ceiling(1)) / N as u64;
+        readers.iter_mut().for_each(|reader| reader.set_decoder_memory(reader.decoder_memory() + spare));
+        if run.memory.is_some() {
+            heap::limit_slack(budget);
+        }
+        let scratch = Scratch::new(&run.scratch_parent(Path::new("-")), &run.halt)?;
+        let Ok(readers) = readers.try_into() else { unreachable!("each path has a reader") };
+        work(readers, &Room { scratch, budget })
+    };
+    // A signal may also have ended the writer of a pipe, whose graph then seems short or cut off.
+    let result = attempt();
+    run.halt.take().map_or(result, Err).map_err(Error::run)
+}
+
+fn next<'a>(reader: &'a mut Reader, room: &Room) -> cluster::Result<Option<read::Event<'a>>> {
+    room.scratch.halt().check()?;
+    reader.next().map_err(cluster::Error::job)
+}
+
+/// The refusal of a file in which so many sequences end alike that links cannot be computed.
+fn crowded(path: &Path) -> cluster::Error {
+    let what = "many of its sequences end in the same k-mer, so it is no graph; `unitide verify` names one";
+    cluster::Error::job(input::Error::new(path, Cause::Graph(what.into())))
+}

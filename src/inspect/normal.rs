@@ -1,0 +1,153 @@
+//! Digests of a unitig that do not depend on its strand or on where a cycle starts.
+
+use std::ops::Range;
+
+use cluster::{Result, Scratch, Spool};
+use debruijn::graph::read::Unitig;
+use debruijn::graph::rolling::Rolling;
+use debruijn::packed::{Packed, base_at};
+use sha2::{Digest as _, Sha256};
+
+/// The bases or counts read at a time: a multiple of four, so that packed stretches join up.
+const STRETCH: u64 = 32 << 10;
+
+/// The first half of a SHA-256.
+pub type Digest = [u8; 16];
+
+/// A unitig in its normal form.
+pub struct Normal {
+    pub bases: Digest,
+    /// Of its k-mers' counts, if it has them.
+    pub counts: Option<Digest>,
+    /// Whether the normal form is on the other strand.
+    pub reversed: bool,
+}
+
+/// Holds one unitig at a time, on disk if it is long.
+pub struct Normalizer {
+    k: u64,
+    spool: Spool,
+    bytes: Vec<u8>,
+    len: u64,
+}
+
+const BASES: usize = 0;
+const COUNTS: usize = 1;
+
+impl Normalizer {
+    pub fn new(scratch: &Scratch, k: usize, memory: usize) -> Self {
+        Self { k: k as u64, spool: Spool::new(scratch, 2, memory), bytes: Vec::new(), len: 0 }
+    }
+
+    /// Adds a piece. All but the last must fill whole bytes.
+    pub fn bases(&mut self, bases: &Packed) -> Result<()> {
+        self.spool.push(BASES, bases.bytes())
+    }
+
+    pub fn counts(&mut self, counts: &[u32]) -> Result<()> {
+        counts.iter().try_for_each(|count| self.spool.push(COUNTS, &count.to_le_bytes()))
+    }
+
+    /// Ends the unitig.
+    pub fn end(&mut self, unitig: &Unitig<'_>) -> Result<Normal> {
+        self.len = unitig.len;
+        let (k, kmers) = (self.k as usize, self.len + 1 - self.k);
+        let (first, last) = (unitig.first.bytes(), unitig.last.bytes());
+        let is_closed = kmers > 1 && (1..k).all(|at| base_at(first, at - 1) == base_at(last, at));
+        let (reversed, start) = if is_closed { self.least_kmer()? } else { (self.is_larger_strand()?, 0) };
+
+        let (mut hasher, mut stretch) = (Sha256::new_with_prefix(self.len.to_le_bytes()), Packed::default());
+        // A cycle's first k − 1 bases come again at its end, so one turn of it says all.
+        let turn = if is_closed { kmers } else { self.len };
+        hasher.update([u8::from(is_closed)]);
+        for part in stretches(0..turn) {
+            stretch.clear();
+            for range in rotated(part, start, turn) {
+                self.read(range, reversed, &mut stretch)?;
+            }
+            hasher.update(stretch.bytes());
+        }
+        let counts = unitig.has_counts.then(|| self.digest_counts(reversed, start)).transpose()?;
+        self.spool.clear(BASES);
+        self.spool.clear(COUNTS);
+        Ok(Normal { bases: halved(hasher), counts, reversed })
+    }
+
+    /// Appends the bases `range` of a strand to `out`.
+    fn read(&mut self, range: Range<u64>, reversed: bool, out: &mut Packed) -> Result<()> {
+        let Range { start, end } = on_strand(range, self.len, reversed);
+        self.bytes.resize((end.div_ceil(4) - start / 4) as usize, 0);
+        self.spool.bin(BASES).read(start / 4, &mut self.bytes)?;
+        let within = (start % 4) as usize..(start % 4 + end - start) as usize;
+        if reversed {
+            out.extend_reversed(&self.bytes, within)
+        } else {
+            out.extend(&self.bytes, within)
+        }
+        Ok(())
+    }
+
+    fn is_larger_strand(&mut self) -> Result<bool> {
+        let [mut forward, mut reverse] = <[Packed; 2]>::default();
+        for part in stretches(0..self.len) {
+            self.read(part.clone(), false, &mut forward)?;
+            self.read(part, true, &mut reverse)?;
+            if forward.bytes() != reverse.bytes() {
+                return Ok(forward.bytes() > reverse.bytes());
+            }
+            forward.clear();
+            reverse.clear();
+        }
+        Ok(false)
+    }
+
+    /// The strand of the k-mer with the least hash, and its position on that strand.
+    fn least_kmer(&mut self) -> Result<(bool, u64)> {
+        let (rolling, kmers) = (Rolling::new(self.k as usize), self.len + 1 - self.k);
+        let (mut least, mut stretch) = ((u64::MAX, false, 0), Packed::default());
+        for part in stretches(0..kmers) {
+            stretch.clear();
+            self.read(part.start..part.end + self.k - 1, false, &mut stretch)?;
+            for (at, [forward, reverse]) in part.zip(rolling.hashes(&stretch)) {
+                least = least.min((forward, false, at)).min((reverse, true, kmers - 1 - at));
+            }
+        }
+        Ok((least.1, least.2))
+    }
+
+    fn digest_counts(&mut self, reversed: bool, start: u64) -> Result<Digest> {
+        let (mut hasher, kmers) = (Sha256::new(), self.len + 1 - self.k);
+        for range in stretches(0..kmers).flat_map(|part| rotated(part, start, kmers)) {
+            let range = on_strand(range, kmers, reversed);
+            self.bytes.resize(4 * (range.end - range.start) as usize, 0);
+            self.spool.bin(COUNTS).read(4 * range.start, &mut self.bytes)?;
+            if reversed {
+                self.bytes.as_chunks_mut::<4>().0.reverse();
+            }
+            hasher.update(&self.bytes);
+        }
+        Ok(halved(hasher))
+    }
+}
+
+fn halved(hasher: Sha256) -> Digest {
+    let full = hasher.finalize();
+    std::array::from_fn(|at| full[at])
+}
+
+fn stretches(all: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    let end = all.end;
+    all.step_by(STRETCH as usize).map(move |start| start..end.min(start + STRETCH))
+}
+
+/// Where `part` of a cycle of `turn` items lies, if the cycle is read from `start`.
+fn rotated(part: Range<u64>, start: u64, turn: u64) -> impl Iterator<Item = Range<u64>> {
+    let (from, to) = (part.start + start, part.end + start);
+    [from.min(turn)..to.min(turn), from.max(turn) - turn..to.max(turn) - turn]
+        .into_iter()
+        .filter(|range| !range.is_empty())
+}
+
+fn on_strand(range: Range<u64>, len: u64, reversed: bool) -> Range<u64> {
+    if reversed { len - range.end..len - range.start } else { range }
+}

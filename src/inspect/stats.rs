@@ -1,0 +1,89 @@
+//! A graph in figures.
+
+use std::collections::BTreeMap;
+
+use cluster::Result;
+use debruijn::graph::read::{Event, Reader};
+
+use super::ends::Ends;
+use super::links::{encode, mirror};
+use super::table::Table;
+use super::{Room, crowded, next};
+
+/// The figures of a graph. Lengths are in bases.
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct GraphStats {
+    /// The k-mer length.
+    pub k: usize,
+    /// The number of unitigs.
+    pub unitigs: u64,
+    /// The number of k-mers.
+    pub kmers: u64,
+    /// The unitigs' lengths, summed.
+    pub bases: u64,
+    /// The number of links. One that is listed from both of its ends counts once.
+    pub links: u64,
+    /// Whether the file lists no links, so that they were computed.
+    pub links_computed: bool,
+    /// The unitig ends that overlap nothing.
+    pub dead_ends: u64,
+    /// The length of the shortest unitig.
+    pub shortest: u64,
+    /// The greatest length such that unitigs at least as long hold half of the bases.
+    pub n50: u64,
+    /// The length of the longest unitig.
+    pub longest: u64,
+    /// The k-mers' counts, summed, if every unitig has them.
+    pub count_sum: Option<u64>,
+}
+
+pub(super) fn run(mut reader: Reader, room: &Room) -> Result<GraphStats> {
+    let mut stats = GraphStats { k: reader.k(), count_sum: Some(0), ..GraphStats::default() };
+    let mut ends = Ends::new(&room.scratch, room.percent(25));
+    let mut listed = Table::new(&room.scratch, room.percent(25));
+    // There are at most √(2 × bases) distinct lengths.
+    let mut lengths = BTreeMap::<u64, u64>::new();
+    let (sorting, mut bytes) = (room.percent(30), Vec::new());
+
+    while let Some(event) = next(&mut reader, room)? {
+        match event {
+            Event::Link(link) => {
+                let is_smaller = (link.from, link.from_forward) <= (link.to, !link.to_forward);
+                listed.push(encode(if is_smaller { link } else { mirror(link) }, &mut bytes), 0, &[])?;
+            }
+            Event::End(unitig) => {
+                ends.push(&unitig, &[])?;
+                *lengths.entry(unitig.len).or_default() += 1;
+                stats.unitigs += 1;
+                stats.bases += unitig.len;
+                stats.count_sum = stats.count_sum.zip(unitig.count_sum).map(|(a, b)| a.saturating_add(b));
+            }
+            _ => {}
+        }
+    }
+    stats.kmers = stats.bases - stats.unitigs * (stats.k as u64 - 1);
+    stats.links_computed = reader.links() == 0;
+
+    listed.tally(sorting, |_, _| stats.links += 1)?;
+    ends.junctions(sorting, |junction| {
+        if junction.is_crowded {
+            return Err(crowded(reader.path()));
+        }
+        let overlaps =
+            junction.links().filter(|(_, [a, b])| (a.number, a.forward) <= (b.number, b.forward)).count();
+        stats.links += if stats.links_computed { overlaps as u64 } else { 0 };
+        stats.dead_ends += if overlaps == 0 { junction.ends.len() as u64 } else { 0 };
+        Ok(())
+    })?;
+
+    stats.shortest = lengths.keys().next().copied().unwrap_or(0);
+    stats.longest = lengths.keys().next_back().copied().unwrap_or(0);
+    let mut covered = 0;
+    let half = lengths.iter().rev().find(|&(len, unitigs)| {
+        covered += len * unitigs;
+        2 * covered >= stats.bases
+    });
+    stats.n50 = half.map_or(0, |(&len, _)| len);
+    Ok(stats)
+}
