@@ -106,6 +106,7 @@ impl Batch {
 
     fn grow(&mut self, bases: usize) -> &mut [u8] {
         self.bases += bases;
+        assert!(self.bases < 1 << 31, "lanes count a batch's bases in 32 bits");
         if self.codes.len() < 2 * self.bases {
             self.codes.resize(2 * self.bases, 0);
         }

@@ -1,9 +1,9 @@
 //! The BWT and its rank structure, laid out so that a step of a search reads one cache line.
 //!
-//! A *block* is a run of 64-bit words: a pair (high bits, low bits) for each 64 rows, one word that
-//! holds both halves for 32 more rows, and a *tally*. The tally has, for each base, the low 15 bits
-//! of [`Bwt::rank`] at the block's first row, and then the number of `$` signs in the block, up to 15.
-//! A sign is stored as C, and its offset in the block is in a list of its own.
+//! The first half of a *block* holds the high bit of each row's symbol, and the second half the low
+//! bit. Each half ends with two 16-bit *tallies*, so that there is one for each base: the low 15 bits
+//! of [`Bwt::rank`] at the block's first row. A sign is stored as the block's rarest base, which has
+//! the top bit of its tally set, and its offset is in a list of its own. So few ranks read that list.
 
 use std::ops::Range;
 
@@ -14,34 +14,33 @@ use super::machine::{accelerated, prefetch};
 /// A cache line.
 pub type Line = [u64; 8];
 
-/// The base that stands in for `$`. Ranking it costs more, and C is among the rarer in most genomes.
-pub const STAND_IN: u8 = 1;
+/// The part of a tally that is a rank.
+const RANK_MASK: u64 = (1 << 15) - 1;
 
-/// The width of a rank in a tally.
-const RANK_BITS: usize = 15;
-const RANK_MASK: u64 = (1 << RANK_BITS) - 1;
-const SIGNS_SHIFT: usize = 4 * RANK_BITS;
-
-/// A tally that shows this many signs stands for at least that many.
-const MANY_SIGNS: u64 = 15;
+/// The bit of a tally that says that its base also stands for signs.
+const STANDS_IN: u64 = 1 << 15;
 
 /// The lines between two whole ranks in the [`Directory`]. They hold under 2¹⁵ rows.
 const SUPERBLOCK: usize = 128;
 
-/// The rows of a block of one line.
-const LINE_ROWS: u64 = 224;
+/// Half a line, aligned so that it loads as one vector.
+#[repr(align(32))]
+struct Half([u64; 4]);
 
 /// For each offset in a block of one line, the rows before it.
-static BEFORE: [[u64; 4]; 256] = {
-    let mut masks = [[0; 4]; 256];
+static BEFORE: [Half; 256] = {
+    let mut masks = [const { Half([0; 4]) }; 256];
     let mut offset = 1;
     while offset < 256 {
-        masks[offset] = masks[offset - 1];
-        masks[offset][(offset - 1) / 64] |= 1 << ((offset - 1) % 64);
+        masks[offset].0 = masks[offset - 1].0;
+        masks[offset].0[(offset - 1) / 64] |= 1 << ((offset - 1) % 64);
         offset += 1;
     }
     masks
 };
+
+/// For each base, what turns its high bit into one, and its low bit.
+const FLIPS: [[u64; 2]; 4] = [[!0, !0], [!0, 0], [0, !0], [0, 0]];
 
 /// The size of a block. A larger one spends less on tallies and more time on each rank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -106,50 +105,57 @@ impl Census {
     }
 }
 
-fn pack_tally(ranks: [u64; 4], signs: u64) -> u64 {
-    let ranks = (0..4).map(|base| (ranks[base] & RANK_MASK) << (RANK_BITS * base));
-    ranks.sum::<u64>() | signs.min(MANY_SIGNS) << SIGNS_SHIFT
+fn pack_tallies(ranks: [u64; 4], stand_in: Option<usize>) -> [u64; 4] {
+    let mut tallies = ranks.map(|rank| rank & RANK_MASK);
+    if let Some(base) = stand_in {
+        tallies[base] |= STANDS_IN;
+    }
+    tallies
 }
 
-/// The rank that a tally shows for `base`, given one that is less than 2¹⁵ below it.
+/// The rank that a tally shows, given one that is less than 2¹⁵ below it.
 #[inline(always)]
-fn unpack_tally(tally: u64, base: usize, earlier: u64) -> u64 {
-    earlier + ((tally >> (RANK_BITS * base)).wrapping_sub(earlier) & RANK_MASK)
+fn unpack_rank(tally: u64, earlier: u64) -> u64 {
+    earlier + (tally.wrapping_sub(earlier) & RANK_MASK)
 }
 
 /// Lays out a BWT, giving `emit` each block's words and its signs' offsets.
 ///
 /// `next` gives 32 rows a call, as their high bits, low bits and signs, and zeros after the last.
+#[inline(always)]
 pub fn encode<E>(
     block: Block,
     census: Census,
     mut next: impl FnMut() -> Result<[u32; 3], E>,
     mut emit: impl FnMut(&[u64], &[u8]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (mut words, mut offsets) = (vec![0; block.lines * 8], Vec::new());
-    let (mut ranks, last) = (census.first_rows(), words.len() - 2);
+    let (mut words, mut ranks) = (vec![0; block.lines * 8], census.first_rows());
+    let (mut signs, mut offsets) = (Vec::new(), Vec::new());
     for _ in 0..block.count(census.rows()) {
-        let before = ranks;
-        words.fill(0);
-        offsets.clear();
-        for half in 0..=last {
-            let [high, low, mut signs] = next()?;
-            for (rank, rows) in ranks.iter_mut().zip([!high & !low, !high & low, high & !low, high & low]) {
-                *rank += u64::from((rows & !signs).count_ones());
+        let (highs, lows) = bytemuck::cast_slice_mut::<u64, u32>(&mut words).split_at_mut(block.lines * 8);
+        let (last, mut counts) = (highs.len() - 1, [0; 4]);
+        signs.clear();
+        for part in 0..last {
+            let [high, low, mut here] = next()?;
+            (highs[part], lows[part]) = (high & !here, low & !here);
+            for (count, rows) in counts.iter_mut().zip([!high & !low, !high & low, high & !low, high & low]) {
+                *count += u64::from((rows & !here).count_ones());
             }
-            if half == last {
-                words[last] = u64::from(high) | u64::from(low) << 32;
-            } else {
-                words[half & !1] |= u64::from(high) << (half % 2 * 32);
-                words[half | 1] |= u64::from(low) << (half % 2 * 32);
-            }
-            while signs != 0 {
-                let offset = half as u32 * 32 + signs.trailing_zeros();
-                offsets.extend_from_slice(&offset.to_le_bytes()[..block.sign_bytes()]);
-                signs &= signs - 1;
+            while here != 0 {
+                signs.push(part * 32 + here.trailing_zeros() as usize);
+                here &= here - 1;
             }
         }
-        words[last + 1] = pack_tally(before, (offsets.len() / block.sign_bytes()) as u64);
+        let rarest = (0..4).min_by_key(|&base| counts[base]).unwrap_or(0);
+        offsets.clear();
+        for &offset in &signs {
+            highs[offset / 32] |= (rarest as u32 >> 1) << (offset % 32);
+            lows[offset / 32] |= (rarest as u32 & 1) << (offset % 32);
+            offsets.extend_from_slice(&offset.to_le_bytes()[..block.sign_bytes()]);
+        }
+        let [a, c, g, t] = pack_tallies(ranks, (!signs.is_empty()).then_some(rarest));
+        ranks.iter_mut().zip(counts).for_each(|(rank, count)| *rank += count);
+        (highs[last], lows[last]) = ((a | c << 16) as u32, (g | t << 16) as u32);
         emit(&words, &offsets)?;
     }
     Ok(())
@@ -184,13 +190,17 @@ impl Directory {
                     }
                     let bwt = directory.over(lines, signs);
                     let len = (rows - index as u64 * block.rows()).min(block.rows()) as usize;
-                    let (tally, count) = (bwt.tally(index), bwt.signs_in(index, ranks, seen));
-                    if tally != pack_tally(ranks, count) || count > census.pieces - seen {
+                    let count = bwt.signs_in(index, ranks, seen);
+                    let tallies = bwt.tallies(index);
+                    let stand_in = tallies.iter().position(|tally| tally & STANDS_IN != 0);
+                    if tallies != pack_tallies(ranks, stand_in) || count > census.pieces - seen {
                         return None;
                     }
                     let mut free = 0;
                     for offset in (seen..seen + count).map(|sign| bwt.sign(sign)) {
-                        if !(free..len).contains(&offset) || bwt.stored(index, offset) != STAND_IN {
+                        if !(free..len).contains(&offset)
+                            || Some(bwt.stored(index, offset).into()) != stand_in
+                        {
                             return None;
                         }
                         free = offset + 1;
@@ -198,7 +208,7 @@ impl Directory {
                     for base in 0..4 {
                         ranks[usize::from(base)] += bwt.count(index, base, len).0;
                     }
-                    ranks[usize::from(STAND_IN)] -= count;
+                    ranks[stand_in.unwrap_or(0)] -= count;
                     seen += count;
                 }
                 Some(())
@@ -230,7 +240,31 @@ pub struct Bwt<'a> {
 }
 
 impl Bwt<'_> {
+    /// Runs a hot loop on the CPU's best instructions, and with the usual block size as a constant.
+    ///
+    /// Mark the closure `#[inline(always)]`.
+    #[inline(always)]
+    pub fn tuned<R>(self, kernel: impl FnOnce(Self) -> R) -> R {
+        if self.block == Block::LINE {
+            accelerated(
+                #[inline(always)]
+                move || kernel(Self { block: Block::LINE, ..self }),
+            )
+        } else {
+            accelerated(
+                #[inline(always)]
+                move || kernel(self),
+            )
+        }
+    }
+
+    /// The bytes of the list of signs.
+    pub fn sign_bytes(&self) -> u64 {
+        self.signs.len() as u64
+    }
+
     /// The number of rows.
+    #[inline(always)]
     pub fn rows(&self) -> u64 {
         self.directory.census.rows()
     }
@@ -244,27 +278,31 @@ impl Bwt<'_> {
     /// The rows that start with `base` and go on as one of `rows` does.
     #[inline(always)]
     pub fn extend(&self, base: u8, rows: Range<u64>) -> Range<u64> {
+        let (index, offset) = self.place(rows.start);
+        let end = offset as u64 + (rows.end - rows.start);
+        if end <= self.block.rows() {
+            // The compiler shares most of the work between two ranks in one block.
+            let tally = self.tally(index, base);
+            if tally & STANDS_IN == 0 {
+                let first = self.block_rank(index, base, tally);
+                return first + self.count(index, base, offset).0
+                    ..first + self.count(index, base, end as usize).0;
+            }
+        }
         self.rank(base, rows.start)..self.rank(base, rows.end)
     }
 
     /// The [`rank`](Self::rank), and whether `base` is the symbol at `row`.
     #[inline(always)]
     pub fn probe(&self, base: u8, row: u64) -> (u64, bool) {
-        // One test for both conditions, since each alone is hard to predict.
-        const SIGNS: [u64; 4] = {
-            let mut masks = [0; 4];
-            masks[STAND_IN as usize] = MANY_SIGNS << SIGNS_SHIFT;
-            masks
-        };
         let (index, offset) = self.place(row);
-        let (mut count, mut here) = self.count(index, base, offset);
-        let (tally, base) = (self.tally(index), usize::from(base & 3));
-        if tally & SIGNS[base] != 0 {
-            let (signs, is_sign) = self.signs_before(index, offset);
+        let ((mut count, mut here), tally) = (self.count(index, base, offset), self.tally(index, base));
+        if tally & STANDS_IN != 0 {
+            let (signs, is_sign) = signs_before(self.directory, self.lines, self.signs, index, offset);
             count -= signs;
             here &= !is_sign;
         }
-        (unpack_tally(tally, base, self.ranks[index * self.block.lines / SUPERBLOCK][base]) + count, here)
+        (self.block_rank(index, base, tally) + count, here)
     }
 
     /// The base before the suffix at `row` and the row that starts with it, unless a piece starts here.
@@ -290,10 +328,23 @@ impl Bwt<'_> {
         Some((base as u8, low))
     }
 
+    /// Starts loading what [`extend`](Self::extend) reads.
+    #[inline(always)]
+    pub fn prefetch_range(&self, rows: Range<u64>) {
+        self.prefetch(rows.start);
+        self.prefetch_block(self.place(rows.end).0);
+    }
+
     /// Starts loading what a step from `row` reads.
     #[inline(always)]
     pub fn prefetch(&self, row: u64) {
         let index = self.place(row).0;
+        self.prefetch_block(index);
+        prefetch(self.ranks, index * self.block.lines / SUPERBLOCK);
+    }
+
+    #[inline(always)]
+    fn prefetch_block(&self, index: usize) {
         if self.block == Block::LINE {
             prefetch(self.lines, index);
         } else {
@@ -306,57 +357,69 @@ impl Bwt<'_> {
     fn place(&self, row: u64) -> (usize, usize) {
         // The same sum, but dividing by a constant is several times faster.
         if self.block == Block::LINE {
-            ((row / LINE_ROWS) as usize, (row % LINE_ROWS) as usize)
+            ((row / Block::LINE.rows()) as usize, (row % Block::LINE.rows()) as usize)
         } else {
             ((row / self.block.rows()) as usize, (row % self.block.rows()) as usize)
         }
     }
 
+    /// The high bits and the low bits of a block, each followed by two tallies.
     #[inline(always)]
-    fn words(&self, index: usize) -> &[u64] {
-        self.lines[index * self.block.lines..][..self.block.lines].as_flattened()
+    fn halves(&self, index: usize) -> (&[u64], &[u64]) {
+        if self.block == Block::LINE {
+            return self.lines[index].split_at(4);
+        }
+        let lines = self.block.lines;
+        self.lines[index * lines..][..lines].as_flattened().split_at(4 * lines)
     }
 
     #[inline(always)]
-    fn tally(&self, index: usize) -> u64 {
-        self.lines[(index + 1) * self.block.lines - 1][7]
+    fn tallies(&self, index: usize) -> [u64; 4] {
+        let (highs, lows) = self.halves(index);
+        let (first, second) = (highs[highs.len() - 1], lows[lows.len() - 1]);
+        [first >> 32 & 0xffff, first >> 48, second >> 32 & 0xffff, second >> 48]
     }
 
-    /// The high and low bits of rows `64 * pair` and on of a block.
     #[inline(always)]
-    fn planes(words: &[u64], pair: usize) -> (u64, u64) {
-        let (high, next) = (words[2 * pair], words[2 * pair + 1]);
-        (high, std::hint::select_unpredictable(2 * pair + 2 == words.len(), high >> 32, next))
+    fn tally(&self, index: usize, base: u8) -> u64 {
+        let base = usize::from(base & 3);
+        if self.block == Block::LINE {
+            bytemuck::cast_ref::<Line, [u16; 32]>(&self.lines[index])[14 + (base & 1) + 8 * (base & 2)].into()
+        } else {
+            self.tallies(index)[base]
+        }
+    }
+
+    /// The rank of `base` at the start of a block, from its tally there.
+    #[inline(always)]
+    fn block_rank(&self, index: usize, base: u8, tally: u64) -> u64 {
+        unpack_rank(tally, self.ranks[index * self.block.lines / SUPERBLOCK][usize::from(base & 3)])
     }
 
     /// The base stored at an offset, which may stand in for a sign.
     #[inline(always)]
     fn stored(&self, index: usize, offset: usize) -> u8 {
-        let (high, low) = Self::planes(self.words(index), offset / 64);
-        ((high >> (offset % 64) & 1) << 1 | low >> (offset % 64) & 1) as u8
+        let (highs, lows) = self.halves(index);
+        ((highs[offset / 64] >> (offset % 64) & 1) << 1 | lows[offset / 64] >> (offset % 64) & 1) as u8
     }
 
     /// How often `base` is stored before `offset` in a block, and whether it is stored there.
     #[inline(always)]
     fn count(&self, index: usize, base: u8, offset: usize) -> (u64, bool) {
-        let (flip_high, flip_low) =
-            (u64::from(base >> 1).wrapping_sub(1), u64::from(base & 1).wrapping_sub(1));
-        let matches = |(high, low): (u64, u64)| (high ^ flip_high) & (low ^ flip_low);
-        if self.block == Block::LINE {
-            let [a, b, c, d, e, f, g, _] = self.lines[index];
-            let rows = [matches((a, b)), matches((c, d)), matches((e, f)), matches((g, g >> 32))];
-            let before = &BEFORE[offset % 256];
-            let ones = |word: usize| u64::from((rows[word] & before[word]).count_ones());
-            (ones(0) + ones(1) + ones(2) + ones(3), rows[offset / 64 % 4] >> (offset % 64) & 1 == 1)
+        let ((highs, lows), [flip_high, flip_low]) = (self.halves(index), FLIPS[usize::from(base & 3)]);
+        let matches = |word: usize| (highs[word] ^ flip_high) & (lows[word] ^ flip_low);
+        let ones = |word: usize, mask: u64| u64::from((matches(word) & mask).count_ones());
+        let count = if self.block == Block::LINE {
+            let [a, b, c, d] = BEFORE[offset % 256].0;
+            ones(0, a) + ones(1, b) + ones(2, c) + ones(3, d)
         } else {
-            let words = self.words(index);
-            let rows = matches(Self::planes(words, offset / 64));
-            let mut count = (rows & !(u64::MAX << (offset % 64))).count_ones();
-            for &[high, low] in &words.as_chunks().0[..offset / 64] {
-                count += matches((high, low)).count_ones();
+            let mut count = ones(offset / 64, !(u64::MAX << (offset % 64)));
+            for word in 0..offset / 64 {
+                count += ones(word, u64::MAX);
             }
-            (u64::from(count), rows >> (offset % 64) & 1 == 1)
-        }
+            count
+        };
+        (count, matches(offset / 64) >> (offset % 64) & 1 == 1)
     }
 
     /// The offset in its block of the sign with this number, counted in the order of the rows.
@@ -373,30 +436,37 @@ impl Bwt<'_> {
     /// The signs in a block, given the ranks and the number of signs at its start.
     #[inline(always)]
     fn signs_in(&self, index: usize, ranks: [u64; 4], earlier: u64) -> u64 {
-        match self.tally(index) >> SIGNS_SHIFT {
-            few @ ..MANY_SIGNS => few,
-            _ if (index + 1) * self.block.lines == self.lines.len() => self.directory.census.pieces - earlier,
-            _ => {
-                let next = self.tally(index + 1);
-                let bases = (0..4).map(|base| unpack_tally(next, base, ranks[base]) - ranks[base]);
-                self.block.rows().wrapping_sub(bases.sum())
-            }
+        if (index + 1) * self.block.lines == self.lines.len() {
+            return self.directory.census.pieces - earlier;
         }
+        let bases = self.tallies(index + 1).into_iter().zip(ranks);
+        self.block.rows().wrapping_sub(bases.map(|(next, rank)| unpack_rank(next, rank) - rank).sum())
     }
+}
 
-    /// The signs before `offset` in a block, and whether there is one at it.
-    #[inline(always)]
-    fn signs_before(&self, index: usize, offset: usize) -> (u64, bool) {
-        let (tally, whole) = (self.tally(index), self.ranks[index * self.block.lines / SUPERBLOCK]);
-        let ranks = std::array::from_fn(|base| unpack_tally(tally, base, whole[base]));
-        // Every earlier row that is no base is a sign.
-        let bases = ranks.iter().sum::<u64>() - self.directory.first_rows.iter().sum::<u64>();
-        let earlier = index as u64 * self.block.rows() - bases;
-        let (mut before, mut here) = (0, false);
-        for number in earlier..earlier + self.signs_in(index, ranks, earlier) {
-            before += u64::from(self.sign(number) < offset);
-            here |= self.sign(number) == offset;
-        }
-        (before, here)
+/// The signs before `offset` in a block, and whether there is one at it.
+///
+/// It takes the parts of a [`Bwt`], so that the loops that call it can keep theirs in registers.
+#[cold]
+#[inline(never)]
+fn signs_before(
+    directory: &Directory,
+    lines: &[Line],
+    signs: &[u8],
+    index: usize,
+    offset: usize,
+) -> (u64, bool) {
+    let bwt = directory.over(lines, signs);
+    let (mut ranks, tallies) = (bwt.ranks[index * bwt.block.lines / SUPERBLOCK], bwt.tallies(index));
+    // Every earlier row that is no base is a sign.
+    let mut earlier = index as u64 * bwt.block.rows() + directory.first_rows.iter().sum::<u64>();
+    for base in 0..4 {
+        ranks[base] = unpack_rank(tallies[base], ranks[base]);
+        earlier -= ranks[base];
     }
+    // It loads while the next block's tallies do.
+    prefetch(signs, earlier as usize * bwt.block.sign_bytes());
+    let end = earlier + bwt.signs_in(index, ranks, earlier);
+    let first = (earlier..end).find(|&number| bwt.sign(number) >= offset);
+    (first.unwrap_or(end) - earlier, first.is_some_and(|number| bwt.sign(number) == offset))
 }

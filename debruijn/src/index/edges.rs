@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use super::machine::accelerated;
 use super::{Batch, FmIndex, Piece, repeats};
 
 impl FmIndex {
@@ -28,10 +27,9 @@ impl FmIndex {
 
     /// The bases that the text has before a string, and after it.
     fn beside(&self, codes: &[u8]) -> (u8, u8) {
-        let bwt = self.bwt();
-        accelerated(
+        self.bwt().tuned(
             #[inline(always)]
-            || {
+            |bwt| {
                 // The rows of the string, and of the string followed by each base, in step.
                 let all = 0..bwt.rows();
                 let mut searches: [Range<u64>; 5] = std::array::from_fn(|base| {

@@ -156,13 +156,13 @@ impl FmIndex {
         let mut opposite = [0; 255];
         let opposite = &mut opposite[..kmer.len()];
         opposite.iter_mut().zip(kmer.iter().rev()).for_each(|(slot, base)| *slot = base ^ 3);
-        let bwt = self.bwt();
-        accelerated(
+        self.bwt().tuned(
             #[inline(always)]
-            || {
+            |bwt| {
                 // The strands take turns, so that each one's cache miss overlaps the other's.
                 let strands = [kmer, &*opposite];
-                let mut searches = strands.map(|codes| self.prefixes.begin(codes, codes.len()));
+                let mut searches = strands
+                    .map(|codes| self.prefixes.begin(self.prefixes.key(codes, codes.len()), codes.len()));
                 while searches.iter().any(|(_, rows)| !rows.is_empty()) {
                     for (strand, (at, rows)) in searches.iter_mut().enumerate() {
                         if rows.is_empty() {
@@ -246,10 +246,9 @@ impl FmIndex {
     /// It is `None` at the start of a piece.
     #[inline]
     pub fn back(&self, row: u64) -> Option<(u8, u64)> {
-        let bwt = self.bwt();
-        accelerated(
+        self.bwt().tuned(
             #[inline(always)]
-            || bwt.back(row).inspect(|&(_, previous)| bwt.prefetch(previous)),
+            |bwt| bwt.back(row).inspect(|&(_, previous)| bwt.prefetch(previous)),
         )
     }
 

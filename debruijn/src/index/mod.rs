@@ -16,6 +16,7 @@ mod edges;
 mod error;
 mod fm;
 mod format;
+mod lanes;
 mod machine;
 mod prefixes;
 mod repeats;

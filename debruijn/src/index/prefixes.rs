@@ -1,54 +1,55 @@
-//! The rows of every short string, which spare a search its first steps.
+//! The rows of every short string, which spare a search its first and slowest steps.
 
 use std::ops::Range;
 
 use super::bwt::Bwt;
-use super::machine::accelerated;
+use super::machine::prefetch;
 
-/// The rows that pay for one entry. The table then adds at most 0.083 bits a row, and one four
-/// times as large would save a single step.
-const ROWS_PER_ENTRY: u64 = 768;
+/// The rows that pay for one byte of the table and of the list of signs together: 0.16 bits a row.
+/// A table four times as large saves one more step.
+const ROWS_PER_BYTE: u64 = 50;
 
 /// The longest strings in the table, which bounds the time to fill it when an index is opened.
 const MAX_DEPTH: usize = 11;
 
-/// An entry is its first row above its number of rows.
-const COUNT_BITS: u32 = 24;
+/// An entry is for the four strings that differ in their last base, whose rows are consecutive. It
+/// has four ends of this many bits, each counted from the first row, and above them that row.
+const END_BITS: u32 = 22;
 
-/// The entry of a range that does not fit one. Such a search starts from all rows.
-const UNLISTED: u64 = u64::MAX;
+/// The entry of rows that do not fit one. Such a search starts from all rows.
+const UNLISTED: u128 = u128::MAX;
 
 /// The rows of each string of `depth` bases.
 #[derive(Debug)]
 pub struct Prefixes {
     depth: usize,
     rows: u64,
-    entries: Vec<u64>,
+    entries: Vec<u128>,
 }
 
 impl Prefixes {
-    /// Fills the table for searches of at least `shortest` bases.
+    /// Fills the table for searches of at least `shortest` bases, which is two or more.
     pub fn new(bwt: Bwt, shortest: usize) -> Self {
-        let affordable = (bwt.rows() / ROWS_PER_ENTRY).max(1).ilog(4) as usize;
-        let depth = affordable.min(MAX_DEPTH).min(shortest - 1);
-        let mut entries = vec![0; 1 << (2 * depth)];
-        let mut stack = vec![(0, 0, 0..bwt.rows())];
-        accelerated(
+        let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(bwt.sign_bytes()).max(bwt.rows() / 1024);
+        let depth = ((bytes / 4).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
+        let mut entries = vec![0; 1 << (2 * (depth - 1))];
+        bwt.tuned(
             #[inline(always)]
-            || {
-                while let Some((len, key, rows)) = stack.pop() {
-                    if len < depth {
-                        for base in 0..4 {
-                            stack.push((
-                                len + 1,
-                                key << 2 | usize::from(base),
-                                bwt.extend(base, rows.clone()),
-                            ));
+            |bwt| {
+                let bounds =
+                    [0, 1, 2, 3, 4].map(|base| if base < 4 { bwt.rank(base, 0) } else { bwt.rows() });
+                let mut stack = vec![(1, 0, bounds)];
+                while let Some((len, key, bounds)) = stack.pop() {
+                    if len == depth {
+                        entries[key] = pack(bounds);
+                        continue;
+                    }
+                    for base in 0..4 {
+                        let mut longer = bounds;
+                        for row in &mut longer {
+                            *row = bwt.rank(base, *row);
                         }
-                    } else {
-                        let count = rows.end - rows.start;
-                        let fits = count >> COUNT_BITS == 0 && rows.end >> (64 - COUNT_BITS) == 0;
-                        entries[key] = if fits { rows.start << COUNT_BITS | count } else { UNLISTED };
+                        stack.push((len + 1, key << 2 | usize::from(base), longer));
                     }
                 }
             },
@@ -56,21 +57,56 @@ impl Prefixes {
         Self { depth, rows: bwt.rows(), entries }
     }
 
-    /// Begins a search for `codes[..end]` from its end: where the part looked up starts, and its rows.
+    /// The key of the string that ends `codes[..end]`: its entry, above its last base.
     #[inline(always)]
-    pub fn begin(&self, codes: &[u8], end: usize) -> (usize, Range<u64>) {
-        let key = codes[end - self.depth..end].iter().rfold(0, |key, &base| key << 2 | usize::from(base));
-        match self.entries[key] {
-            UNLISTED => (end, 0..self.rows),
-            entry => {
-                let first = entry >> COUNT_BITS;
-                (end - self.depth, first..first + (entry & ((1 << COUNT_BITS) - 1)))
+    pub fn key(&self, codes: &[u8], end: usize) -> usize {
+        let start = end - self.depth;
+        let entry = match codes[start..].first_chunk::<16>() {
+            Some(bytes) => {
+                let [first, second] = bytemuck::cast(*bytes);
+                (gather(first) | gather(second) << 16) & (self.entries.len() - 1)
             }
+            None => codes[start..end - 1].iter().rfold(0, |key, &base| key << 2 | usize::from(base)),
+        };
+        entry << 2 | usize::from(codes[end - 1])
+    }
+
+    /// Starts loading a key's entry.
+    #[inline(always)]
+    pub fn prefetch(&self, key: usize) {
+        prefetch(&self.entries, key >> 2);
+    }
+
+    /// Begins a search that ends at `end`: where the part that was looked up starts, and its rows.
+    #[inline(always)]
+    pub fn begin(&self, key: usize, end: usize) -> (usize, Range<u64>) {
+        let entry = self.entries[key >> 2];
+        if entry == UNLISTED {
+            return (end, 0..self.rows);
         }
+        let (first, ends) =
+            ((entry >> (4 * END_BITS)) as u64, (entry << END_BITS >> (key as u32 % 4 * END_BITS)) as u64);
+        let bound = |shift: u32| first + (ends >> shift & ((1 << END_BITS) - 1));
+        (end - self.depth, bound(0)..bound(END_BITS))
     }
 
     /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         size_of_val(self.entries.as_slice())
     }
+}
+
+fn pack([first, ends @ ..]: [u64; 5]) -> u128 {
+    if (ends[3] - first) >> END_BITS != 0 || ends[3] >> (u128::BITS - 4 * END_BITS) != 0 {
+        return UNLISTED;
+    }
+    ends.iter().rfold(u128::from(first), |entry, end| entry << END_BITS | u128::from(end - first))
+}
+
+/// Packs the eight bases in the bytes of a word.
+#[inline(always)]
+fn gather(word: u64) -> usize {
+    let word = (word | word >> 6) & 0x000f_000f_000f_000f;
+    let word = (word | word >> 12) & 0x0000_00ff_0000_00ff;
+    (word | word >> 24) as usize & 0xffff
 }

@@ -1,7 +1,6 @@
 //! Looking up all k-mers of a batch.
 //!
-//! A search is a chain of cache misses, so dozens run in step, each in a *lane* that prefetches its
-//! next line. It reads a window from its last base to its first, and decides more than that window:
+//! A search reads a window from its last base to its first, and decides more than that window:
 //!
 //! - After a hit it goes on to the left, and each further base that matches is one more hit.
 //! - A miss has found an absent string, and no window that contains that string is on this strand.
@@ -9,15 +8,11 @@
 //! What is left undecided on either side is a *span*, which gets a search of its own.
 
 use std::num::NonZeroU64;
-use std::ops::Range;
 
 use super::batch::{Batch, Strands};
 use super::bwt::Bwt;
-use super::machine::accelerated;
+use super::lanes::{LANES, Lane, Lanes, take_turns};
 use super::prefixes::Prefixes;
-
-/// The searches in step. More hide a longer wait for memory, and crowd the first-level cache.
-pub(super) const LANES: usize = 32;
 
 /// Where a k-mer is in the text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,23 +41,25 @@ impl Hit {
 /// Undecided windows, by where they start in [`Strands::codes`].
 #[derive(Clone, Copy, Debug)]
 struct Span {
-    first: usize,
-    last: usize,
+    first: u32,
+    last: u32,
     /// The one to search.
-    pick: usize,
-    /// The slot of `first`. On the reverse strand, later windows have earlier slots.
-    slot: usize,
+    pick: u32,
+    /// What [`Pass::slot`] adds.
+    origin: u32,
     /// Whether the window before `first` is a hit, so that hits may reach into the span.
     after_hit: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Lane {
-    /// The rows of the string from `at` to the end of the picked window.
-    low: u64,
-    high: u64,
-    at: usize,
-    span: Span,
+/// A search with one row left, which takes a cheaper step than a [`Lane`]. It has part of its span.
+#[derive(Clone, Copy)]
+struct Narrow {
+    row: u64,
+    at: u32,
+    first: u32,
+    pick: u32,
+    origin: u32,
+    task: u32,
 }
 
 /// The reusable memory of batched lookups.
@@ -71,30 +68,35 @@ pub struct Searcher {
     hits: Vec<Option<Hit>>,
     /// For each window, a bit for each strand on which a first pass missed it.
     missed: Vec<u8>,
+    /// The spans of this pass, in the order in which they are searched. A lane's task is its place here.
     spans: Vec<Span>,
-    /// Lanes with several rows left. The two kinds take different steps, so each has its own loop.
-    wide: Vec<Lane>,
-    /// Lanes with one row left.
-    narrow: Vec<Lane>,
+    /// The runs that may have undecided windows.
+    open: Vec<usize>,
 }
 
 /// One sweep over one strand.
 #[derive(Clone, Copy)]
 struct Pass<'a> {
-    bwt: Bwt<'a>,
     prefixes: &'a Prefixes,
     strands: Strands<'a>,
     reverse: bool,
     /// Whether it decides every window. Otherwise it leaves each run at its first miss.
     thorough: bool,
     /// How many windows a miss usually decides, where the strand is the wrong one.
-    stride: usize,
+    stride: u32,
 }
 
 impl Pass<'_> {
+    /// Where a window's answer goes. On the reverse strand, later windows have earlier slots.
     #[inline(always)]
-    fn slot(&self, span: &Span, window: usize) -> usize {
-        if self.reverse { span.slot - (window - span.first) } else { span.slot + (window - span.first) }
+    fn slot(&self, origin: u32, window: u32) -> usize {
+        origin.wrapping_add(window ^ u32::from(self.reverse).wrapping_neg()) as usize
+    }
+
+    /// The bit in [`Searcher::missed`].
+    #[inline(always)]
+    fn strand(&self) -> u8 {
+        1 << u8::from(self.reverse)
     }
 }
 
@@ -113,31 +115,40 @@ impl Searcher {
         self.hits.resize(batch.windows(), None);
         self.missed.clear();
         self.missed.resize(batch.windows(), 0);
+        self.open.clear();
+        self.open.extend(0..batch.runs().len());
         let strands = batch.strands();
         // A string a few bases longer than log₄ of the text is seldom in it by chance.
-        let stride = strands.width.saturating_sub(bwt.rows().max(1).ilog(4) as usize + 3).max(1);
+        let stride = (strands.width as u32).saturating_sub(bwt.rows().max(1).ilog(4) + 3).max(1);
         // Most reads match one strand from end to end. The quick passes find which, so that the
         // other need not be searched.
         for (thorough, reverse) in [(false, false), (false, true), (true, false), (true, true)] {
-            let pass = Pass { bwt, prefixes, strands, reverse, thorough, stride };
+            let pass = Pass { prefixes, strands, reverse, thorough, stride };
             self.find_spans(&pass);
-            accelerated(
+            bwt.tuned(
                 #[inline(always)]
-                || self.drain(pass),
+                |bwt| self.drain(bwt, pass),
             );
         }
     }
 
     /// Queues the windows that are neither found nor known to be absent from the strand.
     fn find_spans(&mut self, pass: &Pass) {
-        let strand = 1 << u8::from(pass.reverse);
-        for run in pass.strands.runs {
-            let slots = run.slot..run.slot + run.windows;
-            let (hits, missed) = (&self.hits[slots.clone()], &self.missed[slots]);
-            let is_open = |window: &usize| hits[*window].is_none() && missed[*window] & strand == 0;
-            let mut end = 0;
-            while let Some(begin) = (end..run.windows).find(is_open) {
-                end = (begin + 1..run.windows).find(|window| !is_open(window)).unwrap_or(run.windows);
+        self.spans.clear();
+        self.open.retain(|&run| {
+            let run = &pass.strands.runs[run];
+            let (hits, missed) =
+                (&self.hits[run.slot..][..run.windows], &self.missed[run.slot..][..run.windows]);
+            let (mut end, mut is_open) = (0, false);
+            while let Some(skipped) = hits[end..].iter().position(Option::is_none) {
+                let begin = end + skipped;
+                end = begin + 1;
+                is_open |= missed[begin] != 0b11;
+                if missed[begin] & pass.strand() != 0 {
+                    continue;
+                }
+                let rest = hits[end..].iter().zip(&missed[end..]);
+                end += rest.take_while(|(hit, missed)| hit.is_none() && *missed & pass.strand() == 0).count();
                 let (first, slot) = match pass.reverse {
                     false => (run.start + begin, run.slot + begin),
                     true => (pass.strands.mirror(run.start + end - 1), run.slot + end - 1),
@@ -146,103 +157,92 @@ impl Searcher {
                 // A quick pass most often stops at a wrong base, which spoils the next k windows.
                 let clear = (last + 1).saturating_sub(pass.strands.width).max(first);
                 let pick = if pass.thorough { clear } else { last };
-                self.spans.push(Span { first, last, pick, slot, after_hit: false });
+                let (first, last, pick) = (first as u32, last as u32, pick as u32);
+                let origin = slot.wrapping_sub(pass.slot(0, first)) as u32;
+                self.spans.push(Span { first, last, pick, origin, after_hit: false });
             }
-        }
+            is_open
+        });
     }
 
     #[inline(always)]
-    fn drain(&mut self, pass: Pass) {
-        let (mut wide, mut narrow) = (std::mem::take(&mut self.wide), std::mem::take(&mut self.narrow));
-        let (bwt, codes) = (pass.bwt, pass.strands.codes);
-        while !(self.spans.is_empty() && wide.is_empty() && narrow.is_empty()) {
-            let mut index = 0;
-            while let Some(lane) = narrow.get_mut(index) {
-                let (row, matched) = bwt.probe(codes[lane.at - 1], lane.low);
-                lane.at -= 1;
-                if matched {
-                    lane.low = row;
-                    bwt.prefetch(row);
-                    // Before the picked window is whole this writes to its slot, to spare a
-                    // branch; a miss takes it back.
-                    self.hits[pass.slot(&lane.span, lane.at.min(lane.span.pick))] =
-                        Hit::new(row, pass.reverse);
-                    if lane.at > lane.span.first {
-                        index += 1;
-                        continue;
+    fn drain(&mut self, bwt: Bwt, pass: Pass) {
+        let (codes, mut begun) = (pass.strands.codes, 0);
+        let mut wide = Lanes::new(pass.prefixes, codes, pass.strands.width);
+        let (mut narrow, mut ended) = (Vec::<Narrow>::with_capacity(LANES), Vec::with_capacity(LANES));
+        while begun < self.spans.len() || wide.len() + narrow.len() > 0 {
+            let (spans, hits) = (self.spans.as_slice(), self.hits.as_mut_slice());
+            take_turns(
+                &mut narrow,
+                #[inline(always)]
+                |lane| {
+                    let (row, matched) = bwt.probe(codes[lane.at as usize - 1], lane.row);
+                    if matched {
+                        (lane.row, lane.at) = (row, lane.at - 1);
+                        // Until the picked window is whole this writes to its slot, to spare a
+                        // branch. A miss takes that back.
+                        hits[pass.slot(lane.origin, lane.at.min(lane.pick))] = Hit::new(row, pass.reverse);
                     }
-                }
-                let Lane { at, span, .. } = narrow.swap_remove(index);
-                self.conclude(&pass, span, at + usize::from(!matched));
+                    let goes_on = matched && lane.at > lane.first;
+                    if !goes_on {
+                        ended.push((lane.task, lane.at));
+                    }
+                    goes_on
+                },
+                #[inline(always)]
+                |lane| bwt.prefetch(lane.row),
+            );
+            wide.step(
+                &bwt,
+                #[inline(always)]
+                |Lane { low, high, at, task, .. }| {
+                    if low == high {
+                        return ended.push((task, at + 1));
+                    }
+                    let Span { first, pick, origin, .. } = spans[task as usize];
+                    hits[pass.slot(origin, pick)] = Hit::new(low, pass.reverse);
+                    if at > first {
+                        bwt.prefetch(low);
+                        narrow.push(Narrow { row: low, at, first, pick, origin, task });
+                    } else {
+                        ended.push((task, at));
+                    }
+                },
+            );
+            for (task, reach) in ended.drain(..) {
+                self.conclude(&pass, self.spans[task as usize], reach);
             }
-            let mut index = 0;
-            while let Some(lane) = wide.get_mut(index) {
-                lane.at -= 1;
-                Range { start: lane.low, end: lane.high } = bwt.extend(codes[lane.at], lane.low..lane.high);
-                bwt.prefetch(lane.low);
-                if lane.high - lane.low > 1 && lane.at > lane.span.pick {
-                    bwt.prefetch(lane.high);
-                    index += 1;
-                } else {
-                    self.narrow_down(&pass, wide.swap_remove(index), &mut narrow);
-                }
-            }
-            while wide.len() + narrow.len() < LANES
-                && let Some(span) = self.spans.pop()
-            {
-                let (at, rows) = pass.prefixes.begin(codes, span.pick + pass.strands.width);
-                let lane = Lane { low: rows.start, high: rows.end, at, span };
-                bwt.prefetch(lane.low);
-                if lane.high - lane.low > 1 {
-                    bwt.prefetch(lane.high);
-                    wide.push(lane);
-                } else {
-                    self.narrow_down(&pass, lane, &mut narrow);
-                }
+            while begun < self.spans.len() && wide.len() + narrow.len() < LANES {
+                wide.start(self.spans[begun].pick, begun, 1);
+                begun += 1;
             }
         }
-        (self.wide, self.narrow) = (wide, narrow);
-    }
-
-    /// Takes a lane that has no row or one row left, or has read its whole window.
-    #[inline(always)]
-    fn narrow_down(&mut self, pass: &Pass, lane: Lane, narrow: &mut Vec<Lane>) {
-        if lane.low == lane.high {
-            return self.conclude(pass, lane.span, lane.at + 1);
-        }
-        if lane.at == lane.span.pick {
-            self.hits[pass.slot(&lane.span, lane.at)] = Hit::new(lane.low, pass.reverse);
-        }
-        if lane.at > lane.span.first { narrow.push(lane) } else { self.conclude(pass, lane.span, lane.at) }
     }
 
     /// Queues what is left of a span whose search matched from `reach` on, and no further left.
     #[inline(always)]
-    fn conclude(&mut self, pass: &Pass, span: Span, reach: usize) {
+    fn conclude(&mut self, pass: &Pass, span: Span, reach: u32) {
         let Span { first, last, pick, .. } = span;
         if reach <= pick {
             if reach > first {
                 self.spans.push(Span { last: reach - 1, pick: reach - 1, ..span });
             }
             if pick < last {
-                let slot = pass.slot(&span, pick + 1);
-                self.spans.push(Span { first: pick + 1, last, pick: last, slot, after_hit: true });
+                self.spans.push(Span { first: pick + 1, pick: last, after_hit: true, ..span });
             }
             return;
         }
-        let slot = pass.slot(&span, pick);
-        self.hits[slot] = None;
+        self.hits[pass.slot(span.origin, pick)] = None;
         if !pass.thorough {
-            self.missed[slot] |= 1 << u8::from(pass.reverse);
+            self.missed[pass.slot(span.origin, pick)] |= pass.strand();
             return;
         }
         if reach <= last {
-            let slot = pass.slot(&span, reach);
-            self.spans.push(Span { first: reach, last, pick: reach, slot, after_hit: false });
+            self.spans.push(Span { first: reach, pick: reach, after_hit: false, ..span });
         }
         if pick > first {
             // The last window that is clear of the base that failed, or a stride away if that is more.
-            let step = (pick + pass.strands.width + 1 - reach).max(pass.stride);
+            let step = (pick + pass.strands.width as u32 + 1 - reach).max(pass.stride);
             let near = if span.after_hit { first.midpoint(pick - 1) } else { first };
             let next = if pick - first >= step { pick - step } else { near };
             self.spans.push(Span { last: pick - 1, pick: next, ..span });

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::FmIndex;
-use super::machine::accelerated;
-use super::search::LANES;
+use super::lanes::LANES;
 
 /// A stretch of an indexed sequence.
 #[derive(Clone, Debug, Default)]
@@ -56,9 +55,9 @@ impl Pieces<'_> {
         const BASES: usize = 1 << 18;
         let (bwt, cuts) = (self.index.bwt(), self.index.cuts());
         let (mut pieces, mut lanes, mut bases) = (Vec::<Piece>::new(), Vec::with_capacity(LANES), 0);
-        accelerated(
+        bwt.tuned(
             #[inline(always)]
-            || loop {
+            |bwt| loop {
                 while lanes.len() < LANES
                     && bases + pieces.len() * size_of::<Piece>() < BASES
                     && let Some(number) = self.unread.next()

@@ -8,10 +8,10 @@ use super::tape::Tape;
 use super::{Error, Record, Records, Result, Shard};
 use crate::index::batch::{Batch, is_palindrome};
 use crate::index::bwt::{Block, Bwt, Directory};
-use crate::index::machine::{self, accelerated, prefetch};
+use crate::index::lanes::LANES;
+use crate::index::machine::{self, prefetch};
 use crate::index::prefixes::Prefixes;
 use crate::index::repeats;
-use crate::index::search::LANES;
 use crate::packed::LETTERS;
 
 /// The most memory for each row of the resident shard of a merge, in bytes: its gap, its blocks and
@@ -75,27 +75,29 @@ impl Resident {
             lanes.push(Lane { at: record.bases(), row: sign_row, record: std::mem::take(&mut record) });
         }
         let gaps = &mut counts[..];
-        accelerated(
+        bwt.tuned(
             #[inline(always)]
-            || {
-                let mut index = 0;
+            |bwt| {
                 while !lanes.is_empty() {
-                    index = if index + 1 < lanes.len() { index + 1 } else { 0 };
-                    let lane = &mut lanes[index];
-                    let gap = &mut gaps[lane.row as usize];
-                    *gap = gap.wrapping_add(1);
-                    if *gap == 0 {
-                        carries.push(lane.row);
-                    }
-                    if lane.at > 0 {
-                        lane.at -= 1;
-                        lane.row = bwt.rank(lane.record.base(lane.at), lane.row);
+                    for lane in lanes.iter().rev() {
                         bwt.prefetch(lane.row);
                         prefetch(gaps, lane.row as usize);
-                    } else if records.read(&mut lane.record)? {
-                        (lane.at, lane.row) = (lane.record.bases(), sign_row);
-                    } else {
-                        lanes.swap_remove(index);
+                    }
+                    for index in (0..lanes.len()).rev() {
+                        let lane = &mut lanes[index];
+                        let gap = &mut gaps[lane.row as usize];
+                        *gap = gap.wrapping_add(1);
+                        if *gap == 0 {
+                            carries.push(lane.row);
+                        }
+                        if lane.at > 0 {
+                            lane.at -= 1;
+                            lane.row = bwt.rank(lane.record.base(lane.at), lane.row);
+                        } else if records.read(&mut lane.record)? {
+                            (lane.at, lane.row) = (lane.record.bases(), sign_row);
+                        } else {
+                            lanes.swap_remove(index);
+                        }
                     }
                 }
                 io::Result::Ok(())
@@ -114,7 +116,7 @@ impl Resident {
             while !batch.is_full() && records.read(&mut record)? {
                 batch.push_codes(0, 0, record.codes());
             }
-            for repeat in repeats::find(self.bwt(), &prefixes, &mut batch, u64::from(own)) {
+            for repeat in repeats::find(self.bwt(), &prefixes, &mut batch, u32::from(own)) {
                 let kmer = batch.window(&batch.runs()[repeat.run], repeat.window);
                 // A palindrome is its own other strand. A second copy shows on the forward one.
                 if !(repeat.reverse && is_palindrome(kmer)) {

@@ -5,6 +5,7 @@ use std::io;
 use super::Census;
 use super::tape::{Reader, Tape};
 use crate::index::bwt::{self, Block};
+use crate::index::machine::accelerated;
 
 /// Five bits about each of 64 rows, a word for each kind.
 pub type Group = [u64; 5];
@@ -50,6 +51,9 @@ impl<T: Tape> Shard<T> {
             upper = Some([(high >> 32) as u32, (low >> 32) as u32, (signs >> 32) as u32]);
             Ok([high as u32, low as u32, signs as u32])
         };
-        bwt::encode(block, self.census, halves, emit)
+        accelerated(
+            #[inline(always)]
+            || bwt::encode(block, self.census, halves, emit),
+        )
     }
 }

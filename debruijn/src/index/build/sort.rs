@@ -7,7 +7,6 @@ use libsais::SuffixArrayConstruction;
 use super::shard::{Group, plane};
 use super::tape::{Tape, Writer};
 use super::{Census, PIECE_KMERS, Plan, Record, Records, Result, Shard};
-use crate::index::bwt::STAND_IN;
 use crate::index::format::SAMPLE_EVERY;
 use crate::index::machine::{self, prefetch};
 
@@ -75,7 +74,7 @@ fn describe(plan: &Plan, piece: &mut [u8]) {
     let planes = |base: u8| base >> 1 | (base & 1) << 1;
     piece.rotate_right(1);
     piece[1..].iter_mut().for_each(|symbol| *symbol = planes(*symbol - 1));
-    piece[0] = planes(STAND_IN) | SIGN;
+    piece[0] = SIGN;
     let kmers = piece.len() - plan.shape.k;
     piece[..kmers].iter_mut().for_each(|bits| *bits |= 1 << plane::STARTS);
     if plan.shape.locate {
