@@ -143,8 +143,10 @@ impl Scratch {
 
     /// Deletes the files that only the checkpoint before the current one needed.
     pub(crate) fn delete_retired(&self) {
-        for (id, len) in self.0.retired.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
-            self.delete(id, len);
+        let mut retired = self.0.retired.lock().unwrap_or_else(PoisonError::into_inner);
+        // A worker that stops drops all its files, those of the current checkpoint too.
+        if self.0.halt.check().is_ok() {
+            retired.drain(..).for_each(|(id, len)| self.delete(id, len));
         }
     }
 
