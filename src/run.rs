@@ -207,16 +207,29 @@ impl Run {
     }
 
     /// Runs `work` on each of this process's workers, and returns their results in order.
+    #[allow(dead_code)]
     pub fn execute<T: Send + 'static>(
         self,
         scratch: &Scratch,
         work: impl Fn(&mut Worker, &Context) -> cluster::Result<T> + Send + Sync + 'static,
     ) -> Result<Vec<T>> {
+        self.execute_then(scratch, work, Ok)
+    }
+
+    /// As [`Self::execute`], and has `conclude` complete the output. If it fails in process 0, the
+    /// other processes fail too, and so keep their checkpoints.
+    pub fn execute_then<T: Send + 'static, R>(
+        self,
+        scratch: &Scratch,
+        work: impl Fn(&mut Worker, &Context) -> cluster::Result<T> + Send + Sync + 'static,
+        conclude: impl FnOnce(Vec<T>) -> Result<R>,
+    ) -> Result<R> {
         let (threads, theirs) = (self.workers(), scratch.clone());
-        let results = self.peers.execute(move |worker| {
+        let work = move |worker: &mut Worker| {
             let context = Context::new(worker, threads, &theirs);
             work(worker, &context)
-        });
+        };
+        let results = self.peers.execute_then(work, |results| conclude(results).map_err(cluster::Error::job));
         // A worker that is stuck in a system call never drops its handle.
         results.map_err(Error::run).inspect_err(|_| scratch.remove())
     }

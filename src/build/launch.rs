@@ -32,15 +32,15 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     };
     let (job, threads) = (Arc::new(job), run.workers());
     let theirs = Arc::clone(&job);
-    let reports = run.execute(&scratch, move |worker, context| build::run(worker, context, &theirs))?;
-
-    let conclude = |outputs| {
+    let conclude = |reports: Vec<Vec<_>>| {
+        let Some(outputs) = outputs else { return Ok(Summary::default()) };
         let report = Report::new(request.start, &request.inputs, &request.settings, options.run.memory);
         request.conclude(outputs, &report.of_workers(&reports.concat(), threads), job.inputs.has_reads())
     };
-    let summary = outputs.map(conclude).transpose()?;
+    let summary =
+        run.execute_then(&scratch, move |worker, context| build::run(worker, context, &theirs), conclude)?;
     scratch.keep(false);
-    Ok(summary.unwrap_or_default())
+    Ok(summary)
 }
 
 fn needs(request: &Request, l: usize, decoder: u64, workers: usize) -> Needs {

@@ -17,7 +17,7 @@ use crate::{Error, Halt, Result};
 const TICK: Duration = Duration::from_millis(50);
 
 /// How often to look whether the peers are done, once this process is.
-const CLOSING_POLL: Duration = Duration::from_millis(5);
+const CLOSING_POLL: Duration = Duration::from_millis(2);
 
 /// How long a failing process waits for its peers to take the cause. It runs out only on a peer
 /// that is frozen or cut off.
@@ -67,11 +67,12 @@ impl Mesh {
 
     /// Carries the traffic of the workers that `run` starts, until every peer has finished too.
     /// `run` may succeed only when all its workers have ended.
-    pub(super) fn carry<T>(
+    pub(super) fn carry<T, R>(
         &self,
         workers: usize,
         run: impl FnOnce(Vec<AllocatorBuilder>) -> Result<T>,
-    ) -> Result<T> {
+        conclude: impl FnOnce(T) -> Result<R>,
+    ) -> Result<R> {
         let workers_ended = Arc::new(OnceLock::new());
         let mut streams: Vec<_> =
             self.links.iter().map(|link| Some(LinkStream::new(link, &workers_ended))).collect();
@@ -86,16 +87,36 @@ impl Mesh {
 
         let outcome = run(builders.into_iter().map(AllocatorBuilder::Tcp).collect()).and_then(|results| {
             workers_ended.get_or_init(|| ());
-            while !self.is_closed() && self.halt.check().is_ok() {
-                thread::sleep(CLOSING_POLL);
-            }
-            self.halt.check().map(|()| results)
+            self.close(|| conclude(results))
         });
-        if outcome.is_err() {
+        if self.halt.check().is_err() || outcome.is_err() {
             // The guard would wait for threads that may be blocked, and panic over those that unwound.
             mem::forget(network_threads);
         }
         outcome
+    }
+
+    /// Ends the links. Process 0 ends last, and has concluded by then.
+    fn close<R>(&self, conclude: impl FnOnce() -> Result<R>) -> Result<R> {
+        let end = || {
+            self.links.iter().for_each(|link| link.finish());
+            self.await_all(Link::is_closed)
+        };
+        self.await_all(Link::is_drained)?;
+        if self.process == 0 {
+            self.await_all(Link::has_peer_finished)?;
+            // What is final stays a success, whatever then becomes of a peer.
+            conclude().inspect(|_| drop(end()))
+        } else {
+            end().and_then(|()| conclude())
+        }
+    }
+
+    fn await_all(&self, done: fn(&Link) -> bool) -> Result<()> {
+        while !self.links.iter().all(|link| done(link)) && self.halt.check().is_ok() {
+            thread::sleep(CLOSING_POLL);
+        }
+        self.halt.check()
     }
 
     fn is_closed(&self) -> bool {

@@ -74,10 +74,11 @@ impl Peers {
         self.workers
     }
 
-    /// Stops the run before it began, and tells the peers why. Returns the run's first cause.
+    /// Stops the run before it began, and tells the peers why. Returns `error`, even if a peer failed first:
+    /// most often all processes have found the same.
     pub fn fail(self, error: Error) -> Error {
-        self.halt.fail(error);
-        self.halt.take().unwrap_or(Error::Halted)
+        self.halt.fail(Error::job(error.to_string()));
+        error
     }
 
     /// Runs `work` on each local worker, and returns the results in their order once every process
@@ -91,11 +92,30 @@ impl Peers {
         self,
         work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
     ) -> Result<Vec<T>> {
-        let results = match &self.mesh {
-            Some(mesh) => mesh.carry(self.workers, |builders| workers::run(builders, &self.halt, work)),
-            None => self.execute_alone(work),
+        self.execute_then(work, Ok)
+    }
+
+    /// As [`Self::execute`], and passes the results to `conclude`, which makes them final.
+    ///
+    /// Process 0 concludes once every process's workers have succeeded, and the others once it has.
+    /// So none lets go of a checkpoint, or reports success, while the output may still fail.
+    pub fn execute_then<T: Send + 'static, R>(
+        self,
+        work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
+        conclude: impl FnOnce(Vec<T>) -> Result<R>,
+    ) -> Result<R> {
+        let outcome = match &self.mesh {
+            Some(mesh) => {
+                mesh.carry(self.workers, |builders| workers::run(builders, &self.halt, work), conclude)
+            }
+            None => self
+                .execute_alone(work)
+                .and_then(|results| self.halt.check().and_then(|()| conclude(results))),
         };
-        results.and_then(|results| self.halt.check().map(|()| results)).map_err(|error| self.fail(error))
+        outcome.map_err(|error| {
+            self.halt.fail(error);
+            self.halt.take().unwrap_or(Error::Halted)
+        })
     }
 
     fn execute_alone<T: Send + 'static>(

@@ -3,17 +3,18 @@
 //! Timely panics on any I/O error, so none reaches it. The reading side alone judges the peer, and
 //! reports to the run's [`Halt`]; the writing side discards what it cannot send.
 
-use std::io::{self, ErrorKind, IoSlice, Read, Write};
+mod stream;
+
+use std::io::{self, ErrorKind, IoSlice, Read};
 use std::net::{Shutdown, TcpStream};
-use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 use rustix::net::{RecvFlags, SendAncillaryBuffer, SendFlags};
-use timely::communication::allocator::zero_copy::stream::Stream;
 
+pub(super) use self::stream::LinkStream;
 use crate::{Error, Halt, Result};
 
 /// A frame of timely's bytes: a `u32` length, then that many.
@@ -22,15 +23,14 @@ const DATA: u8 = 1;
 const BEAT: u8 = 2;
 /// The run has failed: the `u32` index of the process where it did, a `u32` length, then the cause.
 const ABORT: u8 = 3;
-/// The sender's workers have finished. Beats go on until both ends have said so.
+/// The sender has finished. Beats go on until both ends have said so.
 const END: u8 = 4;
 
 /// The time between heartbeats: a small part of the shortest silence that counts as a failure.
 const BEAT_INTERVAL: Duration = Duration::from_millis(200);
 const LEAST_SILENCE: Duration = Duration::from_secs(1);
 
-/// The longest frame. A failure is told only between frames.
-const MAX_FRAME: usize = 1 << 20;
+/// The most of an error message that is passed on, in bytes.
 const MAX_CAUSE: usize = 8 << 10;
 
 /// A write to a dead peer must fail, even in a program that lets `SIGPIPE` end it.
@@ -50,6 +50,8 @@ pub(super) struct Link {
     unread: Mutex<usize>,
     /// Held while writing a frame.
     outgoing: Mutex<Outgoing>,
+    /// Timely has written its last byte.
+    drained: AtomicBool,
     finished: AtomicBool,
     peer_finished: AtomicBool,
     /// How many of the two `END` frames have passed in full.
@@ -90,6 +92,7 @@ impl Link {
             halt: halt.clone(),
             unread: Mutex::new(0),
             outgoing: Mutex::new(Outgoing { last_beat: Instant::now(), farewell_sent: 0 }),
+            drained: AtomicBool::new(false),
             finished: AtomicBool::new(false),
             peer_finished: AtomicBool::new(false),
             ends: AtomicU8::new(0),
@@ -99,6 +102,14 @@ impl Link {
 
     pub(super) fn is_closed(&self) -> bool {
         self.closed.load(SeqCst)
+    }
+
+    pub(super) fn is_drained(&self) -> bool {
+        self.drained.load(SeqCst)
+    }
+
+    pub(super) fn has_peer_finished(&self) -> bool {
+        self.peer_finished.load(SeqCst)
     }
 
     /// Sends a heartbeat if one is due, and takes in the peer's news while timely is not reading.
@@ -212,7 +223,8 @@ impl Link {
         }
     }
 
-    fn finish(&self) {
+    /// Says that this process has finished. The link must be drained.
+    pub(super) fn finish(&self) {
         if self.halt.check().is_ok() {
             self.finished.store(true, SeqCst);
             self.send(&mut [IoSlice::new(&[END])]);
@@ -257,66 +269,4 @@ pub(super) fn is_silence(error: &io::Error) -> bool {
 pub(super) fn abort_frame(process: usize, cause: &str) -> Vec<u8> {
     let cause = &cause.as_bytes()[..cause.floor_char_boundary(MAX_CAUSE)];
     [&[ABORT][..], &(process as u32).to_le_bytes(), &(cause.len() as u32).to_le_bytes(), cause].concat()
-}
-
-/// A link as timely's network threads see it: a socket that never fails.
-#[derive(Clone)]
-pub(super) struct LinkStream {
-    link: Arc<Link>,
-    workers_ended: Arc<OnceLock<()>>,
-}
-
-impl LinkStream {
-    pub(super) fn new(link: &Arc<Link>, workers_ended: &Arc<OnceLock<()>>) -> Self {
-        Self { link: Arc::clone(link), workers_ended: Arc::clone(workers_ended) }
-    }
-}
-
-impl Read for LinkStream {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        // A link that was found closed while it was being tended has had its failure reported.
-        if !self.link.is_closed() {
-            match self.link.receive(buffer) {
-                Ok(0) => {
-                    self.link.close();
-                    return Ok(0);
-                }
-                Ok(read) => return Ok(read),
-                Err(stop) => self.link.halt.fail(self.link.explain(stop)),
-            }
-            self.link.close();
-        }
-        // Timely's loop has no way out in the middle of a message. Unwinding leaves it without a
-        // word, and harms no one once the workers have let go of the queues that it poisons.
-        self.workers_ended.wait();
-        resume_unwind(Box::new(()))
-    }
-}
-
-impl Write for LinkStream {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let bytes = &bytes[..bytes.len().min(MAX_FRAME)];
-        let [a, b, c, d] = (bytes.len() as u32).to_le_bytes();
-        self.link.send(&mut [IoSlice::new(&[DATA, a, b, c, d]), IoSlice::new(bytes)]);
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl Stream for LinkStream {
-    fn try_clone(&self) -> io::Result<Self> {
-        Ok(self.clone())
-    }
-
-    fn set_nonblocking(&self, _: bool) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn shutdown(&self, _: Shutdown) -> io::Result<()> {
-        self.link.finish();
-        Ok(())
-    }
 }

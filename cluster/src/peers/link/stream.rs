@@ -1,0 +1,76 @@
+//! The face that a link shows to timely.
+
+use std::io::{self, IoSlice, Read, Write};
+use std::net::Shutdown;
+use std::panic::resume_unwind;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, OnceLock};
+
+use timely::communication::allocator::zero_copy::stream::Stream;
+
+use super::{DATA, Link};
+
+/// The longest frame. A failure is told only between frames.
+const MAX_FRAME: usize = 1 << 20;
+
+/// A link as timely's network threads see it: a socket that never fails.
+#[derive(Clone)]
+pub struct LinkStream {
+    link: Arc<Link>,
+    workers_ended: Arc<OnceLock<()>>,
+}
+
+impl LinkStream {
+    pub fn new(link: &Arc<Link>, workers_ended: &Arc<OnceLock<()>>) -> Self {
+        Self { link: Arc::clone(link), workers_ended: Arc::clone(workers_ended) }
+    }
+}
+
+impl Read for LinkStream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        // A link that was found closed while it was being tended has had its failure reported.
+        if !self.link.is_closed() {
+            match self.link.receive(buffer) {
+                Ok(0) => {
+                    self.link.close();
+                    return Ok(0);
+                }
+                Ok(read) => return Ok(read),
+                Err(stop) => self.link.halt.fail(self.link.explain(stop)),
+            }
+            self.link.close();
+        }
+        // Timely's loop has no way out in the middle of a message. Unwinding leaves it without a
+        // word, and harms no one once the workers have let go of the queues that it poisons.
+        self.workers_ended.wait();
+        resume_unwind(Box::new(()))
+    }
+}
+
+impl Write for LinkStream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let bytes = &bytes[..bytes.len().min(MAX_FRAME)];
+        let [a, b, c, d] = (bytes.len() as u32).to_le_bytes();
+        self.link.send(&mut [IoSlice::new(&[DATA, a, b, c, d]), IoSlice::new(bytes)]);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Stream for LinkStream {
+    fn try_clone(&self) -> io::Result<Self> {
+        Ok(self.clone())
+    }
+
+    fn set_nonblocking(&self, _: bool) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn shutdown(&self, _: Shutdown) -> io::Result<()> {
+        self.link.drained.store(true, SeqCst);
+        Ok(())
+    }
+}
