@@ -1,5 +1,7 @@
 //! The account of a run that `--report` writes. Its field names are a public format.
 
+mod html;
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -168,24 +170,34 @@ impl Worker {
 /// The file that a report will go to.
 pub(crate) struct ReportFile {
     output: Output,
+    is_page: bool,
 }
 
 impl ReportFile {
     /// Refuses a name that does not say which kind of report is wanted.
     pub fn check(path: &Path) -> Result<()> {
         match Output::format_extension(path).as_str() {
-            "json" => Ok(()),
-            _ => Err(Error::options("--report takes a name that ends in .json")),
+            "json" | "html" | "htm" => Ok(()),
+            _ => Err(Error::options("--report takes a name that ends in .json or .html")),
         }
     }
 
     pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
-        Ok(Self { output: Output::create_apart_from(path, inputs)? })
+        Ok(Self {
+            output: Output::create_apart_from(path, inputs)?,
+            is_page: Output::format_extension(path) != "json",
+        })
     }
 
     pub fn write(mut self, report: &Report) -> Result<()> {
-        serde_json::to_writer(&mut self.output, report).map_err(|error| Error::output(error.into()))?;
-        writeln!(self.output).map_err(Error::output)?;
+        let written = if self.is_page {
+            self.output.write_all(html::page(report).as_bytes())
+        } else {
+            serde_json::to_writer(&mut self.output, report)
+                .map_err(Into::into)
+                .and_then(|()| writeln!(self.output))
+        };
+        written.map_err(Error::output)?;
         self.output.commit()
     }
 }

@@ -1,0 +1,127 @@
+//! The report as one page, with no script and nothing to fetch.
+
+mod chart;
+mod figures;
+mod text;
+mod timeline;
+
+use self::text::{bytes, escape, grouped, seconds};
+use super::Report;
+
+/// The inputs that the page names. The JSON report has them all.
+const NAMED_INPUTS: usize = 20;
+
+const HEAD: &str = concat!(
+    r#"<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>unitide report</title>
+<style>
+"#,
+    include_str!("style.css"),
+    "</style>\n<h1>unitide report</h1>"
+);
+
+pub(super) fn page(report: &Report) -> String {
+    let parts = [
+        HEAD.to_owned(),
+        introduction(report),
+        totals(report),
+        r#"<div class="pairs">"#.to_owned(),
+        section("K-mer counts", figures::histogram(report)),
+        section("Unitig lengths", figures::lengths(report)),
+        section("Bucket sizes in frequency order", figures::partitions(report)),
+        section("Memory", figures::memory(report)),
+        "</div>".to_owned(),
+        section("Timeline", timeline::timeline(report)),
+        r#"<div class="pairs">"#.to_owned(),
+        section("Phases", phases(report)),
+        section("Processes", processes(report)),
+        "</div>".to_owned(),
+        section("Workers", workers(report)),
+        "</html>\n".to_owned(),
+    ];
+    parts.join("\n")
+}
+
+fn section(title: &str, body: Option<String>) -> String {
+    let body = body.unwrap_or_else(|| "<p>This run has nothing to show here.</p>".to_owned());
+    format!("<section><h2>{title}</h2>{body}</section>")
+}
+
+fn introduction(report: &Report) -> String {
+    let named = report.inputs.iter().take(NAMED_INPUTS).map(|name| format!("<code>{}</code>", escape(name)));
+    let mut inputs = named.collect::<Vec<_>>().join(", ");
+    if report.inputs.len() > NAMED_INPUTS {
+        inputs += &format!(" and {} more", grouped((report.inputs.len() - NAMED_INPUTS) as u64));
+    }
+    let method = match report.workers.len() {
+        0 => "serial".to_owned(),
+        workers => format!(
+            "-l {} -n {} -w {}",
+            report.l,
+            report.processes.len(),
+            workers / report.processes.len().max(1)
+        ),
+    };
+    format!(
+        "<p>Input: {inputs}</p>\n<p>Version {}, <code>-k {} -a {} {method}</code></p>",
+        report.version, report.k, report.min_count
+    )
+}
+
+fn totals(report: &Report) -> String {
+    let graph = &report.graph;
+    let totals = [
+        ("Input records", grouped(report.records)),
+        ("Distinct k-mers kept", grouped(graph.kmers)),
+        ("Unitigs", grouped(graph.unitigs)),
+        ("Bases", grouped(graph.bases)),
+        ("Longest", grouped(graph.longest)),
+        ("Links", grouped(graph.links)),
+        ("Time", seconds(report.seconds)),
+    ];
+    format!("<dl>{}</dl>", totals.map(|(name, value)| format!("<div><dt>{name}<dd>{value}</div>")).concat())
+}
+
+fn phases(report: &Report) -> Option<String> {
+    let rows = report.phases.iter().map(|phase| {
+        let share = 100.0 * phase.seconds / report.seconds.max(f64::MIN_POSITIVE);
+        [phase.name.clone(), seconds(phase.seconds), format!("{share:.0}%")]
+    });
+    table(["Phase", "Time", "Share"], rows)
+}
+
+fn processes(report: &Report) -> Option<String> {
+    let rows = report.processes.iter().map(|process| {
+        let [memory, scratch] = [process.peak_memory_bytes, process.peak_scratch_bytes];
+        [process.process.to_string(), bytes(memory as f64), bytes(scratch as f64)]
+    });
+    table(["Process", "Peak memory", "Peak scratch"], rows)
+}
+
+fn workers(report: &Report) -> Option<String> {
+    let rows = report.workers.iter().map(|worker| {
+        [
+            worker.worker.to_string(),
+            worker.process.to_string(),
+            seconds(worker.busy_seconds),
+            bytes(worker.input_bytes as f64),
+            grouped(worker.partitions),
+            grouped(worker.stolen),
+            grouped(worker.fragments_sent),
+            bytes(worker.bytes_sent as f64),
+        ]
+    });
+    table(["Worker", "Process", "Busy", "Read", "Partitions", "Stolen", "Fragments sent", "Sent"], rows)
+}
+
+fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Option<String> {
+    let rows: String = rows
+        .map(|row| format!("\n<tr>{}", row.map(|cell| format!("<td>{}", escape(&cell))).concat()))
+        .collect();
+    let titles = titles.map(|title| format!("<th>{title}")).concat();
+    (!rows.is_empty()).then(|| format!(r#"<div class="scroll"><table><tr>{titles}{rows}</table></div>"#))
+}
