@@ -11,7 +11,7 @@ use unitide::ErrorKind;
 use crate::cli::{Cli, Failure};
 
 fn main() -> ExitCode {
-    let Err(failure) = Cli::parse().run() else { return ExitCode::SUCCESS };
+    let Err(failure) = Cli::parse_from(cli::command_line()).run() else { return ExitCode::SUCCESS };
     let (status, message) = match failure {
         Failure::Usage(error) => error.exit(),
         Failure::Library(error) if error.kind() == ErrorKind::ClosedPipe => return ExitCode::SUCCESS,

@@ -1,17 +1,21 @@
 //! The command line: a file for each command, and the groups of options that commands share.
 
+mod bcalm;
 mod build;
 mod cluster_args;
 mod compare;
 mod count;
 mod input_args;
 mod inspect_args;
+mod manual;
 mod progress;
 mod run_args;
 mod stats;
 mod verify;
 
 use clap::{Parser, Subcommand};
+
+pub use self::bcalm::command_line;
 
 /// Compacted de Bruijn graphs and their FM-index, on one core or a cluster
 #[derive(Debug, Parser)]
@@ -28,6 +32,9 @@ enum Command {
     Stats(stats::Args),
     Verify(verify::Args),
     Compare(compare::Args),
+    Bcalm(bcalm::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
 }
 
 impl Cli {
@@ -38,6 +45,9 @@ impl Cli {
             Command::Stats(args) => args.run(),
             Command::Verify(args) => args.run(),
             Command::Compare(args) => args.run(),
+            Command::Bcalm(args) => args.run(),
+            Command::Completions(args) => args.run(),
+            Command::Man(args) => args.run(),
         }
     }
 }

@@ -1,0 +1,96 @@
+//! `unitide completions` and `unitide man`, both drawn from the command line's definition.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::CommandFactory;
+use clap::error::ErrorKind;
+use clap_complete::Shell;
+use clap_mangen::Man;
+use debruijn::input::shown_path;
+
+use super::inspect_args::print;
+use super::{Cli, Failure, Outcome};
+
+/// Print the script that completes unitide's commands in a shell
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  source <(unitide completions bash)
+  unitide completions fish > ~/.config/fish/completions/unitide.fish")]
+pub struct CompletionsArgs {
+    /// The shell to complete for
+    shell: Shell,
+}
+
+impl CompletionsArgs {
+    pub fn run(self) -> Outcome {
+        // The generator panics when a write fails, so it gets a buffer.
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "unitide", &mut script);
+        print(String::from_utf8_lossy(&script).trim_end())
+    }
+}
+
+/// Print a man page, or write them all
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide man build | man -l -
+  unitide man --dir ~/.local/share/man/man1")]
+pub struct ManArgs {
+    /// The command whose page to print [default: unitide's own page]
+    command: Option<String>,
+
+    /// Write unitide.1 and a page for each command into this folder
+    #[arg(long, value_name = "DIR", conflicts_with = "command")]
+    dir: Option<PathBuf>,
+}
+
+impl ManArgs {
+    pub fn run(self) -> Outcome {
+        let mut program = Cli::command().disable_help_subcommand(true);
+        program.build();
+        if let Some(folder) = &self.dir {
+            let failure = |error| Failure::other(format!("{}: {error}", shown_path(folder)));
+            return write_pages(&program, folder).map_err(failure);
+        }
+        let command = match &self.command {
+            None => &program,
+            Some(name) => program.find_subcommand(name).ok_or_else(|| {
+                Failure::Usage(clap::Error::raw(
+                    ErrorKind::InvalidValue,
+                    format!("there is no command {name:?}\n"),
+                ))
+            })?,
+        };
+        print(String::from_utf8_lossy(&page(command).map_err(Failure::other)?).trim_end())
+    }
+}
+
+fn write_pages(program: &clap::Command, folder: &Path) -> io::Result<()> {
+    std::fs::create_dir_all(folder)?;
+    [program].into_iter().chain(program.get_subcommands()).try_for_each(|command| {
+        std::fs::write(folder.join(Man::new(command.clone()).get_filename()), page(command)?)
+    })
+}
+
+/// The generator would run the lines of the examples together, so their section is written here.
+fn page(command: &clap::Command) -> io::Result<Vec<u8>> {
+    let mut page = Vec::new();
+    let man = Man::new(command.clone().after_help(None::<&str>));
+    man.source(concat!("unitide ", env!("CARGO_PKG_VERSION"))).render(&mut page)?;
+    if let Some(text) = command.get_after_help().map(ToString::to_string) {
+        let (title, text) =
+            text.strip_prefix("Examples:\n").map_or(("NOTES", &text[..]), |rest| ("EXAMPLES", rest));
+        writeln!(page, ".SH {title}\n.nf")?;
+        for line in text.lines() {
+            let line = line.strip_prefix("  ").unwrap_or(line);
+            writeln!(
+                page,
+                r"\&{}",
+                line.replace('\\', r"\e").replace('-', r"\-").replace('~', r"\(ti").replace('\'', r"\(aq")
+            )?;
+        }
+        writeln!(page, ".fi")?;
+    }
+    Ok(page)
+}
