@@ -1,0 +1,11 @@
+//! Runs of several real processes over loopback: their results, their failures, and resuming them.
+
+#![cfg(target_os = "linux")]
+
+#[path = "../common/mod.rs"]
+mod common;
+mod failures;
+mod joining;
+mod results;
+mod resume;
+mod rig;
