@@ -1,0 +1,169 @@
+#!/usr/bin/env python3
+"""Measures runs of several processes on this machine, on chrX20 at k=31.
+
+overhead   two processes against two threads
+stealing   two processes, of which one is held to a quarter of a core
+resume     what is left to do after a kill at 85%
+balance    the shares of 16 processes, and a projection to a human genome
+"""
+
+import argparse
+import filecmp
+import json
+import os
+import secrets
+import signal
+import socket
+import statistics
+import subprocess
+import time
+from pathlib import Path
+from typing import Any
+
+from harness import Command, alternate, dataset, table, timed, unitide, verdict, workspace
+
+# The slow process runs for the first quarter of each period, as under a cgroup's default quota period.
+PERIOD = 0.1
+SHARE = 0.25
+
+# What the projection assumes.
+HUMAN_BASES = 30 * 3.1e9
+HUMAN_KMERS = 2.6e9
+CORES = 16
+NETWORK = 10e9 / 8
+LOCAL_DISK = 1e9
+SHARED_DISK = 0.5e9
+
+
+def build(options: str) -> list[str]:
+    return [str(unitide()), "build", str(dataset("chrX20.fq")), *f"-k 31 -a 3 -q {options}".split()]
+
+
+def require_same(folder: Path, one: str, other: str) -> None:
+    if not filecmp.cmp(folder / one, folder / other, shallow=False):
+        raise SystemExit(f"{one} and {other} differ")
+
+
+def overhead(folder: Path, repeats: int) -> None:
+    commands: dict[str, Command] = {"-w 2": build("-w 2 -o threads.fa"), "-n 2 -w 1": build("-n 2 -w 1 -o peers.fa")}
+    runs = alternate(commands, repeats, folder)
+    require_same(folder, "threads.fa", "peers.fa")
+    rows = ([name, f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}"] for name, run in runs.items())
+    print(table(["Run", "Wall, s", "CPU, s"], rows))
+    print("Processes against threads:", verdict(runs["-n 2 -w 1"].seconds / runs["-w 2"].seconds, 1.15))
+
+
+def pinned_pair(folder: Path, output: str, throttle: bool) -> tuple[float, list[dict[str, Any]]]:
+    """Runs two processes on a core each, and returns the time and the workers' reports."""
+    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
+        (folder / "hosts").write_text("".join(f"127.0.0.1:{port.getsockname()[1]}\n" for port in (one, other)))
+    environment = {**os.environ, "UNITIDE_TOKEN": secrets.token_hex()}
+    command = build(f"-w 1 -n 2 --hostfile hosts --report report.json -o {output}")
+    start = time.perf_counter()
+    first, second = (
+        subprocess.Popen(["taskset", "-c", str(core), *command, "-p", str(index)], cwd=folder, env=environment)
+        for index, core in enumerate(sorted(os.sched_getaffinity(0))[:2])
+    )
+    try:
+        while throttle and first.poll() is None:
+            for order, until in ((signal.SIGCONT, SHARE * PERIOD), (signal.SIGSTOP, PERIOD)):
+                second.send_signal(order)
+                time.sleep(max(0, until - (time.perf_counter() - start) % PERIOD))
+    finally:
+        second.send_signal(signal.SIGCONT)
+    if first.wait() or second.wait():
+        raise SystemExit("the run failed")
+    return time.perf_counter() - start, json.loads((folder / "report.json").read_text())["workers"]
+
+
+def stealing(folder: Path, repeats: int) -> None:
+    pairs = [(pinned_pair(folder, "even.fa", False), pinned_pair(folder, "uneven.fa", True)) for _ in range(repeats)]
+    require_same(folder, "even.fa", "uneven.fa")
+    even, uneven = (statistics.median(seconds for seconds, _ in runs) for runs in zip(*pairs, strict=True))
+    allowed = even * 2 / (1 + SHARE)
+
+    def share(field: str) -> float:
+        return statistics.median(float(fast[field] / (fast[field] + slow[field])) for _, (_, (fast, slow)) in pairs)
+
+    partitions = share("partitions")
+    rows = [
+        ["Both at full speed", f"{even:.1f} s"],
+        ["What 1.25 cores allow", f"{allowed:.1f} s"],
+        ["One held to a quarter", f"{uneven:.1f} s, {verdict(uneven / allowed, 1.4)}"],
+        ["The other's partitions", f"{partitions:.0%} (at least 70%{'' if partitions >= 0.7 else ': MISSED'})"],
+        ["The other's input", f"{share('input_bytes'):.0%}"],
+    ]
+    print(table(["Measure", "Result"], rows))
+
+
+def resume(folder: Path, repeats: int) -> None:
+    whole, rest = [], []
+    for _ in range(repeats):
+        whole.append(timed(build("-n 2 -w 1 --resume -o whole.fa"), folder).seconds)
+        command = build("-n 2 -w 1 --resume -o resumed.fa")
+        with subprocess.Popen(command, cwd=folder, process_group=0) as parent:
+            time.sleep(0.85 * whole[-1])
+            if parent.poll() is not None:
+                raise SystemExit("the run ended before it could be killed: the machine is too noisy")
+            os.killpg(parent.pid, signal.SIGKILL)
+        # The child's lock on its folder goes a moment after the parent's.
+        time.sleep(1)
+        rest.append(timed(command, folder).seconds)
+        require_same(folder, "whole.fa", "resumed.fa")
+    run, left = statistics.median(whole), statistics.median(rest)
+    print(f"A whole run takes {run:.1f} s. After a kill at 85%, the rest takes {left:.1f} s:", verdict(left / run, 0.5))
+
+
+def balance(folder: Path, _repeats: int) -> None:
+    run = timed(build("-n 16 -w 1 --report report.json -o graph.fa"), folder)
+    report = json.loads((folder / "report.json").read_text())
+    shares = {
+        "Scatters: input bytes dealt": "input_bytes_dealt",
+        "Counts: bytes of super-k-mers owned": "partition_bytes_owned",
+        "Glues: pairs of fragments": "glued",
+    }
+    columns = {name: [worker[field] for worker in report["workers"]] for name, field in shares.items()}
+    rows = ([name, verdict(max(column) / statistics.mean(column), 1.25)] for name, column in columns.items())
+    print(table(["Work, before stealing", "Busiest of 16 processes against the mean"], rows))
+    project(report, run.cpu_seconds, (folder / "graph.fa").stat().st_size)
+
+
+def project(report: dict[str, Any], cpu_seconds: float, output_bytes: int) -> None:
+    """Scales all work and traffic with the input, and the output with the graph."""
+    bases = report["occurrences"] + report["records"] * (report["k"] - 1)
+    traffic = sum(worker["network_bytes"] for worker in report["workers"])
+    scratch = sum(process["peak_scratch_bytes"] for process in report["processes"])
+    ranking = sum(phase["seconds"] for phase in report["phases"] if phase["name"] == "order")
+    print(
+        f"Measured on {bases / 1e9:.2f} Gbases: {cpu_seconds:.0f} CPU seconds, {traffic / 1e9:.2f} GB between "
+        f"processes, {scratch / 1e9:.2f} GB of scratch, {output_bytes / 1e6:.0f} MB of output, "
+        f"{ranking:.1f} s to rank the minimizers.\n"
+    )
+    scale = HUMAN_BASES / bases
+    serial = ranking + output_bytes * HUMAN_KMERS / report["graph"]["kmers"] / SHARED_DISK
+    rows = []
+    for nodes in (16, 256):
+        sent = traffic * scale * (1 - 1 / nodes) / (1 - 1 / len(report["processes"]))
+        compute = cpu_seconds * scale / (nodes * CORES)
+        network, disk = sent / nodes / NETWORK, 2 * scratch * scale / nodes / LOCAL_DISK
+        times = [compute, network, disk, serial, compute + network + disk + serial]
+        rows.append([nodes, f"{sent / 1e9:.0f} GB", *(f"{seconds:.1f} s" for seconds in times)])
+    print("A projection, not a measurement, for a 30× human genome:\n")
+    print(table(["Nodes", "Traffic", "Compute", "Network", "Scratch", "Serial", "Sum"], rows))
+
+
+def main() -> None:
+    measures = {measure.__name__: measure for measure in (overhead, stealing, resume, balance)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("measure", nargs="*", help="[default: all]")
+    parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of [default: 3]")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.measure) - set(measures):
+        parser.error(f"there is no measure {unknown.pop()}")
+    for name in arguments.measure or measures:
+        with workspace() as folder:
+            measures[name](folder, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()
