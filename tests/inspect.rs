@@ -1,19 +1,17 @@
 //! `verify`, `compare` and `stats`, on sound graphs and on graphs with one flaw.
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
+mod common;
 
+use std::path::{Path, PathBuf};
+
+use common::dna::{Rng, reverse_complement};
+use common::{Folder, case, graph_cases};
 use proptest::prelude::*;
-use tempfile::TempDir;
 use unitide::{BuildOptions, DifferenceKind, FaultKind, InspectOptions};
 
 /// A FASTA graph that tests edit: each record's header fields and its sequence.
 #[derive(Clone, Debug)]
 struct Graph(Vec<(Vec<String>, String)>);
-
-fn reverse_complement(bases: &str) -> String {
-    bases.chars().rev().map(|base| char::from(b"TGCA"["ACGT".find(base).unwrap()])).collect()
-}
 
 impl Graph {
     fn read(path: &Path) -> Self {
@@ -53,26 +51,26 @@ impl Graph {
 }
 
 struct Bench {
-    folder: TempDir,
+    folder: Folder,
     options: InspectOptions,
 }
 
 impl Bench {
     fn new(k: usize) -> Self {
-        let (folder, mut options) = (tempfile::tempdir().unwrap(), InspectOptions::default());
+        let (folder, mut options) = (Folder::new(), InspectOptions::default());
         options.k = Some(k);
-        (options.run.tmp, options.run.memory) = (Some(folder.path().into()), Some(16 << 20));
+        (options.run.tmp, options.run.memory) = (Some(folder.root().into()), Some(16 << 20));
         Self { folder, options }
     }
 
     fn save(&self, name: &str, text: &str) -> PathBuf {
-        let path = self.folder.path().join(name);
+        let path = self.folder.path(name);
         std::fs::write(&path, text).unwrap();
         path
     }
 
     fn build(&self, input: &Path, name: &str, change: impl FnOnce(&mut BuildOptions)) -> PathBuf {
-        let (mut options, path) = (BuildOptions::default(), self.folder.path().join(name));
+        let (mut options, path) = (BuildOptions::default(), self.folder.path(name));
         (options.count.k, options.count.min_count, options.count.serial) = (self.options.k.unwrap(), 1, true);
         change(&mut options);
         unitide::build(&[input], &path, &options).unwrap();
@@ -89,30 +87,16 @@ impl Bench {
 
     /// The exit status of the command, and what it wrote.
     fn run(&self, command: &str, paths: &[&Path]) -> (Option<i32>, String) {
-        let mut unitide = Command::new(env!("CARGO_BIN_EXE_unitide"));
-        unitide.args(command.split(' ')).args(paths).args(["-k", &self.options.k.unwrap().to_string()]);
-        let output = unitide.current_dir(&self.folder).output().unwrap();
+        let mut unitide = self.folder.command(&format!("{command} -k {}", self.options.k.unwrap()));
+        let output = unitide.args(paths).output().unwrap();
         (output.status.code(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
     }
 }
 
-fn case(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(name)
-}
-
-fn random_bases(len: usize, mut state: u64) -> String {
-    let base = |_| {
-        state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-        char::from(b"ACGT"[(state >> 62) as usize])
-    };
-    (0..len).map(base).collect()
-}
-
 #[test]
 fn awkward_graphs_pass_and_are_the_same_in_every_form() {
-    for line in std::fs::read_to_string(case("graphs.tsv")).unwrap().lines().skip(1) {
-        let [name, k, digest] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
-        let (bench, input) = (Bench::new(k.parse().unwrap()), case(name));
+    for (name, k, digest) in graph_cases() {
+        let (bench, input) = (Bench::new(k), PathBuf::from(&name));
         let fasta = bench.build(&input, "graph.fa", |_| {});
         let graph = Graph::read(&fasta);
         let forms = [
@@ -143,7 +127,7 @@ fn awkward_graphs_pass_and_are_the_same_in_every_form() {
 #[test]
 fn each_flaw_is_named_and_exits_1() {
     let bench = Bench::new(21);
-    let sound = bench.build(&case("graphs/bubbles-k21.fa"), "sound.fa", |_| {});
+    let sound = bench.build(case("graphs/bubbles-k21.fa").as_ref(), "sound.fa", |_| {});
     let graph = Graph::read(&sound);
     let long = (0..graph.0.len()).max_by_key(|&at| (graph.0[at].0.len(), graph.0[at].1.len())).unwrap();
     let bases = graph.0[long].1.clone();
@@ -176,7 +160,7 @@ fn each_flaw_is_named_and_exits_1() {
         assert!(status == Some(1) && message.contains("differ") && message.lines().count() == 1, "{message}");
     }
     assert_eq!(bench.run("compare", &[&sound, &sound]).0, Some(0));
-    assert_eq!(bench.folder.path().read_dir().unwrap().count(), 2, "scratch was left");
+    assert_eq!(bench.folder.names(), ["flawed.fa", "sound.fa"]);
 }
 
 #[test]
@@ -199,7 +183,7 @@ fn false_links_doubled_names_and_simplitigs_fail() {
 
 #[test]
 fn a_long_cycle_is_the_same_from_any_start_with_its_counts() {
-    let (bench, turn) = (Bench::new(33), random_bases(300_000, 1));
+    let (bench, turn) = (Bench::new(33), Rng(1).dna(300_000));
     let record = |start: usize, flip: bool, changed: usize| {
         let mut bases = format!("{}{}", &turn[start..], &turn.repeat(2)[..start + 32]);
         let count = |at: usize| (at % turn.len() % 7 + usize::from(at == changed)).to_string();
@@ -253,7 +237,8 @@ proptest! {
         seed: u64,
     ) {
         let bench = Bench::new(k);
-        let padded = sequences.iter().zip(0..).map(|(tail, at)| random_bases(k, seed ^ at << 60) + tail);
+        let mut rng = Rng(seed);
+        let padded = sequences.iter().map(|tail| rng.dna(k) + tail);
         let given = bench.save("given.fa", &Graph::of(padded).text());
         let built = bench.build(&given, "built.fa", |_| {});
         prop_assert_eq!(bench.fault(&built), None);

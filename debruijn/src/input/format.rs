@@ -30,7 +30,7 @@ impl Format {
         let head = head(text)?;
         refuse_foreign(head)?;
         let first_line = lines(head).next().unwrap_or_default();
-        let first_word = first_line.split(|&byte| is_space(byte) || b",;".contains(&byte)).next();
+        let first_word = list_fields(first_line).next();
         match first {
             _ if is_sam(head) => Err(Cause::Foreign { what: "SAM", advice: SAMTOOLS }),
             b'>' => Ok(Self::Fasta),
@@ -79,6 +79,14 @@ pub fn is_letter(letter: u8) -> bool {
     code(letter).is_some() || is_gap(letter)
 }
 
+/// The fields of a line of a k-mer list, without the quotes that spreadsheets add.
+pub fn list_fields(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    line.split(|&byte| is_space(byte) || byte == b',' || byte == b';').map(|field| match field {
+        [b'"', inner @ .., b'"'] => inner,
+        _ => field,
+    })
+}
+
 fn is_kmer(word: &[u8]) -> bool {
     word.iter().all(|&letter| is_letter(letter))
         && word.iter().filter(|&&letter| code(letter).is_some()).count() * 2 > word.len()
@@ -89,20 +97,31 @@ pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(|&byte| is_line_end(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
 }
 
-/// Every record is one k-mer under a positive number, and numbers repeat, which names never do.
+/// Whether records are equally long k-mers under positive numbers that repeat out of order, as names
+/// do not. A dump of another k is to be refused, which takes stronger evidence.
 fn is_counted_fasta(head: &[u8], k: usize) -> bool {
     let mut lines: Vec<_> = lines(head).collect();
     if head.len() == HEAD {
         lines.pop();
     }
-    let mut counts = HashSet::new();
-    let records = lines.as_chunks().0;
-    let is_counted = |[name, kmer]: &[&[u8]; 2]| {
-        matches!(name, [b'>', b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit))
-            && kmer.len() == k
-            && kmer.iter().all(|&letter| code(letter).is_some())
+    let len = lines.get(1).map_or(0, |kmer| kmer.len());
+    let count = |[name, kmer]: &[&[u8]; 2]| {
+        let digits @ [b'1'..=b'9', ..] = name.strip_prefix(b">")? else { return None };
+        let is_kmer = kmer.len() == len && kmer.iter().all(|&letter| code(letter).is_some());
+        str::from_utf8(digits).ok()?.parse::<u64>().ok().filter(|_| is_kmer)
     };
-    records.iter().all(is_counted) && !records.iter().all(|[name, _]| counts.insert(name))
+    let Some(counts) = lines.as_chunks().0.iter().map(count).collect::<Option<Vec<_>>>() else {
+        return false;
+    };
+    let distinct = counts.iter().collect::<HashSet<_>>().len();
+    // The two reads of a pair may share a number.
+    let is_numbering = distinct > 2 && counts.is_sorted();
+    let has_repeats = match len {
+        _ if len == k => distinct < counts.len(),
+        3..=255 => distinct > 1 && 4 * distinct <= counts.len() && !counts.is_sorted(),
+        _ => false,
+    };
+    has_repeats && !is_numbering
 }
 
 fn is_sam(head: &[u8]) -> bool {

@@ -231,12 +231,18 @@ fn lists_add_saturate_and_skip() {
         |text: &str| read(saved(text.as_bytes()).path(), 3, 4).map(|(counts, _)| Vec::from_iter(counts));
     let entry = |kmer: &[u8], count, forced| (kmer.to_vec(), (count, forced));
     assert_eq!(
-        counts("AAC 2\n# note\ngtt,3\nANA 9\nCCC 0\nACA\nAGA\t99999999999").unwrap(),
+        counts("\"AAC\";\"2.0\"\n# note\ngtt,0.3e+01\nANA 9\nCCC 0\nACA\nAGA\t99999999999").unwrap(),
         [entry(b"AAC", 5, false), entry(b"ACA", 1, true), entry(b"AGA", u32::MAX.into(), false)]
     );
     assert_eq!(counts(">7\nAAC\n>7\nACA\n").unwrap(), [entry(b"AAC", 7, false), entry(b"ACA", 7, false)]);
     assert_eq!(counts(">7\nAAC\n>8\nACA\n").unwrap(), [entry(b"AAC", 1, false), entry(b"ACA", 1, false)]);
-    for bad in ["AAC 2\nACA -1\n", "AAC 2\nACA 1.5\n", "AAC 2\nACAT 1\n", "AAC 2\nACA 1 2\n"] {
+    let pairs = ">1\nAAC\n>1\nAAC\n>2\nAAC\n>2\nAAC\n>3\nAAC\n>3\nAAC\n";
+    assert_eq!(counts(pairs).unwrap(), [entry(b"AAC", 6, false)]);
+    let other_k = counts(&">2\nAACC\n>1\nACAC\n".repeat(4)).unwrap_err();
+    assert_eq!(other_k.cause(), &Cause::OtherK { found: 4, k: 3 });
+    for bad in
+        ["AAC 2\nACA -1\n", "AAC 2\nACA 1.5\n", "AAC 2\nACA 1.000\n", "AAC 2\nACAT 1\n", "AAC 2\nACA 1 2\n"]
+    {
         assert_eq!(counts(bad).unwrap_err().record(), Some(2), "{bad}");
     }
 }

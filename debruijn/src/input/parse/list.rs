@@ -1,9 +1,9 @@
 //! Lists of k-mers: `KMER [count]` lines, or a `>count` line before each k-mer.
 
 use super::{Sink, skip_line};
-use crate::input::format::is_letter;
+use crate::input::format::{is_letter, list_fields};
 use crate::input::kernel::Kernel;
-use crate::input::text::{BOM, is_space};
+use crate::input::text::BOM;
 use crate::input::{Cause, MAX_LIST_LINE, quoted};
 
 pub struct List {
@@ -66,7 +66,7 @@ impl List {
             self.count = Some(count.ok_or_else(|| wrong("a count, as the rest of this Jellyfish dump has"))?);
             return Ok(());
         }
-        let mut fields = line.split(|&byte| is_space(byte) || byte == b',' || byte == b';');
+        let mut fields = list_fields(line);
         let kmer = fields.next().unwrap_or_default();
         let mut fields = fields.filter(|field| !field.is_empty());
         let expected = "a k-mer with or without a whole number for its count";
@@ -78,7 +78,9 @@ impl List {
         };
         match kmer.len() {
             found if found == sink.k => {}
-            found @ 3..=255 if sink.records == 1 => return Err(Cause::OtherK { found, k: sink.k }),
+            found @ 3..=255 if sink.records == 1 && kmer.iter().all(u8::is_ascii_alphabetic) => {
+                return Err(Cause::OtherK { found, k: sink.k });
+            }
             _ => return Err(wrong("a k-mer of length k; sequences need FASTA's '>' lines")),
         }
         if sink.names {
@@ -109,10 +111,13 @@ fn too_long(line: &[u8]) -> Cause {
     }
 }
 
-/// A count, which saturates.
-fn number(digits: &[u8]) -> Option<u32> {
-    let append = |count: u32, digit: &u8| count.saturating_mul(10).saturating_add(u32::from(digit - b'0'));
-    (!digits.is_empty() && digits.iter().all(u8::is_ascii_digit)).then(|| digits.iter().fold(0, append))
+/// A count, which saturates. R and spreadsheets write `1e+05` and `7.0`; `7.000` may mean thousands.
+fn number(text: &[u8]) -> Option<u32> {
+    if !text.first()?.is_ascii_digit() || matches!(text, [.., b'.', b'0', b'0', b'0']) {
+        return None;
+    }
+    let count: f64 = str::from_utf8(text).ok()?.parse().ok()?;
+    (count.fract() == 0.0).then_some(count as u32)
 }
 
 /// Takes a whole line as counters write it, and gives the text after it. Anything else is left.
