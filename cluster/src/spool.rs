@@ -5,6 +5,20 @@ use crate::{FileState, Result, Scratch, ScratchFile};
 /// How much of a bin is read at once: large enough to hide the system calls, and within the L2 cache.
 pub(crate) const BLOCK: usize = 96 << 10;
 
+/// How far past a bin's end its buffer is loaded in advance. There are more bins than the CPU can
+/// follow by itself.
+const AHEAD: usize = 96;
+
+#[inline(always)]
+fn prefetch(_address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unsafe_code)]
+    // SAFETY: a prefetch changes no state of the program, and faults on no address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}
+
 /// Bins of records, whose buffers together stay within a given size.
 #[derive(Debug)]
 pub struct Spool {
@@ -62,6 +76,7 @@ impl Spool {
             return self.push_to_full(bin, records);
         }
         tail.extend_from_slice(records);
+        prefetch(tail.as_ptr().wrapping_add(tail.len() + AHEAD));
         Ok(())
     }
 
@@ -75,10 +90,17 @@ impl Spool {
                 let end = tail.len() + len;
                 tail.extend_from_slice(chunk);
                 tail.truncate(end);
+                prefetch(tail.as_ptr().wrapping_add(end + AHEAD));
                 Ok(())
             }
-            _ => self.push(bin, &bytes[..len]),
+            _ => self.push_apart(bin, &bytes[..len]),
         }
+    }
+
+    /// Kept out of line, or the compiler merges its copy with the one of fixed length.
+    #[inline(never)]
+    fn push_apart(&mut self, bin: usize, record: &[u8]) -> Result<()> {
+        self.push(bin, record)
     }
 
     #[inline(never)]

@@ -1,5 +1,7 @@
 //! The choice between the vector kernels and their scalar twins, made at run time.
 
+#![allow(unsafe_code)]
+
 use std::sync::LazyLock;
 
 /// Whether the AVX2 kernels may run. `UNITIDE_SCALAR=1` turns them off, to time their twins.
@@ -21,4 +23,33 @@ fn detect() -> bool {
 #[cfg(not(target_arch = "x86_64"))]
 fn detect() -> bool {
     false
+}
+
+/// Runs `kernel` compiled with POPCNT, BMI2 and AVX2 if the CPU has them, and as it is otherwise.
+///
+/// Only code that is inlined into the closure gains, so mark it `#[inline(always)]`.
+#[inline(always)]
+pub fn accelerated<R>(kernel: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    if has_avx2() {
+        #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+        fn run<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        // SAFETY: `has_avx2` found each of the features that `run` enables.
+        return unsafe { run(kernel) };
+    }
+    kernel()
+}
+
+/// Starts loading the cache line of `items[index]`, which need not exist.
+#[inline(always)]
+pub fn prefetch<T>(items: &[T], index: usize) {
+    let _address = items.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch changes no state of the program, and faults on no address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+    }
 }

@@ -120,7 +120,11 @@ impl Packed {
     /// Drops the bases and keeps the memory.
     #[inline]
     pub fn clear(&mut self) {
-        self.bytes[..self.len.div_ceil(4)].fill(0);
+        // A store of fixed length is faster, and most sequences fit it.
+        match self.bytes.first_chunk_mut::<32>() {
+            Some(start) if self.len <= 128 => *start = [0; 32],
+            _ => self.clear_long(),
+        }
         self.len = 0;
     }
 
@@ -131,6 +135,11 @@ impl Packed {
             self.bytes[len / 4 + 1..self.len.div_ceil(4)].fill(0);
             self.len = len;
         }
+    }
+
+    #[inline(never)]
+    fn clear_long(&mut self) {
+        self.bytes[..self.len.div_ceil(4)].fill(0);
     }
 
     /// Appends one base.

@@ -1,4 +1,4 @@
-//! Super-k-mers: runs of junctions that share a bucket, with the base on either side.
+//! Super-k-mers: runs of junctions that share a minimizer, with the base on either side.
 //!
 //! Each occurrence of a junction is in exactly one super-k-mer, with both k-mers that touch it there.
 //! So a k-mer whose junctions lie in two buckets reaches both.
@@ -6,10 +6,11 @@
 //! A record is the bucket (2 bytes), the number of bases beyond k − 2 (1), flags (1), the packed
 //! bases, and a count (4) if it is not 1. Bits past the last base are junk.
 
+use crate::cpu::accelerated;
 use crate::input::Batch;
 use crate::kmer::with_words;
 use crate::minimizer::Order;
-use crate::minimizer::window::Windows;
+use crate::minimizer::window::{Minimizers, TILE, Windows};
 
 /// The most junctions in a record, so that it fits two words more than a junction does.
 pub(crate) const MOST_JUNCTIONS: usize = 47;
@@ -49,28 +50,51 @@ pub struct Cutter {
 impl Cutter {
     /// Gives `sink` every super-k-mer of the batch.
     pub fn cut(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
-        self.windows.compute(order, batch.bases.padded(), batch.bases.len());
-        let k = order.layout().k;
-        with_words!(k, W, R, cut::<R>(&self.windows, k, batch, sink));
+        with_words!(
+            order.layout().k,
+            W,
+            R,
+            accelerated(
+                #[inline(always)]
+                || self.cut_in_words::<R>(order, batch, sink)
+            )
+        );
     }
-}
 
-#[inline(never)]
-fn cut<const R: usize>(windows: &Windows, k: usize, batch: &Batch, sink: &mut impl Sink) {
-    let (bases, buckets, changes) = (batch.bases.padded(), &windows.buckets[..], &windows.changes[..]);
-    for run in &batch.runs {
-        let (mut at, end) = (run.start as usize, (run.start + run.len) as usize + 2 - k);
-        let flags = if run.forced { FORCED } else { 0 } | if run.count == 1 { 0 } else { COUNTED };
-        let mut left = 0;
-        while at < end {
-            let bits =
-                changes[at / 8..].first_chunk().map_or(0, |bits| u64::from_le_bytes(*bits)) >> (at % 8);
-            let next = end.min(at + 1 + (bits | 1 << (MOST_JUNCTIONS - 1)).trailing_zeros() as usize);
-            let right = u8::from(next < end);
-            let (start, flags) = (at - usize::from(left), flags | (left * LEFT) | (right * RIGHT));
-            let head = Head { bucket: buckets[at], extra: (next - start) as u8 + right, flags };
-            sink.put(head.bucket, |buffer| head.write::<R>(k, bases, start, run.count, buffer));
-            (at, left) = (next, 1);
+    #[inline(always)]
+    fn cut_in_words<const R: usize>(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
+        let (k, window, bases) = (order.layout().k, order.layout().window(), batch.bases.padded());
+        // Records that start before `limit` find their junctions in `tile`, from `first` on.
+        let (mut tile, mut first, mut limit) = (Minimizers { ranks: &[], changes: &[] }, 0, 0);
+        for run in &batch.runs {
+            let (mut at, end) = (run.start as usize, (run.start + run.len) as usize + 2 - k);
+            let flags = if run.forced { FORCED } else { 0 } | if run.count == 1 { 0 } else { COUNTED };
+            let mut left = 0;
+            while at < end {
+                if at >= limit {
+                    (first, limit) = (at / 4 * 4, batch.bases.len().min(at + TILE));
+                    let len = limit - first + MOST_JUNCTIONS;
+                    tile = self.windows.compute(order.ranking(), window, &bases[first / 4..], len);
+                }
+                let offset = at - first;
+                let bits =
+                    tile.changes[offset / 8..].first_chunk().map_or(0, |bits| u64::from_le_bytes(*bits));
+                let same = (bits >> (offset % 8) | 1 << (MOST_JUNCTIONS - 1)).trailing_zeros() as usize;
+                let next = end.min(at + 1 + same);
+                let right = u8::from(next < end);
+                let (start, flags) = (at - usize::from(left), flags | (left * LEFT) | (right * RIGHT));
+                let head = Head {
+                    bucket: order.bucket(tile.ranks[offset]),
+                    extra: (next - start) as u8 + right,
+                    flags,
+                };
+                sink.put(
+                    head.bucket,
+                    #[inline(always)]
+                    |buffer| head.write::<R>(k, bases, start, run.count, buffer),
+                );
+                (at, left) = (next, 1);
+            }
         }
     }
 }

@@ -20,13 +20,10 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     let (options, k) = (&request.options, request.settings.style.k);
     // A failure here is held back until the peers can be told of it.
     let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input);
-    let bases = inputs.as_ref().ok().and_then(Inputs::estimated_bases);
-    let l =
-        options.minimizer_length.unwrap_or_else(|| build::minimizer_length(k, bases, options.run.ceiling()));
     let decoder = inputs.as_ref().map_or(0, Inputs::decoder_memory);
-    let run = options.run.join(request.for_peers(), |workers| needs(request, l, decoder, workers))?;
+    let run = options.run.join(request.for_peers(), |workers| needs(request, decoder, workers))?;
 
-    let (job, outputs, scratch) = match inputs.and_then(|inputs| prepare(request, &run, inputs, l)) {
+    let (job, outputs, scratch) = match inputs.and_then(|inputs| prepare(request, &run, inputs)) {
         Ok(prepared) => prepared,
         Err(error) => return Err(run.fail(error)),
     };
@@ -43,8 +40,8 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     Ok(summary)
 }
 
-fn needs(request: &Request, l: usize, decoder: u64, workers: usize) -> Needs {
-    let needs = build::needs(l, workers * request.options.run.membership.processes());
+fn needs(request: &Request, decoder: u64, workers: usize) -> Needs {
+    let needs = build::needs(workers * request.options.run.membership.processes());
     let paths =
         request.inputs.iter().map(|path| INPUT_MEMORY + 4 * path.as_os_str().len() as u64).sum::<u64>();
     let decoders = decoder.saturating_sub(READER_MEMORY / 2) * streams(request, workers);
@@ -56,12 +53,7 @@ fn streams(request: &Request, workers: usize) -> u64 {
     workers.min(request.inputs.len()).max(1) as u64
 }
 
-fn prepare(
-    request: &Request,
-    run: &Run,
-    mut inputs: Inputs,
-    l: usize,
-) -> Result<(Job, Option<Outputs>, Scratch)> {
+fn prepare(request: &Request, run: &Run, mut inputs: Inputs) -> Result<(Job, Option<Outputs>, Scratch)> {
     let options = &request.options;
     let budget = run.budget().map_err(|error| match inputs.hungriest() {
         Some(path) if inputs.decoder_memory() > 2 * READER_MEMORY => {
@@ -82,7 +74,6 @@ fn prepare(
     let job = Job {
         settings: request.settings.clone(),
         inputs,
-        l,
         budget,
         histogram: options.histogram.is_some() || options.report.is_some(),
         resume: options.resume.then(|| request.for_checkpoints()),

@@ -149,6 +149,7 @@ impl CountOptions {
             max_count,
             simplitigs: false,
             links: false,
+            l: self.minimizer_length,
             ordering,
         };
         refusal.map_or(Ok(settings), |refusal| Err(Error::options(refusal)))

@@ -13,6 +13,9 @@ use super::plan::{ROUNDS, rounds};
 use super::route::Router;
 use super::site::Site;
 
+/// How many fragments ahead the memory is asked for: enough to cover a miss of the L2 cache.
+const LOOKAHEAD: usize = 6;
+
 /// Returns the unitigs that gluing completes.
 pub(super) fn glue<'s>(site: &Rc<Site>, fragments: Flow<'s>) -> Flow<'s> {
     let mut stage = Stage::new(&site.context, fragments.scope(), "glue");
@@ -106,7 +109,9 @@ impl Gluer<'_> {
         let body = |offset: u32| &batch[offset as usize + Record::HEADER..];
         let (mut fragment, mut offset, mut glued) = (Fragment::default(), 0, 0);
         self.matcher.start(records(batch).count());
-        for record in records(batch) {
+        let ahead = |by: usize| records(batch).skip(by).map(Record::key).chain(std::iter::repeat(0));
+        for ((record, sooner), later) in records(batch).zip(ahead(LOOKAHEAD)).zip(ahead(2 * LOOKAHEAD)) {
+            self.matcher.prepare(sooner, later, batch);
             if self.matcher.offer(k, (record.key(), offset), body, &mut fragment) {
                 self.router.send(&mut fragment).await?;
                 glued += 1;

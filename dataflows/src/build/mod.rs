@@ -21,7 +21,7 @@ use timely::dataflow::operators::Concat;
 use timely::worker::Worker;
 
 pub use self::cutoff::{Cutoff, valley};
-pub use self::plan::{DECODER, minimizer_length, needs};
+pub use self::plan::{DECODER, needs};
 pub use self::report::{Tally, WorkerReport};
 use self::site::Site;
 use crate::monitor::Observer;
@@ -40,6 +40,8 @@ pub struct Settings {
     pub simplitigs: bool,
     /// Whether to find links.
     pub links: bool,
+    /// The length of the minimizers, unless it is to be chosen.
+    pub l: Option<usize>,
     /// The order of the minimizers.
     pub ordering: Ordering,
 }
@@ -50,8 +52,6 @@ pub struct Job {
     pub settings: Settings,
     /// What to build it from.
     pub inputs: Inputs,
-    /// The longest minimizers that this process wants. The run takes the shortest of these.
-    pub l: usize,
     /// Each worker's memory.
     pub budget: Budget,
     /// Whether this process wants the histogram of counts.

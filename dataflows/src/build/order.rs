@@ -12,10 +12,7 @@ use super::site::Site;
 /// The most bases sampled. More give evener buckets, while all other workers wait.
 const SAMPLE: u64 = 6 << 20;
 
-/// The bytes of the order that are sent at a time.
-const PART: usize = 32 << 10;
-
-/// Returns the order's table in parts, each after its offset.
+/// Returns the order's parts, each keyed by its number.
 pub(super) fn rank_minimizers<'s>(site: &Rc<Site>, scope: Scope<'s, u64>) -> Flow<'s> {
     let mut stage = Stage::new(&site.context, scope, "order");
     let (mut outbox, parts) = stage.output(site.budget.percent(scattering::WINDOW));
@@ -28,9 +25,9 @@ pub(super) fn rank_minimizers<'s>(site: &Rc<Site>, scope: Scope<'s, u64>) -> Flo
             let order = if site.resumed { load(&site) } else { rank(&site) }?;
             let order = site.job.order.get_or_init(|| order);
             site.monitor.span("order", start, false);
-            for (index, part) in order.bytes().chunks(PART).enumerate() {
+            for (index, part) in (0..).zip(order.parts()) {
                 for leader in (0..context.peers()).step_by(context.threads()).skip(1) {
-                    outbox.record(leader, (index * PART) as u64, |body| body.extend_from_slice(part));
+                    outbox.record(leader, index, |body| body.extend_from_slice(part));
                     outbox.ready().await;
                 }
             }
@@ -48,14 +45,18 @@ fn rank(site: &Site) -> Result<Order> {
     let wanted = inputs.estimated_bases().map_or(SAMPLE, |bases| (bases / 16).clamp(1 << 18, SAMPLE));
     let sample = inputs.sample(wanted.min(affordable) as usize).map_err(Error::job)?;
     let runs = sample.runs.iter().map(|run| run.start as usize..(run.start + run.len) as usize);
-    let order = Order::new(site.layout, site.job.settings.ordering, sample.bases.padded(), runs);
+    let order = Order::new(site.layout, sample.bases.padded(), runs);
     if site.job.resume.is_some() {
-        site.saved_order.borrow_mut().append(order.bytes())?;
+        order.parts().try_for_each(|part| site.saved_order.borrow_mut().append(part))?;
     }
     Ok(order)
 }
 
 fn load(site: &Site) -> Result<Order> {
     let mut order = Order::blank(site.layout);
-    site.saved_order.borrow().read(0, order.bytes_mut()).map(|()| order)
+    let read = |offset: u64, part: &mut [u8]| {
+        site.saved_order.borrow().read(offset, part).map(|()| offset + part.len() as u64)
+    };
+    order.parts_mut().try_fold(0, read)?;
+    Ok(order)
 }

@@ -2,7 +2,9 @@
 
 use cluster::{Budget, Needs};
 use debruijn::input::READER_MEMORY;
-use debruijn::minimizer::Layout;
+use debruijn::minimizer::{Layout, Order};
+
+use super::Settings;
 
 /// The rounds in which partitions are taken. With more, fewer fragments meet a partner that is not
 /// ready; each costs a dozen trips between all workers.
@@ -43,25 +45,24 @@ const BUCKET_BASES: u64 = 8 << 10;
 const PARTITION_BASES: u64 = 4 << 20;
 
 /// What a build needs in a run of `peers` workers, beside large decompressors and the network.
-pub fn needs(l: usize, peers: usize) -> Needs {
+pub fn needs(peers: usize) -> Needs {
     let parcels = peers as u64 * (16 << 10);
-    Needs { process: Layout::memory(l), least: 4 * READER_MEMORY + parcels, ample: (96 << 20) + 16 * parcels }
+    Needs { process: Order::MEMORY, least: 4 * READER_MEMORY + parcels, ample: (96 << 20) + 16 * parcels }
 }
 
-/// The minimizer length for an input. Longer ones make smaller buckets, but shorter super-k-mers and
-/// a table that misses the cache more.
-pub fn minimizer_length(k: usize, bases: Option<u64>, ceiling: u64) -> usize {
+/// The minimizer length for an input. Longer ones make smaller buckets, but shorter super-k-mers.
+fn minimizer_length(k: usize, bases: u64) -> usize {
     // The first minimizer gets about this many of the input's junctions.
-    let heaviest = |l: usize| (bases.unwrap_or(PIPE_BASES) * k as u64 * 3) >> (2 * l);
-    let wanted = (6..10).find(|&l| heaviest(l) < BUCKET_BASES).unwrap_or(10);
-    let wanted = (wanted..12).find(|&l| heaviest(l) < 64 * BUCKET_BASES).unwrap_or(12);
-    let affordable = (8..=12).rev().find(|&l| Layout::memory(l) <= ceiling / 8).unwrap_or(8);
+    let heaviest = |l: usize| (bases * k as u64 * 3) >> (2 * l);
+    // Larger inputs are mostly deeper, and their buckets shrink as equal super-k-mers are merged.
+    let fits = |&l: &usize| heaviest(l) < BUCKET_BASES * if l < 10 { 1 } else { 4 };
     // A junction of few l-mers shares its minimizer with hardly any neighbour.
-    wanted.min(affordable).min((k * 2 / 3).max(2))
+    (6..12).find(fits).unwrap_or(12).min((k * 2 / 3).max(2))
 }
 
-pub(super) fn layout(k: usize, l: usize, bases: Option<u64>, peers: usize, budget: Budget) -> Layout {
-    let bases = bases.unwrap_or(PIPE_BASES);
+pub(super) fn layout(settings: &Settings, bases: Option<u64>, peers: usize, budget: Budget) -> Layout {
+    let (k, ordering, bases) = (settings.style.k, settings.ordering, bases.unwrap_or(PIPE_BASES));
+    let l = settings.l.unwrap_or_else(|| minimizer_length(k, bases));
     // Each needs a buffer of some pages, or writing to it costs more than the bytes do.
     let affordable = peers * (budget.percent(scattering::PARTITIONS) >> 14);
     let wanted = ((bases / PARTITION_BASES) as usize).clamp(128, 4096).min(affordable);
@@ -69,5 +70,5 @@ pub(super) fn layout(k: usize, l: usize, bases: Option<u64>, peers: usize, budge
     let partitions = wanted.max(4 * ROUNDS * peers).next_multiple_of(ROUNDS * peers).min(1 << 15);
     let buckets = (bases / BUCKET_BASES).min(1 << 16) as usize;
     let most = budget.percent(rounds::BUCKETS) >> 12;
-    Layout { k, l, partitions, bucket_bits: (buckets / partitions).min(most).max(1).ilog2() }
+    Layout { k, l, ordering, partitions, bucket_bits: (buckets / partitions).min(most).max(1).ilog2() }
 }

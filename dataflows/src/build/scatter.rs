@@ -24,9 +24,13 @@ pub(super) fn scatter<'s>(site: &Rc<Site>, order: Flow<'s>) -> Flow<'s> {
     let (filling, layout) = (Rc::clone(&copy), site.layout);
     let inbox = stage.input(order, move |parcel| {
         let mut order = filling.borrow_mut();
-        let table = order.get_or_insert_with(|| Order::blank(layout)).bytes_mut();
-        for part in records(parcel) {
-            table[part.key() as usize..][..part.body().len()].copy_from_slice(part.body());
+        let order = order.get_or_insert_with(|| Order::blank(layout));
+        for record in records(parcel) {
+            order
+                .parts_mut()
+                .skip(record.key() as usize)
+                .take(1)
+                .for_each(|part| part.copy_from_slice(record.body()));
         }
         Ok(())
     });

@@ -55,14 +55,12 @@ impl Site {
     /// Agrees with the other workers on the plan, and goes back to the last checkpoint if there is one.
     pub async fn open(context: &Context, job: &Arc<Job>) -> Result<Rc<Self>> {
         let monitor = Rc::new(Monitor::new(context, &job.observer, job.start));
-        let wishes = context.gather("wishes", &(job.l, job.budget, job.histogram)).await?;
-        let agree =
-            |a: (usize, Budget, bool), b: (usize, Budget, bool)| (a.0.min(b.0), a.1.min(b.1), a.2 || b.2);
-        let (l, budget, histogram) = wishes.into_iter().fold((job.l, job.budget, job.histogram), agree);
+        let wishes = context.gather("wishes", &(job.budget, job.histogram)).await?;
+        let budget = wishes.iter().map(|wish| wish.0).fold(job.budget, Budget::min);
+        let histogram = wishes.iter().any(|wish| wish.1);
 
         let (mut checkpoints, mut snapshot) = (None, None::<Snapshot<State>>);
         if let Some(mut identity) = job.resume.clone() {
-            identity.push(("the minimizer length".into(), l.to_string()));
             identity.push((
                 "the number of workers".into(),
                 format!("{} of {}", context.threads(), context.peers()),
@@ -78,7 +76,7 @@ impl Site {
         }
 
         let (style, peers, scratch) = (job.settings.style, context.peers(), context.scratch());
-        let fresh = || plan::layout(style.k, l, job.inputs.estimated_bases(), peers, budget);
+        let fresh = || plan::layout(&job.settings, job.inputs.estimated_bases(), peers, budget);
         let layout = snapshot.as_ref().map_or_else(fresh, |snapshot| snapshot.state.layout);
         // Later partitions get more fragments, so every other lap round the workers runs backwards.
         let place = |p: usize| {

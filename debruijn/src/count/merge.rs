@@ -13,17 +13,20 @@ pub(super) struct Merged<const R: usize> {
 /// The most records held at once. Slots number them in 16 bits, which keeps the slots in the cache.
 const MOST: usize = u16::MAX as usize;
 
-/// Slots for each record. More take longer to clear; fewer collide, and each collision mispredicts.
-const SPREAD: usize = 4;
+/// Slots for each record that may come. More leave the cache; fewer lose records to collisions.
+const SPREAD: usize = 2;
 
+/// A cache rather than a set: a slot knows only the last record that hashed to it, so equal records
+/// now and then stay apart. In return there is no branch to mispredict, and nothing to clear.
 pub(super) struct Merger<const R: usize> {
     k: usize,
     /// For each number of bases beyond k − 2, the bits of a record that are not junk.
     masks: Vec<[u64; R]>,
-    /// A record's index plus one, or zero.
+    /// A record's index, which may be one from an earlier bucket.
     slots: Vec<u16>,
     records: Vec<Merged<R>>,
-    /// The most records that the memory allows, and that the slots are sized for.
+    len: usize,
+    /// The most records that the memory allows, and that this bucket is given.
     most: usize,
     limit: usize,
 }
@@ -34,69 +37,53 @@ impl<const R: usize> Merger<R> {
             let bits = 8 * HEADER + 2 * (k - 2 + extra);
             std::array::from_fn(|i| u64::MAX.unbounded_shr((64 * (i + 1)).saturating_sub(bits) as u32))
         };
-        let most = (memory / (size_of::<Merged<R>>() + 4 * SPREAD)).clamp(1, MOST);
-        let masks = (0..=MOST_JUNCTIONS + 2).map(mask).collect();
-        Self { k, masks, slots: Vec::new(), records: Vec::with_capacity(most), most, limit: 0 }
+        let most = (memory / (size_of::<Merged<R>>() + 2 * SPREAD)).clamp(1, MOST);
+        let (masks, slots) = ((0..=MOST_JUNCTIONS + 2).map(mask).collect(), vec![0; most * SPREAD]);
+        Self { k, masks, slots, records: Vec::with_capacity(most), len: 0, most, limit: 0 }
     }
 
     pub fn start(&mut self, bytes: u64) {
-        self.limit = (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most);
-        self.records.clear();
-        self.slots.clear();
-        self.slots.resize((self.limit * SPREAD).next_power_of_two(), 0);
-    }
-
-    pub fn clear(&mut self) {
-        self.records.clear();
-        self.slots.fill(0);
+        (self.len, self.limit) = (0, (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most));
+        if self.records.len() < self.limit {
+            self.records.resize(self.limit, Merged { words: Kmer([0; R]), count: 0 });
+        }
     }
 
     pub fn is_full(&self) -> bool {
-        self.records.len() == self.limit
+        self.len == self.limit
     }
 
-    pub fn records(&self) -> &[Merged<R>] {
-        &self.records
-    }
-
-    /// At least the number of junctions in the records.
-    pub fn junctions(&self) -> usize {
-        self.records.iter().map(|record| usize::from(Head::of(record.words.0[0]).extra)).sum()
+    /// Gives up the records so far.
+    pub fn take(&mut self) -> &[Merged<R>] {
+        &self.records[..std::mem::take(&mut self.len)]
     }
 
     /// Takes whole records until they end or it is full, and returns their size.
+    #[inline(always)]
     pub fn add(&mut self, bytes: &[u8]) -> usize {
-        let (slots, masks) = (&mut self.slots[..], &self.masks[..]);
-        let (shift, wrap) = (64 - slots.len().ilog2(), slots.len() - 1);
-        let mut at = 0;
-        while self.records.len() < self.limit
-            && let Some((_, len)) = peek(&bytes[at..], self.k)
+        let (slots, records) = (&mut self.slots[..self.limit * SPREAD], &mut self.records[..self.limit]);
+        let (k, masks, mut len, mut rest) = (self.k, &self.masks[..], self.len, bytes);
+        while len < records.len()
+            && let Some((_, size)) = peek(rest, k)
         {
-            let raw: [u64; R] = load(bytes, at);
+            let raw: [u64; R] = load(rest, 0);
             let head = Head::of(raw[0]);
             let mask = &masks[usize::from(head.extra)];
             let words = Kmer::<R>(std::array::from_fn(|i| raw[i] & mask[i]));
-            at += len;
-            let count = if head.flags & COUNTED == 0 { 1 } else { trailing_count(&bytes[..at]) };
-            let mut slot = (words.hash() >> shift) as usize;
-            loop {
-                match self.records.get_mut(usize::from(slots[slot]).wrapping_sub(1)) {
-                    Some(record) if record.words == words => {
-                        record.count = record.count.saturating_add(count)
-                    }
-                    Some(_) => {
-                        slot = (slot + 1) & wrap;
-                        continue;
-                    }
-                    None => {
-                        self.records.push(Merged { words, count });
-                        slots[slot] = self.records.len() as u16;
-                    }
-                }
-                break;
-            }
+            let count = if head.flags & COUNTED == 0 { 1 } else { trailing_count(&rest[..size]) };
+            rest = &rest[size..];
+
+            records[len] = Merged { words, count: 0 };
+            let place = ((words.hash() >> 32) * slots.len() as u64) >> 32;
+            let slot = &mut slots[place as usize];
+            let candidate = usize::from(*slot).min(len);
+            let index = std::hint::select_unpredictable(records[candidate].words == words, candidate, len);
+            records[index].count = records[index].count.saturating_add(count);
+            *slot = index as u16;
+            len += usize::from(index == len);
         }
-        at
+        self.len = len;
+        bytes.len() - rest.len()
     }
 }
 

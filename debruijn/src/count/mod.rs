@@ -18,6 +18,7 @@ use merge::Merger;
 pub use solid::{Histogram, Rule};
 use table::Table;
 
+use crate::cpu::accelerated;
 use crate::fragment::Fragment;
 use crate::kmer::with_words;
 use crate::minimizer::Order;
@@ -57,10 +58,10 @@ struct Words<const W: usize, const R: usize> {
 
 impl<const W: usize, const R: usize> Words<W, R> {
     fn drain(&mut self) -> bool {
-        self.table.reserve(self.merger.junctions());
-        let fits = self.table.add(self.merger.records());
-        self.merger.clear();
-        fits
+        accelerated(
+            #[inline(always)]
+            || self.table.add(self.merger.take()),
+        )
     }
 }
 
@@ -73,7 +74,10 @@ impl<const W: usize, const R: usize> Counter for Words<W, R> {
     fn add(&mut self, records: &[u8]) -> Option<usize> {
         let mut taken = 0;
         loop {
-            taken += self.merger.add(&records[taken..]);
+            taken += accelerated(
+                #[inline(always)]
+                || self.merger.add(&records[taken..]),
+            );
             if !self.merger.is_full() {
                 return Some(taken);
             }
@@ -86,13 +90,19 @@ impl<const W: usize, const R: usize> Counter for Words<W, R> {
     fn finish(&mut self, histogram: Option<&mut Histogram>) -> bool {
         let fits = self.drain();
         if fits {
-            self.table.decide(histogram);
+            accelerated(
+                #[inline(always)]
+                || self.table.decide(histogram),
+            );
         }
         fits
     }
 
     fn next(&mut self, order: &Order, bucket: u16, fragment: &mut Fragment) -> bool {
-        self.table.next_fragment(order, bucket, fragment)
+        accelerated(
+            #[inline(always)]
+            || self.table.next_fragment(order, bucket, fragment),
+        )
     }
 
     fn split(&self, records: &[u8], depth: usize, parts: usize, sink: &mut dyn FnMut(usize, &[u8])) -> usize {

@@ -53,10 +53,12 @@ impl Histogram {
 
 impl<const W: usize> Table<W> {
     /// Sets every junction's `unused` and `joining` ports.
+    #[inline(always)]
     pub fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
         let (shape, rule) = (self.shape, self.rule);
         let Some(range) = rule.max_count.checked_sub(rule.min_count) else { return };
-        for ((key, counts), ports) in self.keys.iter().zip(&mut self.counts).zip(&mut self.ports) {
+        for ((key, counts), ports) in self.keys[..self.len].iter().zip(&mut self.counts).zip(&mut self.ports)
+        {
             let strands = shape.strands(key.0);
             // The port, if any, of a k-mer that starts with this strand and is its own reverse complement.
             let palindrome = |strands: &Strands<W>, flip: u8| {

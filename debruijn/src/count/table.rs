@@ -5,8 +5,9 @@
 
 use super::Rule;
 use super::merge::Merged;
+use crate::cpu::prefetch;
+use crate::fragment::Text;
 use crate::kmer::{Kmer, Shape};
-use crate::packed::Packed;
 use crate::superkmer::{FORCED, HEADER, Head, MOST_JUNCTIONS};
 
 /// A slot holds an index in this many bits, and above them part of the hash, which spares most
@@ -28,137 +29,220 @@ pub(super) struct Ports {
     pub joining: u8,
 }
 
+/// One occurrence of a junction, ready to be counted.
+#[derive(Clone, Copy)]
+struct Visit<const W: usize> {
+    key: Kmer<W>,
+    /// The ports by which the read enters and leaves, and what each gains.
+    ports: [u8; 2],
+    amounts: [u32; 2],
+}
+
+/// Junctions are worked out so many at a time and then counted, so that their slots arrive meanwhile.
+const VISITS: usize = 128;
+
+/// Slots for each junction that a bucket is expected to have. More leave the cache; fewer collide,
+/// and each collision mispredicts.
+const SPREAD: usize = 4;
+
 pub(super) struct Table<const W: usize> {
     pub shape: Shape<W>,
     pub rule: Rule,
+    /// The number of junctions. The next three may be longer, with what earlier buckets left.
+    pub len: usize,
     /// Canonical junctions, in the order first seen: so a read's are side by side.
     pub keys: Vec<Kmer<W>>,
     pub counts: Vec<[u32; 8]>,
     pub ports: Vec<Ports>,
     /// The junction at which the next fragment is looked for.
     pub cursor: usize,
-    /// The two halves of the fragment being walked.
-    pub arms: [(Packed, Vec<u32>); 2],
-    slots: Vec<u32>,
+    /// Buffers for walking.
+    pub behind: Text,
+    pub ranks: [[u32; 16]; 16],
+    pub slots: Vec<u32>,
     most: usize,
+    /// The visits in recent buckets and the junctions that they made, from which to size the slots.
+    recent: [usize; 2],
 }
 
 impl<const W: usize> Table<W> {
     pub fn new(k: usize, rule: Rule, memory: usize) -> Self {
         // Up to four slots a junction, and what a fragment through all of them would take.
-        let each = size_of::<(Kmer<W>, [u32; 8])>()
-            + size_of::<Ports>()
-            + 16
-            + if rule.kmer_counts { 16 } else { 1 };
-        let most = (memory / each).clamp(2 * MOST_JUNCTIONS, (1 << INDEX_BITS) - 1);
+        let walking = if rule.kmer_counts { 16 } else { 1 };
+        let each = size_of::<(Kmer<W>, [u32; 8])>() + size_of::<Ports>() + 16 + walking;
+        let most = (memory / each).clamp(4 * VISITS, (1 << INDEX_BITS) - 1);
         Self {
             shape: Shape::new(k - 1),
             rule,
+            len: 0,
             keys: Vec::with_capacity(most),
             counts: Vec::with_capacity(most),
             ports: Vec::with_capacity(most),
             cursor: 0,
-            arms: Default::default(),
+            behind: Text::default(),
+            ranks: [[0; 16]; 16],
             slots: Vec::with_capacity((2 * most).next_power_of_two()),
             most,
+            recent: [1; 2],
         }
     }
 
     pub fn clear(&mut self) {
-        self.keys.clear();
-        self.counts.clear();
-        self.ports.clear();
+        self.ports[..self.len].fill(Ports::default());
         self.slots.clear();
-        self.cursor = 0;
+        self.recent = [self.recent[0] / 2 + 1, (self.recent[1] + self.len) / 2 + 1];
+        (self.len, self.cursor) = (0, 0);
     }
 
-    /// Keeps the slots at most half full after `more` junctions.
-    pub fn reserve(&mut self, more: usize) {
-        let slots = (2 * (self.keys.len() + more).clamp(1, self.most)).next_power_of_two();
+    /// Makes the slots right for `junctions`, unless there are more already.
+    fn reserve(&mut self, junctions: usize) {
+        let slots = (SPREAD * junctions).min(2 * self.most).next_power_of_two();
         if slots > self.slots.len() {
             self.slots.clear();
             self.slots.resize(slots, EMPTY);
-            for index in 0..self.keys.len() {
-                if let Err((slot, tag)) = probe(&self.slots, &self.keys, &self.keys[index]) {
+            for (index, key) in self.keys[..self.len].iter().enumerate() {
+                if let Err((slot, tag)) = probe(&self.slots, &self.keys, key) {
                     self.slots[slot] = tag | index as u32;
                 }
             }
         }
     }
 
-    #[inline(always)]
-    pub fn find(&self, key: &Kmer<W>) -> Option<usize> {
-        probe(&self.slots, &self.keys, key).ok()
-    }
-
     /// Counts super-k-mers. Returns false if their junctions do not fit.
-    pub fn add<const R: usize>(&mut self, records: &[Merged<R>]) -> bool {
-        for record in records {
-            if self.keys.len() + MOST_JUNCTIONS > self.most {
+    #[inline(always)]
+    pub fn add<const R: usize>(&mut self, mut records: &[Merged<R>]) -> bool {
+        let coming: usize = records.iter().map(|record| Head::of(record.words.0[0]).junctions()).sum();
+        if self.len == 0 {
+            self.reserve((coming * self.recent[1] / self.recent[0]).clamp(1, coming.max(1)));
+        }
+        self.recent[0] += coming;
+        let mut visits =
+            [Visit { key: Kmer([0; W]), ports: [0; 2], amounts: [0; 2] }; VISITS + MOST_JUNCTIONS];
+        while let Some(first) = records.first() {
+            let (forced, mut filled) = (Head::of(first.words.0[0]).flags & FORCED, 0);
+            while let Some((record, rest)) = records.split_first()
+                && filled < VISITS
+                && Head::of(record.words.0[0]).flags & FORCED == forced
+            {
+                filled += self.list_visits(record, &mut visits[filled..]);
+                records = rest;
+            }
+            if !self.make_room(filled) {
                 return false;
             }
-            self.add_record(record);
+            self.count(&visits[..filled]);
+            if forced != 0 {
+                self.force(&visits[..filled]);
+            }
         }
-        self.counts.truncate(self.keys.len());
-        self.ports.resize(self.keys.len(), Ports::default());
         true
     }
 
     #[inline(always)]
-    fn add_record<const R: usize>(&mut self, Merged { words, count }: &Merged<R>) {
-        let (shape, head) = (self.shape, Head::of(words.0[0]));
-        let (start, junctions) = (4 * HEADER + head.left(), head.junctions());
+    fn list_visits<const R: usize>(
+        &self,
+        Merged { words, count }: &Merged<R>,
+        visits: &mut [Visit<W>],
+    ) -> usize {
+        let (shape, head, slots) = (self.shape, Head::of(words.0[0]), &self.slots[..]);
+        let (start, visits) = (4 * HEADER + head.left(), &mut visits[..head.junctions()]);
         let mut strands = shape.strands(std::array::from_fn(|i| words.word(start + 32 * i)));
-        let mut coming =
-            u128::from(words.word(start + shape.len)) | u128::from(words.word(start + shape.len + 32)) << 64;
-        // A missing neighbour is counted too, as zero: that saves a branch.
-        let (mut before, mut entering) = ((words.0[0] >> (8 * HEADER)) as u8 & 3, count * head.left() as u32);
-        let last_leaving = count * head.right() as u32;
-        if self.counts.len() < self.keys.len() + junctions {
-            self.counts.resize((self.keys.len() + 256).min(self.most), [0; 8]);
-        }
-        for remaining in (0..junctions).rev() {
-            let (key, flipped) = strands.canonical();
-            let index = probe(&self.slots, &self.keys, &key).unwrap_or_else(|(slot, tag)| {
-                self.slots[slot] = tag | self.keys.len() as u32;
-                self.keys.push(key);
-                self.keys.len() - 1
-            });
-            let (after, flip) = (coming as u8 & 3, 7 * u8::from(flipped));
-            let leaving = if remaining == 0 { last_leaving } else { *count };
-            let sides = [(before ^ flip, entering), ((4 + after) ^ flip, leaving)];
-            for (port, amount) in sides {
-                let counter = &mut self.counts[index][usize::from(port & 7)];
-                let carry;
-                (*counter, carry) = counter.overflowing_add(amount);
-                if carry || head.flags & FORCED != 0 {
-                    self.mark(index, port, carry, head.flags & FORCED != 0 && amount > 0);
-                }
+        let mut before = (words.0[0] >> (8 * HEADER)) as u8 & 3;
+        for (word, visits) in visits.chunks_mut(32).enumerate() {
+            let mut coming = words.word(start + shape.len + 32 * word);
+            for visit in visits {
+                let ((key, flipped), after) = (strands.canonical(), coming as u8 & 3);
+                let flip = 7 * u8::from(flipped);
+                *visit = Visit { key, ports: [before ^ flip, (4 + after) ^ flip], amounts: [*count; 2] };
+                prefetch(slots, home(key.hash(), slots));
+                before = strands.forward.first();
+                strands = shape.roll(&strands, after);
+                coming >>= 2;
             }
-            (before, entering) = (strands.forward.first(), *count);
-            strands = shape.roll(&strands, after);
-            coming >>= 2;
         }
+        // A missing neighbour is counted too, as zero: that saves a branch.
+        visits[0].amounts[0] = count * head.left() as u32;
+        visits[visits.len() - 1].amounts[1] = count * head.right() as u32;
+        visits.len()
     }
 
-    #[cold]
-    fn mark(&mut self, index: usize, port: u8, carry: bool, forced: bool) {
-        self.ports.resize(self.keys.len(), Ports::default());
-        let ports = &mut self.ports[index];
-        if carry && ports.carried >> port & 1 == 1 {
-            self.counts[index][usize::from(port)] = u32::MAX;
+    #[inline(always)]
+    fn make_room(&mut self, more: usize) -> bool {
+        let needed = self.len + more;
+        if needed > self.most {
+            return false;
         }
-        ports.carried |= u8::from(carry) << port;
-        ports.forced |= u8::from(forced) << port;
+        if needed > self.keys.len() {
+            self.keys.resize(needed, Kmer([0; W]));
+            self.counts.resize(needed, [0; 8]);
+            self.ports.resize(needed, Ports::default());
+        }
+        if 2 * needed > self.slots.len() {
+            self.reserve(needed);
+        }
+        true
     }
+
+    #[inline(always)]
+    fn count(&mut self, visits: &[Visit<W>]) {
+        let (slots, keys, mut len) = (&mut self.slots[..], &mut self.keys[..], self.len);
+        let counts = &mut self.counts[..keys.len()];
+        for Visit { key, ports, amounts } in visits {
+            let index = match probe(slots, keys, key) {
+                Ok(index) => index,
+                Err((slot, tag)) => {
+                    (slots[slot], keys[len], counts[len]) = (tag | len as u32, *key, [0; 8]);
+                    len += 1;
+                    len - 1
+                }
+            };
+            let mut add = |port: u8, amount: u32| {
+                let (counter, carry);
+                counter = &mut counts[index][usize::from(port & 7)];
+                (*counter, carry) = counter.overflowing_add(amount);
+                if carry {
+                    overflow(counter, &mut self.ports[index], port);
+                }
+            };
+            add(ports[0], amounts[0]);
+            add(ports[1], amounts[1]);
+        }
+        self.len = len;
+    }
+
+    fn force(&mut self, visits: &[Visit<W>]) {
+        for Visit { key, ports, amounts } in visits {
+            if let Ok(index) = probe(&self.slots, &self.keys, key) {
+                self.ports[index].forced |=
+                    u8::from(amounts[0] > 0) << ports[0] | u8::from(amounts[1] > 0) << ports[1];
+            }
+        }
+    }
+}
+
+#[cold]
+fn overflow(counter: &mut u32, ports: &mut Ports, port: u8) {
+    if ports.carried >> port & 1 == 1 {
+        *counter = u32::MAX;
+    }
+    ports.carried |= 1 << port;
+}
+
+#[inline(always)]
+fn home(hash: u64, slots: &[u32]) -> usize {
+    (((hash >> 32) * slots.len() as u64) >> 32) as usize
 }
 
 /// The index of `key`, or else the free slot for it and the tag to put there.
 #[inline(always)]
-fn probe<const W: usize>(slots: &[u32], keys: &[Kmer<W>], key: &Kmer<W>) -> Result<usize, (usize, u32)> {
+pub(super) fn probe<const W: usize>(
+    slots: &[u32],
+    keys: &[Kmer<W>],
+    key: &Kmer<W>,
+) -> Result<usize, (usize, u32)> {
     let hash = key.hash();
     let tag = (hash >> 11) as u32 >> INDEX_BITS << INDEX_BITS;
-    let mut slot = (((hash >> 32) * slots.len() as u64) >> 32) as usize;
+    let mut slot = home(hash, slots);
     loop {
         let entry = slots[slot];
         if entry == EMPTY {

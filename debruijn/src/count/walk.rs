@@ -1,10 +1,9 @@
 //! Compaction within a bucket: following the joins at its own junctions.
 
-use super::table::Table;
-use crate::fragment::{End, Fragment};
-use crate::kmer::{Kmer, Strands, mix};
+use super::table::{Ports, Table, probe};
+use crate::fragment::{End, Fragment, Text};
+use crate::kmer::{Kmer, Shape, Strands, mix};
 use crate::minimizer::Order;
-use crate::packed::Packed;
 
 const NONE: u8 = 8;
 
@@ -37,8 +36,10 @@ struct Start<'a, const W: usize> {
 }
 
 impl<const W: usize> Table<W> {
+    #[inline(always)]
     pub fn next_fragment(&mut self, order: &Order, bucket: u16, fragment: &mut Fragment) -> bool {
-        let Some(skipped) = self.ports[self.cursor..].iter().position(|ports| ports.unused != 0) else {
+        let Some(skipped) = self.ports[self.cursor..self.len].iter().position(|ports| ports.unused != 0)
+        else {
             return false;
         };
         self.cursor += skipped;
@@ -47,49 +48,69 @@ impl<const W: usize> Table<W> {
         let strands = self.shape.strands(self.keys[index].0);
         let strands = if port < 4 { strands.flipped() } else { strands };
 
-        let mut arms = std::mem::take(&mut self.arms);
-        for (bases, counts) in &mut arms {
-            bases.clear();
-            counts.clear();
-        }
-        let [behind, ahead] = &mut arms;
+        // First the part behind the junction, which is turned round, and then the part ahead of it.
         fragment.clear();
-        let start = Start { order, bucket, index, strands, port };
-        let tail = self.walk(&start, ahead, &mut fragment.sum);
-        let head = match PARTNER[usize::from(ports.joining)][usize::from(port)] {
-            _ if tail == End::CYCLE => End::CYCLE,
-            NONE => End::CLOSED,
-            port => {
-                self.walk(&Start { strands: strands.flipped(), port, ..start }, behind, &mut fragment.sum)
-            }
+        self.behind.clear();
+        let partner = PARTNER[usize::from(ports.joining)][usize::from(port)];
+        let start = Start { order, bucket, index, strands: strands.flipped(), port: partner };
+        let mut graph = Graph {
+            shape: self.shape,
+            kmer_counts: self.rule.kmer_counts,
+            keys: &self.keys[..self.len],
+            counts: &self.counts[..self.len],
+            ports: &mut self.ports[..self.len],
+            slots: &self.slots,
+            ranks: &mut self.ranks,
         };
-        fragment.ends = [head, tail];
-
+        let head = if partner == NONE {
+            End::CLOSED
+        } else {
+            graph.walk(&start, &mut self.behind, &mut fragment.sum)
+        };
         let text = &mut fragment.text;
-        text.bases.extend_reversed(behind.0.padded(), 0..behind.0.len());
+        text.bases.extend_reversed(self.behind.bases.padded(), 0..self.behind.bases.len());
+        text.counts.extend(self.behind.counts.iter().rev());
         for (i, &word) in strands.forward.0.iter().enumerate() {
             text.bases.push_word(word, (self.shape.len - 32 * i).min(32));
         }
-        text.bases.extend(ahead.0.padded(), 0..ahead.0.len());
-        if self.rule.kmer_counts {
-            text.counts.extend(behind.1.iter().rev().chain(&ahead.1));
-        }
-        self.arms = arms;
+        let tail = if head == End::CYCLE {
+            head
+        } else {
+            graph.walk(&Start { strands, port, ..start }, text, &mut fragment.sum)
+        };
+        fragment.ends = [head, tail];
         true
     }
+}
 
+/// The parts of a table that a walk needs, as slices that stay in registers.
+struct Graph<'a, const W: usize> {
+    shape: Shape<W>,
+    kmer_counts: bool,
+    keys: &'a [Kmer<W>],
+    counts: &'a [[u32; 8]],
+    ports: &'a mut [Ports],
+    slots: &'a [u32],
+    ranks: &'a mut [[u32; 16]; 16],
+}
+
+impl<const W: usize> Graph<'_, W> {
     /// Follows joins from one port until they end, and says how they did.
     #[inline(always)]
-    fn walk(&mut self, start: &Start<W>, (bases, counts): &mut (Packed, Vec<u32>), sum: &mut u64) -> End {
+    fn walk(&mut self, start: &Start<W>, text: &mut Text, sum: &mut u64) -> End {
         let (shape, mut index, mut strands, mut port) = (self.shape, start.index, start.strands, start.port);
-        let mut stride = 1;
-        loop {
+        let (mut stride, mut word, mut bases, mut total) = (1, 0, 0, 0);
+        self.ports[index].unused &= !(1 << port);
+        let end = loop {
             let base = if port < 4 { port ^ 3 } else { port & 3 };
             let count = self.counts[index][usize::from(port & 7)];
-            self.ports[index].unused &= !(1 << port);
-            bases.push(base);
-            if self.rule.kmer_counts {
-                counts.push(count);
+            if bases == 32 {
+                text.bases.push_word(std::mem::take(&mut word), std::mem::take(&mut bases));
+            }
+            word |= u64::from(base) << (2 * bases);
+            bases += 1;
+            if self.kmer_counts {
+                text.counts.push(count);
             }
             let next = shape.roll(&strands, base);
             let (key, flipped) = next.canonical();
@@ -97,38 +118,42 @@ impl<const W: usize> Table<W> {
             let guess = index.wrapping_add(stride);
             if self.keys.get(guess) == Some(&key) {
                 index = guess;
-            } else if let Some(found) = self.find(&key) {
+            } else if let Ok(found) = probe(self.slots, self.keys, &key) {
                 (stride, index) = (if found < index { usize::MAX } else { 1 }, found);
             } else {
-                let end = open_end(start, &strands, &next, base);
-                *sum += if end.owns_kmer() { u64::from(count) } else { 0 };
-                return end;
+                let bucket = start.bucket.max(start.order.bucket_of(&next.forward, self.ranks));
+                let end = open_end(start.order.layout().partition(bucket), &strands, &next, base);
+                total += u64::from(count) * u64::from(end.owns_kmer());
+                break end;
             }
-            *sum += u64::from(count);
+            total += u64::from(count);
             let ports = &mut self.ports[index];
             let mut entry = strands.forward.first() ^ (7 * u8::from(flipped));
             if next.forward == next.reverse && ports.unused >> entry & 1 == 0 {
                 entry ^= 7;
             }
-            ports.unused &= !(1 << entry);
             port = PARTNER[usize::from(ports.joining)][usize::from(entry & 7)];
-            if u32::from(ports.unused) >> port & 1 == 0 {
-                return if port == NONE { End::CLOSED } else { End::CYCLE };
+            let unused = u32::from(ports.unused);
+            ports.unused = (unused & !(1 << entry | 1 << port)) as u8;
+            if unused >> port & 1 == 0 {
+                break if port == NONE { End::CLOSED } else { End::CYCLE };
             }
             strands = next;
-        }
+        };
+        text.bases.push_word(word, bases);
+        *sum += total;
+        end
     }
 }
 
 /// The end at the k-mer that leads from the junction `own` by `base` to `next`, in another bucket.
 #[inline(always)]
-fn open_end<const W: usize>(start: &Start<W>, own: &Strands<W>, next: &Strands<W>, base: u8) -> End {
+fn open_end<const W: usize>(partition: usize, own: &Strands<W>, next: &Strands<W>, base: u8) -> End {
     // Both buckets name the k-mer as it reads from its smaller junction, whose bucket owns it.
     let owns = own.canonical().0.less(&next.canonical().0);
     let name = |junction: &Kmer<W>, base: u8| {
         junction.0.iter().fold(u64::from(base), |hash, &word| mix(mix(hash) ^ word))
     };
     let hash = if owns { name(&own.forward, base) } else { name(&next.reverse, own.forward.first() ^ 3) };
-    let bucket = start.order.larger_bucket(start.bucket, &next.forward);
-    End::open(start.order.layout().partition(bucket), hash, owns)
+    End::open(partition, hash, owns)
 }

@@ -1,12 +1,13 @@
 //! Finding the two fragments that wait at a k-mer, and making one of them.
 
 use super::{Fragment, OWNS_KMER, WAITS_AT_HEAD, Waiting};
+use crate::cpu::prefetch;
 use crate::kmer::GOLDEN;
 
 const EMPTY: u32 = u32::MAX;
 const GLUED: u32 = u32::MAX - 1;
 
-/// Pairs up the fragments of one batch. It knows each by a number of the caller's choosing.
+/// Pairs up the fragments of one batch. It knows each by its offset in the batch.
 #[derive(Default)]
 pub struct Matcher {
     /// The low bits of a key, and the number of the fragment that waits at it.
@@ -14,10 +15,26 @@ pub struct Matcher {
 }
 
 impl Matcher {
-    /// Forgets the last batch, and makes room for `fragments` of them: 8 to 16 bytes each.
+    /// Forgets the last batch, and makes room for `fragments` of them: 16 bytes each.
     pub fn start(&mut self, fragments: usize) {
         self.slots.clear();
-        self.slots.resize(fragments * 3 / 2 + 1, (0, EMPTY));
+        self.slots.resize(fragments * 2 + 1, (0, EMPTY));
+    }
+
+    #[inline(always)]
+    fn home(&self, key: u64) -> usize {
+        (((key.wrapping_mul(GOLDEN) >> 32) * self.slots.len() as u64) >> 32) as usize
+    }
+
+    /// Starts to load what offers that are soon to come will need: the slot of the key `later`, and
+    /// for the key `sooner`, whose slot has come by now, the likely partner in `batch`.
+    #[inline(always)]
+    pub fn prepare(&self, sooner: u64, later: u64, batch: &[u8]) {
+        prefetch(&self.slots, self.home(later));
+        let (tag, number) = self.slots[self.home(sooner)];
+        let number = std::hint::select_unpredictable(tag == sooner as u32, number as usize, 0);
+        prefetch(batch, number);
+        prefetch(batch, number + 56);
     }
 
     /// Glues fragment `number`, which waits at `key`, to its partner if that came before. Otherwise
@@ -30,7 +47,7 @@ impl Matcher {
         body: impl Fn(u32) -> &'a [u8],
         glued: &mut Fragment,
     ) -> bool {
-        let mut slot = (((key.wrapping_mul(GOLDEN) >> 32) * self.slots.len() as u64) >> 32) as usize;
+        let mut slot = self.home(key);
         loop {
             let (tag, other) = self.slots[slot];
             if other == EMPTY {

@@ -57,7 +57,7 @@ pub struct TextRef<'a> {
 
 impl Text {
     #[inline]
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.bases.clear();
         self.counts.clear();
         self.gaps.clear();
@@ -86,12 +86,14 @@ impl Text {
             }
         }
         // A copy of fixed length is faster, and most fragments fit it.
-        let (bytes, end) = (self.bases.bytes(), body.len() + self.bases.bytes().len());
-        match self.bases.padded().first_chunk::<32>() {
-            Some(chunk) if bytes.len() <= 32 => body.extend_from_slice(chunk),
-            _ => body.extend_from_slice(bytes),
+        let (len, start) = (self.bases.len().div_ceil(4), body.len());
+        if let Some(chunk) = self.bases.padded().first_chunk::<32>() {
+            body.extend_from_slice(chunk);
         }
-        body.truncate(end);
+        if len > 32 {
+            body.extend_from_slice(&self.bases.bytes()[32..]);
+        }
+        body.truncate(start + len);
     }
 
     /// Appends `other` on either strand, without the first `skip` of each lane on that strand.

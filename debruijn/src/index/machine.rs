@@ -8,35 +8,7 @@ use std::io;
 use memmap2::{Mmap, MmapMut};
 
 use crate::cpu;
-
-/// Runs `kernel` compiled with POPCNT, BMI2 and AVX2 if the CPU has them, and as it is otherwise.
-///
-/// Only code that is inlined into the closure gains, so mark it `#[inline(always)]`.
-#[inline(always)]
-pub fn accelerated<R>(kernel: impl FnOnce() -> R) -> R {
-    #[cfg(target_arch = "x86_64")]
-    if cpu::has_avx2() {
-        #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-        fn run<R>(kernel: impl FnOnce() -> R) -> R {
-            kernel()
-        }
-        // SAFETY: `has_avx2` found each of the features that `run` enables.
-        return unsafe { run(kernel) };
-    }
-    kernel()
-}
-
-/// Starts loading the cache line of `items[index]`, which need not exist.
-#[inline(always)]
-pub fn prefetch<T>(items: &[T], index: usize) {
-    let _address = items.as_ptr().wrapping_add(index);
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch changes no state of the program, and faults on no address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
-    }
-}
+pub use crate::cpu::{accelerated, prefetch};
 
 /// Spreads the low bits of a word over the set bits of a mask.
 #[derive(Clone, Copy)]

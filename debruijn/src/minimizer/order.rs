@@ -4,19 +4,18 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Ordering, Ranking, window};
+use super::ranking::{HASH_BITS, SLOTS};
+use super::window::{TILE, Windows};
+use super::{Ordering, Ranking};
 use crate::kmer::Kmer;
-use crate::packed::{mask, word_at};
-
-/// The sample is cut into stripes of this many bases. Every other one ranks the l-mers, and the rest
-/// weigh the ranks: an l-mer that the first half missed by chance is not rare in the second.
-const STRIPE: usize = 8 << 10;
 
 /// The weight, in junctions, of what random sequence would give. It fills the gaps of a small sample.
-const PRIOR: f64 = 20_000.0;
+const PRIOR: f64 = 50_000.0;
 
-/// Ranks are weighed in at most this many cells. More tell light minimizers apart, at 4 bytes each.
-const CELL_BITS: usize = 20;
+/// Ranks are weighed in cells. Minimizers crowd at the low ranks of each class, so the cells are laid
+/// out as floating-point numbers are: so many octaves, each cut evenly.
+const OCTAVE_BITS: u32 = 4;
+const LEAST_OCTAVE: u32 = HASH_BITS - (1 << OCTAVE_BITS);
 
 /// How junctions are spread: by minimizers of `l` bases, over `partitions << bucket_bits` buckets.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -25,6 +24,8 @@ pub struct Layout {
     pub k: usize,
     /// The minimizer length, below `k`.
     pub l: usize,
+    /// The order of the minimizers.
+    pub ordering: Ordering,
     /// The paper's virtual files.
     pub partitions: usize,
     /// Each partition has this power of two of buckets. All the buckets fit 16 bits.
@@ -32,11 +33,6 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// The bytes that making and holding an [`Order`] on minimizers of `l` bases take.
-    pub fn memory(l: usize) -> u64 {
-        (2 << (2 * l)) + (4 << (2 * l).min(CELL_BITS))
-    }
-
     /// The partition of a bucket.
     #[inline(always)]
     pub fn partition(&self, bucket: u16) -> usize {
@@ -47,58 +43,88 @@ impl Layout {
     pub(crate) fn window(&self) -> usize {
         self.k - self.l
     }
+
+    /// An octave has this power of two of cells. About eight octaves hold nearly all the weight.
+    fn step_bits(&self) -> u32 {
+        (self.partitions.ilog2() + self.bucket_bits).clamp(10, 15) - 3
+    }
 }
 
-/// The bucket of every l-mer. Buckets ascend with the ranks that they hold.
+/// The bucket of every rank. Buckets ascend with the ranks that they hold.
 pub struct Order {
     layout: Layout,
-    /// Indexed by the l-mer on either strand. A spare entry lets a gather load 32 bits.
-    table: Vec<u16>,
+    ranking: Ranking,
+    step_bits: u32,
+    /// The bucket of each cell.
+    cells: Vec<u16>,
 }
 
 impl Order {
+    /// The most bytes that making and holding one takes.
+    pub const MEMORY: u64 = 2 << 20;
+
     /// Ranks and weighs the l-mers on the stretches `sample` of the packed `bases`. A poor sample
     /// gives uneven buckets, which cost time and never change the graph.
-    pub fn new(
-        layout: Layout,
-        ordering: Ordering,
-        bases: &[u8],
-        sample: impl Iterator<Item = Range<usize>> + Clone,
-    ) -> Self {
-        let stripes = |parity: usize| {
-            let cut =
-                |run: Range<usize>| run.clone().step_by(STRIPE).map(move |at| at..run.end.min(at + STRIPE));
-            sample.clone().flat_map(cut).filter(move |stripe| stripe.start / STRIPE % 2 == parity)
+    pub fn new(layout: Layout, bases: &[u8], sample: impl Iterator<Item = Range<usize>> + Clone) -> Self {
+        // Every other tile ranks the l-mers and the rest weigh the ranks, because an l-mer that the
+        // first half missed by chance is not rare in the second.
+        let tiles = |parity: usize| {
+            let cut = |run: Range<usize>| run.clone().step_by(TILE).map(move |at| at..run.end.min(at + TILE));
+            sample.clone().flat_map(cut).filter(move |tile| tile.start / TILE % 2 == parity)
         };
-        let ranking = Ranking::new(layout.l, ordering, bases, stripes(0));
-        let shift = 32 - (2 * layout.l).min(CELL_BITS);
-        let mut cells = vec![0u32; 1 << (32 - shift)];
-        let (mut ranks, mut spare) = (Vec::new(), Vec::new());
-        for stripe in stripes(1).filter(|stripe| stripe.len() >= layout.k) {
-            ranks.clear();
-            ranks.extend((stripe.start..=stripe.end - layout.l).map(|at| ranking.rank(word_at(bases, at))));
-            spare.resize(ranks.len(), 0);
-            for rank in window::minima(&mut ranks, &mut spare, layout.window()) {
-                cells[(rank >> shift) as usize] += 1;
-            }
+        let mut order =
+            Self { ranking: Ranking::new(layout.l, layout.ordering, bases, tiles(0)), ..Self::blank(layout) };
+        let (mut weights, mut windows) = (vec![0u32; order.cells.len()], Windows::default());
+        for tile in tiles(1).filter(|tile| tile.len() >= layout.k) {
+            let junctions = tile.start % 4..tile.start % 4 + tile.len() + 2 - layout.k;
+            let found =
+                windows.compute(&order.ranking, layout.window(), &bases[tile.start / 4..], junctions.end);
+            found.ranks[junctions].iter().for_each(|&rank| weights[order.cell(rank)] += 1);
         }
-        weights_to_buckets(&mut cells, &layout);
-        Self { layout, table: ranking.into_table(|rank| cells[(rank >> shift) as usize] as u16) }
+        order.cut(&weights);
+        order
     }
 
-    /// An order whose [`bytes_mut`](Self::bytes_mut) are still to be filled from another's.
+    /// Gives each cell the bucket that holds the middle of its weight.
+    fn cut(&mut self, weights: &[u32]) {
+        let buckets = (self.layout.partitions << self.layout.bucket_bits) as f64;
+        let total = weights.iter().copied().map(f64::from).sum::<f64>() + PRIOR;
+        let (steps, mut seen, mut ranks_below) = (1 << self.step_bits, 0.0, 0.0);
+        let each = self.cells.len() >> (32 - HASH_BITS);
+        for (class, (cells, weights)) in (0..).zip(self.cells.chunks_mut(each).zip(weights.chunks(each))) {
+            let share =
+                self.ranking.classes[..SLOTS].iter().filter(|&&of| of == class).count() as f64 / SLOTS as f64;
+            for (index, (cell, &weight)) in cells.iter_mut().zip(weights).enumerate() {
+                let hash = (1.0 + (index % steps) as f64 / steps as f64) * f64::from(1 << (index / steps));
+                let rank = ranks_below + share * hash / f64::from(1 << (HASH_BITS - LEAST_OCTAVE));
+                // The least of `window` even ranks is below x with the chance 1 − (1 − x)^window.
+                let prior = PRIOR * (1.0 - (1.0 - rank).powi(self.layout.window() as i32));
+                *cell =
+                    ((seen + f64::from(weight) / 2.0 + prior) / total * buckets).min(buckets - 1.0) as u16;
+                seen += f64::from(weight);
+            }
+            ranks_below += share;
+        }
+    }
+
+    /// An order whose [`parts_mut`](Self::parts_mut) are still to be filled from another's.
     pub fn blank(layout: Layout) -> Self {
-        Self { layout, table: vec![0; (1 << (2 * layout.l)) + 1] }
+        let (ranking, step_bits) =
+            (Ranking::new(layout.l, layout.ordering, &[], std::iter::empty()), layout.step_bits());
+        Self { layout, ranking, step_bits, cells: vec![0; 1 << (32 - HASH_BITS + OCTAVE_BITS + step_bits)] }
     }
 
-    /// The table, for another process of the same build.
-    pub fn bytes(&self) -> &[u8] {
-        bytemuck::cast_slice(&self.table)
+    /// Its tables in small parts, for another process of the same build.
+    pub fn parts(&self) -> impl Iterator<Item = &[u8]> {
+        self.ranking.classes.chunks(PART).chain(bytemuck::cast_slice(&self.cells).chunks(PART))
     }
 
-    /// The table, to be filled.
-    pub fn bytes_mut(&mut self) -> &mut [u8] {
-        bytemuck::cast_slice_mut(&mut self.table)
+    /// The same parts, to be filled.
+    pub fn parts_mut(&mut self) -> impl Iterator<Item = &mut [u8]> {
+        self.ranking
+            .classes
+            .chunks_mut(PART)
+            .chain(bytemuck::cast_slice_mut(&mut self.cells).chunks_mut(PART))
     }
 
     /// Its dimensions.
@@ -106,41 +132,42 @@ impl Order {
         &self.layout
     }
 
-    pub(crate) fn table(&self) -> &[u16] {
-        &self.table
+    /// Its order of the l-mers.
+    pub fn ranking(&self) -> &Ranking {
+        &self.ranking
     }
 
-    /// The larger of the buckets of a k-mer's junctions: the first lies in `bucket`, and the second
-    /// is `next`.
-    #[inline]
-    pub(crate) fn larger_bucket<const W: usize>(&self, bucket: u16, next: &Kmer<W>) -> u16 {
-        let (window, mask) = (self.layout.window(), mask(self.layout.l));
-        let mut least = self.table[(next.word(window - 1) & mask) as usize];
-        if least <= bucket {
-            return bucket;
+    /// The bucket that holds a rank.
+    #[inline(always)]
+    pub(crate) fn bucket(&self, rank: u32) -> u16 {
+        self.cells[self.cell(rank)]
+    }
+
+    #[inline(always)]
+    fn cell(&self, rank: u32) -> usize {
+        let hash = (rank & ((1 << HASH_BITS) - 1)).max(1 << LEAST_OCTAVE);
+        let octave = hash.ilog2();
+        let step = hash >> (octave - self.step_bits) & ((1 << self.step_bits) - 1);
+        ((rank >> HASH_BITS << OCTAVE_BITS | (octave - LEAST_OCTAVE)) << self.step_bits | step) as usize
+    }
+
+    /// The bucket of one junction.
+    #[inline(always)]
+    pub(crate) fn bucket_of<const W: usize>(&self, junction: &Kmer<W>, ranks: &mut [[u32; 16]; 16]) -> u16 {
+        let (window, mut words) = (self.layout.window(), [[0; 8]; 10]);
+        words.iter_mut().zip(junction.0).for_each(|(bytes, word)| *bytes = word.to_le_bytes());
+        let groups = &mut ranks[..window.div_ceil(16)];
+        self.ranking.ranks(words.as_flattened(), groups);
+        // Whole groups are searched, with the ranks past the junction's end blanked out.
+        let mut least = [u32::MAX; 16];
+        for (first, group) in (0..).step_by(16).zip(groups) {
+            least = std::array::from_fn(|i| {
+                least[i].min(if first + (i as u32) < window as u32 { group[i] } else { u32::MAX })
+            });
         }
-        for start in (0..window).step_by(21) {
-            // A word holds 21 l-mers of up to 12 bases.
-            let mut word = next.word(start);
-            for _ in start..window.min(start + 21) {
-                least = least.min(self.table[(word & mask) as usize]);
-                word >>= 2;
-            }
-        }
-        least.max(bucket)
+        self.bucket(least.into_iter().fold(u32::MAX, u32::min))
     }
 }
 
-/// Replaces each cell's weight by the bucket that holds the middle of it.
-fn weights_to_buckets(cells: &mut [u32], layout: &Layout) {
-    let buckets = (layout.partitions << layout.bucket_bits) as f64;
-    let total = cells.iter().map(|&weight| f64::from(weight)).sum::<f64>() + PRIOR;
-    let (step, mut seen) = (1.0 / cells.len() as f64, 0.0);
-    for (index, cell) in cells.iter_mut().enumerate() {
-        // The least of `window` even ranks is below x with the chance 1 − (1 − x)^window.
-        let prior = PRIOR * (1.0 - (1.0 - (index as f64 + 0.5) * step).powi(layout.window() as i32));
-        let middle = seen + f64::from(*cell) / 2.0 + prior;
-        seen += f64::from(*cell);
-        *cell = (middle / total * buckets).min(buckets - 1.0) as u32;
-    }
-}
+/// The bytes in one of an order's parts.
+const PART: usize = 32 << 10;

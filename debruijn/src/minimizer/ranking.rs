@@ -1,12 +1,15 @@
 //! The order of the l-mers.
+//!
+//! A rank is a frequency class and then a hash. In the exact order of frequency, neighbouring l-mers
+//! have similar ranks, so minimizers change more often and super-k-mers are shorter. A table of all
+//! 4^l ranks would also miss the cache at every base, where the table of classes stays in it.
 
 use std::ops::Range;
 
-use crate::kmer::mix;
 use crate::packed::{mask, reverse_complement_word, word_at};
 
 /// The paper's three orders.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Ordering {
     /// Rarest first.
     Frequency,
@@ -16,85 +19,91 @@ pub enum Ordering {
     Lexicographic,
 }
 
-/// Frequency classes: below the mean, below twice the mean, below four times, and so on. Within a
-/// class a hash decides. In the exact order, neighbouring l-mers have similar ranks, so minimizers
-/// change more often and super-k-mers are shorter.
-const CLASSES: usize = 8;
+/// The counters of l-mers. Those of up to 8 bases have one each. Longer ones share them by a hash,
+/// which hides small differences and still shows the repeats that would make a bucket huge.
+pub(super) const SLOTS: usize = 1 << 16;
 
-/// Gives each l-mer a rank, the same on both strands, spread evenly over the 32-bit numbers.
+/// The multiples of the mean count at which the classes after the first begin.
+const CLASS_STARTS: [u64; 3] = [1, 2, 8];
+
+/// The bits of a rank below its class.
+pub(super) const HASH_BITS: u32 = 30;
+
+/// The constants that turn an l-mer, as a number in alphabetical order, into its slot and its hash.
+#[derive(Clone, Copy)]
+pub(super) struct Hashing {
+    pub slot_factor: u32,
+    pub slot_shift: u32,
+    pub offset: u32,
+    pub factors: [u32; 2],
+    pub fold_shift: u32,
+}
+
+/// Gives each l-mer a rank, which is the same on both strands.
 pub struct Ranking {
-    l: usize,
-    ordering: Ordering,
-    /// The class of each l-mer, and one spare entry.
-    classes: Vec<u16>,
-    /// The first rank of each class, and the end of the last.
-    starts: [u64; CLASSES + 1],
+    pub(super) l: usize,
+    pub(super) hashing: Hashing,
+    /// The class of each slot. Three spare bytes let a gather load 32 bits.
+    pub(super) classes: Box<[u8; SLOTS + 3]>,
 }
 
 impl Ranking {
-    /// Counts the l-mers in the stretches `sample` of the packed `bases`.
+    /// Counts the l-mers in the stretches `sample` of the packed `bases`. `l` is from 2 to 12.
     pub fn new(
         l: usize,
         ordering: Ordering,
         bases: &[u8],
         sample: impl Iterator<Item = Range<usize>>,
     ) -> Self {
-        let lmers = 1 << (2 * l);
-        let (mut counts, mut total) = (vec![0u32; if l <= 8 { lmers } else { 0 }], 0);
-        let mut classes = vec![0u16; lmers + 1];
-        for stretch in sample.filter(|_| ordering == Ordering::Frequency) {
-            for start in stretch.start..(stretch.end + 1).saturating_sub(l) {
-                let lmer = word_at(bases, start) & mask(l);
-                for strand in [lmer as usize, reverse_complement(lmer, l) as usize] {
-                    // Only short l-mers have a mean count near the limit of 16 bits.
-                    match counts.get_mut(strand) {
-                        Some(count) => *count += 1,
-                        None => classes[strand] = classes[strand].saturating_add(1),
-                    }
-                }
-                total += 2;
-            }
-        }
-        let mean = (total / lmers).max(1);
-        let mut starts = [0; CLASSES + 1];
-        for (lmer, class) in classes[..lmers].iter_mut().enumerate() {
-            let count = counts.get(lmer).map_or(usize::from(*class), |&count| count as usize);
-            *class = (0..CLASSES - 1).filter(|doublings| count >= mean << doublings).count() as u16;
-            starts[usize::from(*class) + 1] += 1 << (32 - 2 * l);
-        }
-        for class in 0..CLASSES {
-            starts[class + 1] += starts[class];
-        }
-        Self { l, ordering, classes, starts }
-    }
-
-    /// The rank of the l-mer at the start of `word`.
-    #[inline]
-    pub fn rank(&self, word: u64) -> u32 {
-        let lmer = word & mask(self.l);
-        let reverse = reverse_complement(lmer, self.l);
-        if self.ordering == Ordering::Lexicographic {
-            // With the first base highest, a strand is the complement of the other one as it is packed.
-            return (!lmer.max(reverse) << (32 - 2 * self.l)) as u32;
-        }
-        let class = usize::from(self.classes[lmer as usize]);
-        let (start, end) = (self.starts[class], self.starts[class + 1]);
+        assert!((2..=12).contains(&l));
+        let (slot_factor, slot_shift) = if l <= 8 { (1, 0) } else { (0x2c1b_3c6d, 16) };
         // The offset keeps poly-A, which is 0, from hashing to the first rank.
-        (start + (((mix(lmer.min(reverse) + 1) >> 32) * (end - start)) >> 32)) as u32
-    }
-
-    /// Turns into a table of `value` of each l-mer's rank, with one spare entry.
-    pub(super) fn into_table(mut self, value: impl Fn(u32) -> u16) -> Vec<u16> {
-        for lmer in 0..self.classes.len() - 1 {
-            self.classes[lmer] = value(self.rank(lmer as u64));
+        let (offset, factors, fold_shift) = match ordering {
+            Ordering::Lexicographic => (0, [1 << (32 - 2 * l), 1], 32),
+            _ => (0x6a09_e667, [0x9e37_79b1, 0x85eb_ca6b], 15),
+        };
+        let hashing = Hashing { slot_factor, slot_shift, offset, factors, fold_shift };
+        let mut ranking = Self { l, hashing, classes: Box::new([0; SLOTS + 3]) };
+        if ordering == Ordering::Frequency {
+            ranking.classify(bases, sample);
         }
-        self.classes
+        ranking
     }
-}
 
-#[inline]
-fn reverse_complement(lmer: u64, l: usize) -> u64 {
-    reverse_complement_word(lmer) >> (64 - 2 * l)
+    fn classify(&mut self, bases: &[u8], sample: impl Iterator<Item = Range<usize>>) {
+        let (mut counts, l) = (vec![0u32; SLOTS], self.l);
+        for start in sample.flat_map(|stretch| stretch.start..(stretch.end + 1).saturating_sub(l)) {
+            counts[self.slot(self.canonical(word_at(bases, start)))] += 1;
+        }
+        // Only about half of all l-mers are canonical.
+        let used = (1 << (2 * l - 1)).min(SLOTS as u64);
+        let mean = (counts.iter().copied().map(u64::from).sum::<u64>() / used).max(1);
+        for (class, count) in self.classes.iter_mut().zip(counts) {
+            *class = CLASS_STARTS.iter().filter(|&&times| u64::from(count) > times * mean).count() as u8;
+        }
+    }
+
+    /// The smaller strand of the l-mer at the start of `word`, as a number in alphabetical order.
+    #[inline(always)]
+    pub fn canonical(&self, word: u64) -> u32 {
+        // With the first base highest, a strand is the complement of the other one as it is packed.
+        let reverse = reverse_complement_word(word) >> (64 - 2 * self.l);
+        (mask(self.l) - reverse.max(word & mask(self.l))) as u32
+    }
+
+    /// The rank of a [`canonical`](Self::canonical) l-mer.
+    #[inline(always)]
+    pub fn rank(&self, lmer: u32) -> u32 {
+        let Hashing { offset, factors, fold_shift, .. } = self.hashing;
+        let hash = lmer.wrapping_mul(factors[0]).wrapping_add(offset);
+        let hash = (hash ^ hash.unbounded_shr(fold_shift)).wrapping_mul(factors[1]);
+        u32::from(self.classes[self.slot(lmer)]) << HASH_BITS | hash >> (32 - HASH_BITS)
+    }
+
+    #[inline(always)]
+    fn slot(&self, lmer: u32) -> usize {
+        usize::from((lmer.wrapping_mul(self.hashing.slot_factor) >> self.hashing.slot_shift) as u16)
+    }
 }
 
 #[cfg(test)]
@@ -103,7 +112,7 @@ mod tests {
     use crate::packed::Packed;
 
     fn rank(ranking: &Ranking, lmer: &str) -> u32 {
-        ranking.rank(word_at(Packed::from_letters(lmer.as_bytes()).unwrap().bytes(), 0))
+        ranking.rank(ranking.canonical(word_at(Packed::from_letters(lmer.as_bytes()).unwrap().bytes(), 0)))
     }
 
     #[test]
@@ -119,10 +128,7 @@ mod tests {
     #[test]
     fn the_lexicographic_order_is_that_of_the_smaller_strand() {
         let ranking = Ranking::new(3, Ordering::Lexicographic, &[], std::iter::empty());
-        assert!(
-            ["TTT", "AAC", "ATT", "ACA", "TTG", "GCA"]
-                .map(|lmer| rank(&ranking, lmer))
-                .is_sorted_by(|a, b| a < b)
-        );
+        let ranks = ["TTT", "AAC", "ATT", "ACA", "TTG", "GCA"].map(|lmer| rank(&ranking, lmer));
+        assert!(ranks.is_sorted_by(|a, b| a < b));
     }
 }

@@ -1,0 +1,98 @@
+//! The rank of the l-mer at every position of a sequence: an AVX2 kernel and its scalar twin.
+
+#![allow(unsafe_code)]
+
+use super::Ranking;
+use crate::packed::word_at;
+
+impl Ranking {
+    /// Fills `ranks`, 16 at a time, from the start of `bases`. Bases past its end read as A.
+    #[inline]
+    pub(super) fn ranks(&self, bases: &[u8], ranks: &mut [[u32; 16]]) {
+        #[cfg(target_arch = "x86_64")]
+        if crate::cpu::has_avx2() {
+            // SAFETY: the CPU has AVX2.
+            return unsafe { avx2::ranks(self, bases, ranks) };
+        }
+        scalar(self, bases, ranks);
+    }
+}
+
+fn scalar(ranking: &Ranking, bases: &[u8], ranks: &mut [[u32; 16]]) {
+    for (index, group) in ranks.iter_mut().enumerate() {
+        let word = word_at(bases, index * 16);
+        *group = std::array::from_fn(|i| ranking.rank(ranking.canonical(word >> (2 * i))));
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+
+    use super::super::ranking::{HASH_BITS, SLOTS};
+    use super::{Ranking, word_at};
+    use crate::packed::{mask, reverse_complement_word};
+
+    #[target_feature(enable = "avx2")]
+    pub fn ranks(ranking: &Ranking, bases: &[u8], ranks: &mut [[u32; 16]]) {
+        let (l, hashing, all) = (ranking.l, ranking.hashing, |value: u32| _mm256_set1_epi32(value as i32));
+        let mask = all(mask(l) as u32);
+        // Four l-mers start in each byte, and the four bytes from there hold them all.
+        let from = |byte: i32| _mm_set1_epi32(0x0302_0100 + byte * 0x0101_0101);
+        let lmers = |word: __m256i, [low, high]: [i32; 2], shifts: __m256i| {
+            let bytes = _mm256_shuffle_epi8(word, _mm256_set_m128i(from(high), from(low)));
+            _mm256_and_si256(_mm256_srlv_epi32(bytes, shifts), mask)
+        };
+        let (up, down) =
+            (_mm256_setr_epi32(0, 2, 4, 6, 0, 2, 4, 6), _mm256_setr_epi32(6, 4, 2, 0, 6, 4, 2, 0));
+        let rank = |forward: __m256i, reverse: __m256i| {
+            let lmer = _mm256_xor_si256(_mm256_max_epu32(forward, reverse), mask);
+            let slot = _mm256_srlv_epi32(
+                _mm256_mullo_epi32(lmer, all(hashing.slot_factor)),
+                all(hashing.slot_shift),
+            );
+            let slot = _mm256_and_si256(slot, all(SLOTS as u32 - 1));
+            // SAFETY: each slot is below `SLOTS`, and the table has three bytes more than that.
+            let class = unsafe { _mm256_i32gather_epi32::<1>(ranking.classes.as_ptr().cast(), slot) };
+            let hash =
+                _mm256_add_epi32(_mm256_mullo_epi32(lmer, all(hashing.factors[0])), all(hashing.offset));
+            let hash = _mm256_xor_si256(hash, _mm256_srlv_epi32(hash, all(hashing.fold_shift)));
+            let hash = _mm256_srli_epi32::<{ 32 - HASH_BITS as i32 }>(_mm256_mullo_epi32(
+                hash,
+                all(hashing.factors[1]),
+            ));
+            _mm256_or_si256(_mm256_slli_epi32::<{ HASH_BITS as i32 }>(class), hash)
+        };
+        for (index, group) in ranks.iter_mut().enumerate() {
+            let word = word_at(bases, index * 16);
+            // Shifted so that the other strand of the sixteenth l-mer comes first.
+            let reverse = _mm256_set1_epi64x((reverse_complement_word(word) >> (2 * (17 - l))) as i64);
+            let forward = _mm256_set1_epi64x(word as i64);
+            *group = bytemuck::cast([
+                rank(lmers(forward, [0, 1], up), lmers(reverse, [3, 2], down)),
+                rank(lmers(forward, [2, 3], up), lmers(reverse, [1, 0], down)),
+            ]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kmer::mix;
+    use crate::minimizer::Ordering;
+
+    #[test]
+    fn the_chosen_kernel_agrees_with_its_scalar_twin() {
+        let bases: Vec<u8> = (0..40_001).map(|i| mix(i % 30_000) as u8).collect();
+        for ordering in [Ordering::Frequency, Ordering::Random, Ordering::Lexicographic] {
+            for l in 2..=12 {
+                let ranking = Ranking::new(l, ordering, &bases, std::iter::once(0..160_000));
+                let (mut chosen, mut twin) = (vec![[0; 16]; 10_003], vec![[0; 16]; 10_003]);
+                ranking.ranks(&bases, &mut chosen);
+                scalar(&ranking, &bases, &mut twin);
+                assert!(chosen == twin, "l={l} {ordering:?}");
+            }
+        }
+    }
+}
