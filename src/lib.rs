@@ -7,6 +7,7 @@
 
 mod build;
 mod error;
+pub mod index;
 mod inspect;
 mod output;
 mod report;
@@ -14,6 +15,9 @@ mod run;
 
 pub use crate::build::{BuildOptions, CountOptions, Format, MinimizerOrder, Summary, build, count};
 pub use crate::error::{Error, ErrorKind, Result};
+#[doc(inline)]
+pub use crate::index::Index;
+pub use crate::index::build::{IndexOptions, IndexSummary, index};
 pub use crate::inspect::{Comparison, Difference, DifferenceKind, Fault, FaultKind, GraphStats, Verdict};
 pub use crate::inspect::{InspectOptions, compare, stats, verify};
 pub use crate::run::{Event, RunOptions};

@@ -201,13 +201,17 @@ impl Run {
         self.ceiling.saturating_sub(Needs { least: self.needs.ample, ..self.needs }.ceiling(self.workers()))
     }
 
+    /// The process's memory, for building an index with it.
+    pub fn index_memory(&self) -> dataflows::index::Memory {
+        dataflows::index::Memory { process: self.needs.process, ceiling: self.ceiling }
+    }
+
     /// Tells the other processes why this one cannot start, and returns the run's first failure.
     pub fn fail(self, error: Error) -> Error {
         Error::run(self.peers.fail(cluster::Error::job(error)))
     }
 
     /// Runs `work` on each of this process's workers, and returns their results in order.
-    #[allow(dead_code)]
     pub fn execute<T: Send + 'static>(
         self,
         scratch: &Scratch,

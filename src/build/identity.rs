@@ -20,6 +20,8 @@ impl Request {
     pub(super) fn for_peers(&self) -> Identity {
         let mut terms = self.options_that_matter();
         terms.push(("--resume".into(), self.options.resume.to_string()));
+        terms.push(("--index".into(), self.index.is_some().to_string()));
+        terms.extend(self.index.iter().flat_map(|order| order.layout.terms()));
         // With no peer to compare with, the files need not be opened.
         if self.options.run.membership.processes() > 1 {
             terms.extend(describe(&self.inputs, size_and_ends));

@@ -2,12 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use cluster::{Needs, Scratch};
+use cluster::{Context, Needs, Scratch};
 use dataflows::build::{self, Job};
-use dataflows::output::Writer;
 use debruijn::input::{self, Inputs, READER_MEMORY, is_pipe, shown_path};
+use timely::worker::Worker;
 
 use super::{Outputs, Request, Summary};
+use crate::index::tap::{self, Indexing};
 use crate::output::{Output, is_stream};
 use crate::report::Report;
 use crate::run::Run;
@@ -29,13 +30,20 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     };
     let (job, threads) = (Arc::new(job), run.workers());
     let theirs = Arc::clone(&job);
+    let tap = outputs.as_ref().and_then(|outputs| outputs.tap.clone());
+    let indexing = request.index.is_some().then(|| Indexing::new(tap, &run, &options.run, request.start));
+    let work = move |worker: &mut Worker, context: &Context| {
+        let reports = build::run(worker, context, &theirs)?;
+        let Some(indexing) = &indexing else { return Ok(reports) };
+        let accounts = indexing.run(worker, context)?.into_iter();
+        Ok(accounts.zip(reports).map(|(account, report)| account.complete(report)).collect())
+    };
     let conclude = |reports: Vec<Vec<_>>| {
         let Some(outputs) = outputs else { return Ok(Summary::default()) };
         let report = Report::new(request.start, &request.inputs, &request.settings, options.run.memory);
         request.conclude(outputs, &report.of_workers(&reports.concat(), threads), job.inputs.has_reads())
     };
-    let summary =
-        run.execute_then(&scratch, move |worker, context| build::run(worker, context, &theirs), conclude)?;
+    let summary = run.execute_then(&scratch, work, conclude)?;
     scratch.keep(false);
     Ok(summary)
 }
@@ -45,7 +53,8 @@ fn needs(request: &Request, decoder: u64, workers: usize) -> Needs {
     let paths =
         request.inputs.iter().map(|path| INPUT_MEMORY + 4 * path.as_os_str().len() as u64).sum::<u64>();
     let decoders = decoder.saturating_sub(READER_MEMORY / 2) * streams(request, workers);
-    Needs { process: needs.process + paths + decoders + Output::memory(&request.output), ..needs }
+    let outputs = Output::memory(&request.output) + if request.index.is_some() { tap::MEMORY } else { 0 };
+    Needs { process: needs.process + paths + decoders + outputs, ..needs }
 }
 
 /// The most streams that are open at once.
@@ -70,19 +79,21 @@ fn prepare(request: &Request, run: &Run, mut inputs: Inputs) -> Result<(Job, Opt
     inputs.set_decoder_memory(inputs.decoder_memory() + spare);
     inputs.set_threads(run.workers());
 
-    let outputs = options.run.is_first_process().then(|| request.open_outputs()).transpose()?;
+    let mut outputs = options.run.is_first_process().then(|| request.open_outputs()).transpose()?;
+    let scratch = scratch(request)?;
+    outputs.iter_mut().try_for_each(|outputs| request.start_index(outputs, &scratch))?;
     let job = Job {
         settings: request.settings.clone(),
         inputs,
         budget,
         histogram: options.histogram.is_some() || options.report.is_some(),
         resume: options.resume.then(|| request.for_checkpoints()),
-        writer: outputs.as_ref().map(|outputs| Arc::clone(&outputs.main) as Writer),
+        writer: outputs.as_ref().map(Outputs::writer),
         observer: options.run.monitor_observer(),
         start: request.start,
         order: OnceLock::new(),
     };
-    Ok((job, outputs, scratch(request)?))
+    Ok((job, outputs, scratch))
 }
 
 /// A run that can resume names its folder after its output, so that the same command finds it again.

@@ -10,9 +10,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
+use cluster::Scratch;
 use dataflows::build::Settings;
+use dataflows::output::Writer;
 
 pub use self::options::{BuildOptions, CountOptions, Format, MinimizerOrder};
+use crate::index::tap::{Order, Tap};
 use crate::output::Output;
 use crate::report::{Report, ReportFile};
 use crate::{Error, Event, Result};
@@ -53,7 +56,9 @@ pub fn build(
     options: &BuildOptions,
 ) -> Result<Summary> {
     let settings = options.settings(output.as_ref())?;
-    Request::new(inputs, output.as_ref(), settings, &options.count)?.run()
+    let index =
+        options.index.as_deref().map(|path| Order::new(path, options, output.as_ref())).transpose()?;
+    Request { index, ..Request::new(inputs, output.as_ref(), settings, &options.count)? }.run()
 }
 
 /// Counts k-mers, and writes a `KMER count` line for each canonical one that is kept.
@@ -83,13 +88,23 @@ pub(crate) struct Request {
     settings: Settings,
     options: CountOptions,
     start: Instant,
+    index: Option<Order>,
 }
 
 /// The files that process 0 writes, opened before the work so that it is not done in vain.
 struct Outputs {
     main: Arc<Mutex<Output>>,
+    /// Passes the graph on to `main` and keeps its sequences, if an index is wanted.
+    tap: Option<Arc<Mutex<Tap>>>,
     histogram: Option<Output>,
     report: Option<ReportFile>,
+}
+
+impl Outputs {
+    /// Where the graph's text goes.
+    fn writer(&self) -> Writer {
+        self.tap.clone().map_or(Arc::clone(&self.main) as Writer, |tap| tap as Writer)
+    }
 }
 
 /// Records shorter than this on average are taken for reads, not genomes.
@@ -105,7 +120,7 @@ impl Request {
         let options = CountOptions { run: options.run.for_job()?, ..options.clone() };
         options.report.as_deref().map(ReportFile::check).transpose()?;
         let inputs = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
-        Ok(Self { inputs, output: output.to_owned(), settings, options, start: Instant::now() })
+        Ok(Self { inputs, output: output.to_owned(), settings, options, start: Instant::now(), index: None })
     }
 
     /// Returns an empty summary in any process but the first.
@@ -117,6 +132,7 @@ impl Request {
         let create = |path: &Path| Output::create_apart_from(path, &self.inputs);
         Ok(Outputs {
             main: Arc::new(Mutex::new(create(&self.output)?)),
+            tap: None,
             histogram: self.options.histogram.as_deref().map(create).transpose()?,
             report: self
                 .options
@@ -127,11 +143,19 @@ impl Request {
         })
     }
 
+    /// Opens the index's file and taps the graph's, if an index is wanted.
+    fn start_index(&self, outputs: &mut Outputs, scratch: &Scratch) -> Result<()> {
+        let tap = |order| Tap::new(outputs.writer(), self.settings.style, order, &self.inputs, scratch);
+        outputs.tap = self.index.as_ref().map(tap).transpose()?;
+        Ok(())
+    }
+
     /// Completes the outputs, and warns of a result that is likely not the one wanted.
     fn conclude(&self, outputs: Outputs, report: &Report, has_reads: bool) -> Result<Summary> {
         let mut main = outputs.main.lock().unwrap_or_else(PoisonError::into_inner);
         // The checkpoints go next, so the result must be as safe as they were.
         if self.options.resume { main.commit_durably() } else { main.commit() }?;
+        outputs.tap.as_deref().map(|tap| Tap::commit(tap, self.options.resume)).transpose()?;
         if let Some(mut output) = outputs.histogram {
             for (count, kmers) in &report.histogram {
                 writeln!(output, "{count} {kmers}").map_err(Error::output)?;

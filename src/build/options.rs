@@ -6,6 +6,7 @@ use dataflows::build::{Cutoff, Settings};
 use debruijn::format::{self, Style};
 use debruijn::minimizer::Ordering;
 
+use crate::index::Layout;
 use crate::output::Output;
 use crate::{Error, Result, RunOptions};
 
@@ -74,6 +75,10 @@ pub struct BuildOptions {
     pub kmer_counts: bool,
     /// Write simplitigs in place of unitigs: fewer, longer strings with the same k-mers, and no links.
     pub simplitigs: bool,
+    /// Where to write the graph's index, which is then built in the same run.
+    pub index: Option<PathBuf>,
+    /// What that index holds.
+    pub layout: Layout,
 }
 
 impl Default for CountOptions {
@@ -101,6 +106,8 @@ impl Default for BuildOptions {
             links: true,
             kmer_counts: false,
             simplitigs: false,
+            index: None,
+            layout: Layout::default(),
         }
     }
 }

@@ -1,6 +1,5 @@
 //! `--serial`: reads the input, runs the paper's Algorithm 1, and writes the result.
 
-use std::io::Write;
 use std::sync::PoisonError;
 
 use dataflows::build::{Cutoff, valley};
@@ -10,6 +9,7 @@ use debruijn::input::{self, Batch, Inputs};
 use debruijn::serial::{self, Counts};
 
 use super::{Request, Summary};
+use crate::index::tap::Indexing;
 use crate::report::Report;
 use crate::{Error, Event, Result};
 
@@ -19,7 +19,9 @@ const DEFAULT_L: usize = 8;
 pub(super) fn run(request: &Request) -> Result<Summary> {
     let (settings, run, k) = (&request.settings, &request.options.run, request.settings.style.k);
     let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input)?;
-    let outputs = request.open_outputs()?;
+    let mut outputs = request.open_outputs()?;
+    let scratch = request.index.is_some().then(|| run.scratch(&request.output)).transpose()?;
+    scratch.iter().try_for_each(|scratch| request.start_index(&mut outputs, scratch))?;
     let mut report = Report::new(request.start, &request.inputs, settings, None);
     let mut starts = Vec::new();
     let mut phase = |name: &'static str, steps: Option<u64>| {
@@ -57,8 +59,9 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     phase("write", None);
     serial::sort(&mut unitigs, k);
     let links = if settings.links { serial::links(&unitigs, k) } else { Vec::new() };
+    let writer = outputs.writer();
     let put = |text: &[u8]| {
-        outputs.main.lock().unwrap_or_else(PoisonError::into_inner).write_all(text).map_err(Error::output)
+        writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(text).map_err(Error::output)
     };
     put(settings.style.preamble().as_bytes())?;
     for (id, unitig) in unitigs.iter().enumerate() {
@@ -72,6 +75,9 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
         settings.style.record(&head, &unitig.letters, &unitig.counts, &mut text);
         report.graph.add(k, &head);
         put(&text)?;
+    }
+    if let Some((tap, scratch)) = outputs.tap.clone().zip(scratch) {
+        Indexing::alone(tap, run, &scratch, request.start)?;
     }
     request.conclude(outputs, &report.with_phases(&starts), inputs.has_reads())
 }

@@ -7,6 +7,7 @@ use unitide::{BuildOptions, Summary};
 use super::Outcome;
 use super::cluster_args::ClusterArgs;
 use super::count::CountArgs;
+use super::index::LayoutArgs;
 use super::input_args::InputArgs;
 use super::run_args::RunArgs;
 
@@ -15,7 +16,9 @@ use super::run_args::RunArgs;
 #[command(after_help = "Examples:
   unitide build reads.fq.gz -k 31 -o graph.fa
   unitide build --list genomes.txt -a 1 -o graph.gfa
-  unitide build reads.fq.gz -k 55 -w 1 -m 40M -o graph.fa.gz")]
+  unitide build reads.fq.gz -k 55 -w 1 -m 40M -o graph.fa.gz
+  unitide build reads.fq.gz -o graph.fa --index graph.udx --ids")]
+#[command(mut_group("LayoutArgs", |group| group.requires("index")))]
 pub struct Args {
     #[command(flatten)]
     inputs: InputArgs,
@@ -40,8 +43,15 @@ pub struct Args {
     #[arg(long)]
     simplitigs: bool,
 
+    /// Build the graph's FM-index too, and write it here
+    #[arg(long, value_name = "FILE")]
+    index: Option<PathBuf>,
+
     #[command(flatten)]
     count: CountArgs,
+
+    #[command(flatten)]
+    layout: LayoutArgs,
 
     #[command(flatten)]
     run: RunArgs,
@@ -75,6 +85,7 @@ impl Args {
         options.count = self.count.options(&process.options);
         (options.format, options.links) = (self.format.map(Into::into), !self.no_links);
         (options.kmer_counts, options.simplitigs) = (self.kmer_counts, self.simplitigs);
+        (options.index, options.layout) = (self.index, self.layout.layout());
         let summary = unitide::build(&inputs, &self.output, &options)?;
         if process.is_first {
             process.progress.finish(&describe(&summary, self.simplitigs));

@@ -5,10 +5,15 @@ mod build;
 mod cluster_args;
 mod compare;
 mod count;
+mod dump;
+mod index;
+mod index_args;
 mod input_args;
 mod inspect_args;
 mod manual;
+mod neighbors;
 mod progress;
+mod query;
 mod run_args;
 mod stats;
 mod verify;
@@ -29,6 +34,10 @@ pub struct Cli {
 enum Command {
     Build(build::Args),
     Count(count::Args),
+    Index(index::Args),
+    Query(query::Args),
+    Neighbors(neighbors::Args),
+    Dump(dump::Args),
     Stats(stats::Args),
     Verify(verify::Args),
     Compare(compare::Args),
@@ -42,6 +51,10 @@ impl Cli {
         match self.command {
             Command::Build(args) => args.run(),
             Command::Count(args) => args.run(),
+            Command::Index(args) => args.run(),
+            Command::Query(args) => args.run(),
+            Command::Neighbors(args) => args.run(),
+            Command::Dump(args) => args.run(),
             Command::Stats(args) => args.run(),
             Command::Verify(args) => args.run(),
             Command::Compare(args) => args.run(),

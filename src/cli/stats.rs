@@ -1,17 +1,21 @@
 //! `unitide stats`.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
 use unitide::GraphStats;
+use unitide::index::IndexStats;
 
 use super::inspect_args::{InspectArgs, print};
-use super::{Failure, Outcome};
+use super::{Failure, Outcome, index_args};
 
 /// Print the figures of a graph or an index
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   unitide stats graph.gfa
-  unitide stats unitigs.fa.gz -k 55 --json")]
+  unitide stats unitigs.fa.gz -k 55 --json
+  unitide stats graph.udx")]
 pub struct Args {
     /// A graph in FASTA or GFA, plain or compressed, or an index; - is standard input
     file: PathBuf,
@@ -27,6 +31,11 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let (_process, options) = self.inspect.start()?;
+        if is_index(&self.file) {
+            let stats = index_args::open(&self.file, options.k, options.run.memory)?.stats();
+            let json = || serde_json::to_string_pretty(&stats).map_err(Failure::other);
+            return print(&if self.json { json()? } else { index_table(&stats) });
+        }
         let stats = unitide::stats(&self.file, &options)?;
         print(&if self.json {
             serde_json::to_string_pretty(&stats).map_err(Failure::other)?
@@ -54,4 +63,50 @@ fn table(stats: &GraphStats) -> String {
         rows.extend([("summed count", sum.to_string()), ("mean count", per_kmer(sum))]);
     }
     rows.iter().map(|(name, value)| format!("{name:<18}{value}")).collect::<Vec<_>>().join("\n")
+}
+
+/// Only a regular file is looked into, since a pipe can be read just once.
+fn is_index(path: &Path) -> bool {
+    let mut head = [0; 8];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
+        && debruijn::index::is_index(&head)
+}
+
+fn index_table(stats: &IndexStats) -> String {
+    let figures = [
+        ("format version", stats.version),
+        ("k", stats.k as u64),
+        ("unitigs", stats.unitigs),
+        ("k-mers", stats.kmers),
+        ("bases", stats.bases),
+        ("block bytes", stats.block as u64),
+    ];
+    let mut lines: Vec<_> = figures.iter().map(|(name, value)| format!("{name:<26}{value:>14}")).collect();
+    lines.push(format!("\n{:<26}{:>14}{:>12}{:>12}", "", "bytes", "bits/base", "bits/k-mer"));
+    let parts = [
+        ("symbols", stats.bytes.symbols),
+        ("rank counts", stats.bytes.ranks),
+        ("sequence ends", stats.bytes.ends),
+        ("ids", stats.bytes.ids),
+        ("locations", stats.bytes.locations),
+        ("header and checksum", stats.bytes.framing),
+        ("file", stats.bytes.file),
+        ("in memory", stats.bytes.memory),
+    ];
+    for (name, bytes) in parts {
+        let per = |count: u64| {
+            if count == 0 { "-".into() } else { format!("{:.3}", 8.0 * bytes as f64 / count as f64) }
+        };
+        lines.push(format!("{name:<26}{bytes:>14}{:>12}{:>12}", per(stats.bases), per(stats.kmers)));
+    }
+    lines.push("\nlower bounds".into());
+    let bounds = [
+        ("navigating a linear graph", stats.bounds.linear),
+        ("navigating the worst graph", stats.bounds.navigational),
+        ("membership in the worst set of as many k-mers", stats.bounds.membership),
+    ];
+    // Rounded down, as befits a lower bound.
+    lines.extend(bounds.map(|(name, bits)| format!("{name:<52}{:>12.2}", (bits * 100.0).floor() / 100.0)));
+    lines.join("\n")
 }

@@ -43,7 +43,7 @@ pub struct Tally {
 }
 
 /// One worker's account of a finished build.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct WorkerReport {
     /// Its counts.
     pub tally: Tally,

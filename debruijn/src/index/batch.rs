@@ -1,6 +1,9 @@
 //! Sequences gathered so that many searches can run side by side.
 
+use std::ops::Range;
+
 use super::machine::accelerated;
+use crate::packed;
 
 /// The most windows in a run. Shorter runs give a long sequence more lanes, and each costs one
 /// search from scratch.
@@ -97,10 +100,26 @@ impl Batch {
         }
     }
 
+    /// Adds the bases from `position` on of a sequence, which are `range` of packed `bytes`.
+    pub fn push_packed(&mut self, sequence: usize, position: u64, bytes: &[u8], range: Range<usize>) {
+        /// Gives each of eight packed bases a byte.
+        fn spread(bases: u16) -> [u8; 8] {
+            let word = (u64::from(bases) | u64::from(bases) << 24) & 0x0000_00ff_0000_00ff;
+            let word = (word | word << 12) & 0x000f_000f_000f_000f;
+            ((word | word << 6) & 0x0303_0303_0303_0303).to_le_bytes()
+        }
+        let start = self.bases;
+        for (codes, first) in self.grow(range.len()).chunks_mut(32).zip(range.clone().step_by(32)) {
+            let eights = bytemuck::cast::<_, [u16; 4]>(packed::word_at(bytes, first)).map(spread);
+            codes.copy_from_slice(&eights.as_flattened()[..codes.len()]);
+        }
+        self.add_runs(sequence, position, start, range.len());
+    }
+
     /// Adds the bases from `position` on of a sequence, each 0 to 3.
-    pub fn push_codes(&mut self, sequence: usize, position: u64, codes: impl ExactSizeIterator<Item = u8>) {
+    pub fn push_codes(&mut self, sequence: usize, position: u64, codes: &[u8]) {
         let (start, len) = (self.bases, codes.len());
-        self.grow(len).iter_mut().zip(codes).for_each(|(slot, code)| *slot = code);
+        self.grow(len).copy_from_slice(codes);
         self.add_runs(sequence, position, start, len);
     }
 

@@ -17,7 +17,7 @@ impl FmIndex {
     ///
     /// The BWT at the junction's rows shows the bases before it, as in the paper. But the text holds
     /// only one strand of each k-mer, so the reverse complement is asked as well.
-    fn around(&self, junction: &[u8]) -> (u8, u8) {
+    pub fn around(&self, junction: &[u8]) -> (u8, u8) {
         let opposite: Vec<u8> = junction.iter().rev().map(|base| base ^ 3).collect();
         let ((before, after), (opposite_before, opposite_after)) =
             (self.beside(junction), self.beside(&opposite));
@@ -53,19 +53,19 @@ impl FmIndex {
         )
     }
 
-    /// Gives `visit` the row and the edges of every k-mer, on the strand on which it is stored.
+    /// Gives `visit` the rows and the edges of each piece's k-mers, on the strand on which they are stored.
     ///
     /// A junction that occurs once has no neighbours but those beside it in the text, so only the
     /// repeated ones are searched in full.
-    pub fn for_each_edges(&self, mut visit: impl FnMut(u64, u8)) {
+    pub fn for_each_edges(&self, mut visit: impl FnMut(&[u64], &[u8])) {
         let k = self.shape().k;
         let (mut source, mut batch) = (self.pieces(true), Batch::new(k - 1));
-        let (mut pieces, mut repeated) = (Vec::new(), Vec::new());
+        let (mut pieces, mut repeated, mut edges) = (Vec::new(), Vec::new(), Vec::new());
         loop {
             while !batch.is_full()
                 && let Some(piece) = source.next()
             {
-                batch.push_codes(pieces.len(), 0, piece.codes.iter().copied());
+                batch.push_codes(pieces.len(), 0, &piece.codes);
                 pieces.push(piece);
             }
             if pieces.is_empty() {
@@ -85,10 +85,12 @@ impl FmIndex {
                         false => (only(codes[..at].last()), only(codes.get(at + k - 1))),
                     };
                     if at > 0 {
-                        visit(rows[at - 1], after | predecessors << 4);
+                        edges.push(after | predecessors << 4);
                     }
                     predecessors = before;
                 }
+                visit(&rows[..edges.len()], &edges);
+                edges.clear();
             }
             batch.clear();
         }

@@ -25,6 +25,15 @@ pub struct Location {
     pub offset: u64,
 }
 
+/// A k-mer that a walk has reached.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    /// Its id.
+    pub id: u64,
+    /// What [`FmIndex::back`] gives for it.
+    pub back: Option<(u8, u64)>,
+}
+
 /// Where an index's bytes go.
 #[derive(Clone, Copy, Debug)]
 pub struct Sizes {
@@ -249,6 +258,22 @@ impl FmIndex {
         self.bwt().tuned(
             #[inline(always)]
             |bwt| bwt.back(row).inspect(|&(_, previous)| bwt.prefetch(previous)),
+        )
+    }
+
+    /// The k-mer at `row` of an index with ids. The next stop back loads while the caller is at this one.
+    pub fn stop(&self, row: u64) -> Option<Stop> {
+        let starts = self.shape.ids.then(|| self.starts())?;
+        self.bwt().tuned(
+            #[inline(always)]
+            |bwt| {
+                let back = bwt.back(row);
+                if let Some((_, previous)) = back {
+                    bwt.prefetch(previous);
+                    starts.prefetch(previous);
+                }
+                Some(Stop { id: starts.rank(row)?, back })
+            },
         )
     }
 

@@ -66,6 +66,11 @@ impl Totals {
         self.census.rows() - self.census.pieces * k as u64
     }
 
+    /// The size of the index.
+    pub fn file_bytes(&self, shape: Shape) -> u64 {
+        Sections::new(shape, self).checksum.end as u64
+    }
+
     /// The low bits of a sample, which hold its offset. The sequence's number is above them.
     pub fn offset_bits(&self) -> u32 {
         u64::BITS - self.longest.leading_zeros()

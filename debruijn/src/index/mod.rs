@@ -28,7 +28,7 @@ mod tests;
 pub use batch::{Batch, Run};
 pub use bwt::Block;
 pub use error::Defect;
-pub use fm::{FmIndex, Location, Sizes};
+pub use fm::{FmIndex, Location, Sizes, Stop};
 pub use format::{Shape, VERSION, is_index};
 pub use search::{Hit, Searcher};
 pub use spell::{Piece, Pieces};

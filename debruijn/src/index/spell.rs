@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::FmIndex;
-use super::lanes::LANES;
+use super::lanes::{LANES, take_turns};
 
 /// A stretch of an indexed sequence.
 #[derive(Clone, Debug, Default)]
@@ -69,20 +69,21 @@ impl Pieces<'_> {
                     break;
                 }
                 bases += lanes.len();
-                let mut index = 0;
-                while let Some((piece, row)) = lanes.get_mut(index) {
-                    let Some((base, previous)) = bwt.back(*row) else {
-                        lanes.swap_remove(index);
-                        continue;
-                    };
-                    bwt.prefetch(previous);
-                    pieces[*piece].codes.push(base);
-                    if self.with_rows {
-                        pieces[*piece].rows.push(previous);
-                    }
-                    *row = previous;
-                    index += 1;
-                }
+                take_turns(
+                    &mut lanes,
+                    #[inline(always)]
+                    |(piece, row)| {
+                        let Some((base, previous)) = bwt.back(*row) else { return false };
+                        pieces[*piece].codes.push(base);
+                        if self.with_rows {
+                            pieces[*piece].rows.push(previous);
+                        }
+                        *row = previous;
+                        true
+                    },
+                    #[inline(always)]
+                    |&(_, row)| bwt.prefetch(row),
+                );
             },
         );
         for piece in &mut pieces {

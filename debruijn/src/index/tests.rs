@@ -128,9 +128,11 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
         }
     }
     let (mut stored, mut ids) = (sequences.iter().flat_map(|sequence| sequence.windows(k)), Vec::new());
-    index.for_each_edges(|row, edges| {
-        assert_eq!(edges, naive_edges(stored.next().unwrap(), |kmer| truth.contains_key(kmer)));
-        ids.push(index.id(row).unwrap());
+    index.for_each_edges(|rows, edges| {
+        for (&row, &edges) in rows.iter().zip(edges) {
+            assert_eq!(edges, naive_edges(stored.next().unwrap(), |kmer| truth.contains_key(kmer)));
+            ids.push(index.id(row).unwrap());
+        }
     });
     ids.sort_unstable();
     assert!(stored.next().is_none() && ids.into_iter().eq(0..index.kmers()));
@@ -225,9 +227,13 @@ fn damage_under_a_right_checksum_causes_no_panic() {
         changed[body..][..4].copy_from_slice(&checksum.to_le_bytes());
         let Ok(index) = FmIndex::from_bytes(&changed) else { continue };
         accepted += usize::from(changed != bytes);
-        index.for_each_edges(|row, _| drop((index.locate(row), index.id(row).map(|id| index.kmer(id)))));
+        index.for_each_edges(|rows, _| {
+            for &row in rows {
+                drop((index.locate(row), index.id(row).map(|id| index.kmer(id))));
+            }
+        });
         let mut batch = Batch::new(index.shape().k);
-        batch.push_codes(0, 0, read.iter().copied());
+        batch.push_codes(0, 0, &read);
         index.find_all(&mut batch, &mut Searcher::default());
     }
     assert!(accepted > 0);

@@ -34,7 +34,7 @@ pub use self::batch::{BATCH_BASES, Batch, Place, Run};
 pub use self::error::{Cause, Error, quoted, shown_path};
 use self::file::Input;
 pub use self::file::{Fingerprint, is_pipe};
-pub(crate) use self::kernel::pack;
+pub use self::kernel::pack;
 pub use self::paths::read_list;
 pub use self::reader::{Reader, Task};
 use self::stream::Stream;

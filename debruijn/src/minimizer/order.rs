@@ -18,7 +18,7 @@ const OCTAVE_BITS: u32 = 4;
 const LEAST_OCTAVE: u32 = HASH_BITS - (1 << OCTAVE_BITS);
 
 /// How junctions are spread: by minimizers of `l` bases, over `partitions << bucket_bits` buckets.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Layout {
     /// The k-mer length.
     pub k: usize,

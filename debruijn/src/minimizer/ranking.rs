@@ -9,9 +9,10 @@ use std::ops::Range;
 use crate::packed::{mask, reverse_complement_word, word_at};
 
 /// The paper's three orders.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Ordering {
     /// Rarest first.
+    #[default]
     Frequency,
     /// By a hash.
     Random,

@@ -1,5 +1,6 @@
 //! A shard's BWT in memory, and the two things that are done with another text against it.
 
+use std::cell::Cell;
 use std::io;
 
 use memmap2::MmapMut;
@@ -8,7 +9,7 @@ use super::tape::Tape;
 use super::{Error, Record, Records, Result, Shard};
 use crate::index::batch::{Batch, is_palindrome};
 use crate::index::bwt::{Block, Bwt, Directory};
-use crate::index::lanes::LANES;
+use crate::index::lanes::{LANES, take_turns};
 use crate::index::machine::{self, prefetch};
 use crate::index::prefixes::Prefixes;
 use crate::index::repeats;
@@ -70,35 +71,39 @@ impl Resident {
         let (bwt, mut records) = (self.bwt(), Records::new(&other.text));
         let mut counts = machine::zeroed(bwt.rows() as usize + 1)?;
         let mut carries = Vec::with_capacity((other.census.rows() / 256) as usize);
-        let (mut lanes, mut record) = (Vec::with_capacity(LANES), Record::default());
-        while lanes.len() < LANES && records.read(&mut record)? {
-            lanes.push(Lane { at: record.bases(), row: sign_row, record: std::mem::take(&mut record) });
-        }
-        let gaps = &mut counts[..];
+        let (gaps, mut lanes) =
+            (Cell::from_mut(&mut counts[..]).as_slice_of_cells(), Vec::with_capacity(LANES));
         bwt.tuned(
             #[inline(always)]
             |bwt| {
-                while !lanes.is_empty() {
-                    for lane in lanes.iter().rev() {
-                        bwt.prefetch(lane.row);
-                        prefetch(gaps, lane.row as usize);
+                while !(lanes.is_empty() && records.is_at_end()) {
+                    let mut record = Record::default();
+                    while lanes.len() < LANES && records.read(&mut record)? {
+                        lanes.push(Lane {
+                            at: record.bases(),
+                            row: sign_row,
+                            record: std::mem::take(&mut record),
+                        });
                     }
-                    for index in (0..lanes.len()).rev() {
-                        let lane = &mut lanes[index];
-                        let gap = &mut gaps[lane.row as usize];
-                        *gap = gap.wrapping_add(1);
-                        if *gap == 0 {
-                            carries.push(lane.row);
-                        }
-                        if lane.at > 0 {
-                            lane.at -= 1;
-                            lane.row = bwt.rank(lane.record.base(lane.at), lane.row);
-                        } else if records.read(&mut lane.record)? {
-                            (lane.at, lane.row) = (lane.record.bases(), sign_row);
-                        } else {
-                            lanes.swap_remove(index);
-                        }
-                    }
+                    take_turns(
+                        &mut lanes,
+                        #[inline(always)]
+                        |lane| {
+                            let gap = &gaps[lane.row as usize];
+                            gap.set(gap.get().wrapping_add(1));
+                            if gap.get() == 0 {
+                                carries.push(lane.row);
+                            }
+                            let Some(at) = lane.at.checked_sub(1) else { return false };
+                            (lane.at, lane.row) = (at, bwt.rank(lane.record.base(at), lane.row));
+                            true
+                        },
+                        #[inline(always)]
+                        |lane| {
+                            bwt.prefetch(lane.row);
+                            prefetch(gaps, lane.row as usize);
+                        },
+                    );
                 }
                 io::Result::Ok(())
             },
@@ -114,7 +119,7 @@ impl Resident {
         while !records.is_at_end() {
             batch.clear();
             while !batch.is_full() && records.read(&mut record)? {
-                batch.push_codes(0, 0, record.codes());
+                batch.push_packed(0, 0, record.bytes(), 0..record.bases());
             }
             for repeat in repeats::find(self.bwt(), &prefixes, &mut batch, u32::from(own)) {
                 let kmer = batch.window(&batch.runs()[repeat.run], repeat.window);

@@ -124,6 +124,11 @@ impl Record {
         (self.0[HEAD + index / 32] >> (index % 32 * 2)) as u8 & 3
     }
 
+    /// Its bases, packed.
+    pub(super) fn bytes(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.0[HEAD..])
+    }
+
     pub(super) fn codes(&self) -> impl ExactSizeIterator<Item = u8> {
         (0..self.bases()).map(|index| self.base(index))
     }

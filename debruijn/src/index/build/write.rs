@@ -8,8 +8,8 @@ use super::{Error, Plan, Result, Shard};
 use crate::index::bits;
 use crate::index::format::{self, ALIGN};
 
-/// Writes the index from the shard of all pieces and the text's cuts, and returns its size in bytes.
-pub fn write<T: Tape>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn Write) -> Result<u64> {
+/// Writes the index from the shard of all pieces and the text's cuts.
+pub fn write<T: Tape>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn Write) -> Result<()> {
     let Plan { shape, totals, .. } = *plan;
     let mut file =
         Sealed { output: BufWriter::with_capacity(1 << 16, output), hasher: <_>::default(), len: 0 };
@@ -27,8 +27,7 @@ pub fn write<T: Tape>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn 
     }
     file.numbers(&shard.samples, totals.sample_bytes())?;
     file.words(&[u64::from(file.hasher.clone().finalize())])?;
-    file.output.flush().map_err(Error::Output)?;
-    Ok(file.len)
+    file.output.flush().map_err(Error::Output)
 }
 
 /// An output that keeps its length and checksum.

@@ -1,0 +1,34 @@
+//! `unitide dump`.
+
+use std::path::PathBuf;
+
+use super::Outcome;
+use super::index_args::{IndexArgs, PlainArgs};
+
+/// Write the sequences or the k-mers of an index
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide dump graph.udx -o unitigs.fa
+  unitide dump graph.udx --kmers | head")]
+pub struct Args {
+    #[command(flatten)]
+    index: IndexArgs,
+
+    /// The file to write; .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    /// One k-mer a line, in place of FASTA
+    #[arg(long)]
+    kmers: bool,
+
+    #[command(flatten)]
+    plain: PlainArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let index = self.index.open(self.plain.memory)?;
+        Ok(if self.kmers { index.write_kmers(&self.output) } else { index.write_sequences(&self.output) }?)
+    }
+}

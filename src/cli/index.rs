@@ -1,0 +1,97 @@
+//! `unitide index`, and the options that `build --index` shares with it.
+
+use std::path::PathBuf;
+
+use unitide::index::Layout;
+use unitide::{IndexOptions, IndexSummary};
+
+use super::Outcome;
+use super::cluster_args::ClusterArgs;
+use super::run_args::RunArgs;
+
+/// Build the FM-index of a graph
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide index graph.fa -o graph.udx
+  unitide index graph.gfa --ids --locate -o graph.udx
+  unitide index simplitigs.fa.gz -k 55 -w 1 -m 64M -o graph.udx")]
+pub struct Args {
+    /// Unitigs or simplitigs in FASTA or GFA, plain or compressed; - is standard input
+    graph: PathBuf,
+
+    /// The index to write; - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    /// K-mer length; FASTA with no links needs it [default: a GFA's own, or 31]
+    #[arg(short, value_parser = clap::value_parser!(u8).range(3..))]
+    k: Option<u8>,
+
+    /// Write an account of the run, as .json or .html
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+
+    #[command(flatten)]
+    layout: LayoutArgs,
+
+    #[command(flatten)]
+    run: RunArgs,
+
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Index")]
+pub struct LayoutArgs {
+    /// Give each k-mer an id from 0 to n-1
+    #[arg(long)]
+    ids: bool,
+
+    /// Store each k-mer's unitig, offset and strand
+    #[arg(long)]
+    locate: bool,
+
+    /// Bytes in a block: 64, 128, 256 or 512; larger is smaller and slower
+    #[arg(long, value_name = "BYTES", default_value_t = Layout::default().block)]
+    block: usize,
+}
+
+impl LayoutArgs {
+    pub fn layout(&self) -> Layout {
+        let mut layout = Layout::default();
+        (layout.ids, layout.locate, layout.block) = (self.ids, self.locate, self.block);
+        layout
+    }
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let process = self.run.start(Some(&self.cluster))?;
+        if process.is_first {
+            refuse_terminal(&self.output)?;
+        }
+        let mut options = IndexOptions::default();
+        (options.k, options.layout) = (self.k.map(usize::from), self.layout.layout());
+        (options.report, options.run) = (self.report, process.options.clone());
+        let IndexSummary { unitigs, kmers, bytes, .. } = unitide::index(&self.graph, &self.output, &options)?;
+        if process.is_first {
+            let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;
+            process.progress.finish(&format!(
+                "{unitigs} sequences, {kmers} k-mers, {bytes} bytes, {bits:.2} bits a k-mer"
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn refuse_terminal(output: &std::path::Path) -> Outcome {
+    if output.as_os_str() == "-" && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
+        let message = "an index is binary, and is not written to a terminal: name a file with -o\n";
+        return Err(super::Failure::Usage(clap::Error::raw(
+            clap::error::ErrorKind::MissingRequiredArgument,
+            message,
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,46 @@
+//! `unitide query`.
+
+use std::path::PathBuf;
+
+use unitide::index::{QueryOptions, QuerySummary};
+
+use super::Outcome;
+use super::index_args::IndexArgs;
+use super::input_args::InputArgs;
+use super::run_args::RunArgs;
+
+/// Look up the k-mers of reads, genomes or a k-mer list in an index
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide query graph.udx reads.fq.gz
+  unitide query graph.udx genes.fa --per-kmer -o kmers.tsv.gz")]
+pub struct Args {
+    #[command(flatten)]
+    index: IndexArgs,
+
+    #[command(flatten)]
+    inputs: InputArgs,
+
+    /// The table to write; .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    /// A line for each k-mer, with its id and location if the index has them
+    #[arg(long)]
+    per_kmer: bool,
+
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let (inputs, process) = (self.inputs.paths()?, self.run.start(None)?);
+        let mut options = QueryOptions::default();
+        (options.per_kmer, options.run) = (self.per_kmer, process.options.clone());
+        let index = self.index.open(self.run.memory)?;
+        let QuerySummary { records, kmers, found, .. } = index.query(&inputs, &self.output, &options)?;
+        process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));
+        Ok(())
+    }
+}

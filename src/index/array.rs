@@ -1,0 +1,96 @@
+//! Data for each k-mer, in an array over the index's ids.
+
+use super::Index;
+use crate::{Error, Result};
+
+/// A number of a fixed width for each k-mer of an index, packed with no padding.
+///
+/// The index supplies the keys, so 43 bits for each k-mer cost just 43 bits. For data of whole bytes,
+/// a `Vec` of [`Index::len`] items does as well.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+/// # std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGA\n")?;
+/// # let mut options = unitide::IndexOptions::default();
+/// # options.layout.ids = true;
+/// # unitide::index(&graph, &file, &options)?;
+/// let index = unitide::Index::open(&file)?; // of AACCTGA, at k = 5, with ids
+/// let mut counts = unitide::index::KmerArray::new(&index, 10)?;
+/// for id in index.lookup(["AACCTG", "CAGGT"]).filter_map(|kmer| kmer.id()) {
+///     counts.set(id, (counts.get(id) + 1).min(1023));
+/// }
+/// assert_eq!(index.id("ACCTG")?.map(|id| counts.get(id)), Some(2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct KmerArray {
+    /// With room for a whole word at the last number's first byte.
+    bytes: Vec<u8>,
+    len: u64,
+    bits: u32,
+}
+
+impl KmerArray {
+    /// The widest numbers. One then fits a word that starts at its first byte.
+    pub const MAX_BITS: u32 = 56;
+
+    /// A zero of `bits` bits for each k-mer of an index that has ids.
+    pub fn new(index: &Index, bits: u32) -> Result<Self> {
+        index.require_ids()?;
+        if !(1..=Self::MAX_BITS).contains(&bits) {
+            return Err(Error::options(format!(
+                "a k-mer array takes 1 to {} bits, not {bits}",
+                Self::MAX_BITS
+            )));
+        }
+        Ok(Self { bytes: vec![0; (index.len() * u64::from(bits) / 8 + 8) as usize], len: index.len(), bits })
+    }
+
+    /// The memory that it takes, in bytes.
+    pub fn bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// The number of the k-mer with an id.
+    ///
+    /// # Panics
+    ///
+    /// If the index has no such id.
+    #[inline]
+    pub fn get(&self, id: u64) -> u64 {
+        let (byte, shift) = self.place(id);
+        self.word(byte) >> shift & self.mask()
+    }
+
+    /// Stores the low bits of `value` as the number of the k-mer with an id.
+    ///
+    /// # Panics
+    ///
+    /// If the index has no such id.
+    #[inline]
+    pub fn set(&mut self, id: u64, value: u64) {
+        let (byte, shift) = self.place(id);
+        let word = self.word(byte) & !(self.mask() << shift) | (value & self.mask()) << shift;
+        self.bytes[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
+    }
+
+    #[inline]
+    fn place(&self, id: u64) -> (usize, u64) {
+        assert!(id < self.len, "no k-mer has the id {id}");
+        let bit = id * u64::from(self.bits);
+        ((bit / 8) as usize, bit % 8)
+    }
+
+    #[inline]
+    fn word(&self, byte: usize) -> u64 {
+        let mut word = [0; 8];
+        word.copy_from_slice(&self.bytes[byte..byte + 8]);
+        u64::from_le_bytes(word)
+    }
+
+    #[inline]
+    fn mask(&self) -> u64 {
+        (1 << self.bits) - 1
+    }
+}

@@ -1,0 +1,84 @@
+//! Reading the indexed sequences and k-mers back.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::{Index, letter, letters};
+use crate::output::Output;
+use crate::{Error, Result};
+
+impl Index {
+    /// The sequences that were indexed, in their order and on their strands.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+    /// std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTG\nS\t1\tGATTA\n")?;
+    /// unitide::index(&graph, &file, &unitide::IndexOptions::default())?;
+    /// let index = unitide::Index::open(&file)?;
+    /// assert!(index.sequences().eq(["AACCTG", "GATTA"]));
+    /// assert!(index.kmers().eq(["AACCT", "ACCTG", "GATTA"]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn sequences(&self) -> impl Iterator<Item = String> {
+        let (mut pieces, overlap) = (self.fm.pieces(false).peekable(), self.k() - 1);
+        std::iter::from_fn(move || {
+            let mut sequence = letters(&pieces.next()?.codes);
+            while let Some(piece) = pieces.next_if(|piece| piece.continues) {
+                sequence += &letters(piece.codes.get(overlap..).unwrap_or_default());
+            }
+            Some(sequence)
+        })
+    }
+
+    /// Every k-mer once, in the order of the sequences and on their strands.
+    pub fn kmers(&self) -> impl Iterator<Item = String> {
+        let k = self.k();
+        self.fm.pieces(false).flat_map(move |piece| {
+            let text = letters(&piece.codes);
+            (k..=text.len()).map(move |end| text[end - k..end].to_owned())
+        })
+    }
+
+    /// Writes the [`sequences`](Self::sequences) as FASTA, named by their numbers, without holding one.
+    ///
+    /// The path `-` is standard output, and one that ends in `.gz` or `.zst` is compressed.
+    pub fn write_sequences(&self, output: impl AsRef<Path>) -> Result<()> {
+        let mut begun = 0;
+        self.write_pieces(output.as_ref(), |output, text, continues| {
+            if continues {
+                return output.write_all(text.get(self.k() - 1..).unwrap_or_default());
+            }
+            writeln!(output, "{}>{begun}", if begun > 0 { "\n" } else { "" })?;
+            begun += 1;
+            output.write_all(text)
+        })
+        .and_then(|mut output| {
+            output.write_all(if self.is_empty() { b"" } else { b"\n" }).map_err(Error::output)?;
+            output.commit()
+        })
+    }
+
+    /// Writes the [`kmers`](Self::kmers), one a line.
+    pub fn write_kmers(&self, output: impl AsRef<Path>) -> Result<()> {
+        let write = |output: &mut Output, text: &[u8], _| {
+            text.windows(self.k())
+                .try_for_each(|kmer| output.write_all(kmer).and_then(|()| output.write_all(b"\n")))
+        };
+        self.write_pieces(output.as_ref(), write)?.commit()
+    }
+
+    /// Gives `write` each piece's letters, and whether it continues the one before.
+    fn write_pieces(
+        &self,
+        path: &Path,
+        mut write: impl FnMut(&mut Output, &[u8], bool) -> io::Result<()>,
+    ) -> Result<Output> {
+        let mut output = Output::create_apart_from(path, std::slice::from_ref(&self.path))?;
+        for mut piece in self.fm.pieces(false) {
+            piece.codes.iter_mut().for_each(|code| *code = letter(*code));
+            write(&mut output, &piece.codes, piece.continues).map_err(Error::output)?;
+        }
+        Ok(output)
+    }
+}

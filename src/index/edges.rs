@@ -1,0 +1,90 @@
+//! The neighbours of a k-mer.
+
+use debruijn::index::Hit;
+use debruijn::packed::LETTERS;
+
+use super::{Index, letters};
+use crate::Result;
+
+/// Which of its eight possible neighbours a k-mer has, in a byte.
+///
+/// Bits 0 to 3 are the successors that end in A, C, G and T, and bits 4 to 7 the predecessors that
+/// start with them.
+///
+/// ```
+/// let edges = unitide::index::Edges::from_bits(0b0001_0110);
+/// assert!(edges.successors().eq(*b"CG") && edges.predecessors().eq(*b"A"));
+/// assert!(edges.reverse_complement().successors().eq(*b"T"));
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Edges(u8);
+
+impl Edges {
+    /// The edges that a byte holds.
+    #[inline]
+    pub fn from_bits(bits: u8) -> Self {
+        Self(bits)
+    }
+
+    /// The byte.
+    #[inline]
+    pub fn bits(self) -> u8 {
+        self.0
+    }
+
+    /// The edges of the k-mer's reverse complement.
+    #[inline]
+    pub fn reverse_complement(self) -> Self {
+        Self(self.0.reverse_bits())
+    }
+
+    /// The last letter of each successor.
+    pub fn successors(self) -> impl Iterator<Item = u8> {
+        (0..4).filter(move |base| self.0 >> base & 1 == 1).map(|base| LETTERS[base])
+    }
+
+    /// The first letter of each predecessor.
+    pub fn predecessors(self) -> impl Iterator<Item = u8> {
+        Self(self.0 >> 4).successors()
+    }
+}
+
+impl Index {
+    /// The k-mers of the graph that overlap a k-mer by k−1 bases, whether or not it is there itself.
+    pub fn edges(&self, kmer: impl AsRef<[u8]>) -> Result<Edges> {
+        Ok(Edges(self.fm.edges(self.encode(kmer.as_ref(), &mut [0; 255])?)))
+    }
+
+    /// The k-mers that follow one, on its strand and in alphabetical order.
+    pub fn successors(&self, kmer: impl AsRef<[u8]>) -> Result<Vec<String>> {
+        let mut codes = [0; 255];
+        let junction = &self.encode(kmer.as_ref(), &mut codes)?[1..];
+        let lasts = Edges(self.fm.around(junction).1).successors();
+        Ok(lasts.map(|last| format!("{}{}", letters(junction), char::from(last))).collect())
+    }
+
+    /// The k-mers that precede one, on its strand and in alphabetical order.
+    pub fn predecessors(&self, kmer: impl AsRef<[u8]>) -> Result<Vec<String>> {
+        let mut codes = [0; 255];
+        let junction = &self.encode(kmer.as_ref(), &mut codes)?[..self.k() - 1];
+        let firsts = Edges(self.fm.around(junction).0 << 4).predecessors();
+        Ok(firsts.map(|first| format!("{}{}", char::from(first), letters(junction))).collect())
+    }
+
+    /// Gives `visit` the id of every k-mer, and the edges of its [`Forward`](super::Strand::Forward) strand.
+    ///
+    /// It is tens of times faster than asking for each k-mer's [`edges`](Self::edges).
+    pub fn for_each_edges(&self, mut visit: impl FnMut(u64, Edges)) -> Result<()> {
+        self.require_ids()?;
+        let (mut hits, mut ids, mut sound) = (Vec::new(), Vec::new(), true);
+        self.fm.for_each_edges(|rows, edges| {
+            hits.clear();
+            hits.extend(rows.iter().map(|&row| Hit::new(row, false)));
+            self.fm.ids(&hits, &mut ids);
+            for (id, &edges) in ids.iter().zip(edges) {
+                id.map_or_else(|| sound = false, |id| visit(id, Edges(edges)));
+            }
+        });
+        if sound { Ok(()) } else { Err(self.damaged()) }
+    }
+}

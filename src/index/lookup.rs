@@ -1,0 +1,172 @@
+//! Looking up many k-mers at once.
+
+use debruijn::index::{Batch, Hit, Run, Searcher};
+
+use super::{Index, Location, Strand, no_kmer};
+use crate::Result;
+
+impl Index {
+    /// Looks up every k-mer of some sequences, in order. None spans a letter that is no base.
+    ///
+    /// This is the fast way to ask: dozens of searches overlap their waits for memory, and along a
+    /// read most k-mers cost one step. It reads ahead by about 64,000 bases, so give it many reads.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+    /// # std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGA\n")?;
+    /// # unitide::index(&graph, &file, &unitide::IndexOptions::default())?;
+    /// let index = unitide::Index::open(&file)?; // of AACCTGA, at k = 5
+    /// let found = index.lookup(["TACCTGNTCAGG", "CAGGT"]).filter(|kmer| kmer.is_found());
+    /// let places: Vec<_> = found.map(|kmer| (kmer.sequence, kmer.position)).collect();
+    /// assert_eq!(places, [(0, 1), (0, 7), (1, 0)]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn lookup<S>(&self, sequences: S) -> Lookups<'_, S::IntoIter>
+    where
+        S: IntoIterator<Item: AsRef<[u8]>>,
+    {
+        Lookups {
+            index: self,
+            sequences: sequences.into_iter().fuse().enumerate(),
+            rest: None,
+            batch: Batch::new(self.k()),
+            searcher: Searcher::default(),
+            ids: Vec::new(),
+            runs_begun: 0,
+            sequence: 0,
+            position: 0,
+            slots: 0..0,
+        }
+    }
+
+    /// Whether each of some k-mers is in the graph. Anything but k bases is an error.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+    /// # std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGA\n")?;
+    /// # unitide::index(&graph, &file, &unitide::IndexOptions::default())?;
+    /// let index = unitide::Index::open(&file)?; // of AACCTGA, at k = 5
+    /// assert_eq!(index.contains_batch(&["AACCT", "AAAAA", "tcagg"])?, [true, false, true]);
+    /// assert!(index.contains_batch(&["AACCN"]).is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn contains_batch(&self, kmers: &[impl AsRef<[u8]>]) -> Result<Vec<bool>> {
+        kmers.iter().try_for_each(|kmer| self.check_length(kmer.as_ref()))?;
+        let answers = self.lookup(kmers).enumerate().take_while(|(number, kmer)| kmer.sequence == *number);
+        let found: Vec<bool> = answers.map(|(_, kmer)| kmer.is_found()).collect();
+        match kmers.get(found.len()) {
+            Some(skipped) => Err(no_kmer(skipped.as_ref(), "it has a letter other than ACGT")),
+            None => Ok(found),
+        }
+    }
+}
+
+/// The answer about one k-mer of a sequence.
+#[derive(Clone, Copy, Debug)]
+pub struct Lookup<'a> {
+    /// The number of the sequence, from 0.
+    pub sequence: usize,
+    /// Where the k-mer starts in it, from 0.
+    pub position: usize,
+    index: &'a Index,
+    hit: Option<Hit>,
+    id: Option<u64>,
+}
+
+impl Lookup<'_> {
+    /// Whether the k-mer is in the graph.
+    #[inline]
+    pub fn is_found(&self) -> bool {
+        self.hit.is_some()
+    }
+
+    /// The strand that the index holds, if the k-mer is found.
+    #[inline]
+    pub fn strand(&self) -> Option<Strand> {
+        self.hit.map(|hit| if hit.is_reverse() { Strand::Reverse } else { Strand::Forward })
+    }
+
+    /// Its id, if it is found and the index has ids.
+    #[inline]
+    pub fn id(&self) -> Option<u64> {
+        self.id
+    }
+
+    /// Where it is, if it is found and the index has locations. This takes up to 32 more steps.
+    pub fn location(&self) -> Option<Location> {
+        self.index.location(self.hit?)
+    }
+}
+
+/// The iterator of [`Index::lookup`].
+pub struct Lookups<'a, S: Iterator> {
+    index: &'a Index,
+    sequences: std::iter::Enumerate<std::iter::Fuse<S>>,
+    /// A sequence that did not fit the last batch: its number, itself, and its next k-mer's start.
+    rest: Option<(usize, S::Item, usize)>,
+    batch: Batch,
+    searcher: Searcher,
+    ids: Vec<Option<u64>>,
+    runs_begun: usize,
+    /// The next k-mer of the current run, and the slots of all that are left of it.
+    sequence: usize,
+    position: usize,
+    slots: std::ops::Range<usize>,
+}
+
+impl<S: Iterator<Item: AsRef<[u8]>>> Lookups<'_, S> {
+    /// Searches the next batch, or gives `None` if the sequences are used up.
+    fn refill(&mut self) -> Option<()> {
+        self.batch.clear();
+        let mut is_empty = true;
+        while !self.batch.is_full()
+            && let Some((number, sequence, start)) =
+                self.rest.take().or_else(|| self.sequences.next().map(|(number, item)| (number, item, 0)))
+        {
+            let (letters, next) = (&sequence.as_ref()[start..], start + Batch::FULL);
+            let taken = letters.len().min(Batch::FULL + self.index.k() - 1);
+            self.batch.push_letters(number, start as u64, &letters[..taken]);
+            self.rest = (taken < letters.len()).then_some((number, sequence, next));
+            is_empty = false;
+        }
+        let hits = self.index.fm.find_all(&mut self.batch, &mut self.searcher);
+        if self.index.fm.shape().ids {
+            self.index.fm.ids(hits, &mut self.ids);
+        }
+        self.runs_begun = 0;
+        (!is_empty).then_some(())
+    }
+
+    fn begin_run(&mut self) -> Option<()> {
+        while self.runs_begun == self.batch.runs().len() {
+            self.refill()?;
+        }
+        let Run { sequence, position, windows, slot, .. } = self.batch.runs()[self.runs_begun];
+        (self.sequence, self.position, self.slots) = (sequence, position as usize, slot..slot + windows);
+        self.runs_begun += 1;
+        Some(())
+    }
+}
+
+impl<'a, S: Iterator<Item: AsRef<[u8]>>> Iterator for Lookups<'a, S> {
+    type Item = Lookup<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Lookup<'a>> {
+        if self.slots.is_empty() {
+            self.begin_run()?;
+        }
+        let slot = self.slots.next()?;
+        let (hit, id) = (self.searcher.hits()[slot], self.ids.get(slot).copied().flatten());
+        self.position += 1;
+        Some(Lookup { sequence: self.sequence, position: self.position - 1, index: self.index, hit, id })
+    }
+}
+
+impl<S: Iterator> std::fmt::Debug for Lookups<'_, S> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Lookups").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,214 @@
+//! The FM-index of a graph: building it, and asking it about k-mers.
+//!
+//! [`index`](crate::index()) writes an index file, and [`Index`] answers from one. K-mers are given as letters of
+//! either case, with U as T, and are found on either strand.
+
+mod array;
+pub(crate) mod build;
+mod dump;
+mod edges;
+mod lookup;
+mod query;
+mod stats;
+pub(crate) mod tap;
+mod walk;
+
+use std::path::{Path, PathBuf};
+
+use cluster::Needs;
+use debruijn::index::{self as fm, FmIndex, Hit};
+use debruijn::input::{quoted, shown_path};
+use debruijn::packed::{self, LETTERS};
+
+pub use self::array::KmerArray;
+pub use self::build::Layout;
+pub use self::edges::Edges;
+pub use self::lookup::{Lookup, Lookups};
+pub use self::query::{QueryOptions, QuerySummary};
+pub use self::stats::{Bounds, IndexBytes, IndexStats};
+pub use self::walk::{Marks, Walk, spell_unitig};
+use crate::{Error, ErrorKind, Result};
+
+/// The memory of the hungriest query or iteration that is not given a budget of its own.
+const WORKING_MEMORY: u64 = 6 << 20;
+
+/// An open index: the k-mers of a graph in about 2.4 bits for each base of its sequences.
+///
+/// It is read-only, and any number of threads may share it.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+/// std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGA\nS\t1\tCTGAGTC\nS\t2\tCTGATTG\n")?;
+/// let mut options = unitide::IndexOptions::default();
+/// (options.layout.ids, options.layout.locate) = (true, true);
+/// unitide::index(&graph, &file, &options)?;
+///
+/// let index = unitide::Index::open(&file)?;
+/// assert!(index.contains("ACCTG")? && index.contains("CAGGT")? && !index.contains("AAAAA")?);
+/// assert_eq!(index.successors("CCTGA")?, ["CTGAG", "CTGAT"]);
+/// assert_eq!(index.predecessors("CTGAT")?, ["CCTGA"]);
+///
+/// let id = index.id("CAGGT")?.expect("it is there");
+/// assert_eq!(index.kmer(id)?, "ACCTG");
+/// let location = index.locate("GAGTC")?.expect("it is there");
+/// assert_eq!((location.unitig, location.offset), (1, 2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct Index {
+    fm: FmIndex,
+    path: PathBuf,
+}
+
+/// Which strand of a k-mer the index holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Strand {
+    /// The k-mer as it was asked for. One that is its own reverse complement is always forward.
+    Forward,
+    /// Its reverse complement.
+    Reverse,
+}
+
+/// Where a k-mer is in the sequences that were indexed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Location {
+    /// The number of the record in the graph's file, from 0.
+    pub unitig: u64,
+    /// Where the k-mer or its reverse complement starts in that record, from 0.
+    pub offset: u64,
+    /// Which of the two starts there.
+    pub strand: Strand,
+}
+
+impl Index {
+    /// Maps an index file, and reads it once to check it.
+    ///
+    /// A cut-off, damaged or newer file is an error. The file may be deleted or replaced while it is
+    /// open, but must not be rewritten in place.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let fm = FmIndex::open(path).map_err(|defect| blame(path, ErrorKind::Input, defect))?;
+        Ok(Self { fm, path: path.to_owned() })
+    }
+
+    /// As [`open`](Self::open), but first refuses an index that would take the process past `memory` bytes.
+    pub fn open_within(path: impl AsRef<Path>, memory: u64) -> Result<Self> {
+        let bytes = path.as_ref().metadata().map_or(0, |file| file.len());
+        // The tables that opening makes are less than this part of any file.
+        let needs = Needs { process: bytes + bytes / 11, least: WORKING_MEMORY, ample: WORKING_MEMORY };
+        needs.divide(memory, 1).map_err(|error| blame(path.as_ref(), ErrorKind::Memory, error))?;
+        Self::open(path)
+    }
+
+    /// The length of a k-mer.
+    pub fn k(&self) -> usize {
+        self.fm.shape().k
+    }
+
+    /// The number of k-mers, counting the two strands of one as one.
+    pub fn len(&self) -> u64 {
+        self.fm.kmers()
+    }
+
+    /// Whether there are no k-mers.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The options that it was built with.
+    pub fn layout(&self) -> Layout {
+        let shape = self.fm.shape();
+        Layout { ids: shape.ids, locate: shape.locate, block: shape.block.bytes() as usize }
+    }
+
+    /// Whether a k-mer is in the graph. Anything but k bases is an error.
+    ///
+    /// For many k-mers, [`contains_batch`](Self::contains_batch) and [`lookup`](Self::lookup) are
+    /// several times faster.
+    pub fn contains(&self, kmer: impl AsRef<[u8]>) -> Result<bool> {
+        Ok(self.find(kmer.as_ref())?.is_some())
+    }
+
+    /// A k-mer's id, which is below [`len`](Self::len) and the same from both strands.
+    ///
+    /// It needs an index with [`Layout::ids`].
+    pub fn id(&self, kmer: impl AsRef<[u8]>) -> Result<Option<u64>> {
+        self.require_ids()?;
+        self.find(kmer.as_ref())?.map(|hit| self.fm.id(hit.row()).ok_or_else(|| self.damaged())).transpose()
+    }
+
+    /// The k-mer that has an id, on its [`Forward`](Strand::Forward) strand.
+    pub fn kmer(&self, id: u64) -> Result<String> {
+        self.require_ids()?;
+        if id >= self.len() {
+            return Err(blame(&self.path, ErrorKind::Options, format!("it has no k-mer with the id {id}")));
+        }
+        self.fm.kmer(id).map(|codes| letters(&codes)).ok_or_else(|| self.damaged())
+    }
+
+    /// Where a k-mer is in the graph's file. It needs an index with [`Layout::locate`].
+    pub fn locate(&self, kmer: impl AsRef<[u8]>) -> Result<Option<Location>> {
+        if !self.layout().locate {
+            return Err(blame(&self.path, ErrorKind::Options, "it has no locations: index with --locate"));
+        }
+        self.find(kmer.as_ref())?.map(|hit| self.location(hit).ok_or_else(|| self.damaged())).transpose()
+    }
+
+    fn location(&self, hit: Hit) -> Option<Location> {
+        let fm::Location { sequence, offset } = self.fm.locate(hit.row())?;
+        Some(Location { unitig: sequence, offset, strand: Strand::of(hit) })
+    }
+
+    fn find(&self, kmer: &[u8]) -> Result<Option<Hit>> {
+        Ok(self.fm.find(self.encode(kmer, &mut [0; 255])?))
+    }
+
+    fn encode<'a>(&self, kmer: &[u8], codes: &'a mut [u8; 255]) -> Result<&'a [u8]> {
+        self.check_length(kmer)?;
+        for (code, &letter) in codes.iter_mut().zip(kmer) {
+            *code = packed::code(letter).ok_or_else(|| no_kmer(kmer, "it has a letter other than ACGT"))?;
+        }
+        Ok(&codes[..kmer.len()])
+    }
+
+    fn check_length(&self, kmer: &[u8]) -> Result<()> {
+        match kmer.len() {
+            len if len == self.k() => Ok(()),
+            len => Err(no_kmer(kmer, &format!("it has {len} letters, and the index has k = {}", self.k()))),
+        }
+    }
+
+    fn require_ids(&self) -> Result<()> {
+        let refusal = || blame(&self.path, ErrorKind::Options, "it has no ids: index with --ids");
+        self.layout().ids.then_some(()).ok_or_else(refusal)
+    }
+
+    /// For what only a file that was made to pass its checksum can show.
+    fn damaged(&self) -> Error {
+        blame(&self.path, ErrorKind::Input, fm::Defect::Damaged("its sections contradict each other"))
+    }
+}
+
+impl Strand {
+    fn of(hit: Hit) -> Self {
+        if hit.is_reverse() { Self::Reverse } else { Self::Forward }
+    }
+}
+
+fn blame(path: &Path, kind: ErrorKind, cause: impl std::fmt::Display) -> Error {
+    Error::new(kind, format!("{}: {cause}", shown_path(path)))
+}
+
+fn no_kmer(kmer: &[u8], why: &str) -> Error {
+    Error::new(ErrorKind::Input, format!("{} is no k-mer: {why}", quoted(kmer)))
+}
+
+fn letter(code: u8) -> u8 {
+    LETTERS[usize::from(code & 3)]
+}
+
+fn letters(codes: &[u8]) -> String {
+    codes.iter().map(|&code| char::from(letter(code))).collect()
+}

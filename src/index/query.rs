@@ -1,0 +1,332 @@
+//! Querying files of sequences on several threads, with the answers in input order.
+//!
+//! Each thread takes the next batch of the input with a ticket, searches it, and writes when its
+//! ticket's turn comes.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+
+use cluster::{Halt, Needs, Resources};
+use debruijn::index::{self as fm, Batch, Hit, Searcher};
+use debruijn::input::{self, Inputs, READER_MEMORY, Reader, Task};
+
+use super::{Index, letter};
+use crate::output::Output;
+use crate::{Error, Event, Result, RunOptions};
+
+/// What a thread holds beside its text: a batch as it is read and as it is searched, and its answers.
+const SEARCH_MEMORY: u64 = READER_MEMORY + 80 * input::BATCH_BASES as u64;
+
+/// The least and the most useful memory for a thread's text. When that is full it waits for its turn.
+const TEXT_MEMORY: std::ops::Range<u64> = 512 << 10..32 << 20;
+
+/// What [`Index::query`] writes, and how it runs.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct QueryOptions {
+    /// Write a line for each k-mer, in place of one for each record.
+    pub per_kmer: bool,
+    /// Threads and memory. The index itself counts against the ceiling.
+    pub run: RunOptions,
+}
+
+/// What a query read and found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct QuerySummary {
+    /// Records.
+    pub records: u64,
+    /// Their k-mers, without those that span an N.
+    pub kmers: u64,
+    /// Those of them that are in the graph.
+    pub found: u64,
+}
+
+impl Index {
+    /// Looks up the k-mers of any input that [`build`](crate::build) reads, and writes the table of
+    /// `unitide query` to `output`.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = |name| folder.path().join(name);
+    /// # std::fs::write(path("graph.gfa"), "H\tks:i:5\nS\t0\tAACCTGA\n")?;
+    /// # unitide::index(path("graph.gfa"), path("graph.udx"), &unitide::IndexOptions::default())?;
+    /// let index = unitide::Index::open(path("graph.udx"))?; // of AACCTGA, at k = 5
+    /// std::fs::write(path("reads.fa"), ">one\nTACCTGA\n")?;
+    /// index.query(&[path("reads.fa")], path("found.tsv"), &Default::default())?;
+    /// assert_eq!(std::fs::read_to_string(path("found.tsv"))?, "name\tkmers\tfound\none\t3\t2\n");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn query(
+        &self,
+        inputs: &[impl AsRef<Path>],
+        output: impl AsRef<Path>,
+        options: &QueryOptions,
+    ) -> Result<QuerySummary> {
+        let (run, output) = (options.run.for_job()?, output.as_ref());
+        let mut paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
+        let reading = input::Options { names: true, ..input::Options::new(self.k()) };
+        let mut inputs = Inputs::open(&paths, reading).map_err(Error::input)?;
+        let held = paths.iter().map(|path| 400 + 4 * path.as_os_str().len() as u64).sum::<u64>()
+            + inputs.decoder_memory()
+            + Output::memory(output);
+        let (threads, text_memory, spare) = self.divide(&run, held)?;
+        inputs.set_decoder_memory(inputs.decoder_memory().saturating_add(spare));
+        paths.push(self.path.clone());
+        let mut output = Output::create_apart_from(output, &paths)?;
+        output.write_all(self.header(options.per_kmer).as_bytes()).map_err(Error::output)?;
+
+        run.tell(Event::Phase { name: "query", steps: inputs.total_bytes() });
+        let source =
+            Source { tasks: inputs.whole_files().into_iter(), reader: None, tickets: 0, name: Vec::new() };
+        let sink = Sink { output, turn: 0, open: None, summary: QuerySummary::default() };
+        let (source, sink, turn_passed) = (Mutex::new(source), Mutex::new(sink), Condvar::new());
+        let job = Job {
+            index: self,
+            inputs,
+            run,
+            per_kmer: options.per_kmer,
+            text_memory,
+            source,
+            sink,
+            turn_passed,
+        };
+        std::thread::scope(|scope| {
+            // A thread that the system refuses leaves its share to the others.
+            (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, || job.work())));
+            job.work();
+        });
+        job.run.halt.take().map_or(Ok(()), Err).map_err(Error::run)?;
+        let mut sink = lock(&job.sink);
+        sink.close_record().map_err(Error::output)?;
+        sink.output.commit()?;
+        Ok(sink.summary)
+    }
+
+    /// The threads, the memory for each one's text, and what is left for a decompressor.
+    fn divide(&self, run: &RunOptions, held: u64) -> Result<(usize, usize, u64)> {
+        // With no ceiling given, the system may page out an index that does not fit.
+        let index = if run.memory.is_some() { self.stats().bytes.memory } else { 0 };
+        let (least, ample) = (SEARCH_MEMORY + TEXT_MEMORY.start, SEARCH_MEMORY + TEXT_MEMORY.end);
+        let (needs, ceiling) = (Needs { process: index + held, least, ample }, run.ceiling());
+        let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, Resources::detect().cores));
+        let budget = needs.divide(ceiling, threads).map_err(Error::run)?;
+        if run.memory.is_some() {
+            cluster::heap::limit_slack(budget);
+        }
+        // Half, since a vector that grows may hold twice its length.
+        let text = budget.percent(100).saturating_sub(SEARCH_MEMORY as usize) / 2;
+        Ok((threads, text, ceiling.saturating_sub(Needs { least: ample, ..needs }.ceiling(threads))))
+    }
+
+    fn header(&self, per_kmer: bool) -> String {
+        let ids = if self.layout().ids { "\tid" } else { "" };
+        let locations = if self.layout().locate { "\tunitig\toffset\tstrand" } else { "" };
+        if per_kmer {
+            format!("name\tposition\tkmer\tfound{ids}{locations}\n")
+        } else {
+            "name\tkmers\tfound\n".into()
+        }
+    }
+}
+
+struct Job<'a> {
+    index: &'a Index,
+    inputs: Inputs,
+    run: RunOptions,
+    per_kmer: bool,
+    text_memory: usize,
+    source: Mutex<Source>,
+    sink: Mutex<Sink>,
+    turn_passed: Condvar,
+}
+
+struct Source {
+    tasks: std::vec::IntoIter<Task>,
+    reader: Option<Reader>,
+    tickets: u64,
+    /// The name of the last record that was begun.
+    name: Vec<u8>,
+}
+
+struct Sink {
+    output: Output,
+    /// The ticket that may write.
+    turn: u64,
+    /// The name and counts of the last record, which may go on in the next batch.
+    open: Option<(Vec<u8>, Counts)>,
+    summary: QuerySummary,
+}
+
+/// K-mers, and those of them that were found.
+type Counts = [u64; 2];
+
+/// One thread's batch.
+#[derive(Default)]
+struct Share {
+    ticket: u64,
+    read: input::Batch,
+    /// The name of the record that was begun before it.
+    earlier_name: Vec<u8>,
+    searcher: Searcher,
+    ids: Vec<Option<u64>>,
+    text: Vec<u8>,
+}
+
+impl Job<'_> {
+    fn work(&self) {
+        let (mut share, mut batch) = (Share::default(), Batch::new(self.index.k()));
+        let mut work = || {
+            while self.read(&mut share)? {
+                self.search(&mut share, &mut batch);
+                if self.per_kmer {
+                    self.write_kmers(&mut share, &batch)?;
+                }
+                self.write_records(&mut share, &batch)?;
+                self.run.tell(Event::Progress(share.read.bytes_read));
+            }
+            Ok(())
+        };
+        work().unwrap_or_else(|error| self.halt().fail(error));
+        // Under the lock, so that a thread which has just seen no halt is waiting by now.
+        let _sink = lock(&self.sink);
+        self.turn_passed.notify_all();
+    }
+
+    fn halt(&self) -> &Halt {
+        &self.run.halt
+    }
+
+    /// Takes the next batch of the input, if there is one.
+    fn read(&self, share: &mut Share) -> cluster::Result<bool> {
+        let mut source = lock(&self.source);
+        loop {
+            self.halt().check()?;
+            let next =
+                source.reader.take().map(Ok).or_else(|| Some(self.inputs.reader(&source.tasks.next()?)));
+            let Some(mut reader) = next.transpose().map_err(cluster::Error::job)? else { return Ok(false) };
+            if reader.next(&mut share.read).map_err(cluster::Error::job)? {
+                source.reader = Some(reader);
+                break;
+            }
+        }
+        share.earlier_name.clone_from(&source.name);
+        if let Some(last) = share.read.names().len().checked_sub(1) {
+            share.read.name(last).clone_into(&mut source.name);
+        }
+        share.ticket = source.tickets;
+        source.tickets += 1;
+        Ok(true)
+    }
+
+    /// Numbers the records from 1, with 0 for one that was begun in an earlier batch.
+    fn search(&self, Share { read, searcher, .. }: &mut Share, batch: &mut Batch) {
+        batch.clear();
+        for (run, place) in read.runs.iter().zip(&read.places) {
+            let record = (place.record + 1).saturating_sub(read.first_record) as usize;
+            let bases = run.start as usize..(run.start + run.len) as usize;
+            batch.push_packed(record, place.position, read.bases.padded(), bases);
+        }
+        self.index.fm.find_all(batch, searcher);
+    }
+
+    fn write_kmers(&self, share: &mut Share, batch: &Batch) -> cluster::Result<()> {
+        let (fm, hits, text) = (&self.index.fm, share.searcher.hits(), &mut share.text);
+        fm.ids(hits, &mut share.ids);
+        let mut known: Option<(u64, fm::Location)> = None;
+        for run in batch.runs() {
+            let name =
+                run.sequence.checked_sub(1).map_or(&share.earlier_name[..], |index| share.read.name(index));
+            for (window, slot) in (run.slot..run.slot + run.windows).enumerate() {
+                text.extend_from_slice(name);
+                number(text, Some(run.position + window as u64));
+                text.push(b'\t');
+                text.extend(batch.window(run, window).iter().map(|&code| letter(code)));
+                number(text, Some(hits[slot].is_some().into()));
+                if fm.shape().ids {
+                    number(text, share.ids[slot]);
+                }
+                if fm.shape().locate {
+                    known = hits[slot].map(Hit::row).and_then(|row| Some((row, fm.locate_near(row, known)?)));
+                    number(text, known.map(|(_, location)| location.sequence));
+                    number(text, known.map(|(_, location)| location.offset));
+                    text.extend_from_slice(
+                        hits[slot].map_or(b"\t.", |hit| if hit.is_reverse() { b"\t-" } else { b"\t+" }),
+                    );
+                }
+                text.push(b'\n');
+                if text.len() >= self.text_memory {
+                    self.wait_for(share.ticket)?.output.write_all(text).map_err(cluster::Error::job)?;
+                    text.clear();
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts each record's k-mers, writes what is left of the batch's text, and passes the turn on.
+    fn write_records(&self, share: &mut Share, batch: &Batch) -> cluster::Result<()> {
+        let Share { ticket, read, searcher, text, .. } = share;
+        let mut counts: Vec<Counts> = vec![[0; 2]; read.names().len() + 1];
+        for run in batch.runs() {
+            counts[run.sequence][0] += run.windows as u64;
+            counts[run.sequence][1] +=
+                searcher.hits()[run.slot..][..run.windows].iter().flatten().count() as u64;
+        }
+        let mut last = None;
+        for (name, &counts) in read.names().zip(&counts[1..]).filter(|_| !self.per_kmer) {
+            last.replace((name, counts)).into_iter().for_each(|(name, counts)| line(text, name, counts));
+        }
+
+        let mut sink = self.wait_for(*ticket)?;
+        if let Some((_, open)) = &mut sink.open {
+            *open = [open[0] + counts[0][0], open[1] + counts[0][1]];
+        }
+        if let Some((name, counts)) = last {
+            sink.close_record().map_err(cluster::Error::job)?;
+            sink.open = Some((name.to_vec(), counts));
+        }
+        sink.output.write_all(text).map_err(cluster::Error::job)?;
+        text.clear();
+        sink.summary.records += read.records;
+        sink.summary.kmers += batch.windows() as u64;
+        sink.summary.found += counts.iter().map(|[_, found]| found).sum::<u64>();
+        sink.turn += 1;
+        self.turn_passed.notify_all();
+        Ok(())
+    }
+
+    fn wait_for(&self, ticket: u64) -> cluster::Result<MutexGuard<'_, Sink>> {
+        let waits = |sink: &mut Sink| sink.turn != ticket && self.halt().check().is_ok();
+        let sink =
+            self.turn_passed.wait_while(lock(&self.sink), waits).unwrap_or_else(PoisonError::into_inner);
+        self.halt().check().map(|()| sink)
+    }
+}
+
+impl Sink {
+    fn close_record(&mut self) -> std::io::Result<()> {
+        let mut text = Vec::new();
+        self.open.take().into_iter().for_each(|(name, counts)| line(&mut text, &name, counts));
+        self.output.write_all(&text)
+    }
+}
+
+fn line(text: &mut Vec<u8>, name: &[u8], [kmers, found]: Counts) {
+    text.extend_from_slice(name);
+    number(text, Some(kmers));
+    number(text, Some(found));
+    text.push(b'\n');
+}
+
+/// Appends a field, which is a dot where there is no number.
+fn number(text: &mut Vec<u8>, value: Option<u64>) {
+    text.push(b'\t');
+    let mut digits = itoa::Buffer::new();
+    text.extend_from_slice(value.map_or(".", |value| digits.format(value)).as_bytes());
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

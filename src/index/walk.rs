@@ -1,0 +1,185 @@
+//! Traversal with marking: spelling unitigs from the edges that a caller keeps for each k-mer.
+
+use debruijn::index::Stop;
+use debruijn::packed::{self, LETTERS};
+
+use super::{Edges, Index, letter};
+use crate::Result;
+
+/// A graph that [`spell_unitig`] can walk: any store of k-mers with edges and a mark.
+pub trait Walk {
+    /// A k-mer on one strand.
+    type Node: Copy;
+
+    /// A node's edges, on its strand.
+    fn edges(&self, node: Self::Node) -> Edges;
+
+    /// The same k-mer on the other strand.
+    fn flip(&self, node: Self::Node) -> Self::Node;
+
+    /// The successor of `node` whose letters are `kmer`, if it is in the graph.
+    fn successor(&self, node: Self::Node, kmer: &[u8]) -> Option<Self::Node>;
+
+    /// Marks both strands of a k-mer, and tells whether they had no mark before.
+    fn mark(&mut self, node: Self::Node) -> bool;
+}
+
+/// What [`Index::walk_unitigs`] needs of the data that is kept for each k-mer.
+pub trait Marks {
+    /// The edges of a k-mer's [`Forward`](super::Strand::Forward) strand. Leaving some out prunes the graph.
+    fn edges(&self, id: u64) -> Edges;
+
+    /// Marks a k-mer, and tells whether it had no mark before.
+    fn mark(&mut self, id: u64) -> bool;
+}
+
+/// Spells the unitig through `seed`, whose letters in upper case are `kmer`, and marks its k-mers.
+///
+/// It goes forward from the seed first and then the other way, and gives the unitig on the strand
+/// of the second walk. It gives `None` if the seed was marked already.
+pub fn spell_unitig<W: Walk>(graph: &mut W, seed: W::Node, kmer: &[u8]) -> Option<Vec<u8>> {
+    let mut unitig = graph.mark(seed).then(|| kmer.to_vec())?;
+    if !is_palindrome(kmer) {
+        extend(graph, seed, kmer.len(), &mut unitig);
+        unitig.reverse();
+        unitig.iter_mut().for_each(|letter| *letter = complement(*letter));
+        extend(graph, graph.flip(seed), kmer.len(), &mut unitig);
+    }
+    Some(unitig)
+}
+
+/// Follows joins from `node`, which is the last k-mer of `unitig`. The marks end cycles and hairpins.
+fn extend<W: Walk>(graph: &mut W, mut node: W::Node, k: usize, unitig: &mut Vec<u8>) {
+    let mut edges = graph.edges(node).bits();
+    while (edges & 0xf).is_power_of_two() {
+        unitig.push(LETTERS[edges.trailing_zeros() as usize]);
+        let kmer = &unitig[unitig.len() - k..];
+        if let Some(next) = graph.successor(node, kmer).filter(|_| !is_palindrome(kmer)) {
+            (node, edges) = (next, graph.edges(next).bits());
+            if (edges >> 4).is_power_of_two() && graph.mark(node) {
+                continue;
+            }
+        }
+        unitig.pop();
+        break;
+    }
+}
+
+/// The complement of A, C, G or T.
+#[inline]
+fn complement(letter: u8) -> u8 {
+    b"TGAC"[usize::from(letter >> 1 & 3)]
+}
+
+#[inline]
+fn is_palindrome(kmer: &[u8]) -> bool {
+    kmer.len().is_multiple_of(2) && kmer.iter().zip(kmer.iter().rev()).all(|(&a, &b)| a == complement(b))
+}
+
+impl Index {
+    /// Spells every unitig whose k-mers have no marks yet, marks them, and gives each to `visit`.
+    ///
+    /// Walks start at the ends of the indexed sequences and go to in-neighbours, which the BWT gives
+    /// in one step. Only a step off a sequence takes a search. So this finds the unitigs quickly in
+    /// an index of simplitigs too.
+    ///
+    /// ```
+    /// use unitide::index::{Edges, KmerArray, Marks};
+    ///
+    /// /// Eight edge bits, and a mark above them.
+    /// struct Nodes(KmerArray);
+    ///
+    /// impl Marks for Nodes {
+    ///     fn edges(&self, id: u64) -> Edges {
+    ///         Edges::from_bits(self.0.get(id) as u8)
+    ///     }
+    ///     fn mark(&mut self, id: u64) -> bool {
+    ///         let before = self.0.get(id);
+    ///         self.0.set(id, before | 256);
+    ///         before < 256
+    ///     }
+    /// }
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+    /// # std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGAGTC\nS\t1\tCTGATTG\n")?;
+    /// # let mut options = unitide::IndexOptions::default();
+    /// # options.layout.ids = true;
+    /// # unitide::index(&graph, &file, &options)?;
+    /// let index = unitide::Index::open(&file)?; // of AACCTGAGTC and CTGATTG, at k = 5, with ids
+    /// let mut nodes = Nodes(KmerArray::new(&index, 9)?);
+    /// index.for_each_edges(|id, edges| nodes.0.set(id, edges.bits().into()))?;
+    /// let mut unitigs = Vec::new();
+    /// index.walk_unitigs(&mut nodes, |unitig| unitigs.push(unitig.to_vec()))?;
+    /// assert_eq!(unitigs, [b"CTGATTG", b"CTGAGTC", b"AACCTGA"]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn walk_unitigs(&self, marks: &mut impl Marks, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        self.require_ids()?;
+        let (mut graph, mut kmer) = (Marked { index: self, marks }, Vec::new());
+        // Returns the number of k-mers that it marked.
+        let mut start_at = |codes: &[u8], row: u64| {
+            let seed = Node { stop: self.fm.stop(row).ok_or_else(|| self.damaged())?, reverse: true };
+            kmer.clear();
+            kmer.extend(codes.iter().rev().map(|code| letter(code ^ 3)));
+            let unitig = spell_unitig(&mut graph, seed, &kmer).inspect(|unitig| visit(unitig));
+            Result::Ok(unitig.map_or(0, |unitig| (unitig.len() + 1 - codes.len()) as u64))
+        };
+        // Last first, so that the walk through a long sequence starts at its very end.
+        let mut marked = 0;
+        for piece in (0..self.fm.piece_count()).rev() {
+            let (codes, row) = self.fm.last_kmer(piece).ok_or_else(|| self.damaged())?;
+            marked += start_at(&codes, row)?;
+        }
+        // Unitigs that end inside a sequence are left.
+        let mut pieces = self.fm.pieces(true);
+        while marked < self.len()
+            && let Some(piece) = pieces.next()
+        {
+            for (codes, &row) in piece.codes.windows(self.k()).zip(&piece.rows).rev() {
+                marked += start_at(codes, row)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Marked<'a, M> {
+    index: &'a Index,
+    marks: &'a mut M,
+}
+
+#[derive(Clone, Copy)]
+struct Node {
+    stop: Stop,
+    /// Whether it is the reverse complement of the stored k-mer.
+    reverse: bool,
+}
+
+impl<M: Marks> Walk for Marked<'_, M> {
+    type Node = Node;
+
+    fn edges(&self, node: Node) -> Edges {
+        let edges = self.marks.edges(node.stop.id);
+        if node.reverse { edges.reverse_complement() } else { edges }
+    }
+
+    fn flip(&self, node: Node) -> Node {
+        Node { reverse: !node.reverse, ..node }
+    }
+
+    fn successor(&self, node: Node, kmer: &[u8]) -> Option<Node> {
+        let (row, reverse) = match node.stop.back {
+            Some((base, row)) if node.reverse && kmer.last() == Some(&letter(base ^ 3)) => (row, true),
+            _ => {
+                let codes: Option<Vec<u8>> = kmer.iter().map(|&letter| packed::code(letter)).collect();
+                self.index.fm.find(&codes?).map(|hit| (hit.row(), hit.is_reverse()))?
+            }
+        };
+        Some(Node { stop: self.index.fm.stop(row)?, reverse })
+    }
+
+    fn mark(&mut self, node: Node) -> bool {
+        self.marks.mark(node.stop.id)
+    }
+}
