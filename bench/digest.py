@@ -6,8 +6,15 @@ from pathlib import Path
 # By data set, k and cut-off.
 BCALM = {
     ("virus.fq.gz", 31, 2): "unitigs=25472 kmers=171199 sequences=30a92d37524f counts=8300a6d0217e links=4e90916231af",
+    ("virus.fq.gz", 20, 2): "unitigs=33835 kmers=185778 sequences=9f48d09edc59 counts=21ddf06c2c6d links=da2955814bde",
+    ("bact.fa", 31, 1): "unitigs=358742 kmers=19314761 sequences=73d5df79a79e counts=76fc6d6463c0 links=cca2cc4a52c7",
+    ("chrX.fa", 31, 1): "unitigs=752118 kmers=59917781 sequences=060564dd3374 counts=7c368acfc236 links=be916ed1e407",
     ("chrX20.fq", 31, 3): "unitigs=775117 kmers=59997402 sequences=e9e66a9bdc3b counts=0bde76c597d4 links=9effe9f6e06b",
+    ("chrX20.fq", 55, 3): "unitigs=191717 kmers=63611714 sequences=e031df1b00f0 counts=a3d35ba9fdce links=e84e73a6b481",
 }
+
+# The digests of files seen before, by their content and k: a digest takes many seconds.
+KNOWN: dict[tuple[bytes, int], str] = {}
 
 PAIRS = str.maketrans("ACGT", "TGCA")
 
@@ -60,7 +67,9 @@ def digest(graph: Path, k: int) -> str:
 
 def check(graph: Path, dataset: str, k: int, cutoff: int) -> str:
     """Returns the digest, or exits if it is not BCALM 2's."""
-    found = digest(graph, k)
+    with graph.open("rb") as file:
+        key = (hashlib.file_digest(file, "sha1").digest(), k)
+    found = KNOWN[key] = KNOWN.get(key) or digest(graph, k)
     if found != BCALM[dataset, k, cutoff]:
         raise SystemExit(f"{dataset}: the digest is\n  {found}\nand BCALM 2's is\n  {BCALM[dataset, k, cutoff]}")
     return found
