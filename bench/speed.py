@@ -12,7 +12,21 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from digest import check
-from harness import ROOT, Command, Run, alternate, dataset, median, one_core, table, timed, tool, unitide, verdict, workspace
+from harness import (
+    ROOT,
+    Command,
+    Run,
+    alternate,
+    dataset,
+    median,
+    one_core,
+    table,
+    timed,
+    tool,
+    unitide,
+    verdict,
+    workspace,
+)
 from plot import Panel, draw
 
 

@@ -35,6 +35,8 @@ pub(crate) struct Shared {
     pub(crate) usage: Cell<Usage>,
     /// Whether something happened that a waiting future should look at.
     woken: Cell<bool>,
+    /// Whether a stage has paused with more to do, since a background stage last looked.
+    pub(crate) paused: Cell<bool>,
     slice_start: Cell<Instant>,
 }
 
@@ -61,6 +63,7 @@ impl Context {
             stages: RefCell::default(),
             usage: Cell::default(),
             woken: Cell::new(false),
+            paused: Cell::new(false),
             slice_start: Cell::new(Instant::now()),
         }))
     }
@@ -167,6 +170,7 @@ impl Context {
     /// Lets the worker take one step.
     pub async fn pause(&self) {
         self.wake();
+        self.0.paused.set(true);
         let mut polled = false;
         self.until(|| std::mem::replace(&mut polled, true).then_some(())).await;
     }

@@ -19,7 +19,7 @@ pub(crate) mod kind {
     pub const RECEIPT: u64 = 0;
     /// The topic, and how many times it was gathered before.
     pub const POST: u64 = 1;
-    /// The ticket and the deque.
+    /// The ticket, the deque, and how many tasks the thief has left.
     pub const STEAL: u64 = 2;
     /// The ticket, the file and the offset. The body is the length.
     pub const READ: u64 = 3;
@@ -146,7 +146,7 @@ impl Context {
                 }
                 kind::POST => self.0.hub.borrow_mut().posts.entry((a, b)).or_default().push(parcel),
                 kind::STEAL => {
-                    let tasks = self.give_away(b as usize, parcel.from);
+                    let tasks = self.give_away(b as usize, parcel.from, c as usize);
                     self.tell(parcel.from, [kind::ANSWER, a, 0, 0], encode(&tasks)?);
                 }
                 kind::READ => {

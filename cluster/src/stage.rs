@@ -29,6 +29,7 @@ pub struct Stage<'scope> {
     builder: OperatorBuilder<'scope, u64>,
     inputs: Vec<Input>,
     outboxes: Vec<Outbox>,
+    background: bool,
 }
 
 struct Input {
@@ -54,7 +55,20 @@ impl<'scope> Stage<'scope> {
     /// Starts an operator.
     pub fn new(context: &Context, scope: Scope<'scope, u64>, name: &str) -> Self {
         let builder = OperatorBuilder::new(name.to_owned(), scope);
-        Self { context: context.clone(), scope, builder, inputs: Vec::new(), outboxes: Vec::new() }
+        Self {
+            context: context.clone(),
+            scope,
+            builder,
+            inputs: Vec::new(),
+            outboxes: Vec::new(),
+            background: false,
+        }
+    }
+
+    /// Has the logic run only while the worker's other stages wait. This suits work that can be
+    /// stolen: a slow worker then spends its time on what nobody else can do.
+    pub fn in_background(self) -> Self {
+        Self { background: true, ..self }
     }
 
     /// Exchanges `flow`, and hands each parcel's records to `take` as it arrives.
@@ -106,7 +120,7 @@ impl<'scope> Stage<'scope> {
 
     /// Completes the operator. A failure of `logic` halts the run. It must close its outboxes.
     pub fn run(self, logic: impl Future<Output = Result<()>> + 'static) {
-        let Self { context, scope, builder, mut inputs, outboxes } = self;
+        let Self { context, scope, builder, mut inputs, outboxes, background } = self;
         context.0.stages.borrow_mut().push(scope.activator_for(builder.operator_info().address));
         let mut logic = Some(Box::pin(logic));
         builder.build_reschedule(move |capabilities| {
@@ -119,12 +133,18 @@ impl<'scope> Stage<'scope> {
                     context.busy(&mut input.drain).unwrap_or_else(|error| halt.fail(error));
                     input.inbox.frontier.set(frontier.frontier().first().copied());
                 }
-                if halt.check().is_ok()
+                let gives_way = background && context.0.paused.take();
+                if gives_way {
+                    context.wake();
+                } else if halt.check().is_ok()
                     && let Some(future) = &mut logic
                     && let Poll::Ready(outcome) = context.poll(future.as_mut())
                 {
                     logic = None;
                     outcome.unwrap_or_else(|error| halt.fail(error));
+                }
+                if background {
+                    context.0.paused.set(false);
                 }
                 outboxes.iter().for_each(Outbox::pump);
                 logic.is_some()

@@ -21,8 +21,10 @@ const REMOTE_VICTIMS: usize = 32;
 pub struct Deque<T> {
     context: Context,
     id: usize,
-    /// Who may still have tasks, last first. Deques only shrink, so a refusal is final.
+    /// Who may still have tasks, last first. Deques only shrink, so one that refuses an idle thief is out.
     victims: Vec<usize>,
+    /// The ticket of a request that has no answer yet, and whether a refusal of it is final.
+    request: Option<(u64, bool)>,
     tasks: PhantomData<T>,
 }
 
@@ -38,7 +40,13 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         let stride = remote.len().div_ceil(REMOTE_VICTIMS).max(1);
         victims.extend(remote.into_iter().step_by(stride));
         victims.reverse();
-        Ok(Self { context: context.clone(), id: deques.len() - 1, victims, tasks: PhantomData })
+        Ok(Self {
+            context: context.clone(),
+            id: deques.len() - 1,
+            victims,
+            request: None,
+            tasks: PhantomData,
+        })
     }
 
     /// The next of this worker's own tasks.
@@ -50,25 +58,59 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
     /// Takes tasks from a thread of this process or, failing that, from another process. Returns
     /// none only when there are no more to be had.
     pub async fn steal(&mut self) -> Result<Vec<T>> {
-        while let Some(&victim) = self.victims.last() {
-            let ticket = self.context.ask(victim, kind::STEAL, [self.id as u64, 0], Vec::new());
-            let answer = self.context.until(|| self.context.try_answer(ticket)).await;
-            let tasks: Vec<Vec<u8>> = decode(&answer)?;
+        while self.ask(0) {
+            let context = self.context.clone();
+            let tasks = context.until(|| self.answer()).await?;
             if !tasks.is_empty() {
-                return tasks.iter().map(|task| decode(task)).collect();
+                return Ok(tasks);
             }
-            self.victims.pop();
         }
         Ok(Vec::new())
+    }
+
+    /// Asks another process for tasks before this worker runs out, so that a slow answer and the
+    /// tasks' bytes come while it works. It still has `in_hand` tasks beside those in its deque.
+    pub fn steal_ahead(&mut self, in_hand: usize) {
+        let backlog = in_hand + self.context.0.hub.borrow().deques[self.id].len();
+        if backlog <= REMOTE_HAUL && self.victims.last().is_some_and(|&victim| !self.context.is_local(victim))
+        {
+            self.ask(backlog);
+        }
+    }
+
+    /// The tasks that were asked for, if the answer has come.
+    pub fn answer(&mut self) -> Option<Result<Vec<T>>> {
+        let (ticket, is_final) = self.request?;
+        let answer = self.context.try_answer(ticket)?;
+        self.request = None;
+        Some(decode(&answer).and_then(|tasks: Vec<Vec<u8>>| {
+            if tasks.is_empty() && is_final {
+                self.victims.pop();
+            }
+            tasks.iter().map(|task| decode(task)).collect()
+        }))
+    }
+
+    /// Makes sure that a request is out, unless there is nobody left to ask.
+    fn ask(&mut self, backlog: usize) -> bool {
+        if self.request.is_none()
+            && let Some(&victim) = self.victims.last()
+        {
+            let ticket = self.context.ask(victim, kind::STEAL, [self.id as u64, backlog as u64], Vec::new());
+            self.request = Some((ticket, backlog == 0));
+        }
+        self.request.is_some()
     }
 }
 
 impl Context {
-    /// What this worker hands to a thief, from the end that it would reach last.
-    pub(crate) fn give_away(&self, deque: usize, thief: usize) -> Vec<Vec<u8>> {
+    /// What this worker hands to a thief that has `backlog` tasks left: up to half of what it has
+    /// more, from the end that it would reach last.
+    pub(crate) fn give_away(&self, deque: usize, thief: usize, backlog: usize) -> Vec<Vec<u8>> {
         let mut hub = self.0.hub.borrow_mut();
         let Some(tasks) = hub.deques.get_mut(deque) else { return Vec::new() };
-        let haul = tasks.len().div_ceil(2).min(if self.is_local(thief) { 1 } else { REMOTE_HAUL });
+        let most = if self.is_local(thief) { 1 } else { REMOTE_HAUL };
+        let haul = tasks.len().saturating_sub(backlog).div_ceil(2).min(most);
         tasks.split_off(tasks.len() - haul).into()
     }
 }

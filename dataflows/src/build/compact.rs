@@ -29,7 +29,7 @@ type Task = (usize, Extent);
 /// Returns the fragments that are to be glued, in the epoch of their round, and the unitigs that
 /// lie within one bucket.
 pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (Flow<'s>, Flow<'s>) {
-    let mut stage = Stage::new(&site.context, super_kmers.scope(), "compact");
+    let mut stage = Stage::new(&site.context, super_kmers.scope(), "compact").in_background();
     let owner = Rc::clone(site);
     let inbox = stage.input(super_kmers, move |parcel| {
         let (mut partitions, layout) = (owner.partitions.borrow_mut(), owner.layout);
@@ -56,8 +56,9 @@ pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (
         let wants_histogram = site.histogram && site.job.settings.cutoff != Cutoff::Valley;
         let mut compactor = Compactor::new(&site, min_count, wants_histogram);
         for (round, deque) in (first..).zip(deques) {
-            // Counting runs a round ahead of gluing, to fill its waits, but not past a checkpoint.
-            let glued = if site.checkpoints_after(round) { round } else { round.saturating_sub(1) };
+            // Counting runs two rounds ahead of gluing, to fill its waits, but not past a checkpoint.
+            let ahead = |&glued: &usize| glued + 2 == round || site.checkpoints_after(glued);
+            let glued = (0..=round).rev().find(ahead).unwrap_or(0);
             site.context.until(|| (site.rounds_done.get() >= glued).then_some(())).await;
             compactor.run(deque, Some(&mut router)).await?;
             if site.checkpoints_after(round + 1) {
@@ -149,13 +150,11 @@ impl<'a> Compactor<'a> {
         let (site, mut queue) = (self.site, VecDeque::new());
         loop {
             if queue.is_empty() {
-                queue.extend(deque.pop()?);
-                if queue.is_empty() {
-                    queue.extend(deque.steal().await?);
-                }
-                queue.iter().for_each(|&(_, extent)| self.fetcher.push(extent));
+                let own = deque.pop()?.map(|task| vec![task]);
+                self.enqueue(if let Some(own) = own { own } else { deque.steal().await? }, &mut queue)?;
             }
             let Some((partition, extent)) = queue.pop_front() else { return Ok(()) };
+            deque.steal_ahead(queue.len() + 1);
             let (start, stolen) = (site.monitor.now(), extent.worker != site.context.index());
             self.load(extent.len).await?;
             if router.is_some() {
@@ -171,10 +170,19 @@ impl<'a> Compactor<'a> {
                 let bucket = (partition << site.layout.bucket_bits | index) as u16;
                 let records = self.buckets.take(index);
                 self.bucket(bucket, records, router.as_deref_mut()).await?;
+                if let Some(tasks) = deque.answer() {
+                    self.enqueue(tasks?, &mut queue)?;
+                }
             }
             site.monitor.span("compact", start, stolen);
             site.monitor.progress(1);
         }
+    }
+
+    fn enqueue(&mut self, tasks: Vec<Task>, queue: &mut VecDeque<Task>) -> Result<()> {
+        tasks.iter().for_each(|&(_, extent)| self.fetcher.push(extent));
+        queue.extend(tasks);
+        self.fetcher.ask_ahead()
     }
 
     /// Sorts the next `bytes` that the fetcher has into buckets.

@@ -47,7 +47,7 @@ const PARTITION_BASES: u64 = 4 << 20;
 /// What a build needs in a run of `peers` workers, beside large decompressors and the network.
 pub fn needs(peers: usize) -> Needs {
     let parcels = peers as u64 * (16 << 10);
-    Needs { process: Order::MEMORY, least: 4 * READER_MEMORY + parcels, ample: (96 << 20) + 16 * parcels }
+    Needs { process: Order::MEMORY, least: 4 * READER_MEMORY + parcels, ample: (128 << 20) + 16 * parcels }
 }
 
 /// The minimizer length for an input. Longer ones make smaller buckets, but shorter super-k-mers.
