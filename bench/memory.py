@@ -2,7 +2,6 @@
 """Holds builds to their memory ceilings, on real data and on inputs made to be awkward.
 
 reads     chrX20 under 40M on one core, beside no ceiling; and with no ceiling on two workers
-list      the same graph from a list of k-mers, under 19M
 awkward   long unitigs, a long cycle, low complexity, one deep read, every 12-mer, huge buckets, k=255
 growth    one random genome beside ten, under 64M
 """
@@ -53,15 +52,6 @@ def reads(folder: Path) -> Iterator[Row]:
     yield row("`chrX20 -k 31 -a 3 -w 2`", run, 400, remark)
 
 
-def kmer_list(folder: Path) -> Iterator[Row]:
-    kmers, options = folder / "kmers.txt", "-k 55 -a 3 -w 1"
-    run = timed(one_core([unitide(), "count", dataset("chrX20.fq"), "-q", "-o", kmers, *options.split(), "-m", "40M"]))
-    yield row(f"`count chrX20 {options} -m 40M`", run, 40, "")
-    run = timed(one_core(build(folder, kmers, f"{options} -m 19M")))
-    yield row("`build` of that list, `-m 19M`", run, 19, check(folder / "graph.fa", "chrX20.fq", 55, 3))
-    kmers.unlink()
-
-
 def tandem_repeats(length: int) -> Iterator[bytes]:
     rng, each = random.Random(1), 10_000
     yield b"A" * (length // 2)
@@ -107,7 +97,7 @@ def growth(folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {"reads": reads, "list": kmer_list, "awkward": awkward, "growth": growth}
+    parts = {"reads": reads, "awkward": awkward, "growth": growth}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="all of them by default")
     chosen = parser.parse_args().parts or list(parts)

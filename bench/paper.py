@@ -18,14 +18,16 @@ ORDERS = {"lex": 804, "random": 222, "frequency": 19}
 LENGTHS = {2: (9879, 27.3), 4: (3413, 22.0), 6: (248, 20.1), 8: (19, 18.7), 10: (19, 21.1)}
 
 
-def run(folder: Path, words: str) -> Run:
-    measured = timed(one_core([unitide(), *words.split(), "-q", "-w", 1]), folder)
+def run(folder: Path, words: str, ceiling: int) -> Run:
+    measured = timed(one_core([unitide(), *words.split(), "-q", "-w", 1, "-m", f"{ceiling}M"]), folder)
     print(words, measured, flush=True)
+    if measured.mib > ceiling:
+        raise SystemExit(f"{words}: {measured.mib:.1f} MiB is over the ceiling")
     return measured
 
 
 def compact(folder: Path, options: str) -> Run:
-    measured = run(folder, f"build kmers.txt -k {K} -a 3 -m 19M -o graph.fa {options}")
+    measured = run(folder, f"build kmers.txt -k {K} -a 3 -o graph.fa {options}", 19)
     check(folder / "graph.fa", "chrX20.fq", K, 3)
     return measured
 
@@ -46,9 +48,9 @@ def main() -> None:
     with workspace() as folder:
         (folder / "reads.fq").symlink_to(dataset("chrX20.fq").resolve())
         stages = {
-            "count": run(folder, f"count reads.fq -k {K} -a 3 -m 40M -o kmers.txt"),
+            "count": run(folder, f"count reads.fq -k {K} -a 3 -o kmers.txt", 40),
             "compact": compact(folder, ""),
-            "index": run(folder, f"index graph.fa -k {K} -m 64M -o graph.udx"),
+            "index": run(folder, f"index graph.fa -k {K} -o graph.udx", 64),
         }
         settings = list(dict.fromkeys(by_order + by_length))
         runs = {(order, length): compact(folder, f"--order {order} -l {length}") for order, length in settings}

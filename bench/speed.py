@@ -47,12 +47,13 @@ class Work:
 
 READS = Work("chrX20.fq", 31, 3, 0.5, 0.3)
 GENOME = Work("chrX.fa", 31, 1, 0.7, 0.2)
+BACTERIA = Work("bact.fa", 31, 1, 0.7, 0.2)
 WORKS = [
     READS,
     Work("chrX20.fq", 55, 3, 0.5, 0.3),
     Work("chrX20.fq.gz", 31, 3, 0.6, 0.3),
     GENOME,
-    Work("bact.fa", 31, 1, 0.7, 0.2),
+    BACTERIA,
 ]
 
 
@@ -101,8 +102,8 @@ def peers(folder: Path, repeats: int, output: Path) -> str:
 
 
 def beside_bcalm(folder: Path) -> str:
-    a, b = timed(ours(GENOME), folder), timed(bcalm(GENOME), folder)
-    row = (GENOME.name, cost(a), cost(b), f"{a.seconds / b.seconds:.3f}×", f"{a.mib / b.mib:.3f}×")
+    a, b = timed(ours(BACTERIA), folder), timed(bcalm(BACTERIA), folder)
+    row = (BACTERIA.name, cost(a), cost(b), f"{a.seconds / b.seconds:.3f}×", f"{a.mib / b.mib:.3f}×")
     return table(["Work, one run", "unitide", "BCALM 2", "Time", "Memory"], [row])
 
 
