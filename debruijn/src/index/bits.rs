@@ -2,7 +2,7 @@
 //!
 //! Each cache line holds the number of ones before it, and then 448 bits.
 
-use super::bwt::Line;
+use super::block::Line;
 use super::machine::accelerated;
 
 const LINE_BITS: u64 = 448;

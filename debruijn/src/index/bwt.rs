@@ -1,24 +1,9 @@
-//! The BWT and its rank structure, laid out so that a step of a search reads one cache line.
-//!
-//! The first half of a *block* holds the high bit of each row's symbol, and the second half the low
-//! bit. Each half ends with two 16-bit *tallies*, so that there is one for each base: the low 15 bits
-//! of [`Bwt::rank`] at the block's first row. A sign is stored as the block's rarest base, which has
-//! the top bit of its tally set, and its offset is in a list of its own. So few ranks read that list.
+//! Rank and the steps of a search, on the blocks of a BWT.
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
+use super::block::{Block, Census, Line, STANDS_IN, pack_tallies, unpack_rank};
 use super::machine::{accelerated, prefetch};
-
-/// A cache line.
-pub type Line = [u64; 8];
-
-/// The part of a tally that is a rank.
-const RANK_MASK: u64 = (1 << 15) - 1;
-
-/// The bit of a tally that says that its base also stands for signs.
-const STANDS_IN: u64 = 1 << 15;
 
 /// The lines between two whole ranks in the [`Directory`]. They hold under 2¹⁵ rows.
 const SUPERBLOCK: usize = 128;
@@ -41,125 +26,6 @@ static BEFORE: [Half; 256] = {
 
 /// For each base, what turns its high bit into one, and its low bit.
 const FLIPS: [[u64; 2]; 4] = [[!0, !0], [!0, 0], [0, !0], [0, 0]];
-
-/// The size of a block. A larger one spends less on tallies and more time on each rank.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Block {
-    lines: usize,
-}
-
-impl Block {
-    /// One cache line: the fastest.
-    pub const LINE: Self = Self { lines: 1 };
-
-    /// The block of 64, 128, 256 or 512 bytes.
-    pub fn of_bytes(bytes: u64) -> Option<Self> {
-        matches!(bytes, 64 | 128 | 256 | 512).then_some(Self { lines: bytes as usize / 64 })
-    }
-
-    /// Its size in bytes.
-    pub fn bytes(self) -> u64 {
-        self.lines as u64 * 64
-    }
-
-    #[inline(always)]
-    fn rows(self) -> u64 {
-        self.lines as u64 * 256 - 32
-    }
-
-    /// The blocks of a BWT. The row after the last has a place too, as ranges end there.
-    pub(super) fn count(self, rows: u64) -> u64 {
-        rows / self.rows() + 1
-    }
-
-    /// The bytes of a sign's offset.
-    pub(super) fn sign_bytes(self) -> usize {
-        self.lines.min(2)
-    }
-}
-
-/// How often each symbol occurs in a text.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Census {
-    /// A, C, G and T.
-    pub bases: [u64; 4],
-    /// `$`.
-    pub pieces: u64,
-}
-
-impl Census {
-    /// All the symbols.
-    pub fn rows(&self) -> u64 {
-        self.pieces + self.bases.iter().sum::<u64>()
-    }
-
-    /// The first row that starts with each base.
-    fn first_rows(&self) -> [u64; 4] {
-        std::array::from_fn(|base| self.pieces + self.bases[..base].iter().sum::<u64>())
-    }
-
-    /// That of two texts together.
-    pub fn plus(self, other: Self) -> Self {
-        let bases = std::array::from_fn(|base| self.bases[base] + other.bases[base]);
-        Self { bases, pieces: self.pieces + other.pieces }
-    }
-}
-
-fn pack_tallies(ranks: [u64; 4], stand_in: Option<usize>) -> [u64; 4] {
-    let mut tallies = ranks.map(|rank| rank & RANK_MASK);
-    if let Some(base) = stand_in {
-        tallies[base] |= STANDS_IN;
-    }
-    tallies
-}
-
-/// The rank that a tally shows, given one that is less than 2¹⁵ below it.
-#[inline(always)]
-fn unpack_rank(tally: u64, earlier: u64) -> u64 {
-    earlier + (tally.wrapping_sub(earlier) & RANK_MASK)
-}
-
-/// Lays out a BWT, giving `emit` each block's words and its signs' offsets.
-///
-/// `next` gives 32 rows a call, as their high bits, low bits and signs, and zeros after the last.
-#[inline(always)]
-pub fn encode<E>(
-    block: Block,
-    census: Census,
-    mut next: impl FnMut() -> Result<[u32; 3], E>,
-    mut emit: impl FnMut(&[u64], &[u8]) -> Result<(), E>,
-) -> Result<(), E> {
-    let (mut words, mut ranks) = (vec![0; block.lines * 8], census.first_rows());
-    let (mut signs, mut offsets) = (Vec::new(), Vec::new());
-    for _ in 0..block.count(census.rows()) {
-        let (highs, lows) = bytemuck::cast_slice_mut::<u64, u32>(&mut words).split_at_mut(block.lines * 8);
-        let (last, mut counts) = (highs.len() - 1, [0; 4]);
-        signs.clear();
-        for part in 0..last {
-            let [high, low, mut here] = next()?;
-            (highs[part], lows[part]) = (high & !here, low & !here);
-            for (count, rows) in counts.iter_mut().zip([!high & !low, !high & low, high & !low, high & low]) {
-                *count += u64::from((rows & !here).count_ones());
-            }
-            while here != 0 {
-                signs.push(part * 32 + here.trailing_zeros() as usize);
-                here &= here - 1;
-            }
-        }
-        let rarest = (0..4).min_by_key(|&base| counts[base]).unwrap_or(0);
-        offsets.clear();
-        for &offset in &signs {
-            highs[offset / 32] |= (rarest as u32 >> 1) << (offset % 32);
-            lows[offset / 32] |= (rarest as u32 & 1) << (offset % 32);
-            offsets.extend_from_slice(&offset.to_le_bytes()[..block.sign_bytes()]);
-        }
-        let [a, c, g, t] = pack_tallies(ranks, (!signs.is_empty()).then_some(rarest));
-        ranks.iter_mut().zip(counts).for_each(|(rank, count)| *rank += count);
-        (highs[last], lows[last]) = ((a | c << 16) as u32, (g | t << 16) as u32);
-        emit(&words, &offsets)?;
-    }
-    Ok(())
-}
 
 /// What a BWT needs beside its stored bytes. Having one proves that those bytes are consistent.
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::bwt::{Block, Census};
+use super::block::{Block, Census};
 use super::{Defect, bits};
 
 const _: () = assert!(cfg!(target_endian = "little"), "the index is read and written in place");

@@ -10,6 +10,7 @@
 
 mod batch;
 mod bits;
+mod block;
 pub mod build;
 mod bwt;
 mod edges;
@@ -26,7 +27,7 @@ mod spell;
 mod tests;
 
 pub use batch::{Batch, Run};
-pub use bwt::Block;
+pub use block::Block;
 pub use error::Defect;
 pub use fm::{FmIndex, Location, Sizes, Stop};
 pub use format::{Shape, VERSION, is_index};

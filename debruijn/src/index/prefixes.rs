@@ -5,34 +5,37 @@ use std::ops::Range;
 use super::bwt::Bwt;
 use super::machine::prefetch;
 
-/// The rows that pay for one byte of the table and of the list of signs together: 0.16 bits a row.
+/// The rows that pay for one byte of the table and of the list of signs together: 0.15 bits a row.
 /// A table four times as large saves one more step.
-const ROWS_PER_BYTE: u64 = 50;
+const ROWS_PER_BYTE: u64 = 53;
 
 /// The longest strings in the table, which bounds the time to fill it when an index is opened.
 const MAX_DEPTH: usize = 11;
 
 /// An entry is for the four strings that differ in their last base, whose rows are consecutive. It
 /// has four ends of this many bits, each counted from the first row, and above them that row.
-const END_BITS: u32 = 22;
+const END_BITS: u32 = 20;
+const ENTRY_BYTES: usize = 15;
 
 /// The entry of rows that do not fit one. Such a search starts from all rows.
-const UNLISTED: u128 = u128::MAX;
+const UNLISTED: u128 = (1 << (8 * ENTRY_BYTES)) - 1;
 
 /// The rows of each string of `depth` bases.
 #[derive(Debug)]
 pub struct Prefixes {
     depth: usize,
     rows: u64,
-    entries: Vec<u128>,
+    /// The entries, and a byte that lets the last one load as a `u128`.
+    entries: Vec<u8>,
 }
 
 impl Prefixes {
     /// Fills the table for searches of at least `shortest` bases, which is two or more.
     pub fn new(bwt: Bwt, shortest: usize) -> Self {
         let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(bwt.sign_bytes()).max(bwt.rows() / 1024);
-        let depth = ((bytes / 4).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
-        let mut entries = vec![0; 1 << (2 * (depth - 1))];
+        let depth =
+            ((4 * bytes / ENTRY_BYTES as u64).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
+        let mut entries = vec![0; (ENTRY_BYTES << (2 * (depth - 1))) + 1];
         bwt.tuned(
             #[inline(always)]
             |bwt| {
@@ -41,7 +44,8 @@ impl Prefixes {
                 let mut stack = vec![(1, 0, bounds)];
                 while let Some((len, key, bounds)) = stack.pop() {
                     if len == depth {
-                        entries[key] = pack(bounds);
+                        entries[key * ENTRY_BYTES..][..ENTRY_BYTES]
+                            .copy_from_slice(&pack(bounds).to_le_bytes()[..ENTRY_BYTES]);
                         continue;
                     }
                     for base in 0..4 {
@@ -64,7 +68,7 @@ impl Prefixes {
         let entry = match codes[start..].first_chunk::<16>() {
             Some(bytes) => {
                 let [first, second] = bytemuck::cast(*bytes);
-                (gather(first) | gather(second) << 16) & (self.entries.len() - 1)
+                (gather(first) | gather(second) << 16) & ((1 << (2 * (self.depth - 1))) - 1)
             }
             None => codes[start..end - 1].iter().rfold(0, |key, &base| key << 2 | usize::from(base)),
         };
@@ -74,13 +78,15 @@ impl Prefixes {
     /// Starts loading a key's entry.
     #[inline(always)]
     pub fn prefetch(&self, key: usize) {
-        prefetch(&self.entries, key >> 2);
+        prefetch(&self.entries, key / 4 * ENTRY_BYTES);
+        prefetch(&self.entries, (key / 4 + 1) * ENTRY_BYTES);
     }
 
     /// Begins a search that ends at `end`: where the part that was looked up starts, and its rows.
     #[inline(always)]
     pub fn begin(&self, key: usize, end: usize) -> (usize, Range<u64>) {
-        let entry = self.entries[key >> 2];
+        let entry =
+            bytemuck::pod_read_unaligned::<u128>(&self.entries[key / 4 * ENTRY_BYTES..][..16]) & UNLISTED;
         if entry == UNLISTED {
             return (end, 0..self.rows);
         }
@@ -97,7 +103,7 @@ impl Prefixes {
 }
 
 fn pack([first, ends @ ..]: [u64; 5]) -> u128 {
-    if (ends[3] - first) >> END_BITS != 0 || ends[3] >> (u128::BITS - 4 * END_BITS) != 0 {
+    if (ends[3] - first) >> END_BITS != 0 || ends[3] >> (8 * ENTRY_BYTES as u32 - 4 * END_BITS) != 0 {
         return UNLISTED;
     }
     ends.iter().rfold(u128::from(first), |entry, end| entry << END_BITS | u128::from(end - first))

@@ -5,8 +5,9 @@ use std::collections::{HashMap, HashSet};
 use proptest::prelude::*;
 
 use super::bits::{self, Bits};
+use super::block::Line;
 use super::build::{self, Census, Cutter, PIECE_KMERS, Plan, Record, Records, Tape};
-use super::bwt::{self, Directory, Line};
+use super::bwt::Directory;
 use super::*;
 use crate::packed::{LETTERS, Packed};
 
@@ -258,7 +259,7 @@ fn ranks_and_ids_hold_past_row_2_to_the_32() {
         signs.extend_from_slice(offsets);
         lines.next().map(|line| line.copy_from_slice(words)).ok_or(())
     };
-    bwt::encode(Block::LINE, census, next, emit).unwrap();
+    block::encode(Block::LINE, census, next, emit).unwrap();
     let directory = Directory::scan(bytemuck::cast_slice(&memory), &signs, Block::LINE, census).unwrap();
     let bwt = directory.over(bytemuck::cast_slice(&memory), &signs);
     let probes =

@@ -27,7 +27,7 @@ pub use tape::Tape;
 pub use text::{Cutter, PIECE_KMERS, Record, Records, Text};
 pub use write::write;
 
-pub use super::bwt::Census;
+pub use super::block::Census;
 pub use super::format::Totals;
 
 /// Why an index could not be built.

@@ -4,7 +4,7 @@ use std::io;
 
 use super::Census;
 use super::tape::{Reader, Tape};
-use crate::index::bwt::{self, Block};
+use crate::index::block::{self, Block};
 use crate::index::machine::accelerated;
 
 /// Five bits about each of 64 rows, a word for each kind.
@@ -53,7 +53,7 @@ impl<T: Tape> Shard<T> {
         };
         accelerated(
             #[inline(always)]
-            || bwt::encode(block, self.census, halves, emit),
+            || block::encode(block, self.census, halves, emit),
         )
     }
 }

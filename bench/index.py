@@ -1,0 +1,235 @@
+#!/usr/bin/env python3
+"""Measures the FM-index on chrX20's graphs.
+
+size       bits for each base and k-mer, with each option
+build      indexing the k=55 graph against building it
+memory     the k=55 graph and one 100 Mbp unitig under -w 1 -m 64M
+desktop    growth on one core, and a projection to a human read set in 8 GB
+lookups    batched lookups beside SSHash (cargo install sshash), on simplitigs
+others     single lookups, larger blocks and a plain hash set, on the same queries
+traversal  the paper's experiment with ABySS's data, beside a hash table
+
+$UNITIDE_EXAMPLES names a folder of built examples; without it, release builds are made.
+"""
+
+import argparse
+import filecmp
+import functools
+import itertools
+import json
+import math
+import os
+import random
+import re
+import statistics
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from harness import ROOT, Command, alternate, call, dataset, one_core, table, timed, tool, unitide, verdict, workspace
+
+# For each k: SSHash's minimizer length, the most bits for a k-mer of simplitigs, and the most time
+# for present k-mers, absent ones and reads, as a multiple of SSHash's.
+MINIMIZER = {31: 15, 55: 19}
+MOST_BITS = {31: 2.75, 55: 2.6}
+MOST_TIME = {31: (1.0, 0.6, 1.5), 55: (1.5, 0.6, 1.5)}
+KINDS = ("present", "absent", "reads")
+READS = 300_000
+
+# What the projection assumes: 30× of a human genome, and the paper's count of its k-mers and paths at k=55.
+HUMAN_READ_BASES = 30 * 3.1e9
+HUMAN_KMERS = 2.7e9
+HUMAN_UNITIGS = 12.9e6
+
+
+@functools.cache
+def example(name: str) -> Path:
+    if "UNITIDE_EXAMPLES" in os.environ:
+        return Path(os.environ["UNITIDE_EXAMPLES"]).resolve() / name
+    call(["cargo", "build", "--release", "--locked", "--example", name], cwd=ROOT)
+    return ROOT / "target/release/examples" / name
+
+
+def command(*parts: str | int | Path) -> Command:
+    """A quiet run of unitide. Strings are split into words, and paths are not."""
+    words = (part.split() if isinstance(part, str) else [str(part)] for part in parts)
+    return [unitide(), *itertools.chain.from_iterable(words), "-q"]
+
+
+def stats(index: Path) -> Any:
+    return json.loads(call([unitide(), "stats", index, "--json"]))
+
+
+@dataclass(frozen=True)
+class Bench:
+    """The folder that keeps what has been made, and the options."""
+
+    folder: Path
+    ks: list[int]
+    repeats: int
+
+    def graph(self, k: int, kind: str) -> Path:
+        path = self.folder / f"{kind}-{k}.fa"
+        if not path.exists():
+            options = ["--simplitigs"] if kind == "simplitigs" else []
+            call(command("build", dataset("chrX20.fq"), "-k", k, "-a", 3, *options, "-o", path))
+        return path
+
+    def index(self, k: int, kind: str, options: str = "") -> Path:
+        path = self.folder / f"{kind}-{k}{options.replace(' ', '')}.udx"
+        if not path.exists():
+            call(command("index", self.graph(k, kind), "-k", k, options, "-o", path))
+        return path
+
+    def random_unitig(self, megabases: int) -> Path:
+        path, generator = self.folder / f"random-{megabases}.fa", random.Random(megabases)
+        if not path.exists():
+            blocks = (generator.randbytes(1_000_000).translate(b"ACGT" * 64) for _ in range(megabases))
+            with path.open("wb") as output:
+                output.writelines(itertools.chain([b">0\n"], blocks, [b"\n"]))
+        return path
+
+    def reads(self) -> Path:
+        path = self.folder / "reads.fq"
+        if not path.exists():
+            with dataset("chrX20.fq").open("rb") as source:
+                path.write_bytes(b"".join(itertools.islice(source, 4 * READS)))
+        return path
+
+    def speed(self, index: Path, way: str) -> Any:
+        return json.loads(call([example("lookup_speed"), index, self.reads(), way]))
+
+
+def size(bench: Bench) -> None:
+    rows = []
+    plain = [(k, kind, "") for k in bench.ks for kind in ("unitigs", "simplitigs")]
+    for k, kind, options in [*plain, (55, "unitigs", "--ids"), (55, "simplitigs", "--locate --block 512")]:
+        figures = stats(bench.index(k, kind, options))
+        per_base, per_kmer = (8 * figures["bytes"]["memory"] / figures[count] for count in ("bases", "kmers"))
+        base = "" if options else verdict(per_base, 2.45, "")
+        kmer = verdict(per_kmer, MOST_BITS[k], "") if kind == "simplitigs" and not options else f"{per_kmer:.2f}"
+        rows.append([k, kind, options, f"{figures['bits_per_base']:.3f}", f"{per_base:.3f}", base, kmer])
+    print(table(["k", "Graph", "Options", "File, bits a base", "In memory", "Target", "Bits a k-mer"], rows))
+
+
+def build(bench: Bench) -> None:
+    commands = {
+        "build": command("build", dataset("chrX20.fq"), "-k 55 -a 3 -w 2 -o timed.fa"),
+        "index": command("index", "timed.fa -k 55 -w 2 -o timed.udx"),
+    }
+    runs = alternate(commands, bench.repeats, bench.folder)
+    rows = ([name, f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}", f"{run.mib:.0f}"] for name, run in runs.items())
+    print(table(["Run", "Wall, s", "CPU, s", "Peak, MiB"], rows))
+    print("Indexing against building:", verdict(runs["index"].seconds / runs["build"].seconds, 1))
+
+
+def memory(bench: Bench) -> None:
+    rows, output = [], bench.folder / "small.udx"
+    for graph in (bench.random_unitig(100), bench.graph(55, "unitigs")):
+        run = timed(one_core(command("index", graph, "-k 55 -w 1 -m 64M -o", output)))
+        rows.append([graph.name, f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}", verdict(run.mib, 64, " MiB")])
+    if not filecmp.cmp(output, bench.index(55, "unitigs"), shallow=False):
+        raise SystemExit("the index differs from that built with no ceiling")
+    print(table(["Graph", "Wall, s", "CPU, s", "Peak"], rows))
+
+
+def desktop(bench: Bench) -> None:
+    def measure(*words: str | int | Path) -> tuple[float, float, float, Any]:
+        report = bench.folder / "report.json"
+        run = timed(one_core(command(*words, "-k 55 -w 1 -m 8G --report", report)))
+        figures = json.loads(report.read_text())
+        return run.cpu_seconds, run.mib * 2**20, figures["processes"][0]["peak_scratch_bytes"], figures
+
+    small, large = (measure("index", bench.random_unitig(n), "-o", bench.folder / "grown.udx") for n in (100, 400))
+    built = measure("build", dataset("chrX20.fq"), "-a", 3, "-o", bench.folder / "timed.fa")
+    scale = HUMAN_READ_BASES / (built[3]["records"] * 150)
+    bases = HUMAN_KMERS + 54 * HUMAN_UNITIGS
+    power = math.log(large[0] / small[0]) / math.log(4)
+    figures = {
+        "build, chrX20": built[:3],
+        "index, 100 Mbp": small[:3],
+        "index, 400 Mbp": large[:3],
+        "build, human (projected; memory is the ceiling)": (built[0] * scale, 8 * 2**30, built[2] * scale),
+        "index, human (projected)": (large[0] * (bases / 4e8) ** power, *(part * bases / 4e8 for part in large[1:3])),
+    }
+    rows = (
+        [name, f"{cpu:.0f}", f"{peak / 1e6:.0f}", f"{disk / 1e6:.0f}"] for name, (cpu, peak, disk) in figures.items()
+    )
+    print(table(["Run", "CPU, s", "Peak, MB", "Scratch, MB"], rows))
+    print(f"Indexing time grows as the power {power:.2f} of the text.")
+
+
+def sshash(bench: Bench, k: int) -> dict[str, float]:
+    program, name = tool("sshash", "cargo install sshash"), bench.folder / f"sshash-{k}"
+    if not name.with_suffix(".ssi").exists():
+        graph = bench.graph(k, "simplitigs")
+        call([program, "build", "-i", graph, "-k", k, "-m", MINIMIZER[k], "-o", name], bench.folder)
+    printed = call([program, "bench", "-i", name]) + call([program, "stream-bench", "-i", name, "-q", bench.reads()])
+    patterns = {
+        "bits": r"total: ([\d.]+)",
+        "present": r"positive lookup .* = ([\d.]+)",
+        "absent": r"negative lookup .* = ([\d.]+)",
+        "reads": r"time_per_kmer = ([\d.]+)",
+        "reads_found": r"found_kmers = (\d+)",
+    }
+    return {figure: float(re.findall(pattern, printed)[0]) for figure, pattern in patterns.items()}
+
+
+def speed_table(rows: dict[str, Any]) -> str:
+    cells = ([name, f"{row['bits']:.2f}", *(f"{row[kind]:.0f}" for kind in KINDS)] for name, row in rows.items())
+    return table(["Structure", "Bits a k-mer", "Present, ns", "Absent, ns", "Along reads, ns"], cells)
+
+
+def lookups(bench: Bench) -> None:
+    for k in bench.ks:
+        rounds = [(sshash(bench, k), bench.speed(bench.index(k, "simplitigs"), "batch")) for _ in range(bench.repeats)]
+        theirs, ours = (
+            {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+            for runs in zip(*rounds, strict=True)
+        )
+        if theirs["reads_found"] != ours["reads_found"]:
+            raise SystemExit(f"SSHash finds {theirs['reads_found']} k-mers, and unitide {ours['reads_found']}")
+        print(speed_table({f"SSHash, k={k}": theirs, f"unitide in batches, k={k}": ours}))
+        for kind, most in zip(KINDS, MOST_TIME[k], strict=True):
+            print(f"{kind} against SSHash:", verdict(ours[kind] / theirs[kind], most))
+
+
+def others(bench: Bench) -> None:
+    for k in bench.ks:
+        ways = {
+            "unitide one at a time": ("", "single"),
+            "unitide in batches, --block 256": ("--block 256", "batch"),
+            "hash set": ("", "hash"),
+        }
+        rows = {name: bench.speed(bench.index(k, "simplitigs", options), way) for name, (options, way) in ways.items()}
+        print(speed_table({f"{name}, k={k}": row for name, row in rows.items()}))
+
+
+def traversal(bench: Bench) -> None:
+    files = [bench.index(55, "unitigs", "--ids"), bench.graph(55, "unitigs"), dataset("chrX20.fq")]
+    printed = call([example("traversal"), *files])
+    ours, theirs = ([float(number) for number in re.findall(r"[\d.]+", row)] for row in printed.splitlines()[2:4])
+    print(printed)
+    print("Bytes a k-mer:", verdict(ours[1], 6.5, ""))
+    print("The walk against the hash table's:", verdict(ours[-2] / theirs[-2], 1.5))
+    print("The whole run against the hash table's:", verdict(ours[-1] / theirs[-1], 1.5))
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (size, build, memory, desktop, lookups, others, traversal)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", choices=[[], *parts], default=[], metavar="PART", help="default: all")
+    parser.add_argument("-k", type=int, choices=MINIMIZER, action="append", help="default: both")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep graphs and indexes here, and reuse them")
+    arguments = parser.parse_args()
+    with workspace() as temporary:
+        folder = (arguments.keep or temporary).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in arguments.parts or parts:
+            print(f"## {name}\n", flush=True)
+            parts[name](Bench(folder, arguments.k or list(MINIMIZER), arguments.repeats))
+
+
+if __name__ == "__main__":
+    main()
