@@ -110,7 +110,7 @@ def beside_bcalm(folder: Path) -> str:
 def scaling(folder: Path, repeats: int) -> str:
     by = alternate({"1": one_core(ours(READS, 1)), "2": ours(READS), "16": ours(READS, 16)}, repeats, folder)
     at = alternate({"31": ours(GENOME), "127": ours(GENOME, k=127)}, repeats, folder)
-    example = [unitide(), "build", ROOT / "examples/reads.fq.gz", "-q", "-o", "graph.fa"]
+    example: Command = [unitide(), "build", ROOT / "examples/reads.fq.gz", "-q", "-o", "graph.fa"]
     small = median([timed(example, folder) for _ in range(repeats)])
     gain = by["1"].seconds / by["2"].seconds
     rows = [

@@ -160,13 +160,13 @@ impl Head {
 #[inline(always)]
 pub(crate) fn load<const R: usize>(bytes: &[u8], from: usize) -> [u64; R] {
     #[cold]
-    fn padded<const R: usize>(bytes: &[u8]) -> [u64; R] {
-        let mut words = [[0; 8]; R];
+    fn pad<'a, const R: usize>(bytes: &[u8], spare: &'a mut Option<[[u8; 8]; R]>) -> &'a [[u8; 8]; R] {
+        let words = spare.insert([[0; 8]; R]);
         words.as_flattened_mut()[..bytes.len()].copy_from_slice(bytes);
-        words.map(u64::from_le_bytes)
+        words
     }
-    match bytes[from..].as_chunks().0.first_chunk::<R>() {
-        Some(words) => std::array::from_fn(|i| u64::from_le_bytes(words[i])),
-        None => padded(&bytes[from..]),
-    }
+    // Choosing the source rather than the result keeps the words out of a round trip through the stack.
+    let mut spare = None;
+    let words = bytes[from..].as_chunks().0.first_chunk().unwrap_or_else(|| pad(&bytes[from..], &mut spare));
+    std::array::from_fn(|i| u64::from_le_bytes(words[i]))
 }

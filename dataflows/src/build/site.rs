@@ -57,7 +57,8 @@ impl Site {
         let monitor = Rc::new(Monitor::new(context, &job.observer, job.start));
         let wishes = context.gather("wishes", &(job.budget, job.histogram)).await?;
         let budget = wishes.iter().map(|wish| wish.0).fold(job.budget, Budget::min);
-        let histogram = wishes.iter().any(|wish| wish.1);
+        // The run that goes on from a checkpoint may want it.
+        let histogram = job.resume.is_some() || wishes.iter().any(|wish| wish.1);
 
         let (mut checkpoints, mut snapshot) = (None, None::<Snapshot<State>>);
         if let Some(mut identity) = job.resume.clone() {
@@ -65,7 +66,6 @@ impl Site {
                 "the number of workers".into(),
                 format!("{} of {}", context.threads(), context.peers()),
             ));
-            identity.push(("--report or --histogram".into(), histogram.to_string()));
             let (opened, start) = Checkpoints::open(context, identity).await?;
             checkpoints = Some(opened);
             match start {

@@ -46,7 +46,7 @@ impl Layout {
 
     /// An octave has this power of two of cells. About eight octaves hold nearly all the weight.
     fn step_bits(&self) -> u32 {
-        (self.partitions.ilog2() + self.bucket_bits).clamp(10, 15) - 3
+        (self.partitions.ilog2() + self.bucket_bits).clamp(10, 14) - 3
     }
 }
 
@@ -93,7 +93,7 @@ impl Order {
         let each = self.cells.len() >> (32 - HASH_BITS);
         for (class, (cells, weights)) in (0..).zip(self.cells.chunks_mut(each).zip(weights.chunks(each))) {
             let share =
-                self.ranking.classes[..SLOTS].iter().filter(|&&of| of == class).count() as f64 / SLOTS as f64;
+                (0..SLOTS).filter(|&slot| self.ranking.class(slot) == class).count() as f64 / SLOTS as f64;
             for (index, (cell, &weight)) in cells.iter_mut().zip(weights).enumerate() {
                 let hash = (1.0 + (index % steps) as f64 / steps as f64) * f64::from(1 << (index / steps));
                 let rank = ranks_below + share * hash / f64::from(1 << (HASH_BITS - LEAST_OCTAVE));
@@ -161,11 +161,12 @@ impl Order {
         // Whole groups are searched, with the ranks past the junction's end blanked out.
         let mut least = [u32::MAX; 16];
         for (first, group) in (0..).step_by(16).zip(groups) {
-            least = std::array::from_fn(|i| {
-                least[i].min(if first + (i as u32) < window as u32 { group[i] } else { u32::MAX })
-            });
+            for i in 0..16 {
+                least[i] =
+                    least[i].min(group[i] | 0u32.wrapping_sub(u32::from(first + i as u32 >= window as u32)));
+            }
         }
-        self.bucket(least.into_iter().fold(u32::MAX, u32::min))
+        self.bucket(least.iter().fold(u32::MAX, |least, &rank| least.min(rank)))
     }
 }
 

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::packed::{mask, reverse_complement_word, word_at};
+use crate::packed::{base_at, mask, reverse_complement_word, word_at};
 
 /// The paper's three orders.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -44,8 +44,8 @@ pub(super) struct Hashing {
 pub struct Ranking {
     pub(super) l: usize,
     pub(super) hashing: Hashing,
-    /// The class of each slot. Three spare bytes let a gather load 32 bits.
-    pub(super) classes: Box<[u8; SLOTS + 3]>,
+    /// The class of each slot, at two bits so that all fit the L1 cache. Three spare bytes let a gather load 32 bits.
+    pub(super) classes: Box<[u8; SLOTS / 4 + 3]>,
 }
 
 impl Ranking {
@@ -64,7 +64,7 @@ impl Ranking {
             _ => (0x6a09_e667, [0x9e37_79b1, 0x85eb_ca6b], 15),
         };
         let hashing = Hashing { slot_factor, slot_shift, offset, factors, fold_shift };
-        let mut ranking = Self { l, hashing, classes: Box::new([0; SLOTS + 3]) };
+        let mut ranking = Self { l, hashing, classes: Box::new([0; SLOTS / 4 + 3]) };
         if ordering == Ordering::Frequency {
             ranking.classify(bases, sample);
         }
@@ -79,9 +79,15 @@ impl Ranking {
         // Only about half of all l-mers are canonical.
         let used = (1 << (2 * l - 1)).min(SLOTS as u64);
         let mean = (counts.iter().copied().map(u64::from).sum::<u64>() / used).max(1);
-        for (class, count) in self.classes.iter_mut().zip(counts) {
-            *class = CLASS_STARTS.iter().filter(|&&times| u64::from(count) > times * mean).count() as u8;
+        for (slot, count) in counts.into_iter().enumerate() {
+            let class = CLASS_STARTS.iter().filter(|&&times| u64::from(count) > times * mean).count();
+            self.classes[slot / 4] |= (class as u8) << (slot % 4 * 2);
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn class(&self, slot: usize) -> u8 {
+        base_at(&self.classes[..], slot)
     }
 
     /// The smaller strand of the l-mer at the start of `word`, as a number in alphabetical order.
@@ -98,7 +104,7 @@ impl Ranking {
         let Hashing { offset, factors, fold_shift, .. } = self.hashing;
         let hash = lmer.wrapping_mul(factors[0]).wrapping_add(offset);
         let hash = (hash ^ hash.unbounded_shr(fold_shift)).wrapping_mul(factors[1]);
-        u32::from(self.classes[self.slot(lmer)]) << HASH_BITS | hash >> (32 - HASH_BITS)
+        u32::from(self.class(self.slot(lmer))) << HASH_BITS | hash >> (32 - HASH_BITS)
     }
 
     #[inline(always)]

@@ -51,9 +51,10 @@ mod avx2 {
                 _mm256_mullo_epi32(lmer, all(hashing.slot_factor)),
                 all(hashing.slot_shift),
             );
-            let slot = _mm256_and_si256(slot, all(SLOTS as u32 - 1));
-            // SAFETY: each slot is below `SLOTS`, and the table has three bytes more than that.
-            let class = unsafe { _mm256_i32gather_epi32::<1>(ranking.classes.as_ptr().cast(), slot) };
+            let byte = _mm256_and_si256(_mm256_srli_epi32::<2>(slot), all(SLOTS as u32 / 4 - 1));
+            // SAFETY: each byte is below `SLOTS / 4`, and the table has three more than that.
+            let classes = unsafe { _mm256_i32gather_epi32::<1>(ranking.classes.as_ptr().cast(), byte) };
+            let class = _mm256_srlv_epi32(classes, _mm256_and_si256(_mm256_add_epi32(slot, slot), all(6)));
             let hash =
                 _mm256_add_epi32(_mm256_mullo_epi32(lmer, all(hashing.factors[0])), all(hashing.offset));
             let hash = _mm256_xor_si256(hash, _mm256_srlv_epi32(hash, all(hashing.fold_shift)));
