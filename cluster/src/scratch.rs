@@ -9,10 +9,15 @@ use std::os::unix::fs::{DirBuilderExt, FileExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Halt, Result};
+
+/// How long to wait for a folder that another run holds. The children of a killed run take a few
+/// seconds to notice; a run that is really using it is refused that much later.
+const LOCK_PATIENCE: Duration = Duration::from_secs(8);
 
 /// A private folder that goes when the last handle to it does.
 #[derive(Clone, Debug)]
@@ -52,8 +57,12 @@ impl Scratch {
                 _ => {}
             }
             let lock = File::open(&path)?;
-            if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
-                return Err(io::Error::other(format!("another run is using {name}")));
+            let start = Instant::now();
+            while let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
+                if start.elapsed() > LOCK_PATIENCE {
+                    return Err(io::Error::other(format!("another run is using {name}")));
+                }
+                std::thread::sleep(LOCK_PATIENCE / 200);
             }
             let names = fs::read_dir(&path)?.flatten().map(|entry| entry.file_name());
             let last = names.filter_map(|name| name.to_str()?.parse::<u64>().ok()).max();

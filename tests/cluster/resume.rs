@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime};
 
 use rustix::process::Signal;
 
-use crate::rig::{Rig, reads};
+use crate::rig::{Rig, reads, start, wait_until};
 
 const OPTIONS: &str = "--resume -w 2 -o -";
 
@@ -96,6 +96,18 @@ fn a_resumed_run_can_be_stopped_in_turn() {
         interrupt(&rig, number, stop);
     }
     assert!(finish(&rig, OPTIONS, &rig.serial("")).contains("resuming from the checkpoint"));
+}
+
+#[test]
+fn a_launched_run_goes_on_as_soon_as_its_parent_is_killed() {
+    let rig = Rig::new(0);
+    let (expected, mut command) = (rig.serial(""), rig.build(&format!("-n 3 {OPTIONS}")));
+    start(&mut command).await_that("a checkpoint is durable", |_| checkpoint(&rig) >= 2);
+    let (mut again, mut graph) = (start(&mut command), Vec::new());
+    again.child.stdout.take().unwrap().read_to_end(&mut graph).unwrap();
+    assert!(again.succeeds().contains("resuming from the checkpoint") && graph == expected);
+    wait_until("the first run's children end", || rig.running().is_empty());
+    rig.assert_untouched();
 }
 
 #[test]
