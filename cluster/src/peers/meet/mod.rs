@@ -134,11 +134,15 @@ impl Meeting<'_> {
     }
 
     fn conclude(mut self) -> Result<(Vec<Arc<Link>>, usize)> {
+        // A peer that failed just after all had met counts as failing a moment later. This process may
+        // be about to find the same fault, and then says so in its own name.
+        let all_met = self.links.len() + 1 == self.calls.hello.processes;
+        let failed_later = all_met && matches!(self.failure, Some(Error::Peer { .. }));
         if let Some(error) = self.failure.take().or_else(|| self.missing()) {
             self.halt.fail(error);
         }
         let links: Vec<_> = self.links.into_values().collect();
-        if self.halt.check().is_err() {
+        if self.halt.check().is_err() && !failed_later {
             say_farewell(&links, self.calls.hello.process, self.halt);
             return Err(self.halt.take().unwrap_or(Error::Halted));
         }
