@@ -49,7 +49,10 @@ impl RunArgs {
         let _signals = SignalGuard::new(&halt).map_err(Failure::other)?;
         let joined = cluster.map(|cluster| cluster.membership(&halt)).transpose().map_err(Failure::other)?;
         let (membership, _children): (Membership, Children) = joined.unwrap_or_default();
-        let (is_first, progress) = (membership.process() == 0, Progress::new(self.quiet));
+        let is_first = membership.process() == 0;
+        // A launcher pours the messages of all its processes into one stream.
+        let is_echo = !is_first && matches!(membership, Membership::Rendezvous(_));
+        let progress = Progress::new(self.quiet || is_echo);
 
         let mut options = RunOptions::default();
         (options.workers, options.memory) = (self.workers.map(usize::from), self.memory);

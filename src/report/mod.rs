@@ -140,7 +140,23 @@ impl Report {
             memory: workers[0].log.memory.clone(),
         };
         self.processes = reports.chunks(threads).enumerate().map(process).collect();
+        self.align_clocks(reports, threads);
         self.with_phases(&first.log.phases)
+    }
+
+    /// Moves all times to process 0's clock. Each process counts from its own start, and all begin the
+    /// first phase together.
+    fn align_clocks(&mut self, reports: &[WorkerReport], threads: usize) {
+        let begun =
+            |process: usize| reports[process * threads].log.phases.first().map_or(0.0, |phase| phase.1);
+        let shift = |time: &mut f64, process: usize| *time = (*time + begun(0) - begun(process)).max(0.0);
+        for Process { process, memory, .. } in &mut self.processes {
+            memory.iter_mut().for_each(|(time, _)| shift(time, *process));
+        }
+        for Worker { process, timeline, .. } in &mut self.workers {
+            let times = timeline.iter_mut().flat_map(|span| [&mut span.start, &mut span.end]);
+            times.for_each(|time| shift(time, *process));
+        }
     }
 }
 

@@ -63,6 +63,18 @@ fn process_0_reports_on_every_worker() {
 }
 
 #[test]
+fn the_timeline_has_one_clock() {
+    let rig = Rig::new(2);
+    let mut early = start(&mut rig.member(1, "-w 1"));
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    start(&mut rig.member(0, "-w 1 --report report.json")).succeeds();
+    early.succeeds();
+    let report = report(&rig);
+    let last = column(&report["workers"][1]["timeline"], "end").into_iter().fold(0.0, f64::max);
+    assert!(0.0 < last && last < report["seconds"].as_f64().unwrap() + 1.5);
+}
+
+#[test]
 fn with_no_w_all_take_the_fewest_cores() {
     let rig = Rig::new(2);
     let mut wide = start(&mut rig.member(0, "--report report.json"));

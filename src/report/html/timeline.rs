@@ -20,7 +20,6 @@ pub fn timeline(report: &Report) -> Option<String> {
     let stride = report.workers.len().div_ceil(ROWS).max(1);
     let workers: Vec<_> = report.workers.iter().step_by(stride).collect();
     let spans = || workers.iter().flat_map(|worker| &worker.timeline);
-    // Processes count from their own starts, so another may end later than the first.
     let end = spans().map(|span| span.end).reduce(f64::max)?.max(report.seconds);
     let mut kinds: Vec<&str> = Vec::new();
     for span in spans() {
