@@ -53,8 +53,8 @@ def overhead(folder: Path, repeats: int) -> None:
     print("Processes against threads:", verdict(runs["-n 2 -w 1"].seconds / runs["-w 2"].seconds, 1.15))
 
 
-def pinned_pair(folder: Path, output: str, throttle: bool) -> tuple[float, list[dict[str, Any]]]:
-    """Runs two processes on a core each, and returns the time and the workers' reports."""
+def pinned_pair(folder: Path, output: str, throttle: bool) -> tuple[float, dict[str, Any]]:
+    """Runs two processes on a core each, and returns the time and the report."""
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
         (folder / "hosts").write_text("".join(f"127.0.0.1:{port.getsockname()[1]}\n" for port in (one, other)))
     environment = {**os.environ, "UNITIDE_TOKEN": secrets.token_hex()}
@@ -73,7 +73,7 @@ def pinned_pair(folder: Path, output: str, throttle: bool) -> tuple[float, list[
         second.send_signal(signal.SIGCONT)
     if first.wait() or second.wait():
         raise SystemExit("the run failed")
-    return time.perf_counter() - start, json.loads((folder / "report.json").read_text())["workers"]
+    return time.perf_counter() - start, json.loads((folder / "report.json").read_text())
 
 
 def stealing(folder: Path, repeats: int) -> None:
@@ -83,7 +83,8 @@ def stealing(folder: Path, repeats: int) -> None:
     allowed = even * 2 / (1 + SHARE)
 
     def share(field: str) -> float:
-        return statistics.median(float(fast[field] / (fast[field] + slow[field])) for _, (_, (fast, slow)) in pairs)
+        workers = (report["workers"] for _, (_, report) in pairs)
+        return statistics.median(float(fast[field] / (fast[field] + slow[field])) for fast, slow in workers)
 
     partitions = share("partitions")
     rows = [
@@ -94,6 +95,9 @@ def stealing(folder: Path, repeats: int) -> None:
         ["The other's input", f"{share('input_bytes'):.0%}"],
     ]
     print(table(["Measure", "Result"], rows))
+    phases = zip(*(report["phases"] for _, report in pairs[-1]), strict=True)
+    times = ([free["name"], f"{free['seconds']:.1f}", f"{held['seconds']:.1f}"] for free, held in phases)
+    print(table(["Phase of the last pair", "At full speed, s", "Held, s"], times))
 
 
 def resume(folder: Path, repeats: int) -> None:
@@ -106,8 +110,6 @@ def resume(folder: Path, repeats: int) -> None:
             if parent.poll() is not None:
                 raise SystemExit("the run ended before it could be killed: the machine is too noisy")
             os.killpg(parent.pid, signal.SIGKILL)
-        # The child's lock on its folder goes a moment after the parent's.
-        time.sleep(1)
         rest.append(timed(command, folder).seconds)
         require_same(folder, "whole.fa", "resumed.fa")
     run, left = statistics.median(whole), statistics.median(rest)
