@@ -2,11 +2,14 @@
 
 mod common;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use common::dna::{Rng, reverse_complement};
-use common::{Folder, case, graph_cases};
+use common::{Folder, case, graph_cases, stderr};
 use proptest::prelude::*;
+use rustix::process::{Pid, Signal, kill_process};
 use unitide::{BuildOptions, DifferenceKind, FaultKind, InspectOptions};
 
 /// A FASTA graph that tests edit: each record's header fields and its sequence.
@@ -222,6 +225,24 @@ fn stats_prints_figures_and_json() {
     assert!(bench.run("stats", &[&graph]).1.contains("mean count        2.500"));
     let (status, message) = bench.run("stats -m 5M", &[&graph]);
     assert!(status == Some(1) && message.contains("needs at least -m"), "{message}");
+}
+
+#[test]
+fn a_signal_removes_the_scratch_even_while_a_pipe_is_silent() {
+    let folder = Folder::new();
+    let mut child =
+        folder.command("verify - -k 31").stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // More than a pipe and the reader's buffer hold, so the work has begun once this is written.
+    let mut pipe = child.stdin.take().unwrap();
+    write!(pipe, ">0\n{}", Rng(1).dna(2_000_000)).unwrap();
+    assert_eq!(folder.names().len(), 1);
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(
+        (output.status.code(), stderr(&output).as_str()),
+        (Some(1), "unitide: error: stopped by SIGINT\n")
+    );
+    assert!(folder.names().is_empty());
 }
 
 proptest! {

@@ -9,6 +9,7 @@ mod interiors;
 mod links;
 mod normal;
 mod repeats;
+mod source;
 mod stats;
 mod table;
 mod verify;
@@ -117,7 +118,7 @@ fn inspect<const N: usize, T>(
         return Err(Error::options("k must be from 3 to 255"));
     }
     let attempt = || {
-        let open = |path| Reader::open(path, options.k, u64::MAX).map_err(cluster::Error::job);
+        let open = |path| source::open(path, options.k, &run.halt).map_err(cluster::Error::job);
         let mut readers = paths.into_iter().map(open).collect::<cluster::Result<Vec<_>>>()?;
         let process = readers.iter().map(|reader| READER_MEMORY + reader.decoder_memory()).sum();
         let (needs, ceiling) = (Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY }, run.ceiling());

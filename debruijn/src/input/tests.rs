@@ -226,6 +226,15 @@ fn names_and_places_survive_batch_ends() {
 }
 
 #[test]
+fn a_segment_with_no_name_keeps_its_sequence() {
+    let file = saved(b"S\t\tCAAGTA\t\t");
+    let inputs = Inputs::open(&[file.path().into()], Options { names: true, ..Options::new(4) }).unwrap();
+    let mut batch = Batch::default();
+    inputs.reader(&inputs.whole_files()[0]).unwrap().next(&mut batch).unwrap();
+    assert_eq!((batch.name(0), &batch.bases.letters()[..]), (&b""[..], &b"CAAGTA"[..]));
+}
+
+#[test]
 fn lists_add_saturate_and_skip() {
     let counts =
         |text: &str| read(saved(text.as_bytes()).path(), 3, 4).map(|(counts, _)| Vec::from_iter(counts));

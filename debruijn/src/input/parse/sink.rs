@@ -121,7 +121,8 @@ impl Sink {
     /// Adds the start of `text` to the name, and tells how many bytes that took. Unless it took
     /// them all, the name is complete.
     pub fn name(&mut self, text: &[u8]) -> Result<usize, Cause> {
-        let is_indent = |byte: &&u8| self.name.is_empty() && matches!(byte, b' ' | b'\t');
+        // A tab is no indent: in GFA it ends a name that is empty.
+        let is_indent = |byte: &&u8| self.name.is_empty() && **byte == b' ';
         let start = text.iter().take_while(is_indent).count();
         let len = text[start..].iter().take_while(|&&byte| !is_space(byte) && byte != 0).count();
         if self.name.len() + len > MAX_NAME {

@@ -1,0 +1,40 @@
+//! Opening a graph so that a signal is heeded even while a pipe is silent.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::AsFd;
+use std::path::Path;
+
+use cluster::Halt;
+use debruijn::graph::read::Reader;
+use debruijn::input::{Error, is_pipe};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+/// How long a silent pipe is waited for between looks at the switch.
+const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+
+/// Opens a graph, with no limit yet on its decompressor.
+pub fn open(path: &Path, k: Option<usize>, halt: &Halt) -> Result<Reader, Error> {
+    if !is_pipe(path) {
+        return Reader::open(path, k, u64::MAX);
+    }
+    let is_stdin = path.as_os_str() == "-";
+    let file =
+        if is_stdin { io::stdin().as_fd().try_clone_to_owned().map(File::from) } else { File::open(path) };
+    let pipe = Pipe { file: file.map_err(|error| Error::new(path, error))?, halt: halt.clone() };
+    Reader::from_source(path, Box::new(pipe), k, u64::MAX)
+}
+
+struct Pipe {
+    file: File,
+    halt: Halt,
+}
+
+impl Read for Pipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&PATIENCE))? == 0 {
+            self.halt.check().map_err(io::Error::other)?;
+        }
+        self.file.read(buffer)
+    }
+}
