@@ -52,11 +52,13 @@ impl Batch {
     }
 
     /// Whether it is time to search it.
+    #[inline]
     pub fn is_full(&self) -> bool {
         self.bases >= Self::FULL
     }
 
     /// Its runs, in the order in which they were added.
+    #[inline]
     pub fn runs(&self) -> &[Run] {
         &self.runs
     }
@@ -73,28 +75,13 @@ impl Batch {
 
     /// Adds the letters from `position` on of a sequence. No window spans a byte that is no base.
     pub fn push_letters(&mut self, sequence: usize, position: u64, letters: &[u8]) {
-        let is_base = |letter: u8| {
-            let lower = letter | 0x20;
-            (lower == b'a') | (lower == b'c') | (lower == b'g') | (lower | 1 == b'u')
-        };
         let start = self.bases;
-        let codes = self.grow(letters.len());
-        let clean = accelerated(
-            #[inline(always)]
-            || {
-                let mut clean = true;
-                for (code, &letter) in codes.iter_mut().zip(letters) {
-                    *code = (letter >> 1 ^ letter >> 2) & 3;
-                    clean &= is_base(letter);
-                }
-                clean
-            },
-        );
+        let clean = encode(letters, self.grow(letters.len()));
         if clean {
             return self.add_runs(sequence, position, start, letters.len());
         }
         let mut offset = 0;
-        for stretch in letters.split(|&letter| !is_base(letter)) {
+        for stretch in letters.split(|&letter| packed::code(letter).is_none()) {
             self.add_runs(sequence, position + offset as u64, start + offset, stretch.len());
             offset += stretch.len() + 1;
         }
@@ -123,6 +110,7 @@ impl Batch {
         self.add_runs(sequence, position, start, len);
     }
 
+    #[inline]
     fn grow(&mut self, bases: usize) -> &mut [u8] {
         self.bases += bases;
         assert!(self.bases < 1 << 31, "lanes count a batch's bases in 32 bits");
@@ -132,6 +120,7 @@ impl Batch {
         &mut self.codes[self.bases - bases..self.bases]
     }
 
+    #[inline]
     fn add_runs(&mut self, sequence: usize, position: u64, start: usize, bases: usize) {
         let (all, mut done) = ((bases + 1).saturating_sub(self.width), 0);
         while done < all {
@@ -153,6 +142,28 @@ impl Batch {
     }
 }
 
+/// Turns letters into codes, and tells whether all were bases.
+#[inline]
+fn encode(letters: &[u8], codes: &mut [u8]) -> bool {
+    const ONES: u64 = u64::MAX / 255;
+    let Some(last) = letters.len().checked_sub(8) else {
+        codes.iter_mut().zip(letters).for_each(|(code, &letter)| *code = packed::code(letter).unwrap_or(0));
+        return letters.iter().all(|&letter| packed::code(letter).is_some());
+    };
+    // Eight at a time. The last eight overlap those before, which spares a loop over what is left.
+    let mut wrong = 0;
+    for at in (0..letters.len()).step_by(8).map(|at| at.min(last)) {
+        let word: u64 = bytemuck::pod_read_unaligned(&letters[at..at + 8]);
+        let bases = (word >> 1 ^ word >> 2) & (3 * ONES);
+        codes[at..at + 8].copy_from_slice(&bases.to_le_bytes());
+        // A base is the letter that its code spells, in either case. U differs from T in the low bit.
+        let (high, low) = (bases >> 1 & ONES, bases & ONES);
+        let spelled = u64::from(b'a') * ONES + 2 * low + 6 * high + 11 * (high & low);
+        wrong |= ((word | (0x20 * ONES)) ^ spelled) & !(high & low);
+    }
+    wrong == 0
+}
+
 /// A batch's bases followed by their reverse complement.
 #[derive(Clone, Copy)]
 pub(super) struct Strands<'a> {
@@ -172,4 +183,21 @@ impl Strands<'_> {
 /// Whether some bases are their own reverse complement.
 pub(super) fn is_palindrome(codes: &[u8]) -> bool {
     codes.iter().zip(codes.iter().rev()).all(|(base, opposite)| base ^ opposite == 3)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_is_encoded_or_refused_at_every_place() {
+        for (len, byte) in (1..20).flat_map(|len| (0..=255).map(move |byte| (len, byte))) {
+            for at in 0..len {
+                let (mut letters, mut codes) = (vec![b'G'; len], vec![0; len]);
+                letters[at] = byte;
+                assert_eq!(encode(&letters, &mut codes).then_some(codes[at]), packed::code(byte));
+                assert!((0..len).all(|other| other == at || codes[other] == 2));
+            }
+        }
+    }
 }

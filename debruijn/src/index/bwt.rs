@@ -138,37 +138,44 @@ impl Bwt<'_> {
     /// The number of rows that sort before `base` followed by the suffix at `row`: the LF mapping.
     #[inline(always)]
     pub fn rank(&self, base: u8, row: u64) -> u64 {
-        self.probe(base, row).0
+        let (index, offset) = self.place(row);
+        let (mut count, tally) = (self.count(index, base, offset).0, self.tally(index, base));
+        if tally & STANDS_IN != 0 {
+            count -= signs_before(self.directory, self.lines, self.signs, index, offset).0;
+        }
+        self.block_rank(index, base, tally) + count
     }
 
-    /// The rows that start with `base` and go on as one of `rows` does.
+    /// The rows that start with `base` and go on as one of `rows` does. If there are none, the
+    /// range may be anywhere.
     #[inline(always)]
     pub fn extend(&self, base: u8, rows: Range<u64>) -> Range<u64> {
         let (index, offset) = self.place(rows.start);
         let end = offset as u64 + (rows.end - rows.start);
         if end <= self.block.rows() {
             // The compiler shares most of the work between two ranks in one block.
+            let (low, high) = (self.count(index, base, offset).0, self.count(index, base, end as usize).0);
             let tally = self.tally(index, base);
             if tally & STANDS_IN == 0 {
                 let first = self.block_rank(index, base, tally);
-                return first + self.count(index, base, offset).0
-                    ..first + self.count(index, base, end as usize).0;
+                return first + low..first + high;
+            } else if low == high {
+                return 0..0;
             }
         }
         self.rank(base, rows.start)..self.rank(base, rows.end)
     }
 
-    /// The [`rank`](Self::rank), and whether `base` is the symbol at `row`.
+    /// The [`rank`](Self::rank), if `base` is the symbol at `row`.
     #[inline(always)]
-    pub fn probe(&self, base: u8, row: u64) -> (u64, bool) {
+    pub fn step(&self, base: u8, row: u64) -> Option<u64> {
         let (index, offset) = self.place(row);
         let ((mut count, mut here), tally) = (self.count(index, base, offset), self.tally(index, base));
-        if tally & STANDS_IN != 0 {
+        if here && tally & STANDS_IN != 0 {
             let (signs, is_sign) = signs_before(self.directory, self.lines, self.signs, index, offset);
-            count -= signs;
-            here &= !is_sign;
+            (count, here) = (count - signs, !is_sign);
         }
-        (self.block_rank(index, base, tally) + count, here)
+        if here { Some(self.block_rank(index, base, tally) + count) } else { None }
     }
 
     /// The base before the suffix at `row` and the row that starts with it, unless a piece starts here.
@@ -176,8 +183,7 @@ impl Bwt<'_> {
     pub fn back(&self, row: u64) -> Option<(u8, u64)> {
         let (index, offset) = self.place(row);
         let base = self.stored(index, offset);
-        let (previous, is_base) = self.probe(base, row);
-        is_base.then_some((base, previous))
+        Some((base, self.step(base, row)?))
     }
 
     /// The first base of the suffix at `row` and the row of the rest, unless a piece ends here.

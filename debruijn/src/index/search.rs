@@ -70,7 +70,7 @@ pub struct Searcher {
     missed: Vec<u8>,
     /// The spans of this pass, in the order in which they are searched. A lane's task is its place here.
     spans: Vec<Span>,
-    /// The runs that may have undecided windows.
+    /// The runs of several windows that may have undecided ones.
     open: Vec<usize>,
 }
 
@@ -102,6 +102,7 @@ impl Pass<'_> {
 
 impl Searcher {
     /// The answers of the last search, in the order of the batch's windows.
+    #[inline]
     pub fn hits(&self) -> &[Option<Hit>] {
         &self.hits
     }
@@ -116,7 +117,7 @@ impl Searcher {
         self.missed.clear();
         self.missed.resize(batch.windows(), 0);
         self.open.clear();
-        self.open.extend(0..batch.runs().len());
+        self.open.extend((0..batch.runs().len()).filter(|&run| batch.runs()[run].windows > 1));
         let strands = batch.strands();
         // A string a few bases longer than log₄ of the text is seldom in it by chance.
         let stride = (strands.width as u32).saturating_sub(bwt.rows().max(1).ilog(4) + 3).max(1);
@@ -124,6 +125,10 @@ impl Searcher {
         // other need not be searched.
         for (thorough, reverse) in [(false, false), (false, true), (true, false), (true, true)] {
             let pass = Pass { prefixes, strands, reverse, thorough, stride };
+            self.spans.clear();
+            if !thorough {
+                self.find_lone_windows(&pass);
+            }
             self.find_spans(&pass);
             bwt.tuned(
                 #[inline(always)]
@@ -132,9 +137,18 @@ impl Searcher {
         }
     }
 
+    /// Queues the runs of one window that is not found yet. The quick passes decide those.
+    fn find_lone_windows(&mut self, pass: &Pass) {
+        let lone = pass.strands.runs.iter().filter(|run| run.windows == 1 && self.hits[run.slot].is_none());
+        self.spans.extend(lone.map(|run| {
+            let first = if pass.reverse { pass.strands.mirror(run.start) } else { run.start } as u32;
+            let origin = run.slot.wrapping_sub(pass.slot(0, first)) as u32;
+            Span { first, last: first, pick: first, origin, after_hit: false }
+        }));
+    }
+
     /// Queues the windows that are neither found nor known to be absent from the strand.
     fn find_spans(&mut self, pass: &Pass) {
-        self.spans.clear();
         self.open.retain(|&run| {
             let run = &pass.strands.runs[run];
             let (hits, missed) =
@@ -176,14 +190,14 @@ impl Searcher {
                 &mut narrow,
                 #[inline(always)]
                 |lane| {
-                    let (row, matched) = bwt.probe(codes[lane.at as usize - 1], lane.row);
-                    if matched {
+                    let next = bwt.step(codes[lane.at as usize - 1], lane.row);
+                    if let Some(row) = next {
                         (lane.row, lane.at) = (row, lane.at - 1);
                         // Until the picked window is whole this writes to its slot, to spare a
                         // branch. A miss takes that back.
                         hits[pass.slot(lane.origin, lane.at.min(lane.pick))] = Hit::new(row, pass.reverse);
                     }
-                    let goes_on = matched && lane.at > lane.first;
+                    let goes_on = next.is_some() && lane.at > lane.first;
                     if !goes_on {
                         ended.push((lane.task, lane.at));
                     }
