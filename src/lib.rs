@@ -6,14 +6,20 @@
 //! [`RunOptions::on_event`].
 
 mod build;
+mod clean;
+mod components;
 mod error;
+mod graph_job;
 pub mod index;
 mod inspect;
 mod output;
 mod report;
 mod run;
 
+pub use crate::build::{AssembleOptions, AssembleSummary, assemble};
 pub use crate::build::{BuildOptions, CountOptions, Format, MinimizerOrder, Summary, build, count};
+pub use crate::clean::{CleanOptions, CleanSummary, Thresholds, clean};
+pub use crate::components::{ComponentsOptions, ComponentsSummary, components};
 pub use crate::error::{Error, ErrorKind, Result};
 #[doc(inline)]
 pub use crate::index::Index;

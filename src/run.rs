@@ -178,7 +178,8 @@ pub(crate) struct Run {
     peers: Peers,
     needs: Needs,
     ceiling: u64,
-    tunes_allocator: bool,
+    /// Whether the job may set the allocator's thresholds for the whole process.
+    pub tunes_allocator: bool,
 }
 
 impl Run {

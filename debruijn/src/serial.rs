@@ -102,6 +102,12 @@ pub fn compact<E>(
     Ok(output)
 }
 
+/// Makes every join between strings that share no k-mer. Returns them in normal form, in no order.
+pub fn recompact(strings: &[Path], k: usize) -> Vec<Path> {
+    let normal = |(u, is_cycle): (Path, bool)| if is_cycle { u.rotated(k) } else { u.on_smaller_strand() };
+    m_compaction(strings, k, false, |_| true).into_iter().map(normal).collect()
+}
+
 /// Makes every join whose junction is `due`. Says of each result whether it is a closed chain.
 fn m_compaction(file: &[Path], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -> bool) -> Vec<(Path, bool)> {
     // Strand `2i` is string `i`, and `2i + 1` its reverse complement.
@@ -213,7 +219,8 @@ fn lmers(letters: &[u8], l: usize) -> impl Iterator<Item = u64> {
     letters.iter().map(roll).enumerate().filter(move |&(at, _)| at + 1 >= l).map(|(_, lmer)| lmer)
 }
 
-fn reverse_complement(letters: &[u8]) -> Vec<u8> {
+/// The other strand.
+pub fn reverse_complement(letters: &[u8]) -> Vec<u8> {
     let complement = |letter: &u8| match letter {
         b'A' => b'T',
         b'C' => b'G',

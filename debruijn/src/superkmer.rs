@@ -167,6 +167,7 @@ pub(crate) fn load<const R: usize>(bytes: &[u8], from: usize) -> [u64; R] {
     }
     // Choosing the source rather than the result keeps the words out of a round trip through the stack.
     let mut spare = None;
-    let words = bytes[from..].as_chunks().0.first_chunk().unwrap_or_else(|| pad(&bytes[from..], &mut spare));
+    let words: &[[u8; 8]; R] =
+        bytes[from..].as_chunks().0.first_chunk().unwrap_or_else(|| pad(&bytes[from..], &mut spare));
     std::array::from_fn(|i| u64::from_le_bytes(words[i]))
 }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use cluster::{Context, Needs, Scratch};
+use cluster::{Context, Identity, Needs, Scratch};
 use dataflows::build::{self, Job};
 use debruijn::input::{self, Inputs, READER_MEMORY, is_pipe, shown_path};
 use timely::worker::Worker;
@@ -18,20 +18,12 @@ use crate::{Error, ErrorKind, Result};
 const INPUT_MEMORY: u64 = 400;
 
 pub(super) fn run(request: &Request) -> Result<Summary> {
-    let (options, k) = (&request.options, request.settings.style.k);
-    // A failure here is held back until the peers can be told of it.
-    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input);
-    let decoder = inputs.as_ref().map_or(0, Inputs::decoder_memory);
-    let run = options.run.join(request.for_peers(), |workers| needs(request, decoder, workers))?;
-
-    let (job, outputs, scratch) = match inputs.and_then(|inputs| prepare(request, &run, inputs)) {
-        Ok(prepared) => prepared,
-        Err(error) => return Err(run.fail(error)),
-    };
+    let (run, job, outputs, scratch) = start(request, Vec::new())?;
     let (job, threads) = (Arc::new(job), run.workers());
     let theirs = Arc::clone(&job);
     let tap = outputs.as_ref().and_then(|outputs| outputs.tap.clone());
-    let indexing = request.index.is_some().then(|| Indexing::new(tap, &run, &options.run, request.start));
+    let indexing =
+        request.index.is_some().then(|| Indexing::new(tap, &run, &request.options.run, request.start));
     let work = move |worker: &mut Worker, context: &Context| {
         let reports = build::run(worker, context, &theirs)?;
         let Some(indexing) = &indexing else { return Ok(reports) };
@@ -40,12 +32,28 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     };
     let conclude = |reports: Vec<Vec<_>>| {
         let Some(outputs) = outputs else { return Ok(Summary::default()) };
-        let report = Report::new(request.start, &request.inputs, &request.settings, options.run.memory);
+        let report =
+            Report::new(request.start, &request.inputs, request.settings.style.k, request.options.run.memory);
         request.conclude(outputs, &report.of_workers(&reports.concat(), threads), job.inputs.has_reads())
     };
     let summary = run.execute_then(&scratch, work, conclude)?;
     scratch.keep(false);
     Ok(summary)
+}
+
+/// All that comes before the dataflow. The processes must agree on `more_terms` too.
+pub(super) fn start(request: &Request, more_terms: Identity) -> Result<(Run, Job, Option<Outputs>, Scratch)> {
+    let (options, k) = (&request.options, request.settings.style.k);
+    // A failure here is held back until the peers can be told of it.
+    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input);
+    let decoder = inputs.as_ref().map_or(0, Inputs::decoder_memory);
+    let terms = [request.for_peers(), more_terms].concat();
+    let run = options.run.join(terms, |workers| needs(request, decoder, workers))?;
+
+    match inputs.and_then(|inputs| prepare(request, &run, inputs)) {
+        Ok((job, outputs, scratch)) => Ok((run, job, outputs, scratch)),
+        Err(error) => Err(run.fail(error)),
+    }
 }
 
 fn needs(request: &Request, decoder: u64, workers: usize) -> Needs {

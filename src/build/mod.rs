@@ -1,5 +1,6 @@
 //! Building graphs and counting k-mers.
 
+mod assemble;
 mod identity;
 mod launch;
 mod options;
@@ -14,6 +15,7 @@ use cluster::Scratch;
 use dataflows::build::Settings;
 use dataflows::output::Writer;
 
+pub use self::assemble::{AssembleOptions, AssembleSummary, assemble};
 pub use self::options::{BuildOptions, CountOptions, Format, MinimizerOrder};
 use crate::index::tap::{Order, Tap};
 use crate::output::Output;

@@ -1,5 +1,6 @@
 //! `--serial`: reads the input, runs the paper's Algorithm 1, and writes the result.
 
+use std::io::Write;
 use std::sync::PoisonError;
 
 use dataflows::build::{Cutoff, valley};
@@ -17,12 +18,22 @@ use crate::{Error, Event, Result};
 const DEFAULT_L: usize = 8;
 
 pub(super) fn run(request: &Request) -> Result<Summary> {
-    let (settings, run, k) = (&request.settings, &request.options.run, request.settings.style.k);
-    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input)?;
-    let mut outputs = request.open_outputs()?;
+    let (run, mut outputs) = (&request.options.run, request.open_outputs()?);
     let scratch = request.index.is_some().then(|| run.scratch(&request.output)).transpose()?;
     scratch.iter().try_for_each(|scratch| request.start_index(&mut outputs, scratch))?;
-    let mut report = Report::new(request.start, &request.inputs, settings, None);
+    let writer = outputs.writer();
+    let (report, has_reads) = write(request, &mut *writer.lock().unwrap_or_else(PoisonError::into_inner))?;
+    if let Some((tap, scratch)) = outputs.tap.clone().zip(scratch) {
+        Indexing::alone(tap, run, &scratch, request.start)?;
+    }
+    request.conclude(outputs, &report, has_reads)
+}
+
+/// Writes the result to `output`. Returns the report, and whether any input is FASTQ.
+pub(super) fn write(request: &Request, output: &mut dyn Write) -> Result<(Report, bool)> {
+    let (settings, run, k) = (&request.settings, &request.options.run, request.settings.style.k);
+    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input)?;
+    let mut report = Report::new(request.start, &request.inputs, k, None);
     let mut starts = Vec::new();
     let mut phase = |name: &'static str, steps: Option<u64>| {
         starts.push((name.to_owned(), request.start.elapsed().as_secs_f64()));
@@ -59,10 +70,7 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     phase("write", None);
     serial::sort(&mut unitigs, k);
     let links = if settings.links { serial::links(&unitigs, k) } else { Vec::new() };
-    let writer = outputs.writer();
-    let put = |text: &[u8]| {
-        writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(text).map_err(Error::output)
-    };
+    let mut put = |text: &[u8]| output.write_all(text).map_err(Error::output);
     put(settings.style.preamble().as_bytes())?;
     for (id, unitig) in unitigs.iter().enumerate() {
         halted()?;
@@ -76,8 +84,5 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
         report.graph.add(k, &head);
         put(&text)?;
     }
-    if let Some((tap, scratch)) = outputs.tap.clone().zip(scratch) {
-        Indexing::alone(tap, run, &scratch, request.start)?;
-    }
-    request.conclude(outputs, &report.with_phases(&starts), inputs.has_reads())
+    Ok((report.with_phases(&starts), inputs.has_reads()))
 }

@@ -39,9 +39,9 @@ pub struct CountArgs {
     #[arg(short, default_value_t = 31, value_parser = value_parser!(u8).range(3..))]
     k: u8,
 
-    /// Keep k-mers that are seen at least this often; genomes need 1
-    #[arg(short = 'a', long, value_name = "N", default_value_t = 2, value_parser = value_parser!(u32).range(1..))]
-    min_count: u32,
+    /// Keep k-mers that are seen at least this often; genomes need 1 [default: 2]
+    #[arg(short = 'a', long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    pub min_count: Option<u32>,
 
     /// Keep k-mers that are seen at most this often
     #[arg(long, value_name = "N")]
@@ -82,7 +82,7 @@ enum Order {
 impl CountArgs {
     pub fn options(&self, run: &RunOptions) -> CountOptions {
         let mut options = CountOptions::default();
-        (options.k, options.min_count) = (self.k.into(), self.min_count);
+        (options.k, options.min_count) = (self.k.into(), self.min_count.unwrap_or(options.min_count));
         options.max_count = self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX);
         (options.histogram, options.report) = (self.histogram.clone(), self.report.clone());
         (options.resume, options.serial) = (self.resume, self.serial);

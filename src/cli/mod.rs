@@ -1,9 +1,12 @@
 //! The command line: a file for each command, and the groups of options that commands share.
 
+mod assemble;
 mod bcalm;
 mod build;
+mod clean;
 mod cluster_args;
 mod compare;
+mod components;
 mod count;
 mod dump;
 mod index;
@@ -41,6 +44,9 @@ enum Command {
     Stats(stats::Args),
     Verify(verify::Args),
     Compare(compare::Args),
+    Clean(clean::Args),
+    Components(components::Args),
+    Assemble(assemble::Args),
     Bcalm(bcalm::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
@@ -58,6 +64,9 @@ impl Cli {
             Command::Stats(args) => args.run(),
             Command::Verify(args) => args.run(),
             Command::Compare(args) => args.run(),
+            Command::Clean(args) => args.run(),
+            Command::Components(args) => args.run(),
+            Command::Assemble(args) => args.run(),
             Command::Bcalm(args) => args.run(),
             Command::Completions(args) => args.run(),
             Command::Man(args) => args.run(),

@@ -157,10 +157,9 @@ pub fn index(
         files.index.lock().unwrap_or_else(PoisonError::into_inner).commit()?;
         let summary = summarize(shape, &totals);
         if let Some(file) = files.report {
-            let settings = CountOptions { k: shape.k, ..CountOptions::default() }.settings()?;
             let workers: Vec<_> =
                 accounts.into_iter().map(|account| account.complete(WorkerReport::default())).collect();
-            let mut report = Report::new(start, &[graph.to_owned()], &settings, options.run.memory)
+            let mut report = Report::new(start, &[graph.to_owned()], shape.k, options.run.memory)
                 .of_workers(&workers, threads);
             (report.graph.unitigs, report.graph.kmers) = (summary.unitigs, summary.kmers);
             (report.graph.bases, report.graph.longest) = (summary.bases, totals.longest);

@@ -6,7 +6,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use dataflows::build::{Settings, WorkerReport};
+use dataflows::build::WorkerReport;
 use dataflows::monitor::Span;
 use dataflows::output::Totals;
 use debruijn::count::Histogram;
@@ -86,11 +86,11 @@ pub(crate) struct Worker {
 
 impl Report {
     /// The report of a run that has done nothing yet.
-    pub fn new(start: Instant, inputs: &[PathBuf], settings: &Settings, memory_ceiling: Option<u64>) -> Self {
+    pub fn new(start: Instant, inputs: &[PathBuf], k: usize, memory_ceiling: Option<u64>) -> Self {
         Self {
             version: env!("CARGO_PKG_VERSION"),
             inputs: inputs.iter().map(|path| path.to_string_lossy().into_owned()).collect(),
-            k: settings.style.k,
+            k,
             l: 0,
             min_count: 0,
             memory_ceiling,

@@ -1,12 +1,12 @@
 //! What each worker did in a build.
 
-use cluster::heap;
+use cluster::{Context, heap};
 use debruijn::count::Histogram;
-use debruijn::minimizer::Layout;
+use debruijn::minimizer::{Layout, Ordering};
 use serde::{Deserialize, Serialize};
 
 use super::site::Site;
-use crate::monitor::Log;
+use crate::monitor::{Log, Monitor};
 use crate::output::Totals;
 
 /// A worker's running counts. They go on from a checkpoint.
@@ -67,17 +67,34 @@ pub struct WorkerReport {
 
 impl WorkerReport {
     pub(super) fn of(site: &Site) -> Self {
-        let usage = site.context.usage();
+        let report =
+            Self::new(&site.context, &site.monitor, site.layout.k, site.output.totals.borrow().clone());
+        Self { tally: site.tally.borrow().clone(), layout: site.layout, ..report }
+    }
+
+    /// The account of a job that counts no k-mers, and has written `totals`.
+    pub(crate) fn new(context: &Context, monitor: &Monitor, k: usize, totals: Totals) -> Self {
+        let usage = context.usage();
         Self {
-            tally: site.tally.borrow().clone(),
-            totals: site.output.totals.borrow().clone(),
-            log: site.monitor.log(),
-            layout: site.layout,
+            tally: Tally::default(),
+            totals,
+            log: monitor.log(),
+            layout: Layout { k, l: 0, partitions: 0, bucket_bits: 0, ordering: Ordering::Frequency },
             busy_seconds: usage.busy.as_secs_f64(),
             bytes_sent: usage.bytes_sent,
             network_bytes: usage.network_bytes,
             peak_memory: heap::resident().1,
-            peak_scratch: site.context.scratch().peak(),
+            peak_scratch: context.scratch().peak(),
         }
+    }
+
+    /// Adds the time, traffic and memory of what the same worker did next.
+    pub fn append(&mut self, later: Self) {
+        self.log.phases.extend(later.log.phases);
+        self.log.spans.extend(later.log.spans);
+        self.log.memory.extend(later.log.memory);
+        (self.busy_seconds, self.bytes_sent) = (later.busy_seconds, later.bytes_sent);
+        self.network_bytes = later.network_bytes;
+        (self.peak_memory, self.peak_scratch) = (later.peak_memory, later.peak_scratch);
     }
 }

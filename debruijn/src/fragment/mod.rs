@@ -25,7 +25,8 @@ impl End {
     /// The fragment is a closed chain: its last k − 1 bases are its first.
     pub const CYCLE: Self = Self(u64::MAX - 1);
 
-    pub(crate) fn open(partition: usize, hash: u64, owns_kmer: bool) -> Self {
+    /// An open end. The partition is below 2¹⁶ − 1, and the low 17 bits of the hash are dropped.
+    pub fn open(partition: usize, hash: u64, owns_kmer: bool) -> Self {
         Self((partition as u64) << 48 | hash >> 17 << 1 | u64::from(owns_kmer))
     }
 
@@ -76,8 +77,9 @@ const WAITS_AT_HEAD: u8 = 1;
 const OWNS_KMER: u8 = 2;
 
 impl Fragment {
+    /// Drops the text and the sum, and keeps the memory.
     #[inline]
-    pub(crate) fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.sum = 0;
         self.text.clear();
     }

@@ -40,8 +40,10 @@ const EXTENDED: u32 = 1 << 31;
 /// A text that can be changed.
 #[derive(Debug, Default)]
 pub struct Text {
-    pub(crate) bases: Packed,
-    pub(crate) counts: Vec<u32>,
+    /// The bases outside the gaps.
+    pub bases: Packed,
+    /// The counts outside the gaps, if counts are kept.
+    pub counts: Vec<u32>,
     pub(super) gaps: Vec<Gap>,
 }
 
@@ -61,6 +63,11 @@ impl Text {
         self.bases.clear();
         self.counts.clear();
         self.gaps.clear();
+    }
+
+    /// Its length in bases, gaps included.
+    pub fn length(&self) -> u64 {
+        self.bases.len() as u64 + self.gaps.iter().map(|gap| gap.len[Lane::Bases as usize]).sum::<u64>()
     }
 
     /// About the bytes that it takes in a record.
@@ -208,7 +215,7 @@ impl<'a> TextRef<'a> {
 
     /// Up to 32 bases of one strand, from among the first k.
     #[inline(always)]
-    pub(crate) fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
+    pub fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
         if reversed {
             reverse_complement_word(word_at(self.bases, self.len - range.end)) >> (64 - 2 * range.len())
         } else {

@@ -1,0 +1,137 @@
+#!/usr/bin/env python3
+"""Assembles simulated reads beside Minia and ABySS, and scores the contigs against their genomes.
+
+usage: assembly.py [minia] [general] [abyss]      (all three by default)
+
+minia    E. coli at 50x and k = 55: the contigs, and the time beside Minia's
+general  other bacteria, depths and k beside Minia, with the same defaults
+abyss    ABySS's later stages from our cleaned graph, beside ABySS alone
+
+Needs Debian's minia, abyss and minimap2. Exits 1 if a target is missed.
+"""
+
+import sys
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import Command, alternate, call, dataset, simulate, table, tool, unitide, verdict, workspace
+
+# Shorter contigs are not scored.
+SHORTEST = 500
+
+# A name, its accession among the bacteria, the depth and k.
+CASES = [
+    ("*H. pylori* G27", "NC_011333", 10, 25),
+    ("*H. pylori* G27", "NC_011333", 30, 31),
+    ("*S. aureus* N315", "NC_002745", 20, 41),
+    ("*H. pylori* SJM180", "NC_014560", 100, 75),
+]
+
+
+@dataclass(frozen=True)
+class Score:
+    """A contig is misjoined if no one alignment spans 99% of it."""
+
+    contigs: int
+    n50: int
+    covered: float
+    misjoined: int
+
+    def cells(self) -> list[object]:
+        return [self.contigs, f"{self.n50:,}", f"{self.covered:.2f}%", self.misjoined]
+
+
+COLUMNS = ["Contigs", "N50", "Covered", "Misjoined"]
+
+
+def records(path: Path) -> list[tuple[str, str]]:
+    parts = (part.partition("\n") for part in ("\n" + path.read_text()).split("\n>")[1:])
+    return [(header, body.replace("\n", "")) for header, _, body in parts]
+
+
+def score(genome: Path, contigs: Path) -> Score:
+    sizes = {header.split()[0]: len(bases) for header, bases in records(contigs) if len(bases) >= SHORTEST}
+    marks = {header.split()[0]: bytearray(len(bases)) for header, bases in records(genome)}
+    aligned: dict[str, int] = defaultdict(int)
+    minimap = [tool("minimap2", "apt-get install minimap2"), "-c", "-x", "asm5", "-r", "200,200", "-p", "0.99"]
+    for line in call([*minimap, "-N", 50, genome, contigs]).splitlines():
+        name, _, start, end, _, target, _, low, high, *_ = line.split("\t")
+        if name in sizes:
+            aligned[name] = max(aligned[name], int(end) - int(start))
+            marks[target][int(low) : int(high)] = b"\1" * (int(high) - int(low))
+    ascending, half = sorted(sizes.values()), sum(sizes.values()) / 2
+    n50 = 0
+    while half > 0:
+        n50 = ascending.pop()
+        half -= n50
+    covered = 100 * sum(mark.count(1) for mark in marks.values()) / sum(map(len, marks.values()))
+    return Score(len(sizes), n50, covered, sum(aligned[name] < 0.99 * size for name, size in sizes.items()))
+
+
+def assemblers(reads: Path, k: int, cutoff: int = 3) -> dict[str, Command]:
+    """Each writes NAME.contigs.fa."""
+    minia: Command = [tool("minia", "apt-get install minia"), "-in", reads, "-kmer-size", str(k), "-nb-cores", "2"]
+    return {
+        "unitide": [unitide(), "assemble", reads, "-k", k, "-w", 2, "-o", "unitide.contigs.fa"],
+        "Minia": [*minia, "-abundance-min", cutoff, "-out", "Minia"],
+    }
+
+
+def beside_minia(folder: Path) -> bool:
+    runs = alternate(assemblers(dataset("ecoli50.fq"), 55), repeats=1, cwd=folder)
+    scores = {name: score(dataset("ecoli.fa"), folder / f"{name}.contigs.fa") for name in runs}
+    rows = [[name, *scores[name].cells(), f"{run.seconds:.1f} s", f"{run.mib:.0f} MiB"] for name, run in runs.items()]
+    print(table(["", *COLUMNS, "Time", "Memory"], rows))
+    ours, ratio = scores["unitide"], runs["unitide"].seconds / runs["Minia"].seconds
+    print("Time against Minia's:", verdict(ratio, 1 / 3))
+    return ratio <= 1 / 3 and ours.covered >= 98 and ours.n50 >= 63_000 and ours.misjoined == 0
+
+
+def general(folder: Path) -> bool:
+    rows, passed, genome, reads = [], True, folder / "genome.fa", folder / "reads.fq"
+    for title, accession, depth, k in CASES:
+        chosen = [(header, bases) for header, bases in records(dataset("bact.fa")) if accession in header]
+        genome.write_text("".join(f">{header}\n{bases}\n" for header, bases in chosen))
+        simulate(genome, depth, reads)
+        scores = {}
+        # At low depth Minia's usual cut-off would lose much of the genome.
+        for name, command in assemblers(reads, k, 3 if depth >= 20 else 2).items():
+            call(command, folder)
+            scores[name] = score(genome, folder / f"{name}.contigs.fa")
+            rows.append([title, f"{depth}×", k, name, *scores[name].cells()])
+        ours, theirs = scores["unitide"], scores["Minia"]
+        passed &= ours.n50 >= 0.99 * theirs.n50 and ours.covered >= theirs.covered - 0.25
+        passed &= ours.misjoined <= theirs.misjoined
+    print(table(["Genome", "Depth", "k", "", *COLUMNS], rows))
+    return passed
+
+
+def with_abyss(folder: Path) -> bool:
+    reads = dataset("ecoli50.fq")
+    call([unitide(), "build", reads, "-k", 55, "-a", 3, "-o", "graph.gfa"], folder)
+    call([unitide(), "clean", "graph.gfa", "--format", "abyss", "-o", "ours-1.fa"], folder)
+    scores = {}
+    for name, title in [("ours", "unitide, then ABySS"), ("alone", "ABySS alone")]:
+        options = ["k=55", "j=2", "B=500M", "kc=3", f"name={name}", f"se={reads}"]
+        call([tool("abyss-pe", "apt-get install abyss"), *options, "unitigs"], folder)
+        scores[title] = score(dataset("ecoli.fa"), folder / f"{name}-unitigs.fa")
+    print(table(["", *COLUMNS], [[title, *result.cells()] for title, result in scores.items()]))
+    return scores["unitide, then ABySS"].n50 >= 0.95 * scores["ABySS alone"].n50
+
+
+def main() -> None:
+    parts = {"minia": beside_minia, "general": general, "abyss": with_abyss}
+    if not set(sys.argv[1:]) <= set(parts):
+        raise SystemExit(__doc__)
+    missed = []
+    for name in sys.argv[1:] or parts:
+        with workspace() as folder:
+            if not parts[name](folder):
+                missed.append(name)
+    if missed:
+        raise SystemExit(f"MISSED: {', '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+//! Cleaning and connected components, in differential dataflow.
+//!
+//! Both are loops of [`Rounds`]: the input is a graph, the output is the changes that it calls for,
+//! and making them is the next round's input. So a round costs only the neighbourhood of the last
+//! one's changes.
+//!
+//! This crate sees numbers and never a sequence. It depends on no other part of unitide, because it
+//! is slow to compile, and is no public interface: use the `unitide` crate.
+
+mod chain;
+mod clean;
+mod components;
+mod coverage;
+mod rounds;
+mod rules;
+
+pub use chain::{Chain, End};
+pub use clean::{Step, cleaning};
+pub use components::{Edge, stars};
+pub use coverage::Spectrum;
+pub use differential_dataflow::{Data, ExchangeData};
+pub use rounds::Rounds;
+pub use rules::{Flaw, Thresholds};

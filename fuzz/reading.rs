@@ -1,0 +1,89 @@
+//! What must hold of the readers on any bytes.
+
+use std::io::Cursor;
+
+use debruijn::graph::read::{Event, Reader};
+use debruijn::input::{Batch, Cause, Error, Inputs, Options};
+
+/// Keeps a few bytes that claim a huge window from passing for a leak.
+const DECODER_MEMORY: u64 = 16 << 20;
+/// Keeps a few bytes that decompress to very many from passing for a hang.
+const MOST_BATCHES: usize = 2000;
+
+/// Reads `bytes` as an input whole, with names, and in ranges. All must agree.
+pub fn input(bytes: &[u8], k: usize) {
+    let file = tempfile::NamedTempFile::new().expect("a temporary file");
+    std::fs::write(&file, bytes).expect("a temporary file");
+    let open = |names| {
+        Inputs::open(&[file.path().into()], Options { names, decoder_memory: DECODER_MEMORY, ..Options::new(k) })
+    };
+    let inputs = match open(false) {
+        Ok(inputs) => inputs,
+        Err(error) => return one_line(&error),
+    };
+    let whole = kmers(&inputs, u64::MAX);
+    let split = kmers(&inputs, 1 + bytes.len() as u64 / 7);
+    match (&whole, &split) {
+        (Ok(None), _) | (_, Ok(None)) => return,
+        (Ok(whole), Ok(split)) => assert!(whole == split, "ranges give other k-mers"),
+        (Ok(_), Err(error)) => assert_eq!(error.cause(), &Cause::Unsplittable),
+        (Err(error), Ok(_)) => panic!("ranges miss a fault: {error}"),
+        (Err(error), Err(_)) => one_line(error),
+    }
+    // Keeping names turns off the parsers' short cuts. Only Jellyfish's counts are then lost.
+    if let (Ok(Some(whole)), Ok(Ok(Some(named)))) = (whole, open(true).map(|inputs| kmers(&inputs, u64::MAX))) {
+        assert!(whole == named || (named.iter().all(|&(_, count, _)| count == 1) && whole.len() <= named.len()));
+    }
+}
+
+type Kmers = Vec<(Vec<u8>, u32, bool)>;
+
+/// Every k-mer in order with its count and standing, unless there are too many.
+fn kmers(inputs: &Inputs, range: u64) -> Result<Option<Kmers>, Error> {
+    let (mut kmers, mut batch, mut batches) = (Kmers::new(), Batch::default(), 0);
+    for task in inputs.tasks(range) {
+        let mut reader = inputs.reader(&task)?;
+        while reader.next(&mut batch)? {
+            batches += 1;
+            if batches > MOST_BATCHES || kmers.len() + batch.bases.len() > 100_000 {
+                return Ok(None);
+            }
+            let letters = batch.bases.letters();
+            for run in &batch.runs {
+                let windows = letters[run.start as usize..][..run.len as usize].windows(inputs.k());
+                kmers.extend(windows.map(|kmer| (kmer.to_vec(), run.count, run.forced)));
+            }
+        }
+    }
+    Ok(Some(kmers))
+}
+
+/// Reads `bytes` as a graph. Each unitig's pieces must add up to what its end says.
+pub fn graph(bytes: &[u8], k: Option<usize>) {
+    let read = || {
+        let source = Box::new(Cursor::new(bytes.to_vec()));
+        let mut reader = Reader::from_source("graph".as_ref(), source, k, DECODER_MEMORY)?;
+        let (k, mut letters, mut counts) = (reader.k(), Vec::new(), 0);
+        while let Some(event) = reader.next()? {
+            match event {
+                Event::Start(_) => (letters, counts) = (Vec::new(), 0),
+                Event::Bases(_) if letters.len() > 1 << 20 => break,
+                Event::Bases(bases) => letters.extend(bases.letters()),
+                Event::Counts(piece) => counts += piece.len(),
+                Event::Link(_) => {}
+                Event::End(unitig) => {
+                    assert_eq!(unitig.len, letters.len() as u64);
+                    assert_eq!(unitig.first.letters(), letters[..k]);
+                    assert_eq!(unitig.last.letters(), letters[letters.len() - k..]);
+                    assert_eq!(counts, if unitig.has_counts { letters.len() + 1 - k } else { 0 });
+                }
+            }
+        }
+        Ok(())
+    };
+    read().unwrap_or_else(|error| one_line(&error));
+}
+
+fn one_line(error: &Error) {
+    assert!(!error.to_string().contains(char::is_control), "{error:?}");
+}

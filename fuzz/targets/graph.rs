@@ -1,0 +1,8 @@
+//! Any file as a graph.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    unitide_fuzz::graph(bytes, None);
+    unitide_fuzz::graph(bytes, Some(6));
+});

@@ -1,0 +1,68 @@
+//! `unitide assemble`.
+
+use unitide::{AssembleOptions, CleanSummary};
+
+use super::Outcome;
+use super::clean::{OutputArgs, ThresholdArgs, removed};
+use super::cluster_args::ClusterArgs;
+use super::count::CountArgs;
+use super::input_args::InputArgs;
+use super::run_args::RunArgs;
+
+/// Assemble reads into contigs: build their graph, clean it, and write its unitigs
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide assemble reads.fq.gz -k 55 -o contigs.fa
+  unitide assemble r1.fq.gz r2.fq.gz -k 55 -a 3 --min-length 500 -o contigs.fa
+  unitide assemble reads.fq -k 55 --format abyss -o x-1.fa")]
+#[command(mut_arg("min_count", |arg| arg.help(
+    "Keep k-mers that are seen at least this often [default: the valley of the count histogram]"
+)))]
+pub struct Args {
+    #[command(flatten)]
+    inputs: InputArgs,
+
+    #[command(flatten)]
+    output: OutputArgs,
+
+    /// Leave out contigs shorter than this
+    #[arg(long, value_name = "BASES", default_value_t = 0)]
+    min_length: u64,
+
+    #[command(flatten)]
+    count: CountArgs,
+
+    #[command(flatten)]
+    thresholds: ThresholdArgs,
+
+    #[command(flatten)]
+    run: RunArgs,
+
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let inputs = self.inputs.paths()?;
+        let process = self.run.start(Some(&self.cluster))?;
+        let mut options = AssembleOptions::default();
+        options.build.count = self.count.options(&process.options);
+        options.build.format = self.output.format.map(Into::into);
+        (options.build.links, options.build.kmer_counts) = (!self.output.no_links, self.output.kmer_counts);
+        options.choose_min_count = self.count.min_count.is_none();
+        (options.thresholds, options.min_length) = (self.thresholds.thresholds(), self.min_length);
+        let summary = unitide::assemble(&inputs, &self.output.output, &options)?;
+        if process.is_first {
+            let CleanSummary { graph, n50, longest, .. } = summary.contigs;
+            process.progress.finish(&format!(
+                "{} at cut-off {}; {} contigs, {} bases, N50 {n50}, longest {longest}",
+                removed(&summary.contigs),
+                summary.min_count,
+                graph.unitigs,
+                graph.bases
+            ));
+        }
+        Ok(())
+    }
+}

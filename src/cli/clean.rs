@@ -1,0 +1,141 @@
+//! `unitide clean`, and the options that `assemble` and `components` share with it.
+
+use std::path::PathBuf;
+
+use unitide::{CleanOptions, CleanSummary, Thresholds};
+
+use super::Outcome;
+use super::build::{Format, describe};
+use super::cluster_args::ClusterArgs;
+use super::run_args::RunArgs;
+
+/// Remove tips, bubbles, weak connections and islands from a graph, and compact it again
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide clean graph.gfa -o clean.gfa
+  unitide clean graph.fa -k 55 --bubble-ratio 1 -o haploid.fa
+  unitide clean graph.fa -k 55 --format abyss -o x-1.fa")]
+pub struct Args {
+    #[command(flatten)]
+    graph: GraphArgs,
+
+    #[command(flatten)]
+    output: OutputArgs,
+
+    #[command(flatten)]
+    thresholds: ThresholdArgs,
+
+    #[command(flatten)]
+    run: RunArgs,
+
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct GraphArgs {
+    /// A graph in FASTA or GFA, plain or compressed; - is standard input
+    #[arg(value_name = "GRAPH")]
+    pub path: PathBuf,
+
+    /// The graph's k-mer length [default: a GFA's own, or 31 for FASTA with links]
+    #[arg(short, value_parser = clap::value_parser!(u8).range(3..))]
+    pub k: Option<u8>,
+
+    /// Write an account of the run, as .json or as one .html page
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+
+    /// Run the plain version on one thread: a reference, which -m does not bind
+    #[arg(long)]
+    pub serial: bool,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct OutputArgs {
+    /// The file to write; .gfa selects GFA, .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    pub output: PathBuf,
+
+    /// The format, whatever the output's name
+    #[arg(long)]
+    pub format: Option<Format>,
+
+    /// Leave out the links
+    #[arg(long)]
+    pub no_links: bool,
+
+    /// Write each k-mer's count, as ab:Z:
+    #[arg(long)]
+    pub kmer_counts: bool,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Cleaning (a length of 0 turns its rule off)")]
+pub struct ThresholdArgs {
+    /// Clip dead ends up to this long for a better rival, and weak ones of low coverage up to three
+    /// times as long [default: 3k]
+    #[arg(long, value_name = "BASES")]
+    tip_length: Option<u64>,
+
+    /// Pop bubbles whose weaker arm is up to this long [default: 5k]
+    #[arg(long, value_name = "BASES")]
+    bubble_length: Option<u64>,
+
+    /// Drop unitigs of low coverage up to this long that are weak at both ends [default: 5k]
+    #[arg(long, value_name = "BASES")]
+    connection_length: Option<u64>,
+
+    /// Drop unitigs of low coverage up to this long that have no link [default: 5k]
+    #[arg(long, value_name = "BASES")]
+    island_length: Option<u64>,
+
+    /// Pop an arm with at most this share of the other's coverage; 1 pops even bubbles too
+    #[arg(long, value_name = "SHARE", default_value_t = Thresholds::default().bubble_ratio)]
+    bubble_ratio: f64,
+
+    /// A unitig is weak with at most this share of a rival's coverage
+    #[arg(long, value_name = "SHARE", default_value_t = Thresholds::default().weak_ratio)]
+    weak_ratio: f64,
+
+    /// Coverage is low up to this share of the graph's median
+    #[arg(long, value_name = "SHARE", default_value_t = Thresholds::default().low_ratio)]
+    low_ratio: f64,
+}
+
+impl ThresholdArgs {
+    pub fn thresholds(&self) -> Thresholds {
+        let mut thresholds = Thresholds::default();
+        thresholds.tip_length = self.tip_length;
+        thresholds.bubble_length = self.bubble_length;
+        thresholds.connection_length = self.connection_length;
+        thresholds.island_length = self.island_length;
+        thresholds.bubble_ratio = self.bubble_ratio;
+        thresholds.weak_ratio = self.weak_ratio;
+        thresholds.low_ratio = self.low_ratio;
+        thresholds
+    }
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let process = self.run.start(Some(&self.cluster))?;
+        let mut options = CleanOptions::default();
+        (options.k, options.thresholds) = (self.graph.k.map(usize::from), self.thresholds.thresholds());
+        (options.format, options.links) = (self.output.format.map(Into::into), !self.output.no_links);
+        (options.kmer_counts, options.serial) = (self.output.kmer_counts, self.graph.serial);
+        (options.report, options.run) = (self.graph.report, process.options.clone());
+        let summary = unitide::clean(&self.graph.path, &self.output.output, &options)?;
+        if process.is_first {
+            process.progress.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)));
+        }
+        Ok(())
+    }
+}
+
+/// The closing line's account of what went.
+pub fn removed(CleanSummary { tips, bubbles, connections, islands, rounds, .. }: &CleanSummary) -> String {
+    format!(
+        "removed {tips} tips, {bubbles} bubbles, {connections} connections and {islands} islands in {rounds} rounds"
+    )
+}

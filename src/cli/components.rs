@@ -1,0 +1,48 @@
+//! `unitide components`.
+
+use std::path::PathBuf;
+
+use unitide::{ComponentsOptions, ComponentsSummary};
+
+use super::Outcome;
+use super::clean::GraphArgs;
+use super::cluster_args::ClusterArgs;
+use super::run_args::RunArgs;
+
+/// Write a table of each unitig and its connected component
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide components graph.gfa
+  unitide components graph.fa -k 55 -o components.tsv.gz")]
+pub struct Args {
+    #[command(flatten)]
+    graph: GraphArgs,
+
+    /// The table to write; .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    #[command(flatten)]
+    run: RunArgs,
+
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let process = self.run.start(Some(&self.cluster))?;
+        let mut options = ComponentsOptions::default();
+        (options.k, options.serial) = (self.graph.k.map(usize::from), self.graph.serial);
+        (options.report, options.run) = (self.graph.report, process.options.clone());
+        let ComponentsSummary { unitigs, components, largest, rounds, .. } =
+            unitide::components(&self.graph.path, &self.output, &options)?;
+        if process.is_first {
+            let rounds = if options.serial { String::new() } else { format!(", after {rounds} rounds") };
+            process.progress.finish(&format!(
+                "{components} components, with {largest} of {unitigs} unitigs in the largest{rounds}"
+            ));
+        }
+        Ok(())
+    }
+}
