@@ -1,8 +1,11 @@
 //! Decompression, told by content, of any number of members and within a memory limit.
 
+use std::path::Path;
+
 use zstd::stream::raw::{DParameter, Operation};
 
 use super::Cause;
+use super::inflate::Inflater;
 use super::window::{Source, Supply, Window};
 
 /// The memory of an inflater, with its window.
@@ -79,6 +82,10 @@ pub struct Decoder {
     written: u64,
     /// A stored offset, and the decompressed offset that it turned out to be.
     mark: Option<(u64, Option<u64>)>,
+    /// While there is one it supplies the text, and all above stands still.
+    ahead: Option<Inflater>,
+    /// About how far into the stored bytes it has got.
+    stored_ahead: u64,
 }
 
 impl Decoder {
@@ -93,7 +100,8 @@ impl Decoder {
     /// A decoder for a part of a file whose compression is known.
     pub fn new(source: Source, codec: Option<Codec>, capacity: usize, allowed: u64) -> Self {
         let raw = Window::new(source, capacity);
-        Self { raw, codec, bgzf: false, member: None, allowed, needed: 0, written: 0, mark: None }
+        let (member, mark, ahead) = (None, None, None);
+        Self { raw, codec, bgzf: false, member, allowed, needed: 0, written: 0, mark, ahead, stored_ahead: 0 }
     }
 
     pub fn codec(&self) -> Option<Codec> {
@@ -116,12 +124,32 @@ impl Decoder {
 
     /// The stored bytes consumed so far.
     pub fn stored(&self) -> u64 {
-        self.raw.offset()
+        self.raw.offset().max(self.stored_ahead)
+    }
+
+    /// Has `threads` threads inflate the rest, if the source is the gzip file at `path`. Tells whether they do.
+    pub fn inflate_ahead(&mut self, path: &Path, size: u64, threads: usize) -> bool {
+        if self.codec == Some(Codec::Gzip) && !self.bgzf {
+            self.ahead = Inflater::open(path, size, threads, self.written);
+        }
+        self.ahead.is_some()
+    }
+
+    /// Decodes the text that `ahead` gave before it failed, which must turn out the same.
+    fn catch_up(&mut self, ahead: Inflater, spare: &mut [u8]) -> Result<(), Cause> {
+        let (mut left, mut checksum) = (ahead.given, crc32fast::Hasher::new());
+        while let room @ 1.. = left.min(spare.len() as u64) as usize
+            && let len @ 1.. = self.supply(&mut spare[..room])?
+        {
+            checksum.update(&spare[..len]);
+            left -= len as u64;
+        }
+        if checksum.finalize() == ahead.checksum.finalize() { Ok(()) } else { Err(Cause::Changed) }
     }
 
     /// The decompressed bytes for each stored one so far.
     pub fn ratio(&self) -> f64 {
-        if self.codec.is_some() { self.written as f64 / self.stored().max(1) as f64 } else { 1.0 }
+        if self.codec.is_some() { self.written as f64 / self.raw.offset().max(1) as f64 } else { 1.0 }
     }
 
     /// Asks which decompressed offset the stored `offset` is. A member must start there.
@@ -181,6 +209,17 @@ impl Decoder {
 
 impl Supply for Decoder {
     fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
+        let ratio = self.ratio();
+        if let Some(ahead) = &mut self.ahead
+            && let Some(len) = ahead.read(out)
+        {
+            let guess = self.raw.offset() + (ahead.given as f64 / ratio) as u64;
+            self.stored_ahead = if len == 0 { ahead.size } else { guess.min(ahead.size) };
+            return Ok(len);
+        }
+        if let Some(ahead) = self.ahead.take() {
+            self.catch_up(ahead, out)?;
+        }
         loop {
             let Some(codec) = self.codec else { return self.raw.supply(out) };
             let Some(member) = &mut self.member else {

@@ -4,7 +4,8 @@
 //! 2. [`Inputs::tasks`] divides the work: plain and BGZF files into ranges, other inputs not at all.
 //! 3. A [`Reader`] decompresses its task (`decode`, `text`), and parses and packs it (`parse`,
 //!    `kernel`) into [`Batch`]es. A range starts and ends at a `cut`.
-//! 4. Idle threads share an input that cannot be divided, through [`Inputs::join_stream`].
+//! 4. Idle threads share an input that cannot be divided, through [`Inputs::join_stream`]. Where
+//!    there are many, a large gzip file gets threads of its own to `inflate` it.
 //!
 //! Over all tasks, every occurrence of a k-mer is in exactly one [`Run`].
 
@@ -14,6 +15,7 @@ mod decode;
 mod error;
 mod file;
 pub(crate) mod format;
+mod inflate;
 mod kernel;
 mod parse;
 mod paths;
@@ -72,6 +74,8 @@ impl Options {
 pub struct Inputs {
     inputs: Vec<Arc<Input>>,
     options: Options,
+    /// How many of them must be read from their start.
+    undivided: usize,
     /// The streams that readers have open.
     streams: Mutex<Vec<Weak<Stream>>>,
 }
@@ -92,7 +96,8 @@ impl Inputs {
             }
             inputs.push(Arc::new(input));
         }
-        Ok(Self { inputs, options, streams: Mutex::default() })
+        let undivided = inputs.iter().filter(|input| input.layout.is_none()).count();
+        Ok(Self { inputs, options, undivided, streams: Mutex::default() })
     }
 
     /// The k-mer length.
@@ -176,7 +181,10 @@ impl Inputs {
         if let Some(layout) = input.layout.filter(|_| task.bytes() < input.size) {
             return Reader::range(input, layout, task, &self.options);
         }
-        let (text, format) = input.text(&self.options)?;
+        let (mut text, format) = input.text(&self.options)?;
+        if let Some(threads) = inflate::threads(input.size, self.undivided, &self.options) {
+            text.decoder_mut().inflate_ahead(&input.path, input.size, threads);
+        }
         let stream = Arc::new(Stream::new(input.path.clone(), text, format, &self.options));
         if !self.options.names {
             let mut streams = lock(&self.streams);
