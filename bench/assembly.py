@@ -79,7 +79,7 @@ def assemblers(reads: Path, k: int, cutoff: int = 3) -> dict[str, Command]:
 
 
 def beside_minia(folder: Path) -> bool:
-    runs = alternate(assemblers(dataset("ecoli50.fq"), 55), repeats=1, cwd=folder)
+    runs = alternate(assemblers(dataset("ecoli50.fq"), 55), cwd=folder)
     scores = {name: score(dataset("ecoli.fa"), folder / f"{name}.contigs.fa") for name in runs}
     rows = [[name, *scores[name].cells(), f"{run.seconds:.1f} s", f"{run.mib:.0f} MiB"] for name, run in runs.items()]
     print(table(["", *COLUMNS, "Time", "Memory"], rows))

@@ -1,7 +1,8 @@
 """What the benchmarks share: the data sets, timed runs, and tables.
 
 Data sets come from Debian's packages and are kept in $UNITIDE_DATA (default ~/.cache/unitide-data).
-$UNITIDE names the binary to measure; without it, a plain release build is made.
+$UNITIDE names the binary to measure, and $UNITIDE_EXAMPLES a folder of built examples.
+Without them, plain release builds are made.
 """
 
 import functools
@@ -58,6 +59,14 @@ def unitide() -> Path:
         return Path(os.environ["UNITIDE"]).resolve()
     call(["cargo", "build", "--release", "--locked"], cwd=ROOT)
     return ROOT / "target/release/unitide"
+
+
+@functools.cache
+def example(name: str) -> Path:
+    if "UNITIDE_EXAMPLES" in os.environ:
+        return Path(os.environ["UNITIDE_EXAMPLES"]).resolve() / name
+    call(["cargo", "build", "--release", "--locked", "--example", name], cwd=ROOT)
+    return ROOT / "target/release/examples" / name
 
 
 def tool(name: str, how: str) -> str:

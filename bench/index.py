@@ -8,17 +8,13 @@ desktop    growth on one core, and a projection to a human read set in 8 GB
 lookups    batched lookups beside SSHash (cargo install sshash), on simplitigs
 others     single lookups, larger blocks and a plain hash set, on the same queries
 traversal  the paper's experiment with ABySS's data, beside a hash table
-
-$UNITIDE_EXAMPLES names a folder of built examples; without it, release builds are made.
 """
 
 import argparse
 import filecmp
-import functools
 import itertools
 import json
 import math
-import os
 import random
 import re
 import statistics
@@ -26,7 +22,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness import ROOT, Command, alternate, call, dataset, one_core, table, timed, tool, unitide, verdict, workspace
+from harness import (
+    Command,
+    alternate,
+    call,
+    dataset,
+    example,
+    one_core,
+    table,
+    timed,
+    tool,
+    unitide,
+    verdict,
+    workspace,
+)
 
 # For each k: SSHash's minimizer length, the most bits for a k-mer of simplitigs, and the most time
 # for present k-mers, absent ones and reads, as a multiple of SSHash's.
@@ -40,14 +49,6 @@ READS = 300_000
 HUMAN_READ_BASES = 30 * 3.1e9
 HUMAN_KMERS = 2.7e9
 HUMAN_UNITIGS = 12.9e6
-
-
-@functools.cache
-def example(name: str) -> Path:
-    if "UNITIDE_EXAMPLES" in os.environ:
-        return Path(os.environ["UNITIDE_EXAMPLES"]).resolve() / name
-    call(["cargo", "build", "--release", "--locked", "--example", name], cwd=ROOT)
-    return ROOT / "target/release/examples" / name
 
 
 def command(*parts: str | int | Path) -> Command:

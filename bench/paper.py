@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 
 from digest import check
-from harness import ROOT, Run, call, dataset, one_core, table, timed, unitide, workspace
+from harness import ROOT, Run, call, dataset, example, one_core, table, timed, unitide, workspace
 from plot import Panel, draw
 
 K = 55
@@ -33,8 +33,7 @@ def compact(folder: Path, options: str) -> Run:
 
 
 def largest_minimizers(graph: Path, settings: list[tuple[str, int]]) -> dict[tuple[str, int], int]:
-    example = ["cargo", "run", "--release", "--locked", "-q", "-p", "unitide-debruijn", "--example", "minimizer_load"]
-    loads = call([*example, graph, K, *(f"{order}:{length}" for order, length in settings)], ROOT)
+    loads = call([example("minimizer_load"), graph, K, *(f"{order}:{length}" for order, length in settings)])
     return dict(zip(settings, map(int, loads.split()), strict=True))
 
 
