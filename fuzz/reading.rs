@@ -15,7 +15,10 @@ pub fn input(bytes: &[u8], k: usize) {
     let file = tempfile::NamedTempFile::new().expect("a temporary file");
     std::fs::write(&file, bytes).expect("a temporary file");
     let open = |names| {
-        Inputs::open(&[file.path().into()], Options { names, decoder_memory: DECODER_MEMORY, ..Options::new(k) })
+        Inputs::open(
+            &[file.path().into()],
+            Options { names, decoder_memory: DECODER_MEMORY, ..Options::new(k) },
+        )
     };
     let inputs = match open(false) {
         Ok(inputs) => inputs,
@@ -31,8 +34,11 @@ pub fn input(bytes: &[u8], k: usize) {
         (Err(error), Err(_)) => one_line(error),
     }
     // Keeping names turns off the parsers' short cuts. Only Jellyfish's counts are then lost.
-    if let (Ok(Some(whole)), Ok(Ok(Some(named)))) = (whole, open(true).map(|inputs| kmers(&inputs, u64::MAX))) {
-        assert!(whole == named || (named.iter().all(|&(_, count, _)| count == 1) && whole.len() <= named.len()));
+    if let (Ok(Some(whole)), Ok(Ok(Some(named)))) = (whole, open(true).map(|inputs| kmers(&inputs, u64::MAX)))
+    {
+        assert!(
+            whole == named || (named.iter().all(|&(_, count, _)| count == 1) && whole.len() <= named.len())
+        );
     }
 }
 

@@ -162,3 +162,17 @@ fn genomes_that_lose_most_kmers_get_a_warning_and_reads_do_not() {
     assert_eq!(stderr(&folder.run("build genome.fa -q -a 1")), "");
     assert_eq!(stderr(&folder.run("build reads.fa -q")), "");
 }
+
+#[test]
+fn version_1_graphs_are_read_and_written_unchanged() {
+    let (folder, fixtures) = (Folder::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures"));
+    std::fs::copy(common::case("inputs/same/clean.fa"), folder.path("reads.fa")).unwrap();
+    folder.ok("build reads.fa -k 21 -a 1 --kmer-counts -o new.gfa");
+    for (ending, options) in
+        [("fa", "--kmer-counts"), ("gfa", "--kmer-counts --format gfa"), ("abyss", "--format abyss")]
+    {
+        std::fs::copy(format!("{fixtures}/graph-v1.{ending}"), folder.path("old")).unwrap();
+        folder.ok("compare old new.gfa");
+        assert_eq!(folder.ok(&format!("build reads.fa -k 21 -a 1 {options}")), folder.read("old"));
+    }
+}
