@@ -171,7 +171,7 @@ impl Bwt<'_> {
     pub fn step(&self, base: u8, row: u64) -> Option<u64> {
         let (index, offset) = self.place(row);
         let ((mut count, mut here), tally) = (self.count(index, base, offset), self.tally(index, base));
-        if here && tally & STANDS_IN != 0 {
+        if tally & (u64::from(here) * STANDS_IN) != 0 {
             let (signs, is_sign) = signs_before(self.directory, self.lines, self.signs, index, offset);
             (count, here) = (count - signs, !is_sign);
         }
@@ -329,6 +329,17 @@ fn signs_before(
     offset: usize,
 ) -> (u64, bool) {
     let bwt = directory.over(lines, signs);
+    if bwt.block == Block::LINE {
+        count_signs(Bwt { block: Block::LINE, ..bwt }, index, offset)
+    } else {
+        count_signs(bwt, index, offset)
+    }
+}
+
+#[inline(always)]
+fn count_signs(bwt: Bwt, index: usize, offset: usize) -> (u64, bool) {
+    let Bwt { directory, signs, .. } = bwt;
+    bwt.prefetch_block(index + 1);
     let (mut ranks, tallies) = (bwt.ranks[index * bwt.block.lines / SUPERBLOCK], bwt.tallies(index));
     // Every earlier row that is no base is a sign.
     let mut earlier = index as u64 * bwt.block.rows() + directory.first_rows.iter().sum::<u64>();

@@ -4,6 +4,7 @@
 //! prefetches its next line, which arrives while the others have their turns.
 
 use std::ops::Range;
+use std::vec::Drain;
 
 use super::bwt::Bwt;
 use super::prefixes::Prefixes;
@@ -39,6 +40,7 @@ pub struct Lanes<'a> {
     /// Those whose entry in the table of prefixes is being loaded. Its key is in `low`.
     starting: Vec<Lane>,
     running: Vec<Lane>,
+    ended: Vec<Lane>,
 }
 
 impl<'a> Lanes<'a> {
@@ -49,12 +51,19 @@ impl<'a> Lanes<'a> {
             width,
             starting: Vec::with_capacity(LANES),
             running: Vec::with_capacity(LANES),
+            ended: Vec::with_capacity(LANES),
         }
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.starting.len() + self.running.len()
+    }
+
+    /// Takes the searches that are over.
+    #[inline(always)]
+    pub fn ended(&mut self) -> impl Iterator<Item = Lane> {
+        self.ended.drain(..)
     }
 
     /// Adds a search for the window that starts at `window`.
@@ -65,26 +74,23 @@ impl<'a> Lanes<'a> {
         self.starting.push(Lane { low: key as u64, window, task: task as u32, few, ..Lane::default() });
     }
 
-    /// Has each search read one more base, and gives `ended` those that are over.
+    /// Has each search read one more base, and sets aside those that have [`ended`](Self::ended).
     #[inline(always)]
-    pub fn step(&mut self, bwt: &Bwt, mut ended: impl FnMut(Lane)) {
+    pub fn step(&mut self, bwt: &Bwt) {
         let codes = self.codes;
-        take_turns(
+        let ended = take_turns(
             &mut self.running,
             #[inline(always)]
             |lane| {
                 lane.at -= 1;
                 let base = codes[lane.at as usize];
                 Range { start: lane.low, end: lane.high } = bwt.extend(base, lane.low..lane.high);
-                let goes_on = lane.high - lane.low > u64::from(lane.few) && lane.at > lane.window;
-                if !goes_on {
-                    ended(*lane);
-                }
-                goes_on
+                (lane.high - lane.low > u64::from(lane.few)) & (lane.at > lane.window)
             },
             #[inline(always)]
             |lane| bwt.prefetch_range(lane.low..lane.high),
         );
+        self.ended.extend(ended);
         for lane in self.starting.drain(..) {
             let end = lane.window as usize + self.width;
             let (at, Range { start: low, end: high }) = self.prefixes.begin(lane.low as usize, end);
@@ -95,8 +101,14 @@ impl<'a> Lanes<'a> {
 }
 
 /// Gives each lane a turn: `step` says whether it stays, and `prefetch` loads what its next one reads.
+/// Returns those that do not stay.
 #[inline(always)]
-pub fn take_turns<T>(lanes: &mut Vec<T>, mut step: impl FnMut(&mut T) -> bool, prefetch: impl Fn(&T)) {
+pub fn take_turns<T>(
+    all: &mut Vec<T>,
+    mut step: impl FnMut(&mut T) -> bool,
+    prefetch: impl Fn(&T),
+) -> Drain<'_, T> {
+    let lanes = all.as_mut_slice();
     let (mut live, mut end) = (lanes.len(), lanes.len());
     while end > 0 {
         let start = end.saturating_sub(BURST);
@@ -111,5 +123,5 @@ pub fn take_turns<T>(lanes: &mut Vec<T>, mut step: impl FnMut(&mut T) -> bool, p
         }
         end = start;
     }
-    lanes.truncate(live);
+    all.drain(live..)
 }

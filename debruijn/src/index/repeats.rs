@@ -47,7 +47,8 @@ pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> 
                 for task in tasks.by_ref().take(LANES - lanes.len()) {
                     lanes.start(windows(task).start, task, if task % 2 == 1 { 0 } else { expected });
                 }
-                lanes.step(&bwt, |lane| ended.push(lane));
+                lanes.step(&bwt);
+                ended.extend(lanes.ended());
             }
         },
     );

@@ -12,6 +12,7 @@ use std::num::NonZeroU64;
 use super::batch::{Batch, Strands};
 use super::bwt::Bwt;
 use super::lanes::{LANES, Lane, Lanes, take_turns};
+use super::machine::accelerated;
 use super::prefixes::Prefixes;
 
 /// Where a k-mer is in the text.
@@ -129,11 +130,11 @@ impl Searcher {
             if !thorough {
                 self.find_lone_windows(&pass);
             }
-            self.find_spans(&pass);
-            bwt.tuned(
+            accelerated(
                 #[inline(always)]
-                |bwt| self.drain(bwt, pass),
+                || self.find_spans(&pass),
             );
+            self.drain(bwt, pass);
         }
     }
 
@@ -148,21 +149,24 @@ impl Searcher {
     }
 
     /// Queues the windows that are neither found nor known to be absent from the strand.
+    #[inline(always)]
     fn find_spans(&mut self, pass: &Pass) {
-        self.open.retain(|&run| {
-            let run = &pass.strands.runs[run];
+        let mut kept = 0;
+        for index in 0..self.open.len() {
+            let run = &pass.strands.runs[self.open[index]];
             let (hits, missed) =
                 (&self.hits[run.slot..][..run.windows], &self.missed[run.slot..][..run.windows]);
             let (mut end, mut is_open) = (0, false);
-            while let Some(skipped) = hits[end..].iter().position(Option::is_none) {
+            while let Some(skipped) = position(&hits[end..], |hit| hit.is_none()) {
                 let begin = end + skipped;
                 end = begin + 1;
                 is_open |= missed[begin] != 0b11;
                 if missed[begin] & pass.strand() != 0 {
                     continue;
                 }
-                let rest = hits[end..].iter().zip(&missed[end..]);
-                end += rest.take_while(|(hit, missed)| hit.is_none() && *missed & pass.strand() == 0).count();
+                let gap = &missed[end..]
+                    [..position(&hits[end..], |hit| hit.is_some()).unwrap_or(run.windows - end)];
+                end += position(gap, |missed| missed & pass.strand() != 0).unwrap_or(gap.len());
                 let (first, slot) = match pass.reverse {
                     false => (run.start + begin, run.slot + begin),
                     true => (pass.strands.mirror(run.start + end - 1), run.slot + end - 1),
@@ -175,54 +179,41 @@ impl Searcher {
                 let origin = slot.wrapping_sub(pass.slot(0, first)) as u32;
                 self.spans.push(Span { first, last, pick, origin, after_hit: false });
             }
-            is_open
-        });
+            self.open[kept] = self.open[index];
+            kept += usize::from(is_open);
+        }
+        self.open.truncate(kept);
     }
 
-    #[inline(always)]
     fn drain(&mut self, bwt: Bwt, pass: Pass) {
         let (codes, mut begun) = (pass.strands.codes, 0);
         let mut wide = Lanes::new(pass.prefixes, codes, pass.strands.width);
         let (mut narrow, mut ended) = (Vec::<Narrow>::with_capacity(LANES), Vec::with_capacity(LANES));
         while begun < self.spans.len() || wide.len() + narrow.len() > 0 {
             let (spans, hits) = (self.spans.as_slice(), self.hits.as_mut_slice());
-            take_turns(
-                &mut narrow,
+            // Each loop is a function of its own, so that it has the registers to itself.
+            bwt.tuned(
                 #[inline(always)]
-                |lane| {
-                    let next = bwt.step(codes[lane.at as usize - 1], lane.row);
-                    if let Some(row) = next {
-                        (lane.row, lane.at) = (row, lane.at - 1);
-                        // Until the picked window is whole this writes to its slot, to spare a
-                        // branch. A miss takes that back.
-                        hits[pass.slot(lane.origin, lane.at.min(lane.pick))] = Hit::new(row, pass.reverse);
-                    }
-                    let goes_on = next.is_some() && lane.at > lane.first;
-                    if !goes_on {
-                        ended.push((lane.task, lane.at));
-                    }
-                    goes_on
-                },
-                #[inline(always)]
-                |lane| bwt.prefetch(lane.row),
+                |bwt| step_narrow(bwt, pass, &mut narrow, hits, &mut ended),
             );
-            wide.step(
-                &bwt,
+            bwt.tuned(
                 #[inline(always)]
-                |Lane { low, high, at, task, .. }| {
-                    if low == high {
-                        return ended.push((task, at + 1));
-                    }
-                    let Span { first, pick, origin, .. } = spans[task as usize];
-                    hits[pass.slot(origin, pick)] = Hit::new(low, pass.reverse);
-                    if at > first {
-                        bwt.prefetch(low);
-                        narrow.push(Narrow { row: low, at, first, pick, origin, task });
-                    } else {
-                        ended.push((task, at));
-                    }
-                },
+                |bwt| wide.step(&bwt),
             );
+            for Lane { low, high, at, task, .. } in wide.ended() {
+                if low == high {
+                    ended.push((task, at + 1));
+                    continue;
+                }
+                let Span { first, pick, origin, .. } = spans[task as usize];
+                hits[pass.slot(origin, pick)] = Hit::new(low, pass.reverse);
+                if at > first {
+                    bwt.prefetch(low);
+                    narrow.push(Narrow { row: low, at, first, pick, origin, task });
+                } else {
+                    ended.push((task, at));
+                }
+            }
             for (task, reach) in ended.drain(..) {
                 self.conclude(&pass, self.spans[task as usize], reach);
             }
@@ -262,4 +253,40 @@ impl Searcher {
             self.spans.push(Span { last: pick - 1, pick: next, ..span });
         }
     }
+}
+
+/// Has each search with one row read one more base, and notes the task and reach of those that end.
+#[inline(always)]
+fn step_narrow(
+    bwt: Bwt,
+    pass: Pass,
+    lanes: &mut Vec<Narrow>,
+    hits: &mut [Option<Hit>],
+    ended: &mut Vec<(u32, u32)>,
+) {
+    let codes = pass.strands.codes;
+    let over = take_turns(
+        lanes,
+        #[inline(always)]
+        |lane| {
+            let (before, at) = (*lane, lane.at - 1);
+            let Some(row) = bwt.step(codes[at as usize], before.row) else { return false };
+            (lane.row, lane.at) = (row, at);
+            // Until the picked window is whole this writes to its slot, to spare a branch. A miss
+            // takes that back.
+            hits[pass.slot(before.origin, at.min(before.pick))] = Hit::new(row, pass.reverse);
+            at > before.first
+        },
+        #[inline(always)]
+        |lane| bwt.prefetch(lane.row),
+    );
+    ended.extend(over.map(|lane| (lane.task, lane.at)));
+}
+
+/// The first item that is `wanted`. It looks at sixteen at a time, which the compiler turns into vector code.
+#[inline(always)]
+fn position<T: Copy>(items: &[T], wanted: impl Fn(T) -> bool) -> Option<usize> {
+    let is_clear = |chunk: &&[T; 16]| !chunk.iter().fold(false, |any, &item| any | wanted(item));
+    let clear = 16 * items.as_chunks().0.iter().take_while(is_clear).count();
+    items[clear..].iter().position(|&item| wanted(item)).map(|index| clear + index)
 }
