@@ -178,3 +178,29 @@ fn starts_afresh_if_a_checkpoint_is_damaged() {
         assert!(log.contains("starting afresh: the checkpoint is "), "{log}");
     }
 }
+
+#[test]
+fn a_process_that_was_slow_to_scatter_glues_little_even_after_a_resume() {
+    let (rig, options) = (Rig::new(2), "--resume -w 1 -o - --report run.json");
+    rig.write("reads.fa", reads(1).repeat(100));
+    start(&mut rig.build("-w 1 -o alone.fa")).succeeds();
+
+    let mut all = rig.start_all(options);
+    let [first, slow] = &mut all[..] else { unreachable!() };
+    first.await_that("all is scattered", |_| {
+        for (signal, milliseconds) in [(Signal::STOP, 100), (Signal::CONT, 2)] {
+            slow.signal(signal);
+            std::thread::sleep(Duration::from_millis(milliseconds));
+        }
+        checkpoint(&rig) >= 1
+    });
+    first.await_that("some rounds are saved", |_| checkpoint(&rig) >= 3);
+    all.iter().for_each(|process| process.signal(Signal::KILL));
+    assert!(all.iter_mut().all(|process| process.wait() != Some(0)));
+
+    let log = finish(&rig, options, &fs::read(rig.path("alone.fa")).unwrap());
+    assert!(log.contains("resuming from the checkpoint"), "{log}");
+    let report: serde_json::Value = serde_json::from_slice(&fs::read(rig.path("run.json")).unwrap()).unwrap();
+    let [fast, slow] = [0, 1].map(|worker| report["workers"][worker]["glued"].as_u64().unwrap());
+    assert!(slow > 0 && fast > 2 * slow, "{fast} and {slow} pairs were glued");
+}

@@ -33,7 +33,8 @@ pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (
     let owner = Rc::clone(site);
     let inbox = stage.input(super_kmers, move |parcel| {
         let (mut partitions, layout) = (owner.partitions.borrow_mut(), owner.layout);
-        sort_into(&mut partitions, parcel, layout.k, |bucket| owner.bin(layout.partition(bucket))).map(drop)
+        sort_into(&mut partitions, parcel, layout.k, |bucket| owner.keepers.bin(layout.partition(bucket)))
+            .map(drop)
     });
     let (mut router, fragments, unitigs) = Router::new(site, &mut stage);
     let site = Rc::clone(site);
@@ -44,6 +45,7 @@ pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (
             let sizes =
                 tasks(&site, 0..site.layout.partitions).into_iter().map(|(p, extent)| (p, extent.len));
             site.tally.borrow_mut().owned = sizes.collect();
+            site.share_gluing().await?;
             site.checkpoint(0).await?;
         }
         let min_count = settle_cutoff(&site).await?;
@@ -87,7 +89,7 @@ fn sort_into(spool: &mut Spool, records: &[u8], k: usize, bin: impl Fn(u16) -> u
 fn tasks(site: &Site, partitions: Range<usize>) -> Vec<Task> {
     let spool = site.partitions.borrow();
     site.own(partitions)
-        .map(|partition| (partition, site.context.extent(spool.bin(site.bin(partition)).file())))
+        .map(|partition| (partition, site.context.extent(spool.bin(site.keepers.bin(partition)).file())))
         .collect()
 }
 
@@ -163,7 +165,7 @@ impl<'a> Compactor<'a> {
                 tally.stolen += u64::from(stolen);
                 tally.counted_bytes += extent.len;
                 if !stolen {
-                    site.partitions.borrow_mut().take(site.bin(partition));
+                    site.partitions.borrow_mut().take(site.keepers.bin(partition));
                 }
             }
             for index in 0..self.buckets.bins() {

@@ -32,7 +32,7 @@ pub(super) fn glue<'s>(site: &Rc<Site>, fragments: Flow<'s>) -> Flow<'s> {
             compacted.reached(round as u64 + 1).await;
             // Only now is it sure that no thief still reads them.
             site.own(site.round(round))
-                .for_each(|partition| drop(site.partitions.borrow_mut().take(site.bin(partition))));
+                .for_each(|partition| drop(site.partitions.borrow_mut().take(site.keepers.bin(partition))));
             gluer.round(round).await?;
             if site.checkpoints_after(round + 1) {
                 gluer.router.unitigs.settle().await;
@@ -51,7 +51,8 @@ pub(super) fn glue<'s>(site: &Rc<Site>, fragments: Flow<'s>) -> Flow<'s> {
 
 #[inline(always)]
 fn wait(site: &Site, fragment: Record<'_>) -> Result<()> {
-    site.fragments.borrow_mut().push(site.bin(End::partition(fragment.key())), fragment.bytes())
+    let bin = site.gluers.borrow().bin(End::partition(fragment.key()));
+    site.fragments.borrow_mut().push(bin, fragment.bytes())
 }
 
 struct Gluer<'a> {
@@ -70,8 +71,8 @@ impl Gluer<'_> {
         self.router.horizon = site.round(round).end;
         loop {
             let (start, mut glued, mut waiting) = (site.monitor.now(), 0, 0);
-            for partition in site.own(site.round(round)) {
-                self.sorter.open(site.fragments.borrow_mut().take(site.bin(partition)));
+            for bin in site.fragment_bins(round) {
+                self.sorter.open(site.fragments.borrow_mut().take(bin));
                 while self.sorter.advance()? {
                     glued += self.batch().await?;
                     for offset in self.matcher.waiting() {

@@ -4,6 +4,7 @@ mod compact;
 mod cutoff;
 mod glue;
 mod order;
+mod owners;
 mod plan;
 mod report;
 mod route;

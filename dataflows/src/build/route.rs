@@ -47,7 +47,8 @@ impl Router {
         } else if let Some(end) = fragment.next_end(k) {
             site.output.pieces.shorten(&mut fragment.text)?;
             let key = fragment.ends[end].key();
-            self.fragments.record(site.owner(End::partition(key)), key, |body| fragment.encode(end, body));
+            let gluer = site.gluers.borrow().owner(End::partition(key));
+            self.fragments.record(gluer, key, |body| fragment.encode(end, body));
             self.due += u64::from(End::partition(key) < self.horizon);
             site.tally.borrow_mut().fragments_sent += 1;
             self.fragments.keep_pace().await;

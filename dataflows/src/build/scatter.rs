@@ -44,7 +44,7 @@ pub(super) fn scatter<'s>(site: &Rc<Site>, order: Flow<'s>) -> Flow<'s> {
         }
         site.context.gather("ready to scatter", &()).await?;
         let mut scatterer = Scatterer {
-            sink: Owners { site: &site, outbox },
+            sink: ToKeepers { site: &site, outbox },
             cutter: Cutter::default(),
             batch: Batch::default(),
         };
@@ -79,7 +79,7 @@ fn deal(site: &Site) -> Result<(Vec<Task>, Deque<Task>)> {
 }
 
 struct Scatterer<'a> {
-    sink: Owners<'a>,
+    sink: ToKeepers<'a>,
     cutter: Cutter,
     batch: Batch,
 }
@@ -132,14 +132,14 @@ impl Scatterer<'_> {
     }
 }
 
-struct Owners<'a> {
+struct ToKeepers<'a> {
     site: &'a Site,
     outbox: Outbox,
 }
 
-impl Sink for Owners<'_> {
+impl Sink for ToKeepers<'_> {
     #[inline(always)]
     fn put(&mut self, bucket: u16, fill: impl FnOnce(&mut Vec<u8>)) {
-        self.outbox.write(self.site.owner(self.site.layout.partition(bucket)), fill);
+        self.outbox.write(self.site.keepers.owner(self.site.layout.partition(bucket)), fill);
     }
 }

@@ -9,6 +9,7 @@ use cluster::{Budget, Checkpoints, Context, Error, Result, ScratchFile, Snapshot
 use debruijn::minimizer::{Layout, Order};
 use serde::{Deserialize, Serialize};
 
+use super::owners::{self, Owners};
 use super::plan::{self, ROUNDS, rounds, scattering};
 use super::{Job, Tally};
 use crate::monitor::{Event, Monitor};
@@ -37,8 +38,10 @@ pub(super) struct Site {
     /// Worker 0's copy of the minimizer order, for checkpoints.
     pub saved_order: RefCell<ScratchFile>,
     pub tally: RefCell<Tally>,
-    /// Each partition's owner, and its bin there.
-    places: Vec<(u32, u32)>,
+    /// Who keeps each partition's super-k-mers, and who glues its fragments.
+    pub keepers: Owners,
+    pub gluers: RefCell<Owners>,
+    relief: RefCell<Vec<u64>>,
     checkpoints: Cell<Option<Checkpoints>>,
 }
 
@@ -47,6 +50,7 @@ pub(super) struct Site {
 struct State {
     layout: Layout,
     rounds_done: usize,
+    relief: Vec<u64>,
     unitig_counts: Vec<u64>,
     tally: Tally,
 }
@@ -78,10 +82,7 @@ impl Site {
         let (style, peers, scratch) = (job.settings.style, context.peers(), context.scratch());
         let fresh = || plan::layout(&job.settings, job.inputs.estimated_bases(), peers, budget);
         let layout = snapshot.as_ref().map_or_else(fresh, |snapshot| snapshot.state.layout);
-        // Later partitions get more fragments, so every other lap round the workers runs backwards.
-        let place = |p: usize| {
-            (if (p / peers).is_multiple_of(2) { p % peers } else { peers - 1 - p % peers }, p / peers)
-        };
+        let even = vec![1; peers];
         let bins = layout.partitions.div_ceil(peers);
         let site = Self {
             context: context.clone(),
@@ -98,13 +99,12 @@ impl Site {
                 bins,
                 budget.percent(scattering::PARTITIONS),
             )),
-            fragments: RefCell::new(Spool::new(scratch, bins, budget.percent(rounds::FRAGMENT_BINS))),
+            fragments: RefCell::new(Spool::new(scratch, 0, 0)),
             saved_order: RefCell::new(scratch.file()),
             tally: RefCell::default(),
-            places: (0..layout.partitions)
-                .map(place)
-                .map(|(owner, bin)| (owner as u32, bin as u32))
-                .collect(),
+            keepers: Owners::new(layout.partitions, &even),
+            gluers: RefCell::new(Owners::new(layout.partitions, &even)),
+            relief: RefCell::new(even),
             checkpoints: Cell::new(checkpoints),
         };
         snapshot.map_or(Ok(()), |snapshot| site.restore(snapshot))?;
@@ -116,16 +116,27 @@ impl Site {
         self.job.order.get().ok_or(Error::Halted)
     }
 
-    /// The worker that owns a partition.
-    #[inline(always)]
-    pub fn owner(&self, partition: usize) -> usize {
-        self.places[partition].0 as usize
+    /// Once all is scattered, settles with the other workers who glues which partition.
+    pub async fn share_gluing(&self) -> Result<()> {
+        let own = {
+            let tally = self.tally.borrow();
+            (tally.input_bytes_dealt, tally.input_bytes)
+        };
+        let all = self.context.gather("input read", &own).await?;
+        self.relieve(owners::relief(&all, self.context.threads()));
+        Ok(())
     }
 
-    /// A partition's bin at its owner.
-    #[inline(always)]
-    pub fn bin(&self, partition: usize) -> usize {
-        self.places[partition].1 as usize
+    fn relieve(&self, relief: Vec<u64>) {
+        let gluers = Owners::new(self.layout.partitions, &relief);
+        let bins = gluers.of(self.context.index(), 0..self.layout.partitions).count();
+        self.fragments.replace(Spool::new(
+            self.context.scratch(),
+            bins,
+            self.budget.percent(rounds::FRAGMENT_BINS),
+        ));
+        self.gluers.replace(gluers);
+        self.relief.replace(relief);
     }
 
     /// The partitions of a round.
@@ -134,9 +145,15 @@ impl Site {
         round * each..(round + 1) * each
     }
 
-    /// Those of `partitions` that this worker owns.
+    /// Those of `partitions` whose super-k-mers this worker keeps.
     pub fn own(&self, partitions: Range<usize>) -> impl Iterator<Item = usize> {
-        partitions.filter(|&partition| self.owner(partition) == self.context.index())
+        self.keepers.of(self.context.index(), partitions)
+    }
+
+    /// The bins of fragments that this worker glues in a round.
+    pub fn fragment_bins(&self, round: usize) -> Vec<usize> {
+        let gluers = self.gluers.borrow();
+        gluers.of(self.context.index(), self.round(round)).map(|partition| gluers.bin(partition)).collect()
     }
 
     /// Whether a checkpoint is taken once so many rounds are done.
@@ -157,7 +174,8 @@ impl Site {
         let mut files = spools.into_iter().collect::<Result<Vec<_>>>()?;
         files.push(vec![self.saved_order.borrow_mut().save()?, output.pieces.file.borrow_mut().save()?]);
         let (unitig_counts, tally) = (output.counts.borrow().clone(), self.tally.borrow().clone());
-        let state = State { layout: self.layout, rounds_done, unitig_counts, tally };
+        let relief = self.relief.borrow().clone();
+        let state = State { layout: self.layout, rounds_done, relief, unitig_counts, tally };
         checkpoints.save(&Snapshot { state, files }).await?;
         self.checkpoints.set(Some(checkpoints));
         self.monitor.span("checkpoint", start, false);
@@ -166,6 +184,7 @@ impl Site {
 
     fn restore(&self, Snapshot { state, files }: Snapshot<State>) -> Result<()> {
         let output = &self.output;
+        self.relieve(state.relief);
         for (spool, files) in [&self.partitions, &self.fragments, &output.unitigs].into_iter().zip(&files) {
             spool.borrow_mut().restore(files)?;
         }
