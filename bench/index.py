@@ -45,7 +45,7 @@ MOST_TIME = {31: (1.0, 0.6, 1.5), 55: (1.5, 0.6, 1.5)}
 KINDS = ("present", "absent", "reads")
 READS = 300_000
 
-# What the projection assumes: 30× of a human genome, and the paper's count of its k-mers and paths at k=55.
+# What the projection assumes: 30× of a human genome, its k-mers at k=55, and the paper's count of its paths.
 HUMAN_READ_BASES = 30 * 3.1e9
 HUMAN_KMERS = 2.7e9
 HUMAN_UNITIGS = 12.9e6
