@@ -13,7 +13,9 @@ use debruijn::graph::read::{Event, Reader};
 use debruijn::minimizer::{Ordering, Ranking};
 use debruijn::packed::{Packed, word_at};
 
-fn main() -> Result<(), Box<dyn Error>> {
+type Result<T> = std::result::Result<T, Box<dyn Error>>;
+
+fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [graph, k, settings @ ..] = &arguments[..] else {
         return Err("usage: minimizer_load GRAPH K ORDER:L...".into());
@@ -47,7 +49,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 /// The graph's sequences end to end, and where each one lies.
-fn read(path: &Path, k: usize) -> Result<(Packed, Vec<Range<usize>>), Box<dyn Error>> {
+fn read(path: &Path, k: usize) -> Result<(Packed, Vec<Range<usize>>)> {
     let (mut reader, mut bases, mut unitigs) =
         (Reader::open(path, Some(k), u64::MAX)?, Packed::default(), Vec::new());
     while let Some(event) = reader.next()? {
