@@ -4,7 +4,7 @@
 //! 2. Each worker takes a range of them. It sorts a batch at a time with `libsais`, and merges each
 //!    batch's BWT into its [`Shard`].
 //! 3. Neighbouring shards are merged in the same way, until one is left.
-//! 4. [`write`] lays that one out as the file.
+//! 4. [`write()`] lays that one out as the file.
 //!
 //! Shards rest on [`Tape`]s. A merge holds one of its two BWTs in memory, ranks the other's suffixes
 //! in it, and interleaves the two tapes. The signs sort by piece number, so the result does not
