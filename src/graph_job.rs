@@ -14,6 +14,7 @@ use debruijn::graph::read::Reader;
 use debruijn::input::shown_path;
 use timely::worker::Worker;
 
+use crate::build::check_k;
 use crate::output::Output;
 use crate::report::{Report, ReportFile};
 use crate::run::Run;
@@ -94,15 +95,13 @@ impl GraphJob<'_> {
         let mut output = files.output.lock().unwrap_or_else(PoisonError::into_inner);
         let outcome = work(reader, &options.monitor_observer(), &mut *output).map_err(Error::run)?;
         drop(output);
-        options.halt.check().map_err(|error| Error::run(options.halt.take().unwrap_or(error)))?;
+        options.check_halt()?;
         self.commit(files, start, |report| report.with_phases(&[(self.command.to_owned(), 0.0)]))?;
         Ok(outcome)
     }
 
     fn check(&self) -> Result<RunOptions> {
-        if let Some(k) = self.k.filter(|k| !(3..=255).contains(k)) {
-            return Err(Error::options(format!("-k must be from 3 to 255, not {k}")));
-        }
+        self.k.map(check_k).transpose()?;
         self.report.map(ReportFile::check).transpose()?;
         self.run.for_job()
     }

@@ -109,6 +109,11 @@ impl RunOptions {
         (self.observer)(event);
     }
 
+    /// Fails with the cause once the job is stopped. For work that has no workers to notice.
+    pub(crate) fn check_halt(&self) -> Result<()> {
+        self.halt.check().map_err(|error| Error::run(self.halt.take().unwrap_or(error)))
+    }
+
     /// The observer, as dataflows take it.
     pub(crate) fn monitor_observer(&self) -> monitor::Observer {
         let observer = Arc::clone(&self.observer);

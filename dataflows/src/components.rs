@@ -52,7 +52,7 @@ pub fn run(
     graph.monitor.phase("write", None);
     let outcome = write(worker, &graph, parents, writer)?;
     let totals = Totals { unitigs: graph.len() as u64, ..Totals::default() };
-    Ok((Outcome { rounds, ..outcome }, WorkerReport::new(context, &graph.monitor, graph.shape.k, totals)))
+    Ok((Outcome { rounds, ..outcome }, WorkerReport::new(context, &graph.monitor, totals)))
 }
 
 /// Once a junction has a link, all the unitigs there are connected. Each is tied to the first.

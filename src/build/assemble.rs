@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use cluster::{Context, ScratchFile};
-use dataflows::build::{self, Cutoff, Settings, WorkerReport};
+use dataflows::build::{self, Cutoff, Settings};
 use dataflows::clean;
 use dataflows::output::Writer;
 use debruijn::format::{Format, Style};
@@ -115,7 +115,7 @@ fn run(request: &Request, cleaning: clean::Settings) -> Result<AssembleSummary> 
         }
         let (outcome, later) = clean::run(worker, context, &source, &cleaning, writer.clone())?;
         let later = context.block_on(worker, context.collect("later reports", &later))?;
-        reports.iter_mut().zip(later).for_each(|(report, later)| WorkerReport::append(report, later));
+        reports.iter_mut().zip(later).for_each(|(report, later)| report.append(later));
         Ok((outcome, reports))
     };
     let summary = run.execute_then(&scratch, work, |results| {

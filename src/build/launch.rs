@@ -25,10 +25,12 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
     let indexing =
         request.index.is_some().then(|| Indexing::new(tap, &run, &request.options.run, request.start));
     let work = move |worker: &mut Worker, context: &Context| {
-        let reports = build::run(worker, context, &theirs)?;
-        let Some(indexing) = &indexing else { return Ok(reports) };
-        let accounts = indexing.run(worker, context)?.into_iter();
-        Ok(accounts.zip(reports).map(|(account, report)| account.complete(report)).collect())
+        let mut reports = build::run(worker, context, &theirs)?;
+        if let Some(indexing) = &indexing {
+            let later = indexing.run(worker, context)?;
+            reports.iter_mut().zip(later).for_each(|(report, later)| report.append(later));
+        }
+        Ok(reports)
     };
     let conclude = |reports: Vec<Vec<_>>| {
         let Some(outputs) = outputs else { return Ok(Summary::default()) };

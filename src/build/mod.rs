@@ -13,9 +13,10 @@ use std::time::Instant;
 
 use cluster::Scratch;
 use dataflows::build::Settings;
-use dataflows::output::Writer;
+use dataflows::output::{Totals, Writer};
 
 pub use self::assemble::{AssembleOptions, AssembleSummary, assemble};
+pub(crate) use self::options::check_k;
 pub use self::options::{BuildOptions, CountOptions, Format, MinimizerOrder};
 use crate::index::tap::{Order, Tap};
 use crate::output::Output;
@@ -34,6 +35,12 @@ pub struct Summary {
     pub bases: u64,
     /// The links written, each counted once.
     pub links: u64,
+}
+
+impl Summary {
+    pub(crate) fn of(totals: &Totals) -> Self {
+        Self { unitigs: totals.unitigs, kmers: totals.kmers, bases: totals.bases, links: totals.links }
+    }
 }
 
 /// Builds the compacted de Bruijn graph of reads, genomes or k-mer lists, and writes it to `output`.
@@ -168,8 +175,7 @@ impl Request {
         if let Some(warning) = self.warning(report, has_reads) {
             self.options.run.tell(Event::Warning(warning));
         }
-        let graph = &report.graph;
-        Ok(Summary { unitigs: graph.unitigs, kmers: graph.kmers, bases: graph.bases, links: graph.links })
+        Ok(Summary::of(&report.graph))
     }
 
     fn warning(&self, report: &Report, has_reads: bool) -> Option<String> {

@@ -124,12 +124,20 @@ impl Format {
     }
 }
 
+/// Refuses a k-mer length that is out of range.
+pub(crate) fn check_k(k: usize) -> Result<()> {
+    if !(3..=255).contains(&k) {
+        return Err(Error::options(format!("-k must be from 3 to 255, not {k}")));
+    }
+    Ok(())
+}
+
 impl CountOptions {
     /// Checks the options, and gives the settings for a list of k-mers.
     pub(crate) fn settings(&self) -> Result<Settings> {
         let Self { k, min_count, max_count, .. } = *self;
+        check_k(k)?;
         let refusal = match self.minimizer_length {
-            _ if !(3..=255).contains(&k) => Some(format!("-k must be from 3 to 255, not {k}")),
             Some(l) if !(2..=12).contains(&l) => Some(format!("-l must be from 2 to 12, not {l}")),
             Some(l) if l >= k => Some(format!("-l {l} must be below -k {k}")),
             _ if min_count == 0 => Some("--min-count must be at least 1".to_owned()),

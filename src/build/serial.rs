@@ -39,7 +39,7 @@ pub(super) fn write(request: &Request, output: &mut dyn Write) -> Result<(Report
         starts.push((name.to_owned(), request.start.elapsed().as_secs_f64()));
         run.tell(Event::Phase { name, steps });
     };
-    let halted = || run.halt.check().map_err(|error| Error::run(run.halt.take().unwrap_or(error)));
+    let halted = || run.check_halt();
 
     phase("count", inputs.total_bytes());
     let (mut counts, mut batch) = (Counts::default(), Batch::default());

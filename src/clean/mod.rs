@@ -74,12 +74,7 @@ impl CleanSummary {
     pub(crate) fn of(outcome: &Outcome) -> Self {
         let (totals, removed) = (&outcome.totals, |flaw: Flaw| outcome.removed[flaw as usize]);
         Self {
-            graph: Summary {
-                unitigs: totals.unitigs,
-                kmers: totals.kmers,
-                bases: totals.bases,
-                links: totals.links,
-            },
+            graph: Summary::of(totals),
             n50: outcome.n50(),
             longest: totals.longest,
             tips: removed(Flaw::Tip) + removed(Flaw::WeakTip),

@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cluster::{Context, Identity, Scratch};
-use dataflows::build::WorkerReport;
 use dataflows::index::{self as dataflow, ScratchTape, Source, failure};
 use dataflows::monitor::Monitor;
 use dataflows::output::Writer;
@@ -15,10 +14,11 @@ use debruijn::index::{Block, Shape};
 use debruijn::input::{self, Cause, is_pipe, shown_path};
 use timely::worker::Worker;
 
+use crate::build::check_k;
 use crate::output::Output;
 use crate::report::{Report, ReportFile};
 use crate::run::Run;
-use crate::{CountOptions, Error, Event, Result, RunOptions};
+use crate::{Error, Event, Result, RunOptions};
 
 /// What an index holds, and how it trades size for speed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,7 +114,7 @@ pub fn index(
     let (graph, output, start) = (graph.as_ref(), output.as_ref(), Instant::now());
     let options = IndexOptions { run: options.run.for_job()?, ..options.clone() };
     let k = options.k.unwrap_or(read::DEFAULT_K);
-    CountOptions { k, ..CountOptions::default() }.settings()?;
+    check_k(k)?;
     let shape = options.layout.shape(k, output)?;
     options.report.as_deref().map(ReportFile::check).transpose()?;
 
@@ -157,10 +157,8 @@ pub fn index(
         files.index.lock().unwrap_or_else(PoisonError::into_inner).commit()?;
         let summary = summarize(shape, &totals);
         if let Some(file) = files.report {
-            let workers: Vec<_> =
-                accounts.into_iter().map(|account| account.complete(WorkerReport::default())).collect();
             let mut report = Report::new(start, &[graph.to_owned()], shape.k, options.run.memory)
-                .of_workers(&workers, threads);
+                .of_workers(&accounts, threads);
             (report.graph.unitigs, report.graph.kmers) = (summary.unitigs, summary.kmers);
             (report.graph.bases, report.graph.longest) = (summary.bases, totals.longest);
             file.write(&report)?;

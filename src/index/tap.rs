@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cluster::{Context, Scratch};
-use dataflows::index::{self as dataflow, Account, Memory, ScratchTape, Source, failure};
+use dataflows::build::WorkerReport;
+use dataflows::index::{self as dataflow, Memory, ScratchTape, Source, failure};
 use dataflows::monitor::{Monitor, Observer};
 use dataflows::output::Writer;
 use debruijn::format::{Format, Style};
@@ -61,7 +62,7 @@ impl Indexing {
     }
 
     /// Runs one worker's part, once the graph has been written.
-    pub fn run(&self, worker: &mut Worker, context: &Context) -> cluster::Result<Vec<Account>> {
+    pub fn run(&self, worker: &mut Worker, context: &Context) -> cluster::Result<Vec<WorkerReport>> {
         let source = self.tap.as_deref().filter(|_| context.index() == 0).map(Tap::source).transpose()?;
         dataflow::run(
             worker,

@@ -2,7 +2,7 @@
 
 use cluster::{Context, heap};
 use debruijn::count::Histogram;
-use debruijn::minimizer::{Layout, Ordering};
+use debruijn::minimizer::Layout;
 use serde::{Deserialize, Serialize};
 
 use super::site::Site;
@@ -67,19 +67,18 @@ pub struct WorkerReport {
 
 impl WorkerReport {
     pub(super) fn of(site: &Site) -> Self {
-        let report =
-            Self::new(&site.context, &site.monitor, site.layout.k, site.output.totals.borrow().clone());
+        let report = Self::new(&site.context, &site.monitor, site.output.totals.borrow().clone());
         Self { tally: site.tally.borrow().clone(), layout: site.layout, ..report }
     }
 
     /// The account of a job that counts no k-mers, and has written `totals`.
-    pub(crate) fn new(context: &Context, monitor: &Monitor, k: usize, totals: Totals) -> Self {
+    pub(crate) fn new(context: &Context, monitor: &Monitor, totals: Totals) -> Self {
         let usage = context.usage();
         Self {
             tally: Tally::default(),
             totals,
             log: monitor.log(),
-            layout: Layout { k, l: 0, partitions: 0, bucket_bits: 0, ordering: Ordering::Frequency },
+            layout: Layout::default(),
             busy_seconds: usage.busy.as_secs_f64(),
             bytes_sent: usage.bytes_sent,
             network_bytes: usage.network_bytes,

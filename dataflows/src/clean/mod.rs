@@ -146,7 +146,7 @@ pub fn run(
 
     (outcome.totals, outcome.lengths) = (output.totals.take(), splice.lengths.take());
     let parts = context.block_on(worker, context.collect("outcomes", &outcome))?;
-    let report = WorkerReport::new(context, monitor, k, outcome.totals);
+    let report = WorkerReport::new(context, monitor, outcome.totals);
     Ok((parts.into_iter().reduce(Outcome::merge).unwrap_or_default(), report))
 }
 

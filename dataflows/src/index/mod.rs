@@ -9,13 +9,12 @@ use std::sync::PoisonError;
 use cluster::{Context, Error, Needs, Result, heap};
 use debruijn::index::Shape;
 use debruijn::index::build::{self, Plan, Shard, Text};
-use serde::{Deserialize, Serialize};
 use timely::worker::Worker;
 
 pub use self::tape::{ScratchTape, failure};
 use crate::build::WorkerReport;
-use crate::monitor::{Log, Monitor};
-use crate::output::Writer;
+use crate::monitor::Monitor;
+use crate::output::{Totals, Writer};
 
 /// The memory of a flow between workers. None runs while shards are sorted or merged.
 const FLOW_MEMORY: usize = 1 << 20;
@@ -63,7 +62,7 @@ pub fn run(
     monitor: &Monitor,
     memory: Memory,
     source: Option<Source>,
-) -> Result<Vec<Account>> {
+) -> Result<Vec<WorkerReport>> {
     let plan = source.as_ref().map(|source| plan(context, memory, source)).transpose()?;
     let plans = context.block_on(worker, context.gather("index plan", &plan))?;
     let plan = plans.into_iter().flatten().next().ok_or(Error::Damaged)?;
@@ -88,7 +87,8 @@ pub fn run(
             build::write(&plan, &shard, &cuts, &mut *writer.lock().unwrap_or_else(PoisonError::into_inner))
         })?;
     }
-    context.block_on(worker, context.collect("index accounts", &Account::of(context, monitor)))
+    let report = WorkerReport::new(context, monitor, Totals::default());
+    context.block_on(worker, context.collect("index accounts", &report))
 }
 
 /// The last merges are worker 0's alone, so it plans them with all the memory of its process.
@@ -137,38 +137,4 @@ fn compute<T>(
     monitor.span(name, start, false);
     heap::trim();
     result
-}
-
-/// What a worker has spent by the end of indexing.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Account {
-    log: Log,
-    busy_seconds: f64,
-    bytes_sent: u64,
-    network_bytes: u64,
-    peak_memory: u64,
-    peak_scratch: u64,
-}
-
-impl Account {
-    fn of(context: &Context, monitor: &Monitor) -> Self {
-        let usage = context.usage();
-        Self {
-            log: monitor.log(),
-            busy_seconds: usage.busy.as_secs_f64(),
-            bytes_sent: usage.bytes_sent,
-            network_bytes: usage.network_bytes,
-            peak_memory: heap::resident().1,
-            peak_scratch: context.scratch().peak(),
-        }
-    }
-
-    /// Brings the worker's report of what it did before indexing up to date.
-    pub fn complete(self, mut report: WorkerReport) -> WorkerReport {
-        let Self { log, busy_seconds, bytes_sent, network_bytes, peak_memory, peak_scratch } = self;
-        report.log.phases.extend(log.phases);
-        report.log.spans.extend(log.spans);
-        report.log.memory.extend(log.memory);
-        WorkerReport { busy_seconds, bytes_sent, network_bytes, peak_memory, peak_scratch, ..report }
-    }
 }
