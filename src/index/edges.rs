@@ -1,6 +1,5 @@
 //! The neighbours of a k-mer.
 
-use debruijn::index::Hit;
 use debruijn::packed::LETTERS;
 
 use super::{Index, letters};
@@ -76,11 +75,9 @@ impl Index {
     /// It is tens of times faster than asking for each k-mer's [`edges`](Self::edges).
     pub fn for_each_edges(&self, mut visit: impl FnMut(u64, Edges)) -> Result<()> {
         self.require_ids()?;
-        let (mut hits, mut ids, mut sound) = (Vec::new(), Vec::new(), true);
+        let (mut ids, mut sound) = (Vec::new(), true);
         self.fm.for_each_edges(|rows, edges| {
-            hits.clear();
-            hits.extend(rows.iter().map(|&row| Hit::new(row, false)));
-            self.fm.ids(&hits, &mut ids);
+            self.fm.ids_of_rows(rows, &mut ids);
             for (id, &edges) in ids.iter().zip(edges) {
                 id.map_or_else(|| sound = false, |id| visit(id, Edges(edges)));
             }

@@ -8,8 +8,8 @@ use crate::Result;
 impl Index {
     /// Looks up every k-mer of some sequences, in order. None spans a letter that is no base.
     ///
-    /// This is the fast way to ask: dozens of searches overlap their waits for memory, and along a
-    /// read most k-mers cost one step. It reads ahead by about 64,000 bases, so give it many reads.
+    /// This is the fast way to ask: hundreds of searches overlap their waits for memory, and along a
+    /// read most k-mers cost one step. It reads ahead by about 130,000 bases, so give it many reads.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -71,6 +71,7 @@ pub struct Lookup<'a> {
     /// Where the k-mer starts in it, from 0.
     pub position: usize,
     index: &'a Index,
+    is_reverse: Option<bool>,
     hit: Option<Hit>,
     id: Option<u64>,
 }
@@ -79,13 +80,13 @@ impl Lookup<'_> {
     /// Whether the k-mer is in the graph.
     #[inline]
     pub fn is_found(&self) -> bool {
-        self.hit.is_some()
+        self.is_reverse.is_some()
     }
 
     /// The strand that the index holds, if the k-mer is found.
     #[inline]
     pub fn strand(&self) -> Option<Strand> {
-        self.hit.map(|hit| if hit.is_reverse() { Strand::Reverse } else { Strand::Forward })
+        self.is_reverse.map(|is_reverse| if is_reverse { Strand::Reverse } else { Strand::Forward })
     }
 
     /// Its id, if it is found and the index has ids.
@@ -131,10 +132,8 @@ impl<S: Iterator<Item: AsRef<[u8]>>> Lookups<'_, S> {
             self.rest = (taken < letters.len()).then_some((number, sequence, next));
             is_empty = false;
         }
-        let hits = self.index.fm.find_all(&mut self.batch, &mut self.searcher);
-        if self.index.fm.shape().ids {
-            self.index.fm.ids(hits, &mut self.ids);
-        }
+        let answers = self.index.fm.find_all(&mut self.batch, &mut self.searcher);
+        self.index.fm.ids(answers, &mut self.ids);
         self.runs_begun = 0;
         (!is_empty).then_some(())
     }
@@ -159,9 +158,17 @@ impl<'a, S: Iterator<Item: AsRef<[u8]>>> Iterator for Lookups<'a, S> {
             self.begin_run()?;
         }
         let slot = self.slots.next()?;
-        let (hit, id) = (self.searcher.hits()[slot], self.ids.get(slot).copied().flatten());
+        let (answers, id) = (self.searcher.answers(), self.ids.get(slot).copied().flatten());
+        let (is_reverse, hit) = (answers.is_reverse(slot), answers.hit(slot));
         self.position += 1;
-        Some(Lookup { sequence: self.sequence, position: self.position - 1, index: self.index, hit, id })
+        Some(Lookup {
+            sequence: self.sequence,
+            position: self.position - 1,
+            index: self.index,
+            is_reverse,
+            hit,
+            id,
+        })
     }
 }
 

@@ -232,8 +232,8 @@ impl Job<'_> {
     }
 
     fn write_kmers(&self, share: &mut Share, batch: &Batch) -> cluster::Result<()> {
-        let (fm, hits, text) = (&self.index.fm, share.searcher.hits(), &mut share.text);
-        fm.ids(hits, &mut share.ids);
+        let (fm, answers, text) = (&self.index.fm, share.searcher.answers(), &mut share.text);
+        fm.ids(answers, &mut share.ids);
         let mut known: Option<(u64, fm::Location)> = None;
         for run in batch.runs() {
             let name =
@@ -243,16 +243,21 @@ impl Job<'_> {
                 number(text, Some(run.position + window as u64));
                 text.push(b'\t');
                 text.extend(batch.window(run, window).iter().map(|&code| letter(code)));
-                number(text, Some(hits[slot].is_some().into()));
+                number(text, Some(answers.is_reverse(slot).is_some().into()));
                 if fm.shape().ids {
                     number(text, share.ids[slot]);
                 }
                 if fm.shape().locate {
-                    known = hits[slot].map(Hit::row).and_then(|row| Some((row, fm.locate_near(row, known)?)));
+                    known = answers
+                        .hit(slot)
+                        .map(Hit::row)
+                        .and_then(|row| Some((row, fm.locate_near(row, known)?)));
                     number(text, known.map(|(_, location)| location.sequence));
                     number(text, known.map(|(_, location)| location.offset));
                     text.extend_from_slice(
-                        hits[slot].map_or(b"\t.", |hit| if hit.is_reverse() { b"\t-" } else { b"\t+" }),
+                        answers
+                            .hit(slot)
+                            .map_or(b"\t.", |hit| if hit.is_reverse() { b"\t-" } else { b"\t+" }),
                     );
                 }
                 text.push(b'\n');
@@ -271,8 +276,7 @@ impl Job<'_> {
         let mut counts: Vec<Counts> = vec![[0; 2]; read.names().len() + 1];
         for run in batch.runs() {
             counts[run.sequence][0] += run.windows as u64;
-            counts[run.sequence][1] +=
-                searcher.hits()[run.slot..][..run.windows].iter().flatten().count() as u64;
+            counts[run.sequence][1] += searcher.answers().count(run.slot..run.slot + run.windows);
         }
         let mut last = None;
         for (name, &counts) in read.names().zip(&counts[1..]).filter(|_| !self.per_kmer) {

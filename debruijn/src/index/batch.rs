@@ -38,7 +38,7 @@ pub struct Batch {
 impl Batch {
     /// The bases at which a batch is worth searching: enough to keep the lanes busy, and few
     /// enough that it stays in the cache.
-    pub const FULL: usize = 1 << 16;
+    pub const FULL: usize = 1 << 17;
 
     /// An empty batch of windows of `width` bases.
     pub fn new(width: usize) -> Self {

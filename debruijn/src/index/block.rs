@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub type Line = [u64; 8];
 
 /// The part of a tally that is a rank.
-const RANK_MASK: u64 = (1 << 15) - 1;
+pub const RANK_MASK: u64 = (1 << 15) - 1;
 
 /// The bit of a tally that says that its base also stands for signs.
 pub const STANDS_IN: u64 = 1 << 15;

@@ -14,7 +14,7 @@ use super::bwt::{Bwt, Directory};
 use super::format::{self, SAMPLE_EVERY, Sections, Shape, Totals};
 use super::machine::{self, accelerated};
 use super::prefixes::Prefixes;
-use super::{Defect, Hit, Searcher};
+use super::{Answers, Defect, Hit, Searcher};
 
 /// Where a k-mer, as it is stored, starts in the indexed sequences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -190,20 +190,20 @@ impl FmIndex {
     }
 
     /// Looks up every window of a batch of k-mers, with the answers that [`find`](Self::find) gives.
-    pub fn find_all<'a>(&self, batch: &mut Batch, searcher: &'a mut Searcher) -> &'a [Option<Hit>] {
-        searcher.search(self.bwt(), &self.prefixes, batch);
+    pub fn find_all<'a>(&self, batch: &mut Batch, searcher: &'a mut Searcher) -> &'a Answers {
+        searcher.search(self.bwt(), &self.prefixes, batch, self.shape.ids || self.shape.locate);
         if self.shape.k.is_multiple_of(2) {
             for run in batch.runs() {
-                for (window, hit) in searcher.hits_mut()[run.slot..][..run.windows].iter_mut().enumerate() {
-                    if let Some(found) =
-                        hit.filter(|hit| hit.is_reverse() && is_palindrome(batch.window(run, window)))
+                for (window, slot) in (run.slot..run.slot + run.windows).enumerate() {
+                    if searcher.answers.is_reverse(slot) == Some(true)
+                        && is_palindrome(batch.window(run, window))
                     {
-                        *hit = Hit::new(found.row(), false);
+                        searcher.answers.set_found_if(true, false, slot);
                     }
                 }
             }
         }
-        searcher.hits()
+        searcher.answers()
     }
 
     /// The id of the k-mer at `row`, if the index has ids.
@@ -216,19 +216,29 @@ impl FmIndex {
         )
     }
 
-    /// The [`id`](Self::id) of each hit, found faster than one by one.
-    pub fn ids(&self, hits: &[Option<Hit>], ids: &mut Vec<Option<u64>>) {
+    /// The [`id`](Self::id) in each slot, found faster than one by one. There are none if the index has no ids.
+    pub fn ids(&self, answers: &Answers, ids: &mut Vec<Option<u64>>) {
+        self.ids_by(answers.rows.len(), |slot| answers.hit(slot).map(Hit::row), ids);
+    }
+
+    /// The same for some rows.
+    pub fn ids_of_rows(&self, rows: &[u64], ids: &mut Vec<Option<u64>>) {
+        self.ids_by(rows.len(), |index| rows.get(index).copied(), ids);
+    }
+
+    #[inline(always)]
+    fn ids_by(&self, len: usize, row: impl Fn(usize) -> Option<u64>, ids: &mut Vec<Option<u64>>) {
         const AHEAD: usize = 16;
         ids.clear();
-        ids.resize(hits.len(), None);
         let Some(starts) = self.shape.ids.then(|| self.starts()) else { return };
+        ids.resize(len, None);
         accelerated(
             #[inline(always)]
             || {
                 for (index, id) in ids.iter_mut().enumerate() {
-                    starts.prefetch(hits.get(index + AHEAD).copied().flatten().map_or(0, Hit::row));
-                    if let Some(hit) = hits[index] {
-                        *id = starts.rank(hit.row());
+                    starts.prefetch(row(index + AHEAD).unwrap_or(0));
+                    if let Some(row) = row(index) {
+                        *id = starts.rank(row);
                     }
                 }
             },

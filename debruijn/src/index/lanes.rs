@@ -1,127 +1,192 @@
 //! Backward searches that run in step.
 //!
-//! A search is a chain of cache misses, so dozens take turns, each in a *lane*. After its step a lane
+//! A search is a chain of cache misses, so hundreds take turns, each in a *lane*. After its step a lane
 //! prefetches its next line, which arrives while the others have their turns.
 
-use std::ops::Range;
-use std::vec::Drain;
-
-use super::bwt::Bwt;
+use super::bwt::{Bwt, MANY, Many, Set, Stepper};
+use super::machine::accelerated;
 use super::prefixes::Prefixes;
 
-/// The searches in step. More hide a longer wait for memory, and crowd the first-level cache.
-pub const LANES: usize = 64;
+/// The searches in step. More share the fixed cost of a round, and crowd the first-level cache.
+pub const LANES: usize = MANY;
 
-/// The lanes that prefetch together. A prefetch that misses the TLB holds up what follows it, so
-/// only those that come back to back overlap; but the CPU drops them when too many are under way.
-const BURST: usize = 8;
+/// Searches with one row become narrow in one of so many rounds. Most that fail have done so by then.
+const NARROW_EVERY: usize = 4;
 
 /// One search, over the bases of a batch.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lane {
-    /// The rows of the string that it has read.
-    pub low: u64,
-    pub high: u64,
-    /// Where that string starts.
+    /// Where the string that it has read starts.
     pub at: u32,
-    /// Where its window starts.
-    pub window: u32,
+    /// It ends once it has read the base here, or has no more rows than `few`.
+    pub first: u32,
+    pub few: u32,
     /// The caller's number for the search.
     pub task: u32,
-    /// It ends once it has no more rows than this.
-    pub few: u32,
 }
 
-/// Searches that go on until they have few rows left, or have read their whole window.
+/// Lanes as an array for each field, which is what vectors take.
+#[repr(C, align(64))]
+struct Pool {
+    /// The first row of the string that each has read.
+    low: Many<u64>,
+    at: Many<u32>,
+    first: Many<u32>,
+    task: Many<u32>,
+    /// The base at `at`.
+    bases: Many<u8>,
+    len: usize,
+}
+
+impl Pool {
+    const EMPTY: Self = Self {
+        low: [0; LANES],
+        at: [0; LANES],
+        first: [0; LANES],
+        task: [0; LANES],
+        bases: [0; LANES],
+        len: 0,
+    };
+
+    /// Returns the lane's index.
+    #[inline(always)]
+    fn push(&mut self, lane: Lane, low: u64) -> usize {
+        let index = self.len;
+        self.len += 1;
+        (self.low[index], self.at[index], self.first[index], self.task[index]) =
+            (low, lane.at, lane.first, lane.task);
+        index
+    }
+
+    /// Removes a lane, and moves the last into its place.
+    #[inline(always)]
+    fn take(&mut self, index: usize) -> (Lane, u64) {
+        let lane = Lane { at: self.at[index], first: self.first[index], few: 0, task: self.task[index] };
+        let (low, last) = (self.low[index], self.len - 1);
+        (self.low[index], self.at[index], self.first[index], self.task[index], self.len) =
+            (self.low[last], self.at[last], self.first[last], self.task[last], last);
+        (lane, low)
+    }
+
+    #[inline(always)]
+    fn read(&mut self, codes: &[u8]) {
+        self.at[..self.len].iter_mut().for_each(|at| *at -= 1);
+        for (base, &at) in self.bases.iter_mut().zip(&self.at[..self.len]) {
+            *base = codes[at as usize];
+        }
+    }
+}
+
+/// At most [`LANES`] searches. A round is a [`step`](Self::step) and then a [`settle`](Self::settle).
 pub struct Lanes<'a> {
+    bwt: Bwt<'a>,
+    stepper: Stepper<'a>,
     prefixes: &'a Prefixes,
     codes: &'a [u8],
-    width: usize,
-    /// Those whose entry in the table of prefixes is being loaded. Its key is in `low`.
-    starting: Vec<Lane>,
-    running: Vec<Lane>,
-    ended: Vec<Lane>,
+    /// Those whose entry in the table of prefixes is being loaded, and its key.
+    starting: Vec<(Lane, u32)>,
+    /// Those with a range of rows, and where it ends.
+    wide: Pool,
+    high: Many<u64>,
+    few: Many<u32>,
+    /// Those with one row, which take a cheaper step, and whether they still have it.
+    narrow: Pool,
+    here: Many<bool>,
+    rounds: usize,
 }
 
 impl<'a> Lanes<'a> {
-    pub fn new(prefixes: &'a Prefixes, codes: &'a [u8], width: usize) -> Self {
+    pub fn new(bwt: Bwt<'a>, prefixes: &'a Prefixes, codes: &'a [u8]) -> Self {
         Self {
+            bwt,
+            stepper: Stepper::new(bwt),
             prefixes,
             codes,
-            width,
             starting: Vec::with_capacity(LANES),
-            running: Vec::with_capacity(LANES),
-            ended: Vec::with_capacity(LANES),
+            wide: Pool::EMPTY,
+            high: [0; LANES],
+            few: [0; LANES],
+            narrow: Pool::EMPTY,
+            here: [false; LANES],
+            rounds: 0,
         }
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.starting.len() + self.running.len()
+        self.starting.len() + self.wide.len + self.narrow.len
     }
 
-    /// Takes the searches that are over.
+    /// Adds a search that has read nothing, and has more to read than the table of prefixes holds.
     #[inline(always)]
-    pub fn ended(&mut self) -> impl Iterator<Item = Lane> {
-        self.ended.drain(..)
-    }
-
-    /// Adds a search for the window that starts at `window`.
-    #[inline(always)]
-    pub fn start(&mut self, window: u32, task: usize, few: u32) {
-        let key = self.prefixes.key(self.codes, window as usize + self.width);
+    pub fn start(&mut self, lane: Lane) {
+        let key = self.prefixes.key(self.codes, lane.at as usize);
         self.prefixes.prefetch(key);
-        self.starting.push(Lane { low: key as u64, window, task: task as u32, few, ..Lane::default() });
+        self.starting.push((lane, key as u32));
     }
 
-    /// Has each search read one more base, and sets aside those that have [`ended`](Self::ended).
-    #[inline(always)]
-    pub fn step(&mut self, bwt: &Bwt) {
-        let codes = self.codes;
-        let ended = take_turns(
-            &mut self.running,
+    /// Has each search read one more base.
+    #[inline(never)]
+    pub fn step(&mut self) {
+        let Self { stepper, wide, high, narrow, here, codes, .. } = self;
+        accelerated(
             #[inline(always)]
-            |lane| {
-                lane.at -= 1;
-                let base = codes[lane.at as usize];
-                Range { start: lane.low, end: lane.high } = bwt.extend(base, lane.low..lane.high);
-                (lane.high - lane.low > u64::from(lane.few)) & (lane.at > lane.window)
+            || {
+                narrow.read(codes);
+                wide.read(codes);
             },
-            #[inline(always)]
-            |lane| bwt.prefetch_range(lane.low..lane.high),
         );
-        self.ended.extend(ended);
-        for lane in self.starting.drain(..) {
-            let end = lane.window as usize + self.width;
-            let (at, Range { start: low, end: high }) = self.prefixes.begin(lane.low as usize, end);
-            bwt.prefetch_range(low..high);
-            self.running.push(Lane { low, high, at: at as u32, ..lane });
-        }
+        stepper.step(&narrow.bases, &mut narrow.low, here, narrow.len);
+        stepper.extend(&wide.bases, &mut wide.low, high, wide.len);
     }
-}
 
-/// Gives each lane a turn: `step` says whether it stays, and `prefetch` loads what its next one reads.
-/// Returns those that do not stay.
-#[inline(always)]
-pub fn take_turns<T>(
-    all: &mut Vec<T>,
-    mut step: impl FnMut(&mut T) -> bool,
-    prefetch: impl Fn(&T),
-) -> Drain<'_, T> {
-    let lanes = all.as_mut_slice();
-    let (mut live, mut end) = (lanes.len(), lanes.len());
-    while end > 0 {
-        let start = end.saturating_sub(BURST);
-        for index in (start..end).rev() {
-            if !step(&mut lanes[index]) {
-                live -= 1;
-                lanes.swap(index, live);
-            }
+    /// Gives `visit` the task of each search that has just stepped, its `at`, and its first row if it has any.
+    #[inline(always)]
+    pub fn for_each(&self, mut visit: impl FnMut(u32, u32, u64)) {
+        for pool in [&self.wide, &self.narrow] {
+            (0..pool.len.min(LANES))
+                .for_each(|index| visit(pool.task[index], pool.at[index], pool.low[index]));
         }
-        for lane in &lanes[start..end.min(live)] {
-            prefetch(lane);
-        }
-        end = start;
     }
-    all.drain(live..)
+
+    /// Moves the searches that are over to `ended`, each with its number of rows, and lets in the new ones.
+    #[inline(never)]
+    pub fn settle(&mut self, ended: &mut Vec<(Lane, u64)>) {
+        let Self { bwt, prefixes, starting, wide, high, few, narrow, here, rounds, .. } = self;
+        *rounds += 1;
+        let least = u32::from(rounds.is_multiple_of(NARROW_EVERY));
+        bwt.tuned(
+            #[inline(always)]
+            |bwt| {
+                let is_over = |index: usize| !here[index] | (narrow.at[index] == narrow.first[index]);
+                Set::of(narrow.len, is_over).for_each(
+                    #[inline(always)]
+                    |index| ended.push((narrow.take(index).0, here[index].into())),
+                );
+                let leaves = |index: usize| {
+                    let rows = (high[index] - wide.low[index]) as i64;
+                    (rows <= few[index].max(least).into()) | (wide.at[index] == wide.first[index])
+                };
+                Set::of(wide.len, leaves).for_each(
+                    #[inline(always)]
+                    |index| {
+                        let (lane, low) = wide.take(index);
+                        let (lane, rows) = (Lane { few: few[index], ..lane }, high[index] - low);
+                        (high[index], few[index]) = (high[wide.len], few[wide.len]);
+                        if (rows > lane.few.into()) & (lane.at > lane.first) {
+                            narrow.push(lane, low);
+                        } else {
+                            ended.push((lane, rows));
+                        }
+                    },
+                );
+                for (lane, key) in starting.drain(..) {
+                    let (at, rows) = prefixes.begin(key as usize, lane.at as usize);
+                    let index = wide.push(Lane { at: at as u32, ..lane }, rows.start);
+                    (high[index], few[index]) = (rows.end, lane.few);
+                    bwt.prefetch_range(rows);
+                }
+            },
+        );
+    }
 }

@@ -8,6 +8,7 @@
 //!
 //! [`build`] makes the file, and [`FmIndex`] answers from it.
 
+mod answers;
 mod batch;
 mod bits;
 mod block;
@@ -22,14 +23,17 @@ mod machine;
 mod prefixes;
 mod repeats;
 mod search;
+mod spans;
 mod spell;
 #[cfg(test)]
 mod tests;
+mod turns;
 
+pub use answers::{Answers, Hit};
 pub use batch::{Batch, Run};
 pub use block::Block;
 pub use error::Defect;
 pub use fm::{FmIndex, Location, Sizes, Stop};
 pub use format::{Shape, VERSION, is_index};
-pub use search::{Hit, Searcher};
+pub use search::Searcher;
 pub use spell::{Piece, Pieces};

@@ -29,28 +29,27 @@ pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> 
         first as u32..(first + run.windows) as u32
     };
     let (mut tasks, mut repeats) = (0..2 * strands.runs.len(), Vec::new());
-    let (mut lanes, mut ended) = (Lanes::new(prefixes, strands.codes, strands.width), Vec::new());
-    bwt.tuned(
-        #[inline(always)]
-        |bwt| {
-            while !tasks.is_empty() || lanes.len() + ended.len() > 0 {
-                for Lane { low, high, at, task, few, .. } in ended.drain(..) {
-                    let (run, reverse) = (task as usize / 2, task % 2 == 1);
-                    if high - low > u64::from(few) {
-                        let start = if reverse { strands.mirror(at as usize) } else { at as usize };
-                        repeats.push(Repeat { run, window: start - strands.runs[run].start, reverse });
-                    }
-                    if windows(task as usize).contains(&(at + 1)) {
-                        lanes.start(at + 1, task as usize, few);
-                    }
-                }
-                for task in tasks.by_ref().take(LANES - lanes.len()) {
-                    lanes.start(windows(task).start, task, if task % 2 == 1 { 0 } else { expected });
-                }
-                lanes.step(&bwt);
-                ended.extend(lanes.ended());
+    let (mut lanes, mut ended) = (Lanes::new(bwt, prefixes, strands.codes), Vec::new());
+    let search = |task: usize, window: u32| {
+        let few = if task % 2 == 1 { 0 } else { expected };
+        Lane { at: window + strands.width as u32, first: window, few, task: task as u32 }
+    };
+    while !tasks.is_empty() || lanes.len() > 0 {
+        lanes.step();
+        lanes.settle(&mut ended);
+        for (Lane { at, task, few, .. }, rows) in ended.drain(..) {
+            let (run, reverse) = (task as usize / 2, task % 2 == 1);
+            if rows > u64::from(few) {
+                let start = if reverse { strands.mirror(at as usize) } else { at as usize };
+                repeats.push(Repeat { run, window: start - strands.runs[run].start, reverse });
             }
-        },
-    );
+            if windows(task as usize).contains(&(at + 1)) {
+                lanes.start(search(task as usize, at + 1));
+            }
+        }
+        for task in tasks.by_ref().take(LANES - lanes.len()) {
+            lanes.start(search(task, windows(task).start));
+        }
+    }
     repeats
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::FmIndex;
-use super::lanes::{LANES, take_turns};
+use super::turns::{WALKS, take_turns};
 
 /// A stretch of an indexed sequence.
 #[derive(Clone, Debug, Default)]
@@ -54,11 +54,11 @@ impl Pieces<'_> {
         /// longer, and take more memory.
         const BASES: usize = 1 << 18;
         let (bwt, cuts) = (self.index.bwt(), self.index.cuts());
-        let (mut pieces, mut lanes, mut bases) = (Vec::<Piece>::new(), Vec::with_capacity(LANES), 0);
+        let (mut pieces, mut lanes, mut bases) = (Vec::<Piece>::new(), Vec::with_capacity(WALKS), 0);
         bwt.tuned(
             #[inline(always)]
             |bwt| loop {
-                while lanes.len() < LANES
+                while lanes.len() < WALKS
                     && bases + pieces.len() * size_of::<Piece>() < BASES
                     && let Some(number) = self.unread.next()
                 {

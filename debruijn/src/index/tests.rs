@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use super::bits::{self, Bits};
 use super::block::Line;
 use super::build::{self, Census, Cutter, PIECE_KMERS, Plan, Record, Records, Tape};
-use super::bwt::Directory;
+use super::bwt::{Bwt, Directory, MANY, Stepper};
 use super::*;
 use crate::packed::{LETTERS, Packed};
 
@@ -112,12 +112,17 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
     for read in reads {
         batch.push_letters(0, 0, &read.iter().map(|&base| LETTERS[usize::from(base)]).collect::<Vec<_>>());
     }
-    let hits = index.find_all(&mut batch, &mut searcher);
-    index.ids(hits, &mut ids);
+    let answers = index.find_all(&mut batch, &mut searcher);
+    index.ids(answers, &mut ids);
     let kmers: Vec<_> = reads.iter().flat_map(|read| read.windows(k)).collect();
-    assert_eq!(hits.len(), kmers.len());
+    assert_eq!(batch.windows(), kmers.len());
+    assert_eq!(
+        answers.count(0..kmers.len()),
+        kmers.iter().filter(|&&kmer| truth.contains_key(kmer)).count() as u64
+    );
     let mut known = None;
-    for (number, (&kmer, &hit)) in kmers.iter().zip(hits).enumerate() {
+    for (number, &kmer) in kmers.iter().enumerate() {
+        let hit = answers.hit(number);
         known = hit.map(|hit| (hit.row(), index.locate_near(hit.row(), known).unwrap()));
         assert_eq!(hit.zip(known).map(|(hit, (_, at))| (at, hit.is_reverse())), truth.get(kmer).copied());
         if number % 7 == 0 {
@@ -128,6 +133,12 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
             assert_eq!(index.edges(kmer), naive_edges(kmer, |kmer| truth.contains_key(kmer)));
         }
     }
+    // The same k-mers, each on its own.
+    let mut lone = Batch::new(k);
+    kmers.iter().for_each(|kmer| lone.push_codes(0, 0, kmer));
+    let hits = |answers: &Answers| (0..kmers.len()).map(|slot| answers.hit(slot)).collect::<Vec<_>>();
+    assert_eq!(hits(answers), hits(index.find_all(&mut lone, &mut Searcher::default())));
+
     let (mut stored, mut ids) = (sequences.iter().flat_map(|sequence| sequence.windows(k)), Vec::new());
     index.for_each_edges(|rows, edges| {
         for (&row, &edges) in rows.iter().zip(edges) {
@@ -138,6 +149,24 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
     ids.sort_unstable();
     assert!(stored.next().is_none() && ids.into_iter().eq(0..index.kmers()));
     assert_eq!(index.kmer(index.kmers()), None);
+}
+
+/// Holds the steps of many searches from some rows against those of one, for every base.
+fn check_steps(bwt: Bwt, rows: &[u64]) {
+    let mut stepper = Stepper::new(bwt);
+    // An odd number, so that the last vector is not full.
+    for (rows, turn) in rows.chunks(MANY - 3).flat_map(|rows| (0..4).map(move |turn| (rows, turn))) {
+        let bases = std::array::from_fn(|index| ((index + turn) % 4) as u8);
+        let starts: [u64; MANY] = std::array::from_fn(|index| rows[index % rows.len()]);
+        let ends = std::array::from_fn(|index| (starts[index] + (index * index / 64) as u64).min(bwt.rows()));
+        let (mut low, mut high, mut next, mut here) = (starts, ends, starts, [false; MANY]);
+        stepper.extend(&bases, &mut low, &mut high, rows.len());
+        stepper.step(&bases, &mut next, &mut here, rows.len());
+        for (index, &base) in bases[..rows.len()].iter().enumerate() {
+            assert!((low[index]..high[index]).eq(bwt.rank(base, starts[index])..bwt.rank(base, ends[index])));
+            assert_eq!(here[index].then_some(next[index]), bwt.step(base, starts[index]));
+        }
+    }
 }
 
 fn naive_edges(kmer: &[u8], has: impl Fn(&[u8]) -> bool) -> u8 {
@@ -171,6 +200,7 @@ proptest! {
         for (row, (_, _, before)) in suffixes.into_iter().enumerate() {
             prop_assert_eq!(index.back(row as u64).map(|(base, _)| base), before.copied());
         }
+        check_steps(index.bwt(), &Vec::from_iter(0..index.bwt().rows()));
         prop_assert_eq!(index.pieces(false).map(|piece| piece.codes).collect::<Vec<_>>(), sequences);
     }
 
@@ -178,6 +208,25 @@ proptest! {
     fn queries_agree_with_a_hash_map((k, reads) in reads(), block in 6..10u32) {
         let sequences = distinct(&reads[..reads.len() / 2], k);
         check_queries(&index(&sequences, shape(k, 1 << block)), &sequences, &reads);
+    }
+
+    #[test]
+    fn a_batch_is_answered_without_keeping_rows((k, reads) in reads()) {
+        let sequences = distinct(&reads[..reads.len() / 2], k);
+        let index = index(&sequences, Shape { ids: false, locate: false, ..shape(k, 64) });
+        let stored: HashSet<&[u8]> = sequences.iter().flat_map(|sequence| sequence.windows(k)).collect();
+        let is_reverse = |kmer: &[u8]| match stored.contains(kmer) {
+            true => Some(false),
+            false => stored.contains(&opposite(kmer)[..]).then_some(true),
+        };
+        let (mut batch, mut searcher) = (Batch::new(k), Searcher::default());
+        let kmers: Vec<_> = reads.iter().flat_map(|read| read.windows(k)).collect();
+        reads.iter().for_each(|read| batch.push_codes(0, 0, read));
+        kmers.iter().for_each(|kmer| batch.push_codes(0, 0, kmer));
+        let answers = index.find_all(&mut batch, &mut searcher);
+        for (slot, kmer) in kmers.iter().chain(&kmers).enumerate() {
+            prop_assert_eq!((answers.is_reverse(slot), answers.hit(slot)), (is_reverse(kmer), None));
+        }
     }
 
     #[test]
@@ -274,6 +323,7 @@ fn ranks_and_ids_hold_past_row_2_to_the_32() {
         assert_eq!(bwt.back(row), back);
         assert!(back.is_none_or(|(base, previous)| bwt.forward(previous) == Some((base, row))));
     }
+    check_steps(bwt, &Vec::from_iter(probes()));
 
     // Every row starts a k-mer but row 1 of every 2²⁰, so the ids pass 2³² too.
     let lines = &mut bytemuck::cast_slice_mut::<_, Line>(&mut memory)[..bits::line_count(rows) as usize];

@@ -10,10 +10,10 @@ use super::{Error, Record, Records, Result, Shard};
 use crate::index::batch::{Batch, is_palindrome};
 use crate::index::block::Block;
 use crate::index::bwt::{Bwt, Directory};
-use crate::index::lanes::{LANES, take_turns};
 use crate::index::machine::{self, prefetch};
 use crate::index::prefixes::Prefixes;
 use crate::index::repeats;
+use crate::index::turns::{WALKS, take_turns};
 use crate::packed::LETTERS;
 
 /// The most memory for each row of the resident shard of a merge, in bytes: its gap, its blocks and
@@ -73,13 +73,13 @@ impl Resident {
         let mut counts = machine::zeroed(bwt.rows() as usize + 1)?;
         let mut carries = Vec::with_capacity((other.census.rows() / 256) as usize);
         let (gaps, mut lanes) =
-            (Cell::from_mut(&mut counts[..]).as_slice_of_cells(), Vec::with_capacity(LANES));
+            (Cell::from_mut(&mut counts[..]).as_slice_of_cells(), Vec::with_capacity(WALKS));
         bwt.tuned(
             #[inline(always)]
             |bwt| {
                 while !(lanes.is_empty() && records.is_at_end()) {
                     let mut record = Record::default();
-                    while lanes.len() < LANES && records.read(&mut record)? {
+                    while lanes.len() < WALKS && records.read(&mut record)? {
                         lanes.push(Lane {
                             at: record.bases(),
                             row: sign_row,

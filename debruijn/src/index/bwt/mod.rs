@@ -1,6 +1,14 @@
 //! Rank and the steps of a search, on the blocks of a BWT.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod many;
+mod signs;
+
 use std::ops::Range;
+
+pub use many::{MANY, Many, Set, Stepper};
+use signs::signs_before;
 
 use super::block::{Block, Census, Line, STANDS_IN, pack_tallies, unpack_rank};
 use super::machine::{accelerated, prefetch};
@@ -293,63 +301,4 @@ impl Bwt<'_> {
         };
         (count, matches(offset / 64) >> (offset % 64) & 1 == 1)
     }
-
-    /// The offset in its block of the sign with this number, counted in the order of the rows.
-    #[inline(always)]
-    fn sign(&self, number: u64) -> usize {
-        let at = number as usize;
-        if self.block == Block::LINE {
-            usize::from(self.signs[at])
-        } else {
-            usize::from(u16::from_le_bytes([self.signs[2 * at], self.signs[2 * at + 1]]))
-        }
-    }
-
-    /// The signs in a block, given the ranks and the number of signs at its start.
-    #[inline(always)]
-    fn signs_in(&self, index: usize, ranks: [u64; 4], earlier: u64) -> u64 {
-        if (index + 1) * self.block.lines == self.lines.len() {
-            return self.directory.census.pieces - earlier;
-        }
-        let bases = self.tallies(index + 1).into_iter().zip(ranks);
-        self.block.rows().wrapping_sub(bases.map(|(next, rank)| unpack_rank(next, rank) - rank).sum())
-    }
-}
-
-/// The signs before `offset` in a block, and whether there is one at it.
-///
-/// It takes the parts of a [`Bwt`], so that the loops that call it can keep theirs in registers.
-#[cold]
-#[inline(never)]
-fn signs_before(
-    directory: &Directory,
-    lines: &[Line],
-    signs: &[u8],
-    index: usize,
-    offset: usize,
-) -> (u64, bool) {
-    let bwt = directory.over(lines, signs);
-    if bwt.block == Block::LINE {
-        count_signs(Bwt { block: Block::LINE, ..bwt }, index, offset)
-    } else {
-        count_signs(bwt, index, offset)
-    }
-}
-
-#[inline(always)]
-fn count_signs(bwt: Bwt, index: usize, offset: usize) -> (u64, bool) {
-    let Bwt { directory, signs, .. } = bwt;
-    bwt.prefetch_block(index + 1);
-    let (mut ranks, tallies) = (bwt.ranks[index * bwt.block.lines / SUPERBLOCK], bwt.tallies(index));
-    // Every earlier row that is no base is a sign.
-    let mut earlier = index as u64 * bwt.block.rows() + directory.first_rows.iter().sum::<u64>();
-    for base in 0..4 {
-        ranks[base] = unpack_rank(tallies[base], ranks[base]);
-        earlier -= ranks[base];
-    }
-    // It loads while the next block's tallies do.
-    prefetch(signs, earlier as usize * bwt.block.sign_bytes());
-    let end = earlier + bwt.signs_in(index, ranks, earlier);
-    let first = (earlier..end).find(|&number| bwt.sign(number) >= offset);
-    (first.unwrap_or(end) - earlier, first.is_some_and(|number| bwt.sign(number) == offset))
 }

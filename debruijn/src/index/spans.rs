@@ -1,0 +1,181 @@
+//! Which windows of a run to search.
+//!
+//! A search reads a window from its last base to its first, and decides more than that window:
+//!
+//! - After a hit it goes on to the left, and each further base that matches is one more hit.
+//! - A miss has found an absent string, and no window that contains that string is on this strand.
+//!
+//! What is left undecided on either side is a *span*, which gets a search of its own.
+//!
+//! Most reads match one strand from end to end, and then the other need not be searched. So a run
+//! first gets a *quick* pass on each strand, which stops at its first miss, and then a *thorough* one.
+
+use std::ops::Range;
+
+use super::answers::Answers;
+use super::batch::{Run, Strands};
+
+/// Undecided windows, by where they start in [`Strands::codes`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Span {
+    pub first: u32,
+    last: u32,
+    /// The one to search.
+    pub pick: u32,
+    /// What [`slot`](Self::slot) adds.
+    origin: u32,
+    run: u32,
+    reverse: bool,
+    /// Whether the window before `first` is a hit, so that hits may reach into the span.
+    after_hit: bool,
+}
+
+impl Span {
+    /// Where a window's answer goes. On the reverse strand, later windows have earlier slots.
+    #[inline(always)]
+    pub fn slot(&self, window: u32) -> usize {
+        self.origin.wrapping_add(window ^ u32::from(self.reverse).wrapping_neg()) as usize
+    }
+
+    #[inline(always)]
+    fn slots(&self, first: u32, last: u32) -> Range<usize> {
+        let (one, other) = (self.slot(first), self.slot(last));
+        one.min(other)..one.max(other) + 1
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Pass {
+    QuickForward,
+    QuickReverse,
+    /// On the strand that has had more hits.
+    ThoroughLikely,
+    ThoroughOther,
+}
+
+/// How far a run is.
+#[derive(Clone, Copy, Debug)]
+struct Progress {
+    pass: Pass,
+    /// The spans of this pass that wait or are being searched.
+    spans: usize,
+    /// Its hits on the forward strand and on the reverse.
+    hits: [u32; 2],
+}
+
+/// The searches that the runs of several windows still need.
+pub struct Plan<'a> {
+    strands: Strands<'a>,
+    /// How many windows a miss usually decides, where the strand is the wrong one.
+    stride: u32,
+    /// That of each run that has been begun or skipped.
+    progress: Vec<Progress>,
+    waiting: Vec<Span>,
+}
+
+impl<'a> Plan<'a> {
+    /// Plans for a text of so many `rows`.
+    pub fn new(strands: Strands<'a>, rows: u64) -> Self {
+        // A string a few bases longer than log₄ of the text is seldom in it by chance.
+        let stride = (strands.width as u32).saturating_sub(rows.max(1).ilog(4) + 3).max(1);
+        Self { strands, stride, progress: Vec::with_capacity(strands.runs.len()), waiting: Vec::new() }
+    }
+
+    /// A span to search, if there is one before another is [concluded](Self::conclude).
+    #[inline(always)]
+    pub fn next(&mut self) -> Option<Span> {
+        self.waiting.pop().or_else(|| {
+            loop {
+                let run = self.progress.len();
+                let &Run { slot, windows, .. } = self.strands.runs.get(run)?;
+                self.progress.push(Progress { pass: Pass::QuickForward, spans: 1, hits: [0; 2] });
+                if windows > 1 {
+                    return Some(self.span(run, false, slot..slot + windows));
+                }
+            }
+        })
+    }
+
+    /// Takes the outcome of a span's search, which matched from `reach` on and no further left.
+    #[inline(always)]
+    pub fn conclude(&mut self, span: &Span, reach: u32, answers: &mut Answers) {
+        let (run, earlier) = (span.run as usize, self.waiting.len());
+        if reach <= span.pick {
+            answers.set_found(span.reverse, span.slots(reach, span.pick));
+            self.progress[run].hits[usize::from(span.reverse)] += span.pick + 1 - reach;
+            self.follow_hit(span, reach);
+        } else {
+            answers.set_missed(span.reverse, span.slots(span.pick, span.last.min(reach - 1)));
+            if self.progress[run].pass >= Pass::ThoroughLikely {
+                self.follow_miss(span, reach);
+            }
+        }
+        let Progress { spans, hits, .. } = &mut self.progress[run];
+        *spans -= 1;
+        if *spans == 0 && ((hits[0] + hits[1]) as usize) < self.strands.runs[run].windows {
+            while self.waiting.len() == earlier && self.begin_pass(run, answers) {}
+        }
+        self.progress[run].spans += self.waiting.len() - earlier;
+    }
+
+    #[inline(always)]
+    fn follow_hit(&mut self, &span: &Span, reach: u32) {
+        if reach > span.first {
+            self.waiting.push(Span { last: reach - 1, pick: reach - 1, ..span });
+        }
+        if span.pick < span.last {
+            self.waiting.push(Span { first: span.pick + 1, pick: span.last, after_hit: true, ..span });
+        }
+    }
+
+    #[inline(always)]
+    fn follow_miss(&mut self, &span: &Span, reach: u32) {
+        let Span { first, last, pick, .. } = span;
+        if reach <= last {
+            self.waiting.push(Span { first: reach, pick: reach, after_hit: false, ..span });
+        }
+        if pick > first {
+            // The last window that is clear of the base that failed, or a stride away if that is more.
+            let step = (pick + self.strands.width as u32 + 1 - reach).max(self.stride);
+            let near = if span.after_hit { first.midpoint(pick - 1) } else { first };
+            let next = if pick - first >= step { pick - step } else { near };
+            self.waiting.push(Span { last: pick - 1, pick: next, ..span });
+        }
+    }
+
+    /// Queues the spans of a run's next pass, and tells whether it has one.
+    fn begin_pass(&mut self, run: usize, answers: &Answers) -> bool {
+        let (Progress { pass, hits, .. }, Run { slot, windows, .. }) =
+            (self.progress[run], self.strands.runs[run]);
+        let (mut at, end) = (slot, slot + windows);
+        let (pass, reverse) = match pass {
+            Pass::QuickForward => (Pass::QuickReverse, true),
+            Pass::QuickReverse => (Pass::ThoroughLikely, hits[1] > hits[0]),
+            Pass::ThoroughLikely => (Pass::ThoroughOther, answers.next_open(false, at..end).is_none()),
+            Pass::ThoroughOther => return false,
+        };
+        self.progress[run].pass = pass;
+        while let Some(open) = answers.next_open(reverse, at..end) {
+            at = open.end;
+            let span = self.span(run, reverse, open);
+            // A quick pass most often stops at a wrong base, which spoils the next k windows.
+            let clear = (span.last + 1).saturating_sub(self.strands.width as u32).max(span.first);
+            self.waiting
+                .push(Span { pick: if pass == Pass::ThoroughLikely { clear } else { span.last }, ..span });
+        }
+        true
+    }
+
+    /// The span of some of a run's slots, to be searched from its last window.
+    #[inline(always)]
+    fn span(&self, run: usize, reverse: bool, slots: Range<usize>) -> Span {
+        let start = |slot: usize| self.strands.runs[run].start + slot - self.strands.runs[run].slot;
+        let (first, slot) = match reverse {
+            false => (start(slots.start) as u32, slots.start),
+            true => (self.strands.mirror(start(slots.end - 1)) as u32, slots.end - 1),
+        };
+        let last = first + slots.len() as u32 - 1;
+        let span = Span { first, last, pick: last, origin: 0, run: run as u32, reverse, after_hit: false };
+        Span { origin: slot.wrapping_sub(span.slot(first)) as u32, ..span }
+    }
+}
