@@ -28,7 +28,8 @@ pub struct AssembleOptions {
     /// Take the least count of a k-mer from the valley of the count histogram, in place of the one
     /// in `build`. This is the default.
     pub choose_min_count: bool,
-    /// What cleaning removes.
+    /// What cleaning removes. A contig is a consensus, so by default `bubble_ratio` is 1 here: a repeat
+    /// stays whole where its copies differ by a base.
     pub thresholds: Thresholds,
     /// Contigs with fewer bases are left out. The default keeps all.
     pub min_length: u64,
@@ -39,7 +40,7 @@ impl Default for AssembleOptions {
         Self {
             build: BuildOptions::default(),
             choose_min_count: true,
-            thresholds: Thresholds::default(),
+            thresholds: Thresholds { bubble_ratio: 1.0, ..Thresholds::default() },
             min_length: 0,
         }
     }

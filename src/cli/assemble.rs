@@ -51,7 +51,8 @@ impl Args {
         options.build.format = self.output.format.map(Into::into);
         (options.build.links, options.build.kmer_counts) = (!self.output.no_links, self.output.kmer_counts);
         options.choose_min_count = self.count.min_count.is_none();
-        (options.thresholds, options.min_length) = (self.thresholds.thresholds(), self.min_length);
+        options.min_length = self.min_length;
+        self.thresholds.apply(&mut options.thresholds);
         let summary = unitide::assemble(&inputs, &self.output.output, &options)?;
         if process.is_first {
             let CleanSummary { graph, n50, longest, .. } = summary.contigs;

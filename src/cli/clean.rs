@@ -91,8 +91,9 @@ pub struct ThresholdArgs {
     island_length: Option<u64>,
 
     /// Pop an arm with at most this share of the other's coverage; 1 pops even bubbles too
-    #[arg(long, value_name = "SHARE", default_value_t = Thresholds::default().bubble_ratio)]
-    bubble_ratio: f64,
+    /// [default: 0.5 for clean, 1 for assemble]
+    #[arg(long, value_name = "SHARE")]
+    bubble_ratio: Option<f64>,
 
     /// A unitig is weak with at most this share of a rival's coverage
     #[arg(long, value_name = "SHARE", default_value_t = Thresholds::default().weak_ratio)]
@@ -104,16 +105,15 @@ pub struct ThresholdArgs {
 }
 
 impl ThresholdArgs {
-    pub fn thresholds(&self) -> Thresholds {
-        let mut thresholds = Thresholds::default();
+    /// Changes the command's default `thresholds` to those given.
+    pub fn apply(&self, thresholds: &mut Thresholds) {
         thresholds.tip_length = self.tip_length;
         thresholds.bubble_length = self.bubble_length;
         thresholds.connection_length = self.connection_length;
         thresholds.island_length = self.island_length;
-        thresholds.bubble_ratio = self.bubble_ratio;
+        thresholds.bubble_ratio = self.bubble_ratio.unwrap_or(thresholds.bubble_ratio);
         thresholds.weak_ratio = self.weak_ratio;
         thresholds.low_ratio = self.low_ratio;
-        thresholds
     }
 }
 
@@ -121,7 +121,8 @@ impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         let mut options = CleanOptions::default();
-        (options.k, options.thresholds) = (self.graph.k.map(usize::from), self.thresholds.thresholds());
+        options.k = self.graph.k.map(usize::from);
+        self.thresholds.apply(&mut options.thresholds);
         (options.format, options.links) = (self.output.format.map(Into::into), !self.output.no_links);
         (options.kmer_counts, options.serial) = (self.output.kmer_counts, self.graph.serial);
         (options.report, options.run) = (self.graph.report, process.options.clone());
