@@ -108,7 +108,7 @@ unsafe fn count<const HERE: bool>(
     fours: usize,
 ) -> Set {
     let (mut unsure, mut next_blocks) = ([0u8; MANY / 4], [0usize; 4]);
-    for four in 0..fours.min(MANY / 4) {
+    for (four, unsure) in unsure[..fours.min(MANY / 4)].iter_mut().enumerate() {
         let mut one = |index: usize| {
             // SAFETY: the caller vouches for the addresses, and a tally is within its line.
             let (line, whole, [flip_high, flip_low], tally) = unsafe {
@@ -136,7 +136,7 @@ unsafe fn count<const HERE: bool>(
         let parts = _mm256_and_si256(_mm256_sub_epi64(tallies, wholes), splat(RANK_MASK as usize));
         let ranks = _mm256_add_epi64(_mm256_add_epi64(wholes, parts), sums([a.0, b.0, c.0, d.0]));
         rows.as_chunks_mut::<4>().0[four] = cast(ranks);
-        unsure[four] = top_bits(tallies);
+        *unsure = top_bits(tallies);
         // A few prefetches at a time keep the memory busy, and the CPU drops none. They go through
         // the stack and a turn late, which takes fewer instructions than leaving the vector.
         next_blocks.iter().for_each(|&block| prefetch(bwt.lines, block));
