@@ -10,9 +10,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     std::fs::write(&reads, ">one\nGGATCACAGTCTACACTGCTCAC\n>two\nGGATCACAGTCTTCACTGCTCAC\n")?;
 
     let mut options = BuildOptions::default();
-    (options.count.k, options.count.min_count) = (9, 1);
+    options.count.k = 9;
+    options.count.min_count = 1;
     options.index = Some(file.clone());
-    (options.layout.ids, options.layout.locate) = (true, true);
+    options.layout.ids = true;
+    options.layout.locate = true;
     unitide::build(&[reads], graph, &options)?;
 
     let index = Index::open(&file)?;

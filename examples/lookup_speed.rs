@@ -20,7 +20,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Err("usage: lookup_speed INDEX READS WAY".into());
     };
     let index = Index::open(index)?;
-    let (k, sequences) = (index.k(), index.sequences().collect::<Vec<_>>());
+    let k = index.k();
+    let sequences = index.sequences().collect::<Vec<_>>();
     let reads = std::io::BufReader::new(std::fs::File::open(reads)?).split(b'\n').skip(1).step_by(4);
     let reads = reads.collect::<Result<Vec<_>, _>>()?;
     if sequences.is_empty() || way == "hash" && k > 64 {
@@ -86,7 +87,9 @@ fn code(letter: u8) -> usize {
 
 /// The canonical k-mers of a sequence in upper case, without those that span an N.
 fn canonical(sequence: &[u8], k: usize) -> impl Iterator<Item = u128> {
-    let (mut forward, mut reverse, mut bases) = (0u128, 0u128, 0);
+    let mut forward = 0u128;
+    let mut reverse = 0u128;
+    let mut bases = 0;
     sequence.iter().filter_map(move |&letter| {
         bases = if letter == b'N' { 0 } else { bases + 1 };
         forward = (forward << 2 | code(letter) as u128) & u128::MAX >> (128 - 2 * k);

@@ -16,7 +16,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     if !(4..=22).contains(&k) || k % 2 == 1 {
         return Err("k must be even, and from 4 to 22".into());
     }
-    let (levels, width) = (k / 2, 1 << (k - 2));
+    let levels = k / 2;
+    let width = 1 << (k - 2);
     let folder = tempfile::tempdir()?;
     let [list, graph, file] = ["kmers.txt", "graph.fa", "graph.udx"].map(|name| folder.path().join(name));
     std::fs::write(&list, member(k, levels, width)?)?;
@@ -31,7 +32,9 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     for (name, simplitigs) in [("unitigs", false), ("simplitigs", true)] {
         let mut options = BuildOptions::default();
-        (options.count.k, options.simplitigs, options.index) = (k, simplitigs, Some(file.clone()));
+        options.count.k = k;
+        options.simplitigs = simplitigs;
+        options.index = Some(file.clone());
         unitide::build(&[&list], &graph, &options)?;
         let stats = Index::open(&file)?.stats();
         println!(
@@ -45,7 +48,8 @@ fn main() -> Result<(), Box<dyn Error>> {
 /// The k-mers of a member, one a line. In a number, a k-mer's first base is highest.
 fn member(k: usize, levels: usize, width: usize) -> Result<String, std::fmt::Error> {
     let mut level: Vec<u64> = (0..width as u64).map(|rest| 3 * width as u64 + rest).collect();
-    let (mut list, mut state) = (String::new(), 1u64);
+    let mut list = String::new();
+    let mut state = 1u64;
     for _ in 0..=levels {
         for kmer in &level {
             let letters = (0..k).rev().map(|base| char::from(b"ACGT"[(kmer >> (2 * base) & 3) as usize]));

@@ -33,7 +33,8 @@ fn main() -> Result<()> {
             return Err(format!("{setting}: l must be from 2 to 12, and below k").into());
         }
         let ranking = Ranking::new(l, ordering, bases.padded(), unitigs.iter().cloned());
-        let (mut loads, mut ranked) = (vec![0u64; 1 << (2 * l)], Vec::new());
+        let mut loads = vec![0u64; 1 << (2 * l)];
+        let mut ranked = Vec::new();
         for unitig in &unitigs {
             let lmers =
                 (unitig.start..=unitig.end - l).map(|at| ranking.canonical(word_at(bases.padded(), at)));
@@ -50,8 +51,9 @@ fn main() -> Result<()> {
 
 /// The graph's sequences end to end, and where each one lies.
 fn read(path: &Path, k: usize) -> Result<(Packed, Vec<Range<usize>>)> {
-    let (mut reader, mut bases, mut unitigs) =
-        (Reader::open(path, Some(k), u64::MAX)?, Packed::default(), Vec::new());
+    let mut reader = Reader::open(path, Some(k), u64::MAX)?;
+    let mut bases = Packed::default();
+    let mut unitigs = Vec::new();
     while let Some(event) = reader.next()? {
         match event {
             Event::Bases(piece) => bases.extend(piece.padded(), 0..piece.len()),

@@ -46,7 +46,9 @@ type Kmers = Vec<(Vec<u8>, u32, bool)>;
 
 /// Every k-mer in order with its count and standing, unless there are too many.
 fn kmers(inputs: &Inputs, range: u64) -> Result<Option<Kmers>, Error> {
-    let (mut kmers, mut batch, mut batches) = (Kmers::new(), Batch::default(), 0);
+    let mut kmers = Kmers::new();
+    let mut batch = Batch::default();
+    let mut batches = 0;
     for task in inputs.tasks(range) {
         let mut reader = inputs.reader(&task)?;
         while reader.next(&mut batch)? {
@@ -69,7 +71,9 @@ pub fn graph(bytes: &[u8], k: Option<usize>) {
     let read = || {
         let source = Box::new(Cursor::new(bytes.to_vec()));
         let mut reader = Reader::from_source("graph".as_ref(), source, k, DECODER_MEMORY)?;
-        let (k, mut letters, mut counts) = (reader.k(), Vec::new(), 0);
+        let k = reader.k();
+        let mut letters = Vec::new();
+        let mut counts = 0;
         while let Some(event) = reader.next()? {
             match event {
                 Event::Start(_) => (letters, counts) = (Vec::new(), 0),

@@ -53,7 +53,9 @@ pub fn components(
     output: impl AsRef<Path>,
     options: &ComponentsOptions,
 ) -> Result<ComponentsSummary> {
-    let (input, output, report) = (graph.as_ref(), output.as_ref(), options.report.as_deref());
+    let input = graph.as_ref();
+    let output = output.as_ref();
+    let report = options.report.as_deref();
     let job = GraphJob { command: "components", input, output, k: options.k, report, run: &options.run };
     let dataflows::components::Outcome { unitigs, components, largest, rounds } = if options.serial {
         job.serial(|reader, _, out| dataflows::serial::components(reader, out))?

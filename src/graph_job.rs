@@ -50,7 +50,8 @@ impl GraphJob<'_> {
         + Sync
         + 'static,
     ) -> Result<T> {
-        let (options, start) = (self.check()?, Instant::now());
+        let options = self.check()?;
+        let start = Instant::now();
         let k = self.k.map_or("from the graph".into(), |k| k.to_string());
         let own = [("the command", self.command.into()), ("the graph", shown_path(self.input)), ("-k", k)];
         terms.splice(..0, own.map(|(what, value)| (what.to_owned(), value)));
@@ -69,8 +70,8 @@ impl GraphJob<'_> {
             Err(error) => return Err(run.fail(error)),
         };
         let source = Source { reader: Mutex::new(reader), ..source };
-        let (writer, threads) =
-            (files.as_ref().map(|files| Arc::clone(&files.output) as Writer), run.workers());
+        let writer = files.as_ref().map(|files| Arc::clone(&files.output) as Writer);
+        let threads = run.workers();
         let work = move |worker: &mut Worker, context: &Context| {
             let (outcome, report) = work(worker, context, &source, writer.clone())?;
             Ok((outcome, context.block_on(worker, context.collect("reports", &report))?))
@@ -87,7 +88,8 @@ impl GraphJob<'_> {
         &self,
         work: impl FnOnce(Reader, &Observer, &mut dyn Write) -> cluster::Result<T>,
     ) -> Result<T> {
-        let (options, start) = (self.check()?, Instant::now());
+        let options = self.check()?;
+        let start = Instant::now();
         if options.membership.processes() > 1 {
             return Err(Error::options("--serial runs in one process"));
         }

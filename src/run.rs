@@ -93,7 +93,10 @@ impl RunOptions {
     /// For the `unitide` command alone: this is no part of the library's interface.
     #[doc(hidden)]
     pub fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
-        (self.membership, self.halt, self.timeout, self.owns_process) = (membership, halt, timeout, true);
+        self.membership = membership;
+        self.halt = halt;
+        self.timeout = timeout;
+        self.owns_process = true;
     }
 
     /// Checks the options, and returns a copy for one job. A job that fails leaves its switch thrown,
@@ -161,7 +164,8 @@ impl RunOptions {
     /// `needs` gives the job's needs for a number of workers a process. With no `-w`, the run has as
     /// many as every process has the cores and the memory for.
     pub(crate) fn join(&self, must_match: Identity, needs: impl Fn(usize) -> Needs) -> Result<Run> {
-        let (ceiling, cores) = (self.ceiling(), Resources::detect().shared(&self.membership).cores);
+        let ceiling = self.ceiling();
+        let cores = Resources::detect().shared(&self.membership).cores;
         let fits = |&workers: &usize| self.with_network(needs(workers), workers).ceiling(workers) <= ceiling;
         let cores = (1..=cores.min(MOST_WORKERS)).rev().find(fits).unwrap_or(1);
         let terms = Terms { must_match, workers: self.workers, cores, timeout: self.timeout };
@@ -234,7 +238,8 @@ impl Run {
         work: impl Fn(&mut Worker, &Context) -> cluster::Result<T> + Send + Sync + 'static,
         conclude: impl FnOnce(Vec<T>) -> Result<R>,
     ) -> Result<R> {
-        let (threads, theirs) = (self.workers(), scratch.clone());
+        let threads = self.workers();
+        let theirs = scratch.clone();
         let work = move |worker: &mut Worker| {
             let context = Context::new(worker, threads, &theirs);
             work(worker, &context)

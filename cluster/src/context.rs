@@ -120,7 +120,8 @@ impl Context {
 
     /// Steps the worker, answering its peers, until `future` is ready.
     pub fn block_on<T>(&self, worker: &mut Worker, future: impl Future<Output = Result<T>>) -> Result<T> {
-        let (mut future, mut outcome) = (pin!(future), Poll::Pending);
+        let mut future = pin!(future);
+        let mut outcome = Poll::Pending;
         self.step_while(worker, |_| {
             outcome = self.poll(future.as_mut());
             outcome.is_pending()

@@ -39,8 +39,8 @@ impl Context {
 
     /// Reads a whole extent.
     pub async fn fetch(&self, extent: Extent) -> Result<Vec<u8>> {
-        let (mut fetcher, mut bytes) =
-            (Fetcher::new(self, 4 * BLOCK), Vec::with_capacity(extent.len as usize));
+        let mut fetcher = Fetcher::new(self, 4 * BLOCK);
+        let mut bytes = Vec::with_capacity(extent.len as usize);
         fetcher.push(extent);
         while (bytes.len() as u64) < extent.len {
             fetcher.read(&mut bytes).await?;

@@ -88,7 +88,8 @@ fn cgroup_limit(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
         let mut entries = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
         let (_, group) = entries.find(|(controllers, _)| names(controllers, controller))?;
         let mut fields = place.split(' ').skip(3);
-        let (root, point) = (fields.next()?, PathBuf::from(fields.next()?));
+        let root = fields.next()?;
+        let point = PathBuf::from(fields.next()?);
         // A container sees only its own part of the tree, mounted as the whole.
         let below = Path::new(group).strip_prefix(root).unwrap_or(Path::new(""));
         let paths = below.ancestors().flat_map(|level| files.iter().map(move |file| level.join(file)));

@@ -137,7 +137,8 @@ impl Scratch {
 
     /// Whether a file still starts with the bytes that it had when `state` was taken.
     pub(crate) fn is_intact(&self, state: FileState) -> bool {
-        let (mut hasher, mut block) = (crc32fast::Hasher::new(), vec![0; 1 << 16]);
+        let mut hasher = crc32fast::Hasher::new();
+        let mut block = vec![0; 1 << 16];
         (0..state.len).step_by(block.len()).all(|offset| {
             let block = &mut block[..(state.len - offset).min(1 << 16) as usize];
             self.read(state.id, offset, block).map(|()| hasher.update(block)).is_ok()

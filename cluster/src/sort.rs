@@ -100,16 +100,19 @@ impl Sorter {
     }
 
     fn split(&mut self, bin: Bin, limit: u64) -> Result<()> {
-        let (mut low, mut high) = (u64::MAX, 0);
+        let mut low = u64::MAX;
+        let mut high = 0;
         for_each(&bin, |record| {
-            (low, high) = (low.min(record.key()), high.max(record.key()));
+            low = low.min(record.key());
+            high = high.max(record.key());
             Ok(())
         })?;
         if low == high {
             self.oversized = Some((bin, 0));
             return Ok(());
         }
-        (self.batch, self.order) = (Vec::new(), Vec::new());
+        self.batch = Vec::new();
+        self.order = Vec::new();
         let most = (self.memory / LEAST_BUFFER).clamp(2, 256);
         let ranges = ((bin.len() * 3 / 2).div_ceil(limit.max(1)) as usize).clamp(2, most);
         let width = (high - low) / ranges as u64 + 1;
@@ -145,7 +148,8 @@ mod tests {
         }
         let mut spool = Spool::new(&scratch, 1, 1000);
         spool.push(0, &bytes).unwrap();
-        let (mut sorter, mut seen) = (Sorter::new(&scratch, 40_000), Vec::new());
+        let mut sorter = Sorter::new(&scratch, 40_000);
+        let mut seen = Vec::new();
         sorter.open(spool.take(0));
         while sorter.advance().unwrap() {
             assert!(sorter.batch().len() <= 20_000);

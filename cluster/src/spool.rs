@@ -106,7 +106,8 @@ impl Spool {
     #[inline(never)]
     fn push_to_full(&mut self, bin: usize, records: &[u8]) -> Result<()> {
         let Bin { file, tail } = &mut self.bins[bin];
-        let (have, need) = (tail.capacity(), tail.len() + records.len());
+        let have = tail.capacity();
+        let need = tail.len() + records.len();
         let doubled = if self.largest == usize::MAX { (2 * have).max(need).max(256) } else { self.largest };
         let want = doubled.min(have.max(self.fair) + self.pool);
         if want >= need && (want >= have + have / 2 || want <= self.fair) {
@@ -197,9 +198,11 @@ impl Bin {
     /// `consume` returns how many bytes of whole records it took, and sees the rest again at the start
     /// of the next block. It returns `None` to end the scan, and then so does this return false.
     pub fn scan(&self, mut consume: impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<bool> {
-        let (mut offset, mut buffer) = (0, Vec::new());
+        let mut offset = 0;
+        let mut buffer = Vec::new();
         while offset < self.file.len() {
-            let (kept, fresh) = (buffer.len(), (self.file.len() - offset).min(BLOCK as u64));
+            let kept = buffer.len();
+            let fresh = (self.file.len() - offset).min(BLOCK as u64);
             buffer.resize(kept + fresh as usize, 0);
             self.file.read(offset, &mut buffer[kept..])?;
             offset += fresh;
@@ -219,9 +222,11 @@ mod tests {
     fn bins_keep_their_records_in_order_within_the_memory_and_leave_no_file() {
         let parent = tempfile::tempdir().unwrap();
         let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
-        let (mut spool, mut expected) = (Spool::new(&scratch, 5, 8000), vec![Vec::new(); 5]);
+        let mut spool = Spool::new(&scratch, 5, 8000);
+        let mut expected = vec![Vec::new(); 5];
         for i in 0..3000usize {
-            let (bin, record) = (i * i % 5, vec![i as u8; if i % 500 == 0 { 9000 } else { i % 70 }]);
+            let bin = i * i % 5;
+            let record = vec![i as u8; if i % 500 == 0 { 9000 } else { i % 70 }];
             spool.push(bin, &record).unwrap();
             expected[bin].extend(record);
             assert!(spool.bins.iter().map(|bin| bin.tail.capacity()).sum::<usize>() <= 8000);

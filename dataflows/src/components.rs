@@ -95,13 +95,16 @@ fn write(
     parents: Vec<u64>,
     writer: Option<Writer>,
 ) -> Result<Outcome> {
-    let (context, outcome) = (&graph.context, Rc::new(Cell::new(Outcome::default())));
+    let context = &graph.context;
+    let outcome = Rc::new(Cell::new(Outcome::default()));
     context.run(worker, |scope| {
         let mut send = Stage::new(context, scope, "parents");
         let (outbox, flow) = send.output(graph.budget.percent(WINDOW));
         send.run(send_parents(parents, outbox));
         let mut stage = Stage::new(context, scope, "table");
-        let (queue, graph, outcome) = (stage.queue(flow), Rc::clone(graph), Rc::clone(&outcome));
+        let queue = stage.queue(flow);
+        let graph = Rc::clone(graph);
+        let outcome = Rc::clone(&outcome);
         stage.run(async move {
             if let Some(writer) = writer.filter(|_| graph.context.index() == 0) {
                 outcome.set(write_table(&graph, queue, &writer).await?);
@@ -123,10 +126,13 @@ async fn send_parents(parents: Vec<u64>, mut outbox: Outbox) -> Result<()> {
 
 async fn write_table(graph: &Graph, mut queue: Queue, writer: &Writer) -> Result<Outcome> {
     let put = |text: &[u8]| writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(text);
-    let (mut names, mut offset, mut text) = (Tape::new(&graph.names), 0, Vec::from(HEADER));
+    let mut names = Tape::new(&graph.names);
+    let mut offset = 0;
+    let mut text = Vec::from(HEADER);
     // What each worker has sent that is not yet written, last first.
     let mut waiting = vec![Vec::new(); graph.context.peers()];
-    let (mut labels, mut sizes) = (Vec::with_capacity(graph.shape.unitigs as usize), Vec::new());
+    let mut labels = Vec::with_capacity(graph.shape.unitigs as usize);
+    let mut sizes = Vec::new();
     for unitig in 0..graph.shape.unitigs {
         let from = graph.place(unitig).0;
         if waiting[from].is_empty() {

@@ -90,7 +90,8 @@ impl Monitor {
 
     /// Records work that began at `start` and ends now.
     pub fn span(&self, name: &str, start: f64, stolen: bool) {
-        let (end, Log { spans, memory, .. }) = (self.now(), &mut *self.log.borrow_mut());
+        let end = self.now();
+        let Log { spans, memory, .. } = &mut *self.log.borrow_mut();
         let crowded = spans.len() >= MOST_KEPT;
         match spans.last_mut() {
             Some(last)

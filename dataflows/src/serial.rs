@@ -27,7 +27,8 @@ pub fn clean(
 ) -> Result<clean::Outcome> {
     let (shape, _, paths) = read(reader, settings.kmer_counts)?;
     clean::uncounted_warning(&shape).into_iter().for_each(&**observer);
-    let (k, mut outcome) = (shape.k, clean::Outcome::before(&shape));
+    let k = shape.k;
+    let mut outcome = clean::Outcome::before(&shape);
     let mut unitigs = serial::recompact(&paths, k);
     loop {
         let flaws = flaws(&unitigs, &settings.limits.at(k));
@@ -58,10 +59,12 @@ pub fn clean(
 pub fn components(reader: Reader, out: &mut dyn Write) -> Result<components::Outcome> {
     let (shape, names, unitigs) = read(reader, false)?;
     let links = serial::links(&unitigs, shape.k);
-    let (mut labels, mut sizes) = (vec![None; unitigs.len()], Vec::new());
+    let mut labels = vec![None; unitigs.len()];
+    let mut sizes = Vec::new();
     let mut text = Vec::from(components::HEADER);
     for (first, name) in names.iter().enumerate() {
-        let (mut todo, mut size) = (vec![first], 0);
+        let mut todo = vec![first];
+        let mut size = 0;
         while let Some(unitig) = todo.pop() {
             if labels[unitig].is_none() {
                 labels[unitig] = Some(sizes.len());
@@ -79,14 +82,19 @@ pub fn components(reader: Reader, out: &mut dyn Write) -> Result<components::Out
 
 /// The file's names and unitigs. Unless `kmer_counts` are kept, a unitig's sum is spread over its k-mers.
 fn read(mut reader: Reader, kmer_counts: bool) -> Result<(Shape, Vec<Vec<u8>>, Vec<Path>)> {
-    let (mut shape, mut names, mut unitigs) = (Shape::of(&reader), Vec::new(), Vec::new());
-    let (mut letters, mut counts, mut owners) = (Vec::new(), Vec::new(), HashMap::new());
+    let mut shape = Shape::of(&reader);
+    let mut names = Vec::new();
+    let mut unitigs = Vec::new();
+    let mut letters = Vec::new();
+    let mut counts = Vec::new();
+    let mut owners = HashMap::new();
     while let Some(event) = reader.next().map_err(Error::job)? {
         match event {
             Event::Bases(bases) => letters.extend(bases.letters()),
             Event::Counts(more) if kmer_counts => counts.extend(more),
             Event::End(unitig) => {
-                let (sum, kmers) = (shape.add(&unitig, kmer_counts)?, unitig.len + 1 - shape.k as u64);
+                let sum = shape.add(&unitig, kmer_counts)?;
+                let kmers = unitig.len + 1 - shape.k as u64;
                 counts.extend(
                     (counts.len() as u64..kmers).map(|i| (sum / kmers + u64::from(i < sum % kmers)) as u32),
                 );
@@ -166,7 +174,8 @@ fn flaws(unitigs: &[Path], limits: &Thresholds) -> Vec<Option<Flaw>> {
 fn typical(unitigs: &[Path], coverage: &[f64]) -> f64 {
     let mut order: Vec<usize> = (0..unitigs.len()).collect();
     order.sort_by(|&a, &b| coverage[a].total_cmp(&coverage[b]));
-    let (total, mut so_far) = (unitigs.iter().map(sum).sum::<u64>(), 0);
+    let total = unitigs.iter().map(sum).sum::<u64>();
+    let mut so_far = 0;
     let median = order.into_iter().find(|&unitig| {
         so_far += sum(&unitigs[unitig]);
         so_far > total / 2
@@ -178,7 +187,8 @@ fn typical(unitigs: &[Path], coverage: &[f64]) -> f64 {
 fn place(kmer: &[u8]) -> (u64, Vec<u8>, bool, u8) {
     let (junction, last) = kmer.split_at(kmer.len() - 1);
     let pack = |letters: &[u8]| Packed::from_letters(letters).unwrap_or_default().bytes().to_vec();
-    let (forward, reverse) = (pack(junction), pack(&reverse_complement(junction)));
+    let forward = pack(junction);
+    let reverse = pack(&reverse_complement(junction));
     let is_reversed = forward > reverse;
     let canonical = forward.min(reverse);
     (hash(&canonical, junction.len()), canonical, is_reversed, last[0])

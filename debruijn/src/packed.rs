@@ -155,7 +155,8 @@ impl Packed {
         if at + 16 + SLACK > self.bytes.len() {
             self.grow();
         }
-        let (word, shift) = (word & mask(bases), self.len % 32 * 2);
+        let word = word & mask(bases);
+        let shift = self.len % 32 * 2;
         let slots: &mut [[u8; 8]] = self.bytes[at..at + 16].as_chunks_mut().0;
         slots[0] = (u64::from_le_bytes(slots[0]) | word << shift).to_le_bytes();
         slots[1] = (word >> 1 >> (63 - shift)).to_le_bytes();

@@ -33,7 +33,8 @@ impl Counts {
             let reverse = reverse_complement(&forward);
             for (kmer, other) in forward.windows(k).zip(reverse.windows(k).rev()) {
                 let (count, forced) = self.0.entry(kmer.min(other).into()).or_default();
-                (*count, *forced) = (count.saturating_add(run.count), *forced || run.forced);
+                *count = count.saturating_add(run.count);
+                *forced = *forced || run.forced;
             }
         }
     }
@@ -90,8 +91,10 @@ pub fn compact<E>(
     while let Some((m, file)) = files.pop_first() {
         go_on()?;
         for (u, is_cycle) in m_compaction(&file, k, simplitigs, |junction| minimizer(junction) == m) {
-            let (lmin, rmin) = (minimizer(&u.letters[..k - 1]), minimizer(&u.letters[u.counts.len()..]));
-            let (b_min, b_max) = (lmin.min(rmin), lmin.max(rmin));
+            let lmin = minimizer(&u.letters[..k - 1]);
+            let rmin = minimizer(&u.letters[u.counts.len()..]);
+            let b_min = lmin.min(rmin);
+            let b_max = lmin.max(rmin);
             if b_max <= m {
                 output.push(if is_cycle { u.rotated(k) } else { u.on_smaller_strand() });
             } else {
@@ -139,13 +142,15 @@ fn m_compaction(file: &[Path], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -
     }
 
     // Chains start at a strand that nothing leads into. What is left after them is cycles.
-    let (mut used, mut compacted) = (vec![false; file.len()], Vec::new());
+    let mut used = vec![false; file.len()];
+    let mut compacted = Vec::new();
     let heads = (0..strands.len()).filter(|&strand| next[strand ^ 1].is_none());
     for first in heads.chain(0..strands.len()) {
         if std::mem::replace(&mut used[first / 2], true) {
             continue;
         }
-        let (mut path, mut last) = (strands[first].clone(), first);
+        let mut path = strands[first].clone();
+        let mut last = first;
         while let Some(v) = next[last].filter(|&v| v != first) {
             path.letters.extend(&strands[v].letters[k - 1..]);
             path.counts.extend(&strands[v].counts);
@@ -171,7 +176,8 @@ impl Path {
 
     /// A cycle, from its smallest k-mer on either strand.
     fn rotated(self, k: usize) -> Self {
-        let (period, strands) = (self.counts.len(), [self.reversed(), self]);
+        let period = self.counts.len();
+        let strands = [self.reversed(), self];
         let starts = strands.iter().flat_map(|strand| (0..period).map(move |start| (strand, start)));
         let (strand, start) =
             starts.min_by_key(|&(u, start)| &u.letters[start..start + k]).unwrap_or((&strands[0], 0));
@@ -193,7 +199,8 @@ pub fn sort(unitigs: &mut [Path], k: usize) {
 /// The sorted links of each unitig.
 pub fn links(unitigs: &[Path], k: usize) -> Vec<Vec<(Handle, Handle)>> {
     let ends = |(id, u): (u64, &Path)| {
-        let (head, tail) = (u.letters[..k - 1].to_vec(), reverse_complement(&u.letters[u.counts.len()..]));
+        let head = u.letters[..k - 1].to_vec();
+        let tail = reverse_complement(&u.letters[u.counts.len()..]);
         [(head, Handle::new(id, false)), (tail, Handle::new(id, true))]
     };
     let mut starting: HashMap<Vec<u8>, Vec<Handle>> = HashMap::new();
@@ -209,7 +216,8 @@ pub fn links(unitigs: &[Path], k: usize) -> Vec<Vec<(Handle, Handle)>> {
 
 /// The canonical l-mers of `letters`, as numbers in alphabetical order.
 fn lmers(letters: &[u8], l: usize) -> impl Iterator<Item = u64> {
-    let (mut forward, mut reverse) = (0, 0);
+    let mut forward = 0;
+    let mut reverse = 0;
     let roll = move |&letter: &u8| {
         let base = u64::from(crate::packed::code(letter).unwrap_or(0));
         forward = (forward << 2 | base) & crate::packed::mask(l);

@@ -63,16 +63,22 @@ impl Cutter {
 
     #[inline(always)]
     fn cut_in_words<const R: usize>(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
-        let (k, window, bases) = (order.layout().k, order.layout().window(), batch.bases.padded());
+        let k = order.layout().k;
+        let window = order.layout().window();
+        let bases = batch.bases.padded();
         // Records that start before `limit` find their junctions in `tile`, from `first` on.
-        let (mut tile, mut first, mut limit) = (Minimizers { ranks: &[], changes: &[] }, 0, 0);
+        let mut tile = Minimizers { ranks: &[], changes: &[] };
+        let mut first = 0;
+        let mut limit = 0;
         for run in &batch.runs {
-            let (mut at, end) = (run.start as usize, (run.start + run.len) as usize + 2 - k);
+            let mut at = run.start as usize;
+            let end = (run.start + run.len) as usize + 2 - k;
             let flags = if run.forced { FORCED } else { 0 } | if run.count == 1 { 0 } else { COUNTED };
             let mut left = 0;
             while at < end {
                 if at >= limit {
-                    (first, limit) = (at / 4 * 4, batch.bases.len().min(at + TILE));
+                    first = at / 4 * 4;
+                    limit = batch.bases.len().min(at + TILE);
                     let len = limit - first + MOST_JUNCTIONS;
                     tile = self.windows.compute(order.ranking(), window, &bases[first / 4..], len);
                 }
@@ -82,7 +88,8 @@ impl Cutter {
                 let same = (bits >> (offset % 8) | 1 << (MOST_JUNCTIONS - 1)).trailing_zeros() as usize;
                 let next = end.min(at + 1 + same);
                 let right = u8::from(next < end);
-                let (start, flags) = (at - usize::from(left), flags | (left * LEFT) | (right * RIGHT));
+                let start = at - usize::from(left);
+                let flags = flags | (left * LEFT) | (right * RIGHT);
                 let head = Head {
                     bucket: order.bucket(tile.ranks[offset]),
                     extra: (next - start) as u8 + right,
@@ -93,7 +100,8 @@ impl Cutter {
                     #[inline(always)]
                     |buffer| head.write::<R>(k, bases, start, run.count, buffer),
                 );
-                (at, left) = (next, 1);
+                at = next;
+                left = 1;
             }
         }
     }

@@ -103,7 +103,8 @@ fn main() -> Result<()> {
     let [index, graph, reads] = &arguments[..] else {
         return Err("usage: traversal INDEX GRAPH READS".into());
     };
-    let (index, folder) = (Index::open(index)?, tempfile::tempdir()?);
+    let index = Index::open(index)?;
+    let folder = tempfile::tempdir()?;
     let walks = ["index.fa", "table.fa"].map(|name| folder.path().join(name));
 
     println!(
@@ -119,7 +120,8 @@ fn main() -> Result<()> {
     }
 
     let mut options = InspectOptions::default();
-    (options.k, options.run.tmp) = (Some(index.k()), Some(folder.path().to_owned()));
+    options.k = Some(index.k());
+    options.run.tmp = Some(folder.path().to_owned());
     for walk in walks {
         if let Some(difference) = unitide::compare(graph, walk, &options)?.difference {
             return Err(format!("a walk did not find the graph: {difference}").into());
@@ -135,7 +137,9 @@ fn main() -> Result<()> {
 fn run(name: &str, mut store: impl Store, kmers: u64, reads: &Path, unitigs: &Path) -> Result<u64> {
     let mut lines = BufReader::new(File::open(reads)?);
     let step = if lines.fill_buf()?.starts_with(b"@") { 4 } else { 2 };
-    let (mut output, mut written, mut read) = (BufWriter::new(File::create(unitigs)?), Ok(0), Ok(()));
+    let mut output = BufWriter::new(File::create(unitigs)?);
+    let mut written = Ok(0);
+    let mut read = Ok(());
 
     let start = seconds();
     store.count(

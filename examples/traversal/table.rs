@@ -53,7 +53,8 @@ fn code(letter: u8) -> usize {
 
 fn for_each_kmer(sequence: &[u8], k: usize, mut visit: impl FnMut(Kmer)) {
     const BASES: u32 = 1 << (b'A' % 32) | 1 << (b'C' % 32) | 1 << (b'G' % 32) | 1 << (b'T' % 32);
-    let (mut kmer, mut bases) = (Kmer::default(), 0);
+    let mut kmer = Kmer::default();
+    let mut bases = 0;
     for &letter in sequence {
         bases = if letter >= b'A' && BASES >> (letter % 32) & 1 == 1 { bases + 1 } else { 0 };
         kmer = kmer.followed_by(code(letter), k);

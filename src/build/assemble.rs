@@ -104,7 +104,8 @@ fn run(request: &Request, cleaning: clean::Settings) -> Result<AssembleSummary> 
     let writer = job.writer.replace(Arc::clone(&draft) as Writer);
     let held = Output::memory(&request.output) + Order::MEMORY;
     let source = graph_job::source(&request.options.run, &run, held, request.start);
-    let (job, threads) = (Arc::new(job), run.workers());
+    let job = Arc::new(job);
+    let threads = run.workers();
     let theirs = Arc::clone(&job);
     let work = move |worker: &mut Worker, context: &Context| {
         let mut reports = build::run(worker, context, &theirs)?;
@@ -121,7 +122,8 @@ fn run(request: &Request, cleaning: clean::Settings) -> Result<AssembleSummary> 
     };
     let summary = run.execute_then(&scratch, work, |results| {
         let (outcome, reports) = results.into_iter().next().unwrap_or_default();
-        let (k, memory) = (request.settings.style.k, request.options.run.memory);
+        let k = request.settings.style.k;
+        let memory = request.options.run.memory;
         let report = Report::new(request.start, &request.inputs, k, memory).of_workers(&reports, threads);
         outputs.map(|outputs| request.conclude(outputs, &report, job.inputs.has_reads())).transpose()?;
         Ok(AssembleSummary { min_count: report.min_count, contigs: CleanSummary::of(&outcome) })
@@ -131,9 +133,11 @@ fn run(request: &Request, cleaning: clean::Settings) -> Result<AssembleSummary> 
 }
 
 fn run_serial(request: &Request, cleaning: &clean::Settings) -> Result<AssembleSummary> {
-    let (outputs, mut draft) = (request.open_outputs()?, Vec::new());
+    let outputs = request.open_outputs()?;
+    let mut draft = Vec::new();
     let (report, has_reads) = serial::write(request, &mut draft)?;
-    let (graph, observer) = (reader(Cursor::new(draft), report.k)?, request.options.run.monitor_observer());
+    let graph = reader(Cursor::new(draft), report.k)?;
+    let observer = request.options.run.monitor_observer();
     let outcome = dataflows::serial::clean(graph, cleaning, &observer, &mut *lock(&outputs.main));
     let contigs = CleanSummary::of(&outcome.map_err(Error::run)?);
     request.conclude(outputs, &report, has_reads)?;

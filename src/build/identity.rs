@@ -77,7 +77,8 @@ fn describe(inputs: &[PathBuf], state: impl Fn(&Path) -> Option<String>) -> Iden
 
 fn size_and_ends(path: &Path) -> Option<String> {
     let file = File::open(path).ok()?;
-    let (size, mut checksum) = (file.metadata().ok()?.len(), crc32fast::Hasher::new());
+    let size = file.metadata().ok()?.len();
+    let mut checksum = crc32fast::Hasher::new();
     let mut end = vec![0; size.min(COMPARED) as usize];
     for offset in [0, size - end.len() as u64] {
         file.read_exact_at(&mut end, offset).ok()?;

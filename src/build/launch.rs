@@ -19,7 +19,8 @@ const INPUT_MEMORY: u64 = 400;
 
 pub(super) fn run(request: &Request) -> Result<Summary> {
     let (run, job, outputs, scratch) = start(request, Vec::new())?;
-    let (job, threads) = (Arc::new(job), run.workers());
+    let job = Arc::new(job);
+    let threads = run.workers();
     let theirs = Arc::clone(&job);
     let tap = outputs.as_ref().and_then(|outputs| outputs.tap.clone());
     let indexing =
@@ -45,7 +46,8 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
 
 /// All that comes before the dataflow. The processes must agree on `more_terms` too.
 pub(super) fn start(request: &Request, more_terms: Identity) -> Result<(Run, Job, Option<Outputs>, Scratch)> {
-    let (options, k) = (&request.options, request.settings.style.k);
+    let options = &request.options;
+    let k = request.settings.style.k;
     // A failure here is held back until the peers can be told of it.
     let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input);
     let decoder = inputs.as_ref().map_or(0, Inputs::decoder_memory);
@@ -108,7 +110,8 @@ fn prepare(request: &Request, run: &Run, mut inputs: Inputs) -> Result<(Job, Opt
 
 /// A run that can resume names its folder after its output, so that the same command finds it again.
 fn scratch(request: &Request) -> Result<Scratch> {
-    let (run, output) = (&request.options.run, &request.output);
+    let run = &request.options.run;
+    let output = &request.output;
     if !request.options.resume {
         return run.scratch(output);
     }

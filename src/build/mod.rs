@@ -179,7 +179,8 @@ impl Request {
     }
 
     fn warning(&self, report: &Report, has_reads: bool) -> Option<String> {
-        let (graph, k) = (&report.graph, report.k);
+        let graph = &report.graph;
+        let k = report.k;
         let dropped = report.occurrences.saturating_sub(graph.occurrences);
         let only_rare = report.min_count > 1 && self.settings.max_count == u32::MAX;
         let genomes = !has_reads && report.occurrences >= report.records * GENOME_RECORD;

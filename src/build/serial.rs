@@ -18,7 +18,8 @@ use crate::{Error, Event, Result};
 const DEFAULT_L: usize = 8;
 
 pub(super) fn run(request: &Request) -> Result<Summary> {
-    let (run, mut outputs) = (&request.options.run, request.open_outputs()?);
+    let run = &request.options.run;
+    let mut outputs = request.open_outputs()?;
     let scratch = request.index.is_some().then(|| run.scratch(&request.output)).transpose()?;
     scratch.iter().try_for_each(|scratch| request.start_index(&mut outputs, scratch))?;
     let writer = outputs.writer();
@@ -42,7 +43,8 @@ pub(super) fn write(request: &Request, output: &mut dyn Write) -> Result<(Report
     let halted = || run.check_halt();
 
     phase("count", inputs.total_bytes());
-    let (mut counts, mut batch) = (Counts::default(), Batch::default());
+    let mut counts = Counts::default();
+    let mut batch = Batch::default();
     for task in inputs.whole_files() {
         let mut reader = inputs.reader(&task).map_err(Error::input)?;
         while reader.next(&mut batch).map_err(Error::input)? {
@@ -60,7 +62,9 @@ pub(super) fn write(request: &Request, output: &mut dyn Write) -> Result<(Report
     };
 
     phase("compact", None);
-    let (min_count, max_count, simplitigs) = (report.min_count, settings.max_count, settings.simplitigs);
+    let min_count = report.min_count;
+    let max_count = settings.max_count;
+    let simplitigs = settings.simplitigs;
     let mut unitigs = counts.into_nodes(Rule { min_count, max_count, simplitigs, kmer_counts: true });
     report.l = request.options.minimizer_length.unwrap_or(DEFAULT_L.min(k - 1));
     if settings.style.format != Format::Kmers {
@@ -74,12 +78,10 @@ pub(super) fn write(request: &Request, output: &mut dyn Write) -> Result<(Report
     put(settings.style.preamble().as_bytes())?;
     for (id, unitig) in unitigs.iter().enumerate() {
         halted()?;
-        let (sum, links) = (
-            unitig.counts.iter().copied().map(u64::from).sum(),
-            links.get(id).map_or(&[][..], Vec::as_slice),
-        );
-        let (head, mut text) =
-            (Head { id: id as u64, len: unitig.letters.len() as u64, sum, links }, Vec::new());
+        let sum = unitig.counts.iter().copied().map(u64::from).sum();
+        let links = links.get(id).map_or(&[][..], Vec::as_slice);
+        let head = Head { id: id as u64, len: unitig.letters.len() as u64, sum, links };
+        let mut text = Vec::new();
         settings.style.record(&head, &unitig.letters, &unitig.counts, &mut text);
         report.graph.add(k, &head);
         put(&text)?;

@@ -57,8 +57,10 @@ pub fn clean(
     output: impl AsRef<Path>,
     options: &CleanOptions,
 ) -> Result<CleanSummary> {
-    let (input, output) = (graph.as_ref(), output.as_ref());
-    let (settings, report) = (options.settings(output)?, options.report.as_deref());
+    let input = graph.as_ref();
+    let output = output.as_ref();
+    let settings = options.settings(output)?;
+    let report = options.report.as_deref();
     let job = GraphJob { command: "clean", input, output, k: options.k, report, run: &options.run };
     let outcome = if options.serial {
         job.serial(|reader, observer, out| dataflows::serial::clean(reader, &settings, observer, out))
@@ -72,7 +74,8 @@ pub fn clean(
 
 impl CleanSummary {
     pub(crate) fn of(outcome: &Outcome) -> Self {
-        let (totals, removed) = (&outcome.totals, |flaw: Flaw| outcome.removed[flaw as usize]);
+        let totals = &outcome.totals;
+        let removed = |flaw: Flaw| outcome.removed[flaw as usize];
         Self {
             graph: Summary::of(totals),
             n50: outcome.n50(),

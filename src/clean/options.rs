@@ -111,14 +111,18 @@ impl Thresholds {
             weak_ratio,
             low_ratio,
         };
-        let (format, kmer_counts, links) = (graph.style.format, graph.style.kmer_counts, graph.links);
+        let format = graph.style.format;
+        let kmer_counts = graph.style.kmer_counts;
+        let links = graph.links;
         Ok(Settings { limits, format, kmer_counts, links, min_length })
     }
 }
 
 impl CleanOptions {
     pub(super) fn settings(&self, output: &Path) -> Result<Settings> {
-        let (format, links, kmer_counts) = (self.format, self.links, self.kmer_counts);
+        let format = self.format;
+        let links = self.links;
+        let kmer_counts = self.kmer_counts;
         let graph = BuildOptions { format, links, kmer_counts, ..BuildOptions::default() };
         self.thresholds.settings(&graph.settings(output)?, 0)
     }
@@ -126,8 +130,8 @@ impl CleanOptions {
 
 /// What the processes of a run must agree on.
 pub(crate) fn terms(settings: &Settings) -> Identity {
-    let (limits, length) =
-        (&settings.limits, |given: Option<u64>| given.map_or("from k".into(), |n| n.to_string()));
+    let limits = &settings.limits;
+    let length = |given: Option<u64>| given.map_or("from k".into(), |n| n.to_string());
     let terms = [
         ("--tip-length", length(limits.tip_length)),
         ("--bubble-length", length(limits.bubble_length)),

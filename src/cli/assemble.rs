@@ -49,7 +49,8 @@ impl Args {
         let mut options = AssembleOptions::default();
         options.build.count = self.count.options(&process.options);
         options.build.format = self.output.format.map(Into::into);
-        (options.build.links, options.build.kmer_counts) = (!self.output.no_links, self.output.kmer_counts);
+        options.build.links = !self.output.no_links;
+        options.build.kmer_counts = self.output.kmer_counts;
         options.choose_min_count = self.count.min_count.is_none();
         options.min_length = self.min_length;
         self.thresholds.apply(&mut options.thresholds);

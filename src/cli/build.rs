@@ -83,9 +83,12 @@ impl Args {
         let process = self.run.start(Some(&self.cluster))?;
         let mut options = BuildOptions::default();
         options.count = self.count.options(&process.options);
-        (options.format, options.links) = (self.format.map(Into::into), !self.no_links);
-        (options.kmer_counts, options.simplitigs) = (self.kmer_counts, self.simplitigs);
-        (options.index, options.layout) = (self.index, self.layout.layout());
+        options.format = self.format.map(Into::into);
+        options.links = !self.no_links;
+        options.kmer_counts = self.kmer_counts;
+        options.simplitigs = self.simplitigs;
+        options.index = self.index;
+        options.layout = self.layout.layout();
         let summary = unitide::build(&inputs, &self.output, &options)?;
         if process.is_first {
             process.progress.finish(&describe(&summary, self.simplitigs));

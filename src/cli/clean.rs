@@ -123,9 +123,12 @@ impl Args {
         let mut options = CleanOptions::default();
         options.k = self.graph.k.map(usize::from);
         self.thresholds.apply(&mut options.thresholds);
-        (options.format, options.links) = (self.output.format.map(Into::into), !self.output.no_links);
-        (options.kmer_counts, options.serial) = (self.output.kmer_counts, self.graph.serial);
-        (options.report, options.run) = (self.graph.report, process.options.clone());
+        options.format = self.output.format.map(Into::into);
+        options.links = !self.output.no_links;
+        options.kmer_counts = self.output.kmer_counts;
+        options.serial = self.graph.serial;
+        options.report = self.graph.report;
+        options.run = process.options.clone();
         let summary = unitide::clean(&self.graph.path, &self.output.output, &options)?;
         if process.is_first {
             process.progress.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)));

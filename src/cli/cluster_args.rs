@@ -74,7 +74,8 @@ impl ClusterArgs {
                 Membership::Hosts(Hosts::read(path, self.process.unwrap_or(0), self.processes, token)?)
             }
             (None, Some(folder), _) => {
-                let (folder, host) = (folder.clone(), self.listen.clone());
+                let folder = folder.clone();
+                let host = self.listen.clone();
                 Membership::Rendezvous(Rendezvous { folder, job: self.job()?, host })
             }
             (None, None, None | Some(1)) => Membership::Alone,

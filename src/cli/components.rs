@@ -33,8 +33,10 @@ impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         let mut options = ComponentsOptions::default();
-        (options.k, options.serial) = (self.graph.k.map(usize::from), self.graph.serial);
-        (options.report, options.run) = (self.graph.report, process.options.clone());
+        options.k = self.graph.k.map(usize::from);
+        options.serial = self.graph.serial;
+        options.report = self.graph.report;
+        options.run = process.options.clone();
         let ComponentsSummary { unitigs, components, largest, rounds, .. } =
             unitide::components(&self.graph.path, &self.output, &options)?;
         if process.is_first {

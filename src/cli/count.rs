@@ -82,10 +82,13 @@ enum Order {
 impl CountArgs {
     pub fn options(&self, run: &RunOptions) -> CountOptions {
         let mut options = CountOptions::default();
-        (options.k, options.min_count) = (self.k.into(), self.min_count.unwrap_or(options.min_count));
+        options.k = self.k.into();
+        options.min_count = self.min_count.unwrap_or(options.min_count);
         options.max_count = self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX);
-        (options.histogram, options.report) = (self.histogram.clone(), self.report.clone());
-        (options.resume, options.serial) = (self.resume, self.serial);
+        options.histogram = self.histogram.clone();
+        options.report = self.report.clone();
+        options.resume = self.resume;
+        options.serial = self.serial;
         options.minimizer_length = self.l.map(usize::from);
         options.order = match self.order {
             Order::Frequency => MinimizerOrder::Frequency,

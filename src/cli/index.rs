@@ -60,7 +60,9 @@ pub struct LayoutArgs {
 impl LayoutArgs {
     pub fn layout(&self) -> Layout {
         let mut layout = Layout::default();
-        (layout.ids, layout.locate, layout.block) = (self.ids, self.locate, self.block);
+        layout.ids = self.ids;
+        layout.locate = self.locate;
+        layout.block = self.block;
         layout
     }
 }
@@ -72,8 +74,10 @@ impl Args {
             refuse_terminal(&self.output)?;
         }
         let mut options = IndexOptions::default();
-        (options.k, options.layout) = (self.k.map(usize::from), self.layout.layout());
-        (options.report, options.run) = (self.report, process.options.clone());
+        options.k = self.k.map(usize::from);
+        options.layout = self.layout.layout();
+        options.report = self.report;
+        options.run = process.options.clone();
         let IndexSummary { unitigs, kmers, bytes, .. } = unitide::index(&self.graph, &self.output, &options)?;
         if process.is_first {
             let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;

@@ -38,7 +38,8 @@ impl InspectArgs {
         let Self { k, memory, tmp, workers, quiet } = self.clone();
         let process = RunArgs { workers, memory, tmp, quiet }.start(None)?;
         let mut options = InspectOptions::default();
-        (options.k, options.run) = (k.map(usize::from), process.options.clone());
+        options.k = k.map(usize::from);
+        options.run = process.options.clone();
         Ok((process, options))
     }
 }

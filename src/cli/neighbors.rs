@@ -27,7 +27,8 @@ impl Args {
         let found = index.contains_batch(&self.kmers)?;
         print("kmer\tfound\tpredecessors\tsuccessors")?;
         for (kmer, found) in self.kmers.iter().zip(found) {
-            let (before, after) = (index.predecessors(kmer)?.join(","), index.successors(kmer)?.join(","));
+            let before = index.predecessors(kmer)?.join(",");
+            let after = index.successors(kmer)?.join(",");
             let kmer = kmer.to_ascii_uppercase().replace('U', "T");
             print(&format!("{kmer}\t{}\t{before}\t{after}", u8::from(found)))?;
         }

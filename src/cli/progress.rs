@@ -31,7 +31,8 @@ impl Progress {
         let mut state = lock(&self.0);
         state.end_phase();
         if !state.quiet {
-            let (seconds, peak) = (state.start.elapsed().as_secs_f64(), cluster::heap::resident().1);
+            let seconds = state.start.elapsed().as_secs_f64();
+            let peak = cluster::heap::resident().1;
             let memory =
                 if peak > 0 { format!(" and {} MiB", peak.div_ceil(1 << 20)) } else { String::new() };
             state.say(&format!("{summary}, in {seconds:.2} s{memory}"));

@@ -35,9 +35,11 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let (inputs, process) = (self.inputs.paths()?, self.run.start(None)?);
+        let inputs = self.inputs.paths()?;
+        let process = self.run.start(None)?;
         let mut options = QueryOptions::default();
-        (options.per_kmer, options.run) = (self.per_kmer, process.options.clone());
+        options.per_kmer = self.per_kmer;
+        options.run = process.options.clone();
         let index = self.index.open(self.run.memory)?;
         let QuerySummary { records, kmers, found, .. } = index.query(&inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));

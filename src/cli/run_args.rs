@@ -55,7 +55,8 @@ impl RunArgs {
         let progress = Progress::new(self.quiet || is_echo);
 
         let mut options = RunOptions::default();
-        (options.workers, options.memory) = (self.workers.map(usize::from), self.memory);
+        options.workers = self.workers.map(usize::from);
+        options.memory = self.memory;
         options.tmp.clone_from(&self.tmp);
         options.on_event(progress.observer());
         options.set_process(membership, halt, cluster.map_or(Duration::MAX, |cluster| cluster.timeout));

@@ -23,7 +23,8 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let (_process, options) = self.inspect.start()?;
-        let (verdict, path) = (unitide::verify(&self.graph, &options)?, shown_path(&self.graph));
+        let verdict = unitide::verify(&self.graph, &options)?;
+        let path = shown_path(&self.graph);
         if let Some(fault) = verdict.fault {
             return Err(Failure::other(format!("{path}: {fault} (k = {})", verdict.k)));
         }
@@ -31,7 +32,9 @@ impl Args {
             return Ok(());
         }
         let links = if verdict.has_links { "its links are complete" } else { "it lists no links" };
-        let (unitigs, kmers, k) = (verdict.unitigs, verdict.kmers, verdict.k);
+        let unitigs = verdict.unitigs;
+        let kmers = verdict.kmers;
+        let k = verdict.k;
         print(&format!("{path}: ok: {unitigs} maximal unitigs hold {kmers} distinct {k}-mers, and {links}"))
     }
 }

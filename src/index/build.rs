@@ -111,7 +111,9 @@ pub fn index(
     output: impl AsRef<Path>,
     options: &IndexOptions,
 ) -> Result<IndexSummary> {
-    let (graph, output, start) = (graph.as_ref(), output.as_ref(), Instant::now());
+    let graph = graph.as_ref();
+    let output = output.as_ref();
+    let start = Instant::now();
     let options = IndexOptions { run: options.run.for_job()?, ..options.clone() };
     let k = options.k.unwrap_or(read::DEFAULT_K);
     check_k(k)?;
@@ -134,8 +136,11 @@ pub fn index(
     let (reader, files) = first.unzip();
     let shape = Shape { k: reader.as_ref().map_or(k, Reader::k), ..shape };
     let writer = files.as_ref().map(|files| Arc::clone(&files.index) as Writer);
-    let (observer, memory, threads) = (options.run.monitor_observer(), run.index_memory(), run.workers());
-    let (source, path) = (Mutex::new(reader.zip(writer)), graph.to_owned());
+    let observer = options.run.monitor_observer();
+    let memory = run.index_memory();
+    let threads = run.workers();
+    let source = Mutex::new(reader.zip(writer));
+    let path = graph.to_owned();
 
     let work = move |worker: &mut Worker, context: &Context| {
         let monitor = Monitor::new(context, &observer, start);
@@ -159,8 +164,10 @@ pub fn index(
         if let Some(file) = files.report {
             let mut report = Report::new(start, &[graph.to_owned()], shape.k, options.run.memory)
                 .of_workers(&accounts, threads);
-            (report.graph.unitigs, report.graph.kmers) = (summary.unitigs, summary.kmers);
-            (report.graph.bases, report.graph.longest) = (summary.bases, totals.longest);
+            report.graph.unitigs = summary.unitigs;
+            report.graph.kmers = summary.kmers;
+            report.graph.bases = summary.bases;
+            report.graph.longest = totals.longest;
             file.write(&report)?;
         }
         if summary.kmers == 0 {
@@ -200,7 +207,8 @@ fn read_text(
     context: &Context,
     observer: &dataflows::monitor::Observer,
 ) -> cluster::Result<Text<ScratchTape>> {
-    let (mut cutter, mut told) = (Cutter::new(reader.k(), ScratchTape::new(context.scratch())), 0);
+    let mut cutter = Cutter::new(reader.k(), ScratchTape::new(context.scratch()));
+    let mut told = 0;
     while let Some(event) = reader.next().map_err(cluster::Error::job)? {
         match event {
             read::Event::Bases(bases) => cutter.extend(bases.padded(), 0..bases.len()).map_err(failure)?,
@@ -226,7 +234,8 @@ fn blame_graph(graph: &Path, error: cluster::Error) -> cluster::Error {
 }
 
 fn summarize(shape: Shape, totals: &Totals) -> IndexSummary {
-    let (unitigs, kmers) = (totals.sequences, totals.kmers(shape.k));
+    let unitigs = totals.sequences;
+    let kmers = totals.kmers(shape.k);
     IndexSummary {
         unitigs,
         kmers,

@@ -21,7 +21,8 @@ impl Index {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn sequences(&self) -> impl Iterator<Item = String> {
-        let (mut pieces, overlap) = (self.fm.pieces(false).peekable(), self.k() - 1);
+        let mut pieces = self.fm.pieces(false).peekable();
+        let overlap = self.k() - 1;
         std::iter::from_fn(move || {
             let mut sequence = letters(&pieces.next()?.codes);
             while let Some(piece) = pieces.next_if(|piece| piece.continues) {

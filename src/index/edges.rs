@@ -75,7 +75,8 @@ impl Index {
     /// It is tens of times faster than asking for each k-mer's [`edges`](Self::edges).
     pub fn for_each_edges(&self, mut visit: impl FnMut(u64, Edges)) -> Result<()> {
         self.require_ids()?;
-        let (mut ids, mut sound) = (Vec::new(), true);
+        let mut ids = Vec::new();
+        let mut sound = true;
         self.fm.for_each_edges(|rows, edges| {
             self.fm.ids_of_rows(rows, &mut ids);
             for (id, &edges) in ids.iter().zip(edges) {

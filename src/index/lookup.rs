@@ -126,7 +126,8 @@ impl<S: Iterator<Item: AsRef<[u8]>>> Lookups<'_, S> {
             && let Some((number, sequence, start)) =
                 self.rest.take().or_else(|| self.sequences.next().map(|(number, item)| (number, item, 0)))
         {
-            let (letters, next) = (&sequence.as_ref()[start..], start + Batch::FULL);
+            let letters = &sequence.as_ref()[start..];
+            let next = start + Batch::FULL;
             let taken = letters.len().min(Batch::FULL + self.index.k() - 1);
             self.batch.push_letters(number, start as u64, &letters[..taken]);
             self.rest = (taken < letters.len()).then_some((number, sequence, next));
@@ -143,7 +144,9 @@ impl<S: Iterator<Item: AsRef<[u8]>>> Lookups<'_, S> {
             self.refill()?;
         }
         let Run { sequence, position, windows, slot, .. } = self.batch.runs()[self.runs_begun];
-        (self.sequence, self.position, self.slots) = (sequence, position as usize, slot..slot + windows);
+        self.sequence = sequence;
+        self.position = position as usize;
+        self.slots = slot..slot + windows;
         self.runs_begun += 1;
         Some(())
     }
@@ -158,8 +161,10 @@ impl<'a, S: Iterator<Item: AsRef<[u8]>>> Iterator for Lookups<'a, S> {
             self.begin_run()?;
         }
         let slot = self.slots.next()?;
-        let (answers, id) = (self.searcher.answers(), self.ids.get(slot).copied().flatten());
-        let (is_reverse, hit) = (answers.is_reverse(slot), answers.hit(slot));
+        let answers = self.searcher.answers();
+        let id = self.ids.get(slot).copied().flatten();
+        let is_reverse = answers.is_reverse(slot);
+        let hit = answers.hit(slot);
         self.position += 1;
         Some(Lookup {
             sequence: self.sequence,

@@ -64,7 +64,8 @@ impl Index {
         output: impl AsRef<Path>,
         options: &QueryOptions,
     ) -> Result<QuerySummary> {
-        let (run, output) = (options.run.for_job()?, output.as_ref());
+        let run = options.run.for_job()?;
+        let output = output.as_ref();
         let mut paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
         let reading = input::Options { names: true, ..input::Options::new(self.k()) };
         let mut inputs = Inputs::open(&paths, reading).map_err(Error::input)?;
@@ -81,7 +82,9 @@ impl Index {
         let source =
             Source { tasks: inputs.whole_files().into_iter(), reader: None, tickets: 0, name: Vec::new() };
         let sink = Sink { output, turn: 0, open: None, summary: QuerySummary::default() };
-        let (source, sink, turn_passed) = (Mutex::new(source), Mutex::new(sink), Condvar::new());
+        let source = Mutex::new(source);
+        let sink = Mutex::new(sink);
+        let turn_passed = Condvar::new();
         let job = Job {
             index: self,
             inputs,
@@ -108,8 +111,10 @@ impl Index {
     fn divide(&self, run: &RunOptions, held: u64) -> Result<(usize, usize, u64)> {
         // With no ceiling given, the system may page out an index that does not fit.
         let index = if run.memory.is_some() { self.stats().bytes.memory } else { 0 };
-        let (least, ample) = (SEARCH_MEMORY + TEXT_MEMORY.start, SEARCH_MEMORY + TEXT_MEMORY.end);
-        let (needs, ceiling) = (Needs { process: index + held, least, ample }, run.ceiling());
+        let least = SEARCH_MEMORY + TEXT_MEMORY.start;
+        let ample = SEARCH_MEMORY + TEXT_MEMORY.end;
+        let needs = Needs { process: index + held, least, ample };
+        let ceiling = run.ceiling();
         let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, Resources::detect().cores));
         let budget = needs.divide(ceiling, threads).map_err(Error::run)?;
         if run.memory.is_some() {
@@ -176,7 +181,8 @@ struct Share {
 
 impl Job<'_> {
     fn work(&self) {
-        let (mut share, mut batch) = (Share::default(), Batch::new(self.index.k()));
+        let mut share = Share::default();
+        let mut batch = Batch::new(self.index.k());
         let mut work = || {
             while self.read(&mut share)? {
                 self.search(&mut share, &mut batch);
@@ -232,7 +238,9 @@ impl Job<'_> {
     }
 
     fn write_kmers(&self, share: &mut Share, batch: &Batch) -> cluster::Result<()> {
-        let (fm, answers, text) = (&self.index.fm, share.searcher.answers(), &mut share.text);
+        let fm = &self.index.fm;
+        let answers = share.searcher.answers();
+        let text = &mut share.text;
         fm.ids(answers, &mut share.ids);
         let mut known: Option<(u64, fm::Location)> = None;
         for run in batch.runs() {

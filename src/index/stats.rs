@@ -73,7 +73,10 @@ pub struct Bounds {
 impl Index {
     /// Its size, and where the bits go.
     pub fn stats(&self) -> IndexStats {
-        let (sizes, layout, kmers, bases) = (self.fm.sizes(), self.layout(), self.len(), self.fm.bases());
+        let sizes = self.fm.sizes();
+        let layout = self.layout();
+        let kmers = self.len();
+        let bases = self.fm.bases();
         let debruijn::index::Sizes { file, symbols, ranks, ends, ids, locations, tables } = sizes;
         let framing = file - symbols - ranks - ends - ids - locations;
         let bits_per = |count: u64| if count == 0 { 0.0 } else { 8.0 * file as f64 / count as f64 };
@@ -102,7 +105,8 @@ impl Index {
 fn subset_bits(k: usize, n: u64) -> f64 {
     /// Up to here the terms are summed. Beyond, Stirling's formula is off by under a thousandth of a bit.
     const EXACT: u64 = 1000;
-    let (all, chosen) = (4f64.powi(k as i32), n as f64);
+    let all = 4f64.powi(k as i32);
+    let chosen = n as f64;
     if n <= EXACT {
         return (0..n)
             .map(|i| ((all - i as f64).max(1.0) / (i + 1) as f64).log2())

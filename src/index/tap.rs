@@ -118,9 +118,10 @@ impl Tap {
         scratch: &Scratch,
     ) -> Result<Arc<Mutex<Self>>> {
         let index = Arc::new(Mutex::new(Output::create_apart_from(path, inputs)?));
-        let (is_gfa, cutter) =
-            (style.format == Format::Gfa, Some(Cutter::new(shape.k, ScratchTape::new(scratch))));
-        let (place, bases) = (Place::LineStart, Packed::default());
+        let is_gfa = style.format == Format::Gfa;
+        let cutter = Some(Cutter::new(shape.k, ScratchTape::new(scratch)));
+        let place = Place::LineStart;
+        let bases = Packed::default();
         Ok(Arc::new(Mutex::new(Self { graph, index, shape, is_gfa, place, cutter, bases })))
     }
 

@@ -55,7 +55,8 @@ fn extend<W: Walk>(graph: &mut W, mut node: W::Node, k: usize, unitig: &mut Vec<
         unitig.push(LETTERS[edges.trailing_zeros() as usize]);
         let kmer = &unitig[unitig.len() - k..];
         if let Some(next) = graph.successor(node, kmer).filter(|_| !is_palindrome(kmer)) {
-            (node, edges) = (next, graph.edges(next).bits());
+            node = next;
+            edges = graph.edges(next).bits();
             if (edges >> 4).is_power_of_two() && graph.mark(node) {
                 continue;
             }
@@ -116,7 +117,8 @@ impl Index {
     /// ```
     pub fn walk_unitigs(&self, marks: &mut impl Marks, mut visit: impl FnMut(&[u8])) -> Result<()> {
         self.require_ids()?;
-        let (mut graph, mut kmer) = (Marked { index: self, marks }, Vec::new());
+        let mut graph = Marked { index: self, marks };
+        let mut kmer = Vec::new();
         // Returns the number of k-mers that it marked.
         let mut start_at = |codes: &[u8], row: u64| {
             let seed = Node { stop: self.fm.stop(row).ok_or_else(|| self.damaged())?, reverse: true };

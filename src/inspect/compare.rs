@@ -93,7 +93,8 @@ pub(super) fn run(mut readers: [Reader; 2], room: &Room) -> Result<Comparison> {
     let mut facts = Table::new(&room.scratch, room.percent(25));
     let [first, second] = readers;
     let stated = [state(first, 0, &mut facts, room)?, state(second, 1, &mut facts, room)?];
-    let (sums, counts) = (stated.iter().all(|graph| graph.sums), stated.iter().all(|graph| graph.counts));
+    let sums = stated.iter().all(|graph| graph.sums);
+    let counts = stated.iter().all(|graph| graph.counts);
     let mut difference: Option<Difference> = None;
     facts.tally(room.percent(50), |fact, tally| {
         let kind = match (fact[0], tally.rows) {
@@ -114,7 +115,9 @@ pub(super) fn run(mut readers: [Reader; 2], room: &Room) -> Result<Comparison> {
 
 fn explain(fact: &[u8], Tally { rows, first }: &Tally, paths: &[String; 2]) -> String {
     let more = usize::from(rows[1] > rows[0]);
-    let (name, this, other) = (quoted(&first[more]), &paths[more], &paths[1 - more]);
+    let name = quoted(&first[more]);
+    let this = &paths[more];
+    let other = &paths[1 - more];
     match fact[0] {
         UNITIG if rows.contains(&0) => format!("unitig {name} of {this} is not in {other}"),
         UNITIG => {
@@ -128,11 +131,14 @@ fn explain(fact: &[u8], Tally { rows, first }: &Tally, paths: &[String; 2]) -> S
 
 /// Reads a graph, and adds its facts with the rank `graph`.
 fn state(mut reader: Reader, graph: usize, facts: &mut Table, room: &Room) -> Result<Stated> {
-    let (format, scratch, sorting) = (reader.format(), &room.scratch, room.percent(25));
+    let format = reader.format();
+    let scratch = &room.scratch;
+    let sorting = room.percent(25);
     let mut normalizer = Normalizer::new(scratch, reader.k(), room.percent(10));
-    let (mut ends, mut by_source) =
-        (Ends::new(scratch, room.percent(15)), Table::new(scratch, room.percent(20)));
-    let (mut stated, mut bytes) = (Stated::default(), Vec::new());
+    let mut ends = Ends::new(scratch, room.percent(15));
+    let mut by_source = Table::new(scratch, room.percent(20));
+    let mut stated = Stated::default();
+    let mut bytes = Vec::new();
 
     while let Some(event) = next(&mut reader, room)? {
         match event {
@@ -191,7 +197,8 @@ fn state(mut reader: Reader, graph: usize, facts: &mut Table, room: &Room) -> Re
 
 /// Adds a link between two encoded [`Node`]s.
 fn state_link(link: Link<'_>, graph: usize, facts: &mut Table) -> Result<()> {
-    let (from, to) = (Node::decode(link.from), Node::decode(link.to));
+    let from = Node::decode(link.from);
+    let to = Node::decode(link.to);
     let signs =
         [LINK, u8::from(link.from_forward != from.reversed), u8::from(link.to_forward != to.reversed)];
     // A loop may be rotated only if nothing else is linked to it.
@@ -213,7 +220,8 @@ struct Node<'a> {
 
 impl<'a> Node<'a> {
     fn encode(unitig: &Unitig<'_>, normal: &Normal) -> Vec<u8> {
-        let (k, mut bytes) = (unitig.first.len(), vec![u8::from(normal.reversed)]);
+        let k = unitig.first.len();
+        let mut bytes = vec![u8::from(normal.reversed)];
         bytes.extend(normal.bases);
         let mut exits = <[Packed; 2]>::default();
         exits[0].extend_reversed(unitig.first.padded(), 0..k - 1);

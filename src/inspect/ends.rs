@@ -60,7 +60,8 @@ impl Ends {
 
     pub fn push(&mut self, unitig: &Unitig<'_>, label: &[u8]) -> Result<()> {
         let k = unitig.first.len();
-        let (first, last) = (unitig.first.padded(), unitig.last.padded());
+        let first = unitig.first.padded();
+        let last = unitig.last.padded();
         for (forward, kmer, range, next) in
             [(true, first, 0..k - 1, base_at(first, k - 1)), (false, last, 1..k, base_at(last, 0) ^ 3)]
         {

@@ -95,7 +95,8 @@ impl Interiors {
     /// The first fault found, with `memory` more bytes to search in.
     pub fn check(self, memory: usize) -> Result<Option<Fault>> {
         let Self { k, rolling, hashes, saved, .. } = self;
-        let (mut suspects, mut fault) = (HashSet::new(), None);
+        let mut suspects = HashSet::new();
+        let mut fault = None;
         hashes.find(memory, |hash| {
             suspects.insert(hash);
             if suspects.len() == SUSPECTS {
@@ -126,7 +127,9 @@ struct Occurrence {
 }
 
 fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) -> Result<Option<Fault>> {
-    let (mut seen, mut fault, mut stretch) = (HashMap::new(), None, Packed::default());
+    let mut seen = HashMap::new();
+    let mut fault = None;
+    let mut stretch = Packed::default();
     // A cheap test that nearly every junction fails.
     let mut sieve = vec![false; 1 << 16];
     suspects.iter().for_each(|&hash| sieve[usize::from(hash as u16)] = true);
@@ -136,7 +139,9 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
             taken += record.bytes().len();
             let mut body = record.body();
             let name = take(&mut body);
-            let (is_first, is_last, bases) = (record.key() == 0, body[0] == 1, &body[2..]);
+            let is_first = record.key() == 0;
+            let is_last = body[0] == 1;
+            let bases = &body[2..];
             stretch.clear();
             stretch.extend(bases, 0..4 * bases.len() - usize::from(body[1]));
             let last = stretch.len() + 1 - k;

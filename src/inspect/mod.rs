@@ -121,7 +121,8 @@ fn inspect<const N: usize, T>(
         let open = |path| source::open(path, options.k, &run.halt).map_err(cluster::Error::job);
         let mut readers = paths.into_iter().map(open).collect::<cluster::Result<Vec<_>>>()?;
         let process = readers.iter().map(|reader| READER_MEMORY + reader.decoder_memory()).sum();
-        let (needs, ceiling) = (Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY }, run.ceiling());
+        let needs = Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY };
+        let ceiling = run.ceiling();
         let budget = needs.divide(ceiling, 1)?;
         // A later member of a compressed file may need more than the first did.
         let spare = ceiling.saturating_sub(Needs { least: AMPLE_MEMORY, ..needs }.ceiling(1)) / N as u64;

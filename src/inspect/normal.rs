@@ -52,11 +52,13 @@ impl Normalizer {
     pub fn end(&mut self, unitig: &Unitig<'_>) -> Result<Normal> {
         self.len = unitig.len;
         let (k, kmers) = (self.k as usize, self.len + 1 - self.k);
-        let (first, last) = (unitig.first.bytes(), unitig.last.bytes());
+        let first = unitig.first.bytes();
+        let last = unitig.last.bytes();
         let is_closed = kmers > 1 && (1..k).all(|at| base_at(first, at - 1) == base_at(last, at));
         let (reversed, start) = if is_closed { self.least_kmer()? } else { (self.is_larger_strand()?, 0) };
 
-        let (mut hasher, mut stretch) = (Sha256::new_with_prefix(self.len.to_le_bytes()), Packed::default());
+        let mut hasher = Sha256::new_with_prefix(self.len.to_le_bytes());
+        let mut stretch = Packed::default();
         // A cycle's first k − 1 bases come again at its end, so one turn of it says all.
         let turn = if is_closed { kmers } else { self.len };
         hasher.update([u8::from(is_closed)]);
@@ -103,8 +105,10 @@ impl Normalizer {
 
     /// The strand of the k-mer with the least hash, and its position on that strand.
     fn least_kmer(&mut self) -> Result<(bool, u64)> {
-        let (rolling, kmers) = (Rolling::new(self.k as usize), self.len + 1 - self.k);
-        let (mut least, mut stretch) = ((u64::MAX, false, 0), Packed::default());
+        let rolling = Rolling::new(self.k as usize);
+        let kmers = self.len + 1 - self.k;
+        let mut least = (u64::MAX, false, 0);
+        let mut stretch = Packed::default();
         for part in stretches(0..kmers) {
             stretch.clear();
             self.read(part.start..part.end + self.k - 1, false, &mut stretch)?;
@@ -116,7 +120,8 @@ impl Normalizer {
     }
 
     fn digest_counts(&mut self, reversed: bool, start: u64) -> Result<Digest> {
-        let (mut hasher, kmers) = (Sha256::new(), self.len + 1 - self.k);
+        let mut hasher = Sha256::new();
+        let kmers = self.len + 1 - self.k;
         for range in stretches(0..kmers).flat_map(|part| rotated(part, start, kmers)) {
             let range = on_strand(range, kmers, reversed);
             self.bytes.resize(4 * (range.end - range.start) as usize, 0);
@@ -142,7 +147,8 @@ fn stretches(all: Range<u64>) -> impl Iterator<Item = Range<u64>> {
 
 /// Where `part` of a cycle of `turn` items lies, if the cycle is read from `start`.
 fn rotated(part: Range<u64>, start: u64, turn: u64) -> impl Iterator<Item = Range<u64>> {
-    let (from, to) = (part.start + start, part.end + start);
+    let from = part.start + start;
+    let to = part.end + start;
     [from.min(turn)..to.min(turn), from.max(turn) - turn..to.max(turn) - turn]
         .into_iter()
         .filter(|range| !range.is_empty())

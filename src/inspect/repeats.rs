@@ -39,7 +39,8 @@ impl Repeats {
             self.scratch.halt().check()?;
             slots.clear();
             slots.resize(((bin.len() / 2) as usize + 2).min(most_slots), 0);
-            let (mut room, mut flow) = (slots.len() / 2, ControlFlow::Continue(()));
+            let mut room = slots.len() / 2;
+            let mut flow = ControlFlow::Continue(());
             let all_seen = each(&bin, |hash| {
                 if insert(&mut slots, hash) {
                     room -= 1;

@@ -44,7 +44,8 @@ pub(super) fn run(mut reader: Reader, room: &Room) -> Result<GraphStats> {
     let mut listed = Table::new(&room.scratch, room.percent(25));
     // There are at most √(2 × bases) distinct lengths.
     let mut lengths = BTreeMap::<u64, u64>::new();
-    let (sorting, mut bytes) = (room.percent(30), Vec::new());
+    let sorting = room.percent(30);
+    let mut bytes = Vec::new();
 
     while let Some(event) = next(&mut reader, room)? {
         match event {

@@ -68,7 +68,8 @@ impl Table {
     pub fn fold<F: Fold>(mut self, memory: usize, fold: &mut F) -> Result<()> {
         let mut sorter = Sorter::new(&self.scratch, memory);
         // The groups whose identities share the current hash: nearly always one.
-        let (mut hash, mut groups) = (0, Vec::<(Vec<u8>, F::Group)>::new());
+        let mut hash = 0;
+        let mut groups = Vec::<(Vec<u8>, F::Group)>::new();
         for bin in 0..self.spool.bins() {
             sorter.open(self.spool.take(bin));
             while sorter.advance()? {

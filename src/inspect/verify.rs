@@ -92,13 +92,16 @@ const LISTED: usize = 0;
 const OVERLAP: usize = 1;
 
 pub(super) fn run(mut reader: Reader, room: &Room) -> Result<Verdict> {
-    let (k, format, scratch) = (reader.k(), reader.format(), &room.scratch);
+    let k = reader.k();
+    let format = reader.format();
+    let scratch = &room.scratch;
     let mut verdict = Verdict { k, unitigs: 0, kmers: 0, has_links: false, fault: None };
     let mut interiors = Interiors::new(scratch, k, room.percent(35));
     let mut ends = Ends::new(scratch, room.percent(12));
-    let (mut links, mut names) =
-        (Table::new(scratch, room.percent(15)), Table::new(scratch, room.percent(5)));
-    let (sorting, mut bytes) = (room.percent(33), Vec::new());
+    let mut links = Table::new(scratch, room.percent(15));
+    let mut names = Table::new(scratch, room.percent(5));
+    let sorting = room.percent(33);
+    let mut bytes = Vec::new();
 
     while let Some(event) = next(&mut reader, room)? {
         match event {
@@ -166,7 +169,8 @@ fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
         && a.number != b.number
     {
         verdict.note(FaultKind::NotMaximal, || {
-            let (a, b) = (quoted(&a.label), quoted(&b.label));
+            let a = quoted(&a.label);
+            let b = quoted(&b.label);
             format!("unitigs {a} and {b} are not maximal: they overlap with no branch, and should be one")
         });
     }

@@ -121,8 +121,10 @@ impl Report {
     /// Adds up what every worker did, with `threads` of them in a process.
     pub fn of_workers(mut self, reports: &[WorkerReport], threads: usize) -> Self {
         let Some(first) = reports.first() else { return self };
-        (self.l, self.min_count) = (first.layout.l, first.tally.min_count.unwrap_or(0));
-        (self.trips, self.partition_bytes) = (first.tally.trips, vec![0; first.layout.partitions]);
+        self.l = first.layout.l;
+        self.min_count = first.tally.min_count.unwrap_or(0);
+        self.trips = first.tally.trips;
+        self.partition_bytes = vec![0; first.layout.partitions];
         let mut histogram = Histogram::default();
         for (index, report @ WorkerReport { tally, .. }) in reports.iter().enumerate() {
             self.records += tally.records;

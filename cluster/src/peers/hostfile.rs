@@ -114,7 +114,8 @@ fn parse(text: &str) -> std::result::Result<Vec<String>, String> {
 
 fn parse_address(line: &str) -> Option<String> {
     let (host, port) = line.rsplit_once(':')?;
-    let (host, port) = (host.trim(), port.trim().parse::<std::num::NonZeroU16>().ok()?);
+    let host = host.trim();
+    let port = port.trim().parse::<std::num::NonZeroU16>().ok()?;
     let valid = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
         Some(ip) => ip.split('%').next()?.parse::<Ipv6Addr>().is_ok(),
         None => !host.is_empty() && host.bytes().all(|c| c.is_ascii_alphanumeric() || b".-_".contains(&c)),

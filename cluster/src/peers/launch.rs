@@ -108,7 +108,8 @@ impl Children {
                 .spawn()?;
             self.running.push(child);
         }
-        let (token, met) = (Token::new(secret), Arc::clone(&self.met));
+        let token = Token::new(secret);
+        let met = Arc::clone(&self.met);
         Ok(Launched { process: 0, addresses, token, listener: Arc::new(own), met })
     }
 

@@ -50,7 +50,8 @@ pub(super) struct Mesh {
 impl Mesh {
     pub(super) fn new(process: usize, links: Vec<Arc<Link>>, halt: &Halt) -> Result<Self> {
         let (stop, stopped) = mpsc::channel();
-        let (tended, shared) = (links.clone(), halt.clone());
+        let tended = links.clone();
+        let shared = halt.clone();
         let thread = thread::Builder::new().name("heartbeat".into()).spawn(move || {
             while shared.check().is_ok() && stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
                 if let Err(error) = tended.iter().try_for_each(|link| link.tend()) {

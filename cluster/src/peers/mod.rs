@@ -48,7 +48,8 @@ pub struct Peers {
 impl Peers {
     /// Waits for the other processes, and checks that all are set to do the same job.
     pub fn join(membership: &Membership, terms: Terms, halt: &Halt) -> Result<Self> {
-        let (process, processes) = (membership.process(), membership.processes());
+        let process = membership.process();
+        let processes = membership.processes();
         let (mesh, cores) = if processes == 1 {
             (None, terms.cores)
         } else {

@@ -61,7 +61,8 @@ impl Hello {
         Some(match (a.terms.get(at), b.terms.get(at)) {
             (Some((what, x)), Some((same, y))) if what == same => {
                 let fork = x.bytes().zip(y.bytes()).take_while(|(x, y)| x == y).count();
-                let (x, y) = (excerpt(x, fork), excerpt(y, fork));
+                let x = excerpt(x, fork);
+                let y = excerpt(y, fork);
                 format!("{what} is {x} in {} but {y} in {}", a.name(), b.name())
             }
             (Some(term), _) if !in_b(&term.0) => only(a, term, b),

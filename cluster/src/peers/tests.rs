@@ -28,7 +28,8 @@ fn member(folder: &Path, process: usize, processes: usize) -> Membership {
 /// Runs `process` for each index, side by side, with a new folder to meet in.
 fn each<T: Send>(count: usize, process: impl Fn(usize, &Path) -> T + Sync) -> Vec<T> {
     let folder = tempfile::tempdir().unwrap();
-    let (process, folder) = (&process, folder.path());
+    let process = &process;
+    let folder = folder.path();
     thread::scope(|scope| {
         let threads: Vec<_> = (0..count).map(|index| scope.spawn(move || process(index, folder))).collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
@@ -125,7 +126,8 @@ fn strangers_are_dropped_and_the_run_goes_on() {
 
 #[test]
 fn a_stale_card_does_no_harm() {
-    let (folder, squatter) = (tempfile::tempdir().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let squatter = TcpListener::bind("127.0.0.1:0").unwrap();
     fs::write(folder.path().join("process-0"), format!("{}\nold\n", squatter.local_addr().unwrap())).unwrap();
     fs::write(folder.path().join("process-1"), b"\xff").unwrap();
     each(2, |p, _| {
@@ -172,7 +174,8 @@ fn an_error_or_panic_in_a_worker_reaches_every_process() {
 fn a_dead_or_frozen_peer_is_named() {
     for (dies, why) in [(true, "it died"), (false, "silent for 3 s")] {
         let ends = each(2, |p, folder| {
-            let (membership, terms) = (member(folder, p, 2), terms(Duration::from_secs(3)));
+            let membership = member(folder, p, 2);
+            let terms = terms(Duration::from_secs(3));
             if p == 0 {
                 return (failure(run(&membership, terms)), Vec::new());
             }

@@ -46,7 +46,8 @@ pub struct Chain {
 impl Chain {
     /// The chain that results from joining two at their first ends.
     pub fn join(self, other: Self, id: u64) -> Self {
-        let (kmers, sum) = (self.kmers + other.kmers, self.sum + other.sum);
+        let kmers = self.kmers + other.kmers;
+        let sum = self.sum + other.sum;
         Self { ends: [self.ends[1], other.ends[1]], id, kmers, sum }
     }
 

@@ -35,7 +35,8 @@ pub fn stars(worker: &mut Worker) -> Rounds<Edge, Edge> {
             // The smaller neighbours of each vertex move to the least of them. So does the vertex,
             // unless it drops out.
             .reduce_named("Small star", |&vertex, smaller, moved| {
-                let (least, stays) = (*smaller[0].0, *smaller[smaller.len() - 1].0 != vertex);
+                let least = *smaller[0].0;
+                let stays = *smaller[smaller.len() - 1].0 != vertex;
                 let rest = smaller[1..].iter().map(|&(&other, _)| other).filter(|&other| other != vertex);
                 moved.extend(rest.chain(stays.then_some(vertex)).map(|other| ((other, least), 1isize)));
             })

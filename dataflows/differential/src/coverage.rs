@@ -29,7 +29,8 @@ impl Spectrum {
         for (&class, &weight) in parts.into_iter().flat_map(|part| &part.0) {
             *classes.entry(class).or_default() += weight;
         }
-        let (total, mut so_far) = (classes.values().sum::<i128>(), 0);
+        let total = classes.values().sum::<i128>();
+        let mut so_far = 0;
         let median = classes.into_iter().find(|&(_, weight)| {
             so_far += weight;
             2 * so_far > total

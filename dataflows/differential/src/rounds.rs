@@ -27,7 +27,8 @@ impl<I: Data, O: ExchangeData> Rounds<I, O> {
         route: fn(&O) -> u64,
         logic: impl for<'scope> FnOnce(VecCollection<'scope, u64, I>) -> VecCollection<'scope, u64, O>,
     ) -> Self {
-        let (probe, output) = (ProbeHandle::new(), Rc::new(RefCell::new(Vec::new())));
+        let probe = ProbeHandle::new();
+        let output = Rc::new(RefCell::new(Vec::new()));
         let sink = Rc::clone(&output);
         let input = worker.dataflow(|scope| {
             let (input, collection) = scope.new_collection();

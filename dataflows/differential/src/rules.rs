@@ -90,7 +90,8 @@ impl Thresholds {
             && facing.next().is_none()
             && present.count() == 2;
         let mut view = View { joins, ..View::default() };
-        let (length, coverage) = (self.length(chain), chain.coverage());
+        let length = self.length(chain);
+        let coverage = chain.coverage();
         if length > self.longest() {
             return view;
         }

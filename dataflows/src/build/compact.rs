@@ -32,7 +32,8 @@ pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (
     let mut stage = Stage::new(&site.context, super_kmers.scope(), "compact").in_background();
     let owner = Rc::clone(site);
     let inbox = stage.input(super_kmers, move |parcel| {
-        let (mut partitions, layout) = (owner.partitions.borrow_mut(), owner.layout);
+        let mut partitions = owner.partitions.borrow_mut();
+        let layout = owner.layout;
         sort_into(&mut partitions, parcel, layout.k, |bucket| owner.keepers.bin(layout.partition(bucket)))
             .map(drop)
     });
@@ -103,7 +104,8 @@ async fn settle_cutoff(site: &Site) -> Result<u32> {
             site.context.gather("ready to count", &()).await?;
             site.monitor.phase("histogram", Some(site.layout.partitions as u64));
             Compactor::new(site, 1, true).run(deque, None).await?;
-            let (own, mut whole) = (site.tally.borrow().histogram.clone(), Histogram::default());
+            let own = site.tally.borrow().histogram.clone();
+            let mut whole = Histogram::default();
             site.context.gather("histogram", &own).await?.iter().for_each(|part| whole.merge(part));
             let count = valley(&whole.rows());
             site.monitor
@@ -128,7 +130,9 @@ struct Compactor<'a> {
 
 impl<'a> Compactor<'a> {
     fn new(site: &'a Site, min_count: u32, histogram: bool) -> Self {
-        let (settings, budget, context) = (&site.job.settings, site.budget, &site.context);
+        let settings = &site.job.settings;
+        let budget = site.budget;
+        let context = &site.context;
         let kmer_counts = settings.style.kmer_counts || settings.style.format == Format::Kmers;
         let rule =
             Rule { min_count, max_count: settings.max_count, simplitigs: settings.simplitigs, kmer_counts };
@@ -149,7 +153,8 @@ impl<'a> Compactor<'a> {
 
     /// Runs this worker's tasks and then what it can steal. With no router it only counts.
     async fn run(&mut self, mut deque: Deque<Task>, mut router: Option<&mut Router>) -> Result<()> {
-        let (site, mut queue) = (self.site, VecDeque::new());
+        let site = self.site;
+        let mut queue = VecDeque::new();
         loop {
             if queue.is_empty() {
                 let own = deque.pop()?.map(|task| vec![task]);
@@ -157,7 +162,8 @@ impl<'a> Compactor<'a> {
             }
             let Some((partition, extent)) = queue.pop_front() else { return Ok(()) };
             deque.steal_ahead(queue.len() + 1);
-            let (start, stolen) = (site.monitor.now(), extent.worker != site.context.index());
+            let start = site.monitor.now();
+            let stolen = extent.worker != site.context.index();
             self.load(extent.len).await?;
             if router.is_some() {
                 let mut tally = site.tally.borrow_mut();
@@ -189,7 +195,8 @@ impl<'a> Compactor<'a> {
 
     /// Sorts the next `bytes` that the fetcher has into buckets.
     async fn load(&mut self, mut bytes: u64) -> Result<()> {
-        let (k, mask) = (self.site.layout.k, self.buckets.bins() - 1);
+        let k = self.site.layout.k;
+        let mask = self.buckets.bins() - 1;
         while bytes > 0 {
             bytes -= self.fetcher.read(&mut self.block).await?;
             let taken = sort_into(&mut self.buckets, &self.block, k, |bucket| usize::from(bucket) & mask)?;
@@ -203,7 +210,8 @@ impl<'a> Compactor<'a> {
         if records.is_empty() {
             return Ok(());
         }
-        let (order, mut todo) = (self.site.order()?, vec![(records, 0)]);
+        let order = self.site.order()?;
+        let mut todo = vec![(records, 0)];
         while let Some((records, depth)) = todo.pop() {
             if let Some(fitting) = self.count(&records)? {
                 todo.extend(self.split(&records, fitting, depth)?.into_iter().map(|part| (part, depth + 1)));
@@ -232,7 +240,8 @@ impl<'a> Compactor<'a> {
     }
 
     fn split(&mut self, records: &Bin, fitting: u64, depth: usize) -> Result<Vec<Bin>> {
-        let (site, parts) = (self.site, (4 * records.len() / fitting).clamp(4, MOST_PARTS) as usize);
+        let site = self.site;
+        let parts = (4 * records.len() / fitting).clamp(4, MOST_PARTS) as usize;
         site.tally.borrow_mut().splits += 1;
         // Parts that wait stay in memory only at the first depth, so that depths do not add up.
         let mut spool = Spool::new(site.context.scratch(), parts, site.budget.percent(rounds::SPLIT));

@@ -70,7 +70,9 @@ impl Gluer<'_> {
         let site = self.site;
         self.router.horizon = site.round(round).end;
         loop {
-            let (start, mut glued, mut waiting) = (site.monitor.now(), 0, 0);
+            let start = site.monitor.now();
+            let mut glued = 0;
+            let mut waiting = 0;
             for bin in site.fragment_bins(round) {
                 self.sorter.open(site.fragments.borrow_mut().take(bin));
                 while self.sorter.advance()? {
@@ -106,9 +108,12 @@ impl Gluer<'_> {
 
     /// Glues the pairs in the sorter's batch, and returns how many there were.
     async fn batch(&mut self) -> Result<u64> {
-        let (batch, k) = (self.sorter.batch(), self.site.layout.k);
+        let batch = self.sorter.batch();
+        let k = self.site.layout.k;
         let body = |offset: u32| &batch[offset as usize + Record::HEADER..];
-        let (mut fragment, mut offset, mut glued) = (Fragment::default(), 0, 0);
+        let mut fragment = Fragment::default();
+        let mut offset = 0;
+        let mut glued = 0;
         self.matcher.start(records(batch).count());
         let ahead = |by: usize| records(batch).skip(by).map(Record::key).chain(std::iter::repeat(0));
         for ((record, sooner), later) in records(batch).zip(ahead(LOOKAHEAD)).zip(ahead(2 * LOOKAHEAD)) {

@@ -39,7 +39,8 @@ pub(super) fn rank_minimizers<'s>(site: &Rc<Site>, scope: Scope<'s, u64>) -> Flo
 }
 
 fn rank(site: &Site) -> Result<Order> {
-    let (inputs, k) = (&site.job.inputs, site.layout.k);
+    let inputs = &site.job.inputs;
+    let k = site.layout.k;
     // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.
     let affordable = (site.budget.percent(40) * k / (k / 4 + 32)) as u64;
     let wanted = inputs.estimated_bases().map_or(SAMPLE, |bases| (bases / 16).clamp(1 << 18, SAMPLE));

@@ -24,7 +24,8 @@ impl Owners {
         let mut bins = vec![0; peers];
         let place = |partition: usize| {
             // Later partitions get more fragments, so every other lap round the workers runs backwards.
-            let (lap, seat) = (partition / peers, partition % peers);
+            let lap = partition / peers;
+            let seat = partition % peers;
             let dealt = if lap.is_multiple_of(2) { seat } else { peers - 1 - seat };
             let keeps = (lap as u64).is_multiple_of(relief[dealt]);
             let owner = if keeps { dealt } else { helpers.next().unwrap_or(dealt) };

@@ -61,7 +61,9 @@ fn minimizer_length(k: usize, bases: u64) -> usize {
 }
 
 pub(super) fn layout(settings: &Settings, bases: Option<u64>, peers: usize, budget: Budget) -> Layout {
-    let (k, ordering, bases) = (settings.style.k, settings.ordering, bases.unwrap_or(PIPE_BASES));
+    let k = settings.style.k;
+    let ordering = settings.ordering;
+    let bases = bases.unwrap_or(PIPE_BASES);
     let l = settings.l.unwrap_or_else(|| minimizer_length(k, bases));
     // Each needs a buffer of some pages, or writing to it costs more than the bytes do.
     let affordable = peers * (budget.percent(scattering::PARTITIONS) >> 14);

@@ -92,8 +92,10 @@ impl WorkerReport {
         self.log.phases.extend(later.log.phases);
         self.log.spans.extend(later.log.spans);
         self.log.memory.extend(later.log.memory);
-        (self.busy_seconds, self.bytes_sent) = (later.busy_seconds, later.bytes_sent);
+        self.busy_seconds = later.busy_seconds;
+        self.bytes_sent = later.bytes_sent;
         self.network_bytes = later.network_bytes;
-        (self.peak_memory, self.peak_scratch) = (later.peak_memory, later.peak_scratch);
+        self.peak_memory = later.peak_memory;
+        self.peak_scratch = later.peak_scratch;
     }
 }

@@ -30,7 +30,8 @@ impl Router {
         }
         let [(fragments, open), (unitigs, closed)] =
             windows.map(|part| stage.output(site.budget.percent(part)));
-        let (site, kmer) = (Rc::clone(site), Fragment::default());
+        let site = Rc::clone(site);
+        let kmer = Fragment::default();
         (Self { fragments, unitigs, horizon: 0, due: 0, site, spare: Vec::new(), kmer }, open, closed)
     }
 

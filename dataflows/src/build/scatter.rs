@@ -21,7 +21,8 @@ const TASKS_EACH: u64 = 32;
 pub(super) fn scatter<'s>(site: &Rc<Site>, order: Flow<'s>) -> Flow<'s> {
     let mut stage = Stage::new(&site.context, order.scope(), "scatter");
     let copy = Rc::new(RefCell::new(None));
-    let (filling, layout) = (Rc::clone(&copy), site.layout);
+    let filling = Rc::clone(&copy);
+    let layout = site.layout;
     let inbox = stage.input(order, move |parcel| {
         let mut order = filling.borrow_mut();
         let order = order.get_or_insert_with(|| Order::blank(layout));
@@ -60,7 +61,8 @@ pub(super) fn scatter<'s>(site: &Rc<Site>, order: Flow<'s>) -> Flow<'s> {
 
 /// This worker's tasks: the pipes, which only process 0 can read, and its share of the rest.
 fn deal(site: &Site) -> Result<(Vec<Task>, Deque<Task>)> {
-    let (context, inputs) = (&site.context, &site.job.inputs);
+    let context = &site.context;
+    let inputs = &site.job.inputs;
     let each = inputs.total_bytes().unwrap_or(u64::MAX) / (TASKS_EACH * context.peers() as u64);
     let tasks = inputs.tasks(each.clamp(*TASK_BYTES.start(), *TASK_BYTES.end()));
     let (pipes, files): (Vec<_>, Vec<_>) = tasks.into_iter().partition(Task::is_pipe);
@@ -87,7 +89,8 @@ struct Scatterer<'a> {
 impl Scatterer<'_> {
     async fn read_all(&mut self, pipes: Vec<Task>, mut deque: Deque<Task>) -> Result<()> {
         let site = self.sink.site;
-        let (context, inputs) = (&site.context, &site.job.inputs);
+        let context = &site.context;
+        let inputs = &site.job.inputs;
         let open = |task: &Task| inputs.reader(task).map_err(Error::job);
         for task in &pipes {
             self.read(open(task)?, false).await?;
@@ -112,7 +115,8 @@ impl Scatterer<'_> {
     }
 
     async fn read(&mut self, mut reader: Reader, stolen: bool) -> Result<()> {
-        let (site, batch) = (self.sink.site, &mut self.batch);
+        let site = self.sink.site;
+        let batch = &mut self.batch;
         let order = site.order()?;
         let mut start = site.monitor.now();
         while reader.next(batch).map_err(Error::job)? {

@@ -64,7 +64,8 @@ impl Site {
         // The run that goes on from a checkpoint may want it.
         let histogram = job.resume.is_some() || wishes.iter().any(|wish| wish.1);
 
-        let (mut checkpoints, mut snapshot) = (None, None::<Snapshot<State>>);
+        let mut checkpoints = None;
+        let mut snapshot = None::<Snapshot<State>>;
         if let Some(mut identity) = job.resume.clone() {
             identity.push((
                 "the number of workers".into(),
@@ -79,7 +80,9 @@ impl Site {
             }
         }
 
-        let (style, peers, scratch) = (job.settings.style, context.peers(), context.scratch());
+        let style = job.settings.style;
+        let peers = context.peers();
+        let scratch = context.scratch();
         let fresh = || plan::layout(&job.settings, job.inputs.estimated_bases(), peers, budget);
         let layout = snapshot.as_ref().map_or_else(fresh, |snapshot| snapshot.state.layout);
         let even = vec![1; peers];
@@ -168,12 +171,14 @@ impl Site {
         }
         let Some(mut checkpoints) = self.checkpoints.take() else { return Ok(()) };
         self.context.gather("quiet", &()).await?;
-        let (start, output) = (self.monitor.now(), &self.output);
+        let start = self.monitor.now();
+        let output = &self.output;
         let spools =
             [&self.partitions, &self.fragments, &output.unitigs].map(|spool| spool.borrow_mut().save());
         let mut files = spools.into_iter().collect::<Result<Vec<_>>>()?;
         files.push(vec![self.saved_order.borrow_mut().save()?, output.pieces.file.borrow_mut().save()?]);
-        let (unitig_counts, tally) = (output.counts.borrow().clone(), self.tally.borrow().clone());
+        let unitig_counts = output.counts.borrow().clone();
+        let tally = self.tally.borrow().clone();
         let relief = self.relief.borrow().clone();
         let state = State { layout: self.layout, rounds_done, relief, unitig_counts, tally };
         checkpoints.save(&Snapshot { state, files }).await?;

@@ -126,7 +126,8 @@ pub fn run(
 ) -> Result<(Outcome, WorkerReport)> {
     let keep = Keep { bases: true, kmer_counts: settings.kmer_counts, names: false };
     let graph = Graph::load(worker, context, source, keep, FOOTPRINT)?;
-    let (k, monitor) = (graph.shape.k, &graph.monitor);
+    let k = graph.shape.k;
+    let monitor = &graph.monitor;
     uncounted_warning(&graph.shape).into_iter().for_each(|warning| monitor.announce(warning));
     let mut outcome = Outcome::before(&graph.shape);
 
@@ -144,7 +145,8 @@ pub fn run(
         output.write(splice.unitigs(scope, kept, ends, joins), settings.links, writer)
     })?;
 
-    (outcome.totals, outcome.lengths) = (output.totals.take(), splice.lengths.take());
+    outcome.totals = output.totals.take();
+    outcome.lengths = splice.lengths.take();
     let parts = context.block_on(worker, context.collect("outcomes", &outcome))?;
     let report = WorkerReport::new(context, monitor, outcome.totals);
     Ok((parts.into_iter().reduce(Outcome::merge).unwrap_or_default(), report))

@@ -18,7 +18,8 @@ pub(super) fn prune(
     thresholds: Thresholds,
     outcome: &mut Outcome,
 ) -> Result<Rc<[bool]>> {
-    let (start, rounds) = (graph.monitor.now(), differential::cleaning(worker, thresholds));
+    let start = graph.monitor.now();
+    let rounds = differential::cleaning(worker, thresholds);
     let mut pruner =
         Pruner { graph, rounds, spectrum: Spectrum::default(), parts: Vec::new(), removed: Vec::new() };
     let mut heads = Tape::new(&graph.heads);
@@ -110,11 +111,14 @@ fn survivors(
     parts: Vec<[u64; 2]>,
     removed: Vec<u64>,
 ) -> Result<Rc<[bool]>> {
-    let (kept, due) = (Rc::new(RefCell::new(vec![true; graph.len()])), Rc::new(RefCell::new(removed)));
+    let kept = Rc::new(RefCell::new(vec![true; graph.len()]));
+    let due = Rc::new(RefCell::new(removed));
     graph.context.run(worker, |scope| {
         let mut stage = Stage::new(&graph.context, scope, "take apart");
         let (mut outbox, chains) = stage.output(graph.budget.percent(WINDOW));
-        let (owner, kept, next) = (Rc::clone(graph), Rc::clone(&kept), Rc::clone(&due));
+        let owner = Rc::clone(graph);
+        let kept = Rc::clone(&kept);
+        let next = Rc::clone(&due);
         let inbox = stage.input(chains, move |parcel| {
             for (_, index) in records(parcel).map(|chain| owner.place(chain.key())) {
                 match index.checked_sub(owner.len()) {

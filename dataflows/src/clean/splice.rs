@@ -102,7 +102,8 @@ impl Splice {
     ) -> Result<()> {
         let (graph, k, mut fragment) = (&self.graph, self.graph.shape.k as u64, Fragment::default());
         let [mut heads, mut bases, mut counts] = [&graph.heads, &graph.bases, &graph.counts].map(Tape::new);
-        let (mut first_byte, mut first_count) = (0, 0);
+        let mut first_byte = 0;
+        let mut first_count = 0;
         for index in 0..graph.len() {
             let head = graph.head(&mut heads, index)?;
             let last = head.kmers - 1;
@@ -155,10 +156,13 @@ impl Splice {
     /// Each fragment waits at the smaller key of its open ends. Keys are random, so every trip
     /// glues a good share of all that wait.
     async fn glue(&self, looped: &Inbox, outlets: &mut Outlets) -> Result<()> {
-        let (context, k) = (&self.graph.context, self.graph.shape.k);
+        let context = &self.graph.context;
+        let k = self.graph.shape.k;
         let mut sorter = Sorter::new(context.scratch(), self.graph.budget.percent(SORTER));
-        let (mut matcher, mut fragment) = (Matcher::default(), Fragment::default());
-        let (mut glued, mut left) = (true, 0);
+        let mut matcher = Matcher::default();
+        let mut fragment = Fragment::default();
+        let mut glued = true;
+        let mut left = 0;
         for trip in 1.. {
             outlets.fragments.advance_to(trip).await;
             let all = context.gather("splice", &(glued, left + std::mem::take(&mut outlets.sent))).await?;
@@ -171,10 +175,12 @@ impl Splice {
                     "a fragment has no partner: the scratch files are damaged, or this is a bug",
                 ));
             }
-            (glued, left) = (false, 0);
+            glued = false;
+            left = 0;
             sorter.open(self.waiting.borrow_mut().take(0));
             while sorter.advance()? {
-                let (batch, mut offset) = (sorter.batch(), 0);
+                let batch = sorter.batch();
+                let mut offset = 0;
                 let body = |offset: u32| &batch[offset as usize + Record::HEADER..];
                 matcher.start(records(batch).count());
                 for record in records(batch) {

@@ -105,7 +105,8 @@ impl Graph {
                 let mut bins = bins.borrow_mut();
                 records(parcel).try_for_each(|record| bins.push(record.key() as usize, record.body()))
             });
-            let (shape, peers) = (Rc::clone(&shape), context.peers());
+            let shape = Rc::clone(&shape);
+            let peers = context.peers();
             stage.run(async move {
                 if let Some(reader) = reader {
                     shape.replace(deal(reader, keep, peers, &mut outbox).await?);
@@ -138,7 +139,9 @@ impl Graph {
 }
 
 async fn deal(mut reader: Reader, keep: Keep, peers: usize, outbox: &mut Outbox) -> Result<Shape> {
-    let (mut shape, mut ends, mut end_counts) = (Shape::of(&reader), Text::default(), None);
+    let mut shape = Shape::of(&reader);
+    let mut ends = Text::default();
+    let mut end_counts = None;
     while let Some(event) = reader.next().map_err(Error::job)? {
         let to = (shape.unitigs % peers as u64) as usize;
         match event {

@@ -40,7 +40,8 @@ impl Graph {
         present: Option<&Rc<[bool]>>,
         answer: Answer,
     ) -> Result<Vec<[u64; 2]>> {
-        let (context, start) = (&self.context, self.monitor.now());
+        let context = &self.context;
+        let start = self.monitor.now();
         let answers = Rc::new(RefCell::new(vec![[0; 2]; self.len()]));
         let links = Rc::new(Cell::new(0));
         context.run(worker, |scope| {
@@ -50,16 +51,20 @@ impl Graph {
             let spool = Rc::new(RefCell::new(Spool::new(context.scratch(), 1, self.budget.percent(SPOOL))));
             let bin = Rc::clone(&spool);
             let arrived = stage.input(ends, move |parcel| bin.borrow_mut().push(0, parcel));
-            let (graph, answers) = (Rc::clone(self), Rc::clone(&answers));
+            let graph = Rc::clone(self);
+            let answers = Rc::clone(&answers);
             let answered = stage.input(replies, move |parcel| {
                 for reply in records(parcel) {
-                    let (handle, answer) = (Handle(reply.key()), bytemuck::pod_read_unaligned(reply.body()));
+                    let handle = Handle(reply.key());
+                    let answer = bytemuck::pod_read_unaligned(reply.body());
                     answers.borrow_mut()[graph.place(handle.id()).1][handle.0 as usize % 2] =
                         u64::from_le(answer);
                 }
                 Ok(())
             });
-            let (graph, present, links) = (Rc::clone(self), present.cloned(), Rc::clone(&links));
+            let graph = Rc::clone(self);
+            let present = present.cloned();
+            let links = Rc::clone(&links);
             stage.run(async move {
                 graph.send_ends(present.as_deref(), &mut out).await?;
                 out.close().await;
@@ -87,7 +92,9 @@ impl Graph {
     }
 
     async fn send_ends(&self, present: Option<&[bool]>, outbox: &mut Outbox) -> Result<()> {
-        let (k, mut heads, mut junction) = (self.shape.k, Tape::new(&self.heads), Junction::default());
+        let k = self.shape.k;
+        let mut heads = Tape::new(&self.heads);
+        let mut junction = Junction::default();
         for index in (0..self.len()).filter(|&index| present.is_none_or(|present| present[index])) {
             let head = self.head(&mut heads, index)?;
             for reversed in [false, true] {
@@ -106,9 +113,11 @@ impl Graph {
 
     /// Answers every end. Returns how many links the file should list at these junctions.
     async fn reply(&self, mut sorter: Sorter, answer: Answer, outbox: &mut Outbox) -> Result<u64> {
-        let (mut number, mut links) = ((self.context.index() as u64) << JUNCTION_BITS, 0);
+        let mut number = (self.context.index() as u64) << JUNCTION_BITS;
+        let mut links = 0;
         while sorter.advance()? {
-            let (mut sorted, mut group) = (sorter.sorted().peekable(), Vec::new());
+            let mut sorted = sorter.sorted().peekable();
+            let mut group = Vec::new();
             while let Some(first) = sorted.next() {
                 let rest = std::iter::from_fn(|| sorted.next_if(|record| record.key() == first.key()));
                 group.clear();
@@ -144,7 +153,9 @@ impl Graph {
 impl super::Shape {
     /// The error for two unitigs, by their numbers, that have a k-mer in common.
     pub fn shared_kmer(&self, [a, b]: [u64; 2]) -> Error {
-        let (name, a, b) = (&self.name, a + 1, b + 1);
+        let name = &self.name;
+        let a = a + 1;
+        let b = b + 1;
         Error::job(format!(
             "{name}: records {a} and {b} share a k-mer, so this is no compacted graph; `unitide build` makes one"
         ))

@@ -102,7 +102,8 @@ pub(crate) struct Graph {
 impl Graph {
     /// How many unitigs this worker has.
     pub fn len(&self) -> usize {
-        let (index, peers) = (self.context.index() as u64, self.context.peers() as u64);
+        let index = self.context.index() as u64;
+        let peers = self.context.peers() as u64;
         self.shape.unitigs.saturating_sub(index).div_ceil(peers) as usize
     }
 

@@ -17,7 +17,9 @@ pub fn deal(context: &Context, worker: &mut Worker, records: ScratchTape, rows: 
         let (mut outbox, pieces) = send.output(FLOW_MEMORY);
         let rows_each = rows.div_ceil(context.peers() as u64);
         send.run(async move {
-            let (mut reader, mut record, mut dealt) = (Records::new(&records), Record::default(), 0);
+            let mut reader = Records::new(&records);
+            let mut record = Record::default();
+            let mut dealt = 0;
             while reader.read(&mut record).map_err(failure)? {
                 let bytes = bytemuck::cast_slice(record.words());
                 outbox.write((dealt / rows_each) as usize, |parcel| parcel.extend_from_slice(bytes));

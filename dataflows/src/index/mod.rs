@@ -37,7 +37,8 @@ pub struct Memory {
 impl Memory {
     /// What the workers have together, or the refusal if that is less than `least`.
     fn pooled(&self, context: &Context, least: u64) -> Result<u64> {
-        let (threads, needs) = (context.threads(), needs(self.process));
+        let threads = context.threads();
+        let needs = needs(self.process);
         let needs = Needs { least: needs.least.max(least.div_ceil(threads as u64)), ..needs };
         Ok((needs.divide(self.ceiling, threads)?.percent(100) * threads) as u64)
     }
@@ -70,7 +71,8 @@ pub fn run(
         Some(Source { text, writer, .. }) => (text.records, Some((text.cuts, writer))),
         None => (ScratchTape::new(context.scratch()), None),
     };
-    let (pooled, rows) = (memory.pooled(context, 0)?, plan.totals().census.rows());
+    let pooled = memory.pooled(context, 0)?;
+    let rows = plan.totals().census.rows();
 
     monitor.phase("shard", Some(rows));
     let share = deal::deal(context, worker, records, rows)?;
@@ -93,7 +95,8 @@ pub fn run(
 
 /// The last merges are worker 0's alone, so it plans them with all the memory of its process.
 fn plan(context: &Context, memory: Memory, source: &Source) -> Result<Plan> {
-    let (shape, totals) = (source.shape, source.text.totals);
+    let shape = source.shape;
+    let totals = source.text.totals;
     let pooled = memory.pooled(context, build::least_memory(shape.k, &totals))?;
     Plan::new(shape, totals, source.check_distinct, pooled).map_err(failure)
 }

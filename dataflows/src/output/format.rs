@@ -22,13 +22,16 @@ pub(super) fn format<'s>(output: &Rc<GraphOutput>, links: Flow<'s>, numbered: Rc
     stage.run(async move {
         inbox.closed().await;
         output.monitor.phase("write", Some((output.bins() * output.context.peers()) as u64));
-        let (start, k, mut links) = (output.monitor.now(), output.style.k, Vec::new());
+        let start = output.monitor.now();
+        let k = output.style.k;
+        let mut links = Vec::new();
         let mut sorter = Sorter::new(output.context.scratch(), output.budget.percent(SORTER));
         for bin in 0..output.bins() {
             let mut id = numbered.first_ids.borrow()[bin];
             sorter.open(numbered.bins.borrow_mut().take(bin));
             while sorter.advance()? {
-                let (mut sorted, mut group) = (sorter.sorted().peekable(), Vec::new());
+                let mut sorted = sorter.sorted().peekable();
+                let mut group = Vec::new();
                 while next_group(&mut sorted, &mut group) {
                     let unitigs = unitigs_first(&mut group, k);
                     for unitig in group[..unitigs].iter().copied().map(unitig) {
@@ -84,7 +87,8 @@ async fn record(
 }
 
 async fn long_lane(output: &GraphOutput, unitig: TextRef<'_>, lane: Lane, outbox: &mut Outbox) -> Result<()> {
-    let (mut spelling, mut first) = (output.pieces.spell(unitig, lane), true);
+    let mut spelling = output.pieces.spell(unitig, lane);
+    let mut first = true;
     while spelling.next(|stretch| outbox.write(0, |text| spell(&stretch, lane, first, text))).await? {
         first = false;
         outbox.ready().await;

@@ -20,7 +20,8 @@ pub(super) fn link<'s>(output: &Rc<GraphOutput>, ends: Flow<'s>) -> Flow<'s> {
         for bin in 0..output.bins() {
             sorter.open(bins.borrow_mut().take(bin));
             while sorter.advance()? {
-                let (mut sorted, mut group) = (sorter.sorted().peekable(), Vec::new());
+                let mut sorted = sorter.sorted().peekable();
+                let mut group = Vec::new();
                 while next_group(&mut sorted, &mut group) {
                     send_links(&output, &group, &mut outbox);
                     outbox.keep_pace().await;

@@ -155,7 +155,8 @@ impl GraphOutput {
         encoded.clear();
         cycle.text.encode(encoded);
         let text = TextRef::decode(encoded);
-        let (mut rotation, mut letters) = (Rotation::new(self.style.k), Vec::new());
+        let mut rotation = Rotation::new(self.style.k);
+        let mut letters = Vec::new();
         let mut spelling = self.pieces.spell(text, Lane::Bases);
         while spelling.next(|stretch| stretch.letters(&mut letters)).await? {
             rotation.feed(&letters);
@@ -188,7 +189,8 @@ impl GraphOutput {
 
     /// Takes parcels of keyed records into this worker's bins of `spool`.
     fn binner(self: &Rc<Self>, spool: &Rc<RefCell<Spool>>) -> impl FnMut(&[u8]) -> Result<()> + use<> {
-        let (this, spool) = (Rc::clone(self), Rc::clone(spool));
+        let this = Rc::clone(self);
+        let spool = Rc::clone(spool);
         move |parcel| {
             let mut spool = spool.borrow_mut();
             cluster::records(parcel)

@@ -32,7 +32,8 @@ pub(super) fn number<'s>(
     });
     let (mut outbox, ends) = stage.output(output.budget.percent(WINDOW));
     let numbered = Rc::new(Numbered { first_ids: RefCell::default(), bins: output.later_bins() });
-    let (output, result) = (Rc::clone(output), Rc::clone(&numbered));
+    let output = Rc::clone(output);
+    let result = Rc::clone(&numbered);
     stage.run(async move {
         inbox.closed().await;
         let counts = output.counts.borrow().clone();
@@ -65,13 +66,16 @@ fn first_ids(counts: &[Vec<u64>], worker: usize) -> Vec<u64> {
 /// An end's record is keyed by its junction's hash. It holds the unitig's key, the handle of the
 /// strand that starts there, its side, and the junction.
 async fn send_ends(output: &GraphOutput, numbered: &Numbered, outbox: &mut Outbox) -> Result<()> {
-    let (k, mut junction) = (output.style.k, Junction::default());
+    let k = output.style.k;
+    let mut junction = Junction::default();
     let mut sorter = Sorter::new(output.context.scratch(), output.budget.percent(SORTER));
     for bin in 0..output.bins() {
-        let (mut id, start) = (numbered.first_ids.borrow()[bin], output.monitor.now());
+        let mut id = numbered.first_ids.borrow()[bin];
+        let start = output.monitor.now();
         sorter.open(output.unitigs.borrow_mut().take(bin));
         while sorter.advance()? {
-            let (mut sorted, mut group) = (sorter.sorted().peekable(), Vec::new());
+            let mut sorted = sorter.sorted().peekable();
+            let mut group = Vec::new();
             while next_group(&mut sorted, &mut group) {
                 unitigs_first(&mut group, k);
                 for record in &group {

@@ -38,12 +38,14 @@ impl<const R: usize> Merger<R> {
             std::array::from_fn(|i| u64::MAX.unbounded_shr((64 * (i + 1)).saturating_sub(bits) as u32))
         };
         let most = (memory / (size_of::<Merged<R>>() + 2 * SPREAD)).clamp(1, MOST);
-        let (masks, slots) = ((0..=MOST_JUNCTIONS + 2).map(mask).collect(), vec![0; most * SPREAD]);
+        let masks = (0..=MOST_JUNCTIONS + 2).map(mask).collect();
+        let slots = vec![0; most * SPREAD];
         Self { k, masks, slots, records: Vec::with_capacity(most), len: 0, most, limit: 0 }
     }
 
     pub fn start(&mut self, bytes: u64) {
-        (self.len, self.limit) = (0, (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most));
+        self.len = 0;
+        self.limit = (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most);
         if self.records.len() < self.limit {
             self.records.resize(self.limit, Merged { words: Kmer([0; R]), count: 0 });
         }
@@ -61,8 +63,12 @@ impl<const R: usize> Merger<R> {
     /// Takes whole records until they end or it is full, and returns their size.
     #[inline(always)]
     pub fn add(&mut self, bytes: &[u8]) -> usize {
-        let (slots, records) = (&mut self.slots[..self.limit * SPREAD], &mut self.records[..self.limit]);
-        let (k, masks, mut len, mut rest) = (self.k, &self.masks[..], self.len, bytes);
+        let slots = &mut self.slots[..self.limit * SPREAD];
+        let records = &mut self.records[..self.limit];
+        let k = self.k;
+        let masks = &self.masks[..];
+        let mut len = self.len;
+        let mut rest = bytes;
         while len < records.len()
             && let Some((_, size)) = peek(rest, k)
         {

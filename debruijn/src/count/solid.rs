@@ -55,7 +55,8 @@ impl<const W: usize> Table<W> {
     /// Sets every junction's `unused` and `joining` ports.
     #[inline(always)]
     pub fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
-        let (shape, rule) = (self.shape, self.rule);
+        let shape = self.shape;
+        let rule = self.rule;
         let Some(range) = rule.max_count.checked_sub(rule.min_count) else { return };
         for ((key, counts), ports) in self.keys[..self.len].iter().zip(&mut self.counts).zip(&mut self.ports)
         {
@@ -91,7 +92,8 @@ impl<const W: usize> Table<W> {
 
 /// Whether a set of ports has just one that enters and one that leaves.
 const ONE_EACH_WAY: [bool; 256] = {
-    let (mut table, mut ports) = ([false; 256], 0usize);
+    let mut table = [false; 256];
+    let mut ports = 0usize;
     while ports < 256 {
         table[ports] = (ports & 15).is_power_of_two() && (ports >> 4).is_power_of_two();
         ports += 1;

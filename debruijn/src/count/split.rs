@@ -19,10 +19,15 @@ pub(super) fn split<const W: usize, const R: usize>(
     parts: usize,
     sink: &mut dyn FnMut(usize, &[u8]),
 ) -> usize {
-    let (k, seed) = (shape.len + 1, mix(depth as u64 + 1));
-    let (mut hashes, mut spare, mut buffer, mut at) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    let k = shape.len + 1;
+    let seed = mix(depth as u64 + 1);
+    let mut hashes = Vec::new();
+    let mut spare = Vec::new();
+    let mut buffer = Vec::new();
+    let mut at = 0;
     while let Some((_, len)) = peek(&records[at..], k) {
-        let (head, bases) = (Head::of(load::<1>(records, at)[0]), &records[at + HEADER..]);
+        let head = Head::of(load::<1>(records, at)[0]);
+        let bases = &records[at + HEADER..];
         at += len;
         hashes.clear();
         let l = LENGTHS.get(depth).copied().filter(|&l| l < shape.len);

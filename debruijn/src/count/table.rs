@@ -91,7 +91,8 @@ impl<const W: usize> Table<W> {
         self.ports[..self.len].fill(Ports::default());
         self.slots.clear();
         self.recent = [self.recent[0] / 2 + 1, (self.recent[1] + self.len) / 2 + 1];
-        (self.len, self.cursor) = (0, 0);
+        self.len = 0;
+        self.cursor = 0;
     }
 
     /// Makes the slots right for `junctions`, unless there are more already.
@@ -119,7 +120,8 @@ impl<const W: usize> Table<W> {
         let mut visits =
             [Visit { key: Kmer([0; W]), ports: [0; 2], amounts: [0; 2] }; VISITS + MOST_JUNCTIONS];
         while let Some(first) = records.first() {
-            let (forced, mut filled) = (Head::of(first.words.0[0]).flags & FORCED, 0);
+            let forced = Head::of(first.words.0[0]).flags & FORCED;
+            let mut filled = 0;
             while let Some((record, rest)) = records.split_first()
                 && filled < VISITS
                 && Head::of(record.words.0[0]).flags & FORCED == forced
@@ -144,14 +146,18 @@ impl<const W: usize> Table<W> {
         Merged { words, count }: &Merged<R>,
         visits: &mut [Visit<W>],
     ) -> usize {
-        let (shape, head, slots) = (self.shape, Head::of(words.0[0]), &self.slots[..]);
-        let (start, visits) = (4 * HEADER + head.left(), &mut visits[..head.junctions()]);
+        let shape = self.shape;
+        let head = Head::of(words.0[0]);
+        let slots = &self.slots[..];
+        let start = 4 * HEADER + head.left();
+        let visits = &mut visits[..head.junctions()];
         let mut strands = shape.strands(std::array::from_fn(|i| words.word(start + 32 * i)));
         let mut before = (words.0[0] >> (8 * HEADER)) as u8 & 3;
         for (word, visits) in visits.chunks_mut(32).enumerate() {
             let mut coming = words.word(start + shape.len + 32 * word);
             for visit in visits {
-                let ((key, flipped), after) = (strands.canonical(), coming as u8 & 3);
+                let (key, flipped) = strands.canonical();
+                let after = coming as u8 & 3;
                 let flip = 7 * u8::from(flipped);
                 *visit = Visit { key, ports: [before ^ flip, (4 + after) ^ flip], amounts: [*count; 2] };
                 prefetch(slots, home(key.hash(), slots));
@@ -185,13 +191,17 @@ impl<const W: usize> Table<W> {
 
     #[inline(always)]
     fn count(&mut self, visits: &[Visit<W>]) {
-        let (slots, keys, mut len) = (&mut self.slots[..], &mut self.keys[..], self.len);
+        let slots = &mut self.slots[..];
+        let keys = &mut self.keys[..];
+        let mut len = self.len;
         let counts = &mut self.counts[..keys.len()];
         for Visit { key, ports, amounts } in visits {
             let index = match probe(slots, keys, key) {
                 Ok(index) => index,
                 Err((slot, tag)) => {
-                    (slots[slot], keys[len], counts[len]) = (tag | len as u32, *key, [0; 8]);
+                    slots[slot] = tag | len as u32;
+                    keys[len] = *key;
+                    counts[len] = [0; 8];
                     len += 1;
                     len - 1
                 }

@@ -10,11 +10,14 @@ const NONE: u8 = 8;
 /// For a junction's joining ports and one of them, the port on the other side with the same place in
 /// base order.
 static PARTNER: [[u8; 8]; 256] = {
-    let (mut table, mut ports) = ([[NONE; 8]; 256], 0usize);
+    let mut table = [[NONE; 8]; 256];
+    let mut ports = 0usize;
     while ports < 256 {
-        let (mut entering, mut leaving) = (ports & 0x0f, ports & 0xf0);
+        let mut entering = ports & 0x0f;
+        let mut leaving = ports & 0xf0;
         while entering != 0 && leaving != 0 {
-            let (a, b) = (entering.trailing_zeros(), leaving.trailing_zeros());
+            let a = entering.trailing_zeros();
+            let b = leaving.trailing_zeros();
             table[ports][a as usize] = b as u8;
             table[ports][b as usize] = a as u8;
             entering &= entering - 1;
@@ -43,7 +46,8 @@ impl<const W: usize> Table<W> {
             return false;
         };
         self.cursor += skipped;
-        let (index, ports) = (self.cursor, self.ports[self.cursor]);
+        let index = self.cursor;
+        let ports = self.ports[self.cursor];
         let port = ports.unused.ilog2() as u8;
         let strands = self.shape.strands(self.keys[index].0);
         let strands = if port < 4 { strands.flipped() } else { strands };
@@ -98,8 +102,14 @@ impl<const W: usize> Graph<'_, W> {
     /// Follows joins from one port until they end, and says how they did.
     #[inline(always)]
     fn walk(&mut self, start: &Start<W>, text: &mut Text, sum: &mut u64) -> End {
-        let (shape, mut index, mut strands, mut port) = (self.shape, start.index, start.strands, start.port);
-        let (mut stride, mut word, mut bases, mut total) = (1, 0, 0, 0);
+        let shape = self.shape;
+        let mut index = start.index;
+        let mut strands = start.strands;
+        let mut port = start.port;
+        let mut stride = 1;
+        let mut word = 0;
+        let mut bases = 0;
+        let mut total = 0;
         self.ports[index].unused &= !(1 << port);
         let end = loop {
             let base = if port < 4 { port ^ 3 } else { port & 3 };
@@ -119,7 +129,8 @@ impl<const W: usize> Graph<'_, W> {
             if self.keys.get(guess) == Some(&key) {
                 index = guess;
             } else if let Ok(found) = probe(self.slots, self.keys, &key) {
-                (stride, index) = (if found < index { usize::MAX } else { 1 }, found);
+                stride = if found < index { usize::MAX } else { 1 };
+                index = found;
             } else {
                 let bucket = start.bucket.max(start.order.bucket_of(&next.forward, self.ranks));
                 let end = open_end(start.order.layout().partition(bucket), &strands, &next, base);

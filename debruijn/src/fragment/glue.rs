@@ -71,8 +71,10 @@ impl Matcher {
 /// Glues two fragments if they wait at the two ends of one k-mer, and not only at equal hashes.
 #[inline]
 fn glue(k: usize, left: &[u8], right: &[u8], glued: &mut Fragment) -> bool {
-    let (left, right) = (Waiting::decode(left), Waiting::decode(right));
-    let (turn_left, turn_right) = (left.flags & WAITS_AT_HEAD != 0, right.flags & WAITS_AT_HEAD == 0);
+    let left = Waiting::decode(left);
+    let right = Waiting::decode(right);
+    let turn_left = left.flags & WAITS_AT_HEAD != 0;
+    let turn_right = right.flags & WAITS_AT_HEAD == 0;
     if (left.flags ^ right.flags) & OWNS_KMER == 0 {
         return false;
     }

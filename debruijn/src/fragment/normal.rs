@@ -137,7 +137,9 @@ impl Rotation {
         store: impl FnOnce() -> Result<Address, E>,
         text: &mut Text,
     ) -> Result<(), E> {
-        let (k, period, (start, reversed)) = (self.k as u64, self.passed, self.place);
+        let k = self.k as u64;
+        let period = self.passed;
+        let (start, reversed) = self.place;
         text.clear();
         if !cycle.has_gaps() {
             let step = |origin: u64, i: u64| {

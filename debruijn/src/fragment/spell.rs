@@ -93,8 +93,10 @@ impl Speller {
                 reversed: span.reversed,
             });
         }
-        let (lane, first) = (self.lane as usize, self.todo.len());
-        let (mut position, mut own) = (0, 0);
+        let lane = self.lane as usize;
+        let first = self.todo.len();
+        let mut position = 0;
+        let mut own = 0;
         // Adds what the span covers of the next `len` of the text, which `part` has from `from` on.
         let mut add = |len: u64, from: u64, turned: bool, part: Span| {
             let clip = |bound: u64| bound.saturating_sub(position).min(len);

@@ -117,7 +117,8 @@ impl Text {
     }
 
     fn append_extras(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
-        let (before, lens) = ([self.bases.len(), self.counts.len()], [other.len, other.counts.len()]);
+        let before = [self.bases.len(), self.counts.len()];
+        let lens = [other.len, other.counts.len()];
         let first = self.gaps.len();
         self.gaps.extend(other.gaps().map(|gap| {
             let at = |lane: usize| if reversed { lens[lane] as u64 - gap.at[lane] } else { gap.at[lane] };
@@ -155,7 +156,8 @@ impl Text {
     /// The letters of the canonical k-mer at the head (0) or the tail (1).
     pub(super) fn canonical_end(&self, end: usize, k: usize) -> Vec<u8> {
         let start = end * (self.bases.len() - k);
-        let (mut forward, mut reverse) = (Packed::default(), Packed::default());
+        let mut forward = Packed::default();
+        let mut reverse = Packed::default();
         forward.extend(self.bases.padded(), start..start + k);
         reverse.extend_reversed(self.bases.padded(), start..start + k);
         forward.letters().min(reverse.letters())

@@ -25,7 +25,9 @@ impl Rolling {
 
     /// The hash of each window of `bases`, and that of its reverse complement.
     pub fn hashes<'a>(&self, bases: &'a Packed) -> impl Iterator<Item = [u64; 2]> + 'a {
-        let (width, top, bytes) = (self.width, self.top, bases.bytes());
+        let width = self.width;
+        let top = self.top;
+        let bytes = bases.bytes();
         let mut state = [0u64; 2];
         let enter = move |[forward, reverse]: [u64; 2], at: usize| {
             let base = usize::from(base_at(bytes, at));

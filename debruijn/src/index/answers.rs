@@ -117,7 +117,8 @@ impl Answers {
 #[inline(always)]
 fn masks(Range { start, end }: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
     (start / 64..end.div_ceil(64)).map(move |index| {
-        let (low, high) = (start.saturating_sub(64 * index), (64 * index + 64).saturating_sub(end));
+        let low = start.saturating_sub(64 * index);
+        let high = (64 * index + 64).saturating_sub(end);
         (index, u64::MAX << low & u64::MAX >> high)
     })
 }

@@ -48,7 +48,8 @@ impl Batch {
     /// Empties it, and keeps its memory.
     pub fn clear(&mut self) {
         self.runs.clear();
-        (self.bases, self.windows) = (0, 0);
+        self.bases = 0;
+        self.windows = 0;
     }
 
     /// Whether it is time to search it.
@@ -105,7 +106,8 @@ impl Batch {
 
     /// Adds the bases from `position` on of a sequence, each 0 to 3.
     pub fn push_codes(&mut self, sequence: usize, position: u64, codes: &[u8]) {
-        let (start, len) = (self.bases, codes.len());
+        let start = self.bases;
+        let len = codes.len();
         self.grow(len).copy_from_slice(codes);
         self.add_runs(sequence, position, start, len);
     }
@@ -122,9 +124,11 @@ impl Batch {
 
     #[inline]
     fn add_runs(&mut self, sequence: usize, position: u64, start: usize, bases: usize) {
-        let (all, mut done) = ((bases + 1).saturating_sub(self.width), 0);
+        let all = (bases + 1).saturating_sub(self.width);
+        let mut done = 0;
         while done < all {
-            let (position, windows) = (position + done as u64, (all - done).min(RUN_WINDOWS));
+            let position = position + done as u64;
+            let windows = (all - done).min(RUN_WINDOWS);
             self.runs.push(Run { sequence, position, windows, slot: self.windows, start: start + done });
             self.windows += windows;
             done += windows;
@@ -157,7 +161,8 @@ fn encode(letters: &[u8], codes: &mut [u8]) -> bool {
         let bases = (word >> 1 ^ word >> 2) & (3 * ONES);
         codes[at..at + 8].copy_from_slice(&bases.to_le_bytes());
         // A base is the letter that its code spells, in either case. U differs from T in the low bit.
-        let (high, low) = (bases >> 1 & ONES, bases & ONES);
+        let high = bases >> 1 & ONES;
+        let low = bases & ONES;
         let spelled = u64::from(b'a') * ONES + 2 * low + 6 * high + 11 * (high & low);
         wrong |= ((word | (0x20 * ONES)) ^ spelled) & !(high & low);
     }
@@ -193,7 +198,8 @@ mod tests {
     fn every_byte_is_encoded_or_refused_at_every_place() {
         for (len, byte) in (1..20).flat_map(|len| (0..=255).map(move |byte| (len, byte))) {
             for at in 0..len {
-                let (mut letters, mut codes) = (vec![b'G'; len], vec![0; len]);
+                let mut letters = vec![b'G'; len];
+                let mut codes = vec![0; len];
                 letters[at] = byte;
                 assert_eq!(encode(&letters, &mut codes).then_some(codes[at]), packed::code(byte));
                 assert!((0..len).all(|other| other == at || codes[other] == 2));

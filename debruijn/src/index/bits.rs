@@ -56,8 +56,10 @@ impl Bits<'_> {
     /// The number of members before `row`, if it is one.
     #[inline(always)]
     pub fn rank(&self, row: u64) -> Option<u64> {
-        let (line, offset) = (&self.0[(row / LINE_BITS) as usize], (row % LINE_BITS) as usize);
-        let (own, word) = (offset / 64, line[1 + offset / 64]);
+        let line = &self.0[(row / LINE_BITS) as usize];
+        let offset = (row % LINE_BITS) as usize;
+        let own = offset / 64;
+        let word = line[1 + offset / 64];
         let mut ones = (word & !(u64::MAX << (offset % 64))).count_ones();
         // All six, so that no branch depends on the row.
         for (index, earlier) in line[1..7].iter().enumerate() {

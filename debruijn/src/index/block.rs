@@ -104,15 +104,19 @@ pub fn encode<E>(
     mut next: impl FnMut() -> Result<[u32; 3], E>,
     mut emit: impl FnMut(&[u64], &[u8]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (mut words, mut ranks) = (vec![0; block.lines * 8], census.first_rows());
-    let (mut signs, mut offsets) = (Vec::new(), Vec::new());
+    let mut words = vec![0; block.lines * 8];
+    let mut ranks = census.first_rows();
+    let mut signs = Vec::new();
+    let mut offsets = Vec::new();
     for _ in 0..block.count(census.rows()) {
         let (highs, lows) = bytemuck::cast_slice_mut::<u64, u32>(&mut words).split_at_mut(block.lines * 8);
-        let (last, mut counts) = (highs.len() - 1, [0; 4]);
+        let last = highs.len() - 1;
+        let mut counts = [0; 4];
         signs.clear();
         for part in 0..last {
             let [high, low, mut here] = next()?;
-            (highs[part], lows[part]) = (high & !here, low & !here);
+            highs[part] = high & !here;
+            lows[part] = low & !here;
             for (count, rows) in counts.iter_mut().zip([!high & !low, !high & low, high & !low, high & low]) {
                 *count += u64::from((rows & !here).count_ones());
             }
@@ -130,7 +134,8 @@ pub fn encode<E>(
         }
         let [a, c, g, t] = pack_tallies(ranks, (!signs.is_empty()).then_some(rarest));
         ranks.iter_mut().zip(counts).for_each(|(rank, count)| *rank += count);
-        (highs[last], lows[last]) = ((a | c << 16) as u32, (g | t << 16) as u32);
+        highs[last] = (a | c << 16) as u32;
+        lows[last] = (g | t << 16) as u32;
         emit(&words, &offsets)?;
     }
     Ok(())

@@ -19,8 +19,8 @@ impl FmIndex {
     /// only one strand of each k-mer, so the reverse complement is asked as well.
     pub fn around(&self, junction: &[u8]) -> (u8, u8) {
         let opposite: Vec<u8> = junction.iter().rev().map(|base| base ^ 3).collect();
-        let ((before, after), (opposite_before, opposite_after)) =
-            (self.beside(junction), self.beside(&opposite));
+        let (before, after) = self.beside(junction);
+        let (opposite_before, opposite_after) = self.beside(&opposite);
         let complement = |bases: u8| bases.reverse_bits() >> 4;
         (before | complement(opposite_after), after | complement(opposite_before))
     }
@@ -43,7 +43,8 @@ impl FmIndex {
                         return (0, 0);
                     }
                 }
-                let (mut before, mut after) = (0, 0);
+                let mut before = 0;
+                let mut after = 0;
                 for base in 0..4 {
                     before |= u8::from(!bwt.extend(base, searches[4].clone()).is_empty()) << base;
                     after |= u8::from(!searches[usize::from(base)].is_empty()) << base;
@@ -59,8 +60,11 @@ impl FmIndex {
     /// repeated ones are searched in full.
     pub fn for_each_edges(&self, mut visit: impl FnMut(&[u64], &[u8])) {
         let k = self.shape().k;
-        let (mut source, mut batch) = (self.pieces(true), Batch::new(k - 1));
-        let (mut pieces, mut repeated, mut edges) = (Vec::new(), Vec::new(), Vec::new());
+        let mut source = self.pieces(true);
+        let mut batch = Batch::new(k - 1);
+        let mut pieces = Vec::new();
+        let mut repeated = Vec::new();
+        let mut edges = Vec::new();
         loop {
             while !batch.is_full()
                 && let Some(piece) = source.next()

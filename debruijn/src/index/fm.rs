@@ -83,13 +83,14 @@ impl FmIndex {
 
     fn check(map: Mmap) -> Result<Self, Defect> {
         let (shape, totals, sections) = format::parse(&map)?;
-        let (lines, signs) =
-            (bytemuck::cast_slice(&map[sections.blocks.clone()]), &map[sections.signs.clone()]);
+        let lines = bytemuck::cast_slice(&map[sections.blocks.clone()]);
+        let signs = &map[sections.signs.clone()];
         let directory = Directory::scan(lines, signs, shape.block, totals.census)
             .ok_or(Defect::Damaged("its rank counts contradict its symbols"))?;
         let prefixes = Prefixes::new(directory.over(lines, signs), shape.k - 1);
         let index = Self { map, shape, totals, sections, directory, prefixes };
-        let (rows, cuts) = (totals.census.rows(), index.cuts());
+        let rows = totals.census.rows();
+        let cuts = index.cuts();
         let sound = (!shape.ids || index.starts().is_consistent(rows, index.kmers()))
             && (!shape.locate || index.marks().is_consistent(rows, totals.samples))
             && cuts.is_sorted_by(|a, b| a < b)
@@ -247,7 +248,8 @@ impl FmIndex {
 
     /// The k-mer with an id, as it is stored, if there is one.
     pub fn kmer(&self, id: u64) -> Option<Vec<u8>> {
-        let (bwt, mut row) = (self.bwt(), self.starts().select(id)?);
+        let bwt = self.bwt();
+        let mut row = self.starts().select(id)?;
         let mut kmer = vec![0; self.shape.k];
         accelerated(
             #[inline(always)]
@@ -289,7 +291,8 @@ impl FmIndex {
 
     /// Where the k-mer at `row` is, if the index has locations.
     pub fn locate(&self, mut row: u64) -> Option<Location> {
-        let (bwt, marks) = (self.bwt(), self.shape.locate.then(|| self.marks())?);
+        let bwt = self.bwt();
+        let marks = self.shape.locate.then(|| self.marks())?;
         let (number, steps) = accelerated(
             #[inline(always)]
             || {
@@ -302,7 +305,9 @@ impl FmIndex {
                 None
             },
         )?;
-        let (width, bits, mut bytes) = (self.totals.sample_bytes(), self.totals.offset_bits(), [0; 8]);
+        let width = self.totals.sample_bytes();
+        let bits = self.totals.offset_bits();
+        let mut bytes = [0; 8];
         bytes[..width].copy_from_slice(&self.section(&self.sections.samples)[number * width..][..width]);
         let sample = u64::from_le_bytes(bytes);
         Some(Location { sequence: sample >> bits, offset: (sample & !(u64::MAX << bits)) + steps })

@@ -102,7 +102,8 @@ impl Sections {
             end = start + bytes;
             start as usize..end as usize
         };
-        let (rows, pieces) = (totals.census.rows(), totals.census.pieces);
+        let rows = totals.census.rows();
+        let pieces = totals.census.pieces;
         let bit_bytes = bits::line_count(rows) * ALIGN;
         Self {
             blocks: next(shape.block.count(rows) * shape.block.bytes()),
@@ -118,8 +119,10 @@ impl Sections {
 
 pub fn header(shape: Shape, totals: &Totals) -> [u64; HEADER_BYTES / 8] {
     let Totals { census: Census { bases: [a, c, g, t], pieces }, sequences, longest, samples } = *totals;
-    let (magic, flags) = (u64::from_le_bytes(MAGIC), u64::from(shape.ids) | u64::from(shape.locate) << 1);
-    let (k, block) = (shape.k as u64, shape.block.bytes());
+    let magic = u64::from_le_bytes(MAGIC);
+    let flags = u64::from(shape.ids) | u64::from(shape.locate) << 1;
+    let k = shape.k as u64;
+    let block = shape.block.bytes();
     [magic, VERSION, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, 0, 0, 0]
 }
 

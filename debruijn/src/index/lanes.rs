@@ -53,8 +53,10 @@ impl Pool {
     fn push(&mut self, lane: Lane, low: u64) -> usize {
         let index = self.len;
         self.len += 1;
-        (self.low[index], self.at[index], self.first[index], self.task[index]) =
-            (low, lane.at, lane.first, lane.task);
+        self.low[index] = low;
+        self.at[index] = lane.at;
+        self.first[index] = lane.first;
+        self.task[index] = lane.task;
         index
     }
 
@@ -62,9 +64,13 @@ impl Pool {
     #[inline(always)]
     fn take(&mut self, index: usize) -> (Lane, u64) {
         let lane = Lane { at: self.at[index], first: self.first[index], few: 0, task: self.task[index] };
-        let (low, last) = (self.low[index], self.len - 1);
-        (self.low[index], self.at[index], self.first[index], self.task[index], self.len) =
-            (self.low[last], self.at[last], self.first[last], self.task[last], last);
+        let low = self.low[index];
+        let last = self.len - 1;
+        self.low[index] = self.low[last];
+        self.at[index] = self.at[last];
+        self.first[index] = self.first[last];
+        self.task[index] = self.task[last];
+        self.len = last;
         (lane, low)
     }
 
@@ -171,8 +177,10 @@ impl<'a> Lanes<'a> {
                     #[inline(always)]
                     |index| {
                         let (lane, low) = wide.take(index);
-                        let (lane, rows) = (Lane { few: few[index], ..lane }, high[index] - low);
-                        (high[index], few[index]) = (high[wide.len], few[wide.len]);
+                        let lane = Lane { few: few[index], ..lane };
+                        let rows = high[index] - low;
+                        high[index] = high[wide.len];
+                        few[index] = few[wide.len];
                         if (rows > lane.few.into()) & (lane.at > lane.first) {
                             narrow.push(lane, low);
                         } else {
@@ -183,7 +191,8 @@ impl<'a> Lanes<'a> {
                 for (lane, key) in starting.drain(..) {
                     let (at, rows) = prefixes.begin(key as usize, lane.at as usize);
                     let index = wide.push(Lane { at: at as u32, ..lane }, rows.start);
-                    (high[index], few[index]) = (rows.end, lane.few);
+                    high[index] = rows.end;
+                    few[index] = lane.few;
                     bwt.prefetch_range(rows);
                 }
             },

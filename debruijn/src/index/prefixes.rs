@@ -90,8 +90,8 @@ impl Prefixes {
         if entry == UNLISTED {
             return (end, 0..self.rows);
         }
-        let (first, ends) =
-            ((entry >> (4 * END_BITS)) as u64, (entry << END_BITS >> (key as u32 % 4 * END_BITS)) as u64);
+        let first = (entry >> (4 * END_BITS)) as u64;
+        let ends = (entry << END_BITS >> (key as u32 % 4 * END_BITS)) as u64;
         let bound = |shift: u32| first + (ends >> shift & ((1 << END_BITS) - 1));
         (end - self.depth, bound(0)..bound(END_BITS))
     }

@@ -28,8 +28,10 @@ pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> 
         let first = if task % 2 == 1 { strands.mirror(run.start + run.windows - 1) } else { run.start };
         first as u32..(first + run.windows) as u32
     };
-    let (mut tasks, mut repeats) = (0..2 * strands.runs.len(), Vec::new());
-    let (mut lanes, mut ended) = (Lanes::new(bwt, prefixes, strands.codes), Vec::new());
+    let mut tasks = 0..2 * strands.runs.len();
+    let mut repeats = Vec::new();
+    let mut lanes = Lanes::new(bwt, prefixes, strands.codes);
+    let mut ended = Vec::new();
     let search = |task: usize, window: u32| {
         let few = if task % 2 == 1 { 0 } else { expected };
         Lane { at: window + strands.width as u32, first: window, few, task: task as u32 }
@@ -38,7 +40,8 @@ pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> 
         lanes.step();
         lanes.settle(&mut ended);
         for (Lane { at, task, few, .. }, rows) in ended.drain(..) {
-            let (run, reverse) = (task as usize / 2, task % 2 == 1);
+            let run = task as usize / 2;
+            let reverse = task % 2 == 1;
             if rows > u64::from(few) {
                 let start = if reverse { strands.mirror(at as usize) } else { at as usize };
                 repeats.push(Repeat { run, window: start - strands.runs[run].start, reverse });

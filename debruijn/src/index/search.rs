@@ -32,7 +32,8 @@ impl Searcher {
 
     /// Searches one strand for the runs of one window that is not found yet. A lane's task is its slot.
     fn search_lone_windows(&mut self, lanes: &mut Lanes, strands: Strands, reverse: bool) {
-        let (Self { answers, ended }, mut runs) = (self, strands.runs.iter().filter(|run| run.windows == 1));
+        let Self { answers, ended } = self;
+        let mut runs = strands.runs.iter().filter(|run| run.windows == 1);
         loop {
             while lanes.len() < LANES
                 && let Some(run) = runs.find(|run| answers.is_reverse(run.slot).is_none())
@@ -57,7 +58,8 @@ impl Searcher {
     /// Searches the runs of several windows. A lane's task is the place of its span.
     fn search_spans(&mut self, lanes: &mut Lanes, mut plan: Plan, width: u32) {
         let Self { answers, ended } = self;
-        let (mut spans, mut free) = ([Span::default(); LANES], Vec::from_iter(0..LANES as u32));
+        let mut spans = [Span::default(); LANES];
+        let mut free = Vec::from_iter(0..LANES as u32);
         loop {
             while let Some(&task) = free.last()
                 && let Some(span) = plan.next()

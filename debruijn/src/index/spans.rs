@@ -39,7 +39,8 @@ impl Span {
 
     #[inline(always)]
     fn slots(&self, first: u32, last: u32) -> Range<usize> {
-        let (one, other) = (self.slot(first), self.slot(last));
+        let one = self.slot(first);
+        let other = self.slot(last);
         one.min(other)..one.max(other) + 1
     }
 }
@@ -99,7 +100,8 @@ impl<'a> Plan<'a> {
     /// Takes the outcome of a span's search, which matched from `reach` on and no further left.
     #[inline(always)]
     pub fn conclude(&mut self, span: &Span, reach: u32, answers: &mut Answers) {
-        let (run, earlier) = (span.run as usize, self.waiting.len());
+        let run = span.run as usize;
+        let earlier = self.waiting.len();
         if reach <= span.pick {
             answers.set_found(span.reverse, span.slots(reach, span.pick));
             self.progress[run].hits[usize::from(span.reverse)] += span.pick + 1 - reach;
@@ -145,9 +147,10 @@ impl<'a> Plan<'a> {
 
     /// Queues the spans of a run's next pass, and tells whether it has one.
     fn begin_pass(&mut self, run: usize, answers: &Answers) -> bool {
-        let (Progress { pass, hits, .. }, Run { slot, windows, .. }) =
-            (self.progress[run], self.strands.runs[run]);
-        let (mut at, end) = (slot, slot + windows);
+        let Progress { pass, hits, .. } = self.progress[run];
+        let Run { slot, windows, .. } = self.strands.runs[run];
+        let mut at = slot;
+        let end = slot + windows;
         let (pass, reverse) = match pass {
             Pass::QuickForward => (Pass::QuickReverse, true),
             Pass::QuickReverse => (Pass::ThoroughLikely, hits[1] > hits[0]),

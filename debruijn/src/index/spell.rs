@@ -39,7 +39,8 @@ impl FmIndex {
     /// The last k-mer of a piece, and its row.
     pub fn last_kmer(&self, piece: u64) -> Option<(Vec<u8>, u64)> {
         // The signs sort first and by number, so a piece's number is the row of its end.
-        let (mut kmer, mut row) = (vec![0; self.shape().k], piece);
+        let mut kmer = vec![0; self.shape().k];
+        let mut row = piece;
         for base in kmer.iter_mut().rev() {
             (*base, row) = self.back(row)?;
         }
@@ -53,8 +54,11 @@ impl Pieces<'_> {
         /// No more pieces are begun once this many bases are spelled. More keep the lanes full for
         /// longer, and take more memory.
         const BASES: usize = 1 << 18;
-        let (bwt, cuts) = (self.index.bwt(), self.index.cuts());
-        let (mut pieces, mut lanes, mut bases) = (Vec::<Piece>::new(), Vec::with_capacity(WALKS), 0);
+        let bwt = self.index.bwt();
+        let cuts = self.index.cuts();
+        let mut pieces = Vec::<Piece>::new();
+        let mut lanes = Vec::with_capacity(WALKS);
+        let mut bases = 0;
         bwt.tuned(
             #[inline(always)]
             |bwt| loop {

@@ -41,7 +41,9 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) 
     }
     let text = cutter.finish()?;
     let plan = Plan::new(shape, text.totals, true, AMPLE)?.with_largest(largest);
-    let (mut records, mut record, mut shards) = (Records::new(&text.records), Record::default(), Vec::new());
+    let mut records = Records::new(&text.records);
+    let mut record = Record::default();
+    let mut shards = Vec::new();
     for _ in 0..workers {
         let mut share = Vec::new();
         for _ in 0..text.totals.census.pieces.div_ceil(workers) {
@@ -64,7 +66,8 @@ fn index(sequences: &[Vec<u8>], shape: Shape) -> FmIndex {
 
 /// Splits reads into sequences that hold each of their k-mers once.
 fn distinct(reads: &[Vec<u8>], k: usize) -> Vec<Vec<u8>> {
-    let (mut seen, mut sequences) = (HashSet::new(), Vec::<Vec<u8>>::new());
+    let mut seen = HashSet::new();
+    let mut sequences = Vec::<Vec<u8>>::new();
     for read in reads {
         let mut open = false;
         for kmer in read.windows(k) {
@@ -108,7 +111,9 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
             truth.insert(kmer.to_vec(), (location, false));
         }
     }
-    let (mut batch, mut searcher, mut ids) = (Batch::new(k), Searcher::default(), Vec::new());
+    let mut batch = Batch::new(k);
+    let mut searcher = Searcher::default();
+    let mut ids = Vec::new();
     for read in reads {
         batch.push_letters(0, 0, &read.iter().map(|&base| LETTERS[usize::from(base)]).collect::<Vec<_>>());
     }
@@ -139,7 +144,8 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
     let hits = |answers: &Answers| (0..kmers.len()).map(|slot| answers.hit(slot)).collect::<Vec<_>>();
     assert_eq!(hits(answers), hits(index.find_all(&mut lone, &mut Searcher::default())));
 
-    let (mut stored, mut ids) = (sequences.iter().flat_map(|sequence| sequence.windows(k)), Vec::new());
+    let mut stored = sequences.iter().flat_map(|sequence| sequence.windows(k));
+    let mut ids = Vec::new();
     index.for_each_edges(|rows, edges| {
         for (&row, &edges) in rows.iter().zip(edges) {
             assert_eq!(edges, naive_edges(stored.next().unwrap(), |kmer| truth.contains_key(kmer)));
@@ -159,7 +165,10 @@ fn check_steps(bwt: Bwt, rows: &[u64]) {
         let bases = std::array::from_fn(|index| ((index + turn) % 4) as u8);
         let starts: [u64; MANY] = std::array::from_fn(|index| rows[index % rows.len()]);
         let ends = std::array::from_fn(|index| (starts[index] + (index * index / 64) as u64).min(bwt.rows()));
-        let (mut low, mut high, mut next, mut here) = (starts, ends, starts, [false; MANY]);
+        let mut low = starts;
+        let mut high = ends;
+        let mut next = starts;
+        let mut here = [false; MANY];
         stepper.extend(&bases, &mut low, &mut high, rows.len());
         stepper.step(&bases, &mut next, &mut here, rows.len());
         for (index, &base) in bases[..rows.len()].iter().enumerate() {
@@ -171,7 +180,8 @@ fn check_steps(bwt: Bwt, rows: &[u64]) {
 
 fn naive_edges(kmer: &[u8], has: impl Fn(&[u8]) -> bool) -> u8 {
     let edge = |base: u8| {
-        let (after, before) = ([&kmer[1..], &[base]].concat(), [&[base], &kmer[..kmer.len() - 1]].concat());
+        let after = [&kmer[1..], &[base]].concat();
+        let before = [&[base], &kmer[..kmer.len() - 1]].concat();
         (u8::from(has(&after)) | u8::from(has(&before)) << 4) << base
     };
     (0..4).map(edge).sum()
@@ -186,7 +196,8 @@ proptest! {
 
     #[test]
     fn the_merged_bwt_is_that_of_a_naive_sort((k, reads) in reads(), workers in 2..6u64, block in 6..10u32) {
-        let (sequences, shape) = (distinct(&reads, k), shape(k, 1 << block));
+        let sequences = distinct(&reads, k);
+        let shape = shape(k, 1 << block);
         let bytes = index_bytes(&sequences, shape, workers, 700).unwrap();
         prop_assert!(bytes == index_bytes(&sequences, shape, 1, AMPLE).unwrap());
         prop_assert!(bytes == index_bytes(&sequences, shape, workers, AMPLE).unwrap());
@@ -219,7 +230,8 @@ proptest! {
             true => Some(false),
             false => stored.contains(&opposite(kmer)[..]).then_some(true),
         };
-        let (mut batch, mut searcher) = (Batch::new(k), Searcher::default());
+        let mut batch = Batch::new(k);
+        let mut searcher = Searcher::default();
         let kmers: Vec<_> = reads.iter().flat_map(|read| read.windows(k)).collect();
         reads.iter().for_each(|read| batch.push_codes(0, 0, read));
         kmers.iter().for_each(|kmer| batch.push_codes(0, 0, kmer));
@@ -268,7 +280,8 @@ fn every_cut_and_every_changed_byte_is_refused() {
 fn damage_under_a_right_checksum_causes_no_panic() {
     let read = random(2, 400);
     let bytes = index_bytes(&distinct(std::slice::from_ref(&read), 5), shape(5, 64), 1, AMPLE).unwrap();
-    let (body, mut accepted) = (bytes.len() - 8, 0);
+    let body = bytes.len() - 8;
+    let mut accepted = 0;
     for (at, rotation) in (0..body).flat_map(|at| [(at, 1), (at, 4)]) {
         let mut changed = bytes.clone();
         // Moving bits keeps their number, which the checks of the counts do not see.
@@ -294,7 +307,8 @@ fn damage_under_a_right_checksum_causes_no_panic() {
 fn ranks_and_ids_hold_past_row_2_to_the_32() {
     const PERIOD: u64 = 1 << 20;
     let rows = (1 << 32) + 8 * PERIOD;
-    let (quarter, pieces) = (rows / 4, rows / PERIOD);
+    let quarter = rows / 4;
+    let pieces = rows / PERIOD;
     let census = Census { bases: [quarter, quarter - pieces, quarter, quarter], pieces };
     let mut memory = machine::zeroed((Block::LINE.count(rows) * 64) as usize).unwrap();
     let (mut lines, mut signs, mut row) =
@@ -327,7 +341,8 @@ fn ranks_and_ids_hold_past_row_2_to_the_32() {
 
     // Every row starts a k-mer but row 1 of every 2²⁰, so the ids pass 2³² too.
     let lines = &mut bytemuck::cast_slice_mut::<_, Line>(&mut memory)[..bits::line_count(rows) as usize];
-    let (mut slots, mut row) = (lines.iter_mut(), 0);
+    let mut slots = lines.iter_mut();
+    let mut row = 0;
     let next = || {
         row += 64;
         Ok(if row > rows { 0 } else { !(u64::from((row - 64) % PERIOD == 0) << 1) })

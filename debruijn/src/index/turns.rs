@@ -18,7 +18,8 @@ pub fn take_turns<T>(
     prefetch: impl Fn(&T),
 ) -> Drain<'_, T> {
     let walks = all.as_mut_slice();
-    let (mut live, mut end) = (walks.len(), walks.len());
+    let mut live = walks.len();
+    let mut end = walks.len();
     while end > 0 {
         let start = end.saturating_sub(BURST);
         for index in (start..end).rev() {

@@ -70,6 +70,8 @@ impl Batch {
         self.places.clear();
         self.name_text.clear();
         self.name_ends.clear();
-        (self.bytes_read, self.records, self.first_record) = (0, 0, 0);
+        self.bytes_read = 0;
+        self.records = 0;
+        self.first_record = 0;
     }
 }

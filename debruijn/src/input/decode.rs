@@ -93,14 +93,17 @@ impl Decoder {
     pub fn detect(source: Source, capacity: usize, allowed: u64) -> Result<Self, Cause> {
         let mut decoder = Self::new(source, None, capacity, allowed);
         let head = decoder.raw.peek(MEMBER_HEADER)?;
-        (decoder.codec, decoder.bgzf) = (Codec::of(head), is_bgzf(head));
+        decoder.codec = Codec::of(head);
+        decoder.bgzf = is_bgzf(head);
         Ok(decoder)
     }
 
     /// A decoder for a part of a file whose compression is known.
     pub fn new(source: Source, codec: Option<Codec>, capacity: usize, allowed: u64) -> Self {
         let raw = Window::new(source, capacity);
-        let (member, mark, ahead) = (None, None, None);
+        let member = None;
+        let mark = None;
+        let ahead = None;
         Self { raw, codec, bgzf: false, member, allowed, needed: 0, written: 0, mark, ahead, stored_ahead: 0 }
     }
 
@@ -137,7 +140,8 @@ impl Decoder {
 
     /// Decodes the text that `ahead` gave before it failed, which must turn out the same.
     fn catch_up(&mut self, ahead: Inflater, spare: &mut [u8]) -> Result<(), Cause> {
-        let (mut left, mut checksum) = (ahead.given, crc32fast::Hasher::new());
+        let mut left = ahead.given;
+        let mut checksum = crc32fast::Hasher::new();
         while let room @ 1.. = left.min(spare.len() as u64) as usize
             && let len @ 1.. = self.supply(&mut spare[..room])?
         {
@@ -275,7 +279,8 @@ impl Member {
             },
             Self::Zstd(decoder) => {
                 let status = decoder.run_on_buffers(input, out).map_err(|error| error.to_string())?;
-                let (read, written) = (status.bytes_read, status.bytes_written);
+                let read = status.bytes_read;
+                let written = status.bytes_written;
                 return Ok(Step { read, written, ended: status.remaining == 0, wants });
             }
         };
@@ -295,7 +300,8 @@ impl Member {
 
 /// Raises the limit to just what the waiting block needs, which is the least that liblzma accepts.
 fn raise_xz_limit(stream: &mut liblzma::stream::Stream) -> u64 {
-    let (mut refused, mut accepted) = (1, u64::MAX);
+    let mut refused = 1;
+    let mut accepted = u64::MAX;
     while accepted - refused > 1 {
         let limit = refused + (accepted - refused) / 2;
         if stream.set_memlimit(limit).is_ok() { accepted = limit } else { refused = limit }

@@ -84,7 +84,8 @@ impl Input {
     fn inspect(&mut self, options: &Options, records: &mut u64) -> Result<(), Cause> {
         let metadata = fs::metadata(&self.path)?;
         let since_1970 = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-        (self.size, self.mtime) = (metadata.len(), since_1970.map_or(0, |time| time.as_nanos() as u64));
+        self.size = metadata.len();
+        self.mtime = since_1970.map_or(0, |time| time.as_nanos() as u64);
 
         // However large a window is, only as much of it is touched as is decompressed.
         let mut text = Text::open(open_source(&self.path)?, HEAD, u64::MAX)?;
@@ -92,7 +93,8 @@ impl Input {
         self.is_fastq = format == Format::Fastq;
         let preamble = text.offset();
         let head = format::head(&mut text)?;
-        let (mut parser, mut batch) = (Parser::new(format, options), Batch::default());
+        let mut parser = Parser::new(format, options);
+        let mut batch = Batch::default();
         parser.begin_batch(&mut batch);
         let parsed =
             parser.feed(head).and_then(|()| if head.len() < HEAD { parser.finish() } else { Ok(()) });

@@ -62,7 +62,9 @@ pub fn head(text: &mut Text) -> Result<&[u8], Cause> {
 #[inline]
 pub fn is_gap(letter: u8) -> bool {
     const GAPS: [bool; 256] = {
-        let (mut gaps, letters, mut at) = ([false; 256], b"NRYSWKMBDHVX-.*", 0);
+        let mut gaps = [false; 256];
+        let letters = b"NRYSWKMBDHVX-.*";
+        let mut at = 0;
         while at < letters.len() {
             gaps[letters[at] as usize] = true;
             gaps[letters[at].to_ascii_lowercase() as usize] = true;

@@ -82,7 +82,8 @@ mod tests {
 
     /// The file's text, and the stored bytes that were accounted for.
     fn read(path: &Path, threads: Option<usize>) -> Result<(Vec<u8>, u64), Cause> {
-        let (mut text, mut all) = (Text::open(open_source(path)?, 1 << 16, u64::MAX)?, Vec::new());
+        let mut text = Text::open(open_source(path)?, 1 << 16, u64::MAX)?;
+        let mut all = Vec::new();
         text.peek(1)?;
         if let Some(threads) = threads {
             assert!(text.decoder_mut().inflate_ahead(path, path.metadata()?.len(), threads));
@@ -118,7 +119,8 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         for (bytes, len) in files {
             std::fs::write(&file, bytes).unwrap();
-            let (plain, ahead) = (read(file.path(), None), read(file.path(), Some(3)));
+            let plain = read(file.path(), None);
+            let ahead = read(file.path(), Some(3));
             assert_eq!(plain.as_ref().ok().map(|(text, _)| text.len()), len);
             assert!(plain == ahead, "{:?}, {:?}", plain.err(), ahead.err());
         }

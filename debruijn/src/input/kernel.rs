@@ -108,7 +108,9 @@ impl Kernel for Scalar {
     fn bases(self, chunk: &[u8; LANES]) -> (usize, u64) {
         const NO_BASE: u8 = 4;
         const CODES: [u8; 256] = {
-            let (mut codes, letters, mut at) = ([NO_BASE; 256], b"ACGTU", 0);
+            let mut codes = [NO_BASE; 256];
+            let letters = b"ACGTU";
+            let mut at = 0;
             while at < letters.len() {
                 let code = if at < 3 { at as u8 } else { 3 };
                 codes[letters[at] as usize] = code;

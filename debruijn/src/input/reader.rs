@@ -106,7 +106,8 @@ impl RangeReader {
             }
             if !span.ended {
                 after = after.min(span.text.decoder().stored());
-                (self.span, self.bytes_read) = (Some(span), Some(after));
+                self.span = Some(span);
+                self.bytes_read = Some(after);
             }
         }
         batch.bytes_read = after - before;
@@ -122,7 +123,8 @@ impl RangeReader {
         }
         let reread = || {
             let (text, format) = self.input.text(&self.options)?;
-            let (mut span, mut batch) = (Span::whole(text, format, &self.options), Batch::default());
+            let mut span = Span::whole(text, format, &self.options);
+            let mut batch = Batch::default();
             while !span.ended {
                 let filled = span.fill(&mut batch);
                 filled.map_err(|cause| Error::new(path, cause).in_record(span.parser.records()))?;

@@ -72,7 +72,8 @@ impl Stream {
             batch.clear();
             return lock(&self.ledger).error.clone().map_or(Ok(false), Err);
         };
-        let (turn, records_before) = (front.turns, front.span.parser.records());
+        let turn = front.turns;
+        let records_before = front.span.parser.records();
         front.turns += 1;
         let mut outcome = front.take(self.format, batch, block.as_deref_mut());
         let mut records = front.span.parser.records() - records_before;

@@ -45,7 +45,10 @@ fn naive(sequences: &[impl AsRef<[u8]>], k: usize) -> Counts {
 /// The counts and the number of records, read in ranges of `bytes`.
 fn read(path: &Path, k: usize, bytes: u64) -> Result<(Counts, u64), Error> {
     let inputs = Inputs::open(&[path.into()], Options::new(k))?;
-    let (mut counts, mut batch, mut records, mut bytes_read) = (Counts::new(), Batch::default(), 0, 0);
+    let mut counts = Counts::new();
+    let mut batch = Batch::default();
+    let mut records = 0;
+    let mut bytes_read = 0;
     for task in inputs.tasks(bytes) {
         let mut reader = inputs.reader(&task)?;
         while reader.next(&mut batch)? {
@@ -163,7 +166,8 @@ fn refusals_say_what_is_wrong() {
 
 #[test]
 fn large_inputs_read_alike_in_ranges_and_shared() {
-    let (short, long) = (random_reads(3000, 100), random_reads(2, 300_000));
+    let short = random_reads(3000, 100);
+    let long = random_reads(2, 300_000);
     let fasta = |reads: &[String]| reads.iter().map(|read| format!(">r\n{read}\n")).collect::<String>();
     let mixed = [&short[..], &long, &short].concat();
     let expected = (naive(&mixed, 5), mixed.len() as u64);
@@ -210,7 +214,9 @@ fn names_and_places_survive_batch_ends() {
     let file = saved(text.as_bytes());
     let inputs = Inputs::open(&[file.path().into()], Options { names: true, ..Options::new(9) }).unwrap();
     let mut reader = inputs.reader(&inputs.whole_files()[0]).unwrap();
-    let (mut batch, mut names, mut counts) = (Batch::default(), Vec::new(), Counts::new());
+    let mut batch = Batch::default();
+    let mut names = Vec::new();
+    let mut counts = Counts::new();
     while reader.next(&mut batch).unwrap() {
         assert_eq!(batch.first_record, names.len() as u64);
         names.extend(batch.names().map(|name| String::from_utf8(name.into()).unwrap()));
@@ -283,7 +289,8 @@ fn what_a_sample_takes_from_a_pipe_is_read_again() {
     let stored = gzip(fastq(&reads).as_bytes());
     let writer = std::thread::spawn(move || input.write_all(&stored).unwrap());
     assert!((10_000..10_005).contains(&inputs.sample(10_000).unwrap().bases.len()));
-    let (mut counts, mut batch) = (Counts::new(), Batch::default());
+    let mut counts = Counts::new();
+    let mut batch = Batch::default();
     let mut reader = inputs.reader(&inputs.tasks(1000)[0]).unwrap();
     while reader.next(&mut batch).unwrap() {
         add_batch(&mut counts, &batch, 5);
@@ -330,7 +337,8 @@ proptest! {
         bytes in 1..80u64,
     ) {
         let wrap = |text: &str| text.as_bytes().chunks(width).map(|line| format!("{}{line_end}", str::from_utf8(line).unwrap())).collect::<String>();
-        let (mut fasta, mut fastq) = (String::new(), String::new());
+        let mut fasta = String::new();
+        let mut fastq = String::new();
         for (read, quality) in &records {
             fasta += &format!(">r{line_end}{}", wrap(read));
             fastq += &format!("@r{line_end}{}+{line_end}{}", wrap(read), wrap(&quality[..read.len()]));

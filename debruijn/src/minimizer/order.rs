@@ -74,7 +74,8 @@ impl Order {
         };
         let mut order =
             Self { ranking: Ranking::new(layout.l, layout.ordering, bases, tiles(0)), ..Self::blank(layout) };
-        let (mut weights, mut windows) = (vec![0u32; order.cells.len()], Windows::default());
+        let mut weights = vec![0u32; order.cells.len()];
+        let mut windows = Windows::default();
         for tile in tiles(1).filter(|tile| tile.len() >= layout.k) {
             let junctions = tile.start % 4..tile.start % 4 + tile.len() + 2 - layout.k;
             let found =
@@ -89,7 +90,9 @@ impl Order {
     fn cut(&mut self, weights: &[u32]) {
         let buckets = (self.layout.partitions << self.layout.bucket_bits) as f64;
         let total = weights.iter().copied().map(f64::from).sum::<f64>() + PRIOR;
-        let (steps, mut seen, mut ranks_below) = (1 << self.step_bits, 0.0, 0.0);
+        let steps = 1 << self.step_bits;
+        let mut seen = 0.0;
+        let mut ranks_below = 0.0;
         let each = self.cells.len() >> (32 - HASH_BITS);
         for (class, (cells, weights)) in (0..).zip(self.cells.chunks_mut(each).zip(weights.chunks(each))) {
             let share =
@@ -109,8 +112,8 @@ impl Order {
 
     /// An order whose [`parts_mut`](Self::parts_mut) are still to be filled from another's.
     pub fn blank(layout: Layout) -> Self {
-        let (ranking, step_bits) =
-            (Ranking::new(layout.l, layout.ordering, &[], std::iter::empty()), layout.step_bits());
+        let ranking = Ranking::new(layout.l, layout.ordering, &[], std::iter::empty());
+        let step_bits = layout.step_bits();
         Self { layout, ranking, step_bits, cells: vec![0; 1 << (32 - HASH_BITS + OCTAVE_BITS + step_bits)] }
     }
 
@@ -154,7 +157,8 @@ impl Order {
     /// The bucket of one junction.
     #[inline(always)]
     pub(crate) fn bucket_of<const W: usize>(&self, junction: &Kmer<W>, ranks: &mut [[u32; 16]; 16]) -> u16 {
-        let (window, mut words) = (self.layout.window(), [[0; 8]; 10]);
+        let window = self.layout.window();
+        let mut words = [[0; 8]; 10];
         words.iter_mut().zip(junction.0).for_each(|(bytes, word)| *bytes = word.to_le_bytes());
         let groups = &mut ranks[..window.div_ceil(16)];
         self.ranking.ranks(words.as_flattened(), groups);

@@ -72,7 +72,8 @@ impl Ranking {
     }
 
     fn classify(&mut self, bases: &[u8], sample: impl Iterator<Item = Range<usize>>) {
-        let (mut counts, l) = (vec![0u32; SLOTS], self.l);
+        let mut counts = vec![0u32; SLOTS];
+        let l = self.l;
         for start in sample.flat_map(|stretch| stretch.start..(stretch.end + 1).saturating_sub(l)) {
             counts[self.slot(self.canonical(word_at(bases, start)))] += 1;
         }

@@ -35,7 +35,9 @@ mod avx2 {
 
     #[target_feature(enable = "avx2")]
     pub fn ranks(ranking: &Ranking, bases: &[u8], ranks: &mut [[u32; 16]]) {
-        let (l, hashing, all) = (ranking.l, ranking.hashing, |value: u32| _mm256_set1_epi32(value as i32));
+        let l = ranking.l;
+        let hashing = ranking.hashing;
+        let all = |value: u32| _mm256_set1_epi32(value as i32);
         let mask = all(mask(l) as u32);
         // Four l-mers start in each byte, and the four bytes from there hold them all.
         let from = |byte: i32| _mm_set1_epi32(0x0302_0100 + byte * 0x0101_0101);
@@ -43,8 +45,8 @@ mod avx2 {
             let bytes = _mm256_shuffle_epi8(word, _mm256_set_m128i(from(high), from(low)));
             _mm256_and_si256(_mm256_srlv_epi32(bytes, shifts), mask)
         };
-        let (up, down) =
-            (_mm256_setr_epi32(0, 2, 4, 6, 0, 2, 4, 6), _mm256_setr_epi32(6, 4, 2, 0, 6, 4, 2, 0));
+        let up = _mm256_setr_epi32(0, 2, 4, 6, 0, 2, 4, 6);
+        let down = _mm256_setr_epi32(6, 4, 2, 0, 6, 4, 2, 0);
         let rank = |forward: __m256i, reverse: __m256i| {
             let lmer = _mm256_xor_si256(_mm256_max_epu32(forward, reverse), mask);
             let slot = _mm256_srlv_epi32(
@@ -89,7 +91,8 @@ mod tests {
         for ordering in [Ordering::Frequency, Ordering::Random, Ordering::Lexicographic] {
             for l in 2..=12 {
                 let ranking = Ranking::new(l, ordering, &bases, std::iter::once(0..160_000));
-                let (mut chosen, mut twin) = (vec![[0; 16]; 10_003], vec![[0; 16]; 10_003]);
+                let mut chosen = vec![[0; 16]; 10_003];
+                let mut twin = vec![[0; 16]; 10_003];
                 ranking.ranks(&bases, &mut chosen);
                 scalar(&ranking, &bases, &mut twin);
                 assert!(chosen == twin, "l={l} {ordering:?}");

@@ -29,9 +29,11 @@ impl Windows {
         let len = len.next_multiple_of(32);
         self.ranks.iter_mut().for_each(|ranks| ranks.resize((len + window).div_ceil(16), [0; 16]));
         self.changes.resize(len / 8 + 8, 0);
-        let ([values, spare], changes) = (&mut self.ranks, &mut self.changes[..len / 8]);
+        let [values, spare] = &mut self.ranks;
+        let changes = &mut self.changes[..len / 8];
         ranking.ranks(bases, values);
-        let (values, spare) = (values.as_flattened_mut(), spare.as_flattened_mut());
+        let values = values.as_flattened_mut();
+        let spare = spare.as_flattened_mut();
         #[cfg(target_arch = "x86_64")]
         if crate::cpu::has_avx2() {
             // SAFETY: the CPU has AVX2.
@@ -46,7 +48,8 @@ impl Windows {
 /// pass is a plain element-wise minimum, which the compiler turns into vector code.
 #[inline(always)]
 pub(crate) fn minima<'a>(mut values: &'a mut [u32], mut spare: &'a mut [u32], window: usize) -> &'a [u32] {
-    let (mut span, mut len) = (1, values.len());
+    let mut span = 1;
+    let mut len = values.len();
     while span < window {
         // Three loads for each store suit the ports of a core better than two.
         let far = (2 * span).min(window - span);
@@ -103,8 +106,10 @@ mod tests {
             (0..800).map(|at| ranking.rank(ranking.canonical(word_at(&bases, at)))).collect();
         for window in 1..=253 {
             let naive: Vec<u32> = lmers.windows(window).map(|ranks| *ranks.iter().min().unwrap()).collect();
-            let (mut windows, mut values, mut spare, mut changes) =
-                (Windows::default(), lmers.clone(), [0; 800], [0; 64]);
+            let mut windows = Windows::default();
+            let mut values = lmers.clone();
+            let mut spare = [0; 800];
+            let mut changes = [0; 64];
             let twin = Minimizers {
                 ranks: scalar(&mut values, &mut spare, window, &mut changes),
                 changes: &changes,

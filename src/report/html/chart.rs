@@ -88,8 +88,11 @@ impl Chart {
 
     /// A rectangle, with a tip for the pointer. However short its span, it is wide enough to see.
     pub fn block(&mut self, class: &str, x: [f64; 2], y: [f64; 2], tip: &str) {
-        let ([left, right], [a, b]) = (x.map(|x| self.across(x)), y.map(|y| self.down(y)));
-        let (top, width, height) = (a.min(b), (right - left).max(0.3), (a - b).abs());
+        let [left, right] = x.map(|x| self.across(x));
+        let [a, b] = y.map(|y| self.down(y));
+        let top = a.min(b);
+        let width = (right - left).max(0.3);
+        let height = (a - b).abs();
         self.marks += &format!(
             r#"<rect class="{class}" x="{left:.2}" y="{top:.1}" width="{width:.2}" height="{height:.1}"><title>{}</title></rect>"#,
             escape(tip)
@@ -125,7 +128,8 @@ impl Chart {
 
     /// The drawing, with `description` for those who cannot see it.
     pub fn finish(self, description: &str) -> String {
-        let (floor, right) = (TOP + self.height, self.width - RIGHT);
+        let floor = TOP + self.height;
+        let right = self.width - RIGHT;
         let mut svg = format!(
             r#"<svg viewBox="0 0 {} {}" role="img" aria-label="{}">"#,
             self.width,

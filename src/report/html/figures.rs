@@ -18,7 +18,8 @@ pub fn histogram(report: &Report) -> Option<String> {
     let bins = bin_counts(&report.histogram, report.min_count);
     let tallest = bins.iter().map(Bin::mean).reduce(f64::max)?;
     let right = bins.last()?.last.max(report.min_count.into()) as f64 + 0.5;
-    let (x, y) = (Axis::log("count", BELOW_ONE, right), Axis::log("distinct k-mers", BELOW_ONE, tallest));
+    let x = Axis::log("count", BELOW_ONE, right);
+    let y = Axis::log("distinct k-mers", BELOW_ONE, tallest);
     let mut chart = Chart::new(WIDTH, HEIGHT, x, y);
     let is_dropped = |bin: &Bin| bin.first < report.min_count.into();
     for bin in &bins {

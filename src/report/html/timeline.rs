@@ -71,7 +71,8 @@ pub fn timeline(report: &Report) -> Option<String> {
 fn coverage<'a>(spans: impl Iterator<Item = &'a Span>, slot: f64, slots: usize) -> Vec<f64> {
     let mut shares = vec![0.0; slots];
     for span in spans {
-        let (start, end) = (span.start / slot, span.end / slot);
+        let start = span.start / slot;
+        let end = span.end / slot;
         for (at, share) in shares.iter_mut().enumerate().take(end.ceil() as usize).skip(start as usize) {
             *share += end.min(at as f64 + 1.0) - start.max(at as f64);
         }

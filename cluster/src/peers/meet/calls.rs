@@ -131,7 +131,8 @@ impl Door {
             if full {
                 self.strangers.pop_front();
             }
-            let (socket, judged) = (Arc::new(socket), Arc::new(AtomicBool::new(false)));
+            let socket = Arc::new(socket);
+            let judged = Arc::new(AtomicBool::new(false));
             let stranger = Stranger { socket: socket.clone(), since: Instant::now(), judged: judged.clone() };
             self.strangers.push_back(stranger);
             let calls = Arc::clone(calls);

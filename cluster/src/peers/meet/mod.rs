@@ -28,7 +28,8 @@ const NAMED: usize = 4;
 pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Result<(Vec<Arc<Link>>, usize)> {
     let post = membership.listen()?;
     let mut door = Door::new(&post.listener).map_err(|source| Error::system("set up a socket", source))?;
-    let (process, processes) = (membership.process(), membership.processes());
+    let process = membership.process();
+    let processes = membership.processes();
     let (events, inbox) = mpsc::channel();
     let calls = Arc::new(Calls {
         membership: membership.clone(),

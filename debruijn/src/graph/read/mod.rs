@@ -204,7 +204,8 @@ impl Reader {
 
     /// Before the first event, takes `k` as given unless one is known.
     pub fn assume_k(&mut self, k: usize) {
-        (self.k, self.k_is_known) = (self.known_k().unwrap_or(k), true);
+        self.k = self.known_k().unwrap_or(k);
+        self.k_is_known = true;
     }
 
     /// The [`Event::Link`]s so far. If there are none at the end, the caller computes the links.
@@ -265,7 +266,9 @@ impl Reader {
 
     fn begin_unitig(&mut self, state: State) {
         self.unitigs += 1;
-        (self.state, self.len, self.at_line_start) = (state, 0, true);
+        self.state = state;
+        self.len = 0;
+        self.at_line_start = true;
         self.tags.clear();
         self.first.clear();
         self.last.clear();
@@ -284,7 +287,8 @@ impl Reader {
                 Format::Gfa => self.gfa_break(stop)?,
             }
         }
-        let (k, len) = (self.k, self.piece.len());
+        let k = self.k;
+        let len = self.piece.len();
         self.len += len as u64;
         self.first.extend(self.piece.padded(), 0..len.min(k - self.first.len()));
         if len >= k {
@@ -324,7 +328,8 @@ impl Reader {
             return Err(self.contradiction(format!("it has {counts} counts for {kmers} k-mers")));
         }
         if let Some(from) = self.witness.end_unitig(&self.name, &self.first, &self.last) {
-            let (from, to) = (quoted(&from), quoted(&self.name));
+            let from = quoted(&from);
+            let to = quoted(&self.name);
             return Err(
                 self.contradiction(format!("the link from {from} to {to} is no overlap of k - 1 bases"))
             );

@@ -34,7 +34,8 @@ impl Tags {
     /// The k that the counts imply, where the mean's one decimal leaves no doubt.
     pub fn implied_k(&self, len: u64) -> Option<usize> {
         let kmers = self.counted.map(|(counts, _)| counts).or_else(|| {
-            let (sum, mean) = (self.sum? as f64, self.mean?);
+            let sum = self.sum? as f64;
+            let mean = self.mean?;
             (sum < 8.0 * mean * mean).then(|| (sum / mean).round() as u64)
         })?;
         (len + 1).checked_sub(kmers).filter(|k| (3..=255).contains(k)).map(|k| k as usize)
@@ -127,7 +128,8 @@ impl Reader {
                 number(digits).ok_or_else(|| Cause::Line { line: quoted(digits), expected: "a count" })?;
             let count = u32::try_from(count).unwrap_or(u32::MAX);
             counts.push(count);
-            (*number_of_counts, *sum) = (*number_of_counts + 1, sum.saturating_add(count.into()));
+            *number_of_counts = *number_of_counts + 1;
+            *sum = sum.saturating_add(count.into());
             self.text.consume(len);
         }
         Ok((!counts.is_empty()).then_some(Step::Counts))

@@ -6,7 +6,8 @@ fn reader(text: &str, k: Option<usize>) -> Result<Reader, Error> {
 
 /// The events as words.
 fn events(text: &str, k: Option<usize>) -> Result<String, Error> {
-    let (mut reader, mut words) = (reader(text, k)?, Vec::new());
+    let mut reader = reader(text, k)?;
+    let mut words = Vec::new();
     let word = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     let sign = |forward| if forward { '+' } else { '-' };
     while let Some(event) = reader.next()? {
@@ -71,7 +72,9 @@ fn a_long_unitig_comes_in_pieces_with_its_ends() {
     let letters: String = (0..2 * PIECE_BASES + 3).map(|at| char::from(b"ACGT"[at * at / 7 % 4])).collect();
     let mut reader =
         reader(&format!(">0 ab:Z:{}\n{letters}\n", "3 ".repeat(letters.len() - 8)), Some(9)).unwrap();
-    let (mut seen, mut counts, mut ends) = (Vec::new(), 0, None);
+    let mut seen = Vec::new();
+    let mut counts = 0;
+    let mut ends = None;
     while let Some(event) = reader.next().unwrap() {
         match event {
             Event::Bases(bases) if bases.len() <= PIECE_BASES => seen.extend(bases.letters()),

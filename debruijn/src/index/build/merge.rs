@@ -34,8 +34,10 @@ pub fn merge<T: Tape>(
 fn interleave<T: Tape>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) -> io::Result<(T, T)> {
     let (mut rows, mut samples) = (Writer::new(resident.rows.blank()), Writer::new(resident.rows.blank()));
     let mut sources = [Source::new(streamed)?, Source::new(resident)?];
-    let (total, depositor) = (resident.census.rows() + streamed.census.rows(), Depositor::new());
-    let (counts, mut carries) = (&gaps.counts[..], gaps.carries.iter().copied());
+    let total = resident.census.rows() + streamed.census.rows();
+    let depositor = Depositor::new();
+    let counts = &gaps.counts[..];
+    let mut carries = gaps.carries.iter().copied();
     let mut carry = carries.next();
     let mut gap = move |row: u64| {
         let mut gap = u64::from(counts[row as usize]);
@@ -49,9 +51,11 @@ fn interleave<T: Tape>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) ->
         #[inline(always)]
         || {
             // The next resident row, and the row of the merged shard that it becomes.
-            let (mut row, mut place) = (0, gap(0));
+            let mut row = 0;
+            let mut place = gap(0);
             for start in (0..total).step_by(64) {
-                let (end, mut residents) = (total.min(start + 64), 0);
+                let end = total.min(start + 64);
+                let mut residents = 0;
                 while place < end {
                     residents |= 1 << (place % 64);
                     row += 1;
@@ -109,7 +113,8 @@ impl<'a> Source<'a> {
         }
         self.taken += count;
         if self.taken >= 64 {
-            (self.current, self.next) = (self.next, self.rows.array()?);
+            self.current = self.next;
+            self.next = self.rows.array()?;
             self.taken -= 64;
         }
         Ok(group)

@@ -88,7 +88,8 @@ impl Plan {
     ) -> Result<Vec<Shard<T>>> {
         let room = (memory.saturating_sub(FIXED) as f64 / sort::bytes_per_row(self.shape.k)) as u64;
         let most = room.min(self.largest).min(LARGE_BATCH).saturating_sub(PIECE_ROWS as u64);
-        let (mut shards, mut records) = (Vec::<Shard<T>>::new(), Records::new(text));
+        let mut shards = Vec::<Shard<T>>::new();
+        let mut records = Records::new(text);
         while !records.is_at_end() {
             let wanted = SMALL_BATCH.max(shards.last().map_or(0, |last| last.census.rows() / GROWTH));
             // A tape holds at most four bases a byte.

@@ -41,9 +41,11 @@ pub struct Resident {
 
 impl Resident {
     pub fn load<T: Tape>(shard: &Shard<T>) -> io::Result<Self> {
-        let (block, census) = (Block::LINE, shard.census);
+        let block = Block::LINE;
+        let census = shard.census;
         let mut lines = machine::zeroed((block.count(census.rows()) * block.bytes()) as usize)?;
-        let (mut signs, mut filled) = (Vec::with_capacity(census.pieces as usize), 0);
+        let mut signs = Vec::with_capacity(census.pieces as usize);
+        let mut filled = 0;
         shard.blocks(block, |words, offsets| {
             lines[filled..][..size_of_val(words)].copy_from_slice(bytemuck::cast_slice(words));
             filled += size_of_val(words);
@@ -69,11 +71,12 @@ impl Resident {
             at: usize,
             row: u64,
         }
-        let (bwt, mut records) = (self.bwt(), Records::new(&other.text));
+        let bwt = self.bwt();
+        let mut records = Records::new(&other.text);
         let mut counts = machine::zeroed(bwt.rows() as usize + 1)?;
         let mut carries = Vec::with_capacity((other.census.rows() / 256) as usize);
-        let (gaps, mut lanes) =
-            (Cell::from_mut(&mut counts[..]).as_slice_of_cells(), Vec::with_capacity(WALKS));
+        let gaps = Cell::from_mut(&mut counts[..]).as_slice_of_cells();
+        let mut lanes = Vec::with_capacity(WALKS);
         bwt.tuned(
             #[inline(always)]
             |bwt| {
@@ -116,7 +119,9 @@ impl Resident {
     /// Fails if a k-mer of `text` is here on either strand, other than as itself in its `own` shard.
     pub fn check_distinct(&self, k: usize, text: &dyn Tape, own: bool) -> Result<()> {
         let prefixes = Prefixes::new(self.bwt(), k);
-        let (mut records, mut record, mut batch) = (Records::new(text), Record::default(), Batch::new(k));
+        let mut records = Records::new(text);
+        let mut record = Record::default();
+        let mut batch = Batch::new(k);
         while !records.is_at_end() {
             batch.clear();
             while !batch.is_full() && records.read(&mut record)? {

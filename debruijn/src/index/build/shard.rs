@@ -42,7 +42,8 @@ impl<T: Tape> Shard<T> {
         block: Block,
         emit: impl FnMut(&[u64], &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (mut reader, mut upper) = (Reader::new(&self.rows), None);
+        let mut reader = Reader::new(&self.rows);
+        let mut upper = None;
         let halves = || {
             if let Some(half) = upper.take() {
                 return Ok(half);

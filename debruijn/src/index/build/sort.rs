@@ -21,12 +21,15 @@ pub fn bytes_per_row(k: usize) -> f64 {
 
 /// Reads pieces until they have `rows` rows, and makes their shard on tapes like `tape`.
 pub fn sort<T: Tape>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) -> Result<Shard<T>> {
-    let (mut memory, mut len) = (machine::zeroed(rows + PIECE_ROWS)?, 0);
-    let (mut text, mut record, mut census) =
-        (Writer::new(tape.blank()), Record::default(), Census::default());
+    let mut memory = machine::zeroed(rows + PIECE_ROWS)?;
+    let mut len = 0;
+    let mut text = Writer::new(tape.blank());
+    let mut record = Record::default();
+    let mut census = Census::default();
     // Reserved whole, since growing would hold two copies; pages that stay unused cost nothing.
     let most = rows / (plan.shape.k + 1) + 1;
-    let (mut starts, mut origins) = (Vec::<u32>::with_capacity(most), Vec::<u64>::with_capacity(most));
+    let mut starts = Vec::<u32>::with_capacity(most);
+    let mut origins = Vec::<u64>::with_capacity(most);
     while len < rows && records.read(&mut record)? {
         text.put(record.words())?;
         let (sequence, offset) = record.origin();
@@ -47,7 +50,8 @@ pub fn sort<T: Tape>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) 
     for (&start, end) in starts.iter().zip(ends) {
         describe(plan, &mut symbols[start as usize..end]);
     }
-    let (mut groups, mut samples) = (Writer::new(tape.blank()), Writer::new(tape.blank()));
+    let mut groups = Writer::new(tape.blank());
+    let mut samples = Writer::new(tape.blank());
     for (number, chunk) in suffixes.chunks(64).enumerate() {
         let mut bytes = [0; 64];
         for (row, (byte, &suffix)) in bytes.iter_mut().zip(chunk).enumerate() {

@@ -39,7 +39,8 @@ pub struct Cutter<T> {
 impl<T: Tape> Cutter<T> {
     /// Starts a text on a blank tape.
     pub fn new(k: usize, tape: T) -> Self {
-        let (cuts, records) = (Writer::new(tape.blank()), Writer::new(tape));
+        let cuts = Writer::new(tape.blank());
+        let records = Writer::new(tape);
         Self { k, records, cuts, totals: Totals::default(), piece: Packed::default(), offset: 0 }
     }
 
@@ -81,7 +82,8 @@ impl<T: Tape> Cutter<T> {
         let mut counts = [len as u64, 0, 0, 0];
         for start in (0..len).step_by(32) {
             let word = packed::word_at(self.piece.padded(), start);
-            let (high, low) = (word >> 1 & LOW, word & LOW);
+            let high = word >> 1 & LOW;
+            let low = word & LOW;
             for (base, places) in [(1, !high & low), (2, high & !low), (3, high & low)] {
                 counts[base] += u64::from(places.count_ones());
                 counts[0] -= u64::from(places.count_ones());

@@ -77,7 +77,8 @@ pub fn ranks<const HERE: bool>(
 
 #[target_feature(enable = "avx2")]
 fn place(bwt: &Bwt, bases: &Many<u8>, rows: &Many<u64>, fours: usize, places: &mut Places) {
-    let (lines, wholes) = (bwt.lines.as_ptr().expose_provenance(), bwt.ranks.as_ptr().expose_provenance());
+    let lines = bwt.lines.as_ptr().expose_provenance();
+    let wholes = bwt.ranks.as_ptr().expose_provenance();
     for four in 0..fours.min(MANY / 4) {
         let rows: __m256i = cast(rows.as_chunks::<4>().0[four]);
         let bases = _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(cast(bases.as_chunks::<4>().0[four])));
@@ -107,7 +108,8 @@ unsafe fn count<const HERE: bool>(
     here: &mut Many<bool>,
     fours: usize,
 ) -> Set {
-    let (mut unsure, mut next_blocks) = ([0u8; MANY / 4], [0usize; 4]);
+    let mut unsure = [0u8; MANY / 4];
+    let mut next_blocks = [0usize; 4];
     for (four, unsure) in unsure[..fours.min(MANY / 4)].iter_mut().enumerate() {
         let mut one = |index: usize| {
             // SAFETY: the caller vouches for the addresses, and a tally is within its line.
@@ -130,7 +132,10 @@ unsafe fn count<const HERE: bool>(
             let later = _mm256_subs_epu16(_mm256_setr_epi64x(64, 128, 192, 256), offset);
             (ones(_mm256_sllv_epi64(matches, later)), tally, whole)
         };
-        let (a, b, c, d) = (one(4 * four), one(4 * four + 1), one(4 * four + 2), one(4 * four + 3));
+        let a = one(4 * four);
+        let b = one(4 * four + 1);
+        let c = one(4 * four + 2);
+        let d = one(4 * four + 3);
         let tallies = _mm256_cvtepi16_epi64(_mm_setr_epi16(a.1, b.1, c.1, d.1, 0, 0, 0, 0));
         let wholes = _mm256_setr_epi64x(a.2, b.2, c.2, d.2);
         let parts = _mm256_and_si256(_mm256_sub_epi64(tallies, wholes), splat(RANK_MASK as usize));
@@ -184,7 +189,8 @@ fn ones(bits: __m256i) -> __m256i {
 #[target_feature(enable = "avx2")]
 fn sums([a, b, c, d]: [__m256i; 4]) -> __m256i {
     let fold = |a, b| _mm256_add_epi8(_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b));
-    let (ab, cd) = (fold(a, b), fold(c, d));
+    let ab = fold(a, b);
+    let cd = fold(c, d);
     let all = _mm256_add_epi8(_mm256_permute2x128_si256::<0x21>(ab, cd), _mm256_blend_epi32::<0xf0>(ab, cd));
     _mm256_sad_epu8(all, _mm256_setzero_si256())
 }

@@ -17,7 +17,9 @@ impl Set {
     /// Those of the first `len` that pass a test. One with no branch becomes vector code.
     #[inline(always)]
     pub fn of(len: usize, test: impl Fn(usize) -> bool) -> Self {
-        let (len, mut bytes, mut bits) = (len.min(MANY), [0u8; MANY], [0u8; MANY / 8]);
+        let len = len.min(MANY);
+        let mut bytes = [0u8; MANY];
+        let mut bits = [0u8; MANY / 8];
         for (index, byte) in bytes[..len].iter_mut().enumerate() {
             *byte = test(index).into();
         }
@@ -72,7 +74,8 @@ impl<'a> Stepper<'a> {
             |bwt| {
                 for ((&base, low), high) in bases[..len].iter().zip(low).zip(high) {
                     let rows = bwt.extend(base, *low..*high);
-                    (*low, *high) = (rows.start, rows.end);
+                    *low = rows.start;
+                    *high = rows.end;
                     bwt.prefetch_range(rows);
                 }
             },
@@ -91,7 +94,8 @@ impl<'a> Stepper<'a> {
             |bwt| {
                 for ((&base, row), here) in bases[..len].iter().zip(rows).zip(here) {
                     let next = bwt.step(base, *row);
-                    (*row, *here) = (next.unwrap_or(0), next.is_some());
+                    *row = next.unwrap_or(0);
+                    *here = next.is_some();
                     bwt.prefetch(*row);
                 }
             },
@@ -121,7 +125,8 @@ fn ranks<const HERE: bool>(
         #[inline(always)]
         |bwt| {
             // In three loops, so that their waits for memory overlap.
-            let (mut list, mut count) = ([0u16; MANY], 0);
+            let mut list = [0u16; MANY];
+            let mut count = 0;
             unsure.for_each(|index| {
                 bwt.prefetch_block(places.of(&bwt, index).0 + 1);
                 list[count % MANY] = index as u16;
@@ -134,7 +139,8 @@ fn ranks<const HERE: bool>(
                 let index = usize::from(index);
                 let (block, offset) = places.of(&bwt, index);
                 let (signs, is_sign) = bwt.count_signs(block, offset);
-                (rows[index], here[index]) = (rows[index] - signs, !is_sign);
+                rows[index] = rows[index] - signs;
+                here[index] = !is_sign;
             }
         },
     );
@@ -147,7 +153,8 @@ mod tests {
     #[test]
     fn a_set_visits_what_passed_from_the_last() {
         for len in [0, 1, 7, 64, 65, MANY] {
-            let (test, mut visited) = (|index: usize| index % 5 != 1, Vec::new());
+            let test = |index: usize| index % 5 != 1;
+            let mut visited = Vec::new();
             Set::of(len, test).for_each(|index| visited.push(index));
             assert_eq!(visited, (0..len).rev().filter(|&index| test(index)).collect::<Vec<_>>());
         }

@@ -51,10 +51,12 @@ impl Directory {
     /// When they do, the steps from all rows form a permutation: no search leaves the rows, and a
     /// walk back from a piece's end reaches a sign. The slices have the lengths that `census` implies.
     pub fn scan(lines: &[Line], signs: &[u8], block: Block, census: Census) -> Option<Self> {
-        let (first_rows, rows) = (census.first_rows(), census.rows());
+        let first_rows = census.first_rows();
+        let rows = census.rows();
         let supers = Vec::with_capacity(lines.len().div_ceil(SUPERBLOCK));
         let mut directory = Self { block, census, first_rows, ranks: supers };
-        let (mut ranks, mut seen) = (first_rows, 0);
+        let mut ranks = first_rows;
+        let mut seen = 0;
         accelerated(
             #[inline(always)]
             || {
@@ -147,7 +149,8 @@ impl Bwt<'_> {
     #[inline(always)]
     pub fn rank(&self, base: u8, row: u64) -> u64 {
         let (index, offset) = self.place(row);
-        let (mut count, tally) = (self.count(index, base, offset).0, self.tally(index, base));
+        let mut count = self.count(index, base, offset).0;
+        let tally = self.tally(index, base);
         if tally & STANDS_IN != 0 {
             count -= signs_before(self.directory, self.lines, self.signs, index, offset).0;
         }
@@ -162,7 +165,8 @@ impl Bwt<'_> {
         let end = offset as u64 + (rows.end - rows.start);
         if end <= self.block.rows() {
             // The compiler shares most of the work between two ranks in one block.
-            let (low, high) = (self.count(index, base, offset).0, self.count(index, base, end as usize).0);
+            let low = self.count(index, base, offset).0;
+            let high = self.count(index, base, end as usize).0;
             let tally = self.tally(index, base);
             if tally & STANDS_IN == 0 {
                 let first = self.block_rank(index, base, tally);
@@ -178,10 +182,12 @@ impl Bwt<'_> {
     #[inline(always)]
     pub fn step(&self, base: u8, row: u64) -> Option<u64> {
         let (index, offset) = self.place(row);
-        let ((mut count, mut here), tally) = (self.count(index, base, offset), self.tally(index, base));
+        let (mut count, mut here) = self.count(index, base, offset);
+        let tally = self.tally(index, base);
         if tally & (u64::from(here) * STANDS_IN) != 0 {
             let (signs, is_sign) = signs_before(self.directory, self.lines, self.signs, index, offset);
-            (count, here) = (count - signs, !is_sign);
+            count = count - signs;
+            here = !is_sign;
         }
         if here { Some(self.block_rank(index, base, tally) + count) } else { None }
     }
@@ -200,7 +206,8 @@ impl Bwt<'_> {
         let base = self.directory.first_rows.iter().rposition(|&first| first <= row)?;
         let superblock = self.ranks.partition_point(|ranks| ranks[base] <= row) as u64 - 1;
         let span = (SUPERBLOCK / self.block.lines) as u64 * self.block.rows();
-        let (mut low, mut high) = (superblock * span, ((superblock + 1) * span).min(self.rows()));
+        let mut low = superblock * span;
+        let mut high = ((superblock + 1) * span).min(self.rows());
         while high - low > 1 {
             let middle = low.midpoint(high);
             (low, high) = if self.rank(base as u8, middle) <= row { (middle, high) } else { (low, middle) };
@@ -256,7 +263,8 @@ impl Bwt<'_> {
     #[inline(always)]
     fn tallies(&self, index: usize) -> [u64; 4] {
         let (highs, lows) = self.halves(index);
-        let (first, second) = (highs[highs.len() - 1], lows[lows.len() - 1]);
+        let first = highs[highs.len() - 1];
+        let second = lows[lows.len() - 1];
         [first >> 32 & 0xffff, first >> 48, second >> 32 & 0xffff, second >> 48]
     }
 
@@ -286,7 +294,8 @@ impl Bwt<'_> {
     /// How often `base` is stored before `offset` in a block, and whether it is stored there.
     #[inline(always)]
     fn count(&self, index: usize, base: u8, offset: usize) -> (u64, bool) {
-        let ((highs, lows), [flip_high, flip_low]) = (self.halves(index), FLIPS[usize::from(base & 3)]);
+        let (highs, lows) = self.halves(index);
+        let [flip_high, flip_low] = FLIPS[usize::from(base & 3)];
         let matches = |word: usize| (highs[word] ^ flip_high) & (lows[word] ^ flip_low);
         let ones = |word: usize, mask: u64| u64::from((matches(word) & mask).count_ones());
         let count = if self.block == Block::LINE {

@@ -47,7 +47,8 @@ impl Bwt<'_> {
             && let Some(signs) = self.signs[first as usize..].first_chunk::<16>()
         {
             // As one vector, which spares the branches.
-            let (mut before, mut here) = (0u8, 0u8);
+            let mut before = 0u8;
+            let mut here = 0u8;
             for (number, &sign) in (0..16).zip(signs) {
                 before += u8::from((number < count as u8) & (sign < offset as u8));
                 here |= u8::from((number < count as u8) & (sign == offset as u8));

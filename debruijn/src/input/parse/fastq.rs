@@ -52,7 +52,9 @@ impl Fastq {
                     if byte != b'@' {
                         return Err(Cause::unexpected(byte, "the '@' that starts a FASTQ record"));
                     }
-                    (self.sequence_lines, self.qualities, text) = (0, 0, rest);
+                    self.sequence_lines = 0;
+                    self.qualities = 0;
+                    text = rest;
                     if sink.names { Name } else { Header }
                 }
                 SequenceLineStart => match byte {

@@ -126,15 +126,19 @@ fn plain_line<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Optio
     const DIGITS: usize = 9;
     if kernel.pack(text, &mut sink.batch.bases) == sink.k {
         let tail = &text[sink.k..];
-        let (mut count, mut at) = (1, 0);
+        let mut count = 1;
+        let mut at = 0;
         if let [b' ' | b'\t', b'0'..=b'9', ..] = tail {
-            (count, at) = (0, 1);
+            count = 0;
+            at = 1;
             while let Some(digit @ b'0'..=b'9') = tail.get(at).filter(|_| at <= DIGITS) {
-                (count, at) = (count * 10 + u32::from(digit - b'0'), at + 1);
+                count = count * 10 + u32::from(digit - b'0');
+                at = at + 1;
             }
         }
         if let [b'\n', rest @ ..] | [b'\r', b'\n', rest @ ..] = &tail[at..] {
-            (sink.count, sink.forced) = (count, at == 0);
+            sink.count = count;
+            sink.forced = at == 0;
             sink.begin_record();
             sink.end_run();
             return Some(rest);

@@ -94,7 +94,9 @@ impl Sink {
         if len < self.k || self.count == 0 {
             return self.drop_run();
         }
-        let (start, count, forced) = (self.run_start as u32, self.count, self.forced);
+        let start = self.run_start as u32;
+        let count = self.count;
+        let forced = self.forced;
         self.batch.runs.push(Run { start, len: len as u32, count, forced });
         if self.names {
             let record = self.records.saturating_sub(1);
