@@ -7,6 +7,10 @@
 
 mod build;
 mod clean;
+/// The `unitide` command itself. It is no part of the library's interface.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod components;
 mod error;
 mod graph_job;
@@ -17,7 +21,9 @@ mod report;
 mod run;
 
 pub use crate::build::{AssembleOptions, AssembleSummary, assemble};
-pub use crate::build::{BuildOptions, CountOptions, Format, MinimizerOrder, Summary, build, count};
+pub use crate::build::{
+    BuildOptions, CountOptions, Format, InputFormat, MinimizerOrder, Summary, build, count,
+};
 pub use crate::clean::{CleanOptions, CleanSummary, Thresholds, clean};
 pub use crate::components::{ComponentsOptions, ComponentsSummary, components};
 pub use crate::error::{Error, ErrorKind, Result};

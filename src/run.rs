@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use cluster::{Budget, Context, Halt, Identity, Membership, Needs, Peers, Resources, Scratch, Terms, heap};
 use dataflows::monitor;
+use debruijn::input::{Notice, Notices};
 use timely::worker::Worker;
 
 use crate::output::{folder_of, is_stream};
@@ -90,9 +91,9 @@ impl RunOptions {
         self.observer = Arc::new(observer);
     }
 
-    /// For the `unitide` command alone: this is no part of the library's interface.
-    #[doc(hidden)]
-    pub fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
+    /// Gives the job the whole process: its place among the peers, and the switch that signals throw.
+    #[cfg(feature = "cli")]
+    pub(crate) fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
         self.membership = membership;
         self.halt = halt;
         self.timeout = timeout;
@@ -126,6 +127,17 @@ impl RunOptions {
                 monitor::Event::Progress(steps) => Event::Progress(steps),
                 monitor::Event::Note(text) => Event::Note(text),
                 monitor::Event::Warning(text) => Event::Warning(text),
+            });
+        })
+    }
+
+    /// The observer, as the readers of files take it.
+    pub(crate) fn notices(&self) -> Notices {
+        let observer = Arc::clone(&self.observer);
+        Notices::new(move |notice| {
+            observer(match notice {
+                Notice::Note(text) => Event::Note(text),
+                Notice::Warning(text) => Event::Warning(text),
             });
         })
     }

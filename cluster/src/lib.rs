@@ -1,43 +1,22 @@
-//! The runtime behind unitide: peers, stealing, the memory budget and scratch files.
+//! The runtime behind unitide, in a folder for each of its jobs.
+//!
+//! - `peers`: the processes of a run find each other, and start their workers.
+//! - `stages`: the workers run operators, and send each other records.
+//! - `storage`: records wait in memory or on disk, and are sorted.
+//! - `resources`: the cores, the memory and the signals of one process.
 //!
 //! It knows nothing of genomics, and is no public interface: use the `unitide` crate.
 
-mod budget;
-mod checkpoint;
-mod context;
 mod error;
-mod fetch;
 mod halt;
-pub mod heap;
-mod hub;
-mod outbox;
 mod peers;
-mod record;
 mod resources;
-mod scratch;
-mod signals;
-mod sort;
-mod spool;
-mod stage;
-mod steal;
-mod wire;
+mod stages;
+mod storage;
 
-pub use budget::{Budget, Needs};
-pub use checkpoint::{Checkpoints, Identity, Snapshot, Start};
-pub use context::{Context, Usage};
 pub use error::{Error, Result};
-pub use fetch::{Extent, Fetcher};
 pub use halt::Halt;
-pub use hub::Gathering;
-pub use outbox::Outbox;
-pub use peers::{Children, Hosts, Job, Launched, Membership, Peers, Rendezvous, Terms, Token};
-pub use peers::{fuzz_handshake, network_memory};
-pub use record::{Record, range_of, records};
-pub use resources::Resources;
-pub use scratch::{FileState, Scratch, ScratchFile};
-pub use signals::SignalGuard;
-pub use sort::Sorter;
-pub use spool::{Bin, Spool};
-pub use stage::{Flow, Inbox, Queue, Stage};
-pub use steal::Deque;
-pub use wire::Parcel;
+pub use peers::*;
+pub use resources::*;
+pub use stages::*;
+pub use storage::*;

@@ -19,6 +19,8 @@ pub enum Format {
     Abyss,
     /// `KMER count` lines. Each k-mer stands alone.
     Kmers,
+    /// FASTA with the spacing and the rounding of BCALM 2's own headers.
+    Bcalm,
 }
 
 /// How a graph is written.
@@ -55,7 +57,7 @@ impl Style {
     pub fn lanes(&self) -> [Option<Lane>; 2] {
         let counts = self.kmer_counts.then_some(Lane::Counts);
         match self.format {
-            Format::Fasta => [counts, Some(Lane::Bases)],
+            Format::Fasta | Format::Bcalm => [counts, Some(Lane::Bases)],
             Format::Gfa => [Some(Lane::Bases), counts],
             Format::Abyss | Format::Kmers => [Some(Lane::Bases), None],
         }
@@ -64,7 +66,7 @@ impl Style {
     /// Appends what comes before the first lane.
     pub fn open(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
-            Format::Fasta => {
+            Format::Fasta | Format::Bcalm => {
                 number(text, b">", head.id);
                 self.tags(head, b' ', text);
             }
@@ -85,7 +87,7 @@ impl Style {
     /// Appends what comes between the lanes.
     pub fn middle(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
-            Format::Fasta => {
+            Format::Fasta | Format::Bcalm => {
                 for (from, to) in head.links {
                     number(text, &[b' ', b'L', b':', from.sign(), b':'], to.id());
                     text.extend_from_slice(&[b':', to.sign()]);

@@ -44,9 +44,11 @@ impl Request {
         let min_count = match settings.cutoff {
             dataflows::build::Cutoff::Fixed(count) => count.to_string(),
             dataflows::build::Cutoff::Valley => "chosen".into(),
+            dataflows::build::Cutoff::BcalmAuto { floor } => format!("auto, at least {floor}"),
         };
         let terms = [
             ("-k", settings.style.k.to_string()),
+            ("--input-format", format!("{:?}", self.options.input_format).to_lowercase()),
             ("--min-count", min_count),
             ("--max-count", settings.max_count.to_string()),
             ("--format", format!("{:?}", settings.style.format).to_lowercase()),

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use cluster::{Context, Identity, Needs, Scratch};
 use dataflows::build::{self, Job};
-use debruijn::input::{self, Inputs, READER_MEMORY, is_pipe, shown_path};
+use debruijn::input::{Inputs, READER_MEMORY, is_pipe, shown_path};
 use timely::worker::Worker;
 
 use super::{Outputs, Request, Summary};
@@ -49,7 +49,8 @@ pub(super) fn start(request: &Request, more_terms: Identity) -> Result<(Run, Job
     let options = &request.options;
     let k = request.settings.style.k;
     // A failure here is held back until the peers can be told of it.
-    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input);
+    let inputs =
+        Inputs::open(&request.inputs, options.input_format.reading(k, &options.run)).map_err(Error::input);
     let decoder = inputs.as_ref().map_or(0, Inputs::decoder_memory);
     let terms = [request.for_peers(), more_terms].concat();
     let run = options.run.join(terms, |workers| needs(request, decoder, workers))?;

@@ -16,8 +16,10 @@ use dataflows::build::Settings;
 use dataflows::output::{Totals, Writer};
 
 pub use self::assemble::{AssembleOptions, AssembleSummary, assemble};
+#[cfg(feature = "cli")]
+pub(crate) use self::options::BcalmRules;
 pub(crate) use self::options::check_k;
-pub use self::options::{BuildOptions, CountOptions, Format, MinimizerOrder};
+pub use self::options::{BuildOptions, CountOptions, Format, InputFormat, MinimizerOrder};
 use crate::index::tap::{Order, Tap};
 use crate::output::Output;
 use crate::report::{Report, ReportFile};

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use dataflows::build::{Cutoff, Settings};
 use debruijn::format::{self, Style};
+use debruijn::input::{self, Content};
 use debruijn::minimizer::Ordering;
 
 use crate::index::Layout;
@@ -20,6 +21,31 @@ pub enum Format {
     Gfa,
     /// FASTA as ABySS's first stage writes it, with no links.
     Abyss,
+}
+
+/// What the input files hold, where their content could be either.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InputFormat {
+    /// It is told from the start of each file.
+    #[default]
+    Auto,
+    /// Sequences. A number that names a FASTA record is only its name.
+    Sequences,
+    /// K-mers. A number that names a FASTA record is its count, as `jellyfish dump` writes it.
+    Kmers,
+}
+
+impl InputFormat {
+    /// How to read k-mers of length `k` from such files, for a job that runs as `run` says.
+    pub(crate) fn reading(self, k: usize, run: &RunOptions) -> input::Options {
+        let content = match self {
+            Self::Auto => Content::Auto,
+            Self::Sequences => Content::Sequences,
+            Self::Kmers => Content::Kmers,
+        };
+        input::Options { content, notices: run.notices(), ..input::Options::new(k) }
+    }
 }
 
 /// The order of the minimizers. It changes how the work is divided, never the result.
@@ -59,6 +85,8 @@ pub struct CountOptions {
     pub report: Option<PathBuf>,
     /// Threads, memory and scratch.
     pub run: RunOptions,
+    /// What the input files hold.
+    pub input_format: InputFormat,
 }
 
 /// What graph to build, and how to write it.
@@ -79,6 +107,15 @@ pub struct BuildOptions {
     pub index: Option<PathBuf>,
     /// What that index holds.
     pub layout: Layout,
+    /// Where the build follows BCALM 2 rather than unitide's own rules.
+    pub(crate) bcalm: Option<BcalmRules>,
+}
+
+/// What `unitide bcalm` asks for beside a build. Its headers are always BCALM 2's own.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BcalmRules {
+    /// With `-abundance-min auto`, the least cut-off that may be chosen.
+    pub auto_cutoff_floor: Option<u32>,
 }
 
 impl Default for CountOptions {
@@ -94,6 +131,7 @@ impl Default for CountOptions {
             resume: false,
             report: None,
             run: RunOptions::default(),
+            input_format: InputFormat::default(),
         }
     }
 }
@@ -108,6 +146,7 @@ impl Default for BuildOptions {
             simplitigs: false,
             index: None,
             layout: Layout::default(),
+            bcalm: None,
         }
     }
 }
@@ -174,13 +213,17 @@ impl CountOptions {
 impl BuildOptions {
     /// Checks the options, and gives the settings for a graph that is written to `output`.
     pub(crate) fn settings(&self, output: &Path) -> Result<Settings> {
-        let format = Format::resolve(self.format, output);
+        let format =
+            if self.bcalm.is_some() { format::Format::Bcalm } else { Format::resolve(self.format, output) };
         let abyss = format == format::Format::Abyss;
         if abyss && self.kmer_counts {
             return Err(Error::options("--format abyss has no place for --kmer-counts"));
         }
         let style = Style { format, k: self.count.k, kmer_counts: self.kmer_counts };
         let links = self.links && !self.simplitigs && !abyss;
-        Ok(Settings { style, simplitigs: self.simplitigs, links, ..self.count.settings()? })
+        let counting = self.count.settings()?;
+        let floor = self.bcalm.and_then(|rules| rules.auto_cutoff_floor);
+        let cutoff = floor.map_or(counting.cutoff, |floor| Cutoff::BcalmAuto { floor });
+        Ok(Settings { style, simplitigs: self.simplitigs, links, cutoff, ..counting })
     }
 }

@@ -3,10 +3,9 @@
 use std::io::Write;
 use std::sync::PoisonError;
 
-use dataflows::build::{Cutoff, valley};
 use debruijn::count::Rule;
 use debruijn::format::{Format, Head};
-use debruijn::input::{self, Batch, Inputs};
+use debruijn::input::{Batch, Inputs};
 use debruijn::serial::{self, Counts};
 
 use super::{Request, Summary};
@@ -33,7 +32,8 @@ pub(super) fn run(request: &Request) -> Result<Summary> {
 /// Writes the result to `output`. Returns the report, and whether any input is FASTQ.
 pub(super) fn write(request: &Request, output: &mut dyn Write) -> Result<(Report, bool)> {
     let (settings, run, k) = (&request.settings, &request.options.run, request.settings.style.k);
-    let inputs = Inputs::open(&request.inputs, input::Options::new(k)).map_err(Error::input)?;
+    let inputs =
+        Inputs::open(&request.inputs, request.options.input_format.reading(k, run)).map_err(Error::input)?;
     let mut report = Report::new(request.start, &request.inputs, k, None);
     let mut starts = Vec::new();
     let mut phase = |name: &'static str, steps: Option<u64>| {
@@ -56,10 +56,7 @@ pub(super) fn write(request: &Request, output: &mut dyn Write) -> Result<(Report
         }
     }
     report.histogram = counts.histogram().rows();
-    report.min_count = match settings.cutoff {
-        Cutoff::Fixed(count) => count,
-        Cutoff::Valley => valley(&report.histogram),
-    };
+    report.min_count = settings.cutoff.choose(&report.histogram);
 
     phase("compact", None);
     let min_count = report.min_count;

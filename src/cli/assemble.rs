@@ -1,6 +1,6 @@
 //! `unitide assemble`.
 
-use unitide::{AssembleOptions, CleanSummary};
+use crate::{AssembleOptions, CleanSummary};
 
 use super::Outcome;
 use super::clean::{OutputArgs, ThresholdArgs, removed};
@@ -47,14 +47,14 @@ impl Args {
         let inputs = self.inputs.paths()?;
         let process = self.run.start(Some(&self.cluster))?;
         let mut options = AssembleOptions::default();
-        options.build.count = self.count.options(&process.options);
+        options.build.count = self.count.options(&self.inputs, &process.options);
         options.build.format = self.output.format.map(Into::into);
         options.build.links = !self.output.no_links;
         options.build.kmer_counts = self.output.kmer_counts;
         options.choose_min_count = self.count.min_count.is_none();
         options.min_length = self.min_length;
         self.thresholds.apply(&mut options.thresholds);
-        let summary = unitide::assemble(&inputs, &self.output.output, &options)?;
+        let summary = crate::assemble(&inputs, &self.output.output, &options)?;
         if process.is_first {
             let CleanSummary { graph, n50, longest, .. } = summary.contigs;
             process.progress.finish(&format!(

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use unitide::{BuildOptions, Summary};
+use crate::{BuildOptions, Summary};
 
 use super::Outcome;
 use super::cluster_args::ClusterArgs;
@@ -67,7 +67,7 @@ pub enum Format {
     Abyss,
 }
 
-impl From<Format> for unitide::Format {
+impl From<Format> for crate::Format {
     fn from(format: Format) -> Self {
         match format {
             Format::Fasta => Self::Fasta,
@@ -82,14 +82,14 @@ impl Args {
         let inputs = self.inputs.paths()?;
         let process = self.run.start(Some(&self.cluster))?;
         let mut options = BuildOptions::default();
-        options.count = self.count.options(&process.options);
+        options.count = self.count.options(&self.inputs, &process.options);
         options.format = self.format.map(Into::into);
         options.links = !self.no_links;
         options.kmer_counts = self.kmer_counts;
         options.simplitigs = self.simplitigs;
         options.index = self.index;
         options.layout = self.layout.layout();
-        let summary = unitide::build(&inputs, &self.output, &options)?;
+        let summary = crate::build(&inputs, &self.output, &options)?;
         if process.is_first {
             process.progress.finish(&describe(&summary, self.simplitigs));
         }

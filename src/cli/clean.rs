@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use unitide::{CleanOptions, CleanSummary, Thresholds};
+use crate::{CleanOptions, CleanSummary, Thresholds};
 
 use super::Outcome;
 use super::build::{Format, describe};
@@ -129,7 +129,7 @@ impl Args {
         options.serial = self.graph.serial;
         options.report = self.graph.report;
         options.run = process.options.clone();
-        let summary = unitide::clean(&self.graph.path, &self.output.output, &options)?;
+        let summary = crate::clean(&self.graph.path, &self.output.output, &options)?;
         if process.is_first {
             process.progress.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)));
         }

@@ -30,7 +30,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let (_process, options) = self.inspect.start()?;
-        let comparison = unitide::compare(&self.first, &self.second, &options)?;
+        let comparison = crate::compare(&self.first, &self.second, &options)?;
         if let Some(difference) = comparison.difference {
             return Err(Failure::other(format!("the graphs differ: {difference}")));
         }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use unitide::{ComponentsOptions, ComponentsSummary};
+use crate::{ComponentsOptions, ComponentsSummary};
 
 use super::Outcome;
 use super::clean::GraphArgs;
@@ -38,7 +38,7 @@ impl Args {
         options.report = self.graph.report;
         options.run = process.options.clone();
         let ComponentsSummary { unitigs, components, largest, rounds, .. } =
-            unitide::components(&self.graph.path, &self.output, &options)?;
+            crate::components(&self.graph.path, &self.output, &options)?;
         if process.is_first {
             let rounds = if options.serial { String::new() } else { format!(", after {rounds} rounds") };
             process.progress.finish(&format!(

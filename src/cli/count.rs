@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::{CountOptions, MinimizerOrder, RunOptions};
 use clap::value_parser;
-use unitide::{CountOptions, MinimizerOrder, RunOptions};
 
 use super::Outcome;
 use super::cluster_args::ClusterArgs;
@@ -80,7 +80,7 @@ enum Order {
 }
 
 impl CountArgs {
-    pub fn options(&self, run: &RunOptions) -> CountOptions {
+    pub fn options(&self, inputs: &InputArgs, run: &RunOptions) -> CountOptions {
         let mut options = CountOptions::default();
         options.k = self.k.into();
         options.min_count = self.min_count.unwrap_or(options.min_count);
@@ -95,6 +95,7 @@ impl CountArgs {
             Order::Random => MinimizerOrder::Random,
             Order::Lex => MinimizerOrder::Lexicographic,
         };
+        options.input_format = inputs.format();
         options.run = run.clone();
         options
     }
@@ -104,7 +105,8 @@ impl Args {
     pub fn run(self) -> Outcome {
         let inputs = self.inputs.paths()?;
         let process = self.run.start(Some(&self.cluster))?;
-        let summary = unitide::count(&inputs, &self.output, &self.count.options(&process.options))?;
+        let summary =
+            crate::count(&inputs, &self.output, &self.count.options(&self.inputs, &process.options))?;
         if process.is_first {
             process.progress.finish(&format!("{} k-mers", summary.kmers));
         }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use unitide::index::Layout;
-use unitide::{IndexOptions, IndexSummary};
+use crate::index::Layout;
+use crate::{IndexOptions, IndexSummary};
 
 use super::Outcome;
 use super::cluster_args::ClusterArgs;
@@ -78,7 +78,7 @@ impl Args {
         options.layout = self.layout.layout();
         options.report = self.report;
         options.run = process.options.clone();
-        let IndexSummary { unitigs, kmers, bytes, .. } = unitide::index(&self.graph, &self.output, &options)?;
+        let IndexSummary { unitigs, kmers, bytes, .. } = crate::index(&self.graph, &self.output, &options)?;
         if process.is_first {
             let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;
             process.progress.finish(&format!(

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::Index;
 use debruijn::input::shown_path;
-use unitide::Index;
 
 use super::Failure;
 use super::run_args::size;

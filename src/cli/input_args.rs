@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::Failure;
+use crate::InputFormat;
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct InputArgs {
@@ -13,9 +14,29 @@ pub struct InputArgs {
     /// A file of input paths, one a line, relative to itself
     #[arg(long, value_name = "FILE")]
     pub list: Vec<PathBuf>,
+
+    /// What FASTA with numbers for names holds: sequences, or k-mers under their counts
+    #[arg(long, value_name = "FORMAT", default_value = "auto")]
+    input_format: InputFormatArg,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum InputFormatArg {
+    Auto,
+    Sequences,
+    Kmers,
 }
 
 impl InputArgs {
+    /// What the inputs hold.
+    pub fn format(&self) -> InputFormat {
+        match self.input_format {
+            InputFormatArg::Auto => InputFormat::Auto,
+            InputFormatArg::Sequences => InputFormat::Sequences,
+            InputFormatArg::Kmers => InputFormat::Kmers,
+        }
+    }
+
     /// The inputs that were named, and then those of each list.
     pub fn paths(&self) -> Result<Vec<PathBuf>, Failure> {
         let mut paths = self.inputs.clone();

@@ -3,7 +3,7 @@
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 
-use unitide::InspectOptions;
+use crate::InspectOptions;
 
 use super::run_args::{Process, RunArgs, size};
 use super::{Failure, Outcome};

@@ -21,14 +21,32 @@ mod run_args;
 mod stats;
 mod verify;
 
+use std::io::Write;
+use std::process::ExitCode;
+
 use clap::{Parser, Subcommand};
 
-pub use self::bcalm::command_line;
+use crate::ErrorKind;
+
+/// Runs this process's command line, and prints why it failed if it did.
+pub fn main() -> ExitCode {
+    let Err(failure) = Cli::parse_from(bcalm::command_line()).run() else { return ExitCode::SUCCESS };
+    let (status, message) = match failure {
+        Failure::Usage(error) => error.exit(),
+        Failure::Library(error) if error.kind() == ErrorKind::ClosedPipe => return ExitCode::SUCCESS,
+        Failure::Library(error) if error.kind() == ErrorKind::Options => (2, error.to_string()),
+        Failure::Library(error) => (1, error.to_string()),
+        Failure::Other(error) => (1, error.to_string()),
+    };
+    // With standard error closed there is nobody left to tell.
+    let _ = writeln!(std::io::stderr(), "unitide: error: {message}");
+    ExitCode::from(status)
+}
 
 /// Compacted de Bruijn graphs and their FM-index, on one core or a cluster
 #[derive(Debug, Parser)]
 #[command(name = "unitide", version, propagate_version = true)]
-pub struct Cli {
+pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,
 }
@@ -75,13 +93,13 @@ impl Cli {
 }
 
 /// How a command ended.
-pub type Outcome = Result<(), Failure>;
+pub(crate) type Outcome = Result<(), Failure>;
 
 /// Why a command failed. Only `main` prints it.
 #[derive(Debug)]
-pub enum Failure {
+pub(crate) enum Failure {
     Usage(clap::Error),
-    Library(unitide::Error),
+    Library(crate::Error),
     Other(Box<dyn std::error::Error>),
 }
 
@@ -91,8 +109,8 @@ impl Failure {
     }
 }
 
-impl From<unitide::Error> for Failure {
-    fn from(error: unitide::Error) -> Self {
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Self {
         Self::Library(error)
     }
 }

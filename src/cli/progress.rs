@@ -4,8 +4,8 @@ use std::io::{IsTerminal, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use crate::Event;
 use indicatif::{ProgressBar, ProgressStyle};
-use unitide::Event;
 
 pub struct Progress(Arc<Mutex<State>>);
 
@@ -60,7 +60,6 @@ impl State {
                 self.end_phase();
                 self.phase = Some((name, Instant::now(), bar(name, steps)));
             }
-            _ => {}
         }
     }
 

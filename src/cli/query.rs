@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use unitide::index::{QueryOptions, QuerySummary};
+use crate::index::{QueryOptions, QuerySummary};
 
 use super::Outcome;
 use super::index_args::IndexArgs;
@@ -40,6 +40,7 @@ impl Args {
         let mut options = QueryOptions::default();
         options.per_kmer = self.per_kmer;
         options.run = process.options.clone();
+        options.input_format = self.inputs.format();
         let index = self.index.open(self.run.memory)?;
         let QuerySummary { records, kmers, found, .. } = index.query(&inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));

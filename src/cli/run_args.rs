@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::RunOptions;
 use cluster::{Children, Halt, Membership, SignalGuard};
-use unitide::RunOptions;
 
 use super::Failure;
 use super::cluster_args::ClusterArgs;

@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use unitide::GraphStats;
-use unitide::index::IndexStats;
+use crate::GraphStats;
+use crate::index::IndexStats;
 
 use super::inspect_args::{InspectArgs, print};
 use super::{Failure, Outcome, index_args};
@@ -36,7 +36,7 @@ impl Args {
             let json = || serde_json::to_string_pretty(&stats).map_err(Failure::other);
             return print(&if self.json { json()? } else { index_table(&stats) });
         }
-        let stats = unitide::stats(&self.file, &options)?;
+        let stats = crate::stats(&self.file, &options)?;
         print(&if self.json {
             serde_json::to_string_pretty(&stats).map_err(Failure::other)?
         } else {

@@ -23,7 +23,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let (_process, options) = self.inspect.start()?;
-        let verdict = unitide::verify(&self.graph, &options)?;
+        let verdict = crate::verify(&self.graph, &options)?;
         let path = shown_path(&self.graph);
         if let Some(fault) = verdict.fault {
             return Err(Failure::other(format!("{path}: {fault} (k = {})", verdict.k)));

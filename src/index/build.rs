@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use cluster::{Context, Identity, Scratch};
-use dataflows::index::{self as dataflow, ScratchTape, Source, failure};
+use dataflows::index::{self as dataflow, ScratchStore, Source, failure};
 use dataflows::monitor::Monitor;
 use dataflows::output::Writer;
 use debruijn::graph::read::{self, READER_MEMORY, Reader};
@@ -206,8 +206,8 @@ fn read_text(
     mut reader: Reader,
     context: &Context,
     observer: &dataflows::monitor::Observer,
-) -> cluster::Result<Text<ScratchTape>> {
-    let mut cutter = Cutter::new(reader.k(), ScratchTape::new(context.scratch()));
+) -> cluster::Result<Text<ScratchStore>> {
+    let mut cutter = Cutter::new(reader.k(), ScratchStore::new(context.scratch()));
     let mut told = 0;
     while let Some(event) = reader.next().map_err(cluster::Error::job)? {
         match event {

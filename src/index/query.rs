@@ -29,6 +29,8 @@ pub struct QueryOptions {
     pub per_kmer: bool,
     /// Threads and memory. The index itself counts against the ceiling.
     pub run: RunOptions,
+    /// What the input files hold.
+    pub input_format: crate::InputFormat,
 }
 
 /// What a query read and found.
@@ -67,7 +69,7 @@ impl Index {
         let run = options.run.for_job()?;
         let output = output.as_ref();
         let mut paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
-        let reading = input::Options { names: true, ..input::Options::new(self.k()) };
+        let reading = input::Options { names: true, ..options.input_format.reading(self.k(), &options.run) };
         let mut inputs = Inputs::open(&paths, reading).map_err(Error::input)?;
         let held = paths.iter().map(|path| 400 + 4 * path.as_os_str().len() as u64).sum::<u64>()
             + inputs.decoder_memory()

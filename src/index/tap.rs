@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use cluster::{Context, Scratch};
 use dataflows::build::WorkerReport;
-use dataflows::index::{self as dataflow, Memory, ScratchTape, Source, failure};
+use dataflows::index::{self as dataflow, Memory, ScratchStore, Source, failure};
 use dataflows::monitor::{Monitor, Observer};
 use dataflows::output::Writer;
 use debruijn::format::{Format, Style};
@@ -94,7 +94,7 @@ pub struct Tap {
     shape: Shape,
     is_gfa: bool,
     place: Place,
-    cutter: Option<Cutter<ScratchTape>>,
+    cutter: Option<Cutter<ScratchStore>>,
     bases: Packed,
 }
 
@@ -119,7 +119,7 @@ impl Tap {
     ) -> Result<Arc<Mutex<Self>>> {
         let index = Arc::new(Mutex::new(Output::create_apart_from(path, inputs)?));
         let is_gfa = style.format == Format::Gfa;
-        let cutter = Some(Cutter::new(shape.k, ScratchTape::new(scratch)));
+        let cutter = Some(Cutter::new(shape.k, ScratchStore::new(scratch)));
         let place = Place::LineStart;
         let bases = Packed::default();
         Ok(Arc::new(Mutex::new(Self { graph, index, shape, is_gfa, place, cutter, bases })))

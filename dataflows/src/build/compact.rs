@@ -11,10 +11,10 @@ use debruijn::format::Format;
 use debruijn::fragment::Fragment;
 use debruijn::superkmer::peek;
 
+use super::Cutoff;
 use super::plan::{ROUNDS, rounds};
 use super::route::Router;
 use super::site::Site;
-use super::{Cutoff, valley};
 use crate::monitor::Event;
 
 /// Most super-k-mers' records are no longer than this.
@@ -56,7 +56,7 @@ pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (
         site.context.gather("ready to compact", &()).await?;
         site.monitor.phase("compact", Some((site.layout.partitions / ROUNDS * (ROUNDS - first)) as u64));
 
-        let wants_histogram = site.histogram && site.job.settings.cutoff != Cutoff::Valley;
+        let wants_histogram = site.histogram && matches!(site.job.settings.cutoff, Cutoff::Fixed(_));
         let mut compactor = Compactor::new(&site, min_count, wants_histogram);
         for (round, deque) in (first..).zip(deques) {
             // Counting runs two rounds ahead of gluing, to fill its waits, but not past a checkpoint.
@@ -99,7 +99,7 @@ async fn settle_cutoff(site: &Site) -> Result<u32> {
     let known = site.tally.borrow().min_count;
     let min_count = match (site.job.settings.cutoff, known) {
         (Cutoff::Fixed(count), _) | (_, Some(count)) => count,
-        (Cutoff::Valley, None) => {
+        (cutoff, None) => {
             let deque = Deque::new(&site.context, tasks(site, 0..site.layout.partitions))?;
             site.context.gather("ready to count", &()).await?;
             site.monitor.phase("histogram", Some(site.layout.partitions as u64));
@@ -107,7 +107,7 @@ async fn settle_cutoff(site: &Site) -> Result<u32> {
             let own = site.tally.borrow().histogram.clone();
             let mut whole = Histogram::default();
             site.context.gather("histogram", &own).await?.iter().for_each(|part| whole.merge(part));
-            let count = valley(&whole.rows());
+            let count = cutoff.choose(&whole.rows());
             site.monitor
                 .announce(Event::Note(format!("cut-off {count}, from the valley of the count histogram")));
             count
@@ -201,7 +201,7 @@ impl<'a> Compactor<'a> {
             bytes -= self.fetcher.read(&mut self.block).await?;
             let taken = sort_into(&mut self.buckets, &self.block, k, |bucket| usize::from(bucket) & mask)?;
             self.block.drain(..taken);
-            self.site.context.breathe().await;
+            self.site.context.yield_if_due().await;
         }
         self.fetcher.ask_ahead()
     }
@@ -220,7 +220,7 @@ impl<'a> Compactor<'a> {
                     router.send(&mut self.fragment).await?;
                 }
             }
-            self.site.context.breathe().await;
+            self.site.context.yield_if_due().await;
         }
         Ok(())
     }

@@ -5,8 +5,24 @@
 pub enum Cutoff {
     /// As given.
     Fixed(u32),
-    /// At the [`valley`] of the histogram, which takes one more pass over the partitions.
+    /// At the valley of the histogram, which takes one more pass over the partitions.
     Valley,
+    /// As BCALM 2's `-abundance-min auto` chooses it, which takes that pass too.
+    BcalmAuto {
+        /// The least that it may be.
+        floor: u32,
+    },
+}
+
+impl Cutoff {
+    /// The least count, for a histogram whose `rows` are each count and its number of k-mers.
+    pub fn choose(self, rows: &[(u32, u64)]) -> u32 {
+        match self {
+            Self::Fixed(count) => count,
+            Self::Valley => valley(rows),
+            Self::BcalmAuto { floor } => valley(rows).max(floor),
+        }
+    }
 }
 
 /// A valley is empty if its floor has at most one in so many of the k-mers above it. What lies below
@@ -18,7 +34,7 @@ const EMPTY_FLOOR: u64 = 100_000;
 ///
 /// Where the two slopes overlap it is one less, but at least 2: cleaning removes an error that was
 /// kept, while nothing mends the gap that a dropped k-mer of the genome leaves.
-pub fn valley(rows: &[(u32, u64)]) -> u32 {
+fn valley(rows: &[(u32, u64)]) -> u32 {
     let kmers = |count: u32| rows.binary_search_by_key(&count, |row| row.0).map_or(0, |index| rows[index].1);
     let occurrences =
         |from: u32| rows.iter().filter(|row| row.0 >= from).map(|row| u64::from(row.0) * row.1).sum::<u64>();

@@ -84,7 +84,7 @@ impl Gluer<'_> {
                     }
                     // What is due in this worker's next partition can still be there in time.
                     self.router.fragments.flush().await;
-                    site.context.pause().await;
+                    site.context.yield_now().await;
                 }
             }
             site.tally.borrow_mut().glued += glued;

@@ -21,7 +21,7 @@ use debruijn::minimizer::{Order, Ordering};
 use timely::dataflow::operators::Concat;
 use timely::worker::Worker;
 
-pub use self::cutoff::{Cutoff, valley};
+pub use self::cutoff::Cutoff;
 pub use self::plan::{DECODER, needs};
 pub use self::report::{Tally, WorkerReport};
 use self::site::Site;

@@ -7,11 +7,16 @@ use cluster::{Context, Result, Stage};
 use debruijn::index::build::{Record, Records};
 use timely::worker::Worker;
 
-use super::{FLOW_MEMORY, ScratchTape, failure};
+use super::{FLOW_MEMORY, ScratchStore, failure};
 
 /// Sends out the `records` that worker 0 has, `rows` rows in all, and returns this worker's share.
-pub fn deal(context: &Context, worker: &mut Worker, records: ScratchTape, rows: u64) -> Result<ScratchTape> {
-    let share = Rc::new(RefCell::new(ScratchTape::new(context.scratch())));
+pub fn deal(
+    context: &Context,
+    worker: &mut Worker,
+    records: ScratchStore,
+    rows: u64,
+) -> Result<ScratchStore> {
+    let share = Rc::new(RefCell::new(ScratchStore::new(context.scratch())));
     context.run(worker, |scope| {
         let mut send = Stage::new(context, scope, "deal pieces");
         let (mut outbox, pieces) = send.output(FLOW_MEMORY);
@@ -38,5 +43,5 @@ pub fn deal(context: &Context, worker: &mut Worker, records: ScratchTape, rows: 
             Ok(())
         });
     })?;
-    Ok(share.replace(ScratchTape::new(context.scratch())))
+    Ok(share.replace(ScratchStore::new(context.scratch())))
 }

@@ -11,7 +11,7 @@ use debruijn::index::Shape;
 use debruijn::index::build::{self, Plan, Shard, Text};
 use timely::worker::Worker;
 
-pub use self::tape::{ScratchTape, failure};
+pub use self::tape::{ScratchStore, failure};
 use crate::build::WorkerReport;
 use crate::monitor::Monitor;
 use crate::output::{Totals, Writer};
@@ -47,7 +47,7 @@ impl Memory {
 /// What worker 0 brings.
 pub struct Source {
     /// The sequences.
-    pub text: Text<ScratchTape>,
+    pub text: Text<ScratchStore>,
     /// The index's options.
     pub shape: Shape,
     /// Whether a k-mer might occur twice, as it can't in a graph that was just built.
@@ -69,10 +69,10 @@ pub fn run(
     let plan = plans.into_iter().flatten().next().ok_or(Error::Damaged)?;
     let (records, output) = match source {
         Some(Source { text, writer, .. }) => (text.records, Some((text.cuts, writer))),
-        None => (ScratchTape::new(context.scratch()), None),
+        None => (ScratchStore::new(context.scratch()), None),
     };
     let pooled = memory.pooled(context, 0)?;
-    let rows = plan.totals().census.rows();
+    let rows = plan.totals().symbol_counts.rows();
 
     monitor.phase("shard", Some(rows));
     let share = deal::deal(context, worker, records, rows)?;
@@ -109,8 +109,8 @@ fn merge_up_the_tree(
     monitor: &Monitor,
     plan: &Plan,
     pooled: u64,
-    mut shards: Vec<Shard<ScratchTape>>,
-) -> Result<Vec<Shard<ScratchTape>>> {
+    mut shards: Vec<Shard<ScratchStore>>,
+) -> Result<Vec<Shard<ScratchStore>>> {
     for distance in
         (0..usize::BITS).map(|level| 1 << level).take_while(|&distance| distance < context.peers())
     {

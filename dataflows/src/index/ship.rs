@@ -4,29 +4,29 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use cluster::{Context, Result, Stage};
-use debruijn::index::build::{Census, Shard, Tape};
+use debruijn::index::build::{Shard, Store, SymbolCounts};
 use timely::worker::Worker;
 
-use super::{FLOW_MEMORY, ScratchTape};
+use super::{FLOW_MEMORY, ScratchStore};
 
 /// The bytes that are read from a tape at a time.
 const CHUNK: usize = 32 << 10;
 
-type Shards = Vec<Shard<ScratchTape>>;
+type Shards = Vec<Shard<ScratchStore>>;
 
 /// Sends `shards` to the worker `distance` before this one, and returns those of the worker
 /// `distance` after it.
 pub fn ship(context: &Context, worker: &mut Worker, shards: Shards, distance: usize) -> Result<Shards> {
-    let mut manifest: Vec<(Census, [u64; 3])> = Vec::new();
+    let mut manifest: Vec<(SymbolCounts, [u64; 3])> = Vec::new();
     let mut outgoing = Vec::new();
-    for Shard { census, text, rows, samples } in shards {
-        manifest.push((census, [text.size(), rows.size(), samples.size()]));
+    for Shard { symbol_counts, text, rows, samples } in shards {
+        manifest.push((symbol_counts, [text.size(), rows.size(), samples.size()]));
         outgoing.extend([text, rows, samples]);
     }
     let manifests = context.block_on(worker, context.gather("shards", &manifest))?;
     let expected = manifests.into_iter().nth(context.index() + distance).unwrap_or_default();
-    let blank = ScratchTape::new(context.scratch());
-    let arrivals = expected.iter().map(|&(census, _)| Shard { census, ..Shard::empty(&blank) });
+    let blank = ScratchStore::new(context.scratch());
+    let arrivals = expected.iter().map(|&(symbol_counts, _)| Shard { symbol_counts, ..Shard::empty(&blank) });
     let arrivals = Rc::new(RefCell::new(arrivals.collect::<Shards>()));
 
     context.run(worker, |scope| {

@@ -3,22 +3,22 @@
 use std::io;
 
 use cluster::{Scratch, ScratchFile};
-use debruijn::index::build::{self, Tape};
+use debruijn::index::build::{self, Store};
 
 /// A tape in the process's scratch folder.
-pub struct ScratchTape {
+pub struct ScratchStore {
     scratch: Scratch,
     pub(super) file: ScratchFile,
 }
 
-impl ScratchTape {
+impl ScratchStore {
     /// A blank one.
     pub fn new(scratch: &Scratch) -> Self {
         Self { scratch: scratch.clone(), file: scratch.file() }
     }
 }
 
-impl Tape for ScratchTape {
+impl Store for ScratchStore {
     fn blank(&self) -> Self {
         Self::new(&self.scratch)
     }

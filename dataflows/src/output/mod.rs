@@ -161,7 +161,7 @@ impl GraphOutput {
         while spelling.next(|stretch| stretch.letters(&mut letters)).await? {
             rotation.feed(&letters);
             letters.clear();
-            self.context.breathe().await;
+            self.context.yield_if_due().await;
         }
         rotation.apply(text, || self.pieces.store(encoded), &mut cycle.text)
     }

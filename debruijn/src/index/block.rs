@@ -54,14 +54,14 @@ impl Block {
 
 /// How often each symbol occurs in a text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Census {
+pub struct SymbolCounts {
     /// A, C, G and T.
     pub bases: [u64; 4],
     /// `$`.
     pub pieces: u64,
 }
 
-impl Census {
+impl SymbolCounts {
     /// All the symbols.
     pub fn rows(&self) -> u64 {
         self.pieces + self.bases.iter().sum::<u64>()
@@ -100,15 +100,15 @@ pub fn unpack_rank(tally: u64, earlier: u64) -> u64 {
 #[inline(always)]
 pub fn encode<E>(
     block: Block,
-    census: Census,
+    symbol_counts: SymbolCounts,
     mut next: impl FnMut() -> Result<[u32; 3], E>,
     mut emit: impl FnMut(&[u64], &[u8]) -> Result<(), E>,
 ) -> Result<(), E> {
     let mut words = vec![0; block.lines * 8];
-    let mut ranks = census.first_rows();
+    let mut ranks = symbol_counts.first_rows();
     let mut signs = Vec::new();
     let mut offsets = Vec::new();
-    for _ in 0..block.count(census.rows()) {
+    for _ in 0..block.count(symbol_counts.rows()) {
         let (highs, lows) = bytemuck::cast_slice_mut::<u64, u32>(&mut words).split_at_mut(block.lines * 8);
         let last = highs.len() - 1;
         let mut counts = [0; 4];

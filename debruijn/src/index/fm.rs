@@ -85,16 +85,16 @@ impl FmIndex {
         let (shape, totals, sections) = format::parse(&map)?;
         let lines = bytemuck::cast_slice(&map[sections.blocks.clone()]);
         let signs = &map[sections.signs.clone()];
-        let directory = Directory::scan(lines, signs, shape.block, totals.census)
+        let directory = Directory::scan(lines, signs, shape.block, totals.symbol_counts)
             .ok_or(Defect::Damaged("its rank counts contradict its symbols"))?;
         let prefixes = Prefixes::new(directory.over(lines, signs), shape.k - 1);
         let index = Self { map, shape, totals, sections, directory, prefixes };
-        let rows = totals.census.rows();
+        let rows = totals.symbol_counts.rows();
         let cuts = index.cuts();
         let sound = (!shape.ids || index.starts().is_consistent(rows, index.kmers()))
             && (!shape.locate || index.marks().is_consistent(rows, totals.samples))
             && cuts.is_sorted_by(|a, b| a < b)
-            && cuts.iter().all(|cut| (1..totals.census.pieces).contains(cut));
+            && cuts.iter().all(|cut| (1..totals.symbol_counts.pieces).contains(cut));
         if sound { Ok(index) } else { Err(Defect::Damaged("its sections contradict its header")) }
     }
 

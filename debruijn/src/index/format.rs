@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{Block, Census};
+use super::block::{Block, SymbolCounts};
 use super::{Defect, bits};
 
 const _: () = assert!(cfg!(target_endian = "little"), "the index is read and written in place");
@@ -51,7 +51,7 @@ pub struct Shape {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
     /// The symbols of the text.
-    pub census: Census,
+    pub symbol_counts: SymbolCounts,
     /// The sequences, before they were cut into pieces.
     pub sequences: u64,
     /// The bases of the longest.
@@ -63,7 +63,7 @@ pub struct Totals {
 impl Totals {
     /// The number of k-mers.
     pub fn kmers(&self, k: usize) -> u64 {
-        self.census.rows() - self.census.pieces * k as u64
+        self.symbol_counts.rows() - self.symbol_counts.pieces * k as u64
     }
 
     /// The size of the index.
@@ -102,8 +102,8 @@ impl Sections {
             end = start + bytes;
             start as usize..end as usize
         };
-        let rows = totals.census.rows();
-        let pieces = totals.census.pieces;
+        let rows = totals.symbol_counts.rows();
+        let pieces = totals.symbol_counts.pieces;
         let bit_bytes = bits::line_count(rows) * ALIGN;
         Self {
             blocks: next(shape.block.count(rows) * shape.block.bytes()),
@@ -118,7 +118,8 @@ impl Sections {
 }
 
 pub fn header(shape: Shape, totals: &Totals) -> [u64; HEADER_BYTES / 8] {
-    let Totals { census: Census { bases: [a, c, g, t], pieces }, sequences, longest, samples } = *totals;
+    let Totals { symbol_counts: SymbolCounts { bases: [a, c, g, t], pieces }, sequences, longest, samples } =
+        *totals;
     let magic = u64::from_le_bytes(MAGIC);
     let flags = u64::from(shape.ids) | u64::from(shape.locate) << 1;
     let k = shape.k as u64;
@@ -156,7 +157,8 @@ fn fields(words: [u64; HEADER_BYTES / 8]) -> Option<(Shape, Totals)> {
     let [_, _, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, ..] = words;
     let shape =
         Shape { k: k as usize, block: Block::of_bytes(block)?, ids: flags & 1 != 0, locate: flags & 2 != 0 };
-    let totals = Totals { census: Census { bases: [a, c, g, t], pieces }, sequences, longest, samples };
+    let totals =
+        Totals { symbol_counts: SymbolCounts { bases: [a, c, g, t], pieces }, sequences, longest, samples };
     let sound = words[1..].iter().all(|&word| word < MAX_COUNT)
         && header(shape, &totals) == words
         && (3..=255).contains(&k)

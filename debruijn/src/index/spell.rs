@@ -28,7 +28,7 @@ pub struct Pieces<'a> {
 impl FmIndex {
     /// The number of pieces.
     pub fn piece_count(&self) -> u64 {
-        self.totals.census.pieces
+        self.totals.symbol_counts.pieces
     }
 
     /// Every piece, in the order of the sequences.

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::bits::{self, Bits};
 use super::block::Line;
-use super::build::{self, Census, Cutter, PIECE_KMERS, Plan, Record, Records, Tape};
+use super::build::{self, Cutter, PIECE_KMERS, Plan, Record, Records, Store, SymbolCounts};
 use super::bwt::{Bwt, Directory, MANY, Stepper};
 use super::*;
 use crate::packed::{LETTERS, Packed};
@@ -46,9 +46,9 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) 
     let mut shards = Vec::new();
     for _ in 0..workers {
         let mut share = Vec::new();
-        for _ in 0..text.totals.census.pieces.div_ceil(workers) {
+        for _ in 0..text.totals.symbol_counts.pieces.div_ceil(workers) {
             if records.read(&mut record)? {
-                Tape::append(&mut share, bytemuck::cast_slice(record.words()))?;
+                Store::append(&mut share, bytemuck::cast_slice(record.words()))?;
             }
         }
         for shard in plan.shards(&share, AMPLE, drop)? {
@@ -309,7 +309,7 @@ fn ranks_and_ids_hold_past_row_2_to_the_32() {
     let rows = (1 << 32) + 8 * PERIOD;
     let quarter = rows / 4;
     let pieces = rows / PERIOD;
-    let census = Census { bases: [quarter, quarter - pieces, quarter, quarter], pieces };
+    let symbol_counts = SymbolCounts { bases: [quarter, quarter - pieces, quarter, quarter], pieces };
     let mut memory = machine::zeroed((Block::LINE.count(rows) * 64) as usize).unwrap();
     let (mut lines, mut signs, mut row) =
         (bytemuck::cast_slice_mut::<_, Line>(&mut memory).iter_mut(), Vec::new(), 0);
@@ -322,8 +322,9 @@ fn ranks_and_ids_hold_past_row_2_to_the_32() {
         signs.extend_from_slice(offsets);
         lines.next().map(|line| line.copy_from_slice(words)).ok_or(())
     };
-    block::encode(Block::LINE, census, next, emit).unwrap();
-    let directory = Directory::scan(bytemuck::cast_slice(&memory), &signs, Block::LINE, census).unwrap();
+    block::encode(Block::LINE, symbol_counts, next, emit).unwrap();
+    let directory =
+        Directory::scan(bytemuck::cast_slice(&memory), &signs, Block::LINE, symbol_counts).unwrap();
     let bwt = directory.over(bytemuck::cast_slice(&memory), &signs);
     let probes =
         || [1 << 32, (1 << 32) + 3 * PERIOD, rows - 500].into_iter().flat_map(|row| row - 500..row + 500);

@@ -17,6 +17,7 @@ mod file;
 pub(crate) mod format;
 mod inflate;
 mod kernel;
+mod notice;
 mod parse;
 mod paths;
 mod reader;
@@ -37,6 +38,7 @@ pub use self::error::{Cause, Error, quoted, shown_path};
 use self::file::Input;
 pub use self::file::{Fingerprint, is_pipe};
 pub use self::kernel::pack;
+pub use self::notice::{Notice, Notices};
 pub use self::paths::read_list;
 pub use self::reader::{Reader, Task};
 use self::stream::Stream;
@@ -50,6 +52,18 @@ pub const MAX_LIST_LINE: usize = 4 << 10;
 /// The most memory that a reader and its batch take, beside the decompressor's.
 pub const READER_MEMORY: u64 = 1 << 20;
 
+/// What a file holds, where its content could be either.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Content {
+    /// It is told from the start of the file.
+    #[default]
+    Auto,
+    /// Sequences, whose names mean nothing.
+    Sequences,
+    /// K-mers with their counts.
+    Kmers,
+}
+
 /// How to read.
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -61,12 +75,23 @@ pub struct Options {
     pub decoder_memory: u64,
     /// The threads that will read.
     pub threads: usize,
+    /// What the files hold.
+    pub content: Content,
+    /// Who is told how a file was read.
+    pub notices: Notices,
 }
 
 impl Options {
     /// No names, no limit on memory, one thread.
     pub fn new(k: usize) -> Self {
-        Self { k, names: false, decoder_memory: u64::MAX, threads: 1 }
+        Self {
+            k,
+            names: false,
+            decoder_memory: u64::MAX,
+            threads: 1,
+            content: Content::Auto,
+            notices: Notices::default(),
+        }
     }
 }
 

@@ -4,14 +4,14 @@ use std::io;
 
 use super::resident::{Gaps, Resident};
 use super::shard::{Group, plane};
-use super::tape::{Reader, Tape, Writer};
+use super::tape::{Reader, Store, Writer};
 use super::{Plan, Result, Shard};
 use crate::index::machine::{Depositor, accelerated};
 
 /// Merges a shard with the one whose pieces follow its own.
 ///
 /// The memory goes with the size of the one that is resident, and the time with that of the other.
-pub fn merge<T: Tape>(
+pub fn merge<T: Store>(
     plan: &Plan,
     first: Shard<T>,
     second: Shard<T>,
@@ -22,19 +22,24 @@ pub fn merge<T: Tape>(
     if plan.check_distinct {
         bwt.check_distinct(plan.shape.k, &streamed.text, false)?;
     }
-    let gaps = bwt.rank(streamed, if first_resides { first.census.pieces } else { 0 })?;
+    let gaps = bwt.rank(streamed, if first_resides { first.symbol_counts.pieces } else { 0 })?;
     drop(bwt);
     let (rows, samples) = interleave(resident, streamed, &gaps)?;
     let mut text = Writer::new(first.text);
     text.copy(&second.text)?;
-    Ok(Shard { census: first.census.plus(second.census), text: text.finish()?, rows, samples })
+    Ok(Shard {
+        symbol_counts: first.symbol_counts.plus(second.symbol_counts),
+        text: text.finish()?,
+        rows,
+        samples,
+    })
 }
 
 /// The tapes of rows and samples of both shards, in the order that the gaps give.
-fn interleave<T: Tape>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) -> io::Result<(T, T)> {
+fn interleave<T: Store>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) -> io::Result<(T, T)> {
     let (mut rows, mut samples) = (Writer::new(resident.rows.blank()), Writer::new(resident.rows.blank()));
     let mut sources = [Source::new(streamed)?, Source::new(resident)?];
-    let total = resident.census.rows() + streamed.census.rows();
+    let total = resident.symbol_counts.rows() + streamed.symbol_counts.rows();
     let depositor = Depositor::new();
     let counts = &gaps.counts[..];
     let mut carries = gaps.carries.iter().copied();
@@ -93,7 +98,7 @@ struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    fn new<T: Tape>(shard: &'a Shard<T>) -> io::Result<Self> {
+    fn new<T: Store>(shard: &'a Shard<T>) -> io::Result<Self> {
         let mut rows = Reader::new(&shard.rows);
         Ok(Self {
             current: rows.array()?,

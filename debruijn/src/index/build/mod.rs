@@ -6,7 +6,7 @@
 //! 3. Neighbouring shards are merged in the same way, until one is left.
 //! 4. [`write()`] lays that one out as the file.
 //!
-//! Shards rest on [`Tape`]s. A merge holds one of its two BWTs in memory, ranks the other's suffixes
+//! Shards rest on [`Store`]s. A merge holds one of its two BWTs in memory, ranks the other's suffixes
 //! in it, and interleaves the two tapes. The signs sort by piece number, so the result does not
 //! depend on how the work was split.
 
@@ -23,11 +23,11 @@ use std::io;
 
 pub use plan::{LEAST_MEMORY, Plan, least_memory};
 pub use shard::Shard;
-pub use tape::Tape;
+pub use tape::Store;
 pub use text::{Cutter, PIECE_KMERS, Record, Records, Text};
 pub use write::write;
 
-pub use super::block::Census;
+pub use super::block::SymbolCounts;
 pub use super::format::Totals;
 
 /// Why an index could not be built.

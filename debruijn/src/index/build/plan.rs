@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::merge::merge;
 use super::resident::{self, BYTES_PER_STREAMED_ROW, Resident};
 use super::sort::{self, PIECE_ROWS};
-use super::{Error, Records, Result, Shard, Tape, Totals};
+use super::{Error, Records, Result, Shard, Store, Totals};
 use crate::index::Shape;
 
 /// What a step holds whatever its size: tape buffers, lanes, a batch of searches and sorting tables.
@@ -33,7 +33,7 @@ const MOST_SHARDS: u64 = 64;
 /// The least memory with which the last worker can fold the shards of a text into one.
 pub fn least_memory(k: usize, totals: &Totals) -> u64 {
     let per_row = BYTES_PER_STREAMED_ROW + bytes_per_row(k) / MOST_SHARDS as f64;
-    LEAST_MEMORY + (totals.census.rows() as f64 * per_row) as u64
+    LEAST_MEMORY + (totals.symbol_counts.rows() as f64 * per_row) as u64
 }
 
 /// The memory of a merge for each resident row, when the other shard is no larger.
@@ -63,7 +63,7 @@ impl Plan {
         if shape.locate && totals.sample_bytes() > 8 {
             return Err(Error::Unlocatable);
         }
-        let carries = (totals.census.rows() as f64 * BYTES_PER_STREAMED_ROW) as u64;
+        let carries = (totals.symbol_counts.rows() as f64 * BYTES_PER_STREAMED_ROW) as u64;
         Ok(Self { shape, totals, check_distinct, largest: capacity(shape.k, memory.saturating_sub(carries)) })
     }
 
@@ -80,7 +80,7 @@ impl Plan {
 
     /// Makes the shards of the records on a tape, as few as `memory` allows, and tells `advance`
     /// the rows of each batch that is done.
-    pub fn shards<T: Tape>(
+    pub fn shards<T: Store>(
         &self,
         text: &T,
         memory: u64,
@@ -91,14 +91,14 @@ impl Plan {
         let mut shards = Vec::<Shard<T>>::new();
         let mut records = Records::new(text);
         while !records.is_at_end() {
-            let wanted = SMALL_BATCH.max(shards.last().map_or(0, |last| last.census.rows() / GROWTH));
+            let wanted = SMALL_BATCH.max(shards.last().map_or(0, |last| last.symbol_counts.rows() / GROWTH));
             // A tape holds at most four bases a byte.
             let rows = wanted.min(most).min(4 * text.size()).max(1);
             let batch = sort::sort(self, &mut records, rows as usize, text)?;
             if self.check_distinct {
                 Resident::load(&batch)?.check_distinct(self.shape.k, &batch.text, true)?;
             }
-            let rows = batch.census.rows();
+            let rows = batch.symbol_counts.rows();
             self.push(&mut shards, batch, memory)?;
             advance(rows);
         }
@@ -106,10 +106,10 @@ impl Plan {
     }
 
     /// Adds the shard that follows `shards`, merged into their last if that is quick in `memory`.
-    pub fn push<T: Tape>(&self, shards: &mut Vec<Shard<T>>, next: Shard<T>, memory: u64) -> Result<()> {
-        let rows = next.census.rows();
+    pub fn push<T: Store>(&self, shards: &mut Vec<Shard<T>>, next: Shard<T>, memory: u64) -> Result<()> {
+        let rows = next.symbol_counts.rows();
         let joins = |last: &mut Shard<T>| {
-            let earlier = last.census.rows();
+            let earlier = last.symbol_counts.rows();
             earlier.max(rows) <= capacity(self.shape.k, memory) && earlier + rows <= self.largest
         };
         let shard = match shards.pop_if(joins) {
@@ -121,14 +121,15 @@ impl Plan {
     }
 
     /// Merges all shards into one, in the memory that was planned for.
-    pub fn fold<T: Tape>(&self, shards: Vec<Shard<T>>, tape: &T) -> Result<Shard<T>> {
+    pub fn fold<T: Store>(&self, shards: Vec<Shard<T>>, tape: &T) -> Result<Shard<T>> {
         let mut shards = shards.into_iter();
         let first = shards.next().unwrap_or_else(|| Shard::empty(tape));
         shards.try_fold(first, |merged, next| self.join(merged, next))
     }
 
-    fn join<T: Tape>(&self, first: Shard<T>, second: Shard<T>) -> Result<Shard<T>> {
-        let first_resides = (second.census.rows()..=self.largest).contains(&first.census.rows());
+    fn join<T: Store>(&self, first: Shard<T>, second: Shard<T>) -> Result<Shard<T>> {
+        let first_resides =
+            (second.symbol_counts.rows()..=self.largest).contains(&first.symbol_counts.rows());
         merge(self, first, second, first_resides)
     }
 }

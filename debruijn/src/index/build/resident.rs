@@ -5,7 +5,7 @@ use std::io;
 
 use memmap2::MmapMut;
 
-use super::tape::Tape;
+use super::tape::Store;
 use super::{Error, Record, Records, Result, Shard};
 use crate::index::batch::{Batch, is_palindrome};
 use crate::index::block::Block;
@@ -40,11 +40,11 @@ pub struct Resident {
 }
 
 impl Resident {
-    pub fn load<T: Tape>(shard: &Shard<T>) -> io::Result<Self> {
+    pub fn load<T: Store>(shard: &Shard<T>) -> io::Result<Self> {
         let block = Block::LINE;
-        let census = shard.census;
-        let mut lines = machine::zeroed((block.count(census.rows()) * block.bytes()) as usize)?;
-        let mut signs = Vec::with_capacity(census.pieces as usize);
+        let symbol_counts = shard.symbol_counts;
+        let mut lines = machine::zeroed((block.count(symbol_counts.rows()) * block.bytes()) as usize)?;
+        let mut signs = Vec::with_capacity(symbol_counts.pieces as usize);
         let mut filled = 0;
         shard.blocks(block, |words, offsets| {
             lines[filled..][..size_of_val(words)].copy_from_slice(bytemuck::cast_slice(words));
@@ -52,8 +52,8 @@ impl Resident {
             signs.extend_from_slice(offsets);
             io::Result::Ok(())
         })?;
-        let directory = (signs.len() as u64 == census.pieces)
-            .then(|| Directory::scan(bytemuck::cast_slice(&lines), &signs, block, census))
+        let directory = (signs.len() as u64 == symbol_counts.pieces)
+            .then(|| Directory::scan(bytemuck::cast_slice(&lines), &signs, block, symbol_counts))
             .flatten()
             .ok_or_else(|| io::Error::other("a shard of the index was damaged"))?;
         Ok(Self { lines, signs, directory })
@@ -64,7 +64,7 @@ impl Resident {
     }
 
     /// Ranks every suffix of another shard, whose signs all sort just before row `sign_row`.
-    pub fn rank<T: Tape>(&self, other: &Shard<T>, sign_row: u64) -> io::Result<Gaps> {
+    pub fn rank<T: Store>(&self, other: &Shard<T>, sign_row: u64) -> io::Result<Gaps> {
         struct Lane {
             record: Record,
             /// The suffix from here on sorts just before `row`, and is not counted yet.
@@ -74,7 +74,7 @@ impl Resident {
         let bwt = self.bwt();
         let mut records = Records::new(&other.text);
         let mut counts = machine::zeroed(bwt.rows() as usize + 1)?;
-        let mut carries = Vec::with_capacity((other.census.rows() / 256) as usize);
+        let mut carries = Vec::with_capacity((other.symbol_counts.rows() / 256) as usize);
         let gaps = Cell::from_mut(&mut counts[..]).as_slice_of_cells();
         let mut lanes = Vec::with_capacity(WALKS);
         bwt.tuned(
@@ -117,7 +117,7 @@ impl Resident {
     }
 
     /// Fails if a k-mer of `text` is here on either strand, other than as itself in its `own` shard.
-    pub fn check_distinct(&self, k: usize, text: &dyn Tape, own: bool) -> Result<()> {
+    pub fn check_distinct(&self, k: usize, text: &dyn Store, own: bool) -> Result<()> {
         let prefixes = Prefixes::new(self.bwt(), k);
         let mut records = Records::new(text);
         let mut record = Record::default();

@@ -2,8 +2,8 @@
 
 use std::io;
 
-use super::Census;
-use super::tape::{Reader, Tape};
+use super::SymbolCounts;
+use super::tape::{Reader, Store};
 use crate::index::block::{self, Block};
 use crate::index::machine::accelerated;
 
@@ -21,7 +21,7 @@ pub mod plane {
 /// The FM-index of consecutive pieces.
 pub struct Shard<T> {
     /// The symbols of its text.
-    pub census: Census,
+    pub symbol_counts: SymbolCounts,
     /// The pieces' records.
     pub text: T,
     /// Its rows, in groups.
@@ -30,10 +30,15 @@ pub struct Shard<T> {
     pub samples: T,
 }
 
-impl<T: Tape> Shard<T> {
+impl<T: Store> Shard<T> {
     /// The shard of no pieces, on tapes like `tape`.
     pub fn empty(tape: &T) -> Self {
-        Self { census: Census::default(), text: tape.blank(), rows: tape.blank(), samples: tape.blank() }
+        Self {
+            symbol_counts: SymbolCounts::default(),
+            text: tape.blank(),
+            rows: tape.blank(),
+            samples: tape.blank(),
+        }
     }
 
     /// Gives `emit` each block of the BWT and its signs' offsets.
@@ -54,7 +59,7 @@ impl<T: Tape> Shard<T> {
         };
         accelerated(
             #[inline(always)]
-            || block::encode(block, self.census, halves, emit),
+            || block::encode(block, self.symbol_counts, halves, emit),
         )
     }
 }

@@ -5,8 +5,8 @@ use std::io;
 use libsais::SuffixArrayConstruction;
 
 use super::shard::{Group, plane};
-use super::tape::{Tape, Writer};
-use super::{Census, PIECE_KMERS, Plan, Record, Records, Result, Shard};
+use super::tape::{Store, Writer};
+use super::{PIECE_KMERS, Plan, Record, Records, Result, Shard, SymbolCounts};
 use crate::index::format::SAMPLE_EVERY;
 use crate::index::machine::{self, prefetch};
 
@@ -20,12 +20,12 @@ pub fn bytes_per_row(k: usize) -> f64 {
 }
 
 /// Reads pieces until they have `rows` rows, and makes their shard on tapes like `tape`.
-pub fn sort<T: Tape>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) -> Result<Shard<T>> {
+pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) -> Result<Shard<T>> {
     let mut memory = machine::zeroed(rows + PIECE_ROWS)?;
     let mut len = 0;
     let mut text = Writer::new(tape.blank());
     let mut record = Record::default();
-    let mut census = Census::default();
+    let mut symbol_counts = SymbolCounts::default();
     // Reserved whole, since growing would hold two copies; pages that stay unused cost nothing.
     let most = rows / (plan.shape.k + 1) + 1;
     let mut starts = Vec::<u32>::with_capacity(most);
@@ -59,7 +59,7 @@ pub fn sort<T: Tape>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) 
             *byte = symbols[suffix as usize];
         }
         let group = transpose(&bytes);
-        census = census.plus(count(&group, chunk.len()));
+        symbol_counts = symbol_counts.plus(count(&group, chunk.len()));
         groups.put(&group)?;
         let mut marks = group[plane::MARKS];
         while marks != 0 {
@@ -69,7 +69,7 @@ pub fn sort<T: Tape>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) 
             marks &= marks - 1;
         }
     }
-    Ok(Shard { census, text: text.finish()?, rows: groups.finish()?, samples: samples.finish()? })
+    Ok(Shard { symbol_counts, text: text.finish()?, rows: groups.finish()?, samples: samples.finish()? })
 }
 
 /// Replaces each symbol of a piece and its sign with the bits that the suffix there has in a group.
@@ -99,9 +99,9 @@ fn transpose(bytes: &[u8; 64]) -> Group {
     group
 }
 
-fn count(&[high, low, signs, ..]: &Group, rows: usize) -> Census {
+fn count(&[high, low, signs, ..]: &Group, rows: usize) -> SymbolCounts {
     let ones = |word: u64| u64::from(word.count_ones());
     let bases = u64::MAX >> (64 - rows) & !signs;
     let bases = [!high & !low, !high & low, high & !low, high & low].map(|rows| ones(rows & bases));
-    Census { bases, pieces: ones(signs) }
+    SymbolCounts { bases, pieces: ones(signs) }
 }

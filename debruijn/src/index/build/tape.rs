@@ -6,7 +6,7 @@ use std::io;
 const BUFFER_WORDS: usize = 8 << 10;
 
 /// Bytes that are appended, and then read: a scratch file.
-pub trait Tape {
+pub trait Store {
     /// Another tape in the same place, with nothing on it.
     fn blank(&self) -> Self
     where
@@ -22,7 +22,7 @@ pub trait Tape {
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 }
 
-impl Tape for Vec<u8> {
+impl Store for Vec<u8> {
     fn blank(&self) -> Self {
         Self::new()
     }
@@ -44,7 +44,7 @@ impl Tape for Vec<u8> {
 
 /// Reads a tape from its start. Past the end it gives zeros.
 pub struct Reader<'a> {
-    tape: &'a dyn Tape,
+    tape: &'a dyn Store,
     buffer: Vec<u64>,
     /// The words of the buffer that were handed out.
     taken: usize,
@@ -53,7 +53,7 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(tape: &'a dyn Tape) -> Self {
+    pub fn new(tape: &'a dyn Store) -> Self {
         Self { tape, buffer: Vec::new(), taken: 0, offset: 0 }
     }
 
@@ -97,7 +97,7 @@ pub struct Writer<T> {
     buffer: Vec<u64>,
 }
 
-impl<T: Tape> Writer<T> {
+impl<T: Store> Writer<T> {
     pub fn new(tape: T) -> Self {
         Self { tape, buffer: Vec::with_capacity(BUFFER_WORDS) }
     }
@@ -112,7 +112,7 @@ impl<T: Tape> Writer<T> {
     }
 
     /// Appends all of another tape.
-    pub fn copy(&mut self, from: &dyn Tape) -> io::Result<()> {
+    pub fn copy(&mut self, from: &dyn Store) -> io::Result<()> {
         for offset in (0..from.size()).step_by(BUFFER_WORDS * 8) {
             self.flush()?;
             self.buffer.resize(((from.size() - offset) / 8).min(BUFFER_WORDS as u64) as usize, 0);

@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::Range;
 
-use super::tape::{Reader, Tape, Writer};
+use super::tape::{Reader, Store, Writer};
 use super::{Error, Result, Totals};
 use crate::index::format::SAMPLE_EVERY;
 use crate::packed::{self, Packed};
@@ -36,7 +36,7 @@ pub struct Cutter<T> {
     offset: u64,
 }
 
-impl<T: Tape> Cutter<T> {
+impl<T: Store> Cutter<T> {
     /// Starts a text on a blank tape.
     pub fn new(k: usize, tape: T) -> Self {
         let cuts = Writer::new(tape.blank());
@@ -50,7 +50,7 @@ impl<T: Tape> Cutter<T> {
         while !range.is_empty() {
             if self.piece.len() == full {
                 self.emit()?;
-                self.cuts.put(&[self.totals.census.pieces])?;
+                self.cuts.put(&[self.totals.symbol_counts.pieces])?;
                 let done = std::mem::take(&mut self.piece);
                 self.piece.extend(done.padded(), PIECE_KMERS..full);
                 self.offset += PIECE_KMERS as u64;
@@ -90,7 +90,8 @@ impl<T: Tape> Cutter<T> {
             }
             self.records.put(&[word])?;
         }
-        self.totals.census = self.totals.census.plus(super::Census { bases: counts, pieces: 1 });
+        self.totals.symbol_counts =
+            self.totals.symbol_counts.plus(super::SymbolCounts { bases: counts, pieces: 1 });
         self.totals.samples += (len + 1 - self.k).div_ceil(SAMPLE_EVERY) as u64;
         Ok(())
     }
@@ -141,7 +142,7 @@ pub struct Records<'a>(Reader<'a>);
 
 impl<'a> Records<'a> {
     /// Starts at the first.
-    pub fn new(tape: &'a dyn Tape) -> Self {
+    pub fn new(tape: &'a dyn Store) -> Self {
         Self(Reader::new(tape))
     }
 

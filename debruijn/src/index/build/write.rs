@@ -3,13 +3,13 @@
 use std::io::{BufWriter, Write};
 
 use super::shard::{Group, plane};
-use super::tape::{Reader, Tape};
+use super::tape::{Reader, Store};
 use super::{Error, Plan, Result, Shard};
 use crate::index::bits;
 use crate::index::format::{self, ALIGN};
 
 /// Writes the index from the shard of all pieces and the text's cuts.
-pub fn write<T: Tape>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn Write) -> Result<()> {
+pub fn write<T: Store>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn Write) -> Result<()> {
     let Plan { shape, totals, .. } = *plan;
     let mut file =
         Sealed { output: BufWriter::with_capacity(1 << 16, output), hasher: <_>::default(), len: 0 };
@@ -22,7 +22,7 @@ pub fn write<T: Tape>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn 
         if wanted {
             let mut groups = Reader::new(&shard.rows);
             let next = || Ok(groups.array().map(|group: Group| group[plane])?);
-            bits::encode(totals.census.rows(), next, |line| file.words(line))?;
+            bits::encode(totals.symbol_counts.rows(), next, |line| file.words(line))?;
         }
     }
     file.numbers(&shard.samples, totals.sample_bytes())?;
@@ -53,7 +53,7 @@ impl Sealed<'_> {
     }
 
     /// Writes a section that holds the low `width` bytes of each word of a tape.
-    fn numbers(&mut self, tape: &dyn Tape, width: usize) -> Result<()> {
+    fn numbers(&mut self, tape: &dyn Store, width: usize) -> Result<()> {
         let mut reader = Reader::new(tape);
         while !reader.is_at_end() {
             let [number] = reader.array()?;

@@ -10,7 +10,7 @@ use std::ops::Range;
 pub use many::{MANY, Many, Set, Stepper};
 use signs::signs_before;
 
-use super::block::{Block, Census, Line, STANDS_IN, pack_tallies, unpack_rank};
+use super::block::{Block, Line, STANDS_IN, SymbolCounts, pack_tallies, unpack_rank};
 use super::machine::{accelerated, prefetch};
 
 /// The lines between two whole ranks in the [`Directory`]. They hold under 2¹⁵ rows.
@@ -39,7 +39,7 @@ const FLIPS: [[u64; 2]; 4] = [[!0, !0], [!0, 0], [0, !0], [0, 0]];
 #[derive(Debug)]
 pub struct Directory {
     block: Block,
-    census: Census,
+    symbol_counts: SymbolCounts,
     first_rows: [u64; 4],
     /// The whole ranks at the start of each superblock.
     ranks: Vec<[u64; 4]>,
@@ -49,12 +49,12 @@ impl Directory {
     /// Reads all of a BWT, and gives `None` unless its tallies, symbols and signs agree.
     ///
     /// When they do, the steps from all rows form a permutation: no search leaves the rows, and a
-    /// walk back from a piece's end reaches a sign. The slices have the lengths that `census` implies.
-    pub fn scan(lines: &[Line], signs: &[u8], block: Block, census: Census) -> Option<Self> {
-        let first_rows = census.first_rows();
-        let rows = census.rows();
+    /// walk back from a piece's end reaches a sign. The slices have the lengths that `symbol_counts` implies.
+    pub fn scan(lines: &[Line], signs: &[u8], block: Block, symbol_counts: SymbolCounts) -> Option<Self> {
+        let first_rows = symbol_counts.first_rows();
+        let rows = symbol_counts.rows();
         let supers = Vec::with_capacity(lines.len().div_ceil(SUPERBLOCK));
-        let mut directory = Self { block, census, first_rows, ranks: supers };
+        let mut directory = Self { block, symbol_counts, first_rows, ranks: supers };
         let mut ranks = first_rows;
         let mut seen = 0;
         accelerated(
@@ -69,7 +69,7 @@ impl Directory {
                     let count = bwt.signs_in(index, ranks, seen);
                     let tallies = bwt.tallies(index);
                     let stand_in = tallies.iter().position(|tally| tally & STANDS_IN != 0);
-                    if tallies != pack_tallies(ranks, stand_in) || count > census.pieces - seen {
+                    if tallies != pack_tallies(ranks, stand_in) || count > symbol_counts.pieces - seen {
                         return None;
                     }
                     let mut free = 0;
@@ -90,7 +90,7 @@ impl Directory {
                 Some(())
             },
         )?;
-        (0..4).all(|base| ranks[base] == first_rows[base] + census.bases[base]).then_some(directory)
+        (0..4).all(|base| ranks[base] == first_rows[base] + symbol_counts.bases[base]).then_some(directory)
     }
 
     /// The BWT whose bytes were scanned.
@@ -142,7 +142,7 @@ impl Bwt<'_> {
     /// The number of rows.
     #[inline(always)]
     pub fn rows(&self) -> u64 {
-        self.directory.census.rows()
+        self.directory.symbol_counts.rows()
     }
 
     /// The number of rows that sort before `base` followed by the suffix at `row`: the LF mapping.

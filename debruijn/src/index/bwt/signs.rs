@@ -22,7 +22,7 @@ impl Bwt<'_> {
     #[inline(always)]
     pub(super) fn signs_in(&self, index: usize, ranks: [u64; 4], earlier: u64) -> u64 {
         if self.is_last(index) {
-            return self.directory.census.pieces - earlier;
+            return self.directory.symbol_counts.pieces - earlier;
         }
         let bases = self.tallies(index + 1).into_iter().zip(ranks);
         self.block.rows().wrapping_sub(bases.map(|(next, rank)| unpack_rank(next, rank) - rank).sum())
@@ -39,7 +39,7 @@ impl Bwt<'_> {
     pub(super) fn count_signs(&self, index: usize, offset: usize) -> (u64, bool) {
         let first = self.signs_up_to(index);
         let end = match self.is_last(index) {
-            true => self.directory.census.pieces,
+            true => self.directory.symbol_counts.pieces,
             false => unpack_rank(self.sign_tally(index + 1), first),
         };
         if self.block == Block::LINE

@@ -11,7 +11,7 @@ use timely::dataflow::Scope;
 use timely::scheduling::Activator;
 use timely::worker::Worker;
 
-use crate::hub::Hub;
+use super::control::Control;
 use crate::{Result, Scratch};
 
 /// How long a stage may compute before the worker answers its peers. A step costs a few
@@ -30,7 +30,7 @@ pub(crate) struct Shared {
     peers: usize,
     threads: usize,
     scratch: Scratch,
-    pub(crate) hub: RefCell<Hub>,
+    pub(crate) control: RefCell<Control>,
     pub(crate) stages: RefCell<Vec<Activator>>,
     pub(crate) usage: Cell<Usage>,
     /// Whether something happened that a waiting future should look at.
@@ -59,7 +59,7 @@ impl Context {
             peers: worker.peers(),
             threads,
             scratch: scratch.clone(),
-            hub: RefCell::new(Hub::new(worker)),
+            control: RefCell::new(Control::new(worker)),
             stages: RefCell::default(),
             usage: Cell::default(),
             woken: Cell::new(false),
@@ -162,14 +162,14 @@ impl Context {
     }
 
     /// Lets the worker answer its peers if this stage has run for a while. Long loops call it often.
-    pub async fn breathe(&self) {
+    pub async fn yield_if_due(&self) {
         if self.0.slice_start.get().elapsed() >= SLICE {
-            self.pause().await;
+            self.yield_now().await;
         }
     }
 
     /// Lets the worker take one step.
-    pub async fn pause(&self) {
+    pub async fn yield_now(&self) {
         self.wake();
         self.0.paused.set(true);
         let mut polled = false;

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use crate::hub::{encode, kind};
-use crate::spool::BLOCK;
+use super::control::{encode, kind};
+use crate::storage::BLOCK;
 use crate::{Context, Result, ScratchFile};
 
 /// Bytes in some worker's scratch. The owner keeps the file until they have been read.

@@ -42,7 +42,7 @@ struct Port {
 
 impl Outbox {
     pub(crate) fn new(context: &Context, output: Output<u64, Parcel>, memory: usize) -> Self {
-        let unacknowledged = &mut context.0.hub.borrow_mut().unacknowledged;
+        let unacknowledged = &mut context.0.control.borrow_mut().unacknowledged;
         unacknowledged.push(vec![0; context.peers()]);
         let share = memory / context.peers();
         let parcel = (share / 4).clamp(*PARCEL.start(), *PARCEL.end());
@@ -114,8 +114,8 @@ impl Outbox {
         }
         let mut session = output.activate();
         backlog.retain_mut(|parcel| {
-            let mut hub = self.context.0.hub.borrow_mut();
-            let unacknowledged = &mut hub.unacknowledged[*id][parcel.to];
+            let mut control = self.context.0.control.borrow_mut();
+            let unacknowledged = &mut control.unacknowledged[*id][parcel.to];
             let waits = *unacknowledged >= *window;
             if !waits {
                 *unacknowledged += parcel.len();
@@ -129,7 +129,7 @@ impl Outbox {
     /// Waits until every full parcel has left, and lets the worker answer its peers.
     pub async fn ready(&self) {
         self.drained().await;
-        self.context.breathe().await;
+        self.context.yield_if_due().await;
     }
 
     /// As [`ready`](Self::ready), but only if a parcel has filled: cheap enough for every record.
@@ -162,7 +162,7 @@ impl Outbox {
     pub async fn settle(&mut self) {
         self.flush().await;
         let id = self.port.borrow().id;
-        let settled = || self.context.0.hub.borrow().unacknowledged[id].iter().all(|&bytes| bytes == 0);
+        let settled = || self.context.0.control.borrow().unacknowledged[id].iter().all(|&bytes| bytes == 0);
         self.context.until(|| settled().then_some(())).await;
     }
 

@@ -16,7 +16,7 @@ use timely::dataflow::channels::{Message, Stamp};
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::{Scope, Stream};
 
-use crate::hub::kind;
+use super::control::kind;
 use crate::{Context, Outbox, Parcel, Result};
 
 /// A stream of parcels, each addressed to a worker.

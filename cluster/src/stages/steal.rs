@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::hub::{decode, encode, kind};
+use super::control::{decode, encode, kind};
 use crate::{Context, Result};
 
 /// The most tasks that go to another process at once. More let the thief fetch ahead while the
@@ -33,7 +33,7 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
     /// barrier before any of them steals.
     pub fn new(context: &Context, tasks: impl IntoIterator<Item = T>) -> Result<Self> {
         let tasks = tasks.into_iter().map(|task| encode(&task)).collect::<Result<VecDeque<_>>>()?;
-        let deques = &mut context.0.hub.borrow_mut().deques;
+        let deques = &mut context.0.control.borrow_mut().deques;
         deques.push(tasks);
         let others = (1..context.peers()).map(|step| (context.index() + step) % context.peers());
         let (mut victims, remote): (Vec<_>, Vec<_>) = others.partition(|&worker| context.is_local(worker));
@@ -51,7 +51,7 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
 
     /// The next of this worker's own tasks.
     pub fn pop(&mut self) -> Result<Option<T>> {
-        let task = self.context.0.hub.borrow_mut().deques[self.id].pop_front();
+        let task = self.context.0.control.borrow_mut().deques[self.id].pop_front();
         task.map(|task| decode(&task)).transpose()
     }
 
@@ -71,7 +71,7 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
     /// Asks another process for tasks before this worker runs out, so that a slow answer and the
     /// tasks' bytes come while it works. It still has `in_hand` tasks beside those in its deque.
     pub fn steal_ahead(&mut self, in_hand: usize) {
-        let backlog = in_hand + self.context.0.hub.borrow().deques[self.id].len();
+        let backlog = in_hand + self.context.0.control.borrow().deques[self.id].len();
         if backlog <= REMOTE_HAUL && self.victims.last().is_some_and(|&victim| !self.context.is_local(victim))
         {
             self.ask(backlog);
@@ -107,8 +107,8 @@ impl Context {
     /// What this worker hands to a thief that has `backlog` tasks left: up to half of what it has
     /// more, from the end that it would reach last.
     pub(crate) fn give_away(&self, deque: usize, thief: usize, backlog: usize) -> Vec<Vec<u8>> {
-        let mut hub = self.0.hub.borrow_mut();
-        let Some(tasks) = hub.deques.get_mut(deque) else { return Vec::new() };
+        let mut control = self.0.control.borrow_mut();
+        let Some(tasks) = control.deques.get_mut(deque) else { return Vec::new() };
         let most = if self.is_local(thief) { 1 } else { REMOTE_HAUL };
         let haul = tasks.len().saturating_sub(backlog).div_ceil(2).min(most);
         tasks.split_off(tasks.len() - haul).into()

@@ -27,7 +27,7 @@ pub(crate) mod kind {
     pub const ANSWER: u64 = 4;
 }
 
-pub(crate) struct Hub {
+pub(crate) struct Control {
     senders: Vec<Box<dyn Push<Parcel>>>,
     receiver: Box<dyn Pull<Parcel>>,
     /// For each outbox and receiver, the bytes sent that have no receipt yet.
@@ -39,7 +39,7 @@ pub(crate) struct Hub {
     answers: HashMap<u64, Parcel>,
 }
 
-impl Hub {
+impl Control {
     pub(crate) fn new(worker: &Worker) -> Self {
         let (senders, receiver) = worker.allocate(worker.new_identifier(), [usize::MAX].into());
         Self {
@@ -65,14 +65,14 @@ pub struct Gathering<T> {
 impl<T: DeserializeOwned> Gathering<T> {
     /// Whether every worker's value is in.
     pub fn is_complete(&self) -> bool {
-        let hub = self.context.0.hub.borrow();
-        hub.posts.get(&self.key).is_some_and(|posts| posts.len() == self.context.peers())
+        let control = self.context.0.control.borrow();
+        control.posts.get(&self.key).is_some_and(|posts| posts.len() == self.context.peers())
     }
 
     /// Every worker's value, in the workers' order.
     pub async fn values(self) -> Result<Vec<T>> {
         self.context.until(|| self.is_complete().then_some(())).await;
-        let mut posts = self.context.0.hub.borrow_mut().posts.remove(&self.key).unwrap_or_default();
+        let mut posts = self.context.0.control.borrow_mut().posts.remove(&self.key).unwrap_or_default();
         posts.sort_unstable_by_key(|post| post.from);
         posts.iter().map(|post| decode(post)).collect()
     }
@@ -94,7 +94,8 @@ impl Context {
 
     fn post_each<T>(&self, topic: &str, body: impl Fn(usize) -> Vec<u8>) -> Gathering<T> {
         let topic = u64::from(crc32fast::hash(topic.as_bytes()));
-        let turn = *self.0.hub.borrow_mut().gathers.entry(topic).and_modify(|turn| *turn += 1).or_default();
+        let turn =
+            *self.0.control.borrow_mut().gathers.entry(topic).and_modify(|turn| *turn += 1).or_default();
         for to in 0..self.peers() {
             self.tell(to, [kind::POST, topic, turn, 0], body(to));
         }
@@ -113,7 +114,7 @@ impl Context {
 
     pub(crate) fn tell(&self, to: usize, label: [u64; 4], body: Vec<u8>) {
         self.count_sent(to, body.len());
-        let sender = &mut self.0.hub.borrow_mut().senders[to];
+        let sender = &mut self.0.control.borrow_mut().senders[to];
         sender.send(Parcel::new(self.index(), to, label, body));
         sender.done();
     }
@@ -121,30 +122,30 @@ impl Context {
     /// Sends a request, and returns the ticket for its answer.
     pub(crate) fn ask(&self, to: usize, kind: u64, [a, b]: [u64; 2], body: Vec<u8>) -> u64 {
         let ticket = {
-            let mut hub = self.0.hub.borrow_mut();
-            hub.tickets += 1;
-            hub.tickets
+            let mut control = self.0.control.borrow_mut();
+            control.tickets += 1;
+            control.tickets
         };
         self.tell(to, [kind, ticket, a, b], body);
         ticket
     }
 
     pub(crate) fn try_answer(&self, ticket: u64) -> Option<Parcel> {
-        self.0.hub.borrow_mut().answers.remove(&ticket)
+        self.0.control.borrow_mut().answers.remove(&ticket)
     }
 
     /// Handles all that has come in.
     pub(crate) fn serve(&self) -> Result<()> {
         loop {
-            let Some(parcel) = self.0.hub.borrow_mut().receiver.recv() else { return Ok(()) };
+            let Some(parcel) = self.0.control.borrow_mut().receiver.recv() else { return Ok(()) };
             parcel.check()?;
             self.wake();
             let [kind, a, b, c] = parcel.label;
             match kind {
                 kind::RECEIPT => {
-                    self.0.hub.borrow_mut().unacknowledged[a as usize][parcel.from] -= b as usize
+                    self.0.control.borrow_mut().unacknowledged[a as usize][parcel.from] -= b as usize
                 }
-                kind::POST => self.0.hub.borrow_mut().posts.entry((a, b)).or_default().push(parcel),
+                kind::POST => self.0.control.borrow_mut().posts.entry((a, b)).or_default().push(parcel),
                 kind::STEAL => {
                     let tasks = self.give_away(b as usize, parcel.from, c as usize);
                     self.tell(parcel.from, [kind::ANSWER, a, 0, 0], encode(&tasks)?);
@@ -154,7 +155,7 @@ impl Context {
                     self.busy(|| self.scratch().read(b, c, &mut block))?;
                     self.tell(parcel.from, [kind::ANSWER, a, 0, 0], block);
                 }
-                _ => drop(self.0.hub.borrow_mut().answers.insert(a, parcel)),
+                _ => drop(self.0.control.borrow_mut().answers.insert(a, parcel)),
             }
         }
     }

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::hub::{decode, encode};
+use super::control::{decode, encode};
 use crate::{Context, FileState, Result};
 
 /// Names and values of all that a checkpoint depends on, such as options and the inputs' sizes.

@@ -3,7 +3,7 @@
 //! A bin that fits is loaded. One that does not is split into ranges of keys, again and again, which
 //! takes few passes when keys are hashes.
 
-use crate::record::{HEADER, Record, records};
+use super::record::{HEADER, Record, records};
 use crate::{Bin, Result, Scratch, Spool};
 
 /// The least buffer that a range gets in a split: smaller ones spend their time in system calls.
