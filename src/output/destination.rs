@@ -1,0 +1,132 @@
+//! Where an output's bytes go: straight to a stream, or to the draft of a regular file.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::path::Path;
+
+use cluster::disk;
+use debruijn::input::is_pipe;
+
+use super::draft::{Draft, folder_of};
+
+/// The disk is told to start writing each time that so many bytes have gathered. More would leave
+/// more for the last sync to wait for; less would make more and smaller requests.
+const WRITEBACK_BYTES: usize = 8 << 20;
+
+/// An open output. To complete it, call `sync`, `close`, `install`, `sync_folder` and `confirm`.
+pub(super) struct Destination {
+    /// `None` once it is closed, and after a failed write, so that a file with a gap is never completed.
+    file: Option<File>,
+    /// `None` for a stream.
+    draft: Option<Draft>,
+    /// Whether the bytes go to a disk, as those of standard output do too when it is redirected.
+    is_on_disk: bool,
+    bytes_since_writeback: usize,
+    /// Whether to discard the bytes, and not to fail, once the reader of a pipe has gone away.
+    pub outlives_reader: bool,
+    has_lost_reader: bool,
+}
+
+/// Whether `path` is standard output, a pipe or a device, which is written in place.
+pub(crate) fn is_stream(path: &Path) -> bool {
+    is_pipe(path) || path == Path::new("/dev/stdout") || path == Path::new("/dev/stderr")
+}
+
+impl Destination {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let (file, draft) = if path == Path::new("-") {
+            (io::stdout().as_fd().try_clone_to_owned()?.into(), None)
+        } else if is_stream(path) {
+            (OpenOptions::new().append(true).open(path)?, None)
+        } else {
+            Draft::create(path).map(|(file, draft)| (file, Some(draft)))?
+        };
+        Ok(Self {
+            is_on_disk: file.metadata()?.is_file(),
+            file: Some(file),
+            draft,
+            bytes_since_writeback: 0,
+            outlives_reader: false,
+            has_lost_reader: false,
+        })
+    }
+
+    /// The absolute path of the file that this will become, unless it is a stream.
+    pub fn target(&self) -> Option<&Path> {
+        self.draft.as_ref().map(Draft::target)
+    }
+
+    /// Waits until the bytes are on the disk.
+    pub fn sync(&mut self) -> io::Result<()> {
+        let file = self.file.as_ref().ok_or_else(already_closed)?;
+        match self.is_on_disk.then(|| file.sync_all()) {
+            Some(Err(error)) if !is_unsupported(&error) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn close(&mut self) -> io::Result<()> {
+        let file = self.file.take().ok_or_else(already_closed)?;
+        self.draft.iter_mut().try_for_each(|draft| draft.give_name(&file))?;
+        disk::close(file)
+    }
+
+    /// Puts a draft in the output's place. Until `confirm`, `abandon` undoes this.
+    pub fn install(&mut self) -> io::Result<()> {
+        self.draft.iter_mut().try_for_each(Draft::install)
+    }
+
+    /// Waits until the file's new name is on the disk.
+    pub fn sync_folder(&mut self) -> io::Result<()> {
+        self.target().map_or(Ok(()), |target| disk::sync_folder(folder_of(target)))
+    }
+
+    /// Lets go of the file that was replaced.
+    pub fn confirm(&mut self) {
+        self.draft = None;
+    }
+
+    /// Takes no more bytes, and leaves the output's name as it was before the run.
+    pub fn abandon(&mut self) {
+        self.file = None;
+        if let Some(draft) = self.draft.take() {
+            draft.undo();
+        }
+    }
+}
+
+impl Write for Destination {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.has_lost_reader {
+            return Ok(bytes.len());
+        }
+        let mut file = self.file.take().ok_or_else(already_closed)?;
+        match file.write_all(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.outlives_reader => {
+                self.has_lost_reader = true;
+            }
+            outcome => outcome?,
+        }
+        self.bytes_since_writeback += bytes.len();
+        if self.is_on_disk && self.bytes_since_writeback >= WRITEBACK_BYTES {
+            disk::start_writeback(&file);
+            self.bytes_since_writeback = 0;
+        }
+        self.file = Some(file);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Whether a sync failed only because the file system has no such operation.
+fn is_unsupported(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported)
+}
+
+fn already_closed() -> io::Error {
+    io::Error::other("it was closed after an earlier failure")
+}

@@ -1,0 +1,205 @@
+//! A draft is the temporary file that takes an output's name once it is complete.
+
+use std::fs::{self, File, Metadata, Permissions};
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::path::{Path, PathBuf};
+
+use cluster::RemoveOnAbort;
+use debruijn::input::shown_path;
+use tempfile::TempPath;
+
+/// The longest chain of symbolic links that Linux follows.
+const MOST_LINKS: usize = 40;
+
+pub(super) struct Draft {
+    target: PathBuf,
+    /// The draft's own name. Where the system allows, it has none until it is complete.
+    name: Option<(TempPath, RemoveOnAbort)>,
+    /// What the draft replaced, once it is installed.
+    replaced: Option<Replaced>,
+}
+
+enum Replaced {
+    Nothing,
+    /// An earlier file, which has this second name until the run has succeeded.
+    Linked(TempPath),
+    /// An earlier file that cannot be put back, as its file system has no hard links.
+    Gone,
+}
+
+impl Draft {
+    /// Opens a draft in the folder of the file that `path` leads to, with that file's permissions.
+    pub fn create(path: &Path) -> io::Result<(File, Self)> {
+        let target = resolve(path)?;
+        let folder = folder_of(&target);
+        let earlier = fs::metadata(&target).ok();
+        let mode = earlier.as_ref().map_or(0o666, |earlier| earlier.mode() & 0o600);
+        let (file, name) = match linux::create_unnamed(folder, mode) {
+            Some(file) => (file, None),
+            None => {
+                let draft = temporary_names().permissions(Permissions::from_mode(mode)).tempfile_in(folder);
+                // `tempfile` adds the random name to its error, which tells the user nothing.
+                let (file, name) = draft.map_err(|error| io::Error::from(error.kind()))?.into_parts();
+                (file, Some(registered(name)))
+            }
+        };
+        if let Some(earlier) = earlier {
+            copy_access(&target, &earlier, &file);
+        }
+        Ok((file, Self { target, name, replaced: None }))
+    }
+
+    pub fn target(&self) -> &Path {
+        &self.target
+    }
+
+    /// Gives a temporary name to a draft that has none, so that it outlasts the closing of `file`.
+    pub fn give_name(&mut self, file: &File) -> io::Result<()> {
+        if self.name.is_none() {
+            let link = temporary_names().make_in(folder_of(&self.target), |name| linux::link(file, name))?;
+            self.name = Some(registered(link.into_temp_path()));
+        }
+        Ok(())
+    }
+
+    /// Renames the draft to its target.
+    pub fn install(&mut self) -> io::Result<()> {
+        let (name, _registration) = self.name.take().ok_or(io::ErrorKind::NotFound)?;
+        let link = |name: &Path| fs::hard_link(&self.target, name);
+        let replaced = match temporary_names().make_in(folder_of(&self.target), link) {
+            Ok(link) => Replaced::Linked(link.into_temp_path()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Replaced::Nothing,
+            Err(_) => Replaced::Gone,
+        };
+        name.persist(&self.target).map_err(|error| error.error)?;
+        self.replaced = Some(replaced);
+        Ok(())
+    }
+
+    /// Removes the draft, and puts back what it replaced. The run has failed already, so a further
+    /// failure here is not reported.
+    pub fn undo(self) {
+        match self.replaced {
+            Some(Replaced::Nothing) => drop(fs::remove_file(&self.target)),
+            Some(Replaced::Linked(earlier)) => drop(earlier.persist(&self.target)),
+            Some(Replaced::Gone) | None => {}
+        }
+    }
+}
+
+/// The folder that holds a file.
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The absolute path of the file that writing to `path` would make or replace. A symbolic link is
+/// followed even if nothing is at its end yet.
+fn resolve(path: &Path) -> io::Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        if path.is_dir() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+            return Err(io::Error::other("it is a folder"));
+        }
+        // This fails for a name that no file can have, and for a link that we may not follow.
+        match fs::metadata(&path) {
+            Ok(_) => return fs::canonicalize(&path),
+            Err(error) if error.kind() == io::ErrorKind::NotFound && !path.as_os_str().is_empty() => {}
+            Err(error) => return Err(error),
+        }
+        let folder = folder_of(&path);
+        if !folder.is_dir() {
+            return Err(io::Error::other(format!("the folder {} does not exist", shown_path(folder))));
+        }
+        match fs::read_link(&path) {
+            Ok(next) => path = folder.join(next),
+            Err(_) => return Ok(fs::canonicalize(folder)?.join(path.file_name().unwrap_or_default())),
+        }
+    }
+    Err(rustix::io::Errno::LOOP.into())
+}
+
+/// Gives a draft, which so far only its owner can read, the owner, group, access list and mode of the
+/// file at `path`. Whatever the system refuses leaves the draft less readable than that file, never more.
+fn copy_access(path: &Path, earlier: &Metadata, draft: &File) {
+    let has_group = fchown(draft, None, Some(earlier.gid())).is_ok()
+        || draft.metadata().is_ok_and(|draft| draft.gid() == earlier.gid());
+    let mut mode = earlier.mode() & 0o777;
+    if !(has_group && linux::copy_access_list(path, draft)) {
+        // The group's bits would apply to other people than before, so they get what everyone has.
+        mode &= 0o707 | (mode & 0o007) << 3;
+    }
+    let _ = draft.set_permissions(Permissions::from_mode(mode));
+    // Only root may give a file away.
+    let _ = fchown(draft, Some(earlier.uid()), None);
+}
+
+fn temporary_names() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".unitide-").suffix(".part");
+    builder
+}
+
+fn registered(name: TempPath) -> (TempPath, RemoveOnAbort) {
+    let registration = RemoveOnAbort::new(&name);
+    (name, registration)
+}
+
+#[cfg(target_os = "linux")]
+mod linux {
+    use std::os::fd::AsRawFd;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags, XattrFlags, fremovexattr, fsetxattr, getxattr, linkat};
+    use rustix::io::Errno;
+
+    use super::{File, Path, io};
+
+    /// The extended attribute that holds what `setfacl` sets, and the most bytes that one may have.
+    const ACCESS_LIST: &str = "system.posix_acl_access";
+    const LONGEST_ATTRIBUTE: usize = 64 << 10;
+
+    /// Opens a file with no name, so that not even SIGKILL leaves it behind.
+    pub fn create_unnamed(folder: &Path, mode: u32) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
+        Path::new(&descriptor_path(&file)).exists().then_some(file)
+    }
+
+    pub fn link(file: &File, name: &Path) -> io::Result<()> {
+        Ok(linkat(CWD, descriptor_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+    }
+
+    /// Returns whether `file` now has the same access list as `path`, which most often is none.
+    pub fn copy_access_list(path: &Path, file: &File) -> bool {
+        let mut list = vec![0; LONGEST_ATTRIBUTE];
+        let outcome = match getxattr(path, ACCESS_LIST, &mut list[..]) {
+            Ok(len) => return fsetxattr(file, ACCESS_LIST, &list[..len], XattrFlags::empty()).is_ok(),
+            // The new file may have inherited a list from its folder.
+            Err(Errno::NODATA) => fremovexattr(file, ACCESS_LIST),
+            Err(errno) => Err(errno),
+        };
+        matches!(outcome, Ok(()) | Err(Errno::NODATA | Errno::NOTSUP | Errno::NOSYS))
+    }
+
+    fn descriptor_path(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.as_raw_fd())
+    }
+}
+
+/// Other systems have neither unnamed files nor Linux's access lists.
+#[cfg(not(target_os = "linux"))]
+mod linux {
+    use super::{File, Path, io};
+
+    pub fn create_unnamed(_: &Path, _: u32) -> Option<File> {
+        None
+    }
+
+    pub fn link(_: &File, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn copy_access_list(_: &Path, _: &File) -> bool {
+        true
+    }
+}

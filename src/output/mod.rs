@@ -1,0 +1,210 @@
+//! Output files, which appear only when they are complete and on the disk.
+//!
+//! - This file gathers bytes into blocks, and compresses them.
+//! - `destination` takes them: a stream at once, and a regular file through a draft.
+//! - `draft` is the temporary file that replaces the output at the end.
+//! - `checks` has the warnings about a scratch folder.
+
+mod checks;
+mod destination;
+mod draft;
+
+use std::fs;
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use debruijn::input::{is_pipe, shown_path};
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+pub(crate) use self::checks::scratch_warnings;
+use self::destination::Destination;
+pub(crate) use self::destination::is_stream;
+pub(crate) use self::draft::folder_of;
+use crate::{Error, ErrorKind, Result};
+
+/// Bytes reach the compressor in blocks of just this size, so that its output does not depend on
+/// how they were written.
+const BLOCK: usize = 128 << 10;
+
+/// On DNA, higher levels gain a few percent and take several times as long.
+const GZIP_LEVEL: u32 = 3;
+const ZSTD_LEVEL: i32 = 2;
+
+/// A file being written, compressed if its name says so, or standard output for `-`. Its write
+/// errors name it. Dropped without [`commit`](Self::commit), it leaves an earlier file as it was.
+pub(crate) struct Output {
+    name: String,
+    block: Vec<u8>,
+    encoder: Encoder,
+}
+
+enum Encoder {
+    Plain(Destination),
+    Gzip(GzEncoder<Destination>),
+    Zstd(zstd::Encoder<'static, Destination>),
+}
+
+impl Output {
+    /// Starts an output, which also shows that it can be written.
+    pub fn create(path: &Path) -> Result<Self> {
+        let name = if path == Path::new("-") { "standard output".to_owned() } else { shown_path(path) };
+        let start = || {
+            let destination = Destination::open(path)?;
+            Ok(match extension(path).as_str() {
+                "gz" => Encoder::Gzip(GzEncoder::new(destination, Compression::new(GZIP_LEVEL))),
+                "zst" => {
+                    let mut encoder = zstd::Encoder::new(destination, ZSTD_LEVEL)?;
+                    encoder.include_checksum(true)?;
+                    Encoder::Zstd(encoder)
+                }
+                _ => Encoder::Plain(destination),
+            })
+        };
+        let encoder = start().map_err(|error| Error::output(named(&name, &error)))?;
+        Ok(Self { name, block: Vec::new(), encoder })
+    }
+
+    /// As [`create`](Self::create), but refuses to replace one of `inputs`.
+    pub fn create_apart_from(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
+        let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+        let ours = identity(path).filter(|_| !is_pipe(path));
+        if ours.is_some() && inputs.iter().any(|input| identity(input) == ours) {
+            let message = format!("{}: is an input too, and would be overwritten", shown_path(path));
+            return Err(Error::new(ErrorKind::Output, message));
+        }
+        Self::create(path)
+    }
+
+    /// The memory that writing to `path` takes.
+    pub fn memory(path: &Path) -> u64 {
+        BLOCK as u64
+            + match extension(path).as_str() {
+                "gz" => 512 << 10,
+                "zst" => 2560 << 10,
+                _ => 0,
+            }
+    }
+
+    /// The extension that tells the format: the last, or the one before `.gz` or `.zst`.
+    pub fn format_extension(path: &Path) -> String {
+        match extension(path).as_str() {
+            "gz" | "zst" => extension(&path.with_extension("")),
+            other => other.to_owned(),
+        }
+    }
+
+    /// Declares, before the work, that these are all the outputs of one run.
+    ///
+    /// It refuses two that would replace the same file. If there are several, a stream whose reader
+    /// goes away discards the rest of its bytes, so that the run goes on and writes the others.
+    pub fn group<'a>(outputs: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
+        let mut outputs: Vec<_> = outputs.into_iter().collect();
+        let are_several = outputs.len() > 1;
+        let mut targets = Vec::new();
+        for output in &mut outputs {
+            let destination = output.destination();
+            destination.outlives_reader = are_several;
+            let Some(target) = destination.target().map(Path::to_owned) else { continue };
+            if targets.contains(&target) {
+                let message = format!("{}: is named for two outputs, and one would be lost", output.name);
+                return Err(Error::new(ErrorKind::Output, message));
+            }
+            targets.push(target);
+        }
+        Ok(())
+    }
+
+    /// Completes a run's only output. A file is in its place and on the disk when this returns.
+    pub fn commit(&mut self) -> Result<()> {
+        Self::commit_all([self])
+    }
+
+    /// The same as [`commit`](Self::commit).
+    pub fn commit_durably(&mut self) -> Result<()> {
+        self.commit()
+    }
+
+    /// Completes the outputs of one run. All are written, synced and closed before any takes its
+    /// place, and a failure after that puts the earlier files back.
+    pub fn commit_all<'a>(outputs: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
+        let mut outputs: Vec<_> = outputs.into_iter().collect();
+        Self::group(outputs.iter_mut().map(|output| &mut **output))?;
+        let steps: [fn(&mut Self) -> io::Result<()>; 5] = [
+            Self::finish_encoding,
+            |output| output.destination().sync(),
+            |output| output.destination().close(),
+            |output| output.destination().install(),
+            |output| output.destination().sync_folder(),
+        ];
+        let outcome = steps.into_iter().try_for_each(|step| {
+            outputs
+                .iter_mut()
+                .try_for_each(|output| step(output).map_err(|error| named(&output.name, &error)))
+        });
+        for output in outputs {
+            if outcome.is_ok() { output.destination().confirm() } else { output.destination().abandon() }
+        }
+        outcome.map_err(Error::output)
+    }
+
+    fn finish_encoding(&mut self) -> io::Result<()> {
+        self.pass_block()?;
+        match &mut self.encoder {
+            Encoder::Plain(_) => Ok(()),
+            Encoder::Gzip(encoder) => encoder.try_finish(),
+            Encoder::Zstd(encoder) => encoder.do_finish(),
+        }
+    }
+
+    fn pass_block(&mut self) -> io::Result<()> {
+        match &mut self.encoder {
+            Encoder::Plain(destination) => destination.write_all(&self.block),
+            Encoder::Gzip(encoder) => encoder.write_all(&self.block),
+            Encoder::Zstd(encoder) => encoder.write_all(&self.block),
+        }?;
+        self.block.clear();
+        Ok(())
+    }
+
+    fn destination(&mut self) -> &mut Destination {
+        match &mut self.encoder {
+            Encoder::Plain(destination) => destination,
+            Encoder::Gzip(encoder) => encoder.get_mut(),
+            Encoder::Zstd(encoder) => encoder.get_mut(),
+        }
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.block.len() == BLOCK {
+            self.pass_block().map_err(|error| named(&self.name, &error))?;
+        }
+        let taken = bytes.len().min(BLOCK - self.block.len());
+        self.block.extend_from_slice(&bytes[..taken]);
+        Ok(taken)
+    }
+
+    /// Does nothing: only [`commit`](Self::commit) passes on a part of a block.
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Output {
+    /// A gzip encoder writes its trailer when it is dropped, which would make a stream that was cut
+    /// short look complete. So the destination is shut first.
+    fn drop(&mut self) {
+        self.destination().abandon();
+    }
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+fn named(name: &str, error: &io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("{name}: cannot write: {error}"))
+}
