@@ -6,6 +6,7 @@
 //! [`RunOptions::on_event`].
 
 mod build;
+mod cancel;
 mod clean;
 /// The `unitide` command itself. It is no part of the library's interface.
 #[cfg(feature = "cli")]
@@ -24,6 +25,7 @@ pub use crate::build::{AssembleOptions, AssembleSummary, assemble};
 pub use crate::build::{
     BuildOptions, CountOptions, Format, InputFormat, MinimizerOrder, Summary, build, count,
 };
+pub use crate::cancel::CancelToken;
 pub use crate::clean::{CleanOptions, CleanSummary, Thresholds, clean};
 pub use crate::components::{ComponentsOptions, ComponentsSummary, components};
 pub use crate::error::{Error, ErrorKind, Result};

@@ -11,7 +11,7 @@ use debruijn::input::{Notice, Notices};
 use timely::worker::Worker;
 
 use crate::output::{folder_of, is_stream};
-use crate::{Error, Result};
+use crate::{CancelToken, Error, Result};
 
 /// Something that a running job tells its caller.
 #[derive(Clone, Debug)]
@@ -52,6 +52,7 @@ pub struct RunOptions {
     /// Where scratch files go. By default, beside the output.
     pub tmp: Option<PathBuf>,
     observer: Arc<dyn Fn(Event) + Send + Sync>,
+    cancel: CancelToken,
     pub(crate) membership: Membership,
     pub(crate) halt: Halt,
     timeout: Duration,
@@ -66,6 +67,7 @@ impl Default for RunOptions {
             memory: None,
             tmp: None,
             observer: Arc::new(drop),
+            cancel: CancelToken::new(),
             membership: Membership::Alone,
             halt: Halt::default(),
             timeout: Duration::from_secs(60),
@@ -91,6 +93,11 @@ impl RunOptions {
         self.observer = Arc::new(observer);
     }
 
+    /// Has the job stop, and clear up, once `token` is cancelled.
+    pub fn cancel_on(&mut self, token: &CancelToken) {
+        self.cancel = token.clone();
+    }
+
     /// Gives the job the whole process: its place among the peers, and the switch that signals throw.
     #[cfg(feature = "cli")]
     pub(crate) fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
@@ -106,7 +113,9 @@ impl RunOptions {
         if self.workers.is_some_and(|workers| !(1..=MOST_WORKERS).contains(&workers)) {
             return Err(Error::options(format!("-w must be from 1 to {MOST_WORKERS}")));
         }
-        Ok(Self { halt: if self.owns_process { self.halt.clone() } else { Halt::default() }, ..self.clone() })
+        let halt = if self.owns_process { self.halt.clone() } else { self.cancel.halt() };
+        let options = Self { halt, ..self.clone() };
+        options.check_halt().map(|()| options)
     }
 
     pub(crate) fn tell(&self, event: Event) {

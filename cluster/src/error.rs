@@ -76,6 +76,9 @@ pub enum Error {
     /// A signal asked the process to stop.
     #[error("stopped by {0}")]
     Signal(&'static str),
+    /// The caller asked the run to stop.
+    #[error("the run was cancelled")]
+    Cancelled,
     /// A worker panicked, which is a bug.
     #[error("internal error: {0}")]
     Panic(String),

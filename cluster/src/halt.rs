@@ -14,9 +14,16 @@ struct State {
     halted: AtomicBool,
     cause: Mutex<Option<Error>>,
     notice: OnceLock<(Option<usize>, String)>,
+    /// The caller's flag, which may be shared by several runs.
+    cancelled: Arc<AtomicBool>,
 }
 
 impl Halt {
+    /// A switch that also stops its run, with [`Error::Cancelled`], once `flag` is set.
+    pub fn cancelled_by(flag: Arc<AtomicBool>) -> Self {
+        Self(Arc::new(State { cancelled: flag, ..State::default() }))
+    }
+
     /// Stops the run. Only the first cause is kept: later ones follow from it.
     pub fn fail(&self, error: Error) {
         let mut cause = self.0.cause.lock().unwrap_or_else(PoisonError::into_inner);
@@ -31,7 +38,14 @@ impl Halt {
 
     /// Fails with [`Error::Halted`] once the run is stopped. Cheap enough for any loop over blocks.
     pub fn check(&self) -> Result<()> {
-        if self.0.halted.load(Ordering::Relaxed) { Err(Error::Halted) } else { Ok(()) }
+        if self.0.halted.load(Ordering::Relaxed) {
+            return Err(Error::Halted);
+        }
+        if self.0.cancelled.load(Ordering::Relaxed) {
+            self.fail(Error::Cancelled);
+            return Err(Error::Halted);
+        }
+        Ok(())
     }
 
     /// What to tell the peers of a stopped run: the process that failed, if it was another, and why.

@@ -198,7 +198,7 @@ impl Strand {
 }
 
 fn blame(path: &Path, kind: ErrorKind, cause: impl std::fmt::Display) -> Error {
-    Error::new(kind, format!("{}: {cause}", shown_path(path)))
+    Error::new(kind, format!("{}: {cause}", shown_path(path))).with_path(path)
 }
 
 fn no_kmer(kmer: &[u8], why: &str) -> Error {

@@ -1,0 +1,50 @@
+//! Stopping a run from another thread.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use cluster::Halt;
+
+/// Stops the runs that were given it through [`RunOptions::cancel_on`](crate::RunOptions::cancel_on).
+///
+/// Clones share one state, and any thread may use them. A cancelled call removes its scratch, leaves
+/// any earlier output as it was, and fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let (reads, graph) = (folder.path().join("reads.fa"), folder.path().join("graph.fa"));
+/// # std::fs::write(&reads, ">one\nAACCTGAGTC\n")?;
+/// let token = unitide::CancelToken::new();
+/// let mut options = unitide::BuildOptions::default();
+/// options.count.run.cancel_on(&token);
+///
+/// std::thread::spawn(move || token.cancel()).join().unwrap();
+/// let error = unitide::build(&[reads], &graph, &options).unwrap_err();
+/// assert_eq!(error.kind(), unitide::ErrorKind::Cancelled);
+/// assert!(!graph.exists());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct CancelToken(Arc<AtomicBool>);
+
+impl CancelToken {
+    /// A token that is not cancelled.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Stops the runs that have this token, and any that are given it later. It does not wait for them.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`cancel`](Self::cancel) has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    /// A switch for one run, which this token throws too.
+    pub(crate) fn halt(&self) -> Halt {
+        Halt::cancelled_by(Arc::clone(&self.0))
+    }
+}
