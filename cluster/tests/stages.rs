@@ -11,7 +11,7 @@ fn sum_through_a_narrow_flow(worker: &mut timely::worker::Worker, scratch: &Scra
     let sum = Rc::new(Cell::new(0));
     context.run(worker, |scope| {
         let mut send = Stage::new(&context, scope, "send");
-        let (mut outbox, flow) = send.output(4096);
+        let (mut outbox, flow) = send.output::<unitide_cluster::Bytes>(4096);
         let cx = context.clone();
         send.run(async move {
             let mut deque = Deque::new(&cx, (0..500u64).filter(|_| cx.index() == 0))?;
@@ -34,7 +34,7 @@ fn sum_through_a_narrow_flow(worker: &mut timely::worker::Worker, scratch: &Scra
         let mut add = Stage::new(&context, scope, "add");
         let sum = Rc::clone(&sum);
         let inbox = add.input(flow, move |parcel| {
-            sum.update(|sum| sum + records(parcel).map(|record| record.key()).sum::<u64>());
+            sum.update(|sum| sum + records(parcel.bytes()).map(|record| record.key()).sum::<u64>());
             Ok(())
         });
         add.run(async move {

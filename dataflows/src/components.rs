@@ -99,7 +99,7 @@ fn write(
     let outcome = Rc::new(Cell::new(Outcome::default()));
     context.run(worker, |scope| {
         let mut send = Stage::new(context, scope, "parents");
-        let (outbox, flow) = send.output(graph.budget.percent(WINDOW));
+        let (outbox, flow) = send.output::<cluster::Bytes>(graph.budget.percent(WINDOW));
         send.run(send_parents(parents, outbox));
         let mut stage = Stage::new(context, scope, "table");
         let queue = stage.queue(flow);
@@ -137,7 +137,9 @@ async fn write_table(graph: &Graph, mut queue: Queue, writer: &Writer) -> Result
         let from = graph.place(unitig).0;
         if waiting[from].is_empty() {
             let parcel = queue.next(from).await.ok_or(Error::Halted)?;
-            waiting[from].extend(parcel.as_chunks().0.iter().rev().map(|parent| u64::from_le_bytes(*parent)));
+            waiting[from].extend(
+                parcel.records().bytes().as_chunks().0.iter().rev().map(|parent| u64::from_le_bytes(*parent)),
+            );
         }
         let parent = waiting[from].pop().ok_or(Error::Damaged)?;
         let component = labels.get(parent as usize).copied().unwrap_or(sizes.len());

@@ -8,3 +8,4 @@ pub mod index;
 pub mod monitor;
 pub mod output;
 pub mod serial;
+pub mod unitigs;

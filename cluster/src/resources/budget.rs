@@ -56,6 +56,25 @@ impl Budget {
     }
 }
 
+/// A part of a worker's budget, in hundredths.
+pub type Share = usize;
+
+/// The buffers that a worker holds at once in one phase of a job.
+#[derive(Clone, Copy, Debug)]
+pub struct PhasePlan {
+    /// The phase.
+    pub name: &'static str,
+    /// The share of each buffer. One that is held twice is listed twice.
+    pub shares: &'static [Share],
+}
+
+impl PhasePlan {
+    /// The hundredths of the budget that the phase takes. A test of each job holds it to 100.
+    pub fn total(&self) -> Share {
+        self.shares.iter().sum()
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -7,7 +7,7 @@ pub mod heap;
 mod limits;
 mod signals;
 
-pub use budget::{Budget, Needs};
+pub use budget::{Budget, Needs, PhasePlan, Share};
 pub use cleanup::RemoveOnAbort;
 pub use limits::Resources;
 pub use signals::SignalGuard;

@@ -14,6 +14,6 @@ pub use context::{Context, Usage};
 pub use control::Gathering;
 pub use fetch::{Extent, Fetcher};
 pub use outbox::Outbox;
-pub use stage::{Flow, Inbox, Queue, Stage};
+pub use stage::{Delivery, Flow, Inbox, Queue, Stage};
 pub use steal::Deque;
 pub use wire::Parcel;

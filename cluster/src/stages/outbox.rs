@@ -2,12 +2,13 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
+use std::marker::PhantomData;
 use std::rc::Rc;
 
 use timely::dataflow::channels::pushers::Output;
 use timely::dataflow::operators::Capability;
 
-use crate::{Context, Parcel, Record};
+use crate::{Bytes, Context, Keyed, Parcel, Record, Unkeyed};
 
 /// The size of a parcel, where memory allows: a message costs a few microseconds, and larger
 /// buffers leave the cache.
@@ -20,7 +21,7 @@ const SLACK: usize = 256;
 ///
 /// Writing never waits, so kernels can write from their callbacks. The logic awaits
 /// [`ready`](Self::ready) between batches, and that is what holds it back.
-pub struct Outbox {
+pub struct Outbox<R = Bytes> {
     /// The parcel being filled for each worker.
     buffers: Vec<Vec<u8>>,
     parcel: usize,
@@ -28,6 +29,7 @@ pub struct Outbox {
     filled: bool,
     port: Rc<RefCell<Port>>,
     context: Context,
+    kind: PhantomData<fn(R)>,
 }
 
 struct Port {
@@ -40,7 +42,31 @@ struct Port {
     backlog: VecDeque<Parcel>,
 }
 
+impl<R: Keyed> Outbox<R> {
+    /// Sends a record to the worker `to`.
+    #[inline(always)]
+    pub fn send(&mut self, to: usize, key: u64, value: R::Sent<'_>) {
+        self.append(to, |buffer| Record::write(buffer, key, |body| R::encode(value, body)));
+    }
+}
+
+impl<R: Unkeyed> Outbox<R> {
+    /// Sends the worker `to` the whole records that `fill` appends.
+    #[inline(always)]
+    pub fn write(&mut self, to: usize, fill: impl FnOnce(&mut Vec<u8>)) {
+        self.append(to, fill);
+    }
+}
+
 impl Outbox {
+    /// Sends `to` a keyed record, with the body that `fill` appends.
+    #[inline(always)]
+    pub fn record(&mut self, to: usize, key: u64, fill: impl FnOnce(&mut Vec<u8>)) {
+        self.write(to, |buffer| Record::write(buffer, key, fill));
+    }
+}
+
+impl<R> Outbox<R> {
     pub(crate) fn new(context: &Context, output: Output<u64, Parcel>, memory: usize) -> Self {
         let unacknowledged = &mut context.0.control.borrow_mut().unacknowledged;
         unacknowledged.push(vec![0; context.peers()]);
@@ -56,17 +82,19 @@ impl Outbox {
             filled: false,
             port,
             context: context.clone(),
+            kind: PhantomData,
         }
     }
 
     /// A second handle, through which the stage sends what has come to have room.
-    pub(crate) fn share(&self) -> Self {
-        Self {
+    pub(crate) fn share(&self) -> Outbox {
+        Outbox {
             buffers: Vec::new(),
             parcel: 0,
             filled: false,
             port: Rc::clone(&self.port),
             context: self.context.clone(),
+            kind: PhantomData,
         }
     }
 
@@ -74,20 +102,13 @@ impl Outbox {
         self.port.borrow_mut().capability = Some(capability);
     }
 
-    /// Sends `to` the whole records that `fill` appends.
     #[inline(always)]
-    pub fn write(&mut self, to: usize, fill: impl FnOnce(&mut Vec<u8>)) {
+    fn append(&mut self, to: usize, fill: impl FnOnce(&mut Vec<u8>)) {
         let buffer = &mut self.buffers[to];
         fill(buffer);
         if buffer.len() >= self.parcel {
             self.seal(to, self.parcel + SLACK);
         }
-    }
-
-    /// Sends `to` a keyed record, with the body that `fill` appends.
-    #[inline(always)]
-    pub fn record(&mut self, to: usize, key: u64, fill: impl FnOnce(&mut Vec<u8>)) {
-        self.write(to, |buffer| Record::write(buffer, key, fill));
     }
 
     #[inline(never)]

@@ -6,6 +6,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
+use std::marker::PhantomData;
 use std::rc::Rc;
 use std::task::Poll;
 
@@ -13,14 +14,30 @@ use timely::communication::Push;
 use timely::dataflow::channels::pact::DistributorPact;
 use timely::dataflow::channels::pushers::exchange::Distributor;
 use timely::dataflow::channels::{Message, Stamp};
+use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::{Scope, Stream};
 
 use super::control::kind;
-use crate::{Context, Outbox, Parcel, Result};
+use crate::{Bytes, Context, Outbox, Parcel, Records, Result};
 
-/// A stream of parcels, each addressed to a worker.
-pub type Flow<'scope> = Stream<'scope, u64, Parcel>;
+/// A stream of records of the kind `R`, in parcels that are each addressed to a worker.
+pub struct Flow<'scope, R = Bytes> {
+    parcels: Stream<'scope, u64, Parcel>,
+    kind: PhantomData<fn() -> R>,
+}
+
+impl<'scope, R> Flow<'scope, R> {
+    /// The dataflow that it belongs to.
+    pub fn scope(&self) -> Scope<'scope, u64> {
+        self.parcels.scope()
+    }
+
+    /// The records of both flows.
+    pub fn concat(self, other: Self) -> Self {
+        Self { parcels: self.parcels.concat(other.parcels), kind: PhantomData }
+    }
+}
 
 /// An operator under construction: declare its ports, then [`run`](Self::run) it.
 pub struct Stage<'scope> {
@@ -46,9 +63,23 @@ pub struct Inbox {
 }
 
 /// An input whose parcels wait in memory until the stage asks for them, holding their senders back.
-pub struct Queue {
+pub struct Queue<R = Bytes> {
     inbox: Inbox,
     parcels: Rc<RefCell<Vec<VecDeque<Parcel>>>>,
+    kind: PhantomData<fn() -> R>,
+}
+
+/// A parcel that a [`Queue`] has handed over.
+pub struct Delivery<R> {
+    parcel: Parcel,
+    kind: PhantomData<fn() -> R>,
+}
+
+impl<R> Delivery<R> {
+    /// What it holds.
+    pub fn records(&self) -> Records<'_, R> {
+        Records::new(&self.parcel)
+    }
 }
 
 impl<'scope> Stage<'scope> {
@@ -72,29 +103,33 @@ impl<'scope> Stage<'scope> {
     }
 
     /// Exchanges `flow`, and hands each parcel's records to `take` as it arrives.
-    pub fn input(
+    pub fn input<R>(
         &mut self,
-        flow: Flow<'scope>,
-        mut take: impl FnMut(&[u8]) -> Result<()> + 'static,
+        flow: Flow<'scope, R>,
+        mut take: impl FnMut(Records<'_, R>) -> Result<()> + 'static,
     ) -> Inbox {
         let context = self.context.clone();
-        self.connect(flow, move |parcel| take(&parcel).map(|()| acknowledge(&context, &parcel)))
+        self.connect(flow, move |parcel| take(Records::new(&parcel)).map(|()| acknowledge(&context, &parcel)))
     }
 
     /// Exchanges `flow`, and keeps each sender's parcels in order until they are asked for.
-    pub fn queue(&mut self, flow: Flow<'scope>) -> Queue {
+    pub fn queue<R>(&mut self, flow: Flow<'scope, R>) -> Queue<R> {
         let parcels = Rc::new(RefCell::new(vec![VecDeque::new(); self.context.peers()]));
         let arrivals = Rc::clone(&parcels);
         let inbox = self.connect(flow, move |parcel| {
             arrivals.borrow_mut()[parcel.from].push_back(parcel);
             Ok(())
         });
-        Queue { inbox, parcels }
+        Queue { inbox, parcels, kind: PhantomData }
     }
 
-    fn connect(&mut self, flow: Flow<'scope>, mut take: impl FnMut(Parcel) -> Result<()> + 'static) -> Inbox {
+    fn connect<R>(
+        &mut self,
+        flow: Flow<'scope, R>,
+        mut take: impl FnMut(Parcel) -> Result<()> + 'static,
+    ) -> Inbox {
         // No input holds an output back: the logic alone moves its outboxes' times on.
-        let mut handle = self.builder.new_input_connection(flow, DistributorPact(|_| Addressed), []);
+        let mut handle = self.builder.new_input_connection(flow.parcels, DistributorPact(|_| Addressed), []);
         let drain = move || {
             let mut outcome = Ok(());
             handle.for_each(|_, parcel| {
@@ -111,11 +146,11 @@ impl<'scope> Stage<'scope> {
 
     /// Adds an output. Its parcels take at most about `memory` bytes at this worker, and as much at
     /// each receiver from all senders together.
-    pub fn output(&mut self, memory: usize) -> (Outbox, Flow<'scope>) {
-        let (port, flow) = self.builder.new_output_connection([]);
+    pub fn output<R>(&mut self, memory: usize) -> (Outbox<R>, Flow<'scope, R>) {
+        let (port, parcels) = self.builder.new_output_connection([]);
         let outbox = Outbox::new(&self.context, port, memory);
         self.outboxes.push(outbox.share());
-        (outbox, flow)
+        (outbox, Flow { parcels, kind: PhantomData })
     }
 
     /// Completes the operator. A failure of `logic` halts the run. It must close its outboxes.
@@ -165,16 +200,16 @@ impl Inbox {
     }
 }
 
-impl Queue {
+impl<R> Queue<R> {
     /// The next parcel from `sender`, or `None` once every sender has closed and it has no more.
-    pub async fn next(&mut self, sender: usize) -> Option<Parcel> {
+    pub async fn next(&mut self, sender: usize) -> Option<Delivery<R>> {
         let next = || match self.parcels.borrow_mut()[sender].pop_front() {
             None if self.inbox.frontier.get().is_some() => None,
             parcel => Some(parcel),
         };
         let parcel = self.inbox.context.until(next).await?;
         acknowledge(&self.inbox.context, &parcel);
-        Some(parcel)
+        Some(Delivery { parcel, kind: PhantomData })
     }
 }
 

@@ -5,7 +5,7 @@ mod scratch;
 mod sort;
 mod spool;
 
-pub use record::{Record, range_of, records};
+pub use record::{Bytes, Keyed, Record, Records, Unkeyed, range_of, records};
 pub use scratch::{FileState, Scratch, ScratchFile};
 pub use sort::Sorter;
 pub(crate) use spool::BLOCK;

@@ -3,8 +3,8 @@
 //! A bin that fits is loaded. One that does not is split into ranges of keys, again and again, which
 //! takes few passes when keys are hashes.
 
-use super::record::{HEADER, Record, records};
-use crate::{Bin, Result, Scratch, Spool};
+use super::record::{HEADER, Record, Records, whole_records};
+use crate::{Bin, Bytes, Result, Scratch, Spool};
 
 /// The least buffer that a range gets in a split: smaller ones spend their time in system calls.
 const LEAST_BUFFER: usize = 4 << 10;
@@ -14,18 +14,18 @@ const LEAST_BUFFER: usize = 4 << 10;
 /// A batch holds every record of each of its keys, unless one key alone has more than fits: its
 /// records then fill several batches in a row. Records of equal keys keep their order.
 #[derive(Debug)]
-pub struct Sorter {
+pub struct Sorter<R = Bytes> {
     scratch: Scratch,
     memory: usize,
     /// What is still to come, last first.
-    bins: Vec<Bin>,
+    bins: Vec<Bin<R>>,
     /// A bin of one key that is being read in parts, and how far.
-    oversized: Option<(Bin, u64)>,
+    oversized: Option<(Bin<R>, u64)>,
     batch: Vec<u8>,
     order: Vec<(u64, u32)>,
 }
 
-impl Sorter {
+impl<R> Sorter<R> {
     /// Makes a sorter that holds at most about `memory` bytes.
     pub fn new(scratch: &Scratch, memory: usize) -> Self {
         let scratch = scratch.clone();
@@ -33,7 +33,7 @@ impl Sorter {
     }
 
     /// Starts on a bin. Its scratch is deleted as it is read.
-    pub fn open(&mut self, bin: Bin) {
+    pub fn open(&mut self, bin: Bin<R>) {
         self.bins.push(bin);
     }
 
@@ -59,16 +59,16 @@ impl Sorter {
     }
 
     /// The batch's records, back to back in the order that they came.
-    pub fn batch(&self) -> &[u8] {
-        &self.batch
+    pub fn batch(&self) -> Records<'_, R> {
+        Records::new(&self.batch)
     }
 
     /// The batch's records in the order of their keys.
-    pub fn sorted(&mut self) -> impl Iterator<Item = Record<'_>> + Clone {
+    pub fn sorted(&mut self) -> impl Iterator<Item = Record<'_, R>> + Clone {
         if self.order.is_empty() {
-            self.order.reserve_exact(records(&self.batch).count());
+            self.order.reserve_exact(whole_records::<R>(&self.batch).count());
             let mut offset = 0;
-            for record in records(&self.batch) {
+            for record in whole_records::<R>(&self.batch) {
                 self.order.push((record.key(), offset));
                 offset += record.bytes().len() as u32;
             }
@@ -77,7 +77,7 @@ impl Sorter {
         self.order.iter().filter_map(|&(_, offset)| Record::first(&self.batch[offset as usize..]))
     }
 
-    fn load(&mut self, bin: &Bin, offset: u64, len: u64) -> Result<()> {
+    fn load(&mut self, bin: &Bin<R>, offset: u64, len: u64) -> Result<()> {
         if self.batch.capacity() < len as usize {
             // Growing in place could hold the old buffer and the new one at once.
             self.batch = Vec::new();
@@ -87,19 +87,19 @@ impl Sorter {
         bin.read(offset, &mut self.batch)
     }
 
-    fn load_part(&mut self, bin: Bin, offset: u64, limit: u64) -> Result<()> {
+    fn load_part(&mut self, bin: Bin<R>, offset: u64, limit: u64) -> Result<()> {
         let mut len = [0; 4];
         bin.read(offset + 8, &mut len)?;
         let first = HEADER as u64 + u64::from(u32::from_le_bytes(len));
         self.load(&bin, offset, (bin.len() - offset).min(limit).max(first))?;
-        let whole: usize = records(&self.batch).map(|record| record.bytes().len()).sum();
+        let whole: usize = whole_records::<R>(&self.batch).map(|record| record.bytes().len()).sum();
         self.batch.truncate(whole);
         let offset = offset + whole as u64;
         self.oversized = (offset < bin.len()).then_some((bin, offset));
         Ok(())
     }
 
-    fn split(&mut self, bin: Bin, limit: u64) -> Result<()> {
+    fn split(&mut self, bin: Bin<R>, limit: u64) -> Result<()> {
         let mut low = u64::MAX;
         let mut high = 0;
         for_each(&bin, |record| {
@@ -117,16 +117,16 @@ impl Sorter {
         let ranges = ((bin.len() * 3 / 2).div_ceil(limit.max(1)) as usize).clamp(2, most);
         let width = (high - low) / ranges as u64 + 1;
         let mut spool = Spool::write_through(&self.scratch, ranges, self.memory);
-        for_each(&bin, |record| spool.push(((record.key() - low) / width) as usize, record.bytes()))?;
+        for_each(&bin, |record| spool.append(((record.key() - low) / width) as usize, record.bytes()))?;
         spool.flush()?;
         self.bins.extend((0..ranges).rev().map(|range| spool.take(range)));
         Ok(())
     }
 }
 
-fn for_each(bin: &Bin, mut visit: impl FnMut(Record<'_>) -> Result<()>) -> Result<()> {
+fn for_each<R>(bin: &Bin<R>, mut visit: impl FnMut(Record<'_, R>) -> Result<()>) -> Result<()> {
     let mut whole = |block: &[u8]| {
-        records(block).try_fold(0, |taken, record| visit(record).map(|()| taken + record.bytes().len()))
+        whole_records(block).try_fold(0, |taken, record| visit(record).map(|()| taken + record.bytes().len()))
     };
     bin.scan(|block| whole(block).map(Some)).map(drop)
 }
@@ -146,13 +146,13 @@ mod tests {
         for (key, i) in &expected {
             Record::write(&mut bytes, *key, |body| body.extend(i.to_le_bytes()));
         }
-        let mut spool = Spool::new(&scratch, 1, 1000);
+        let mut spool = <Spool>::new(&scratch, 1, 1000);
         spool.push(0, &bytes).unwrap();
         let mut sorter = Sorter::new(&scratch, 40_000);
         let mut seen = Vec::new();
         sorter.open(spool.take(0));
         while sorter.advance().unwrap() {
-            assert!(sorter.batch().len() <= 20_000);
+            assert!(sorter.batch().bytes().len() <= 20_000);
             seen.extend(sorter.sorted().map(|r| (r.key(), u64::from_le_bytes(r.body().try_into().unwrap()))));
         }
         expected.sort_unstable();

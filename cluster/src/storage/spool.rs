@@ -1,6 +1,8 @@
 //! Records sorted into bins: in memory while they fit, and in one scratch file a bin beyond that.
 
-use crate::{FileState, Result, Scratch, ScratchFile};
+use std::marker::PhantomData;
+
+use crate::{Bytes, FileState, Keyed, Record, Records, Result, Scratch, ScratchFile, Unkeyed};
 
 /// How much of a bin is read at once: large enough to hide the system calls, and within the L2 cache.
 pub(crate) const BLOCK: usize = 96 << 10;
@@ -21,9 +23,9 @@ fn prefetch(_address: *const u8) {
 
 /// Bins of records, whose buffers together stay within a given size.
 #[derive(Debug)]
-pub struct Spool {
+pub struct Spool<R = Bytes> {
     scratch: Scratch,
-    bins: Vec<Bin>,
+    bins: Vec<Bin<R>>,
     /// The buffer that every bin may have. These add up to half of the memory.
     fair: usize,
     /// What is left of the other half, which goes to the bins that fill first.
@@ -34,12 +36,29 @@ pub struct Spool {
 
 /// The records of one bin, in the order that they came.
 #[derive(Debug)]
-pub struct Bin {
+pub struct Bin<R = Bytes> {
     file: ScratchFile,
     tail: Vec<u8>,
+    kind: PhantomData<fn() -> R>,
 }
 
-impl Spool {
+impl<R: Keyed> Spool<R> {
+    /// Adds a record to a bin.
+    #[inline(always)]
+    pub fn put(&mut self, bin: usize, record: Record<'_, R>) -> Result<()> {
+        self.append(bin, record.bytes())
+    }
+}
+
+impl<R: Unkeyed> Spool<R> {
+    /// Adds whole records to a bin.
+    #[inline(always)]
+    pub fn push(&mut self, bin: usize, records: &[u8]) -> Result<()> {
+        self.append(bin, records)
+    }
+}
+
+impl<R> Spool<R> {
     /// Makes empty bins that buffer at most `memory` bytes between them.
     pub fn new(scratch: &Scratch, bins: usize, memory: usize) -> Self {
         Self {
@@ -64,13 +83,17 @@ impl Spool {
     }
 
     /// One bin.
-    pub fn bin(&self, bin: usize) -> &Bin {
+    pub fn bin(&self, bin: usize) -> &Bin<R> {
         &self.bins[bin]
     }
 
-    /// Adds whole records to a bin.
+    /// Adds a parcel's records to a bin.
+    pub fn put_all(&mut self, bin: usize, records: Records<'_, R>) -> Result<()> {
+        self.append(bin, records.bytes())
+    }
+
     #[inline(always)]
-    pub fn push(&mut self, bin: usize, records: &[u8]) -> Result<()> {
+    pub(super) fn append(&mut self, bin: usize, records: &[u8]) -> Result<()> {
         let tail = &mut self.bins[bin].tail;
         if tail.capacity() - tail.len() < records.len() {
             return self.push_to_full(bin, records);
@@ -100,12 +123,12 @@ impl Spool {
     /// Kept out of line, or the compiler merges its copy with the one of fixed length.
     #[inline(never)]
     fn push_apart(&mut self, bin: usize, record: &[u8]) -> Result<()> {
-        self.push(bin, record)
+        self.append(bin, record)
     }
 
     #[inline(never)]
     fn push_to_full(&mut self, bin: usize, records: &[u8]) -> Result<()> {
-        let Bin { file, tail } = &mut self.bins[bin];
+        let Bin { file, tail, .. } = &mut self.bins[bin];
         let have = tail.capacity();
         let need = tail.len() + records.len();
         let doubled = if self.largest == usize::MAX { (2 * have).max(need).max(256) } else { self.largest };
@@ -125,7 +148,7 @@ impl Spool {
     }
 
     /// Takes a bin's records and leaves it empty.
-    pub fn take(&mut self, bin: usize) -> Bin {
+    pub fn take(&mut self, bin: usize) -> Bin<R> {
         let bin = std::mem::replace(&mut self.bins[bin], Bin::new(&self.scratch));
         self.pool += bin.tail.capacity().saturating_sub(self.fair);
         bin
@@ -142,7 +165,7 @@ impl Spool {
 
     /// Writes out and frees every buffer.
     pub fn flush(&mut self) -> Result<()> {
-        for Bin { file, tail } in &mut self.bins {
+        for Bin { file, tail, .. } in &mut self.bins {
             file.append(tail)?;
             self.pool += std::mem::take(tail).capacity().saturating_sub(self.fair);
         }
@@ -156,17 +179,17 @@ impl Spool {
     }
 
     /// Goes back to what [`save`](Self::save) returned.
-    pub fn restore(&mut self, files: &[FileState]) -> Result<()> {
-        for (bin, &state) in self.bins.iter_mut().zip(files) {
+    pub fn restore(&mut self, files: Vec<FileState>) -> Result<()> {
+        for (bin, state) in self.bins.iter_mut().zip(files) {
             bin.file = self.scratch.adopt(state)?;
         }
         Ok(())
     }
 }
 
-impl Bin {
+impl<R> Bin<R> {
     fn new(scratch: &Scratch) -> Self {
-        Self { file: scratch.file(), tail: Vec::new() }
+        Self { file: scratch.file(), tail: Vec::new(), kind: PhantomData }
     }
 
     /// Its size in bytes.
@@ -222,7 +245,7 @@ mod tests {
     fn bins_keep_their_records_in_order_within_the_memory_and_leave_no_file() {
         let parent = tempfile::tempdir().unwrap();
         let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
-        let mut spool = Spool::new(&scratch, 5, 8000);
+        let mut spool = <Spool>::new(&scratch, 5, 8000);
         let mut expected = vec![Vec::new(); 5];
         for i in 0..3000usize {
             let bin = i * i % 5;

@@ -28,14 +28,19 @@ type Task = (usize, Extent);
 
 /// Returns the fragments that are to be glued, in the epoch of their round, and the unitigs that
 /// lie within one bucket.
-pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (Flow<'s>, Flow<'s>) {
+pub(super) fn count_and_compact<'s>(
+    site: &Rc<Site>,
+    super_kmers: Flow<'s>,
+) -> (Flow<'s>, Flow<'s, crate::unitigs::UnitigRecord>) {
     let mut stage = Stage::new(&site.context, super_kmers.scope(), "compact").in_background();
     let owner = Rc::clone(site);
     let inbox = stage.input(super_kmers, move |parcel| {
         let mut partitions = owner.partitions.borrow_mut();
         let layout = owner.layout;
-        sort_into(&mut partitions, parcel, layout.k, |bucket| owner.keepers.bin(layout.partition(bucket)))
-            .map(drop)
+        sort_into(&mut partitions, parcel.bytes(), layout.k, |bucket| {
+            owner.keepers.bin(layout.partition(bucket))
+        })
+        .map(drop)
     });
     let (mut router, fragments, unitigs) = Router::new(site, &mut stage);
     let site = Rc::clone(site);
@@ -65,7 +70,7 @@ pub(super) fn count_and_compact<'s>(site: &Rc<Site>, super_kmers: Flow<'s>) -> (
             site.context.until(|| (site.rounds_done.get() >= glued).then_some(())).await;
             compactor.run(deque, Some(&mut router)).await?;
             if site.checkpoints_after(round + 1) {
-                router.unitigs.settle().await;
+                router.unitigs.outbox.settle().await;
             }
             router.fragments.advance_to(round as u64 + 1).await;
         }

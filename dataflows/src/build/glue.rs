@@ -17,12 +17,13 @@ use super::site::Site;
 const LOOKAHEAD: usize = 6;
 
 /// Returns the unitigs that gluing completes.
-pub(super) fn glue<'s>(site: &Rc<Site>, fragments: Flow<'s>) -> Flow<'s> {
+pub(super) fn glue<'s>(site: &Rc<Site>, fragments: Flow<'s>) -> Flow<'s, crate::unitigs::UnitigRecord> {
     let mut stage = Stage::new(&site.context, fragments.scope(), "glue");
     let (router, looping, unitigs) = Router::new(site, &mut stage);
     let [compacted, looped] = [fragments, looping].map(|flow| {
         let site = Rc::clone(site);
-        stage.input(flow, move |parcel| records(parcel).try_for_each(|fragment| wait(&site, fragment)))
+        stage
+            .input(flow, move |parcel| records(parcel.bytes()).try_for_each(|fragment| wait(&site, fragment)))
     });
     let site = Rc::clone(site);
     stage.run(async move {
@@ -35,7 +36,7 @@ pub(super) fn glue<'s>(site: &Rc<Site>, fragments: Flow<'s>) -> Flow<'s> {
                 .for_each(|partition| drop(site.partitions.borrow_mut().take(site.keepers.bin(partition))));
             gluer.round(round).await?;
             if site.checkpoints_after(round + 1) {
-                gluer.router.unitigs.settle().await;
+                gluer.router.unitigs.outbox.settle().await;
                 site.checkpoint(round + 1).await?;
             }
             site.rounds_done.set(round + 1);
@@ -79,7 +80,7 @@ impl Gluer<'_> {
                     glued += self.batch().await?;
                     for offset in self.matcher.waiting() {
                         waiting += 1;
-                        Record::first(&self.sorter.batch()[offset as usize..])
+                        Record::first(&self.sorter.batch().bytes()[offset as usize..])
                             .map_or(Ok(()), |left| wait(site, left))?;
                     }
                     // What is due in this worker's next partition can still be there in time.
@@ -108,7 +109,7 @@ impl Gluer<'_> {
 
     /// Glues the pairs in the sorter's batch, and returns how many there were.
     async fn batch(&mut self) -> Result<u64> {
-        let batch = self.sorter.batch();
+        let batch = self.sorter.batch().bytes();
         let k = self.site.layout.k;
         let body = |offset: u32| &batch[offset as usize + Record::HEADER..];
         let mut fragment = Fragment::default();

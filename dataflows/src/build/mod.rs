@@ -11,22 +11,23 @@ mod route;
 mod scatter;
 mod site;
 
+use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use cluster::{Budget, Context, Identity, Result};
 use debruijn::format::Style;
 use debruijn::input::Inputs;
-use debruijn::minimizer::{Order, Ordering};
-use timely::dataflow::operators::Concat;
+use debruijn::minimizer::{Layout, Order, Ordering};
 use timely::worker::Worker;
 
 pub use self::cutoff::Cutoff;
 pub use self::plan::{DECODER, needs};
 pub use self::report::{Tally, WorkerReport};
 use self::site::Site;
-use crate::monitor::Observer;
-use crate::output::Writer;
+use crate::monitor::{Monitor, Observer};
+use crate::output::{self, Writer};
+use crate::unitigs::Unitigs;
 
 /// What to build. It is the same in every process.
 #[derive(Clone, Debug)]
@@ -69,15 +70,43 @@ pub struct Job {
     pub order: OnceLock<Order>,
 }
 
-/// Runs one worker's part of a build. Worker 0 returns every worker's report, and the others none.
-pub fn run(worker: &mut Worker, context: &Context, job: &Arc<Job>) -> Result<Vec<WorkerReport>> {
-    let site = context.block_on(worker, Site::open(context, job))?;
+/// What one worker has after a build.
+pub struct Built {
+    /// Its part of the graph.
+    pub unitigs: Unitigs,
+    /// What it did.
+    pub tally: Tally,
+    /// How the run spread its junctions.
+    pub layout: Layout,
+    /// The least budget of any worker.
+    pub budget: Budget,
+}
+
+/// Runs one worker's part of a build.
+pub fn unitigs(
+    worker: &mut Worker,
+    context: &Context,
+    monitor: &Rc<Monitor>,
+    job: &Arc<Job>,
+) -> Result<Built> {
+    let site = context.block_on(worker, Site::open(context, monitor, job))?;
     context.run(worker, |scope| {
         let order = order::rank_minimizers(&site, scope);
         let super_kmers = scatter::scatter(&site, order);
         let (fragments, whole) = compact::count_and_compact(&site, super_kmers);
         let glued = glue::glue(&site, fragments);
-        site.output.write(whole.concat(glued), job.settings.links, job.writer.clone());
+        site.output.collect(whole.concat(glued));
     })?;
-    context.block_on(worker, context.collect("reports", &WorkerReport::of(&site)))
+    let unitigs = site.output.clone().into_unitigs();
+    Ok(Built { unitigs, tally: site.tally.take(), layout: site.layout, budget: site.budget })
+}
+
+/// Builds and writes. Worker 0 returns every worker's report, and the others none.
+pub fn run(worker: &mut Worker, context: &Context, job: &Arc<Job>) -> Result<Vec<WorkerReport>> {
+    let monitor = Rc::new(Monitor::new(context, &job.observer, job.start));
+    let Built { unitigs, tally, layout, budget } = unitigs(worker, context, &monitor, job)?;
+    let Settings { style, links, .. } = job.settings;
+    let totals = output::write(worker, context, &monitor, unitigs, style, links, budget, job.writer.clone())?;
+    let report = WorkerReport { tally, layout, ..WorkerReport::new(context, &monitor, totals) };
+    context.block_on(worker, context.collect("reports", &report))
 }

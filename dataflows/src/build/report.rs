@@ -5,7 +5,6 @@ use debruijn::count::Histogram;
 use debruijn::minimizer::Layout;
 use serde::{Deserialize, Serialize};
 
-use super::site::Site;
 use crate::monitor::{Log, Monitor};
 use crate::output::Totals;
 
@@ -66,11 +65,6 @@ pub struct WorkerReport {
 }
 
 impl WorkerReport {
-    pub(super) fn of(site: &Site) -> Self {
-        let report = Self::new(&site.context, &site.monitor, site.output.totals.borrow().clone());
-        Self { tally: site.tally.borrow().clone(), layout: site.layout, ..report }
-    }
-
     /// The account of a job that counts no k-mers, and has written `totals`.
     pub(crate) fn new(context: &Context, monitor: &Monitor, totals: Totals) -> Self {
         let usage = context.usage();

@@ -26,7 +26,7 @@ pub(super) fn scatter<'s>(site: &Rc<Site>, order: Flow<'s>) -> Flow<'s> {
     let inbox = stage.input(order, move |parcel| {
         let mut order = filling.borrow_mut();
         let order = order.get_or_insert_with(|| Order::blank(layout));
-        for record in records(parcel) {
+        for record in records(parcel.bytes()) {
             order
                 .parts_mut()
                 .skip(record.key() as usize)

@@ -13,7 +13,7 @@ use super::owners::{self, Owners};
 use super::plan::{self, ROUNDS, rounds, scattering};
 use super::{Job, Tally};
 use crate::monitor::{Event, Monitor};
-use crate::output::GraphOutput;
+use crate::unitigs::Collector;
 
 /// A checkpoint follows scattering and every so many rounds. Each makes all workers wait for the disk.
 const CHECKPOINT_ROUNDS: usize = 2;
@@ -22,7 +22,7 @@ pub(super) struct Site {
     pub context: Context,
     pub job: Arc<Job>,
     pub monitor: Rc<Monitor>,
-    pub output: Rc<GraphOutput>,
+    pub output: Collector,
     pub layout: Layout,
     /// The least budget of any worker: one worker's parcels end up in another's memory.
     pub budget: Budget,
@@ -57,8 +57,8 @@ struct State {
 
 impl Site {
     /// Agrees with the other workers on the plan, and goes back to the last checkpoint if there is one.
-    pub async fn open(context: &Context, job: &Arc<Job>) -> Result<Rc<Self>> {
-        let monitor = Rc::new(Monitor::new(context, &job.observer, job.start));
+    pub async fn open(context: &Context, monitor: &Rc<Monitor>, job: &Arc<Job>) -> Result<Rc<Self>> {
+        let monitor = Rc::clone(monitor);
         let wishes = context.gather("wishes", &(job.budget, job.histogram)).await?;
         let budget = wishes.iter().map(|wish| wish.0).fold(job.budget, Budget::min);
         // The run that goes on from a checkpoint may want it.
@@ -90,7 +90,7 @@ impl Site {
         let site = Self {
             context: context.clone(),
             job: Arc::clone(job),
-            output: GraphOutput::new(context, &monitor, style, budget),
+            output: Collector::new(context, style.k, budget),
             monitor,
             layout,
             budget,
@@ -173,11 +173,11 @@ impl Site {
         self.context.gather("quiet", &()).await?;
         let start = self.monitor.now();
         let output = &self.output;
-        let spools =
-            [&self.partitions, &self.fragments, &output.unitigs].map(|spool| spool.borrow_mut().save());
+        let spools = [&self.partitions, &self.fragments].map(|spool| spool.borrow_mut().save());
         let mut files = spools.into_iter().collect::<Result<Vec<_>>>()?;
-        files.push(vec![self.saved_order.borrow_mut().save()?, output.pieces.file.borrow_mut().save()?]);
-        let unitig_counts = output.counts.borrow().clone();
+        files.push(vec![self.saved_order.borrow_mut().save()?]);
+        let (unitig_counts, unitig_files) = output.save()?;
+        files.push(unitig_files);
         let tally = self.tally.borrow().clone();
         let relief = self.relief.borrow().clone();
         let state = State { layout: self.layout, rounds_done, relief, unitig_counts, tally };
@@ -190,14 +190,14 @@ impl Site {
     fn restore(&self, Snapshot { state, files }: Snapshot<State>) -> Result<()> {
         let output = &self.output;
         self.relieve(state.relief);
-        for (spool, files) in [&self.partitions, &self.fragments, &output.unitigs].into_iter().zip(&files) {
-            spool.borrow_mut().restore(files)?;
+        for (spool, files) in [&self.partitions, &self.fragments].into_iter().zip(&files) {
+            spool.borrow_mut().restore(files.clone())?;
         }
-        for (file, &state) in [&self.saved_order, &output.pieces.file].into_iter().zip(&files[3]) {
+        for (file, &state) in [&self.saved_order].into_iter().zip(&files[2]) {
             *file.borrow_mut() = self.context.scratch().adopt(state)?;
         }
         self.rounds_done.set(state.rounds_done);
-        *output.counts.borrow_mut() = state.unitig_counts;
+        output.restore(state.unitig_counts, files[3].clone())?;
         *self.tally.borrow_mut() = state.tally;
         let note = format!(
             "resuming from the checkpoint after scattering and {} of {ROUNDS} rounds",

@@ -21,7 +21,8 @@ use timely::worker::Worker;
 use crate::build::WorkerReport;
 use crate::graph::{Footprint, Graph, Keep, Shape, Source};
 use crate::monitor::Event;
-use crate::output::{GraphOutput, Totals, Writer};
+use crate::output::{self, Totals, Writer};
+use crate::unitigs::Collector;
 
 /// Each chain under two junctions, with what is seen there and its verdict, before and after a round.
 const FOOTPRINT: Footprint = Footprint { spread: 1800, skewed: 0 };
@@ -139,13 +140,13 @@ pub fn run(
     monitor.phase("splice", None);
     let joins = graph.meet(worker, Some(&kept), splice::join)?;
     let style = Style { format: settings.format, k, kmer_counts: settings.kmer_counts };
-    let output = GraphOutput::new(context, monitor, style, graph.budget);
-    let splice = Rc::new(splice::Splice::new(&graph, &output, settings));
-    context.run(worker, |scope| {
-        output.write(splice.unitigs(scope, kept, ends, joins), settings.links, writer)
-    })?;
+    let collector = Collector::new(context, k, graph.budget);
+    let splice = Rc::new(splice::Splice::new(&graph, &collector, settings));
+    context.run(worker, |scope| collector.collect(splice.unitigs(scope, kept, ends, joins)))?;
+    let unitigs = collector.into_unitigs();
 
-    outcome.totals = output.totals.take();
+    outcome.totals =
+        output::write(worker, context, monitor, unitigs, style, settings.links, graph.budget, writer)?;
     outcome.lengths = splice.lengths.take();
     let parts = context.block_on(worker, context.collect("outcomes", &outcome))?;
     let report = WorkerReport::new(context, monitor, outcome.totals);

@@ -115,12 +115,12 @@ fn survivors(
     let due = Rc::new(RefCell::new(removed));
     graph.context.run(worker, |scope| {
         let mut stage = Stage::new(&graph.context, scope, "take apart");
-        let (mut outbox, chains) = stage.output(graph.budget.percent(WINDOW));
+        let (mut outbox, chains) = stage.output::<cluster::Bytes>(graph.budget.percent(WINDOW));
         let owner = Rc::clone(graph);
         let kept = Rc::clone(&kept);
         let next = Rc::clone(&due);
         let inbox = stage.input(chains, move |parcel| {
-            for (_, index) in records(parcel).map(|chain| owner.place(chain.key())) {
+            for (_, index) in records(parcel.bytes()).map(|chain| owner.place(chain.key())) {
                 match index.checked_sub(owner.len()) {
                     Some(made) => next.borrow_mut().extend(parts[made]),
                     None => kept.borrow_mut()[index] = false,

@@ -14,7 +14,7 @@ use timely::dataflow::Scope;
 
 use super::Settings;
 use crate::graph::{Arrival, Graph, SORTER, SPOOL, Tape, WINDOW};
-use crate::output::GraphOutput;
+use crate::unitigs::{Collector, UnitigRecord, UnitigSender};
 
 /// The most k-mers between two cuts. With their counts they still fit a parcel.
 const CUT_KMERS: u64 = 4 << 10;
@@ -37,7 +37,7 @@ pub(super) fn join(end: &Arrival<'_>, _: u64, ends: &[Arrival<'_>]) -> u64 {
 /// One worker's part in the splicing.
 pub(super) struct Splice {
     graph: Rc<Graph>,
-    output: Rc<GraphOutput>,
+    collector: Collector,
     settings: Settings,
     /// The fragments that wait at this worker.
     waiting: RefCell<Spool>,
@@ -48,17 +48,16 @@ pub(super) struct Splice {
 /// Where fragments go.
 struct Outlets {
     fragments: Outbox,
-    unitigs: Outbox,
+    unitigs: UnitigSender,
     /// Fragments that were sent on since the last trip.
     sent: u64,
-    spare: Vec<u8>,
 }
 
 impl Splice {
-    pub fn new(graph: &Rc<Graph>, output: &Rc<GraphOutput>, settings: &Settings) -> Self {
+    pub fn new(graph: &Rc<Graph>, collector: &Collector, settings: &Settings) -> Self {
         Self {
             graph: Rc::clone(graph),
-            output: Rc::clone(output),
+            collector: collector.clone(),
             settings: *settings,
             waiting: RefCell::new(Spool::new(graph.context.scratch(), 1, graph.budget.percent(SPOOL))),
             lengths: RefCell::default(),
@@ -73,21 +72,21 @@ impl Splice {
         kept: Rc<[bool]>,
         ends: Vec<[u64; 2]>,
         joins: Vec<[u64; 2]>,
-    ) -> Flow<'s> {
+    ) -> Flow<'s, UnitigRecord> {
         let mut stage = Stage::new(&self.graph.context, scope, "splice");
-        let [(fragments, looping), (unitigs, finished)] =
-            [(); 2].map(|()| stage.output(self.graph.budget.percent(WINDOW)));
+        let (fragments, looping) = stage.output(self.graph.budget.percent(WINDOW));
+        let (unitigs, finished) = self.collector.sender(&mut stage, self.graph.budget.percent(WINDOW));
         let this = Rc::clone(self);
-        let looped = stage.input(looping, move |parcel| this.waiting.borrow_mut().push(0, parcel));
+        let looped = stage.input(looping, move |parcel| this.waiting.borrow_mut().put_all(0, parcel));
         let this = Rc::clone(self);
         stage.run(async move {
             let start = this.graph.monitor.now();
-            let mut outlets = Outlets { fragments, unitigs, sent: 0, spare: Vec::new() };
+            let mut outlets = Outlets { fragments, unitigs, sent: 0 };
             this.cut(&kept, &ends, &joins, &mut outlets).await?;
             this.glue(&looped, &mut outlets).await?;
             this.graph.monitor.span("splice", start, false);
             outlets.fragments.close().await;
-            outlets.unitigs.close().await;
+            outlets.unitigs.outbox.close().await;
             Ok(())
         });
         finished
@@ -179,7 +178,7 @@ impl Splice {
             left = 0;
             sorter.open(self.waiting.borrow_mut().take(0));
             while sorter.advance()? {
-                let batch = sorter.batch();
+                let batch = sorter.batch().bytes();
                 let mut offset = 0;
                 let body = |offset: u32| &batch[offset as usize + Record::HEADER..];
                 matcher.start(records(batch).count());
@@ -190,7 +189,8 @@ impl Splice {
                     }
                     offset += record.bytes().len() as u32;
                 }
-                for record in matcher.waiting().filter_map(|offset| Record::first(&batch[offset as usize..]))
+                for record in
+                    matcher.waiting().filter_map(|offset| <Record>::first(&batch[offset as usize..]))
                 {
                     self.waiting.borrow_mut().push(0, record.bytes())?;
                     left += 1;
@@ -203,7 +203,7 @@ impl Splice {
 
     async fn send(&self, fragment: &mut Fragment, outlets: &mut Outlets) -> Result<()> {
         if let Some(end) = fragment.next_end(self.graph.shape.k) {
-            self.output.pieces.shorten(&mut fragment.text)?;
+            outlets.unitigs.pieces().shorten(&mut fragment.text)?;
             let key = fragment.ends[end].key();
             let owner = range_of(key << 1, self.graph.context.peers());
             outlets.fragments.record(owner, key, |body| fragment.encode(end, body));
@@ -213,8 +213,8 @@ impl Splice {
             && length >= self.settings.min_length
         {
             *self.lengths.borrow_mut().entry(length).or_default() += 1;
-            self.output.finish(fragment, &mut outlets.spare, &mut outlets.unitigs).await?;
-            outlets.unitigs.keep_pace().await;
+            outlets.unitigs.finish(fragment).await?;
+            outlets.unitigs.outbox.keep_pace().await;
         }
         Ok(())
     }

@@ -99,11 +99,11 @@ impl Graph {
         let shape = Rc::new(RefCell::new(Shape::default()));
         context.run(worker, |scope| {
             let mut stage = Stage::new(context, scope, "deal");
-            let (mut outbox, unitigs) = stage.output(BUFFERS);
+            let (mut outbox, unitigs) = stage.output::<cluster::Bytes>(BUFFERS);
             let bins = Rc::clone(&spool);
             let inbox = stage.input(unitigs, move |parcel| {
                 let mut bins = bins.borrow_mut();
-                records(parcel).try_for_each(|record| bins.push(record.key() as usize, record.body()))
+                records(parcel.bytes()).try_for_each(|record| bins.push(record.key() as usize, record.body()))
             });
             let shape = Rc::clone(&shape);
             let peers = context.peers();

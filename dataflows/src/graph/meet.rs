@@ -47,14 +47,14 @@ impl Graph {
         context.run(worker, |scope| {
             let mut stage = Stage::new(context, scope, "meet");
             let [(mut out, ends), (mut back, replies)] =
-                [(); 2].map(|()| stage.output(self.budget.percent(WINDOW)));
+                [(); 2].map(|()| stage.output::<cluster::Bytes>(self.budget.percent(WINDOW)));
             let spool = Rc::new(RefCell::new(Spool::new(context.scratch(), 1, self.budget.percent(SPOOL))));
             let bin = Rc::clone(&spool);
-            let arrived = stage.input(ends, move |parcel| bin.borrow_mut().push(0, parcel));
+            let arrived = stage.input(ends, move |parcel| bin.borrow_mut().put_all(0, parcel));
             let graph = Rc::clone(self);
             let answers = Rc::clone(&answers);
             let answered = stage.input(replies, move |parcel| {
-                for reply in records(parcel) {
+                for reply in records(parcel.bytes()) {
                     let handle = Handle(reply.key());
                     let answer = bytemuck::pod_read_unaligned(reply.body());
                     answers.borrow_mut()[graph.place(handle.id()).1][handle.0 as usize % 2] =

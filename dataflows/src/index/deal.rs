@@ -19,7 +19,7 @@ pub fn deal(
     let share = Rc::new(RefCell::new(ScratchStore::new(context.scratch())));
     context.run(worker, |scope| {
         let mut send = Stage::new(context, scope, "deal pieces");
-        let (mut outbox, pieces) = send.output(FLOW_MEMORY);
+        let (mut outbox, pieces) = send.output::<cluster::Bytes>(FLOW_MEMORY);
         let rows_each = rows.div_ceil(context.peers() as u64);
         send.run(async move {
             let mut reader = Records::new(&records);
@@ -37,7 +37,7 @@ pub fn deal(
 
         let mut keep = Stage::new(context, scope, "keep pieces");
         let share = Rc::clone(&share);
-        let inbox = keep.input(pieces, move |parcel| share.borrow_mut().file.append(parcel));
+        let inbox = keep.input(pieces, move |parcel| share.borrow_mut().file.append(parcel.bytes()));
         keep.run(async move {
             inbox.closed().await;
             Ok(())

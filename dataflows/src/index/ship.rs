@@ -31,7 +31,7 @@ pub fn ship(context: &Context, worker: &mut Worker, shards: Shards, distance: us
 
     context.run(worker, |scope| {
         let mut send = Stage::new(context, scope, "ship shards");
-        let (mut outbox, bytes) = send.output(FLOW_MEMORY);
+        let (mut outbox, bytes) = send.output::<cluster::Bytes>(FLOW_MEMORY);
         let to = context.index().saturating_sub(distance);
         send.run(async move {
             let mut chunk = vec![0; CHUNK];
@@ -50,7 +50,8 @@ pub fn ship(context: &Context, worker: &mut Worker, shards: Shards, distance: us
         let mut keep = Stage::new(context, scope, "keep shards");
         let arrivals = Rc::clone(&arrivals);
         // The tapes come from one sender, back to back, so each is filled in turn.
-        let inbox = keep.input(bytes, move |mut parcel| {
+        let inbox = keep.input(bytes, move |parcel| {
+            let mut parcel = parcel.bytes();
             for (shard, (_, sizes)) in arrivals.borrow_mut().iter_mut().zip(&expected) {
                 for (tape, size) in
                     [&mut shard.text, &mut shard.rows, &mut shard.samples].into_iter().zip(sizes)

@@ -7,7 +7,6 @@
 mod format;
 mod link;
 mod number;
-mod pieces;
 mod write;
 
 use std::cell::RefCell;
@@ -15,19 +14,19 @@ use std::io::Write;
 use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
-use cluster::{Budget, Context, Flow, Outbox, Record, Result, Spool, range_of};
+use cluster::{Budget, Context, Record, Records, Result, Spool};
 use debruijn::format::Style;
-use debruijn::fragment::{End, Fragment, Lane, Rotation, TextRef, Unitig};
+use debruijn::fragment::Unitig;
 use serde::{Deserialize, Serialize};
+use timely::worker::Worker;
 
-pub use self::pieces::{Pieces, Spelling};
 use crate::monitor::Monitor;
+use crate::unitigs::{Binning, Pieces, UnitigRecord, Unitigs};
 
 /// Where worker 0 writes the file.
 pub type Writer = Arc<Mutex<dyn Write + Send>>;
 
 /// Hundredths of a worker's budget. The first holds while unitigs come in. The rest hold only after.
-pub const UNITIG_BINS: usize = 12;
 const SORTER: usize = 36;
 const LATER_BINS: usize = 12;
 const WINDOW: usize = 4;
@@ -37,15 +36,12 @@ const UNITIG: u8 = 0;
 const LINKS: u8 = 1;
 
 /// One worker's part in writing a graph.
-pub struct GraphOutput {
-    /// Where long unitigs keep their middles.
-    pub pieces: Pieces,
-    /// This worker's bins of unitigs.
-    pub unitigs: RefCell<Spool>,
-    /// How many unitigs each of them has.
-    pub counts: RefCell<Vec<u64>>,
-    /// What this worker has written.
-    pub totals: RefCell<Totals>,
+struct GraphOutput {
+    pieces: Rc<Pieces>,
+    unitigs: RefCell<Spool<UnitigRecord>>,
+    counts: Vec<u64>,
+    totals: RefCell<Totals>,
+    binning: Binning,
     context: Context,
     monitor: Rc<Monitor>,
     style: Style,
@@ -98,85 +94,45 @@ impl Totals {
     }
 }
 
+/// Writes a graph, and returns the size of this worker's part. Only worker 0 needs a `writer`.
+#[expect(clippy::too_many_arguments)]
+pub fn write(
+    worker: &mut Worker,
+    context: &Context,
+    monitor: &Rc<Monitor>,
+    unitigs: Unitigs,
+    style: Style,
+    links: bool,
+    budget: Budget,
+    writer: Option<Writer>,
+) -> Result<Totals> {
+    let output = Rc::new(GraphOutput {
+        pieces: unitigs.pieces,
+        unitigs: RefCell::new(unitigs.bins),
+        counts: unitigs.counts,
+        totals: RefCell::default(),
+        binning: Binning::new(context.peers()),
+        context: context.clone(),
+        monitor: Rc::clone(monitor),
+        style,
+        budget,
+    });
+    context.run(worker, |scope| {
+        let (ends, numbered) = number::number(&output, scope, links);
+        let text = format::format(&output, link::link(&output, ends), numbered);
+        write::write(&output, text, writer);
+    })?;
+    Ok(output.totals.take())
+}
+
 impl GraphOutput {
-    /// Gets ready for unitigs. `budget` is the least that any worker has.
-    pub fn new(context: &Context, monitor: &Rc<Monitor>, style: Style, budget: Budget) -> Rc<Self> {
-        // More bins are sorted without a split, and formatted further ahead of the writer. Fewer
-        // have larger buffers.
-        let bins = 128usize.div_ceil(context.peers()).max(8);
-        Rc::new(Self {
-            pieces: Pieces::new(context, style.k, budget),
-            unitigs: RefCell::new(Spool::new(context.scratch(), bins, budget.percent(UNITIG_BINS))),
-            counts: RefCell::new(vec![0; bins]),
-            totals: RefCell::default(),
-            context: context.clone(),
-            monitor: Rc::clone(monitor),
-            style,
-            budget,
-        })
-    }
-
-    /// Adds the operators that write the unitigs of `flow`, which [`finish`](Self::finish) sent.
-    /// Only worker 0 needs a `writer`.
-    pub fn write(self: &Rc<Self>, flow: Flow<'_>, links: bool, writer: Option<Writer>) {
-        let (ends, numbered) = number::number(self, flow, links);
-        let text = format::format(self, link::link(self, ends), numbered);
-        write::write(self, text, writer);
-    }
-
-    /// Puts a fragment with no open end in its normal form, and sends it to its bin.
-    pub async fn finish(
-        &self,
-        unitig: &mut Fragment,
-        spare: &mut Vec<u8>,
-        outbox: &mut Outbox,
-    ) -> Result<()> {
-        if unitig.ends[0] == End::CYCLE {
-            Box::pin(self.rotate(unitig, spare)).await?;
-        } else {
-            unitig.orient(self.style.k, spare);
-        }
-        self.pieces.shorten(&mut unitig.text)?;
-        self.send(unitig, outbox);
-        Ok(())
-    }
-
-    /// Sends a unitig that is in normal form, and short or shortened, to its bin.
-    #[inline]
-    pub fn send(&self, unitig: &Fragment, outbox: &mut Outbox) {
-        let key = unitig.order_key(self.style.k);
-        outbox.record(self.place(key).0, key, |body| {
-            body.push(UNITIG);
-            unitig.encode_unitig(body);
-        });
-    }
-
-    async fn rotate(&self, cycle: &mut Fragment, encoded: &mut Vec<u8>) -> Result<()> {
-        encoded.clear();
-        cycle.text.encode(encoded);
-        let text = TextRef::decode(encoded);
-        let mut rotation = Rotation::new(self.style.k);
-        let mut letters = Vec::new();
-        let mut spelling = self.pieces.spell(text, Lane::Bases);
-        while spelling.next(|stretch| stretch.letters(&mut letters)).await? {
-            rotation.feed(&letters);
-            letters.clear();
-            self.context.yield_if_due().await;
-        }
-        rotation.apply(text, || self.pieces.store(encoded), &mut cycle.text)
-    }
-
-    /// The number of bins that each worker has.
     fn bins(&self) -> usize {
-        self.counts.borrow().len()
+        self.binning.bins
     }
 
-    /// The worker whose bin holds `key`, and which of its bins that is.
     #[inline]
     fn place(&self, key: u64) -> (usize, usize) {
-        let peers = self.context.peers() as u32;
-        let bin = range_of(key, self.bins() * peers as usize) as u32;
-        ((bin % peers) as usize, (bin / peers) as usize)
+        self.binning.place(key)
     }
 
     fn later_bins(&self) -> Rc<RefCell<Spool>> {
@@ -188,21 +144,24 @@ impl GraphOutput {
     }
 
     /// Takes parcels of keyed records into this worker's bins of `spool`.
-    fn binner(self: &Rc<Self>, spool: &Rc<RefCell<Spool>>) -> impl FnMut(&[u8]) -> Result<()> + use<> {
+    fn binner(
+        self: &Rc<Self>,
+        spool: &Rc<RefCell<Spool>>,
+    ) -> impl FnMut(Records<'_, cluster::Bytes>) -> Result<()> + use<> {
         let this = Rc::clone(self);
         let spool = Rc::clone(spool);
         move |parcel| {
             let mut spool = spool.borrow_mut();
-            cluster::records(parcel)
+            cluster::records(parcel.bytes())
                 .try_for_each(|record| spool.push(this.place(record.key()).1, record.bytes()))
         }
     }
 }
 
 /// Fills `group` with the next records that share a key. Returns false if there are none.
-fn next_group<'a>(
-    sorted: &mut std::iter::Peekable<impl Iterator<Item = Record<'a>>>,
-    group: &mut Vec<Record<'a>>,
+fn next_group<'a, R>(
+    sorted: &mut std::iter::Peekable<impl Iterator<Item = Record<'a, R>>>,
+    group: &mut Vec<Record<'a, R>>,
 ) -> bool {
     group.clear();
     group.extend(sorted.next());

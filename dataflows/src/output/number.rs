@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use cluster::{Flow, Outbox, Result, Sorter, Spool, Stage, records};
+use cluster::{Flow, Outbox, Result, Sorter, Spool, Stage};
 use debruijn::link::{Handle, Junction};
 
-use super::{GraphOutput, SORTER, WINDOW, next_group, unitig, unitigs_first};
+use super::{GraphOutput, SORTER, WINDOW, next_group};
 
 /// A worker's bins of unitigs, once all have come.
 pub(super) struct Numbered {
@@ -18,33 +18,21 @@ pub(super) struct Numbered {
 
 pub(super) fn number<'s>(
     output: &Rc<GraphOutput>,
-    unitigs: Flow<'s>,
+    scope: timely::dataflow::Scope<'s, u64>,
     links: bool,
 ) -> (Flow<'s>, Rc<Numbered>) {
-    let mut stage = Stage::new(&output.context, unitigs.scope(), "number");
-    let this = Rc::clone(output);
-    let inbox = stage.input(unitigs, move |parcel| {
-        records(parcel).try_for_each(|record| {
-            let (_, bin) = this.place(record.key());
-            this.counts.borrow_mut()[bin] += 1;
-            this.unitigs.borrow_mut().push(bin, record.bytes())
-        })
-    });
+    let mut stage = Stage::new(&output.context, scope, "number");
     let (mut outbox, ends) = stage.output(output.budget.percent(WINDOW));
     let numbered = Rc::new(Numbered { first_ids: RefCell::default(), bins: output.later_bins() });
     let output = Rc::clone(output);
     let result = Rc::clone(&numbered);
     stage.run(async move {
-        inbox.closed().await;
-        let counts = output.counts.borrow().clone();
-        let counts = output.context.gather("unitigs in each bin", &counts).await?;
+        let counts = output.context.gather("unitigs in each bin", &output.counts).await?;
         *numbered.first_ids.borrow_mut() = first_ids(&counts, output.context.index());
         if links {
             output.monitor.phase("link", Some((output.bins() * counts.len()) as u64));
-            send_ends(&output, &numbered, &mut outbox).await?;
-        } else {
-            std::mem::swap(&mut *output.unitigs.borrow_mut(), &mut numbered.bins.borrow_mut());
         }
+        send_ends(&output, &numbered, links, &mut outbox).await?;
         outbox.close().await;
         Ok(())
     });
@@ -65,9 +53,15 @@ fn first_ids(counts: &[Vec<u64>], worker: usize) -> Vec<u64> {
 
 /// An end's record is keyed by its junction's hash. It holds the unitig's key, the handle of the
 /// strand that starts there, its side, and the junction.
-async fn send_ends(output: &GraphOutput, numbered: &Numbered, outbox: &mut Outbox) -> Result<()> {
+async fn send_ends(
+    output: &GraphOutput,
+    numbered: &Numbered,
+    links: bool,
+    outbox: &mut Outbox,
+) -> Result<()> {
     let k = output.style.k;
     let mut junction = Junction::default();
+    let mut tagged = Vec::new();
     let mut sorter = Sorter::new(output.context.scratch(), output.budget.percent(SORTER));
     for bin in 0..output.bins() {
         let mut id = numbered.first_ids.borrow()[bin];
@@ -77,10 +71,10 @@ async fn send_ends(output: &GraphOutput, numbered: &Numbered, outbox: &mut Outbo
             let mut sorted = sorter.sorted().peekable();
             let mut group = Vec::new();
             while next_group(&mut sorted, &mut group) {
-                unitigs_first(&mut group, k);
+                group.sort_unstable_by(|a, b| a.value().cmp_first_kmers(&b.value(), k));
                 for record in &group {
-                    for reversed in [false, true] {
-                        let (hash, side) = junction.read(k, unitig(*record).text, reversed);
+                    for reversed in [false, true].into_iter().filter(|_| links) {
+                        let (hash, side) = junction.read(k, record.value().text, reversed);
                         outbox.record(output.place(hash).0, hash, |body| {
                             body.extend_from_slice(&record.key().to_le_bytes());
                             body.extend_from_slice(&Handle::new(id, reversed).0.to_le_bytes());
@@ -88,7 +82,12 @@ async fn send_ends(output: &GraphOutput, numbered: &Numbered, outbox: &mut Outbo
                             body.extend_from_slice(junction.bytes());
                         });
                     }
-                    numbered.bins.borrow_mut().push(bin, record.bytes())?;
+                    tagged.clear();
+                    cluster::Record::write(&mut tagged, record.key(), |body| {
+                        body.push(super::UNITIG);
+                        body.extend_from_slice(&record.bytes()[cluster::Record::HEADER..]);
+                    });
+                    numbered.bins.borrow_mut().push(bin, &tagged)?;
                     id += 1;
                 }
                 outbox.keep_pace().await;

@@ -21,9 +21,10 @@ pub(super) fn write(output: &Rc<GraphOutput>, text: Flow<'_>, writer: Option<Wri
         let mut preamble = output.style.preamble();
         for sender in (0..output.bins()).flat_map(|_| 0..output.context.peers()) {
             while let Some(parcel) = queue.next(sender).await {
+                let parcel = parcel.records().bytes();
                 let text = parcel.strip_suffix(&[END_OF_BIN]);
                 put(std::mem::take(&mut preamble).as_bytes()).map_err(Error::job)?;
-                put(text.unwrap_or(&parcel)).map_err(Error::job)?;
+                put(text.unwrap_or(parcel)).map_err(Error::job)?;
                 if text.is_some() {
                     break;
                 }
