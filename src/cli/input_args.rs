@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use debruijn::input::{PathList, append_list};
+
 use super::Failure;
 use crate::InputFormat;
 
@@ -38,11 +40,14 @@ impl InputArgs {
     }
 
     /// The inputs that were named, and then those of each list.
-    pub fn paths(&self) -> Result<Vec<PathBuf>, Failure> {
-        let mut paths = self.inputs.clone();
-        for list in &self.list {
-            paths.extend(debruijn::input::read_list(list).map_err(Failure::other)?);
-        }
+    pub fn path_list(&self) -> Result<PathList, Failure> {
+        let mut paths = PathList::from_iter(&self.inputs);
+        self.list.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(Failure::other)?;
         Ok(paths)
+    }
+
+    /// The same, each by itself.
+    pub fn paths(&self) -> Result<Vec<PathBuf>, Failure> {
+        Ok(self.path_list()?.iter().collect())
     }
 }

@@ -1,4 +1,5 @@
 //! Graph files.
 
+pub mod names;
 pub mod read;
 pub mod rolling;

@@ -6,7 +6,7 @@
 
 use memchr::{memchr2, memrchr_iter, memrchr2};
 
-use super::format::{Format, is_letter};
+use super::syntax::{Syntax, is_letter};
 use super::text::is_line_end;
 
 /// So many sequence letters in a row are taken to lie in no FASTA header. More makes that safer,
@@ -23,7 +23,7 @@ struct Line {
 
 /// A search for the first cut in a text that comes in pieces.
 pub struct Search {
-    format: Format,
+    syntax: Syntax,
     offset: u64,
     after_line_end: bool,
     /// The sequence letters just before `offset`, while the first line lasts.
@@ -33,8 +33,8 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn new(format: Format) -> Self {
-        Self { format, offset: 0, after_line_end: false, letters: 0, lines: Vec::new() }
+    pub fn new(syntax: Syntax) -> Self {
+        Self { syntax, offset: 0, after_line_end: false, letters: 0, lines: Vec::new() }
     }
 
     /// A search that started anywhere up to this offset would find the same cut.
@@ -52,7 +52,7 @@ impl Search {
                 return Some(cut);
             }
             let len = memchr2(b'\n', b'\r', text).unwrap_or(text.len());
-            if self.format == Format::Fasta
+            if self.syntax == Syntax::Fasta
                 && let Some(cut) = self.within_line(&text[..len])
             {
                 return Some(cut);
@@ -69,10 +69,10 @@ impl Search {
     }
 
     fn begin_line(&mut self, first: u8) -> Option<u64> {
-        match self.format {
-            Format::Fasta | Format::Gfa | Format::List => Some(self.offset),
-            Format::CountedFasta => (first == b'>').then_some(self.offset),
-            Format::Fastq => {
+        match self.syntax {
+            Syntax::Fasta | Syntax::Gfa | Syntax::List => Some(self.offset),
+            Syntax::JellyfishDump | Syntax::Fastg => (first == b'>').then_some(self.offset),
+            Syntax::Fastq => {
                 if let Ok(lines) = self.lines[..].try_into() {
                     if first == b'@' && is_record(lines) {
                         return Some(lines[0].start);
@@ -106,15 +106,15 @@ fn is_record([header, sequence, plus, quality]: [Line; 4]) -> bool {
 }
 
 /// A cut between two records near the end of `text`, and not at its start.
-pub fn last_cut(format: Format, text: &[u8]) -> Option<usize> {
-    match format {
-        Format::Gfa | Format::List => memrchr2(b'\n', b'\r', text).map(|end| end + 1),
-        Format::Fasta | Format::CountedFasta => {
+pub fn last_cut(syntax: Syntax, text: &[u8]) -> Option<usize> {
+    match syntax {
+        Syntax::Gfa | Syntax::List => memrchr2(b'\n', b'\r', text).map(|end| end + 1),
+        Syntax::Fasta | Syntax::JellyfishDump | Syntax::Fastg => {
             memrchr_iter(b'>', text).find(|&at| at > 0 && is_line_end(text[at - 1]))
         }
-        Format::Fastq => [2 << 10, 32 << 10, text.len()].into_iter().find_map(|tail| {
+        Syntax::Fastq => [2 << 10, 32 << 10, text.len()].into_iter().find_map(|tail| {
             let start = text.len().saturating_sub(tail);
-            Search::new(format).feed(&text[start..]).map(|cut| start + cut as usize)
+            Search::new(syntax).feed(&text[start..]).map(|cut| start + cut as usize)
         }),
     }
 }

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use zstd::stream::raw::{DParameter, Operation};
 
-use super::Cause;
+use super::bgzf::is_bgzf;
 use super::inflate::Inflater;
-use super::window::{Source, Supply, Window};
+use super::window::{ByteStream, Supply, Window};
+use super::{Cause, lz4};
 
 /// The memory of an inflater, with its window.
 pub const GZIP_MEMORY: u64 = 64 << 10;
@@ -22,6 +23,7 @@ pub enum Codec {
     Bzip2,
     Xz,
     Zstd,
+    Lz4,
 }
 
 impl Codec {
@@ -31,7 +33,9 @@ impl Codec {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
             [0xfd, b'7', b'z', b'X', b'Z', ..] => Some(Self::Xz),
+            // The second is a skippable frame, which lz4 has too.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
+            [0x04, 0x22, 0x4d, 0x18, ..] | [0x02, 0x21, 0x4c, 0x18, ..] => Some(Self::Lz4),
             _ => None,
         }
     }
@@ -42,6 +46,7 @@ impl Codec {
             Self::Bzip2 => "bzip2",
             Self::Xz => "xz",
             Self::Zstd => "zstd",
+            Self::Lz4 => "lz4",
         }
     }
 
@@ -50,12 +55,14 @@ impl Codec {
     }
 }
 
-/// Whether `head` starts with the header of a BGZF block.
-pub fn is_bgzf(head: &[u8]) -> bool {
-    matches!(head, [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, ..])
+/// The member of a file that is being read.
+enum Member {
+    Streamed(Decompressor),
+    Lz4(lz4::Frame),
 }
 
-enum Member {
+/// A library's decompressor, which takes its input in pieces of any size.
+enum Decompressor {
     Gzip(flate2::Decompress),
     Bzip2(bzip2::Decompress),
     Xz(liblzma::stream::Stream),
@@ -67,30 +74,33 @@ struct Step {
     read: usize,
     written: usize,
     ended: bool,
-    /// The decompressor waits for leave to take this much memory.
+    /// The memory that the decompressor will take if it is called again.
     wants: Option<u64>,
 }
 
 /// The decompressed bytes of a source, or its own bytes if it is not compressed.
 pub struct Decoder {
-    raw: Window<Source>,
+    raw: Window<ByteStream>,
     codec: Option<Codec>,
     bgzf: bool,
     member: Option<Member>,
+    /// If the last member so far is a BGZF block, the decompressed offset at which it starts.
+    last_bgzf_block: Option<u64>,
+    has_ended: bool,
     allowed: u64,
     needed: u64,
     written: u64,
     /// A stored offset, and the decompressed offset that it turned out to be.
     mark: Option<(u64, Option<u64>)>,
-    /// While there is one it supplies the text, and all above stands still.
+    /// While threads inflate ahead, they supply the text and the fields above do not change.
     ahead: Option<Inflater>,
-    /// About how far into the stored bytes it has got.
+    /// About how far into the stored bytes those threads have got.
     stored_ahead: u64,
 }
 
 impl Decoder {
     /// Tells the compression from the first bytes. A member may take up to `allowed` bytes.
-    pub fn detect(source: Source, capacity: usize, allowed: u64) -> Result<Self, Cause> {
+    pub fn detect(source: ByteStream, capacity: usize, allowed: u64) -> Result<Self, Cause> {
         let mut decoder = Self::new(source, None, capacity, allowed);
         let head = decoder.raw.peek(MEMBER_HEADER)?;
         decoder.codec = Codec::of(head);
@@ -99,12 +109,21 @@ impl Decoder {
     }
 
     /// A decoder for a part of a file whose compression is known.
-    pub fn new(source: Source, codec: Option<Codec>, capacity: usize, allowed: u64) -> Self {
-        let raw = Window::new(source, capacity);
-        let member = None;
-        let mark = None;
-        let ahead = None;
-        Self { raw, codec, bgzf: false, member, allowed, needed: 0, written: 0, mark, ahead, stored_ahead: 0 }
+    pub fn new(source: ByteStream, codec: Option<Codec>, capacity: usize, allowed: u64) -> Self {
+        Self {
+            raw: Window::new(source, capacity),
+            codec,
+            bgzf: false,
+            member: None,
+            last_bgzf_block: None,
+            has_ended: false,
+            allowed,
+            needed: 0,
+            written: 0,
+            mark: None,
+            ahead: None,
+            stored_ahead: 0,
+        }
     }
 
     pub fn codec(&self) -> Option<Codec> {
@@ -113,6 +132,11 @@ impl Decoder {
 
     pub fn is_bgzf(&self) -> bool {
         self.bgzf
+    }
+
+    /// Whether the data have ended with a BGZF block that holds text. A whole file ends with an empty one.
+    pub fn lacks_bgzf_end(&self) -> bool {
+        self.has_ended && self.last_bgzf_block.is_some_and(|start| start < self.written)
     }
 
     /// The memory of the hungriest member so far.
@@ -178,6 +202,7 @@ impl Decoder {
     /// Starts the next member, past any zero padding, or gives `None` at the end.
     fn next_member(&mut self, last: Codec) -> Result<Option<Member>, Cause> {
         if self.raw.skip_until(|byte| byte != 0)?.is_none() {
+            self.has_ended = true;
             return Ok(None);
         }
         match self.mark {
@@ -187,27 +212,33 @@ impl Decoder {
         }
         let head = self.raw.peek(MEMBER_HEADER)?;
         let codec = Codec::of(head).ok_or_else(|| last.damaged("other bytes follow their end"))?;
+        self.last_bgzf_block = is_bgzf(head).then_some(self.written);
         let needed = match codec {
             Codec::Gzip => GZIP_MEMORY,
             Codec::Bzip2 => 100_000 + 400_000 * u64::from(head[3] - b'0'),
-            Codec::Xz => 0,
+            Codec::Xz | Codec::Lz4 => 0,
             Codec::Zstd => zstd_window(head).unwrap_or(0).saturating_add(ZSTD_OVERHEAD),
         };
         self.codec = Some(codec);
         self.claim(codec, needed)?;
-        Ok(Some(match codec {
-            Codec::Gzip => Member::Gzip(flate2::Decompress::new_gzip(15)),
-            Codec::Bzip2 => Member::Bzip2(bzip2::Decompress::new(false)),
+        Ok(Some(Member::Streamed(match codec {
+            Codec::Gzip => Decompressor::Gzip(flate2::Decompress::new_gzip(15)),
+            Codec::Bzip2 => Decompressor::Bzip2(bzip2::Decompress::new(false)),
             // With no memory allowed, it stops at the first block and can be asked what it needs.
-            Codec::Xz => Member::Xz(
+            Codec::Xz => Decompressor::Xz(
                 liblzma::stream::Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?,
             ),
             Codec::Zstd => {
                 let mut decoder = zstd::stream::raw::Decoder::new()?;
                 decoder.set_parameter(DParameter::WindowLogMax(if usize::BITS > 32 { 31 } else { 30 }))?;
-                Member::Zstd(decoder)
+                Decompressor::Zstd(decoder)
             }
-        }))
+            Codec::Lz4 => {
+                let frame = lz4::Frame::open(&mut self.raw)?;
+                self.claim(codec, frame.memory())?;
+                return Ok(Some(Member::Lz4(frame)));
+            }
+        })))
     }
 }
 
@@ -233,9 +264,15 @@ impl Supply for Decoder {
                 }
                 continue;
             };
-            let input = self.raw.peek(1)?;
-            let starved = input.is_empty();
-            let step = member.step(input, out).map_err(|detail| codec.damaged(detail))?;
+            let step = match member {
+                Member::Streamed(decompressor) => {
+                    decompressor.step(self.raw.peek(1)?, out).map_err(|detail| codec.damaged(detail))?
+                }
+                Member::Lz4(frame) => {
+                    let written = frame.read(&mut self.raw, out)?;
+                    Step { read: 0, written, ended: written == 0, wants: None }
+                }
+            };
             self.raw.consume(step.read);
             self.written += step.written as u64;
             if let Some(needed) = step.wants {
@@ -243,6 +280,7 @@ impl Supply for Decoder {
             } else if step.ended {
                 self.member = None;
             } else if step.read + step.written == 0 {
+                let starved = self.raw.bytes().is_empty();
                 return Err(if starved { Cause::CutOffStream(codec.name()) } else { codec.damaged("stuck") });
             }
             if step.written > 0 {
@@ -252,7 +290,7 @@ impl Supply for Decoder {
     }
 }
 
-impl Member {
+impl Decompressor {
     fn step(&mut self, input: &[u8], out: &mut [u8]) -> Result<Step, String> {
         let before = self.totals();
         let mut wants = None;

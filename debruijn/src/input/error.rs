@@ -81,7 +81,7 @@ pub enum Cause {
     Changed,
     #[error("this is {what}; {advice}")]
     Foreign { what: &'static str, advice: &'static str },
-    #[error("not FASTA, FASTQ, GFA or a k-mer list: it starts with {0}")]
+    #[error("not FASTA, FASTQ, GFA or a k-mer list: it starts with {0}; a list of paths needs --list")]
     UnknownFormat(String),
 
     #[error("the {0} data are cut off; copy or download the file again")]

@@ -1,7 +1,7 @@
 //! Inflating one ordinary gzip file on several threads, ahead of its reader.
 //!
 //! This is only ever a short cut. At any trouble it is dropped, and the plain decoder catches up and
-//! goes on. So that one alone says what is wrong with a file, and what else it may hold.
+//! goes on. So only the plain decoder reports faults, or reads members of another compression.
 
 use std::io::Read;
 use std::path::Path;
@@ -65,7 +65,7 @@ mod tests {
     use std::io::Write;
 
     use super::super::Cause;
-    use super::super::text::{Text, open_source};
+    use super::super::text::{Text, open_stream};
     use super::*;
     use crate::kmer::mix;
 
@@ -82,7 +82,7 @@ mod tests {
 
     /// The file's text, and the stored bytes that were accounted for.
     fn read(path: &Path, threads: Option<usize>) -> Result<(Vec<u8>, u64), Cause> {
-        let mut text = Text::open(open_source(path)?, 1 << 16, u64::MAX)?;
+        let mut text = Text::open(open_stream(path)?, 1 << 16, u64::MAX)?;
         let mut all = Vec::new();
         text.peek(1)?;
         if let Some(threads) = threads {

@@ -1,44 +1,15 @@
-//! Tasks, and the readers that run them.
+//! The readers that run tasks.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::file::{Input, Layout};
+use super::file::{Input, RangeAccess};
 use super::span::Span;
 use super::stream::Stream;
-use super::{Batch, Cause, Error, Options};
+use super::{Batch, Cause, Error, Task};
 
 /// A fault up to this far into a plain file gets its true record number, by reading up to it again.
 /// Further on, that would keep the user waiting. For BGZF it is a sixteenth of this.
 const RECOUNT_BYTES: u64 = 16 << 30;
-
-/// A part of the input that one reader reads: a range of a file, or a whole input.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Task {
-    pub(super) input: u32,
-    pub(super) start: u64,
-    pub(super) end: u64,
-    pub(super) is_pipe: bool,
-}
-
-impl Task {
-    /// Whether only the process that holds the pipe can run it.
-    pub fn is_pipe(&self) -> bool {
-        self.is_pipe
-    }
-
-    /// Its stored bytes; 0 for a pipe.
-    pub fn bytes(&self) -> u64 {
-        self.end - self.start
-    }
-
-    /// The index of its input among the paths.
-    pub fn input(&self) -> usize {
-        self.input as usize
-    }
-}
 
 /// Reads a task, or a share of one, batch by batch.
 pub struct Reader(Kind);
@@ -53,22 +24,11 @@ impl Reader {
         Self(Kind::Stream { stream, block: Vec::new() })
     }
 
-    pub(super) fn range(
-        input: &Arc<Input>,
-        layout: Layout,
-        task: &Task,
-        options: &Options,
-    ) -> Result<Self, Error> {
-        let mut reader = RangeReader {
-            input: input.clone(),
-            options: options.clone(),
-            span: None,
-            task: task.clone(),
-            bytes_read: Some(0),
-        };
-        let end = if task.end < input.size { task.end } else { u64::MAX };
-        reader.span = Span::range(&input.path, layout, task.start..end, options)
-            .map_err(|cause| reader.locate(cause, 0))?;
+    pub(super) fn range(input: Input, access: RangeAccess, task: &Task) -> Result<Self, Error> {
+        let end = if task.end < input.entry.size { task.end } else { u64::MAX };
+        let span = Span::range(&input.path, access, task.start..end, &input.options);
+        let mut reader = RangeReader { input, span: None, task: task.clone(), bytes_read: Some(0) };
+        reader.span = span.map_err(|cause| reader.locate(cause, 0))?;
         Ok(Self(Kind::Range(Box::new(reader))))
     }
 
@@ -85,8 +45,7 @@ impl Reader {
 }
 
 struct RangeReader {
-    input: Arc<Input>,
-    options: Options,
+    input: Input,
     span: Option<Span>,
     task: Task,
     /// The bytes accounted for so far, or `None` after the last batch.
@@ -104,6 +63,7 @@ impl RangeReader {
                 drop(span);
                 return Err(self.locate(cause, records));
             }
+            self.input.tell(span.findings());
             if !span.ended {
                 after = after.min(span.text.decoder().stored());
                 self.span = Some(span);
@@ -116,14 +76,14 @@ impl RangeReader {
 
     /// The first fault in the file, given one that came after `records` records of the range.
     fn locate(&self, cause: Cause, records: u64) -> Error {
-        let path: &PathBuf = &self.input.path;
-        let weight = if self.input.layout.is_some_and(|layout| layout.bgzf) { 16 } else { 1 };
+        let path = &self.input.path;
+        let weight = if self.input.entry.access.is_some_and(|access| access.bgzf) { 16 } else { 1 };
         if self.task.start > RECOUNT_BYTES / weight || matches!(cause, Cause::Io { .. } | Cause::Changed) {
             return Error::new(path, cause).in_record(records).after_byte(self.task.start);
         }
         let reread = || {
-            let (text, format) = self.input.text(&self.options)?;
-            let mut span = Span::whole(text, format, &self.options);
+            let (text, syntax) = self.input.text()?;
+            let mut span = Span::whole(text, syntax, &self.input.options);
             let mut batch = Batch::default();
             while !span.ended {
                 let filled = span.fill(&mut batch);

@@ -1,9 +1,8 @@
 //! A cheap sample of the input, spread over its files and their lengths.
 
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::batch::BATCH_BASES;
-use super::file::Input;
 use super::span::Span;
 use super::{Batch, Error, Inputs, Reader, Run, Task};
 
@@ -17,20 +16,20 @@ impl Inputs {
     /// and what is taken from it is read again by its reader.
     pub fn sample(&self, bases: usize) -> Result<Batch, Error> {
         let mut sample = Batch::default();
-        let stored: u64 = self.inputs.iter().map(|input| input.size).sum();
-        if let Some(pipe) = self.inputs.iter().find(|input| input.is_pipe()) {
+        let stored = self.size;
+        if let Some(pipe) = self.entries.iter().position(|entry| entry.is_pipe) {
             self.sample_start(pipe, if stored > 0 { bases / 2 } else { bases }, &mut sample)?;
         }
         let share = bases.saturating_sub(sample.bases.len()).div_ceil(PLACES as usize);
         let mut places = (0..PLACES)
             .map(|place| (stored as u128 * u128::from(place) / u128::from(PLACES)) as u64)
             .peekable();
-        let all_fits = self.inputs.iter().map(|input| input.estimated_bases).sum::<u64>() <= bases as u64;
+        let all_fits = self.totals.bases <= bases as u64;
         let mut start = 0;
-        for (index, input) in self.inputs.iter().enumerate() {
-            let end = start + input.size;
+        for (index, entry) in self.entries.iter().enumerate() {
+            let end = start + entry.size;
             let offsets: Vec<_> = std::iter::from_fn(|| places.next_if(|&place| place < end)).collect();
-            if input.layout.is_some_and(|layout| layout.preamble == 0) && !all_fits {
+            if entry.access.is_some_and(|access| access.preamble == 0) && !all_fits {
                 for (at, offset) in offsets.iter().enumerate() {
                     let next = offsets.get(at + 1).unwrap_or(&end);
                     let task = Task {
@@ -39,33 +38,30 @@ impl Inputs {
                         end: next - start,
                         is_pipe: false,
                     };
-                    self.sample_range(input, &task, share, &mut sample)?;
+                    self.sample_range(&task, share, &mut sample)?;
                 }
             } else if !offsets.is_empty() {
-                self.sample_start(input, share * offsets.len(), &mut sample)?;
+                self.sample_start(index, share * offsets.len(), &mut sample)?;
             }
             start = end;
         }
         Ok(sample)
     }
 
-    fn sample_range(
-        &self,
-        input: &Arc<Input>,
-        task: &Task,
-        bases: usize,
-        sample: &mut Batch,
-    ) -> Result<(), Error> {
-        let Some(layout) = input.layout else { return Ok(()) };
-        let mut reader = Reader::range(input, layout, task, &self.options)?;
+    fn sample_range(&self, task: &Task, bases: usize, sample: &mut Batch) -> Result<(), Error> {
+        let input = self.input(task.input());
+        let Some(access) = input.entry.access else { return Ok(()) };
+        let mut reader = Reader::range(input, access, task)?;
         self.gather(bases, sample, |batch| reader.next(batch))
     }
 
-    fn sample_start(&self, input: &Input, bases: usize, sample: &mut Batch) -> Result<(), Error> {
-        let (text, format) = input.sample_text(&self.options)?;
-        let mut span = Span::whole(text, format, &self.options);
+    fn sample_start(&self, index: usize, bases: usize, sample: &mut Batch) -> Result<(), Error> {
+        let input = self.input(index);
+        let (text, syntax) = input.sample_text()?;
+        self.sampled_memory.fetch_max(text.decoder().memory(), Ordering::Relaxed);
+        let mut span = Span::whole(text, syntax, &self.options);
         self.gather(bases, sample, |batch| {
-            if span.ended || (input.is_pipe() && span.text.decoder().stored() >= PIPE_BYTES) {
+            if span.ended || (input.entry.is_pipe && span.text.decoder().stored() >= PIPE_BYTES) {
                 return Ok(false);
             }
             let filled = span.fill(batch);

@@ -1,24 +1,23 @@
 //! Reading a stretch of text into batches on one thread: a whole input, or a range of a file.
 
-use std::fs::File;
-use std::io::{Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
 
 use super::batch::BATCH_BASES;
 use super::cut::Search;
-use super::decode::{Codec, Decoder, is_bgzf};
-use super::file::Layout;
-use super::format::Format;
+use super::decode::{Codec, Decoder};
+use super::file::RangeAccess;
+use super::finding::{Finding, Findings};
 use super::parse::Parser;
+use super::syntax::Syntax;
 use super::text::{BUFFER, STORED_BUFFER, Text};
-use super::window::{Source, Window};
-use super::{Batch, Cause, Options};
+use super::window::open_at;
+use super::{Batch, Cause, Options, bgzf};
 
 /// Text held while searching for a cut, which is seldom far.
 const SEARCH_BUFFER: usize = 8 << 10;
 
-/// A parser on its text.
+/// A stretch of text, and the parser that reads it.
 pub struct Span {
     pub text: Text,
     pub parser: Parser,
@@ -29,29 +28,29 @@ pub struct Span {
 
 impl Span {
     /// All that is left of `text`.
-    pub fn whole(text: Text, format: Format, options: &Options) -> Self {
-        Self { text, parser: Parser::new(format, options), past_mark: 0, ended: false }
+    pub fn whole(text: Text, syntax: Syntax, options: &Options) -> Self {
+        Self { text, parser: Parser::new(syntax, options), past_mark: 0, ended: false }
     }
 
     /// The text from the first cut after `range.start` to the first after `range.end`, or `None`
     /// if they are the same. An end of `u64::MAX` is the file's.
     pub fn range(
         path: &Path,
-        layout: Layout,
+        access: RangeAccess,
         range: Range<u64>,
         options: &Options,
     ) -> Result<Option<Self>, Cause> {
-        let file = Ranged { path, layout, decoder_memory: options.decoder_memory };
-        let (Some(start), end) = (file.entry(range.start)?, file.entry(range.end)?) else { return Ok(None) };
-        if end == Some(start) {
-            return Ok(None);
-        }
-        let skipped = if start == 0 { Some(layout.preamble) } else { file.first_cut(start, end)? };
+        let file = SeekableFile { path, access, decoder_memory: options.decoder_memory };
+        // Only a range that has a place to start looks past its own end. So a long stretch with no
+        // such place is searched twice at most, and not once for each range before its end.
+        let Some(start) = file.entry(range.clone())? else { return Ok(None) };
+        let end = file.entry(range.end..u64::MAX)?;
+        let skipped = if start == 0 { Some(access.preamble.into()) } else { file.first_cut(start, end)? };
         let Some(skipped) = skipped else { return Ok(None) };
         let past_end = end.map(|end| file.first_cut(end, None)).transpose()?.flatten();
 
         let text = file.text(start, end.filter(|_| past_end.is_some()), BUFFER / 2)?;
-        let mut span = Self { past_mark: past_end.unwrap_or(0), ..Self::whole(text, layout.format, options) };
+        let mut span = Self { past_mark: past_end.unwrap_or(0), ..Self::whole(text, access.syntax, options) };
         while span.text.offset() < skipped {
             let left = skipped - span.text.offset();
             match span.text.peek(1)?.len() {
@@ -72,6 +71,13 @@ impl Span {
         }
         self.parser.end_batch(batch);
         Ok(())
+    }
+
+    /// What the user should hear of the text so far.
+    pub fn findings(&self) -> Findings {
+        Findings::default()
+            .with(Finding::SegmentWithoutSequence, self.parser.lacked_a_sequence())
+            .with(Finding::NoBgzfEndBlock, self.text.decoder().lacks_bgzf_end())
     }
 
     /// Parses up to `most` bytes, or ends the span.
@@ -105,40 +111,27 @@ impl Span {
 }
 
 /// A file that can be read from its middle.
-struct Ranged<'a> {
+struct SeekableFile<'a> {
     path: &'a Path,
-    layout: Layout,
+    access: RangeAccess,
     decoder_memory: u64,
 }
 
-impl Ranged<'_> {
-    fn source(&self, offset: u64) -> Result<Source, Cause> {
-        let mut file = File::open(self.path)?;
-        file.seek(SeekFrom::Start(offset))?;
-        Ok(Box::new(file))
-    }
-
-    /// The first stored offset from `offset` on where decoding can start.
-    fn entry(&self, offset: u64) -> Result<Option<u64>, Cause> {
-        const HEADER: usize = 16;
-        if offset == u64::MAX || offset == 0 || !self.layout.bgzf {
-            return Ok((offset != u64::MAX).then_some(offset));
+impl SeekableFile<'_> {
+    /// The first of the stored offsets `within` where decoding can start, which is called an entry.
+    fn entry(&self, within: Range<u64>) -> Result<Option<u64>, Cause> {
+        match within.start {
+            _ if within.is_empty() => Ok(None),
+            start if start == 0 || !self.access.bgzf => Ok(Some(start)),
+            _ => bgzf::first_block(self.path, within),
         }
-        let mut stored = Window::new(self.source(offset)?, SEARCH_BUFFER);
-        while stored.skip_until(|byte| byte == 0x1f)?.is_some() {
-            if is_bgzf(stored.peek(HEADER)?) {
-                return Ok(Some(offset + stored.offset()));
-            }
-            stored.consume(1);
-        }
-        Ok(None)
     }
 
     /// The text from the entry `start` on, with the entry `mark` marked.
     fn text(&self, start: u64, mark: Option<u64>, capacity: usize) -> Result<Text, Cause> {
         let (codec, stored) =
-            if self.layout.bgzf { (Some(Codec::Gzip), STORED_BUFFER.min(capacity)) } else { (None, 0) };
-        let mut decoder = Decoder::new(self.source(start)?, codec, stored, self.decoder_memory);
+            if self.access.bgzf { (Some(Codec::Gzip), STORED_BUFFER.min(capacity)) } else { (None, 0) };
+        let mut decoder = Decoder::new(open_at(self.path, start)?, codec, stored, self.decoder_memory);
         if let Some(mark) = mark {
             decoder.set_mark(mark - start);
         }
@@ -149,7 +142,7 @@ impl Ranged<'_> {
     /// the one that the entry `next` has too.
     fn first_cut(&self, start: u64, next: Option<u64>) -> Result<Option<u64>, Cause> {
         let mut text = self.text(start, next, SEARCH_BUFFER)?;
-        let mut search = Search::new(self.layout.format);
+        let mut search = Search::new(self.access.syntax);
         while !text.peek(1)?.is_empty() && text.decoder().mark().is_none_or(|mark| search.settled() <= mark) {
             if let Some(cut) = search.feed(text.bytes()) {
                 return Ok(Some(cut));

@@ -4,31 +4,31 @@
 //! block after letting go. Text with no such cut, such as a chromosome, is parsed under the lock.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use super::batch::BATCH_BASES;
 use super::cut::last_cut;
-use super::format::Format;
+use super::file::Input;
+use super::finding::{Finding, Findings};
 use super::parse::Parser;
 use super::span::Span;
+use super::syntax::Syntax;
 use super::text::Text;
-use super::{Batch, Cause, Error, Options, lock};
+use super::{Batch, Cause, Error, lock};
 
 pub struct Stream {
-    path: PathBuf,
-    format: Format,
-    options: Options,
+    input: Input,
+    syntax: Syntax,
     /// Dropped at the end of the text, with its file and its decompressor.
-    front: Mutex<Option<Front>>,
+    cursor: Mutex<Option<Cursor>>,
     ended: AtomicBool,
-    ledger: Mutex<Ledger>,
-    booked: Condvar,
+    counts: Mutex<RecordCounts>,
+    counted: Condvar,
 }
 
 /// Where reading has got to.
-struct Front {
+struct Cursor {
     span: Span,
     /// Whether the text at hand starts with a record.
     at_cut: bool,
@@ -36,10 +36,11 @@ struct Front {
     bytes_read: u64,
 }
 
-/// The records of each turn, which give an error its record number even in a pipe.
+/// How many records each turn had, where a turn is one thread's call for a batch. With these an error
+/// gets its true record number even in a pipe.
 #[derive(Default)]
-struct Ledger {
-    /// The first turn that is not booked, and the records before it.
+struct RecordCounts {
+    /// The first turn whose count is not in yet, and the records before it.
     turn: u64,
     records: u64,
     /// The records of turns that ended before an earlier one did.
@@ -48,16 +49,16 @@ struct Ledger {
 }
 
 impl Stream {
-    pub fn new(path: PathBuf, text: Text, format: Format, options: &Options) -> Self {
-        let front = Front { span: Span::whole(text, format, options), at_cut: true, turns: 0, bytes_read: 0 };
+    pub fn new(input: Input, text: Text, syntax: Syntax) -> Self {
+        let cursor =
+            Cursor { span: Span::whole(text, syntax, &input.options), at_cut: true, turns: 0, bytes_read: 0 };
         Self {
-            path,
-            format,
-            options: options.clone(),
-            front: Mutex::new(Some(front)),
+            input,
+            syntax,
+            cursor: Mutex::new(Some(cursor)),
             ended: AtomicBool::new(false),
-            ledger: Mutex::default(),
-            booked: Condvar::new(),
+            counts: Mutex::default(),
+            counted: Condvar::new(),
         }
     }
 
@@ -67,26 +68,27 @@ impl Stream {
 
     /// Refills `batch`. With `block` to hold the text, it is parsed outside the lock if it can be.
     pub fn next(&self, batch: &mut Batch, mut block: Option<&mut Vec<u8>>) -> Result<bool, Error> {
-        let mut guard = lock(&self.front);
-        let Some(front) = guard.as_mut() else {
+        let mut guard = lock(&self.cursor);
+        let Some(cursor) = guard.as_mut() else {
             batch.clear();
-            return lock(&self.ledger).error.clone().map_or(Ok(false), Err);
+            return lock(&self.counts).error.clone().map_or(Ok(false), Err);
         };
-        let turn = front.turns;
-        let records_before = front.span.parser.records();
-        front.turns += 1;
-        let mut outcome = front.take(self.format, batch, block.as_deref_mut());
-        let mut records = front.span.parser.records() - records_before;
-        let stored = front.span.text.decoder().stored();
-        let bytes_read = stored - std::mem::replace(&mut front.bytes_read, stored);
-        if front.span.ended || outcome.is_err() {
+        let turn = cursor.turns;
+        let records_before = cursor.span.parser.records();
+        cursor.turns += 1;
+        let mut outcome = cursor.take(self.syntax, batch, block.as_deref_mut());
+        let mut records = cursor.span.parser.records() - records_before;
+        let stored = cursor.span.text.decoder().stored();
+        let bytes_read = stored - std::mem::replace(&mut cursor.bytes_read, stored);
+        self.input.tell(cursor.span.findings());
+        if cursor.span.ended || outcome.is_err() {
             *guard = None;
             self.ended.store(true, Ordering::Relaxed);
         }
         drop(guard);
 
         if let (Ok(Taken::Block), Some(block)) = (&outcome, block) {
-            let mut parser = Parser::new(self.format, &self.options);
+            let mut parser = Parser::new(self.syntax, &self.input.options);
             parser.begin_batch(batch);
             outcome = parser.feed(block).and_then(|()| match parser.may_cut() {
                 true => Ok(Taken::Batch),
@@ -94,29 +96,31 @@ impl Stream {
             });
             parser.end_batch(batch);
             records = parser.records();
+            self.input
+                .tell(Findings::default().with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence()));
         }
         batch.bytes_read = bytes_read;
-        self.book(turn, records, outcome.err()).map(|()| true)
+        self.count_turn(turn, records, outcome.err()).map(|()| true)
     }
 
-    fn book(&self, turn: u64, records: u64, fault: Option<Cause>) -> Result<(), Error> {
-        let mut ledger = lock(&self.ledger);
+    fn count_turn(&self, turn: u64, records: u64, fault: Option<Cause>) -> Result<(), Error> {
+        let mut counts = lock(&self.counts);
         if let Some(cause) = fault {
-            // Every earlier turn is within a call to `next`, past its reading, so the wait is short.
-            let waits = |ledger: &mut Ledger| ledger.turn < turn && ledger.error.is_none();
-            ledger = self.booked.wait_while(ledger, waits).unwrap_or_else(PoisonError::into_inner);
-            let error = Error::new(&self.path, cause).in_record(ledger.records + records);
-            ledger.error.get_or_insert(error);
+            // The earlier turns have their text already and only parse it, so the wait is short.
+            let waits = |counts: &mut RecordCounts| counts.turn < turn && counts.error.is_none();
+            counts = self.counted.wait_while(counts, waits).unwrap_or_else(PoisonError::into_inner);
+            let error = Error::new(&self.input.path, cause).in_record(counts.records + records);
+            counts.error.get_or_insert(error);
         } else {
-            let ledger = &mut *ledger;
-            ledger.early.insert(turn, records);
-            while let Some(records) = ledger.early.remove(&ledger.turn) {
-                ledger.turn += 1;
-                ledger.records += records;
+            let counts = &mut *counts;
+            counts.early.insert(turn, records);
+            while let Some(records) = counts.early.remove(&counts.turn) {
+                counts.turn += 1;
+                counts.records += records;
             }
         }
-        self.booked.notify_all();
-        ledger.error.clone().map_or(Ok(()), Err)
+        self.counted.notify_all();
+        counts.error.clone().map_or(Ok(()), Err)
     }
 }
 
@@ -125,18 +129,18 @@ enum Taken {
     Batch,
 }
 
-impl Front {
+impl Cursor {
     fn take(
         &mut self,
-        format: Format,
+        syntax: Syntax,
         batch: &mut Batch,
         block: Option<&mut Vec<u8>>,
     ) -> Result<Taken, Cause> {
         let Span { text, parser, .. } = &mut self.span;
-        let size = if format == Format::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
+        let size = if syntax == Syntax::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
         if let Some(block) = block
             && let held = text.peek(size)?
-            && let Some(cut) = last_cut(format, &held[..held.len().min(size)])
+            && let Some(cut) = last_cut(syntax, &held[..held.len().min(size)])
         {
             let taken = if self.at_cut {
                 block.clear();

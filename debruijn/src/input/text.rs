@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::Cause;
 use super::decode::Decoder;
-use super::window::{Source, Supply, Window};
+use super::window::{ByteStream, Supply, Window};
 
 /// Text held at a time: more means fewer system calls, less stays in the cache.
 pub const BUFFER: usize = 256 << 10;
@@ -16,6 +16,31 @@ const WIDE_BUFFER: usize = 4 << 10;
 
 /// The byte-order mark in UTF-8.
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
+
+/// Progress through a byte-order mark at the start of a line.
+#[derive(Default)]
+pub struct Bom(usize);
+
+impl Bom {
+    /// Whether a mark has begun and not ended.
+    #[inline(always)]
+    pub fn is_open(&self) -> bool {
+        self.0 > 0
+    }
+
+    /// Whether `byte` is part of a mark.
+    #[inline(always)]
+    pub fn takes(&mut self, byte: u8) -> Result<bool, Cause> {
+        if byte == BOM[self.0] {
+            self.0 = (self.0 + 1) % BOM.len();
+            Ok(true)
+        } else if self.0 > 0 {
+            Err(Cause::unexpected(BOM[0], "a record or a sequence"))
+        } else {
+            Ok(false)
+        }
+    }
+}
 
 /// Decompressed text, with UTF-16 and UTF-32 turned into UTF-8.
 pub type Text = Window<Narrowed>;
@@ -33,7 +58,7 @@ pub fn is_space(byte: u8) -> bool {
 }
 
 /// Opens a file, or standard input for `-`.
-pub fn open_source(path: &Path) -> Result<Source, Cause> {
+pub fn open_stream(path: &Path) -> Result<ByteStream, Cause> {
     if path.as_os_str() == "-" {
         return Ok(Box::new(std::io::stdin()));
     }
@@ -43,7 +68,7 @@ pub fn open_source(path: &Path) -> Result<Source, Cause> {
 
 impl Text {
     /// The text of a whole source, `capacity` bytes at a time.
-    pub fn open(source: Source, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
+    pub fn open(source: ByteStream, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
         let decoder = Decoder::detect(source, STORED_BUFFER.min(capacity), decoder_memory)?;
         let mut bytes = Window::new(decoder, WIDE_BUFFER);
         let unit = Unit::of(bytes.peek(8)?);

@@ -1,6 +1,8 @@
 //! A buffer that slides over a stream of bytes and can look ahead.
 
-use std::io::{ErrorKind, Read};
+use std::fs::File;
+use std::io::{ErrorKind, Read, Seek, SeekFrom};
+use std::path::Path;
 
 use super::Cause;
 
@@ -11,9 +13,16 @@ pub trait Supply {
 }
 
 /// The bytes of a file or a pipe, as they are stored.
-pub type Source = Box<dyn Read + Send>;
+pub type ByteStream = Box<dyn Read + Send>;
 
-impl Supply for Source {
+/// The bytes of a file from `offset` on.
+pub fn open_at(path: &Path, offset: u64) -> Result<ByteStream, Cause> {
+    let mut file = File::open(path)?;
+    file.seek(SeekFrom::Start(offset))?;
+    Ok(Box::new(file))
+}
+
+impl Supply for ByteStream {
     fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
         loop {
             match self.read(out) {
@@ -62,7 +71,8 @@ impl<S: Supply> Window<S> {
     #[cold]
     fn refill(&mut self, least: usize) -> Result<(), Cause> {
         self.buffer.copy_within(self.start..self.end, 0);
-        (self.start, self.end) = (0, self.end - self.start);
+        self.end -= self.start;
+        self.start = 0;
         while self.end < least && !self.ended {
             let supplied = self.inner.supply(&mut self.buffer[self.end..])?;
             self.end += supplied;

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::tags::{number, sign};
 use super::{Reader, State, Step, field_len, no_base, take_field, wrong};
-use crate::input::format::{head, lines};
-use crate::input::text::{BUFFER, Text, is_line_end, is_space, open_source};
+use crate::input::syntax::{head, lines};
+use crate::input::text::{BUFFER, Text, is_line_end, is_space, open_stream};
 use crate::input::{Cause, is_pipe, quoted};
 
 fn ends_field(byte: u8) -> bool {
@@ -23,7 +23,7 @@ pub(super) fn carried_k(
     let whole_lines = &head[..head.iter().rposition(|&byte| is_line_end(byte)).unwrap_or(head.len())];
     let mut carried = lines(whole_lines).find_map(stated_k);
     if carried.is_none() && given.is_none() && !is_pipe(path) && path.is_file() {
-        carried = first_stated_k(&mut Text::open(open_source(path)?, BUFFER, decoder_memory)?)?;
+        carried = first_stated_k(&mut Text::open(open_stream(path)?, BUFFER, decoder_memory)?)?;
     }
     match (carried, given) {
         (None, _) => Ok(given),

@@ -17,9 +17,9 @@ use std::path::{Path, PathBuf};
 
 use self::tags::Tags;
 use self::witness::Witness;
-use crate::input::format::{self, is_gap};
-use crate::input::text::{BUFFER, Text, open_source};
-use crate::input::{BATCH_BASES, Cause, Error, MAX_NAME, pack, quoted};
+use crate::input::syntax::{self, is_gap};
+use crate::input::text::{BUFFER, Text, open_stream};
+use crate::input::{BATCH_BASES, Cause, Error, MAX_NAME, Notices, pack, quoted};
 use crate::packed::Packed;
 
 /// The k of a FASTA graph with links, unless one is given.
@@ -128,13 +128,14 @@ pub struct Reader {
     last: Packed,
     at_line_start: bool,
     witness: Witness,
+    notices: Notices,
 }
 
 impl Reader {
     /// Opens a file, a pipe or `-`, with the k that the user gave, if any. Its decompressor may
     /// take up to `decoder_memory` bytes.
     pub fn open(path: &Path, k: Option<usize>, decoder_memory: u64) -> Result<Self, Error> {
-        let source = open_source(path).map_err(|cause| Error::new(path, cause))?;
+        let source = open_stream(path).map_err(|cause| Error::new(path, cause))?;
         Self::from_source(path, source, k, decoder_memory)
     }
 
@@ -147,9 +148,9 @@ impl Reader {
     ) -> Result<Self, Error> {
         let open = || {
             let mut text = Text::open(source, BUFFER, decoder_memory)?;
-            let (format, k) = match format::Format::detect(&mut text) {
-                Ok(format::Format::Fasta) => (Format::Fasta, k),
-                Ok(format::Format::Gfa) => (Format::Gfa, gfa::carried_k(path, &mut text, k, decoder_memory)?),
+            let (format, k) = match syntax::Syntax::detect(&mut text) {
+                Ok(syntax::Syntax::Fasta) => (Format::Fasta, k),
+                Ok(syntax::Syntax::Gfa) => (Format::Gfa, gfa::carried_k(path, &mut text, k, decoder_memory)?),
                 Ok(_) => {
                     return Err(wrong("these are reads or k-mers and no graph; `unitide build` makes one"));
                 }
@@ -179,6 +180,7 @@ impl Reader {
             last: Packed::default(),
             at_line_start: true,
             witness: Witness::default(),
+            notices: Notices::default(),
         })
     }
 
@@ -190,6 +192,16 @@ impl Reader {
     /// The kind of file.
     pub fn format(&self) -> Format {
         self.format
+    }
+
+    /// Whether the file should list each link from both of its ends, as FASTA does.
+    pub fn lists_links_twice(&self) -> bool {
+        self.format == Format::Fasta
+    }
+
+    /// Sets who is told of what is odd about a file that can be read all the same.
+    pub fn set_notices(&mut self, notices: Notices) {
+        self.notices = notices;
     }
 
     /// The k-mer length.

@@ -1,9 +1,10 @@
 //! FASTA, wrapped or not.
 
-use super::{Bom, Sink, name, sequence_line, skip_line};
+use super::line::{name, sequence_line, skip_line};
+use super::sink::Sink;
 use crate::input::Cause;
 use crate::input::kernel::Kernel;
-use crate::input::text::{is_line_end, is_space};
+use crate::input::text::{Bom, is_line_end, is_space};
 use crate::packed::code;
 
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -1,9 +1,10 @@
 //! FASTQ, wrapped or not. A quality string ends once it is as long as its sequence.
 
-use super::{Bom, Sink, name, sequence_line, skip_line};
+use super::line::{name, sequence_line, skip_line};
+use super::sink::Sink;
 use crate::input::Cause;
 use crate::input::kernel::Kernel;
-use crate::input::text::{is_line_end, is_space};
+use crate::input::text::{Bom, is_line_end, is_space};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum State {
@@ -27,6 +28,38 @@ pub struct Fastq {
     bom: Bom,
     sequence_lines: u64,
     qualities: u64,
+    wrapping: Wrapping,
+}
+
+/// The lines of a quality string so far. One that is too short takes in the lines of the next record,
+/// and these tell it from one that is only wrapped before an `@`.
+#[derive(Default)]
+struct Wrapping {
+    /// The qualities on the first line, and on all lines before the open one.
+    width: u64,
+    before_line: u64,
+    is_uneven: bool,
+    /// The record whose unwrapped sequence has a later quality line that starts with `@`.
+    doubtful_record: Option<u64>,
+    /// Whether a line after that one starts with `+`.
+    has_plus_line: bool,
+}
+
+impl Wrapping {
+    /// Notes a line that starts with `first`, after the `qualities` of the lines before it.
+    #[cold]
+    fn begin_line(&mut self, first: u8, qualities: u64, unwrapped_record: Option<u64>) {
+        let len = qualities - self.before_line;
+        if self.before_line == 0 {
+            self.width = len;
+        }
+        self.before_line = qualities;
+        self.is_uneven |= len != self.width;
+        self.has_plus_line |= first == b'+' && self.doubtful_record.is_some();
+        if first == b'@' && qualities > 0 {
+            self.doubtful_record = unwrapped_record;
+        }
+    }
 }
 
 impl Fastq {
@@ -35,7 +68,7 @@ impl Fastq {
         use State::*;
         let mut state = self.state;
         loop {
-            if state == BetweenRecords && !sink.names && self.bom.0 == 0 {
+            if state == BetweenRecords && !sink.names && !self.bom.is_open() {
                 while let Some(rest) = plain_record(kernel, text, sink) {
                     text = rest;
                 }
@@ -47,53 +80,56 @@ impl Fastq {
                     state
                 }
                 BetweenRecords if byte == b';' => Comment,
+                BetweenRecords if byte != b'@' => return Err(self.missing_header(byte, sink)),
                 BetweenRecords => {
                     sink.begin_record();
-                    if byte != b'@' {
-                        return Err(Cause::unexpected(byte, "the '@' that starts a FASTQ record"));
-                    }
+                    self.wrapping = Wrapping::default();
                     self.sequence_lines = 0;
                     self.qualities = 0;
                     text = rest;
                     if sink.names { Name } else { Header }
                 }
-                SequenceLineStart => match byte {
-                    b'+' => {
-                        sink.end_run();
-                        Plus
-                    }
-                    b';' => Header,
-                    b'@' => return Err(Cause::unexpected(byte, "the '+' line of a FASTQ record")),
-                    _ => {
-                        self.sequence_lines += 1;
-                        Sequence
-                    }
-                },
+                SequenceLineStart => self.line_after_header(byte, sink)?,
                 Name if name(&mut text, sink)? => Header,
                 Comment if skip_line(kernel, &mut text)? => BetweenRecords,
                 Header if skip_line(kernel, &mut text)? => SequenceLineStart,
                 Sequence if sequence_line(kernel, &mut text, sink)? => SequenceLineStart,
-                Plus if skip_line(kernel, &mut text)? => {
-                    if sink.position == 0 {
-                        BetweenRecords
-                    } else {
-                        Quality
-                    }
-                }
+                Plus if skip_line(kernel, &mut text)? => match sink.position {
+                    0 => BetweenRecords,
+                    _ => Quality,
+                },
                 Name | Comment | Header | Sequence | Plus => state,
                 QualityLineStart if is_space(byte) => {
                     text = rest;
                     state
                 }
-                // After an unwrapped sequence, this is the next record and no more quality.
-                QualityLineStart if byte == b'@' && self.sequence_lines == 1 && self.qualities > 0 => {
-                    return Err(Cause::QualityLength { relation: "shorter", bases: sink.position });
+                QualityLineStart => {
+                    let unwrapped_record = (self.sequence_lines == 1).then_some(sink.records);
+                    self.wrapping.begin_line(byte, self.qualities, unwrapped_record);
+                    Quality
                 }
-                Quality | QualityLineStart => self.quality(kernel, &mut text, sink.position)?,
+                Quality => self.quality(kernel, &mut text, sink.position)?,
             };
         }
         self.state = state;
         Ok(())
+    }
+
+    /// The state for a line that starts with `byte`, between a record's header and its qualities.
+    #[inline(always)]
+    fn line_after_header(&mut self, byte: u8, sink: &mut Sink) -> Result<State, Cause> {
+        match byte {
+            b'+' => {
+                sink.end_run();
+                Ok(State::Plus)
+            }
+            b';' => Ok(State::Header),
+            b'@' => Err(Cause::unexpected(byte, "the '+' line of a FASTQ record")),
+            _ => {
+                self.sequence_lines += 1;
+                Ok(State::Sequence)
+            }
+        }
     }
 
     /// Moves `text` through a word of the quality string of a sequence of `bases`.
@@ -101,8 +137,13 @@ impl Fastq {
     fn quality(&mut self, kernel: impl Kernel, text: &mut &[u8], bases: u64) -> Result<State, Cause> {
         let len = kernel.graphic_len(text);
         self.qualities += len as u64;
-        if self.qualities > bases {
-            let relation = if self.sequence_lines == 1 { "longer" } else { "shorter or longer" };
+        let Wrapping { doubtful_record, has_plus_line, is_uneven, .. } = self.wrapping;
+        if self.qualities > bases || (has_plus_line && is_uneven) {
+            let relation = match self.sequence_lines {
+                1 if doubtful_record.is_some() => "shorter",
+                1 => "longer",
+                _ => "shorter or longer",
+            };
             return Err(Cause::QualityLength { relation, bases });
         }
         let stop = text.get(len).copied();
@@ -113,6 +154,16 @@ impl Fastq {
             Some(byte) if !is_space(byte) => Err(Cause::unexpected(byte, "a quality value")),
             _ => Ok(State::Quality),
         }
+    }
+
+    /// The fault of a line that starts with `byte` where a record should start.
+    #[cold]
+    fn missing_header(&self, byte: u8, sink: &mut Sink) -> Cause {
+        if byte != 0 && self.wrapping.doubtful_record == Some(sink.records) {
+            return Cause::QualityLength { relation: "shorter", bases: sink.position };
+        }
+        sink.begin_record();
+        Cause::unexpected(byte, "the '@' that starts a FASTQ record")
     }
 
     pub fn may_cut(&self) -> bool {

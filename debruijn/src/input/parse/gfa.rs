@@ -1,83 +1,47 @@
 //! The segments of GFA 1 or 2. Other lines are skipped.
 
-use super::{Bom, Sink, name, skip_line};
+use super::sink::Sink;
 use crate::input::Cause;
+use crate::input::gfa::{Token, Tokenizer};
 use crate::input::kernel::Kernel;
-use crate::input::text::{is_line_end, is_space};
-
-#[derive(Clone, Copy, Default, PartialEq)]
-enum State {
-    #[default]
-    LineStart,
-    /// After the letter that gives a line's type.
-    Typed(u8),
-    Name,
-    /// The rest of the name's field, or the length that GFA 2 puts before the sequence.
-    Field,
-    SequenceStart,
-    Sequence,
-    Skipped,
-}
 
 #[derive(Default)]
 pub struct Gfa {
-    state: State,
-    bom: Bom,
+    tokenizer: Tokenizer,
+    /// Whether names are wanted, and the first word of the open segment's name may go on.
+    in_first_word: bool,
+    /// Whether some segment had `*` for its sequence.
+    pub lacked_a_sequence: bool,
 }
 
 impl Gfa {
     #[inline(always)]
     pub fn feed(&mut self, kernel: impl Kernel, mut text: &[u8], sink: &mut Sink) -> Result<(), Cause> {
-        use State::*;
-        while let Some((&byte, rest)) = text.split_first() {
-            self.state = match self.state {
-                LineStart => {
-                    text = rest;
-                    match byte {
-                        _ if self.bom.takes(byte)? || is_space(byte) => LineStart,
-                        b'#' | b';' => Skipped,
-                        _ if byte.is_ascii_alphabetic() => Typed(byte),
-                        _ => return Err(Cause::unexpected(byte, "the letter that starts a GFA line")),
-                    }
-                }
-                Typed(b'S') if byte == b'\t' => {
-                    text = rest;
+        while let Some(token) = self.tokenizer.next(&mut text)? {
+            match token {
+                Token::Segment => {
                     sink.begin_record();
-                    if sink.names { Name } else { Field }
+                    self.in_first_word = sink.names;
                 }
-                Typed(kind) if byte == b'\t' || (kind == b'H' && is_space(byte)) => Skipped,
-                Typed(_) => return Err(Cause::unexpected(byte, "the tab after a GFA line's type")),
-                Name if name(&mut text, sink)? => Field,
-                Skipped if skip_line(kernel, &mut text)? => LineStart,
-                Name | Skipped => self.state,
-                Field | SequenceStart if is_line_end(byte) || byte == 0 => {
-                    return Err(Cause::Graph("the segment has no sequence".into()));
+                Token::Name(piece) if self.in_first_word => {
+                    self.in_first_word = sink.name(piece)? == piece.len()
                 }
-                Field => {
-                    text = rest;
-                    if byte == b'\t' { SequenceStart } else { Field }
+                Token::Name(_) | Token::Line(_) => {}
+                Token::SequenceStart { is_absent, .. } => {
+                    sink.end_name();
+                    self.lacked_a_sequence |= is_absent;
                 }
-                SequenceStart if byte.is_ascii_digit() => Field,
-                SequenceStart | Sequence => {
-                    text = &text[sink.bases(kernel, text)..];
-                    match text.first() {
-                        None => Sequence,
-                        Some(b'\t' | b'\n' | b'\r') => {
-                            sink.end_run();
-                            Skipped
-                        }
-                        Some(&byte) => {
-                            text = &text[if is_space(byte) { 1 } else { sink.gap(text)? }..];
-                            Sequence
-                        }
-                    }
+                Token::Letters => {
+                    let bases = sink.bases(kernel, text);
+                    text = &text[if bases > 0 { bases } else { sink.gap(text)? }..];
                 }
-            };
+                Token::SequenceEnd => sink.end_run(),
+            }
         }
         Ok(())
     }
 
     pub fn may_cut(&self) -> bool {
-        self.state == State::LineStart
+        self.tokenizer.is_between_lines()
     }
 }

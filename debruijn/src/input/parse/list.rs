@@ -1,14 +1,15 @@
 //! Lists of k-mers: `KMER [count]` lines, or a `>count` line before each k-mer.
 
-use super::{Sink, skip_line};
-use crate::input::format::{is_letter, list_fields};
+use super::line::skip_line;
+use super::sink::Sink;
 use crate::input::kernel::Kernel;
+use crate::input::syntax::{is_letter, list_fields};
 use crate::input::text::BOM;
 use crate::input::{Cause, MAX_LIST_LINE, quoted};
 
 pub struct List {
     /// Whether counts come on lines of their own.
-    counted_fasta: bool,
+    jellyfish_dump: bool,
     /// The count on such a line, until its k-mer comes.
     count: Option<u32>,
     /// The start of a line whose end is yet to come.
@@ -17,8 +18,8 @@ pub struct List {
 }
 
 impl List {
-    pub fn new(counted_fasta: bool) -> Self {
-        Self { counted_fasta, count: None, line: Vec::new(), in_comment: false }
+    pub fn new(jellyfish_dump: bool) -> Self {
+        Self { jellyfish_dump, count: None, line: Vec::new(), in_comment: false }
     }
 
     #[inline(always)]
@@ -28,7 +29,7 @@ impl List {
                 self.in_comment = !skip_line(kernel, &mut text)?;
                 continue;
             }
-            if self.line.is_empty() && !self.counted_fasta && !sink.names {
+            if self.line.is_empty() && !self.jellyfish_dump && !sink.names {
                 while let Some(rest) = plain_line(kernel, text, sink) {
                     text = rest;
                 }
@@ -61,7 +62,7 @@ impl List {
             sink.begin_record();
         }
         let wrong = |expected| Cause::Line { line: quoted(line), expected };
-        if self.counted_fasta && self.count.is_none() {
+        if self.jellyfish_dump && self.count.is_none() {
             let count = line.strip_prefix(b">").and_then(number);
             self.count = Some(count.ok_or_else(|| wrong("a count, as the rest of this Jellyfish dump has"))?);
             return Ok(());
@@ -87,7 +88,8 @@ impl List {
             sink.name(kmer)?;
             sink.end_name();
         }
-        (sink.count, sink.forced) = (count.unwrap_or(1), count.is_none());
+        sink.count = count.unwrap_or(1);
+        sink.forced = count.is_none();
         // With a letter such as N in it, the run stays shorter than k and is dropped.
         sink.bases(kernel, kmer);
         sink.end_run();
@@ -133,7 +135,7 @@ fn plain_line<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Optio
             at = 1;
             while let Some(digit @ b'0'..=b'9') = tail.get(at).filter(|_| at <= DIGITS) {
                 count = count * 10 + u32::from(digit - b'0');
-                at = at + 1;
+                at += 1;
             }
         }
         if let [b'\n', rest @ ..] | [b'\r', b'\n', rest @ ..] = &tail[at..] {

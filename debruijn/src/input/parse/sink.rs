@@ -2,8 +2,8 @@
 
 use std::mem;
 
-use crate::input::format::is_gap;
 use crate::input::kernel::Kernel;
+use crate::input::syntax::is_gap;
 use crate::input::text::is_space;
 use crate::input::{Batch, Cause, MAX_NAME, Place, Run};
 use crate::packed::Packed;
@@ -13,7 +13,7 @@ pub struct Sink {
     pub k: usize,
     pub names: bool,
     pub batch: Batch,
-    /// The count and the standing of the open run.
+    /// What each k-mer of the open run adds, and whether it is kept whatever the cut-offs.
     pub count: u32,
     pub forced: bool,
     /// Records begun so far.
@@ -21,7 +21,7 @@ pub struct Sink {
     /// Letters so far in the open record.
     pub position: u64,
     run_start: usize,
-    /// The end of the run that was open when the last batch left: fewer than k bases.
+    /// The last k − 1 bases, at most, of the run that was open when the last batch was handed out.
     carry: Packed,
     name: Vec<u8>,
     /// Records handed out in earlier batches.

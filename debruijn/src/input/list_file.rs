@@ -1,9 +1,11 @@
 //! Files that list the paths of inputs.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::text::{BOM, Text, is_line_end, open_source};
-use super::{Cause, Error, MAX_FILES, is_pipe, quoted};
+use super::syntax::lines;
+use super::text::{BOM, Text, is_line_end, open_stream};
+use super::{Cause, Error, MAX_FILES, PathList, is_pipe, quoted};
 
 /// The longest line in a list of paths: four times what Linux allows a path.
 const MAX_LINE: usize = 16 << 10;
@@ -13,13 +15,31 @@ const MAX_LINE: usize = 16 << 10;
 /// Blank lines and `#` comments are skipped. White space and quotes around a path are dropped,
 /// unless a file has just that name. The paths in a piped list are relative to the current folder.
 pub fn read_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
-    paths(path).map_err(|cause| Error::new(path, cause))
+    let mut paths = PathList::default();
+    append_list(path, &mut paths)?;
+    Ok(paths.iter().collect())
 }
 
-fn paths(list: &Path) -> Result<Vec<PathBuf>, Cause> {
+/// Adds to `paths` what [`read_list`] gives.
+pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
+    read_lines(path, paths).map_err(|cause| Error::new(path, cause))
+}
+
+/// Whether the first line of a file names another file, as that of a list does.
+pub(super) fn starts_with_path(list: &Path) -> bool {
+    let mut head = Vec::new();
+    if open_stream(list).is_ok_and(|stream| stream.take(MAX_LINE as u64).read_to_end(&mut head).is_ok())
+        && let Some(line) = lines(&head).next()
+    {
+        return list.parent().is_some_and(|folder| folder.join(path_of(line)).is_file());
+    }
+    false
+}
+
+fn read_lines(list: &Path, paths: &mut PathList) -> Result<(), Cause> {
     let folder = list.parent().filter(|_| !is_pipe(list)).unwrap_or(Path::new(""));
-    let mut text = Text::open(open_source(list)?, 2 * MAX_LINE, u64::MAX)?;
-    let mut paths = Vec::new();
+    let mut text = Text::open(open_stream(list)?, 2 * MAX_LINE, u64::MAX)?;
+    let earlier = paths.len();
     for number in 1u64.. {
         let held = text.peek(MAX_LINE + 2)?;
         if held.is_empty() {
@@ -37,7 +57,7 @@ fn paths(list: &Path) -> Result<Vec<PathBuf>, Cause> {
         let taken = if held[len..].starts_with(b"\r\n") { len + 2 } else { held.len().min(len + 1) };
         text.consume(taken);
     }
-    if paths.is_empty() { Err(Cause::List("the list names no files".into())) } else { Ok(paths) }
+    if paths.len() == earlier { Err(Cause::List("the list names no files".into())) } else { Ok(()) }
 }
 
 fn resolve(folder: &Path, line: &[u8]) -> Result<Option<PathBuf>, String> {
@@ -51,7 +71,7 @@ fn resolve(folder: &Path, line: &[u8]) -> Result<Option<PathBuf>, String> {
     };
     let mut spellings = [line, trimmed, bare].into_iter().map(|name| folder.join(path_of(name)));
     // A path that cannot be looked at is kept, for opening it to tell why.
-    match spellings.find(|path| is_pipe(path) || path.symlink_metadata().is_ok() || is_forbidden(path)) {
+    match spellings.find(|path| path.symlink_metadata().is_ok() || is_pipe(path) || is_forbidden(path)) {
         Some(path) => Ok(Some(path)),
         None if bare[0] == b'#' => Ok(None),
         None if b">@".contains(&bare[0]) => {
@@ -68,12 +88,6 @@ fn is_forbidden(path: &Path) -> bool {
     path.metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
 }
 
-#[cfg(unix)]
 fn path_of(bytes: &[u8]) -> PathBuf {
     <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
-}
-
-#[cfg(not(unix))]
-fn path_of(bytes: &[u8]) -> PathBuf {
-    String::from_utf8_lossy(bytes).into_owned().into()
 }

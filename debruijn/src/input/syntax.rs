@@ -3,27 +3,30 @@
 use std::collections::HashSet;
 
 use super::decode::Codec;
+use super::finding::{Finding, Findings};
 use super::text::{Text, is_line_end, is_space};
-use super::{Cause, quoted};
+use super::{Cause, Content, Options, quoted};
 use crate::packed::code;
 
-/// The text that decides a format, and that is parsed before the long work starts.
+/// The text that decides a syntax, and that is parsed before the long work starts.
 pub const HEAD: usize = 32 << 10;
 
 /// A text format that holds k-mers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
+pub enum Syntax {
     Fasta,
     Fastq,
     Gfa,
     /// `KMER [count]` lines.
     List,
     /// Jellyfish's default dump: FASTA whose names are the counts.
-    CountedFasta,
+    JellyfishDump,
+    /// FASTA that has each segment of an assembly graph on both strands.
+    Fastg,
 }
 
-impl Format {
-    /// Skips what comes before the first record and tells the format. A blank file is FASTA.
+impl Syntax {
+    /// Skips what comes before the first record and tells the syntax. A blank file is FASTA.
     pub fn detect(text: &mut Text) -> Result<Self, Cause> {
         refuse_foreign(text.peek(512)?)?;
         let Some(first) = text.skip_blank(b";#")? else { return Ok(Self::Fasta) };
@@ -41,15 +44,63 @@ impl Format {
         }
     }
 
-    /// As [`Self::detect`], and tells Jellyfish's dump of k-mers from other FASTA.
-    pub fn detect_counted(text: &mut Text, k: usize) -> Result<Self, Cause> {
-        let format = Self::detect(text)?;
-        Ok(if format == Self::Fasta && is_counted_fasta(head(text)?, k) {
-            Self::CountedFasta
-        } else {
-            format
+    /// As [`Self::detect`], and tells the kinds of FASTA apart as `options` ask.
+    ///
+    /// Where names are wanted, every FASTA record is answered under its own name.
+    pub fn of_input(text: &mut Text, options: &Options) -> Result<Self, Cause> {
+        let syntax = Self::detect(text)?;
+        if syntax != Self::Fasta {
+            return Ok(syntax);
+        }
+        let head = head(text)?;
+        let starts_with_number = || lines(head).next().is_some_and(is_numbered);
+        Ok(match options.content {
+            Content::Kmers if starts_with_number() => Self::JellyfishDump,
+            _ if options.names => Self::Fasta,
+            Content::Auto if starts_with_number() && is_jellyfish_dump(head, options.k) => {
+                Self::JellyfishDump
+            }
+            Content::Auto | Content::Kmers if is_fastg(head) => Self::Fastg,
+            _ => Self::Fasta,
         })
     }
+
+    /// What the user should hear of a file that is read in this syntax.
+    pub fn findings(self, content: Content) -> Findings {
+        let is_dump = self == Self::JellyfishDump;
+        Findings::default()
+            .with(Finding::GuessedJellyfishDump, is_dump && content == Content::Auto)
+            .with(Finding::StatedJellyfishDump, is_dump && content != Content::Auto)
+            .with(Finding::Fastg, self == Self::Fastg)
+    }
+}
+
+/// Whether a FASTA header is nothing but a number.
+fn is_numbered(header: &[u8]) -> bool {
+    matches!(header, [b'>', digits @ ..] if !digits.is_empty() && digits.iter().all(u8::is_ascii_digit))
+}
+
+/// The FASTA headers that end within `head`, without their `>`.
+pub fn headers(head: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let whole_lines = head.iter().rposition(|&byte| is_line_end(byte)).unwrap_or(0);
+    lines(&head[..whole_lines]).filter_map(|line| line.strip_prefix(b">"))
+}
+
+/// Whether FASTA is FASTG. Every header must be one word that ends with its only `;`, and either a
+/// segment comes on both strands, or the first has such a name as assemblers give.
+pub fn is_fastg(head: &[u8]) -> bool {
+    fn segment(header: &[u8]) -> Option<&[u8]> {
+        let word = header.strip_suffix(b";")?;
+        let is_word = !word.iter().any(|&byte| is_space(byte) || byte == b';');
+        word.split(|&byte| byte == b':').next().filter(|_| is_word)
+    }
+    let Some(names) = headers(head).map(segment).collect::<Option<HashSet<_>>>() else { return false };
+    let has_twin = |name: &&[u8]| name.strip_suffix(b"'").is_some_and(|twin| names.contains(twin));
+    let is_assemblers = |name: &[u8]| {
+        let words: Vec<_> = name.split(|&byte| byte == b'_').collect();
+        matches!(words[..], [b"EDGE" | b"NODE", _, b"length", _, b"cov", _, ..])
+    };
+    names.iter().any(has_twin) || headers(head).next().is_some_and(is_assemblers)
 }
 
 /// The same bytes however the stream arrives, so that a pipe is judged as its file is.
@@ -99,9 +150,9 @@ pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(|&byte| is_line_end(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
 }
 
-/// Whether records are equally long k-mers under positive numbers that repeat out of order, as names
-/// do not. A dump of another k is to be refused, which takes stronger evidence.
-fn is_counted_fasta(head: &[u8], k: usize) -> bool {
+/// Whether the records are equally long k-mers under positive numbers that repeat out of order, as
+/// counts do and names do not. A dump of another k will be refused, so it takes stronger evidence.
+fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
     let mut lines: Vec<_> = lines(head).collect();
     if head.len() == HEAD {
         lines.pop();
@@ -117,7 +168,10 @@ fn is_counted_fasta(head: &[u8], k: usize) -> bool {
     };
     let distinct = counts.iter().collect::<HashSet<_>>().len();
     // The two reads of a pair may share a number.
-    let is_numbering = distinct > 2 && counts.is_sorted();
+    let is_ascending = distinct > 2 && counts.is_sorted();
+    // Numbered files that were joined count up, and start again now and then.
+    let steps_of_one = counts.windows(2).filter(|pair| pair[1].checked_sub(pair[0]) == Some(1)).count();
+    let is_numbering = is_ascending || (counts.len() >= 12 && 4 * steps_of_one >= 3 * counts.len());
     let has_repeats = match len {
         _ if len == k => distinct < counts.len(),
         3..=255 => distinct > 1 && 4 * distinct <= counts.len() && !counts.is_sorted(),
@@ -154,7 +208,6 @@ const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"PK\x05\x06", "a zip archive", UNPACK),
     (b"7z\xbc\xaf\x27\x1c", "a 7z archive", UNPACK),
     (b"Rar!\x1a", "a RAR archive", UNPACK),
-    (b"\x04\x22\x4d\x18", "compressed with lz4", "pipe it in from `lz4 -dc FILE`"),
     (b"NCBI.sra", "an SRA archive", "convert it with `fasterq-dump`"),
     (b"\x89HDF", "HDF5 (FAST5, or DSK's counts)", "basecall it to FASTQ, or dump it with `dsk2ascii`"),
     (b"\x8bPOD", "POD5", BASECALL),

@@ -1,0 +1,48 @@
+//! Finding the blocks of BGZF, which is gzip in members of at most 64 KiB that a header marks.
+
+use std::io::Read;
+use std::ops::Range;
+use std::path::Path;
+
+use super::Cause;
+use super::window::{ByteStream, Window, open_at};
+
+/// The bytes that tell a block's header.
+const HEADER: usize = 16;
+const LONGEST_BLOCK: u64 = 64 << 10;
+/// Stored bytes held while searching for a block, which is seldom far.
+const SEARCH_BUFFER: usize = 8 << 10;
+/// The places in a file at which a block is looked for, before the file is divided.
+const PROBES: u64 = 8;
+
+/// Whether `head` starts with the header of a block.
+pub fn is_bgzf(head: &[u8]) -> bool {
+    matches!(head, [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, ..])
+}
+
+/// The first of the stored offsets `within` at which a block starts.
+pub fn first_block(path: &Path, within: Range<u64>) -> Result<Option<u64>, Cause> {
+    let len = (within.end - within.start).saturating_add(HEADER as u64 - 1);
+    let stream: ByteStream = Box::new(open_at(path, within.start)?.take(len));
+    let mut stored = Window::new(stream, SEARCH_BUFFER);
+    while stored.skip_until(|byte| byte == 0x1f)?.is_some() {
+        if is_bgzf(stored.peek(HEADER)?) {
+            return Ok(Some(within.start + stored.offset()));
+        }
+        stored.consume(1);
+    }
+    Ok(None)
+}
+
+/// Whether a file that starts as BGZF seems to go on so. Much plain gzip after it, as `cat` can
+/// make, has no place to start at, and is better read from the start than searched.
+pub fn has_blocks_throughout(path: &Path, size: u64) -> Result<bool, Cause> {
+    let probes = (size / (4 * LONGEST_BLOCK)).min(PROBES);
+    for probe in 1..=probes {
+        let end = size / probes * probe;
+        if first_block(path, end - 2 * LONGEST_BLOCK..end)?.is_none() {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

@@ -1,0 +1,206 @@
+//! All the inputs of a run.
+
+use std::collections::{BTreeMap, HashSet};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, Weak};
+
+use super::file::{Entry, Input};
+use super::finding::FindingLog;
+use super::inspect::{Totals, inspect_all};
+use super::pipe::Pipe;
+use super::stream::Stream;
+use super::{Cause, Error, MAX_FILES, Notices, Options, PathList, Reader, Task, Tasks, inflate, lock};
+
+/// What a run holds for each input beside its path: its entry, and the number of its task.
+const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
+
+/// The inputs of a run, shared by the workers of a process.
+pub struct Inputs {
+    paths: PathList,
+    pub(super) entries: Arc<Vec<Entry>>,
+    /// The pipes, by their index among the inputs.
+    pipes: BTreeMap<usize, Pipe>,
+    pub(super) options: Options,
+    pub(super) totals: Totals,
+    hungriest: Option<PathBuf>,
+    /// The stored size of all files.
+    pub(super) size: u64,
+    /// How many inputs must be read from their start.
+    undivided: usize,
+    /// What the decompressor of a pipe turned out to need when it was sampled.
+    pub(super) sampled_memory: AtomicU64,
+    log: Arc<FindingLog>,
+    /// The streams that readers have open.
+    streams: Mutex<Vec<Weak<Stream>>>,
+}
+
+impl Inputs {
+    /// As [`Self::open_list`], for a few paths.
+    pub fn open(paths: &[PathBuf], options: Options) -> Result<Self, Error> {
+        Self::open_list(&paths.iter().collect(), options)
+    }
+
+    /// Checks the start of every file, and keeps none open. Pipes are not touched until they are read.
+    pub fn open_list(paths: &PathList, options: Options) -> Result<Self, Error> {
+        if paths.len() > MAX_FILES {
+            return Err(Error::new(&paths.get(MAX_FILES), Cause::TooManyFiles(MAX_FILES)));
+        }
+        let (entries, totals) = inspect_all(paths, &options)?;
+        let mut inputs = Self::new(paths.clone(), entries, totals, options);
+        let notices =
+            if inputs.options.inspection.tells { &inputs.options.notices } else { &Notices::default() };
+        let mut pipe_names = HashSet::new();
+        for (index, (path, entry)) in paths.iter().zip(inputs.entries.iter()).enumerate() {
+            inputs.log.tell(&path, entry.findings, notices);
+            if entry.is_pipe {
+                let name = if path.as_os_str() == "-" { Path::new("/dev/stdin") } else { &path };
+                if name != "/dev/null" && !pipe_names.insert(name.to_owned()) {
+                    return Err(Error::new(&path, Cause::PipeTwice));
+                }
+                inputs.pipes.insert(index, Pipe::default());
+            }
+        }
+        Ok(inputs)
+    }
+
+    /// One input that is read from `stream` as a pipe is, and is called `name` in messages.
+    pub fn from_stream(name: &Path, stream: Box<dyn Read + Send>, options: Options) -> Self {
+        let entry = Entry { is_pipe: true, ..Entry::default() };
+        let mut inputs = Self::new(PathList::from_iter([name]), vec![entry], Totals::of_pipe(0), options);
+        inputs.pipes.insert(0, Pipe::of(stream));
+        inputs
+    }
+
+    fn new(paths: PathList, entries: Vec<Entry>, totals: Totals, options: Options) -> Self {
+        Self {
+            hungriest: (!paths.is_empty()).then(|| paths.get(totals.hungriest.1.0)),
+            paths,
+            size: entries.iter().map(|entry| entry.size).sum(),
+            undivided: entries.iter().filter(|entry| entry.access.is_none()).count(),
+            entries: Arc::new(entries),
+            pipes: BTreeMap::new(),
+            options,
+            totals,
+            sampled_memory: AtomicU64::new(0),
+            log: Arc::default(),
+            streams: Mutex::default(),
+        }
+    }
+
+    /// The memory that `paths` and their inputs hold together, when no file is open.
+    pub fn memory_for(paths: &PathList) -> u64 {
+        paths.memory() + paths.len() as u64 * INPUT_MEMORY
+    }
+
+    /// The number of inputs.
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Whether there is no input.
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The k-mer length.
+    pub fn k(&self) -> usize {
+        self.options.k
+    }
+
+    /// What the hungriest decompressor needs, going by the first members. A pipe counts as gzip
+    /// until it has been sampled.
+    pub fn decoder_memory(&self) -> u64 {
+        self.totals.hungriest.0.max(self.sampled_memory.load(Ordering::Relaxed))
+    }
+
+    /// The input whose decompressor needed the most when the inputs were opened.
+    pub fn hungriest(&self) -> Option<&Path> {
+        self.hungriest.as_deref()
+    }
+
+    /// Sets the most memory that one open decompressor may take.
+    pub fn set_decoder_memory(&mut self, bytes: u64) {
+        self.options.decoder_memory = bytes;
+    }
+
+    /// Sets the number of threads that will read.
+    pub fn set_threads(&mut self, threads: usize) {
+        self.options.threads = threads;
+    }
+
+    /// Whether some file is FASTQ, and so holds reads however long its records are.
+    pub fn has_reads(&self) -> bool {
+        self.totals.has_fastq
+    }
+
+    /// Roughly how many bases there are, unless there is a pipe.
+    pub fn estimated_bases(&self) -> Option<u64> {
+        self.pipes.is_empty().then_some(self.totals.bases)
+    }
+
+    /// The stored size of all inputs, unless there is a pipe. The batches' `bytes_read` add up to it.
+    pub fn total_bytes(&self) -> Option<u64> {
+        self.pipes.is_empty().then_some(self.size)
+    }
+
+    /// The work, in input order, in ranges of about `bytes` where a file allows them.
+    pub fn numbered_tasks(&self, bytes: u64) -> Tasks {
+        Tasks::new(Arc::clone(&self.entries), bytes)
+    }
+
+    /// The same tasks, all at once.
+    pub fn tasks(&self, bytes: u64) -> Vec<Task> {
+        self.numbered_tasks(bytes).iter().collect()
+    }
+
+    /// The task of reading all of the input at `index`.
+    pub fn whole_file(&self, index: usize) -> Task {
+        Task::new(index, &self.entries[index], 0, 1)
+    }
+
+    /// One task for each input, in order.
+    pub fn whole_files(&self) -> Vec<Task> {
+        self.tasks(u64::MAX)
+    }
+
+    pub(super) fn input(&self, index: usize) -> Input {
+        Input {
+            path: self.paths.get(index),
+            entry: self.entries[index],
+            pipe: self.pipes.get(&index).cloned(),
+            options: self.options.clone(),
+            log: Arc::clone(&self.log),
+        }
+    }
+
+    /// Starts a task of these inputs.
+    pub fn reader(&self, task: &Task) -> Result<Reader, Error> {
+        let input = self.input(task.input());
+        let size = input.entry.size;
+        if let Some(access) = input.entry.access.filter(|_| task.bytes() < size) {
+            return Reader::range(input, access, task);
+        }
+        let (mut text, syntax) = input.text()?;
+        if let Some(threads) = inflate::threads(size, self.undivided, &self.options) {
+            text.decoder_mut().inflate_ahead(&input.path, size, threads);
+        }
+        let stream = Arc::new(Stream::new(input, text, syntax));
+        if !self.options.names {
+            let mut streams = lock(&self.streams);
+            streams.retain(|stream| stream.strong_count() > 0);
+            streams.push(Arc::downgrade(&stream));
+        }
+        Ok(Reader::stream(stream))
+    }
+
+    /// For an idle thread, a share of the open stream that has the fewest readers.
+    ///
+    /// A task is complete only once all who share it have dealt with their last batches.
+    pub fn join_stream(&self) -> Option<Reader> {
+        let streams = lock(&self.streams);
+        let open = streams.iter().filter_map(Weak::upgrade).filter(|stream| !stream.has_ended());
+        open.min_by_key(Arc::strong_count).map(Reader::stream)
+    }
+}

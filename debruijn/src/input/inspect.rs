@@ -1,0 +1,172 @@
+//! Checking the start of every input before the long work, on several threads.
+
+use std::cmp::Reverse;
+use std::path::Path;
+use std::sync::Mutex;
+
+use super::bgzf;
+use super::cut::Search;
+use super::decode::{Codec, GZIP_MEMORY};
+use super::file::{Entry, RangeAccess};
+use super::finding::Finding;
+use super::parse::Parser;
+use super::syntax::{self, HEAD, Syntax};
+use super::text::{Text, open_stream};
+use super::{Batch, Cause, Error, Options, PathList, is_pipe, list_file, lock};
+
+/// The least memory that is worth a thread: its stack, its buffers and a small decompressor.
+const THREAD_MEMORY: u64 = 1 << 20;
+/// More threads than this wait for each other in the file system.
+const MOST_THREADS: usize = 16;
+/// The most files that a thread takes at once. Fewer even out the end, and take the lock more often.
+const MOST_FILES_AT_ONCE: usize = 64;
+
+/// What the starts of some inputs tell about them together.
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    /// Roughly how many bases the files hold.
+    pub bases: u64,
+    pub has_fastq: bool,
+    /// What the hungriest decompressor needs, and the index of the first input that needs as much.
+    pub hungriest: (u64, Reverse<usize>),
+}
+
+impl Totals {
+    /// Those of a pipe, which counts as gzip until it is read.
+    pub fn of_pipe(index: usize) -> Self {
+        Self { hungriest: (GZIP_MEMORY, Reverse(index)), ..Self::default() }
+    }
+
+    fn add(&mut self, other: Self) {
+        self.bases = self.bases.saturating_add(other.bases);
+        self.has_fastq |= other.has_fastq;
+        self.hungriest = self.hungriest.max(other.hungriest);
+    }
+}
+
+/// An entry for each path, or the error of the first path in the list that has one.
+///
+/// A pipe is left alone: its writer may wait for an earlier one to be read, and it may belong to
+/// another process.
+pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, Totals), Error> {
+    let memory = options.inspection.memory;
+    let affordable = (memory / THREAD_MEMORY).min(MOST_THREADS as u64) as usize;
+    let threads = options.inspection.threads.min(affordable).min(paths.len()).max(1);
+    let at_once = (paths.len() / threads / 8).clamp(1, MOST_FILES_AT_ONCE);
+    let inspector = Inspector { options, share: memory / threads as u64, turn: Mutex::default() };
+
+    let mut entries = vec![Entry::default(); paths.len()];
+    let chunks = Mutex::new(entries.chunks_mut(at_once).zip((0..).step_by(at_once)));
+    let totals = Mutex::new(Totals::default());
+    let first_error = Mutex::new(None::<(usize, Error)>);
+    // Chunks are taken in order and always finished, so no earlier error can be missed.
+    let next_chunk = || if lock(&first_error).is_none() { lock(&chunks).next() } else { None };
+    let work = || {
+        while let Some((chunk, start)) = next_chunk() {
+            let outcome = (start..).zip(chunk).try_for_each(|(index, entry)| {
+                let found = inspector.inspect(&paths.get(index), index).map_err(|error| (index, error))?;
+                *entry = found.0;
+                lock(&totals).add(found.1);
+                Ok(())
+            });
+            if let Err(error) = outcome {
+                let mut first = lock(&first_error);
+                *first = first.take().into_iter().chain([error]).min_by_key(|&(index, _)| index);
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        // A thread that the system refuses leaves its share to the others.
+        (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
+        work();
+    });
+    if let Some((_, error)) = lock(&first_error).take() {
+        return Err(error);
+    }
+    let totals = *lock(&totals);
+    Ok((entries, totals))
+}
+
+struct Inspector<'a> {
+    options: &'a Options,
+    /// What a thread's decompressor may take. One that needs more must hold `turn`.
+    share: u64,
+    turn: Mutex<()>,
+}
+
+impl Inspector<'_> {
+    fn inspect(&self, path: &Path, index: usize) -> Result<(Entry, Totals), Error> {
+        if is_pipe(path) {
+            return Ok((Entry { is_pipe: true, ..Entry::default() }, Totals::of_pipe(index)));
+        }
+        let mut records = 0;
+        let mut outcome = self.inspect_file(path, index, self.share, &mut records);
+        if let Err(Cause::Window { .. }) = outcome {
+            let _turn = lock(&self.turn);
+            // However large a window is, only as much of it is touched as is decompressed.
+            outcome = self.inspect_file(path, index, u64::MAX, &mut records);
+        }
+        outcome.map_err(|cause| match records <= 1 && list_file::starts_with_path(path) {
+            true => Error::new(path, Cause::UnknownFormat("the name of a file".into())),
+            false => Error::new(path, cause).in_record(records),
+        })
+    }
+
+    /// Parses the start of a file, and leaves the number of records that it began in `records`.
+    fn inspect_file(
+        &self,
+        path: &Path,
+        index: usize,
+        decoder_memory: u64,
+        records: &mut u64,
+    ) -> Result<(Entry, Totals), Cause> {
+        let size = path.metadata()?.len();
+        let mut text = Text::open(open_stream(path)?, HEAD, decoder_memory)?;
+        let syntax = Syntax::of_input(&mut text, self.options)?;
+        let preamble = u32::try_from(text.offset());
+        let head = syntax::head(&mut text)?;
+        let head_len = head.len();
+        let is_short = head_len < HEAD;
+        let mut parser = Parser::new(syntax, self.options);
+        parser.begin_batch(&mut Batch::default());
+        let parsed = parser.feed(head).and_then(|()| if is_short { parser.finish() } else { Ok(()) });
+        *records = parser.records();
+        parsed?;
+
+        let has_cuts = syntax != Syntax::Fastq || *records < 8 || Search::new(syntax).feed(head).is_some();
+        let decoder = text.decoder();
+        let bgzf = decoder.is_bgzf();
+        let is_seekable = decoder.codec().is_none() || (bgzf && bgzf::has_blocks_throughout(path, size)?);
+        let is_divisible = has_cuts && is_seekable && !text.is_wide();
+        let access =
+            preamble.ok().filter(|_| is_divisible).map(|preamble| RangeAccess { syntax, bgzf, preamble });
+        let findings = syntax
+            .findings(self.options.content)
+            .with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence())
+            .with(Finding::NoBgzfEndBlock, decoder.lacks_bgzf_end());
+
+        let expansion = match decoder.codec() {
+            // These read a whole block before they give a byte, so the head tells nothing.
+            Some(Codec::Bzip2 | Codec::Zstd) => 4.0,
+            Some(Codec::Lz4) => 2.0,
+            _ => decoder.ratio(),
+        };
+        let text_len = if is_short { head_len as f64 } else { size as f64 * expansion };
+        let totals = Totals {
+            bases: (text_len * bases_per_byte(syntax, &parser, head_len)) as u64,
+            has_fastq: syntax == Syntax::Fastq,
+            hungriest: (decoder.memory(), Reverse(index)),
+        };
+        Ok((Entry { size, access, is_pipe: false, is_short, findings }, totals))
+    }
+}
+
+/// An estimate for a whole file, from a parser that has read `bytes` of it.
+fn bases_per_byte(syntax: Syntax, parser: &Parser, bytes: usize) -> f64 {
+    match syntax {
+        Syntax::Fasta if parser.records() < 2 => 1.0,
+        Syntax::Fastg => 0.5,
+        Syntax::Fastq if parser.records() < 8 => 0.5,
+        _ => parser.bases() as f64 / bytes.max(1) as f64,
+    }
+}

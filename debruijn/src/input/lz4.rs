@@ -1,0 +1,169 @@
+//! The frames of lz4, around blocks that `lz4_flex` decodes.
+//!
+//! That crate's reader of frames takes a file that ends between two blocks for a whole one, and does
+//! not tell beforehand what memory it needs.
+
+use std::hash::Hasher;
+
+use twox_hash::XxHash32;
+
+use super::Cause;
+use super::window::{ByteStream, Supply, Window};
+
+/// How far back a block may refer into the blocks before it.
+const HISTORY: usize = 64 << 10;
+/// The longest block of the legacy format, which `lz4 -l` writes.
+const LEGACY_BLOCK: usize = 8 << 20;
+/// One stored byte gives fewer bytes of text than this.
+const MOST_EXPANSION: usize = 256;
+
+/// The flags in a frame's header.
+const INDEPENDENT_BLOCKS: u8 = 0x20;
+const BLOCK_CHECKSUMS: u8 = 0x10;
+const CONTENT_SIZE: u8 = 0x08;
+const CONTENT_CHECKSUM: u8 = 0x04;
+const DICTIONARY: u8 = 0x01;
+/// The bit of a block's size that says that it is not compressed.
+const UNCOMPRESSED: u32 = 1 << 31;
+
+/// A frame that is being read.
+#[derive(Default)]
+pub struct Frame {
+    flags: u8,
+    is_legacy: bool,
+    longest_block: usize,
+    stated_len: Option<u64>,
+    checksum: XxHash32,
+    stored: Vec<u8>,
+    /// The end of the earlier text, and then the text of the last block.
+    text: Vec<u8>,
+    /// Where the part of `text` starts that is yet to be given out.
+    given: usize,
+}
+
+impl Frame {
+    /// Reads the header, whose magic number `raw` starts with.
+    pub fn open(raw: &mut Window<ByteStream>) -> Result<Self, Cause> {
+        if array::<4>(raw)?[0] == 2 {
+            let flags = INDEPENDENT_BLOCKS;
+            return Ok(Self { flags, is_legacy: true, longest_block: LEGACY_BLOCK, ..Self::default() });
+        }
+        let [flags, sizes] = array(raw)?;
+        if flags >> 6 != 1 || !matches!(sizes, 0x40 | 0x50 | 0x60 | 0x70) {
+            return Err(damaged("a frame has an unknown header"));
+        }
+        if flags & DICTIONARY != 0 {
+            let advice = "pipe it in from `lz4 -dc -D DICTIONARY FILE`";
+            return Err(Cause::Foreign { what: "lz4 with a dictionary", advice });
+        }
+        let len = (flags & CONTENT_SIZE != 0).then(|| array::<8>(raw)).transpose()?;
+        let header: Vec<u8> = [flags, sizes].into_iter().chain(len.into_iter().flatten()).collect();
+        if array(raw)? != [(XxHash32::oneshot(0, &header) >> 8) as u8] {
+            return Err(damaged("the checksum of a frame's header does not match"));
+        }
+        let longest_block = 1 << (8 + 2 * (sizes >> 4));
+        Ok(Self { flags, longest_block, stated_len: len.map(u64::from_le_bytes), ..Self::default() })
+    }
+
+    /// The most memory that it takes: a block as it is stored, and as text.
+    pub fn memory(&self) -> u64 {
+        (self.longest_stored() + self.longest_block + HISTORY) as u64
+    }
+
+    /// A legacy block is compressed even where that makes it a little longer.
+    fn longest_stored(&self) -> usize {
+        self.longest_block + if self.is_legacy { LEGACY_BLOCK / 255 + 16 } else { 0 }
+    }
+
+    /// Fills the start of `out`, and tells how much. Zero is the frame's verified end.
+    pub fn read(&mut self, raw: &mut Window<ByteStream>, out: &mut [u8]) -> Result<usize, Cause> {
+        while self.given == self.text.len() {
+            let Some(size) = self.block_size(raw)? else { return Ok(0) };
+            self.block(raw, size)?;
+        }
+        let len = out.len().min(self.text.len() - self.given);
+        out[..len].copy_from_slice(&self.text[self.given..][..len]);
+        self.given += len;
+        Ok(len)
+    }
+
+    /// The size field of the next block, or `None` once the end of the frame has been checked.
+    fn block_size(&mut self, raw: &mut Window<ByteStream>) -> Result<Option<u32>, Cause> {
+        if self.is_legacy {
+            // It has no end mark. Whatever is no size is padding, or the next member.
+            let size = raw.peek(4)?.first_chunk().map(|size| u32::from_le_bytes(*size));
+            let size = size.filter(|&size| (1..=self.longest_stored()).contains(&(size as usize)));
+            raw.consume(if size.is_some() { 4 } else { 0 });
+            return Ok(size);
+        }
+        let size = u32::from_le_bytes(array(raw)?);
+        if size != 0 {
+            return Ok(Some(size));
+        }
+        if self.flags & CONTENT_CHECKSUM != 0 {
+            expect_checksum(raw, self.checksum.finish_32())?;
+        }
+        match self.stated_len {
+            Some(len) if len != self.checksum.total_len() => {
+                Err(damaged("a frame is not as long as it says"))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn block(&mut self, raw: &mut Window<ByteStream>, size: u32) -> Result<(), Cause> {
+        let len = (size & !UNCOMPRESSED) as usize;
+        if len > self.longest_stored() {
+            return Err(damaged("a block is longer than its frame allows"));
+        }
+        resize_exact(&mut self.stored, len);
+        fill(raw, &mut self.stored)?;
+        if self.flags & BLOCK_CHECKSUMS != 0 {
+            expect_checksum(raw, XxHash32::oneshot(0, &self.stored))?;
+        }
+        self.given = if self.flags & INDEPENDENT_BLOCKS == 0 { self.text.len().min(HISTORY) } else { 0 };
+        let history_start = self.text.len() - self.given;
+        self.text.copy_within(history_start.., 0);
+        resize_exact(&mut self.text, self.given + self.longest_block.min(len * MOST_EXPANSION));
+        let (history, room) = self.text.split_at_mut(self.given);
+        let written = if size & UNCOMPRESSED != 0 {
+            room[..len].copy_from_slice(&self.stored);
+            len
+        } else {
+            lz4_flex::block::decompress_into_with_dict(&self.stored, room, history).map_err(damaged)?
+        };
+        self.checksum.write(&room[..written]);
+        self.text.truncate(self.given + written);
+        Ok(())
+    }
+}
+
+/// Resizes a buffer without the spare room that would pass [`Frame::memory`].
+fn resize_exact(buffer: &mut Vec<u8>, len: usize) {
+    buffer.reserve_exact(len.saturating_sub(buffer.len()));
+    buffer.resize(len, 0);
+}
+
+fn fill(raw: &mut Window<ByteStream>, mut out: &mut [u8]) -> Result<(), Cause> {
+    while !out.is_empty() {
+        match raw.supply(out)? {
+            0 => return Err(Cause::CutOffStream("lz4")),
+            len => out = &mut out[len..],
+        }
+    }
+    Ok(())
+}
+
+fn array<const N: usize>(raw: &mut Window<ByteStream>) -> Result<[u8; N], Cause> {
+    let bytes = *raw.peek(N)?.first_chunk().ok_or(Cause::CutOffStream("lz4"))?;
+    raw.consume(N);
+    Ok(bytes)
+}
+
+fn expect_checksum(raw: &mut Window<ByteStream>, checksum: u32) -> Result<(), Cause> {
+    if array(raw)? == checksum.to_le_bytes() { Ok(()) } else { Err(damaged("the checksum does not match")) }
+}
+
+fn damaged(detail: impl ToString) -> Cause {
+    Cause::Damaged { codec: "lz4", detail: detail.to_string() }
+}

@@ -1,0 +1,47 @@
+//! The parts of a line that several parsers read alike.
+
+use super::sink::Sink;
+use crate::input::Cause;
+use crate::input::kernel::Kernel;
+
+/// Moves `text` past the end of its line, and tells whether the line ended within it.
+#[inline(always)]
+pub fn skip_line(kernel: impl Kernel, text: &mut &[u8]) -> Result<bool, Cause> {
+    match text[kernel.line_len(text)..].split_first() {
+        Some((0, _)) => Err(Cause::Zero),
+        Some((_, rest)) => {
+            *text = rest;
+            Ok(true)
+        }
+        None => {
+            *text = &[];
+            Ok(false)
+        }
+    }
+}
+
+/// Moves `text` through a line of sequence, and tells whether the line ended within it.
+#[inline(always)]
+pub fn sequence_line(kernel: impl Kernel, text: &mut &[u8], sink: &mut Sink) -> Result<bool, Cause> {
+    loop {
+        *text = &text[sink.bases(kernel, text)..];
+        match text.first() {
+            None => return Ok(false),
+            Some(b'\n' | b'\r') => {
+                *text = &text[1..];
+                return Ok(true);
+            }
+            Some(b' ' | b'\t' | 0x0b | 0x0c) => *text = &text[1..],
+            Some(_) => *text = &text[sink.gap(text)?..],
+        }
+    }
+}
+
+/// Moves `text` through a record's name, and tells whether the name ended within it.
+pub fn name(text: &mut &[u8], sink: &mut Sink) -> Result<bool, Cause> {
+    *text = &text[sink.name(text)?..];
+    if !text.is_empty() {
+        sink.end_name();
+    }
+    Ok(!text.is_empty())
+}

@@ -1,0 +1,77 @@
+//! Inputs that can be read only once.
+
+use std::fs;
+use std::io::{Cursor, Read};
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use super::text::open_stream;
+use super::window::ByteStream;
+use super::{Cause, lock};
+
+/// Whether a path names something that can be read only once, or only by this process.
+pub fn is_pipe(path: &Path) -> bool {
+    path.as_os_str() == "-"
+        || ["/dev/stdin", "/dev/fd", "/proc/self/fd"].iter().any(|own| path.starts_with(own))
+        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+}
+
+/// A pipe that keeps what a sample takes from it, so that its reader still gets every byte.
+#[derive(Clone, Default)]
+pub struct Pipe(Arc<Mutex<State>>);
+
+#[derive(Default)]
+struct State {
+    sampled: Vec<u8>,
+    /// The bytes after those, once the pipe is open.
+    rest: Option<ByteStream>,
+    is_taken: bool,
+}
+
+impl Pipe {
+    /// A pipe that is open already.
+    pub fn of(stream: ByteStream) -> Self {
+        Self(Arc::new(Mutex::new(State { rest: Some(stream), ..State::default() })))
+    }
+
+    /// All of its bytes, for its one reader.
+    pub fn take(&self, path: &Path) -> Result<ByteStream, Cause> {
+        let taken = State { is_taken: true, ..State::default() };
+        let state = std::mem::replace(&mut *lock(&self.0), taken);
+        match state {
+            State { is_taken: true, .. } => Err(Cause::PipeTwice),
+            State { sampled, rest: Some(rest), .. } => Ok(Box::new(Cursor::new(sampled).chain(rest))),
+            State { rest: None, .. } => open_stream(path),
+        }
+    }
+
+    /// Its bytes from the start, each of which is kept for [`Self::take`].
+    pub fn sample(&self, path: &Path) -> Result<ByteStream, Cause> {
+        let state = &mut *lock(&self.0);
+        if state.is_taken {
+            return Err(Cause::PipeTwice);
+        }
+        if state.rest.is_none() {
+            state.rest = Some(open_stream(path)?);
+        }
+        Ok(Box::new(Sampler { pipe: self.clone(), offset: 0 }))
+    }
+}
+
+struct Sampler {
+    pipe: Pipe,
+    offset: usize,
+}
+
+impl Read for Sampler {
+    fn read(&mut self, out: &mut [u8]) -> std::io::Result<usize> {
+        let State { sampled, rest, .. } = &mut *lock(&self.pipe.0);
+        let mut len = (&sampled[self.offset.min(sampled.len())..]).read(out)?;
+        if let (0, Some(rest)) = (len, rest) {
+            len = rest.read(out)?;
+            sampled.extend_from_slice(&out[..len]);
+        }
+        self.offset += len;
+        Ok(len)
+    }
+}
