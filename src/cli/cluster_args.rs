@@ -30,8 +30,9 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "DIR")]
     rendezvous: Option<PathBuf>,
 
-    /// With --rendezvous, the address to listen on [default: that of this machine's name]
-    #[arg(long, value_name = "HOST", requires = "rendezvous")]
+    /// With --rendezvous, where to listen: a host, an interface such as ib0, or a subnet such as
+    /// 10.1.0.0/16 [default: the address of this machine's name]
+    #[arg(long, value_name = "WHERE", requires = "rendezvous")]
     listen: Option<String>,
 
     /// How long to wait for a silent or missing peer
@@ -85,6 +86,16 @@ impl ClusterArgs {
             },
         };
         Ok((membership, Children::default()))
+    }
+
+    /// The warning for a task that `srun` or `mpirun` started beside others, which it will not meet.
+    pub fn lone_task_warning(membership: &Membership) -> Option<String> {
+        let meets_other_tasks = matches!(membership, Membership::Hosts(_) | Membership::Rendezvous(_));
+        let tasks = Job::launched_tasks().filter(|_| !meets_other_tasks && !membership.is_child())?;
+        Some(format!(
+            "this is one of {tasks} tasks that srun or mpirun started, and each will do the whole job by \
+             itself: add --rendezvous DIR to have them share it"
+        ))
     }
 
     fn job(&self) -> cluster::Result<Job> {

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::RunOptions;
-use cluster::{Children, Halt, Membership, SignalGuard};
+use cluster::{Children, Halt, Membership};
 
 use super::Failure;
 use super::cluster_args::ClusterArgs;
 use super::progress::Progress;
+use crate::{Event, RunOptions};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Resources")]
@@ -39,20 +39,22 @@ pub struct Process {
     /// Whether it writes the results.
     pub is_first: bool,
     _children: Children,
-    _signals: SignalGuard,
 }
 
 impl RunArgs {
     pub fn start(&self, cluster: Option<&ClusterArgs>) -> Result<Process, Failure> {
         cluster.map(ClusterArgs::check).transpose().map_err(Failure::Usage)?;
         let halt = Halt::default();
-        let _signals = SignalGuard::new(&halt).map_err(Failure::other)?;
+        cluster::process::stop_through(&halt);
         let joined = cluster.map(|cluster| cluster.membership(&halt)).transpose().map_err(Failure::other)?;
         let (membership, _children): (Membership, Children) = joined.unwrap_or_default();
         let is_first = membership.process() == 0;
         // A launcher pours the messages of all its processes into one stream.
         let is_echo = !is_first && matches!(membership, Membership::Rendezvous(_));
         let progress = Progress::new(self.quiet || is_echo);
+        if let Some(warning) = cluster.and_then(|_| ClusterArgs::lone_task_warning(&membership)) {
+            progress.observer()(Event::Warning(warning));
+        }
 
         let mut options = RunOptions::default();
         options.workers = self.workers.map(usize::from);
@@ -60,7 +62,7 @@ impl RunArgs {
         options.tmp.clone_from(&self.tmp);
         options.on_event(progress.observer());
         options.set_process(membership, halt, cluster.map_or(Duration::MAX, |cluster| cluster.timeout));
-        Ok(Process { options, progress, is_first, _children, _signals })
+        Ok(Process { options, progress, is_first, _children })
     }
 }
 

@@ -35,7 +35,7 @@ const ZSTD_LEVEL: i32 = 2;
 /// A file being written, compressed if its name says so, or standard output for `-`. Its write
 /// errors name it. Dropped without [`commit`](Self::commit), it leaves an earlier file as it was.
 pub(crate) struct Output {
-    name: String,
+    path: PathBuf,
     block: Vec<u8>,
     encoder: Encoder,
 }
@@ -49,7 +49,6 @@ enum Encoder {
 impl Output {
     /// Starts an output, which also shows that it can be written.
     pub fn create(path: &Path) -> Result<Self> {
-        let name = if path == Path::new("-") { "standard output".to_owned() } else { shown_path(path) };
         let start = || {
             let destination = Destination::open(path)?;
             Ok(match extension(path).as_str() {
@@ -62,8 +61,8 @@ impl Output {
                 _ => Encoder::Plain(destination),
             })
         };
-        let encoder = start().map_err(|error| Error::output(named(&name, &error)))?;
-        Ok(Self { name, block: Vec::new(), encoder })
+        let encoder = start().map_err(|error| Error::writing(path, error))?;
+        Ok(Self { path: path.to_owned(), block: Vec::new(), encoder })
     }
 
     /// As [`create`](Self::create), but refuses to replace one of `inputs`.
@@ -72,7 +71,7 @@ impl Output {
         let ours = identity(path).filter(|_| !is_pipe(path));
         if ours.is_some() && inputs.iter().any(|input| identity(input) == ours) {
             let message = format!("{}: is an input too, and would be overwritten", shown_path(path));
-            return Err(Error::new(ErrorKind::Output, message));
+            return Err(Error::new(ErrorKind::Output, message).with_path(path));
         }
         Self::create(path)
     }
@@ -108,8 +107,9 @@ impl Output {
             destination.outlives_reader = are_several;
             let Some(target) = destination.target().map(Path::to_owned) else { continue };
             if targets.contains(&target) {
-                let message = format!("{}: is named for two outputs, and one would be lost", output.name);
-                return Err(Error::new(ErrorKind::Output, message));
+                let message =
+                    format!("{}: is named for two outputs, and one would be lost", shown_path(&output.path));
+                return Err(Error::new(ErrorKind::Output, message).with_path(&output.path));
             }
             targets.push(target);
         }
@@ -141,12 +141,12 @@ impl Output {
         let outcome = steps.into_iter().try_for_each(|step| {
             outputs
                 .iter_mut()
-                .try_for_each(|output| step(output).map_err(|error| named(&output.name, &error)))
+                .try_for_each(|output| step(output).map_err(|error| Error::writing(&output.path, error)))
         });
         for output in outputs {
             if outcome.is_ok() { output.destination().confirm() } else { output.destination().abandon() }
         }
-        outcome.map_err(Error::output)
+        outcome
     }
 
     fn finish_encoding(&mut self) -> io::Result<()> {
@@ -180,7 +180,7 @@ impl Output {
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.block.len() == BLOCK {
-            self.pass_block().map_err(|error| named(&self.name, &error))?;
+            self.pass_block().map_err(|error| Error::writing(&self.path, error).into_io())?;
         }
         let taken = bytes.len().min(BLOCK - self.block.len());
         self.block.extend_from_slice(&bytes[..taken]);
@@ -203,8 +203,4 @@ impl Drop for Output {
 
 fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
-}
-
-fn named(name: &str, error: &io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("{name}: cannot write: {error}"))
 }

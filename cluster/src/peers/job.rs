@@ -77,8 +77,28 @@ impl Job {
         Ok(None)
     }
 
+    /// How many tasks `srun` or `mpirun` started together with this process, if there are several.
+    pub fn launched_tasks() -> Option<usize> {
+        launched_tasks(&|name| std::env::var(name).ok())
+    }
+
     /// The most processes in a run. Each holds a socket and two threads for every other.
     pub const MOST: usize = 4096;
+}
+
+/// Slurm numbers the steps that `srun` did not start, such as a batch script, from here on.
+const FIRST_SPECIAL_STEP: u32 = 0xffff_fff0;
+
+fn launched_tasks(get: &Lookup<'_>) -> Option<usize> {
+    let number = |name: &str| get(name)?.trim().parse::<usize>().ok();
+    let launcher = LAUNCHERS.iter().find(|launcher| get(launcher.rank).is_some())?;
+    let tasks = launcher.size.iter().find_map(|name| number(name))?;
+    // A batch script has the rank 0 and the size of its whole job, though it runs only once.
+    let is_step = || match get("SLURM_STEP_ID").or_else(|| get("SLURM_STEPID")) {
+        Some(step) => step.trim().parse::<u32>().is_ok_and(|step| step < FIRST_SPECIAL_STEP),
+        None => get("SLURM_STEP_NUM_TASKS").is_some() || number(launcher.rank) != Some(0),
+    };
+    (tasks > 1 && (launcher.rank != "SLURM_PROCID" || is_step())).then_some(tasks)
 }
 
 /// Reads this node's entry from a list such as `2(x3),1`.

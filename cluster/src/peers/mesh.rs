@@ -11,6 +11,7 @@ use timely::communication::allocator::zero_copy::initialize::initialize_networki
 use timely::communication::{AllocatorBuilder, Hooks};
 
 use super::link::{self, Link, LinkStream};
+use super::workers::{cannot_start, check_room_for_threads};
 use crate::{Error, Halt, Result};
 
 /// How often the links are tended, which bounds how late the peers hear of a failure.
@@ -62,7 +63,7 @@ impl Mesh {
                 say_farewell(&tended, process, &shared);
             }
         });
-        let thread = thread.map_err(|source| Error::system("start a thread", source))?;
+        let thread = thread.map_err(|source| cannot_start("a thread", source))?;
         Ok(Self { process, links, halt: halt.clone(), tender: Some((stop, thread)) })
     }
 
@@ -74,6 +75,8 @@ impl Mesh {
         run: impl FnOnce(Vec<AllocatorBuilder>) -> Result<T>,
         conclude: impl FnOnce(T) -> Result<R>,
     ) -> Result<R> {
+        // Timely gives each link a thread that sends and one that receives.
+        check_room_for_threads(workers + 2 * self.links.len())?;
         let workers_ended = Arc::new(OnceLock::new());
         let mut streams: Vec<_> =
             self.links.iter().map(|link| Some(LinkStream::new(link, &workers_ended))).collect();
@@ -84,7 +87,7 @@ impl Mesh {
         let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
         let (builders, network_threads) =
             initialize_networking_from_sockets(local, streams, self.process, workers, hooks)
-                .map_err(|source| Error::system("start the network threads", source))?;
+                .map_err(|source| cannot_start("the network threads", source))?;
 
         let outcome = run(builders.into_iter().map(AllocatorBuilder::Tcp).collect()).and_then(|results| {
             workers_ended.get_or_init(|| ());

@@ -6,6 +6,7 @@
 //! 3. [`Peers::execute`] hands the sockets to timely and runs the workers. Heartbeats and the cause of
 //!    a failure travel between timely's bytes, so one process's failure stops them all.
 
+mod address;
 mod handshake;
 mod hostfile;
 mod job;
@@ -19,6 +20,8 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod workers;
+
+use std::io;
 
 use timely::CommunicationConfig;
 use timely::worker::Worker;
@@ -123,11 +126,13 @@ impl Peers {
         &self,
         work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
     ) -> Result<Vec<T>> {
+        workers::check_room_for_threads(self.workers)?;
         let config = match self.workers {
             1 => CommunicationConfig::Thread,
             workers => CommunicationConfig::Process(workers),
         };
-        let (builders, _) = config.try_build().map_err(workers::cannot_start)?;
+        let (builders, _) =
+            config.try_build().map_err(|why| workers::cannot_start("the workers", io::Error::other(why)))?;
         workers::run(builders, &self.halt, work)
     }
 }

@@ -6,7 +6,7 @@
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{IpAddr, Ipv4Addr, TcpListener, ToSocketAddrs};
+use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 use tempfile::{NamedTempFile, TempPath};
 
 use super::membership::Post;
-use super::{Job, Token};
+use super::{Job, Token, address};
 use crate::{Error, Result};
 
 /// Far more than an address and a token take.
@@ -27,16 +27,16 @@ pub struct Rendezvous {
     pub folder: PathBuf,
     /// This process's place in the job.
     pub job: Job,
-    /// The address or name to listen on, in place of the one that this machine's name leads to.
+    /// The host, interface or subnet to listen on, in place of the address of this machine's name.
     pub host: Option<String>,
 }
 
 impl Rendezvous {
     pub(super) fn listen(&self) -> Result<Post> {
         let host = match &self.host {
-            Some(host) => host.trim_matches(['[', ']']).to_owned(),
+            Some(host) => address::chosen(host)?,
             None if self.job.local_processes == Some(self.job.processes) => Ipv4Addr::LOCALHOST.to_string(),
-            None => own_address()?.to_string(),
+            None => address::outward()?.to_string(),
         };
         let (address, listener) = TcpListener::bind((host.as_str(), 0))
             .and_then(|listener| Ok((listener.local_addr()?.to_string(), Arc::new(listener))))
@@ -89,50 +89,5 @@ impl Rendezvous {
             "" => self.folder.join(format!("process-{process}")),
             id => self.folder.join(format!("process-{process}.{:08x}", crc32fast::hash(id.as_bytes()))),
         }
-    }
-}
-
-/// The address at which other machines reach this one.
-fn own_address() -> Result<IpAddr> {
-    let name = sysinfo::System::host_name().unwrap_or_default();
-    let mut named = (name.as_str(), 0).to_socket_addrs().into_iter().flatten().map(|address| address.ip());
-    let is_outward = |ip: &IpAddr| match ip {
-        IpAddr::V4(ip) => !ip.is_loopback(),
-        IpAddr::V6(ip) => !ip.is_loopback() && !ip.is_unicast_link_local(),
-    };
-    if let Some(ip) = named.find(|ip| is_outward(ip) && TcpListener::bind((*ip, 0)).is_ok()) {
-        return Ok(ip);
-    }
-    // Many systems give their own name to a loopback address.
-    match interface_addresses(&fs::read_to_string("/proc/net/fib_trie").unwrap_or_default())[..] {
-        [] => Ok(Ipv4Addr::LOCALHOST.into()),
-        [only] => Ok(only.into()),
-        [first, second, ..] => Err(Error::Membership(format!(
-            "the name {name} leads to none of this machine's addresses, such as {first} and {second}: \
-             choose one with --listen"
-        ))),
-    }
-}
-
-/// The machine's addresses other than loopback, from Linux's routing table.
-fn interface_addresses(table: &str) -> Vec<Ipv4Addr> {
-    let local = table.lines().zip(table.lines().skip(1)).filter(|(_, next)| next.ends_with("/32 host LOCAL"));
-    let mut found: Vec<Ipv4Addr> =
-        local.filter_map(|(line, _)| line.rsplit(' ').next()?.parse().ok()).collect();
-    found.retain(|ip| !ip.is_loopback());
-    found.sort();
-    found.dedup();
-    found
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn finds_the_machines_addresses() {
-        let table = "  |-- 10.0.0.0\n    /24 link UNICAST\n  |-- 10.0.0.7\n    /32 host LOCAL\n  \
-                     |-- 127.0.0.1\n    /32 host LOCAL\n";
-        assert_eq!(interface_addresses(&table.repeat(2)), [Ipv4Addr::new(10, 0, 0, 7)]);
     }
 }

@@ -2,14 +2,16 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::RwLock;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
-use std::{io, mem};
+use std::{io, mem, thread};
 
 use timely::WorkerConfig;
 use timely::communication::{AllocatorBuilder, initialize_from};
 use timely::worker::Worker;
 
+use crate::resources::{OutOfMemory, is_exhausted};
 use crate::{Error, Halt, Result};
 
 /// How often an idle thread looks whether the run was stopped.
@@ -49,7 +51,7 @@ pub(super) fn run<T: Send + 'static>(
         }
         result
     })
-    .map_err(cannot_start)?;
+    .map_err(|why| cannot_start("the workers", io::Error::other(why)))?;
 
     let mut halted_at = None;
     while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
@@ -63,8 +65,30 @@ pub(super) fn run<T: Send + 'static>(
     Ok(results.filter_map(|result| result.map_err(|panic| halt.fail(Error::Panic(panic))).ok()?).collect())
 }
 
-pub(super) fn cannot_start(why: String) -> Error {
-    Error::system("start the workers", io::Error::other(why))
+/// Fails unless the system lets `count` more threads run at once, by starting as many idle ones.
+///
+/// Timely's threads wait for each other as they start, and panic if one of them never comes.
+pub(super) fn check_room_for_threads(count: usize) -> Result<()> {
+    let gate = RwLock::new(());
+    thread::scope(|scope| {
+        let closed = gate.write();
+        let mut idle = Vec::with_capacity(count);
+        let outcome = (0..count).try_for_each(|_| {
+            thread::Builder::new().spawn_scoped(scope, || drop(gate.read())).map(|thread| idle.push(thread))
+        });
+        let outcome = outcome.map_err(|source| cannot_start(&format!("{count} threads"), source));
+        drop(closed);
+        // Only joining waits until a thread has given its stack back.
+        idle.into_iter().for_each(|thread| drop(thread.join()));
+        outcome
+    })
+}
+
+/// Why `threads` could not start. The system says only "try again", whether it is short of memory for
+/// their stacks or allows no more threads.
+pub(super) fn cannot_start(threads: &str, source: io::Error) -> Error {
+    let source = if is_exhausted() { io::Error::other(OutOfMemory) } else { source };
+    Error::system(format!("start {threads}"), source)
 }
 
 fn describe(panic: &(dyn Any + Send)) -> String {

@@ -1,13 +1,24 @@
-//! The temporary files and folders to remove if the process must end without running destructors,
-//! as it must when it runs out of memory or will not stop for a signal.
+//! Ending the process without running destructors, as it must when it has no memory left or will
+//! not stop for a signal. The temporary files and folders are registered here, to be removed first.
 
-use std::fs;
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, TryLockError, Weak};
+use std::time::Duration;
+use std::{fmt, fs, thread};
 
-/// How often to try to remove a folder in which other threads may still be making files.
-const ATTEMPTS: usize = 8;
+use crate::Halt;
+
+/// The switch of the process's run, which stops it in order, once there is a run.
+pub(super) static RUN: OnceLock<Halt> = OnceLock::new();
+
+/// Tells the user why the process ends. It must not allocate.
+pub(super) static REPORT: OnceLock<fn(&dyn fmt::Display)> = OnceLock::new();
+
+/// How often to try a step that other threads can get in the way of, and the pause between two tries.
+const ATTEMPTS: usize = 20;
+const PAUSE: Duration = Duration::from_millis(5);
 
 static REGISTERED: Mutex<Vec<Weak<Entry>>> = Mutex::new(Vec::new());
 
@@ -25,7 +36,7 @@ impl RemoveOnAbort {
     /// Registers a file, or a folder with all that is in it.
     pub fn new(path: &Path) -> Self {
         let entry = Arc::new(Entry { path: path.to_owned(), is_kept: AtomicBool::new(false) });
-        let mut registered = registered();
+        let mut registered = REGISTERED.lock().unwrap_or_else(PoisonError::into_inner);
         registered.retain(|entry| entry.strong_count() > 0);
         registered.push(Arc::downgrade(&entry));
         Self(entry)
@@ -37,15 +48,46 @@ impl RemoveOnAbort {
     }
 }
 
+/// Removes the temporary files, reports `cause`, and exits with status 1.
+pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
+    static IS_ENDING: AtomicBool = AtomicBool::new(false);
+    thread_local!(static ENDS_THE_PROCESS: Cell<bool> = const { Cell::new(false) });
+    // A thread comes here a second time if the removal itself runs out of memory.
+    if !ENDS_THE_PROCESS.replace(true) {
+        // Only the first thread to come reports its cause. The others wait for the end.
+        while IS_ENDING.swap(true, SeqCst) {
+            thread::sleep(PAUSE);
+        }
+        remove_all();
+    }
+    if let Some(report) = REPORT.get() {
+        report(cause);
+    }
+    signal_hook::low_level::exit(1)
+}
+
 /// Removes every registered path that is not kept.
 pub(super) fn remove_all() {
-    for entry in registered().iter().filter_map(Weak::upgrade) {
+    // The lock's holder may be waiting for memory that never comes.
+    let registered = persist(|| match REGISTERED.try_lock() {
+        Ok(registered) => Some(registered),
+        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+        Err(TryLockError::WouldBlock) => None,
+    });
+    for entry in registered.iter().flat_map(|entries| entries.iter()).filter_map(Weak::upgrade) {
         if !entry.is_kept.load(SeqCst) && fs::remove_file(&entry.path).is_err() {
-            (0..ATTEMPTS).any(|_| fs::remove_dir_all(&entry.path).is_ok());
+            // The workers may still be making files in the folder.
+            persist(|| (fs::remove_dir_all(&entry.path).is_ok() || !entry.path.exists()).then_some(()));
         }
     }
 }
 
-fn registered() -> MutexGuard<'static, Vec<Weak<Entry>>> {
-    REGISTERED.lock().unwrap_or_else(PoisonError::into_inner)
+/// Repeats `step` until it gives a value, or the attempts run out.
+fn persist<T>(mut step: impl FnMut() -> Option<T>) -> Option<T> {
+    (0..ATTEMPTS).find_map(|attempt| {
+        if attempt > 0 {
+            thread::sleep(PAUSE);
+        }
+        step()
+    })
 }

@@ -25,6 +25,20 @@ pub fn limit_slack(budget: crate::Budget) {
     }
 }
 
+/// Keeps the allocator's arenas within a small part of `address_space` bytes.
+///
+/// glibc gives each thread an arena that reserves 64 MiB of addresses, however little is in it. So
+/// eight idle threads would use up `ulimit -v 500000`.
+pub(super) fn limit_arenas(address_space: u64) {
+    let arenas = (1 + (address_space >> 30)).min(1024) as i32;
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[allow(unsafe_code)]
+    // SAFETY: `mallopt` takes no pointers, and locks the allocator while it sets a number.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, arenas);
+    }
+}
+
 /// Gives free pages back to the system, so that one phase's buffers do not count against the next.
 pub fn trim() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

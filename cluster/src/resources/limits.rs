@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rustix::process::{Resource, getrlimit};
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 use crate::Membership;
@@ -10,15 +11,32 @@ use crate::Membership;
 /// The memory of a machine that does not say: little enough for any, and enough to work in.
 const ASSUMED_MEMORY: u64 = 2 << 30;
 
-/// What the machine, the cgroup and the Slurm job allow.
+/// What Slurm grants this process: the cores of its task, or else those of its job on this machine.
+const SLURM_CORES: [&str; 2] = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"];
+
+/// What Grid Engine, LSF and PBS grant a job, for all its processes together.
+const JOB_CORES: [&str; 3] = ["NSLOTS", "LSB_DJOB_NUMPROC", "NCPUS"];
+
+/// The address space that is not memory in use: the program's code, the stacks and the reserves.
+const ADDRESS_OVERHEAD: u64 = 48 << 20;
+
+/// The least limit on memory to derive from a `ulimit`. Under a lower one a run still starts, so that
+/// if it fails, it names the `ulimit` and not a `-m` that the user never gave.
+const LEAST_DERIVED_LIMIT: u64 = 64 << 20;
+
+/// What the machine, the cgroup, the scheduler's job and `ulimit` allow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Resources {
     /// The cores that the affinity mask, the cgroup's quota and the job leave. At least 1.
     pub cores: usize,
     /// The machine's memory, in bytes.
     pub memory: u64,
-    /// The cgroup's or the job's ceiling on this machine, in bytes, if it is below `memory`.
+    /// The lowest other ceiling on memory, in bytes, if one is below `memory`.
     pub memory_limit: Option<u64>,
+    /// The cores that the job's processes must divide between them, if the scheduler says.
+    job_cores: Option<usize>,
+    /// The ceiling of the cgroup or the job, which the processes on this machine must divide.
+    job_memory: Option<u64>,
 }
 
 impl Resources {
@@ -28,17 +46,16 @@ impl Resources {
         let memory = System::new_with_specifics(ram).map_or(0, |system| system.total_memory());
         let memory = if memory == 0 { ASSUMED_MEMORY } else { memory };
 
-        let variable = |name: &str| std::env::var(name).ok()?.parse::<u64>().ok().filter(|&value| value > 0);
+        let variable = |name: &str| std::env::var(name).ok()?.trim().parse().ok().filter(|&value| value > 0);
+        let first_of = |names: &[&str]| names.iter().find_map(|name| variable(name)).map(|n: u64| n as usize);
         let allowed = std::thread::available_parallelism().map_or(1, usize::from);
-        let granted = variable("SLURM_CPUS_PER_TASK").or_else(|| variable("SLURM_CPUS_ON_NODE"));
-        let cores = granted.map_or(allowed, |granted| allowed.min(granted as usize));
+        let slurm_cores = first_of(&SLURM_CORES);
+        let job_cores = first_of(&JOB_CORES).filter(|_| slurm_cores.is_none());
+        let cores = slurm_cores.or(job_cores).map_or(allowed, |granted| allowed.min(granted));
 
         let limits = [cgroup_limit(&|path| fs::read_to_string(path).ok()), slurm_limit(&variable)];
-        Self {
-            cores,
-            memory,
-            memory_limit: limits.into_iter().flatten().min().filter(|&limit| limit < memory),
-        }
+        let job_memory = limits.into_iter().flatten().min().filter(|&limit| limit < memory);
+        Self { cores, memory, memory_limit: with_ulimit(job_memory, memory), job_cores, job_memory }
     }
 
     /// This process's share, where several processes of the run are on this machine.
@@ -47,14 +64,28 @@ impl Resources {
         // Children inherit their parent's cores. A scheduler may have set some aside for each task.
         let pool = match membership {
             Membership::Alone | Membership::Launched(_) => self.cores,
-            Membership::Hosts(_) | Membership::Rendezvous(_) => online_cores().unwrap_or(self.cores),
+            Membership::Hosts(_) | Membership::Rendezvous(_) => {
+                online_cores().unwrap_or(self.cores).min(self.job_cores.unwrap_or(usize::MAX))
+            }
         };
-        Self {
-            cores: (pool / local).clamp(1, self.cores.max(1)),
-            memory: self.memory / local as u64,
-            memory_limit: self.memory_limit.map(|limit| limit / local as u64),
-        }
+        let memory = self.memory / local as u64;
+        let job_memory = self.job_memory.map(|limit| limit / local as u64);
+        let cores = (pool / local).clamp(1, self.cores.max(1));
+        Self { cores, memory, memory_limit: with_ulimit(job_memory, memory), job_memory, ..self }
     }
+}
+
+/// The lower of `ulimit -v` and `ulimit -d`, in bytes. They count memory that is mapped, used or not.
+pub(super) fn address_space_limit() -> Option<u64> {
+    [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current).min()
+}
+
+/// Lowers `limit` to the resident memory that fits in this process's address space. That is taken to
+/// be half of it, since a vector that grows maps up to twice what it holds.
+fn with_ulimit(limit: Option<u64>, memory: u64) -> Option<u64> {
+    let resident = |mapped: u64| (mapped.saturating_sub(ADDRESS_OVERHEAD) / 2).max(LEAST_DERIVED_LIMIT);
+    let own = address_space_limit().map(resident).filter(|&own| own < memory);
+    limit.into_iter().chain(own).min()
 }
 
 /// Counts a list such as `0-3,8`.

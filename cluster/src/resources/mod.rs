@@ -1,13 +1,16 @@
-//! What the process may use and must give back: cores, memory, and its time when a signal comes.
+//! What the process may use and must give back: cores, memory, disk, and its time when a signal comes.
 
+mod allocator;
 mod budget;
 mod cleanup;
 pub mod disk;
 pub mod heap;
 mod limits;
+pub mod process;
 mod signals;
 
+pub use allocator::Allocator;
+pub(crate) use allocator::{OutOfMemory, is_exhausted};
 pub use budget::{Budget, Needs, PhasePlan, Share};
 pub use cleanup::RemoveOnAbort;
 pub use limits::Resources;
-pub use signals::SignalGuard;

@@ -1,14 +1,23 @@
 //! Turning signals into an orderly stop.
 
 use std::sync::Arc;
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use signal_hook::iterator::{Handle, Signals};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+use signal_hook::iterator::Signals;
 use signal_hook::low_level::{emulate_default_handler, signal_name};
 
-use crate::{Error, Halt, Result};
+use super::cleanup::{self, RUN};
+use crate::Error;
+
+/// These always stop a run. A shell has its background commands ignore `SIGINT` and `SIGQUIT`, so
+/// that they are ignored says nothing of the user's wishes.
+const ALWAYS: [i32; 3] = [SIGINT, SIGQUIT, SIGTERM];
+
+/// These stop a run unless it was started with them ignored, as by `nohup` or `trap '' USR1`.
+/// Schedulers send the last three as a warning before they kill a job.
+const UNLESS_IGNORED: [i32; 4] = [SIGHUP, SIGUSR1, SIGUSR2, SIGXCPU];
 
 /// How long a process may take to stop before the signal ends it after all: time to remove a large
 /// scratch folder, against the wait for a thread that is blocked outside the workers.
@@ -18,65 +27,46 @@ const LAST_RESORT: Duration = Duration::from_secs(20);
 /// signal again, as sent to both a process and its group.
 const IMPATIENCE: Duration = Duration::from_secs(1);
 
-/// While this lives, `SIGINT`, `SIGTERM` and `SIGHUP` stop the run through its [`Halt`], so that
-/// destructors run. For a program's `main`: signals belong to the whole process.
-#[derive(Debug)]
-pub struct SignalGuard(Handle);
+/// The stack of a thread that only waits and clears up. A small one saves address space.
+pub(super) const WATCHER_STACK: usize = 256 << 10;
 
-impl SignalGuard {
-    /// Starts to watch for signals.
-    pub fn new(halt: &Halt) -> Result<Self> {
-        Self::start(halt.clone()).map_err(|source| Error::system("watch for signals", source))
-    }
-
-    fn start(halt: Halt) -> std::io::Result<Self> {
-        // Once caught, a file size limit fails the write as a full disk does, and spares the process.
-        signal_hook::flag::register(SIGXFSZ, Arc::default())?;
-        let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
-        let mut signals = Signals::new([SIGINT, SIGTERM].into_iter().chain(hangup))?;
-        let guard = Self(signals.handle());
-        thread::Builder::new().name("signals".into()).spawn(move || {
-            let Some(signal) = signals.forever().next() else { return };
-            halt.fail(Error::Signal(signal_name(signal).unwrap_or("a signal")));
-            let start = Instant::now();
-            while !signals.is_closed() {
-                let again = signals.pending().any(|signal| signal == SIGINT);
-                if start.elapsed() > if again { IMPATIENCE } else { LAST_RESORT } {
-                    let _ = emulate_default_handler(signal);
-                }
-                thread::sleep(Duration::from_millis(50));
-            }
-        })?;
-        Ok(guard)
-    }
+/// Starts the thread that waits for a signal.
+pub(super) fn watch() -> io::Result<()> {
+    // Once caught, a file size limit fails the write as a full disk does, and spares the process.
+    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+    let ignored = ignored_signals();
+    let heeded = UNLESS_IGNORED.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0);
+    let signals = Signals::new(heeded.chain(ALWAYS))?;
+    thread::Builder::new().name("signals".into()).stack_size(WATCHER_STACK).spawn(|| respond(signals))?;
+    Ok(())
 }
 
-impl Drop for SignalGuard {
-    fn drop(&mut self) {
-        self.0.close();
-    }
-}
-
-/// Whether the process was started with `signal` ignored, as `nohup` does.
-fn is_ignored(signal: i32) -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask =
-        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_signal_halts_the_run() {
-        let halt = Halt::default();
-        let _guard = SignalGuard::new(&halt).unwrap();
-        signal_hook::low_level::raise(SIGTERM).unwrap();
-        while halt.check().is_ok() {
-            thread::sleep(Duration::from_millis(1));
+fn respond(mut signals: Signals) {
+    let Some(signal) = signals.forever().next() else { return };
+    let cause = Error::Signal(signal_name(signal).unwrap_or("a signal"));
+    let Some(run) = RUN.get() else { cleanup::abort(&cause) };
+    run.fail(cause);
+    let start = Instant::now();
+    loop {
+        let is_repeated = signals.pending().any(|signal| signal == SIGINT);
+        if start.elapsed() > if is_repeated { IMPATIENCE } else { LAST_RESORT } {
+            break;
         }
-        assert_eq!(halt.take().unwrap().to_string(), "stopped by SIGTERM");
+        thread::sleep(Duration::from_millis(50));
     }
+    // Removing files can hang on the same disk as the run does, so it gets a thread and a moment.
+    if let Ok(removal) = thread::Builder::new().stack_size(WATCHER_STACK).spawn(cleanup::remove_all) {
+        let start = Instant::now();
+        while !removal.is_finished() && start.elapsed() < IMPATIENCE {
+            thread::sleep(Duration::from_millis(5));
+        }
+    }
+    let _ = emulate_default_handler(signal);
+}
+
+/// A mask in which bit `n - 1` is set if the process ignores signal `n`.
+fn ignored_signals() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0)
 }

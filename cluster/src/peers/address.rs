@@ -1,0 +1,123 @@
+//! Which of this machine's addresses a process listens on.
+
+use std::net::{IpAddr, Ipv4Addr, TcpListener, ToSocketAddrs};
+
+use crate::{Error, Result};
+
+/// An address of this machine, after the name of the network interface that has it.
+type Interface = (String, IpAddr);
+
+/// The host to listen on for `--listen`, which is a subnet, an interface's name, or else a host.
+/// The first two let one command line serve every node.
+pub(super) fn chosen(given: &str) -> Result<String> {
+    choose(given, &interfaces()).map_err(|why| Error::Membership(format!("--listen {given}: {why}")))
+}
+
+fn choose(given: &str, interfaces: &[Interface]) -> std::result::Result<String, String> {
+    let Some((network, prefix)) = given.split_once('/') else {
+        let named = interfaces.iter().find(|(name, _)| name == given);
+        return Ok(named.map_or_else(|| unbracketed(given).to_owned(), |(_, address)| address.to_string()));
+    };
+    let subnet = Subnet::parse(network, prefix).ok_or("expected a subnet such as 10.1.0.0/16")?;
+    let found = interfaces.iter().find(|(_, address)| subnet.contains(*address));
+    found.map(|(_, address)| address.to_string()).ok_or_else(|| {
+        let all: Vec<_> = interfaces.iter().map(|(name, address)| format!("{address} ({name})")).collect();
+        format!("this machine has no address in that subnet, only {}", all.join(", "))
+    })
+}
+
+/// The address at which other machines most likely reach this one.
+pub(super) fn outward() -> Result<IpAddr> {
+    let name = sysinfo::System::host_name().unwrap_or_default();
+    let mut named = (name.as_str(), 0).to_socket_addrs().into_iter().flatten().map(|address| address.ip());
+    let is_outward = |ip: &IpAddr| !ip.is_loopback() && !is_link_local(ip);
+    if let Some(ip) = named.find(|ip| is_outward(ip) && TcpListener::bind((*ip, 0)).is_ok()) {
+        return Ok(ip);
+    }
+    // Many systems give their own name to a loopback address.
+    let mut own: Vec<_> = interfaces().into_iter().map(|(_, ip)| ip).collect();
+    own.retain(|ip| ip.is_ipv4() && is_outward(ip));
+    own.sort();
+    own.dedup();
+    match own[..] {
+        [] => Ok(Ipv4Addr::LOCALHOST.into()),
+        [only] => Ok(only),
+        [first, second, ..] => Err(Error::Membership(format!(
+            "the name {name} leads to none of this machine's addresses, such as {first} and {second}: \
+             choose an interface or a subnet with --listen"
+        ))),
+    }
+}
+
+/// The addresses that a peer could call, with those of IPv4 first.
+fn interfaces() -> Vec<Interface> {
+    let all = if_addrs::get_if_addrs().unwrap_or_default();
+    let mut found: Vec<_> = all.into_iter().map(|found| (found.name.clone(), found.ip())).collect();
+    found.retain(|(_, address)| !is_link_local(address));
+    found.sort_by_key(|(_, address)| address.is_ipv6());
+    found
+}
+
+/// Such an IPv6 address can be called only with the caller's own interface, which a peer does not know.
+fn is_link_local(address: &IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
+}
+
+fn unbracketed(host: &str) -> &str {
+    host.trim_matches(['[', ']'])
+}
+
+/// The addresses whose first `prefix` bits are those of `network`.
+struct Subnet {
+    network: IpAddr,
+    prefix: u32,
+}
+
+impl Subnet {
+    fn parse(network: &str, prefix: &str) -> Option<Self> {
+        let network: IpAddr = unbracketed(network).parse().ok()?;
+        let prefix = prefix.parse().ok()?;
+        (prefix <= if network.is_ipv4() { 32 } else { 128 }).then_some(Self { network, prefix })
+    }
+
+    fn contains(&self, address: IpAddr) -> bool {
+        let common_bits = match (self.network, address) {
+            (IpAddr::V4(network), IpAddr::V4(address)) => {
+                (network.to_bits() ^ address.to_bits()).leading_zeros()
+            }
+            (IpAddr::V6(network), IpAddr::V6(address)) => {
+                (network.to_bits() ^ address.to_bits()).leading_zeros()
+            }
+            _ => return false,
+        };
+        common_bits >= self.prefix
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn listen(given: &str) -> std::result::Result<String, String> {
+        let node = [("lo", "127.0.0.1"), ("eth0", "10.0.3.7"), ("ib0", "10.1.130.7"), ("ib0", "fd00:1::7")];
+        choose(given, &node.map(|(name, address)| (name.to_owned(), address.parse().unwrap())))
+    }
+
+    #[test]
+    fn an_interface_or_a_subnet_gives_this_nodes_address() {
+        for given in ["ib0", "10.1.0.0/16", "10.1.128.0/17", "10.1.130.99/24", "10.1.130.7/32"] {
+            assert_eq!(listen(given).unwrap(), "10.1.130.7", "{given}");
+        }
+        assert_eq!(listen("fd00:1::/64").unwrap(), "fd00:1::7");
+        assert_eq!(listen("node7").unwrap(), "node7");
+        assert_eq!(listen("[::1]").unwrap(), "::1");
+    }
+
+    #[test]
+    fn a_subnet_that_is_wrong_or_elsewhere_is_refused() {
+        assert!(listen("10.1.0.0/17").unwrap_err().contains("10.0.3.7 (eth0)"));
+        for given in ["10.1.0.0/33", "10.1/16", "ib0/8", "10.1.0.0/"] {
+            assert!(listen(given).unwrap_err().contains("expected a subnet"), "{given}");
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! What happens when the system refuses memory, as it does under `ulimit -v`.
+//!
+//! Rust would abort, and leave the scratch folder behind. Here the thread that was refused frees a
+//! reserve, has the run stopped as a signal would, and tries again while the other threads let go of
+//! their memory. Only if that fails too does it remove the temporary files itself and exit.
+
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::SeqCst};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+use std::{fmt, io, panic, ptr};
+
+use super::cleanup::{self, RUN};
+use super::heap;
+use super::limits::address_space_limit;
+use super::signals::WATCHER_STACK;
+use crate::Error;
+
+/// How long a refused thread keeps trying, and how often. The peers hear the cause in this time.
+const PATIENCE: Duration = Duration::from_secs(1);
+const RETRY: Duration = Duration::from_millis(10);
+
+/// Memory that is set aside for the orderly stop, and for the abrupt one. It is never touched, so it
+/// takes address space only.
+static FOR_STOPPING: Reserve = Reserve::new();
+static FOR_ABORTING: Reserve = Reserve::new();
+
+static WAS_REFUSED: AtomicBool = AtomicBool::new(false);
+
+/// The thread that stops the run. A refused thread cannot, since it may hold the locks that this takes.
+static WATCHER: OnceLock<Thread> = OnceLock::new();
+
+/// The system's allocator, for a program to install as its `#[global_allocator]`. It never returns
+/// a failure: see [`process::guard`](super::process::guard).
+#[derive(Debug)]
+pub struct Allocator;
+
+// SAFETY: every call goes to `System` with the caller's own arguments. A call that failed changed
+// nothing, so it may be repeated. Nothing here unwinds.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller keeps the contract of `alloc`.
+        insist(|| unsafe { System.alloc(layout) })
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller keeps the contract of `alloc_zeroed`.
+        insist(|| unsafe { System.alloc_zeroed(layout) })
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: the caller keeps the contract of `realloc`, and `block` came from `System`.
+        insist(|| unsafe { System.realloc(block, layout, size) })
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the caller keeps the contract of `dealloc`, and `block` came from `System`.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+#[inline(always)]
+fn insist(allocate: impl Fn() -> *mut u8) -> *mut u8 {
+    let block = allocate();
+    if block.is_null() { retry(&allocate) } else { block }
+}
+
+#[cold]
+fn retry(allocate: &dyn Fn() -> *mut u8) -> *mut u8 {
+    stop_the_run();
+    let start = Instant::now();
+    while RUN.get().is_some() && start.elapsed() < PATIENCE {
+        thread::sleep(RETRY);
+        let block = allocate();
+        if !block.is_null() {
+            return block;
+        }
+    }
+    abort()
+}
+
+fn stop_the_run() {
+    FOR_STOPPING.release();
+    WAS_REFUSED.store(true, SeqCst);
+    if let Some(watcher) = WATCHER.get() {
+        watcher.unpark();
+    }
+}
+
+fn abort() -> ! {
+    FOR_ABORTING.release();
+    cleanup::abort(&OutOfMemory)
+}
+
+/// Sets the reserves aside, and starts the thread that stops the run when memory is refused.
+pub(super) fn watch() -> io::Result<()> {
+    if let Some(limit) = address_space_limit() {
+        heap::limit_arenas(limit);
+    }
+    FOR_ABORTING.fill();
+    FOR_STOPPING.fill();
+    hide_panics_from_shortage();
+    let watcher = thread::Builder::new().name("memory".into()).stack_size(WATCHER_STACK).spawn(|| {
+        while !WAS_REFUSED.load(SeqCst) {
+            thread::park();
+        }
+        if let Some(run) = RUN.get() {
+            run.fail(Error::job(OutOfMemory));
+        }
+    })?;
+    WATCHER.get_or_init(|| watcher.thread().clone());
+    Ok(())
+}
+
+/// Libraries that get their memory from C or from the kernel panic when it is refused, as the start of
+/// a thread does. That is no bug, and is reported as the shortage that it is.
+fn hide_panics_from_shortage() {
+    let usual = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        if !is_exhausted() {
+            return usual(panic);
+        }
+        stop_the_run();
+        thread::sleep(PATIENCE);
+        abort()
+    }));
+}
+
+/// Whether memory was refused, or is so short that a modest request would be.
+pub(crate) fn is_exhausted() -> bool {
+    let probe = Reserve::new();
+    let has_room = probe.fill();
+    probe.release();
+    !has_room || WAS_REFUSED.load(SeqCst)
+}
+
+/// The cause to report. Displaying it allocates nothing.
+#[derive(Debug)]
+pub(crate) struct OutOfMemory;
+
+impl fmt::Display for OutOfMemory {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match address_space_limit() {
+            Some(limit) => write!(
+                formatter,
+                "out of memory: cannot allocate more within the {}M that ulimit -v or -d allows; raise \
+                 that, or lower -m or -w",
+                limit >> 20
+            ),
+            None => write!(formatter, "out of memory: the system would allocate no more; lower -m or -w"),
+        }
+    }
+}
+
+impl std::error::Error for OutOfMemory {}
+
+/// Pages that are mapped apart from the heap, so that releasing them makes room for any thread.
+struct Reserve(AtomicPtr<libc::c_void>);
+
+impl Reserve {
+    /// More than a thread's stack, and than the 1 MiB by which glibc's heap grows when it is hemmed in.
+    const BYTES: usize = 3 << 20;
+
+    const fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
+    /// Returns whether the system gave the pages.
+    fn fill(&self) -> bool {
+        use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous};
+        let access = ProtFlags::READ | ProtFlags::WRITE;
+        // SAFETY: with no address given, the system chooses pages that nothing else uses.
+        let pages = unsafe { mmap_anonymous(ptr::null_mut(), Self::BYTES, access, MapFlags::PRIVATE) };
+        pages.map(|pages| self.0.store(pages, SeqCst)).is_ok()
+    }
+
+    fn release(&self) {
+        let pages = self.0.swap(ptr::null_mut(), SeqCst);
+        if !pages.is_null() {
+            // SAFETY: `fill` mapped these pages, nothing points into them, and the swap gave them to
+            // this thread alone.
+            let _ = unsafe { rustix::mm::munmap(pages, Self::BYTES) };
+        }
+    }
+}
