@@ -11,7 +11,7 @@ use crate::link::Handle;
 /// The kinds of output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
-    /// As BCALM 2 writes it.
+    /// FASTA with BCALM 2's tags, between single spaces.
     Fasta,
     /// GFA 1.
     Gfa,
@@ -87,10 +87,21 @@ impl Style {
     /// Appends what comes between the lanes.
     pub fn middle(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
-            Format::Fasta | Format::Bcalm => {
-                for (from, to) in head.links {
-                    number(text, &[b' ', b'L', b':', from.sign(), b':'], to.id());
-                    text.extend_from_slice(&[b':', to.sign()]);
+            Format::Fasta => {
+                for &link in head.links {
+                    link_tag(link, text);
+                }
+                text.push(b'\n');
+            }
+            Format::Bcalm => {
+                // BCALM 2 writes two spaces after the counts. Then for each end it writes a space, and
+                // each link with a space after it. Here each space comes before what follows it.
+                text.extend_from_slice(b"  ");
+                for sign in *b"-+" {
+                    for &link in head.links.iter().filter(|(from, _)| from.sign() == sign) {
+                        link_tag(link, text);
+                    }
+                    text.push(b' ');
                 }
                 text.push(b'\n');
             }
@@ -134,10 +145,15 @@ impl Style {
         };
         tag(text, b"LN:i:");
         number(text, b"", head.len);
-        tag(text, b"KC:i:");
-        number(text, b"", head.sum);
-        tag(text, b"km:f:");
-        mean(text, head.sum, head.len + 1 - self.k as u64);
+        let is_bcalm = self.format == Format::Bcalm;
+        // BCALM 2 writes each k-mer's count in place of their sum and mean, not beside them.
+        if !(is_bcalm && self.kmer_counts) {
+            let kmers = head.len + 1 - self.k as u64;
+            tag(text, b"KC:i:");
+            number(text, b"", head.sum);
+            tag(text, b"km:f:");
+            if is_bcalm { single_precision_mean(text, head.sum, kmers) } else { mean(text, head.sum, kmers) }
+        }
         if self.kmer_counts {
             tag(text, b"ab:Z:");
         }
@@ -164,6 +180,26 @@ fn number(text: &mut Vec<u8>, prefix: &[u8], value: u64) {
     text.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
 }
 
+/// Appends a space and a FASTA header's tag for a link, such as `L:+:7:-`.
+#[inline(always)]
+fn link_tag((from, to): (Handle, Handle), text: &mut Vec<u8>) {
+    number(text, &[b' ', b'L', b':', from.sign(), b':'], to.id());
+    text.extend_from_slice(&[b':', to.sign()]);
+}
+
+/// Appends `sum / kmers` to one decimal as BCALM 2 does, which divides in 32-bit floats. So 21 / 20
+/// is 1.0 here, and 1.1 from [`mean`].
+fn single_precision_mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
+    // Ten times a 24-bit number is exact in 64 bits, so this rounds once, as `printf` does.
+    let tenths = (f64::from(sum as f32 / kmers as f32) * 10.0).round_ties_even() as u64;
+    decimal(text, tenths);
+}
+
+fn decimal(text: &mut Vec<u8>, tenths: u64) {
+    number(text, b"", tenths / 10);
+    text.extend_from_slice(&[b'.', b'0' + (tenths % 10) as u8]);
+}
+
 /// Appends `sum / kmers` to one decimal, as `printf` rounds it. Integers do for all but exact ties.
 fn mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
     let twentieths = sum % kmers * 20;
@@ -171,9 +207,7 @@ fn mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
         // Writing to a vector cannot fail.
         let _ = write!(text, "{:.1}", sum as f64 / kmers as f64);
     } else {
-        let tenths = sum / kmers * 10 + (twentieths + kmers) / (2 * kmers);
-        number(text, b"", tenths / 10);
-        text.extend_from_slice(&[b'.', b'0' + (tenths % 10) as u8]);
+        decimal(text, sum / kmers * 10 + (twentieths + kmers) / (2 * kmers));
     }
 }
 
@@ -187,6 +221,9 @@ mod tests {
             let mut text = Vec::new();
             mean(&mut text, sum, kmers);
             assert_eq!(String::from_utf8(text).unwrap(), format!("{:.1}", sum as f64 / kmers as f64));
+            let mut text = Vec::new();
+            single_precision_mean(&mut text, sum, kmers);
+            assert_eq!(String::from_utf8(text).unwrap(), format!("{:.1}", sum as f32 / kmers as f32));
         }
     }
 
@@ -204,6 +241,7 @@ mod tests {
             record(Format::Gfa),
             "S\t3\tACGGT\tLN:i:5\tKC:i:7\tkm:f:3.5\tab:Z:3 4\nL\t3\t+\t7\t-\t3M\n"
         );
+        assert_eq!(record(Format::Bcalm), ">3 LN:i:5 ab:Z:3 4   L:-:2:+  L:+:7:- \nACGGT\n");
         assert_eq!(record(Format::Abyss), ">3 5 7\nACGGT\n");
     }
 }

@@ -10,7 +10,7 @@ use cluster::{Children, Halt, Hosts, Job, Launched, Membership, Rendezvous, Toke
 /// Ten years: as good as for ever, and within what clocks and sockets take.
 const LONGEST_TIMEOUT: f64 = 3.2e8;
 
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Cluster")]
 pub struct ClusterArgs {
     /// Processes in the run. Alone, it starts them on this machine [default: 1]

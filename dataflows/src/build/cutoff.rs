@@ -1,6 +1,10 @@
-//! The least count of a node.
+//! The least count that a k-mer needs to be a node.
 
-/// How it is set.
+use std::cmp::Reverse;
+
+use debruijn::count::Histogram;
+
+/// How the least count is set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cutoff {
     /// As given.
@@ -20,7 +24,7 @@ impl Cutoff {
         match self {
             Self::Fixed(count) => count,
             Self::Valley => valley(rows),
-            Self::BcalmAuto { floor } => valley(rows).max(floor),
+            Self::BcalmAuto { floor } => bcalm_valley(rows).max(floor),
         }
     }
 }
@@ -44,6 +48,35 @@ fn valley(rows: &[(u32, u64)]) -> u32 {
     let Some(floor) = floor.filter(|&count| occurrences(count) * 4 > occurrences(1)) else { return 2 };
     let genome: u64 = rows.iter().filter(|row| row.0 >= floor).map(|row| row.1).sum();
     if floor > 2 && kmers(floor) > genome / EMPTY_FLOOR { floor - 1 } else { floor }
+}
+
+/// BCALM 2's choice, before its floor: the lowest point between the first rise of the smoothed
+/// histogram and the highest peak after that. It goes no further than the first cut-off that drops a
+/// quarter of all occurrences. A histogram that never rises gives 0.
+fn bcalm_valley(rows: &[(u32, u64)]) -> u32 {
+    let last = Histogram::LAST as usize;
+    let mut kmers = vec![0.0; last + 1];
+    for &(count, distinct) in rows {
+        kmers[last.min(count as usize)] += distinct as f64;
+    }
+    // The weights, the order of the sum and the rounding down all decide ties, so they are BCALM 2's.
+    let smoothed = |count: usize| match count {
+        1 => (0.6 * kmers[1] + 0.4 * kmers[2]) as u64,
+        _ => (0.2 * kmers[count - 1] + 0.6 * kmers[count] + 0.2 * kmers[count + 1]) as u64,
+    };
+    let Some(rise) = (1..last - 1).find(|&count| smoothed(count) < smoothed(count + 1)) else { return 0 };
+    // Among equals, `min_by_key` takes the first.
+    let peak = (rise + 1..last).min_by_key(|&count| Reverse(smoothed(count))).unwrap_or(rise);
+    let lowest = (rise..=peak).min_by_key(|&count| smoothed(count)).unwrap_or(rise);
+
+    let occurrences = |row: &(u32, u64)| u64::from(row.0.min(Histogram::LAST)) * row.1;
+    let total: u64 = rows.iter().map(occurrences).sum();
+    let mut dropped = 0;
+    let quartile = rows.iter().find(|row| {
+        dropped += occurrences(row);
+        dropped * 4 >= total
+    });
+    (lowest as u32).min(quartile.map_or(0, |row| row.0 + 1))
 }
 
 #[cfg(test)]

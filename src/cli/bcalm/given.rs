@@ -1,0 +1,110 @@
+//! BCALM 2's options, as they were given on the command line.
+
+use std::collections::HashMap;
+use std::ffi::{OsStr, OsString};
+
+use clap::error::ErrorKind;
+
+use crate::cli::Failure;
+
+/// What one of BCALM 2's options means here.
+#[derive(Clone, Copy, PartialEq)]
+enum Meaning {
+    Used,
+    /// It cannot change the graph.
+    Tuning,
+    /// It asks for a result that we do not make, unless it has this value.
+    RefusedUnless(&'static str),
+    Refused,
+}
+
+/// The meaning of an option, and whether it takes a value.
+fn meaning(option: &str) -> Option<(Meaning, bool)> {
+    Some(match option {
+        "-in" | "-kmer-size" | "-abundance-min" | "-abundance-max" | "-out" | "-out-dir" | "-out-tmp"
+        | "-nb-cores" | "-max-memory" | "-minimizer-size" | "-histo" | "-verbose" => (Meaning::Used, true),
+        "-all-abundance-counts" | "-version" | "--version" | "-help" | "--help" | "-h" => {
+            (Meaning::Used, false)
+        }
+        "-max-disk"
+        | "-out-compress"
+        | "-storage-type"
+        | "-minimizer-type"
+        | "-repartition-type"
+        | "-bloom"
+        | "-debloom"
+        | "-debloom-impl"
+        | "-branching-nodes"
+        | "-topology-stats"
+        | "-integer-precision"
+        | "-nb-glue-partitions"
+        | "-histo-max"
+        | "-abundance-min-threshold" => (Meaning::Tuning, true),
+        "-no-mphf" | "-redo-bcalm" | "-redo-bglue" | "-redo-links" => (Meaning::Tuning, false),
+        "-histo2D" | "-edge-km" => (Meaning::RefusedUnless("0"), true),
+        "-solidity-kind" => (Meaning::RefusedUnless("sum"), true),
+        "-solidity-custom" => (Meaning::RefusedUnless(""), true),
+        "-config-only" | "-skip-bcalm" | "-skip-bglue" | "-skip-links" => (Meaning::Refused, false),
+        _ => return None,
+    })
+}
+
+/// The options that have a use here, each with its first value.
+pub struct Given<'a> {
+    values: HashMap<&'a str, &'a OsStr>,
+    /// What to tell the user about options that do not do what they may expect.
+    pub notes: Vec<String>,
+}
+
+impl<'a> Given<'a> {
+    pub fn parse(arguments: &'a [OsString]) -> Result<Self, Failure> {
+        let mut given = Self { values: HashMap::new(), notes: Vec::new() };
+        let mut ignored = Vec::new();
+        let mut arguments = arguments.iter();
+        while let Some(argument) = arguments.next() {
+            let option = argument.to_str().unwrap_or_default();
+            let (meaning, takes_value) = meaning(option)
+                .ok_or_else(|| usage(format!("{argument:?} is no option of BCALM 2; -help lists them")))?;
+            let value = match takes_value {
+                true => arguments.next().ok_or_else(|| usage(format!("{option} needs a value")))?,
+                false => OsStr::new(""),
+            };
+            match meaning {
+                Meaning::Used if given.has(option) => {
+                    given.notes.push(format!("{option} is given twice; as in BCALM 2, the first counts"));
+                }
+                Meaning::Used => drop(given.values.insert(option, value)),
+                Meaning::Tuning => ignored.push(option),
+                Meaning::RefusedUnless(default) if value == default => {}
+                Meaning::RefusedUnless(_) | Meaning::Refused => {
+                    return Err(usage(format!("{option} asks for a result that unitide does not make")));
+                }
+            }
+        }
+        if !ignored.is_empty() {
+            given.notes.push(format!("ignored, as there is nothing here to tune: {}", ignored.join(", ")));
+        }
+        Ok(given)
+    }
+
+    pub fn has(&self, option: &str) -> bool {
+        self.values.contains_key(option)
+    }
+
+    pub fn text(&self, option: &str) -> Option<&'a OsStr> {
+        self.values.get(option).copied().filter(|value| !value.is_empty())
+    }
+
+    pub fn number(&self, option: &str) -> Result<Option<u64>, Failure> {
+        let parse = |value: &&OsStr| {
+            let number = value.to_str().and_then(|text| text.trim().parse().ok());
+            number.ok_or_else(|| usage(format!("{option} takes a whole number, not {value:?}")))
+        };
+        self.values.get(option).map(parse).transpose()
+    }
+}
+
+/// A wrong command line.
+pub fn usage(message: impl Into<String>) -> Failure {
+    Failure::Usage(clap::Error::raw(ErrorKind::InvalidValue, message.into() + "\n"))
+}

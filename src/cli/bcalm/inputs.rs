@@ -1,0 +1,46 @@
+//! The files that `-in` names.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use debruijn::input::{self, Cause, Inputs, MAX_FILES, is_pipe, read_list};
+
+/// How deep lists may name lists. Only one that names itself goes further.
+const DEEPEST_LIST: usize = 8;
+
+/// The paths between the commas, unless the whole is the name of a file.
+pub fn split(names: &OsStr) -> Vec<&Path> {
+    if Path::new(names).exists() {
+        return vec![Path::new(names)];
+    }
+    let parts = names.as_bytes().split(|&byte| byte == b',').filter(|part| !part.is_empty());
+    parts.map(|part| Path::new(OsStr::from_bytes(part))).collect()
+}
+
+/// The files to read: those in `names`, with each list replaced by the files that it lists.
+pub fn files(names: &OsStr) -> Result<Vec<PathBuf>, input::Error> {
+    let mut inputs = Vec::new();
+    split(names).into_iter().try_for_each(|path| expand(path.to_owned(), 0, &mut inputs))?;
+    Ok(inputs)
+}
+
+/// Adds `path`, or the files that it lists. BCALM 2 tells a list by its content.
+fn expand(path: PathBuf, depth: usize, inputs: &mut Vec<PathBuf>) -> Result<(), input::Error> {
+    let in_no_format = || {
+        let opened = Inputs::open(std::slice::from_ref(&path), input::Options::new(31));
+        opened.is_err_and(|error| matches!(error.cause(), Cause::UnknownFormat(_)))
+    };
+    match (!is_pipe(&path)).then(|| read_list(&path)) {
+        Some(Ok(_)) if depth == DEEPEST_LIST => {
+            return Err(input::Error::new(&path, Cause::List("the list names itself".into())));
+        }
+        Some(Ok(listed)) => return listed.into_iter().try_for_each(|path| expand(path, depth + 1, inputs)),
+        Some(Err(error)) if in_no_format() => return Err(error),
+        _ if inputs.len() == MAX_FILES => {
+            return Err(input::Error::new(&path, Cause::TooManyFiles(MAX_FILES)));
+        }
+        _ => inputs.push(path),
+    }
+    Ok(())
+}
