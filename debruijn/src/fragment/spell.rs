@@ -26,11 +26,17 @@ impl<'a> Stretch<'a> {
             return crate::packed::spell(self.text.bases, self.range.end, letters);
         }
         let mut bases = Packed::default();
+        self.bases(&mut bases);
+        crate::packed::spell(bases.bytes(), bases.len(), letters);
+    }
+
+    /// Appends the bases of a stretch of [`Lane::Bases`].
+    #[inline]
+    pub fn bases(&self, bases: &mut Packed) {
         match self.reversed {
             true => bases.extend_reversed(self.text.bases, self.range.clone()),
             false => bases.extend(self.text.bases, self.range.clone()),
         }
-        crate::packed::spell(bases.bytes(), bases.len(), letters);
     }
 
     /// The counts of a stretch of [`Lane::Counts`].

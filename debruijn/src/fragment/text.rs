@@ -58,8 +58,9 @@ pub struct TextRef<'a> {
 }
 
 impl Text {
+    /// Empties it, and keeps the memory.
     #[inline]
-    pub(crate) fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.bases.clear();
         self.counts.clear();
         self.gaps.clear();
@@ -105,7 +106,7 @@ impl Text {
 
     /// Appends `other` on either strand, without the first `skip` of each lane on that strand.
     #[inline(always)]
-    pub(super) fn append(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
+    pub fn append(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
         if !other.counts.is_empty() || !other.gaps.is_empty() {
             self.append_extras(other, reversed, skip);
         }
