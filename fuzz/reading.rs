@@ -3,24 +3,38 @@
 use std::io::Cursor;
 
 use debruijn::graph::read::{Event, Reader};
-use debruijn::input::{Batch, Cause, Error, Inputs, Options};
+use debruijn::input::{Batch, Cause, Error, Inputs, Options, PathList};
+use tempfile::NamedTempFile;
 
 /// Keeps a few bytes that claim a huge window from passing for a leak.
 const DECODER_MEMORY: u64 = 16 << 20;
 /// Keeps a few bytes that decompress to very many from passing for a hang.
 const MOST_BATCHES: usize = 2000;
 
+fn saved(bytes: &[u8]) -> NamedTempFile {
+    let file = NamedTempFile::new().expect("a temporary file");
+    std::fs::write(&file, bytes).expect("a temporary file");
+    file
+}
+
+fn open(file: &NamedTempFile, k: usize, names: bool) -> Result<Inputs, Error> {
+    let options = Options { names, decoder_memory: DECODER_MEMORY, ..Options::new(k) };
+    Inputs::open_list(&PathList::from_iter([file]), options)
+}
+
+/// Two files must both be refused, or give the same k-mers.
+pub fn same_kmers(first: &[u8], second: &[u8], k: usize) {
+    let read = |bytes| {
+        let file = saved(bytes);
+        kmers(&open(&file, k, false).ok()?, u64::MAX).ok()
+    };
+    assert!(read(first) == read(second), "the two forms read differently");
+}
+
 /// Reads `bytes` as an input whole, with names, and in ranges. All must agree.
 pub fn input(bytes: &[u8], k: usize) {
-    let file = tempfile::NamedTempFile::new().expect("a temporary file");
-    std::fs::write(&file, bytes).expect("a temporary file");
-    let open = |names| {
-        Inputs::open(
-            &[file.path().into()],
-            Options { names, decoder_memory: DECODER_MEMORY, ..Options::new(k) },
-        )
-    };
-    let inputs = match open(false) {
+    let file = saved(bytes);
+    let inputs = match open(&file, k, false) {
         Ok(inputs) => inputs,
         Err(error) => return one_line(&error),
     };
@@ -33,8 +47,9 @@ pub fn input(bytes: &[u8], k: usize) {
         (Err(error), Ok(_)) => panic!("ranges miss a fault: {error}"),
         (Err(error), Err(_)) => one_line(error),
     }
-    // Keeping names turns off the parsers' short cuts. Only Jellyfish's counts are then lost.
-    if let (Ok(Some(whole)), Ok(Ok(Some(named)))) = (whole, open(true).map(|inputs| kmers(&inputs, u64::MAX)))
+    // Keeping names turns off the parsers' short cuts. A Jellyfish dump or FASTG is then plain FASTA.
+    if let (Ok(Some(whole)), Ok(Ok(Some(named)))) =
+        (whole, open(&file, k, true).map(|inputs| kmers(&inputs, u64::MAX)))
     {
         assert!(
             whole == named || (named.iter().all(|&(_, count, _)| count == 1) && whole.len() <= named.len())
@@ -44,12 +59,12 @@ pub fn input(bytes: &[u8], k: usize) {
 
 type Kmers = Vec<(Vec<u8>, u32, bool)>;
 
-/// Every k-mer in order with its count and standing, unless there are too many.
+/// Every k-mer in order with its count and whether it is always kept, unless there are too many.
 fn kmers(inputs: &Inputs, range: u64) -> Result<Option<Kmers>, Error> {
     let mut kmers = Kmers::new();
     let mut batch = Batch::default();
     let mut batches = 0;
-    for task in inputs.tasks(range) {
+    for task in inputs.numbered_tasks(range).iter() {
         let mut reader = inputs.reader(&task)?;
         while reader.next(&mut batch)? {
             batches += 1;
@@ -76,7 +91,10 @@ pub fn graph(bytes: &[u8], k: Option<usize>) {
         let mut counts = 0;
         while let Some(event) = reader.next()? {
             match event {
-                Event::Start(_) => (letters, counts) = (Vec::new(), 0),
+                Event::Start(_) => {
+                    letters.clear();
+                    counts = 0;
+                }
                 Event::Bases(_) if letters.len() > 1 << 20 => break,
                 Event::Bases(bases) => letters.extend(bases.letters()),
                 Event::Counts(piece) => counts += piece.len(),

@@ -1,4 +1,4 @@
-//! GFA, as an input of k-mers and as a graph.
+//! GFA 1 and 2, as an input of k-mers and as a graph.
 
 #![no_main]
 

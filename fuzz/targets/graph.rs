@@ -1,4 +1,4 @@
-//! Any file as a graph.
+//! Any file as a graph, with all the tags of its headers.
 
 #![no_main]
 

@@ -4,6 +4,7 @@ use cluster::{Result, Scratch};
 use debruijn::graph::read::{Link, Unitig};
 use debruijn::packed::{Packed, base_at};
 
+use super::label::Label;
 use super::table::{Fold, Table};
 
 /// The most ends that are kept of one junction. With each k-mer once there are at most ten: four
@@ -15,7 +16,7 @@ pub struct End {
     /// The unitig's number in its file.
     pub number: u64,
     /// What the caller knows the unitig by.
-    pub label: Vec<u8>,
+    pub key: Vec<u8>,
     pub forward: bool,
     /// Bit 0: the strand starts with the junction. Bit 1: it starts with its reverse complement.
     pub side: u8,
@@ -23,25 +24,28 @@ pub struct End {
     pub next: u8,
 }
 
+impl End {
+    /// How to name its unitig, where the key is the name.
+    pub fn label(&self) -> Label<'_> {
+        Label { name: &self.key, number: self.number }
+    }
+}
+
 /// A canonical (k − 1)-mer, and the strands that start with it or with its reverse complement.
 pub struct Junction<'a> {
     pub bytes: &'a [u8],
     pub ends: Vec<End>,
-    /// Whether there are more ends than these, which takes repeated k-mers.
+    /// Whether there are more ends than these, which happens only where k-mers are repeated.
     pub is_crowded: bool,
 }
 
 impl Junction<'_> {
-    /// Every link through the junction, in both directions, with labels for names.
+    /// Every link through the junction, in both directions, with the ends' keys for names.
     pub fn links(&self) -> impl Iterator<Item = (Link<'_>, [&End; 2])> {
         let pairs = self.ends.iter().flat_map(|from| self.ends.iter().map(move |to| [from, to]));
         pairs.filter(|[from, to]| from.side | to.side == 3).map(|[from, to]| {
-            let link = Link {
-                from: &from.label,
-                from_forward: !from.forward,
-                to: &to.label,
-                to_forward: to.forward,
-            };
+            let link =
+                Link { from: &from.key, from_forward: !from.forward, to: &to.key, to_forward: to.forward };
             (link, [from, to])
         })
     }
@@ -58,7 +62,7 @@ impl Ends {
         Self { table: Table::new(scratch, memory), strands: Default::default() }
     }
 
-    pub fn push(&mut self, unitig: &Unitig<'_>, label: &[u8]) -> Result<()> {
+    pub fn push(&mut self, unitig: &Unitig<'_>, key: &[u8]) -> Result<()> {
         let k = unitig.first.len();
         let first = unitig.first.padded();
         let last = unitig.last.padded();
@@ -70,7 +74,7 @@ impl Ends {
             self.strands[usize::from(forward)].extend_reversed(kmer, range);
             let [own, other] = self.strands.each_ref().map(Packed::bytes);
             let side = u8::from(own <= other) | u8::from(own >= other) << 1;
-            let fields = [&[u8::from(forward), side, next], &unitig.number.to_le_bytes()[..], label];
+            let fields = [&[u8::from(forward), side, next], &unitig.number.to_le_bytes()[..], key];
             self.table.push(own.min(other), 0, &fields)?;
         }
         Ok(())
@@ -90,10 +94,10 @@ impl<V: FnMut(Junction<'_>) -> Result<()>> Fold for Gathering<V> {
     fn row(&mut self, (ends, is_crowded): &mut Self::Group, _: &[u8], _: usize, value: &[u8]) -> Result<()> {
         *is_crowded = ends.len() == MOST_ENDS;
         if let ([forward, side, next, rest @ ..], false) = (value, *is_crowded)
-            && let Some((number, label)) = rest.split_first_chunk()
+            && let Some((number, key)) = rest.split_first_chunk()
         {
             let number = u64::from_le_bytes(*number);
-            ends.push(End { number, label: label.into(), forward: *forward == 1, side: *side, next: *next });
+            ends.push(End { number, key: key.into(), forward: *forward == 1, side: *side, next: *next });
         }
         Ok(())
     }

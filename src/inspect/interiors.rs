@@ -8,17 +8,17 @@ use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 
 use cluster::{Record, Result, Scratch, Spool, records};
-use debruijn::graph::rolling::Rolling;
-use debruijn::input::quoted;
 use debruijn::kmer::mix;
 use debruijn::packed::{LETTERS, Packed, base_at};
 
+use super::fault::{Fault, FaultKind};
+use super::label::Label;
 use super::repeats::Repeats;
+use super::rolling::Rolling;
 use super::table::{put, take};
-use super::verify::{Fault, FaultKind};
 
-/// The suspects looked at in one pass. Unless one is at fault, which ends the search, there are
-/// only a few in billions.
+/// The repeated hashes that one pass over the sequences examines. A sound graph has only a few among
+/// billions of junctions, and in any other the first pass finds a fault.
 const SUSPECTS: usize = 256;
 
 pub struct Interiors {
@@ -27,8 +27,8 @@ pub struct Interiors {
     hashes: Repeats,
     /// The sequences in stretches, which overlap by k within a unitig.
     saved: Spool,
-    /// The open unitig's name, its stretch that is yet to be saved, and where that starts.
-    name: Vec<u8>,
+    /// The open unitig's encoded label, its stretch that is yet to be saved, and where that starts.
+    label: Vec<u8>,
     stretch: Packed,
     offset: u64,
     record: Vec<u8>,
@@ -41,15 +41,15 @@ impl Interiors {
             rolling: Rolling::new(k - 1),
             hashes: Repeats::new(scratch, memory / 8 * 7),
             saved: Spool::new(scratch, 1, memory / 8),
-            name: Vec::new(),
+            label: Vec::new(),
             stretch: Packed::default(),
             offset: 0,
             record: Vec::new(),
         }
     }
 
-    pub fn start(&mut self, name: &[u8]) {
-        name.clone_into(&mut self.name);
+    pub fn start(&mut self, label: Label<'_>) {
+        self.label = label.encode();
         self.stretch.clear();
         self.offset = 0;
     }
@@ -78,7 +78,7 @@ impl Interiors {
         }
         self.record.clear();
         Record::write(&mut self.record, self.offset, |body| {
-            put(body, &self.name);
+            put(body, &self.label);
             body.extend([u8::from(is_last), (self.stretch.len().wrapping_neg() % 4) as u8]);
             body.extend(self.stretch.bytes());
         });
@@ -138,7 +138,7 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
         for record in records(block) {
             taken += record.bytes().len();
             let mut body = record.body();
-            let name = take(&mut body);
+            let label = Label::decode(take(&mut body));
             let is_first = record.key() == 0;
             let is_last = body[0] == 1;
             let bases = &body[2..];
@@ -151,8 +151,8 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
                     let flanks = [at.checked_sub(1), (at < last).then_some(at + k - 1)];
                     let flanks = flanks.map(|at| Some(base_at(bases, at?)));
                     let occurrence =
-                        Occurrence { unitig: quoted(name), position: record.key() + at as u64, flanks };
-                    fault = meet(&mut seen, bases, at..at + k - 1, occurrence);
+                        Occurrence { unitig: label.to_string(), position: record.key() + at as u64, flanks };
+                    fault = compare_with_first(&mut seen, bases, at..at + k - 1, occurrence);
                     if fault.is_some() {
                         return Ok(None);
                     }
@@ -164,8 +164,8 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
     Ok(fault)
 }
 
-/// Sets both strands of an occurrence against the first occurrence of the same letters.
-fn meet(
+/// Compares both strands of an occurrence with the first occurrence of the same letters.
+fn compare_with_first(
     seen: &mut HashMap<Vec<u8>, Occurrence>,
     bases: &[u8],
     range: std::ops::Range<usize>,

@@ -5,24 +5,31 @@
 
 mod compare;
 mod ends;
+mod facts;
+mod fault;
 mod interiors;
+mod label;
 mod links;
 mod normal;
+mod open;
 mod repeats;
-mod source;
+mod rolling;
 mod stats;
 mod table;
 mod verify;
+mod workspace;
 
 use std::path::Path;
 
-use cluster::{Budget, Needs, Scratch, heap};
-use debruijn::graph::read::{self, READER_MEMORY, Reader};
+use cluster::{Needs, Scratch, heap};
+use debruijn::graph::read::{READER_MEMORY, Reader};
 use debruijn::input::{self, Cause, is_pipe};
 
 pub use self::compare::{Comparison, Difference, DifferenceKind};
+pub use self::fault::{Fault, FaultKind};
 pub use self::stats::GraphStats;
-pub use self::verify::{Fault, FaultKind, Verdict};
+pub use self::verify::Verdict;
+use self::workspace::Workspace;
 use crate::{Error, Result, RunOptions};
 
 /// The least memory for tables and sorting, and the most that still saves time.
@@ -53,12 +60,13 @@ pub struct InspectOptions {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn verify(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<Verdict> {
-    inspect([graph.as_ref()], options, |[reader], room| verify::run(reader, room))
+    inspect([graph.as_ref()], options, |[reader], workspace| verify::run(reader, workspace))
 }
 
 /// Tells whether two files hold the same graph, in any format, record order, strand or rotation.
 ///
-/// Counts are compared if both files have them. Links are computed for a file that lists none.
+/// Counts are compared if both files have them, and a mean count as far as its digits go.
+/// Links are computed for a file that lists none.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -92,33 +100,21 @@ pub fn compare(
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn stats(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<GraphStats> {
-    inspect([graph.as_ref()], options, |[reader], room| stats::run(reader, room))
-}
-
-/// The memory and the disk that an inspection may use.
-struct Room {
-    scratch: Scratch,
-    budget: Budget,
-}
-
-impl Room {
-    fn percent(&self, percent: usize) -> usize {
-        self.budget.percent(percent)
-    }
+    inspect([graph.as_ref()], options, |[reader], workspace| stats::run(reader, workspace))
 }
 
 /// Opens the graphs, divides the memory, and runs `work`.
 fn inspect<const N: usize, T>(
     paths: [&Path; N],
     options: &InspectOptions,
-    work: impl FnOnce([Reader; N], &Room) -> cluster::Result<T>,
+    work: impl FnOnce([Reader; N], &Workspace) -> cluster::Result<T>,
 ) -> Result<T> {
     let run = options.run.for_job()?;
     if options.k.is_some_and(|k| !(3..=255).contains(&k)) {
         return Err(Error::options("k must be from 3 to 255"));
     }
     let attempt = || {
-        let open = |path| source::open(path, options.k, &run.halt).map_err(cluster::Error::job);
+        let open = |path| open::open(path, options.k, &run.halt).map_err(cluster::Error::job);
         let mut readers = paths.into_iter().map(open).collect::<cluster::Result<Vec<_>>>()?;
         let process = readers.iter().map(|reader| READER_MEMORY + reader.decoder_memory()).sum();
         let needs = Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY };
@@ -127,25 +123,15 @@ fn inspect<const N: usize, T>(
         // A later member of a compressed file may need more than the first did.
         let spare = ceiling.saturating_sub(Needs { least: AMPLE_MEMORY, ..needs }.ceiling(1)) / N as u64;
         readers.iter_mut().for_each(|reader| reader.set_decoder_memory(reader.decoder_memory() + spare));
+        readers.iter_mut().for_each(|reader| reader.set_notices(run.notices()));
         if run.memory.is_some() {
             heap::limit_slack(budget);
         }
         let scratch = Scratch::new(&run.scratch_parent(Path::new("-")), &run.halt)?;
         let Ok(readers) = readers.try_into() else { unreachable!("each path has a reader") };
-        work(readers, &Room { scratch, budget })
+        work(readers, &Workspace { scratch, budget })
     };
     // A signal may also have ended the writer of a pipe, whose graph then seems short or cut off.
     let result = attempt();
     run.halt.take().map_or(result, Err).map_err(Error::run)
-}
-
-fn next<'a>(reader: &'a mut Reader, room: &Room) -> cluster::Result<Option<read::Event<'a>>> {
-    room.scratch.halt().check()?;
-    reader.next().map_err(cluster::Error::job)
-}
-
-/// The refusal of a file in which so many sequences end alike that links cannot be computed.
-fn crowded(path: &Path) -> cluster::Error {
-    let what = "many of its sequences end in the same k-mer, so it is no graph; `unitide verify` names one";
-    cluster::Error::job(input::Error::new(path, Cause::Graph(what.into())))
 }

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use cluster::{Result, Scratch, Spool};
 use debruijn::graph::read::Unitig;
-use debruijn::graph::rolling::Rolling;
 use debruijn::packed::{Packed, base_at};
 use sha2::{Digest as _, Sha256};
+
+use super::rolling::Rolling;
 
 /// The bases or counts read at a time: a multiple of four, so that packed stretches join up.
 const STRETCH: u64 = 32 << 10;
@@ -16,8 +17,9 @@ pub type Digest = [u8; 16];
 
 /// A unitig in its normal form.
 pub struct Normal {
+    /// The digest of its bases.
     pub bases: Digest,
-    /// Of its k-mers' counts, if it has them.
+    /// The digest of its k-mers' counts, if it has them.
     pub counts: Option<Digest>,
     /// Whether the normal form is on the other strand.
     pub reversed: bool,
@@ -51,7 +53,8 @@ impl Normalizer {
     /// Ends the unitig.
     pub fn end(&mut self, unitig: &Unitig<'_>) -> Result<Normal> {
         self.len = unitig.len;
-        let (k, kmers) = (self.k as usize, self.len + 1 - self.k);
+        let k = self.k as usize;
+        let kmers = self.len + 1 - self.k;
         let first = unitig.first.bytes();
         let last = unitig.last.bytes();
         let is_closed = kmers > 1 && (1..k).all(|at| base_at(first, at - 1) == base_at(last, at));
@@ -59,7 +62,7 @@ impl Normalizer {
 
         let mut hasher = Sha256::new_with_prefix(self.len.to_le_bytes());
         let mut stretch = Packed::default();
-        // A cycle's first k − 1 bases come again at its end, so one turn of it says all.
+        // A cycle's first k − 1 bases come again at its end, so one turn of it is enough to hash.
         let turn = if is_closed { kmers } else { self.len };
         hasher.update([u8::from(is_closed)]);
         for part in stretches(0..turn) {
@@ -135,6 +138,7 @@ impl Normalizer {
     }
 }
 
+/// The first half of the hash.
 fn halved(hasher: Sha256) -> Digest {
     let full = hasher.finalize();
     std::array::from_fn(|at| full[at])

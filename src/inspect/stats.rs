@@ -8,7 +8,7 @@ use debruijn::graph::read::{Event, Reader};
 use super::ends::Ends;
 use super::links::{encode, mirror};
 use super::table::Table;
-use super::{Room, crowded, next};
+use super::workspace::{Workspace, crowded};
 
 /// The figures of a graph. Lengths are in bases.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
@@ -38,16 +38,16 @@ pub struct GraphStats {
     pub count_sum: Option<u64>,
 }
 
-pub(super) fn run(mut reader: Reader, room: &Room) -> Result<GraphStats> {
+pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<GraphStats> {
     let mut stats = GraphStats { k: reader.k(), count_sum: Some(0), ..GraphStats::default() };
-    let mut ends = Ends::new(&room.scratch, room.percent(25));
-    let mut listed = Table::new(&room.scratch, room.percent(25));
+    let mut ends = Ends::new(&workspace.scratch, workspace.percent(25));
+    let mut listed = Table::new(&workspace.scratch, workspace.percent(25));
     // There are at most √(2 × bases) distinct lengths.
     let mut lengths = BTreeMap::<u64, u64>::new();
-    let sorting = room.percent(30);
+    let sorting = workspace.percent(30);
     let mut bytes = Vec::new();
 
-    while let Some(event) = next(&mut reader, room)? {
+    while let Some(event) = workspace.next_event(&mut reader)? {
         match event {
             Event::Link(link) => {
                 let is_smaller = (link.from, link.from_forward) <= (link.to, !link.to_forward);

@@ -1,4 +1,4 @@
-//! Records on disk, grouped by what they say.
+//! Rows on disk, which are read back in groups of the same identity.
 
 use std::hash::{DefaultHasher, Hasher};
 
@@ -26,6 +26,13 @@ pub fn take<'a>(body: &mut &'a [u8]) -> &'a [u8] {
     let (field, rest) = rest.split_at(u32::from_le_bytes(*len) as usize);
     *body = rest;
     field
+}
+
+/// Takes a little-endian number from the start of a record's body.
+pub fn take_number(body: &mut &[u8]) -> u64 {
+    let (number, rest) = body.split_first_chunk().expect("scratch records are read as they were written");
+    *body = rest;
+    u64::from_le_bytes(*number)
 }
 
 /// What becomes of the rows that have the same identity.
@@ -104,16 +111,23 @@ pub struct Tally {
     pub first: [Vec<u8>; 2],
 }
 
+impl Tally {
+    /// Counts a row in.
+    pub fn add(&mut self, rank: usize, value: &[u8]) {
+        if self.rows[rank] == 0 {
+            self.first[rank] = value.into();
+        }
+        self.rows[rank] += 1;
+    }
+}
+
 struct Tallying<V>(V);
 
 impl<V: FnMut(&[u8], Tally)> Fold for Tallying<V> {
     type Group = Tally;
 
     fn row(&mut self, tally: &mut Tally, _: &[u8], rank: usize, value: &[u8]) -> Result<()> {
-        if tally.rows[rank] == 0 {
-            tally.first[rank] = value.into();
-        }
-        tally.rows[rank] += 1;
+        tally.add(rank, value);
         Ok(())
     }
 

@@ -1,17 +1,17 @@
 //! Whether a file is a compacted de Bruijn graph.
 
-use std::fmt;
-
 use cluster::Result;
 use debruijn::graph::read::{Event, Reader};
 use debruijn::input::quoted;
 use debruijn::packed::Packed;
 
 use super::ends::{Ends, Junction};
+use super::fault::{Fault, FaultKind};
 use super::interiors::Interiors;
+use super::label::{Label, shared_name};
 use super::links::{decode, describe, directions, encode};
-use super::table::Table;
-use super::{Room, next};
+use super::table::{Fold, Table, take_number};
+use super::workspace::Workspace;
 
 /// What [`verify`](super::verify()) found.
 #[derive(Clone, Debug)]
@@ -29,59 +29,10 @@ pub struct Verdict {
     pub fault: Option<Fault>,
 }
 
-/// A flaw in a graph. It displays as one line that names the unitigs.
-#[derive(Clone, Debug)]
-pub struct Fault {
-    kind: FaultKind,
-    message: String,
-}
-
-/// The kinds of [`Fault`], the most basic first: one of them often causes later ones.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum FaultKind {
-    /// A k-mer occurs twice, on either strand.
-    DoubledKmer,
-    /// A sequence runs through a branch, or holds a palindromic k-mer beside others.
-    Branch,
-    /// Two unitigs should be one.
-    NotMaximal,
-    /// Two unitigs have one name, in a file whose links go by name.
-    DoubledName,
-    /// A link is no overlap, or names no unitig.
-    FalseLink,
-    /// An overlap has no link, or in FASTA has one at only one end.
-    MissingLink,
-}
-
-impl Fault {
-    /// Its kind.
-    pub fn kind(&self) -> FaultKind {
-        self.kind
-    }
-
-    pub(super) fn new(kind: FaultKind, message: String) -> Self {
-        Self { kind, message }
-    }
-
-    pub(super) fn doubled(kmer: &str, first: &str, second: &str) -> Self {
-        Self::new(
-            FaultKind::DoubledKmer,
-            format!("the k-mer {kmer} occurs twice, in unitig {first} and in {second}"),
-        )
-    }
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
-    }
-}
-
 impl Verdict {
     /// Keeps a fault if it is more basic than any so far.
     fn note(&mut self, kind: FaultKind, fault: impl FnOnce() -> String) {
-        if self.fault.as_ref().is_none_or(|known| kind < known.kind) {
+        if self.fault.as_ref().is_none_or(|known| kind < known.kind()) {
             self.fault = Some(Fault::new(kind, fault()));
         }
     }
@@ -91,31 +42,31 @@ impl Verdict {
 const LISTED: usize = 0;
 const OVERLAP: usize = 1;
 
-pub(super) fn run(mut reader: Reader, room: &Room) -> Result<Verdict> {
+pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<Verdict> {
     let k = reader.k();
-    let format = reader.format();
-    let scratch = &room.scratch;
+    let is_listed_twice = reader.lists_links_twice();
+    let scratch = &workspace.scratch;
     let mut verdict = Verdict { k, unitigs: 0, kmers: 0, has_links: false, fault: None };
-    let mut interiors = Interiors::new(scratch, k, room.percent(35));
-    let mut ends = Ends::new(scratch, room.percent(12));
-    let mut links = Table::new(scratch, room.percent(15));
-    let mut names = Table::new(scratch, room.percent(5));
-    let sorting = room.percent(33);
+    let mut interiors = Interiors::new(scratch, k, workspace.percent(35));
+    let mut ends = Ends::new(scratch, workspace.percent(12));
+    let mut links = Table::new(scratch, workspace.percent(15));
+    let mut names = Table::new(scratch, workspace.percent(5));
+    let sorting = workspace.percent(33);
     let mut bytes = Vec::new();
 
-    while let Some(event) = next(&mut reader, room)? {
+    while let Some(event) = workspace.next_event(&mut reader)? {
         match event {
-            Event::Start(name) => interiors.start(name),
+            Event::Start(name) => interiors.start(Label { name, number: verdict.unitigs }),
             Event::Bases(bases) => interiors.bases(bases)?,
             Event::Counts(_) => {}
             Event::Link(link) => {
-                directions(link, format)
+                directions(link, is_listed_twice)
                     .try_for_each(|link| links.push(encode(link, &mut bytes), LISTED, &[]))?;
             }
             Event::End(unitig) => {
                 interiors.end()?;
                 ends.push(&unitig, unitig.name)?;
-                names.push(unitig.name, 0, &[])?;
+                names.push(unitig.name, 0, &[&unitig.number.to_le_bytes()])?;
                 verdict.unitigs += 1;
                 verdict.kmers += unitig.len + 1 - k as u64;
             }
@@ -132,17 +83,32 @@ pub(super) fn run(mut reader: Reader, room: &Room) -> Result<Verdict> {
         interiors.end_junction(junction.bytes)
     })?;
     if let Some(fault) = interiors.check(sorting)? {
-        verdict.note(fault.kind, || fault.message);
+        verdict.note(fault.kind(), || fault.to_string());
     }
     if verdict.has_links && verdict.fault.is_none() {
-        names.tally(sorting, |name, tally| {
-            if tally.rows[0] > 1 {
-                verdict.note(FaultKind::DoubledName, || format!("two unitigs are named {}", quoted(name)));
-            }
-        })?;
+        names.fold(sorting, &mut SharedNames(&mut verdict))?;
         links.tally(sorting, |link, tally| check_link(link, tally.rows, &mut verdict))?;
     }
     Ok(verdict)
+}
+
+/// Notes a fault if two rows, each of which holds a unitig's number, have the same name.
+struct SharedNames<'a>(&'a mut Verdict);
+
+impl Fold for SharedNames<'_> {
+    type Group = Option<u64>;
+
+    fn row(&mut self, earlier: &mut Option<u64>, name: &[u8], _: usize, mut value: &[u8]) -> Result<()> {
+        let number = take_number(&mut value);
+        if let Some(earlier) = earlier.replace(number) {
+            self.0.note(FaultKind::DoubledName, || shared_name(name, [earlier, number]));
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, _: Self::Group, _: &[u8]) -> Result<()> {
+        Ok(())
+    }
 }
 
 fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
@@ -158,8 +124,12 @@ fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
                 }
                 kmer.push(end.next);
                 let kmer = kmer.letters();
-                Fault::doubled(&String::from_utf8_lossy(&kmer), &quoted(&twin.label), &quoted(&end.label))
-                    .message
+                Fault::doubled(
+                    &String::from_utf8_lossy(&kmer),
+                    &twin.label().to_string(),
+                    &end.label().to_string(),
+                )
+                .to_string()
             });
         }
     }
@@ -169,8 +139,8 @@ fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
         && a.number != b.number
     {
         verdict.note(FaultKind::NotMaximal, || {
-            let a = quoted(&a.label);
-            let b = quoted(&b.label);
+            let a = a.label();
+            let b = b.label();
             format!("unitigs {a} and {b} are not maximal: they overlap with no branch, and should be one")
         });
     }
@@ -180,9 +150,9 @@ fn check_link(link: &[u8], rows: [u64; 2], verdict: &mut Verdict) {
     let link = decode(link);
     if rows[OVERLAP] == 0 {
         verdict.note(FaultKind::FalseLink, || {
-            format!("the {} is no overlap of k - 1 bases, or names no unitig", describe(link))
+            format!("the {} is no overlap of k - 1 bases, or names no unitig", describe(link, quoted))
         });
     } else if rows[LISTED] == 0 {
-        verdict.note(FaultKind::MissingLink, || format!("the {} is missing", describe(link)));
+        verdict.note(FaultKind::MissingLink, || format!("the {} is missing", describe(link, quoted)));
     }
 }

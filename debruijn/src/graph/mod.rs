@@ -2,4 +2,3 @@
 
 pub mod names;
 pub mod read;
-pub mod rolling;

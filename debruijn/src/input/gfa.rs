@@ -61,6 +61,11 @@ impl Tokenizer {
         Ok(None)
     }
 
+    /// Gives no more tokens for the open line.
+    pub fn skip_line(&mut self) {
+        self.state = State::RestOfLine;
+    }
+
     /// Whether the text so far has ended between two lines.
     pub fn is_between_lines(&self) -> bool {
         self.state == State::LineStart

@@ -25,6 +25,7 @@ pub struct Inputs {
     pub(super) options: Options,
     pub(super) totals: Totals,
     hungriest: Option<PathBuf>,
+    stated_bases: Option<u64>,
     /// The stored size of all files.
     pub(super) size: u64,
     /// How many inputs must be read from their start.
@@ -73,6 +74,11 @@ impl Inputs {
         inputs
     }
 
+    /// Sets [`Self::estimated_bases`], for a caller that knows about how much its stream holds.
+    pub fn set_estimated_bases(&mut self, bases: u64) {
+        self.stated_bases = Some(bases);
+    }
+
     fn new(paths: PathList, entries: Vec<Entry>, totals: Totals, options: Options) -> Self {
         Self {
             hungriest: (!paths.is_empty()).then(|| paths.get(totals.hungriest.1.0)),
@@ -80,6 +86,7 @@ impl Inputs {
             size: entries.iter().map(|entry| entry.size).sum(),
             undivided: entries.iter().filter(|entry| entry.access.is_none()).count(),
             entries: Arc::new(entries),
+            stated_bases: None,
             pipes: BTreeMap::new(),
             options,
             totals,
@@ -137,7 +144,7 @@ impl Inputs {
 
     /// Roughly how many bases there are, unless there is a pipe.
     pub fn estimated_bases(&self) -> Option<u64> {
-        self.pipes.is_empty().then_some(self.totals.bases)
+        self.stated_bases.or(self.pipes.is_empty().then_some(self.totals.bases))
     }
 
     /// The stored size of all inputs, unless there is a pipe. The batches' `bytes_read` add up to it.

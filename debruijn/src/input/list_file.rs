@@ -10,6 +10,13 @@ use super::{Cause, Error, MAX_FILES, PathList, is_pipe, quoted};
 /// The longest line in a list of paths: four times what Linux allows a path.
 const MAX_LINE: usize = 16 << 10;
 
+/// What a listed path that starts with `.` is relative to.
+#[derive(Clone, Copy)]
+enum DotPaths {
+    FromList,
+    FromCurrentFolder,
+}
+
 /// The paths in a list, one a line and relative to the list, each of which must exist.
 ///
 /// Blank lines and `#` comments are skipped. White space and quotes around a path are dropped,
@@ -20,9 +27,17 @@ pub fn read_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
     Ok(paths.iter().collect())
 }
 
+/// As [`read_list`], but with the rule of BCALM 2: a path that starts with `.` is relative to the
+/// current folder.
+pub fn read_bcalm_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
+    let mut paths = PathList::default();
+    read_lines(path, DotPaths::FromCurrentFolder, &mut paths).map_err(|cause| Error::new(path, cause))?;
+    Ok(paths.iter().collect())
+}
+
 /// Adds to `paths` what [`read_list`] gives.
 pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
-    read_lines(path, paths).map_err(|cause| Error::new(path, cause))
+    read_lines(path, DotPaths::FromList, paths).map_err(|cause| Error::new(path, cause))
 }
 
 /// Whether the first line of a file names another file, as that of a list does.
@@ -36,7 +51,7 @@ pub(super) fn starts_with_path(list: &Path) -> bool {
     false
 }
 
-fn read_lines(list: &Path, paths: &mut PathList) -> Result<(), Cause> {
+fn read_lines(list: &Path, dots: DotPaths, paths: &mut PathList) -> Result<(), Cause> {
     let folder = list.parent().filter(|_| !is_pipe(list)).unwrap_or(Path::new(""));
     let mut text = Text::open(open_stream(list)?, 2 * MAX_LINE, u64::MAX)?;
     let earlier = paths.len();
@@ -50,7 +65,7 @@ fn read_lines(list: &Path, paths: &mut PathList) -> Result<(), Cause> {
         if len > MAX_LINE {
             return Err(wrong(format!("longer than the limit of {MAX_LINE} bytes for a path")));
         }
-        paths.extend(resolve(folder, &held[..len]).map_err(wrong)?);
+        paths.extend(resolve(folder, dots, &held[..len]).map_err(wrong)?);
         if paths.len() > MAX_FILES {
             return Err(Cause::TooManyFiles(MAX_FILES));
         }
@@ -60,7 +75,7 @@ fn read_lines(list: &Path, paths: &mut PathList) -> Result<(), Cause> {
     if paths.len() == earlier { Err(Cause::List("the list names no files".into())) } else { Ok(()) }
 }
 
-fn resolve(folder: &Path, line: &[u8]) -> Result<Option<PathBuf>, String> {
+fn resolve(folder: &Path, dots: DotPaths, line: &[u8]) -> Result<Option<PathBuf>, String> {
     let line = line.strip_prefix(BOM).unwrap_or(line);
     let trimmed = line.trim_ascii();
     let bare = match trimmed {
@@ -68,6 +83,12 @@ fn resolve(folder: &Path, line: &[u8]) -> Result<Option<PathBuf>, String> {
         b"-" => return Ok(Some("-".into())),
         [b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\''] if !inner.is_empty() => inner,
         _ => trimmed,
+    };
+    let (folder, rule) = match dots {
+        DotPaths::FromCurrentFolder if bare[0] == b'.' => {
+            (Path::new(""), "as in BCALM 2, a path that starts with . is relative to the current folder")
+        }
+        _ => (folder, "a list holds one path a line, relative to the list"),
     };
     let mut spellings = [line, trimmed, bare].into_iter().map(|name| folder.join(path_of(name)));
     // A path that cannot be looked at is kept, for opening it to tell why.
@@ -78,7 +99,7 @@ fn resolve(folder: &Path, line: &[u8]) -> Result<Option<PathBuf>, String> {
             Err(format!("{} is a record and no path; give sequence files without --list", quoted(bare)))
         }
         None => Err(format!(
-            "there is no file {}; a list holds one path a line, relative to the list",
+            "there is no file {}; {rule}",
             super::shown_path(&folder.join(path_of(&bare[..bare.len().min(300)])))
         )),
     }

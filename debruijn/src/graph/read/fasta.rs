@@ -1,9 +1,28 @@
 //! The records of a FASTA graph.
 
-use super::{Reader, State, Step, no_base, take_field};
+use super::field::{no_base, take_field};
+use super::{Reader, State, Step};
 use crate::input::Cause;
+use crate::input::syntax::headers;
 use crate::input::text::{is_line_end, is_space};
 use crate::packed::code;
+
+fn is_number(word: &[u8]) -> bool {
+    !word.is_empty() && word.iter().all(u8::is_ascii_digit)
+}
+
+/// Whether some record in the head of a file has a number for its whole name.
+pub(super) fn has_bare_number(head: &[u8]) -> bool {
+    headers(head).filter_map(|header| header.trim_ascii().split(|&byte| is_space(byte)).next()).any(is_number)
+}
+
+/// What a link from `name` to `target` leaves out: `x_`, if `name` is `x_3` and `target` is a number.
+pub(super) fn omitted_prefix<'a>(name: &'a [u8], target: &[u8]) -> &'a [u8] {
+    match name.iter().rposition(|&byte| byte == b'_') {
+        Some(at) if is_number(&name[at + 1..]) && is_number(target) => &name[..=at],
+        _ => &[],
+    }
+}
 
 impl Reader {
     /// Starts the next record.
@@ -12,9 +31,11 @@ impl Reader {
             return self.end_file().map(Some);
         }
         self.text.consume(b">".len());
+        self.records += 1;
         self.begin_unitig(State::Tags);
         self.text.skip_until(|byte| byte != b' ' && byte != b'\t')?;
         take_field(&mut self.text, &mut self.name, is_space)?;
+        self.links_omit_prefix = self.links_omit_prefix && !is_number(&self.name);
         Ok(Some(Step::Start))
     }
 

@@ -1,25 +1,36 @@
 //! Reading a graph file as a stream of events, without holding a unitig.
 //!
-//! It reads FASTA with or without BCALM 2's tags, ABySS's `>id length count` headers, and GFA 1.
+//! It reads FASTA with or without the tags of BCALM 2 and its kin, ABySS's `>id length count`
+//! headers, FASTG, and GFA 1 and 2.
 //!
-//! A GFA carries k, in `ks:i:` or else in its overlaps. For FASTA, k is the one given, or 31 if the
-//! file has links. A file whose lengths, counts or links contradict k is refused. Some of that is
-//! known only at its end, so trust nothing before [`Reader::next`] has given `None`.
+//! A GFA carries k, in its header or else in its overlaps. For the others, k is the one given, or 31
+//! if the file has links. A file whose lengths, counts or links contradict k is refused. Some of that
+//! is known only at its end, so trust nothing before [`Reader::next`] has given `None`.
 
+mod event;
 mod fasta;
+mod fastg;
+mod field;
 mod gfa;
+mod gfa_line;
+mod k_evidence;
 mod tags;
 #[cfg(test)]
 mod tests;
-mod witness;
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
+pub use self::event::{Event, Link, Unitig};
+use self::fastg::Fastg;
+use self::field::wrong;
+use self::k_evidence::KEvidence;
 use self::tags::Tags;
-use self::witness::Witness;
-use crate::input::syntax::{self, is_gap};
+use crate::input::finding::Finding;
+use crate::input::gfa::Tokenizer;
+use crate::input::syntax::{Syntax, head, is_fastg};
 use crate::input::text::{BUFFER, Text, open_stream};
-use crate::input::{BATCH_BASES, Cause, Error, MAX_NAME, Notices, pack, quoted};
+use crate::input::{BATCH_BASES, Cause, Error, Notices, pack, quoted, shown_path};
 use crate::packed::Packed;
 
 /// The k of a FASTA graph with links, unless one is given.
@@ -29,66 +40,33 @@ pub const PIECE_BASES: usize = BATCH_BASES;
 /// The most memory that a reader takes, beside its decompressor's.
 pub const READER_MEMORY: u64 = 768 << 10;
 
-/// The next thing in a graph file.
-///
-/// Each unitig is a `Start`, then its `Bases` and `Counts`, each kind in order, and an `End`. In
-/// FASTA, counts and links come before the bases. In GFA, counts come after the bases, and links
-/// come between unitigs and may name later ones.
-#[derive(Clone, Copy, Debug)]
-pub enum Event<'a> {
-    /// A unitig begins, and this is its name.
-    Start(&'a [u8]),
-    /// The next bases of the unitig. Pieces do not overlap, and all but the last are full.
-    Bases(&'a Packed),
-    /// The counts of its next k-mers.
-    Counts(&'a [u32]),
-    /// A link. FASTA should list it from both of its ends, and GFA once.
-    Link(Link<'a>),
-    /// The unitig is complete.
-    End(Unitig<'a>),
-}
-
-/// An overlap between the end of one unitig and the start of another, each on a strand.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Link<'a> {
-    /// The name of the unitig that it leaves.
-    pub from: &'a [u8],
-    /// Whether that one is read as written (`+`).
-    pub from_forward: bool,
-    /// The name of the unitig that it enters.
-    pub to: &'a [u8],
-    /// Whether that one is read as written (`+`).
-    pub to_forward: bool,
-}
-
-/// What is known of a unitig at its end.
-#[derive(Clone, Copy, Debug)]
-pub struct Unitig<'a> {
-    /// Its name.
-    pub name: &'a [u8],
-    /// Its number in the file, from 0.
-    pub number: u64,
-    /// Its bases, at least k.
-    pub len: u64,
-    /// The sum of its k-mers' counts: `KC`, ABySS's third field, or else the sum of `ab`.
-    pub count_sum: Option<u64>,
-    /// Whether it had [`Event::Counts`], which then gave one count for each k-mer.
-    pub has_counts: bool,
-    /// Its first k bases.
-    pub first: &'a Packed,
-    /// Its last k bases.
-    pub last: &'a Packed,
-}
-
 /// The kind of a graph file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     /// FASTA, with any kind of header.
     Fasta,
-    /// GFA 1.
+    /// GFA 1 or 2.
     Gfa,
+    /// FASTA that has each segment on both strands.
+    Fastg,
 }
 
+impl Format {
+    fn detect(text: &mut Text) -> Result<Self, Cause> {
+        match Syntax::detect(text) {
+            Ok(Syntax::Fasta) if is_fastg(head(text)?) => Ok(Self::Fastg),
+            Ok(Syntax::Fasta) => Ok(Self::Fasta),
+            Ok(Syntax::Gfa) => Ok(Self::Gfa),
+            Ok(_) => Err(wrong("these are reads or k-mers and no graph; `unitide build` makes one")),
+            Err(Cause::UnknownFormat(start)) => {
+                Err(wrong(format!("not a graph in FASTA or GFA: it starts with {start}")))
+            }
+            Err(cause) => Err(cause),
+        }
+    }
+}
+
+/// What the text holds next.
 #[derive(Clone, Copy)]
 enum State {
     BetweenUnitigs,
@@ -103,6 +81,7 @@ enum Step {
     Start,
     Bases,
     Counts,
+    /// Whether the unitig that it leaves is read as written, and the one that it enters.
     Link(bool, bool),
     End,
     EndOfFile,
@@ -116,18 +95,29 @@ pub struct Reader {
     k: usize,
     /// Whether k was given or carried, and so needs no link to bear it out.
     k_is_known: bool,
+    /// The other file that k was taken from.
+    k_origin: Option<PathBuf>,
     state: State,
+    /// The records begun so far. FASTG has two for each unitig.
+    records: u64,
     unitigs: u64,
     links: u64,
+    /// The open unitig, or the one that a link leaves; and the one that a link enters.
     name: Vec<u8>,
     other_name: Vec<u8>,
+    /// The bases of the open unitig so far.
     len: u64,
     tags: Tags,
     piece: Packed,
     first: Packed,
     last: Packed,
     at_line_start: bool,
-    witness: Witness,
+    /// Whether a link to `7` from `x_3` means `x_7`, as in Logan's files. It does until some record's
+    /// whole name is a number.
+    links_omit_prefix: bool,
+    tokenizer: Tokenizer,
+    fastg: Fastg,
+    evidence: KEvidence,
     notices: Notices,
 }
 
@@ -135,33 +125,32 @@ impl Reader {
     /// Opens a file, a pipe or `-`, with the k that the user gave, if any. Its decompressor may
     /// take up to `decoder_memory` bytes.
     pub fn open(path: &Path, k: Option<usize>, decoder_memory: u64) -> Result<Self, Error> {
-        let source = open_stream(path).map_err(|cause| Error::new(path, cause))?;
-        Self::from_source(path, source, k, decoder_memory)
+        let open = || Self::start(path, Some(path), open_stream(path)?, k, decoder_memory);
+        open().map_err(|cause| Error::new(path, cause))
     }
 
-    /// As [`Self::open`], for a source that is open already and is called `path` in errors.
+    /// As [`Self::open`], for a stream that is open already and is called `name` in errors.
     pub fn from_source(
-        path: &Path,
-        source: Box<dyn std::io::Read + Send>,
+        name: &Path,
+        stream: Box<dyn Read + Send>,
         k: Option<usize>,
         decoder_memory: u64,
     ) -> Result<Self, Error> {
-        let open = || {
-            let mut text = Text::open(source, BUFFER, decoder_memory)?;
-            let (format, k) = match syntax::Syntax::detect(&mut text) {
-                Ok(syntax::Syntax::Fasta) => (Format::Fasta, k),
-                Ok(syntax::Syntax::Gfa) => (Format::Gfa, gfa::carried_k(path, &mut text, k, decoder_memory)?),
-                Ok(_) => {
-                    return Err(wrong("these are reads or k-mers and no graph; `unitide build` makes one"));
-                }
-                Err(Cause::UnknownFormat(start)) => {
-                    return Err(wrong(format!("not a graph in FASTA or GFA: it starts with {start}")));
-                }
-                Err(cause) => return Err(cause),
-            };
-            Ok((text, format, k))
-        };
-        let (text, format, k) = open().map_err(|cause| Error::new(path, cause))?;
+        Self::start(name, None, stream, k, decoder_memory).map_err(|cause| Error::new(name, cause))
+    }
+
+    /// Tells the format and k. `file` is where the same bytes can be read again, if anywhere.
+    fn start(
+        path: &Path,
+        file: Option<&Path>,
+        stream: Box<dyn Read + Send>,
+        k: Option<usize>,
+        decoder_memory: u64,
+    ) -> Result<Self, Cause> {
+        let mut text = Text::open(stream, BUFFER, decoder_memory)?;
+        let format = Format::detect(&mut text)?;
+        let k = if format == Format::Gfa { gfa::carried_k(file, &mut text, k, decoder_memory)? } else { k };
+        let links_omit_prefix = !fasta::has_bare_number(head(&mut text)?);
         Ok(Self {
             path: path.into(),
             text,
@@ -169,6 +158,8 @@ impl Reader {
             k: k.unwrap_or(DEFAULT_K),
             k_is_known: k.is_some(),
             state: State::BetweenUnitigs,
+            k_origin: None,
+            records: 0,
             unitigs: 0,
             links: 0,
             name: Vec::new(),
@@ -179,7 +170,10 @@ impl Reader {
             first: Packed::default(),
             last: Packed::default(),
             at_line_start: true,
-            witness: Witness::default(),
+            links_omit_prefix,
+            tokenizer: Tokenizer::default(),
+            fastg: Fastg::default(),
+            evidence: KEvidence::default(),
             notices: Notices::default(),
         })
     }
@@ -214,10 +208,13 @@ impl Reader {
         self.k_is_known.then_some(self.k)
     }
 
-    /// Before the first event, takes `k` as given unless one is known.
-    pub fn assume_k(&mut self, k: usize) {
-        self.k = self.known_k().unwrap_or(k);
-        self.k_is_known = true;
+    /// Before the first event, takes the k of another file, unless this one's is known.
+    pub fn assume_k(&mut self, k: usize, origin: &Path) {
+        if !self.k_is_known {
+            self.k = k;
+            self.k_is_known = true;
+            self.k_origin = Some(origin.into());
+        }
     }
 
     /// The [`Event::Link`]s so far. If there are none at the end, the caller computes the links.
@@ -245,7 +242,7 @@ impl Reader {
     pub fn next(&mut self) -> Result<Option<Event<'_>>, Error> {
         let step = self.step().map_err(|cause| {
             let is_within = !matches!(self.state, State::BetweenUnitigs);
-            Error::new(&self.path, cause).in_record(if is_within { self.unitigs } else { 0 })
+            Error::new(&self.path, cause).in_record(if is_within { self.records } else { 0 })
         })?;
         Ok(Some(match step {
             Step::Start => Event::Start(&self.name),
@@ -265,6 +262,7 @@ impl Reader {
             let step = match (self.state, self.format) {
                 (State::BetweenUnitigs, Format::Fasta) => self.fasta_record()?,
                 (State::BetweenUnitigs, Format::Gfa) => self.gfa_line()?,
+                (State::BetweenUnitigs, Format::Fastg) => self.fastg_record()?,
                 (State::Tags, _) => self.tag()?,
                 (State::Counts, _) => self.counts()?,
                 (State::Sequence, _) => self.sequence()?,
@@ -295,8 +293,8 @@ impl Reader {
             self.text.consume(bases);
             match self.format {
                 _ if bases > 0 => self.at_line_start = false,
-                Format::Fasta => self.fasta_break(stop)?,
-                Format::Gfa => self.gfa_break(stop)?,
+                Format::Fasta | Format::Fastg => self.fasta_break(stop)?,
+                Format::Gfa => self.gfa_break()?,
             }
         }
         let k = self.k;
@@ -314,11 +312,13 @@ impl Reader {
     }
 
     fn unitig(&self) -> Unitig<'_> {
+        let sum = self.tags.count_sum(self.len, self.len + 1 - self.k as u64);
         Unitig {
             name: &self.name,
             number: self.unitigs - 1,
             len: self.len,
-            count_sum: self.tags.count_sum(self.len),
+            count_sum: sum.map(|sum| sum.value),
+            count_margin: sum.map_or(0, |sum| sum.margin),
             has_counts: self.tags.counted.is_some(),
             first: &self.first,
             last: &self.last,
@@ -328,18 +328,21 @@ impl Reader {
     fn end_unitig(&mut self) -> Result<Step, Cause> {
         let len = self.len;
         if let Some(stated) = self.tags.len.filter(|&stated| stated != len) {
+            let field = if self.tags.has_ln { "LN" } else { "its length field" };
             return Err(wrong(format!(
-                "LN says {stated} bases, but it has {len}; the file is cut off or edited"
+                "{field} says {stated} bases, but it has {len}; the file is cut off or edited"
             )));
         }
-        self.witness.note_k(self.tags.implied_k(len));
+        self.evidence.note_k(self.tags.implied_k(len));
         let Some(kmers) = len.checked_sub(self.k as u64 - 1).filter(|&kmers| kmers > 0) else {
             return Err(self.contradiction(format!("its {len} bases hold no k-mer")));
         };
         if let Some((counts, _)) = self.tags.counted.filter(|&(counts, _)| counts != kmers) {
             return Err(self.contradiction(format!("it has {counts} counts for {kmers} k-mers")));
         }
-        if let Some(from) = self.witness.end_unitig(&self.name, &self.first, &self.last) {
+        self.tags.check_mean(len, kmers)?;
+        self.evidence.await_targets(&self.name, &self.first, &self.last);
+        if let Some(from) = self.evidence.false_link_into(&self.name, &self.first, &self.last) {
             let from = quoted(&from);
             let to = quoted(&self.name);
             return Err(
@@ -350,59 +353,31 @@ impl Reader {
         Ok(Step::End)
     }
 
-    fn end_file(&self) -> Result<Step, Cause> {
+    fn end_file(&mut self) -> Result<Step, Cause> {
+        if self.text.decoder().lacks_bgzf_end() {
+            // With the listener gone, a further call at the end tells nothing twice.
+            std::mem::take(&mut self.notices).tell(Finding::NoBgzfEndBlock.notice(&shown_path(&self.path)));
+        }
         let k_is_shown = self.k_is_known || self.links > 0 || self.unitigs == 0;
         if k_is_shown {
             return Ok(Step::EndOfFile);
         }
-        let hint = self.witness.k().map_or(String::new(), |k| format!(" (its counts suggest -k {k})"));
+        let hint = self.evidence.k().map_or(String::new(), |k| format!(" (its counts suggest -k {k})"));
         Err(wrong(format!("a graph with no links does not tell its k; pass -k{hint}")))
     }
 
+    /// The fault of something that cannot be at this k, with advice on the right one.
     fn contradiction(&self, what: String) -> Cause {
-        let advice = match self.witness.k() {
+        let origin = self.k_origin.as_ref().map(|path| format!(", which is the k of {}", shown_path(path)));
+        let advice = match self.evidence.k() {
             Some(k) if k == self.k => String::new(),
             Some(k) => format!("; its counts suggest -k {k}"),
+            None if origin.is_some() => String::new(),
+            None if self.format == Format::Fastg => {
+                "; pass a -k that is one more than the assembler's".into()
+            }
             None => "; pass the -k that the graph was built with".into(),
         };
-        wrong(format!("{what} at k = {}{advice}", self.k))
+        wrong(format!("{what} at k = {}{}{advice}", self.k, origin.unwrap_or_default()))
     }
-}
-
-fn wrong(what: impl Into<String>) -> Cause {
-    Cause::Graph(what.into())
-}
-
-/// Why a byte cannot be in a unitig.
-fn no_base(byte: u8) -> Cause {
-    if !is_gap(byte) {
-        return Cause::letter(byte);
-    }
-    wrong(format!("'{}' is no base, so this is no unitig; `unitide build` makes a graph", char::from(byte)))
-}
-
-/// The length of the field that `text` starts with, all of which is then at hand.
-fn field_len(text: &mut Text, ends: impl Fn(u8) -> bool) -> Result<usize, Cause> {
-    let ends = |byte: &u8| *byte == 0 || ends(*byte);
-    let len = match text.bytes().iter().position(ends) {
-        Some(len) => len,
-        None => {
-            let held = text.peek(MAX_NAME + 1)?;
-            held.iter().position(ends).unwrap_or(held.len())
-        }
-    };
-    match text.bytes().get(len) {
-        _ if len > MAX_NAME => Err(Cause::TooLong { what: "a name or a tag", limit: MAX_NAME }),
-        Some(0) => Err(Cause::Zero),
-        _ => Ok(len),
-    }
-}
-
-/// Moves the field that `text` starts with into `field`.
-fn take_field(text: &mut Text, field: &mut Vec<u8>, ends: impl Fn(u8) -> bool) -> Result<(), Cause> {
-    let len = field_len(text, ends)?;
-    field.clear();
-    field.extend_from_slice(&text.bytes()[..len]);
-    text.consume(len);
-    Ok(())
 }

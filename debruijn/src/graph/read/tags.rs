@@ -1,18 +1,51 @@
 //! The tags of a FASTA header or a GFA segment.
 
-use super::{Format, Reader, State, Step, field_len};
+use super::fasta::omitted_prefix;
+use super::field::{field_len, number};
+use super::{Format, Reader, State, Step};
 use crate::input::text::{is_line_end, is_space};
 use crate::input::{Cause, quoted};
 
 /// The most counts in one event.
 const PIECE_COUNTS: usize = 16 << 10;
 
+/// The tags that hold a mean count: those of BCALM 2, of Logan, of SPAdes and Bandage, and of Flye.
+const MEAN_TAGS: [&[u8; 2]; 4] = [b"km", b"ka", b"DP", b"dp"];
+
+/// The sum of a unitig's counts, and how far the true one may lie from it.
+#[derive(Clone, Copy)]
+pub(super) struct CountSum {
+    pub value: u64,
+    pub margin: u64,
+}
+
+/// A mean count, and how far the true one may lie from it.
+struct Mean {
+    value: f64,
+    margin: f64,
+}
+
+impl Mean {
+    fn parse(text: &[u8]) -> Option<Self> {
+        let text = str::from_utf8(text).ok()?;
+        let value = text.parse().ok().filter(|value| (0.0..f64::INFINITY).contains(value))?;
+        let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+        let last_digit = 10f64.powf(exponent.parse::<f64>().ok()? - decimals as f64);
+        // Tools round to the last digit, and some hold the mean in only 32 bits before that.
+        Some(Self { value, margin: last_digit / 2.0 + value * f64::from(f32::EPSILON) })
+    }
+}
+
 /// What a unitig's tags have said so far.
 #[derive(Default)]
 pub(super) struct Tags {
+    /// The stated length, and whether `LN` states it or the field of GFA 2.
     pub len: Option<u64>,
+    pub has_ln: bool,
     sum: Option<u64>,
-    mean: Option<f64>,
+    /// The mean count, or the tag that should have held it.
+    mean: Option<Result<Mean, String>>,
     /// The number and the sum of the counts in `ab`.
     pub counted: Option<(u64, u64)>,
     pub counts: Vec<u32>,
@@ -26,33 +59,42 @@ impl Tags {
         *self = Self { counts: std::mem::take(&mut self.counts), ..Self::default() };
     }
 
-    pub fn count_sum(&self, len: u64) -> Option<u64> {
+    /// Takes the `number` in a `tag` as the mean count.
+    pub fn set_mean(&mut self, tag: &[u8], number: &[u8]) {
+        self.mean = Some(Mean::parse(number).ok_or_else(|| quoted(tag)));
+    }
+
+    /// Refuses a mean that is no number, unless the sum is known without it.
+    pub fn check_mean(&self, len: u64, kmers: u64) -> Result<(), Cause> {
+        match &self.mean {
+            Some(Err(tag)) if self.count_sum(len, kmers).is_none() => {
+                Err(Cause::Line { line: tag.clone(), expected: "a mean count such as 4.5" })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The sum of the counts of a unitig of `len` bases and so many `kmers`.
+    pub fn count_sum(&self, len: u64, kmers: u64) -> Option<CountSum> {
         let abyss = self.bare[1].filter(|_| self.bare[0] == Some(len));
-        self.sum.or(abyss).or(self.counted.map(|(_, sum)| sum))
+        if let Some(value) = self.sum.or(abyss).or(self.counted.map(|(_, sum)| sum)) {
+            return Some(CountSum { value, margin: 0 });
+        }
+        let mean = self.mean.as_ref()?.as_ref().ok()?;
+        let times_kmers = |each: f64| (each * kmers as f64).round() as u64;
+        let value = times_kmers(mean.value).min(kmers.saturating_mul(u32::MAX.into()));
+        Some(CountSum { value, margin: times_kmers(mean.margin) })
     }
 
     /// The k that the counts imply, where the mean's one decimal leaves no doubt.
     pub fn implied_k(&self, len: u64) -> Option<usize> {
         let kmers = self.counted.map(|(counts, _)| counts).or_else(|| {
             let sum = self.sum? as f64;
-            let mean = self.mean?;
+            let mean = self.mean.as_ref()?.as_ref().ok()?.value;
             (sum < 8.0 * mean * mean).then(|| (sum / mean).round() as u64)
         })?;
         (len + 1).checked_sub(kmers).filter(|k| (3..=255).contains(k)).map(|k| k as usize)
     }
-}
-
-pub(super) fn number(digits: &[u8]) -> Option<u64> {
-    let append = |value: u64, digit: &u8| {
-        digit.is_ascii_digit().then_some(())?;
-        value.checked_mul(10)?.checked_add(u64::from(digit - b'0'))
-    };
-    digits.iter().try_fold(0, append).filter(|_| !digits.is_empty())
-}
-
-/// Whether a sign is `+`.
-pub(super) fn sign(sign: &[u8]) -> Option<bool> {
-    matches!(sign, b"+" | b"-").then(|| sign == b"+")
 }
 
 impl Reader {
@@ -72,12 +114,18 @@ impl Reader {
                 return Ok(None);
             }
             [b'L', b':', b'+' | b'-', ..] | [b'0'..=b'9', ..] if is_fasta => {}
-            [b'L', b'N', b':', ..] | [b'K', b'C', b':', ..] | [b'k', b'm', b':', ..] => {}
+            [b'L', b'N', b':', ..] | [b'K', b'C', b':', ..] => {}
+            [a, b, b':', b'f' | b'i', b':', ..] if MEAN_TAGS.contains(&&[*a, *b]) => {}
             _ => {
                 let ends = |byte| byte == 0 || (is_space(byte) && (is_fasta || byte != b' '));
                 return if self.text.skip_until(ends)? == Some(0) { Err(Cause::Zero) } else { Ok(None) };
             }
         }
+        self.short_tag()
+    }
+
+    /// Reads a tag that means something here, and that is short enough to be held.
+    fn short_tag(&mut self) -> Result<Option<Step>, Cause> {
         let len = field_len(&mut self.text, is_space)?;
         let tag = &self.text.bytes()[..len];
         let malformed = |expected| Cause::Line { line: quoted(tag), expected };
@@ -85,16 +133,21 @@ impl Reader {
             || tag[3..].strip_prefix(b"i:").and_then(number).ok_or_else(|| malformed("an integer tag"));
         let mut step = None;
         match tag {
-            [b'L', b'N', ..] => self.tags.len = Some(integer()?),
-            [b'K', ..] => self.tags.sum = Some(integer()?),
-            // The mean only helps to suggest a k.
-            [b'k', ..] if self.witness.k().is_some() => {}
-            [b'k', ..] => {
-                self.tags.mean = tag.get(5..).and_then(|mean| str::from_utf8(mean).ok()?.parse().ok())
+            [b'L', b'N', ..] => {
+                self.tags.len = Some(integer()?);
+                self.tags.has_ln = true;
             }
+            [b'K', ..] => self.tags.sum = Some(integer()?),
+            // Beside a sum, the mean only helps to suggest a k.
+            [b'k' | b'D' | b'd', ..] if self.tags.sum.is_some() && self.evidence.k().is_some() => {}
+            // A depth may be that of bases, so a mean of k-mers comes first.
+            [b'D' | b'd', ..] if self.tags.mean.is_some() => {}
+            [b'k' | b'D' | b'd', ..] => self.tags.set_mean(tag, &tag[5..]),
             [b'L', _, from, b':', to @ .., b':', to_sign @ (b'+' | b'-')] if !to.is_empty() => {
-                to.clone_into(&mut self.other_name);
-                self.witness.link(*from == b'+', to, *to_sign == b'+');
+                let prefix = if self.links_omit_prefix { omitted_prefix(&self.name, to) } else { &[] };
+                prefix.clone_into(&mut self.other_name);
+                self.other_name.extend(to);
+                self.evidence.add_link(*from == b'+', &self.other_name, *to_sign == b'+');
                 step = Some(Step::Link(*from == b'+', *to_sign == b'+'));
             }
             [b'L', ..] => return Err(malformed("a link such as L:+:7:-")),
@@ -128,7 +181,7 @@ impl Reader {
                 number(digits).ok_or_else(|| Cause::Line { line: quoted(digits), expected: "a count" })?;
             let count = u32::try_from(count).unwrap_or(u32::MAX);
             counts.push(count);
-            *number_of_counts = *number_of_counts + 1;
+            *number_of_counts += 1;
             *sum = sum.saturating_add(count.into());
             self.text.consume(len);
         }

@@ -1,6 +1,6 @@
 //! Hashes of every window of a sequence on both strands, at the same cost for any width.
 
-use crate::packed::{Packed, base_at};
+use debruijn::packed::{Packed, base_at};
 
 /// The polynomial's base, which is odd and so has an inverse modulo 2⁶⁴.
 const BASE: u64 = 0x9e37_79b9_7f4a_7c15;

@@ -10,8 +10,8 @@ use debruijn::graph::read::Reader;
 use debruijn::input::{Error, is_pipe};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-/// How long a silent pipe is waited for between looks at the switch.
-const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+/// How long a silent pipe is waited for before looking whether the job has been stopped.
+const POLL_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 
 /// Opens a graph, with no limit yet on its decompressor.
 pub fn open(path: &Path, k: Option<usize>, halt: &Halt) -> Result<Reader, Error> {
@@ -32,7 +32,7 @@ struct Pipe {
 
 impl Read for Pipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&PATIENCE))? == 0 {
+        while poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&POLL_INTERVAL))? == 0 {
             self.halt.check().map_err(io::Error::other)?;
         }
         self.file.read(buffer)

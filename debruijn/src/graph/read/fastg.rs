@@ -1,0 +1,112 @@
+//! The records of FASTG, as SPAdes and MEGAHIT write it.
+//!
+//! Each segment has a record for each strand, under `>NAME:NEXT,NEXT;` and `>NAME':NEXT,NEXT;`. The
+//! first gives the unitig, and both give links.
+
+use std::hash::{DefaultHasher, Hasher};
+use std::ops::Range;
+
+use super::field::{take_field, wrong};
+use super::{Reader, State, Step};
+use crate::input::text::{is_line_end, is_space};
+use crate::input::{Cause, quoted};
+
+/// The last header, and an account of the strands so far.
+#[derive(Default)]
+pub(super) struct Fastg {
+    header: Vec<u8>,
+    is_forward: bool,
+    /// Whether the reader's first and last k-mers are those of this header's segment.
+    has_ends: bool,
+    /// Where the neighbours lie in `header` that have not been given as links.
+    neighbours: Range<usize>,
+    /// For the reverse and the forward strands: their number, and the sum of their names' hashes.
+    strands: [(u64, u64); 2],
+}
+
+impl Fastg {
+    /// Refuses a file in which some segment certainly has only its reverse strand, which is not read.
+    fn check_strands(&self) -> Result<(), Cause> {
+        let [reverse, forward] = self.strands;
+        // A segment that is its own reverse complement has only a forward strand.
+        if reverse.0 < forward.0 || reverse == forward {
+            return Ok(());
+        }
+        Err(wrong("a FASTG segment has only the record whose name ends in '; the file is cut off or edited"))
+    }
+}
+
+/// A segment's name, and whether it stands for the forward strand.
+fn strand(name: &[u8]) -> (&[u8], bool) {
+    name.strip_suffix(b"'").map_or((name, true), |name| (name, false))
+}
+
+impl Reader {
+    /// Gives the next link of the last header, or else reads the next header.
+    pub(super) fn fastg_record(&mut self) -> Result<Option<Step>, Cause> {
+        if !self.fastg.neighbours.is_empty() {
+            return self.fastg_link().map(Some);
+        }
+        if self.text.peek(1)?.is_empty() {
+            self.fastg.check_strands()?;
+            return self.end_file().map(Some);
+        }
+        self.text.consume(b">".len());
+        self.records += 1;
+        self.state = State::Sequence;
+        self.fastg_header()?;
+        if self.fastg.is_forward {
+            self.begin_unitig(State::Sequence);
+            let mut words = self.name.split(|&byte| byte == b'_').skip_while(|&word| word != b"cov");
+            if let Some(coverage) = words.nth(1) {
+                self.tags.set_mean(coverage, coverage);
+            }
+            return Ok(Some(Step::Start));
+        }
+        while self.text.skip_blank(b";")?.is_some_and(|byte| byte != b'>') {
+            if self.text.skip_until(|byte| is_line_end(byte) || byte == 0)? == Some(0) {
+                return Err(Cause::Zero);
+            }
+        }
+        self.state = State::BetweenUnitigs;
+        Ok(None)
+    }
+
+    fn fastg_header(&mut self) -> Result<(), Cause> {
+        let Fastg { header, is_forward, has_ends, neighbours, strands } = &mut self.fastg;
+        take_field(&mut self.text, header, is_line_end)?;
+        let is_word = |word: &&[u8]| !word.iter().any(|&byte| is_space(byte));
+        let Some(word) = header.trim_ascii_end().strip_suffix(b";").filter(is_word) else {
+            return Err(Cause::Line { line: quoted(header), expected: "a FASTG header such as a:b,c';" });
+        };
+        let name_len = word.iter().position(|&byte| byte == b':').unwrap_or(word.len());
+        let (name, forward) = strand(&word[..name_len]);
+        *is_forward = forward;
+        *has_ends = forward || (*has_ends && name == self.name);
+        *neighbours = name_len + 1..word.len();
+        name.clone_into(&mut self.name);
+
+        let mut hasher = DefaultHasher::new();
+        hasher.write(name);
+        let (records, hashes) = &mut strands[usize::from(forward)];
+        *records += 1;
+        *hashes = hashes.wrapping_add(hasher.finish());
+        Ok(())
+    }
+
+    fn fastg_link(&mut self) -> Result<Step, Cause> {
+        let Fastg { header, is_forward, has_ends, neighbours, .. } = &mut self.fastg;
+        let neighbour = header[neighbours.clone()].split(|&byte| byte == b',').next().unwrap_or_default();
+        neighbours.start += neighbour.len() + 1;
+        let (to, to_forward) = strand(neighbour);
+        if to.is_empty() {
+            return Err(Cause::Line { line: quoted(header), expected: "a FASTG header such as a:b,c';" });
+        }
+        to.clone_into(&mut self.other_name);
+        if *has_ends {
+            self.evidence.add_link(*is_forward, to, to_forward);
+            self.evidence.await_targets(&self.name, &self.first, &self.last);
+        }
+        Ok(Step::Link(*is_forward, to_forward))
+    }
+}

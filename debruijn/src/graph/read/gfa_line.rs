@@ -1,0 +1,96 @@
+//! What the fields of a GFA header, link or edge say.
+
+use super::event::Link;
+use super::field::number;
+use crate::input::{Cause, quoted};
+
+/// The fields of a line, given from the tab after its type on.
+fn split(fields: &[u8]) -> impl Iterator<Item = &[u8]> {
+    fields.split(|&byte| byte == b'\t').skip(1)
+}
+
+/// The k in a header: `ks` as BCALM 2 and unitide write it, or `KL` as Bifrost does.
+pub(super) fn header_k(fields: &[u8]) -> Option<u64> {
+    split(fields).find_map(|field| match field.trim_ascii().split_at_checked(5)? {
+        (b"ks:i:" | b"KL:Z:" | b"KL:i:", digits) => number(digits),
+        _ => None,
+    })
+}
+
+/// An `L` line of GFA 1, or an `E` line of GFA 2.
+pub(super) struct LinkLine<'a> {
+    pub link: Link<'a>,
+    /// The number of bases that overlap, unless the line has `*` for it.
+    pub overlap: Option<u64>,
+}
+
+impl<'a> LinkLine<'a> {
+    /// Reads a line of type `kind`.
+    pub fn parse(kind: u8, fields: &'a [u8]) -> Result<Self, Cause> {
+        let (line, expected) = match kind {
+            b'L' => (Self::of_link(fields), "a link with two signs and a plain overlap"),
+            _ => (Self::of_edge(fields), "an edge that lays the end of one segment on the start of another"),
+        };
+        line.ok_or_else(|| Cause::Line { line: quoted(&[&[kind], fields].concat()), expected })
+    }
+
+    fn of_link(fields: &'a [u8]) -> Option<Self> {
+        let mut fields = split(fields);
+        let link = Link {
+            from: fields.next()?,
+            from_forward: is_forward(fields.next()?)?,
+            to: fields.next()?,
+            to_forward: is_forward(fields.next()?)?,
+        };
+        let overlap = match fields.next()?.trim_ascii() {
+            b"*" => None,
+            cigar => Some(number(cigar.strip_suffix(b"M")?)?),
+        };
+        Some(Self { link, overlap })
+    }
+
+    /// After its own name, an edge has two segments with their signs, and then an interval of each.
+    fn of_edge(fields: &'a [u8]) -> Option<Self> {
+        let mut fields = split(fields).skip(1).map(<[u8]>::trim_ascii);
+        let references = [fields.next()?, fields.next()?];
+        let first = EdgeSide::parse(references[0], fields.next()?, fields.next()?)?;
+        let second = EdgeSide::parse(references[1], fields.next()?, fields.next()?)?;
+        // The segment that is left may be written first or second.
+        let (from, to) =
+            if first.is_at_end && second.is_at_start { (first, second) } else { (second, first) };
+        let is_dovetail = from.len == to.len && (from.len == 0 || (from.is_at_end && to.is_at_start));
+        let link = Link { from: from.name, from_forward: from.forward, to: to.name, to_forward: to.forward };
+        is_dovetail.then_some(Self { link, overlap: Some(from.len) })
+    }
+}
+
+/// A strand of a segment, and the interval of it that an edge covers.
+struct EdgeSide<'a> {
+    name: &'a [u8],
+    forward: bool,
+    len: u64,
+    /// Whether the interval reaches the start of that strand, and its end.
+    is_at_start: bool,
+    is_at_end: bool,
+}
+
+impl<'a> EdgeSide<'a> {
+    /// Positions count along the forward strand, and the last has a `$` after it.
+    fn parse(reference: &'a [u8], begin: &[u8], end: &[u8]) -> Option<Self> {
+        let (name, sign) = reference.split_at(reference.len().checked_sub(1)?);
+        let forward = is_forward(sign)?;
+        let position = |field: &[u8]| number(field.strip_suffix(b"$").unwrap_or(field));
+        let reaches = [position(begin)? == 0, end.ends_with(b"$")];
+        Some(Self {
+            name,
+            forward,
+            len: position(end)?.checked_sub(position(begin)?)?,
+            is_at_start: reaches[usize::from(!forward)],
+            is_at_end: reaches[usize::from(forward)],
+        })
+    }
+}
+
+fn is_forward(sign: &[u8]) -> Option<bool> {
+    matches!(sign, b"+" | b"-").then(|| sign == b"+")
+}

@@ -1,0 +1,195 @@
+//! A graph as a table of facts that use no names: its unitigs by their digests, their counts, and
+//! the links between those digests.
+
+use std::path::Path;
+
+use cluster::Result;
+use debruijn::graph::read::{Event, Link, Reader, Unitig};
+use debruijn::input::quoted;
+use debruijn::kmer::hash;
+use debruijn::packed::Packed;
+
+use super::ends::Ends;
+use super::label::{Label, shared_name};
+use super::links::{decode, directions, encode};
+use super::normal::{Digest, Normal, Normalizer};
+use super::table::{Fold, Table, put, take};
+use super::workspace::{Workspace, crowded, refusal};
+
+/// The first byte of a fact's identity. The value of a link is the link between its unitigs' labels.
+/// That of the others is the unitig's label, and for a sum, the sum and its margin come before that.
+pub const UNITIG: u8 = 0;
+pub const SUM: u8 = 1;
+pub const COUNTS: u8 = 2;
+pub const LINK: u8 = 3;
+
+/// What kinds of facts a graph states.
+#[derive(Default)]
+pub struct Stated {
+    pub unitigs: u64,
+    pub sums: bool,
+    pub counts: bool,
+}
+
+/// Reads a graph, and adds its facts with the rank `graph`.
+pub fn state(mut reader: Reader, graph: usize, facts: &mut Table, workspace: &Workspace) -> Result<Stated> {
+    let is_listed_twice = reader.lists_links_twice();
+    let scratch = &workspace.scratch;
+    let sorting = workspace.percent(25);
+    let mut normalizer = Normalizer::new(scratch, reader.k(), workspace.percent(10));
+    let mut ends = Ends::new(scratch, workspace.percent(15));
+    let mut by_source = Table::new(scratch, workspace.percent(20));
+    let mut stated = Stated::default();
+    let mut bytes = Vec::new();
+
+    while let Some(event) = workspace.next_event(&mut reader)? {
+        match event {
+            Event::Start(_) => {}
+            Event::Bases(bases) => normalizer.bases(bases)?,
+            Event::Counts(counts) => normalizer.counts(counts)?,
+            Event::Link(link) => {
+                directions(link, is_listed_twice)
+                    .try_for_each(|link| by_source.push(link.from, 1, &[encode(link, &mut bytes)]))?;
+            }
+            Event::End(unitig) => {
+                let normal = normalizer.end(&unitig)?;
+                let label = Label { name: unitig.name, number: unitig.number }.encode();
+                state_unitig(&unitig, &normal, &label, graph, facts)?;
+                stated.unitigs += 1;
+                stated.sums |= unitig.count_sum.is_some();
+                stated.counts |= unitig.has_counts;
+                let node = Node::encode(&unitig, &normal, &label);
+                by_source.push(unitig.name, 0, &[&node])?;
+                ends.push(&unitig, &node)?;
+            }
+        }
+    }
+    drop(normalizer);
+
+    let path = reader.path();
+    if reader.links() == 0 {
+        ends.junctions(sorting, |junction| match junction.is_crowded {
+            true => Err(crowded(path)),
+            false => junction.links().try_for_each(|(link, _)| state_link(link, graph, facts)),
+        })?;
+        return Ok(stated);
+    }
+    drop(ends);
+    state_listed_links(by_source, path, graph, facts, workspace)?;
+    Ok(stated)
+}
+
+fn state_unitig(
+    unitig: &Unitig<'_>,
+    normal: &Normal,
+    label: &[u8],
+    graph: usize,
+    facts: &mut Table,
+) -> Result<()> {
+    let identity = |kind: u8, detail: &[u8]| [&[kind], &normal.bases[..], detail].concat();
+    facts.push(&identity(UNITIG, &[]), graph, &[label])?;
+    if let Some(sum) = unitig.count_sum {
+        facts.push(
+            &identity(SUM, &[]),
+            graph,
+            &[&sum.to_le_bytes(), &unitig.count_margin.to_le_bytes(), label],
+        )?;
+    }
+    normal.counts.map_or(Ok(()), |counts| facts.push(&identity(COUNTS, &counts), graph, &[label]))
+}
+
+/// Adds the links that a file lists. `by_source` has each unitig's node and then its links, under its name.
+fn state_listed_links(
+    by_source: Table,
+    path: &Path,
+    graph: usize,
+    facts: &mut Table,
+    workspace: &Workspace,
+) -> Result<()> {
+    let sorting = workspace.percent(25);
+    let mut bytes = Vec::new();
+    let mut by_target = Table::new(&workspace.scratch, workspace.percent(25));
+    by_source.fold(
+        sorting,
+        &mut Join(path, |source: &[u8], link: Option<&[u8]>| match link.map(decode) {
+            None => by_target.push(Label::decode(Node::decode(source).label).name, 0, &[source]),
+            Some(link) => by_target.push(link.to, 1, &[encode(Link { from: source, ..link }, &mut bytes)]),
+        }),
+    )?;
+    by_target.fold(
+        sorting,
+        &mut Join(path, |target: &[u8], link: Option<&[u8]>| match link.map(decode) {
+            None => Ok(()),
+            Some(link) => state_link(Link { to: target, ..link }, graph, facts),
+        }),
+    )
+}
+
+/// Adds a link between two encoded [`Node`]s.
+fn state_link(link: Link<'_>, graph: usize, facts: &mut Table) -> Result<()> {
+    let from = Node::decode(link.from);
+    let to = Node::decode(link.to);
+    let signs =
+        [LINK, u8::from(link.from_forward != from.reversed), u8::from(link.to_forward != to.reversed)];
+    // The junction is part of the fact, except for the link that closes a cycle. So a cycle may start
+    // anywhere, unless something else is linked to it.
+    let closes = from.digest == to.digest && link.from_forward == link.to_forward;
+    let junction = if closes { &[] } else { from.exits[usize::from(link.from_forward)] };
+    let mut listed = Vec::new();
+    encode(Link { from: from.label, to: to.label, ..link }, &mut listed);
+    facts.push(&[&signs[..], from.digest, to.digest, junction].concat(), graph, &[&listed])
+}
+
+/// What a link needs to know of a unitig.
+struct Node<'a> {
+    /// An encoded [`Label`].
+    label: &'a [u8],
+    digest: &'a [u8],
+    reversed: bool,
+    /// Hashes of the last k − 1 bases of the reverse and of the forward strand.
+    exits: [&'a [u8]; 2],
+}
+
+impl<'a> Node<'a> {
+    fn encode(unitig: &Unitig<'_>, normal: &Normal, label: &[u8]) -> Vec<u8> {
+        let k = unitig.first.len();
+        let mut bytes = vec![u8::from(normal.reversed)];
+        bytes.extend(normal.bases);
+        let mut exits = <[Packed; 2]>::default();
+        exits[0].extend_reversed(unitig.first.padded(), 0..k - 1);
+        exits[1].extend(unitig.last.padded(), 1..k);
+        exits.iter().for_each(|exit| put(&mut bytes, &hash(exit.padded(), k - 1).to_le_bytes()));
+        bytes.extend(label);
+        bytes
+    }
+
+    fn decode(bytes: &'a [u8]) -> Self {
+        let (digest, mut rest) = bytes[1..].split_at(size_of::<Digest>());
+        let exits = [take(&mut rest), take(&mut rest)];
+        Self { label: rest, digest, reversed: bytes[0] == 1, exits }
+    }
+}
+
+/// Shows the node of each name, by itself and then with each link that waits for it.
+struct Join<'a, V>(&'a Path, V);
+
+impl<V: FnMut(&[u8], Option<&[u8]>) -> Result<()>> Fold for Join<'_, V> {
+    type Group = Option<Vec<u8>>;
+
+    fn row(&mut self, node: &mut Self::Group, name: &[u8], rank: usize, value: &[u8]) -> Result<()> {
+        let what = match (rank, &*node) {
+            (0, None) => return self.1(node.insert(value.into()), None),
+            (0, Some(earlier)) => shared_name(
+                name,
+                [&earlier[..], value].map(|node| Label::decode(Node::decode(node).label).number),
+            ),
+            (_, None) => format!("a link names {}, but no unitig has that name", quoted(name)),
+            (_, Some(node)) => return self.1(node, Some(value)),
+        };
+        Err(refusal(self.0, what))
+    }
+
+    fn end(&mut self, _: Self::Group, _: &[u8]) -> Result<()> {
+        Ok(())
+    }
+}
