@@ -9,7 +9,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Token;
-use super::membership::Post;
+use super::endpoint::Endpoint;
 use crate::{Error, Result};
 
 /// Room for tens of thousands of lines. Anything larger was given by mistake.
@@ -51,7 +51,7 @@ impl Hosts {
         self.addresses.iter().filter(|address| machine(address) == own).count()
     }
 
-    pub(super) fn listen(&self) -> Result<Post> {
+    pub(super) fn listen(&self) -> Result<Endpoint> {
         let address = self.addresses[self.process].clone();
         let start = Instant::now();
         let listener = loop {
@@ -68,7 +68,7 @@ impl Hosts {
                 }
             }
         };
-        Ok(Post { listener, address, token: self.token.clone(), _card: None })
+        Ok(Endpoint { listener, address, token: self.token.clone(), _address_file: None })
     }
 }
 

@@ -15,7 +15,7 @@ use std::{env, io, thread};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::membership::Post;
+use super::endpoint::Endpoint;
 use super::{Membership, Token};
 use crate::{Error, Halt, Result};
 
@@ -62,10 +62,15 @@ impl Launched {
         Some((Self { process, addresses, token: Token::from_env()?, listener, met: Arc::default() }, parent))
     }
 
-    pub(super) fn listen(&self) -> Post {
+    pub(super) fn listen(&self) -> Endpoint {
         self.met.store(true, SeqCst);
         let address = self.addresses[self.process].clone();
-        Post { listener: Arc::clone(&self.listener), address, token: self.token.clone(), _card: None }
+        Endpoint {
+            listener: Arc::clone(&self.listener),
+            address,
+            token: self.token.clone(),
+            _address_file: None,
+        }
     }
 }
 

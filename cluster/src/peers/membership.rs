@@ -1,11 +1,8 @@
 //! Which process this is, and how it finds the others.
 
 use std::io;
-use std::net::TcpListener;
-use std::sync::Arc;
 
-use tempfile::TempPath;
-
+use super::endpoint::Endpoint;
 use super::{Hosts, Launched, Rendezvous, Token};
 use crate::{Error, Result};
 
@@ -21,17 +18,6 @@ pub enum Membership {
     Rendezvous(Rendezvous),
     /// One of several that process 0 started on this machine.
     Launched(Launched),
-}
-
-/// Where this process waits for its peers.
-pub(super) struct Post {
-    pub listener: Arc<TcpListener>,
-    /// The address as the peers know it.
-    pub address: String,
-    /// What callers must prove.
-    pub token: Token,
-    /// The file that announces the post, and goes with it.
-    pub _card: Option<TempPath>,
 }
 
 impl Membership {
@@ -80,7 +66,7 @@ impl Membership {
         }
     }
 
-    pub(super) fn listen(&self) -> Result<Post> {
+    pub(super) fn listen(&self) -> Result<Endpoint> {
         match self {
             Self::Alone => Err(Error::Membership("a process that runs alone has no address".into())),
             Self::Hosts(hosts) => hosts.listen(),

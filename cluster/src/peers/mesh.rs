@@ -14,7 +14,7 @@ use super::link::{self, Link, LinkStream};
 use super::workers::{cannot_start, check_room_for_threads};
 use crate::{Error, Halt, Result};
 
-/// How often the links are tended, which bounds how late the peers hear of a failure.
+/// How often the links are checked, which bounds how late the peers hear of a failure.
 const TICK: Duration = Duration::from_millis(50);
 
 /// How often to look whether the peers are done, once this process is.
@@ -22,7 +22,7 @@ const CLOSING_POLL: Duration = Duration::from_millis(2);
 
 /// How long a failing process waits for its peers to take the cause. It runs out only on a peer
 /// that is frozen or cut off.
-const FAREWELL: Duration = Duration::from_secs(2);
+const ABORT_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Timely's unit of buffering. A larger message doubles it for the rest of the run.
 const SLAB: u64 = 1 << 20;
@@ -44,27 +44,27 @@ pub(super) struct Mesh {
     /// In the order of the peers' indices.
     links: Vec<Arc<Link>>,
     halt: Halt,
-    /// The tending thread, which ends when the sender is dropped.
-    tender: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+    /// The thread that sends heartbeats, which ends when the sender is dropped.
+    heartbeat: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
 }
 
 impl Mesh {
     pub(super) fn new(process: usize, links: Vec<Arc<Link>>, halt: &Halt) -> Result<Self> {
         let (stop, stopped) = mpsc::channel();
-        let tended = links.clone();
+        let watched = links.clone();
         let shared = halt.clone();
         let thread = thread::Builder::new().name("heartbeat".into()).spawn(move || {
             while shared.check().is_ok() && stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                if let Err(error) = tended.iter().try_for_each(|link| link.tend()) {
+                if let Err(error) = watched.iter().try_for_each(|link| link.keep_alive()) {
                     shared.fail(error);
                 }
             }
             if shared.check().is_err() {
-                say_farewell(&tended, process, &shared);
+                announce_failure(&watched, process, &shared);
             }
         });
         let thread = thread.map_err(|source| cannot_start("a thread", source))?;
-        Ok(Self { process, links, halt: halt.clone(), tender: Some((stop, thread)) })
+        Ok(Self { process, links, halt: halt.clone(), heartbeat: Some((stop, thread)) })
     }
 
     /// Carries the traffic of the workers that `run` starts, until every peer has finished too.
@@ -133,7 +133,7 @@ impl Drop for Mesh {
         if !self.is_closed() {
             self.halt.fail(Error::Halted);
         }
-        if let Some((stop, thread)) = self.tender.take() {
+        if let Some((stop, thread)) = self.heartbeat.take() {
             drop(stop);
             let _ = thread.join();
         }
@@ -144,16 +144,16 @@ impl Drop for Mesh {
 ///
 /// It waits for the peers to answer in kind, as closing a socket with unread bytes discards what it
 /// has yet to send.
-pub(super) fn say_farewell(links: &[Arc<Link>], process: usize, halt: &Halt) {
+pub(super) fn announce_failure(links: &[Arc<Link>], process: usize, halt: &Halt) {
     let (origin, cause) = halt.notice();
     let frame = link::abort_frame(origin.unwrap_or(process), &cause);
     let start = Instant::now();
     loop {
-        links.iter().for_each(|link| link.offer_farewell(&frame));
-        if links.iter().all(|link| link.is_closed()) || start.elapsed() > FAREWELL {
+        links.iter().for_each(|link| link.offer_abort(&frame));
+        if links.iter().all(|link| link.is_closed()) || start.elapsed() > ABORT_PATIENCE {
             break;
         }
         thread::sleep(CLOSING_POLL);
     }
-    links.iter().for_each(|link| link.sever());
+    links.iter().for_each(|link| link.shut_down());
 }

@@ -7,6 +7,7 @@
 //!    a failure travel between timely's bytes, so one process's failure stops them all.
 
 mod address;
+mod endpoint;
 mod handshake;
 mod hostfile;
 mod job;

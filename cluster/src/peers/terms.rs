@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-/// What this process brings to a run.
+/// This process's settings, which are compared with those of its peers.
 #[derive(Clone, Debug)]
 pub struct Terms {
     /// What must be equal in every process, as (what, value), in a fixed order. Messages quote both.

@@ -61,7 +61,7 @@ fn failure<T: std::fmt::Debug>(result: Result<T>) -> String {
     result.unwrap_err().to_string()
 }
 
-fn await_card(membership: &Membership, peer: usize) -> (String, Token) {
+fn await_address(membership: &Membership, peer: usize) -> (String, Token) {
     loop {
         match membership.locate(peer) {
             Ok(card) => return card,
@@ -110,7 +110,7 @@ fn strangers_are_dropped_and_the_run_goes_on() {
         let membership = member(folder, p, 2);
         let mut silent = Vec::new();
         if p == 1 {
-            let (address, _) = await_card(&membership, 0);
+            let (address, _) = await_address(&membership, 0);
             assert_eq!(fs::metadata(folder.join("process-0")).unwrap().permissions().mode() & 0o777, 0o600);
             let connect = || TcpStream::connect(&address).unwrap();
             assert!(handshake::prove_as_caller(connect(), &Token::new("wrong")).is_err());
@@ -125,7 +125,7 @@ fn strangers_are_dropped_and_the_run_goes_on() {
 }
 
 #[test]
-fn a_stale_card_does_no_harm() {
+fn a_stale_address_file_does_no_harm() {
     let folder = tempfile::tempdir().unwrap();
     let squatter = TcpListener::bind("127.0.0.1:0").unwrap();
     fs::write(folder.path().join("process-0"), format!("{}\nold\n", squatter.local_addr().unwrap())).unwrap();

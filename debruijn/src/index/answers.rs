@@ -30,7 +30,7 @@ impl Hit {
 /// 64 windows, on the forward and on the reverse strand.
 #[derive(Clone, Copy, Debug)]
 struct Word {
-    /// Those that may yet be found on the strand.
+    /// The windows that may yet be found on each strand.
     open: [u64; 2],
     found: [u64; 2],
 }
@@ -39,7 +39,7 @@ struct Word {
 #[derive(Debug, Default)]
 pub struct Answers {
     words: Vec<Word>,
-    /// The rows of those that are found, if rows are kept.
+    /// The row of each window that is found, if rows are kept.
     pub(super) rows: Vec<u64>,
 }
 

@@ -2,8 +2,10 @@
 //!
 //! The first half of a *block* holds the high bit of each row's symbol, and the second half the low
 //! bit. Each half ends with two 16-bit *tallies*, so that there is one for each base: the low 15 bits
-//! of [`Bwt::rank`](super::bwt::Bwt::rank) at the block's first row. A sign is stored as the block's rarest base, which has
-//! the top bit of its tally set, and its offset is in a list of its own. So few ranks read that list.
+//! of [`Bwt::rank`](super::bwt::Bwt::rank) at the block's first row.
+//!
+//! Two bits leave no room for a sentinel. It is stored as the block's rarest base, and its offset goes
+//! in a separate list. The top bit of that base's tally is set, and only its ranks read the list.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +15,7 @@ pub type Line = [u64; 8];
 /// The part of a tally that is a rank.
 pub const RANK_MASK: u64 = (1 << 15) - 1;
 
-/// The bit of a tally that says that its base also stands for signs.
+/// The bit of a tally that says that its base also stands for sentinels.
 pub const STANDS_IN: u64 = 1 << 15;
 
 /// The size of a block. A larger one spends less on tallies and more time on each rank.
@@ -46,8 +48,8 @@ impl Block {
         rows / self.rows() + 1
     }
 
-    /// The bytes of a sign's offset.
-    pub(super) fn sign_bytes(self) -> usize {
+    /// The bytes of a sentinel's offset.
+    pub(super) fn sentinel_bytes(self) -> usize {
         self.lines.min(2)
     }
 }
@@ -55,14 +57,14 @@ impl Block {
 /// How often each symbol occurs in a text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SymbolCounts {
-    /// A, C, G and T.
+    /// The counts of A, C, G and T.
     pub bases: [u64; 4],
-    /// `$`.
+    /// The count of sentinels, which is one for each piece.
     pub pieces: u64,
 }
 
 impl SymbolCounts {
-    /// All the symbols.
+    /// The number of all symbols, which is the number of rows.
     pub fn rows(&self) -> u64 {
         self.pieces + self.bases.iter().sum::<u64>()
     }
@@ -72,14 +74,14 @@ impl SymbolCounts {
         std::array::from_fn(|base| self.pieces + self.bases[..base].iter().sum::<u64>())
     }
 
-    /// That of two texts together.
+    /// The counts of two texts together.
     pub fn plus(self, other: Self) -> Self {
         let bases = std::array::from_fn(|base| self.bases[base] + other.bases[base]);
         Self { bases, pieces: self.pieces + other.pieces }
     }
 }
 
-/// A block's tallies, from the ranks at its start and the base that stands for its signs.
+/// A block's tallies, from the ranks at its start and the base that stands for its sentinels.
 pub fn pack_tallies(ranks: [u64; 4], stand_in: Option<usize>) -> [u64; 4] {
     let mut tallies = ranks.map(|rank| rank & RANK_MASK);
     if let Some(base) = stand_in {
@@ -94,9 +96,9 @@ pub fn unpack_rank(tally: u64, earlier: u64) -> u64 {
     earlier + (tally.wrapping_sub(earlier) & RANK_MASK)
 }
 
-/// Lays out a BWT, giving `emit` each block's words and its signs' offsets.
+/// Lays out a BWT, giving `emit` each block's words and its sentinels' offsets.
 ///
-/// `next` gives 32 rows a call, as their high bits, low bits and signs, and zeros after the last.
+/// `next` gives 32 rows a call, as their high bits, low bits and sentinels, and zeros after the last.
 #[inline(always)]
 pub fn encode<E>(
     block: Block,
@@ -106,13 +108,13 @@ pub fn encode<E>(
 ) -> Result<(), E> {
     let mut words = vec![0; block.lines * 8];
     let mut ranks = symbol_counts.first_rows();
-    let mut signs = Vec::new();
+    let mut sentinels = Vec::new();
     let mut offsets = Vec::new();
     for _ in 0..block.count(symbol_counts.rows()) {
         let (highs, lows) = bytemuck::cast_slice_mut::<u64, u32>(&mut words).split_at_mut(block.lines * 8);
         let last = highs.len() - 1;
         let mut counts = [0; 4];
-        signs.clear();
+        sentinels.clear();
         for part in 0..last {
             let [high, low, mut here] = next()?;
             highs[part] = high & !here;
@@ -121,18 +123,18 @@ pub fn encode<E>(
                 *count += u64::from((rows & !here).count_ones());
             }
             while here != 0 {
-                signs.push(part * 32 + here.trailing_zeros() as usize);
+                sentinels.push(part * 32 + here.trailing_zeros() as usize);
                 here &= here - 1;
             }
         }
         let rarest = (0..4).min_by_key(|&base| counts[base]).unwrap_or(0);
         offsets.clear();
-        for &offset in &signs {
+        for &offset in &sentinels {
             highs[offset / 32] |= (rarest as u32 >> 1) << (offset % 32);
             lows[offset / 32] |= (rarest as u32 & 1) << (offset % 32);
-            offsets.extend_from_slice(&offset.to_le_bytes()[..block.sign_bytes()]);
+            offsets.extend_from_slice(&offset.to_le_bytes()[..block.sentinel_bytes()]);
         }
-        let [a, c, g, t] = pack_tallies(ranks, (!signs.is_empty()).then_some(rarest));
+        let [a, c, g, t] = pack_tallies(ranks, (!sentinels.is_empty()).then_some(rarest));
         ranks.iter_mut().zip(counts).for_each(|(rank, count)| *rank += count);
         highs[last] = (a | c << 16) as u32;
         lows[last] = (g | t << 16) as u32;

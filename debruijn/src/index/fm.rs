@@ -43,7 +43,7 @@ pub struct Sizes {
     pub symbols: u64,
     /// The blocks' tallies.
     pub ranks: u64,
-    /// The `$` signs, and the cuts in long sequences.
+    /// The offsets of the sentinels, and the cuts in long sequences.
     pub ends: u64,
     /// The section for ids.
     pub ids: u64,
@@ -84,10 +84,10 @@ impl FmIndex {
     fn check(map: Mmap) -> Result<Self, Defect> {
         let (shape, totals, sections) = format::parse(&map)?;
         let lines = bytemuck::cast_slice(&map[sections.blocks.clone()]);
-        let signs = &map[sections.signs.clone()];
-        let directory = Directory::scan(lines, signs, shape.block, totals.symbol_counts)
+        let sentinels = &map[sections.sentinels.clone()];
+        let directory = Directory::scan(lines, sentinels, shape.block, totals.symbol_counts)
             .ok_or(Defect::Damaged("its rank counts contradict its symbols"))?;
-        let prefixes = Prefixes::new(directory.over(lines, signs), shape.k - 1);
+        let prefixes = Prefixes::new(directory.over(lines, sentinels), shape.k - 1);
         let index = Self { map, shape, totals, sections, directory, prefixes };
         let rows = totals.symbol_counts.rows();
         let cuts = index.cuts();
@@ -121,13 +121,13 @@ impl FmIndex {
 
     /// Where its bytes go.
     pub fn sizes(&self) -> Sizes {
-        let Sections { blocks, signs, cuts, ids, marks, samples, .. } = &self.sections;
+        let Sections { blocks, sentinels, cuts, ids, marks, samples, .. } = &self.sections;
         let ranks = blocks.len() as u64 / self.shape.block.bytes() * 8;
         Sizes {
             file: self.map.len() as u64,
             symbols: blocks.len() as u64 - ranks,
             ranks,
-            ends: (signs.len() + cuts.len()) as u64,
+            ends: (sentinels.len() + cuts.len()) as u64,
             ids: ids.len() as u64,
             locations: (marks.len() + samples.len()) as u64,
             tables: (self.directory.bytes() + self.prefixes.bytes()) as u64,
@@ -141,7 +141,7 @@ impl FmIndex {
 
     #[inline(always)]
     pub(super) fn bwt(&self) -> Bwt<'_> {
-        self.directory.over(self.section(&self.sections.blocks), self.section(&self.sections.signs))
+        self.directory.over(self.section(&self.sections.blocks), self.section(&self.sections.sentinels))
     }
 
     /// The pieces that continue the one before them.
@@ -217,12 +217,13 @@ impl FmIndex {
         )
     }
 
-    /// The [`id`](Self::id) in each slot, found faster than one by one. There are none if the index has no ids.
+    /// The [`id`](Self::id) in each slot, found faster than one by one.
+    /// There are none if the index has no ids.
     pub fn ids(&self, answers: &Answers, ids: &mut Vec<Option<u64>>) {
         self.ids_by(answers.rows.len(), |slot| answers.hit(slot).map(Hit::row), ids);
     }
 
-    /// The same for some rows.
+    /// As the ids of a batch, but for any rows.
     pub fn ids_of_rows(&self, rows: &[u64], ids: &mut Vec<Option<u64>>) {
         self.ids_by(rows.len(), |index| rows.get(index).copied(), ids);
     }

@@ -14,7 +14,7 @@ const _: () = assert!(cfg!(target_endian = "little"), "the index is read and wri
 /// The version of the format that is written, and the newest that is read.
 pub const VERSION: u64 = 1;
 
-/// Its line ends and high bit show a transfer in text mode.
+/// The first bytes of an index. A transfer in text mode would change their line ends or high bit.
 const MAGIC: [u8; 8] = *b"\x89UDX\r\n\x1a\n";
 
 const HEADER_BYTES: usize = 128;
@@ -47,14 +47,14 @@ pub struct Shape {
     pub locate: bool,
 }
 
-/// What there is to index.
+/// The size of the text to be indexed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
     /// The symbols of the text.
     pub symbol_counts: SymbolCounts,
     /// The sequences, before they were cut into pieces.
     pub sequences: u64,
-    /// The bases of the longest.
+    /// The bases of the longest sequence.
     pub longest: u64,
     /// The k-mers whose location is stored, if locations are.
     pub samples: u64,
@@ -86,7 +86,7 @@ impl Totals {
 #[derive(Clone, Debug)]
 pub struct Sections {
     pub blocks: Range<usize>,
-    pub signs: Range<usize>,
+    pub sentinels: Range<usize>,
     pub cuts: Range<usize>,
     pub ids: Range<usize>,
     pub marks: Range<usize>,
@@ -107,7 +107,7 @@ impl Sections {
         let bit_bytes = bits::line_count(rows) * ALIGN;
         Self {
             blocks: next(shape.block.count(rows) * shape.block.bytes()),
-            signs: next(pieces * shape.block.sign_bytes() as u64),
+            sentinels: next(pieces * shape.block.sentinel_bytes() as u64),
             cuts: next((pieces - totals.sequences) * 8),
             ids: next(if shape.ids { bit_bytes } else { 0 }),
             marks: next(if shape.locate { bit_bytes } else { 0 }),

@@ -10,7 +10,8 @@ use super::prefixes::Prefixes;
 /// The searches in step. More share the fixed cost of a round, and crowd the first-level cache.
 pub const LANES: usize = MANY;
 
-/// Searches with one row become narrow in one of so many rounds. Most that fail have done so by then.
+/// Once in so many rounds, the searches that are down to one row move to the pool with the cheaper step.
+/// Most searches that fail have done so by then, and are spared the move.
 const NARROW_EVERY: usize = 4;
 
 /// One search, over the bases of a batch.
@@ -89,13 +90,13 @@ pub struct Lanes<'a> {
     stepper: Stepper<'a>,
     prefixes: &'a Prefixes,
     codes: &'a [u8],
-    /// Those whose entry in the table of prefixes is being loaded, and its key.
+    /// The searches whose entry in the table of prefixes is being loaded, and each entry's key.
     starting: Vec<(Lane, u32)>,
-    /// Those with a range of rows, and where it ends.
+    /// The searches that have a range of rows, and the end of each range.
     wide: Pool,
     high: Many<u64>,
     few: Many<u32>,
-    /// Those with one row, which take a cheaper step, and whether they still have it.
+    /// The searches that have one row, which take a cheaper step, and whether each still matches.
     narrow: Pool,
     here: Many<bool>,
     rounds: usize,
@@ -146,7 +147,8 @@ impl<'a> Lanes<'a> {
         stepper.extend(&wide.bases, &mut wide.low, high, wide.len);
     }
 
-    /// Gives `visit` the task of each search that has just stepped, its `at`, and its first row if it has any.
+    /// Gives `visit` the task of each search that has just stepped, its `at`, and its first row
+    /// if it has any.
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(u32, u32, u64)) {
         for pool in [&self.wide, &self.narrow] {

@@ -1,12 +1,15 @@
 //! DBGFM: a graph's k-mers as an FM-index of its sequences.
 //!
 //! 1. Each sequence is cut into *pieces* of bounded length that overlap by k−1 bases. The text is
-//!    the pieces, each ended by its own `$` *sign*; the signs sort by piece number, before A.
+//!    the pieces, each ended by its own *sentinel*, written `$`. Sentinels sort before A, and among
+//!    themselves by piece number.
 //! 2. A *row* is a suffix of the text, in sorted order. The BWT holds the symbol before each.
 //! 3. A k-mer is in the graph if a backward search finds it, or its reverse complement, at a row.
 //! 4. Its id is the *rank* of that row among the rows that start a k-mer.
 //!
-//! [`build`] makes the file, and [`FmIndex`] answers from it.
+//! [`build`] makes the file, whose layout is in `format`, `block` and `bits`. [`FmIndex`] answers from
+//! it: one k-mer at a time in `fm`, and a whole [`Batch`] in `search`, which runs the backward searches
+//! that `spans` chooses side by side in `lanes`. All of them step through `bwt`.
 
 mod answers;
 mod batch;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::bwt::Bwt;
 use super::machine::prefetch;
 
-/// The rows that pay for one byte of the table and of the list of signs together: 0.15 bits a row.
+/// The table and the list of sentinels together may take one byte for so many rows: 0.15 bits a row.
 /// A table four times as large saves one more step.
 const ROWS_PER_BYTE: u64 = 53;
 
@@ -32,7 +32,7 @@ pub struct Prefixes {
 impl Prefixes {
     /// Fills the table for searches of at least `shortest` bases, which is two or more.
     pub fn new(bwt: Bwt, shortest: usize) -> Self {
-        let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(bwt.sign_bytes()).max(bwt.rows() / 1024);
+        let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(bwt.sentinel_bytes()).max(bwt.rows() / 1024);
         let depth =
             ((4 * bytes / ENTRY_BYTES as u64).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
         let mut entries = vec![0; (ENTRY_BYTES << (2 * (depth - 1))) + 1];

@@ -5,7 +5,7 @@ use super::batch::{Batch, Strands};
 use super::bwt::Bwt;
 use super::lanes::{LANES, Lane, Lanes};
 use super::prefixes::Prefixes;
-use super::spans::{Plan, Span};
+use super::spans::{Schedule, Span};
 
 /// The reusable memory of batched lookups.
 #[derive(Debug, Default)]
@@ -27,7 +27,7 @@ impl Searcher {
         let mut lanes = Lanes::new(bwt, prefixes, strands.codes);
         self.search_lone_windows(&mut lanes, strands, false);
         self.search_lone_windows(&mut lanes, strands, true);
-        self.search_spans(&mut lanes, Plan::new(strands, bwt.rows()), strands.width as u32);
+        self.search_spans(&mut lanes, Schedule::new(strands, bwt.rows()), strands.width as u32);
     }
 
     /// Searches one strand for the runs of one window that is not found yet. A lane's task is its slot.
@@ -56,13 +56,13 @@ impl Searcher {
     }
 
     /// Searches the runs of several windows. A lane's task is the place of its span.
-    fn search_spans(&mut self, lanes: &mut Lanes, mut plan: Plan, width: u32) {
+    fn search_spans(&mut self, lanes: &mut Lanes, mut schedule: Schedule, width: u32) {
         let Self { answers, ended } = self;
         let mut spans = [Span::default(); LANES];
         let mut free = Vec::from_iter(0..LANES as u32);
         loop {
             while let Some(&task) = free.last()
-                && let Some(span) = plan.next()
+                && let Some(span) = schedule.next()
             {
                 free.pop();
                 spans[task as usize] = span;
@@ -81,7 +81,7 @@ impl Searcher {
             }
             lanes.settle(ended);
             for (Lane { at, task, .. }, rows) in ended.drain(..) {
-                plan.conclude(&spans[task as usize], at + u32::from(rows == 0), answers);
+                schedule.conclude(&spans[task as usize], at + u32::from(rows == 0), answers);
                 free.push(task);
             }
         }

@@ -20,7 +20,7 @@ use super::batch::{Run, Strands};
 pub struct Span {
     pub first: u32,
     last: u32,
-    /// The one to search.
+    /// The window to search.
     pub pick: u32,
     /// What [`slot`](Self::slot) adds.
     origin: u32,
@@ -49,12 +49,12 @@ impl Span {
 enum Pass {
     QuickForward,
     QuickReverse,
-    /// On the strand that has had more hits.
+    /// This pass is on the strand that has had more hits.
     ThoroughLikely,
     ThoroughOther,
 }
 
-/// How far a run is.
+/// How far the search of one run has come.
 #[derive(Clone, Copy, Debug)]
 struct Progress {
     pass: Pass,
@@ -65,17 +65,17 @@ struct Progress {
 }
 
 /// The searches that the runs of several windows still need.
-pub struct Plan<'a> {
+pub struct Schedule<'a> {
     strands: Strands<'a>,
     /// How many windows a miss usually decides, where the strand is the wrong one.
     stride: u32,
-    /// That of each run that has been begun or skipped.
+    /// The progress of each run that has been begun or skipped.
     progress: Vec<Progress>,
     waiting: Vec<Span>,
 }
 
-impl<'a> Plan<'a> {
-    /// Plans for a text of so many `rows`.
+impl<'a> Schedule<'a> {
+    /// Starts the schedule for an index of so many `rows`.
     pub fn new(strands: Strands<'a>, rows: u64) -> Self {
         // A string a few bases longer than log₄ of the text is seldom in it by chance.
         let stride = (strands.width as u32).saturating_sub(rows.max(1).ilog(4) + 3).max(1);

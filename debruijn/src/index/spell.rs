@@ -38,7 +38,7 @@ impl FmIndex {
 
     /// The last k-mer of a piece, and its row.
     pub fn last_kmer(&self, piece: u64) -> Option<(Vec<u8>, u64)> {
-        // The signs sort first and by number, so a piece's number is the row of its end.
+        // The sentinels sort first and by number, so a piece's number is the row of its end.
         let mut kmer = vec![0; self.shape().k];
         let mut row = piece;
         for base in kmer.iter_mut().rev() {

@@ -302,7 +302,7 @@ fn damage_under_a_right_checksum_causes_no_panic() {
     assert!(accepted > 0);
 }
 
-/// A BWT that repeats ACGT, but for a sign in place of the C at row 1 of every 2²⁰.
+/// A BWT that repeats ACGT, but for a sentinel in place of the C at row 1 of every 2²⁰.
 #[test]
 fn ranks_and_ids_hold_past_row_2_to_the_32() {
     const PERIOD: u64 = 1 << 20;
@@ -311,28 +311,28 @@ fn ranks_and_ids_hold_past_row_2_to_the_32() {
     let pieces = rows / PERIOD;
     let symbol_counts = SymbolCounts { bases: [quarter, quarter - pieces, quarter, quarter], pieces };
     let mut memory = machine::zeroed((Block::LINE.count(rows) * 64) as usize).unwrap();
-    let (mut lines, mut signs, mut row) =
+    let (mut lines, mut sentinels, mut row) =
         (bytemuck::cast_slice_mut::<_, Line>(&mut memory).iter_mut(), Vec::new(), 0);
     let next = || {
         row += 32;
-        let sign = if (row - 32) % PERIOD == 0 { 2 } else { 0 };
-        Ok::<_, ()>(if row > rows { [0; 3] } else { [0xcccc_cccc, 0xaaaa_aaaa, sign] })
+        let sentinel = if (row - 32) % PERIOD == 0 { 2 } else { 0 };
+        Ok::<_, ()>(if row > rows { [0; 3] } else { [0xcccc_cccc, 0xaaaa_aaaa, sentinel] })
     };
     let emit = |words: &[u64], offsets: &[u8]| {
-        signs.extend_from_slice(offsets);
+        sentinels.extend_from_slice(offsets);
         lines.next().map(|line| line.copy_from_slice(words)).ok_or(())
     };
     block::encode(Block::LINE, symbol_counts, next, emit).unwrap();
     let directory =
-        Directory::scan(bytemuck::cast_slice(&memory), &signs, Block::LINE, symbol_counts).unwrap();
-    let bwt = directory.over(bytemuck::cast_slice(&memory), &signs);
+        Directory::scan(bytemuck::cast_slice(&memory), &sentinels, Block::LINE, symbol_counts).unwrap();
+    let bwt = directory.over(bytemuck::cast_slice(&memory), &sentinels);
     let probes =
         || [1 << 32, (1 << 32) + 3 * PERIOD, rows - 500].into_iter().flat_map(|row| row - 500..row + 500);
     for row in probes() {
-        let signs = (row + PERIOD - 2) / PERIOD;
+        let sentinels = (row + PERIOD - 2) / PERIOD;
         let first = [pieces, pieces + quarter, 2 * quarter, 3 * quarter];
         let rank =
-            |base: u64| first[base as usize] + (row + 3 - base) / 4 - if base == 1 { signs } else { 0 };
+            |base: u64| first[base as usize] + (row + 3 - base) / 4 - if base == 1 { sentinels } else { 0 };
         assert_eq!([0, 1, 2, 3].map(|base| bwt.rank(base, row)), [0, 1, 2, 3].map(rank));
         let back = (row % PERIOD != 1).then(|| ((row % 4) as u8, rank(row % 4)));
         assert_eq!(bwt.back(row), back);

@@ -63,16 +63,16 @@ pub(super) struct Link {
 #[derive(Debug)]
 struct Outgoing {
     last_beat: Instant,
-    farewell_sent: usize,
+    abort_sent: usize,
 }
 
-/// What stops the reading.
-enum Stop {
+/// Why no more can be read from the peer.
+enum ReadFailure {
     Io(io::Error),
     Aborted { process: usize, cause: String },
 }
 
-impl From<io::Error> for Stop {
+impl From<io::Error> for ReadFailure {
     fn from(error: io::Error) -> Self {
         Self::Io(error)
     }
@@ -91,7 +91,7 @@ impl Link {
             silence,
             halt: halt.clone(),
             unread: Mutex::new(0),
-            outgoing: Mutex::new(Outgoing { last_beat: Instant::now(), farewell_sent: 0 }),
+            outgoing: Mutex::new(Outgoing { last_beat: Instant::now(), abort_sent: 0 }),
             drained: AtomicBool::new(false),
             finished: AtomicBool::new(false),
             peer_finished: AtomicBool::new(false),
@@ -112,29 +112,29 @@ impl Link {
         self.peer_finished.load(SeqCst)
     }
 
-    /// Sends a heartbeat if one is due, and takes in the peer's news while timely is not reading.
+    /// Sends a heartbeat if one is due, and reads the peer's control frames while timely is not reading.
     /// It never waits for a full socket, so one stalled peer does not silence this process to the rest.
-    pub(super) fn tend(&self) -> Result<()> {
+    pub(super) fn keep_alive(&self) -> Result<()> {
         if let Ok(mut outgoing) = self.outgoing.try_lock()
             && outgoing.last_beat.elapsed() >= BEAT_INTERVAL
         {
             outgoing.last_beat = Instant::now();
             self.offer(&[BEAT]);
         }
-        self.take_news()
+        self.read_control_frames()
     }
 
     /// Sends as much of the rest of an [`abort_frame`] as the socket takes at once.
-    pub(super) fn offer_farewell(&self, frame: &[u8]) {
+    pub(super) fn offer_abort(&self, frame: &[u8]) {
         if let Ok(mut outgoing) = self.outgoing.try_lock() {
-            outgoing.farewell_sent += self.offer(&frame[outgoing.farewell_sent..]);
+            outgoing.abort_sent += self.offer(&frame[outgoing.abort_sent..]);
         }
         // The run has its cause already.
-        let _ = self.take_news();
+        let _ = self.read_control_frames();
     }
 
     /// Closes the socket under any thread that is blocked on it.
-    pub(super) fn sever(&self) {
+    pub(super) fn shut_down(&self) {
         let _ = self.socket.shutdown(Shutdown::Both);
     }
 
@@ -143,20 +143,21 @@ impl Link {
     }
 
     /// Reads the frames that have arrived, up to the first that is timely's.
-    fn take_news(&self) -> Result<()> {
+    fn read_control_frames(&self) -> Result<()> {
         let Ok(mut unread) = self.unread.try_lock() else { return Ok(()) };
         while *unread == 0 && !self.is_closed() && !self.peer_finished.load(SeqCst) {
             let peeked = rustix::net::recv(&self.socket, &mut [0; 1], RecvFlags::PEEK | RecvFlags::DONTWAIT);
             if matches!(peeked, Err(Errno::AGAIN | Errno::INTR)) {
                 break;
             }
-            *unread = self.read_header().map_err(|stop| self.explain(stop)).inspect_err(|_| self.close())?;
+            *unread =
+                self.read_header().map_err(|failure| self.explain(failure)).inspect_err(|_| self.close())?;
         }
         Ok(())
     }
 
     /// Reads the start of a frame, and returns how many of timely's bytes follow.
-    fn read_header(&self) -> std::result::Result<usize, Stop> {
+    fn read_header(&self) -> std::result::Result<usize, ReadFailure> {
         match self.read_array()? {
             [DATA] => return self.read_number(),
             [BEAT] => {}
@@ -168,7 +169,10 @@ impl Link {
                 let process = self.read_number()?;
                 let mut cause = vec![0; self.read_number()?.min(MAX_CAUSE)];
                 (&*self.socket).read_exact(&mut cause)?;
-                return Err(Stop::Aborted { process, cause: String::from_utf8_lossy(&cause).into_owned() });
+                return Err(ReadFailure::Aborted {
+                    process,
+                    cause: String::from_utf8_lossy(&cause).into_owned(),
+                });
             }
             _ => return Err(io::Error::other("it sent a damaged frame").into()),
         }
@@ -180,23 +184,23 @@ impl Link {
         (&*self.socket).read_exact(&mut bytes).map(|()| bytes)
     }
 
-    fn read_number(&self) -> std::result::Result<usize, Stop> {
+    fn read_number(&self) -> std::result::Result<usize, ReadFailure> {
         Ok(u32::from_le_bytes(self.read_array()?) as usize)
     }
 
     /// Reads timely's bytes straight into its buffer. Returns 0 once both ends have finished.
-    fn receive(&self, buffer: &mut [u8]) -> std::result::Result<usize, Stop> {
+    fn receive(&self, buffer: &mut [u8]) -> std::result::Result<usize, ReadFailure> {
         let mut unread = self.unread.lock().unwrap_or_else(PoisonError::into_inner);
         while *unread == 0 {
             *unread = match self.read_header() {
-                Err(Stop::Io(error)) if !is_silence(&error) && self.both_finished() => return Ok(0),
+                Err(ReadFailure::Io(error)) if !is_silence(&error) && self.both_finished() => return Ok(0),
                 header => header?,
             };
         }
         let wanted = buffer.len().min(*unread);
         loop {
             match (&*self.socket).read(&mut buffer[..wanted]) {
-                Ok(0) => return Err(Stop::Io(ErrorKind::UnexpectedEof.into())),
+                Ok(0) => return Err(ReadFailure::Io(ErrorKind::UnexpectedEof.into())),
                 Ok(read) => {
                     *unread -= read;
                     return Ok(read);
@@ -217,7 +221,7 @@ impl Link {
             match rustix::net::sendmsg(&self.socket, parts, &mut SendAncillaryBuffer::default(), NO_SIGNAL) {
                 Ok(sent) => IoSlice::advance_slices(&mut parts, sent),
                 Err(Errno::INTR) => {}
-                // No frame may follow a torn one. The reader still gets the peer's last words.
+                // No frame may follow a torn one. The reader still gets what the peer sent last.
                 Err(_) => return drop(self.socket.shutdown(Shutdown::Write)),
             }
         }
@@ -246,13 +250,13 @@ impl Link {
         self.closed.store(true, SeqCst);
     }
 
-    fn explain(&self, stop: Stop) -> Error {
-        let why = match stop {
-            Stop::Aborted { process, cause } => return Error::Peer { process, cause },
-            Stop::Io(error) if is_silence(&error) => {
+    fn explain(&self, failure: ReadFailure) -> Error {
+        let why = match failure {
+            ReadFailure::Aborted { process, cause } => return Error::Peer { process, cause },
+            ReadFailure::Io(error) if is_silence(&error) => {
                 format!("silent for {} s, so it is frozen or cut off", self.silence.as_secs_f64())
             }
-            Stop::Io(error) => match error.kind() {
+            ReadFailure::Io(error) => match error.kind() {
                 ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset => "it died or hung up".to_owned(),
                 _ => error.to_string(),
             },

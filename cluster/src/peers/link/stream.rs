@@ -1,4 +1,4 @@
-//! The face that a link shows to timely.
+//! A link as the socket that timely reads and writes.
 
 use std::io::{self, IoSlice, Read, Write};
 use std::net::Shutdown;
@@ -28,7 +28,7 @@ impl LinkStream {
 
 impl Read for LinkStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        // A link that was found closed while it was being tended has had its failure reported.
+        // A link that was found closed by the heartbeat thread has had its failure reported.
         if !self.link.is_closed() {
             match self.link.receive(buffer) {
                 Ok(0) => {
@@ -36,7 +36,7 @@ impl Read for LinkStream {
                     return Ok(0);
                 }
                 Ok(read) => return Ok(read),
-                Err(stop) => self.link.halt.fail(self.link.explain(stop)),
+                Err(failure) => self.link.halt.fail(self.link.explain(failure)),
             }
             self.link.close();
         }

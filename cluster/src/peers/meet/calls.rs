@@ -20,12 +20,12 @@ const PATIENCE: Duration = Duration::from_secs(3);
 const RETRY: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(250)];
 
 /// How many callers may be connected without having proved the token. Each costs a thread and a
-/// file descriptor. The oldest makes room once it has had its [`TURN`].
-const STRANGERS: usize = 64;
-const TURN: Duration = Duration::from_millis(250);
+/// file descriptor. The oldest makes room once it has had its [`TIME_TO_PROVE`].
+const MOST_UNPROVEN: usize = 64;
+const TIME_TO_PROVE: Duration = Duration::from_millis(250);
 
 /// How a call ended.
-pub(super) enum Event {
+pub(super) enum CallOutcome {
     /// `called` is the process that this one meant to reach, if it made the call.
     Met { socket: Arc<TcpStream>, hello: Hello, called: Option<usize> },
     /// The call will be made again.
@@ -40,19 +40,20 @@ pub(super) struct Calls {
     pub hello: Hello,
     pub token: Token,
     pub timeout: Duration,
-    pub events: mpsc::Sender<Event>,
+    pub outcomes: mpsc::Sender<CallOutcome>,
 }
 
 impl Calls {
-    /// Calls `peer` until it answers, or no one takes the events any more.
+    /// Calls `peer` until it answers, or no one takes the outcomes any more.
     pub fn call(self: &Arc<Self>, peer: usize) -> io::Result<()> {
         let calls = Arc::clone(self);
         let redial = move || {
             let mut pause = RETRY[0];
             loop {
-                let event = calls.call_once(peer).unwrap_or_else(|error| Event::Failed { peer, error });
-                let met = matches!(event, Event::Met { .. });
-                if calls.events.send(event).is_err() || met {
+                let outcome =
+                    calls.call_once(peer).unwrap_or_else(|error| CallOutcome::Failed { peer, error });
+                let met = matches!(outcome, CallOutcome::Met { .. });
+                if calls.outcomes.send(outcome).is_err() || met {
                     break;
                 }
                 thread::sleep(pause);
@@ -62,7 +63,7 @@ impl Calls {
         thread::Builder::new().spawn(redial).map(drop)
     }
 
-    fn call_once(&self, peer: usize) -> io::Result<Event> {
+    fn call_once(&self, peer: usize) -> io::Result<CallOutcome> {
         let (address, token) = self.membership.locate(peer)?;
         let mut connected = Err(ErrorKind::AddrNotAvailable.into());
         for address in address.to_socket_addrs()? {
@@ -74,21 +75,21 @@ impl Calls {
         // The listener counts on this socket once it has the greeting, so it is not given up lightly.
         prepare(&socket, self.timeout.max(PATIENCE))?;
         send_hello(&socket, &self.hello)?;
-        Ok(Event::Met { hello: receive_hello(&socket)?, socket: Arc::new(socket), called: Some(peer) })
+        Ok(CallOutcome::Met { hello: receive_hello(&socket)?, socket: Arc::new(socket), called: Some(peer) })
     }
 
-    fn answer(&self, socket: Arc<TcpStream>, judged: &AtomicBool) -> io::Result<Event> {
+    fn answer(&self, socket: Arc<TcpStream>, judged: &AtomicBool) -> io::Result<CallOutcome> {
         let proof = prepare(&socket, self.timeout.max(PATIENCE))
             .and_then(|()| prove_as_listener(&*socket, &self.token));
         let dropped = judged.swap(true, SeqCst);
         match proof {
-            Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(Event::Refused),
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(CallOutcome::Refused),
             Ok(()) if dropped => return Err(ErrorKind::TimedOut.into()),
             proof => proof?,
         }
         let hello = receive_hello(&*socket)?;
         send_hello(&*socket, &self.hello)?;
-        Ok(Event::Met { socket, hello, called: None })
+        Ok(CallOutcome::Met { socket, hello, called: None })
     }
 }
 
@@ -100,59 +101,60 @@ fn prepare(socket: &TcpStream, patience: Duration) -> io::Result<()> {
 }
 
 /// The listening socket, and the callers that have yet to prove the token.
-pub(super) struct Door {
+pub(super) struct Acceptor {
     listener: Arc<TcpListener>,
-    strangers: VecDeque<Stranger>,
+    unproven: VecDeque<UnprovenCaller>,
 }
 
-/// Dropping a stranger hangs up on it, unless it has been judged.
-struct Stranger {
+/// Dropping one hangs up on it, unless its proof has been accepted or refused.
+struct UnprovenCaller {
     socket: Arc<TcpStream>,
     since: Instant,
     judged: Arc<AtomicBool>,
 }
 
-impl Door {
+impl Acceptor {
     pub fn new(listener: &Arc<TcpListener>) -> io::Result<Self> {
         listener.set_nonblocking(true)?;
-        Ok(Self { listener: Arc::clone(listener), strangers: VecDeque::new() })
+        Ok(Self { listener: Arc::clone(listener), unproven: VecDeque::new() })
     }
 
     /// Answers the calls that are waiting.
     pub fn admit(&mut self, calls: &Arc<Calls>) {
-        self.strangers.retain(|stranger| !stranger.judged.load(SeqCst));
-        for _ in 0..STRANGERS {
-            let full = self.strangers.len() == STRANGERS;
-            if full && self.strangers[0].since.elapsed() < TURN {
+        self.unproven.retain(|caller| !caller.judged.load(SeqCst));
+        for _ in 0..MOST_UNPROVEN {
+            let full = self.unproven.len() == MOST_UNPROVEN;
+            if full && self.unproven[0].since.elapsed() < TIME_TO_PROVE {
                 return;
             }
             // A call that cannot be taken now is made again.
             let Ok((socket, _)) = self.listener.accept() else { return };
             if full {
-                self.strangers.pop_front();
+                self.unproven.pop_front();
             }
             let socket = Arc::new(socket);
             let judged = Arc::new(AtomicBool::new(false));
-            let stranger = Stranger { socket: socket.clone(), since: Instant::now(), judged: judged.clone() };
-            self.strangers.push_back(stranger);
+            let caller =
+                UnprovenCaller { socket: socket.clone(), since: Instant::now(), judged: judged.clone() };
+            self.unproven.push_back(caller);
             let calls = Arc::clone(calls);
             let _ = thread::Builder::new().spawn(move || {
-                if let Ok(event) = calls.answer(socket, &judged) {
-                    let _ = calls.events.send(event);
+                if let Ok(outcome) = calls.answer(socket, &judged) {
+                    let _ = calls.outcomes.send(outcome);
                 }
             });
         }
     }
 }
 
-impl Drop for Door {
+impl Drop for Acceptor {
     fn drop(&mut self) {
         // A launched process holds other handles to the socket, so closing this one would not do.
         let _ = rustix::net::shutdown(&self.listener, rustix::net::Shutdown::Both);
     }
 }
 
-impl Drop for Stranger {
+impl Drop for UnprovenCaller {
     fn drop(&mut self) {
         if !self.judged.swap(true, SeqCst) {
             let _ = self.socket.shutdown(Shutdown::Both);

@@ -8,9 +8,9 @@ use std::net::TcpStream;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use self::calls::{Calls, Door, Event};
+use self::calls::{Acceptor, CallOutcome, Calls};
 use super::link::{Link, is_silence};
-use super::mesh::say_farewell;
+use super::mesh::announce_failure;
 use super::terms::Hello;
 use super::{Membership, Terms, Token};
 use crate::{Error, Halt, Result};
@@ -26,17 +26,18 @@ const NAMED: usize = 4;
 
 /// Returns the links in the order of the peers' indices, and the fewest cores of any process.
 pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Result<(Vec<Arc<Link>>, usize)> {
-    let post = membership.listen()?;
-    let mut door = Door::new(&post.listener).map_err(|source| Error::system("set up a socket", source))?;
+    let endpoint = membership.listen()?;
+    let mut acceptor =
+        Acceptor::new(&endpoint.listener).map_err(|source| Error::system("set up a socket", source))?;
     let process = membership.process();
     let processes = membership.processes();
-    let (events, inbox) = mpsc::channel();
+    let (outcomes, inbox) = mpsc::channel();
     let calls = Arc::new(Calls {
         membership: membership.clone(),
-        hello: Hello::new(process, processes, post.address.clone(), terms),
-        token: post.token.clone(),
+        hello: Hello::new(process, processes, endpoint.address.clone(), terms),
+        token: endpoint.token.clone(),
         timeout: terms.timeout,
-        events,
+        outcomes,
     });
     for peer in (0..processes).filter(|&peer| membership.calls(peer)) {
         calls.call(peer).map_err(|source| Error::system("start a thread", source))?;
@@ -54,15 +55,15 @@ pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Resul
         failure: None,
     };
     while !meeting.awaited.is_empty() && meeting.start.elapsed() < meeting.patience && halt.check().is_ok() {
-        door.admit(&calls);
-        for event in inbox.recv_timeout(POLL).into_iter().chain(inbox.try_iter()) {
-            meeting.note(event);
+        acceptor.admit(&calls);
+        for outcome in inbox.recv_timeout(POLL).into_iter().chain(inbox.try_iter()) {
+            meeting.note(outcome);
         }
-        if let Err(error) = meeting.links.values().try_for_each(|link| link.tend()) {
+        if let Err(error) = meeting.links.values().try_for_each(|link| link.keep_alive()) {
             meeting.give_up(error, LINGER);
         }
     }
-    drop((door, post));
+    drop((acceptor, endpoint));
     meeting.conclude()
 }
 
@@ -81,11 +82,11 @@ struct Meeting<'a> {
 }
 
 impl Meeting<'_> {
-    fn note(&mut self, event: Event) {
-        match event {
-            Event::Met { socket, hello, called } => self.welcome(socket, &hello, called),
-            Event::Failed { peer, error } => self.note_failed_call(peer, error),
-            Event::Refused => self.refused = true,
+    fn note(&mut self, outcome: CallOutcome) {
+        match outcome {
+            CallOutcome::Met { socket, hello, called } => self.welcome(socket, &hello, called),
+            CallOutcome::Failed { peer, error } => self.note_failed_call(peer, error),
+            CallOutcome::Refused => self.refused = true,
         }
     }
 
@@ -120,7 +121,7 @@ impl Meeting<'_> {
                 let why = "it ended before the run began".to_owned();
                 self.give_up(Error::Lost { peer: membership.name(peer), why }, Duration::ZERO);
             }
-            // Process 0's token is the run's. Any other that refuses may itself be the stranger.
+            // Process 0's token is the run's. Any other that refuses may itself have the wrong one.
             (Membership::Hosts(_), ErrorKind::PermissionDenied) if peer == 0 => {
                 let what = format!("{} refused this process's {}", membership.name(0), Token::VARIABLE);
                 self.give_up(Error::Membership(what), Duration::ZERO);
@@ -144,7 +145,7 @@ impl Meeting<'_> {
         }
         let links: Vec<_> = self.links.into_values().collect();
         if self.halt.check().is_err() && !failed_later {
-            say_farewell(&links, self.calls.hello.process, self.halt);
+            announce_failure(&links, self.calls.hello.process, self.halt);
             return Err(self.halt.take().unwrap_or(Error::Halted));
         }
         Ok((links, self.cores))

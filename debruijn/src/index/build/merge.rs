@@ -4,7 +4,7 @@ use std::io;
 
 use super::resident::{Gaps, Resident};
 use super::shard::{Group, plane};
-use super::tape::{Reader, Store, Writer};
+use super::store::{Reader, Store, Writer};
 use super::{Plan, Result, Shard};
 use crate::index::machine::{Depositor, accelerated};
 
@@ -15,14 +15,14 @@ pub fn merge<T: Store>(
     plan: &Plan,
     first: Shard<T>,
     second: Shard<T>,
-    first_resides: bool,
+    is_first_resident: bool,
 ) -> Result<Shard<T>> {
-    let (resident, streamed) = if first_resides { (&first, &second) } else { (&second, &first) };
+    let (resident, streamed) = if is_first_resident { (&first, &second) } else { (&second, &first) };
     let bwt = Resident::load(resident)?;
     if plan.check_distinct {
         bwt.check_distinct(plan.shape.k, &streamed.text, false)?;
     }
-    let gaps = bwt.rank(streamed, if first_resides { first.symbol_counts.pieces } else { 0 })?;
+    let gaps = bwt.rank(streamed, if is_first_resident { first.symbol_counts.pieces } else { 0 })?;
     drop(bwt);
     let (rows, samples) = interleave(resident, streamed, &gaps)?;
     let mut text = Writer::new(first.text);
@@ -35,10 +35,11 @@ pub fn merge<T: Store>(
     })
 }
 
-/// The tapes of rows and samples of both shards, in the order that the gaps give.
+/// Writes the rows of both shards to one store and their samples to another, in the order of `gaps`.
 fn interleave<T: Store>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) -> io::Result<(T, T)> {
-    let (mut rows, mut samples) = (Writer::new(resident.rows.blank()), Writer::new(resident.rows.blank()));
-    let mut sources = [Source::new(streamed)?, Source::new(resident)?];
+    let mut rows = Writer::new(resident.rows.blank());
+    let mut samples = Writer::new(resident.rows.blank());
+    let mut readers = [RowReader::new(streamed)?, RowReader::new(resident)?];
     let total = resident.symbol_counts.rows() + streamed.symbol_counts.rows();
     let depositor = Depositor::new();
     let counts = &gaps.counts[..];
@@ -68,16 +69,16 @@ fn interleave<T: Store>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) -
                 }
                 let masks = [u64::MAX >> (64 - (end - start)) & !residents, residents];
                 let mut group = Group::default();
-                for (source, mask) in sources.iter_mut().zip(masks) {
-                    for (word, bits) in group.iter_mut().zip(source.take(mask.count_ones())?) {
+                for (reader, mask) in readers.iter_mut().zip(masks) {
+                    for (word, bits) in group.iter_mut().zip(reader.take(mask.count_ones())?) {
                         *word |= depositor.deposit(bits, mask);
                     }
                 }
                 rows.put(&group)?;
                 let mut marks = group[plane::MARKS];
                 while marks != 0 {
-                    let source = &mut sources[(residents >> marks.trailing_zeros() & 1) as usize];
-                    samples.put(source.samples.words(1)?)?;
+                    let reader = &mut readers[(residents >> marks.trailing_zeros() & 1) as usize];
+                    samples.put(reader.samples.words(1)?)?;
                     marks &= marks - 1;
                 }
             }
@@ -88,7 +89,7 @@ fn interleave<T: Store>(resident: &Shard<T>, streamed: &Shard<T>, gaps: &Gaps) -
 }
 
 /// A shard's rows, read any number at a time.
-struct Source<'a> {
+struct RowReader<'a> {
     rows: Reader<'a>,
     samples: Reader<'a>,
     current: Group,
@@ -97,7 +98,7 @@ struct Source<'a> {
     taken: u32,
 }
 
-impl<'a> Source<'a> {
+impl<'a> RowReader<'a> {
     fn new<T: Store>(shard: &'a Shard<T>) -> io::Result<Self> {
         let mut rows = Reader::new(&shard.rows);
         Ok(Self {

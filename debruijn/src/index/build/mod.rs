@@ -6,16 +6,17 @@
 //! 3. Neighbouring shards are merged in the same way, until one is left.
 //! 4. [`write()`] lays that one out as the file.
 //!
-//! Shards rest on [`Store`]s. A merge holds one of its two BWTs in memory, ranks the other's suffixes
-//! in it, and interleaves the two tapes. The signs sort by piece number, so the result does not
-//! depend on how the work was split.
+//! Shards are kept in [`Store`]s, which may be on disk. A merge holds one of its two shards in memory,
+//! the *resident* one, and finds where each suffix of the other, the *streamed* one, sorts in it. It
+//! then interleaves their rows. The sentinels sort by piece number, so the result does not depend on
+//! how the work was split.
 
 mod merge;
 mod plan;
 mod resident;
 mod shard;
 mod sort;
-mod tape;
+mod store;
 mod text;
 mod write;
 
@@ -23,7 +24,7 @@ use std::io;
 
 pub use plan::{LEAST_MEMORY, Plan, least_memory};
 pub use shard::Shard;
-pub use tape::Store;
+pub use store::Store;
 pub use text::{Cutter, PIECE_KMERS, Record, Records, Text};
 pub use write::write;
 
@@ -33,7 +34,7 @@ pub use super::format::Totals;
 /// Why an index could not be built.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// A tape failed, or the system gave no memory.
+    /// A store failed, or the system gave no memory.
     #[error(transparent)]
     Io(#[from] io::Error),
     /// The index itself could not be written.

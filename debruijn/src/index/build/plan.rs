@@ -12,7 +12,7 @@ use super::sort::{self, PIECE_ROWS};
 use super::{Error, Records, Result, Shard, Store, Totals};
 use crate::index::Shape;
 
-/// What a step holds whatever its size: tape buffers, lanes, a batch of searches and sorting tables.
+/// What a step holds whatever its size: store buffers, lanes, a batch of searches and sorting tables.
 const FIXED: u64 = 2 << 20;
 
 /// The least memory with which a worker makes shards.
@@ -46,7 +46,7 @@ fn capacity(k: usize, memory: u64) -> u64 {
     (memory.saturating_sub(FIXED) as f64 / bytes_per_row(k)) as u64
 }
 
-/// What all workers agree on.
+/// The facts of a build that all workers must agree on.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Plan {
     pub(super) shape: Shape,
@@ -78,7 +78,7 @@ impl Plan {
         &self.totals
     }
 
-    /// Makes the shards of the records on a tape, as few as `memory` allows, and tells `advance`
+    /// Makes the shards of the records in a store, as few as `memory` allows, and tells `advance`
     /// the rows of each batch that is done.
     pub fn shards<T: Store>(
         &self,
@@ -92,7 +92,7 @@ impl Plan {
         let mut records = Records::new(text);
         while !records.is_at_end() {
             let wanted = SMALL_BATCH.max(shards.last().map_or(0, |last| last.symbol_counts.rows() / GROWTH));
-            // A tape holds at most four bases a byte.
+            // A store holds at most four bases a byte.
             let rows = wanted.min(most).min(4 * text.size()).max(1);
             let batch = sort::sort(self, &mut records, rows as usize, text)?;
             if self.check_distinct {
@@ -121,15 +121,15 @@ impl Plan {
     }
 
     /// Merges all shards into one, in the memory that was planned for.
-    pub fn fold<T: Store>(&self, shards: Vec<Shard<T>>, tape: &T) -> Result<Shard<T>> {
+    pub fn fold<T: Store>(&self, shards: Vec<Shard<T>>, store: &T) -> Result<Shard<T>> {
         let mut shards = shards.into_iter();
-        let first = shards.next().unwrap_or_else(|| Shard::empty(tape));
+        let first = shards.next().unwrap_or_else(|| Shard::empty(store));
         shards.try_fold(first, |merged, next| self.join(merged, next))
     }
 
     fn join<T: Store>(&self, first: Shard<T>, second: Shard<T>) -> Result<Shard<T>> {
-        let first_resides =
+        let is_first_resident =
             (second.symbol_counts.rows()..=self.largest).contains(&first.symbol_counts.rows());
-        merge(self, first, second, first_resides)
+        merge(self, first, second, is_first_resident)
     }
 }

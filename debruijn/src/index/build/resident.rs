@@ -1,11 +1,11 @@
-//! A shard's BWT in memory, and the two things that are done with another text against it.
+//! A shard's BWT in memory. It ranks the suffixes of another shard, and finds k-mers that both have.
 
 use std::cell::Cell;
 use std::io;
 
 use memmap2::MmapMut;
 
-use super::tape::Store;
+use super::store::Store;
 use super::{Error, Record, Records, Result, Shard};
 use crate::index::batch::{Batch, is_palindrome};
 use crate::index::block::Block;
@@ -17,7 +17,7 @@ use crate::index::turns::{WALKS, take_turns};
 use crate::packed::LETTERS;
 
 /// The most memory for each row of the resident shard of a merge, in bytes: its gap, its blocks and
-/// tables, and its share of the signs.
+/// tables, and its share of the sentinels.
 pub fn bytes_per_row(k: usize) -> f64 {
     1.0 + 0.3 + 1.0 / (k + 1) as f64
 }
@@ -29,13 +29,13 @@ pub const BYTES_PER_STREAMED_ROW: f64 = 8.0 / 256.0;
 pub struct Gaps {
     /// The counts modulo 256.
     pub counts: MmapMut,
-    /// A row for each 256 more, in order.
+    /// The rows whose count passed 255, in order. A row is listed once for each 256.
     pub carries: Vec<u64>,
 }
 
 pub struct Resident {
     lines: MmapMut,
-    signs: Vec<u8>,
+    sentinels: Vec<u8>,
     directory: Directory,
 }
 
@@ -44,28 +44,28 @@ impl Resident {
         let block = Block::LINE;
         let symbol_counts = shard.symbol_counts;
         let mut lines = machine::zeroed((block.count(symbol_counts.rows()) * block.bytes()) as usize)?;
-        let mut signs = Vec::with_capacity(symbol_counts.pieces as usize);
+        let mut sentinels = Vec::with_capacity(symbol_counts.pieces as usize);
         let mut filled = 0;
         shard.blocks(block, |words, offsets| {
             lines[filled..][..size_of_val(words)].copy_from_slice(bytemuck::cast_slice(words));
             filled += size_of_val(words);
-            signs.extend_from_slice(offsets);
+            sentinels.extend_from_slice(offsets);
             io::Result::Ok(())
         })?;
-        let directory = (signs.len() as u64 == symbol_counts.pieces)
-            .then(|| Directory::scan(bytemuck::cast_slice(&lines), &signs, block, symbol_counts))
+        let directory = (sentinels.len() as u64 == symbol_counts.pieces)
+            .then(|| Directory::scan(bytemuck::cast_slice(&lines), &sentinels, block, symbol_counts))
             .flatten()
             .ok_or_else(|| io::Error::other("a shard of the index was damaged"))?;
-        Ok(Self { lines, signs, directory })
+        Ok(Self { lines, sentinels, directory })
     }
 
     fn bwt(&self) -> Bwt<'_> {
-        self.directory.over(bytemuck::cast_slice(&self.lines), &self.signs)
+        self.directory.over(bytemuck::cast_slice(&self.lines), &self.sentinels)
     }
 
-    /// Ranks every suffix of another shard, whose signs all sort just before row `sign_row`.
-    pub fn rank<T: Store>(&self, other: &Shard<T>, sign_row: u64) -> io::Result<Gaps> {
-        struct Lane {
+    /// Ranks every suffix of another shard, whose sentinels all sort just before row `sentinel_row`.
+    pub fn rank<T: Store>(&self, other: &Shard<T>, sentinel_row: u64) -> io::Result<Gaps> {
+        struct Walk {
             record: Record,
             /// The suffix from here on sorts just before `row`, and is not counted yet.
             at: usize,
@@ -76,36 +76,37 @@ impl Resident {
         let mut counts = machine::zeroed(bwt.rows() as usize + 1)?;
         let mut carries = Vec::with_capacity((other.symbol_counts.rows() / 256) as usize);
         let gaps = Cell::from_mut(&mut counts[..]).as_slice_of_cells();
-        let mut lanes = Vec::with_capacity(WALKS);
+        let mut walks = Vec::with_capacity(WALKS);
         bwt.tuned(
             #[inline(always)]
             |bwt| {
-                while !(lanes.is_empty() && records.is_at_end()) {
+                while !(walks.is_empty() && records.is_at_end()) {
                     let mut record = Record::default();
-                    while lanes.len() < WALKS && records.read(&mut record)? {
-                        lanes.push(Lane {
+                    while walks.len() < WALKS && records.read(&mut record)? {
+                        walks.push(Walk {
                             at: record.bases(),
-                            row: sign_row,
+                            row: sentinel_row,
                             record: std::mem::take(&mut record),
                         });
                     }
                     take_turns(
-                        &mut lanes,
+                        &mut walks,
                         #[inline(always)]
-                        |lane| {
-                            let gap = &gaps[lane.row as usize];
+                        |walk| {
+                            let gap = &gaps[walk.row as usize];
                             gap.set(gap.get().wrapping_add(1));
                             if gap.get() == 0 {
-                                carries.push(lane.row);
+                                carries.push(walk.row);
                             }
-                            let Some(at) = lane.at.checked_sub(1) else { return false };
-                            (lane.at, lane.row) = (at, bwt.rank(lane.record.base(at), lane.row));
+                            let Some(at) = walk.at.checked_sub(1) else { return false };
+                            walk.row = bwt.rank(walk.record.base(at), walk.row);
+                            walk.at = at;
                             true
                         },
                         #[inline(always)]
-                        |lane| {
-                            bwt.prefetch(lane.row);
-                            prefetch(gaps, lane.row as usize);
+                        |walk| {
+                            bwt.prefetch(walk.row);
+                            prefetch(gaps, walk.row as usize);
                         },
                     );
                 }

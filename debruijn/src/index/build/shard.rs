@@ -1,16 +1,17 @@
-//! The FM-index of a range of pieces, at rest on tapes.
+//! The FM-index of a range of pieces, as it is kept between merges.
 
 use std::io;
 
 use super::SymbolCounts;
-use super::tape::{Reader, Store};
+use super::store::{Reader, Store};
 use crate::index::block::{self, Block};
 use crate::index::machine::accelerated;
 
-/// Five bits about each of 64 rows, a word for each kind.
+/// Five facts about each of 64 rows. Each word holds one of them, with a bit for each row.
 pub type Group = [u64; 5];
 
-/// The words of a [`Group`], after the high and low bits of the BWT's symbols and its signs.
+/// The last two words of a [`Group`]. The first three hold the high bits of the BWT's symbols, their
+/// low bits, and which rows have a sentinel.
 pub mod plane {
     /// The rows that start a k-mer.
     pub const STARTS: usize = 3;
@@ -31,17 +32,17 @@ pub struct Shard<T> {
 }
 
 impl<T: Store> Shard<T> {
-    /// The shard of no pieces, on tapes like `tape`.
-    pub fn empty(tape: &T) -> Self {
+    /// The shard of no pieces, in stores like `store`.
+    pub fn empty(store: &T) -> Self {
         Self {
             symbol_counts: SymbolCounts::default(),
-            text: tape.blank(),
-            rows: tape.blank(),
-            samples: tape.blank(),
+            text: store.blank(),
+            rows: store.blank(),
+            samples: store.blank(),
         }
     }
 
-    /// Gives `emit` each block of the BWT and its signs' offsets.
+    /// Gives `emit` each block of the BWT and its sentinels' offsets.
     pub(super) fn blocks<E: From<io::Error>>(
         &self,
         block: Block,
@@ -53,9 +54,9 @@ impl<T: Store> Shard<T> {
             if let Some(half) = upper.take() {
                 return Ok(half);
             }
-            let [high, low, signs, ..]: Group = reader.array()?;
-            upper = Some([(high >> 32) as u32, (low >> 32) as u32, (signs >> 32) as u32]);
-            Ok([high as u32, low as u32, signs as u32])
+            let [high, low, sentinels, ..]: Group = reader.array()?;
+            upper = Some([(high >> 32) as u32, (low >> 32) as u32, (sentinels >> 32) as u32]);
+            Ok([high as u32, low as u32, sentinels as u32])
         };
         accelerated(
             #[inline(always)]

@@ -5,7 +5,7 @@ use std::io;
 use libsais::SuffixArrayConstruction;
 
 use super::shard::{Group, plane};
-use super::tape::{Store, Writer};
+use super::store::{Store, Writer};
 use super::{PIECE_KMERS, Plan, Record, Records, Result, Shard, SymbolCounts};
 use crate::index::format::SAMPLE_EVERY;
 use crate::index::machine::{self, prefetch};
@@ -19,11 +19,11 @@ pub fn bytes_per_row(k: usize) -> f64 {
     5.0 + 12.0 / (k + 1) as f64
 }
 
-/// Reads pieces until they have `rows` rows, and makes their shard on tapes like `tape`.
-pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, tape: &T) -> Result<Shard<T>> {
+/// Reads pieces until they have `rows` rows, and makes their shard in stores like `store`.
+pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, store: &T) -> Result<Shard<T>> {
     let mut memory = machine::zeroed(rows + PIECE_ROWS)?;
     let mut len = 0;
-    let mut text = Writer::new(tape.blank());
+    let mut text = Writer::new(store.blank());
     let mut record = Record::default();
     let mut symbol_counts = SymbolCounts::default();
     // Reserved whole, since growing would hold two copies; pages that stay unused cost nothing.
@@ -50,8 +50,8 @@ pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, tape: &T)
     for (&start, end) in starts.iter().zip(ends) {
         describe(plan, &mut symbols[start as usize..end]);
     }
-    let mut groups = Writer::new(tape.blank());
-    let mut samples = Writer::new(tape.blank());
+    let mut groups = Writer::new(store.blank());
+    let mut samples = Writer::new(store.blank());
     for (number, chunk) in suffixes.chunks(64).enumerate() {
         let mut bytes = [0; 64];
         for (row, (byte, &suffix)) in bytes.iter_mut().zip(chunk).enumerate() {
@@ -72,13 +72,13 @@ pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, tape: &T)
     Ok(Shard { symbol_counts, text: text.finish()?, rows: groups.finish()?, samples: samples.finish()? })
 }
 
-/// Replaces each symbol of a piece and its sign with the bits that the suffix there has in a group.
+/// Replaces each symbol of a piece and its sentinel with the bits that the suffix there has in a group.
 fn describe(plan: &Plan, piece: &mut [u8]) {
-    const SIGN: u8 = 1 << 2;
+    const SENTINEL: u8 = 1 << 2;
     let planes = |base: u8| base >> 1 | (base & 1) << 1;
     piece.rotate_right(1);
     piece[1..].iter_mut().for_each(|symbol| *symbol = planes(*symbol - 1));
-    piece[0] = SIGN;
+    piece[0] = SENTINEL;
     let kmers = piece.len() - plan.shape.k;
     piece[..kmers].iter_mut().for_each(|bits| *bits |= 1 << plane::STARTS);
     if plan.shape.locate {
@@ -99,9 +99,9 @@ fn transpose(bytes: &[u8; 64]) -> Group {
     group
 }
 
-fn count(&[high, low, signs, ..]: &Group, rows: usize) -> SymbolCounts {
+fn count(&[high, low, sentinels, ..]: &Group, rows: usize) -> SymbolCounts {
     let ones = |word: u64| u64::from(word.count_ones());
-    let bases = u64::MAX >> (64 - rows) & !signs;
+    let bases = u64::MAX >> (64 - rows) & !sentinels;
     let bases = [!high & !low, !high & low, high & !low, high & low].map(|rows| ones(rows & bases));
-    SymbolCounts { bases, pieces: ones(signs) }
+    SymbolCounts { bases, pieces: ones(sentinels) }
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::Range;
 
-use super::tape::{Reader, Store, Writer};
+use super::store::{Reader, Store, Writer};
 use super::{Error, Result, Totals};
 use crate::index::format::SAMPLE_EVERY;
 use crate::packed::{self, Packed};

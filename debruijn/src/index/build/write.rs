@@ -3,7 +3,7 @@
 use std::io::{BufWriter, Write};
 
 use super::shard::{Group, plane};
-use super::tape::{Reader, Store};
+use super::store::{Reader, Store};
 use super::{Error, Plan, Result, Shard};
 use crate::index::bits;
 use crate::index::format::{self, ALIGN};
@@ -12,10 +12,10 @@ use crate::index::format::{self, ALIGN};
 pub fn write<T: Store>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn Write) -> Result<()> {
     let Plan { shape, totals, .. } = *plan;
     let mut file =
-        Sealed { output: BufWriter::with_capacity(1 << 16, output), hasher: <_>::default(), len: 0 };
+        Checksummed { output: BufWriter::with_capacity(1 << 16, output), hasher: <_>::default(), len: 0 };
     file.words(&format::header(shape, &totals))?;
     shard.blocks(shape.block, |words, _| file.words(words))?;
-    shard.blocks(shape.block, |_, signs| file.bytes(signs))?;
+    shard.blocks(shape.block, |_, sentinels| file.bytes(sentinels))?;
     file.align()?;
     file.numbers(cuts, 8)?;
     for (wanted, plane) in [(shape.ids, plane::STARTS), (shape.locate, plane::MARKS)] {
@@ -31,13 +31,13 @@ pub fn write<T: Store>(plan: &Plan, shard: &Shard<T>, cuts: &T, output: &mut dyn
 }
 
 /// An output that keeps its length and checksum.
-struct Sealed<'a> {
+struct Checksummed<'a> {
     output: BufWriter<&'a mut dyn Write>,
     hasher: crc32fast::Hasher,
     len: u64,
 }
 
-impl Sealed<'_> {
+impl Checksummed<'_> {
     fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
         self.hasher.update(bytes);
         self.len += bytes.len() as u64;
@@ -52,9 +52,9 @@ impl Sealed<'_> {
         self.bytes(&[0; ALIGN as usize][..(self.len.next_multiple_of(ALIGN) - self.len) as usize])
     }
 
-    /// Writes a section that holds the low `width` bytes of each word of a tape.
-    fn numbers(&mut self, tape: &dyn Store, width: usize) -> Result<()> {
-        let mut reader = Reader::new(tape);
+    /// Writes a section that holds the low `width` bytes of each word of a store.
+    fn numbers(&mut self, store: &dyn Store, width: usize) -> Result<()> {
+        let mut reader = Reader::new(store);
         while !reader.is_at_end() {
             let [number] = reader.array()?;
             self.bytes(&number.to_le_bytes()[..width])?;

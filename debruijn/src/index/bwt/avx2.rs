@@ -1,4 +1,4 @@
-//! Ranks, four at a time. [`Bwt::rank`] is the scalar twin.
+//! The vector kernel that computes four ranks at a time. [`Bwt::rank`] is the scalar twin.
 //!
 //! Once the lines are prefetched, a rank takes the time of its instructions. So all that can be is
 //! worked out in vectors, nothing branches on the data, and one clamp stands in for checks of bounds.
@@ -55,7 +55,8 @@ pub fn can_rank(bwt: &Bwt) -> bool {
 /// Turns the first `len` rows into their ranks, and starts loading the lines of those. With `HERE` it
 /// also tells whether each base is stored at its row. It may do the same to up to three more.
 ///
-/// It takes a sign for the base that stands in for it, and returns the ranks that this may have spoilt.
+/// A sentinel is stored as a base, and this counts it as that base. It returns the searches whose ranks
+/// may be too high for that reason, for the caller to correct.
 #[inline(always)]
 pub fn ranks<const HERE: bool>(
     bwt: &Bwt,

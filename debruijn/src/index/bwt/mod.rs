@@ -3,12 +3,14 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod many;
-mod signs;
+mod sentinels;
+mod stepper;
 
 use std::ops::Range;
 
-pub use many::{MANY, Many, Set, Stepper};
-use signs::signs_before;
+pub use many::{MANY, Many, Set};
+use sentinels::sentinels_before;
+pub use stepper::Stepper;
 
 use super::block::{Block, Line, STANDS_IN, SymbolCounts, pack_tallies, unpack_rank};
 use super::machine::{accelerated, prefetch};
@@ -20,7 +22,7 @@ const SUPERBLOCK: usize = 128;
 #[repr(align(32))]
 struct Half([u64; 4]);
 
-/// For each offset in a block of one line, the rows before it.
+/// For each offset in a block of one line, a mask of the rows before it.
 static BEFORE: [Half; 256] = {
     let mut masks = [const { Half([0; 4]) }; 256];
     let mut offset = 1;
@@ -32,7 +34,8 @@ static BEFORE: [Half; 256] = {
     masks
 };
 
-/// For each base, what turns its high bit into one, and its low bit.
+/// For each base, the masks to XOR with the high bits and with the low bits, so that both are one
+/// just where that base is stored.
 const FLIPS: [[u64; 2]; 4] = [[!0, !0], [!0, 0], [0, !0], [0, 0]];
 
 /// What a BWT needs beside its stored bytes. Having one proves that those bytes are consistent.
@@ -46,11 +49,12 @@ pub struct Directory {
 }
 
 impl Directory {
-    /// Reads all of a BWT, and gives `None` unless its tallies, symbols and signs agree.
+    /// Reads all of a BWT, and gives `None` unless its tallies, symbols and sentinels agree.
     ///
     /// When they do, the steps from all rows form a permutation: no search leaves the rows, and a
-    /// walk back from a piece's end reaches a sign. The slices have the lengths that `symbol_counts` implies.
-    pub fn scan(lines: &[Line], signs: &[u8], block: Block, symbol_counts: SymbolCounts) -> Option<Self> {
+    /// walk back from a piece's end reaches a sentinel. The slices have the lengths that
+    /// `symbol_counts` implies.
+    pub fn scan(lines: &[Line], sentinels: &[u8], block: Block, symbol_counts: SymbolCounts) -> Option<Self> {
         let first_rows = symbol_counts.first_rows();
         let rows = symbol_counts.rows();
         let supers = Vec::with_capacity(lines.len().div_ceil(SUPERBLOCK));
@@ -64,16 +68,16 @@ impl Directory {
                     if (index * block.lines).is_multiple_of(SUPERBLOCK) {
                         directory.ranks.push(ranks);
                     }
-                    let bwt = directory.over(lines, signs);
+                    let bwt = directory.over(lines, sentinels);
                     let len = (rows - index as u64 * block.rows()).min(block.rows()) as usize;
-                    let count = bwt.signs_in(index, ranks, seen);
+                    let count = bwt.sentinels_in(index, ranks, seen);
                     let tallies = bwt.tallies(index);
                     let stand_in = tallies.iter().position(|tally| tally & STANDS_IN != 0);
                     if tallies != pack_tallies(ranks, stand_in) || count > symbol_counts.pieces - seen {
                         return None;
                     }
                     let mut free = 0;
-                    for offset in (seen..seen + count).map(|sign| bwt.sign(sign)) {
+                    for offset in (seen..seen + count).map(|sentinel| bwt.sentinel(sentinel)) {
                         if !(free..len).contains(&offset)
                             || Some(bwt.stored(index, offset).into()) != stand_in
                         {
@@ -95,8 +99,8 @@ impl Directory {
 
     /// The BWT whose bytes were scanned.
     #[inline(always)]
-    pub fn over<'a>(&'a self, lines: &'a [Line], signs: &'a [u8]) -> Bwt<'a> {
-        Bwt { lines, signs, ranks: &self.ranks, block: self.block, directory: self }
+    pub fn over<'a>(&'a self, lines: &'a [Line], sentinels: &'a [u8]) -> Bwt<'a> {
+        Bwt { lines, sentinels, ranks: &self.ranks, block: self.block, directory: self }
     }
 
     /// The memory that it takes.
@@ -109,7 +113,7 @@ impl Directory {
 #[derive(Clone, Copy)]
 pub struct Bwt<'a> {
     lines: &'a [Line],
-    signs: &'a [u8],
+    sentinels: &'a [u8],
     ranks: &'a [[u64; 4]],
     block: Block,
     directory: &'a Directory,
@@ -134,9 +138,9 @@ impl Bwt<'_> {
         }
     }
 
-    /// The bytes of the list of signs.
-    pub fn sign_bytes(&self) -> u64 {
-        self.signs.len() as u64
+    /// The bytes of the list of sentinels.
+    pub fn sentinel_bytes(&self) -> u64 {
+        self.sentinels.len() as u64
     }
 
     /// The number of rows.
@@ -152,7 +156,7 @@ impl Bwt<'_> {
         let mut count = self.count(index, base, offset).0;
         let tally = self.tally(index, base);
         if tally & STANDS_IN != 0 {
-            count -= signs_before(self.directory, self.lines, self.signs, index, offset).0;
+            count -= sentinels_before(self.directory, self.lines, self.sentinels, index, offset).0;
         }
         self.block_rank(index, base, tally) + count
     }
@@ -185,9 +189,10 @@ impl Bwt<'_> {
         let (mut count, mut here) = self.count(index, base, offset);
         let tally = self.tally(index, base);
         if tally & (u64::from(here) * STANDS_IN) != 0 {
-            let (signs, is_sign) = signs_before(self.directory, self.lines, self.signs, index, offset);
-            count = count - signs;
-            here = !is_sign;
+            let (sentinels, is_sentinel) =
+                sentinels_before(self.directory, self.lines, self.sentinels, index, offset);
+            count = count - sentinels;
+            here = !is_sentinel;
         }
         if here { Some(self.block_rank(index, base, tally) + count) } else { None }
     }
@@ -284,7 +289,7 @@ impl Bwt<'_> {
         unpack_rank(tally, self.ranks[index * self.block.lines / SUPERBLOCK][usize::from(base & 3)])
     }
 
-    /// The base stored at an offset, which may stand in for a sign.
+    /// The base stored at an offset, which may stand in for a sentinel.
     #[inline(always)]
     fn stored(&self, index: usize, offset: usize) -> u8 {
         let (highs, lows) = self.halves(index);

@@ -5,14 +5,14 @@ use std::io;
 /// The words in a reader's or writer's buffer: larger ones save system calls.
 const BUFFER_WORDS: usize = 8 << 10;
 
-/// Bytes that are appended, and then read: a scratch file.
+/// Bytes that are appended and then read back, as those of a scratch file are.
 pub trait Store {
-    /// Another tape in the same place, with nothing on it.
+    /// A new, empty store in the same place.
     fn blank(&self) -> Self
     where
         Self: Sized;
 
-    /// The number of bytes on it.
+    /// The number of bytes in it.
     fn size(&self) -> u64;
 
     /// Adds bytes at the end.
@@ -42,23 +42,23 @@ impl Store for Vec<u8> {
     }
 }
 
-/// Reads a tape from its start. Past the end it gives zeros.
+/// Reads a store from its start. Past the end it gives zeros.
 pub struct Reader<'a> {
-    tape: &'a dyn Store,
+    store: &'a dyn Store,
     buffer: Vec<u64>,
     /// The words of the buffer that were handed out.
     taken: usize,
-    /// Where the buffer starts on the tape, in bytes.
+    /// Where the buffer starts in the store, in bytes.
     offset: u64,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(tape: &'a dyn Store) -> Self {
-        Self { tape, buffer: Vec::new(), taken: 0, offset: 0 }
+    pub fn new(store: &'a dyn Store) -> Self {
+        Self { store, buffer: Vec::new(), taken: 0, offset: 0 }
     }
 
     pub fn is_at_end(&self) -> bool {
-        self.offset + self.taken as u64 * 8 >= self.tape.size()
+        self.offset + self.taken as u64 * 8 >= self.store.size()
     }
 
     #[inline(always)]
@@ -80,26 +80,26 @@ impl<'a> Reader<'a> {
     #[cold]
     fn refill(&mut self, count: usize) -> io::Result<()> {
         self.offset += std::mem::take(&mut self.taken) as u64 * 8;
-        let left = self.tape.size().saturating_sub(self.offset) / 8;
+        let left = self.store.size().saturating_sub(self.offset) / 8;
         let stored = left.min(BUFFER_WORDS.max(count) as u64) as usize;
         self.buffer.resize(stored.max(count), 0);
         self.buffer[stored..].fill(0);
         if stored == 0 {
             return Ok(());
         }
-        self.tape.read(self.offset, bytemuck::cast_slice_mut(&mut self.buffer[..stored]))
+        self.store.read(self.offset, bytemuck::cast_slice_mut(&mut self.buffer[..stored]))
     }
 }
 
-/// Appends to a tape.
+/// Appends to a store.
 pub struct Writer<T> {
-    tape: T,
+    store: T,
     buffer: Vec<u64>,
 }
 
 impl<T: Store> Writer<T> {
-    pub fn new(tape: T) -> Self {
-        Self { tape, buffer: Vec::with_capacity(BUFFER_WORDS) }
+    pub fn new(store: T) -> Self {
+        Self { store, buffer: Vec::with_capacity(BUFFER_WORDS) }
     }
 
     #[inline(always)]
@@ -111,7 +111,7 @@ impl<T: Store> Writer<T> {
         Ok(())
     }
 
-    /// Appends all of another tape.
+    /// Appends all of another store.
     pub fn copy(&mut self, from: &dyn Store) -> io::Result<()> {
         for offset in (0..from.size()).step_by(BUFFER_WORDS * 8) {
             self.flush()?;
@@ -123,13 +123,13 @@ impl<T: Store> Writer<T> {
 
     #[cold]
     fn flush(&mut self) -> io::Result<()> {
-        self.tape.append(bytemuck::cast_slice(&self.buffer))?;
+        self.store.append(bytemuck::cast_slice(&self.buffer))?;
         self.buffer.clear();
         Ok(())
     }
 
     pub fn finish(mut self) -> io::Result<T> {
         self.flush()?;
-        Ok(self.tape)
+        Ok(self.store)
     }
 }

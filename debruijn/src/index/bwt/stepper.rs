@@ -1,0 +1,110 @@
+//! Advances many backward searches by one base each, and prefetches what their next steps will read.
+
+use super::Bwt;
+#[cfg(target_arch = "x86_64")]
+use super::avx2;
+use super::many::{MANY, Many};
+
+/// Takes the steps of the first `len` searches. What lies after those may change too.
+pub struct Stepper<'a> {
+    bwt: Bwt<'a>,
+    /// The vector kernel's memory, if it can run.
+    #[cfg(target_arch = "x86_64")]
+    places: Option<avx2::Places>,
+}
+
+impl<'a> Stepper<'a> {
+    pub fn new(bwt: Bwt<'a>) -> Self {
+        Self {
+            bwt,
+            #[cfg(target_arch = "x86_64")]
+            places: avx2::can_rank(&bwt).then(Default::default),
+        }
+    }
+
+    /// Does as [`Bwt::extend`] for each range.
+    #[inline(never)]
+    pub fn extend(&mut self, bases: &Many<u8>, low: &mut Many<u64>, high: &mut Many<u64>, len: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(places) = &mut self.places {
+            for rows in [low, high] {
+                ranks::<false>(self.bwt, bases, rows, &mut [false; MANY], len, places);
+            }
+            return;
+        }
+        self.bwt.tuned(
+            #[inline(always)]
+            |bwt| {
+                for ((&base, low), high) in bases[..len].iter().zip(low).zip(high) {
+                    let rows = bwt.extend(base, *low..*high);
+                    *low = rows.start;
+                    *high = rows.end;
+                    bwt.prefetch_range(rows);
+                }
+            },
+        );
+    }
+
+    /// Does as [`Bwt::step`] for each row, and tells whether the base was `here`.
+    #[inline(never)]
+    pub fn step(&mut self, bases: &Many<u8>, rows: &mut Many<u64>, here: &mut Many<bool>, len: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(places) = &mut self.places {
+            return ranks::<true>(self.bwt, bases, rows, here, len, places);
+        }
+        self.bwt.tuned(
+            #[inline(always)]
+            |bwt| {
+                for ((&base, row), here) in bases[..len].iter().zip(rows).zip(here) {
+                    let next = bwt.step(base, *row);
+                    *row = next.unwrap_or(0);
+                    *here = next.is_some();
+                    bwt.prefetch(*row);
+                }
+            },
+        );
+    }
+}
+
+/// Runs the vector kernel, and takes the sentinels out of the few ranks that may have counted some.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn ranks<const HERE: bool>(
+    bwt: Bwt,
+    bases: &Many<u8>,
+    rows: &mut Many<u64>,
+    here: &mut Many<bool>,
+    len: usize,
+    places: &mut avx2::Places,
+) {
+    if len == 0 {
+        return;
+    }
+    let unsure = avx2::ranks::<HERE>(&bwt, bases, rows, here, len, places);
+    if unsure.0 == [0; MANY / 64] {
+        return;
+    }
+    bwt.tuned(
+        #[inline(always)]
+        |bwt| {
+            // In three loops, so that their waits for memory overlap.
+            let mut list = [0u16; MANY];
+            let mut count = 0;
+            unsure.for_each(|index| {
+                bwt.prefetch_block(places.of(&bwt, index).0 + 1);
+                list[count % MANY] = index as u16;
+                count += usize::from((index < len) & (!HERE | here[index]));
+            });
+            for &index in &list[..count] {
+                bwt.prefetch_sentinels(places.of(&bwt, index.into()).0);
+            }
+            for &index in &list[..count] {
+                let index = usize::from(index);
+                let (block, offset) = places.of(&bwt, index);
+                let (sentinels, is_sentinel) = bwt.count_sentinels(block, offset);
+                rows[index] = rows[index] - sentinels;
+                here[index] = !is_sentinel;
+            }
+        },
+    );
+}
