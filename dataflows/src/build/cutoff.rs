@@ -91,4 +91,24 @@ mod tests {
         assert_eq!(valley(&[(1, 90_000), (2, 4000), (3, 200), (4, 1), (5, 2)]), 2);
         assert_eq!(valley(&[]), 2);
     }
+
+    /// BCALM 2.2.3 chose each of these cut-offs, on reads with so many k-mers of each count from 1 on.
+    #[test]
+    fn auto_chooses_as_bcalm_does() {
+        let cases: [(&[u64], u32); 6] = [
+            (&[300, 80, 30, 10, 4, 2, 1, 3, 9, 20, 40, 60, 40, 20, 5], 7),
+            (&[900, 300, 100, 40, 20, 10, 5, 3, 2, 2, 4, 9, 12, 9], 3),
+            (&[50, 20, 9, 4, 2, 1], 3),
+            (&[40, 20, 12, 9, 7, 6, 5, 4, 3, 2, 3, 9, 20, 40, 60, 70, 60, 30], 10),
+            (&[171, 34, 29, 1, 1, 1, 2, 7, 10, 20, 29, 38, 40, 38, 30, 18, 10, 7, 4, 0, 2, 2, 0, 2, 1, 1], 6),
+            (
+                &[138, 60, 58, 27, 2, 8, 3, 3, 7, 11, 19, 28, 36, 41, 36, 29, 20, 10, 7, 4, 2, 2, 2, 0, 0, 1],
+                8,
+            ),
+        ];
+        for (kmers, expected) in cases {
+            let rows: Vec<_> = (1..).zip(kmers.iter().copied()).filter(|row| row.1 > 0).collect();
+            assert_eq!(Cutoff::BcalmAuto { floor: 3 }.choose(&rows), expected, "{kmers:?}");
+        }
+    }
 }

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use debruijn::input::{self, Cause, Inputs, MAX_FILES, is_pipe, read_list};
+use debruijn::input::{self, Cause, Inputs, MAX_FILES, is_pipe, read_bcalm_list};
 
 /// How deep lists may name lists. Only one that names itself goes further.
 const DEEPEST_LIST: usize = 8;
@@ -31,7 +31,7 @@ fn expand(path: PathBuf, depth: usize, inputs: &mut Vec<PathBuf>) -> Result<(), 
         let opened = Inputs::open(std::slice::from_ref(&path), input::Options::new(31));
         opened.is_err_and(|error| matches!(error.cause(), Cause::UnknownFormat(_)))
     };
-    match (!is_pipe(&path)).then(|| read_list(&path)) {
+    match (!is_pipe(&path)).then(|| read_bcalm_list(&path)) {
         Some(Ok(_)) if depth == DEEPEST_LIST => {
             return Err(input::Error::new(&path, Cause::List("the list names itself".into())));
         }
