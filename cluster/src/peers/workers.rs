@@ -11,7 +11,7 @@ use timely::WorkerConfig;
 use timely::communication::{AllocatorBuilder, initialize_from};
 use timely::worker::Worker;
 
-use crate::resources::{OutOfMemory, is_exhausted};
+use crate::resources::explain_refused_thread;
 use crate::{Error, Halt, Result};
 
 /// How often an idle thread looks whether the run was stopped.
@@ -84,11 +84,8 @@ pub(super) fn check_room_for_threads(count: usize) -> Result<()> {
     })
 }
 
-/// Why `threads` could not start. The system says only "try again", whether it is short of memory for
-/// their stacks or allows no more threads.
 pub(super) fn cannot_start(threads: &str, source: io::Error) -> Error {
-    let source = if is_exhausted() { io::Error::other(OutOfMemory) } else { source };
-    Error::system(format!("start {threads}"), source)
+    Error::system(format!("start {threads}"), explain_refused_thread(source))
 }
 
 fn describe(panic: &(dyn Any + Send)) -> String {

@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::SeqCst};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
-use std::{fmt, io, panic, ptr};
+use std::{fmt, io, ptr};
 
 use super::cleanup::{self, RUN};
 use super::heap;
@@ -106,7 +106,6 @@ pub(super) fn watch() -> io::Result<()> {
     }
     FOR_ABORTING.fill();
     FOR_STOPPING.fill();
-    hide_panics_from_shortage();
     let watcher = thread::Builder::new().name("memory".into()).stack_size(WATCHER_STACK).spawn(|| {
         while !WAS_REFUSED.load(SeqCst) {
             thread::park();
@@ -119,31 +118,30 @@ pub(super) fn watch() -> io::Result<()> {
     Ok(())
 }
 
-/// Libraries that get their memory from C or from the kernel panic when it is refused, as the start of
-/// a thread does. That is no bug, and is reported as the shortage that it is.
-fn hide_panics_from_shortage() {
-    let usual = panic::take_hook();
-    panic::set_hook(Box::new(move |panic| {
-        if !is_exhausted() {
-            return usual(panic);
-        }
-        stop_the_run();
-        thread::sleep(PATIENCE);
-        abort()
-    }));
+/// Ends the process for want of memory, after the time that its peers need to hear why.
+pub(super) fn give_up() -> ! {
+    stop_the_run();
+    thread::sleep(PATIENCE);
+    abort()
 }
 
 /// Whether memory was refused, or is so short that a modest request would be.
-pub(crate) fn is_exhausted() -> bool {
+pub(super) fn is_exhausted() -> bool {
     let probe = Reserve::new();
     let has_room = probe.fill();
     probe.release();
     !has_room || WAS_REFUSED.load(SeqCst)
 }
 
+/// The system says only "try again" of a thread that it cannot start, whether it has no memory for the
+/// stack or allows no more threads. This tells the first from the second.
+pub(crate) fn explain_refused_thread(source: io::Error) -> io::Error {
+    if is_exhausted() { io::Error::other(OutOfMemory) } else { source }
+}
+
 /// The cause to report. Displaying it allocates nothing.
 #[derive(Debug)]
-pub(crate) struct OutOfMemory;
+struct OutOfMemory;
 
 impl fmt::Display for OutOfMemory {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
