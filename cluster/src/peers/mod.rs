@@ -57,7 +57,9 @@ impl Peers {
         let (mesh, cores) = if processes == 1 {
             (None, terms.cores)
         } else {
-            let (links, cores) = meet::meet(membership, &terms, halt)?;
+            // The switch tells a parent not to wait for children who are still waiting for it.
+            let met = meet::meet(membership, &terms, halt).inspect_err(|_| halt.fail(Error::Halted));
+            let (links, cores) = met?;
             (Some(Mesh::new(process, links, halt)?), cores)
         };
         let workers = terms.workers.unwrap_or(cores).max(1);

@@ -24,6 +24,10 @@ const RETRY: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(25
 const MOST_UNPROVEN: usize = 64;
 const TIME_TO_PROVE: Duration = Duration::from_millis(250);
 
+/// The stack of a call's thread. It is enough to look up a host's name, and thousands of them fit
+/// under a limit on the address space.
+const STACK: usize = 256 << 10;
+
 /// How a call ended.
 pub(super) enum CallOutcome {
     /// `called` is the process that this one meant to reach, if it made the call.
@@ -60,7 +64,7 @@ impl Calls {
                 pause = RETRY[1].min(pause * 2);
             }
         };
-        thread::Builder::new().spawn(redial).map(drop)
+        thread::Builder::new().stack_size(STACK).spawn(redial).map(drop)
     }
 
     fn call_once(&self, peer: usize) -> io::Result<CallOutcome> {
@@ -138,7 +142,7 @@ impl Acceptor {
                 UnprovenCaller { socket: socket.clone(), since: Instant::now(), judged: judged.clone() };
             self.unproven.push_back(caller);
             let calls = Arc::clone(calls);
-            let _ = thread::Builder::new().spawn(move || {
+            let _ = thread::Builder::new().stack_size(STACK).spawn(move || {
                 if let Ok(outcome) = calls.answer(socket, &judged) {
                     let _ = calls.outcomes.send(outcome);
                 }

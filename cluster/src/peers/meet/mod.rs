@@ -12,6 +12,7 @@ use self::calls::{Acceptor, CallOutcome, Calls};
 use super::link::{Link, is_silence};
 use super::mesh::announce_failure;
 use super::terms::Hello;
+use super::workers::cannot_start;
 use super::{Membership, Terms, Token};
 use crate::{Error, Halt, Result};
 
@@ -40,7 +41,7 @@ pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Resul
         outcomes,
     });
     for peer in (0..processes).filter(|&peer| membership.calls(peer)) {
-        calls.call(peer).map_err(|source| Error::system("start a thread", source))?;
+        calls.call(peer).map_err(|source| cannot_start("a thread", source))?;
     }
 
     let mut meeting = Meeting {
