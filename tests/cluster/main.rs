@@ -9,3 +9,4 @@ mod joining;
 mod results;
 mod resume;
 mod rig;
+mod schedulers;

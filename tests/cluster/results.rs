@@ -1,5 +1,9 @@
 //! Any number of processes writes the bytes of `--serial`.
 
+use std::thread::sleep;
+use std::time::Duration;
+
+use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::rig::{Rig, bases, start};
@@ -54,7 +58,6 @@ fn process_0_reports_on_every_worker() {
     assert_eq!(column(&report["workers"], "worker"), [0.0, 1.0, 2.0, 3.0, 4.0, 5.0]);
     let sum = |rows: &str, name| column(&report[rows], name).iter().sum::<f64>();
     assert_eq!(sum("workers", "partitions"), report["partition_bytes"].as_array().unwrap().len() as f64);
-    assert!(sum("workers", "stolen") <= sum("workers", "partitions"));
     assert!(["busy_seconds", "fragments_sent", "bytes_sent"].iter().all(|name| sum("workers", name) > 0.0));
     assert!(sum("phases", "seconds") > 0.0 && report["phases"][0]["name"].is_string());
     assert!(column(&report["processes"], "peak_memory_bytes").iter().all(|&peak| peak > 1e6));
@@ -63,10 +66,36 @@ fn process_0_reports_on_every_worker() {
 }
 
 #[test]
+fn a_stalled_workers_partitions_are_stolen() {
+    let rig = Rig::new(2);
+    rig.write("reads.fa", (0..4).map(|part| crate::rig::reads(1000 * part)).collect::<String>());
+    let mut stalled = start(&mut rig.member(1, "-w 1"));
+    let mut healthy = start(&mut rig.member(0, "-w 1 --report report.json"));
+    // A worker must run now and then to hand its tasks over, so this one gets a twentieth of the time.
+    healthy.await_that("it has compacted", |healthy| {
+        stalled.signal(Signal::STOP);
+        sleep(Duration::from_millis(40));
+        stalled.signal(Signal::CONT);
+        sleep(Duration::from_millis(1));
+        healthy.log().contains("unitide: compact")
+    });
+    healthy.succeeds();
+    stalled.succeeds();
+    rig.assert_output(&rig.serial(""));
+
+    let report = report(&rig);
+    let stolen = column(&report["workers"], "stolen");
+    let done = column(&report["workers"], "partitions");
+    assert!(stolen[0] > stolen[1] && done[0] > done[1], "stole {stolen:?} of {done:?}");
+    // Both were given as many, so the steals account for all of the difference.
+    assert_eq!(done[0] - done[1], 2.0 * (stolen[0] - stolen[1]), "stole {stolen:?} of {done:?}");
+}
+
+#[test]
 fn the_timeline_has_one_clock() {
     let rig = Rig::new(2);
     let mut early = start(&mut rig.member(1, "-w 1"));
-    std::thread::sleep(std::time::Duration::from_secs(3));
+    sleep(Duration::from_secs(3));
     start(&mut rig.member(0, "-w 1 --report report.json")).succeeds();
     early.succeeds();
     let report = report(&rig);
