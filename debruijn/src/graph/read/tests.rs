@@ -40,6 +40,32 @@ fn each_dialect_is_read() {
             ">a AACGT [4, 5] 5:Some(9) a+b-",
         ),
         ("S\ta\tAACGT\nL\ta\t+\ta\t-\t3M\n", None, ">a AACGT 5:None a+a-"),
+        (
+            ">x_0 ka:f:2.5 L:+:1:-\nAACGT\n>x_1 L:+:x_0:-\nTACG\n",
+            Some(4),
+            ">x_0 x_0+x_1- AACGT 5:Some(5) >x_1 x_1+x_0- TACG 4:None",
+        ),
+        (
+            ">x_0 L:+:1:-\nAACGT\n>1 L:+:x_0:-\nTACG\n",
+            Some(4),
+            ">x_0 x_0+1- AACGT 5:None >1 1+x_0- TACG 4:None",
+        ),
+        (
+            ">0 km:f:1e1 DP:f:3\nAACGT\n>1 km:f:nan KC:i:7\nAACGT\n",
+            Some(4),
+            ">0 AACGT 5:Some(20) >1 AACGT 5:Some(7)",
+        ),
+        ("H\tKL:Z:4\nS\ta\tAACGT\tdp:i:3\nL\ta\t+\ta\t+\t0M", None, ">a AACGT 5:Some(6)"),
+        (
+            "S\ta\t5\tAACGT\nE\t*\tb+\ta+\t0\t3\t2\t5$\nE\t*\ta+\tb+\t5$\t5$\t0\t0",
+            None,
+            ">a AACGT 5:None a+b+",
+        ),
+        (
+            ">a_cov_2:b';\nAACGT\n>a_cov_2';\nACGTT\n>b:a_cov_2';\nTACG\n",
+            Some(4),
+            ">a_cov_2 AACGT 5:Some(4) a_cov_2+b- >b TACG 4:None b+a_cov_2-",
+        ),
         ("\n", None, ""),
     ] {
         assert_eq!(events(text, k).unwrap(), expected);
@@ -60,6 +86,13 @@ fn what_contradicts_k_or_is_no_graph_is_refused() {
         ("H\tks:i:4\n", Some(5), "has k = 4, not 5"),
         ("H\tks:i:4\nL\ta\t+\ta\t-\t2M\n", None, "no overlap"),
         ("S\ta\t*\n", Some(3), "no sequence"),
+        ("S\ta\t6\tAACGT\n", Some(3), "its length field says 6"),
+        ("H\tks:i:4\nE\t*\ta+\tb+\t1\t4\t0\t3\n", None, "not an edge that lays the end"),
+        ("H\tks:i:4\nE\t*\ta+\tb+\t3\t5$\t0\t2\n", None, "no overlap"),
+        (">0 ka:f:2,5\nAACGT\n", Some(3), "record 1: \"ka:f:2,5\" is not a mean count"),
+        (">0 DP:f:-1\nAACGT\n", Some(3), "not a mean count"),
+        (">a;\nAACGT\n>a';\nACGTT\n>b';\nGGGT\n", Some(3), "only the record whose name ends in '"),
+        (">a;\nAACGT\n>a';\nACGTT\n>b;\nGG?T\n", Some(3), "record 3: '?'"),
         ("@r\nACGT\n+\nIIII\n", Some(3), "no graph"),
     ] {
         let message = events(text, k).unwrap_err().to_string();

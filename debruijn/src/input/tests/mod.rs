@@ -1,8 +1,11 @@
 //! Every way of reading a file gives the k-mers of a plain reading of it, or the same error.
 
+mod foreign;
+
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use proptest::prelude::*;
 
@@ -13,6 +16,10 @@ type Counts = BTreeMap<Vec<u8>, (u64, bool)>;
 fn cases(folder: &str) -> Vec<PathBuf> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/cases/inputs").join(folder);
     std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
+}
+
+fn open(paths: &[impl AsRef<Path>], options: Options) -> Result<Inputs, Error> {
+    Inputs::open_list(&paths.iter().collect(), options)
 }
 
 fn add(counts: &mut Counts, kmer: &[u8], count: u64, forced: bool) {
@@ -44,12 +51,12 @@ fn naive(sequences: &[impl AsRef<[u8]>], k: usize) -> Counts {
 
 /// The counts and the number of records, read in ranges of `bytes`.
 fn read(path: &Path, k: usize, bytes: u64) -> Result<(Counts, u64), Error> {
-    let inputs = Inputs::open(&[path.into()], Options::new(k))?;
+    let inputs = open(&[path], Options::new(k))?;
     let mut counts = Counts::new();
     let mut batch = Batch::default();
     let mut records = 0;
     let mut bytes_read = 0;
-    for task in inputs.tasks(bytes) {
+    for task in inputs.numbered_tasks(bytes).iter() {
         let mut reader = inputs.reader(&task)?;
         while reader.next(&mut batch)? {
             assert!(batch.bases.len() <= BATCH_BASES + k);
@@ -64,8 +71,8 @@ fn read(path: &Path, k: usize, bytes: u64) -> Result<(Counts, u64), Error> {
 
 /// The same, as one stream that three threads share.
 fn read_shared(path: &Path, k: usize) -> Result<(Counts, u64), Error> {
-    let inputs = Inputs::open(&[path.into()], Options::new(k))?;
-    let first = inputs.reader(&inputs.whole_files()[0])?;
+    let inputs = open(&[path], Options::new(k))?;
+    let first = inputs.reader(&inputs.whole_file(0))?;
     let readers = [first, inputs.join_stream().unwrap(), inputs.join_stream().unwrap()];
     let total = Mutex::new((Counts::new(), 0));
     let drain = |mut reader: Reader| {
@@ -158,7 +165,7 @@ fn refusals_say_what_is_wrong() {
     ]);
     for path in cases("refused") {
         let name = path.file_name().unwrap().to_str().unwrap();
-        let message = Inputs::open(std::slice::from_ref(&path), Options::new(21)).err().unwrap().to_string();
+        let message = open(&[&path], Options::new(21)).err().unwrap().to_string();
         let cause = message.strip_prefix(path.to_str().unwrap()).unwrap();
         assert!(cause.contains(causes[name]), "{message}");
     }
@@ -212,8 +219,8 @@ fn names_and_places_survive_batch_ends() {
     let text: String =
         reads.iter().enumerate().map(|(at, read)| format!("> r{at} x\r\n{read}\r\n")).collect();
     let file = saved(text.as_bytes());
-    let inputs = Inputs::open(&[file.path().into()], Options { names: true, ..Options::new(9) }).unwrap();
-    let mut reader = inputs.reader(&inputs.whole_files()[0]).unwrap();
+    let inputs = open(&[file.path()], Options { names: true, ..Options::new(9) }).unwrap();
+    let mut reader = inputs.reader(&inputs.whole_file(0)).unwrap();
     let mut batch = Batch::default();
     let mut names = Vec::new();
     let mut counts = Counts::new();
@@ -234,9 +241,9 @@ fn names_and_places_survive_batch_ends() {
 #[test]
 fn a_segment_with_no_name_keeps_its_sequence() {
     let file = saved(b"S\t\tCAAGTA\t\t");
-    let inputs = Inputs::open(&[file.path().into()], Options { names: true, ..Options::new(4) }).unwrap();
+    let inputs = open(&[file.path()], Options { names: true, ..Options::new(4) }).unwrap();
     let mut batch = Batch::default();
-    inputs.reader(&inputs.whole_files()[0]).unwrap().next(&mut batch).unwrap();
+    inputs.reader(&inputs.whole_file(0)).unwrap().next(&mut batch).unwrap();
     assert_eq!((batch.name(0), &batch.bases.letters()[..]), (&b""[..], &b"CAAGTA"[..]));
 }
 
@@ -268,13 +275,13 @@ fn a_window_past_the_limit_is_known_early_and_refused() {
         [("members.fq.xz", 8 << 20), ("members.fq.zst", 2 << 20), ("members.fq.bz2", 3 << 20)]
     {
         let path = cases("same").into_iter().find(|path| path.ends_with(name)).unwrap();
-        let mut inputs = Inputs::open(&[path], Options::new(21)).unwrap();
+        let mut inputs = open(&[path], Options::new(21)).unwrap();
         let needed = inputs.decoder_memory();
         assert!((least..least + (1 << 20)).contains(&needed), "{name}: {needed}");
         inputs.set_decoder_memory(needed);
-        assert!(inputs.reader(&inputs.whole_files()[0]).is_ok());
+        assert!(inputs.reader(&inputs.whole_file(0)).is_ok());
         inputs.set_decoder_memory(needed - 1);
-        let error = inputs.reader(&inputs.whole_files()[0]).err().unwrap();
+        let error = inputs.reader(&inputs.whole_file(0)).err().unwrap();
         assert!(matches!(error.cause(), Cause::Window { .. }), "{error}");
     }
 }
@@ -285,13 +292,13 @@ fn what_a_sample_takes_from_a_pipe_is_read_again() {
     use std::os::fd::AsRawFd;
     let reads = random_reads(8000, 100);
     let (output, mut input) = std::io::pipe().unwrap();
-    let inputs = Inputs::open(&[format!("/dev/fd/{}", output.as_raw_fd()).into()], Options::new(5)).unwrap();
+    let inputs = open(&[format!("/dev/fd/{}", output.as_raw_fd())], Options::new(5)).unwrap();
     let stored = gzip(fastq(&reads).as_bytes());
     let writer = std::thread::spawn(move || input.write_all(&stored).unwrap());
     assert!((10_000..10_005).contains(&inputs.sample(10_000).unwrap().bases.len()));
     let mut counts = Counts::new();
     let mut batch = Batch::default();
-    let mut reader = inputs.reader(&inputs.tasks(1000)[0]).unwrap();
+    let mut reader = inputs.reader(&inputs.whole_file(0)).unwrap();
     while reader.next(&mut batch).unwrap() {
         add_batch(&mut counts, &batch, 5);
     }
@@ -305,7 +312,7 @@ fn a_sample_is_spread_over_files_and_offsets() {
         fastq(&[vec![first.repeat(100); 2000], vec![second.repeat(100); 2000]].concat())
     };
     let files = [saved(text("A", "C").as_bytes()), saved(text("G", "T").as_bytes())];
-    let inputs = Inputs::open(&files.each_ref().map(|file| file.path().into()), Options::new(5)).unwrap();
+    let inputs = open(&files.each_ref().map(|file| file.path()), Options::new(5)).unwrap();
     let letters = inputs.sample(32_000).unwrap().bases.letters();
     for base in b"ACGT" {
         assert!((7000..=9000).contains(&letters.iter().filter(|&letter| letter == base).count()));
