@@ -88,16 +88,21 @@ fn plain_gzip_among_bgzf_is_read_in_linear_time() {
         counters.split_whitespace().nth(1).unwrap().parse::<usize>().unwrap()
     };
     let text = fastq(&random_reads(4000, 250));
+    let record = text.len() / 4000;
     let blocks = bgzf(&text.as_bytes()[..text.len() / 4], 60_000);
     let plain = gzip(text.as_bytes());
-    // The second file has a block wherever its inspection looks, so it is divided.
-    let interleaved = [&blocks[..], &gzip(&text.as_bytes()[..text.len() / 8])].concat();
-    for (stored, most_times) in [([&blocks[..], &plain, &plain].concat(), 1.5), (interleaved.repeat(4), 4.0)]
+    // The second file is too short to be probed, so a hundred ranges start within its plain part.
+    let few = bgzf(&text.as_bytes()[..10 * record], 500);
+    let between = [few.clone(), gzip(&text.as_bytes()[..1100 * record]), few].concat();
+    assert!((100_000..256 << 10).contains(&between.len()));
+    for (stored, is_divided, most_times) in
+        [([&blocks[..], &plain, &plain].concat(), false, 1.5), (between, true, 5.0)]
     {
         let file = saved(&stored);
         let before = bytes_read();
         let inputs = open(&[file.path()], Options::new(21)).unwrap();
-        drain(&inputs, 20_000);
+        assert_eq!(inputs.numbered_tasks(1000).len() >= 100, is_divided);
+        drain(&inputs, 1000);
         let times = (bytes_read() - before) as f64 / stored.len() as f64;
         assert!((1.0..most_times).contains(&times), "read {times} times");
     }
