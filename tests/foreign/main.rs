@@ -69,12 +69,13 @@ struct Expected<'a> {
     sequences: &'a str,
 }
 
-/// Runs the six commands on `graph`, which is a file's name and any options. None may warn.
+/// Runs the six commands on `graph`, which is a file's name and any options. None may warn,
+/// except that the graph has no counts.
 #[track_caller]
 fn read_with_all_commands(folder: &Folder, graph: &str, expected: &Expected<'_>) {
     let run = |arguments: String| {
         let (result, messages) = printed(folder.run(&format!("{arguments} -q -w 2")));
-        assert_eq!(messages, "", "{arguments}");
+        assert!(messages.lines().all(|line| line.contains("count 1 each")), "{arguments}: {messages}");
         result
     };
     let k = expected.figures[0] as usize;
