@@ -81,6 +81,11 @@ impl Monitor {
         (self.observer)(Event::Progress(steps * (self.context.peers() / self.context.threads()) as u64));
     }
 
+    /// Counts steps that this worker took for the whole run.
+    pub fn progress_of_all(&self, steps: u64) {
+        (self.observer)(Event::Progress(steps));
+    }
+
     /// Reports an event that every worker has, once for the process.
     pub fn announce(&self, event: Event) {
         if self.context.leads_process() {

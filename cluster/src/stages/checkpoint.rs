@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::control::{decode, encode};
-use crate::{Context, FileState, Result};
+use crate::{Context, FileState, Result, Scratch};
 
 /// Names and values of all that a checkpoint depends on, such as options and the inputs' sizes.
 pub type Identity = Vec<(String, String)>;
@@ -74,7 +74,7 @@ impl Checkpoints {
         let mut needed = Vec::new();
         if let (Start::Resumed(snapshot), Some(&number)) = (&start, common) {
             this.last = number;
-            needed.extend(snapshot.files.iter().flatten().map(|file| file.id.to_string()));
+            snapshot.files.iter().flatten().for_each(|file| context.scratch().reserve(file));
             needed.push(this.name(number));
         }
         this.sweep(needed).await?;
@@ -88,21 +88,23 @@ impl Checkpoints {
         let scratch = self.context.scratch();
         let path = self.path(self.last + 1);
         let write = || -> io::Result<()> {
+            scratch.sync()?;
             let draft = path.with_extension("draft");
             let mut file = File::create(&draft)?;
             file.write_all(&manifest)?;
             file.sync_all()?;
+            crate::disk::close(file)?;
             fs::rename(draft, &path)?;
-            File::open(scratch.path())?.sync_all()
+            crate::disk::sync_folder(scratch.path())
         };
         write().map_err(|error| scratch.error(error))?;
         scratch.keep(true);
         self.context.gather("checkpoint written", &()).await?;
         // A manifest that stays is only found incomplete or older by the next run.
         let _ = fs::remove_file(self.path(self.last));
-        scratch.delete_retired();
+        scratch.free_retired();
         self.last += 1;
-        // No worker may retire a file of the new checkpoint while another still deletes.
+        // No worker may retire a file of the new checkpoint while another still frees the old ones.
         self.context.gather("checkpoint swept", &()).await.map(drop)
     }
 
@@ -118,7 +120,7 @@ impl Checkpoints {
             return Err(format!("{what} changed since the checkpoint"));
         }
         let snapshot: Snapshot<S> = decode(&snapshot).map_err(|_| DAMAGED)?;
-        let intact = snapshot.files.iter().flatten().all(|&file| self.context.scratch().is_intact(file));
+        let intact = self.context.scratch().holds(snapshot.files.iter().flatten());
         if intact { Ok(snapshot) } else { Err(DAMAGED.to_owned()) }
     }
 
@@ -127,11 +129,20 @@ impl Checkpoints {
         let context = &self.context;
         let all = context.gather("checkpoint files", &needed).await?;
         if context.leads_process() {
-            let needed: HashSet<_> =
-                all.iter().skip(context.index()).take(context.threads()).flatten().collect();
-            for name in self.names()?.iter().filter(|name| !needed.contains(name)) {
+            let needed: HashSet<_> = all
+                .iter()
+                .skip(context.index())
+                .take(context.threads())
+                .flatten()
+                .cloned()
+                .chain(Scratch::volume_names())
+                .collect();
+            for name in self.names()?.iter().filter(|name| !needed.contains(*name)) {
                 let path = context.scratch().path().join(name);
                 fs::remove_file(path).map_err(|error| context.scratch().error(error))?;
+            }
+            if self.last == 0 {
+                context.scratch().clear()?;
             }
             context.scratch().keep(self.last > 0);
         }

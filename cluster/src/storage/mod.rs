@@ -1,12 +1,18 @@
 //! Where records wait when they outgrow memory: the scratch folder, bins of records, and their sorting.
 
+mod file;
+mod free;
+mod pages;
 mod record;
 mod scratch;
 mod sort;
 mod spool;
+mod volumes;
 
+pub use file::ScratchFile;
+pub use pages::FileState;
 pub use record::{Bytes, Keyed, Record, Records, Unkeyed, range_of, records};
-pub use scratch::{FileState, Scratch, ScratchFile};
+pub use scratch::Scratch;
 pub use sort::Sorter;
 pub(crate) use spool::BLOCK;
 pub use spool::{Bin, Spool};

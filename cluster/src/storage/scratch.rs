@@ -1,96 +1,99 @@
-//! A process's scratch folder, and the append-only files in it.
-//!
-//! A file is open only while it is read or written, so a run holds a few descriptors however many
-//! files it has. It is deleted when its handle is dropped, unless a checkpoint refers to it.
+//! A process's scratch folder, and the space in it that all its scratch files share.
 
-use std::fs::{self, File, OpenOptions};
+use std::collections::HashMap;
+use std::fs::{self, File, Permissions};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, FileExt};
+use std::ops::Range;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Error, Halt, Result};
+use super::file::{ScratchFile, SharedState};
+use super::free::FreeBlocks;
+use super::pages::{BLOCK_BYTES, FileState};
+use super::volumes::Volumes;
+use crate::{Error, Halt, RemoveOnAbort, Result};
 
 /// How long to wait for a folder that another run holds. The children of a killed run take a few
 /// seconds to notice; a run that is really using it is refused that much later.
 const LOCK_PATIENCE: Duration = Duration::from_secs(8);
 
+/// Scratch holds people's genomes, so only its owner may enter the folder.
+const PRIVATE: u32 = 0o700;
+
+/// The start of the first block, once there is a checkpoint. It names the layout of all that is stored.
+const LABEL: &[u8] = b"unitide scratch 2\n";
+
 /// A private folder that goes when the last handle to it does.
 #[derive(Clone, Debug)]
-pub struct Scratch(Arc<Folder>);
+pub struct Scratch(Arc<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    /// Before the folder, so that they are closed first: NFS cannot remove a file that is open.
+    volumes: Volumes,
+    folder: Folder,
+    halt: Halt,
+    next_id: AtomicU64,
+    space: Mutex<Space>,
+}
 
 #[derive(Debug)]
 struct Folder {
     parent: PathBuf,
     path: PathBuf,
-    halt: Halt,
     /// The lock on a folder that outlives its run.
-    durable: Option<File>,
+    _lock: Option<File>,
     /// Whether the folder holds a checkpoint that a later run could use.
-    keep: AtomicBool,
-    next_id: AtomicU64,
-    bytes: AtomicU64,
-    peak: AtomicU64,
-    /// Files that only the current checkpoint still needs, with their lengths.
-    retired: Mutex<Vec<(u64, u64)>>,
+    is_kept: AtomicBool,
+    on_abort: RemoveOnAbort,
+}
+
+#[derive(Debug, Default)]
+struct Space {
+    free: FreeBlocks,
+    /// The files that have bytes, by their ids.
+    files: HashMap<u64, SharedState>,
+    /// Blocks that only the current checkpoint still needs.
+    retired: Vec<Range<u32>>,
 }
 
 impl Scratch {
     /// Makes a new folder in `parent`. Reads and writes fail once `halt` is set.
     pub fn new(parent: &Path, halt: &Halt) -> Result<Self> {
-        let folder = tempfile::Builder::new().prefix("unitide-scratch-").tempdir_in(parent);
+        let mut builder = tempfile::Builder::new();
+        builder.prefix("unitide-scratch-").permissions(Permissions::from_mode(PRIVATE));
         // `tempfile` adds the random name to its error, which tells the user nothing.
-        let folder = folder.map_err(|error| Error::scratch(parent, error.kind().into()))?;
-        Ok(Self::at(parent, folder.keep(), halt, None, 0))
+        let folder =
+            builder.tempdir_in(parent).map_err(|error| Error::scratch(parent, error.kind().into()))?;
+        Ok(Self::at(parent, folder.keep(), halt, None))
     }
 
     /// Opens or makes the folder `name` in `parent`, in which checkpoints outlast a failed run.
     pub fn durable(parent: &Path, name: &str, halt: &Halt) -> Result<Self> {
         let path = parent.join(name);
-        let open = || {
-            match fs::DirBuilder::new().mode(0o700).create(&path) {
-                Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
-                _ => {}
-            }
-            let lock = File::open(&path)?;
-            let start = Instant::now();
-            while let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
-                if start.elapsed() > LOCK_PATIENCE {
-                    return Err(io::Error::other(format!("another run is using {name}")));
-                }
-                std::thread::sleep(LOCK_PATIENCE / 200);
-            }
-            let names = fs::read_dir(&path)?.flatten().map(|entry| entry.file_name());
-            let last = names.filter_map(|name| name.to_str()?.parse::<u64>().ok()).max();
-            Ok((lock, last))
-        };
-        let (lock, last) = open().map_err(|error| Error::scratch(parent, error))?;
-        let scratch = Self::at(parent, path, halt, Some(lock), last.map_or(0, |id| id + 1));
-        scratch.keep(last.is_some());
+        let open = || Ok((lock_folder(&path, name)?, fs::read_dir(&path)?.next().is_some()));
+        let (lock, has_files) = open().map_err(|error| Error::scratch(parent, error))?;
+        let scratch = Self::at(parent, path, halt, Some(lock));
+        scratch.keep(has_files);
         Ok(scratch)
     }
 
-    fn at(parent: &Path, path: PathBuf, halt: &Halt, durable: Option<File>, next_id: u64) -> Self {
-        Self(Arc::new(Folder {
-            parent: parent.to_owned(),
-            path,
-            halt: halt.clone(),
-            durable,
-            keep: AtomicBool::new(false),
-            next_id: AtomicU64::new(next_id),
-            bytes: AtomicU64::new(0),
-            peak: AtomicU64::new(0),
-            retired: Mutex::default(),
-        }))
+    fn at(parent: &Path, path: PathBuf, halt: &Halt, lock: Option<File>) -> Self {
+        let volumes = Volumes::new(&path);
+        let on_abort = RemoveOnAbort::new(&path);
+        let folder = Folder { parent: parent.to_owned(), path, _lock: lock, is_kept: false.into(), on_abort };
+        let mut space = Space::default();
+        // The label's block.
+        space.free.claim(0..1);
+        Self(Arc::new(Inner { volumes, folder, halt: halt.clone(), next_id: 0.into(), space: space.into() }))
     }
 
     /// The folder itself.
     pub fn path(&self) -> &Path {
-        &self.0.path
+        &self.0.folder.path
     }
 
     /// The switch that stops the run that this folder belongs to.
@@ -98,86 +101,161 @@ impl Scratch {
         &self.0.halt
     }
 
-    /// The most that its files have held at once, in bytes.
+    /// The most disk space that it has taken, in bytes.
     pub fn peak(&self) -> u64 {
-        self.0.peak.load(Relaxed)
+        u64::from(self.space().free.end() - 1) * BLOCK_BYTES
     }
 
     /// Whether the folder outlives its last handle. Clear it once the run has succeeded.
     pub fn keep(&self, keep: bool) {
-        self.0.keep.store(keep, Relaxed);
+        self.0.folder.is_kept.store(keep, Relaxed);
+        self.0.folder.on_abort.keep(keep);
     }
 
     /// Removes the folder now, unless it is to be kept: for when a stuck thread still has a handle.
     pub fn remove(&self) {
-        self.0.remove();
+        self.0.folder.remove();
     }
 
-    /// A new file, which reaches the disk with its first bytes.
+    /// A new, empty file.
     pub fn file(&self) -> ScratchFile {
-        let state = FileState { id: self.0.next_id.fetch_add(1, Relaxed), len: 0, crc: 0 };
-        ScratchFile { scratch: self.clone(), state, synced: 0 }
+        ScratchFile::new(self, self.0.next_id.fetch_add(1, Relaxed))
     }
 
     /// Names the folder in a failure of the system.
     pub fn error(&self, source: io::Error) -> Error {
-        Error::scratch(&self.0.parent, source)
+        Error::scratch(&self.0.folder.parent, source)
     }
 
-    /// Takes over a file that a checkpoint names, without what was appended after it.
+    /// Takes over a file of the checkpoint that the run goes on from, without what was appended after it.
     pub fn adopt(&self, state: FileState) -> Result<ScratchFile> {
-        if state.len == 0 {
-            return Ok(self.file());
-        }
-        let file = OpenOptions::new().write(true).open(self.path_of(state.id));
-        file.and_then(|file| file.set_len(state.len)).map_err(|error| self.error(error))?;
-        self.grew(state.len);
-        Ok(ScratchFile { scratch: self.clone(), state, synced: state.len })
-    }
-
-    /// Whether a file still starts with the bytes that it had when `state` was taken.
-    pub(crate) fn is_intact(&self, state: FileState) -> bool {
-        let mut hasher = crc32fast::Hasher::new();
-        let mut block = vec![0; 1 << 16];
-        (0..state.len).step_by(block.len()).all(|offset| {
-            let block = &mut block[..(state.len - offset).min(1 << 16) as usize];
-            self.read(state.id, offset, block).map(|()| hasher.update(block)).is_ok()
-        }) && hasher.finalize() == state.crc
-    }
-
-    pub(crate) fn read(&self, id: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.0.halt.check()?;
-        let file = File::open(self.path_of(id));
-        file.and_then(|file| file.read_exact_at(buffer, offset)).map_err(|error| self.error(error))
+        Ok(if state.len == 0 { self.file() } else { ScratchFile::saved(self, state) })
     }
 
-    /// Deletes the files that only the checkpoint before the current one needed.
-    pub(crate) fn delete_retired(&self) {
-        let mut retired = self.0.retired.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Gives the disk space of the free blocks back, for when most will not be used again.
+    pub fn shrink(&self) {
+        // The lock is held throughout, or a block could be written and then discarded.
+        for run in self.space().free.runs() {
+            self.0.volumes.discard(u64::from(run.start) * BLOCK_BYTES..u64::from(run.end) * BLOCK_BYTES);
+        }
+    }
+
+    /// Reads the file `id` of any worker of this process.
+    pub(crate) fn read(&self, id: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        // A worker that stops drops its files, and the halt is then what the read reports.
+        let state = self.space().files.get(&id).cloned().ok_or(Error::Halted)?;
+        self.read_from(&state.read().unwrap_or_else(PoisonError::into_inner), offset, buffer)
+    }
+
+    pub(super) fn read_from(&self, file: &FileState, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.0.halt.check()?;
+        file.read(&self.0.volumes, offset, buffer).map_err(|error| self.error(error))
+    }
+
+    pub(super) fn append(&self, file: &mut FileState, bytes: &[u8]) -> Result<()> {
+        let allocate = |blocks| self.space().free.take(blocks).ok_or(io::ErrorKind::FileTooLarge.into());
+        file.append(&self.0.volumes, bytes, allocate).map_err(|error| self.error(error))
+    }
+
+    pub(super) fn register(&self, file: FileState) -> SharedState {
+        Arc::clone(self.space().files.entry(file.id).or_insert(Arc::new(RwLock::new(file))))
+    }
+
+    /// Frees a file's blocks: at once, or after the next checkpoint if the last one holds the file.
+    pub(super) fn release(&self, file: FileState, is_saved: bool) {
+        let space = &mut *self.space();
+        space.files.remove(&file.id);
+        match is_saved {
+            true => space.retired.extend(file.runs()),
+            false => file.runs().for_each(|run| space.free.give_back(run)),
+        }
+    }
+
+    fn space(&self) -> MutexGuard<'_, Space> {
+        self.0.space.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// What checkpoints need of the folder.
+impl Scratch {
+    /// The names in the folder that hold scratch files.
+    pub(crate) fn volume_names() -> impl Iterator<Item = String> {
+        Volumes::names()
+    }
+
+    /// Makes what was written durable, once every worker of the process has called it.
+    pub(crate) fn sync(&self) -> io::Result<()> {
+        self.0.volumes.write(0, LABEL)?;
+        self.0.volumes.sync()
+    }
+
+    /// Whether the folder has this program's layout, and `files` still have the bytes that were saved.
+    pub(crate) fn holds<'a>(&self, mut files: impl Iterator<Item = &'a FileState>) -> bool {
+        let mut block = vec![0; super::BLOCK];
+        let label = &mut block[..LABEL.len()];
+        let is_labelled = self.0.volumes.read(0, label).is_ok() && label == LABEL;
+        is_labelled
+            && files.all(|file| {
+                (0..file.len).step_by(super::BLOCK).all(|offset| {
+                    let len = (file.len - offset).min(super::BLOCK as u64) as usize;
+                    self.read_from(file, offset, &mut block[..len]).is_ok()
+                })
+            })
+    }
+
+    /// Keeps the blocks and the id of a saved file from being handed out, until it is adopted.
+    pub(crate) fn reserve(&self, file: &FileState) {
+        self.0.next_id.fetch_max(file.id + 1, Relaxed);
+        let mut space = self.space();
+        file.runs().for_each(|run| space.free.claim(run));
+    }
+
+    /// Drops all that an earlier run left in the volumes.
+    pub(crate) fn clear(&self) -> Result<()> {
+        self.0.volumes.clear().map_err(|error| self.error(error))
+    }
+
+    /// Frees the blocks that only the checkpoint before the current one needed.
+    pub(crate) fn free_retired(&self) {
+        let Space { free, retired, .. } = &mut *self.space();
         // A worker that stops drops all its files, those of the current checkpoint too.
         if self.0.halt.check().is_ok() {
-            retired.drain(..).for_each(|(id, len)| self.delete(id, len));
+            retired.drain(..).for_each(|run| free.give_back(run));
         }
     }
+}
 
-    fn delete(&self, id: u64, len: u64) {
-        // A file that will not go now goes with the folder.
-        let _ = fs::remove_file(self.path_of(id));
-        self.0.bytes.fetch_sub(len, Relaxed);
+/// Makes a private folder if need be, and waits until no other run uses it.
+fn lock_folder(path: &Path, name: &str) -> io::Result<File> {
+    match fs::DirBuilder::new().mode(PRIVATE).create(path) {
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
+        _ => {}
     }
-
-    fn grew(&self, bytes: u64) {
-        self.0.peak.fetch_max(self.0.bytes.fetch_add(bytes, Relaxed) + bytes, Relaxed);
+    let folder = File::open(path)?;
+    // Its name can be guessed, so it may have been there before, and open to others.
+    if folder.metadata()?.mode() & 0o077 != 0 {
+        match folder.set_permissions(Permissions::from_mode(PRIVATE)) {
+            Err(_) if folder.metadata()?.uid() != rustix::process::geteuid().as_raw() => {
+                return Err(io::Error::other(format!("{name} belongs to another user")));
+            }
+            // Some file systems have no modes.
+            _ => {}
+        }
     }
-
-    fn path_of(&self, id: u64) -> PathBuf {
-        self.0.path.join(id.to_string())
+    let start = Instant::now();
+    while let Err(fs::TryLockError::WouldBlock) = folder.try_lock() {
+        if start.elapsed() > LOCK_PATIENCE {
+            return Err(io::Error::other(format!("another run is using {name}")));
+        }
+        std::thread::sleep(LOCK_PATIENCE / 200);
     }
+    Ok(folder)
 }
 
 impl Folder {
     fn remove(&self) {
-        if !self.keep.load(Relaxed) {
+        if !self.is_kept.load(Relaxed) {
             let _ = fs::remove_dir_all(&self.path);
         }
     }
@@ -186,86 +264,5 @@ impl Folder {
 impl Drop for Folder {
     fn drop(&mut self) {
         self.remove();
-    }
-}
-
-/// What a checkpoint records of a file.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct FileState {
-    pub(crate) id: u64,
-    len: u64,
-    crc: u32,
-}
-
-/// An append-only file in a [`Scratch`] folder.
-#[derive(Debug)]
-pub struct ScratchFile {
-    scratch: Scratch,
-    state: FileState,
-    /// How much of it a checkpoint refers to.
-    synced: u64,
-}
-
-impl ScratchFile {
-    /// The number by which other workers ask for it.
-    pub fn id(&self) -> u64 {
-        self.state.id
-    }
-
-    /// Its length in bytes.
-    pub fn len(&self) -> u64 {
-        self.state.len
-    }
-
-    /// Whether nothing was written yet.
-    pub fn is_empty(&self) -> bool {
-        self.state.len == 0
-    }
-
-    /// Adds `bytes` at the end.
-    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.scratch.halt().check()?;
-        if bytes.is_empty() {
-            return Ok(());
-        }
-        let path = self.scratch.path_of(self.state.id);
-        let file = OpenOptions::new().write(true).create(self.is_empty()).truncate(false).open(path);
-        let offset = self.state.len;
-        // Counted first, so that a file which a full disk cut short is deleted too.
-        self.state.len += bytes.len() as u64;
-        self.scratch.grew(bytes.len() as u64);
-        if self.scratch.0.durable.is_some() {
-            let mut hasher = crc32fast::Hasher::new_with_initial(self.state.crc);
-            hasher.update(bytes);
-            self.state.crc = hasher.finalize();
-        }
-        file.and_then(|file| file.write_all_at(bytes, offset)).map_err(|error| self.scratch.error(error))
-    }
-
-    /// Fills `buffer` from `offset` on.
-    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        if buffer.is_empty() { Ok(()) } else { self.scratch.read(self.state.id, offset, buffer) }
-    }
-
-    /// Makes the file durable, and keeps it until the checkpoint after the one being taken.
-    pub fn save(&mut self) -> Result<FileState> {
-        self.scratch.halt().check()?;
-        if self.synced < self.state.len {
-            let file = File::open(self.scratch.path_of(self.state.id));
-            file.and_then(|file| file.sync_data()).map_err(|error| self.scratch.error(error))?;
-            self.synced = self.state.len;
-        }
-        Ok(self.state)
-    }
-}
-
-impl Drop for ScratchFile {
-    fn drop(&mut self) {
-        let FileState { id, len, .. } = self.state;
-        if self.synced > 0 {
-            self.scratch.0.retired.lock().unwrap_or_else(PoisonError::into_inner).push((id, len));
-        } else if len > 0 {
-            self.scratch.delete(id, len);
-        }
     }
 }

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use crate::{Bytes, FileState, Keyed, Record, Records, Result, Scratch, ScratchFile, Unkeyed};
 
 /// How much of a bin is read at once: large enough to hide the system calls, and within the L2 cache.
-pub(crate) const BLOCK: usize = 96 << 10;
+pub(crate) const BLOCK: usize = 24 * super::pages::PAYLOAD as usize;
 
 /// How far past a bin's end its buffer is loaded in advance. There are more bins than the CPU can
 /// follow by itself.
@@ -137,9 +137,11 @@ impl<R> Spool<R> {
             self.pool -= want.max(self.fair) - have.max(self.fair);
             tail.reserve_exact(want - tail.len());
         } else {
-            file.append(tail)?;
-            tail.clear();
-            if records.len() > have {
+            let written = file.append_pages(tail)?;
+            tail.drain(..written);
+            if tail.len() + records.len() > have {
+                file.append(tail)?;
+                tail.clear();
                 return file.append(records);
             }
         }
@@ -172,7 +174,7 @@ impl<R> Spool<R> {
         Ok(())
     }
 
-    /// Makes every bin durable for a checkpoint.
+    /// Writes every bin out, and returns what a checkpoint must hold of them.
     pub fn save(&mut self) -> Result<Vec<FileState>> {
         self.flush()?;
         self.bins.iter_mut().map(|bin| bin.file.save()).collect()
@@ -221,18 +223,19 @@ impl<R> Bin<R> {
     /// `consume` returns how many bytes of whole records it took, and sees the rest again at the start
     /// of the next block. It returns `None` to end the scan, and then so does this return false.
     pub fn scan(&self, mut consume: impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<bool> {
-        let mut offset = 0;
+        if self.file.is_empty() {
+            return Ok(self.tail.is_empty() || consume(&self.tail)?.is_some());
+        }
+        // The file may end within a record, so the tail is read as if it were part of it.
         let mut buffer = Vec::new();
-        while offset < self.file.len() {
+        for offset in (0..self.len()).step_by(BLOCK) {
             let kept = buffer.len();
-            let fresh = (self.file.len() - offset).min(BLOCK as u64);
-            buffer.resize(kept + fresh as usize, 0);
-            self.file.read(offset, &mut buffer[kept..])?;
-            offset += fresh;
+            buffer.resize(kept + (self.len() - offset).min(BLOCK as u64) as usize, 0);
+            self.read(offset, &mut buffer[kept..])?;
             let Some(taken) = consume(&buffer)? else { return Ok(false) };
             buffer.drain(..taken);
         }
-        Ok(self.tail.is_empty() || consume(&self.tail)?.is_some())
+        Ok(true)
     }
 }
 
@@ -242,7 +245,7 @@ mod tests {
     use crate::Halt;
 
     #[test]
-    fn bins_keep_their_records_in_order_within_the_memory_and_leave_no_file() {
+    fn bins_keep_their_records_in_order_within_the_memory() {
         let parent = tempfile::tempdir().unwrap();
         let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
         let mut spool = <Spool>::new(&scratch, 5, 8000);
@@ -264,6 +267,5 @@ mod tests {
             assert_eq!(&seen, expected);
         }
         assert!(scratch.peak() > 100_000);
-        assert_eq!(std::fs::read_dir(scratch.path()).unwrap().count(), 0);
     }
 }

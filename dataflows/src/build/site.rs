@@ -193,8 +193,8 @@ impl Site {
         for (spool, files) in [&self.partitions, &self.fragments].into_iter().zip(&files) {
             spool.borrow_mut().restore(files.clone())?;
         }
-        for (file, &state) in [&self.saved_order].into_iter().zip(&files[2]) {
-            *file.borrow_mut() = self.context.scratch().adopt(state)?;
+        for (file, state) in [&self.saved_order].into_iter().zip(&files[2]) {
+            *file.borrow_mut() = self.context.scratch().adopt(state.clone())?;
         }
         self.rounds_done.set(state.rounds_done);
         output.restore(state.unitig_counts, files[3].clone())?;

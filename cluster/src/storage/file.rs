@@ -1,0 +1,160 @@
+//! Append-only files in a scratch folder. They cost no descriptor and no entry in the folder.
+
+use std::sync::{Arc, PoisonError, RwLock};
+
+use super::pages::{FileState, PAYLOAD};
+use crate::{Result, Scratch};
+
+/// A file's place in the scratch space, which the other workers of its process may read.
+pub(super) type SharedState = Arc<RwLock<FileState>>;
+
+/// An append-only file in a [`Scratch`] folder. Dropping it frees its space, unless a checkpoint refers to it.
+#[derive(Debug)]
+pub struct ScratchFile {
+    scratch: Scratch,
+    id: u64,
+    len: u64,
+    /// An empty file has none.
+    state: Option<SharedState>,
+    /// Whether a checkpoint refers to it.
+    is_saved: bool,
+}
+
+impl ScratchFile {
+    pub(super) fn new(scratch: &Scratch, id: u64) -> Self {
+        Self { scratch: scratch.clone(), id, len: 0, state: None, is_saved: false }
+    }
+
+    /// The file that a checkpoint holds.
+    pub(super) fn saved(scratch: &Scratch, state: FileState) -> Self {
+        let FileState { id, len, .. } = state;
+        Self { scratch: scratch.clone(), id, len, state: Some(scratch.register(state)), is_saved: true }
+    }
+
+    /// The number by which other workers ask for it.
+    pub fn id(&self) -> u64 {
+        self.id
+    }
+
+    /// Its length in bytes.
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Whether nothing was written yet.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Adds `bytes` at the end.
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.scratch.halt().check()?;
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        let state = self.state.get_or_insert_with(|| self.scratch.register(FileState::new(self.id)));
+        self.scratch.append(&mut state.write().unwrap_or_else(PoisonError::into_inner), bytes)?;
+        self.len += bytes.len() as u64;
+        Ok(())
+    }
+
+    /// Adds as many of `bytes` as end on a page's boundary, or all of a few, and returns how many.
+    /// A write that ends within a page makes the system read that page again for the next.
+    pub fn append_pages(&mut self, bytes: &[u8]) -> Result<usize> {
+        let len = bytes.len() as u64;
+        let beyond = if len < 4 * PAYLOAD { 0 } else { (self.len + len) % PAYLOAD };
+        let taken = (len - beyond) as usize;
+        self.append(&bytes[..taken]).map(|()| taken)
+    }
+
+    /// Fills `buffer` from `offset` on.
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        match &self.state {
+            _ if buffer.is_empty() => Ok(()),
+            Some(state) => {
+                self.scratch.read_from(&state.read().unwrap_or_else(PoisonError::into_inner), offset, buffer)
+            }
+            None => self.scratch.read_from(&FileState::default(), offset, buffer),
+        }
+    }
+
+    /// What the checkpoint that is being taken must hold of the file. Its space is then kept until the
+    /// checkpoint after the last that holds it.
+    pub fn save(&mut self) -> Result<FileState> {
+        self.scratch.halt().check()?;
+        self.is_saved = true;
+        Ok(self.snapshot())
+    }
+
+    fn snapshot(&self) -> FileState {
+        let copy = |state: &SharedState| state.read().unwrap_or_else(PoisonError::into_inner).clone();
+        self.state.as_ref().map(copy).unwrap_or_default()
+    }
+}
+
+impl Drop for ScratchFile {
+    fn drop(&mut self) {
+        if self.state.is_some() {
+            self.scratch.release(self.snapshot(), self.is_saved);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::{FileExt, PermissionsExt};
+
+    use crate::{Halt, Scratch};
+
+    fn bytes(file: usize, range: std::ops::Range<usize>) -> Vec<u8> {
+        range.map(|at| ((at * (2 * file + 1)) ^ at >> 9) as u8).collect()
+    }
+
+    #[test]
+    fn files_that_grow_in_turn_read_back_from_any_offset_and_reuse_the_space() {
+        let parent = tempfile::tempdir().unwrap();
+        let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
+        let mut peaks = Vec::new();
+        for _ in 0..3 {
+            let mut files = [(); 3].map(|()| scratch.file());
+            for size in [1, 4090, 1, 4092, 17, 300_000, 70_000, 3_000_000, 5] {
+                for (number, file) in files.iter_mut().enumerate() {
+                    let start = file.len() as usize;
+                    file.append(&bytes(number, start..start + size)).unwrap();
+                }
+            }
+            for (number, file) in files.iter().enumerate() {
+                let len = file.len() as usize;
+                for range in [0..len, 4091..4093, 4092..8184, 65_000..900_001, len - 1..len] {
+                    let mut read = vec![0; range.len()];
+                    file.read(range.start as u64, &mut read).unwrap();
+                    assert!(read == bytes(number, range));
+                }
+                assert!(file.read(len as u64, &mut [0]).is_err());
+            }
+            peaks.push(scratch.peak());
+        }
+        assert!((10_000_000..11_000_000).contains(&peaks[0]) && peaks[2] == peaks[0], "{peaks:?}");
+        assert_eq!(std::fs::read_dir(scratch.path()).unwrap().count(), 5);
+        assert_eq!(scratch.path().metadata().unwrap().permissions().mode() & 0o777, 0o700);
+    }
+
+    #[test]
+    fn a_lost_write_is_an_error_even_where_an_earlier_file_shows_through() {
+        let parent = tempfile::tempdir().unwrap();
+        let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
+        scratch.file().append(&[1; 10_000]).unwrap();
+        let path = scratch.path().join("volume-0");
+        let earlier = std::fs::read(&path).unwrap();
+        let mut file = scratch.file();
+        file.append(&[2; 10_000]).unwrap();
+        let written = std::fs::read(&path).unwrap();
+        let volume = std::fs::File::options().write(true).open(&path).unwrap();
+        for stored in [&earlier[..], &vec![0; earlier.len()], &written[..written.len() - 10_000]] {
+            volume.set_len(0).and_then(|()| volume.write_all_at(stored, 0)).unwrap();
+            for offset in [0, 9_999] {
+                assert!(file.read(offset, &mut [0]).unwrap_err().to_string().contains("lost data"));
+            }
+        }
+    }
+}

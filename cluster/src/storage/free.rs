@@ -1,0 +1,111 @@
+//! Which blocks of the scratch space are free.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+/// Hands out runs of consecutive blocks, and takes them back. Freed blocks are used again before the
+/// space grows, because their pages are still in the page cache.
+#[derive(Debug, Default)]
+pub(super) struct FreeBlocks {
+    /// The first block that was never handed out.
+    end: u32,
+    /// The free runs before it: each one's length by its start, and its start by its length.
+    by_start: BTreeMap<u32, u32>,
+    by_length: BTreeSet<(u32, u32)>,
+}
+
+impl FreeBlocks {
+    /// The number of blocks that the space has grown to.
+    pub fn end(&self) -> u32 {
+        self.end
+    }
+
+    /// Takes up to `wanted` blocks, and at least a quarter as many. Gives `None` if the space is full.
+    pub fn take(&mut self, wanted: u32) -> Option<Range<u32>> {
+        let fitting = self.by_length.range((wanted, 0)..).next();
+        let longest = self.by_length.last().filter(|&&(length, _)| length >= wanted.div_ceil(4));
+        let run = match fitting.or(longest) {
+            Some(&(length, start)) => start..start + length.min(wanted),
+            None => self.end..self.end.checked_add(wanted)?,
+        };
+        self.claim(run.clone());
+        Some(run)
+    }
+
+    /// Marks a run as used. It lies within one free run, or past the end.
+    pub fn claim(&mut self, run: Range<u32>) {
+        if run.start >= self.end {
+            let skipped = std::mem::replace(&mut self.end, run.end)..run.start;
+            self.give_back(skipped);
+        } else if let Some((&start, &length)) = self.by_start.range(..=run.start).next_back() {
+            self.remove(start, length);
+            self.insert(start..run.start);
+            self.insert(run.end..start + length);
+        }
+    }
+
+    /// Frees a run, and joins it to its free neighbours.
+    pub fn give_back(&mut self, mut run: Range<u32>) {
+        if let Some((&start, &length)) = self.by_start.range(..run.start).next_back()
+            && start + length == run.start
+        {
+            self.remove(start, length);
+            run.start = start;
+        }
+        if let Some(&length) = self.by_start.get(&run.end) {
+            self.remove(run.end, length);
+            run.end += length;
+        }
+        self.insert(run);
+    }
+
+    /// The free runs, in order.
+    pub fn runs(&self) -> impl Iterator<Item = Range<u32>> {
+        self.by_start.iter().map(|(&start, &length)| start..start + length)
+    }
+
+    fn insert(&mut self, run: Range<u32>) {
+        if !run.is_empty() {
+            self.by_start.insert(run.start, run.end - run.start);
+            self.by_length.insert((run.end - run.start, run.start));
+        }
+    }
+
+    fn remove(&mut self, start: u32, length: u32) {
+        self.by_start.remove(&start);
+        self.by_length.remove(&(length, start));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn every_block_is_free_or_held_once(steps in prop::collection::vec((0..40u32, 0..9usize), 0..200)) {
+            let mut free = FreeBlocks::default();
+            let mut held: Vec<Range<u32>> = Vec::new();
+            for (wanted, victim) in steps {
+                if wanted > 0 {
+                    let run = free.take(wanted).unwrap();
+                    prop_assert!((wanted.div_ceil(4)..=wanted).contains(&(run.len() as u32)));
+                    held.push(run);
+                }
+                if victim < held.len() {
+                    free.give_back(held.swap_remove(victim));
+                }
+                let mut blocks: Vec<u32> = free.runs().chain(held.iter().cloned()).flatten().collect();
+                blocks.sort_unstable();
+                prop_assert!(blocks.into_iter().eq(0..free.end()));
+            }
+            let mut resumed = FreeBlocks::default();
+            held.iter().for_each(|run| resumed.claim(run.clone()));
+            prop_assert!(resumed.runs().eq(free.runs().filter(|run| run.end < free.end())));
+            held.into_iter().for_each(|run| free.give_back(run));
+            prop_assert!(free.runs().count() <= 1);
+        }
+    }
+}

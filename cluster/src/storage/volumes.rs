@@ -1,0 +1,126 @@
+//! The real files in a scratch folder. Together they are one space of bytes, striped over them.
+//!
+//! A few large files suit a network file system, which is slow to make and open small ones. There is
+//! more than one because most file systems let only one thread at a time write to a file.
+
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+/// More volumes let more threads write at once, and each holds a descriptor.
+const VOLUMES: u64 = 16;
+
+/// The bytes of the space that lie together in one volume.
+const STRIPE: u64 = 2 << 20;
+
+#[derive(Debug)]
+pub(super) struct Volumes {
+    folder: PathBuf,
+    volumes: [Volume; VOLUMES as usize],
+}
+
+#[derive(Debug, Default)]
+struct Volume {
+    /// It is made on first use, so a small run has only one.
+    file: OnceLock<File>,
+    /// Whether it was written since it was last synced.
+    is_dirty: AtomicBool,
+}
+
+impl Volumes {
+    pub fn new(folder: &Path) -> Self {
+        Self { folder: folder.to_owned(), volumes: Default::default() }
+    }
+
+    /// The names that the volumes may have.
+    pub fn names() -> impl Iterator<Item = String> {
+        (0..VOLUMES as usize).map(name)
+    }
+
+    pub fn write(&self, address: u64, mut bytes: &[u8]) -> io::Result<()> {
+        for (volume, range) in stripes(address..address + bytes.len() as u64) {
+            let (now, later) = bytes.split_at((range.end - range.start) as usize);
+            self.open(volume)?.write_all_at(now, range.start)?;
+            self.volumes[volume].is_dirty.store(true, SeqCst);
+            bytes = later;
+        }
+        Ok(())
+    }
+
+    pub fn read(&self, address: u64, mut buffer: &mut [u8]) -> io::Result<()> {
+        for (volume, range) in stripes(address..address + buffer.len() as u64) {
+            let (now, later) = buffer.split_at_mut((range.end - range.start) as usize);
+            self.open(volume)?.read_exact_at(now, range.start)?;
+            buffer = later;
+        }
+        Ok(())
+    }
+
+    /// Makes all that was written durable. Another thread's call may return before this one has.
+    pub fn sync(&self) -> io::Result<()> {
+        let dirty = self.volumes.iter().filter(|volume| volume.is_dirty.swap(false, SeqCst));
+        dirty.filter_map(|volume| volume.file.get()).try_for_each(File::sync_data)
+    }
+
+    /// Empties every volume that an earlier run left.
+    pub fn clear(&self) -> io::Result<()> {
+        let left = (0..VOLUMES as usize).filter(|&volume| self.folder.join(name(volume)).exists());
+        left.into_iter().try_for_each(|volume| self.open(volume)?.set_len(0))
+    }
+
+    /// Asks the system to start reading a range from the disk, unless it is in the page cache.
+    pub fn read_ahead(&self, _addresses: Range<u64>) {
+        #[cfg(target_os = "linux")]
+        for (file, range) in self.opened(_addresses) {
+            let len = std::num::NonZero::new(range.end - range.start);
+            // It is only advice, and the read that follows reports any fault.
+            let _ = rustix::fs::fadvise(file, range.start, len, rustix::fs::Advice::WillNeed);
+        }
+    }
+
+    /// Gives a range's disk space back to the file system.
+    pub fn discard(&self, _addresses: Range<u64>) {
+        #[cfg(target_os = "linux")]
+        for (file, range) in self.opened(_addresses) {
+            use rustix::fs::FallocateFlags as Flags;
+            // A file system that cannot make holes gets the space back when the folder is removed.
+            let hole = Flags::PUNCH_HOLE | Flags::KEEP_SIZE;
+            let _ = rustix::fs::fallocate(file, hole, range.start, range.end - range.start);
+        }
+    }
+
+    #[cfg(target_os = "linux")]
+    fn opened(&self, addresses: Range<u64>) -> impl Iterator<Item = (&File, Range<u64>)> {
+        stripes(addresses).filter_map(|(volume, range)| Some((self.volumes[volume].file.get()?, range)))
+    }
+
+    fn open(&self, volume: usize) -> io::Result<&File> {
+        let slot = &self.volumes[volume].file;
+        if let Some(file) = slot.get() {
+            return Ok(file);
+        }
+        let mut options = OpenOptions::new();
+        options.read(true).write(true).create(true).truncate(false).mode(0o600);
+        let file = options.open(self.folder.join(name(volume)))?;
+        Ok(slot.get_or_init(|| file))
+    }
+}
+
+fn name(volume: usize) -> String {
+    format!("volume-{volume}")
+}
+
+/// The parts of a range of the space, in order: each one's volume, and its bytes there.
+fn stripes(mut addresses: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>)> {
+    std::iter::from_fn(move || {
+        let stripe = addresses.start / STRIPE;
+        let start = stripe / VOLUMES * STRIPE + addresses.start % STRIPE;
+        let len = addresses.end.min((stripe + 1) * STRIPE) - addresses.start;
+        addresses.start += len;
+        (len > 0).then_some(((stripe % VOLUMES) as usize, start..start + len))
+    })
+}
