@@ -30,7 +30,8 @@ pub use self::fault::{Fault, FaultKind};
 pub use self::stats::GraphStats;
 pub use self::verify::Verdict;
 use self::workspace::Workspace;
-use crate::{Error, Result, RunOptions};
+use crate::output::scratch_warnings;
+use crate::{Error, Event, Result, RunOptions};
 
 /// The least memory for tables and sorting, and the most that still saves time.
 const LEAST_MEMORY: u64 = 4 << 20;
@@ -127,7 +128,9 @@ fn inspect<const N: usize, T>(
         if run.memory.is_some() {
             heap::limit_slack(budget);
         }
-        let scratch = Scratch::new(&run.scratch_parent(Path::new("-")), &run.halt)?;
+        let parent = run.scratch_parent(Path::new("-"));
+        let scratch = Scratch::new(&parent, &run.halt)?;
+        scratch_warnings(&parent, 0).into_iter().for_each(|warning| run.tell(Event::Warning(warning)));
         let Ok(readers) = readers.try_into() else { unreachable!("each path has a reader") };
         work(readers, &Workspace { scratch, budget })
     };

@@ -9,8 +9,8 @@ use memchr::{memchr2, memrchr_iter, memrchr2};
 use super::syntax::{Syntax, is_letter};
 use super::text::is_line_end;
 
-/// So many sequence letters in a row are taken to lie in no FASTA header. More makes that safer,
-/// and is read twice for each range of a sequence on one line.
+/// A search that finds so many sequence letters in a row concludes that it is not within a FASTA
+/// header. A larger number is safer, but for a sequence on one line it is read twice for each range.
 const UNBROKEN_LETTERS: u64 = if cfg!(test) { 40 } else { 256 << 10 };
 
 /// A line that is not empty.
@@ -95,8 +95,8 @@ impl Search {
     }
 }
 
-/// Whether four lines before an `@` are a FASTQ record. Quality lines can start with any of these
-/// bytes, but if they are wrapped evenly, three of them in a row are equally long.
+/// Whether four lines before an `@` are a FASTQ record. Wrapped quality lines can start with the same
+/// bytes as a record's lines. They are told apart by being equally long, if they are wrapped evenly.
 fn is_record([header, sequence, plus, quality]: [Line; 4]) -> bool {
     (header.first, plus.first) == (b'@', b'+')
         && is_letter(sequence.first)

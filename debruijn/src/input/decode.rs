@@ -194,7 +194,7 @@ impl Decoder {
         self.needed = self.needed.max(needed);
         // An inflater is small enough to count as part of every reader.
         if needed > self.allowed.max(GZIP_MEMORY) {
-            return Err(Cause::Window { codec: codec.name(), needed, allowed: self.allowed });
+            return Err(Cause::Window { codec: codec.name(), needed });
         }
         Ok(())
     }

@@ -90,10 +90,10 @@ pub enum Cause {
     Damaged { codec: &'static str, detail: String },
     #[error(
         "its {codec} window needs {} MiB, more than the memory budget leaves for it; \
-         raise -m by {}M, or decompress it first",
-        needed.div_ceil(1 << 20), (needed - allowed).div_ceil(1 << 20)
+         decompress it first, or raise -m",
+        needed.div_ceil(1 << 20)
     )]
-    Window { codec: &'static str, needed: u64, allowed: u64 },
+    Window { codec: &'static str, needed: u64 },
     #[error("the UTF-16 or UTF-32 text ends within a character")]
     CutOffCharacter,
     #[error(
@@ -118,6 +118,11 @@ pub enum Cause {
     TooLong { what: &'static str, limit: usize },
     #[error("this list holds a {found}-mer, but k is {k}; pass -k {found}, or count again with k = {k}")]
     OtherK { found: usize, k: usize },
+    #[error(
+        "this looks like a Jellyfish dump of {found}-mers, but k is {k}; \
+         pass -k {found}, or --input-format sequences if its names are no counts"
+    )]
+    DumpOfOtherK { found: usize, k: usize },
     #[error("{line} is not {expected}")]
     Line { line: String, expected: &'static str },
     #[error("{0}")]

@@ -74,7 +74,8 @@ impl RangeReader {
         Ok(true)
     }
 
-    /// The first fault in the file, given one that came after `records` records of the range.
+    /// The error for a fault in the range's record number `records`. If it is affordable, the file is
+    /// read again from its start, to blame its first fault under the true record number.
     fn locate(&self, cause: Cause, records: u64) -> Error {
         let path = &self.input.path;
         let weight = if self.input.entry.access.is_some_and(|access| access.bgzf) { 16 } else { 1 };

@@ -8,7 +8,7 @@ use super::{Batch, Error, Inputs, Reader, Run, Task};
 
 /// The most places sampled: more are fairer, and each costs a search and a buffer of text.
 const PLACES: u64 = 32;
-/// The most bytes of a pipe that are held for the sample's sake.
+/// The most bytes of a pipe that a sample reads. They stay in memory until the pipe's reader has them.
 const PIPE_BYTES: u64 = 2 << 20;
 
 impl Inputs {

@@ -20,7 +20,7 @@ use super::{Batch, Cause, Error, lock};
 pub struct Stream {
     input: Input,
     syntax: Syntax,
-    /// Dropped at the end of the text, with its file and its decompressor.
+    /// `None` once the text has ended, so that its file and its decompressor are freed at once.
     cursor: Mutex<Option<Cursor>>,
     ended: AtomicBool,
     counts: Mutex<RecordCounts>,
@@ -124,6 +124,7 @@ impl Stream {
     }
 }
 
+/// What a thread took from the text: a block that it has yet to parse, or a finished batch.
 enum Taken {
     Block,
     Batch,

@@ -86,8 +86,8 @@ pub fn headers(head: &[u8]) -> impl Iterator<Item = &[u8]> {
     lines(&head[..whole_lines]).filter_map(|line| line.strip_prefix(b">"))
 }
 
-/// Whether FASTA is FASTG. Every header must be one word that ends with its only `;`, and either a
-/// segment comes on both strands, or the first has such a name as assemblers give.
+/// Whether FASTA is FASTG. Every header must be one word that ends with its only `;`, and there must
+/// be one more sign: a segment on both strands, a reverse strand in a link, or an assembler's name.
 pub fn is_fastg(head: &[u8]) -> bool {
     fn segment(header: &[u8]) -> Option<&[u8]> {
         let word = header.strip_suffix(b";")?;
@@ -100,7 +100,10 @@ pub fn is_fastg(head: &[u8]) -> bool {
         let words: Vec<_> = name.split(|&byte| byte == b'_').collect();
         matches!(words[..], [b"EDGE" | b"NODE", _, b"length", _, b"cov", _, ..])
     };
-    names.iter().any(has_twin) || headers(head).next().is_some_and(is_assemblers)
+    let links_a_reverse_strand = |header: &[u8]| header.contains(&b':') && header.contains(&b'\'');
+    names.iter().any(has_twin)
+        || headers(head).any(links_a_reverse_strand)
+        || headers(head).next().is_some_and(is_assemblers)
 }
 
 /// The same bytes however the stream arrives, so that a pipe is judged as its file is.

@@ -80,7 +80,12 @@ impl List {
         match kmer.len() {
             found if found == sink.k => {}
             found @ 3..=255 if sink.records == 1 && kmer.iter().all(u8::is_ascii_alphabetic) => {
-                return Err(Cause::OtherK { found, k: sink.k });
+                let k = sink.k;
+                return Err(if self.jellyfish_dump {
+                    Cause::DumpOfOtherK { found, k }
+                } else {
+                    Cause::OtherK { found, k }
+                });
             }
             _ => return Err(wrong("a k-mer of length k; sequences need FASTA's '>' lines")),
         }

@@ -261,7 +261,7 @@ fn lists_add_saturate_and_skip() {
     let pairs = ">1\nAAC\n>1\nAAC\n>2\nAAC\n>2\nAAC\n>3\nAAC\n>3\nAAC\n";
     assert_eq!(counts(pairs).unwrap(), [entry(b"AAC", 6, false)]);
     let other_k = counts(&">2\nAACC\n>1\nACAC\n".repeat(4)).unwrap_err();
-    assert_eq!(other_k.cause(), &Cause::OtherK { found: 4, k: 3 });
+    assert_eq!(other_k.cause(), &Cause::DumpOfOtherK { found: 4, k: 3 });
     for bad in
         ["AAC 2\nACA -1\n", "AAC 2\nACA 1.5\n", "AAC 2\nACA 1.000\n", "AAC 2\nACAT 1\n", "AAC 2\nACA 1 2\n"]
     {
