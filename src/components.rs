@@ -2,8 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::graph_job::GraphJob;
-use crate::{Result, RunOptions};
+use dataflows::components::{self as dataflow, Outcome};
+use dataflows::read::{Counts, Extras, Names};
+use dataflows::write::Totals;
+
+use crate::job::{GraphInput, Input, Job, OutputPaths, leave_room_for_graph};
+use crate::report::Contribution;
+use crate::{Error, Result, RunOptions, serial};
 
 /// How to read a graph and find its components.
 #[derive(Clone, Debug, Default)]
@@ -53,14 +58,32 @@ pub fn components(
     output: impl AsRef<Path>,
     options: &ComponentsOptions,
 ) -> Result<ComponentsSummary> {
-    let input = graph.as_ref();
-    let output = output.as_ref();
-    let report = options.report.as_deref();
-    let job = GraphJob { command: "components", input, output, k: options.k, report, run: &options.run };
-    let dataflows::components::Outcome { unitigs, components, largest, rounds } = if options.serial {
-        job.serial(|reader, _, out| dataflows::serial::components(reader, out))?
+    let ComponentsOptions { k, serial, ref report, ref run } = *options;
+    let input = GraphInput::new(graph.as_ref(), k)?.counted_before_refusing();
+    let mut job = Job::new("components", run, OutputPaths::new(output.as_ref(), report.as_deref()))?;
+    job.demands.small_graph = Some(|scale| leave_room_for_graph(dataflow::needs(scale, 0)));
+
+    let done = if serial {
+        job.run_serial(input.paths(), |writers, report| {
+            report.begin_phase("components");
+            let graph = serial::read(&job.run, input.open(&job.run, u64::MAX).map_err(Error::input)?, false)?;
+            report.k = graph.file.k;
+            let (table, outcome) = serial::components(&graph);
+            serial::put(writers, &table).map(|()| outcome)
+        })
     } else {
-        job.run(Vec::new(), dataflows::components::run)?
+        job.run(input, |executor, shared| {
+            let mut extras = Extras { names: Some(Names::new(&executor.context)), links: None };
+            let unitigs = shared.input.read(executor, "load", Counts::Sums, &mut extras)?;
+            let budget = shared.memory.fit(|scale| dataflow::needs(scale, unitigs.total()))?;
+            let budget = executor.least_budget(budget)?;
+            let outcome =
+                dataflow::components(executor, &unitigs, extras.names, budget, shared.writers.main.clone())?;
+            let totals = Totals { unitigs: outcome.unitigs, ..Totals::default() };
+            Ok((outcome, Contribution { k: unitigs.k, totals, ..Contribution::default() }))
+        })
     };
+    let Outcome { unitigs, components, largest, rounds } =
+        done?.map(|(outcome, _)| outcome).unwrap_or_default();
     Ok(ComponentsSummary { unitigs, components, largest, rounds })
 }

@@ -82,6 +82,11 @@ impl Error {
         Self { path: Some(path.to_owned()), ..self }
     }
 
+    /// Takes back the blame from `name`, which messages give to an input that is no file.
+    pub(crate) fn without_path(self, name: &Path) -> Self {
+        Self { path: self.path.filter(|path| path != name), ..self }
+    }
+
     /// Keeps the cause, which the message already tells.
     pub(crate) fn with_source(self, source: impl Into<BoxedError>) -> Self {
         Self { source: Some(source.into()), ..self }

@@ -1,10 +1,14 @@
 //! Compacted de Bruijn graphs and their FM-index, on one core or a cluster.
 //!
 //! [`build`] turns reads, genomes or k-mer lists into a graph, and [`count`] into a list of k-mers.
+//! [`unitigs`] does so with no files: it takes sequences from an iterator, and gives an iterator of
+//! unitigs, as [`read_graph`] does for a graph file.
+//!
 //! For the same k-mers and counts the output is the same bytes, whatever the [`RunOptions`]. The
 //! library prints nothing and never exits: it returns an [`Error`], and tells of progress through
-//! [`RunOptions::on_event`].
+//! [`RunOptions::on_event`]. A [`CancelToken`] stops a call from another thread.
 
+mod assemble;
 mod build;
 mod cancel;
 mod clean;
@@ -14,24 +18,27 @@ mod clean;
 pub mod cli;
 mod components;
 mod error;
-mod graph_job;
+mod formats;
 pub mod index;
 mod inspect;
+mod job;
 mod output;
 mod report;
 mod run;
+mod serial;
+mod stream;
 
-pub use crate::build::{AssembleOptions, AssembleSummary, assemble};
-pub use crate::build::{
-    BuildOptions, CountOptions, Format, InputFormat, MinimizerOrder, Summary, build, count,
-};
+pub use crate::assemble::{AssembleOptions, AssembleSummary, assemble};
+pub use crate::build::{BuildOptions, CountOptions, MinimizerOrder, Summary, build, count};
 pub use crate::cancel::CancelToken;
 pub use crate::clean::{CleanOptions, CleanSummary, Thresholds, clean};
 pub use crate::components::{ComponentsOptions, ComponentsSummary, components};
 pub use crate::error::{Error, ErrorKind, Result};
+pub use crate::formats::{Format, InputFormat};
 #[doc(inline)]
 pub use crate::index::Index;
 pub use crate::index::build::{IndexOptions, IndexSummary, index};
 pub use crate::inspect::{Comparison, Difference, DifferenceKind, Fault, FaultKind, GraphStats, Verdict};
 pub use crate::inspect::{InspectOptions, compare, stats, verify};
 pub use crate::run::{Event, RunOptions};
+pub use crate::stream::{Link, ReadOptions, Unitig, Unitigs, read_graph, unitigs, unitigs_from_reader};

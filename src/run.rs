@@ -2,13 +2,12 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use cluster::{Budget, Context, Halt, Identity, Membership, Needs, Peers, Resources, Scratch, Terms, heap};
+use cluster::{Halt, Membership, Resources};
 use dataflows::monitor;
 use debruijn::input::{Notice, Notices};
-use timely::worker::Worker;
 
 use crate::output::{folder_of, is_stream};
 use crate::{CancelToken, Error, Result};
@@ -55,7 +54,9 @@ pub struct RunOptions {
     cancel: CancelToken,
     pub(crate) membership: Membership,
     pub(crate) halt: Halt,
-    timeout: Duration,
+    pub(crate) timeout: Duration,
+    /// This process's share of the machine, once a job has asked for it.
+    resources: OnceLock<Resources>,
     /// Whether the process is ours alone, so that `halt` is its switch and its allocator may be tuned.
     owns_process: bool,
 }
@@ -71,6 +72,7 @@ impl Default for RunOptions {
             membership: Membership::Alone,
             halt: Halt::default(),
             timeout: Duration::from_secs(60),
+            resources: OnceLock::new(),
             owns_process: false,
         }
     }
@@ -114,7 +116,7 @@ impl RunOptions {
             return Err(Error::options(format!("-w must be from 1 to {MOST_WORKERS}")));
         }
         let halt = if self.owns_process { self.halt.clone() } else { self.cancel.halt() };
-        let options = Self { halt, ..self.clone() };
+        let options = Self { halt, resources: OnceLock::new(), ..self.clone() };
         options.check_halt().map(|()| options)
     }
 
@@ -159,9 +161,23 @@ impl RunOptions {
     /// The ceiling on this process's memory. A cgroup counts the page cache too, so some is left for it.
     pub(crate) fn ceiling(&self) -> u64 {
         self.memory.unwrap_or_else(|| {
-            let resources = Resources::detect().shared(&self.membership);
+            let resources = self.resources();
             resources.memory_limit.unwrap_or(resources.memory) / 4 * 3
         })
+    }
+
+    /// The most workers that this process has cores for.
+    pub(crate) fn cores(&self) -> usize {
+        self.resources().cores.min(MOST_WORKERS)
+    }
+
+    /// Whether a job may set the allocator's thresholds, which hold for the whole process.
+    pub(crate) fn tunes_allocator(&self) -> bool {
+        self.owns_process || self.memory.is_some()
+    }
+
+    fn resources(&self) -> &Resources {
+        self.resources.get_or_init(|| Resources::detect().shared(&self.membership))
     }
 
     /// The folder for the scratch of a job that writes `output`. Streams have no folder: theirs goes
@@ -173,100 +189,5 @@ impl RunOptions {
             None if rustix::fs::access(".", rustix::fs::Access::WRITE_OK).is_ok() => PathBuf::from("."),
             None => std::env::temp_dir(),
         }
-    }
-
-    /// A new scratch folder for a job that writes `output`.
-    pub(crate) fn scratch(&self, output: &Path) -> Result<Scratch> {
-        Scratch::new(&self.scratch_parent(output), &self.halt).map_err(Error::run)
-    }
-
-    /// Meets the other processes, if there are any, and checks that they agree on `must_match`.
-    ///
-    /// `needs` gives the job's needs for a number of workers a process. With no `-w`, the run has as
-    /// many as every process has the cores and the memory for.
-    pub(crate) fn join(&self, must_match: Identity, needs: impl Fn(usize) -> Needs) -> Result<Run> {
-        let ceiling = self.ceiling();
-        let cores = Resources::detect().shared(&self.membership).cores;
-        let fits = |&workers: &usize| self.with_network(needs(workers), workers).ceiling(workers) <= ceiling;
-        let cores = (1..=cores.min(MOST_WORKERS)).rev().find(fits).unwrap_or(1);
-        let terms = Terms { must_match, workers: self.workers, cores, timeout: self.timeout };
-        let peers = Peers::join(&self.membership, terms, &self.halt).map_err(Error::run)?;
-        let needs = self.with_network(needs(peers.workers()), peers.workers());
-        Ok(Run { peers, needs, ceiling, tunes_allocator: self.owns_process || self.memory.is_some() })
-    }
-
-    fn with_network(&self, needs: Needs, workers: usize) -> Needs {
-        Needs {
-            process: needs.process + cluster::network_memory(self.membership.processes(), workers),
-            ..needs
-        }
-    }
-}
-
-/// A job whose processes have met.
-pub(crate) struct Run {
-    peers: Peers,
-    needs: Needs,
-    ceiling: u64,
-    /// Whether the job may set the allocator's thresholds for the whole process.
-    pub tunes_allocator: bool,
-}
-
-impl Run {
-    /// The workers in each process.
-    pub fn workers(&self) -> usize {
-        self.peers.workers()
-    }
-
-    /// Each worker's memory, or the refusal that says what would do.
-    pub fn budget(&self) -> Result<Budget> {
-        let budget = self.needs.divide(self.ceiling, self.workers()).map_err(Error::run)?;
-        if self.tunes_allocator {
-            heap::limit_slack(budget);
-        }
-        Ok(budget)
-    }
-
-    /// What is left under the ceiling when every worker has all the memory that helps it.
-    pub fn spare_memory(&self) -> u64 {
-        self.ceiling.saturating_sub(Needs { least: self.needs.ample, ..self.needs }.ceiling(self.workers()))
-    }
-
-    /// The process's memory, for building an index with it.
-    pub fn index_memory(&self) -> dataflows::index::Memory {
-        dataflows::index::Memory { process: self.needs.process, ceiling: self.ceiling }
-    }
-
-    /// Tells the other processes why this one cannot start, and returns the run's first failure.
-    pub fn fail(self, error: Error) -> Error {
-        Error::run(self.peers.fail(cluster::Error::job(error)))
-    }
-
-    /// Runs `work` on each of this process's workers, and returns their results in order.
-    pub fn execute<T: Send + 'static>(
-        self,
-        scratch: &Scratch,
-        work: impl Fn(&mut Worker, &Context) -> cluster::Result<T> + Send + Sync + 'static,
-    ) -> Result<Vec<T>> {
-        self.execute_then(scratch, work, Ok)
-    }
-
-    /// As [`Self::execute`], and has `conclude` complete the output. If it fails in process 0, the
-    /// other processes fail too, and so keep their checkpoints.
-    pub fn execute_then<T: Send + 'static, R>(
-        self,
-        scratch: &Scratch,
-        work: impl Fn(&mut Worker, &Context) -> cluster::Result<T> + Send + Sync + 'static,
-        conclude: impl FnOnce(Vec<T>) -> Result<R>,
-    ) -> Result<R> {
-        let threads = self.workers();
-        let theirs = scratch.clone();
-        let work = move |worker: &mut Worker| {
-            let context = Context::new(worker, threads, &theirs);
-            work(worker, &context)
-        };
-        let results = self.peers.execute_then(work, |results| conclude(results).map_err(cluster::Error::job));
-        // A worker that is stuck in a system call never drops its handle.
-        results.map_err(Error::run).inspect_err(|_| scratch.remove())
     }
 }

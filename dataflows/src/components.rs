@@ -1,32 +1,39 @@
 //! Connected components: each unitig's name, and the number of its component.
 //!
-//! Components are numbered from 0 in the order of their first unitigs in the file.
+//! Components are numbered from 0 in the order of their first unitigs in the graph.
 
-use std::cell::Cell;
-use std::rc::Rc;
-use std::sync::PoisonError;
+use cluster::{Bin, Budget, Context, Needs, Outbox, Records, Result};
+use debruijn::graph::names::NameSet;
+use debruijn::link::Handle;
 
-use cluster::{Context, Error, Outbox, Queue, Result, Stage};
-use timely::worker::Worker;
-
-use crate::build::WorkerReport;
-use crate::graph::{Arrival, Footprint, Graph, Keep, Source, Tape, WINDOW};
-use crate::output::{Totals, Writer};
+use crate::bins::BinReader;
+use crate::incremental::Footprint;
+use crate::junctions::{Junctions, NumberRecord, UnitigEnd};
+use crate::plan::WINDOW;
+use crate::read::{NameRecord, Names};
+use crate::unitigs::Unitigs;
+use crate::write::{Writer, put};
+use crate::{Executor, Scale};
 
 /// The table's first line.
-pub(crate) const HEADER: &str = "unitig\tcomponent\n";
+pub const HEADER: &str = "unitig\tcomponent\n";
 
-/// Two edges a unitig in four arrangements, whose merges lag some rounds behind. One worker holds
-/// all the edges of a star's centre, and worker 0 every unitig's label.
+/// Each unitig has two edges in four arrangements, whose merges lag some rounds behind. One worker
+/// holds all the edges of a star's centre, and worker 0 every unitig's component and name's hash.
 const FOOTPRINT: Footprint = Footprint { spread: 1400, skewed: 300 };
 
 /// How much of the table is written at once.
-const TEXT: usize = 64 << 10;
+const BUFFER: usize = 64 << 10;
+
+/// What it takes to find the components of a graph of so many unitigs.
+pub fn needs(scale: Scale, unitigs: u64) -> Needs {
+    FOOTPRINT.needs(scale, unitigs)
+}
 
 /// What was found.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Outcome {
-    /// The unitigs in the file.
+    /// The unitigs in the graph.
     pub unitigs: u64,
     /// The components.
     pub components: u64,
@@ -36,131 +43,145 @@ pub struct Outcome {
     pub rounds: u64,
 }
 
-/// Runs one worker's part. Only worker 0 needs a `writer`, and only it returns the whole outcome.
-pub fn run(
-    worker: &mut Worker,
-    context: &Context,
-    source: &Source,
+/// Writes the table of components. Only worker 0 needs `names` and a `writer`, and only it returns the outcome.
+pub fn components(
+    executor: &mut Executor<'_>,
+    unitigs: &Unitigs,
+    names: Option<Names>,
+    budget: Budget,
     writer: Option<Writer>,
-) -> Result<(Outcome, WorkerReport)> {
-    let keep = Keep { bases: false, kmer_counts: false, names: true };
-    let graph = Graph::load(worker, context, source, keep, FOOTPRINT)?;
-    graph.monitor.phase("junctions", None);
-    let neighbours = graph.meet(worker, None, first_linked)?;
-    graph.monitor.phase("connect", None);
-    let (parents, rounds) = find_parents(worker, &graph, neighbours)?;
-    graph.monitor.phase("write", None);
-    let outcome = write(worker, &graph, parents, writer)?;
-    let totals = Totals { unitigs: graph.len() as u64, ..Totals::default() };
-    Ok((Outcome { rounds, ..outcome }, WorkerReport::new(context, &graph.monitor, totals)))
+) -> Result<Outcome> {
+    executor.monitor.phase("junctions", None);
+    let neighbours = find_neighbours(executor, unitigs, budget)?;
+    executor.monitor.phase("connect", None);
+    let (parents, rounds) = find_parents(executor, neighbours)?;
+    executor.monitor.phase("write", None);
+    let parents = collect_parents(executor, unitigs.total(), parents, budget)?;
+    let Some((writer, names)) = writer.zip(names).filter(|_| executor.context.index() == 0) else {
+        return Ok(Outcome::default());
+    };
+    let outcome = write_table(&executor.context, parents, &names.0.finish(), &writer)?;
+    Ok(Outcome { rounds, ..outcome })
 }
 
-/// Once a junction has a link, all the unitigs there are connected. Each is tied to the first.
-fn first_linked(end: &Arrival<'_>, _: u64, ends: &[Arrival<'_>]) -> u64 {
-    let is_linked = ends.iter().any(|other| end.side.faces(other.side));
-    ends.iter().filter(|_| is_linked).map(|other| other.handle.id()).fold(end.handle.id(), u64::min)
+/// The ids that this worker looks after here. Differential dataflow assigns them to the workers in turn.
+fn own_ids(context: &Context) -> impl Iterator<Item = u64> + use<> {
+    (context.index() as u64..).step_by(context.peers())
 }
 
-/// For each of this worker's unitigs, an earlier one of its component, or itself if it is the first.
-/// Also the rounds that it took.
-fn find_parents(worker: &mut Worker, graph: &Graph, neighbours: Vec<[u64; 2]>) -> Result<(Vec<u64>, u64)> {
-    let mut stars = differential::stars(worker);
+/// For each own id, the unitig that each of its ends is tied to. Once a junction has a link, all the
+/// unitigs there are connected, and each is tied to the first.
+fn find_neighbours(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> Result<Vec<[u64; 2]>> {
+    let peers = executor.context.peers() as u64;
+    let answer = move |_, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<NumberRecord>| {
+        for end in ends {
+            let id = end.handle().id();
+            let is_linked = ends.iter().any(|other| end.faces(other));
+            let first = ends.iter().filter(|_| is_linked).map(|other| other.handle().id()).fold(id, u64::min);
+            outbox.send((id % peers) as usize, end.handle().0, first);
+        }
+    };
+    let receive = move |neighbours: &mut Vec<[u64; 2]>, parcel: Records<'_, NumberRecord>| {
+        for record in parcel.iter() {
+            let handle = Handle(record.key());
+            neighbours[(handle.id() / peers) as usize][usize::from(handle.is_reversed())] = record.value();
+        }
+        Ok(())
+    };
+    let own = unitigs.total().saturating_sub(executor.context.index() as u64).div_ceil(peers);
+    let junctions = Junctions::gather_ends(executor, unitigs, None, budget)?;
+    junctions.answer(executor, vec![[0; 2]; own as usize], receive, answer)
+}
+
+/// For each own id, its parent: an earlier unitig of its component, or itself if it is
+/// the first. Also the rounds that it took.
+fn find_parents(executor: &mut Executor<'_>, neighbours: Vec<[u64; 2]>) -> Result<(Vec<u64>, u64)> {
+    let mut stars = differential::stars(executor.worker);
     // The least neighbour that each unitig has had.
-    let mut parents = Vec::with_capacity(graph.len());
-    for (index, ends) in neighbours.into_iter().enumerate() {
-        let unitig = graph.number(index);
-        ends.into_iter().filter(|&other| other < unitig).for_each(|other| stars.update((unitig, other), 1));
+    let mut parents = Vec::with_capacity(neighbours.len());
+    for (id, ends) in own_ids(&executor.context).zip(neighbours) {
+        ends.into_iter().filter(|&other| other < id).for_each(|other| stars.update((id, other), 1));
         parents.push(ends[0].min(ends[1]));
     }
     let mut rounds = 0;
     loop {
-        graph.settle(worker, &mut stars)?;
+        executor.settle(&mut stars)?;
         rounds += 1;
         let changes = stars.output().clone();
-        if graph.gather(worker, "stars", &changes.is_empty())?.into_iter().all(|done| done) {
-            graph.retire(worker, stars)?;
+        if executor.gather("stars", &changes.is_empty())?.into_iter().all(|done| done) {
+            executor.retire(stars)?;
             return Ok((parents, rounds));
         }
-        for ((unitig, other), change) in changes {
-            let parent = &mut parents[graph.place(unitig).1];
+        for ((id, other), change) in changes {
+            let parent = &mut parents[id as usize / executor.context.peers()];
             *parent = other.min(*parent);
-            stars.update((unitig, other), change);
+            stars.update((id, other), change);
         }
     }
 }
 
-fn write(
-    worker: &mut Worker,
-    graph: &Rc<Graph>,
+/// Gives worker 0 the parent of every unitig.
+fn collect_parents(
+    executor: &mut Executor<'_>,
+    unitigs: u64,
     parents: Vec<u64>,
-    writer: Option<Writer>,
-) -> Result<Outcome> {
-    let context = &graph.context;
-    let outcome = Rc::new(Cell::new(Outcome::default()));
-    context.run(worker, |scope| {
-        let mut send = Stage::new(context, scope, "parents");
-        let (outbox, flow) = send.output::<cluster::Bytes>(graph.budget.percent(WINDOW));
-        send.run(send_parents(parents, outbox));
-        let mut stage = Stage::new(context, scope, "table");
-        let queue = stage.queue(flow);
-        let graph = Rc::clone(graph);
-        let outcome = Rc::clone(&outcome);
-        stage.run(async move {
-            if let Some(writer) = writer.filter(|_| graph.context.index() == 0) {
-                outcome.set(write_table(&graph, queue, &writer).await?);
-            }
-            Ok(())
-        });
-    })?;
-    Ok(outcome.get())
-}
-
-async fn send_parents(parents: Vec<u64>, mut outbox: Outbox) -> Result<()> {
-    for parent in parents {
-        outbox.write(0, |parcel| parcel.extend_from_slice(&parent.to_le_bytes()));
-        outbox.keep_pace().await;
-    }
-    outbox.close().await;
-    Ok(())
-}
-
-async fn write_table(graph: &Graph, mut queue: Queue, writer: &Writer) -> Result<Outcome> {
-    let put = |text: &[u8]| writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(text);
-    let mut names = Tape::new(&graph.names);
-    let mut offset = 0;
-    let mut text = Vec::from(HEADER);
-    // What each worker has sent that is not yet written, last first.
-    let mut waiting = vec![Vec::new(); graph.context.peers()];
-    let mut labels = Vec::with_capacity(graph.shape.unitigs as usize);
-    let mut sizes = Vec::new();
-    for unitig in 0..graph.shape.unitigs {
-        let from = graph.place(unitig).0;
-        if waiting[from].is_empty() {
-            let parcel = queue.next(from).await.ok_or(Error::Halted)?;
-            waiting[from].extend(
-                parcel.records().bytes().as_chunks().0.iter().rev().map(|parent| u64::from_le_bytes(*parent)),
-            );
+    budget: Budget,
+) -> Result<Vec<u64>> {
+    let ids = own_ids(&executor.context);
+    let send = async move |outbox: &mut Outbox<NumberRecord>| {
+        for (id, parent) in ids.zip(parents) {
+            outbox.send(0, id, parent);
+            outbox.keep_pace().await;
         }
-        let parent = waiting[from].pop().ok_or(Error::Damaged)?;
-        let component = labels.get(parent as usize).copied().unwrap_or(sizes.len());
-        labels.push(component);
-        sizes.resize(sizes.len().max(component + 1), 0);
-        sizes[component] += 1;
-        let len = u32::from_le(bytemuck::pod_read_unaligned(names.read(offset, 4)?));
-        row(names.read(offset + 4, len as usize)?, component, &mut text);
-        offset += 4 + u64::from(len);
-        if text.len() >= TEXT {
-            put(&text).map_err(Error::job)?;
+        Ok(())
+    };
+    let receive = |all: &mut Vec<u64>, parcel: Records<'_, NumberRecord>| {
+        parcel.iter().for_each(|record| all[record.key() as usize] = record.value());
+        Ok(())
+    };
+    let all = vec![0; if executor.context.index() == 0 { unitigs as usize } else { 0 }];
+    executor.exchange("parents", budget.percent(WINDOW), all, receive, send).map(|(all, ())| all)
+}
+
+fn write_table(
+    context: &Context,
+    parents: Vec<u64>,
+    names: &Bin<NameRecord>,
+    writer: &Writer,
+) -> Result<Outcome> {
+    let unitigs = parents.len();
+    let mut name_set = NameSet::with_capacity(unitigs);
+    let mut reader = BinReader::new(names);
+    (0..unitigs).try_for_each(|_| reader.next().map(|name| name_set.add(name.value())))?;
+    let labels = name_set.into_labels();
+
+    // A parent comes before its children, so it has been replaced by its component when they look.
+    let mut components = parents;
+    let mut sizes = Vec::new();
+    let mut reader = BinReader::new(names);
+    let mut text = Vec::from(HEADER);
+    for id in 0..unitigs {
+        let parent = components[id] as usize;
+        if parent == id {
+            components[id] = sizes.len() as u64;
+            sizes.push(0);
+        }
+        components[id] = components[parent];
+        sizes[components[id] as usize] += 1;
+        row(&labels.label(reader.next()?.value(), id as u64), components[id], &mut text);
+        if text.len() >= BUFFER {
+            context.scratch().halt().check()?;
+            put(writer, &text)?;
             text.clear();
         }
     }
-    put(&text).map_err(Error::job)?;
+    put(writer, &text)?;
     let largest = sizes.iter().copied().max().unwrap_or(0);
-    Ok(Outcome { unitigs: graph.shape.unitigs, components: sizes.len() as u64, largest, rounds: 0 })
+    Ok(Outcome { unitigs: unitigs as u64, components: sizes.len() as u64, largest, rounds: 0 })
 }
 
 /// Appends a line of the table. A name ends at white space, so it holds no tab or line end.
-pub(crate) fn row(name: &[u8], component: usize, text: &mut Vec<u8>) {
+pub fn row(name: &[u8], component: u64, text: &mut Vec<u8>) {
     text.extend_from_slice(name);
     text.extend_from_slice(format!("\t{component}\n").as_bytes());
 }

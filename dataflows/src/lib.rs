@@ -1,11 +1,29 @@
-//! The pipelines of unitide, as timely and differential operators.
+//! The steps of unitide's commands, as timely and differential dataflows.
+//!
+//! Every step makes or takes one value, [`unitigs::Unitigs`]:
+//!
+//! ```text
+//! sequences ──── build ──┐                ┌── write, with its links
+//! a graph file ─ read ───┼──► Unitigs ────┼── index
+//!                        └─── clean ◄─────┼── components
+//! ```
+//!
+//! All workers of a run call the same steps in the same order, each on its own [`Executor`].
 
+mod bins;
 pub mod build;
 pub mod clean;
 pub mod components;
-pub mod graph;
+mod executor;
+mod incremental;
 pub mod index;
+mod junctions;
+pub mod links;
 pub mod monitor;
-pub mod output;
-pub mod serial;
+mod plan;
+pub mod read;
 pub mod unitigs;
+pub mod write;
+
+pub use self::executor::Executor;
+pub use self::plan::{Scale, streaming_needs};

@@ -13,5 +13,4 @@ pub mod kmer;
 pub mod link;
 pub mod minimizer;
 pub mod packed;
-pub mod serial;
 pub mod superkmer;

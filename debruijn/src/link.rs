@@ -19,6 +19,11 @@ impl Handle {
         self.0 / 2
     }
 
+    /// Whether it is the reverse strand.
+    pub fn is_reversed(self) -> bool {
+        self.0 % 2 == 1
+    }
+
     /// `+` or `-`.
     pub fn sign(self) -> u8 {
         [b'+', b'-'][self.0 as usize % 2]

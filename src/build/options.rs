@@ -1,52 +1,18 @@
-//! What to build and count.
+//! What to build and count. Each option is checked and declared in its `request`.
 
 use std::path::{Path, PathBuf};
 
 use dataflows::build::{Cutoff, Settings};
+use dataflows::write::Encoding;
 use debruijn::format::{self, Style};
-use debruijn::input::{self, Content};
 use debruijn::minimizer::Ordering;
 
+use super::request::{Products, Request};
+use crate::formats::GraphFormat;
 use crate::index::Layout;
-use crate::output::Output;
-use crate::{Error, Result, RunOptions};
-
-/// The formats in which a graph can be written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Format {
-    /// FASTA with counts and links in the headers, as BCALM 2 writes it.
-    Fasta,
-    /// GFA 1.
-    Gfa,
-    /// FASTA as ABySS's first stage writes it, with no links.
-    Abyss,
-}
-
-/// What the input files hold, where their content could be either.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum InputFormat {
-    /// It is told from the start of each file.
-    #[default]
-    Auto,
-    /// Sequences. A number that names a FASTA record is only its name.
-    Sequences,
-    /// K-mers. A number that names a FASTA record is its count, as `jellyfish dump` writes it.
-    Kmers,
-}
-
-impl InputFormat {
-    /// How to read k-mers of length `k` from such files, for a job that runs as `run` says.
-    pub(crate) fn reading(self, k: usize, run: &RunOptions) -> input::Options {
-        let content = match self {
-            Self::Auto => Content::Auto,
-            Self::Sequences => Content::Sequences,
-            Self::Kmers => Content::Kmers,
-        };
-        input::Options { content, notices: run.notices(), ..input::Options::new(k) }
-    }
-}
+use crate::job::{Binds, Job, MainOutput, OutputPaths, check_k, or_else};
+use crate::output::folder_of;
+use crate::{Error, Format, InputFormat, Result, RunOptions};
 
 /// The order of the minimizers. It changes how the work is divided, never the result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -151,79 +117,112 @@ impl Default for BuildOptions {
     }
 }
 
-impl Format {
-    /// The format that was asked for, or else the one that the output's name suggests.
-    pub(crate) fn resolve(given: Option<Self>, output: &Path) -> format::Format {
-        match given {
-            Some(Self::Gfa) => format::Format::Gfa,
-            Some(Self::Abyss) => format::Format::Abyss,
-            None if Output::format_extension(output) == "gfa" => format::Format::Gfa,
-            Some(Self::Fasta) | None => format::Format::Fasta,
-        }
-    }
-}
-
-/// Refuses a k-mer length that is out of range.
-pub(crate) fn check_k(k: usize) -> Result<()> {
-    if !(3..=255).contains(&k) {
-        return Err(Error::options(format!("-k must be from 3 to 255, not {k}")));
-    }
-    Ok(())
-}
-
 impl CountOptions {
-    /// Checks the options, and gives the settings for a list of k-mers.
-    pub(crate) fn settings(&self) -> Result<Settings> {
-        let Self { k, min_count, max_count, .. } = *self;
-        check_k(k)?;
-        let refusal = match self.minimizer_length {
-            Some(l) if !(2..=12).contains(&l) => Some(format!("-l must be from 2 to 12, not {l}")),
-            Some(l) if l >= k => Some(format!("-l {l} must be below -k {k}")),
-            _ if min_count == 0 => Some("--min-count must be at least 1".to_owned()),
-            _ if max_count < min_count => {
-                Some(format!("--max-count {max_count} is below --min-count {min_count}"))
-            }
-            _ if self.serial && self.resume => {
-                Some("--serial keeps no checkpoints, so it cannot --resume".to_owned())
-            }
-            _ if self.serial && self.run.membership.processes() > 1 => {
-                Some("--serial runs in one process".to_owned())
-            }
-            _ => None,
+    /// The request for a list of k-mers. A `cutoff` stands in for the least count.
+    pub(crate) fn request(
+        &self,
+        command: &str,
+        output: MainOutput,
+        cutoff: Option<Cutoff>,
+    ) -> Result<Request> {
+        // Every field is named, so that a new one cannot be left undeclared by oversight.
+        let Self {
+            k,
+            min_count,
+            max_count,
+            ref histogram,
+            minimizer_length,
+            order,
+            serial,
+            resume,
+            ref report,
+            ref run,
+            input_format,
+        } = *self;
+        self.check()?;
+        let outputs =
+            OutputPaths { histogram: histogram.clone(), ..OutputPaths::new(output, report.as_deref()) };
+        let mut job = Job { resume, ..Job::new(command, run, outputs)? };
+        let cutoff = cutoff.unwrap_or(Cutoff::Fixed(min_count));
+        let least_count = match cutoff {
+            Cutoff::Fixed(count) => count.to_string(),
+            Cutoff::Valley => "chosen".into(),
+            Cutoff::BcalmAuto { floor } => format!("auto, at least {floor}"),
         };
-        let ordering = match self.order {
+        let ordering = match order {
             MinimizerOrder::Frequency => Ordering::Frequency,
             MinimizerOrder::Random => Ordering::Random,
             MinimizerOrder::Lexicographic => Ordering::Lexicographic,
         };
+
+        let agreement = &mut job.agreement;
+        agreement.declare("-k", k, Binds::PeersAndCheckpoints);
+        agreement.declare("--input-format", format_args!("{input_format:?}"), Binds::PeersAndCheckpoints);
+        agreement.declare("--min-count", least_count, Binds::PeersAndCheckpoints);
+        agreement.declare("--max-count", max_count, Binds::PeersAndCheckpoints);
+        agreement.declare("-l", or_else(minimizer_length, "chosen"), Binds::PeersAndCheckpoints);
+        agreement.declare("--order", format_args!("{order:?}"), Binds::PeersAndCheckpoints);
+        agreement.declare("--resume", resume, Binds::Peers);
+
         let style = Style { format: format::Format::Kmers, k, kmer_counts: false };
-        let settings = Settings {
-            style,
-            cutoff: Cutoff::Fixed(min_count),
-            max_count,
-            simplitigs: false,
-            links: false,
-            l: self.minimizer_length,
-            ordering,
-        };
-        refusal.map_or(Ok(settings), |refusal| Err(Error::options(refusal)))
+        let settings =
+            Settings { style, cutoff, max_count, simplitigs: false, l: minimizer_length, ordering };
+        let products = Products { encoding: Encoding::Text(style), links: false, index: None };
+        Ok(Request { reading: input_format.reading(k, &job.run), job, settings, serial, products })
+    }
+
+    fn check(&self) -> Result<()> {
+        let Self { k, min_count, max_count, .. } = *self;
+        check_k(k)?;
+        Err(Error::options(match self.minimizer_length {
+            Some(l) if !(2..=12).contains(&l) => format!("-l must be from 2 to 12, not {l}"),
+            Some(l) if l >= k => format!("-l {l} must be below -k {k}"),
+            _ if min_count == 0 => "--min-count must be at least 1".into(),
+            _ if max_count < min_count => format!("--max-count {max_count} is below --min-count {min_count}"),
+            _ if self.serial && self.resume => "--serial keeps no checkpoints, so it cannot --resume".into(),
+            _ => return Ok(()),
+        }))
     }
 }
 
 impl BuildOptions {
-    /// Checks the options, and gives the settings for a graph that is written to `output`.
-    pub(crate) fn settings(&self, output: &Path) -> Result<Settings> {
-        let format =
-            if self.bcalm.is_some() { format::Format::Bcalm } else { Format::resolve(self.format, output) };
-        let abyss = format == format::Format::Abyss;
-        if abyss && self.kmer_counts {
-            return Err(Error::options("--format abyss has no place for --kmer-counts"));
+    /// The request for a graph. A `cutoff` stands in for the least count.
+    pub(crate) fn request(
+        &self,
+        command: &str,
+        output: MainOutput,
+        cutoff: Option<Cutoff>,
+    ) -> Result<Request> {
+        // Every field is named, so that a new one cannot be left undeclared by oversight.
+        let Self { ref count, format, links, kmer_counts, simplitigs, ref index, layout, bcalm } = *self;
+        let format = bcalm.map_or_else(|| Format::resolve(format, output.path()), |_| format::Format::Bcalm);
+        let bcalm_cutoff =
+            bcalm.and_then(|rules| rules.auto_cutoff_floor).map(|floor| Cutoff::BcalmAuto { floor });
+        let mut request = count.request(command, output, cutoff.or(bcalm_cutoff))?;
+
+        let job = &mut request.job;
+        job.agreement.declare("--simplitigs", simplitigs, Binds::PeersAndCheckpoints);
+        let graph = GraphFormat::new(format, kmer_counts, links && !simplitigs, &mut job.agreement)?;
+        job.agreement.declare("--index", index.is_some(), Binds::Peers);
+        if let Some(path) = index {
+            check_apart(path, job.outputs.main.path())?;
+            request.products.index = Some(layout.declare(count.k, path, job)?);
+            job.outputs.index = Some(path.clone());
         }
-        let style = Style { format, k: self.count.k, kmer_counts: self.kmer_counts };
-        let links = self.links && !self.simplitigs && !abyss;
-        let counting = self.count.settings()?;
-        let floor = self.bcalm.and_then(|rules| rules.auto_cutoff_floor);
-        let cutoff = floor.map_or(counting.cutoff, |floor| Cutoff::BcalmAuto { floor });
-        Ok(Settings { style, simplitigs: self.simplitigs, links, cutoff, ..counting })
+
+        let style = graph.style(count.k);
+        request.settings = Settings { style, simplitigs, ..request.settings };
+        request.products =
+            Products { encoding: Encoding::Text(style), links: graph.links, ..request.products };
+        Ok(request)
     }
+}
+
+/// Refuses an index that would take the place of its graph.
+fn check_apart(index: &Path, graph: &Path) -> Result<()> {
+    let place = |path: &Path| Some((folder_of(path).canonicalize().ok()?, path.file_name()?.to_owned()));
+    if index == graph || place(index).is_some_and(|index| Some(index) == place(graph)) {
+        return Err(Error::options("-o and --index name the same file"));
+    }
+    Ok(())
 }

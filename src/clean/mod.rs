@@ -5,11 +5,17 @@ mod options;
 use std::path::Path;
 
 use dataflows::clean::{Flaw, Outcome};
+use dataflows::read::{Counts, Extras};
+use dataflows::unitigs::{Pass, Unitigs};
+use dataflows::write::{self, Encoding, Target, Totals};
+use dataflows::{Executor, links};
 
-pub(crate) use self::options::terms;
 pub use self::options::{CleanOptions, Thresholds};
-use crate::graph_job::GraphJob;
-use crate::{Result, Summary};
+use crate::formats::GraphFormat;
+use crate::job::{GraphInput, Input, Job, OutputPaths, Shared, Writers, leave_room_for_graph};
+use crate::report::Contribution;
+use crate::serial::{self, Walk};
+use crate::{Error, Event, Format, Result, RunOptions, Summary};
 
 /// What cleaning removed, and what is left.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,24 +63,105 @@ pub fn clean(
     output: impl AsRef<Path>,
     options: &CleanOptions,
 ) -> Result<CleanSummary> {
-    let input = graph.as_ref();
+    let CleanOptions { k, thresholds, format, links, kmer_counts, serial, ref report, ref run } = *options;
     let output = output.as_ref();
-    let settings = options.settings(output)?;
-    let report = options.report.as_deref();
-    let job = GraphJob { command: "clean", input, output, k: options.k, report, run: &options.run };
-    let outcome = if options.serial {
-        job.serial(|reader, observer, out| dataflows::serial::clean(reader, &settings, observer, out))
+    let input = GraphInput::new(graph.as_ref(), k)?.counted_before_refusing();
+    let mut job = Job::new("clean", run, OutputPaths::new(output, report.as_deref()))?;
+    let format = GraphFormat::new(Format::resolve(format, output), kmer_counts, links, &mut job.agreement)?;
+    thresholds.declare(&mut job.agreement)?;
+    job.demands.small_graph = Some(|scale| leave_room_for_graph(dataflows::clean::needs(scale, 0)));
+    let cleaning = move |k| Cleaning {
+        thresholds,
+        min_length: 0,
+        encoding: Encoding::Text(format.style(k)),
+        links: format.links,
+    };
+
+    let done = if serial {
+        job.run_serial(input.paths(), |writers, report| {
+            report.begin_phase("clean");
+            let graph =
+                serial::read(&job.run, input.open(&job.run, u64::MAX).map_err(Error::input)?, kmer_counts)?;
+            graph
+                .file
+                .uncounted_warning()
+                .into_iter()
+                .for_each(|warning| job.run.tell(Event::Warning(warning)));
+            report.k = graph.file.k;
+            cleaning(report.k).run_serial(&job.run, &graph.unitigs, report.k, writers)
+        })
     } else {
-        job.run(terms(&settings), move |worker, context, source, writer| {
-            dataflows::clean::run(worker, context, source, &settings, writer)
+        job.run(input, move |executor, shared| {
+            let counts = if kmer_counts { Counts::PerKmer } else { Counts::Sums };
+            let unitigs = shared.input.read(executor, "load", counts, &mut Extras::default())?;
+            let k = unitigs.k;
+            let Cleaned { summary, after, .. } = cleaning(k).run(executor, shared, unitigs)?;
+            Ok((summary, Contribution { k, totals: after, ..Contribution::default() }))
         })
     };
-    Ok(CleanSummary::of(&outcome?))
+    Ok(done?.map(|(summary, _)| summary).unwrap_or_default())
+}
+
+/// How to clean a graph and write the result. `clean` and `assemble` share it.
+#[derive(Clone, Copy)]
+pub(crate) struct Cleaning {
+    pub thresholds: Thresholds,
+    /// Unitigs of the result with fewer bases are left out.
+    pub min_length: u64,
+    pub encoding: Encoding,
+    pub links: bool,
+}
+
+/// What one worker knows after cleaning.
+pub(crate) struct Cleaned {
+    /// Only worker 0 has it.
+    pub summary: CleanSummary,
+    /// This worker's part of the graph before cleaning, and after.
+    pub before: Totals,
+    pub after: Totals,
+}
+
+impl Cleaning {
+    /// One worker's part. It first refuses a graph that would not fit.
+    pub fn run<R>(
+        &self,
+        executor: &mut Executor<'_>,
+        shared: &Shared<R>,
+        unitigs: Unitigs,
+    ) -> cluster::Result<Cleaned> {
+        let budget = shared.memory.fit(|scale| dataflows::clean::needs(scale, unitigs.total()))?;
+        let budget = executor.least_budget(budget)?;
+        let thresholds = self.thresholds.at(unitigs.k);
+        let (unitigs, outcome) =
+            dataflows::clean::clean(executor, unitigs, thresholds, self.min_length, budget)?;
+        let links = self.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
+        let target = Target { encoding: self.encoding, writer: shared.writers.main.clone() };
+        let after = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
+
+        let before = outcome.before.clone();
+        let parts = executor.collect("cleaning", &(outcome, after.clone()))?;
+        let mut written = Totals::default();
+        parts.iter().for_each(|(_, part)| written.merge(part));
+        let outcome = parts.into_iter().map(|(part, _)| part).reduce(Outcome::merge).unwrap_or_default();
+        Ok(Cleaned { summary: CleanSummary::of(&outcome, &written), before, after })
+    }
+
+    /// The same, by the serial reference.
+    pub fn run_serial(
+        &self,
+        run: &RunOptions,
+        graph: &[Walk],
+        k: usize,
+        writers: &Writers,
+    ) -> Result<CleanSummary> {
+        let (unitigs, outcome) = serial::clean(run, graph, &self.thresholds.at(k), self.min_length)?;
+        let written = serial::write(run, &unitigs, k, self.encoding, self.links, writers)?;
+        Ok(CleanSummary::of(&outcome, &written))
+    }
 }
 
 impl CleanSummary {
-    pub(crate) fn of(outcome: &Outcome) -> Self {
-        let totals = &outcome.totals;
+    fn of(outcome: &Outcome, totals: &Totals) -> Self {
         let removed = |flaw: Flaw| outcome.removed[flaw as usize];
         Self {
             graph: Summary::of(totals),

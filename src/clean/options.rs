@@ -1,11 +1,9 @@
 //! What cleaning removes, and how its result is written.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use cluster::Identity;
-use dataflows::clean::{Limits, Settings};
-
-use crate::{BuildOptions, Error, Format, Result, RunOptions};
+use crate::job::{Agreement, Binds, or_else};
+use crate::{Error, Format, Result, RunOptions};
 
 /// What counts as a sequencing error. Lengths are in bases, and 0 turns a rule off.
 ///
@@ -84,8 +82,8 @@ impl Default for CleanOptions {
 }
 
 impl Thresholds {
-    /// Checks the thresholds, and gives the settings for a graph that is written as `graph` would be.
-    pub(crate) fn settings(&self, graph: &dataflows::build::Settings, min_length: u64) -> Result<Settings> {
+    /// Checks and declares the thresholds.
+    pub(crate) fn declare(&self, agreement: &mut Agreement) -> Result<()> {
         let Self {
             tip_length,
             bubble_length,
@@ -95,55 +93,38 @@ impl Thresholds {
             weak_ratio,
             low_ratio,
         } = *self;
+        for (flag, length) in [
+            ("--tip-length", tip_length),
+            ("--bubble-length", bubble_length),
+            ("--connection-length", connection_length),
+            ("--island-length", island_length),
+        ] {
+            agreement.declare(flag, or_else(length, "from k"), Binds::Peers);
+        }
         for (flag, ratio) in
             [("--bubble-ratio", bubble_ratio), ("--weak-ratio", weak_ratio), ("--low-ratio", low_ratio)]
         {
             if !(0.0..=1.0).contains(&ratio) {
                 return Err(Error::options(format!("{flag} must be from 0 to 1, not {ratio}")));
             }
+            agreement.declare(flag, ratio, Binds::Peers);
         }
-        let limits = Limits {
-            tip_length,
-            bubble_length,
-            connection_length,
-            island_length,
-            bubble_ratio,
-            weak_ratio,
-            low_ratio,
-        };
-        let format = graph.style.format;
-        let kmer_counts = graph.style.kmer_counts;
-        let links = graph.links;
-        Ok(Settings { limits, format, kmer_counts, links, min_length })
+        Ok(())
     }
-}
 
-impl CleanOptions {
-    pub(super) fn settings(&self, output: &Path) -> Result<Settings> {
-        let format = self.format;
-        let links = self.links;
-        let kmer_counts = self.kmer_counts;
-        let graph = BuildOptions { format, links, kmer_counts, ..BuildOptions::default() };
-        self.thresholds.settings(&graph.settings(output)?, 0)
+    /// The thresholds for a graph of this k. One wrong base makes up to k wrong k-mers, or 2k − 1 bases,
+    /// and the default lengths allow for a few in a row.
+    pub(crate) fn at(&self, k: usize) -> dataflows::clean::Thresholds {
+        let k = k as u64;
+        dataflows::clean::Thresholds {
+            k,
+            tip_length: self.tip_length.unwrap_or(3 * k),
+            bubble_length: self.bubble_length.unwrap_or(5 * k),
+            connection_length: self.connection_length.unwrap_or(5 * k),
+            island_length: self.island_length.unwrap_or(5 * k),
+            bubble_ratio: self.bubble_ratio,
+            weak_ratio: self.weak_ratio,
+            low_ratio: self.low_ratio,
+        }
     }
-}
-
-/// What the processes of a run must agree on.
-pub(crate) fn terms(settings: &Settings) -> Identity {
-    let limits = &settings.limits;
-    let length = |given: Option<u64>| given.map_or("from k".into(), |n| n.to_string());
-    let terms = [
-        ("--tip-length", length(limits.tip_length)),
-        ("--bubble-length", length(limits.bubble_length)),
-        ("--connection-length", length(limits.connection_length)),
-        ("--island-length", length(limits.island_length)),
-        ("--bubble-ratio", limits.bubble_ratio.to_string()),
-        ("--weak-ratio", limits.weak_ratio.to_string()),
-        ("--low-ratio", limits.low_ratio.to_string()),
-        ("--min-length", settings.min_length.to_string()),
-        ("the output's format", format!("{:?}", settings.format).to_lowercase()),
-        ("the output's counts", settings.kmer_counts.to_string()),
-        ("the output's links", settings.links.to_string()),
-    ];
-    terms.map(|(what, value)| (what.to_owned(), value)).into()
 }

@@ -44,7 +44,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let inputs = self.inputs.paths()?;
+        let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
         let mut options = AssembleOptions::default();
         options.build.count = self.count.options(&self.inputs, &process.options);
@@ -54,7 +54,7 @@ impl Args {
         options.choose_min_count = self.count.min_count.is_none();
         options.min_length = self.min_length;
         self.thresholds.apply(&mut options.thresholds);
-        let summary = crate::assemble(&inputs, &self.output.output, &options)?;
+        let summary = crate::assemble::assemble_list(inputs, &self.output.output, &options)?;
         if process.is_first {
             let CleanSummary { graph, n50, longest, .. } = summary.contigs;
             process.progress.finish(&format!(

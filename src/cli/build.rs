@@ -79,7 +79,7 @@ impl From<Format> for crate::Format {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let inputs = self.inputs.paths()?;
+        let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
         let mut options = BuildOptions::default();
         options.count = self.count.options(&self.inputs, &process.options);
@@ -89,7 +89,7 @@ impl Args {
         options.simplitigs = self.simplitigs;
         options.index = self.index;
         options.layout = self.layout.layout();
-        let summary = crate::build(&inputs, &self.output, &options)?;
+        let summary = crate::build::build_list(inputs, &self.output, &options)?;
         if process.is_first {
             process.progress.finish(&describe(&summary, self.simplitigs));
         }

@@ -103,10 +103,13 @@ impl CountArgs {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let inputs = self.inputs.paths()?;
+        let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
-        let summary =
-            crate::count(&inputs, &self.output, &self.count.options(&self.inputs, &process.options))?;
+        let summary = crate::build::count_list(
+            inputs,
+            &self.output,
+            &self.count.options(&self.inputs, &process.options),
+        )?;
         if process.is_first {
             process.progress.finish(&format!("{} k-mers", summary.kmers));
         }

@@ -45,9 +45,4 @@ impl InputArgs {
         self.list.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(Failure::other)?;
         Ok(paths)
     }
-
-    /// The same, each by itself.
-    pub fn paths(&self) -> Result<Vec<PathBuf>, Failure> {
-        Ok(self.path_list()?.iter().collect())
-    }
 }

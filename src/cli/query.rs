@@ -35,14 +35,14 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let inputs = self.inputs.paths()?;
+        let inputs = self.inputs.path_list()?;
         let process = self.run.start(None)?;
         let mut options = QueryOptions::default();
         options.per_kmer = self.per_kmer;
         options.run = process.options.clone();
         options.input_format = self.inputs.format();
         let index = self.index.open(self.run.memory)?;
-        let QuerySummary { records, kmers, found, .. } = index.query(&inputs, &self.output, &options)?;
+        let QuerySummary { records, kmers, found, .. } = index.query_list(&inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));
         Ok(())
     }

@@ -1,24 +1,30 @@
-//! Building an index from a graph's file.
+//! Building an index: of a graph's file, or of a graph that a job already has.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Instant;
+use std::sync::{Mutex, PoisonError};
 
-use cluster::{Context, Identity, Scratch};
-use dataflows::index::{self as dataflow, ScratchStore, Source, failure};
-use dataflows::monitor::Monitor;
-use dataflows::output::Writer;
-use debruijn::graph::read::{self, READER_MEMORY, Reader};
-use debruijn::index::build::{self, Cutter, Text, Totals};
+use cluster::Identity;
+use dataflows::read::{self, Counts, Extras};
+use dataflows::unitigs::Unitigs;
+use dataflows::write::{Totals, Writer};
+use dataflows::{Executor, index as dataflow};
+use debruijn::graph::read::DEFAULT_K;
+use debruijn::index::build::LEAST_MEMORY;
 use debruijn::index::{Block, Shape};
-use debruijn::input::{self, Cause, is_pipe, shown_path};
-use timely::worker::Worker;
+use debruijn::input::{PathList, shown_path};
+use debruijn::packed::Packed;
 
-use crate::build::check_k;
+use crate::job::{
+    Binds, GraphInput, Input, InputMemory, Job, MainOutput, Memory, OutputPaths, Preparation, Writers,
+};
 use crate::output::Output;
-use crate::report::{Report, ReportFile};
-use crate::run::Run;
+use crate::report::Contribution;
+use crate::serial::Walk;
 use crate::{Error, Event, Result, RunOptions};
+
+/// What the last merge of a small graph's index takes beyond the least of any. It holds some millions
+/// of bases.
+const SMALL_GRAPH_MEMORY: u64 = 1 << 20;
 
 /// What an index holds, and how it trades size for speed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,27 +46,28 @@ impl Default for Layout {
 }
 
 impl Layout {
-    /// Checks the options for an index that is written to `output`.
-    pub(crate) fn shape(self, k: usize, output: &Path) -> Result<Shape> {
+    /// Checks the options for an index that `job` writes to `output`, and declares them and its memory.
+    pub(crate) fn declare(self, k: usize, output: &Path, job: &mut Job) -> Result<Shape> {
+        let Self { ids, locate, block } = self;
         if Output::memory(output) > Output::memory(Path::new("-")) {
-            let message =
-                format!("{}: an index is mapped into memory, so it can't be compressed", shown_path(output));
-            return Err(Error::options(message));
+            let name = shown_path(output);
+            return Err(Error::options(format!(
+                "{name}: an index is mapped into memory, so it can't be compressed"
+            )));
         }
-        let block = Block::of_bytes(self.block as u64);
-        let block = block.ok_or_else(|| Error::options("--block must be 64, 128, 256 or 512"))?;
-        Ok(Shape { k, block, ids: self.ids, locate: self.locate })
+        job.agreement.declare("--ids", ids, Binds::Peers);
+        job.agreement.declare("--locate", locate, Binds::Peers);
+        job.agreement.declare("--block", block, Binds::Peers);
+        demand_memory(job);
+        let block = Block::of_bytes(block as u64)
+            .ok_or_else(|| Error::options("--block must be 64, 128, 256 or 512"))?;
+        Ok(Shape { k, block, ids, locate })
     }
+}
 
-    /// What the processes of a run must agree on.
-    pub(crate) fn terms(self) -> Identity {
-        let terms = [
-            ("--ids", self.ids.to_string()),
-            ("--locate", self.locate.to_string()),
-            ("--block", self.block.to_string()),
-        ];
-        terms.map(|(what, value)| (what.to_owned(), value)).into()
-    }
+fn demand_memory(job: &mut Job) {
+    job.demands.least.push(|scale| dataflow::needs(scale, 0));
+    job.demands.small_graph = Some(|scale| dataflow::needs(scale, LEAST_MEMORY + SMALL_GRAPH_MEMORY));
 }
 
 /// How to build an index.
@@ -111,135 +118,88 @@ pub fn index(
     output: impl AsRef<Path>,
     options: &IndexOptions,
 ) -> Result<IndexSummary> {
-    let graph = graph.as_ref();
+    let IndexOptions { k, layout, report, run } = options;
     let output = output.as_ref();
-    let start = Instant::now();
-    let options = IndexOptions { run: options.run.for_job()?, ..options.clone() };
-    let k = options.k.unwrap_or(read::DEFAULT_K);
-    check_k(k)?;
-    let shape = options.layout.shape(k, output)?;
-    options.report.as_deref().map(ReportFile::check).transpose()?;
-
-    // Only process 0 reads the graph. Its failure is held back until the peers can be told of it.
-    let open = || Reader::open(graph, options.k, u64::MAX).map_err(Error::input);
-    let reader = options.run.is_first_process().then(open).transpose();
-    let decoder = reader.iter().flatten().map(Reader::decoder_memory).sum::<u64>();
-    let needs = dataflow::needs(READER_MEMORY + decoder + Output::memory(output));
-    let mut terms = options.layout.terms();
-    terms.push(("-k".into(), options.k.map_or("not given".into(), |k| k.to_string())));
-    terms.push(("the graph".into(), if is_pipe(graph) { "a pipe".into() } else { shown_path(graph) }));
-    let run = options.run.join(terms, |_| needs)?;
-    let (first, scratch) = match reader.and_then(|reader| prepare(&run, reader, graph, output, &options)) {
-        Ok(prepared) => prepared,
-        Err(error) => return Err(run.fail(error)),
-    };
-    let (reader, files) = first.unzip();
-    let shape = Shape { k: reader.as_ref().map_or(k, Reader::k), ..shape };
-    let writer = files.as_ref().map(|files| Arc::clone(&files.index) as Writer);
-    let observer = options.run.monitor_observer();
-    let memory = run.index_memory();
-    let threads = run.workers();
-    let source = Mutex::new(reader.zip(writer));
-    let path = graph.to_owned();
-
-    let work = move |worker: &mut Worker, context: &Context| {
-        let monitor = Monitor::new(context, &observer, start);
-        monitor.phase("read", path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len()));
-        let take = || source.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let read = |(reader, writer)| {
-            let text = read_text(reader, context, &observer);
-            text.map(|text| Source { text, shape, check_distinct: true, writer })
-        };
-        let source = (context.index() == 0).then(take).flatten().map(read).transpose()?;
-        let totals = source.as_ref().map(|source| source.text.totals);
-        let accounts = dataflow::run(worker, context, &monitor, memory, source);
-        Ok(totals.zip(Some(accounts.map_err(|error| blame_graph(&path, error))?)))
-    };
-    run.execute_then(&scratch, work, |results| {
-        let Some((files, (totals, accounts))) = files.zip(results.into_iter().flatten().next()) else {
-            return Ok(IndexSummary::default());
-        };
-        files.index.lock().unwrap_or_else(PoisonError::into_inner).commit()?;
-        let summary = summarize(shape, &totals);
-        if let Some(file) = files.report {
-            let mut report = Report::new(start, &[graph.to_owned()], shape.k, options.run.memory)
-                .of_workers(&accounts, threads);
-            report.graph.unitigs = summary.unitigs;
-            report.graph.kmers = summary.kmers;
-            report.graph.bases = summary.bases;
-            report.graph.longest = totals.longest;
-            file.write(&report)?;
-        }
-        if summary.kmers == 0 {
-            options.run.tell(Event::Warning("the graph has no k-mers, so the index is empty".into()));
-        }
-        Ok(summary)
-    })
-}
-
-/// What process 0 writes.
-struct Files {
-    index: Arc<Mutex<Output>>,
-    report: Option<ReportFile>,
-}
-
-fn prepare(
-    run: &Run,
-    reader: Option<Reader>,
-    graph: &Path,
-    output: &Path,
-    options: &IndexOptions,
-) -> Result<(Option<(Reader, Files)>, Scratch)> {
-    let budget = run.budget()?;
-    let first = reader.map(|mut reader| {
-        // While the graph is read, its decompressor may have what sorting takes later.
-        reader.set_decoder_memory(reader.decoder_memory() + budget.percent(60) as u64);
-        let inputs = [graph.to_owned()];
-        let index = Arc::new(Mutex::new(Output::create_apart_from(output, &inputs)?));
-        let report = options.report.as_deref().map(|path| ReportFile::create(path, &inputs)).transpose()?;
-        Ok((reader, Files { index, report }))
-    });
-    Ok((first.transpose()?, options.run.scratch(output)?))
-}
-
-fn read_text(
-    mut reader: Reader,
-    context: &Context,
-    observer: &dataflows::monitor::Observer,
-) -> cluster::Result<Text<ScratchStore>> {
-    let mut cutter = Cutter::new(reader.k(), ScratchStore::new(context.scratch()));
-    let mut told = 0;
-    while let Some(event) = reader.next().map_err(cluster::Error::job)? {
-        match event {
-            read::Event::Bases(bases) => cutter.extend(bases.padded(), 0..bases.len()).map_err(failure)?,
-            read::Event::End(_) => cutter.end_sequence().map_err(failure)?,
-            _ => {}
-        }
-        if reader.bytes_read() > told {
-            observer(dataflows::monitor::Event::Progress(reader.bytes_read() - told));
-            told = reader.bytes_read();
-        }
+    let input = GraphInput::new(graph.as_ref(), *k)?;
+    let mut job = Job::new("index", run, OutputPaths::new(output, report.as_deref()))?;
+    let shape = layout.declare(k.unwrap_or(DEFAULT_K), output, &mut job)?;
+    let done = job.run(input, move |executor, shared| {
+        let unitigs = shared.input.read(executor, "read", Counts::Ignored, &mut Extras::default())?;
+        let k = unitigs.k;
+        let shape = Shape { k, ..shape };
+        let (summary, longest) =
+            index_unitigs(executor, unitigs, shape, &shared.memory, shared.writers.main.clone())?;
+        let IndexSummary { unitigs, kmers, bases, .. } = summary;
+        // Every worker knows the whole graph's size, and the report adds up what the workers say.
+        let whole = Totals { unitigs, kmers, bases, longest, ..Totals::default() };
+        let totals = if executor.context.index() == 0 { whole } else { Totals::default() };
+        Ok((summary, Contribution { k, totals, ..Contribution::default() }))
+    })?;
+    let Some((summary, _)) = done else { return Ok(IndexSummary::default()) };
+    if summary.kmers == 0 {
+        job.run.tell(Event::Warning("the graph has no k-mers, so the index is empty".into()));
     }
-    cutter.finish().map_err(failure)
+    Ok(summary)
 }
 
-/// Names the graph in a failure that its sequences caused.
-fn blame_graph(graph: &Path, error: cluster::Error) -> cluster::Error {
-    match &error {
-        cluster::Error::Job(cause) if cause.is::<build::Error>() => {
-            cluster::Error::job(input::Error::new(graph, Cause::Graph(cause.to_string())))
-        }
-        _ => error,
-    }
-}
-
-fn summarize(shape: Shape, totals: &Totals) -> IndexSummary {
+/// One worker's part in indexing a graph. Returns the index's size, and the bases of its longest unitig.
+pub(crate) fn index_unitigs(
+    executor: &mut Executor<'_>,
+    unitigs: Unitigs,
+    shape: Shape,
+    memory: &Memory,
+    writer: Option<Writer>,
+) -> cluster::Result<(IndexSummary, u64)> {
+    let text = dataflow::cut(executor, unitigs, memory.fit(|scale| dataflow::needs(scale, 0))?)?;
+    let totals = text.totals;
+    let budget = memory.fit(|scale| text.needs(scale))?;
+    dataflow::index(executor, text, shape, budget, writer)?;
     let unitigs = totals.sequences;
     let kmers = totals.kmers(shape.k);
-    IndexSummary {
-        unitigs,
-        kmers,
-        bases: kmers + unitigs * (shape.k as u64 - 1),
-        bytes: totals.file_bytes(shape),
+    let bases = kmers + unitigs * (shape.k as u64 - 1);
+    Ok((IndexSummary { unitigs, kmers, bases, bytes: totals.file_bytes(shape) }, totals.longest))
+}
+
+/// Indexes the graph of the serial job `serial`, which has no workers, in a job of its own.
+pub(crate) fn index_walks(serial: &Job, unitigs: &[Walk], shape: Shape, writers: &Writers) -> Result<()> {
+    let Some(writer) = writers.index.clone() else { return Ok(()) };
+    let output = MainOutput::Caller { writer, like: serial.outputs.main.path().to_owned() };
+    let mut job = Job::new("index", &serial.run, OutputPaths::new(output, None))?;
+    demand_memory(&mut job);
+    let packed = unitigs.iter().map(|unitig| Packed::from_letters(&unitig.letters).unwrap_or_default());
+    let done = job.run(InMemory(Mutex::new(packed.collect())), move |executor, shared| {
+        let take = || std::mem::take(&mut *shared.input.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let sequences = if executor.context.index() == 0 { take() } else { Vec::new() };
+        let unitigs = read::sequences(executor, shape.k, sequences)?;
+        index_unitigs(executor, unitigs, shape, &shared.memory, shared.writers.main.clone())?;
+        Ok(((), Contribution::default()))
+    });
+    done.map(drop)
+}
+
+/// Sequences that the process already holds, as the input of a job. The memory ceiling does not count them.
+struct InMemory(Mutex<Vec<Packed>>);
+
+impl Input for InMemory {
+    type Ready = Self;
+
+    fn paths(&self) -> PathList {
+        PathList::default()
+    }
+
+    fn describe(&self) -> Identity {
+        Vec::new()
+    }
+
+    fn memory(&self) -> InputMemory {
+        InputMemory { reading: read::needs, held: 0, decoder: 0, streams: 1 }
+    }
+
+    fn least_scratch(&self, _: &Memory) -> u64 {
+        0
+    }
+
+    fn prepare(self, job: &Preparation<'_>) -> Result<Self> {
+        job.memory.check_start().map(|()| self).map_err(Error::run)
     }
 }

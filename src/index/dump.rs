@@ -75,7 +75,7 @@ impl Index {
         path: &Path,
         mut write: impl FnMut(&mut Output, &[u8], bool) -> io::Result<()>,
     ) -> Result<Output> {
-        let mut output = Output::create_apart_from(path, std::slice::from_ref(&self.path))?;
+        let mut output = Output::create_apart_from(path, [self.path.clone()])?;
         for mut piece in self.fm.pieces(false) {
             piece.codes.iter_mut().for_each(|code| *code = letter(*code));
             write(&mut output, &piece.codes, piece.continues).map_err(Error::output)?;

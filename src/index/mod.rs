@@ -10,7 +10,6 @@ mod edges;
 mod lookup;
 mod query;
 mod stats;
-pub(crate) mod tap;
 mod walk;
 
 use std::path::{Path, PathBuf};
@@ -61,10 +60,11 @@ pub struct Index {
     path: PathBuf,
 }
 
-/// Which strand of a k-mer the index holds.
+/// A strand: the one of a k-mer that an index holds, or the one of a unitig that a link leaves or enters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Strand {
-    /// The k-mer as it was asked for. One that is its own reverse complement is always forward.
+    /// The k-mer as it was asked for, or the unitig as it is given. A k-mer that is its own reverse
+    /// complement is always forward.
     Forward,
     /// Its reverse complement.
     Reverse,
@@ -89,7 +89,13 @@ impl Index {
     /// open, but must not be rewritten in place.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let fm = FmIndex::open(path).map_err(|defect| blame(path, ErrorKind::Input, defect))?;
+        let fm = FmIndex::open(path).map_err(|defect| {
+            let error = blame(path, ErrorKind::Input, &defect);
+            match defect {
+                fm::Defect::Io(cause) => error.with_source(cause),
+                cause => error.with_source(cause),
+            }
+        })?;
         Ok(Self { fm, path: path.to_owned() })
     }
 

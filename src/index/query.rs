@@ -4,12 +4,12 @@
 //! ticket's turn comes.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use cluster::{Halt, Needs, Resources};
+use cluster::{Halt, Needs};
 use debruijn::index::{self as fm, Batch, Hit, Searcher};
-use debruijn::input::{self, Inputs, READER_MEMORY, Reader, Task};
+use debruijn::input::{self, Inputs, PathList, READER_MEMORY, Reader};
 
 use super::{Index, letter};
 use crate::output::Output;
@@ -66,23 +66,27 @@ impl Index {
         output: impl AsRef<Path>,
         options: &QueryOptions,
     ) -> Result<QuerySummary> {
+        self.query_list(&inputs.iter().collect(), output.as_ref(), options)
+    }
+
+    /// As [`Self::query`], for a list that may be long.
+    pub(crate) fn query_list(
+        &self,
+        paths: &PathList,
+        output: &Path,
+        options: &QueryOptions,
+    ) -> Result<QuerySummary> {
         let run = options.run.for_job()?;
-        let output = output.as_ref();
-        let mut paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
-        let reading = input::Options { names: true, ..options.input_format.reading(self.k(), &options.run) };
-        let mut inputs = Inputs::open(&paths, reading).map_err(Error::input)?;
-        let held = paths.iter().map(|path| 400 + 4 * path.as_os_str().len() as u64).sum::<u64>()
-            + inputs.decoder_memory()
-            + Output::memory(output);
+        let reading = input::Options { names: true, ..options.input_format.reading(self.k(), &run) };
+        let mut inputs = Inputs::open_list(paths, reading).map_err(Error::input)?;
+        let held = Inputs::memory_for(paths) + inputs.decoder_memory() + Output::memory(output);
         let (threads, text_memory, spare) = self.divide(&run, held)?;
         inputs.set_decoder_memory(inputs.decoder_memory().saturating_add(spare));
-        paths.push(self.path.clone());
-        let mut output = Output::create_apart_from(output, &paths)?;
+        let mut output = Output::create_apart_from(output, paths.iter().chain([self.path.clone()]))?;
         output.write_all(self.header(options.per_kmer).as_bytes()).map_err(Error::output)?;
 
         run.tell(Event::Phase { name: "query", steps: inputs.total_bytes() });
-        let source =
-            Source { tasks: inputs.whole_files().into_iter(), reader: None, tickets: 0, name: Vec::new() };
+        let source = Source { inputs: 0..inputs.len(), reader: None, tickets: 0, name: Vec::new() };
         let sink = Sink { output, turn: 0, open: None, summary: QuerySummary::default() };
         let source = Mutex::new(source);
         let sink = Mutex::new(sink);
@@ -117,7 +121,7 @@ impl Index {
         let ample = SEARCH_MEMORY + TEXT_MEMORY.end;
         let needs = Needs { process: index + held, least, ample };
         let ceiling = run.ceiling();
-        let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, Resources::detect().cores));
+        let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, run.cores()));
         let budget = needs.divide(ceiling, threads).map_err(Error::run)?;
         if run.memory.is_some() {
             cluster::heap::limit_slack(budget);
@@ -150,7 +154,8 @@ struct Job<'a> {
 }
 
 struct Source {
-    tasks: std::vec::IntoIter<Task>,
+    /// The inputs that are not yet begun.
+    inputs: std::ops::Range<usize>,
     reader: Option<Reader>,
     tickets: u64,
     /// The name of the last record that was begun.
@@ -211,8 +216,11 @@ impl Job<'_> {
         let mut source = lock(&self.source);
         loop {
             self.halt().check()?;
-            let next =
-                source.reader.take().map(Ok).or_else(|| Some(self.inputs.reader(&source.tasks.next()?)));
+            let next = source
+                .reader
+                .take()
+                .map(Ok)
+                .or_else(|| Some(self.inputs.reader(&self.inputs.whole_file(source.inputs.next()?))));
             let Some(mut reader) = next.transpose().map_err(cluster::Error::job)? else { return Ok(false) };
             if reader.next(&mut share.read).map_err(cluster::Error::job)? {
                 source.reader = Some(reader);

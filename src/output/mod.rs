@@ -66,10 +66,10 @@ impl Output {
     }
 
     /// As [`create`](Self::create), but refuses to replace one of `inputs`.
-    pub fn create_apart_from(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
+    pub fn create_apart_from(path: &Path, inputs: impl IntoIterator<Item = PathBuf>) -> Result<Self> {
         let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
         let ours = identity(path).filter(|_| !is_pipe(path));
-        if ours.is_some() && inputs.iter().any(|input| identity(input) == ours) {
+        if ours.is_some() && inputs.into_iter().any(|input| identity(&input) == ours) {
             let message = format!("{}: is an input too, and would be overwritten", shown_path(path));
             return Err(Error::new(ErrorKind::Output, message).with_path(path));
         }
@@ -119,11 +119,6 @@ impl Output {
     /// Completes a run's only output. A file is in its place and on the disk when this returns.
     pub fn commit(&mut self) -> Result<()> {
         Self::commit_all([self])
-    }
-
-    /// The same as [`commit`](Self::commit).
-    pub fn commit_durably(&mut self) -> Result<()> {
-        self.commit()
     }
 
     /// Completes the outputs of one run. All are written, synced and closed before any takes its

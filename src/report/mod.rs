@@ -1,17 +1,19 @@
 //! The account of a run that `--report` writes. Its field names are a public format.
 
 mod html;
+mod worker;
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::Path;
 use std::time::Instant;
 
-use dataflows::build::WorkerReport;
 use dataflows::monitor::Span;
-use dataflows::output::Totals;
+use dataflows::write::Totals;
 use debruijn::count::Histogram;
-use serde::Serialize;
+use debruijn::input::PathList;
+use serde::{Serialize, Serializer};
 
+pub(crate) use self::worker::{Contribution, WorkerReport};
 use crate::output::Output;
 use crate::{Error, Result};
 
@@ -19,11 +21,12 @@ use crate::{Error, Result};
 #[derive(Debug, Serialize)]
 pub(crate) struct Report {
     pub version: &'static str,
-    pub inputs: Vec<String>,
+    #[serde(serialize_with = "serialize_paths")]
+    pub inputs: PathList,
     pub k: usize,
     pub l: usize,
     pub min_count: u32,
-    /// Process 0's `-m`, if it was given.
+    /// The `-m` of process 0, if it was given.
     pub memory_ceiling: Option<u64>,
     pub seconds: f64,
     /// Input records, and the occurrences of k-mers in them.
@@ -41,6 +44,8 @@ pub(crate) struct Report {
     pub workers: Vec<Worker>,
     #[serde(skip)]
     start: Instant,
+    #[serde(skip)]
+    phase_starts: Vec<(String, f64)>,
 }
 
 #[derive(Debug, Serialize)]
@@ -86,11 +91,11 @@ pub(crate) struct Worker {
 
 impl Report {
     /// The report of a run that has done nothing yet.
-    pub fn new(start: Instant, inputs: &[PathBuf], k: usize, memory_ceiling: Option<u64>) -> Self {
+    pub fn new(start: Instant, inputs: PathList, memory_ceiling: Option<u64>) -> Self {
         Self {
             version: env!("CARGO_PKG_VERSION"),
-            inputs: inputs.iter().map(|path| path.to_string_lossy().into_owned()).collect(),
-            k,
+            inputs,
+            k: 0,
             l: 0,
             min_count: 0,
             memory_ceiling,
@@ -105,31 +110,40 @@ impl Report {
             processes: Vec::new(),
             workers: Vec::new(),
             start,
+            phase_starts: Vec::new(),
         }
     }
 
-    /// Ends the report now, with phases that began at the given times.
-    pub fn with_phases(mut self, starts: &[(String, f64)]) -> Self {
+    /// Notes that a phase begins now.
+    pub fn begin_phase(&mut self, name: &str) {
+        self.phase_starts.push((name.to_owned(), self.start.elapsed().as_secs_f64()));
+    }
+
+    /// Ends the run, and its last phase, now.
+    pub fn end(&mut self) {
         self.seconds = self.start.elapsed().as_secs_f64();
+        let starts = &self.phase_starts;
         let ends = starts.iter().skip(1).map(|(_, start)| *start).chain([self.seconds]);
         let phase =
             |((name, start), end): (&(String, f64), f64)| Phase { name: name.clone(), seconds: end - start };
         self.phases = starts.iter().zip(ends).map(phase).collect();
-        self
     }
 
     /// Adds up what every worker did, with `threads` of them in a process.
     pub fn of_workers(mut self, reports: &[WorkerReport], threads: usize) -> Self {
         let Some(first) = reports.first() else { return self };
-        self.l = first.layout.l;
-        self.min_count = first.tally.min_count.unwrap_or(0);
-        self.trips = first.tally.trips;
-        self.partition_bytes = vec![0; first.layout.partitions];
+        let Contribution { k, tally, layout, .. } = &first.contribution;
+        self.k = *k;
+        self.l = layout.l;
+        self.min_count = tally.min_count.unwrap_or(0);
+        self.trips = tally.trips;
+        self.partition_bytes = vec![0; layout.partitions];
         let mut histogram = Histogram::default();
-        for (index, report @ WorkerReport { tally, .. }) in reports.iter().enumerate() {
+        for (index, report) in reports.iter().enumerate() {
+            let Contribution { totals, tally, .. } = &report.contribution;
             self.records += tally.records;
             self.occurrences = self.occurrences.saturating_add(tally.occurrences);
-            self.graph.merge(&report.totals);
+            self.graph.merge(totals);
             histogram.merge(&tally.histogram);
             tally.owned.iter().for_each(|&(partition, bytes)| self.partition_bytes[partition] = bytes);
             self.workers.push(Worker::new(index, threads, report));
@@ -143,7 +157,9 @@ impl Report {
         };
         self.processes = reports.chunks(threads).enumerate().map(process).collect();
         self.align_clocks(reports, threads);
-        self.with_phases(&first.log.phases)
+        self.phase_starts.clone_from(&first.log.phases);
+        self.end();
+        self
     }
 
     /// Moves all times to process 0's clock. Each process counts from its own start, and all begin the
@@ -164,7 +180,7 @@ impl Report {
 
 impl Worker {
     fn new(worker: usize, threads: usize, report: &WorkerReport) -> Self {
-        let tally = &report.tally;
+        let tally = &report.contribution.tally;
         Self {
             process: worker / threads,
             worker,
@@ -185,37 +201,34 @@ impl Worker {
     }
 }
 
-/// The file that a report will go to.
-pub(crate) struct ReportFile {
-    output: Output,
-    is_page: bool,
+/// The forms of a report.
+#[derive(Clone, Copy)]
+pub(crate) enum ReportKind {
+    Json,
+    Page,
 }
 
-impl ReportFile {
-    /// Refuses a name that does not say which kind of report is wanted.
-    pub fn check(path: &Path) -> Result<()> {
+impl ReportKind {
+    /// The form that a file's name asks for.
+    pub fn of(path: &Path) -> Result<Self> {
         match Output::format_extension(path).as_str() {
-            "json" | "html" | "htm" => Ok(()),
+            "json" => Ok(Self::Json),
+            "html" | "htm" => Ok(Self::Page),
             _ => Err(Error::options("--report takes a name that ends in .json or .html")),
         }
     }
 
-    pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
-        Ok(Self {
-            output: Output::create_apart_from(path, inputs)?,
-            is_page: Output::format_extension(path) != "json",
-        })
-    }
-
-    pub fn write(mut self, report: &Report) -> Result<()> {
-        let written = if self.is_page {
-            self.output.write_all(html::page(report).as_bytes())
-        } else {
-            serde_json::to_writer(&mut self.output, report)
+    pub fn write(self, report: &Report, output: &mut impl Write) -> io::Result<()> {
+        match self {
+            Self::Json => serde_json::to_writer(&mut *output, report)
                 .map_err(Into::into)
-                .and_then(|()| writeln!(self.output))
-        };
-        written.map_err(Error::output)?;
-        self.output.commit()
+                .and_then(|()| writeln!(output)),
+            Self::Page => output.write_all(html::page(report).as_bytes()),
+        }
     }
+}
+
+/// Writes the paths one by one, so that a long list is never held as text.
+fn serialize_paths<S: Serializer>(paths: &PathList, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy().into_owned()))
 }

@@ -1,4 +1,4 @@
-//! From reads to the compacted graph, as one dataflow. [`run`] chains its operators.
+//! From reads to the compacted graph, as one dataflow. [`unitigs`] chains its operators.
 
 mod compact;
 mod cutoff;
@@ -13,7 +13,6 @@ mod site;
 
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
 
 use cluster::{Budget, Context, Identity, Result};
 use debruijn::format::Style;
@@ -23,10 +22,9 @@ use timely::worker::Worker;
 
 pub use self::cutoff::Cutoff;
 pub use self::plan::{DECODER, needs};
-pub use self::report::{Tally, WorkerReport};
+pub use self::report::Tally;
 use self::site::Site;
-use crate::monitor::{Monitor, Observer};
-use crate::output::{self, Writer};
+use crate::monitor::Monitor;
 use crate::unitigs::Unitigs;
 
 /// What to build. It is the same in every process.
@@ -40,8 +38,6 @@ pub struct Settings {
     pub max_count: u32,
     /// Whether to join at branches too.
     pub simplitigs: bool,
-    /// Whether to find links.
-    pub links: bool,
     /// The length of the minimizers, unless it is to be chosen.
     pub l: Option<usize>,
     /// The order of the minimizers.
@@ -60,12 +56,6 @@ pub struct Job {
     pub histogram: bool,
     /// What a checkpoint depends on, if there are to be any.
     pub resume: Option<Identity>,
-    /// Where process 0 writes.
-    pub writer: Option<Writer>,
-    /// Who is told of progress.
-    pub observer: Observer,
-    /// When the process started on it.
-    pub start: Instant,
     /// The process's copy of the minimizer order, once it has come.
     pub order: OnceLock<Order>,
 }
@@ -97,16 +87,6 @@ pub fn unitigs(
         let glued = glue::glue(&site, fragments);
         site.output.collect(whole.concat(glued));
     })?;
-    let unitigs = site.output.clone().into_unitigs();
+    let unitigs = context.block_on(worker, site.output.clone().into_unitigs())?;
     Ok(Built { unitigs, tally: site.tally.take(), layout: site.layout, budget: site.budget })
-}
-
-/// Builds and writes. Worker 0 returns every worker's report, and the others none.
-pub fn run(worker: &mut Worker, context: &Context, job: &Arc<Job>) -> Result<Vec<WorkerReport>> {
-    let monitor = Rc::new(Monitor::new(context, &job.observer, job.start));
-    let Built { unitigs, tally, layout, budget } = unitigs(worker, context, &monitor, job)?;
-    let Settings { style, links, .. } = job.settings;
-    let totals = output::write(worker, context, &monitor, unitigs, style, links, budget, job.writer.clone())?;
-    let report = WorkerReport { tally, layout, ..WorkerReport::new(context, &monitor, totals) };
-    context.block_on(worker, context.collect("reports", &report))
 }

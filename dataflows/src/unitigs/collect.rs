@@ -3,13 +3,35 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use cluster::{Budget, Context, FileState, Flow, Outbox, Result, Share, Spool, Stage};
+use cluster::{Budget, Context, FileState, Flow, Outbox, Result, Spool, Stage, range_of};
 use debruijn::fragment::{End, Fragment, Lane, Rotation, TextRef};
 
-use super::{Binning, Pieces, UnitigRecord, Unitigs};
+use super::{Blocks, Pieces, Stored, UnitigRecord, Unitigs};
+use crate::plan::UNITIG_BINS;
 
-/// The share of a worker's budget that its bins of unitigs take.
-pub const UNITIG_BINS: Share = 12;
+/// How the hashes of first k-mers are spread over the bins of all workers. Each bin becomes a block.
+#[derive(Clone, Copy, Debug)]
+struct Binning {
+    peers: usize,
+    /// The bins of each worker.
+    bins: usize,
+}
+
+impl Binning {
+    /// More bins are sorted without a split, and formatted further ahead of the writer. Fewer have
+    /// larger buffers.
+    fn new(peers: usize) -> Self {
+        Self { peers, bins: 128usize.div_ceil(peers).max(8) }
+    }
+
+    /// The worker whose bin holds `key`, and which of its bins that is.
+    #[inline]
+    fn place(self, key: u64) -> (usize, usize) {
+        let peers = self.peers as u32;
+        let bin = range_of(key, self.bins * self.peers) as u32;
+        ((bin % peers) as usize, (bin / peers) as usize)
+    }
+}
 
 /// One worker's bins of unitigs, while they fill. Clones share them.
 #[derive(Clone)]
@@ -36,6 +58,11 @@ pub struct UnitigSender {
 impl Collector {
     /// Gets ready for unitigs. `budget` is the least that any worker has.
     pub fn new(context: &Context, k: usize, budget: Budget) -> Self {
+        Self::with_pieces(context, k, budget, Rc::new(Pieces::new(context, k, budget)))
+    }
+
+    /// As [`new`](Self::new), for unitigs that are made of those of another graph, and use its `pieces`.
+    pub(crate) fn with_pieces(context: &Context, k: usize, budget: Budget, pieces: Rc<Pieces>) -> Self {
         let binning = Binning::new(context.peers());
         let spool = Spool::new(context.scratch(), binning.bins, budget.percent(UNITIG_BINS));
         Self {
@@ -43,7 +70,7 @@ impl Collector {
             k,
             binning,
             bins: Rc::new(RefCell::new((spool, vec![0; binning.bins]))),
-            pieces: Rc::new(Pieces::new(context, k, budget)),
+            pieces,
         }
     }
 
@@ -89,9 +116,12 @@ impl Collector {
     }
 
     /// The graph, once the dataflow has ended.
-    pub fn into_unitigs(self) -> Unitigs {
+    pub async fn into_unitigs(self) -> Result<Unitigs> {
         let (bins, counts) = self.bins.replace((Spool::new(self.context.scratch(), 0, 0), Vec::new()));
-        Unitigs { k: self.k, bins, counts, pieces: self.pieces }
+        let counts = self.context.gather("unitigs in each bin", &counts).await?;
+        let sizes = (0..self.binning.bins).flat_map(|bin| counts.iter().map(move |worker| worker[bin]));
+        let blocks = Blocks::new(self.context.index(), self.context.peers(), sizes);
+        Ok(Unitigs::new(self.k, Stored::Unsorted(bins), blocks, self.pieces))
     }
 }
 

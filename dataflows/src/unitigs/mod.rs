@@ -1,33 +1,73 @@
 //! A graph's unitigs, as one value that is spread over the workers.
 //!
-//! Unitigs are binned by ranges of a fixed hash of their first k-mer, and the bins are assigned to the
-//! workers in turn. So the graph's order is every worker's first bin, then every worker's second, and
-//! so on, with each bin sorted by that hash.
+//! The graph is a row of *blocks* of consecutive unitigs, which the workers own in turn. A unitig's
+//! *id* is its number in the whole graph, and its *index* is its number among its worker's unitigs.
+//!
+//! - In a graph that was built or cleaned (`collect`), a block is a range of a fixed hash of the
+//!   unitigs' first k-mers, and is ordered by that hash. So the order follows from the sequences.
+//! - A graph that was read keeps the order and the strands of its file.
+//!
+//! Each worker goes through its own blocks with a `scan`. A record holds at most some kilobytes, and
+//! the middle of a longer unitig lies among the `pieces`.
 
+mod blocks;
 mod collect;
+mod file;
 mod pieces;
+mod scan;
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
-use cluster::{Keyed, Spool, range_of};
+use cluster::{Bin, Keyed, Spool};
 use debruijn::fragment::{Fragment, Unitig};
 
-pub use self::collect::{Collector, UNITIG_BINS, UnitigSender};
+pub(crate) use self::blocks::Blocks;
+pub use self::collect::{Collector, UnitigSender};
+pub use self::file::GraphFile;
 pub use self::pieces::{Pieces, Spelling};
+pub(crate) use self::scan::Entry;
+pub use self::scan::Pass;
+pub use crate::plan::UNITIG_BINS;
 
-/// One worker's part of a graph.
+/// One worker's part of a graph. Clones share it.
+#[derive(Clone)]
 pub struct Unitigs {
     /// The k-mer length.
     pub k: usize,
-    /// Its bins, each in the order of arrival.
-    pub(crate) bins: Spool<UnitigRecord>,
-    /// How many unitigs each bin has.
-    pub(crate) counts: Vec<u64>,
+    /// The file that it was read from, if it was.
+    pub file: Option<Rc<GraphFile>>,
+    pub(crate) blocks: Rc<Blocks>,
     /// The middles of long unitigs. Any worker may read them, so all keep theirs until all are done.
     pub(crate) pieces: Rc<Pieces>,
+    records: Rc<RefCell<Option<Stored>>>,
 }
 
-/// A unitig in normal form, keyed by the hash of its first k-mer.
+/// The records of a worker's blocks.
+enum Stored {
+    /// A bin for each block, in the order of arrival.
+    Unsorted(Spool<UnitigRecord>),
+    /// All of them in the graph's order.
+    InOrder(Bin<UnitigRecord>),
+}
+
+impl Unitigs {
+    /// A graph whose `records` are already in its order.
+    pub(crate) fn in_order(k: usize, records: Bin<UnitigRecord>, blocks: Blocks, pieces: Rc<Pieces>) -> Self {
+        Self::new(k, Stored::InOrder(records), blocks, pieces)
+    }
+
+    fn new(k: usize, records: Stored, blocks: Blocks, pieces: Rc<Pieces>) -> Self {
+        Self { k, file: None, blocks: Rc::new(blocks), pieces, records: Rc::new(RefCell::new(Some(records))) }
+    }
+
+    /// How many unitigs the whole graph has.
+    pub fn total(&self) -> u64 {
+        self.blocks.total()
+    }
+}
+
+/// A unitig, keyed by what orders it: the hash of its first k-mer, or its number in a file.
 #[derive(Debug)]
 pub enum UnitigRecord {}
 
@@ -43,29 +83,5 @@ impl Keyed for UnitigRecord {
     #[inline(always)]
     fn decode(body: &[u8]) -> Unitig<'_> {
         Unitig::decode(body)
-    }
-}
-
-/// How keys are spread over the bins of all workers.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Binning {
-    peers: usize,
-    /// The bins of each worker.
-    pub bins: usize,
-}
-
-impl Binning {
-    /// More bins are sorted without a split, and formatted further ahead of the writer. Fewer have
-    /// larger buffers.
-    pub fn new(peers: usize) -> Self {
-        Self { peers, bins: 128usize.div_ceil(peers).max(8) }
-    }
-
-    /// The worker whose bin holds `key`, and which of its bins that is.
-    #[inline]
-    pub fn place(self, key: u64) -> (usize, usize) {
-        let peers = self.peers as u32;
-        let bin = range_of(key, self.bins * self.peers) as u32;
-        ((bin % peers) as usize, (bin / peers) as usize)
     }
 }

@@ -24,6 +24,12 @@ impl Pieces {
         Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }
     }
 
+    /// A store whose records suit the least budget, for a step that does not yet know its own.
+    pub(crate) fn with_least_records(context: &Context, k: usize) -> Self {
+        let longest = *LONGEST_TEXT.start();
+        Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }
+    }
+
     /// Puts the middle of a text aside, if it is too long for a record.
     #[inline]
     pub fn shorten(&self, text: &mut Text) -> Result<()> {

@@ -52,7 +52,11 @@ fn section(title: &str, body: Option<String>) -> String {
 }
 
 fn introduction(report: &Report) -> String {
-    let named = report.inputs.iter().take(NAMED_INPUTS).map(|name| format!("<code>{}</code>", escape(name)));
+    let named = report
+        .inputs
+        .iter()
+        .take(NAMED_INPUTS)
+        .map(|name| format!("<code>{}</code>", escape(&name.to_string_lossy())));
     let mut inputs = named.collect::<Vec<_>>().join(", ");
     if report.inputs.len() > NAMED_INPUTS {
         inputs += &format!(" and {} more", grouped((report.inputs.len() - NAMED_INPUTS) as u64));

@@ -32,6 +32,8 @@ pub struct Cutter<T> {
     cuts: Writer<T>,
     totals: Totals,
     piece: Packed,
+    /// The number of the current sequence.
+    sequence: u64,
     /// Where the piece starts in its sequence.
     offset: u64,
 }
@@ -41,7 +43,17 @@ impl<T: Store> Cutter<T> {
     pub fn new(k: usize, tape: T) -> Self {
         let cuts = Writer::new(tape.blank());
         let records = Writer::new(tape);
-        Self { k, records, cuts, totals: Totals::default(), piece: Packed::default(), offset: 0 }
+        Self { k, records, cuts, totals: Totals::default(), piece: Packed::default(), sequence: 0, offset: 0 }
+    }
+
+    /// Numbers the next sequence, for a cutter that gets only some of a graph's sequences.
+    pub fn skip_to(&mut self, sequence: u64) {
+        self.sequence = sequence;
+    }
+
+    /// The counts of what it has cut so far.
+    pub fn totals(&self) -> &Totals {
+        &self.totals
     }
 
     /// Adds the bases `range` of packed `bytes` to the current sequence.
@@ -65,9 +77,10 @@ impl<T: Store> Cutter<T> {
     /// Ends the current sequence.
     pub fn end_sequence(&mut self) -> Result<()> {
         if self.piece.len() < self.k {
-            return Err(Error::Short { number: self.totals.sequences, k: self.k });
+            return Err(Error::Short { number: self.sequence, k: self.k });
         }
         self.emit()?;
+        self.sequence += 1;
         self.totals.sequences += 1;
         self.totals.longest = self.totals.longest.max(self.offset + self.piece.len() as u64);
         self.piece.clear();
@@ -78,7 +91,7 @@ impl<T: Store> Cutter<T> {
     fn emit(&mut self) -> io::Result<()> {
         const LOW: u64 = 0x5555_5555_5555_5555;
         let len = self.piece.len();
-        self.records.put(&[len as u64, self.totals.sequences, self.offset])?;
+        self.records.put(&[len as u64, self.sequence, self.offset])?;
         let mut counts = [len as u64, 0, 0, 0];
         for start in (0..len).step_by(32) {
             let word = packed::word_at(self.piece.padded(), start);
@@ -115,6 +128,11 @@ impl Record {
     /// The number of its bases.
     pub fn bases(&self) -> usize {
         self.0[0] as usize
+    }
+
+    /// Whether it continues the piece before it.
+    pub fn continues(&self) -> bool {
+        self.origin().1 > 0
     }
 
     /// The number of its sequence, and its offset there.

@@ -1,0 +1,41 @@
+//! One number for each end of each unitig, worked out at its junction.
+
+use std::rc::Rc;
+
+use cluster::{Budget, Outbox, Records, Result};
+use debruijn::link::Handle;
+
+use crate::Executor;
+use crate::junctions::{Junctions, NumberRecord, UnitigEnd};
+use crate::unitigs::Unitigs;
+
+/// Gives each end one number, from its junction's number and all the ends there.
+pub(super) type Numbering = fn(&UnitigEnd<'_>, u64, &[UnitigEnd<'_>]) -> u64;
+
+/// The numbers of the head and the tail of each of this worker's unitigs, or 0 for one that is not
+/// `selected`.
+pub(super) fn number_ends(
+    executor: &mut Executor<'_>,
+    unitigs: &Unitigs,
+    selected: Option<Rc<[bool]>>,
+    budget: Budget,
+    numbering: Numbering,
+) -> Result<Vec<[u64; 2]>> {
+    let blocks = Rc::clone(&unitigs.blocks);
+    let receive = move |numbers: &mut Vec<[u64; 2]>, parcel: Records<'_, NumberRecord>| {
+        for record in parcel.iter() {
+            let handle = Handle(record.key());
+            numbers[blocks.index_of(handle.id())][usize::from(handle.is_reversed())] = record.value();
+        }
+        Ok(())
+    };
+    let blocks = Rc::clone(&unitigs.blocks);
+    let answer = move |junction: u64, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<NumberRecord>| {
+        for end in ends {
+            let (owner, _) = blocks.place(end.handle().id());
+            outbox.send(owner, end.handle().0, numbering(end, junction, ends));
+        }
+    };
+    let junctions = Junctions::gather_ends(executor, unitigs, selected, budget)?;
+    junctions.answer(executor, vec![[0; 2]; unitigs.blocks.own_total()], receive, answer)
+}

@@ -1,0 +1,278 @@
+//! The join of unitig ends at their junctions, which gives links, components and the input of cleaning.
+//!
+//! A junction is the k − 1 bases at an end of a unitig. Every end is sent to the owner of its
+//! junction's hash. That worker sees all the ends there together, and sends answers to their unitigs.
+
+use std::rc::Rc;
+
+use cluster::{Budget, Keyed, Outbox, Records, Result, Sorter, Spool, range_of};
+use debruijn::fragment::{Lane, Stretch};
+use debruijn::link::{Handle, Junction, Side};
+
+use crate::Executor;
+use crate::monitor::Event;
+use crate::plan::{RECORD_BINS, SORTER, WINDOW};
+use crate::unitigs::{Entry, GraphFile, Pass, Unitigs};
+
+/// The low bits of a junction's number, which count the junctions of its owner.
+const JUNCTION_BITS: u32 = 40;
+
+/// The bins of ends in the whole run, and the fewest of one worker. More bins are sorted without a
+/// split, and fewer have larger buffers.
+const BINS: usize = 128;
+const FEWEST_OWN_BINS: usize = 8;
+
+/// The end of a unitig at which one of its strands starts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct UnitigEnd<'a> {
+    /// From the highest bit down: the side (2 bits), the last base of the first k-mer (2), the handle.
+    word: u64,
+    /// The count of the first k-mer, or 0 if the k-mers' counts are not kept.
+    pub count: u32,
+    junction: &'a [u8],
+}
+
+impl UnitigEnd<'_> {
+    /// The strand.
+    #[inline]
+    pub fn handle(&self) -> Handle {
+        Handle(self.word << 4 >> 4)
+    }
+
+    /// The side of the junction on which the strand starts.
+    #[inline]
+    pub fn side(&self) -> Side {
+        Side((self.word >> 62) as u8)
+    }
+
+    /// The base that follows the junction.
+    pub fn base(&self) -> u8 {
+        (self.word >> 60) as u8 & 3
+    }
+
+    /// Whether the other strand of this end's unitig leads into `other`.
+    #[inline]
+    pub fn faces(&self, other: &UnitigEnd<'_>) -> bool {
+        self.side().faces(other.side())
+    }
+}
+
+/// An end, keyed by the hash of its junction.
+enum EndRecord {}
+
+impl Keyed for EndRecord {
+    type Sent<'a> = UnitigEnd<'a>;
+    type Seen<'a> = UnitigEnd<'a>;
+
+    #[inline(always)]
+    fn encode(end: UnitigEnd<'_>, body: &mut Vec<u8>) {
+        body.extend_from_slice(&end.word.to_le_bytes());
+        body.extend_from_slice(&end.count.to_le_bytes());
+        body.extend_from_slice(end.junction);
+    }
+
+    #[inline(always)]
+    fn decode(body: &[u8]) -> UnitigEnd<'_> {
+        let (numbers, junction) = body.split_at(12);
+        UnitigEnd {
+            word: u64::from_le(bytemuck::pod_read_unaligned(&numbers[..8])),
+            count: u32::from_le(bytemuck::pod_read_unaligned(&numbers[8..])),
+            junction,
+        }
+    }
+}
+
+/// The ends that have come to one worker's junctions.
+pub(crate) struct Junctions {
+    bins: Spool<EndRecord>,
+    budget: Budget,
+    file: Option<Rc<GraphFile>>,
+    /// Whether to hold the number of links against the number that the file lists.
+    checks_links: bool,
+}
+
+impl Junctions {
+    /// Sends the ends of the unitigs to their junctions. With `selected`, which has a flag for each
+    /// index, only those unitigs take part.
+    pub fn gather_ends(
+        executor: &mut Executor<'_>,
+        unitigs: &Unitigs,
+        selected: Option<Rc<[bool]>>,
+        budget: Budget,
+    ) -> Result<Self> {
+        let start = executor.monitor.now();
+        let file = unitigs.file.clone();
+        let checks_links = selected.is_none() && file.as_ref().is_some_and(|file| file.links > 0);
+        let context = executor.context.clone();
+        let monitor = Rc::clone(&executor.monitor);
+        let unitigs = unitigs.clone();
+
+        // Each worker owns one range of the hashes, so that junctions are numbered in their order.
+        let peers = context.peers();
+        let own_bins = BINS.div_ceil(peers).max(FEWEST_OWN_BINS);
+        let first_bin = context.index() * own_bins;
+        let bins = Spool::new(context.scratch(), own_bins, budget.percent(RECORD_BINS));
+        let bin_of = move |hash| range_of(hash, own_bins * peers) - first_bin;
+        let send = async move |outbox: &mut Outbox<EndRecord>| {
+            let mut junction = Junction::default();
+            let visit = async |entry: Entry<'_>| {
+                if selected.as_ref().is_none_or(|selected| selected[entry.index]) {
+                    send_ends(&entry, unitigs.k, peers, &mut junction, outbox);
+                    outbox.keep_pace().await;
+                }
+                if entry.ends_block {
+                    monitor.progress(unitigs.blocks.ids(entry.own_block).count() as u64);
+                }
+                Ok(())
+            };
+            unitigs.scan(&context, budget, Pass::NotLast, visit).await
+        };
+        let (bins, ()) = executor.exchange_into_bins("ends", budget.percent(WINDOW), bins, bin_of, send)?;
+        executor.monitor.span("link", start, false);
+        Ok(Self { bins, budget, file, checks_links })
+    }
+
+    /// Shows `answer` the number and the ends of each junction, and has `receive` add the records that
+    /// it sends to the `state` of their receivers.
+    ///
+    /// Junctions are numbered in the order of their hashes. So while their numbers depend on the
+    /// workers, their order depends on the sequences alone. Ends come sorted by side and base.
+    pub fn answer<R: 'static, S: 'static>(
+        self,
+        executor: &mut Executor<'_>,
+        state: S,
+        receive: impl FnMut(&mut S, Records<'_, R>) -> Result<()> + 'static,
+        mut answer: impl FnMut(u64, &[UnitigEnd<'_>], &mut Outbox<R>) + 'static,
+    ) -> Result<S> {
+        let Self { mut bins, budget, file, checks_links } = self;
+        let start = executor.monitor.now();
+        let mut sorter = Sorter::new(executor.context.scratch(), budget.percent(SORTER));
+        let mut number = (executor.context.index() as u64) << JUNCTION_BITS;
+        let source = file.clone();
+        let send = async move |outbox: &mut Outbox<R>| {
+            let mut links = 0;
+            let mut visit = |ends: &[UnitigEnd<'_>], outbox: &mut Outbox<R>| {
+                if let Some(file) = &source {
+                    check_distinct(file, ends)?;
+                    links += count_links(file, ends);
+                }
+                answer(number, ends, outbox);
+                number += 1;
+                Ok(())
+            };
+            for bin in 0..bins.bins() {
+                sorter.open(bins.take(bin));
+                for_each_junction(&mut sorter, outbox, &mut visit).await?;
+            }
+            Ok(links)
+        };
+        let (state, links) = executor.exchange("answers", budget.percent(WINDOW), state, receive, send)?;
+        if let Some(file) = file.filter(|_| checks_links) {
+            let found = executor.gather("links", &links)?.iter().sum();
+            if let Some(warning) = file.missing_links_warning(found) {
+                executor.monitor.announce(Event::Warning(warning));
+            }
+        }
+        executor.monitor.span("link", start, false);
+        Ok(state)
+    }
+}
+
+/// A number for a unitig or one of its ends, keyed by which that is.
+pub(crate) enum NumberRecord {}
+
+impl Keyed for NumberRecord {
+    type Sent<'a> = u64;
+    type Seen<'a> = u64;
+
+    #[inline(always)]
+    fn encode(number: u64, body: &mut Vec<u8>) {
+        body.extend_from_slice(&number.to_le_bytes());
+    }
+
+    #[inline(always)]
+    fn decode(body: &[u8]) -> u64 {
+        u64::from_le(bytemuck::pod_read_unaligned(body))
+    }
+}
+
+#[inline]
+fn send_ends(
+    entry: &Entry<'_>,
+    k: usize,
+    peers: usize,
+    junction: &mut Junction,
+    outbox: &mut Outbox<EndRecord>,
+) {
+    let text = entry.unitig.text;
+    // The first and the last count of a text are never in a gap.
+    let counts = Stretch::whole(text, Lane::Counts);
+    for (reversed, count) in [(false, counts.counts().next()), (true, counts.counts().last())] {
+        let (hash, side) = junction.read(k, text, reversed);
+        let base = text.word(reversed, k - 1..k);
+        let word = u64::from(side.0) << 62 | base << 60 | Handle::new(entry.id, reversed).0;
+        let end = UnitigEnd { word, count: count.unwrap_or(0), junction: junction.bytes() };
+        outbox.send(range_of(hash, peers), hash, end);
+    }
+}
+
+/// Shows `visit` the ends of each junction in the bin that `sorter` has open.
+async fn for_each_junction<R>(
+    sorter: &mut Sorter<EndRecord>,
+    outbox: &mut Outbox<R>,
+    visit: &mut impl FnMut(&[UnitigEnd<'_>], &mut Outbox<R>) -> Result<()>,
+) -> Result<()> {
+    while sorter.advance()? {
+        let mut sorted = sorter.sorted().peekable();
+        let mut ends = Vec::new();
+        while let Some(first) = sorted.next() {
+            let rest = std::iter::from_fn(|| sorted.next_if(|next| next.key() == first.key()));
+            ends.clear();
+            ends.push(first.value());
+            ends.extend(rest.map(|record| record.value()));
+            by_junction(&mut ends).try_for_each(|ends| visit(ends, outbox))?;
+            outbox.keep_pace().await;
+        }
+    }
+    Ok(())
+}
+
+/// Sorts ends whose junctions hash alike, and returns those of each junction.
+#[inline]
+fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'a [UnitigEnd<'b>]> {
+    let is_one_junction = ends[1..].iter().all(|end| end.junction == ends[0].junction);
+    if is_one_junction {
+        ends.sort_unstable_by_key(|end| end.word);
+    } else {
+        ends.sort_unstable_by_key(|end| (end.junction, end.word));
+    }
+    ends.chunk_by(move |a, b| is_one_junction || a.junction == b.junction)
+}
+
+/// With each k-mer in one unitig, a junction has at most ten ends. Time and memory rest on that.
+fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
+    let share_kmer =
+        |[a, b]: &&[UnitigEnd<'_>; 2]| a.word >> 60 == b.word >> 60 && a.handle().id() != b.handle().id();
+    let shared = ends.array_windows().find(share_kmer);
+    shared.map_or(Ok(()), |pair| Err(file.shared_kmer(pair.map(|end| end.handle().id()))))
+}
+
+/// How many links the file should list at a junction.
+fn count_links(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> u64 {
+    let pairs = ends.iter().flat_map(|from| ends.iter().map(move |to| (from, to)));
+    let is_listed = |from: Handle, to: Handle| file.lists_links_twice || from <= to;
+    pairs.filter(|(from, to)| from.faces(to) && is_listed(from.handle(), to.handle())).count() as u64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn junctions_that_hash_alike_stay_apart() {
+        let end = |word, junction| UnitigEnd { word, count: 0, junction };
+        let mut ends = [end(4, b"b"), end(3, b"a"), end(2, b"b"), end(1, b"a")];
+        let words = |ends: &[UnitigEnd<'_>]| ends.iter().map(|end| end.word).collect::<Vec<_>>();
+        assert_eq!(by_junction(&mut ends).map(words).collect::<Vec<_>>(), [[1, 3], [2, 4]]);
+    }
+}

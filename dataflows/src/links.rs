@@ -1,0 +1,117 @@
+//! The links of a graph, each kept by the worker that has the unitig that it leaves.
+
+use std::rc::Rc;
+
+use cluster::{Budget, Context, Keyed, Outbox, Records, Result, Sorter, Spool};
+use debruijn::link::Handle;
+
+use crate::Executor;
+use crate::junctions::{Junctions, UnitigEnd};
+use crate::plan::{RECORD_BINS, SORTER};
+use crate::unitigs::{Blocks, Entry, Unitigs};
+
+/// The strands that one strand leads into, keyed by that strand's handle.
+pub(crate) enum LinkRecord {}
+
+impl Keyed for LinkRecord {
+    type Sent<'a> = &'a [Handle];
+    type Seen<'a> = &'a [[u8; 8]];
+
+    #[inline(always)]
+    fn encode(targets: &[Handle], body: &mut Vec<u8>) {
+        targets.iter().for_each(|target| body.extend_from_slice(&target.0.to_le_bytes()));
+    }
+
+    #[inline(always)]
+    fn decode(body: &[u8]) -> &[[u8; 8]] {
+        body.as_chunks().0
+    }
+}
+
+/// The links that leave one worker's unitigs.
+pub struct Links {
+    /// A bin for each of the worker's blocks.
+    bins: Spool<LinkRecord>,
+    blocks: Rc<Blocks>,
+    sorter: Sorter<LinkRecord>,
+    /// The sorter's batch, as pairs of strands in order, and how many of them have been taken.
+    batch: Vec<(Handle, Handle)>,
+    taken: usize,
+}
+
+/// Works out a graph's links from its sequences.
+pub fn find(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> Result<Links> {
+    executor.monitor.phase("link", Some(unitigs.total()));
+    let junctions = Junctions::gather_ends(executor, unitigs, None, budget)?;
+    let blocks = Rc::clone(&unitigs.blocks);
+    let mut targets = Vec::new();
+    let answer = move |_, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<LinkRecord>| {
+        for end in ends {
+            targets.clear();
+            targets.extend(ends.iter().filter(|other| end.faces(other)).map(UnitigEnd::handle));
+            if !targets.is_empty() {
+                let from = end.handle().flipped();
+                outbox.send(blocks.place(from.id()).0, from.0, &targets);
+            }
+        }
+    };
+    let links = Links::new(&executor.context, unitigs, budget);
+    junctions.answer(executor, links, Links::receive, answer)
+}
+
+impl Links {
+    /// No links yet.
+    pub(crate) fn new(context: &Context, unitigs: &Unitigs, budget: Budget) -> Self {
+        let blocks = Rc::clone(&unitigs.blocks);
+        Self {
+            bins: Spool::new(context.scratch(), blocks.own_blocks(), budget.percent(RECORD_BINS)),
+            blocks,
+            // The other half of the share holds the batch as pairs.
+            sorter: Sorter::new(context.scratch(), budget.percent(SORTER) / 2),
+            batch: Vec::new(),
+            taken: 0,
+        }
+    }
+
+    /// Adds links that were sent to this worker.
+    pub(crate) fn receive(&mut self, parcel: Records<'_, LinkRecord>) -> Result<()> {
+        parcel.iter().try_for_each(|record| {
+            let (_, own_block) = self.blocks.place(Handle(record.key()).id());
+            self.bins.put(own_block, record)
+        })
+    }
+
+    /// Fills `links` with the sorted links of a unitig. It is asked for every unitig of a scan in turn.
+    #[inline]
+    pub(crate) fn take(&mut self, entry: &Entry<'_>, links: &mut Vec<(Handle, Handle)>) -> Result<()> {
+        links.clear();
+        while self.taken < self.batch.len() || self.refill(entry.own_block)? {
+            let link = self.batch[self.taken];
+            if link.0.id() != entry.id {
+                break;
+            }
+            links.push(link);
+            self.taken += 1;
+        }
+        links.sort_unstable();
+        links.dedup();
+        Ok(())
+    }
+
+    /// Loads the next batch of a block's links, or returns false if it has no more.
+    fn refill(&mut self, own_block: usize) -> Result<bool> {
+        if !self.bins.bin(own_block).is_empty() {
+            self.sorter.open(self.bins.take(own_block));
+        }
+        self.batch.clear();
+        self.taken = 0;
+        if self.sorter.advance()? {
+            self.batch.reserve_exact(self.sorter.batch().iter().map(|record| record.value().len()).sum());
+            for record in self.sorter.sorted() {
+                let link = |target: &[u8; 8]| (Handle(record.key()), Handle(u64::from_le_bytes(*target)));
+                self.batch.extend(record.value().iter().map(link));
+            }
+        }
+        Ok(!self.batch.is_empty())
+    }
+}

@@ -1,0 +1,60 @@
+//! How a worker divides its budget in the steps that take a graph. A build has a plan of its own.
+
+use cluster::{Needs, Share};
+
+/// Unitigs that have arrived and are not yet sorted.
+pub const UNITIG_BINS: Share = 12;
+/// Any other records that wait for their turn: ends of unitigs, links or fragments.
+pub const RECORD_BINS: Share = 12;
+/// The one bin that is being sorted.
+pub const SORTER: Share = 36;
+/// The parcels of one flow. The sender holds this much, and so does the receiver.
+pub const WINDOW: Share = 4;
+/// The parcels of formatted records. More lets the workers format further ahead of the writer.
+pub const TEXT_WINDOW: Share = 12;
+
+/// How many workers a run has.
+#[derive(Clone, Copy, Debug)]
+pub struct Scale {
+    /// The workers in each process.
+    pub workers: usize,
+    /// The processes.
+    pub processes: usize,
+}
+
+impl Scale {
+    /// The workers in the whole run.
+    pub fn peers(self) -> usize {
+        self.workers * self.processes
+    }
+}
+
+/// What it takes to find a graph's links and write it, which hold nothing for each unitig.
+pub fn streaming_needs(scale: Scale) -> Needs {
+    // The record of a long unitig may overshoot its parcel, and there is a parcel for every peer.
+    let parcels = scale.peers() as u64 * (48 << 10);
+    Needs { process: 0, least: (3 << 20) + parcels, ample: (48 << 20) + parcels }
+}
+
+#[cfg(test)]
+mod tests {
+    use cluster::PhasePlan;
+
+    use super::*;
+
+    const PHASES: [PhasePlan; 5] = [
+        PhasePlan { name: "send ends", shares: &[UNITIG_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
+        PhasePlan { name: "answer ends", shares: &[RECORD_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
+        PhasePlan { name: "splice", shares: &[RECORD_BINS, SORTER, UNITIG_BINS, 2 * WINDOW, 2 * WINDOW] },
+        PhasePlan { name: "write with no links", shares: &[UNITIG_BINS, SORTER, TEXT_WINDOW, TEXT_WINDOW] },
+        // Finding the links has sorted the unitigs, so the sorter's share goes to the links.
+        PhasePlan { name: "write with links", shares: &[RECORD_BINS, SORTER, TEXT_WINDOW, TEXT_WINDOW] },
+    ];
+
+    #[test]
+    fn no_phase_takes_more_than_the_budget() {
+        for phase in PHASES {
+            assert!(phase.total() <= 100, "{} takes {} hundredths", phase.name, phase.total());
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! What is known of the file that a graph was read from, for checks and messages.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use cluster::{Error, Result};
+use debruijn::graph::read::{Reader, Unitig};
+use debruijn::input::{self, Cause, shown_path};
+use serde::{Deserialize, Serialize};
+
+/// A graph file, as far as it has been read.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct GraphFile {
+    /// Serde would refuse a `PathBuf` that is not UTF-8.
+    path: OsString,
+    /// The k-mer length.
+    pub k: usize,
+    /// The links that it lists.
+    pub links: u64,
+    /// Whether its format lists each link from both ends.
+    pub lists_links_twice: bool,
+    /// The unitigs whose counts were looked at, and those of them that had none.
+    checked: u64,
+    uncounted: u64,
+    /// The sum of all counts.
+    occurrences: u64,
+}
+
+impl GraphFile {
+    /// A file that has just been opened.
+    pub fn new(reader: &Reader) -> Self {
+        Self {
+            path: reader.path().into(),
+            k: reader.k(),
+            links: 0,
+            lists_links_twice: reader.lists_links_twice(),
+            checked: 0,
+            uncounted: 0,
+            occurrences: 0,
+        }
+    }
+
+    /// Checks a unitig's counts, and returns their sum. Where it has none, each k-mer counts 1.
+    pub fn count_sum(&mut self, unitig: &Unitig<'_>, needs_kmer_counts: bool) -> Result<u64> {
+        let kmers = unitig.len + 1 - self.k as u64;
+        let sum = unitig.count_sum.unwrap_or(kmers);
+        let refuse = |why: &str| Error::job(self.blame(why).in_record(unitig.number + 1));
+        if needs_kmer_counts && !unitig.has_counts {
+            return Err(refuse("it has no ab:Z: tag, so --kmer-counts has no counts to keep"));
+        }
+        let total = self.occurrences.checked_add(sum).filter(|_| sum.div_ceil(kmers) <= u32::MAX.into());
+        self.occurrences = total.ok_or_else(|| refuse("its count is more than its k-mers can have"))?;
+        self.checked += 1;
+        self.uncounted += u64::from(unitig.count_sum.is_none());
+        Ok(sum)
+    }
+
+    /// An error about the file.
+    pub fn blame(&self, why: impl Into<String>) -> input::Error {
+        input::Error::new(Path::new(&self.path), Cause::Graph(why.into()))
+    }
+
+    /// The error for two unitigs, by their numbers from 0, that have a k-mer in common.
+    pub fn shared_kmer(&self, numbers: [u64; 2]) -> Error {
+        let [a, b] = numbers.map(|number| number + 1);
+        Error::job(self.blame(format!(
+            "records {a} and {b} share a k-mer, so this is no compacted graph; `unitide build` makes one"
+        )))
+    }
+
+    /// The warning for whoever cleans a graph that lacks counts.
+    pub fn uncounted_warning(&self) -> Option<String> {
+        let Self { checked, uncounted, .. } = self;
+        (*uncounted > 0).then(|| {
+            format!(
+                "{}: {uncounted} of {checked} unitigs have no KC tag; their k-mers count 1 each, \
+                 so coverage cannot tell errors from the rest",
+                self.name()
+            )
+        })
+    }
+
+    /// The warning for a file that lists some links, but not all of the `found`.
+    pub(crate) fn missing_links_warning(&self, found: u64) -> Option<String> {
+        let listed = self.links;
+        (1..found).contains(&listed).then(|| {
+            let name = self.name();
+            format!("{name} lists {listed} of the {found} links that its unitigs have; all of them are used")
+        })
+    }
+
+    fn name(&self) -> String {
+        shown_path(Path::new(&self.path))
+    }
+}

@@ -1,0 +1,107 @@
+//! Going through a worker's unitigs in the graph's order.
+
+use cluster::{Bin, Budget, Context, Error, Result, Sorter, Spool};
+use debruijn::fragment::Unitig;
+
+use super::{Stored, UnitigRecord, Unitigs};
+use crate::bins::{BinReader, BinWriter};
+use crate::plan::SORTER;
+
+/// Whether a later step will go through the unitigs again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pass {
+    /// One will, so they are kept, in sorted order.
+    NotLast,
+    /// None will, so their scratch is freed.
+    Last,
+}
+
+/// A unitig, and its place in the graph.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<'a> {
+    pub unitig: Unitig<'a>,
+    /// Its number in the graph.
+    pub id: u64,
+    /// Its number among this worker's unitigs.
+    pub index: usize,
+    /// Which of this worker's blocks holds it, and whether it is the last there.
+    pub own_block: usize,
+    pub ends_block: bool,
+}
+
+impl Unitigs {
+    /// Shows `visit` each of this worker's unitigs in turn. The first scan of a built graph sorts it.
+    pub(crate) async fn scan(
+        &self,
+        context: &Context,
+        budget: Budget,
+        pass: Pass,
+        visit: impl AsyncFnMut(Entry<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let records = match self.records.take() {
+            Some(Stored::Unsorted(bins)) => self.sort(context, budget, bins, pass, visit).await?,
+            Some(Stored::InOrder(records)) => self.replay(&records, visit).await.map(|()| records)?,
+            None => return Err(Error::Panic("a graph was scanned after its last pass".into())),
+        };
+        self.records.replace((pass == Pass::NotLast).then_some(Stored::InOrder(records)));
+        Ok(())
+    }
+
+    /// Returns the records in their order, or none after the last pass.
+    async fn sort(
+        &self,
+        context: &Context,
+        budget: Budget,
+        mut bins: Spool<UnitigRecord>,
+        pass: Pass,
+        mut visit: impl AsyncFnMut(Entry<'_>) -> Result<()>,
+    ) -> Result<Bin<UnitigRecord>> {
+        let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER));
+        let mut kept = BinWriter::new(context.scratch());
+        let mut index = 0;
+        for own_block in 0..self.blocks.own_blocks() {
+            let ids = self.blocks.ids(own_block);
+            let mut id = ids.start;
+            sorter.open(bins.take(own_block));
+            while sorter.advance()? {
+                let mut sorted = sorter.sorted().peekable();
+                let mut ties = Vec::new();
+                while let Some(first) = sorted.next() {
+                    // Unitigs whose first k-mers hash alike are ordered by those k-mers.
+                    ties.clear();
+                    ties.push(first);
+                    ties.extend(std::iter::from_fn(|| sorted.next_if(|next| next.key() == first.key())));
+                    ties.sort_unstable_by(|a, b| a.value().cmp_first_kmers(&b.value(), self.k));
+                    for &record in &ties {
+                        let ends_block = id + 1 == ids.end;
+                        visit(Entry { unitig: record.value(), id, index, own_block, ends_block }).await?;
+                        if pass == Pass::NotLast {
+                            kept.put(record)?;
+                        }
+                        id += 1;
+                        index += 1;
+                    }
+                }
+            }
+        }
+        Ok(kept.finish())
+    }
+
+    async fn replay(
+        &self,
+        records: &Bin<UnitigRecord>,
+        mut visit: impl AsyncFnMut(Entry<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let mut reader = BinReader::new(records);
+        let mut index = 0;
+        for own_block in 0..self.blocks.own_blocks() {
+            let ids = self.blocks.ids(own_block);
+            for id in ids.clone() {
+                let unitig = reader.next()?.value();
+                visit(Entry { unitig, id, index, own_block, ends_block: id + 1 == ids.end }).await?;
+                index += 1;
+            }
+        }
+        Ok(())
+    }
+}

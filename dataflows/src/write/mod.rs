@@ -1,0 +1,193 @@
+//! Writing a graph. Every worker turns its own blocks into bytes, and worker 0 copies those to the
+//! output in the graph's order.
+
+mod encoding;
+mod totals;
+
+use std::cell::RefCell;
+use std::io::Write;
+use std::rc::Rc;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use cluster::{Budget, Error, Keyed, Outbox, Queue, Result, Stage};
+use debruijn::format::Head;
+use debruijn::fragment::{Lane, Stretch, TextRef};
+
+pub use self::encoding::{Encoding, OwnedUnitig};
+pub use self::totals::Totals;
+use crate::Executor;
+use crate::links::Links;
+use crate::plan::TEXT_WINDOW;
+use crate::unitigs::{Blocks, Entry, Pass, Pieces, Unitigs};
+
+/// Where worker 0 writes a file.
+pub type Writer = Arc<Mutex<dyn Write + Send>>;
+
+/// The size of a chunk, where memory allows. Larger ones leave the cache before they are sent.
+const CHUNK: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
+
+/// The keys of chunks.
+const WITHIN_BLOCK: u64 = 0;
+const ENDS_BLOCK: u64 = 1;
+
+/// Finished bytes of the output.
+enum Chunk {}
+
+impl Keyed for Chunk {
+    type Sent<'a> = &'a [u8];
+    type Seen<'a> = &'a [u8];
+
+    fn encode(bytes: &[u8], body: &mut Vec<u8>) {
+        body.extend_from_slice(bytes);
+    }
+
+    fn decode(body: &[u8]) -> &[u8] {
+        body
+    }
+}
+
+/// Where a graph is written, and in what form.
+#[derive(Clone)]
+pub struct Target {
+    /// The form, which is the same in every process.
+    pub encoding: Encoding,
+    /// Only process 0 needs one.
+    pub writer: Option<Writer>,
+}
+
+/// Writes a graph, with `links` if there are any. Returns the totals of this worker's part.
+pub fn write(
+    executor: &mut Executor<'_>,
+    unitigs: &Unitigs,
+    mut links: Option<Links>,
+    target: Target,
+    budget: Budget,
+    pass: Pass,
+) -> Result<Totals> {
+    let Target { encoding, writer } = target;
+    let context = executor.context.clone();
+    let monitor = Rc::clone(&executor.monitor);
+    monitor.phase("write", Some(unitigs.total()));
+    let start = monitor.now();
+    let totals = Rc::new(RefCell::new(Totals::default()));
+    executor.context.run(executor.worker, |scope| {
+        let window = budget.percent(TEXT_WINDOW);
+        let mut format = Stage::new(&context, scope, "format");
+        let (outbox, chunks) = format.output(window);
+        let mut copy = Stage::new(&context, scope, "copy");
+        let writer = writer.filter(|_| context.index() == 0);
+        let queue = copy.queue(chunks);
+        copy.run(copy_in_order(queue, Rc::clone(&unitigs.blocks), encoding.preamble(), writer));
+
+        let chunk_size = (window / context.peers() / 4).clamp(*CHUNK.start(), *CHUNK.end());
+        let pieces = Rc::clone(&unitigs.pieces);
+        let mut formatter = Formatter { encoding, pieces, chunk: Vec::new(), chunk_size, outbox };
+        let unitigs = unitigs.clone();
+        let totals = Rc::clone(&totals);
+        format.run(async move {
+            let mut own_links = Vec::new();
+            let visit = async |entry: Entry<'_>| {
+                if let Some(links) = &mut links {
+                    links.take(&entry, &mut own_links)?;
+                }
+                let text = entry.unitig.text;
+                let head = Head {
+                    id: entry.id,
+                    len: text.len(Lane::Bases),
+                    sum: entry.unitig.sum,
+                    links: &own_links,
+                };
+                totals.borrow_mut().add(unitigs.k, &head);
+                formatter.unitig(&head, text).await?;
+                if entry.ends_block {
+                    formatter.send(ENDS_BLOCK).await;
+                    monitor.progress(unitigs.blocks.ids(entry.own_block).count() as u64);
+                }
+                Ok(())
+            };
+            unitigs.scan(&context, budget, pass, visit).await?;
+            formatter.outbox.close().await;
+            Ok(())
+        });
+    })?;
+    executor.monitor.span("write", start, false);
+    Ok(totals.take())
+}
+
+/// Turns unitigs into chunks for worker 0.
+struct Formatter {
+    encoding: Encoding,
+    pieces: Rc<Pieces>,
+    chunk: Vec<u8>,
+    chunk_size: usize,
+    outbox: Outbox<Chunk>,
+}
+
+impl Formatter {
+    #[inline]
+    async fn unitig(&mut self, head: &Head<'_>, text: TextRef<'_>) -> Result<()> {
+        self.encoding.open(head, &mut self.chunk);
+        for (position, lane) in self.encoding.lanes().into_iter().enumerate() {
+            match lane {
+                Some(lane) if text.has_gaps() => Box::pin(self.long_lane(text, lane)).await?,
+                Some(lane) => self.encoding.stretch(&Stretch::whole(text, lane), lane, true, &mut self.chunk),
+                None => {}
+            }
+            self.encoding.after_lane(position, head, &mut self.chunk);
+        }
+        if self.chunk.len() >= self.chunk_size {
+            self.send(WITHIN_BLOCK).await;
+        }
+        Ok(())
+    }
+
+    async fn long_lane(&mut self, text: TextRef<'_>, lane: Lane) -> Result<()> {
+        let pieces = Rc::clone(&self.pieces);
+        let mut spelling = pieces.spell(text, lane);
+        let mut is_first = true;
+        while spelling
+            .next(|stretch| self.encoding.stretch(&stretch, lane, is_first, &mut self.chunk))
+            .await?
+        {
+            is_first = false;
+            self.send(WITHIN_BLOCK).await;
+        }
+        Ok(())
+    }
+
+    async fn send(&mut self, key: u64) {
+        self.outbox.send(0, key, &self.chunk);
+        self.chunk.clear();
+        if key == ENDS_BLOCK {
+            self.outbox.flush().await;
+        }
+        self.outbox.ready().await;
+    }
+}
+
+/// Takes each block's chunks from the worker that formats it. No parcel holds parts of two blocks.
+async fn copy_in_order(
+    mut queue: Queue<Chunk>,
+    blocks: Rc<Blocks>,
+    preamble: String,
+    writer: Option<Writer>,
+) -> Result<()> {
+    let Some(writer) = writer else { return Ok(()) };
+    put(&writer, preamble.as_bytes())?;
+    for owner in blocks.owners() {
+        let mut has_ended = false;
+        while !has_ended {
+            let parcel = queue.next(owner).await.ok_or(Error::Halted)?;
+            for chunk in parcel.records().iter() {
+                put(&writer, chunk.value())?;
+                has_ended = chunk.key() == ENDS_BLOCK;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Writes all of `bytes`.
+pub(crate) fn put(writer: &Writer, bytes: &[u8]) -> Result<()> {
+    writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(bytes).map_err(Error::job)
+}

@@ -1,0 +1,117 @@
+//! A build whose options have been checked and declared, and its chain of steps.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use dataflows::build::{self, Built, Settings};
+use dataflows::unitigs::Pass;
+use dataflows::write::{self, Encoding, Target};
+use dataflows::{Executor, links};
+use debruijn::index::Shape;
+use debruijn::input::{self, PathList};
+
+use crate::index::build::{index_unitigs, index_walks};
+use crate::job::{Input, Job, SequenceInput, Shared};
+use crate::report::{Contribution, Report};
+use crate::{Event, Result, serial};
+
+/// Records shorter than this on average are taken for reads, not genomes.
+const GENOME_RECORD: u64 = 500;
+
+pub(crate) struct Request {
+    pub job: Job,
+    /// Which k-mers are nodes, and how they are joined.
+    pub settings: Settings,
+    /// How to read the input.
+    pub reading: input::Options,
+    pub serial: bool,
+    pub products: Products,
+}
+
+/// What is made of the graph.
+#[derive(Clone, Copy)]
+pub(crate) struct Products {
+    pub encoding: Encoding,
+    pub links: bool,
+    pub index: Option<Shape>,
+}
+
+impl Request {
+    /// Checks the start of each input file.
+    pub fn files(&self, paths: PathList) -> SequenceInput {
+        SequenceInput::files(paths, self.reading.clone(), self.settings.clone())
+    }
+
+    /// As [`Self::files`], for a stream that is called `name` and holds about so many `bases`.
+    pub fn stream(
+        &self,
+        name: &Path,
+        stream: Box<dyn std::io::Read + Send>,
+        bases: Option<u64>,
+    ) -> SequenceInput {
+        SequenceInput::stream(name, stream, bases, self.reading.clone(), self.settings.clone())
+    }
+
+    /// Builds the graph, and writes and indexes it. Only process 0 returns the report.
+    pub fn run(&self, input: SequenceInput) -> Result<Option<Report>> {
+        let has_reads = input.has_reads();
+        let products = self.products;
+        let done = if self.serial {
+            self.job.run_serial(input.paths(), |writers, report| {
+                let unitigs = serial::build(&self.job.run, &input.inputs?, &self.settings, report)?;
+                serial::phase(&self.job.run, report, "write", None);
+                let unitigs = serial::sorted(unitigs, report.k);
+                report.graph = serial::write(
+                    &self.job.run,
+                    &unitigs,
+                    report.k,
+                    products.encoding,
+                    products.links,
+                    writers,
+                )?;
+                products.index.map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, shape, writers))
+            })
+        } else {
+            self.job.run(input, move |executor, shared| Ok(((), steps(executor, shared, products)?)))
+        };
+        Ok(done?.map(|((), report)| report).inspect(|report| self.warn(report, has_reads)))
+    }
+
+    /// Warns of a result that is likely not the one wanted.
+    pub fn warn(&self, report: &Report, has_reads: bool) {
+        let graph = &report.graph;
+        let dropped = report.occurrences.saturating_sub(graph.occurrences);
+        let only_rare = report.min_count > 1 && self.settings.max_count == u32::MAX;
+        let genomes = !has_reads && report.occurrences >= report.records * GENOME_RECORD;
+        let hint = if only_rare { ": use -a 1 to keep the k-mers that are seen once" } else { "" };
+        let warning = if report.occurrences == 0 {
+            format!("the input has no k-mers of {} bases, so the output is empty", report.k)
+        } else if graph.kmers == 0 {
+            format!("no k-mer's count is within the cut-offs, so the output is empty{hint}")
+        } else if only_rare && genomes && dropped > graph.kmers * u64::from(report.min_count - 1) {
+            format!("the input looks like genomes, and most of its k-mers were dropped{hint}")
+        } else {
+            return;
+        };
+        self.job.run.tell(Event::Warning(warning));
+    }
+}
+
+/// One worker's part of `build` or `count`.
+fn steps(
+    executor: &mut Executor<'_>,
+    shared: &Shared<Arc<build::Job>>,
+    products: Products,
+) -> cluster::Result<Contribution> {
+    let Built { unitigs, tally, layout, budget } =
+        build::unitigs(executor.worker, &executor.context, &executor.monitor, &shared.input)?;
+    let k = unitigs.k;
+    let links = products.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
+    let target = Target { encoding: products.encoding, writer: shared.writers.main.clone() };
+    let pass = if products.index.is_some() { Pass::NotLast } else { Pass::Last };
+    let totals = write::write(executor, &unitigs, links, target, budget, pass)?;
+    if let Some(shape) = products.index {
+        index_unitigs(executor, unitigs, shape, &shared.memory, shared.writers.index.clone())?;
+    }
+    Ok(Contribution { k, totals, tally, layout })
+}

@@ -1,0 +1,89 @@
+//! What the processes of a run must agree on, and what a checkpoint depends on.
+
+use std::fmt::Display;
+use std::fs::{self, File};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+
+use cluster::Identity;
+use debruijn::input::{PathList, is_pipe, shown_path};
+
+/// So many inputs are compared by name. The rest are compared together, to keep the handshake small.
+const NAMED_INPUTS: usize = 32;
+
+/// The bytes at each end of a file that are compared between processes.
+const COMPARED: u64 = 4096;
+
+/// Who is held to the value of an option. One that is each process's own is not declared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Binds {
+    /// The other processes of the run.
+    Peers,
+    /// Those, and a run that goes on from a checkpoint of this one.
+    PeersAndCheckpoints,
+}
+
+/// The options of a job, by the names that messages give them.
+#[derive(Debug, Default)]
+pub(crate) struct Agreement(Vec<(&'static str, String, Binds)>);
+
+impl Agreement {
+    pub fn declare(&mut self, name: &'static str, value: impl Display, binds: Binds) {
+        self.0.push((name, value.to_string().to_lowercase(), binds));
+    }
+
+    pub(super) fn for_peers(&self) -> Identity {
+        self.0.iter().map(|(name, value, _)| (name.to_string(), value.clone())).collect()
+    }
+
+    /// A checkpoint also depends on the program, and on the size and time of each input.
+    pub(super) fn for_checkpoints(&self, inputs: &PathList) -> Identity {
+        let options = self.0.iter().filter(|(.., binds)| *binds == Binds::PeersAndCheckpoints);
+        let mut identity: Identity =
+            options.map(|(name, value, _)| (name.to_string(), value.clone())).collect();
+        identity.push(("the version of unitide".into(), env!("CARGO_PKG_VERSION").into()));
+        identity.extend(describe(inputs, |path| {
+            let file = fs::metadata(path).ok()?;
+            Some(format!("{} bytes, changed at {}.{}", file.len(), file.mtime(), file.mtime_nsec()))
+        }));
+        identity
+    }
+}
+
+/// The value of an option to declare, or what stands for it where it is not given.
+pub(crate) fn or_else(value: Option<impl Display>, absent: &str) -> String {
+    value.map_or_else(|| absent.to_owned(), |value| value.to_string())
+}
+
+/// Files that every process reads. Copies on different machines differ in their times, so their ends
+/// are compared.
+pub(super) fn describe_copies(inputs: &PathList) -> Identity {
+    describe(inputs, size_and_ends)
+}
+
+fn describe(inputs: &PathList, state: impl Fn(&Path) -> Option<String>) -> Identity {
+    let mut lines = inputs.iter().map(|path| match is_pipe(&path) {
+        true => "a pipe".to_owned(),
+        false => format!("{} ({})", shown_path(&path), state(&path).unwrap_or_else(|| "unreadable".into())),
+    });
+    let mut identity = vec![("the number of inputs".to_owned(), inputs.len().to_string())];
+    identity
+        .extend((1..=NAMED_INPUTS).zip(&mut lines).map(|(number, line)| (format!("input {number}"), line)));
+    let mut checksum = crc32fast::Hasher::new();
+    lines.for_each(|line| checksum.update(line.as_bytes()));
+    identity
+        .push((format!("an input after the first {NAMED_INPUTS}"), format!("{:08x}", checksum.finalize())));
+    identity
+}
+
+fn size_and_ends(path: &Path) -> Option<String> {
+    let file = File::open(path).ok()?;
+    let size = file.metadata().ok()?.len();
+    let mut checksum = crc32fast::Hasher::new();
+    let mut end = vec![0; size.min(COMPARED) as usize];
+    for offset in [0, size - end.len() as u64] {
+        file.read_exact_at(&mut end, offset).ok()?;
+        checksum.update(&end);
+    }
+    Some(format!("{size} bytes, checksum {:08x}", checksum.finalize()))
+}

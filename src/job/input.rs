@@ -1,0 +1,47 @@
+//! What the runner asks of a job's input.
+
+use cluster::Identity;
+use debruijn::input::PathList;
+
+pub(crate) use super::memory::InputMemory;
+use super::memory::Memory;
+use crate::{Error, Result, RunOptions};
+
+/// Sequences or a graph, before the processes of the run have met.
+pub(crate) trait Input {
+    /// What the workers of a process read it through.
+    type Ready: Send + Sync + 'static;
+
+    /// Its files, which no output may replace.
+    fn paths(&self) -> PathList;
+
+    /// What the other processes must say of their input too.
+    fn describe(&self) -> Identity;
+
+    /// The memory that reading it takes.
+    fn memory(&self) -> InputMemory;
+
+    /// A low estimate of the scratch that it will take in this process, or 0 if none is known.
+    fn least_scratch(&self, memory: &Memory) -> u64;
+
+    /// Gets it ready, or refuses a job that cannot start.
+    fn prepare(self, job: &Preparation<'_>) -> Result<Self::Ready>;
+}
+
+/// What an input is told of its job, once the processes have met.
+pub(crate) struct Preparation<'a> {
+    pub run: &'a RunOptions,
+    pub memory: &'a Memory,
+    /// Whether an output of this process needs the histogram of counts.
+    pub wants_histogram: bool,
+    /// What a checkpoint depends on, if there are to be any.
+    pub checkpoint: Option<Identity>,
+}
+
+/// Refuses a k-mer length that is out of range.
+pub(crate) fn check_k(k: usize) -> Result<()> {
+    if !(3..=255).contains(&k) {
+        return Err(Error::options(format!("-k must be from 3 to 255, not {k}")));
+    }
+    Ok(())
+}

@@ -1,0 +1,215 @@
+//! The one runner of every command that makes or takes a graph.
+//!
+//! A command checks its options, declares them in the job's `agreement`, and gives its steps to
+//! [`Job::run`]. That meets the peers, divides the `memory`, opens the `input` and the `outputs`, runs
+//! the steps on every worker, and commits the outputs together with the report.
+
+mod agreement;
+mod graph_input;
+mod input;
+mod memory;
+mod outputs;
+mod sequence_input;
+
+use std::rc::Rc;
+use std::sync::mpsc;
+use std::time::Instant;
+
+use cluster::{Context, Peers, Scratch, Terms};
+use dataflows::Executor;
+use dataflows::monitor::Monitor;
+use debruijn::input::{PathList, is_pipe, shown_path};
+use timely::worker::Worker;
+
+pub(crate) use self::agreement::{Agreement, Binds, or_else};
+pub(crate) use self::graph_input::{GraphInput, OpenGraph};
+pub(crate) use self::input::{Input, InputMemory, Preparation, check_k};
+pub(crate) use self::memory::{Demands, Memory, leave_room_for_graph};
+use self::outputs::Outputs;
+pub(crate) use self::outputs::{MainOutput, OutputPaths, Writers};
+pub(crate) use self::sequence_input::SequenceInput;
+use crate::output::{is_stream, scratch_warnings};
+use crate::report::{Contribution, Report, WorkerReport};
+use crate::{Error, Event, Result, RunOptions};
+
+/// A command whose options have been checked.
+pub(crate) struct Job {
+    /// Its own copy of the caller's options, whose switch stops only this job.
+    pub run: RunOptions,
+    /// When it began.
+    pub start: Instant,
+    /// The options that its processes must agree on, and that its checkpoints depend on.
+    pub agreement: Agreement,
+    pub outputs: OutputPaths,
+    /// The memory of the steps that follow the reading of the input.
+    pub demands: Demands,
+    /// Whether it keeps checkpoints.
+    pub resume: bool,
+}
+
+/// What the workers of one process share.
+pub(crate) struct Shared<R> {
+    /// The input, ready to be read.
+    pub input: R,
+    pub memory: Memory,
+    pub writers: Writers,
+}
+
+/// One worker's part of a job.
+type Steps = Box<dyn Fn(&mut Executor<'_>) -> cluster::Result<Contribution> + Send + Sync>;
+
+impl Job {
+    pub fn new(command: &str, run: &RunOptions, outputs: OutputPaths) -> Result<Self> {
+        outputs.check()?;
+        let mut agreement = Agreement::default();
+        agreement.declare("the command", command, Binds::Peers);
+        let run = run.for_job()?;
+        Ok(Self {
+            run,
+            start: Instant::now(),
+            agreement,
+            outputs,
+            demands: Demands::default(),
+            resume: false,
+        })
+    }
+
+    /// Runs `steps` on every worker. Process 0 returns worker 0's outcome and the run's report.
+    pub fn run<I: Input, T: Send + 'static>(
+        &self,
+        input: I,
+        steps: impl Fn(&mut Executor<'_>, &Shared<I::Ready>) -> cluster::Result<(T, Contribution)>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Result<Option<(T, Report)>> {
+        let paths = input.paths();
+        let (peers, memory) = self.meet(&input)?;
+        // A failure is held back until here, where the peers can be told of it.
+        let (input, outputs, scratch) = match self.prepare(input, &paths, &memory) {
+            Ok(prepared) => prepared,
+            Err(error) => return Err(Error::run(peers.fail(cluster::Error::job(error)))),
+        };
+        let writers = outputs.as_ref().map(Outputs::writers).unwrap_or_default();
+        let shared = Shared { input, memory, writers };
+        let (sender, outcome) = mpsc::channel();
+        let steps = move |executor: &mut Executor<'_>| {
+            let (outcome, contribution) = steps(executor, &shared)?;
+            if executor.context.index() == 0 {
+                // The receiver is gone only if the run has already failed.
+                drop(sender.send(outcome));
+            }
+            Ok(contribution)
+        };
+        let report = self.execute(peers, &scratch, Box::new(steps), outputs, paths)?;
+        Ok(outcome.try_recv().ok().zip(report))
+    }
+
+    /// Starts the workers, and commits the outputs once those of all processes have succeeded.
+    fn execute(
+        &self,
+        peers: Peers,
+        scratch: &Scratch,
+        steps: Steps,
+        outputs: Option<Outputs>,
+        inputs: PathList,
+    ) -> Result<Option<Report>> {
+        let threads = peers.workers();
+        let workers_scratch = scratch.clone();
+        let observer = self.run.monitor_observer();
+        let start = self.start;
+        let work = move |worker: &mut Worker| {
+            let context = Context::new(worker, threads, &workers_scratch);
+            let monitor = Rc::new(Monitor::new(&context, &observer, start));
+            let mut executor = Executor { worker, context, monitor };
+            let contribution = steps(&mut executor)?;
+            let report = WorkerReport::new(&executor, contribution);
+            executor.collect("reports", &report)
+        };
+        // If this fails in process 0, the other processes fail too, and so keep their checkpoints.
+        let commit = |collected: Vec<Vec<WorkerReport>>| {
+            let Some((outputs, workers)) = outputs.zip(collected.first()) else { return Ok(None) };
+            let report = Report::new(start, inputs, self.run.memory).of_workers(workers, threads);
+            outputs.commit(&report).map_err(cluster::Error::job)?;
+            Ok(Some(report))
+        };
+        let done = peers.execute_then(work, commit).map_err(Error::run);
+        // A worker that is stuck in a system call never drops its handle on the folder.
+        done.inspect(|_| scratch.keep(false)).inspect_err(|_| scratch.remove())
+    }
+
+    /// Runs a serial reference on this thread, in place of the dataflow. It fills in the report.
+    pub fn run_serial<T>(
+        &self,
+        inputs: PathList,
+        reference: impl FnOnce(&Writers, &mut Report) -> Result<T>,
+    ) -> Result<Option<(T, Report)>> {
+        if self.run.membership.processes() > 1 {
+            return Err(Error::options("--serial runs in one process"));
+        }
+        let outputs = self.outputs.open(&inputs)?;
+        let mut report = Report::new(self.start, inputs, None);
+        let outcome = reference(&outputs.writers(), &mut report)?;
+        self.run.check_halt()?;
+        report.end();
+        outputs.commit(&report)?;
+        Ok(Some((outcome, report)))
+    }
+
+    /// Waits for the other processes, if there are any, and settles the number of workers with them.
+    fn meet(&self, input: &impl Input) -> Result<(Peers, Memory)> {
+        let run = &self.run;
+        let mut must_match = self.agreement.for_peers();
+        // With no peer to compare with, the input need not be described.
+        if run.membership.processes() > 1 {
+            must_match.extend(input.describe());
+        }
+        let mut memory = Memory::new(run, input.memory(), self.outputs.memory(), self.demands.clone());
+        let terms =
+            Terms { must_match, workers: run.workers, cores: memory.scale().workers, timeout: run.timeout };
+        let peers = Peers::join(&run.membership, terms, &run.halt).map_err(Error::run)?;
+        memory.set_workers(peers.workers());
+        Ok((peers, memory))
+    }
+
+    /// Does all that can fail before the work, so that the work is not done in vain.
+    fn prepare<I: Input>(
+        &self,
+        input: I,
+        paths: &PathList,
+        memory: &Memory,
+    ) -> Result<(I::Ready, Option<Outputs>, Scratch)> {
+        let least_scratch = input.least_scratch(memory);
+        let input = input.prepare(&Preparation {
+            run: &self.run,
+            memory,
+            wants_histogram: self.outputs.histogram.is_some() || self.outputs.report.is_some(),
+            checkpoint: self.resume.then(|| self.agreement.for_checkpoints(paths)),
+        })?;
+        let outputs = self.run.is_first_process().then(|| self.outputs.open(paths)).transpose()?;
+        let scratch = self.scratch(paths)?;
+        for warning in scratch_warnings(&self.run.scratch_parent(self.outputs.main.path()), least_scratch) {
+            self.run.tell(Event::Warning(warning));
+        }
+        Ok((input, outputs, scratch))
+    }
+
+    /// A run that can resume names its folder after its output, so that the same command finds it again.
+    fn scratch(&self, inputs: &PathList) -> Result<Scratch> {
+        let output = self.outputs.main.path();
+        let parent = self.run.scratch_parent(output);
+        if !self.resume {
+            return Scratch::new(&parent, &self.run.halt).map_err(Error::run);
+        }
+        if let Some(pipe) = inputs.iter().find(|path| is_pipe(path)) {
+            let name = shown_path(&pipe);
+            let message = format!("{name}: --resume cannot tell whether a pipe has changed: give it files");
+            return Err(Error::options(message).with_path(&pipe));
+        }
+        let path =
+            if is_stream(output) { "-".into() } else { std::path::absolute(output).unwrap_or_default() };
+        let tag = crc32fast::hash(path.as_os_str().as_encoded_bytes());
+        let name = format!("unitide-resume-{tag:08x}-{}", self.run.membership.process());
+        Scratch::durable(&parent, &name, &self.run.halt).map_err(Error::run)
+    }
+}

@@ -1,0 +1,244 @@
+//! BCALM as the paper prints it (Algorithm 1), with the normal form, the order and the links of its result.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::RangeInclusive;
+
+use debruijn::count::Histogram;
+use debruijn::input::Batch;
+use debruijn::link::Handle;
+use debruijn::minimizer::Ordering;
+use debruijn::packed::{LETTERS, Packed, base_at};
+
+/// A string of the graph, with the count of each of its k-mers.
+#[derive(Clone, Debug, Default)]
+pub struct Walk {
+    /// Its letters.
+    pub letters: Vec<u8>,
+    /// Its k-mers' counts.
+    pub counts: Vec<u32>,
+}
+
+/// Canonical k-mers, each with its count and whether it is kept whatever that is.
+#[derive(Default)]
+pub struct Counts(HashMap<Box<[u8]>, (u32, bool)>);
+
+impl Counts {
+    /// Counts the k-mers of a batch.
+    pub fn add(&mut self, k: usize, batch: &Batch) {
+        for run in &batch.runs {
+            let letter = |at: u32| LETTERS[usize::from(base_at(batch.bases.bytes(), at as usize))];
+            let forward: Vec<u8> = (run.start..run.start + run.len).map(letter).collect();
+            let reverse = reverse_complement(&forward);
+            for (kmer, other) in forward.windows(k).zip(reverse.windows(k).rev()) {
+                let (count, forced) = self.0.entry(kmer.min(other).into()).or_default();
+                *count = count.saturating_add(run.count);
+                *forced = *forced || run.forced;
+            }
+        }
+    }
+
+    /// Each count that occurs, with its number of k-mers. The last row takes all greater counts too.
+    pub fn histogram(&self) -> Vec<(u32, u64)> {
+        let mut rows = BTreeMap::new();
+        for &(count, _) in self.0.values().filter(|(count, _)| *count > 0) {
+            *rows.entry(count.min(Histogram::LAST)).or_default() += 1;
+        }
+        rows.into_iter().collect()
+    }
+
+    /// The nodes of the graph: the k-mers whose counts are kept.
+    pub fn into_nodes(self, kept_counts: RangeInclusive<u32>) -> Vec<Walk> {
+        let kept = |&(count, forced): &(u32, bool)| forced || kept_counts.contains(&count);
+        let nodes = self.0.into_iter().filter(|(_, seen)| kept(seen));
+        nodes.map(|(kmer, (count, _))| Walk { letters: kmer.into(), counts: vec![count] }).collect()
+    }
+}
+
+/// An l-mer's place in the order: its frequency or hash, and then the l-mer as a number.
+type Minimizer = (u64, u64);
+
+/// Algorithm 1. Returns every maximal simple path in normal form, in no order. It stops if
+/// `go_on` fails, which it asks before each file.
+pub fn compact<E>(
+    nodes: Vec<Walk>,
+    k: usize,
+    l: usize,
+    ordering: Ordering,
+    simplitigs: bool,
+    go_on: impl Fn() -> Result<(), E>,
+) -> Result<Vec<Walk>, E> {
+    // Lines 3 and 4: count the l-mers, and order them.
+    let mut frequency = vec![0u32; 1 << (2 * l)];
+    for lmer in nodes.iter().flat_map(|node| lmers(&node.letters, l)) {
+        frequency[lmer as usize] = frequency[lmer as usize].saturating_add(1);
+    }
+    let place = |lmer: u64| match ordering {
+        Ordering::Frequency => (frequency[lmer as usize].into(), lmer),
+        Ordering::Random => (debruijn::kmer::mix(lmer + 1), lmer),
+        Ordering::Lexicographic => (0, lmer),
+    };
+    let minimizer = |letters: &[u8]| lmers(letters, l).map(place).min().unwrap_or_default();
+
+    // Line 5: one file for each minimizer.
+    let mut files: BTreeMap<Minimizer, Vec<Walk>> = BTreeMap::new();
+    for node in nodes {
+        files.entry(minimizer(&node.letters)).or_default().push(node);
+    }
+
+    // Lines 6 to 20: compact each file, and send its strings on to their next-larger minimizers.
+    let mut output = Vec::new();
+    while let Some((m, file)) = files.pop_first() {
+        go_on()?;
+        for (u, is_cycle) in m_compaction(&file, k, simplitigs, |junction| minimizer(junction) == m) {
+            let lmin = minimizer(&u.letters[..k - 1]);
+            let rmin = minimizer(&u.letters[u.counts.len()..]);
+            let b_min = lmin.min(rmin);
+            let b_max = lmin.max(rmin);
+            if b_max <= m {
+                output.push(if is_cycle { u.rotated(k) } else { u.on_smaller_strand() });
+            } else {
+                files.entry(if b_min <= m { b_max } else { b_min }).or_default().push(u);
+            }
+        }
+    }
+    Ok(output)
+}
+
+/// Makes every join between strings that share no k-mer. Returns them in normal form, in no order.
+pub fn recompact(strings: &[Walk], k: usize) -> Vec<Walk> {
+    let normal = |(u, is_cycle): (Walk, bool)| if is_cycle { u.rotated(k) } else { u.on_smaller_strand() };
+    m_compaction(strings, k, false, |_| true).into_iter().map(normal).collect()
+}
+
+/// Makes every join whose junction is `due`. Says of each result whether it is a closed chain.
+fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -> bool) -> Vec<(Walk, bool)> {
+    // Strand `2i` is string `i`, and `2i + 1` its reverse complement.
+    let strands: Vec<Walk> = file.iter().flat_map(|u| [u.clone(), u.reversed()]).collect();
+    let is_palindrome = |strand: usize| strands[strand].letters == strands[strand ^ 1].letters;
+    let mut leaving: HashMap<&[u8], Vec<usize>> = HashMap::new();
+    for (strand, u) in strands.iter().enumerate() {
+        leaving.entry(&u.letters[..k - 1]).or_default().push(strand);
+    }
+
+    let mut next = vec![None; strands.len()];
+    for (&junction, successors) in &leaving {
+        let mirror = reverse_complement(junction);
+        let Some(opposite) = leaving.get(&mirror[..]).filter(|_| *junction <= *mirror && due(junction))
+        else {
+            continue;
+        };
+        if !simplitigs && (successors.len() > 1 || opposite.len() > 1) {
+            continue;
+        }
+        let mut successors: Vec<usize> = successors.iter().copied().filter(|&v| !is_palindrome(v)).collect();
+        let mut predecessors: Vec<usize> =
+            opposite.iter().map(|u| u ^ 1).filter(|&u| !is_palindrome(u)).collect();
+        successors.sort_by_key(|&v| strands[v].letters[k - 1]);
+        predecessors.sort_by_key(|&u| strands[u].letters[strands[u].counts.len() - 1]);
+        for (u, v) in predecessors.into_iter().zip(successors).filter(|&(u, v)| v != u ^ 1) {
+            (next[u], next[v ^ 1]) = (Some(v), Some(u ^ 1));
+        }
+    }
+
+    // Chains start at a strand that nothing leads into. What is left after them is cycles.
+    let mut used = vec![false; file.len()];
+    let mut compacted = Vec::new();
+    let heads = (0..strands.len()).filter(|&strand| next[strand ^ 1].is_none());
+    for first in heads.chain(0..strands.len()) {
+        if std::mem::replace(&mut used[first / 2], true) {
+            continue;
+        }
+        let mut path = strands[first].clone();
+        let mut last = first;
+        while let Some(v) = next[last].filter(|&v| v != first) {
+            path.letters.extend(&strands[v].letters[k - 1..]);
+            path.counts.extend(&strands[v].counts);
+            (used[v / 2], last) = (true, v);
+        }
+        compacted.push((path, next[last].is_some()));
+    }
+    compacted
+}
+
+impl Walk {
+    /// The sum of its k-mers' counts.
+    pub fn sum(&self) -> u64 {
+        self.counts.iter().copied().map(u64::from).sum()
+    }
+
+    fn reversed(&self) -> Self {
+        Self {
+            letters: reverse_complement(&self.letters),
+            counts: self.counts.iter().rev().copied().collect(),
+        }
+    }
+
+    fn on_smaller_strand(self) -> Self {
+        let reversed = self.reversed();
+        if reversed.letters < self.letters { reversed } else { self }
+    }
+
+    /// A cycle, from its smallest k-mer on either strand.
+    fn rotated(self, k: usize) -> Self {
+        let period = self.counts.len();
+        let strands = [self.reversed(), self];
+        let starts = strands.iter().flat_map(|strand| (0..period).map(move |start| (strand, start)));
+        let (strand, start) =
+            starts.min_by_key(|&(u, start)| &u.letters[start..start + k]).unwrap_or((&strands[0], 0));
+        Self {
+            letters: (0..period + k - 1).map(|i| strand.letters[(start + i) % period]).collect(),
+            counts: (0..period).map(|i| strand.counts[(start + i) % period]).collect(),
+        }
+    }
+}
+
+/// Puts unitigs in the order of the output.
+pub fn sorted(mut unitigs: Vec<Walk>, k: usize) -> Vec<Walk> {
+    unitigs.sort_by_cached_key(|u| {
+        let first = Packed::from_letters(&u.letters[..k]).unwrap_or_default();
+        (debruijn::kmer::hash(first.bytes(), k), u.letters[..k].to_vec())
+    });
+    unitigs
+}
+
+/// The sorted links of each unitig.
+pub fn links(unitigs: &[Walk], k: usize) -> Vec<Vec<(Handle, Handle)>> {
+    let ends = |(id, u): (u64, &Walk)| {
+        let head = u.letters[..k - 1].to_vec();
+        let tail = reverse_complement(&u.letters[u.counts.len()..]);
+        [(head, Handle::new(id, false)), (tail, Handle::new(id, true))]
+    };
+    let mut starting: HashMap<Vec<u8>, Vec<Handle>> = HashMap::new();
+    for (junction, handle) in (0..).zip(unitigs).flat_map(ends) {
+        starting.entry(junction).or_default().push(handle);
+    }
+    let out_of = |(junction, handle): (Vec<u8>, Handle)| {
+        let targets = starting.get(&reverse_complement(&junction)).into_iter().flatten();
+        targets.map(move |&to| (handle.flipped(), to))
+    };
+    (0..).zip(unitigs).map(|unitig| ends(unitig).into_iter().rev().flat_map(out_of).collect()).collect()
+}
+
+/// The canonical l-mers of `letters`, as numbers in alphabetical order.
+fn lmers(letters: &[u8], l: usize) -> impl Iterator<Item = u64> {
+    let mut forward = 0;
+    let mut reverse = 0;
+    let roll = move |&letter: &u8| {
+        let base = u64::from(debruijn::packed::code(letter).unwrap_or(0));
+        forward = (forward << 2 | base) & debruijn::packed::mask(l);
+        reverse = reverse >> 2 | (3 - base) << (2 * (l - 1));
+        forward.min(reverse)
+    };
+    letters.iter().map(roll).enumerate().filter(move |&(at, _)| at + 1 >= l).map(|(_, lmer)| lmer)
+}
+
+/// The other strand.
+pub fn reverse_complement(letters: &[u8]) -> Vec<u8> {
+    let complement = |letter: &u8| match letter {
+        b'A' => b'T',
+        b'C' => b'G',
+        b'G' => b'C',
+        _ => b'A',
+    };
+    letters.iter().rev().map(complement).collect()
+}

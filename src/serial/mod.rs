@@ -1,0 +1,62 @@
+//! The references that `--serial` runs: on one thread, in memory, on plain letters.
+//!
+//! They share with the dataflows only the reading of files, the defaults of options and the text of the
+//! output. So where the two agree, it is not because they have the same mistake.
+
+mod build;
+mod clean;
+mod compact;
+mod components;
+mod read;
+
+use std::sync::PoisonError;
+
+use dataflows::write::{Encoding, Totals};
+use debruijn::format::Head;
+
+pub(crate) use self::build::{build, phase};
+pub(crate) use self::clean::clean;
+pub(crate) use self::compact::{Walk, sorted};
+pub(crate) use self::components::components;
+pub(crate) use self::read::read;
+use crate::job::Writers;
+use crate::{Error, Result, RunOptions};
+
+/// The size of a graph, without its links.
+pub(crate) fn totals(unitigs: &[Walk], k: usize) -> Totals {
+    let mut totals = Totals::default();
+    for (id, unitig) in (0..).zip(unitigs) {
+        totals.add(k, &Head { id, len: unitig.letters.len() as u64, sum: unitig.sum(), links: &[] });
+    }
+    totals
+}
+
+/// Writes `unitigs`, which are [`sorted`], to the main output.
+pub(crate) fn write(
+    run: &RunOptions,
+    unitigs: &[Walk],
+    k: usize,
+    encoding: Encoding,
+    with_links: bool,
+    writers: &Writers,
+) -> Result<Totals> {
+    let links = if with_links { compact::links(unitigs, k) } else { Vec::new() };
+    let mut totals = Totals::default();
+    put(writers, encoding.preamble().as_bytes())?;
+    for (id, unitig) in unitigs.iter().enumerate() {
+        run.check_halt()?;
+        let links = links.get(id).map_or(&[][..], Vec::as_slice);
+        let head = Head { id: id as u64, len: unitig.letters.len() as u64, sum: unitig.sum(), links };
+        let mut bytes = Vec::new();
+        encoding.unitig(&head, &unitig.letters, &unitig.counts, &mut bytes);
+        totals.add(k, &head);
+        put(writers, &bytes)?;
+    }
+    Ok(totals)
+}
+
+/// Writes to the main output.
+pub(crate) fn put(writers: &Writers, bytes: &[u8]) -> Result<()> {
+    let Some(writer) = &writers.main else { return Ok(()) };
+    writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(bytes).map_err(Error::output)
+}

@@ -1,0 +1,105 @@
+//! A graph file as an iterator of unitigs.
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use dataflows::read::{Counts, Extras, ListedLinks};
+use dataflows::unitigs::Pass;
+use dataflows::write::{self, Encoding, Target};
+use dataflows::{Executor, links, streaming_needs};
+
+use super::unitigs::Unitigs;
+use crate::job::{GraphInput, Job, MainOutput, OpenGraph, OutputPaths, Shared};
+use crate::report::Contribution;
+use crate::{Result, RunOptions};
+
+/// A graph file of fewer bytes gets one worker by default, since more would take longer to start than
+/// they save.
+const SMALL_FILE: u64 = 256 << 10;
+
+/// How to read a graph.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The graph's k. A GFA carries its own, and a FASTA graph with links has 31 unless it is given.
+    pub k: Option<usize>,
+    /// Give each unitig its links. This is the default.
+    pub links: bool,
+    /// Give each k-mer's count. The file must have them.
+    pub kmer_counts: bool,
+    /// Threads, memory and scratch.
+    pub run: RunOptions,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self { k: None, links: true, kmer_counts: false, run: RunOptions::default() }
+    }
+}
+
+/// Reads a graph in FASTA or GFA, plain or compressed, and returns its unitigs in the file's order.
+///
+/// A unitig's id is its record's number, from 0, whatever its name, and links use those ids. They are
+/// the links that the file lists, or those that its sequences have if it lists none. In a file with
+/// no counts, each k-mer counts 1.
+///
+/// The whole file is checked, and copied to scratch, before the call returns.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let graph = folder.path().join("graph.gfa");
+/// std::fs::write(&graph, "S\tstem\tAACCTGA\tKC:i:6\nS\tleaf\tCTGAGTC\tKC:i:3\nL\tstem\t+\tleaf\t+\t4M\n")?;
+/// let mut unitigs = unitide::read_graph(&graph, &unitide::ReadOptions::default())?;
+/// assert_eq!(unitigs.k(), 5);
+/// let stem = unitigs.next().unwrap()?;
+/// assert_eq!((stem.id, stem.count, stem.links[0].to), (0, 6, 1));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read_graph(graph: impl AsRef<Path>, options: &ReadOptions) -> Result<Unitigs> {
+    let ReadOptions { k, links, kmer_counts, ref run } = *options;
+    let input = GraphInput::new(graph.as_ref(), k)?;
+    let mut job = Job::new("read", run, OutputPaths::new(Path::new("-"), None))?;
+    job.demands.least.push(streaming_needs);
+    if input.size().is_some_and(|size| size < SMALL_FILE) {
+        job.run.workers.get_or_insert(1);
+    }
+    let found_k = Arc::new(OnceLock::new());
+    let reading = Reading { links, kmer_counts, k: Arc::clone(&found_k) };
+    let unitigs = Unitigs::spawn(job.run.halt.clone(), move |writer| {
+        job.outputs.main = MainOutput::Caller { writer, like: "-".into() };
+        job.run(input, move |executor, shared| Ok(((), reading.steps(executor, shared)?))).map(drop)
+    })?;
+    unitigs.started(|| found_k.get().copied().unwrap_or_default())
+}
+
+struct Reading {
+    links: bool,
+    kmer_counts: bool,
+    /// Tells the caller's thread the graph's k, before any unitig is written.
+    k: Arc<OnceLock<usize>>,
+}
+
+impl Reading {
+    /// One worker's part.
+    fn steps(
+        &self,
+        executor: &mut Executor<'_>,
+        shared: &Shared<OpenGraph>,
+    ) -> cluster::Result<Contribution> {
+        let budget = shared.memory.fit(streaming_needs)?;
+        let counts = if self.kmer_counts { Counts::PerKmer } else { Counts::Sums };
+        let mut extras =
+            Extras { names: None, links: self.links.then(|| ListedLinks::new(&executor.context)) };
+        let unitigs = shared.input.read(executor, "read", counts, &mut extras)?;
+        let k = *self.k.get_or_init(|| unitigs.k);
+        let links = extras.links.map(|listed| match listed.into_links(executor, &unitigs, budget)? {
+            Some(links) => Ok(links),
+            None => links::find(executor, &unitigs, budget),
+        });
+        let links = links.transpose()?;
+        let encoding = Encoding::Binary { k, kmer_counts: self.kmer_counts };
+        let target = Target { encoding, writer: shared.writers.main.clone() };
+        let totals = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
+        Ok(Contribution { k, totals, ..Contribution::default() })
+    }
+}
