@@ -11,7 +11,7 @@ use super::run_args::size;
 #[derive(Clone, Debug, clap::Args)]
 pub struct IndexArgs {
     /// An index made by `unitide index`
-    index: PathBuf,
+    pub index: PathBuf,
 
     /// K-mer length, which must be the index's own
     #[arg(short, value_parser = clap::value_parser!(u8).range(3..))]

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use crate::index::{QueryOptions, QuerySummary};
+use crate::{ErrorKind, Index};
 
-use super::Outcome;
 use super::index_args::IndexArgs;
 use super::input_args::InputArgs;
 use super::run_args::RunArgs;
+use super::{Failure, Outcome};
 
 /// Look up the k-mers of reads, genomes or a k-mer list in an index
 #[derive(Debug, clap::Args)]
@@ -41,7 +42,12 @@ impl Args {
         options.per_kmer = self.per_kmer;
         options.run = process.options.clone();
         options.input_format = self.inputs.format();
-        let index = self.index.open(self.run.memory)?;
+        let index = self.index.open(self.run.memory).map_err(|failure| match failure {
+            Failure::Library(error) if error.kind() == ErrorKind::Memory => {
+                Index::refuse_query(&self.index.index, &inputs, &self.output, &options.run).into()
+            }
+            other => other,
+        })?;
         let QuerySummary { records, kmers, found, .. } = index.query_list(&inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));
         Ok(())

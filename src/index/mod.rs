@@ -101,9 +101,8 @@ impl Index {
 
     /// As [`open`](Self::open), but first refuses an index that would take the process past `memory` bytes.
     pub fn open_within(path: impl AsRef<Path>, memory: u64) -> Result<Self> {
-        let bytes = path.as_ref().metadata().map_or(0, |file| file.len());
-        // The tables that opening makes are less than this part of any file.
-        let needs = Needs { process: bytes + bytes / 11, least: WORKING_MEMORY, ample: WORKING_MEMORY };
+        let needs =
+            Needs { process: memory_when_open(path.as_ref()), least: WORKING_MEMORY, ample: WORKING_MEMORY };
         needs.divide(memory, 1).map_err(|error| blame(path.as_ref(), ErrorKind::Memory, error))?;
         Self::open(path)
     }
@@ -201,6 +200,12 @@ impl Strand {
     fn of(hit: Hit) -> Self {
         if hit.is_reverse() { Self::Reverse } else { Self::Forward }
     }
+}
+
+/// At most the memory of the index in a file. The tables that opening makes add less than an eleventh.
+fn memory_when_open(path: &Path) -> u64 {
+    let bytes = path.metadata().map_or(0, |file| file.len());
+    bytes + bytes / 11
 }
 
 fn blame(path: &Path, kind: ErrorKind, cause: impl std::fmt::Display) -> Error {

@@ -45,6 +45,11 @@ pub struct QuerySummary {
     pub found: u64,
 }
 
+/// What a query needs in a process that holds `process` bytes besides.
+fn needs(process: u64) -> Needs {
+    Needs { process, least: SEARCH_MEMORY + TEXT_MEMORY.start, ample: SEARCH_MEMORY + TEXT_MEMORY.end }
+}
+
 impl Index {
     /// Looks up the k-mers of any input that [`build`](crate::build) reads, and writes the table of
     /// `unitide query` to `output`.
@@ -113,13 +118,23 @@ impl Index {
         Ok(sink.summary)
     }
 
+    /// The refusal of a ceiling under which the index at `path` cannot even be opened. It names one that
+    /// also holds a query of `inputs`, if they are plain or gzip.
+    #[cfg(feature = "cli")]
+    pub(crate) fn refuse_query(path: &Path, inputs: &PathList, output: &Path, run: &RunOptions) -> Error {
+        let held = super::memory_when_open(path)
+            + Inputs::memory_for(inputs)
+            + READER_MEMORY
+            + Output::memory(output);
+        let least = needs(held).ceiling(run.workers.unwrap_or(1));
+        super::blame(path, crate::ErrorKind::Memory, cluster::Error::Memory { given: run.ceiling(), least })
+    }
+
     /// The threads, the memory for each one's text, and what is left for a decompressor.
     fn divide(&self, run: &RunOptions, held: u64) -> Result<(usize, usize, u64)> {
         // With no ceiling given, the system may page out an index that does not fit.
         let index = if run.memory.is_some() { self.stats().bytes.memory } else { 0 };
-        let least = SEARCH_MEMORY + TEXT_MEMORY.start;
-        let ample = SEARCH_MEMORY + TEXT_MEMORY.end;
-        let needs = Needs { process: index + held, least, ample };
+        let needs = needs(index + held);
         let ceiling = run.ceiling();
         let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, run.cores()));
         let budget = needs.divide(ceiling, threads).map_err(Error::run)?;
@@ -128,7 +143,7 @@ impl Index {
         }
         // Half, since a vector that grows may hold twice its length.
         let text = budget.percent(100).saturating_sub(SEARCH_MEMORY as usize) / 2;
-        Ok((threads, text, ceiling.saturating_sub(Needs { least: ample, ..needs }.ceiling(threads))))
+        Ok((threads, text, ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads))))
     }
 
     fn header(&self, per_kmer: bool) -> String {

@@ -187,7 +187,7 @@ async fn read_file(
             _ => {}
         }
         if reader.bytes_read() > bytes_told {
-            monitor.announce(crate::monitor::Event::Progress(reader.bytes_read() - bytes_told));
+            monitor.progress_of_all(reader.bytes_read() - bytes_told);
             bytes_told = reader.bytes_read();
             // A long run of links sends nothing, and the worker must still notice a stop.
             sender.outbox.ready().await;
