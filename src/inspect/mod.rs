@@ -30,6 +30,7 @@ pub use self::fault::{Fault, FaultKind};
 pub use self::stats::GraphStats;
 pub use self::verify::Verdict;
 use self::workspace::Workspace;
+use crate::job::check_k;
 use crate::output::scratch_warnings;
 use crate::{Error, Event, Result, RunOptions};
 
@@ -111,9 +112,7 @@ fn inspect<const N: usize, T>(
     work: impl FnOnce([Reader; N], &Workspace) -> cluster::Result<T>,
 ) -> Result<T> {
     let run = options.run.for_job()?;
-    if options.k.is_some_and(|k| !(3..=255).contains(&k)) {
-        return Err(Error::options("k must be from 3 to 255"));
-    }
+    options.k.map(check_k).transpose()?;
     let attempt = || {
         let open = |path| open::open(path, options.k, &run.halt).map_err(cluster::Error::job);
         let mut readers = paths.into_iter().map(open).collect::<cluster::Result<Vec<_>>>()?;

@@ -167,11 +167,6 @@ impl Inputs {
         Task::new(index, &self.entries[index], 0, 1)
     }
 
-    /// One task for each input, in order.
-    pub fn whole_files(&self) -> Vec<Task> {
-        self.tasks(u64::MAX)
-    }
-
     pub(super) fn input(&self, index: usize) -> Input {
         Input {
             path: self.paths.get(index),

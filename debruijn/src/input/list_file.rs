@@ -17,27 +17,20 @@ enum DotPaths {
     FromCurrentFolder,
 }
 
-/// The paths in a list, one a line and relative to the list, each of which must exist.
+/// Adds to `paths` those in a list, one a line and relative to the list, each of which must exist.
 ///
 /// Blank lines and `#` comments are skipped. White space and quotes around a path are dropped,
 /// unless a file has just that name. The paths in a piped list are relative to the current folder.
-pub fn read_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
-    let mut paths = PathList::default();
-    append_list(path, &mut paths)?;
-    Ok(paths.iter().collect())
+pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
+    read_lines(path, DotPaths::FromList, paths).map_err(|cause| Error::new(path, cause))
 }
 
-/// As [`read_list`], but with the rule of BCALM 2: a path that starts with `.` is relative to the
-/// current folder.
+/// The paths in a list, as [`append_list`] reads them but with the rule of BCALM 2: a path that starts
+/// with `.` is relative to the current folder.
 pub fn read_bcalm_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
     let mut paths = PathList::default();
     read_lines(path, DotPaths::FromCurrentFolder, &mut paths).map_err(|cause| Error::new(path, cause))?;
     Ok(paths.iter().collect())
-}
-
-/// Adds to `paths` what [`read_list`] gives.
-pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
-    read_lines(path, DotPaths::FromList, paths).map_err(|cause| Error::new(path, cause))
 }
 
 /// Whether the first line of a file names another file, as that of a list does.

@@ -46,7 +46,7 @@ pub use self::batch::{BATCH_BASES, Batch, Place, Run};
 pub use self::error::{Cause, Error, quoted, shown_path};
 pub use self::inputs::Inputs;
 pub use self::kernel::pack;
-pub use self::list_file::{append_list, read_bcalm_list, read_list};
+pub use self::list_file::{append_list, read_bcalm_list};
 pub use self::notice::{Notice, Notices};
 pub use self::options::{Content, Inspection, Options};
 pub use self::path_list::PathList;

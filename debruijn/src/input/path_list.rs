@@ -9,14 +9,17 @@ use std::sync::Arc;
 /// Every so many paths, one is stored whole. A longer group saves memory, and is slower to look into.
 const GROUP: usize = 32;
 
+/// In place of the length of a middle, this says that the length follows in four bytes.
+const LONG: u8 = u8::MAX;
+
 /// A list of paths that is cheap to clone. Each is stored as its difference from the one before.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct PathList(Arc<FrontCoded>);
+pub struct PathList(Arc<Differences>);
 
 #[derive(Clone, Default, PartialEq, Eq)]
-struct FrontCoded {
-    /// For each path: in one byte, how many bytes it shares with the path before; in four, how many
-    /// follow those; and then the bytes that follow.
+struct Differences {
+    /// For each path, a byte each: how much of its start it shares with the path before, how much of
+    /// its end, and the length of its middle. Then comes that middle.
     bytes: Vec<u8>,
     /// Where each group starts in `bytes`.
     groups: Vec<usize>,
@@ -33,10 +36,15 @@ impl PathList {
             list.last.clear();
         }
         let path = path.as_os_str().as_bytes();
-        let shared = list.last.iter().zip(path).take(u8::MAX.into()).take_while(|(a, b)| a == b).count();
-        list.bytes.push(shared as u8);
-        list.bytes.extend(((path.len() - shared) as u32).to_le_bytes());
-        list.bytes.extend(&path[shared..]);
+        let start = shared_len(list.last.iter(), path.iter());
+        let end = shared_len(list.last[start..].iter().rev(), path[start..].iter().rev());
+        let middle = &path[start..path.len() - end];
+        let len = u8::try_from(middle.len()).unwrap_or(LONG);
+        list.bytes.extend([start as u8, end as u8, len]);
+        if len == LONG {
+            list.bytes.extend((middle.len() as u32).to_le_bytes());
+        }
+        list.bytes.extend(middle);
         path.clone_into(&mut list.last);
         list.len += 1;
     }
@@ -75,12 +83,18 @@ impl PathList {
     }
 }
 
+/// How many bytes two sequences start with alike, up to what one byte can count.
+fn shared_len<'a>(first: impl Iterator<Item = &'a u8>, second: impl Iterator<Item = &'a u8>) -> usize {
+    first.zip(second).take(u8::MAX.into()).take_while(|(a, b)| a == b).count()
+}
+
 /// Turns `path` into the path after it, which `stored` starts with.
 fn decode_next(stored: &mut &[u8], path: &mut Vec<u8>) {
-    let len = u32::from_le_bytes([stored[1], stored[2], stored[3], stored[4]]);
-    let (own, rest) = stored[5..].split_at(len as usize);
-    path.truncate(stored[0].into());
-    path.extend(own);
+    let (middle, rest) = match stored[2..] {
+        [LONG, a, b, c, d, ..] => stored[7..].split_at(u32::from_le_bytes([a, b, c, d]) as usize),
+        _ => stored[3..].split_at(stored[2].into()),
+    };
+    path.splice(usize::from(stored[0])..path.len() - usize::from(stored[1]), middle.iter().copied());
     *stored = rest;
 }
 
@@ -109,12 +123,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn paths_come_back_as_they_were_and_share_their_starts() {
+    fn paths_come_back_as_they_were_and_share_their_starts_and_ends() {
         let folder = "deep/".repeat(30);
         let mut paths: Vec<PathBuf> = (0..1000).map(|at| format!("{folder}{at}.fa").into()).collect();
-        assert!(PathList::from_iter(&paths).memory() < 20 * 1000);
+        assert!(PathList::from_iter(&paths).memory() < 12 * 1000);
         let long = "x".repeat(70_000);
-        paths.extend(["", "-", &long, &long, "x"].map(PathBuf::from));
+        paths.extend(["", "-", &long, &long, "x", "xx", "x", "xyx", &"y".repeat(255)].map(PathBuf::from));
         paths.push(OsStr::from_bytes(b"\xff\0").into());
         let list = PathList::from_iter(&paths);
         assert!(list.iter().eq(paths.iter().cloned()));

@@ -42,7 +42,7 @@ pub const READER_MEMORY: u64 = 768 << 10;
 
 /// The kind of a graph file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
+enum Dialect {
     /// FASTA, with any kind of header.
     Fasta,
     /// GFA 1 or 2.
@@ -51,7 +51,7 @@ pub enum Format {
     Fastg,
 }
 
-impl Format {
+impl Dialect {
     fn detect(text: &mut Text) -> Result<Self, Cause> {
         match Syntax::detect(text) {
             Ok(Syntax::Fasta) if is_fastg(head(text)?) => Ok(Self::Fastg),
@@ -91,7 +91,7 @@ enum Step {
 pub struct Reader {
     path: PathBuf,
     text: Text,
-    format: Format,
+    dialect: Dialect,
     k: usize,
     /// Whether k was given or carried, and so needs no link to bear it out.
     k_is_known: bool,
@@ -139,7 +139,7 @@ impl Reader {
         Self::start(name, None, stream, k, decoder_memory).map_err(|cause| Error::new(name, cause))
     }
 
-    /// Tells the format and k. `file` is where the same bytes can be read again, if anywhere.
+    /// Tells the dialect and k. `file` is where the same bytes can be read again, if anywhere.
     fn start(
         path: &Path,
         file: Option<&Path>,
@@ -148,13 +148,13 @@ impl Reader {
         decoder_memory: u64,
     ) -> Result<Self, Cause> {
         let mut text = Text::open(stream, BUFFER, decoder_memory)?;
-        let format = Format::detect(&mut text)?;
-        let k = if format == Format::Gfa { gfa::carried_k(file, &mut text, k, decoder_memory)? } else { k };
+        let dialect = Dialect::detect(&mut text)?;
+        let k = if dialect == Dialect::Gfa { gfa::carried_k(file, &mut text, k, decoder_memory)? } else { k };
         let links_omit_prefix = !fasta::has_bare_number(head(&mut text)?);
         Ok(Self {
             path: path.into(),
             text,
-            format,
+            dialect,
             k: k.unwrap_or(DEFAULT_K),
             k_is_known: k.is_some(),
             state: State::BetweenUnitigs,
@@ -183,14 +183,9 @@ impl Reader {
         &self.path
     }
 
-    /// The kind of file.
-    pub fn format(&self) -> Format {
-        self.format
-    }
-
     /// Whether the file should list each link from both of its ends, as FASTA does.
     pub fn lists_links_twice(&self) -> bool {
-        self.format == Format::Fasta
+        self.dialect == Dialect::Fasta
     }
 
     /// Sets who is told of what is odd about a file that can be read all the same.
@@ -259,10 +254,10 @@ impl Reader {
 
     fn step(&mut self) -> Result<Step, Cause> {
         loop {
-            let step = match (self.state, self.format) {
-                (State::BetweenUnitigs, Format::Fasta) => self.fasta_record()?,
-                (State::BetweenUnitigs, Format::Gfa) => self.gfa_line()?,
-                (State::BetweenUnitigs, Format::Fastg) => self.fastg_record()?,
+            let step = match (self.state, self.dialect) {
+                (State::BetweenUnitigs, Dialect::Fasta) => self.fasta_record()?,
+                (State::BetweenUnitigs, Dialect::Gfa) => self.gfa_line()?,
+                (State::BetweenUnitigs, Dialect::Fastg) => self.fastg_record()?,
                 (State::Tags, _) => self.tag()?,
                 (State::Counts, _) => self.counts()?,
                 (State::Sequence, _) => self.sequence()?,
@@ -291,10 +286,10 @@ impl Reader {
             let bases = pack(&held[..held.len().min(PIECE_BASES - self.piece.len())], &mut self.piece);
             let stop = held.first().copied();
             self.text.consume(bases);
-            match self.format {
+            match self.dialect {
                 _ if bases > 0 => self.at_line_start = false,
-                Format::Fasta | Format::Fastg => self.fasta_break(stop)?,
-                Format::Gfa => self.gfa_break()?,
+                Dialect::Fasta | Dialect::Fastg => self.fasta_break(stop)?,
+                Dialect::Gfa => self.gfa_break()?,
             }
         }
         let k = self.k;
@@ -373,7 +368,7 @@ impl Reader {
             Some(k) if k == self.k => String::new(),
             Some(k) => format!("; its counts suggest -k {k}"),
             None if origin.is_some() => String::new(),
-            None if self.format == Format::Fastg => {
+            None if self.dialect == Dialect::Fastg => {
                 "; pass a -k that is one more than the assembler's".into()
             }
             None => "; pass the -k that the graph was built with".into(),

@@ -2,7 +2,7 @@
 
 use super::fasta::omitted_prefix;
 use super::field::{field_len, number};
-use super::{Format, Reader, State, Step};
+use super::{Dialect, Reader, State, Step};
 use crate::input::text::{is_line_end, is_space};
 use crate::input::{Cause, quoted};
 
@@ -100,7 +100,7 @@ impl Tags {
 impl Reader {
     /// Reads one tag, or ends the line.
     pub(super) fn tag(&mut self) -> Result<Option<Step>, Cause> {
-        let is_fasta = self.format == Format::Fasta;
+        let is_fasta = self.dialect == Dialect::Fasta;
         if self.text.skip_until(|byte| is_line_end(byte) || !is_space(byte))?.is_none_or(is_line_end) {
             self.state = if is_fasta { State::Sequence } else { State::Complete };
             return Ok(None);
