@@ -63,7 +63,11 @@ impl Mesh {
                 announce_failure(&watched, process, &shared);
             }
         });
-        let thread = thread.map_err(|source| cannot_start("a thread", source))?;
+        let thread = thread.map_err(|source| {
+            halt.fail(cannot_start("a thread", source));
+            announce_failure(&links, process, halt);
+            halt.take().unwrap_or(Error::Halted)
+        })?;
         Ok(Self { process, links, halt: halt.clone(), heartbeat: Some((stop, thread)) })
     }
 
