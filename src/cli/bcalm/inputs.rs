@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use debruijn::input::{self, Cause, Inputs, MAX_FILES, is_pipe, read_bcalm_list};
+use debruijn::input::{self, Cause, Inputs, MAX_FILES, PathList, is_pipe, read_bcalm_list};
 
 /// How deep lists may name lists. Only one that names itself goes further.
 const DEEPEST_LIST: usize = 8;
@@ -19,14 +19,14 @@ pub fn split(names: &OsStr) -> Vec<&Path> {
 }
 
 /// The files to read: those in `names`, with each list replaced by the files that it lists.
-pub fn files(names: &OsStr) -> Result<Vec<PathBuf>, input::Error> {
-    let mut inputs = Vec::new();
+pub fn files(names: &OsStr) -> Result<PathList, input::Error> {
+    let mut inputs = PathList::default();
     split(names).into_iter().try_for_each(|path| expand(path.to_owned(), 0, &mut inputs))?;
     Ok(inputs)
 }
 
 /// Adds `path`, or the files that it lists. BCALM 2 tells a list by its content.
-fn expand(path: PathBuf, depth: usize, inputs: &mut Vec<PathBuf>) -> Result<(), input::Error> {
+fn expand(path: PathBuf, depth: usize, inputs: &mut PathList) -> Result<(), input::Error> {
     let in_no_format = || {
         let opened = Inputs::open(std::slice::from_ref(&path), input::Options::new(31));
         opened.is_err_and(|error| matches!(error.cause(), Cause::UnknownFormat(_)))
@@ -40,7 +40,7 @@ fn expand(path: PathBuf, depth: usize, inputs: &mut Vec<PathBuf>) -> Result<(), 
         _ if inputs.len() == MAX_FILES => {
             return Err(input::Error::new(&path, Cause::TooManyFiles(MAX_FILES)));
         }
-        _ => inputs.push(path),
+        _ => inputs.push(&path),
     }
     Ok(())
 }

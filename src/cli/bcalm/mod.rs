@@ -16,7 +16,7 @@ use super::cluster_args::ClusterArgs;
 use super::inspect_args::print;
 use super::run_args::RunArgs;
 use super::{Cli, Failure, Outcome};
-use crate::build::BcalmRules;
+use crate::build::{BcalmRules, build_list};
 use crate::{BuildOptions, InputFormat};
 
 /// Build a graph from BCALM 2's command line, as a link to unitide that is named bcalm does too
@@ -96,7 +96,7 @@ impl Args {
 
         let process = run.start(Some(&ClusterArgs::default()))?;
         options.count.run = process.options.clone();
-        let summary = crate::build(&inputs, with_suffix(name, ".unitigs.fa"), &options)?;
+        let summary = build_list(inputs, &with_suffix(name, ".unitigs.fa"), &options)?;
         process.progress.finish(&describe(&summary, false));
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! The text to be indexed: sequences cut into pieces, as records on a tape.
+//! The text to be indexed: sequences cut into pieces, as records in a store.
 
 use std::io;
 use std::ops::Range;
@@ -39,10 +39,10 @@ pub struct Cutter<T> {
 }
 
 impl<T: Store> Cutter<T> {
-    /// Starts a text on a blank tape.
-    pub fn new(k: usize, tape: T) -> Self {
-        let cuts = Writer::new(tape.blank());
-        let records = Writer::new(tape);
+    /// Starts a text in an empty store.
+    pub fn new(k: usize, store: T) -> Self {
+        let cuts = Writer::new(store.blank());
+        let records = Writer::new(store);
         Self { k, records, cuts, totals: Totals::default(), piece: Packed::default(), sequence: 0, offset: 0 }
     }
 
@@ -120,7 +120,7 @@ impl<T: Store> Cutter<T> {
 pub struct Record(Vec<u64>);
 
 impl Record {
-    /// The record as it is on a tape.
+    /// The record as it is in a store.
     pub fn words(&self) -> &[u64] {
         &self.0
     }
@@ -155,13 +155,13 @@ impl Record {
     }
 }
 
-/// Reads the records of a tape in order.
+/// Reads the records of a store in order.
 pub struct Records<'a>(Reader<'a>);
 
 impl<'a> Records<'a> {
     /// Starts at the first.
-    pub fn new(tape: &'a dyn Store) -> Self {
-        Self(Reader::new(tape))
+    pub fn new(store: &'a dyn Store) -> Self {
+        Self(Reader::new(store))
     }
 
     /// Whether all were read.
