@@ -191,7 +191,7 @@ impl Bwt<'_> {
         if tally & (u64::from(here) * STANDS_IN) != 0 {
             let (sentinels, is_sentinel) =
                 sentinels_before(self.directory, self.lines, self.sentinels, index, offset);
-            count = count - sentinels;
+            count -= sentinels;
             here = !is_sentinel;
         }
         if here { Some(self.block_rank(index, base, tally) + count) } else { None }

@@ -102,7 +102,7 @@ fn ranks<const HERE: bool>(
                 let index = usize::from(index);
                 let (block, offset) = places.of(&bwt, index);
                 let (sentinels, is_sentinel) = bwt.count_sentinels(block, offset);
-                rows[index] = rows[index] - sentinels;
+                rows[index] -= sentinels;
                 here[index] = !is_sentinel;
             }
         },
