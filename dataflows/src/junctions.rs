@@ -148,11 +148,11 @@ impl Junctions {
         let start = executor.monitor.now();
         let mut sorter = Sorter::new(executor.context.scratch(), budget.percent(SORTER));
         let mut number = (executor.context.index() as u64) << JUNCTION_BITS;
-        let source = file.clone();
+        let checked_file = file.clone();
         let send = async move |outbox: &mut Outbox<R>| {
             let mut links = 0;
             let mut visit = |ends: &[UnitigEnd<'_>], outbox: &mut Outbox<R>| {
-                if let Some(file) = &source {
+                if let Some(file) = &checked_file {
                     check_distinct(file, ends)?;
                     links += count_links(file, ends);
                 }

@@ -1,6 +1,6 @@
 //! `unitide assemble`.
 
-use crate::{AssembleOptions, CleanSummary};
+use crate::{AssembleOptions, BuildOptions, CleanSummary};
 
 use super::Outcome;
 use super::clean::{OutputArgs, ThresholdArgs, removed};
@@ -46,14 +46,18 @@ impl Args {
     pub fn run(self) -> Outcome {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
-        let mut options = AssembleOptions::default();
-        options.build.count = self.count.options(&self.inputs, &process.options);
-        options.build.format = self.output.format.map(Into::into);
-        options.build.links = !self.output.no_links;
-        options.build.kmer_counts = self.output.kmer_counts;
-        options.choose_min_count = self.count.min_count.is_none();
-        options.min_length = self.min_length;
-        self.thresholds.apply(&mut options.thresholds);
+        let options = AssembleOptions {
+            build: BuildOptions {
+                count: self.count.options(&self.inputs, &process.options),
+                format: self.output.format.map(Into::into),
+                links: !self.output.no_links,
+                kmer_counts: self.output.kmer_counts,
+                ..BuildOptions::default()
+            },
+            choose_min_count: self.count.min_count.is_none(),
+            thresholds: self.thresholds.thresholds(AssembleOptions::default().thresholds),
+            min_length: self.min_length,
+        };
         let summary = crate::assemble::assemble_list(inputs, &self.output.output, &options)?;
         if process.is_first {
             let CleanSummary { graph, n50, longest, .. } = summary.contigs;

@@ -29,7 +29,7 @@ pub struct Args {
 
     /// The format, whatever the output's name
     #[arg(long)]
-    format: Option<Format>,
+    format: Option<FormatArg>,
 
     /// Leave out the links
     #[arg(long)]
@@ -61,18 +61,18 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
-pub enum Format {
+pub enum FormatArg {
     Fasta,
     Gfa,
     Abyss,
 }
 
-impl From<Format> for crate::Format {
-    fn from(format: Format) -> Self {
+impl From<FormatArg> for crate::Format {
+    fn from(format: FormatArg) -> Self {
         match format {
-            Format::Fasta => Self::Fasta,
-            Format::Gfa => Self::Gfa,
-            Format::Abyss => Self::Abyss,
+            FormatArg::Fasta => Self::Fasta,
+            FormatArg::Gfa => Self::Gfa,
+            FormatArg::Abyss => Self::Abyss,
         }
     }
 }
@@ -81,14 +81,16 @@ impl Args {
     pub fn run(self) -> Outcome {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
-        let mut options = BuildOptions::default();
-        options.count = self.count.options(&self.inputs, &process.options);
-        options.format = self.format.map(Into::into);
-        options.links = !self.no_links;
-        options.kmer_counts = self.kmer_counts;
-        options.simplitigs = self.simplitigs;
-        options.index = self.index;
-        options.layout = self.layout.layout();
+        let options = BuildOptions {
+            count: self.count.options(&self.inputs, &process.options),
+            format: self.format.map(Into::into),
+            links: !self.no_links,
+            kmer_counts: self.kmer_counts,
+            simplitigs: self.simplitigs,
+            index: self.index,
+            layout: self.layout.layout(),
+            bcalm: None,
+        };
         let summary = crate::build::build_list(inputs, &self.output, &options)?;
         if process.is_first {
             process.progress.finish(&describe(&summary, self.simplitigs));

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::{CleanOptions, CleanSummary, Thresholds};
 
 use super::Outcome;
-use super::build::{Format, describe};
+use super::build::{FormatArg, describe};
 use super::cluster_args::ClusterArgs;
 use super::run_args::RunArgs;
 
@@ -59,7 +59,7 @@ pub struct OutputArgs {
 
     /// The format, whatever the output's name
     #[arg(long)]
-    pub format: Option<Format>,
+    pub format: Option<FormatArg>,
 
     /// Leave out the links
     #[arg(long)]
@@ -105,30 +105,33 @@ pub struct ThresholdArgs {
 }
 
 impl ThresholdArgs {
-    /// Changes the command's default `thresholds` to those given.
-    pub fn apply(&self, thresholds: &mut Thresholds) {
-        thresholds.tip_length = self.tip_length;
-        thresholds.bubble_length = self.bubble_length;
-        thresholds.connection_length = self.connection_length;
-        thresholds.island_length = self.island_length;
-        thresholds.bubble_ratio = self.bubble_ratio.unwrap_or(thresholds.bubble_ratio);
-        thresholds.weak_ratio = self.weak_ratio;
-        thresholds.low_ratio = self.low_ratio;
+    /// The thresholds that were given, and for the rest the command's `defaults`.
+    pub fn thresholds(&self, defaults: Thresholds) -> Thresholds {
+        Thresholds {
+            tip_length: self.tip_length,
+            bubble_length: self.bubble_length,
+            connection_length: self.connection_length,
+            island_length: self.island_length,
+            bubble_ratio: self.bubble_ratio.unwrap_or(defaults.bubble_ratio),
+            weak_ratio: self.weak_ratio,
+            low_ratio: self.low_ratio,
+        }
     }
 }
 
 impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
-        let mut options = CleanOptions::default();
-        options.k = self.graph.k.map(usize::from);
-        self.thresholds.apply(&mut options.thresholds);
-        options.format = self.output.format.map(Into::into);
-        options.links = !self.output.no_links;
-        options.kmer_counts = self.output.kmer_counts;
-        options.serial = self.graph.serial;
-        options.report = self.graph.report;
-        options.run = process.options.clone();
+        let options = CleanOptions {
+            k: self.graph.k.map(usize::from),
+            thresholds: self.thresholds.thresholds(Thresholds::default()),
+            format: self.output.format.map(Into::into),
+            links: !self.output.no_links,
+            kmer_counts: self.output.kmer_counts,
+            serial: self.graph.serial,
+            report: self.graph.report,
+            run: process.options.clone(),
+        };
         let summary = crate::clean(&self.graph.path, &self.output.output, &options)?;
         if process.is_first {
             process.progress.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)));

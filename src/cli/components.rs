@@ -32,11 +32,12 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
-        let mut options = ComponentsOptions::default();
-        options.k = self.graph.k.map(usize::from);
-        options.serial = self.graph.serial;
-        options.report = self.graph.report;
-        options.run = process.options.clone();
+        let options = ComponentsOptions {
+            k: self.graph.k.map(usize::from),
+            serial: self.graph.serial,
+            report: self.graph.report,
+            run: process.options.clone(),
+        };
         let ComponentsSummary { unitigs, components, largest, rounds, .. } =
             crate::components(&self.graph.path, &self.output, &options)?;
         if process.is_first {

@@ -65,7 +65,7 @@ pub struct CountArgs {
 
     /// Minimizer order
     #[arg(long, help_heading = "Method", default_value = "frequency")]
-    order: Order,
+    order: OrderArg,
 
     /// Run the paper's Algorithm 1 on one thread: a slow reference, which -m does not bind
     #[arg(long, help_heading = "Method")]
@@ -73,7 +73,7 @@ pub struct CountArgs {
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Order {
+enum OrderArg {
     Frequency,
     Random,
     Lex,
@@ -81,23 +81,24 @@ enum Order {
 
 impl CountArgs {
     pub fn options(&self, inputs: &InputArgs, run: &RunOptions) -> CountOptions {
-        let mut options = CountOptions::default();
-        options.k = self.k.into();
-        options.min_count = self.min_count.unwrap_or(options.min_count);
-        options.max_count = self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX);
-        options.histogram = self.histogram.clone();
-        options.report = self.report.clone();
-        options.resume = self.resume;
-        options.serial = self.serial;
-        options.minimizer_length = self.l.map(usize::from);
-        options.order = match self.order {
-            Order::Frequency => MinimizerOrder::Frequency,
-            Order::Random => MinimizerOrder::Random,
-            Order::Lex => MinimizerOrder::Lexicographic,
-        };
-        options.input_format = inputs.format();
-        options.run = run.clone();
-        options
+        let defaults = CountOptions::default();
+        CountOptions {
+            k: self.k.into(),
+            min_count: self.min_count.unwrap_or(defaults.min_count),
+            max_count: self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX),
+            histogram: self.histogram.clone(),
+            minimizer_length: self.l.map(usize::from),
+            order: match self.order {
+                OrderArg::Frequency => MinimizerOrder::Frequency,
+                OrderArg::Random => MinimizerOrder::Random,
+                OrderArg::Lex => MinimizerOrder::Lexicographic,
+            },
+            serial: self.serial,
+            resume: self.resume,
+            report: self.report.clone(),
+            run: run.clone(),
+            input_format: inputs.format(),
+        }
     }
 }
 

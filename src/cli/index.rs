@@ -59,11 +59,7 @@ pub struct LayoutArgs {
 
 impl LayoutArgs {
     pub fn layout(&self) -> Layout {
-        let mut layout = Layout::default();
-        layout.ids = self.ids;
-        layout.locate = self.locate;
-        layout.block = self.block;
-        layout
+        Layout { ids: self.ids, locate: self.locate, block: self.block }
     }
 }
 
@@ -73,11 +69,12 @@ impl Args {
         if process.is_first {
             refuse_terminal(&self.output)?;
         }
-        let mut options = IndexOptions::default();
-        options.k = self.k.map(usize::from);
-        options.layout = self.layout.layout();
-        options.report = self.report;
-        options.run = process.options.clone();
+        let options = IndexOptions {
+            k: self.k.map(usize::from),
+            layout: self.layout.layout(),
+            report: self.report,
+            run: process.options.clone(),
+        };
         let IndexSummary { unitigs, kmers, bytes, .. } = crate::index(&self.graph, &self.output, &options)?;
         if process.is_first {
             let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;

@@ -38,10 +38,11 @@ impl Args {
     pub fn run(self) -> Outcome {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(None)?;
-        let mut options = QueryOptions::default();
-        options.per_kmer = self.per_kmer;
-        options.run = process.options.clone();
-        options.input_format = self.inputs.format();
+        let options = QueryOptions {
+            per_kmer: self.per_kmer,
+            run: process.options.clone(),
+            input_format: self.inputs.format(),
+        };
         let index = self.index.open(self.run.memory).map_err(|failure| match failure {
             Failure::Library(error) if error.kind() == ErrorKind::Memory => {
                 Index::refuse_query(&self.index.index, &inputs, &self.output, &options.run).into()

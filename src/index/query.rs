@@ -91,31 +91,31 @@ impl Index {
         output.write_all(self.header(options.per_kmer).as_bytes()).map_err(Error::output)?;
 
         run.tell(Event::Phase { name: "query", steps: inputs.total_bytes() });
-        let source = Source { inputs: 0..inputs.len(), reader: None, tickets: 0, name: Vec::new() };
-        let sink = Sink { output, turn: 0, open: None, summary: QuerySummary::default() };
-        let source = Mutex::new(source);
-        let sink = Mutex::new(sink);
+        let cursor = Cursor { inputs: 0..inputs.len(), reader: None, tickets: 0, name: Vec::new() };
+        let table = Table { output, turn: 0, open: None, summary: QuerySummary::default() };
+        let cursor = Mutex::new(cursor);
+        let table = Mutex::new(table);
         let turn_passed = Condvar::new();
-        let job = Job {
+        let query = Query {
             index: self,
             inputs,
             run,
             per_kmer: options.per_kmer,
             text_memory,
-            source,
-            sink,
+            cursor,
+            table,
             turn_passed,
         };
         std::thread::scope(|scope| {
             // A thread that the system refuses leaves its share to the others.
-            (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, || job.work())));
-            job.work();
+            (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, || query.work())));
+            query.work();
         });
-        job.run.halt.take().map_or(Ok(()), Err).map_err(Error::run)?;
-        let mut sink = lock(&job.sink);
-        sink.close_record().map_err(Error::output)?;
-        sink.output.commit()?;
-        Ok(sink.summary)
+        query.run.halt.take().map_or(Ok(()), Err).map_err(Error::run)?;
+        let mut table = lock(&query.table);
+        table.close_record().map_err(Error::output)?;
+        table.output.commit()?;
+        Ok(table.summary)
     }
 
     /// The refusal of a ceiling under which the index at `path` cannot even be opened. It names one that
@@ -157,18 +157,20 @@ impl Index {
     }
 }
 
-struct Job<'a> {
+/// What the threads of a query share.
+struct Query<'a> {
     index: &'a Index,
     inputs: Inputs,
     run: RunOptions,
     per_kmer: bool,
     text_memory: usize,
-    source: Mutex<Source>,
-    sink: Mutex<Sink>,
+    cursor: Mutex<Cursor>,
+    table: Mutex<Table>,
     turn_passed: Condvar,
 }
 
-struct Source {
+/// How far the inputs have been read.
+struct Cursor {
     /// The inputs that are not yet begun.
     inputs: std::ops::Range<usize>,
     reader: Option<Reader>,
@@ -177,7 +179,8 @@ struct Source {
     name: Vec<u8>,
 }
 
-struct Sink {
+/// The output, and whose turn it is to write.
+struct Table {
     output: Output,
     /// The ticket that may write.
     turn: u64,
@@ -189,9 +192,9 @@ struct Sink {
 /// K-mers, and those of them that were found.
 type Counts = [u64; 2];
 
-/// One thread's batch.
+/// The part of the input that one thread has in hand, and its answers.
 #[derive(Default)]
-struct Share {
+struct Chunk {
     ticket: u64,
     read: input::Batch,
     /// The name of the record that was begun before it.
@@ -201,24 +204,24 @@ struct Share {
     text: Vec<u8>,
 }
 
-impl Job<'_> {
+impl Query<'_> {
     fn work(&self) {
-        let mut share = Share::default();
+        let mut chunk = Chunk::default();
         let mut batch = Batch::new(self.index.k());
         let mut work = || {
-            while self.read(&mut share)? {
-                self.search(&mut share, &mut batch);
+            while self.read(&mut chunk)? {
+                self.search(&mut chunk, &mut batch);
                 if self.per_kmer {
-                    self.write_kmers(&mut share, &batch)?;
+                    self.write_kmers(&mut chunk, &batch)?;
                 }
-                self.write_records(&mut share, &batch)?;
-                self.run.tell(Event::Progress(share.read.bytes_read));
+                self.write_records(&mut chunk, &batch)?;
+                self.run.tell(Event::Progress(chunk.read.bytes_read));
             }
             Ok(())
         };
         work().unwrap_or_else(|error| self.halt().fail(error));
         // Under the lock, so that a thread which has just seen no halt is waiting by now.
-        let _sink = lock(&self.sink);
+        let _table = lock(&self.table);
         self.turn_passed.notify_all();
     }
 
@@ -227,32 +230,32 @@ impl Job<'_> {
     }
 
     /// Takes the next batch of the input, if there is one.
-    fn read(&self, share: &mut Share) -> cluster::Result<bool> {
-        let mut source = lock(&self.source);
+    fn read(&self, chunk: &mut Chunk) -> cluster::Result<bool> {
+        let mut cursor = lock(&self.cursor);
         loop {
             self.halt().check()?;
-            let next = source
+            let next = cursor
                 .reader
                 .take()
                 .map(Ok)
-                .or_else(|| Some(self.inputs.reader(&self.inputs.whole_file(source.inputs.next()?))));
+                .or_else(|| Some(self.inputs.reader(&self.inputs.whole_file(cursor.inputs.next()?))));
             let Some(mut reader) = next.transpose().map_err(cluster::Error::job)? else { return Ok(false) };
-            if reader.next(&mut share.read).map_err(cluster::Error::job)? {
-                source.reader = Some(reader);
+            if reader.next(&mut chunk.read).map_err(cluster::Error::job)? {
+                cursor.reader = Some(reader);
                 break;
             }
         }
-        share.earlier_name.clone_from(&source.name);
-        if let Some(last) = share.read.names().len().checked_sub(1) {
-            share.read.name(last).clone_into(&mut source.name);
+        chunk.earlier_name.clone_from(&cursor.name);
+        if let Some(last) = chunk.read.names().len().checked_sub(1) {
+            chunk.read.name(last).clone_into(&mut cursor.name);
         }
-        share.ticket = source.tickets;
-        source.tickets += 1;
+        chunk.ticket = cursor.tickets;
+        cursor.tickets += 1;
         Ok(true)
     }
 
     /// Numbers the records from 1, with 0 for one that was begun in an earlier batch.
-    fn search(&self, Share { read, searcher, .. }: &mut Share, batch: &mut Batch) {
+    fn search(&self, Chunk { read, searcher, .. }: &mut Chunk, batch: &mut Batch) {
         batch.clear();
         for (run, place) in read.runs.iter().zip(&read.places) {
             let record = (place.record + 1).saturating_sub(read.first_record) as usize;
@@ -262,15 +265,15 @@ impl Job<'_> {
         self.index.fm.find_all(batch, searcher);
     }
 
-    fn write_kmers(&self, share: &mut Share, batch: &Batch) -> cluster::Result<()> {
+    fn write_kmers(&self, chunk: &mut Chunk, batch: &Batch) -> cluster::Result<()> {
         let fm = &self.index.fm;
-        let answers = share.searcher.answers();
-        let text = &mut share.text;
-        fm.ids(answers, &mut share.ids);
+        let answers = chunk.searcher.answers();
+        let text = &mut chunk.text;
+        fm.ids(answers, &mut chunk.ids);
         let mut known: Option<(u64, fm::Location)> = None;
         for run in batch.runs() {
             let name =
-                run.sequence.checked_sub(1).map_or(&share.earlier_name[..], |index| share.read.name(index));
+                run.sequence.checked_sub(1).map_or(&chunk.earlier_name[..], |index| chunk.read.name(index));
             for (window, slot) in (run.slot..run.slot + run.windows).enumerate() {
                 text.extend_from_slice(name);
                 number(text, Some(run.position + window as u64));
@@ -278,7 +281,7 @@ impl Job<'_> {
                 text.extend(batch.window(run, window).iter().map(|&code| letter(code)));
                 number(text, Some(answers.is_reverse(slot).is_some().into()));
                 if fm.shape().ids {
-                    number(text, share.ids[slot]);
+                    number(text, chunk.ids[slot]);
                 }
                 if fm.shape().locate {
                     known = answers
@@ -295,7 +298,7 @@ impl Job<'_> {
                 }
                 text.push(b'\n');
                 if text.len() >= self.text_memory {
-                    self.wait_for(share.ticket)?.output.write_all(text).map_err(cluster::Error::job)?;
+                    self.wait_for(chunk.ticket)?.output.write_all(text).map_err(cluster::Error::job)?;
                     text.clear();
                 }
             }
@@ -304,8 +307,8 @@ impl Job<'_> {
     }
 
     /// Counts each record's k-mers, writes what is left of the batch's text, and passes the turn on.
-    fn write_records(&self, share: &mut Share, batch: &Batch) -> cluster::Result<()> {
-        let Share { ticket, read, searcher, text, .. } = share;
+    fn write_records(&self, chunk: &mut Chunk, batch: &Batch) -> cluster::Result<()> {
+        let Chunk { ticket, read, searcher, text, .. } = chunk;
         let mut counts: Vec<Counts> = vec![[0; 2]; read.names().len() + 1];
         for run in batch.runs() {
             counts[run.sequence][0] += run.windows as u64;
@@ -316,33 +319,33 @@ impl Job<'_> {
             last.replace((name, counts)).into_iter().for_each(|(name, counts)| line(text, name, counts));
         }
 
-        let mut sink = self.wait_for(*ticket)?;
-        if let Some((_, open)) = &mut sink.open {
+        let mut table = self.wait_for(*ticket)?;
+        if let Some((_, open)) = &mut table.open {
             *open = [open[0] + counts[0][0], open[1] + counts[0][1]];
         }
         if let Some((name, counts)) = last {
-            sink.close_record().map_err(cluster::Error::job)?;
-            sink.open = Some((name.to_vec(), counts));
+            table.close_record().map_err(cluster::Error::job)?;
+            table.open = Some((name.to_vec(), counts));
         }
-        sink.output.write_all(text).map_err(cluster::Error::job)?;
+        table.output.write_all(text).map_err(cluster::Error::job)?;
         text.clear();
-        sink.summary.records += read.records;
-        sink.summary.kmers += batch.windows() as u64;
-        sink.summary.found += counts.iter().map(|[_, found]| found).sum::<u64>();
-        sink.turn += 1;
+        table.summary.records += read.records;
+        table.summary.kmers += batch.windows() as u64;
+        table.summary.found += counts.iter().map(|[_, found]| found).sum::<u64>();
+        table.turn += 1;
         self.turn_passed.notify_all();
         Ok(())
     }
 
-    fn wait_for(&self, ticket: u64) -> cluster::Result<MutexGuard<'_, Sink>> {
-        let waits = |sink: &mut Sink| sink.turn != ticket && self.halt().check().is_ok();
-        let sink =
-            self.turn_passed.wait_while(lock(&self.sink), waits).unwrap_or_else(PoisonError::into_inner);
-        self.halt().check().map(|()| sink)
+    fn wait_for(&self, ticket: u64) -> cluster::Result<MutexGuard<'_, Table>> {
+        let waits = |table: &mut Table| table.turn != ticket && self.halt().check().is_ok();
+        let table =
+            self.turn_passed.wait_while(lock(&self.table), waits).unwrap_or_else(PoisonError::into_inner);
+        self.halt().check().map(|()| table)
     }
 }
 
-impl Sink {
+impl Table {
     fn close_record(&mut self) -> std::io::Result<()> {
         let mut text = Vec::new();
         self.open.take().into_iter().for_each(|(name, counts)| line(&mut text, &name, counts));

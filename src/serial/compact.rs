@@ -58,7 +58,7 @@ impl Counts {
 type Minimizer = (u64, u64);
 
 /// Algorithm 1. Returns every maximal simple path in normal form, in no order. It stops if
-/// `go_on` fails, which it asks before each file.
+/// `go_on` fails, which it asks before each node and each file.
 pub fn compact<E>(
     nodes: Vec<Walk>,
     k: usize,
@@ -82,6 +82,7 @@ pub fn compact<E>(
     // Line 5: one file for each minimizer.
     let mut files: BTreeMap<Minimizer, Vec<Walk>> = BTreeMap::new();
     for node in nodes {
+        go_on()?;
         files.entry(minimizer(&node.letters)).or_default().push(node);
     }
 

@@ -153,8 +153,12 @@ fn an_endless_input_is_cancelled() {
     let token = CancelToken::new();
     let mut options = options(5, &folder);
     options.count.run.cancel_on(&token);
-    let sequences =
-        (0..).inspect(|&sent| (sent == 100_000).then(|| token.cancel()).unwrap_or(())).map(|_| "AACCTGAGTC");
+    let sequences = (0..).map(|sent| {
+        if sent == 100_000 {
+            token.cancel();
+        }
+        "AACCTGAGTC"
+    });
     assert_eq!(unitide::unitigs(sequences, &options).unwrap_err().kind(), ErrorKind::Cancelled);
     assert!(folder.names().is_empty());
 }
