@@ -21,7 +21,7 @@ fn every_form_of_a_graph_gives_the_same_records() {
     let mut sequences = rng.reads(&genome, 100, 10, 100);
     // Lengths around those at which a unitig is put aside, spilled, and paired up in parts.
     sequences.extend(
-        [1_900, 5_800, 6_144, 6_150, 12_300, 33_000, 98_304, 98_310, 700_000].map(|len| rng.dna(len)),
+        [1_900, 9_650, 10_240, 10_250, 20_490, 33_000, 163_840, 163_850, 700_000].map(|len| rng.dna(len)),
     );
     folder.fasta("in.fa", &sequences);
     let mut options = reading(&folder);

@@ -4,7 +4,6 @@
 
 mod assign;
 mod listed;
-mod long;
 
 use std::rc::Rc;
 
@@ -15,10 +14,9 @@ use debruijn::packed::Packed;
 
 use self::assign::Assignment;
 pub use self::listed::ListedLinks;
-use self::long::UnitigBuilder;
 use crate::bins::BinWriter;
 use crate::monitor::Monitor;
-use crate::unitigs::{GraphFile, Pieces, UnitigRecord, Unitigs};
+use crate::unitigs::{GraphFile, Pieces, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::{Executor, Scale};
 
 /// The memory of the parcels.

@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use cluster::{Budget, Context, FileState, Flow, Outbox, Result, Spool, Stage, range_of};
-use debruijn::fragment::{End, Fragment, Lane, Rotation, TextRef};
+use debruijn::fragment::{End, Fragment, Lane, Rotation, Text, TextRef};
+use debruijn::packed::Packed;
 
-use super::{Blocks, Pieces, Stored, UnitigRecord, Unitigs};
+use super::{Blocks, Pieces, Stored, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::plan::UNITIG_BINS;
 
 /// How the hashes of first k-mers are spread over the bins of all workers. Each bin becomes a block.
@@ -162,6 +163,31 @@ impl UnitigSender {
             letters.clear();
             self.context.yield_if_due().await;
         }
-        rotation.apply(text, || self.pieces.store(&self.spare), &mut cycle.text)
+        rotation.apply(text, || self.pieces.store(&self.spare), &mut cycle.text)?;
+        if text.has_gaps() { self.rewrite(&mut cycle.text).await } else { Ok(()) }
+    }
+
+    /// Stores a long cycle afresh. Its rotation has left its last k-mer and its counts in gaps, and
+    /// the steps that take a graph look for both ends of a unitig in its record.
+    async fn rewrite(&mut self, cycle: &mut Text) -> Result<()> {
+        self.spare.clear();
+        cycle.encode(&mut self.spare);
+        let text = TextRef::decode(&self.spare);
+        let mut builder = UnitigBuilder::new(self.context.scratch(), Rc::clone(&self.pieces));
+        let mut bases = Packed::default();
+        let mut spelling = self.pieces.spell(text, Lane::Bases);
+        while spelling.next(|stretch| stretch.bases(&mut bases)).await? {
+            builder.add_bases(&bases)?;
+            bases.clear();
+            self.context.yield_if_due().await;
+        }
+        let mut counts = Vec::new();
+        let mut spelling = self.pieces.spell(text, Lane::Counts);
+        while spelling.next(|stretch| counts.extend(stretch.counts())).await? {
+            builder.add_counts(&counts)?;
+            counts.clear();
+            self.context.yield_if_due().await;
+        }
+        builder.finish(cycle)
     }
 }

@@ -11,6 +11,7 @@
 //! the middle of a longer unitig lies among the `pieces`.
 
 mod blocks;
+mod builder;
 mod collect;
 mod file;
 mod pieces;
@@ -23,6 +24,7 @@ use cluster::{Bin, Keyed, Spool};
 use debruijn::fragment::{Fragment, Unitig};
 
 pub(crate) use self::blocks::Blocks;
+pub(crate) use self::builder::UnitigBuilder;
 pub use self::collect::{Collector, UnitigSender};
 pub use self::file::GraphFile;
 pub use self::pieces::{Pieces, Spelling};

@@ -9,12 +9,13 @@ use cluster::{Result, Scratch, ScratchFile};
 use debruijn::fragment::{Text, TextRef};
 use debruijn::packed::Packed;
 
-use crate::unitigs::Pieces;
+use super::Pieces;
 
-/// The bytes of a unitig that are held in memory, and about those of each part of a longer one.
-const HELD: usize = 24 << 10;
+/// The bytes of a unitig that are held in memory, and about those of each part of a longer one. It is
+/// more than a record holds, so that each part is put aside by itself.
+const HELD: usize = 40 << 10;
 
-pub(super) struct UnitigBuilder {
+pub(crate) struct UnitigBuilder {
     scratch: Scratch,
     pieces: Rc<Pieces>,
     held: Text,
@@ -34,7 +35,6 @@ impl UnitigBuilder {
         Self { scratch: scratch.clone(), pieces, held: Text::default(), overflow: None }
     }
 
-    /// Adds bases. All parts but a unitig's last must fill whole bytes.
     pub fn add_bases(&mut self, bases: &Packed) -> Result<()> {
         self.held.bases.extend(bases.padded(), 0..bases.len());
         self.spill_if_long()
@@ -65,11 +65,17 @@ impl UnitigBuilder {
             return Ok(());
         }
         let blank = || Overflow { bases: self.scratch.file(), counts: self.scratch.file(), len: 0 };
-        self.overflow.get_or_insert_with(blank).take_in(&mut self.held)
+        // Only whole bytes go to scratch before the unitig's end.
+        let len = self.held.bases.len();
+        let mut rest = Packed::default();
+        rest.extend(self.held.bases.padded(), len - len % 4..len);
+        self.held.bases.truncate(len - len % 4);
+        self.overflow.get_or_insert_with(blank).take_in(&mut self.held)?;
+        self.held.bases.extend(rest.padded(), 0..rest.len());
+        Ok(())
     }
 
-    /// Appends the unitig to `text` in parts. Each part is shortened by itself, so that gaps seldom
-    /// lie within gaps.
+    /// Appends the unitig to `text` in parts. Each is shortened first, so that gaps seldom lie within gaps.
     fn pair_up(&self, overflow: &Overflow, text: &mut Text) -> Result<()> {
         let kmers = overflow.counts.len() / 4;
         let step = if kmers > 0 { HELD / 4 } else { HELD * 4 };
