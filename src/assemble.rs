@@ -93,8 +93,7 @@ pub(crate) fn assemble_list(
         })
     } else {
         job.run(input, move |executor, shared| {
-            let Built { unitigs, tally, layout, .. } =
-                build::unitigs(executor.worker, &executor.context, &executor.monitor, &shared.input)?;
+            let Built { unitigs, tally, layout, .. } = build::unitigs(executor, &shared.input)?;
             let k = unitigs.k;
             let Cleaned { summary, before, .. } = cleaning.run(executor, shared, unitigs)?;
             Ok((summary, Contribution { k, totals: before, tally, layout }))

@@ -4,6 +4,8 @@
 //! little-endian byte string. Equally long sequences, read as integers, compare with their reverse
 //! complements just as their letters do.
 
+use std::hint::select_unpredictable;
+
 /// The letter of each code.
 pub const LETTERS: [u8; 4] = *b"ACGT";
 
@@ -40,6 +42,13 @@ pub fn word_at(bytes: &[u8], start: usize) -> u64 {
         None => padded(bytes, start / 4),
     };
     (wide >> (start % 4 * 2)) as u64
+}
+
+/// From 1 to 32 bases from `start` on, or their reverse complement.
+#[inline(always)]
+pub fn strand_word(bytes: &[u8], start: usize, bases: usize, reversed: bool) -> u64 {
+    let word = word_at(bytes, start);
+    select_unpredictable(reversed, reverse_complement_word(word) >> (64 - 2 * bases), word & mask(bases))
 }
 
 #[cold]
@@ -121,8 +130,8 @@ impl Packed {
     #[inline]
     pub fn clear(&mut self) {
         // A store of fixed length is faster, and most sequences fit it.
-        match self.bytes.first_chunk_mut::<32>() {
-            Some(start) if self.len <= 128 => *start = [0; 32],
+        match self.bytes.first_chunk_mut::<64>() {
+            Some(start) if self.len <= 256 => *start = [0; 64],
             _ => self.clear_long(),
         }
         self.len = 0;
@@ -166,6 +175,48 @@ impl Packed {
     #[cold]
     fn grow(&mut self) {
         self.bytes.resize(self.bytes.len() + self.bytes.len() / 4 + 128, 0);
+    }
+
+    /// Fills an empty sequence with the `len` bases of `words`, which are zero past them.
+    #[inline(always)]
+    pub(crate) fn set_words<const N: usize>(&mut self, words: [u64; N], len: usize) {
+        while self.bytes.len() < 8 * N + 16 + SLACK {
+            self.grow();
+        }
+        self.bytes[..8 * N].copy_from_slice(words.map(u64::to_le_bytes).as_flattened());
+        self.len = len;
+    }
+
+    /// Appends its bytes to `buffer`.
+    #[inline(always)]
+    pub(crate) fn write_to(&self, buffer: &mut Vec<u8>) {
+        let len = self.len.div_ceil(4);
+        // A copy of fixed length is faster, and most sequences fit it.
+        match self.bytes.first_chunk::<48>() {
+            Some(chunk) if len <= 48 => {
+                let end = buffer.len() + len;
+                buffer.extend_from_slice(chunk);
+                buffer.truncate(end);
+            }
+            _ => self.write_long(buffer),
+        }
+    }
+
+    #[inline(never)]
+    fn write_long(&self, buffer: &mut Vec<u8>) {
+        buffer.extend_from_slice(self.bytes());
+    }
+
+    /// Appends the bases `range` of `bytes` or their reverse complement, with no branch on which.
+    #[inline(always)]
+    pub fn extend_strand(&mut self, bytes: &[u8], range: std::ops::Range<usize>, reversed: bool) {
+        let mut done = 0;
+        while done < range.len() {
+            let bases = (range.len() - done).min(32);
+            let start = select_unpredictable(reversed, range.end - done - bases, range.start + done);
+            self.push_word(strand_word(bytes, start, bases, reversed), bases);
+            done += 32;
+        }
     }
 
     /// Appends the bases `range` of `bytes`.

@@ -3,20 +3,27 @@
 //! Each occurrence of a junction is in exactly one super-k-mer, with both k-mers that touch it there.
 //! So a k-mer whose junctions lie in two buckets reaches both.
 //!
-//! A record is the bucket (2 bytes), the number of bases beyond k − 2 (1), flags (1), the packed
-//! bases, and a count (4) if it is not 1. Bits past the last base are junk.
+//! A record is its minimizer's tag (2 bytes), the number of bases beyond k − 2 (1), flags with a small
+//! count (1), the packed bases, and a large count (4) if it has one. Bits past the last base are junk.
+//! It is written on its smaller strand, so that equal records from both strands can be merged.
+
+use std::hint::select_unpredictable;
 
 use crate::cpu::accelerated;
 use crate::input::Batch;
 use crate::kmer::with_words;
-use crate::minimizer::Order;
 use crate::minimizer::window::{Minimizers, TILE, Windows};
+use crate::minimizer::{Order, tag};
+use crate::packed::{mask, reverse_complement_word};
 
 /// The most junctions in a record, so that it fits two words more than a junction does.
 pub(crate) const MOST_JUNCTIONS: usize = 47;
 
 /// The bytes before the bases.
 pub(crate) const HEADER: usize = 4;
+
+/// The most bytes in a record.
+pub const LONGEST_RECORD: usize = HEADER + (255 + MOST_JUNCTIONS).div_ceil(4) + 4;
 
 /// The first base comes before the first junction.
 pub(crate) const LEFT: u8 = 1;
@@ -25,9 +32,13 @@ pub(crate) const RIGHT: u8 = 2;
 /// The k-mers are kept whatever their counts.
 pub(crate) const FORCED: u8 = 4;
 /// A count follows the bases.
-pub(crate) const COUNTED: u8 = 8;
+const COUNTED: u8 = 8;
+/// Otherwise the count less 1 is in the bits of the flags from this one up.
+const COUNT_SHIFT: u32 = 4;
+/// All the bits of the flags that tell the count.
+pub(crate) const COUNT_BITS: u8 = u8::MAX << COUNT_SHIFT | COUNTED;
 
-/// The bucket and the length of the record at the start of `bytes`, if it is all there.
+/// The tag and the length of the record at the start of `bytes`, if it is all there.
 #[inline(always)]
 pub fn peek(bytes: &[u8], k: usize) -> Option<(u16, usize)> {
     let &[low, high, extra, flags] = bytes.first_chunk()?;
@@ -35,16 +46,32 @@ pub fn peek(bytes: &[u8], k: usize) -> Option<(u16, usize)> {
     (len <= bytes.len()).then_some((u16::from_le_bytes([low, high]), len))
 }
 
+/// The count of a whole record with these flags.
+#[inline(always)]
+pub(crate) fn count_of(record: &[u8], flags: u8) -> u32 {
+    let large = record.last_chunk().map_or(0, |count| u32::from_le_bytes(*count));
+    select_unpredictable(flags & COUNTED == 0, u32::from(flags >> COUNT_SHIFT) + 1, large)
+}
+
+/// The flags that tell a count, which is at least 1.
+#[inline(always)]
+pub(crate) fn count_flags(count: u32) -> u8 {
+    let is_small = count <= 1 << (8 - COUNT_SHIFT);
+    select_unpredictable(is_small, (count.wrapping_sub(1) << COUNT_SHIFT) as u8, COUNTED)
+}
+
 /// Where records go.
 pub trait Sink {
-    /// Takes the record that `fill` appends, for `bucket`.
-    fn put(&mut self, bucket: u16, fill: impl FnOnce(&mut Vec<u8>));
+    /// Takes the record that `fill` appends, for `partition`.
+    fn put(&mut self, partition: usize, fill: impl FnOnce(&mut Vec<u8>));
 }
 
 /// Cuts batches of sequence into super-k-mers.
 #[derive(Default)]
 pub struct Cutter {
     windows: Windows,
+    /// The batch's bases, then their reverse complement, and then words of zeros.
+    strands: Vec<u64>,
 }
 
 impl Cutter {
@@ -66,6 +93,10 @@ impl Cutter {
         let k = order.layout().k;
         let window = order.layout().window();
         let bases = batch.bases.padded();
+        let mirror = both_strands(batch, R, &mut self.strands);
+        let strands: &[u8] = bytemuck::cast_slice(&self.strands);
+        let compared = mask(k.min(28));
+        let first_bases = |start: usize| load::<1>(strands, start / 4)[0] >> (start % 4 * 2) & compared;
         // Records that start before `limit` find their junctions in `tile`, from `first` on.
         let mut tile = Minimizers { ranks: &[], changes: &[] };
         let mut first = 0;
@@ -73,7 +104,7 @@ impl Cutter {
         for run in &batch.runs {
             let mut at = run.start as usize;
             let end = (run.start + run.len) as usize + 2 - k;
-            let flags = if run.forced { FORCED } else { 0 } | if run.count == 1 { 0 } else { COUNTED };
+            let flags = if run.forced { FORCED } else { 0 } | count_flags(run.count);
             let mut left = 0;
             while at < end {
                 if at >= limit {
@@ -89,16 +120,18 @@ impl Cutter {
                 let next = end.min(at + 1 + same);
                 let right = u8::from(next < end);
                 let start = at - usize::from(left);
-                let flags = flags | (left * LEFT) | (right * RIGHT);
-                let head = Head {
-                    bucket: order.bucket(tile.ranks[offset]),
-                    extra: (next - start) as u8 + right,
-                    flags,
-                };
+                let extra = (next - start) as u8 + right;
+                let reverse = mirror - (start + k - 2 + usize::from(extra));
+                let is_turned = first_bases(reverse) < first_bases(start);
+                let start = select_unpredictable(is_turned, reverse, start);
+                let sides =
+                    select_unpredictable(is_turned, right * LEFT + left * RIGHT, left * LEFT + right * RIGHT);
+                let rank = tile.ranks[offset];
+                let header = Header { tag: tag(rank), extra, flags: flags | sides };
                 sink.put(
-                    head.bucket,
+                    order.partition(rank),
                     #[inline(always)]
-                    |buffer| head.write::<R>(k, bases, start, run.count, buffer),
+                    |buffer| header.write::<R>(k, strands, start, run.count, buffer),
                 );
                 at = next;
                 left = 1;
@@ -107,18 +140,30 @@ impl Cutter {
     }
 }
 
+/// Fills `strands` with the batch's bases, their reverse complement, and `spare` words of zeros. Returns
+/// the number of bases before the zeros: the stretch that ends at `i` has its other strand `i` before that.
+#[inline(always)]
+fn both_strands(batch: &Batch, spare: usize, strands: &mut Vec<u64>) -> usize {
+    let words = &batch.bases.padded().as_chunks::<8>().0[..batch.bases.len().div_ceil(32)];
+    strands.clear();
+    strands.extend(words.iter().map(|word| u64::from_ne_bytes(*word)));
+    strands.extend(words.iter().rev().map(|word| reverse_complement_word(u64::from_le_bytes(*word)).to_le()));
+    strands.resize(strands.len() + spare, 0);
+    64 * words.len()
+}
+
 /// The fields before a record's bases.
 #[derive(Clone, Copy)]
-pub(crate) struct Head {
-    pub bucket: u16,
+pub(crate) struct Header {
+    pub tag: u16,
     pub extra: u8,
     pub flags: u8,
 }
 
-impl Head {
+impl Header {
     #[inline(always)]
     pub fn of(word: u64) -> Self {
-        Self { bucket: word as u16, extra: (word >> 16) as u8, flags: (word >> 24) as u8 }
+        Self { tag: word as u16, extra: (word >> 16) as u8, flags: (word >> 24) as u8 }
     }
 
     #[inline(always)]
@@ -136,6 +181,18 @@ impl Head {
         usize::from(self.extra) - self.left() - self.right()
     }
 
+    /// The bytes of the count that follows the bases.
+    #[inline(always)]
+    pub fn count_bytes(self) -> usize {
+        usize::from(self.flags & COUNTED) / 2
+    }
+
+    /// The number of bases in the record.
+    #[inline(always)]
+    pub fn bases(self, k: usize) -> usize {
+        k - 2 + usize::from(self.extra)
+    }
+
     /// Appends the record whose bases start at `start`. It writes `R` whole words and takes back the
     /// excess, as a copy of varying length would mispredict.
     #[inline(always)]
@@ -149,7 +206,7 @@ impl Head {
     ) {
         let source: [u64; R] = load(bases, start / 4);
         let shift = start % 4 * 2;
-        let header = u64::from(self.bucket) | u64::from(self.extra) << 16 | u64::from(self.flags) << 24;
+        let header = u64::from(self.tag) | u64::from(self.extra) << 16 | u64::from(self.flags) << 24;
         let words: [[u8; 8]; R] = std::array::from_fn(|i| {
             let below = if i == 0 { header } else { source[i - 1] >> (32 + shift) };
             ((if i == 0 { source[0] >> shift << 32 } else { source[i] << (32 - shift) }) | below)

@@ -103,8 +103,7 @@ fn steps(
     shared: &Shared<Arc<build::Job>>,
     products: Products,
 ) -> cluster::Result<Contribution> {
-    let Built { unitigs, tally, layout, budget } =
-        build::unitigs(executor.worker, &executor.context, &executor.monitor, &shared.input)?;
+    let Built { unitigs, tally, layout, budget } = build::unitigs(executor, &shared.input)?;
     let k = unitigs.k;
     let links = products.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
     let target = Target { encoding: products.encoding, writer: shared.writers.main.clone() };

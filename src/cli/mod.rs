@@ -15,6 +15,7 @@ mod input_args;
 mod inspect_args;
 mod manual;
 mod neighbors;
+mod pace;
 mod progress;
 mod query;
 mod run_args;

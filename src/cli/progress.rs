@@ -1,34 +1,75 @@
-//! Shows a job's events on standard error: a bar for each phase on a terminal, and a line otherwise.
+//! Shows a job's events on standard error: a bar for each phase on a terminal, and lines in a log.
 
 use std::io::{IsTerminal, Write};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::Event;
 use indicatif::{ProgressBar, ProgressStyle};
 
-pub struct Progress(Arc<Mutex<State>>);
+use super::pace::Pace;
+use crate::Event;
+
+/// How often the bar is drawn again, and the log is asked whether a line is due.
+const TICK: Duration = Duration::from_millis(200);
+
+/// A log gets a line this long after the last, or after a tenth of the phase's time so far if that is longer.
+const LOG_INTERVAL: Duration = Duration::from_secs(15);
+
+/// The steps of a bar, whatever those of its phase.
+const BAR_STEPS: u64 = 1000;
+
+/// The ticking thread only formats a line.
+const TICKER_STACK: usize = 128 << 10;
+
+pub struct Progress {
+    state: Arc<Mutex<State>>,
+    /// Dropping it ends the ticking thread.
+    _ticker: mpsc::Sender<()>,
+}
 
 struct State {
     quiet: bool,
     start: Instant,
-    /// The current phase, when it began, and its bar.
-    phase: Option<(&'static str, Instant, ProgressBar)>,
+    phase: Option<Phase>,
+}
+
+struct Phase {
+    name: &'static str,
+    start: Instant,
+    pace: Pace,
+    /// It is hidden unless standard error is a terminal.
+    bar: ProgressBar,
+    /// How long into the phase the log's next line is due.
+    next_line: Duration,
 }
 
 impl Progress {
     pub fn new(quiet: bool) -> Self {
-        Self(Arc::new(Mutex::new(State { quiet, start: Instant::now(), phase: None })))
+        let state = Arc::new(Mutex::new(State { quiet, start: Instant::now(), phase: None }));
+        let (ticker, stopped) = mpsc::channel();
+        let ticking = Arc::clone(&state);
+        let tick = move || {
+            while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                lock(&ticking).tick();
+            }
+        };
+        if !quiet {
+            // A job can do without its progress if no thread can be started for it.
+            let _ = thread::Builder::new().name("progress".into()).stack_size(TICKER_STACK).spawn(tick);
+        }
+        Self { state, _ticker: ticker }
     }
 
     pub fn observer(&self) -> impl Fn(Event) + Send + Sync + use<> {
-        let state = Arc::clone(&self.0);
+        let state = Arc::clone(&self.state);
         move |event| lock(&state).show(event)
     }
 
     /// Ends the last phase, and prints the closing line with the time and memory taken.
     pub fn finish(&self, summary: &str) {
-        let mut state = lock(&self.0);
+        let mut state = lock(&self.state);
         state.end_phase();
         if !state.quiet {
             let seconds = state.start.elapsed().as_secs_f64();
@@ -43,8 +84,8 @@ impl Progress {
 impl Drop for Progress {
     /// Takes the bar of a failed phase off the terminal, before the error is printed.
     fn drop(&mut self) {
-        if let Some((_, _, bar)) = lock(&self.0).phase.take() {
-            bar.finish_and_clear();
+        if let Some(phase) = lock(&self.state).phase.take() {
+            phase.bar.finish_and_clear();
         }
     }
 }
@@ -55,16 +96,32 @@ impl State {
             Event::Warning(text) => self.say(&format!("warning: {text}")),
             _ if self.quiet => {}
             Event::Note(text) => self.say(&text),
-            Event::Progress(steps) => self.phase.iter().for_each(|(_, _, bar)| bar.inc(steps)),
+            Event::Progress(steps) => self.phase.iter_mut().for_each(|phase| phase.pace.advance(steps)),
             Event::Phase { name, steps, .. } => {
                 self.end_phase();
-                self.phase = Some((name, Instant::now(), bar(name, steps)));
+                let bar = bar(name, steps.is_some());
+                let pace = Pace::new(steps);
+                self.phase = Some(Phase { name, start: Instant::now(), pace, bar, next_line: LOG_INTERVAL });
             }
         }
     }
 
+    fn tick(&mut self) {
+        let Some(Phase { name, start, pace, bar, next_line }) = &mut self.phase else { return };
+        let elapsed = start.elapsed();
+        let status = pace.status(elapsed);
+        if !bar.is_hidden() {
+            bar.set_position((pace.share().unwrap_or(0.0) * BAR_STEPS as f64) as u64);
+            bar.set_message(status);
+        } else if elapsed >= *next_line {
+            *next_line = elapsed + LOG_INTERVAL.max(elapsed / 10);
+            let line = format!("{name:<10} {status}");
+            self.say(&line);
+        }
+    }
+
     fn end_phase(&mut self) {
-        if let Some((name, start, bar)) = self.phase.take() {
+        if let Some(Phase { name, start, bar, .. }) = self.phase.take() {
             bar.finish_and_clear();
             self.say(&format!("{name:<10} {:>8.2} s", start.elapsed().as_secs_f64()));
         }
@@ -73,22 +130,20 @@ impl State {
     fn say(&self, line: &str) {
         // One write, so that the lines of several processes do not mix. A closed stream is no failure.
         let print = || drop(std::io::stderr().write_all(format!("unitide: {line}\n").as_bytes()));
-        self.phase.as_ref().map_or_else(print, |(_, _, bar)| bar.suspend(print));
+        self.phase.as_ref().map_or_else(print, |phase| phase.bar.suspend(print));
     }
 }
 
-fn bar(name: &'static str, steps: Option<u64>) -> ProgressBar {
+fn bar(name: &'static str, has_steps: bool) -> ProgressBar {
     if !std::io::stderr().is_terminal() {
         return ProgressBar::hidden();
     }
-    let (bar, template) = match steps {
-        Some(steps) => (ProgressBar::new(steps), "unitide: {msg:<10} {wide_bar} {percent:>3}% {elapsed:>4}"),
-        None => (ProgressBar::new_spinner(), "unitide: {msg:<10} {spinner} {elapsed:>4}"),
+    let template = match has_steps {
+        true => "unitide: {prefix:<10} {wide_bar} {msg:<42}",
+        false => "unitide: {prefix:<10} {spinner} {msg}",
     };
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = bar.with_style(style).with_message(name);
-    bar.enable_steady_tick(Duration::from_millis(200));
-    bar
+    ProgressBar::new(BAR_STEPS).with_style(style).with_prefix(name)
 }
 
 fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {

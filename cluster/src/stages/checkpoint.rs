@@ -81,6 +81,11 @@ impl Checkpoints {
         Ok((this, start))
     }
 
+    /// The worker that they belong to.
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
     /// Takes a checkpoint. Every worker calls it, and none changes its files until it returns.
     pub async fn save<S: Serialize>(&mut self, snapshot: &Snapshot<S>) -> Result<()> {
         let mut manifest = encode(&(&self.identity, encode(snapshot)?))?;
@@ -99,13 +104,13 @@ impl Checkpoints {
         };
         write().map_err(|error| scratch.error(error))?;
         scratch.keep(true);
-        self.context.gather("checkpoint written", &()).await?;
+        self.context.meet("checkpoint written").await?;
         // A manifest that stays is only found incomplete or older by the next run.
         let _ = fs::remove_file(self.path(self.last));
         scratch.free_retired();
         self.last += 1;
         // No worker may retire a file of the new checkpoint while another still frees the old ones.
-        self.context.gather("checkpoint swept", &()).await.map(drop)
+        self.context.meet("checkpoint swept").await
     }
 
     fn load<S: DeserializeOwned>(&self, number: u64) -> std::result::Result<Snapshot<S>, String> {
@@ -146,7 +151,7 @@ impl Checkpoints {
             }
             context.scratch().keep(self.last > 0);
         }
-        context.gather("checkpoint swept", &()).await.map(drop)
+        context.meet("checkpoint swept").await
     }
 
     /// The numbers of this worker's manifests.

@@ -161,6 +161,14 @@ impl Context {
         poll_fn(|_| ready().map_or(Poll::Pending, Poll::Ready)).await
     }
 
+    /// The result of `future` if it is ready, for use within [`until`](Self::until).
+    pub fn poll_once<F: Future>(&self, future: std::pin::Pin<&mut F>) -> Option<F::Output> {
+        match future.poll(&mut task::Context::from_waker(Waker::noop())) {
+            Poll::Ready(result) => Some(result),
+            Poll::Pending => None,
+        }
+    }
+
     /// Lets the worker answer its peers if this stage has run for a while. Long loops call it often.
     pub async fn yield_if_due(&self) {
         if self.0.slice_start.get().elapsed() >= SLICE {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::control::{encode, kind};
 use crate::storage::BLOCK;
-use crate::{Context, Result, ScratchFile};
+use crate::{Context, Grouper, Hashed, Result, ScratchFile};
 
 /// Bytes in some worker's scratch. The owner keeps the file until they have been read.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -83,6 +83,22 @@ impl Fetcher {
             self.context.scratch().read(block.file, block.offset, &mut buffer[start..])?;
         }
         Ok((buffer.len() - start) as u64)
+    }
+
+    /// Has `grouper` cut the next `bytes` into groups of about `group_bytes`.
+    pub async fn read_into<R: Hashed>(
+        &mut self,
+        grouper: &mut Grouper<R>,
+        mut bytes: u64,
+        group_bytes: u64,
+    ) -> Result<()> {
+        grouper.start(bytes, group_bytes);
+        while bytes > 0 {
+            bytes -= self.read(grouper.block()).await?;
+            grouper.sort_block()?;
+            self.context.yield_if_due().await;
+        }
+        self.ask_ahead()
     }
 
     /// Asks for as many of the coming blocks as the memory allows.

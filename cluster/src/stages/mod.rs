@@ -1,6 +1,7 @@
 //! How workers run and talk: timely operators with backpressure, gathers, stealing and checkpoints.
 
 mod checkpoint;
+mod collectives;
 mod context;
 mod control;
 mod fetch;
@@ -11,7 +12,6 @@ mod wire;
 
 pub use checkpoint::{Checkpoints, Identity, Snapshot, Start};
 pub use context::{Context, Usage};
-pub use control::Gathering;
 pub use fetch::{Extent, Fetcher};
 pub use outbox::Outbox;
 pub use stage::{Delivery, Flow, Inbox, Queue, Stage};

@@ -153,10 +153,16 @@ impl<R> Outbox<R> {
         self.context.yield_if_due().await;
     }
 
+    /// Whether a parcel has filled since this was last asked. If so, await [`ready`](Self::ready).
+    #[inline(always)]
+    pub fn has_filled(&mut self) -> bool {
+        std::mem::take(&mut self.filled)
+    }
+
     /// As [`ready`](Self::ready), but only if a parcel has filled: cheap enough for every record.
     #[inline(always)]
     pub async fn keep_pace(&mut self) {
-        if std::mem::take(&mut self.filled) {
+        if self.has_filled() {
             self.ready().await;
         }
     }

@@ -153,6 +153,17 @@ impl<'scope> Stage<'scope> {
         (outbox, Flow { parcels, kind: PhantomData })
     }
 
+    /// As [`run`](Self::run), and returns where the result of `logic` is once the dataflow has ended.
+    pub fn run_for_result<T: 'static>(
+        self,
+        logic: impl Future<Output = Result<T>> + 'static,
+    ) -> Rc<Cell<Option<T>>> {
+        let result = Rc::new(Cell::new(None));
+        let slot = Rc::clone(&result);
+        self.run(async move { logic.await.map(|value| slot.set(Some(value))) });
+        result
+    }
+
     /// Completes the operator. A failure of `logic` halts the run. It must close its outboxes.
     pub fn run(self, logic: impl Future<Output = Result<()>> + 'static) {
         let Self { context, scope, builder, mut inputs, outboxes, background } = self;
@@ -194,9 +205,14 @@ impl Inbox {
         self.context.until(|| self.frontier.get().is_none_or(|least| least >= time).then_some(())).await;
     }
 
-    /// Waits until every sender has closed, and all has been taken in.
+    /// Whether every sender has closed, and all has been taken in.
+    pub fn is_closed(&self) -> bool {
+        self.frontier.get().is_none()
+    }
+
+    /// Waits until it [`is_closed`](Self::is_closed).
     pub async fn closed(&self) {
-        self.context.until(|| self.frontier.get().is_none().then_some(())).await;
+        self.context.until(|| self.is_closed().then_some(())).await;
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod file;
 mod free;
+mod group;
 mod pages;
 mod record;
 mod scratch;
@@ -10,6 +11,7 @@ mod spool;
 mod volumes;
 
 pub use file::ScratchFile;
+pub use group::{Grouper, Hashed};
 pub use pages::FileState;
 pub use record::{Bytes, Keyed, Record, Records, Unkeyed, range_of, records};
 pub use scratch::Scratch;

@@ -218,25 +218,45 @@ impl<R> Bin<R> {
         self.file.read(offset, head)
     }
 
+    /// Appends a block from `offset` on to `buffer`, and returns its length.
+    pub fn read_block(&self, offset: u64, buffer: &mut Vec<u8>) -> Result<u64> {
+        let start = buffer.len();
+        let len = (self.len() - offset).min(BLOCK as u64);
+        buffer.resize(start + len as usize, 0);
+        self.read(offset, &mut buffer[start..]).map(|()| len)
+    }
+
     /// Shows all of the bin to `consume`, in order and in blocks.
     ///
     /// `consume` returns how many bytes of whole records it took, and sees the rest again at the start
     /// of the next block. It returns `None` to end the scan, and then so does this return false.
     pub fn scan(&self, mut consume: impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<bool> {
         if self.file.is_empty() {
-            return Ok(self.tail.is_empty() || consume(&self.tail)?.is_some());
+            return Ok(offer(&self.tail, &mut consume)?.is_some());
         }
         // The file may end within a record, so the tail is read as if it were part of it.
         let mut buffer = Vec::new();
-        for offset in (0..self.len()).step_by(BLOCK) {
-            let kept = buffer.len();
-            buffer.resize(kept + (self.len() - offset).min(BLOCK as u64) as usize, 0);
-            self.read(offset, &mut buffer[kept..])?;
-            let Some(taken) = consume(&buffer)? else { return Ok(false) };
+        let mut offset = 0;
+        while offset < self.len() {
+            offset += self.read_block(offset, &mut buffer)?;
+            let Some(taken) = offer(&buffer, &mut consume)? else { return Ok(false) };
             buffer.drain(..taken);
         }
         Ok(true)
     }
+}
+
+/// Shows `consume` what is left of `bytes` until it takes no more, and returns how much it took.
+fn offer(bytes: &[u8], consume: &mut impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<Option<usize>> {
+    let mut taken = 0;
+    while taken < bytes.len() {
+        match consume(&bytes[taken..])? {
+            None => return Ok(None),
+            Some(0) => break,
+            Some(more) => taken += more,
+        }
+    }
+    Ok(Some(taken))
 }
 
 #[cfg(test)]

@@ -1,30 +1,31 @@
-//! From reads to the compacted graph, as one dataflow. [`unitigs`] chains its operators.
+//! From reads to the unitigs of their graph. [`unitigs`] is the whole pipeline.
 
 mod compact;
 mod cutoff;
-mod glue;
 mod order;
-mod owners;
+mod partitions;
 mod plan;
-mod report;
-mod route;
+mod rounds;
 mod scatter;
-mod site;
+mod state;
+mod tally;
 
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
-use cluster::{Budget, Context, Identity, Result};
-use debruijn::format::Style;
+use cluster::{Budget, Deque, Identity, Result};
+use debruijn::count::{Histogram, Rule};
+use debruijn::format::{Format, Style};
 use debruijn::input::Inputs;
 use debruijn::minimizer::{Layout, Order, Ordering};
-use timely::worker::Worker;
 
+use self::compact::{Compactor, Outcome};
 pub use self::cutoff::Cutoff;
 pub use self::plan::{DECODER, needs};
-pub use self::report::Tally;
-use self::site::Site;
-use crate::monitor::Monitor;
+use self::state::State;
+pub use self::tally::Tally;
+use crate::Executor;
+use crate::monitor::Event;
 use crate::unitigs::Unitigs;
 
 /// What to build. It is the same in every process.
@@ -57,7 +58,7 @@ pub struct Job {
     /// What a checkpoint depends on, if there are to be any.
     pub resume: Option<Identity>,
     /// The process's copy of the minimizer order, once it has come.
-    pub order: OnceLock<Order>,
+    pub order: OnceLock<Arc<Order>>,
 }
 
 /// What one worker has after a build.
@@ -73,20 +74,74 @@ pub struct Built {
 }
 
 /// Runs one worker's part of a build.
-pub fn unitigs(
-    worker: &mut Worker,
-    context: &Context,
-    monitor: &Rc<Monitor>,
-    job: &Arc<Job>,
-) -> Result<Built> {
-    let site = context.block_on(worker, Site::open(context, monitor, job))?;
-    context.run(worker, |scope| {
-        let order = order::rank_minimizers(&site, scope);
-        let super_kmers = scatter::scatter(&site, order);
-        let (fragments, whole) = compact::count_and_compact(&site, super_kmers);
-        let glued = glue::glue(&site, fragments);
-        site.output.collect(whole.concat(glued));
-    })?;
-    let unitigs = context.block_on(worker, site.output.clone().into_unitigs())?;
-    Ok(Built { unitigs, tally: site.tally.take(), layout: site.layout, budget: site.budget })
+pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Job>) -> Result<Built> {
+    let budget = executor.least_budget(job.budget)?;
+    let opened = job.resume.clone().map(|identity| state::open_checkpoints(executor, identity));
+    let (mut checkpoints, snapshot) = opened.transpose()?.unzip();
+
+    executor.monitor.phase("order", None);
+    let state = match snapshot.flatten() {
+        Some(snapshot) => State::restore(executor, job, snapshot, budget)?,
+        None => {
+            let (plan, order) = order::rank_minimizers(executor, job, budget)?;
+            let scattered = scatter::scatter(executor, job, &order, budget)?;
+            let state = State::scattered(executor, (plan, order), scattered, budget)?;
+            checkpoints
+                .iter_mut()
+                .try_for_each(|checkpoints| executor.block_on(state.save(checkpoints, 0)))?;
+            state
+        }
+    };
+
+    let state = Rc::new(state);
+    let compactor = compactor(executor, job, &state, budget)?;
+    let single_kmers = job.settings.style.format == Format::Kmers;
+    rounds::compact_and_glue(executor, &state, compactor, single_kmers, checkpoints)?;
+    let unitigs = executor.block_on(state.gluing.collector.clone().into_unitigs())?;
+    Ok(Built { unitigs, tally: state.take_tally(), layout: state.plan.layout, budget })
+}
+
+/// Settles the least count of a node, and makes the compactor that applies it.
+fn compactor(executor: &mut Executor<'_>, job: &Job, state: &State, budget: Budget) -> Result<Compactor> {
+    let Settings { style, cutoff, max_count, simplitigs, .. } = job.settings;
+    let kmer_counts = style.kmer_counts || style.format == Format::Kmers;
+    let new = |executor: &Executor<'_>, min_count, histogram| {
+        let rule = Rule { min_count, max_count, simplitigs, kmer_counts };
+        Compactor::new(executor, &state.order, &state.partitions, rule, &state.tally, histogram, budget)
+    };
+    let known = state.tally.borrow().min_count;
+    let min_count = match (cutoff, known) {
+        (Cutoff::Fixed(count), _) | (_, Some(count)) => count,
+        (cutoff, None) => {
+            let counter = new(executor, 1, true);
+            let count = cutoff.choose(&whole_histogram(executor, state, counter)?.rows());
+            let note = format!("cut-off {count}, from the valley of the count histogram");
+            executor.monitor.announce(Event::Note(note));
+            count
+        }
+    };
+    state.tally.borrow_mut().min_count = Some(min_count);
+    // A run that goes on from a checkpoint may want the histogram, even if this one does not.
+    let is_wanted =
+        executor.gather("histogram wanted", &job.histogram)?.contains(&true) || job.resume.is_some();
+    Ok(new(executor, min_count, is_wanted && matches!(cutoff, Cutoff::Fixed(_))))
+}
+
+/// Counts every partition, in a pass of its own, and returns the histogram of all k-mers.
+fn whole_histogram(executor: &mut Executor<'_>, state: &State, mut counter: Compactor) -> Result<Histogram> {
+    let context = executor.context.clone();
+    let partitions = state.plan.layout.partitions;
+    executor.monitor.phase("histogram", Some(partitions as u64));
+    executor.block_on(async {
+        let deque = Deque::new(&context, state.partitions.tasks(0..partitions))?;
+        context.barrier().await?;
+        counter.run(deque, Outcome::Histogram).await?;
+        drop(counter);
+        let own = state.tally.borrow().histogram.clone();
+        let add = |mut whole: Histogram, part: Histogram| {
+            whole.merge(&part);
+            whole
+        };
+        context.reduce("histogram", own, add).await
+    })
 }

@@ -1,63 +1,99 @@
-//! Worker 0 ranks the minimizers on a sample, and sends the order to every other process.
+//! Worker 0 plans the build and ranks the minimizers on a sample. Every process then gets the order.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use cluster::{Error, Flow, Result, Stage};
+use cluster::{Budget, Error, Result, Unkeyed};
 use debruijn::minimizer::Order;
-use timely::dataflow::Scope;
 
-use super::plan::scattering;
-use super::site::Site;
+use super::plan::{Plan, scattering};
+use super::{Job, Settings};
+use crate::Executor;
 
-/// The most bases sampled. More give evener buckets, while all other workers wait.
+/// The most bases sampled. More give evener partitions, while all other workers wait.
 const SAMPLE: u64 = 6 << 20;
 
-/// Returns the order's parts, each keyed by its number.
-pub(super) fn rank_minimizers<'s>(site: &Rc<Site>, scope: Scope<'s, u64>) -> Flow<'s> {
-    let mut stage = Stage::new(&site.context, scope, "order");
-    let (mut outbox, parts) = stage.output(site.budget.percent(scattering::WINDOW));
-    let site = Rc::clone(site);
-    stage.run(async move {
-        let context = &site.context;
-        site.monitor.phase("order", None);
-        if context.index() == 0 {
-            let start = site.monitor.now();
-            let order = if site.resumed { load(&site) } else { rank(&site) }?;
-            let order = site.job.order.get_or_init(|| order);
-            site.monitor.span("order", start, false);
-            for (index, part) in (0..).zip(order.parts()) {
-                for leader in (0..context.peers()).step_by(context.threads()).skip(1) {
-                    outbox.record(leader, index, |body| body.extend_from_slice(part));
-                    outbox.ready().await;
-                }
-            }
-        }
-        outbox.close().await;
-        Ok(())
-    });
-    parts
-}
+/// The least that is asked for. A pipe that gives far fewer has ended.
+const LEAST_SAMPLE: u64 = 1 << 18;
 
-fn rank(site: &Site) -> Result<Order> {
-    let inputs = &site.job.inputs;
-    let k = site.layout.k;
-    // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.
-    let affordable = (site.budget.percent(40) * k / (k / 4 + 32)) as u64;
-    let wanted = inputs.estimated_bases().map_or(SAMPLE, |bases| (bases / 16).clamp(1 << 18, SAMPLE));
-    let sample = inputs.sample(wanted.min(affordable) as usize).map_err(Error::job)?;
-    let runs = sample.runs.iter().map(|run| run.start as usize..(run.start + run.len) as usize);
-    let order = Order::new(site.layout, sample.bases.padded(), runs);
-    if site.job.resume.is_some() {
-        order.parts().try_for_each(|part| site.saved_order.borrow_mut().append(part))?;
+/// The bases that a longer pipe is planned for. If it brings more, its partitions are cut into more
+/// buckets, and its buckets by longer minimizers.
+const PIPE_BASES: u64 = 1 << 32;
+
+/// The bytes of the order's tables that are sent at once.
+const PART: usize = 32 << 10;
+
+/// The bytes of an order's tables, in order.
+enum OrderTables {}
+
+impl Unkeyed for OrderTables {}
+
+/// Returns the plan, and the order that all workers of this process share.
+pub(super) fn rank_minimizers(
+    executor: &mut Executor<'_>,
+    job: &Job,
+    budget: Budget,
+) -> Result<(Plan, Arc<Order>)> {
+    let start = executor.monitor.now();
+    let peers = executor.context.peers();
+    let ranked = (executor.context.index() == 0).then(|| rank(job, peers, budget)).transpose()?;
+    let (plan, order) = ranked.unzip();
+    if order.is_some() {
+        executor.monitor.span("order", start, false);
     }
-    Ok(order)
+    let plan = executor.broadcast("plan", plan)?;
+    Ok((plan, share(executor, job, plan, order, budget)?))
 }
 
-fn load(site: &Site) -> Result<Order> {
-    let mut order = Order::blank(site.layout);
-    let read = |offset: u64, part: &mut [u8]| {
-        site.saved_order.borrow().read(offset, part).map(|()| offset + part.len() as u64)
-    };
-    order.parts_mut().try_fold(0, read)?;
-    Ok(order)
+/// Gives every process the `order` that worker 0 has.
+pub(super) fn share(
+    executor: &mut Executor<'_>,
+    job: &Job,
+    plan: Plan,
+    mut order: Option<Order>,
+    budget: Budget,
+) -> Result<Arc<Order>> {
+    let context = executor.context.clone();
+    if context.peers() > context.threads() {
+        let tables = order.as_ref().map(Order::tables).unwrap_or_default();
+        let leaders = (0..context.peers()).step_by(context.threads()).skip(1);
+        let (received, ()) = executor.exchange::<OrderTables, _, _>(
+            "order",
+            budget.percent(scattering::WINDOW),
+            Vec::new(),
+            |tables, part| {
+                tables.extend_from_slice(part.bytes());
+                Ok(())
+            },
+            async move |outbox| {
+                for part in tables.chunks(PART) {
+                    for leader in leaders.clone() {
+                        outbox.write(leader, |parcel| parcel.extend_from_slice(part));
+                        outbox.ready().await;
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        order = order.or_else(|| Order::from_tables(plan.layout, &received));
+    }
+    if let Some(order) = order {
+        job.order.get_or_init(|| Arc::new(order));
+    }
+    executor.block_on(context.barrier())?;
+    job.order.get().cloned().ok_or(Error::Damaged)
+}
+
+fn rank(job: &Job, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
+    let Settings { l, ordering, .. } = job.settings;
+    let k = job.inputs.k();
+    // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.
+    let affordable = (budget.percent(40) * k / (k / 4 + 32)) as u64;
+    let estimate = job.inputs.estimated_bases();
+    let wanted = estimate.map_or(SAMPLE, |bases| (bases / 16).clamp(LEAST_SAMPLE, SAMPLE));
+    let sample = job.inputs.sample(wanted.min(affordable) as usize).map_err(Error::job)?;
+    let sampled = sample.bases.len() as u64;
+    let bases = estimate.unwrap_or(if sampled < LEAST_SAMPLE / 4 { sampled } else { PIPE_BASES });
+    let plan = Plan::new(k, (l, ordering), bases, peers, budget);
+    let runs = sample.runs.iter().map(|run| run.start as usize..(run.start + run.len) as usize);
+    Ok((plan, Order::new(plan.layout, sample.bases.padded(), runs)))
 }

@@ -1,76 +1,164 @@
-//! The sizes of a build: minimizers, partitions, buckets and buffers. None changes the result.
+//! The sizes of a build: its minimizers, partitions, rounds and buffers. None changes the result.
 
-use cluster::{Budget, Needs};
+use std::ops::Range;
+
+use cluster::{Budget, Needs, Share};
 use debruijn::input::READER_MEMORY;
-use debruijn::minimizer::{Layout, Order};
+use debruijn::minimizer::{LONGEST_MINIMIZER, Layout, Order, Ordering};
+use serde::{Deserialize, Serialize};
 
-use super::Settings;
+/// What a decompressor may take of a worker's budget, beyond what was set aside for it.
+pub const DECODER: Share = 5;
 
-/// The rounds in which partitions are taken. With more, fewer fragments meet a partner that is not
-/// ready; each costs a dozen trips between all workers.
-pub(super) const ROUNDS: usize = 8;
-
-/// Hundredths of a worker's budget that a decompressor may take beyond what was set aside for it.
-pub const DECODER: usize = 5;
-
-/// Hundredths of a worker's budget while it scatters. Its reader comes on top.
+/// The shares of a worker's budget while it scatters.
 pub(super) mod scattering {
-    /// Held twice over: by the sender, and on the way in.
-    pub const WINDOW: usize = 14;
-    pub const PARTITIONS: usize = 44;
+    use cluster::Share;
+
+    /// The reader and its batch, at the least budget.
+    pub const READER: Share = 25;
+    /// The parcels of super-k-mers. The sender holds this much, and so does the receiver.
+    pub const WINDOW: Share = 8;
+    /// The buffers of the partitions.
+    pub const BUFFERS: Share = 38;
+    /// The partition whose file is being merged, in groups.
+    pub const GROUPS: Share = 12;
+    /// The table of records, of which there is one for buffers and one for files.
+    pub const MERGER: Share = 2;
 }
 
-/// Hundredths of a worker's budget during the rounds. The bins of finished unitigs come on top.
-pub(super) mod rounds {
-    pub const BUCKETS: usize = 16;
-    pub const TABLE: usize = 20;
-    /// Held twice over by a split within a split.
-    pub const SPLIT: usize = 3;
-    pub const FETCH_AHEAD: usize = 8;
-    pub const FRAGMENT_BINS: usize = 12;
-    pub const GLUE: usize = 10;
-    /// For each of the two operators, and held twice over.
-    pub const FRAGMENT_WINDOW: usize = 3;
-    pub const UNITIG_WINDOW: usize = 1;
+/// The shares of a worker's budget for counting. Gluing, which runs at the same time, has its own.
+pub(super) mod counting {
+    use cluster::Share;
+
+    /// The partition that is being counted, in buckets.
+    pub const BUCKETS: Share = 14;
+    /// The tables of the bucket that is being counted.
+    pub const COUNTER: Share = 15;
+    /// The parts of a bucket that did not fit. A part that does not fit either takes as much again.
+    pub const SPLIT: Share = 3;
+    /// The blocks of stolen partitions that are on their way.
+    pub const FETCH_AHEAD: Share = 5;
 }
 
-/// The bases taken to be in an input of unknown size.
-const PIPE_BASES: u64 = 1 << 30;
+/// The input bases that a partition is meant to have. Smaller ones are cut into buckets within the
+/// cache; with more of them, scattering misses the cache and writes in smaller pieces.
+const PARTITION_BASES: u64 = 3 << 20;
 
-/// The input bases that a bucket is meant to have. Smaller tables stay in the L2 cache; each
-/// bucket costs about a microsecond.
-const BUCKET_BASES: u64 = 8 << 10;
+/// Beyond so many partitions they grow instead, up to the size that is still cut into buckets in memory.
+const USUAL_PARTITIONS: u64 = 1536;
+const LARGE_PARTITION_BASES: u64 = 24 << 20;
 
-/// The input bases that a partition is meant to have, so that it is sorted into buckets in memory.
-const PARTITION_BASES: u64 = 4 << 20;
+/// A partition's number must fit the key of a fragment's end.
+const MOST_PARTITIONS: usize = 1 << 15;
+
+/// The least buffer of a partition. A smaller one costs more in system calls than in bytes.
+const LEAST_BUFFER: usize = 12 << 10;
+
+/// The least bases that are worth a partition of their own, to share the work out evenly.
+const SMALL_PARTITION_BASES: u64 = 8 << 10;
+
+/// The rounds are a multiple of this, up to its square. With more, fewer fragments wait on disk or meet a
+/// partner that is not ready; each costs a dozen trips between all workers.
+pub(super) const FEWEST_ROUNDS: usize = 8;
+
+/// A small input's heaviest minimizer is meant to have at most so many junctions, to fit the L2 cache.
+const MINIMIZER_JUNCTIONS: u64 = 8 << 10;
 
 /// What a build needs in a run of `peers` workers, beside large decompressors and the network.
 pub fn needs(peers: usize) -> Needs {
     let parcels = peers as u64 * (16 << 10);
-    Needs { process: Order::MEMORY, least: 4 * READER_MEMORY + parcels, ample: (128 << 20) + 16 * parcels }
+    let least = READER_MEMORY * 100 / scattering::READER as u64;
+    Needs { process: Order::MEMORY, least: least + parcels, ample: (128 << 20) + 16 * parcels }
+}
+
+/// How the junctions are spread, and in how many rounds the partitions are taken.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Plan {
+    pub layout: Layout,
+    pub rounds: usize,
+}
+
+impl Plan {
+    /// The plan for about `bases` bases. `l` is the minimizers' length, unless it is to be chosen.
+    pub fn new(
+        k: usize,
+        (l, ordering): (Option<usize>, Ordering),
+        bases: u64,
+        peers: usize,
+        budget: Budget,
+    ) -> Self {
+        let by_size = (bases / PARTITION_BASES).min(USUAL_PARTITIONS).max(bases / LARGE_PARTITION_BASES);
+        let affordable = peers * (budget.percent(scattering::BUFFERS) / LEAST_BUFFER);
+        // Every worker has a few in each round, so that the round's last ones can be shared out.
+        let shared_out = (4 * FEWEST_ROUNDS * peers).max(128).min((bases / SMALL_PARTITION_BASES) as usize);
+        let wanted = (by_size as usize).min(affordable).max(shared_out).clamp(1, MOST_PARTITIONS);
+        let rounds = FEWEST_ROUNDS * (wanted / (8 * FEWEST_ROUNDS * peers)).clamp(1, FEWEST_ROUNDS);
+        let partitions = wanted.next_multiple_of(rounds * peers).min(MOST_PARTITIONS / rounds * rounds);
+        let l = l.unwrap_or_else(|| minimizer_length(k, bases));
+        Self { layout: Layout { k, l, ordering, partitions }, rounds }
+    }
+
+    /// The partitions of a round.
+    pub fn round(&self, round: usize) -> Range<usize> {
+        let each = self.layout.partitions / self.rounds;
+        round * each..(round + 1) * each
+    }
 }
 
 /// The minimizer length for an input. Longer ones make smaller buckets, but shorter super-k-mers.
 fn minimizer_length(k: usize, bases: u64) -> usize {
     // The first minimizer gets about this many of the input's junctions.
-    let heaviest = |l: usize| (bases * k as u64 * 3) >> (2 * l);
+    let heaviest = |l: usize| bases.saturating_mul(3 * k as u64) >> (2 * l);
     // Larger inputs are mostly deeper, and their buckets shrink as equal super-k-mers are merged.
-    let fits = |&l: &usize| heaviest(l) < BUCKET_BASES * if l < 10 { 1 } else { 4 };
+    let depth = |l: usize| match l {
+        ..10 => 1,
+        10..12 => 4,
+        _ => 32,
+    };
+    let fits = |&l: &usize| heaviest(l) < MINIMIZER_JUNCTIONS * depth(l);
     // A junction of few l-mers shares its minimizer with hardly any neighbour.
-    (6..12).find(fits).unwrap_or(12).min((k * 2 / 3).max(2))
+    (6..LONGEST_MINIMIZER).find(fits).unwrap_or(LONGEST_MINIMIZER).min((k * 2 / 3).max(2))
 }
 
-pub(super) fn layout(settings: &Settings, bases: Option<u64>, peers: usize, budget: Budget) -> Layout {
-    let k = settings.style.k;
-    let ordering = settings.ordering;
-    let bases = bases.unwrap_or(PIPE_BASES);
-    let l = settings.l.unwrap_or_else(|| minimizer_length(k, bases));
-    // Each needs a buffer of some pages, or writing to it costs more than the bytes do.
-    let affordable = peers * (budget.percent(scattering::PARTITIONS) >> 14);
-    let wanted = ((bases / PARTITION_BASES) as usize).clamp(128, 4096).min(affordable);
-    // Every worker has a few in each round, so that the round's last ones can be shared out.
-    let partitions = wanted.max(4 * ROUNDS * peers).next_multiple_of(ROUNDS * peers).min(1 << 15);
-    let buckets = (bases / BUCKET_BASES).min(1 << 16) as usize;
-    let most = budget.percent(rounds::BUCKETS) >> 12;
-    Layout { k, l, ordering, partitions, bucket_bits: (buckets / partitions).min(most).max(1).ilog2() }
+#[cfg(test)]
+mod tests {
+    use cluster::PhasePlan;
+
+    use super::*;
+    use crate::glue;
+    use crate::plan::UNITIG_BINS;
+
+    #[test]
+    fn no_phase_takes_more_than_the_budget() {
+        use counting::*;
+        use scattering::*;
+        // Two operators send fragments and unitigs, and the sender and the receiver each hold a window.
+        const WINDOWS: Share = 4 * (glue::FRAGMENT_WINDOW + glue::UNITIG_WINDOW);
+        const GLUING: Share = glue::WAITING + glue::GROUPS + glue::GROUP + WINDOWS + UNITIG_BINS;
+        let phases = [
+            PhasePlan {
+                name: "scatter",
+                shares: &[READER, DECODER, 2 * WINDOW, BUFFERS, GROUPS, 2 * MERGER],
+            },
+            PhasePlan { name: "compact", shares: &[BUCKETS, COUNTER, 2 * SPLIT, FETCH_AHEAD, GLUING] },
+        ];
+        for phase in phases {
+            assert!(phase.total() <= 100, "{} takes {} hundredths", phase.name, phase.total());
+        }
+    }
+
+    #[test]
+    fn partitions_and_minimizers_go_on_dividing_up_to_ten_terabases() {
+        for (peers, memory) in [(1, 20 << 20), (2, 1 << 30), (64, 1 << 36), (4096, 1 << 42)] {
+            let budget = needs(peers).divide(memory, peers).unwrap();
+            let plan = |bases| Plan::new(31, (None, Ordering::Frequency), bases, peers, budget);
+            let plans: Vec<_> = (0..=13).map(|power| plan(10u64.pow(power))).collect();
+            assert!(plans.is_sorted_by_key(|plan| plan.layout.l) && plans[13].layout.l == LONGEST_MINIMIZER);
+            for plan in &plans {
+                assert_eq!(plan.round(plan.rounds - 1).end, plan.layout.partitions);
+                assert!((1..=MOST_PARTITIONS).contains(&plan.layout.partitions));
+            }
+            assert!(peers < 64 || plans[13].layout.partitions == MOST_PARTITIONS);
+        }
+    }
 }

@@ -75,6 +75,11 @@ impl Collector {
         }
     }
 
+    /// The k-mer length.
+    pub(crate) fn k(&self) -> usize {
+        self.k
+    }
+
     /// Gives `stage` an output of unitigs whose parcels take about `memory` bytes.
     pub fn sender<'s>(&self, stage: &mut Stage<'s>, memory: usize) -> (UnitigSender, Flow<'s, UnitigRecord>) {
         let (outbox, flow) = stage.output(memory);

@@ -1,13 +1,58 @@
 //! Adding up equal super-k-mers, so that deep coverage costs one probe a record.
 
-use crate::kmer::Kmer;
-use crate::superkmer::{COUNTED, HEADER, Head, MOST_JUNCTIONS, load, peek};
+use crate::cpu::accelerated;
+use crate::kmer::{Kmer, with_words};
+use crate::superkmer::{COUNT_BITS, HEADER, Header, MOST_JUNCTIONS, count_flags, count_of, load, peek};
 
-/// A record in whole words, with its junk cleared, and how often it was seen.
+/// Turns records into fewer that add up to the same counts, at any k.
+pub trait Merge {
+    /// Gets ready for about `bytes` of records.
+    fn start(&mut self, bytes: u64);
+
+    /// Takes the whole records at the start of `records`, and returns their size. If it runs out of
+    /// room, it appends what it holds to `merged`.
+    fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize;
+
+    /// Appends what it holds to `merged`.
+    fn finish(&mut self, merged: &mut Vec<u8>);
+}
+
+/// Makes a merger that holds at most about `memory` bytes.
+pub fn merger(k: usize, memory: usize) -> Box<dyn Merge> {
+    with_words!(k, W, R, Box::new(Merger::<R>::new(k, memory)))
+}
+
+/// A record in whole words, with its count and its junk cleared, and how often it was seen.
 #[derive(Clone, Copy)]
 pub(super) struct Merged<const R: usize> {
     pub words: Kmer<R>,
     pub count: u32,
+}
+
+impl<const R: usize> Merged<R> {
+    #[inline(always)]
+    pub fn header(&self) -> Header {
+        Header::of(self.words.0[0])
+    }
+
+    /// The 32 bases from `start` on.
+    #[inline(always)]
+    pub fn word(&self, start: usize) -> u64 {
+        self.words.word(4 * HEADER + start)
+    }
+
+    /// Appends it as a record again.
+    #[inline(always)]
+    fn write(&self, k: usize, buffer: &mut Vec<u8>) {
+        let mut words = self.words.0;
+        words[0] |= u64::from(count_flags(self.count)) << 24;
+        let end = buffer.len() + HEADER + self.header().bases(k).div_ceil(4);
+        buffer.extend_from_slice(words.map(u64::to_le_bytes).as_flattened());
+        buffer.truncate(end);
+        // The count is always written, and taken back if it is small: that saves a branch.
+        buffer.extend_from_slice(&self.count.to_le_bytes());
+        buffer.truncate(end + Header::of(words[0]).count_bytes());
+    }
 }
 
 /// The most records held at once. Slots number them in 16 bits, which keeps the slots in the cache.
@@ -35,7 +80,10 @@ impl<const R: usize> Merger<R> {
     pub fn new(k: usize, memory: usize) -> Self {
         let mask = |extra: usize| {
             let bits = 8 * HEADER + 2 * (k - 2 + extra);
-            std::array::from_fn(|i| u64::MAX.unbounded_shr((64 * (i + 1)).saturating_sub(bits) as u32))
+            let mut mask: [u64; R] =
+                std::array::from_fn(|i| u64::MAX.unbounded_shr((64 * (i + 1)).saturating_sub(bits) as u32));
+            mask[0] &= !(u64::from(COUNT_BITS) << 24);
+            mask
         };
         let most = (memory / (size_of::<Merged<R>>() + 2 * SPREAD)).clamp(1, MOST);
         let masks = (0..=MOST_JUNCTIONS + 2).map(mask).collect();
@@ -43,7 +91,7 @@ impl<const R: usize> Merger<R> {
         Self { k, masks, slots, records: Vec::with_capacity(most), len: 0, most, limit: 0 }
     }
 
-    pub fn start(&mut self, bytes: u64) {
+    pub fn reset(&mut self, bytes: u64) {
         self.len = 0;
         self.limit = (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most);
         if self.records.len() < self.limit {
@@ -55,6 +103,11 @@ impl<const R: usize> Merger<R> {
         self.len == self.limit
     }
 
+    /// The records so far.
+    pub fn records(&self) -> &[Merged<R>] {
+        &self.records[..self.len]
+    }
+
     /// Gives up the records so far.
     pub fn take(&mut self) -> &[Merged<R>] {
         &self.records[..std::mem::take(&mut self.len)]
@@ -62,7 +115,7 @@ impl<const R: usize> Merger<R> {
 
     /// Takes whole records until they end or it is full, and returns their size.
     #[inline(always)]
-    pub fn add(&mut self, bytes: &[u8]) -> usize {
+    pub fn fill(&mut self, bytes: &[u8]) -> usize {
         let slots = &mut self.slots[..self.limit * SPREAD];
         let records = &mut self.records[..self.limit];
         let k = self.k;
@@ -73,10 +126,10 @@ impl<const R: usize> Merger<R> {
             && let Some((_, size)) = peek(rest, k)
         {
             let raw: [u64; R] = load(rest, 0);
-            let head = Head::of(raw[0]);
+            let head = Header::of(raw[0]);
             let mask = &masks[usize::from(head.extra)];
             let words = Kmer::<R>(std::array::from_fn(|i| raw[i] & mask[i]));
-            let count = if head.flags & COUNTED == 0 { 1 } else { trailing_count(&rest[..size]) };
+            let count = count_of(&rest[..size], head.flags);
             rest = &rest[size..];
 
             records[len] = Merged { words, count: 0 };
@@ -93,8 +146,27 @@ impl<const R: usize> Merger<R> {
     }
 }
 
-/// The count at the end of a record that has one.
-#[inline(always)]
-pub(super) fn trailing_count(record: &[u8]) -> u32 {
-    record.last_chunk().map_or(0, |count| u32::from_le_bytes(*count))
+impl<const R: usize> Merge for Merger<R> {
+    fn start(&mut self, bytes: u64) {
+        self.reset(bytes);
+    }
+
+    fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize {
+        let mut taken = 0;
+        loop {
+            taken += accelerated(
+                #[inline(always)]
+                || self.fill(&records[taken..]),
+            );
+            if !self.is_full() {
+                return taken;
+            }
+            self.finish(merged);
+        }
+    }
+
+    fn finish(&mut self, merged: &mut Vec<u8>) {
+        let k = self.k;
+        self.take().iter().for_each(|record| record.write(k, merged));
+    }
 }

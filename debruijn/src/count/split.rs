@@ -3,11 +3,10 @@
 //! Any function of the canonical junction will do. Longer minimizers keep neighbours together, so
 //! they come first. A hash of the whole junction parts any two, but makes each k-mer a fragment.
 
-use super::merge::trailing_count;
 use crate::kmer::{Shape, mix};
 use crate::minimizer::window::minima;
 use crate::packed::{base_at, mask, reverse_complement_word, word_at};
-use crate::superkmer::{COUNTED, FORCED, HEADER, Head, LEFT, RIGHT, load, peek};
+use crate::superkmer::{HEADER, Header, LEFT, RIGHT, count_of, load, peek};
 
 /// The minimizer length at each depth, before whole junctions take over.
 const LENGTHS: [usize; 3] = [14, 19, 27];
@@ -26,7 +25,7 @@ pub(super) fn split<const W: usize, const R: usize>(
     let mut buffer = Vec::new();
     let mut at = 0;
     while let Some((_, len)) = peek(&records[at..], k) {
-        let head = Head::of(load::<1>(records, at)[0]);
+        let head = Header::of(load::<1>(records, at)[0]);
         let bases = &records[at + HEADER..];
         at += len;
         hashes.clear();
@@ -53,10 +52,16 @@ pub(super) fn split<const W: usize, const R: usize>(
         for run in minima(&mut hashes, &mut spare, l.map_or(1, |l| k - l)).chunk_by(|a, b| a == b) {
             let left = if first == 0 { head.left() } else { 1 };
             let right = if first + run.len() == head.junctions() { head.right() } else { 1 };
-            let flags = head.flags & (FORCED | COUNTED) | (left as u8 * LEFT) | (right as u8 * RIGHT);
-            let cut = Head { extra: (left + run.len() + right) as u8, flags, ..head };
+            let flags = head.flags & !(LEFT | RIGHT) | (left as u8 * LEFT) | (right as u8 * RIGHT);
+            let cut = Header { extra: (left + run.len() + right) as u8, flags, ..head };
             buffer.clear();
-            cut.write::<R>(k, bases, head.left() + first - left, trailing_count(&records[..at]), &mut buffer);
+            cut.write::<R>(
+                k,
+                bases,
+                head.left() + first - left,
+                count_of(&records[..at], head.flags),
+                &mut buffer,
+            );
             sink(part(run[0]), &buffer);
             first += run.len();
         }

@@ -8,7 +8,7 @@ use super::merge::Merged;
 use crate::cpu::prefetch;
 use crate::fragment::Text;
 use crate::kmer::{Kmer, Shape};
-use crate::superkmer::{FORCED, HEADER, Head, MOST_JUNCTIONS};
+use crate::superkmer::{FORCED, HEADER, Header, MOST_JUNCTIONS};
 
 /// A slot holds an index in this many bits, and above them part of the hash, which spares most
 /// collisions a look at the key.
@@ -66,10 +66,13 @@ pub(super) struct Table<const W: usize> {
 }
 
 impl<const W: usize> Table<W> {
+    /// The memory of one junction, with up to four slots.
+    pub const JUNCTION_BYTES: usize = size_of::<(Kmer<W>, [u32; 8])>() + size_of::<Ports>() + 16;
+
     pub fn new(k: usize, rule: Rule, memory: usize) -> Self {
-        // Up to four slots a junction, and what a fragment through all of them would take.
+        // A fragment may run through all the junctions.
         let walking = if rule.kmer_counts { 16 } else { 1 };
-        let each = size_of::<(Kmer<W>, [u32; 8])>() + size_of::<Ports>() + 16 + walking;
+        let each = Self::JUNCTION_BYTES + walking;
         let most = (memory / each).clamp(4 * VISITS, (1 << INDEX_BITS) - 1);
         Self {
             shape: Shape::new(k - 1),
@@ -112,7 +115,7 @@ impl<const W: usize> Table<W> {
     /// Counts super-k-mers. Returns false if their junctions do not fit.
     #[inline(always)]
     pub fn add<const R: usize>(&mut self, mut records: &[Merged<R>]) -> bool {
-        let coming: usize = records.iter().map(|record| Head::of(record.words.0[0]).junctions()).sum();
+        let coming: usize = records.iter().map(|record| Header::of(record.words.0[0]).junctions()).sum();
         if self.len == 0 {
             self.reserve((coming * self.recent[1] / self.recent[0]).clamp(1, coming.max(1)));
         }
@@ -120,11 +123,11 @@ impl<const W: usize> Table<W> {
         let mut visits =
             [Visit { key: Kmer([0; W]), ports: [0; 2], amounts: [0; 2] }; VISITS + MOST_JUNCTIONS];
         while let Some(first) = records.first() {
-            let forced = Head::of(first.words.0[0]).flags & FORCED;
+            let forced = Header::of(first.words.0[0]).flags & FORCED;
             let mut filled = 0;
             while let Some((record, rest)) = records.split_first()
                 && filled < VISITS
-                && Head::of(record.words.0[0]).flags & FORCED == forced
+                && Header::of(record.words.0[0]).flags & FORCED == forced
             {
                 filled += self.list_visits(record, &mut visits[filled..]);
                 records = rest;
@@ -147,7 +150,7 @@ impl<const W: usize> Table<W> {
         visits: &mut [Visit<W>],
     ) -> usize {
         let shape = self.shape;
-        let head = Head::of(words.0[0]);
+        let head = Header::of(words.0[0]);
         let slots = &self.slots[..];
         let start = 4 * HEADER + head.left();
         let visits = &mut visits[..head.junctions()];

@@ -1,5 +1,7 @@
 //! Compaction within a bucket: following the joins at its own junctions.
 
+use std::hint::select_unpredictable;
+
 use super::table::{Ports, Table, probe};
 use crate::fragment::{End, Fragment, Text};
 use crate::kmer::{Kmer, Shape, Strands, mix};
@@ -31,7 +33,7 @@ static PARTNER: [[u8; 8]; 256] = {
 /// Where a walk starts.
 struct Start<'a, const W: usize> {
     order: &'a Order,
-    bucket: u16,
+    partition: usize,
     index: usize,
     /// The junction, on the strand that the walk reads.
     strands: Strands<W>,
@@ -40,7 +42,7 @@ struct Start<'a, const W: usize> {
 
 impl<const W: usize> Table<W> {
     #[inline(always)]
-    pub fn next_fragment(&mut self, order: &Order, bucket: u16, fragment: &mut Fragment) -> bool {
+    pub fn next_fragment(&mut self, order: &Order, partition: usize, fragment: &mut Fragment) -> bool {
         let Some(skipped) = self.ports[self.cursor..self.len].iter().position(|ports| ports.unused != 0)
         else {
             return false;
@@ -56,8 +58,8 @@ impl<const W: usize> Table<W> {
         fragment.clear();
         self.behind.clear();
         let partner = PARTNER[usize::from(ports.joining)][usize::from(port)];
-        let start = Start { order, bucket, index, strands: strands.flipped(), port: partner };
-        let mut graph = Graph {
+        let start = Start { order, partition, index, strands: strands.flipped(), port: partner };
+        let mut walker = Walker {
             shape: self.shape,
             kmer_counts: self.rule.kmer_counts,
             keys: &self.keys[..self.len],
@@ -69,7 +71,7 @@ impl<const W: usize> Table<W> {
         let head = if partner == NONE {
             End::CLOSED
         } else {
-            graph.walk(&start, &mut self.behind, &mut fragment.sum)
+            walker.walk(&start, &mut self.behind, &mut fragment.sum)
         };
         let text = &mut fragment.text;
         text.bases.extend_reversed(self.behind.bases.padded(), 0..self.behind.bases.len());
@@ -80,7 +82,7 @@ impl<const W: usize> Table<W> {
         let tail = if head == End::CYCLE {
             head
         } else {
-            graph.walk(&Start { strands, port, ..start }, text, &mut fragment.sum)
+            walker.walk(&Start { strands, port, ..start }, text, &mut fragment.sum)
         };
         fragment.ends = [head, tail];
         true
@@ -88,7 +90,7 @@ impl<const W: usize> Table<W> {
 }
 
 /// The parts of a table that a walk needs, as slices that stay in registers.
-struct Graph<'a, const W: usize> {
+struct Walker<'a, const W: usize> {
     shape: Shape<W>,
     kmer_counts: bool,
     keys: &'a [Kmer<W>],
@@ -98,7 +100,7 @@ struct Graph<'a, const W: usize> {
     ranks: &'a mut [[u32; 16]; 16],
 }
 
-impl<const W: usize> Graph<'_, W> {
+impl<const W: usize> Walker<'_, W> {
     /// Follows joins from one port until they end, and says how they did.
     #[inline(always)]
     fn walk(&mut self, start: &Start<W>, text: &mut Text, sum: &mut u64) -> End {
@@ -132,8 +134,8 @@ impl<const W: usize> Graph<'_, W> {
                 stride = if found < index { usize::MAX } else { 1 };
                 index = found;
             } else {
-                let bucket = start.bucket.max(start.order.bucket_of(&next.forward, self.ranks));
-                let end = open_end(start.order.layout().partition(bucket), &strands, &next, base);
+                let partition = start.partition.max(start.order.partition_of(next.forward, self.ranks));
+                let end = open_end(partition, &strands, &next, base);
                 total += u64::from(count) * u64::from(end.owns_kmer());
                 break end;
             }
@@ -159,12 +161,16 @@ impl<const W: usize> Graph<'_, W> {
 
 /// The end at the k-mer that leads from the junction `own` by `base` to `next`, in another bucket.
 #[inline(always)]
-fn open_end<const W: usize>(partition: usize, own: &Strands<W>, next: &Strands<W>, base: u8) -> End {
+pub(super) fn open_end<const W: usize>(
+    partition: usize,
+    own: &Strands<W>,
+    next: &Strands<W>,
+    base: u8,
+) -> End {
     // Both buckets name the k-mer as it reads from its smaller junction, whose bucket owns it.
     let owns = own.canonical().0.less(&next.canonical().0);
-    let name = |junction: &Kmer<W>, base: u8| {
-        junction.0.iter().fold(u64::from(base), |hash, &word| mix(mix(hash) ^ word))
-    };
-    let hash = if owns { name(&own.forward, base) } else { name(&next.reverse, own.forward.first() ^ 3) };
-    End::open(partition, hash, owns)
+    let junction: Kmer<W> =
+        Kmer(std::array::from_fn(|i| select_unpredictable(owns, own.forward.0[i], next.reverse.0[i])));
+    let last = select_unpredictable(owns, base, own.forward.first() ^ 3);
+    End::open(partition, mix(junction.hash() ^ u64::from(last)), owns)
 }

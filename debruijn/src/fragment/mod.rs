@@ -7,27 +7,34 @@
 mod glue;
 mod normal;
 mod spell;
+#[cfg(test)]
+pub(crate) mod tests;
 mod text;
+mod waiting;
 
 pub use glue::Matcher;
 pub use normal::{Rotation, Unitig};
 pub use spell::{Speller, Stretch};
 pub use text::{Address, Lane, Text, TextRef};
+pub use waiting::peek;
 
-/// One end of a fragment. An open one holds, from the highest bit down: the partition of its k-mer's
-/// larger minimizer (16 bits), a hash of the k-mer (47), and which of the two ends this is (1).
+/// One end of a fragment. An open one has 48 bits. From the highest down, they are: the partition of its k-mer's
+/// larger minimizer (16 bits), a hash of the k-mer (31), and which of the two ends this is (1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct End(u64);
 
 impl End {
+    /// The bits of an end's [`hash`](Self::hash).
+    pub const HASH_BITS: u32 = 31;
     /// No join leads on.
-    pub const CLOSED: Self = Self(u64::MAX);
+    pub const CLOSED: Self = Self((1 << 48) - 1);
     /// The fragment is a closed chain: its last k − 1 bases are its first.
-    pub const CYCLE: Self = Self(u64::MAX - 1);
+    pub const CYCLE: Self = Self((1 << 48) - 2);
 
-    /// An open end. The partition is below 2¹⁶ − 1, and the low 17 bits of the hash are dropped.
+    /// An open end. The partition is below 2¹⁶ − 1, and only the high 31 bits of the hash are kept.
+    #[inline(always)]
     pub fn open(partition: usize, hash: u64, owns_kmer: bool) -> Self {
-        Self((partition as u64) << 48 | hash >> 17 << 1 | u64::from(owns_kmer))
+        Self((partition as u64) << 32 | hash >> 33 << 1 | u64::from(owns_kmer))
     }
 
     /// Whether it waits for a partner.
@@ -39,7 +46,7 @@ impl End {
     /// Whether the end's k-mer counts towards this fragment rather than its partner.
     #[inline]
     pub fn owns_kmer(self) -> bool {
-        self.0 & 1 == 1 || !self.is_open()
+        (self.0 & 1 == 1) | !self.is_open()
     }
 
     /// What it has in common with its partner. Ends are glued in the order of their keys.
@@ -48,10 +55,16 @@ impl End {
         self.0 >> 1
     }
 
-    /// The partition in a [`key`](Self::key).
+    /// The partition that it is glued in.
     #[inline]
-    pub fn partition(key: u64) -> usize {
-        (key >> 47) as usize
+    pub fn partition(self) -> usize {
+        (self.0 >> 32) as usize
+    }
+
+    /// The rest of its key, which has [`HASH_BITS`](Self::HASH_BITS) bits.
+    #[inline]
+    pub fn hash(self) -> u32 {
+        self.0 as u32 >> 1
     }
 }
 
@@ -71,10 +84,6 @@ impl Default for Fragment {
         Self { ends: [End::CLOSED; 2], sum: 0, text: Text::default() }
     }
 }
-
-/// Flags of an encoded fragment: the end that it waits at is its head; that end owns its k-mer.
-const WAITS_AT_HEAD: u8 = 1;
-const OWNS_KMER: u8 = 2;
 
 impl Fragment {
     /// Drops the text and the sum, and keeps the memory.
@@ -104,39 +113,6 @@ impl Fragment {
         self.text.drop_last_kmer();
         self.ends = [End::CYCLE; 2];
         None
-    }
-
-    /// Appends what a record needs beside the key of `end`, at which the fragment is to wait.
-    #[inline]
-    pub fn encode(&self, end: usize, body: &mut Vec<u8>) {
-        let mut head = [0; 17];
-        head[..8].copy_from_slice(&self.ends[end ^ 1].0.to_le_bytes());
-        head[8..16].copy_from_slice(&self.sum.to_le_bytes());
-        head[16] = (u8::from(end == 0) * WAITS_AT_HEAD) | (u8::from(self.ends[end].owns_kmer()) * OWNS_KMER);
-        body.extend_from_slice(&head);
-        self.text.encode(body);
-    }
-}
-
-/// An encoded fragment.
-#[derive(Clone, Copy)]
-struct Waiting<'a> {
-    far_end: End,
-    sum: u64,
-    flags: u8,
-    text: TextRef<'a>,
-}
-
-impl<'a> Waiting<'a> {
-    #[inline(always)]
-    fn decode(body: &'a [u8]) -> Self {
-        let (head, text) = body.split_at(17);
-        Self {
-            far_end: End(number(head, 0)),
-            sum: number(head, 8),
-            flags: head[16],
-            text: TextRef::decode(text),
-        }
     }
 }
 

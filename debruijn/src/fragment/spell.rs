@@ -33,10 +33,7 @@ impl<'a> Stretch<'a> {
     /// Appends the bases of a stretch of [`Lane::Bases`].
     #[inline]
     pub fn bases(&self, bases: &mut Packed) {
-        match self.reversed {
-            true => bases.extend_reversed(self.text.bases, self.range.clone()),
-            false => bases.extend(self.text.bases, self.range.clone()),
-        }
+        bases.extend_strand(self.text.bases, self.range.clone(), self.reversed);
     }
 
     /// The counts of a stretch of [`Lane::Counts`].

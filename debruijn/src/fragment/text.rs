@@ -3,9 +3,10 @@
 //! What was put aside is a text too, stored at an [`Address`]. So a fragment of any length travels
 //! as a small record. The first and last k bases and the first and last count are never in a gap.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use crate::packed::{Packed, mask, reverse_complement_word, word_at};
+use crate::packed::{Packed, strand_word};
 
 /// Where a stored text lies. Only whoever stored it knows what the numbers mean.
 pub type Address = [u64; 4];
@@ -93,15 +94,7 @@ impl Text {
                 body.extend(words.into_iter().flatten().flat_map(|word| word.to_le_bytes()));
             }
         }
-        // A copy of fixed length is faster, and most fragments fit it.
-        let (len, start) = (self.bases.len().div_ceil(4), body.len());
-        if let Some(chunk) = self.bases.padded().first_chunk::<32>() {
-            body.extend_from_slice(chunk);
-        }
-        if len > 32 {
-            body.extend_from_slice(&self.bases.bytes()[32..]);
-        }
-        body.truncate(start + len);
+        self.bases.write_to(body);
     }
 
     /// Appends `other` on either strand, without the first `skip` of each lane on that strand.
@@ -110,11 +103,8 @@ impl Text {
         if !other.counts.is_empty() || !other.gaps.is_empty() {
             self.append_extras(other, reversed, skip);
         }
-        if reversed {
-            self.bases.extend_reversed(other.bases, 0..other.len - skip[0]);
-        } else {
-            self.bases.extend(other.bases, skip[0]..other.len);
-        }
+        let start = select_unpredictable(reversed, 0, skip[0]);
+        self.bases.extend_strand(other.bases, start..start + other.len - skip[0], reversed);
     }
 
     fn append_extras(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
@@ -185,6 +175,12 @@ impl<'a> TextRef<'a> {
         Self { bases, len, counts: counts.as_chunks().0, gaps: gaps.as_chunks().0 }
     }
 
+    /// The text of `len` packed bases, with no counts.
+    #[inline(always)]
+    pub(super) fn plain(bases: &'a [u8], len: usize) -> Self {
+        Self { bases, len, counts: &[], gaps: &[] }
+    }
+
     /// The length of a lane, gaps included.
     #[inline]
     pub fn len(&self, lane: Lane) -> u64 {
@@ -216,13 +212,10 @@ impl<'a> TextRef<'a> {
         })
     }
 
-    /// Up to 32 bases of one strand, from among the first k.
+    /// Up to 32 bases of one strand, from among its first or last k.
     #[inline(always)]
     pub fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
-        if reversed {
-            reverse_complement_word(word_at(self.bases, self.len - range.end)) >> (64 - 2 * range.len())
-        } else {
-            word_at(self.bases, range.start) & mask(range.len())
-        }
+        let start = select_unpredictable(reversed, self.len - range.end, range.start);
+        strand_word(self.bases, start, range.len(), reversed)
     }
 }

@@ -20,6 +20,9 @@ pub enum Ordering {
     Lexicographic,
 }
 
+/// The longest minimizer: its 30 bits fill the hash in a rank.
+pub const LONGEST_MINIMIZER: usize = 15;
+
 /// The counters of l-mers. Those of up to 8 bases have one each. Longer ones share them by a hash,
 /// which hides small differences and still shows the repeats that would make a bucket huge.
 pub(super) const SLOTS: usize = 1 << 16;
@@ -49,14 +52,14 @@ pub struct Ranking {
 }
 
 impl Ranking {
-    /// Counts the l-mers in the stretches `sample` of the packed `bases`. `l` is from 2 to 12.
+    /// Counts the l-mers in the stretches `sample` of the packed `bases`. `l` is at least 2.
     pub fn new(
         l: usize,
         ordering: Ordering,
         bases: &[u8],
         sample: impl Iterator<Item = Range<usize>>,
     ) -> Self {
-        assert!((2..=12).contains(&l));
+        assert!((2..=LONGEST_MINIMIZER).contains(&l));
         let (slot_factor, slot_shift) = if l <= 8 { (1, 0) } else { (0x2c1b_3c6d, 16) };
         // The offset keeps poly-A, which is 0, from hashing to the first rank.
         let (offset, factors, fold_shift) = match ordering {

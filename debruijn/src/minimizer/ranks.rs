@@ -3,24 +3,28 @@
 #![allow(unsafe_code)]
 
 use super::Ranking;
-use crate::packed::word_at;
 
 impl Ranking {
-    /// Fills `ranks`, 16 at a time, from the start of `bases`. Bases past its end read as A.
-    #[inline]
-    pub(super) fn ranks(&self, bases: &[u8], ranks: &mut [[u32; 16]]) {
+    /// Fills `ranks`, 16 at a time. `word` gives the 32 bases that each group's l-mers start with.
+    #[inline(always)]
+    pub(crate) fn ranks(&self, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
         #[cfg(target_arch = "x86_64")]
         if crate::cpu::has_avx2() {
             // SAFETY: the CPU has AVX2.
-            return unsafe { avx2::ranks(self, bases, ranks) };
+            return unsafe {
+                match self.l {
+                    ..=13 => avx2::ranks::<false>(self, word, ranks),
+                    _ => avx2::ranks::<true>(self, word, ranks),
+                }
+            };
         }
-        scalar(self, bases, ranks);
+        scalar(self, word, ranks);
     }
 }
 
-fn scalar(ranking: &Ranking, bases: &[u8], ranks: &mut [[u32; 16]]) {
+fn scalar(ranking: &Ranking, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
     for (index, group) in ranks.iter_mut().enumerate() {
-        let word = word_at(bases, index * 16);
+        let word = word(index);
         *group = std::array::from_fn(|i| ranking.rank(ranking.canonical(word >> (2 * i))));
     }
 }
@@ -30,11 +34,12 @@ mod avx2 {
     use std::arch::x86_64::*;
 
     use super::super::ranking::{HASH_BITS, SLOTS};
-    use super::{Ranking, word_at};
+    use super::Ranking;
     use crate::packed::{mask, reverse_complement_word};
 
-    #[target_feature(enable = "avx2")]
-    pub fn ranks(ranking: &Ranking, bases: &[u8], ranks: &mut [[u32; 16]]) {
+    /// `LONG` is for l-mers of more than 13 bases, which may reach into a fifth byte.
+    #[target_feature(enable = "avx2,bmi2")]
+    pub fn ranks<const LONG: bool>(ranking: &Ranking, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
         let l = ranking.l;
         let hashing = ranking.hashing;
         let all = |value: u32| _mm256_set1_epi32(value as i32);
@@ -43,7 +48,12 @@ mod avx2 {
         let from = |byte: i32| _mm_set1_epi32(0x0302_0100 + byte * 0x0101_0101);
         let lmers = |word: __m256i, [low, high]: [i32; 2], shifts: __m256i| {
             let bytes = _mm256_shuffle_epi8(word, _mm256_set_m128i(from(high), from(low)));
-            _mm256_and_si256(_mm256_srlv_epi32(bytes, shifts), mask)
+            let mut lmers = _mm256_srlv_epi32(bytes, shifts);
+            if LONG {
+                let later = _mm256_shuffle_epi8(word, _mm256_set_m128i(from(high + 1), from(low + 1)));
+                lmers = _mm256_or_si256(lmers, _mm256_sllv_epi32(later, _mm256_sub_epi32(all(8), shifts)));
+            }
+            _mm256_and_si256(lmers, mask)
         };
         let up = _mm256_setr_epi32(0, 2, 4, 6, 0, 2, 4, 6);
         let down = _mm256_setr_epi32(6, 4, 2, 0, 6, 4, 2, 0);
@@ -67,7 +77,7 @@ mod avx2 {
             _mm256_or_si256(_mm256_slli_epi32::<{ HASH_BITS as i32 }>(class), hash)
         };
         for (index, group) in ranks.iter_mut().enumerate() {
-            let word = word_at(bases, index * 16);
+            let word = word(index);
             // Shifted so that the other strand of the sixteenth l-mer comes first.
             let reverse = _mm256_set1_epi64x((reverse_complement_word(word) >> (2 * (17 - l))) as i64);
             let forward = _mm256_set1_epi64x(word as i64);
@@ -88,13 +98,14 @@ mod tests {
     #[test]
     fn the_chosen_kernel_agrees_with_its_scalar_twin() {
         let bases: Vec<u8> = (0..40_001).map(|i| mix(i % 30_000) as u8).collect();
+        let word = |group: usize| crate::packed::word_at(&bases, 16 * group);
         for ordering in [Ordering::Frequency, Ordering::Random, Ordering::Lexicographic] {
-            for l in 2..=12 {
+            for l in 2..=crate::minimizer::LONGEST_MINIMIZER {
                 let ranking = Ranking::new(l, ordering, &bases, std::iter::once(0..160_000));
                 let mut chosen = vec![[0; 16]; 10_003];
                 let mut twin = vec![[0; 16]; 10_003];
-                ranking.ranks(&bases, &mut chosen);
-                scalar(&ranking, &bases, &mut twin);
+                ranking.ranks(word, &mut chosen);
+                scalar(&ranking, word, &mut twin);
                 assert!(chosen == twin, "l={l} {ordering:?}");
             }
         }

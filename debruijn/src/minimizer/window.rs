@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 use super::Ranking;
+use crate::packed::word_at;
 
 /// The positions that a caller should cover at a time. Two arrays of them stay in the L1 cache; a
 /// window's worth is computed twice at each seam.
@@ -31,7 +32,7 @@ impl Windows {
         self.changes.resize(len / 8 + 8, 0);
         let [values, spare] = &mut self.ranks;
         let changes = &mut self.changes[..len / 8];
-        ranking.ranks(bases, values);
+        ranking.ranks(|group| word_at(bases, 16 * group), values);
         let values = values.as_flattened_mut();
         let spare = spare.as_flattened_mut();
         #[cfg(target_arch = "x86_64")]
@@ -96,7 +97,6 @@ mod tests {
     use super::*;
     use crate::kmer::mix;
     use crate::minimizer::Ordering;
-    use crate::packed::word_at;
 
     #[test]
     fn the_chosen_kernel_and_its_scalar_twin_agree_with_a_naive_scan() {

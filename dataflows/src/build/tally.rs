@@ -12,7 +12,7 @@ pub struct Tally {
     pub records: u64,
     /// The occurrences of k-mers in them.
     pub occurrences: u64,
-    /// Stored bytes of input that were dealt to it.
+    /// Stored bytes of input that were assigned to it.
     pub input_bytes_dealt: u64,
     /// Stored bytes of input that it read.
     pub input_bytes: u64,
@@ -34,4 +34,13 @@ pub struct Tally {
     pub trips: u64,
     /// The counts that it saw, if anyone wants them.
     pub histogram: Histogram,
+}
+
+impl Tally {
+    /// Counts a partition of `bytes` that the worker has compacted.
+    pub(super) fn add_partition(&mut self, bytes: u64, is_stolen: bool) {
+        self.partitions += 1;
+        self.stolen += u64::from(is_stolen);
+        self.counted_bytes += bytes;
+    }
 }

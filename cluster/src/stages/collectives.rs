@@ -1,0 +1,148 @@
+//! Collectives: all workers bring a value, and learn something of everyone's.
+//!
+//! Values are combined up a tree of workers and the result comes back down it, so a worker handles a
+//! few messages however many there are. All workers call the collectives of one topic in the same order.
+
+use std::ops::Range;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::control::{decode, encode, kind};
+use crate::{Context, Parcel, Result};
+
+/// The children of a worker in the tree. More make the tree lower, and give each parent more to do.
+const CHILDREN: usize = 8;
+
+/// A topic, and twice the number of earlier collectives under it. One more marks the way down.
+type Turn = (u64, u64);
+
+impl Context {
+    /// Gives every worker the combination of everyone's values, which are combined in the workers' order.
+    pub async fn reduce<T>(&self, topic: &str, value: T, combine: impl Fn(T, T) -> T) -> Result<T>
+    where
+        T: Serialize + DeserializeOwned,
+    {
+        let turn = self.next_turn(topic);
+        let combined = self.send_up(turn, value, combine).await?;
+        self.send_down(turn, combined).await
+    }
+
+    /// Gives every worker everyone's value. Its cost grows with the square of the workers, so keep it small.
+    pub async fn gather<T: Serialize + DeserializeOwned>(&self, topic: &str, value: &T) -> Result<Vec<T>> {
+        let (count, encoded) = self.reduce(topic, (1u64, encode(value)?), concatenate).await?;
+        decode_each(count, &encoded)
+    }
+
+    /// Gives worker 0 everyone's value. The others get none.
+    pub async fn collect<T: Serialize + DeserializeOwned>(&self, topic: &str, value: &T) -> Result<Vec<T>> {
+        let turn = self.next_turn(topic);
+        let all = self.send_up(turn, (1u64, encode(value)?), concatenate).await?;
+        // Worker 0 may still need the others to answer, so they stay until it has all.
+        self.send_down(turn, all.is_some().then_some(())).await?;
+        all.map_or(Ok(Vec::new()), |(count, encoded)| decode_each(count, &encoded))
+    }
+
+    /// Waits until every worker has come this far. Only one stage at a time may use it.
+    pub async fn barrier(&self) -> Result<()> {
+        self.meet("barrier").await
+    }
+
+    /// Waits until every worker has come as far under this topic.
+    pub async fn meet(&self, topic: &str) -> Result<()> {
+        self.reduce(topic, (), |(), ()| ()).await
+    }
+
+    fn next_turn(&self, topic: &str) -> Turn {
+        let topic = u64::from(crc32fast::hash(topic.as_bytes()));
+        (topic, *self.0.control.borrow_mut().turns.entry(topic).and_modify(|turn| *turn += 2).or_default())
+    }
+
+    /// Combines this worker's value with those below it, for its parent. Worker 0 returns the result.
+    async fn send_up<T>(&self, turn: Turn, mut value: T, combine: impl Fn(T, T) -> T) -> Result<Option<T>>
+    where
+        T: Serialize + DeserializeOwned,
+    {
+        let (parent, children) = family(self.index(), self.peers());
+        for child in self.posts(turn, children.len()).await {
+            value = combine(value, decode(&child)?);
+        }
+        let Some(parent) = parent else { return Ok(Some(value)) };
+        self.tell(parent, [kind::POST, turn.0, turn.1, 0], encode(&value)?);
+        Ok(None)
+    }
+
+    /// Passes worker 0's value down the tree.
+    async fn send_down<T: Serialize + DeserializeOwned>(&self, turn: Turn, value: Option<T>) -> Result<T> {
+        let topic = turn.0;
+        let turn = turn.1 + 1;
+        let encoded = match value {
+            Some(value) => encode(&value)?,
+            None => self.posts((topic, turn), 1).await.iter().flat_map(|post| post.iter().copied()).collect(),
+        };
+        for child in family(self.index(), self.peers()).1 {
+            self.tell(child, [kind::POST, topic, turn, 0], encoded.clone());
+        }
+        decode(&encoded)
+    }
+
+    /// Waits for so many posts, and returns them in the order of their senders.
+    async fn posts(&self, turn: Turn, count: usize) -> Vec<Parcel> {
+        let arrived = || self.0.control.borrow().posts.get(&turn).map_or(0, Vec::len);
+        self.until(|| (arrived() == count).then_some(())).await;
+        let mut posts = self.0.control.borrow_mut().posts.remove(&turn).unwrap_or_default();
+        posts.sort_unstable_by_key(|post| post.from);
+        posts
+    }
+}
+
+/// A worker's parent and its children. Each subtree is a range of workers, whose root is the first.
+fn family(worker: usize, peers: usize) -> (Option<usize>, Vec<usize>) {
+    let mut parent = None;
+    let mut subtree = 0..peers;
+    loop {
+        let Range { start, end } = subtree;
+        let size = (end - start - 1).div_ceil(CHILDREN).max(1);
+        if worker == start {
+            return (parent, (start + 1..end).step_by(size).collect());
+        }
+        let child = start + 1 + (worker - start - 1) / size * size;
+        parent = Some(start);
+        subtree = child..end.min(child + size);
+    }
+}
+
+/// Joins two lists of encoded values, each given as its count and its bytes.
+fn concatenate(mut first: (u64, Vec<u8>), second: (u64, Vec<u8>)) -> (u64, Vec<u8>) {
+    first.1.extend_from_slice(&second.1);
+    (first.0 + second.0, first.1)
+}
+
+fn decode_each<T: DeserializeOwned>(count: u64, encoded: &[u8]) -> Result<Vec<T>> {
+    // A list is encoded as its length and then its items.
+    decode(&[&encode(&count)?, encoded].concat())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn walk(worker: usize, peers: usize, seen: &mut Vec<usize>) {
+        seen.push(worker);
+        let children = family(worker, peers).1;
+        assert!(children.len() <= CHILDREN);
+        for child in children {
+            assert_eq!(family(child, peers).0, Some(worker));
+            walk(child, peers, seen);
+        }
+    }
+
+    #[test]
+    fn the_tree_holds_every_worker_in_order() {
+        for peers in (1..100).chain([4096]) {
+            let mut seen = Vec::new();
+            walk(0, peers, &mut seen);
+            assert!(seen.into_iter().eq(0..peers));
+        }
+    }
+}

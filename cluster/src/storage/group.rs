@@ -1,0 +1,240 @@
+//! Cutting a stream of records into groups that fit the CPU's cache, by ranges of a hash.
+//!
+//! A stream that fits in memory is cut in one pass. A larger one is first cut into parts on disk, and so
+//! on. How fine the cut is follows from the stream's size alone, so it needs no plan.
+
+use crate::{Bin, Result, Scratch, Spool, Unkeyed};
+
+/// The most groups that are filled at once. More make each write miss the cache.
+const MOST_GROUPS: usize = 1024;
+
+/// The least memory of a group, and of a part on its way to the disk.
+const LEAST_GROUP: usize = 2 << 10;
+const LEAST_PART: usize = 32 << 10;
+
+/// The fewest parts that a stream is cut into on disk.
+const FEWEST_PARTS: usize = 8;
+
+/// A kind of record that holds a hash of its own, and whose start tells its length.
+pub trait Hashed: Unkeyed + Copy {
+    /// The bits of the hash.
+    const HASH_BITS: u32;
+
+    /// Whether most records have more than 32 bytes.
+    const IS_LONG: bool;
+
+    /// The hash and the length of the record at the start of `bytes`, if it is all there.
+    fn peek(self, bytes: &[u8]) -> Option<(u32, usize)>;
+}
+
+/// The hashes from `first` on that differ only in their low `bits`.
+#[derive(Clone, Copy, Debug, Default)]
+struct Hashes {
+    first: u32,
+    bits: u32,
+}
+
+/// Gives the records of a stream back in groups, in the order of their hashes.
+pub struct Grouper<R> {
+    kind: R,
+    scratch: Scratch,
+    memory: usize,
+    group_bytes: u64,
+    /// Records that have been read but not yet sorted.
+    block: Vec<u8>,
+    bins: Spool<R>,
+    /// The hashes of the first bin. The other bins' follow.
+    hashes: Hashes,
+    /// Whether the bins are parts on disk, which are to be cut again.
+    has_parts: bool,
+    /// The bins that have been shown. The last of them is the current group.
+    shown: usize,
+    /// The parts still to come, last first, and whether cutting each on disk again could help.
+    parts: Vec<(Bin<R>, Hashes, bool)>,
+}
+
+impl<R: Hashed> Grouper<R> {
+    /// Makes a grouper that holds at most about `memory` bytes.
+    pub fn new(kind: R, scratch: &Scratch, memory: usize) -> Self {
+        Self {
+            kind,
+            scratch: scratch.clone(),
+            memory,
+            group_bytes: 1,
+            block: Vec::new(),
+            bins: Spool::new(scratch, 0, 0),
+            hashes: Hashes::default(),
+            has_parts: false,
+            shown: 0,
+            parts: Vec::new(),
+        }
+    }
+
+    /// Starts on a stream of `bytes`, to be cut into groups of about `group_bytes`.
+    pub fn start(&mut self, bytes: u64, group_bytes: u64) {
+        self.group_bytes = group_bytes.max(1);
+        self.open(Hashes { first: 0, bits: R::HASH_BITS }, bytes, true);
+    }
+
+    /// The buffer to append the stream's next bytes to, before a call of [`sort_block`](Self::sort_block).
+    pub fn block(&mut self) -> &mut Vec<u8> {
+        &mut self.block
+    }
+
+    /// Puts the whole records of the block in their groups.
+    pub fn sort_block(&mut self) -> Result<()> {
+        let taken = sort(self.kind, &mut self.bins, self.hashes, &self.block)?;
+        self.block.drain(..taken);
+        Ok(())
+    }
+
+    /// Once the whole stream is in, moves on to its next group. Returns false after the last.
+    pub fn advance(&mut self) -> Result<bool> {
+        loop {
+            if std::mem::take(&mut self.has_parts) {
+                self.set_parts_aside()?;
+            }
+            if self.shown > 0 {
+                self.bins.clear(self.shown - 1);
+            }
+            if self.shown < self.bins.bins() {
+                self.shown += 1;
+                if !self.group().is_empty() {
+                    return Ok(true);
+                }
+            } else if let Some((part, hashes, may_part)) = self.parts.pop() {
+                self.open(hashes, part.len(), may_part);
+                part.scan(|block| sort(self.kind, &mut self.bins, self.hashes, block).map(Some))?;
+            } else {
+                return Ok(false);
+            }
+        }
+    }
+
+    /// The current group.
+    pub fn group(&self) -> &Bin<R> {
+        self.bins.bin(self.shown - 1)
+    }
+
+    /// How many groups after the current one that of `hash` comes, if it is in memory and not yet over.
+    #[inline(always)]
+    pub fn groups_until(&self, hash: u32) -> Option<usize> {
+        let bin = (hash.wrapping_sub(self.hashes.first) >> self.hashes.bits) as usize;
+        (bin + 1).checked_sub(self.shown).filter(|_| bin < self.bins.bins())
+    }
+
+    /// Adds a record to the group that comes `distance` after the current one.
+    #[inline(always)]
+    pub fn add_ahead(&mut self, distance: usize, record: &[u8]) -> Result<()> {
+        self.bins.push(self.shown - 1 + distance, record)
+    }
+
+    fn open(&mut self, hashes: Hashes, bytes: u64, may_part: bool) {
+        let fitting = self.memory as u64 / 2;
+        self.has_parts = may_part && bytes > fitting && hashes.bits > 0;
+        let at_most = |count: usize| 1 << count.clamp(1, MOST_GROUPS).ilog2().min(hashes.bits);
+        if self.has_parts {
+            let wanted = ((2 * bytes / fitting.max(1)) as usize).next_power_of_two();
+            let parts = at_most(wanted.min(self.memory / LEAST_PART).max(FEWEST_PARTS));
+            self.bins = Spool::write_through(&self.scratch, parts, self.memory);
+        } else {
+            let wanted = (bytes / self.group_bytes) as usize;
+            let groups: usize = at_most((wanted * 3 / 2).min(self.memory / LEAST_GROUP));
+            // Buffers that nearly suit are kept, as they have grown to size.
+            let present = self.bins.bins();
+            let is_near = present > 0 && (3 * wanted..=8 * wanted).contains(&(5 * present));
+            if present != groups && !(is_near && present == at_most(present)) {
+                self.bins = Spool::new(&self.scratch, groups, self.memory);
+            }
+        }
+        self.hashes = Hashes { first: hashes.first, bits: hashes.bits - self.bins.bins().ilog2() };
+        self.shown = 0;
+    }
+
+    fn set_parts_aside(&mut self) -> Result<()> {
+        let mut parts = std::mem::replace(&mut self.bins, Spool::new(&self.scratch, 0, 0));
+        parts.flush()?;
+        let total: u64 = (0..parts.bins()).map(|index| parts.bin(index).len()).sum();
+        for index in (0..parts.bins()).rev() {
+            let part = parts.take(index);
+            let hashes =
+                Hashes { first: self.hashes.first + ((index as u32) << self.hashes.bits), ..self.hashes };
+            // A part with most of the records has one heavy hash, which no cut divides.
+            let may_part = part.len() <= total / 2;
+            self.parts.push((part, hashes, may_part));
+        }
+        Ok(())
+    }
+}
+
+/// Puts the whole records at the start of `records` in their bins, and returns their size.
+fn sort<R: Hashed>(kind: R, bins: &mut Spool<R>, hashes: Hashes, records: &[u8]) -> Result<usize> {
+    let mask = bins.bins() - 1;
+    let mut rest = records;
+    while let Some((hash, len)) = kind.peek(rest) {
+        let bin = (hash >> hashes.bits) as usize & mask;
+        if R::IS_LONG {
+            bins.push_short::<64>(bin, rest, len)
+        } else {
+            bins.push_short::<32>(bin, rest, len)
+        }?;
+        rest = &rest[len..];
+    }
+    Ok(records.len() - rest.len())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Halt;
+
+    /// A 16-bit hash and a 32-bit number.
+    #[derive(Clone, Copy)]
+    struct Numbered;
+
+    impl Unkeyed for Numbered {}
+
+    impl Hashed for Numbered {
+        const HASH_BITS: u32 = 16;
+        const IS_LONG: bool = false;
+
+        fn peek(self, bytes: &[u8]) -> Option<(u32, usize)> {
+            bytes.first_chunk::<6>().map(|record| (u16::from_le_bytes([record[0], record[1]]).into(), 6))
+        }
+    }
+
+    #[test]
+    fn every_record_comes_back_once_in_ascending_groups_whatever_the_size_and_skew() {
+        let parent = tempfile::tempdir().unwrap();
+        let scratch = Scratch::new(parent.path(), &Halt::default()).unwrap();
+        let mut grouper = Grouper::new(Numbered, &scratch, 40_000);
+        for (count, heavy) in [(0, 0), (10, 0), (3000, 0), (200_000, 0), (200_000, 9), (2900, 0)] {
+            let hash = |i: u32| if i % 10 < heavy { 7 } else { (i.wrapping_mul(0x9e37_79b9) >> 16) as u16 };
+            let stream: Vec<u8> =
+                (0..count).flat_map(|i| [&hash(i).to_le_bytes()[..], &i.to_le_bytes()].concat()).collect();
+            grouper.start(stream.len() as u64, 2000);
+            for block in stream.chunks(1001) {
+                grouper.block().extend_from_slice(block);
+                grouper.sort_block().unwrap();
+            }
+            let mut seen = Vec::new();
+            let mut last = None;
+            while grouper.advance().unwrap() {
+                let mut group = vec![0; grouper.group().len() as usize];
+                grouper.group().read(0, &mut group).unwrap();
+                let numbers =
+                    group.chunks(6).map(|record| u32::from_le_bytes(record[2..].try_into().unwrap()));
+                assert!(
+                    numbers
+                        .clone()
+                        .all(|i| Some(hash(i)) > last && grouper.groups_until(hash(i).into()) == Some(0))
+                );
+                last = numbers.clone().map(hash).max();
+                assert!(group.len() < 5000 || heavy > 0);
+                seen.extend(numbers);
+            }
+            seen.sort_unstable();
+            assert!(seen.into_iter().eq(0..count));
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The super-k-mers of the partitions that one worker owns, in scratch.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use cluster::{Context, Extent, FileState, Hashed, Result, ScratchFile, Unkeyed};
+use debruijn::superkmer::peek;
+
+use crate::owners::Owners;
+
+/// A super-k-mer at this k, as `debruijn::superkmer` lays it out.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct SuperKmer {
+    pub k: usize,
+}
+
+impl Unkeyed for SuperKmer {}
+
+impl Hashed for SuperKmer {
+    const HASH_BITS: u32 = u16::BITS;
+    const IS_LONG: bool = false;
+
+    #[inline(always)]
+    fn peek(self, bytes: &[u8]) -> Option<(u32, usize)> {
+        peek(bytes, self.k).map(|(tag, len)| (tag.into(), len))
+    }
+}
+
+/// One partition's super-k-mers: those that its last merge gave, and those that came since.
+pub(super) struct PartitionFiles {
+    pub merged: ScratchFile,
+    pub fresh: ScratchFile,
+}
+
+impl PartitionFiles {
+    pub fn new(context: &Context) -> Self {
+        Self { merged: context.scratch().file(), fresh: context.scratch().file() }
+    }
+
+    /// Where any worker can read them.
+    pub fn extents(&self, context: &Context) -> [Extent; 2] {
+        [context.extent(&self.merged), context.extent(&self.fresh)]
+    }
+}
+
+/// A partition, and where its super-k-mers are.
+pub(super) type PartitionTask = (usize, [Extent; 2]);
+
+/// The partitions that this worker owns, once all is scattered.
+pub(super) struct Partitions {
+    context: Context,
+    owners: Owners,
+    files: RefCell<Vec<PartitionFiles>>,
+}
+
+impl Partitions {
+    /// `files` has an entry for each of this worker's bins.
+    pub fn new(context: &Context, partitions: usize, files: Vec<PartitionFiles>) -> Self {
+        Self {
+            context: context.clone(),
+            owners: Owners::even(partitions, context.peers()),
+            files: files.into(),
+        }
+    }
+
+    /// Those of `partitions` that this worker owns.
+    pub fn tasks(&self, partitions: Range<usize>) -> Vec<PartitionTask> {
+        let files = self.files.borrow();
+        let task = |partition| (partition, files[self.owners.bin(partition)].extents(&self.context));
+        self.owners.of(self.context.index(), partitions).map(task).collect()
+    }
+
+    /// Frees those of `partitions` that this worker owns, which no worker will read again.
+    pub fn free(&self, partitions: Range<usize>) {
+        for partition in self.owners.of(self.context.index(), partitions) {
+            self.files.borrow_mut()[self.owners.bin(partition)] = PartitionFiles::new(&self.context);
+        }
+    }
+
+    /// What a checkpoint must hold of them.
+    pub fn save(&self) -> Result<Vec<FileState>> {
+        let mut files = self.files.borrow_mut();
+        files.iter_mut().flat_map(|files| [files.merged.save(), files.fresh.save()]).collect()
+    }
+
+    /// Goes back to what [`save`](Self::save) returned.
+    pub fn restore(context: &Context, partitions: usize, saved: &[FileState]) -> Result<Self> {
+        let adopt = |state: &FileState| context.scratch().adopt(state.clone());
+        let pair = |[merged, fresh]: &[FileState; 2]| {
+            Ok(PartitionFiles { merged: adopt(merged)?, fresh: adopt(fresh)? })
+        };
+        Ok(Self::new(context, partitions, saved.as_chunks().0.iter().map(pair).collect::<Result<_>>()?))
+    }
+}

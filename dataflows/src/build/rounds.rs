@@ -1,0 +1,140 @@
+//! The dataflow from partitions to unitigs. It takes the partitions in frequency order, a round at a time.
+//!
+//! ```text
+//! partitions ──► compact ──────────────────► glue ──┐ until no fragment
+//!                fragments, to the owner of   ▲  │  │ of the round is left
+//!                the next-larger minimizer    └──┼──┘
+//!                   │                            ▼
+//!                   └──────── unitigs ──────► collect
+//! ```
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use cluster::{Checkpoints, Context, Deque, Flow, Result, Stage};
+use timely::dataflow::Scope;
+
+use super::compact::{Compactor, Outcome};
+use super::plan::FEWEST_ROUNDS;
+use super::state::State;
+use crate::Executor;
+use crate::glue::{FRAGMENT_WINDOW, FragmentRecord, Gluer, Router, UNITIG_WINDOW};
+use crate::monitor::Monitor;
+use crate::unitigs::UnitigRecord;
+
+/// The checkpoints among the rounds. Each makes all workers wait for the disk.
+const CHECKPOINTS: usize = FEWEST_ROUNDS / 2;
+
+/// How many rounds counting may run ahead of gluing, to fill its waits.
+const LEAD: usize = 2;
+
+/// How far gluing has come, which is what counting waits for.
+struct Pace {
+    glued: Cell<usize>,
+    /// The rounds from one checkpoint to the next, if there are any.
+    checkpoint_rounds: Option<usize>,
+}
+
+impl Pace {
+    /// Whether a checkpoint is taken once so many rounds are done.
+    fn checkpoints_after(&self, rounds: usize) -> bool {
+        self.checkpoint_rounds.is_some_and(|each| rounds.is_multiple_of(each))
+    }
+
+    /// Whether counting may start on a round. It never runs ahead past a checkpoint.
+    fn may_count(&self, round: usize) -> bool {
+        let glued = self.glued.get();
+        round <= glued + LEAD && !(glued + 1..=round).any(|rounds| self.checkpoints_after(rounds))
+    }
+}
+
+/// Runs the rounds that are left. With `single_kmers`, nothing is compacted or glued.
+pub(super) fn compact_and_glue(
+    executor: &mut Executor<'_>,
+    state: &Rc<State>,
+    compactor: Compactor,
+    single_kmers: bool,
+    checkpoints: Option<Checkpoints>,
+) -> Result<()> {
+    let Executor { worker, context, monitor } = executor;
+    let rounds = state.first_round..state.plan.rounds;
+    monitor.phase("compact", Some((state.plan.round(0).len() * rounds.len()) as u64));
+    let checkpoint_rounds = checkpoints.is_some().then_some(rounds.end / CHECKPOINTS);
+    let pace = Rc::new(Pace { glued: Cell::new(rounds.start), checkpoint_rounds });
+    context.run(worker, |scope| {
+        let (fragments, whole) = compact(context, scope, state, compactor, single_kmers, &pace);
+        let glued = glue(context, monitor, fragments, state, checkpoints, &pace);
+        state.gluing.collector.collect(whole.concat(glued));
+    })
+}
+
+/// Returns the fragments, each at the time of its round, and the unitigs that lie within one bucket.
+fn compact<'s>(
+    context: &Context,
+    scope: Scope<'s, u64>,
+    state: &Rc<State>,
+    mut compactor: Compactor,
+    single_kmers: bool,
+    pace: &Rc<Pace>,
+) -> (Flow<'s, FragmentRecord>, Flow<'s, UnitigRecord>) {
+    let mut stage = Stage::new(context, scope, "compact").in_background();
+    // Single k-mers all go straight to the graph, so that flow gets the larger window.
+    let windows =
+        if single_kmers { [UNITIG_WINDOW, FRAGMENT_WINDOW] } else { [FRAGMENT_WINDOW, UNITIG_WINDOW] };
+    let (mut router, fragments, unitigs) = Router::new(&state.gluing, &mut stage, windows);
+    let context = context.clone();
+    let state = Rc::clone(state);
+    let pace = Rc::clone(pace);
+    stage.run(async move {
+        let rounds = state.first_round..state.plan.rounds;
+        let deque = |round| Deque::new(&context, state.partitions.tasks(state.plan.round(round)));
+        let deques = rounds.clone().map(deque).collect::<Result<Vec<_>>>()?;
+        context.meet("ready to compact").await?;
+        for (round, deque) in rounds.zip(deques) {
+            context.until(|| pace.may_count(round).then_some(())).await;
+            let outcome =
+                if single_kmers { Outcome::Kmers(&mut router) } else { Outcome::Fragments(&mut router) };
+            compactor.run(deque, outcome).await?;
+            if pace.checkpoints_after(round + 1) {
+                router.unitigs.outbox.settle().await;
+            }
+            router.fragments.advance_to(round as u64 + 1).await;
+        }
+        drop(compactor);
+        router.close().await;
+        Ok(())
+    });
+    (fragments, unitigs)
+}
+
+/// Returns the unitigs that gluing completes.
+fn glue<'s>(
+    context: &Context,
+    monitor: &Rc<Monitor>,
+    fragments: Flow<'s, FragmentRecord>,
+    state: &Rc<State>,
+    mut checkpoints: Option<Checkpoints>,
+    pace: &Rc<Pace>,
+) -> Flow<'s, UnitigRecord> {
+    let context = context.clone();
+    let monitor = Rc::clone(monitor);
+    let own = Rc::clone(state);
+    let pace = Rc::clone(pace);
+    state.gluing.glue(fragments, async move |gluer: &mut Gluer| {
+        for round in own.first_round..own.plan.rounds {
+            gluer.arrivals.reached(round as u64 + 1).await;
+            // Only now is it sure that no thief still reads them.
+            own.partitions.free(own.plan.round(round));
+            gluer.glue(own.plan.round(round), &monitor).await?;
+            if let Some(checkpoints) = checkpoints.as_mut().filter(|_| pace.checkpoints_after(round + 1)) {
+                let start = monitor.now();
+                gluer.router.unitigs.outbox.settle().await;
+                own.save(checkpoints, round + 1).await?;
+                monitor.span("checkpoint", start, false);
+            }
+            pace.glued.set(round + 1);
+            context.wake();
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,114 @@
+//! The operator that keeps this worker's partitions, and merges their files while they grow.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use cluster::{Budget, Context, Fetcher, Flow, Grouper, Result, ScratchFile, Stage};
+use debruijn::count::{Merge, merger};
+
+use super::intake::{AddressedSuperKmer, Intake};
+use crate::build::partitions::{PartitionFiles, SuperKmer};
+use crate::build::plan::scattering;
+use crate::monitor::Monitor;
+
+/// The bytes of records that are merged at once. More leave the L2 cache; fewer need more groups.
+const GROUP_BYTES: u64 = 48 << 10;
+
+/// Merged records are written once there are so many bytes of them.
+const WRITE_BYTES: usize = 64 << 10;
+
+/// Adds the operator that takes `super_kmers` into `intake`.
+pub(super) fn keep(
+    super_kmers: Flow<'_, AddressedSuperKmer>,
+    intake: &Rc<RefCell<Intake>>,
+    mut files: FileMerger,
+    monitor: &Rc<Monitor>,
+) {
+    let context = files.context.clone();
+    let mut stage = Stage::new(&context, super_kmers.scope(), "keep");
+    let filling = Rc::clone(intake);
+    let inbox = stage.input(super_kmers, move |parcel| filling.borrow_mut().take_in(parcel));
+    let intake = Rc::clone(intake);
+    let monitor = Rc::clone(monitor);
+    stage.run(async move {
+        loop {
+            context.until(|| (inbox.is_closed() || intake.borrow().schedule.is_due()).then_some(())).await;
+            if inbox.is_closed() {
+                return Ok(());
+            }
+            let start = monitor.now();
+            files.merge_next(&intake).await?;
+            monitor.span("scatter", start, false);
+            // The reader of the input waits while a merge is due.
+            context.wake();
+        }
+    });
+}
+
+/// Merges the equal super-k-mers in a partition's files.
+pub(super) struct FileMerger {
+    context: Context,
+    groups: Grouper<SuperKmer>,
+    merger: Box<dyn Merge>,
+    group_bytes: u64,
+}
+
+impl FileMerger {
+    pub fn new(context: &Context, k: usize, budget: Budget) -> Self {
+        let memory = budget.percent(scattering::MERGER);
+        Self {
+            context: context.clone(),
+            groups: Grouper::new(SuperKmer { k }, context.scratch(), budget.percent(scattering::GROUPS)),
+            merger: merger(k, memory),
+            group_bytes: GROUP_BYTES.min(memory as u64 / 4),
+        }
+    }
+
+    /// Merges the partition that has grown the most. What arrives meanwhile goes to a new file.
+    async fn merge_next(&mut self, intake: &RefCell<Intake>) -> Result<()> {
+        let (bin, files) = {
+            let mut intake = intake.borrow_mut();
+            let growth = |files: &PartitionFiles| {
+                files.fresh.len() as f64 / (files.merged.len() + files.fresh.len() / 4 + 1) as f64
+            };
+            let by_growth = |a: &usize, b: &usize| {
+                let [a, b] = [a, b].map(|&bin| &intake.files[bin]);
+                growth(a).total_cmp(&growth(b)).then(a.fresh.len().cmp(&b.fresh.len()))
+            };
+            let Some(bin) = (0..intake.files.len()).max_by(by_growth) else { return Ok(()) };
+            intake.flush(bin)?;
+            (bin, std::mem::replace(&mut intake.files[bin], PartitionFiles::new(&self.context)))
+        };
+        let before = [files.merged.len(), files.fresh.len()];
+        let merged = self.merge(files).await?;
+        let mut intake = intake.borrow_mut();
+        intake.schedule.record(before[0], before[1], merged.len());
+        intake.files[bin].merged = merged;
+        Ok(())
+    }
+
+    async fn merge(&mut self, files: PartitionFiles) -> Result<ScratchFile> {
+        let mut fetcher = Fetcher::new(&self.context, 0);
+        files.extents(&self.context).into_iter().for_each(|extent| fetcher.push(extent));
+        fetcher.read_into(&mut self.groups, files.merged.len() + files.fresh.len(), self.group_bytes).await?;
+        drop(files);
+
+        let mut file = self.context.scratch().file();
+        let mut merged = Vec::new();
+        while self.groups.advance()? {
+            self.merger.start(self.groups.group().len());
+            self.groups.group().scan(|block| {
+                // A group that is in memory is one block, however large.
+                let taken = self.merger.add(&block[..block.len().min(WRITE_BYTES)], &mut merged);
+                if merged.len() >= WRITE_BYTES {
+                    let written = file.append_pages(&merged)?;
+                    merged.drain(..written);
+                }
+                Ok(Some(taken))
+            })?;
+            self.merger.finish(&mut merged);
+            self.context.yield_if_due().await;
+        }
+        file.append(&merged).map(|()| file)
+    }
+}

@@ -1,0 +1,145 @@
+//! All that one worker has between two rounds of a build, which is what a checkpoint holds.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cluster::{Budget, Checkpoints, Error, Identity, Result, Snapshot, Start};
+use debruijn::minimizer::Order;
+use serde::{Deserialize, Serialize};
+
+use super::partitions::Partitions;
+use super::plan::Plan;
+use super::{Job, Tally, order};
+use crate::Executor;
+use crate::glue::{GlueCounts, Gluing};
+use crate::monitor::Event;
+use crate::owners::{Owners, slowness};
+use crate::unitigs::Collector;
+
+/// One worker's part of a build whose input has been scattered.
+pub(super) struct State {
+    pub plan: Plan,
+    pub order: Arc<Order>,
+    pub partitions: Rc<Partitions>,
+    pub gluing: Rc<Gluing>,
+    pub tally: Rc<RefCell<Tally>>,
+    /// The rounds that were done when the run started.
+    pub first_round: usize,
+    /// How slow each worker was to scatter, which settles who glues which partition.
+    slowness: Vec<u64>,
+}
+
+/// What a checkpoint holds beside files.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Saved {
+    plan: Plan,
+    /// The tables of the minimizer order, at worker 0 only.
+    order: Vec<u8>,
+    rounds_done: usize,
+    slowness: Vec<u64>,
+    unitig_counts: Vec<u64>,
+    glue_counts: GlueCounts,
+    tally: Tally,
+}
+
+/// Opens this worker's checkpoints, and returns the one to go on from if there is one.
+pub(super) fn open_checkpoints(
+    executor: &mut Executor<'_>,
+    mut identity: Identity,
+) -> Result<(Checkpoints, Option<Snapshot<Saved>>)> {
+    let context = executor.context.clone();
+    identity.push(("the number of workers".into(), format!("{} of {}", context.threads(), context.peers())));
+    let (checkpoints, start) = executor.block_on(Checkpoints::open(&context, identity))?;
+    match start {
+        Start::Fresh => {}
+        Start::Discarded(why) => executor.monitor.announce(Event::Warning(format!("starting afresh: {why}"))),
+        Start::Resumed(snapshot) => return Ok((checkpoints, Some(snapshot))),
+    }
+    Ok((checkpoints, None))
+}
+
+impl State {
+    /// The state right after scattering. The workers settle here who glues which partition.
+    pub fn scattered(
+        executor: &mut Executor<'_>,
+        (plan, order): (Plan, Arc<Order>),
+        (partitions, mut tally): (Partitions, Tally),
+        budget: Budget,
+    ) -> Result<Self> {
+        let tasks = partitions.tasks(0..plan.layout.partitions).into_iter();
+        tally.owned = tasks.map(|(partition, [merged, fresh])| (partition, merged.len + fresh.len)).collect();
+        let read = executor.gather("input read", &(tally.input_bytes_dealt, tally.input_bytes))?;
+        let slowness = slowness(&read, executor.context.threads());
+        Ok(Self {
+            plan,
+            order,
+            partitions: Rc::new(partitions),
+            gluing: gluing(executor, &plan, &slowness, budget),
+            tally: Rc::new(tally.into()),
+            first_round: 0,
+            slowness,
+        })
+    }
+
+    /// The state that a checkpoint holds.
+    pub fn restore(
+        executor: &mut Executor<'_>,
+        job: &Job,
+        snapshot: Snapshot<Saved>,
+        budget: Budget,
+    ) -> Result<Self> {
+        let Saved { plan, order, rounds_done, slowness, unitig_counts, glue_counts, tally } = snapshot.state;
+        let [partitions, fragments, unitigs] = snapshot.files.try_into().map_err(|_| Error::Damaged)?;
+        let gluing = gluing(executor, &plan, &slowness, budget);
+        gluing.restore(fragments)?;
+        gluing.collector.restore(unitig_counts, unitigs)?;
+        gluing.counts.set(glue_counts);
+        let partitions = Partitions::restore(&executor.context, plan.layout.partitions, &partitions)?;
+        let note = format!(
+            "resuming from the checkpoint after scattering and {rounds_done} of {} rounds",
+            plan.rounds
+        );
+        executor.monitor.announce(Event::Note(note));
+        let order = order::share(executor, job, plan, Order::from_tables(plan.layout, &order), budget)?;
+        let tally = Rc::new(tally.into());
+        Ok(Self {
+            plan,
+            order,
+            partitions: Rc::new(partitions),
+            gluing,
+            tally,
+            first_round: rounds_done,
+            slowness,
+        })
+    }
+
+    /// Takes a checkpoint. All that this worker has sent must have been taken in.
+    pub async fn save(&self, checkpoints: &mut Checkpoints, rounds_done: usize) -> Result<()> {
+        let context = checkpoints.context().clone();
+        context.meet("ready for a checkpoint").await?;
+        let (unitig_counts, unitigs) = self.gluing.collector.save()?;
+        let state = Saved {
+            plan: self.plan,
+            order: if context.index() == 0 { self.order.tables() } else { Vec::new() },
+            rounds_done,
+            slowness: self.slowness.clone(),
+            unitig_counts,
+            glue_counts: self.gluing.counts.get(),
+            tally: self.tally.borrow().clone(),
+        };
+        let files = vec![self.partitions.save()?, self.gluing.save()?, unitigs];
+        checkpoints.save(&Snapshot { state, files }).await
+    }
+
+    /// All that this worker has done.
+    pub fn take_tally(&self) -> Tally {
+        let GlueCounts { sent, glued, trips } = self.gluing.counts.get();
+        Tally { fragments_sent: sent, glued, trips, ..self.tally.take() }
+    }
+}
+
+fn gluing(executor: &Executor<'_>, plan: &Plan, slowness: &[u64], budget: Budget) -> Rc<Gluing> {
+    let collector = Collector::new(&executor.context, plan.layout.k, budget);
+    Gluing::new(&executor.context, collector, Owners::new(plan.layout.partitions, slowness), budget, |_| true)
+}

@@ -1,0 +1,114 @@
+//! Gluing fragments into unitigs, for a build and for `clean`.
+//!
+//! Each open end of a fragment has a key: a partition, and then a hash. Exactly two ends share it. A
+//! fragment waits at the smaller key of its open ends, at the owner of that partition (`route`). There it
+//! is glued to its partner, and the result moves on to its own smaller key (`trips`).
+
+mod route;
+mod trips;
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use cluster::{Budget, Context, FileState, Hashed, Records, Result, Share, Spool, Unkeyed};
+use debruijn::fragment::{End, peek};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::route::Router;
+pub(crate) use self::trips::Gluer;
+use crate::owners::Owners;
+use crate::unitigs::Collector;
+
+/// The buffers of the fragments that wait.
+pub(crate) const WAITING: Share = 16;
+/// The partition that is being glued, in groups.
+pub(crate) const GROUPS: Share = 16;
+/// The group that is being glued: its records, their table, and the records that go round again.
+pub(crate) const GROUP: Share = 4;
+/// The parcels of one operator's fragments and unitigs. The sender holds this much, and so does the receiver.
+pub(crate) const FRAGMENT_WINDOW: Share = 2;
+pub(crate) const UNITIG_WINDOW: Share = 1;
+
+/// A fragment that waits at one of its ends, as `Fragment::encode` writes it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FragmentRecord;
+
+impl Unkeyed for FragmentRecord {}
+
+impl Hashed for FragmentRecord {
+    const HASH_BITS: u32 = End::HASH_BITS;
+    const IS_LONG: bool = true;
+
+    #[inline(always)]
+    fn peek(self, bytes: &[u8]) -> Option<(u32, usize)> {
+        peek(bytes).map(|(end, len)| (end.hash(), len))
+    }
+}
+
+/// How much gluing one worker has done.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct GlueCounts {
+    /// Fragments that it sent on to be glued.
+    pub sent: u64,
+    /// Pairs of fragments that it glued.
+    pub glued: u64,
+    /// Trips round the glue loop.
+    pub trips: u64,
+}
+
+/// One worker's part in gluing: the fragments that wait in its partitions, and where unitigs go.
+pub(crate) struct Gluing {
+    pub collector: Collector,
+    pub counts: Cell<GlueCounts>,
+    context: Context,
+    k: usize,
+    budget: Budget,
+    owners: Owners,
+    waiting: RefCell<Spool<FragmentRecord>>,
+    /// Is shown the length of each finished unitig, and says whether to keep it.
+    keeps: Box<dyn Fn(u64) -> bool>,
+}
+
+impl Gluing {
+    /// Gets ready to glue for `collector` the unitigs that `keeps` accepts by their length.
+    pub fn new(
+        context: &Context,
+        collector: Collector,
+        owners: Owners,
+        budget: Budget,
+        keeps: impl Fn(u64) -> bool + 'static,
+    ) -> Rc<Self> {
+        let bins = owners.bins(context.index());
+        Rc::new(Self {
+            k: collector.k(),
+            collector,
+            counts: Cell::default(),
+            context: context.clone(),
+            budget,
+            owners,
+            waiting: RefCell::new(Spool::write_through(context.scratch(), bins, budget.percent(WAITING))),
+            keeps: Box::new(keeps),
+        })
+    }
+
+    /// Writes out the fragments that wait, and returns what a checkpoint must hold of them.
+    pub fn save(&self) -> Result<Vec<FileState>> {
+        self.waiting.borrow_mut().save()
+    }
+
+    /// Goes back to what [`save`](Self::save) returned.
+    pub fn restore(&self, files: Vec<FileState>) -> Result<()> {
+        self.waiting.borrow_mut().restore(files)
+    }
+
+    /// Puts fragments that have arrived in the bins of their partitions.
+    fn take_in(&self, parcel: Records<'_, FragmentRecord>) -> Result<()> {
+        let mut waiting = self.waiting.borrow_mut();
+        let mut rest = parcel.bytes();
+        while let Some((end, len)) = peek(rest) {
+            waiting.push_short::<64>(self.owners.bin(end.partition()), rest, len)?;
+            rest = &rest[len..];
+        }
+        Ok(())
+    }
+}

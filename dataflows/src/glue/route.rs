@@ -1,0 +1,73 @@
+//! Where a fragment goes next: to the owner of its next-larger minimizer, or into the graph.
+
+use std::rc::Rc;
+
+use cluster::{Flow, Outbox, Result, Share, Stage};
+use debruijn::fragment::Fragment;
+
+use super::{FragmentRecord, GlueCounts, Gluing};
+use crate::unitigs::{UnitigRecord, UnitigSender};
+
+/// The two outputs of an operator that makes fragments.
+pub(crate) struct Router {
+    pub fragments: Outbox<FragmentRecord>,
+    pub unitigs: UnitigSender,
+    /// Fragments that are sent to a partition below `horizon` are counted in `due`.
+    pub(super) horizon: usize,
+    pub(super) due: u64,
+    gluing: Rc<Gluing>,
+}
+
+impl Router {
+    /// Gives `stage` an output of fragments and one of unitigs, whose parcels take these shares.
+    pub fn new<'s>(
+        gluing: &Rc<Gluing>,
+        stage: &mut Stage<'s>,
+        [fragment_window, unitig_window]: [Share; 2],
+    ) -> (Self, Flow<'s, FragmentRecord>, Flow<'s, UnitigRecord>) {
+        let (fragments, open) = stage.output(gluing.budget.percent(fragment_window));
+        let (unitigs, closed) = gluing.collector.sender(stage, gluing.budget.percent(unitig_window));
+        (Self { fragments, unitigs, horizon: 0, due: 0, gluing: Rc::clone(gluing) }, open, closed)
+    }
+
+    /// Sends a fragment on, whether or not it has an open end.
+    #[inline(always)]
+    pub async fn send(&mut self, fragment: &mut Fragment) -> Result<()> {
+        let Some(end) = fragment.next_end(self.gluing.k) else { return self.finish(fragment).await };
+        self.send_open(fragment, end)?;
+        if self.fragments.has_filled() {
+            self.fragments.ready().await;
+        }
+        Ok(())
+    }
+
+    /// Sends a fragment to wait at its head (0) or its tail (1). The caller paces the outbox.
+    #[inline(always)]
+    pub(super) fn send_open(&mut self, fragment: &mut Fragment, end: usize) -> Result<()> {
+        self.unitigs.pieces().shorten(&mut fragment.text)?;
+        let partition = fragment.ends[end & 1].partition();
+        self.fragments.write(
+            self.gluing.owners.owner(partition),
+            #[inline(always)]
+            |buffer| fragment.encode(end, buffer),
+        );
+        self.due += u64::from(partition < self.horizon);
+        self.gluing.counts.update(|counts| GlueCounts { sent: counts.sent + 1, ..counts });
+        Ok(())
+    }
+
+    /// Sends a fragment with no open end into the graph.
+    pub(super) async fn finish(&mut self, unitig: &mut Fragment) -> Result<()> {
+        if (self.gluing.keeps)(unitig.text.length()) {
+            self.unitigs.finish(unitig).await?;
+            self.unitigs.outbox.keep_pace().await;
+        }
+        Ok(())
+    }
+
+    /// Promises to send nothing more.
+    pub async fn close(self) {
+        self.fragments.close().await;
+        self.unitigs.outbox.close().await;
+    }
+}

@@ -1,0 +1,177 @@
+//! The loop that glues the fragments of a range of partitions.
+//!
+//! A worker takes its keys in ascending order, so most fragments find their partner there. One whose
+//! partner is still with another worker waits for the next trip. The least key always has both of its
+//! fragments, so every trip glues some, and no fragment is ever due at a key that is already done.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use cluster::{Error, Flow, Grouper, Inbox, Result, Stage};
+use debruijn::fragment::{Fragment, Matcher};
+
+use super::{FRAGMENT_WINDOW, FragmentRecord, GROUP, GROUPS, GlueCounts, Gluing, Router, UNITIG_WINDOW};
+use crate::monitor::Monitor;
+use crate::unitigs::UnitigRecord;
+
+/// The bytes of fragments that are matched at once. More leave the L2 cache; fewer need more groups.
+const GROUP_BYTES: usize = 96 << 10;
+
+impl Gluing {
+    /// Adds the operator that glues `fragments`, and returns the unitigs that it completes. `rounds`
+    /// tells it when to glue which partitions.
+    pub fn glue<'s>(
+        self: &Rc<Self>,
+        fragments: Flow<'s, FragmentRecord>,
+        rounds: impl AsyncFnOnce(&mut Gluer) -> Result<()> + 'static,
+    ) -> Flow<'s, UnitigRecord> {
+        let mut stage = Stage::new(&self.context, fragments.scope(), "glue");
+        let (router, looping, unitigs) = Router::new(self, &mut stage, [FRAGMENT_WINDOW, UNITIG_WINDOW]);
+        let [arrivals, looped] = [fragments, looping].map(|flow| {
+            let this = Rc::clone(self);
+            stage.input(flow, move |parcel| this.take_in(parcel))
+        });
+        let mut gluer = Gluer {
+            arrivals,
+            router,
+            gluing: Rc::clone(self),
+            looped,
+            trips: 0,
+            groups: Grouper::new(FragmentRecord, self.context.scratch(), self.budget.percent(GROUPS)),
+            matcher: Matcher::default(),
+            batch: Vec::new(),
+            again: Vec::new(),
+            fragment: Fragment::default(),
+        };
+        stage.run(async move {
+            rounds(&mut gluer).await?;
+            gluer.router.close().await;
+            Ok(())
+        });
+        unitigs
+    }
+}
+
+/// The state of the operator that glues.
+pub(crate) struct Gluer {
+    /// How far the fragments of the operator before it have come.
+    pub arrivals: Inbox,
+    pub router: Router,
+    gluing: Rc<Gluing>,
+    /// The loop's own input. Its times are the numbers of the trips.
+    looped: Inbox,
+    trips: u64,
+    groups: Grouper<FragmentRecord>,
+    matcher: Matcher,
+    /// The records that are being matched, and those that are due again in the same group.
+    batch: Vec<u8>,
+    again: Vec<u8>,
+    fragment: Fragment,
+}
+
+impl Gluer {
+    /// Glues, together with all other workers, until no fragment waits in `partitions`. All that the
+    /// operator before sends to those has arrived, and the partitions below them are done.
+    pub async fn glue(&mut self, partitions: Range<usize>, monitor: &Monitor) -> Result<()> {
+        let gluing = Rc::clone(&self.gluing);
+        let context = &gluing.context;
+        self.router.horizon = partitions.end;
+        loop {
+            let start = monitor.now();
+            let glued_before = gluing.counts.get().glued;
+            for partition in gluing.owners.of(context.index(), partitions.clone()) {
+                self.glue_partition(partition).await?;
+            }
+            monitor.span("glue", start, false);
+            gluing.counts.update(|counts| GlueCounts { trips: counts.trips + 1, ..counts });
+            self.trips += 1;
+            self.router.fragments.advance_to(self.trips).await;
+            let own = (gluing.counts.get().glued > glued_before, std::mem::take(&mut self.router.due) > 0);
+            let (has_glued, is_due) = context.reduce("trip", own, |a, b| (a.0 || b.0, a.1 || b.1)).await?;
+            self.looped.reached(self.trips).await;
+            if !is_due {
+                return Ok(());
+            }
+            if !has_glued {
+                return Err(Error::job("a fragment has no partner, which is a bug"));
+            }
+        }
+    }
+
+    async fn glue_partition(&mut self, partition: usize) -> Result<()> {
+        let gluing = Rc::clone(&self.gluing);
+        let waiting = gluing.waiting.borrow_mut().take(gluing.owners.bin(partition));
+        if waiting.is_empty() {
+            return Ok(());
+        }
+        self.groups.start(waiting.len(), GROUP_BYTES.min(gluing.budget.percent(GROUP) / 8) as u64);
+        let mut offset = 0;
+        while offset < waiting.len() {
+            offset += waiting.read_block(offset, self.groups.block())?;
+            self.groups.sort_block()?;
+            gluing.context.yield_if_due().await;
+        }
+        drop(waiting);
+        while self.groups.advance()? {
+            self.glue_group(partition).await?;
+            gluing.context.yield_if_due().await;
+        }
+        // What is due in the next partition can still be there in time.
+        self.router.fragments.flush().await;
+        gluing.context.yield_now().await;
+        Ok(())
+    }
+
+    /// Glues the pairs in the current group, and then those that their results make there.
+    async fn glue_group(&mut self, partition: usize) -> Result<()> {
+        self.batch.resize(self.groups.group().len() as usize, 0);
+        self.groups.group().read(0, &mut self.batch)?;
+        loop {
+            self.matcher.start(&self.batch);
+            let mut glued = 0;
+            while self.matcher.next_pair(self.gluing.k, &self.batch, &mut self.fragment) {
+                glued += 1;
+                match self.fragment.next_end(self.gluing.k) {
+                    Some(end) => self.pass_on(partition, end)?,
+                    None => self.router.finish(&mut self.fragment).await?,
+                }
+                if self.router.fragments.has_filled() {
+                    self.router.fragments.ready().await;
+                }
+            }
+            self.gluing.counts.update(|counts| GlueCounts { glued: counts.glued + glued, ..counts });
+            if self.again.is_empty() {
+                return self.put_back_unpaired(partition);
+            }
+            self.matcher.unpaired(&self.batch).for_each(|record| self.again.extend_from_slice(record));
+            std::mem::swap(&mut self.batch, &mut self.again);
+            self.again.clear();
+        }
+    }
+
+    /// Has the fragment that was just glued wait at `end`. It stays here if that is in this partition.
+    #[inline(always)]
+    fn pass_on(&mut self, partition: usize, end: usize) -> Result<()> {
+        let next = self.fragment.ends[end & 1];
+        let distance = (next.partition() == partition).then(|| self.groups.groups_until(next.hash()));
+        let Some(distance) = distance.flatten() else {
+            return self.router.send_open(&mut self.fragment, end);
+        };
+        self.router.unitigs.pieces().shorten(&mut self.fragment.text)?;
+        let start = self.again.len();
+        self.fragment.encode(end, &mut self.again);
+        if distance > 0 {
+            self.groups.add_ahead(distance, &self.again[start..])?;
+            self.again.truncate(start);
+        }
+        Ok(())
+    }
+
+    fn put_back_unpaired(&mut self, partition: usize) -> Result<()> {
+        let mut waiting = self.gluing.waiting.borrow_mut();
+        self.matcher.unpaired(&self.batch).try_for_each(|record| {
+            self.router.due += 1;
+            waiting.push(self.gluing.owners.bin(partition), record)
+        })
+    }
+}

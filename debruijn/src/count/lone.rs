@@ -1,0 +1,274 @@
+//! Finding the super-k-mers that share no junction with any other. Each is a fragment as it stands.
+//!
+//! In a genome most are such, and they then need no table. A junction holds its minimizer with at least
+//! half of its other bases on one side. So two records can share a junction only if they share an *arm*:
+//! the minimizer and that many bases to one side of it, read outwards. A record is *lone* if its
+//! minimizer occurs in it once, and neither of its arms occurs again in the bucket. Arms are told apart
+//! by a hash, so a few lone records go to the table all the same.
+
+use std::hint::select_unpredictable;
+
+use super::merge::Merged;
+use super::walk::open_end;
+use super::{Histogram, Rule};
+use crate::fragment::{End, Fragment};
+use crate::kmer::{GOLDEN, Shape};
+use crate::minimizer::{Layout, Order};
+use crate::packed::{mask, reverse_complement_word};
+use crate::superkmer::FORCED;
+
+/// The ranks in one vector. A junction must have at least so many l-mers.
+const LANES: usize = 8;
+
+/// Records are ranked so many at a time, so that the ranks have left the store buffer when they are read.
+const BATCH: usize = 32;
+
+/// The words of marks for each record. More leave the cache; fewer let more arms collide.
+const MARK_WORDS: usize = 6;
+
+/// What is known of one record.
+#[derive(Clone, Copy, Default)]
+struct Found {
+    /// The marks of its two arms.
+    arms: [u32; 2],
+    /// The minimizers' ranks at the junctions before its first and after its last.
+    neighbours: [u32; 2],
+}
+
+/// Parts a bucket's records into the lone ones and the rest.
+#[derive(Default)]
+pub(super) struct Sieve<const R: usize> {
+    words: Vec<u64>,
+    ranks: Vec<[u32; 16]>,
+    found: Vec<Found>,
+    /// Each word has 16 bits for hashes of arms that were seen, and above them 16 for those seen twice.
+    marks: Vec<u32>,
+    /// The indices of the lone records that are not yet fragments, and of the others.
+    lone: Vec<u16>,
+    others: Vec<u16>,
+    /// The records that are not lone.
+    pub shared: Vec<Merged<R>>,
+}
+
+impl<const R: usize> Sieve<R> {
+    /// The memory that it takes for each record.
+    pub const RECORD_BYTES: usize = size_of::<Found>() + 4 * MARK_WORDS + 4 + size_of::<Merged<R>>();
+
+    /// Whether it can work on junctions of this layout.
+    pub fn suits(layout: &Layout) -> bool {
+        layout.window() >= LANES
+    }
+
+    /// The lone records that are left.
+    pub fn lone(&self) -> usize {
+        self.lone.len()
+    }
+
+    /// Forgets the last bucket.
+    pub fn clear(&mut self) {
+        self.lone.clear();
+    }
+
+    /// Parts `records`, which are a whole bucket.
+    #[inline(always)]
+    pub fn sift(&mut self, order: &Order, records: &[Merged<R>]) {
+        self.found.clear();
+        self.marks.clear();
+        self.marks.resize(MARK_WORDS * records.len() + 1, 0);
+        // The first mark stands for the arms of a record whose minimizer occurs twice.
+        self.marks[0] = 1 << 16;
+        for batch in records.chunks(BATCH) {
+            self.rank(order, batch);
+            self.mark(order.layout(), batch);
+        }
+        self.lone.resize(records.len() + 1, 0);
+        self.others.resize(records.len() + 1, 0);
+        let is_repeated = |arm: u32| self.marks[arm as usize / 16] >> (16 + arm % 16) & 1;
+        let mut others = 0;
+        for (index, Found { arms, .. }) in self.found.iter().enumerate() {
+            self.lone[index - others] = index as u16;
+            self.others[others] = index as u16;
+            others += (is_repeated(arms[0]) | is_repeated(arms[1])) as usize;
+        }
+        self.lone.truncate(records.len() - others);
+        self.shared.clear();
+        self.shared.extend(self.others[..others].iter().map(|&index| records[usize::from(index)]));
+    }
+
+    /// Ranks the l-mers of each record, in whole groups of 16.
+    #[inline(always)]
+    fn rank(&mut self, order: &Order, batch: &[Merged<R>]) {
+        let Layout { k, l, .. } = *order.layout();
+        self.words.resize(BATCH * 2 * R, 0);
+        self.ranks.resize(BATCH * 2 * R, [0; 16]);
+        let mut groups = 0;
+        for record in batch {
+            for (group, word) in self.words[groups..][..2 * R - 1].iter_mut().enumerate() {
+                *word = record.word(16 * group);
+            }
+            groups += (record.header().bases(k) + 1 - l).div_ceil(16);
+        }
+        let words = &self.words[..groups];
+        order.ranking().ranks(|group| words[group], &mut self.ranks[..groups]);
+    }
+
+    /// Marks the arms of records that have just been ranked.
+    #[inline(always)]
+    fn mark(&mut self, layout: &Layout, batch: &[Merged<R>]) {
+        let window = layout.window();
+        let mut rest = &self.ranks[..];
+        for record in batch {
+            let header = record.header();
+            let lmers = header.bases(layout.k) + 1 - layout.l;
+            let groups;
+            (groups, rest) = rest.split_at(lmers.div_ceil(16));
+            let ranks = &groups.as_flattened()[..lmers];
+            let own = least(&ranks[header.left()..][..window]);
+            let neighbours = [least(&ranks[..window]), least(&ranks[lmers - window..])];
+            let arms = match only_place(groups, lmers, own) {
+                Some(place) => mark_arms(&mut self.marks, layout, record, place),
+                None => mark_all_arms(&mut self.marks, layout, record, ranks, own),
+            };
+            self.found.push(Found { arms, neighbours });
+        }
+    }
+
+    /// Adds the k-mers of the lone records to `histogram`.
+    pub fn add_to(&self, histogram: &mut Histogram, records: &[Merged<R>]) {
+        for record in self.lone.iter().map(|&index| &records[usize::from(index)]) {
+            let header = record.header();
+            histogram.add(record.count, (2 * header.junctions() - 2 + header.left() + header.right()) as u64);
+        }
+    }
+
+    /// Puts the next lone record that passes the cut-offs in `fragment`, or returns false after the last.
+    #[inline(always)]
+    pub fn next_fragment<const W: usize>(
+        &mut self,
+        (order, partition): (&Order, usize),
+        (shape, rule): (Shape<W>, &Rule),
+        records: &[Merged<R>],
+        fragment: &mut Fragment,
+    ) -> bool {
+        while let Some(index) = self.lone.pop().map(usize::from) {
+            let record = &records[index];
+            if record.header().flags & FORCED != 0
+                || (rule.min_count..=rule.max_count).contains(&record.count)
+            {
+                let [before, after] = self.found[index].neighbours;
+                let partitions =
+                    [partition.max(order.partition(before)), partition.max(order.partition(after))];
+                spell(shape, rule, record, partitions, fragment);
+                return true;
+            }
+        }
+        false
+    }
+}
+
+/// Makes the fragment of a lone record, whose ends wait in `partitions` if they are open.
+#[inline(always)]
+fn spell<const W: usize, const R: usize>(
+    shape: Shape<W>,
+    rule: &Rule,
+    record: &Merged<R>,
+    partitions: [usize; 2],
+    fragment: &mut Fragment,
+) {
+    let header = record.header();
+    let len = header.bases(shape.len + 1);
+    let junction = |start: usize| shape.strands(std::array::from_fn(|i| record.word(start + 32 * i)));
+    fragment.clear();
+    fragment.ends = [End::CLOSED; 2];
+    if header.left() == 1 {
+        let first = junction(1).flipped();
+        let base = record.word(0) as u8 & 3 ^ 3;
+        fragment.ends[0] = open_end(partitions[0], &first, &shape.roll(&first, base), base);
+    }
+    if header.right() == 1 {
+        let last = junction(len - 1 - shape.len);
+        let base = record.word(len - 1) as u8 & 3;
+        fragment.ends[1] = open_end(partitions[1], &last, &shape.roll(&last, base), base);
+    }
+    let kmers = len - shape.len;
+    let owned =
+        kmers + usize::from(fragment.ends[0].owns_kmer()) + usize::from(fragment.ends[1].owns_kmer()) - 2;
+    fragment.sum = u64::from(record.count) * owned as u64;
+    fragment.text.bases.set_words::<R>(std::array::from_fn(|i| record.word(32 * i)), len);
+    if rule.kmer_counts {
+        fragment.text.counts.resize(kmers, record.count);
+    }
+}
+
+/// The least of at least [`LANES`] ranks.
+#[inline(always)]
+fn least(ranks: &[u32]) -> u32 {
+    let mut least = ranks.last_chunk().copied().unwrap_or([u32::MAX; LANES]);
+    for vector in ranks.as_chunks::<LANES>().0 {
+        least = std::array::from_fn(|lane| least[lane].min(vector[lane]));
+        // This keeps the compiler from turning the outer loop into vectors, which would gather.
+        std::hint::black_box(());
+    }
+    least.into_iter().fold(u32::MAX, u32::min)
+}
+
+/// Where `rank` is among the first `lmers` ranks, unless it is there more than once.
+#[inline(always)]
+fn only_place(groups: &[[u32; 16]], lmers: usize, rank: u32) -> Option<usize> {
+    const ONE: u32 = 1 << 16;
+    // Each match adds its place, and above that one to the number of matches.
+    let mut sums = [0; LANES];
+    let mut places: [i32; LANES] = std::array::from_fn(|lane| lane as i32);
+    for vector in groups.as_flattened().as_chunks::<LANES>().0 {
+        sums = std::array::from_fn(|lane| {
+            let is_match = (vector[lane] == rank) & (places[lane] < lmers as i32);
+            sums[lane] + (0u32.wrapping_sub(is_match.into()) & (ONE | places[lane] as u32))
+        });
+        places = std::array::from_fn(|lane| places[lane] + LANES as i32);
+        std::hint::black_box(());
+    }
+    let sum: u32 = sums.into_iter().sum();
+    (sum < 2 * ONE).then_some((sum % ONE) as usize)
+}
+
+/// Marks the arms of the minimizer at `place`, and returns their marks. The record has at least one.
+#[inline(always)]
+fn mark_arms<const R: usize>(
+    marks: &mut [u32],
+    layout: &Layout,
+    record: &Merged<R>,
+    place: usize,
+) -> [u32; 2] {
+    // A shorter arm only makes more records collide.
+    let flank = (layout.window() / 2).min(32 - layout.l);
+    let span = layout.l + flank;
+    let has_left = place >= flank;
+    let has_right = place + span <= record.header().bases(layout.k);
+    let left = reverse_complement_word(record.word(place.saturating_sub(flank))) >> (64 - 2 * span);
+    let right = record.word(place) & mask(span);
+    let mut mark = |arm: u64, is_there: bool| {
+        let mark = (((arm.wrapping_mul(GOLDEN) >> 32) * (16 * marks.len()) as u64) >> 32) as u32;
+        let word = &mut marks[mark as usize / 16];
+        let bit = u32::from(is_there) << (mark % 16);
+        *word |= bit | (*word & bit) << 16;
+        mark
+    };
+    let left = mark(left, has_left);
+    let right = mark(right, has_right);
+    [select_unpredictable(has_left, left, right), select_unpredictable(has_right, right, left)]
+}
+
+/// Marks the arms of a record whose minimizer occurs more than once, which may make it meet itself.
+#[cold]
+fn mark_all_arms<const R: usize>(
+    marks: &mut [u32],
+    layout: &Layout,
+    record: &Merged<R>,
+    ranks: &[u32],
+    own: u32,
+) -> [u32; 2] {
+    for place in (0..ranks.len()).filter(|&place| ranks[place] == own) {
+        mark_arms(marks, layout, record, place);
+    }
+    [0; 2]
+}

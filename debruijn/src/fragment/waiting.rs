@@ -1,0 +1,81 @@
+//! The record of a fragment that waits for its partner at one of its ends.
+//!
+//! It starts with two words. The first has that end, above two flags and the number of bases. The second
+//! has the other end, above the sum of the counts. The packed bases follow. A fragment that does not fit
+//! those fields is *extended*: the two words are followed by the record's length (4 bytes), the sum (8),
+//! and an encoded text.
+
+use super::{End, Fragment, TextRef, number};
+
+const HEADER: usize = 16;
+const EXTENDED_HEADER: usize = HEADER + 12;
+
+/// The bits of each word below its end.
+const LOW_BITS: u32 = 16;
+const WAITS_AT_HEAD: u64 = 1 << 15;
+const EXTENDED: u64 = 1 << 14;
+
+/// The end that the record at the start of `bytes` waits at, and its length, if it is all there.
+#[inline(always)]
+pub fn peek(bytes: &[u8]) -> Option<(End, usize)> {
+    let first = u64::from_le_bytes(*bytes.first_chunk()?);
+    let len = match first & EXTENDED {
+        0 => HEADER + (first % EXTENDED).div_ceil(4) as usize,
+        _ => u32::from_le_bytes(*bytes.get(HEADER..)?.first_chunk()?) as usize,
+    };
+    (len <= bytes.len()).then_some((End(first >> LOW_BITS), len))
+}
+
+impl Fragment {
+    /// Appends the record with which it waits at its head (0) or its tail (1).
+    #[inline(always)]
+    pub fn encode(&self, end: usize, buffer: &mut Vec<u8>) {
+        let first = self.ends[end & 1].0 << LOW_BITS | (u64::from(end == 0) * WAITS_AT_HEAD);
+        let second = self.ends[end & 1 ^ 1].0 << LOW_BITS;
+        let bases = self.text.bases.len() as u64;
+        if bases < EXTENDED
+            && self.sum < 1 << LOW_BITS
+            && self.text.counts.is_empty()
+            && self.text.gaps.is_empty()
+        {
+            buffer.extend_from_slice([first | bases, second | self.sum].map(u64::to_le_bytes).as_flattened());
+            self.text.bases.write_to(buffer);
+        } else {
+            self.encode_extended([first | EXTENDED, second], buffer);
+        }
+    }
+
+    #[inline(never)]
+    fn encode_extended(&self, words: [u64; 2], buffer: &mut Vec<u8>) {
+        let start = buffer.len();
+        buffer.extend_from_slice(words.map(u64::to_le_bytes).as_flattened());
+        buffer.extend_from_slice(&[0; 4]);
+        buffer.extend_from_slice(&self.sum.to_le_bytes());
+        self.text.encode(buffer);
+        let len = (buffer.len() - start) as u32;
+        buffer[start + HEADER..][..4].copy_from_slice(&len.to_le_bytes());
+    }
+}
+
+/// A record, as gluing reads it.
+#[derive(Clone, Copy)]
+pub(super) struct Waiting<'a> {
+    pub waits_at_head: bool,
+    pub far_end: End,
+    pub sum: u64,
+    pub text: TextRef<'a>,
+}
+
+impl<'a> Waiting<'a> {
+    /// Reads the record at the start of `bytes`.
+    #[inline(always)]
+    pub fn decode(bytes: &'a [u8]) -> Self {
+        let first = number(bytes, 0);
+        let second = number(bytes, 8);
+        let (sum, text) = match first & EXTENDED {
+            0 => (second % (1 << LOW_BITS), TextRef::plain(&bytes[HEADER..], (first % EXTENDED) as usize)),
+            _ => (number(bytes, HEADER + 4), TextRef::decode(&bytes[EXTENDED_HEADER..])),
+        };
+        Self { waits_at_head: first & WAITS_AT_HEAD != 0, far_end: End(second >> LOW_BITS), sum, text }
+    }
+}
