@@ -3,7 +3,19 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use unitide_cluster::{Context, Deque, Halt, Result, Scratch, Stage, records};
+use unitide_cluster::{Context, Deque, Halt, Keyed, Result, Scratch, Stage};
+
+/// A record that is all key.
+enum Number {}
+
+impl Keyed for Number {
+    type Sent<'a> = ();
+    type Seen<'a> = ();
+
+    fn encode((): (), _: &mut Vec<u8>) {}
+
+    fn decode(_: &[u8]) {}
+}
 
 /// Worker 0 has every task. Whoever runs task `n` sends the numbers below `n` round the workers.
 fn sum_through_a_narrow_flow(worker: &mut timely::worker::Worker, scratch: &Scratch) -> Result<Vec<u64>> {
@@ -11,7 +23,7 @@ fn sum_through_a_narrow_flow(worker: &mut timely::worker::Worker, scratch: &Scra
     let sum = Rc::new(Cell::new(0));
     context.run(worker, |scope| {
         let mut send = Stage::new(&context, scope, "send");
-        let (mut outbox, flow) = send.output::<unitide_cluster::Bytes>(4096);
+        let (mut outbox, flow) = send.output::<Number>(4096);
         let cx = context.clone();
         send.run(async move {
             let mut deque = Deque::new(&cx, (0..500u64).filter(|_| cx.index() == 0))?;
@@ -26,7 +38,7 @@ fn sum_through_a_narrow_flow(worker: &mut timely::worker::Worker, scratch: &Scra
                     return Ok(());
                 }
                 for number in tasks.into_iter().flat_map(|task| 0..task) {
-                    outbox.record(number as usize % cx.peers(), number, |_| {});
+                    outbox.send(number as usize % cx.peers(), number, ());
                 }
                 outbox.ready().await;
             }
@@ -34,7 +46,7 @@ fn sum_through_a_narrow_flow(worker: &mut timely::worker::Worker, scratch: &Scra
         let mut add = Stage::new(&context, scope, "add");
         let sum = Rc::clone(&sum);
         let inbox = add.input(flow, move |parcel| {
-            sum.update(|sum| sum + records(parcel.bytes()).map(|record| record.key()).sum::<u64>());
+            sum.update(|sum| sum + parcel.iter().map(|record| record.key()).sum::<u64>());
             Ok(())
         });
         add.run(async move {

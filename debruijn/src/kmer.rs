@@ -58,7 +58,10 @@ impl<const W: usize> Kmer<W> {
     /// The 32 bases from `start` on. Those past the end read as A.
     #[inline(always)]
     pub fn word(&self, start: usize) -> u64 {
-        let word = |index: usize| u128::from(self.0.get(index).copied().unwrap_or(0));
+        let word = |index: usize| {
+            let word = self.0[index.min(W - 1)];
+            u128::from(std::hint::select_unpredictable(index < W, word, 0))
+        };
         ((word(start / 32 + 1) << 64 | word(start / 32)) >> (start % 32 * 2)) as u64
     }
 }

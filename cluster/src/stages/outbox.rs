@@ -21,7 +21,7 @@ const SLACK: usize = 256;
 ///
 /// Writing never waits, so kernels can write from their callbacks. The logic awaits
 /// [`ready`](Self::ready) between batches, and that is what holds it back.
-pub struct Outbox<R = Bytes> {
+pub struct Outbox<R> {
     /// The parcel being filled for each worker.
     buffers: Vec<Vec<u8>>,
     parcel: usize,
@@ -58,14 +58,6 @@ impl<R: Unkeyed> Outbox<R> {
     }
 }
 
-impl Outbox {
-    /// Sends `to` a keyed record, with the body that `fill` appends.
-    #[inline(always)]
-    pub fn record(&mut self, to: usize, key: u64, fill: impl FnOnce(&mut Vec<u8>)) {
-        self.write(to, |buffer| Record::write(buffer, key, fill));
-    }
-}
-
 impl<R> Outbox<R> {
     pub(crate) fn new(context: &Context, output: Output<u64, Parcel>, memory: usize) -> Self {
         let unacknowledged = &mut context.0.control.borrow_mut().unacknowledged;
@@ -87,7 +79,7 @@ impl<R> Outbox<R> {
     }
 
     /// A second handle, through which the stage sends what has come to have room.
-    pub(crate) fn share(&self) -> Outbox {
+    pub(crate) fn share(&self) -> Outbox<Bytes> {
         Outbox {
             buffers: Vec::new(),
             parcel: 0,

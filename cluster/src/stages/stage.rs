@@ -22,7 +22,7 @@ use super::control::kind;
 use crate::{Bytes, Context, Outbox, Parcel, Records, Result};
 
 /// A stream of records of the kind `R`, in parcels that are each addressed to a worker.
-pub struct Flow<'scope, R = Bytes> {
+pub struct Flow<'scope, R> {
     parcels: Stream<'scope, u64, Parcel>,
     kind: PhantomData<fn() -> R>,
 }
@@ -45,7 +45,7 @@ pub struct Stage<'scope> {
     scope: Scope<'scope, u64>,
     builder: OperatorBuilder<'scope, u64>,
     inputs: Vec<Input>,
-    outboxes: Vec<Outbox>,
+    outboxes: Vec<Outbox<Bytes>>,
     background: bool,
 }
 
@@ -63,7 +63,7 @@ pub struct Inbox {
 }
 
 /// An input whose parcels wait in memory until the stage asks for them, holding their senders back.
-pub struct Queue<R = Bytes> {
+pub struct Queue<R> {
     inbox: Inbox,
     parcels: Rc<RefCell<Vec<VecDeque<Parcel>>>>,
     kind: PhantomData<fn() -> R>,

@@ -23,6 +23,9 @@ pub trait Hashed: Unkeyed + Copy {
     /// Whether most records have more than 32 bytes.
     const IS_LONG: bool;
 
+    /// Whether few records share a hash, so that all groups are of nearly one size.
+    const IS_EVEN: bool;
+
     /// The hash and the length of the record at the start of `bytes`, if it is all there.
     fn peek(self, bytes: &[u8]) -> Option<(u32, usize)>;
 }
@@ -130,7 +133,8 @@ impl<R: Hashed> Grouper<R> {
     }
 
     fn open(&mut self, hashes: Hashes, bytes: u64, may_part: bool) {
-        let fitting = self.memory as u64 / 2;
+        // Every group has the same room, and what outgrows that goes to disk.
+        let fitting = self.memory as u64 / 10 * if R::IS_EVEN { 8 } else { 5 };
         self.has_parts = may_part && bytes > fitting && hashes.bits > 0;
         let at_most = |count: usize| 1 << count.clamp(1, MOST_GROUPS).ilog2().min(hashes.bits);
         if self.has_parts {
@@ -140,11 +144,11 @@ impl<R: Hashed> Grouper<R> {
         } else {
             let wanted = (bytes / self.group_bytes) as usize;
             let groups: usize = at_most((wanted * 3 / 2).min(self.memory / LEAST_GROUP));
-            // Buffers that nearly suit are kept, as they have grown to size.
+            // Buffers that nearly suit are kept, as their memory is already mapped.
             let present = self.bins.bins();
             let is_near = present > 0 && (3 * wanted..=8 * wanted).contains(&(5 * present));
             if present != groups && !(is_near && present == at_most(present)) {
-                self.bins = Spool::new(&self.scratch, groups, self.memory);
+                self.bins = Spool::even(&self.scratch, groups, self.memory / groups);
             }
         }
         self.hashes = Hashes { first: hashes.first, bits: hashes.bits - self.bins.bins().ilog2() };
@@ -197,6 +201,7 @@ mod tests {
     impl Hashed for Numbered {
         const HASH_BITS: u32 = 16;
         const IS_LONG: bool = false;
+        const IS_EVEN: bool = false;
 
         fn peek(self, bytes: &[u8]) -> Option<(u32, usize)> {
             bytes.first_chunk::<6>().map(|record| (u16::from_le_bytes([record[0], record[1]]).into(), 6))

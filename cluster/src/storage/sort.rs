@@ -4,10 +4,14 @@
 //! takes few passes when keys are hashes.
 
 use super::record::{HEADER, Record, Records, whole_records};
+use super::spool::prefetch;
 use crate::{Bin, Bytes, Result, Scratch, Spool};
 
 /// The least buffer that a range gets in a split: smaller ones spend their time in system calls.
 const LEAST_BUFFER: usize = 4 << 10;
+
+/// How many records ahead a sorted batch is loaded into the cache: enough to cover a miss.
+const LOOKAHEAD: usize = 8;
 
 /// Reads bins in batches of ascending keys.
 ///
@@ -72,9 +76,16 @@ impl<R> Sorter<R> {
                 self.order.push((record.key(), offset));
                 offset += record.bytes().len() as u32;
             }
-            self.order.sort_unstable();
+            self.order.sort_unstable_by_key(|&(key, offset)| u128::from(key) << 32 | u128::from(offset));
         }
-        self.order.iter().filter_map(|&(_, offset)| Record::first(&self.batch[offset as usize..]))
+        let batch = &self.batch[..];
+        let order = &self.order[..];
+        order.iter().enumerate().filter_map(move |(index, &(_, offset))| {
+            let coming = order.get(index + LOOKAHEAD).map_or(0, |&(_, offset)| offset as usize);
+            prefetch(batch.as_ptr().wrapping_add(coming));
+            prefetch(batch.as_ptr().wrapping_add(coming + 48));
+            Record::first(&batch[offset as usize..])
+        })
     }
 
     fn load(&mut self, bin: &Bin<R>, offset: u64, len: u64) -> Result<()> {

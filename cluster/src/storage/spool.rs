@@ -12,7 +12,7 @@ pub(crate) const BLOCK: usize = 24 * super::pages::PAYLOAD as usize;
 const AHEAD: usize = 96;
 
 #[inline(always)]
-fn prefetch(_address: *const u8) {
+pub(super) fn prefetch(_address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     #[allow(unsafe_code)]
     // SAFETY: a prefetch changes no state of the program, and faults on no address.
@@ -73,8 +73,12 @@ impl<R> Spool<R> {
     /// Makes empty bins for records that are bound for the disk anyway: each has a buffer of the
     /// same size, and no larger than helps.
     pub fn write_through(scratch: &Scratch, bins: usize, memory: usize) -> Self {
-        let largest = (memory / bins.max(1)).min(BLOCK);
-        Self { fair: largest, pool: 0, largest, ..Self::new(scratch, bins, memory) }
+        Self::even(scratch, bins, (memory / bins.max(1)).min(BLOCK))
+    }
+
+    /// Makes empty bins that each get a buffer of `room` bytes when they are first used.
+    pub(super) fn even(scratch: &Scratch, bins: usize, room: usize) -> Self {
+        Self { fair: room, pool: 0, largest: room, ..Self::new(scratch, bins, 0) }
     }
 
     /// The number of bins.

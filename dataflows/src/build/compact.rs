@@ -17,6 +17,9 @@ use crate::Executor;
 use crate::glue::Router;
 use crate::monitor::Monitor;
 
+/// The steps of progress that counting a partition makes.
+pub(super) const COUNTING_STEPS: u64 = 100;
+
 /// The most parts that a bucket is split into at once.
 const MOST_PARTS: u64 = 64;
 
@@ -113,7 +116,7 @@ impl Compactor {
                 }
             }
             self.monitor.span("compact", start, is_stolen);
-            self.monitor.progress(1);
+            self.monitor.progress(COUNTING_STEPS);
         }
     }
 

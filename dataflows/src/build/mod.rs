@@ -19,7 +19,7 @@ use debruijn::format::{Format, Style};
 use debruijn::input::Inputs;
 use debruijn::minimizer::{Layout, Order, Ordering};
 
-use self::compact::{Compactor, Outcome};
+use self::compact::{COUNTING_STEPS, Compactor, Outcome};
 pub use self::cutoff::Cutoff;
 pub use self::plan::{DECODER, needs};
 use self::state::State;
@@ -131,7 +131,7 @@ fn compactor(executor: &mut Executor<'_>, job: &Job, state: &State, budget: Budg
 fn whole_histogram(executor: &mut Executor<'_>, state: &State, mut counter: Compactor) -> Result<Histogram> {
     let context = executor.context.clone();
     let partitions = state.plan.layout.partitions;
-    executor.monitor.phase("histogram", Some(partitions as u64));
+    executor.monitor.phase("histogram", Some(COUNTING_STEPS * partitions as u64));
     executor.block_on(async {
         let deque = Deque::new(&context, state.partitions.tasks(0..partitions))?;
         context.barrier().await?;

@@ -19,6 +19,7 @@ impl Unkeyed for SuperKmer {}
 impl Hashed for SuperKmer {
     const HASH_BITS: u32 = u16::BITS;
     const IS_LONG: bool = false;
+    const IS_EVEN: bool = false;
 
     #[inline(always)]
     fn peek(self, bytes: &[u8]) -> Option<(u32, usize)> {

@@ -31,21 +31,21 @@ pub(super) mod counting {
     use cluster::Share;
 
     /// The partition that is being counted, in buckets.
-    pub const BUCKETS: Share = 14;
+    pub const BUCKETS: Share = 12;
     /// The tables of the bucket that is being counted.
-    pub const COUNTER: Share = 15;
+    pub const COUNTER: Share = 14;
     /// The parts of a bucket that did not fit. A part that does not fit either takes as much again.
     pub const SPLIT: Share = 3;
     /// The blocks of stolen partitions that are on their way.
-    pub const FETCH_AHEAD: Share = 5;
+    pub const FETCH_AHEAD: Share = 4;
 }
 
 /// The input bases that a partition is meant to have. Smaller ones are cut into buckets within the
 /// cache; with more of them, scattering misses the cache and writes in smaller pieces.
-const PARTITION_BASES: u64 = 3 << 20;
+const PARTITION_BASES: u64 = 3 << 19;
 
 /// Beyond so many partitions they grow instead, up to the size that is still cut into buckets in memory.
-const USUAL_PARTITIONS: u64 = 1536;
+const USUAL_PARTITIONS: u64 = 2048;
 const LARGE_PARTITION_BASES: u64 = 24 << 20;
 
 /// A partition's number must fit the key of a fragment's end.
@@ -92,7 +92,7 @@ impl Plan {
         // Every worker has a few in each round, so that the round's last ones can be shared out.
         let shared_out = (4 * FEWEST_ROUNDS * peers).max(128).min((bases / SMALL_PARTITION_BASES) as usize);
         let wanted = (by_size as usize).min(affordable).max(shared_out).clamp(1, MOST_PARTITIONS);
-        let rounds = FEWEST_ROUNDS * (wanted / (8 * FEWEST_ROUNDS * peers)).clamp(1, FEWEST_ROUNDS);
+        let rounds = FEWEST_ROUNDS * (wanted / (4 * FEWEST_ROUNDS * peers)).clamp(1, FEWEST_ROUNDS);
         let partitions = wanted.next_multiple_of(rounds * peers).min(MOST_PARTITIONS / rounds * rounds);
         let l = l.unwrap_or_else(|| minimizer_length(k, bases));
         Self { layout: Layout { k, l, ordering, partitions }, rounds }

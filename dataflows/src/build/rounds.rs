@@ -14,12 +14,12 @@ use std::rc::Rc;
 use cluster::{Checkpoints, Context, Deque, Flow, Result, Stage};
 use timely::dataflow::Scope;
 
-use super::compact::{Compactor, Outcome};
-use super::plan::FEWEST_ROUNDS;
+use super::compact::{COUNTING_STEPS, Compactor, Outcome};
+use super::plan::{FEWEST_ROUNDS, Plan};
 use super::state::State;
 use crate::Executor;
 use crate::glue::{FRAGMENT_WINDOW, FragmentRecord, Gluer, Router, UNITIG_WINDOW};
-use crate::monitor::Monitor;
+use crate::monitor::{Event, Monitor};
 use crate::unitigs::UnitigRecord;
 
 /// The checkpoints among the rounds. Each makes all workers wait for the disk.
@@ -48,6 +48,12 @@ impl Pace {
     }
 }
 
+/// The steps of progress that gluing a round makes. Later rounds get more fragments, and longer ones.
+fn gluing_steps(plan: &Plan, round: usize) -> u64 {
+    let lateness = (round as f64 + 0.5) / plan.rounds as f64;
+    (2.0 * lateness * lateness * (COUNTING_STEPS * plan.round(round).len() as u64) as f64) as u64
+}
+
 /// Runs the rounds that are left. With `single_kmers`, nothing is compacted or glued.
 pub(super) fn compact_and_glue(
     executor: &mut Executor<'_>,
@@ -58,7 +64,9 @@ pub(super) fn compact_and_glue(
 ) -> Result<()> {
     let Executor { worker, context, monitor } = executor;
     let rounds = state.first_round..state.plan.rounds;
-    monitor.phase("compact", Some((state.plan.round(0).len() * rounds.len()) as u64));
+    let steps =
+        |round| COUNTING_STEPS * state.plan.round(round).len() as u64 + gluing_steps(&state.plan, round);
+    monitor.phase("compact", Some(rounds.clone().map(steps).sum()));
     let checkpoint_rounds = checkpoints.is_some().then_some(rounds.end / CHECKPOINTS);
     let pace = Rc::new(Pace { glued: Cell::new(rounds.start), checkpoint_rounds });
     context.run(worker, |scope| {
@@ -132,6 +140,7 @@ fn glue<'s>(
                 own.save(checkpoints, round + 1).await?;
                 monitor.span("checkpoint", start, false);
             }
+            monitor.announce(Event::Progress(gluing_steps(&own.plan, round)));
             pace.glued.set(round + 1);
             context.wake();
         }

@@ -20,11 +20,11 @@ use crate::owners::Owners;
 use crate::unitigs::Collector;
 
 /// The buffers of the fragments that wait.
-pub(crate) const WAITING: Share = 16;
+pub(crate) const WAITING: Share = 15;
 /// The partition that is being glued, in groups.
-pub(crate) const GROUPS: Share = 16;
+pub(crate) const GROUPS: Share = 22;
 /// The group that is being glued: its records, their table, and the records that go round again.
-pub(crate) const GROUP: Share = 4;
+pub(crate) const GROUP: Share = 3;
 /// The parcels of one operator's fragments and unitigs. The sender holds this much, and so does the receiver.
 pub(crate) const FRAGMENT_WINDOW: Share = 2;
 pub(crate) const UNITIG_WINDOW: Share = 1;
@@ -38,6 +38,7 @@ impl Unkeyed for FragmentRecord {}
 impl Hashed for FragmentRecord {
     const HASH_BITS: u32 = End::HASH_BITS;
     const IS_LONG: bool = true;
+    const IS_EVEN: bool = true;
 
     #[inline(always)]
     fn peek(self, bytes: &[u8]) -> Option<(u32, usize)> {

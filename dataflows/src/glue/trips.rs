@@ -15,7 +15,7 @@ use crate::monitor::Monitor;
 use crate::unitigs::UnitigRecord;
 
 /// The bytes of fragments that are matched at once. More leave the L2 cache; fewer need more groups.
-const GROUP_BYTES: usize = 96 << 10;
+const GROUP_BYTES: usize = 48 << 10;
 
 impl Gluing {
     /// Adds the operator that glues `fragments`, and returns the unitigs that it completes. `rounds`

@@ -12,7 +12,7 @@ use crate::minimizer::Order;
 
 /// The memory that a bucket is meant to touch. Smaller ones stay in the L2 cache; each costs about a
 /// microsecond.
-const WORKING_SET: usize = 192 << 10;
+const WORKING_SET: usize = 128 << 10;
 
 /// Looking for lone records pays if it finds at least one in so many. Among reads it does not.
 const LONE_PAYS: usize = 4;

@@ -13,7 +13,7 @@ use crate::build::partitions::PartitionFiles;
 use crate::build::plan::scattering;
 
 /// The largest buffer. A larger one hides no more of the system's cost, and is merged outside the L2 cache.
-const LARGEST_BUFFER: usize = 96 << 10;
+const LARGEST_BUFFER: usize = 64 << 10;
 
 /// Most records are no longer than this, and a copy of fixed length is several times faster.
 const SHORT_RECORD: usize = 32;
