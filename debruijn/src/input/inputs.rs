@@ -157,11 +157,6 @@ impl Inputs {
         Tasks::new(Arc::clone(&self.entries), bytes)
     }
 
-    /// The same tasks, all at once.
-    pub fn tasks(&self, bytes: u64) -> Vec<Task> {
-        self.numbered_tasks(bytes).iter().collect()
-    }
-
     /// The task of reading all of the input at `index`.
     pub fn whole_file(&self, index: usize) -> Task {
         Task::new(index, &self.entries[index], 0, 1)
