@@ -1,10 +1,10 @@
-//! How a worker divides its budget in the steps that take a graph. A build has a plan of its own.
+//! How a worker divides its budget in the steps that take a graph. Building and gluing have their own shares.
 
 use cluster::{Needs, Share};
 
 /// Unitigs that have arrived and are not yet sorted.
 pub const UNITIG_BINS: Share = 12;
-/// Any other records that wait for their turn: ends of unitigs, links or fragments.
+/// Any other records that wait for their turn: ends of unitigs, or links.
 pub const RECORD_BINS: Share = 12;
 /// The one bin that is being sorted.
 pub const SORTER: Share = 36;
@@ -42,10 +42,9 @@ mod tests {
 
     use super::*;
 
-    const PHASES: [PhasePlan; 5] = [
+    const PHASES: [PhasePlan; 4] = [
         PhasePlan { name: "send ends", shares: &[UNITIG_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
         PhasePlan { name: "answer ends", shares: &[RECORD_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
-        PhasePlan { name: "splice", shares: &[RECORD_BINS, SORTER, UNITIG_BINS, 2 * WINDOW, 2 * WINDOW] },
         PhasePlan { name: "write with no links", shares: &[UNITIG_BINS, SORTER, TEXT_WINDOW, TEXT_WINDOW] },
         // Finding the links has sorted the unitigs, so the sorter's share goes to the links.
         PhasePlan { name: "write with links", shares: &[RECORD_BINS, SORTER, TEXT_WINDOW, TEXT_WINDOW] },

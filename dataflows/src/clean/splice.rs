@@ -132,3 +132,20 @@ fn open(junction: u64, partitions: usize, owns_kmer: bool) -> End {
     let hash = mix(junction);
     End::open(range_of(hash, partitions), hash << 32, owns_kmer)
 }
+
+#[cfg(test)]
+mod tests {
+    use cluster::PhasePlan;
+
+    use super::*;
+    use crate::glue::{GROUP, GROUPS, WAITING};
+    use crate::plan::UNITIG_BINS;
+
+    #[test]
+    fn splicing_takes_no_more_than_the_budget() {
+        // Two operators send fragments and unitigs, and each window is held at both of its ends.
+        const WINDOWS: usize = 4 * (FRAGMENT_WINDOW + UNITIG_WINDOW);
+        let phase = PhasePlan { name: "splice", shares: &[WAITING, GROUPS, GROUP, UNITIG_BINS, WINDOWS] };
+        assert!(phase.total() <= 100, "it takes {} hundredths", phase.total());
+    }
+}
