@@ -43,7 +43,7 @@ pub enum Event {
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct RunOptions {
-    /// Worker threads. By default, one for each core that the process may use.
+    /// Worker threads. By default, one for each core that the process may use, or fewer for a small input.
     pub workers: Option<usize>,
     /// A ceiling on peak resident memory, in bytes, for a process that does nothing else. By default a
     /// job takes what helps its speed, within what the machine, the cgroup or the Slurm job allows.

@@ -93,7 +93,8 @@ impl Error {
         Self::Job(error.into())
     }
 
-    pub(crate) fn system(action: impl Into<String>, source: io::Error) -> Self {
+    /// The system's refusal of an `action`.
+    pub fn system(action: impl Into<String>, source: io::Error) -> Self {
         Self::System { action: action.into(), source }
     }
 

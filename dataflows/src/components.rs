@@ -5,6 +5,7 @@
 use cluster::{Bin, Budget, Context, Needs, Outbox, Records, Result};
 use debruijn::graph::names::NameSet;
 use debruijn::link::Handle;
+use differential::Edge;
 
 use crate::bins::BinReader;
 use crate::incremental::Footprint;
@@ -18,9 +19,14 @@ use crate::{Executor, Scale};
 /// The table's first line.
 pub const HEADER: &str = "unitig\tcomponent\n";
 
-/// Each unitig has two edges in four arrangements, whose merges lag some rounds behind. One worker
-/// holds all the edges of a star's centre, and worker 0 every unitig's component and name's hash.
-const FOOTPRINT: Footprint = Footprint { spread: 1400, skewed: 300 };
+/// A unitig has two edges of 16 bytes and two parents of 8. An edge of the slice that is in the dataflow
+/// takes up to 900 bytes there, of which a star's centre may hold 300. Worker 0 holds every unitig's
+/// component and the hash of its name.
+const FOOTPRINT: Footprint = Footprint { spread: 190, skewed: 80 };
+
+/// The dataflow gets an edge for every so many unitigs at a time, or else this many edges a worker.
+const UNITIGS_AN_EDGE: u64 = 8;
+const LEAST_SLICE: u64 = 4 << 10;
 
 /// How much of the table is written at once.
 const BUFFER: usize = 64 << 10;
@@ -39,7 +45,7 @@ pub struct Outcome {
     pub components: u64,
     /// The unitigs in the largest.
     pub largest: u64,
-    /// The rounds that it took.
+    /// The most rounds that a slice of the graph took.
     pub rounds: u64,
 }
 
@@ -54,7 +60,7 @@ pub fn components(
     executor.monitor.phase("junctions", None);
     let neighbours = find_neighbours(executor, unitigs, budget)?;
     executor.monitor.phase("connect", None);
-    let (parents, rounds) = find_parents(executor, neighbours)?;
+    let (parents, rounds) = find_parents(executor, unitigs.total(), neighbours)?;
     executor.monitor.phase("write", None);
     let parents = collect_parents(executor, unitigs.total(), parents, budget)?;
     let Some((writer, names)) = writer.zip(names).filter(|_| executor.context.index() == 0) else {
@@ -93,30 +99,62 @@ fn find_neighbours(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budge
     junctions.answer(executor, vec![[0; 2]; own as usize], receive, answer)
 }
 
-/// For each own id, its parent: an earlier unitig of its component, or itself if it is
-/// the first. Also the rounds that it took.
-fn find_parents(executor: &mut Executor<'_>, neighbours: Vec<[u64; 2]>) -> Result<(Vec<u64>, u64)> {
-    let mut stars = differential::stars(executor.worker);
-    // The least neighbour that each unitig has had.
-    let mut parents = Vec::with_capacity(neighbours.len());
+/// For each own id, its parent: an earlier unitig of its component, or itself if it is the first. Also
+/// the most rounds that a slice took.
+///
+/// The edges go through the dataflow in slices, from the last unitigs to the first. A slice comes back as
+/// a forest. Its edges from unitigs that have others still to come are put back among those.
+fn find_parents(
+    executor: &mut Executor<'_>,
+    unitigs: u64,
+    neighbours: Vec<[u64; 2]>,
+) -> Result<(Vec<u64>, u64)> {
+    let peers = executor.context.peers() as u64;
+    let slice = (unitigs / UNITIGS_AN_EDGE / peers).max(LEAST_SLICE) as usize;
+    let mut parents: Vec<u64> = own_ids(&executor.context).take(neighbours.len()).collect();
+    let mut edges = Vec::new();
     for (id, ends) in own_ids(&executor.context).zip(neighbours) {
-        ends.into_iter().filter(|&other| other < id).for_each(|other| stars.update((id, other), 1));
-        parents.push(ends[0].min(ends[1]));
+        edges.extend(ends.into_iter().filter(|&other| other < id).map(|other| (id, other)));
     }
+    let mut most_rounds = 1;
+    while executor.any("edges", !edges.is_empty())? {
+        let waiting = edges.len().saturating_sub(slice);
+        if waiting > 0 {
+            edges.select_nth_unstable(waiting);
+        }
+        let (forest, rounds) = spanning_forest(executor, edges.split_off(waiting))?;
+        most_rounds = rounds.max(most_rounds);
+        let last_waiting = edges.iter().map(|&(id, _)| id).max();
+        let last_waiting = executor.reduce("last waiting", last_waiting, Option::max)?;
+        for (id, parent) in forest {
+            if Some(id) <= last_waiting {
+                edges.push((id, parent));
+            } else {
+                parents[(id / peers) as usize] = parent;
+            }
+        }
+    }
+    Ok((parents, most_rounds))
+}
+
+/// Shrinks the graph of all workers' `edges` to nothing. Returns an edge to the least neighbour that each
+/// own id has had, which together connect what the graph does, and the rounds that it took.
+fn spanning_forest(executor: &mut Executor<'_>, mut edges: Vec<Edge>) -> Result<(Vec<Edge>, u64)> {
+    let mut stars = differential::stars(executor.worker);
+    edges.iter().for_each(|&edge| stars.update(edge, 1));
     let mut rounds = 0;
     loop {
         executor.settle(&mut stars)?;
         rounds += 1;
         let changes = stars.output().clone();
-        if executor.gather("stars", &changes.is_empty())?.into_iter().all(|done| done) {
+        edges.extend(changes.iter().map(|&(edge, _)| edge));
+        edges.sort();
+        edges.dedup_by_key(|&mut (id, _)| id);
+        if !executor.any("stars", !changes.is_empty())? {
             executor.retire(stars)?;
-            return Ok((parents, rounds));
+            return Ok((edges, rounds));
         }
-        for ((id, other), change) in changes {
-            let parent = &mut parents[id as usize / executor.context.peers()];
-            *parent = other.min(*parent);
-            stars.update((id, other), change);
-        }
+        changes.into_iter().for_each(|(edge, change)| stars.update(edge, change));
     }
 }
 
@@ -183,5 +221,7 @@ fn write_table(
 /// Appends a line of the table. A name ends at white space, so it holds no tab or line end.
 pub fn row(name: &[u8], component: u64, text: &mut Vec<u8>) {
     text.extend_from_slice(name);
-    text.extend_from_slice(format!("\t{component}\n").as_bytes());
+    text.push(b'\t');
+    text.extend_from_slice(itoa::Buffer::new().format(component).as_bytes());
+    text.push(b'\n');
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use cluster::{Budget, Context, Error, Keyed, Outbox, Records, Result, Spool, Stage};
+use cluster::{Budget, Context, Crew, Error, Keyed, Outbox, Records, Result, Spool, Stage};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use timely::worker::Worker;
@@ -18,6 +18,8 @@ pub struct Executor<'w> {
     pub context: Context,
     /// Tells of progress, and keeps the times for the report.
     pub monitor: Rc<Monitor>,
+    /// Lets the workers of this process share one kernel's work.
+    pub crew: Crew,
 }
 
 impl Executor<'_> {
@@ -36,14 +38,27 @@ impl Executor<'_> {
         self.context.block_on(self.worker, self.context.collect(topic, value))
     }
 
+    /// Gives every worker the combination of everyone's values, which are combined in the workers' order.
+    pub fn reduce<T>(&mut self, topic: &str, value: T, combine: impl Fn(T, T) -> T) -> Result<T>
+    where
+        T: Serialize + DeserializeOwned,
+    {
+        self.context.block_on(self.worker, self.context.reduce(topic, value, combine))
+    }
+
+    /// Tells every worker whether something holds for any of them.
+    pub fn any(&mut self, topic: &str, holds: bool) -> Result<bool> {
+        self.reduce(topic, holds, |a, b| a || b)
+    }
+
     /// Gives every worker the value that one of them has.
     pub fn broadcast<T: Serialize + DeserializeOwned>(&mut self, topic: &str, value: Option<T>) -> Result<T> {
-        self.gather(topic, &value)?.into_iter().flatten().next().ok_or(Error::Damaged)
+        self.reduce(topic, value, Option::or)?.ok_or(Error::Damaged)
     }
 
     /// The least budget of any worker. All size their buffers by it, since what one sends another holds.
     pub fn least_budget(&mut self, own: Budget) -> Result<Budget> {
-        Ok(self.gather("budget", &own)?.into_iter().fold(own, Budget::min))
+        self.reduce("budget", own, Budget::min)
     }
 
     /// Runs one exchange, in which every worker may send records to every other.

@@ -14,8 +14,8 @@ use crate::monitor::Event;
 use crate::plan::{RECORD_BINS, SORTER, WINDOW};
 use crate::unitigs::{Entry, GraphFile, Pass, Unitigs};
 
-/// The low bits of a junction's number, which count the junctions of its owner.
-const JUNCTION_BITS: u32 = 40;
+/// The numbers of junctions, of which each worker has an equal range.
+const JUNCTION_NUMBERS: u64 = 1 << 40;
 
 /// The bins of ends in the whole run, and the fewest of one worker. More bins are sorted without a
 /// split, and fewer have larger buffers.
@@ -147,7 +147,7 @@ impl Junctions {
         let Self { mut bins, budget, file, checks_links } = self;
         let start = executor.monitor.now();
         let mut sorter = Sorter::new(executor.context.scratch(), budget.percent(SORTER));
-        let mut number = (executor.context.index() as u64) << JUNCTION_BITS;
+        let mut number = JUNCTION_NUMBERS / executor.context.peers() as u64 * executor.context.index() as u64;
         let checked_file = file.clone();
         let send = async move |outbox: &mut Outbox<R>| {
             let mut links = 0;
@@ -168,7 +168,7 @@ impl Junctions {
         };
         let (state, links) = executor.exchange("answers", budget.percent(WINDOW), state, receive, send)?;
         if let Some(file) = file.filter(|_| checks_links) {
-            let found = executor.gather("links", &links)?.iter().sum();
+            let found = executor.reduce("links", links, |a, b| a + b)?;
             if let Some(warning) = file.missing_links_warning(found) {
                 executor.monitor.announce(Event::Warning(warning));
             }

@@ -27,5 +27,7 @@ pub mod read;
 pub mod unitigs;
 pub mod write;
 
+pub use differential::worker_config;
+
 pub use self::executor::Executor;
 pub use self::plan::{Scale, streaming_needs};

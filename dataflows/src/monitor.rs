@@ -39,6 +39,8 @@ pub struct Monitor {
 pub struct Log {
     /// Each phase and its start.
     pub phases: Vec<(String, f64)>,
+    /// The CPU seconds that the worker had used at the start of each.
+    pub phase_cpu: Vec<f64>,
     /// What the worker did when.
     pub spans: Vec<Span>,
     /// The process's resident bytes over time, kept by its first worker.
@@ -73,6 +75,7 @@ impl Monitor {
     pub fn phase(&self, name: &'static str, steps: Option<u64>) {
         heap::trim();
         self.log.borrow_mut().phases.push((name.to_owned(), self.now()));
+        self.log.borrow_mut().phase_cpu.push(self.context.cpu_time().as_secs_f64());
         self.announce(Event::Phase(name, steps));
     }
 

@@ -10,8 +10,12 @@ pub const RECORD_BINS: Share = 12;
 pub const SORTER: Share = 36;
 /// The parcels of one flow. The sender holds this much, and so does the receiver.
 pub const WINDOW: Share = 4;
-/// The parcels of formatted records. More lets the workers format further ahead of the writer.
-pub const TEXT_WINDOW: Share = 12;
+/// The parcels of formatted records that are on their way to the writer.
+pub const TEXT_WINDOW: Share = 4;
+/// The formatted records that wait for their turn. More lets more workers format at the same time.
+pub const TEXT_LEAD: Share = 18;
+/// A compressor, and the members that are on their way to it and back.
+pub const COMPRESSOR: Share = 12;
 
 /// How many workers a run has.
 #[derive(Clone, Copy, Debug)]
@@ -42,12 +46,14 @@ mod tests {
 
     use super::*;
 
+    const WRITING: Share = TEXT_LEAD + 2 * TEXT_WINDOW + COMPRESSOR + 2 * WINDOW;
+
     const PHASES: [PhasePlan; 4] = [
         PhasePlan { name: "send ends", shares: &[UNITIG_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
         PhasePlan { name: "answer ends", shares: &[RECORD_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
-        PhasePlan { name: "write with no links", shares: &[UNITIG_BINS, SORTER, TEXT_WINDOW, TEXT_WINDOW] },
+        PhasePlan { name: "write with no links", shares: &[UNITIG_BINS, SORTER, WRITING] },
         // Finding the links has sorted the unitigs, so the sorter's share goes to the links.
-        PhasePlan { name: "write with links", shares: &[RECORD_BINS, SORTER, TEXT_WINDOW, TEXT_WINDOW] },
+        PhasePlan { name: "write with links", shares: &[RECORD_BINS, SORTER, WRITING] },
     ];
 
     #[test]

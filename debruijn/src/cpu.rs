@@ -1,8 +1,11 @@
-//! The choice between the vector kernels and their scalar twins, made at run time.
+//! What the kernels ask of the machine: vector instructions, chosen at run time, and memory that is quick to reach.
 
 #![allow(unsafe_code)]
 
+use std::io;
 use std::sync::LazyLock;
+
+use memmap2::MmapMut;
 
 /// Whether the AVX2 kernels may run. `UNITIDE_SCALAR=1` turns them off, to time their twins.
 pub fn has_avx2() -> bool {
@@ -52,4 +55,12 @@ pub fn prefetch<T>(items: &[T], index: usize) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(_address.cast());
     }
+}
+
+/// Zeroed memory for random access, on huge pages if there are any, which goes back to the system when dropped.
+pub fn zeroed(bytes: usize) -> io::Result<MmapMut> {
+    let map = MmapMut::map_anon(bytes)?;
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+    Ok(map)
 }

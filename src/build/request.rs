@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use dataflows::build::{self, Built, Settings};
 use dataflows::unitigs::Pass;
-use dataflows::write::{self, Encoding, Target};
+use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links};
 use debruijn::index::Shape;
 use debruijn::input::{self, PathList};
@@ -106,7 +106,7 @@ fn steps(
     let Built { unitigs, tally, layout, budget } = build::unitigs(executor, &shared.input)?;
     let k = unitigs.k;
     let links = products.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
-    let target = Target { encoding: products.encoding, writer: shared.writers.main.clone() };
+    let target = shared.writers.target(products.encoding);
     let pass = if products.index.is_some() { Pass::NotLast } else { Pass::Last };
     let totals = write::write(executor, &unitigs, links, target, budget, pass)?;
     if let Some(shape) = products.index {

@@ -7,7 +7,7 @@ use std::path::Path;
 use dataflows::clean::{Flaw, Outcome};
 use dataflows::read::{Counts, Extras};
 use dataflows::unitigs::{Pass, Unitigs};
-use dataflows::write::{self, Encoding, Target, Totals};
+use dataflows::write::{self, Encoding, Totals};
 use dataflows::{Executor, links};
 
 pub use self::options::{CleanOptions, Thresholds};
@@ -43,7 +43,7 @@ pub struct CleanSummary {
 /// round until nothing changes.
 ///
 /// The output has the bytes that [`build`](crate::build) writes for the k-mers that are left. The job
-/// holds about a kilobyte for each unitig, and fails once it has counted them if they would not fit.
+/// holds at most 270 bytes for each unitig, and fails once it has counted them if they would not fit.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -135,7 +135,7 @@ impl Cleaning {
         let (unitigs, outcome) =
             dataflows::clean::clean(executor, unitigs, thresholds, self.min_length, budget)?;
         let links = self.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
-        let target = Target { encoding: self.encoding, writer: shared.writers.main.clone() };
+        let target = shared.writers.target(self.encoding);
         let after = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
 
         let before = outcome.before.clone();

@@ -49,7 +49,7 @@ impl Layout {
     /// Checks the options for an index that `job` writes to `output`, and declares them and its memory.
     pub(crate) fn declare(self, k: usize, output: &Path, job: &mut Job) -> Result<Shape> {
         let Self { ids, locate, block } = self;
-        if Output::memory(output) > Output::memory(Path::new("-")) {
+        if Output::codec(output).is_some() {
             let name = shown_path(output);
             return Err(Error::options(format!(
                 "{name}: an index is mapped into memory, so it can't be compressed"

@@ -1,13 +1,13 @@
 //! A graph file as the input of a job. Only process 0 opens it.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use cluster::Identity;
 use dataflows::Executor;
 use dataflows::read::{self, Counts, Extras};
 use dataflows::unitigs::Unitigs;
-use debruijn::graph::read::{READER_MEMORY, Reader};
+use debruijn::graph::read::{READER_MEMORY, Ranges, Reader};
 use debruijn::input::{self, Cause, PathList, is_pipe, shown_path};
 
 use super::agreement::or_else;
@@ -18,6 +18,9 @@ use crate::{Error, Result, RunOptions};
 
 /// Even where tags and links are most of a file, it takes a byte of scratch for about so many of its own.
 const FILE_BYTES_A_SCRATCH_BYTE: u64 = 40;
+
+/// A worker with less of a file than this costs more time than it saves.
+const FILE_BYTES_A_WORKER: u64 = 128 << 10;
 
 pub(crate) struct GraphInput {
     path: PathBuf,
@@ -30,6 +33,8 @@ pub(crate) struct GraphInput {
 /// A graph file that is ready to be read, once.
 pub(crate) struct OpenGraph {
     reader: Mutex<Option<Reader>>,
+    /// In process 0, if its workers can share the file.
+    ranges: Option<Arc<Ranges>>,
     size: Option<u64>,
 }
 
@@ -74,6 +79,10 @@ impl Input for GraphInput {
         InputMemory { reading: read::needs, held: 0, decoder: 0, streams: 1 }
     }
 
+    fn useful_workers(&self) -> Option<u64> {
+        self.size().map(|size| size / FILE_BYTES_A_WORKER)
+    }
+
     fn least_scratch(&self, memory: &Memory) -> u64 {
         let own = self.size().unwrap_or(0) / memory.scale().processes as u64 / FILE_BYTES_A_SCRATCH_BYTE;
         // A small graph may never leave the workers' buffers.
@@ -94,7 +103,10 @@ impl Input for GraphInput {
                 }
                 _ => Error::input(error),
             })?;
-        Ok(OpenGraph { reader: Mutex::new(reader), size: self.size() })
+        let workers = memory.scale().workers as u64;
+        let can_share = reader.is_some() && workers > 1 && workers * Ranges::READER_MEMORY <= memory.spare();
+        let ranges = can_share.then(|| Ranges::open(&self.path, self.k)).flatten().map(Arc::new);
+        Ok(OpenGraph { reader: Mutex::new(reader), ranges, size: self.size() })
     }
 }
 
@@ -110,6 +122,6 @@ impl OpenGraph {
         executor.monitor.phase(phase, self.size);
         let take = || self.reader.lock().unwrap_or_else(PoisonError::into_inner).take();
         let reader = (executor.context.index() == 0).then(take).flatten();
-        read::graph(executor, reader, counts, extras)
+        read::graph(executor, reader, self.ranges.clone(), counts, extras)
     }
 }

@@ -21,6 +21,11 @@ pub(crate) trait Input {
     /// The memory that reading it takes.
     fn memory(&self) -> InputMemory;
 
+    /// How many workers it can keep busy, if its size is known.
+    fn useful_workers(&self) -> Option<u64> {
+        None
+    }
+
     /// A low estimate of the scratch that it will take in this process, or 0 if none is known.
     fn least_scratch(&self, memory: &Memory) -> u64;
 

@@ -54,12 +54,18 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    /// Starts with the workers that `run` asks for, or else with as many as have cores and memory.
-    pub(super) fn new(run: &RunOptions, input: InputMemory, outputs: u64, demands: Demands) -> Self {
+    /// Starts with the workers that `run` asks for, or else with as many of `cores` as have memory.
+    pub(super) fn new(
+        run: &RunOptions,
+        cores: usize,
+        input: InputMemory,
+        outputs: u64,
+        demands: Demands,
+    ) -> Self {
         let mut memory = Self {
             ceiling: run.ceiling(),
             scale: Scale { workers: run.workers.unwrap_or(1), processes: run.membership.processes() },
-            cores: run.workers.is_none().then(|| run.cores()),
+            cores: run.workers.is_none().then_some(cores),
             input,
             outputs,
             demands,
@@ -186,8 +192,8 @@ mod tests {
             let input = InputMemory { reading: dataflows::read::needs, held: 0, decoder: 0, streams: 1 };
             let demands =
                 Demands { least: vec![|scale| dataflows::clean::needs(scale, 0)], small_graph: None };
-            let memory = Memory::new(&RunOptions::default(), input, 0, demands);
-            let memory = Memory { ceiling, cores: Some(64), ..memory };
+            let memory = Memory::new(&RunOptions::default(), 64, input, 0, demands);
+            let memory = Memory { ceiling, ..memory };
             Memory { scale: memory.scale_under(ceiling), ..memory }
         };
         let step = |scale| dataflows::clean::needs(scale, 100_000);

@@ -15,7 +15,7 @@ use std::rc::Rc;
 use std::sync::mpsc;
 use std::time::Instant;
 
-use cluster::{Context, Peers, Scratch, Terms};
+use cluster::{Context, Crew, Peers, Scratch, Terms};
 use dataflows::Executor;
 use dataflows::monitor::Monitor;
 use debruijn::input::{PathList, is_pipe, shown_path};
@@ -118,10 +118,11 @@ impl Job {
         let workers_scratch = scratch.clone();
         let observer = self.run.monitor_observer();
         let start = self.start;
+        let crew = Crew::default();
         let work = move |worker: &mut Worker| {
             let context = Context::new(worker, threads, &workers_scratch);
             let monitor = Rc::new(Monitor::new(&context, &observer, start));
-            let mut executor = Executor { worker, context, monitor };
+            let mut executor = Executor { worker, context, monitor, crew: crew.clone() };
             let contribution = steps(&mut executor)?;
             let report = WorkerReport::new(&executor, contribution);
             executor.collect("reports", &report)
@@ -164,12 +165,14 @@ impl Job {
         if run.membership.processes() > 1 {
             must_match.extend(input.describe());
         }
-        let mut memory = Memory::new(run, input.memory(), self.outputs.memory(), self.demands.clone());
+        let useful = input.useful_workers().map_or(u64::MAX, |all| all / run.membership.processes() as u64);
+        let cores = (run.cores() as u64).min(useful.max(1)) as usize;
+        let mut memory = Memory::new(run, cores, input.memory(), self.outputs.memory(), self.demands.clone());
         let terms =
             Terms { must_match, workers: run.workers, cores: memory.scale().workers, timeout: run.timeout };
         let peers = Peers::join(&run.membership, terms, &run.halt).map_err(Error::run)?;
         memory.set_workers(peers.workers());
-        Ok((peers, memory))
+        Ok((peers.with_config(dataflows::worker_config()), memory))
     }
 
     /// Does all that can fail before the work, so that the work is not done in vain.

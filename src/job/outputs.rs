@@ -1,10 +1,10 @@
 //! The files that process 0 writes. They are opened before the work, and committed together after it.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use dataflows::write::Writer;
+use dataflows::write::{Compressed, Encoding, Target, Writer};
 use debruijn::input::PathList;
 
 use crate::output::Output;
@@ -52,9 +52,31 @@ pub(crate) struct OutputPaths {
 pub(crate) struct Writers {
     pub main: Option<Writer>,
     pub index: Option<Writer>,
+    /// A second way into `main`, if that is compressed.
+    compressed: Option<Compressed>,
+}
+
+impl Writers {
+    /// The main output, for a graph in this form.
+    pub fn target(&self, encoding: Encoding) -> Target {
+        Target { encoding, writer: self.main.clone(), compressed: self.compressed.clone() }
+    }
 }
 
 type SharedOutput = Arc<Mutex<Output>>;
+
+/// Takes the members that the workers have compressed.
+struct Members(SharedOutput);
+
+impl Write for Members {
+    fn write(&mut self, members: &[u8]) -> io::Result<usize> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).write_members(members).map(|()| members.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
 
 /// The open files.
 pub(super) struct Outputs {
@@ -96,7 +118,13 @@ impl OutputPaths {
             MainOutput::File(path) => share(path)?,
             MainOutput::Caller { writer, .. } => Arc::clone(writer),
         };
-        let writers = Writers { main: Some(main), index: self.index.as_deref().map(share).transpose()? };
+        let index = self.index.as_deref().map(share).transpose()?;
+        let codec = if let MainOutput::File(path) = &self.main { Output::codec(path) } else { None };
+        let compressed = codec.zip(written.first()).map(|(codec, main)| Compressed {
+            codec,
+            members: Arc::new(Mutex::new(Members(Arc::clone(main)))),
+        });
+        let writers = Writers { main: Some(main), index, compressed };
         let histogram = self.histogram.as_deref().map(create).transpose()?;
         let report =
             self.report.as_deref().map(|path| Ok((create(path)?, ReportKind::of(path)?))).transpose()?;

@@ -16,6 +16,9 @@ use crate::{Error, ErrorKind, Result};
 /// However redundant an input is, it takes a byte of scratch for about so many of its bases.
 const BASES_A_SCRATCH_BYTE: u64 = 50;
 
+/// A worker with fewer bases than this costs more time than it saves.
+const BASES_A_WORKER: u64 = 256 << 10;
+
 pub(crate) struct SequenceInput {
     /// The files. A stream has none.
     paths: PathList,
@@ -67,6 +70,10 @@ impl Input for SequenceInput {
             decoder: self.inputs.as_ref().map_or(0, Inputs::decoder_memory).saturating_sub(READER_MEMORY / 2),
             streams: self.paths.len(),
         }
+    }
+
+    fn useful_workers(&self) -> Option<u64> {
+        Some(self.inputs.as_ref().ok()?.estimated_bases()? / BASES_A_WORKER)
     }
 
     fn least_scratch(&self, memory: &Memory) -> u64 {

@@ -14,9 +14,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use debruijn::compress::Codec;
 use debruijn::input::{is_pipe, shown_path};
-use flate2::Compression;
-use flate2::write::GzEncoder;
 
 pub(crate) use self::checks::scratch_warnings;
 use self::destination::Destination;
@@ -24,45 +23,32 @@ pub(crate) use self::destination::is_stream;
 pub(crate) use self::draft::folder_of;
 use crate::{Error, ErrorKind, Result};
 
-/// Bytes reach the compressor in blocks of just this size, so that its output does not depend on
-/// how they were written.
+/// Bytes that are not compressed are written so many at a time.
 const BLOCK: usize = 128 << 10;
-
-/// On DNA, higher levels gain a few percent and take several times as long.
-const GZIP_LEVEL: u32 = 3;
-const ZSTD_LEVEL: i32 = 2;
 
 /// A file being written, compressed if its name says so, or standard output for `-`. Its write
 /// errors name it. Dropped without [`commit`](Self::commit), it leaves an earlier file as it was.
 pub(crate) struct Output {
     path: PathBuf,
+    destination: Destination,
+    codec: Option<Codec>,
+    /// The text that is not yet written.
     block: Vec<u8>,
-    encoder: Encoder,
-}
-
-enum Encoder {
-    Plain(Destination),
-    Gzip(GzEncoder<Destination>),
-    Zstd(zstd::Encoder<'static, Destination>),
+    /// The last compressed byte. It is held back, so that a stream that was cut short never looks whole.
+    last_byte: Option<u8>,
 }
 
 impl Output {
     /// Starts an output, which also shows that it can be written.
     pub fn create(path: &Path) -> Result<Self> {
-        let start = || {
-            let destination = Destination::open(path)?;
-            Ok(match extension(path).as_str() {
-                "gz" => Encoder::Gzip(GzEncoder::new(destination, Compression::new(GZIP_LEVEL))),
-                "zst" => {
-                    let mut encoder = zstd::Encoder::new(destination, ZSTD_LEVEL)?;
-                    encoder.include_checksum(true)?;
-                    Encoder::Zstd(encoder)
-                }
-                _ => Encoder::Plain(destination),
-            })
-        };
-        let encoder = start().map_err(|error| Error::writing(path, error))?;
-        Ok(Self { path: path.to_owned(), block: Vec::new(), encoder })
+        let destination = Destination::open(path).map_err(|error| Error::writing(path, error))?;
+        Ok(Self {
+            path: path.to_owned(),
+            destination,
+            codec: Self::codec(path),
+            block: Vec::new(),
+            last_byte: None,
+        })
     }
 
     /// As [`create`](Self::create), but refuses to replace one of `inputs`.
@@ -76,22 +62,28 @@ impl Output {
         Self::create(path)
     }
 
+    /// The compression that a name asks for.
+    pub fn codec(path: &Path) -> Option<Codec> {
+        match extension(path).as_str() {
+            "gz" => Some(Codec::Bgzf),
+            "zst" => Some(Codec::Zstd),
+            _ => None,
+        }
+    }
+
     /// The memory that writing to `path` takes.
     pub fn memory(path: &Path) -> u64 {
-        BLOCK as u64
-            + match extension(path).as_str() {
-                "gz" => 512 << 10,
-                "zst" => 2560 << 10,
-                _ => 0,
-            }
+        Self::codec(path).map_or(BLOCK, Codec::memory) as u64
     }
 
     /// The extension that tells the format: the last, or the one before `.gz` or `.zst`.
     pub fn format_extension(path: &Path) -> String {
-        match extension(path).as_str() {
-            "gz" | "zst" => extension(&path.with_extension("")),
-            other => other.to_owned(),
-        }
+        if Self::codec(path).is_some() { extension(&path.with_extension("")) } else { extension(path) }
+    }
+
+    /// Writes members that others have compressed, in place of any text.
+    pub fn write_members(&mut self, members: &[u8]) -> io::Result<()> {
+        self.pass_members(members).map_err(|error| Error::writing(&self.path, error).into_io())
     }
 
     /// Declares, before the work, that these are all the outputs of one run.
@@ -103,7 +95,7 @@ impl Output {
         let are_several = outputs.len() > 1;
         let mut targets = Vec::new();
         for output in &mut outputs {
-            let destination = output.destination();
+            let destination = &mut output.destination;
             destination.outlives_reader = are_several;
             let Some(target) = destination.target().map(Path::to_owned) else { continue };
             if targets.contains(&target) {
@@ -128,10 +120,10 @@ impl Output {
         Self::group(outputs.iter_mut().map(|output| &mut **output))?;
         let steps: [fn(&mut Self) -> io::Result<()>; 5] = [
             Self::finish_encoding,
-            |output| output.destination().sync(),
-            |output| output.destination().close(),
-            |output| output.destination().install(),
-            |output| output.destination().sync_folder(),
+            |output| output.destination.sync(),
+            |output| output.destination.close(),
+            |output| output.destination.install(),
+            |output| output.destination.sync_folder(),
         ];
         let outcome = steps.into_iter().try_for_each(|step| {
             outputs
@@ -139,45 +131,44 @@ impl Output {
                 .try_for_each(|output| step(output).map_err(|error| Error::writing(&output.path, error)))
         });
         for output in outputs {
-            if outcome.is_ok() { output.destination().confirm() } else { output.destination().abandon() }
+            if outcome.is_ok() { output.destination.confirm() } else { output.destination.abandon() }
         }
         outcome
     }
 
     fn finish_encoding(&mut self) -> io::Result<()> {
-        self.pass_block()?;
-        match &mut self.encoder {
-            Encoder::Plain(_) => Ok(()),
-            Encoder::Gzip(encoder) => encoder.try_finish(),
-            Encoder::Zstd(encoder) => encoder.do_finish(),
+        if !self.block.is_empty() {
+            self.pass_block()?;
         }
+        // An empty member ends BGZF, and is all that a zstd file with no text holds.
+        if self.codec == Some(Codec::Bgzf) || self.last_byte.is_none() {
+            self.pass_block()?;
+        }
+        self.destination.write_all(self.last_byte.take().as_slice())
     }
 
     fn pass_block(&mut self) -> io::Result<()> {
-        match &mut self.encoder {
-            Encoder::Plain(destination) => destination.write_all(&self.block),
-            Encoder::Gzip(encoder) => encoder.write_all(&self.block),
-            Encoder::Zstd(encoder) => encoder.write_all(&self.block),
+        match self.codec {
+            Some(codec) => self.pass_members(&codec.compress(&self.block)?),
+            None => self.destination.write_all(&self.block),
         }?;
         self.block.clear();
         Ok(())
     }
 
-    fn destination(&mut self) -> &mut Destination {
-        match &mut self.encoder {
-            Encoder::Plain(destination) => destination,
-            Encoder::Gzip(encoder) => encoder.get_mut(),
-            Encoder::Zstd(encoder) => encoder.get_mut(),
-        }
+    fn pass_members(&mut self, members: &[u8]) -> io::Result<()> {
+        let Some((&last, rest)) = members.split_last() else { return Ok(()) };
+        self.destination.write_all(&[self.last_byte.replace(last).as_slice(), rest].concat())
     }
 }
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.block.len() == BLOCK {
+        let full = self.codec.map_or(BLOCK, Codec::member_text);
+        if self.block.len() == full {
             self.pass_block().map_err(|error| Error::writing(&self.path, error).into_io())?;
         }
-        let taken = bytes.len().min(BLOCK - self.block.len());
+        let taken = bytes.len().min(full - self.block.len());
         self.block.extend_from_slice(&bytes[..taken]);
         Ok(taken)
     }
@@ -189,10 +180,8 @@ impl Write for Output {
 }
 
 impl Drop for Output {
-    /// A gzip encoder writes its trailer when it is dropped, which would make a stream that was cut
-    /// short look complete. So the destination is shut first.
     fn drop(&mut self) {
-        self.destination().abandon();
+        self.destination.abandon();
     }
 }
 

@@ -52,6 +52,9 @@ pub(crate) struct Report {
 pub(crate) struct Phase {
     pub name: String,
     pub seconds: f64,
+    /// The CPU time of all workers, and of the busiest.
+    pub cpu_seconds: f64,
+    pub busiest_cpu_seconds: f64,
 }
 
 #[derive(Debug, Serialize)]
@@ -69,6 +72,9 @@ pub(crate) struct Worker {
     /// Its number in the whole run.
     pub worker: usize,
     pub busy_seconds: f64,
+    /// The CPU time of its thread, in all and in each phase.
+    pub cpu_seconds: f64,
+    pub phase_cpu_seconds: Vec<f64>,
     /// Partitions that it counted and compacted, and how many of those it stole.
     pub partitions: u64,
     pub stolen: u64,
@@ -124,9 +130,16 @@ impl Report {
         self.seconds = self.start.elapsed().as_secs_f64();
         let starts = &self.phase_starts;
         let ends = starts.iter().skip(1).map(|(_, start)| *start).chain([self.seconds]);
-        let phase =
-            |((name, start), end): (&(String, f64), f64)| Phase { name: name.clone(), seconds: end - start };
-        self.phases = starts.iter().zip(ends).map(phase).collect();
+        let phase = |(index, ((name, start), end)): (usize, (&(String, f64), f64))| {
+            let cpu = self.workers.iter().filter_map(|worker| worker.phase_cpu_seconds.get(index).copied());
+            Phase {
+                name: name.clone(),
+                seconds: end - start,
+                cpu_seconds: cpu.clone().fold(0.0, |sum, seconds| sum + seconds),
+                busiest_cpu_seconds: cpu.fold(0.0, f64::max),
+            }
+        };
+        self.phases = starts.iter().zip(ends).enumerate().map(phase).collect();
     }
 
     /// Adds up what every worker did, with `threads` of them in a process.
@@ -185,6 +198,8 @@ impl Worker {
             process: worker / threads,
             worker,
             busy_seconds: report.busy_seconds,
+            cpu_seconds: report.cpu_seconds,
+            phase_cpu_seconds: report.phase_cpu_seconds(),
             partitions: tally.partitions,
             stolen: tally.stolen,
             fragments_sent: tally.fragments_sent,

@@ -27,6 +27,8 @@ pub(crate) struct WorkerReport {
     pub log: Log,
     /// Seconds in its operators.
     pub busy_seconds: f64,
+    /// The CPU seconds of its thread.
+    pub cpu_seconds: f64,
     /// Bytes sent to other workers, and the part of those that left its process.
     pub bytes_sent: u64,
     pub network_bytes: u64,
@@ -36,12 +38,20 @@ pub(crate) struct WorkerReport {
 }
 
 impl WorkerReport {
+    /// The CPU seconds of each phase. What came before the first counts as part of it.
+    pub fn phase_cpu_seconds(&self) -> Vec<f64> {
+        let ends = self.log.phase_cpu.iter().skip(1).copied().chain([self.cpu_seconds]);
+        let mut start = 0.0;
+        ends.map(|end| end - std::mem::replace(&mut start, end)).collect()
+    }
+
     pub fn new(executor: &Executor<'_>, contribution: Contribution) -> Self {
         let usage = executor.context.usage();
         Self {
             contribution,
             log: executor.monitor.log(),
             busy_seconds: usage.busy.as_secs_f64(),
+            cpu_seconds: executor.context.cpu_time().as_secs_f64(),
             bytes_sent: usage.bytes_sent,
             network_bytes: usage.network_bytes,
             peak_memory: heap::resident().1,

@@ -5,17 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use dataflows::read::{Counts, Extras, ListedLinks};
 use dataflows::unitigs::Pass;
-use dataflows::write::{self, Encoding, Target};
+use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links, streaming_needs};
 
 use super::unitigs::Unitigs;
 use crate::job::{GraphInput, Job, MainOutput, OpenGraph, OutputPaths, Shared};
 use crate::report::Contribution;
 use crate::{Result, RunOptions};
-
-/// A graph file of fewer bytes gets one worker by default, since more would take longer to start than
-/// they save.
-const SMALL_FILE: u64 = 256 << 10;
 
 /// How to read a graph.
 #[derive(Clone, Debug)]
@@ -60,9 +56,6 @@ pub fn read_graph(graph: impl AsRef<Path>, options: &ReadOptions) -> Result<Unit
     let input = GraphInput::new(graph.as_ref(), k)?;
     let mut job = Job::new("read", run, OutputPaths::new(Path::new("-"), None))?;
     job.demands.least.push(streaming_needs);
-    if input.size().is_some_and(|size| size < SMALL_FILE) {
-        job.run.workers.get_or_insert(1);
-    }
     let found_k = Arc::new(OnceLock::new());
     let reading = Reading { links, kmer_counts, k: Arc::clone(&found_k) };
     let unitigs = Unitigs::spawn(job.run.halt.clone(), move |writer| {
@@ -98,7 +91,7 @@ impl Reading {
         });
         let links = links.transpose()?;
         let encoding = Encoding::Binary { k, kmer_counts: self.kmer_counts };
-        let target = Target { encoding, writer: shared.writers.main.clone() };
+        let target = shared.writers.target(encoding);
         let totals = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
         Ok(Contribution { k, totals, ..Contribution::default() })
     }

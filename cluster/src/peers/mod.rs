@@ -24,8 +24,8 @@ mod workers;
 
 use std::io;
 
-use timely::CommunicationConfig;
 use timely::worker::Worker;
+use timely::{CommunicationConfig, WorkerConfig};
 
 pub use self::handshake::{Token, fuzz_handshake};
 pub use self::hostfile::Hosts;
@@ -45,6 +45,7 @@ pub struct Peers {
     processes: usize,
     workers: usize,
     halt: Halt,
+    config: WorkerConfig,
     /// `None` for a process that runs alone.
     mesh: Option<Mesh>,
 }
@@ -63,7 +64,12 @@ impl Peers {
             (Some(Mesh::new(process, links, halt)?), cores)
         };
         let workers = terms.workers.unwrap_or(cores).max(1);
-        Ok(Self { process, processes, workers, halt: halt.clone(), mesh })
+        Ok(Self { process, processes, workers, halt: halt.clone(), config: WorkerConfig::default(), mesh })
+    }
+
+    /// Gives the workers settings other than timely's defaults.
+    pub fn with_config(self, config: WorkerConfig) -> Self {
+        Self { config, ..self }
     }
 
     /// This process's index, from 0.
@@ -112,9 +118,11 @@ impl Peers {
         conclude: impl FnOnce(Vec<T>) -> Result<R>,
     ) -> Result<R> {
         let outcome = match &self.mesh {
-            Some(mesh) => {
-                mesh.carry(self.workers, |builders| workers::run(builders, &self.halt, work), conclude)
-            }
+            Some(mesh) => mesh.carry(
+                self.workers,
+                |builders| workers::run(builders, self.config.clone(), &self.halt, work),
+                conclude,
+            ),
             None => self
                 .execute_alone(work)
                 .and_then(|results| self.halt.check().and_then(|()| conclude(results))),
@@ -136,6 +144,6 @@ impl Peers {
         };
         let (builders, _) =
             config.try_build().map_err(|why| workers::cannot_start("the workers", io::Error::other(why)))?;
-        workers::run(builders, &self.halt, work)
+        workers::run(builders, self.config.clone(), &self.halt, work)
     }
 }

@@ -25,6 +25,7 @@ const GRACE: Duration = Duration::from_secs(3);
 /// result is missing only if `halt` holds a cause.
 pub(super) fn run<T: Send + 'static>(
     builders: Vec<AllocatorBuilder>,
+    config: WorkerConfig,
     halt: &Halt,
     work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
 ) -> Result<Vec<T>> {
@@ -34,7 +35,7 @@ pub(super) fn run<T: Send + 'static>(
     let threads = initialize_from(builders, Box::new(()), move |allocator| {
         let _running = &running;
         // The worker outlives the unwinding, which would otherwise poison timely's network queues.
-        let mut worker = Worker::new(WorkerConfig::default(), allocator, Some(Instant::now()));
+        let mut worker = Worker::new(config.clone(), allocator, Some(Instant::now()));
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             let result = work(&mut worker)?;
             while worker.has_dataflows() {

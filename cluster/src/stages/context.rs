@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::task::{self, Poll, Waker};
 use std::time::{Duration, Instant};
 
+use rustix::time::{ClockId, clock_gettime};
 use timely::dataflow::Scope;
 use timely::scheduling::Activator;
 use timely::worker::Worker;
@@ -106,6 +107,11 @@ impl Context {
     /// What this worker has spent so far.
     pub fn usage(&self) -> Usage {
         self.0.usage.get()
+    }
+
+    /// The CPU time that this worker's thread has used so far.
+    pub fn cpu_time(&self) -> Duration {
+        clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
     }
 
     /// Builds a dataflow and runs it until it has ended on every worker.

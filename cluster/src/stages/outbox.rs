@@ -40,6 +40,7 @@ struct Port {
     window: usize,
     /// Full parcels for which there is no room yet.
     backlog: VecDeque<Parcel>,
+    backlog_bytes: usize,
 }
 
 impl<R: Keyed> Outbox<R> {
@@ -66,8 +67,14 @@ impl<R> Outbox<R> {
         let parcel = (share / 4).clamp(*PARCEL.start(), *PARCEL.end());
         let window = share.saturating_sub(parcel).max(parcel);
         let id = unacknowledged.len() - 1;
-        let port =
-            Rc::new(RefCell::new(Port { id, output, capability: None, window, backlog: VecDeque::new() }));
+        let port = Rc::new(RefCell::new(Port {
+            id,
+            output,
+            capability: None,
+            window,
+            backlog: VecDeque::new(),
+            backlog_bytes: 0,
+        }));
         Self {
             buffers: vec![Vec::new(); context.peers()],
             parcel,
@@ -113,12 +120,14 @@ impl<R> Outbox<R> {
         self.filled = true;
         let mut port = self.port.borrow_mut();
         let parcel = Parcel::new(self.context.index(), to, [port.id as u64, 0, 0, 0], body);
+        port.backlog_bytes += parcel.len();
         port.backlog.push_back(parcel);
     }
 
     /// Hands timely the parcels for which there is room, keeping each receiver's in order.
     pub(crate) fn pump(&self) {
-        let Port { id, output, capability: Some(capability), window, backlog } = &mut *self.port.borrow_mut()
+        let Port { id, output, capability: Some(capability), window, backlog, backlog_bytes } =
+            &mut *self.port.borrow_mut()
         else {
             return;
         };
@@ -126,12 +135,13 @@ impl<R> Outbox<R> {
             return;
         }
         let mut session = output.activate();
+        let mut control = self.context.0.control.borrow_mut();
         backlog.retain_mut(|parcel| {
-            let mut control = self.context.0.control.borrow_mut();
             let unacknowledged = &mut control.unacknowledged[*id][parcel.to];
             let waits = *unacknowledged >= *window;
             if !waits {
                 *unacknowledged += parcel.len();
+                *backlog_bytes -= parcel.len();
                 self.context.count_sent(parcel.to, parcel.len());
                 session.give(&*capability, parcel);
             }
@@ -143,6 +153,23 @@ impl<R> Outbox<R> {
     pub async fn ready(&self) {
         self.drained().await;
         self.context.yield_if_due().await;
+    }
+
+    /// As [`ready`](Self::ready), but up to `bytes` of full parcels may stay here until there is room.
+    pub async fn ready_within(&self, bytes: usize) {
+        let is_within = || {
+            self.pump();
+            (self.port.borrow().backlog_bytes <= bytes).then_some(())
+        };
+        self.context.until(is_within).await;
+        self.context.yield_if_due().await;
+    }
+
+    /// Ends the parcel for the worker `to`, full or not.
+    pub fn end_parcel(&mut self, to: usize) {
+        if !self.buffers[to].is_empty() {
+            self.seal(to, 0);
+        }
     }
 
     /// Whether a parcel has filled since this was last asked. If so, await [`ready`](Self::ready).
@@ -169,11 +196,7 @@ impl<R> Outbox<R> {
 
     /// Sends what has been written, in full parcels or not.
     pub async fn flush(&mut self) {
-        for to in 0..self.buffers.len() {
-            if !self.buffers[to].is_empty() {
-                self.seal(to, 0);
-            }
-        }
+        (0..self.buffers.len()).for_each(|to| self.end_parcel(to));
         self.drained().await;
     }
 

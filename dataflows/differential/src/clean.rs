@@ -1,62 +1,82 @@
-//! The dataflow of cleaning: from the chains of a graph to what should be done with them.
+//! The dataflow of cleaning: from the chains at each junction to what each of them sees there.
 
-use std::iter::repeat_n;
-
+use differential_dataflow::AsCollection;
+use differential_dataflow::trace::cursor::cursor_list;
+use differential_dataflow::trace::{Cursor, TraceReader};
 use serde::{Deserialize, Serialize};
+use timely::container::CapacityContainerBuilder;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::Operator;
+use timely::progress::Antichain;
 use timely::worker::Worker;
 
-use crate::rules::View;
-use crate::{Chain, Flaw, Rounds, Thresholds};
+use crate::{Chain, End, Listing, Rounds, Thresholds, View};
 
-/// What a chain is due for.
+/// What one end of a chain now sees. It replaces what that end saw before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Step {
-    /// It would join another at its first end. They are joined once both say so, which gives no
-    /// chain two joins in a round. The two steps reach one worker, and sort side by side.
-    Join(Chain),
-    /// It has the shape of a flaw. That counts only once nothing is left to join.
-    Remove(Flaw, Chain),
+pub struct Sighting {
+    /// The chain's id.
+    pub chain: u64,
+    /// The end.
+    pub end: End,
+    /// What it sees.
+    pub view: View,
 }
 
-/// Installs the dataflow. Its input is the chains, each with its ends in either order.
-pub fn cleaning(worker: &mut Worker, thresholds: Thresholds) -> Rounds<Chain, Step> {
-    let route = |(Step::Join(chain) | Step::Remove(_, chain)): &Step| lot(chain);
-    Rounds::new(worker, route, move |chains| {
-        chains
-            .flat_map(|chain: Chain| [chain, chain.turned()].map(|chain| (chain.ends[0].junction(), chain)))
-            .reduce_named("Look around each junction", move |_, present, views| {
-                let all = present.iter().flat_map(|&(chain, ends)| repeat_n(chain, ends as usize));
-                for &(chain, ends) in present {
-                    let view = thresholds.view(chain, all.clone());
-                    views.extend((view != View::default()).then_some(((*chain, view), ends)));
+/// The input is each chain, listed under both of its junctions. The output is a new sighting for
+/// every end at a junction that changed, at the worker of its chain's id modulo the number of workers.
+pub type Cleaning = Rounds<(u64, Listing), Sighting>;
+
+/// Installs the dataflow.
+///
+/// It is a `reduce` by junction that keeps no copy of its output. Such a copy would take as much memory
+/// as the chains do, and the chains' owners keep the views in a byte each.
+pub fn cleaning(worker: &mut Worker, thresholds: Thresholds) -> Cleaning {
+    let route = |sighting: &Sighting| sighting.chain;
+    Rounds::new(worker, route, move |listings| {
+        let arranged = listings.arrange_by_key_named("Chains at each junction");
+        let mut trace = arranged.trace;
+        let sightings = arranged.stream.unary_frontier::<CapacityContainerBuilder<Vec<_>>, _, _, _>(
+            Pipeline,
+            "Look around each changed junction",
+            move |_, _| {
+                let mut upper = Antichain::from_elem(0);
+                let mut present: Vec<Chain> = Vec::new();
+                move |(input, _), output| {
+                    input.for_each(|capability, batches| {
+                        let time = capability.least().copied().unwrap_or_default();
+                        let mut session = output.session(&capability);
+                        for batch in batches.drain(..) {
+                            upper.clone_from(batch.upper());
+                            let (mut changed, changes) = cursor_list(batch.inner.into_iter().collect());
+                            let so_far = trace.batches_through(upper.borrow());
+                            let (mut all, stored) = cursor_list(so_far.unwrap_or_default());
+                            while let Some(junction) = changed.get_key(&changes) {
+                                present.clear();
+                                all.seek_key(&stored, junction);
+                                while all.get_key(&stored) == Some(junction)
+                                    && let Some(listing) = all.get_val(&stored)
+                                {
+                                    let mut copies = 0;
+                                    all.map_times(&stored, |_, change| copies += *change);
+                                    present.extend((0..copies).map(|_| Listing::chain(listing, *junction)));
+                                    all.step_val(&stored);
+                                }
+                                for chain in &present {
+                                    let view = thresholds.view(chain, present.iter());
+                                    let sighting = Sighting { chain: chain.id, end: chain.ends[0], view };
+                                    session.give((sighting, time, 1isize));
+                                }
+                                changed.step_key(&changes);
+                            }
+                        }
+                    });
+                    trace.advance_upper(&mut upper);
+                    trace.set_logical_compaction(upper.borrow());
+                    trace.set_physical_compaction(upper.borrow());
                 }
-            })
-            .map(|(_, (chain, view))| (chain.id, (chain, view)))
-            .reduce_named("Judge each chain", move |_, views, steps| {
-                steps.extend(judge(views, &thresholds).map(|step| (step, 1isize)));
-            })
-            .map(|(_, step)| step)
+            },
+        );
+        sightings.as_collection()
     })
-}
-
-/// Every flaw needs something to see at both ends.
-fn judge(views: &[(&(Chain, View), isize)], thresholds: &Thresholds) -> Option<Step> {
-    let joining = views.iter().filter(|((_, view), _)| view.joins).map(|&(&(chain, _), _)| chain);
-    if let Some(chain) = joining.min_by_key(lot) {
-        return Some(Step::Join(chain));
-    }
-    let ((&(chain, first), _), (&(_, second), _)) = match *views {
-        [first, second] => (first, second),
-        // A k-mer that is its own reverse complement is the same from both ends.
-        [both @ (_, 2)] => (both, both),
-        _ => return None,
-    };
-    thresholds.flaw(&chain, [first, second]).map(|flaw| Step::Remove(flaw, chain))
-}
-
-/// Scrambles the junction at a chain's first end, one to one. Joins are made in this order, so a
-/// path of n chains becomes one in about log n rounds.
-fn lot(chain: &Chain) -> u64 {
-    let scramble = |word: u64| (word ^ word >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    scramble(scramble(chain.ends[0].junction())).rotate_left(32)
 }

@@ -22,13 +22,18 @@ impl Spectrum {
             change as i128 * i128::from(chain.sum);
     }
 
+    /// The spectrum of two workers together.
+    pub fn merge(mut self, other: Self) -> Self {
+        for (class, weight) in other.0 {
+            *self.0.entry(class).or_default() += weight;
+        }
+        self
+    }
+
     /// The median coverage, rounded down to its class. Each k-mer weighs as much as its count, so
     /// errors hardly move it even where they are most of the graph.
-    pub fn typical<'a>(parts: impl IntoIterator<Item = &'a Self>) -> f64 {
-        let mut classes = BTreeMap::<u64, i128>::new();
-        for (&class, &weight) in parts.into_iter().flat_map(|part| &part.0) {
-            *classes.entry(class).or_default() += weight;
-        }
+    pub fn typical(self) -> f64 {
+        let classes = self.0;
         let total = classes.values().sum::<i128>();
         let mut so_far = 0;
         let median = classes.into_iter().find(|&(_, weight)| {

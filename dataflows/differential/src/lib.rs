@@ -1,6 +1,6 @@
 //! Cleaning and connected components, in differential dataflow.
 //!
-//! Both are loops of [`Rounds`]: the input is a graph, the output is the changes that it calls for,
+//! Both are loops of [`Rounds`]: the input is a graph, the output tells which changes it calls for,
 //! and making them is the next round's input. So a round costs only the neighbourhood of the last
 //! one's changes.
 //!
@@ -14,10 +14,10 @@ mod coverage;
 mod rounds;
 mod rules;
 
-pub use chain::{Chain, End};
-pub use clean::{Step, cleaning};
+pub use chain::{Chain, End, Listing};
+pub use clean::{Cleaning, Sighting, cleaning};
 pub use components::{Edge, stars};
 pub use coverage::Spectrum;
 pub use differential_dataflow::{Data, ExchangeData};
-pub use rounds::Rounds;
-pub use rules::{Flaw, Thresholds};
+pub use rounds::{Rounds, worker_config};
+pub use rules::{Flaw, Thresholds, View};

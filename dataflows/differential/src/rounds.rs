@@ -1,14 +1,39 @@
 //! A differential dataflow whose output decides its next input.
 
-use std::cell::{Ref, RefCell};
+use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::input::{Input, InputSession};
+use differential_dataflow::trace::ExertionLogic;
 use differential_dataflow::{AsCollection, Data, ExchangeData, VecCollection};
+use timely::WorkerConfig;
 use timely::dataflow::ProbeHandle;
 use timely::dataflow::operators::Exchange;
 use timely::worker::Worker;
+
+/// An arrangement is merged into one batch once its other batches are this part of its largest.
+const CHANGES_SHARE: usize = 3;
+
+/// Fewer updates than this are never worth a merge of their own.
+const FEW_UPDATES: usize = 4 << 10;
+
+/// The settings that a worker needs for these dataflows to keep within their memory.
+///
+/// Left alone, an arrangement puts its merges off, and may hold several times its contents. Here it
+/// finishes each at once, and cancels retractions early. So it holds at most 2⅓ times its contents.
+pub fn worker_config() -> WorkerConfig {
+    let logic: ExertionLogic = Arc::new(|layers| {
+        let total: usize = layers.iter().map(|&(_, _, updates)| updates).sum();
+        let largest = layers.iter().map(|&(_, _, updates)| updates).max().unwrap_or(0);
+        let is_merging = layers.iter().any(|&(_, batches, updates)| batches > 1 && updates > FEW_UPDATES);
+        (is_merging || total - largest > FEW_UPDATES.max(largest / CHANGES_SHARE)).then_some(total)
+    });
+    let mut config = WorkerConfig::default();
+    config.set("differential/default_exert_logic".to_owned(), logic);
+    config
+}
 
 /// One worker's handle on a dataflow. Dropping it lets the dataflow end.
 ///
@@ -34,14 +59,7 @@ impl<I: Data, O: ExchangeData> Rounds<I, O> {
             let (input, collection) = scope.new_collection();
             let routed = logic(collection).inner.exchange(move |(record, _, _)| route(record));
             let keep = move |(record, _, change): &(O, u64, isize)| {
-                let mut sink = sink.borrow_mut();
-                // Most changes cancel one that is there, which saves growing.
-                if sink.len() == sink.capacity() {
-                    consolidate(&mut sink);
-                    let room = sink.len() / 2;
-                    sink.reserve_exact(room.max(64));
-                }
-                sink.push((record.clone(), *change));
+                sink.borrow_mut().push((record.clone(), *change));
             };
             routed.as_collection().inspect(keep).probe_with(&probe);
             input
@@ -66,8 +84,14 @@ impl<I: Data, O: ExchangeData> Rounds<I, O> {
     }
 
     /// This worker's part of the whole output, sorted, with how many times it holds each record.
-    pub fn output(&self) -> Ref<'_, Vec<(O, isize)>> {
-        consolidate(&mut self.output.borrow_mut());
-        self.output.borrow()
+    pub fn output(&self) -> RefMut<'_, Vec<(O, isize)>> {
+        let mut output = self.output.borrow_mut();
+        consolidate(&mut output);
+        output
+    }
+
+    /// Shows `visit` each record that has come since the last call, and forgets it.
+    pub fn drain_output(&mut self, mut visit: impl FnMut(O)) {
+        self.output.borrow_mut().drain(..).for_each(|(record, _)| visit(record));
     }
 }

@@ -63,19 +63,39 @@ impl Flaw {
     }
 }
 
-/// What one end of a chain sees. Its rivals are the other chains on its side of the junction.
+/// What one end of a chain sees, as a set of facts. Its rivals are the other chains on its side of the junction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct View {
+pub struct View(u8);
+
+impl View {
     /// It joins the only other chain there.
-    pub joins: bool,
+    const JOINS: u8 = 1;
     /// It has no link.
-    dead: bool,
+    const DEAD: u8 = 2;
     /// A rival would be kept over it as a tip.
-    outdone: bool,
+    const OUTDONE: u8 = 4;
     /// A rival has much more coverage.
-    weak: bool,
+    const WEAK: u8 = 8;
     /// A stronger rival leads to the same place.
-    bypassed: bool,
+    const BYPASSED: u8 = 16;
+
+    /// Whether the end joins the only other chain there.
+    pub fn joins(self) -> bool {
+        self.has(Self::JOINS)
+    }
+
+    /// Whether there is nothing to see, so that the chain has no flaw.
+    pub fn is_plain(self) -> bool {
+        self.0 == 0
+    }
+
+    fn has(self, fact: u8) -> bool {
+        self.0 & fact != 0
+    }
+
+    fn note(&mut self, fact: u8, holds: bool) {
+        self.0 |= fact * u8::from(holds);
+    }
 }
 
 impl Thresholds {
@@ -89,40 +109,41 @@ impl Thresholds {
         let joins = successor.is_some_and(|next| next.id != chain.id)
             && facing.next().is_none()
             && present.count() == 2;
-        let mut view = View { joins, ..View::default() };
+        let mut view = View::default();
+        view.note(View::JOINS, joins);
         let length = self.length(chain);
         let coverage = chain.coverage();
         if length > self.longest() {
             return view;
         }
-        view.dead = successor.is_none();
+        view.note(View::DEAD, successor.is_none());
         for rival in others.filter(|other| other.ends[0].port() == end.port()) {
             let is_weaker = chain.is_weaker_than(rival);
-            view.outdone |= length <= self.tip_length
-                && (is_weaker
-                    || self.length(rival) > self.tip_length && coverage <= TIP_ADVANTAGE * rival.coverage());
-            view.weak |= is_weaker && coverage <= self.weak_ratio * rival.coverage();
-            view.bypassed |= is_weaker
+            let is_better_bet =
+                self.length(rival) > self.tip_length && coverage <= TIP_ADVANTAGE * rival.coverage();
+            view.note(View::OUTDONE, length <= self.tip_length && (is_weaker || is_better_bet));
+            view.note(View::WEAK, is_weaker && coverage <= self.weak_ratio * rival.coverage());
+            let is_bypassed = is_weaker
                 && length <= self.bubble_length
                 && rival.ends[1].port() == chain.ends[1].port()
                 && chain.kmers.abs_diff(rival.kmers) <= BUBBLE_SLACK.max(chain.kmers / 10)
                 && coverage <= self.bubble_ratio * rival.coverage();
+            view.note(View::BYPASSED, is_bypassed);
         }
         view
     }
 
     /// The flaw whose shape a chain has, going by the views from its ends.
-    pub(crate) fn flaw(&self, chain: &Chain, [a, b]: [View; 2]) -> Option<Flaw> {
+    pub fn flaw(&self, chain: &Chain, [a, b]: [View; 2]) -> Option<Flaw> {
         let length = self.length(chain);
-        let attached = if a.dead { b } else { a };
-        match (a.dead, b.dead) {
+        let attached = if a.has(View::DEAD) { b } else { a };
+        match (a.has(View::DEAD), b.has(View::DEAD)) {
             (true, true) => (length <= self.island_length).then_some(Flaw::Island),
-            (false, false) if a.bypassed => Some(Flaw::Bubble),
-            (false, false) => {
-                (a.weak && b.weak && length <= self.connection_length).then_some(Flaw::Connection)
-            }
-            _ if attached.outdone => Some(Flaw::Tip),
-            _ => (attached.weak && length <= self.weak_tip_length()).then_some(Flaw::WeakTip),
+            (false, false) if a.has(View::BYPASSED) => Some(Flaw::Bubble),
+            (false, false) => (a.has(View::WEAK) && b.has(View::WEAK) && length <= self.connection_length)
+                .then_some(Flaw::Connection),
+            _ if attached.has(View::OUTDONE) => Some(Flaw::Tip),
+            _ => (attached.has(View::WEAK) && length <= self.weak_tip_length()).then_some(Flaw::WeakTip),
         }
     }
 

@@ -84,7 +84,7 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Job>) -> Result<Built> {
         Some(snapshot) => State::restore(executor, job, snapshot, budget)?,
         None => {
             let (plan, order) = order::rank_minimizers(executor, job, budget)?;
-            let scattered = scatter::scatter(executor, job, &order, budget)?;
+            let scattered = scatter::scatter(executor, job, (&plan, &order), budget)?;
             let state = State::scattered(executor, (plan, order), scattered, budget)?;
             checkpoints
                 .iter_mut()
@@ -122,8 +122,7 @@ fn compactor(executor: &mut Executor<'_>, job: &Job, state: &State, budget: Budg
     };
     state.tally.borrow_mut().min_count = Some(min_count);
     // A run that goes on from a checkpoint may want the histogram, even if this one does not.
-    let is_wanted =
-        executor.gather("histogram wanted", &job.histogram)?.contains(&true) || job.resume.is_some();
+    let is_wanted = executor.any("histogram wanted", job.histogram)? || job.resume.is_some();
     Ok(new(executor, min_count, is_wanted && matches!(cutoff, Cutoff::Fixed(_))))
 }
 

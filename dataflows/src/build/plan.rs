@@ -76,6 +76,8 @@ pub fn needs(peers: usize) -> Needs {
 pub(super) struct Plan {
     pub layout: Layout,
     pub rounds: usize,
+    /// About how many bases the input has.
+    pub bases: u64,
 }
 
 impl Plan {
@@ -95,7 +97,7 @@ impl Plan {
         let rounds = FEWEST_ROUNDS * (wanted / (4 * FEWEST_ROUNDS * peers)).clamp(1, FEWEST_ROUNDS);
         let partitions = wanted.next_multiple_of(rounds * peers).min(MOST_PARTITIONS / rounds * rounds);
         let l = l.unwrap_or_else(|| minimizer_length(k, bases));
-        Self { layout: Layout { k, l, ordering, partitions }, rounds }
+        Self { layout: Layout { k, l, ordering, partitions }, rounds, bases }
     }
 
     /// The partitions of a round.

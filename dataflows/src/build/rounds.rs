@@ -62,7 +62,7 @@ pub(super) fn compact_and_glue(
     single_kmers: bool,
     checkpoints: Option<Checkpoints>,
 ) -> Result<()> {
-    let Executor { worker, context, monitor } = executor;
+    let Executor { worker, context, monitor, .. } = executor;
     let rounds = state.first_round..state.plan.rounds;
     let steps =
         |round| COUNTING_STEPS * state.plan.round(round).len() as u64 + gluing_steps(&state.plan, round);

@@ -2,10 +2,12 @@
 //!
 //! 1. The `ends` of the unitigs get the numbers of their junctions. Only those numbers go into
 //!    differential dataflow, and no sequence does.
-//! 2. `prune` removes and joins chains of unitigs there, until nothing changes.
+//! 2. `prune` removes `chains` of unitigs there, and has those that are left `join`, until nothing changes.
 //! 3. `splice` reads the unitigs that are left, and glues those that now join.
 
+mod chains;
 mod ends;
+mod join;
 mod prune;
 mod splice;
 
@@ -24,9 +26,9 @@ use crate::unitigs::Unitigs;
 use crate::write::Totals;
 use crate::{Executor, Scale};
 
-/// Each chain is held under two junctions, with what is seen there and its verdict, before and after
-/// a round.
-const FOOTPRINT: Footprint = Footprint { spread: 1800, skewed: 0 };
+/// A chain takes 34 bytes at its owner, and up to 80 in the arrangement, which holds 2⅓ times that while
+/// it merges. The rest is for the slice of changes that is on its way, and for the allocator.
+const FOOTPRINT: Footprint = Footprint { spread: 270, skewed: 0 };
 
 /// What it takes to clean a graph of so many unitigs.
 pub fn needs(scale: Scale, unitigs: u64) -> Needs {
@@ -87,11 +89,11 @@ pub fn clean(
         End::new(junction, end.side().0, end.base()).0
     })?;
     executor.monitor.phase("prune", None);
-    let kept = prune::prune(executor, &unitigs, &ends, thresholds, budget, &mut outcome)?;
+    let kept = prune::prune(executor, &unitigs, ends, thresholds, budget, &mut outcome)?;
 
     executor.monitor.phase("splice", None);
     let joins = number_ends(executor, &unitigs, Some(Rc::clone(&kept)), budget, splice::join)?;
-    let survivors = splice::Survivors { unitigs, kept, ends, joins };
+    let survivors = splice::Survivors { unitigs, kept, joins };
     let (cleaned, lengths) = splice::splice(executor, survivors, min_length, budget)?;
     Ok((cleaned, Outcome { lengths, ..outcome }))
 }

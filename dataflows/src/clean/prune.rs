@@ -1,13 +1,15 @@
-//! Drives the differential dataflow: joins while there are any, then removals, until neither is left.
+//! Decides which unitigs stay: joins while there are any, then removals, until neither is left.
 
 use std::rc::Rc;
 
 use cluster::{Budget, Keyed, Outbox, Records, Result};
 use debruijn::format::Head;
 use debruijn::fragment::Lane;
-use differential::{Chain, End, Flaw, Rounds, Spectrum, Step, Thresholds};
+use differential::{Spectrum, Thresholds};
 
 use super::Outcome;
+use super::chains::{ChainIds, Chains};
+use super::join::{Absorption, join_all};
 use crate::Executor;
 use crate::plan::WINDOW;
 use crate::unitigs::{Entry, Pass, Unitigs};
@@ -16,123 +18,55 @@ use crate::unitigs::{Entry, Pass, Unitigs};
 pub(super) fn prune(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
-    ends: &[[u64; 2]],
+    ends: Vec<[u64; 2]>,
     thresholds: Thresholds,
     budget: Budget,
     outcome: &mut Outcome,
 ) -> Result<Rc<[bool]>> {
     let start = executor.monitor.now();
     let context = executor.context.clone();
-    let ids = ChainIds { worker: context.index() as u64, peers: context.peers() as u64, unitigs: ends.len() };
-    let rounds = differential::cleaning(executor.worker, thresholds);
-    let mut pruner =
-        Pruner { ids, rounds, spectrum: Spectrum::default(), parts: Vec::new(), removed: Vec::new() };
-    let add = async |Entry { unitig, id, index, .. }: Entry<'_>| {
+    let window = budget.percent(WINDOW);
+    let mut sizes = Vec::with_capacity(ends.len());
+    let measure = async |Entry { unitig, id, .. }: Entry<'_>| {
         let len = unitig.text.len(Lane::Bases);
-        let kmers = len + 1 - unitigs.k as u64;
         outcome.before.add(unitigs.k, &Head { id, len, sum: unitig.sum, links: &[] });
-        pruner.update(Chain { ends: ends[index].map(End), id: ids.id(index), kmers, sum: unitig.sum }, 1);
+        sizes.push([len + 1 - unitigs.k as u64, unitig.sum]);
         Ok(())
     };
-    executor.block_on(unitigs.scan(&context, budget, Pass::NotLast, add))?;
+    executor.block_on(unitigs.scan(&context, budget, Pass::NotLast, measure))?;
+
+    let mut chains = Chains::new(executor, thresholds, ends, sizes)?;
+    let mut absorptions = Vec::new();
+    let mut kept = vec![true; chains.len()];
     loop {
-        executor.settle(&mut pruner.rounds)?;
-        if pruner.join(executor)? {
-            continue;
-        }
-        let Some((flaw, chains)) = pruner.remove(executor, &thresholds)? else { break };
-        outcome.removed[flaw as usize] += chains;
+        join_all(executor, &mut chains, &mut absorptions, window)?;
+        let typical = executor.reduce("spectrum", chains.spectrum.clone(), Spectrum::merge)?.typical();
+        let own = chains.flawed(&thresholds, typical).map(|(_, flaw)| flaw).min();
+        let Some(first) = executor.reduce("flaws", own, |a, b| a.into_iter().chain(b).min())? else { break };
+        let flawed = chains.flawed(&thresholds, typical);
+        let due: Vec<_> = flawed.filter_map(|(index, flaw)| (flaw == first).then_some(index)).collect();
+        remove(executor, &mut chains, &due)?;
+        due.iter().for_each(|&index| kept[index] = false);
+        outcome.removed[first as usize] += due.len() as u64;
         outcome.rounds += 1;
     }
-    let Pruner { rounds, parts, removed, .. } = pruner;
-    executor.retire(rounds)?;
+    let ids = chains.ids;
+    chains.retire(executor)?;
     executor.monitor.span("prune", start, false);
-    survivors(executor, Dismantler { ids, parts, kept: vec![true; ends.len()], due: removed }, budget)
+    dismantle(executor, ids, kept, absorptions, window)
 }
 
-/// A worker numbers its own unitigs, and then the chains that it makes by joining two. A chain's id
-/// holds that index and the worker, so it tells who knows what the chain is made of.
-#[derive(Clone, Copy)]
-struct ChainIds {
-    worker: u64,
-    peers: u64,
-    /// How many unitigs this worker has.
-    unitigs: usize,
+/// Takes this worker's chains at the indices `due` out of the graph, a slice at a time.
+fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Result<()> {
+    let mut slices = due.chunks(chains.slice);
+    for _ in 0..executor.reduce("slices", slices.len(), usize::max)? {
+        slices.next().into_iter().flatten().for_each(|&index| chains.replace(index, None));
+        chains.settle(executor)?;
+    }
+    Ok(())
 }
 
-impl ChainIds {
-    fn id(self, index: usize) -> u64 {
-        index as u64 * self.peers + self.worker
-    }
-
-    /// The worker that numbered a chain, and the chain's index there.
-    fn place(self, id: u64) -> (usize, usize) {
-        ((id % self.peers) as usize, (id / self.peers) as usize)
-    }
-}
-
-struct Pruner {
-    ids: ChainIds,
-    rounds: Rounds<Chain, Step>,
-    spectrum: Spectrum,
-    /// The two parts of each chain that this worker made.
-    parts: Vec<[u64; 2]>,
-    /// The chains that it removed.
-    removed: Vec<u64>,
-}
-
-impl Pruner {
-    fn update(&mut self, chain: Chain, change: isize) {
-        self.spectrum.update(&chain, change);
-        // The dataflow lists it from both ends, so either way round it cancels.
-        self.rounds.update(chain, change);
-    }
-
-    /// Makes the joins that both chains agree on. Returns whether any worker had one.
-    fn join(&mut self, executor: &mut Executor<'_>) -> Result<bool> {
-        let agreed = |[(a, _), (b, _)]: &[(Step, isize); 2]| match (*a, *b) {
-            (Step::Join(a), Step::Join(b)) => {
-                (a.ends[0].junction() == b.ends[0].junction()).then_some((a, b))
-            }
-            _ => None,
-        };
-        let pairs: Vec<_> = self.rounds.output().array_windows().filter_map(agreed).collect();
-        for &(a, b) in &pairs {
-            let joined = a.join(b, self.ids.id(self.ids.unitigs + self.parts.len()));
-            self.parts.push([a.id, b.id]);
-            [(a, -1), (b, -1), (joined, 1)]
-                .into_iter()
-                .for_each(|(chain, change)| self.update(chain, change));
-        }
-        Ok(executor.gather("joins", &pairs.is_empty())?.contains(&false))
-    }
-
-    /// Removes the chains with the first flaw that any has. Returns it, and this worker's number.
-    fn remove(
-        &mut self,
-        executor: &mut Executor<'_>,
-        thresholds: &Thresholds,
-    ) -> Result<Option<(Flaw, u64)>> {
-        let typical = Spectrum::typical(&executor.gather("spectrum", &self.spectrum)?);
-        let flawed = |&(step, _): &(Step, isize)| match step {
-            Step::Remove(flaw, chain) => flaw.holds(&chain, typical, thresholds).then_some((flaw, chain)),
-            Step::Join(_) => None,
-        };
-        let own = self.rounds.output().iter().find_map(flawed).map(|(flaw, _)| flaw);
-        let Some(first) = executor.gather("flaws", &own)?.into_iter().flatten().min() else {
-            return Ok(None);
-        };
-        let due: Vec<_> =
-            self.rounds.output().iter().filter_map(flawed).filter(|&(flaw, _)| flaw == first).collect();
-        for &(_, chain) in &due {
-            self.removed.push(chain.id);
-            self.update(chain, -1);
-        }
-        Ok(Some((first, due.len() as u64)))
-    }
-}
-
-/// Tells the worker that numbered a chain that it was removed. The key is the chain's id.
+/// Tells the owner of a unitig that it was part of a removed chain. The key is its id as a chain.
 enum Removal {}
 
 impl Keyed for Removal {
@@ -144,42 +78,31 @@ impl Keyed for Removal {
     fn decode(_: &[u8]) {}
 }
 
-/// Takes removed chains apart again.
-struct Dismantler {
+/// Marks as not `kept` all that the removed chains took in, one level of joins in each exchange.
+fn dismantle(
+    executor: &mut Executor<'_>,
     ids: ChainIds,
-    parts: Vec<[u64; 2]>,
-    /// Whether each of this worker's unitigs stays.
-    kept: Vec<bool>,
-    /// Removed chains whose workers have yet to be told.
-    due: Vec<u64>,
-}
-
-impl Dismantler {
-    fn receive(&mut self, parcel: Records<'_, Removal>) -> Result<()> {
-        for (_, index) in parcel.iter().map(|removal| self.ids.place(removal.key())) {
-            match index.checked_sub(self.ids.unitigs) {
-                Some(made) => self.due.extend(self.parts[made]),
-                None => self.kept[index] = false,
-            }
+    mut kept: Vec<bool>,
+    mut absorptions: Vec<Absorption>,
+    window: usize,
+) -> Result<Rc<[bool]>> {
+    loop {
+        let is_removed = |[whole, _]: &mut Absorption| !kept[ids.index_of(*whole)];
+        let due: Vec<u64> = absorptions.extract_if(.., is_removed).map(|[_, part]| part).collect();
+        if !executor.any("removals", !due.is_empty())? {
+            return Ok(kept.into());
         }
-        Ok(())
-    }
-}
-
-/// Undoes one level of joins in each exchange, down to the unitigs of the removed chains.
-fn survivors(executor: &mut Executor<'_>, mut dismantler: Dismantler, budget: Budget) -> Result<Rc<[bool]>> {
-    while executor.gather("removals", &dismantler.due.is_empty())?.contains(&false) {
-        let ids = dismantler.ids;
-        let due = std::mem::take(&mut dismantler.due);
         let send = async move |outbox: &mut Outbox<Removal>| {
             for id in due {
-                outbox.send(ids.place(id).0, id, ());
+                outbox.send(ids.worker_of(id), id, ());
                 outbox.keep_pace().await;
             }
             Ok(())
         };
-        let window = budget.percent(WINDOW);
-        (dismantler, ()) = executor.exchange("removals", window, dismantler, Dismantler::receive, send)?;
+        let receive = move |kept: &mut Vec<bool>, parcel: Records<'_, Removal>| {
+            parcel.iter().for_each(|removal| kept[ids.index_of(removal.key())] = false);
+            Ok(())
+        };
+        (kept, ()) = executor.exchange("removals", window, kept, receive, send)?;
     }
-    Ok(dismantler.kept.into())
 }

@@ -22,16 +22,20 @@ use crate::unitigs::{Collector, Entry, Pass, Unitigs};
 const JOINS: u64 = 1 << 34;
 const EXTENDS: u64 = 1 << 35;
 
+/// The bits from this one up are a hash of the junction.
+const HASH_SHIFT: u32 = 36;
+
 /// Each worker glues one partition, as far as the keys of ends can number them.
 const MOST_PARTITIONS: usize = 1 << 15;
 
 /// Tells an end whether it joins another. A unitig that joins itself is a cycle, and is rotated.
-pub(super) fn join(end: &UnitigEnd<'_>, _: u64, ends: &[UnitigEnd<'_>]) -> u64 {
+pub(super) fn join(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
+    let joins = mix(junction) << HASH_SHIFT | JOINS;
     match ends {
         [a, b] if (a.side().0, b.side().0) == (1, 2) && end.side().0 == 1 => {
-            JOINS | EXTENDS | u64::from(b.count) << 2 | u64::from(b.base())
+            joins | EXTENDS | u64::from(b.count) << 2 | u64::from(b.base())
         }
-        [a, b] if (a.side().0, b.side().0) == (1, 2) => JOINS,
+        [a, b] if (a.side().0, b.side().0) == (1, 2) => joins,
         _ => 0,
     }
 }
@@ -41,8 +45,7 @@ pub(super) struct Survivors {
     pub unitigs: Unitigs,
     /// Whether it stays.
     pub kept: Rc<[bool]>,
-    /// Its numbered ends, and what [`join`] told each.
-    pub ends: Vec<[u64; 2]>,
+    /// What [`join`] told each of its ends.
     pub joins: Vec<[u64; 2]>,
 }
 
@@ -113,11 +116,7 @@ impl Survivors {
         fragment.sum = entry.unitig.sum;
         fragment.ends = [0, 1].map(|end| match joins[end] {
             0 => End::CLOSED,
-            join => open(
-                differential::End(self.ends[entry.index][end]).junction(),
-                partitions,
-                join & EXTENDS == 0,
-            ),
+            join => open(join >> HASH_SHIFT, partitions, join & EXTENDS == 0),
         });
         // The head's partner reads away from it, on the other strand, so its base is complemented.
         extend(fragment, joins[0] ^ 3);
@@ -128,8 +127,8 @@ impl Survivors {
 }
 
 /// One of the two ends that are open at a junction.
-fn open(junction: u64, partitions: usize, owns_kmer: bool) -> End {
-    let hash = mix(junction);
+fn open(junction_hash: u64, partitions: usize, owns_kmer: bool) -> End {
+    let hash = mix(junction_hash);
     End::open(range_of(hash, partitions), hash << 32, owns_kmer)
 }
 

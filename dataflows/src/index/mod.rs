@@ -3,7 +3,8 @@
 //! 1. Every worker cuts its own unitigs into the pieces of the `text`, and then takes an equal range
 //!    of consecutive pieces.
 //! 2. It sorts them into a shard.
-//! 3. The shards are merged up a binary tree, and worker 0 writes the last.
+//! 3. The shards are merged up a binary tree, and worker 0 writes the last. The workers that have
+//!    handed their shards on help with the merges of their process.
 
 mod store;
 mod text;
@@ -12,7 +13,7 @@ use std::sync::PoisonError;
 
 use cluster::{Budget, Error, Extent, Needs, Result, heap};
 use debruijn::index::Shape;
-use debruijn::index::build::{self, Plan, Shard, SymbolCounts};
+use debruijn::index::build::{self, Means, Plan, Shard, SymbolCounts};
 
 use self::store::{ScratchStore, failure};
 pub use self::text::{IndexText, cut};
@@ -52,17 +53,29 @@ pub fn index(
 
         monitor.phase("shard", Some(totals.symbol_counts.rows()));
         let sort = || plan.shards(&own_range, own, |rows| monitor.progress(rows));
-        let shards = compute(executor, "shard", sort)?;
+        let start = monitor.now();
+        // No peer needs an answer meanwhile, and the kernel's stores fail once the run is halted.
+        let shards = executor.block_on(async { sort().map_err(failure) })?;
+        monitor.span("shard", start, false);
         drop(own_range);
         executor.block_on(context.barrier())?;
 
         monitor.phase("merge", None);
         let shards = merge_up_the_tree(executor, &plan, pooled, shards)?;
-        let Some(writer) = writer.filter(|_| context.index() == 0) else { return Ok(()) };
-        compute(executor, "merge", || {
-            let shard = plan.fold(shards, &cuts)?;
-            build::write(&plan, &shard, &cuts, &mut *writer.lock().unwrap_or_else(PoisonError::into_inner))
-        })
+        let writer = writer.filter(|_| context.index() == 0);
+        let means = Means { memory: pooled, threads: context.threads() };
+        let finish = |writer: Writer| {
+            move || {
+                let shard = plan.fold(shards, &cuts, means)?;
+                build::write(
+                    &plan,
+                    &shard,
+                    &cuts,
+                    &mut *writer.lock().unwrap_or_else(PoisonError::into_inner),
+                )
+            }
+        };
+        merge_with_crew(executor, means, writer.map(finish)).map(drop)
     };
     work().map_err(|error| match (&error, &file) {
         (Error::Job(cause), Some(file)) if cause.is::<build::Error>() => {
@@ -87,14 +100,30 @@ fn merge_up_the_tree(
         let outgoing = if goes_on(context.index()) { Vec::new() } else { std::mem::take(&mut shards) };
         let neighbour = goes_on(context.index()).then_some(context.index() + distance);
         let arrivals = hand_over(executor, outgoing, neighbour)?;
-        let merging = (0..context.peers()).filter(|&index| context.is_local(index) && goes_on(index)).count();
-        let memory = pooled / merging.max(1) as u64;
-        let merge = || arrivals.into_iter().try_for_each(|next| plan.push(&mut shards, next, memory));
-        compute(executor, "merge", merge)?;
+        let merging =
+            (0..context.peers()).filter(|&index| context.is_local(index) && goes_on(index)).count().max(1);
+        let means = Means { memory: pooled / merging as u64, threads: context.threads() / merging };
+        let plan = *plan;
+        let merge = move || {
+            arrivals.into_iter().try_for_each(|next| plan.push(&mut shards, next, means)).map(|()| shards)
+        };
+        shards =
+            merge_with_crew(executor, means, goes_on(context.index()).then_some(merge))?.unwrap_or_default();
     }
-    // The last fold takes the memory of every worker of its process.
-    executor.block_on(context.barrier())?;
     Ok(shards)
+}
+
+/// All workers call this together. Those with no `merge` of their own help with another's.
+fn merge_with_crew<T: Send + 'static>(
+    executor: &mut Executor<'_>,
+    means: Means,
+    merge: Option<impl FnOnce() -> build::Result<T> + Send + 'static>,
+) -> Result<Option<T>> {
+    let start = executor.monitor.now();
+    let merged = executor.crew.run(&executor.context, executor.worker, means.threads, merge)?;
+    executor.monitor.span("merge", start, false);
+    heap::trim();
+    merged.transpose().map_err(failure)
 }
 
 /// Offers this worker's `outgoing` shards, and fetches those that `neighbour` offers.
@@ -121,17 +150,4 @@ fn hand_over(executor: &mut Executor<'_>, outgoing: Shards, neighbour: Option<us
         // A worker must keep its shards, and answer for them, until they have been fetched.
         context.barrier().await.map(|()| arrivals)
     })
-}
-
-/// Runs a long kernel. No peer needs an answer meanwhile, and its stores fail once the run is halted.
-fn compute<T>(
-    executor: &mut Executor<'_>,
-    name: &str,
-    kernel: impl FnOnce() -> build::Result<T>,
-) -> Result<T> {
-    let start = executor.monitor.now();
-    let result = executor.block_on(async { kernel().map_err(failure) });
-    executor.monitor.span(name, start, false);
-    heap::trim();
-    result
 }

@@ -27,6 +27,11 @@ impl Assignment {
         Self { peers, next_id: 0, owner: 0, size: FIRST_BLOCK, room: FIRST_BLOCK }
     }
 
+    /// One block of any size, for `owner`.
+    pub fn all_to(owner: usize) -> Self {
+        Self { peers: 1, next_id: 0, owner, size: u64::MAX, room: u64::MAX }
+    }
+
     pub fn next(&mut self) -> (u64, usize) {
         if self.room == 0 {
             self.next_block();

@@ -1,21 +1,23 @@
-//! Reading a graph. Worker 0 goes through the file once, and sends its unitigs to the workers in blocks.
+//! Reading a graph. The workers of process 0 read a large file in `ranges`. Any other is read by worker 0,
+//! which sends its unitigs to the workers in blocks.
 //!
 //! The memory budget may depend on the graph's size, so the buffers here are small and fixed.
 
 mod assign;
 mod listed;
+mod ranges;
 
 use std::rc::Rc;
+use std::sync::Arc;
 
-use cluster::{Context, Error, Keyed, Needs, Outbox, Records, Result};
+use cluster::{Bin, Context, Error, Keyed, Needs, Outbox, Records, Result};
 use debruijn::fragment::Fragment;
-use debruijn::graph::read::{Event, READER_MEMORY, Reader};
+use debruijn::graph::read::{Event, READER_MEMORY, Ranges, Reader};
 use debruijn::packed::Packed;
 
 use self::assign::Assignment;
 pub use self::listed::ListedLinks;
 use crate::bins::BinWriter;
-use crate::monitor::Monitor;
 use crate::unitigs::{GraphFile, Pieces, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::{Executor, Scale};
 
@@ -52,7 +54,7 @@ pub struct Extras {
 /// The name of each record of a graph file, in order.
 pub struct Names(pub(crate) BinWriter<NameRecord>);
 
-/// A record's name, keyed by its number.
+/// A record's name. Names are kept in the order of their records, and their keys do not matter.
 pub(crate) enum NameRecord {}
 
 impl Keyed for NameRecord {
@@ -85,18 +87,28 @@ impl Extras {
 }
 
 /// Reads the graph of `reader`, which only worker 0 has, and fills those of `extras` that are there.
+/// The workers of its process have `ranges` if the file can be read in those.
 pub fn graph(
     executor: &mut Executor<'_>,
     reader: Option<Reader>,
+    ranges: Option<Arc<Ranges>>,
     counts: Counts,
     extras: &mut Extras,
 ) -> Result<Unitigs> {
-    let k = executor.broadcast("k", reader.as_ref().map(Reader::k))?;
+    let file = executor.broadcast("graph file", reader.as_ref().map(GraphFile::new))?;
+    let k = file.k;
+    // The links that a file lists are numbered by one worker.
+    let ranges = ranges.filter(|_| extras.links.is_none());
+    if let Some(unitigs) = ranges::read(executor, file, ranges, counts, &mut extras.names)? {
+        return Ok(unitigs);
+    }
     let monitor = Rc::clone(&executor.monitor);
     let mut filling = std::mem::take(extras);
     let produce = async move |sender: &mut Sender<'_>| {
         let Some(reader) = reader else { return Ok((None, filling)) };
-        let file = read_file(reader, counts, &monitor, &mut filling, sender).await?;
+        let mut file = GraphFile::new(&reader);
+        let tell = |bytes| monitor.progress_of_all(bytes);
+        read_records(reader, counts, &mut file, &mut filling, sender, tell).await?;
         Ok((Some(file), filling))
     };
     let (mut unitigs, (file, filled)) = distribute(executor, k, produce)?;
@@ -125,7 +137,21 @@ struct Sender<'a> {
     outbox: &'a mut Outbox<UnitigRecord>,
 }
 
-impl Sender<'_> {
+impl<'a> Sender<'a> {
+    fn new(
+        context: &Context,
+        pieces: Rc<Pieces>,
+        assignment: Assignment,
+        outbox: &'a mut Outbox<UnitigRecord>,
+    ) -> Self {
+        Self {
+            builder: UnitigBuilder::new(context.scratch(), pieces),
+            unitig: Fragment::default(),
+            assignment,
+            outbox,
+        }
+    }
+
     /// Sends the unitig that the builder has.
     async fn end_unitig(&mut self, sum: u64) -> Result<()> {
         self.builder.finish(&mut self.unitig.text)?;
@@ -146,32 +172,43 @@ fn distribute<T: 'static>(
     let start = executor.monitor.now();
     let context = executor.context.clone();
     let pieces = Rc::new(Pieces::with_least_records(&context, k));
-    let builder = UnitigBuilder::new(context.scratch(), Rc::clone(&pieces));
-    let assignment = Assignment::new(context.peers());
+    let own_context = context.clone();
+    let own_pieces = Rc::clone(&pieces);
     let send = async move |outbox: &mut Outbox<UnitigRecord>| {
-        let mut sender = Sender { builder, unitig: Fragment::default(), assignment, outbox };
+        let assignment = Assignment::new(own_context.peers());
+        let mut sender = Sender::new(&own_context, own_pieces, assignment, outbox);
         let produced = produce(&mut sender).await?;
         Ok((sender.assignment.unitigs(), produced))
     };
-    let records = BinWriter::new(context.scratch());
-    let receive = |records: &mut BinWriter<UnitigRecord>, parcel: Records<'_, UnitigRecord>| {
-        parcel.iter().try_for_each(|record| records.put(record))
-    };
-    let (records, (sent, produced)) = executor.exchange("read", WINDOW, records, receive, send)?;
+    let (records, (sent, produced)) = exchange_unitigs(executor, send)?;
     let total = executor.broadcast("unitigs read", (context.index() == 0).then_some(sent))?;
     let blocks = assign::blocks(context.index(), context.peers(), total);
     executor.monitor.span("load", start, false);
-    Ok((Unitigs::in_order(k, records.finish(), blocks, pieces), produced))
+    Ok((Unitigs::in_order(k, records, blocks, pieces), produced))
 }
 
-async fn read_file(
+/// Runs `send` on every worker, and returns the unitigs that came to this one, in order.
+fn exchange_unitigs<T: 'static>(
+    executor: &mut Executor<'_>,
+    send: impl AsyncFnOnce(&mut Outbox<UnitigRecord>) -> Result<T> + 'static,
+) -> Result<(Bin<UnitigRecord>, T)> {
+    let records = BinWriter::new(executor.context.scratch());
+    let receive = |records: &mut BinWriter<UnitigRecord>, parcel: Records<'_, UnitigRecord>| {
+        parcel.iter().try_for_each(|record| records.put(record))
+    };
+    let (records, sent) = executor.exchange("read", WINDOW, records, receive, send)?;
+    Ok((records.finish(), sent))
+}
+
+/// Sends all that `reader` has, and adds it to `file`. `tell` learns each time that it has read more bytes.
+async fn read_records(
     mut reader: Reader,
     counts: Counts,
-    monitor: &Monitor,
+    file: &mut GraphFile,
     extras: &mut Extras,
     sender: &mut Sender<'_>,
-) -> Result<GraphFile> {
-    let mut file = GraphFile::new(&reader);
+    tell: impl Fn(u64),
+) -> Result<()> {
     let mut bytes_told = 0;
     while let Some(event) = reader.next().map_err(Error::job)? {
         extras.keep(&event)?;
@@ -185,12 +222,12 @@ async fn read_file(
             _ => {}
         }
         if reader.bytes_read() > bytes_told {
-            monitor.progress_of_all(reader.bytes_read() - bytes_told);
+            tell(reader.bytes_read() - bytes_told);
             bytes_told = reader.bytes_read();
             // A long run of links sends nothing, and the worker must still notice a stop.
             sender.outbox.ready().await;
         }
     }
-    file.links = reader.links();
-    Ok(file)
+    file.links += reader.links();
+    Ok(())
 }

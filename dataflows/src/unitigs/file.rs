@@ -55,6 +55,17 @@ impl GraphFile {
         Ok(sum)
     }
 
+    /// What two parts of the file hold together, unless their counts are too many.
+    pub(crate) fn plus(self, other: &Self) -> Option<Self> {
+        Some(Self {
+            links: self.links + other.links,
+            checked: self.checked + other.checked,
+            uncounted: self.uncounted + other.uncounted,
+            occurrences: self.occurrences.checked_add(other.occurrences)?,
+            ..self
+        })
+    }
+
     /// An error about the file.
     pub fn blame(&self, why: impl Into<String>) -> input::Error {
         input::Error::new(Path::new(&self.path), Cause::Graph(why.into()))

@@ -1,6 +1,7 @@
 //! Writing a graph. Every worker turns its own blocks into bytes, and worker 0 copies those to the
-//! output in the graph's order.
+//! output in the graph's order. On their way to a compressed output they go through `compress`.
 
+mod compress;
 mod encoding;
 mod totals;
 
@@ -13,11 +14,13 @@ use cluster::{Budget, Error, Keyed, Outbox, Queue, Result, Stage};
 use debruijn::format::Head;
 use debruijn::fragment::{Lane, Stretch, TextRef};
 
+pub use self::compress::Compressed;
+use self::compress::{Compressors, Dealer};
 pub use self::encoding::{Encoding, OwnedUnitig};
 pub use self::totals::Totals;
 use crate::Executor;
 use crate::links::Links;
-use crate::plan::TEXT_WINDOW;
+use crate::plan::{TEXT_LEAD, TEXT_WINDOW};
 use crate::unitigs::{Blocks, Entry, Pass, Pieces, Unitigs};
 
 /// Where worker 0 writes a file.
@@ -53,6 +56,8 @@ pub struct Target {
     pub encoding: Encoding,
     /// Only process 0 needs one.
     pub writer: Option<Writer>,
+    /// Where the same output takes members that are already compressed, if it is compressed.
+    pub compressed: Option<Compressed>,
 }
 
 /// Writes a graph, with `links` if there are any. Returns the totals of this worker's part.
@@ -64,24 +69,36 @@ pub fn write(
     budget: Budget,
     pass: Pass,
 ) -> Result<Totals> {
-    let Target { encoding, writer } = target;
+    let Target { encoding, writer, compressed } = target;
     let context = executor.context.clone();
     let monitor = Rc::clone(&executor.monitor);
     monitor.phase("write", Some(unitigs.total()));
     let start = monitor.now();
+    let compressors = Compressors::choose(executor, compressed, budget)?;
     let totals = Rc::new(RefCell::new(Totals::default()));
     executor.context.run(executor.worker, |scope| {
         let window = budget.percent(TEXT_WINDOW);
         let mut format = Stage::new(&context, scope, "format");
         let (outbox, chunks) = format.output(window);
         let mut copy = Stage::new(&context, scope, "copy");
-        let writer = writer.filter(|_| context.index() == 0);
         let queue = copy.queue(chunks);
-        copy.run(copy_in_order(queue, Rc::clone(&unitigs.blocks), encoding.preamble(), writer));
+        let destination = match compressors {
+            Some(compressors) => Destination::Compressors(compressors.start(&context, &mut copy, budget)),
+            None => Destination::Output(writer),
+        };
+        let blocks = (context.index() == 0).then(|| Rc::clone(&unitigs.blocks));
+        copy.run(copy_in_order(queue, blocks, encoding.preamble(), destination));
 
         let chunk_size = (window / context.peers() / 4).clamp(*CHUNK.start(), *CHUNK.end());
         let pieces = Rc::clone(&unitigs.pieces);
-        let mut formatter = Formatter { encoding, pieces, chunk: Vec::new(), chunk_size, outbox };
+        let mut formatter = Formatter {
+            encoding,
+            pieces,
+            chunk: Vec::new(),
+            chunk_size,
+            lead: budget.percent(TEXT_LEAD),
+            outbox,
+        };
         let unitigs = unitigs.clone();
         let totals = Rc::clone(&totals);
         format.run(async move {
@@ -120,6 +137,8 @@ struct Formatter {
     pieces: Rc<Pieces>,
     chunk: Vec<u8>,
     chunk_size: usize,
+    /// The bytes that it may format before it is their turn.
+    lead: usize,
     outbox: Outbox<Chunk>,
 }
 
@@ -159,30 +178,53 @@ impl Formatter {
         self.outbox.send(0, key, &self.chunk);
         self.chunk.clear();
         if key == ENDS_BLOCK {
-            self.outbox.flush().await;
+            self.outbox.end_parcel(0);
         }
-        self.outbox.ready().await;
+        self.outbox.ready_within(self.lead).await;
+    }
+}
+
+/// Where worker 0 puts the text.
+enum Destination {
+    Output(Option<Writer>),
+    Compressors(Dealer),
+}
+
+impl Destination {
+    async fn put(&mut self, text: &[u8]) -> Result<()> {
+        match self {
+            Self::Output(writer) => writer.iter().try_for_each(|writer| put(writer, text)),
+            Self::Compressors(dealer) => {
+                dealer.put(text).await;
+                Ok(())
+            }
+        }
     }
 }
 
 /// Takes each block's chunks from the worker that formats it. No parcel holds parts of two blocks.
+/// Only worker 0 has `blocks` to take.
 async fn copy_in_order(
     mut queue: Queue<Chunk>,
-    blocks: Rc<Blocks>,
+    blocks: Option<Rc<Blocks>>,
     preamble: String,
-    writer: Option<Writer>,
+    mut destination: Destination,
 ) -> Result<()> {
-    let Some(writer) = writer else { return Ok(()) };
-    put(&writer, preamble.as_bytes())?;
-    for owner in blocks.owners() {
-        let mut has_ended = false;
-        while !has_ended {
-            let parcel = queue.next(owner).await.ok_or(Error::Halted)?;
-            for chunk in parcel.records().iter() {
-                put(&writer, chunk.value())?;
-                has_ended = chunk.key() == ENDS_BLOCK;
+    if let Some(blocks) = blocks {
+        destination.put(preamble.as_bytes()).await?;
+        for owner in blocks.owners() {
+            let mut has_ended = false;
+            while !has_ended {
+                let parcel = queue.next(owner).await.ok_or(Error::Halted)?;
+                for chunk in parcel.records().iter() {
+                    destination.put(chunk.value()).await?;
+                    has_ended = chunk.key() == ENDS_BLOCK;
+                }
             }
         }
+    }
+    if let Destination::Compressors(dealer) = destination {
+        dealer.close().await;
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! The steps of counting and compacting a bucket, behind one interface for every k.
 
 use super::lone::Sieve;
-use super::merge::{Merged, Merger};
+use super::merge::Merger;
 use super::split::split;
 use super::table::Table;
 use super::{Histogram, Rule};
@@ -132,12 +132,12 @@ impl<const W: usize, const R: usize> Counter for InWords<W, R> {
 
     fn finish(&mut self, order: &Order, mut histogram: Option<&mut Histogram>) -> bool {
         let records = self.merger.records().len();
+        let record_bytes = size_of_val(self.merger.records());
         self.sieve_pause = self.sieve_pause.saturating_sub(1);
         let may_sift =
             self.table.len == 0 && records <= self.most_sifted && Sieve::<R>::suits(order.layout());
         let fits = if may_sift && self.sieve_pause == 0 { self.sift(order) } else { self.drain() };
-        self.recent[1] +=
-            (records * size_of::<Merged<R>>() + self.table.len * Table::<W>::JUNCTION_BYTES) as u64;
+        self.recent[1] += (record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES) as u64;
         if fits {
             histogram.iter_mut().for_each(|histogram| self.sieve.add_to(histogram, self.merger.records()));
             accelerated(

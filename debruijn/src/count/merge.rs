@@ -2,7 +2,7 @@
 
 use crate::cpu::accelerated;
 use crate::kmer::{Kmer, with_words};
-use crate::superkmer::{COUNT_BITS, HEADER, Header, MOST_JUNCTIONS, count_flags, count_of, load, peek};
+use crate::superkmer::{COUNT_BITS, HEADER, Header, LONGEST_RECORD, count_flags, count_of, peek};
 
 /// Turns records into fewer that add up to the same counts, at any k.
 pub trait Merge {
@@ -66,7 +66,7 @@ const SPREAD: usize = 2;
 pub(super) struct Merger<const R: usize> {
     k: usize,
     /// For each number of bases beyond k − 2, the bits of a record that are not junk.
-    masks: Vec<[u64; R]>,
+    masks: Box<[[u64; R]; 64]>,
     /// A record's index, which may be one from an earlier bucket.
     slots: Vec<u16>,
     records: Vec<Merged<R>>,
@@ -86,7 +86,7 @@ impl<const R: usize> Merger<R> {
             mask
         };
         let most = (memory / (size_of::<Merged<R>>() + 2 * SPREAD)).clamp(1, MOST);
-        let masks = (0..=MOST_JUNCTIONS + 2).map(mask).collect();
+        let masks = Box::new(std::array::from_fn(mask));
         let slots = vec![0; most * SPREAD];
         Self { k, masks, slots, records: Vec::with_capacity(most), len: 0, most, limit: 0 }
     }
@@ -116,20 +116,33 @@ impl<const R: usize> Merger<R> {
     /// Takes whole records until they end or it is full, and returns their size.
     #[inline(always)]
     pub fn fill(&mut self, bytes: &[u8]) -> usize {
+        // Each record is read as if it were the longest, so the last ones are read from a padded copy.
+        let taken = self.fill_from_padded(bytes);
+        let tail = &bytes[taken..bytes.len().min(taken + LONGEST_RECORD)];
+        let whole = whole_records(tail, self.k);
+        let mut padded = [0; 2 * LONGEST_RECORD];
+        padded[..whole].copy_from_slice(&tail[..whole]);
+        taken + self.fill_from_padded(&padded[..whole + LONGEST_RECORD - 1])
+    }
+
+    /// Takes records until it is full or the bytes that are left could not hold the longest.
+    #[inline(always)]
+    fn fill_from_padded(&mut self, bytes: &[u8]) -> usize {
         let slots = &mut self.slots[..self.limit * SPREAD];
         let records = &mut self.records[..self.limit];
-        let k = self.k;
-        let masks = &self.masks[..];
+        let k = self.k & 255;
+        let masks = &*self.masks;
         let mut len = self.len;
         let mut rest = bytes;
         while len < records.len()
-            && let Some((_, size)) = peek(rest, k)
+            && let Some(record) = rest.first_chunk::<LONGEST_RECORD>()
         {
-            let raw: [u64; R] = load(rest, 0);
+            let raw: [u64; R] = std::array::from_fn(|i| u64::from_le_bytes(record.as_chunks().0[i]));
             let head = Header::of(raw[0]);
-            let mask = &masks[usize::from(head.extra)];
-            let words = Kmer::<R>(std::array::from_fn(|i| raw[i] & mask[i]));
-            let count = count_of(&rest[..size], head.flags);
+            let extra = usize::from(head.extra) % masks.len();
+            let words = Kmer::<R>(std::array::from_fn(|i| raw[i] & masks[extra][i]));
+            let size = (HEADER + (k + 1 + extra) / 4 + head.count_bytes()).min(LONGEST_RECORD);
+            let count = count_of(&record[..size], head.flags);
             rest = &rest[size..];
 
             records[len] = Merged { words, count: 0 };
@@ -144,6 +157,15 @@ impl<const R: usize> Merger<R> {
         self.len = len;
         bytes.len() - rest.len()
     }
+}
+
+/// The size of the whole records that `bytes` start with.
+fn whole_records(bytes: &[u8], k: usize) -> usize {
+    let mut size = 0;
+    while let Some((_, len)) = peek(&bytes[size..], k) {
+        size += len;
+    }
+    size
 }
 
 impl<const R: usize> Merge for Merger<R> {

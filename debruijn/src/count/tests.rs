@@ -16,7 +16,8 @@ const KEEP_ALL: Rule = Rule { min_count: 1, max_count: u32::MAX, simplitigs: fal
 
 /// The records of each partition, which is one bucket here.
 impl Sink for Vec<Vec<u8>> {
-    fn put(&mut self, partition: usize, fill: impl FnOnce(&mut Vec<u8>)) {
+    fn put(&mut self, partition: usize, header: [u8; 4], fill: impl FnOnce(&mut Vec<u8>)) {
+        self[partition].extend(header);
         fill(&mut self[partition]);
     }
 }

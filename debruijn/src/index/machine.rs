@@ -4,11 +4,12 @@
 
 use std::fs::File;
 use std::io;
+use std::sync::atomic::AtomicU8;
 
-use memmap2::{Mmap, MmapMut};
+use memmap2::Mmap;
 
 use crate::cpu;
-pub use crate::cpu::{accelerated, prefetch};
+pub use crate::cpu::{accelerated, prefetch, zeroed};
 
 /// Spreads the low bits of a word over the set bits of a mask.
 #[derive(Clone, Copy)]
@@ -49,12 +50,10 @@ pub fn map(file: &File) -> io::Result<Mmap> {
     Ok(map)
 }
 
-/// Zeroed memory for random access, aligned to a page, which goes back to the system when dropped.
-pub fn zeroed(bytes: usize) -> io::Result<MmapMut> {
-    let map = MmapMut::map_anon(bytes)?;
-    #[cfg(target_os = "linux")]
-    let _ = map.advise(memmap2::Advice::HugePage);
-    Ok(map)
+/// The same bytes, for several threads to change at once.
+pub fn atomics(bytes: &mut [u8]) -> &[AtomicU8] {
+    // SAFETY: an `AtomicU8` is laid out as a `u8` is, and nothing else can reach the bytes meanwhile.
+    unsafe { std::slice::from_raw_parts(bytes.as_mut_ptr().cast(), bytes.len()) }
 }
 
 #[cfg(test)]

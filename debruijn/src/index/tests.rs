@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::bits::{self, Bits};
 use super::block::Line;
-use super::build::{self, Cutter, PIECE_KMERS, Plan, Record, Records, Store, SymbolCounts};
+use super::build::{self, Cutter, Means, PIECE_KMERS, Plan, Record, Records, Store, SymbolCounts};
 use super::bwt::{Bwt, Directory, MANY, Stepper};
 use super::*;
 use crate::packed::{LETTERS, Packed};
@@ -52,11 +52,16 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) 
             }
         }
         for shard in plan.shards(&share, AMPLE, drop)? {
-            plan.push(&mut shards, shard, AMPLE)?;
+            plan.push(&mut shards, shard, Means { memory: AMPLE, threads: 3 })?;
         }
     }
     let mut bytes = Vec::new();
-    build::write(&plan, &plan.fold(shards, &text.cuts)?, &text.cuts, &mut bytes)?;
+    build::write(
+        &plan,
+        &plan.fold(shards, &text.cuts, Means { memory: AMPLE, threads: 2 })?,
+        &text.cuts,
+        &mut bytes,
+    )?;
     Ok(bytes)
 }
 

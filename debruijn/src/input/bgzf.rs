@@ -6,6 +6,7 @@ use std::path::Path;
 
 use super::Cause;
 use super::window::{ByteStream, Window, open_at};
+use crate::compress::BGZF_END;
 
 /// The bytes that tell a block's header.
 const HEADER: usize = 16;
@@ -32,6 +33,13 @@ pub fn first_block(path: &Path, within: Range<u64>) -> Result<Option<u64>, Cause
         stored.consume(1);
     }
     Ok(None)
+}
+
+/// Whether a file of this size ends with the empty block that marks its end.
+pub fn has_end_block(path: &Path, size: u64) -> Result<bool, Cause> {
+    let mut tail = Vec::new();
+    open_at(path, size.saturating_sub(BGZF_END.len() as u64))?.read_to_end(&mut tail)?;
+    Ok(tail == BGZF_END)
 }
 
 /// Whether a file that starts as BGZF seems to go on so. Much plain gzip after it, as `cat` can

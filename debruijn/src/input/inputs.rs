@@ -13,6 +13,9 @@ use super::pipe::Pipe;
 use super::stream::Stream;
 use super::{Cause, Error, MAX_FILES, Notices, Options, PathList, Reader, Task, Tasks, inflate, lock};
 
+/// The bytes of a file that are asked for ahead at a time.
+const READ_AHEAD_BYTES: u64 = 512 << 10;
+
 /// What a run holds for each input beside its path: its entry, and the number of its task.
 const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
 
@@ -190,6 +193,22 @@ impl Inputs {
             streams.push(Arc::downgrade(&stream));
         }
         Ok(Reader::stream(stream))
+    }
+
+    /// Asks the system to start loading a range of a file, so that its reader need not wait for the disk.
+    pub fn read_ahead(&self, task: &Task) {
+        let input = self.input(task.input());
+        #[cfg(target_os = "linux")]
+        if (READ_AHEAD_BYTES..input.entry.size).contains(&task.bytes())
+            && let Ok(file) = std::fs::File::open(&input.path)
+        {
+            // The system reads no more than its own window at one call. It is only advice, and the
+            // read that follows reports any fault.
+            for offset in (task.start..task.end).step_by(READ_AHEAD_BYTES as usize) {
+                let len = std::num::NonZero::new(READ_AHEAD_BYTES);
+                let _ = rustix::fs::fadvise(&file, offset, len, rustix::fs::Advice::WillNeed);
+            }
+        }
     }
 
     /// For an idle thread, a share of the open stream that has the fewest readers.

@@ -11,11 +11,11 @@
 //! Over all tasks, every occurrence of a k-mer is in exactly one [`Run`].
 
 mod batch;
-mod bgzf;
+pub(crate) mod bgzf;
 mod cut;
 mod decode;
 mod error;
-mod file;
+pub(crate) mod file;
 pub(crate) mod finding;
 pub(crate) mod gfa;
 mod inflate;
@@ -31,6 +31,7 @@ mod path_list;
 mod pipe;
 mod reader;
 mod sample;
+pub(crate) mod seek;
 mod span;
 mod stream;
 pub(crate) mod syntax;

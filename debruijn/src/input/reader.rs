@@ -65,7 +65,7 @@ impl RangeReader {
             }
             self.input.tell(span.findings());
             if !span.ended {
-                after = after.min(span.text.decoder().stored());
+                after = after.min(span.stretch.text.decoder().stored());
                 self.span = Some(span);
                 self.bytes_read = Some(after);
             }

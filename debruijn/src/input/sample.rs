@@ -61,7 +61,7 @@ impl Inputs {
         self.sampled_memory.fetch_max(text.decoder().memory(), Ordering::Relaxed);
         let mut span = Span::whole(text, syntax, &self.options);
         self.gather(bases, sample, |batch| {
-            if span.ended || (input.entry.is_pipe && span.text.decoder().stored() >= PIPE_BYTES) {
+            if span.ended || (input.entry.is_pipe && span.stretch.text.decoder().stored() >= PIPE_BYTES) {
                 return Ok(false);
             }
             let filled = span.fill(batch);

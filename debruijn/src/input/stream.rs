@@ -12,6 +12,7 @@ use super::cut::last_cut;
 use super::file::Input;
 use super::finding::{Finding, Findings};
 use super::parse::Parser;
+use super::seek::Stretch;
 use super::span::Span;
 use super::syntax::Syntax;
 use super::text::Text;
@@ -78,7 +79,7 @@ impl Stream {
         cursor.turns += 1;
         let mut outcome = cursor.take(self.syntax, batch, block.as_deref_mut());
         let mut records = cursor.span.parser.records() - records_before;
-        let stored = cursor.span.text.decoder().stored();
+        let stored = cursor.span.stretch.text.decoder().stored();
         let bytes_read = stored - std::mem::replace(&mut cursor.bytes_read, stored);
         self.input.tell(cursor.span.findings());
         if cursor.span.ended || outcome.is_err() {
@@ -137,7 +138,7 @@ impl Cursor {
         batch: &mut Batch,
         block: Option<&mut Vec<u8>>,
     ) -> Result<Taken, Cause> {
-        let Span { text, parser, .. } = &mut self.span;
+        let Span { stretch: Stretch { text, .. }, parser, .. } = &mut self.span;
         let size = if syntax == Syntax::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
         if let Some(block) = block
             && let held = text.peek(size)?

@@ -89,7 +89,7 @@ impl Text {
     }
 
     /// Whether the stored text is UTF-16 or UTF-32.
-    pub(super) fn is_wide(&self) -> bool {
+    pub(crate) fn is_wide(&self) -> bool {
         self.inner.unit.is_some()
     }
 

@@ -16,6 +16,7 @@ const PRIOR: f64 = 50_000.0;
 /// out as floating-point numbers are: so many octaves, each cut evenly.
 const OCTAVE_BITS: u32 = 4;
 const LEAST_OCTAVE: u32 = HASH_BITS - (1 << OCTAVE_BITS);
+const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
 
 /// How junctions are spread: by minimizers of `l` bases, over so many partitions.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -72,7 +73,7 @@ impl Order {
             let junctions = tile.start % 4..tile.start % 4 + tile.len() + 2 - layout.k;
             let found =
                 windows.compute(&order.ranking, layout.window(), &bases[tile.start / 4..], junctions.end);
-            found.ranks[junctions].iter().for_each(|&rank| weights[order.cell(rank)] += 1);
+            found.ranks[junctions].iter().for_each(|&rank| weights[order.partitions().cell(rank)] += 1);
         }
         order.cut(&weights);
         order
@@ -139,15 +140,13 @@ impl Order {
     /// The partition that holds a rank.
     #[inline(always)]
     pub(crate) fn partition(&self, rank: u32) -> usize {
-        self.cells[self.cell(rank)].into()
+        self.partitions().of(rank)
     }
 
+    /// The table of partitions, in a form that stays in registers.
     #[inline(always)]
-    fn cell(&self, rank: u32) -> usize {
-        let hash = (rank & ((1 << HASH_BITS) - 1)).max(1 << LEAST_OCTAVE);
-        let octave = hash.ilog2();
-        let step = hash >> (octave - self.step_bits) & ((1 << self.step_bits) - 1);
-        ((rank >> HASH_BITS << OCTAVE_BITS | (octave - LEAST_OCTAVE)) << self.step_bits | step) as usize
+    pub(crate) fn partitions(&self) -> Partitions<'_> {
+        Partitions { cells: &self.cells, shift: MANTISSA_BITS - self.step_bits }
     }
 
     /// The partition of one junction. `ranks` is a buffer.
@@ -169,6 +168,30 @@ impl Order {
             }
         }
         self.partition(least.iter().fold(u32::MAX, |least, &rank| least.min(rank)))
+    }
+}
+
+/// The table of an [`Order`] that gives the partition of a rank.
+#[derive(Clone, Copy)]
+pub(crate) struct Partitions<'a> {
+    cells: &'a [u16],
+    /// The bits of a mantissa that tell no cell from another.
+    shift: u32,
+}
+
+impl Partitions<'_> {
+    #[inline(always)]
+    pub fn of(self, rank: u32) -> usize {
+        self.cells[self.cell(rank)].into()
+    }
+
+    #[inline(always)]
+    fn cell(self, rank: u32) -> usize {
+        const LEAST: u32 = ((1u32 << LEAST_OCTAVE) as f32).to_bits();
+        // Without its lowest bits a hash is exact as a float, whose exponent is then its octave.
+        let hash = rank & ((1 << HASH_BITS) - (1 << (HASH_BITS - MANTISSA_BITS - 1)));
+        let place = (hash as f32).to_bits().saturating_sub(LEAST);
+        ((rank >> HASH_BITS << (OCTAVE_BITS + MANTISSA_BITS) | place) >> self.shift) as usize
     }
 }
 

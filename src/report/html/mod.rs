@@ -6,7 +6,7 @@ mod text;
 mod timeline;
 
 use self::text::{bytes, escape, grouped, seconds};
-use super::Report;
+use super::{Phase, Report};
 
 /// The inputs that the page names. The JSON report has them all.
 const NAMED_INPUTS: usize = 20;
@@ -93,9 +93,29 @@ fn totals(report: &Report) -> String {
 fn phases(report: &Report) -> Option<String> {
     let rows = report.phases.iter().map(|phase| {
         let share = 100.0 * phase.seconds / report.seconds.max(f64::MIN_POSITIVE);
-        [phase.name.clone(), seconds(phase.seconds), format!("{share:.0}%")]
+        let [cpu, busiest] = [phase.cpu_seconds, phase.busiest_cpu_seconds].map(seconds);
+        [phase.name.clone(), seconds(phase.seconds), format!("{share:.0}%"), cpu, busiest]
     });
-    table(["Phase", "Time", "Share"], rows)
+    Some(
+        table(["Phase", "Time", "Share", "CPU", "Busiest worker"], rows)? + &gain(report).unwrap_or_default(),
+    )
+}
+
+/// How much faster than one worker these can be, and which phase is most to blame if that is less than
+/// their number. A phase lasts at least as long as its busiest worker.
+fn gain(report: &Report) -> Option<String> {
+    let workers = Some(report.workers.len()).filter(|&workers| workers > 1)?;
+    let excess = |phase: &Phase| phase.busiest_cpu_seconds - phase.cpu_seconds / workers as f64;
+    let worst = report.phases.iter().max_by(|a, b| excess(a).total_cmp(&excess(b)))?;
+    let all: f64 = report.phases.iter().map(|phase| phase.cpu_seconds).sum();
+    let least: f64 = report.phases.iter().map(|phase| phase.busiest_cpu_seconds).sum();
+    Some(format!(
+        "<p>With a core each, these {workers} workers can be at most {:.1}× as fast as one. The phase that \
+         bounds the gain most is <b>{}</b>, where the busiest worker has {} more than its share.</p>",
+        all / least.max(f64::MIN_POSITIVE),
+        escape(&worst.name),
+        seconds(excess(worst).max(0.0))
+    ))
 }
 
 fn processes(report: &Report) -> Option<String> {
@@ -112,6 +132,7 @@ fn workers(report: &Report) -> Option<String> {
             worker.worker.to_string(),
             worker.process.to_string(),
             seconds(worker.busy_seconds),
+            seconds(worker.cpu_seconds),
             bytes(worker.input_bytes as f64),
             grouped(worker.partitions),
             grouped(worker.stolen),
@@ -119,7 +140,10 @@ fn workers(report: &Report) -> Option<String> {
             bytes(worker.bytes_sent as f64),
         ]
     });
-    table(["Worker", "Process", "Busy", "Read", "Partitions", "Stolen", "Fragments sent", "Sent"], rows)
+    table(
+        ["Worker", "Process", "Busy", "CPU", "Read", "Partitions", "Stolen", "Fragments sent", "Sent"],
+        rows,
+    )
 }
 
 fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Option<String> {

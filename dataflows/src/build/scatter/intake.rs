@@ -3,17 +3,23 @@
 //! When a buffer fills, its equal records are merged, and it is written only if that does not free
 //! enough. So the strains of one species hardly reach the disk.
 
-use cluster::{Budget, Context, Records, Result, Unkeyed};
+use cluster::{Budget, Context, Error, Records, Result, Unkeyed};
 use debruijn::count::{Merge, merger};
-use debruijn::cpu::prefetch;
-use debruijn::superkmer::{LONGEST_RECORD, peek};
+use debruijn::cpu::{prefetch, zeroed};
+use debruijn::input::READER_MEMORY;
+use debruijn::superkmer::{HEADER, LONGEST_RECORD, peek};
+use memmap2::MmapMut;
 
 use super::schedule::Schedule;
 use crate::build::partitions::PartitionFiles;
 use crate::build::plan::scattering;
 
-/// The largest buffer. A larger one hides no more of the system's cost, and is merged outside the L2 cache.
-const LARGEST_BUFFER: usize = 64 << 10;
+/// The size of a buffer, where memory allows. Below this range a write costs more in the system than in
+/// bytes, and above it a buffer is merged outside the L2 cache.
+const BUFFER: std::ops::RangeInclusive<usize> = 56 << 10..=128 << 10;
+
+/// Within that range, a buffer has a byte for so many bases of its partition. A larger one is merged less often.
+const BASES_A_BYTE: u64 = 28;
 
 /// Most records are no longer than this, and a copy of fixed length is several times faster.
 const SHORT_RECORD: usize = 32;
@@ -35,10 +41,11 @@ pub(super) enum AddressedSuperKmer {}
 impl Unkeyed for AddressedSuperKmer {}
 
 impl AddressedSuperKmer {
-    /// Appends one, with the record that `fill` appends.
+    /// Appends one, whose record starts with `header`. `fill` appends the rest.
     #[inline(always)]
-    pub fn write(parcel: &mut Vec<u8>, bin: usize, fill: impl FnOnce(&mut Vec<u8>)) {
-        parcel.extend_from_slice(&(bin as u16).to_le_bytes());
+    pub fn write(parcel: &mut Vec<u8>, bin: usize, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
+        let start = bin as u64 | u64::from(u32::from_le_bytes(header)) << 16;
+        parcel.extend_from_slice(&start.to_le_bytes()[..2 + HEADER]);
         fill(parcel);
     }
 }
@@ -48,7 +55,7 @@ pub(super) struct Intake {
     pub files: Vec<PartitionFiles>,
     k: usize,
     /// Every bin's buffer, back to back, and the size of one.
-    buffers: Vec<u8>,
+    buffers: MmapMut,
     room: usize,
     /// The bytes in each buffer.
     filled: Vec<u32>,
@@ -61,24 +68,29 @@ pub(super) struct Intake {
 }
 
 impl Intake {
-    pub fn new(context: &Context, k: usize, bins: usize, budget: Budget) -> Self {
+    /// Makes the buffers of so many `bins`, for partitions of about so many `bases`.
+    pub fn new(context: &Context, k: usize, bins: usize, bases: u64, budget: Budget) -> Result<Self> {
+        // The reader takes no more under a high ceiling than under the lowest.
+        let memory =
+            budget.percent(scattering::BUFFERS + scattering::READER).saturating_sub(READER_MEMORY as usize);
+        let wanted = ((bases / BASES_A_BYTE) as usize).clamp(*BUFFER.start(), *BUFFER.end());
         // An odd number of cache lines spreads the buffers' ends over the cache.
-        let room =
-            (budget.percent(scattering::BUFFERS) / bins.max(1)).clamp(512, LARGEST_BUFFER) / 128 * 128 - 64;
+        let room = (memory / bins.max(1)).clamp(512, wanted) / 128 * 128 - 64;
         let floor = (SMALL_SCRATCH / context.threads() as u64)
             .min(SMALL_SCRATCH_BUDGETS * budget.percent(100) as u64);
-        Self {
+        Ok(Self {
             schedule: Schedule::new(floor),
             files: (0..bins).map(|_| PartitionFiles::new(context)).collect(),
             k,
-            buffers: vec![0; bins * room],
+            buffers: zeroed(bins * room)
+                .map_err(|source| Error::system("get memory for the partitions", source))?,
             room,
             filled: vec![0; bins],
             continued: vec![0; bins],
             merger: merger(k, budget.percent(scattering::MERGER)),
             merged: Vec::new(),
             pause: 0,
-        }
+        })
     }
 
     /// Puts each record of a parcel in its partition's buffer.

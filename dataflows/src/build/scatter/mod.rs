@@ -25,7 +25,7 @@ use self::intake::Intake;
 use self::keep::{FileMerger, keep};
 use self::read::{InputReader, ToOwners};
 use super::partitions::Partitions;
-use super::plan::scattering;
+use super::plan::{Plan, scattering};
 use super::{Job, Tally};
 use crate::Executor;
 use crate::owners::Owners;
@@ -34,14 +34,15 @@ use crate::owners::Owners;
 pub(super) fn scatter(
     executor: &mut Executor<'_>,
     job: &Arc<Job>,
-    order: &Arc<Order>,
+    (plan, order): (&Plan, &Arc<Order>),
     budget: Budget,
 ) -> Result<(Partitions, Tally)> {
-    let Executor { worker, context, monitor } = executor;
+    let Executor { worker, context, monitor, .. } = executor;
     let Layout { k, partitions, .. } = *order.layout();
     let owners = Owners::even(partitions, context.peers());
     let bins = owners.bins(context.index());
-    let intake = Rc::new(RefCell::new(Intake::new(context, k, bins, budget)));
+    let intake =
+        Rc::new(RefCell::new(Intake::new(context, k, bins, plan.bases / partitions as u64, budget)?));
     let tally = context.run(worker, |scope| {
         let mut stage = Stage::new(context, scope, "read");
         let (outbox, super_kmers) = stage.output(budget.percent(scattering::WINDOW));

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use cluster::{Context, Deque, Error, Outbox, Result};
 use debruijn::input::{Batch, Inputs, Reader, Tasks};
 use debruijn::minimizer::Order;
-use debruijn::superkmer::{Cutter, Sink};
+use debruijn::superkmer::{Cutter, HEADER, Sink};
 
 use super::assign::{Assignment, assign};
 use super::intake::{AddressedSuperKmer, Intake};
@@ -25,12 +25,12 @@ pub(super) struct ToOwners {
 
 impl Sink for ToOwners {
     #[inline(always)]
-    fn put(&mut self, partition: usize, fill: impl FnOnce(&mut Vec<u8>)) {
+    fn put(&mut self, partition: usize, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
         let bin = self.owners.bin(partition);
         self.outbox.write(
             self.owners.owner(partition),
             #[inline(always)]
-            |parcel| AddressedSuperKmer::write(parcel, bin, fill),
+            |parcel| AddressedSuperKmer::write(parcel, bin, header, fill),
         );
     }
 }
@@ -53,6 +53,7 @@ impl InputReader {
         let context = self.context.clone();
         let Assignment { tasks, pipes, ranges, bytes } = assign(&context, inputs);
         self.tally.input_bytes_dealt = bytes;
+        let mut coming = ranges.iter().map(|range| range.start).skip(1).collect::<Vec<_>>().into_iter();
         let mut deque = Deque::new(&context, ranges)?;
         // The first is taken before anyone may steal, so that large files stay where they were put.
         let mut next = if pipes.is_empty() { deque.pop()? } else { None };
@@ -62,6 +63,7 @@ impl InputReader {
             self.read(inputs.reader(&tasks.get(pipe)).map_err(Error::job)?, false).await?;
         }
         while let Some(range) = if next.is_some() { next.take() } else { deque.pop()? } {
+            coming.next().into_iter().for_each(|task| inputs.read_ahead(&tasks.get(task)));
             self.read_files(inputs, &tasks, range, false).await?;
         }
         while let stolen = deque.steal().await?

@@ -10,6 +10,7 @@ const LINKS: usize = 256;
 const LONGEST_NAME: usize = 256;
 
 /// A link whose second unitig is yet to come.
+#[derive(Clone)]
 struct Awaited {
     from: Vec<u8>,
     to_forward: bool,
@@ -18,7 +19,7 @@ struct Awaited {
 }
 
 /// The k that counts imply, and the first links of the file.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct KEvidence {
     links: usize,
     /// The links of the open unitig: its sign, the other's name and sign.
@@ -36,6 +37,11 @@ impl KEvidence {
 
     pub fn note_k(&mut self, k: Option<usize>) {
         self.k = self.k.or(k);
+    }
+
+    /// Whether it takes no more links.
+    pub fn has_enough_links(&self) -> bool {
+        self.links == LINKS
     }
 
     /// Takes a link of the open unitig.

@@ -14,6 +14,7 @@ mod field;
 mod gfa;
 mod gfa_line;
 mod k_evidence;
+mod ranges;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -25,6 +26,7 @@ pub use self::event::{Event, Link, Unitig};
 use self::fastg::Fastg;
 use self::field::wrong;
 use self::k_evidence::KEvidence;
+pub use self::ranges::Ranges;
 use self::tags::Tags;
 use crate::input::finding::Finding;
 use crate::input::gfa::Tokenizer;
@@ -151,7 +153,11 @@ impl Reader {
         let dialect = Dialect::detect(&mut text)?;
         let k = if dialect == Dialect::Gfa { gfa::carried_k(file, &mut text, k, decoder_memory)? } else { k };
         let links_omit_prefix = !fasta::has_bare_number(head(&mut text)?);
-        Ok(Self {
+        Ok(Self { links_omit_prefix, ..Self::new(path, text, dialect, k) })
+    }
+
+    fn new(path: &Path, text: Text, dialect: Dialect, k: Option<usize>) -> Self {
+        Self {
             path: path.into(),
             text,
             dialect,
@@ -170,12 +176,12 @@ impl Reader {
             first: Packed::default(),
             last: Packed::default(),
             at_line_start: true,
-            links_omit_prefix,
+            links_omit_prefix: false,
             tokenizer: Tokenizer::default(),
             fastg: Fastg::default(),
             evidence: KEvidence::default(),
             notices: Notices::default(),
-        })
+        }
     }
 
     /// The path, as it was given.

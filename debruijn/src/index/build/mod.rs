@@ -9,8 +9,9 @@
 //! Shards are kept in [`Store`]s, which may be on disk. A merge holds one of its two shards in memory,
 //! the *resident* one, and finds where each suffix of the other, the *streamed* one, sorts in it. It
 //! then interleaves their rows. The sentinels sort by piece number, so the result does not depend on
-//! how the work was split.
+//! how the work was split. Both steps of a merge divide among `threads`.
 
+mod interleave;
 mod merge;
 mod plan;
 mod resident;
@@ -18,11 +19,12 @@ mod shard;
 mod sort;
 mod store;
 mod text;
+mod threads;
 mod write;
 
 use std::io;
 
-pub use plan::{LEAST_MEMORY, Plan, least_memory};
+pub use plan::{LEAST_MEMORY, Means, Plan, least_memory};
 pub use shard::Shard;
 pub use store::Store;
 pub use text::{Cutter, PIECE_KMERS, Record, Records, Text};

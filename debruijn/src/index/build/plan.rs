@@ -46,6 +46,15 @@ fn capacity(k: usize, memory: u64) -> u64 {
     (memory.saturating_sub(FIXED) as f64 / bytes_per_row(k)) as u64
 }
 
+/// What a merge may use.
+#[derive(Clone, Copy, Debug)]
+pub struct Means {
+    /// Its bytes, on all threads together.
+    pub memory: u64,
+    /// The threads of the `rayon_core` pool that it runs in, or 1 if it runs in none.
+    pub threads: usize,
+}
+
 /// The facts of a build that all workers must agree on.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Plan {
@@ -96,40 +105,45 @@ impl Plan {
             let rows = wanted.min(most).min(4 * text.size()).max(1);
             let batch = sort::sort(self, &mut records, rows as usize, text)?;
             if self.check_distinct {
-                Resident::load(&batch)?.check_distinct(self.shape.k, &batch.text, true)?;
+                Resident::load(&batch)?.check_distinct(self.shape.k, &batch.text, true, 1)?;
             }
             let rows = batch.symbol_counts.rows();
-            self.push(&mut shards, batch, memory)?;
+            self.push(&mut shards, batch, Means { memory, threads: 1 })?;
             advance(rows);
         }
         Ok(shards)
     }
 
-    /// Adds the shard that follows `shards`, merged into their last if that is quick in `memory`.
-    pub fn push<T: Store>(&self, shards: &mut Vec<Shard<T>>, next: Shard<T>, memory: u64) -> Result<()> {
+    /// Adds the shard that follows `shards`, merged into their last if that is quick with these `means`.
+    pub fn push<T: Store>(&self, shards: &mut Vec<Shard<T>>, next: Shard<T>, means: Means) -> Result<()> {
         let rows = next.symbol_counts.rows();
         let joins = |last: &mut Shard<T>| {
             let earlier = last.symbol_counts.rows();
-            earlier.max(rows) <= capacity(self.shape.k, memory) && earlier + rows <= self.largest
+            earlier.max(rows) <= capacity(self.shape.k, means.memory) && earlier + rows <= self.largest
         };
         let shard = match shards.pop_if(joins) {
-            Some(last) => self.join(last, next)?,
+            Some(last) => self.join([last, next], means)?,
             None => next,
         };
         shards.push(shard);
         Ok(())
     }
 
-    /// Merges all shards into one, in the memory that was planned for.
-    pub fn fold<T: Store>(&self, shards: Vec<Shard<T>>, store: &T) -> Result<Shard<T>> {
+    /// Merges all shards into one. The `means` have the memory that was planned for.
+    pub fn fold<T: Store>(&self, shards: Vec<Shard<T>>, store: &T, means: Means) -> Result<Shard<T>> {
         let mut shards = shards.into_iter();
         let first = shards.next().unwrap_or_else(|| Shard::empty(store));
-        shards.try_fold(first, |merged, next| self.join(merged, next))
+        shards.try_fold(first, |merged, next| self.join([merged, next], means))
     }
 
-    fn join<T: Store>(&self, first: Shard<T>, second: Shard<T>) -> Result<Shard<T>> {
-        let is_first_resident =
-            (second.symbol_counts.rows()..=self.largest).contains(&first.symbol_counts.rows());
-        merge(self, first, second, is_first_resident)
+    fn join<T: Store>(&self, shards: [Shard<T>; 2], means: Means) -> Result<Shard<T>> {
+        let [first, second] = shards.each_ref().map(|shard| shard.symbol_counts.rows());
+        let is_first_resident = (second..=self.largest).contains(&first);
+        let (resident, streamed) = if is_first_resident { (first, second) } else { (second, first) };
+        // Each thread holds what one alone would, so they share what the shards leave of the memory.
+        let held = resident as f64 * resident::bytes_per_row(self.shape.k)
+            + streamed as f64 * BYTES_PER_STREAMED_ROW;
+        let affordable = means.memory.saturating_sub(held as u64) / FIXED;
+        merge(self, shards, is_first_resident, means.threads.min(affordable as usize).max(1))
     }
 }

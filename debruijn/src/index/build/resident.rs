@@ -1,12 +1,14 @@
 //! A shard's BWT in memory. It ranks the suffixes of another shard, and finds k-mers that both have.
 
-use std::cell::Cell;
 use std::io;
+use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use memmap2::MmapMut;
 
 use super::store::Store;
-use super::{Error, Record, Records, Result, Shard};
+use super::threads::{Haul, share_records};
+use super::{Error, Record, Result, Shard};
 use crate::index::batch::{Batch, is_palindrome};
 use crate::index::block::Block;
 use crate::index::bwt::{Bwt, Directory};
@@ -64,40 +66,44 @@ impl Resident {
     }
 
     /// Ranks every suffix of another shard, whose sentinels all sort just before row `sentinel_row`.
-    pub fn rank<T: Store>(&self, other: &Shard<T>, sentinel_row: u64) -> io::Result<Gaps> {
+    pub fn rank<T: Store>(&self, other: &Shard<T>, sentinel_row: u64, threads: usize) -> io::Result<Gaps> {
+        let mut counts = machine::zeroed(self.bwt().rows() as usize + 1)?;
+        let carries = Mutex::new(Vec::with_capacity((other.symbol_counts.rows() / 256) as usize));
+        let counter =
+            GapCounter { counts: machine::atomics(&mut counts), carries: &carries, is_shared: threads > 1 };
+        share_records(&other.text, threads, |records| self.walk(records, sentinel_row, counter))?;
+        let mut carries = carries.into_inner().unwrap_or_else(PoisonError::into_inner);
+        carries.sort_unstable();
+        Ok(Gaps { counts, carries })
+    }
+
+    /// Walks each of `records` backwards from `sentinel_row`, and counts the rows that it passes.
+    fn walk(&self, mut records: Haul<'_, '_>, sentinel_row: u64, counter: GapCounter<'_>) -> io::Result<()> {
         struct Walk {
             record: Record,
             /// The suffix from here on sorts just before `row`, and is not counted yet.
             at: usize,
             row: u64,
         }
-        let bwt = self.bwt();
-        let mut records = Records::new(&other.text);
-        let mut counts = machine::zeroed(bwt.rows() as usize + 1)?;
-        let mut carries = Vec::with_capacity((other.symbol_counts.rows() / 256) as usize);
-        let gaps = Cell::from_mut(&mut counts[..]).as_slice_of_cells();
         let mut walks = Vec::with_capacity(WALKS);
-        bwt.tuned(
+        let mut spare: Vec<Record> = Vec::new();
+        let mut has_more = true;
+        self.bwt().tuned(
             #[inline(always)]
             |bwt| {
-                while !(walks.is_empty() && records.is_at_end()) {
-                    let mut record = Record::default();
-                    while walks.len() < WALKS && records.read(&mut record)? {
-                        walks.push(Walk {
-                            at: record.bases(),
-                            row: sentinel_row,
-                            record: std::mem::take(&mut record),
-                        });
+                while has_more || !walks.is_empty() {
+                    while has_more && walks.len() < WALKS {
+                        let mut record = spare.pop().unwrap_or_default();
+                        has_more = records.read(&mut record)?;
+                        if has_more {
+                            walks.push(Walk { at: record.bases(), row: sentinel_row, record });
+                        }
                     }
-                    take_turns(
+                    let ended = take_turns(
                         &mut walks,
                         #[inline(always)]
                         |walk| {
-                            let gap = &gaps[walk.row as usize];
-                            gap.set(gap.get().wrapping_add(1));
-                            if gap.get() == 0 {
-                                carries.push(walk.row);
-                            }
+                            counter.count(walk.row);
                             let Some(at) = walk.at.checked_sub(1) else { return false };
                             walk.row = bwt.rank(walk.record.base(at), walk.row);
                             walk.at = at;
@@ -106,38 +112,67 @@ impl Resident {
                         #[inline(always)]
                         |walk| {
                             bwt.prefetch(walk.row);
-                            prefetch(gaps, walk.row as usize);
+                            prefetch(counter.counts, walk.row as usize);
                         },
                     );
+                    spare.extend(ended.map(|walk| walk.record));
                 }
-                io::Result::Ok(())
+                Ok(())
             },
-        )?;
-        carries.sort_unstable();
-        Ok(Gaps { counts, carries })
+        )
     }
 
     /// Fails if a k-mer of `text` is here on either strand, other than as itself in its `own` shard.
-    pub fn check_distinct(&self, k: usize, text: &dyn Store, own: bool) -> Result<()> {
+    pub fn check_distinct(&self, k: usize, text: &dyn Store, own: bool, threads: usize) -> Result<()> {
         let prefixes = Prefixes::new(self.bwt(), k);
-        let mut records = Records::new(text);
-        let mut record = Record::default();
-        let mut batch = Batch::new(k);
-        while !records.is_at_end() {
-            batch.clear();
-            while !batch.is_full() && records.read(&mut record)? {
-                batch.push_packed(0, 0, record.bytes(), 0..record.bases());
-            }
-            for repeat in repeats::find(self.bwt(), &prefixes, &mut batch, u32::from(own)) {
-                let kmer = batch.window(&batch.runs()[repeat.run], repeat.window);
-                // A palindrome is its own other strand. A second copy shows on the forward one.
-                if !(repeat.reverse && is_palindrome(kmer)) {
-                    return Err(Error::Repeated(
-                        kmer.iter().map(|&base| LETTERS[usize::from(base)] as char).collect(),
-                    ));
+        share_records(text, threads, |mut records| {
+            let mut record = Record::default();
+            let mut batch = Batch::new(k);
+            let mut has_more = true;
+            while has_more {
+                batch.clear();
+                while has_more && !batch.is_full() {
+                    has_more = records.read(&mut record)?;
+                    if has_more {
+                        batch.push_packed(0, 0, record.bytes(), 0..record.bases());
+                    }
+                }
+                for repeat in repeats::find(self.bwt(), &prefixes, &mut batch, u32::from(own)) {
+                    let kmer = batch.window(&batch.runs()[repeat.run], repeat.window);
+                    // A palindrome is its own other strand. A second copy shows on the forward one.
+                    if !(repeat.reverse && is_palindrome(kmer)) {
+                        let letters = kmer.iter().map(|&base| LETTERS[usize::from(base)] as char);
+                        return Err(Error::Repeated(letters.collect()));
+                    }
                 }
             }
+            Ok(())
+        })
+    }
+}
+
+/// [`Gaps`] while they are counted.
+#[derive(Clone, Copy)]
+struct GapCounter<'a> {
+    counts: &'a [AtomicU8],
+    carries: &'a Mutex<Vec<u64>>,
+    /// Whether several threads count. One alone saves the cost of a locked addition.
+    is_shared: bool,
+}
+
+impl GapCounter<'_> {
+    #[inline(always)]
+    fn count(self, row: u64) {
+        let gap = &self.counts[row as usize];
+        let before = if self.is_shared {
+            gap.fetch_add(1, Ordering::Relaxed)
+        } else {
+            let before = gap.load(Ordering::Relaxed);
+            gap.store(before.wrapping_add(1), Ordering::Relaxed);
+            before
+        };
+        if before == u8::MAX {
+            self.carries.lock().unwrap_or_else(PoisonError::into_inner).push(row);
         }
-        Ok(())
     }
 }

@@ -6,7 +6,7 @@ use std::io;
 const BUFFER_WORDS: usize = 8 << 10;
 
 /// Bytes that are appended and then read back, as those of a scratch file are.
-pub trait Store {
+pub trait Store: Send + Sync {
     /// A new, empty store in the same place.
     fn blank(&self) -> Self
     where
@@ -54,7 +54,12 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(store: &'a dyn Store) -> Self {
-        Self { store, buffer: Vec::new(), taken: 0, offset: 0 }
+        Self::at(store, 0)
+    }
+
+    /// Starts at the byte `offset`.
+    pub fn at(store: &'a dyn Store, offset: u64) -> Self {
+        Self { store, buffer: Vec::new(), taken: 0, offset }
     }
 
     pub fn is_at_end(&self) -> bool {

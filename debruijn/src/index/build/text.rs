@@ -125,6 +125,12 @@ impl Record {
         &self.0
     }
 
+    /// Becomes the record that `words` start with.
+    pub(super) fn copy_first(&mut self, words: &[u64]) {
+        self.0.clear();
+        self.0.extend_from_slice(&words[..HEAD + (words[0] as usize).div_ceil(32)]);
+    }
+
     /// The number of its bases.
     pub fn bases(&self) -> usize {
         self.0[0] as usize

@@ -7,20 +7,17 @@
 //! count (1), the packed bases, and a large count (4) if it has one. Bits past the last base are junk.
 //! It is written on its smaller strand, so that equal records from both strands can be merged.
 
+mod cut;
+
 use std::hint::select_unpredictable;
 
-use crate::cpu::accelerated;
-use crate::input::Batch;
-use crate::kmer::with_words;
-use crate::minimizer::window::{Minimizers, TILE, Windows};
-use crate::minimizer::{Order, tag};
-use crate::packed::{mask, reverse_complement_word};
+pub use self::cut::{Cutter, Sink};
 
 /// The most junctions in a record, so that it fits two words more than a junction does.
 pub(crate) const MOST_JUNCTIONS: usize = 47;
 
 /// The bytes before the bases.
-pub(crate) const HEADER: usize = 4;
+pub const HEADER: usize = 4;
 
 /// The most bytes in a record.
 pub const LONGEST_RECORD: usize = HEADER + (255 + MOST_JUNCTIONS).div_ceil(4) + 4;
@@ -58,98 +55,6 @@ pub(crate) fn count_of(record: &[u8], flags: u8) -> u32 {
 pub(crate) fn count_flags(count: u32) -> u8 {
     let is_small = count <= 1 << (8 - COUNT_SHIFT);
     select_unpredictable(is_small, (count.wrapping_sub(1) << COUNT_SHIFT) as u8, COUNTED)
-}
-
-/// Where records go.
-pub trait Sink {
-    /// Takes the record that `fill` appends, for `partition`.
-    fn put(&mut self, partition: usize, fill: impl FnOnce(&mut Vec<u8>));
-}
-
-/// Cuts batches of sequence into super-k-mers.
-#[derive(Default)]
-pub struct Cutter {
-    windows: Windows,
-    /// The batch's bases, then their reverse complement, and then words of zeros.
-    strands: Vec<u64>,
-}
-
-impl Cutter {
-    /// Gives `sink` every super-k-mer of the batch.
-    pub fn cut(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
-        with_words!(
-            order.layout().k,
-            W,
-            R,
-            accelerated(
-                #[inline(always)]
-                || self.cut_in_words::<R>(order, batch, sink)
-            )
-        );
-    }
-
-    #[inline(always)]
-    fn cut_in_words<const R: usize>(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
-        let k = order.layout().k;
-        let window = order.layout().window();
-        let bases = batch.bases.padded();
-        let mirror = both_strands(batch, R, &mut self.strands);
-        let strands: &[u8] = bytemuck::cast_slice(&self.strands);
-        let compared = mask(k.min(28));
-        let first_bases = |start: usize| load::<1>(strands, start / 4)[0] >> (start % 4 * 2) & compared;
-        // Records that start before `limit` find their junctions in `tile`, from `first` on.
-        let mut tile = Minimizers { ranks: &[], changes: &[] };
-        let mut first = 0;
-        let mut limit = 0;
-        for run in &batch.runs {
-            let mut at = run.start as usize;
-            let end = (run.start + run.len) as usize + 2 - k;
-            let flags = if run.forced { FORCED } else { 0 } | count_flags(run.count);
-            let mut left = 0;
-            while at < end {
-                if at >= limit {
-                    first = at / 4 * 4;
-                    limit = batch.bases.len().min(at + TILE);
-                    let len = limit - first + MOST_JUNCTIONS;
-                    tile = self.windows.compute(order.ranking(), window, &bases[first / 4..], len);
-                }
-                let offset = at - first;
-                let bits =
-                    tile.changes[offset / 8..].first_chunk().map_or(0, |bits| u64::from_le_bytes(*bits));
-                let same = (bits >> (offset % 8) | 1 << (MOST_JUNCTIONS - 1)).trailing_zeros() as usize;
-                let next = end.min(at + 1 + same);
-                let right = u8::from(next < end);
-                let start = at - usize::from(left);
-                let extra = (next - start) as u8 + right;
-                let reverse = mirror - (start + k - 2 + usize::from(extra));
-                let is_turned = first_bases(reverse) < first_bases(start);
-                let start = select_unpredictable(is_turned, reverse, start);
-                let sides =
-                    select_unpredictable(is_turned, right * LEFT + left * RIGHT, left * LEFT + right * RIGHT);
-                let rank = tile.ranks[offset];
-                let header = Header { tag: tag(rank), extra, flags: flags | sides };
-                sink.put(
-                    order.partition(rank),
-                    #[inline(always)]
-                    |buffer| header.write::<R>(k, strands, start, run.count, buffer),
-                );
-                at = next;
-                left = 1;
-            }
-        }
-    }
-}
-
-/// Fills `strands` with the batch's bases, their reverse complement, and `spare` words of zeros. Returns
-/// the number of bases before the zeros: the stretch that ends at `i` has its other strand `i` before that.
-#[inline(always)]
-fn both_strands(batch: &Batch, spare: usize, strands: &mut Vec<u64>) -> usize {
-    let words = &batch.bases.padded().as_chunks::<8>().0[..batch.bases.len().div_ceil(32)];
-    strands.clear();
-    strands.extend(words.iter().map(|word| u64::from_ne_bytes(*word)));
-    strands.extend(words.iter().rev().map(|word| reverse_complement_word(u64::from_le_bytes(*word)).to_le()));
-    strands.resize(strands.len() + spare, 0);
-    64 * words.len()
 }
 
 /// The fields before a record's bases.

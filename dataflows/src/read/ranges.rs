@@ -1,0 +1,146 @@
+//! Reading a graph file on all the workers of process 0. Each range of the file becomes a block.
+//!
+//! They take the ranges in turn. A run's workers are a multiple of a process's, so each owner of blocks
+//! gets all of them from one reader, in order.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cluster::{Bin, Error, Outbox, Result, Spool};
+use debruijn::graph::read::Ranges;
+
+use super::assign::Assignment;
+use super::{Counts, Extras, NameRecord, Names, Sender, WINDOW, exchange_unitigs, read_records};
+use crate::Executor;
+use crate::bins::BinReader;
+use crate::unitigs::{Blocks, GraphFile, Pieces, UnitigRecord, Unitigs};
+
+/// The stored bytes of the shortest range that is worth opening the file for.
+const LEAST_RANGE: u64 = 128 << 10;
+
+/// The most blocks of a worker. More even out a file whose unitigs are sorted by length.
+const MOST_OWN_BLOCKS: u64 = 32;
+
+/// Reads the graph whose `file` has just been opened, if process 0 has `ranges` that are long enough.
+/// Returns `None` if the file has to be read from its start, as after any fault.
+pub(super) fn read(
+    executor: &mut Executor<'_>,
+    file: GraphFile,
+    ranges: Option<Arc<Ranges>>,
+    counts: Counts,
+    names: &mut Option<Names>,
+) -> Result<Option<Unitigs>> {
+    let context = executor.context.clone();
+    let size = executor.reduce("size", ranges.as_ref().map_or(0, |ranges| ranges.size()), u64::max)?;
+    if size < LEAST_RANGE * context.threads() as u64 {
+        return Ok(None);
+    }
+    let blocks =
+        context.peers() * (size / LEAST_RANGE / context.peers() as u64).clamp(1, MOST_OWN_BLOCKS) as usize;
+    let start = executor.monitor.now();
+    let pieces = Rc::new(Pieces::with_least_records(&context, file.k));
+    let mut extras = Extras { names: names.as_ref().map(|_| Names::new(&context)), links: None };
+    let reading = Reading { ranges: ranges.clone(), blocks, counts, pieces: Rc::clone(&pieces) };
+    let own_context = context.clone();
+    let monitor = Rc::clone(&executor.monitor);
+    let send = async move |outbox: &mut Outbox<UnitigRecord>| {
+        let mut sender = Sender::new(&own_context, Rc::clone(&reading.pieces), Assignment::all_to(0), outbox);
+        let mut part = Part { file, sizes: Vec::new() };
+        let own = (own_context.index()..blocks).step_by(own_context.threads());
+        for block in own.take_while(|_| reading.ranges.is_some()) {
+            sender.assignment = Assignment::all_to(block % own_context.peers());
+            match reading.block(block, &mut part.file, &mut extras, &mut sender).await {
+                Ok(()) => part.sizes.push((block, sender.assignment.unitigs())),
+                Err(Error::Job(_)) => return Ok((None, extras)),
+                Err(error) => return Err(error),
+            }
+            monitor.progress_of_all(size / blocks as u64);
+        }
+        Ok((Some(part), extras))
+    };
+    let (records, (part, extras)) = exchange_unitigs(executor, send)?;
+    executor.monitor.span("load", start, false);
+
+    let Some(Part { file, mut sizes }) = executor.reduce("parts", part, |a, b| a?.plus(b?))? else {
+        return Ok(None);
+    };
+    if executor.any("unchecked", ranges.is_some_and(|ranges| !ranges.has_checked(file.links)))? {
+        return Ok(None);
+    }
+    sizes.sort_unstable();
+    let sizes: Vec<u64> = sizes.into_iter().map(|(_, size)| size).collect();
+    if let Some((all, own)) = names.as_mut().zip(extras.names) {
+        collect_names(executor, own.0.finish(), &sizes, all)?;
+    }
+    let blocks = Blocks::new(context.index(), context.peers(), sizes.into_iter());
+    let mut unitigs = Unitigs::in_order(file.k, records, blocks, pieces);
+    unitigs.file = Some(Rc::new(file));
+    Ok(Some(unitigs))
+}
+
+/// How one worker reads its ranges.
+struct Reading {
+    ranges: Option<Arc<Ranges>>,
+    blocks: usize,
+    counts: Counts,
+    pieces: Rc<Pieces>,
+}
+
+impl Reading {
+    async fn block(
+        &self,
+        block: usize,
+        file: &mut GraphFile,
+        extras: &mut Extras,
+        sender: &mut Sender<'_>,
+    ) -> Result<()> {
+        let reader = self.ranges.as_ref().map(|ranges| ranges.reader(block, self.blocks));
+        match reader.transpose().map_err(Error::job)?.flatten() {
+            Some(reader) => read_records(reader, self.counts, file, extras, sender, drop).await,
+            None => Ok(()),
+        }
+    }
+}
+
+/// What some of the ranges held.
+#[derive(serde::Serialize, serde::Deserialize)]
+struct Part {
+    file: GraphFile,
+    /// Each of their blocks, and its unitigs.
+    sizes: Vec<(usize, u64)>,
+}
+
+impl Part {
+    fn plus(mut self, other: Self) -> Option<Self> {
+        self.sizes.extend(other.sizes);
+        Some(Self { file: self.file.plus(&other.file)?, sizes: self.sizes })
+    }
+}
+
+/// Adds to `all`, at worker 0, the names that each reader has kept of blocks of these `sizes`.
+fn collect_names(
+    executor: &mut Executor<'_>,
+    own: Bin<NameRecord>,
+    sizes: &[u64],
+    all: &mut Names,
+) -> Result<()> {
+    let context = executor.context.clone();
+    let readers = context.threads();
+    let reader = context.index();
+    let own_names: u64 = sizes.iter().skip(reader).step_by(readers).filter(|_| reader < readers).sum();
+    let send = async move |outbox: &mut Outbox<NameRecord>| {
+        let mut names = BinReader::new(&own);
+        for _ in 0..own_names {
+            outbox.send(0, reader as u64, names.next()?.value());
+            outbox.keep_pace().await;
+        }
+        Ok(())
+    };
+    let spool = Spool::write_through(context.scratch(), readers, WINDOW * readers / 4);
+    let (spool, ()) = executor.exchange_into_bins("names", WINDOW, spool, |reader| reader as usize, send)?;
+    let mut bins: Vec<_> = (0..readers).map(|reader| BinReader::new(spool.bin(reader))).collect();
+    for (block, &size) in sizes.iter().enumerate().filter(|_| reader == 0) {
+        (0..size).try_for_each(|_| all.0.put(bins[block % readers].next()?))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,128 @@
+//! Compressing an output on the workers of process 0.
+//!
+//! ```text
+//! copy ──────────────► compress ──────────────► store ──► the output
+//! worker 0 cuts the    each worker in turn      worker 0 takes the
+//! text into members                             members in that turn
+//! ```
+//!
+//! Members are cut at fixed offsets, which only the one who sees all the text in order can know.
+
+use cluster::{Budget, Context, Error, Outbox, Queue, Result, Stage};
+use debruijn::compress::Codec;
+
+use super::{Chunk, WITHIN_BLOCK, Writer, put};
+use crate::Executor;
+use crate::plan::{COMPRESSOR, WINDOW};
+
+/// The members that may be on their way to a compressor and back, beside the one that it works on.
+const MEMBERS_ON_THE_WAY: usize = 4;
+
+/// An output that takes members which are already compressed.
+#[derive(Clone)]
+pub struct Compressed {
+    /// Their format.
+    pub codec: Codec,
+    /// Takes them in order.
+    pub members: Writer,
+}
+
+/// The workers that compress, which are the first `count`.
+pub(super) struct Compressors {
+    codec: Codec,
+    count: usize,
+    members: Option<Writer>,
+}
+
+/// Cuts the text into members, and gives one to each compressor in turn.
+pub(super) struct Dealer {
+    outbox: Outbox<Chunk>,
+    member_text: usize,
+    compressors: usize,
+    turn: usize,
+    text: Vec<u8>,
+}
+
+impl Compressors {
+    /// Returns none if the output is not compressed, or if it is left to do that by itself: where the
+    /// process has one worker, or a `budget` that holds no compressor.
+    pub fn choose(
+        executor: &mut Executor<'_>,
+        output: Option<Compressed>,
+        budget: Budget,
+    ) -> Result<Option<Self>> {
+        let (codec, members) = output.map(|output| (output.codec, output.members)).unzip();
+        let count = executor.context.threads();
+        let is_affordable = |codec: &Codec| {
+            codec.memory() + MEMBERS_ON_THE_WAY * codec.member_text() <= budget.percent(COMPRESSOR)
+        };
+        let codec = executor.reduce("codec", codec.filter(is_affordable), Option::or)?;
+        let members = members.filter(|_| executor.context.index() == 0);
+        Ok(codec.filter(|_| count > 1).map(|codec| Self { codec, count, members }))
+    }
+
+    /// Adds their operators after the stage `copy`, and returns its output.
+    pub fn start(self, context: &Context, copy: &mut Stage<'_>, budget: Budget) -> Dealer {
+        let Self { codec, count, members } = self;
+        let (outbox, texts) = copy.output(budget.percent(WINDOW));
+        let mut compress = Stage::new(context, texts.scope(), "compress");
+        let (results, compressed) = compress.output(budget.percent(WINDOW));
+        let texts = compress.queue(texts);
+        compress.run(compress_each(codec, texts, results));
+        let mut store = Stage::new(context, compressed.scope(), "store");
+        let compressed = store.queue(compressed);
+        store.run(store_in_turn(compressed, count, members));
+        Dealer { outbox, member_text: codec.member_text(), compressors: count, turn: 0, text: Vec::new() }
+    }
+}
+
+impl Dealer {
+    pub async fn put(&mut self, mut text: &[u8]) {
+        while let Some((head, rest)) = text.split_at_checked(self.member_text - self.text.len()) {
+            self.text.extend_from_slice(head);
+            self.deal().await;
+            text = rest;
+        }
+        self.text.extend_from_slice(text);
+    }
+
+    pub async fn close(mut self) {
+        if !self.text.is_empty() {
+            self.deal().await;
+        }
+        self.outbox.close().await;
+    }
+
+    async fn deal(&mut self) {
+        self.outbox.send(self.turn, WITHIN_BLOCK, &self.text);
+        self.outbox.end_parcel(self.turn);
+        self.outbox.ready().await;
+        self.text.clear();
+        self.turn = (self.turn + 1) % self.compressors;
+    }
+}
+
+async fn compress_each(codec: Codec, mut texts: Queue<Chunk>, mut results: Outbox<Chunk>) -> Result<()> {
+    while let Some(parcel) = texts.next(0).await {
+        for text in parcel.records().iter() {
+            results.send(0, WITHIN_BLOCK, &codec.compress(text.value()).map_err(Error::job)?);
+        }
+        results.end_parcel(0);
+        results.ready().await;
+    }
+    results.close().await;
+    Ok(())
+}
+
+async fn store_in_turn(
+    mut compressed: Queue<Chunk>,
+    compressors: usize,
+    members: Option<Writer>,
+) -> Result<()> {
+    let Some(members) = members else { return Ok(()) };
+    for compressor in (0..compressors).cycle() {
+        let Some(parcel) = compressed.next(compressor).await else { break };
+        parcel.records().iter().try_for_each(|member| put(&members, member.value()))?;
+    }
+    Ok(())
+}
