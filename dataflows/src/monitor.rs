@@ -73,7 +73,7 @@ impl Monitor {
 
     /// Begins a phase of `steps` steps in the whole run. What the last phase freed is given back.
     pub fn phase(&self, name: &'static str, steps: Option<u64>) {
-        heap::trim();
+        heap::trim_in_turn(self.context.threads());
         self.log.borrow_mut().phases.push((name.to_owned(), self.now()));
         self.log.borrow_mut().phase_cpu.push(self.context.cpu_time().as_secs_f64());
         self.announce(Event::Phase(name, steps));

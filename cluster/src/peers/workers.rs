@@ -32,6 +32,8 @@ pub(super) fn run<T: Send + 'static>(
     // Nothing is sent: the channel closes when the last thread lets go of the closure.
     let (running, ended) = mpsc::channel::<()>();
     let shared = halt.clone();
+    // Parcels are large and seldom urgent, so a worker with nothing to do gives its core up at once.
+    let config = config.idle_spin(Duration::ZERO);
     let threads = initialize_from(builders, Box::new(()), move |allocator| {
         let _running = &running;
         // The worker outlives the unwinding, which would otherwise poison timely's network queues.

@@ -1,5 +1,7 @@
 //! The process's resident memory: measuring it, and having the allocator give back what is free.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 /// The resident memory now and at its peak, in bytes, or zeros where the system does not tell.
 pub fn resident() -> (u64, u64) {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -46,5 +48,14 @@ pub fn trim() {
     // SAFETY: `malloc_trim` takes no pointers, and touches only memory that is free.
     unsafe {
         libc::malloc_trim(0);
+    }
+}
+
+/// As [`trim`], for a call that each of so many `threads` makes. Only a few of the calls do anything,
+/// since each goes through the memory of all threads.
+pub fn trim_in_turn(threads: usize) {
+    static CALLS: AtomicUsize = AtomicUsize::new(1);
+    if CALLS.fetch_add(1, Ordering::Relaxed).is_multiple_of(threads.div_ceil(4)) {
+        trim();
     }
 }

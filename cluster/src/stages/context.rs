@@ -20,7 +20,9 @@ use crate::{Result, Scratch};
 const SLICE: Duration = Duration::from_micros(1000);
 
 /// How long an idle worker sleeps before it looks for a halt, or for work that sends no message.
-const NAP: Duration = Duration::from_millis(20);
+/// Many threads sleep longer, or their waking would keep a core busy.
+const NAP: std::ops::RangeInclusive<Duration> = Duration::from_millis(20)..=Duration::from_millis(200);
+const NAP_FOR_EACH_THREAD: Duration = Duration::from_millis(1);
 
 /// One worker's handle on the run. Clones share it; it stays on its thread.
 #[derive(Clone)]
@@ -140,6 +142,7 @@ impl Context {
 
     /// Steps the worker, answering its peers, while `go_on` holds and the run is not halted.
     pub fn step_while(&self, worker: &mut Worker, mut go_on: impl FnMut(&Worker) -> bool) -> Result<()> {
+        let nap = (NAP_FOR_EACH_THREAD * self.threads() as u32).clamp(*NAP.start(), *NAP.end());
         let mut last_wake = Instant::now();
         loop {
             worker.step();
@@ -148,11 +151,11 @@ impl Context {
             if !go_on(worker) {
                 return Ok(());
             }
-            if self.0.woken.take() || last_wake.elapsed() >= NAP {
+            if self.0.woken.take() || last_wake.elapsed() >= nap {
                 self.0.stages.borrow().iter().for_each(Activator::activate);
                 last_wake = Instant::now();
             } else {
-                worker.step_or_park(Some(NAP));
+                worker.step_or_park(Some(nap));
             }
         }
     }

@@ -17,6 +17,17 @@ const PARCEL: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 /// Room beyond a parcel's size for the record that fills it.
 const SLACK: usize = 256;
 
+/// The timely time at which an epoch of a flow starts.
+pub(super) fn start_time(epoch: u64) -> u64 {
+    2 * epoch
+}
+
+/// The time of an epoch's parcels. A worker that takes in a parcel of the earliest open time tells all
+/// others at once. It keeps the news of a later one until the epoch ends, which saves a broadcast a parcel.
+fn sending_time(epoch: u64) -> u64 {
+    start_time(epoch) + 1
+}
+
 /// An output of a [`Stage`](crate::Stage).
 ///
 /// Writing never waits, so kernels can write from their callbacks. The logic awaits
@@ -35,7 +46,8 @@ pub struct Outbox<R> {
 struct Port {
     id: usize,
     output: Output<u64, Parcel>,
-    capability: Option<Capability<u64>>,
+    /// The rights to send at the start of the current epoch, and at the [`sending_time`] within it.
+    capabilities: Option<[Capability<u64>; 2]>,
     /// The most bytes on their way to one worker.
     window: usize,
     /// Full parcels for which there is no room yet.
@@ -70,7 +82,7 @@ impl<R> Outbox<R> {
         let port = Rc::new(RefCell::new(Port {
             id,
             output,
-            capability: None,
+            capabilities: None,
             window,
             backlog: VecDeque::new(),
             backlog_bytes: 0,
@@ -98,7 +110,8 @@ impl<R> Outbox<R> {
     }
 
     pub(crate) fn open(&self, capability: Capability<u64>) {
-        self.port.borrow_mut().capability = Some(capability);
+        let sending = capability.delayed(&sending_time(0));
+        self.port.borrow_mut().capabilities = Some([capability, sending]);
     }
 
     #[inline(always)]
@@ -126,7 +139,7 @@ impl<R> Outbox<R> {
 
     /// Hands timely the parcels for which there is room, keeping each receiver's in order.
     pub(crate) fn pump(&self) {
-        let Port { id, output, capability: Some(capability), window, backlog, backlog_bytes } =
+        let Port { id, output, capabilities: Some([_, capability]), window, backlog, backlog_bytes } =
             &mut *self.port.borrow_mut()
         else {
             return;
@@ -208,17 +221,18 @@ impl<R> Outbox<R> {
         self.context.until(|| settled().then_some(())).await;
     }
 
-    /// Flushes, and promises to send nothing more before `time`.
-    pub async fn advance_to(&mut self, time: u64) {
+    /// Flushes, and promises to send nothing more before `epoch`.
+    pub async fn advance_to(&mut self, epoch: u64) {
         self.flush().await;
-        if let Some(capability) = &mut self.port.borrow_mut().capability {
-            capability.downgrade(&time);
+        if let Some([start, sending]) = &mut self.port.borrow_mut().capabilities {
+            start.downgrade(&start_time(epoch));
+            sending.downgrade(&sending_time(epoch));
         }
     }
 
     /// Flushes, and promises to send nothing more.
     pub async fn close(mut self) {
         self.flush().await;
-        self.port.borrow_mut().capability = None;
+        self.port.borrow_mut().capabilities = None;
     }
 }

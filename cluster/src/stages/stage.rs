@@ -19,6 +19,7 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::{Scope, Stream};
 
 use super::control::kind;
+use super::outbox::start_time;
 use crate::{Bytes, Context, Outbox, Parcel, Records, Result};
 
 /// A stream of records of the kind `R`, in parcels that are each addressed to a worker.
@@ -200,8 +201,9 @@ impl<'scope> Stage<'scope> {
 }
 
 impl Inbox {
-    /// Waits until all that was sent before `time` has been taken in.
-    pub async fn reached(&self, time: u64) {
+    /// Waits until all that was sent before `epoch` has been taken in.
+    pub async fn reached(&self, epoch: u64) {
+        let time = start_time(epoch);
         self.context.until(|| self.frontier.get().is_none_or(|least| least >= time).then_some(())).await;
     }
 

@@ -13,6 +13,10 @@ use crate::{Context, Result};
 /// victim is too busy to answer; fewer leave less to do for whoever ends up last.
 const REMOTE_HAUL: usize = 3;
 
+/// Within its process a thief tries so many of the next threads, and then one at each power of two. If it
+/// tried all, the requests would grow with the square of the threads.
+const NEIGHBOURS: usize = 7;
+
 /// The most workers of other processes that a thief tries. More find the last tasks of a large
 /// cluster, at a round trip each.
 const REMOTE_VICTIMS: usize = 32;
@@ -35,8 +39,13 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         let tasks = tasks.into_iter().map(|task| encode(&task)).collect::<Result<VecDeque<_>>>()?;
         let deques = &mut context.0.control.borrow_mut().deques;
         deques.push(tasks);
+        let threads = context.threads();
+        let first = context.process() * threads;
+        let distances = (1..threads).filter(|&distance| distance <= NEIGHBOURS || distance.is_power_of_two());
+        let mut victims: Vec<_> =
+            distances.map(|distance| first + (context.index() + distance) % threads).collect();
         let others = (1..context.peers()).map(|step| (context.index() + step) % context.peers());
-        let (mut victims, remote): (Vec<_>, Vec<_>) = others.partition(|&worker| context.is_local(worker));
+        let remote: Vec<_> = others.filter(|&worker| !context.is_local(worker)).collect();
         let stride = remote.len().div_ceil(REMOTE_VICTIMS).max(1);
         victims.extend(remote.into_iter().step_by(stride));
         victims.reverse();
@@ -56,7 +65,7 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
     }
 
     /// Takes tasks from a thread of this process or, failing that, from another process. Returns
-    /// none only when there are no more to be had.
+    /// none only when none of its victims has any.
     pub async fn steal(&mut self) -> Result<Vec<T>> {
         while self.ask(0) {
             let context = self.context.clone();

@@ -57,7 +57,7 @@ const LEAST_BUFFER: usize = 12 << 10;
 /// The least bases that are worth a partition of their own, to share the work out evenly.
 const SMALL_PARTITION_BASES: u64 = 8 << 10;
 
-/// The rounds are a multiple of this, up to its square. With more, fewer fragments wait on disk or meet a
+/// But for a small input, the rounds are a multiple of this, up to its square. With more, fewer fragments wait on disk or meet a
 /// partner that is not ready; each costs a dozen trips between all workers.
 pub(super) const FEWEST_ROUNDS: usize = 8;
 
@@ -94,8 +94,13 @@ impl Plan {
         // Every worker has a few in each round, so that the round's last ones can be shared out.
         let shared_out = (4 * FEWEST_ROUNDS * peers).max(128).min((bases / SMALL_PARTITION_BASES) as usize);
         let wanted = (by_size as usize).min(affordable).max(shared_out).clamp(1, MOST_PARTITIONS);
-        let rounds = FEWEST_ROUNDS * (wanted / (4 * FEWEST_ROUNDS * peers)).clamp(1, FEWEST_ROUNDS);
-        let partitions = wanted.next_multiple_of(rounds * peers).min(MOST_PARTITIONS / rounds * rounds);
+        let rounds = match wanted / peers {
+            // Rounds in which most workers have nothing would only cost trips.
+            each @ ..FEWEST_ROUNDS => 1 << each.max(1).ilog2(),
+            each => FEWEST_ROUNDS * (each / (4 * FEWEST_ROUNDS)).clamp(1, FEWEST_ROUNDS),
+        };
+        let partitions =
+            wanted.next_multiple_of(rounds * peers.min(wanted)).min(MOST_PARTITIONS / rounds * rounds);
         let l = l.unwrap_or_else(|| minimizer_length(k, bases));
         Self { layout: Layout { k, l, ordering, partitions }, rounds, bases }
     }

@@ -67,7 +67,7 @@ pub(super) fn compact_and_glue(
     let steps =
         |round| COUNTING_STEPS * state.plan.round(round).len() as u64 + gluing_steps(&state.plan, round);
     monitor.phase("compact", Some(rounds.clone().map(steps).sum()));
-    let checkpoint_rounds = checkpoints.is_some().then_some(rounds.end / CHECKPOINTS);
+    let checkpoint_rounds = checkpoints.is_some().then_some(rounds.end.div_ceil(CHECKPOINTS));
     let pace = Rc::new(Pace { glued: Cell::new(rounds.start), checkpoint_rounds });
     context.run(worker, |scope| {
         let (fragments, whole) = compact(context, scope, state, compactor, single_kmers, &pace);

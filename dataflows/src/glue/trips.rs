@@ -27,7 +27,7 @@ impl Gluing {
     ) -> Flow<'s, UnitigRecord> {
         let mut stage = Stage::new(&self.context, fragments.scope(), "glue");
         let (router, looping, unitigs) = Router::new(self, &mut stage, [FRAGMENT_WINDOW, UNITIG_WINDOW]);
-        let [arrivals, looped] = [fragments, looping].map(|flow| {
+        let [arrivals, _] = [fragments, looping].map(|flow| {
             let this = Rc::clone(self);
             stage.input(flow, move |parcel| this.take_in(parcel))
         });
@@ -35,8 +35,6 @@ impl Gluing {
             arrivals,
             router,
             gluing: Rc::clone(self),
-            looped,
-            trips: 0,
             groups: Grouper::new(FragmentRecord, self.context.scratch(), self.budget.percent(GROUPS)),
             matcher: Matcher::default(),
             batch: Vec::new(),
@@ -58,9 +56,6 @@ pub(crate) struct Gluer {
     pub arrivals: Inbox,
     pub router: Router,
     gluing: Rc<Gluing>,
-    /// The loop's own input. Its times are the numbers of the trips.
-    looped: Inbox,
-    trips: u64,
     groups: Grouper<FragmentRecord>,
     matcher: Matcher,
     /// The records that are being matched, and those that are due again in the same group.
@@ -84,11 +79,10 @@ impl Gluer {
             }
             monitor.span("glue", start, false);
             gluing.counts.update(|counts| GlueCounts { trips: counts.trips + 1, ..counts });
-            self.trips += 1;
-            self.router.fragments.advance_to(self.trips).await;
+            // Once all workers have their receipts, no fragment is on its way.
+            self.router.fragments.settle().await;
             let own = (gluing.counts.get().glued > glued_before, std::mem::take(&mut self.router.due) > 0);
             let (has_glued, is_due) = context.reduce("trip", own, |a, b| (a.0 || b.0, a.1 || b.1)).await?;
-            self.looped.reached(self.trips).await;
             if !is_due {
                 return Ok(());
             }

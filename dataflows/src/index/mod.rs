@@ -122,7 +122,7 @@ fn merge_with_crew<T: Send + 'static>(
     let start = executor.monitor.now();
     let merged = executor.crew.run(&executor.context, executor.worker, means.threads, merge)?;
     executor.monitor.span("merge", start, false);
-    heap::trim();
+    heap::trim_in_turn(executor.context.threads());
     merged.transpose().map_err(failure)
 }
 

@@ -16,9 +16,13 @@ const KEEP_ALL: Rule = Rule { min_count: 1, max_count: u32::MAX, simplitigs: fal
 
 /// The records of each partition, which is one bucket here.
 impl Sink for Vec<Vec<u8>> {
-    fn put(&mut self, partition: usize, header: [u8; 4], fill: impl FnOnce(&mut Vec<u8>)) {
-        self[partition].extend(header);
-        fill(&mut self[partition]);
+    fn address(&self, partition: usize) -> u64 {
+        partition as u64
+    }
+
+    fn put(&mut self, address: u64, header: [u8; 4], fill: impl FnOnce(&mut Vec<u8>)) {
+        self[address as usize].extend(header);
+        fill(&mut self[address as usize]);
     }
 }
 

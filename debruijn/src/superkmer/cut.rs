@@ -18,8 +18,11 @@ const MOST_WORDS: usize = 10;
 
 /// Where records go.
 pub trait Sink {
-    /// Takes a record for `partition`. It starts with `header`, and `fill` appends the rest.
-    fn put(&mut self, partition: usize, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>));
+    /// Where the records of a partition go, in the sink's own terms.
+    fn address(&self, partition: usize) -> u64;
+
+    /// Takes a record for an `address`. It starts with `header`, and `fill` appends the rest.
+    fn put(&mut self, address: u64, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>));
 }
 
 /// Cuts batches of sequence into super-k-mers.
@@ -29,6 +32,7 @@ pub struct Cutter {
     strands: Strands,
     /// The tile's records, before their bases are looked at.
     cuts: Vec<Cut>,
+    addresses: Vec<u64>,
 }
 
 /// A record's place in its tile.
@@ -112,7 +116,7 @@ impl Cutter {
                 R,
                 accelerated(
                     #[inline(always)]
-                    || write_records::<R>(order, &self.strands, &self.cuts[..cuts], sink)
+                    || self.write_records::<R>(order, cuts, sink)
                 )
             );
         }
@@ -159,39 +163,44 @@ impl Cutter {
         }
         found
     }
-}
 
-/// Gives `sink` the records of a tile, each on its smaller strand.
-#[inline(always)]
-fn write_records<const R: usize>(order: &Order, strands: &Strands, cuts: &[Cut], sink: &mut impl Sink) {
-    let k = order.layout().k;
-    let compared = mask(k.min(32));
-    let mirror = strands.mirror + 2 - k;
-    let partitions = order.partitions();
-    let first_bases =
-        |start: usize| bytemuck::pod_read_unaligned::<u64>(strands.words::<1>(start)) & compared;
-    for &Cut { rank, count, start, extra, flags } in cuts {
-        let start = usize::from(start);
-        let reverse = mirror - start - usize::from(extra);
-        let is_turned = first_bases(reverse) < first_bases(start);
-        let bases = strands.words::<R>(select_unpredictable(is_turned, reverse, start));
-        // Turning swaps the two sides, which changes the flags only if they differ.
-        let differ = (flags ^ flags >> 1) & u8::from(is_turned);
-        let flags = flags ^ (differ * (LEFT | RIGHT));
-        let header = u32::from(tag(rank)) | u32::from(extra) << 16 | u32::from(flags) << 24;
-        sink.put(
-            partitions.of(rank),
-            header.to_le_bytes(),
-            // It writes `R` whole words and takes back the excess, as a copy of varying length would mispredict.
-            #[inline(always)]
-            |buffer| {
-                let end = buffer.len() + (k + 1 + usize::from(extra)) / 4;
-                buffer.extend_from_slice(bases);
-                buffer.truncate(end);
-                if flags & COUNTED != 0 {
-                    buffer.extend_from_slice(&count.to_le_bytes());
-                }
-            },
-        );
+    /// Gives `sink` so many records of the tile, each on its smaller strand.
+    #[inline(always)]
+    fn write_records<const R: usize>(&mut self, order: &Order, records: usize, sink: &mut impl Sink) {
+        let cuts = &self.cuts[..records];
+        let strands = &self.strands;
+        let k = order.layout().k;
+        let compared = mask(k.min(32));
+        let mirror = strands.mirror + 2 - k;
+        let partitions = order.partitions();
+        let first_bases =
+            |start: usize| bytemuck::pod_read_unaligned::<u64>(strands.words::<1>(start)) & compared;
+        // These lookups miss the first-level cache. Apart from the writes that depend on them, they overlap.
+        self.addresses.clear();
+        self.addresses.extend(cuts.iter().map(|cut| sink.address(partitions.of(cut.rank))));
+        for (&Cut { rank, count, start, extra, flags }, &address) in cuts.iter().zip(&self.addresses) {
+            let start = usize::from(start);
+            let reverse = mirror - start - usize::from(extra);
+            let is_turned = first_bases(reverse) < first_bases(start);
+            let bases = strands.words::<R>(select_unpredictable(is_turned, reverse, start));
+            // Turning swaps the two sides, which changes the flags only if they differ.
+            let differ = (flags ^ flags >> 1) & u8::from(is_turned);
+            let flags = flags ^ (differ * (LEFT | RIGHT));
+            let header = u32::from(tag(rank)) | u32::from(extra) << 16 | u32::from(flags) << 24;
+            sink.put(
+                address,
+                header.to_le_bytes(),
+                // It writes `R` whole words and takes back the excess, as a copy of varying length would mispredict.
+                #[inline(always)]
+                |buffer| {
+                    let end = buffer.len() + (k + 1 + usize::from(extra)) / 4;
+                    buffer.extend_from_slice(bases);
+                    buffer.truncate(end);
+                    if flags & COUNTED != 0 {
+                        buffer.extend_from_slice(&count.to_le_bytes());
+                    }
+                },
+            );
+        }
     }
 }

@@ -25,10 +25,15 @@ pub(super) struct ToOwners {
 
 impl Sink for ToOwners {
     #[inline(always)]
-    fn put(&mut self, partition: usize, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
-        let bin = self.owners.bin(partition);
+    fn address(&self, partition: usize) -> u64 {
+        (self.owners.bin(partition) as u64) << 32 | self.owners.owner(partition) as u64
+    }
+
+    #[inline(always)]
+    fn put(&mut self, address: u64, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
+        let bin = (address >> 32) as usize;
         self.outbox.write(
-            self.owners.owner(partition),
+            address as u32 as usize,
             #[inline(always)]
             |parcel| AddressedSuperKmer::write(parcel, bin, header, fill),
         );
