@@ -2,12 +2,16 @@
 
 Data sets come from Debian's packages and are kept in $UNITIDE_DATA (default ~/.cache/unitide-data).
 $UNITIDE names the binary to measure, and $UNITIDE_EXAMPLES a folder of built examples.
-Without them, plain release builds are made.
+Without them, plain release builds are made. $UNITIDE_FIRST names a binary of the first release, which
+is otherwise installed from this repository's history.
 """
 
 import functools
 import gzip
+import hashlib
+import json
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -17,6 +21,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("UNITIDE_DATA", Path.home() / ".cache/unitide-data"))
@@ -33,6 +38,15 @@ SHIPPED = {
 }
 # For each that ART simulates: its genome and depth.
 SIMULATED = {"chrX20.fq": ("chrX.fa", 20), "ecoli50.fq": ("ecoli.fa", 50)}
+# For each that simulate.cpp makes: its mode, its source, and the copies or the depth.
+LARGE = {
+    "genome1.fa": ("genome", "chrX.fa", 1),
+    "genome10.fa": ("genome", "chrX.fa", 10),
+    "human.fa": ("genome", "chrX.fa", 47),
+    "reads1.fa": ("reads", "genome1.fa", 20),
+    "reads10.fa": ("reads", "genome10.fa", 20),
+}
+FIRST_RELEASE = "3251cfb"
 
 
 @dataclass(frozen=True)
@@ -69,6 +83,24 @@ def example(name: str) -> Path:
     return ROOT / "target/release/examples" / name
 
 
+@functools.cache
+def first_release() -> Path:
+    if "UNITIDE_FIRST" in os.environ:
+        return Path(os.environ["UNITIDE_FIRST"]).resolve()
+    root = DATA / "first-release"
+    if not (root / "bin/unitide").exists():
+        source: Command = ["--git", ROOT.as_uri(), "--rev", FIRST_RELEASE]
+        call(["cargo", "install", "--locked", *source, "--root", root, "unitide"])
+    return root / "bin/unitide"
+
+
+@functools.cache
+def simulator() -> Path:
+    DATA.mkdir(parents=True, exist_ok=True)
+    call(["c++", "-std=c++20", "-O2", "-o", DATA / "simulate", ROOT / "bench/simulate.cpp"])
+    return DATA / "simulate"
+
+
 def tool(name: str, how: str) -> str:
     """A program on the PATH, or an exit that says how to get it."""
     found = shutil.which(name)
@@ -91,6 +123,15 @@ def dataset(name: str) -> Path:
 def make_dataset(name: str, target: Path) -> None:
     if name in SIMULATED:
         simulate(dataset(SIMULATED[name][0]), SIMULATED[name][1], target)
+    elif name in LARGE:
+        mode, origin, amount = LARGE[name]
+        with target.open("wb") as output:
+            subprocess.run([simulator(), mode, dataset(origin), str(amount), "1"], stdout=output, check=True)
+    elif name == "s1000.txt":
+        strains = DATA / "s1000"
+        strains.mkdir(exist_ok=True)
+        call([simulator(), "strains", dataset("ecoli.fa"), 1000, 1, strains])
+        target.write_text("".join(f"{path}\n" for path in sorted(strains.glob("*.fa"))))
     elif name in SHIPPED:
         package, pattern = SHIPPED[name]
         call(["apt-get", "download", package], cwd=target.parent)
@@ -152,6 +193,31 @@ def alternate(commands: Mapping[str, Command], repeats: int = 3, cwd: Path | Non
 
 def verdict(value: float, most: float, unit: str = "×") -> str:
     return f"{value:.2f}{unit} (at most {most:g}{'' if value <= most else ': MISSED'})"
+
+
+def without_limits(text: str) -> str:
+    """Text for the manual, which gives the figures of verdicts and not their limits."""
+    return re.sub(r" \(at (?:most|least) [^)]*\)", "", text)
+
+
+def warm(paths: Iterable[Path]) -> None:
+    """Reads files into the page cache and lets earlier writes end, so that no run pays for another."""
+    os.sync()
+    for path in paths:
+        with path.open("rb") as file:
+            while file.read(1 << 24):
+                pass
+
+
+def md5(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "md5").hexdigest()
+
+
+def read_report(folder: Path) -> dict[str, Any]:
+    """What the last run with `--report report.json` wrote."""
+    report: dict[str, Any] = json.loads((folder / "report.json").read_text())
+    return report
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

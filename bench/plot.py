@@ -1,12 +1,14 @@
-"""Bar charts as SVG, side by side."""
+"""Charts as SVG: bars side by side, and curves over a logarithmic axis."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
 LABEL, BAR, VALUE, ROW = 190, 170, 70, 18
 COLOURS = ["#1b6ca8", "#c9822b", "#7a7a7a"]
+MIDDLE = 'text-anchor="middle"'
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,39 @@ def draw(path: Path, rows: Sequence[Sequence[Panel]]) -> None:
         for column, (elements, _) in enumerate(drawn):
             body += [f'<g transform="translate({column * each} {top})">', *elements, "</g>"]
         top += max(height for _, height in drawn) + 10
-    size = f'width="{each * max(map(len, rows))}" height="{top}"'
+    write(path, each * max(map(len, rows)), top, body)
+
+
+def draw_curves(path: Path, titles: tuple[str, str], curves: Mapping[str, Sequence[tuple[float, float]]]) -> None:
+    """Draws each curve of (x, y) points. Curves come in pairs of one colour, of which the second is dashed."""
+    left, right, top, bottom = 50, 440, 30, 280
+    points = [point for curve in curves.values() for point in curve]
+    low, high = (math.log10(bound(x for x, _ in points)) for bound in (min, max))
+    low, high = math.floor(low), math.ceil(high)
+    ceiling = 20 * math.ceil(max(y for _, y in points) / 20)
+
+    def place(x: float, y: float) -> tuple[float, float]:
+        return left + (right - left) * (math.log10(x) - low) / (high - low), bottom - (bottom - top) * y / ceiling
+
+    body = [text(10, 18, titles[1], 'font-weight="bold"'), text((left + right) / 2, bottom + 36, titles[0], MIDDLE)]
+    for level in range(0, ceiling + 1, 20):
+        height = place(10**low, level)[1]
+        body.append(f'<path d="M{left} {height:.0f}H{right}" stroke="#ddd"/>')
+        body.append(text(left - 6, height + 4, str(level), 'text-anchor="end"'))
+    for power in range(low, high + 1):
+        body.append(text(place(10**power, 0)[0], bottom + 18, f"{10**power:g}", MIDDLE))
+    for index, (name, curve) in enumerate(curves.items()):
+        colour = COLOURS[index // 2]
+        pen = f'fill="none" stroke="{colour}" stroke-width="2" stroke-dasharray="{"5 4" if index % 2 else "none"}"'
+        places = [place(x, y) for x, y in curve]
+        line = " ".join(f"{x:.0f},{y:.0f}" for x, y in places)
+        body.append(f'<polyline points="{line}" {pen}/>')
+        body += [f'<circle cx="{x:.0f}" cy="{y:.0f}" r="3" fill="{colour}"/>' for x, y in places]
+        body += [f'<path d="M460 {top + ROW * index}h28" {pen}/>', text(494, top + ROW * index + 4, name)]
+    write(path, 660, bottom + 46, body)
+
+
+def write(path: Path, width: int, height: int, body: Sequence[str]) -> None:
+    size = f'width="{width}" height="{height}"'
     head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="12">'
     path.write_text("\n".join([head, f'<rect {size} fill="white"/>', *body, "</svg>\n"]))

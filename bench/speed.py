@@ -25,6 +25,8 @@ from harness import (
     tool,
     unitide,
     verdict,
+    warm,
+    without_limits,
     workspace,
 )
 from plot import Panel, draw
@@ -79,9 +81,7 @@ def cost(run: Run) -> str:
 
 def beside_cuttlefish(folder: Path, repeats: int) -> Iterator[tuple[Work, Run, Run]]:
     for work in WORKS:
-        with dataset(work.file).open("rb") as file:
-            while file.read(1 << 24):  # So that neither tool is the one to wait for the disk.
-                pass
+        warm([dataset(work.file)])
         runs = alternate({"theirs": cuttlefish(work), "ours": ours(work)}, repeats, folder)
         graph = check(folder / "graph.fa", work.file.removesuffix(".gz"), work.k, work.cutoff)
         print(work.name, cost(runs["ours"]), cost(runs["theirs"]), graph, sep=" | ", flush=True)
@@ -160,7 +160,7 @@ def main() -> None:
         tables += [phases(folder), beside_bcalm(folder)]
     head = "# Speed: results\n\nWritten by `bench/speed.py`. [Benchmarks](../benchmarks.md) gives the method.\n"
     page = "\n".join([head, "![Time and memory beside Cuttlefish 3](speed.svg)\n", *tables])
-    (arguments.output / "speed.md").write_text(page)
+    (arguments.output / "speed.md").write_text(without_limits(page))
     print(page, end="")
     if "MISSED" in page:
         raise SystemExit(1)
