@@ -34,7 +34,7 @@ pub struct ComponentsSummary {
     pub components: u64,
     /// The unitigs in the largest.
     pub largest: u64,
-    /// The most rounds that the dataflow took for a slice of the graph, or 0 for the plain search.
+    /// The rounds that the dataflow took, or 0 for the plain search.
     pub rounds: u64,
 }
 

@@ -15,7 +15,10 @@ fn many_copies_of_a_genome_take_the_scratch_of_few_and_keep_their_counts() {
     let expected = format!(">0 LN:i:{} KC:i:{} km:f:{COPIES}.0\n", genome.len(), COPIES * kmers);
     for layout in ["-w 1 -m 17M", "-w 2 -m 25M --resume", "-n 2 -w 1 -m 24M"] {
         folder.ok(&format!("build --list list.txt {layout} -o g.fa --report run.json"));
-        assert!(folder.read("g.fa") == format!("{expected}{}\n", common::dna::canonical(&genome)), "{layout}");
+        assert!(
+            folder.read("g.fa") == format!("{expected}{}\n", common::dna::canonical(&genome)),
+            "{layout}"
+        );
         let report: serde_json::Value = serde_json::from_str(&folder.read("run.json")).unwrap();
         let processes = report["processes"].as_array().unwrap().iter();
         let scratch: u64 = processes.map(|process| process["peak_scratch_bytes"].as_u64().unwrap()).sum();

@@ -69,7 +69,9 @@ fn a_graph_that_is_read_in_ranges_and_taken_in_slices_gives_the_references_resul
     let cleaned = folder.ok("clean g.fa --serial");
     let components = folder.ok("components g.fa --serial");
     assert!(components.lines().count() > 25_000 && cleaned.lines().count() < 1000);
-    for (name, layout) in [("g.fa", "-w 3"), ("g.gfa", "-n 2 -w 2"), ("g.fa.gz", "-w 2"), ("g.gfa.gz", "-w 4")] {
+    for (name, layout) in
+        [("g.fa", "-w 3"), ("g.gfa", "-n 2 -w 2"), ("g.fa.gz", "-w 2"), ("g.gfa.gz", "-w 4")]
+    {
         folder.ok(&format!("build in.fa -a 1 -o {name}"));
         folder.ok(&format!("index {name} {layout} --locate -o many.udx"));
         assert!(bytes(&folder, "many.udx") == bytes(&folder, "one.udx"), "{name}");
@@ -84,13 +86,21 @@ fn a_fault_in_a_late_range_is_named_as_one_reader_names_it() {
     let graph = folder.ok("build in.fa -a 1");
     folder.write("bad.fa", graph.replacen(">20000 LN:i:", ">20000 LN:i:9", 1));
     let refusal = folder.refused("index bad.fa -w 4 -o g.udx");
-    assert!(refusal.contains("record 20001") && refusal == folder.refused("index bad.fa -w 1 -o g.udx"), "{refusal}");
+    assert!(
+        refusal.contains("record 20001") && refusal == folder.refused("index bad.fa -w 1 -o g.udx"),
+        "{refusal}"
+    );
 
     // With no counts, only the links can show that k is wrong.
-    let bare = |line: &str| line.split(' ').filter(|tag| !tag.starts_with(['K', 'k'])).collect::<Vec<_>>().join(" ") + "\n";
+    let bare = |line: &str| {
+        line.split(' ').filter(|tag| !tag.starts_with(['K', 'k'])).collect::<Vec<_>>().join(" ") + "\n"
+    };
     folder.write("k33.fa", folder.ok("build in.fa -a 1 -k 33").lines().map(bare).collect::<String>());
     let refusal = folder.refused("index k33.fa -w 4 -o g.udx");
-    assert!(refusal.contains("no overlap") && refusal == folder.refused("index k33.fa -w 1 -o g.udx"), "{refusal}");
+    assert!(
+        refusal.contains("no overlap") && refusal == folder.refused("index k33.fa -w 1 -o g.udx"),
+        "{refusal}"
+    );
 }
 
 #[test]

@@ -19,13 +19,15 @@ use crate::{Executor, Scale};
 /// The table's first line.
 pub const HEADER: &str = "unitig\tcomponent\n";
 
-/// A unitig has two edges of 16 bytes and two parents of 8. An edge of the slice that is in the dataflow
-/// takes up to 900 bytes there, of which a star's centre may hold 300. Worker 0 holds every unitig's
-/// component and the hash of its name.
+/// A unitig has two edges of 16 bytes and a parent of 8. An edge of the slice that is in the dataflow takes
+/// up to 600 bytes there, of which a star's centre may hold 200. Worker 0 holds every unitig's component and
+/// the hash of its name.
 const FOOTPRINT: Footprint = Footprint { spread: 190, skewed: 80 };
 
-/// The dataflow gets an edge for every so many unitigs at a time, or else this many edges a worker.
-const UNITIGS_AN_EDGE: u64 = 8;
+/// A slice has as many edges as this part of the graph has unitigs.
+const SLICES: u64 = 4;
+
+/// The fewest edges in a worker's part of a slice. Fewer save no memory worth a round.
 const LEAST_SLICE: u64 = 4 << 10;
 
 /// How much of the table is written at once.
@@ -45,7 +47,7 @@ pub struct Outcome {
     pub components: u64,
     /// The unitigs in the largest.
     pub largest: u64,
-    /// The most rounds that a slice of the graph took.
+    /// The rounds that it took.
     pub rounds: u64,
 }
 
@@ -100,62 +102,41 @@ fn find_neighbours(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budge
 }
 
 /// For each own id, its parent: an earlier unitig of its component, or itself if it is the first. Also
-/// the most rounds that a slice took.
+/// the rounds that it took.
 ///
-/// The edges go through the dataflow in slices, from the last unitigs to the first. A slice comes back as
-/// a forest. Its edges from unitigs that have others still to come are put back among those.
+/// Each round takes the slice of the edges that have the latest unitigs, and puts back what the dataflow
+/// makes of it. Nearly all edges change in a round, so each has a new dataflow, which retracts nothing.
 fn find_parents(
     executor: &mut Executor<'_>,
     unitigs: u64,
     neighbours: Vec<[u64; 2]>,
 ) -> Result<(Vec<u64>, u64)> {
     let peers = executor.context.peers() as u64;
-    let slice = (unitigs / UNITIGS_AN_EDGE / peers).max(LEAST_SLICE) as usize;
-    let mut parents: Vec<u64> = own_ids(&executor.context).take(neighbours.len()).collect();
-    let mut edges = Vec::new();
+    let slice = (unitigs / SLICES / peers).max(LEAST_SLICE) as usize;
+    // The least neighbour that each unitig has had.
+    let mut parents = Vec::with_capacity(neighbours.len());
+    let mut edges: Vec<Edge> = Vec::new();
     for (id, ends) in own_ids(&executor.context).zip(neighbours) {
         edges.extend(ends.into_iter().filter(|&other| other < id).map(|other| (id, other)));
+        parents.push(ends[0].min(ends[1]));
     }
-    let mut most_rounds = 1;
+    let mut rounds = 1;
     while executor.any("edges", !edges.is_empty())? {
         let waiting = edges.len().saturating_sub(slice);
-        if waiting > 0 {
-            edges.select_nth_unstable(waiting);
-        }
-        let (forest, rounds) = spanning_forest(executor, edges.split_off(waiting))?;
-        most_rounds = rounds.max(most_rounds);
-        let last_waiting = edges.iter().map(|&(id, _)| id).max();
-        let last_waiting = executor.reduce("last waiting", last_waiting, Option::max)?;
-        for (id, parent) in forest {
-            if Some(id) <= last_waiting {
-                edges.push((id, parent));
-            } else {
-                parents[(id / peers) as usize] = parent;
-            }
-        }
-    }
-    Ok((parents, most_rounds))
-}
-
-/// Shrinks the graph of all workers' `edges` to nothing. Returns an edge to the least neighbour that each
-/// own id has had, which together connect what the graph does, and the rounds that it took.
-fn spanning_forest(executor: &mut Executor<'_>, mut edges: Vec<Edge>) -> Result<(Vec<Edge>, u64)> {
-    let mut stars = differential::stars(executor.worker);
-    edges.iter().for_each(|&edge| stars.update(edge, 1));
-    let mut rounds = 0;
-    loop {
+        let own_bound = waiting.checked_sub(1).map_or(0, |last| edges.select_nth_unstable(last).1.0 + 1);
+        let first_whole = executor.reduce("first whole", own_bound, u64::max)?;
+        let mut stars = differential::stars(executor.worker, first_whole);
+        edges.drain(waiting..).for_each(|edge| stars.update(edge, 1));
         executor.settle(&mut stars)?;
+        stars.drain_output(|(id, other)| {
+            let parent = &mut parents[(id / peers) as usize];
+            *parent = other.min(*parent);
+            edges.push((id, other));
+        });
+        executor.retire(stars)?;
         rounds += 1;
-        let changes = stars.output().clone();
-        edges.extend(changes.iter().map(|&(edge, _)| edge));
-        edges.sort();
-        edges.dedup_by_key(|&mut (id, _)| id);
-        if !executor.any("stars", !changes.is_empty())? {
-            executor.retire(stars)?;
-            return Ok((edges, rounds));
-        }
-        changes.into_iter().for_each(|(edge, change)| stars.update(edge, change));
     }
+    Ok((parents, rounds))
 }
 
 /// Gives worker 0 the parent of every unitig.

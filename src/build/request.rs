@@ -100,7 +100,7 @@ impl Request {
 /// One worker's part of `build` or `count`.
 fn steps(
     executor: &mut Executor<'_>,
-    shared: &Shared<Arc<build::Job>>,
+    shared: &Shared<Arc<build::Build>>,
     products: Products,
 ) -> cluster::Result<Contribution> {
     let Built { unitigs, tally, layout, budget } = build::unitigs(executor, &shared.input)?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
 use clap::error::ErrorKind;
-use cluster::{Children, Halt, Hosts, Job, Launched, Membership, Rendezvous, Token};
+use cluster::{Allocation, Children, Halt, Hosts, Launched, Membership, Rendezvous, Token};
 
 /// Ten years: as good as for ever, and within what clocks and sockets take.
 const LONGEST_TIMEOUT: f64 = 3.2e8;
@@ -15,7 +15,7 @@ const LONGEST_TIMEOUT: f64 = 3.2e8;
 pub struct ClusterArgs {
     /// Processes in the run. Alone, it starts them on this machine [default: 1]
     #[arg(short = 'n', long, value_name = "N")]
-    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=Job::MOST as u64))]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=Allocation::MOST as u64))]
     processes: Option<usize>,
 
     /// This process's index, from 0, when each is started by hand
@@ -91,18 +91,18 @@ impl ClusterArgs {
     /// The warning for a task that `srun` or `mpirun` started beside others, which it will not meet.
     pub fn lone_task_warning(membership: &Membership) -> Option<String> {
         let meets_other_tasks = matches!(membership, Membership::Hosts(_) | Membership::Rendezvous(_));
-        let tasks = Job::launched_tasks().filter(|_| !meets_other_tasks && !membership.is_child())?;
+        let tasks = Allocation::launched_tasks().filter(|_| !meets_other_tasks && !membership.is_child())?;
         Some(format!(
             "this is one of {tasks} tasks that srun or mpirun started, and each will do the whole job by \
              itself: add --rendezvous DIR to have them share it"
         ))
     }
 
-    fn job(&self) -> cluster::Result<Job> {
+    fn job(&self) -> cluster::Result<Allocation> {
         if let (Some(process), Some(processes)) = (self.process, self.processes) {
-            return Ok(Job { process, processes, local_processes: None, id: String::new() });
+            return Ok(Allocation { process, processes, local_processes: None, id: String::new() });
         }
-        let job = Job::from_env()?.ok_or_else(|| {
+        let job = Allocation::from_env()?.ok_or_else(|| {
             refuse(
                 "--rendezvous found no rank and size: start it with srun or mpirun, or give -n and -p".into(),
             )

@@ -53,7 +53,7 @@ impl SequenceInput {
 }
 
 impl Input for SequenceInput {
-    type Ready = Arc<build::Job>;
+    type Ready = Arc<build::Build>;
 
     fn paths(&self) -> PathList {
         self.paths.clone()
@@ -97,7 +97,7 @@ impl Input for SequenceInput {
         let spare = memory.spare() / memory.streams(memory.scale()) + budget.percent(build::DECODER) as u64;
         inputs.set_decoder_memory(inputs.decoder_memory() + spare);
         inputs.set_threads(memory.scale().workers);
-        Ok(Arc::new(build::Job {
+        Ok(Arc::new(build::Build {
             settings: self.settings,
             inputs,
             budget,

@@ -5,7 +5,7 @@ use dataflows::Executor;
 use dataflows::build::Tally;
 use dataflows::monitor::Log;
 use dataflows::write::Totals;
-use debruijn::minimizer::Layout;
+use debruijn::minimizer::Partitioning;
 use serde::{Deserialize, Serialize};
 
 /// What the steps of a job say of one worker's part.
@@ -16,7 +16,7 @@ pub(crate) struct Contribution {
     pub totals: Totals,
     /// What it counted and how the run spread its junctions, if the job built a graph.
     pub tally: Tally,
-    pub layout: Layout,
+    pub layout: Partitioning,
 }
 
 /// One worker's account of a finished job.

@@ -7,10 +7,10 @@
 //!    a failure travel between timely's bytes, so one process's failure stops them all.
 
 mod address;
+mod allocation;
 mod endpoint;
 mod handshake;
 mod hostfile;
-mod job;
 mod launch;
 mod link;
 mod meet;
@@ -27,9 +27,9 @@ use std::io;
 use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
+pub use self::allocation::Allocation;
 pub use self::handshake::{Token, fuzz_handshake};
 pub use self::hostfile::Hosts;
-pub use self::job::Job;
 pub use self::launch::{Children, Launched};
 pub use self::membership::Membership;
 use self::mesh::Mesh;

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use tempfile::{NamedTempFile, TempPath};
 
 use super::endpoint::Endpoint;
-use super::{Job, Token, address};
+use super::{Allocation, Token, address};
 use crate::{Error, Result};
 
 /// Far more than an address and a token take.
@@ -26,7 +26,7 @@ pub struct Rendezvous {
     /// A folder that every process sees. It is made if need be.
     pub folder: PathBuf,
     /// This process's place in the job.
-    pub job: Job,
+    pub job: Allocation,
     /// The host, interface or subnet to listen on, in place of the address of this machine's name.
     pub host: Option<String>,
 }

@@ -21,7 +21,7 @@ fn terms(timeout: Duration) -> Terms {
 }
 
 fn member(folder: &Path, process: usize, processes: usize) -> Membership {
-    let job = Job { process, processes, local_processes: Some(processes), id: String::new() };
+    let job = Allocation { process, processes, local_processes: Some(processes), id: String::new() };
     Membership::Rendezvous(Rendezvous { folder: folder.to_owned(), job, host: None })
 }
 

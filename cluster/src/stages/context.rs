@@ -118,8 +118,9 @@ impl Context {
 
     /// Builds a dataflow and runs it until it has ended on every worker.
     pub fn run<R>(&self, worker: &mut Worker, build: impl FnOnce(Scope<'_, u64>) -> R) -> Result<R> {
+        let index = worker.next_dataflow_index();
         let built = worker.dataflow(build);
-        let ran = self.step_while(worker, |worker| worker.has_dataflows());
+        let ran = self.step_while(worker, |worker| worker.installed_dataflows().contains(&index));
         self.0.stages.borrow_mut().clear();
         ran?;
         self.block_on(worker, self.barrier())?;

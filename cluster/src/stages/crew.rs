@@ -3,6 +3,7 @@
 //! The kernel runs in a `rayon_core` pool whose threads are the workers themselves. So no more threads
 //! are busy than `-w` says, and each worker's CPU time stays its own.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 
 use rayon_core::{ThreadBuilder, ThreadPoolBuilder};
@@ -32,22 +33,25 @@ impl Crew {
             context.busy(|| place.into_iter().for_each(ThreadBuilder::run));
             return context.block_on(worker, context.barrier()).map(|()| None);
         };
-        let mut seats = Vec::new();
-        let builder = ThreadPoolBuilder::new().num_threads(threads.max(1)).panic_handler(drop);
-        let pool = builder.spawn_handler(|seat| {
-            seats.push(seat);
+        let mut places_left = Vec::new();
+        let builder = ThreadPoolBuilder::new().num_threads(threads.max(1));
+        let pool = builder.spawn_handler(|place| {
+            places_left.push(place);
             Ok(())
         });
         let (sender, result) = mpsc::channel();
         // The pool's threads return once it has been dropped and the kernel has ended.
-        pool.build().map_err(Error::job)?.spawn(move || drop(sender.send(kernel())));
-        let own = seats.pop();
-        places().append(&mut seats);
+        pool.build()
+            .map_err(Error::job)?
+            .spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(kernel)))));
+        let own = places_left.pop();
+        places().append(&mut places_left);
         let met = context.block_on(worker, context.barrier());
         // The kernel runs even in a halted run, where it fails at once and frees what it holds.
         context.busy(|| own.into_iter().for_each(ThreadBuilder::run));
         met?;
-        let result = result.try_recv().map_err(|_| Error::Panic("a kernel that workers shared".into()))?;
+        let result =
+            result.try_recv().map_err(|_| Error::Halted)?.unwrap_or_else(|panic| resume_unwind(panic));
         context.block_on(worker, context.barrier()).map(|()| Some(result))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use crate::{Bytes, FileState, Keyed, Record, Records, Result, Scratch, ScratchFile, Unkeyed};
+use crate::{Bytes, FileState, Keyed, Record, Result, Scratch, ScratchFile, Unkeyed};
 
 /// How much of a bin is read at once: large enough to hide the system calls, and within the L2 cache.
 pub(crate) const BLOCK: usize = 24 * super::pages::PAYLOAD as usize;
@@ -89,11 +89,6 @@ impl<R> Spool<R> {
     /// One bin.
     pub fn bin(&self, bin: usize) -> &Bin<R> {
         &self.bins[bin]
-    }
-
-    /// Adds a parcel's records to a bin.
-    pub fn put_all(&mut self, bin: usize, records: Records<'_, R>) -> Result<()> {
-        self.append(bin, records.bytes())
     }
 
     #[inline(always)]

@@ -12,22 +12,22 @@ use crate::Rounds;
 /// Two vertices, the larger first.
 pub type Edge = (u64, u64);
 
-/// Installs the dataflow. Its input is a graph's edges, and its output the changes that one step of
-/// each kind makes to them, at the worker of their larger vertex modulo the number of workers. The
-/// output is empty once no edge is left.
-pub fn stars(worker: &mut Worker) -> Rounds<Edge, Edge> {
+/// Installs the dataflow. Its input is some of a graph's edges, and its output what one step of each kind
+/// makes of them, at the worker of their larger vertex modulo the number of workers.
+///
+/// Only vertices from `first_whole` on may drop out, as the input has all of their edges.
+pub fn stars(worker: &mut Worker, first_whole: u64) -> Rounds<Edge, Edge> {
     let route = |&(larger, _): &Edge| larger;
-    Rounds::new(worker, route, |edges| {
+    Rounds::new(worker, route, move |edges| {
         edges
-            .clone()
             .flat_map(|(larger, smaller): Edge| [(larger, smaller), (smaller, larger)])
             // The larger neighbours of each vertex move to the least vertex around it. One that has
             // none says so with an edge to itself.
-            .reduce_named("Large star", |&vertex, neighbours, moved| {
+            .reduce_named("Large star", move |&vertex, neighbours, moved| {
                 let least = vertex.min(*neighbours[0].0);
                 let larger = neighbours.iter().filter(|&&(&neighbour, _)| neighbour > vertex);
                 moved.extend(larger.map(|&(&neighbour, _)| ((neighbour, least), 1isize)));
-                if moved.is_empty() {
+                if moved.is_empty() && vertex >= first_whole {
                     moved.push(((vertex, vertex), 1));
                 }
             })
@@ -41,6 +41,5 @@ pub fn stars(worker: &mut Worker) -> Rounds<Edge, Edge> {
                 moved.extend(rest.chain(stays.then_some(vertex)).map(|other| ((other, least), 1isize)));
             })
             .map(|(_, edge)| edge)
-            .concat(edges.negate())
     })
 }

@@ -1,8 +1,8 @@
 //! Cleaning and connected components, in differential dataflow.
 //!
 //! Both are loops of [`Rounds`]: the input is a graph, the output tells which changes it calls for,
-//! and making them is the next round's input. So a round costs only the neighbourhood of the last
-//! one's changes.
+//! and making them is the next round's input. A round of cleaning costs only the neighbourhood of
+//! the last one's changes.
 //!
 //! This crate sees numbers and never a sequence. It depends on no other part of unitide, because it
 //! is slow to compile, and is no public interface: use the `unitide` crate.

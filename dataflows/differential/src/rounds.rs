@@ -1,10 +1,9 @@
 //! A differential dataflow whose output decides its next input.
 
-use std::cell::{RefCell, RefMut};
+use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::input::{Input, InputSession};
 use differential_dataflow::trace::ExertionLogic;
 use differential_dataflow::{AsCollection, Data, ExchangeData, VecCollection};
@@ -42,11 +41,11 @@ pub fn worker_config() -> WorkerConfig {
 pub struct Rounds<I: Data, O> {
     input: InputSession<u64, I, isize>,
     probe: ProbeHandle<u64>,
-    output: Rc<RefCell<Vec<(O, isize)>>>,
+    output: Rc<RefCell<Vec<O>>>,
 }
 
 impl<I: Data, O: ExchangeData> Rounds<I, O> {
-    /// Installs `logic`. Each record of its output goes to the worker `route`, modulo their number.
+    /// Installs `logic`, which retracts no output. Each record of its output goes to the worker `route`, modulo their number.
     pub(crate) fn new(
         worker: &mut Worker,
         route: fn(&O) -> u64,
@@ -58,9 +57,7 @@ impl<I: Data, O: ExchangeData> Rounds<I, O> {
         let input = worker.dataflow(|scope| {
             let (input, collection) = scope.new_collection();
             let routed = logic(collection).inner.exchange(move |(record, _, _)| route(record));
-            let keep = move |(record, _, change): &(O, u64, isize)| {
-                sink.borrow_mut().push((record.clone(), *change));
-            };
+            let keep = move |(record, _, _): &(O, u64, isize)| sink.borrow_mut().push(record.clone());
             routed.as_collection().inspect(keep).probe_with(&probe);
             input
         });
@@ -83,15 +80,8 @@ impl<I: Data, O: ExchangeData> Rounds<I, O> {
         self.probe.less_than(self.input.time())
     }
 
-    /// This worker's part of the whole output, sorted, with how many times it holds each record.
-    pub fn output(&self) -> RefMut<'_, Vec<(O, isize)>> {
-        let mut output = self.output.borrow_mut();
-        consolidate(&mut output);
-        output
-    }
-
     /// Shows `visit` each record that has come since the last call, and forgets it.
-    pub fn drain_output(&mut self, mut visit: impl FnMut(O)) {
-        self.output.borrow_mut().drain(..).for_each(|(record, _)| visit(record));
+    pub fn drain_output(&mut self, visit: impl FnMut(O)) {
+        self.output.borrow_mut().drain(..).for_each(visit);
     }
 }

@@ -17,7 +17,7 @@ use cluster::{Budget, Deque, Identity, Result};
 use debruijn::count::{Histogram, Rule};
 use debruijn::format::{Format, Style};
 use debruijn::input::Inputs;
-use debruijn::minimizer::{Layout, Order, Ordering};
+use debruijn::minimizer::{Order, Ordering, Partitioning};
 
 use self::compact::{COUNTING_STEPS, Compactor, Outcome};
 pub use self::cutoff::Cutoff;
@@ -46,7 +46,7 @@ pub struct Settings {
 }
 
 /// One process's part of a build.
-pub struct Job {
+pub struct Build {
     /// What to build.
     pub settings: Settings,
     /// What to build it from.
@@ -68,13 +68,13 @@ pub struct Built {
     /// What it did.
     pub tally: Tally,
     /// How the run spread its junctions.
-    pub layout: Layout,
+    pub layout: Partitioning,
     /// The least budget of any worker.
     pub budget: Budget,
 }
 
 /// Runs one worker's part of a build.
-pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Job>) -> Result<Built> {
+pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Build>) -> Result<Built> {
     let budget = executor.least_budget(job.budget)?;
     let opened = job.resume.clone().map(|identity| state::open_checkpoints(executor, identity));
     let (mut checkpoints, snapshot) = opened.transpose()?.unzip();
@@ -102,7 +102,7 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Job>) -> Result<Built> {
 }
 
 /// Settles the least count of a node, and makes the compactor that applies it.
-fn compactor(executor: &mut Executor<'_>, job: &Job, state: &State, budget: Budget) -> Result<Compactor> {
+fn compactor(executor: &mut Executor<'_>, job: &Build, state: &State, budget: Budget) -> Result<Compactor> {
     let Settings { style, cutoff, max_count, simplitigs, .. } = job.settings;
     let kmer_counts = style.kmer_counts || style.format == Format::Kmers;
     let new = |executor: &Executor<'_>, min_count, histogram| {

@@ -6,7 +6,7 @@ use cluster::{Budget, Error, Result, Unkeyed};
 use debruijn::minimizer::Order;
 
 use super::plan::{Plan, scattering};
-use super::{Job, Settings};
+use super::{Build, Settings};
 use crate::Executor;
 
 /// The most bases sampled. More give evener partitions, while all other workers wait.
@@ -30,7 +30,7 @@ impl Unkeyed for OrderTables {}
 /// Returns the plan, and the order that all workers of this process share.
 pub(super) fn rank_minimizers(
     executor: &mut Executor<'_>,
-    job: &Job,
+    job: &Build,
     budget: Budget,
 ) -> Result<(Plan, Arc<Order>)> {
     let start = executor.monitor.now();
@@ -47,7 +47,7 @@ pub(super) fn rank_minimizers(
 /// Gives every process the `order` that worker 0 has.
 pub(super) fn share(
     executor: &mut Executor<'_>,
-    job: &Job,
+    job: &Build,
     plan: Plan,
     mut order: Option<Order>,
     budget: Budget,
@@ -83,7 +83,7 @@ pub(super) fn share(
     job.order.get().cloned().ok_or(Error::Damaged)
 }
 
-fn rank(job: &Job, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
+fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let Settings { l, ordering, .. } = job.settings;
     let k = job.inputs.k();
     // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.

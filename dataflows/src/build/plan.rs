@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use cluster::{Budget, Needs, Share};
 use debruijn::input::READER_MEMORY;
-use debruijn::minimizer::{LONGEST_MINIMIZER, Layout, Order, Ordering};
+use debruijn::minimizer::{LONGEST_MINIMIZER, Order, Ordering, Partitioning};
 use serde::{Deserialize, Serialize};
 
 /// What a decompressor may take of a worker's budget, beyond what was set aside for it.
@@ -74,7 +74,7 @@ pub fn needs(peers: usize) -> Needs {
 /// How the junctions are spread, and in how many rounds the partitions are taken.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Plan {
-    pub layout: Layout,
+    pub layout: Partitioning,
     pub rounds: usize,
     /// About how many bases the input has.
     pub bases: u64,
@@ -102,7 +102,7 @@ impl Plan {
         let partitions =
             wanted.next_multiple_of(rounds * peers.min(wanted)).min(MOST_PARTITIONS / rounds * rounds);
         let l = l.unwrap_or_else(|| minimizer_length(k, bases));
-        Self { layout: Layout { k, l, ordering, partitions }, rounds, bases }
+        Self { layout: Partitioning { k, l, ordering, partitions }, rounds, bases }
     }
 
     /// The partitions of a round.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::partitions::Partitions;
 use super::plan::Plan;
-use super::{Job, Tally, order};
+use super::{Build, Tally, order};
 use crate::Executor;
 use crate::glue::{GlueCounts, Gluing};
 use crate::monitor::Event;
@@ -85,7 +85,7 @@ impl State {
     /// The state that a checkpoint holds.
     pub fn restore(
         executor: &mut Executor<'_>,
-        job: &Job,
+        job: &Build,
         snapshot: Snapshot<Saved>,
         budget: Budget,
     ) -> Result<Self> {

@@ -28,6 +28,10 @@ impl ChainIds {
         (id % self.peers) as usize
     }
 
+    pub fn is_own(self, id: u64) -> bool {
+        id % self.peers == self.worker
+    }
+
     pub fn index_of(self, id: u64) -> usize {
         (id / self.peers) as usize
     }

@@ -11,7 +11,8 @@ use differential::{Chain, End};
 use super::chains::Chains;
 use crate::Executor;
 
-/// A chain. As a proposal it is keyed by its lot, and as the result of a join by the id of one of its parts.
+/// A chain under a key. A proposal's key is its lot. A join's result goes to the owners of both parts,
+/// with the second part's id as its key.
 enum ChainRecord {}
 
 impl Keyed for ChainRecord {
@@ -48,23 +49,21 @@ pub(super) fn join_all(
         let proposals = chains.joining().map(|(index, joins)| proposal(chains.get(index), joins));
         let proposals = proposals.filter(|&(lot, _)| (lot >> 32) % classes == mix(turn) % classes).collect();
         let ids = chains.ids;
-        let mut proposals = send(executor, proposals, move |lot| (lot % ids.peers) as usize, window)?;
+        let mut proposals = send(executor, proposals, move |lot, _| [(lot % ids.peers) as usize; 2], window)?;
         proposals.sort_unstable();
-
-        let mut results = Vec::new();
-        for agreed in proposals.chunk_by(|a, b| a.0 == b.0) {
-            if let [(_, first), (_, second)] = *agreed {
-                let joined = first.join(second);
-                // The first part's owner learns the chain and whom it took in. The second gets no k-mers.
-                results.push((first.id, Chain { id: second.id, ..joined }));
-                results.push((second.id, Chain { kmers: 0, ..joined }));
-            }
-        }
+        let agreed = proposals.array_windows().filter(|[(one, _), (other, _)]| one == other);
+        let results = agreed.map(|&[(_, first), (_, second)]| (second.id, first.join(second))).collect();
         drop(proposals);
-        for (id, result) in send(executor, results, move |id| ids.worker_of(id), window)? {
-            let goes_on = result.kmers > 0;
-            absorptions.extend(goes_on.then_some([id, result.id]));
-            chains.replace(ids.index_of(id), goes_on.then_some(Chain { id, ..result }));
+
+        let owners = move |absorbed, joined: &Chain| [absorbed, joined.id].map(|id| ids.worker_of(id));
+        for (absorbed, joined) in send(executor, results, owners, window)? {
+            if ids.is_own(absorbed) {
+                chains.replace(ids.index_of(absorbed), None);
+            }
+            if ids.is_own(joined.id) {
+                chains.replace(ids.index_of(joined.id), Some(joined));
+                absorptions.push([joined.id, absorbed]);
+            }
         }
         chains.settle(executor)?;
     }
@@ -77,11 +76,11 @@ fn proposal(chain: Chain, joins: [bool; 2]) -> (u64, Chain) {
     if joins[0] && (!joins[1] || head < tail) { (head, chain) } else { (tail, chain.turned()) }
 }
 
-/// Sends each chain to the worker of its key, and returns those that come to this one.
+/// Sends each chain once to each of its two `receivers`, which may be the same. It returns those that come to this one.
 fn send(
     executor: &mut Executor<'_>,
     chains: Vec<(u64, Chain)>,
-    worker_of: impl Fn(u64) -> usize + 'static,
+    receivers: impl Fn(u64, &Chain) -> [usize; 2] + 'static,
     window: usize,
 ) -> Result<Vec<(u64, Chain)>> {
     let receive = |arrivals: &mut Vec<(u64, Chain)>, parcel: Records<'_, ChainRecord>| {
@@ -90,7 +89,11 @@ fn send(
     };
     let send = async move |outbox: &mut Outbox<ChainRecord>| {
         for (key, chain) in chains {
-            outbox.send(worker_of(key), key, chain);
+            let [first, second] = receivers(key, &chain);
+            outbox.send(first, key, chain);
+            if second != first {
+                outbox.send(second, key, chain);
+            }
             outbox.keep_pace().await;
         }
         Ok(())

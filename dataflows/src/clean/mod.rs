@@ -92,7 +92,7 @@ pub fn clean(
     let kept = prune::prune(executor, &unitigs, ends, thresholds, budget, &mut outcome)?;
 
     executor.monitor.phase("splice", None);
-    let joins = number_ends(executor, &unitigs, Some(Rc::clone(&kept)), budget, splice::join)?;
+    let joins = number_ends(executor, &unitigs, Some(Rc::clone(&kept)), budget, splice::partner_word)?;
     let survivors = splice::Survivors { unitigs, kept, joins };
     let (cleaned, lengths) = splice::splice(executor, survivors, min_length, budget)?;
     Ok((cleaned, Outcome { lengths, ..outcome }))

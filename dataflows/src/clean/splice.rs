@@ -17,7 +17,7 @@ use crate::junctions::UnitigEnd;
 use crate::owners::Owners;
 use crate::unitigs::{Collector, Entry, Pass, Unitigs};
 
-/// The bits of what [`join`] tells an end, above the last base (2) and the count (32) of its partner's
+/// The bits of what [`partner_word`] tells an end, above the last base (2) and the count (32) of its partner's
 /// first k-mer.
 const JOINS: u64 = 1 << 34;
 const EXTENDS: u64 = 1 << 35;
@@ -29,15 +29,14 @@ const HASH_SHIFT: u32 = 36;
 const MOST_PARTITIONS: usize = 1 << 15;
 
 /// Tells an end whether it joins another. A unitig that joins itself is a cycle, and is rotated.
-pub(super) fn join(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
-    let joins = mix(junction) << HASH_SHIFT | JOINS;
-    match ends {
-        [a, b] if (a.side().0, b.side().0) == (1, 2) && end.side().0 == 1 => {
-            joins | EXTENDS | u64::from(b.count) << 2 | u64::from(b.base())
-        }
-        [a, b] if (a.side().0, b.side().0) == (1, 2) => joins,
-        _ => 0,
+pub(super) fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
+    // Two ends join if they are alone at a junction, one on each of its sides. The first is extended.
+    let [first, second] = ends else { return 0 };
+    if first.side().0 == second.side().0 {
+        return 0;
     }
+    let extension = EXTENDS | u64::from(second.count) << 2 | u64::from(second.base());
+    mix(junction) << HASH_SHIFT | JOINS | if end.side().0 == first.side().0 { extension } else { 0 }
 }
 
 /// A graph, and what pruning has decided for each of this worker's unitigs.
@@ -45,7 +44,7 @@ pub(super) struct Survivors {
     pub unitigs: Unitigs,
     /// Whether it stays.
     pub kept: Rc<[bool]>,
-    /// What [`join`] told each of its ends.
+    /// What [`partner_word`] told each of its ends.
     pub joins: Vec<[u64; 2]>,
 }
 

@@ -51,6 +51,7 @@ pub(super) fn read(
             sender.assignment = Assignment::all_to(block % own_context.peers());
             match reading.block(block, &mut part.file, &mut extras, &mut sender).await {
                 Ok(()) => part.sizes.push((block, sender.assignment.unitigs())),
+                // This is a fault in the file. Worker 0 reads it again from its start, to name the record.
                 Err(Error::Job(_)) => return Ok((None, extras)),
                 Err(error) => return Err(error),
             }
@@ -62,9 +63,11 @@ pub(super) fn read(
     executor.monitor.span("load", start, false);
 
     let Some(Part { file, mut sizes }) = executor.reduce("parts", part, |a, b| a?.plus(b?))? else {
+        executor.monitor.phase("reread", Some(size));
         return Ok(None);
     };
     if executor.any("unchecked", ranges.is_some_and(|ranges| !ranges.has_checked(file.links)))? {
+        executor.monitor.phase("reread", Some(size));
         return Ok(None);
     }
     sizes.sort_unstable();

@@ -13,7 +13,7 @@ use super::walk::open_end;
 use super::{Histogram, Rule};
 use crate::fragment::{End, Fragment};
 use crate::kmer::{GOLDEN, Shape};
-use crate::minimizer::{Layout, Order};
+use crate::minimizer::{Order, Partitioning};
 use crate::packed::{mask, reverse_complement_word};
 use crate::superkmer::FORCED;
 
@@ -55,7 +55,7 @@ impl<const R: usize> Sieve<R> {
     pub const RECORD_BYTES: usize = size_of::<Found>() + 4 * MARK_WORDS + 4 + size_of::<Merged<R>>();
 
     /// Whether it can work on junctions of this layout.
-    pub fn suits(layout: &Layout) -> bool {
+    pub fn suits(layout: &Partitioning) -> bool {
         layout.window() >= LANES
     }
 
@@ -98,7 +98,7 @@ impl<const R: usize> Sieve<R> {
     /// Ranks the l-mers of each record, in whole groups of 16.
     #[inline(always)]
     fn rank(&mut self, order: &Order, batch: &[Merged<R>]) {
-        let Layout { k, l, .. } = *order.layout();
+        let Partitioning { k, l, .. } = *order.layout();
         self.words.resize(BATCH * 2 * R, 0);
         self.ranks.resize(BATCH * 2 * R, [0; 16]);
         let mut groups = 0;
@@ -114,7 +114,7 @@ impl<const R: usize> Sieve<R> {
 
     /// Marks the arms of records that have just been ranked.
     #[inline(always)]
-    fn mark(&mut self, layout: &Layout, batch: &[Merged<R>]) {
+    fn mark(&mut self, layout: &Partitioning, batch: &[Merged<R>]) {
         let window = layout.window();
         let mut rest = &self.ranks[..];
         for record in batch {
@@ -235,7 +235,7 @@ fn only_place(groups: &[[u32; 16]], lmers: usize, rank: u32) -> Option<usize> {
 #[inline(always)]
 fn mark_arms<const R: usize>(
     marks: &mut [u32],
-    layout: &Layout,
+    layout: &Partitioning,
     record: &Merged<R>,
     place: usize,
 ) -> [u32; 2] {
@@ -262,7 +262,7 @@ fn mark_arms<const R: usize>(
 #[cold]
 fn mark_all_arms<const R: usize>(
     marks: &mut [u32],
-    layout: &Layout,
+    layout: &Partitioning,
     record: &Merged<R>,
     ranks: &[u32],
     own: u32,

@@ -8,7 +8,7 @@ use super::*;
 use crate::fragment::Fragment;
 use crate::fragment::tests::{canonical, glue_all, random_bases, reverse_complement};
 use crate::input::{Batch, Run};
-use crate::minimizer::{Layout, Order, Ordering};
+use crate::minimizer::{Order, Ordering, Partitioning};
 use crate::packed::Packed;
 use crate::superkmer::{Cutter, Sink, peek};
 
@@ -27,7 +27,7 @@ impl Sink for Vec<Vec<u8>> {
 }
 
 fn order(k: usize, l: usize) -> Order {
-    Order::new(Layout { k, l, ordering: Ordering::Random, partitions: 3 }, &[], std::iter::empty())
+    Order::new(Partitioning { k, l, ordering: Ordering::Random, partitions: 3 }, &[], std::iter::empty())
 }
 
 /// The buckets of reads that each have a count.

@@ -7,9 +7,6 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 pub struct NameSet(Vec<u128>);
 
 impl NameSet {
-    /// The memory that it takes for each name.
-    pub const BYTES_EACH: u64 = size_of::<u128>() as u64;
-
     /// An empty set with room for `names` names.
     pub fn with_capacity(names: usize) -> Self {
         Self(Vec::with_capacity(names))

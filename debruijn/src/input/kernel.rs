@@ -72,14 +72,14 @@ fn chunk(text: &[u8], at: usize) -> [u8; LANES] {
 }
 
 /// Work that is compiled once for each kernel. `run` must be `#[inline(always)]`.
-pub trait Job {
+pub trait WithKernel {
     type Output;
     fn run(self, kernel: impl Kernel) -> Self::Output;
 }
 
 /// Runs a job with the best kernel for this CPU.
 #[inline]
-pub fn dispatch<J: Job>(job: J) -> J::Output {
+pub fn dispatch<J: WithKernel>(job: J) -> J::Output {
     #[cfg(target_arch = "x86_64")]
     if let Some(kernel) = avx2::Avx2::detect() {
         return kernel.run(job);
@@ -90,7 +90,7 @@ pub fn dispatch<J: Job>(job: J) -> J::Output {
 /// Appends the leading bases of `text`, and tells how many there are.
 pub fn pack(text: &[u8], packed: &mut Packed) -> usize {
     struct Pack<'a>(&'a [u8], &'a mut Packed);
-    impl Job for Pack<'_> {
+    impl WithKernel for Pack<'_> {
         type Output = usize;
         #[inline(always)]
         fn run(self, kernel: impl Kernel) -> usize {
@@ -145,7 +145,7 @@ impl Kernel for Scalar {
 mod avx2 {
     use std::arch::x86_64::*;
 
-    use super::{Job, Kernel, LANES};
+    use super::{Kernel, LANES, WithKernel};
 
     /// Proof that the CPU has AVX2, BMI1 and BMI2: only `detect` makes one.
     #[derive(Clone, Copy)]
@@ -158,9 +158,9 @@ mod avx2 {
         }
 
         #[inline]
-        pub fn run<J: Job>(self, job: J) -> J::Output {
+        pub fn run<J: WithKernel>(self, job: J) -> J::Output {
             #[target_feature(enable = "avx2,bmi1,bmi2")]
-            fn enabled<J: Job>(kernel: Avx2, job: J) -> J::Output {
+            fn enabled<J: WithKernel>(kernel: Avx2, job: J) -> J::Output {
                 job.run(kernel)
             }
             // SAFETY: `self` proves the features.
@@ -226,7 +226,7 @@ mod tests {
 
     struct Answers<'a>(&'a [u8]);
 
-    impl Job for Answers<'_> {
+    impl WithKernel for Answers<'_> {
         type Output = (Vec<u8>, usize, usize);
         fn run(self, kernel: impl Kernel) -> Self::Output {
             let mut packed = Packed::default();

@@ -12,5 +12,5 @@ mod ranks;
 pub(crate) mod window;
 
 pub(crate) use order::tag;
-pub use order::{Layout, Order};
+pub use order::{Order, Partitioning};
 pub use ranking::{LONGEST_MINIMIZER, Ordering, Ranking};

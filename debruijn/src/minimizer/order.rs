@@ -20,7 +20,7 @@ const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
 
 /// How junctions are spread: by minimizers of `l` bases, over so many partitions.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Layout {
+pub struct Partitioning {
     /// The k-mer length.
     pub k: usize,
     /// The minimizer length, below `k`.
@@ -31,7 +31,7 @@ pub struct Layout {
     pub partitions: usize,
 }
 
-impl Layout {
+impl Partitioning {
     /// The l-mers in a junction.
     pub(crate) fn window(&self) -> usize {
         self.k - self.l
@@ -45,7 +45,7 @@ impl Layout {
 
 /// The partition of every rank. Partitions ascend with the ranks that they hold.
 pub struct Order {
-    layout: Layout,
+    layout: Partitioning,
     ranking: Ranking,
     step_bits: u32,
     /// The partition of each cell.
@@ -58,7 +58,11 @@ impl Order {
 
     /// Ranks and weighs the l-mers on the stretches `sample` of the packed `bases`. A poor sample
     /// gives uneven partitions, which cost time and never change the graph.
-    pub fn new(layout: Layout, bases: &[u8], sample: impl Iterator<Item = Range<usize>> + Clone) -> Self {
+    pub fn new(
+        layout: Partitioning,
+        bases: &[u8],
+        sample: impl Iterator<Item = Range<usize>> + Clone,
+    ) -> Self {
         // Every other tile ranks the l-mers and the rest weigh the ranks, because an l-mer that the
         // first half missed by chance is not rare in the second.
         let tiles = |parity: usize| {
@@ -106,7 +110,7 @@ impl Order {
         }
     }
 
-    fn blank(layout: Layout) -> Self {
+    fn blank(layout: Partitioning) -> Self {
         let ranking = Ranking::new(layout.l, layout.ordering, &[], std::iter::empty());
         let step_bits = layout.step_bits();
         Self { layout, ranking, step_bits, cells: vec![0; 1 << (32 - HASH_BITS + OCTAVE_BITS + step_bits)] }
@@ -118,7 +122,7 @@ impl Order {
     }
 
     /// The order with the [`tables`](Self::tables) of another, if they are of this layout's size.
-    pub fn from_tables(layout: Layout, tables: &[u8]) -> Option<Self> {
+    pub fn from_tables(layout: Partitioning, tables: &[u8]) -> Option<Self> {
         let mut order = Self::blank(layout);
         let (classes, cells) = tables.split_first_chunk()?;
         *order.ranking.classes = *classes;
@@ -128,7 +132,7 @@ impl Order {
     }
 
     /// Its dimensions.
-    pub fn layout(&self) -> &Layout {
+    pub fn layout(&self) -> &Partitioning {
         &self.layout
     }
 

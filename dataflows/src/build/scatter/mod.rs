@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use cluster::{Budget, Result, Stage};
 use debruijn::input::Batch;
-use debruijn::minimizer::{Layout, Order};
+use debruijn::minimizer::{Order, Partitioning};
 use debruijn::superkmer::Cutter;
 
 use self::intake::Intake;
@@ -26,19 +26,19 @@ use self::keep::{FileMerger, keep};
 use self::read::{InputReader, ToOwners};
 use super::partitions::Partitions;
 use super::plan::{Plan, scattering};
-use super::{Job, Tally};
+use super::{Build, Tally};
 use crate::Executor;
 use crate::owners::Owners;
 
 /// Returns this worker's partitions, and what it read.
 pub(super) fn scatter(
     executor: &mut Executor<'_>,
-    job: &Arc<Job>,
+    job: &Arc<Build>,
     (plan, order): (&Plan, &Arc<Order>),
     budget: Budget,
 ) -> Result<(Partitions, Tally)> {
     let Executor { worker, context, monitor, .. } = executor;
-    let Layout { k, partitions, .. } = *order.layout();
+    let Partitioning { k, partitions, .. } = *order.layout();
     let owners = Owners::even(partitions, context.peers());
     let bins = owners.bins(context.index());
     let intake =

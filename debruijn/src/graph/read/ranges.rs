@@ -12,7 +12,8 @@ use crate::input::seek::SeekableFile;
 use crate::input::syntax::Syntax;
 use crate::input::{Cause, Error, bgzf, is_pipe};
 
-/// How much of the text is searched for the links that bear k out.
+/// A FASTA file does not state its k, so that is checked against its first links. They are looked for in
+/// this much of the text, and the readers of all ranges then watch for the records that they name.
 const HEAD_BYTES: u64 = 4 << 20;
 
 /// A FASTA or GFA file, plain or in BGZF, and what its start tells the readers of the rest.
@@ -48,16 +49,16 @@ impl Ranges {
         if !is_seekable || head.text.is_wide() || head.dialect == Dialect::Fastg {
             return None;
         }
-        let mut is_searching = head.dialect == Dialect::Fasta;
-        while is_searching && head.text.offset() < HEAD_BYTES {
+        let mut wants_links = head.dialect == Dialect::Fasta;
+        while wants_links && head.text.offset() < HEAD_BYTES {
             let has_ended_unitig = matches!(head.next().ok()??, Event::End(_));
-            is_searching = !(has_ended_unitig && head.evidence.has_enough_links());
+            wants_links = !(has_ended_unitig && head.evidence.has_enough_links());
         }
-        let is_k_borne_out =
-            if is_searching { head.links == 0 && head.k_is_known } else { head.links > 0 || head.k_is_known };
+        let can_check_k =
+            if wants_links { head.links == 0 && head.k_is_known } else { head.links > 0 || head.k_is_known };
         let Reader { dialect, k, links_omit_prefix, evidence, .. } = head;
-        let evidence = if is_searching { KEvidence::default() } else { evidence };
-        is_k_borne_out.then(|| Self {
+        let evidence = if wants_links { KEvidence::default() } else { evidence };
+        can_check_k.then(|| Self {
             path: path.into(),
             size,
             is_bgzf,
@@ -73,15 +74,15 @@ impl Ranges {
         self.size
     }
 
-    /// Whether its ranges were checked as well as the whole would be, given that they list so many `links`.
-    /// Those of a FASTA file were not if its start had none.
+    /// Whether k was checked against the first links, given that the file turned out to list so many.
+    /// It was not in a FASTA file whose links all come late, which then has to be read from its start.
     pub fn has_checked(&self, links: u64) -> bool {
         self.dialect == Dialect::Gfa || links == 0 || self.evidence.has_enough_links()
     }
 
     /// A reader of the records in one of so many equal ranges, unless none starts there.
     pub fn reader(&self, range: usize, ranges: usize) -> Result<Option<Reader>, Error> {
-        // Text of this syntax is cut only before a header.
+        // Sequences in FASTA may be cut anywhere, but a graph only before a header, as FASTG is.
         let syntax = if self.dialect == Dialect::Gfa { Syntax::Gfa } else { Syntax::Fastg };
         let access = RangeAccess { syntax, bgzf: self.is_bgzf, preamble: 0 };
         let offset = |range: usize| (u128::from(self.size) * range as u128 / ranges as u128) as u64;

@@ -9,7 +9,7 @@ mod list;
 mod sink;
 
 use self::sink::Sink;
-use super::kernel::{Job, Kernel, dispatch};
+use super::kernel::{Kernel, WithKernel, dispatch};
 use super::syntax::Syntax;
 use super::{Batch, Cause, Options};
 
@@ -107,7 +107,7 @@ impl Parser {
 
 struct Feed<'a>(&'a mut Parser, &'a [u8]);
 
-impl Job for Feed<'_> {
+impl WithKernel for Feed<'_> {
     type Output = Result<(), Cause>;
 
     #[inline(always)]

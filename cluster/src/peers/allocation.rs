@@ -37,7 +37,7 @@ const LAUNCHERS: [Launcher; 3] = [
 
 /// One process's place in a job.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Job {
+pub struct Allocation {
     /// This process's rank.
     pub process: usize,
     /// How many processes the job has.
@@ -48,7 +48,7 @@ pub struct Job {
     pub id: String,
 }
 
-impl Job {
+impl Allocation {
     /// The job that this process was started in, if any.
     pub fn from_env() -> Result<Option<Self>> {
         Self::from_variables(&|name| std::env::var(name).ok())
@@ -119,16 +119,18 @@ fn slurm_local_size(get: &Lookup<'_>) -> Option<usize> {
 mod tests {
     use super::*;
 
-    fn job(variables: &str) -> Result<Option<Job>> {
+    fn job(variables: &str) -> Result<Option<Allocation>> {
         let pairs: Vec<_> = variables.split_whitespace().filter_map(|pair| pair.split_once('=')).collect();
-        Job::from_variables(&|name| pairs.iter().find(|pair| pair.0 == name).map(|pair| pair.1.to_owned()))
+        Allocation::from_variables(&|name| {
+            pairs.iter().find(|pair| pair.0 == name).map(|pair| pair.1.to_owned())
+        })
     }
 
     #[test]
     fn reads_slurm() {
         let found =
             job("SLURM_PROCID=6 SLURM_NTASKS=9 SLURM_NODEID=3 SLURM_TASKS_PER_NODE=2(x3),3 SLURM_JOB_ID=7");
-        let expected = Job { process: 6, processes: 9, local_processes: Some(3), id: "7".into() };
+        let expected = Allocation { process: 6, processes: 9, local_processes: Some(3), id: "7".into() };
         assert_eq!(found.unwrap(), Some(expected));
     }
 
