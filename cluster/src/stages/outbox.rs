@@ -17,6 +17,22 @@ const PARCEL: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 /// Room beyond a parcel's size for the record that fills it.
 const SLACK: usize = 256;
 
+/// How far past a parcel's end its memory is claimed in advance.
+const AHEAD: usize = 192;
+
+/// Starts to get a cache line ready for writing. A parcel's memory was last read by its receiver's core,
+/// and each write would wait for that to give the line up.
+#[inline(always)]
+fn claim(_address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unsafe_code)]
+    // SAFETY: a prefetch changes no state of the program, and faults on no address. A CPU that lacks this
+    // one passes over it.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
+    }
+}
+
 /// The timely time at which an epoch of a flow starts.
 pub(super) fn start_time(epoch: u64) -> u64 {
     2 * epoch
@@ -118,6 +134,7 @@ impl<R> Outbox<R> {
     fn append(&mut self, to: usize, fill: impl FnOnce(&mut Vec<u8>)) {
         let buffer = &mut self.buffers[to];
         fill(buffer);
+        claim(buffer.as_ptr().wrapping_add(buffer.len() + AHEAD));
         if buffer.len() >= self.parcel {
             self.seal(to, self.parcel + SLACK);
         }

@@ -1,6 +1,7 @@
 //! Records sorted into bins: in memory while they fit, and in one scratch file a bin beyond that.
 
 use std::marker::PhantomData;
+use std::ops::RangeInclusive;
 
 use crate::{Bytes, FileState, Keyed, Record, Result, Scratch, ScratchFile, Unkeyed};
 
@@ -30,8 +31,8 @@ pub struct Spool<R = Bytes> {
     fair: usize,
     /// What is left of the other half, which goes to the bins that fill first.
     pool: usize,
-    /// The largest buffer of any bin.
-    largest: usize,
+    /// The buffer that a bin starts with. It doubles while there is room.
+    first: usize,
 }
 
 /// The records of one bin, in the order that they came.
@@ -66,19 +67,20 @@ impl<R> Spool<R> {
             bins: (0..bins).map(|_| Bin::new(scratch)).collect(),
             fair: memory / 2 / bins.max(1),
             pool: memory / 2,
-            largest: usize::MAX,
+            first: 256,
         }
     }
 
     /// Makes empty bins for records that are bound for the disk anyway: each has a buffer of the
     /// same size, and no larger than helps.
     pub fn write_through(scratch: &Scratch, bins: usize, memory: usize) -> Self {
-        Self::even(scratch, bins, (memory / bins.max(1)).min(BLOCK))
+        let room = (memory / bins.max(1)).min(BLOCK);
+        Self::even(scratch, bins, room..=room)
     }
 
-    /// Makes empty bins that each get a buffer of `room` bytes when they are first used.
-    pub(super) fn even(scratch: &Scratch, bins: usize, room: usize) -> Self {
-        Self { fair: room, pool: 0, largest: room, ..Self::new(scratch, bins, 0) }
+    /// Makes empty bins whose buffers each grow through the range `room`, from when they are first used.
+    pub(super) fn even(scratch: &Scratch, bins: usize, room: RangeInclusive<usize>) -> Self {
+        Self { fair: *room.end(), pool: 0, first: *room.start(), ..Self::new(scratch, bins, 0) }
     }
 
     /// The number of bins.
@@ -130,7 +132,7 @@ impl<R> Spool<R> {
         let Bin { file, tail, .. } = &mut self.bins[bin];
         let have = tail.capacity();
         let need = tail.len() + records.len();
-        let doubled = if self.largest == usize::MAX { (2 * have).max(need).max(256) } else { self.largest };
+        let doubled = (2 * have).max(need).max(self.first);
         let want = doubled.min(have.max(self.fair) + self.pool);
         if want >= need && (want >= have + have / 2 || want <= self.fair) {
             self.pool -= want.max(self.fair) - have.max(self.fair);

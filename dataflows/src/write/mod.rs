@@ -97,6 +97,7 @@ pub fn write(
             chunk: Vec::new(),
             chunk_size,
             lead: budget.percent(TEXT_LEAD),
+            block_bytes: 0,
             outbox,
         };
         let unitigs = unitigs.clone();
@@ -137,8 +138,9 @@ struct Formatter {
     pieces: Rc<Pieces>,
     chunk: Vec<u8>,
     chunk_size: usize,
-    /// The bytes that it may format before it is their turn.
+    /// The bytes that it may format before it is their turn, and those of the current block so far.
     lead: usize,
+    block_bytes: usize,
     outbox: Outbox<Chunk>,
 }
 
@@ -176,11 +178,15 @@ impl Formatter {
 
     async fn send(&mut self, key: u64) {
         self.outbox.send(0, key, &self.chunk);
+        self.block_bytes += self.chunk.len();
         self.chunk.clear();
+        let mut lead = self.lead;
         if key == ENDS_BLOCK {
             self.outbox.end_parcel(0);
+            // With one block ready for its turn, to go further ahead gains nothing.
+            lead = lead.min(std::mem::take(&mut self.block_bytes));
         }
-        self.outbox.ready_within(self.lead).await;
+        self.outbox.ready_within(lead).await;
     }
 }
 
