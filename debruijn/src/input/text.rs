@@ -1,6 +1,8 @@
 //! An input as 8-bit text, whatever its compression and its Unicode encoding.
 
 use std::fs::File;
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use super::Cause;
@@ -60,10 +62,23 @@ pub fn is_space(byte: u8) -> bool {
 /// Opens a file, or standard input for `-`.
 pub fn open_stream(path: &Path) -> Result<ByteStream, Cause> {
     if path.as_os_str() == "-" {
+        widen_pipe(std::io::stdin());
         return Ok(Box::new(std::io::stdin()));
     }
     let file = File::open(path)?;
-    if file.metadata()?.is_dir() { Err(Cause::Folder) } else { Ok(Box::new(file)) }
+    match file.metadata()?.file_type() {
+        kind if kind.is_dir() => return Err(Cause::Folder),
+        kind if kind.is_fifo() => widen_pipe(&file),
+        _ => {}
+    }
+    Ok(Box::new(file))
+}
+
+/// Lets a pipe's writer go on while its reader works on a batch. With the usual 64 KiB they take turns.
+fn widen_pipe(_pipe: impl AsFd) {
+    // A refusal, as for a file that is no pipe, costs only time.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::pipe::fcntl_setpipe_size(_pipe, 4 * BUFFER);
 }
 
 impl Text {
