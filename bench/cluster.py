@@ -4,7 +4,7 @@
 overhead   two processes against two threads
 stealing   two processes, of which one is held to a quarter of a core
 resume     what is left to do after a kill at 85%
-balance    the shares of 16 processes, and a projection to a human genome
+balance    the shares of 16 processes, and their traffic
 """
 
 import argparse
@@ -25,14 +25,6 @@ from harness import Command, alternate, dataset, table, timed, unitide, verdict,
 # The slow process runs for the first quarter of each period, as under a cgroup's default quota period.
 PERIOD = 0.1
 SHARE = 0.25
-
-# What the projection assumes.
-HUMAN_BASES = 30 * 3.1e9
-HUMAN_KMERS = 2.6e9
-CORES = 16
-NETWORK = 10e9 / 8
-LOCAL_DISK = 1e9
-SHARED_DISK = 0.5e9
 
 
 def build(options: str) -> list[str]:
@@ -117,7 +109,7 @@ def resume(folder: Path, repeats: int) -> None:
 
 
 def balance(folder: Path, _repeats: int) -> None:
-    run = timed(build("-n 16 -w 1 --report report.json -o graph.fa"), folder)
+    timed(build("-n 16 -w 1 --report report.json -o graph.fa"), folder)
     report = json.loads((folder / "report.json").read_text())
     shares = {
         "Scatters: input bytes dealt": "input_bytes_dealt",
@@ -127,31 +119,8 @@ def balance(folder: Path, _repeats: int) -> None:
     columns = {name: [worker[field] for worker in report["workers"]] for name, field in shares.items()}
     rows = ([name, verdict(max(column) / statistics.mean(column), 1.25)] for name, column in columns.items())
     print(table(["Work, before stealing", "Busiest of 16 processes against the mean"], rows))
-    project(report, run.cpu_seconds, (folder / "graph.fa").stat().st_size)
-
-
-def project(report: dict[str, Any], cpu_seconds: float, output_bytes: int) -> None:
-    """Scales all work and traffic with the input, and the output with the graph."""
-    bases = report["occurrences"] + report["records"] * (report["k"] - 1)
     traffic = sum(worker["network_bytes"] for worker in report["workers"])
-    scratch = sum(process["peak_scratch_bytes"] for process in report["processes"])
-    ranking = sum(phase["seconds"] for phase in report["phases"] if phase["name"] == "order")
-    print(
-        f"Measured on {bases / 1e9:.2f} Gbases: {cpu_seconds:.0f} CPU seconds, {traffic / 1e9:.2f} GB between "
-        f"processes, {scratch / 1e9:.2f} GB of scratch, {output_bytes / 1e6:.0f} MB of output, "
-        f"{ranking:.1f} s to rank the minimizers.\n"
-    )
-    scale = HUMAN_BASES / bases
-    serial = ranking + output_bytes * HUMAN_KMERS / report["graph"]["kmers"] / SHARED_DISK
-    rows = []
-    for nodes in (16, 256):
-        sent = traffic * scale * (1 - 1 / nodes) / (1 - 1 / len(report["processes"]))
-        compute = cpu_seconds * scale / (nodes * CORES)
-        network, disk = sent / nodes / NETWORK, 2 * scratch * scale / nodes / LOCAL_DISK
-        times = [compute, network, disk, serial, compute + network + disk + serial]
-        rows.append([nodes, f"{sent / 1e9:.0f} GB", *(f"{seconds:.1f} s" for seconds in times)])
-    print("A projection, not a measurement, for a 30× human genome:\n")
-    print(table(["Nodes", "Traffic", "Compute", "Network", "Scratch", "Serial", "Sum"], rows))
+    print(f"{traffic / (report['occurrences'] + report['records'] * 30):.2f} bytes a base pass between the processes.")
 
 
 def main() -> None:

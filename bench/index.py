@@ -4,7 +4,6 @@
 size       bits for each base and k-mer, with each option
 build      indexing the k=55 graph against building it
 memory     the k=55 graph and one 100 Mbp unitig under -w 1 -m 64M
-desktop    growth on one core, and a projection to a human read set in 8 GB
 lookups    batched lookups beside SSHash (cargo install sshash), on simplitigs
 others     single lookups, larger blocks and a plain hash set, on the same queries
 traversal  the paper's experiment with ABySS's data, beside a hash table
@@ -14,7 +13,6 @@ import argparse
 import filecmp
 import itertools
 import json
-import math
 import random
 import re
 import statistics
@@ -44,11 +42,6 @@ MOST_BITS = {31: 2.75, 55: 2.6}
 MOST_TIME = {31: (1.0, 0.6, 1.5), 55: (1.5, 0.6, 1.5)}
 KINDS = ("present", "absent", "reads")
 READS = 300_000
-
-# What the projection assumes: 30× of a human genome, its k-mers at k=55, and the paper's count of its paths.
-HUMAN_READ_BASES = 30 * 3.1e9
-HUMAN_KMERS = 2.7e9
-HUMAN_UNITIGS = 12.9e6
 
 
 def command(*parts: str | int | Path) -> Command:
@@ -134,32 +127,6 @@ def memory(bench: Bench) -> None:
     print(table(["Graph", "Wall, s", "CPU, s", "Peak"], rows))
 
 
-def desktop(bench: Bench) -> None:
-    def measure(*words: str | int | Path) -> tuple[float, float, float, Any]:
-        report = bench.folder / "report.json"
-        run = timed(one_core(command(*words, "-k 55 -w 1 -m 8G --report", report)))
-        figures = json.loads(report.read_text())
-        return run.cpu_seconds, run.mib * 2**20, figures["processes"][0]["peak_scratch_bytes"], figures
-
-    small, large = (measure("index", bench.random_unitig(n), "-o", bench.folder / "grown.udx") for n in (100, 400))
-    built = measure("build", dataset("chrX20.fq"), "-a", 3, "-o", bench.folder / "timed.fa")
-    scale = HUMAN_READ_BASES / (built[3]["records"] * 150)
-    bases = HUMAN_KMERS + 54 * HUMAN_UNITIGS
-    power = math.log(large[0] / small[0]) / math.log(4)
-    figures = {
-        "build, chrX20": built[:3],
-        "index, 100 Mbp": small[:3],
-        "index, 400 Mbp": large[:3],
-        "build, human (projected; memory is the ceiling)": (built[0] * scale, 8 * 2**30, built[2] * scale),
-        "index, human (projected)": (large[0] * (bases / 4e8) ** power, *(part * bases / 4e8 for part in large[1:3])),
-    }
-    rows = (
-        [name, f"{cpu:.0f}", f"{peak / 1e6:.0f}", f"{disk / 1e6:.0f}"] for name, (cpu, peak, disk) in figures.items()
-    )
-    print(table(["Run", "CPU, s", "Peak, MB", "Scratch, MB"], rows))
-    print(f"Indexing time grows as the power {power:.2f} of the text.")
-
-
 def sshash(bench: Bench, k: int) -> dict[str, float]:
     program, name = tool("sshash", "cargo install sshash"), bench.folder / f"sshash-{k}"
     if not name.with_suffix(".ssi").exists():
@@ -217,7 +184,7 @@ def traversal(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (size, build, memory, desktop, lookups, others, traversal)}
+    parts = {part.__name__: part for part in (size, build, memory, lookups, others, traversal)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", choices=[[], *parts], default=[], metavar="PART", help="default: all")
     parser.add_argument("-k", type=int, choices=MINIMIZER, action="append", help="default: both")

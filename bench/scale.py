@@ -5,7 +5,8 @@ table     each input beside the first release, on two threads. Writes scale.md a
 limits    reads from a pipe, and the large inputs under low ceilings
 desktop   the paper's whole-human run: reads from a pipe, k=55, -w 1 -m 8G, and then the index
 
-The inputs take 25 GB. The first release needs 16 GB of scratch, and the desktop run about 45 GB.
+The inputs take 25 GB. The first release needs 16 GB of scratch, and the desktop run 2.6 GB for each
+unit of --depth.
 """
 
 import argparse
