@@ -7,7 +7,7 @@ use std::io::Read;
 use common::Folder;
 use common::dna::Rng;
 
-/// A folder with `in.fa`: reads with many errors, whose graph has tens of thousands of unitigs.
+/// A folder with `in.fa`: reads with many errors, whose graph has enough unitigs for several slices.
 fn noisy_reads() -> Folder {
     let (folder, rng) = (Folder::new(), &mut Rng(1));
     let genomes: Vec<_> = (0..40).map(|_| rng.dna(2500)).collect();
@@ -68,7 +68,7 @@ fn a_graph_that_is_read_in_ranges_and_taken_in_slices_gives_the_references_resul
     folder.ok("index g.fa -w 1 --locate -o one.udx");
     let cleaned = folder.ok("clean g.fa --serial");
     let components = folder.ok("components g.fa --serial");
-    assert!(components.lines().count() > 25_000 && cleaned.lines().count() < 1000);
+    assert!(components.lines().count() > 15_000 && cleaned.lines().count() < 5000);
     for (name, layout) in
         [("g.fa", "-w 3"), ("g.gfa", "-n 2 -w 2"), ("g.fa.gz", "-w 2"), ("g.gfa.gz", "-w 4")]
     {

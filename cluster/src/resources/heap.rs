@@ -1,6 +1,12 @@
 //! The process's resident memory: measuring it, and having the allocator give back what is free.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+/// Below this budget, the program's code is a good part of its resident memory.
+const TIGHT_BUDGET: usize = 16 << 20;
+
+/// Whether a job has set such a budget.
+static IS_TIGHT: AtomicBool = AtomicBool::new(false);
 
 /// The resident memory now and at its peak, in bytes, or zeros where the system does not tell.
 pub fn resident() -> (u64, u64) {
@@ -17,6 +23,7 @@ pub fn resident() -> (u64, u64) {
 /// Left alone, glibc raises its thresholds to the largest buffer freed so far and then keeps such
 /// buffers, which no budget could account for. This is a setting of the whole process.
 pub fn limit_slack(budget: crate::Budget) {
+    IS_TIGHT.store(budget.percent(100) < TIGHT_BUDGET, Ordering::Relaxed);
     let slack = budget.percent(8).min(16 << 20) as i32;
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     #[allow(unsafe_code)]
@@ -49,6 +56,31 @@ pub fn trim() {
     unsafe {
         libc::malloc_trim(0);
     }
+    #[cfg(target_os = "linux")]
+    if IS_TIGHT.load(Ordering::Relaxed) {
+        unmap_code();
+    }
+}
+
+/// Takes the program's code out of its resident memory. What is run again comes back from the page cache.
+#[cfg(target_os = "linux")]
+fn unmap_code() -> Option<()> {
+    let maps = std::fs::read_to_string("/proc/self/maps").ok()?;
+    let own = unmap_code as fn() -> Option<()> as usize;
+    let code = maps.lines().find_map(|line| {
+        let [addresses, "r-xp", _, _, inode] = line.split(' ').take(5).collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        let (start, end) = addresses.split_once('-')?;
+        let code = usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?;
+        (inode != "0" && code.contains(&own)).then_some(code)
+    })?;
+    #[allow(unsafe_code)]
+    // SAFETY: these pages are mapped from a file and were never written, so they read the same afterwards.
+    unsafe {
+        libc::madvise(code.start as *mut libc::c_void, code.len(), libc::MADV_DONTNEED);
+    }
+    Some(())
 }
 
 /// As [`trim`], for a call that each of so many `threads` makes. Only a few of the calls do anything,

@@ -61,6 +61,9 @@ const SMALL_PARTITION_BASES: u64 = 8 << 10;
 /// partner that is not ready; each costs a dozen trips between all workers.
 pub(super) const FEWEST_ROUNDS: usize = 8;
 
+/// Among so few workers, a round with nothing to do costs under a millisecond.
+const FEW_WORKERS: usize = 8;
+
 /// A small input's heaviest minimizer is meant to have at most so many junctions, to fit the L2 cache.
 const MINIMIZER_JUNCTIONS: u64 = 8 << 10;
 
@@ -95,8 +98,8 @@ impl Plan {
         let shared_out = (4 * FEWEST_ROUNDS * peers).max(128).min((bases / SMALL_PARTITION_BASES) as usize);
         let wanted = (by_size as usize).min(affordable).max(shared_out).clamp(1, MOST_PARTITIONS);
         let rounds = match wanted / peers {
-            // Rounds in which most workers have nothing would only cost trips.
-            each @ ..FEWEST_ROUNDS => 1 << each.max(1).ilog2(),
+            // Among many workers, rounds in which most have nothing would only cost trips.
+            each @ ..FEWEST_ROUNDS if peers > FEW_WORKERS => 1 << each.max(1).ilog2(),
             each => FEWEST_ROUNDS * (each / (4 * FEWEST_ROUNDS)).clamp(1, FEWEST_ROUNDS),
         };
         let partitions =

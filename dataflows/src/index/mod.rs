@@ -22,14 +22,11 @@ use crate::{Executor, Scale};
 
 type Shards = Vec<Shard<ScratchStore>>;
 
-/// Sorting fills its budget to the brim, so it leaves no room for the larger code of a debug build.
-const DEBUG_CODE: u64 = if cfg!(debug_assertions) { 3 << 19 } else { 0 };
-
 /// What indexing needs in a process whose workers together must have `pooled` bytes.
 pub fn needs(scale: Scale, pooled: u64) -> Needs {
     let least = build::LEAST_MEMORY.max(pooled.div_ceil(scale.workers as u64));
     // A merge takes what its shards need and no more, so any amount may be on offer.
-    Needs { process: DEBUG_CODE, least, ample: 1 << 48 }
+    Needs { process: 0, least, ample: 1 << 48 }
 }
 
 /// Builds the index of `text`. Only worker 0 needs a `writer`. Each process has a `budget` of its own.
