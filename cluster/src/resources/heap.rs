@@ -58,29 +58,8 @@ pub fn trim() {
     }
     #[cfg(target_os = "linux")]
     if IS_TIGHT.load(Ordering::Relaxed) {
-        unmap_code();
+        super::code::release();
     }
-}
-
-/// Takes the program's code out of its resident memory. What is run again comes back from the page cache.
-#[cfg(target_os = "linux")]
-fn unmap_code() -> Option<()> {
-    let maps = std::fs::read_to_string("/proc/self/maps").ok()?;
-    let own = unmap_code as fn() -> Option<()> as usize;
-    let code = maps.lines().find_map(|line| {
-        let [addresses, "r-xp", _, _, inode] = line.split(' ').take(5).collect::<Vec<_>>()[..] else {
-            return None;
-        };
-        let (start, end) = addresses.split_once('-')?;
-        let code = usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?;
-        (inode != "0" && code.contains(&own)).then_some(code)
-    })?;
-    #[allow(unsafe_code)]
-    // SAFETY: these pages are mapped from a file and were never written, so they read the same afterwards.
-    unsafe {
-        libc::madvise(code.start as *mut libc::c_void, code.len(), libc::MADV_DONTNEED);
-    }
-    Some(())
 }
 
 /// As [`trim`], for a call that each of so many `threads` makes. Only a few of the calls do anything,

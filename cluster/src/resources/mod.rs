@@ -3,6 +3,8 @@
 mod allocator;
 mod budget;
 mod cleanup;
+#[cfg(target_os = "linux")]
+pub mod code;
 pub mod disk;
 pub mod heap;
 mod limits;
