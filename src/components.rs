@@ -40,7 +40,7 @@ pub struct ComponentsSummary {
 
 /// Writes a table of each unitig's name and its connected component, in the graph's order.
 ///
-/// Components are numbered from 0 as they first appear. The job holds at most 270 bytes for each
+/// Components are numbered from 0 as they first appear. The job holds at most 240 bytes for each
 /// unitig, and fails once it has counted them if they would not fit.
 ///
 /// ```

@@ -20,9 +20,9 @@ use crate::{Executor, Scale};
 pub const HEADER: &str = "unitig\tcomponent\n";
 
 /// A unitig has two edges of 16 bytes and a parent of 8. An edge of the slice that is in the dataflow takes
-/// up to 600 bytes there, of which a star's centre may hold 200. Worker 0 holds every unitig's component and
+/// up to 500 bytes there, and one worker may get most of them. Worker 0 holds every unitig's component and
 /// the hash of its name.
-const FOOTPRINT: Footprint = Footprint { spread: 190, skewed: 80 };
+const FOOTPRINT: Footprint = Footprint { spread: 160, skewed: 80 };
 
 /// A slice has as many edges as this part of the graph has unitigs.
 const SLICES: u64 = 4;

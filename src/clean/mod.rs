@@ -43,7 +43,7 @@ pub struct CleanSummary {
 /// round until nothing changes.
 ///
 /// The output has the bytes that [`build`](crate::build) writes for the k-mers that are left. The job
-/// holds at most 270 bytes for each unitig, and fails once it has counted them if they would not fit.
+/// holds at most 240 bytes for each unitig, and fails once it has counted them if they would not fit.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;

@@ -27,8 +27,8 @@ use crate::write::Totals;
 use crate::{Executor, Scale};
 
 /// A chain takes 34 bytes at its owner, and up to 80 in the arrangement, which holds 2⅓ times that while
-/// it merges. The rest is for the slice of changes that is on its way, and for the allocator.
-const FOOTPRINT: Footprint = Footprint { spread: 270, skewed: 0 };
+/// it merges. The rest is for the slice of changes that is on its way.
+const FOOTPRINT: Footprint = Footprint { spread: 240, skewed: 0 };
 
 /// What it takes to clean a graph of so many unitigs.
 pub fn needs(scale: Scale, unitigs: u64) -> Needs {
