@@ -32,7 +32,7 @@ fn compressed_bytes_are_the_same_from_any_layout_and_gzip_is_bgzf() {
     for name in ["g.fa.gz", "g.fa.zst"] {
         folder.ok(&format!("build in.fa -a 1 -w 1 -o {name}"));
         let expected = bytes(&folder, name);
-        for layout in ["-w 5", "-w 3 -m 40M", "-n 2 -w 2", "--serial"] {
+        for layout in ["-w 5", "-w 10", "-w 3 -m 40M", "-n 2 -w 2", "--serial"] {
             folder.ok(&format!("build in.fa -a 1 {layout} -o {name}"));
             assert!(bytes(&folder, name) == expected, "{name} {layout}");
         }

@@ -40,7 +40,7 @@ impl Codec {
     /// The memory of compressing one member: its text, the result and the compressor.
     pub fn memory(self) -> usize {
         match self {
-            Self::Bgzf => 640 << 10,
+            Self::Bgzf => 768 << 10,
             Self::Zstd => 2560 << 10,
         }
     }

@@ -23,7 +23,7 @@ pub(crate) use self::destination::is_stream;
 pub(crate) use self::draft::folder_of;
 use crate::{Error, ErrorKind, Result};
 
-/// Bytes that are not compressed are written so many at a time.
+/// Bytes are written about so many at a time.
 const BLOCK: usize = 128 << 10;
 
 /// A file being written, compressed if its name says so, or standard output for `-`. Its write
@@ -34,8 +34,9 @@ pub(crate) struct Output {
     codec: Option<Codec>,
     /// The text that is not yet written.
     block: Vec<u8>,
-    /// The last compressed byte. It is held back, so that a stream that was cut short never looks whole.
-    last_byte: Option<u8>,
+    /// Compressed bytes that are not yet written. The last always waits for the commit, so that a stream
+    /// that was cut short never looks whole.
+    members: Vec<u8>,
 }
 
 impl Output {
@@ -47,7 +48,7 @@ impl Output {
             destination,
             codec: Self::codec(path),
             block: Vec::new(),
-            last_byte: None,
+            members: Vec::new(),
         })
     }
 
@@ -141,10 +142,10 @@ impl Output {
             self.pass_block()?;
         }
         // An empty member ends BGZF, and is all that a zstd file with no text holds.
-        if self.codec == Some(Codec::Bgzf) || self.last_byte.is_none() {
+        if self.codec == Some(Codec::Bgzf) || self.members.is_empty() {
             self.pass_block()?;
         }
-        self.destination.write_all(self.last_byte.take().as_slice())
+        self.destination.write_all(&std::mem::take(&mut self.members))
     }
 
     fn pass_block(&mut self) -> io::Result<()> {
@@ -157,8 +158,13 @@ impl Output {
     }
 
     fn pass_members(&mut self, members: &[u8]) -> io::Result<()> {
-        let Some((&last, rest)) = members.split_last() else { return Ok(()) };
-        self.destination.write_all(&[self.last_byte.replace(last).as_slice(), rest].concat())
+        self.members.extend_from_slice(members);
+        if self.members.len() > BLOCK {
+            let all_but_last = self.members.len() - 1;
+            self.destination.write_all(&self.members[..all_but_last])?;
+            self.members.drain(..all_but_last);
+        }
+        Ok(())
     }
 }
 

@@ -8,6 +8,9 @@
 //!
 //! Members are cut at fixed offsets, which only the one who sees all the text in order can know.
 
+use std::iter::Cycle;
+use std::ops::Range;
+
 use cluster::{Budget, Context, Error, Outbox, Queue, Result, Stage};
 use debruijn::compress::Codec;
 
@@ -18,6 +21,9 @@ use crate::plan::{COMPRESSOR, WINDOW};
 /// The members that may be on their way to a compressor and back, beside the one that it works on.
 const MEMBERS_ON_THE_WAY: usize = 4;
 
+/// Among more workers than this, worker 0 has its share of the work in copying, and compresses nothing.
+const FEW_WORKERS: usize = 8;
+
 /// An output that takes members which are already compressed.
 #[derive(Clone)]
 pub struct Compressed {
@@ -27,10 +33,10 @@ pub struct Compressed {
     pub members: Writer,
 }
 
-/// The workers that compress, which are the first `count`.
+/// The workers that compress.
 pub(super) struct Compressors {
     codec: Codec,
-    count: usize,
+    workers: Range<usize>,
     members: Option<Writer>,
 }
 
@@ -38,8 +44,7 @@ pub(super) struct Compressors {
 pub(super) struct Dealer {
     outbox: Outbox<Chunk>,
     member_text: usize,
-    compressors: usize,
-    turn: usize,
+    turns: Cycle<Range<usize>>,
     text: Vec<u8>,
 }
 
@@ -58,12 +63,13 @@ impl Compressors {
         };
         let codec = executor.reduce("codec", codec.filter(is_affordable), Option::or)?;
         let members = members.filter(|_| executor.context.index() == 0);
-        Ok(codec.filter(|_| count > 1).map(|codec| Self { codec, count, members }))
+        let workers = usize::from(count > FEW_WORKERS)..count;
+        Ok(codec.filter(|_| count > 1).map(|codec| Self { codec, workers, members }))
     }
 
     /// Adds their operators after the stage `copy`, and returns its output.
     pub fn start(self, context: &Context, copy: &mut Stage<'_>, budget: Budget) -> Dealer {
-        let Self { codec, count, members } = self;
+        let Self { codec, workers, members } = self;
         let (outbox, texts) = copy.output(budget.percent(WINDOW));
         let mut compress = Stage::new(context, texts.scope(), "compress");
         let (results, compressed) = compress.output(budget.percent(WINDOW));
@@ -71,8 +77,8 @@ impl Compressors {
         compress.run(compress_each(codec, texts, results));
         let mut store = Stage::new(context, compressed.scope(), "store");
         let compressed = store.queue(compressed);
-        store.run(store_in_turn(compressed, count, members));
-        Dealer { outbox, member_text: codec.member_text(), compressors: count, turn: 0, text: Vec::new() }
+        store.run(store_in_turn(compressed, workers.clone(), members));
+        Dealer { outbox, member_text: codec.member_text(), turns: workers.cycle(), text: Vec::new() }
     }
 }
 
@@ -94,11 +100,11 @@ impl Dealer {
     }
 
     async fn deal(&mut self) {
-        self.outbox.send(self.turn, WITHIN_BLOCK, &self.text);
-        self.outbox.end_parcel(self.turn);
+        let compressor = self.turns.next().unwrap_or_default();
+        self.outbox.send(compressor, WITHIN_BLOCK, &self.text);
+        self.outbox.end_parcel(compressor);
         self.outbox.ready().await;
         self.text.clear();
-        self.turn = (self.turn + 1) % self.compressors;
     }
 }
 
@@ -116,11 +122,11 @@ async fn compress_each(codec: Codec, mut texts: Queue<Chunk>, mut results: Outbo
 
 async fn store_in_turn(
     mut compressed: Queue<Chunk>,
-    compressors: usize,
+    compressors: Range<usize>,
     members: Option<Writer>,
 ) -> Result<()> {
     let Some(members) = members else { return Ok(()) };
-    for compressor in (0..compressors).cycle() {
+    for compressor in compressors.cycle() {
         let Some(parcel) = compressed.next(compressor).await else { break };
         parcel.records().iter().try_for_each(|member| put(&members, member.value()))?;
     }
