@@ -140,7 +140,7 @@ def beside_first_release(folder: Path, work: Work, repeats: int) -> tuple[Result
     return ours, first
 
 
-def beside_cuttlefish(folder: Path, repeats: int) -> str:
+def beside_cuttlefish(folder: Path) -> str:
     cuttlefish = tool("cuttlefish", "cargo install cuttlefish-rs-cli")
     theirs: Command = [
         cuttlefish,
@@ -149,12 +149,11 @@ def beside_cuttlefish(folder: Path, repeats: int) -> str:
         dataset(STRAINS.file),
         *["--ref", "-k", "31", "-t", "2", "-w", ".", "-o", "cuttlefish"],
     ]
-    pairs = [(checked(folder, STRAINS, STRAINS.command(unitide())).run, timed(theirs, folder)) for _ in range(repeats)]
-    a, b = (median(runs) for runs in zip(*pairs, strict=True))
+    runs = [checked(folder, STRAINS, STRAINS.command(unitide())).run, timed(theirs, folder)]
     row = [
         STRAINS.name,
-        *(f"{run.seconds:.1f} s, {run.mib:,.0f} MiB" for run in (a, b)),
-        verdict(a.seconds / b.seconds, 0.65),
+        *(f"{run.seconds:.1f} s, {run.mib:,.0f} MiB" for run in runs),
+        verdict(runs[0].seconds / runs[1].seconds, 0.65),
     ]
     return table(["Work", "unitide", "Cuttlefish 3", "Time"], [row])
 
@@ -199,7 +198,7 @@ def comparison(folder: Path, arguments: argparse.Namespace) -> str:
             table(["Work", "unitide", "First release", "Time", "CPU time a base, of each"], rows),
             "![CPU time a base against the size of the input](scale.svg)\n",
             table(["Measure", "Result"], checks),
-            beside_cuttlefish(folder, arguments.repeats),
+            beside_cuttlefish(folder),
         ]
     )
     (arguments.output / "scale.md").write_text(without_limits(page))
@@ -252,7 +251,7 @@ def main() -> None:
     parts = {"table": comparison, "limits": limits, "desktop": desktop}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="all of them by default")
-    parser.add_argument("--repeats", type=int, default=3, help="runs of each small input [default: 3]")
+    parser.add_argument("--repeats", type=int, default=2, help="runs of each small input [default: 2]")
     parser.add_argument("--depth", type=int, default=30, help="of the desktop run's reads [default: 30]")
     parser.add_argument("--output", type=Path, default=ROOT / "docs/figures", help="where the table and plot go")
     arguments = parser.parse_args()
