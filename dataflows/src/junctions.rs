@@ -89,6 +89,8 @@ pub(crate) struct Junctions {
     file: Option<Rc<GraphFile>>,
     /// Whether to hold the number of links against the number that the file lists.
     checks_links: bool,
+    /// The steps of progress that answering one bin makes. All bins together make one for each unitig.
+    bin_steps: u64,
 }
 
 impl Junctions {
@@ -110,6 +112,7 @@ impl Junctions {
         // Each worker owns one range of the hashes, so that junctions are numbered in their order.
         let peers = context.peers();
         let own_bins = BINS.div_ceil(peers).max(FEWEST_OWN_BINS);
+        let bin_steps = unitigs.total() / (own_bins * peers) as u64;
         let first_bin = context.index() * own_bins;
         let bins = Spool::new(context.scratch(), own_bins, budget.percent(RECORD_BINS));
         let bin_of = move |hash| range_of(hash, own_bins * peers) - first_bin;
@@ -129,7 +132,7 @@ impl Junctions {
         };
         let (bins, ()) = executor.exchange_into_bins("ends", budget.percent(WINDOW), bins, bin_of, send)?;
         executor.monitor.span("link", start, false);
-        Ok(Self { bins, budget, file, checks_links })
+        Ok(Self { bins, budget, file, checks_links, bin_steps })
     }
 
     /// Shows `answer` the number and the ends of each junction, and has `receive` add the records that
@@ -144,7 +147,8 @@ impl Junctions {
         receive: impl FnMut(&mut S, Records<'_, R>) -> Result<()> + 'static,
         mut answer: impl FnMut(u64, &[UnitigEnd<'_>], &mut Outbox<R>) + 'static,
     ) -> Result<S> {
-        let Self { mut bins, budget, file, checks_links } = self;
+        let Self { mut bins, budget, file, checks_links, bin_steps } = self;
+        let monitor = Rc::clone(&executor.monitor);
         let start = executor.monitor.now();
         let mut sorter = Sorter::new(executor.context.scratch(), budget.percent(SORTER));
         let mut number = JUNCTION_NUMBERS / executor.context.peers() as u64 * executor.context.index() as u64;
@@ -163,6 +167,7 @@ impl Junctions {
             for bin in 0..bins.bins() {
                 sorter.open(bins.take(bin));
                 for_each_junction(&mut sorter, outbox, &mut visit).await?;
+                monitor.progress(bin_steps);
             }
             Ok(links)
         };

@@ -41,7 +41,8 @@ pub struct Links {
 
 /// Works out a graph's links from its sequences.
 pub fn find(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> Result<Links> {
-    executor.monitor.phase("link", Some(unitigs.total()));
+    // Each unitig makes a step when its ends are sent, and one when they are answered.
+    executor.monitor.phase("link", Some(2 * unitigs.total()));
     let junctions = Junctions::gather_ends(executor, unitigs, None, budget)?;
     let blocks = Rc::clone(&unitigs.blocks);
     let mut targets = Vec::new();
