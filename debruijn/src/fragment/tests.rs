@@ -57,7 +57,7 @@ pub fn glue_all(k: usize, fragments: Vec<Fragment>) -> Vec<Fragment> {
 fn cut(k: usize, letters: &str, step: usize, with_counts: bool, key: impl Fn(usize) -> u64) -> Vec<Fragment> {
     let last = letters.len() - k;
     let period = if letters[..k] == letters[last..] { last } else { last + 1 };
-    let end = |at: usize, owns| match at % last == 0 && period > last {
+    let end = |at: usize, owns| match at.is_multiple_of(last) && period > last {
         true => End::CLOSED,
         false => End::open(0, key(at % period), owns),
     };
