@@ -67,6 +67,13 @@ impl ScratchFile {
         self.append(&bytes[..taken]).map(|()| taken)
     }
 
+    /// Has the system start to load the start of the file, if it has left the page cache.
+    pub fn read_ahead(&self) {
+        if let Some(state) = &self.state {
+            self.scratch.read_ahead(&state.read().unwrap_or_else(PoisonError::into_inner));
+        }
+    }
+
     /// Fills `buffer` from `offset` on.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         match &self.state {

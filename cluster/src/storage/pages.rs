@@ -135,9 +135,7 @@ impl FileState {
         let end = size.min(pages.end * PAGE);
         // The system's own read-ahead cannot know where the next run lies.
         if pages.start.next_multiple_of(READ_AHEAD_PAGES) < pages.end && pages.end - pages.start > 4 {
-            for (address, part) in self.locate(end..size.min(end + 2 * READ_AHEAD_PAGES * PAGE)) {
-                volumes.read_ahead(address..address + part.len() as u64);
-            }
+            self.read_ahead(volumes, end);
         }
         for (address, part) in self.locate(pages.start * PAGE..end) {
             let cut_short = |error: &io::Error| error.kind() == io::ErrorKind::UnexpectedEof;
@@ -145,6 +143,13 @@ impl FileState {
             read.map_err(|error| if cut_short(&error) { lost() } else { error })?;
         }
         Ok((end - pages.start * PAGE) as usize)
+    }
+
+    /// Has the system start to load the pages that follow the stored offset `start`.
+    pub(super) fn read_ahead(&self, volumes: &Volumes, start: u64) {
+        for (address, part) in self.locate(start..stored(self.len).min(start + 2 * READ_AHEAD_PAGES * PAGE)) {
+            volumes.read_ahead(address..address + part.len() as u64);
+        }
     }
 
     /// The bytes of a page, if they are those that were written.

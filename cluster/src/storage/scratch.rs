@@ -153,6 +153,10 @@ impl Scratch {
         file.read(&self.0.volumes, offset, buffer).map_err(|error| self.error(error))
     }
 
+    pub(super) fn read_ahead(&self, file: &FileState) {
+        file.read_ahead(&self.0.volumes, 0);
+    }
+
     pub(super) fn append(&self, file: &mut FileState, bytes: &[u8]) -> Result<()> {
         let allocate = |blocks| self.space().free.take(blocks).ok_or(io::ErrorKind::FileTooLarge.into());
         file.append(&self.0.volumes, bytes, allocate).map_err(|error| self.error(error))

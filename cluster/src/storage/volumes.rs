@@ -17,6 +17,10 @@ const VOLUMES: u64 = 16;
 /// The bytes of the space that lie together in one volume.
 const STRIPE: u64 = 2 << 20;
 
+/// The system reads no more than its own window ahead at one call, which may be as little as this.
+#[cfg(target_os = "linux")]
+const ADVICE_BYTES: u64 = 128 << 10;
+
 #[derive(Debug)]
 pub(super) struct Volumes {
     folder: PathBuf,
@@ -76,9 +80,11 @@ impl Volumes {
     pub fn read_ahead(&self, _addresses: Range<u64>) {
         #[cfg(target_os = "linux")]
         for (file, range) in self.opened(_addresses) {
-            let len = std::num::NonZero::new(range.end - range.start);
-            // It is only advice, and the read that follows reports any fault.
-            let _ = rustix::fs::fadvise(file, range.start, len, rustix::fs::Advice::WillNeed);
+            for start in range.clone().step_by(ADVICE_BYTES as usize) {
+                let len = std::num::NonZero::new(ADVICE_BYTES.min(range.end - start));
+                // It is only advice, and the read that follows reports any fault.
+                let _ = rustix::fs::fadvise(file, start, len, rustix::fs::Advice::WillNeed);
+            }
         }
     }
 

@@ -102,6 +102,9 @@ impl Compactor {
             let start = self.monitor.now();
             let is_stolen = fresh.worker != self.context.index();
             let bytes = merged.len + fresh.len;
+            if !is_stolen {
+                self.partitions.read_ahead_of(partition);
+            }
             self.fetcher.read_into(&mut self.buckets, bytes, self.counter.counter.bucket_bytes()).await?;
             if !matches!(outcome, Outcome::Histogram) {
                 self.counter.tally.borrow_mut().add_partition(bytes, is_stolen);

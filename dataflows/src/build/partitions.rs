@@ -38,6 +38,12 @@ impl PartitionFiles {
         Self { merged: context.scratch().file(), fresh: context.scratch().file() }
     }
 
+    /// Has the system start to load them, as they will soon be read.
+    pub fn read_ahead(&self) {
+        self.merged.read_ahead();
+        self.fresh.read_ahead();
+    }
+
     /// Where any worker can read them.
     pub fn extents(&self, context: &Context) -> [Extent; 2] {
         [context.extent(&self.merged), context.extent(&self.fresh)]
@@ -69,6 +75,15 @@ impl Partitions {
         let files = self.files.borrow();
         let task = |partition| (partition, files[self.owners.bin(partition)].extents(&self.context));
         self.owners.of(self.context.index(), partitions).map(task).collect()
+    }
+
+    /// Has the system start to load the partition that this worker owns after its own `partition`.
+    pub fn read_ahead_of(&self, partition: usize) {
+        self.files
+            .borrow()
+            .get(self.owners.bin(partition) + 1)
+            .into_iter()
+            .for_each(PartitionFiles::read_ahead);
     }
 
     /// Frees those of `partitions` that this worker owns, which no worker will read again.

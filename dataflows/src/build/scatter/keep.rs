@@ -68,16 +68,12 @@ impl FileMerger {
     async fn merge_next(&mut self, intake: &RefCell<Intake>) -> Result<()> {
         let (bin, files) = {
             let mut intake = intake.borrow_mut();
-            let growth = |files: &PartitionFiles| {
-                files.fresh.len() as f64 / (files.merged.len() + files.fresh.len() / 4 + 1) as f64
-            };
-            let by_growth = |a: &usize, b: &usize| {
-                let [a, b] = [a, b].map(|&bin| &intake.files[bin]);
-                growth(a).total_cmp(&growth(b)).then(a.fresh.len().cmp(&b.fresh.len()))
-            };
-            let Some(bin) = (0..intake.files.len()).max_by(by_growth) else { return Ok(()) };
+            let Some(bin) = most_grown(&intake.files) else { return Ok(()) };
             intake.flush(bin)?;
-            (bin, std::mem::replace(&mut intake.files[bin], PartitionFiles::new(&self.context)))
+            let files = std::mem::replace(&mut intake.files[bin], PartitionFiles::new(&self.context));
+            files.read_ahead();
+            most_grown(&intake.files).into_iter().for_each(|next| intake.files[next].read_ahead());
+            (bin, files)
         };
         let before = [files.merged.len(), files.fresh.len()];
         let merged = self.merge(files).await?;
@@ -111,4 +107,15 @@ impl FileMerger {
         }
         file.append(&merged).map(|()| file)
     }
+}
+
+/// The bin whose fresh records are the largest part of it.
+fn most_grown(bins: &[PartitionFiles]) -> Option<usize> {
+    let growth = |files: &PartitionFiles| {
+        files.fresh.len() as f64 / (files.merged.len() + files.fresh.len() / 4 + 1) as f64
+    };
+    let by_growth = |&a: &usize, &b: &usize| {
+        growth(&bins[a]).total_cmp(&growth(&bins[b])).then(bins[a].fresh.len().cmp(&bins[b].fresh.len()))
+    };
+    (0..bins.len()).max_by(by_growth)
 }
