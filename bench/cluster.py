@@ -8,8 +8,6 @@ balance    the shares of 16 processes, and their traffic
 """
 
 import argparse
-import filecmp
-import json
 import os
 import secrets
 import signal
@@ -20,7 +18,19 @@ import time
 from pathlib import Path
 from typing import Any
 
-from harness import Command, alternate, dataset, table, timed, unitide, verdict, workspace
+from harness import (
+    Command,
+    alternate,
+    dataset,
+    input_bases,
+    read_report,
+    require_same,
+    table,
+    timed,
+    unitide,
+    verdict,
+    workspace,
+)
 
 # The slow process runs for the first quarter of each period, as under a cgroup's default quota period.
 PERIOD = 0.1
@@ -29,11 +39,6 @@ SHARE = 0.25
 
 def build(options: str) -> list[str]:
     return [str(unitide()), "build", str(dataset("chrX20.fq")), *f"-k 31 -a 3 -q {options}".split()]
-
-
-def require_same(folder: Path, one: str, other: str) -> None:
-    if not filecmp.cmp(folder / one, folder / other, shallow=False):
-        raise SystemExit(f"{one} and {other} differ")
 
 
 def overhead(folder: Path, repeats: int) -> None:
@@ -65,7 +70,7 @@ def pinned_pair(folder: Path, output: str, throttle: bool) -> tuple[float, dict[
         second.send_signal(signal.SIGCONT)
     if first.wait() or second.wait():
         raise SystemExit("the run failed")
-    return time.perf_counter() - start, json.loads((folder / "report.json").read_text())
+    return time.perf_counter() - start, read_report(folder)
 
 
 def stealing(folder: Path, repeats: int) -> None:
@@ -110,7 +115,7 @@ def resume(folder: Path, repeats: int) -> None:
 
 def balance(folder: Path, _repeats: int) -> None:
     timed(build("-n 16 -w 1 --report report.json -o graph.fa"), folder)
-    report = json.loads((folder / "report.json").read_text())
+    report = read_report(folder)
     shares = {
         "Scatters: input bytes dealt": "input_bytes_dealt",
         "Counts: bytes of super-k-mers owned": "partition_bytes_owned",
@@ -120,7 +125,7 @@ def balance(folder: Path, _repeats: int) -> None:
     rows = ([name, verdict(max(column) / statistics.mean(column), 1.25)] for name, column in columns.items())
     print(table(["Work, before stealing", "Busiest of 16 processes against the mean"], rows))
     traffic = sum(worker["network_bytes"] for worker in report["workers"])
-    print(f"{traffic / (report['occurrences'] + report['records'] * 30):.2f} bytes a base pass between the processes.")
+    print(f"{traffic / input_bases(report):.2f} bytes a base pass between the processes.")
 
 
 def main() -> None:

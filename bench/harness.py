@@ -6,6 +6,7 @@ Without them, plain release builds are made. $UNITIDE_FIRST names a binary of th
 is otherwise installed from this repository's history.
 """
 
+import filecmp
 import functools
 import gzip
 import hashlib
@@ -214,10 +215,21 @@ def md5(path: Path) -> str:
         return hashlib.file_digest(file, "md5").hexdigest()
 
 
+def require_same(folder: Path, one: str, other: str) -> None:
+    if not filecmp.cmp(folder / one, folder / other, shallow=False):
+        raise SystemExit(f"{one} and {other} differ")
+
+
 def read_report(folder: Path) -> dict[str, Any]:
     """What the last run with `--report report.json` wrote."""
     report: dict[str, Any] = json.loads((folder / "report.json").read_text())
     return report
+
+
+def input_bases(report: Mapping[str, Any]) -> int:
+    """The bases that a build read, if each record is one run of them."""
+    bases: int = report["occurrences"] + report["records"] * (report["k"] - 1)
+    return bases
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from digest import check
-from harness import MIB, Command, Run, call, dataset, one_core, table, timed, unitide, verdict, workspace
+from harness import MIB, Command, Run, call, dataset, one_core, read_report, table, timed, unitide, verdict, workspace
 
 LETTERS = bytes(b"ACGT"[byte & 3] for byte in range(256))
 Row = tuple[str, str, str, str]
@@ -47,7 +47,7 @@ def reads(folder: Path) -> Iterator[Row]:
     remark = f"{verdict(held.seconds / free.seconds, 2)} the time with no `-m`; {check(graph, 'chrX20.fq', 55, 3)}"
     yield row("`chrX20 -k 55 -a 3 -w 1 -m 40M`", held, 40, remark)
     run = timed(build(folder, source, f"-k 31 -a 3 -w 2 --report {folder / 'report.json'}"))
-    scratch = json.loads((folder / "report.json").read_text())["processes"][0]["peak_scratch_bytes"]
+    scratch = read_report(folder)["processes"][0]["peak_scratch_bytes"]
     remark = f"{scratch / MIB:.0f} MiB of scratch, {verdict(scratch / source.stat().st_size, 1.25)} the FASTQ"
     yield row("`chrX20 -k 31 -a 3 -w 2`", run, 400, remark)
 

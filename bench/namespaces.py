@@ -5,7 +5,6 @@ Needs iproute2, and root or user namespaces. The network is private, and ends wi
 """
 
 import argparse
-import json
 import os
 import secrets
 import subprocess
@@ -16,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import digest
-from harness import MIB, call, dataset, table, unitide, workspace
+from harness import MIB, call, dataset, read_report, table, unitide, workspace
 
 NODES = range(4)
 CUT = 2
@@ -64,7 +63,7 @@ def whole_run(reads: Path, folder: Path) -> None:
         if any(process.wait(1800) for process in processes):
             raise SystemExit((folder / "log0").read_text())
     print(digest.check(folder / "graph.fa", reads.name, 31, 3), "is BCALM 2's\n")
-    report = json.loads((folder / "report.json").read_text())
+    report = read_report(folder)
     rows = (
         [node, worker["input_bytes"] // MIB, process["peak_scratch_bytes"] // MIB, worker["network_bytes"] // MIB]
         for node, (worker, process) in enumerate(zip(report["workers"], report["processes"], strict=True))

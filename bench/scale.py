@@ -23,6 +23,7 @@ from harness import (
     call,
     dataset,
     first_release,
+    input_bases,
     md5,
     median,
     read_report,
@@ -97,8 +98,7 @@ def measure(folder: Path, command: Command, timeout: float = 1800) -> Result:
     """Runs a build that writes report.json."""
     run = timed(command, folder, timeout)
     report = read_report(folder)
-    bases = report["occurrences"] + report["records"] * (report["k"] - 1)
-    return Result(run, bases, report["processes"][0]["peak_scratch_bytes"])
+    return Result(run, input_bases(report), report["processes"][0]["peak_scratch_bytes"])
 
 
 def take_graph(folder: Path) -> str:

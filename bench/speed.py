@@ -6,7 +6,6 @@ checked against BCALM 2's. Cuttlefish comes from `cargo install cuttlefish-rs-cl
 """
 
 import argparse
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +19,7 @@ from harness import (
     dataset,
     median,
     one_core,
+    read_report,
     table,
     timed,
     tool,
@@ -138,7 +138,7 @@ def phases(folder: Path) -> str:
     seconds = []
     for prefix in ([], ["env", "UNITIDE_SCALAR=1"]):
         timed([*prefix, *ours(READS), "--report", "report.json"], folder)
-        report = json.loads((folder / "report.json").read_text())
+        report = read_report(folder)
         seconds.append({phase["name"]: phase["seconds"] for phase in report["phases"]})
     vector, scalar = seconds
     rows = [

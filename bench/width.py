@@ -23,8 +23,8 @@ from harness import (
     call,
     dataset,
     first_release,
-    md5,
     read_report,
+    require_same,
     table,
     timed,
     unitide,
@@ -52,8 +52,7 @@ def busiest(folder: Path) -> str:
         path = 100 * sum(phase["busiest_cpu_seconds"] for phase in report["phases"]) / run.cpu_seconds
         rows.append([f"`{words}`", f"{run.cpu_seconds:.0f} s", verdict(share, limit, "%"), f"{path:.1f}%"])
         print(*rows[-1], report["phases"], flush=True)
-    if md5(folder / "g.udx") != md5(folder / "h.udx"):
-        raise SystemExit("the two indexes differ")
+    require_same(folder, "g.udx", "h.udx")
     return table(["At `-w 32`", "CPU time", "Busiest thread", "Busiest of each phase, summed"], rows)
 
 
@@ -132,12 +131,11 @@ def clean(folder: Path) -> str:
         call(command("build -a 1 -o g.fa", dataset(f"{name}.fa")), folder)
         unitigs = read_report(folder)["graph"]["unitigs"]
         for step in ("clean", "components"):
-            run = timed(command(f"{step} -w 2 -m 8G -o ours", folder / "g.fa"), folder)
+            run = timed(command(f"{step} -w 2 -m 8G -o {step}.ours", folder / "g.fa"), folder)
             remark = verdict(run.mib / 1024, 8, " GiB")
             if name == "genome10":
-                first = timed(command(f"{step} -w 2 -o first", folder / "g.fa", binary=first_release()), folder)
-                if md5(folder / "ours") != md5(folder / "first"):
-                    raise SystemExit(f"{step} differs from the first release's")
+                first = timed(command(f"{step} -w 2 -o {step}.first", folder / "g.fa", binary=first_release()), folder)
+                require_same(folder, f"{step}.ours", f"{step}.first")
                 remark = f"{verdict(run.seconds / first.seconds, 1)} the first release's time"
             each = verdict(run.mib * MIB / unitigs, 280, "")
             rows.append([f"`{step}` of `{name}`", f"{run.seconds:.1f} s", f"{run.mib:,.0f} MiB", each, remark])
