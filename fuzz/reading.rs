@@ -98,7 +98,7 @@ pub fn graph(bytes: &[u8], k: Option<usize>) {
                 Event::Bases(_) if letters.len() > 1 << 20 => break,
                 Event::Bases(bases) => letters.extend(bases.letters()),
                 Event::Counts(piece) => counts += piece.len(),
-                Event::Link(_) => {}
+                Event::Link(_) | Event::Runs(_) => {}
                 Event::End(unitig) => {
                     assert_eq!(unitig.len, letters.len() as u64);
                     assert_eq!(unitig.first.letters(), letters[..k]);

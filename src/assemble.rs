@@ -19,8 +19,8 @@ const SMALL_GRAPH: u64 = 8 << 10;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct AssembleOptions {
-    /// The graph to build, and the form in which the contigs are written. It cannot ask for simplitigs
-    /// or an index.
+    /// The graph to build, and the form in which the contigs are written. It cannot ask for simplitigs,
+    /// an index, colours or graphs to start from.
     pub build: BuildOptions,
     /// Take the least count of a k-mer from the valley of the count histogram, in place of the one
     /// in `build`. This is the default.
@@ -86,17 +86,17 @@ pub(crate) fn assemble_list(
     // The report describes the graph as it was built, and the summary the contigs.
     let done = if request.serial {
         job.run_serial(input.paths(), |writers, report| {
-            let unitigs = serial::build(&job.run, &input.inputs?, &request.settings, report)?;
+            let (unitigs, _) = serial::build(&job.run, &input.inputs?, None, &request.settings, report)?;
             serial::phase(&job.run, report, "write", None);
             report.graph = serial::totals(&unitigs, report.k);
-            cleaning.run_serial(&job.run, &unitigs, report.k, writers)
+            cleaning.run_serial(&job.run, &unitigs, None, writers, report)
         })
     } else {
         job.run(input, move |executor, shared| {
             let Built { unitigs, tally, layout, .. } = build::unitigs(executor, &shared.input)?;
             let k = unitigs.k;
-            let Cleaned { summary, before, .. } = cleaning.run(executor, shared, unitigs)?;
-            Ok((summary, Contribution { k, totals: before, tally, layout }))
+            let Cleaned { summary, before, .. } = cleaning.run(executor, shared, unitigs, None)?;
+            Ok((summary, Contribution { k, totals: before, tally, layout, colors: None }))
         })
     };
     let Some((contigs, report)) = done? else { return Ok(AssembleSummary::default()) };
@@ -116,6 +116,11 @@ impl AssembleOptions {
                 "contigs cannot be indexed in the run that assembles them: index its output",
             ));
         }
+        if build.has_samples() {
+            return Err(Error::options(
+                "contigs have no colours and start from no graph: build one, and clean it",
+            ));
+        }
         let mut build = build.clone();
         if choose_min_count {
             // The given least count is not used, so it must not be held against the greatest.
@@ -128,7 +133,7 @@ impl AssembleOptions {
         job.agreement.declare("--min-length", min_length, Binds::Peers);
         job.demands.least.push(|scale| dataflows::clean::needs(scale, 0));
         job.demands.small_graph = Some(|scale| dataflows::clean::needs(scale, SMALL_GRAPH));
-        let products = request.products;
+        let products = request.products.clone();
         Ok((request, Cleaning { thresholds, min_length, encoding: products.encoding, links: products.links }))
     }
 }

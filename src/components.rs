@@ -6,9 +6,10 @@ use dataflows::components::{self as dataflow, Outcome};
 use dataflows::read::{Counts, Extras, Names};
 use dataflows::write::Totals;
 
+use crate::colors::ColorInput;
 use crate::job::{GraphInput, Input, Job, OutputPaths, leave_room_for_graph};
 use crate::report::Contribution;
-use crate::{Error, Result, RunOptions, serial};
+use crate::{Result, RunOptions, serial};
 
 /// How to read a graph and find its components.
 #[derive(Clone, Debug, Default)]
@@ -22,6 +23,8 @@ pub struct ComponentsOptions {
     pub report: Option<PathBuf>,
     /// Threads, memory and scratch.
     pub run: RunOptions,
+    /// Where the colours are, if the graph has any. Only their k is used, and they may be missing.
+    pub colors: ColorInput,
 }
 
 /// How a graph falls into components.
@@ -58,15 +61,15 @@ pub fn components(
     output: impl AsRef<Path>,
     options: &ComponentsOptions,
 ) -> Result<ComponentsSummary> {
-    let ComponentsOptions { k, serial, ref report, ref run } = *options;
-    let input = GraphInput::new(graph.as_ref(), k)?.counted_before_refusing();
+    let ComponentsOptions { k, serial, ref report, ref run, ref colors } = *options;
+    let input = GraphInput::new(graph.as_ref(), k, colors, run)?.without_colors().counted_before_refusing();
     let mut job = Job::new("components", run, OutputPaths::new(output.as_ref(), report.as_deref()))?;
     job.demands.small_graph = Some(|scale| leave_room_for_graph(dataflow::needs(scale, 0)));
 
     let done = if serial {
         job.run_serial(input.paths(), |writers, report| {
             report.begin_phase("components");
-            let graph = serial::read(&job.run, input.open(&job.run, u64::MAX).map_err(Error::input)?, false)?;
+            let graph = serial::read(&job.run, input.open(&job.run)?, false)?;
             report.k = graph.file.k;
             let (table, outcome) = serial::components(&graph);
             serial::put(writers, &table).map(|()| outcome)

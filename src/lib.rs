@@ -4,6 +4,8 @@
 //! [`unitigs`] does so with no files: it takes sequences from an iterator, and gives an iterator of
 //! unitigs, as [`read_graph`] does for a graph file.
 //!
+//! A graph can have [`colors`]: which samples have each k-mer. [`matrix`] writes those as a table.
+//!
 //! For the same k-mers and counts the output is the same bytes, whatever the [`RunOptions`]. The
 //! library prints nothing and never exits: it returns an [`Error`], and tells of progress through
 //! [`RunOptions::on_event`]. A [`CancelToken`] stops a call from another thread.
@@ -16,22 +18,28 @@ mod clean;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+pub mod colors;
 mod components;
 mod error;
 mod formats;
 pub mod index;
 mod inspect;
 mod job;
+mod matrix;
+mod ordered;
 mod output;
 mod report;
 mod run;
 mod serial;
+mod share;
 mod stream;
 
 pub use crate::assemble::{AssembleOptions, AssembleSummary, assemble};
 pub use crate::build::{BuildOptions, CountOptions, MinimizerOrder, Summary, build, count};
 pub use crate::cancel::CancelToken;
 pub use crate::clean::{CleanOptions, CleanSummary, Thresholds, clean};
+#[doc(inline)]
+pub use crate::colors::{Colors, read_colors};
 pub use crate::components::{ComponentsOptions, ComponentsSummary, components};
 pub use crate::error::{Error, ErrorKind, Result};
 pub use crate::formats::{Format, InputFormat};
@@ -40,5 +48,6 @@ pub use crate::index::Index;
 pub use crate::index::build::{IndexOptions, IndexSummary, index};
 pub use crate::inspect::{Comparison, Difference, DifferenceKind, Fault, FaultKind, GraphStats, Verdict};
 pub use crate::inspect::{InspectOptions, compare, stats, verify};
+pub use crate::matrix::{MatrixFormat, MatrixOptions, MatrixRows, MatrixSummary, MatrixValue, matrix};
 pub use crate::run::{Event, RunOptions};
 pub use crate::stream::{Link, ReadOptions, Unitig, Unitigs, read_graph, unitigs, unitigs_from_reader};

@@ -120,6 +120,23 @@ impl RunOptions {
         options.check_halt().map(|()| options)
     }
 
+    /// A copy with a switch of its own, which stops nothing else.
+    pub(crate) fn with_own_halt(&self) -> Self {
+        Self { halt: Halt::default(), ..self.clone() }
+    }
+
+    /// A copy for a job within this one, whose notes and warnings are not for the user.
+    pub(crate) fn for_inner_job(&self) -> Self {
+        let observer = Arc::clone(&self.observer);
+        let mut options = self.clone();
+        options.on_event(move |event| {
+            if matches!(event, Event::Phase { .. } | Event::Progress(_)) {
+                observer(event);
+            }
+        });
+        options
+    }
+
     pub(crate) fn tell(&self, event: Event) {
         (self.observer)(event);
     }

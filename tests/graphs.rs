@@ -3,7 +3,7 @@
 mod common;
 
 use common::digest::{digest, records};
-use common::dna::{Rng, canonical, reverse_complement};
+use common::dna::{Rng, awkward, canonical, reverse_complement};
 use common::{Folder, brute, graph_cases};
 
 /// Ways to run a build, each of which must give the bytes of `--serial`.
@@ -29,28 +29,6 @@ fn every_case_has_its_digest_and_the_same_bytes_in_every_way() {
             assert_eq!(folder.ok(&format!("build in.fa -k {k} -a 1 {way}")), serial, "{file} {way}");
         }
     }
-}
-
-/// Cycles, hairpins, palindromes and repeats that share parts, so that they tangle.
-fn awkward(rng: &mut Rng, k: usize) -> Vec<String> {
-    let shared = rng.dna(3 * k);
-    let shape = |_| {
-        let (len, cut) = (1 + rng.below(3 * k), rng.below(3 * k));
-        let part = if rng.below(3) == 0 { shared[cut..].to_owned() } else { rng.dna(len) };
-        let (back, short) = (reverse_complement(&part), 1 + rng.below(7));
-        let shape = match rng.below(8) {
-            0 => part.repeat(2 + k / part.len()),
-            1 => format!("{part}{back}"),
-            2 => format!("{part}{back}").repeat(2 + k / part.len()),
-            3 => format!("{}{part}{back}{}", rng.dna(k), rng.dna(short)),
-            4 => rng.dna(short).repeat(2 * k) + &part,
-            5 => rng.letters(b"AT", 4 * k),
-            6 => format!("{part}{}N{shared}", rng.dna(k)),
-            _ => format!("{}{part}{}", rng.dna(short), rng.dna(len)),
-        };
-        vec![shape; 1 + rng.below(3)]
-    };
-    (0..7).flat_map(shape).collect()
 }
 
 #[test]

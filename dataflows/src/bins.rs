@@ -1,9 +1,9 @@
 //! One bin of keyed records, written and read one record at a time.
 
-use cluster::{Bin, Error, Keyed, Record, Result, Scratch, Spool};
+use cluster::{Bin, Error, FileState, Keyed, Record, Result, Scratch, Spool};
 
 /// How much of a bin is read or written at once: enough to hide the system call.
-const BUFFER: usize = 96 << 10;
+pub(crate) const BUFFER: usize = 96 << 10;
 
 /// Fills a bin. It stays in memory only while it is smaller than one buffer.
 pub(crate) struct BinWriter<R> {
@@ -29,6 +29,21 @@ impl<R: Keyed> BinWriter<R> {
         self.spool.put(0, record)
     }
 
+    /// Writes all out, and returns what a checkpoint must hold of it.
+    pub fn save(&mut self) -> Result<Vec<FileState>> {
+        self.spool.save()
+    }
+
+    /// Goes back to what [`save`](Self::save) returned.
+    pub fn restore(&mut self, files: Vec<FileState>) -> Result<()> {
+        self.spool.restore(files)
+    }
+
+    /// The bin, with none of it in memory.
+    pub fn finish_on_disk(mut self) -> Result<Bin<R>> {
+        self.spool.flush().map(|()| self.finish())
+    }
+
     pub fn finish(mut self) -> Bin<R> {
         self.spool.take(0)
     }
@@ -47,6 +62,11 @@ pub(crate) struct BinReader<'a, R> {
 impl<'a, R> BinReader<'a, R> {
     pub fn new(bin: &'a Bin<R>) -> Self {
         Self { bin, offset: 0, buffer: Vec::new(), taken: 0 }
+    }
+
+    /// Whether every record has been handed out.
+    pub fn is_at_end(&self) -> bool {
+        self.offset == self.bin.len() && self.taken == self.buffer.len()
     }
 
     /// The next record, which the bin must have.

@@ -8,11 +8,14 @@
 //!                        └─── clean ◄─────┼── components
 //! ```
 //!
+//! A coloured graph that was built or cleaned first has its sets numbered by `colors`.
+//!
 //! All workers of a run call the same steps in the same order, each on its own [`Executor`].
 
 mod bins;
 pub mod build;
 pub mod clean;
+pub mod colors;
 pub mod components;
 mod executor;
 mod glue;

@@ -45,6 +45,12 @@ impl Codec {
         }
     }
 
+    /// The members that hold a `text` of any length, which are none for no text.
+    pub fn compress_all(self, text: &[u8]) -> io::Result<Vec<u8>> {
+        let members = text.chunks(self.member_text()).map(|part| self.compress(part));
+        members.collect::<io::Result<Vec<_>>>().map(|members| members.concat())
+    }
+
     /// The member that holds `text`.
     pub fn compress(self, text: &[u8]) -> io::Result<Vec<u8>> {
         match self {

@@ -2,10 +2,11 @@
 
 #![allow(unsafe_code)]
 
+use std::fs::File;
 use std::io;
 use std::sync::LazyLock;
 
-use memmap2::MmapMut;
+use memmap2::{Mmap, MmapMut};
 
 /// Whether the AVX2 kernels may run. `UNITIDE_SCALAR=1` turns them off, to time their twins.
 pub fn has_avx2() -> bool {
@@ -60,6 +61,24 @@ pub fn prefetch<T>(items: &[T], index: usize) {
 /// Zeroed memory for random access, on huge pages if there are any, which goes back to the system when dropped.
 pub fn zeroed(bytes: usize) -> io::Result<MmapMut> {
     let map = MmapMut::map_anon(bytes)?;
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+    Ok(map)
+}
+
+/// A read-only copy of some bytes, aligned as a mapped file is.
+pub fn copied(bytes: &[u8]) -> io::Result<Mmap> {
+    let mut map = zeroed(bytes.len())?;
+    map.copy_from_slice(bytes);
+    map.make_read_only()
+}
+
+/// Maps a file for reading.
+pub fn map(file: &File) -> io::Result<Mmap> {
+    // SAFETY: the bytes stay as they are unless another program rewrites the file in place, which
+    // the docs forbid. Unitide itself replaces a file by renaming, which leaves this one intact.
+    let map = unsafe { Mmap::map(file)? };
+    // Random reads miss the TLB far less on huge pages. It is a hint, so a refusal is harmless.
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);
     Ok(map)

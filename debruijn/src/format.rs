@@ -1,10 +1,11 @@
 //! The text of a graph's records.
 //!
 //! A record is `open`, a lane, `middle`, the other lane, and `close`. So the lanes, which can be
-//! longer than memory, may be written in parts.
+//! longer than memory, may be written in parts. The runs of a coloured record follow the lane of counts.
 
 use std::io::Write;
 
+use crate::color::Run;
 use crate::fragment::Lane;
 use crate::link::Handle;
 
@@ -61,6 +62,22 @@ impl Style {
             Format::Gfa => [Some(Lane::Bases), counts],
             Format::Abyss | Format::Kmers => [Some(Lane::Bases), None],
         }
+    }
+
+    /// Which lane, 0 or 1, the runs of a coloured record follow.
+    pub fn lane_before_runs(&self) -> usize {
+        usize::from(self.format == Format::Gfa)
+    }
+
+    /// Appends a run, and before the first one the name of their tag.
+    pub fn run(&self, run: Run, is_first: bool, text: &mut Vec<u8>) {
+        let prefix: &[u8] = match self.format {
+            _ if !is_first => b",",
+            Format::Gfa => b"\tcr:Z:",
+            _ => b" cr:Z:",
+        };
+        number(text, prefix, run.set as u64);
+        number(text, b":", run.kmers);
     }
 
     /// Appends what comes before the first lane.
@@ -122,20 +139,6 @@ impl Style {
                 text.extend_from_slice(b"M\n");
             }
         }
-    }
-
-    /// Appends a whole record that is in memory.
-    pub fn record(&self, head: &Head<'_>, letters: &[u8], counts: &[u32], text: &mut Vec<u8>) {
-        let lane = |lane: Option<Lane>, text: &mut Vec<u8>| match lane {
-            Some(Lane::Bases) => text.extend_from_slice(letters),
-            Some(Lane::Counts) => write_counts(counts.iter().copied(), true, text),
-            None => {}
-        };
-        self.open(head, text);
-        lane(self.lanes()[0], text);
-        self.middle(head, text);
-        lane(self.lanes()[1], text);
-        self.close(head, text);
     }
 
     fn tags(&self, head: &Head<'_>, separator: u8, text: &mut Vec<u8>) {
@@ -233,7 +236,16 @@ mod tests {
         let record = |format| {
             let mut text = Vec::new();
             let head = Head { id: 3, len: 5, sum: 7, links: &links };
-            Style { format, k: 4, kmer_counts: true }.record(&head, b"ACGGT", &[3, 4], &mut text);
+            let style = Style { format, k: 4, kmer_counts: true };
+            style.open(&head, &mut text);
+            for (lane, after) in style.lanes().into_iter().zip([Style::middle, Style::close]) {
+                match lane {
+                    Some(Lane::Bases) => text.extend_from_slice(b"ACGGT"),
+                    Some(_) => write_counts([3, 4].into_iter(), true, &mut text),
+                    None => {}
+                }
+                after(&style, &head, &mut text);
+            }
             String::from_utf8(text).unwrap()
         };
         assert_eq!(record(Format::Fasta), ">3 LN:i:5 KC:i:7 km:f:3.5 ab:Z:3 4 L:+:7:- L:-:2:+\nACGGT\n");

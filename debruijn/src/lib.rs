@@ -2,6 +2,7 @@
 //!
 //! It knows nothing of timely, and is no public interface: use the `unitide` crate.
 
+pub mod color;
 pub mod compress;
 pub mod count;
 pub mod cpu;

@@ -2,6 +2,7 @@
 
 mod options;
 mod request;
+mod samples;
 
 use std::path::Path;
 
@@ -13,6 +14,8 @@ pub(crate) use self::options::BcalmRules;
 pub use self::options::{BuildOptions, CountOptions, MinimizerOrder};
 pub(crate) use self::request::Request;
 use crate::Result;
+use crate::colors::Palette;
+use crate::job::SequenceInput;
 
 /// The size of what was built or counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,11 +29,19 @@ pub struct Summary {
     pub bases: u64,
     /// The links written, each counted once.
     pub links: u64,
+    /// The samples, or 0 for a graph with no colours.
+    pub samples: u64,
+    /// The distinct sets of samples.
+    pub sets: u64,
+    /// The runs of k-mers that have one set.
+    pub runs: u64,
 }
 
 impl Summary {
-    pub(crate) fn of(totals: &Totals) -> Self {
-        Self { unitigs: totals.unitigs, kmers: totals.kmers, bases: totals.bases, links: totals.links }
+    pub(crate) fn of(totals: &Totals, palette: Option<&Palette>) -> Self {
+        let Totals { unitigs, kmers, bases, links, .. } = *totals;
+        let Palette { samples, sets, runs, .. } = palette.cloned().unwrap_or_default();
+        Self { unitigs, kmers, bases, links, samples, sets, runs }
     }
 }
 
@@ -60,7 +71,12 @@ pub fn build(
 
 /// As [`build`], for a list that may be long.
 pub(crate) fn build_list(inputs: PathList, output: &Path, options: &BuildOptions) -> Result<Summary> {
-    summarize(&options.request("build", output.into(), None)?, inputs)
+    if options.has_samples() {
+        let (request, input) = samples::request(inputs, output, options)?;
+        return summarize(&request, input);
+    }
+    let request = options.request("build", output.into(), None)?;
+    summarize(&request, request.files(inputs))
 }
 
 /// Counts k-mers, and writes a `KMER count` line for each canonical one that is kept.
@@ -85,11 +101,12 @@ pub fn count(
 
 /// As [`count`], for a list that may be long.
 pub(crate) fn count_list(inputs: PathList, output: &Path, options: &CountOptions) -> Result<Summary> {
-    summarize(&options.request("count", output.into(), None)?, inputs)
+    let request = options.request("count", output.into(), None)?;
+    summarize(&request, request.files(inputs))
 }
 
 /// Runs a request. The summary is empty in any process but the first.
-fn summarize(request: &Request, inputs: PathList) -> Result<Summary> {
-    let report = request.run(request.files(inputs))?;
-    Ok(report.map(|report| Summary::of(&report.graph)).unwrap_or_default())
+fn summarize(request: &Request, input: SequenceInput) -> Result<Summary> {
+    let report = request.run(input)?;
+    Ok(report.map(|report| Summary::of(&report.graph, report.colors.as_ref())).unwrap_or_default())
 }

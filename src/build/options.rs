@@ -8,6 +8,7 @@ use debruijn::format::{self, Style};
 use debruijn::minimizer::Ordering;
 
 use super::request::{Products, Request};
+use crate::colors::{ColorInput, ColorOptions};
 use crate::formats::GraphFormat;
 use crate::index::Layout;
 use crate::job::{Binds, Job, MainOutput, OutputPaths, check_k, or_else};
@@ -73,6 +74,14 @@ pub struct BuildOptions {
     pub index: Option<PathBuf>,
     /// What that index holds.
     pub layout: Layout,
+    /// The graph's colours. By default it has none.
+    pub colors: ColorOptions,
+    /// Graphs to start from. Their k-mers are kept whatever the cut-offs, and their samples come first.
+    pub graphs: Vec<PathBuf>,
+    /// Take k from those graphs, in place of the one in `count`: from their colours, or from a GFA.
+    pub k_from_graphs: bool,
+    /// Where the colours of those graphs are. If they are ignored, the `index` holds no colours either.
+    pub graph_colors: ColorInput,
     /// Where the build follows BCALM 2 rather than unitide's own rules.
     pub(crate) bcalm: Option<BcalmRules>,
 }
@@ -112,6 +121,10 @@ impl Default for BuildOptions {
             simplitigs: false,
             index: None,
             layout: Layout::default(),
+            colors: ColorOptions::default(),
+            graphs: Vec::new(),
+            k_from_graphs: false,
+            graph_colors: ColorInput::default(),
             bcalm: None,
         }
     }
@@ -167,7 +180,7 @@ impl CountOptions {
         let style = Style { format: format::Format::Kmers, k, kmer_counts: false };
         let settings =
             Settings { style, cutoff, max_count, simplitigs: false, l: minimizer_length, ordering };
-        let products = Products { encoding: Encoding::Text(style), links: false, index: None };
+        let products = Products { encoding: Encoding::Text(style), links: false, index: None, names: None };
         Ok(Request { reading: input_format.reading(k, &job.run), job, settings, serial, products })
     }
 
@@ -186,6 +199,13 @@ impl CountOptions {
 }
 
 impl BuildOptions {
+    /// Whether any option speaks of samples or of graphs to start from. Only `samples::request` takes those.
+    pub(crate) fn has_samples(&self) -> bool {
+        let ColorOptions { drop, output, .. } = &self.colors;
+        let names_files = self.graphs.len() + self.graph_colors.files.len() > 0 || output.is_some();
+        self.colors.are_wanted() || names_files || !drop.is_empty()
+    }
+
     /// The request for a graph. A `cutoff` stands in for the least count.
     pub(crate) fn request(
         &self,
@@ -194,7 +214,20 @@ impl BuildOptions {
         cutoff: Option<Cutoff>,
     ) -> Result<Request> {
         // Every field is named, so that a new one cannot be left undeclared by oversight.
-        let Self { ref count, format, links, kmer_counts, simplitigs, ref index, layout, bcalm } = *self;
+        let Self {
+            ref count,
+            format,
+            links,
+            kmer_counts,
+            simplitigs,
+            ref index,
+            layout,
+            bcalm,
+            colors: _,
+            graphs: _,
+            k_from_graphs: _,
+            graph_colors: _,
+        } = *self;
         let format = bcalm.map_or_else(|| Format::resolve(format, output.path()), |_| format::Format::Bcalm);
         let bcalm_cutoff =
             bcalm.and_then(|rules| rules.auto_cutoff_floor).map(|floor| Cutoff::BcalmAuto { floor });

@@ -7,11 +7,13 @@ use dataflows::build::{self, Built, Settings};
 use dataflows::unitigs::Pass;
 use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links};
+use debruijn::color::Names;
 use debruijn::index::Shape;
 use debruijn::input::{self, PathList};
 
+use crate::colors::{Palette, number_and_write};
 use crate::index::build::{index_unitigs, index_walks};
-use crate::job::{Input, Job, SequenceInput, Shared};
+use crate::job::{Input, Job, SequenceInput, Shared, Writers};
 use crate::report::{Contribution, Report};
 use crate::{Event, Result, serial};
 
@@ -29,11 +31,13 @@ pub(crate) struct Request {
 }
 
 /// What is made of the graph.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Products {
     pub encoding: Encoding,
     pub links: bool,
     pub index: Option<Shape>,
+    /// The samples, if it has colours.
+    pub names: Option<Arc<Names>>,
 }
 
 impl Request {
@@ -55,26 +59,29 @@ impl Request {
     /// Builds the graph, and writes and indexes it. Only process 0 returns the report.
     pub fn run(&self, input: SequenceInput) -> Result<Option<Report>> {
         let has_reads = input.has_reads();
-        let products = self.products;
+        let products = self.products.clone();
         let done = if self.serial {
-            self.job.run_serial(input.paths(), |writers, report| {
-                let unitigs = serial::build(&self.job.run, &input.inputs?, &self.settings, report)?;
-                serial::phase(&self.job.run, report, "write", None);
-                let unitigs = serial::sorted(unitigs, report.k);
-                report.graph = serial::write(
-                    &self.job.run,
-                    &unitigs,
-                    report.k,
-                    products.encoding,
-                    products.links,
-                    writers,
-                )?;
-                products.index.map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, shape, writers))
-            })
+            self.job.run_serial(input.paths(), |writers, report| self.run_serial(input, writers, report))
         } else {
-            self.job.run(input, move |executor, shared| Ok(((), steps(executor, shared, products)?)))
+            self.job.run(input, move |executor, shared| Ok(((), steps(executor, shared, &products)?)))
         };
         Ok(done?.map(|((), report)| report).inspect(|report| self.warn(report, has_reads)))
+    }
+
+    fn run_serial(&self, input: SequenceInput, writers: &Writers, report: &mut Report) -> Result<()> {
+        let run = &self.job.run;
+        let Products { encoding, links, index, ref names } = self.products;
+        let (unitigs, sets) =
+            serial::build(run, &input.inputs?, input.samples.as_ref(), &self.settings, report)?;
+        serial::phase(run, report, "write", None);
+        let mut unitigs = serial::sorted(unitigs, report.k);
+        if let Some(names) = names {
+            let (file, palette) = serial::number_sets(&mut unitigs, &sets, names, report.k)?;
+            serial::put_colors(writers, &file)?;
+            report.colors = Some(palette);
+        }
+        report.graph = serial::write(run, &unitigs, report.k, encoding, links, writers)?;
+        index.map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, shape, writers))
     }
 
     /// Warns of a result that is likely not the one wanted.
@@ -86,6 +93,8 @@ impl Request {
         let hint = if only_rare { ": use -a 1 to keep the k-mers that are seen once" } else { "" };
         let warning = if report.occurrences == 0 {
             format!("the input has no k-mers of {} bases, so the output is empty", report.k)
+        } else if graph.kmers == 0 && report.colors.is_some() {
+            "no k-mer passes the samples' cut-offs and the filters, so the output is empty".into()
         } else if graph.kmers == 0 {
             format!("no k-mer's count is within the cut-offs, so the output is empty{hint}")
         } else if only_rare && genomes && dropped > graph.kmers * u64::from(report.min_count - 1) {
@@ -101,9 +110,13 @@ impl Request {
 fn steps(
     executor: &mut Executor<'_>,
     shared: &Shared<Arc<build::Build>>,
-    products: Products,
+    products: &Products,
 ) -> cluster::Result<Contribution> {
-    let Built { unitigs, tally, layout, budget } = build::unitigs(executor, &shared.input)?;
+    let Built { unitigs, sets, tally, layout, budget } = build::unitigs(executor, &shared.input)?;
+    let (unitigs, table) = match &products.names {
+        Some(names) => number_and_write(executor, (unitigs, sets), names, &shared.writers, budget)?,
+        None => (unitigs, None),
+    };
     let k = unitigs.k;
     let links = products.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
     let target = shared.writers.target(products.encoding);
@@ -112,5 +125,11 @@ fn steps(
     if let Some(shape) = products.index {
         index_unitigs(executor, unitigs, shape, &shared.memory, shared.writers.index.clone())?;
     }
-    Ok(Contribution { k, totals, tally, layout })
+    Ok(Contribution {
+        k,
+        totals,
+        tally,
+        layout,
+        colors: table.map(|table| Palette::new(&table.totals, table.runs)),
+    })
 }

@@ -5,17 +5,20 @@ mod options;
 use std::path::Path;
 
 use dataflows::clean::{Flaw, Outcome};
+use dataflows::colors::Sets;
 use dataflows::read::{Counts, Extras};
 use dataflows::unitigs::{Pass, Unitigs};
 use dataflows::write::{self, Encoding, Totals};
 use dataflows::{Executor, links};
+use debruijn::color::{Colors, Names};
 
 pub use self::options::{CleanOptions, Thresholds};
+use crate::colors::{Palette, colors_path, number_and_write};
 use crate::formats::GraphFormat;
 use crate::job::{GraphInput, Input, Job, OutputPaths, Shared, Writers, leave_room_for_graph};
-use crate::report::Contribution;
+use crate::report::{Contribution, Report};
 use crate::serial::{self, Walk};
-use crate::{Error, Event, Format, Result, RunOptions, Summary};
+use crate::{Event, Format, Result, RunOptions, Summary};
 
 /// What cleaning removed, and what is left.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -63,11 +66,26 @@ pub fn clean(
     output: impl AsRef<Path>,
     options: &CleanOptions,
 ) -> Result<CleanSummary> {
-    let CleanOptions { k, thresholds, format, links, kmer_counts, serial, ref report, ref run } = *options;
+    let CleanOptions {
+        k,
+        thresholds,
+        format,
+        links,
+        kmer_counts,
+        serial,
+        ref report,
+        ref run,
+        ref colors,
+        ref colors_output,
+    } = *options;
     let output = output.as_ref();
-    let input = GraphInput::new(graph.as_ref(), k)?.counted_before_refusing();
+    let input = GraphInput::new(graph.as_ref(), k, colors, run)?.counted_before_refusing();
     let mut job = Job::new("clean", run, OutputPaths::new(output, report.as_deref()))?;
-    let format = GraphFormat::new(Format::resolve(format, output), kmer_counts, links, &mut job.agreement)?;
+    let format = Format::resolve(format, output);
+    if let Some(is_colored) = input.is_colored(run) {
+        job.outputs.colors = colors_path(is_colored, (output, format), colors_output.as_deref())?;
+    }
+    let format = GraphFormat::new(format, kmer_counts, links, &mut job.agreement)?;
     thresholds.declare(&mut job.agreement)?;
     job.demands.small_graph = Some(|scale| leave_room_for_graph(dataflows::clean::needs(scale, 0)));
     let cleaning = move |k| Cleaning {
@@ -80,23 +98,23 @@ pub fn clean(
     let done = if serial {
         job.run_serial(input.paths(), |writers, report| {
             report.begin_phase("clean");
-            let graph =
-                serial::read(&job.run, input.open(&job.run, u64::MAX).map_err(Error::input)?, kmer_counts)?;
+            let graph = serial::read(&job.run, input.open(&job.run)?, kmer_counts)?;
             graph
                 .file
                 .uncounted_warning()
                 .into_iter()
                 .for_each(|warning| job.run.tell(Event::Warning(warning)));
             report.k = graph.file.k;
-            cleaning(report.k).run_serial(&job.run, &graph.unitigs, report.k, writers)
+            cleaning(report.k).run_serial(&job.run, &graph.unitigs, graph.colors.as_deref(), writers, report)
         })
     } else {
         job.run(input, move |executor, shared| {
             let counts = if kmer_counts { Counts::PerKmer } else { Counts::Sums };
             let unitigs = shared.input.read(executor, "load", counts, &mut Extras::default())?;
             let k = unitigs.k;
-            let Cleaned { summary, after, .. } = cleaning(k).run(executor, shared, unitigs)?;
-            Ok((summary, Contribution { k, totals: after, ..Contribution::default() }))
+            let Cleaned { summary, after, colors, .. } =
+                cleaning(k).run(executor, shared, unitigs, shared.input.colors.as_deref())?;
+            Ok((summary, Contribution { k, totals: after, colors, ..Contribution::default() }))
         })
     };
     Ok(done?.map(|(summary, _)| summary).unwrap_or_default())
@@ -114,26 +132,39 @@ pub(crate) struct Cleaning {
 
 /// What one worker knows after cleaning.
 pub(crate) struct Cleaned {
-    /// Only worker 0 has it.
+    /// Only worker 0 has these two.
     pub summary: CleanSummary,
+    pub colors: Option<Palette>,
     /// This worker's part of the graph before cleaning, and after.
     pub before: Totals,
     pub after: Totals,
 }
 
 impl Cleaning {
-    /// One worker's part. It first refuses a graph that would not fit.
+    /// One worker's part. It first refuses a graph that would not fit. Only process 0 needs any `colors`.
     pub fn run<R>(
         &self,
         executor: &mut Executor<'_>,
         shared: &Shared<R>,
         unitigs: Unitigs,
+        colors: Option<&Colors>,
     ) -> cluster::Result<Cleaned> {
         let budget = shared.memory.fit(|scale| dataflows::clean::needs(scale, unitigs.total()))?;
         let budget = executor.least_budget(budget)?;
         let thresholds = self.thresholds.at(unitigs.k);
+        let is_colored = unitigs.file.as_ref().is_some_and(|file| file.is_colored);
         let (unitigs, outcome) =
             dataflows::clean::clean(executor, unitigs, thresholds, self.min_length, budget)?;
+        let (unitigs, table) = if is_colored {
+            let mut sets = Sets::new(executor.context.scratch());
+            colors.filter(|_| executor.context.index() == 0).map_or(Ok(()), |colors| sets.add_all(colors))?;
+            let no_names = Names::default();
+            let names = colors.map_or(&no_names, |colors| &colors.names);
+            number_and_write(executor, (unitigs, sets), names, &shared.writers, budget)?
+        } else {
+            (unitigs, None)
+        };
+        let colors = table.map(|table| Palette::new(&table.totals, table.runs));
         let links = self.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
         let target = shared.writers.target(self.encoding);
         let after = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
@@ -143,7 +174,7 @@ impl Cleaning {
         let mut written = Totals::default();
         parts.iter().for_each(|(_, part)| written.merge(part));
         let outcome = parts.into_iter().map(|(part, _)| part).reduce(Outcome::merge).unwrap_or_default();
-        Ok(Cleaned { summary: CleanSummary::of(&outcome, &written), before, after })
+        Ok(Cleaned { summary: CleanSummary::of(&outcome, &written, colors.as_ref()), colors, before, after })
     }
 
     /// The same, by the serial reference.
@@ -151,20 +182,28 @@ impl Cleaning {
         &self,
         run: &RunOptions,
         graph: &[Walk],
-        k: usize,
+        colors: Option<&Colors>,
         writers: &Writers,
+        report: &mut Report,
     ) -> Result<CleanSummary> {
-        let (unitigs, outcome) = serial::clean(run, graph, &self.thresholds.at(k), self.min_length)?;
+        let k = report.k;
+        let (mut unitigs, outcome) = serial::clean(run, graph, &self.thresholds.at(k), self.min_length)?;
+        if let Some(colors) = colors {
+            let (file, palette) =
+                serial::number_sets(&mut unitigs, &serial::sets_of(colors), &colors.names, k)?;
+            serial::put_colors(writers, &file)?;
+            report.colors = Some(palette);
+        }
         let written = serial::write(run, &unitigs, k, self.encoding, self.links, writers)?;
-        Ok(CleanSummary::of(&outcome, &written))
+        Ok(CleanSummary::of(&outcome, &written, report.colors.as_ref()))
     }
 }
 
 impl CleanSummary {
-    fn of(outcome: &Outcome, totals: &Totals) -> Self {
+    fn of(outcome: &Outcome, totals: &Totals, colors: Option<&Palette>) -> Self {
         let removed = |flaw: Flaw| outcome.removed[flaw as usize];
         Self {
-            graph: Summary::of(totals),
+            graph: Summary::of(totals, colors),
             n50: outcome.n50(),
             longest: totals.longest,
             tips: removed(Flaw::Tip) + removed(Flaw::WeakTip),

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::colors::ColorInput;
 use crate::job::{Agreement, Binds, or_else};
 use crate::{Error, Format, Result, RunOptions};
 
@@ -50,6 +51,10 @@ pub struct CleanOptions {
     pub report: Option<PathBuf>,
     /// Threads, memory and scratch.
     pub run: RunOptions,
+    /// Where the colours are, if the graph has any. Each k-mer that is left keeps its set.
+    pub colors: ColorInput,
+    /// Where the colours of the result go. By default, to the output's name and `.colors`.
+    pub colors_output: Option<PathBuf>,
 }
 
 impl Default for Thresholds {
@@ -77,6 +82,8 @@ impl Default for CleanOptions {
             serial: false,
             report: None,
             run: RunOptions::default(),
+            colors: ColorInput::default(),
+            colors_output: None,
         }
     }
 }

@@ -6,6 +6,7 @@ use crate::{BuildOptions, Summary};
 
 use super::Outcome;
 use super::cluster_args::ClusterArgs;
+use super::color_args::{ColorArgs, ColorInputArgs};
 use super::count::CountArgs;
 use super::index::LayoutArgs;
 use super::input_args::InputArgs;
@@ -17,7 +18,10 @@ use super::run_args::RunArgs;
   unitide build reads.fq.gz -k 31 -o graph.fa
   unitide build --list genomes.txt -a 1 -o graph.gfa
   unitide build reads.fq.gz -k 55 -w 1 -m 40M -o graph.fa.gz
-  unitide build reads.fq.gz -o graph.fa --index graph.udx --ids")]
+  unitide build reads.fq.gz -o graph.fa --index graph.udx --ids
+  unitide build --colors genomes/*.fa -o pan.fa
+  unitide build --graph pan.fa new.fa -o larger.fa")]
+#[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "samples", "graph"])))]
 #[command(mut_group("LayoutArgs", |group| group.requires("index")))]
 pub struct Args {
     #[command(flatten)]
@@ -49,6 +53,12 @@ pub struct Args {
 
     #[command(flatten)]
     count: CountArgs,
+
+    #[command(flatten)]
+    colors: ColorArgs,
+
+    #[command(flatten)]
+    graph_colors: ColorInputArgs,
 
     #[command(flatten)]
     layout: LayoutArgs,
@@ -89,6 +99,10 @@ impl Args {
             simplitigs: self.simplitigs,
             index: self.index,
             layout: self.layout.layout(),
+            colors: self.colors.options(self.count.min_count),
+            k_from_graphs: self.count.k.is_none(),
+            graphs: self.colors.graph,
+            graph_colors: self.graph_colors.input(),
             bcalm: None,
         };
         let summary = crate::build::build_list(inputs, &self.output, &options)?;
@@ -100,7 +114,11 @@ impl Args {
 }
 
 /// The closing line's account of a graph.
-pub fn describe(Summary { unitigs, kmers, bases, links, .. }: &Summary, simplitigs: bool) -> String {
+pub fn describe(
+    Summary { unitigs, kmers, bases, links, samples, sets, .. }: &Summary,
+    simplitigs: bool,
+) -> String {
     let records = if simplitigs { "simplitigs" } else { "unitigs" };
-    format!("{unitigs} {records}, {kmers} k-mers, {bases} bases, {links} links")
+    let colors = if *samples > 0 { format!(", {samples} samples in {sets} sets") } else { String::new() };
+    format!("{unitigs} {records}, {kmers} k-mers, {bases} bases, {links} links{colors}")
 }

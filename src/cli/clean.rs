@@ -7,6 +7,7 @@ use crate::{CleanOptions, CleanSummary, Thresholds};
 use super::Outcome;
 use super::build::{FormatArg, describe};
 use super::cluster_args::ClusterArgs;
+use super::color_args::{ColorInputArgs, ColorOutputArgs};
 use super::run_args::RunArgs;
 
 /// Remove tips, bubbles, weak connections and islands from a graph, and compact it again
@@ -21,6 +22,9 @@ pub struct Args {
 
     #[command(flatten)]
     output: OutputArgs,
+
+    #[command(flatten)]
+    colors: ColorOutputArgs,
 
     #[command(flatten)]
     thresholds: ThresholdArgs,
@@ -49,6 +53,9 @@ pub struct GraphArgs {
     /// Run the plain version on one thread: a reference, which -m does not bind
     #[arg(long)]
     pub serial: bool,
+
+    #[command(flatten)]
+    pub colors: ColorInputArgs,
 }
 
 #[derive(Debug, clap::Args)]
@@ -131,6 +138,8 @@ impl Args {
             serial: self.graph.serial,
             report: self.graph.report,
             run: process.options.clone(),
+            colors: self.graph.colors.input(),
+            colors_output: self.colors.colors_out,
         };
         let summary = crate::clean(&self.graph.path, &self.output.output, &options)?;
         if process.is_first {

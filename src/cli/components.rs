@@ -37,6 +37,7 @@ impl Args {
             serial: self.graph.serial,
             report: self.graph.report,
             run: process.options.clone(),
+            colors: self.graph.colors.input(),
         };
         let ComponentsSummary { unitigs, components, largest, rounds, .. } =
             crate::components(&self.graph.path, &self.output, &options)?;

@@ -35,9 +35,9 @@ pub struct Args {
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct CountArgs {
-    /// K-mer length, from 3 to 255
-    #[arg(short, default_value_t = 31, value_parser = value_parser!(u8).range(3..))]
-    k: u8,
+    /// K-mer length, from 3 to 255 [default: 31]
+    #[arg(short, value_parser = value_parser!(u8).range(3..))]
+    pub k: Option<u8>,
 
     /// Keep k-mers that are seen at least this often; genomes need 1 [default: 2]
     #[arg(short = 'a', long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
@@ -83,7 +83,7 @@ impl CountArgs {
     pub fn options(&self, inputs: &InputArgs, run: &RunOptions) -> CountOptions {
         let defaults = CountOptions::default();
         CountOptions {
-            k: self.k.into(),
+            k: self.k.map_or(defaults.k, usize::from),
             min_count: self.min_count.unwrap_or(defaults.min_count),
             max_count: self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX),
             histogram: self.histogram.clone(),

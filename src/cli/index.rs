@@ -7,6 +7,7 @@ use crate::{IndexOptions, IndexSummary};
 
 use super::Outcome;
 use super::cluster_args::ClusterArgs;
+use super::color_args::ColorInputArgs;
 use super::run_args::RunArgs;
 
 /// Build the FM-index of a graph
@@ -33,6 +34,9 @@ pub struct Args {
 
     #[command(flatten)]
     layout: LayoutArgs,
+
+    #[command(flatten)]
+    colors: ColorInputArgs,
 
     #[command(flatten)]
     run: RunArgs,
@@ -74,6 +78,7 @@ impl Args {
             layout: self.layout.layout(),
             report: self.report,
             run: process.options.clone(),
+            colors: self.colors.input(),
         };
         let IndexSummary { unitigs, kmers, bytes, .. } = crate::index(&self.graph, &self.output, &options)?;
         if process.is_first {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use crate::InspectOptions;
 
+use super::color_args::ColorInputArgs;
 use super::run_args::{Process, RunArgs, size};
 use super::{Failure, Outcome};
 
@@ -30,16 +31,18 @@ pub struct InspectArgs {
     /// Print figures, errors and warnings only
     #[arg(short, long, help_heading = "Resources")]
     pub quiet: bool,
+
+    #[command(flatten)]
+    colors: ColorInputArgs,
 }
 
 impl InspectArgs {
     /// Readies this process. Keep it until the job is over.
     pub fn start(&self) -> Result<(Process, InspectOptions), Failure> {
-        let Self { k, memory, tmp, workers, quiet } = self.clone();
+        let Self { k, memory, tmp, workers, quiet, colors } = self.clone();
         let process = RunArgs { workers, memory, tmp, quiet }.start(None)?;
-        let mut options = InspectOptions::default();
-        options.k = k.map(usize::from);
-        options.run = process.options.clone();
+        let options =
+            InspectOptions { k: k.map(usize::from), run: process.options.clone(), colors: colors.input() };
         Ok((process, options))
     }
 }

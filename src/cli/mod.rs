@@ -5,6 +5,8 @@ mod bcalm;
 mod build;
 mod clean;
 mod cluster_args;
+mod color_args;
+mod colors;
 mod compare;
 mod components;
 mod count;
@@ -14,6 +16,7 @@ mod index_args;
 mod input_args;
 mod inspect_args;
 mod manual;
+mod matrix;
 mod neighbors;
 mod pace;
 mod progress;
@@ -60,6 +63,9 @@ enum Command {
     Query(query::Args),
     Neighbors(neighbors::Args),
     Dump(dump::Args),
+    #[command(alias = "colours")]
+    Colors(colors::Args),
+    Matrix(matrix::Args),
     Stats(stats::Args),
     Verify(verify::Args),
     Compare(compare::Args),
@@ -80,6 +86,8 @@ impl Cli {
             Command::Query(args) => args.run(),
             Command::Neighbors(args) => args.run(),
             Command::Dump(args) => args.run(),
+            Command::Colors(args) => args.run(),
+            Command::Matrix(args) => args.run(),
             Command::Stats(args) => args.run(),
             Command::Verify(args) => args.run(),
             Command::Compare(args) => args.run(),

@@ -62,6 +62,8 @@ fn table(stats: &GraphStats) -> String {
     if let Some(sum) = stats.count_sum {
         rows.extend([("summed count", sum.to_string()), ("mean count", per_kmer(sum))]);
     }
+    let colors = [("samples", stats.samples), ("sets", stats.sets), ("runs", stats.runs)];
+    rows.extend(colors.into_iter().filter_map(|(name, count)| Some((name, count?.to_string()))));
     rows.iter().map(|(name, value)| format!("{name:<18}{value}")).collect::<Vec<_>>().join("\n")
 }
 

@@ -35,6 +35,9 @@ impl Args {
         let unitigs = verdict.unitigs;
         let kmers = verdict.kmers;
         let k = verdict.k;
-        print(&format!("{path}: ok: {unitigs} maximal unitigs hold {kmers} distinct {k}-mers, and {links}"))
+        let colors = verdict.samples.map_or(String::new(), |samples| format!(" of {samples} samples"));
+        print(&format!(
+            "{path}: ok: {unitigs} maximal unitigs hold {kmers} distinct {k}-mers{colors}, and {links}"
+        ))
     }
 }

@@ -8,12 +8,14 @@ use dataflows::read::{self, Counts, Extras};
 use dataflows::unitigs::Unitigs;
 use dataflows::write::{Totals, Writer};
 use dataflows::{Executor, index as dataflow};
+use debruijn::fragment::Text;
 use debruijn::graph::read::DEFAULT_K;
 use debruijn::index::build::LEAST_MEMORY;
 use debruijn::index::{Block, Shape};
 use debruijn::input::{PathList, shown_path};
 use debruijn::packed::Packed;
 
+use crate::colors::ColorInput;
 use crate::job::{
     Binds, GraphInput, Input, InputMemory, Job, MainOutput, Memory, OutputPaths, Preparation, Writers,
 };
@@ -82,6 +84,8 @@ pub struct IndexOptions {
     pub report: Option<PathBuf>,
     /// Threads, memory and scratch.
     pub run: RunOptions,
+    /// Where the colours are, if the graph has any. Unless they are ignored, the index holds them.
+    pub colors: ColorInput,
 }
 
 /// The size of what was indexed.
@@ -118,9 +122,9 @@ pub fn index(
     output: impl AsRef<Path>,
     options: &IndexOptions,
 ) -> Result<IndexSummary> {
-    let IndexOptions { k, layout, report, run } = options;
+    let IndexOptions { k, layout, report, run, colors } = options;
     let output = output.as_ref();
-    let input = GraphInput::new(graph.as_ref(), *k)?;
+    let input = GraphInput::new(graph.as_ref(), *k, colors, run)?;
     let mut job = Job::new("index", run, OutputPaths::new(output, report.as_deref()))?;
     let shape = layout.declare(k.unwrap_or(DEFAULT_K), output, &mut job)?;
     let done = job.run(input, move |executor, shared| {
@@ -166,7 +170,13 @@ pub(crate) fn index_walks(serial: &Job, unitigs: &[Walk], shape: Shape, writers:
     let output = MainOutput::Caller { writer, like: serial.outputs.main.path().to_owned() };
     let mut job = Job::new("index", &serial.run, OutputPaths::new(output, None))?;
     demand_memory(&mut job);
-    let packed = unitigs.iter().map(|unitig| Packed::from_letters(&unitig.letters).unwrap_or_default());
+    let packed = unitigs.iter().map(|unitig| {
+        let mut text = Text::default();
+        text.bases = Packed::from_letters(&unitig.letters).unwrap_or_default();
+        text.counts.clone_from(&unitig.counts);
+        text.runs = unitig.runs();
+        text
+    });
     let done = job.run(InMemory(Mutex::new(packed.collect())), move |executor, shared| {
         let take = || std::mem::take(&mut *shared.input.0.lock().unwrap_or_else(PoisonError::into_inner));
         let sequences = if executor.context.index() == 0 { take() } else { Vec::new() };
@@ -178,7 +188,7 @@ pub(crate) fn index_walks(serial: &Job, unitigs: &[Walk], shape: Shape, writers:
 }
 
 /// Sequences that the process already holds, as the input of a job. The memory ceiling does not count them.
-struct InMemory(Mutex<Vec<Packed>>);
+struct InMemory(Mutex<Vec<Text>>);
 
 impl Input for InMemory {
     type Ready = Self;
@@ -192,7 +202,7 @@ impl Input for InMemory {
     }
 
     fn memory(&self) -> InputMemory {
-        InputMemory { reading: read::needs, held: 0, decoder: 0, streams: 1 }
+        InputMemory { reading: read::needs, held: 0, held_by_each: 0, decoder: 0, streams: 1 }
     }
 
     fn least_scratch(&self, _: &Memory) -> u64 {

@@ -23,6 +23,7 @@ pub use self::array::KmerArray;
 pub use self::build::Layout;
 pub use self::edges::Edges;
 pub use self::lookup::{Lookup, Lookups};
+pub(crate) use self::query::SEARCH_MEMORY;
 pub use self::query::{QueryOptions, QuerySummary};
 pub use self::stats::{Bounds, IndexBytes, IndexStats};
 pub use self::walk::{Marks, Walk, spell_unitig};
@@ -56,7 +57,7 @@ const WORKING_MEMORY: u64 = 6 << 20;
 /// ```
 #[derive(Debug)]
 pub struct Index {
-    fm: FmIndex,
+    pub(crate) fm: FmIndex,
     path: PathBuf,
 }
 

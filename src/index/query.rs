@@ -16,7 +16,7 @@ use crate::output::Output;
 use crate::{Error, Event, Result, RunOptions};
 
 /// What a thread holds beside its text: a batch as it is read and as it is searched, and its answers.
-const SEARCH_MEMORY: u64 = READER_MEMORY + 80 * input::BATCH_BASES as u64;
+pub(crate) const SEARCH_MEMORY: u64 = READER_MEMORY + 80 * input::BATCH_BASES as u64;
 
 /// The least and the most useful memory for a thread's text. When that is full it waits for its turn.
 const TEXT_MEMORY: std::ops::Range<u64> = 512 << 10..32 << 20;

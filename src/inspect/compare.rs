@@ -9,7 +9,8 @@ use cluster::Result;
 use debruijn::graph::read::Reader;
 use debruijn::input::shown_path;
 
-use super::facts::{COUNTS, LINK, SUM, UNITIG, state};
+use super::colors::different_samples;
+use super::facts::{COLORS, COUNTS, LINK, SUM, UNITIG, state};
 use super::label::Label;
 use super::links::{decode, describe};
 use super::table::{Fold, Table, Tally, take_number};
@@ -46,6 +47,8 @@ pub enum DifferenceKind {
     Count,
     /// One graph has a link that the other lacks.
     Link,
+    /// The samples, or the set of some k-mer. A coloured graph differs from a plain one.
+    Colors,
 }
 
 impl Difference {
@@ -75,13 +78,16 @@ pub(super) fn run(mut readers: [Reader; 2], workspace: &Workspace) -> Result<Com
     }
 
     let mut facts = Table::new(&workspace.scratch, workspace.percent(25));
+    let colors = readers.each_ref().map(|reader| reader.coloring().colors().map(|colors| &**colors));
+    let difference =
+        different_samples(colors, &paths).map(|message| Difference { kind: DifferenceKind::Colors, message });
     let [first, second] = readers;
     let stated = [state(first, 0, &mut facts, workspace)?, state(second, 1, &mut facts, workspace)?];
     let mut comparer = Comparer {
         paths,
         sums: stated.iter().all(|graph| graph.sums),
         counts: stated.iter().all(|graph| graph.counts),
-        difference: None,
+        difference,
     };
     facts.fold(workspace.percent(50), &mut comparer)?;
     let unitigs = stated.map(|graph| graph.unitigs);
@@ -125,6 +131,7 @@ impl Fold for Comparer {
             (UNITIG, _) => DifferenceKind::Unitig,
             (SUM, _) if self.sums => DifferenceKind::Count,
             (COUNTS, _) if self.counts => DifferenceKind::Count,
+            (COLORS, _) => DifferenceKind::Colors,
             // A link that is listed twice is still one link.
             (LINK, rows) if rows.contains(&0) => DifferenceKind::Link,
             _ => return Ok(()),
@@ -150,6 +157,7 @@ fn explain(fact: &[u8], Tally { rows, first }: &Tally, paths: &[String; 2]) -> S
         UNITIG => {
             format!("unitig {name} occurs {} times in {this}, and {} in {other}", rows[more], rows[1 - more])
         }
+        COLORS => format!("unitig {name} of {this} has other samples in {other}"),
         SUM => format!("unitig {name} of {this} has another summed count in {other}"),
         _ => format!("unitig {name} of {this} has other k-mer counts in {other}"),
     }

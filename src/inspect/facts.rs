@@ -1,5 +1,5 @@
-//! A graph as a table of facts that use no names: its unitigs by their digests, their counts, and
-//! the links between those digests.
+//! A graph as a table of facts that use no names: its unitigs by their digests, their counts and
+//! colours, and the links between those digests.
 
 use std::path::Path;
 
@@ -9,6 +9,7 @@ use debruijn::input::quoted;
 use debruijn::kmer::hash;
 use debruijn::packed::Packed;
 
+use super::colors::set_hashes;
 use super::ends::Ends;
 use super::label::{Label, shared_name};
 use super::links::{decode, directions, encode};
@@ -22,6 +23,7 @@ pub const UNITIG: u8 = 0;
 pub const SUM: u8 = 1;
 pub const COUNTS: u8 = 2;
 pub const LINK: u8 = 3;
+pub const COLORS: u8 = 4;
 
 /// What kinds of facts a graph states.
 #[derive(Default)]
@@ -40,6 +42,7 @@ pub fn state(mut reader: Reader, graph: usize, facts: &mut Table, workspace: &Wo
     let mut ends = Ends::new(scratch, workspace.percent(15));
     let mut by_source = Table::new(scratch, workspace.percent(20));
     let mut stated = Stated::default();
+    let sets = reader.coloring().colors().map_or(Ok(Vec::new()), |colors| set_hashes(colors, workspace))?;
     let mut bytes = Vec::new();
 
     while let Some(event) = workspace.next_event(&mut reader)? {
@@ -47,6 +50,9 @@ pub fn state(mut reader: Reader, graph: usize, facts: &mut Table, workspace: &Wo
             Event::Start(_) => {}
             Event::Bases(bases) => normalizer.bases(bases)?,
             Event::Counts(counts) => normalizer.counts(counts)?,
+            Event::Runs(runs) => {
+                runs.iter().try_for_each(|run| normalizer.run(sets[run.set as usize], run.kmers))?
+            }
             Event::Link(link) => {
                 directions(link, is_listed_twice)
                     .try_for_each(|link| by_source.push(link.from, 1, &[encode(link, &mut bytes)]))?;
@@ -95,6 +101,7 @@ fn state_unitig(
             &[&sum.to_le_bytes(), &unitig.count_margin.to_le_bytes(), label],
         )?;
     }
+    normal.colors.map_or(Ok(()), |colors| facts.push(&identity(COLORS, &colors), graph, &[label]))?;
     normal.counts.map_or(Ok(()), |counts| facts.push(&identity(COUNTS, &counts), graph, &[label]))
 }
 

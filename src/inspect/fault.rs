@@ -25,6 +25,8 @@ pub enum FaultKind {
     FalseLink,
     /// An overlap has no link, or in FASTA has one at only one end.
     MissingLink,
+    /// The colours have a set that is empty, unused or repeated, or contradict the runs.
+    Colors,
 }
 
 impl Fault {

@@ -3,6 +3,7 @@
 //! Each reads its files once, as streams, and sorts what it needs of them in scratch files. They share
 //! no graph logic with the build, so that their verdict on a build means something.
 
+mod colors;
 mod compare;
 mod ends;
 mod facts;
@@ -30,7 +31,7 @@ pub use self::fault::{Fault, FaultKind};
 pub use self::stats::GraphStats;
 pub use self::verify::Verdict;
 use self::workspace::Workspace;
-use crate::job::check_k;
+use crate::colors::ColorInput;
 use crate::output::scratch_warnings;
 use crate::{Error, Event, Result, RunOptions};
 
@@ -46,10 +47,13 @@ pub struct InspectOptions {
     pub k: Option<usize>,
     /// Memory and scratch. The work takes one thread, and scratch goes in the current folder by default.
     pub run: RunOptions,
+    /// Where the colours are, for each graph that has any.
+    pub colors: ColorInput,
 }
 
 /// Checks that each k-mer occurs once, that unitigs are maximal and do not branch, and that the links,
-/// if there are any, are just the overlaps. A graph that fails gives a [`Verdict`] with a [`Fault`].
+/// if there are any, are just the overlaps. Any colours must be the graph's own, with no set to spare.
+/// A graph that fails gives a [`Verdict`] with a [`Fault`].
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -68,7 +72,7 @@ pub fn verify(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<Verdi
 /// Tells whether two files hold the same graph, in any format, record order, strand or rotation.
 ///
 /// Counts are compared if both files have them, and a mean count as far as its digits go.
-/// Links are computed for a file that lists none.
+/// Links are computed for a file that lists none. Samples are matched by their names.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -112,11 +116,12 @@ fn inspect<const N: usize, T>(
     work: impl FnOnce([Reader; N], &Workspace) -> cluster::Result<T>,
 ) -> Result<T> {
     let run = options.run.for_job()?;
-    options.k.map(check_k).transpose()?;
+    let sources = options.colors.find(&paths, options.k)?;
     let attempt = || {
-        let open = |path| open::open(path, options.k, &run.halt).map_err(cluster::Error::job);
-        let mut readers = paths.into_iter().map(open).collect::<cluster::Result<Vec<_>>>()?;
-        let process = readers.iter().map(|reader| READER_MEMORY + reader.decoder_memory()).sum();
+        let open = |source| open::open(source, &run.halt).map_err(cluster::Error::job);
+        let mut readers = sources.iter().map(open).collect::<cluster::Result<Vec<_>>>()?;
+        let of_reader = |reader: &Reader| READER_MEMORY + reader.decoder_memory() + colors::memory(reader);
+        let process = readers.iter().map(of_reader).sum();
         let needs = Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY };
         let ceiling = run.ceiling();
         let budget = needs.divide(ceiling, 1)?;

@@ -21,6 +21,8 @@ pub struct Normal {
     pub bases: Digest,
     /// The digest of its k-mers' counts, if it has them.
     pub counts: Option<Digest>,
+    /// The digest of its k-mers' sets, if it has them.
+    pub colors: Option<Digest>,
     /// Whether the normal form is on the other strand.
     pub reversed: bool,
 }
@@ -35,10 +37,12 @@ pub struct Normalizer {
 
 const BASES: usize = 0;
 const COUNTS: usize = 1;
+const RUNS: usize = 2;
+const SETS: usize = 3;
 
 impl Normalizer {
     pub fn new(scratch: &Scratch, k: usize, memory: usize) -> Self {
-        Self { k: k as u64, spool: Spool::new(scratch, 2, memory), bytes: Vec::new(), len: 0 }
+        Self { k: k as u64, spool: Spool::new(scratch, 4, memory), bytes: Vec::new(), len: 0 }
     }
 
     /// Adds a piece. All but the last must fill whole bytes.
@@ -48,6 +52,24 @@ impl Normalizer {
 
     pub fn counts(&mut self, counts: &[u32]) -> Result<()> {
         counts.iter().try_for_each(|count| self.spool.push(COUNTS, &count.to_le_bytes()))
+    }
+
+    /// Adds a run of so many k-mers, whose set has this hash.
+    pub fn run(&mut self, set: u64, kmers: u64) -> Result<()> {
+        self.spool.push(RUNS, [set, kmers].map(u64::to_le_bytes).as_flattened())
+    }
+
+    /// Gives each k-mer the hash of its set. Only at the unitig's end is it sure that the runs are no longer.
+    fn spread_runs(&mut self) -> Result<()> {
+        let runs = self.spool.take(RUNS);
+        let spread = |block: &[u8]| {
+            let (runs, _) = block.as_chunks::<8>().0.as_chunks::<2>();
+            for [set, kmers] in runs {
+                (0..u64::from_le_bytes(*kmers)).try_for_each(|_| self.spool.push(SETS, set))?;
+            }
+            Ok(Some(size_of_val(runs)))
+        };
+        runs.scan(spread).map(drop)
     }
 
     /// Ends the unitig.
@@ -72,10 +94,13 @@ impl Normalizer {
             }
             hasher.update(stretch.bytes());
         }
-        let counts = unitig.has_counts.then(|| self.digest_counts(reversed, start)).transpose()?;
-        self.spool.clear(BASES);
-        self.spool.clear(COUNTS);
-        Ok(Normal { bases: halved(hasher), counts, reversed })
+        let counts =
+            unitig.has_counts.then(|| self.digest_kmers::<4>(COUNTS, reversed, start)).transpose()?;
+        self.spread_runs()?;
+        let has_colors = !self.spool.bin(SETS).is_empty();
+        let colors = has_colors.then(|| self.digest_kmers::<8>(SETS, reversed, start)).transpose()?;
+        [BASES, COUNTS, SETS].into_iter().for_each(|bin| self.spool.clear(bin));
+        Ok(Normal { bases: halved(hasher), counts, colors, reversed })
     }
 
     /// Appends the bases `range` of a strand to `out`.
@@ -122,15 +147,16 @@ impl Normalizer {
         Ok((least.1, least.2))
     }
 
-    fn digest_counts(&mut self, reversed: bool, start: u64) -> Result<Digest> {
+    /// The digest of a bin that has `N` bytes for each k-mer.
+    fn digest_kmers<const N: usize>(&mut self, bin: usize, reversed: bool, start: u64) -> Result<Digest> {
         let mut hasher = Sha256::new();
         let kmers = self.len + 1 - self.k;
         for range in stretches(0..kmers).flat_map(|part| rotated(part, start, kmers)) {
             let range = on_strand(range, kmers, reversed);
-            self.bytes.resize(4 * (range.end - range.start) as usize, 0);
-            self.spool.bin(COUNTS).read(4 * range.start, &mut self.bytes)?;
+            self.bytes.resize(N * (range.end - range.start) as usize, 0);
+            self.spool.bin(bin).read(N as u64 * range.start, &mut self.bytes)?;
             if reversed {
-                self.bytes.as_chunks_mut::<4>().0.reverse();
+                self.bytes.as_chunks_mut::<N>().0.reverse();
             }
             hasher.update(&self.bytes);
         }

@@ -3,9 +3,9 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::AsFd;
-use std::path::Path;
 
 use cluster::Halt;
+use debruijn::graph::Source;
 use debruijn::graph::read::Reader;
 use debruijn::input::{Error, is_pipe};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -14,15 +14,18 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 const POLL_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 
 /// Opens a graph, with no limit yet on its decompressor.
-pub fn open(path: &Path, k: Option<usize>, halt: &Halt) -> Result<Reader, Error> {
+pub fn open(source: &Source, halt: &Halt) -> Result<Reader, Error> {
+    let path = &source.path;
     if !is_pipe(path) {
-        return Reader::open(path, k, u64::MAX);
+        return source.open(u64::MAX);
     }
     let is_stdin = path.as_os_str() == "-";
     let file =
         if is_stdin { io::stdin().as_fd().try_clone_to_owned().map(File::from) } else { File::open(path) };
     let pipe = Pipe { file: file.map_err(|error| Error::new(path, error))?, halt: halt.clone() };
-    Reader::from_source(path, Box::new(pipe), k, u64::MAX)
+    let mut reader = Reader::from_source(path, Box::new(pipe), source.k, u64::MAX)?;
+    reader.set_coloring(source.coloring.clone());
+    Ok(reader)
 }
 
 struct Pipe {

@@ -36,10 +36,24 @@ pub struct GraphStats {
     pub longest: u64,
     /// The k-mers' counts, summed, if every unitig has them.
     pub count_sum: Option<u64>,
+    /// The number of samples, if the graph has colours.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub samples: Option<u64>,
+    /// The number of distinct sets of samples, if it has colours.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sets: Option<u64>,
+    /// The number of runs of k-mers that have one set, if it has colours.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub runs: Option<u64>,
 }
 
 pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<GraphStats> {
     let mut stats = GraphStats { k: reader.k(), count_sum: Some(0), ..GraphStats::default() };
+    if let Some(colors) = reader.coloring().colors() {
+        stats.samples = Some(colors.samples() as u64);
+        stats.sets = Some(colors.sets());
+        stats.runs = Some(0);
+    }
     let mut ends = Ends::new(&workspace.scratch, workspace.percent(25));
     let mut listed = Table::new(&workspace.scratch, workspace.percent(25));
     // There are at most √(2 × bases) distinct lengths.
@@ -53,6 +67,7 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<GraphStat
                 let is_smaller = (link.from, link.from_forward) <= (link.to, !link.to_forward);
                 listed.push(encode(if is_smaller { link } else { mirror(link) }, &mut bytes), 0, &[])?;
             }
+            Event::Runs(runs) => *stats.runs.get_or_insert(0) += runs.len() as u64,
             Event::End(unitig) => {
                 ends.push(&unitig, &[])?;
                 *lengths.entry(unitig.len).or_default() += 1;

@@ -27,6 +27,8 @@ pub struct Verdict {
     pub has_links: bool,
     /// One thing that is wrong, of the most basic kind found, or `None` for a sound graph.
     pub fault: Option<Fault>,
+    /// The number of samples, if the graph has colours.
+    pub samples: Option<u64>,
 }
 
 impl Verdict {
@@ -46,19 +48,27 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<Verdict> 
     let k = reader.k();
     let is_listed_twice = reader.lists_links_twice();
     let scratch = &workspace.scratch;
-    let mut verdict = Verdict { k, unitigs: 0, kmers: 0, has_links: false, fault: None };
+    let samples = reader.coloring().colors().map(|colors| colors.samples() as u64);
+    let mut verdict = Verdict { k, unitigs: 0, kmers: 0, has_links: false, fault: None, samples };
     let mut interiors = Interiors::new(scratch, k, workspace.percent(35));
     let mut ends = Ends::new(scratch, workspace.percent(12));
     let mut links = Table::new(scratch, workspace.percent(15));
     let mut names = Table::new(scratch, workspace.percent(5));
     let sorting = workspace.percent(33);
     let mut bytes = Vec::new();
+    let colors = reader.coloring().colors().cloned();
+    let mut set_kmers = vec![0u64; colors.as_ref().map_or(0, |colors| colors.sets() as usize)];
 
     while let Some(event) = workspace.next_event(&mut reader)? {
         match event {
             Event::Start(name) => interiors.start(Label { name, number: verdict.unitigs }),
             Event::Bases(bases) => interiors.bases(bases)?,
             Event::Counts(_) => {}
+            Event::Runs(runs) => {
+                runs.iter().for_each(|run| {
+                    set_kmers[run.set as usize] = set_kmers[run.set as usize].saturating_add(run.kmers)
+                });
+            }
             Event::Link(link) => {
                 directions(link, is_listed_twice)
                     .try_for_each(|link| links.push(encode(link, &mut bytes), LISTED, &[]))?;
@@ -88,6 +98,11 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<Verdict> 
     if verdict.has_links && verdict.fault.is_none() {
         names.fold(sorting, &mut SharedNames(&mut verdict))?;
         links.tally(sorting, |link, tally| check_link(link, tally.rows, &mut verdict))?;
+    }
+    if let Some(fault) =
+        colors.map_or(Ok(None), |colors| super::colors::fault(&colors, &set_kmers, workspace))?
+    {
+        verdict.note(FaultKind::Colors, || fault);
     }
     Ok(verdict)
 }

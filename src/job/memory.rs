@@ -15,8 +15,9 @@ type StepNeeds = fn(Scale) -> Needs;
 pub(crate) struct InputMemory {
     /// The step that reads it. What that holds for the process stays held in the later steps.
     pub reading: StepNeeds,
-    /// What its list of files takes.
+    /// What its list of files, its samples and its colours take in the process, and at each worker.
     pub held: u64,
+    pub held_by_each: u64,
     /// What an open decompressor takes beyond a reader's own buffers, and the most that can be open.
     pub decoder: u64,
     pub streams: usize,
@@ -137,7 +138,8 @@ impl Memory {
 
     /// Adds to a step's needs what the process holds throughout.
     fn later(&self, step: Needs, scale: Scale) -> Needs {
-        let held = (self.input.reading)(scale).process + self.input.held + self.outputs;
+        let of_input = self.input.held + self.input.held_by_each * scale.workers as u64;
+        let held = (self.input.reading)(scale).process + of_input + self.outputs;
         Needs { process: step.process + held + network_memory(scale.processes, scale.workers), ..step }
     }
 
@@ -189,7 +191,13 @@ mod tests {
     #[test]
     fn a_named_ceiling_holds_the_workers_that_it_brings() {
         let on_64_cores = |ceiling: u64| {
-            let input = InputMemory { reading: dataflows::read::needs, held: 0, decoder: 0, streams: 1 };
+            let input = InputMemory {
+                reading: dataflows::read::needs,
+                held: 0,
+                held_by_each: 0,
+                decoder: 0,
+                streams: 1,
+            };
             let demands =
                 Demands { least: vec![|scale| dataflows::clean::needs(scale, 0)], small_graph: None };
             let memory = Memory::new(&RunOptions::default(), 64, input, 0, demands);

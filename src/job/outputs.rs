@@ -41,7 +41,8 @@ impl From<&Path> for MainOutput {
 /// All that a job is to write.
 pub(crate) struct OutputPaths {
     pub main: MainOutput,
-    /// The index of the graph that goes to `main`.
+    /// The colours and the index of the graph that goes to `main`.
+    pub colors: Option<PathBuf>,
     pub index: Option<PathBuf>,
     pub histogram: Option<PathBuf>,
     pub report: Option<PathBuf>,
@@ -51,6 +52,7 @@ pub(crate) struct OutputPaths {
 #[derive(Clone, Default)]
 pub(crate) struct Writers {
     pub main: Option<Writer>,
+    pub colors: Option<Writer>,
     pub index: Option<Writer>,
     /// A second way into `main`, if that is compressed.
     compressed: Option<Compressed>,
@@ -90,7 +92,13 @@ pub(super) struct Outputs {
 impl OutputPaths {
     /// A result, and perhaps a report.
     pub fn new(main: impl Into<MainOutput>, report: Option<&Path>) -> Self {
-        Self { main: main.into(), index: None, histogram: None, report: report.map(Path::to_owned) }
+        Self {
+            main: main.into(),
+            colors: None,
+            index: None,
+            histogram: None,
+            report: report.map(Path::to_owned),
+        }
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -103,7 +111,7 @@ impl OutputPaths {
             MainOutput::File(path) => Output::memory(path),
             MainOutput::Caller { .. } => CALLER_MEMORY,
         };
-        main + self.index.as_deref().map_or(0, Output::memory)
+        main + self.colors.iter().chain(&self.index).map(|path| Output::memory(path)).sum::<u64>()
     }
 
     pub(super) fn open(&self, inputs: &PathList) -> Result<Outputs> {
@@ -124,7 +132,12 @@ impl OutputPaths {
             codec,
             members: Arc::new(Mutex::new(Members(Arc::clone(main)))),
         });
-        let writers = Writers { main: Some(main), index, compressed };
+        // The colours take their place first, so that a graph never stands without them.
+        let colors =
+            self.colors.as_deref().map(|path| create(path).map(Mutex::new).map(Arc::new)).transpose()?;
+        written.splice(..0, colors.clone());
+        let colors = colors.map(|colors| colors as Writer);
+        let writers = Writers { main: Some(main), colors, index, compressed };
         let histogram = self.histogram.as_deref().map(create).transpose()?;
         let report =
             self.report.as_deref().map(|path| Ok((create(path)?, ReportKind::of(path)?))).transpose()?;

@@ -5,8 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use cluster::Identity;
-use dataflows::build::{self, Settings};
-use debruijn::input::{self, Inputs, PathList, READER_MEMORY, shown_path};
+use dataflows::build::{self, SAMPLE_BYTES, Samples, Settings};
+use debruijn::color::Names;
+use debruijn::input::{self, Inputs, PathList, READER_MEMORY, is_pipe, shown_path};
 
 use super::agreement::describe_copies;
 use super::input::{Input, InputMemory, Preparation};
@@ -24,13 +25,38 @@ pub(crate) struct SequenceInput {
     paths: PathList,
     /// A failure to open them is held back until the peers can be told of it.
     pub inputs: Result<Inputs>,
+    /// The samples, in a build with colours or with graphs to start from.
+    pub samples: Option<Samples>,
+    /// The memory of the samples' names.
+    name_memory: u64,
     settings: Settings,
 }
 
 impl SequenceInput {
     /// Checks the start of each file.
     pub fn files(paths: PathList, reading: input::Options, settings: Settings) -> Self {
-        Self { inputs: Inputs::open_list(&paths, reading).map_err(Error::input), paths, settings }
+        Self::new(paths.clone(), Inputs::open_list(&paths, reading).map_err(Error::input), settings)
+    }
+
+    fn new(paths: PathList, inputs: Result<Inputs>, settings: Settings) -> Self {
+        Self { paths, inputs, samples: None, name_memory: 0, settings }
+    }
+
+    /// An input that could not be opened.
+    pub fn failed(error: Error, settings: Settings) -> Self {
+        Self::new(PathList::default(), Err(error), settings)
+    }
+
+    /// The `inputs` that were opened from `paths`, and their samples.
+    pub fn with_samples(mut paths: PathList, inputs: Inputs, samples: Samples, settings: Settings) -> Self {
+        paths.extend(samples.graphs.iter().flat_map(|graph| graph.source.paths()));
+        Self { samples: Some(samples), ..Self::new(paths, Ok(inputs), settings) }
+    }
+
+    /// Counts in the samples' `names`, and the `table` that they come from.
+    pub fn with_names(mut self, names: &Names, table: Option<&Path>) -> Self {
+        self.paths.extend(table.filter(|table| !is_pipe(table)));
+        Self { name_memory: names.memory(), ..self }
     }
 
     /// A stream that is called `name` in messages, and holds about so many `bases` if that is known.
@@ -43,7 +69,7 @@ impl SequenceInput {
     ) -> Self {
         let mut inputs = Inputs::from_stream(name, stream, reading);
         bases.into_iter().for_each(|bases| inputs.set_estimated_bases(bases));
-        Self { paths: PathList::default(), inputs: Ok(inputs), settings }
+        Self::new(PathList::default(), Ok(inputs), settings)
     }
 
     /// Whether some file is FASTQ, and so holds reads however long its records are.
@@ -64,16 +90,25 @@ impl Input for SequenceInput {
     }
 
     fn memory(&self) -> InputMemory {
+        let samples = self.samples.as_ref();
+        let graphs = samples.into_iter().flat_map(|samples| &samples.graphs);
+        let colors: u64 = graphs.filter_map(|graph| Some(graph.source.colors()?.memory())).sum();
+        let of_samples = samples.map_or(0, |samples| samples.rule.min_counts.len() as u64 * SAMPLE_BYTES);
+        let graph_files = samples.map(|samples| &samples.graph_files).filter(|files| !files.is_empty());
+        let graph_reader = graph_files.map_or(0, |files| files.decoder_memory() + 2 * READER_MEMORY);
         InputMemory {
             reading: |scale| build::needs(scale.peers()),
-            held: Inputs::memory_for(&self.paths),
+            held: Inputs::memory_for(&self.paths) + self.name_memory + colors + of_samples + graph_reader,
+            held_by_each: of_samples,
             decoder: self.inputs.as_ref().map_or(0, Inputs::decoder_memory).saturating_sub(READER_MEMORY / 2),
             streams: self.paths.len(),
         }
     }
 
     fn useful_workers(&self) -> Option<u64> {
-        Some(self.inputs.as_ref().ok()?.estimated_bases()? / BASES_A_WORKER)
+        let graphs = self.samples.iter().flat_map(|samples| &samples.graphs);
+        let graph_bytes: u64 = graphs.map(|graph| graph.source.size()).sum::<Option<_>>()?;
+        Some((self.inputs.as_ref().ok()?.estimated_bases()? + graph_bytes) / BASES_A_WORKER)
     }
 
     fn least_scratch(&self, memory: &Memory) -> u64 {
@@ -100,6 +135,10 @@ impl Input for SequenceInput {
         Ok(Arc::new(build::Build {
             settings: self.settings,
             inputs,
+            samples: self.samples.map(|samples| Samples {
+                graph_memory: samples.graph_files.decoder_memory() + spare,
+                ..samples
+            }),
             budget,
             histogram: job.wants_histogram,
             resume: job.checkpoint.clone(),

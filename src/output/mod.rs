@@ -87,6 +87,25 @@ impl Output {
         self.pass_members(members).map_err(|error| Error::writing(&self.path, error).into_io())
     }
 
+    /// Its compression, if it has any.
+    pub fn compression(&self) -> Option<Codec> {
+        self.codec
+    }
+
+    /// What each thread that compresses for it holds.
+    pub fn thread_memory(&self) -> u64 {
+        self.codec.map_or(0, Codec::memory) as u64
+    }
+
+    /// Writes text at once, in members of its own. An output that takes this is not written to as a stream.
+    pub fn write_part(&mut self, text: &[u8]) -> Result<()> {
+        let written = match self.codec {
+            Some(codec) => codec.compress_all(text).and_then(|members| self.pass_members(&members)),
+            None => self.destination.write_all(text),
+        };
+        written.map_err(|error| Error::writing(&self.path, error))
+    }
+
     /// Declares, before the work, that these are all the outputs of one run.
     ///
     /// It refuses two that would replace the same file. If there are several, a stream whose reader

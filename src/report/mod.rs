@@ -14,6 +14,7 @@ use debruijn::input::PathList;
 use serde::{Serialize, Serializer};
 
 pub(crate) use self::worker::{Contribution, WorkerReport};
+use crate::colors::Palette;
 use crate::output::Output;
 use crate::{Error, Result};
 
@@ -33,6 +34,8 @@ pub(crate) struct Report {
     pub records: u64,
     pub occurrences: u64,
     pub graph: Totals,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub colors: Option<Palette>,
     /// Each count that occurs, with its number of distinct k-mers.
     pub histogram: Vec<(u32, u64)>,
     /// The size of each partition's super-k-mers, in the order of the minimizers.
@@ -109,6 +112,7 @@ impl Report {
             records: 0,
             occurrences: 0,
             graph: Totals::default(),
+            colors: None,
             histogram: Vec::new(),
             partition_bytes: Vec::new(),
             trips: 0,
@@ -145,7 +149,8 @@ impl Report {
     /// Adds up what every worker did, with `threads` of them in a process.
     pub fn of_workers(mut self, reports: &[WorkerReport], threads: usize) -> Self {
         let Some(first) = reports.first() else { return self };
-        let Contribution { k, tally, layout, .. } = &first.contribution;
+        let Contribution { k, tally, layout, colors, .. } = &first.contribution;
+        self.colors.clone_from(colors);
         self.k = *k;
         self.l = layout.l;
         self.min_count = tally.min_count.unwrap_or(0);

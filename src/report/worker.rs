@@ -8,6 +8,8 @@ use dataflows::write::Totals;
 use debruijn::minimizer::Partitioning;
 use serde::{Deserialize, Serialize};
 
+use crate::colors::Palette;
+
 /// What the steps of a job say of one worker's part.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Contribution {
@@ -17,6 +19,8 @@ pub(crate) struct Contribution {
     /// What it counted and how the run spread its junctions, if the job built a graph.
     pub tally: Tally,
     pub layout: Partitioning,
+    /// The figures of the colours, at worker 0 of a job that writes any.
+    pub colors: Option<Palette>,
 }
 
 /// One worker's account of a finished job.

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::RangeInclusive;
 
+use debruijn::color;
 use debruijn::count::Histogram;
-use debruijn::input::Batch;
+use debruijn::input::{Batch, Run};
 use debruijn::link::Handle;
 use debruijn::minimizer::Ordering;
 use debruijn::packed::{LETTERS, Packed, base_at};
@@ -16,24 +17,23 @@ pub struct Walk {
     pub letters: Vec<u8>,
     /// Its k-mers' counts.
     pub counts: Vec<u32>,
+    /// The number of each k-mer's set, if the graph has colours.
+    pub sets: Vec<usize>,
 }
 
 /// Canonical k-mers, each with its count and whether it is kept whatever that is.
 #[derive(Default)]
-pub struct Counts(HashMap<Box<[u8]>, (u32, bool)>);
+pub struct Counts(pub(super) HashMap<Box<[u8]>, (u32, bool)>);
 
 impl Counts {
-    /// Counts the k-mers of a batch.
-    pub fn add(&mut self, k: usize, batch: &Batch) {
-        for run in &batch.runs {
-            let letter = |at: u32| LETTERS[usize::from(base_at(batch.bases.bytes(), at as usize))];
-            let forward: Vec<u8> = (run.start..run.start + run.len).map(letter).collect();
-            let reverse = reverse_complement(&forward);
-            for (kmer, other) in forward.windows(k).zip(reverse.windows(k).rev()) {
-                let (count, forced) = self.0.entry(kmer.min(other).into()).or_default();
-                *count = count.saturating_add(run.count);
-                *forced = *forced || run.forced;
-            }
+    /// Counts the k-mers of one run of a batch.
+    pub fn add(&mut self, k: usize, batch: &Batch, run: &Run) {
+        let letter = |at: u32| LETTERS[usize::from(base_at(batch.bases.bytes(), at as usize))];
+        let letters: Vec<u8> = (run.start..run.start + run.len).map(letter).collect();
+        for kmer in canonical_kmers(&letters, k) {
+            let (count, forced) = self.0.entry(kmer).or_default();
+            *count = count.saturating_add(run.count);
+            *forced = *forced || run.forced;
         }
     }
 
@@ -50,7 +50,9 @@ impl Counts {
     pub fn into_nodes(self, kept_counts: RangeInclusive<u32>) -> Vec<Walk> {
         let kept = |&(count, forced): &(u32, bool)| forced || kept_counts.contains(&count);
         let nodes = self.0.into_iter().filter(|(_, seen)| kept(seen));
-        nodes.map(|(kmer, (count, _))| Walk { letters: kmer.into(), counts: vec![count] }).collect()
+        nodes
+            .map(|(kmer, (count, _))| Walk { letters: kmer.into(), counts: vec![count], sets: Vec::new() })
+            .collect()
     }
 }
 
@@ -154,6 +156,7 @@ fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -
         while let Some(v) = next[last].filter(|&v| v != first) {
             path.letters.extend(&strands[v].letters[k - 1..]);
             path.counts.extend(&strands[v].counts);
+            path.sets.extend(&strands[v].sets);
             (used[v / 2], last) = (true, v);
         }
         compacted.push((path, next[last].is_some()));
@@ -167,10 +170,17 @@ impl Walk {
         self.counts.iter().copied().map(u64::from).sum()
     }
 
+    /// Its runs, if it has colours.
+    pub fn runs(&self) -> Vec<color::Run> {
+        let run = |same: &[usize]| color::Run { set: same[0] as u128, kmers: same.len() as u64 };
+        self.sets.chunk_by(|a, b| a == b).map(run).collect()
+    }
+
     fn reversed(&self) -> Self {
         Self {
             letters: reverse_complement(&self.letters),
             counts: self.counts.iter().rev().copied().collect(),
+            sets: self.sets.iter().rev().copied().collect(),
         }
     }
 
@@ -189,6 +199,7 @@ impl Walk {
         Self {
             letters: (0..period + k - 1).map(|i| strand.letters[(start + i) % period]).collect(),
             counts: (0..period).map(|i| strand.counts[(start + i) % period]).collect(),
+            sets: (0..strand.sets.len()).map(|i| strand.sets[(start + i) % period]).collect(),
         }
     }
 }
@@ -231,6 +242,12 @@ fn lmers(letters: &[u8], l: usize) -> impl Iterator<Item = u64> {
         forward.min(reverse)
     };
     letters.iter().map(roll).enumerate().filter(move |&(at, _)| at + 1 >= l).map(|(_, lmer)| lmer)
+}
+
+/// Each k-mer of `letters`, on its smaller strand.
+pub fn canonical_kmers(letters: &[u8], k: usize) -> Vec<Box<[u8]>> {
+    let reverse = reverse_complement(letters);
+    letters.windows(k).zip(reverse.windows(k).rev()).map(|(kmer, other)| kmer.min(other).into()).collect()
 }
 
 /// The other strand.

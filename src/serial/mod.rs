@@ -5,21 +5,22 @@
 
 mod build;
 mod clean;
+mod colors;
 mod compact;
 mod components;
 mod read;
-
-use std::sync::PoisonError;
 
 use dataflows::write::{Encoding, Totals};
 use debruijn::format::Head;
 
 pub(crate) use self::build::{build, phase};
 pub(crate) use self::clean::clean;
+pub(crate) use self::colors::{number_sets, sets_of};
 pub(crate) use self::compact::{Walk, sorted};
 pub(crate) use self::components::components;
 pub(crate) use self::read::read;
 use crate::job::Writers;
+use crate::ordered::lock;
 use crate::{Error, Result, RunOptions};
 
 /// The size of a graph, without its links.
@@ -48,7 +49,7 @@ pub(crate) fn write(
         let links = links.get(id).map_or(&[][..], Vec::as_slice);
         let head = Head { id: id as u64, len: unitig.letters.len() as u64, sum: unitig.sum(), links };
         let mut bytes = Vec::new();
-        encoding.unitig(&head, &unitig.letters, &unitig.counts, &mut bytes);
+        encoding.unitig(&head, &unitig.letters, &unitig.counts, &unitig.runs(), &mut bytes);
         totals.add(k, &head);
         put(writers, &bytes)?;
     }
@@ -57,6 +58,10 @@ pub(crate) fn write(
 
 /// Writes to the main output.
 pub(crate) fn put(writers: &Writers, bytes: &[u8]) -> Result<()> {
-    let Some(writer) = &writers.main else { return Ok(()) };
-    writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(bytes).map_err(Error::output)
+    writers.main.iter().try_for_each(|writer| lock(writer).write_all(bytes)).map_err(Error::output)
+}
+
+/// Writes the colours file.
+pub(crate) fn put_colors(writers: &Writers, file: &[u8]) -> Result<()> {
+    writers.colors.iter().try_for_each(|writer| lock(writer).write_all(file)).map_err(Error::output)
 }

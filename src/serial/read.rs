@@ -1,9 +1,11 @@
 //! Reads a whole graph file into memory.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use dataflows::unitigs::GraphFile;
-use debruijn::graph::read::{Event, Reader};
+use debruijn::color::Colors;
+use debruijn::graph::read::{Event, Reader, Unitig};
 
 use super::compact::{Walk, reverse_complement};
 use crate::{Error, Result, RunOptions};
@@ -13,29 +15,58 @@ pub(crate) struct Graph {
     pub file: GraphFile,
     pub names: Vec<Vec<u8>>,
     pub unitigs: Vec<Walk>,
+    pub colors: Option<Arc<Colors>>,
 }
 
-/// Unless `kmer_counts` are kept, a unitig's sum is spread evenly over its k-mers.
-pub(crate) fn read(run: &RunOptions, mut reader: Reader, kmer_counts: bool) -> Result<Graph> {
-    let mut graph = Graph { file: GraphFile::new(&reader), names: Vec::new(), unitigs: Vec::new() };
-    let mut walk = Walk::default();
+/// Reads a compacted graph. Unless `kmer_counts` are kept, a unitig's sum is spread evenly over its k-mers.
+pub(crate) fn read(run: &RunOptions, reader: Reader, kmer_counts: bool) -> Result<Graph> {
     // The unitig that starts with each k-mer, on either strand.
     let mut owners = HashMap::new();
+    read_with(run, reader, |file, unitig, counts| {
+        let sum = file.count_sum(unitig, kmer_counts)?;
+        let kmers = unitig.len + 1 - file.k as u64;
+        if !kmer_counts {
+            *counts = (0..kmers).map(|kmer| (sum / kmers + u64::from(kmer < sum % kmers)) as u32).collect();
+        }
+        for kmer in [unitig.first.letters(), reverse_complement(&unitig.last.letters())] {
+            if let Some(other) = owners.insert(kmer, unitig.number).filter(|&u| u != unitig.number) {
+                return Err(file.shared_kmer([other, unitig.number]));
+            }
+        }
+        Ok(())
+    })
+}
+
+/// Reads any sequences. Where a k-mer has no count of its own, it gets the rounded mean of its unitig.
+pub(super) fn read_as_it_stands(run: &RunOptions, reader: Reader) -> Result<Graph> {
+    read_with(run, reader, |file, unitig, counts| {
+        let kmers = unitig.len + 1 - file.k as u64;
+        counts.resize(kmers as usize, ((file.count_sum(unitig, false)? + kmers / 2) / kmers) as u32);
+        Ok(())
+    })
+}
+
+/// `complete` checks each unitig, and settles the counts of its k-mers.
+fn read_with(
+    run: &RunOptions,
+    mut reader: Reader,
+    mut complete: impl FnMut(&mut GraphFile, &Unitig<'_>, &mut Vec<u32>) -> cluster::Result<()>,
+) -> Result<Graph> {
+    let colors = reader.coloring().colors().cloned();
+    let mut graph = Graph { file: GraphFile::new(&reader), names: Vec::new(), unitigs: Vec::new(), colors };
+    let mut walk = Walk::default();
+    let mut runs = Vec::new();
     while let Some(event) = reader.next().map_err(Error::input)? {
         run.check_halt()?;
         match event {
             Event::Bases(bases) => walk.letters.extend(bases.letters()),
-            Event::Counts(more) if kmer_counts => walk.counts.extend(more),
+            Event::Counts(more) => walk.counts.extend(more),
+            Event::Runs(more) => runs.extend_from_slice(more),
             Event::End(unitig) => {
-                let sum = graph.file.count_sum(&unitig, kmer_counts).map_err(Error::run)?;
-                let kmers = unitig.len + 1 - graph.file.k as u64;
-                let share = |kmer: u64| (sum / kmers + u64::from(kmer < sum % kmers)) as u32;
-                walk.counts.extend((walk.counts.len() as u64..kmers).map(share));
-                for kmer in [unitig.first.letters(), reverse_complement(&unitig.last.letters())] {
-                    if let Some(other) = owners.insert(kmer, unitig.number).filter(|&u| u != unitig.number) {
-                        return Err(Error::run(graph.file.shared_kmer([other, unitig.number])));
-                    }
-                }
+                complete(&mut graph.file, &unitig, &mut walk.counts).map_err(Error::run)?;
+                walk.sets.extend(
+                    runs.drain(..).flat_map(|run| std::iter::repeat_n(run.set as usize, run.kmers as usize)),
+                );
                 graph.names.push(unitig.name.to_vec());
                 graph.unitigs.push(std::mem::take(&mut walk));
             }

@@ -36,8 +36,8 @@ const SMALL_INPUT: usize = 256 << 10;
 /// is no nucleotide code, such as `>`, is an error whose [`record`](Error::record) is the sequence's
 /// number, from 1.
 ///
-/// Of the options, `format` and `input_format` have no meaning here, and `resume` is refused. An
-/// `index`, `histogram` or `report` is complete once the iterator has ended.
+/// Of the options, `format` and `input_format` have no meaning here, and `resume`, `colors` and
+/// `graphs` are refused. An `index`, `histogram` or `report` is complete once the iterator has ended.
 ///
 /// ```
 /// let mut options = unitide::BuildOptions::default();
@@ -108,6 +108,11 @@ fn build(name: &'static Path, source: &mut dyn Read, options: BuildOptions) -> R
 fn request(options: BuildOptions) -> Result<Request> {
     if options.count.resume {
         return Err(Error::options("a stream can be read only once, so its build cannot resume"));
+    }
+    if options.has_samples() {
+        return Err(Error::options(
+            "a stream has no samples and starts from no graph: `build` a file, and read that",
+        ));
     }
     let options = BuildOptions { format: Some(Format::Fasta), ..options };
     let mut request = options.request("build", Path::new("-").into(), None)?;

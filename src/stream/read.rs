@@ -9,6 +9,7 @@ use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links, streaming_needs};
 
 use super::unitigs::Unitigs;
+use crate::colors::ColorInput;
 use crate::job::{GraphInput, Job, MainOutput, OpenGraph, OutputPaths, Shared};
 use crate::report::Contribution;
 use crate::{Result, RunOptions};
@@ -25,11 +26,19 @@ pub struct ReadOptions {
     pub kmer_counts: bool,
     /// Threads, memory and scratch.
     pub run: RunOptions,
+    /// Where the colours are, if the graph has any. Its unitigs then have runs.
+    pub colors: ColorInput,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { k: None, links: true, kmer_counts: false, run: RunOptions::default() }
+        Self {
+            k: None,
+            links: true,
+            kmer_counts: false,
+            run: RunOptions::default(),
+            colors: ColorInput::default(),
+        }
     }
 }
 
@@ -52,8 +61,8 @@ impl Default for ReadOptions {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_graph(graph: impl AsRef<Path>, options: &ReadOptions) -> Result<Unitigs> {
-    let ReadOptions { k, links, kmer_counts, ref run } = *options;
-    let input = GraphInput::new(graph.as_ref(), k)?;
+    let ReadOptions { k, links, kmer_counts, ref run, ref colors } = *options;
+    let input = GraphInput::new(graph.as_ref(), k, colors, run)?;
     let mut job = Job::new("read", run, OutputPaths::new(Path::new("-"), None))?;
     job.demands.least.push(streaming_needs);
     let found_k = Arc::new(OnceLock::new());

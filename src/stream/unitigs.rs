@@ -11,6 +11,7 @@ use dataflows::write::{OwnedUnitig, Writer};
 use debruijn::link::Handle;
 
 use super::pipe::{PipeReader, pipe};
+use crate::colors::Run;
 use crate::index::Strand;
 use crate::{Error, ErrorKind, Result};
 
@@ -28,6 +29,8 @@ pub struct Unitig {
     pub kmer_counts: Vec<u32>,
     /// The links that leave either of its strands, sorted. Each link is listed from both of its ends.
     pub links: Vec<Link>,
+    /// Its runs along the sequence, if the graph has colours.
+    pub runs: Option<Vec<Run>>,
 }
 
 /// An overlap of k − 1 bases, from the end of a strand of one unitig to the start of a strand of another.
@@ -131,7 +134,7 @@ impl fmt::Debug for Unitigs {
 }
 
 impl Unitig {
-    fn from_owned(OwnedUnitig { id, sum, links, letters, counts }: OwnedUnitig) -> Self {
+    fn from_owned(OwnedUnitig { id, sum, links, letters, counts, runs }: OwnedUnitig) -> Self {
         let strand = |handle: Handle| if handle.is_reversed() { Strand::Reverse } else { Strand::Forward };
         let link = |(from, to): (Handle, Handle)| Link {
             from_strand: strand(from),
@@ -145,6 +148,8 @@ impl Unitig {
             count: sum,
             kmer_counts: counts,
             links: links.into_iter().map(link).collect(),
+            runs: (!runs.is_empty())
+                .then(|| runs.iter().map(|run| Run { set: run.set as u64, kmers: run.kmers }).collect()),
         }
     }
 }

@@ -204,3 +204,21 @@ fn a_process_that_was_slow_to_scatter_glues_little_even_after_a_resume() {
     let [fast, slow] = [0, 1].map(|worker| report["workers"][worker]["glued"].as_u64().unwrap());
     assert!(slow > 0 && fast > 2 * slow, "{fast} and {slow} pairs were glued");
 }
+
+#[test]
+fn a_coloured_run_goes_on() {
+    let rig = Rig::new(2);
+    rig.write("other.fa", reads(1)[..200_000].rsplit_once('>').unwrap().0);
+    rig.write("third.fa", reads(2));
+    let colored = |colors: &str| format!("other.fa third.fa --colors --colors-out {colors}");
+    let expected = rig.serial(&colored("serial.colors"));
+    let options = format!("{} {OPTIONS}", colored("resumed.colors"));
+    for number in [2, 3, LAST_CHECKPOINT] {
+        let mut all = rig.start_all(&options);
+        all[0].await_that("a checkpoint is due", |_| checkpoint(&rig) >= number);
+        all.iter().for_each(|process| process.signal(Signal::KILL));
+        assert!(all.iter_mut().all(|process| process.wait().is_none_or(|status| status == 1)));
+        assert!(finish(&rig, &options, &expected).contains("resuming from the checkpoint"));
+        assert!(fs::read(rig.path("resumed.colors")).unwrap() == fs::read(rig.path("serial.colors")).unwrap());
+    }
+}

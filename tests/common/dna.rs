@@ -47,3 +47,25 @@ impl Rng {
         (0..genome.len() * depth / len).map(read).collect()
     }
 }
+
+/// Cycles, hairpins, palindromes and repeats that share parts, so that they tangle.
+pub fn awkward(rng: &mut Rng, k: usize) -> Vec<String> {
+    let shared = rng.dna(3 * k);
+    let shape = |_| {
+        let (len, cut) = (1 + rng.below(3 * k), rng.below(3 * k));
+        let part = if rng.below(3) == 0 { shared[cut..].to_owned() } else { rng.dna(len) };
+        let (back, short) = (reverse_complement(&part), 1 + rng.below(7));
+        let shape = match rng.below(8) {
+            0 => part.repeat(2 + k / part.len()),
+            1 => format!("{part}{back}"),
+            2 => format!("{part}{back}").repeat(2 + k / part.len()),
+            3 => format!("{}{part}{back}{}", rng.dna(k), rng.dna(short)),
+            4 => rng.dna(short).repeat(2 * k) + &part,
+            5 => rng.letters(b"AT", 4 * k),
+            6 => format!("{part}{}N{shared}", rng.dna(k)),
+            _ => format!("{}{part}{}", rng.dna(short), rng.dna(len)),
+        };
+        vec![shape; 1 + rng.below(3)]
+    };
+    (0..7).flat_map(shape).collect()
+}

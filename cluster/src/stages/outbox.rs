@@ -181,17 +181,12 @@ impl<R> Outbox<R> {
 
     /// Waits until every full parcel has left, and lets the worker answer its peers.
     pub async fn ready(&self) {
-        self.drained().await;
-        self.context.yield_if_due().await;
+        self.ready_within(0).await;
     }
 
     /// As [`ready`](Self::ready), but up to `bytes` of full parcels may stay here until there is room.
     pub async fn ready_within(&self, bytes: usize) {
-        let is_within = || {
-            self.pump();
-            (self.port.borrow().backlog_bytes <= bytes).then_some(())
-        };
-        self.context.until(is_within).await;
+        self.drained_to(bytes).await;
         self.context.yield_if_due().await;
     }
 
@@ -216,18 +211,18 @@ impl<R> Outbox<R> {
         }
     }
 
-    async fn drained(&self) {
-        let empty = || {
+    async fn drained_to(&self, bytes: usize) {
+        let is_within = || {
             self.pump();
-            self.port.borrow().backlog.is_empty().then_some(())
+            (self.port.borrow().backlog_bytes <= bytes).then_some(())
         };
-        self.context.until(empty).await;
+        self.context.until(is_within).await;
     }
 
     /// Sends what has been written, in full parcels or not.
     pub async fn flush(&mut self) {
         (0..self.buffers.len()).for_each(|to| self.end_parcel(to));
-        self.drained().await;
+        self.drained_to(0).await;
     }
 
     /// Flushes, and waits until the receivers have taken everything in.

@@ -6,13 +6,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use cluster::{Bin, Budget, Context, Deque, Fetcher, Grouper, Result, Spool};
-use debruijn::count::{Counter, Rule, counter};
+use debruijn::count::Counter;
 use debruijn::fragment::Fragment;
 use debruijn::minimizer::Order;
+use debruijn::superkmer::Framing;
 
 use super::Tally;
 use super::partitions::{PartitionTask, Partitions, SuperKmer};
 use super::plan::counting;
+use super::state::State;
 use crate::Executor;
 use crate::glue::Router;
 use crate::monitor::Monitor;
@@ -58,29 +60,28 @@ struct BucketCounter {
 }
 
 impl Compactor {
-    /// Gets ready to apply `rule`. It adds what it does to `tally`, and the counts too if `histogram` is set.
+    /// Gets ready to count the partitions of `state` with `counter`. It adds what it does to the state's
+    /// tally, and the counts too if `histogram` is set.
     pub fn new(
         executor: &Executor<'_>,
-        order: &Arc<Order>,
-        partitions: &Rc<Partitions>,
-        rule: Rule,
-        tally: &Rc<RefCell<Tally>>,
+        state: &State,
+        (framing, counter): (Framing, Box<dyn Counter>),
         histogram: bool,
         budget: Budget,
     ) -> Self {
         let context = &executor.context;
-        let k = order.layout().k;
+        let State { order, partitions, tally, .. } = state;
         Self {
             context: context.clone(),
             monitor: Rc::clone(&executor.monitor),
             partitions: Rc::clone(partitions),
             fetcher: Fetcher::new(context, budget.percent(counting::FETCH_AHEAD)),
-            buckets: Grouper::new(SuperKmer { k }, context.scratch(), budget.percent(counting::BUCKETS)),
+            buckets: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(counting::BUCKETS)),
             counter: BucketCounter {
                 context: context.clone(),
                 order: Arc::clone(order),
                 budget,
-                counter: counter(k, rule, budget.percent(counting::COUNTER)),
+                counter,
                 tally: Rc::clone(tally),
                 histogram,
                 fragment: Fragment::default(),

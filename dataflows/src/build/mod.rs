@@ -6,6 +6,7 @@ mod order;
 mod partitions;
 mod plan;
 mod rounds;
+mod samples;
 mod scatter;
 mod state;
 mod tally;
@@ -14,17 +15,21 @@ use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
 use cluster::{Budget, Deque, Identity, Result};
-use debruijn::count::{Histogram, Rule};
+use debruijn::count::{Counter, Histogram, Rule, colored_counter, counter};
 use debruijn::format::{Format, Style};
 use debruijn::input::Inputs;
 use debruijn::minimizer::{Order, Ordering, Partitioning};
+use debruijn::superkmer::Framing;
 
 use self::compact::{COUNTING_STEPS, Compactor, Outcome};
 pub use self::cutoff::Cutoff;
-pub use self::plan::{DECODER, needs};
+use self::plan::counting;
+pub use self::plan::{DECODER, SAMPLE_BYTES, needs};
+pub use self::samples::{BY_FORMAT, RECORD_TASK_BYTES, SampleOf, Samples, StartGraph, cutoff_note};
 use self::state::State;
 pub use self::tally::Tally;
 use crate::Executor;
+use crate::colors::Sets;
 use crate::monitor::Event;
 use crate::unitigs::Unitigs;
 
@@ -51,6 +56,8 @@ pub struct Build {
     pub settings: Settings,
     /// What to build it from.
     pub inputs: Inputs,
+    /// Its samples, if it has colours or starts from graphs.
+    pub samples: Option<Samples>,
     /// Each worker's memory.
     pub budget: Budget,
     /// Whether this process wants the histogram of counts.
@@ -61,10 +68,18 @@ pub struct Build {
     pub order: OnceLock<Arc<Order>>,
 }
 
+impl Build {
+    fn framing(&self) -> Framing {
+        Framing::new(self.inputs.k(), self.samples.is_some())
+    }
+}
+
 /// What one worker has after a build.
 pub struct Built {
     /// Its part of the graph.
     pub unitigs: Unitigs,
+    /// The sets that it has found, if the graph has colours. They are not numbered yet.
+    pub sets: Sets,
     /// What it did.
     pub tally: Tally,
     /// How the run spread its junctions.
@@ -98,22 +113,22 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Build>) -> Result<Built> {
     let single_kmers = job.settings.style.format == Format::Kmers;
     rounds::compact_and_glue(executor, &state, compactor, single_kmers, checkpoints)?;
     let unitigs = executor.block_on(state.gluing.collector.clone().into_unitigs())?;
-    Ok(Built { unitigs, tally: state.take_tally(), layout: state.plan.layout, budget })
+    let sets = state.sets.replace(Sets::new(executor.context.scratch()));
+    Ok(Built { unitigs, sets, tally: state.take_tally(), layout: state.plan.layout, budget })
 }
 
 /// Settles the least count of a node, and makes the compactor that applies it.
 fn compactor(executor: &mut Executor<'_>, job: &Build, state: &State, budget: Budget) -> Result<Compactor> {
     let Settings { style, cutoff, max_count, simplitigs, .. } = job.settings;
     let kmer_counts = style.kmer_counts || style.format == Format::Kmers;
-    let new = |executor: &Executor<'_>, min_count, histogram| {
-        let rule = Rule { min_count, max_count, simplitigs, kmer_counts };
-        Compactor::new(executor, &state.order, &state.partitions, rule, &state.tally, histogram, budget)
-    };
+    let rule = |min_count| Rule { min_count, max_count, simplitigs, kmer_counts };
+    let memory = budget.percent(counting::COUNTER);
+    let plain = |min_count| (job.framing(), counter(style.k, rule(min_count), memory));
     let known = state.tally.borrow().min_count;
     let min_count = match (cutoff, known) {
         (Cutoff::Fixed(count), _) | (_, Some(count)) => count,
         (cutoff, None) => {
-            let counter = new(executor, 1, true);
+            let counter = Compactor::new(executor, state, plain(1), true, budget);
             let count = cutoff.choose(&whole_histogram(executor, state, counter)?.rows());
             let note = format!("cut-off {count}, from the valley of the count histogram");
             executor.monitor.announce(Event::Note(note));
@@ -123,7 +138,30 @@ fn compactor(executor: &mut Executor<'_>, job: &Build, state: &State, budget: Bu
     state.tally.borrow_mut().min_count = Some(min_count);
     // A run that goes on from a checkpoint may want the histogram, even if this one does not.
     let is_wanted = executor.any("histogram wanted", job.histogram)? || job.resume.is_some();
-    Ok(new(executor, min_count, is_wanted && matches!(cutoff, Cutoff::Fixed(_))))
+    let counter = match &job.samples {
+        None => plain(min_count),
+        Some(samples) => (job.framing(), sample_counter(executor, (job, samples), state, rule(1), memory)?),
+    };
+    Ok(Compactor::new(executor, state, counter, is_wanted && matches!(cutoff, Cutoff::Fixed(_)), budget))
+}
+
+/// Settles the cut-offs of the samples, and makes the counter that applies them and keeps the sets.
+fn sample_counter(
+    executor: &mut Executor<'_>,
+    (job, samples): (&Build, &Samples),
+    state: &State,
+    rule: Rule,
+    memory: usize,
+) -> Result<Box<dyn Counter>> {
+    let own = if executor.context.index() == 0 { job.inputs.fastq_pipes() } else { Vec::new() };
+    let fastq_pipes = executor.reduce("FASTQ pipes", own, |a, b| [a, b].concat())?;
+    let (colors, note) = samples.settle(job.inputs.fastq_files().chain(fastq_pipes));
+    note.into_iter().for_each(|note| executor.monitor.announce(Event::Note(note)));
+    let sets = Rc::clone(&state.sets);
+    let halt = executor.context.scratch().halt().clone();
+    let sink =
+        move |name, key: &[u8]| sets.borrow_mut().add(name, key).unwrap_or_else(|error| halt.fail(error));
+    Ok(colored_counter(job.inputs.k(), rule, colors, memory, Box::new(sink)))
 }
 
 /// Counts every partition, in a pass of its own, and returns the histogram of all k-mers.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use cluster::{Budget, Error, Result, Unkeyed};
+use debruijn::input::Inputs;
 use debruijn::minimizer::Order;
 
 use super::plan::{Plan, scattering};
@@ -88,11 +89,18 @@ fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let k = job.inputs.k();
     // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.
     let affordable = (budget.percent(40) * k / (k / 4 + 32)) as u64;
-    let estimate = job.inputs.estimated_bases();
+    let graphs = job.samples.as_ref().map(|samples| &samples.graph_files);
+    let graph_bases = graphs.and_then(Inputs::estimated_bases).unwrap_or(0);
+    let estimate = job.inputs.estimated_bases().map(|bases| bases + graph_bases);
     let wanted = estimate.map_or(SAMPLE, |bases| (bases / 16).clamp(LEAST_SAMPLE, SAMPLE));
-    let sample = job.inputs.sample(wanted.min(affordable) as usize).map_err(Error::job)?;
+    let largest = graphs.filter(|_| estimate.is_some_and(|bases| bases < 2 * graph_bases));
+    let sample =
+        largest.unwrap_or(&job.inputs).sample(wanted.min(affordable) as usize).map_err(Error::job)?;
     let sampled = sample.bases.len() as u64;
-    let bases = estimate.unwrap_or(if sampled < LEAST_SAMPLE / 4 { sampled } else { PIPE_BASES });
+    let bases =
+        estimate.unwrap_or(if sampled < LEAST_SAMPLE / 4 { sampled + graph_bases } else { PIPE_BASES });
+    let has_piped_graph = job.samples.as_ref().is_some_and(|all| all.graphs.len() > all.graph_files.len());
+    let bases = if has_piped_graph { bases.max(PIPE_BASES) } else { bases };
     let plan = Plan::new(k, (l, ordering), bases, peers, budget);
     let runs = sample.runs.iter().map(|run| run.start as usize..(run.start + run.len) as usize);
     Ok((plan, Order::new(plan.layout, sample.bases.padded(), runs)))

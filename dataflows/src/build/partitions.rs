@@ -4,15 +4,13 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use cluster::{Context, Extent, FileState, Hashed, Result, ScratchFile, Unkeyed};
-use debruijn::superkmer::peek;
+use debruijn::superkmer::Framing;
 
 use crate::owners::Owners;
 
-/// A super-k-mer at this k, as `debruijn::superkmer` lays it out.
+/// A super-k-mer, as `debruijn::superkmer` lays it out.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct SuperKmer {
-    pub k: usize,
-}
+pub(super) struct SuperKmer(pub Framing);
 
 impl Unkeyed for SuperKmer {}
 
@@ -23,7 +21,7 @@ impl Hashed for SuperKmer {
 
     #[inline(always)]
     fn peek(self, bytes: &[u8]) -> Option<(u32, usize)> {
-        peek(bytes, self.k).map(|(tag, len)| (tag.into(), len))
+        self.0.peek(bytes).map(|(tag, len)| (tag.into(), len))
     }
 }
 

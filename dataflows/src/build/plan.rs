@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 /// What a decompressor may take of a worker's budget, beyond what was set aside for it.
 pub const DECODER: Share = 5;
 
+/// What a worker holds for each sample beside its budget: a count, and its part of the tallies of one junction.
+pub const SAMPLE_BYTES: u64 = 48;
+
 /// The shares of a worker's budget while it scatters.
 pub(super) mod scattering {
     use cluster::Share;

@@ -12,6 +12,7 @@ use super::partitions::Partitions;
 use super::plan::Plan;
 use super::{Build, Tally, order};
 use crate::Executor;
+use crate::colors::Sets;
 use crate::glue::{GlueCounts, Gluing};
 use crate::monitor::Event;
 use crate::owners::{Owners, slowness};
@@ -23,6 +24,8 @@ pub(super) struct State {
     pub order: Arc<Order>,
     pub partitions: Rc<Partitions>,
     pub gluing: Rc<Gluing>,
+    /// The sets that counting has found, in a build with colours.
+    pub sets: Rc<RefCell<Sets>>,
     pub tally: Rc<RefCell<Tally>>,
     /// The rounds that were done when the run started.
     pub first_round: usize,
@@ -76,6 +79,7 @@ impl State {
             order,
             partitions: Rc::new(partitions),
             gluing: gluing(executor, &plan, &slowness, budget),
+            sets: Rc::new(Sets::new(executor.context.scratch()).into()),
             tally: Rc::new(tally.into()),
             first_round: 0,
             slowness,
@@ -90,11 +94,14 @@ impl State {
         budget: Budget,
     ) -> Result<Self> {
         let Saved { plan, order, rounds_done, slowness, unitig_counts, glue_counts, tally } = snapshot.state;
-        let [partitions, fragments, unitigs] = snapshot.files.try_into().map_err(|_| Error::Damaged)?;
+        let [partitions, fragments, unitigs, set_files] =
+            snapshot.files.try_into().map_err(|_| Error::Damaged)?;
         let gluing = gluing(executor, &plan, &slowness, budget);
         gluing.restore(fragments)?;
         gluing.collector.restore(unitig_counts, unitigs)?;
         gluing.counts.set(glue_counts);
+        let mut sets = Sets::new(executor.context.scratch());
+        sets.0.restore(set_files)?;
         let partitions = Partitions::restore(&executor.context, plan.layout.partitions, &partitions)?;
         let note = format!(
             "resuming from the checkpoint after scattering and {rounds_done} of {} rounds",
@@ -108,6 +115,7 @@ impl State {
             order,
             partitions: Rc::new(partitions),
             gluing,
+            sets: Rc::new(sets.into()),
             tally,
             first_round: rounds_done,
             slowness,
@@ -128,7 +136,8 @@ impl State {
             glue_counts: self.gluing.counts.get(),
             tally: self.tally.borrow().clone(),
         };
-        let files = vec![self.partitions.save()?, self.gluing.save()?, unitigs];
+        let files =
+            vec![self.partitions.save()?, self.gluing.save()?, unitigs, self.sets.borrow_mut().0.save()?];
         checkpoints.save(&Snapshot { state, files }).await
     }
 

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use cluster::{Budget, Result, Stage, range_of};
+use debruijn::color::Run;
 use debruijn::fragment::{End, Fragment, Lane};
 use debruijn::kmer::mix;
 
@@ -24,6 +25,9 @@ const EXTENDS: u64 = 1 << 35;
 
 /// The bits from this one up are a hash of the junction.
 const HASH_SHIFT: u32 = 36;
+
+/// The run of the k-mer that a unitig is extended by. Gluing keeps the partner's copy, which has the true set.
+const BORROWED_KMER: Run = Run { set: u128::MAX, kmers: 1 };
 
 /// Each worker glues one partition, as far as the keys of ends can number them.
 const MOST_PARTITIONS: usize = 1 << 15;
@@ -109,6 +113,7 @@ impl Survivors {
             if join & EXTENDS != 0 {
                 fragment.text.bases.push(join as u8 & 3);
                 fragment.text.counts.extend((text.len(Lane::Counts) > 0).then_some((join >> 2) as u32));
+                fragment.text.runs.extend(text.has_colors().then_some(BORROWED_KMER));
             }
         };
         fragment.clear();

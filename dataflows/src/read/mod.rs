@@ -11,9 +11,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use cluster::{Bin, Context, Error, Keyed, Needs, Outbox, Records, Result};
-use debruijn::fragment::Fragment;
+use debruijn::fragment::{Fragment, Text};
 use debruijn::graph::read::{Event, READER_MEMORY, Ranges, Reader};
-use debruijn::packed::Packed;
 
 use self::assign::Assignment;
 pub use self::listed::ListedLinks;
@@ -40,6 +39,8 @@ pub enum Counts {
     Sums,
     /// Each k-mer's count too, which the file must have.
     PerKmer,
+    /// Each k-mer's count too, where the file has them.
+    Available,
 }
 
 /// What worker 0 keeps of a graph file beside its unitigs.
@@ -117,11 +118,13 @@ pub fn graph(
     Ok(unitigs)
 }
 
-/// Makes a graph of the `sequences` that worker 0 has in memory, with no counts. The others have none.
-pub fn sequences(executor: &mut Executor<'_>, k: usize, sequences: Vec<Packed>) -> Result<Unitigs> {
+/// Makes a graph of the `sequences` that worker 0 has in memory, with no sums. The others have none.
+pub fn sequences(executor: &mut Executor<'_>, k: usize, sequences: Vec<Text>) -> Result<Unitigs> {
     let produce = async move |sender: &mut Sender<'_>| {
         for sequence in sequences {
-            sender.builder.add_bases(&sequence)?;
+            sender.builder.add_bases(&sequence.bases)?;
+            sender.builder.add_counts(&sequence.counts)?;
+            sender.builder.add_runs(&sequence.runs)?;
             sender.end_unitig(0).await?;
         }
         Ok(())
@@ -214,7 +217,10 @@ async fn read_records(
         extras.keep(&event)?;
         match event {
             Event::Bases(bases) => sender.builder.add_bases(bases)?,
-            Event::Counts(more) if counts == Counts::PerKmer => sender.builder.add_counts(more)?,
+            Event::Counts(more) if matches!(counts, Counts::PerKmer | Counts::Available) => {
+                sender.builder.add_counts(more)?
+            }
+            Event::Runs(runs) => sender.builder.add_runs(runs)?,
             Event::End(_) if counts == Counts::Ignored => sender.end_unitig(0).await?,
             Event::End(unitig) => {
                 sender.end_unitig(file.count_sum(&unitig, counts == Counts::PerKmer)?).await?
@@ -229,5 +235,6 @@ async fn read_records(
         }
     }
     file.links += reader.links();
+    file.fingerprint = file.fingerprint.wrapping_add(reader.fingerprint());
     Ok(())
 }

@@ -62,14 +62,15 @@ pub(super) fn read(
     let (records, (part, extras)) = exchange_unitigs(executor, send)?;
     executor.monitor.span("load", start, false);
 
-    let Some(Part { file, mut sizes }) = executor.reduce("parts", part, |a, b| a?.plus(b?))? else {
+    let whole = executor.reduce("parts", part, |a, b| a?.plus(b?))?;
+    let is_unchecked = |Part { file, .. }: &Part| {
+        ranges.as_ref().is_some_and(|ranges| !ranges.has_checked(file.links, file.fingerprint))
+    };
+    let must_reread = executor.any("unchecked", whole.as_ref().is_some_and(is_unchecked))?;
+    let Some(Part { file, mut sizes }) = whole.filter(|_| !must_reread) else {
         executor.monitor.phase("reread", Some(size));
         return Ok(None);
     };
-    if executor.any("unchecked", ranges.is_some_and(|ranges| !ranges.has_checked(file.links)))? {
-        executor.monitor.phase("reread", Some(size));
-        return Ok(None);
-    }
     sizes.sort_unstable();
     let sizes: Vec<u64> = sizes.into_iter().map(|(_, size)| size).collect();
     if let Some((all, own)) = names.as_mut().zip(extras.names) {

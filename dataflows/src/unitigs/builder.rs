@@ -1,12 +1,13 @@
 //! Puts a unitig together from the parts in which it is read, however long it is.
 //!
-//! A file has all of a unitig's counts before its bases, or all after. A [`Text`] keeps the two side by
+//! A file has all of a unitig's counts and runs before its bases, or all after. A [`Text`] keeps them side by
 //! side. So those of a long unitig first go to scratch apart, and are paired up at its end.
 
 use std::rc::Rc;
 
 use cluster::{Result, Scratch, ScratchFile};
-use debruijn::fragment::{Text, TextRef};
+use debruijn::color::Run;
+use debruijn::fragment::{Lane, Text, TextRef};
 use debruijn::packed::Packed;
 
 use super::Pieces;
@@ -15,6 +16,9 @@ use super::Pieces;
 /// more than a record holds, so that each part is put aside by itself.
 const HELD: usize = 40 << 10;
 
+/// The bytes of a run in scratch: its set in two words, and its k-mers.
+const RUN_BYTES: usize = 24;
+
 pub(crate) struct UnitigBuilder {
     scratch: Scratch,
     pieces: Rc<Pieces>,
@@ -22,10 +26,11 @@ pub(crate) struct UnitigBuilder {
     overflow: Option<Overflow>,
 }
 
-/// The bases and the counts that came before those that are held.
+/// The bases, the counts and the runs that came before those that are held.
 struct Overflow {
     bases: ScratchFile,
     counts: ScratchFile,
+    runs: ScratchFile,
     /// The number of bases.
     len: u64,
 }
@@ -43,6 +48,24 @@ impl UnitigBuilder {
     pub fn add_counts(&mut self, counts: &[u32]) -> Result<()> {
         self.held.counts.extend_from_slice(counts);
         self.spill_if_long()
+    }
+
+    pub fn add_runs(&mut self, runs: &[Run]) -> Result<()> {
+        self.held.runs.extend_from_slice(runs);
+        self.spill_if_long()
+    }
+
+    /// Adds some `lanes` of a text, wherever its pieces are.
+    pub async fn add_lanes(&mut self, text: TextRef<'_>, lanes: &[Lane]) -> Result<()> {
+        let pieces = Rc::clone(&self.pieces);
+        for &lane in lanes {
+            let mut spelling = pieces.spell(text, lane);
+            while spelling.next(|stretch| stretch.append_to(lane, &mut self.held)).await? {
+                self.spill_if_long()?;
+                pieces.context.yield_if_due().await;
+            }
+        }
+        Ok(())
     }
 
     /// Makes `text` the unitig, short enough for a record, and gets ready for the next.
@@ -64,7 +87,8 @@ impl UnitigBuilder {
         if self.held.size() <= HELD {
             return Ok(());
         }
-        let blank = || Overflow { bases: self.scratch.file(), counts: self.scratch.file(), len: 0 };
+        let file = || self.scratch.file();
+        let blank = || Overflow { bases: file(), counts: file(), runs: file(), len: 0 };
         // Only whole bytes go to scratch before the unitig's end.
         let len = self.held.bases.len();
         let mut rest = Packed::default();
@@ -81,13 +105,16 @@ impl UnitigBuilder {
         let step = if kmers > 0 { HELD / 4 } else { HELD * 4 };
         let mut part = Text::default();
         let mut bytes = Vec::new();
-        for start in (0..overflow.len).step_by(step) {
-            let end = overflow.len.min(start + step as u64);
-            let len = (end - start) as usize;
+        let mut runs = RunReader { file: &overflow.runs, offset: 0, held: Vec::new() };
+        let mut end = 0;
+        while end < overflow.len {
+            let start = end;
             part.clear();
-            bytes.resize(len.div_ceil(4), 0);
+            end = overflow.len.min(start + runs.take(step as u64, &mut part.runs)?);
+            let skipped = start as usize % 4;
+            bytes.resize((end.div_ceil(4) - start / 4) as usize, 0);
             overflow.bases.read(start / 4, &mut bytes)?;
-            part.bases.extend(&bytes, 0..len);
+            part.bases.extend(&bytes, skipped..skipped + (end - start) as usize);
             if start < kmers {
                 part.counts.resize((end.min(kmers) - start) as usize, 0);
                 overflow.counts.read(4 * start, bytemuck::cast_slice_mut(&mut part.counts))?;
@@ -106,8 +133,44 @@ impl Overflow {
     fn take_in(&mut self, text: &mut Text) -> Result<()> {
         self.bases.append(text.bases.bytes())?;
         self.counts.append(bytemuck::cast_slice(&text.counts))?;
+        let words = text.runs.iter().flat_map(|run| [run.set as u64, (run.set >> 64) as u64, run.kmers]);
+        self.runs.append(bytemuck::cast_slice(&words.collect::<Vec<_>>()))?;
         self.len += text.bases.len() as u64;
         text.clear();
         Ok(())
+    }
+}
+
+/// Reads back the runs of an [`Overflow`].
+struct RunReader<'a> {
+    file: &'a ScratchFile,
+    offset: u64,
+    /// The runs that have been read and not taken, last first.
+    held: Vec<[u64; 3]>,
+}
+
+impl RunReader<'_> {
+    /// Moves to `runs` those of the next `kmers` k-mers, and returns that number. Where the runs are too
+    /// many for one part, it moves fewer, and returns their k-mers.
+    fn take(&mut self, kmers: u64, runs: &mut Vec<Run>) -> Result<u64> {
+        let mut taken = 0;
+        while taken < kmers {
+            if runs.len() == HELD / RUN_BYTES {
+                return Ok(taken);
+            }
+            if self.held.is_empty() {
+                self.held
+                    .resize((self.file.len() - self.offset).min(HELD as u64) as usize / RUN_BYTES, [0; 3]);
+                self.file.read(self.offset, bytemuck::cast_slice_mut(&mut self.held))?;
+                self.offset += size_of_val(&self.held[..]) as u64;
+                self.held.reverse();
+            }
+            let Some([low, high, left]) = self.held.pop() else { break };
+            let run = Run { set: u128::from(high) << 64 | u128::from(low), kmers: left.min(kmers - taken) };
+            self.held.extend((run.kmers < left).then_some([low, high, left - run.kmers]));
+            runs.push(run);
+            taken += run.kmers;
+        }
+        Ok(kmers)
     }
 }

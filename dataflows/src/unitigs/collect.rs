@@ -5,7 +5,6 @@ use std::rc::Rc;
 
 use cluster::{Budget, Context, FileState, Flow, Outbox, Result, Spool, Stage, range_of};
 use debruijn::fragment::{End, Fragment, Lane, Rotation, Text, TextRef};
-use debruijn::packed::Packed;
 
 use super::{Blocks, Pieces, Stored, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::plan::UNITIG_BINS;
@@ -179,20 +178,7 @@ impl UnitigSender {
         cycle.encode(&mut self.spare);
         let text = TextRef::decode(&self.spare);
         let mut builder = UnitigBuilder::new(self.context.scratch(), Rc::clone(&self.pieces));
-        let mut bases = Packed::default();
-        let mut spelling = self.pieces.spell(text, Lane::Bases);
-        while spelling.next(|stretch| stretch.bases(&mut bases)).await? {
-            builder.add_bases(&bases)?;
-            bases.clear();
-            self.context.yield_if_due().await;
-        }
-        let mut counts = Vec::new();
-        let mut spelling = self.pieces.spell(text, Lane::Counts);
-        while spelling.next(|stretch| counts.extend(stretch.counts())).await? {
-            builder.add_counts(&counts)?;
-            counts.clear();
-            self.context.yield_if_due().await;
-        }
+        builder.add_lanes(text, &Lane::ALL).await?;
         builder.finish(cycle)
     }
 }

@@ -19,6 +19,11 @@ pub struct GraphFile {
     pub links: u64,
     /// Whether its format lists each link from both ends.
     pub lists_links_twice: bool,
+    /// Whether it is read with colours, and their fingerprint so far.
+    pub is_colored: bool,
+    pub(crate) fingerprint: u64,
+    /// The unitigs that have no count for each k-mer.
+    without_kmer_counts: u64,
     /// The unitigs whose counts were looked at, and those of them that had none.
     checked: u64,
     uncounted: u64,
@@ -34,6 +39,9 @@ impl GraphFile {
             k: reader.k(),
             links: 0,
             lists_links_twice: reader.lists_links_twice(),
+            is_colored: reader.coloring().colors().is_some(),
+            fingerprint: 0,
+            without_kmer_counts: 0,
             checked: 0,
             uncounted: 0,
             occurrences: 0,
@@ -51,6 +59,7 @@ impl GraphFile {
         let total = self.occurrences.checked_add(sum).filter(|_| sum.div_ceil(kmers) <= u32::MAX.into());
         self.occurrences = total.ok_or_else(|| refuse("its count is more than its k-mers can have"))?;
         self.checked += 1;
+        self.without_kmer_counts += u64::from(!unitig.has_counts);
         self.uncounted += u64::from(unitig.count_sum.is_none());
         Ok(sum)
     }
@@ -59,6 +68,8 @@ impl GraphFile {
     pub(crate) fn plus(self, other: &Self) -> Option<Self> {
         Some(Self {
             links: self.links + other.links,
+            fingerprint: self.fingerprint.wrapping_add(other.fingerprint),
+            without_kmer_counts: self.without_kmer_counts + other.without_kmer_counts,
             checked: self.checked + other.checked,
             uncounted: self.uncounted + other.uncounted,
             occurrences: self.occurrences.checked_add(other.occurrences)?,
@@ -88,6 +99,13 @@ impl GraphFile {
                  so coverage cannot tell errors from the rest",
                 self.name()
             )
+        })
+    }
+
+    /// The note for whoever builds on a graph that lacks the counts of single k-mers.
+    pub fn mean_counts_note(&self) -> Option<String> {
+        (self.without_kmer_counts > 0).then(|| {
+            format!("{} has no ab:Z: counts, so each k-mer brings the mean count of its unitig", self.name())
         })
     }
 

@@ -14,6 +14,7 @@ mod blocks;
 mod builder;
 mod collect;
 mod file;
+mod parts;
 mod pieces;
 mod scan;
 
@@ -57,6 +58,12 @@ impl Unitigs {
     /// A graph whose `records` are already in its order.
     pub(crate) fn in_order(k: usize, records: Bin<UnitigRecord>, blocks: Blocks, pieces: Rc<Pieces>) -> Self {
         Self::new(k, Stored::InOrder(records), blocks, pieces)
+    }
+
+    /// The same graph with other `records`, which are in its order.
+    pub(crate) fn with_records(self, records: Bin<UnitigRecord>) -> Self {
+        self.records.replace(Some(Stored::InOrder(records)));
+        self
     }
 
     fn new(k: usize, records: Stored, blocks: Blocks, pieces: Rc<Pieces>) -> Self {

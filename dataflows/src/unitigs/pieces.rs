@@ -13,8 +13,8 @@ const LONGEST_TEXT: std::ops::RangeInclusive<usize> = 8 << 10..=32 << 10;
 pub struct Pieces {
     /// Holds them back to back.
     pub file: RefCell<ScratchFile>,
-    context: Context,
-    k: usize,
+    pub(super) context: Context,
+    pub(super) k: usize,
     longest: usize,
 }
 

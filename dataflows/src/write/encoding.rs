@@ -2,12 +2,13 @@
 
 use std::io::{self, Read};
 
+use debruijn::color::Run;
 use debruijn::format::{Head, Style, write_counts};
 use debruijn::fragment::{Lane, Stretch};
 use debruijn::link::Handle;
 
 /// How unitigs are written. Each is `open`, a lane, `middle`, the other lane, and `close`. So the
-/// lanes, which can be longer than memory, may be written in parts.
+/// lanes, which can be longer than memory, may be written in parts. Any runs follow one of the two.
 #[derive(Clone, Copy, Debug)]
 pub enum Encoding {
     /// As a graph file or a list of k-mers.
@@ -31,13 +32,39 @@ impl Encoding {
     }
 
     /// Appends a whole unitig that is in memory.
-    pub fn unitig(&self, head: &Head<'_>, letters: &[u8], counts: &[u32], bytes: &mut Vec<u8>) {
+    pub fn unitig(&self, head: &Head<'_>, letters: &[u8], counts: &[u32], runs: &[Run], bytes: &mut Vec<u8>) {
+        self.open(head, bytes);
+        for (position, lane) in self.lanes().into_iter().enumerate() {
+            match lane {
+                Some(Lane::Bases) => bytes.extend_from_slice(letters),
+                Some(_) => self.counts(counts.iter().copied(), true, bytes),
+                None => {}
+            }
+            if position == self.lane_before_runs() {
+                self.runs(runs, true, bytes);
+            }
+            self.after_lane(position, head, bytes);
+        }
+    }
+
+    /// Which lane, 0 or 1, the runs of a coloured unitig follow.
+    #[inline]
+    pub(super) fn lane_before_runs(&self) -> usize {
         match self {
-            Self::Text(style) => style.record(head, letters, counts, bytes),
-            Self::Binary { kmer_counts, .. } => {
-                self.open(head, bytes);
-                bytes.extend_from_slice(letters);
-                bytes.extend(counts.iter().filter(|_| *kmer_counts).flat_map(|count| count.to_le_bytes()));
+            Self::Text(style) => style.lane_before_runs(),
+            Self::Binary { .. } => 1,
+        }
+    }
+
+    /// Appends some runs. `are_first` says that they start the unitig.
+    #[inline]
+    pub(super) fn runs(&self, runs: &[Run], are_first: bool, bytes: &mut Vec<u8>) {
+        for (index, &run) in runs.iter().enumerate() {
+            match self {
+                Self::Text(style) => style.run(run, are_first && index == 0, bytes),
+                Self::Binary { .. } => {
+                    bytes.extend([run.kmers, run.set as u64].map(u64::to_le_bytes).as_flattened())
+                }
             }
         }
     }
@@ -71,17 +98,26 @@ impl Encoding {
         match self {
             Self::Text(style) if position == 0 => style.middle(head, bytes),
             Self::Text(style) => style.close(head, bytes),
-            Self::Binary { .. } => {}
+            Self::Binary { .. } if position == 0 => {}
+            // A run of no k-mers ends the runs.
+            Self::Binary { .. } => bytes.extend(0u64.to_le_bytes()),
         }
     }
 
-    /// Appends a stretch of a lane. `is_first` says that it starts the lane.
+    /// Appends a stretch of the bases or the counts. `is_first` says that it starts the lane.
     #[inline]
     pub(super) fn stretch(&self, stretch: &Stretch<'_>, lane: Lane, is_first: bool, bytes: &mut Vec<u8>) {
-        match (lane, self) {
-            (Lane::Bases, _) => stretch.letters(bytes),
-            (Lane::Counts, Self::Text(_)) => write_counts(stretch.counts(), is_first, bytes),
-            (Lane::Counts, Self::Binary { .. }) => bytes.extend(stretch.counts().flat_map(u32::to_le_bytes)),
+        match lane {
+            Lane::Bases => stretch.letters(bytes),
+            _ => self.counts(stretch.counts(), is_first, bytes),
+        }
+    }
+
+    #[inline]
+    fn counts(&self, counts: impl Iterator<Item = u32>, are_first: bool, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Text(_) => write_counts(counts, are_first, bytes),
+            Self::Binary { .. } => bytes.extend(counts.flat_map(u32::to_le_bytes)),
         }
     }
 }
@@ -98,6 +134,8 @@ pub struct OwnedUnitig {
     pub letters: Vec<u8>,
     /// The count of each k-mer, if they were written.
     pub counts: Vec<u32>,
+    /// Its runs, if it has colours.
+    pub runs: Vec<Run>,
 }
 
 impl OwnedUnitig {
@@ -111,7 +149,12 @@ impl OwnedUnitig {
         let mut counts = vec![0u32; counts as usize];
         source.read_exact(bytemuck::cast_slice_mut(&mut counts))?;
         counts.iter_mut().for_each(|count| *count = u32::from_le(*count));
-        Ok(Self { id, sum, links, letters, counts })
+        let mut runs = Vec::new();
+        while let [kmers @ 1..=u64::MAX] = read_words(source)? {
+            let [set] = read_words(source)?;
+            runs.push(Run { set: set.into(), kmers });
+        }
+        Ok(Self { id, sum, links, letters, counts, runs })
     }
 }
 

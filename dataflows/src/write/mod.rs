@@ -11,6 +11,7 @@ use std::rc::Rc;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use cluster::{Budget, Error, Keyed, Outbox, Queue, Result, Stage};
+use debruijn::color::Run;
 use debruijn::format::Head;
 use debruijn::fragment::{Lane, Stretch, TextRef};
 
@@ -96,6 +97,7 @@ pub fn write(
             pieces,
             chunk: Vec::new(),
             chunk_size,
+            runs: Vec::new(),
             lead: budget.percent(TEXT_LEAD),
             block_bytes: 0,
             outbox,
@@ -138,6 +140,7 @@ struct Formatter {
     pieces: Rc<Pieces>,
     chunk: Vec<u8>,
     chunk_size: usize,
+    runs: Vec<Run>,
     /// The bytes that it may format before it is their turn, and those of the current block so far.
     lead: usize,
     block_bytes: usize,
@@ -154,10 +157,27 @@ impl Formatter {
                 Some(lane) => self.encoding.stretch(&Stretch::whole(text, lane), lane, true, &mut self.chunk),
                 None => {}
             }
+            if text.has_colors() && position == self.encoding.lane_before_runs() {
+                self.runs(text).await?;
+            }
             self.encoding.after_lane(position, head, &mut self.chunk);
         }
         if self.chunk.len() >= self.chunk_size {
             self.send(WITHIN_BLOCK).await;
+        }
+        Ok(())
+    }
+
+    async fn runs(&mut self, text: TextRef<'_>) -> Result<()> {
+        let pieces = Rc::clone(&self.pieces);
+        let mut runs = pieces.whole_runs(text);
+        let mut are_first = true;
+        while runs.next(&mut self.runs).await? {
+            self.encoding.runs(&self.runs, are_first, &mut self.chunk);
+            are_first &= self.runs.is_empty();
+            if self.chunk.len() >= self.chunk_size {
+                Box::pin(self.send(WITHIN_BLOCK)).await;
+            }
         }
         Ok(())
     }

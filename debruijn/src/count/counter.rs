@@ -2,6 +2,7 @@
 
 use super::lone::Sieve;
 use super::merge::Merger;
+use super::sizing::Sizing;
 use super::split::split;
 use super::table::Table;
 use super::{Histogram, Rule};
@@ -9,10 +10,7 @@ use crate::cpu::accelerated;
 use crate::fragment::Fragment;
 use crate::kmer::with_words;
 use crate::minimizer::Order;
-
-/// The memory that a bucket is meant to touch. Smaller ones stay in the L2 cache; each costs about a
-/// microsecond.
-const WORKING_SET: usize = 128 << 10;
+use crate::superkmer::Framing;
 
 /// Looking for lone records pays if it finds at least one in so many. Among reads it does not.
 const LONE_PAYS: usize = 4;
@@ -53,8 +51,7 @@ pub fn counter(k: usize, rule: Rule, memory: usize) -> Box<dyn Counter> {
             most_sifted: memory / 6 / (2 * Sieve::<R>::RECORD_BYTES),
             sieve_pause: 0,
             sifted: [0; 2],
-            working_set: WORKING_SET.min(memory / 4),
-            recent: [1, 16],
+            sizing: Sizing::new(memory),
         })
     })
 }
@@ -70,9 +67,7 @@ struct InWords<const W: usize, const R: usize> {
     sieve_pause: u32,
     /// The records that were sifted in recent buckets, and how many of them were lone.
     sifted: [usize; 2],
-    working_set: usize,
-    /// The bytes of records in recent buckets, and the memory that they touched.
-    recent: [u64; 2],
+    sizing: Sizing,
 }
 
 impl<const W: usize, const R: usize> InWords<W, R> {
@@ -92,7 +87,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
         );
         self.sifted = [self.sifted[0] / 2 + records.len(), self.sifted[1] / 2 + self.sieve.lone()];
         self.sieve_pause = if self.sifted[1] * LONE_PAYS < self.sifted[0] { SIEVE_PAUSE } else { 0 };
-        self.recent[1] += (records.len() * Sieve::<R>::RECORD_BYTES) as u64;
+        self.sizing.touch(records.len() * Sieve::<R>::RECORD_BYTES);
         accelerated(
             #[inline(always)]
             || self.table.add(&self.sieve.shared),
@@ -102,13 +97,11 @@ impl<const W: usize, const R: usize> InWords<W, R> {
 
 impl<const W: usize, const R: usize> Counter for InWords<W, R> {
     fn bucket_bytes(&self) -> u64 {
-        (self.working_set as f64 * self.recent[0] as f64 / self.recent[1] as f64) as u64 + 1
+        self.sizing.bucket_bytes()
     }
 
     fn start(&mut self, bytes: u64) {
-        // A bucket of one repeat says little of the next, so none weighs more than a few usual ones.
-        let weight = bytes.min(8 * self.bucket_bytes());
-        self.recent = [self.recent[0] - self.recent[0] / 256 + weight, self.recent[1] - self.recent[1] / 256];
+        self.sizing.start(bytes);
         self.merger.reset(bytes);
         self.sieve.clear();
         self.table.clear();
@@ -137,7 +130,7 @@ impl<const W: usize, const R: usize> Counter for InWords<W, R> {
         let may_sift =
             self.table.len == 0 && records <= self.most_sifted && Sieve::<R>::suits(order.layout());
         let fits = if may_sift && self.sieve_pause == 0 { self.sift(order) } else { self.drain() };
-        self.recent[1] += (record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES) as u64;
+        self.sizing.touch(record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES);
         if fits {
             histogram.iter_mut().for_each(|histogram| self.sieve.add_to(histogram, self.merger.records()));
             accelerated(
@@ -164,6 +157,6 @@ impl<const W: usize, const R: usize> Counter for InWords<W, R> {
     }
 
     fn split(&self, records: &[u8], depth: usize, parts: usize, sink: &mut dyn FnMut(usize, &[u8])) -> usize {
-        split::<W, R>(self.table.shape, records, depth, parts, sink)
+        split::<W, R>(Framing::new(self.table.shape.len + 1, false), records, depth, parts, sink)
     }
 }

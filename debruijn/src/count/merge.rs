@@ -1,8 +1,9 @@
 //! Adding up equal super-k-mers, so that deep coverage costs one probe a record.
 
+use super::colored::TallyMerger;
 use crate::cpu::accelerated;
 use crate::kmer::{Kmer, with_words};
-use crate::superkmer::{COUNT_BITS, HEADER, Header, LONGEST_RECORD, count_flags, count_of, peek};
+use crate::superkmer::{COUNT_BITS, Framing, HEADER, Header, LONGEST_RECORD, count_flags, count_of, peek};
 
 /// Turns records into fewer that add up to the same counts, at any k.
 pub trait Merge {
@@ -18,8 +19,23 @@ pub trait Merge {
 }
 
 /// Makes a merger that holds at most about `memory` bytes.
-pub fn merger(k: usize, memory: usize) -> Box<dyn Merge> {
+pub fn merger(framing: Framing, memory: usize) -> Box<dyn Merge> {
+    let k = framing.k;
+    if framing.has_samples() {
+        return with_words!(k, W, R, Box::new(TallyMerger::<R>::new(k, memory)));
+    }
     with_words!(k, W, R, Box::new(Merger::<R>::new(k, memory)))
+}
+
+/// For each number of bases beyond k − 2, the bits of a record that are neither junk nor its count.
+pub(super) fn identity_masks<const R: usize>(k: usize) -> Box<[[u64; R]; 64]> {
+    Box::new(std::array::from_fn(|extra| {
+        let bits = 8 * HEADER + 2 * (k - 2 + extra);
+        let mut mask: [u64; R] =
+            std::array::from_fn(|i| u64::MAX.unbounded_shr((64 * (i + 1)).saturating_sub(bits) as u32));
+        mask[0] &= !(u64::from(COUNT_BITS) << 24);
+        mask
+    }))
 }
 
 /// A record in whole words, with its count and its junk cleared, and how often it was seen.
@@ -44,14 +60,21 @@ impl<const R: usize> Merged<R> {
     /// Appends it as a record again.
     #[inline(always)]
     fn write(&self, k: usize, buffer: &mut Vec<u8>) {
+        self.write_bases(k, count_flags(self.count), buffer);
+        let end = buffer.len();
+        // The count is always written, and taken back if it is small: that saves a branch.
+        buffer.extend_from_slice(&self.count.to_le_bytes());
+        buffer.truncate(end + Header { flags: count_flags(self.count), ..self.header() }.count_bytes());
+    }
+
+    /// Appends its header, with `flags` added, and its bases.
+    #[inline(always)]
+    pub fn write_bases(&self, k: usize, flags: u8, buffer: &mut Vec<u8>) {
         let mut words = self.words.0;
-        words[0] |= u64::from(count_flags(self.count)) << 24;
+        words[0] |= u64::from(flags) << 24;
         let end = buffer.len() + HEADER + self.header().bases(k).div_ceil(4);
         buffer.extend_from_slice(words.map(u64::to_le_bytes).as_flattened());
         buffer.truncate(end);
-        // The count is always written, and taken back if it is small: that saves a branch.
-        buffer.extend_from_slice(&self.count.to_le_bytes());
-        buffer.truncate(end + Header::of(words[0]).count_bytes());
     }
 }
 
@@ -65,7 +88,6 @@ const SPREAD: usize = 2;
 /// now and then stay apart. In return there is no branch to mispredict, and nothing to clear.
 pub(super) struct Merger<const R: usize> {
     k: usize,
-    /// For each number of bases beyond k − 2, the bits of a record that are not junk.
     masks: Box<[[u64; R]; 64]>,
     /// A record's index, which may be one from an earlier bucket.
     slots: Vec<u16>,
@@ -78,15 +100,8 @@ pub(super) struct Merger<const R: usize> {
 
 impl<const R: usize> Merger<R> {
     pub fn new(k: usize, memory: usize) -> Self {
-        let mask = |extra: usize| {
-            let bits = 8 * HEADER + 2 * (k - 2 + extra);
-            let mut mask: [u64; R] =
-                std::array::from_fn(|i| u64::MAX.unbounded_shr((64 * (i + 1)).saturating_sub(bits) as u32));
-            mask[0] &= !(u64::from(COUNT_BITS) << 24);
-            mask
-        };
         let most = (memory / (size_of::<Merged<R>>() + 2 * SPREAD)).clamp(1, MOST);
-        let masks = Box::new(std::array::from_fn(mask));
+        let masks = identity_masks(k);
         let slots = vec![0; most * SPREAD];
         Self { k, masks, slots, records: Vec::with_capacity(most), len: 0, most, limit: 0 }
     }

@@ -7,11 +7,14 @@
 //! 4. `solid` applies the cut-offs and the join rule.
 //! 5. `walk` follows the joins, and gives fragments.
 //!
-//! A bucket whose junctions do not fit is cut into smaller ones by `split`.
+//! A bucket whose junctions do not fit is cut into smaller ones by `split`. In a build with
+//! samples, `colored` takes the place of the first two steps and of the cut-offs.
 
+mod colored;
 mod counter;
 mod lone;
 mod merge;
+mod sizing;
 mod solid;
 mod split;
 mod table;
@@ -19,6 +22,7 @@ mod table;
 mod tests;
 mod walk;
 
+pub use colored::{SetSink, colored_counter};
 pub use counter::{Counter, counter};
 pub use merge::{Merge, merger};
 pub use solid::{Histogram, Rule};

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::table::{Ports, Table};
-use crate::kmer::Strands;
+use crate::kmer::{Kmer, Shape, Strands};
 
 /// What shapes the graph, besides k.
 #[derive(Clone, Copy, Debug)]
@@ -60,16 +60,7 @@ impl<const W: usize> Table<W> {
         let Some(range) = rule.max_count.checked_sub(rule.min_count) else { return };
         for ((key, counts), ports) in self.keys[..self.len].iter().zip(&mut self.counts).zip(&mut self.ports)
         {
-            let strands = shape.strands(key.0);
-            // The port, if any, of a k-mer that starts with this strand and is its own reverse complement.
-            let palindrome = |strands: &Strands<W>, flip: u8| {
-                let base = shape.last(&strands.reverse);
-                u8::from(shape.roll(strands, base).forward == strands.reverse) << ((4 + base) ^ flip)
-            };
-            let (mirror, palindromes) = match shape.len % 2 {
-                0 => (strands.forward == strands.reverse, 0),
-                _ => (false, palindrome(&strands, 0) | palindrome(&strands.flipped(), 7)),
-            };
+            let Symmetry { mirror, palindromes } = Symmetry::of(shape, key);
             if mirror || palindromes | ports.carried != 0 {
                 true_counts(counts, ports, mirror, palindromes);
             }
@@ -78,15 +69,50 @@ impl<const W: usize> Table<W> {
                     histogram.add(counts[port], 1 + u64::from(palindromes >> port & 1));
                 }
             }
-            let mut nodes =
-                ports.forced | select(counts, |count| count.wrapping_sub(rule.min_count) <= range);
-            if mirror && rule.simplitigs {
-                nodes = face_each_other(counts, nodes);
-            }
-            let simple = ONE_EACH_WAY[usize::from(nodes)];
-            ports.unused = nodes;
-            ports.joining = if simple | rule.simplitigs { nodes & !palindromes } else { 0 };
+            let nodes = ports.forced | select(counts, |count| count.wrapping_sub(rule.min_count) <= range);
+            ports.set_nodes(nodes, Symmetry { mirror, palindromes }, rule.simplitigs, counts);
         }
+    }
+}
+
+/// What at a junction is its own reverse complement.
+#[derive(Clone, Copy)]
+pub(super) struct Symmetry {
+    /// Whether the junction is.
+    pub mirror: bool,
+    /// The ports of the k-mers that are.
+    pub palindromes: u8,
+}
+
+impl Symmetry {
+    #[inline(always)]
+    pub fn of<const W: usize>(shape: Shape<W>, junction: &Kmer<W>) -> Self {
+        let strands = shape.strands(junction.0);
+        // The port, if any, of a k-mer that starts with this strand and is its own reverse complement.
+        let palindrome = |strands: &Strands<W>, flip: u8| {
+            let base = shape.last(&strands.reverse);
+            u8::from(shape.roll(strands, base).forward == strands.reverse) << ((4 + base) ^ flip)
+        };
+        match shape.len % 2 {
+            0 => Self { mirror: strands.forward == strands.reverse, palindromes: 0 },
+            _ => Self {
+                mirror: false,
+                palindromes: palindrome(&strands, 0) | palindrome(&strands.flipped(), 7),
+            },
+        }
+    }
+}
+
+impl Ports {
+    /// Applies the join rule to the `nodes` of a junction. The `counts` follow any that it turns round.
+    #[inline(always)]
+    pub fn set_nodes(&mut self, mut nodes: u8, symmetry: Symmetry, simplitigs: bool, counts: &mut [u32; 8]) {
+        if symmetry.mirror && simplitigs {
+            nodes = face_each_other(counts, nodes);
+        }
+        let simple = ONE_EACH_WAY[usize::from(nodes)];
+        self.unused = nodes;
+        self.joining = if simple | simplitigs { nodes & !symmetry.palindromes } else { 0 };
     }
 }
 
@@ -102,11 +128,11 @@ const ONE_EACH_WAY: [bool; 256] = {
 };
 
 #[inline(always)]
-fn select(counts: &[u32; 8], wanted: impl Fn(u32) -> bool) -> u8 {
+pub(super) fn select(counts: &[u32; 8], wanted: impl Fn(u32) -> bool) -> u8 {
     (0..8).fold(0, |set, port| set | if wanted(counts[port]) { 1u32 << port } else { 0 }) as u8
 }
 
-fn bits(mut set: u8) -> impl Iterator<Item = usize> {
+pub(super) fn bits(mut set: u8) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let bit = (set != 0).then(|| set.trailing_zeros() as usize);
         set &= set.wrapping_sub(1);

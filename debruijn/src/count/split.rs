@@ -6,27 +6,29 @@
 use crate::kmer::{Shape, mix};
 use crate::minimizer::window::minima;
 use crate::packed::{base_at, mask, reverse_complement_word, word_at};
-use crate::superkmer::{HEADER, Header, LEFT, RIGHT, count_of, load, peek};
+use crate::superkmer::{Framing, HEADER, Header, LEFT, RIGHT, load};
 
 /// The minimizer length at each depth, before whole junctions take over.
 const LENGTHS: [usize; 3] = [14, 19, 27];
 
 pub(super) fn split<const W: usize, const R: usize>(
-    shape: Shape<W>,
+    framing: Framing,
     records: &[u8],
     depth: usize,
     parts: usize,
     sink: &mut dyn FnMut(usize, &[u8]),
 ) -> usize {
-    let k = shape.len + 1;
+    let k = framing.k;
+    let shape = Shape::<W>::new(k - 1);
     let seed = mix(depth as u64 + 1);
     let mut hashes = Vec::new();
     let mut spare = Vec::new();
     let mut buffer = Vec::new();
     let mut at = 0;
-    while let Some((_, len)) = peek(&records[at..], k) {
+    while let Some((_, len)) = framing.peek(&records[at..]) {
         let head = Header::of(load::<1>(records, at)[0]);
         let bases = &records[at + HEADER..];
+        let trailer = &bases[head.bases(k).div_ceil(4)..len - HEADER];
         at += len;
         hashes.clear();
         let l = LENGTHS.get(depth).copied().filter(|&l| l < shape.len);
@@ -55,13 +57,7 @@ pub(super) fn split<const W: usize, const R: usize>(
             let flags = head.flags & !(LEFT | RIGHT) | (left as u8 * LEFT) | (right as u8 * RIGHT);
             let cut = Header { extra: (left + run.len() + right) as u8, flags, ..head };
             buffer.clear();
-            cut.write::<R>(
-                k,
-                bases,
-                head.left() + first - left,
-                count_of(&records[..at], head.flags),
-                &mut buffer,
-            );
+            cut.write::<R>(k, bases, head.left() + first - left, trailer, &mut buffer);
             sink(part(run[0]), &buffer);
             first += run.len();
         }

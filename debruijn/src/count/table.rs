@@ -38,6 +38,15 @@ struct Visit<const W: usize> {
     amounts: [u32; 2],
 }
 
+/// Room for the visits of one record.
+pub(super) struct Visits<const W: usize>([Visit<W>; MOST_JUNCTIONS]);
+
+impl<const W: usize> Default for Visits<W> {
+    fn default() -> Self {
+        Self([Visit { key: Kmer([0; W]), ports: [0; 2], amounts: [0; 2] }; MOST_JUNCTIONS])
+    }
+}
+
 /// Junctions are worked out so many at a time and then counted, so that their slots arrive meanwhile.
 const VISITS: usize = 128;
 
@@ -115,11 +124,7 @@ impl<const W: usize> Table<W> {
     /// Counts super-k-mers. Returns false if their junctions do not fit.
     #[inline(always)]
     pub fn add<const R: usize>(&mut self, mut records: &[Merged<R>]) -> bool {
-        let coming: usize = records.iter().map(|record| Header::of(record.words.0[0]).junctions()).sum();
-        if self.len == 0 {
-            self.reserve((coming * self.recent[1] / self.recent[0]).clamp(1, coming.max(1)));
-        }
-        self.recent[0] += coming;
+        self.expect(records.iter());
         let mut visits =
             [Visit { key: Kmer([0; W]), ports: [0; 2], amounts: [0; 2] }; VISITS + MOST_JUNCTIONS];
         while let Some(first) = records.first() {
@@ -138,6 +143,42 @@ impl<const W: usize> Table<W> {
             self.count(&visits[..filled]);
             if forced != 0 {
                 self.force(&visits[..filled]);
+            }
+        }
+        true
+    }
+
+    /// Gets the slots ready for the junctions of `records`.
+    #[inline(always)]
+    pub fn expect<'a, const R: usize>(&mut self, records: impl Iterator<Item = &'a Merged<R>>) {
+        let coming: usize = records.map(|record| record.header().junctions()).sum();
+        if self.len == 0 {
+            self.reserve((coming * self.recent[1] / self.recent[0]).clamp(1, coming.max(1)));
+        }
+        self.recent[0] += coming;
+    }
+
+    /// Lets `change` have the counter of each port that a record's k-mers meet.
+    /// Returns false if its junctions do not fit.
+    #[inline(always)]
+    pub fn visit<const R: usize>(
+        &mut self,
+        record: &Merged<R>,
+        visits: &mut Visits<W>,
+        mut change: impl FnMut(&mut u32),
+    ) -> bool {
+        let len = self.list_visits(&Merged { count: 1, ..*record }, &mut visits.0);
+        if !self.make_room(len) {
+            return false;
+        }
+        for Visit { key, ports, amounts } in &visits.0[..len] {
+            let index = index_of(&mut self.slots, &mut self.keys, &mut self.counts, &mut self.len, key);
+            // At a junction that is its own reverse complement, every k-mer counts as leaving.
+            let strands = self.shape.strands(key.0);
+            let is_mirror = strands.forward == strands.reverse;
+            for (&port, _) in ports.iter().zip(amounts).filter(|&(_, &amount)| amount > 0) {
+                let port = if is_mirror { port.max(port ^ 7) } else { port };
+                change(&mut self.counts[index][usize::from(port & 7)]);
             }
         }
         true
@@ -199,16 +240,7 @@ impl<const W: usize> Table<W> {
         let mut len = self.len;
         let counts = &mut self.counts[..keys.len()];
         for Visit { key, ports, amounts } in visits {
-            let index = match probe(slots, keys, key) {
-                Ok(index) => index,
-                Err((slot, tag)) => {
-                    slots[slot] = tag | len as u32;
-                    keys[len] = *key;
-                    counts[len] = [0; 8];
-                    len += 1;
-                    len - 1
-                }
-            };
+            let index = index_of(slots, keys, counts, &mut len, key);
             let mut add = |port: u8, amount: u32| {
                 let (counter, carry);
                 counter = &mut counts[index][usize::from(port & 7)];
@@ -229,6 +261,27 @@ impl<const W: usize> Table<W> {
                 self.ports[index].forced |=
                     u8::from(amounts[0] > 0) << ports[0] | u8::from(amounts[1] > 0) << ports[1];
             }
+        }
+    }
+}
+
+/// The index of a junction, which is added after the first `len` if it is new.
+#[inline(always)]
+fn index_of<const W: usize>(
+    slots: &mut [u32],
+    keys: &mut [Kmer<W>],
+    counts: &mut [[u32; 8]],
+    len: &mut usize,
+    key: &Kmer<W>,
+) -> usize {
+    match probe(slots, keys, key) {
+        Ok(index) => index,
+        Err((slot, tag)) => {
+            slots[slot] = tag | *len as u32;
+            keys[*len] = *key;
+            counts[*len] = [0; 8];
+            *len += 1;
+            *len - 1
         }
     }
 }

@@ -137,7 +137,7 @@ fn equal_records_merge_across_strands_and_keep_their_counts() {
 }
 
 fn merge(k: usize, records: &[u8]) -> Vec<u8> {
-    let mut merger = merger(k, 1 << 20);
+    let mut merger = merger(crate::superkmer::Framing::new(k, false), 1 << 20);
     let mut merged = Vec::new();
     merger.start(records.len() as u64);
     assert_eq!(merger.add(records, &mut merged), records.len());

@@ -110,7 +110,7 @@ impl Fragment {
         if head != tail {
             return Some(usize::from(tail < head));
         }
-        self.text.drop_last_kmer();
+        self.text.drop_last_kmer(self.ends[1].owns_kmer());
         self.ends = [End::CYCLE; 2];
         None
     }

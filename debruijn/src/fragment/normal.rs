@@ -140,6 +140,13 @@ impl Rotation {
         let k = self.k as u64;
         let period = self.passed;
         let (start, reversed) = self.place;
+        // A part of a lane, as the two sides of the old seam.
+        let around = |from: u64, len: u64| {
+            let from = from % period;
+            let before = len.min(period - from);
+            if reversed { [(0, len - before), (from, before)] } else { [(from, before), (0, len - before)] }
+        };
+        let colors = around(start + u64::from(reversed), cycle.len(Lane::Colors));
         text.clear();
         if !cycle.has_gaps() {
             let step = |origin: u64, i: u64| {
@@ -152,26 +159,23 @@ impl Rotation {
             let counts =
                 (0..cycle.counts.len() as u64).map(|i| u32::from_le_bytes(cycle.counts[step(start, i)]));
             text.counts.extend(counts);
+            for (from, len) in colors.into_iter().filter(|&(_, len)| len > 0) {
+                cycle.copy_runs(from as usize..(from + len) as usize, reversed, &mut text.runs);
+            }
             return Ok(());
         }
-        // The bases after the first k-mer and all the counts, each as the two sides of the old seam.
-        let around = |from: u64, len: u64| {
-            let from = from % period;
-            let before = len.min(period - from);
-            if reversed { [(0, len - before), (from, before)] } else { [(from, before), (0, len - before)] }
-        };
         let bases = around(start + k, period - k);
         let counts = around(start + u64::from(reversed), cycle.len(Lane::Counts));
         let address = store()?;
         let least = Packed::from_letters(&self.least).unwrap_or_default();
         text.bases.extend(least.padded(), 0..self.k);
         text.bases.extend(least.padded(), 0..self.k - 1);
-        for (bases, counts) in bases.into_iter().zip(counts) {
+        for ((bases, counts), colors) in bases.into_iter().zip(counts).zip(colors) {
             text.gaps.push(Gap {
                 address,
-                at: [k, 0],
-                from: [bases.0, counts.0],
-                len: [bases.1, counts.1],
+                at: [k, 0, 0],
+                from: [bases.0, counts.0, colors.0],
+                len: [bases.1, counts.1, colors.1],
                 reversed,
             });
         }

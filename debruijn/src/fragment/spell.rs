@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Address, Lane, TextRef};
+use super::{Address, Lane, Text, TextRef};
+use crate::color::Run;
 use crate::packed::Packed;
 
 /// A stretch of one lane that lies in one text, outside its gaps.
@@ -34,6 +35,22 @@ impl<'a> Stretch<'a> {
     #[inline]
     pub fn bases(&self, bases: &mut Packed) {
         bases.extend_strand(self.text.bases, self.range.clone(), self.reversed);
+    }
+
+    /// Appends a stretch of `lane` to that lane of `text`.
+    #[inline]
+    pub fn append_to(&self, lane: Lane, text: &mut Text) {
+        match lane {
+            Lane::Bases => self.bases(&mut text.bases),
+            Lane::Counts => text.counts.extend(self.counts()),
+            Lane::Colors => self.runs(&mut text.runs),
+        }
+    }
+
+    /// Appends the runs of a stretch of [`Lane::Colors`].
+    #[inline]
+    pub fn runs(&self, runs: &mut Vec<Run>) {
+        self.text.copy_runs(self.range.clone(), self.reversed, runs);
     }
 
     /// The counts of a stretch of [`Lane::Counts`].

@@ -79,7 +79,7 @@ fn cut(k: usize, letters: &str, step: usize, with_counts: bool, key: impl Fn(usi
         Fragment {
             ends,
             sum,
-            text: Text { bases: Packed::from_letters(piece.as_bytes()).unwrap(), counts, gaps: Vec::new() },
+            text: Text { bases: Packed::from_letters(piece.as_bytes()).unwrap(), counts, ..Text::default() },
         }
     };
     (0..last).step_by(step).enumerate().map(fragment).collect()
@@ -98,7 +98,7 @@ fn spell(text: &Text, stored: &[Vec<u8>]) -> (String, Vec<u32>) {
             match (speller.step(TextRef::decode(bytes)), lane) {
                 (Some(stretch), Lane::Bases) => stretch.letters(&mut letters),
                 (Some(stretch), Lane::Counts) => counts.extend(stretch.counts()),
-                (None, _) => {}
+                _ => {}
             }
         }
     }

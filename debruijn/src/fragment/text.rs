@@ -1,41 +1,52 @@
-//! A fragment's bases and counts, with gaps where long stretches were put aside.
+//! A fragment's bases, counts and colours, with gaps where long stretches were put aside.
 //!
 //! What was put aside is a text too, stored at an [`Address`]. So a fragment of any length travels
-//! as a small record. The first and last k bases and the first and last count are never in a gap.
+//! as a small record. All that belongs to its first and its last k-mer is never in a gap.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use crate::color::Run;
 use crate::packed::{Packed, strand_word};
 
 /// Where a stored text lies. Only whoever stored it knows what the numbers mean.
 pub type Address = [u64; 4];
 
-/// One of the two sequences in a text.
+/// One of the sequences in a text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lane {
     /// Its bases.
     Bases = 0,
     /// The count of each k-mer, if they are kept.
     Counts = 1,
+    /// The set of each k-mer, if there are colours. It is stored as runs, and measured in k-mers.
+    Colors = 2,
 }
 
-/// A stretch of a stored text that belongs in another. Each pair is indexed by [`Lane`].
+impl Lane {
+    /// Each of them.
+    pub const ALL: [Self; 3] = [Self::Bases, Self::Counts, Self::Colors];
+}
+
+/// A stretch of a stored text that belongs in another. Each triple is indexed by [`Lane`].
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gap {
     pub address: Address,
     /// How much of the outer text, gaps aside, comes before it.
-    pub at: [u64; 2],
+    pub at: [u64; 3],
     /// Where it starts in the stored text, and its length.
-    pub from: [u64; 2],
-    pub len: [u64; 2],
+    pub from: [u64; 3],
+    pub len: [u64; 3],
     pub reversed: bool,
 }
 
-const GAP_WORDS: usize = 11;
+const GAP_WORDS: usize = 14;
 const GAP_BYTES: usize = 8 * GAP_WORDS;
 
-/// In the word that holds the number of bases: the numbers of counts and gaps follow.
+/// An encoded run is its set, and its k-mers in 4 bytes.
+const RUN_BYTES: usize = 20;
+
+/// In the word that holds the number of bases: the numbers of counts, runs and gaps follow.
 const EXTENDED: u32 = 1 << 31;
 
 /// A text that can be changed.
@@ -45,6 +56,8 @@ pub struct Text {
     pub bases: Packed,
     /// The counts outside the gaps, if counts are kept.
     pub counts: Vec<u32>,
+    /// The runs outside the gaps, if there are colours.
+    pub runs: Vec<Run>,
     pub(super) gaps: Vec<Gap>,
 }
 
@@ -55,6 +68,7 @@ pub struct TextRef<'a> {
     /// The number of bases outside the gaps.
     pub(super) len: usize,
     pub(super) counts: &'a [[u8; 4]],
+    runs: &'a [[u8; RUN_BYTES]],
     gaps: &'a [[u8; GAP_BYTES]],
 }
 
@@ -64,6 +78,7 @@ impl Text {
     pub fn clear(&mut self) {
         self.bases.clear();
         self.counts.clear();
+        self.runs.clear();
         self.gaps.clear();
     }
 
@@ -72,23 +87,62 @@ impl Text {
         self.bases.len() as u64 + self.gaps.iter().map(|gap| gap.len[Lane::Bases as usize]).sum::<u64>()
     }
 
+    /// The length of a lane outside the gaps.
+    pub fn own_len(&self, lane: Lane) -> usize {
+        match lane {
+            Lane::Bases => self.bases.len(),
+            Lane::Counts => self.counts.len(),
+            Lane::Colors => self.runs.iter().map(|run| run.kmers as usize).sum(),
+        }
+    }
+
+    /// Moves the first `kmers` k-mers of a text with no gaps to `part`. Both keep the bases that they share.
+    pub fn split_off_kmers(&mut self, k: usize, kmers: usize, part: &mut Self) {
+        part.clear();
+        std::mem::swap(&mut self.bases, &mut part.bases);
+        self.bases.extend(part.bases.padded(), kmers..part.bases.len());
+        part.bases.truncate(kmers + k - 1);
+        part.counts.extend(self.counts.drain(..kmers.min(self.counts.len())));
+        let mut left = kmers as u64;
+        self.runs.retain_mut(|run| {
+            let moved = run.kmers.min(left);
+            Run { kmers: moved, ..*run }.append_to(&mut part.runs);
+            left -= moved;
+            run.kmers -= moved;
+            run.kmers > 0
+        });
+    }
+
     /// About the bytes that it takes in a record.
     #[inline]
     pub fn size(&self) -> usize {
-        self.bases.len() / 4 + 4 * self.counts.len() + GAP_BYTES * self.gaps.len()
+        self.bases.len() / 4
+            + 4 * self.counts.len()
+            + RUN_BYTES * self.runs.len()
+            + GAP_BYTES * self.gaps.len()
+    }
+
+    /// Whether it has more than its own bases.
+    #[inline(always)]
+    pub(super) fn has_extras(&self) -> bool {
+        self.counts.len() | self.runs.len() | self.gaps.len() != 0
     }
 
     /// Appends its encoding.
     #[inline]
     pub fn encode(&self, body: &mut Vec<u8>) {
-        let extended = !self.counts.is_empty() || !self.gaps.is_empty();
+        let extended = self.has_extras();
         body.extend_from_slice(
             &(self.bases.len() as u32 | if extended { EXTENDED } else { 0 }).to_le_bytes(),
         );
         if extended {
-            body.extend_from_slice(&(self.counts.len() as u32).to_le_bytes());
-            body.extend_from_slice(&(self.gaps.len() as u32).to_le_bytes());
+            let lens = [self.counts.len(), self.runs.len(), self.gaps.len()];
+            body.extend_from_slice(lens.map(|len| (len as u32).to_le_bytes()).as_flattened());
             body.extend(self.counts.iter().flat_map(|count| count.to_le_bytes()));
+            for run in &self.runs {
+                body.extend_from_slice(&run.set.to_le_bytes());
+                body.extend_from_slice(&(run.kmers as u32).to_le_bytes());
+            }
             for Gap { address, at, from, len, reversed } in &self.gaps {
                 let words = [&address[..], at, from, len, &[u64::from(*reversed)]];
                 body.extend(words.into_iter().flatten().flat_map(|word| word.to_le_bytes()));
@@ -97,31 +151,42 @@ impl Text {
         self.bases.write_to(body);
     }
 
-    /// Appends `other` on either strand, without the first `skip` of each lane on that strand.
+    /// Appends `other` on either strand, without so many of its first bases and k-mers on that strand.
     #[inline(always)]
     pub fn append(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
-        if !other.counts.is_empty() || !other.gaps.is_empty() {
+        if other.counts.len() | other.runs.len() | other.gaps.len() != 0 {
             self.append_extras(other, reversed, skip);
         }
         let start = select_unpredictable(reversed, 0, skip[0]);
         self.bases.extend_strand(other.bases, start..start + other.len - skip[0], reversed);
     }
 
-    fn append_extras(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
-        let before = [self.bases.len(), self.counts.len()];
-        let lens = [other.len, other.counts.len()];
-        let first = self.gaps.len();
-        self.gaps.extend(other.gaps().map(|gap| {
-            let at = |lane: usize| if reversed { lens[lane] as u64 - gap.at[lane] } else { gap.at[lane] };
-            let at = [0, 1].map(|lane| before[lane] as u64 + at(lane).saturating_sub(skip[lane] as u64));
-            Gap { at, reversed: gap.reversed != reversed, ..gap }
-        }));
+    fn append_extras(&mut self, other: TextRef<'_>, reversed: bool, [bases, kmers]: [usize; 2]) {
+        if other.has_gaps() {
+            self.append_gaps(other, reversed, [bases, kmers, kmers]);
+        }
         let counts = other.counts.iter().map(|count| u32::from_le_bytes(*count));
         if reversed {
-            self.gaps[first..].reverse();
-            self.counts.extend(counts.rev().skip(skip[1]));
+            self.counts.extend(counts.rev().skip(kmers));
         } else {
-            self.counts.extend(counts.skip(skip[1]));
+            self.counts.extend(counts.skip(kmers));
+        }
+        let kept = other.own_len(Lane::Colors).saturating_sub(kmers);
+        let start = if reversed { 0 } else { kmers };
+        other.copy_runs(start..start + kept, reversed, &mut self.runs);
+    }
+
+    fn append_gaps(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 3]) {
+        let before = Lane::ALL.map(|lane| self.own_len(lane) as u64);
+        let lens = Lane::ALL.map(|lane| other.own_len(lane) as u64);
+        let first = self.gaps.len();
+        self.gaps.extend(other.gaps().map(|gap| {
+            let at = |lane: usize| if reversed { lens[lane] - gap.at[lane] } else { gap.at[lane] };
+            let at = std::array::from_fn(|lane| before[lane] + at(lane).saturating_sub(skip[lane] as u64));
+            Gap { at, reversed: gap.reversed != reversed, ..gap }
+        }));
+        if reversed {
+            self.gaps[first..].reverse();
         }
     }
 
@@ -134,11 +199,13 @@ impl Text {
         let mut encoded = Vec::new();
         self.encode(&mut encoded);
         let whole = TextRef::decode(&encoded);
-        let kept = [k as u64, whole.counts.len().min(1) as u64];
-        let len = [Lane::Bases, Lane::Counts].map(|lane| whole.len(lane) - 2 * kept[lane as usize]);
+        let kept = [k, whole.counts.len().min(1), whole.runs.len().min(1)].map(|len| len as u64);
+        let len = Lane::ALL.map(|lane| whole.len(lane) - 2 * kept[lane as usize]);
+        let runs = self.runs.first().into_iter().chain(self.runs.last());
+        let runs = runs.map(|&run| Run { kmers: 1, ..run }).collect();
         let counts = self.counts.first().into_iter().chain(self.counts.last()).copied().collect();
         let gap = Gap { address: store(&encoded)?, at: kept, from: kept, len, reversed: false };
-        *self = Self { bases: Packed::default(), counts, gaps: vec![gap] };
+        *self = Self { bases: Packed::default(), counts, runs, gaps: vec![gap] };
         self.bases.extend(whole.bases, 0..k);
         self.bases.extend(whole.bases, whole.len - k..whole.len);
         Ok(())
@@ -154,7 +221,14 @@ impl Text {
         forward.letters().min(reverse.letters())
     }
 
-    pub(super) fn drop_last_kmer(&mut self) {
+    /// Drops the last k-mer, which is the first again. If it `is_original`, the first takes its set.
+    pub(super) fn drop_last_kmer(&mut self, is_original: bool) {
+        if let Some(last) = self.runs.pop() {
+            self.runs.extend((last.kmers > 1).then_some(Run { kmers: last.kmers - 1, ..last }));
+            if is_original {
+                self.runs[0].set = last.set;
+            }
+        }
         let all = std::mem::take(&mut self.bases);
         self.bases.extend(all.padded(), 0..all.len() - 1);
         self.counts.pop();
@@ -168,17 +242,18 @@ impl<'a> TextRef<'a> {
         let number = |at: usize| u32::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[at..at + 4]));
         let len = (number(0) & !EXTENDED) as usize;
         if number(0) & EXTENDED == 0 {
-            return Self { bases: &bytes[4..], len, counts: &[], gaps: &[] };
+            return Self::plain(&bytes[4..], len);
         }
-        let (counts, rest) = bytes[12..].split_at(4 * number(4) as usize);
-        let (gaps, bases) = rest.split_at(GAP_BYTES * number(8) as usize);
-        Self { bases, len, counts: counts.as_chunks().0, gaps: gaps.as_chunks().0 }
+        let (counts, rest) = bytes[16..].split_at(4 * number(4) as usize);
+        let (runs, rest) = rest.split_at(RUN_BYTES * number(8) as usize);
+        let (gaps, bases) = rest.split_at(GAP_BYTES * number(12) as usize);
+        Self { bases, len, counts: counts.as_chunks().0, runs: runs.as_chunks().0, gaps: gaps.as_chunks().0 }
     }
 
     /// The text of `len` packed bases, with no counts.
     #[inline(always)]
     pub(super) fn plain(bases: &'a [u8], len: usize) -> Self {
-        Self { bases, len, counts: &[], gaps: &[] }
+        Self { bases, len, counts: &[], runs: &[], gaps: &[] }
     }
 
     /// The length of a lane, gaps included.
@@ -195,19 +270,44 @@ impl<'a> TextRef<'a> {
 
     #[inline]
     pub(super) fn own_len(&self, lane: Lane) -> usize {
-        [self.len, self.counts.len()][lane as usize]
+        match lane {
+            Lane::Bases => self.len,
+            Lane::Counts => self.counts.len(),
+            Lane::Colors => self.runs.iter().map(|run| decode_run(run).kmers as usize).sum(),
+        }
+    }
+
+    /// Whether its k-mers have sets.
+    #[inline]
+    pub fn has_colors(&self) -> bool {
+        !self.runs.is_empty()
+    }
+
+    /// Appends to `runs` those of a range of the k-mers outside its gaps, on either strand.
+    #[inline]
+    pub(super) fn copy_runs(&self, range: Range<usize>, reversed: bool, runs: &mut Vec<Run>) {
+        let skipped = if reversed { self.own_len(Lane::Colors) - range.end } else { range.start };
+        let mut skipped = skipped as u64;
+        let mut left = range.len() as u64;
+        for index in 0..self.runs.len() {
+            let run = decode_run(&self.runs[if reversed { self.runs.len() - 1 - index } else { index }]);
+            let kmers = run.kmers.saturating_sub(skipped).min(left);
+            skipped = skipped.saturating_sub(run.kmers);
+            left -= kmers;
+            Run { kmers, ..run }.append_to(runs);
+        }
     }
 
     pub(super) fn gaps(&self) -> impl Iterator<Item = Gap> + use<'a> {
         self.gaps.iter().map(|bytes| {
             let word = |index: usize| super::number(bytes, 8 * index);
-            let pair = |index: usize| [word(index), word(index + 1)];
+            let triple = |index: usize| [word(index), word(index + 1), word(index + 2)];
             Gap {
                 address: std::array::from_fn(word),
-                at: pair(4),
-                from: pair(6),
-                len: pair(8),
-                reversed: word(10) == 1,
+                at: triple(4),
+                from: triple(7),
+                len: triple(10),
+                reversed: word(13) == 1,
             }
         })
     }
@@ -217,5 +317,14 @@ impl<'a> TextRef<'a> {
     pub fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
         let start = select_unpredictable(reversed, self.len - range.end, range.start);
         strand_word(self.bases, start, range.len(), reversed)
+    }
+}
+
+#[inline(always)]
+fn decode_run(bytes: &[u8; RUN_BYTES]) -> Run {
+    let (set, kmers) = bytes.split_at(16);
+    Run {
+        set: u128::from_le_bytes(bytemuck::pod_read_unaligned(set)),
+        kmers: u32::from_le_bytes(bytemuck::pod_read_unaligned(kmers)).into(),
     }
 }

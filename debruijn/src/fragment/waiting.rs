@@ -33,11 +33,7 @@ impl Fragment {
         let first = self.ends[end & 1].0 << LOW_BITS | (u64::from(end == 0) * WAITS_AT_HEAD);
         let second = self.ends[end & 1 ^ 1].0 << LOW_BITS;
         let bases = self.text.bases.len() as u64;
-        if bases < EXTENDED
-            && self.sum < 1 << LOW_BITS
-            && self.text.counts.is_empty()
-            && self.text.gaps.is_empty()
-        {
+        if bases < EXTENDED && self.sum < 1 << LOW_BITS && !self.text.has_extras() {
             buffer.extend_from_slice([first | bases, second | self.sum].map(u64::to_le_bytes).as_flattened());
             self.text.bases.write_to(buffer);
         } else {

@@ -76,9 +76,7 @@ impl FmIndex {
 
     /// Checks a copy of a file's bytes.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Defect> {
-        let mut map = machine::zeroed(bytes.len())?;
-        map.copy_from_slice(bytes);
-        Self::check(map.make_read_only()?)
+        Self::check(machine::copied(bytes)?)
     }
 
     fn check(map: Mmap) -> Result<Self, Defect> {

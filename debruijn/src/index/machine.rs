@@ -1,15 +1,11 @@
-//! All that the index needs `unsafe` for: instructions chosen at run time, and mapped memory.
+//! All that the index needs `unsafe` for: instructions chosen at run time, and shared counters.
 
 #![allow(unsafe_code)]
 
-use std::fs::File;
-use std::io;
 use std::sync::atomic::AtomicU8;
 
-use memmap2::Mmap;
-
 use crate::cpu;
-pub use crate::cpu::{accelerated, prefetch, zeroed};
+pub use crate::cpu::{accelerated, copied, map, prefetch, zeroed};
 
 /// Spreads the low bits of a word over the set bits of a mask.
 #[derive(Clone, Copy)]
@@ -37,17 +33,6 @@ impl Depositor {
         }
         spread
     }
-}
-
-/// Maps a file for reading.
-pub fn map(file: &File) -> io::Result<Mmap> {
-    // SAFETY: the bytes stay as they are unless another program rewrites the file in place, which
-    // the docs forbid. Unitide itself replaces an index by renaming, which leaves this one intact.
-    let map = unsafe { Mmap::map(file)? };
-    // Random reads miss the TLB far less on huge pages. It is a hint, so a refusal is harmless.
-    #[cfg(target_os = "linux")]
-    let _ = map.advise(memmap2::Advice::HugePage);
-    Ok(map)
 }
 
 /// The same bytes, for several threads to change at once.

@@ -22,6 +22,8 @@ pub struct Run {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Place {
     /// The record's number in the file, from 0. It may have begun in an earlier batch.
+    ///
+    /// The reader of a range counts from there, and gives `u64::MAX` for a record that began before it.
     pub record: u64,
     /// The run's first base in the record, from 0 and counting letters such as N.
     pub position: u64,

@@ -27,6 +27,8 @@ pub struct Entry {
     /// `None` if the input has to be read from its start.
     pub access: Option<RangeAccess>,
     pub is_pipe: bool,
+    /// Whether it is a file of FASTQ.
+    pub is_fastq: bool,
     /// Whether all of its text is shorter than [`HEAD`].
     pub is_short: bool,
     /// What its start showed.
@@ -36,6 +38,8 @@ pub struct Entry {
 /// An input that is about to be read.
 #[derive(Clone)]
 pub struct Input {
+    /// Its number among the inputs.
+    pub index: usize,
     pub path: PathBuf,
     pub entry: Entry,
     pub pipe: Option<Pipe>,

@@ -11,6 +11,7 @@ use super::finding::FindingLog;
 use super::inspect::{Totals, inspect_all};
 use super::pipe::Pipe;
 use super::stream::Stream;
+use super::syntax::Syntax;
 use super::{Cause, Error, MAX_FILES, Notices, Options, PathList, Reader, Task, Tasks, inflate, lock};
 
 /// The bytes of a file that are asked for ahead at a time.
@@ -35,6 +36,8 @@ pub struct Inputs {
     undivided: usize,
     /// What the decompressor of a pipe turned out to need when it was sampled.
     pub(super) sampled_memory: AtomicU64,
+    /// The pipes that have turned out to be FASTQ.
+    fastq_pipes: Mutex<Vec<usize>>,
     log: Arc<FindingLog>,
     /// The streams that readers have open.
     streams: Mutex<Vec<Weak<Stream>>>,
@@ -94,6 +97,7 @@ impl Inputs {
             options,
             totals,
             sampled_memory: AtomicU64::new(0),
+            fastq_pipes: Mutex::default(),
             log: Arc::default(),
             streams: Mutex::default(),
         }
@@ -145,6 +149,26 @@ impl Inputs {
         self.totals.has_fastq
     }
 
+    /// The inputs that are files of FASTQ.
+    pub fn fastq_files(&self) -> impl Iterator<Item = usize> {
+        (0..self.len()).filter(|&index| self.entries[index].is_fastq)
+    }
+
+    /// The inputs that are pipes, and have turned out to be FASTQ when this process read them.
+    pub fn fastq_pipes(&self) -> Vec<usize> {
+        lock(&self.fastq_pipes).clone()
+    }
+
+    /// Whether an input is FASTQ. That of a pipe is known only once this process has begun to read it.
+    pub fn is_fastq(&self, index: usize) -> bool {
+        self.entries[index].is_fastq || lock(&self.fastq_pipes).contains(&index)
+    }
+
+    /// The path of an input.
+    pub fn path(&self, index: usize) -> PathBuf {
+        self.paths.get(index)
+    }
+
     /// Roughly how many bases there are, unless there is a pipe.
     pub fn estimated_bases(&self) -> Option<u64> {
         self.stated_bases.or(self.pipes.is_empty().then_some(self.totals.bases))
@@ -167,6 +191,7 @@ impl Inputs {
 
     pub(super) fn input(&self, index: usize) -> Input {
         Input {
+            index,
             path: self.paths.get(index),
             entry: self.entries[index],
             pipe: self.pipes.get(&index).cloned(),
@@ -183,6 +208,9 @@ impl Inputs {
             return Reader::range(input, access, task);
         }
         let (mut text, syntax) = input.text()?;
+        if input.entry.is_pipe && syntax == Syntax::Fastq {
+            lock(&self.fastq_pipes).push(input.index);
+        }
         if let Some(threads) = inflate::threads(size, self.undivided, &self.options) {
             text.decoder_mut().inflate_ahead(&input.path, size, threads);
         }

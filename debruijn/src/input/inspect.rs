@@ -157,7 +157,7 @@ impl Inspector<'_> {
             has_fastq: syntax == Syntax::Fastq,
             hungriest: (decoder.memory(), Reverse(index)),
         };
-        Ok((Entry { size, access, is_pipe: false, is_short, findings }, totals))
+        Ok((Entry { size, access, is_pipe: false, is_fastq: totals.has_fastq, is_short, findings }, totals))
     }
 }
 

@@ -98,10 +98,10 @@ fn resolve(folder: &Path, dots: DotPaths, line: &[u8]) -> Result<Option<PathBuf>
     }
 }
 
-fn is_forbidden(path: &Path) -> bool {
+pub(super) fn is_forbidden(path: &Path) -> bool {
     path.metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
 }
 
-fn path_of(bytes: &[u8]) -> PathBuf {
+pub(super) fn path_of(bytes: &[u8]) -> PathBuf {
     <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
 }

@@ -31,6 +31,7 @@ mod path_list;
 mod pipe;
 mod reader;
 mod sample;
+mod sample_table;
 pub(crate) mod seek;
 mod span;
 mod stream;
@@ -53,6 +54,7 @@ pub use self::options::{Content, Inspection, Options};
 pub use self::path_list::PathList;
 pub use self::pipe::is_pipe;
 pub use self::reader::Reader;
+pub use self::sample_table::SampleTable;
 pub use self::task::{Task, Tasks};
 
 /// The most input files.

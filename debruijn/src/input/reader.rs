@@ -32,6 +32,14 @@ impl Reader {
         Ok(Self(Kind::Range(Box::new(reader))))
     }
 
+    /// The number of its input.
+    pub fn input(&self) -> usize {
+        match &self.0 {
+            Kind::Range(reader) => reader.input.index,
+            Kind::Stream { stream, .. } => stream.input.index,
+        }
+    }
+
     /// Refills `batch`, which may then hold no runs. At the end it is empty, and this gives `false`.
     #[allow(clippy::should_implement_trait, reason = "the batch is reused, which an iterator cannot do")]
     pub fn next(&mut self, batch: &mut Batch) -> Result<bool, Error> {

@@ -19,7 +19,7 @@ use super::text::Text;
 use super::{Batch, Cause, Error, lock};
 
 pub struct Stream {
-    input: Input,
+    pub input: Input,
     syntax: Syntax,
     /// `None` once the text has ended, so that its file and its decompressor are freed at once.
     cursor: Mutex<Option<Cursor>>,

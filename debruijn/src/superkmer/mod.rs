@@ -6,8 +6,11 @@
 //! A record is its minimizer's tag (2 bytes), the number of bases beyond k − 2 (1), flags with a small
 //! count (1), the packed bases, and a large count (4) if it has one. Bits past the last base are junk.
 //! It is written on its smaller strand, so that equal records from both strands can be merged.
+//!
+//! In a build with samples, what follows the bases says which samples have it (`tally`).
 
 mod cut;
+pub mod tally;
 
 use std::hint::select_unpredictable;
 
@@ -19,7 +22,7 @@ pub(crate) const MOST_JUNCTIONS: usize = 47;
 /// The bytes before the bases.
 pub const HEADER: usize = 4;
 
-/// The most bytes in a record.
+/// The most bytes in a record that has no list of samples.
 pub const LONGEST_RECORD: usize = HEADER + (255 + MOST_JUNCTIONS).div_ceil(4) + 4;
 
 /// The first base comes before the first junction.
@@ -35,12 +38,46 @@ const COUNT_SHIFT: u32 = 4;
 /// All the bits of the flags that tell the count.
 pub(crate) const COUNT_BITS: u8 = u8::MAX << COUNT_SHIFT | COUNTED;
 
-/// The tag and the length of the record at the start of `bytes`, if it is all there.
+/// What the length of a record depends on beside its header.
+#[derive(Clone, Copy, Debug)]
+pub struct Framing {
+    /// The k-mer length.
+    pub k: usize,
+    /// The bits of the flags that are the bytes of a list of samples.
+    list_bits: u8,
+}
+
+impl Framing {
+    /// That of a build with samples, or of one without.
+    pub fn new(k: usize, has_samples: bool) -> Self {
+        Self { k, list_bits: if has_samples { tally::LIST_BITS } else { 0 } }
+    }
+
+    /// Whether the records say which samples have them.
+    pub fn has_samples(self) -> bool {
+        self.list_bits != 0
+    }
+
+    /// The most bytes in a record.
+    #[inline(always)]
+    pub fn longest(self) -> usize {
+        LONGEST_RECORD + usize::from(self.list_bits)
+    }
+
+    /// The tag and the length of the record at the start of `bytes`, if it is all there.
+    #[inline(always)]
+    pub fn peek(self, bytes: &[u8]) -> Option<(u16, usize)> {
+        let &[low, high, extra, flags] = bytes.first_chunk()?;
+        let trailer = usize::from(((flags & COUNTED) / 2) | (flags & self.list_bits));
+        let len = HEADER + trailer + (self.k + 1 + usize::from(extra)) / 4;
+        (len <= bytes.len()).then_some((u16::from_le_bytes([low, high]), len))
+    }
+}
+
+/// As [`Framing::peek`], in a build without samples.
 #[inline(always)]
 pub fn peek(bytes: &[u8], k: usize) -> Option<(u16, usize)> {
-    let &[low, high, extra, flags] = bytes.first_chunk()?;
-    let len = HEADER + (k + 1 + usize::from(extra)) / 4 + usize::from(flags & COUNTED) / 2;
-    (len <= bytes.len()).then_some((u16::from_le_bytes([low, high]), len))
+    Framing::new(k, false).peek(bytes)
 }
 
 /// The count of a whole record with these flags.
@@ -98,15 +135,15 @@ impl Header {
         k - 2 + usize::from(self.extra)
     }
 
-    /// Appends the record whose bases start at `start`. It writes `R` whole words and takes back the
-    /// excess, as a copy of varying length would mispredict.
+    /// Appends the record whose bases start at `start`, and are followed by `trailer`. It writes `R`
+    /// whole words and takes back the excess, as a copy of varying length would mispredict.
     #[inline(always)]
     pub fn write<const R: usize>(
         self,
         k: usize,
         bases: &[u8],
         start: usize,
-        count: u32,
+        trailer: &[u8],
         buffer: &mut Vec<u8>,
     ) {
         let source: [u64; R] = load(bases, start / 4);
@@ -120,9 +157,7 @@ impl Header {
         let end = buffer.len() + HEADER + (k + 1 + usize::from(self.extra)) / 4;
         buffer.extend_from_slice(words.as_flattened());
         buffer.truncate(end);
-        if self.flags & COUNTED != 0 {
-            buffer.extend_from_slice(&count.to_le_bytes());
-        }
+        buffer.extend_from_slice(trailer);
     }
 }
 

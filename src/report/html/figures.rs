@@ -1,4 +1,4 @@
-//! The charts of counts, lengths, buckets and memory. Each is `None` where the run has no data for it.
+//! The charts of counts, samples, lengths, buckets and memory. Each is `None` where the run has no data for it.
 
 use super::chart::{Axis, Chart};
 use super::text::{bytes, grouped};
@@ -68,6 +68,29 @@ fn bin_counts(histogram: &[(u32, u64)], cutoff: u32) -> Vec<Bin> {
         }
     }
     bins
+}
+
+pub fn sharing(report: &Report) -> Option<String> {
+    let colors = report.colors.as_ref()?;
+    let each = colors.samples.div_ceil(BARS as u64).max(1);
+    let bar_of = |&(samples, _): &(u32, u64)| (u64::from(samples) - 1) / each;
+    let bars = colors.sharing.chunk_by(|a, b| bar_of(a) == bar_of(b));
+    let bars: Vec<(u64, u64)> =
+        bars.map(|rows| (bar_of(&rows[0]) * each + 1, rows.iter().map(|row| row.1).sum())).collect();
+    let tallest = bars.iter().map(|&(_, kmers)| kmers).max()?;
+    let x = Axis::counts("samples that have the k-mer", colors.samples as f64 + 0.5);
+    let mut chart = Chart::new(WIDTH, HEIGHT, x, Axis::log("distinct k-mers", BELOW_ONE, tallest as f64));
+    for (first, kmers) in bars {
+        let last = colors.samples.min(first + each - 1);
+        let samples = if first == last { first.to_string() } else { format!("{first} to {last}") };
+        let tip = format!("in {samples} samples: {} k-mers", grouped(kmers));
+        chart.bar("c2", [first as f64 - 0.47, last as f64 + 0.47], kmers as f64, &tip);
+    }
+    let in_all =
+        colors.sharing.last().filter(|row| u64::from(row.0) == colors.samples).map_or(0, |row| row.1);
+    let [samples, sets, in_all] = [colors.samples, colors.sets, in_all].map(grouped);
+    let caption = format!("<p>{samples} samples in {sets} sets; {in_all} k-mers are in all samples.</p>");
+    Some(caption + &chart.finish("K-mers by number of samples"))
 }
 
 pub fn lengths(report: &Report) -> Option<String> {

@@ -32,6 +32,9 @@ pub(super) fn page(report: &Report) -> String {
         r#"<div class="pairs">"#.to_owned(),
         section("K-mer counts", figures::histogram(report)),
         section("Unitig lengths", figures::lengths(report)),
+        figures::sharing(report)
+            .map(|figure| section("K-mers by number of samples", Some(figure)))
+            .unwrap_or_default(),
         section("Bucket sizes in frequency order", figures::partitions(report)),
         section("Memory", figures::memory(report)),
         "</div>".to_owned(),

@@ -28,10 +28,11 @@ pub(super) struct Assignment {
     pub bytes: u64,
 }
 
-pub(super) fn assign(context: &Context, inputs: &Inputs) -> Assignment {
+/// Divides `inputs` into tasks of about `fixed_bytes`, or of a size that suits the workers.
+pub(super) fn assign(context: &Context, inputs: &Inputs, fixed_bytes: Option<u64>) -> Assignment {
     let peers = context.peers() as u64;
     let each = inputs.total_bytes().unwrap_or(u64::MAX) / (TASKS_EACH * peers);
-    let task_bytes = each.clamp(*TASK_BYTES.start(), *TASK_BYTES.end());
+    let task_bytes = fixed_bytes.unwrap_or(each.clamp(*TASK_BYTES.start(), *TASK_BYTES.end()));
     let tasks = inputs.numbered_tasks(task_bytes);
     let together = tasks.len().div_ceil(MOST_EACH * peers).max(1);
     let mut sizes = vec![0; tasks.len().div_ceil(together) as usize];

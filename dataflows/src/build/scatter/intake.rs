@@ -7,7 +7,7 @@ use cluster::{Budget, Context, Error, Records, Result, Unkeyed};
 use debruijn::count::{Merge, merger};
 use debruijn::cpu::{prefetch, zeroed};
 use debruijn::input::READER_MEMORY;
-use debruijn::superkmer::{HEADER, LONGEST_RECORD, peek};
+use debruijn::superkmer::{Framing, HEADER};
 use memmap2::MmapMut;
 
 use super::schedule::Schedule;
@@ -20,6 +20,9 @@ const BUFFER: std::ops::RangeInclusive<usize> = 56 << 10..=128 << 10;
 
 /// Within that range, a buffer has a byte for so many bases of its partition. A larger one is merged less often.
 const BASES_A_BYTE: u64 = 28;
+
+/// However little memory there is, a buffer has room for about so many of the longest records.
+const LEAST_RECORDS: usize = 7;
 
 /// Most records are no longer than this, and a copy of fixed length is several times faster.
 const SHORT_RECORD: usize = 32;
@@ -53,7 +56,7 @@ impl AddressedSuperKmer {
 pub(super) struct Intake {
     pub schedule: Schedule,
     pub files: Vec<PartitionFiles>,
-    k: usize,
+    framing: Framing,
     /// Every bin's buffer, back to back, and the size of one.
     buffers: MmapMut,
     room: usize,
@@ -69,25 +72,25 @@ pub(super) struct Intake {
 
 impl Intake {
     /// Makes the buffers of so many `bins`, for partitions of about so many `bases`.
-    pub fn new(context: &Context, k: usize, bins: usize, bases: u64, budget: Budget) -> Result<Self> {
+    pub fn new(context: &Context, framing: Framing, bins: usize, bases: u64, budget: Budget) -> Result<Self> {
         // The reader takes no more under a high ceiling than under the lowest.
         let memory =
             budget.percent(scattering::BUFFERS + scattering::READER).saturating_sub(READER_MEMORY as usize);
         let wanted = ((bases / BASES_A_BYTE) as usize).clamp(*BUFFER.start(), *BUFFER.end());
         // An odd number of cache lines spreads the buffers' ends over the cache.
-        let room = (memory / bins.max(1)).clamp(512, wanted) / 128 * 128 - 64;
+        let room = (memory / bins.max(1)).clamp(LEAST_RECORDS * framing.longest(), wanted) / 128 * 128 - 64;
         let floor = (SMALL_SCRATCH / context.threads() as u64)
             .min(SMALL_SCRATCH_BUDGETS * budget.percent(100) as u64);
         Ok(Self {
             schedule: Schedule::new(floor),
             files: (0..bins).map(|_| PartitionFiles::new(context)).collect(),
-            k,
+            framing,
             buffers: zeroed(bins * room)
                 .map_err(|source| Error::system("get memory for the partitions", source))?,
             room,
             filled: vec![0; bins],
             continued: vec![0; bins],
-            merger: merger(k, budget.percent(scattering::MERGER)),
+            merger: merger(framing, budget.percent(scattering::MERGER)),
             merged: Vec::new(),
             pause: 0,
         })
@@ -104,15 +107,15 @@ impl Intake {
 
     /// Moves records from `parcel` to their buffers until it is empty, or returns a bin that is full.
     fn fill(&mut self, parcel: &mut &[u8]) -> Option<usize> {
-        let Self { k, room, .. } = *self;
+        let Self { framing, room, .. } = *self;
         let buffers = &mut self.buffers[..];
         let filled = &mut self.filled[..];
         let mut rest = *parcel;
         loop {
             let (bin, record) = rest.split_first_chunk()?;
-            let (_, len) = peek(record, k)?;
+            let (_, len) = framing.peek(record)?;
             let bin = usize::from(u16::from_le_bytes(*bin));
-            if filled[bin] as usize + LONGEST_RECORD > room {
+            if filled[bin] as usize + framing.longest() > room {
                 *parcel = rest;
                 return Some(bin);
             }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use cluster::{Budget, Context, Fetcher, Flow, Grouper, Result, ScratchFile, Stage};
 use debruijn::count::{Merge, merger};
+use debruijn::superkmer::Framing;
 
 use super::intake::{AddressedSuperKmer, Intake};
 use crate::build::partitions::{PartitionFiles, SuperKmer};
@@ -54,12 +55,12 @@ pub(super) struct FileMerger {
 }
 
 impl FileMerger {
-    pub fn new(context: &Context, k: usize, budget: Budget) -> Self {
+    pub fn new(context: &Context, framing: Framing, budget: Budget) -> Self {
         let memory = budget.percent(scattering::MERGER);
         Self {
             context: context.clone(),
-            groups: Grouper::new(SuperKmer { k }, context.scratch(), budget.percent(scattering::GROUPS)),
-            merger: merger(k, memory),
+            groups: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(scattering::GROUPS)),
+            merger: merger(framing, memory),
             group_bytes: GROUP_BYTES.min(memory as u64 / 4),
         }
     }
@@ -71,7 +72,6 @@ impl FileMerger {
             let Some(bin) = most_grown(&intake.files) else { return Ok(()) };
             intake.flush(bin)?;
             let files = std::mem::replace(&mut intake.files[bin], PartitionFiles::new(&self.context));
-            files.read_ahead();
             most_grown(&intake.files).into_iter().for_each(|next| intake.files[next].read_ahead());
             (bin, files)
         };

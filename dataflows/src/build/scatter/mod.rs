@@ -5,29 +5,35 @@
 //!           super-k-mers, to the     merges a buffer when it fills,
 //!           partition's owner        and a file when it has grown
 //! ```
+//!
+//! Any `graphs` that the build starts from come first, one after another, in place of `read`.
 
 mod assign;
+mod graphs;
 mod intake;
 mod keep;
 mod read;
 mod schedule;
+mod send;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use cluster::{Budget, Result, Stage};
-use debruijn::input::Batch;
-use debruijn::minimizer::{Order, Partitioning};
-use debruijn::superkmer::Cutter;
+use debruijn::minimizer::Order;
+use debruijn::superkmer::Framing;
 
+use self::graphs::GraphSender;
 use self::intake::Intake;
 use self::keep::{FileMerger, keep};
-use self::read::{InputReader, ToOwners};
+use self::read::InputReader;
+use self::send::{Sender, ToOwners};
 use super::partitions::Partitions;
 use super::plan::{Plan, scattering};
-use super::{Build, Tally};
+use super::{Build, Samples, Tally};
 use crate::Executor;
+use crate::monitor::Event;
 use crate::owners::Owners;
 
 /// Returns this worker's partitions, and what it read.
@@ -37,33 +43,75 @@ pub(super) fn scatter(
     (plan, order): (&Plan, &Arc<Order>),
     budget: Budget,
 ) -> Result<(Partitions, Tally)> {
-    let Executor { worker, context, monitor, .. } = executor;
-    let Partitioning { k, partitions, .. } = *order.layout();
-    let owners = Owners::even(partitions, context.peers());
-    let bins = owners.bins(context.index());
-    let intake =
-        Rc::new(RefCell::new(Intake::new(context, k, bins, plan.bases / partitions as u64, budget)?));
-    let tally = context.run(worker, |scope| {
-        let mut stage = Stage::new(context, scope, "read");
-        let (outbox, super_kmers) = stage.output(budget.percent(scattering::WINDOW));
-        let reader = InputReader {
-            context: context.clone(),
-            monitor: Rc::clone(monitor),
-            order: Arc::clone(order),
-            sink: ToOwners { owners, outbox },
-            intake: Rc::clone(&intake),
-            cutter: Cutter::default(),
-            batch: Batch::default(),
-            tally: Tally::default(),
-        };
-        let job = Arc::clone(job);
-        let tally = stage.run_for_result(async move { reader.read_all(&job.inputs).await });
-        keep(super_kmers, &intake, FileMerger::new(context, k, budget), monitor);
-        tally
-    })?;
+    let context = executor.context.clone();
+    let partitions = plan.layout.partitions;
+    let bins = Owners::even(partitions, context.peers()).bins(context.index());
+    let intake = Intake::new(&context, job.framing(), bins, plan.bases / partitions as u64, budget)?;
+    let scatter = Scatter { order, framing: job.framing(), intake: Rc::new(intake.into()), budget };
 
-    let mut intake = intake.borrow_mut();
+    let of_graphs = job.samples.as_ref().map(|samples| scatter.graphs(executor, samples)).transpose()?;
+    let monitor = Rc::clone(&executor.monitor);
+    let tally = of_graphs.unwrap_or_default();
+    let tally = scatter
+        .run(executor, |sender| InputReader { job: Arc::clone(job), monitor, sender, tally }.read_all())?;
+
+    let mut intake = scatter.intake.borrow_mut();
     (0..bins).try_for_each(|bin| intake.flush(bin))?;
-    let partitions = Partitions::new(context, partitions, std::mem::take(&mut intake.files));
-    Ok((partitions, tally.take().unwrap_or_default()))
+    Ok((Partitions::new(&context, partitions, std::mem::take(&mut intake.files)), tally))
+}
+
+/// One worker's partitions, while they fill.
+struct Scatter<'a> {
+    order: &'a Arc<Order>,
+    framing: Framing,
+    intake: Rc<RefCell<Intake>>,
+    budget: Budget,
+}
+
+impl Scatter<'_> {
+    /// Runs `send` on every worker, and takes in what they send. Returns what this one has read.
+    fn run<F: Future<Output = Result<Tally>> + 'static>(
+        &self,
+        Executor { worker, context, monitor, .. }: &mut Executor<'_>,
+        send: impl FnOnce(Sender) -> F,
+    ) -> Result<Tally> {
+        let tally = context.run(worker, |scope| {
+            let mut stage = Stage::new(context, scope, "read");
+            let (outbox, super_kmers) = stage.output(self.budget.percent(scattering::WINDOW));
+            let tally = stage.run_for_result(send(Sender {
+                context: context.clone(),
+                order: Arc::clone(self.order),
+                sink: ToOwners {
+                    owners: Owners::even(self.order.layout().partitions, context.peers()),
+                    outbox,
+                },
+                intake: Rc::clone(&self.intake),
+                cutter: Default::default(),
+                batch: Default::default(),
+                tallies: Default::default(),
+            }));
+            keep(super_kmers, &self.intake, FileMerger::new(context, self.framing, self.budget), monitor);
+            tally
+        })?;
+        Ok(tally.take().unwrap_or_default())
+    }
+
+    /// Scatters the graphs that the build starts from.
+    fn graphs(&self, executor: &mut Executor<'_>, samples: &Samples) -> Result<Tally> {
+        let mut total = Tally::default();
+        let mut note = None;
+        if !samples.graphs.is_empty() {
+            executor.monitor.phase("graphs", samples.graphs.iter().map(|graph| graph.source.size()).sum());
+        }
+        for graph in &samples.graphs {
+            let unitigs = graphs::load(executor, graph, samples.graph_memory)?;
+            note = note.or_else(|| unitigs.file.as_ref()?.mean_counts_note());
+            let tally =
+                self.run(executor, |sender| GraphSender::new(sender, graph).send_all(unitigs, self.budget))?;
+            total.records += tally.records;
+            total.occurrences = total.occurrences.saturating_add(tally.occurrences);
+        }
+        note.into_iter().for_each(|note| executor.monitor.announce(Event::Note(note)));
+        Ok(total)
+    }
 }

@@ -1,11 +1,12 @@
 //! What a reader of graph files gives.
 
+use crate::color::Run;
 use crate::packed::Packed;
 
 /// The next thing in a graph file.
 ///
-/// Each unitig is a `Start`, then its `Bases` and `Counts`, each kind in order, and an `End`. In
-/// FASTA, counts and links come before the bases. In GFA, counts come after the bases. In GFA and
+/// Each unitig is a `Start`, then its `Bases`, `Counts` and `Runs`, each kind in order, and an `End`.
+/// In FASTA the bases come last, after the links too, and in GFA they come first. In GFA and
 /// FASTG, links come between unitigs and may name later ones.
 #[derive(Clone, Copy, Debug)]
 pub enum Event<'a> {
@@ -15,6 +16,8 @@ pub enum Event<'a> {
     Bases(&'a Packed),
     /// The counts of its next k-mers.
     Counts(&'a [u32]),
+    /// Its next runs, if the reader was given colours.
+    Runs(&'a [Run]),
     /// A link. FASTA should list it from both of its ends. In GFA and FASTG either end is enough.
     Link(Link<'a>),
     /// The unitig is complete.

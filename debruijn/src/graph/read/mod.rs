@@ -15,6 +15,7 @@ mod gfa;
 mod gfa_line;
 mod k_evidence;
 mod ranges;
+mod runs;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,8 @@ use self::fastg::Fastg;
 use self::field::wrong;
 use self::k_evidence::KEvidence;
 pub use self::ranges::Ranges;
+pub use self::runs::Coloring;
+use self::runs::Runs;
 use self::tags::Tags;
 use crate::input::finding::Finding;
 use crate::input::gfa::Tokenizer;
@@ -74,6 +77,7 @@ enum State {
     BetweenUnitigs,
     Tags,
     Counts,
+    Runs,
     Sequence,
     Complete,
 }
@@ -83,6 +87,7 @@ enum Step {
     Start,
     Bases,
     Counts,
+    Runs,
     /// Whether the unitig that it leaves is read as written, and the one that it enters.
     Link(bool, bool),
     End,
@@ -110,6 +115,10 @@ pub struct Reader {
     /// The bases of the open unitig so far.
     len: u64,
     tags: Tags,
+    coloring: Coloring,
+    runs: Runs,
+    /// Whether it reads the whole file, and not a range.
+    is_whole: bool,
     piece: Packed,
     first: Packed,
     last: Packed,
@@ -172,6 +181,9 @@ impl Reader {
             other_name: Vec::new(),
             len: 0,
             tags: Tags::default(),
+            coloring: Coloring::Ignored,
+            runs: Runs::default(),
+            is_whole: true,
             piece: Packed::default(),
             first: Packed::default(),
             last: Packed::default(),
@@ -249,6 +261,7 @@ impl Reader {
             Step::Start => Event::Start(&self.name),
             Step::Bases => Event::Bases(&self.piece),
             Step::Counts => Event::Counts(&self.tags.counts),
+            Step::Runs => Event::Runs(&self.runs.piece),
             Step::Link(from_forward, to_forward) => {
                 self.links += 1;
                 Event::Link(Link { from: &self.name, from_forward, to: &self.other_name, to_forward })
@@ -266,6 +279,7 @@ impl Reader {
                 (State::BetweenUnitigs, Dialect::Fastg) => self.fastg_record()?,
                 (State::Tags, _) => self.tag()?,
                 (State::Counts, _) => self.counts()?,
+                (State::Runs, _) => self.read_runs()?,
                 (State::Sequence, _) => self.sequence()?,
                 (State::Complete, _) => Some(self.end_unitig()?),
             };
@@ -301,6 +315,7 @@ impl Reader {
         let k = self.k;
         let len = self.piece.len();
         self.len += len as u64;
+        self.fingerprint_piece();
         self.first.extend(self.piece.padded(), 0..len.min(k - self.first.len()));
         if len >= k {
             self.last.clear();
@@ -342,6 +357,7 @@ impl Reader {
             return Err(self.contradiction(format!("it has {counts} counts for {kmers} k-mers")));
         }
         self.tags.check_mean(len, kmers)?;
+        self.end_runs(kmers)?;
         self.evidence.await_targets(&self.name, &self.first, &self.last);
         if let Some(from) = self.evidence.false_link_into(&self.name, &self.first, &self.last) {
             let from = quoted(&from);
@@ -358,6 +374,9 @@ impl Reader {
         if self.text.decoder().lacks_bgzf_end() {
             // With the listener gone, a further call at the end tells nothing twice.
             std::mem::take(&mut self.notices).tell(Finding::NoBgzfEndBlock.notice(&shown_path(&self.path)));
+        }
+        if self.is_whole {
+            self.coloring.check(self.fingerprint())?;
         }
         let k_is_shown = self.k_is_known || self.links > 0 || self.unitigs == 0;
         if k_is_shown {

@@ -6,7 +6,7 @@
 use std::path::{Path, PathBuf};
 
 use super::k_evidence::KEvidence;
-use super::{Dialect, Event, READER_MEMORY, Reader};
+use super::{Coloring, Dialect, Event, READER_MEMORY, Reader};
 use crate::input::file::RangeAccess;
 use crate::input::seek::SeekableFile;
 use crate::input::syntax::Syntax;
@@ -26,6 +26,7 @@ pub struct Ranges {
     links_omit_prefix: bool,
     /// The first links of a FASTA file, which wait for the records that they name.
     evidence: KEvidence,
+    coloring: Coloring,
 }
 
 impl Ranges {
@@ -34,9 +35,10 @@ impl Ranges {
 
     /// Looks at the start of a file, with the k that the user gave. Returns `None` if it has to be read
     /// from there.
-    pub fn open(path: &Path, k: Option<usize>) -> Option<Self> {
+    pub fn open(path: &Path, k: Option<usize>, coloring: Coloring) -> Option<Self> {
         let size = path.metadata().ok().filter(|file| file.is_file() && !is_pipe(path))?.len();
         let mut head = Reader::open(path, k, 0).ok()?;
+        head.set_coloring(coloring);
         let is_bgzf = head.text.decoder().is_bgzf();
         let is_seekable = match head.text.decoder().codec() {
             None => true,
@@ -56,7 +58,7 @@ impl Ranges {
         }
         let can_check_k =
             if wants_links { head.links == 0 && head.k_is_known } else { head.links > 0 || head.k_is_known };
-        let Reader { dialect, k, links_omit_prefix, evidence, .. } = head;
+        let Reader { dialect, k, links_omit_prefix, evidence, coloring, .. } = head;
         let evidence = if wants_links { KEvidence::default() } else { evidence };
         can_check_k.then(|| Self {
             path: path.into(),
@@ -66,6 +68,7 @@ impl Ranges {
             k,
             links_omit_prefix,
             evidence,
+            coloring,
         })
     }
 
@@ -74,10 +77,11 @@ impl Ranges {
         self.size
     }
 
-    /// Whether k was checked against the first links, given that the file turned out to list so many.
-    /// It was not in a FASTA file whose links all come late, which then has to be read from its start.
-    pub fn has_checked(&self, links: u64) -> bool {
-        self.dialect == Dialect::Gfa || links == 0 || self.evidence.has_enough_links()
+    /// Whether the ranges together have passed every check, given the `links` and the `fingerprint` of all.
+    /// If not, the file has to be read from its start. So does FASTA whose links come too late to check k.
+    pub fn has_checked(&self, links: u64, fingerprint: u64) -> bool {
+        let has_checked_k = self.dialect == Dialect::Gfa || links == 0 || self.evidence.has_enough_links();
+        has_checked_k && self.coloring.check(fingerprint).is_ok()
     }
 
     /// A reader of the records in one of so many equal ranges, unless none starts there.
@@ -98,6 +102,8 @@ impl Ranges {
             Ok(Some(Reader {
                 links_omit_prefix: self.links_omit_prefix,
                 evidence: self.evidence.clone(),
+                coloring: self.coloring.clone(),
+                is_whole: false,
                 ..reader
             }))
         };

@@ -2,7 +2,7 @@
 
 use super::fasta::omitted_prefix;
 use super::field::{field_len, number};
-use super::{Dialect, Reader, State, Step};
+use super::{Coloring, Dialect, Reader, State, Step};
 use crate::input::text::{is_line_end, is_space};
 use crate::input::{Cause, quoted};
 
@@ -112,6 +112,9 @@ impl Reader {
                 self.tags.counted.get_or_insert_default();
                 self.state = State::Counts;
                 return Ok(None);
+            }
+            [b'c', b'r', b':', b'Z', b':', ..] if !matches!(self.coloring, Coloring::Ignored) => {
+                return self.begin_runs().map(|()| None);
             }
             [b'L', b':', b'+' | b'-', ..] | [b'0'..=b'9', ..] if is_fasta => {}
             [b'L', b'N', b':', ..] | [b'K', b'C', b':', ..] => {}

@@ -15,6 +15,7 @@ fn events(text: &str, k: Option<usize>) -> Result<String, Error> {
             Event::Start(name) => format!(">{}", word(name)),
             Event::Bases(bases) => word(&bases.letters()),
             Event::Counts(counts) => format!("{counts:?}"),
+            Event::Runs(runs) => format!("{runs:?}"),
             Event::Link(Link { from, from_forward, to, to_forward }) => {
                 format!("{}{}{}{}", word(from), sign(from_forward), word(to), sign(to_forward))
             }

@@ -99,7 +99,7 @@ impl Sink {
         let forced = self.forced;
         self.batch.runs.push(Run { start, len: len as u32, count, forced });
         if self.names {
-            let record = self.records.saturating_sub(1);
+            let record = self.records.wrapping_sub(1);
             self.batch.places.push(Place { record, position: self.position - len as u64 });
         }
         self.run_start += len;

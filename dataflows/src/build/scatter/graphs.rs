@@ -1,0 +1,159 @@
+//! The operator that sends on a graph that the build starts from, with each k-mer's samples and count.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use cluster::{Budget, Error, Result};
+use debruijn::color::{BLOCK_SAMPLES, Colors, Run, SampleSet, members};
+use debruijn::fragment::{Lane, Text};
+use debruijn::graph::read::{READER_MEMORY, Ranges};
+use debruijn::input;
+use debruijn::superkmer::tally::{Entry, Tally};
+
+use super::send::Sender;
+use crate::Executor;
+use crate::build::{self, StartGraph};
+use crate::read::{self, Counts, Extras};
+use crate::unitigs::{self, Pass, Unitigs};
+
+/// The k-mers of a long unitig that are held at once.
+const PART_KMERS: usize = 8 << 10;
+
+/// About the bytes of super-k-mers in a batch. They all wait in the outbox at once.
+const BATCH_BYTES: usize = 192 << 10;
+
+/// Reads a graph, which only process 0 opens, with `memory` to spare.
+pub(super) fn load(executor: &mut Executor<'_>, graph: &StartGraph, memory: u64) -> Result<Unitigs> {
+    let context = &executor.context;
+    let open = || graph.source.open(memory.max(READER_MEMORY)).map_err(Error::job);
+    let reader = (context.index() == 0).then(open).transpose()?;
+    let threads = context.threads() as u64;
+    let can_share = context.process() == 0 && threads > 1 && threads * Ranges::READER_MEMORY <= memory;
+    let ranges = can_share.then(|| graph.source.ranges()).flatten().map(Arc::new);
+    read::graph(executor, reader, ranges, Counts::Available, &mut Extras::default())
+}
+
+/// Turns unitigs into batches whose runs each have one set and one count.
+pub(super) struct GraphSender {
+    sender: Sender,
+    k: usize,
+    first_sample: usize,
+    /// The graph's colours, and those of its samples that are kept.
+    colors: Option<(Arc<Colors>, SampleSet)>,
+    members: SampleSet,
+    /// The samples of the run at hand, as the build numbers them.
+    entries: Vec<Entry>,
+    batch_bytes: usize,
+    tally: build::Tally,
+}
+
+impl GraphSender {
+    pub fn new(sender: Sender, graph: &StartGraph) -> Self {
+        let samples = graph.source.colors().map_or(1, |colors| colors.samples());
+        let mut kept = SampleSet::new(samples);
+        graph.dropped.iter().for_each(|&sample| kept.insert(sample));
+        kept.invert();
+        Self {
+            k: sender.order.layout().k,
+            sender,
+            first_sample: graph.first_sample,
+            entries: kept.iter().take(1).map(|_| Entry::of(graph.first_sample, 0)).collect(),
+            colors: graph.source.colors().map(|colors| (Arc::clone(colors), kept)),
+            members: SampleSet::new(samples),
+            batch_bytes: 0,
+            tally: build::Tally::default(),
+        }
+    }
+
+    /// Sends this worker's unitigs, and returns what they held.
+    pub async fn send_all(mut self, unitigs: Unitigs, budget: Budget) -> Result<build::Tally> {
+        let context = self.sender.context.clone();
+        let mut buffer = Text::default();
+        let visit = async |entry: unitigs::Entry<'_>| {
+            let text = entry.unitig.text;
+            let kmers = text.len(Lane::Bases) + 1 - self.k as u64;
+            let mean = ((entry.unitig.sum + kmers / 2) / kmers) as u32;
+            self.tally.records += 1;
+            let send = async |part: &Text| self.send_part(part, mean).await;
+            unitigs.pieces.for_each_part(text, PART_KMERS, &mut buffer, send).await
+        };
+        unitigs.scan(&context, budget, Pass::Last, visit).await?;
+        self.sender.cut();
+        self.sender.sink.outbox.close().await;
+        Ok(self.tally)
+    }
+
+    /// Sends a part of a unitig. If it has no counts, each of its k-mers has the `mean`.
+    async fn send_part(&mut self, part: &Text, mean: u32) -> Result<()> {
+        let whole = [Run { set: 0, kmers: (part.bases.len() + 1 - self.k) as u64 }];
+        let mut end = 0;
+        for run in if part.runs.is_empty() { &whole[..] } else { &part.runs } {
+            let mut start = end;
+            end += run.kmers as usize;
+            self.load_set(run.set as u64);
+            // A record takes some 32 bytes beside its entries, and may have as few as four k-mers.
+            let kmer_bytes = 8 + 4 * self.entries.len();
+            while start < end && !self.entries.is_empty() {
+                let most = end.min(start + BATCH_BYTES.div_ceil(kmer_bytes));
+                let count = part.counts.get(start).copied().unwrap_or(mean);
+                let differs = |&kmer: &usize| part.counts.get(kmer).is_some_and(|&other| other != count);
+                let next =
+                    if part.counts.is_empty() { most } else { (start..most).find(differs).unwrap_or(most) };
+                self.add_to_batch(part, start..next, count.max(1));
+                self.batch_bytes += (next - start + 4) * kmer_bytes;
+                start = next;
+                if self.batch_bytes >= BATCH_BYTES {
+                    self.sender.cut();
+                    self.sender.batch.clear();
+                    self.batch_bytes = 0;
+                    self.sender.ready().await;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_to_batch(&mut self, part: &Text, kmers: Range<usize>, count: u32) {
+        let Sender { batch, tallies, .. } = &mut self.sender;
+        let bases = kmers.start..kmers.end + self.k - 1;
+        batch.runs.push(input::Run {
+            start: batch.bases.len() as u32,
+            len: bases.len() as u32,
+            count: tallies.push(Tally { shared_count: count, entries: &self.entries }),
+            forced: true,
+        });
+        batch.bases.extend(part.bases.padded(), bases);
+        self.tally.occurrences = self.tally.occurrences.saturating_add(u64::from(count) * kmers.len() as u64);
+    }
+
+    /// Makes `entries` the samples of a set that are kept. In a plain graph they never change.
+    fn load_set(&mut self, set: u64) {
+        let Some((colors, kept)) = &self.colors else { return };
+        colors.read_set(set, &mut self.members);
+        self.entries.clear();
+        let mut first = self.first_sample;
+        for (&word, &kept) in self.members.words().iter().zip(kept.words()) {
+            if word & kept != 0 {
+                let moved = u128::from(without_dropped(word, kept)) << (first % BLOCK_SAMPLES);
+                for (block, word) in
+                    ((first / BLOCK_SAMPLES) as u32..).zip([moved as u64, (moved >> 64) as u64])
+                {
+                    match self.entries.last_mut() {
+                        Some(last) if last.block == block => last.word |= word,
+                        _ => self.entries.extend((word != 0).then_some(Entry { block, count: 0, word })),
+                    }
+                }
+            }
+            first += kept.count_ones() as usize;
+        }
+    }
+}
+
+/// The bits of `word` that are `kept`, moved down over the others.
+fn without_dropped(word: u64, kept: u64) -> u64 {
+    let dropped_below = !kept & (u64::MAX >> kept.leading_zeros());
+    (0..).zip(members(0, dropped_below)).fold(word & kept, |word, (gone, bit): (usize, usize)| {
+        let below = (1 << (bit - gone)) - 1;
+        word & below | word >> 1 & !below
+    })
+}

@@ -1,0 +1,251 @@
+//! Numbering the sets of a coloured graph, whose runs so far know them only by some name.
+//!
+//! 1. Each set, and each run that uses one, goes to the owner of its name.
+//! 2. That worker drops the repeats and the unused sets, and sorts the rest (`sort`).
+//! 3. Worker 0 merges all sets in their order, codes them into the `table`, and tells each owner the numbers.
+//! 4. The owners answer the runs, and every worker writes its unitigs again with those (`rewrite`).
+
+mod records;
+mod rewrite;
+mod sort;
+mod table;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use cluster::{Bin, Budget, Context, Error, Outbox, Result, Scratch, Sorter, Spool, Stage, range_of};
+use debruijn::color::{Colors, Run, SampleSet, key};
+
+use self::records::{Mention, MentionRecord, RunRecord, Use, name_key};
+use self::sort::{Set, SetRecord, SetSorter};
+pub use self::table::SetTable;
+use crate::Executor;
+use crate::bins::{BinReader, BinWriter};
+use crate::plan::{RECORD_BINS, SORTER, WINDOW};
+use crate::unitigs::{Entry, Pass, Unitigs};
+
+/// The bins of each worker. More are sorted without a split, and fewer have larger buffers.
+const BINS: usize = 32;
+
+/// The sets that one worker knows, each under its name, in any order and any number of times.
+pub struct Sets(pub(crate) BinWriter<MentionRecord>);
+
+impl Sets {
+    /// None yet.
+    pub fn new(scratch: &Scratch) -> Self {
+        Self(BinWriter::new(scratch))
+    }
+
+    /// Adds the set of a `key`.
+    pub(crate) fn add(&mut self, name: u128, key: &[u8]) -> Result<()> {
+        let mention = Mention::Set(key);
+        self.0.add(name_key(name, &mention), (name, mention))
+    }
+
+    /// Adds all sets of `colors`, whose names are their numbers there.
+    pub fn add_all(&mut self, colors: &Colors) -> Result<()> {
+        let mut members = SampleSet::new(colors.samples());
+        (0..colors.sets()).try_for_each(|set| {
+            colors.read_set(set, &mut members);
+            self.add(set.into(), &key::of(&members, colors.samples()))
+        })
+    }
+}
+
+/// Returns the graph with the numbers of its sets in its runs and, at worker 0, those sets.
+///
+/// Only worker 0 needs to know the number of `samples`.
+pub fn number(
+    executor: &mut Executor<'_>,
+    unitigs: Unitigs,
+    sets: Sets,
+    samples: usize,
+    budget: Budget,
+) -> Result<(Unitigs, Option<SetTable>)> {
+    executor.monitor.phase("colors", None);
+    let start = executor.monitor.now();
+    let context = executor.context.clone();
+    let (mentions, own_runs) = send_to_owners(executor, &unitigs, sets.0.finish(), budget)?;
+    let (sorted, uses) = executor.block_on(sort_used_sets(&context, mentions, budget))?;
+    let (mentions, table) = number_in_order(executor, sorted, uses, samples, budget)?;
+    let runs = answer_runs(executor, mentions, own_runs, budget)?;
+    let (records, fingerprint) = executor.block_on(rewrite::rewrite(&context, &unitigs, runs, budget))?;
+    let add = |a: (u64, u64), b: (u64, u64)| (a.0.wrapping_add(b.0), a.1 + b.1);
+    let (fingerprint, runs) = executor.reduce("fingerprint", (fingerprint, own_runs), add)?;
+    executor.monitor.span("colors", start, false);
+    let table = table.map(|table| table.of_graph(unitigs.k, fingerprint, runs));
+    Ok((unitigs.with_records(records), table))
+}
+
+fn new_bins<R>(context: &Context, budget: Budget) -> Spool<R> {
+    Spool::new(context.scratch(), BINS, budget.percent(RECORD_BINS))
+}
+
+/// The bin of a key at its owner.
+fn bin_of(key: u64, peers: usize) -> usize {
+    range_of(key, peers * BINS) % BINS
+}
+
+/// Returns the sets and the uses whose names this worker owns, and the number of its own runs.
+fn send_to_owners(
+    executor: &mut Executor<'_>,
+    unitigs: &Unitigs,
+    sets: Bin<MentionRecord>,
+    budget: Budget,
+) -> Result<(Spool<MentionRecord>, u64)> {
+    let context = executor.context.clone();
+    let peers = context.peers();
+    let bins = new_bins(&context, budget);
+    let unitigs = unitigs.clone();
+    let send = async move |outbox: &mut Outbox<MentionRecord>| {
+        let mut reader = BinReader::new(&sets);
+        while !reader.is_at_end() {
+            let set = reader.next()?;
+            outbox.send(range_of(set.key(), peers), set.key(), set.value());
+            outbox.keep_pace().await;
+        }
+        let mut index = 0;
+        let mut some_runs = Vec::new();
+        let visit = async |entry: Entry<'_>| {
+            let mut runs = unitigs.pieces.whole_runs(entry.unitig.text);
+            while runs.next(&mut some_runs).await? {
+                for &Run { set, kmers } in &some_runs {
+                    let mention = Mention::Use(Use { worker: context.index() as u64, index, kmers });
+                    let key = name_key(set, &mention);
+                    outbox.send(range_of(key, peers), key, (set, mention));
+                    index += 1;
+                }
+                outbox.keep_pace().await;
+            }
+            Ok(())
+        };
+        unitigs.scan(&context, budget, Pass::NotLast, visit).await.map(|()| index)
+    };
+    executor.exchange_into_bins("sets", budget.percent(WINDOW), bins, move |key| bin_of(key, peers), send)
+}
+
+/// Returns the sets that some run uses, once each and in their order, and the uses.
+async fn sort_used_sets(
+    context: &Context,
+    mut mentions: Spool<MentionRecord>,
+    budget: Budget,
+) -> Result<(Bin<SetRecord>, Spool<MentionRecord>)> {
+    let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER) / 2);
+    let mut used = SetSorter::new(context, budget.percent(SORTER));
+    let mut uses = new_bins(context, budget);
+    // The sets whose names share the current hash: nearly always one.
+    let mut hash = 0;
+    let mut sets: Vec<Set> = Vec::new();
+    for bin in 0..BINS {
+        sorter.open(mentions.take(bin));
+        while sorter.advance()? {
+            for record in sorter.sorted() {
+                if std::mem::replace(&mut hash, record.key() >> 1) != hash {
+                    sets.drain(..).try_for_each(|set| used.add_if_used(&set))?;
+                }
+                let (name, mention) = record.value();
+                match (mention, sets.iter_mut().find(|set| set.name == name)) {
+                    (Mention::Set(key), None) => sets.push(Set { key: key.into(), name, kmers: 0 }),
+                    (Mention::Set(key), Some(known)) if known.key == key => {}
+                    (Mention::Use(run), Some(set)) => {
+                        set.kmers += run.kmers;
+                        uses.put(bin, record)?;
+                    }
+                    _ => return Err(unknown_set()),
+                }
+            }
+            context.yield_if_due().await;
+        }
+    }
+    sets.drain(..).try_for_each(|set| used.add_if_used(&set))?;
+    drop(sorter);
+    Ok((used.finish().await?, uses))
+}
+
+/// Adds to the `uses` the number of each of this worker's `sorted` sets. Worker 0 returns all sets too.
+fn number_in_order(
+    executor: &mut Executor<'_>,
+    sorted: Bin<SetRecord>,
+    uses: Spool<MentionRecord>,
+    samples: usize,
+    budget: Budget,
+) -> Result<(Spool<MentionRecord>, Option<SetTable>)> {
+    let context = executor.context.clone();
+    let peers = context.peers();
+    let mentions = Rc::new(RefCell::new(uses));
+    let table = executor.context.run(executor.worker, |scope| {
+        let mut offer = Stage::new(&context, scope, "offer sets");
+        let (mut outbox, sets) = offer.output::<SetRecord>(budget.percent(WINDOW));
+        offer.run(async move {
+            let mut reader = BinReader::new(&sorted);
+            while !reader.is_at_end() {
+                outbox.send(0, 0, reader.next()?.value());
+                outbox.keep_pace().await;
+            }
+            outbox.send(0, 0, (&[], 0, 0));
+            outbox.close().await;
+            Ok(())
+        });
+
+        let mut merge = Stage::new(&context, scope, "number sets");
+        let queue = merge.queue(sets);
+        let (outbox, numbers) = merge.output(budget.percent(WINDOW));
+        let table = merge.run_for_result(table::merge(context.clone(), queue, outbox, samples));
+
+        let mut keep = Stage::new(&context, scope, "keep numbers");
+        let mentions = Rc::clone(&mentions);
+        let inbox = keep.input(numbers, move |parcel| {
+            let mut mentions = mentions.borrow_mut();
+            parcel.iter().try_for_each(|record| mentions.put(bin_of(record.key(), peers), record))
+        });
+        keep.run(async move {
+            inbox.closed().await;
+            Ok(())
+        });
+        table
+    })?;
+    Ok((mentions.replace(Spool::new(context.scratch(), 0, 0)), table.take().flatten()))
+}
+
+/// Tells each run the number of its set. Returns this worker's `own_runs`, in bins by their indices.
+fn answer_runs(
+    executor: &mut Executor<'_>,
+    mut mentions: Spool<MentionRecord>,
+    own_runs: u64,
+    budget: Budget,
+) -> Result<Spool<RunRecord>> {
+    let mut sorter = Sorter::new(executor.context.scratch(), budget.percent(SORTER));
+    let send = async move |outbox: &mut Outbox<RunRecord>| {
+        let mut hash = 0;
+        let mut numbers: Vec<(u128, u64)> = Vec::new();
+        for bin in 0..BINS {
+            sorter.open(mentions.take(bin));
+            while sorter.advance()? {
+                for record in sorter.sorted() {
+                    if std::mem::replace(&mut hash, record.key() >> 1) != hash {
+                        numbers.clear();
+                    }
+                    match record.value() {
+                        (name, Mention::Number(number)) => numbers.push((name, number)),
+                        (name, Mention::Use(Use { worker, index, kmers })) => {
+                            let (_, set) =
+                                numbers.iter().find(|known| known.0 == name).ok_or_else(unknown_set)?;
+                            outbox.send(worker as usize, index, Run { set: (*set).into(), kmers });
+                            outbox.keep_pace().await;
+                        }
+                        _ => return Err(Error::Damaged),
+                    }
+                }
+            }
+        }
+        Ok(())
+    };
+    let bins = new_bins(&executor.context, budget);
+    let each = own_runs.div_ceil(BINS as u64).max(1);
+    let bin_of = move |index| (index / each) as usize;
+    executor.exchange_into_bins("runs", budget.percent(WINDOW), bins, bin_of, send).map(|(runs, ())| runs)
+}
+
+fn unknown_set() -> Error {
+    Error::job("a run names no set or two sets, which is a bug")
+}

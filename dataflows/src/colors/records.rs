@@ -1,0 +1,90 @@
+//! What the workers tell each other of sets and runs.
+
+use cluster::Keyed;
+use debruijn::color::Run;
+use debruijn::kmer::mix;
+
+/// A run that has a set.
+#[derive(Clone, Copy)]
+pub(crate) struct Use {
+    /// The worker that has its unitig, and its index among that worker's runs.
+    pub worker: u64,
+    pub index: u64,
+    pub kmers: u64,
+}
+
+/// Something about the set with some name.
+#[derive(Clone, Copy)]
+pub(crate) enum Mention<'a> {
+    /// Its key, which tells its samples.
+    Set(&'a [u8]),
+    /// Its number in the graph.
+    Number(u64),
+    Use(Use),
+}
+
+/// The key of a mention: a hash of the name, whose lowest bit puts the uses last.
+#[inline]
+pub(super) fn name_key(name: u128, mention: &Mention<'_>) -> u64 {
+    mix(name as u64 ^ mix((name >> 64) as u64)) & !1 | u64::from(matches!(mention, Mention::Use(_)))
+}
+
+/// The name of a set, and a mention of it.
+pub(crate) enum MentionRecord {}
+
+/// The byte that tells the kind of a mention.
+const SET: u8 = 0;
+const NUMBER: u8 = 1;
+const USE: u8 = 2;
+
+impl Keyed for MentionRecord {
+    type Sent<'a> = (u128, Mention<'a>);
+    type Seen<'a> = (u128, Mention<'a>);
+
+    #[inline]
+    fn encode((name, mention): (u128, Mention<'_>), body: &mut Vec<u8>) {
+        body.extend_from_slice(&name.to_le_bytes());
+        let mut put = |kind: u8, bytes: &[u8]| {
+            body.push(kind);
+            body.extend_from_slice(bytes);
+        };
+        match mention {
+            Mention::Set(key) => put(SET, key),
+            Mention::Number(number) => put(NUMBER, &number.to_le_bytes()),
+            Mention::Use(run) => put(USE, bytemuck::bytes_of(&[run.worker, run.index, run.kmers])),
+        }
+    }
+
+    #[inline]
+    fn decode(body: &[u8]) -> (u128, Mention<'_>) {
+        let (name, rest) = body.split_at(size_of::<u128>());
+        let mention = match rest[0] {
+            SET => Mention::Set(&rest[1..]),
+            NUMBER => Mention::Number(bytemuck::pod_read_unaligned(&rest[1..])),
+            _ => {
+                let [worker, index, kmers] = bytemuck::pod_read_unaligned(&rest[1..]);
+                Mention::Use(Use { worker, index, kmers })
+            }
+        };
+        (bytemuck::pod_read_unaligned(name), mention)
+    }
+}
+
+/// A run with the number of its set, keyed by its index among its worker's runs.
+pub(super) enum RunRecord {}
+
+impl Keyed for RunRecord {
+    type Sent<'a> = Run;
+    type Seen<'a> = Run;
+
+    #[inline]
+    fn encode(run: Run, body: &mut Vec<u8>) {
+        body.extend_from_slice(bytemuck::bytes_of(&[run.set as u64, run.kmers]));
+    }
+
+    #[inline]
+    fn decode(body: &[u8]) -> Run {
+        let [set, kmers]: [u64; 2] = bytemuck::pod_read_unaligned(body);
+        Run { set: set.into(), kmers }
+    }
+}

@@ -1,0 +1,151 @@
+//! Sorting sets by their keys, which can be long: in batches that fit the memory, which are then merged.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+
+use cluster::{Bin, Context, Keyed, Result};
+
+use crate::bins::{BUFFER, BinReader, BinWriter};
+
+/// A set, in the order of the keys.
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Set {
+    pub key: Vec<u8>,
+    pub name: u128,
+    /// The k-mers that have it.
+    pub kmers: u64,
+}
+
+/// The key, the name and the k-mers of a set.
+type Fields<'a> = (&'a [u8], u128, u64);
+
+impl Set {
+    fn fields(&self) -> Fields<'_> {
+        (&self.key, self.name, self.kmers)
+    }
+
+    /// Becomes another set, and keeps its memory.
+    pub fn load(&mut self, (key, name, kmers): Fields<'_>) {
+        key.clone_into(&mut self.key);
+        self.name = name;
+        self.kmers = kmers;
+    }
+}
+
+/// A set. The record's own key does not matter.
+pub(super) enum SetRecord {}
+
+impl Keyed for SetRecord {
+    type Sent<'a> = Fields<'a>;
+    type Seen<'a> = Fields<'a>;
+
+    fn encode((key, name, kmers): Fields<'_>, body: &mut Vec<u8>) {
+        body.extend_from_slice(&name.to_le_bytes());
+        body.extend_from_slice(&kmers.to_le_bytes());
+        body.extend_from_slice(key);
+    }
+
+    fn decode(body: &[u8]) -> Fields<'_> {
+        let name = bytemuck::pod_read_unaligned(&body[..16]);
+        (&body[24..], name, bytemuck::pod_read_unaligned(&body[16..24]))
+    }
+}
+
+/// Shows `emit` the sets of so many sorted `sources` in their order. `next` loads the next set of a
+/// source, or returns false after its last.
+pub(super) async fn merge(
+    sources: usize,
+    mut next: impl AsyncFnMut(usize, &mut Set) -> Result<bool>,
+    mut emit: impl AsyncFnMut(&Set) -> Result<()>,
+) -> Result<()> {
+    let mut heads = BinaryHeap::new();
+    for source in 0..sources {
+        let mut set = Set::default();
+        if next(source, &mut set).await? {
+            heads.push(Reverse((set, source)));
+        }
+    }
+    while let Some(mut least) = heads.peek_mut() {
+        let Reverse((set, source)) = &mut *least;
+        emit(set).await?;
+        if !next(*source, set).await? {
+            PeekMut::pop(least);
+        }
+    }
+    Ok(())
+}
+
+/// A set in a batch: the start of its key as a number, and the range of its record's body.
+type Place = (u128, u32, u32);
+
+/// Takes sets in any order.
+pub(super) struct SetSorter {
+    context: Context,
+    memory: usize,
+    bodies: Vec<u8>,
+    places: Vec<Place>,
+    batches: Vec<Bin<SetRecord>>,
+}
+
+impl SetSorter {
+    /// Makes one that holds about `memory` bytes.
+    pub fn new(context: &Context, memory: usize) -> Self {
+        let memory = memory.min(u32::MAX as usize / 2);
+        let bodies = Vec::with_capacity(memory);
+        let places = Vec::with_capacity(memory / size_of::<Place>());
+        Self { context: context.clone(), memory, bodies, places, batches: Vec::new() }
+    }
+
+    /// Adds a set, unless no k-mer has it.
+    pub fn add_if_used(&mut self, set: &Set) -> Result<()> {
+        if set.kmers == 0 {
+            return Ok(());
+        }
+        // The two vectors keep the pages that they have touched, so each may come to take half.
+        if (self.bodies.len() + set.key.len()).max(size_of_val(&self.places[..])) > self.memory / 2 {
+            self.end_batch()?;
+        }
+        let mut start = [0; 16];
+        start.iter_mut().zip(&set.key).for_each(|(slot, byte)| *slot = *byte);
+        let offset = self.bodies.len() as u32;
+        SetRecord::encode(set.fields(), &mut self.bodies);
+        self.places.push((u128::from_be_bytes(start), offset, self.bodies.len() as u32));
+        Ok(())
+    }
+
+    fn end_batch(&mut self) -> Result<()> {
+        let fields = |&(_, start, end): &Place| SetRecord::decode(&self.bodies[start as usize..end as usize]);
+        self.places.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| fields(a).0.cmp(fields(b).0)));
+        let mut batch = BinWriter::new(self.context.scratch());
+        self.places.iter().try_for_each(|place| batch.add(0, fields(place)))?;
+        self.batches.push(batch.finish_on_disk()?);
+        self.bodies.clear();
+        self.places.clear();
+        Ok(())
+    }
+
+    /// All sets in their order.
+    pub async fn finish(mut self) -> Result<Bin<SetRecord>> {
+        self.end_batch()?;
+        let Self { context, memory, bodies, places, mut batches } = self;
+        drop((bodies, places));
+        while batches.len() > 1 {
+            let at_once = (memory / (3 * BUFFER)).clamp(2, batches.len());
+            let group: Vec<_> = batches.drain(..at_once).collect();
+            let mut readers: Vec<_> = group.iter().map(BinReader::new).collect();
+            let mut merged = BinWriter::new(context.scratch());
+            let next = async |source: usize, set: &mut Set| {
+                let has_more = !readers[source].is_at_end();
+                if has_more {
+                    set.load(readers[source].next()?.value());
+                }
+                Ok(has_more)
+            };
+            merge(group.len(), next, async |set: &Set| merged.add(0, set.fields())).await?;
+            batches.push(merged.finish_on_disk()?);
+            context.yield_if_due().await;
+        }
+        Ok(batches.swap_remove(0))
+    }
+}

@@ -1,0 +1,95 @@
+//! All sets of a graph, numbered and coded at worker 0.
+
+use std::collections::VecDeque;
+use std::io::{self, Read, Write};
+
+use cluster::{Context, Outbox, Queue, Result, ScratchFile, range_of};
+use debruijn::color::{Names, SetEncoder, SetTotals, write_file};
+
+use super::records::{Mention, MentionRecord, name_key};
+use super::sort::{self, Set, SetRecord};
+
+/// Coded sets go to scratch once there are so many bytes of them.
+const WRITE_BYTES: usize = 64 << 10;
+
+/// What a colours file holds beside the names.
+pub struct SetTable {
+    /// What the sets add up to.
+    pub totals: SetTotals,
+    /// The runs of the whole graph.
+    pub runs: u64,
+    k: usize,
+    fingerprint: u64,
+    coded: ScratchFile,
+}
+
+impl SetTable {
+    /// Ties it to its graph.
+    pub(super) fn of_graph(self, k: usize, fingerprint: u64, runs: u64) -> Self {
+        Self { k, fingerprint, runs, ..self }
+    }
+
+    /// Writes the colours file.
+    pub fn write(&self, names: &Names, output: &mut dyn Write) -> io::Result<()> {
+        let mut coded = FileReader { file: &self.coded, offset: 0 };
+        write_file(output, (self.k, self.fingerprint), names, &self.totals, (&mut coded, self.coded.len()))
+    }
+}
+
+struct FileReader<'a> {
+    file: &'a ScratchFile,
+    offset: u64,
+}
+
+impl Read for FileReader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = (self.file.len() - self.offset).min(buffer.len() as u64) as usize;
+        self.file.read(self.offset, &mut buffer[..len]).map_err(io::Error::other)?;
+        self.offset += len as u64;
+        Ok(len)
+    }
+}
+
+/// At worker 0, merges the sorted sets of all workers, and sends each one's number to its owner.
+pub(super) async fn merge(
+    context: Context,
+    mut queue: Queue<SetRecord>,
+    mut outbox: Outbox<MentionRecord>,
+    samples: usize,
+) -> Result<Option<SetTable>> {
+    if context.index() > 0 {
+        outbox.close().await;
+        return Ok(None);
+    }
+    // A queue that is asked for a sender's next parcel waits until every sender has closed, so each sends
+    // an empty key as its last.
+    let mut arrived: Vec<VecDeque<Set>> = (0..context.peers()).map(|_| VecDeque::new()).collect();
+    let next = async |worker: usize, set: &mut Set| {
+        if arrived[worker].is_empty() {
+            let parcel = queue.next(worker).await.ok_or(cluster::Error::Halted)?;
+            let sets = parcel.records().iter().map(|record| record.value());
+            arrived[worker].extend(sets.map(|(key, name, kmers)| Set { key: key.into(), name, kmers }));
+            context.yield_if_due().await;
+        }
+        *set = arrived[worker].pop_front().unwrap_or_default();
+        Ok(!set.key.is_empty())
+    };
+    let mut encoder = SetEncoder::new(samples);
+    let mut coded = context.scratch().file();
+    let emit = async |set: &Set| {
+        let mention = Mention::Number(encoder.add(&set.key, set.kmers));
+        let key = name_key(set.name, &mention);
+        outbox.send(range_of(key, context.peers()), key, (set.name, mention));
+        outbox.keep_pace().await;
+        if encoder.bytes().len() >= WRITE_BYTES {
+            let written = coded.append_pages(encoder.bytes())?;
+            encoder.bytes().drain(..written);
+        }
+        Ok(())
+    };
+    sort::merge(context.peers(), next, emit).await?;
+    outbox.close().await;
+    let (rest, totals) = encoder.finish();
+    coded.append(&rest)?;
+    Ok(Some(SetTable { totals, runs: 0, k: 0, fingerprint: 0, coded }))
+}

@@ -1,0 +1,92 @@
+//! Reading a unitig of any length in bounded memory: all its lanes side by side, or its runs alone.
+
+use cluster::Result;
+use debruijn::color::Run;
+use debruijn::fragment::{Lane, Stretch, Text, TextRef};
+
+use super::{Pieces, Spelling};
+
+impl Pieces {
+    /// Shows `visit` a unitig in parts of `most` k-mers, and then the rest. Each is a text with no gaps,
+    /// whose first k − 1 bases are the last of the part before. `part` is a buffer.
+    #[inline]
+    pub(crate) async fn for_each_part(
+        &self,
+        text: TextRef<'_>,
+        most: usize,
+        part: &mut Text,
+        mut visit: impl AsyncFnMut(&Text) -> Result<()>,
+    ) -> Result<()> {
+        let kmers = text.len(Lane::Bases) + 1 - self.k as u64;
+        if text.has_gaps() || kmers > most as u64 {
+            return Box::pin(self.for_each_of_many_parts(text, most, part, visit)).await;
+        }
+        part.clear();
+        part.append(text, false, [0, 0]);
+        visit(part).await
+    }
+
+    async fn for_each_of_many_parts(
+        &self,
+        text: TextRef<'_>,
+        most: usize,
+        part: &mut Text,
+        mut visit: impl AsyncFnMut(&Text) -> Result<()>,
+    ) -> Result<()> {
+        let mut spellings = Lane::ALL.map(|lane| self.spell(text, lane));
+        let mut ahead = Text::default();
+        let mut left = text.len(Lane::Bases) + 1 - self.k as u64;
+        while left > 0 {
+            let kmers = left.min(most as u64) as usize;
+            for (lane, spelling) in Lane::ALL.into_iter().zip(&mut spellings) {
+                let wanted = if lane == Lane::Bases { kmers + self.k - 1 } else { kmers };
+                while ahead.own_len(lane) < wanted {
+                    if !spelling.next(|stretch| stretch.append_to(lane, &mut ahead)).await? {
+                        break;
+                    }
+                }
+            }
+            ahead.split_off_kmers(self.k, kmers, part);
+            visit(part).await?;
+            self.context.yield_if_due().await;
+            left -= kmers as u64;
+        }
+        Ok(())
+    }
+
+    /// Starts to read the runs of `text`.
+    #[inline]
+    pub(crate) fn whole_runs<'a>(&'a self, text: TextRef<'a>) -> WholeRuns<'a> {
+        let spelling = text.has_gaps().then(|| Box::new(self.spell(text, Lane::Colors)));
+        WholeRuns { text: Some(text), spelling, open: None }
+    }
+}
+
+/// Reads the runs of a text, each whole although gaps may cut it.
+pub(crate) struct WholeRuns<'a> {
+    /// The text, until it has been read.
+    text: Option<TextRef<'a>>,
+    spelling: Option<Box<Spelling<'a>>>,
+    /// The last run that was read, which may go on.
+    open: Option<Run>,
+}
+
+impl WholeRuns<'_> {
+    /// Replaces `runs` with the next ones, which may be none. Returns false after the last.
+    #[inline]
+    pub async fn next(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
+        let Some(text) = self.text.take() else { return Ok(false) };
+        runs.clear();
+        runs.extend(self.open.take());
+        match &mut self.spelling {
+            None => Stretch::whole(text, Lane::Colors).runs(runs),
+            Some(spelling) => {
+                if spelling.next(|stretch| stretch.runs(runs)).await? {
+                    self.text = Some(text);
+                    self.open = runs.pop();
+                }
+            }
+        }
+        Ok(true)
+    }
+}

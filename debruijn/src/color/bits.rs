@@ -1,0 +1,61 @@
+//! Strings of bits, in which the lowest bit of a byte comes first.
+
+/// The fewest bits of what [`peek`] gives that are the string's.
+pub const PEEKED: u32 = 56;
+
+/// The bits from `position` on, which read as zeros past the end.
+#[inline(always)]
+pub fn peek(bytes: &[u8], position: u64) -> u64 {
+    let rest = bytes.get((position / 8) as usize..).unwrap_or_default();
+    let word = rest.first_chunk().copied().unwrap_or_else(|| padded(rest));
+    u64::from_le_bytes(word) >> (position % 8)
+}
+
+#[cold]
+fn padded(bytes: &[u8]) -> [u8; 8] {
+    let mut word = [0; 8];
+    word[..bytes.len()].copy_from_slice(bytes);
+    word
+}
+
+/// The lowest `bits` of a word, for fewer than 64.
+#[inline(always)]
+pub fn low(word: u64, bits: u32) -> u64 {
+    word & !(u64::MAX << bits)
+}
+
+/// A string of bits that grows.
+#[derive(Default)]
+pub struct BitWriter {
+    /// The whole bytes that nobody has taken yet.
+    pub bytes: Vec<u8>,
+    pending: u64,
+    pending_bits: u32,
+}
+
+impl BitWriter {
+    /// Appends a value of up to 32 bits.
+    #[inline]
+    pub fn put(&mut self, value: u64, bits: u32) {
+        self.pending |= value << self.pending_bits;
+        self.pending_bits += bits;
+        if self.pending_bits >= 32 {
+            self.bytes.extend((self.pending as u32).to_le_bytes());
+            self.pending >>= 32;
+            self.pending_bits -= 32;
+        }
+    }
+
+    /// Appends so many zeros and then a one.
+    #[inline]
+    pub fn put_unary(&mut self, zeros: u64) {
+        (0..zeros / 32).for_each(|_| self.put(0, 32));
+        self.put(1 << (zeros % 32), zeros as u32 % 32 + 1);
+    }
+
+    /// Fills the last byte with zeros.
+    pub fn finish(&mut self) {
+        let len = std::mem::take(&mut self.pending_bits).div_ceil(8) as usize;
+        self.bytes.extend(&std::mem::take(&mut self.pending).to_le_bytes()[..len]);
+    }
+}

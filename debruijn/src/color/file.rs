@@ -1,0 +1,206 @@
+//! The colours file: a header, each sample's k-mers, the names, the sets and a checksum.
+//!
+//! `docs/colors.md` describes every field. An index holds the same bytes as one of its sections.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use memmap2::Mmap;
+
+use super::coding::SetStarts;
+use super::{MAX_SAMPLES, Names, SampleSet, SetTotals};
+use crate::cpu::{copied, map, prefetch};
+
+/// The version of the format that is written, and the newest that is read.
+const VERSION: u64 = 1;
+
+/// The first bytes. A transfer in text mode would change their line ends or high bit.
+const MAGIC: [u8; 8] = *b"\x89UDC\r\n\x1a\n";
+
+const HEADER_BYTES: usize = 64;
+const CHECKSUM_BYTES: usize = 8;
+
+/// What is wrong with a colours file. The caller adds the path.
+#[derive(Debug, thiserror::Error)]
+pub enum Defect {
+    /// It could not be opened or read.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// It does not start with the magic number.
+    #[error("not a colours file (`unitide build --colors` writes one; do not compress it)")]
+    Foreign,
+    /// Its format is of a later version.
+    #[error("the colours have format version {0}, and this unitide reads version {VERSION}: upgrade unitide")]
+    Newer(u64),
+    /// It ends early.
+    #[error("the colours file is cut off; copy it again")]
+    CutOff,
+    /// Its bytes contradict its checksum or each other.
+    #[error("the colours file is damaged: {0}")]
+    Damaged(&'static str),
+}
+
+/// The samples and the sets of a graph, checked from end to end.
+#[derive(Debug)]
+pub struct Colors {
+    /// The k-mer length.
+    pub k: usize,
+    /// The fingerprint of its graph.
+    pub fingerprint: u64,
+    /// The samples' names.
+    pub names: Names,
+    map: Arc<Mmap>,
+    /// Where in the map the whole file is, and the coded sets.
+    file: Range<usize>,
+    coded: Range<usize>,
+    starts: SetStarts,
+}
+
+impl Colors {
+    /// Maps a file, or reads a pipe.
+    pub fn open(path: &Path) -> Result<Self, Defect> {
+        let mut file = File::open(path)?;
+        if file.metadata()?.is_file() {
+            let map = map(&file)?;
+            return Self::within(0..map.len(), Arc::new(map));
+        }
+        let mut bytes = Vec::new();
+        (&mut file).take(MAGIC.len() as u64).read_to_end(&mut bytes)?;
+        if bytes == MAGIC {
+            file.read_to_end(&mut bytes)?;
+        }
+        Self::from_bytes(&bytes)
+    }
+
+    /// Checks a copy of a file's bytes.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Defect> {
+        Self::within(0..bytes.len(), Arc::new(copied(bytes)?))
+    }
+
+    /// Checks the file that is a part of `map`.
+    pub(crate) fn within(file: Range<usize>, map: Arc<Mmap>) -> Result<Self, Defect> {
+        let bytes = &map[file.clone()];
+        let [k, samples, sets, fingerprint, name_bytes, set_bytes] = checked_header(bytes)?;
+        let names_start = HEADER_BYTES + 8 * samples as usize;
+        let sets_start = names_start + name_bytes as usize;
+        let names =
+            Names::from_lines(&bytes[names_start..sets_start]).filter(|names| names.len() as u64 == samples);
+        let names = names.ok_or(Defect::Damaged("its names contradict its header"))?;
+        let coded = file.start + sets_start..file.start + sets_start + set_bytes as usize;
+        let starts = SetStarts::scan(&map[coded.clone()], names.len(), sets);
+        let starts = starts.ok_or(Defect::Damaged("its sets contradict its header"))?;
+        Ok(Self { k: k as usize, fingerprint, names, map, file, coded, starts })
+    }
+
+    /// The whole file.
+    pub fn bytes(&self) -> &[u8] {
+        &self.map[self.file.clone()]
+    }
+
+    /// The memory of the tables that opening made.
+    pub fn table_memory(&self) -> u64 {
+        self.starts.memory() as u64 + self.names.memory()
+    }
+
+    /// The memory of the file and its tables.
+    pub fn memory(&self) -> u64 {
+        self.file.len() as u64 + self.table_memory()
+    }
+
+    /// How many samples there are.
+    #[inline]
+    pub fn samples(&self) -> usize {
+        self.names.len()
+    }
+
+    /// How many sets there are.
+    #[inline]
+    pub fn sets(&self) -> u64 {
+        self.starts.len()
+    }
+
+    /// How many k-mers a sample has.
+    pub fn kmers_of(&self, sample: usize) -> u64 {
+        u64::from_le(bytemuck::pod_read_unaligned(&self.bytes()[HEADER_BYTES + 8 * sample..][..8]))
+    }
+
+    /// Makes `members`, which has room for all samples, the set with a number below [`Self::sets`].
+    #[inline]
+    pub fn read_set(&self, set: u64, members: &mut SampleSet) {
+        self.starts.read(&self.map[self.coded.clone()], set as usize, members);
+    }
+
+    /// Starts loading what reading some sets needs, so that their waits for memory overlap.
+    #[inline]
+    pub fn prefetch_sets(&self, sets: impl Iterator<Item = u64> + Clone) {
+        sets.clone().for_each(|set| self.starts.prefetch(set as usize));
+        for set in sets {
+            let start = self.coded.start + (self.starts.start(set as usize) / 8) as usize;
+            prefetch(&self.map, start);
+            prefetch(&self.map, start.wrapping_sub(64));
+        }
+    }
+}
+
+/// Checks a file's length and checksum, and returns the fields of its header after the version.
+fn checked_header(bytes: &[u8]) -> Result<[u64; 6], Defect> {
+    if !bytes.starts_with(&MAGIC) {
+        return Err(Defect::Foreign);
+    }
+    let header = bytes.get(..HEADER_BYTES).ok_or(Defect::CutOff)?;
+    let [_, version, fields @ ..] = bytemuck::pod_read_unaligned::<[u64; 8]>(header).map(u64::from_le);
+    if version > VERSION {
+        return Err(Defect::Newer(version));
+    }
+    let [k, samples, _, _, name_bytes, set_bytes] = fields;
+    if version == 0 || !(3..=255).contains(&k) || samples > MAX_SAMPLES as u64 {
+        return Err(Defect::Damaged("its header contradicts itself"));
+    }
+    let len = (HEADER_BYTES as u64 + 8 * samples).saturating_add(name_bytes).saturating_add(set_bytes);
+    let (body, checksum) = bytes.split_at_checked(len as usize).ok_or(Defect::CutOff)?;
+    if checksum.len() < CHECKSUM_BYTES {
+        return Err(Defect::CutOff);
+    }
+    if checksum != u64::from(crc32fast::hash(body)).to_le_bytes() {
+        return Err(Defect::Damaged("its checksum does not match"));
+    }
+    Ok(fields)
+}
+
+/// Writes a colours file. `coded` gives the `set_bytes` that a [`SetEncoder`](super::SetEncoder) made.
+pub fn write_file(
+    output: &mut dyn Write,
+    (k, fingerprint): (usize, u64),
+    names: &Names,
+    totals: &SetTotals,
+    (coded, set_bytes): (&mut dyn Read, u64),
+) -> io::Result<()> {
+    let magic = u64::from_le_bytes(MAGIC);
+    let lines = names.lines();
+    let header = [
+        magic,
+        VERSION,
+        k as u64,
+        names.len() as u64,
+        totals.sets,
+        fingerprint,
+        lines.len() as u64,
+        set_bytes,
+    ];
+    let mut checksum = crc32fast::Hasher::new();
+    let mut put = |bytes: &[u8]| {
+        checksum.update(bytes);
+        output.write_all(bytes)
+    };
+    put(bytemuck::cast_slice(&header))?;
+    put(bytemuck::cast_slice(&totals.sample_kmers))?;
+    put(lines)?;
+    let mut buffer = vec![0; 64 << 10];
+    while let len @ 1.. = coded.read(&mut buffer)? {
+        put(&buffer[..len])?;
+    }
+    output.write_all(&u64::from(checksum.finalize()).to_le_bytes())
+}

@@ -1,0 +1,69 @@
+//! A set as a string of bytes that sorts in the order of the sets.
+//!
+//! A set is *dense* if it has more than half of the samples. Its *minority* is then the samples that it
+//! lacks, and otherwise those that it has. Sets that are not dense come first, and the rest of the order is
+//! that of the minorities, as lists. So sets that differ in a few late samples are neighbours.
+//!
+//! A key is a byte that says whether the set is dense, and then the gap before each sample of the
+//! minority in one to three bytes, high bits first.
+
+use super::set::{block_mask, members};
+use super::{BLOCK_SAMPLES, SampleSet};
+
+/// The first byte of a gap in two bytes starts with these bits, and that of one in three with those.
+const TWO_BYTES: u8 = 0x80;
+const THREE_BYTES: u8 = 0xc0;
+
+/// Appends the key of a set of some of `samples`. `blocks` has, in order, each block in which it has a
+/// sample, and that block's word.
+#[inline]
+pub fn write(blocks: &[[u64; 2]], samples: usize, key: &mut Vec<u8>) {
+    let size: usize = blocks.iter().map(|[_, word]| word.count_ones() as usize).sum();
+    let is_dense = 2 * size > samples;
+    key.push(is_dense.into());
+    let mut next = 0;
+    let mut write_block = |block: usize, word: u64| {
+        for sample in members(block, word) {
+            match sample - next {
+                gap @ ..0x80 => key.push(gap as u8),
+                gap @ ..0x4000 => key.extend([TWO_BYTES | (gap >> 8) as u8, gap as u8]),
+                gap => key.extend([THREE_BYTES | (gap >> 16) as u8, (gap >> 8) as u8, gap as u8]),
+            }
+            next = sample + 1;
+        }
+    };
+    if !is_dense {
+        return blocks.iter().for_each(|&[block, word]| write_block(block as usize, word));
+    }
+    let mut present = blocks.iter().peekable();
+    for block in 0..samples.div_ceil(BLOCK_SAMPLES) {
+        let word = present.next_if(|[next, _]| *next == block as u64).map_or(0, |[_, word]| *word);
+        write_block(block, !word & block_mask(block, samples));
+    }
+}
+
+/// The key of a set of some of `samples`.
+pub fn of(set: &SampleSet, samples: usize) -> Vec<u8> {
+    let mut key = Vec::new();
+    write(&set.blocks().collect::<Vec<_>>(), samples, &mut key);
+    key
+}
+
+/// Whether the set of a key is dense, and its minority.
+#[inline]
+pub(super) fn read(key: &[u8]) -> (bool, impl Iterator<Item = usize>) {
+    let mut rest = &key[1..];
+    let mut next = 0;
+    let minority = std::iter::from_fn(move || {
+        let (len, gap) = match *rest {
+            [low @ ..TWO_BYTES, ..] => (1, [0, 0, 0, low]),
+            [middle @ ..THREE_BYTES, low, ..] => (2, [0, 0, middle ^ TWO_BYTES, low]),
+            [high, middle, low, ..] => (3, [0, high ^ THREE_BYTES, middle, low]),
+            _ => return None,
+        };
+        rest = &rest[len..];
+        next += u32::from_be_bytes(gap) as usize + 1;
+        Some(next - 1)
+    });
+    (key[0] == 1, minority)
+}

@@ -1,0 +1,51 @@
+//! Colours: which samples have each k-mer.
+//!
+//! A k-mer's *set* is the samples that have it, and a *run* is a stretch of k-mers with one set.
+//!
+//! 1. Counting applies each sample's cut-offs and the filters (`rule`), and knows a set by a hash.
+//! 2. Sets are sorted by their `key`, and numbered in that order.
+//! 3. The colours `file` holds the `names` and the sets (`coding`), with a `fingerprint` of its graph.
+
+mod bits;
+mod coding;
+mod file;
+mod fingerprint;
+pub mod key;
+mod names;
+mod rule;
+mod set;
+#[cfg(test)]
+mod tests;
+
+pub use self::coding::{SetEncoder, SetTotals};
+pub use self::file::{Colors, Defect, write_file};
+pub use self::fingerprint::Fingerprint;
+pub use self::names::{Names, name_of_file};
+pub use self::rule::ColorRule;
+pub use self::set::{SampleSet, members};
+
+/// The most samples of a graph. A super-k-mer has 20 bits for its sample.
+pub const MAX_SAMPLES: usize = 1_000_000;
+
+/// The samples in one word of a bitmap, which are called a *block*.
+pub const BLOCK_SAMPLES: usize = 64;
+
+/// Consecutive k-mers that have one set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Run {
+    /// The set's number or, until the sets are numbered, its hash.
+    pub set: u128,
+    /// How many k-mers there are.
+    pub kmers: u64,
+}
+
+impl Run {
+    /// Adds it after `runs`, as part of the last if that has its set.
+    #[inline]
+    pub fn append_to(self, runs: &mut Vec<Self>) {
+        match runs.last_mut() {
+            Some(last) if last.set == self.set => last.kmers += self.kmers,
+            _ => runs.extend((self.kmers > 0).then_some(self)),
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! From the records that hold a k-mer to its set and its count, after the cut-offs and the filters.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use twox_hash::XxHash3_128;
+
+use super::SetSink;
+use crate::color::{BLOCK_SAMPLES, ColorRule, SampleSet, key, members};
+use crate::superkmer::tally::{Entry, Tally};
+
+/// What is known of the k-mers of one class.
+#[derive(Clone, Copy)]
+pub(super) struct Verdict {
+    /// The hash of their set.
+    pub set: u128,
+    /// Their count in the samples that have them, or 0 if they are not kept.
+    pub count: u32,
+    /// Their count in all samples, before the cut-offs.
+    pub raw_count: u32,
+}
+
+/// Who has one record.
+struct Holders {
+    entries: Range<usize>,
+    shared_count: u64,
+    /// The sum of all its counts.
+    total: u64,
+    /// Whether it is kept whatever the cut-offs.
+    is_forced: bool,
+    /// Whether its samples have its k-mers whatever other records add.
+    is_sure: bool,
+}
+
+/// Works out the verdicts of a bucket.
+pub(super) struct Judge {
+    rule: Arc<ColorRule>,
+    /// The samples whose least count is above 1, and the greatest such count.
+    demanding: SampleSet,
+    greatest_min_count: u32,
+    records: Vec<Holders>,
+    entries: Vec<Entry>,
+    /// For each block, the samples that are seen in the class at hand, and those that surely have it.
+    /// Like the counts of the samples, they are zero between classes.
+    seen: Vec<u64>,
+    forced: Vec<u64>,
+    counts: Vec<u64>,
+    /// The blocks in which some sample is seen.
+    touched: Vec<u32>,
+    /// The set at hand, as `key::write` takes it, and its key.
+    blocks: Vec<[u64; 2]>,
+    key: Vec<u8>,
+    /// A cache of the hashes of the sets that `sink` has had.
+    known: Vec<u128>,
+    sink: SetSink,
+}
+
+impl Judge {
+    /// Makes one that remembers about `memory` bytes of hashes.
+    pub fn new(rule: Arc<ColorRule>, memory: usize, sink: SetSink) -> Self {
+        let samples = rule.min_counts.len();
+        let blocks = samples.div_ceil(BLOCK_SAMPLES);
+        let mut demanding = SampleSet::new(samples);
+        (0..samples)
+            .filter(|&sample| rule.min_counts[sample] > 1)
+            .for_each(|sample| demanding.insert(sample));
+        let possible_sets = 1usize.checked_shl(samples as u32 + 2).unwrap_or(usize::MAX);
+        Self {
+            demanding,
+            greatest_min_count: rule.min_counts.iter().copied().max().unwrap_or(1),
+            rule,
+            records: Vec::new(),
+            entries: Vec::new(),
+            seen: vec![0; blocks],
+            forced: vec![0; blocks],
+            counts: vec![0; samples],
+            touched: vec![0; blocks + 1],
+            blocks: Vec::new(),
+            key: Vec::new(),
+            known: vec![0; (memory / size_of::<u128>()).clamp(1, possible_sets)],
+            sink,
+        }
+    }
+
+    /// Forgets the records of the last bucket.
+    pub fn clear(&mut self) {
+        self.records.clear();
+        self.entries.clear();
+    }
+
+    /// Takes the tally of the bucket's next record.
+    #[inline(always)]
+    pub fn add_record(&mut self, Tally { shared_count, entries }: Tally<'_>, is_forced: bool) {
+        let passes = |entry: &Entry| {
+            entry.count >= self.greatest_min_count
+                || self.demanding.words()[entry.block as usize] & entry.word == 0
+        };
+        let counts = entries.iter().map(|entry| u64::from(entry.count) * u64::from(entry.word.count_ones()));
+        self.records.push(Holders {
+            entries: self.entries.len()..self.entries.len() + entries.len(),
+            shared_count: shared_count.into(),
+            total: u64::from(shared_count) + counts.sum::<u64>(),
+            is_forced,
+            is_sure: is_forced || (self.rule.max_count == u32::MAX && entries.iter().all(passes)),
+        });
+        self.entries.extend_from_slice(entries);
+    }
+
+    /// The verdict on the k-mers that `records` hold. One that `is_palindrome` has met each of them twice.
+    #[inline(always)]
+    pub fn judge(&mut self, records: impl Iterator<Item = usize> + Clone, is_palindrome: bool) -> Verdict {
+        let halving = u32::from(is_palindrome);
+        let mut total = 0u64;
+        let mut is_sure = true;
+        let mut touched = 0;
+        for record in records.clone().map(|record| &self.records[record]) {
+            total = total.saturating_add(record.total);
+            is_sure &= record.is_sure;
+            for entry in &self.entries[record.entries.clone()] {
+                let word = &mut self.seen[entry.block as usize];
+                self.touched[touched] = entry.block;
+                touched += usize::from(*word == 0);
+                *word |= entry.word;
+            }
+        }
+        let raw_count = saturated(total >> halving);
+        let count = if is_sure { raw_count } else { self.cut_off(records, touched, halving) };
+        let has = |&sample: &usize| self.seen[sample / BLOCK_SAMPLES] >> (sample % BLOCK_SAMPLES) & 1 == 1;
+        let passes = self.rule.all_of.iter().all(has) && !self.rule.none_of.iter().any(has);
+        let size = self.take_set(touched);
+        if !passes || !self.rule.sizes.contains(&size) {
+            return Verdict { set: 0, count: 0, raw_count };
+        }
+        Verdict { set: if self.rule.keeps_sets { self.name_set() } else { 0 }, count, raw_count }
+    }
+
+    /// Takes out of `seen` the samples whose counts are outside their cut-offs. Returns the count in the rest.
+    #[inline(always)]
+    fn cut_off(&mut self, records: impl Iterator<Item = usize>, touched: usize, halving: u32) -> u32 {
+        let mut total = 0;
+        for record in records.map(|record| &self.records[record]) {
+            total += record.shared_count;
+            for entry in &self.entries[record.entries.clone()] {
+                self.forced[entry.block as usize] |= if record.is_forced { entry.word } else { 0 };
+                entry.samples().for_each(|sample| self.counts[sample] += u64::from(entry.count));
+            }
+        }
+        total >>= halving;
+        for block in self.touched[..touched].iter().map(|&block| block as usize) {
+            let mut kept = std::mem::take(&mut self.forced[block]);
+            for sample in members(block, self.seen[block]) {
+                let count = saturated(std::mem::take(&mut self.counts[sample]) >> halving);
+                let is_within = (self.rule.min_counts[sample] <= count) & (count <= self.rule.max_count);
+                kept |= u64::from(is_within) << (sample % BLOCK_SAMPLES);
+                total += u64::from(count) * (kept >> (sample % BLOCK_SAMPLES) & 1);
+            }
+            self.seen[block] = kept;
+        }
+        saturated(total)
+    }
+
+    /// Moves the samples from `seen` to `blocks`, and returns their number.
+    #[inline(always)]
+    fn take_set(&mut self, touched: usize) -> usize {
+        let touched = &mut self.touched[..touched];
+        if touched.len() == self.seen.len() {
+            touched.iter_mut().zip(0..).for_each(|(slot, block)| *slot = block);
+        } else {
+            touched.sort_unstable();
+        }
+        self.blocks.clear();
+        let words =
+            touched.iter().map(|&block| [block.into(), std::mem::take(&mut self.seen[block as usize])]);
+        self.blocks.extend(words.filter(|&[_, word]| word != 0));
+        self.blocks.iter().map(|[_, word]| word.count_ones() as usize).sum()
+    }
+
+    /// The hash of the set in `blocks`. The sink gets the set, unless it has had it of late.
+    #[inline(always)]
+    fn name_set(&mut self) -> u128 {
+        let hash = XxHash3_128::oneshot(bytemuck::cast_slice(&self.blocks));
+        let slot = ((hash >> 64) * self.known.len() as u128) >> 64;
+        if std::mem::replace(&mut self.known[slot as usize], hash) != hash {
+            self.key.clear();
+            key::write(&self.blocks, self.counts.len(), &mut self.key);
+            (self.sink)(hash, &self.key);
+        }
+        hash
+    }
+}
+
+#[inline(always)]
+fn saturated(count: u64) -> u32 {
+    u32::try_from(count).unwrap_or(u32::MAX)
+}

@@ -1,0 +1,260 @@
+//! Merging equal super-k-mers of all samples into one, with a tally of who has it how often.
+
+use crate::color::{BLOCK_SAMPLES, members};
+use crate::count::Merge;
+use crate::count::merge::{Merged, identity_masks};
+use crate::cpu::accelerated;
+use crate::kmer::Kmer;
+use crate::superkmer::tally::{Entry, Tally};
+use crate::superkmer::{Framing, HEADER, Header, load};
+
+/// The most records held at once. Slots number them in 16 bits, which keeps the slots in the cache.
+const MOST: usize = u16::MAX as usize;
+const EMPTY: u16 = u16::MAX;
+
+/// The end of a chain of entries.
+const NONE: u32 = u32::MAX;
+
+/// A distinct record. Its `count` is the one that belongs to no one sample.
+#[derive(Clone, Copy)]
+pub(super) struct Held<const R: usize> {
+    pub record: Merged<R>,
+    entries: Link,
+}
+
+/// An entry, and the index of the link with the one before it.
+#[derive(Clone, Copy)]
+struct Link {
+    entry: Entry,
+    earlier: u32,
+}
+
+/// A set of records. Samples come one after another, so most of what comes only sets a bit in its
+/// record's last entry.
+pub(in crate::count) struct TallyMerger<const R: usize> {
+    framing: Framing,
+    masks: Box<[[u64; R]; 64]>,
+    slots: Vec<u16>,
+    pub(super) records: Vec<Held<R>>,
+    links: Vec<Link>,
+    /// The most records that the memory allows, and that the slots have room for.
+    most: usize,
+    limit: usize,
+    /// The most links that the memory allows, and that it may have now.
+    most_links: usize,
+    link_limit: usize,
+    /// The entries of one record, as they came and as they are when added up.
+    raw: Vec<Entry>,
+    entries: Vec<Entry>,
+}
+
+impl<const R: usize> TallyMerger<R> {
+    /// Makes one that holds about `memory` bytes, and at least `FEW_RECORDS`.
+    pub fn new(k: usize, memory: usize) -> Self {
+        let most = (memory / 2 / (size_of::<Held<R>>() + 8)).clamp(2 * super::FEW_RECORDS, MOST);
+        let most_links = (memory / 2 / size_of::<Link>()).max(1);
+        Self {
+            framing: Framing::new(k, true),
+            masks: identity_masks(k),
+            slots: Vec::new(),
+            records: Vec::with_capacity(most),
+            links: Vec::with_capacity(most_links + 16),
+            most,
+            limit: 0,
+            most_links,
+            link_limit: most_links,
+            raw: Vec::new(),
+            entries: Vec::new(),
+        }
+    }
+
+    /// Forgets all, and gets ready for about `bytes` of records.
+    pub(super) fn reset(&mut self, bytes: u64) {
+        self.limit = (bytes as usize / (HEADER + self.framing.k / 4 + 4) + 1).min(self.most);
+        self.slots.resize((self.limit * 3 / 2 + 1).next_power_of_two(), EMPTY);
+        self.clear();
+    }
+
+    fn clear(&mut self) {
+        self.slots.fill(EMPTY);
+        self.records.clear();
+        self.links.clear();
+        self.link_limit = self.most_links;
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.records.len() == self.limit || self.links.len() >= self.link_limit
+    }
+
+    /// The memory that it has touched.
+    pub(super) fn touched(&self) -> usize {
+        size_of_val(&self.records[..]) + size_of_val(&self.links[..])
+    }
+
+    /// Takes whole records until they end or it is full, and returns their size.
+    #[inline(always)]
+    pub(super) fn fill(&mut self, bytes: &[u8]) -> usize {
+        let Self { framing, limit, link_limit, .. } = *self;
+        let slots = &mut self.slots[..];
+        let shift = u64::BITS - slots.len().ilog2();
+        let mut rest = bytes;
+        while self.records.len() < limit
+            && self.links.len() < link_limit
+            && let Some((_, len)) = framing.peek(rest)
+        {
+            let raw = load::<R>(rest, 0);
+            let header = Header::of(raw[0]);
+            let mask = &self.masks[usize::from(header.extra) % 64];
+            let words = Kmer::<R>(std::array::from_fn(|i| raw[i] & mask[i]));
+            let trailer = &rest[HEADER + header.bases(framing.k).div_ceil(4)..len];
+            let Some((number, list)) = trailer.split_first_chunk() else { break };
+            rest = &rest[len..];
+
+            let mut slot = (words.hash() >> shift) as usize;
+            let held = loop {
+                let index = usize::from(slots[slot]);
+                if index >= self.records.len() {
+                    slots[slot] = self.records.len() as u16;
+                    let entries = Link { entry: Entry::default(), earlier: NONE };
+                    break self.records.push_mut(Held { record: Merged { words, count: 0 }, entries });
+                }
+                if self.records[index].record.words == words {
+                    break &mut self.records[index];
+                }
+                slot = (slot + 1) & (slots.len() - 1);
+            };
+            let number = u32::from_le_bytes(*number);
+            if list.is_empty() {
+                held.entries.add(Entry::of_stamp(number), &mut self.links);
+                continue;
+            }
+            held.record.count = held.record.count.saturating_add(number);
+            for entry in list.as_chunks().0 {
+                held.entries.add(Entry::decode(entry), &mut self.links);
+            }
+        }
+        bytes.len() - rest.len()
+    }
+
+    /// The tally of a record, in which no sample is in two entries and the blocks are in order.
+    #[inline(always)]
+    pub(super) fn tally(&mut self, index: usize) -> Tally<'_> {
+        let Held { record, entries } = &self.records[index];
+        if entries.earlier == NONE {
+            return Tally { shared_count: record.count, entries: std::slice::from_ref(&entries.entry) };
+        }
+        self.raw.clear();
+        let chain = std::iter::successors(Some(entries), |link| self.links.get(link.earlier as usize));
+        self.raw.extend(chain.map(|link| link.entry));
+        self.raw.reverse();
+        if self.raw.is_sorted_by(|a, b| a.block < b.block) {
+            return Tally { shared_count: record.count, entries: &self.raw };
+        }
+        self.raw.sort_unstable_by_key(|entry| entry.block);
+        self.entries.clear();
+        self.raw.chunk_by(|a, b| a.block == b.block).for_each(|block| add_up(block, &mut self.entries));
+        Tally { shared_count: record.count, entries: &self.entries }
+    }
+
+    /// Adds up the entries of each record, and tells whether that has made room for more. If it has not
+    /// and it `must`, it takes more memory.
+    pub(super) fn make_room(&mut self, must: bool) -> bool {
+        if self.records.len() == self.most {
+            return false;
+        }
+        let mut links = Vec::new();
+        for index in 0..self.records.len() {
+            let mut last = Link { entry: Entry::default(), earlier: NONE };
+            self.tally(index).entries.iter().for_each(|&entry| last.add(entry, &mut links));
+            self.records[index].entries = last;
+        }
+        self.links.clear();
+        self.links.extend_from_slice(&links);
+        if must {
+            self.link_limit = self.link_limit.max(2 * links.len());
+        }
+        links.len() <= self.link_limit / 2
+    }
+}
+
+impl Link {
+    /// Adds an entry to the chain that ends with this link.
+    #[inline(always)]
+    fn add(&mut self, entry: Entry, links: &mut Vec<Self>) {
+        let last = &mut self.entry;
+        if (last.block == entry.block) & (last.count == entry.count) & (last.word & entry.word == 0) {
+            last.word |= entry.word;
+        } else if (last.block == entry.block) & (last.word == entry.word) {
+            last.count = last.count.saturating_add(entry.count);
+        } else if last.word == 0 {
+            *last = entry;
+        } else {
+            links.push(*self);
+            *self = Self { entry, earlier: links.len() as u32 - 1 };
+        }
+    }
+}
+
+/// Appends an entry for each count that the `parts` of one block add up to.
+#[inline(always)]
+fn add_up(parts: &[Entry], entries: &mut Vec<Entry>) {
+    let first = parts[0];
+    let mut word = 0;
+    let mut is_even = true;
+    for part in parts {
+        is_even &= (part.count == first.count) & (word & part.word == 0);
+        word |= part.word;
+    }
+    if is_even {
+        return entries.push(Entry { word, ..first });
+    }
+    let mut counts = [0u32; BLOCK_SAMPLES];
+    for part in parts {
+        members(0, part.word).for_each(|sample| counts[sample] = counts[sample].saturating_add(part.count));
+    }
+    while word != 0 {
+        let count = counts[word.trailing_zeros() as usize];
+        let equal =
+            members(0, word).fold(0, |equal, sample| equal | u64::from(counts[sample] == count) << sample);
+        entries.push(Entry { block: first.block, count, word: equal });
+        word ^= equal;
+    }
+}
+
+impl<const R: usize> Merge for TallyMerger<R> {
+    fn start(&mut self, bytes: u64) {
+        self.reset(bytes);
+    }
+
+    fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize {
+        let mut taken = 0;
+        loop {
+            taken += accelerated(
+                #[inline(always)]
+                || self.fill(&records[taken..]),
+            );
+            if !self.is_full() {
+                return taken;
+            }
+            self.finish(merged);
+            self.clear();
+        }
+    }
+
+    fn finish(&mut self, merged: &mut Vec<u8>) {
+        let k = self.framing.k;
+        accelerated(
+            #[inline(always)]
+            || {
+                for index in 0..self.records.len() {
+                    let record = self.records[index].record;
+                    for trailer in self.tally(index).trailers() {
+                        record.write_bases(k, trailer.flags(), merged);
+                        trailer.write(merged);
+                    }
+                }
+            },
+        );
+        self.records.clear();
+    }
+}

@@ -1,0 +1,206 @@
+//! Counting and compacting a bucket whose records say which samples have them.
+//!
+//! 1. `merge` makes one record of all equal ones. In a pangenome nearly all the work ends there.
+//! 2. The table's counters then hold, in place of counts, the `classes` of the k-mers.
+//! 3. The `judge` works out the set and the count of each class once.
+//! 4. The walk is that of any bucket, and gives the verdict of each k-mer in place of its count.
+
+mod classes;
+mod judge;
+mod merge;
+
+use std::sync::Arc;
+
+use self::classes::{Classes, NO_RECORDS};
+use self::judge::{Judge, Verdict};
+pub(super) use self::merge::TallyMerger;
+use super::sizing::Sizing;
+use super::solid::{Symmetry, bits, select};
+use super::split::split;
+use super::table::{Table, Visits};
+use super::{Counter, Histogram, Rule};
+use crate::color::{ColorRule, Run};
+use crate::cpu::accelerated;
+use crate::fragment::Fragment;
+use crate::kmer::with_words;
+use crate::minimizer::Order;
+use crate::superkmer::{FORCED, Framing};
+
+/// One junction has fewer distinct records than this. A bucket with no more may be impossible to split,
+/// so it is counted however much memory its tallies take.
+const FEW_RECORDS: usize = 128;
+
+/// Takes the hash and the key of each set at least once.
+pub type SetSink = Box<dyn FnMut(u128, &[u8])>;
+
+/// Makes a counter that holds about `memory` bytes. The cut-offs are those of `colors`.
+pub fn colored_counter(
+    k: usize,
+    rule: Rule,
+    colors: Arc<ColorRule>,
+    memory: usize,
+    sink: SetSink,
+) -> Box<dyn Counter> {
+    with_words!(k, W, R, {
+        Box::new(InWords::<W, R> {
+            merger: TallyMerger::new(k, memory / 5),
+            table: Table::new(k, Rule { kmer_counts: true, ..rule }, memory / 4),
+            classes: Classes::default(),
+            most_classes: memory / 6 / (Classes::BYTES + size_of::<Verdict>()),
+            keeps_sets: colors.keeps_sets,
+            keeps_counts: rule.kmer_counts,
+            judge: Judge::new(colors, memory / 4, sink),
+            verdicts: Vec::new(),
+            sizing: Sizing::new(memory),
+        })
+    })
+}
+
+/// A counter for junctions of `W` words and records of `R`.
+struct InWords<const W: usize, const R: usize> {
+    merger: TallyMerger<R>,
+    table: Table<W>,
+    classes: Classes,
+    most_classes: usize,
+    judge: Judge,
+    verdicts: Vec<Verdict>,
+    keeps_sets: bool,
+    keeps_counts: bool,
+    sizing: Sizing,
+}
+
+impl<const W: usize, const R: usize> InWords<W, R> {
+    /// Gives every k-mer its class. Returns false if the bucket does not fit.
+    #[inline(always)]
+    fn classify(&mut self) -> bool {
+        let records = self.merger.records.len();
+        let mut visits = Visits::default();
+        self.table.expect(self.merger.records.iter().map(|held| &held.record));
+        for index in 0..records {
+            let record = self.merger.records[index].record;
+            self.judge.add_record(self.merger.tally(index), record.header().flags & FORCED != 0);
+            let fits = self.table.visit(
+                &record,
+                &mut visits,
+                #[inline(always)]
+                |class| *class = self.classes.with(*class, index as u32),
+            );
+            if !fits || (self.classes.len() > self.most_classes && records > FEW_RECORDS) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Replaces each k-mer's class with the index of its verdict, and decides the joins.
+    #[inline(always)]
+    fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
+        let Self { table, classes, judge, verdicts, .. } = self;
+        for ((key, slots), ports) in
+            table.keys[..table.len].iter().zip(&mut table.counts).zip(&mut table.ports)
+        {
+            let symmetry = Symmetry::of(table.shape, key);
+            let mut nodes = 0;
+            for port in bits(select(slots, |class| class != NO_RECORDS)) {
+                let class = slots[port];
+                let is_palindrome = symmetry.palindromes >> port & 1 == 1;
+                let mut work_out = |classes: &Classes| {
+                    verdicts.push(accelerated(
+                        #[inline(always)]
+                        || judge.judge(classes.records(class), is_palindrome),
+                    ));
+                    verdicts.len() as u32 - 1
+                };
+                slots[port] = if is_palindrome { work_out(classes) } else { classes.result(class, work_out) };
+                let verdict = &verdicts[slots[port] as usize];
+                nodes |= u8::from(verdict.count > 0) << port;
+                if let Some(histogram) = &mut histogram {
+                    histogram.add(verdict.raw_count, 1 + u64::from(is_palindrome));
+                }
+            }
+            ports.set_nodes(nodes, symmetry, table.rule.simplitigs, slots);
+        }
+    }
+
+    /// Turns the verdicts that a walk has left as a fragment's counts into its runs, its counts and its sum.
+    #[inline(always)]
+    fn apply_verdicts(&self, Fragment { ends, sum, text }: &mut Fragment) {
+        *sum = 0;
+        for same in text.counts.chunk_by_mut(|a, b| a == b) {
+            let Verdict { set, count, .. } = self.verdicts[same[0] as usize];
+            *sum += u64::from(count) * same.len() as u64;
+            if self.keeps_sets {
+                Run { set, kmers: same.len() as u64 }.append_to(&mut text.runs);
+            }
+            same.fill(count);
+        }
+        for (end, count) in ends.iter().zip([text.counts.first(), text.counts.last()]) {
+            *sum -= count.filter(|_| !end.owns_kmer()).map_or(0, |&count| count.into());
+        }
+        if !self.keeps_counts {
+            text.counts.clear();
+        }
+    }
+}
+
+impl<const W: usize, const R: usize> Counter for InWords<W, R> {
+    fn bucket_bytes(&self) -> u64 {
+        self.sizing.bucket_bytes()
+    }
+
+    fn start(&mut self, bytes: u64) {
+        self.sizing.start(bytes);
+        self.merger.reset(bytes);
+        self.table.clear();
+        self.classes.clear();
+        self.judge.clear();
+        self.verdicts.clear();
+    }
+
+    fn add(&mut self, records: &[u8]) -> Option<usize> {
+        let mut taken = 0;
+        loop {
+            taken += accelerated(
+                #[inline(always)]
+                || self.merger.fill(&records[taken..]),
+            );
+            if !self.merger.is_full() {
+                return Some(taken);
+            }
+            if !self.merger.make_room(self.merger.records.len() <= FEW_RECORDS) {
+                return None;
+            }
+        }
+    }
+
+    fn finish(&mut self, _: &Order, histogram: Option<&mut Histogram>) -> bool {
+        accelerated(
+            #[inline(always)]
+            || {
+                let fits = self.classify();
+                self.sizing.touch(self.merger.touched() + self.table.len * Table::<W>::JUNCTION_BYTES);
+                if fits {
+                    self.decide(histogram);
+                }
+                fits
+            },
+        )
+    }
+
+    fn next(&mut self, order: &Order, partition: usize, fragment: &mut Fragment) -> bool {
+        accelerated(
+            #[inline(always)]
+            || {
+                let has_next = self.table.next_fragment(order, partition, fragment);
+                if has_next {
+                    self.apply_verdicts(fragment);
+                }
+                has_next
+            },
+        )
+    }
+
+    fn split(&self, records: &[u8], depth: usize, parts: usize, sink: &mut dyn FnMut(usize, &[u8])) -> usize {
+        split::<W, R>(Framing::new(self.table.shape.len + 1, true), records, depth, parts, sink)
+    }
+}

@@ -1,0 +1,156 @@
+//! The request for a build that has samples: one with colours, or one that starts from graphs.
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use dataflows::build::{SampleOf, Samples, StartGraph};
+use debruijn::color::{ColorRule, Names};
+use debruijn::graph::Source;
+use debruijn::input::{self, Content, Inputs, PathList, is_pipe};
+
+use super::Request;
+use crate::colors::{self, ColorBy, Roster};
+use crate::job::{Binds, SequenceInput, or_else};
+use crate::{BuildOptions, Error, Result};
+
+/// Checks the options, and finds the samples. A fault in a file is held back in the input, for the peers.
+pub(super) fn request(
+    paths: PathList,
+    output: &Path,
+    options: &BuildOptions,
+) -> Result<(Request, SequenceInput)> {
+    options.colors.check(!paths.is_empty())?;
+    let mut options = options.clone();
+    let graphs = find_graphs(&mut options);
+    let is_colored =
+        options.colors.are_wanted() || graphs.iter().flatten().any(|graph| graph.colors().is_some());
+    if is_colored || graphs.is_err() {
+        options.count.min_count = options.colors.min_count.unwrap_or(1);
+    } else if !options.colors.drop.is_empty() {
+        return Err(Error::options("--drop needs a --graph with colours"));
+    }
+    let mut request = options.request("build", output.into(), None)?;
+    let found = graphs.and_then(|graphs| {
+        let format = request.settings.style.format;
+        request.job.outputs.colors =
+            colors::colors_path(is_colored, (output, format), options.colors.output.as_deref())?;
+        match is_colored {
+            true => with_colors(&mut request, paths, graphs, &options),
+            false => without_colors(&request, paths, graphs, &options),
+        }
+    });
+    let input = match found {
+        Ok(input) => input,
+        Err(error) if error.kind() == crate::ErrorKind::Options => return Err(error),
+        Err(error) => SequenceInput::failed(error, request.settings.clone()),
+    };
+    declare(&mut request, &input, &options);
+    Ok((request, input))
+}
+
+/// Opens the colours of the graphs, and settles k.
+fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
+    let given = (!options.k_from_graphs).then_some(options.count.k);
+    let sources = options.graph_colors.find(&options.graphs, given)?;
+    let mut carried = given.or_else(|| sources.iter().find_map(|source| source.k));
+    for source in sources.iter().filter(|source| !is_pipe(&source.path)) {
+        carried = carried
+            .map_or_else(|| source.open(u64::MAX).map(|reader| reader.known_k()), |k| Ok(Some(k)))
+            .map_err(Error::input)?;
+    }
+    options.count.k = carried.unwrap_or(options.count.k);
+    // Where nothing tells k, a graph of the usual one must show it by its links.
+    let k = carried.or(Some(options.count.k).filter(|&k| {
+        k != debruijn::graph::read::DEFAULT_K || sources.iter().any(|source| is_pipe(&source.path))
+    }));
+    sources.into_iter().map(|source| source.with_k(k).map_err(Error::input)).collect()
+}
+
+fn with_colors(
+    request: &mut Request,
+    paths: PathList,
+    graphs: Vec<Source>,
+    options: &BuildOptions,
+) -> Result<SequenceInput> {
+    let colors = &options.colors;
+    // Every process finds the same samples, and only the first tells of them.
+    let run = &if request.job.run.is_first_process() {
+        request.job.run.clone()
+    } else {
+        request.job.run.for_inner_job()
+    };
+    let table = colors.samples.as_deref().map(|path| colors::read_table(path, run)).transpose()?;
+    let paths = table.as_ref().map_or(paths, |table| table.paths.clone());
+    let reading = input::Options { names: colors.by == ColorBy::Record, ..request.reading.clone() };
+    let inputs = Inputs::open_list(&paths, reading).map_err(Error::input)?;
+
+    let mut roster = Roster::default();
+    let graphs = roster.add_graphs(graphs, &colors.drop)?;
+    let of = colors::sample_of_each(&mut roster, (&inputs, table.as_ref()), colors, run)?;
+    let rule = roster.rule(colors, options.count.max_count, run)?;
+    let samples = samples(request, of, graphs, rule)?;
+    let names = request.products.names.insert(Arc::new(roster.names));
+    let input = SequenceInput::with_samples(paths, inputs, samples, request.settings.clone());
+    Ok(input.with_names(names, colors.samples.as_deref()))
+}
+
+/// The inputs are sample 0, and all graphs are sample 1.
+fn without_colors(
+    request: &Request,
+    paths: PathList,
+    graphs: Vec<Source>,
+    options: &BuildOptions,
+) -> Result<SequenceInput> {
+    let inputs = Inputs::open_list(&paths, request.reading.clone()).map_err(Error::input)?;
+    let graphs = graphs.into_iter().map(|source| StartGraph { source, first_sample: 1, dropped: Vec::new() });
+    let rule = ColorRule {
+        min_counts: vec![options.count.min_count, 1],
+        max_count: options.count.max_count,
+        sizes: 1..=2,
+        all_of: Vec::new(),
+        none_of: Vec::new(),
+        keeps_sets: false,
+    };
+    let samples = samples(request, SampleOf::Input(vec![0; paths.len()]), graphs.collect(), rule)?;
+    Ok(SequenceInput::with_samples(paths, inputs, samples, request.settings.clone()))
+}
+
+fn samples(request: &Request, of: SampleOf, graphs: Vec<StartGraph>, rule: ColorRule) -> Result<Samples> {
+    let files = graphs.iter().map(|graph| &graph.source.path).filter(|path| !is_pipe(path));
+    let reading = input::Options {
+        content: Content::Sequences,
+        notices: Default::default(),
+        ..request.reading.clone()
+    };
+    let graph_files = Inputs::open_list(&files.collect(), reading).map_err(Error::input)?;
+    Ok(Samples { of, graphs, graph_files, graph_memory: 0, rule, settled: OnceLock::new() })
+}
+
+/// The peers and the checkpoints are bound by all that the samples come to.
+fn declare(request: &mut Request, input: &SequenceInput, options: &BuildOptions) {
+    let agreement = &mut request.job.agreement;
+    let mut bind = |name, value: String| agreement.declare(name, value, Binds::PeersAndCheckpoints);
+    let checksum = |text: &[u8]| format!("checksum {:08x}", crc32fast::hash(text));
+    let colors = &options.colors;
+    bind("--colors", request.products.names.is_some().to_string());
+    bind("--color-by", format!("{:?}", colors.by));
+    bind("the least count of a sample", or_else(colors.min_count, "chosen"));
+    bind("--min-samples", or_else(colors.min_samples, "none"));
+    bind("--max-samples", or_else(colors.max_samples, "none"));
+    bind("--graph", options.graphs.len().to_string());
+    bind("--no-colors", options.graph_colors.ignore.to_string());
+    for (flag, names) in
+        [("--all-of", &colors.all_of), ("--none-of", &colors.none_of), ("--drop", &colors.drop)]
+    {
+        bind(flag, checksum(names.join(",").as_bytes()));
+    }
+    let names = request.products.names.as_deref().map(Names::lines).unwrap_or_default();
+    bind("the samples' names", checksum(names));
+    if let Some(Samples { of: SampleOf::Input(samples) | SampleOf::Record(samples), rule, .. }) =
+        &input.samples
+    {
+        let numbers: Vec<u8> =
+            samples.iter().chain(&rule.min_counts).flat_map(|number| number.to_le_bytes()).collect();
+        bind("the samples' files and cut-offs", checksum(&numbers));
+    }
+}

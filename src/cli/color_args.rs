@@ -1,0 +1,99 @@
+//! The options about colours: those of a build, and those of any command that reads a graph.
+
+use std::path::PathBuf;
+
+use crate::colors::{ColorBy, ColorInput, ColorOptions, SampleCount};
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Colours")]
+pub struct ColorArgs {
+    /// Record which samples have each k-mer; each input file is a sample, with its own cut-offs
+    #[arg(long, alias = "colours")]
+    colors: bool,
+
+    /// A table in place of inputs: on each line a name, paths, and perhaps min-count=N
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["inputs", "list"])]
+    samples: Option<PathBuf>,
+
+    /// What a sample is [default: file]
+    #[arg(long, alias = "colour-by", value_name = "WHAT")]
+    color_by: Option<ColorByArg>,
+
+    /// Keep k-mers that at least so many samples have, as in 3 or 95%
+    #[arg(long, value_name = "N")]
+    min_samples: Option<SampleCount>,
+
+    /// Keep k-mers that at most so many samples have, as in 3 or 5%
+    #[arg(long, value_name = "N")]
+    max_samples: Option<SampleCount>,
+
+    /// Keep k-mers that all of these comma-separated samples have
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    all_of: Vec<String>,
+
+    /// Keep k-mers that none of these comma-separated samples has
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    none_of: Vec<String>,
+
+    /// Start from this graph too, and keep its k-mers whatever the cut-offs; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub graph: Vec<PathBuf>,
+
+    /// Leave out these samples of a --graph, and the k-mers that only they have
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', requires = "graph")]
+    drop: Vec<String>,
+
+    #[command(flatten)]
+    output: ColorOutputArgs,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+enum ColorByArg {
+    File,
+    Record,
+}
+
+impl ColorArgs {
+    /// `min_count` is the `-a` that was given, if any.
+    pub fn options(&self, min_count: Option<u32>) -> ColorOptions {
+        let Self {
+            colors, samples, color_by, min_samples, max_samples, all_of, none_of, drop, output, ..
+        } = self.clone();
+        ColorOptions {
+            enabled: colors || color_by.is_some(),
+            samples,
+            by: if color_by == Some(ColorByArg::Record) { ColorBy::Record } else { ColorBy::File },
+            min_count,
+            min_samples,
+            max_samples,
+            all_of,
+            none_of,
+            drop,
+            output: output.colors_out,
+        }
+    }
+}
+
+#[derive(Clone, Debug, clap::Args)]
+pub struct ColorOutputArgs {
+    /// Where the colours go [default: the output's name and .colors]
+    #[arg(long, alias = "colours-out", help_heading = "Colours", value_name = "FILE")]
+    pub colors_out: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, clap::Args)]
+pub struct ColorInputArgs {
+    /// The colours of a graph that is read, once for each coloured graph [default: its name and .colors]
+    #[arg(long, alias = "colours-file", help_heading = "Colours", value_name = "FILE")]
+    colors_file: Vec<PathBuf>,
+
+    /// Read graphs as plain, and put no colours in an index
+    #[arg(long, alias = "no-colours", help_heading = "Colours", conflicts_with = "colors_file")]
+    no_colors: bool,
+}
+
+impl ColorInputArgs {
+    pub fn input(&self) -> ColorInput {
+        ColorInput { files: self.colors_file.clone(), ignore: self.no_colors }
+    }
+}

@@ -1,0 +1,54 @@
+//! `unitide colors`.
+
+use std::path::PathBuf;
+
+use super::Outcome;
+use super::color_args::ColorInputArgs;
+use super::run_args::RunArgs;
+use crate::InspectOptions;
+
+/// List the samples of a coloured graph or index, or its sets of samples
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide colors pan.fa
+  unitide colors pan.udx --sets -o sets.tsv.gz")]
+pub struct Args {
+    /// A coloured graph in FASTA or GFA, or an index of one
+    #[arg(value_name = "GRAPH|INDEX")]
+    file: PathBuf,
+
+    /// List each set with its samples' numbers, in place of each sample with its name
+    #[arg(long)]
+    sets: bool,
+
+    /// The table to write; .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    /// K-mer length, which must be the colours' own
+    #[arg(short, value_parser = clap::value_parser!(u8).range(3..))]
+    k: Option<u8>,
+
+    #[command(flatten)]
+    colors: ColorInputArgs,
+
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let process = RunArgs { quiet: true, ..self.run }.start(None)?;
+        let options = InspectOptions {
+            k: self.k.map(usize::from),
+            run: process.options.clone(),
+            colors: self.colors.input(),
+        };
+        let colors = crate::read_colors(&self.file, &options)?;
+        Ok(if self.sets {
+            colors.write_sets(&self.output, &options.run)
+        } else {
+            colors.write_samples(&self.output)
+        }?)
+    }
+}

@@ -1,0 +1,110 @@
+//! `unitide matrix`.
+
+use std::path::PathBuf;
+
+use clap::value_parser;
+
+use super::Outcome;
+use super::color_args::ColorInputArgs;
+use super::run_args::RunArgs;
+use crate::{MatrixFormat, MatrixOptions, MatrixRows, MatrixSummary, MatrixValue};
+
+/// Write a table with a row for each unitig and a column for each sample
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide matrix pan.fa -o pan.tsv.gz
+  unitide matrix pan.fa --format pyseer --rows runs -o unitigs.pyseer.gz
+  unitide matrix genes.fa -k 31 --samples samples.tsv --value count")]
+pub struct Args {
+    /// A coloured graph in FASTA or GFA; with --samples, any FASTA; - is standard input
+    graph: PathBuf,
+
+    /// The table to write, or the prefix of Fulgor's files; .gz and .zst compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    /// The form of the output
+    #[arg(long, default_value = "tsv")]
+    format: FormatArg,
+
+    /// What a row is; a run is a longest stretch whose k-mers have one set of samples
+    #[arg(long, default_value = "unitigs")]
+    rows: RowsArg,
+
+    /// A sample is present if it has at least this share of a row's k-mers
+    #[arg(long, value_name = "SHARE", default_value_t = 1.0)]
+    threshold: f64,
+
+    /// K-mer length [default: the graph's own]
+    #[arg(short, value_parser = value_parser!(u8).range(3..))]
+    k: Option<u8>,
+
+    /// Look up these samples in place of the colours: on each line a name, paths, and perhaps min-count=N
+    #[arg(long, help_heading = "Other samples", value_name = "FILE")]
+    samples: Option<PathBuf>,
+
+    /// What a cell is: the share of the row's k-mers that the sample has, or their mean count
+    #[arg(long, help_heading = "Other samples", default_value = "share")]
+    value: ValueArg,
+
+    /// A sample has the k-mers that it shows at least this often [default: 2 with FASTQ, else 1]
+    #[arg(short = 'a', long, help_heading = "Other samples", value_name = "N")]
+    #[arg(value_parser = value_parser!(u32).range(1..))]
+    min_count: Option<u32>,
+
+    /// A sample has the k-mers that it shows at most this often
+    #[arg(long, help_heading = "Other samples", value_name = "N")]
+    max_count: Option<u64>,
+
+    #[command(flatten)]
+    colors: ColorInputArgs,
+
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum FormatArg {
+    Tsv,
+    Rtab,
+    Pyseer,
+    Fulgor,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+enum RowsArg {
+    Unitigs,
+    Runs,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+enum ValueArg {
+    Share,
+    Count,
+}
+
+impl Args {
+    pub fn run(self) -> Outcome {
+        let process = self.run.start(None)?;
+        let options = MatrixOptions {
+            format: match self.format {
+                FormatArg::Tsv => MatrixFormat::Tsv,
+                FormatArg::Rtab => MatrixFormat::Rtab,
+                FormatArg::Pyseer => MatrixFormat::Pyseer,
+                FormatArg::Fulgor => MatrixFormat::Fulgor,
+            },
+            rows: if self.rows == RowsArg::Runs { MatrixRows::Runs } else { MatrixRows::Unitigs },
+            value: if self.value == ValueArg::Count { MatrixValue::Count } else { MatrixValue::Share },
+            threshold: self.threshold,
+            samples: self.samples,
+            min_count: self.min_count,
+            max_count: self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX),
+            k: self.k.map(usize::from),
+            colors: self.colors.input(),
+            run: process.options.clone(),
+        };
+        let MatrixSummary { rows, samples } = crate::matrix(&self.graph, &self.output, &options)?;
+        process.progress.finish(&format!("{rows} rows, {samples} samples"));
+        Ok(())
+    }
+}

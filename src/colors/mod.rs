@@ -1,0 +1,121 @@
+//! Colours: which samples have each k-mer.
+//!
+//! A *sample* is a named group of sequences, and a k-mer's *set* is the samples that have it. A *run* is a
+//! longest stretch of a unitig whose k-mers have one set. [`ColorOptions`] has [`build`](crate::build) write
+//! each unitig's runs, and beside the graph a file of the names and the sets, which [`read_colors`] opens.
+//!
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! # let [a, b, graph] = ["a.fa", "b.fa", "pan.fa"].map(|name| folder.path().join(name));
+//! std::fs::write(&a, ">1\nAACCTGAGTC\n")?;
+//! std::fs::write(&b, ">1\nAACCTGA\n")?;
+//! let mut options = unitide::BuildOptions::default();
+//! options.count.k = 5;
+//! options.colors.enabled = true;
+//! unitide::build(&[a, b], &graph, &options)?;
+//!
+//! let colors = unitide::read_colors(&graph, &Default::default())?;
+//! let unitig = unitide::read_graph(&graph, &Default::default())?.next().unwrap()?;
+//! let runs = unitig.runs.unwrap().into_iter().map(|run| (colors.set(run.set).unwrap(), run.kmers));
+//! assert_eq!(runs.collect::<Vec<_>>(), [(vec![0, 1], 3), (vec![0], 3)]);
+//! assert_eq!(colors.name(1).as_deref(), Some("b"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod input;
+mod options;
+mod output;
+mod records;
+mod samples;
+mod tables;
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use debruijn::color::{self, SampleSet};
+use debruijn::graph::Source;
+use debruijn::graph::read::READER_MEMORY;
+
+pub use self::input::ColorInput;
+pub(crate) use self::input::required;
+pub use self::options::{ColorBy, ColorOptions, SampleCount};
+pub(crate) use self::output::{Palette, colors_path, number_and_write};
+pub(crate) use self::samples::{Roster, read_table, sample_of_each};
+pub(crate) use self::tables::Numerals;
+use crate::{Error, Event, InspectOptions, Result, RunOptions};
+
+/// Consecutive k-mers of a unitig that have one set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Run {
+    /// The number of the set.
+    pub set: u64,
+    /// How many k-mers there are.
+    pub kmers: u64,
+}
+
+/// The samples and the sets of a coloured graph. Both are numbered from 0. Clones share the memory.
+#[derive(Clone, Debug)]
+pub struct Colors {
+    pub(crate) inner: Arc<color::Colors>,
+    /// The files that they come from, which no output may replace.
+    pub(crate) paths: Vec<PathBuf>,
+}
+
+/// Opens the colours of a graph, which is read once to make sure that they are its own.
+pub fn read_colors(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<Colors> {
+    let run = options.run.for_job()?;
+    let source = options.colors.find_one(graph.as_ref(), options.k)?;
+    let inner = Arc::clone(input::required(&source)?);
+    let needs = crate::ordered::needs(inner.memory(), READER_MEMORY);
+    needs.divide(run.ceiling(), 1).map_err(Error::run)?;
+    check_pair(&source, run.ceiling() - needs.ceiling(1), &run)?;
+    Ok(Colors { inner, paths: source.paths().map(Path::to_owned).collect() })
+}
+
+/// Reads a graph through, with a decompressor of up to `memory` bytes, and fails unless its colours are its own.
+pub(crate) fn check_pair(source: &Source, memory: u64, run: &RunOptions) -> Result<()> {
+    let mut reader = source.open(memory.max(READER_MEMORY)).map_err(Error::input)?;
+    run.tell(Event::Phase { name: "check", steps: None });
+    while reader.next().map_err(Error::input)?.is_some() {
+        run.check_halt()?;
+    }
+    Ok(())
+}
+
+impl Colors {
+    /// The k-mer length.
+    pub fn k(&self) -> usize {
+        self.inner.k
+    }
+
+    /// How many samples there are.
+    pub fn samples(&self) -> usize {
+        self.inner.samples()
+    }
+
+    /// How many sets there are.
+    pub fn sets(&self) -> u64 {
+        self.inner.sets()
+    }
+
+    /// The name of a sample, if there is one of this number. Bytes that are not UTF-8 are replaced.
+    pub fn name(&self, sample: usize) -> Option<Cow<'_, str>> {
+        (sample < self.samples()).then(|| String::from_utf8_lossy(self.inner.names.get(sample)))
+    }
+
+    /// How many of the graph's k-mers a sample has, if there is one of this number.
+    pub fn kmers(&self, sample: usize) -> Option<u64> {
+        (sample < self.samples()).then(|| self.inner.kmers_of(sample))
+    }
+
+    /// The samples of a set in order, if there is one of this number.
+    pub fn set(&self, set: u64) -> Option<Vec<usize>> {
+        (set < self.sets()).then(|| {
+            let mut members = SampleSet::new(self.samples());
+            self.inner.read_set(set, &mut members);
+            members.iter().collect()
+        })
+    }
+}

@@ -1,0 +1,135 @@
+//! What the samples of a build are, and which k-mers are kept for them.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use crate::share::Share;
+use crate::{Error, Result};
+
+/// What a sample is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ColorBy {
+    /// An input file, named by its file name without its extensions.
+    #[default]
+    File,
+    /// A record, named by the first word of its header.
+    Record,
+}
+
+/// A number of samples. It is parsed from text such as `3` or `95%`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum SampleCount {
+    /// So many.
+    Samples(u64),
+    /// So many hundredths of all samples, the empty ones too, as its shortest decimal says.
+    Percent(f64),
+}
+
+/// The colours of a build.
+///
+/// A build has colours if they are `enabled`, if any of `samples`, `by` and the four filters is set, or if
+/// it starts from a coloured graph. Its cut-offs then apply to each sample by itself, and
+/// [`CountOptions::min_count`](crate::CountOptions::min_count) is not used.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ColorOptions {
+    /// Give the graph colours.
+    pub enabled: bool,
+    /// A table of samples, in place of any inputs. Each line has a name, paths, and perhaps `min-count=N`.
+    pub samples: Option<PathBuf>,
+    /// What a sample is, where there is no table.
+    pub by: ColorBy,
+    /// The least count in a sample that states none. By default it is 2 for a sample that has a FASTQ
+    /// file, and 1 for any other or for a record.
+    pub min_count: Option<u32>,
+    /// Keep a k-mer only if at least so many samples have it. A percentage is rounded up.
+    pub min_samples: Option<SampleCount>,
+    /// Keep a k-mer only if at most so many samples have it. A percentage is rounded down.
+    pub max_samples: Option<SampleCount>,
+    /// Keep a k-mer only if all of these samples have it.
+    pub all_of: Vec<String>,
+    /// Keep a k-mer only if none of these samples has it.
+    pub none_of: Vec<String>,
+    /// Leave out these samples of the graphs that the build starts from, and the k-mers that only they have.
+    pub drop: Vec<String>,
+    /// Where the colours go. By default, to the output's name and `.colors`.
+    pub output: Option<PathBuf>,
+}
+
+impl ColorOptions {
+    /// Whether these options ask for colours.
+    pub(crate) fn are_wanted(&self) -> bool {
+        let has_filter =
+            self.min_samples.or(self.max_samples).is_some() || self.all_of.len() + self.none_of.len() > 0;
+        self.enabled || self.samples.is_some() || self.by == ColorBy::Record || has_filter
+    }
+
+    /// Refuses options that contradict each other, in a build that is given `inputs` or none.
+    pub(crate) fn check(&self, has_inputs: bool) -> Result<()> {
+        let sizes = self.sizes(100)?;
+        let kind = |count: Option<SampleCount>| count.as_ref().map(std::mem::discriminant);
+        let are_alike = kind(self.min_samples) == kind(self.max_samples);
+        Err(Error::options(match (self.min_samples, self.max_samples) {
+            _ if self.samples.is_some() && has_inputs => {
+                "--samples names all inputs, so no others may be given".into()
+            }
+            _ if self.samples.is_some() && self.by == ColorBy::Record => {
+                "--samples does not go with --color-by record".into()
+            }
+            (Some(least), Some(most)) if are_alike && sizes.0 > sizes.1 && least.value() > most.value() => {
+                format!("--max-samples {most} is below --min-samples {least}")
+            }
+            _ => return Ok(()),
+        }))
+    }
+
+    /// The fewest and the most samples that may have a k-mer, among so many.
+    pub(crate) fn sizes(&self, samples: u64) -> Result<(u64, u64)> {
+        let of = |flag, count, round: fn(Share, u64) -> u64| match count {
+            SampleCount::Samples(count) => Ok(count),
+            SampleCount::Percent(percent) => {
+                Share::new(flag, percent, 100).map(|share| round(share, samples))
+            }
+        };
+        let least = self
+            .min_samples
+            .map_or(Ok(1), |count| of("a percentage for --min-samples", count, Share::at_least))?;
+        let most = self.max_samples.map(|count| of("a percentage for --max-samples", count, Share::at_most));
+        Ok((least.max(1), most.unwrap_or(Ok(u64::MAX))?))
+    }
+}
+
+impl SampleCount {
+    fn value(self) -> f64 {
+        match self {
+            Self::Samples(count) => count as f64,
+            Self::Percent(percent) => percent,
+        }
+    }
+}
+
+impl FromStr for SampleCount {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let count = match text.trim().strip_suffix('%') {
+            Some(percent) => percent.trim().parse().ok().map(Self::Percent),
+            None => text.trim().parse().ok().map(Self::Samples),
+        };
+        count.ok_or_else(|| {
+            Error::options("expected a number of samples such as 3, or a percentage such as 95%")
+        })
+    }
+}
+
+impl fmt::Display for SampleCount {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Samples(count) => write!(formatter, "{count}"),
+            Self::Percent(percent) => write!(formatter, "{percent}%"),
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! The tables of `unitide colors`: the samples, and the sets.
+
+use std::path::Path;
+
+use debruijn::color::SampleSet;
+
+use super::Colors;
+use crate::ordered::{Team, number, number_cell};
+use crate::output::Output;
+use crate::{Result, RunOptions};
+
+/// A chunk of the table of sets has about so many cells at most.
+const CHUNK_CELLS: usize = 256 << 10;
+
+/// The number of each sample as text after a separator, for lists of very many.
+pub(crate) struct Numerals(Vec<[u8; 8]>);
+
+impl Numerals {
+    /// Each has up to 7 bytes, and then their number.
+    pub fn new(samples: usize, separator: u8) -> Self {
+        let numeral = |sample: usize| {
+            let mut text = vec![separator];
+            number(&mut text, sample as u64);
+            std::array::from_fn(
+                |at| if at < 7 { text.get(at).copied().unwrap_or(0) } else { text.len() as u8 },
+            )
+        };
+        Self((0..samples).map(numeral).collect())
+    }
+
+    /// The memory of those of so many samples.
+    pub fn memory(samples: usize) -> u64 {
+        8 * samples as u64
+    }
+
+    /// Appends those of a set's samples.
+    #[inline]
+    pub fn write(&self, set: &SampleSet, text: &mut Vec<u8>) {
+        let mut end = text.len();
+        let longest = self.0.last().map_or(0, |last| usize::from(last[7]));
+        text.resize(end + set.len() * longest + 8, 0);
+        for (numerals, &word) in self.0.chunks(64).zip(set.words()) {
+            // Each is copied whole, and the next overwrites what was too much.
+            for numeral in debruijn::color::members(0, word).map(|sample| &numerals[sample]) {
+                text[end..end + 8].copy_from_slice(numeral);
+                end += usize::from(numeral[7]);
+            }
+        }
+        text.truncate(end);
+    }
+}
+
+impl Colors {
+    /// Writes a table with each sample's number, name and k-mers.
+    ///
+    /// The path `-` is standard output, and one that ends in `.gz` or `.zst` is compressed.
+    pub fn write_samples(&self, output: impl AsRef<Path>) -> Result<()> {
+        let mut output = Output::create_apart_from(output.as_ref(), self.paths.clone())?;
+        let mut text = b"sample\tname\tkmers\n".to_vec();
+        for (sample, name) in self.inner.names.iter().enumerate() {
+            number(&mut text, sample as u64);
+            text.push(b'\t');
+            text.extend_from_slice(name);
+            number_cell(&mut text, Some(self.inner.kmers_of(sample)));
+            text.push(b'\n');
+            if text.len() >= CHUNK_CELLS {
+                output.write_part(&std::mem::take(&mut text))?;
+            }
+        }
+        output.write_part(&text)?;
+        output.commit()
+    }
+
+    /// Writes a table with each set's number, size and samples.
+    pub fn write_sets(&self, output: impl AsRef<Path>, run: &RunOptions) -> Result<()> {
+        let run = run.for_job()?;
+        let mut output = Output::create_apart_from(output.as_ref(), self.paths.clone())?;
+        output.write_part(b"set\tsize\tsamples\n")?;
+        let numerals = Numerals::new(self.samples(), b',');
+        self.write_each_set(&mut output, &run, |set, members, text| {
+            number(text, set);
+            number_cell(text, Some(members.len() as u64));
+            let start = text.len();
+            numerals.write(members, text);
+            text.get_mut(start).into_iter().for_each(|separator| *separator = b'\t');
+        })?;
+        output.commit()
+    }
+
+    /// Writes the line that `line` makes of each set, on all threads.
+    pub(crate) fn write_each_set(
+        &self,
+        output: &mut Output,
+        run: &RunOptions,
+        line: impl Fn(u64, &SampleSet, &mut Vec<u8>) + Sync,
+    ) -> Result<()> {
+        let numerals = Numerals::memory(self.samples());
+        let team = Team::new(run, self.inner.memory() + numerals, 2 * numerals + output.thread_memory())?;
+        let each = (CHUNK_CELLS / self.samples().max(1)).max(16) as u64;
+        let mut starts = (0..self.sets()).step_by(each as usize);
+        team.write(
+            output,
+            || (0, SampleSet::new(self.samples())),
+            |(start, _)| Ok(starts.next().map(|next| *start = next).is_some()),
+            |(start, members), turn| {
+                (*start..self.sets().min(*start + each)).try_for_each(|set| {
+                    self.inner.read_set(set, members);
+                    line(set, members, &mut turn.text);
+                    turn.text.push(b'\n');
+                    turn.spill_if_full()
+                })
+            },
+        )
+    }
+}

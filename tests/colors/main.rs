@@ -1,0 +1,11 @@
+//! Coloured graphs, their tables and their index, against brute force.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod growing;
+mod matrix;
+mod model;
+mod readers;
+mod samples;
+mod seeded;
