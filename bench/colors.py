@@ -3,11 +3,18 @@
 
 pangenome   s1000 beside Cuttlefish 3, under a low ceiling, and grown by ten strains
 records     10,000 and 100,000 related records, each a sample
+search      the indexes of s1000, and a million reads beside the first release's query
+counts      what counts add to the indexes of chrX20 and chrX
+peer        lookups along those reads beside SSHash (cargo install sshash)
 """
 
 import argparse
+import json
 import random
+import re
+import subprocess
 from pathlib import Path
+from typing import Any
 
 from harness import (
     MIB,
@@ -15,8 +22,10 @@ from harness import (
     alternate,
     call,
     dataset,
+    first_release,
     read_report,
     require_same,
+    simulator,
     table,
     tool,
     unitide,
@@ -103,8 +112,118 @@ def records(folder: Path, repeats: int) -> str:
     return table(["Records", "Time", "Peak memory", "Colours file"], rows) + f"\nTen times the records: {growth}\n"
 
 
+def stats(index: Path) -> Any:
+    return json.loads(call([unitide(), "stats", index, "--json"]))
+
+
+def write_reads(path: Path) -> list[int]:
+    """Writes a million reads of ten strains, and returns the strain of each."""
+    origins: list[int] = []
+    with path.open("wb") as file:
+        for strain in range(0, 1000, 100):
+            command = [simulator(), "reads", strains()[strain], "4", str(strain + 1)]
+            lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines(keepends=True)[:200_000]
+            file.writelines(lines)
+            origins += [strain] * (len(lines) // 2)
+    return origins
+
+
+def check_origins(folder: Path, origins: list[int]) -> int:
+    """Each read that stands in its strain as it is must match that strain. Returns how many those are."""
+    reads = (folder / "reads.fa").read_bytes().splitlines()[1::2]
+    exact = 0
+    seeds: dict[bytes, list[int]] = {}
+    with (folder / "matches.txt").open("rb") as matches:
+        for number, (read, strain, line) in enumerate(zip(reads, origins, matches, strict=True)):
+            if number == 0 or strain != origins[number - 1]:
+                genome = re.sub(rb">.*", b"N", strains()[strain].read_bytes()).replace(b"\n", b"")
+                genome += b"N" + genome[::-1].translate(bytes.maketrans(b"ACGT", b"TGCA"))
+                seeds = {}
+                for at in range(0, len(genome), 32):
+                    seeds.setdefault(genome[at : at + 32], []).append(at)
+            starts = (at - skip for skip in range(32) for at in seeds.get(read[skip : skip + 32], ()))
+            if any(genome.startswith(read, start) for start in starts):
+                exact += 1
+                if b" %d " % strain not in line[:-1] + b" ":
+                    raise SystemExit(f"read {number} has no error, and does not match strain {strain}")
+    return exact
+
+
+def search(folder: Path, repeats: int) -> str:
+    origins = write_reads(folder / "reads.fa")
+    rows = []
+    for kind, options in (("simplitigs", "--simplitigs"), ("unitigs", "")):
+        call(build(f"--colors {options} -o graph.fa --index colored.udx --list", dataset("s1000.txt")), folder)
+        call([unitide(), "index", "graph.fa", "-k", 31, "--no-colors", "-o", "plain.udx"], folder)
+        query = ["query", "plain.udx", "reads.fa", "-q"]
+        pseudoalign = ["pseudoalign", "colored.udx", "reads.fa", "-q", "--format", "themisto"]
+        commands: dict[str, Command] = {"first": [first_release(), *query, "-w", 1, "-o", "first.tsv"]}
+        for workers in (1, 2):
+            commands[f"query {workers}"] = [unitide(), *query, "-w", workers, "-o", "found.tsv"]
+            commands[f"pseudoalign {workers}"] = [unitide(), *pseudoalign, "-w", workers, "-o", "/dev/null"]
+        warm(folder.iterdir())
+        seconds = {name: run.seconds for name, run in alternate(commands, repeats, folder).items()}
+        require_same(folder, "first.tsv", "found.tsv")
+        call([unitide(), *pseudoalign, "-o", "matches.txt"], folder)
+        exact = check_origins(folder, origins)
+        (folder / "matches.txt").unlink()
+        figures = stats(folder / "colored.udx")
+        cells = [
+            kind,
+            f"{figures['bits_per_kmer']:.2f}",
+            f"+{figures['bytes']['memory'] / figures['bytes']['file'] - 1:.0%}",
+        ]
+        cells.append(f"{seconds['first']:.1f} s")
+        for name, most in (("query", 0.7), ("pseudoalign", 1.5)):
+            one, two = seconds[f"{name} 1"], seconds[f"{name} 2"]
+            cells += [f"{one:.1f} s, {verdict(one / seconds['first'], most)}", f"{one / two:.2f}×"]
+        rows.append([*cells, f"{exact:,}"])
+    header = [
+        "Over",
+        "Bits a k-mer",
+        "Opening",
+        "First release",
+        "`query`",
+        "Two threads",
+        "`pseudoalign`",
+        "Two threads",
+    ]
+    return table([*header, "Exact reads, all matched"], rows)
+
+
+def counts(folder: Path, _repeats: int) -> str:
+    rows = []
+    for name, cutoff, most in (("chrX20.fq", 3, 5), ("chrX.fa", 1, 1.5)):
+        bits = []
+        for options in ("--ids", "--ids --counts"):
+            call(build(f"-a {cutoff} -o graph.fa --index graph.udx {options}", dataset(name)), folder)
+            bits.append(stats(folder / "graph.udx")["bits_per_kmer"])
+        rows.append((name, f"{bits[0]:.2f}", verdict(bits[1] - bits[0], most, "")))
+    return table(["Graph of", "Bits a k-mer with `--ids`", "Counts add"], rows)
+
+
+def peer(folder: Path, repeats: int) -> str:
+    sshash = tool("sshash", "cargo install sshash")
+    write_reads(folder / "reads.fa")
+    rows = []
+    for kind, options in (("simplitigs", "--simplitigs"), ("unitigs", "")):
+        call(build(f"-a 1 {options} -o graph.fa --index graph.udx --list", dataset("s1000.txt")), folder)
+        call([sshash, "build", "-i", "graph.fa", "-k", 31, "-m", 15, "-o", "peer"], folder)
+        commands: dict[str, Command] = {
+            "unitide": [unitide(), "query", "graph.udx", "reads.fa", "-q", "-w", 1, "-o", "found.tsv"],
+            "SSHash": [sshash, "stream-bench", "-i", "peer", "-q", "reads.fa"],
+        }
+        print(call(commands["SSHash"], folder))
+        files = {"unitide": [folder / "graph.udx"], "SSHash": list(folder.glob("peer*"))}
+        kmers = stats(folder / "graph.udx")["kmers"]
+        for name, run in alternate(commands, repeats, folder).items():
+            bits = 8 * sum(file.stat().st_size for file in files[name]) / kmers
+            rows.append((kind, name, f"{bits:.2f}", f"{run.seconds:.1f} s"))
+    return table(["Over", "Structure", "File, bits a k-mer", "A million reads"], rows)
+
+
 def main() -> None:
-    parts = {"pangenome": pangenome, "records": records}
+    parts = {"pangenome": pangenome, "records": records, "search": search, "counts": counts, "peer": peer}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--repeats", type=int, default=3)

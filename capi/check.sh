@@ -12,9 +12,11 @@ trap 'rm -rf "$work"' EXIT
 printf '>0\nGGATCACAGTCTAC\n' > "$work/path.fa"
 "$built/unitide" index -q "$work/path.fa" -k 9 --ids -o "$work/ids.udx"
 "$built/unitide" index -q "$work/path.fa" -k 9 -o "$work/plain.udx"
+printf '>whole\nGGATCACAGTCTAC\n>start\nGGATCACAGTC\n' > "$work/samples.fa"
+"$built/unitide" build -q "$work/samples.fa" -k 9 --color-by record -o "$work/pan.fa" --index "$work/pan.udx" --counts
 "${CC:-cc}" -std=c99 -Wall -Wextra -Werror -pedantic -Icapi/include capi/test.c \
     -L"$built" -Wl,-rpath,"$built" -lunitide_c -o "$work/test"
-"$work/test" "$work/ids.udx" "$work/plain.udx"
+"$work/test" "$work/ids.udx" "$work/plain.udx" "$work/pan.udx"
 
 # The two reads part after GGATCACAGTCT.
 printf '>a\nGGATCACAGTCTACACTG\n>b\nGGATCACAGTCTTCACTG\n' > "$work/reads.fa"

@@ -1,8 +1,10 @@
 //! What must hold of the readers on any bytes.
 
 use std::io::Cursor;
+use std::sync::{Arc, LazyLock};
 
-use debruijn::graph::read::{Event, Reader};
+use debruijn::color::Colors;
+use debruijn::graph::read::{Coloring, Event, Reader};
 use debruijn::input::{Batch, Cause, Error, Inputs, Options, PathList};
 use tempfile::NamedTempFile;
 
@@ -10,6 +12,17 @@ use tempfile::NamedTempFile;
 const DECODER_MEMORY: u64 = 16 << 20;
 /// Keeps a few bytes that decompress to very many from passing for a hang.
 const MOST_BATCHES: usize = 2000;
+
+static COLORS: LazyLock<Arc<Colors>> = LazyLock::new(|| {
+    let file = include_bytes!("../tests/fixtures/colors-v1.fa.colors");
+    Arc::new(Colors::from_bytes(file).expect("the fixture is sound"))
+});
+
+/// A binary file whose last 8 bytes are the checksum of the rest.
+pub fn with_checksum(bytes: &[u8]) -> Vec<u8> {
+    let body = &bytes[..bytes.len().saturating_sub(8)];
+    [body, &u64::from(crc32fast::hash(body)).to_le_bytes()].concat()
+}
 
 fn saved(bytes: &[u8]) -> NamedTempFile {
     let file = NamedTempFile::new().expect("a temporary file");
@@ -83,10 +96,21 @@ fn kmers(inputs: &Inputs, range: u64) -> Result<Option<Kmers>, Error> {
 
 /// Reads `bytes` as a graph. Each unitig's pieces must add up to what its end says.
 pub fn graph(bytes: &[u8], k: Option<usize>) {
+    graph_with(bytes, k, Coloring::Ignored);
+}
+
+/// As [`graph`], for one that claims the colours of the tests' fixture.
+pub fn colored_graph(bytes: &[u8]) {
+    graph_with(bytes, Some(COLORS.k), Coloring::Colored(Arc::clone(&COLORS), "colors".into()));
+}
+
+fn graph_with(bytes: &[u8], k: Option<usize>, coloring: Coloring) {
     let read = || {
         let source = Box::new(Cursor::new(bytes.to_vec()));
         let mut reader = Reader::from_source("graph".as_ref(), source, k, DECODER_MEMORY)?;
+        reader.set_coloring(coloring.clone());
         let k = reader.k();
+        let mut colored = 0;
         let mut letters = Vec::new();
         let mut counts = 0;
         while let Some(event) = reader.next()? {
@@ -94,15 +118,21 @@ pub fn graph(bytes: &[u8], k: Option<usize>) {
                 Event::Start(_) => {
                     letters.clear();
                     counts = 0;
+                    colored = 0;
                 }
                 Event::Bases(_) if letters.len() > 1 << 20 => break,
                 Event::Bases(bases) => letters.extend(bases.letters()),
                 Event::Counts(piece) => counts += piece.len(),
-                Event::Link(_) | Event::Runs(_) => {}
+                Event::Runs(runs) => {
+                    assert!(runs.iter().all(|run| run.set < COLORS.sets().into() && run.kmers > 0));
+                    colored = runs.iter().fold(colored, |sum: u64, run| sum.saturating_add(run.kmers));
+                }
+                Event::Link(_) => {}
                 Event::End(unitig) => {
                     assert_eq!(unitig.len, letters.len() as u64);
                     assert_eq!(unitig.first.letters(), letters[..k]);
                     assert_eq!(unitig.last.letters(), letters[letters.len() - k..]);
+                    assert_eq!(colored, coloring.colors().map_or(0, |_| unitig.len + 1 - k as u64));
                     assert_eq!(counts, if unitig.has_counts { letters.len() + 1 - k } else { 0 });
                 }
             }

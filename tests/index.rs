@@ -140,7 +140,7 @@ fn a_cut_off_damaged_or_newer_file_is_refused() {
         (sound[..50].to_vec(), "cut off"),
         (changed(sound.len() / 2, 4), "checksum"),
         ([&sound[..], b"\n"].concat(), "longer"),
-        (changed(8, 3), "version 2"),
+        (changed(8, 2), "version 3"),
     ];
     for (file, cause) in files {
         folder.write("bad.udx", file);

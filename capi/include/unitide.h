@@ -17,7 +17,7 @@ extern "C" {
 #endif
 
 #define UNITIDE_OK 0
-/* A null pointer, a letter that is no base, or ids asked of an index without them. */
+/* A null pointer, a letter that is no base, or ids, colours or counts asked of an index without them. */
 #define UNITIDE_BAD_ARGUMENT (-1)
 /* The file is missing, unreadable, no index, cut off, damaged, or of a newer format. */
 #define UNITIDE_BAD_FILE (-2)
@@ -26,6 +26,10 @@ extern "C" {
 
 /* The id of a k-mer that is not in the graph. */
 #define UNITIDE_NO_ID UINT64_MAX
+
+/* What a threshold is a share of: a sequence's k-mers that are in the index, or all of them. */
+#define UNITIDE_OF_FOUND 0
+#define UNITIDE_OF_ALL 1
 
 typedef struct unitide_index unitide_index;
 
@@ -56,6 +60,28 @@ int unitide_id(const unitide_index *index, const char *kmer, uint64_t *id);
  * `found` (1 or 0) and `ids` has room for `count` answers, or is NULL. */
 int unitide_lookup_batch(const unitide_index *index, const char *kmers, size_t count, uint8_t *found,
                          uint64_t *ids);
+
+/* Whether k-mers have counts, and the number of samples, which is 0 without colours. Each is 0 for NULL. */
+int unitide_has_counts(const unitide_index *index);
+size_t unitide_sample_count(const unitide_index *index);
+
+/* Sets *count to the k-mer's count and returns 1, or sets it to 0 and returns 0 if the k-mer is absent.
+ * The index must have counts. */
+int unitide_count(const unitide_index *index, const char *kmer, uint32_t *count);
+
+/* Copies a sample's name to `name` as snprintf would: at most `room` bytes, the last of them zero.
+ * Returns the length of the whole name. Samples are numbered from 0. */
+int unitide_sample_name(const unitide_index *index, size_t sample, char *name, size_t room);
+
+/* Returns how many samples have the k-mer, and puts their numbers in `samples`, in order. That has room
+ * for unitide_sample_count() numbers, or is NULL. */
+int unitide_colors(const unitide_index *index, const char *kmer, uint32_t *samples);
+
+/* Returns how many samples have at least `threshold` (0 to 1) of a sequence's k-mers, and one or more.
+ * No k-mer spans a letter that is no base. Their numbers go to `samples` in order, and how many of the
+ * k-mers each has to `hits`. Each has room for unitide_sample_count() answers, or is NULL. */
+int unitide_pseudoalign(const unitide_index *index, const char *sequence, size_t length, double threshold,
+                        int of, uint32_t *samples, uint64_t *hits);
 
 /* Why the last call that failed on this thread did so. It is valid until the next one fails. */
 const char *unitide_last_error(void);

@@ -5,6 +5,8 @@
 
 #![allow(unsafe_code, missing_docs, clippy::missing_safety_doc)]
 
+mod values;
+
 use std::cell::RefCell;
 use std::ffi::{CStr, CString, OsStr, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
@@ -56,12 +58,18 @@ unsafe fn arguments(
     count: usize,
 ) -> Result<(&Index, &[u8]), Failure> {
     let index = index.ok_or_else(|| null("index"))?;
-    match count.checked_mul(index.k()).filter(|&len| len <= isize::MAX as usize) {
-        None => Err(Failure(BAD_ARGUMENT, format!("{count} k-mers can't be in memory"))),
-        Some(0) => Ok((index, &[])),
-        Some(_) if kmers.is_null() => Err(null("kmer")),
-        // SAFETY: the pointer is not null, and the header asks for this many letters.
-        Some(len) => Ok((index, unsafe { std::slice::from_raw_parts(kmers.cast(), len) })),
+    // SAFETY: the header asks for this many letters.
+    Ok((index, unsafe { letters(kmers, count.checked_mul(index.k()), "kmer") }?))
+}
+
+/// The `len` letters of the argument with a `name`. A length that has overflowed is `None`.
+unsafe fn letters<'a>(start: *const c_char, len: Option<usize>, name: &str) -> Result<&'a [u8], Failure> {
+    match len.filter(|&len| len <= isize::MAX as usize) {
+        None => Err(Failure(BAD_ARGUMENT, format!("a {name} argument of that size can't be in memory"))),
+        Some(0) => Ok(&[]),
+        Some(_) if start.is_null() => Err(null(name)),
+        // SAFETY: the pointer is not null, and the caller vouches for the length.
+        Some(len) => Ok(unsafe { std::slice::from_raw_parts(start.cast(), len) }),
     }
 }
 

@@ -5,4 +5,5 @@
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     unitide_fuzz::graph(bytes, None);
     unitide_fuzz::graph(bytes, Some(6));
+    unitide_fuzz::colored_graph(bytes);
 });

@@ -2,11 +2,11 @@
 
 #![no_main]
 
-use debruijn::index::FmIndex;
+use debruijn::color::SampleSet;
+use debruijn::index::{Batch, FmIndex, Searcher, Sets};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let body = &bytes[..bytes.len().saturating_sub(8)];
-    let file = [body, &u64::from(crc32fast::hash(body)).to_le_bytes()].concat();
+    let file = unitide_fuzz::with_checksum(bytes);
     let Ok(index) = FmIndex::from_bytes(&file) else { return };
     index.sizes();
     index.pieces(true).for_each(drop);
@@ -17,6 +17,22 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         if let Some(hit) = index.find(&kmer) {
             index.id(hit.row());
             index.locate(hit.row());
+            index.set(hit.row());
         }
+    }
+
+    let mut batch = Batch::new(index.shape().k);
+    index.pieces(false).for_each(|piece| batch.push_codes(0, 0, &piece.codes));
+    let mut searcher = Searcher::new(true, true);
+    searcher.windows_ahead = u64::MAX;
+    index.find_all(&mut batch, &mut searcher);
+    let answers = index.find_all(&mut batch, &mut searcher);
+    let mut ids = Vec::new();
+    index.ids(answers, &mut ids);
+    index.counts(&ids, &mut Vec::new());
+    let mut sets = Sets::default();
+    if let (Some(colors), Some(())) = (index.colors(), index.sets(answers, &mut sets)) {
+        let mut members = SampleSet::new(colors.samples());
+        sets.runs(0..batch.windows()).for_each(|(set, _)| colors.read_set(set, &mut members));
     }
 });

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use dataflows::build::{Cutoff, Settings};
 use dataflows::write::Encoding;
 use debruijn::format::{self, Style};
+use debruijn::index::Shape;
 use debruijn::minimizer::Ordering;
 
 use super::request::{Products, Request};
@@ -178,8 +179,15 @@ impl CountOptions {
         agreement.declare("--resume", resume, Binds::Peers);
 
         let style = Style { format: format::Format::Kmers, k, kmer_counts: false };
-        let settings =
-            Settings { style, cutoff, max_count, simplitigs: false, l: minimizer_length, ordering };
+        let settings = Settings {
+            style,
+            indexes_counts: false,
+            cutoff,
+            max_count,
+            simplitigs: false,
+            l: minimizer_length,
+            ordering,
+        };
         let products = Products { encoding: Encoding::Text(style), links: false, index: None, names: None };
         Ok(Request { reading: input_format.reading(k, &job.run), job, settings, serial, products })
     }
@@ -226,7 +234,7 @@ impl BuildOptions {
             colors: _,
             graphs: _,
             k_from_graphs: _,
-            graph_colors: _,
+            ref graph_colors,
         } = *self;
         let format = bcalm.map_or_else(|| Format::resolve(format, output.path()), |_| format::Format::Bcalm);
         let bcalm_cutoff =
@@ -237,14 +245,17 @@ impl BuildOptions {
         job.agreement.declare("--simplitigs", simplitigs, Binds::PeersAndCheckpoints);
         let graph = GraphFormat::new(format, kmer_counts, links && !simplitigs, &mut job.agreement)?;
         job.agreement.declare("--index", index.is_some(), Binds::Peers);
+        let indexes_counts = index.is_some() && layout.counts;
+        job.agreement.declare("--index with --counts", indexes_counts, Binds::PeersAndCheckpoints);
         if let Some(path) = index {
             check_apart(path, job.outputs.main.path())?;
-            request.products.index = Some(layout.declare(count.k, path, job)?);
+            request.products.index =
+                Some(Shape { colors: !graph_colors.ignore, ..layout.declare(count.k, path, job)? });
             job.outputs.index = Some(path.clone());
         }
 
         let style = graph.style(count.k);
-        request.settings = Settings { style, simplitigs, ..request.settings };
+        request.settings = Settings { style, indexes_counts, simplitigs, ..request.settings };
         request.products =
             Products { encoding: Encoding::Text(style), links: graph.links, ..request.products };
         Ok(request)

@@ -1,5 +1,6 @@
 //! A build whose options have been checked and declared, and its chain of steps.
 
+use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -35,6 +36,7 @@ pub(crate) struct Request {
 pub(crate) struct Products {
     pub encoding: Encoding,
     pub links: bool,
+    /// What its index holds. It has colours only if the graph has too.
     pub index: Option<Shape>,
     /// The samples, if it has colours.
     pub names: Option<Arc<Names>>,
@@ -75,13 +77,15 @@ impl Request {
             serial::build(run, &input.inputs?, input.samples.as_ref(), &self.settings, report)?;
         serial::phase(run, report, "write", None);
         let mut unitigs = serial::sorted(unitigs, report.k);
+        let mut colors = None;
         if let Some(names) = names {
             let (file, palette) = serial::number_sets(&mut unitigs, &sets, names, report.k)?;
             serial::put_colors(writers, &file)?;
             report.colors = Some(palette);
+            colors = Some(file);
         }
         report.graph = serial::write(run, &unitigs, report.k, encoding, links, writers)?;
-        index.map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, shape, writers))
+        index.map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, (shape, colors), writers))
     }
 
     /// Warns of a result that is likely not the one wanted.
@@ -123,7 +127,9 @@ fn steps(
     let pass = if products.index.is_some() { Pass::NotLast } else { Pass::Last };
     let totals = write::write(executor, &unitigs, links, target, budget, pass)?;
     if let Some(shape) = products.index {
-        index_unitigs(executor, unitigs, shape, &shared.memory, shared.writers.index.clone())?;
+        let colors = table.as_ref().zip(products.names.as_deref());
+        let colors = colors.map(|(table, names)| |file: &mut dyn Write| table.write(names, file));
+        index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.index.clone())?;
     }
     Ok(Contribution {
         k,

@@ -56,6 +56,10 @@ pub struct LayoutArgs {
     #[arg(long)]
     locate: bool,
 
+    /// Store each k-mer's count; a graph's file needs those of --kmer-counts
+    #[arg(long)]
+    counts: bool,
+
     /// Bytes in a block: 64, 128, 256 or 512; larger is smaller and slower
     #[arg(long, value_name = "BYTES", default_value_t = Layout::default().block)]
     block: usize,
@@ -63,7 +67,7 @@ pub struct LayoutArgs {
 
 impl LayoutArgs {
     pub fn layout(&self) -> Layout {
-        Layout { ids: self.ids, locate: self.locate, block: self.block }
+        Layout { ids: self.ids, locate: self.locate, block: self.block, counts: self.counts }
     }
 }
 

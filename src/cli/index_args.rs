@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::Index;
-use debruijn::input::shown_path;
+use crate::{ErrorKind, Index, RunOptions};
+use debruijn::input::PathList;
 
 use super::Failure;
 use super::run_args::size;
@@ -20,7 +20,22 @@ pub struct IndexArgs {
 
 impl IndexArgs {
     pub fn open(&self, memory: Option<u64>) -> Result<Index, Failure> {
-        open(&self.index, self.k.map(usize::from), memory)
+        Ok(Index::open_as_told(&self.index, self.k.map(usize::from), memory)?)
+    }
+
+    /// Opens it for a search of `inputs`, so that a refusal names a ceiling which holds that too.
+    pub fn open_for_search(
+        &self,
+        inputs: &PathList,
+        output: &Path,
+        run: &RunOptions,
+    ) -> Result<Index, Failure> {
+        self.open(run.memory).map_err(|failure| match failure {
+            Failure::Library(error) if error.kind() == ErrorKind::Memory => {
+                Index::refuse_query(&self.index, inputs, output, run).into()
+            }
+            other => other,
+        })
     }
 }
 
@@ -39,15 +54,4 @@ pub struct PlainArgs {
     /// Print results, errors and warnings only, as this command always does
     #[arg(short, long)]
     quiet: bool,
-}
-
-/// Opens an index that must fit `memory` and have the given k, where those are given.
-pub fn open(path: &Path, k: Option<usize>, memory: Option<u64>) -> Result<Index, Failure> {
-    let index = memory.map_or_else(|| Index::open(path), |memory| Index::open_within(path, memory))?;
-    match k {
-        Some(k) if k != index.k() => {
-            Err(Failure::other(format!("{}: the index has k = {}, not {k}", shown_path(path), index.k())))
-        }
-        _ => Ok(index),
-    }
 }

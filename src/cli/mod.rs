@@ -20,6 +20,7 @@ mod matrix;
 mod neighbors;
 mod pace;
 mod progress;
+mod pseudoalign;
 mod query;
 mod run_args;
 mod stats;
@@ -61,6 +62,7 @@ enum Command {
     Count(count::Args),
     Index(index::Args),
     Query(query::Args),
+    Pseudoalign(pseudoalign::Args),
     Neighbors(neighbors::Args),
     Dump(dump::Args),
     #[command(alias = "colours")]
@@ -84,6 +86,7 @@ impl Cli {
             Command::Count(args) => args.run(),
             Command::Index(args) => args.run(),
             Command::Query(args) => args.run(),
+            Command::Pseudoalign(args) => args.run(),
             Command::Neighbors(args) => args.run(),
             Command::Dump(args) => args.run(),
             Command::Colors(args) => args.run(),

@@ -3,12 +3,11 @@
 use std::path::PathBuf;
 
 use crate::index::{QueryOptions, QuerySummary};
-use crate::{ErrorKind, Index};
 
+use super::Outcome;
 use super::index_args::IndexArgs;
 use super::input_args::InputArgs;
 use super::run_args::RunArgs;
-use super::{Failure, Outcome};
 
 /// Look up the k-mers of reads, genomes or a k-mer list in an index
 #[derive(Debug, clap::Args)]
@@ -26,7 +25,7 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
-    /// A line for each k-mer, with its id and location if the index has them
+    /// A line for each k-mer, with its id, location, count and set if the index has them
     #[arg(long)]
     per_kmer: bool,
 
@@ -43,12 +42,7 @@ impl Args {
             run: process.options.clone(),
             input_format: self.inputs.format(),
         };
-        let index = self.index.open(self.run.memory).map_err(|failure| match failure {
-            Failure::Library(error) if error.kind() == ErrorKind::Memory => {
-                Index::refuse_query(&self.index.index, &inputs, &self.output, &options.run).into()
-            }
-            other => other,
-        })?;
+        let index = self.index.open_for_search(&inputs, &self.output, &options.run)?;
         let QuerySummary { records, kmers, found, .. } = index.query_list(&inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));
         Ok(())

@@ -1,14 +1,12 @@
 //! `unitide stats`.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use crate::GraphStats;
-use crate::index::IndexStats;
+use crate::index::{Index, IndexStats, version_of};
 
 use super::inspect_args::{InspectArgs, print};
-use super::{Failure, Outcome, index_args};
+use super::{Failure, Outcome};
 
 /// Print the figures of a graph or an index
 #[derive(Debug, clap::Args)]
@@ -31,8 +29,8 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let (_process, options) = self.inspect.start()?;
-        if is_index(&self.file) {
-            let stats = index_args::open(&self.file, options.k, options.run.memory)?.stats();
+        if version_of(&self.file).is_some() {
+            let stats = Index::open_as_told(&self.file, options.k, options.run.memory)?.stats();
             let json = || serde_json::to_string_pretty(&stats).map_err(Failure::other);
             return print(&if self.json { json()? } else { index_table(&stats) });
         }
@@ -67,14 +65,6 @@ fn table(stats: &GraphStats) -> String {
     rows.iter().map(|(name, value)| format!("{name:<18}{value}")).collect::<Vec<_>>().join("\n")
 }
 
-/// Only a regular file is looked into, since a pipe can be read just once.
-fn is_index(path: &Path) -> bool {
-    let mut head = [0; 8];
-    path.is_file()
-        && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
-        && debruijn::index::is_index(&head)
-}
-
 fn index_table(stats: &IndexStats) -> String {
     let figures = [
         ("format version", stats.version),
@@ -84,7 +74,10 @@ fn index_table(stats: &IndexStats) -> String {
         ("bases", stats.bases),
         ("block bytes", stats.block as u64),
     ];
-    let mut lines: Vec<_> = figures.iter().map(|(name, value)| format!("{name:<26}{value:>14}")).collect();
+    let colors = [("samples", stats.samples), ("sets", stats.sets)];
+    let figures =
+        figures.into_iter().chain(colors.into_iter().filter_map(|(name, count)| Some((name, count?))));
+    let mut lines: Vec<_> = figures.map(|(name, value)| format!("{name:<26}{value:>14}")).collect();
     lines.push(format!("\n{:<26}{:>14}{:>12}{:>12}", "", "bytes", "bits/base", "bits/k-mer"));
     let parts = [
         ("symbols", stats.bytes.symbols),
@@ -92,11 +85,20 @@ fn index_table(stats: &IndexStats) -> String {
         ("sequence ends", stats.bytes.ends),
         ("ids", stats.bytes.ids),
         ("locations", stats.bytes.locations),
+    ];
+    let values = [
+        ("samples and sets", stats.bytes.colors),
+        ("marks of sets", stats.bytes.color_marks),
+        ("counts", stats.bytes.counts),
+    ];
+    let sums = [
         ("header and checksum", stats.bytes.framing),
         ("file", stats.bytes.file),
         ("in memory", stats.bytes.memory),
     ];
-    for (name, bytes) in parts {
+    for (name, bytes) in
+        parts.into_iter().chain(values.into_iter().filter(|&(_, bytes)| bytes > 0)).chain(sums)
+    {
         let per = |count: u64| {
             if count == 0 { "-".into() } else { format!("{:.3}", 8.0 * bytes as f64 / count as f64) }
         };

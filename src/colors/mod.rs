@@ -43,6 +43,7 @@ pub use self::options::{ColorBy, ColorOptions, SampleCount};
 pub(crate) use self::output::{Palette, colors_path, number_and_write};
 pub(crate) use self::samples::{Roster, read_table, sample_of_each};
 pub(crate) use self::tables::Numerals;
+use crate::index::{Index, version_of};
 use crate::{Error, Event, InspectOptions, Result, RunOptions};
 
 /// Consecutive k-mers of a unitig that have one set.
@@ -63,9 +64,13 @@ pub struct Colors {
     pub(crate) paths: Vec<PathBuf>,
 }
 
-/// Opens the colours of a graph, which is read once to make sure that they are its own.
+/// Opens the colours of an index, or of a graph, which is read once to make sure that they are its own.
 pub fn read_colors(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<Colors> {
     let run = options.run.for_job()?;
+    if version_of(graph.as_ref()).is_some() {
+        let index = Index::open_as_told(graph.as_ref(), options.k, run.memory)?;
+        return Ok(Colors { inner: Arc::clone(index.require_colors()?), paths: vec![graph.as_ref().into()] });
+    }
     let source = options.colors.find_one(graph.as_ref(), options.k)?;
     let inner = Arc::clone(input::required(&source)?);
     let needs = crate::ordered::needs(inner.memory(), READER_MEMORY);

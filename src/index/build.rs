@@ -1,5 +1,6 @@
 //! Building an index: of a graph's file, or of a graph that a job already has.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
@@ -39,18 +40,21 @@ pub struct Layout {
     /// The bytes of a block of the BWT: 64, 128, 256 or 512. The default, 64, is the fastest, and
     /// larger blocks save up to a tenth of the size.
     pub block: usize,
+    /// Store each k-mer's count, which a graph's file must have as `ab:Z:` tags. It adds what `ids` does, and
+    /// 1 to 5 bits a k-mer.
+    pub counts: bool,
 }
 
 impl Default for Layout {
     fn default() -> Self {
-        Self { ids: false, locate: false, block: 64 }
+        Self { ids: false, locate: false, block: 64, counts: false }
     }
 }
 
 impl Layout {
     /// Checks the options for an index that `job` writes to `output`, and declares them and its memory.
     pub(crate) fn declare(self, k: usize, output: &Path, job: &mut Job) -> Result<Shape> {
-        let Self { ids, locate, block } = self;
+        let Self { ids, locate, block, counts } = self;
         if Output::codec(output).is_some() {
             let name = shown_path(output);
             return Err(Error::options(format!(
@@ -60,10 +64,11 @@ impl Layout {
         job.agreement.declare("--ids", ids, Binds::Peers);
         job.agreement.declare("--locate", locate, Binds::Peers);
         job.agreement.declare("--block", block, Binds::Peers);
+        job.agreement.declare("--counts", counts, Binds::Peers);
         demand_memory(job);
         let block = Block::of_bytes(block as u64)
             .ok_or_else(|| Error::options("--block must be 64, 128, 256 or 512"))?;
-        Ok(Shape { k, block, ids, locate })
+        Ok(Shape { k, block, ids, locate, colors: true, counts })
     }
 }
 
@@ -105,7 +110,7 @@ pub struct IndexSummary {
 /// Builds the FM-index of a graph in FASTA or GFA, and writes it to `output`.
 ///
 /// The graph may be any set of sequences that holds each k-mer once, such as unitigs or simplitigs.
-/// The index's bytes depend only on those sequences, on k and on the [`Layout`].
+/// The index's bytes depend only on those sequences, on any colours and counts, on k and on the [`Layout`].
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -128,11 +133,14 @@ pub fn index(
     let mut job = Job::new("index", run, OutputPaths::new(output, report.as_deref()))?;
     let shape = layout.declare(k.unwrap_or(DEFAULT_K), output, &mut job)?;
     let done = job.run(input, move |executor, shared| {
-        let unitigs = shared.input.read(executor, "read", Counts::Ignored, &mut Extras::default())?;
+        let counts = if shape.counts { Counts::PerKmer } else { Counts::Ignored };
+        let unitigs = shared.input.read(executor, "read", counts, &mut Extras::default())?;
         let k = unitigs.k;
         let shape = Shape { k, ..shape };
+        let colors =
+            shared.input.colors.as_ref().map(|colors| |file: &mut dyn Write| file.write_all(colors.bytes()));
         let (summary, longest) =
-            index_unitigs(executor, unitigs, shape, &shared.memory, shared.writers.main.clone())?;
+            index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.main.clone())?;
         let IndexSummary { unitigs, kmers, bases, .. } = summary;
         // Every worker knows the whole graph's size, and the report adds up what the workers say.
         let whole = Totals { unitigs, kmers, bases, longest, ..Totals::default() };
@@ -147,25 +155,36 @@ pub fn index(
 }
 
 /// One worker's part in indexing a graph. Returns the index's size, and the bases of its longest unitig.
+///
+/// The index has colours if `shape` allows them and worker 0 has `colors`, which writes their file.
 pub(crate) fn index_unitigs(
     executor: &mut Executor<'_>,
     unitigs: Unitigs,
-    shape: Shape,
+    (shape, colors): (Shape, Option<impl Fn(&mut dyn Write) -> io::Result<()>>),
     memory: &Memory,
     writer: Option<Writer>,
 ) -> cluster::Result<(IndexSummary, u64)> {
-    let text = dataflow::cut(executor, unitigs, memory.fit(|scale| dataflow::needs(scale, 0))?)?;
+    let is_first = executor.context.index() == 0;
+    let colors = colors.filter(|_| is_first && shape.colors);
+    let shape =
+        Shape { colors: executor.broadcast("index colors", is_first.then_some(colors.is_some()))?, ..shape };
+    let text = dataflow::cut(executor, unitigs, shape, memory.fit(|scale| dataflow::needs(scale, 0))?)?;
     let totals = text.totals;
     let budget = memory.fit(|scale| text.needs(scale))?;
-    dataflow::index(executor, text, shape, budget, writer)?;
+    let bytes = dataflow::index(executor, text, colors.as_ref().map(|write| write as _), budget, writer)?;
     let unitigs = totals.sequences;
     let kmers = totals.kmers(shape.k);
     let bases = kmers + unitigs * (shape.k as u64 - 1);
-    Ok((IndexSummary { unitigs, kmers, bases, bytes: totals.file_bytes(shape) }, totals.longest))
+    Ok((IndexSummary { unitigs, kmers, bases, bytes }, totals.longest))
 }
 
 /// Indexes the graph of the serial job `serial`, which has no workers, in a job of its own.
-pub(crate) fn index_walks(serial: &Job, unitigs: &[Walk], shape: Shape, writers: &Writers) -> Result<()> {
+pub(crate) fn index_walks(
+    serial: &Job,
+    unitigs: &[Walk],
+    (shape, colors): (Shape, Option<Vec<u8>>),
+    writers: &Writers,
+) -> Result<()> {
     let Some(writer) = writers.index.clone() else { return Ok(()) };
     let output = MainOutput::Caller { writer, like: serial.outputs.main.path().to_owned() };
     let mut job = Job::new("index", &serial.run, OutputPaths::new(output, None))?;
@@ -181,7 +200,8 @@ pub(crate) fn index_walks(serial: &Job, unitigs: &[Walk], shape: Shape, writers:
         let take = || std::mem::take(&mut *shared.input.0.lock().unwrap_or_else(PoisonError::into_inner));
         let sequences = if executor.context.index() == 0 { take() } else { Vec::new() };
         let unitigs = read::sequences(executor, shape.k, sequences)?;
-        index_unitigs(executor, unitigs, shape, &shared.memory, shared.writers.main.clone())?;
+        let colors = colors.as_ref().map(|colors| |file: &mut dyn Write| file.write_all(colors));
+        index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.main.clone())?;
         Ok(((), Contribution::default()))
     });
     done.map(drop)

@@ -1,6 +1,6 @@
 //! Looking up many k-mers at once.
 
-use debruijn::index::{Batch, Hit, Run, Searcher};
+use debruijn::index::{Answers, Batch, Hit, Run, Searcher};
 
 use super::{Index, Location, Strand, no_kmer};
 use crate::Result;
@@ -31,7 +31,7 @@ impl Index {
             sequences: sequences.into_iter().fuse().enumerate(),
             rest: None,
             batch: Batch::new(self.k()),
-            searcher: Searcher::default(),
+            searcher: Searcher::new(true, self.is_guided),
             ids: Vec::new(),
             runs_begun: 0,
             sequence: 0,
@@ -60,6 +60,53 @@ impl Index {
             Some(skipped) => Err(no_kmer(skipped.as_ref(), "it has a letter other than ACGT")),
             None => Ok(found),
         }
+    }
+
+    /// Whether the k-mer at each position of one sequence is in the graph. One that spans an N is not.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+    /// # std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGA\n")?;
+    /// # unitide::index(&graph, &file, &unitide::IndexOptions::default())?;
+    /// let index = unitide::Index::open(&file)?; // of AACCTGA, at k = 5
+    /// assert_eq!(index.found_along("TACCTGAN"), [false, true, true, false]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn found_along(&self, sequence: impl AsRef<[u8]>) -> Vec<bool> {
+        let sequence = sequence.as_ref();
+        let mut found = vec![false; (sequence.len() + 1).saturating_sub(self.k())];
+        let Ok(()) = self.search_sequence::<std::convert::Infallible>(sequence, false, |batch, answers| {
+            for run in batch.runs() {
+                for (slot, is_found) in (run.slot..).zip(&mut found[run.position as usize..][..run.windows]) {
+                    *is_found = answers.is_reverse(slot).is_some();
+                }
+            }
+            Ok(())
+        });
+        found
+    }
+
+    /// Shows `visit` the answers for each part of one sequence in turn.
+    pub(super) fn search_sequence<E>(
+        &self,
+        letters: &[u8],
+        wants_rows: bool,
+        mut visit: impl FnMut(&Batch, &Answers) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let mut batch = Batch::new(self.k());
+        let mut searcher = Searcher::new(wants_rows, self.is_guided);
+        (0..letters.len()).step_by(Batch::FULL).try_for_each(|start| {
+            batch.clear();
+            batch.push_letters(
+                0,
+                start as u64,
+                &letters[start..letters.len().min(start + Batch::FULL + self.k() - 1)],
+            );
+            searcher.windows_ahead = (letters.len() - start) as u64;
+            let answers = self.fm.find_all(&mut batch, &mut searcher);
+            visit(&batch, answers)
+        })
     }
 }
 
@@ -92,7 +139,18 @@ impl Lookup<'_> {
     /// Its id, if it is found and the index has ids.
     #[inline]
     pub fn id(&self) -> Option<u64> {
-        self.id
+        self.id.filter(|_| self.index.fm.shape().ids)
+    }
+
+    /// Its count, if it is found and the index has counts.
+    #[inline]
+    pub fn count(&self) -> Option<u32> {
+        self.index.fm.count(self.id?)
+    }
+
+    /// The number of its set, if it is found and the index has colours. This takes up to 32 more steps.
+    pub fn set(&self) -> Option<u64> {
+        self.index.fm.set(self.hit?.row())
     }
 
     /// Where it is, if it is found and the index has locations. This takes up to 32 more steps.

@@ -8,10 +8,16 @@ pub(crate) mod build;
 mod dump;
 mod edges;
 mod lookup;
+mod matches;
+mod pseudoalign;
 mod query;
+mod records;
 mod stats;
+mod values;
 mod walk;
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use cluster::Needs;
@@ -23,8 +29,10 @@ pub use self::array::KmerArray;
 pub use self::build::Layout;
 pub use self::edges::Edges;
 pub use self::lookup::{Lookup, Lookups};
-pub(crate) use self::query::SEARCH_MEMORY;
+pub use self::matches::{Denominator, MatchRule, Matches};
+pub use self::pseudoalign::{PseudoalignFormat, PseudoalignOptions, PseudoalignSummary};
 pub use self::query::{QueryOptions, QuerySummary};
+pub(crate) use self::records::SEARCH_MEMORY;
 pub use self::stats::{Bounds, IndexBytes, IndexStats};
 pub use self::walk::{Marks, Walk, spell_unitig};
 use crate::{Error, ErrorKind, Result};
@@ -59,6 +67,8 @@ const WORKING_MEMORY: u64 = 6 << 20;
 pub struct Index {
     pub(crate) fm: FmIndex,
     path: PathBuf,
+    /// Whether lookups may make the tables that guide them where the graph branches often.
+    is_guided: bool,
 }
 
 /// A strand: the one of a k-mer that an index holds, or the one of a unitig that a link leaves or enters.
@@ -97,15 +107,32 @@ impl Index {
                 cause => error.with_source(cause),
             }
         })?;
-        Ok(Self { fm, path: path.to_owned() })
+        Ok(Self { fm, path: path.to_owned(), is_guided: true })
     }
 
     /// As [`open`](Self::open), but first refuses an index that would take the process past `memory` bytes.
     pub fn open_within(path: impl AsRef<Path>, memory: u64) -> Result<Self> {
-        let needs =
-            Needs { process: memory_when_open(path.as_ref()), least: WORKING_MEMORY, ample: WORKING_MEMORY };
-        needs.divide(memory, 1).map_err(|error| blame(path.as_ref(), ErrorKind::Memory, error))?;
-        Self::open(path)
+        let path = path.as_ref();
+        let fits = |process: u64| {
+            let needs = Needs { process, least: WORKING_MEMORY, ample: WORKING_MEMORY };
+            needs.divide(memory, 1).map_err(|error| blame(path, ErrorKind::Memory, error))
+        };
+        fits(memory_when_open(path))?;
+        let index = Self::open(path)?;
+        let held = index.stats().bytes.memory;
+        fits(held)?;
+        Ok(Self { is_guided: fits(held + index.fm.guide_memory()).is_ok(), ..index })
+    }
+
+    /// Opens an index that must fit `memory` and have the given k, where those are given.
+    pub(crate) fn open_as_told(path: &Path, k: Option<usize>, memory: Option<u64>) -> Result<Self> {
+        let index = memory.map_or_else(|| Self::open(path), |memory| Self::open_within(path, memory))?;
+        match k.filter(|&k| k != index.k()) {
+            Some(k) => {
+                Err(blame(path, ErrorKind::Input, format!("the index has k = {}, not {k}", index.k())))
+            }
+            None => Ok(index),
+        }
     }
 
     /// The length of a k-mer.
@@ -126,7 +153,12 @@ impl Index {
     /// The options that it was built with.
     pub fn layout(&self) -> Layout {
         let shape = self.fm.shape();
-        Layout { ids: shape.ids, locate: shape.locate, block: shape.block.bytes() as usize }
+        Layout {
+            ids: shape.ids,
+            locate: shape.locate,
+            block: shape.block.bytes() as usize,
+            counts: shape.counts,
+        }
     }
 
     /// Whether a k-mer is in the graph. Anything but k bases is an error.
@@ -203,10 +235,24 @@ impl Strand {
     }
 }
 
-/// At most the memory of the index in a file. The tables that opening makes add less than an eleventh.
+/// The version of the format of the index at `path`, or `None` for anything else. Only a regular file is
+/// looked into, since a pipe can be read just once.
+pub(crate) fn version_of(path: &Path) -> Option<u64> {
+    let mut head = [0; 16];
+    path.is_file().then(|| File::open(path))?.and_then(|mut file| file.read_exact(&mut head)).ok()?;
+    head.last_chunk().filter(|_| fm::is_index(&head)).copied().map(u64::from_le_bytes)
+}
+
+/// Whether the index at `path` may have colours or counts.
+fn has_values(path: &Path) -> bool {
+    version_of(path) > Some(1)
+}
+
+/// About the most memory of the index in a file. The tables that opening makes add less than an eleventh,
+/// and seldom more than a fifth with colours.
 fn memory_when_open(path: &Path) -> u64 {
     let bytes = path.metadata().map_or(0, |file| file.len());
-    bytes + bytes / 11
+    bytes + bytes / if has_values(path) { 5 } else { 11 }
 }
 
 fn blame(path: &Path, kind: ErrorKind, cause: impl std::fmt::Display) -> Error {

@@ -34,6 +34,14 @@ pub struct IndexStats {
     pub bits_per_kmer: f64,
     /// What any structure must spend on each k-mer.
     pub bounds: Bounds,
+    /// Whether it has counts.
+    pub counts: bool,
+    /// The samples, if it has colours.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub samples: Option<u64>,
+    /// The distinct sets of samples, if it has colours.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sets: Option<u64>,
 }
 
 /// The parts of an index, in bytes.
@@ -46,10 +54,16 @@ pub struct IndexBytes {
     pub ranks: u64,
     /// The `$` signs that end the sequences, and the cuts in long ones.
     pub ends: u64,
-    /// The section for ids.
+    /// The section for ids, which counts need too.
     pub ids: u64,
     /// The sections for locations.
     pub locations: u64,
+    /// The samples' names and the sets.
+    pub colors: u64,
+    /// The marks that lead from a k-mer to its set.
+    pub color_marks: u64,
+    /// The section for counts.
+    pub counts: u64,
     /// The header, padding and checksum.
     pub framing: u64,
     /// The file: all of the above.
@@ -77,11 +91,22 @@ impl Index {
         let layout = self.layout();
         let kmers = self.len();
         let bases = self.fm.bases();
-        let debruijn::index::Sizes { file, symbols, ranks, ends, ids, locations, tables } = sizes;
-        let framing = file - symbols - ranks - ends - ids - locations;
+        let debruijn::index::Sizes {
+            file,
+            symbols,
+            ranks,
+            ends,
+            ids,
+            locations,
+            colors,
+            color_marks,
+            counts,
+            tables,
+        } = sizes;
+        let framing = file - symbols - ranks - ends - ids - locations - colors - color_marks - counts;
         let bits_per = |count: u64| if count == 0 { 0.0 } else { 8.0 * file as f64 / count as f64 };
         IndexStats {
-            version: debruijn::index::VERSION,
+            version: self.fm.version(),
             k: self.k(),
             unitigs: self.fm.sequences(),
             kmers,
@@ -89,9 +114,24 @@ impl Index {
             block: layout.block,
             ids: layout.ids,
             locate: layout.locate,
-            bytes: IndexBytes { symbols, ranks, ends, ids, locations, framing, file, memory: file + tables },
+            bytes: IndexBytes {
+                symbols,
+                ranks,
+                ends,
+                ids,
+                locations,
+                colors,
+                color_marks,
+                counts,
+                framing,
+                file,
+                memory: file + tables,
+            },
             bits_per_base: bits_per(bases),
             bits_per_kmer: bits_per(kmers),
+            counts: layout.counts,
+            samples: self.fm.colors().map(|colors| colors.samples() as u64),
+            sets: self.fm.colors().map(|colors| colors.sets()),
             bounds: Bounds {
                 linear: 2.0,
                 navigational: 8.0 - 3.0 * 3f64.log2(),

@@ -97,7 +97,8 @@ impl Columns {
         let held = index.stats().bytes.memory + kmers.memory() + memory + 256 * samples as u64;
         let team =
             Team::new(run, held, counting_memory(index) + inputs.decoder_memory() + 8 * kmers.rows() as u64)?;
-        inputs.set_decoder_memory(inputs.decoder_memory() + team.spare / team.threads as u64);
+        let (is_guided, spare) = index.guide_within(team.spare);
+        inputs.set_decoder_memory(inputs.decoder_memory() + spare / team.threads as u64);
         let mut files = vec![Vec::new(); samples];
         table.samples.iter().enumerate().for_each(|(input, &sample)| files[sample as usize].push(input));
 
@@ -109,7 +110,7 @@ impl Columns {
             while let sample = next.fetch_add(1, Ordering::Relaxed)
                 && sample < samples
             {
-                let counter = counter.get_or_insert_with(|| Counter::new(index));
+                let counter = counter.get_or_insert_with(|| Counter::new(index, is_guided));
                 files[sample].iter().try_for_each(|&input| counter.add(index, &inputs, input, run))?;
                 let has_reads = files[sample].iter().any(|&input| inputs.is_fastq(input));
                 let stated = table.min_counts[sample].or(options.min_count);
@@ -161,13 +162,13 @@ impl Columns {
 }
 
 impl Counter {
-    fn new(index: &Index) -> Self {
+    fn new(index: &Index, is_guided: bool) -> Self {
         Self {
             counts: vec![0; index.len() as usize],
             forced: vec![0; index.len().div_ceil(64) as usize],
             read: input::Batch::default(),
             batch: Batch::new(index.k()),
-            searcher: Searcher::default(),
+            searcher: Searcher::new(true, is_guided),
             ids: Vec::new(),
         }
     }

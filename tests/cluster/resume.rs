@@ -219,6 +219,8 @@ fn a_coloured_run_goes_on() {
         all.iter().for_each(|process| process.signal(Signal::KILL));
         assert!(all.iter_mut().all(|process| process.wait().is_none_or(|status| status == 1)));
         assert!(finish(&rig, &options, &expected).contains("resuming from the checkpoint"));
-        assert!(fs::read(rig.path("resumed.colors")).unwrap() == fs::read(rig.path("serial.colors")).unwrap());
+        assert!(
+            fs::read(rig.path("resumed.colors")).unwrap() == fs::read(rig.path("serial.colors")).unwrap()
+        );
     }
 }

@@ -4,6 +4,7 @@
 mod common;
 
 mod growing;
+mod index;
 mod matrix;
 mod model;
 mod readers;

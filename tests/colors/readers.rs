@@ -14,10 +14,7 @@ fn built(seed: u64) -> (Folder, Vec<String>) {
 #[test]
 fn the_stored_colours_open_and_are_still_written() {
     let folder = Folder::new();
-    for name in ["colors-v1.fa", "colors-v1.fa.colors"] {
-        std::fs::copy(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")), folder.path(name))
-            .unwrap();
-    }
+    folder.copy_fixtures(&["colors-v1.fa", "colors-v1.fa.colors"]);
     let samples = Samples::awkward(1, 9, 70);
     assert_graph(&folder, "colors-v1.fa", &samples.all_nodes(), 9, "the fixture");
     let build = format!("build --colors {} -k 9 --kmer-counts", samples.write(&folder).join(" "));

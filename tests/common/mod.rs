@@ -50,6 +50,13 @@ impl Folder {
         fs::write(self.path(name), content).unwrap();
     }
 
+    pub fn copy_fixtures(&self, names: &[&str]) {
+        for name in names {
+            fs::copy(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR")), self.path(name))
+                .unwrap();
+        }
+    }
+
     /// Writes sequences as FASTA.
     pub fn fasta(&self, name: &str, sequences: &[impl AsRef<str>]) {
         let record = |(index, sequence): (usize, &str)| format!(">r{index}\n{sequence}\n");

@@ -38,6 +38,8 @@ use crate::unitigs::Unitigs;
 pub struct Settings {
     /// k, and the form of the output.
     pub style: Style,
+    /// Whether each k-mer's count is kept for an index, whatever the form of the output.
+    pub indexes_counts: bool,
     /// The least count of a node.
     pub cutoff: Cutoff,
     /// The greatest count of a node.
@@ -119,8 +121,8 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Build>) -> Result<Built> {
 
 /// Settles the least count of a node, and makes the compactor that applies it.
 fn compactor(executor: &mut Executor<'_>, job: &Build, state: &State, budget: Budget) -> Result<Compactor> {
-    let Settings { style, cutoff, max_count, simplitigs, .. } = job.settings;
-    let kmer_counts = style.kmer_counts || style.format == Format::Kmers;
+    let Settings { style, indexes_counts, cutoff, max_count, simplitigs, .. } = job.settings;
+    let kmer_counts = style.kmer_counts || indexes_counts || style.format == Format::Kmers;
     let rule = |min_count| Rule { min_count, max_count, simplitigs, kmer_counts };
     let memory = budget.percent(counting::COUNTER);
     let plain = |min_count| (job.framing(), counter(style.k, rule(min_count), memory));

@@ -9,10 +9,10 @@
 mod store;
 mod text;
 
+use std::io::{self, BufWriter, Write};
 use std::sync::PoisonError;
 
 use cluster::{Budget, Error, Extent, Needs, Result, heap};
-use debruijn::index::Shape;
 use debruijn::index::build::{self, Means, Plan, Shard, SymbolCounts};
 
 use self::store::{ScratchStore, failure};
@@ -22,6 +22,9 @@ use crate::{Executor, Scale};
 
 type Shards = Vec<Shard<ScratchStore>>;
 
+/// Writes the colours file of the graph that is indexed.
+pub type WriteColors<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
+
 /// What indexing needs in a process whose workers together must have `pooled` bytes.
 pub fn needs(scale: Scale, pooled: u64) -> Needs {
     let least = build::LEAST_MEMORY.max(pooled.div_ceil(scale.workers as u64));
@@ -29,15 +32,16 @@ pub fn needs(scale: Scale, pooled: u64) -> Needs {
     Needs { process: 0, least, ample: 1 << 48 }
 }
 
-/// Builds the index of `text`. Only worker 0 needs a `writer`. Each process has a `budget` of its own.
+/// Builds the index of `text`. Only worker 0 needs any `colors` and a `writer`, and returns the index's bytes.
+/// Each process has a `budget` of its own.
 pub fn index(
     executor: &mut Executor<'_>,
     text: IndexText,
-    shape: Shape,
+    colors: Option<WriteColors<'_>>,
     budget: Budget,
     writer: Option<Writer>,
-) -> Result<()> {
-    let IndexText { own_range, cuts, totals, file, .. } = text;
+) -> Result<u64> {
+    let IndexText { own_range, cuts, totals, shape, file, .. } = text;
     let context = executor.context.clone();
     let monitor = executor.monitor.clone();
     let own = budget.percent(100) as u64;
@@ -61,18 +65,19 @@ pub fn index(
         let shards = merge_up_the_tree(executor, &plan, pooled, shards)?;
         let writer = writer.filter(|_| context.index() == 0);
         let means = Means { memory: pooled, threads: context.threads() };
+        let mut colors_file = ScratchStore::new(context.scratch());
+        if let Some(write) = colors {
+            let mut buffered = BufWriter::new(&mut colors_file);
+            write(&mut buffered).and_then(|()| buffered.flush()).map_err(failure)?;
+        }
         let finish = |writer: Writer| {
             move || {
                 let shard = plan.fold(shards, &cuts, means)?;
-                build::write(
-                    &plan,
-                    &shard,
-                    &cuts,
-                    &mut *writer.lock().unwrap_or_else(PoisonError::into_inner),
-                )
+                let output = &mut *writer.lock().unwrap_or_else(PoisonError::into_inner);
+                build::write(&plan, &shard, [&cuts, &colors_file], output)
             }
         };
-        merge_with_crew(executor, means, writer.map(finish)).map(drop)
+        merge_with_crew(executor, means, writer.map(finish)).map(Option::unwrap_or_default)
     };
     work().map_err(|error| match (&error, &file) {
         (Error::Job(cause), Some(file)) if cause.is::<build::Error>() => {
@@ -127,21 +132,24 @@ fn merge_with_crew<T: Send + 'static>(
 fn hand_over(executor: &mut Executor<'_>, outgoing: Shards, neighbour: Option<usize>) -> Result<Shards> {
     let context = executor.context.clone();
     let offer = |shard: &Shard<ScratchStore>| {
-        let stores = [&shard.text, &shard.rows, &shard.samples];
+        let [locations, sets, counts] = &shard.columns;
+        let stores = [&shard.text, &shard.rows, locations, sets, counts];
         (shard.symbol_counts, stores.map(|store| context.extent(&store.file)))
     };
-    let offered: Vec<(SymbolCounts, [Extent; 3])> = outgoing.iter().map(offer).collect();
+    let offered: Vec<(SymbolCounts, [Extent; 5])> = outgoing.iter().map(offer).collect();
     let offers = executor.gather("shards", &offered)?;
     executor.block_on(async {
         let mut arrivals = Vec::new();
-        for &(symbol_counts, [text, rows, samples]) in
+        let fetch = async |extent| ScratchStore::fetch(&context, &[extent]).await;
+        for &(symbol_counts, [text, rows, locations, sets, counts]) in
             neighbour.and_then(|at| offers.get(at)).into_iter().flatten()
         {
+            let columns = [fetch(locations).await?, fetch(sets).await?, fetch(counts).await?];
             arrivals.push(Shard {
                 symbol_counts,
-                text: ScratchStore::fetch(&context, &[text]).await?,
-                rows: ScratchStore::fetch(&context, &[rows]).await?,
-                samples: ScratchStore::fetch(&context, &[samples]).await?,
+                text: fetch(text).await?,
+                rows: fetch(rows).await?,
+                columns,
             });
         }
         // A worker must keep its shards, and answer for them, until they have been fetched.

@@ -55,6 +55,16 @@ impl Store for ScratchStore {
     }
 }
 
+impl io::Write for ScratchStore {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.append(bytes).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// A kernel's failure as the run's. That of a store is the runtime's own, and comes back unwrapped.
 pub fn failure(error: impl Into<build::Error>) -> cluster::Error {
     match error.into() {

@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use cluster::{Budget, Context, Extent, Needs, Result};
-use debruijn::fragment::{Lane, Stretch};
-use debruijn::index::build::{self, Cutter, Record, Records, Store, SymbolCounts, Totals};
-use debruijn::packed::Packed;
+use debruijn::fragment::Text;
+use debruijn::index::Shape;
+use debruijn::index::build::{self, Cutter, PIECE_KMERS, Record, Records, Store, SymbolCounts, Totals};
 use serde::{Deserialize, Serialize};
 
 use super::store::{ScratchStore, failure};
@@ -20,6 +20,8 @@ const UNITIGS_BETWEEN_YIELDS: usize = 256;
 pub struct IndexText {
     /// The counts of the whole text.
     pub totals: Totals,
+    /// What its index holds.
+    pub(super) shape: Shape,
     /// This worker's range of the pieces.
     pub(super) own_range: ScratchStore,
     /// At worker 0, the numbers of the pieces that continue the one before them.
@@ -53,10 +55,10 @@ struct Portion {
 }
 
 /// Cuts a graph into pieces, and gives each worker its range. This is the last pass over `unitigs`.
-pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, budget: Budget) -> Result<IndexText> {
+pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, shape: Shape, budget: Budget) -> Result<IndexText> {
     let start = executor.monitor.now();
     let context = executor.context.clone();
-    let (own, block_sizes) = executor.block_on(cut_own_blocks(&context, &unitigs, budget))?;
+    let (own, block_sizes) = executor.block_on(cut_own_blocks(&context, &unitigs, shape, budget))?;
     let parts = executor.gather("pieces in each block", &(own.totals, block_sizes))?;
     let totals = parts.iter().fold(Totals::default(), |totals, part| add(totals, &part.0));
     let block_sizes: Vec<_> = parts.into_iter().map(|part| part.1).collect();
@@ -77,33 +79,23 @@ pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, budget: Budget) -> Res
     cuts.file.append(bytemuck::cast_slice(&all_cuts))?;
     executor.monitor.span("shard", start, false);
     let pooled = if context.process() == 0 { build::least_memory(unitigs.k, &totals) } else { 0 };
-    Ok(IndexText { totals, own_range, cuts, file: unitigs.file.clone(), pooled })
+    Ok(IndexText { totals, shape, own_range, cuts, file: unitigs.file.clone(), pooled })
 }
 
 /// Returns the pieces of this worker's unitigs, and the size of each of its blocks.
 async fn cut_own_blocks(
     context: &Context,
     unitigs: &Unitigs,
+    shape: Shape,
     budget: Budget,
 ) -> Result<(build::Text<ScratchStore>, Vec<Size>)> {
-    let mut cutter = Cutter::new(unitigs.k, ScratchStore::new(context.scratch()));
+    let mut cutter = Cutter::new(shape, ScratchStore::new(context.scratch()));
     let mut sizes = vec![Size::default(); unitigs.blocks.own_blocks()];
     let mut before = SymbolCounts::default();
-    let mut bases = Packed::default();
+    let mut piece = Text::default();
     let visit = async |entry: Entry<'_>| {
-        let text = entry.unitig.text;
-        cutter.skip_to(entry.id);
-        if text.has_gaps() {
-            let mut spelling = unitigs.pieces.spell(text, Lane::Bases);
-            while spelling.next(|stretch| stretch.bases(&mut bases)).await? {
-                feed(&mut cutter, &mut bases)?;
-                context.yield_if_due().await;
-            }
-        } else {
-            Stretch::whole(text, Lane::Bases).bases(&mut bases);
-            feed(&mut cutter, &mut bases)?;
-        }
-        cutter.end_sequence().map_err(failure)?;
+        let add = async |piece: &Text| cutter.add(entry.id, piece).map_err(failure);
+        unitigs.pieces.for_each_part(entry.unitig.text, PIECE_KMERS, &mut piece, add).await?;
         if entry.ends_block {
             let now = cutter.totals().symbol_counts;
             sizes[entry.own_block] =
@@ -117,12 +109,6 @@ async fn cut_own_blocks(
     };
     unitigs.scan(context, budget, Pass::Last, visit).await?;
     Ok((cutter.finish().map_err(failure)?, sizes))
-}
-
-fn feed(cutter: &mut Cutter<ScratchStore>, bases: &mut Packed) -> Result<()> {
-    cutter.extend(bases.padded(), 0..bases.len()).map_err(failure)?;
-    bases.clear();
-    Ok(())
 }
 
 /// Divides this worker's `pieces` among their receivers, each of which gets about `rows_each` rows.

@@ -54,7 +54,9 @@ impl GraphFile {
         let sum = unitig.count_sum.unwrap_or(kmers);
         let refuse = |why: &str| Error::job(self.blame(why).in_record(unitig.number + 1));
         if needs_kmer_counts && !unitig.has_counts {
-            return Err(refuse("it has no ab:Z: tag, so --kmer-counts has no counts to keep"));
+            return Err(refuse(
+                "it has no ab:Z: tag, so there are no counts of its k-mers to keep: build the graph with --kmer-counts",
+            ));
         }
         let total = self.occurrences.checked_add(sum).filter(|_| sum.div_ceil(kmers) <= u32::MAX.into());
         self.occurrences = total.ok_or_else(|| refuse("its count is more than its k-mers can have"))?;

@@ -16,6 +16,7 @@ mod rule;
 mod set;
 #[cfg(test)]
 mod tests;
+mod votes;
 
 pub use self::coding::{SetEncoder, SetTotals};
 pub use self::file::{Colors, Defect, write_file};
@@ -23,6 +24,7 @@ pub use self::fingerprint::Fingerprint;
 pub use self::names::{Names, name_of_file};
 pub use self::rule::ColorRule;
 pub use self::set::{SampleSet, members};
+pub use self::votes::Votes;
 
 /// The most samples of a graph. A super-k-mer has 20 bits for its sample.
 pub const MAX_SAMPLES: usize = 1_000_000;

@@ -33,6 +33,8 @@ struct Word {
     /// The windows that may yet be found on each strand.
     open: [u64; 2],
     found: [u64; 2],
+    /// The windows that a search has left for the k-mer stored just before, on each strand.
+    follows: [u64; 2],
 }
 
 /// The answers about the windows of a batch, each in its *slot*.
@@ -51,7 +53,7 @@ impl Answers {
         ((forward | reverse) >> (slot % 64) & 1 == 1).then_some(forward >> (slot % 64) & 1 == 0)
     }
 
-    /// Where a window is, if it is found. Rows are kept only for an index with ids or locations.
+    /// Where a window is, if it is found. Rows are kept only for an index that has a use for them.
     #[inline]
     pub fn hit(&self, slot: usize) -> Option<Hit> {
         Hit::new(*self.rows.get(slot)?, self.is_reverse(slot)?)
@@ -66,17 +68,37 @@ impl Answers {
 
     pub(super) fn reset(&mut self, windows: usize, keep_rows: bool) {
         self.words.clear();
-        self.words.resize(windows.div_ceil(64), Word { open: [!0; 2], found: [0; 2] });
+        self.words.resize(windows.div_ceil(64), Word { open: [!0; 2], found: [0; 2], follows: [0; 2] });
         self.rows.resize(if keep_rows { windows } else { 0 }, 0);
     }
 
     #[inline(always)]
     pub(super) fn set_found(&mut self, reverse: bool, slots: Range<usize>) {
         for (index, mask) in masks(slots) {
-            let Word { open, found } = &mut self.words[index];
+            let Word { open, found, .. } = &mut self.words[index];
             *open = [open[0] & !mask, open[1] & !mask];
             found[usize::from(reverse)] |= mask;
         }
+    }
+
+    /// Notes windows whose neighbour on the left, on their strand, is the k-mer stored just before them.
+    #[inline(always)]
+    pub(super) fn set_following(&mut self, reverse: bool, slots: Range<usize>) {
+        for (index, mask) in masks(slots) {
+            self.words[index].follows[usize::from(reverse)] |= mask;
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn follows(&self, reverse: bool, slot: usize) -> bool {
+        self.words[slot / 64].follows[usize::from(reverse)] >> (slot % 64) & 1 == 1
+    }
+
+    /// A bit for each of 64 windows that is found, and for each that follows its neighbour.
+    #[inline(always)]
+    pub(super) fn found_and_following(&self, word: usize) -> [u64; 2] {
+        let Word { found, follows, .. } = self.words[word];
+        [found[0] | found[1], follows[0] | follows[1]]
     }
 
     /// Leaves the window open. One that is found on both strands counts as forward.

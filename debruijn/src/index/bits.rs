@@ -53,6 +53,19 @@ impl Bits<'_> {
         total == Some(ones) && (ones == 0 || self.select(ones - 1).is_some_and(|last| last < rows))
     }
 
+    /// How many members its stored counts say that it has.
+    pub fn ones(&self) -> u64 {
+        let in_line = |line: &Line| line[1..].iter().map(|word| u64::from(word.count_ones())).sum();
+        self.0.last().map_or(0, |last| last[0].wrapping_add(in_line(last)))
+    }
+
+    /// Whether `row` is a member.
+    #[inline(always)]
+    pub fn contains(&self, row: u64) -> bool {
+        let offset = (row % LINE_BITS) as usize;
+        self.0[(row / LINE_BITS) as usize][1 + offset / 64] >> (offset % 64) & 1 == 1
+    }
+
     /// The number of members before `row`, if it is one.
     #[inline(always)]
     pub fn rank(&self, row: u64) -> Option<u64> {

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::VERSION;
+use super::NEWEST_VERSION;
 
 /// What is wrong with an index file. The caller adds the path.
 #[derive(Debug, thiserror::Error)]
@@ -17,7 +17,9 @@ pub enum Defect {
     #[error("not an index (make one with `unitide index`, and do not compress it)")]
     Foreign,
     /// Its format is of a later version.
-    #[error("the index has format version {0}, and this unitide reads version {VERSION}: upgrade unitide")]
+    #[error(
+        "the index has format version {0}, and this unitide reads up to version {NEWEST_VERSION}: upgrade unitide"
+    )]
     Newer(u64),
     /// It ends early.
     #[error("the index is cut off: it has {found} bytes and needs {expected}")]
@@ -30,4 +32,7 @@ pub enum Defect {
     /// Its bytes contradict its checksum or each other.
     #[error("the index is damaged: {0}")]
     Damaged(&'static str),
+    /// The colours that it holds cannot be read.
+    #[error("in the index, {0}")]
+    Colors(crate::color::Defect),
 }

@@ -3,18 +3,21 @@
 //! K-mers here are slices of k codes, each 0 to 3.
 
 use std::fs::File;
-use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use memmap2::Mmap;
 
 use super::batch::{Batch, is_palindrome};
 use super::bits::Bits;
 use super::bwt::{Bwt, Directory};
-use super::format::{self, SAMPLE_EVERY, Sections, Shape, Totals};
+use super::counts::Levels;
+use super::entries::Guide;
+use super::format::{self, Kind, SAMPLE_EVERY, Sections, Shape, Totals};
 use super::machine::{self, accelerated};
 use super::prefixes::Prefixes;
 use super::{Answers, Defect, Hit, Searcher};
+use crate::color::Colors;
 
 /// Where a k-mer, as it is stored, starts in the indexed sequences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +40,7 @@ pub struct Stop {
 /// Where an index's bytes go.
 #[derive(Clone, Copy, Debug)]
 pub struct Sizes {
-    /// The whole file, which holds the next five and a header, padding and a checksum.
+    /// The whole file, which holds the next eight and a header, padding and a checksum.
     pub file: u64,
     /// The BWT's symbols, at two bits each.
     pub symbols: u64,
@@ -49,6 +52,12 @@ pub struct Sizes {
     pub ids: u64,
     /// The sections for locations.
     pub locations: u64,
+    /// The samples and the sets.
+    pub colors: u64,
+    /// The marks that lead from a k-mer to its set.
+    pub color_marks: u64,
+    /// The section for counts.
+    pub counts: u64,
     /// The tables that are made when the file is opened.
     pub tables: u64,
 }
@@ -56,12 +65,15 @@ pub struct Sizes {
 /// A mapped index file that has been checked from end to end.
 #[derive(Debug)]
 pub struct FmIndex {
-    map: Mmap,
+    map: Arc<Mmap>,
     shape: Shape,
     pub(super) totals: Totals,
     sections: Sections,
     directory: Directory,
     pub(super) prefixes: Prefixes,
+    pub(super) colors: Option<Arc<Colors>>,
+    pub(super) count_levels: Option<Levels>,
+    pub(super) guide: Guide,
 }
 
 impl FmIndex {
@@ -81,19 +93,37 @@ impl FmIndex {
 
     fn check(map: Mmap) -> Result<Self, Defect> {
         let (shape, totals, sections) = format::parse(&map)?;
-        let lines = bytemuck::cast_slice(&map[sections.blocks.clone()]);
-        let sentinels = &map[sections.sentinels.clone()];
+        let map = Arc::new(map);
+        let lines = bytemuck::cast_slice(&map[sections.of(Kind::Blocks)]);
+        let sentinels = &map[sections.of(Kind::Sentinels)];
         let directory = Directory::scan(lines, sentinels, shape.block, totals.symbol_counts)
             .ok_or(Defect::Damaged("its rank counts contradict its symbols"))?;
         let prefixes = Prefixes::new(directory.over(lines, sentinels), shape.k - 1);
-        let index = Self { map, shape, totals, sections, directory, prefixes };
+        let colors = shape.colors.then(|| Colors::within(sections.of(Kind::Colors), Arc::clone(&map)));
+        let colors = colors.transpose().map_err(Defect::Colors)?.map(Arc::new);
+        let counts = bytemuck::try_cast_slice(&map[sections.of(Kind::Counts)]).unwrap_or_default();
+        let count_levels = Levels::scan(counts, totals.kmers(shape.k));
+        let guide = Guide::default();
+        let index = Self { map, shape, totals, sections, directory, prefixes, colors, count_levels, guide };
         let rows = totals.symbol_counts.rows();
         let cuts = index.cuts();
-        let sound = (!shape.ids || index.starts().is_consistent(rows, index.kmers()))
+        let sound = (!shape.has_starts() || index.starts().is_consistent(rows, index.kmers()))
             && (!shape.locate || index.marks().is_consistent(rows, totals.samples))
+            && index.count_levels.is_some() == shape.counts
+            && index.has_sound_sets()
             && cuts.is_sorted_by(|a, b| a < b)
             && cuts.iter().all(|cut| (1..totals.symbol_counts.pieces).contains(cut));
         if sound { Ok(index) } else { Err(Defect::Damaged("its sections contradict its header")) }
+    }
+
+    /// The most memory that a guided [`Searcher`] adds, for tables that speed it where the graph branches often.
+    pub fn guide_memory(&self) -> u64 {
+        Guide::memory(self.piece_count()) + self.prefixes.bytes() as u64
+    }
+
+    /// The version of the file's format.
+    pub fn version(&self) -> u64 {
+        self.sections.version
     }
 
     /// The options that it was built with.
@@ -119,44 +149,51 @@ impl FmIndex {
 
     /// Where its bytes go.
     pub fn sizes(&self) -> Sizes {
-        let Sections { blocks, sentinels, cuts, ids, marks, samples, .. } = &self.sections;
-        let ranks = blocks.len() as u64 / self.shape.block.bytes() * 8;
+        let bytes = |kind| self.sections.of(kind).len() as u64;
+        let ranks = bytes(Kind::Blocks) / self.shape.block.bytes() * 8;
+        let tables = self.directory.bytes()
+            + self.prefixes.bytes()
+            + self.count_levels.as_ref().map_or(0, Levels::bytes);
         Sizes {
             file: self.map.len() as u64,
-            symbols: blocks.len() as u64 - ranks,
+            symbols: bytes(Kind::Blocks) - ranks,
             ranks,
-            ends: (sentinels.len() + cuts.len()) as u64,
-            ids: ids.len() as u64,
-            locations: (marks.len() + samples.len()) as u64,
-            tables: (self.directory.bytes() + self.prefixes.bytes()) as u64,
+            ends: bytes(Kind::Sentinels) + bytes(Kind::Cuts),
+            ids: bytes(Kind::Starts),
+            locations: bytes(Kind::Marks) + bytes(Kind::Samples),
+            colors: bytes(Kind::Colors),
+            color_marks: bytes(Kind::SetMarks) + bytes(Kind::SetNumbers),
+            counts: bytes(Kind::Counts),
+            tables: tables as u64 + self.colors.as_ref().map_or(0, |colors| colors.table_memory()),
         }
     }
 
+    /// A section, or nothing if it has no whole number of items.
     #[inline(always)]
-    fn section<T: bytemuck::Pod>(&self, section: &Range<usize>) -> &[T] {
-        bytemuck::cast_slice(&self.map[section.clone()])
+    pub(super) fn section<T: bytemuck::Pod>(&self, kind: Kind) -> &[T] {
+        bytemuck::try_cast_slice(&self.map[self.sections.of(kind)]).unwrap_or_default()
     }
 
     #[inline(always)]
     pub(super) fn bwt(&self) -> Bwt<'_> {
-        self.directory.over(self.section(&self.sections.blocks), self.section(&self.sections.sentinels))
+        self.directory.over(self.section(Kind::Blocks), self.section(Kind::Sentinels))
     }
 
     /// The pieces that continue the one before them.
     pub(super) fn cuts(&self) -> &[u64] {
-        self.section(&self.sections.cuts)
+        self.section(Kind::Cuts)
     }
 
     /// The rows that start a k-mer.
     #[inline(always)]
     fn starts(&self) -> Bits<'_> {
-        Bits(self.section(&self.sections.ids))
+        Bits(self.section(Kind::Starts))
     }
 
     /// The rows that have a sample.
     #[inline(always)]
     fn marks(&self) -> Bits<'_> {
-        Bits(self.section(&self.sections.marks))
+        Bits(self.section(Kind::Marks))
     }
 
     /// Looks up one k-mer. One that is its own reverse complement is found on the forward strand.
@@ -190,7 +227,7 @@ impl FmIndex {
 
     /// Looks up every window of a batch of k-mers, with the answers that [`find`](Self::find) gives.
     pub fn find_all<'a>(&self, batch: &mut Batch, searcher: &'a mut Searcher) -> &'a Answers {
-        searcher.search(self.bwt(), &self.prefixes, batch, self.shape.ids || self.shape.locate);
+        searcher.search(self, batch, self.shape.has_starts() || self.shape.locate || self.shape.colors);
         if self.shape.k.is_multiple_of(2) {
             for run in batch.runs() {
                 for (window, slot) in (run.slot..run.slot + run.windows).enumerate() {
@@ -205,10 +242,10 @@ impl FmIndex {
         searcher.answers()
     }
 
-    /// The id of the k-mer at `row`, if the index has ids.
+    /// The id of the k-mer at `row`, if the index has ids or counts.
     #[inline]
     pub fn id(&self, row: u64) -> Option<u64> {
-        let starts = self.shape.ids.then(|| self.starts())?;
+        let starts = self.shape.has_starts().then(|| self.starts())?;
         accelerated(
             #[inline(always)]
             || starts.rank(row),
@@ -216,7 +253,7 @@ impl FmIndex {
     }
 
     /// The [`id`](Self::id) in each slot, found faster than one by one.
-    /// There are none if the index has no ids.
+    /// There are none if the index has neither ids nor counts.
     pub fn ids(&self, answers: &Answers, ids: &mut Vec<Option<u64>>) {
         self.ids_by(answers.rows.len(), |slot| answers.hit(slot).map(Hit::row), ids);
     }
@@ -230,7 +267,7 @@ impl FmIndex {
     fn ids_by(&self, len: usize, row: impl Fn(usize) -> Option<u64>, ids: &mut Vec<Option<u64>>) {
         const AHEAD: usize = 16;
         ids.clear();
-        let Some(starts) = self.shape.ids.then(|| self.starts()) else { return };
+        let Some(starts) = self.shape.has_starts().then(|| self.starts()) else { return };
         ids.resize(len, None);
         accelerated(
             #[inline(always)]
@@ -307,7 +344,7 @@ impl FmIndex {
         let width = self.totals.sample_bytes();
         let bits = self.totals.offset_bits();
         let mut bytes = [0; 8];
-        bytes[..width].copy_from_slice(&self.section(&self.sections.samples)[number * width..][..width]);
+        bytes[..width].copy_from_slice(&self.section(Kind::Samples)[number * width..][..width]);
         let sample = u64::from_le_bytes(bytes);
         Some(Location { sequence: sample >> bits, offset: (sample & !(u64::MAX << bits)) + steps })
     }

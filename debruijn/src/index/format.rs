@@ -1,4 +1,4 @@
-//! The index file: a header, sections that start on cache lines, and a checksum.
+//! The index file: a header, in version 2 a table of sections, sections that start on cache lines, and a checksum.
 //!
 //! `docs/index.md` describes every field.
 
@@ -11,13 +11,17 @@ use super::{Defect, bits};
 
 const _: () = assert!(cfg!(target_endian = "little"), "the index is read and written in place");
 
-/// The version of the format that is written, and the newest that is read.
-pub const VERSION: u64 = 1;
+/// The newest version of the format that is read.
+pub const NEWEST_VERSION: u64 = 2;
 
 /// The first bytes of an index. A transfer in text mode would change their line ends or high bit.
 const MAGIC: [u8; 8] = *b"\x89UDX\r\n\x1a\n";
 
 const HEADER_BYTES: usize = 128;
+
+/// The words of the header that hold the version, and the number of sections in the table.
+const VERSION_WORD: usize = 1;
+const SECTIONS_WORD: usize = 13;
 
 /// The alignment of every section.
 pub const ALIGN: u64 = 64;
@@ -45,6 +49,22 @@ pub struct Shape {
     pub ids: bool,
     /// Whether k-mers can be located in their sequences.
     pub locate: bool,
+    /// Whether k-mers have sets of samples.
+    pub colors: bool,
+    /// Whether k-mers have counts.
+    pub counts: bool,
+}
+
+impl Shape {
+    /// Whether the rows that start a k-mer are stored. Counts are kept by id, so they need them too.
+    pub(super) fn has_starts(self) -> bool {
+        self.ids || self.counts
+    }
+
+    /// The oldest version of the format that can hold it.
+    pub(super) fn version(self) -> u64 {
+        if self.colors || self.counts { 2 } else { 1 }
+    }
 }
 
 /// The size of the text to be indexed.
@@ -66,11 +86,6 @@ impl Totals {
         self.symbol_counts.rows() - self.symbol_counts.pieces * k as u64
     }
 
-    /// The size of the index.
-    pub fn file_bytes(&self, shape: Shape) -> u64 {
-        Sections::new(shape, self).checksum.end as u64
-    }
-
     /// The low bits of a sample, which hold its offset. The sequence's number is above them.
     pub fn offset_bits(&self) -> u32 {
         u64::BITS - self.longest.leading_zeros()
@@ -82,52 +97,102 @@ impl Totals {
     }
 }
 
-/// Where each section lies in the file. One that is left out is empty.
+/// What a section holds. The table names it by this number, and the sections are in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Blocks = 1,
+    Sentinels,
+    Cuts,
+    Starts,
+    Marks,
+    Samples,
+    Colors,
+    SetMarks,
+    SetNumbers,
+    Counts,
+}
+
+/// The number of a section's kind, and its bytes.
+pub type Entry = [u64; 2];
+
+/// The sections that the header implies. Those of version 1 have the sizes that it implies too.
+fn implied(shape: Shape, totals: &Totals) -> impl Iterator<Item = (Kind, Option<u64>)> {
+    let rows = totals.symbol_counts.rows();
+    let pieces = totals.symbol_counts.pieces;
+    let bit_bytes = Some(bits::line_count(rows) * ALIGN);
+    let sections = [
+        (true, Kind::Blocks, Some(shape.block.count(rows) * shape.block.bytes())),
+        (true, Kind::Sentinels, Some(pieces * shape.block.sentinel_bytes() as u64)),
+        (true, Kind::Cuts, Some((pieces - totals.sequences) * 8)),
+        (shape.has_starts(), Kind::Starts, bit_bytes),
+        (shape.locate, Kind::Marks, bit_bytes),
+        (shape.locate, Kind::Samples, Some(totals.samples * totals.sample_bytes() as u64)),
+        (shape.colors, Kind::Colors, None),
+        (shape.colors, Kind::SetMarks, bit_bytes),
+        (shape.colors, Kind::SetNumbers, None),
+        (shape.counts, Kind::Counts, None),
+    ];
+    sections.into_iter().filter_map(|(is_there, kind, bytes)| is_there.then_some((kind, bytes)))
+}
+
+/// The table of an index. `bytes_of` gives the size of each section that the header does not.
+pub fn table(shape: Shape, totals: &Totals, bytes_of: impl Fn(Kind) -> u64) -> Vec<Entry> {
+    implied(shape, totals)
+        .map(|(kind, bytes)| [kind as u64, bytes.unwrap_or_else(|| bytes_of(kind))])
+        .collect()
+}
+
+/// Where each section lies in the file.
 #[derive(Clone, Debug)]
 pub struct Sections {
-    pub blocks: Range<usize>,
-    pub sentinels: Range<usize>,
-    pub cuts: Range<usize>,
-    pub ids: Range<usize>,
-    pub marks: Range<usize>,
-    pub samples: Range<usize>,
-    pub checksum: Range<usize>,
+    /// The version of the file's format.
+    pub version: u64,
+    /// By the number of their kind. One that is left out is empty.
+    known: [Range<usize>; Kind::Counts as usize + 1],
+    checksum: Range<usize>,
 }
 
 impl Sections {
-    pub fn new(shape: Shape, totals: &Totals) -> Self {
-        let mut end = HEADER_BYTES as u64;
+    /// Lays out those of a `table` from `start` on, unless they are too large for any file.
+    fn new(version: u64, table: &[Entry], start: usize) -> Option<Self> {
+        let mut end = start as u64;
         let mut next = |bytes: u64| {
             let start = end.next_multiple_of(ALIGN);
-            end = start + bytes;
-            start as usize..end as usize
+            end = start.checked_add(bytes).filter(|&end| end < 1 << 62)?;
+            Some(start as usize..end as usize)
         };
-        let rows = totals.symbol_counts.rows();
-        let pieces = totals.symbol_counts.pieces;
-        let bit_bytes = bits::line_count(rows) * ALIGN;
-        Self {
-            blocks: next(shape.block.count(rows) * shape.block.bytes()),
-            sentinels: next(pieces * shape.block.sentinel_bytes() as u64),
-            cuts: next((pieces - totals.sequences) * 8),
-            ids: next(if shape.ids { bit_bytes } else { 0 }),
-            marks: next(if shape.locate { bit_bytes } else { 0 }),
-            samples: next(if shape.locate { totals.samples * totals.sample_bytes() as u64 } else { 0 }),
-            checksum: next(8),
+        let mut known: [Range<usize>; _] = Default::default();
+        for &[kind, bytes] in table {
+            let range = next(bytes)?;
+            // A kind that a later release has added is passed over.
+            if let Some(place) = known.get_mut(kind as usize) {
+                *place = range;
+            }
         }
+        Some(Self { version, known, checksum: next(8)? })
+    }
+
+    /// Where one lies.
+    #[inline(always)]
+    pub fn of(&self, kind: Kind) -> Range<usize> {
+        self.known[kind as usize].clone()
     }
 }
 
-pub fn header(shape: Shape, totals: &Totals) -> [u64; HEADER_BYTES / 8] {
+/// The header of a file whose table, if its `version` has one, lists so many `sections`.
+pub fn header(version: u64, shape: Shape, totals: &Totals, sections: usize) -> [u64; HEADER_BYTES / 8] {
     let Totals { symbol_counts: SymbolCounts { bases: [a, c, g, t], pieces }, sequences, longest, samples } =
         *totals;
     let magic = u64::from_le_bytes(MAGIC);
-    let flags = u64::from(shape.ids) | u64::from(shape.locate) << 1;
+    let options = [shape.ids, shape.locate, shape.colors, shape.counts];
+    let flags = options.into_iter().rfold(0, |flags, flag| flags << 1 | u64::from(flag));
     let k = shape.k as u64;
     let block = shape.block.bytes();
-    [magic, VERSION, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, 0, 0, 0]
+    let sections = if version == 1 { 0 } else { sections as u64 };
+    [magic, version, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, sections, 0, 0]
 }
 
-/// Reads the header of a whole file, and checks the file's length and checksum.
+/// Reads the header and the table of a whole file, and checks the file's length and checksum.
 pub fn parse(file: &[u8]) -> Result<(Shape, Totals, Sections), Defect> {
     let cut_off = |expected: usize| Defect::CutOff { expected: expected as u64, found: file.len() as u64 };
     if !is_index(file) {
@@ -135,11 +200,20 @@ pub fn parse(file: &[u8]) -> Result<(Shape, Totals, Sections), Defect> {
     }
     let head = file.get(..HEADER_BYTES).ok_or_else(|| cut_off(HEADER_BYTES))?;
     let words: [u64; HEADER_BYTES / 8] = bytemuck::pod_read_unaligned(head);
-    if words[1] > VERSION {
-        return Err(Defect::Newer(words[1]));
+    let version = words[VERSION_WORD];
+    if version > NEWEST_VERSION {
+        return Err(Defect::Newer(version));
     }
     let (shape, totals) = fields(words).ok_or(Defect::Damaged("its header contradicts itself"))?;
-    let sections = Sections::new(shape, &totals);
+    let table_end = HEADER_BYTES + words[SECTIONS_WORD] as usize * size_of::<Entry>();
+    let listed = file.get(HEADER_BYTES..table_end).ok_or_else(|| cut_off(table_end))?;
+    let table = match version {
+        1 => table(shape, &totals, |_| 0),
+        _ => listed.chunks(size_of::<Entry>()).map(bytemuck::pod_read_unaligned).collect(),
+    };
+    let sections = Sections::new(version, &table, table_end)
+        .filter(|_| agrees(&table, shape, &totals))
+        .ok_or(Defect::Damaged("its table of sections contradicts its header"))?;
     if file.len() < sections.checksum.end {
         return Err(cut_off(sections.checksum.end));
     }
@@ -153,14 +227,24 @@ pub fn parse(file: &[u8]) -> Result<(Shape, Totals, Sections), Defect> {
     Ok((shape, totals, sections))
 }
 
+/// Whether a table has just the sections that the header implies, and then only those of later kinds.
+fn agrees(table: &[Entry], shape: Shape, totals: &Totals) -> bool {
+    let mut entries = table.iter();
+    let is_next = |(kind, bytes): (Kind, Option<u64>)| {
+        entries.next().is_some_and(|entry| *entry == [kind as u64, bytes.unwrap_or(entry[1])])
+    };
+    implied(shape, totals).all(is_next) && entries.all(|&[kind, _]| kind > Kind::Counts as u64)
+}
+
 fn fields(words: [u64; HEADER_BYTES / 8]) -> Option<(Shape, Totals)> {
-    let [_, _, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, ..] = words;
-    let shape =
-        Shape { k: k as usize, block: Block::of_bytes(block)?, ids: flags & 1 != 0, locate: flags & 2 != 0 };
+    let [_, version, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, sections, ..] = words;
+    let [ids, locate, colors, counts] = std::array::from_fn(|bit| flags >> bit & 1 == 1);
+    let shape = Shape { k: k as usize, block: Block::of_bytes(block)?, ids, locate, colors, counts };
     let totals =
         Totals { symbol_counts: SymbolCounts { bases: [a, c, g, t], pieces }, sequences, longest, samples };
     let sound = words[1..].iter().all(|&word| word < MAX_COUNT)
-        && header(shape, &totals) == words
+        && version >= shape.version()
+        && header(version, shape, &totals, sections as usize) == words
         && (3..=255).contains(&k)
         && sequences <= pieces
         && pieces * k <= a + c + g + t

@@ -9,7 +9,8 @@
 //!
 //! [`build`] makes the file, whose layout is in `format`, `block` and `bits`. [`FmIndex`] answers from
 //! it: one k-mer at a time in `fm`, and a whole [`Batch`] in `search`, which runs the backward searches
-//! that `spans` chooses side by side in `lanes`. All of them step through `bwt`.
+//! that `spans` chooses side by side in `lanes`. All of them step through `bwt`. Where the graph
+//! branches often, `entries` tell the searches where to start. A row's `sets` and `counts` are optional.
 
 mod answers;
 mod batch;
@@ -17,26 +18,32 @@ mod bits;
 mod block;
 pub mod build;
 mod bwt;
+mod counts;
 mod edges;
+mod entries;
 mod error;
 mod fm;
 mod format;
+mod kmer_hash;
 mod lanes;
 mod machine;
 mod prefixes;
 mod repeats;
 mod search;
+mod sets;
 mod spans;
 mod spell;
 #[cfg(test)]
 mod tests;
 mod turns;
+mod values;
 
 pub use answers::{Answers, Hit};
 pub use batch::{Batch, Run};
 pub use block::Block;
 pub use error::Defect;
 pub use fm::{FmIndex, Location, Sizes, Stop};
-pub use format::{Shape, VERSION, is_index};
+pub use format::{NEWEST_VERSION, Shape, is_index};
 pub use search::Searcher;
+pub use sets::Sets;
 pub use spell::{Piece, Pieces};

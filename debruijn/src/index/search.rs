@@ -1,38 +1,56 @@
 //! Looking up all k-mers of a batch.
 
+use super::FmIndex;
 use super::answers::Answers;
 use super::batch::{Batch, Strands};
-use super::bwt::Bwt;
+use super::entries::Effort;
 use super::lanes::{LANES, Lane, Lanes};
-use super::prefixes::Prefixes;
 use super::spans::{Schedule, Span};
 
 /// The reusable memory of batched lookups.
 #[derive(Debug, Default)]
 pub struct Searcher {
+    /// Whether the caller asks only what is found, so that no rows need be kept.
+    skips_rows: bool,
+    /// Whether there is room for [`FmIndex::guide_memory`].
+    is_guided: bool,
+    /// About how many more windows the caller will ask for, if it knows. Many repay tables that take time to make.
+    pub windows_ahead: u64,
     pub(super) answers: Answers,
     ended: Vec<(Lane, u64)>,
 }
 
 impl Searcher {
+    /// One that keeps rows if they are wanted, and may be guided.
+    pub fn new(wants_rows: bool, is_guided: bool) -> Self {
+        Self { skips_rows: !wants_rows, is_guided, ..Self::default() }
+    }
+
     /// The answers of the last search.
     #[inline]
     pub fn answers(&self) -> &Answers {
         &self.answers
     }
 
-    pub(super) fn search(&mut self, bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, keep_rows: bool) {
-        self.answers.reset(batch.windows(), keep_rows);
+    pub(super) fn search(&mut self, index: &FmIndex, batch: &mut Batch, has_use_for_rows: bool) {
+        let windows = batch.windows();
+        self.answers.reset(windows, has_use_for_rows && !self.skips_rows);
+        let (entries, prefixes) = index.guide.tables().unzip();
         let strands = batch.strands();
-        let mut lanes = Lanes::new(bwt, prefixes, strands.codes);
+        let mut lanes = Lanes::new(index.bwt(), prefixes.unwrap_or(&index.prefixes), strands.codes);
         self.search_lone_windows(&mut lanes, strands, false);
         self.search_lone_windows(&mut lanes, strands, true);
-        self.search_spans(&mut lanes, Schedule::new(strands, bwt.rows()), strands.width as u32);
+        let mut schedule = Schedule::new(strands, index.bwt().rows(), entries);
+        self.search_spans(&mut lanes, &mut schedule, strands.width as u32);
+        if self.is_guided && entries.is_none() {
+            let effort = Effort { windows: windows as u64, searches: schedule.searches, hits: schedule.hits };
+            index.guide.learn(index, &effort, self.windows_ahead);
+        }
     }
 
     /// Searches one strand for the runs of one window that is not found yet. A lane's task is its slot.
     fn search_lone_windows(&mut self, lanes: &mut Lanes, strands: Strands, reverse: bool) {
-        let Self { answers, ended } = self;
+        let Self { answers, ended, .. } = self;
         let mut runs = strands.runs.iter().filter(|run| run.windows == 1);
         loop {
             while lanes.len() < LANES
@@ -56,8 +74,8 @@ impl Searcher {
     }
 
     /// Searches the runs of several windows. A lane's task is the place of its span.
-    fn search_spans(&mut self, lanes: &mut Lanes, mut schedule: Schedule, width: u32) {
-        let Self { answers, ended } = self;
+    fn search_spans(&mut self, lanes: &mut Lanes, schedule: &mut Schedule, width: u32) {
+        let Self { answers, ended, .. } = self;
         let mut spans = [Span::default(); LANES];
         let mut free = Vec::from_iter(0..LANES as u32);
         loop {

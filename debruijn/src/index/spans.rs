@@ -9,11 +9,13 @@
 //!
 //! Most reads match one strand from end to end, and then the other need not be searched. So a run
 //! first gets a *quick* pass on each strand, which stops at its first miss, and then a *thorough* one.
+//! With [`Entries`], a quick pass goes on from each miss or end of a sequence to the next entry.
 
 use std::ops::Range;
 
 use super::answers::Answers;
 use super::batch::{Run, Strands};
+use super::entries::Entries;
 
 /// Undecided windows, by where they start in [`Strands::codes`].
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,14 +74,19 @@ pub struct Schedule<'a> {
     /// The progress of each run that has been begun or skipped.
     progress: Vec<Progress>,
     waiting: Vec<Span>,
+    entries: Option<&'a Entries>,
+    /// The searches so far, and those of them that were hits.
+    pub searches: u64,
+    pub hits: u64,
 }
 
 impl<'a> Schedule<'a> {
     /// Starts the schedule for an index of so many `rows`.
-    pub fn new(strands: Strands<'a>, rows: u64) -> Self {
+    pub fn new(strands: Strands<'a>, rows: u64, entries: Option<&'a Entries>) -> Self {
         // A string a few bases longer than log₄ of the text is seldom in it by chance.
         let stride = (strands.width as u32).saturating_sub(rows.max(1).ilog(4) + 3).max(1);
-        Self { strands, stride, progress: Vec::with_capacity(strands.runs.len()), waiting: Vec::new() }
+        let progress = Vec::with_capacity(strands.runs.len());
+        Self { strands, stride, progress, waiting: Vec::new(), entries, searches: 0, hits: 0 }
     }
 
     /// A span to search, if there is one before another is [concluded](Self::conclude).
@@ -102,15 +109,27 @@ impl<'a> Schedule<'a> {
     pub fn conclude(&mut self, span: &Span, reach: u32, answers: &mut Answers) {
         let run = span.run as usize;
         let earlier = self.waiting.len();
-        if reach <= span.pick {
+        let is_hit = reach <= span.pick;
+        self.searches += 1;
+        if is_hit {
             answers.set_found(span.reverse, span.slots(reach, span.pick));
+            if reach < span.pick && !answers.rows.is_empty() {
+                answers.set_following(span.reverse, span.slots(reach + 1, span.pick));
+            }
             self.progress[run].hits[usize::from(span.reverse)] += span.pick + 1 - reach;
-            self.follow_hit(span, reach);
+            self.hits += 1;
         } else {
             answers.set_missed(span.reverse, span.slots(span.pick, span.last.min(reach - 1)));
-            if self.progress[run].pass >= Pass::ThoroughLikely {
-                self.follow_miss(span, reach);
+        }
+        let is_quick = self.progress[run].pass < Pass::ThoroughLikely;
+        match self.entries {
+            Some(entries) if is_quick => {
+                let next = entries.last_of(self.strands.codes, span.first..reach.min(span.pick));
+                self.waiting.extend(next.map(|pick| Span { last: pick, pick, ..*span }));
             }
+            _ if is_hit => self.follow_hit(span, reach),
+            _ if is_quick => {}
+            _ => self.follow_miss(span, reach),
         }
         let Progress { spans, hits, .. } = &mut self.progress[run];
         *spans -= 1;

@@ -33,7 +33,11 @@ impl FmIndex {
 
     /// Every piece, in the order of the sequences.
     pub fn pieces(&self, with_rows: bool) -> Pieces<'_> {
-        Pieces { index: self, with_rows, unread: 0..self.piece_count(), ready: Vec::new().into_iter() }
+        self.some_pieces(0..self.piece_count(), with_rows)
+    }
+
+    pub(super) fn some_pieces(&self, unread: Range<u64>, with_rows: bool) -> Pieces<'_> {
+        Pieces { index: self, with_rows, unread, ready: Vec::new().into_iter() }
     }
 
     /// The last k-mer of a piece, and its row.

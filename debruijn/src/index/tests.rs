@@ -9,7 +9,7 @@ use super::block::Line;
 use super::build::{self, Cutter, Means, PIECE_KMERS, Plan, Record, Records, Store, SymbolCounts};
 use super::bwt::{Bwt, Directory, MANY, Stepper};
 use super::*;
-use crate::packed::{LETTERS, Packed};
+use crate::packed::LETTERS;
 
 const AMPLE: u64 = 1 << 30;
 
@@ -26,18 +26,20 @@ fn random(mut state: u64, len: usize) -> Vec<u8> {
 }
 
 fn shape(k: usize, block: u64) -> Shape {
-    Shape { k, block: Block::of_bytes(block).unwrap(), ids: true, locate: true }
+    Shape { k, block: Block::of_bytes(block).unwrap(), ids: true, locate: true, colors: false, counts: false }
 }
 
 /// Builds as `workers` workers would, with shards of at most about `largest` rows.
 fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) -> build::Result<Vec<u8>> {
-    let mut cutter = Cutter::new(shape.k, Vec::new());
-    for sequence in sequences {
-        let mut packed = Packed::default();
-        sequence.iter().for_each(|&base| packed.push(base));
-        cutter.extend(packed.bytes(), 0..packed.len() / 3)?;
-        cutter.extend(packed.bytes(), packed.len() / 3..packed.len())?;
-        cutter.end_sequence()?;
+    let mut cutter = Cutter::new(shape, Vec::new());
+    let mut cuts = Vec::new();
+    for (number, sequence) in (0..).zip(sequences) {
+        for start in (0..=sequence.len() - shape.k).step_by(PIECE_KMERS) {
+            let mut piece = crate::fragment::Text::default();
+            sequence[start..].iter().take(PIECE_KMERS + shape.k - 1).for_each(|&base| piece.bases.push(base));
+            cuts.extend(cutter.totals().symbol_counts.pieces.to_le_bytes().iter().filter(|_| start > 0));
+            cutter.add(number, &piece)?;
+        }
     }
     let text = cutter.finish()?;
     let plan = Plan::new(shape, text.totals, true, AMPLE)?.with_largest(largest);
@@ -58,8 +60,8 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) 
     let mut bytes = Vec::new();
     build::write(
         &plan,
-        &plan.fold(shards, &text.cuts, Means { memory: AMPLE, threads: 2 })?,
-        &text.cuts,
+        &plan.fold(shards, &cuts, Means { memory: AMPLE, threads: 2 })?,
+        [&cuts, &Vec::new()],
         &mut bytes,
     )?;
     Ok(bytes)

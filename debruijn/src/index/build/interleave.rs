@@ -5,10 +5,12 @@ use std::io;
 use std::ops::Range;
 
 use super::Shard;
+use super::column::{ColumnReader, ColumnWriter, Columns};
 use super::resident::Gaps;
 use super::shard::{Group, plane};
-use super::store::{Reader, Store, Writer};
+use super::store::{Reader, Store};
 use super::threads::in_parallel;
+use crate::color::members;
 use crate::index::machine::{Depositor, accelerated};
 
 /// The merged rows that a thread makes at a time. They take under a byte each.
@@ -17,13 +19,19 @@ const RANGE_ROWS: u64 = if cfg!(test) { 1 << 10 } else { 1 << 19 };
 /// The resident rows that a cursor passes in one step, where it can.
 const STRIDE: usize = 256;
 
-/// Writes the rows of a streamed and a resident shard to one store, and their samples to another.
-pub fn interleave<T: Store>(shards: [&Shard<T>; 2], gaps: &Gaps, threads: usize) -> io::Result<(T, T)> {
+/// Writes the rows of a streamed and a resident shard to one store, and their columns to others.
+pub fn interleave<T: Store>(
+    shards: [&Shard<T>; 2],
+    gaps: &Gaps,
+    threads: usize,
+) -> io::Result<(T, Columns<T>)> {
     let total: u64 = shards.iter().map(|shard| shard.symbol_counts.rows()).sum();
     let mut rows = shards[0].rows.blank();
-    let mut samples = Writer::new(rows.blank());
-    let mut sample_readers = shards.map(|shard| Reader::new(&shard.samples));
-    let has_samples = shards.iter().any(|shard| shard.samples.size() > 0);
+    let mut columns = ColumnWriter::all(&rows);
+    let mut readers: Columns<_> = std::array::from_fn(|column| {
+        let stores = shards.map(|shard| &shard.columns[column]);
+        stores.iter().any(|store| store.size() > 0).then(|| stores.map(|store| ColumnReader::new(store)))
+    });
     let mut cursor = Cursor::new(gaps);
     let mut starts = (0..total).step_by(RANGE_ROWS as usize).peekable();
     while starts.peek().is_some() {
@@ -36,17 +44,17 @@ pub fn interleave<T: Store>(shards: [&Shard<T>; 2], gaps: &Gaps, threads: usize)
         for range in in_parallel(0..wave.len(), &make) {
             let (groups, residents) = range?;
             rows.append(bytemuck::cast_slice(&groups))?;
-            for (group, residents) in groups.iter().zip(residents).take_while(|_| has_samples) {
-                let mut marks = group[plane::MARKS];
-                while marks != 0 {
-                    samples
-                        .put(sample_readers[(residents >> marks.trailing_zeros() & 1) as usize].words(1)?)?;
-                    marks &= marks - 1;
+            for ((column, readers), plane) in columns.iter_mut().zip(&mut readers).zip(plane::OF_COLUMN) {
+                let Some(readers) = readers else { continue };
+                for (group, residents) in groups.iter().zip(&residents) {
+                    for row in members(0, group[plane]) {
+                        column.put(readers[(residents >> row & 1) as usize].next()?)?;
+                    }
                 }
             }
         }
     }
-    Ok((rows, samples.finish()?))
+    Ok((rows, ColumnWriter::finish_all(columns)?))
 }
 
 /// The groups of a `range` of the merged rows, and which rows of each are the resident shard's.

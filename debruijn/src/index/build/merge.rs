@@ -21,13 +21,13 @@ pub fn merge<T: Store>(
     }
     let gaps = bwt.rank(streamed, if is_first_resident { first.symbol_counts.pieces } else { 0 }, threads)?;
     drop(bwt);
-    let (rows, samples) = interleave([streamed, resident], &gaps, threads)?;
+    let (rows, columns) = interleave([streamed, resident], &gaps, threads)?;
     let mut text = Writer::new(first.text);
     text.copy(&second.text)?;
     Ok(Shard {
         symbol_counts: first.symbol_counts.plus(second.symbol_counts),
         text: text.finish()?,
         rows,
-        samples,
+        columns,
     })
 }

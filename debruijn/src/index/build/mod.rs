@@ -11,6 +11,7 @@
 //! then interleaves their rows. The sentinels sort by piece number, so the result does not depend on
 //! how the work was split. Both steps of a merge divide among `threads`.
 
+mod column;
 mod interleave;
 mod merge;
 mod plan;
@@ -42,20 +43,15 @@ pub enum Error {
     /// The index itself could not be written.
     #[error(transparent)]
     Output(io::Error),
-    /// A sequence holds no k-mer.
-    #[error("sequence {} is shorter than k = {k}", number + 1)]
-    Short {
-        /// Its number, from 0.
-        number: u64,
-        /// The length of a k-mer.
-        k: usize,
-    },
     /// The sequences are not those of a graph.
     #[error("the k-mer {0} occurs twice, so this is no graph: make one from it with `unitide build -a 1`")]
     Repeated(String),
     /// A sequence's number and an offset do not fit 64 bits together.
     #[error("the sequences are too many and too long for --locate")]
     Unlocatable,
+    /// A set's number does not fit 32 bits.
+    #[error("the graph has more sets of samples than an index can hold: index with --no-colors")]
+    TooManySets,
 }
 
 /// The result of a step of the build.

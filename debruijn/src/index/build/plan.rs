@@ -95,7 +95,7 @@ impl Plan {
         memory: u64,
         mut advance: impl FnMut(u64),
     ) -> Result<Vec<Shard<T>>> {
-        let room = (memory.saturating_sub(FIXED) as f64 / sort::bytes_per_row(self.shape.k)) as u64;
+        let room = (memory.saturating_sub(FIXED) as f64 / sort::bytes_per_row(self.shape)) as u64;
         let most = room.min(self.largest).min(LARGE_BATCH).saturating_sub(PIECE_ROWS as u64);
         let mut shards = Vec::<Shard<T>>::new();
         let mut records = Records::new(text);

@@ -3,6 +3,7 @@
 use std::io;
 
 use super::SymbolCounts;
+use super::column::Columns;
 use super::store::{Reader, Store};
 use crate::index::block::{self, Block};
 use crate::index::machine::accelerated;
@@ -15,8 +16,11 @@ pub type Group = [u64; 5];
 pub mod plane {
     /// The rows that start a k-mer.
     pub const STARTS: usize = 3;
-    /// The rows that have a sample.
+    /// The rows whose location or set is stored.
     pub const MARKS: usize = 4;
+
+    /// For each column, the plane of the rows that have a number in it.
+    pub const OF_COLUMN: super::Columns<usize> = [MARKS, MARKS, STARTS];
 }
 
 /// The FM-index of consecutive pieces.
@@ -27,8 +31,8 @@ pub struct Shard<T> {
     pub text: T,
     /// Its rows, in groups.
     pub rows: T,
-    /// The location of each marked row, in their order.
-    pub samples: T,
+    /// The locations, sets and counts of its rows.
+    pub columns: Columns<T>,
 }
 
 impl<T: Store> Shard<T> {
@@ -38,7 +42,7 @@ impl<T: Store> Shard<T> {
             symbol_counts: SymbolCounts::default(),
             text: store.blank(),
             rows: store.blank(),
-            samples: store.blank(),
+            columns: std::array::from_fn(|_| store.blank()),
         }
     }
 

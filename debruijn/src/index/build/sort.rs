@@ -4,24 +4,33 @@ use std::io;
 
 use libsais::SuffixArrayConstruction;
 
+use super::column::{self, ColumnWriter};
 use super::shard::{Group, plane};
 use super::store::{Store, Writer};
 use super::{PIECE_KMERS, Plan, Record, Records, Result, Shard, SymbolCounts};
+use crate::color::members;
+use crate::index::Shape;
 use crate::index::format::SAMPLE_EVERY;
 use crate::index::machine::{self, prefetch};
 
 /// The most rows that one piece adds to a batch.
 pub const PIECE_ROWS: usize = PIECE_KMERS + 255;
 
-/// The most memory for each row of a batch, in bytes: its symbol and suffix, and its share of the
-/// twelve bytes that a piece takes, which has more than k rows.
-pub fn bytes_per_row(k: usize) -> f64 {
-    5.0 + 12.0 / (k + 1) as f64
+/// The most memory for each row of a batch, in bytes: its symbol and suffix, any set and count, and its
+/// share of the twelve bytes that a piece takes, which has more than k rows.
+pub fn bytes_per_row(shape: Shape) -> f64 {
+    5.0 + 4.0 * f64::from(u8::from(shape.colors) + u8::from(shape.counts)) + 12.0 / (shape.k + 1) as f64
 }
 
 /// Reads pieces until they have `rows` rows, and makes their shard in stores like `store`.
 pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, store: &T) -> Result<Shard<T>> {
     let mut memory = machine::zeroed(rows + PIECE_ROWS)?;
+    let Shape { locate, colors, counts, .. } = plan.shape;
+    // At each place of the text, what the columns of sets and of counts hold for its row.
+    let by_place = |is_wanted: bool| machine::zeroed(4 * if is_wanted { rows + PIECE_ROWS } else { 1 });
+    let (mut sets, mut kmer_counts) = (by_place(colors)?, by_place(counts)?);
+    let sets: &mut [u32] = bytemuck::cast_slice_mut(&mut sets);
+    let kmer_counts: &mut [u32] = bytemuck::cast_slice_mut(&mut kmer_counts);
     let mut len = 0;
     let mut text = Writer::new(store.blank());
     let mut record = Record::default();
@@ -31,6 +40,14 @@ pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, store: &T
     let mut starts = Vec::<u32>::with_capacity(most);
     let mut origins = Vec::<u64>::with_capacity(most);
     while len < rows && records.read(&mut record)? {
+        let (runs, own_counts) = record.values(plan.shape);
+        if colors {
+            mark_sets(runs, &mut sets[len..]);
+        }
+        if counts {
+            kmer_counts[len..][..own_counts.len()].copy_from_slice(own_counts);
+        }
+        record.drop_values();
         text.put(record.words())?;
         let (sequence, offset) = record.origin();
         starts.push(len as u32);
@@ -48,32 +65,56 @@ pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, store: &T
 
     let ends = starts.iter().skip(1).map(|&start| start as usize).chain([len]);
     for (&start, end) in starts.iter().zip(ends) {
-        describe(plan, &mut symbols[start as usize..end]);
+        let piece = start as usize..end;
+        describe(plan, &mut symbols[piece.clone()], if colors { &sets[piece] } else { &[] });
     }
     let mut groups = Writer::new(store.blank());
-    let mut samples = Writer::new(store.blank());
+    let mut columns = ColumnWriter::all(store);
     for (number, chunk) in suffixes.chunks(64).enumerate() {
         let mut bytes = [0; 64];
         for (row, (byte, &suffix)) in bytes.iter_mut().zip(chunk).enumerate() {
-            prefetch(symbols, suffixes.get(64 * (number + 1) + row).map_or(0, |&ahead| ahead as usize));
+            let ahead = suffixes.get(64 * (number + 1) + row).map_or(0, |&ahead| ahead as usize);
+            prefetch(symbols, ahead);
+            if counts {
+                prefetch(kmer_counts, ahead);
+            }
             *byte = symbols[suffix as usize];
         }
         let group = transpose(&bytes);
         symbol_counts = symbol_counts.plus(count(&group, chunk.len()));
         groups.put(&group)?;
-        let mut marks = group[plane::MARKS];
-        while marks != 0 {
-            let suffix = chunk[marks.trailing_zeros() as usize] as u32;
-            let piece = starts.partition_point(|&start| start <= suffix) - 1;
-            samples.put(&[origins[piece] + u64::from(suffix - starts[piece])])?;
-            marks &= marks - 1;
+        let places = |plane: usize| members(0, group[plane]).map(|row| chunk[row] as u32);
+        for place in places(plane::MARKS) {
+            if locate {
+                let piece = starts.partition_point(|&start| start <= place) - 1;
+                let offset = u64::from(place - starts[piece]);
+                let is_stored = offset.is_multiple_of(SAMPLE_EVERY as u64);
+                columns[column::LOCATIONS].put(if is_stored { origins[piece] + offset + 1 } else { 0 })?;
+            }
+            if colors {
+                columns[column::SETS].put(sets[place as usize].into())?;
+            }
+        }
+        if counts {
+            places(plane::STARTS)
+                .try_for_each(|place| columns[column::COUNTS].put(kmer_counts[place as usize].into()))?;
         }
     }
-    Ok(Shard { symbol_counts, text: text.finish()?, rows: groups.finish()?, samples: samples.finish()? })
+    let columns = ColumnWriter::finish_all(columns)?;
+    Ok(Shard { symbol_counts, text: text.finish()?, rows: groups.finish()?, columns })
+}
+
+/// Puts 1 more than its set at the first k-mer of each run, and at every so many after it.
+fn mark_sets(runs: &[[u32; 2]], mut sets: &mut [u32]) {
+    for &[set, kmers] in runs {
+        let (run, later) = sets.split_at_mut(kmers as usize);
+        run.iter_mut().step_by(SAMPLE_EVERY).for_each(|mark| *mark = set + 1);
+        sets = later;
+    }
 }
 
 /// Replaces each symbol of a piece and its sentinel with the bits that the suffix there has in a group.
-fn describe(plan: &Plan, piece: &mut [u8]) {
+fn describe(plan: &Plan, piece: &mut [u8], sets: &[u32]) {
     const SENTINEL: u8 = 1 << 2;
     let planes = |base: u8| base >> 1 | (base & 1) << 1;
     piece.rotate_right(1);
@@ -84,6 +125,7 @@ fn describe(plan: &Plan, piece: &mut [u8]) {
     if plan.shape.locate {
         piece[..kmers].iter_mut().step_by(SAMPLE_EVERY).for_each(|bits| *bits |= 1 << plane::MARKS);
     }
+    piece.iter_mut().zip(sets).for_each(|(bits, &set)| *bits |= u8::from(set > 0) << plane::MARKS);
 }
 
 /// Gathers bit `i` of every byte into word `i`.

@@ -1,54 +1,50 @@
 //! The text to be indexed: sequences cut into pieces, as records in a store.
 
 use std::io;
-use std::ops::Range;
 
 use super::store::{Reader, Store, Writer};
-use super::{Error, Result, Totals};
+use super::{Error, Result, SymbolCounts, Totals};
+use crate::fragment;
+use crate::index::Shape;
 use crate::index::format::SAMPLE_EVERY;
-use crate::packed::{self, Packed};
+use crate::packed;
 
 /// The most k-mers in a piece. Each cut stores k−1 bases twice; shorter pieces need smaller buffers
 /// and give the walks through a long sequence more lanes.
 pub const PIECE_KMERS: usize = 1 << 15;
 
-/// The words of a record before its bases: their number, the sequence's number, and the offset in it.
+/// The words of a record before its bases: its sizes, the sequence's number, and the offset in it.
+///
+/// The low half of the first word is the number of bases. The high half is that of the words of *values*
+/// after them: a word for each run of k-mers with one set, and then half a word for each count.
 const HEAD: usize = 3;
 
-/// All pieces, and what the file's header and cuts need to know of them.
+/// The words of the record that starts with this one.
+fn words_of(sizes: u64) -> usize {
+    HEAD + (sizes as u32).div_ceil(32) as usize + (sizes >> 32) as usize
+}
+
+/// All pieces, and what the file's header needs to know of them.
 pub struct Text<T> {
     /// The pieces' records.
     pub records: T,
-    /// The numbers of the pieces that continue the one before them.
-    pub cuts: T,
     /// The counts.
     pub totals: Totals,
 }
 
-/// Cuts sequences into pieces, however their bases arrive.
+/// Makes the records of the pieces into which sequences are cut.
 pub struct Cutter<T> {
-    k: usize,
+    shape: Shape,
     records: Writer<T>,
-    cuts: Writer<T>,
     totals: Totals,
-    piece: Packed,
-    /// The number of the current sequence.
-    sequence: u64,
-    /// Where the piece starts in its sequence.
-    offset: u64,
+    /// The number of the last piece's sequence, and where a piece that continues it starts.
+    next: Option<(u64, u64)>,
 }
 
 impl<T: Store> Cutter<T> {
     /// Starts a text in an empty store.
-    pub fn new(k: usize, store: T) -> Self {
-        let cuts = Writer::new(store.blank());
-        let records = Writer::new(store);
-        Self { k, records, cuts, totals: Totals::default(), piece: Packed::default(), sequence: 0, offset: 0 }
-    }
-
-    /// Numbers the next sequence, for a cutter that gets only some of a graph's sequences.
-    pub fn skip_to(&mut self, sequence: u64) {
-        self.sequence = sequence;
+    pub fn new(shape: Shape, store: T) -> Self {
+        Self { shape, records: Writer::new(store), totals: Totals::default(), next: None }
     }
 
     /// The counts of what it has cut so far.
@@ -56,45 +52,38 @@ impl<T: Store> Cutter<T> {
         &self.totals
     }
 
-    /// Adds the bases `range` of packed `bytes` to the current sequence.
-    pub fn extend(&mut self, bytes: &[u8], mut range: Range<usize>) -> Result<()> {
-        let full = PIECE_KMERS + self.k - 1;
-        while !range.is_empty() {
-            if self.piece.len() == full {
-                self.emit()?;
-                self.cuts.put(&[self.totals.symbol_counts.pieces])?;
-                let done = std::mem::take(&mut self.piece);
-                self.piece.extend(done.padded(), PIECE_KMERS..full);
-                self.offset += PIECE_KMERS as u64;
-            }
-            let end = range.end.min(range.start + full - self.piece.len());
-            self.piece.extend(bytes, range.start..end);
-            range.start = end;
+    /// Adds the next piece of the sequence with a number. Any but its last has [`PIECE_KMERS`] k-mers.
+    pub fn add(&mut self, sequence: u64, piece: &fragment::Text) -> Result<()> {
+        let len = piece.bases.len();
+        let kmers = len + 1 - self.shape.k;
+        let offset = self.next.filter(|&(last, _)| last == sequence).map_or(0, |(_, offset)| offset);
+        self.next = Some((sequence, offset + kmers as u64));
+        let runs = if self.shape.colors { &piece.runs[..] } else { &[] };
+        let counts = if self.shape.counts { &piece.counts[..] } else { &[] };
+        let value_words = runs.len() + counts.len().div_ceil(2);
+        self.records.put(&[(value_words << 32 | len) as u64, sequence, offset])?;
+        let bases = self.put_bases(&piece.bases)?;
+        for run in runs {
+            let set = u32::try_from(run.set).ok().filter(|&set| set < u32::MAX).ok_or(Error::TooManySets)?;
+            self.records.put(&[run.kmers << 32 | u64::from(set)])?;
         }
+        for pair in counts.chunks(2) {
+            self.records.put(&[pair.iter().rfold(0, |word, &count| word << 32 | u64::from(count))])?;
+        }
+        let totals = &mut self.totals;
+        totals.symbol_counts = totals.symbol_counts.plus(SymbolCounts { bases, pieces: 1 });
+        totals.samples += kmers.div_ceil(SAMPLE_EVERY) as u64;
+        totals.sequences += u64::from(offset == 0);
+        totals.longest = totals.longest.max(offset + len as u64);
         Ok(())
     }
 
-    /// Ends the current sequence.
-    pub fn end_sequence(&mut self) -> Result<()> {
-        if self.piece.len() < self.k {
-            return Err(Error::Short { number: self.sequence, k: self.k });
-        }
-        self.emit()?;
-        self.sequence += 1;
-        self.totals.sequences += 1;
-        self.totals.longest = self.totals.longest.max(self.offset + self.piece.len() as u64);
-        self.piece.clear();
-        self.offset = 0;
-        Ok(())
-    }
-
-    fn emit(&mut self) -> io::Result<()> {
+    /// Returns how many there are of each base.
+    fn put_bases(&mut self, bases: &packed::Packed) -> io::Result<[u64; 4]> {
         const LOW: u64 = 0x5555_5555_5555_5555;
-        let len = self.piece.len();
-        self.records.put(&[len as u64, self.sequence, self.offset])?;
-        let mut counts = [len as u64, 0, 0, 0];
-        for start in (0..len).step_by(32) {
-            let word = packed::word_at(self.piece.padded(), start);
+        let mut counts = [bases.len() as u64, 0, 0, 0];
+        for start in (0..bases.len()).step_by(32) {
+            let word = packed::word_at(bases.padded(), start);
             let high = word >> 1 & LOW;
             let low = word & LOW;
             for (base, places) in [(1, !high & low), (2, high & !low), (3, high & low)] {
@@ -103,15 +92,12 @@ impl<T: Store> Cutter<T> {
             }
             self.records.put(&[word])?;
         }
-        self.totals.symbol_counts =
-            self.totals.symbol_counts.plus(super::SymbolCounts { bases: counts, pieces: 1 });
-        self.totals.samples += (len + 1 - self.k).div_ceil(SAMPLE_EVERY) as u64;
-        Ok(())
+        Ok(counts)
     }
 
-    /// The text of the sequences that were ended.
+    /// The text of all that was added.
     pub fn finish(self) -> Result<Text<T>> {
-        Ok(Text { records: self.records.finish()?, cuts: self.cuts.finish()?, totals: self.totals })
+        Ok(Text { records: self.records.finish()?, totals: self.totals })
     }
 }
 
@@ -128,12 +114,26 @@ impl Record {
     /// Becomes the record that `words` start with.
     pub(super) fn copy_first(&mut self, words: &[u64]) {
         self.0.clear();
-        self.0.extend_from_slice(&words[..HEAD + (words[0] as usize).div_ceil(32)]);
+        self.0.extend_from_slice(&words[..words_of(words[0])]);
     }
 
     /// The number of its bases.
     pub fn bases(&self) -> usize {
-        self.0[0] as usize
+        self.0[0] as u32 as usize
+    }
+
+    /// The set and the k-mers of each of its runs, and each k-mer's count, where `shape` has those.
+    pub(super) fn values(&self, shape: Shape) -> (&[[u32; 2]], &[u32]) {
+        let values = &self.0[HEAD + self.bases().div_ceil(32)..];
+        let kmers = if shape.counts { self.bases() + 1 - shape.k } else { 0 };
+        let (runs, counts) = values.split_at(values.len() - kmers.div_ceil(2));
+        (bytemuck::cast_slice(runs), &bytemuck::cast_slice(counts)[..kmers])
+    }
+
+    /// Keeps only its bases, which are all that merging needs.
+    pub(super) fn drop_values(&mut self) {
+        self.0[0] = self.bases() as u64;
+        self.0.truncate(words_of(self.0[0]));
     }
 
     /// Whether it continues the piece before it.
@@ -182,7 +182,7 @@ impl<'a> Records<'a> {
         }
         record.0.clear();
         record.0.extend_from_slice(self.0.words(HEAD)?);
-        record.0.extend_from_slice(self.0.words(record.bases().div_ceil(32))?);
+        record.0.extend_from_slice(self.0.words(words_of(record.0[0]) - HEAD)?);
         Ok(true)
     }
 }

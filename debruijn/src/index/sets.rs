@@ -1,0 +1,187 @@
+//! Each k-mer's set of samples.
+//!
+//! A row is *marked* if its k-mer starts a piece or a run, or lies [`SAMPLE_EVERY`] after the last mark. Each
+//! mark has the number of its set, and any other k-mer has the set of the one before it. Along a read the
+//! search has just come from there. Otherwise a short walk back reaches a mark.
+
+use super::Answers;
+use super::bits::Bits;
+use super::block::Line;
+use super::bwt::Bwt;
+use super::format::SAMPLE_EVERY;
+use super::machine::prefetch;
+use super::turns::{WALKS, take_turns};
+
+/// How many slots ahead the waits for memory are begun.
+const AHEAD: usize = 24;
+
+/// In place of a set's number, for a k-mer that is absent.
+const NONE: u32 = u32::MAX;
+
+/// The bytes of the section for so many marks, whose numbers have `width` bits. Its first word is that
+/// width, and its last is zero, so that any number can be read from two words.
+pub fn section_bytes(marks: u64, width: u32) -> u64 {
+    8 * (2 + (marks * u64::from(width)).div_ceil(64))
+}
+
+/// The marks and their sets.
+#[derive(Clone, Copy)]
+pub(super) struct SetMarks<'a> {
+    marks: Bits<'a>,
+    width: u64,
+    numbers: &'a [u64],
+}
+
+impl<'a> SetMarks<'a> {
+    #[inline(always)]
+    pub fn new(marks: &'a [Line], section: &'a [u64]) -> Option<Self> {
+        let (&width, numbers) = section.split_first()?;
+        Some(Self { marks: Bits(marks), width, numbers })
+    }
+
+    /// Whether each mark is one of so many `rows`, and has one of so many `sets`.
+    pub fn is_consistent(&self, rows: u64, sets: u64) -> bool {
+        let marks = self.marks.ones();
+        (1..=u32::BITS.into()).contains(&self.width)
+            && self.marks.is_consistent(rows, marks)
+            && size_of_val(self.numbers) as u64 + 8 == section_bytes(marks, self.width as u32)
+            && (0..marks).all(|mark| self.number(mark) < sets.min(NONE.into()) as u32)
+    }
+
+    #[inline(always)]
+    fn number(&self, mark: u64) -> u32 {
+        let bit = mark * self.width;
+        let word = (bit / 64) as usize;
+        let both = u128::from(self.numbers[word]) | u128::from(self.numbers[word + 1]) << 64;
+        (both >> (bit % 64)) as u32 & u32::MAX >> (u64::from(u32::BITS) - self.width)
+    }
+
+    /// The set of the k-mer at `row`.
+    #[inline(always)]
+    pub fn set(&self, bwt: Bwt, mut row: u64) -> Option<u32> {
+        for _ in 0..SAMPLE_EVERY {
+            if let Some(mark) = self.marks.rank(row) {
+                return Some(self.number(mark));
+            }
+            row = bwt.back(row)?.1;
+        }
+        None
+    }
+}
+
+/// A walk back from the k-mer in a slot to a mark.
+#[derive(Clone, Copy, Debug)]
+struct Walk {
+    row: u64,
+    slot: u32,
+    steps: u32,
+}
+
+/// The set of each window of a batch.
+#[derive(Debug, Default)]
+pub struct Sets {
+    by_slot: Vec<u32>,
+    /// The slots whose set is not known from a neighbour's.
+    leaders: Vec<u32>,
+    /// Such a slot, and its mark.
+    marked: Vec<(u32, u64)>,
+}
+
+impl Sets {
+    /// The set in a slot, if its k-mer is found.
+    #[inline]
+    pub fn get(&self, slot: usize) -> Option<u64> {
+        Some(self.by_slot[slot]).filter(|&set| set != NONE).map(u64::from)
+    }
+
+    /// Each set of the found k-mers in some slots, with how many have it in a row.
+    #[inline]
+    pub fn runs(&self, slots: std::ops::Range<usize>) -> impl Iterator<Item = (u64, u64)> {
+        let runs = self.by_slot[slots].chunk_by(|one, next| one == next);
+        runs.filter(|run| run[0] != NONE).map(|run| (run[0].into(), run.len() as u64))
+    }
+
+    /// Finds them, or gives `None` if a k-mer has no mark within reach.
+    #[inline(always)]
+    pub(super) fn find(&mut self, bwt: Bwt, marks: SetMarks, answers: &Answers) -> Option<()> {
+        self.find_leaders(marks, answers);
+        self.walk_to_marks(bwt, marks, answers)?;
+        self.by_slot.clear();
+        self.by_slot.resize(answers.rows.len(), NONE);
+        for (index, &(slot, mark)) in self.marked.iter().enumerate() {
+            let ahead = self.marked.get(index + AHEAD).map_or(0, |&(_, mark)| mark * marks.width / 64);
+            prefetch(marks.numbers, ahead as usize);
+            self.by_slot[slot as usize] = marks.number(mark);
+        }
+        // On the reverse strand, the k-mer that is stored before one is in the next slot.
+        let by_slot = &mut self.by_slot[..];
+        let mut last = NONE;
+        for (slot, set) in by_slot.iter_mut().enumerate() {
+            last = std::hint::select_unpredictable((*set == NONE) & answers.follows(false, slot), last, *set);
+            *set = last;
+        }
+        for (slot, set) in by_slot.iter_mut().enumerate().rev() {
+            last = std::hint::select_unpredictable((*set == NONE) & answers.follows(true, slot), last, *set);
+            *set = last;
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    fn find_leaders(&mut self, marks: SetMarks, answers: &Answers) {
+        let rows = &answers.rows[..];
+        self.leaders.clear();
+        for (word, first) in (0..rows.len()).step_by(64).enumerate() {
+            let [found, following] = answers.found_and_following(word);
+            let mut marked = 0;
+            for (bit, slot) in (first..rows.len().min(first + 64)).enumerate() {
+                marks.marks.prefetch(rows.get(slot + AHEAD).copied().unwrap_or(0));
+                // The row of a window that is absent may be any number.
+                marked |= u64::from(marks.marks.contains(rows[slot] * (found >> bit & 1))) << bit;
+            }
+            let leaders = crate::color::members(word, found & (marked | !following));
+            self.leaders.extend(leaders.map(|slot| slot as u32));
+        }
+    }
+
+    #[inline(always)]
+    fn walk_to_marks(&mut self, bwt: Bwt, marks: SetMarks, answers: &Answers) -> Option<()> {
+        let Self { leaders, marked, .. } = self;
+        marked.clear();
+        let mut is_sound = true;
+        let mut walks = Vec::with_capacity(WALKS);
+        let mut waiting =
+            leaders.iter().map(|&slot| Walk { row: answers.rows[slot as usize], slot, steps: 0 });
+        let load = |walk: &Walk| {
+            marks.marks.prefetch(walk.row);
+            // Most leaders are marked themselves, and need no step.
+            if walk.steps > 0 {
+                bwt.prefetch(walk.row);
+            }
+        };
+        loop {
+            walks.extend(waiting.by_ref().take(WALKS - walks.len()).inspect(load));
+            if walks.is_empty() {
+                return is_sound.then_some(());
+            }
+            take_turns(
+                &mut walks,
+                #[inline(always)]
+                |walk| {
+                    if let Some(mark) = marks.marks.rank(walk.row) {
+                        marked.push((walk.slot, mark));
+                        return false;
+                    }
+                    walk.steps += 1;
+                    if walk.steps == 1 {
+                        return true;
+                    }
+                    let back = bwt.back(walk.row).filter(|_| walk.steps <= SAMPLE_EVERY as u32);
+                    is_sound &= back.is_some();
+                    back.map(|(_, row)| walk.row = row).is_some()
+                },
+                load,
+            );
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! The queries for what an index holds about each k-mer: its set of samples, and its count.
+
+use std::sync::Arc;
+
+use super::format::Kind;
+use super::machine::accelerated;
+use super::sets::SetMarks;
+use super::{Answers, FmIndex, Sets};
+use crate::color::Colors;
+
+impl FmIndex {
+    /// The samples and the sets, if it has colours.
+    #[inline]
+    pub fn colors(&self) -> Option<&Arc<Colors>> {
+        self.colors.as_ref()
+    }
+
+    #[inline(always)]
+    fn set_marks(&self) -> Option<SetMarks<'_>> {
+        SetMarks::new(self.section(Kind::SetMarks), self.section(Kind::SetNumbers))
+    }
+
+    /// Whether the sections for colours, if there are any, agree with each other and with the header.
+    pub(super) fn has_sound_sets(&self) -> bool {
+        let rows = self.totals.symbol_counts.rows();
+        self.colors().is_none_or(|colors| {
+            colors.k == self.shape().k
+                && self.set_marks().is_some_and(|marks| marks.is_consistent(rows, colors.sets()))
+        })
+    }
+
+    /// The set of the k-mer at `row`, if the index has colours.
+    pub fn set(&self, row: u64) -> Option<u64> {
+        let marks = self.set_marks()?;
+        let set = self.bwt().tuned(
+            #[inline(always)]
+            |bwt| marks.set(bwt, row),
+        );
+        set.map(u64::from)
+    }
+
+    /// The [`set`](Self::set) in each slot, found faster than one by one. It gives `None` as that does.
+    pub fn sets(&self, answers: &Answers, sets: &mut Sets) -> Option<()> {
+        let marks = self.set_marks()?;
+        self.bwt().tuned(
+            #[inline(always)]
+            |bwt| sets.find(bwt, marks, answers),
+        )
+    }
+
+    /// The count of the k-mer with an id, if the index has counts.
+    #[inline]
+    pub fn count(&self, id: u64) -> Option<u32> {
+        Some(self.count_levels.as_ref()?.count(self.section(Kind::Counts), id))
+    }
+
+    /// The [`count`](Self::count) for each of some `ids`, and 0 where there is none. There are no counts if the
+    /// index has none.
+    pub fn counts(&self, ids: &[Option<u64>], counts: &mut Vec<u32>) {
+        const AHEAD: usize = 16;
+        counts.clear();
+        let Some(levels) = &self.count_levels else { return };
+        let words = self.section(Kind::Counts);
+        counts.resize(ids.len(), 0);
+        accelerated(
+            #[inline(always)]
+            || {
+                for (slot, count) in counts.iter_mut().enumerate() {
+                    levels.prefetch(words, ids.get(slot + AHEAD).copied().flatten().unwrap_or(0));
+                    if let Some(id) = ids[slot] {
+                        *count = levels.count(words, id);
+                    }
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,201 @@
+//! Which samples a sequence may have come from.
+
+use std::ops::Range;
+
+use debruijn::color::{Colors, SampleSet, Votes};
+use debruijn::cpu::accelerated;
+use debruijn::index::Sets;
+
+use super::Index;
+use crate::Result;
+use crate::share::Share;
+
+/// The sets whose bytes are asked for together, before any of them is read.
+const SETS_AT_ONCE: usize = 32;
+
+/// The k-mers of a sequence of which a sample must have a share.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Denominator {
+    /// Those that are in the index.
+    #[default]
+    Found,
+    /// All of them.
+    All,
+}
+
+/// When a sample matches a sequence. K-mers count once for each position, and not at all across an N.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MatchRule {
+    /// The sample has at least this share of the k-mers, and one or more. The default is 1. It is read as
+    /// its shortest decimal, so 0.8 of 120 is 96.
+    pub threshold: f64,
+    /// What that is a share of.
+    pub of: Denominator,
+}
+
+impl Default for MatchRule {
+    fn default() -> Self {
+        Self { threshold: 1.0, of: Denominator::Found }
+    }
+}
+
+/// The samples that match a sequence.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Matches {
+    /// The sequence's k-mers.
+    pub kmers: u64,
+    /// Those of them that are in the index.
+    pub found: u64,
+    /// The number of each sample that matches, in order, with how many of the k-mers it has.
+    pub samples: Vec<(usize, u64)>,
+}
+
+impl Index {
+    /// The samples that a sequence may have come from. It needs an index with colours.
+    ///
+    /// For many short reads, [`pseudoalign`](Self::pseudoalign) is several times faster.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let [a, b, graph, file] = ["a.fa", "b.fa", "pan.fa", "pan.udx"].map(|name| folder.path().join(name));
+    /// std::fs::write(&a, ">1\nAACCTGAGTC\n")?;
+    /// std::fs::write(&b, ">1\nAACCTGA\n")?;
+    /// let mut options = unitide::BuildOptions::default();
+    /// options.count.k = 5;
+    /// options.colors.enabled = true;
+    /// options.index = Some(file.clone());
+    /// unitide::build(&[a, b], graph, &options)?;
+    ///
+    /// let index = unitide::Index::open(file)?;
+    /// let mut rule = unitide::index::MatchRule::default();
+    /// assert_eq!(index.matches("AACCTGAG", rule)?.samples, [(0, 4)]);
+    /// rule.threshold = 0.75;
+    /// assert_eq!(index.matches("AACCTGAG", rule)?.samples, [(0, 4), (1, 3)]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn matches(&self, sequence: impl AsRef<[u8]>, rule: MatchRule) -> Result<Matches> {
+        let judge = Judge::new(self, rule)?;
+        let mut tally = judge.new_tally();
+        let mut sets = Sets::default();
+        self.search_sequence(sequence.as_ref(), true, |batch, answers| {
+            self.find_sets(answers, &mut sets).map(|()| judge.count(&sets, 0..batch.windows(), &mut tally))
+        })?;
+        judge.decide(&mut tally);
+        Ok(Matches { kmers: tally.kmers, found: tally.found, samples: judge.hits(&tally).collect() })
+    }
+}
+
+/// A rule that has been checked, for the colours of one index.
+pub(super) struct Judge<'a> {
+    pub colors: &'a Colors,
+    threshold: Share,
+    of: Denominator,
+    /// Whether a sample needs every k-mer that is found, so that sets are intersected and not counted.
+    needs_all: bool,
+}
+
+/// What is known of a sequence so far.
+pub(super) struct Tally {
+    pub kmers: u64,
+    pub found: u64,
+    /// The samples that may still match, and after [`Judge::decide`] those that do.
+    pub samples: SampleSet,
+    votes: Votes,
+    /// Buffers: each set with its k-mers, and the samples of one.
+    runs: Vec<(u64, u64)>,
+    members: SampleSet,
+}
+
+impl Tally {
+    /// The most memory of one among so many samples.
+    pub fn memory(samples: usize) -> u64 {
+        samples as u64 * 6
+    }
+
+    /// Starts on another sequence.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.kmers = 0;
+        self.found = 0;
+        self.votes.clear();
+        self.samples.clear();
+        self.samples.invert();
+    }
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(index: &'a Index, MatchRule { threshold, of }: MatchRule) -> Result<Self> {
+        let share = Share::new("--threshold", threshold, 1)?;
+        Ok(Self { colors: index.require_colors()?, threshold: share, of, needs_all: threshold == 1.0 })
+    }
+
+    pub fn new_tally(&self) -> Tally {
+        let none = SampleSet::new(self.colors.samples());
+        let votes = Votes::new(self.colors.samples());
+        let mut tally =
+            Tally { kmers: 0, found: 0, samples: none.clone(), votes, runs: Vec::new(), members: none };
+        tally.clear();
+        tally
+    }
+
+    /// Counts in the k-mers of some slots.
+    pub fn count(&self, sets: &Sets, slots: Range<usize>, tally: &mut Tally) {
+        let Tally { kmers, found, samples, votes, runs, members } = tally;
+        *kmers += slots.len() as u64;
+        runs.clear();
+        runs.extend(sets.runs(slots));
+        *found += runs.iter().map(|&(_, kmers)| kmers).sum::<u64>();
+        runs.sort_unstable_by_key(|&(set, _)| set);
+        runs.dedup_by(|later, first| {
+            first.1 += if later.0 == first.0 { later.1 } else { 0 };
+            later.0 == first.0
+        });
+        accelerated(
+            #[inline(always)]
+            || {
+                for some in runs.chunks(SETS_AT_ONCE) {
+                    self.colors.prefetch_sets(some.iter().map(|&(set, _)| set));
+                    for &(set, kmers) in some {
+                        if !self.needs_all {
+                            self.colors.read_set(set, members);
+                            votes.add(members, kmers);
+                        } else if !samples.is_empty() {
+                            self.colors.read_set(set, members);
+                            samples.intersect(members);
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    /// Counts in another part of the same sequence.
+    pub fn add(&self, tally: &mut Tally, more: &Tally) {
+        tally.kmers += more.kmers;
+        tally.found += more.found;
+        tally.samples.intersect(&more.samples);
+        tally.votes.add_all(&more.votes);
+    }
+
+    /// Settles which samples match.
+    pub fn decide(&self, tally: &mut Tally) {
+        let whole = if self.of == Denominator::All { tally.kmers } else { tally.found };
+        let least = self.threshold.at_least(whole).max(1);
+        if !self.needs_all {
+            tally.votes.at_least(least, &mut tally.samples);
+        } else if least > tally.found {
+            tally.samples.clear();
+        }
+    }
+
+    /// Each sample that matches, with its k-mers.
+    pub fn hits(&self, tally: &Tally) -> impl Iterator<Item = (usize, u64)> {
+        tally
+            .samples
+            .iter()
+            .map(|sample| (sample, if self.needs_all { tally.found } else { tally.votes.of(sample) }))
+    }
+}
