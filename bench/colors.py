@@ -54,7 +54,7 @@ def pangenome(folder: Path, repeats: int) -> str:
             "build",
             "-l",
             listed,
-            *["--ref", "--color", "-k", 31, "-t", 2, "-w", ".", "-o", "cf"],
+            *["--ref", "--color", "-k", "31", "-t", "2", "-w", ".", "-o", "cf"],
         ],
         "unitide": build("--colors -o all.fa --report report.json --list", listed),
         "unitide `-m 128M`": build("--colors -m 128M -o low.fa --list", listed),
@@ -121,7 +121,7 @@ def write_reads(path: Path) -> list[int]:
     origins: list[int] = []
     with path.open("wb") as file:
         for strain in range(0, 1000, 100):
-            command = [simulator(), "reads", strains()[strain], "4", str(strain + 1)]
+            command: list[str | Path] = [simulator(), "reads", strains()[strain], "4", str(strain + 1)]
             lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines(keepends=True)[:200_000]
             file.writelines(lines)
             origins += [strain] * (len(lines) // 2)

@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/.."
 
 # With the examples, the dependencies have the features that `cargo test` has built them with.
-cargo build --locked --workspace --lib --bins --examples
+cargo build --locked --workspace --exclude unitide-python --lib --bins --examples
 built=$(cd "${CARGO_TARGET_DIR:-target}/debug" && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT

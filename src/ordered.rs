@@ -1,7 +1,7 @@
 //! Writing a table on several threads, with its rows in the order of the input.
 //!
 //! Each thread takes the next chunk of the input with a ticket, turns it into text, and writes when its
-//! ticket's turn comes.
+//! ticket's turn comes. One that is done early may leave its text to the thread before it, and go on.
 
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -39,6 +39,10 @@ struct Table<'a, Edge> {
     output: &'a mut Output,
     stitch: Stitch<'a, Edge>,
     turn: u64,
+    /// The chunks that were done before their turn: each one's ticket, edge and bytes.
+    parked: Vec<(u64, Option<Edge>, Vec<u8>)>,
+    /// The emptied buffers of such chunks.
+    spare: Vec<Vec<u8>>,
 }
 
 struct Shared<'a, Edge> {
@@ -72,8 +76,8 @@ impl<'a> Team<'a> {
             run,
             threads,
             spare: ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads)),
-            // Half, since a vector that grows may hold twice its length.
-            text_memory: budget.percent(100).saturating_sub(each as usize) / 2,
+            // A vector that grows may hold twice its length, and a chunk that is parked holds a quarter.
+            text_memory: budget.percent(100).saturating_sub(each as usize) / 9 * 4,
         })
     }
 
@@ -101,7 +105,7 @@ impl<'a> Team<'a> {
     }
 
     /// As [`write`](Self::write), for rows that may cross from one chunk into the next.
-    pub fn write_stitched<Chunk, Edge>(
+    pub fn write_stitched<Chunk, Edge: Send>(
         &self,
         output: &mut Output,
         stitch: Stitch<'_, Edge>,
@@ -110,7 +114,7 @@ impl<'a> Team<'a> {
         answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, Edge>) -> Result<()> + Sync,
     ) -> Result<()> {
         let codec = output.compression();
-        let table = Mutex::new(Table { output, stitch, turn: 0 });
+        let table = Mutex::new(Table { output, stitch, turn: 0, parked: Vec::new(), spare: Vec::new() });
         let shared = Shared { team: self, codec, table, turn_passed: Condvar::new() };
         let cursor = Mutex::new((read, 0));
         let take_turns = || {
@@ -126,8 +130,7 @@ impl<'a> Team<'a> {
                 turn.ticket = std::mem::replace(tickets, *tickets + 1);
                 drop(guard);
                 answer(&mut chunk, &mut turn)?;
-                turn.write(turn.text.len())?.turn += 1;
-                shared.turn_passed.notify_all();
+                turn.finish()?;
             }
         };
         self.run(|| {
@@ -157,30 +160,75 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         // Only whole members are written before the chunk's end, so that the memory does not change the bytes.
         let unit = self.shared.codec.map_or(1, Codec::member_text);
         if self.text.len() >= self.shared.team.text_memory.max(unit) {
-            drop(self.write(self.text.len() / unit * unit)?);
+            let len = self.text.len() / unit * unit;
+            let members = self.compress(len)?;
+            self.wait(lock(&self.shared.table))?
+                .put(self.edge.take(), members.as_deref().unwrap_or(&self.text[..len]))?;
+            self.text.drain(..len);
         }
         Ok(())
     }
 
-    /// Writes so much of the text once its turn has come.
-    fn write(&mut self, len: usize) -> Result<MutexGuard<'s, Table<'a, Edge>>> {
-        let Shared { team, codec, table, turn_passed } = self.shared;
-        let members =
-            codec.map(|codec| codec.compress_all(&self.text[..len])).transpose().map_err(Error::output)?;
-        let waits = |table: &mut Table<'_, Edge>| table.turn != self.ticket && !team.is_halted();
-        let mut table = turn_passed.wait_while(lock(table), waits).unwrap_or_else(PoisonError::into_inner);
-        team.run.halt.check().map_err(Error::run)?;
-        if let Some(edge) = self.edge.take() {
-            let mut completed = Vec::new();
-            (table.stitch)(edge, &mut completed);
-            table.output.write_part(&completed)?;
+    /// Writes or parks the rest of the chunk, and passes the turn on.
+    fn finish(&mut self) -> Result<()> {
+        let Shared { team, table, turn_passed, .. } = self.shared;
+        if let Some(members) = self.compress(self.text.len())? {
+            self.text = members;
         }
-        match members {
-            Some(members) => table.output.write_members(&members).map_err(Error::output),
-            None => table.output.write_part(&self.text[..len]),
-        }?;
-        self.text.drain(..len);
-        Ok(table)
+        let mut table = lock(table);
+        if table.turn != self.ticket
+            && table.parked.len() < team.threads
+            && self.text.capacity() <= team.text_memory / 4
+        {
+            let text = std::mem::replace(&mut self.text, table.spare.pop().unwrap_or_default());
+            table.parked.push((self.ticket, self.edge.take(), text));
+            return Ok(());
+        }
+        let mut table = self.wait(table)?;
+        table.put(self.edge.take(), &self.text)?;
+        self.text.clear();
+        table.turn += 1;
+        while let Some(next) = table.parked.iter().position(|parked| parked.0 == table.turn) {
+            let (_, edge, mut text) = table.parked.swap_remove(next);
+            table.put(edge, &text)?;
+            text.clear();
+            table.spare.push(text);
+            table.turn += 1;
+        }
+        turn_passed.notify_all();
+        Ok(())
+    }
+
+    /// The members of so much of the text, if the output is compressed.
+    fn compress(&self, len: usize) -> Result<Option<Vec<u8>>> {
+        self.shared
+            .codec
+            .map(|codec| codec.compress_all(&self.text[..len]))
+            .transpose()
+            .map_err(Error::output)
+    }
+
+    /// Waits until the turn is this chunk's.
+    fn wait(&self, table: MutexGuard<'s, Table<'a, Edge>>) -> Result<MutexGuard<'s, Table<'a, Edge>>> {
+        let Shared { team, turn_passed, .. } = self.shared;
+        let waits = |table: &mut Table<'_, Edge>| table.turn != self.ticket && !team.is_halted();
+        let table = turn_passed.wait_while(table, waits).unwrap_or_else(PoisonError::into_inner);
+        team.run.halt.check().map(|()| table).map_err(Error::run)
+    }
+}
+
+impl<Edge> Table<'_, Edge> {
+    /// Writes what an edge completes, and then bytes that are compressed if the output is.
+    fn put(&mut self, edge: Option<Edge>, bytes: &[u8]) -> Result<()> {
+        if let Some(edge) = edge {
+            let mut completed = Vec::new();
+            (self.stitch)(edge, &mut completed);
+            self.output.write_part(&completed)?;
+        }
+        match self.output.compression() {
+            Some(_) => self.output.write_members(bytes).map_err(Error::output),
+            None => self.output.write_part(bytes),
+        }
     }
 }
 

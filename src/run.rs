@@ -115,6 +115,11 @@ impl RunOptions {
         if self.workers.is_some_and(|workers| !(1..=MOST_WORKERS).contains(&workers)) {
             return Err(Error::options(format!("-w must be from 1 to {MOST_WORKERS}")));
         }
+        if self.memory.is_some() && !cluster::heap::IS_TUNABLE {
+            let text =
+                "-m sizes the buffers, but this system's allocator may keep freed memory beyond the ceiling";
+            self.tell(Event::Note(text.into()));
+        }
         let halt = if self.owns_process { self.halt.clone() } else { self.cancel.halt() };
         let options = Self { halt, resources: OnceLock::new(), ..self.clone() };
         options.check_halt().map(|()| options)

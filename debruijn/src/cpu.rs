@@ -5,14 +5,16 @@
 use std::fs::File;
 use std::io;
 use std::sync::LazyLock;
+use std::sync::atomic::AtomicU64;
 
 use memmap2::{Mmap, MmapMut};
 
-/// Whether the AVX2 kernels may run. `UNITIDE_SCALAR=1` turns them off, to time their twins.
-pub fn has_avx2() -> bool {
-    static AVX2: LazyLock<bool> =
+/// Whether the vector kernels may run: AVX2 on x86-64, and NEON on aarch64. `UNITIDE_SCALAR=1` turns them
+/// off, to time their twins.
+pub fn has_vectors() -> bool {
+    static VECTORS: LazyLock<bool> =
         LazyLock::new(|| detect() && std::env::var_os("UNITIDE_SCALAR").is_none_or(|value| value != "1"));
-    *AVX2
+    *VECTORS
 }
 
 /// BMI2 and POPCNT come with AVX2 on every real CPU, and the kernels use them too.
@@ -24,9 +26,10 @@ fn detect() -> bool {
         && is_x86_feature_detected!("popcnt")
 }
 
+/// Every aarch64 CPU has NEON.
 #[cfg(not(target_arch = "x86_64"))]
 fn detect() -> bool {
-    false
+    cfg!(target_arch = "aarch64")
 }
 
 /// Runs `kernel` compiled with POPCNT, BMI2 and AVX2 if the CPU has them, and as it is otherwise.
@@ -35,12 +38,12 @@ fn detect() -> bool {
 #[inline(always)]
 pub fn accelerated<R>(kernel: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
-    if has_avx2() {
+    if has_vectors() {
         #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
         fn run<R>(kernel: impl FnOnce() -> R) -> R {
             kernel()
         }
-        // SAFETY: `has_avx2` found each of the features that `run` enables.
+        // SAFETY: `has_vectors` found each of the features that `run` enables.
         return unsafe { run(kernel) };
     }
     kernel()
@@ -56,6 +59,11 @@ pub fn prefetch<T>(items: &[T], index: usize) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(_address.cast());
     }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
+    }
 }
 
 /// Zeroed memory for random access, on huge pages if there are any, which goes back to the system when dropped.
@@ -64,6 +72,24 @@ pub fn zeroed(bytes: usize) -> io::Result<MmapMut> {
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);
     Ok(map)
+}
+
+/// Words of [`zeroed`] memory that threads share.
+#[derive(Debug)]
+pub struct SharedWords(memmap2::MmapRaw);
+
+impl SharedWords {
+    /// So many, which take memory only once they are written.
+    pub fn new(len: usize) -> io::Result<Self> {
+        zeroed(8 * len).map(|map| Self(map.into()))
+    }
+
+    /// All of them.
+    #[inline(always)]
+    pub fn words(&self) -> &[AtomicU64] {
+        // SAFETY: the mapping is aligned to a page, writable, and reached only through these atomics.
+        unsafe { std::slice::from_raw_parts(self.0.as_mut_ptr().cast(), self.0.len() / 8) }
+    }
 }
 
 /// A read-only copy of some bytes, aligned as a mapped file is.

@@ -36,14 +36,14 @@ pub struct Args {
     thresholds: ThresholdArgs,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<crate::AssembleSummary> {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
         let options = AssembleOptions {
@@ -69,6 +69,6 @@ impl Args {
                 graph.bases
             ));
         }
-        Ok(())
+        Ok(summary)
     }
 }

@@ -64,7 +64,7 @@ pub struct Args {
     layout: LayoutArgs,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -88,7 +88,7 @@ impl From<FormatArg> for crate::Format {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<Summary> {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
         let options = BuildOptions {
@@ -109,7 +109,7 @@ impl Args {
         if process.is_first {
             process.progress.finish(&describe(&summary, self.simplitigs));
         }
-        Ok(())
+        Ok(summary)
     }
 }
 

@@ -30,7 +30,7 @@ pub struct Args {
     thresholds: ThresholdArgs,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -127,7 +127,7 @@ impl ThresholdArgs {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<CleanSummary> {
         let process = self.run.start(Some(&self.cluster))?;
         let options = CleanOptions {
             k: self.graph.k.map(usize::from),
@@ -145,7 +145,7 @@ impl Args {
         if process.is_first {
             process.progress.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)));
         }
-        Ok(())
+        Ok(summary)
     }
 }
 

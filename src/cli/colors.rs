@@ -33,11 +33,11 @@ pub struct Args {
     colors: ColorInputArgs,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<crate::Colors> {
         let process = RunArgs { quiet: true, ..self.run }.start(None)?;
         let options = InspectOptions {
             k: self.k.map(usize::from),
@@ -45,10 +45,11 @@ impl Args {
             colors: self.colors.input(),
         };
         let colors = crate::read_colors(&self.file, &options)?;
-        Ok(if self.sets {
-            colors.write_sets(&self.output, &options.run)
+        if self.sets {
+            colors.write_sets(&self.output, &options.run)?;
         } else {
-            colors.write_samples(&self.output)
-        }?)
+            colors.write_samples(&self.output)?;
+        }
+        Ok(colors)
     }
 }

@@ -23,14 +23,14 @@ pub struct Args {
     output: PathBuf,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<ComponentsSummary> {
         let process = self.run.start(Some(&self.cluster))?;
         let options = ComponentsOptions {
             k: self.graph.k.map(usize::from),
@@ -39,7 +39,7 @@ impl Args {
             run: process.options.clone(),
             colors: self.graph.colors.input(),
         };
-        let ComponentsSummary { unitigs, components, largest, rounds, .. } =
+        let summary @ ComponentsSummary { unitigs, components, largest, rounds, .. } =
             crate::components(&self.graph.path, &self.output, &options)?;
         if process.is_first {
             let rounds = if options.serial { String::new() } else { format!(", after {rounds} rounds") };
@@ -47,6 +47,6 @@ impl Args {
                 "{components} components, with {largest} of {unitigs} unitigs in the largest{rounds}"
             ));
         }
-        Ok(())
+        Ok(summary)
     }
 }

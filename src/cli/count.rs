@@ -27,7 +27,7 @@ pub struct Args {
     count: CountArgs,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -103,7 +103,7 @@ impl CountArgs {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<crate::Summary> {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(Some(&self.cluster))?;
         let summary = crate::build::count_list(
@@ -114,6 +114,6 @@ impl Args {
         if process.is_first {
             process.progress.finish(&format!("{} k-mers", summary.kmers));
         }
-        Ok(())
+        Ok(summary)
     }
 }

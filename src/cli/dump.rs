@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use super::index_args::{IndexArgs, PlainArgs};
+use crate::RunOptions;
+use crate::index::IndexStats;
 
 /// Write the sequences or the k-mers of an index
 #[derive(Debug, clap::Args)]
@@ -27,8 +29,9 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self, run: &RunOptions) -> Outcome<IndexStats> {
         let index = self.index.open(self.plain.memory)?;
-        Ok(if self.kmers { index.write_kmers(&self.output) } else { index.write_sequences(&self.output) }?)
+        index.dump(&self.output, self.kmers, run)?;
+        Ok(index.stats())
     }
 }

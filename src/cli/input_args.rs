@@ -42,7 +42,7 @@ impl InputArgs {
     /// The inputs that were named, and then those of each list.
     pub fn path_list(&self) -> Result<PathList, Failure> {
         let mut paths = PathList::from_iter(&self.inputs);
-        self.list.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(Failure::other)?;
+        self.list.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(crate::Error::input)?;
         Ok(paths)
     }
 }

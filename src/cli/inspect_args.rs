@@ -40,7 +40,7 @@ impl InspectArgs {
     /// Readies this process. Keep it until the job is over.
     pub fn start(&self) -> Result<(Process, InspectOptions), Failure> {
         let Self { k, memory, tmp, workers, quiet, colors } = self.clone();
-        let process = RunArgs { workers, memory, tmp, quiet }.start(None)?;
+        let process = RunArgs { workers, memory, tmp, quiet, host: None }.start(None)?;
         let options =
             InspectOptions { k: k.map(usize::from), run: process.options.clone(), colors: colors.input() };
         Ok((process, options))

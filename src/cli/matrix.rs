@@ -60,7 +60,7 @@ pub struct Args {
     colors: ColorInputArgs,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
@@ -84,7 +84,7 @@ enum ValueArg {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<MatrixSummary> {
         let process = self.run.start(None)?;
         let options = MatrixOptions {
             format: match self.format {
@@ -103,8 +103,8 @@ impl Args {
             colors: self.colors.input(),
             run: process.options.clone(),
         };
-        let MatrixSummary { rows, samples } = crate::matrix(&self.graph, &self.output, &options)?;
+        let summary @ MatrixSummary { rows, samples } = crate::matrix(&self.graph, &self.output, &options)?;
         process.progress.finish(&format!("{rows} rows, {samples} samples"));
-        Ok(())
+        Ok(summary)
     }
 }

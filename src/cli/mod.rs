@@ -11,6 +11,7 @@ mod compare;
 mod components;
 mod count;
 mod dump;
+mod hosted;
 mod index;
 mod index_args;
 mod input_args;
@@ -31,6 +32,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+pub use self::hosted::{Figures, call, parse_memory};
 use crate::ErrorKind;
 
 /// Runs this process's command line, and prints why it failed if it did.
@@ -82,21 +84,21 @@ enum Command {
 impl Cli {
     pub fn run(self) -> Outcome {
         match self.command {
-            Command::Build(args) => args.run(),
-            Command::Count(args) => args.run(),
-            Command::Index(args) => args.run(),
-            Command::Query(args) => args.run(),
-            Command::Pseudoalign(args) => args.run(),
+            Command::Build(args) => args.run().map(drop),
+            Command::Count(args) => args.run().map(drop),
+            Command::Index(args) => args.run().map(drop),
+            Command::Query(args) => args.run().map(drop),
+            Command::Pseudoalign(args) => args.run().map(drop),
             Command::Neighbors(args) => args.run(),
-            Command::Dump(args) => args.run(),
-            Command::Colors(args) => args.run(),
-            Command::Matrix(args) => args.run(),
+            Command::Dump(args) => args.run(&crate::RunOptions::default()).map(drop),
+            Command::Colors(args) => args.run().map(drop),
+            Command::Matrix(args) => args.run().map(drop),
             Command::Stats(args) => args.run(),
             Command::Verify(args) => args.run(),
             Command::Compare(args) => args.run(),
-            Command::Clean(args) => args.run(),
-            Command::Components(args) => args.run(),
-            Command::Assemble(args) => args.run(),
+            Command::Clean(args) => args.run().map(drop),
+            Command::Components(args) => args.run().map(drop),
+            Command::Assemble(args) => args.run().map(drop),
             Command::Bcalm(args) => args.run(),
             Command::Completions(args) => args.run(),
             Command::Man(args) => args.run(),
@@ -105,7 +107,7 @@ impl Cli {
 }
 
 /// How a command ended.
-pub(crate) type Outcome = Result<(), Failure>;
+pub(crate) type Outcome<T = ()> = Result<T, Failure>;
 
 /// Why a command failed. Only `main` prints it.
 #[derive(Debug)]

@@ -37,7 +37,7 @@ pub struct Args {
     format: FormatArg,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -54,7 +54,7 @@ enum FormatArg {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<PseudoalignSummary> {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(None)?;
         let of = if self.of == DenominatorArg::All { Denominator::All } else { Denominator::Found };
@@ -69,9 +69,9 @@ impl Args {
             input_format: self.inputs.format(),
         };
         let index = self.index.open_for_search(&inputs, &self.output, &options.run)?;
-        let PseudoalignSummary { records, matched, .. } =
+        let summary @ PseudoalignSummary { records, matched, .. } =
             index.pseudoalign_list(&inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {matched} matched"));
-        Ok(())
+        Ok(summary)
     }
 }

@@ -30,11 +30,11 @@ pub struct Args {
     per_kmer: bool,
 
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self) -> Outcome<QuerySummary> {
         let inputs = self.inputs.path_list()?;
         let process = self.run.start(None)?;
         let options = QueryOptions {
@@ -43,8 +43,9 @@ impl Args {
             input_format: self.inputs.format(),
         };
         let index = self.index.open_for_search(&inputs, &self.output, &options.run)?;
-        let QuerySummary { records, kmers, found, .. } = index.query_list(&inputs, &self.output, &options)?;
+        let summary @ QuerySummary { records, kmers, found, .. } =
+            index.query_list(&inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));
-        Ok(())
+        Ok(summary)
     }
 }

@@ -29,6 +29,10 @@ pub struct RunArgs {
     /// Print errors and warnings only
     #[arg(short, long)]
     pub quiet: bool,
+
+    /// The observer and the cancel token of a program that runs this command as a call.
+    #[arg(skip)]
+    pub host: Option<RunOptions>,
 }
 
 /// This process, ready for a job: signals stop it cleanly, its progress is shown, and with `-n` its
@@ -43,6 +47,15 @@ pub struct Process {
 
 impl RunArgs {
     pub fn start(&self, cluster: Option<&ClusterArgs>) -> Result<Process, Failure> {
+        if let Some(host) = self.host.clone() {
+            let progress = Progress::new(true);
+            return Ok(Process {
+                options: self.applied_to(host),
+                progress,
+                is_first: true,
+                _children: Children::default(),
+            });
+        }
         cluster.map(ClusterArgs::check).transpose().map_err(Failure::Usage)?;
         let halt = Halt::default();
         cluster::process::stop_through(&halt);
@@ -56,13 +69,17 @@ impl RunArgs {
             progress.observer()(Event::Warning(warning));
         }
 
-        let mut options = RunOptions::default();
-        options.workers = self.workers.map(usize::from);
-        options.memory = self.memory;
-        options.tmp.clone_from(&self.tmp);
+        let mut options = self.applied_to(RunOptions::default());
         options.on_event(progress.observer());
         options.set_process(membership, halt, cluster.map_or(Duration::MAX, |cluster| cluster.timeout));
         Ok(Process { options, progress, is_first, _children })
+    }
+
+    fn applied_to(&self, mut options: RunOptions) -> RunOptions {
+        options.workers = self.workers.map(usize::from);
+        options.memory = self.memory;
+        options.tmp.clone_from(&self.tmp);
+        options
     }
 }
 

@@ -1,11 +1,11 @@
 //! Reading the indexed sequences and k-mers back.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
 
 use super::{Index, letter, letters};
 use crate::output::Output;
-use crate::{Error, Result};
+use crate::{Error, Result, RunOptions};
 
 impl Index {
     /// The sequences that were indexed, in their order and on their strands.
@@ -45,41 +45,36 @@ impl Index {
     ///
     /// The path `-` is standard output, and one that ends in `.gz` or `.zst` is compressed.
     pub fn write_sequences(&self, output: impl AsRef<Path>) -> Result<()> {
-        let mut begun = 0;
-        self.write_pieces(output.as_ref(), |output, text, continues| {
-            if continues {
-                return output.write_all(text.get(self.k() - 1..).unwrap_or_default());
-            }
-            writeln!(output, "{}>{begun}", if begun > 0 { "\n" } else { "" })?;
-            begun += 1;
-            output.write_all(text)
-        })
-        .and_then(|mut output| {
-            output.write_all(if self.is_empty() { b"" } else { b"\n" }).map_err(Error::output)?;
-            output.commit()
-        })
+        self.dump(output.as_ref(), false, &RunOptions::default())
     }
 
     /// Writes the [`kmers`](Self::kmers), one a line.
     pub fn write_kmers(&self, output: impl AsRef<Path>) -> Result<()> {
-        let write = |output: &mut Output, text: &[u8], _| {
-            text.windows(self.k())
-                .try_for_each(|kmer| output.write_all(kmer).and_then(|()| output.write_all(b"\n")))
-        };
-        self.write_pieces(output.as_ref(), write)?.commit()
+        self.dump(output.as_ref(), true, &RunOptions::default())
     }
 
-    /// Gives `write` each piece's letters, and whether it continues the one before.
-    fn write_pieces(
-        &self,
-        path: &Path,
-        mut write: impl FnMut(&mut Output, &[u8], bool) -> io::Result<()>,
-    ) -> Result<Output> {
+    /// Writes the k-mers or the sequences, unless `run` is stopped first.
+    pub(crate) fn dump(&self, path: &Path, as_kmers: bool, run: &RunOptions) -> Result<()> {
+        let run = run.for_job()?;
         let mut output = Output::create_apart_from(path, [self.path.clone()])?;
+        let mut begun = 0;
         for mut piece in self.fm.pieces(false) {
+            run.check_halt()?;
             piece.codes.iter_mut().for_each(|code| *code = letter(*code));
-            write(&mut output, &piece.codes, piece.continues).map_err(Error::output)?;
+            let text = &piece.codes;
+            let written = if as_kmers {
+                text.windows(self.k())
+                    .try_for_each(|kmer| output.write_all(kmer).and_then(|()| output.write_all(b"\n")))
+            } else if piece.continues {
+                output.write_all(text.get(self.k() - 1..).unwrap_or_default())
+            } else {
+                begun += 1;
+                writeln!(output, "{}>{}", if begun > 1 { "\n" } else { "" }, begun - 1)
+                    .and_then(|()| output.write_all(text))
+            };
+            written.map_err(Error::output)?;
         }
-        Ok(output)
+        output.write_all(if begun > 0 { b"\n" } else { b"" }).map_err(Error::output)?;
+        output.commit()
     }
 }

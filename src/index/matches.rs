@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use debruijn::color::{Colors, SampleSet, Votes};
+use debruijn::color::{Colors, DecodedSets, SampleSet, Votes};
 use debruijn::cpu::accelerated;
 use debruijn::index::Sets;
 
 use super::Index;
-use crate::Result;
 use crate::share::Share;
+use crate::{Result, RunOptions};
 
 /// The sets whose bytes are asked for together, before any of them is read.
 const SETS_AT_ONCE: usize = 32;
@@ -77,10 +77,31 @@ impl Index {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn matches(&self, sequence: impl AsRef<[u8]>, rule: MatchRule) -> Result<Matches> {
+        self.match_sequence(sequence.as_ref(), rule, || Ok(()))
+    }
+
+    /// As [`matches`](Self::matches), for a sequence so long that `run` may be cancelled meanwhile.
+    pub fn matches_under(
+        &self,
+        sequence: impl AsRef<[u8]>,
+        rule: MatchRule,
+        run: &RunOptions,
+    ) -> Result<Matches> {
+        let run = run.for_job()?;
+        self.match_sequence(sequence.as_ref(), rule, || run.check_halt())
+    }
+
+    fn match_sequence(
+        &self,
+        sequence: &[u8],
+        rule: MatchRule,
+        check: impl Fn() -> Result<()>,
+    ) -> Result<Matches> {
         let judge = Judge::new(self, rule)?;
         let mut tally = judge.new_tally();
         let mut sets = Sets::default();
-        self.search_sequence(sequence.as_ref(), true, |batch, answers| {
+        self.search_sequence(sequence, true, |batch, answers| {
+            check()?;
             self.find_sets(answers, &mut sets).map(|()| judge.count(&sets, 0..batch.windows(), &mut tally))
         })?;
         judge.decide(&mut tally);
@@ -91,6 +112,7 @@ impl Index {
 /// A rule that has been checked, for the colours of one index.
 pub(super) struct Judge<'a> {
     pub colors: &'a Colors,
+    sets: DecodedSets<'a>,
     threshold: Share,
     of: Denominator,
     /// Whether a sample needs every k-mer that is found, so that sets are intersected and not counted.
@@ -129,7 +151,19 @@ impl Tally {
 impl<'a> Judge<'a> {
     pub fn new(index: &'a Index, MatchRule { threshold, of }: MatchRule) -> Result<Self> {
         let share = Share::new("--threshold", threshold, 1)?;
-        Ok(Self { colors: index.require_colors()?, threshold: share, of, needs_all: threshold == 1.0 })
+        let colors = index.require_colors()?;
+        Ok(Self {
+            colors,
+            sets: DecodedSets::new(colors, 0),
+            threshold: share,
+            of,
+            needs_all: threshold == 1.0,
+        })
+    }
+
+    /// The same, with so much `memory` in which to keep the sets that it has read.
+    pub fn keeping_sets(self, memory: u64) -> Self {
+        Self { sets: DecodedSets::new(self.colors, memory), ..self }
     }
 
     pub fn new_tally(&self) -> Tally {
@@ -157,13 +191,13 @@ impl<'a> Judge<'a> {
             #[inline(always)]
             || {
                 for some in runs.chunks(SETS_AT_ONCE) {
-                    self.colors.prefetch_sets(some.iter().map(|&(set, _)| set));
+                    self.sets.prefetch(some.iter().map(|&(set, _)| set));
                     for &(set, kmers) in some {
                         if !self.needs_all {
-                            self.colors.read_set(set, members);
+                            self.sets.read(set, members);
                             votes.add(members, kmers);
                         } else if !samples.is_empty() {
-                            self.colors.read_set(set, members);
+                            self.sets.read(set, members);
                             samples.intersect(members);
                         }
                     }

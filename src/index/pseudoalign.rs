@@ -13,6 +13,9 @@ use crate::colors::Numerals;
 use crate::ordered::{number, number_cell};
 use crate::{InputFormat, Result, RunOptions};
 
+/// The most memory for sets that are kept decoded. The reads of one species ask for the same ones again and again.
+const DECODED_MEMORY: u64 = 64 << 20;
+
 /// What a line of `hits` is taken to need beside its sample's name.
 const HIT_BYTES: u64 = 64;
 
@@ -89,13 +92,15 @@ impl Index {
         let demands = Demands {
             rows: true,
             shared_memory: Numerals::memory(samples) + Tally::memory(samples) + 2 * record_text,
-            thread_memory: 3 * Tally::memory(samples) + 2 * record_text,
+            thread_memory: 5 * Tally::memory(samples) + 2 * record_text,
+            welcome_memory: DECODED_MEMORY,
         };
         let search = self.begin_search((paths, input_format), (output, header), &run, demands)?;
+        let judge = judge.keeping_sets(search.granted_memory);
         let numerals = Numerals::new(samples, b' ');
-        let table = Table { index: self, judge, format, numerals, matched: AtomicU64::new(0) };
+        let table = Table { index: self, judge, format, numerals, matched: Matched::default() };
         let QuerySummary { records, kmers, found } = search.write_records(&table)?;
-        Ok(PseudoalignSummary { records, matched: table.matched.into_inner(), kmers, found })
+        Ok(PseudoalignSummary { records, matched: table.matched.0.into_inner(), kmers, found })
     }
 }
 
@@ -104,8 +109,13 @@ struct Table<'a> {
     judge: Judge<'a>,
     format: PseudoalignFormat,
     numerals: Numerals,
-    matched: AtomicU64,
+    matched: Matched,
 }
+
+/// The records that have matched. All threads write it, so it shares no cache line with what they read.
+#[derive(Default)]
+#[repr(align(128))]
+struct Matched(AtomicU64);
 
 impl RecordTable for Table<'_> {
     type Sum = Tally;
@@ -129,7 +139,7 @@ impl RecordTable for Table<'_> {
 
     fn write(&self, (record, name): (u64, &[u8]), tally: &mut Tally, text: &mut Vec<u8>) {
         self.judge.decide(tally);
-        self.matched.fetch_add((!tally.samples.is_empty()).into(), Ordering::Relaxed);
+        self.matched.0.fetch_add((!tally.samples.is_empty()).into(), Ordering::Relaxed);
         let names = &self.judge.colors.names;
         match self.format {
             PseudoalignFormat::Tsv => {

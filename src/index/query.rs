@@ -69,7 +69,7 @@ impl Index {
     ) -> Result<QuerySummary> {
         let run = options.run.for_job()?;
         let rows = options.per_kmer || self.layout().counts;
-        let demands = Demands { rows, shared_memory: 0, thread_memory: 0 };
+        let demands = Demands { rows, shared_memory: 0, thread_memory: 0, welcome_memory: 0 };
         let header = self.header(options.per_kmer);
         let search = self.begin_search((paths, options.input_format), (output, &header), &run, demands)?;
         if options.per_kmer {

@@ -87,6 +87,8 @@ pub(super) struct Demands {
     /// The memory that it holds once, and that for each thread.
     pub shared_memory: u64,
     pub thread_memory: u64,
+    /// The most that it can use besides, if that is to spare.
+    pub welcome_memory: u64,
 }
 
 /// Inputs that are ready to be looked up, once.
@@ -98,6 +100,8 @@ pub(super) struct Search<'a> {
     output: Output,
     wants_rows: bool,
     is_guided: bool,
+    /// What the table may have of the memory that it would welcome.
+    pub granted_memory: u64,
 }
 
 impl Index {
@@ -119,10 +123,20 @@ impl Index {
         let team =
             Team::new(run, held, SEARCH_MEMORY + values + Output::memory(output) + demands.thread_memory)?;
         let (is_guided, spare) = self.guide_within(team.spare);
-        inputs.set_decoder_memory(inputs.decoder_memory().saturating_add(spare));
+        let granted_memory = demands.welcome_memory.min(spare / 4 * 3);
+        inputs.set_decoder_memory(inputs.decoder_memory().saturating_add(spare - granted_memory));
         let mut output = Output::create_apart_from(output, paths.iter().chain([self.path.clone()]))?;
         output.write_part(header.as_bytes())?;
-        Ok(Search { index: self, run, team, inputs, output, wants_rows: demands.rows, is_guided })
+        Ok(Search {
+            index: self,
+            run,
+            team,
+            inputs,
+            output,
+            wants_rows: demands.rows,
+            is_guided,
+            granted_memory,
+        })
     }
 
     /// Whether searches may be guided, given so much `spare` memory, and what is then left of that.
@@ -175,12 +189,12 @@ impl Search<'_> {
         self.output.commit().map(|()| summary)
     }
 
-    fn search_all<E>(
+    fn search_all<E: Send>(
         &mut self,
         stitch: &mut (dyn FnMut(E, &mut Vec<u8>) + Send),
         answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, E>) -> Result<()> + Sync,
     ) -> Result<QuerySummary> {
-        let Self { index, run, ref team, ref inputs, ref mut output, wants_rows, is_guided } = *self;
+        let Self { index, run, ref team, ref inputs, ref mut output, wants_rows, is_guided, .. } = *self;
         run.tell(Event::Phase { name: "query", steps: inputs.total_bytes() });
         let new_chunk = || Chunk {
             read: input::Batch::default(),

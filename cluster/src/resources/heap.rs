@@ -8,14 +8,29 @@ const TIGHT_BUDGET: usize = 16 << 20;
 /// Whether a job has set such a budget.
 static IS_TIGHT: AtomicBool = AtomicBool::new(false);
 
-/// The resident memory now and at its peak, in bytes, or zeros where the system does not tell.
+/// Whether the allocator can be made to give back what is free. A ceiling is sure to hold only if it can.
+pub const IS_TUNABLE: bool = cfg!(all(target_os = "linux", target_env = "gnu"));
+
+/// The resident memory now and at its peak, in bytes. Without `/proc`, both are the peak.
 pub fn resident() -> (u64, u64) {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let field = |name: &str| {
-        let kib = status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().next());
-        kib.and_then(|kib| kib.parse::<u64>().ok()).unwrap_or(0) << 10
+        let kib = status.lines().find_map(|line| line.strip_prefix(name)?.split_whitespace().next())?;
+        Some(kib.parse::<u64>().ok()? << 10)
     };
-    (field("VmRSS:"), field("VmHWM:"))
+    field("VmRSS:").zip(field("VmHWM:")).unwrap_or_else(|| (counted_peak(), counted_peak()))
+}
+
+/// The peak that POSIX keeps. On Linux it includes that of the program which started this one.
+#[allow(unsafe_code)]
+fn counted_peak() -> u64 {
+    // SAFETY: the record holds only numbers, so zeros are a valid one, and the call writes nothing else.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_SELF, &raw mut usage);
+        usage
+    };
+    usage.ru_maxrss as u64 * if cfg!(target_vendor = "apple") { 1 } else { 1024 }
 }
 
 /// Limits the freed memory that each thread's allocator keeps to a small part of `budget`.
@@ -24,11 +39,11 @@ pub fn resident() -> (u64, u64) {
 /// buffers, which no budget could account for. This is a setting of the whole process.
 pub fn limit_slack(budget: crate::Budget) {
     IS_TIGHT.store(budget.percent(100) < TIGHT_BUDGET, Ordering::Relaxed);
-    let slack = budget.percent(8).min(16 << 20) as i32;
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     #[allow(unsafe_code)]
     // SAFETY: `mallopt` takes no pointers, and locks the allocator while it sets a number.
     unsafe {
+        let slack = budget.percent(8).min(16 << 20) as i32;
         libc::mallopt(libc::M_MMAP_THRESHOLD, slack / 2);
         libc::mallopt(libc::M_TRIM_THRESHOLD, slack);
     }
@@ -38,13 +53,12 @@ pub fn limit_slack(budget: crate::Budget) {
 ///
 /// glibc gives each thread an arena that reserves 64 MiB of addresses, however little is in it. So
 /// eight idle threads would use up `ulimit -v 500000`.
-pub(super) fn limit_arenas(address_space: u64) {
-    let arenas = (1 + (address_space >> 30)).min(1024) as i32;
+pub(super) fn limit_arenas(_address_space: u64) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     #[allow(unsafe_code)]
     // SAFETY: `mallopt` takes no pointers, and locks the allocator while it sets a number.
     unsafe {
-        libc::mallopt(libc::M_ARENA_MAX, arenas);
+        libc::mallopt(libc::M_ARENA_MAX, (1 + (_address_space >> 30)).min(1024) as i32);
     }
 }
 
@@ -68,5 +82,16 @@ pub fn trim_in_turn(threads: usize) {
     static CALLS: AtomicUsize = AtomicUsize::new(1);
     if CALLS.fetch_add(1, Ordering::Relaxed).is_multiple_of(threads.div_ceil(4)) {
         trim();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_peak_without_proc_is_in_bytes() {
+        let block = std::hint::black_box(vec![1u8; 32 << 20]);
+        assert!((block.len() as u64 / 2..16 << 30).contains(&counted_peak()));
     }
 }

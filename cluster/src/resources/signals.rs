@@ -34,8 +34,7 @@ pub(super) const WATCHER_STACK: usize = 256 << 10;
 pub(super) fn watch() -> io::Result<()> {
     // Once caught, a file size limit fails the write as a full disk does, and spares the process.
     signal_hook::flag::register(SIGXFSZ, Arc::default())?;
-    let ignored = ignored_signals();
-    let heeded = UNLESS_IGNORED.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0);
+    let heeded = UNLESS_IGNORED.into_iter().filter(|&signal| !is_ignored(signal));
     let signals = Signals::new(heeded.chain(ALWAYS))?;
     thread::Builder::new().name("signals".into()).stack_size(WATCHER_STACK).spawn(|| respond(signals))?;
     Ok(())
@@ -64,9 +63,12 @@ fn respond(mut signals: Signals) {
     let _ = emulate_default_handler(signal);
 }
 
-/// A mask in which bit `n - 1` is set if the process ignores signal `n`.
-fn ignored_signals() -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0)
+#[allow(unsafe_code)]
+fn is_ignored(signal: i32) -> bool {
+    // SAFETY: zeros are a valid record, and with no new action the call only fills it.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &raw mut action);
+        action.sa_sigaction == libc::SIG_IGN
+    }
 }

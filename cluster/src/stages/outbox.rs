@@ -31,6 +31,12 @@ fn claim(_address: *const u8) {
     unsafe {
         std::arch::asm!("prefetchw [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
     }
+    #[cfg(target_arch = "aarch64")]
+    #[allow(unsafe_code)]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
+    }
 }
 
 /// The timely time at which an epoch of a flow starts.

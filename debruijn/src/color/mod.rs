@@ -8,6 +8,7 @@
 
 mod bits;
 mod coding;
+mod decoded;
 mod file;
 mod fingerprint;
 pub mod key;
@@ -19,6 +20,7 @@ mod tests;
 mod votes;
 
 pub use self::coding::{SetEncoder, SetTotals};
+pub use self::decoded::DecodedSets;
 pub use self::file::{Colors, Defect, write_file};
 pub use self::fingerprint::Fingerprint;
 pub use self::names::{Names, name_of_file};

@@ -7,7 +7,7 @@ use crate::packed;
 
 /// The most windows in a run. Shorter runs give a long sequence more lanes, and each costs one
 /// search from scratch.
-const RUN_WINDOWS: usize = 1024;
+pub const RUN_WINDOWS: usize = 1024;
 
 /// Consecutive windows of one sequence, with no N among them.
 #[derive(Clone, Copy, Debug)]

@@ -3,174 +3,186 @@
 //! A search runs leftwards to the start of a stored sequence. A read of a pangenome crosses dozens of those,
 //! on both strands, and finding by trial where each ends would take most of the time. An *entry* is a stored
 //! k-mer at which a search can come in from another sequence: the last k-mer of a piece, or one whose
-//! successor is at an end of another. A Bloom filter holds them. It only chooses searches, and decides nothing.
+//! successor is at an end of another.
 //!
-//! Making it takes a walk over the whole text. So it is begun only once the queries are seen to repay that,
-//! and each thread that searches makes a part.
+//! The table knows each entry by a hash. Up to k = 32 no two canonical k-mers share one, so the table also gives the
+//! entry's row, and spares its search. For a larger k it only tells where to search.
 
+use std::io;
 use std::ops::Range;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::FmIndex;
-use super::kmer_hash::KmerHash;
-use super::lanes::{LANES, Lane, Lanes};
-use super::prefixes::Prefixes;
+use memmap2::MmapMut;
 
-/// The filter takes so many bytes for each piece, and a deeper table of prefixes at most as many.
-const BYTES_A_PIECE: u64 = 4;
+use super::batch::{RUN_WINDOWS, Strands};
+use super::kmer_hash::{EXACT, for_each_hash};
+use super::machine::{accelerated, prefetch, zeroed};
 
-/// A graph branches often if reads need a hit for fewer windows than this.
-const WINDOWS_A_HIT: u64 = 24;
+/// The entries for each bucket of the table, and for each word of its filter.
+const ENTRIES_A_BUCKET: usize = 4;
 
-/// About the steps that a search takes, of which entries would save half.
-const STEPS_A_SEARCH: u64 = 24;
+/// The most bytes for each entry: itself, and its share of a bucket's start and a word of the filter.
+pub const ENTRY_BYTES: usize = size_of::<Entry>() + (4 + 8) / ENTRIES_A_BUCKET;
 
-/// About the most steps that a thread gives to the filter between two batches, so that it can soon be stopped.
-const STEPS_AT_ONCE: u64 = 1 << 24;
+/// The high and the low half of a hash. Then a row, or 0 where that is not kept, above a bit that says
+/// whether the hash is taken from the stored k-mer's reverse complement.
+pub type Entry = [u32; 3];
 
-/// The entries of a text.
+/// The entry of a k-mer that is stored at `row`.
+pub fn entry(kmer: &[u8], row: u64) -> Entry {
+    let row = u32::try_from(row << 1).ok().filter(|_| kmer.len() <= EXACT).unwrap_or(0);
+    let mut entry = Entry::default();
+    for_each_hash(kmer, kmer.len(), |hash, is_flipped| {
+        entry = [(hash >> 32) as u32, hash as u32, row | u32::from(is_flipped)]
+    });
+    entry
+}
+
+/// Entries in the order of their hashes.
 #[derive(Debug)]
 pub struct Entries {
-    k: usize,
-    filter: Box<[AtomicU64]>,
+    entries: MmapMut,
+    /// For each bucket of hashes, a word of a Bloom filter. After those, where each bucket starts.
+    directory: MmapMut,
+    buckets: usize,
 }
 
 impl Entries {
-    /// The word of a k-mer's hash, and its three bits there.
-    #[inline(always)]
-    fn place(&self, hash: u64) -> (&AtomicU64, u64) {
-        let word = (u128::from(hash) * self.filter.len() as u128) >> 64;
-        (&self.filter[word as usize], 1 << (hash % 64) | 1 << ((hash >> 6) % 64) | 1 << ((hash >> 12) % 64))
-    }
-
-    fn insert(&self, kmer: &[u8]) {
-        let (word, bits) = self.place(KmerHash::new(kmer).hash());
-        word.fetch_or(bits, Relaxed);
-    }
-
-    /// The last of some `windows` of `codes` that may be an entry.
-    #[inline(always)]
-    pub fn last_of(&self, codes: &[u8], windows: Range<u32>) -> Option<u32> {
-        if windows.is_empty() {
-            return None;
+    /// Sorts the first `len` entries of some memory, which are fewer than 2³² and may have repeats.
+    pub fn new(mut entries: MmapMut, len: usize) -> io::Result<Self> {
+        let list: &mut [Entry] = &mut bytemuck::cast_slice_mut(&mut entries)[..len];
+        list.sort_unstable_by_key(hash_of);
+        let buckets = len / ENTRIES_A_BUCKET + 1;
+        let mut directory = zeroed(8 * buckets + 4 * (buckets + 1))?;
+        let (filter, starts) = directory.split_at_mut(8 * buckets);
+        let filter: &mut [u64] = bytemuck::cast_slice_mut(filter);
+        let starts: &mut [u32] = bytemuck::cast_slice_mut(starts);
+        for hash in list.iter().map(hash_of) {
+            filter[bucket(hash, buckets)] |= filter_bits(hash);
+            starts[bucket(hash, buckets) + 1] += 1;
         }
-        let mut hash = KmerHash::new(&codes[windows.end as usize..][..self.k]);
-        windows.rev().find(|&window| {
-            hash.roll_left(&codes[window as usize..][..self.k]);
-            let (word, bits) = self.place(hash.hash());
-            word.load(Relaxed) & bits == bits
-        })
+        (1..starts.len()).for_each(|bucket| starts[bucket] += starts[bucket - 1]);
+        Ok(Self { entries, directory, buckets })
+    }
+
+    /// Finds the windows of a batch that are entries on either strand.
+    pub fn find(&self, strands: Strands, found: &mut FoundEntries) {
+        let (filter, starts) = self.directory.split_at(8 * self.buckets);
+        let filter: &[u64] = bytemuck::cast_slice(filter);
+        let starts: &[u32] = bytemuck::cast_slice(starts);
+        let entries: &[Entry] = bytemuck::cast_slice(&self.entries);
+        found.words.clear();
+        found.words.resize(strands.codes.len().div_ceil(64), Word::default());
+        found.rows.clear();
+        let mut reversed = Vec::new();
+        let mut hashes = [(0, false); RUN_WINDOWS];
+        let mut candidates = [0; RUN_WINDOWS];
+        accelerated(
+            #[inline(always)]
+            || {
+                // Each loop over a run's windows starts the loads of the next.
+                for run in strands.runs.iter().filter(|run| run.windows > 1) {
+                    let mut count = 0;
+                    let codes = &strands.codes[run.start..][..run.windows + strands.width - 1];
+                    for_each_hash(
+                        codes,
+                        strands.width,
+                        #[inline(always)]
+                        |hash, is_flipped| {
+                            prefetch(filter, bucket(hash, filter.len()));
+                            hashes[count % RUN_WINDOWS] = (hash, is_flipped);
+                            count += 1;
+                        },
+                    );
+                    count = 0;
+                    for (window, &(hash, _)) in hashes[..run.windows].iter().enumerate() {
+                        candidates[count % RUN_WINDOWS] = window;
+                        count += usize::from(!filter[bucket(hash, filter.len())] & filter_bits(hash) == 0);
+                    }
+                    for &window in &candidates[..count] {
+                        let start = starts[bucket(hashes[window].0, filter.len())] as usize;
+                        prefetch(entries, start);
+                        prefetch(entries, start + ENTRIES_A_BUCKET);
+                    }
+                    for &window in &candidates[..count] {
+                        let (hash, is_flipped) = hashes[window];
+                        let bucket = bucket(hash, filter.len());
+                        let own = &entries[starts[bucket] as usize..starts[bucket + 1] as usize];
+                        match own.iter().find(|entry| hash_of(entry) == hash) {
+                            Some(&[.., row]) if (row & 1 == 1) == is_flipped => {
+                                found.add(run.start + window, row >> 1)
+                            }
+                            Some(&[.., row]) => reversed.push((strands.mirror(run.start + window), row >> 1)),
+                            None => {}
+                        }
+                    }
+                }
+            },
+        );
+        reversed.into_iter().rev().for_each(|(window, row)| found.add(window, row));
     }
 }
 
-/// What the searches of one batch took.
-pub struct Effort {
-    pub windows: u64,
-    pub searches: u64,
-    pub hits: u64,
+#[inline(always)]
+fn hash_of(&[high, low, _]: &Entry) -> u64 {
+    u64::from(high) << 32 | u64::from(low)
 }
 
-/// The entries of an index, from before they are wanted until they are whole.
+#[inline(always)]
+fn bucket(hash: u64, buckets: usize) -> usize {
+    (((hash >> 32) * buckets as u64) >> 32) as usize
+}
+
+#[inline(always)]
+fn filter_bits(hash: u64) -> u64 {
+    1 << ((hash >> 20) % 64) | 1 << ((hash >> 26) % 64) | 1 << ((hash >> 32) % 64)
+}
+
+/// The entries among the windows of a batch, by where they start in [`Strands::codes`].
 #[derive(Debug, Default)]
-pub struct Guide {
-    /// The steps that entries would have saved so far.
-    wasted: AtomicU64,
-    entries: OnceLock<Entries>,
-    /// The pieces that threads have taken on, and those that they have finished.
-    taken: AtomicU64,
-    finished: AtomicU64,
-    /// The deeper table, which is made last.
-    prefixes: OnceLock<Prefixes>,
+pub struct FoundEntries {
+    words: Vec<Word>,
+    /// The row or 0 of each, in order.
+    rows: Vec<u32>,
 }
 
-impl Guide {
-    /// The most memory of that of so many pieces.
-    pub fn memory(pieces: u64) -> u64 {
-        2 * BYTES_A_PIECE * pieces
-    }
-
-    /// Its tables, once they are whole.
-    #[inline]
-    pub fn tables(&self) -> Option<(&Entries, &Prefixes)> {
-        let prefixes = self.prefixes.get()?;
-        Some((self.entries.get()?, prefixes))
-    }
-
-    /// Learns what a batch took without entries, and makes some if they pay. About so many windows are `ahead`.
-    pub fn learn(&self, index: &FmIndex, effort: &Effort, ahead: u64) {
-        if effort.hits * WINDOWS_A_HIT <= effort.windows {
-            return;
-        }
-        let k = index.shape().k;
-        let pieces = index.piece_count();
-        let steps_a_piece = index.bwt().rows() / pieces.max(1) + 3 * k as u64;
-        let waste = effort.searches * STEPS_A_SEARCH / 2;
-        let so_far = self.wasted.fetch_add(waste, Relaxed) + waste;
-        if so_far.max(waste.saturating_mul(ahead / effort.windows)) < steps_a_piece * pieces {
-            return;
-        }
-        let words = (BYTES_A_PIECE * pieces).div_ceil(8);
-        let entries =
-            self.entries.get_or_init(|| Entries { k, filter: (0..words).map(|_| 0.into()).collect() });
-        let share = STEPS_AT_ONCE.div_ceil(steps_a_piece);
-        let first = self.taken.fetch_add(share, Relaxed).min(pieces);
-        let own = first..pieces.min(first + share);
-        let count = own.end - own.start;
-        add_pieces(index, entries, own);
-        if count > 0 && self.finished.fetch_add(count, std::sync::atomic::Ordering::AcqRel) + count == pieces
-        {
-            let bytes = (BYTES_A_PIECE * pieces).max(index.prefixes.bytes() as u64);
-            self.prefixes.get_or_init(|| Prefixes::within(bytes, index.bwt(), k - 1));
-        }
-    }
+/// 64 windows.
+#[derive(Clone, Copy, Debug, Default)]
+struct Word {
+    /// A bit for each that is an entry.
+    entries: u64,
+    /// The entries up to its last.
+    end: usize,
 }
 
-/// Adds the entries that some pieces cause.
-fn add_pieces(index: &FmIndex, entries: &Entries, pieces: Range<u64>) {
-    /// The junctions that are searched together.
-    const JUNCTIONS: usize = 4096;
-    let overlap = entries.k - 1;
-    let mut junctions = Vec::new();
-    for piece in index.some_pieces(pieces, false).filter(|piece| piece.codes.len() >= entries.k) {
-        let last = &piece.codes[piece.codes.len() - entries.k..];
-        entries.insert(last);
-        // A k-mer that ends with one of these is followed by this piece, on one strand or the other.
-        junctions.extend_from_slice(&piece.codes[..overlap]);
-        junctions.extend(last[1..].iter().rev().map(|base| base ^ 3));
-        if junctions.len() >= JUNCTIONS * overlap {
-            add_before(index, entries, &junctions);
-            junctions.clear();
-        }
+impl FoundEntries {
+    /// Adds one that is later than all so far.
+    #[inline(always)]
+    fn add(&mut self, window: usize, row: u32) {
+        self.rows.push(row);
+        let word = &mut self.words[window / 64];
+        word.entries |= 1 << (window % 64);
+        word.end = self.rows.len();
     }
-    add_before(index, entries, &junctions);
-}
 
-/// Adds every stored k-mer that ends with one of `junctions`, which are k − 1 bases each.
-fn add_before(index: &FmIndex, entries: &Entries, junctions: &[u8]) {
-    let overlap = entries.k as u32 - 1;
-    let bwt = index.bwt();
-    let mut lanes = Lanes::new(bwt, &index.prefixes, junctions);
-    let mut tasks = 0..junctions.len() as u32 / overlap;
-    let mut first_rows = vec![0; tasks.len()];
-    let mut ended = Vec::new();
-    let mut found = Vec::<(Lane, u64)>::new();
-    while !tasks.is_empty() || lanes.len() + found.len() > 0 {
-        for task in tasks.by_ref().take(LANES - lanes.len()) {
-            lanes.start(Lane { at: (task + 1) * overlap, first: task * overlap, few: 0, task });
-        }
-        lanes.step();
-        lanes.for_each(|task, _, row| first_rows[task as usize] = row);
-        lanes.settle(&mut ended);
-        // The lines of the last round's rows have had time to load.
-        for (Lane { first, task, .. }, rows) in found.drain(..) {
-            let row = first_rows[task as usize];
-            for (base, _) in (row..row + rows).take(8).filter_map(|row| bwt.back(row)) {
-                let mut kmer = [base; 255];
-                kmer[1..entries.k].copy_from_slice(&junctions[first as usize..][..overlap as usize]);
-                entries.insert(&kmer[..entries.k]);
+    /// The last entry among some windows.
+    #[inline(always)]
+    pub fn last_of(&self, Range { start, mut end }: Range<u32>) -> Option<u32> {
+        while end > start {
+            let before = self.words[(end as usize - 1) / 64].entries << (63 - (end - 1) % 64);
+            if before != 0 {
+                return Some(end - 1 - before.leading_zeros()).filter(|&window| window >= start);
             }
+            end = (end - 1) / 64 * 64;
         }
-        found.extend(ended.drain(..).filter(|&(_, rows)| rows > 0));
+        None
+    }
+
+    /// The row of a window, if that is known.
+    #[inline(always)]
+    pub fn row(&self, window: u32) -> Option<u64> {
+        let Word { entries, end } = self.words[window as usize / 64];
+        let from_here = entries >> (window % 64);
+        let row = (from_here & 1 == 1).then(|| self.rows[end - from_here.count_ones() as usize]);
+        row.filter(|&row| row != 0).map(u64::from)
     }
 }

@@ -12,8 +12,8 @@ use super::batch::{Batch, is_palindrome};
 use super::bits::Bits;
 use super::bwt::{Bwt, Directory};
 use super::counts::Levels;
-use super::entries::Guide;
 use super::format::{self, Kind, SAMPLE_EVERY, Sections, Shape, Totals};
+use super::guide::Guide;
 use super::machine::{self, accelerated};
 use super::prefixes::Prefixes;
 use super::{Answers, Defect, Hit, Searcher};
@@ -118,7 +118,7 @@ impl FmIndex {
 
     /// The most memory that a guided [`Searcher`] adds, for tables that speed it where the graph branches often.
     pub fn guide_memory(&self) -> u64 {
-        Guide::memory(self.piece_count()) + self.prefixes.bytes() as u64
+        Guide::memory(self.piece_count())
     }
 
     /// The version of the file's format.

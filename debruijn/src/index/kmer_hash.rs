@@ -1,70 +1,83 @@
-//! A hash of a k-mer of any length, which moves along a sequence a base at a time.
+//! A hash of a k-mer of any length and its reverse complement, which moves along a sequence a base at a time.
 
-use super::prefixes::gather;
 use crate::kmer::GOLDEN;
 use crate::packed::mask;
 
-/// The first and the last 32 bases of a k-mer, or twice all of a shorter one.
-pub struct KmerHash {
-    ends: [u64; 2],
-    mask: u64,
-    /// Where the second of them starts.
-    second: usize,
+/// No two canonical k-mers of up to this length have one hash.
+pub const EXACT: usize = 32;
+
+/// The last bases that were read, on both strands.
+#[derive(Clone, Copy)]
+struct Window {
+    strands: [u64; 2],
+    width: usize,
 }
 
-impl KmerHash {
+impl Window {
+    /// One that lacks a roll to hold the first `width` of some bases.
     #[inline(always)]
-    pub fn new(kmer: &[u8]) -> Self {
-        let width = kmer.len().min(32);
-        let second = kmer.len() - width;
-        let first = pack(&kmer[..width]);
-        Self {
-            ends: [first, if second == 0 { first } else { pack(&kmer[second..]) }],
-            mask: mask(width),
-            second,
-        }
-    }
-
-    /// Moves to the `kmer` that starts one base earlier.
-    #[inline(always)]
-    pub fn roll_left(&mut self, kmer: &[u8]) {
-        for (end, base) in self.ends.iter_mut().zip([kmer[0], kmer[self.second]]) {
-            *end = (*end << 2 | u64::from(base)) & self.mask;
-        }
+    fn before(codes: &[u8], width: usize) -> Self {
+        let mut window = Self { strands: [0; 2], width };
+        codes[..width - 1].iter().for_each(|&base| _ = window.roll(base));
+        window
     }
 
     #[inline(always)]
-    pub fn hash(&self) -> u64 {
-        let product = u128::from(self.ends[0].wrapping_add(self.ends[1].wrapping_mul(GOLDEN << 1)))
-            * u128::from(GOLDEN);
-        product as u64 ^ (product >> 64) as u64
+    fn roll(&mut self, base: u8) -> [u64; 2] {
+        let [forward, reverse] = self.strands;
+        let base = u64::from(base);
+        self.strands =
+            [(forward << 2 | base) & mask(self.width), reverse >> 2 | (base ^ 3) << (2 * self.width - 2)];
+        self.strands
     }
 }
 
-/// Packs up to 32 bases, the first lowest.
+/// Gives `visit` the hash of each k-mer of some bases, and whether that is taken from its reverse complement.
+///
+/// The hash's high bits are the best. That of a k-mer longer than [`EXACT`] is of so many bases at each end.
 #[inline(always)]
-fn pack(codes: &[u8]) -> u64 {
-    let Some(last) = codes.len().checked_sub(8) else {
-        return codes.iter().rfold(0, |word, &base| word << 2 | u64::from(base));
-    };
-    // Parts that overlap have the same bits there.
-    let eight = |at: usize| (gather(bytemuck::pod_read_unaligned(&codes[at..at + 8])) as u64) << (2 * at);
-    eight(0) | eight(last.min(8)) | eight(last.min(16)) | eight(last)
+pub fn for_each_hash(codes: &[u8], k: usize, mut visit: impl FnMut(u64, bool)) {
+    let mut emit =
+        |[forward, reverse]: [u64; 2]| visit(forward.min(reverse).wrapping_mul(GOLDEN), reverse < forward);
+    let mut head = Window::before(codes, k.min(EXACT));
+    if k <= EXACT {
+        return codes[k - 1..].iter().for_each(|&base| emit(head.roll(base)));
+    }
+    let mut tail = Window::before(&codes[k - EXACT..], EXACT);
+    for (&first, &second) in codes[EXACT - 1..].iter().zip(&codes[k - 1..]) {
+        let (head, tail) = (head.roll(first), tail.roll(second));
+        emit([head[0].wrapping_mul(GOLDEN) ^ tail[0], tail[1].wrapping_mul(GOLDEN) ^ head[1]]);
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
+
     use super::*;
 
+    fn hashes(codes: &[u8], k: usize) -> Vec<(u64, bool)> {
+        let mut hashes = Vec::new();
+        for_each_hash(codes, k, |hash, is_flipped| hashes.push((hash, is_flipped)));
+        hashes
+    }
+
     #[test]
-    fn a_rolled_hash_is_that_of_its_kmer() {
-        let codes: Vec<u8> = (0..300).map(|at| crate::kmer::mix(at) as u8 % 4).collect();
-        for k in [3, 8, 9, 31, 32, 33, 255] {
-            let mut rolled = KmerHash::new(&codes[300 - k..]);
-            for kmer in codes.windows(k).rev().skip(1) {
-                rolled.roll_left(kmer);
-                assert_eq!(rolled.hash(), KmerHash::new(kmer).hash());
+    fn a_hash_is_that_of_both_strands_of_one_kmer() {
+        let codes: Vec<u8> = (0..600).map(|at| crate::kmer::mix(at) as u8 % 4).collect();
+        for k in [3, 9, 31, 32, 33, 255] {
+            let rolled = hashes(&codes, k);
+            for (kmer, &(hash, is_flipped)) in codes.windows(k).zip(&rolled) {
+                let opposite: Vec<u8> = kmer.iter().rev().map(|base| base ^ 3).collect();
+                assert_eq!(
+                    [hashes(kmer, k), hashes(&opposite, k)],
+                    [[(hash, is_flipped)], [(hash, !is_flipped)]]
+                );
             }
+            assert_eq!(
+                HashSet::<_>::from_iter(rolled).len(),
+                HashSet::<_>::from_iter(codes.windows(k)).len()
+            );
         }
     }
 }

@@ -92,6 +92,8 @@ pub struct Lanes<'a> {
     codes: &'a [u8],
     /// The searches whose entry in the table of prefixes is being loaded, and each entry's key.
     starting: Vec<(Lane, u32)>,
+    /// The searches whose first line is being loaded, and the row of each.
+    resuming: Vec<(Lane, u64)>,
     /// The searches that have a range of rows, and the end of each range.
     wide: Pool,
     high: Many<u64>,
@@ -110,6 +112,7 @@ impl<'a> Lanes<'a> {
             prefixes,
             codes,
             starting: Vec::with_capacity(LANES),
+            resuming: Vec::new(),
             wide: Pool::EMPTY,
             high: [0; LANES],
             few: [0; LANES],
@@ -121,7 +124,7 @@ impl<'a> Lanes<'a> {
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.starting.len() + self.wide.len + self.narrow.len
+        self.starting.len() + self.resuming.len() + self.wide.len + self.narrow.len
     }
 
     /// Adds a search that has read nothing, and has more to read than the table of prefixes holds.
@@ -130,6 +133,13 @@ impl<'a> Lanes<'a> {
         let key = self.prefixes.key(self.codes, lane.at as usize);
         self.prefixes.prefetch(key);
         self.starting.push((lane, key as u32));
+    }
+
+    /// Adds a search that is down to one `row`, and has more to read.
+    #[inline(always)]
+    pub fn resume(&mut self, lane: Lane, row: u64) {
+        self.bwt.prefetch(row);
+        self.resuming.push((lane, row));
     }
 
     /// Has each search read one more base.
@@ -160,7 +170,7 @@ impl<'a> Lanes<'a> {
     /// Moves the searches that are over to `ended`, each with its number of rows, and lets in the new ones.
     #[inline(never)]
     pub fn settle(&mut self, ended: &mut Vec<(Lane, u64)>) {
-        let Self { bwt, prefixes, starting, wide, high, few, narrow, here, rounds, .. } = self;
+        let Self { bwt, prefixes, starting, resuming, wide, high, few, narrow, here, rounds, .. } = self;
         *rounds += 1;
         let least = u32::from(rounds.is_multiple_of(NARROW_EVERY));
         bwt.tuned(
@@ -190,6 +200,7 @@ impl<'a> Lanes<'a> {
                         }
                     },
                 );
+                resuming.drain(..).for_each(|(lane, row)| _ = narrow.push(lane, row));
                 for (lane, key) in starting.drain(..) {
                     let (at, rows) = prefixes.begin(key as usize, lane.at as usize);
                     let index = wide.push(Lane { at: at as u32, ..lane }, rows.start);

@@ -4,7 +4,6 @@
 
 use std::sync::atomic::AtomicU8;
 
-use crate::cpu;
 pub use crate::cpu::{accelerated, copied, map, prefetch, zeroed};
 
 /// Spreads the low bits of a word over the set bits of a mask.
@@ -15,24 +14,42 @@ pub struct Depositor {
 
 impl Depositor {
     pub fn new() -> Self {
-        Self { has_pdep: cpu::has_avx2() }
+        Self { has_pdep: cfg!(target_arch = "x86_64") && crate::cpu::has_vectors() }
     }
 
+    /// Spreads each of some words over the same mask.
     #[inline(always)]
-    pub fn deposit(self, mut bits: u64, mut mask: u64) -> u64 {
+    pub fn deposit<const N: usize>(self, words: [u64; N], mask: u64) -> [u64; N] {
         if self.has_pdep {
             #[cfg(target_arch = "x86_64")]
-            // SAFETY: `has_avx2` found BMI2.
-            return unsafe { std::arch::x86_64::_pdep_u64(bits, mask) };
+            return std::array::from_fn(
+                #[inline(always)]
+                // SAFETY: `has_vectors` found BMI2.
+                |index| unsafe { std::arch::x86_64::_pdep_u64(words[index], mask) },
+            );
         }
-        let mut spread = 0;
-        while mask != 0 {
-            spread |= (mask & mask.wrapping_neg()) * (bits & 1);
-            bits >>= 1;
-            mask &= mask - 1;
-        }
-        spread
+        deposit_by_shifts(words, mask)
     }
+}
+
+/// Each bit must move up by the number of the mask's zeros below its place. It does so in six steps, one for
+/// each binary digit of that number.
+#[inline(always)]
+fn deposit_by_shifts<const N: usize>(mut words: [u64; N], mask: u64) -> [u64; N] {
+    // The steps are found by gathering the mask's ones at the bottom, and are then taken backwards.
+    let mut ones = mask;
+    let mut zeros = !mask << 1;
+    let steps: [u64; 6] = std::array::from_fn(|digit| {
+        let is_odd = (0..6).fold(zeros, |parity, power| parity ^ parity << (1 << power));
+        let moving = ones & is_odd;
+        ones = ones ^ moving | moving >> (1 << digit);
+        zeros &= !is_odd;
+        moving
+    });
+    for (digit, moving) in steps.into_iter().enumerate().rev() {
+        words.iter_mut().for_each(|word| *word = *word & !moving | *word << (1 << digit) & moving);
+    }
+    words.map(|word| word & mask)
 }
 
 /// The same bytes, for several threads to change at once.
@@ -43,17 +60,22 @@ pub fn atomics(bytes: &mut [u8]) -> &[AtomicU8] {
 
 #[cfg(test)]
 mod tests {
-    use proptest::prelude::*;
-
     use super::*;
+    use crate::color::members;
+    use crate::kmer::mix;
 
-    proptest! {
-        #[test]
-        fn both_deposits_fill_the_mask_in_order(bits: u64, mask: u64) {
-            let places = (0..64).filter(|place| mask >> place & 1 == 1);
-            let expected: u64 = places.enumerate().map(|(bit, place)| (bits >> bit & 1) << place).sum();
-            prop_assert_eq!(Depositor::new().deposit(bits, mask), expected);
-            prop_assert_eq!(Depositor { has_pdep: false }.deposit(bits, mask), expected);
+    #[test]
+    fn both_ways_put_each_bit_at_the_next_one_of_the_mask() {
+        for seed in 0..3000 {
+            let bits = mix(!seed);
+            let mask =
+                [mix(seed), mix(seed) & mix(seed + 9), u64::MAX << (seed % 64), 0][seed as usize % 7 % 4];
+            let expected =
+                (0..).zip(members(0, mask)).fold(0, |word, (bit, place)| word | (bits >> bit & 1) << place);
+            assert_eq!(
+                [deposit_by_shifts([bits], mask), Depositor::new().deposit([bits], mask)],
+                [[expected]; 2]
+            );
         }
     }
 }

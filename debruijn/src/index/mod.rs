@@ -24,6 +24,7 @@ mod entries;
 mod error;
 mod fm;
 mod format;
+mod guide;
 mod kmer_hash;
 mod lanes;
 mod machine;

@@ -33,11 +33,6 @@ impl Prefixes {
     /// Fills the table for searches of at least `shortest` bases, which is two or more.
     pub fn new(bwt: Bwt, shortest: usize) -> Self {
         let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(bwt.sentinel_bytes()).max(bwt.rows() / 1024);
-        Self::within(bytes, bwt, shortest)
-    }
-
-    /// As [`new`](Self::new), for the deepest table that has about so many `bytes` at most.
-    pub fn within(bytes: u64, bwt: Bwt, shortest: usize) -> Self {
         let depth =
             ((4 * bytes / ENTRY_BYTES as u64).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
         let mut entries = vec![0; (ENTRY_BYTES << (2 * (depth - 1))) + 1];
@@ -116,7 +111,7 @@ fn pack([first, ends @ ..]: [u64; 5]) -> u128 {
 
 /// Packs the eight bases in the bytes of a word.
 #[inline(always)]
-pub fn gather(word: u64) -> usize {
+fn gather(word: u64) -> usize {
     let word = (word | word >> 6) & 0x000f_000f_000f_000f;
     let word = (word | word >> 12) & 0x0000_00ff_0000_00ff;
     (word | word >> 24) as usize & 0xffff

@@ -3,8 +3,10 @@
 use super::FmIndex;
 use super::answers::Answers;
 use super::batch::{Batch, Strands};
-use super::entries::Effort;
+use super::entries::FoundEntries;
+use super::guide::Effort;
 use super::lanes::{LANES, Lane, Lanes};
+use super::machine::accelerated;
 use super::spans::{Schedule, Span};
 
 /// The reusable memory of batched lookups.
@@ -18,6 +20,7 @@ pub struct Searcher {
     pub windows_ahead: u64,
     pub(super) answers: Answers,
     ended: Vec<(Lane, u64)>,
+    found_entries: FoundEntries,
 }
 
 impl Searcher {
@@ -35,17 +38,23 @@ impl Searcher {
     pub(super) fn search(&mut self, index: &FmIndex, batch: &mut Batch, has_use_for_rows: bool) {
         let windows = batch.windows();
         self.answers.reset(windows, has_use_for_rows && !self.skips_rows);
-        let (entries, prefixes) = index.guide.tables().unzip();
         let strands = batch.strands();
-        let mut lanes = Lanes::new(index.bwt(), prefixes.unwrap_or(&index.prefixes), strands.codes);
+        let mut found_entries = std::mem::take(&mut self.found_entries);
+        let entries = index.guide.entries().filter(|_| self.is_guided);
+        entries.inspect(|entries| entries.find(strands, &mut found_entries));
+        let mut lanes = Lanes::new(index.bwt(), &index.prefixes, strands.codes);
         self.search_lone_windows(&mut lanes, strands, false);
         self.search_lone_windows(&mut lanes, strands, true);
-        let mut schedule = Schedule::new(strands, index.bwt().rows(), entries);
-        self.search_spans(&mut lanes, &mut schedule, strands.width as u32);
+        let mut schedule = Schedule::new(strands, index.bwt().rows(), entries.map(|_| &found_entries));
+        accelerated(
+            #[inline(always)]
+            || self.search_spans(&mut lanes, &mut schedule, strands.width as u32),
+        );
         if self.is_guided && entries.is_none() {
             let effort = Effort { windows: windows as u64, searches: schedule.searches, hits: schedule.hits };
             index.guide.learn(index, &effort, self.windows_ahead);
         }
+        self.found_entries = found_entries;
     }
 
     /// Searches one strand for the runs of one window that is not found yet. A lane's task is its slot.
@@ -74,6 +83,7 @@ impl Searcher {
     }
 
     /// Searches the runs of several windows. A lane's task is the place of its span.
+    #[inline(always)]
     fn search_spans(&mut self, lanes: &mut Lanes, schedule: &mut Schedule, width: u32) {
         let Self { answers, ended, .. } = self;
         let mut spans = [Span::default(); LANES];
@@ -82,9 +92,19 @@ impl Searcher {
             while let Some(&task) = free.last()
                 && let Some(span) = schedule.next()
             {
+                let lane = Lane { at: span.pick + width, first: span.first, few: 0, task };
+                if let Some(row) = schedule.known_row(&span) {
+                    answers.rows.get_mut(span.slot(span.pick)).into_iter().for_each(|slot| *slot = row);
+                    if span.pick == span.first {
+                        schedule.conclude(&span, span.pick, answers);
+                        continue;
+                    }
+                    lanes.resume(Lane { at: span.pick, ..lane }, row);
+                } else {
+                    lanes.start(lane);
+                }
                 free.pop();
                 spans[task as usize] = span;
-                lanes.start(Lane { at: span.pick + width, first: span.first, few: 0, task });
             }
             if lanes.len() == 0 {
                 return;

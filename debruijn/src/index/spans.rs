@@ -9,13 +9,13 @@
 //!
 //! Most reads match one strand from end to end, and then the other need not be searched. So a run
 //! first gets a *quick* pass on each strand, which stops at its first miss, and then a *thorough* one.
-//! With [`Entries`], a quick pass goes on from each miss or end of a sequence to the next entry.
+//! With [`FoundEntries`], a quick pass goes on from each miss or end of a sequence to the next entry.
 
 use std::ops::Range;
 
 use super::answers::Answers;
 use super::batch::{Run, Strands};
-use super::entries::Entries;
+use super::entries::FoundEntries;
 
 /// Undecided windows, by where they start in [`Strands::codes`].
 #[derive(Clone, Copy, Debug, Default)]
@@ -74,7 +74,7 @@ pub struct Schedule<'a> {
     /// The progress of each run that has been begun or skipped.
     progress: Vec<Progress>,
     waiting: Vec<Span>,
-    entries: Option<&'a Entries>,
+    entries: Option<&'a FoundEntries>,
     /// The searches so far, and those of them that were hits.
     pub searches: u64,
     pub hits: u64,
@@ -82,7 +82,7 @@ pub struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     /// Starts the schedule for an index of so many `rows`.
-    pub fn new(strands: Strands<'a>, rows: u64, entries: Option<&'a Entries>) -> Self {
+    pub fn new(strands: Strands<'a>, rows: u64, entries: Option<&'a FoundEntries>) -> Self {
         // A string a few bases longer than log₄ of the text is seldom in it by chance.
         let stride = (strands.width as u32).saturating_sub(rows.max(1).ilog(4) + 3).max(1);
         let progress = Vec::with_capacity(strands.runs.len());
@@ -102,6 +102,12 @@ impl<'a> Schedule<'a> {
                 }
             }
         })
+    }
+
+    /// The row of a span's pick, if that is known without a search.
+    #[inline(always)]
+    pub fn known_row(&self, span: &Span) -> Option<u64> {
+        self.entries?.row(span.pick)
     }
 
     /// Takes the outcome of a span's search, which matched from `reach` on and no further left.
@@ -124,7 +130,7 @@ impl<'a> Schedule<'a> {
         let is_quick = self.progress[run].pass < Pass::ThoroughLikely;
         match self.entries {
             Some(entries) if is_quick => {
-                let next = entries.last_of(self.strands.codes, span.first..reach.min(span.pick));
+                let next = entries.last_of(span.first..reach.min(span.pick));
                 self.waiting.extend(next.map(|pick| Span { last: pick, pick, ..*span }));
             }
             _ if is_hit => self.follow_hit(span, reach),
@@ -165,6 +171,7 @@ impl<'a> Schedule<'a> {
     }
 
     /// Queues the spans of a run's next pass, and tells whether it has one.
+    #[inline(always)]
     fn begin_pass(&mut self, run: usize, answers: &Answers) -> bool {
         let Progress { pass, hits, .. } = self.progress[run];
         let Run { slot, windows, .. } = self.strands.runs[run];

@@ -39,6 +39,30 @@ struct Reading<'a> {
     without_files: HashMap<u32, u64>,
 }
 
+/// What is wrong with a row.
+enum Fault {
+    Text(String),
+    /// A file is not there.
+    Missing(String),
+}
+
+impl From<String> for Fault {
+    fn from(what: String) -> Self {
+        Self::Text(what)
+    }
+}
+
+impl Fault {
+    fn in_line(self, line: u64) -> Cause {
+        match self {
+            Self::Text(what) => Cause::List(format!("line {line}: {what}")),
+            Self::Missing(what) => {
+                Cause::Io { kind: io::ErrorKind::NotFound, message: format!("line {line}: {what}") }
+            }
+        }
+    }
+}
+
 impl SampleTable {
     /// Reads a table, each of whose files must exist. Those of a piped one are relative to the current folder.
     pub fn read(path: &Path) -> Result<Self, Error> {
@@ -78,15 +102,13 @@ impl SampleTable {
                 - 1
                 - row.as_slice().iter().filter(|&&byte| byte == b'\n').count() as u64;
             let cells: Vec<&[u8]> = row.iter().map(trimmed).collect();
-            reading
-                .add_row(&cells, line.max(1))
-                .map_err(|what| Cause::List(format!("line {}: {what}", line.max(1))))?;
+            reading.add_row(&cells, line.max(1)).map_err(|fault| fault.in_line(line.max(1)))?;
         }
     }
 }
 
 impl Reading<'_> {
-    fn add_row(&mut self, cells: &[&[u8]], line: u64) -> Result<(), String> {
+    fn add_row(&mut self, cells: &[&[u8]], line: u64) -> Result<(), Fault> {
         if cells.iter().all(|cell| cell.is_empty()) {
             return Ok(());
         }
@@ -128,16 +150,16 @@ impl Reading<'_> {
         }
     }
 
-    fn add_file(&mut self, sample: u32, cell: &[u8]) -> Result<(), String> {
+    fn add_file(&mut self, sample: u32, cell: &[u8]) -> Result<(), Fault> {
         let missing = || {
             let path = shown_path(&self.folder.join(path_of(&cell[..cell.len().min(300)])));
             format!(
                 "there is no file {path}; a line has a name, paths relative to the table, and perhaps min-count=N"
             )
         };
-        let path = self.find(cell).ok_or_else(missing)?;
+        let path = self.find(cell).ok_or_else(missing).map_err(Fault::Missing)?;
         if self.table.paths.len() == MAX_FILES {
-            return Err(Cause::TooManyFiles(MAX_FILES).to_string());
+            return Err(Cause::TooManyFiles(MAX_FILES).to_string().into());
         }
         self.table.paths.push(&path);
         self.table.samples.push(sample);

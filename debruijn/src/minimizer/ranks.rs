@@ -1,4 +1,4 @@
-//! The rank of the l-mer at every position of a sequence: an AVX2 kernel and its scalar twin.
+//! The rank of the l-mer at every position of a sequence: an AVX2 kernel, a NEON kernel and their scalar twin.
 
 #![allow(unsafe_code)]
 
@@ -9,7 +9,7 @@ impl Ranking {
     #[inline(always)]
     pub(crate) fn ranks(&self, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
         #[cfg(target_arch = "x86_64")]
-        if crate::cpu::has_avx2() {
+        if crate::cpu::has_vectors() {
             // SAFETY: the CPU has AVX2.
             return unsafe {
                 match self.l {
@@ -17,6 +17,11 @@ impl Ranking {
                     _ => avx2::ranks::<true>(self, word, ranks),
                 }
             };
+        }
+        #[cfg(target_arch = "aarch64")]
+        if crate::cpu::has_vectors() {
+            // SAFETY: every aarch64 CPU has NEON.
+            return unsafe { neon::ranks(self, word, ranks) };
         }
         scalar(self, word, ranks);
     }
@@ -85,6 +90,53 @@ mod avx2 {
                 rank(lmers(forward, [0, 1], up), lmers(reverse, [3, 2], down)),
                 rank(lmers(forward, [2, 3], up), lmers(reverse, [1, 0], down)),
             ]);
+        }
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod neon {
+    use std::arch::aarch64::*;
+
+    use bytemuck::cast;
+
+    use super::super::ranking::{HASH_BITS, SLOTS};
+    use super::Ranking;
+    use crate::packed::{mask, reverse_complement_word};
+
+    #[target_feature(enable = "neon")]
+    pub fn ranks(ranking: &Ranking, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
+        let l = ranking.l;
+        let hashing = ranking.hashing;
+        let mask = vdupq_n_u32(mask(l) as u32);
+        let shift_right = |lanes, bits: u32| vshlq_u32(lanes, vdupq_n_s32(-(bits as i32)));
+        // The l-mers that start so many bases after the start of a word's byte.
+        let lmers = |word: u64, byte: usize, starts: [i64; 4]| {
+            let words = vdupq_n_u64(word >> (8 * byte));
+            let [low, high] =
+                cast::<_, [int64x2_t; 2]>(starts.map(|start| -2 * start)).map(|by| vshlq_u64(words, by));
+            vandq_u32(vuzp1q_u32(vreinterpretq_u32_u64(low), vreinterpretq_u32_u64(high)), mask)
+        };
+        for (index, group) in ranks.iter_mut().enumerate() {
+            let word = word(index);
+            // Shifted so that the other strand of the sixteenth l-mer comes first.
+            let reverse = reverse_complement_word(word) >> (2 * (17 - l));
+            for (byte, four) in group.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+                let larger =
+                    vmaxq_u32(lmers(word, byte, [0, 1, 2, 3]), lmers(reverse, 3 - byte, [3, 2, 1, 0]));
+                let lmer = veorq_u32(larger, mask);
+                // NEON cannot gather, so the classes are loaded one by one.
+                let slots: [u32; 4] =
+                    cast(shift_right(vmulq_n_u32(lmer, hashing.slot_factor), hashing.slot_shift));
+                let classes = slots.map(|slot| u32::from(ranking.class(slot as usize % SLOTS)));
+                let hash = vmlaq_n_u32(vdupq_n_u32(hashing.offset), lmer, hashing.factors[0]);
+                let hash =
+                    vmulq_n_u32(veorq_u32(hash, shift_right(hash, hashing.fold_shift)), hashing.factors[1]);
+                *four = cast(vsliq_n_u32::<{ HASH_BITS as i32 }>(
+                    shift_right(hash, 32 - HASH_BITS),
+                    cast(classes),
+                ));
+            }
         }
     }
 }

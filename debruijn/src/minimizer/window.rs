@@ -35,10 +35,10 @@ impl Windows {
         ranking.ranks(|group| word_at(bases, 16 * group), values);
         let values = values.as_flattened_mut();
         let spare = spare.as_flattened_mut();
-        #[cfg(target_arch = "x86_64")]
-        if crate::cpu::has_avx2() {
-            // SAFETY: the CPU has AVX2.
-            let ranks = unsafe { avx2(values, spare, window, changes) };
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        if crate::cpu::has_vectors() {
+            // SAFETY: the CPU has the instructions.
+            let ranks = unsafe { vector(values, spare, window, changes) };
             return Minimizers { ranks, changes: &self.changes };
         }
         Minimizers { ranks: scalar(values, spare, window, changes), changes: &self.changes }
@@ -76,7 +76,7 @@ fn scalar<'a>(values: &'a mut [u32], spare: &'a mut [u32], window: usize, change
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
-fn avx2<'a>(values: &'a mut [u32], spare: &'a mut [u32], window: usize, changes: &mut [u8]) -> &'a [u32] {
+fn vector<'a>(values: &'a mut [u32], spare: &'a mut [u32], window: usize, changes: &mut [u8]) -> &'a [u32] {
     use std::arch::x86_64::*;
 
     let ranks = minima(values, spare, window);
@@ -88,6 +88,23 @@ fn avx2<'a>(values: &'a mut [u32], spare: &'a mut [u32], window: usize, changes:
             *byte =
                 !_mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(load(at), load(at + 1)))) as u8;
         }
+    }
+    ranks
+}
+
+#[cfg(target_arch = "aarch64")]
+#[target_feature(enable = "neon")]
+fn vector<'a>(values: &'a mut [u32], spare: &'a mut [u32], window: usize, changes: &mut [u8]) -> &'a [u32] {
+    use std::arch::aarch64::*;
+
+    let ranks = minima(values, spare, window);
+    let bits: uint16x8_t = bytemuck::cast([1u16, 2, 4, 8, 16, 32, 64, 128]);
+    for (index, byte) in changes.iter_mut().enumerate() {
+        let nine = &ranks[index * 8..index * 8 + 9];
+        let load =
+            |at: usize| bytemuck::pod_read_unaligned::<uint32x4_t>(bytemuck::cast_slice(&nine[at..at + 4]));
+        let [low, high] = [0, 4].map(|at| vreinterpretq_u16_u32(vceqq_u32(load(at), load(at + 1))));
+        *byte = vaddvq_u16(vbicq_u16(bits, vuzp1q_u16(low, high))) as u8;
     }
     ranks
 }

@@ -82,9 +82,8 @@ fn merged_rows<T: Store>(
                 let masks = [u64::MAX >> (64 - (end - start)) & !residents, residents];
                 let mut group = Group::default();
                 for (reader, mask) in readers.iter_mut().zip(masks) {
-                    for (word, bits) in group.iter_mut().zip(reader.take(mask.count_ones())?) {
-                        *word |= depositor.deposit(bits, mask);
-                    }
+                    let spread = depositor.deposit(reader.take(mask.count_ones())?, mask);
+                    group.iter_mut().zip(spread).for_each(|(word, bits)| *word |= bits);
                 }
                 groups.push(group);
                 all_residents.push(residents);

@@ -12,7 +12,7 @@ use bytemuck::cast;
 
 use super::many::{MANY, Many, Set};
 use super::{Bwt, SUPERBLOCK};
-use crate::cpu::{has_avx2, prefetch};
+use crate::cpu::{has_vectors, prefetch};
 use crate::index::block::{Block, RANK_MASK};
 
 /// For each base: what turns its high bit into one, and its low bit, and where in a line its tally is.
@@ -49,7 +49,7 @@ impl Places {
 #[inline]
 pub fn can_rank(bwt: &Bwt) -> bool {
     let most = MOST_LINES.min(bwt.ranks.len() * SUPERBLOCK);
-    has_avx2() && bwt.block == Block::LINE && (1..=most).contains(&bwt.lines.len())
+    has_vectors() && bwt.block == Block::LINE && (1..=most).contains(&bwt.lines.len())
 }
 
 /// Turns the first `len` rows into their ranks, and starts loading the lines of those. With `HERE` it

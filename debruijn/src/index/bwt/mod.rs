@@ -2,6 +2,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod line;
 mod many;
 mod sentinels;
 mod stepper;
@@ -304,8 +305,7 @@ impl Bwt<'_> {
         let matches = |word: usize| (highs[word] ^ flip_high) & (lows[word] ^ flip_low);
         let ones = |word: usize, mask: u64| u64::from((matches(word) & mask).count_ones());
         let count = if self.block == Block::LINE {
-            let [a, b, c, d] = BEFORE[offset % 256].0;
-            ones(0, a) + ones(1, b) + ones(2, c) + ones(3, d)
+            line::count(&self.lines[index], [flip_high, flip_low], &BEFORE[offset % 256].0)
         } else {
             let mut count = ones(offset / 64, !(u64::MAX << (offset % 64)));
             for word in 0..offset / 64 {

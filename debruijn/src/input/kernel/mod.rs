@@ -1,9 +1,18 @@
-//! Classifying and packing text 32 bytes at a time, in AVX2 or with its scalar twin.
+//! Classifying and packing text 32 bytes at a time, in AVX2, in NEON or with their scalar twin.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 
 use crate::packed::Packed;
 
 /// The bytes that a kernel takes at once.
 pub const LANES: usize = 32;
+
+/// A, C, G, T and U differ in their low four bits, which index these tables of the vector kernels.
+const LOWER_CASE: [u8; 16] = *b"\0a\0ctu\0g\0\0\0\0\0\0\0\0";
+const CODES: [u8; 16] = [0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0];
 
 /// The three questions that the parsers ask of text. Each count is at most [`LANES`].
 pub trait Kernel: Copy {
@@ -84,6 +93,10 @@ pub fn dispatch<J: WithKernel>(job: J) -> J::Output {
     if let Some(kernel) = avx2::Avx2::detect() {
         return kernel.run(job);
     }
+    #[cfg(target_arch = "aarch64")]
+    if crate::cpu::has_vectors() {
+        return job.run(neon::Neon);
+    }
     job.run(Scalar)
 }
 
@@ -107,7 +120,7 @@ impl Kernel for Scalar {
     #[inline]
     fn bases(self, chunk: &[u8; LANES]) -> (usize, u64) {
         const NO_BASE: u8 = 4;
-        const CODES: [u8; 256] = {
+        const OF_BYTE: [u8; 256] = {
             let mut codes = [NO_BASE; 256];
             let letters = b"ACGTU";
             let mut at = 0;
@@ -121,7 +134,7 @@ impl Kernel for Scalar {
         };
         let mut word = 0;
         for (at, &letter) in chunk.iter().enumerate() {
-            match CODES[usize::from(letter)] {
+            match OF_BYTE[usize::from(letter)] {
                 NO_BASE => return (at, word),
                 code => word |= u64::from(code) << (2 * at),
             }
@@ -137,85 +150,6 @@ impl Kernel for Scalar {
     #[inline]
     fn graphic(self, chunk: &[u8; LANES]) -> usize {
         chunk.iter().position(|byte| !byte.is_ascii_graphic()).unwrap_or(LANES)
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
-mod avx2 {
-    use std::arch::x86_64::*;
-
-    use super::{Kernel, LANES, WithKernel};
-
-    /// Proof that the CPU has AVX2, BMI1 and BMI2: only `detect` makes one.
-    #[derive(Clone, Copy)]
-    pub struct Avx2(());
-
-    impl Avx2 {
-        #[inline]
-        pub fn detect() -> Option<Self> {
-            crate::cpu::has_avx2().then_some(Self(()))
-        }
-
-        #[inline]
-        pub fn run<J: WithKernel>(self, job: J) -> J::Output {
-            #[target_feature(enable = "avx2,bmi1,bmi2")]
-            fn enabled<J: WithKernel>(kernel: Avx2, job: J) -> J::Output {
-                job.run(kernel)
-            }
-            // SAFETY: `self` proves the features.
-            unsafe { enabled(self, job) }
-        }
-    }
-
-    /// A, C, G, T and U differ in their low four bits, which index these tables.
-    const LOWER_CASE: [u8; 16] = *b"\0a\0ctu\0g\0\0\0\0\0\0\0\0";
-    const CODES: [u8; 16] = [0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0];
-
-    impl Kernel for Avx2 {
-        #[inline(always)]
-        fn bases(self, chunk: &[u8; LANES]) -> (usize, u64) {
-            // SAFETY: `self` proves AVX2, and each unaligned load covers just its array.
-            unsafe {
-                let text = _mm256_loadu_si256(chunk.as_ptr().cast());
-                let letters = _mm256_broadcastsi128_si256(_mm_loadu_si128(LOWER_CASE.as_ptr().cast()));
-                let codes = _mm256_broadcastsi128_si256(_mm_loadu_si128(CODES.as_ptr().cast()));
-                let lower = _mm256_or_si256(text, _mm256_set1_epi8(0x20));
-                let is_base = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(letters, text), lower);
-                let count = (_mm256_movemask_epi8(is_base) as u32).trailing_ones();
-
-                let pairs = _mm256_maddubs_epi16(_mm256_shuffle_epi8(codes, text), _mm256_set1_epi16(0x0401));
-                let quads = _mm256_madd_epi16(pairs, _mm256_set1_epi32(0x0010_0001));
-                let halves = _mm256_shuffle_epi8(quads, _mm256_set1_epi32(0x0c08_0400));
-                let low = _mm256_castsi256_si128(halves);
-                let word = _mm_unpacklo_epi32(low, _mm256_extracti128_si256::<1>(halves));
-                (count as usize, _mm_cvtsi128_si64(word) as u64)
-            }
-        }
-
-        #[inline(always)]
-        fn line(self, chunk: &[u8; LANES]) -> usize {
-            // SAFETY: `self` proves AVX2, and the unaligned load covers just `chunk`.
-            unsafe {
-                let text = _mm256_loadu_si256(chunk.as_ptr().cast());
-                let feeds = _mm256_cmpeq_epi8(text, _mm256_set1_epi8(b'\n' as i8));
-                let returns = _mm256_cmpeq_epi8(text, _mm256_set1_epi8(b'\r' as i8));
-                let zeros = _mm256_cmpeq_epi8(text, _mm256_setzero_si256());
-                let stops = _mm256_or_si256(_mm256_or_si256(feeds, returns), zeros);
-                (_mm256_movemask_epi8(stops) as u32).trailing_zeros() as usize
-            }
-        }
-
-        #[inline(always)]
-        fn graphic(self, chunk: &[u8; LANES]) -> usize {
-            // SAFETY: `self` proves AVX2, and the unaligned load covers just `chunk`.
-            unsafe {
-                // Adding 1 makes DEL and all bytes above it negative or zero.
-                let text = _mm256_add_epi8(_mm256_loadu_si256(chunk.as_ptr().cast()), _mm256_set1_epi8(1));
-                let is_graphic = _mm256_cmpgt_epi8(text, _mm256_set1_epi8(b'!' as i8));
-                (_mm256_movemask_epi8(is_graphic) as u32).trailing_ones() as usize
-            }
-        }
     }
 }
 

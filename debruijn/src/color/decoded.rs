@@ -1,0 +1,79 @@
+//! Sets that have been read once, kept as bitmaps for all threads.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::{BLOCK_SAMPLES, Colors, SampleSet};
+use crate::cpu::{SharedWords, prefetch};
+
+/// The words before the places. The first counts the words of bitmaps that have been taken.
+const HEAD: usize = 16;
+
+/// The colours of a graph, with room for the first sets that are read. Nothing is ever put out.
+pub struct DecodedSets<'a> {
+    colors: &'a Colors,
+    /// After the head, for each set, where its bitmap starts or 0. Then the bitmaps.
+    memory: Option<SharedWords>,
+    bitmaps: usize,
+    /// The words of a bitmap.
+    width: usize,
+}
+
+impl<'a> DecodedSets<'a> {
+    /// Keeps as many sets as fit `bytes`.
+    pub fn new(colors: &'a Colors, bytes: u64) -> Self {
+        let width = colors.samples().div_ceil(BLOCK_SAMPLES);
+        let bitmaps = (HEAD + colors.sets() as usize).next_multiple_of(HEAD);
+        let words = (bytes as usize / 8).min(bitmaps + width * colors.sets() as usize);
+        Self {
+            colors,
+            memory: (words > bitmaps).then(|| SharedWords::new(words).ok()).flatten(),
+            bitmaps,
+            width,
+        }
+    }
+
+    #[inline(always)]
+    fn words(&self) -> &[AtomicU64] {
+        self.memory.as_ref().map_or(&[], SharedWords::words)
+    }
+
+    #[inline(always)]
+    fn kept(&self, set: u64) -> Option<&[AtomicU64]> {
+        let start = self.words().get(HEAD + set as usize)?.load(Acquire) as usize;
+        (start > 0).then(|| &self.words()[start..][..self.width])
+    }
+
+    /// As [`Colors::prefetch_sets`].
+    #[inline(always)]
+    pub fn prefetch(&self, sets: impl Iterator<Item = u64> + Clone) {
+        sets.clone().for_each(|set| prefetch(self.words(), HEAD + set as usize));
+        let mut lacks_any = false;
+        for set in sets.clone() {
+            match self.kept(set) {
+                Some(bitmap) => [0, self.width - 1].into_iter().for_each(|word| prefetch(bitmap, word)),
+                None => lacks_any = true,
+            }
+        }
+        if lacks_any {
+            self.colors.prefetch_sets(sets.filter(|&set| self.kept(set).is_none()));
+        }
+    }
+
+    /// As [`Colors::read_set`].
+    #[inline(always)]
+    pub fn read(&self, set: u64, members: &mut SampleSet) {
+        if let Some(bitmap) = self.kept(set) {
+            return members.words.iter_mut().zip(bitmap).for_each(|(word, kept)| *word = kept.load(Relaxed));
+        }
+        self.colors.read_set(set, members);
+        let words = self.words();
+        if let Some(taken) = words.first().filter(|taken| taken.load(Relaxed) < words.len() as u64)
+            && let start = self.bitmaps + taken.fetch_add(self.width as u64, Relaxed) as usize
+            && let Some(bitmap) = words.get(start..start + self.width)
+        {
+            bitmap.iter().zip(&members.words).for_each(|(kept, &word)| kept.store(word, Relaxed));
+            words[HEAD + set as usize].store(start as u64, Release);
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! Builds the `unitide` command into `OUT_DIR`, from where `pyproject.toml` puts it in the wheel.
+//!
+//! maturin packs either a module or a program. A Python launcher would add its own memory and signal handlers
+//! to the command's, so the wheel gets the native program this way.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::process::Command;
+use std::{env, fs};
+
+/// All that the command is made from, relative to the workspace.
+const SOURCES: [&str; 6] = ["Cargo.toml", "Cargo.lock", "src", "cluster", "dataflows", "debruijn"];
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=build.rs");
+    if env::var_os("CARGO_FEATURE_COMMAND").is_none() {
+        return Ok(());
+    }
+    SOURCES.iter().for_each(|source| println!("cargo::rerun-if-changed=../{source}"));
+    let out = PathBuf::from(env::var_os("OUT_DIR").ok_or("OUT_DIR is not set")?);
+    let target = env::var("TARGET")?;
+    let profile = env::var("PROFILE")?;
+    let mut cargo = Command::new(env::var_os("CARGO").ok_or("CARGO is not set")?);
+    // The cargo that runs this script has locked its own folder.
+    cargo.current_dir("..").args(["build", "--package", "unitide", "--bin", "unitide", "--target", &target]);
+    cargo.arg("--target-dir").arg(out.join("target")).args((profile == "release").then_some("--release"));
+    if !cargo.env("CARGO_PROFILE_RELEASE_STRIP", "symbols").status()?.success() {
+        return Err("the unitide command did not build".into());
+    }
+    fs::copy(out.join("target").join(target).join(profile).join("unitide"), out.join("unitide"))?;
+    Ok(())
+}

@@ -1,0 +1,55 @@
+//! Failures and panics as Python's exceptions.
+
+use std::error::Error as _;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use pyo3::prelude::*;
+use unitide::{Error, ErrorKind};
+
+/// An exception of a class in `unitide._errors`.
+fn exception(py: Python<'_>, class: &str, message: &str, blamed: Option<&Error>) -> PyErr {
+    let make = || {
+        let exception = py.import("unitide._errors")?.getattr(class)?.call1((message,))?;
+        exception.setattr("path", blamed.and_then(Error::path).map(|path| path.as_os_str()))?;
+        exception.setattr("record", blamed.and_then(Error::record))?;
+        Ok(PyErr::from_value(exception))
+    };
+    make().unwrap_or_else(|error| error)
+}
+
+/// The exception for a failure of the library.
+pub fn raised(py: Python<'_>, error: &Error) -> PyErr {
+    let refusal = error.source().and_then(|cause| cause.downcast_ref::<io::Error>()).map(io::Error::kind);
+    let class = match (error.kind(), refusal) {
+        (_, Some(io::ErrorKind::NotFound)) => "MissingFileError",
+        (ErrorKind::Output | ErrorKind::ClosedPipe | ErrorKind::Scratch, _) | (ErrorKind::Input, Some(_)) => {
+            "FileError"
+        }
+        (ErrorKind::Options | ErrorKind::Memory, _) => "ArgumentError",
+        // Input that is in no file was an argument.
+        (ErrorKind::Input, None) if error.path().is_none() => "ArgumentError",
+        _ => "Error",
+    };
+    exception(py, class, &error.to_string(), Some(error))
+}
+
+/// The exception for what should not happen.
+pub fn internal(py: Python<'_>, what: &str) -> PyErr {
+    exception(py, "Error", &format!("internal error in unitide: {what}"), None)
+}
+
+/// Turns what a guarded call gave into a result for Python.
+pub fn outcome<T>(py: Python<'_>, ended: std::thread::Result<unitide::Result<T>>) -> PyResult<T> {
+    ended.map_err(|_| internal(py, "a panic"))?.map_err(|error| raised(py, &error))
+}
+
+/// Runs a call that takes microseconds, and so keeps the GIL.
+pub fn quick<T>(py: Python<'_>, call: impl FnOnce() -> unitide::Result<T>) -> PyResult<T> {
+    outcome(py, catch_unwind(AssertUnwindSafe(call)))
+}
+
+/// Runs a call that takes too little time to need stopping, without the GIL.
+pub fn detached<T: Send>(py: Python<'_>, call: impl FnOnce() -> unitide::Result<T> + Send) -> PyResult<T> {
+    outcome(py, py.detach(|| catch_unwind(AssertUnwindSafe(call))))
+}

@@ -1,0 +1,72 @@
+"""Compacted and coloured de Bruijn graphs, and their FM-index.
+
+Each command that writes a file is a function of its name, with the command's long options as keywords. A
+failure raises `Error`, and Ctrl-C stops a call and clears up.
+
+>>> unitide.build(["a.fa", "b.fa"], "pan.fa", k=5, colors=True, index="pan.udx").samples
+2
+>>> unitide.Index("pan.udx").colors("GAGTC")
+['a']
+"""
+
+from ._colors import Colors, Matrix, read_colors, read_matrix
+from ._commands import assemble, build, clean, colors, components, count, dump, index, matrix, pseudoalign, query
+from ._errors import Error
+from ._index import Index
+from ._native import VERSION
+from ._summaries import (
+    AssembleSummary,
+    CleanSummary,
+    ColorsSummary,
+    ComponentsSummary,
+    CountSummary,
+    DumpSummary,
+    IndexSummary,
+    MatrixSummary,
+    PseudoalignSummary,
+    QuerySummary,
+    Summary,
+)
+from ._unitigs import Unitig, Unitigs, read_graph, unitigs
+
+__version__ = VERSION
+
+colours = colors
+read_colours = read_colors
+
+__all__ = [
+    "AssembleSummary",
+    "CleanSummary",
+    "Colors",
+    "ColorsSummary",
+    "ComponentsSummary",
+    "CountSummary",
+    "DumpSummary",
+    "Error",
+    "Index",
+    "IndexSummary",
+    "Matrix",
+    "MatrixSummary",
+    "PseudoalignSummary",
+    "QuerySummary",
+    "Summary",
+    "Unitig",
+    "Unitigs",
+    "assemble",
+    "build",
+    "clean",
+    "colors",
+    "colours",
+    "components",
+    "count",
+    "dump",
+    "index",
+    "matrix",
+    "pseudoalign",
+    "query",
+    "read_colors",
+    "read_colours",
+    "read_graph",
+    "read_matrix",
+    "unitigs",
+]

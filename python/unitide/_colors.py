@@ -1,0 +1,133 @@
+"""The samples of a coloured graph, its sets of them, and its matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, overload
+
+import numpy as np
+
+from . import _native
+from ._arguments import Path, Size, either_spelling, means, optional_k, path
+from ._errors import ArgumentError, MissingPackageError
+from ._progress import Listener, Progress
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
+
+
+class Sets(Sequence[list[int]]):
+    """The numbers of each set's samples. A set is decoded when it is asked for, as all may take gigabytes."""
+
+    def __init__(self, native: _native.Colors) -> None:
+        self._native = native
+
+    def __len__(self) -> int:
+        return self._native.set_count
+
+    @overload
+    def __getitem__(self, number: int) -> list[int]: ...
+    @overload
+    def __getitem__(self, number: slice) -> list[list[int]]: ...
+    def __getitem__(self, number: int | slice) -> list[int] | list[list[int]]:
+        if isinstance(number, slice):
+            return [self._native.members(each) for each in range(len(self))[number]]
+        return self._native.members(range(len(self))[number])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Sequence):
+            return NotImplemented
+        return len(self) == len(other) and all(own == theirs for own, theirs in zip(self, other, strict=True))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} sets>"
+
+
+@dataclass(frozen=True)
+class Colors:
+    """The samples and the sets of a coloured graph. Both are numbered from 0."""
+
+    k: int
+
+    samples: list[str]
+    """The samples' names."""
+
+    kmers: list[int]
+    """How many of the graph's k-mers each sample has."""
+
+    sets: Sets
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A row for each unitig or run, and a column for each sample."""
+
+    values: csr_matrix[np.float64]
+    """The share of each row's k-mers that each sample has."""
+
+    sequences: list[str]
+    samples: list[str]
+
+
+@either_spelling
+def read_colors(
+    graph: Path, *, k: int | None = None, colors_file: Path | None = None, memory: Size | None = None
+) -> Colors:
+    """Opens the colours of a graph or an index. A graph is read once, to make sure that they are its own.
+
+    >>> colors = unitide.read_colors("pan.fa")
+    >>> colors.samples, list(colors.sets)
+    (['a', 'b'], [[0], [1], [0, 1]])
+    """
+    native = _native.Colors(path("graph", graph), optional_k(k), means(None, memory, None, True, colors_file))
+    return Colors(native.k, native.names(), native.kmers(), Sets(native))
+
+
+@either_spelling
+def read_matrix(
+    graph: Path,
+    *,
+    rows: Literal["unitigs", "runs"] = "unitigs",
+    k: int | None = None,
+    colors_file: Path | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> Matrix:
+    """Reads a coloured graph as a sparse matrix, with the exact shares. It needs SciPy.
+
+    Each cell that is not zero takes 12 bytes, which `memory` does not count.
+
+    >>> table = unitide.read_matrix("pan.fa")
+    >>> table.samples, table.values[table.sequences.index("AACCTGA")].toarray().tolist()
+    (['a', 'b'], [[1.0, 1.0]])
+    """
+    try:
+        from scipy.sparse import csr_matrix
+    except ImportError as error:
+        raise MissingPackageError("read_matrix needs SciPy: pip install scipy") from error
+    if rows not in ("unitigs", "runs"):
+        raise ArgumentError(f'rows must be "unitigs" or "runs", not {rows!r}')
+    file, given = path("graph", graph), means(workers, memory, tmp, True, colors_file)
+    colors = _native.Colors(file, optional_k(k), given)
+    unitigs = _native.Unitigs.of_graph(file, colors.k, False, False, given, Listener(progress, quiet))
+    sequences: list[str] = []
+    # The first row starts after no cells.
+    lengths, columns, shares = bytearray(8), bytearray(), bytearray()
+    try:
+        while (batch := unitigs.next_rows(colors, rows == "runs"))[0]:
+            sequences += batch[0]
+            for array, more in zip((lengths, columns, shares), batch[1], strict=True):
+                array.extend(more)
+    finally:
+        unitigs.close()
+    samples = colors.names()
+    parts = (
+        np.frombuffer(shares, np.float64),
+        np.frombuffer(columns, np.int32),
+        np.frombuffer(lengths, np.int64).cumsum(),
+    )
+    return Matrix(csr_matrix(parts, shape=(len(sequences), len(samples))), sequences, samples)

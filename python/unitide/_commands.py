@@ -1,0 +1,372 @@
+"""The commands that write a file. Their keywords are the commands' long options, which `unitide help` describes.
+
+The examples run in a folder with two genomes: `a.fa` has AACCTGAGTC, and `b.fa` has AACCTGATTG.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+from . import _native
+from ._arguments import Path, Paths, Size, either_spelling, option_words, path, several
+from ._progress import Listener, Progress
+from ._summaries import (
+    AssembleSummary,
+    CleanSummary,
+    ColorsSummary,
+    ComponentsSummary,
+    CountSummary,
+    DumpSummary,
+    IndexSummary,
+    MatrixSummary,
+    PseudoalignSummary,
+    QuerySummary,
+    Summary,
+)
+
+Format: TypeAlias = Literal["fasta", "gfa", "abyss"]
+InputFormat: TypeAlias = Literal["auto", "sequences", "kmers"]
+Order: TypeAlias = Literal["frequency", "random", "lex"]
+Names: TypeAlias = str | Iterable[str]
+
+# The keywords that are true unless an option `--no-…` is given.
+_ON_BY_DEFAULT = ("links", "colors")
+
+
+def _call(
+    command: str, operands: Sequence[str], arguments: Mapping[str, Any], on: Sequence[str] = _ON_BY_DEFAULT
+) -> dict[str, int]:
+    """Runs a command with a function's `arguments`. `on` are the keywords for which true is no option."""
+    options = {name: value for name, value in arguments.items() if not (name in on and value is True)}
+    options["output"] = path("output", options["output"])
+    listener = Listener(options.pop("progress", None), options.pop("quiet"))
+    files = [path(name, file) for name in operands for file in several(options.pop(name))]
+    return dict(_native.call([command, *option_words(options, _ON_BY_DEFAULT), "--", *files], listener))
+
+
+@either_spelling
+def build(
+    inputs: Paths = (),
+    output: Path | None = None,
+    *,
+    k: int | None = None,
+    min_count: int | None = None,
+    max_count: int | None = None,
+    histogram: Path | None = None,
+    l: int | None = None,
+    order: Order = "frequency",
+    serial: bool = False,
+    resume: bool = False,
+    report: Path | None = None,
+    list: Paths | None = None,
+    input_format: InputFormat = "auto",
+    format: Format | None = None,
+    links: bool = True,
+    kmer_counts: bool = False,
+    simplitigs: bool = False,
+    index: Path | None = None,
+    ids: bool = False,
+    locate: bool = False,
+    counts: bool = False,
+    block: int | None = None,
+    colors: bool | None = None,
+    samples: Path | None = None,
+    color_by: Literal["file", "record"] | None = None,
+    min_samples: int | str | None = None,
+    max_samples: int | str | None = None,
+    all_of: Names = (),
+    none_of: Names = (),
+    graph: Paths = (),
+    drop: Names = (),
+    colors_out: Path | None = None,
+    colors_file: Paths = (),
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> Summary:
+    """Builds the compacted de Bruijn graph of reads, genomes or k-mer lists.
+
+    By default k is 31, and k-mers that are seen once are dropped. With `samples`, `list` or `graph`, there
+    need be no `inputs`.
+
+    >>> summary = unitide.build(["a.fa", "b.fa"], "graph.fa", k=5, min_count=1, memory="1G")
+    >>> summary.unitigs, summary.kmers
+    (3, 9)
+    >>> unitide.build(["a.fa", "b.fa"], "core.fa", k=5, min_samples="100%").kmers
+    3
+    """
+    return Summary(**_call("build", ["inputs"], locals(), on=["links"]))
+
+
+def count(
+    inputs: Paths = (),
+    output: Path | None = None,
+    *,
+    k: int | None = None,
+    min_count: int | None = None,
+    max_count: int | None = None,
+    histogram: Path | None = None,
+    l: int | None = None,
+    order: Order = "frequency",
+    serial: bool = False,
+    resume: bool = False,
+    report: Path | None = None,
+    list: Paths | None = None,
+    input_format: InputFormat = "auto",
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> CountSummary:
+    """Counts k-mers, and writes a `KMER count` line for each that is kept.
+
+    >>> unitide.count(["a.fa", "b.fa"], "kmers.txt", k=5).kmers
+    3
+    """
+    return CountSummary(**_call("count", ["inputs"], locals()))
+
+
+def assemble(
+    inputs: Paths = (),
+    output: Path | None = None,
+    *,
+    k: int | None = None,
+    min_count: int | None = None,
+    max_count: int | None = None,
+    histogram: Path | None = None,
+    l: int | None = None,
+    order: Order = "frequency",
+    serial: bool = False,
+    resume: bool = False,
+    report: Path | None = None,
+    list: Paths | None = None,
+    input_format: InputFormat = "auto",
+    format: Format | None = None,
+    links: bool = True,
+    kmer_counts: bool = False,
+    min_length: int = 0,
+    tip_length: int | None = None,
+    bubble_length: int | None = None,
+    connection_length: int | None = None,
+    island_length: int | None = None,
+    bubble_ratio: float | None = None,
+    weak_ratio: float | None = None,
+    low_ratio: float | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> AssembleSummary:
+    """Builds the graph of reads, cleans it, and writes its unitigs as contigs.
+
+    >>> unitide.assemble("a.fa", "contigs.fa", k=5, min_count=1).longest
+    10
+    """
+    return AssembleSummary(**_call("assemble", ["inputs"], locals()))
+
+
+@either_spelling
+def clean(
+    graph: Path,
+    output: Path,
+    *,
+    k: int | None = None,
+    format: Format | None = None,
+    links: bool = True,
+    kmer_counts: bool = False,
+    tip_length: int | None = None,
+    bubble_length: int | None = None,
+    connection_length: int | None = None,
+    island_length: int | None = None,
+    bubble_ratio: float | None = None,
+    weak_ratio: float | None = None,
+    low_ratio: float | None = None,
+    colors: bool = True,
+    colors_file: Path | None = None,
+    colors_out: Path | None = None,
+    serial: bool = False,
+    report: Path | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> CleanSummary:
+    """Removes tips, bubbles, weak connections and islands from a graph, and compacts it again.
+
+    >>> unitide.clean("pan.fa", "clean.gfa", tip_length=0).unitigs
+    3
+    """
+    return CleanSummary(**_call("clean", ["graph"], locals()))
+
+
+@either_spelling
+def components(
+    graph: Path,
+    output: Path,
+    *,
+    k: int | None = None,
+    colors: bool = True,
+    colors_file: Path | None = None,
+    serial: bool = False,
+    report: Path | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> ComponentsSummary:
+    """Writes a table of each unitig's connected component.
+
+    >>> unitide.components("pan.fa", "components.tsv").components
+    1
+    """
+    return ComponentsSummary(**_call("components", ["graph"], locals()))
+
+
+@either_spelling
+def colors(
+    graph: Path,
+    output: Path,
+    *,
+    sets: bool = False,
+    k: int | None = None,
+    colors: bool = True,
+    colors_file: Path | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> ColorsSummary:
+    """Writes a table of the samples of a coloured graph or index, or of its `sets`.
+
+    >>> unitide.colors("pan.fa", "samples.tsv")
+    ColorsSummary(samples=2, sets=3)
+    """
+    return ColorsSummary(**_call("colors", ["graph"], locals()))
+
+
+@either_spelling
+def matrix(
+    graph: Path,
+    output: Path,
+    *,
+    format: Literal["tsv", "rtab", "pyseer", "fulgor"] = "tsv",
+    rows: Literal["unitigs", "runs"] = "unitigs",
+    threshold: float = 1,
+    k: int | None = None,
+    samples: Path | None = None,
+    value: Literal["share", "count"] = "share",
+    min_count: int | None = None,
+    max_count: int | None = None,
+    colors: bool = True,
+    colors_file: Path | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> MatrixSummary:
+    """Writes a table with a row for each unitig and a column for each sample. See also `read_matrix`.
+
+    >>> unitide.matrix("pan.fa", "pan.rtab", format="rtab")
+    MatrixSummary(rows=3, samples=2)
+    """
+    return MatrixSummary(**_call("matrix", ["graph"], locals()))
+
+
+@either_spelling
+def index(
+    graph: Path,
+    output: Path,
+    *,
+    k: int | None = None,
+    ids: bool = False,
+    locate: bool = False,
+    counts: bool = False,
+    block: int | None = None,
+    colors: bool = True,
+    colors_file: Path | None = None,
+    report: Path | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> IndexSummary:
+    """Builds the FM-index of a graph, which `Index` opens.
+
+    >>> unitide.index("pan.fa", "pan.udx", ids=True).kmers
+    9
+    """
+    return IndexSummary(**_call("index", ["graph"], locals()))
+
+
+def query(
+    index: Path,
+    inputs: Paths = (),
+    output: Path | None = None,
+    *,
+    per_kmer: bool = False,
+    k: int | None = None,
+    list: Paths | None = None,
+    input_format: InputFormat = "auto",
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> QuerySummary:
+    """Looks up the k-mers of some files in an index, and writes a line for each record or each k-mer.
+
+    >>> unitide.query("pan.udx", "a.fa", "found.tsv")
+    QuerySummary(records=1, kmers=6, found=6)
+    """
+    return QuerySummary(**_call("query", ["index", "inputs"], locals()))
+
+
+def pseudoalign(
+    index: Path,
+    inputs: Paths = (),
+    output: Path | None = None,
+    *,
+    threshold: float = 1,
+    of: Literal["found", "all"] = "found",
+    format: Literal["tsv", "hits", "themisto"] = "tsv",
+    k: int | None = None,
+    list: Paths | None = None,
+    input_format: InputFormat = "auto",
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> PseudoalignSummary:
+    """Writes the samples that each record of some files may have come from.
+
+    >>> unitide.pseudoalign("pan.udx", ["a.fa", "b.fa"], "matches.tsv", threshold=0.8).matched
+    2
+    """
+    return PseudoalignSummary(**_call("pseudoalign", ["index", "inputs"], locals()))
+
+
+def dump(
+    index: Path,
+    output: Path,
+    *,
+    kmers: bool = False,
+    k: int | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    quiet: bool = False,
+) -> DumpSummary:
+    """Writes the sequences of an index as FASTA, or its `kmers` one a line.
+
+    >>> unitide.dump("pan.udx", "kmers.txt", kmers=True).kmers
+    9
+    """
+    return DumpSummary(**_call("dump", ["index"], locals()))

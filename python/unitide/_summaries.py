@@ -1,0 +1,100 @@
+"""What the commands return."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The size of a graph. Each link counts once. The last three are 0 without colours."""
+
+    unitigs: int
+    kmers: int
+    bases: int
+    links: int
+    samples: int
+    sets: int
+    runs: int
+
+
+@dataclass(frozen=True)
+class CleanSummary(Summary):
+    """The size of a cleaned graph, and what was removed in how many rounds."""
+
+    n50: int
+    longest: int
+    tips: int
+    bubbles: int
+    connections: int
+    islands: int
+    rounds: int
+
+
+@dataclass(frozen=True)
+class AssembleSummary(CleanSummary):
+    """The size of the contigs, what was removed, and the cut-off that was used."""
+
+    min_count: int
+
+
+@dataclass(frozen=True)
+class CountSummary:
+    """The k-mers that were kept."""
+
+    kmers: int
+
+
+@dataclass(frozen=True)
+class ComponentsSummary:
+    """How a graph falls into components. `largest` is in unitigs."""
+
+    unitigs: int
+    components: int
+    largest: int
+
+
+@dataclass(frozen=True)
+class ColorsSummary:
+    """How many samples there are, and distinct sets of them."""
+
+    samples: int
+    sets: int
+
+
+@dataclass(frozen=True)
+class MatrixSummary:
+    """The size of a matrix."""
+
+    rows: int
+    samples: int
+
+
+@dataclass(frozen=True)
+class DumpSummary:
+    """The size of the sequences in an index."""
+
+    unitigs: int
+    kmers: int
+    bases: int
+
+
+@dataclass(frozen=True)
+class IndexSummary(DumpSummary):
+    """The size of what was indexed, and of the index."""
+
+    bytes: int
+
+
+@dataclass(frozen=True)
+class QuerySummary:
+    """The records that were read, their k-mers, and those that were found."""
+
+    records: int
+    kmers: int
+    found: int
+
+
+@dataclass(frozen=True)
+class PseudoalignSummary(QuerySummary):
+    """The same, and the records that match a sample."""
+
+    matched: int
