@@ -48,7 +48,10 @@ mod tests {
 
     const WRITING: Share = TEXT_LEAD + 2 * TEXT_WINDOW + COMPRESSOR + 2 * WINDOW;
 
-    const PHASES: [PhasePlan; 4] = [
+    const PHASES: [PhasePlan; 7] = [
+        PhasePlan { name: "send sets", shares: &[UNITIG_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
+        PhasePlan { name: "sort sets", shares: &[RECORD_BINS, SORTER / 2, SORTER] },
+        PhasePlan { name: "answer runs", shares: &[RECORD_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
         PhasePlan { name: "send ends", shares: &[UNITIG_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
         PhasePlan { name: "answer ends", shares: &[RECORD_BINS, SORTER, RECORD_BINS, WINDOW, WINDOW] },
         PhasePlan { name: "write with no links", shares: &[UNITIG_BINS, SORTER, WRITING] },

@@ -5,7 +5,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
@@ -17,6 +17,9 @@ use crate::errors::{internal, outcome};
 
 /// How often signals are looked for, and progress is told.
 const TICK: Duration = Duration::from_millis(100);
+
+/// The ticks that a call which may be left is given to stop.
+const PATIENT_TICKS: u32 = 8;
 
 enum Message {
     /// Any event but progress, and the steps that were done before it.
@@ -64,6 +67,28 @@ impl Job {
         call: impl FnOnce(RunOptions) -> unitide::Result<T> + Send,
     ) -> PyResult<T> {
         self.run_fed(py, || Ok(()), call)
+    }
+
+    /// As [`run`](Self::run), but a call that is slow to stop is left to end by itself.
+    pub fn run_or_leave<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        call: impl FnOnce(RunOptions) -> unitide::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let outcome = self.run(py, |run| {
+            let (sender, result) = mpsc::channel();
+            drop(thread::Builder::new().name("unitide".into()).spawn(move || sender.send(call(run))));
+            let mut ticks_left = PATIENT_TICKS;
+            while ticks_left > 0 {
+                match result.recv_timeout(TICK) {
+                    Ok(result) => return result.map(Some),
+                    Err(RecvTimeoutError::Timeout) => ticks_left -= u32::from(self.is_cancelled()),
+                    Err(RecvTimeoutError::Disconnected) => break,
+                }
+            }
+            Ok(None)
+        });
+        outcome?.ok_or_else(|| internal(py, "the call's thread panicked, or could not start"))
     }
 
     /// As [`run`](Self::run), and answers each [`ask_for_input`](Self::ask_for_input) by calling `feed`. That is

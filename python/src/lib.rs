@@ -31,6 +31,11 @@ mod _native {
     /// Runs a command that writes a file, and returns the figures of its summary.
     #[pyfunction]
     fn call(py: Python<'_>, words: Vec<OsString>, listener: Py<PyAny>) -> PyResult<Figures> {
-        Job::new(Some(listener)).run(py, |run| unitide::cli::call(words, run))
+        let job = Job::new(Some(listener));
+        // These two cannot be stopped while they wait on a silent pipe, and have no scratch to clear up.
+        if words.first().is_some_and(|command| command == "query" || command == "pseudoalign") {
+            return job.run_or_leave(py, |run| unitide::cli::call(words, run));
+        }
+        job.run(py, |run| unitide::cli::call(words, run))
     }
 }

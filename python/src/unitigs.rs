@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError, mpsc};
 
 use pyo3::prelude::*;
+use pyo3::pybacked::{PyBackedBytes, PyBackedStr};
 use pyo3::types::{PyBytes, PyIterator};
 use unitide::colors::ColorInput;
 use unitide::index::Strand;
@@ -169,13 +170,29 @@ impl Unitigs {
     }
 }
 
-/// The next sequences of an iterator of `bytes`.
-fn draw(sequences: &Bound<'_, PyIterator>) -> PyResult<Vec<Vec<u8>>> {
+/// A sequence where Python keeps it, since a copy of a chromosome would break the ceiling.
+#[derive(FromPyObject)]
+enum Sequence {
+    Text(PyBackedStr),
+    Bytes(PyBackedBytes),
+}
+
+impl AsRef<[u8]> for Sequence {
+    fn as_ref(&self) -> &[u8] {
+        match self {
+            Self::Text(text) => text.as_bytes(),
+            Self::Bytes(bytes) => bytes,
+        }
+    }
+}
+
+/// The next sequences of an iterator.
+fn draw(sequences: &Bound<'_, PyIterator>) -> PyResult<Vec<Sequence>> {
     let mut batch = Vec::new();
     let mut bytes = 0;
     for sequence in sequences.clone() {
-        let sequence = sequence?.cast_into::<PyBytes>()?.as_bytes().to_vec();
-        bytes += sequence.len() + size_of::<Vec<u8>>();
+        let sequence: Sequence = sequence?.extract()?;
+        bytes += sequence.as_ref().len() + size_of::<Sequence>();
         batch.push(sequence);
         if bytes >= BATCH_BYTES {
             break;

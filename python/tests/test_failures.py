@@ -20,7 +20,7 @@ import unitide
     [
         (lambda: unitide.build("a.fa", "out", k=2), ValueError, "-k"),
         (lambda: unitide.build("a.fa", "out", memory="lots"), ValueError, "40M"),
-        (lambda: unitide.build("a.fa", "out", memory="1M"), ValueError, "memory"),
+        (lambda: unitide.build("a.fa", "out", memory="1M"), ValueError, "too little"),
         (lambda: unitide.build("a.fa", "out", order="best"), ValueError, "frequency"),
         (lambda: unitide.build([], "out"), ValueError, "INPUT"),
         (lambda: unitide.build([3], "out"), TypeError, "must be a path"),

@@ -25,7 +25,7 @@ COMMANDS = [
     "pseudoalign",
     "query",
 ]
-CLUSTER_OPTIONS = {"processes", "process", "hostfile", "rendezvous", "timeout"}
+CLUSTER_OPTIONS = {"processes", "process", "hostfile", "rendezvous", "listen", "timeout"}
 
 
 def test_the_stubs_are_those_of_the_module():

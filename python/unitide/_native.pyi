@@ -43,7 +43,7 @@ class Index:
 class Unitigs:
     @staticmethod
     def of_sequences(
-        sequences: Iterator[bytes], shape: _Keywords, means: _Keywords, listener: _Listener
+        sequences: Iterator[str | bytes], shape: _Keywords, means: _Keywords, listener: _Listener
     ) -> Unitigs: ...
     @staticmethod
     def of_graph(

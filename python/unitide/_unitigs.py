@@ -69,6 +69,10 @@ class Unitigs(Iterator[Unitig]):
         self.close()
 
 
+def _uncopied(sequence: object) -> str | bytes:
+    return sequence if isinstance(sequence, str) and sequence.isascii() else letters("a sequence", sequence)
+
+
 def unitigs(
     sequences: Letters | Iterable[Letters],
     *,
@@ -98,7 +102,7 @@ def unitigs(
         "kmer_counts": bool(kmer_counts),
         "simplitigs": bool(simplitigs),
     }
-    each = (letters("a sequence", sequence) for sequence in several(sequences))
+    each = map(_uncopied, several(sequences))
     return Unitigs(_native.Unitigs.of_sequences(each, shape, means(workers, memory, tmp), Listener(progress, quiet)))
 
 
