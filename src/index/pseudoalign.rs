@@ -14,7 +14,7 @@ use crate::ordered::{number, number_cell};
 use crate::{InputFormat, Result, RunOptions};
 
 /// The most memory for sets that are kept decoded. The reads of one species ask for the same ones again and again.
-const DECODED_MEMORY: u64 = 64 << 20;
+const DECODED_MEMORY: u64 = 128 << 20;
 
 /// What a line of `hits` is taken to need beside its sample's name.
 const HIT_BYTES: u64 = 64;

@@ -15,6 +15,7 @@ use super::syntax::Syntax;
 use super::{Cause, Error, MAX_FILES, Notices, Options, PathList, Reader, Task, Tasks, inflate, lock};
 
 /// The bytes of a file that are asked for ahead at a time.
+#[cfg(target_os = "linux")]
 const READ_AHEAD_BYTES: u64 = 512 << 10;
 
 /// What a run holds for each input beside its path: its entry, and the number of its task.
@@ -224,6 +225,7 @@ impl Inputs {
     }
 
     /// Asks the system to start loading a range of a file, so that its reader need not wait for the disk.
+    #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
     pub fn read_ahead(&self, task: &Task) {
         let input = self.input(task.input());
         #[cfg(target_os = "linux")]

@@ -5,7 +5,6 @@
 
 use super::{Bwt, Directory, SUPERBLOCK};
 use crate::index::block::{Block, Line, unpack_rank};
-use crate::index::machine::prefetch;
 
 impl Bwt<'_> {
     /// The offset in its block of the sentinel with this number, counted in the order of the rows.
@@ -30,9 +29,13 @@ impl Bwt<'_> {
     }
 
     /// Starts loading the offsets of a block's sentinels.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub(super) fn prefetch_sentinels(&self, index: usize) {
-        prefetch(self.sentinels, self.sentinels_up_to(index) as usize * self.block.sentinel_bytes());
+        crate::cpu::prefetch(
+            self.sentinels,
+            self.sentinels_up_to(index) as usize * self.block.sentinel_bytes(),
+        );
     }
 
     /// The sentinels before `offset` in a block, and whether there is one at it.

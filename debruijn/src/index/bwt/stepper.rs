@@ -1,9 +1,8 @@
 //! Advances many backward searches by one base each, and prefetches what their next steps will read.
 
-use super::Bwt;
+use super::{Bwt, Many};
 #[cfg(target_arch = "x86_64")]
-use super::avx2;
-use super::many::{MANY, Many};
+use super::{MANY, avx2};
 
 /// Takes the steps of the first `len` searches. What lies after those may change too.
 pub struct Stepper<'a> {
