@@ -95,7 +95,7 @@ impl Error {
 
     /// The system's refusal of an `action`.
     pub fn system(action: impl Into<String>, source: io::Error) -> Self {
-        Self::System { action: action.into(), source }
+        Self::System { action: action.into(), source: crate::resources::explain_refused_memory(source) }
     }
 
     pub(crate) fn scratch(folder: &Path, source: io::Error) -> Self {

@@ -139,6 +139,11 @@ pub(crate) fn explain_refused_thread(source: io::Error) -> io::Error {
     if is_exhausted() { io::Error::other(OutOfMemory) } else { source }
 }
 
+/// Memory that is mapped does not come through the allocator. Its refusal gets the same cause as any other.
+pub(crate) fn explain_refused_memory(source: io::Error) -> io::Error {
+    if source.kind() == io::ErrorKind::OutOfMemory { io::Error::other(OutOfMemory) } else { source }
+}
+
 /// The cause to report. Displaying it allocates nothing.
 #[derive(Debug)]
 struct OutOfMemory;

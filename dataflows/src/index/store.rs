@@ -68,6 +68,9 @@ impl io::Write for ScratchStore {
 /// A kernel's failure as the run's. That of a store is the runtime's own, and comes back unwrapped.
 pub fn failure(error: impl Into<build::Error>) -> cluster::Error {
     match error.into() {
+        build::Error::Io(error) if error.kind() == io::ErrorKind::OutOfMemory => {
+            cluster::Error::system("get memory for the index", error)
+        }
         build::Error::Io(error) => error.downcast().unwrap_or_else(cluster::Error::job),
         build::Error::Output(error) => cluster::Error::job(error),
         error => cluster::Error::job(error),
