@@ -5,10 +5,11 @@ use super::merge::Merger;
 use super::sizing::Sizing;
 use super::split::split;
 use super::table::Table;
+use super::visits::Visits;
 use super::{Histogram, Rule};
 use crate::cpu::accelerated;
 use crate::fragment::Fragment;
-use crate::kmer::with_words;
+use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::Framing;
 
@@ -48,6 +49,7 @@ pub fn counter(k: usize, rule: Rule, memory: usize) -> Box<dyn Counter> {
             merger: Merger::new(k, memory / 6),
             sieve: Sieve::default(),
             table: Table::new(k, rule, memory / 3 * 2),
+            visits: Visits::new(Shape::new(k - 1)),
             most_sifted: memory / 6 / (2 * Sieve::<R>::RECORD_BYTES),
             sieve_pause: 0,
             sifted: [0; 2],
@@ -61,6 +63,7 @@ struct InWords<const W: usize, const R: usize> {
     merger: Merger<R>,
     sieve: Sieve<R>,
     table: Table<W>,
+    visits: Visits<W>,
     /// The most records that the sieve has the memory for.
     most_sifted: usize,
     /// The buckets that are still to go by unsifted.
@@ -74,7 +77,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
     fn drain(&mut self) -> bool {
         accelerated(
             #[inline(always)]
-            || self.table.add(self.merger.take()),
+            || self.table.add(self.merger.take(), &mut self.visits),
         )
     }
 
@@ -90,7 +93,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
         self.sizing.touch(records.len() * Sieve::<R>::RECORD_BYTES);
         accelerated(
             #[inline(always)]
-            || self.table.add(&self.sieve.shared),
+            || self.table.add(&self.sieve.shared, &mut self.visits),
         )
     }
 }

@@ -1,5 +1,7 @@
 //! Adding up equal super-k-mers, so that deep coverage costs one probe a record.
 
+use std::hint::select_unpredictable;
+
 use super::colored::TallyMerger;
 use crate::cpu::accelerated;
 use crate::kmer::{Kmer, with_words};
@@ -163,8 +165,9 @@ impl<const R: usize> Merger<R> {
             records[len] = Merged { words, count: 0 };
             let place = ((words.hash() >> 32) * slots.len() as u64) >> 32;
             let slot = &mut slots[place as usize];
-            let candidate = usize::from(*slot).min(len);
-            let index = std::hint::select_unpredictable(records[candidate].words == words, candidate, len);
+            // Its load does not depend on `len`, so it need not wait for the last record's comparison.
+            let candidate = usize::from(*slot).min(records.len() - 1);
+            let index = select_unpredictable(records[candidate].words == words, candidate, len).min(len);
             records[index].count = records[index].count.saturating_add(count);
             *slot = index as u16;
             len += usize::from(index == len);

@@ -20,6 +20,7 @@ mod split;
 mod table;
 #[cfg(test)]
 mod tests;
+mod visits;
 mod walk;
 
 pub use colored::{SetSink, colored_counter};

@@ -38,6 +38,21 @@ impl Histogram {
         self.ends[count] += ends;
     }
 
+    /// Adds one end for each k-mer around a block's junctions.
+    #[inline(always)]
+    fn add_ports(&mut self, counts: &[[u32; 8]]) {
+        // In reads most are errors that are seen once, and each would wait for the last one's addition.
+        self.add(1, counts.as_flattened().iter().map(|&count| u32::from(count == 1)).sum::<u32>().into());
+        let seen = select_all(counts, |count| count > 1);
+        for (counts, seen) in counts.as_flattened().chunks(64).zip(seen.as_chunks().0) {
+            let mut seen = u64::from_le_bytes(*seen);
+            while seen != 0 {
+                self.add(counts[seen.trailing_zeros() as usize], 1);
+                seen &= seen - 1;
+            }
+        }
+    }
+
     /// Adds the k-mers of other buckets.
     pub fn merge(&mut self, other: &Self) {
         for (count, &ends) in other.ends.iter().enumerate() {
@@ -51,6 +66,9 @@ impl Histogram {
     }
 }
 
+/// So many junctions are decided together, in loops that the compiler turns into vector code.
+const BLOCK: usize = 64;
+
 impl<const W: usize> Table<W> {
     /// Sets every junction's `unused` and `joining` ports.
     #[inline(always)]
@@ -58,25 +76,65 @@ impl<const W: usize> Table<W> {
         let shape = self.shape;
         let rule = self.rule;
         let Some(range) = rule.max_count.checked_sub(rule.min_count) else { return };
-        for ((key, counts), ports) in self.keys[..self.len].iter().zip(&mut self.counts).zip(&mut self.ports)
-        {
-            let Symmetry { mirror, palindromes } = Symmetry::of(shape, key);
-            if mirror || palindromes | ports.carried != 0 {
-                true_counts(counts, ports, mirror, palindromes);
+        let blocks = self.keys[..self.len].chunks(BLOCK).zip(self.counts[..self.len].chunks_mut(BLOCK));
+        for ((keys, counts), ports) in blocks.zip(self.ports[..self.len].chunks_mut(BLOCK)) {
+            let is_plain = keys.iter().fold(true, |all, key| all & Symmetry::of(shape, key).is_none())
+                & (ports.iter().fold(0, |any, ports| any | ports.carried) == 0);
+            if !is_plain {
+                correct_counts(shape, keys, counts, ports, histogram.as_deref_mut());
             }
             if let Some(histogram) = &mut histogram {
-                for port in bits(select(counts, |count| count > 0)) {
-                    histogram.add(counts[port], 1 + u64::from(palindromes >> port & 1));
-                }
+                histogram.add_ports(counts);
             }
-            let nodes = ports.forced | select(counts, |count| count.wrapping_sub(rule.min_count) <= range);
-            ports.set_nodes(nodes, Symmetry { mirror, palindromes }, rule.simplitigs, counts);
+            let solid = select_all(counts, |count| count.wrapping_sub(rule.min_count) <= range);
+            for (((key, counts), ports), solid) in keys.iter().zip(counts).zip(ports).zip(solid) {
+                let symmetry = if is_plain { Symmetry::default() } else { Symmetry::of(shape, key) };
+                ports.set_nodes(ports.forced | solid, symmetry, rule.simplitigs, counts);
+            }
         }
     }
 }
 
+/// Gives a block's junctions their true counts, and `histogram` the second end of each palindromic k-mer.
+#[cold]
+fn correct_counts<const W: usize>(
+    shape: Shape<W>,
+    keys: &[Kmer<W>],
+    counts: &mut [[u32; 8]],
+    ports: &mut [Ports],
+    mut histogram: Option<&mut Histogram>,
+) {
+    for ((key, counts), ports) in keys.iter().zip(counts).zip(ports) {
+        let Symmetry { mirror, palindromes } = Symmetry::of(shape, key);
+        if mirror || palindromes | ports.carried != 0 {
+            true_counts(counts, ports, mirror, palindromes);
+        }
+        if let Some(histogram) = &mut histogram {
+            bits(palindromes)
+                .filter(|&port| counts[port] > 0)
+                .for_each(|port| histogram.add(counts[port], 1));
+        }
+    }
+}
+
+/// The ports of each junction of a block whose counts are `wanted`.
+#[inline(always)]
+fn select_all(counts: &[[u32; 8]], wanted: impl Fn(u32) -> bool) -> [u8; BLOCK] {
+    /// A product with this gathers the lowest bit of each byte in the highest byte.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let mut flags = [[0; 8]; BLOCK];
+    for (flag, &count) in flags.as_flattened_mut().iter_mut().zip(counts.as_flattened()) {
+        *flag = u8::from(wanted(count));
+    }
+    let mut sets = [0; BLOCK];
+    for (set, flags) in sets.iter_mut().zip(flags) {
+        *set = (u64::from_le_bytes(flags).wrapping_mul(GATHER) >> 56) as u8;
+    }
+    sets
+}
+
 /// What at a junction is its own reverse complement.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Symmetry {
     /// Whether the junction is.
     pub mirror: bool,
@@ -85,6 +143,11 @@ pub(super) struct Symmetry {
 }
 
 impl Symmetry {
+    #[inline(always)]
+    fn is_none(self) -> bool {
+        !self.mirror & (self.palindromes == 0)
+    }
+
     #[inline(always)]
     pub fn of<const W: usize>(shape: Shape<W>, junction: &Kmer<W>) -> Self {
         let strands = shape.strands(junction.0);

@@ -5,14 +5,16 @@
 
 use super::Rule;
 use super::merge::Merged;
+use super::visits::{VISITS, Visits};
 use crate::cpu::prefetch;
 use crate::fragment::Text;
 use crate::kmer::{Kmer, Shape};
-use crate::superkmer::{FORCED, HEADER, Header, MOST_JUNCTIONS};
+use crate::superkmer::FORCED;
 
-/// A slot holds an index in this many bits, and above them part of the hash, which spares most
-/// collisions a look at the key.
-const INDEX_BITS: u32 = 20;
+/// The most junctions in a table, whatever the memory. A larger bucket is faster when split.
+const MOST_JUNCTIONS: usize = 1 << 20;
+
+/// A slot that holds no junction's index.
 const EMPTY: u32 = u32::MAX;
 
 /// Sets of a junction's ports, as bit masks.
@@ -28,27 +30,6 @@ pub(super) struct Ports {
     /// Nodes that may be joined here.
     pub joining: u8,
 }
-
-/// One occurrence of a junction, ready to be counted.
-#[derive(Clone, Copy)]
-struct Visit<const W: usize> {
-    key: Kmer<W>,
-    /// The ports by which the read enters and leaves, and what each gains.
-    ports: [u8; 2],
-    amounts: [u32; 2],
-}
-
-/// Room for the visits of one record.
-pub(super) struct Visits<const W: usize>([Visit<W>; MOST_JUNCTIONS]);
-
-impl<const W: usize> Default for Visits<W> {
-    fn default() -> Self {
-        Self([Visit { key: Kmer([0; W]), ports: [0; 2], amounts: [0; 2] }; MOST_JUNCTIONS])
-    }
-}
-
-/// Junctions are worked out so many at a time and then counted, so that their slots arrive meanwhile.
-const VISITS: usize = 128;
 
 /// Slots for each junction that a bucket is expected to have. More leave the cache; fewer collide,
 /// and each collision mispredicts.
@@ -82,7 +63,7 @@ impl<const W: usize> Table<W> {
         // A fragment may run through all the junctions.
         let walking = if rule.kmer_counts { 16 } else { 1 };
         let each = Self::JUNCTION_BYTES + walking;
-        let most = (memory / each).clamp(4 * VISITS, (1 << INDEX_BITS) - 1);
+        let most = (memory / each).clamp(4 * VISITS, MOST_JUNCTIONS);
         Self {
             shape: Shape::new(k - 1),
             rule,
@@ -114,8 +95,8 @@ impl<const W: usize> Table<W> {
             self.slots.clear();
             self.slots.resize(slots, EMPTY);
             for (index, key) in self.keys[..self.len].iter().enumerate() {
-                if let Err((slot, tag)) = probe(&self.slots, &self.keys, key) {
-                    self.slots[slot] = tag | index as u32;
+                if let Err(slot) = probe(&self.slots, &self.keys, key) {
+                    self.slots[slot] = index as u32;
                 }
             }
         }
@@ -123,26 +104,24 @@ impl<const W: usize> Table<W> {
 
     /// Counts super-k-mers. Returns false if their junctions do not fit.
     #[inline(always)]
-    pub fn add<const R: usize>(&mut self, mut records: &[Merged<R>]) -> bool {
+    pub fn add<const R: usize>(&mut self, mut records: &[Merged<R>], visits: &mut Visits<W>) -> bool {
         self.expect(records.iter());
-        let mut visits =
-            [Visit { key: Kmer([0; W]), ports: [0; 2], amounts: [0; 2] }; VISITS + MOST_JUNCTIONS];
         while let Some(first) = records.first() {
-            let forced = Header::of(first.words.0[0]).flags & FORCED;
-            let mut filled = 0;
+            let forced = first.header().flags & FORCED;
+            visits.clear();
             while let Some((record, rest)) = records.split_first()
-                && filled < VISITS
-                && Header::of(record.words.0[0]).flags & FORCED == forced
+                && !visits.is_full()
+                && record.header().flags & FORCED == forced
             {
-                filled += self.list_visits(record, &mut visits[filled..]);
+                visits.push(record);
                 records = rest;
             }
-            if !self.make_room(filled) {
+            if !self.make_room(visits.len()) {
                 return false;
             }
-            self.count(&visits[..filled]);
+            self.count(visits);
             if forced != 0 {
-                self.force(&visits[..filled]);
+                self.force(visits);
             }
         }
         true
@@ -167,53 +146,22 @@ impl<const W: usize> Table<W> {
         visits: &mut Visits<W>,
         mut change: impl FnMut(&mut u32),
     ) -> bool {
-        let len = self.list_visits(&Merged { count: 1, ..*record }, &mut visits.0);
-        if !self.make_room(len) {
+        visits.clear();
+        visits.push(&Merged { count: 1, ..*record });
+        if !self.make_room(visits.len()) {
             return false;
         }
-        for Visit { key, ports, amounts } in &visits.0[..len] {
-            let index = index_of(&mut self.slots, &mut self.keys, &mut self.counts, &mut self.len, key);
+        for (key, ports, amounts) in visits.iter() {
+            let index = index_of(&mut self.slots, &mut self.keys, &mut self.counts, &mut self.len, &key);
             // At a junction that is its own reverse complement, every k-mer counts as leaving.
             let strands = self.shape.strands(key.0);
             let is_mirror = strands.forward == strands.reverse;
             for (&port, _) in ports.iter().zip(amounts).filter(|&(_, &amount)| amount > 0) {
                 let port = if is_mirror { port.max(port ^ 7) } else { port };
-                change(&mut self.counts[index][usize::from(port & 7)]);
+                change(&mut self.counts[index][port as usize & 7]);
             }
         }
         true
-    }
-
-    #[inline(always)]
-    fn list_visits<const R: usize>(
-        &self,
-        Merged { words, count }: &Merged<R>,
-        visits: &mut [Visit<W>],
-    ) -> usize {
-        let shape = self.shape;
-        let head = Header::of(words.0[0]);
-        let slots = &self.slots[..];
-        let start = 4 * HEADER + head.left();
-        let visits = &mut visits[..head.junctions()];
-        let mut strands = shape.strands(std::array::from_fn(|i| words.word(start + 32 * i)));
-        let mut before = (words.0[0] >> (8 * HEADER)) as u8 & 3;
-        for (word, visits) in visits.chunks_mut(32).enumerate() {
-            let mut coming = words.word(start + shape.len + 32 * word);
-            for visit in visits {
-                let (key, flipped) = strands.canonical();
-                let after = coming as u8 & 3;
-                let flip = 7 * u8::from(flipped);
-                *visit = Visit { key, ports: [before ^ flip, (4 + after) ^ flip], amounts: [*count; 2] };
-                prefetch(slots, home(key.hash(), slots));
-                before = strands.forward.first();
-                strands = shape.roll(&strands, after);
-                coming >>= 2;
-            }
-        }
-        // A missing neighbour is counted too, as zero: that saves a branch.
-        visits[0].amounts[0] = count * head.left() as u32;
-        visits[visits.len() - 1].amounts[1] = count * head.right() as u32;
-        visits.len()
     }
 
     #[inline(always)]
@@ -234,30 +182,30 @@ impl<const W: usize> Table<W> {
     }
 
     #[inline(always)]
-    fn count(&mut self, visits: &[Visit<W>]) {
+    fn count(&mut self, visits: &Visits<W>) {
         let slots = &mut self.slots[..];
         let keys = &mut self.keys[..];
         let mut len = self.len;
         let counts = &mut self.counts[..keys.len()];
-        for Visit { key, ports, amounts } in visits {
-            let index = index_of(slots, keys, counts, &mut len, key);
-            let mut add = |port: u8, amount: u32| {
-                let (counter, carry);
-                counter = &mut counts[index][usize::from(port & 7)];
+        visits.iter().for_each(|(key, ..)| prefetch(slots, home(&key, slots)));
+        for (key, ports, amounts) in visits.iter() {
+            let index = index_of(slots, keys, counts, &mut len, &key);
+            let counts = &mut counts[index];
+            for (&port, &amount) in ports.iter().zip(amounts) {
+                let counter = &mut counts[port as usize & 7];
+                let carry;
                 (*counter, carry) = counter.overflowing_add(amount);
                 if carry {
                     overflow(counter, &mut self.ports[index], port);
                 }
-            };
-            add(ports[0], amounts[0]);
-            add(ports[1], amounts[1]);
+            }
         }
         self.len = len;
     }
 
-    fn force(&mut self, visits: &[Visit<W>]) {
-        for Visit { key, ports, amounts } in visits {
-            if let Ok(index) = probe(&self.slots, &self.keys, key) {
+    fn force(&mut self, visits: &Visits<W>) {
+        for (key, ports, amounts) in visits.iter() {
+            if let Ok(index) = probe(&self.slots, &self.keys, &key) {
                 self.ports[index].forced |=
                     u8::from(amounts[0] > 0) << ports[0] | u8::from(amounts[1] > 0) << ports[1];
             }
@@ -276,8 +224,8 @@ fn index_of<const W: usize>(
 ) -> usize {
     match probe(slots, keys, key) {
         Ok(index) => index,
-        Err((slot, tag)) => {
-            slots[slot] = tag | *len as u32;
+        Err(slot) => {
+            slots[slot] = *len as u32;
             keys[*len] = *key;
             counts[*len] = [0; 8];
             *len += 1;
@@ -287,38 +235,29 @@ fn index_of<const W: usize>(
 }
 
 #[cold]
-fn overflow(counter: &mut u32, ports: &mut Ports, port: u8) {
+fn overflow(counter: &mut u32, ports: &mut Ports, port: u32) {
     if ports.carried >> port & 1 == 1 {
         *counter = u32::MAX;
     }
     ports.carried |= 1 << port;
 }
 
+/// The first slot at which `key` is looked for. The number of slots is a power of two above 1.
 #[inline(always)]
-fn home(hash: u64, slots: &[u32]) -> usize {
-    (((hash >> 32) * slots.len() as u64) >> 32) as usize
+fn home<const W: usize>(key: &Kmer<W>, slots: &[u32]) -> usize {
+    key.hash().wrapping_shr((slots.len() as u64 - 1).leading_zeros()) as usize
 }
 
-/// The index of `key`, or else the free slot for it and the tag to put there.
+/// The index of `key`, or else the free slot for it.
 #[inline(always)]
-pub(super) fn probe<const W: usize>(
-    slots: &[u32],
-    keys: &[Kmer<W>],
-    key: &Kmer<W>,
-) -> Result<usize, (usize, u32)> {
-    let hash = key.hash();
-    let tag = (hash >> 11) as u32 >> INDEX_BITS << INDEX_BITS;
-    let mut slot = home(hash, slots);
+pub(super) fn probe<const W: usize>(slots: &[u32], keys: &[Kmer<W>], key: &Kmer<W>) -> Result<usize, usize> {
+    let mut slot = home(key, slots);
     loop {
-        let entry = slots[slot];
-        if entry == EMPTY {
-            return Err((slot, tag));
+        let index = slots[slot] as usize;
+        match keys.get(index) {
+            None => return Err(slot),
+            Some(held) if held == key => return Ok(index),
+            Some(_) => slot = (slot + 1) & (slots.len() - 1),
         }
-        // Under another tag this is past the end of the keys.
-        let index = (entry ^ tag) as usize;
-        if keys.get(index) == Some(key) {
-            return Ok(index);
-        }
-        slot = (slot + 1) & (slots.len() - 1);
     }
 }

@@ -17,12 +17,13 @@ pub(super) use self::merge::TallyMerger;
 use super::sizing::Sizing;
 use super::solid::{Symmetry, bits, select};
 use super::split::split;
-use super::table::{Table, Visits};
+use super::table::Table;
+use super::visits::Visits;
 use super::{Counter, Histogram, Rule};
 use crate::color::{ColorRule, Run};
 use crate::cpu::accelerated;
 use crate::fragment::Fragment;
-use crate::kmer::with_words;
+use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::{FORCED, Framing};
 
@@ -46,6 +47,7 @@ pub fn colored_counter(
             merger: TallyMerger::new(k, memory / 5),
             table: Table::new(k, Rule { kmer_counts: true, ..rule }, memory / 4),
             classes: Classes::default(),
+            visits: Visits::new(Shape::new(k - 1)),
             most_classes: memory / 6 / (Classes::BYTES + size_of::<Verdict>()),
             keeps_sets: colors.keeps_sets,
             keeps_counts: rule.kmer_counts,
@@ -60,6 +62,7 @@ pub fn colored_counter(
 struct InWords<const W: usize, const R: usize> {
     merger: TallyMerger<R>,
     table: Table<W>,
+    visits: Visits<W>,
     classes: Classes,
     most_classes: usize,
     judge: Judge,
@@ -74,14 +77,13 @@ impl<const W: usize, const R: usize> InWords<W, R> {
     #[inline(always)]
     fn classify(&mut self) -> bool {
         let records = self.merger.records.len();
-        let mut visits = Visits::default();
         self.table.expect(self.merger.records.iter().map(|held| &held.record));
         for index in 0..records {
             let record = self.merger.records[index].record;
             self.judge.add_record(self.merger.tally(index), record.header().flags & FORCED != 0);
             let fits = self.table.visit(
                 &record,
-                &mut visits,
+                &mut self.visits,
                 #[inline(always)]
                 |class| *class = self.classes.with(*class, index as u32),
             );
