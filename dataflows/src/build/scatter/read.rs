@@ -40,14 +40,13 @@ impl InputReader {
             self.read(inputs.reader(&tasks.get(pipe)).map_err(Error::job)?, pipe, false).await?;
         }
         while let Some(range) = if next.is_some() { next.take() } else { deque.pop()? } {
-            coming.next().into_iter().for_each(|task| inputs.read_ahead(&tasks.get(task)));
-            self.read_files(&tasks, range, false).await?;
+            self.read_files(&tasks, range, coming.next(), false).await?;
         }
         while let stolen = deque.steal().await?
             && !stolen.is_empty()
         {
             for range in stolen {
-                self.read_files(&tasks, range, true).await?;
+                self.read_files(&tasks, range, None, true).await?;
             }
         }
         self.help_with_streams().await?;
@@ -70,10 +69,20 @@ impl InputReader {
         }
     }
 
-    async fn read_files(&mut self, tasks: &Tasks, range: Range<u64>, stolen: bool) -> Result<()> {
-        for (number, task) in
-            range.map(|number| (number, tasks.get(number))).filter(|(_, task)| !task.is_pipe())
-        {
+    /// Reads the tasks of `range`, each while the system loads the next. The task `then` follows the last.
+    async fn read_files(
+        &mut self,
+        tasks: &Tasks,
+        range: Range<u64>,
+        then: Option<u64>,
+        stolen: bool,
+    ) -> Result<()> {
+        let mut coming = range.clone().skip(1).chain(then);
+        for (number, task) in range.map(|number| (number, tasks.get(number))) {
+            coming.next().into_iter().for_each(|next| self.job.inputs.read_ahead(&tasks.get(next)));
+            if task.is_pipe() {
+                continue;
+            }
             self.read(self.job.inputs.reader(&task).map_err(Error::job)?, number, stolen).await?;
         }
         Ok(())
