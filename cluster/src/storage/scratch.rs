@@ -24,7 +24,7 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(8);
 const PRIVATE: u32 = 0o700;
 
 /// The start of the first block, once there is a checkpoint. It names the layout of all that is stored.
-const LABEL: &[u8] = b"unitide scratch 2\n";
+const LABEL: &[u8] = b"unitide scratch 3\n";
 
 /// A private folder that goes when the last handle to it does.
 #[derive(Clone, Debug)]

@@ -9,6 +9,7 @@
 mod order;
 mod ranking;
 mod ranks;
+mod spacing;
 pub(crate) mod window;
 
 pub(crate) use order::tag;

@@ -37,9 +37,9 @@ impl Partitioning {
         self.k - self.l
     }
 
-    /// An octave has this power of two of cells. About eight octaves hold nearly all the weight.
+    /// An octave has this power of two of cells. About six octaves hold nearly all the weight.
     fn step_bits(&self) -> u32 {
-        (self.partitions.ilog2() + 1).clamp(7, 15) - 3
+        (self.partitions.ilog2() + 2).clamp(7, 15) - 3
     }
 }
 

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::spacing::Spacing;
 use crate::packed::{base_at, mask, reverse_complement_word, word_at};
 
 /// The paper's three orders.
@@ -23,12 +24,20 @@ pub enum Ordering {
 /// The longest minimizer: its 30 bits fill the hash in a rank.
 pub const LONGEST_MINIMIZER: usize = 15;
 
-/// The counters of l-mers. Those of up to 8 bases have one each. Longer ones share them by a hash,
-/// which hides small differences and still shows the repeats that would make a bucket huge.
+/// The counters of l-mers. Those of up to 8 bases have one each. Longer ones share them, by their pattern of
+/// purines and pyrimidines and then by a hash. That hides small differences, and still shows the repeats that
+/// would make a bucket huge.
 pub(super) const SLOTS: usize = 1 << 16;
+const LONGEST_WITH_OWN_SLOT: usize = 8;
 
-/// The multiples of the mean count at which the classes after the first begin.
+/// The multiples of the mean count at which the classes after the first begin. Where slots are shared, the
+/// first of these would divide l-mers by chance, so `spacing` divides them instead.
 const CLASS_STARTS: [u64; 3] = [1, 2, 8];
+
+/// The bit of each base that is set for a pyrimidine, and the shift that puts those of the bases after the
+/// eighth between those of the first eight.
+const PYRIMIDINES: u32 = 0x5555_5555;
+const INTERLEAVE: u32 = 15;
 
 /// The bits of a rank below its class.
 pub(super) const HASH_BITS: u32 = 30;
@@ -36,8 +45,11 @@ pub(super) const HASH_BITS: u32 = 30;
 /// The constants that turn an l-mer, as a number in alphabetical order, into its slot and its hash.
 #[derive(Clone, Copy)]
 pub(super) struct Hashing {
-    pub slot_factor: u32,
-    pub slot_shift: u32,
+    /// The bits of an l-mer that go into its slot, as they are and shifted down by `pattern_shift`.
+    pub pattern_bits: u32,
+    pub pattern_shift: u32,
+    /// The other bits of the slot, which come from the top half of the l-mer's product with the first factor.
+    pub hashed_bits: u32,
     pub offset: u32,
     pub factors: [u32; 2],
     pub fold_shift: u32,
@@ -60,13 +72,18 @@ impl Ranking {
         sample: impl Iterator<Item = Range<usize>>,
     ) -> Self {
         assert!((2..=LONGEST_MINIMIZER).contains(&l));
-        let (slot_factor, slot_shift) = if l <= 8 { (1, 0) } else { (0x2c1b_3c6d, 16) };
+        let (pattern_bits, pattern_shift) = if l <= LONGEST_WITH_OWN_SLOT {
+            (SLOTS as u32 - 1, 0)
+        } else {
+            (PYRIMIDINES & mask(l) as u32, INTERLEAVE)
+        };
+        let hashed_bits = !(pattern_bits | pattern_bits >> pattern_shift) % SLOTS as u32;
         // The offset keeps poly-A, which is 0, from hashing to the first rank.
         let (offset, factors, fold_shift) = match ordering {
             Ordering::Lexicographic => (0, [1 << (32 - 2 * l), 1], 32),
             _ => (0x6a09_e667, [0x9e37_79b1, 0x85eb_ca6b], 15),
         };
-        let hashing = Hashing { slot_factor, slot_shift, offset, factors, fold_shift };
+        let hashing = Hashing { pattern_bits, pattern_shift, hashed_bits, offset, factors, fold_shift };
         let mut ranking = Self { l, hashing, classes: Box::new([0; SLOTS / 4 + 3]) };
         if ordering == Ordering::Frequency {
             ranking.classify(bases, sample);
@@ -83,8 +100,14 @@ impl Ranking {
         // Only about half of all l-mers are canonical.
         let used = (1 << (2 * l - 1)).min(SLOTS as u64);
         let mean = (counts.iter().copied().map(u64::from).sum::<u64>() / used).max(1);
+        let bit_of = |base: usize| if base < 8 { 2 * base } else { 2 * base - INTERLEAVE as usize };
+        let spacing = (l > LONGEST_WITH_OWN_SLOT).then(|| Spacing::new(l, bit_of));
         for (slot, count) in counts.into_iter().enumerate() {
-            let class = CLASS_STARTS.iter().filter(|&&times| u64::from(count) > times * mean).count();
+            let by_count = CLASS_STARTS.iter().filter(|&&times| u64::from(count) > times * mean).count();
+            let class = match &spacing {
+                Some(spacing) if by_count <= 1 => usize::from(!spacing.has(slot)),
+                _ => by_count,
+            };
             self.classes[slot / 4] |= (class as u8) << (slot % 4 * 2);
         }
     }
@@ -113,7 +136,10 @@ impl Ranking {
 
     #[inline(always)]
     fn slot(&self, lmer: u32) -> usize {
-        usize::from((lmer.wrapping_mul(self.hashing.slot_factor) >> self.hashing.slot_shift) as u16)
+        let Hashing { pattern_bits, pattern_shift, hashed_bits, factors, .. } = self.hashing;
+        let pattern = lmer & pattern_bits;
+        (pattern | pattern >> pattern_shift | lmer.wrapping_mul(factors[0]) >> 16 & hashed_bits) as usize
+            % SLOTS
     }
 }
 
@@ -134,6 +160,29 @@ mod tests {
             assert!(["GGC", "AAA", "CTC"].iter().all(|rare| rank(&ranking, rare) < rank(&ranking, common)));
         }
         assert_eq!(rank(&ranking, "GGC"), rank(&ranking, "GCC"));
+    }
+
+    #[test]
+    fn long_minimizers_change_less_often_than_random_ones_and_still_avoid_repeats() {
+        let mut bases: Vec<u8> = (0..500_000).map(|i| crate::kmer::mix(i) as u8).collect();
+        let repeat = bases[..25].to_vec();
+        bases.extend(repeat.repeat(1000));
+        for (l, most) in [(9, 0.96), (11, 0.92), (12, 0.90), (15, 0.88)] {
+            let ranks = |ordering| {
+                let ranking = Ranking::new(l, ordering, &bases, std::iter::once(0..4 * bases.len()));
+                (0..200_000)
+                    .map(|at| ranking.rank(ranking.canonical(word_at(&bases, at))))
+                    .collect::<Vec<_>>()
+            };
+            let changes = |ranks: &[u32]| {
+                let least: Vec<_> = ranks.windows(31 - l).map(|window| window.iter().min()).collect();
+                least.chunk_by(|a, b| a == b).count() as f64
+            };
+            let by_frequency = ranks(Ordering::Frequency);
+            let ratio = changes(&by_frequency) / changes(&ranks(Ordering::Random));
+            assert!(ratio < most, "l={l}: {ratio}");
+            assert!(by_frequency[..100 - l].iter().all(|rank| rank >> HASH_BITS == 3));
+        }
     }
 
     #[test]

@@ -64,16 +64,16 @@ mod avx2 {
         let down = _mm256_setr_epi32(6, 4, 2, 0, 6, 4, 2, 0);
         let rank = |forward: __m256i, reverse: __m256i| {
             let lmer = _mm256_xor_si256(_mm256_max_epu32(forward, reverse), mask);
-            let slot = _mm256_srlv_epi32(
-                _mm256_mullo_epi32(lmer, all(hashing.slot_factor)),
-                all(hashing.slot_shift),
-            );
+            let product = _mm256_mullo_epi32(lmer, all(hashing.factors[0]));
+            let pattern = _mm256_and_si256(lmer, all(hashing.pattern_bits));
+            let pattern = _mm256_or_si256(pattern, _mm256_srlv_epi32(pattern, all(hashing.pattern_shift)));
+            let hashed = _mm256_and_si256(_mm256_srli_epi32::<16>(product), all(hashing.hashed_bits));
+            let slot = _mm256_or_si256(pattern, hashed);
             let byte = _mm256_and_si256(_mm256_srli_epi32::<2>(slot), all(SLOTS as u32 / 4 - 1));
             // SAFETY: each byte is below `SLOTS / 4`, and the table has three more than that.
             let classes = unsafe { _mm256_i32gather_epi32::<1>(ranking.classes.as_ptr().cast(), byte) };
             let class = _mm256_srlv_epi32(classes, _mm256_and_si256(_mm256_add_epi32(slot, slot), all(6)));
-            let hash =
-                _mm256_add_epi32(_mm256_mullo_epi32(lmer, all(hashing.factors[0])), all(hashing.offset));
+            let hash = _mm256_add_epi32(product, all(hashing.offset));
             let hash = _mm256_xor_si256(hash, _mm256_srlv_epi32(hash, all(hashing.fold_shift)));
             let hash = _mm256_srli_epi32::<{ 32 - HASH_BITS as i32 }>(_mm256_mullo_epi32(
                 hash,
@@ -125,11 +125,14 @@ mod neon {
                 let larger =
                     vmaxq_u32(lmers(word, byte, [0, 1, 2, 3]), lmers(reverse, 3 - byte, [3, 2, 1, 0]));
                 let lmer = veorq_u32(larger, mask);
+                let product = vmulq_n_u32(lmer, hashing.factors[0]);
+                let pattern = vandq_u32(lmer, vdupq_n_u32(hashing.pattern_bits));
+                let pattern = vorrq_u32(pattern, shift_right(pattern, hashing.pattern_shift));
+                let hashed = vandq_u32(shift_right(product, 16), vdupq_n_u32(hashing.hashed_bits));
                 // NEON cannot gather, so the classes are loaded one by one.
-                let slots: [u32; 4] =
-                    cast(shift_right(vmulq_n_u32(lmer, hashing.slot_factor), hashing.slot_shift));
+                let slots: [u32; 4] = cast(vorrq_u32(pattern, hashed));
                 let classes = slots.map(|slot| u32::from(ranking.class(slot as usize % SLOTS)));
-                let hash = vmlaq_n_u32(vdupq_n_u32(hashing.offset), lmer, hashing.factors[0]);
+                let hash = vaddq_u32(product, vdupq_n_u32(hashing.offset));
                 let hash =
                     vmulq_n_u32(veorq_u32(hash, shift_right(hash, hashing.fold_shift)), hashing.factors[1]);
                 *four = cast(vsliq_n_u32::<{ HASH_BITS as i32 }>(

@@ -12,7 +12,7 @@ pub(crate) const TILE: usize = 2048;
 /// Buffers for [`Windows::compute`].
 #[derive(Default)]
 pub(crate) struct Windows {
-    ranks: [Vec<[u32; 16]>; 2],
+    ranks: [Vec<u32>; 2],
     changes: Vec<u8>,
 }
 
@@ -28,9 +28,9 @@ impl Windows {
     /// Covers the first `len` junctions of `bases`, which have `window` l-mers each.
     pub fn compute(&mut self, ranking: &Ranking, window: usize, bases: &[u8], len: usize) -> Minimizers<'_> {
         let len = len.next_multiple_of(32);
-        self.ranks.iter_mut().for_each(|ranks| ranks.resize((len + window).div_ceil(16), [0; 16]));
         self.changes.resize(len / 8 + 8, 0);
-        let [values, spare] = &mut self.ranks;
+        let [values, spare] =
+            self.ranks.each_mut().map(|ranks| whole_lines(ranks, (len + window).div_ceil(16)));
         let changes = &mut self.changes[..len / 8];
         ranking.ranks(|group| word_at(bases, 16 * group), values);
         let values = values.as_flattened_mut();
@@ -43,6 +43,13 @@ impl Windows {
         }
         Minimizers { ranks: scalar(values, spare, window, changes), changes: &self.changes }
     }
+}
+
+/// So many groups of ranks in `buffer`, each in a cache line of its own. A store across two lines takes twice as long.
+fn whole_lines(buffer: &mut Vec<u32>, groups: usize) -> &mut [[u32; 16]] {
+    buffer.resize(16 * (groups + 1), 0);
+    let skipped = buffer.as_ptr().addr().wrapping_neg() % 64 / 4;
+    &mut buffer[skipped..].as_chunks_mut().0[..groups]
 }
 
 /// The least of each `window` values in a row, by widening the span that each entry covers. Every
