@@ -60,7 +60,8 @@ impl FreeBlocks {
     }
 
     /// The free runs, in order.
-    pub fn runs(&self) -> impl Iterator<Item = Range<u32>> {
+    #[cfg(test)]
+    fn runs(&self) -> impl Iterator<Item = Range<u32>> {
         self.by_start.iter().map(|(&start, &length)| start..start + length)
     }
 

@@ -133,14 +133,6 @@ impl Scratch {
         Ok(if state.len == 0 { self.file() } else { ScratchFile::saved(self, state) })
     }
 
-    /// Gives the disk space of the free blocks back, for when most will not be used again.
-    pub fn shrink(&self) {
-        // The lock is held throughout, or a block could be written and then discarded.
-        for run in self.space().free.runs() {
-            self.0.volumes.discard(u64::from(run.start) * BLOCK_BYTES..u64::from(run.end) * BLOCK_BYTES);
-        }
-    }
-
     /// Reads the file `id` of any worker of this process.
     pub(crate) fn read(&self, id: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
         // A worker that stops drops its files, and the halt is then what the read reports.
@@ -260,6 +252,7 @@ fn lock_folder(path: &Path, name: &str) -> io::Result<File> {
 impl Folder {
     fn remove(&self) {
         if !self.is_kept.load(Relaxed) {
+            Volumes::remove_large(&self.path);
             let _ = fs::remove_dir_all(&self.path);
         }
     }

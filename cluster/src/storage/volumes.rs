@@ -3,13 +3,14 @@
 //! A few large files suit a network file system, which is slow to make and open small ones. There is
 //! more than one because most file systems let only one thread at a time write to a file.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread;
 
 /// More volumes let more threads write at once, and each holds a descriptor.
 const VOLUMES: u64 = 16;
@@ -20,6 +21,9 @@ const STRIPE: u64 = 2 << 20;
 /// The system reads no more than its own window ahead at one call, which may be as little as this.
 #[cfg(target_os = "linux")]
 const ADVICE_BYTES: u64 = 128 << 10;
+
+/// A volume of this size takes so long to remove that it is worth a thread.
+const LARGE_VOLUME: u64 = 16 << 20;
 
 #[derive(Debug)]
 pub(super) struct Volumes {
@@ -43,6 +47,16 @@ impl Volumes {
     /// The names that the volumes may have.
     pub fn names() -> impl Iterator<Item = String> {
         (0..VOLUMES as usize).map(name)
+    }
+
+    /// Removes the large volumes in `folder` side by side. Any that this leaves go with the folder.
+    pub fn remove_large(folder: &Path) {
+        let is_large = |path: &PathBuf| fs::metadata(path).is_ok_and(|file| file.len() >= LARGE_VOLUME);
+        thread::scope(|scope| {
+            for path in Self::names().map(|name| folder.join(name)).filter(is_large) {
+                let _ = thread::Builder::new().spawn_scoped(scope, || fs::remove_file(path));
+            }
+        });
     }
 
     pub fn write(&self, address: u64, mut bytes: &[u8]) -> io::Result<()> {
@@ -88,17 +102,6 @@ impl Volumes {
         }
     }
 
-    /// Gives a range's disk space back to the file system.
-    pub fn discard(&self, _addresses: Range<u64>) {
-        #[cfg(target_os = "linux")]
-        for (file, range) in self.opened(_addresses) {
-            use rustix::fs::FallocateFlags as Flags;
-            // A file system that cannot make holes gets the space back when the folder is removed.
-            let hole = Flags::PUNCH_HOLE | Flags::KEEP_SIZE;
-            let _ = rustix::fs::fallocate(file, hole, range.start, range.end - range.start);
-        }
-    }
-
     #[cfg(target_os = "linux")]
     fn opened(&self, addresses: Range<u64>) -> impl Iterator<Item = (&File, Range<u64>)> {
         stripes(addresses).filter_map(|(volume, range)| Some((self.volumes[volume].file.get()?, range)))
@@ -129,4 +132,22 @@ fn stripes(mut addresses: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>
         addresses.start += len;
         (len > 0).then_some(((stripe % VOLUMES) as usize, start..start + len))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_large_volumes_are_removed_ahead_of_their_folder() {
+        let folder = tempfile::tempdir().unwrap();
+        let sizes = [LARGE_VOLUME, LARGE_VOLUME - 1, 2 * LARGE_VOLUME];
+        for (name, size) in Volumes::names().zip(sizes) {
+            File::create(folder.path().join(name)).unwrap().set_len(size).unwrap();
+        }
+        Volumes::remove_large(folder.path());
+        let left: Vec<_> =
+            fs::read_dir(folder.path()).unwrap().map(|file| file.unwrap().file_name()).collect();
+        assert_eq!(left, ["volume-1"]);
+    }
 }

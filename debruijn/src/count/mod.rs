@@ -3,7 +3,8 @@
 //! 1. `merge` adds up equal super-k-mers.
 //! 2. `lone` takes out those that meet no other, which are fragments as they stand.
 //! 3. `table` counts the rest by junction: each has eight counters, for the k-mers that enter and leave
-//!    it. That takes one probe a position, and puts side by side all that a join depends on.
+//!    it. That takes one probe a position, and puts side by side all that a join depends on. `visits`
+//!    lists the junctions for it.
 //! 4. `solid` applies the cut-offs and the join rule.
 //! 5. `walk` follows the joins, and gives fragments.
 //!
