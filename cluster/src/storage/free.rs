@@ -3,6 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::pages::BLOCK_BYTES;
+use super::volumes::STRIPE;
+
+const STRIPE_BLOCKS: u32 = (STRIPE / BLOCK_BYTES) as u32;
+
+/// A space of fewer blocks grows only by what is asked for, since a stripe for each writer would be much of it.
+const SMALL_SPACE: u32 = 64 * STRIPE_BLOCKS;
+
 /// Hands out runs of consecutive blocks, and takes them back. Freed blocks are used again before the
 /// space grows, because their pages are still in the page cache.
 #[derive(Debug, Default)]
@@ -20,16 +28,32 @@ impl FreeBlocks {
         self.end
     }
 
-    /// Takes up to `wanted` blocks, and at least a quarter as many. Gives `None` if the space is full.
-    pub fn take(&mut self, wanted: u32) -> Option<Range<u32>> {
+    /// Takes up to `wanted` blocks, and at least one. Gives `None` if the space is full.
+    ///
+    /// `spare` holds the new blocks that are set aside for one writer. A large space grows by a stripe for each,
+    /// because writers that took turns at its end would wait for each other at the same volume.
+    pub fn take(&mut self, wanted: u32, spare: &mut Range<u32>) -> Option<Range<u32>> {
         let fitting = self.by_length.range((wanted, 0)..).next();
         let longest = self.by_length.last().filter(|&&(length, _)| length >= wanted.div_ceil(4));
         let run = match fitting.or(longest) {
             Some(&(length, start)) => start..start + length.min(wanted),
+            None if self.end >= SMALL_SPACE && wanted < STRIPE_BLOCKS => {
+                return self.take_spare(wanted, spare);
+            }
             None => self.end..self.end.checked_add(wanted)?,
         };
         self.claim(run.clone());
         Some(run)
+    }
+
+    fn take_spare(&mut self, wanted: u32, spare: &mut Range<u32>) -> Option<Range<u32>> {
+        if spare.start == spare.end {
+            *spare = self.end..self.end.checked_add(STRIPE_BLOCKS - self.end % STRIPE_BLOCKS)?;
+            self.claim(spare.clone());
+        }
+        let start = spare.start;
+        spare.start += wanted.min(spare.end - start);
+        Some(start..spare.start)
     }
 
     /// Marks a run as used. It lies within one free run, or past the end.
@@ -84,6 +108,25 @@ mod tests {
 
     use super::*;
 
+    #[test]
+    fn writers_that_take_turns_get_every_block_once_and_share_no_stripe() {
+        let mut free = FreeBlocks::default();
+        free.claim(0..SMALL_SPACE);
+        let mut spares = [0..0, 0..0, 0..0];
+        let mut writers = BTreeMap::new();
+        for turn in 0..600 {
+            let wanted = 1 + turn as u32 % 7;
+            let run = free.take(wanted, &mut spares[turn % 3]).unwrap();
+            assert!((1..=wanted as usize).contains(&run.len()));
+            run.for_each(|block| assert_eq!(writers.insert(block, turn % 3), None));
+        }
+        for (writer, spare) in spares.into_iter().enumerate() {
+            spare.for_each(|block| assert_eq!(writers.insert(block, writer), None));
+        }
+        assert!(writers.keys().copied().eq(SMALL_SPACE..free.end()));
+        assert!(writers.iter().all(|(block, writer)| writers[&(block - block % STRIPE_BLOCKS)] == *writer));
+    }
+
     proptest! {
         #[test]
         fn every_block_is_free_or_held_once(steps in prop::collection::vec((0..40u32, 0..9usize), 0..200)) {
@@ -91,7 +134,7 @@ mod tests {
             let mut held: Vec<Range<u32>> = Vec::new();
             for (wanted, victim) in steps {
                 if wanted > 0 {
-                    let run = free.take(wanted).unwrap();
+                    let run = free.take(wanted, &mut (0..0)).unwrap();
                     prop_assert!((wanted.div_ceil(4)..=wanted).contains(&(run.len() as u32)));
                     held.push(run);
                 }

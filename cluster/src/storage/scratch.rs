@@ -8,6 +8,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use super::file::{ScratchFile, SharedState};
@@ -54,6 +55,8 @@ struct Folder {
 #[derive(Debug, Default)]
 struct Space {
     free: FreeBlocks,
+    /// The blocks that are set aside for each thread that writes.
+    spares: HashMap<ThreadId, Range<u32>>,
     /// The files that have bytes, by their ids.
     files: HashMap<u64, SharedState>,
     /// Blocks that only the current checkpoint still needs.
@@ -150,7 +153,11 @@ impl Scratch {
     }
 
     pub(super) fn append(&self, file: &mut FileState, bytes: &[u8]) -> Result<()> {
-        let allocate = |blocks| self.space().free.take(blocks).ok_or(io::ErrorKind::FileTooLarge.into());
+        let allocate = |blocks| {
+            let Space { free, spares, .. } = &mut *self.space();
+            let spare = spares.entry(thread::current().id()).or_default();
+            free.take(blocks, spare).ok_or(io::ErrorKind::FileTooLarge.into())
+        };
         file.append(&self.0.volumes, bytes, allocate).map_err(|error| self.error(error))
     }
 
@@ -244,7 +251,7 @@ fn lock_folder(path: &Path, name: &str) -> io::Result<File> {
         if start.elapsed() > LOCK_PATIENCE {
             return Err(io::Error::other(format!("another run is using {name}")));
         }
-        std::thread::sleep(LOCK_PATIENCE / 200);
+        thread::sleep(LOCK_PATIENCE / 200);
     }
     Ok(folder)
 }

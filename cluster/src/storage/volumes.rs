@@ -16,7 +16,7 @@ use std::thread;
 const VOLUMES: u64 = 16;
 
 /// The bytes of the space that lie together in one volume.
-const STRIPE: u64 = 2 << 20;
+pub(super) const STRIPE: u64 = 2 << 20;
 
 /// The system reads no more than its own window ahead at one call, which may be as little as this.
 #[cfg(target_os = "linux")]

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use cluster::{Deque, Error, Result};
 use debruijn::input::{self, Cause, Reader, Tasks};
 
+use super::ahead::ReadAhead;
 use super::assign::{Assignment, assign};
 use super::send::Sender;
 use crate::build::{Build, RECORD_TASK_BYTES, SampleOf, Samples, Tally};
@@ -18,6 +19,8 @@ pub(super) struct InputReader {
     pub monitor: Rc<Monitor>,
     pub sender: Sender,
     pub tally: Tally,
+    /// The bytes of input that the system is asked to load ahead.
+    pub read_ahead: u64,
 }
 
 impl InputReader {
@@ -30,7 +33,7 @@ impl InputReader {
         let Assignment { tasks, pipes, ranges, bytes } =
             assign(&context, inputs, is_by_record.then_some(RECORD_TASK_BYTES));
         self.tally.input_bytes_dealt = bytes;
-        let mut coming = ranges.iter().map(|range| range.start).skip(1).collect::<Vec<_>>().into_iter();
+        let mut ahead = ReadAhead::new(&ranges, self.read_ahead);
         let mut deque = Deque::new(&context, ranges)?;
         // The first is taken before anyone may steal, so that large files stay where they were put.
         let mut next = if pipes.is_empty() { deque.pop()? } else { None };
@@ -40,13 +43,14 @@ impl InputReader {
             self.read(inputs.reader(&tasks.get(pipe)).map_err(Error::job)?, pipe, false).await?;
         }
         while let Some(range) = if next.is_some() { next.take() } else { deque.pop()? } {
-            self.read_files(&tasks, range, coming.next(), false).await?;
+            self.read_files(&tasks, range, &mut ahead, false).await?;
         }
         while let stolen = deque.steal().await?
             && !stolen.is_empty()
         {
+            let mut ahead = ReadAhead::new(&stolen, self.read_ahead);
             for range in stolen {
-                self.read_files(&tasks, range, None, true).await?;
+                self.read_files(&tasks, range, &mut ahead, true).await?;
             }
         }
         self.help_with_streams().await?;
@@ -69,17 +73,17 @@ impl InputReader {
         }
     }
 
-    /// Reads the tasks of `range`, each while the system loads the next. The task `then` follows the last.
+    /// Reads the tasks of `range`, while the system loads those that come next.
     async fn read_files(
         &mut self,
         tasks: &Tasks,
         range: Range<u64>,
-        then: Option<u64>,
+        ahead: &mut ReadAhead,
         stolen: bool,
     ) -> Result<()> {
-        let mut coming = range.clone().skip(1).chain(then);
         for (number, task) in range.map(|number| (number, tasks.get(number))) {
-            coming.next().into_iter().for_each(|next| self.job.inputs.read_ahead(&tasks.get(next)));
+            ahead
+                .advance(|next| tasks.get(next).bytes(), |next| self.job.inputs.read_ahead(&tasks.get(next)));
             if task.is_pipe() {
                 continue;
             }
@@ -89,7 +93,7 @@ impl InputReader {
     }
 
     async fn read(&mut self, mut reader: Reader, task: u64, stolen: bool) -> Result<()> {
-        let Self { job, monitor, sender, tally } = self;
+        let Self { job, monitor, sender, tally, .. } = self;
         let mut start = monitor.now();
         while reader.next(&mut sender.batch).map_err(Error::job)? {
             let batch = &sender.batch;

@@ -5,7 +5,7 @@
 //! tried each time that the scratch has grown by a quarter.
 
 /// A merge is meant to free this part of what it reads. A lower one keeps less on disk, and merges more often.
-const GAIN: f64 = 0.48;
+const GAIN: f64 = 0.51;
 
 /// The weight of the last merge in the estimate of what the next will free.
 const LEARNING: f64 = 0.25;
