@@ -64,6 +64,7 @@ impl<const W: usize> Visits<W> {
 
     /// Lists the junctions of a record, unless it is full.
     #[inline(always)]
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_labels))]
     pub fn push<const R: usize>(&mut self, record: &Merged<R>) {
         assert!(!self.is_full());
         let header = record.header();
