@@ -213,7 +213,6 @@ def peer(folder: Path, repeats: int) -> str:
             "unitide": [unitide(), "query", "graph.udx", "reads.fa", "-q", "-w", 1, "-o", "found.tsv"],
             "SSHash": [sshash, "stream-bench", "-i", "peer", "-q", "reads.fa"],
         }
-        print(call(commands["SSHash"], folder))
         files = {"unitide": [folder / "graph.udx"], "SSHash": list(folder.glob("peer*"))}
         kmers = stats(folder / "graph.udx")["kmers"]
         for name, run in alternate(commands, repeats, folder).items():

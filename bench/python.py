@@ -8,10 +8,10 @@ from pathlib import Path
 
 from harness import Command, alternate, call, dataset, require_same, table, timed, verdict, warm, workspace
 
-REPEATS = 5
+REPEATS = 7
 BUILD = "import sys, unitide; unitide.build(sys.argv[1], 'module.fa', min_count=3, workers=2)"
 FOUND = """
-import sys, time, unitide
+import sys, time, numpy, unitide
 sequence = b"".join(open(sys.argv[1], "rb").read().splitlines()[1:])
 start = time.perf_counter()
 unitide.Index("graph.udx", workers=int(sys.argv[2])).found(sequence)

@@ -1,14 +1,13 @@
-//! An open index. The answers for a whole sequence are bytes, which NumPy takes as they are.
+//! An open index.
 
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-use bytemuck::Pod;
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
 use unitide::index::{Denominator, MatchRule};
 
+use crate::array::{Array, Item};
 use crate::colors::Colors;
 use crate::errors::{detached, quick};
 use crate::job::Job;
@@ -67,16 +66,13 @@ impl Index {
         quick(py, || self.index.set(kmer))
     }
 
-    fn found<'py>(&self, py: Python<'py>, sequence: &[u8]) -> PyResult<Bound<'py, PyByteArray>> {
-        self.along(py, sequence, 0u8, |letters, answers| {
-            answers
-                .iter_mut()
-                .zip(self.index.found_along(letters))
-                .for_each(|(answer, found)| *answer = found.into());
+    fn found(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
+        self.along(py, sequence, false, |letters, found| {
+            found.copy_from_slice(&self.index.found_along(letters))
         })
     }
 
-    fn ids<'py>(&self, py: Python<'py>, sequence: &[u8]) -> PyResult<Bound<'py, PyByteArray>> {
+    fn ids(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
         // Asking for one has an index with none refuse.
         quick(py, || self.index.id("A".repeat(self.k())))?;
         self.along(py, sequence, -1i64, |letters, ids| {
@@ -86,7 +82,7 @@ impl Index {
         })
     }
 
-    fn counts<'py>(&self, py: Python<'py>, sequence: &[u8]) -> PyResult<Bound<'py, PyByteArray>> {
+    fn counts(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
         quick(py, || self.index.count("A".repeat(self.k())))?;
         self.along(py, sequence, 0u32, |letters, counts| {
             self.index.lookup([letters]).for_each(|kmer| counts[kmer.position] = kmer.count().unwrap_or(0));
@@ -113,13 +109,13 @@ impl Index {
 
 impl Index {
     /// An answer for each position of a sequence. `fill` changes those of one part, where they are not `absent`.
-    fn along<'py, T: Pod + Send>(
+    fn along<T: Item>(
         &self,
-        py: Python<'py>,
+        py: Python<'_>,
         sequence: &[u8],
         absent: T,
         fill: impl Fn(&[u8], &mut [T]) + Sync,
-    ) -> PyResult<Bound<'py, PyByteArray>> {
+    ) -> PyResult<Array> {
         let mut answers = vec![absent; (sequence.len() + 1).saturating_sub(self.k())];
         let threads = self.workers.min(answers.len().div_ceil(PART));
         let parts = Mutex::new(answers.chunks_mut(PART).enumerate());
@@ -139,6 +135,6 @@ impl Index {
             Ok(())
         };
         if sequence.len() < PART { detached(py, on_all_threads) } else { job.run(py, |_| on_all_threads()) }?;
-        Ok(PyByteArray::new(py, bytemuck::cast_slice(&answers)))
+        Ok(Array::new(answers))
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! The keywords, the documentation and the results' classes are in Python.
 
+mod array;
 mod colors;
 mod errors;
 mod index;
@@ -17,6 +18,8 @@ mod _native {
     use pyo3::prelude::*;
     use unitide::cli::Figures;
 
+    #[pymodule_export]
+    use crate::array::Array;
     #[pymodule_export]
     use crate::colors::Colors;
     #[pymodule_export]

@@ -1,5 +1,7 @@
 """Unitigs, colours, matrices and lookups match the command's text, or brute force."""
 
+import gc
+import subprocess
 import sys
 from pathlib import Path
 
@@ -75,6 +77,20 @@ def test_lookups_along_a_sequence_of_several_parts(samples, dna):
     assert all(index.colors(kmer) == sorted(set(owners[canonical(kmer)])) for kmer in kmers[-300:])
     assert index.found("ACGT").shape == index.ids("").shape == (0,)
     assert index.pseudoalign(samples[1] + "N" * 600_000) == ["s1"]
+
+
+def test_an_array_is_writable_and_a_view_of_it_outlives_the_index(samples):
+    view = unitide.Index("pan.udx").ids(samples[0])[100:]
+    expected = view.tolist()
+    gc.collect()
+    absent = [unitide.Index("pan.udx").ids("N" * len(samples[0])) for _ in range(20)]
+    view += 1
+    assert (view - 1).tolist() == expected and min(expected) >= 0 and all(ids.max() == -1 for ids in absent)
+
+
+def test_a_build_does_not_load_numpy():
+    code = "import sys, unitide; unitide.build('a.fa', 'one.fa', k=5); sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
 
 
 def test_a_threshold_is_its_shortest_decimal():

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, overload
 
-import numpy as np
-
 from . import _native
 from ._arguments import Path, Size, either_spelling, means, optional_k, path
 from ._errors import ArgumentError, MissingPackageError
 from ._progress import Listener, Progress
 
 if TYPE_CHECKING:
+    import numpy as np
     from scipy.sparse import csr_matrix
 
 
@@ -105,6 +104,8 @@ def read_matrix(
     >>> table.samples, table.values[table.sequences.index("AACCTGA")].toarray().tolist()
     (['a', 'b'], [[1.0, 1.0]])
     """
+    import numpy as np
+
     try:
         from scipy.sparse import csr_matrix
     except ImportError as error:

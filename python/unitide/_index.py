@@ -1,13 +1,23 @@
 """Asking an index."""
 
-from typing import Literal
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, Literal
 
 from . import _native
 from ._arguments import Letters, Path, Size, letters, optional_k, optional_workers, path, share
 from ._errors import ArgumentError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+def _as_numpy(array: _native.Array) -> NDArray[Any]:
+    # NumPy takes a good part of a second to load, so only the calls that need it import it.
+    import numpy as np
+
+    return np.asarray(array)
 
 
 class Index:
@@ -58,7 +68,7 @@ class Index:
         >>> unitide.Index("pan.udx").found("TACCTGAN").tolist()
         [False, True, True, False]
         """
-        return np.frombuffer(self._native.found(letters("sequence", sequence)), np.bool_)
+        return _as_numpy(self._native.found(letters("sequence", sequence)))
 
     def ids(self, sequence: Letters) -> NDArray[np.int64]:
         """The id of the k-mer at each position, or -1. The index must have been built with `ids=True`.
@@ -67,7 +77,7 @@ class Index:
         >>> bool(ids[0] == ids[-1] >= 0), ids[1:-1].tolist()
         (True, [-1, -1, -1, -1, -1])
         """
-        return np.frombuffer(self._native.ids(letters("sequence", sequence)), np.int64)
+        return _as_numpy(self._native.ids(letters("sequence", sequence)))
 
     def counts(self, sequence: Letters) -> NDArray[np.uint32]:
         """The count of the k-mer at each position, or 0. The index must have been built with `counts=True`.
@@ -76,7 +86,7 @@ class Index:
         >>> unitide.Index("graph.udx").counts("CCTGAGG").tolist()
         [2, 1, 0]
         """
-        return np.frombuffer(self._native.counts(letters("sequence", sequence)), np.uint32)
+        return _as_numpy(self._native.counts(letters("sequence", sequence)))
 
     def successors(self, kmer: Letters) -> list[str]:
         """The graph's k-mers that start with this one's last k - 1 bases, on its strand.

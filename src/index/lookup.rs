@@ -78,8 +78,16 @@ impl Index {
         let mut found = vec![false; (sequence.len() + 1).saturating_sub(self.k())];
         let Ok(()) = self.search_sequence::<std::convert::Infallible>(sequence, false, |batch, answers| {
             for run in batch.runs() {
-                for (slot, is_found) in (run.slot..).zip(&mut found[run.position as usize..][..run.windows]) {
-                    *is_found = answers.is_reverse(slot).is_some();
+                let of_run = &mut found[run.position as usize..][..run.windows];
+                for (start, part) in (run.slot..).step_by(64).zip(of_run.chunks_mut(64)) {
+                    // Neighbours mostly share their answer.
+                    match answers.count(start..start + part.len()) as usize {
+                        0 => {}
+                        all if all == part.len() => part.fill(true),
+                        _ => (start..)
+                            .zip(part)
+                            .for_each(|(slot, is)| *is = answers.is_reverse(slot).is_some()),
+                    }
                 }
             }
             Ok(())
