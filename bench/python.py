@@ -4,11 +4,13 @@
 import statistics
 import sys
 import sysconfig
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from harness import Command, alternate, call, dataset, require_same, table, timed, verdict, warm, workspace
+from harness import Command, call, dataset, require_same, table, timed, verdict, warm, workspace
 
-REPEATS = 7
+REPEATS = 8
 BUILD = "import sys, unitide; unitide.build(sys.argv[1], 'module.fa', min_count=3, workers=2)"
 FOUND = """
 import sys, time, numpy, unitide
@@ -19,27 +21,44 @@ print(time.perf_counter() - start)
 """
 
 
+def mean_times(module: Callable[[], float], command: Callable[[], float]) -> tuple[float, float]:
+    """The mean seconds of two runs, which take turns to go first.
+
+    The machine's speed drifts by far more than they differ. That falls on both means alike, while two medians
+    can come from a slow minute and a fast one.
+    """
+    times: dict[Callable[[], float], list[float]] = {module: [], command: []}
+    for run in [module, command, command, module] * (REPEATS // 2):
+        times[run].append(run())
+    return statistics.mean(times[module]), statistics.mean(times[command])
+
+
+def wall_time(command: Command, folder: Path) -> float:
+    return timed(command, folder).seconds
+
+
+def printed_time(command: Command, folder: Path) -> float:
+    return float(call(command, folder))
+
+
 def main() -> None:
     program = Path(sysconfig.get_path("scripts")) / "unitide"
     reads, genome = dataset("chrX20.fq"), dataset("chrX.fa")
     warm([reads, genome])
     with workspace() as folder:
-        commands: dict[str, Command] = {
-            "module": [sys.executable, "-c", BUILD, reads],
-            "command": [program, "build", reads, "-q", "-a", 3, "-w", 2, "-o", "command.fa"],
-        }
-        module, command = alternate(commands, REPEATS, folder).values()
+        times = mean_times(
+            partial(wall_time, [sys.executable, "-c", BUILD, reads], folder),
+            partial(wall_time, [program, "build", reads, "-q", "-a", 3, "-w", 2, "-o", "command.fa"], folder),
+        )
         require_same(folder, "module.fa", "command.fa")
-        results = [("`build` of `chrX20`, with Python's start", module.seconds, command.seconds, 1.05)]
+        results = [("`build` of `chrX20`, with Python's start", *times, 1.05)]
         call([program, "index", "command.fa", "-o", "graph.udx"], folder)
         for workers in (1, 2):
-            query: Command = [program, "query", "graph.udx", genome, "-q", "-w", workers]
-            pairs = [
-                (float(call([sys.executable, "-c", FOUND, genome, workers], folder)), timed(query, folder).seconds)
-                for _ in range(REPEATS)
-            ]
-            found, queried = (statistics.median(times) for times in zip(*pairs, strict=True))
-            results.append((f"`found` and `query` of `chrX`, `-w {workers}`", found, queried, 1.3))
+            times = mean_times(
+                partial(printed_time, [sys.executable, "-c", FOUND, genome, workers], folder),
+                partial(wall_time, [program, "query", "graph.udx", genome, "-q", "-w", workers], folder),
+            )
+            results.append((f"`found` and `query` of `chrX`, `-w {workers}`", *times, 1.3))
     rows = [
         (name, f"{ours:.1f} s", f"{theirs:.1f} s", verdict(ours / theirs, most)) for name, ours, theirs, most in results
     ]

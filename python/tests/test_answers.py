@@ -90,7 +90,7 @@ def test_an_array_is_writable_and_a_view_of_it_outlives_the_index(samples):
 
 def test_a_build_does_not_load_numpy():
     code = "import sys, unitide; unitide.build('a.fa', 'one.fa', k=5); sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+    assert subprocess.run([sys.executable, "-c", code], check=False, timeout=60).returncode == 0
 
 
 def test_a_threshold_is_its_shortest_decimal():
