@@ -67,15 +67,13 @@ impl Index {
     }
 
     fn found(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
-        self.along(py, sequence, false, |letters, found| {
-            found.copy_from_slice(&self.index.found_along(letters))
-        })
+        self.along(py, sequence, false, |letters, later, found| self.index.mark_found(letters, later, found))
     }
 
     fn ids(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
         // Asking for one has an index with none refuse.
         quick(py, || self.index.id("A".repeat(self.k())))?;
-        self.along(py, sequence, -1i64, |letters, ids| {
+        self.along(py, sequence, -1i64, |letters, _, ids| {
             self.index
                 .lookup([letters])
                 .for_each(|kmer| ids[kmer.position] = kmer.id().map_or(-1, |id| id as i64));
@@ -84,7 +82,7 @@ impl Index {
 
     fn counts(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
         quick(py, || self.index.count("A".repeat(self.k())))?;
-        self.along(py, sequence, 0u32, |letters, counts| {
+        self.along(py, sequence, 0u32, |letters, _, counts| {
             self.index.lookup([letters]).for_each(|kmer| counts[kmer.position] = kmer.count().unwrap_or(0));
         })
     }
@@ -109,12 +107,13 @@ impl Index {
 
 impl Index {
     /// An answer for each position of a sequence. `fill` changes those of one part, where they are not `absent`.
+    /// It is also told how many letters come later.
     fn along<T: Item>(
         &self,
         py: Python<'_>,
         sequence: &[u8],
         absent: T,
-        fill: impl Fn(&[u8], &mut [T]) + Sync,
+        fill: impl Fn(&[u8], usize, &mut [T]) + Sync,
     ) -> PyResult<Array> {
         let mut answers = vec![absent; (sequence.len() + 1).saturating_sub(self.k())];
         let threads = self.workers.min(answers.len().div_ceil(PART));
@@ -123,7 +122,8 @@ impl Index {
         let job = Job::new(None);
         let work = || {
             while let Some((part, answers)) = next_part().filter(|_| !job.is_cancelled()) {
-                fill(&sequence[part * PART..][..answers.len() + self.k() - 1], answers);
+                let (letters, later) = sequence[part * PART..].split_at(answers.len() + self.k() - 1);
+                fill(letters, later.len(), answers);
             }
         };
         let on_all_threads = || {

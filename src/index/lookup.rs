@@ -76,29 +76,37 @@ impl Index {
     pub fn found_along(&self, sequence: impl AsRef<[u8]>) -> Vec<bool> {
         let sequence = sequence.as_ref();
         let mut found = vec![false; (sequence.len() + 1).saturating_sub(self.k())];
-        let Ok(()) = self.search_sequence::<std::convert::Infallible>(sequence, false, |batch, answers| {
-            for run in batch.runs() {
-                let of_run = &mut found[run.position as usize..][..run.windows];
-                for (start, part) in (run.slot..).step_by(64).zip(of_run.chunks_mut(64)) {
-                    // Neighbours mostly share their answer.
-                    match answers.count(start..start + part.len()) as usize {
-                        0 => {}
-                        all if all == part.len() => part.fill(true),
-                        _ => (start..)
-                            .zip(part)
-                            .for_each(|(slot, is)| *is = answers.is_reverse(slot).is_some()),
-                    }
-                }
-            }
-            Ok(())
-        });
+        self.mark_found(sequence, 0, &mut found);
         found
     }
 
-    /// Shows `visit` the answers for each part of one sequence in turn.
+    /// As [`found_along`](Self::found_along), for a part of a sequence that has so many `later` positions.
+    /// It sets the items of `found` whose k-mers are in the graph.
+    #[doc(hidden)]
+    pub fn mark_found(&self, part: &[u8], later: usize, found: &mut [bool]) {
+        let Ok(()) =
+            self.search_sequence::<std::convert::Infallible>((part, later), false, |batch, answers| {
+                for run in batch.runs() {
+                    let of_run = &mut found[run.position as usize..][..run.windows];
+                    for (start, part) in (run.slot..).step_by(64).zip(of_run.chunks_mut(64)) {
+                        // Neighbours mostly share their answer.
+                        match answers.count(start..start + part.len()) as usize {
+                            0 => {}
+                            all if all == part.len() => part.fill(true),
+                            _ => (start..)
+                                .zip(part)
+                                .for_each(|(slot, is)| *is = answers.is_reverse(slot).is_some()),
+                        }
+                    }
+                }
+                Ok(())
+            });
+    }
+
+    /// Shows `visit` the answers for each part of one sequence in turn. So many `later` positions will follow it.
     pub(super) fn search_sequence<E>(
         &self,
-        letters: &[u8],
+        (letters, later): (&[u8], usize),
         wants_rows: bool,
         mut visit: impl FnMut(&Batch, &Answers) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
@@ -111,7 +119,7 @@ impl Index {
                 start as u64,
                 &letters[start..letters.len().min(start + Batch::FULL + self.k() - 1)],
             );
-            searcher.windows_ahead = (letters.len() - start) as u64;
+            searcher.windows_ahead = (letters.len() - start + later) as u64;
             let answers = self.fm.find_all(&mut batch, &mut searcher);
             visit(&batch, answers)
         })

@@ -100,7 +100,7 @@ impl Index {
         let judge = Judge::new(self, rule)?;
         let mut tally = judge.new_tally();
         let mut sets = Sets::default();
-        self.search_sequence(sequence, true, |batch, answers| {
+        self.search_sequence((sequence, 0), true, |batch, answers| {
             check()?;
             self.find_sets(answers, &mut sets).map(|()| judge.count(&sets, 0..batch.windows(), &mut tally))
         })?;
