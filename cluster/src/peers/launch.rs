@@ -17,6 +17,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::endpoint::Endpoint;
 use super::{Membership, Token};
+use crate::resources::cleanup;
 use crate::{Error, Halt, Result};
 
 /// A child's index, its parent's process id and every address, with spaces between.
@@ -113,6 +114,7 @@ impl Children {
                 .spawn()?;
             self.running.push(child);
         }
+        cleanup::CHILDREN.get_or_init(|| self.running.iter().map(Pid::from_child).collect());
         let token = Token::new(secret);
         let met = Arc::clone(&self.met);
         Ok(Launched { process: 0, addresses, token, listener: Arc::new(own), met })
@@ -127,6 +129,7 @@ impl Children {
 
 impl Drop for Children {
     fn drop(&mut self) {
+        cleanup::yield_to_abort();
         let failed = self.halt.check().is_err() || !self.met.load(SeqCst);
         if failed {
             self.signal(Signal::TERM);
@@ -141,5 +144,6 @@ impl Drop for Children {
         for child in &mut self.running {
             let _ = child.kill().and_then(|()| child.wait());
         }
+        cleanup::yield_to_abort();
     }
 }

@@ -5,8 +5,10 @@ use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, TryLockError, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
+
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 
 use crate::Halt;
 
@@ -19,6 +21,12 @@ pub(super) static REPORT: OnceLock<fn(&dyn fmt::Display)> = OnceLock::new();
 /// How often to try a step that other threads can get in the way of, and the pause between two tries.
 const ATTEMPTS: usize = 20;
 const PAUSE: Duration = Duration::from_millis(5);
+
+/// The processes that this one started, and how long an abrupt end waits for them to clear their scratch.
+pub(crate) static CHILDREN: OnceLock<Vec<Pid>> = OnceLock::new();
+const CHILDREN_PATIENCE: Duration = Duration::from_secs(5);
+
+static IS_ENDING: AtomicBool = AtomicBool::new(false);
 
 static REGISTERED: Mutex<Vec<Weak<Entry>>> = Mutex::new(Vec::new());
 
@@ -50,7 +58,6 @@ impl RemoveOnAbort {
 
 /// Removes the temporary files, reports `cause`, and exits with status 1.
 pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
-    static IS_ENDING: AtomicBool = AtomicBool::new(false);
     thread_local!(static ENDS_THE_PROCESS: Cell<bool> = const { Cell::new(false) });
     // A thread comes here a second time if the removal itself runs out of memory.
     if !ENDS_THE_PROCESS.replace(true) {
@@ -59,11 +66,30 @@ pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
             thread::sleep(PAUSE);
         }
         remove_all();
+        stop_children();
     }
     if let Some(report) = REPORT.get() {
         report(cause);
     }
     signal_hook::low_level::exit(1)
+}
+
+/// Never returns if another thread is ending the process, so that only that one reports a cause.
+pub(crate) fn yield_to_abort() {
+    while IS_ENDING.load(SeqCst) {
+        thread::sleep(PAUSE);
+    }
+}
+
+/// Tells the children to stop, and waits for them, so that their scratch is gone when this process is.
+fn stop_children() {
+    let is_running = |child: &&Pid| matches!(waitpid(Some(**child), WaitOptions::NOHANG), Ok(None));
+    let running = || CHILDREN.get().into_iter().flatten().filter(is_running);
+    running().for_each(|child| _ = kill_process(*child, Signal::TERM));
+    let start = Instant::now();
+    while running().next().is_some() && start.elapsed() < CHILDREN_PATIENCE {
+        thread::sleep(PAUSE);
+    }
 }
 
 /// Removes every registered path that is not kept.

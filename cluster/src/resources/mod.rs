@@ -2,7 +2,7 @@
 
 mod allocator;
 mod budget;
-mod cleanup;
+pub(crate) mod cleanup;
 #[cfg(target_os = "linux")]
 pub mod code;
 pub mod disk;
