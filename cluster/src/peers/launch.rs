@@ -23,9 +23,7 @@ use crate::{Error, Halt, Result};
 /// A child's index, its parent's process id and every address, with spaces between.
 const VARIABLE: &str = "UNITIDE_LAUNCHED_AS";
 
-/// How long children get to clear away their scratch before they are killed: after a failure, when
-/// the user waits for the error, and after a success.
-const AFTER_FAILURE: Duration = Duration::from_secs(5);
+/// How long children get to clear away their scratch after a success, before they are killed.
 const AFTER_SUCCESS: Duration = Duration::from_secs(600);
 
 /// One of the processes that `-n` alone starts. Process 0 is the parent of the rest.
@@ -136,7 +134,7 @@ impl Drop for Children {
         }
         // A child that was stopped can clear its scratch only if it runs.
         self.signal(Signal::CONT);
-        let deadline = Instant::now() + if failed { AFTER_FAILURE } else { AFTER_SUCCESS };
+        let deadline = Instant::now() + if failed { cleanup::CHILDREN_PATIENCE } else { AFTER_SUCCESS };
         while !self.running.is_empty() && Instant::now() < deadline {
             thread::sleep(Duration::from_millis(2));
             self.running.retain_mut(|child| matches!(child.try_wait(), Ok(None)));

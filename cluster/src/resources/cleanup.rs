@@ -22,9 +22,11 @@ pub(super) static REPORT: OnceLock<fn(&dyn fmt::Display)> = OnceLock::new();
 const ATTEMPTS: usize = 20;
 const PAUSE: Duration = Duration::from_millis(5);
 
-/// The processes that this one started, and how long an abrupt end waits for them to clear their scratch.
+/// The processes that this one started.
 pub(crate) static CHILDREN: OnceLock<Vec<Pid>> = OnceLock::new();
-const CHILDREN_PATIENCE: Duration = Duration::from_secs(5);
+
+/// How long they get to clear away their scratch after a failure, when the user waits for the error.
+pub(crate) const CHILDREN_PATIENCE: Duration = Duration::from_secs(5);
 
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
 
@@ -62,8 +64,8 @@ pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
     // A thread comes here a second time if the removal itself runs out of memory.
     if !ENDS_THE_PROCESS.replace(true) {
         // Only the first thread to come reports its cause. The others wait for the end.
-        while IS_ENDING.swap(true, SeqCst) {
-            thread::sleep(PAUSE);
+        if IS_ENDING.swap(true, SeqCst) {
+            yield_to_abort();
         }
         remove_all();
         stop_children();
