@@ -9,9 +9,9 @@ use std::error::Error;
 use std::ops::Range;
 use std::path::Path;
 
-use debruijn::graph::read::{Event, Reader};
 use debruijn::minimizer::{Ordering, Ranking};
 use debruijn::packed::{Packed, word_at};
+use formats::graph::read::{Event, Reader};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 

@@ -4,8 +4,8 @@ use std::io::Cursor;
 use std::sync::{Arc, LazyLock};
 
 use debruijn::color::Colors;
-use debruijn::graph::read::{Coloring, Event, Reader};
-use debruijn::input::{Batch, Cause, Error, Inputs, Options, PathList};
+use formats::graph::read::{Coloring, Event, Reader};
+use formats::input::{Batch, Cause, Error, Inputs, Options, PathList};
 use tempfile::NamedTempFile;
 
 /// Keeps a few bytes that claim a huge window from passing for a leak.

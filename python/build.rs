@@ -9,7 +9,7 @@ use std::process::Command;
 use std::{env, fs};
 
 /// All that the command is made from, relative to the workspace.
-const SOURCES: [&str; 6] = ["Cargo.toml", "Cargo.lock", "src", "cluster", "dataflows", "debruijn"];
+const SOURCES: [&str; 7] = ["Cargo.toml", "Cargo.lock", "src", "cluster", "dataflows", "debruijn", "formats"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=build.rs");

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use dataflows::build::{self, Built, Cutoff};
-use debruijn::input::PathList;
+use formats::input::PathList;
 
 use crate::build::Request;
 use crate::clean::{Cleaned, Cleaning};

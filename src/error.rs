@@ -4,7 +4,7 @@ use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use debruijn::input::{self, Cause, shown_path};
+use formats::input::{self, Cause, shown_path};
 
 /// The result of anything in this library that can fail.
 pub type Result<T> = std::result::Result<T, Error>;

@@ -21,7 +21,7 @@ pub mod cli;
 pub mod colors;
 mod components;
 mod error;
-mod formats;
+mod file_format;
 pub mod index;
 mod inspect;
 mod job;
@@ -42,7 +42,7 @@ pub use crate::clean::{CleanOptions, CleanSummary, Thresholds, clean};
 pub use crate::colors::{Colors, read_colors};
 pub use crate::components::{ComponentsOptions, ComponentsSummary, components};
 pub use crate::error::{Error, ErrorKind, Result};
-pub use crate::formats::{Format, InputFormat};
+pub use crate::file_format::{Format, InputFormat};
 #[doc(inline)]
 pub use crate::index::Index;
 pub use crate::index::build::{IndexOptions, IndexSummary, index};

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use cluster::Needs;
-use debruijn::compress::Codec;
+use formats::compress::Codec;
 
 use crate::output::Output;
 use crate::{Error, Result, RunOptions};

@@ -3,9 +3,9 @@
 //! Components are numbered from 0 in the order of their first unitigs in the graph.
 
 use cluster::{Bin, Budget, Context, Needs, Outbox, Records, Result};
-use debruijn::graph::names::NameSet;
 use debruijn::link::Handle;
 use differential::Edge;
+use formats::graph::names::NameSet;
 
 use crate::bins::BinReader;
 use crate::incremental::Footprint;

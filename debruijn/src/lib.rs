@@ -1,18 +1,16 @@
-//! The kernels behind unitide: k-mers, minimizers, counting, compaction, the FM-index and formats.
+//! The kernels behind unitide: k-mers, minimizers, counting, compaction, colours and the FM-index.
 //!
 //! It knows nothing of timely, and is no public interface: use the `unitide` crate.
 
+pub mod batch;
 pub mod color;
-pub mod compress;
 pub mod count;
 pub mod cpu;
-pub mod format;
 pub mod fragment;
-pub mod graph;
 pub mod index;
-pub mod input;
 pub mod kmer;
 pub mod link;
 pub mod minimizer;
 pub mod packed;
+pub mod shown;
 pub mod superkmer;

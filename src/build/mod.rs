@@ -7,7 +7,7 @@ mod samples;
 use std::path::Path;
 
 use dataflows::write::Totals;
-use debruijn::input::PathList;
+use formats::input::PathList;
 
 #[cfg(feature = "cli")]
 pub(crate) use self::options::BcalmRules;

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use dataflows::build::{Cutoff, Settings};
 use dataflows::write::Encoding;
-use debruijn::format::{self, Style};
 use debruijn::index::Shape;
 use debruijn::minimizer::Ordering;
+use formats::style::{self, Style};
 
 use super::request::{Products, Request};
 use crate::colors::{ColorInput, ColorOptions};
-use crate::formats::GraphFormat;
+use crate::file_format::GraphFormat;
 use crate::index::Layout;
 use crate::job::{Binds, Job, MainOutput, OutputPaths, check_k, or_else};
 use crate::output::folder_of;
@@ -178,7 +178,7 @@ impl CountOptions {
         agreement.declare("--order", format_args!("{order:?}"), Binds::PeersAndCheckpoints);
         agreement.declare("--resume", resume, Binds::Peers);
 
-        let style = Style { format: format::Format::Kmers, k, kmer_counts: false };
+        let style = Style { format: style::Format::Kmers, k, kmer_counts: false };
         let settings = Settings {
             style,
             indexes_counts: false,
@@ -236,7 +236,7 @@ impl BuildOptions {
             k_from_graphs: _,
             ref graph_colors,
         } = *self;
-        let format = bcalm.map_or_else(|| Format::resolve(format, output.path()), |_| format::Format::Bcalm);
+        let format = bcalm.map_or_else(|| Format::resolve(format, output.path()), |_| style::Format::Bcalm);
         let bcalm_cutoff =
             bcalm.and_then(|rules| rules.auto_cutoff_floor).map(|floor| Cutoff::BcalmAuto { floor });
         let mut request = count.request(command, output, cutoff.or(bcalm_cutoff))?;

@@ -10,7 +10,7 @@ use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links};
 use debruijn::color::Names;
 use debruijn::index::Shape;
-use debruijn::input::{self, PathList};
+use formats::input::{self, PathList};
 
 use crate::colors::{Palette, number_and_write};
 use crate::index::build::{index_unitigs, index_walks};

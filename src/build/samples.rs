@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use dataflows::build::{SampleOf, Samples, StartGraph};
 use debruijn::color::{ColorRule, Names};
-use debruijn::graph::Source;
-use debruijn::input::{self, Content, Inputs, PathList, is_pipe};
+use formats::graph::Source;
+use formats::input::{self, Content, Inputs, PathList, is_pipe};
 
 use super::Request;
 use crate::colors::{self, ColorBy, Roster};
@@ -61,7 +61,7 @@ fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
     options.count.k = carried.unwrap_or(options.count.k);
     // Where nothing tells k, a graph of the usual one must show it by its links.
     let k = carried.or(Some(options.count.k).filter(|&k| {
-        k != debruijn::graph::read::DEFAULT_K || sources.iter().any(|source| is_pipe(&source.path))
+        k != formats::graph::read::DEFAULT_K || sources.iter().any(|source| is_pipe(&source.path))
     }));
     sources.into_iter().map(|source| source.with_k(k).map_err(Error::input)).collect()
 }

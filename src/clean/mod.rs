@@ -14,7 +14,7 @@ use debruijn::color::{Colors, Names};
 
 pub use self::options::{CleanOptions, Thresholds};
 use crate::colors::{Palette, colors_path, number_and_write};
-use crate::formats::GraphFormat;
+use crate::file_format::GraphFormat;
 use crate::job::{GraphInput, Input, Job, OutputPaths, Shared, Writers, leave_room_for_graph};
 use crate::report::{Contribution, Report};
 use crate::serial::{self, Walk};

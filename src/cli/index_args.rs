@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::{ErrorKind, Index, RunOptions};
-use debruijn::input::PathList;
+use formats::input::PathList;
 
 use super::Failure;
 use super::run_args::size;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use debruijn::input::shown_path;
+use formats::input::shown_path;
 
 use super::inspect_args::{InspectArgs, print};
 use super::{Failure, Outcome};

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use debruijn::color::Colors;
-use debruijn::graph::{ColorFiles, Source};
-use debruijn::input::{self, Cause, shown_path};
+use formats::graph::{ColorFiles, Source};
+use formats::input::{self, Cause, shown_path};
 
 use crate::job::check_k;
 use crate::{Error, Result};

@@ -34,8 +34,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use debruijn::color::{self, SampleSet};
-use debruijn::graph::Source;
-use debruijn::graph::read::READER_MEMORY;
+use formats::graph::Source;
+use formats::graph::read::READER_MEMORY;
 
 pub use self::input::ColorInput;
 pub(crate) use self::input::required;

@@ -7,9 +7,9 @@ use dataflows::Executor;
 use dataflows::colors::{self, SetTable, Sets};
 use dataflows::unitigs::Unitigs;
 use debruijn::color::{Names, SetTotals};
-use debruijn::format::Format;
-use debruijn::graph::Source;
-use debruijn::input::shown_path;
+use formats::graph::Source;
+use formats::input::shown_path;
+use formats::style::Format;
 use serde::{Deserialize, Serialize};
 
 use crate::job::Writers;

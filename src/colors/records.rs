@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use dataflows::build::RECORD_TASK_BYTES;
 use debruijn::color::MAX_SAMPLES;
-use debruijn::input::{self, Batch, Cause, Inputs, READER_MEMORY, Task};
+use formats::input::{self, Batch, Cause, Inputs, READER_MEMORY, Task};
 
 use super::samples::Roster;
 use crate::ordered::{Team, lock};

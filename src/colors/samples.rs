@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use dataflows::build::{BY_FORMAT, SampleOf, StartGraph};
 use debruijn::color::{ColorRule, Names, name_of_file};
-use debruijn::graph::Source;
-use debruijn::input::{self, Cause, Inputs, PathList, SampleTable, is_pipe, quoted, shown_path};
+use formats::graph::Source;
+use formats::input::{self, Cause, Inputs, PathList, is_pipe, quoted, shown_path};
+use formats::sample_table::SampleTable;
 
 use super::records::add_records;
 use super::{ColorBy, ColorOptions};

@@ -10,11 +10,11 @@ use dataflows::unitigs::Unitigs;
 use dataflows::write::{Totals, Writer};
 use dataflows::{Executor, index as dataflow};
 use debruijn::fragment::Text;
-use debruijn::graph::read::DEFAULT_K;
 use debruijn::index::build::LEAST_MEMORY;
 use debruijn::index::{Block, Shape};
-use debruijn::input::{PathList, shown_path};
 use debruijn::packed::Packed;
+use formats::graph::read::DEFAULT_K;
+use formats::input::{PathList, shown_path};
 
 use crate::colors::ColorInput;
 use crate::job::{

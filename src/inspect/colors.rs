@@ -4,8 +4,8 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use cluster::Result;
 use debruijn::color::{Colors, SampleSet, key};
-use debruijn::graph::read::Reader;
-use debruijn::input::quoted;
+use formats::graph::read::Reader;
+use formats::input::quoted;
 
 use super::workspace::Workspace;
 

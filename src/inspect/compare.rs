@@ -6,8 +6,8 @@
 use std::fmt;
 
 use cluster::Result;
-use debruijn::graph::read::Reader;
-use debruijn::input::shown_path;
+use formats::graph::read::Reader;
+use formats::input::shown_path;
 
 use super::colors::different_samples;
 use super::facts::{COLORS, COUNTS, LINK, SUM, UNITIG, state};

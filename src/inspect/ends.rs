@@ -1,8 +1,8 @@
 //! The ends of unitigs, brought together at their junctions.
 
 use cluster::{Result, Scratch};
-use debruijn::graph::read::{Link, Unitig};
 use debruijn::packed::{Packed, base_at};
+use formats::graph::read::{Link, Unitig};
 
 use super::label::Label;
 use super::table::{Fold, Table};

@@ -4,10 +4,10 @@
 use std::path::Path;
 
 use cluster::Result;
-use debruijn::graph::read::{Event, Link, Reader, Unitig};
-use debruijn::input::quoted;
 use debruijn::kmer::hash;
 use debruijn::packed::Packed;
+use formats::graph::read::{Event, Link, Reader, Unitig};
+use formats::input::quoted;
 
 use super::colors::set_hashes;
 use super::ends::Ends;

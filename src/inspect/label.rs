@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use debruijn::input::quoted;
+use formats::input::quoted;
 
 use super::table::take_number;
 

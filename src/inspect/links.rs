@@ -1,6 +1,6 @@
 //! Links as rows of a table.
 
-use debruijn::graph::read::Link;
+use formats::graph::read::Link;
 
 use super::table::{put, take};
 

@@ -23,8 +23,8 @@ mod workspace;
 use std::path::Path;
 
 use cluster::{Needs, Scratch, heap};
-use debruijn::graph::read::{READER_MEMORY, Reader};
-use debruijn::input::{self, Cause, is_pipe};
+use formats::graph::read::{READER_MEMORY, Reader};
+use formats::input::{self, Cause, is_pipe};
 
 pub use self::compare::{Comparison, Difference, DifferenceKind};
 pub use self::fault::{Fault, FaultKind};

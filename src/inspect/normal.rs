@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use cluster::{Result, Scratch, Spool};
-use debruijn::graph::read::Unitig;
 use debruijn::packed::{Packed, base_at};
+use formats::graph::read::Unitig;
 use sha2::{Digest as _, Sha256};
 
 use super::rolling::Rolling;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use cluster::Result;
-use debruijn::graph::read::{Event, Reader};
+use formats::graph::read::{Event, Reader};
 
 use super::ends::Ends;
 use super::links::{encode, mirror};

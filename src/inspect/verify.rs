@@ -1,9 +1,9 @@
 //! Whether a file is a compacted de Bruijn graph.
 
 use cluster::Result;
-use debruijn::graph::read::{Event, Reader};
-use debruijn::input::quoted;
 use debruijn::packed::Packed;
+use formats::graph::read::{Event, Reader};
+use formats::input::quoted;
 
 use super::ends::{Ends, Junction};
 use super::fault::{Fault, FaultKind};

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use cluster::{Budget, Error, Result, Scratch};
-use debruijn::graph::read::{Event, Reader};
-use debruijn::input::{self, Cause};
+use formats::graph::read::{Event, Reader};
+use formats::input::{self, Cause};
 
 /// The memory and the disk that an inspection may use.
 pub struct Workspace {

@@ -9,9 +9,9 @@ use dataflows::build::SAMPLE_BYTES;
 use dataflows::read::{self, Counts, Extras};
 use dataflows::unitigs::Unitigs;
 use debruijn::color::Colors;
-use debruijn::graph::Source;
-use debruijn::graph::read::{READER_MEMORY, Ranges, Reader};
-use debruijn::input::{self, Cause, PathList, is_pipe, shown_path};
+use formats::graph::Source;
+use formats::graph::read::{READER_MEMORY, Ranges, Reader};
+use formats::input::{self, Cause, PathList, is_pipe, shown_path};
 
 use super::agreement::or_else;
 use super::input::{Input, InputMemory, Preparation, check_k};

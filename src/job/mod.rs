@@ -18,7 +18,7 @@ use std::time::Instant;
 use cluster::{Context, Crew, Peers, Scratch, Terms};
 use dataflows::Executor;
 use dataflows::monitor::Monitor;
-use debruijn::input::{PathList, is_pipe, shown_path};
+use formats::input::{PathList, is_pipe, shown_path};
 use timely::worker::Worker;
 
 pub(crate) use self::agreement::{Agreement, Binds, or_else};

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use debruijn::color::{Names, SampleSet};
-use debruijn::input::{self, Cause, quoted};
+use formats::input::{self, Cause, quoted};
 
 use super::{MatrixFormat, MatrixOptions, MatrixValue};
 use crate::ordered::number;

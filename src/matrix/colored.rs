@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use debruijn::color::{Colors, Run, SampleSet};
-use debruijn::graph::Source;
-use debruijn::graph::read::{Event, READER_MEMORY, Reader};
-use debruijn::input::is_pipe;
 use debruijn::packed::spell;
+use formats::graph::Source;
+use formats::graph::read::{Event, READER_MEMORY, Reader};
+use formats::input::is_pipe;
 
 use super::cells::Cells;
 use super::{MatrixOptions, MatrixRows, MatrixSummary};

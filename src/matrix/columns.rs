@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cluster::{Bin, Scratch, Spool};
 use debruijn::index::{Batch, Searcher};
-use debruijn::input::{self, Inputs, SampleTable};
+use formats::input::{self, Inputs};
+use formats::sample_table::SampleTable;
 
 use super::{MatrixOptions, MatrixValue};
 use crate::index::SEARCH_MEMORY;

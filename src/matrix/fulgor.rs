@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use cluster::{Needs, Record, Scratch, Sorter, Spool};
-use debruijn::graph::Source;
-use debruijn::graph::read::READER_MEMORY;
+use formats::graph::Source;
+use formats::graph::read::READER_MEMORY;
 
 use super::cells::check_names;
 use super::colored::{Unitigs, open};

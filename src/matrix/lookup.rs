@@ -9,9 +9,9 @@ use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 
 use cluster::Scratch;
-use debruijn::graph::Source;
-use debruijn::graph::rows::Rows;
-use debruijn::input::{Inputs, is_pipe};
+use formats::graph::Source;
+use formats::graph::rows::Rows;
+use formats::input::{Inputs, is_pipe};
 
 use super::cells::Cells;
 use super::columns::{Columns, RowKmers};

@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use cluster::disk;
-use debruijn::input::is_pipe;
+use formats::input::is_pipe;
 
 use super::draft::{Draft, folder_of};
 

@@ -14,8 +14,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use debruijn::compress::Codec;
-use debruijn::input::{is_pipe, shown_path};
+use formats::compress::Codec;
+use formats::input::{is_pipe, shown_path};
 
 pub(crate) use self::checks::scratch_warnings;
 use self::destination::Destination;

@@ -1,8 +1,8 @@
 //! Reads the input, counts its k-mers, and runs the paper's Algorithm 1.
 
 use dataflows::build::{SampleOf, Samples, Settings};
-use debruijn::format::Format;
-use debruijn::input::{self, Batch, Cause, Inputs};
+use formats::input::{self, Batch, Cause, Inputs};
+use formats::style::Format;
 
 use super::colors::{self, Set};
 use super::compact::{Counts, Walk, compact};

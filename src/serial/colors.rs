@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use dataflows::build::{Samples, StartGraph};
 use debruijn::color::{Colors, Fingerprint, Names, SampleSet, SetEncoder, key, write_file};
-use debruijn::input::Inputs;
 use debruijn::packed::Packed;
+use formats::input::Inputs;
 
 use super::compact::{Counts, Walk, canonical_kmers};
 use super::read::read_as_it_stands;

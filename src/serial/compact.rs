@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 
 use debruijn::color;
 use debruijn::count::Histogram;
-use debruijn::input::{Batch, Run};
 use debruijn::link::Handle;
 use debruijn::minimizer::Ordering;
 use debruijn::packed::{LETTERS, Packed, base_at};
+use formats::input::{Batch, Run};
 
 /// A string of the graph, with the count of each of its k-mers.
 #[derive(Clone, Debug, Default)]

@@ -1,7 +1,7 @@
 //! Connected components, by a search from each unitig that has no component yet.
 
 use dataflows::components::{HEADER, Outcome, row};
-use debruijn::graph::names::NameSet;
+use formats::graph::names::NameSet;
 
 use super::compact::links;
 use super::read::Graph;

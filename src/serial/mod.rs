@@ -11,7 +11,7 @@ mod components;
 mod read;
 
 use dataflows::write::{Encoding, Totals};
-use debruijn::format::Head;
+use formats::style::Head;
 
 pub(crate) use self::build::{build, phase};
 pub(crate) use self::clean::clean;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use dataflows::unitigs::GraphFile;
 use debruijn::color::Colors;
-use debruijn::graph::read::{Event, Reader, Unitig};
+use formats::graph::read::{Event, Reader, Unitig};
 
 use super::compact::{Walk, reverse_complement};
 use crate::{Error, Result, RunOptions};

@@ -12,7 +12,7 @@ use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
 
 use dataflows::write::Encoding;
-use debruijn::input;
+use formats::input;
 
 use self::fasta::AsFasta;
 use self::pipe::pipe;

@@ -16,10 +16,10 @@ use std::sync::{Arc, OnceLock};
 
 use cluster::{Budget, Deque, Identity, Result};
 use debruijn::count::{Counter, Histogram, Rule, colored_counter, counter};
-use debruijn::format::{Format, Style};
-use debruijn::input::Inputs;
 use debruijn::minimizer::{Order, Ordering, Partitioning};
 use debruijn::superkmer::Framing;
+use formats::input::Inputs;
+use formats::style::{Format, Style};
 
 use self::compact::{COUNTING_STEPS, Compactor, Outcome};
 pub use self::cutoff::Cutoff;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use cluster::{Budget, Error, Result, Unkeyed};
-use debruijn::input::Inputs;
 use debruijn::minimizer::Order;
+use formats::input::Inputs;
 
 use super::plan::{Plan, scattering};
 use super::{Build, Settings};

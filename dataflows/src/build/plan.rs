@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use cluster::{Budget, Needs, Share};
-use debruijn::input::READER_MEMORY;
 use debruijn::minimizer::{LONGEST_MINIMIZER, Order, Ordering, Partitioning};
+use formats::input::READER_MEMORY;
 use serde::{Deserialize, Serialize};
 
 /// What a decompressor may take of a worker's budget, beyond what was set aside for it.

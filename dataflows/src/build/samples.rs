@@ -5,8 +5,8 @@
 use std::sync::{Arc, OnceLock};
 
 use debruijn::color::ColorRule;
-use debruijn::graph::Source;
-use debruijn::input::Inputs;
+use formats::graph::Source;
+use formats::input::Inputs;
 
 /// As a least count, this stands for 2 in a sample that has a FASTQ file, and for 1 in any other.
 pub const BY_FORMAT: u32 = 0;

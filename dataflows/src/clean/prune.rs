@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use cluster::{Budget, Keyed, Outbox, Records, Result};
-use debruijn::format::Head;
 use debruijn::fragment::Lane;
 use differential::{Spectrum, Thresholds};
+use formats::style::Head;
 
 use super::Outcome;
 use super::chains::{ChainIds, Chains};

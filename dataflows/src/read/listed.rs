@@ -7,9 +7,9 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use cluster::{Bin, Budget, Context, Error, Keyed, Outbox, Result, Sorter};
-use debruijn::graph::read::Event;
-use debruijn::input::quoted;
 use debruijn::link::Handle;
+use formats::graph::read::Event;
+use formats::input::quoted;
 
 use crate::Executor;
 use crate::bins::BinWriter;

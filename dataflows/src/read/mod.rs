@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use cluster::{Bin, Context, Error, Keyed, Needs, Outbox, Records, Result};
 use debruijn::fragment::{Fragment, Text};
-use debruijn::graph::read::{Event, READER_MEMORY, Ranges, Reader};
+use formats::graph::read::{Event, READER_MEMORY, Ranges, Reader};
 
 use self::assign::Assignment;
 pub use self::listed::ListedLinks;

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use cluster::{Bin, Error, Outbox, Result, Spool};
-use debruijn::graph::read::Ranges;
+use formats::graph::read::Ranges;
 
 use super::assign::Assignment;
 use super::{Counts, Extras, NameRecord, Names, Sender, WINDOW, exchange_unitigs, read_records};

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use cluster::{Error, Result};
-use debruijn::graph::read::{Reader, Unitig};
-use debruijn::input::{self, Cause, shown_path};
+use formats::graph::read::{Reader, Unitig};
+use formats::input::{self, Cause, shown_path};
 use serde::{Deserialize, Serialize};
 
 /// A graph file, as far as it has been read.

@@ -12,7 +12,7 @@ use std::iter::Cycle;
 use std::ops::Range;
 
 use cluster::{Budget, Context, Error, Outbox, Queue, Result, Stage};
-use debruijn::compress::Codec;
+use formats::compress::Codec;
 
 use super::{Chunk, WITHIN_BLOCK, Writer, put};
 use crate::Executor;

@@ -3,9 +3,9 @@
 use std::io::{self, Read};
 
 use debruijn::color::Run;
-use debruijn::format::{Head, Style, write_counts};
 use debruijn::fragment::{Lane, Stretch};
 use debruijn::link::Handle;
+use formats::style::{Head, Style, write_counts};
 
 /// How unitigs are written. Each is `open`, a lane, `middle`, the other lane, and `close`. So the
 /// lanes, which can be longer than memory, may be written in parts. Any runs follow one of the two.

@@ -12,8 +12,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use cluster::{Budget, Error, Keyed, Outbox, Queue, Result, Stage};
 use debruijn::color::Run;
-use debruijn::format::Head;
 use debruijn::fragment::{Lane, Stretch, TextRef};
+use formats::style::Head;
 
 pub use self::compress::Compressed;
 use self::compress::{Compressors, Dealer};

@@ -1,6 +1,6 @@
 //! The size of a graph.
 
-use debruijn::format::Head;
+use formats::style::Head;
 use serde::{Deserialize, Serialize};
 
 /// The size of a graph, or of one worker's part of it.

@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::MAX_SAMPLES;
-use crate::input::quoted;
+use crate::shown::quoted;
 
 /// What a file's name loses to become a sample's: one of the first list, and then one of the second.
 const EXTENSIONS: [&[&str]; 2] = [

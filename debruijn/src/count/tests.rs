@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::*;
+use crate::batch::{Batch, Run};
 use crate::fragment::Fragment;
 use crate::fragment::tests::{canonical, glue_all, random_bases, reverse_complement};
-use crate::input::{Batch, Run};
 use crate::minimizer::{Order, Ordering, Partitioning};
 use crate::packed::Packed;
 use crate::superkmer::{Cutter, Sink, peek};

@@ -3,8 +3,8 @@
 use std::hint::select_unpredictable;
 
 use super::{COUNTED, FORCED, HEADER, LEFT, MOST_JUNCTIONS, RIGHT, count_flags};
+use crate::batch::Batch;
 use crate::cpu::accelerated;
-use crate::input::Batch;
 use crate::kmer::with_words;
 use crate::minimizer::window::{TILE, Windows};
 use crate::minimizer::{Order, tag};

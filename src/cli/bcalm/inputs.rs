@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use debruijn::input::{self, Cause, Inputs, MAX_FILES, PathList, is_pipe, read_bcalm_list};
+use formats::input::{self, Cause, Inputs, MAX_FILES, PathList, is_pipe, read_bcalm_list};
 
 /// How deep lists may name lists. Only one that names itself goes further.
 const DEEPEST_LIST: usize = 8;

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use cluster::Context;
-use debruijn::input::{Inputs, Tasks};
+use formats::input::{Inputs, Tasks};
 
 /// The bytes of a file that make one task. Smaller ones even out the end of the phase; each has to
 /// find its first record.

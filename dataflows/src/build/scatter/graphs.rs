@@ -6,9 +6,9 @@ use std::sync::Arc;
 use cluster::{Budget, Error, Result};
 use debruijn::color::{BLOCK_SAMPLES, Colors, Run, SampleSet, members};
 use debruijn::fragment::{Lane, Text};
-use debruijn::graph::read::{READER_MEMORY, Ranges};
-use debruijn::input;
 use debruijn::superkmer::tally::{Entry, Tally};
+use formats::graph::read::{READER_MEMORY, Ranges};
+use formats::input;
 
 use super::send::Sender;
 use crate::Executor;

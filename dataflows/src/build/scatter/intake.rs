@@ -6,8 +6,8 @@
 use cluster::{Budget, Context, Error, Records, Result, Unkeyed};
 use debruijn::count::{Merge, merger};
 use debruijn::cpu::{prefetch, zeroed};
-use debruijn::input::READER_MEMORY;
 use debruijn::superkmer::{Framing, HEADER};
+use formats::input::READER_MEMORY;
 use memmap2::MmapMut;
 
 use super::schedule::Schedule;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use cluster::{Deque, Error, Result};
-use debruijn::input::{self, Cause, Reader, Tasks};
+use formats::input::{self, Cause, Reader, Tasks};
 
 use super::ahead::ReadAhead;
 use super::assign::{Assignment, assign};

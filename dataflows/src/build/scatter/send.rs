@@ -5,10 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use cluster::{Context, Outbox};
-use debruijn::input::{Batch, Run};
 use debruijn::minimizer::Order;
 use debruijn::superkmer::tally::{Entry, Tallies, Tally, stamp};
 use debruijn::superkmer::{Cutter, HEADER, Sink};
+use formats::input::{Batch, Run};
 
 use super::intake::{AddressedSuperKmer, Intake};
 use crate::owners::Owners;

@@ -1,0 +1,105 @@
+//! Compressing an output in members, each of which any thread can make by itself.
+//!
+//! Members are cut at fixed offsets of the text. So the compressed bytes follow from the text alone.
+
+use std::io;
+
+use flate2::{Compress, Compression, FlushCompress, Status};
+use serde::{Deserialize, Serialize};
+
+/// On DNA, higher levels gain a few percent and take several times as long.
+const GZIP_LEVEL: u32 = 3;
+const ZSTD_LEVEL: i32 = 2;
+
+/// The header of a BGZF block. Its last two bytes are the block's length less 1.
+const BGZF_HEADER: [u8; 18] = [0x1f, 0x8b, 8, 4, 0, 0, 0, 0, 0, 0xff, 6, 0, b'B', b'C', 2, 0, 0, 0];
+const BGZF_TRAILER: usize = 8;
+const LONGEST_BGZF_BLOCK: usize = 1 << 16;
+
+/// The empty block that ends a BGZF file.
+pub const BGZF_END: &[u8; 28] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x1b\0\x03\0\0\0\0\0\0\0\0\0";
+
+/// A format that outputs are compressed in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Codec {
+    /// Gzip in marked blocks, which other tools can read in parallel too.
+    Bgzf,
+    /// Zstd frames with checksums.
+    Zstd,
+}
+
+impl Codec {
+    /// The text in every member but the last.
+    pub fn member_text(self) -> usize {
+        match self {
+            Self::Bgzf => 0xff00,
+            Self::Zstd => 512 << 10,
+        }
+    }
+
+    /// The memory of compressing one member: its text, the result and the compressor.
+    pub fn memory(self) -> usize {
+        match self {
+            Self::Bgzf => 768 << 10,
+            Self::Zstd => 2560 << 10,
+        }
+    }
+
+    /// The members that hold a `text` of any length, which are none for no text.
+    pub fn compress_all(self, text: &[u8]) -> io::Result<Vec<u8>> {
+        let members = text.chunks(self.member_text()).map(|part| self.compress(part));
+        members.collect::<io::Result<Vec<_>>>().map(|members| members.concat())
+    }
+
+    /// The member that holds `text`.
+    pub fn compress(self, text: &[u8]) -> io::Result<Vec<u8>> {
+        match self {
+            Self::Bgzf if text.is_empty() => Ok(BGZF_END.to_vec()),
+            Self::Bgzf => bgzf_block(text),
+            Self::Zstd => {
+                let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
+                compressor.include_checksum(true)?;
+                compressor.compress(text)
+            }
+        }
+    }
+}
+
+fn bgzf_block(text: &[u8]) -> io::Result<Vec<u8>> {
+    let mut block = Vec::with_capacity(LONGEST_BGZF_BLOCK);
+    block.extend_from_slice(&BGZF_HEADER);
+    // A new compressor keeps nothing of an earlier block, which would depend on the thread.
+    let status = Compress::new(Compression::new(GZIP_LEVEL), false).compress_vec(
+        text,
+        &mut block,
+        FlushCompress::Finish,
+    )?;
+    if status != Status::StreamEnd || block.len() + BGZF_TRAILER > LONGEST_BGZF_BLOCK {
+        return Err(io::Error::other("a block of BGZF came out too long"));
+    }
+    block.extend_from_slice(&crc32fast::hash(text).to_le_bytes());
+    block.extend_from_slice(&(text.len() as u32).to_le_bytes());
+    let last = (block.len() - 1) as u16;
+    block[BGZF_HEADER.len() - 2..BGZF_HEADER.len()].copy_from_slice(&last.to_le_bytes());
+    Ok(block)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+    use debruijn::kmer::mix;
+
+    #[test]
+    fn a_block_of_noise_fits_and_tells_its_length() {
+        let text: Vec<u8> = (0..Codec::Bgzf.member_text()).map(|at| mix(at as u64) as u8).collect();
+        let block = Codec::Bgzf.compress(&text).unwrap();
+        assert_eq!(usize::from(u16::from_le_bytes([block[16], block[17]])) + 1, block.len());
+        let mut back = Vec::new();
+        flate2::read::MultiGzDecoder::new(&[&block[..], BGZF_END].concat()[..])
+            .read_to_end(&mut back)
+            .unwrap();
+        assert!(back == text);
+    }
+}

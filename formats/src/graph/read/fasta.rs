@@ -1,0 +1,59 @@
+//! The records of a FASTA graph.
+
+use super::field::{no_base, take_field};
+use super::{Reader, State, Step};
+use crate::input::Cause;
+use crate::input::syntax::headers;
+use crate::input::text::{is_line_end, is_space};
+use debruijn::packed::code;
+
+fn is_number(word: &[u8]) -> bool {
+    !word.is_empty() && word.iter().all(u8::is_ascii_digit)
+}
+
+/// Whether some record in the head of a file has a number for its whole name.
+pub(super) fn has_bare_number(head: &[u8]) -> bool {
+    headers(head).filter_map(|header| header.trim_ascii().split(|&byte| is_space(byte)).next()).any(is_number)
+}
+
+/// What a link from `name` to `target` leaves out: `x_`, if `name` is `x_3` and `target` is a number.
+pub(super) fn omitted_prefix<'a>(name: &'a [u8], target: &[u8]) -> &'a [u8] {
+    match name.iter().rposition(|&byte| byte == b'_') {
+        Some(at) if is_number(&name[at + 1..]) && is_number(target) => &name[..=at],
+        _ => &[],
+    }
+}
+
+impl Reader {
+    /// Starts the next record.
+    pub(super) fn fasta_record(&mut self) -> Result<Option<Step>, Cause> {
+        if self.text.peek(1)?.is_empty() {
+            return self.end_file().map(Some);
+        }
+        self.text.consume(b">".len());
+        self.records += 1;
+        self.begin_unitig(State::Tags);
+        self.text.skip_until(|byte| byte != b' ' && byte != b'\t')?;
+        take_field(&mut self.text, &mut self.name, is_space)?;
+        self.links_omit_prefix = self.links_omit_prefix && !is_number(&self.name);
+        Ok(Some(Step::Start))
+    }
+
+    /// Deals with a byte of the sequence that is no base, or with the end of the file.
+    pub(super) fn fasta_break(&mut self, stop: Option<u8>) -> Result<(), Cause> {
+        match stop {
+            Some(byte) if self.at_line_start || is_line_end(byte) => {
+                self.at_line_start = true;
+                match self.text.skip_blank(b";")? {
+                    None | Some(b'>') => self.state = State::Complete,
+                    Some(byte) if code(byte).is_none() => return Err(no_base(byte)),
+                    Some(_) => {}
+                }
+            }
+            Some(byte) if is_space(byte) => self.text.consume(1),
+            Some(byte) => return Err(no_base(byte)),
+            None => self.state = State::Complete,
+        }
+        Ok(())
+    }
+}

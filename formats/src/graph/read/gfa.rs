@@ -1,0 +1,161 @@
+//! The lines of a graph in GFA 1 or 2.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use super::field::{field_len, no_base, wrong};
+use super::gfa_line::{LinkLine, header_k};
+use super::{Reader, State, Step};
+use crate::input::gfa::{Token, Tokenizer};
+use crate::input::syntax::{HEAD, head};
+use crate::input::text::{BUFFER, Text, is_line_end, open_stream};
+use crate::input::{Cause, MAX_NAME, is_pipe, quoted};
+use debruijn::packed::code;
+
+/// The k that the header or the first overlap gives, which must be the `given` one.
+///
+/// The head of `text` is searched. If that tells nothing and `file` is one, all of it is searched.
+pub(super) fn carried_k(
+    file: Option<&Path>,
+    text: &mut Text,
+    given: Option<usize>,
+    decoder_memory: u64,
+) -> Result<Option<usize>, Cause> {
+    let head = head(text)?;
+    let whole_lines = match head.len() {
+        HEAD => &head[..head.iter().rposition(|&byte| is_line_end(byte)).unwrap_or(0)],
+        _ => head,
+    };
+    let mut carried = first_stated_k(Text::open(Box::new(Cursor::new(whole_lines.to_vec())), HEAD, 0)?);
+    if let (None, None, Some(path)) = (carried, given, file.filter(|path| !is_pipe(path))) {
+        carried = first_stated_k(Text::open(open_stream(path)?, BUFFER, decoder_memory)?);
+    }
+    match (carried, given) {
+        (None, _) => Ok(given),
+        (Some(k @ 3..=255), None) => Ok(Some(k as usize)),
+        (Some(k), Some(given)) if k == given as u64 => Ok(Some(given)),
+        (Some(k @ 3..=255), Some(given)) => {
+            Err(wrong(format!("this GFA has k = {k}, not {given}; leave out -k")))
+        }
+        (Some(k), _) => {
+            Err(wrong(format!("this GFA's header or overlaps give k = {k}, but k must be 3 to 255")))
+        }
+    }
+}
+
+/// The search ends at a fault. That is reported, with its record, when the graph is read.
+fn first_stated_k(mut text: Text) -> Option<u64> {
+    let mut tokenizer = Tokenizer::default();
+    loop {
+        if let kind @ (b'H' | b'L' | b'E') = next_line(&mut tokenizer, &mut text).ok()?? {
+            let len = field_len(&mut text, is_line_end).ok()?;
+            let fields = &text.bytes()[..len];
+            if kind == b'H' {
+                if let Some(k) = header_k(fields) {
+                    return Some(k);
+                }
+            } else if let Some(overlap @ 1..) = LinkLine::parse(kind, fields).ok()?.overlap {
+                return Some(overlap.saturating_add(1));
+            }
+        }
+        tokenizer.skip_line();
+    }
+}
+
+/// Shows `take` one token after another, until it gives a value or the text ends.
+fn find_token<T>(
+    tokenizer: &mut Tokenizer,
+    text: &mut Text,
+    mut take: impl FnMut(Token<'_>) -> Result<Option<T>, Cause>,
+) -> Result<Option<T>, Cause> {
+    loop {
+        let held = text.peek(1)?;
+        if held.is_empty() && tokenizer.is_between_lines() {
+            return Ok(None);
+        }
+        // The last line needs no end of its own.
+        let mut rest = if held.is_empty() { b"\n" } else { held };
+        let token = tokenizer.next(&mut rest)?;
+        let consumed = held.len().saturating_sub(rest.len());
+        let value = token.map(&mut take).transpose()?.flatten();
+        text.consume(consumed);
+        if value.is_some() {
+            return Ok(value);
+        }
+    }
+}
+
+/// The type of the next line, for a tokenizer that is past any sequence of the last one.
+fn next_line(tokenizer: &mut Tokenizer, text: &mut Text) -> Result<Option<u8>, Cause> {
+    find_token(tokenizer, text, |token| Ok(Some(if let Token::Line(kind) = token { kind } else { b'S' })))
+}
+
+impl Reader {
+    /// Reads a line, or the start of a segment.
+    pub(super) fn gfa_line(&mut self) -> Result<Option<Step>, Cause> {
+        match next_line(&mut self.tokenizer, &mut self.text)? {
+            None => self.end_file().map(Some),
+            Some(b'S') => self.segment().map(Some),
+            Some(kind @ (b'L' | b'E')) => self.link(kind),
+            Some(b'H') => {
+                let len = field_len(&mut self.text, is_line_end)?;
+                match header_k(&self.text.bytes()[..len]).filter(|&k| k != self.k as u64) {
+                    Some(k) => Err(wrong(format!("a later header gives k = {k}, not {}", self.k))),
+                    None => Ok(None),
+                }
+            }
+            Some(_) => Ok(None),
+        }
+    }
+
+    fn segment(&mut self) -> Result<Step, Cause> {
+        self.records += 1;
+        self.begin_unitig(State::Sequence);
+        self.name.clear();
+        let stated_len = find_token(&mut self.tokenizer, &mut self.text, |token| match token {
+            Token::Name(piece) if self.name.len() + piece.len() > MAX_NAME => {
+                Err(Cause::TooLong { what: "a name or a tag", limit: MAX_NAME })
+            }
+            Token::Name(piece) => {
+                self.name.extend(piece);
+                Ok(None)
+            }
+            Token::SequenceStart { len, is_absent: false } => Ok(Some(len)),
+            _ => Err(wrong("the segment has no sequence, only *; give a GFA that holds the sequences")),
+        })?;
+        self.tags.len = stated_len.flatten();
+        Ok(Step::Start)
+    }
+
+    fn link(&mut self, kind: u8) -> Result<Option<Step>, Cause> {
+        let len = field_len(&mut self.text, is_line_end)?;
+        let fields = &self.text.bytes()[..len];
+        let LinkLine { link, overlap } = LinkLine::parse(kind, fields)?;
+        let step = match overlap {
+            // Cuttlefish joins the unitigs on both sides of a run of N in this way. They do not overlap.
+            Some(0) => None,
+            Some(bases) if bases != self.k as u64 - 1 => {
+                let line = quoted(&[&[kind], fields].concat());
+                return Err(self.contradiction(format!("the link {line} is no overlap of k - 1 bases")));
+            }
+            _ => Some(Step::Link(link.from_forward, link.to_forward)),
+        };
+        link.from.clone_into(&mut self.name);
+        link.to.clone_into(&mut self.other_name);
+        self.text.consume(len);
+        Ok(step)
+    }
+
+    /// Deals with a byte of the sequence that is no base, or with the end of the file.
+    pub(super) fn gfa_break(&mut self) -> Result<(), Cause> {
+        let is_letters = |token: Token<'_>| Ok(Some(token == Token::Letters));
+        if find_token(&mut self.tokenizer, &mut self.text, is_letters)? != Some(true) {
+            self.state = State::Tags;
+            return Ok(());
+        }
+        match self.text.bytes().first() {
+            Some(&letter) if code(letter).is_none() => Err(no_base(letter)),
+            _ => Ok(()),
+        }
+    }
+}

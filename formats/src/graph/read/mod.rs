@@ -1,0 +1,403 @@
+//! Reading a graph file as a stream of events, without holding a unitig.
+//!
+//! It reads FASTA with or without the tags of BCALM 2 and its kin, ABySS's `>id length count`
+//! headers, FASTG, and GFA 1 and 2.
+//!
+//! A GFA carries k, in its header or else in its overlaps. For the others, k is the one given, or 31
+//! if the file has links. A file whose lengths, counts or links contradict k is refused. Some of that
+//! is known only at its end, so trust nothing before [`Reader::next`] has given `None`.
+
+mod event;
+mod fasta;
+mod fastg;
+mod field;
+mod gfa;
+mod gfa_line;
+mod k_evidence;
+mod ranges;
+mod runs;
+mod tags;
+#[cfg(test)]
+mod tests;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub use self::event::{Event, Link, Unitig};
+use self::fastg::Fastg;
+use self::field::wrong;
+use self::k_evidence::KEvidence;
+pub use self::ranges::Ranges;
+pub use self::runs::Coloring;
+use self::runs::Runs;
+use self::tags::Tags;
+use crate::input::finding::Finding;
+use crate::input::gfa::Tokenizer;
+use crate::input::syntax::{Syntax, head, is_fastg};
+use crate::input::text::{BUFFER, Text, open_stream};
+use crate::input::{BATCH_BASES, Cause, Error, Notices, pack, quoted, shown_path};
+use debruijn::packed::Packed;
+
+/// The k of a FASTA graph with links, unless one is given.
+pub const DEFAULT_K: usize = 31;
+/// The most bases in one [`Event::Bases`].
+pub const PIECE_BASES: usize = BATCH_BASES;
+/// The most memory that a reader takes, beside its decompressor's.
+pub const READER_MEMORY: u64 = 768 << 10;
+
+/// The kind of a graph file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Dialect {
+    /// FASTA, with any kind of header.
+    Fasta,
+    /// GFA 1 or 2.
+    Gfa,
+    /// FASTA that has each segment on both strands.
+    Fastg,
+}
+
+impl Dialect {
+    fn detect(text: &mut Text) -> Result<Self, Cause> {
+        match Syntax::detect(text) {
+            Ok(Syntax::Fasta) if is_fastg(head(text)?) => Ok(Self::Fastg),
+            Ok(Syntax::Fasta) => Ok(Self::Fasta),
+            Ok(Syntax::Gfa) => Ok(Self::Gfa),
+            Ok(_) => Err(wrong("these are reads or k-mers and no graph; `unitide build` makes one")),
+            Err(Cause::UnknownFormat(start)) => {
+                Err(wrong(format!("not a graph in FASTA or GFA: it starts with {start}")))
+            }
+            Err(cause) => Err(cause),
+        }
+    }
+}
+
+/// What the text holds next.
+#[derive(Clone, Copy)]
+enum State {
+    BetweenUnitigs,
+    Tags,
+    Counts,
+    Runs,
+    Sequence,
+    Complete,
+}
+
+/// An event, before it borrows the reader.
+enum Step {
+    Start,
+    Bases,
+    Counts,
+    Runs,
+    /// Whether the unitig that it leaves is read as written, and the one that it enters.
+    Link(bool, bool),
+    End,
+    EndOfFile,
+}
+
+/// A graph file being read.
+pub struct Reader {
+    path: PathBuf,
+    text: Text,
+    dialect: Dialect,
+    k: usize,
+    /// Whether k was given or carried, and so needs no link to bear it out.
+    k_is_known: bool,
+    /// The other file that k was taken from.
+    k_origin: Option<PathBuf>,
+    state: State,
+    /// The records begun so far. FASTG has two for each unitig.
+    records: u64,
+    unitigs: u64,
+    links: u64,
+    /// The open unitig, or the one that a link leaves; and the one that a link enters.
+    name: Vec<u8>,
+    other_name: Vec<u8>,
+    /// The bases of the open unitig so far.
+    len: u64,
+    tags: Tags,
+    coloring: Coloring,
+    runs: Runs,
+    /// Whether it reads the whole file, and not a range.
+    is_whole: bool,
+    piece: Packed,
+    first: Packed,
+    last: Packed,
+    at_line_start: bool,
+    /// Whether a link to `7` from `x_3` means `x_7`, as in Logan's files. It does until some record's
+    /// whole name is a number.
+    links_omit_prefix: bool,
+    tokenizer: Tokenizer,
+    fastg: Fastg,
+    evidence: KEvidence,
+    notices: Notices,
+}
+
+impl Reader {
+    /// Opens a file, a pipe or `-`, with the k that the user gave, if any. Its decompressor may
+    /// take up to `decoder_memory` bytes.
+    pub fn open(path: &Path, k: Option<usize>, decoder_memory: u64) -> Result<Self, Error> {
+        let open = || Self::start(path, Some(path), open_stream(path)?, k, decoder_memory);
+        open().map_err(|cause| Error::new(path, cause))
+    }
+
+    /// As [`Self::open`], for a stream that is open already and is called `name` in errors.
+    pub fn from_source(
+        name: &Path,
+        stream: Box<dyn Read + Send>,
+        k: Option<usize>,
+        decoder_memory: u64,
+    ) -> Result<Self, Error> {
+        Self::start(name, None, stream, k, decoder_memory).map_err(|cause| Error::new(name, cause))
+    }
+
+    /// Tells the dialect and k. `file` is where the same bytes can be read again, if anywhere.
+    fn start(
+        path: &Path,
+        file: Option<&Path>,
+        stream: Box<dyn Read + Send>,
+        k: Option<usize>,
+        decoder_memory: u64,
+    ) -> Result<Self, Cause> {
+        let mut text = Text::open(stream, BUFFER, decoder_memory)?;
+        let dialect = Dialect::detect(&mut text)?;
+        let k = if dialect == Dialect::Gfa { gfa::carried_k(file, &mut text, k, decoder_memory)? } else { k };
+        let links_omit_prefix = !fasta::has_bare_number(head(&mut text)?);
+        Ok(Self { links_omit_prefix, ..Self::new(path, text, dialect, k) })
+    }
+
+    fn new(path: &Path, text: Text, dialect: Dialect, k: Option<usize>) -> Self {
+        Self {
+            path: path.into(),
+            text,
+            dialect,
+            k: k.unwrap_or(DEFAULT_K),
+            k_is_known: k.is_some(),
+            state: State::BetweenUnitigs,
+            k_origin: None,
+            records: 0,
+            unitigs: 0,
+            links: 0,
+            name: Vec::new(),
+            other_name: Vec::new(),
+            len: 0,
+            tags: Tags::default(),
+            coloring: Coloring::Ignored,
+            runs: Runs::default(),
+            is_whole: true,
+            piece: Packed::default(),
+            first: Packed::default(),
+            last: Packed::default(),
+            at_line_start: true,
+            links_omit_prefix: false,
+            tokenizer: Tokenizer::default(),
+            fastg: Fastg::default(),
+            evidence: KEvidence::default(),
+            notices: Notices::default(),
+        }
+    }
+
+    /// The path, as it was given.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether the file should list each link from both of its ends, as FASTA does.
+    pub fn lists_links_twice(&self) -> bool {
+        self.dialect == Dialect::Fasta
+    }
+
+    /// Sets who is told of what is odd about a file that can be read all the same.
+    pub fn set_notices(&mut self, notices: Notices) {
+        self.notices = notices;
+    }
+
+    /// The k-mer length.
+    pub fn k(&self) -> usize {
+        self.k
+    }
+
+    /// The k that was given or that the file carries, as opposed to the default.
+    pub fn known_k(&self) -> Option<usize> {
+        self.k_is_known.then_some(self.k)
+    }
+
+    /// Before the first event, takes the k of another file, unless this one's is known.
+    pub fn assume_k(&mut self, k: usize, origin: &Path) {
+        if !self.k_is_known {
+            self.k = k;
+            self.k_is_known = true;
+            self.k_origin = Some(origin.into());
+        }
+    }
+
+    /// The [`Event::Link`]s so far. If there are none at the end, the caller computes the links.
+    pub fn links(&self) -> u64 {
+        self.links
+    }
+
+    /// The stored bytes read so far.
+    pub fn bytes_read(&self) -> u64 {
+        self.text.decoder().stored()
+    }
+
+    /// What the decompressor needs, going by the members so far.
+    pub fn decoder_memory(&self) -> u64 {
+        self.text.decoder().memory()
+    }
+
+    /// Sets the most that the decompressor of a later member may take.
+    pub fn set_decoder_memory(&mut self, bytes: u64) {
+        self.text.decoder_mut().allow(bytes);
+    }
+
+    /// The next event, or `None` at the end of a sound file.
+    #[allow(clippy::should_implement_trait, reason = "events borrow the reader")]
+    pub fn next(&mut self) -> Result<Option<Event<'_>>, Error> {
+        let step = self.step().map_err(|cause| {
+            let is_within = !matches!(self.state, State::BetweenUnitigs);
+            Error::new(&self.path, cause).in_record(if is_within { self.records } else { 0 })
+        })?;
+        Ok(Some(match step {
+            Step::Start => Event::Start(&self.name),
+            Step::Bases => Event::Bases(&self.piece),
+            Step::Counts => Event::Counts(&self.tags.counts),
+            Step::Runs => Event::Runs(&self.runs.piece),
+            Step::Link(from_forward, to_forward) => {
+                self.links += 1;
+                Event::Link(Link { from: &self.name, from_forward, to: &self.other_name, to_forward })
+            }
+            Step::End => Event::End(self.unitig()),
+            Step::EndOfFile => return Ok(None),
+        }))
+    }
+
+    fn step(&mut self) -> Result<Step, Cause> {
+        loop {
+            let step = match (self.state, self.dialect) {
+                (State::BetweenUnitigs, Dialect::Fasta) => self.fasta_record()?,
+                (State::BetweenUnitigs, Dialect::Gfa) => self.gfa_line()?,
+                (State::BetweenUnitigs, Dialect::Fastg) => self.fastg_record()?,
+                (State::Tags, _) => self.tag()?,
+                (State::Counts, _) => self.counts()?,
+                (State::Runs, _) => self.read_runs()?,
+                (State::Sequence, _) => self.sequence()?,
+                (State::Complete, _) => Some(self.end_unitig()?),
+            };
+            if let Some(step) = step {
+                return Ok(step);
+            }
+        }
+    }
+
+    fn begin_unitig(&mut self, state: State) {
+        self.unitigs += 1;
+        self.state = state;
+        self.len = 0;
+        self.at_line_start = true;
+        self.tags.clear();
+        self.first.clear();
+        self.last.clear();
+    }
+
+    fn sequence(&mut self) -> Result<Option<Step>, Cause> {
+        self.piece.clear();
+        while matches!(self.state, State::Sequence) && self.piece.len() < PIECE_BASES {
+            let held = self.text.peek(1)?;
+            let bases = pack(&held[..held.len().min(PIECE_BASES - self.piece.len())], &mut self.piece);
+            let stop = held.first().copied();
+            self.text.consume(bases);
+            match self.dialect {
+                _ if bases > 0 => self.at_line_start = false,
+                Dialect::Fasta | Dialect::Fastg => self.fasta_break(stop)?,
+                Dialect::Gfa => self.gfa_break()?,
+            }
+        }
+        let k = self.k;
+        let len = self.piece.len();
+        self.len += len as u64;
+        self.fingerprint_piece();
+        self.first.extend(self.piece.padded(), 0..len.min(k - self.first.len()));
+        if len >= k {
+            self.last.clear();
+        } else if len > 0 {
+            let old = std::mem::take(&mut self.last);
+            self.last.extend(old.padded(), old.len().saturating_sub(k - len)..old.len());
+        }
+        self.last.extend(self.piece.padded(), len.saturating_sub(k)..len);
+        Ok((len > 0).then_some(Step::Bases))
+    }
+
+    fn unitig(&self) -> Unitig<'_> {
+        let sum = self.tags.count_sum(self.len, self.len + 1 - self.k as u64);
+        Unitig {
+            name: &self.name,
+            number: self.unitigs - 1,
+            len: self.len,
+            count_sum: sum.map(|sum| sum.value),
+            count_margin: sum.map_or(0, |sum| sum.margin),
+            has_counts: self.tags.counted.is_some(),
+            first: &self.first,
+            last: &self.last,
+        }
+    }
+
+    fn end_unitig(&mut self) -> Result<Step, Cause> {
+        let len = self.len;
+        if let Some(stated) = self.tags.len.filter(|&stated| stated != len) {
+            let field = if self.tags.has_ln { "LN" } else { "its length field" };
+            return Err(wrong(format!(
+                "{field} says {stated} bases, but it has {len}; the file is cut off or edited"
+            )));
+        }
+        self.evidence.note_k(self.tags.implied_k(len));
+        let Some(kmers) = len.checked_sub(self.k as u64 - 1).filter(|&kmers| kmers > 0) else {
+            return Err(self.contradiction(format!("its {len} bases hold no k-mer")));
+        };
+        if let Some((counts, _)) = self.tags.counted.filter(|&(counts, _)| counts != kmers) {
+            return Err(self.contradiction(format!("it has {counts} counts for {kmers} k-mers")));
+        }
+        self.tags.check_mean(len, kmers)?;
+        self.end_runs(kmers)?;
+        self.evidence.await_targets(&self.name, &self.first, &self.last);
+        if let Some(from) = self.evidence.false_link_into(&self.name, &self.first, &self.last) {
+            let from = quoted(&from);
+            let to = quoted(&self.name);
+            return Err(
+                self.contradiction(format!("the link from {from} to {to} is no overlap of k - 1 bases"))
+            );
+        }
+        self.state = State::BetweenUnitigs;
+        Ok(Step::End)
+    }
+
+    fn end_file(&mut self) -> Result<Step, Cause> {
+        if self.text.decoder().lacks_bgzf_end() {
+            // With the listener gone, a further call at the end tells nothing twice.
+            std::mem::take(&mut self.notices).tell(Finding::NoBgzfEndBlock.notice(&shown_path(&self.path)));
+        }
+        if self.is_whole {
+            self.coloring.check(self.fingerprint())?;
+        }
+        let k_is_shown = self.k_is_known || self.links > 0 || self.unitigs == 0;
+        if k_is_shown {
+            return Ok(Step::EndOfFile);
+        }
+        let hint = self.evidence.k().map_or(String::new(), |k| format!(" (its counts suggest -k {k})"));
+        Err(wrong(format!("a graph with no links does not tell its k; pass -k{hint}")))
+    }
+
+    /// The fault of something that cannot be at this k, with advice on the right one.
+    fn contradiction(&self, what: String) -> Cause {
+        let origin = self.k_origin.as_ref().map(|path| format!(", which is the k of {}", shown_path(path)));
+        let advice = match self.evidence.k() {
+            Some(k) if k == self.k => String::new(),
+            Some(k) => format!("; its counts suggest -k {k}"),
+            None if origin.is_some() => String::new(),
+            None if self.dialect == Dialect::Fastg => {
+                "; pass a -k that is one more than the assembler's".into()
+            }
+            None => "; pass the -k that the graph was built with".into(),
+        };
+        wrong(format!("{what} at k = {}{}{advice}", self.k, origin.unwrap_or_default()))
+    }
+}

@@ -1,0 +1,137 @@
+//! A graph file together with its colours.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::read::{Coloring, Ranges, Reader};
+use crate::input::{Cause, Error, is_pipe, shown_path};
+use debruijn::color::{Colors, Defect};
+
+/// The extensions that a graph may have gained since its colours were written.
+const COMPRESSIONS: [&str; 6] = ["gz", "bgz", "bz2", "xz", "zst", "lz4"];
+
+/// What the user says about the colours of the graphs of one command.
+pub struct ColorFiles<'a> {
+    /// Whether the graphs are read as plain.
+    pub are_ignored: bool,
+    /// The files that are not yet given to a graph. Each coloured graph takes the first.
+    pub named: &'a [PathBuf],
+}
+
+/// A graph file that can be opened, any number of times unless it is a pipe.
+#[derive(Clone, Debug)]
+pub struct Source {
+    /// The path, as it was given.
+    pub path: PathBuf,
+    /// The k that the user gave, or that the colours have.
+    pub k: Option<usize>,
+    /// Its colours, if it has any.
+    pub coloring: Coloring,
+}
+
+impl Source {
+    /// A graph that is read as plain, whatever its tags.
+    pub fn plain(path: &Path, k: Option<usize>) -> Self {
+        Self { path: path.into(), k, coloring: Coloring::Ignored }
+    }
+
+    /// Looks at the first record, and opens the colours if it has any.
+    ///
+    /// A pipe is not touched, and counts as coloured if a colours file is named for it.
+    pub fn find(path: &Path, k: Option<usize>, files: &mut ColorFiles<'_>) -> Result<Self, Error> {
+        if files.are_ignored {
+            return Ok(Self::plain(path, k));
+        }
+        // However large a window is, only as much of it is touched as is decompressed.
+        let open = || Reader::open(path, None, u64::MAX).or_else(|_| Reader::open(path, k, u64::MAX));
+        let has_runs = if is_pipe(path) { None } else { open()?.starts_with_runs() };
+        let named = if has_runs == Some(false) { None } else { files.named.split_off_first() };
+        let coloring = match (named.cloned().or_else(|| colors_beside(path)), has_runs) {
+            (Some(file), _) if named.is_some() || has_runs == Some(true) => open_colors(file)?,
+            (None, Some(true)) => return Err(missing_colors(path)),
+            // A graph with no records is coloured if the colours beside it are those of one.
+            (Some(file), None) if !is_pipe(path) => {
+                let is_of_empty =
+                    |coloring: &Coloring| coloring.colors().is_some_and(|colors| colors.sets() == 0);
+                open_colors(file).ok().filter(is_of_empty).unwrap_or(Coloring::Plain)
+            }
+            _ => Coloring::Plain,
+        };
+        Self { path: path.into(), k: coloring.colors().map(|colors| colors.k), coloring }.with_k(k)
+    }
+
+    /// The same graph at a given `k`, if there is one. Colours of another are refused.
+    pub fn with_k(self, k: Option<usize>) -> Result<Self, Error> {
+        if let (Coloring::Colored(colors, file), Some(k)) = (&self.coloring, k)
+            && colors.k != k
+        {
+            return Err(Error::new(
+                file,
+                Cause::Graph(format!("these colours have k = {}, not {k}", colors.k)),
+            ));
+        }
+        Ok(Self { k: k.or(self.k), ..self })
+    }
+
+    /// Its colours, if it has any.
+    pub fn colors(&self) -> Option<&Arc<Colors>> {
+        self.coloring.colors()
+    }
+
+    /// The graph's file, and that of its colours.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let colors =
+            if let Coloring::Colored(_, file) = &self.coloring { Some(file.as_path()) } else { None };
+        [self.path.as_path()].into_iter().chain(colors)
+    }
+
+    /// Opens the file, with a decompressor that may take `decoder_memory` bytes.
+    pub fn open(&self, decoder_memory: u64) -> Result<Reader, Error> {
+        let mut reader = Reader::open(&self.path, self.k, decoder_memory)?;
+        reader.set_coloring(self.coloring.clone());
+        Ok(reader)
+    }
+
+    /// The means to read it in ranges, if it can be.
+    pub fn ranges(&self) -> Option<Ranges> {
+        Ranges::open(&self.path, self.k, self.coloring.clone())
+    }
+
+    /// Its stored bytes, unless it is a pipe.
+    pub fn size(&self) -> Option<u64> {
+        self.path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len())
+    }
+
+    /// Where the colours of a graph go by default.
+    pub fn colors_path(graph: &Path) -> PathBuf {
+        graph.with_added_extension("colors")
+    }
+}
+
+fn colors_beside(graph: &Path) -> Option<PathBuf> {
+    let is_compression =
+        |found: &std::ffi::OsStr| COMPRESSIONS.iter().any(|known| found.eq_ignore_ascii_case(known));
+    let uncompressed = graph.extension().is_some_and(is_compression).then(|| graph.with_extension(""));
+    [Some(graph), uncompressed.as_deref()]
+        .into_iter()
+        .flatten()
+        .map(Source::colors_path)
+        .find(|file| file.exists())
+}
+
+fn open_colors(file: PathBuf) -> Result<Coloring, Error> {
+    match Colors::open(&file) {
+        Ok(colors) => Ok(Coloring::Colored(Arc::new(colors), file)),
+        Err(Defect::Io(error)) => Err(Error::new(&file, error)),
+        Err(defect) => Err(Error::new(&file, Cause::Graph(defect.to_string()))),
+    }
+}
+
+fn missing_colors(graph: &Path) -> Error {
+    let message = format!(
+        "the graph has colours, but there is no file {}; name theirs with --colors-file, or read it as \
+         plain with --no-colors",
+        shown_path(&Source::colors_path(graph))
+    );
+    Error::new(graph, Cause::Io { kind: std::io::ErrorKind::NotFound, message })
+}

@@ -1,0 +1,180 @@
+//! What can be wrong with an input, said in one line.
+
+use debruijn::shown::printable;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// An input that cannot be read: its path, the record if one is to blame, and the cause.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    path: PathBuf,
+    record: Option<u64>,
+    /// The byte from which `record` counts, where counting from the start would take too long.
+    after_byte: Option<u64>,
+    cause: Cause,
+}
+
+impl Error {
+    /// An error about a file as a whole.
+    pub fn new(path: &Path, cause: impl Into<Cause>) -> Self {
+        Self(Box::new(Details { path: path.into(), record: None, after_byte: None, cause: cause.into() }))
+    }
+
+    /// Blames a record, counted from 1. With 0, none has begun and none is blamed.
+    pub fn in_record(mut self, record: u64) -> Self {
+        self.0.record = (record > 0 && self.0.cause.is_about_text()).then_some(record);
+        self
+    }
+
+    pub(super) fn after_byte(mut self, offset: u64) -> Self {
+        self.0.after_byte = Some(offset);
+        self
+    }
+
+    /// The input's path, as it was given.
+    pub fn path(&self) -> &Path {
+        &self.0.path
+    }
+
+    /// The record to blame, counted from 1.
+    pub fn record(&self) -> Option<u64> {
+        self.0.record.filter(|_| self.0.after_byte.is_none())
+    }
+
+    /// What is wrong.
+    pub fn cause(&self) -> &Cause {
+        &self.0.cause
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Details { path, record, after_byte, cause } = &*self.0;
+        write!(f, "{}: ", shown_path(path))?;
+        match (record, after_byte) {
+            (Some(record), None) => write!(f, "record {record}: {cause}"),
+            (Some(record), Some(byte)) => write!(f, "record {record} after byte {byte}: {cause}"),
+            (None, Some(byte)) => write!(f, "after byte {byte}: {cause}"),
+            (None, None) => write!(f, "{cause}"),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Why an input cannot be read.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message is its variant's description")]
+pub enum Cause {
+    #[error("{message}")]
+    Io { kind: std::io::ErrorKind, message: String },
+    #[error("this is a folder; name the files in it, or list them in a file for --list")]
+    Folder,
+    #[error("a pipe can be read only once, and this one is named twice")]
+    PipeTwice,
+    #[error("more than {0} input files; join some with cat")]
+    TooManyFiles(usize),
+    #[error("the file changed while it was being read")]
+    Changed,
+    #[error("this is {what}; {advice}")]
+    Foreign { what: &'static str, advice: &'static str },
+    #[error("not FASTA, FASTQ, GFA or a k-mer list: it starts with {0}; a list of paths needs --list")]
+    UnknownFormat(String),
+
+    #[error("the {0} data are cut off; copy or download the file again")]
+    CutOffStream(&'static str),
+    #[error("the {codec} data are damaged ({detail})")]
+    Damaged { codec: &'static str, detail: String },
+    #[error(
+        "its {codec} window needs {} MiB, more than the memory budget leaves for it; \
+         decompress it first, or raise -m",
+        needed.div_ceil(1 << 20)
+    )]
+    Window { codec: &'static str, needed: u64 },
+    #[error("the UTF-16 or UTF-32 text ends within a character")]
+    CutOffCharacter,
+    #[error(
+        "its lines look like records where they are none, so it cannot be read in parallel; \
+         rewrite it with short names and each sequence on one line"
+    )]
+    Unsplittable,
+
+    #[error("{} in the sequence is no nucleotide code{}", shown_byte(*.0), byte_hint(*.0))]
+    Letter(u8),
+    #[error("a zero byte in the text; the file is damaged, or was not written to its end")]
+    Zero,
+    #[error("{} where {expected} should be", shown_byte(*found))]
+    Unexpected { found: u8, expected: &'static str },
+    #[error("the file is cut off within this record")]
+    CutOffRecord,
+    #[error("the next record starts before this one is complete")]
+    IncompleteRecord,
+    #[error("the quality string is {relation} than the sequence of {bases} bases")]
+    QualityLength { relation: &'static str, bases: u64 },
+    #[error("{what} is longer than the limit of {limit} bytes")]
+    TooLong { what: &'static str, limit: usize },
+    #[error("this list holds a {found}-mer, but k is {k}; pass -k {found}, or count again with k = {k}")]
+    OtherK { found: usize, k: usize },
+    #[error(
+        "this looks like a Jellyfish dump of {found}-mers, but k is {k}; \
+         pass -k {found}, or --input-format sequences if its names are no counts"
+    )]
+    DumpOfOtherK { found: usize, k: usize },
+    #[error("{line} is not {expected}")]
+    Line { line: String, expected: &'static str },
+    #[error("{0}")]
+    List(String),
+    #[error("{0}")]
+    Graph(String),
+}
+
+impl Cause {
+    /// Decompression runs ahead of parsing, so its faults belong to no record.
+    fn is_about_text(&self) -> bool {
+        use Cause::*;
+        !matches!(self, Io { .. } | Changed | CutOffStream(_) | Damaged { .. } | Window { .. })
+    }
+
+    /// A byte that has no place in a sequence.
+    pub(crate) fn letter(byte: u8) -> Self {
+        if byte == 0 { Self::Zero } else { Self::Letter(byte) }
+    }
+
+    /// A byte that stands where something else must.
+    pub(crate) fn unexpected(found: u8, expected: &'static str) -> Self {
+        if found == 0 { Self::Zero } else { Self::Unexpected { found, expected } }
+    }
+}
+
+impl From<std::io::Error> for Cause {
+    fn from(error: std::io::Error) -> Self {
+        let text = error.to_string();
+        let message = text.split(" (os error").next().unwrap_or_default().to_owned();
+        Self::Io { kind: error.kind(), message }
+    }
+}
+
+fn shown_byte(byte: u8) -> String {
+    if byte.is_ascii_graphic() { format!("'{}'", char::from(byte)) } else { format!("byte 0x{byte:02x}") }
+}
+
+fn byte_hint(byte: u8) -> &'static str {
+    match byte.to_ascii_uppercase() {
+        b'E' | b'F' | b'I' | b'J' | b'L' | b'O' | b'P' | b'Q' | b'Z' => {
+            "; this looks like protein, and only DNA or RNA can be read"
+        }
+        b'>' => "; if files were joined, one lacked its last line end",
+        b'@' => "; if FASTA and FASTQ were joined, give them as separate files",
+        b'0'..=b'9' => "; remove position numbers, or convert colour-space reads to bases",
+        _ => "",
+    }
+}
+
+/// A path as one line of text.
+pub fn shown_path(path: &Path) -> String {
+    if path.as_os_str() == "-" { "standard input".into() } else { printable(&path.to_string_lossy()) }
+}

@@ -1,0 +1,107 @@
+//! Files that list the paths of inputs.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::syntax::lines;
+use super::text::{BOM, Text, is_line_end, open_stream};
+use super::{Cause, Error, MAX_FILES, PathList, is_pipe, quoted};
+
+/// The longest line in a list of paths: four times what Linux allows a path.
+const MAX_LINE: usize = 16 << 10;
+
+/// What a listed path that starts with `.` is relative to.
+#[derive(Clone, Copy)]
+enum DotPaths {
+    FromList,
+    FromCurrentFolder,
+}
+
+/// Adds to `paths` those in a list, one a line and relative to the list, each of which must exist.
+///
+/// Blank lines and `#` comments are skipped. White space and quotes around a path are dropped,
+/// unless a file has just that name. The paths in a piped list are relative to the current folder.
+pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
+    read_lines(path, DotPaths::FromList, paths).map_err(|cause| Error::new(path, cause))
+}
+
+/// The paths in a list, as [`append_list`] reads them but with the rule of BCALM 2: a path that starts
+/// with `.` is relative to the current folder.
+pub fn read_bcalm_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
+    let mut paths = PathList::default();
+    read_lines(path, DotPaths::FromCurrentFolder, &mut paths).map_err(|cause| Error::new(path, cause))?;
+    Ok(paths.iter().collect())
+}
+
+/// Whether the first line of a file names another file, as that of a list does.
+pub(super) fn starts_with_path(list: &Path) -> bool {
+    let mut head = Vec::new();
+    if open_stream(list).is_ok_and(|stream| stream.take(MAX_LINE as u64).read_to_end(&mut head).is_ok())
+        && let Some(line) = lines(&head).next()
+    {
+        return list.parent().is_some_and(|folder| folder.join(path_of(line)).is_file());
+    }
+    false
+}
+
+fn read_lines(list: &Path, dots: DotPaths, paths: &mut PathList) -> Result<(), Cause> {
+    let folder = list.parent().filter(|_| !is_pipe(list)).unwrap_or(Path::new(""));
+    let mut text = Text::open(open_stream(list)?, 2 * MAX_LINE, u64::MAX)?;
+    let earlier = paths.len();
+    for number in 1u64.. {
+        let held = text.peek(MAX_LINE + 2)?;
+        if held.is_empty() {
+            break;
+        }
+        let len = held.iter().position(|&byte| is_line_end(byte)).unwrap_or(held.len());
+        let wrong = |what: String| Cause::List(format!("line {number}: {what}"));
+        if len > MAX_LINE {
+            return Err(wrong(format!("longer than the limit of {MAX_LINE} bytes for a path")));
+        }
+        paths.extend(resolve(folder, dots, &held[..len]).map_err(wrong)?);
+        if paths.len() > MAX_FILES {
+            return Err(Cause::TooManyFiles(MAX_FILES));
+        }
+        let taken = if held[len..].starts_with(b"\r\n") { len + 2 } else { held.len().min(len + 1) };
+        text.consume(taken);
+    }
+    if paths.len() == earlier { Err(Cause::List("the list names no files".into())) } else { Ok(()) }
+}
+
+fn resolve(folder: &Path, dots: DotPaths, line: &[u8]) -> Result<Option<PathBuf>, String> {
+    let line = line.strip_prefix(BOM).unwrap_or(line);
+    let trimmed = line.trim_ascii();
+    let bare = match trimmed {
+        [] => return Ok(None),
+        b"-" => return Ok(Some("-".into())),
+        [b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\''] if !inner.is_empty() => inner,
+        _ => trimmed,
+    };
+    let (folder, rule) = match dots {
+        DotPaths::FromCurrentFolder if bare[0] == b'.' => {
+            (Path::new(""), "as in BCALM 2, a path that starts with . is relative to the current folder")
+        }
+        _ => (folder, "a list holds one path a line, relative to the list"),
+    };
+    let mut spellings = [line, trimmed, bare].into_iter().map(|name| folder.join(path_of(name)));
+    // A path that cannot be looked at is kept, for opening it to tell why.
+    match spellings.find(|path| path.symlink_metadata().is_ok() || is_pipe(path) || is_forbidden(path)) {
+        Some(path) => Ok(Some(path)),
+        None if bare[0] == b'#' => Ok(None),
+        None if b">@".contains(&bare[0]) => {
+            Err(format!("{} is a record and no path; give sequence files without --list", quoted(bare)))
+        }
+        None => Err(format!(
+            "there is no file {}; {rule}",
+            super::shown_path(&folder.join(path_of(&bare[..bare.len().min(300)])))
+        )),
+    }
+}
+
+pub(crate) fn is_forbidden(path: &Path) -> bool {
+    path.metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
+}
+
+pub(crate) fn path_of(bytes: &[u8]) -> PathBuf {
+    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
+}

@@ -1,0 +1,144 @@
+//! Turns what the parsers find into a batch's runs and names.
+
+use std::mem;
+
+use crate::input::kernel::Kernel;
+use crate::input::syntax::is_gap;
+use crate::input::text::is_space;
+use crate::input::{Batch, Cause, MAX_NAME, Place, Run};
+use debruijn::packed::Packed;
+
+/// The batch being filled, and the run and record that are open.
+pub struct Sink {
+    pub k: usize,
+    pub names: bool,
+    pub batch: Batch,
+    /// What each k-mer of the open run adds, and whether it is kept whatever the cut-offs.
+    pub count: u32,
+    pub forced: bool,
+    /// Records begun so far.
+    pub records: u64,
+    /// Letters so far in the open record.
+    pub position: u64,
+    run_start: usize,
+    /// The last k − 1 bases, at most, of the run that was open when the last batch was handed out.
+    carry: Packed,
+    name: Vec<u8>,
+    /// Records handed out in earlier batches.
+    handed_out: u64,
+}
+
+impl Sink {
+    pub fn new(k: usize, names: bool) -> Self {
+        Self {
+            k,
+            names,
+            batch: Batch::default(),
+            count: 1,
+            forced: false,
+            records: 0,
+            position: 0,
+            run_start: 0,
+            carry: Packed::default(),
+            name: Vec::new(),
+            handed_out: 0,
+        }
+    }
+
+    /// Borrows the memory of `batch` until [`Self::end_batch`].
+    pub fn begin_batch(&mut self, batch: &mut Batch) {
+        mem::swap(&mut self.batch, batch);
+        self.batch.clear();
+        self.batch.first_record = self.handed_out;
+        self.batch.bases.extend(self.carry.padded(), 0..self.carry.len());
+        self.run_start = 0;
+    }
+
+    pub fn end_batch(&mut self, batch: &mut Batch) {
+        let end = self.batch.bases.len();
+        self.carry.clear();
+        self.carry.extend(self.batch.bases.padded(), end - self.open_bases().min(self.k - 1)..end);
+        self.end_run();
+        self.handed_out += self.batch.records;
+        mem::swap(&mut self.batch, batch);
+    }
+
+    /// The length of the open run.
+    #[inline(always)]
+    pub fn open_bases(&self) -> usize {
+        self.batch.bases.len() - self.run_start
+    }
+
+    /// Adds the leading bases of `text` to the open run, and tells how many there are.
+    #[inline(always)]
+    pub fn bases(&mut self, kernel: impl Kernel, text: &[u8]) -> usize {
+        let count = kernel.pack(text, &mut self.batch.bases);
+        self.position += count as u64;
+        count
+    }
+
+    /// Ends the open run at the letters such as N that `text` must start with, and tells how many.
+    pub fn gap(&mut self, text: &[u8]) -> Result<usize, Cause> {
+        let count = text.iter().take_while(|&&letter| is_gap(letter)).count();
+        if count == 0 {
+            return Err(Cause::letter(text[0]));
+        }
+        self.end_run();
+        self.position += count as u64;
+        Ok(count)
+    }
+
+    #[inline(always)]
+    pub fn end_run(&mut self) {
+        let len = self.open_bases();
+        if len < self.k || self.count == 0 {
+            return self.drop_run();
+        }
+        let start = self.run_start as u32;
+        let count = self.count;
+        let forced = self.forced;
+        self.batch.runs.push(Run { start, len: len as u32, count, forced });
+        if self.names {
+            let record = self.records.wrapping_sub(1);
+            self.batch.places.push(Place { record, position: self.position - len as u64 });
+        }
+        self.run_start += len;
+    }
+
+    #[inline(always)]
+    pub fn drop_run(&mut self) {
+        if self.open_bases() > 0 {
+            self.batch.bases.truncate(self.run_start);
+        }
+    }
+
+    /// Opens a record. With `names`, it reaches a batch only once [`Self::end_name`] is called.
+    #[inline(always)]
+    pub fn begin_record(&mut self) {
+        self.records += 1;
+        self.position = 0;
+        self.batch.records += u64::from(!self.names);
+    }
+
+    /// Adds the start of `text` to the name, and tells how many bytes that took. Unless it took
+    /// them all, the name is complete.
+    pub fn name(&mut self, text: &[u8]) -> Result<usize, Cause> {
+        // A tab is no indent: in GFA it ends a name that is empty.
+        let is_indent = |byte: &&u8| self.name.is_empty() && **byte == b' ';
+        let start = text.iter().take_while(is_indent).count();
+        let len = text[start..].iter().take_while(|&&byte| !is_space(byte) && byte != 0).count();
+        if self.name.len() + len > MAX_NAME {
+            return Err(Cause::TooLong { what: "the name", limit: MAX_NAME });
+        }
+        self.name.extend_from_slice(&text[start..start + len]);
+        Ok(start + len)
+    }
+
+    pub fn end_name(&mut self) {
+        if self.names {
+            self.batch.name_text.append(&mut self.name);
+            self.batch.name_ends.push(self.batch.name_text.len() as u32);
+            self.batch.records += 1;
+        }
+    }
+}

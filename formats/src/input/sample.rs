@@ -1,0 +1,99 @@
+//! A cheap sample of the input, spread over its files and their lengths.
+
+use std::sync::atomic::Ordering;
+
+use super::BATCH_BASES;
+use super::span::Span;
+use super::{Batch, Error, Inputs, Reader, Run, Task};
+
+/// The most places sampled: more are fairer, and each costs a search and a buffer of text.
+const PLACES: u64 = 32;
+/// The most bytes of a pipe that a sample reads. They stay in memory until the pipe's reader has them.
+const PIPE_BYTES: u64 = 2 << 20;
+
+impl Inputs {
+    /// About `bases` bases, the same for the same input. Of the pipes only the first is sampled,
+    /// and what is taken from it is read again by its reader.
+    pub fn sample(&self, bases: usize) -> Result<Batch, Error> {
+        let mut sample = Batch::default();
+        let stored = self.size;
+        if let Some(pipe) = self.entries.iter().position(|entry| entry.is_pipe) {
+            self.sample_start(pipe, if stored > 0 { bases / 2 } else { bases }, &mut sample)?;
+        }
+        let share = bases.saturating_sub(sample.bases.len()).div_ceil(PLACES as usize);
+        let mut places = (0..PLACES)
+            .map(|place| (stored as u128 * u128::from(place) / u128::from(PLACES)) as u64)
+            .peekable();
+        let all_fits = self.totals.bases <= bases as u64;
+        let mut start = 0;
+        for (index, entry) in self.entries.iter().enumerate() {
+            let end = start + entry.size;
+            let offsets: Vec<_> = std::iter::from_fn(|| places.next_if(|&place| place < end)).collect();
+            if entry.access.is_some_and(|access| access.preamble == 0) && !all_fits {
+                for (at, offset) in offsets.iter().enumerate() {
+                    let next = offsets.get(at + 1).unwrap_or(&end);
+                    let task = Task {
+                        input: index as u32,
+                        start: offset - start,
+                        end: next - start,
+                        is_pipe: false,
+                    };
+                    self.sample_range(&task, share, &mut sample)?;
+                }
+            } else if !offsets.is_empty() {
+                self.sample_start(index, share * offsets.len(), &mut sample)?;
+            }
+            start = end;
+        }
+        Ok(sample)
+    }
+
+    fn sample_range(&self, task: &Task, bases: usize, sample: &mut Batch) -> Result<(), Error> {
+        let input = self.input(task.input());
+        let Some(access) = input.entry.access else { return Ok(()) };
+        let mut reader = Reader::range(input, access, task)?;
+        self.gather(bases, sample, |batch| reader.next(batch))
+    }
+
+    fn sample_start(&self, index: usize, bases: usize, sample: &mut Batch) -> Result<(), Error> {
+        let input = self.input(index);
+        let (text, syntax) = input.sample_text()?;
+        self.sampled_memory.fetch_max(text.decoder().memory(), Ordering::Relaxed);
+        let mut span = Span::whole(text, syntax, &self.options);
+        self.gather(bases, sample, |batch| {
+            if span.ended || (input.entry.is_pipe && span.stretch.text.decoder().stored() >= PIPE_BYTES) {
+                return Ok(false);
+            }
+            let filled = span.fill(batch);
+            filled.map_err(|cause| Error::new(&input.path, cause).in_record(span.parser.records()))?;
+            Ok(true)
+        })
+    }
+
+    /// Adds about `bases` bases from the batches of `next`, and gives up on text that has few.
+    fn gather(
+        &self,
+        bases: usize,
+        sample: &mut Batch,
+        mut next: impl FnMut(&mut Batch) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
+        let goal = sample.bases.len() + bases;
+        let mut batch = Batch::default();
+        for _ in 0..4 + 4 * bases / BATCH_BASES {
+            if sample.bases.len() >= goal || !next(&mut batch)? {
+                break;
+            }
+            sample.records += batch.records;
+            for run in &batch.runs {
+                let start = sample.bases.len();
+                if start >= goal {
+                    break;
+                }
+                let len = (run.len as usize).min((goal - start).max(self.options.k));
+                sample.bases.extend(batch.bases.padded(), run.start as usize..run.start as usize + len);
+                sample.runs.push(Run { start: start as u32, len: len as u32, ..*run });
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,259 @@
+//! The text of a graph's records.
+//!
+//! A record is `open`, a lane, `middle`, the other lane, and `close`. So the lanes, which can be
+//! longer than memory, may be written in parts. The runs of a coloured record follow the lane of counts.
+
+use std::io::Write;
+
+use debruijn::color::Run;
+use debruijn::fragment::Lane;
+use debruijn::link::Handle;
+
+/// The kinds of output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// FASTA with BCALM 2's tags, between single spaces.
+    Fasta,
+    /// GFA 1.
+    Gfa,
+    /// As ABySS's first stage writes it.
+    Abyss,
+    /// `KMER count` lines. Each k-mer stands alone.
+    Kmers,
+    /// FASTA with the spacing and the rounding of BCALM 2's own headers.
+    Bcalm,
+}
+
+/// How a graph is written.
+#[derive(Clone, Copy, Debug)]
+pub struct Style {
+    /// The kind of file.
+    pub format: Format,
+    /// The k-mer length.
+    pub k: usize,
+    /// Whether records have the `ab:Z:` tag.
+    pub kmer_counts: bool,
+}
+
+/// All of a record but its lanes.
+#[derive(Clone, Copy, Debug)]
+pub struct Head<'a> {
+    /// The unitig's number.
+    pub id: u64,
+    /// Its length in bases.
+    pub len: u64,
+    /// The sum of its k-mers' counts.
+    pub sum: u64,
+    /// The links from either of its strands, sorted.
+    pub links: &'a [(Handle, Handle)],
+}
+
+impl Style {
+    /// What comes before the first record.
+    pub fn preamble(&self) -> String {
+        if self.format == Format::Gfa { format!("H\tVN:Z:1.0\tks:i:{}\n", self.k) } else { String::new() }
+    }
+
+    /// The lanes in the order that they are written, or `None` for one that is not.
+    pub fn lanes(&self) -> [Option<Lane>; 2] {
+        let counts = self.kmer_counts.then_some(Lane::Counts);
+        match self.format {
+            Format::Fasta | Format::Bcalm => [counts, Some(Lane::Bases)],
+            Format::Gfa => [Some(Lane::Bases), counts],
+            Format::Abyss | Format::Kmers => [Some(Lane::Bases), None],
+        }
+    }
+
+    /// Which lane, 0 or 1, the runs of a coloured record follow.
+    pub fn lane_before_runs(&self) -> usize {
+        usize::from(self.format == Format::Gfa)
+    }
+
+    /// Appends a run, and before the first one the name of their tag.
+    pub fn run(&self, run: Run, is_first: bool, text: &mut Vec<u8>) {
+        let prefix: &[u8] = match self.format {
+            _ if !is_first => b",",
+            Format::Gfa => b"\tcr:Z:",
+            _ => b" cr:Z:",
+        };
+        number(text, prefix, run.set as u64);
+        number(text, b":", run.kmers);
+    }
+
+    /// Appends what comes before the first lane.
+    pub fn open(&self, head: &Head<'_>, text: &mut Vec<u8>) {
+        match self.format {
+            Format::Fasta | Format::Bcalm => {
+                number(text, b">", head.id);
+                self.tags(head, b' ', text);
+            }
+            Format::Gfa => {
+                number(text, b"S\t", head.id);
+                text.push(b'\t');
+            }
+            Format::Abyss => {
+                number(text, b">", head.id);
+                number(text, b" ", head.len);
+                number(text, b" ", head.sum);
+                text.push(b'\n');
+            }
+            Format::Kmers => {}
+        }
+    }
+
+    /// Appends what comes between the lanes.
+    pub fn middle(&self, head: &Head<'_>, text: &mut Vec<u8>) {
+        match self.format {
+            Format::Fasta => {
+                for &link in head.links {
+                    link_tag(link, text);
+                }
+                text.push(b'\n');
+            }
+            Format::Bcalm => {
+                // BCALM 2 writes two spaces after the counts. Then for each end it writes a space, and
+                // each link with a space after it. Here each space comes before what follows it.
+                text.extend_from_slice(b"  ");
+                for sign in *b"-+" {
+                    for &link in head.links.iter().filter(|(from, _)| from.sign() == sign) {
+                        link_tag(link, text);
+                    }
+                    text.push(b' ');
+                }
+                text.push(b'\n');
+            }
+            Format::Gfa => self.tags(head, b'\t', text),
+            Format::Abyss => {}
+            Format::Kmers => number(text, b" ", head.sum),
+        }
+    }
+
+    /// Appends what comes after the second lane.
+    pub fn close(&self, head: &Head<'_>, text: &mut Vec<u8>) {
+        text.push(b'\n');
+        if self.format == Format::Gfa {
+            for (from, to) in head.distinct_links() {
+                number(text, b"L\t", from.id());
+                number(text, &[b'\t', from.sign(), b'\t'], to.id());
+                number(text, &[b'\t', to.sign(), b'\t'], self.k as u64 - 1);
+                text.extend_from_slice(b"M\n");
+            }
+        }
+    }
+
+    fn tags(&self, head: &Head<'_>, separator: u8, text: &mut Vec<u8>) {
+        let tag = |text: &mut Vec<u8>, name: &[u8; 5]| {
+            text.push(separator);
+            text.extend_from_slice(name);
+        };
+        tag(text, b"LN:i:");
+        number(text, b"", head.len);
+        let is_bcalm = self.format == Format::Bcalm;
+        // BCALM 2 writes each k-mer's count in place of their sum and mean, not beside them.
+        if !(is_bcalm && self.kmer_counts) {
+            let kmers = head.len + 1 - self.k as u64;
+            tag(text, b"KC:i:");
+            number(text, b"", head.sum);
+            tag(text, b"km:f:");
+            if is_bcalm { single_precision_mean(text, head.sum, kmers) } else { mean(text, head.sum, kmers) }
+        }
+        if self.kmer_counts {
+            tag(text, b"ab:Z:");
+        }
+    }
+}
+
+impl Head<'_> {
+    /// Those of its links that are not listed before, from their other end.
+    pub fn distinct_links(&self) -> impl Iterator<Item = (Handle, Handle)> {
+        self.links.iter().copied().filter(|(from, to)| *from <= to.flipped())
+    }
+}
+
+/// Appends part of a counts lane. `first` says that it starts the lane.
+pub fn write_counts(counts: impl Iterator<Item = u32>, mut first: bool, text: &mut Vec<u8>) {
+    for count in counts {
+        number(text, if std::mem::take(&mut first) { b"" } else { b" " }, count.into());
+    }
+}
+
+#[inline(always)]
+fn number(text: &mut Vec<u8>, prefix: &[u8], value: u64) {
+    text.extend_from_slice(prefix);
+    text.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// Appends a space and a FASTA header's tag for a link, such as `L:+:7:-`.
+#[inline(always)]
+fn link_tag((from, to): (Handle, Handle), text: &mut Vec<u8>) {
+    number(text, &[b' ', b'L', b':', from.sign(), b':'], to.id());
+    text.extend_from_slice(&[b':', to.sign()]);
+}
+
+/// Appends `sum / kmers` to one decimal as BCALM 2 does, which divides in 32-bit floats. So 21 / 20
+/// is 1.0 here, and 1.1 from [`mean`].
+fn single_precision_mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
+    // Ten times a 24-bit number is exact in 64 bits, so this rounds once, as `printf` does.
+    let tenths = (f64::from(sum as f32 / kmers as f32) * 10.0).round_ties_even() as u64;
+    decimal(text, tenths);
+}
+
+fn decimal(text: &mut Vec<u8>, tenths: u64) {
+    number(text, b"", tenths / 10);
+    text.extend_from_slice(&[b'.', b'0' + (tenths % 10) as u8]);
+}
+
+/// Appends `sum / kmers` to one decimal, as `printf` rounds it. Integers do for all but exact ties.
+fn mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
+    let twentieths = sum % kmers * 20;
+    if twentieths % (2 * kmers) == kmers {
+        // Writing to a vector cannot fail.
+        let _ = write!(text, "{:.1}", sum as f64 / kmers as f64);
+    } else {
+        decimal(text, sum / kmers * 10 + (twentieths + kmers) / (2 * kmers));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn means_round_as_printf_does() {
+        for (sum, kmers) in (1..400).flat_map(|sum| (1..=sum.min(45)).map(move |kmers| (sum, kmers))) {
+            let mut text = Vec::new();
+            mean(&mut text, sum, kmers);
+            assert_eq!(String::from_utf8(text).unwrap(), format!("{:.1}", sum as f64 / kmers as f64));
+            let mut text = Vec::new();
+            single_precision_mean(&mut text, sum, kmers);
+            assert_eq!(String::from_utf8(text).unwrap(), format!("{:.1}", sum as f32 / kmers as f32));
+        }
+    }
+
+    #[test]
+    fn records_have_the_documented_form() {
+        let links = [(Handle(6), Handle(15)), (Handle(7), Handle(4))];
+        let record = |format| {
+            let mut text = Vec::new();
+            let head = Head { id: 3, len: 5, sum: 7, links: &links };
+            let style = Style { format, k: 4, kmer_counts: true };
+            style.open(&head, &mut text);
+            for (lane, after) in style.lanes().into_iter().zip([Style::middle, Style::close]) {
+                match lane {
+                    Some(Lane::Bases) => text.extend_from_slice(b"ACGGT"),
+                    Some(_) => write_counts([3, 4].into_iter(), true, &mut text),
+                    None => {}
+                }
+                after(&style, &head, &mut text);
+            }
+            String::from_utf8(text).unwrap()
+        };
+        assert_eq!(record(Format::Fasta), ">3 LN:i:5 KC:i:7 km:f:3.5 ab:Z:3 4 L:+:7:- L:-:2:+\nACGGT\n");
+        assert_eq!(
+            record(Format::Gfa),
+            "S\t3\tACGGT\tLN:i:5\tKC:i:7\tkm:f:3.5\tab:Z:3 4\nL\t3\t+\t7\t-\t3M\n"
+        );
+        assert_eq!(record(Format::Bcalm), ">3 LN:i:5 ab:Z:3 4   L:-:2:+  L:+:7:- \nACGGT\n");
+        assert_eq!(record(Format::Abyss), ">3 5 7\nACGGT\n");
+    }
+}
