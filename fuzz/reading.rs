@@ -5,7 +5,9 @@ use std::sync::{Arc, LazyLock};
 
 use debruijn::color::Colors;
 use formats::graph::read::{Coloring, Event, Reader};
-use formats::input::{Batch, Cause, Error, Inputs, Options, PathList};
+use formats::input::{Batch, Inputs, Options};
+use formats::paths::PathList;
+use formats::{Cause, Error};
 use tempfile::NamedTempFile;
 
 /// Keeps a few bytes that claim a huge window from passing for a leak.

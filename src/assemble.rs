@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use dataflows::build::{self, Built, Cutoff};
-use formats::input::PathList;
+use formats::paths::PathList;
 
 use crate::build::Request;
 use crate::clean::{Cleaned, Cleaning};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use formats::input::{self, Cause, shown_path};
+use formats::{Cause, shown_path};
 
 /// The result of anything in this library that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -96,7 +96,7 @@ impl Error {
         Self::new(ErrorKind::Options, message.into())
     }
 
-    pub(crate) fn input(error: input::Error) -> Self {
+    pub(crate) fn input(error: formats::Error) -> Self {
         let source: BoxedError = match error.cause() {
             Cause::Io { kind, message } => io::Error::new(*kind, message.clone()).into(),
             cause => cause.clone().into(),

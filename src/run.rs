@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use cluster::{Halt, Membership, Resources};
 use dataflows::monitor;
-use formats::input::{Notice, Notices};
+use formats::{Notice, Notices};
 
 use crate::output::{folder_of, is_stream};
 use crate::{CancelToken, Error, Result};

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use formats::sample_table::SampleTable;
+use formats::paths::SampleTable;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let stream = Box::new(std::io::Cursor::new(bytes.to_vec()));

@@ -7,7 +7,7 @@ mod samples;
 use std::path::Path;
 
 use dataflows::write::Totals;
-use formats::input::PathList;
+use formats::paths::PathList;
 
 #[cfg(feature = "cli")]
 pub(crate) use self::options::BcalmRules;

@@ -10,7 +10,8 @@ use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links};
 use debruijn::color::Names;
 use debruijn::index::Shape;
-use formats::input::{self, PathList};
+use formats::input;
+use formats::paths::PathList;
 
 use crate::colors::{Palette, number_and_write};
 use crate::index::build::{index_unitigs, index_walks};

@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 use dataflows::build::{SampleOf, Samples, StartGraph};
 use debruijn::color::{ColorRule, Names};
 use formats::graph::Source;
-use formats::input::{self, Content, Inputs, PathList, is_pipe};
+use formats::input::{self, Content, Inputs, is_pipe};
+use formats::paths::PathList;
 
 use super::Request;
 use crate::colors::{self, ColorBy, Roster};

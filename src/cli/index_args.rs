@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::{ErrorKind, Index, RunOptions};
-use formats::input::PathList;
+use formats::paths::PathList;
 
 use super::Failure;
 use super::run_args::size;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use formats::input::{PathList, append_list};
+use formats::paths::{PathList, append_list};
 
 use super::Failure;
 use crate::InputFormat;

@@ -7,7 +7,7 @@ use clap::CommandFactory;
 use clap::error::ErrorKind;
 use clap_complete::Shell;
 use clap_mangen::Man;
-use formats::input::shown_path;
+use formats::shown_path;
 
 use super::inspect_args::print;
 use super::{Cli, Failure, Outcome};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use formats::input::shown_path;
+use formats::shown_path;
 
 use super::inspect_args::{InspectArgs, print};
 use super::{Failure, Outcome};

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use debruijn::color::Colors;
 use formats::graph::{ColorFiles, Source};
-use formats::input::{self, Cause, shown_path};
+use formats::input;
+use formats::{Cause, shown_path};
 
 use crate::job::check_k;
 use crate::{Error, Result};
@@ -56,5 +57,5 @@ pub(crate) fn required(source: &Source) -> Result<&Arc<Colors>> {
         true => "the colours of a piped graph need --colors-file",
         false => "the graph has no colours; `unitide build --colors` makes one that has",
     };
-    source.colors().ok_or_else(|| Error::input(input::Error::new(&source.path, Cause::Graph(why.into()))))
+    source.colors().ok_or_else(|| Error::input(formats::Error::new(&source.path, Cause::Graph(why.into()))))
 }

@@ -8,7 +8,7 @@ use dataflows::colors::{self, SetTable, Sets};
 use dataflows::unitigs::Unitigs;
 use debruijn::color::{Names, SetTotals};
 use formats::graph::Source;
-use formats::input::shown_path;
+use formats::shown_path;
 use formats::style::Format;
 use serde::{Deserialize, Serialize};
 

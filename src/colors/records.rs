@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use dataflows::build::RECORD_TASK_BYTES;
 use debruijn::color::MAX_SAMPLES;
-use formats::input::{self, Batch, Cause, Inputs, READER_MEMORY, Task};
+use formats::Cause;
+use formats::input::{Batch, Inputs, READER_MEMORY, Task};
 
 use super::samples::Roster;
 use crate::ordered::{Team, lock};
@@ -60,7 +61,7 @@ fn names_in(inputs: &Inputs, task: &Task, records: &AtomicU64, run: &RunOptions)
         if records.fetch_add(batch.records, Ordering::Relaxed) + batch.records > MAX_SAMPLES as u64 {
             let why =
                 format!("each record is to be a sample, and a graph can have at most {MAX_SAMPLES} samples");
-            return Err(Error::input(input::Error::new(&inputs.path(task.input()), Cause::List(why))));
+            return Err(Error::input(formats::Error::new(&inputs.path(task.input()), Cause::List(why))));
         }
     }
     Ok(lines)

@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 use dataflows::build::{BY_FORMAT, SampleOf, StartGraph};
 use debruijn::color::{ColorRule, Names, name_of_file};
 use formats::graph::Source;
-use formats::input::{self, Cause, Inputs, PathList, is_pipe, quoted, shown_path};
-use formats::sample_table::SampleTable;
+use formats::input::{Inputs, is_pipe};
+use formats::paths::PathList;
+use formats::paths::SampleTable;
+use formats::{Cause, quoted, shown_path};
 
 use super::records::add_records;
 use super::{ColorBy, ColorOptions};
@@ -171,11 +173,11 @@ impl Roster {
     }
 
     /// An error that blames where a sample comes from.
-    fn origin(&self, sample: usize, why: &str) -> input::Error {
+    fn origin(&self, sample: usize, why: &str) -> formats::Error {
         let file = self.first_samples.partition_point(|&(first, _)| first <= sample) - 1;
         let (first, has_records) = self.first_samples[file];
         let record = if has_records { sample - first + 1 } else { 0 };
-        input::Error::new(&self.files.get(file), Cause::List(why.into())).in_record(record as u64)
+        formats::Error::new(&self.files.get(file), Cause::List(why.into())).in_record(record as u64)
     }
 }
 

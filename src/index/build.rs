@@ -14,7 +14,8 @@ use debruijn::index::build::LEAST_MEMORY;
 use debruijn::index::{Block, Shape};
 use debruijn::packed::Packed;
 use formats::graph::read::DEFAULT_K;
-use formats::input::{PathList, shown_path};
+use formats::paths::PathList;
+use formats::shown_path;
 
 use crate::colors::ColorInput;
 use crate::job::{

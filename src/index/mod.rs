@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 use cluster::Needs;
 use debruijn::index::{self as fm, FmIndex, Hit};
 use debruijn::packed::{self, LETTERS};
-use formats::input::{quoted, shown_path};
+use formats::{quoted, shown_path};
 
 pub use self::array::KmerArray;
 pub use self::build::Layout;

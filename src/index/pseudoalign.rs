@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use formats::input::PathList;
+use formats::paths::PathList;
 
 use super::matches::{Judge, Tally};
 use super::records::{Chunk, Demands, RecordTable};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use debruijn::index::{self as fm, Hit};
-use formats::input::PathList;
+use formats::paths::PathList;
 
 use super::records::{Chunk, Demands, RecordTable};
 use super::{Index, letter};

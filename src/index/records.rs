@@ -7,7 +7,8 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use debruijn::index::{Batch, Run, Searcher, Sets};
-use formats::input::{self, Inputs, PathList, READER_MEMORY, Reader};
+use formats::input::{self, Inputs, READER_MEMORY, Reader};
+use formats::paths::PathList;
 
 use super::{Index, QuerySummary};
 use crate::ordered::{Team, Turn, lock};

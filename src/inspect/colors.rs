@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use cluster::Result;
 use debruijn::color::{Colors, SampleSet, key};
 use formats::graph::read::Reader;
-use formats::input::quoted;
+use formats::quoted;
 
 use super::workspace::Workspace;
 

@@ -7,7 +7,7 @@ use std::fmt;
 
 use cluster::Result;
 use formats::graph::read::Reader;
-use formats::input::shown_path;
+use formats::shown_path;
 
 use super::colors::different_samples;
 use super::facts::{COLORS, COUNTS, LINK, SUM, UNITIG, state};

@@ -7,7 +7,7 @@ use cluster::Result;
 use debruijn::kmer::hash;
 use debruijn::packed::Packed;
 use formats::graph::read::{Event, Link, Reader, Unitig};
-use formats::input::quoted;
+use formats::quoted;
 
 use super::colors::set_hashes;
 use super::ends::Ends;

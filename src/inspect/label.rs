@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use formats::input::quoted;
+use formats::quoted;
 
 use super::table::take_number;
 

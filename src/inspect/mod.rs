@@ -23,8 +23,9 @@ mod workspace;
 use std::path::Path;
 
 use cluster::{Needs, Scratch, heap};
+use formats::Cause;
 use formats::graph::read::{READER_MEMORY, Reader};
-use formats::input::{self, Cause, is_pipe};
+use formats::input::is_pipe;
 
 pub use self::compare::{Comparison, Difference, DifferenceKind};
 pub use self::fault::{Fault, FaultKind};
@@ -90,7 +91,7 @@ pub fn compare(
 ) -> Result<Comparison> {
     let paths = [first.as_ref(), second.as_ref()];
     if paths[0] == paths[1] && is_pipe(paths[0]) {
-        return Err(Error::input(input::Error::new(paths[0], Cause::PipeTwice)));
+        return Err(Error::input(formats::Error::new(paths[0], Cause::PipeTwice)));
     }
     inspect(paths, options, compare::run)
 }

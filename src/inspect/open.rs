@@ -5,9 +5,10 @@ use std::io::{self, Read};
 use std::os::fd::AsFd;
 
 use cluster::Halt;
+use formats::Error;
 use formats::graph::Source;
 use formats::graph::read::Reader;
-use formats::input::{Error, is_pipe};
+use formats::input::is_pipe;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// How long a silent pipe is waited for before looking whether the job has been stopped.

@@ -3,7 +3,7 @@
 use cluster::Result;
 use debruijn::packed::Packed;
 use formats::graph::read::{Event, Reader};
-use formats::input::quoted;
+use formats::quoted;
 
 use super::ends::{Ends, Junction};
 use super::fault::{Fault, FaultKind};

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use cluster::{Budget, Error, Result, Scratch};
+use formats::Cause;
 use formats::graph::read::{Event, Reader};
-use formats::input::{self, Cause};
 
 /// The memory and the disk that an inspection may use.
 pub struct Workspace {
@@ -27,7 +27,7 @@ impl Workspace {
 
 /// The refusal of a file for a fault of its graph.
 pub fn refusal(path: &Path, what: String) -> Error {
-    Error::job(input::Error::new(path, Cause::Graph(what)))
+    Error::job(formats::Error::new(path, Cause::Graph(what)))
 }
 
 /// The refusal of a file in which so many sequences end alike that links cannot be computed.

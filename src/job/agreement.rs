@@ -6,7 +6,9 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 
 use cluster::Identity;
-use formats::input::{PathList, is_pipe, shown_path};
+use formats::input::is_pipe;
+use formats::paths::PathList;
+use formats::shown_path;
 
 /// So many inputs are compared by name. The rest are compared together, to keep the handshake small.
 const NAMED_INPUTS: usize = 32;

@@ -11,7 +11,9 @@ use dataflows::unitigs::Unitigs;
 use debruijn::color::Colors;
 use formats::graph::Source;
 use formats::graph::read::{READER_MEMORY, Ranges, Reader};
-use formats::input::{self, Cause, PathList, is_pipe, shown_path};
+use formats::input::is_pipe;
+use formats::paths::PathList;
+use formats::{Cause, shown_path};
 
 use super::agreement::or_else;
 use super::input::{Input, InputMemory, Preparation, check_k};
@@ -82,7 +84,11 @@ impl GraphInput {
 }
 
 /// Opens a graph, with a decompressor that may take `decoder_memory` bytes.
-fn open(source: &Source, run: &RunOptions, decoder_memory: u64) -> std::result::Result<Reader, input::Error> {
+fn open(
+    source: &Source,
+    run: &RunOptions,
+    decoder_memory: u64,
+) -> std::result::Result<Reader, formats::Error> {
     let mut reader = source.open(decoder_memory)?;
     reader.set_notices(run.notices());
     Ok(reader)

@@ -1,7 +1,7 @@
 //! What the runner asks of a job's input.
 
 use cluster::Identity;
-use formats::input::PathList;
+use formats::paths::PathList;
 
 pub(crate) use super::memory::InputMemory;
 use super::memory::Memory;

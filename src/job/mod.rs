@@ -18,7 +18,9 @@ use std::time::Instant;
 use cluster::{Context, Crew, Peers, Scratch, Terms};
 use dataflows::Executor;
 use dataflows::monitor::Monitor;
-use formats::input::{PathList, is_pipe, shown_path};
+use formats::input::is_pipe;
+use formats::paths::PathList;
+use formats::shown_path;
 use timely::worker::Worker;
 
 pub(crate) use self::agreement::{Agreement, Binds, or_else};

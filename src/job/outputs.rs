@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use dataflows::write::{Compressed, Encoding, Target, Writer};
-use formats::input::PathList;
+use formats::paths::PathList;
 
 use crate::output::Output;
 use crate::report::{Report, ReportKind};

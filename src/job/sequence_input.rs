@@ -7,7 +7,9 @@ use std::sync::Arc;
 use cluster::Identity;
 use dataflows::build::{self, SAMPLE_BYTES, Samples, Settings};
 use debruijn::color::Names;
-use formats::input::{self, Inputs, PathList, READER_MEMORY, is_pipe, shown_path};
+use formats::input::{self, Inputs, READER_MEMORY, is_pipe};
+use formats::paths::PathList;
+use formats::shown_path;
 
 use super::agreement::describe_copies;
 use super::input::{Input, InputMemory, Preparation};

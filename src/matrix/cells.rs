@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use debruijn::color::{Names, SampleSet};
-use formats::input::{self, Cause, quoted};
+use formats::{Cause, quoted};
 
 use super::{MatrixFormat, MatrixOptions, MatrixValue};
 use crate::ordered::number;
@@ -43,7 +43,7 @@ pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) ->
             _ => continue,
         };
         let why = format!("this format cannot carry the sample name {}: {why}", quoted(name));
-        return Err(Error::input(input::Error::new(origin, Cause::List(why))));
+        return Err(Error::input(formats::Error::new(origin, Cause::List(why))));
     }
     Ok(())
 }

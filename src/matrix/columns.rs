@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use cluster::{Bin, Scratch, Spool};
 use debruijn::index::{Batch, Searcher};
 use formats::input::{self, Inputs};
-use formats::sample_table::SampleTable;
+use formats::paths::SampleTable;
 
 use super::{MatrixOptions, MatrixValue};
 use crate::index::SEARCH_MEMORY;

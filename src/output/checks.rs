@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use cluster::disk::FileSystem;
-use formats::input::shown_path;
+use formats::shown_path;
 
 /// What is wrong with keeping scratch files in `folder`.
 ///

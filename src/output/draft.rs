@@ -6,7 +6,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use cluster::RemoveOnAbort;
-use formats::input::shown_path;
+use formats::shown_path;
 use tempfile::TempPath;
 
 /// The longest chain of symbolic links that Linux follows.

@@ -15,7 +15,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use formats::compress::Codec;
-use formats::input::{is_pipe, shown_path};
+use formats::input::is_pipe;
+use formats::shown_path;
 
 pub(crate) use self::checks::scratch_warnings;
 use self::destination::Destination;

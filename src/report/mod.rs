@@ -10,7 +10,7 @@ use std::time::Instant;
 use dataflows::monitor::Span;
 use dataflows::write::Totals;
 use debruijn::count::Histogram;
-use formats::input::PathList;
+use formats::paths::PathList;
 use serde::{Serialize, Serializer};
 
 pub(crate) use self::worker::{Contribution, WorkerReport};

@@ -1,7 +1,8 @@
 //! Reads the input, counts its k-mers, and runs the paper's Algorithm 1.
 
 use dataflows::build::{SampleOf, Samples, Settings};
-use formats::input::{self, Batch, Cause, Inputs};
+use formats::Cause;
+use formats::input::{Batch, Inputs};
 use formats::style::Format;
 
 use super::colors::{self, Set};
@@ -69,7 +70,7 @@ fn count(
                         of_task[0] as usize + earlier_records + batch.places[index].record as usize
                     }
                 };
-                let changed = || Error::input(input::Error::new(&inputs.path(input), Cause::Changed));
+                let changed = || Error::input(formats::Error::new(&inputs.path(input), Cause::Changed));
                 counts.get_mut(sample).ok_or_else(changed)?.add(report.k, &batch, bases);
             }
             report.records += batch.records;

@@ -12,7 +12,6 @@ use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
 
 use dataflows::write::Encoding;
-use formats::input;
 
 use self::fasta::AsFasta;
 use self::pipe::pipe;
@@ -124,7 +123,7 @@ fn request(options: BuildOptions) -> Result<Request> {
 fn refill(name: &Path, source: &mut dyn Read, buffer: &mut Vec<u8>) -> Result<bool> {
     buffer.clear();
     let len = source.take(SMALL_INPUT as u64).read_to_end(buffer).map_err(|error| {
-        let told = input::Error::new(name, io::Error::new(error.kind(), error.to_string()));
+        let told = formats::Error::new(name, io::Error::new(error.kind(), error.to_string()));
         Error::input(told).without_path(name).with_source(error)
     })?;
     Ok(len < SMALL_INPUT)

@@ -9,7 +9,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use cluster::{Bin, Budget, Context, Error, Keyed, Outbox, Result, Sorter};
 use debruijn::link::Handle;
 use formats::graph::read::Event;
-use formats::input::quoted;
+use formats::quoted;
 
 use crate::Executor;
 use crate::bins::BinWriter;

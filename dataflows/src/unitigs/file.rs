@@ -5,7 +5,7 @@ use std::path::Path;
 
 use cluster::{Error, Result};
 use formats::graph::read::{Reader, Unitig};
-use formats::input::{self, Cause, shown_path};
+use formats::{Cause, shown_path};
 use serde::{Deserialize, Serialize};
 
 /// A graph file, as far as it has been read.
@@ -80,8 +80,8 @@ impl GraphFile {
     }
 
     /// An error about the file.
-    pub fn blame(&self, why: impl Into<String>) -> input::Error {
-        input::Error::new(Path::new(&self.path), Cause::Graph(why.into()))
+    pub fn blame(&self, why: impl Into<String>) -> formats::Error {
+        formats::Error::new(Path::new(&self.path), Cause::Graph(why.into()))
     }
 
     /// The error for two unitigs, by their numbers from 0, that have a k-mer in common.

@@ -2,9 +2,10 @@
 
 use super::Source;
 use super::read::{Event, Reader};
+use crate::input::is_pipe;
 use crate::input::syntax::is_letter;
-use crate::input::text::{BUFFER, Text, is_line_end, is_space, open_stream};
-use crate::input::{Cause, Error, is_pipe};
+use crate::text::{BUFFER, Text, is_line_end, is_space, open_stream};
+use crate::{Cause, Error};
 
 /// Reads the sequences that are to be the rows of a matrix.
 pub struct Rows {

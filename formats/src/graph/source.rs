@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::read::{Coloring, Ranges, Reader};
-use crate::input::{Cause, Error, is_pipe, shown_path};
+use crate::input::is_pipe;
+use crate::{Cause, Error, shown_path};
 use debruijn::color::{Colors, Defect};
 
 /// The extensions that a graph may have gained since its colours were written.

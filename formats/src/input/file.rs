@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::finding::{FindingLog, Findings};
-use super::pipe::Pipe;
-use super::syntax::{HEAD, Syntax};
-use super::text::{BUFFER, Text, open_stream};
-use super::window::ByteStream;
-use super::{Cause, Error, Options};
+use crate::finding::{FindingLog, Findings};
+use crate::input::Options;
+use crate::input::pipe::Pipe;
+use crate::input::syntax::{HEAD, Syntax};
+use crate::text::window::ByteStream;
+use crate::text::{BUFFER, Text, open_stream};
+use crate::{Cause, Error};
 
 /// What it takes to read a file from its middle.
 #[derive(Clone, Copy)]

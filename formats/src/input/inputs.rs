@@ -6,13 +6,16 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
-use super::file::{Entry, Input};
-use super::finding::FindingLog;
-use super::inspect::{Totals, inspect_all};
-use super::pipe::Pipe;
-use super::stream::Stream;
-use super::syntax::Syntax;
-use super::{Cause, Error, MAX_FILES, Notices, Options, PathList, Reader, Task, Tasks, inflate, lock};
+use crate::finding::FindingLog;
+use crate::input::file::{Entry, Input};
+use crate::input::inspect::{Totals, inspect_all};
+use crate::input::pipe::Pipe;
+use crate::input::stream::Stream;
+use crate::input::syntax::Syntax;
+use crate::input::{Options, Reader, Task, Tasks};
+use crate::paths::{MAX_FILES, PathList};
+use crate::text::inflate;
+use crate::{Cause, Error, Notices, lock};
 
 /// The bytes of a file that are asked for ahead at a time.
 #[cfg(target_os = "linux")]

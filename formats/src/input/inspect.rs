@@ -4,15 +4,17 @@ use std::cmp::Reverse;
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::bgzf;
-use super::cut::Search;
-use super::decode::{Codec, GZIP_MEMORY};
-use super::file::{Entry, RangeAccess};
-use super::finding::Finding;
-use super::parse::Parser;
-use super::syntax::{self, HEAD, Syntax};
-use super::text::{Text, open_stream};
-use super::{Batch, Cause, Error, Options, PathList, is_pipe, list_file, lock};
+use crate::finding::Finding;
+use crate::input::file::{Entry, RangeAccess};
+use crate::input::parse::Parser;
+use crate::input::split::cut::Search;
+use crate::input::syntax::{self, HEAD, Syntax};
+use crate::input::{Batch, Options, is_pipe};
+use crate::paths::{PathList, list_file};
+use crate::text::bgzf;
+use crate::text::decode::{Codec, GZIP_MEMORY};
+use crate::text::{Text, open_stream};
+use crate::{Cause, Error, lock};
 
 /// The least memory that is worth a thread: its stack, its buffers and a small decompressor.
 const THREAD_MEMORY: u64 = 1 << 20;

@@ -10,61 +10,33 @@
 //!
 //! Over all tasks, every occurrence of a k-mer is in exactly one [`Run`].
 
-pub(crate) mod bgzf;
-mod cut;
-mod decode;
-mod error;
 pub(crate) mod file;
-pub(crate) mod finding;
-pub(crate) mod gfa;
-mod inflate;
 mod inputs;
 mod inspect;
 mod kernel;
-pub(crate) mod list_file;
-mod lz4;
-mod notice;
 mod options;
 mod parse;
-mod path_list;
 mod pipe;
 mod reader;
 mod sample;
-pub(crate) mod seek;
 mod span;
+pub(crate) mod split;
 mod stream;
 pub(crate) mod syntax;
-mod task;
 #[cfg(test)]
 mod tests;
-pub(crate) mod text;
-mod window;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-pub use self::error::{Cause, Error, shown_path};
 pub use self::inputs::Inputs;
 pub use self::kernel::pack;
-pub use self::list_file::{append_list, read_bcalm_list};
-pub use self::notice::{Notice, Notices};
 pub use self::options::{Content, Inspection, Options};
-pub use self::path_list::PathList;
 pub use self::pipe::is_pipe;
 pub use self::reader::Reader;
-pub use self::task::{Task, Tasks};
+pub use self::split::task::{Task, Tasks};
 pub use debruijn::batch::{BATCH_BASES, Batch, Place, Run};
-pub use debruijn::shown::quoted;
 
-/// The most input files.
-pub const MAX_FILES: usize = 1_000_000;
 /// The longest name of a record, where names are kept. The rest of a header has no limit.
 pub const MAX_NAME: usize = 64 << 10;
 /// The longest line of a k-mer list, other than a comment.
 pub const MAX_LIST_LINE: usize = 4 << 10;
 /// The most memory that a reader and its batch take, beside the decompressor's.
 pub const READER_MEMORY: u64 = 1 << 20;
-
-/// Locks a mutex even if it is poisoned: a thread that panics ends the run anyway.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

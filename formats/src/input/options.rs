@@ -1,6 +1,6 @@
 //! How inputs are to be read.
 
-use super::notice::Notices;
+use crate::notice::Notices;
 
 /// What a file holds, where its content could be either.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -5,9 +5,9 @@ use std::io::{Cursor, Read};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::text::open_stream;
-use super::window::ByteStream;
-use super::{Cause, lock};
+use crate::text::open_stream;
+use crate::text::window::ByteStream;
+use crate::{Cause, lock};
 
 /// Whether a path names something that can be read only once, or only by this process.
 pub fn is_pipe(path: &Path) -> bool {

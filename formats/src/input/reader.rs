@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::file::{Input, RangeAccess};
-use super::span::Span;
-use super::stream::Stream;
-use super::{Batch, Cause, Error, Task};
+use crate::input::file::{Input, RangeAccess};
+use crate::input::span::Span;
+use crate::input::stream::Stream;
+use crate::input::{Batch, Task};
+use crate::{Cause, Error};
 
 /// A fault up to this far into a plain file gets its true record number, by reading up to it again.
 /// Further on, that would keep the user waiting. For BGZF it is a sixteenth of this.

@@ -2,9 +2,10 @@
 
 use std::sync::atomic::Ordering;
 
-use super::BATCH_BASES;
-use super::span::Span;
-use super::{Batch, Error, Inputs, Reader, Run, Task};
+use crate::Error;
+use crate::input::BATCH_BASES;
+use crate::input::span::Span;
+use crate::input::{Batch, Inputs, Reader, Run, Task};
 
 /// The most places sampled: more are fairer, and each costs a search and a buffer of text.
 const PLACES: u64 = 32;

@@ -3,14 +3,15 @@
 use std::ops::Range;
 use std::path::Path;
 
-use super::BATCH_BASES;
-use super::file::RangeAccess;
-use super::finding::{Finding, Findings};
-use super::parse::Parser;
-use super::seek::{SeekableFile, Stretch};
-use super::syntax::Syntax;
-use super::text::Text;
-use super::{Batch, Cause, Options};
+use crate::Cause;
+use crate::finding::{Finding, Findings};
+use crate::input::BATCH_BASES;
+use crate::input::file::RangeAccess;
+use crate::input::parse::Parser;
+use crate::input::split::seek::{SeekableFile, Stretch};
+use crate::input::syntax::Syntax;
+use crate::input::{Batch, Options};
+use crate::text::Text;
 
 /// A stretch of text, and the parser that reads it.
 pub struct Span {

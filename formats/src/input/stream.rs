@@ -7,16 +7,17 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use super::BATCH_BASES;
-use super::cut::last_cut;
-use super::file::Input;
-use super::finding::{Finding, Findings};
-use super::parse::Parser;
-use super::seek::Stretch;
-use super::span::Span;
-use super::syntax::Syntax;
-use super::text::Text;
-use super::{Batch, Cause, Error, lock};
+use crate::finding::{Finding, Findings};
+use crate::input::BATCH_BASES;
+use crate::input::Batch;
+use crate::input::file::Input;
+use crate::input::parse::Parser;
+use crate::input::span::Span;
+use crate::input::split::cut::last_cut;
+use crate::input::split::seek::Stretch;
+use crate::input::syntax::Syntax;
+use crate::text::Text;
+use crate::{Cause, Error, lock};
 
 pub struct Stream {
     pub input: Input,

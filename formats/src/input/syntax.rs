@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
-use super::decode::Codec;
-use super::finding::{Finding, Findings};
-use super::text::{Text, is_line_end, is_space};
-use super::{Cause, Content, Options, quoted};
+use crate::finding::{Finding, Findings};
+use crate::input::{Content, Options};
+use crate::text::decode::Codec;
+use crate::text::{Text, is_line_end, is_space};
+use crate::{Cause, quoted};
 use debruijn::packed::code;
 
 /// The text that decides a syntax, and that is parsed before the long work starts.

@@ -4,7 +4,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use formats::input::{self, Cause, Inputs, MAX_FILES, PathList, is_pipe, read_bcalm_list};
+use formats::Cause;
+use formats::input::{self, Inputs, is_pipe};
+use formats::paths::{MAX_FILES, PathList, read_bcalm_list};
 
 /// How deep lists may name lists. Only one that names itself goes further.
 const DEEPEST_LIST: usize = 8;
@@ -19,26 +21,26 @@ pub fn split(names: &OsStr) -> Vec<&Path> {
 }
 
 /// The files to read: those in `names`, with each list replaced by the files that it lists.
-pub fn files(names: &OsStr) -> Result<PathList, input::Error> {
+pub fn files(names: &OsStr) -> Result<PathList, formats::Error> {
     let mut inputs = PathList::default();
     split(names).into_iter().try_for_each(|path| expand(path.to_owned(), 0, &mut inputs))?;
     Ok(inputs)
 }
 
 /// Adds `path`, or the files that it lists. BCALM 2 tells a list by its content.
-fn expand(path: PathBuf, depth: usize, inputs: &mut PathList) -> Result<(), input::Error> {
+fn expand(path: PathBuf, depth: usize, inputs: &mut PathList) -> Result<(), formats::Error> {
     let in_no_format = || {
         let opened = Inputs::open(std::slice::from_ref(&path), input::Options::new(31));
         opened.is_err_and(|error| matches!(error.cause(), Cause::UnknownFormat(_)))
     };
     match (!is_pipe(&path)).then(|| read_bcalm_list(&path)) {
         Some(Ok(_)) if depth == DEEPEST_LIST => {
-            return Err(input::Error::new(&path, Cause::List("the list names itself".into())));
+            return Err(formats::Error::new(&path, Cause::List("the list names itself".into())));
         }
         Some(Ok(listed)) => return listed.into_iter().try_for_each(|path| expand(path, depth + 1, inputs)),
         Some(Err(error)) if in_no_format() => return Err(error),
         _ if inputs.len() == MAX_FILES => {
-            return Err(input::Error::new(&path, Cause::TooManyFiles(MAX_FILES)));
+            return Err(formats::Error::new(&path, Cause::TooManyFiles(MAX_FILES)));
         }
         _ => inputs.push(&path),
     }

@@ -8,7 +8,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Parser;
-use formats::input::shown_path;
+use formats::shown_path;
 
 use self::given::{Given, usage};
 use super::build::describe;

@@ -6,7 +6,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use cluster::{Deque, Error, Result};
-use formats::input::{self, Cause, Reader, Tasks};
+use formats::Cause;
+use formats::input::{Reader, Tasks};
 
 use super::ahead::ReadAhead;
 use super::assign::{Assignment, assign};
@@ -104,7 +105,10 @@ impl InputReader {
             if let Some(samples) = &job.samples
                 && !mark_samples(samples, reader.input(), task, sender)
             {
-                return Err(Error::job(input::Error::new(&job.inputs.path(reader.input()), Cause::Changed)));
+                return Err(Error::job(formats::Error::new(
+                    &job.inputs.path(reader.input()),
+                    Cause::Changed,
+                )));
             }
             sender.cut();
             monitor.span("scatter", start, stolen);

@@ -2,9 +2,9 @@
 
 use super::field::{no_base, take_field};
 use super::{Reader, State, Step};
-use crate::input::Cause;
+use crate::Cause;
 use crate::input::syntax::headers;
-use crate::input::text::{is_line_end, is_space};
+use crate::text::{is_line_end, is_space};
 use debruijn::packed::code;
 
 fn is_number(word: &[u8]) -> bool {

@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use super::field::{take_field, wrong};
 use super::{Reader, State, Step};
-use crate::input::text::{is_line_end, is_space};
-use crate::input::{Cause, quoted};
+use crate::text::{is_line_end, is_space};
+use crate::{Cause, quoted};
 
 /// The last header, and an account of the strands so far.
 #[derive(Default)]

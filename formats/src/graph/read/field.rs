@@ -1,8 +1,9 @@
 //! The short fields of a graph file, and their faults.
 
+use crate::Cause;
+use crate::input::MAX_NAME;
 use crate::input::syntax::is_gap;
-use crate::input::text::Text;
-use crate::input::{Cause, MAX_NAME};
+use crate::text::Text;
 
 /// A fault that only a graph file can have.
 pub(super) fn wrong(what: impl Into<String>) -> Cause {

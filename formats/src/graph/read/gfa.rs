@@ -6,10 +6,11 @@ use std::path::Path;
 use super::field::{field_len, no_base, wrong};
 use super::gfa_line::{LinkLine, header_k};
 use super::{Reader, State, Step};
-use crate::input::gfa::{Token, Tokenizer};
+use crate::gfa::{Token, Tokenizer};
 use crate::input::syntax::{HEAD, head};
-use crate::input::text::{BUFFER, Text, is_line_end, open_stream};
-use crate::input::{Cause, MAX_NAME, is_pipe, quoted};
+use crate::input::{MAX_NAME, is_pipe};
+use crate::text::{BUFFER, Text, is_line_end, open_stream};
+use crate::{Cause, quoted};
 use debruijn::packed::code;
 
 /// The k that the header or the first overlap gives, which must be the `given` one.

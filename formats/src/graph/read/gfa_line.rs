@@ -2,7 +2,7 @@
 
 use super::event::Link;
 use super::field::number;
-use crate::input::{Cause, quoted};
+use crate::{Cause, quoted};
 
 /// The fields of a line, given from the tab after its type on.
 fn split(fields: &[u8]) -> impl Iterator<Item = &[u8]> {

@@ -31,11 +31,12 @@ pub use self::ranges::Ranges;
 pub use self::runs::Coloring;
 use self::runs::Runs;
 use self::tags::Tags;
-use crate::input::finding::Finding;
-use crate::input::gfa::Tokenizer;
+use crate::finding::Finding;
+use crate::gfa::Tokenizer;
 use crate::input::syntax::{Syntax, head, is_fastg};
-use crate::input::text::{BUFFER, Text, open_stream};
-use crate::input::{BATCH_BASES, Cause, Error, Notices, pack, quoted, shown_path};
+use crate::input::{BATCH_BASES, pack};
+use crate::text::{BUFFER, Text, open_stream};
+use crate::{Cause, Error, Notices, quoted, shown_path};
 use debruijn::packed::Packed;
 
 /// The k of a FASTA graph with links, unless one is given.

@@ -8,9 +8,11 @@ use std::path::{Path, PathBuf};
 use super::k_evidence::KEvidence;
 use super::{Coloring, Dialect, Event, READER_MEMORY, Reader};
 use crate::input::file::RangeAccess;
-use crate::input::seek::SeekableFile;
+use crate::input::is_pipe;
+use crate::input::split::seek::SeekableFile;
 use crate::input::syntax::Syntax;
-use crate::input::{Cause, Error, bgzf, is_pipe};
+use crate::text::bgzf;
+use crate::{Cause, Error};
 
 /// A FASTA file does not state its k, so that is checked against its first links. They are looked for in
 /// this much of the text, and the readers of all ranges then watch for the records that they name.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::field::{field_len, number, wrong};
 use super::{Event, Reader, State, Step};
-use crate::input::text::is_space;
-use crate::input::{Cause, quoted, shown_path};
+use crate::text::is_space;
+use crate::{Cause, quoted, shown_path};
 use debruijn::color::{Colors, Fingerprint, Run};
 
 /// The most runs in one event.

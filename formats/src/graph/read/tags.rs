@@ -3,8 +3,8 @@
 use super::fasta::omitted_prefix;
 use super::field::{field_len, number};
 use super::{Coloring, Dialect, Reader, State, Step};
-use crate::input::text::{is_line_end, is_space};
-use crate::input::{Cause, quoted};
+use crate::text::{is_line_end, is_space};
+use crate::{Cause, quoted};
 
 /// The most counts in one event.
 const PIECE_COUNTS: usize = 16 << 10;

@@ -2,9 +2,9 @@
 
 use super::line::{name, sequence_line, skip_line};
 use super::sink::Sink;
-use crate::input::Cause;
+use crate::Cause;
 use crate::input::kernel::Kernel;
-use crate::input::text::{Bom, is_line_end, is_space};
+use crate::text::{Bom, is_line_end, is_space};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum State {

@@ -1,8 +1,8 @@
 //! The segments of GFA 1 or 2. Other lines are skipped.
 
 use super::sink::Sink;
-use crate::input::Cause;
-use crate::input::gfa::{Token, Tokenizer};
+use crate::Cause;
+use crate::gfa::{Token, Tokenizer};
 use crate::input::kernel::Kernel;
 
 #[derive(Default)]

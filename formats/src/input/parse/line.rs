@@ -1,7 +1,7 @@
 //! The parts of a line that several parsers read alike.
 
 use super::sink::Sink;
-use crate::input::Cause;
+use crate::Cause;
 use crate::input::kernel::Kernel;
 
 /// Moves `text` past the end of its line, and tells whether the line ended within it.

@@ -2,10 +2,11 @@
 
 use super::line::skip_line;
 use super::sink::Sink;
+use crate::input::MAX_LIST_LINE;
 use crate::input::kernel::Kernel;
 use crate::input::syntax::{is_letter, list_fields};
-use crate::input::text::BOM;
-use crate::input::{Cause, MAX_LIST_LINE, quoted};
+use crate::text::BOM;
+use crate::{Cause, quoted};
 
 pub struct List {
     /// Whether counts come on lines of their own.

@@ -9,9 +9,10 @@ mod list;
 mod sink;
 
 use self::sink::Sink;
-use super::kernel::{Kernel, WithKernel, dispatch};
-use super::syntax::Syntax;
-use super::{Batch, Cause, Options};
+use crate::Cause;
+use crate::input::kernel::{Kernel, WithKernel, dispatch};
+use crate::input::syntax::Syntax;
+use crate::input::{Batch, Options};
 
 /// The state machine of one syntax.
 enum Machine {

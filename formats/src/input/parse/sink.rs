@@ -2,10 +2,11 @@
 
 use std::mem;
 
+use crate::Cause;
 use crate::input::kernel::Kernel;
 use crate::input::syntax::is_gap;
-use crate::input::text::is_space;
-use crate::input::{Batch, Cause, MAX_NAME, Place, Run};
+use crate::input::{Batch, MAX_NAME, Place, Run};
+use crate::text::is_space;
 use debruijn::packed::Packed;
 
 /// The batch being filled, and the run and record that are open.

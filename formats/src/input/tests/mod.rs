@@ -10,6 +10,9 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::*;
+use crate::paths::{PathList, append_list};
+use crate::{Cause, Error, Notice, Notices, lock};
+use std::sync::Mutex;
 
 type Counts = BTreeMap<Vec<u8>, (u64, bool)>;
 

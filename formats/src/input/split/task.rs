@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::file::Entry;
+use crate::input::file::Entry;
 
 /// For every so many inputs, the number of the first task is kept. More take less memory, and
 /// longer to find a task.
@@ -13,15 +13,15 @@ const GROUP: usize = 64;
 /// A part of the input that one reader reads: a range of a file, or a whole input.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Task {
-    pub(super) input: u32,
-    pub(super) start: u64,
-    pub(super) end: u64,
-    pub(super) is_pipe: bool,
+    pub(crate) input: u32,
+    pub(crate) start: u64,
+    pub(crate) end: u64,
+    pub(crate) is_pipe: bool,
 }
 
 impl Task {
     /// One of the `ranges` equal parts of an input.
-    pub(super) fn new(input: usize, entry: &Entry, range: u64, ranges: u64) -> Self {
+    pub(crate) fn new(input: usize, entry: &Entry, range: u64, ranges: u64) -> Self {
         let offset = |range: u64| (u128::from(entry.size) * u128::from(range) / u128::from(ranges)) as u64;
         Self { input: input as u32, start: offset(range), end: offset(range + 1), is_pipe: entry.is_pipe }
     }
@@ -53,7 +53,7 @@ pub struct Tasks {
 }
 
 impl Tasks {
-    pub(super) fn new(entries: Arc<Vec<Entry>>, bytes: u64) -> Self {
+    pub(crate) fn new(entries: Arc<Vec<Entry>>, bytes: u64) -> Self {
         let mut group_starts = Vec::new();
         let mut len = 0;
         for group in entries.chunks(GROUP) {

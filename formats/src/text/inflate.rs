@@ -6,7 +6,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::Options;
+use crate::input::Options;
 
 /// Fewer threads than this lose to the plain decoder, as guessing a chunk's window doubles the work.
 const LEAST_THREADS: usize = 3;
@@ -65,8 +65,8 @@ mod tests {
     use std::io::Write;
 
     use super::super::Cause;
-    use super::super::text::{Text, open_stream};
     use super::*;
+    use crate::text::{Text, open_stream};
     use debruijn::kmer::mix;
 
     #[test]

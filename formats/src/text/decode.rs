@@ -4,10 +4,11 @@ use std::path::Path;
 
 use zstd::stream::raw::{DParameter, Operation};
 
-use super::bgzf::is_bgzf;
-use super::inflate::Inflater;
-use super::window::{ByteStream, Supply, Window};
-use super::{Cause, lz4};
+use crate::Cause;
+use crate::text::bgzf::is_bgzf;
+use crate::text::inflate::Inflater;
+use crate::text::lz4;
+use crate::text::window::{ByteStream, Supply, Window};
 
 /// The memory of an inflater, with its window.
 pub const GZIP_MEMORY: u64 = 64 << 10;

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use super::Cause;
+use crate::Cause;
 
 /// A stream of bytes whose faults are typed.
 pub trait Supply {
@@ -35,7 +35,7 @@ impl Supply for ByteStream {
 
 /// The next bytes of a [`Supply`].
 pub struct Window<S> {
-    pub(super) inner: S,
+    pub(crate) inner: S,
     buffer: Box<[u8]>,
     start: usize,
     end: usize,
@@ -44,7 +44,7 @@ pub struct Window<S> {
 }
 
 impl<S: Supply> Window<S> {
-    pub(super) fn new(inner: S, capacity: usize) -> Self {
+    pub(crate) fn new(inner: S, capacity: usize) -> Self {
         Self { inner, buffer: vec![0; capacity].into(), start: 0, end: 0, offset: 0, ended: false }
     }
 

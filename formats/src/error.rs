@@ -29,7 +29,7 @@ impl Error {
         self
     }
 
-    pub(super) fn after_byte(mut self, offset: u64) -> Self {
+    pub(crate) fn after_byte(mut self, offset: u64) -> Self {
         self.0.after_byte = Some(offset);
         self
     }

@@ -7,8 +7,8 @@ use std::hash::Hasher;
 
 use twox_hash::XxHash32;
 
-use super::Cause;
-use super::window::{ByteStream, Supply, Window};
+use crate::Cause;
+use crate::text::window::{ByteStream, Supply, Window};
 
 /// How far back a block may refer into the blocks before it.
 const HISTORY: usize = 64 << 10;

@@ -4,12 +4,13 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::path::Path;
 
-use super::cut::Search;
-use super::decode::{Codec, Decoder};
-use super::file::RangeAccess;
-use super::text::{BUFFER, STORED_BUFFER, Text};
-use super::window::open_at;
-use super::{Cause, bgzf};
+use crate::Cause;
+use crate::input::file::RangeAccess;
+use crate::input::split::cut::Search;
+use crate::text::bgzf;
+use crate::text::decode::{Codec, Decoder};
+use crate::text::window::open_at;
+use crate::text::{BUFFER, STORED_BUFFER, Text};
 
 /// Text held while searching for a cut, which is seldom far.
 const SEARCH_BUFFER: usize = 8 << 10;

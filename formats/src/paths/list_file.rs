@@ -3,9 +3,11 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::syntax::lines;
-use super::text::{BOM, Text, is_line_end, open_stream};
-use super::{Cause, Error, MAX_FILES, PathList, is_pipe, quoted};
+use crate::input::is_pipe;
+use crate::input::syntax::lines;
+use crate::paths::{MAX_FILES, PathList};
+use crate::text::{BOM, Text, is_line_end, open_stream};
+use crate::{Cause, Error, quoted};
 
 /// The longest line in a list of paths: four times what Linux allows a path.
 const MAX_LINE: usize = 16 << 10;
@@ -34,7 +36,7 @@ pub fn read_bcalm_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
 }
 
 /// Whether the first line of a file names another file, as that of a list does.
-pub(super) fn starts_with_path(list: &Path) -> bool {
+pub(crate) fn starts_with_path(list: &Path) -> bool {
     let mut head = Vec::new();
     if open_stream(list).is_ok_and(|stream| stream.take(MAX_LINE as u64).read_to_end(&mut head).is_ok())
         && let Some(line) = lines(&head).next()
@@ -93,7 +95,7 @@ fn resolve(folder: &Path, dots: DotPaths, line: &[u8]) -> Result<Option<PathBuf>
         }
         None => Err(format!(
             "there is no file {}; {rule}",
-            super::shown_path(&folder.join(path_of(&bare[..bare.len().min(300)])))
+            crate::shown_path(&folder.join(path_of(&bare[..bare.len().min(300)])))
         )),
     }
 }

@@ -3,8 +3,8 @@
 //! Both the parser of k-mers and the reader of graphs use it. It takes the parts of a line that they
 //! read alike, and leaves them the parts that can be long: sequences, tags and other lines.
 
-use super::Cause;
-use super::text::{Bom, is_line_end, is_space};
+use crate::Cause;
+use crate::text::{Bom, is_line_end, is_space};
 
 /// What the text holds next. Where the caller is to read on, it consumes as much as it likes of the
 /// line, and the tokenizer goes on from there.

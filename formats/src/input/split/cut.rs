@@ -6,8 +6,8 @@
 
 use memchr::{memchr2, memrchr_iter, memrchr2};
 
-use super::syntax::{Syntax, is_letter};
-use super::text::is_line_end;
+use crate::input::syntax::{Syntax, is_letter};
+use crate::text::is_line_end;
 
 /// A search that finds so many sequence letters in a row concludes that it is not within a FASTA
 /// header. A larger number is safer, but for a sequence on one line it is read twice for each range.

@@ -1,13 +1,19 @@
 //! An input as 8-bit text, whatever its compression and its Unicode encoding.
 
+pub mod bgzf;
+pub mod decode;
+pub mod inflate;
+pub mod lz4;
+pub mod window;
+
 use std::fs::File;
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
-use super::Cause;
-use super::decode::Decoder;
-use super::window::{ByteStream, Supply, Window};
+use crate::Cause;
+use crate::text::decode::Decoder;
+use crate::text::window::{ByteStream, Supply, Window};
 
 /// Text held at a time: more means fewer system calls, less stays in the cache.
 pub const BUFFER: usize = 256 << 10;
@@ -91,7 +97,7 @@ impl Text {
     }
 
     /// The text from the middle of a file that is known to be 8-bit.
-    pub(super) fn narrow(decoder: Decoder, capacity: usize) -> Self {
+    pub(crate) fn narrow(decoder: Decoder, capacity: usize) -> Self {
         Window::new(Narrowed { bytes: Window::new(decoder, 0), unit: None, pending: Vec::new() }, capacity)
     }
 

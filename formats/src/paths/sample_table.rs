@@ -4,9 +4,11 @@ use std::collections::HashMap;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::input::list_file::{is_forbidden, path_of};
-use crate::input::text::{BOM, Text, is_line_end, open_stream};
-use crate::input::{Cause, Error, MAX_FILES, PathList, is_pipe, quoted, shown_path};
+use crate::input::is_pipe;
+use crate::paths::list_file::{is_forbidden, path_of};
+use crate::paths::{MAX_FILES, PathList};
+use crate::text::{BOM, Text, is_line_end, open_stream};
+use crate::{Cause, Error, quoted, shown_path};
 use debruijn::color::Names;
 
 /// The most bytes of one row. Its files would not fit a command line long before that.

@@ -4,9 +4,9 @@ use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
-use super::Cause;
-use super::window::{ByteStream, Window, open_at};
+use crate::Cause;
 use crate::compress::BGZF_END;
+use crate::text::window::{ByteStream, Window, open_at};
 
 /// The bytes that tell a block's header.
 const HEADER: usize = 16;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use super::error::shown_path;
-use super::lock;
-use super::notice::{Notice, Notices};
+use crate::error::shown_path;
+use crate::lock;
+use crate::notice::{Notice, Notices};
 
 /// The most files that are named for one kind of finding.
 const NAMED_FILES: usize = 3;
