@@ -12,6 +12,7 @@ mod notice;
 pub mod paths;
 pub mod style;
 mod text;
+pub mod tsv;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
