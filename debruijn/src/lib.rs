@@ -14,3 +14,4 @@ pub mod minimizer;
 pub mod packed;
 pub mod shown;
 pub mod superkmer;
+pub mod threads;
