@@ -2,9 +2,11 @@
 
 use std::fmt;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use formats::{Cause, shown_path};
+pub use cluster::ErrorKind;
+use cluster::Failure;
+use formats::shown_path;
 
 /// The result of anything in this library that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -27,69 +29,41 @@ type BoxedError = Box<dyn std::error::Error + Send + Sync>;
 /// assert_eq!(cause.map(std::io::Error::kind), Some(std::io::ErrorKind::NotFound));
 /// ```
 #[derive(Debug)]
-pub struct Error {
-    kind: ErrorKind,
-    message: String,
-    path: Option<PathBuf>,
-    record: Option<u64>,
-    source: Option<BoxedError>,
-}
-
-/// The broad class of an [`Error`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// The options are out of range, or contradict each other.
-    Options,
-    /// An input is missing, unreadable or malformed.
-    Input,
-    /// An output could not be written.
-    Output,
-    /// Whoever read the output has stopped reading, as `head` does.
-    ClosedPipe,
-    /// The scratch folder is missing, read-only or full.
-    Scratch,
-    /// The memory ceiling is below what the job needs.
-    Memory,
-    /// Anything else, such as a signal or a lost peer.
-    Other,
-    /// The caller stopped the run, through a [`CancelToken`](crate::CancelToken).
-    Cancelled,
-}
+pub struct Error(Failure);
 
 impl Error {
-    /// Its broad class.
+    /// The broad class of the error.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 
     /// The file or the scratch folder that is to blame, as the caller named it.
     pub fn path(&self) -> Option<&Path> {
-        self.path.as_deref()
+        self.0.path.as_deref()
     }
 
     /// The record that is to blame, counted from 1 as in the message.
     pub fn record(&self) -> Option<u64> {
-        self.record
+        self.0.record
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string(), path: None, record: None, source: None }
+        Self(Failure::new(kind, message))
     }
 
-    /// Blames a file, which the message already names.
+    /// Blames the file at `path`. The message must already name that file.
     pub(crate) fn with_path(self, path: &Path) -> Self {
-        Self { path: Some(path.to_owned()), ..self }
+        Self(self.0.with_path(path))
     }
 
-    /// Takes back the blame from `name`, which messages give to an input that is no file.
+    /// Clears the blamed path if that path is `name`, the placeholder for an input that is not a file.
     pub(crate) fn without_path(self, name: &Path) -> Self {
-        Self { path: self.path.filter(|path| path != name), ..self }
+        Self(Failure { path: self.0.path.filter(|path| path != name), ..self.0 })
     }
 
-    /// Keeps the cause, which the message already tells.
+    /// Records the underlying cause. The message must already state that cause.
     pub(crate) fn with_source(self, source: impl Into<BoxedError>) -> Self {
-        Self { source: Some(source.into()), ..self }
+        Self(self.0.with_source(source))
     }
 
     pub(crate) fn options(message: impl Into<String>) -> Self {
@@ -97,46 +71,33 @@ impl Error {
     }
 
     pub(crate) fn input(error: formats::Error) -> Self {
-        let source: BoxedError = match error.cause() {
-            Cause::Io { kind, message } => io::Error::new(*kind, message.clone()).into(),
-            cause => cause.clone().into(),
-        };
-        let blamed = Self::new(ErrorKind::Input, &error).with_path(error.path()).with_source(source);
-        Self { record: error.record(), ..blamed }
+        Self::run(dataflows::input_error(error))
     }
 
-    /// From the system's refusal to write the output `path`.
+    /// Describes a failed write to the output at `path`, and names that output in the message.
     pub(crate) fn writing(path: &Path, error: io::Error) -> Self {
         let name = if path == Path::new("-") { "standard output".to_owned() } else { shown_path(path) };
         let message = format!("{name}: cannot write: {error}");
-        Self::new(kind_of_write(&error), message).with_path(path).with_source(error)
+        Self(Failure { message, ..Failure::output(error) }).with_path(path)
     }
 
-    /// Wraps the error for code that can only return an [`io::Error`]. [`Self::output`] unwraps it.
-    pub(crate) fn into_io(self) -> io::Error {
-        let closed = self.kind == ErrorKind::ClosedPipe;
-        io::Error::new(if closed { io::ErrorKind::BrokenPipe } else { io::ErrorKind::Other }, self)
-    }
-
-    /// From a failed write to an output, which has named its file.
+    /// Describes a failed write to one of a job's `Writers`. A writer with a file behind it has already
+    /// stopped the run with an error that names the file, and that error takes precedence.
     pub(crate) fn output(error: io::Error) -> Self {
-        error.downcast().unwrap_or_else(|error| Self::new(kind_of_write(&error), &error).with_source(error))
+        Self(Failure::output(error))
     }
 
-    /// From the runtime, which carries the failures of a job as they were.
+    /// Converts an error of the runtime to the library's.
     pub(crate) fn run(error: cluster::Error) -> Self {
-        let message = error.to_string();
-        let of_kind = |kind| Self::new(kind, &message);
         match error {
             cluster::Error::Job(cause) => Self::job(cause),
-            cluster::Error::Scratch { folder, source } => {
-                of_kind(ErrorKind::Scratch).with_path(&folder).with_source(source)
-            }
-            cluster::Error::System { source, .. } => of_kind(ErrorKind::Other).with_source(source),
-            cluster::Error::Memory { .. } => of_kind(ErrorKind::Memory),
-            cluster::Error::Cancelled => of_kind(ErrorKind::Cancelled),
-            _ => of_kind(ErrorKind::Other),
+            error => Self(error.into()),
         }
+    }
+
+    /// Converts the error to the runtime's type. [`Self::run`] restores the error unchanged.
+    pub(crate) fn into_run(self) -> cluster::Error {
+        self.0.into()
     }
 
     fn job(cause: BoxedError) -> Self {
@@ -147,18 +108,14 @@ impl Error {
     }
 }
 
-fn kind_of_write(error: &io::Error) -> ErrorKind {
-    if error.kind() == io::ErrorKind::BrokenPipe { ErrorKind::ClosedPipe } else { ErrorKind::Output }
-}
-
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.message.fmt(formatter)
+        self.0.message.fmt(formatter)
     }
 }
 
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        self.source.as_deref().map(|source| source as _)
+        self.0.source.as_deref().map(|source| source as _)
     }
 }

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use cluster::{Halt, Membership, Resources};
 use dataflows::monitor;
+use formats::paths::PathList;
 use formats::{Notice, Notices};
 
-use crate::output::{folder_of, is_stream};
+use crate::output::{InputGuard, folder_of, is_stream};
 use crate::{CancelToken, Error, Result};
 
 /// Something that a running job tells its caller.
@@ -54,6 +55,8 @@ pub struct RunOptions {
     cancel: CancelToken,
     pub(crate) membership: Membership,
     pub(crate) halt: Halt,
+    /// The files that the run reads, which no output may replace.
+    pub(crate) inputs: InputGuard,
     pub(crate) timeout: Duration,
     /// This process's share of the machine, once a job has asked for it.
     resources: OnceLock<Resources>,
@@ -71,6 +74,7 @@ impl Default for RunOptions {
             cancel: CancelToken::new(),
             membership: Membership::Alone,
             halt: Halt::default(),
+            inputs: InputGuard::default(),
             timeout: Duration::from_secs(60),
             resources: OnceLock::new(),
             owns_process: false,
@@ -103,10 +107,18 @@ impl RunOptions {
     /// Gives the job the whole process: its place among the peers, and the switch that signals throw.
     #[cfg(feature = "cli")]
     pub(crate) fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
+        if let Membership::Hosts(hosts) = &membership {
+            self.protect([&hosts.path]);
+        }
         self.membership = membership;
         self.halt = halt;
         self.timeout = timeout;
         self.owns_process = true;
+    }
+
+    /// Declares that the run reads `paths`, so that creating an output in place of any of them fails.
+    pub(crate) fn protect(&mut self, paths: impl IntoIterator<Item: AsRef<Path>>) {
+        self.inputs.add(PathList::from_iter(paths));
     }
 
     /// Checks the options, and returns a copy for one job. A job that fails leaves its switch thrown,
@@ -148,7 +160,7 @@ impl RunOptions {
 
     /// Fails with the cause once the job is stopped. For work that has no workers to notice.
     pub(crate) fn check_halt(&self) -> Result<()> {
-        self.halt.check().map_err(|error| Error::run(self.halt.take().unwrap_or(error)))
+        self.halt.check().map_err(|_| Error::run(self.halt.cause()))
     }
 
     /// The observer, as dataflows take it.

@@ -4,6 +4,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::{ErrorKind, Failure};
+
 /// The result of anything that runs on the runtime.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -33,6 +35,9 @@ pub enum Error {
     /// The job's own code failed, as it does on bad input.
     #[error(transparent)]
     Job(Box<dyn std::error::Error + Send + Sync>),
+    /// The job's own code failed, as it does on bad input or a full disk.
+    #[error("{}", .0.message)]
+    Failed(Box<Failure>),
     /// The system refused something other than scratch.
     #[error("cannot {action}: {source}")]
     System {
@@ -83,7 +88,7 @@ pub enum Error {
     #[error("internal error: {0}")]
     Panic(String),
     /// Something else failed first, and [`Halt`](crate::Halt) holds the cause.
-    #[error("the run was stopped")]
+    #[error("internal error: a step ended before its work was done, and gave no cause")]
     Halted,
 }
 
@@ -91,6 +96,16 @@ impl Error {
     /// Wraps a failure of the job's own code.
     pub fn job(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         Self::Job(error.into())
+    }
+
+    /// Makes an error that consists of `message` alone, and blames no file.
+    pub fn other(message: impl ToString) -> Self {
+        Failure::new(ErrorKind::Other, message).into()
+    }
+
+    /// Converts the error of a failed write to one of the job's outputs.
+    pub fn output(error: io::Error) -> Self {
+        Failure::output(error).into()
     }
 
     /// The system's refusal of an `action`.

@@ -1,9 +1,14 @@
 //! The switch that stops every thread of a run.
 
+use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
 
 use crate::{Error, Result};
+
+/// How long a thread that sees the effect of a failure waits for the failing thread to report the cause.
+pub(crate) const REPORTING_TIME: Duration = Duration::from_millis(500);
 
 /// Keeps the first failure of a run, and tells every thread that there was one.
 #[derive(Clone, Debug, Default)]
@@ -24,16 +29,27 @@ impl Halt {
         Self(Arc::new(State { cancelled: flag, ..State::default() }))
     }
 
-    /// Stops the run. Only the first cause is kept: later ones follow from it.
+    /// Stops the run, and keeps `error` as its cause unless there is an earlier cause. [`Error::Halted`]
+    /// never counts as a cause, so it cannot hide the real failure that another thread is about to report.
     pub fn fail(&self, error: Error) {
         let mut cause = self.0.cause.lock().unwrap_or_else(PoisonError::into_inner);
-        self.0.notice.get_or_init(|| match &error {
-            Error::Peer { process, cause } => (Some(*process), cause.clone()),
-            own => (None, own.to_string()),
-        });
-        if !self.0.halted.swap(true, Ordering::SeqCst) {
+        let notice = match &error {
+            Error::Halted => None,
+            Error::Peer { process, cause } => Some((Some(*process), cause.clone())),
+            own => Some((None, own.to_string())),
+        };
+        if notice.is_some_and(|notice| self.0.notice.set(notice).is_ok()) {
             *cause = Some(error);
         }
+        self.0.halted.store(true, Ordering::SeqCst);
+    }
+
+    /// Stops the run with `error` as its cause, for code that must return an [`io::Error`]. The returned
+    /// error only repeats the message: the run's caller gets the typed cause from [`Self::cause`].
+    pub fn fail_io(&self, error: Error) -> io::Error {
+        let stand_in = io::Error::other(error.to_string());
+        self.fail(error);
+        stand_in
     }
 
     /// Fails with [`Error::Halted`] once the run is stopped. Cheap enough for any loop over blocks.
@@ -50,7 +66,12 @@ impl Halt {
 
     /// What to tell the peers of a stopped run: the process that failed, if it was another, and why.
     pub(crate) fn notice(&self) -> (Option<usize>, String) {
-        self.0.notice.get().cloned().unwrap_or_default()
+        self.0.notice.get().cloned().unwrap_or_else(|| (None, Error::Halted.to_string()))
+    }
+
+    /// Takes the error that stopped the run. If that error was already taken, returns a copy of its message.
+    pub fn cause(&self) -> Error {
+        self.take().unwrap_or_else(|| Error::other(self.notice().1))
     }
 
     /// Takes the first cause.

@@ -8,6 +8,7 @@
 //! It knows nothing of genomics, and is no public interface: use the `unitide` crate.
 
 mod error;
+mod failure;
 mod halt;
 mod peers;
 mod resources;
@@ -15,6 +16,7 @@ mod stages;
 mod storage;
 
 pub use error::{Error, Result};
+pub use failure::{ErrorKind, Failure};
 pub use halt::Halt;
 pub use peers::*;
 pub use resources::*;

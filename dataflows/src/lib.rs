@@ -17,6 +17,7 @@ pub mod build;
 pub mod clean;
 pub mod colors;
 pub mod components;
+mod error;
 mod executor;
 mod glue;
 mod incremental;
@@ -32,5 +33,6 @@ pub mod write;
 
 pub use differential::worker_config;
 
+pub use self::error::input_error;
 pub use self::executor::Executor;
 pub use self::plan::{Scale, streaming_needs};

@@ -90,7 +90,10 @@ impl Job {
         // A failure is held back until here, where the peers can be told of it.
         let (input, outputs, scratch) = match self.prepare(input, &paths, &memory) {
             Ok(prepared) => prepared,
-            Err(error) => return Err(Error::run(peers.fail(cluster::Error::job(error)))),
+            Err(error) => {
+                peers.fail(&error);
+                return Err(error);
+            }
         };
         let writers = outputs.as_ref().map(Outputs::writers).unwrap_or_default();
         let shared = Shared { input, memory, writers };
@@ -133,7 +136,7 @@ impl Job {
         let commit = |collected: Vec<Vec<WorkerReport>>| {
             let Some((outputs, workers)) = outputs.zip(collected.first()) else { return Ok(None) };
             let report = Report::new(start, inputs, self.run.memory).of_workers(workers, threads);
-            outputs.commit(&report).map_err(cluster::Error::job)?;
+            outputs.commit(&report).map_err(Error::into_run)?;
             Ok(Some(report))
         };
         let done = peers.execute_then(work, commit).map_err(Error::run);
@@ -150,10 +153,10 @@ impl Job {
         if self.run.membership.processes() > 1 {
             return Err(Error::options("--serial runs in one process"));
         }
-        let outputs = self.outputs.open(&inputs)?;
+        let outputs = self.outputs.open(&self.run, &inputs)?;
         let mut report = Report::new(self.start, inputs, None);
-        let outcome = reference(&outputs.writers(), &mut report)?;
-        self.run.check_halt()?;
+        let outcome = reference(&outputs.writers(), &mut report);
+        let outcome = self.run.check_halt().and(outcome)?;
         report.end();
         outputs.commit(&report)?;
         Ok(Some((outcome, report)))
@@ -191,7 +194,7 @@ impl Job {
             wants_histogram: self.outputs.histogram.is_some() || self.outputs.report.is_some(),
             checkpoint: self.resume.then(|| self.agreement.for_checkpoints(paths)),
         })?;
-        let outputs = self.run.is_first_process().then(|| self.outputs.open(paths)).transpose()?;
+        let outputs = self.run.is_first_process().then(|| self.outputs.open(&self.run, paths)).transpose()?;
         let scratch = self.scratch(paths)?;
         for warning in scratch_warnings(&self.run.scratch_parent(self.outputs.main.path()), least_scratch) {
             self.run.tell(Event::Warning(warning));

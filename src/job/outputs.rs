@@ -4,12 +4,13 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use cluster::Halt;
 use dataflows::write::{Compressed, Encoding, Target, Writer};
 use formats::paths::PathList;
 
 use crate::output::Output;
 use crate::report::{Report, ReportKind};
-use crate::{Error, Result};
+use crate::{Result, RunOptions};
 
 /// What a caller's end of the main output holds, together with its end of the input.
 const CALLER_MEMORY: u64 = 1 << 20;
@@ -67,12 +68,19 @@ impl Writers {
 
 type SharedOutput = Arc<Mutex<Output>>;
 
-/// Takes the members that the workers have compressed.
-struct Members(SharedOutput);
+/// The workers' handle on an output. A failed write stops the run with an error that names the file.
+struct OutputWriter {
+    output: SharedOutput,
+    /// Appends bytes to the output, either as text or as members that are already compressed.
+    write: fn(&mut Output, &[u8]) -> io::Result<()>,
+    halt: Halt,
+}
 
-impl Write for Members {
-    fn write(&mut self, members: &[u8]) -> io::Result<usize> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).write_members(members).map(|()| members.len())
+impl Write for OutputWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let output = &mut *self.output.lock().unwrap_or_else(PoisonError::into_inner);
+        (self.write)(output, bytes).map_err(|error| self.halt.fail_io(output.error(error).into_run()))?;
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -114,30 +122,31 @@ impl OutputPaths {
         main + self.colors.iter().chain(&self.index).map(|path| Output::memory(path)).sum::<u64>()
     }
 
-    pub(super) fn open(&self, inputs: &PathList) -> Result<Outputs> {
-        let create = |path: &Path| Output::create_apart_from(path, inputs.iter());
-        let mut written = Vec::new();
-        let mut share = |path: &Path| {
-            let output = Arc::new(Mutex::new(create(path)?));
-            written.push(Arc::clone(&output));
-            Ok::<Writer, Error>(output)
+    /// Opens every output. None may replace one of `inputs`, or another file that `run` reads.
+    pub(super) fn open(&self, run: &RunOptions, inputs: &PathList) -> Result<Outputs> {
+        let mut run = run.clone();
+        run.inputs.add(inputs.clone());
+        let create = |path: &Path| Output::create(path, &run);
+        let share = |path: &Path| create(path).map(Mutex::new).map(Arc::new);
+        let writer = |output: &SharedOutput, write| -> Writer {
+            Arc::new(Mutex::new(OutputWriter { output: Arc::clone(output), write, halt: run.halt.clone() }))
         };
-        let main = match &self.main {
-            MainOutput::File(path) => share(path)?,
-            MainOutput::Caller { writer, .. } => Arc::clone(writer),
+        let text_writer = |output: &SharedOutput| writer(output, Output::write_all);
+        let (main, callers_writer) = match &self.main {
+            MainOutput::File(path) => (Some(share(path)?), None),
+            MainOutput::Caller { writer, .. } => (None, Some(Arc::clone(writer))),
         };
         let index = self.index.as_deref().map(share).transpose()?;
-        let codec = if let MainOutput::File(path) = &self.main { Output::codec(path) } else { None };
-        let compressed = codec.zip(written.first()).map(|(codec, main)| Compressed {
-            codec,
-            members: Arc::new(Mutex::new(Members(Arc::clone(main)))),
-        });
-        // The colours take their place first, so that a graph never stands without them.
-        let colors =
-            self.colors.as_deref().map(|path| create(path).map(Mutex::new).map(Arc::new)).transpose()?;
-        written.splice(..0, colors.clone());
-        let colors = colors.map(|colors| colors as Writer);
-        let writers = Writers { main: Some(main), colors, index, compressed };
+        let colors = self.colors.as_deref().map(share).transpose()?;
+        let writers = Writers {
+            main: main.as_ref().map(text_writer).or(callers_writer),
+            colors: colors.as_ref().map(text_writer),
+            index: index.as_ref().map(text_writer),
+            compressed: (main.as_ref().zip(Output::codec(self.main.path())))
+                .map(|(main, codec)| Compressed { codec, members: writer(main, Output::write_members) }),
+        };
+        // The colours file is committed first, so that a coloured graph never appears without its colours.
+        let written = [colors, main, index].into_iter().flatten().collect();
         let histogram = self.histogram.as_deref().map(create).transpose()?;
         let report =
             self.report.as_deref().map(|path| Ok((create(path)?, ReportKind::of(path)?))).transpose()?;
@@ -156,11 +165,11 @@ impl Outputs {
     pub fn commit(mut self, report: &Report) -> Result<()> {
         if let Some(output) = &mut self.histogram {
             for (count, kmers) in &report.histogram {
-                writeln!(output, "{count} {kmers}").map_err(Error::output)?;
+                writeln!(output, "{count} {kmers}").map_err(|error| output.error(error))?;
             }
         }
         if let Some((output, kind)) = &mut self.report {
-            kind.write(report, output).map_err(Error::output)?;
+            kind.write(report, output).map_err(|error| output.error(error))?;
         }
         self.with_all(|all| Output::commit_all(all))
     }

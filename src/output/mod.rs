@@ -8,21 +8,20 @@
 mod checks;
 mod destination;
 mod draft;
+mod guard;
 
-use std::fs;
 use std::io::{self, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use formats::compress::Codec;
-use formats::input::is_pipe;
 use formats::shown_path;
 
 pub(crate) use self::checks::scratch_warnings;
 use self::destination::Destination;
 pub(crate) use self::destination::is_stream;
 pub(crate) use self::draft::folder_of;
-use crate::{Error, ErrorKind, Result};
+pub(crate) use self::guard::InputGuard;
+use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// Bytes are written about so many at a time.
 const BLOCK: usize = 128 << 10;
@@ -41,8 +40,9 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    /// Starts an output, which also shows that it can be written.
-    pub fn create(path: &Path) -> Result<Self> {
+    /// Opens an output. Fails if `path` cannot be written, or is a file that `run` reads.
+    pub fn create(path: &Path, run: &RunOptions) -> Result<Self> {
+        run.inputs.check(path)?;
         let destination = Destination::open(path).map_err(|error| Error::writing(path, error))?;
         Ok(Self {
             path: path.to_owned(),
@@ -55,13 +55,9 @@ impl Output {
 
     /// As [`create`](Self::create), but refuses to replace one of `inputs`.
     pub fn create_apart_from(path: &Path, inputs: impl IntoIterator<Item = PathBuf>) -> Result<Self> {
-        let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-        let ours = identity(path).filter(|_| !is_pipe(path));
-        if ours.is_some() && inputs.into_iter().any(|input| identity(&input) == ours) {
-            let message = format!("{}: is an input too, and would be overwritten", shown_path(path));
-            return Err(Error::new(ErrorKind::Output, message).with_path(path));
-        }
-        Self::create(path)
+        let mut run = RunOptions::default();
+        run.protect(inputs);
+        Self::create(path, &run)
     }
 
     /// The compression that a name asks for.
@@ -85,7 +81,12 @@ impl Output {
 
     /// Writes members that others have compressed, in place of any text.
     pub fn write_members(&mut self, members: &[u8]) -> io::Result<()> {
-        self.pass_members(members).map_err(|error| Error::writing(&self.path, error).into_io())
+        self.pass_members(members)
+    }
+
+    /// Converts the `error` of a failed write to this output into an error that names the output.
+    pub fn error(&self, error: io::Error) -> Error {
+        Error::writing(&self.path, error)
     }
 
     /// Its compression, if it has any.
@@ -192,7 +193,7 @@ impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let full = self.codec.map_or(BLOCK, Codec::member_text);
         if self.block.len() == full {
-            self.pass_block().map_err(|error| Error::writing(&self.path, error).into_io())?;
+            self.pass_block()?;
         }
         let taken = bytes.len().min(full - self.block.len());
         self.block.extend_from_slice(&bytes[..taken]);

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::net::{IpAddr, Ipv6Addr, TcpListener};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -21,6 +21,8 @@ const PORT_PATIENCE: Duration = Duration::from_secs(2);
 /// The address of each process, and which of them this one is.
 #[derive(Clone, Debug)]
 pub struct Hosts {
+    /// The host file that the addresses were read from.
+    pub path: PathBuf,
     pub(super) process: usize,
     pub(super) addresses: Vec<String>,
     pub(super) token: Token,
@@ -43,7 +45,7 @@ impl Hosts {
             return Err(refuse(format!("it needs {needed} host:port lines, and has {}", addresses.len())));
         }
         addresses.truncate(needed);
-        Ok(Self { process, addresses, token })
+        Ok(Self { path: path.to_owned(), process, addresses, token })
     }
 
     pub(super) fn local_processes(&self) -> usize {
@@ -153,6 +155,9 @@ mod tests {
     #[test]
     fn counts_the_processes_on_this_machine() {
         let addresses = parse("localhost:1\n127.0.0.2:2\n[::1]:3\nfar:1").unwrap();
-        assert_eq!(Hosts { process: 1, addresses, token: Token::new("t") }.local_processes(), 3);
+        assert_eq!(
+            Hosts { path: PathBuf::new(), process: 1, addresses, token: Token::new("t") }.local_processes(),
+            3
+        );
     }
 }

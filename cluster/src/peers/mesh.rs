@@ -66,7 +66,7 @@ impl Mesh {
         let thread = thread.map_err(|source| {
             halt.fail(cannot_start("a thread", source));
             announce_failure(&links, process, halt);
-            halt.take().unwrap_or(Error::Halted)
+            halt.cause()
         })?;
         Ok(Self { process, links, halt: halt.clone(), heartbeat: Some((stop, thread)) })
     }

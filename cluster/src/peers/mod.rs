@@ -87,11 +87,9 @@ impl Peers {
         self.workers
     }
 
-    /// Stops the run before it began, and tells the peers why. Returns `error`, even if a peer failed first:
-    /// most often all processes have found the same.
-    pub fn fail(self, error: Error) -> Error {
-        self.halt.fail(Error::job(error.to_string()));
-        error
+    /// Stops the run before its workers start, and sends `cause` to the other processes.
+    pub fn fail(self, cause: impl ToString) {
+        self.halt.fail(Error::other(cause));
     }
 
     /// Runs `work` on each local worker, and returns the results in their order once every process
@@ -129,7 +127,7 @@ impl Peers {
         };
         outcome.map_err(|error| {
             self.halt.fail(error);
-            self.halt.take().unwrap_or(Error::Halted)
+            self.halt.cause()
         })
     }
 

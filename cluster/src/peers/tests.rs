@@ -144,7 +144,8 @@ fn an_error_before_the_work_reaches_every_process() {
     let errors = each(3, |p, folder| match p {
         2 => {
             let peers = Peers::join(&member(folder, p, 3), terms(PATIENT), &Halt::default()).unwrap();
-            peers.fail(Error::job("bad input")).to_string()
+            peers.fail("bad input");
+            "bad input".to_owned()
         }
         _ => failure(run(&member(folder, p, 3), terms(PATIENT))),
     });
@@ -161,7 +162,7 @@ fn an_error_or_panic_in_a_worker_reaches_every_process() {
                 exchange(worker, &halt)?;
                 match worker.index() {
                     3 if panics => panic!("a bug"),
-                    3 => Err(Error::job("disk full")),
+                    3 => Err(Error::other("disk full")),
                     _ => exchange(worker, &halt),
                 }
             }))
@@ -207,8 +208,8 @@ fn a_blocked_worker_is_left_behind() {
     let (pipe, _writer) = std::io::pipe().unwrap();
     let peers = Peers::join(&Membership::Alone, terms(PATIENT), &Halt::default()).unwrap();
     let result = peers.execute(move |worker| match worker.index() {
-        0 => (&pipe).read(&mut [0]).map_err(Error::job),
-        _ => Err(Error::job("bad input")),
+        0 => (&pipe).read(&mut [0]).map_err(Error::other),
+        _ => Err(Error::other("bad input")),
     });
     assert_eq!(failure(result), "bad input");
 }

@@ -111,7 +111,7 @@ pub(super) fn watch() -> io::Result<()> {
             thread::park();
         }
         if let Some(run) = RUN.get() {
-            run.fail(Error::job(OutOfMemory));
+            run.fail(Error::other(OutOfMemory));
         }
     })?;
     WATCHER.get_or_init(|| watcher.thread().clone());

@@ -30,22 +30,27 @@ pub(crate) const CHILDREN_PATIENCE: Duration = Duration::from_secs(5);
 
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
 
-static REGISTERED: Mutex<Vec<Weak<Entry>>> = Mutex::new(Vec::new());
+static REGISTERED: Mutex<Vec<Weak<Registration>>> = Mutex::new(Vec::new());
 
 #[derive(Debug)]
-struct Entry {
+struct Registration {
     path: PathBuf,
+    process: u32,
     is_kept: AtomicBool,
 }
 
 /// While this lives, an abrupt end of the process removes its path. Dropping it removes nothing.
 #[derive(Debug)]
-pub struct RemoveOnAbort(Arc<Entry>);
+pub struct RemoveOnAbort(Arc<Registration>);
 
 impl RemoveOnAbort {
     /// Registers a file, or a folder with all that is in it.
     pub fn new(path: &Path) -> Self {
-        let entry = Arc::new(Entry { path: path.to_owned(), is_kept: AtomicBool::new(false) });
+        let entry = Arc::new(Registration {
+            path: path.to_owned(),
+            process: std::process::id(),
+            is_kept: AtomicBool::new(false),
+        });
         let mut registered = REGISTERED.lock().unwrap_or_else(PoisonError::into_inner);
         registered.retain(|entry| entry.strong_count() > 0);
         registered.push(Arc::downgrade(&entry));
@@ -67,7 +72,7 @@ pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
         if IS_ENDING.swap(true, SeqCst) {
             yield_to_abort();
         }
-        remove_all();
+        remove_temporary_files();
         stop_children();
     }
     if let Some(report) = REPORT.get() {
@@ -94,8 +99,9 @@ fn stop_children() {
     }
 }
 
-/// Removes every registered path that is not kept.
-pub(super) fn remove_all() {
+/// Removes the scratch folders and unfinished outputs of all runs in this process, just before the process
+/// ends abruptly. Folders with a checkpoint stay, and so do the files of a parent that this process forked from.
+pub fn remove_temporary_files() {
     // The lock's holder may be waiting for memory that never comes.
     let registered = persist(|| match REGISTERED.try_lock() {
         Ok(registered) => Some(registered),
@@ -103,7 +109,8 @@ pub(super) fn remove_all() {
         Err(TryLockError::WouldBlock) => None,
     });
     for entry in registered.iter().flat_map(|entries| entries.iter()).filter_map(Weak::upgrade) {
-        if !entry.is_kept.load(SeqCst) && fs::remove_file(&entry.path).is_err() {
+        let is_ours = entry.process == std::process::id();
+        if is_ours && !entry.is_kept.load(SeqCst) && fs::remove_file(&entry.path).is_err() {
             // The workers may still be making files in the folder.
             persist(|| (fs::remove_dir_all(&entry.path).is_ok() || !entry.path.exists()).then_some(()));
         }

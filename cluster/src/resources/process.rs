@@ -3,15 +3,13 @@
 //! Both belong to the whole process, so this is for a program's `main` and not for a library.
 
 use std::panic::{self, PanicHookInfo};
-use std::time::Duration;
 use std::{fmt, thread};
 
+pub use super::cleanup::remove_temporary_files;
 use super::cleanup::{self, RUN};
 use super::{allocator, signals};
+use crate::halt::REPORTING_TIME;
 use crate::{Error, Halt};
-
-/// How long the thread that met a failure may take to report it, after others have felt its effect.
-const REPORTING_TIME: Duration = Duration::from_millis(500);
 
 /// Starts to watch for signals and for the failures of [`Allocator`](super::Allocator). Call it
 /// before any thread is started.

@@ -54,7 +54,9 @@ fn respond(mut signals: Signals) {
         thread::sleep(Duration::from_millis(50));
     }
     // Removing files can hang on the same disk as the run does, so it gets a thread and a moment.
-    if let Ok(removal) = thread::Builder::new().stack_size(WATCHER_STACK).spawn(cleanup::remove_all) {
+    if let Ok(removal) =
+        thread::Builder::new().stack_size(WATCHER_STACK).spawn(cleanup::remove_temporary_files)
+    {
         let start = Instant::now();
         while !removal.is_finished() && start.elapsed() < IMPATIENCE {
             thread::sleep(Duration::from_millis(5));

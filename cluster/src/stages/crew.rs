@@ -42,7 +42,7 @@ impl Crew {
         let (sender, result) = mpsc::channel();
         // The pool's threads return once it has been dropped and the kernel has ended.
         pool.build()
-            .map_err(Error::job)?
+            .map_err(Error::other)?
             .spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(kernel)))));
         let own = places_left.pop();
         places().append(&mut places_left);

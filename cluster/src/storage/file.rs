@@ -3,7 +3,7 @@
 use std::sync::{Arc, PoisonError, RwLock};
 
 use super::pages::{FileState, PAYLOAD};
-use crate::{Result, Scratch};
+use crate::{Error, Result, Scratch};
 
 /// A file's place in the scratch space, which the other workers of its process may read.
 pub(super) type SharedState = Arc<RwLock<FileState>>;
@@ -83,6 +83,11 @@ impl ScratchFile {
             }
             None => self.scratch.read_from(&FileState::default(), offset, buffer),
         }
+    }
+
+    /// Stops the run with `error`, and returns a stand-in for an `io::Read` or `io::Write` to return.
+    pub fn fail_io(&self, error: Error) -> std::io::Error {
+        self.scratch.halt().fail_io(error)
     }
 
     /// What the checkpoint that is being taken must hold of the file. Its space is then kept until the

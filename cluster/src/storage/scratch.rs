@@ -15,6 +15,7 @@ use super::file::{ScratchFile, SharedState};
 use super::free::FreeBlocks;
 use super::pages::{BLOCK_BYTES, FileState};
 use super::volumes::Volumes;
+use crate::halt::REPORTING_TIME;
 use crate::{Error, Halt, RemoveOnAbort, Result};
 
 /// How long to wait for a folder that another run holds. The children of a killed run take a few
@@ -138,8 +139,12 @@ impl Scratch {
 
     /// Reads the file `id` of any worker of this process.
     pub(crate) fn read(&self, id: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        // A worker that stops drops its files, and the halt is then what the read reports.
-        let state = self.space().files.get(&id).cloned().ok_or(Error::Halted)?;
+        let Some(state) = self.space().files.get(&id).cloned() else {
+            // A failing worker drops its files before it reports its error, and that error must come first.
+            thread::sleep(REPORTING_TIME);
+            self.0.halt.check()?;
+            return Err(Error::Panic(format!("scratch file {id} was dropped while another worker read it")));
+        };
         self.read_from(&state.read().unwrap_or_else(PoisonError::into_inner), offset, buffer)
     }
 

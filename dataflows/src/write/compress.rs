@@ -111,7 +111,7 @@ impl Dealer {
 async fn compress_each(codec: Codec, mut texts: Queue<Chunk>, mut results: Outbox<Chunk>) -> Result<()> {
     while let Some(parcel) = texts.next(0).await {
         for text in parcel.records().iter() {
-            results.send(0, WITHIN_BLOCK, &codec.compress(text.value()).map_err(Error::job)?);
+            results.send(0, WITHIN_BLOCK, &codec.compress(text.value()).map_err(Error::output)?);
         }
         results.end_parcel(0);
         results.ready().await;

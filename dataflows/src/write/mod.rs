@@ -257,5 +257,5 @@ async fn copy_in_order(
 
 /// Writes all of `bytes`.
 pub(crate) fn put(writer: &Writer, bytes: &[u8]) -> Result<()> {
-    writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(bytes).map_err(Error::job)
+    writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(bytes).map_err(Error::output)
 }

@@ -147,7 +147,7 @@ impl Meeting<'_> {
         let links: Vec<_> = self.links.into_values().collect();
         if self.halt.check().is_err() && !failed_later {
             announce_failure(&links, self.calls.hello.process, self.halt);
-            return Err(self.halt.take().unwrap_or(Error::Halted));
+            return Err(self.halt.cause());
         }
         Ok((links, self.cores))
     }

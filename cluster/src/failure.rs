@@ -1,0 +1,90 @@
+//! A failure in the form that the library's caller gets, whichever layer met the failure.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::Error;
+
+/// The broad class of an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The options are out of range, or contradict each other.
+    Options,
+    /// An input is missing, unreadable or malformed.
+    Input,
+    /// An output could not be written.
+    Output,
+    /// The program that read the output has stopped reading, as `head` does.
+    ClosedPipe,
+    /// The scratch folder is missing, read-only or full.
+    Scratch,
+    /// The memory limit is below what the job needs.
+    Memory,
+    /// Any other failure, such as a signal or a lost peer.
+    Other,
+    /// The caller stopped the run through a `CancelToken`.
+    Cancelled,
+}
+
+/// The class, the message and the culprit of a failure. The runtime carries this value unchanged from the
+/// worker that failed to the caller.
+#[derive(Debug)]
+pub struct Failure {
+    /// The broad class of the failure.
+    pub kind: ErrorKind,
+    /// One whole line for the user, which includes the path, the record and the cause.
+    pub message: String,
+    /// The file or the scratch folder that is to blame.
+    pub path: Option<PathBuf>,
+    /// The record of the file that is to blame, counted from 1.
+    pub record: Option<u64>,
+    /// The underlying cause, which callers get from [`std::error::Error::source`].
+    pub source: Option<Box<dyn std::error::Error + Send + Sync>>,
+}
+
+impl Failure {
+    /// Makes a failure that blames no file and has no underlying cause.
+    pub fn new(kind: ErrorKind, message: impl ToString) -> Self {
+        Self { kind, message: message.to_string(), path: None, record: None, source: None }
+    }
+
+    /// Blames the file at `path`. The message must already name that file.
+    pub fn with_path(self, path: &Path) -> Self {
+        Self { path: Some(path.to_owned()), ..self }
+    }
+
+    /// Records the underlying cause. The message must already state that cause.
+    pub fn with_source(self, source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self { source: Some(source.into()), ..self }
+    }
+
+    /// Describes a failed write to an output. A broken pipe gets the class [`ErrorKind::ClosedPipe`].
+    pub fn output(error: io::Error) -> Self {
+        let is_closed = error.kind() == io::ErrorKind::BrokenPipe;
+        Self::new(if is_closed { ErrorKind::ClosedPipe } else { ErrorKind::Output }, &error)
+            .with_source(error)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let other = Self::new(ErrorKind::Other, &error);
+        match error {
+            Error::Failed(failure) => *failure,
+            Error::Scratch { folder, source } => {
+                Self { kind: ErrorKind::Scratch, ..other }.with_path(&folder).with_source(source)
+            }
+            Error::System { source, .. } => other.with_source(source),
+            Error::Memory { .. } => Self { kind: ErrorKind::Memory, ..other },
+            Error::Cancelled => Self { kind: ErrorKind::Cancelled, ..other },
+            _ => other,
+        }
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        Self::Failed(Box::new(failure))
+    }
+}
