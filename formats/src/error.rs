@@ -20,12 +20,17 @@ struct Details {
 impl Error {
     /// An error about a file as a whole.
     pub fn new(path: &Path, cause: impl Into<Cause>) -> Self {
-        Self(Box::new(Details { path: path.into(), record: None, after_byte: None, cause: cause.into() }))
+        let cause = cause.into();
+        let record =
+            if let Cause::Unconvertible { record: record @ 1.., .. } = cause { Some(record) } else { None };
+        Self(Box::new(Details { path: path.into(), record, after_byte: None, cause }))
     }
 
     /// Blames a record, counted from 1. With 0, none has begun and none is blamed.
     pub fn in_record(mut self, record: u64) -> Self {
-        self.0.record = (record > 0 && self.0.cause.is_about_text()).then_some(record);
+        if self.0.cause.is_about_text() {
+            self.0.record = (record > 0).then_some(record);
+        }
         self
     }
 
@@ -130,13 +135,27 @@ pub enum Cause {
     List(String),
     #[error("{0}")]
     Graph(String),
+    #[error("{0}")]
+    Malformed(&'static str),
+    /// A fault in a file that is converted as it is read. `record` counts the records of the stored file,
+    /// from 1, and is 0 if no record is to blame.
+    #[error("{cause}")]
+    Unconvertible { record: u64, cause: Box<Cause> },
 }
 
 impl Cause {
-    /// Decompression runs ahead of parsing, so its faults belong to no record.
+    /// Whether the parser's current record is to blame. Reading, decompression and conversion run ahead of it.
     fn is_about_text(&self) -> bool {
         use Cause::*;
-        !matches!(self, Io { .. } | Changed | CutOffStream(_) | Damaged { .. } | Window { .. })
+        !matches!(
+            self,
+            Io { .. } | Changed | CutOffStream(_) | Damaged { .. } | Window { .. } | Unconvertible { .. }
+        )
+    }
+
+    /// Blames `record` of a file that is being converted, unless reading or decompression has failed.
+    pub(crate) fn before_conversion(self, record: u64) -> Self {
+        if self.is_about_text() { Self::Unconvertible { record, cause: Box::new(self) } } else { self }
     }
 
     /// A byte that has no place in a sequence.

@@ -18,15 +18,19 @@ pub enum Finding {
     Fastg,
     SegmentWithoutSequence,
     NoBgzfEndBlock,
+    EntryWithoutSequence,
+    UnusedCounts,
 }
 
 impl Finding {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 7] = [
         Self::GuessedJellyfishDump,
         Self::StatedJellyfishDump,
         Self::Fastg,
         Self::SegmentWithoutSequence,
         Self::NoBgzfEndBlock,
+        Self::EntryWithoutSequence,
+        Self::UnusedCounts,
     ];
 
     /// The line that tells it about `subject`.
@@ -47,18 +51,29 @@ impl Finding {
             Self::NoBgzfEndBlock => {
                 Notice::Warning(line("the BGZF end block is missing, so the data may be truncated"))
             }
+            Self::EntryWithoutSequence => {
+                Notice::Warning(line("an entry has annotation but no sequence, and gives no k-mers"))
+            }
+            Self::UnusedCounts => Notice::Warning(line(
+                "its records carry counts, which are not used; pass --input-format graph to use them",
+            )),
         }
     }
 }
 
 /// A set of findings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Findings(u8);
+pub struct Findings(u16);
 
 impl Findings {
     /// This set, with `finding` too if it `holds`.
     pub fn with(self, finding: Finding, holds: bool) -> Self {
-        Self(self.0 | u8::from(holds) << finding as u8)
+        Self(self.0 | u16::from(holds) << finding as u8)
+    }
+
+    /// The findings that are in this set or in `other`.
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     fn iter(self) -> impl Iterator<Item = Finding> {

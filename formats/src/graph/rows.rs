@@ -1,53 +1,70 @@
-//! The sequences of a graph or of any FASTA file, each whole and with its letters as they stand.
+//! Reads the sequences of a graph, a FASTA file or a table, each whole and with its letters unchanged.
 
 use super::Source;
 use super::read::{Event, Reader};
 use crate::input::is_pipe;
-use crate::input::syntax::is_letter;
+use crate::input::syntax::{Syntax, head, is_letter, lines};
 use crate::text::{BUFFER, Text, is_line_end, is_space, open_stream};
 use crate::{Cause, Error};
 
 /// Reads the sequences that are to be the rows of a matrix.
 pub struct Rows {
     source: Source,
-    kind: Kind,
+    file: RowFile,
+    records: u64,
 }
 
-enum Kind {
+enum RowFile {
     Graph(Box<Reader>),
-    /// The text, which is at a header or at its end, and the records so far.
-    Fasta(Box<Text>, u64),
+    Fasta(Text),
+    /// A table that has a sequence in the first column of each line.
+    Table(Text),
 }
 
 impl Rows {
-    /// Opens `source` as any FASTA file if its k is known and it is one, and as a graph otherwise.
+    /// Opens `source` as a graph. If the k of `source` is known, any FASTA or table of sequences is read too.
     pub fn open(source: &Source) -> Result<Self, Error> {
         let path = &source.path;
-        let open_fasta = || {
-            let mut text = Text::open(open_stream(path)?, BUFFER, u64::MAX)?;
-            match text.skip_blank(b";#")? {
-                None | Some(b'>') => Ok(Some(Kind::Fasta(Box::new(text), 0))),
-                Some(_) if is_pipe(path) => Err(Cause::Graph("not FASTA; for a GFA, leave out -k".into())),
-                Some(_) => Ok(None),
+        let open_sequences = || {
+            let mut text = Text::open_sequences(open_stream(path)?, BUFFER, u64::MAX)?;
+            if matches!(text.skip_blank(b";#")?, None | Some(b'>')) {
+                return Ok(Some(RowFile::Fasta(text)));
             }
+            match Syntax::detect(&mut text) {
+                Ok(Syntax::List) => {}
+                Err(Cause::UnknownFormat(_)) if is_table_header(head(&mut text)?) => {
+                    text.skip_until(is_line_end)?;
+                }
+                Ok(Syntax::Gfa) if is_pipe(path) => {
+                    return Err(Cause::Graph("not FASTA; for a GFA, leave out -k".into()));
+                }
+                Ok(Syntax::Gfa) => return Ok(None),
+                Ok(_) | Err(Cause::UnknownFormat(_)) => {
+                    return Err(Cause::Malformed("not a graph, FASTA or a table that starts with sequences"));
+                }
+                Err(cause) => return Err(cause),
+            }
+            Ok(Some(RowFile::Table(text)))
         };
-        let fasta = source.k.map_or(Ok(None), |_| open_fasta()).map_err(|cause| Error::new(path, cause))?;
-        let kind = fasta.map_or_else(|| source.open(u64::MAX).map(Box::new).map(Kind::Graph), Ok)?;
-        Ok(Self { source: source.clone(), kind })
+        let file =
+            source.k.map_or(Ok(None), |_| open_sequences()).map_err(|cause| Error::new(path, cause))?;
+        let file = file.map_or_else(|| source.open(u64::MAX).map(Box::new).map(RowFile::Graph), Ok)?;
+        Ok(Self { source: source.clone(), file, records: 0 })
     }
 
     /// The k-mer length.
     pub fn k(&self) -> usize {
-        match &self.kind {
-            Kind::Graph(reader) => reader.k(),
-            Kind::Fasta(..) => self.source.k.unwrap_or_default(),
+        match &self.file {
+            RowFile::Graph(reader) => reader.k(),
+            _ => self.source.k.unwrap_or_default(),
         }
     }
 
-    /// Appends the letters of the next sequence, or returns false after the last.
+    /// Appends the next sequence to `letters`, or returns false after the last sequence.
     pub fn next(&mut self, letters: &mut Vec<u8>) -> Result<bool, Error> {
-        match &mut self.kind {
-            Kind::Graph(reader) => loop {
+        self.records += 1;
+        let has_row = match &mut self.file {
+            RowFile::Graph(reader) => loop {
                 match reader.next()? {
                     Some(Event::Bases(bases)) => debruijn::packed::spell(bases.bytes(), bases.len(), letters),
                     Some(Event::End(_)) => return Ok(true),
@@ -55,13 +72,23 @@ impl Rows {
                     None => return Ok(false),
                 }
             },
-            Kind::Fasta(text, records) => {
-                *records += 1;
-                next_record(text, letters)
-                    .map_err(|cause| Error::new(&self.source.path, cause).in_record(*records))
-            }
-        }
+            RowFile::Fasta(text) => next_record(text, letters),
+            RowFile::Table(text) => next_table_row(text, letters),
+        };
+        has_row.map_err(|cause| Error::new(&self.source.path, cause).in_record(self.records))
     }
+}
+
+/// Whether `byte` ends a cell of a table.
+fn ends_cell(byte: u8) -> bool {
+    is_space(byte) || matches!(byte, b',' | b';' | b'"')
+}
+
+/// Whether the first line of `head` is followed by a sequence, or else is the whole of a table with no rows.
+fn is_table_header(head: &[u8]) -> bool {
+    let Some(row) = lines(head).skip(1).find(|line| line[0] != b'#') else { return head.contains(&b'\t') };
+    let cell = row.strip_prefix(b"\"").unwrap_or(row).iter().take_while(|&&byte| !ends_cell(byte));
+    cell.map(|&byte| is_letter(byte)).min() == Some(true)
 }
 
 fn next_record(text: &mut Text, letters: &mut Vec<u8>) -> Result<bool, Cause> {
@@ -70,14 +97,73 @@ fn next_record(text: &mut Text, letters: &mut Vec<u8>) -> Result<bool, Cause> {
     }
     text.skip_until(is_line_end)?;
     while text.skip_blank(b";")?.is_some_and(|first| first != b'>') {
-        while let held = text.peek(1)?
-            && let len @ 1.. = held.iter().take_while(|&&byte| !is_line_end(byte)).count()
-        {
-            for &byte in held[..len].iter().filter(|&&byte| !is_space(byte)) {
-                letters.push(is_letter(byte).then_some(byte).ok_or_else(|| Cause::letter(byte))?);
-            }
-            text.consume(len);
-        }
+        take_letters(text, letters, is_line_end)?;
     }
     Ok(true)
+}
+
+fn next_table_row(text: &mut Text, letters: &mut Vec<u8>) -> Result<bool, Cause> {
+    let Some(first) = text.skip_blank(b"#")? else { return Ok(false) };
+    text.consume(usize::from(first == b'"'));
+    let start = letters.len();
+    take_letters(text, letters, ends_cell)?;
+    if letters.len() == start {
+        return Err(Cause::Malformed("its first cell holds no sequence"));
+    }
+    text.skip_line().map(|()| true)
+}
+
+/// Moves letters from `text` to `letters`, without white space, up to the first byte that `ends` accepts.
+fn take_letters(text: &mut Text, letters: &mut Vec<u8>, ends: fn(u8) -> bool) -> Result<(), Cause> {
+    while let held = text.peek(1)?
+        && let len @ 1.. = held.iter().take_while(|&&byte| !ends(byte)).count()
+    {
+        for &byte in held[..len].iter().filter(|&&byte| !is_space(byte)) {
+            letters.push(is_letter(byte).then_some(byte).ok_or_else(|| Cause::letter(byte))?);
+        }
+        text.consume(len);
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rows(text: &str) -> Result<String, String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        let read = || {
+            let mut rows = Rows::open(&Source::plain(file.path(), Some(3)))?;
+            let mut letters = Vec::new();
+            while rows.next(&mut letters)? {
+                letters.push(b' ');
+            }
+            Ok(String::from_utf8(letters).unwrap())
+        };
+        read().map_err(|error: Error| format!("{:?} {}", error.record(), error.cause()))
+    }
+
+    #[test]
+    fn the_first_column_of_a_table_gives_the_rows() {
+        for table in [
+            "variant\taf\tpvalue\nACGTNa\t0.5\t1e-9\nGG\t1\t0.01\n",
+            "ACGTNa 0.5\r\n# no row\r\nGG",
+            "\"variant\",\"af\"\n\"ACGTNa\",0.5\n\"GG\",1\n",
+            ">a\nACG\nTNa\n>b\nGG\n",
+            "LOCUS  a\nORIGIN\n1 ACG TNa\n//\nLOCUS  b\nORIGIN\n1 GG\n//\n",
+        ] {
+            assert_eq!(rows(table).unwrap(), "ACGTNa GG ", "{table}");
+        }
+        assert_eq!(rows("variant\taf\n").unwrap(), "");
+        let long = "ACGT".repeat(100_000);
+        assert_eq!(rows(&format!("variant\taf\n{long}\t1\n")).unwrap(), long + " ");
+    }
+
+    #[test]
+    fn a_row_that_is_no_sequence_is_refused() {
+        assert!(rows("variant\nACG\nAC?\n").unwrap_err().starts_with("Some(2) '?'"));
+        assert_eq!(rows("ACG,1\n,2\n").unwrap_err(), "Some(2) its first cell holds no sequence");
+        assert!(rows("some\nprose\n").unwrap_err().starts_with("None not a graph"));
+    }
 }

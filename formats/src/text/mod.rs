@@ -1,6 +1,7 @@
 //! An input as 8-bit text, whatever its compression and its Unicode encoding.
 
 pub mod bgzf;
+mod convert;
 pub mod decode;
 pub mod inflate;
 pub mod lz4;
@@ -12,7 +13,9 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use crate::Cause;
-use crate::text::decode::Decoder;
+use crate::finding::{Finding, Findings};
+use crate::text::convert::Converter;
+use crate::text::decode::{Codec, Decoder};
 use crate::text::window::{ByteStream, Supply, Window};
 
 /// Text held at a time: more means fewer system calls, less stays in the cache.
@@ -51,7 +54,25 @@ impl Bom {
 }
 
 /// Decompressed text, with UTF-16 and UTF-32 turned into UTF-8.
-pub type Text = Window<Narrowed>;
+pub type Text = Window<Origin>;
+
+/// Where the bytes of a [`Text`] come from.
+#[allow(clippy::large_enum_variant, reason = "there is one for each open file")]
+pub enum Origin {
+    /// The file's own text.
+    Stored(Narrowed),
+    /// FASTA or FASTQ that is made from a file in another format.
+    Converted(Box<Converter>),
+}
+
+impl Supply for Origin {
+    fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
+        match self {
+            Self::Stored(text) => text.supply(out),
+            Self::Converted(converter) => converter.supply(out),
+        }
+    }
+}
 
 /// Whether a byte ends a line. CRLF reads as a line end and a blank line.
 #[inline(always)]
@@ -63,6 +84,11 @@ pub fn is_line_end(byte: u8) -> bool {
 #[inline(always)]
 pub fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
+}
+
+/// Whether `field` is one or more decimal digits.
+pub fn is_number(field: &[u8]) -> bool {
+    !field.is_empty() && field.iter().all(u8::is_ascii_digit)
 }
 
 /// Opens a file, or standard input for `-`.
@@ -93,25 +119,78 @@ impl Text {
         let decoder = Decoder::detect(source, STORED_BUFFER.min(capacity), decoder_memory)?;
         let mut bytes = Window::new(decoder, WIDE_BUFFER);
         let unit = Unit::of(bytes.peek(8)?);
-        Ok(Window::new(Narrowed { bytes, unit, pending: Vec::new() }, capacity))
+        Ok(Window::new(Origin::Stored(Narrowed { bytes, unit, pending: Vec::new() }), capacity))
+    }
+
+    /// As [`Self::open`], but BAM and SAM are read as FASTQ, and GenBank, EMBL and GFF3 as FASTA.
+    pub fn open_sequences(source: ByteStream, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
+        Converter::wrap(Self::open(source, capacity, decoder_memory)?, capacity)
     }
 
     /// The text from the middle of a file that is known to be 8-bit.
     pub(crate) fn narrow(decoder: Decoder, capacity: usize) -> Self {
-        Window::new(Narrowed { bytes: Window::new(decoder, 0), unit: None, pending: Vec::new() }, capacity)
+        let text = Narrowed { bytes: Window::new(decoder, 0), unit: None, pending: Vec::new() };
+        Window::new(Origin::Stored(text), capacity)
     }
 
     pub(crate) fn decoder(&self) -> &Decoder {
-        &self.inner.bytes.inner
+        match &self.inner {
+            Origin::Stored(text) => &text.bytes.inner,
+            Origin::Converted(converter) => converter.input.decoder(),
+        }
     }
 
     pub(crate) fn decoder_mut(&mut self) -> &mut Decoder {
-        &mut self.inner.bytes.inner
+        match &mut self.inner {
+            Origin::Stored(text) => &mut text.bytes.inner,
+            Origin::Converted(converter) => converter.input.decoder_mut(),
+        }
     }
 
     /// Whether the stored text is UTF-16 or UTF-32.
     pub(crate) fn is_wide(&self) -> bool {
-        self.inner.unit.is_some()
+        matches!(&self.inner, Origin::Stored(text) if text.unit.is_some())
+    }
+
+    /// Whether the text is converted from another format. Such a file cannot be read in ranges.
+    pub fn is_converted(&self) -> bool {
+        self.converter().is_some()
+    }
+
+    /// Estimates the bytes of text for each stored byte of the whole file, from the text read so far.
+    pub fn expansion(&self) -> f64 {
+        let decompressed = match self.decoder().codec() {
+            // These codecs read a whole block before they give a byte, so the start of a file tells nothing.
+            Some(Codec::Bzip2 | Codec::Zstd) => 4.0,
+            Some(Codec::Lz4) => 2.0,
+            _ => self.decoder().ratio(),
+        };
+        decompressed * self.converter().map_or(1.0, Converter::expansion)
+    }
+
+    /// The bytes of memory that decompression and conversion need, going by the text read so far.
+    pub fn memory(&self) -> u64 {
+        self.decoder().memory() + self.converter().map_or(0, |_| convert::MEMORY)
+    }
+
+    /// The warnings that decompression and conversion have about the text read so far.
+    pub fn findings(&self) -> Findings {
+        let findings = self.converter().map(Converter::findings).unwrap_or_default();
+        findings.with(Finding::NoBgzfEndBlock, self.decoder().lacks_bgzf_end())
+    }
+
+    fn converter(&self) -> Option<&Converter> {
+        if let Origin::Converted(converter) = &self.inner { Some(converter) } else { None }
+    }
+
+    /// Skips to the end of the line. A zero byte is an error, because a crash leaves files padded with zeros.
+    pub(crate) fn skip_line(&mut self) -> Result<(), Cause> {
+        while let held = self.peek(1)?
+            && let len @ 1.. = memchr::memchr3(b'\n', b'\r', 0, held).unwrap_or(held.len())
+        {
+            self.consume(len);
+        }
+        if self.bytes().first() == Some(&0) { Err(Cause::Zero) } else { Ok(()) }
     }
 
     /// Skips white space, byte-order marks and lines that start with one of `comments`, and gives

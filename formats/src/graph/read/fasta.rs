@@ -4,12 +4,8 @@ use super::field::{no_base, take_field};
 use super::{Reader, State, Step};
 use crate::Cause;
 use crate::input::syntax::headers;
-use crate::text::{is_line_end, is_space};
+use crate::text::{is_line_end, is_number, is_space};
 use debruijn::packed::code;
-
-fn is_number(word: &[u8]) -> bool {
-    !word.is_empty() && word.iter().all(u8::is_ascii_digit)
-}
 
 /// Whether some record in the head of a file has a number for its whole name.
 pub(super) fn has_bare_number(head: &[u8]) -> bool {

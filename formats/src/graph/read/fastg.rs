@@ -64,9 +64,7 @@ impl Reader {
             return Ok(Some(Step::Start));
         }
         while self.text.skip_blank(b";")?.is_some_and(|byte| byte != b'>') {
-            if self.text.skip_until(|byte| is_line_end(byte) || byte == 0)? == Some(0) {
-                return Err(Cause::Zero);
-            }
+            self.text.skip_line()?;
         }
         self.state = State::BetweenUnitigs;
         Ok(None)

@@ -30,6 +30,7 @@ use self::k_evidence::KEvidence;
 pub use self::ranges::Ranges;
 pub use self::runs::Coloring;
 use self::runs::Runs;
+pub(super) use self::tags::MEAN_TAGS;
 use self::tags::Tags;
 use crate::finding::Finding;
 use crate::gfa::Tokenizer;

@@ -10,7 +10,7 @@ use crate::{Cause, quoted};
 const PIECE_COUNTS: usize = 16 << 10;
 
 /// The tags that hold a mean count: those of BCALM 2, of Logan, of SPAdes and Bandage, and of Flye.
-const MEAN_TAGS: [&[u8; 2]; 4] = [b"km", b"ka", b"DP", b"dp"];
+pub const MEAN_TAGS: [&[u8; 2]; 4] = [b"km", b"ka", b"DP", b"dp"];
 
 /// The sum of a unitig's counts, and how far the true one may lie from it.
 #[derive(Clone, Copy)]
