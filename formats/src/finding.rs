@@ -20,10 +20,11 @@ pub enum Finding {
     NoBgzfEndBlock,
     EntryWithoutSequence,
     UnusedCounts,
+    LinkInArchive,
 }
 
 impl Finding {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 8] = [
         Self::GuessedJellyfishDump,
         Self::StatedJellyfishDump,
         Self::Fastg,
@@ -31,6 +32,7 @@ impl Finding {
         Self::NoBgzfEndBlock,
         Self::EntryWithoutSequence,
         Self::UnusedCounts,
+        Self::LinkInArchive,
     ];
 
     /// The line that tells it about `subject`.
@@ -54,6 +56,10 @@ impl Finding {
             Self::EntryWithoutSequence => {
                 Notice::Warning(line("an entry has annotation but no sequence, and gives no k-mers"))
             }
+            Self::LinkInArchive => Notice::Warning(line(
+                "a link in a tar archive holds no data, so it is passed over; \
+                 make the archive with tar -h --hard-dereference",
+            )),
             Self::UnusedCounts => Notice::Warning(line(
                 "its records carry counts, which are not used; pass --input-format graph to use them",
             )),

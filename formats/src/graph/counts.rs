@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::read::MEAN_TAGS;
 use crate::input::is_pipe;
-use crate::input::syntax::{HEAD, head};
+use crate::input::syntax::{HEAD, head, lines};
 use crate::text::{Text, is_line_end, is_space, open_stream};
 
 /// Whether the first record of the FASTA or GFA file at `path` carries counts that the graph reader uses.
@@ -28,9 +28,12 @@ pub fn carries_counts(path: &Path) -> bool {
     !is_pipe(path) && search() == Some(true)
 }
 
-/// Whether `head`, the start of a text, is a FASTA header with counts that the graph reader uses.
+/// Whether `head`, the start of a text, shows a FASTA header or a GFA segment with k-mer counts.
 pub fn head_carries_counts(head: &[u8]) -> bool {
-    let Some(record) = head.strip_prefix(b">") else { return false };
+    let Some(record) = head.strip_prefix(b">") else {
+        let segment = lines(head).find(|line| line.starts_with(b"S\t")).unwrap_or_default();
+        return segment.split(|&byte| byte == b'\t').skip(3).any(is_count_tag);
+    };
     let (header, rest) = record.split_at(record.iter().take_while(|&&byte| !is_line_end(byte)).count());
     let mut tags = header.split(|&byte| is_space(byte)).filter(|word| !word.is_empty()).skip(1);
     let mut numbers = tags.clone().map(|word| str::from_utf8(word).ok()?.parse::<usize>().ok());

@@ -1,4 +1,4 @@
-//! Reads the sequences of a graph, a FASTA file or a table, each whole and with its letters unchanged.
+//! Reads the sequences of a graph, a FASTA file or a table, with their letters unchanged.
 
 use super::Source;
 use super::read::{Event, Reader};
@@ -12,6 +12,8 @@ pub struct Rows {
     source: Source,
     file: RowFile,
     records: u64,
+    /// Whether a row of a FASTA file or a table has begun and not ended.
+    is_in_row: bool,
 }
 
 enum RowFile {
@@ -49,7 +51,7 @@ impl Rows {
         let file =
             source.k.map_or(Ok(None), |_| open_sequences()).map_err(|cause| Error::new(path, cause))?;
         let file = file.map_or_else(|| source.open(u64::MAX).map(Box::new).map(RowFile::Graph), Ok)?;
-        Ok(Self { source: source.clone(), file, records: 0 })
+        Ok(Self { source: source.clone(), file, records: 0, is_in_row: false })
     }
 
     /// The k-mer length.
@@ -60,22 +62,67 @@ impl Rows {
         }
     }
 
+    /// The bytes of memory that decompression needs, going by the text read so far.
+    pub fn decoder_memory(&self) -> u64 {
+        match &self.file {
+            RowFile::Graph(reader) => reader.decoder_memory(),
+            RowFile::Fasta(text) | RowFile::Table(text) => text.memory(),
+        }
+    }
+
     /// Appends the next sequence to `letters`, or returns false after the last sequence.
     pub fn next(&mut self, letters: &mut Vec<u8>) -> Result<bool, Error> {
-        self.records += 1;
-        let has_row = match &mut self.file {
-            RowFile::Graph(reader) => loop {
-                match reader.next()? {
-                    Some(Event::Bases(bases)) => debruijn::packed::spell(bases.bytes(), bases.len(), letters),
-                    Some(Event::End(_)) => return Ok(true),
-                    Some(_) => {}
-                    None => return Ok(false),
-                }
-            },
-            RowFile::Fasta(text) => next_record(text, letters),
-            RowFile::Table(text) => next_table_row(text, letters),
+        let start = letters.len();
+        while self.next_piece(letters)? {
+            if letters.len() > start && letters.pop_if(|last| *last == b'\n').is_some() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Appends at most 256 KiB of the rows to `letters`, with `\n` after each row. Returns false at the end.
+    pub fn next_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Error> {
+        let RowFile::Graph(reader) = &mut self.file else {
+            let has_piece = self.next_text_piece(letters);
+            return has_piece.map_err(|cause| Error::new(&self.source.path, cause).in_record(self.records));
         };
-        has_row.map_err(|cause| Error::new(&self.source.path, cause).in_record(self.records))
+        match reader.next()? {
+            Some(Event::Bases(bases)) => debruijn::packed::spell(bases.bytes(), bases.len(), letters),
+            Some(Event::End(_)) => letters.push(b'\n'),
+            Some(_) => {}
+            None => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn next_text_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Cause> {
+        let is_table = matches!(self.file, RowFile::Table(_));
+        let (RowFile::Fasta(text) | RowFile::Table(text)) = &mut self.file else { return Ok(false) };
+        if !self.is_in_row {
+            let Some(first) = text.skip_blank(b"#")? else { return Ok(false) };
+            self.records += 1;
+            self.is_in_row = true;
+            text.consume(usize::from(first == b'"'));
+            if !is_table {
+                text.skip_until(is_line_end)?;
+            } else if text.peek(1)?.first().is_none_or(|&byte| ends_cell(byte)) {
+                return Err(Cause::Malformed("its first cell holds no sequence"));
+            }
+        }
+        let ends = if is_table { ends_cell } else { is_line_end };
+        let held = text.peek(1)?;
+        let len = held.iter().take_while(|&&byte| !ends(byte)).count();
+        for &byte in held[..len].iter().filter(|&&byte| !is_space(byte)) {
+            letters.push(is_letter(byte).then_some(byte).ok_or_else(|| Cause::letter(byte))?);
+        }
+        text.consume(len);
+        if len == 0 {
+            text.skip_line()?;
+            self.is_in_row = !is_table && text.skip_blank(b";")?.is_some_and(|first| first != b'>');
+            letters.extend((!self.is_in_row).then_some(b'\n'));
+        }
+        Ok(true)
     }
 }
 
@@ -91,41 +138,6 @@ fn is_table_header(head: &[u8]) -> bool {
     cell.map(|&byte| is_letter(byte)).min() == Some(true)
 }
 
-fn next_record(text: &mut Text, letters: &mut Vec<u8>) -> Result<bool, Cause> {
-    if text.peek(1)?.is_empty() {
-        return Ok(false);
-    }
-    text.skip_until(is_line_end)?;
-    while text.skip_blank(b";")?.is_some_and(|first| first != b'>') {
-        take_letters(text, letters, is_line_end)?;
-    }
-    Ok(true)
-}
-
-fn next_table_row(text: &mut Text, letters: &mut Vec<u8>) -> Result<bool, Cause> {
-    let Some(first) = text.skip_blank(b"#")? else { return Ok(false) };
-    text.consume(usize::from(first == b'"'));
-    let start = letters.len();
-    take_letters(text, letters, ends_cell)?;
-    if letters.len() == start {
-        return Err(Cause::Malformed("its first cell holds no sequence"));
-    }
-    text.skip_line().map(|()| true)
-}
-
-/// Moves letters from `text` to `letters`, without white space, up to the first byte that `ends` accepts.
-fn take_letters(text: &mut Text, letters: &mut Vec<u8>, ends: fn(u8) -> bool) -> Result<(), Cause> {
-    while let held = text.peek(1)?
-        && let len @ 1.. = held.iter().take_while(|&&byte| !ends(byte)).count()
-    {
-        for &byte in held[..len].iter().filter(|&&byte| !is_space(byte)) {
-            letters.push(is_letter(byte).then_some(byte).ok_or_else(|| Cause::letter(byte))?);
-        }
-        text.consume(len);
-    }
-    Ok(())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -136,10 +148,8 @@ mod tests {
         let read = || {
             let mut rows = Rows::open(&Source::plain(file.path(), Some(3)))?;
             let mut letters = Vec::new();
-            while rows.next(&mut letters)? {
-                letters.push(b' ');
-            }
-            Ok(String::from_utf8(letters).unwrap())
+            while rows.next_piece(&mut letters)? {}
+            Ok(String::from_utf8(letters).unwrap().replace('\n', " "))
         };
         read().map_err(|error: Error| format!("{:?} {}", error.record(), error.cause()))
     }

@@ -88,7 +88,8 @@ pub struct Decoder {
     /// If the last member so far is a BGZF block, the decompressed offset at which it starts.
     last_bgzf_block: Option<u64>,
     has_ended: bool,
-    allowed: u64,
+    /// The most bytes of memory that the decompressor of a member may take.
+    pub(crate) allowed: u64,
     needed: u64,
     written: u64,
     /// A stored offset, and the decompressed offset that it turned out to be.

@@ -20,8 +20,8 @@ pub(super) fn carried_k(
     file: Option<&Path>,
     text: &mut Text,
     given: Option<usize>,
-    decoder_memory: u64,
 ) -> Result<Option<usize>, Cause> {
+    let decoder_memory = text.decoder().allowed;
     let head = head(text)?;
     let whole_lines = match head.len() {
         HEAD => &head[..head.iter().rposition(|&byte| is_line_end(byte)).unwrap_or(0)],

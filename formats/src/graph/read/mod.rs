@@ -138,7 +138,8 @@ impl Reader {
     /// Opens a file, a pipe or `-`, with the k that the user gave, if any. Its decompressor may
     /// take up to `decoder_memory` bytes.
     pub fn open(path: &Path, k: Option<usize>, decoder_memory: u64) -> Result<Self, Error> {
-        let open = || Self::start(path, Some(path), open_stream(path)?, k, decoder_memory);
+        let open =
+            || Self::start(path, Some(path), Text::open(open_stream(path)?, BUFFER, decoder_memory)?, k);
         open().map_err(|cause| Error::new(path, cause))
     }
 
@@ -149,20 +150,23 @@ impl Reader {
         k: Option<usize>,
         decoder_memory: u64,
     ) -> Result<Self, Error> {
-        Self::start(name, None, stream, k, decoder_memory).map_err(|cause| Error::new(name, cause))
+        let open = || Self::start(name, None, Text::open(stream, BUFFER, decoder_memory)?, k);
+        open().map_err(|cause| Error::new(name, cause))
+    }
+
+    /// As [`Self::from_source`], for a `text` that is already decompressed.
+    pub(crate) fn from_text(name: &Path, text: Text, k: usize) -> Result<Self, Cause> {
+        Self::start(name, None, text, Some(k))
+    }
+
+    pub(crate) fn text(&self) -> &Text {
+        &self.text
     }
 
     /// Tells the dialect and k. `file` is where the same bytes can be read again, if anywhere.
-    fn start(
-        path: &Path,
-        file: Option<&Path>,
-        stream: Box<dyn Read + Send>,
-        k: Option<usize>,
-        decoder_memory: u64,
-    ) -> Result<Self, Cause> {
-        let mut text = Text::open(stream, BUFFER, decoder_memory)?;
+    fn start(path: &Path, file: Option<&Path>, mut text: Text, k: Option<usize>) -> Result<Self, Cause> {
         let dialect = Dialect::detect(&mut text)?;
-        let k = if dialect == Dialect::Gfa { gfa::carried_k(file, &mut text, k, decoder_memory)? } else { k };
+        let k = if dialect == Dialect::Gfa { gfa::carried_k(file, &mut text, k)? } else { k };
         let links_omit_prefix = !fasta::has_bare_number(head(&mut text)?);
         Ok(Self { links_omit_prefix, ..Self::new(path, text, dialect, k) })
     }
