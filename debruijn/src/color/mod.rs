@@ -23,7 +23,7 @@ pub use self::coding::{SetEncoder, SetTotals};
 pub use self::decoded::DecodedSets;
 pub use self::file::{Colors, Defect, write_file};
 pub use self::fingerprint::Fingerprint;
-pub use self::names::{Names, name_of_file};
+pub use self::names::{Names, ends_as_sequences, name_of_converted_file, name_of_file, second_mate_names};
 pub use self::rule::ColorRule;
 pub use self::set::{SampleSet, members};
 pub use self::votes::Votes;

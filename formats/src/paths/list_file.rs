@@ -1,25 +1,28 @@
 //! Files that list the paths of inputs.
 
-use std::io::Read;
+use std::ffi::OsStr;
+use std::io::{ErrorKind, Read};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::input::is_pipe;
 use crate::input::syntax::lines;
 use crate::paths::{MAX_FILES, PathList};
 use crate::text::{BOM, Text, is_line_end, open_stream};
-use crate::{Cause, Error, quoted};
+use crate::{Cause, Error, quoted, shown_path};
 
 /// The longest line in a list of paths: four times what Linux allows a path.
 const MAX_LINE: usize = 16 << 10;
 
-/// What a listed path that starts with `.` is relative to.
+/// The folder from which a listed path that starts with `.` is resolved.
 #[derive(Clone, Copy)]
 enum DotPaths {
     FromList,
     FromCurrentFolder,
 }
 
-/// Adds to `paths` those in a list, one a line and relative to the list, each of which must exist.
+/// Appends to `paths` the paths that the file at `path` lists, one a line. Each must exist, and is
+/// relative to the list's folder.
 ///
 /// Blank lines and `#` comments are skipped. White space and quotes around a path are dropped,
 /// unless a file has just that name. The paths in a piped list are relative to the current folder.
@@ -27,15 +30,15 @@ pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
     read_lines(path, DotPaths::FromList, paths).map_err(|cause| Error::new(path, cause))
 }
 
-/// The paths in a list, as [`append_list`] reads them but with the rule of BCALM 2: a path that starts
-/// with `.` is relative to the current folder.
+/// Reads a list as [`append_list`] does, but by BCALM 2's rule that a path that starts with `.` is
+/// relative to the current folder.
 pub fn read_bcalm_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
     let mut paths = PathList::default();
     read_lines(path, DotPaths::FromCurrentFolder, &mut paths).map_err(|cause| Error::new(path, cause))?;
     Ok(paths.iter().collect())
 }
 
-/// Whether the first line of a file names another file, as that of a list does.
+/// Whether the first line of the file `list` is the path of another file, as in a list of inputs.
 pub(crate) fn starts_with_path(list: &Path) -> bool {
     let mut head = Vec::new();
     if open_stream(list).is_ok_and(|stream| stream.take(MAX_LINE as u64).read_to_end(&mut head).is_ok())
@@ -47,7 +50,7 @@ pub(crate) fn starts_with_path(list: &Path) -> bool {
 }
 
 fn read_lines(list: &Path, dots: DotPaths, paths: &mut PathList) -> Result<(), Cause> {
-    let folder = list.parent().filter(|_| !is_pipe(list)).unwrap_or(Path::new(""));
+    let folder = base_folder(list);
     let mut text = Text::open(open_stream(list)?, 2 * MAX_LINE, u64::MAX)?;
     let earlier = paths.len();
     for number in 1u64.. {
@@ -86,24 +89,36 @@ fn resolve(folder: &Path, dots: DotPaths, line: &[u8]) -> Result<Option<PathBuf>
         _ => (folder, "a list holds one path a line, relative to the list"),
     };
     let mut spellings = [line, trimmed, bare].into_iter().map(|name| folder.join(path_of(name)));
-    // A path that cannot be looked at is kept, for opening it to tell why.
-    match spellings.find(|path| path.symlink_metadata().is_ok() || is_pipe(path) || is_forbidden(path)) {
+    match spellings.find(|path| exists(path)) {
         Some(path) => Ok(Some(path)),
         None if bare[0] == b'#' => Ok(None),
         None if b">@".contains(&bare[0]) => {
             Err(format!("{} is a record and no path; give sequence files without --list", quoted(bare)))
         }
-        None => Err(format!(
-            "there is no file {}; {rule}",
-            crate::shown_path(&folder.join(path_of(&bare[..bare.len().min(300)])))
-        )),
+        None => Err(format!("{}; {rule}", missing_file(folder, bare))),
     }
 }
 
-pub(crate) fn is_forbidden(path: &Path) -> bool {
-    path.metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
+/// The folder that the paths in the list or table at `list` are relative to.
+pub(super) fn base_folder(list: &Path) -> &Path {
+    list.parent().filter(|_| !is_pipe(list)).unwrap_or(Path::new(""))
 }
 
-pub(crate) fn path_of(bytes: &[u8]) -> PathBuf {
-    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
+/// Whether something is at `path`. A forbidden path counts, so that opening it reports the real cause.
+pub(super) fn exists(path: &Path) -> bool {
+    path.symlink_metadata().map_or_else(|error| error.kind() == ErrorKind::PermissionDenied || is_pipe(path), |_| true)
+}
+
+/// The message for a `listed` path that does not exist when it is resolved from `folder`.
+pub(super) fn missing_file(folder: &Path, listed: &[u8]) -> String {
+    let listed = path_of(&listed[..listed.len().min(300)]);
+    let message = format!("there is no file {}", shown_path(&folder.join(listed)));
+    if listed.exists() {
+        return format!("{message}, though {} exists from the current folder", shown_path(listed));
+    }
+    message
+}
+
+pub(super) fn path_of(bytes: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
 }

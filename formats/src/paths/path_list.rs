@@ -1,4 +1,4 @@
-//! Many paths in little memory.
+//! A compressed list of paths, so that a million inputs take little memory.
 
 use std::ffi::OsStr;
 use std::fmt;
@@ -6,22 +6,23 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// Every so many paths, one is stored whole. A longer group saves memory, and is slower to look into.
+/// The number of paths in a group, whose first path is stored whole. Larger groups save memory and
+/// slow down random access.
 const GROUP: usize = 32;
 
-/// In place of the length of a middle, this says that the length follows in four bytes.
+/// A length byte with this value means that the real length follows in four bytes.
 const LONG: u8 = u8::MAX;
 
-/// A list of paths that is cheap to clone. Each is stored as its difference from the one before.
+/// A list of paths that is cheap to clone. Each path is stored as its difference from the previous path.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct PathList(Arc<Differences>);
 
 #[derive(Clone, Default, PartialEq, Eq)]
 struct Differences {
-    /// For each path, a byte each: how much of its start it shares with the path before, how much of
-    /// its end, and the length of its middle. Then comes that middle.
+    /// For each path: the lengths of the prefix and the suffix that it shares with the previous path,
+    /// the length of the part between them (a byte each), and then that part.
     bytes: Vec<u8>,
-    /// Where each group starts in `bytes`.
+    /// The offset in `bytes` of each group of [`GROUP`] paths.
     groups: Vec<usize>,
     last: Vec<u8>,
     len: usize,
@@ -83,12 +84,12 @@ impl PathList {
     }
 }
 
-/// How many bytes two sequences start with alike, up to what one byte can count.
+/// The length of the common prefix of `first` and `second`, capped at 255.
 fn shared_len<'a>(first: impl Iterator<Item = &'a u8>, second: impl Iterator<Item = &'a u8>) -> usize {
     first.zip(second).take(u8::MAX.into()).take_while(|(a, b)| a == b).count()
 }
 
-/// Turns `path` into the path after it, which `stored` starts with.
+/// Applies the difference at the start of `stored` to `path`, and advances `stored` past the difference.
 fn decode_next(stored: &mut &[u8], path: &mut Vec<u8>) {
     let (middle, rest) = match stored[2..] {
         [LONG, a, b, c, d, ..] => stored[7..].split_at(u32::from_le_bytes([a, b, c, d]) as usize),
