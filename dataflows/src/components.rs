@@ -3,39 +3,28 @@
 //! Components are numbered from 0 in the order of their first unitigs in the graph.
 
 use cluster::{Bin, Budget, Context, Needs, Outbox, Records, Result};
-use debruijn::link::Handle;
-use differential::Edge;
 use formats::graph::names::NameSet;
 
 use crate::bins::BinReader;
-use crate::incremental::Footprint;
-use crate::junctions::{Junctions, NumberRecord, UnitigEnd};
-use crate::plan::WINDOW;
+use crate::junctions::{NumberRecord, UnitigEnd, answer_junctions};
 use crate::read::{NameRecord, Names};
 use crate::unitigs::Unitigs;
 use crate::write::{Writer, put};
-use crate::{Executor, Scale};
+use crate::{Executor, Scale, streaming_needs};
 
 /// The table's first line.
 pub const HEADER: &str = "unitig\tcomponent\n";
 
-/// A unitig has two edges of 16 bytes and a parent of 8. An edge of the slice that is in the dataflow takes
-/// up to 500 bytes there, and one worker may get most of them. Worker 0 holds every unitig's component and
-/// the hash of its name.
-const FOOTPRINT: Footprint = Footprint { spread: 160, skewed: 80 };
+/// The bytes that worker 0 holds for each unitig: 8 for its parent, 16 for the hash of its name, and 16 for the
+/// size of a component in a vector that may have just doubled.
+const UNITIG_BYTES: u64 = 40;
 
-/// A slice has as many edges as this part of the graph has unitigs.
-const SLICES: u64 = 4;
-
-/// The fewest edges in a worker's part of a slice. Fewer save no memory worth a round.
-const LEAST_SLICE: u64 = 4 << 10;
-
-/// How much of the table is written at once.
+/// The bytes of the table that are written at once.
 const BUFFER: usize = 64 << 10;
 
-/// What it takes to find the components of a graph of so many unitigs.
+/// The memory needed to find the components of a graph that has `unitigs` unitigs.
 pub fn needs(scale: Scale, unitigs: u64) -> Needs {
-    FOOTPRINT.needs(scale, unitigs)
+    Needs { process: unitigs * UNITIG_BYTES, ..streaming_needs(scale) }
 }
 
 /// What was found.
@@ -60,106 +49,34 @@ pub fn components(
     writer: Option<Writer>,
 ) -> Result<Outcome> {
     executor.monitor.phase("junctions", None);
-    let neighbours = find_neighbours(executor, unitigs, budget)?;
-    executor.monitor.phase("connect", None);
-    let (parents, rounds) = find_parents(executor, unitigs.total(), neighbours)?;
+    // Once a junction has a link, all the unitigs there are connected, so each is united with the first.
+    let answer = |_, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<NumberRecord>| {
+        if ends.iter().any(|end| ends[0].faces(end)) {
+            ends[1..].iter().for_each(|end| outbox.send(0, end.handle().id(), ends[0].handle().id()));
+        }
+    };
+    let receive = |parents: &mut Vec<u64>, parcel: Records<'_, NumberRecord>| {
+        parcel.iter().for_each(|pair| unite(parents, pair.key(), pair.value()));
+        Ok(())
+    };
+    let is_first = executor.context.index() == 0;
+    let parents = (0..if is_first { unitigs.total() } else { 0 }).collect();
+    let parents = answer_junctions(executor, unitigs, None, budget, parents, receive, answer)?;
     executor.monitor.phase("write", None);
-    let parents = collect_parents(executor, unitigs.total(), parents, budget)?;
-    let Some((writer, names)) = writer.zip(names).filter(|_| executor.context.index() == 0) else {
-        return Ok(Outcome::default());
-    };
-    let outcome = write_table(&executor.context, parents, &names.0.finish(), &writer)?;
-    Ok(Outcome { rounds, ..outcome })
+    let Some((writer, names)) = writer.zip(names).filter(|_| is_first) else { return Ok(Outcome::default()) };
+    write_table(&executor.context, parents, &names.0.finish(), &writer)
 }
 
-/// The ids that this worker looks after here. Differential dataflow assigns them to the workers in turn.
-fn own_ids(context: &Context) -> impl Iterator<Item = u64> + use<> {
-    (context.index() as u64..).step_by(context.peers())
-}
-
-/// For each own id, the unitig that each of its ends is tied to. Once a junction has a link, all the
-/// unitigs there are connected, and each is tied to the first.
-fn find_neighbours(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> Result<Vec<[u64; 2]>> {
-    let peers = executor.context.peers() as u64;
-    let answer = move |_, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<NumberRecord>| {
-        for end in ends {
-            let id = end.handle().id();
-            let is_linked = ends.iter().any(|other| end.faces(other));
-            let first = ends.iter().filter(|_| is_linked).map(|other| other.handle().id()).fold(id, u64::min);
-            outbox.send((id % peers) as usize, end.handle().0, first);
+/// Unites the trees of the unitigs `a` and `b` in the union-find forest `parents`, by Rem's algorithm. No parent
+/// is greater than its child, so each step lowers a parent, and a tree's root is its first unitig.
+fn unite(parents: &mut [u64], mut a: u64, mut b: u64) {
+    while parents[a as usize] != parents[b as usize] {
+        if parents[a as usize] < parents[b as usize] {
+            std::mem::swap(&mut a, &mut b);
         }
-    };
-    let receive = move |neighbours: &mut Vec<[u64; 2]>, parcel: Records<'_, NumberRecord>| {
-        for record in parcel.iter() {
-            let handle = Handle(record.key());
-            neighbours[(handle.id() / peers) as usize][usize::from(handle.is_reversed())] = record.value();
-        }
-        Ok(())
-    };
-    let own = unitigs.total().saturating_sub(executor.context.index() as u64).div_ceil(peers);
-    let junctions = Junctions::gather_ends(executor, unitigs, None, budget)?;
-    junctions.answer(executor, vec![[0; 2]; own as usize], receive, answer)
-}
-
-/// For each own id, its parent: an earlier unitig of its component, or itself if it is the first. Also
-/// the rounds that it took.
-///
-/// Each round takes the slice of the edges that have the latest unitigs, and puts back what the dataflow
-/// makes of it. Nearly all edges change in a round, so each has a new dataflow, which retracts nothing.
-fn find_parents(
-    executor: &mut Executor<'_>,
-    unitigs: u64,
-    neighbours: Vec<[u64; 2]>,
-) -> Result<(Vec<u64>, u64)> {
-    let peers = executor.context.peers() as u64;
-    let slice = (unitigs / SLICES / peers).max(LEAST_SLICE) as usize;
-    // The least neighbour that each unitig has had.
-    let mut parents = Vec::with_capacity(neighbours.len());
-    let mut edges: Vec<Edge> = Vec::new();
-    for (id, ends) in own_ids(&executor.context).zip(neighbours) {
-        edges.extend(ends.into_iter().filter(|&other| other < id).map(|other| (id, other)));
-        parents.push(ends[0].min(ends[1]));
+        let lower = parents[b as usize];
+        a = std::mem::replace(&mut parents[a as usize], lower);
     }
-    let mut rounds = 1;
-    while executor.any("edges", !edges.is_empty())? {
-        let waiting = edges.len().saturating_sub(slice);
-        let own_bound = waiting.checked_sub(1).map_or(0, |last| edges.select_nth_unstable(last).1.0 + 1);
-        let first_whole = executor.reduce("first whole", own_bound, u64::max)?;
-        let mut stars = differential::stars(executor.worker, first_whole);
-        edges.drain(waiting..).for_each(|edge| stars.update(edge, 1));
-        executor.settle(&mut stars)?;
-        stars.drain_output(|(id, other)| {
-            let parent = &mut parents[(id / peers) as usize];
-            *parent = other.min(*parent);
-            edges.push((id, other));
-        });
-        executor.retire(stars)?;
-        rounds += 1;
-    }
-    Ok((parents, rounds))
-}
-
-/// Gives worker 0 the parent of every unitig.
-fn collect_parents(
-    executor: &mut Executor<'_>,
-    unitigs: u64,
-    parents: Vec<u64>,
-    budget: Budget,
-) -> Result<Vec<u64>> {
-    let ids = own_ids(&executor.context);
-    let send = async move |outbox: &mut Outbox<NumberRecord>| {
-        for (id, parent) in ids.zip(parents) {
-            outbox.send(0, id, parent);
-            outbox.keep_pace().await;
-        }
-        Ok(())
-    };
-    let receive = |all: &mut Vec<u64>, parcel: Records<'_, NumberRecord>| {
-        parcel.iter().for_each(|record| all[record.key() as usize] = record.value());
-        Ok(())
-    };
-    let all = vec![0; if executor.context.index() == 0 { unitigs as usize } else { 0 }];
-    executor.exchange("parents", budget.percent(WINDOW), all, receive, send).map(|(all, ())| all)
 }
 
 fn write_table(
@@ -196,7 +113,7 @@ fn write_table(
     }
     put(writer, &text)?;
     let largest = sizes.iter().copied().max().unwrap_or(0);
-    Ok(Outcome { unitigs: unitigs as u64, components: sizes.len() as u64, largest, rounds: 0 })
+    Ok(Outcome { unitigs: unitigs as u64, components: sizes.len() as u64, largest, rounds: 1 })
 }
 
 /// Appends a line of the table. A name ends at white space, so it holds no tab or line end.

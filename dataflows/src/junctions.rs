@@ -11,16 +11,11 @@ use debruijn::link::{Handle, Junction, Side};
 
 use crate::Executor;
 use crate::monitor::Event;
-use crate::plan::{RECORD_BINS, SORTER, WINDOW};
-use crate::unitigs::{Entry, GraphFile, Pass, Unitigs};
+use crate::plan::{RECORD_BINS, SORTER, WINDOW, bins_per_worker};
+use crate::unitigs::{GraphFile, Pass, ScannedUnitig, Unitigs};
 
 /// The numbers of junctions, of which each worker has an equal range.
 const JUNCTION_NUMBERS: u64 = 1 << 40;
-
-/// The bins of ends in the whole run, and the fewest of one worker. More bins are sorted without a
-/// split, and fewer have larger buffers.
-const BINS: usize = 128;
-const FEWEST_OWN_BINS: usize = 8;
 
 /// The end of a unitig at which one of its strands starts.
 #[derive(Clone, Copy, Debug)]
@@ -82,105 +77,89 @@ impl Keyed for EndRecord {
     }
 }
 
-/// The ends that have come to one worker's junctions.
-pub(crate) struct Junctions {
-    bins: Spool<EndRecord>,
+/// Groups the ends of `unitigs` by junction, and calls `answer` with the number and the ends of each junction.
+/// The workers to which `answer` sends records add them to their `state` with `receive`, and return that state.
+/// If `selected` is given, it has a flag for each of this worker's unitigs, and only flagged unitigs take part.
+///
+/// Junctions are numbered in the order of their hashes, so their numbers depend on the number of workers but
+/// their order does not. The ends of a junction come sorted by side and base.
+pub(crate) fn answer_junctions<R: 'static, S: 'static>(
+    executor: &mut Executor<'_>,
+    unitigs: &Unitigs,
+    selected: Option<Rc<[bool]>>,
     budget: Budget,
-    file: Option<Rc<GraphFile>>,
-    /// Whether to hold the number of links against the number that the file lists.
-    checks_links: bool,
-    /// The steps of progress that answering one bin makes. All bins together make one for each unitig.
-    bin_steps: u64,
+    state: S,
+    receive: impl FnMut(&mut S, Records<'_, R>) -> Result<()> + 'static,
+    mut answer: impl FnMut(u64, &[UnitigEnd<'_>], &mut Outbox<R>) + 'static,
+) -> Result<S> {
+    let start = executor.monitor.now();
+    let linked_file = unitigs.file.as_ref().filter(|file| file.links > 0 && selected.is_none());
+    let mut bins = gather_ends(executor, unitigs, selected, budget)?;
+    let Executor { context, monitor, .. } = &executor;
+    let monitor = Rc::clone(monitor);
+    let bin_steps = unitigs.total() / (bins.bins() * context.peers()) as u64;
+    let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER));
+    let mut number = JUNCTION_NUMBERS / context.peers() as u64 * context.index() as u64;
+    let file = unitigs.file.clone();
+    let send = async move |outbox: &mut Outbox<R>| {
+        let mut links = 0;
+        let mut visit = |ends: &[UnitigEnd<'_>], outbox: &mut Outbox<R>| {
+            if let Some(file) = &file {
+                check_distinct(file, ends)?;
+                links += count_links(file, ends);
+            }
+            answer(number, ends, outbox);
+            number += 1;
+            Ok(())
+        };
+        for bin in 0..bins.bins() {
+            sorter.open(bins.take(bin));
+            for_each_junction(&mut sorter, outbox, &mut visit).await?;
+            monitor.progress(bin_steps);
+        }
+        Ok(links)
+    };
+    let (state, links) = executor.exchange("answers", budget.percent(WINDOW), state, receive, send)?;
+    if let Some(file) = linked_file
+        && let Some(warning) = file.missing_links_warning(executor.reduce("links", links, |a, b| a + b)?)
+    {
+        executor.monitor.announce(Event::Warning(warning));
+    }
+    executor.monitor.span("link", start, false);
+    Ok(state)
 }
 
-impl Junctions {
-    /// Sends the ends of the unitigs to their junctions. With `selected`, which has a flag for each
-    /// index, only those unitigs take part.
-    pub fn gather_ends(
-        executor: &mut Executor<'_>,
-        unitigs: &Unitigs,
-        selected: Option<Rc<[bool]>>,
-        budget: Budget,
-    ) -> Result<Self> {
-        let start = executor.monitor.now();
-        let file = unitigs.file.clone();
-        let checks_links = selected.is_none() && file.as_ref().is_some_and(|file| file.links > 0);
-        let context = executor.context.clone();
-        let monitor = Rc::clone(&executor.monitor);
-        let unitigs = unitigs.clone();
-
-        // Each worker owns one range of the hashes, so that junctions are numbered in their order.
-        let peers = context.peers();
-        let own_bins = BINS.div_ceil(peers).max(FEWEST_OWN_BINS);
-        let bin_steps = unitigs.total() / (own_bins * peers) as u64;
-        let first_bin = context.index() * own_bins;
-        let bins = Spool::new(context.scratch(), own_bins, budget.percent(RECORD_BINS));
-        let bin_of = move |hash| range_of(hash, own_bins * peers) - first_bin;
-        let send = async move |outbox: &mut Outbox<EndRecord>| {
-            let mut junction = Junction::default();
-            let visit = async |entry: Entry<'_>| {
-                if selected.as_ref().is_none_or(|selected| selected[entry.index]) {
-                    send_ends(&entry, unitigs.k, peers, &mut junction, outbox);
-                    outbox.keep_pace().await;
-                }
-                if entry.ends_block {
-                    monitor.progress(unitigs.blocks.ids(entry.own_block).count() as u64);
-                }
-                Ok(())
-            };
-            unitigs.scan(&context, budget, Pass::NotLast, visit).await
-        };
-        let (bins, ()) = executor.exchange_into_bins("ends", budget.percent(WINDOW), bins, bin_of, send)?;
-        executor.monitor.span("link", start, false);
-        Ok(Self { bins, budget, file, checks_links, bin_steps })
-    }
-
-    /// Shows `answer` the number and the ends of each junction, and has `receive` add the records that
-    /// it sends to the `state` of their receivers.
-    ///
-    /// Junctions are numbered in the order of their hashes. So while their numbers depend on the
-    /// workers, their order depends on the sequences alone. Ends come sorted by side and base.
-    pub fn answer<R: 'static, S: 'static>(
-        self,
-        executor: &mut Executor<'_>,
-        state: S,
-        receive: impl FnMut(&mut S, Records<'_, R>) -> Result<()> + 'static,
-        mut answer: impl FnMut(u64, &[UnitigEnd<'_>], &mut Outbox<R>) + 'static,
-    ) -> Result<S> {
-        let Self { mut bins, budget, file, checks_links, bin_steps } = self;
-        let monitor = Rc::clone(&executor.monitor);
-        let start = executor.monitor.now();
-        let mut sorter = Sorter::new(executor.context.scratch(), budget.percent(SORTER));
-        let mut number = JUNCTION_NUMBERS / executor.context.peers() as u64 * executor.context.index() as u64;
-        let checked_file = file.clone();
-        let send = async move |outbox: &mut Outbox<R>| {
-            let mut links = 0;
-            let mut visit = |ends: &[UnitigEnd<'_>], outbox: &mut Outbox<R>| {
-                if let Some(file) = &checked_file {
-                    check_distinct(file, ends)?;
-                    links += count_links(file, ends);
-                }
-                answer(number, ends, outbox);
-                number += 1;
-                Ok(())
-            };
-            for bin in 0..bins.bins() {
-                sorter.open(bins.take(bin));
-                for_each_junction(&mut sorter, outbox, &mut visit).await?;
-                monitor.progress(bin_steps);
+/// Sends both ends of each `selected` unitig to the owner of the end's junction, and returns the ends that
+/// arrive here. Each worker owns one range of junction hashes, and its bins divide that range in order.
+fn gather_ends(
+    executor: &mut Executor<'_>,
+    unitigs: &Unitigs,
+    selected: Option<Rc<[bool]>>,
+    budget: Budget,
+) -> Result<Spool<EndRecord>> {
+    let context = executor.context.clone();
+    let monitor = Rc::clone(&executor.monitor);
+    let unitigs = unitigs.clone();
+    let peers = context.peers();
+    let own_bins = bins_per_worker(peers);
+    let first_bin = context.index() * own_bins;
+    let bins = Spool::new(context.scratch(), own_bins, budget.percent(RECORD_BINS));
+    let bin_of = move |hash| range_of(hash, own_bins * peers) - first_bin;
+    let send = async move |outbox: &mut Outbox<EndRecord>| {
+        let mut junction = Junction::default();
+        let visit = async |scanned: ScannedUnitig<'_>| {
+            if selected.as_ref().is_none_or(|selected| selected[scanned.index]) {
+                send_ends(&scanned, unitigs.k, peers, &mut junction, outbox);
+                outbox.keep_pace().await;
             }
-            Ok(links)
-        };
-        let (state, links) = executor.exchange("answers", budget.percent(WINDOW), state, receive, send)?;
-        if let Some(file) = file.filter(|_| checks_links) {
-            let found = executor.reduce("links", links, |a, b| a + b)?;
-            if let Some(warning) = file.missing_links_warning(found) {
-                executor.monitor.announce(Event::Warning(warning));
+            if scanned.ends_block {
+                monitor.progress(unitigs.blocks.ids(scanned.own_block).count() as u64);
             }
-        }
-        executor.monitor.span("link", start, false);
-        Ok(state)
-    }
+            Ok(())
+        };
+        unitigs.scan(&context, budget, Pass::NotLast, visit).await
+    };
+    executor.exchange_into_bins("ends", budget.percent(WINDOW), bins, bin_of, send).map(|(bins, ())| bins)
 }
 
 /// A number for a unitig or one of its ends, keyed by which that is.
@@ -203,19 +182,19 @@ impl Keyed for NumberRecord {
 
 #[inline]
 fn send_ends(
-    entry: &Entry<'_>,
+    scanned: &ScannedUnitig<'_>,
     k: usize,
     peers: usize,
     junction: &mut Junction,
     outbox: &mut Outbox<EndRecord>,
 ) {
-    let text = entry.unitig.text;
+    let text = scanned.unitig.text;
     // The first and the last count of a text are never in a gap.
     let counts = Stretch::whole(text, Lane::Counts);
     for (reversed, count) in [(false, counts.counts().next()), (true, counts.counts().last())] {
         let (hash, side) = junction.read(k, text, reversed);
         let base = text.word(reversed, k - 1..k);
-        let word = u64::from(side.0) << 62 | base << 60 | Handle::new(entry.id, reversed).0;
+        let word = u64::from(side.0) << 62 | base << 60 | Handle::new(scanned.id, reversed).0;
         let end = UnitigEnd { word, count: count.unwrap_or(0), junction: junction.bytes() };
         outbox.send(range_of(hash, peers), hash, end);
     }

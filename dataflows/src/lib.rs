@@ -20,7 +20,6 @@ pub mod components;
 mod error;
 mod executor;
 mod glue;
-mod incremental;
 pub mod index;
 mod junctions;
 pub mod links;

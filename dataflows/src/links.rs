@@ -6,9 +6,9 @@ use cluster::{Budget, Context, Keyed, Outbox, Records, Result, Sorter, Spool};
 use debruijn::link::Handle;
 
 use crate::Executor;
-use crate::junctions::{Junctions, UnitigEnd};
+use crate::junctions::{UnitigEnd, answer_junctions};
 use crate::plan::{RECORD_BINS, SORTER};
-use crate::unitigs::{Blocks, Entry, Unitigs};
+use crate::unitigs::{Blocks, ScannedUnitig, Unitigs};
 
 /// The strands that one strand leads into, keyed by that strand's handle.
 pub(crate) enum LinkRecord {}
@@ -43,7 +43,6 @@ pub struct Links {
 pub fn find(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> Result<Links> {
     // Each unitig makes a step when its ends are sent, and one when they are answered.
     executor.monitor.phase("link", Some(2 * unitigs.total()));
-    let junctions = Junctions::gather_ends(executor, unitigs, None, budget)?;
     let blocks = Rc::clone(&unitigs.blocks);
     let mut targets = Vec::new();
     let answer = move |_, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<LinkRecord>| {
@@ -57,7 +56,7 @@ pub fn find(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> R
         }
     };
     let links = Links::new(&executor.context, unitigs, budget);
-    junctions.answer(executor, links, Links::receive, answer)
+    answer_junctions(executor, unitigs, None, budget, links, Links::receive, answer)
 }
 
 impl Links {
@@ -84,11 +83,15 @@ impl Links {
 
     /// Fills `links` with the sorted links of a unitig. It is asked for every unitig of a scan in turn.
     #[inline]
-    pub(crate) fn take(&mut self, entry: &Entry<'_>, links: &mut Vec<(Handle, Handle)>) -> Result<()> {
+    pub(crate) fn take(
+        &mut self,
+        scanned: &ScannedUnitig<'_>,
+        links: &mut Vec<(Handle, Handle)>,
+    ) -> Result<()> {
         links.clear();
-        while self.taken < self.batch.len() || self.refill(entry.own_block)? {
+        while self.taken < self.batch.len() || self.refill(scanned.own_block)? {
             let link = self.batch[self.taken];
-            if link.0.id() != entry.id {
+            if link.0.id() != scanned.id {
                 break;
             }
             links.push(link);

@@ -35,21 +35,21 @@ pub struct Monitor {
 }
 
 /// What a [`Monitor`] saw. Times are in seconds from the start of the process.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Log {
     /// Each phase and its start.
     pub phases: Vec<(String, f64)>,
     /// The CPU seconds that the worker had used at the start of each.
     pub phase_cpu: Vec<f64>,
     /// What the worker did when.
-    pub spans: Vec<Span>,
+    pub spans: Vec<Activity>,
     /// The process's resident bytes over time, kept by its first worker.
     pub memory: Vec<(f64, u64)>,
 }
 
 /// A stretch of one kind of work.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Span {
+pub struct Activity {
     /// The kind of work.
     pub name: String,
     /// When it began.
@@ -107,7 +107,7 @@ impl Monitor {
             {
                 last.end = end;
             }
-            _ => spans.push(Span { name: name.to_owned(), start, end, stolen }),
+            _ => spans.push(Activity { name: name.to_owned(), start, end, stolen }),
         }
         if self.context.leads_process() && memory.last().is_none_or(|last| end - last.0 > 0.02 + end / 400.0)
         {

@@ -12,6 +12,9 @@ const TELLING_BYTES: u64 = 16 << 20;
 /// However slow a process seems, it keeps one in so many of its partitions.
 const GREATEST_SLOWNESS: u64 = 8;
 
+/// The most partitions of a run. A partition's number must fit in the key of a fragment's end.
+pub(crate) const MOST_PARTITIONS: usize = 1 << 15;
+
 /// Each partition's owner, and its bin there.
 pub(crate) struct Owners(Vec<(u32, u32)>);
 

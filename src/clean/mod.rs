@@ -99,11 +99,7 @@ pub fn clean(
         job.run_serial(input.paths(), |writers, report| {
             report.begin_phase("clean");
             let graph = serial::read(&job.run, input.open(&job.run)?, kmer_counts)?;
-            graph
-                .file
-                .uncounted_warning()
-                .into_iter()
-                .for_each(|warning| job.run.tell(Event::Warning(warning)));
+            graph.file.cleaning_warnings().for_each(|warning| job.run.tell(Event::Warning(warning)));
             report.k = graph.file.k;
             cleaning(report.k).run_serial(&job.run, &graph.unitigs, graph.colors.as_deref(), writers, report)
         })

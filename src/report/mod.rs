@@ -7,19 +7,18 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::Instant;
 
-use dataflows::monitor::Span;
 use dataflows::write::Totals;
 use debruijn::count::Histogram;
 use formats::paths::PathList;
 use serde::{Serialize, Serializer};
 
-pub(crate) use self::worker::{Contribution, WorkerReport};
+pub(crate) use self::worker::{Contribution, Worker, WorkerReport};
 use crate::colors::Palette;
 use crate::output::Output;
 use crate::{Error, Result};
 
 /// A whole run. Times are in seconds and sizes in bytes.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub(crate) struct Report {
     pub version: &'static str,
     #[serde(serialize_with = "serialize_paths")]
@@ -46,7 +45,7 @@ pub(crate) struct Report {
     pub processes: Vec<Process>,
     pub workers: Vec<Worker>,
     #[serde(skip)]
-    start: Instant,
+    start: Option<Instant>,
     #[serde(skip)]
     phase_starts: Vec<(String, f64)>,
 }
@@ -69,69 +68,30 @@ pub(crate) struct Process {
     pub memory: Vec<(f64, u64)>,
 }
 
-#[derive(Debug, Serialize)]
-pub(crate) struct Worker {
-    pub process: usize,
-    /// Its number in the whole run.
-    pub worker: usize,
-    pub busy_seconds: f64,
-    /// The CPU time of its thread, in all and in each phase.
-    pub cpu_seconds: f64,
-    pub phase_cpu_seconds: Vec<f64>,
-    /// Partitions that it counted and compacted, and how many of those it stole.
-    pub partitions: u64,
-    pub stolen: u64,
-    pub fragments_sent: u64,
-    /// To other workers, and the part of that which left its process.
-    pub bytes_sent: u64,
-    pub network_bytes: u64,
-    /// Its share of the input before stealing, and what it read.
-    pub input_bytes_dealt: u64,
-    pub input_bytes: u64,
-    /// Its share of the super-k-mers before stealing, and what it counted.
-    pub partition_bytes_owned: u64,
-    pub partition_bytes: u64,
-    /// Buckets that it had to split.
-    pub splits: u64,
-    /// Pairs of fragments that it glued.
-    pub glued: u64,
-    pub timeline: Vec<Span>,
-}
-
 impl Report {
     /// The report of a run that has done nothing yet.
     pub fn new(start: Instant, inputs: PathList, memory_ceiling: Option<u64>) -> Self {
         Self {
             version: env!("CARGO_PKG_VERSION"),
             inputs,
-            k: 0,
-            l: 0,
-            min_count: 0,
             memory_ceiling,
-            seconds: 0.0,
-            records: 0,
-            occurrences: 0,
-            graph: Totals::default(),
-            colors: None,
-            histogram: Vec::new(),
-            partition_bytes: Vec::new(),
-            trips: 0,
-            phases: Vec::new(),
-            processes: Vec::new(),
-            workers: Vec::new(),
-            start,
-            phase_starts: Vec::new(),
+            start: Some(start),
+            ..Self::default()
         }
+    }
+
+    fn elapsed(&self) -> f64 {
+        self.start.map_or(0.0, |start| start.elapsed().as_secs_f64())
     }
 
     /// Notes that a phase begins now.
     pub fn begin_phase(&mut self, name: &str) {
-        self.phase_starts.push((name.to_owned(), self.start.elapsed().as_secs_f64()));
+        self.phase_starts.push((name.to_owned(), self.elapsed()));
     }
 
     /// Ends the run, and its last phase, now.
     pub fn end(&mut self) {
-        self.seconds = self.start.elapsed().as_secs_f64();
+        self.seconds = self.elapsed();
         let starts = &self.phase_starts;
         let ends = starts.iter().skip(1).map(|(_, start)| *start).chain([self.seconds]);
         let phase = |(index, ((name, start), end)): (usize, (&(String, f64), f64))| {
@@ -157,25 +117,25 @@ impl Report {
         self.trips = tally.trips;
         self.partition_bytes = vec![0; layout.partitions];
         let mut histogram = Histogram::default();
-        for (index, report) in reports.iter().enumerate() {
+        for report in reports {
             let Contribution { totals, tally, .. } = &report.contribution;
             self.records += tally.records;
             self.occurrences = self.occurrences.saturating_add(tally.occurrences);
             self.graph.merge(totals);
             histogram.merge(&tally.histogram);
             tally.owned.iter().for_each(|&(partition, bytes)| self.partition_bytes[partition] = bytes);
-            self.workers.push(Worker::new(index, threads, report));
+            self.workers.push(report.worker.clone());
         }
         self.histogram = histogram.rows();
         let process = |(process, workers): (usize, &[WorkerReport])| Process {
             process,
             peak_memory_bytes: workers.iter().map(|worker| worker.peak_memory).max().unwrap_or(0),
             peak_scratch_bytes: workers.iter().map(|worker| worker.peak_scratch).max().unwrap_or(0),
-            memory: workers[0].log.memory.clone(),
+            memory: workers[0].memory.clone(),
         };
         self.processes = reports.chunks(threads).enumerate().map(process).collect();
         self.align_clocks(reports, threads);
-        self.phase_starts.clone_from(&first.log.phases);
+        self.phase_starts.clone_from(&first.phases);
         self.end();
         self
     }
@@ -183,8 +143,7 @@ impl Report {
     /// Moves all times to process 0's clock. Each process counts from its own start, and all begin the
     /// first phase together.
     fn align_clocks(&mut self, reports: &[WorkerReport], threads: usize) {
-        let begun =
-            |process: usize| reports[process * threads].log.phases.first().map_or(0.0, |phase| phase.1);
+        let begun = |process: usize| reports[process * threads].phases.first().map_or(0.0, |phase| phase.1);
         let shift = |time: &mut f64, process: usize| *time = (*time + begun(0) - begun(process)).max(0.0);
         for Process { process, memory, .. } in &mut self.processes {
             memory.iter_mut().for_each(|(time, _)| shift(time, *process));
@@ -192,31 +151,6 @@ impl Report {
         for Worker { process, timeline, .. } in &mut self.workers {
             let times = timeline.iter_mut().flat_map(|span| [&mut span.start, &mut span.end]);
             times.for_each(|time| shift(time, *process));
-        }
-    }
-}
-
-impl Worker {
-    fn new(worker: usize, threads: usize, report: &WorkerReport) -> Self {
-        let tally = &report.contribution.tally;
-        Self {
-            process: worker / threads,
-            worker,
-            busy_seconds: report.busy_seconds,
-            cpu_seconds: report.cpu_seconds,
-            phase_cpu_seconds: report.phase_cpu_seconds(),
-            partitions: tally.partitions,
-            stolen: tally.stolen,
-            fragments_sent: tally.fragments_sent,
-            bytes_sent: report.bytes_sent,
-            network_bytes: report.network_bytes,
-            input_bytes_dealt: tally.input_bytes_dealt,
-            input_bytes: tally.input_bytes,
-            partition_bytes_owned: tally.owned.iter().map(|(_, bytes)| bytes).sum(),
-            partition_bytes: tally.counted_bytes,
-            splits: tally.splits,
-            glued: tally.glued,
-            timeline: report.log.spans.clone(),
         }
     }
 }

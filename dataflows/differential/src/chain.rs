@@ -31,7 +31,7 @@ impl End {
 }
 
 /// A unitig of the input, or several that have been joined.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Chain {
     /// Its two ends. Where it is listed under a junction, the first is the one there.
     pub ends: [End; 2],
@@ -61,16 +61,6 @@ impl Chain {
         Self { ends: [self.ends[1], self.ends[0]], ..self }
     }
 
-    /// The junction at its first end, and the chain as it is listed there.
-    pub fn listing(&self) -> (u64, Listing) {
-        let near = u128::from(self.ends[0].0 & 15);
-        let packed = u128::from(self.ends[1].0) << 84
-            | near << 80
-            | u128::from(self.id) << 40
-            | u128::from(self.kmers);
-        (self.ends[0].junction(), Listing([(packed >> 64) as u64, packed as u64, self.sum]))
-    }
-
     /// A strict order, so that of any rivals one stays: by coverage, then length, then place.
     pub(crate) fn is_weaker_than(&self, other: &Self) -> bool {
         let strength = |chain: &Self| (chain.coverage(), chain.kmers, chain.ends[0].min(chain.ends[1]));
@@ -81,11 +71,19 @@ impl Chain {
 /// A chain under one of its junctions, in 24 bytes. From the highest bit down: its far end (44 bits),
 /// the side and base of its near end (4), its id (40), its k-mers (40), and their sum (64).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Listing([u64; 3]);
+pub(crate) struct PackedChain([u64; 3]);
 
-impl Listing {
-    /// The chain, with its first end at `junction`.
-    pub(crate) fn chain(&self, junction: u64) -> Chain {
+impl PackedChain {
+    pub fn new(chain: &Chain) -> Self {
+        let packed = u128::from(chain.ends[1].0) << 84
+            | u128::from(chain.ends[0].0 & 15) << 80
+            | u128::from(chain.id) << 40
+            | u128::from(chain.kmers);
+        Self([(packed >> 64) as u64, packed as u64, chain.sum])
+    }
+
+    /// The chain that was packed, given the number of the `junction` at its first end.
+    pub fn unpack(&self, junction: u64) -> Chain {
         let [high, low, sum] = self.0;
         let packed = u128::from(high) << 64 | u128::from(low);
         let field = |shift: u32, bits: u32| (packed >> shift) as u64 & ((1 << bits) - 1);
@@ -99,11 +97,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_listing_holds_the_largest_chain() {
+    fn the_largest_chain_is_packed_whole() {
         let most = (1 << 40) - 1;
         let ends = [End::new(most, 1, 3), End::new(most - 1, 2, 1)];
         let chain = Chain { ends, id: most - 2, kmers: most - 3, sum: u64::MAX };
-        let (junction, listing) = chain.listing();
-        assert_eq!(listing.chain(junction), chain);
+        assert_eq!(PackedChain::new(&chain).unpack(most), chain);
     }
 }

@@ -1,23 +1,18 @@
-//! Cleaning and connected components, in differential dataflow.
+//! The rules of graph cleaning, and the differential dataflow that keeps their input up to date.
 //!
-//! Both are loops of [`Rounds`]: the input is a graph, the output tells which changes it calls for,
-//! and making them is the next round's input. A round of cleaning costs only the neighbourhood of
-//! the last one's changes.
+//! Cleaning works in rounds. The dataflow reports what each unitig end sees at its junction, the caller removes
+//! or joins unitigs accordingly, and those changes are the next round's input. So a round costs only as much as
+//! the neighbourhood of the previous round's changes.
 //!
-//! This crate sees numbers and never a sequence. It depends on no other part of unitide, because it
-//! is slow to compile, and is no public interface: use the `unitide` crate.
+//! This crate handles numbers and never a sequence. It is a crate of its own because it is slow to compile. It
+//! is not a public interface: use the `unitide` crate.
 
 mod chain;
 mod clean;
-mod components;
 mod coverage;
-mod rounds;
 mod rules;
 
-pub use chain::{Chain, End, Listing};
-pub use clean::{Cleaning, Sighting, cleaning};
-pub use components::{Edge, stars};
+pub use chain::{Chain, End};
+pub use clean::{Cleaning, ViewUpdate, worker_config};
 pub use coverage::Spectrum;
-pub use differential_dataflow::{Data, ExchangeData};
-pub use rounds::{Rounds, worker_config};
 pub use rules::{Flaw, Thresholds, View};

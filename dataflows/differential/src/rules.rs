@@ -100,15 +100,15 @@ impl View {
 
 impl Thresholds {
     /// The view from the first end of `chain`, which is one of those `present` at a junction.
-    pub(crate) fn view<'a>(&self, chain: &Chain, present: impl Iterator<Item = &'a Chain> + Clone) -> View {
+    pub(crate) fn view(&self, chain: &Chain, present: &[Chain]) -> View {
         let end = chain.ends[0];
-        let others = present.clone().filter(|other| other.id != chain.id);
+        let others = present.iter().filter(|other| other.id != chain.id);
         // The end at a palindromic junction faces itself, which makes two successors.
-        let mut facing = present.clone().filter(|other| end.faces(other.ends[0]));
+        let mut facing = present.iter().filter(|other| end.faces(other.ends[0]));
         let successor = facing.next();
         let joins = successor.is_some_and(|next| next.id != chain.id)
             && facing.next().is_none()
-            && present.count() == 2;
+            && present.len() == 2;
         let mut view = View::default();
         view.note(View::JOINS, joins);
         let length = self.length(chain);

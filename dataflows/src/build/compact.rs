@@ -1,23 +1,19 @@
 //! Counts and compacts partitions, a bucket at a time. Any worker can run any partition, so idle ones steal.
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
-use std::sync::Arc;
 
-use cluster::{Bin, Budget, Context, Deque, Fetcher, Grouper, Result, Spool};
+use cluster::{Bin, Budget, Context, Deque, Error, Fetcher, Grouper, Result, Spool};
 use debruijn::count::Counter;
 use debruijn::fragment::Fragment;
-use debruijn::minimizer::Order;
 use debruijn::superkmer::Framing;
 
-use super::Tally;
-use super::partitions::{PartitionTask, Partitions, SuperKmer};
-use super::plan::counting;
+use super::partitions::{PartitionTask, SuperKmer};
 use super::state::State;
 use crate::Executor;
 use crate::glue::Router;
 use crate::monitor::Monitor;
+use crate::plan::{BUCKETS, FETCH_AHEAD, SPLIT};
 
 /// The steps of progress that counting a partition makes.
 pub(super) const COUNTING_STEPS: u64 = 100;
@@ -25,8 +21,12 @@ pub(super) const COUNTING_STEPS: u64 = 100;
 /// The most parts that a bucket is split into at once.
 const MOST_PARTS: u64 = 64;
 
+/// The most times in a row that a bucket is split. Each split spreads the junctions by a new hash and any one
+/// junction fits, so no input should come near this limit. It makes the splitting end even if a counter is wrong.
+const MOST_SPLITS: usize = 64;
+
 /// What becomes of a bucket once it is counted.
-pub(super) enum Outcome<'a> {
+pub(super) enum Product<'a> {
     /// Nothing: only the histogram is wanted.
     Histogram,
     /// Its fragments are sent on to be glued.
@@ -37,9 +37,7 @@ pub(super) enum Outcome<'a> {
 
 /// One worker's means of counting and compacting.
 pub(super) struct Compactor {
-    context: Context,
     monitor: Rc<Monitor>,
-    partitions: Rc<Partitions>,
     fetcher: Fetcher,
     /// The partition at hand, in buckets.
     buckets: Grouper<SuperKmer>,
@@ -49,10 +47,9 @@ pub(super) struct Compactor {
 /// Counts one bucket after another.
 struct BucketCounter {
     context: Context,
-    order: Arc<Order>,
+    state: Rc<State>,
     budget: Budget,
     counter: Box<dyn Counter>,
-    tally: Rc<RefCell<Tally>>,
     /// Whether the tally's histogram is to be filled.
     histogram: bool,
     fragment: Fragment,
@@ -64,25 +61,22 @@ impl Compactor {
     /// tally, and the counts too if `histogram` is set.
     pub fn new(
         executor: &Executor<'_>,
-        state: &State,
-        (framing, counter): (Framing, Box<dyn Counter>),
+        state: &Rc<State>,
+        framing: Framing,
+        counter: Box<dyn Counter>,
         histogram: bool,
         budget: Budget,
     ) -> Self {
         let context = &executor.context;
-        let State { order, partitions, tally, .. } = state;
         Self {
-            context: context.clone(),
             monitor: Rc::clone(&executor.monitor),
-            partitions: Rc::clone(partitions),
-            fetcher: Fetcher::new(context, budget.percent(counting::FETCH_AHEAD)),
-            buckets: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(counting::BUCKETS)),
+            fetcher: Fetcher::new(context, budget.percent(FETCH_AHEAD)),
+            buckets: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(BUCKETS)),
             counter: BucketCounter {
                 context: context.clone(),
-                order: Arc::clone(order),
+                state: Rc::clone(state),
                 budget,
                 counter,
-                tally: Rc::clone(tally),
                 histogram,
                 fragment: Fragment::default(),
                 kmer: Fragment::default(),
@@ -91,7 +85,8 @@ impl Compactor {
     }
 
     /// Runs this worker's tasks, and then what it can steal.
-    pub async fn run(&mut self, mut deque: Deque<PartitionTask>, mut outcome: Outcome<'_>) -> Result<()> {
+    pub async fn run(&mut self, mut deque: Deque<PartitionTask>, mut product: Product<'_>) -> Result<()> {
+        let state = Rc::clone(&self.counter.state);
         let mut queue = VecDeque::new();
         loop {
             if queue.is_empty() {
@@ -101,20 +96,23 @@ impl Compactor {
             let Some((partition, [merged, fresh])) = queue.pop_front() else { return Ok(()) };
             deque.steal_ahead(queue.len() + 1);
             let start = self.monitor.now();
-            let is_stolen = fresh.worker != self.context.index();
+            let is_stolen = fresh.worker != self.counter.context.index();
             let bytes = merged.len + fresh.len;
             if !is_stolen {
-                self.partitions.read_ahead_of(partition);
+                state.partitions.read_ahead_of(partition);
             }
             self.fetcher.read_into(&mut self.buckets, bytes, self.counter.counter.bucket_bytes()).await?;
-            if !matches!(outcome, Outcome::Histogram) {
-                self.counter.tally.borrow_mut().add_partition(bytes, is_stolen);
+            if !matches!(product, Product::Histogram) {
+                let mut tally = state.tally.borrow_mut();
+                tally.partitions += 1;
+                tally.stolen += u64::from(is_stolen);
+                tally.counted_bytes += bytes;
                 if !is_stolen {
-                    self.partitions.free(partition..partition + 1);
+                    state.partitions.free(partition..partition + 1);
                 }
             }
             while self.buckets.advance()? {
-                self.counter.compact(partition, self.buckets.group(), &mut outcome).await?;
+                self.counter.compact(partition, self.buckets.group(), &mut product).await?;
                 if let Some(tasks) = deque.answer() {
                     self.enqueue(tasks?, &mut queue)?;
                 }
@@ -132,48 +130,38 @@ impl Compactor {
 }
 
 impl BucketCounter {
+    /// Counts `bucket` and sends on its `product`. A bucket that does not fit in the tables is split, and so is
+    /// each part of it that does not fit.
     async fn compact(
         &mut self,
         partition: usize,
         bucket: &Bin<SuperKmer>,
-        outcome: &mut Outcome<'_>,
+        product: &mut Product<'_>,
     ) -> Result<()> {
-        let mut parts = Vec::new();
-        self.count_or_split(partition, bucket, 0, &mut parts, outcome).await?;
+        let mut parts = vec![(None, 0)];
         while let Some((part, depth)) = parts.pop() {
-            self.count_or_split(partition, &part, depth, &mut parts, outcome).await?;
-        }
-        Ok(())
-    }
-
-    /// Counts records that have been split `depth` times. If they do not fit, adds their parts to `parts`.
-    async fn count_or_split(
-        &mut self,
-        partition: usize,
-        records: &Bin<SuperKmer>,
-        depth: usize,
-        parts: &mut Vec<(Bin<SuperKmer>, usize)>,
-        outcome: &mut Outcome<'_>,
-    ) -> Result<()> {
-        match (self.count(records)?, outcome) {
-            (Some(fitting), _) => {
-                parts.extend(self.split(records, fitting, depth)?.into_iter().map(|part| (part, depth + 1)));
-            }
-            (None, Outcome::Histogram) => {}
-            (None, Outcome::Fragments(router)) => {
-                while self.counter.next(&self.order, partition, &mut self.fragment) {
-                    router.send(&mut self.fragment).await?;
+            let records = part.as_ref().unwrap_or(bucket);
+            match (self.count(records)?, &mut *product) {
+                (Some(fitting), _) => {
+                    let smaller = self.split(records, fitting, depth)?;
+                    parts.extend(smaller.into_iter().map(|part| (Some(part), depth + 1)));
                 }
+                (None, Product::Histogram) => {}
+                (None, Product::Fragments(router)) => {
+                    while self.counter.next(&self.state.order, partition, &mut self.fragment) {
+                        router.send(&mut self.fragment).await?;
+                    }
+                }
+                (None, Product::Kmers(router)) => self.send_kmers(partition, router).await,
             }
-            (None, Outcome::Kmers(router)) => self.send_kmers(partition, router).await,
+            self.context.yield_if_due().await;
         }
-        self.context.yield_if_due().await;
         Ok(())
     }
 
     async fn send_kmers(&mut self, partition: usize, router: &mut Router) {
-        let k = self.order.layout().k;
-        while self.counter.next(&self.order, partition, &mut self.fragment) {
+        let k = self.state.order.layout().k;
+        while self.counter.next(&self.state.order, partition, &mut self.fragment) {
             for start in 0..self.fragment.kmers(k) {
                 if self.fragment.single_kmer(k, start, &mut self.kmer) {
                     router.unitigs.send(&self.kmer);
@@ -192,15 +180,19 @@ impl BucketCounter {
             seen += taken.unwrap_or(block.len()) as u64;
             Ok(taken)
         })?;
-        let mut tally = self.tally.borrow_mut();
-        let fits = fits && self.counter.finish(&self.order, self.histogram.then_some(&mut tally.histogram));
+        let mut tally = self.state.tally.borrow_mut();
+        let fits =
+            fits && self.counter.finish(&self.state.order, self.histogram.then_some(&mut tally.histogram));
         Ok((!fits).then_some(seen))
     }
 
     fn split(&mut self, records: &Bin<SuperKmer>, fitting: u64, depth: usize) -> Result<Vec<Bin<SuperKmer>>> {
-        let parts = (4 * records.len() / fitting).clamp(4, MOST_PARTS) as usize;
-        self.tally.borrow_mut().splits += 1;
-        let mut spool = Spool::new(self.context.scratch(), parts, self.budget.percent(counting::SPLIT));
+        if depth == MOST_SPLITS {
+            return Err(Error::job("the k-mers at one junction do not fit in memory: try a higher -m"));
+        }
+        let parts = (4 * records.len() / fitting.max(1)).clamp(4, MOST_PARTS) as usize;
+        self.state.tally.borrow_mut().splits += 1;
+        let mut spool = Spool::new(self.context.scratch(), parts, self.budget.percent(SPLIT));
         records.scan(|block| {
             let mut pushed = Ok(());
             let mut keep = |part: usize, record: &[u8]| {

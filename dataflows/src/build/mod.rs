@@ -21,16 +21,17 @@ use debruijn::superkmer::Framing;
 use formats::input::Inputs;
 use formats::style::{Format, Style};
 
-use self::compact::{COUNTING_STEPS, Compactor, Outcome};
+use self::compact::{COUNTING_STEPS, Compactor, Product};
 pub use self::cutoff::Cutoff;
-use self::plan::counting;
-pub use self::plan::{DECODER, SAMPLE_BYTES, needs};
+pub use self::plan::{SAMPLE_BYTES, needs};
 pub use self::samples::{BY_FORMAT, RECORD_TASK_BYTES, SampleOf, Samples, StartGraph, cutoff_note};
 use self::state::State;
-pub use self::tally::Tally;
+pub use self::tally::{BuildCounts, BuildCounts as Tally};
 use crate::Executor;
 use crate::colors::Sets;
 use crate::monitor::Event;
+use crate::plan::COUNTER;
+pub use crate::plan::DECODER;
 use crate::unitigs::Unitigs;
 
 /// What to build. It is the same in every process.
@@ -83,7 +84,7 @@ pub struct Built {
     /// The sets that it has found, if the graph has colours. They are not numbered yet.
     pub sets: Sets,
     /// What it did.
-    pub tally: Tally,
+    pub tally: BuildCounts,
     /// How the run spread its junctions.
     pub layout: Partitioning,
     /// The least budget of any worker.
@@ -101,11 +102,11 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Build>) -> Result<Built> {
         Some(snapshot) => State::restore(executor, job, snapshot, budget)?,
         None => {
             let (plan, order) = order::rank_minimizers(executor, job, budget)?;
-            let scattered = scatter::scatter(executor, job, (&plan, &order), budget)?;
-            let state = State::scattered(executor, (plan, order), scattered, budget)?;
-            checkpoints
-                .iter_mut()
-                .try_for_each(|checkpoints| executor.block_on(state.save(checkpoints, 0)))?;
+            let (partitions, tally) = scatter::scatter(executor, job, (&plan, &order), budget)?;
+            let state = State::scattered(executor, plan, order, partitions, tally, budget)?;
+            if let Some(checkpoints) = &mut checkpoints {
+                executor.block_on(state.save(checkpoints, 0))?;
+            }
             state
         }
     };
@@ -120,17 +121,22 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Build>) -> Result<Built> {
 }
 
 /// Settles the least count of a node, and makes the compactor that applies it.
-fn compactor(executor: &mut Executor<'_>, job: &Build, state: &State, budget: Budget) -> Result<Compactor> {
+fn compactor(
+    executor: &mut Executor<'_>,
+    job: &Build,
+    state: &Rc<State>,
+    budget: Budget,
+) -> Result<Compactor> {
     let Settings { style, indexes_counts, cutoff, max_count, simplitigs, .. } = job.settings;
     let kmer_counts = style.kmer_counts || indexes_counts || style.format == Format::Kmers;
     let rule = |min_count| Rule { min_count, max_count, simplitigs, kmer_counts };
-    let memory = budget.percent(counting::COUNTER);
-    let plain = |min_count| (job.framing(), counter(style.k, rule(min_count), memory));
+    let memory = budget.percent(COUNTER);
+    let plain = |min_count| counter(style.k, rule(min_count), memory);
     let known = state.tally.borrow().min_count;
     let min_count = match (cutoff, known) {
         (Cutoff::Fixed(count), _) | (_, Some(count)) => count,
         (cutoff, None) => {
-            let counter = Compactor::new(executor, state, plain(1), true, budget);
+            let counter = Compactor::new(executor, state, job.framing(), plain(1), true, budget);
             let count = cutoff.choose(&whole_histogram(executor, state, counter)?.rows());
             let note = format!("cut-off {count}, from the valley of the count histogram");
             executor.monitor.announce(Event::Note(note));
@@ -142,28 +148,30 @@ fn compactor(executor: &mut Executor<'_>, job: &Build, state: &State, budget: Bu
     let is_wanted = executor.any("histogram wanted", job.histogram)? || job.resume.is_some();
     let counter = match &job.samples {
         None => plain(min_count),
-        Some(samples) => (job.framing(), sample_counter(executor, (job, samples), state, rule(1), memory)?),
+        Some(samples) => sample_counter(executor, &job.inputs, samples, state, rule(1), memory)?,
     };
-    Ok(Compactor::new(executor, state, counter, is_wanted && matches!(cutoff, Cutoff::Fixed(_)), budget))
+    let histogram = is_wanted && matches!(cutoff, Cutoff::Fixed(_));
+    Ok(Compactor::new(executor, state, job.framing(), counter, histogram, budget))
 }
 
 /// Settles the cut-offs of the samples, and makes the counter that applies them and keeps the sets.
 fn sample_counter(
     executor: &mut Executor<'_>,
-    (job, samples): (&Build, &Samples),
+    inputs: &Inputs,
+    samples: &Samples,
     state: &State,
     rule: Rule,
     memory: usize,
 ) -> Result<Box<dyn Counter>> {
-    let own = if executor.context.index() == 0 { job.inputs.fastq_pipes() } else { Vec::new() };
+    let own = if executor.context.index() == 0 { inputs.fastq_pipes() } else { Vec::new() };
     let fastq_pipes = executor.reduce("FASTQ pipes", own, |a, b| [a, b].concat())?;
-    let (colors, note) = samples.settle(job.inputs.fastq_files().chain(fastq_pipes));
+    let (colors, note) = samples.settle(inputs.fastq_files().chain(fastq_pipes));
     note.into_iter().for_each(|note| executor.monitor.announce(Event::Note(note)));
     let sets = Rc::clone(&state.sets);
     let halt = executor.context.scratch().halt().clone();
     let sink =
         move |name, key: &[u8]| sets.borrow_mut().add(name, key).unwrap_or_else(|error| halt.fail(error));
-    Ok(colored_counter(job.inputs.k(), rule, colors, memory, Box::new(sink)))
+    Ok(colored_counter(inputs.k(), rule, colors, memory, Box::new(sink)))
 }
 
 /// Counts every partition, in a pass of its own, and returns the histogram of all k-mers.
@@ -174,7 +182,7 @@ fn whole_histogram(executor: &mut Executor<'_>, state: &State, mut counter: Comp
     executor.block_on(async {
         let deque = Deque::new(&context, state.partitions.tasks(0..partitions))?;
         context.barrier().await?;
-        counter.run(deque, Outcome::Histogram).await?;
+        counter.run(deque, Product::Histogram).await?;
         drop(counter);
         let own = state.tally.borrow().histogram.clone();
         let add = |mut whole: Histogram, part: Histogram| {

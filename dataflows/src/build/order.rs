@@ -6,9 +6,10 @@ use cluster::{Budget, Error, Result, Unkeyed};
 use debruijn::minimizer::Order;
 use formats::input::Inputs;
 
-use super::plan::{Plan, scattering};
+use super::plan::Plan;
 use super::{Build, Settings};
 use crate::Executor;
+use crate::plan::{MINIMIZER_SAMPLE, SCATTER_WINDOW};
 
 /// The most bases sampled. More give evener partitions, while all other workers wait.
 const SAMPLE: u64 = 6 << 20;
@@ -59,7 +60,7 @@ pub(super) fn share(
         let leaders = (0..context.peers()).step_by(context.threads()).skip(1);
         let (received, ()) = executor.exchange::<OrderTables, _, _>(
             "order",
-            budget.percent(scattering::WINDOW),
+            budget.percent(SCATTER_WINDOW),
             Vec::new(),
             |tables, part| {
                 tables.extend_from_slice(part.bytes());
@@ -88,7 +89,7 @@ fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let Settings { l, ordering, .. } = job.settings;
     let k = job.inputs.k();
     // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.
-    let affordable = (budget.percent(40) * k / (k / 4 + 32)) as u64;
+    let affordable = (budget.percent(MINIMIZER_SAMPLE) * k / (k / 4 + 32)) as u64;
     let graphs = job.samples.as_ref().map(|samples| &samples.graph_files);
     let graph_bases = graphs.and_then(Inputs::estimated_bases).unwrap_or(0);
     let estimate = job.inputs.estimated_bases().map(|bases| bases + graph_bases);
@@ -101,7 +102,7 @@ fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
         estimate.unwrap_or(if sampled < LEAST_SAMPLE / 4 { sampled + graph_bases } else { PIPE_BASES });
     let has_piped_graph = job.samples.as_ref().is_some_and(|all| all.graphs.len() > all.graph_files.len());
     let bases = if has_piped_graph { bases.max(PIPE_BASES) } else { bases };
-    let plan = Plan::new(k, (l, ordering), bases, peers, budget);
+    let plan = Plan::new(k, l, ordering, bases, peers, budget);
     let runs = sample.runs.iter().map(|run| run.start as usize..(run.start + run.len) as usize);
     Ok((plan, Order::new(plan.layout, sample.bases.padded(), runs)))
 }

@@ -2,45 +2,21 @@
 
 use std::ops::Range;
 
-use cluster::{Budget, Needs, Share};
+use cluster::{Budget, Needs};
 use debruijn::minimizer::{LONGEST_MINIMIZER, Order, Ordering, Partitioning};
 use formats::input::READER_MEMORY;
 use serde::{Deserialize, Serialize};
 
-/// What a decompressor may take of a worker's budget, beyond what was set aside for it.
-pub const DECODER: Share = 5;
+use crate::owners::MOST_PARTITIONS;
+use crate::plan::{PARTITION_BUFFERS, READER};
 
 /// What a worker holds for each sample beside its budget: a count, and its part of the tallies of one junction.
 pub const SAMPLE_BYTES: u64 = 48;
 
-/// The shares of a worker's budget while it scatters.
 pub(super) mod scattering {
-    use cluster::Share;
-
-    /// The reader and its batch, at the least budget.
-    pub const READER: Share = 25;
-    /// The parcels of super-k-mers. The sender holds this much, and so does the receiver.
-    pub const WINDOW: Share = 8;
-    /// The buffers of the partitions.
-    pub const BUFFERS: Share = 38;
-    /// The partition whose file is being merged, in groups.
-    pub const GROUPS: Share = 12;
-    /// The table of records, of which there is one for buffers and one for files.
-    pub const MERGER: Share = 2;
-}
-
-/// The shares of a worker's budget for counting. Gluing, which runs at the same time, has its own.
-pub(super) mod counting {
-    use cluster::Share;
-
-    /// The partition that is being counted, in buckets.
-    pub const BUCKETS: Share = 12;
-    /// The tables of the bucket that is being counted.
-    pub const COUNTER: Share = 14;
-    /// The parts of a bucket that did not fit. A part that does not fit either takes as much again.
-    pub const SPLIT: Share = 3;
-    /// The blocks of stolen partitions that are on their way.
-    pub const FETCH_AHEAD: Share = 4;
+    pub use crate::plan::{
+        MERGE_GROUPS as GROUPS, MERGER, PARTITION_BUFFERS as BUFFERS, READER, SCATTER_WINDOW as WINDOW,
+    };
 }
 
 /// The input bases that a partition is meant to have. Smaller ones are cut into buckets within the
@@ -50,9 +26,6 @@ const PARTITION_BASES: u64 = 3 << 19;
 /// Beyond so many partitions they grow instead, up to the size that is still cut into buckets in memory.
 const USUAL_PARTITIONS: u64 = 2048;
 const LARGE_PARTITION_BASES: u64 = 24 << 20;
-
-/// A partition's number must fit the key of a fragment's end.
-const MOST_PARTITIONS: usize = 1 << 15;
 
 /// The least buffer of a partition. A smaller one costs more in system calls than in bytes.
 const LEAST_BUFFER: usize = 12 << 10;
@@ -73,7 +46,7 @@ const MINIMIZER_JUNCTIONS: u64 = 8 << 10;
 /// What a build needs in a run of `peers` workers, beside large decompressors and the network.
 pub fn needs(peers: usize) -> Needs {
     let parcels = peers as u64 * (16 << 10);
-    let least = READER_MEMORY * 100 / scattering::READER as u64;
+    let least = READER_MEMORY * 100 / READER as u64;
     Needs { process: Order::MEMORY, least: least + parcels, ample: (128 << 20) + 16 * parcels }
 }
 
@@ -90,13 +63,14 @@ impl Plan {
     /// The plan for about `bases` bases. `l` is the minimizers' length, unless it is to be chosen.
     pub fn new(
         k: usize,
-        (l, ordering): (Option<usize>, Ordering),
+        l: Option<usize>,
+        ordering: Ordering,
         bases: u64,
         peers: usize,
         budget: Budget,
     ) -> Self {
         let by_size = (bases / PARTITION_BASES).min(USUAL_PARTITIONS).max(bases / LARGE_PARTITION_BASES);
-        let affordable = peers * (budget.percent(scattering::BUFFERS) / LEAST_BUFFER);
+        let affordable = peers * (budget.percent(PARTITION_BUFFERS) / LEAST_BUFFER);
         // Every worker has a few in each round, so that the round's last ones can be shared out.
         let shared_out = (4 * FEWEST_ROUNDS * peers).max(128).min((bases / SMALL_PARTITION_BASES) as usize);
         let wanted = (by_size as usize).min(affordable).max(shared_out).clamp(1, MOST_PARTITIONS);
@@ -135,36 +109,13 @@ fn minimizer_length(k: usize, bases: u64) -> usize {
 
 #[cfg(test)]
 mod tests {
-    use cluster::PhasePlan;
-
     use super::*;
-    use crate::glue;
-    use crate::plan::UNITIG_BINS;
-
-    #[test]
-    fn no_phase_takes_more_than_the_budget() {
-        use counting::*;
-        use scattering::*;
-        // Two operators send fragments and unitigs, and the sender and the receiver each hold a window.
-        const WINDOWS: Share = 4 * (glue::FRAGMENT_WINDOW + glue::UNITIG_WINDOW);
-        const GLUING: Share = glue::WAITING + glue::GROUPS + glue::GROUP + WINDOWS + UNITIG_BINS;
-        let phases = [
-            PhasePlan {
-                name: "scatter",
-                shares: &[READER, DECODER, 2 * WINDOW, BUFFERS, GROUPS, 2 * MERGER],
-            },
-            PhasePlan { name: "compact", shares: &[BUCKETS, COUNTER, 2 * SPLIT, FETCH_AHEAD, GLUING] },
-        ];
-        for phase in phases {
-            assert!(phase.total() <= 100, "{} takes {} hundredths", phase.name, phase.total());
-        }
-    }
 
     #[test]
     fn partitions_and_minimizers_go_on_dividing_up_to_ten_terabases() {
         for (peers, memory) in [(1, 20 << 20), (2, 1 << 30), (64, 1 << 36), (4096, 1 << 42)] {
             let budget = needs(peers).divide(memory, peers).unwrap();
-            let plan = |bases| Plan::new(31, (None, Ordering::Frequency), bases, peers, budget);
+            let plan = |bases| Plan::new(31, None, Ordering::Frequency, bases, peers, budget);
             let plans: Vec<_> = (0..=13).map(|power| plan(10u64.pow(power))).collect();
             assert!(plans.is_sorted_by_key(|plan| plan.layout.l) && plans[13].layout.l == LONGEST_MINIMIZER);
             for plan in &plans {

@@ -14,11 +14,11 @@ use std::rc::Rc;
 use cluster::{Checkpoints, Context, Deque, Flow, Result, Stage};
 use timely::dataflow::Scope;
 
-use super::compact::{COUNTING_STEPS, Compactor, Outcome};
+use super::compact::{COUNTING_STEPS, Compactor, Product};
 use super::plan::{FEWEST_ROUNDS, Plan};
 use super::state::State;
 use crate::Executor;
-use crate::glue::{FRAGMENT_WINDOW, FragmentRecord, Gluer, Router, UNITIG_WINDOW};
+use crate::glue::{FragmentRecord, Gluer, Router};
 use crate::monitor::{Event, Monitor};
 use crate::unitigs::UnitigRecord;
 
@@ -86,10 +86,7 @@ fn compact<'s>(
     pace: &Rc<Pace>,
 ) -> (Flow<'s, FragmentRecord>, Flow<'s, UnitigRecord>) {
     let mut stage = Stage::new(context, scope, "compact").in_background();
-    // Single k-mers all go straight to the graph, so that flow gets the larger window.
-    let windows =
-        if single_kmers { [UNITIG_WINDOW, FRAGMENT_WINDOW] } else { [FRAGMENT_WINDOW, UNITIG_WINDOW] };
-    let (mut router, fragments, unitigs) = Router::new(&state.gluing, &mut stage, windows);
+    let (mut router, fragments, unitigs) = Router::new(&state.gluing, &mut stage, single_kmers);
     let context = context.clone();
     let state = Rc::clone(state);
     let pace = Rc::clone(pace);
@@ -100,9 +97,9 @@ fn compact<'s>(
         context.meet("ready to compact").await?;
         for (round, deque) in rounds.zip(deques) {
             context.until(|| pace.may_count(round).then_some(())).await;
-            let outcome =
-                if single_kmers { Outcome::Kmers(&mut router) } else { Outcome::Fragments(&mut router) };
-            compactor.run(deque, outcome).await?;
+            let product =
+                if single_kmers { Product::Kmers(&mut router) } else { Product::Fragments(&mut router) };
+            compactor.run(deque, product).await?;
             if pace.checkpoints_after(round + 1) {
                 router.unitigs.outbox.settle().await;
             }

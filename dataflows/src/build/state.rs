@@ -10,23 +10,23 @@ use serde::{Deserialize, Serialize};
 
 use super::partitions::Partitions;
 use super::plan::Plan;
-use super::{Build, Tally, order};
+use super::{Build, BuildCounts, order};
 use crate::Executor;
 use crate::colors::Sets;
 use crate::glue::{GlueCounts, Gluing};
 use crate::monitor::Event;
 use crate::owners::{Owners, slowness};
-use crate::unitigs::Collector;
+use crate::unitigs::{Collector, Pieces};
 
 /// One worker's part of a build whose input has been scattered.
 pub(super) struct State {
     pub plan: Plan,
     pub order: Arc<Order>,
-    pub partitions: Rc<Partitions>,
+    pub partitions: Partitions,
     pub gluing: Rc<Gluing>,
     /// The sets that counting has found, in a build with colours.
     pub sets: Rc<RefCell<Sets>>,
-    pub tally: Rc<RefCell<Tally>>,
+    pub tally: RefCell<BuildCounts>,
     /// The rounds that were done when the run started.
     pub first_round: usize,
     /// How slow each worker was to scatter, which settles who glues which partition.
@@ -43,7 +43,7 @@ pub(super) struct Saved {
     slowness: Vec<u64>,
     unitig_counts: Vec<u64>,
     glue_counts: GlueCounts,
-    tally: Tally,
+    tally: BuildCounts,
 }
 
 /// Opens this worker's checkpoints, and returns the one to go on from if there is one.
@@ -66,8 +66,10 @@ impl State {
     /// The state right after scattering. The workers settle here who glues which partition.
     pub fn scattered(
         executor: &mut Executor<'_>,
-        (plan, order): (Plan, Arc<Order>),
-        (partitions, mut tally): (Partitions, Tally),
+        plan: Plan,
+        order: Arc<Order>,
+        partitions: Partitions,
+        mut tally: BuildCounts,
         budget: Budget,
     ) -> Result<Self> {
         let tasks = partitions.tasks(0..plan.layout.partitions).into_iter();
@@ -77,10 +79,10 @@ impl State {
         Ok(Self {
             plan,
             order,
-            partitions: Rc::new(partitions),
+            partitions,
             gluing: gluing(executor, &plan, &slowness, budget),
             sets: Rc::new(Sets::new(executor.context.scratch()).into()),
-            tally: Rc::new(tally.into()),
+            tally: tally.into(),
             first_round: 0,
             slowness,
         })
@@ -97,7 +99,7 @@ impl State {
         let [partitions, fragments, unitigs, set_files] =
             snapshot.files.try_into().map_err(|_| Error::Damaged)?;
         let gluing = gluing(executor, &plan, &slowness, budget);
-        gluing.restore(fragments)?;
+        gluing.waiting.borrow_mut().restore(fragments)?;
         gluing.collector.restore(unitig_counts, unitigs)?;
         gluing.counts.set(glue_counts);
         let mut sets = Sets::new(executor.context.scratch());
@@ -109,14 +111,14 @@ impl State {
         );
         executor.monitor.announce(Event::Note(note));
         let order = order::share(executor, job, plan, Order::from_tables(plan.layout, &order), budget)?;
-        let tally = Rc::new(tally.into());
+        let sets = Rc::new(sets.into());
         Ok(Self {
             plan,
             order,
-            partitions: Rc::new(partitions),
+            partitions,
             gluing,
-            sets: Rc::new(sets.into()),
-            tally,
+            sets,
+            tally: tally.into(),
             first_round: rounds_done,
             slowness,
         })
@@ -136,19 +138,19 @@ impl State {
             glue_counts: self.gluing.counts.get(),
             tally: self.tally.borrow().clone(),
         };
-        let files =
-            vec![self.partitions.save()?, self.gluing.save()?, unitigs, self.sets.borrow_mut().0.save()?];
+        let fragments = self.gluing.waiting.borrow_mut().save()?;
+        let files = vec![self.partitions.save()?, fragments, unitigs, self.sets.borrow_mut().0.save()?];
         checkpoints.save(&Snapshot { state, files }).await
     }
 
     /// All that this worker has done.
-    pub fn take_tally(&self) -> Tally {
+    pub fn take_tally(&self) -> BuildCounts {
         let GlueCounts { sent, glued, trips } = self.gluing.counts.get();
-        Tally { fragments_sent: sent, glued, trips, ..self.tally.take() }
+        BuildCounts { fragments_sent: sent, glued, trips, ..self.tally.take() }
     }
 }
 
 fn gluing(executor: &Executor<'_>, plan: &Plan, slowness: &[u64], budget: Budget) -> Rc<Gluing> {
-    let collector = Collector::new(&executor.context, plan.layout.k, budget);
+    let collector = Collector::new(Pieces::new(&executor.context, plan.layout.k, budget).into(), budget);
     Gluing::new(&executor.context, collector, Owners::new(plan.layout.partitions, slowness), budget, |_| true)
 }

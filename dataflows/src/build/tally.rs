@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// A worker's running counts. They go on from a checkpoint.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Tally {
+pub struct BuildCounts {
     /// The least count of a node, once it is known.
     pub min_count: Option<u32>,
     /// Input records that it read.
@@ -34,13 +34,4 @@ pub struct Tally {
     pub trips: u64,
     /// The counts that it saw, if anyone wants them.
     pub histogram: Histogram,
-}
-
-impl Tally {
-    /// Counts a partition of `bytes` that the worker has compacted.
-    pub(super) fn add_partition(&mut self, bytes: u64, is_stolen: bool) {
-        self.partitions += 1;
-        self.stolen += u64::from(is_stolen);
-        self.counted_bytes += bytes;
-    }
 }

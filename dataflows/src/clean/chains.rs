@@ -1,7 +1,7 @@
 //! One worker's chains, and what their ends see. Differential dataflow keeps the views up to date.
 
 use cluster::Result;
-use differential::{Chain, Cleaning, End, Flaw, Sighting, Spectrum, Thresholds, View};
+use differential::{Chain, Cleaning, End, Flaw, Spectrum, Thresholds, View, ViewUpdate};
 
 use crate::Executor;
 
@@ -64,7 +64,7 @@ impl Chains {
             ids: ChainIds { worker: context.index() as u64, peers: context.peers() as u64 },
             spectrum: Spectrum::default(),
             slice: (mean / SLICES).max(LEAST_SLICE),
-            dataflow: differential::cleaning(executor.worker, thresholds),
+            dataflow: Cleaning::new(executor.worker, thresholds),
             views: vec![[View::default(); 2]; ends.len()],
             ends,
             sizes,
@@ -79,10 +79,10 @@ impl Chains {
             for index in 0..chains.len() {
                 let is_due = chains.ends[index].map(|end| End(end).junction() & (slices - 1) == slice);
                 if is_due[0] {
-                    chains.dataflow.update(chains.get(index).listing(), 1);
+                    chains.dataflow.update(chains.get(index), 1);
                 }
                 if is_due[1] {
-                    chains.dataflow.update(chains.get(index).turned().listing(), 1);
+                    chains.dataflow.update(chains.get(index).turned(), 1);
                 }
             }
             chains.settle(executor)?;
@@ -131,8 +131,9 @@ impl Chains {
 
     /// Has the dataflow catch up with all workers' changes.
     pub fn settle(&mut self, executor: &mut Executor<'_>) -> Result<()> {
-        executor.settle(&mut self.dataflow)?;
-        self.dataflow.drain_output(|Sighting { chain, end, view }| {
+        self.dataflow.close_round();
+        executor.context.step_while(executor.worker, |_| self.dataflow.is_behind())?;
+        self.dataflow.drain_output(|ViewUpdate { chain, end, view }| {
             let index = self.ids.index_of(chain);
             // A k-mer that is its own reverse complement is the same from both ends.
             for (own_end, own_view) in self.ends[index].iter().zip(&mut self.views[index]) {
@@ -146,12 +147,13 @@ impl Chains {
 
     /// Ends the dataflow, and frees all.
     pub fn retire(self, executor: &mut Executor<'_>) -> Result<()> {
-        executor.retire(self.dataflow)
+        drop(self);
+        executor.context.step_while(executor.worker, |worker| worker.has_dataflows())
     }
 
     fn update(&mut self, chain: Chain, change: isize) {
         self.spectrum.update(&chain, change);
-        self.dataflow.update(chain.listing(), change);
-        self.dataflow.update(chain.turned().listing(), change);
+        self.dataflow.update(chain, change);
+        self.dataflow.update(chain.turned(), change);
     }
 }

@@ -6,7 +6,7 @@ use cluster::{Budget, Outbox, Records, Result};
 use debruijn::link::Handle;
 
 use crate::Executor;
-use crate::junctions::{Junctions, NumberRecord, UnitigEnd};
+use crate::junctions::{NumberRecord, UnitigEnd, answer_junctions};
 use crate::unitigs::Unitigs;
 
 /// Gives each end one number, from its junction's number and all the ends there.
@@ -36,6 +36,6 @@ pub(super) fn number_ends(
             outbox.send(owner, end.handle().0, numbering(end, junction, ends));
         }
     };
-    let junctions = Junctions::gather_ends(executor, unitigs, selected, budget)?;
-    junctions.answer(executor, vec![[0; 2]; unitigs.blocks.own_total()], receive, answer)
+    let numbers = vec![[0; 2]; unitigs.blocks.own_total()];
+    answer_junctions(executor, unitigs, selected, budget, numbers, receive, answer)
 }

@@ -47,7 +47,7 @@ pub(super) fn join_all(
         // Where many chains join, only the junctions of one class are taken in a turn.
         let classes = joining.div_ceil(chains.slice * executor.context.peers()) as u64;
         let proposals = chains.joining().map(|(index, joins)| proposal(chains.get(index), joins));
-        let proposals = proposals.filter(|&(lot, _)| (lot >> 32) % classes == mix(turn) % classes).collect();
+        let proposals = proposals.filter(|&(lot, _)| (lot >> 32) % classes == turn % classes).collect();
         let ids = chains.ids;
         let mut proposals = send(executor, proposals, move |lot, _| [(lot % ids.peers) as usize; 2], window)?;
         proposals.sort_unstable();

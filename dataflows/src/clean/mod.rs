@@ -20,19 +20,29 @@ pub use differential::{Flaw, Thresholds};
 use serde::{Deserialize, Serialize};
 
 use self::ends::number_ends;
-use crate::incremental::Footprint;
 use crate::monitor::Event;
 use crate::unitigs::Unitigs;
 use crate::write::Totals;
 use crate::{Executor, Scale};
 
-/// A chain takes 34 bytes at its owner, and up to 80 in the arrangement, which holds 2⅓ times that while
-/// it merges. The rest is for the slice of changes that is on its way.
-const FOOTPRINT: Footprint = Footprint { spread: 240, skewed: 0 };
+/// The bytes that cleaning holds for each unitig. A chain takes 34 at its owner and up to 80 in the arrangement,
+/// which grows to 2⅓ times that while it merges. The rest is for the changes that are in transit.
+const UNITIG_BYTES: u64 = 240;
 
-/// What it takes to clean a graph of so many unitigs.
+/// The bytes that differential dataflow holds at each worker, whatever the size of the graph.
+const ARRANGEMENT_BYTES: u64 = 1 << 20;
+
+/// The bytes that differential dataflow holds at each worker for its channels to one other worker.
+const CHANNEL_BYTES: u64 = 96 << 10;
+
+/// The memory needed to clean a graph that has `unitigs` unitigs.
 pub fn needs(scale: Scale, unitigs: u64) -> Needs {
-    FOOTPRINT.needs(scale, unitigs)
+    let channels = scale.peers() as u64 * CHANNEL_BYTES;
+    Needs {
+        process: unitigs.div_ceil(scale.processes as u64) * UNITIG_BYTES,
+        least: (3 << 20) + ARRANGEMENT_BYTES + channels,
+        ample: (48 << 20) + channels,
+    }
 }
 
 /// What cleaning did, at one worker or at all.
@@ -79,7 +89,7 @@ pub fn clean(
     min_length: u64,
     budget: Budget,
 ) -> Result<(Unitigs, Outcome)> {
-    if let Some(warning) = unitigs.file.as_ref().and_then(|file| file.uncounted_warning()) {
+    for warning in unitigs.file.iter().flat_map(|file| file.cleaning_warnings()) {
         executor.monitor.announce(Event::Warning(warning));
     }
     let mut outcome = Outcome::default();

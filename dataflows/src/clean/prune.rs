@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use cluster::{Budget, Keyed, Outbox, Records, Result};
+use cluster::{Budget, Outbox, Records, Result};
 use debruijn::fragment::Lane;
 use differential::{Spectrum, Thresholds};
 use formats::style::Head;
@@ -11,8 +11,9 @@ use super::Outcome;
 use super::chains::{ChainIds, Chains};
 use super::join::{Absorption, join_all};
 use crate::Executor;
+use crate::junctions::NumberRecord;
 use crate::plan::WINDOW;
-use crate::unitigs::{Entry, Pass, Unitigs};
+use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
 
 /// Returns which of this worker's unitigs stay. `ends` has their numbered ends.
 pub(super) fn prune(
@@ -27,7 +28,7 @@ pub(super) fn prune(
     let context = executor.context.clone();
     let window = budget.percent(WINDOW);
     let mut sizes = Vec::with_capacity(ends.len());
-    let measure = async |Entry { unitig, id, .. }: Entry<'_>| {
+    let measure = async |ScannedUnitig { unitig, id, .. }: ScannedUnitig<'_>| {
         let len = unitig.text.len(Lane::Bases);
         outcome.before.add(unitigs.k, &Head { id, len, sum: unitig.sum, links: &[] });
         sizes.push([len + 1 - unitigs.k as u64, unitig.sum]);
@@ -66,18 +67,6 @@ fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Re
     Ok(())
 }
 
-/// Tells the owner of a unitig that it was part of a removed chain. The key is its id as a chain.
-enum Removal {}
-
-impl Keyed for Removal {
-    type Sent<'a> = ();
-    type Seen<'a> = ();
-
-    fn encode((): (), _: &mut Vec<u8>) {}
-
-    fn decode(_: &[u8]) {}
-}
-
 /// Marks as not `kept` all that the removed chains took in, one level of joins in each exchange.
 fn dismantle(
     executor: &mut Executor<'_>,
@@ -92,14 +81,14 @@ fn dismantle(
         if !executor.any("removals", !due.is_empty())? {
             return Ok(kept.into());
         }
-        let send = async move |outbox: &mut Outbox<Removal>| {
+        let send = async move |outbox: &mut Outbox<NumberRecord>| {
             for id in due {
-                outbox.send(ids.worker_of(id), id, ());
+                outbox.send(ids.worker_of(id), id, 0);
                 outbox.keep_pace().await;
             }
             Ok(())
         };
-        let receive = move |kept: &mut Vec<bool>, parcel: Records<'_, Removal>| {
+        let receive = move |kept: &mut Vec<bool>, parcel: Records<'_, NumberRecord>| {
             parcel.iter().for_each(|removal| kept[ids.index_of(removal.key())] = false);
             Ok(())
         };

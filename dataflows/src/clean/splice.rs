@@ -13,10 +13,10 @@ use debruijn::fragment::{End, Fragment, Lane};
 use debruijn::kmer::mix;
 
 use crate::Executor;
-use crate::glue::{FRAGMENT_WINDOW, Gluer, Gluing, Router, UNITIG_WINDOW};
+use crate::glue::{Gluer, Gluing, Router};
 use crate::junctions::UnitigEnd;
-use crate::owners::Owners;
-use crate::unitigs::{Collector, Entry, Pass, Unitigs};
+use crate::owners::{MOST_PARTITIONS, Owners};
+use crate::unitigs::{Collector, Pass, ScannedUnitig, Unitigs};
 
 /// The bits of what [`partner_word`] tells an end, above the last base (2) and the count (32) of its partner's
 /// first k-mer.
@@ -28,9 +28,6 @@ const HASH_SHIFT: u32 = 36;
 
 /// The run of the k-mer that a unitig is extended by. Gluing keeps the partner's copy, which has the true set.
 const BORROWED_KMER: Run = Run { set: u128::MAX, kmers: 1 };
-
-/// Each worker glues one partition, as far as the keys of ends can number them.
-const MOST_PARTITIONS: usize = 1 << 15;
 
 /// Tells an end whether it joins another. A unitig that joins itself is a cycle, and is rotated.
 pub(super) fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
@@ -61,8 +58,7 @@ pub(super) fn splice(
 ) -> Result<(Unitigs, BTreeMap<u64, u64>)> {
     let start = executor.monitor.now();
     let context = executor.context.clone();
-    let k = survivors.unitigs.k;
-    let collector = Collector::with_pieces(&context, k, budget, Rc::clone(&survivors.unitigs.pieces));
+    let collector = Collector::new(Rc::clone(&survivors.unitigs.pieces), budget);
     let lengths = Rc::new(RefCell::new(BTreeMap::new()));
     let seen = Rc::clone(&lengths);
     let keeps = move |length: u64| {
@@ -77,12 +73,11 @@ pub(super) fn splice(
     let monitor = Rc::clone(&executor.monitor);
     executor.context.run(executor.worker, |scope| {
         let mut stage = Stage::new(&context, scope, "splice");
-        let (mut router, fragments, whole) =
-            Router::new(&gluing, &mut stage, [FRAGMENT_WINDOW, UNITIG_WINDOW]);
+        let (mut router, fragments, whole) = Router::new(&gluing, &mut stage, false);
         stage.run(async move {
             let mut fragment = Fragment::default();
-            let visit = async |entry: Entry<'_>| match survivors.kept[entry.index] {
-                true => router.send(survivors.fragment(&entry, partitions, &mut fragment)).await,
+            let visit = async |scanned: ScannedUnitig<'_>| match survivors.kept[scanned.index] {
+                true => router.send(survivors.fragment(&scanned, partitions, &mut fragment)).await,
                 false => Ok(()),
             };
             survivors.unitigs.scan(&context, budget, Pass::Last, visit).await?;
@@ -103,12 +98,12 @@ impl Survivors {
     /// Makes `fragment` the unitig, with an open end wherever it joins another.
     fn fragment<'a>(
         &self,
-        entry: &Entry<'_>,
+        scanned: &ScannedUnitig<'_>,
         partitions: usize,
         fragment: &'a mut Fragment,
     ) -> &'a mut Fragment {
-        let text = entry.unitig.text;
-        let joins = self.joins[entry.index];
+        let text = scanned.unitig.text;
+        let joins = self.joins[scanned.index];
         let extend = |fragment: &mut Fragment, join: u64| {
             if join & EXTENDS != 0 {
                 fragment.text.bases.push(join as u8 & 3);
@@ -117,7 +112,7 @@ impl Survivors {
             }
         };
         fragment.clear();
-        fragment.sum = entry.unitig.sum;
+        fragment.sum = scanned.unitig.sum;
         fragment.ends = [0, 1].map(|end| match joins[end] {
             0 => End::CLOSED,
             join => open(join >> HASH_SHIFT, partitions, join & EXTENDS == 0),
@@ -134,21 +129,4 @@ impl Survivors {
 fn open(junction_hash: u64, partitions: usize, owns_kmer: bool) -> End {
     let hash = mix(junction_hash);
     End::open(range_of(hash, partitions), hash << 32, owns_kmer)
-}
-
-#[cfg(test)]
-mod tests {
-    use cluster::PhasePlan;
-
-    use super::*;
-    use crate::glue::{GROUP, GROUPS, WAITING};
-    use crate::plan::UNITIG_BINS;
-
-    #[test]
-    fn splicing_takes_no_more_than_the_budget() {
-        // Two operators send fragments and unitigs, and each window is held at both of its ends.
-        const WINDOWS: usize = 4 * (FRAGMENT_WINDOW + UNITIG_WINDOW);
-        let phase = PhasePlan { name: "splice", shares: &[WAITING, GROUPS, GROUP, UNITIG_BINS, WINDOWS] };
-        assert!(phase.total() <= 100, "it takes {} hundredths", phase.total());
-    }
 }

@@ -10,24 +10,15 @@ mod trips;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use cluster::{Budget, Context, FileState, Hashed, Records, Result, Share, Spool, Unkeyed};
+use cluster::{Budget, Context, Hashed, Records, Result, Spool, Unkeyed};
 use debruijn::fragment::{End, peek};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::route::Router;
 pub(crate) use self::trips::Gluer;
 use crate::owners::Owners;
+use crate::plan::WAITING_FRAGMENTS;
 use crate::unitigs::Collector;
-
-/// The buffers of the fragments that wait.
-pub(crate) const WAITING: Share = 15;
-/// The partition that is being glued, in groups.
-pub(crate) const GROUPS: Share = 22;
-/// The group that is being glued: its records, their table, and the records that go round again.
-pub(crate) const GROUP: Share = 3;
-/// The parcels of one operator's fragments and unitigs. The sender holds this much, and so does the receiver.
-pub(crate) const FRAGMENT_WINDOW: Share = 2;
-pub(crate) const UNITIG_WINDOW: Share = 1;
 
 /// A fragment that waits at one of its ends, as `Fragment::encode` writes it.
 #[derive(Clone, Copy, Debug)]
@@ -65,7 +56,8 @@ pub(crate) struct Gluing {
     k: usize,
     budget: Budget,
     owners: Owners,
-    waiting: RefCell<Spool<FragmentRecord>>,
+    /// The fragments that wait in this worker's partitions, with a bin for each partition.
+    pub waiting: RefCell<Spool<FragmentRecord>>,
     /// Is shown the length of each finished unitig, and says whether to keep it.
     keeps: Box<dyn Fn(u64) -> bool>,
 }
@@ -81,25 +73,19 @@ impl Gluing {
     ) -> Rc<Self> {
         let bins = owners.bins(context.index());
         Rc::new(Self {
-            k: collector.k(),
+            k: collector.k,
             collector,
             counts: Cell::default(),
             context: context.clone(),
             budget,
             owners,
-            waiting: RefCell::new(Spool::write_through(context.scratch(), bins, budget.percent(WAITING))),
+            waiting: RefCell::new(Spool::write_through(
+                context.scratch(),
+                bins,
+                budget.percent(WAITING_FRAGMENTS),
+            )),
             keeps: Box::new(keeps),
         })
-    }
-
-    /// Writes out the fragments that wait, and returns what a checkpoint must hold of them.
-    pub fn save(&self) -> Result<Vec<FileState>> {
-        self.waiting.borrow_mut().save()
-    }
-
-    /// Goes back to what [`save`](Self::save) returned.
-    pub fn restore(&self, files: Vec<FileState>) -> Result<()> {
-        self.waiting.borrow_mut().restore(files)
     }
 
     /// Puts fragments that have arrived in the bins of their partitions.

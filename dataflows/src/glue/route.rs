@@ -2,10 +2,11 @@
 
 use std::rc::Rc;
 
-use cluster::{Flow, Outbox, Result, Share, Stage};
+use cluster::{Flow, Outbox, Result, Stage};
 use debruijn::fragment::Fragment;
 
 use super::{FragmentRecord, GlueCounts, Gluing};
+use crate::plan::{FRAGMENT_WINDOW, UNITIG_WINDOW};
 use crate::unitigs::{UnitigRecord, UnitigSender};
 
 /// The two outputs of an operator that makes fragments.
@@ -19,12 +20,15 @@ pub(crate) struct Router {
 }
 
 impl Router {
-    /// Gives `stage` an output of fragments and one of unitigs, whose parcels take these shares.
+    /// Gives `stage` an output of fragments and an output of unitigs. With `only_unitigs` no fragment will be
+    /// sent, so the unitigs get the larger of the two send windows.
     pub fn new<'s>(
         gluing: &Rc<Gluing>,
         stage: &mut Stage<'s>,
-        [fragment_window, unitig_window]: [Share; 2],
+        only_unitigs: bool,
     ) -> (Self, Flow<'s, FragmentRecord>, Flow<'s, UnitigRecord>) {
+        let (fragment_window, unitig_window) =
+            if only_unitigs { (UNITIG_WINDOW, FRAGMENT_WINDOW) } else { (FRAGMENT_WINDOW, UNITIG_WINDOW) };
         let (fragments, open) = stage.output(gluing.budget.percent(fragment_window));
         let (unitigs, closed) = gluing.collector.sender(stage, gluing.budget.percent(unitig_window));
         (Self { fragments, unitigs, horizon: 0, due: 0, gluing: Rc::clone(gluing) }, open, closed)
@@ -44,7 +48,7 @@ impl Router {
     /// Sends a fragment to wait at its head (0) or its tail (1). The caller paces the outbox.
     #[inline(always)]
     pub(super) fn send_open(&mut self, fragment: &mut Fragment, end: usize) -> Result<()> {
-        self.unitigs.pieces().shorten(&mut fragment.text)?;
+        self.gluing.collector.pieces.shorten(&mut fragment.text)?;
         let partition = fragment.ends[end & 1].partition();
         self.fragments.write(
             self.gluing.owners.owner(partition),

@@ -10,8 +10,9 @@ use std::rc::Rc;
 use cluster::{Error, Flow, Grouper, Inbox, Result, Stage};
 use debruijn::fragment::{Fragment, Matcher};
 
-use super::{FRAGMENT_WINDOW, FragmentRecord, GROUP, GROUPS, GlueCounts, Gluing, Router, UNITIG_WINDOW};
+use super::{FragmentRecord, GlueCounts, Gluing, Router};
 use crate::monitor::Monitor;
+use crate::plan::{GLUE_GROUP, GLUE_GROUPS};
 use crate::unitigs::UnitigRecord;
 
 /// The bytes of fragments that are matched at once. More leave the L2 cache; fewer need more groups.
@@ -26,7 +27,7 @@ impl Gluing {
         rounds: impl AsyncFnOnce(&mut Gluer) -> Result<()> + 'static,
     ) -> Flow<'s, UnitigRecord> {
         let mut stage = Stage::new(&self.context, fragments.scope(), "glue");
-        let (router, looping, unitigs) = Router::new(self, &mut stage, [FRAGMENT_WINDOW, UNITIG_WINDOW]);
+        let (router, looping, unitigs) = Router::new(self, &mut stage, false);
         let [arrivals, _] = [fragments, looping].map(|flow| {
             let this = Rc::clone(self);
             stage.input(flow, move |parcel| this.take_in(parcel))
@@ -35,7 +36,7 @@ impl Gluing {
             arrivals,
             router,
             gluing: Rc::clone(self),
-            groups: Grouper::new(FragmentRecord, self.context.scratch(), self.budget.percent(GROUPS)),
+            groups: Grouper::new(FragmentRecord, self.context.scratch(), self.budget.percent(GLUE_GROUPS)),
             matcher: Matcher::default(),
             batch: Vec::new(),
             again: Vec::new(),
@@ -98,7 +99,7 @@ impl Gluer {
         if waiting.is_empty() {
             return Ok(());
         }
-        self.groups.start(waiting.len(), GROUP_BYTES.min(gluing.budget.percent(GROUP) / 8) as u64);
+        self.groups.start(waiting.len(), GROUP_BYTES.min(gluing.budget.percent(GLUE_GROUP) / 8) as u64);
         let mut offset = 0;
         while offset < waiting.len() {
             offset += waiting.read_block(offset, self.groups.block())?;
@@ -151,7 +152,7 @@ impl Gluer {
         let Some(distance) = distance.flatten() else {
             return self.router.send_open(&mut self.fragment, end);
         };
-        self.router.unitigs.pieces().shorten(&mut self.fragment.text)?;
+        self.gluing.collector.pieces.shorten(&mut self.fragment.text)?;
         let start = self.again.len();
         self.fragment.encode(end, &mut self.again);
         if distance > 0 {

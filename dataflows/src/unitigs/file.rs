@@ -92,16 +92,19 @@ impl GraphFile {
         )))
     }
 
-    /// The warning for whoever cleans a graph that lacks counts.
-    pub fn uncounted_warning(&self) -> Option<String> {
-        let Self { checked, uncounted, .. } = self;
-        (*uncounted > 0).then(|| {
-            format!(
-                "{}: {uncounted} of {checked} unitigs have no KC tag; their k-mers count 1 each, \
-                 so coverage cannot tell errors from the rest",
-                self.name()
-            )
-        })
+    /// The warnings that `clean` gives if this graph lacks counts or has colours.
+    pub fn cleaning_warnings(&self) -> impl Iterator<Item = String> {
+        let Self { checked, uncounted, is_colored, .. } = *self;
+        let name = self.name();
+        let no_counts = format!(
+            "{name}: {uncounted} of {checked} unitigs have no KC tag; their k-mers count 1 each, \
+             so coverage cannot tell errors from the rest"
+        );
+        let colors = format!(
+            "{name} has colours, but clean goes by the coverage of all samples together, \
+             so it may remove true variants that few samples have"
+        );
+        (uncounted > 0).then_some(no_counts).into_iter().chain(is_colored.then_some(colors))
     }
 
     /// The note for whoever builds on a graph that lacks the counts of single k-mers.

@@ -26,12 +26,11 @@ use debruijn::fragment::{Fragment, Unitig};
 
 pub(crate) use self::blocks::Blocks;
 pub(crate) use self::builder::UnitigBuilder;
-pub use self::collect::{Collector, UnitigSender};
+pub(crate) use self::collect::{Collector, UnitigSender};
 pub use self::file::GraphFile;
 pub use self::pieces::{Pieces, Spelling};
-pub(crate) use self::scan::Entry;
 pub use self::scan::Pass;
-pub use crate::plan::UNITIG_BINS;
+pub(crate) use self::scan::{ScannedUnitig, ScannedUnitig as Entry};
 
 /// One worker's part of a graph. Clones share it.
 #[derive(Clone)]

@@ -5,6 +5,8 @@ use std::cell::RefCell;
 use cluster::{Budget, Context, Extent, Result, ScratchFile};
 use debruijn::fragment::{Address, Lane, Speller, Stretch, Text, TextRef};
 
+use crate::plan::LONGEST_FRAGMENT;
+
 /// The most bytes of text in a record. Longer records are copied more at each glue and overshoot
 /// their buffers; shorter ones leave more pieces to fetch, at a round trip each.
 const LONGEST_TEXT: std::ops::RangeInclusive<usize> = 8 << 10..=32 << 10;
@@ -19,12 +21,13 @@ pub struct Pieces {
 }
 
 impl Pieces {
-    pub(super) fn new(context: &Context, k: usize, budget: Budget) -> Self {
-        let longest = (budget.percent(1) / 8).clamp(*LONGEST_TEXT.start(), *LONGEST_TEXT.end());
-        Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }
+    pub(crate) fn new(context: &Context, k: usize, budget: Budget) -> Self {
+        let longest =
+            (budget.percent(LONGEST_FRAGMENT) / 8).clamp(*LONGEST_TEXT.start(), *LONGEST_TEXT.end());
+        Self { longest, ..Self::with_least_records(context, k) }
     }
 
-    /// A store whose records suit the least budget, for a step that does not yet know its own.
+    /// A store that keeps records short enough for the least budget, for a step that does not know its budget.
     pub(crate) fn with_least_records(context: &Context, k: usize) -> Self {
         let longest = *LONGEST_TEXT.start();
         Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }

@@ -18,7 +18,7 @@ pub enum Pass {
 
 /// A unitig, and its place in the graph.
 #[derive(Clone, Copy)]
-pub(crate) struct Entry<'a> {
+pub(crate) struct ScannedUnitig<'a> {
     pub unitig: Unitig<'a>,
     /// Its number in the graph.
     pub id: u64,
@@ -36,7 +36,7 @@ impl Unitigs {
         context: &Context,
         budget: Budget,
         pass: Pass,
-        visit: impl AsyncFnMut(Entry<'_>) -> Result<()>,
+        visit: impl AsyncFnMut(ScannedUnitig<'_>) -> Result<()>,
     ) -> Result<()> {
         let records = match self.records.take() {
             Some(Stored::Unsorted(bins)) => self.sort(context, budget, bins, pass, visit).await?,
@@ -54,7 +54,7 @@ impl Unitigs {
         budget: Budget,
         mut bins: Spool<UnitigRecord>,
         pass: Pass,
-        mut visit: impl AsyncFnMut(Entry<'_>) -> Result<()>,
+        mut visit: impl AsyncFnMut(ScannedUnitig<'_>) -> Result<()>,
     ) -> Result<Bin<UnitigRecord>> {
         let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER));
         let mut kept = BinWriter::new(context.scratch());
@@ -74,7 +74,8 @@ impl Unitigs {
                     ties.sort_unstable_by(|a, b| a.value().cmp_first_kmers(&b.value(), self.k));
                     for &record in &ties {
                         let ends_block = id + 1 == ids.end;
-                        visit(Entry { unitig: record.value(), id, index, own_block, ends_block }).await?;
+                        visit(ScannedUnitig { unitig: record.value(), id, index, own_block, ends_block })
+                            .await?;
                         if pass == Pass::NotLast {
                             kept.put(record)?;
                         }
@@ -90,7 +91,7 @@ impl Unitigs {
     async fn replay(
         &self,
         records: &Bin<UnitigRecord>,
-        mut visit: impl AsyncFnMut(Entry<'_>) -> Result<()>,
+        mut visit: impl AsyncFnMut(ScannedUnitig<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut reader = BinReader::new(records);
         let mut index = 0;
@@ -98,7 +99,7 @@ impl Unitigs {
             let ids = self.blocks.ids(own_block);
             for id in ids.clone() {
                 let unitig = reader.next()?.value();
-                visit(Entry { unitig, id, index, own_block, ends_block: id + 1 == ids.end }).await?;
+                visit(ScannedUnitig { unitig, id, index, own_block, ends_block: id + 1 == ids.end }).await?;
                 index += 1;
             }
         }

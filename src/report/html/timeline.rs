@@ -1,6 +1,6 @@
 //! What each worker did when, and what of it was stolen.
 
-use dataflows::monitor::Span;
+use dataflows::monitor::Activity;
 
 use super::chart::{Axis, Chart};
 use super::text::{escape, grouped, seconds};
@@ -40,7 +40,7 @@ pub fn timeline(report: &Report) -> Option<String> {
             let tip = format!("{what}, {} to {}", seconds(x[0]), seconds(x[1]));
             chart.block(class, x, [row as f64 + top, row as f64 + bottom], &tip);
         };
-        let cover = |chosen: &dyn Fn(&Span) -> bool| {
+        let cover = |chosen: &dyn Fn(&Activity) -> bool| {
             coverage(worker.timeline.iter().filter(|span| chosen(span)), slot, slots)
         };
         let shares: Vec<_> = kinds.iter().map(|&kind| cover(&|span| span.name == kind)).collect();
@@ -68,7 +68,7 @@ pub fn timeline(report: &Report) -> Option<String> {
 }
 
 /// How much of each slot of time the spans fill.
-fn coverage<'a>(spans: impl Iterator<Item = &'a Span>, slot: f64, slots: usize) -> Vec<f64> {
+fn coverage<'a>(spans: impl Iterator<Item = &'a Activity>, slot: f64, slots: usize) -> Vec<f64> {
     let mut shares = vec![0.0; slots];
     for span in spans {
         let start = span.start / slot;
@@ -98,7 +98,7 @@ mod tests {
 
     #[test]
     fn spans_fall_into_slots() {
-        let span = Span { name: String::new(), start: 1.0, end: 4.5, stolen: false };
+        let span = Activity { name: String::new(), start: 1.0, end: 4.5, stolen: false };
         assert_eq!(coverage([&span].into_iter(), 2.0, 4), [0.5, 1.0, 0.25, 0.0]);
         let values = [Some('a'), Some('a'), None, Some('a'), Some('b')];
         assert_eq!(runs(values.into_iter()), [('a', (0, 2)), ('a', (3, 4)), ('b', (4, 5))]);
