@@ -1,47 +1,50 @@
 //! Writing a table on several threads, with its rows in the order of the input.
 //!
-//! Each thread takes the next chunk of the input with a ticket, turns it into text, and writes when its
-//! ticket's turn comes. One that is done early may leave its text to the thread before it, and go on.
+//! Each thread takes a numbered chunk of the input, turns it into text, and writes the text when the
+//! chunk's turn comes. A thread that is done early may park its text for another thread to write.
 
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use cluster::Needs;
+use debruijn::threads::on_threads;
 use formats::compress::Codec;
 
 use crate::output::Output;
 use crate::{Error, Result, RunOptions};
 
-/// The least and the most useful memory for a thread's text. When that is full it waits for its turn.
+/// The least and the most useful bytes for one thread's unwritten text.
 const TEXT_MEMORY: Range<u64> = 512 << 10..32 << 20;
 
-/// The threads that write one table.
+/// The threads that write one table, and the memory that they have been given.
 pub(crate) struct Team<'a> {
     run: &'a RunOptions,
-    /// How many there are.
     pub threads: usize,
-    /// What is left under the ceiling when they have all that helps them.
+    /// The bytes that are left under the memory limit when every thread has all that it can use.
     pub spare: u64,
-    /// The text that each may hold.
+    /// The bytes of text at which a thread stops and waits for its turn to write.
     text_memory: usize,
+    /// The first error of any thread.
+    failure: Mutex<Option<Error>>,
 }
 
-/// What a team needs in a process that holds `process` bytes, if a thread holds `each` beside its text.
+/// The memory of a team, if the process holds `process` bytes and a thread `each` bytes beside its text.
 pub(crate) fn needs(process: u64, each: u64) -> Needs {
     Needs { process, least: each + TEXT_MEMORY.start, ample: each + TEXT_MEMORY.end }
 }
 
-/// Puts a chunk's `Edge` together with what earlier chunks have left open, and appends the text that this completes.
+/// Joins a chunk's `Edge` to the row that earlier chunks left open, and appends any row that is then whole.
 type Stitch<'a, Edge> = &'a mut (dyn FnMut(Edge, &mut Vec<u8>) + Send);
 
-/// The output, and whose turn it is to write.
+/// The output, and the chunks that wait to be written to it.
 struct Table<'a, Edge> {
     output: &'a mut Output,
     stitch: Stitch<'a, Edge>,
+    /// The number of the chunk that must be written next.
     turn: u64,
-    /// The chunks that were done before their turn: each one's ticket, edge and bytes.
+    /// The number, the edge and the bytes of each chunk that was done before its turn.
     parked: Vec<(u64, Option<Edge>, Vec<u8>)>,
-    /// The emptied buffers of such chunks.
+    /// The buffers of parked chunks that have been written, to be used again.
     spare: Vec<Vec<u8>>,
 }
 
@@ -52,18 +55,17 @@ struct Shared<'a, Edge> {
     turn_passed: Condvar,
 }
 
-/// One thread's text for the chunk at hand.
+/// One thread's unwritten text for the chunk that it is working on.
 pub(crate) struct Turn<'s, 'a, Edge = ()> {
-    /// The rows so far that are not yet written.
     pub text: Vec<u8>,
-    /// What the chunk has of rows that cross its ends. It is stitched before any of the text is written.
+    /// The chunk's parts of the rows that cross its two ends. They are stitched before `text` is written.
     pub edge: Option<Edge>,
-    ticket: u64,
+    chunk: u64,
     shared: &'s Shared<'a, Edge>,
 }
 
 impl<'a> Team<'a> {
-    /// As many threads as `run` asks for, or as have the memory that [`needs`] says.
+    /// The threads that `run` asks for, or else as many as fit. See [`needs`] for `process` and `each`.
     pub fn new(run: &'a RunOptions, process: u64, each: u64) -> Result<Self> {
         let needs = needs(process, each);
         let ceiling = run.ceiling();
@@ -76,24 +78,21 @@ impl<'a> Team<'a> {
             run,
             threads,
             spare: ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads)),
-            // A vector that grows may hold twice its length, and a chunk that is parked holds a quarter.
+            // A growing vector may take twice its length, and a parked chunk a quarter of `text_memory`.
             text_memory: budget.percent(100).saturating_sub(each as usize) / 9 * 4,
+            failure: Mutex::default(),
         })
     }
 
-    /// Runs `work` on every thread. The first failure stops the others, and is returned.
+    /// Runs `work` on every thread. The first failure stops the other threads, and is returned.
     pub fn run(&self, work: impl Fn() -> Result<()> + Sync) -> Result<()> {
-        let work = || work().unwrap_or_else(|error| self.fail(error));
-        std::thread::scope(|scope| {
-            // A thread that the system refuses leaves its share to the others.
-            (1..self.threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
-            work();
-        });
-        self.run.check_halt()
+        on_threads(self.threads, || work().unwrap_or_else(|error| self.fail(error)));
+        let failure = lock(&self.failure).take();
+        self.run.check_halt().and(failure.map_or(Ok(()), Err))
     }
 
     /// Writes the text of every chunk. `read` fills a thread's chunk with the next part of the input, or
-    /// returns false after the last, and `answer` turns it into text.
+    /// returns false after the last part. `answer` turns a chunk into text.
     pub fn write<Chunk>(
         &self,
         output: &mut Output,
@@ -101,41 +100,45 @@ impl<'a> Team<'a> {
         read: impl FnMut(&mut Chunk) -> Result<bool> + Send,
         answer: impl Fn(&mut Chunk, &mut Turn<'_, '_>) -> Result<()> + Sync,
     ) -> Result<()> {
-        self.write_stitched(output, &mut |(), _| (), new_chunk, read, answer)
+        let cursor = Mutex::new((read, 0..));
+        let read_in_turns = |chunk: &mut Chunk| {
+            let (read, numbers) = &mut *lock(&cursor);
+            // A failure is recorded under the lock, so that no other thread reads on past it.
+            let is_read = !self.is_halted() && read(chunk).unwrap_or_else(|error| self.fail(error));
+            Ok(numbers.next().filter(|_| is_read))
+        };
+        self.write_stitched(output, &mut |(), _| (), new_chunk, read_in_turns, answer)
     }
 
-    /// As [`write`](Self::write), for rows that may cross from one chunk into the next.
+    /// Like [`write`](Self::write), for rows that may cross from one chunk into the next.
+    ///
+    /// All threads call `read` at once. It returns the number of the chunk that it filled, from 0.
     pub fn write_stitched<Chunk, Edge: Send>(
         &self,
         output: &mut Output,
         stitch: Stitch<'_, Edge>,
         new_chunk: impl Fn() -> Chunk + Sync,
-        read: impl FnMut(&mut Chunk) -> Result<bool> + Send,
+        read: impl Fn(&mut Chunk) -> Result<Option<u64>> + Sync,
         answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, Edge>) -> Result<()> + Sync,
     ) -> Result<()> {
         let codec = output.compression();
         let table = Mutex::new(Table { output, stitch, turn: 0, parked: Vec::new(), spare: Vec::new() });
         let shared = Shared { team: self, codec, table, turn_passed: Condvar::new() };
-        let cursor = Mutex::new((read, 0));
         let take_turns = || {
             let mut chunk = new_chunk();
-            let mut turn = Turn { text: Vec::new(), edge: None, ticket: 0, shared: &shared };
-            loop {
-                let mut guard = lock(&cursor);
-                let (read, tickets) = &mut *guard;
-                // A failure stops the job under the lock, so that no other thread reads on past it.
-                if self.is_halted() || !read(&mut chunk).unwrap_or_else(|error| self.fail(error)) {
-                    return Ok(());
-                }
-                turn.ticket = std::mem::replace(tickets, *tickets + 1);
-                drop(guard);
+            let mut turn = Turn { text: Vec::new(), edge: None, chunk: 0, shared: &shared };
+            while !self.is_halted()
+                && let Some(number) = read(&mut chunk)?
+            {
+                turn.chunk = number;
                 answer(&mut chunk, &mut turn)?;
                 turn.finish()?;
             }
+            Ok(())
         };
         self.run(|| {
             take_turns().unwrap_or_else(|error| self.fail(error));
-            // Under the lock, so that a thread which has just seen no halt is waiting by now.
+            // With the lock held, a thread that has just seen no failure is already waiting, and is woken.
             let _table = lock(&shared.table);
             shared.turn_passed.notify_all();
             Ok(())
@@ -143,21 +146,21 @@ impl<'a> Team<'a> {
     }
 
     fn fail<T: Default>(&self, error: Error) -> T {
-        self.run.halt.fail(cluster::Error::job(error));
+        lock(&self.failure).get_or_insert(error);
         T::default()
     }
 
-    /// Whether the job has been stopped. [`run`](Self::run) then returns the cause.
+    /// Whether a thread has failed or the job was cancelled. [`run`](Self::run) then returns the cause.
     pub fn is_halted(&self) -> bool {
-        self.run.halt.check().is_err()
+        self.run.halt.check().is_err() || lock(&self.failure).is_some()
     }
 }
 
 impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
-    /// Waits for its turn and writes the text so far, if that has filled the memory.
+    /// If `text` has filled the thread's memory, waits for the chunk's turn and writes the text so far.
     #[inline]
     pub fn spill_if_full(&mut self) -> Result<()> {
-        // Only whole members are written before the chunk's end, so that the memory does not change the bytes.
+        // Only whole compressed members are written early, so that the memory limit changes no byte.
         let unit = self.shared.codec.map_or(1, Codec::member_text);
         if self.text.len() >= self.shared.team.text_memory.max(unit) {
             let len = self.text.len() / unit * unit;
@@ -169,19 +172,19 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         Ok(())
     }
 
-    /// Writes or parks the rest of the chunk, and passes the turn on.
+    /// Writes or parks the rest of the chunk's text, and passes the turn on.
     fn finish(&mut self) -> Result<()> {
         let Shared { team, table, turn_passed, .. } = self.shared;
         if let Some(members) = self.compress(self.text.len())? {
             self.text = members;
         }
         let mut table = lock(table);
-        if table.turn != self.ticket
+        if table.turn != self.chunk
             && table.parked.len() < team.threads
             && self.text.capacity() <= team.text_memory / 4
         {
             let text = std::mem::replace(&mut self.text, table.spare.pop().unwrap_or_default());
-            table.parked.push((self.ticket, self.edge.take(), text));
+            table.parked.push((self.chunk, self.edge.take(), text));
             return Ok(());
         }
         let mut table = self.wait(table)?;
@@ -199,26 +202,24 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         Ok(())
     }
 
-    /// The members of so much of the text, if the output is compressed.
+    /// The first `len` bytes of `text` as compressed members, or `None` if the output is not compressed.
     fn compress(&self, len: usize) -> Result<Option<Vec<u8>>> {
-        self.shared
-            .codec
-            .map(|codec| codec.compress_all(&self.text[..len]))
-            .transpose()
-            .map_err(Error::output)
+        let compress = |codec: Codec| codec.compress_all(&self.text[..len]);
+        self.shared.codec.map(compress).transpose().map_err(Error::output)
     }
 
-    /// Waits until the turn is this chunk's.
+    /// Waits until it is this chunk's turn to be written. Fails if the team is stopped first.
     fn wait(&self, table: MutexGuard<'s, Table<'a, Edge>>) -> Result<MutexGuard<'s, Table<'a, Edge>>> {
         let Shared { team, turn_passed, .. } = self.shared;
-        let waits = |table: &mut Table<'_, Edge>| table.turn != self.ticket && !team.is_halted();
+        let waits = |table: &mut Table<'_, Edge>| table.turn != self.chunk && !team.is_halted();
         let table = turn_passed.wait_while(table, waits).unwrap_or_else(PoisonError::into_inner);
-        team.run.halt.check().map(|()| table).map_err(Error::run)
+        // The user never sees this error, as `Team::run` returns the cause of the stop.
+        if team.is_halted() { Err(Error::options("the table was stopped")) } else { Ok(table) }
     }
 }
 
 impl<Edge> Table<'_, Edge> {
-    /// Writes what an edge completes, and then bytes that are compressed if the output is.
+    /// Writes the row that `edge` completes, and then `bytes`, which are compressed if the output is.
     fn put(&mut self, edge: Option<Edge>, bytes: &[u8]) -> Result<()> {
         if let Some(edge) = edge {
             let mut completed = Vec::new();
@@ -232,7 +233,7 @@ impl<Edge> Table<'_, Edge> {
     }
 }
 
-/// Appends a tab and a number, or a dot where there is none.
+/// Appends a tab and then `value` in decimal, or a dot if it is `None`.
 #[inline]
 pub(crate) fn number_cell(text: &mut Vec<u8>, value: Option<u64>) {
     text.push(b'\t');
@@ -242,13 +243,13 @@ pub(crate) fn number_cell(text: &mut Vec<u8>, value: Option<u64>) {
     }
 }
 
-/// Appends a number.
+/// Appends `value` in decimal.
 #[inline]
 pub(crate) fn number(text: &mut Vec<u8>, value: u64) {
     text.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
 }
 
-/// Locks a mutex even if it is poisoned: a thread that panics ends the job anyway.
+/// Locks a mutex even if it is poisoned, because a thread that panics ends the job anyway.
 pub(crate) fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

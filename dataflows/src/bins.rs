@@ -84,7 +84,7 @@ impl<'a, R> BinReader<'a, R> {
     fn refill(&mut self) -> Result<()> {
         let fresh = (self.bin.len() - self.offset).min(BUFFER as u64);
         if fresh == 0 {
-            return Err(Error::job("a record is missing: the scratch files are damaged, or this is a bug"));
+            return Err(Error::other("a record is missing: the scratch files are damaged, or this is a bug"));
         }
         self.buffer.drain(..std::mem::take(&mut self.taken));
         let left_over = self.buffer.len();

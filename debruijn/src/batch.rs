@@ -38,6 +38,8 @@ pub struct Batch {
     pub runs: Vec<Run>,
     /// The stored bytes that this batch accounts for.
     pub bytes_read: u64,
+    /// The number of the file within its tar archive, or 0 if the input is no archive.
+    pub member: u32,
     /// The records begun in this batch.
     pub records: u64,
     /// With `Options::names`, the number in the file of the first record begun in this batch.
@@ -75,6 +77,7 @@ impl Batch {
         self.name_text.clear();
         self.name_ends.clear();
         self.bytes_read = 0;
+        self.member = 0;
         self.records = 0;
         self.first_record = 0;
     }

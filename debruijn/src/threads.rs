@@ -1,5 +1,6 @@
 //! Running one function on several threads, outside a dataflow.
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 /// Runs `work` on up to `threads` threads, the caller's among them, and waits for them all.
@@ -12,4 +13,9 @@ pub fn on_threads(threads: usize, work: impl Fn() + Sync) {
         }
         work();
     });
+}
+
+/// Locks a mutex even if it is poisoned, because a thread that panics ends the run anyway.
+pub fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -2,7 +2,7 @@
 //!
 //! Members are cut at fixed offsets of the text. So the compressed bytes follow from the text alone.
 
-use std::io;
+use std::io::{self, Write};
 
 use flate2::{Compress, Compression, FlushCompress, Status};
 use serde::{Deserialize, Serialize};
@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 /// On DNA, higher levels gain a few percent and take several times as long.
 const GZIP_LEVEL: u32 = 3;
 const ZSTD_LEVEL: i32 = 2;
+/// The lowest levels of xz and bzip2 whose window holds a whole member.
+const XZ_LEVEL: u32 = 0;
+const BZIP2_LEVEL: u32 = 3;
 
 /// The header of a BGZF block. Its last two bytes are the block's length less 1.
 const BGZF_HEADER: [u8; 18] = [0x1f, 0x8b, 8, 4, 0, 0, 0, 0, 0, 0xff, 6, 0, b'B', b'C', 2, 0, 0, 0];
@@ -26,14 +29,33 @@ pub enum Codec {
     Bgzf,
     /// Zstd frames with checksums.
     Zstd,
+    /// Concatenated xz streams.
+    Xz,
+    /// Concatenated bzip2 streams.
+    Bzip2,
+    /// LZ4 frames with checksums.
+    Lz4,
 }
 
 impl Codec {
+    /// The format that a file name's `extension`, in lower case, asks for.
+    pub fn of_extension(extension: &str) -> Option<Self> {
+        Some(match extension {
+            "gz" | "bgz" => Self::Bgzf,
+            "zst" => Self::Zstd,
+            "xz" => Self::Xz,
+            "bz2" => Self::Bzip2,
+            "lz4" => Self::Lz4,
+            _ => return None,
+        })
+    }
+
     /// The text in every member but the last.
     pub fn member_text(self) -> usize {
         match self {
             Self::Bgzf => 0xff00,
             Self::Zstd => 512 << 10,
+            Self::Xz | Self::Bzip2 | Self::Lz4 => 256 << 10,
         }
     }
 
@@ -41,7 +63,8 @@ impl Codec {
     pub fn memory(self) -> usize {
         match self {
             Self::Bgzf => 768 << 10,
-            Self::Zstd => 2560 << 10,
+            Self::Zstd | Self::Lz4 => 2560 << 10,
+            Self::Xz | Self::Bzip2 => 4 << 20,
         }
     }
 
@@ -60,6 +83,16 @@ impl Codec {
                 let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
                 compressor.include_checksum(true)?;
                 compressor.compress(text)
+            }
+            Self::Xz => liblzma::encode_all(text, XZ_LEVEL),
+            Self::Bzip2 => {
+                let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::new(BZIP2_LEVEL));
+                encoder.write_all(text).and_then(|()| encoder.finish())
+            }
+            Self::Lz4 => {
+                let frame = lz4_flex::frame::FrameInfo::new().content_checksum(true);
+                let mut encoder = lz4_flex::frame::FrameEncoder::with_frame_info(frame, Vec::new());
+                encoder.write_all(text).and_then(|()| Ok(encoder.finish()?))
             }
         }
     }

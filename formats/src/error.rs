@@ -11,6 +11,8 @@ pub struct Error(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     path: PathBuf,
+    /// The file within the archive at `path` that is to blame.
+    member: Option<PathBuf>,
     record: Option<u64>,
     /// The byte from which `record` counts, where counting from the start would take too long.
     after_byte: Option<u64>,
@@ -23,7 +25,7 @@ impl Error {
         let cause = cause.into();
         let record =
             if let Cause::Unconvertible { record: record @ 1.., .. } = cause { Some(record) } else { None };
-        Self(Box::new(Details { path: path.into(), record, after_byte: None, cause }))
+        Self(Box::new(Details { path: path.into(), member: None, record, after_byte: None, cause }))
     }
 
     /// Blames a record, counted from 1. With 0, none has begun and none is blamed.
@@ -31,6 +33,12 @@ impl Error {
         if self.0.cause.is_about_text() {
             self.0.record = (record > 0).then_some(record);
         }
+        self
+    }
+
+    /// Blames a file within an archive, if `member` names one.
+    pub fn in_member(mut self, member: Option<&Path>) -> Self {
+        self.0.member = member.map(Path::to_owned);
         self
     }
 
@@ -57,8 +65,9 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { path, record, after_byte, cause } = &*self.0;
+        let Details { path, member, record, after_byte, cause } = &*self.0;
         write!(f, "{}: ", shown_path(path))?;
+        member.iter().try_for_each(|member| write!(f, "member {}: ", shown_path(member)))?;
         match (record, after_byte) {
             (Some(record), None) => write!(f, "record {record}: {cause}"),
             (Some(record), Some(byte)) => write!(f, "record {record} after byte {byte}: {cause}"),
@@ -77,7 +86,7 @@ impl std::error::Error for Error {}
 pub enum Cause {
     #[error("{message}")]
     Io { kind: std::io::ErrorKind, message: String },
-    #[error("this is a folder; name the files in it, or list them in a file for --list")]
+    #[error("this is a folder, where a file is needed")]
     Folder,
     #[error("a pipe can be read only once, and this one is named twice")]
     PipeTwice,

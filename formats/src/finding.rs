@@ -21,10 +21,11 @@ pub enum Finding {
     EntryWithoutSequence,
     UnusedCounts,
     LinkInArchive,
+    OtherFilesInArchive,
 }
 
 impl Finding {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::GuessedJellyfishDump,
         Self::StatedJellyfishDump,
         Self::Fastg,
@@ -33,6 +34,7 @@ impl Finding {
         Self::EntryWithoutSequence,
         Self::UnusedCounts,
         Self::LinkInArchive,
+        Self::OtherFilesInArchive,
     ];
 
     /// The line that tells it about `subject`.
@@ -60,6 +62,9 @@ impl Finding {
                 "a link in a tar archive holds no data, so it is passed over; \
                  make the archive with tar -h --hard-dereference",
             )),
+            Self::OtherFilesInArchive => {
+                Notice::Note(line("passed over the members whose names are not those of sequence files"))
+            }
             Self::UnusedCounts => Notice::Warning(line(
                 "its records carry counts, which are not used; pass --input-format graph to use them",
             )),

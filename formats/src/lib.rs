@@ -2,6 +2,7 @@
 //!
 //! It knows nothing of timely, and is no public interface: use the `unitide` crate.
 
+mod archive;
 pub mod compress;
 mod error;
 mod finding;
@@ -10,18 +11,14 @@ pub mod graph;
 pub mod input;
 mod notice;
 pub mod paths;
+pub mod records;
 pub mod style;
 mod text;
 pub mod tsv;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 pub use debruijn::shown::quoted;
+use debruijn::threads::lock;
 
 pub use self::error::{Cause, Error, shown_path};
 pub use self::notice::{Notice, Notices};
 
-/// Locks a mutex even if it is poisoned: a thread that panics ends the run anyway.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

@@ -188,7 +188,7 @@ impl BucketCounter {
 
     fn split(&mut self, records: &Bin<SuperKmer>, fitting: u64, depth: usize) -> Result<Vec<Bin<SuperKmer>>> {
         if depth == MOST_SPLITS {
-            return Err(Error::job("the k-mers at one junction do not fit in memory: try a higher -m"));
+            return Err(Error::other("the k-mers at one junction do not fit in memory: try a higher -m"));
         }
         let parts = (4 * records.len() / fitting.max(1)).clamp(4, MOST_PARTS) as usize;
         self.state.tally.borrow_mut().splits += 1;

@@ -96,7 +96,7 @@ fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let wanted = estimate.map_or(SAMPLE, |bases| (bases / 16).clamp(LEAST_SAMPLE, SAMPLE));
     let largest = graphs.filter(|_| estimate.is_some_and(|bases| bases < 2 * graph_bases));
     let sample =
-        largest.unwrap_or(&job.inputs).sample(wanted.min(affordable) as usize).map_err(Error::job)?;
+        largest.unwrap_or(&job.inputs).sample(wanted.min(affordable) as usize).map_err(crate::input_error)?;
     let sampled = sample.bases.len() as u64;
     let bases =
         estimate.unwrap_or(if sampled < LEAST_SAMPLE / 4 { sampled + graph_bases } else { PIPE_BASES });

@@ -88,7 +88,7 @@ impl Gluer {
                 return Ok(());
             }
             if !has_glued {
-                return Err(Error::job("a fragment has no partner, which is a bug"));
+                return Err(Error::other("a fragment has no partner, which is a bug"));
             }
         }
     }

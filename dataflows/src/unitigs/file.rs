@@ -52,7 +52,7 @@ impl GraphFile {
     pub fn count_sum(&mut self, unitig: &Unitig<'_>, needs_kmer_counts: bool) -> Result<u64> {
         let kmers = unitig.len + 1 - self.k as u64;
         let sum = unitig.count_sum.unwrap_or(kmers);
-        let refuse = |why: &str| Error::job(self.blame(why).in_record(unitig.number + 1));
+        let refuse = |why: &str| crate::input_error(self.blame(why).in_record(unitig.number + 1));
         if needs_kmer_counts && !unitig.has_counts {
             return Err(refuse(
                 "it has no ab:Z: tag, so there are no counts of its k-mers to keep: build the graph with --kmer-counts",
@@ -87,7 +87,7 @@ impl GraphFile {
     /// The error for two unitigs, by their numbers from 0, that have a k-mer in common.
     pub fn shared_kmer(&self, numbers: [u64; 2]) -> Error {
         let [a, b] = numbers.map(|number| number + 1);
-        Error::job(self.blame(format!(
+        crate::input_error(self.blame(format!(
             "records {a} and {b} share a k-mer, so this is no compacted graph; `unitide build` makes one"
         )))
     }

@@ -6,5 +6,5 @@ pub mod read;
 pub mod rows;
 mod source;
 
-pub use self::counts::{carries_counts, head_carries_counts};
+pub(crate) use self::counts::{carries_counts, is_graph_of};
 pub use self::source::{ColorFiles, Source};

@@ -3,7 +3,7 @@
 use super::Source;
 use super::read::{Event, Reader};
 use crate::input::is_pipe;
-use crate::input::syntax::{Syntax, head, is_letter, lines};
+use crate::input::syntax::{Syntax, is_letter};
 use crate::text::{BUFFER, Text, is_line_end, is_space, open_stream};
 use crate::{Cause, Error};
 
@@ -12,45 +12,37 @@ pub struct Rows {
     source: Source,
     file: RowFile,
     records: u64,
-    /// Whether a row of a FASTA file or a table has begun and not ended.
+    /// Whether a FASTA record has begun and not ended.
     is_in_row: bool,
 }
 
 enum RowFile {
     Graph(Box<Reader>),
-    Fasta(Text),
-    /// A table that has a sequence in the first column of each line.
-    Table(Text),
+    Fasta(Box<Text>),
 }
 
 impl Rows {
     /// Opens `source` as a graph. If the k of `source` is known, any FASTA or table of sequences is read too.
     pub fn open(source: &Source) -> Result<Self, Error> {
         let path = &source.path;
-        let open_sequences = || {
-            let mut text = Text::open_sequences(open_stream(path)?, BUFFER, u64::MAX)?;
+        let open_fasta = || {
+            let mut text = Text::open(open_stream(path)?, BUFFER, u64::MAX)?.into_sequences(BUFFER)?;
             if matches!(text.skip_blank(b";#")?, None | Some(b'>')) {
-                return Ok(Some(RowFile::Fasta(text)));
+                return Ok(Some(text));
             }
             match Syntax::detect(&mut text) {
-                Ok(Syntax::List) => {}
-                Err(Cause::UnknownFormat(_)) if is_table_header(head(&mut text)?) => {
-                    text.skip_until(is_line_end)?;
+                Ok(Syntax::Gfa) if is_pipe(path) => Err(Cause::Malformed("not FASTA; for a GFA, leave out -k")),
+                Ok(Syntax::Gfa) => Ok(None),
+                Ok(Syntax::List) | Err(Cause::UnknownFormat(_)) => {
+                    Some(text.into_table_rows()?).filter(Text::is_converted).ok_or(NO_ROWS).map(Some)
                 }
-                Ok(Syntax::Gfa) if is_pipe(path) => {
-                    return Err(Cause::Graph("not FASTA; for a GFA, leave out -k".into()));
-                }
-                Ok(Syntax::Gfa) => return Ok(None),
-                Ok(_) | Err(Cause::UnknownFormat(_)) => {
-                    return Err(Cause::Malformed("not a graph, FASTA or a table that starts with sequences"));
-                }
-                Err(cause) => return Err(cause),
+                other => other.and(Err(NO_ROWS)),
             }
-            Ok(Some(RowFile::Table(text)))
         };
-        let file =
-            source.k.map_or(Ok(None), |_| open_sequences()).map_err(|cause| Error::new(path, cause))?;
-        let file = file.map_or_else(|| source.open(u64::MAX).map(Box::new).map(RowFile::Graph), Ok)?;
+        let file = match source.k.map_or(Ok(None), |_| open_fasta()).map_err(|cause| Error::new(path, cause))? {
+            Some(text) => RowFile::Fasta(Box::new(text)),
+            None => RowFile::Graph(Box::new(source.open(u64::MAX)?)),
+        };
         Ok(Self { source: source.clone(), file, records: 0, is_in_row: false })
     }
 
@@ -58,7 +50,7 @@ impl Rows {
     pub fn k(&self) -> usize {
         match &self.file {
             RowFile::Graph(reader) => reader.k(),
-            _ => self.source.k.unwrap_or_default(),
+            RowFile::Fasta(_) => self.source.k.unwrap_or_default(),
         }
     }
 
@@ -66,25 +58,14 @@ impl Rows {
     pub fn decoder_memory(&self) -> u64 {
         match &self.file {
             RowFile::Graph(reader) => reader.decoder_memory(),
-            RowFile::Fasta(text) | RowFile::Table(text) => text.memory(),
+            RowFile::Fasta(text) => text.memory(),
         }
-    }
-
-    /// Appends the next sequence to `letters`, or returns false after the last sequence.
-    pub fn next(&mut self, letters: &mut Vec<u8>) -> Result<bool, Error> {
-        let start = letters.len();
-        while self.next_piece(letters)? {
-            if letters.len() > start && letters.pop_if(|last| *last == b'\n').is_some() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
     }
 
     /// Appends at most 256 KiB of the rows to `letters`, with `\n` after each row. Returns false at the end.
     pub fn next_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Error> {
         let RowFile::Graph(reader) = &mut self.file else {
-            let has_piece = self.next_text_piece(letters);
+            let has_piece = self.next_fasta_piece(letters);
             return has_piece.map_err(|cause| Error::new(&self.source.path, cause).in_record(self.records));
         };
         match reader.next()? {
@@ -96,47 +77,31 @@ impl Rows {
         Ok(true)
     }
 
-    fn next_text_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Cause> {
-        let is_table = matches!(self.file, RowFile::Table(_));
-        let (RowFile::Fasta(text) | RowFile::Table(text)) = &mut self.file else { return Ok(false) };
+    fn next_fasta_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Cause> {
+        let RowFile::Fasta(text) = &mut self.file else { return Ok(false) };
         if !self.is_in_row {
-            let Some(first) = text.skip_blank(b"#")? else { return Ok(false) };
+            if text.skip_blank(b"")?.is_none() {
+                return Ok(false);
+            }
             self.records += 1;
             self.is_in_row = true;
-            text.consume(usize::from(first == b'"'));
-            if !is_table {
-                text.skip_until(is_line_end)?;
-            } else if text.peek(1)?.first().is_none_or(|&byte| ends_cell(byte)) {
-                return Err(Cause::Malformed("its first cell holds no sequence"));
-            }
+            text.skip_line()?;
         }
-        let ends = if is_table { ends_cell } else { is_line_end };
         let held = text.peek(1)?;
-        let len = held.iter().take_while(|&&byte| !ends(byte)).count();
+        let len = held.iter().take_while(|&&byte| !is_line_end(byte)).count();
         for &byte in held[..len].iter().filter(|&&byte| !is_space(byte)) {
             letters.push(is_letter(byte).then_some(byte).ok_or_else(|| Cause::letter(byte))?);
         }
         text.consume(len);
         if len == 0 {
-            text.skip_line()?;
-            self.is_in_row = !is_table && text.skip_blank(b";")?.is_some_and(|first| first != b'>');
+            self.is_in_row = text.skip_blank(b";")?.is_some_and(|first| first != b'>');
             letters.extend((!self.is_in_row).then_some(b'\n'));
         }
         Ok(true)
     }
 }
 
-/// Whether `byte` ends a cell of a table.
-fn ends_cell(byte: u8) -> bool {
-    is_space(byte) || matches!(byte, b',' | b';' | b'"')
-}
-
-/// Whether the first line of `head` is followed by a sequence, or else is the whole of a table with no rows.
-fn is_table_header(head: &[u8]) -> bool {
-    let Some(row) = lines(head).skip(1).find(|line| line[0] != b'#') else { return head.contains(&b'\t') };
-    let cell = row.strip_prefix(b"\"").unwrap_or(row).iter().take_while(|&&byte| !ends_cell(byte));
-    cell.map(|&byte| is_letter(byte)).min() == Some(true)
-}
+const NO_ROWS: Cause = Cause::Malformed("not a graph, FASTA or a table that starts with sequences");
 
 #[cfg(test)]
 mod tests {

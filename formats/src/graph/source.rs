@@ -4,12 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::read::{Coloring, Ranges, Reader};
+use crate::compress::Codec;
 use crate::input::is_pipe;
 use crate::{Cause, Error, shown_path};
 use debruijn::color::{Colors, Defect};
 
-/// The extensions that a graph may have gained since its colours were written.
-const COMPRESSIONS: [&str; 6] = ["gz", "bgz", "bz2", "xz", "zst", "lz4"];
 
 /// What the user says about the colours of the graphs of one command.
 pub struct ColorFiles<'a> {
@@ -93,6 +92,11 @@ impl Source {
         Ok(reader)
     }
 
+    /// The memory that the file's decompressor needs. The answer is 0 for a pipe, which is not touched.
+    pub fn decoder_memory(&self) -> u64 {
+        if is_pipe(&self.path) { 0 } else { self.open(u64::MAX).map_or(0, |reader| reader.decoder_memory()) }
+    }
+
     /// The means to read it in ranges, if it can be.
     pub fn ranges(&self) -> Option<Ranges> {
         Ranges::open(&self.path, self.k, self.coloring.clone())
@@ -110,9 +114,9 @@ impl Source {
 }
 
 fn colors_beside(graph: &Path) -> Option<PathBuf> {
-    let is_compression =
-        |found: &std::ffi::OsStr| COMPRESSIONS.iter().any(|known| found.eq_ignore_ascii_case(known));
-    let uncompressed = graph.extension().is_some_and(is_compression).then(|| graph.with_extension(""));
+    // The graph may have been compressed after its colours were written.
+    let extension = graph.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    let uncompressed = Codec::of_extension(&extension).map(|_| graph.with_extension(""));
     [Some(graph), uncompressed.as_deref()]
         .into_iter()
         .flatten()

@@ -1,14 +1,16 @@
 //! One input: the few bytes that are kept of it for a whole run, and what its readers need.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use crate::finding::{FindingLog, Findings};
 use crate::input::Options;
+use crate::input::part::Parts;
 use crate::input::pipe::Pipe;
 use crate::input::syntax::{HEAD, Syntax};
 use crate::text::window::ByteStream;
-use crate::text::{BUFFER, Text, open_stream};
+use crate::text::{BUFFER, open_stream};
 use crate::{Cause, Error};
 
 /// What it takes to read a file from its middle.
@@ -30,6 +32,9 @@ pub struct Entry {
     pub is_pipe: bool,
     /// Whether it is a file of FASTQ.
     pub is_fastq: bool,
+    /// Whether it is in another format, which is converted to FASTA or FASTQ.
+    pub is_converted: bool,
+    pub is_archive: bool,
     /// Whether all of its text is shorter than [`HEAD`].
     pub is_short: bool,
     /// What its start showed.
@@ -46,41 +51,32 @@ pub struct Input {
     pub pipe: Option<Pipe>,
     pub options: Options,
     pub log: Arc<FindingLog>,
+    /// The inputs that have turned out to hold FASTQ, though their entries do not say so.
+    pub late_fastq: Arc<Mutex<BTreeSet<usize>>>,
 }
 
 impl Input {
-    /// The text from the first record on, and its syntax.
-    pub fn text(&self) -> Result<(Text, Syntax), Error> {
+    /// Opens the input for its one reader.
+    pub fn parts(&self) -> Result<Parts, Error> {
         let stream = self.pipe.as_ref().map_or_else(|| open_stream(&self.path), |pipe| pipe.take(&self.path));
-        self.text_of(stream, self.options.decoder_memory)
+        self.parts_of(stream, self.options.decoder_memory)
     }
 
-    /// As [`Self::text`], but what is read from a pipe is kept for the next reader.
-    pub fn sample_text(&self) -> Result<(Text, Syntax), Error> {
+    /// Opens the input for a sample of its bases. What the sample takes from a pipe is kept for the reader.
+    pub fn sample_parts(&self) -> Result<Parts, Error> {
         let stream =
             self.pipe.as_ref().map_or_else(|| open_stream(&self.path), |pipe| pipe.sample(&self.path));
-        self.text_of(stream, u64::MAX)
+        self.parts_of(stream, u64::MAX)
     }
 
-    /// Tells the user those of `findings` that have not been told.
+    /// Tells the user any of `findings` that are new for this input.
     pub fn tell(&self, findings: Findings) {
         self.log.tell(&self.path, findings, &self.options.notices);
     }
 
-    fn text_of(
-        &self,
-        stream: Result<ByteStream, Cause>,
-        decoder_memory: u64,
-    ) -> Result<(Text, Syntax), Error> {
+    fn parts_of(&self, stream: Result<ByteStream, Cause>, decoder_memory: u64) -> Result<Parts, Error> {
         // Clearing a large buffer would cost more than reading a short file does.
         let capacity = if self.entry.is_short { HEAD } else { BUFFER };
-        let open = || {
-            let mut text = Text::open(stream?, capacity, decoder_memory)?;
-            let syntax = Syntax::of_input(&mut text, &self.options)?;
-            Ok((text, syntax))
-        };
-        let (text, syntax) = open().map_err(|cause: Cause| Error::new(&self.path, cause))?;
-        self.tell(syntax.findings(self.options.content));
-        Ok((text, syntax))
+        stream.and_then(|stream| Parts::open(stream, capacity, decoder_memory)).map_err(|cause| Error::new(&self.path, cause))
     }
 }

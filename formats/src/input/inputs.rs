@@ -1,12 +1,14 @@
 //! All the inputs of a run.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
 use crate::finding::FindingLog;
+use crate::input::cutter::Cutter;
+use crate::input::feed::{BatchSource, Feed};
 use crate::input::file::{Entry, Input};
 use crate::input::inspect::{Totals, inspect_all};
 use crate::input::pipe::Pipe;
@@ -14,7 +16,6 @@ use crate::input::stream::Stream;
 use crate::input::syntax::Syntax;
 use crate::input::{Options, Reader, Task, Tasks};
 use crate::paths::{MAX_FILES, PathList};
-use crate::text::inflate;
 use crate::{Cause, Error, Notices, lock};
 
 /// The bytes of a file that are asked for ahead at a time.
@@ -23,6 +24,16 @@ const READ_AHEAD_BYTES: u64 = 512 << 10;
 
 /// What a run holds for each input beside its path: its entry, and the number of its task.
 const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
+
+/// A file of sequences, which may be a member of an archive.
+pub struct SequenceFile {
+    /// The file's path, or its name within the archive.
+    pub path: PathBuf,
+    /// Whether the file is FASTQ, or is converted to FASTQ.
+    pub is_fastq: bool,
+    /// Whether the file is BAM, SAM, GenBank, EMBL or GFF3.
+    pub is_converted: bool,
+}
 
 /// The inputs of a run, shared by the workers of a process.
 pub struct Inputs {
@@ -36,12 +47,12 @@ pub struct Inputs {
     stated_bases: Option<u64>,
     /// The stored size of all files.
     pub(super) size: u64,
-    /// How many inputs must be read from their start.
-    undivided: usize,
+    /// The source of the batches, if the only input is no file.
+    pub(super) feed: Option<Arc<Feed>>,
     /// What the decompressor of a pipe turned out to need when it was sampled.
     pub(super) sampled_memory: AtomicU64,
-    /// The pipes that have turned out to be FASTQ.
-    fastq_pipes: Mutex<Vec<usize>>,
+    /// The pipes and the archives that have turned out to hold FASTQ.
+    late_fastq: Arc<Mutex<BTreeSet<usize>>>,
     log: Arc<FindingLog>,
     /// The streams that readers have open.
     streams: Mutex<Vec<Weak<Stream>>>,
@@ -78,15 +89,23 @@ impl Inputs {
 
     /// One input that is read from `stream` as a pipe is, and is called `name` in messages.
     pub fn from_stream(name: &Path, stream: Box<dyn Read + Send>, options: Options) -> Self {
+        Self { pipes: [(0, Pipe::of(stream))].into(), ..Self::of_one_pipe(name, options) }
+    }
+
+    /// One input whose batches come from `source`, and which is called `name` in messages.
+    pub fn from_batches(name: &Path, source: BatchSource, options: Options) -> Self {
+        Self { feed: Some(Arc::new(Feed::new(source))), ..Self::of_one_pipe(name, options) }
+    }
+
+    fn of_one_pipe(name: &Path, options: Options) -> Self {
         let entry = Entry { is_pipe: true, ..Entry::default() };
-        let mut inputs = Self::new(PathList::from_iter([name]), vec![entry], Totals::of_pipe(0), options);
-        inputs.pipes.insert(0, Pipe::of(stream));
-        inputs
+        let inputs = Self::new(PathList::from_iter([name]), vec![entry], Totals::of_pipe(0), options);
+        Self { pipes: [(0, Pipe::default())].into(), ..inputs }
     }
 
     /// Sets [`Self::estimated_bases`], for a caller that knows about how much its stream holds.
-    pub fn set_estimated_bases(&mut self, bases: u64) {
-        self.stated_bases = Some(bases);
+    pub fn with_estimated_bases(self, bases: Option<u64>) -> Self {
+        Self { stated_bases: bases, ..self }
     }
 
     fn new(paths: PathList, entries: Vec<Entry>, totals: Totals, options: Options) -> Self {
@@ -94,14 +113,14 @@ impl Inputs {
             hungriest: (!paths.is_empty()).then(|| paths.get(totals.hungriest.1.0)),
             paths,
             size: entries.iter().map(|entry| entry.size).sum(),
-            undivided: entries.iter().filter(|entry| entry.access.is_none()).count(),
+            feed: None,
             entries: Arc::new(entries),
             stated_bases: None,
             pipes: BTreeMap::new(),
             options,
             totals,
             sampled_memory: AtomicU64::new(0),
-            fastq_pipes: Mutex::default(),
+            late_fastq: Arc::default(),
             log: Arc::default(),
             streams: Mutex::default(),
         }
@@ -143,11 +162,6 @@ impl Inputs {
         self.options.decoder_memory = bytes;
     }
 
-    /// Sets the number of threads that will read.
-    pub fn set_threads(&mut self, threads: usize) {
-        self.options.threads = threads;
-    }
-
     /// Whether some file is FASTQ, and so holds reads however long its records are.
     pub fn has_reads(&self) -> bool {
         self.totals.has_fastq
@@ -160,12 +174,39 @@ impl Inputs {
 
     /// The inputs that are pipes, and have turned out to be FASTQ when this process read them.
     pub fn fastq_pipes(&self) -> Vec<usize> {
-        lock(&self.fastq_pipes).clone()
+        lock(&self.late_fastq).iter().copied().filter(|&index| self.entries[index].is_pipe).collect()
     }
 
-    /// Whether an input is FASTQ. That of a pipe is known only once this process has begun to read it.
+    /// Whether an input is FASTQ. For a pipe or an archive, that is known only once it has been read.
     pub fn is_fastq(&self, index: usize) -> bool {
-        self.entries[index].is_fastq || lock(&self.fastq_pipes).contains(&index)
+        self.entries[index].is_fastq || lock(&self.late_fastq).contains(&index)
+    }
+
+    /// Whether any input is a pipe.
+    pub fn has_pipe(&self) -> bool {
+        !self.pipes.is_empty()
+    }
+
+    /// Whether the input at `index` is a tar archive. A pipe is not looked into.
+    pub fn is_archive(&self, index: usize) -> bool {
+        self.entries[index].is_archive
+    }
+
+    /// The sequence files that the input at `index` holds. An archive is read through to list its members.
+    pub fn files_in(&self, index: usize) -> Result<Vec<SequenceFile>, Error> {
+        let Entry { is_fastq, is_converted, is_archive, .. } = self.entries[index];
+        let input = self.input(index);
+        if !is_archive {
+            return Ok(vec![SequenceFile { path: input.path, is_fastq, is_converted }]);
+        }
+        let mut parts = input.sample_parts()?;
+        let mut files = Vec::new();
+        while let Some(part) = parts.next(&self.options).map_err(|cause| parts.blame(&input.path, cause))? {
+            self.sampled_memory.fetch_max(parts.memory(&part), Ordering::Relaxed);
+            let path = parts.member.clone().unwrap_or_default();
+            files.push(SequenceFile { path, is_fastq: part.syntax == Syntax::Fastq, is_converted: part.text.is_converted() });
+        }
+        Ok(files)
     }
 
     /// The path of an input.
@@ -201,30 +242,32 @@ impl Inputs {
             pipe: self.pipes.get(&index).cloned(),
             options: self.options.clone(),
             log: Arc::clone(&self.log),
+            late_fastq: Arc::clone(&self.late_fastq),
         }
     }
 
     /// Starts a task of these inputs.
     pub fn reader(&self, task: &Task) -> Result<Reader, Error> {
-        let input = self.input(task.input());
-        let size = input.entry.size;
-        if let Some(access) = input.entry.access.filter(|_| task.bytes() < size) {
-            return Reader::range(input, access, task);
+        let entry = &self.entries[task.input()];
+        if let Some(feed) = &self.feed {
+            return Ok(Reader::feed(Arc::clone(feed)));
+        } else if let Some(access) = entry.access.filter(|_| task.bytes() < entry.size) {
+            return Reader::range(self.input(task.input()), access, task);
         }
-        let (mut text, syntax) = input.text()?;
-        if input.entry.is_pipe && syntax == Syntax::Fastq {
-            lock(&self.fastq_pipes).push(input.index);
-        }
-        if let Some(threads) = inflate::threads(size, self.undivided, &self.options) {
-            text.decoder_mut().inflate_ahead(&input.path, size, threads);
-        }
-        let stream = Arc::new(Stream::new(input, text, syntax));
+        let stream = Arc::new(Stream::new(task.input(), self.cutter(task.input())?));
         if !self.options.names {
             let mut streams = lock(&self.streams);
             streams.retain(|stream| stream.strong_count() > 0);
             streams.push(Arc::downgrade(&stream));
         }
         Ok(Reader::stream(stream))
+    }
+
+    /// Opens the input at `index`, to be cut into pieces from its start.
+    pub(crate) fn cutter(&self, index: usize) -> Result<Cutter, Error> {
+        let input = self.input(index);
+        let parts = input.parts()?;
+        Cutter::new(input, parts)
     }
 
     /// Asks the system to start loading a range of a file, so that its reader need not wait for the disk.
@@ -248,6 +291,9 @@ impl Inputs {
     ///
     /// A task is complete only once all who share it have dealt with their last batches.
     pub fn join_stream(&self) -> Option<Reader> {
+        if let Some(feed) = &self.feed {
+            return (!feed.has_ended()).then(|| Reader::feed(Arc::clone(feed)));
+        }
         let streams = lock(&self.streams);
         let open = streams.iter().filter_map(Weak::upgrade).filter(|stream| !stream.has_ended());
         open.min_by_key(Arc::strong_count).map(Reader::stream)

@@ -4,15 +4,18 @@ use std::cmp::Reverse;
 use std::path::Path;
 use std::sync::Mutex;
 
+use debruijn::threads::on_threads;
+
 use crate::finding::Finding;
 use crate::input::file::{Entry, RangeAccess};
 use crate::input::parse::Parser;
+use crate::input::part::Parts;
 use crate::input::split::cut::Search;
 use crate::input::syntax::{self, HEAD, Syntax};
 use crate::input::{Batch, Options, is_pipe};
 use crate::paths::{PathList, list_file};
 use crate::text::bgzf;
-use crate::text::decode::{Codec, GZIP_MEMORY};
+use crate::text::decode::GZIP_MEMORY;
 use crate::text::{Text, open_stream};
 use crate::{Cause, Error, lock};
 
@@ -77,11 +80,7 @@ pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, T
             }
         }
     };
-    std::thread::scope(|scope| {
-        // A thread that the system refuses leaves its share to the others.
-        (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, work)));
-        work();
-    });
+    on_threads(threads, work);
     if let Some((_, error)) = lock(&first_error).take() {
         return Err(error);
     }
@@ -101,65 +100,61 @@ impl Inspector<'_> {
         if is_pipe(path) {
             return Ok((Entry { is_pipe: true, ..Entry::default() }, Totals::of_pipe(index)));
         }
-        let mut records = 0;
-        let mut outcome = self.inspect_file(path, index, self.share, &mut records);
-        if let Err(Cause::Window { .. }) = outcome {
+        let mut outcome = self.inspect_file(path, index, self.share);
+        if outcome.as_ref().is_err_and(|error| matches!(error.cause(), Cause::Window { .. })) {
             let _turn = lock(&self.turn);
             // However large a window is, only as much of it is touched as is decompressed.
-            outcome = self.inspect_file(path, index, u64::MAX, &mut records);
+            outcome = self.inspect_file(path, index, u64::MAX);
         }
-        outcome.map_err(|cause| match records <= 1 && list_file::starts_with_path(path) {
+        outcome.map_err(|error| match error.record() <= Some(1) && list_file::starts_with_path(path) {
             true => Error::new(path, Cause::UnknownFormat("the name of a file".into())),
-            false => Error::new(path, cause).in_record(records),
+            false => error,
         })
     }
 
-    /// Parses the start of a file, and leaves the number of records that it began in `records`.
-    fn inspect_file(
-        &self,
-        path: &Path,
-        index: usize,
-        decoder_memory: u64,
-        records: &mut u64,
-    ) -> Result<(Entry, Totals), Cause> {
-        let size = path.metadata()?.len();
-        let mut text = Text::open(open_stream(path)?, HEAD, decoder_memory)?;
-        let syntax = Syntax::of_input(&mut text, self.options)?;
-        let preamble = u32::try_from(text.offset());
-        let head = syntax::head(&mut text)?;
+    /// Parses the start of a file, or of the first sequence file in an archive.
+    fn inspect_file(&self, path: &Path, index: usize, decoder_memory: u64) -> Result<(Entry, Totals), Error> {
+        let open = || Ok((path.metadata()?.len(), Parts::open(open_stream(path)?, HEAD, decoder_memory)?));
+        let (size, mut parts) = open().map_err(|cause: Cause| Error::new(path, cause))?;
+        let first = parts.next(self.options).and_then(|part| part.ok_or(Cause::Changed));
+        let blame = |cause| parts.blame(path, cause);
+        let mut part = first.map_err(blame)?;
+        let syntax = part.syntax;
+        let is_archive = parts.member.is_some();
+        let preamble = u32::try_from(part.text.offset());
+
+        let head = syntax::head(&mut part.text).map_err(blame)?;
         let head_len = head.len();
-        let is_short = head_len < HEAD;
-        let mut parser = Parser::new(syntax, self.options);
+        let mut parser = Parser::new(syntax, self.options, 0);
         parser.begin_batch(&mut Batch::default());
-        let parsed = parser.feed(head).and_then(|()| if is_short { parser.finish() } else { Ok(()) });
-        *records = parser.records();
-        parsed?;
+        let parsed = parser.feed(head).and_then(|()| if head_len < HEAD { parser.finish() } else { Ok(()) });
+        parsed.map_err(|cause| blame(cause).in_record(parser.records()))?;
 
-        let has_cuts = syntax != Syntax::Fastq || *records < 8 || Search::new(syntax).feed(head).is_some();
-        let decoder = text.decoder();
-        let bgzf = decoder.is_bgzf();
-        let is_seekable = decoder.codec().is_none() || (bgzf && bgzf::has_blocks_throughout(path, size)?);
-        let is_divisible = has_cuts && is_seekable && !text.is_wide();
-        let access =
-            preamble.ok().filter(|_| is_divisible).map(|preamble| RangeAccess { syntax, bgzf, preamble });
-        let findings = syntax
-            .findings(self.options.content)
-            .with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence())
-            .with(Finding::NoBgzfEndBlock, decoder.lacks_bgzf_end());
-
-        let expansion = match decoder.codec() {
-            // These read a whole block before they give a byte, so the head tells nothing.
-            Some(Codec::Bzip2 | Codec::Zstd) => 4.0,
-            Some(Codec::Lz4) => 2.0,
-            _ => decoder.ratio(),
+        let has_cuts = syntax != Syntax::Fastq || parser.records() < 8 || Search::new(syntax).feed(head).is_some();
+        let text = &part.text;
+        let bgzf = text.decoder().is_bgzf();
+        let is_divisible = has_cuts
+            && !(is_archive || text.is_wide() || text.is_converted() || part.uses_counts)
+            && (text.decoder().codec().is_none() || bgzf && bgzf::has_blocks_throughout(path, size).map_err(blame)?);
+        let entry = Entry {
+            size,
+            access: preamble.ok().filter(|_| is_divisible).map(|preamble| RangeAccess { syntax, bgzf, preamble }),
+            is_pipe: false,
+            is_fastq: syntax == Syntax::Fastq && !is_archive,
+            is_converted: text.is_converted(),
+            is_archive,
+            is_short: head_len < HEAD && !is_archive && !text.is_converted(),
+            findings: (part.findings.union(text.findings()))
+                .with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence()),
         };
-        let text_len = if is_short { head_len as f64 } else { size as f64 * expansion };
+        let expansion = text.expansion() * if is_archive { parts.outer(text, Text::expansion) } else { 1.0 };
+        let text_len = if head_len < HEAD && !is_archive { head_len as f64 } else { size as f64 * expansion };
         let totals = Totals {
             bases: (text_len * bases_per_byte(syntax, &parser, head_len)) as u64,
             has_fastq: syntax == Syntax::Fastq,
-            hungriest: (decoder.memory(), Reverse(index)),
+            hungriest: (parts.memory(&part), Reverse(index)),
         };
-        Ok((Entry { size, access, is_pipe: false, is_fastq: totals.has_fastq, is_short, findings }, totals))
+        Ok((entry, totals))
     }
 }
 

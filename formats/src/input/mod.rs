@@ -5,17 +5,21 @@
 //! 2. [`Tasks`] divide the work: plain and BGZF files into ranges, other inputs not at all.
 //! 3. A [`Reader`] decompresses its task (`decode`, `text`), and parses and packs it (`parse`,
 //!    `kernel`) into [`Batch`]es. A range starts and ends at a `cut`.
-//! 4. Idle threads share an input that cannot be divided, through [`Inputs::join_stream`]. Where
-//!    there are many, a large gzip file gets threads of its own to `inflate` it.
+//! 4. Idle threads share an input that cannot be divided, through [`Inputs::join_stream`]. The `cutter`
+//!    of such an input goes through each `part` of it, which is a file or the member of an archive.
 //!
 //! Over all tasks, every occurrence of a k-mer is in exactly one [`Run`].
 
+mod counted;
+pub(crate) mod cutter;
+mod feed;
 pub(crate) mod file;
 mod inputs;
 mod inspect;
 mod kernel;
 mod options;
 mod parse;
+mod part;
 mod pipe;
 mod reader;
 mod sample;
@@ -26,7 +30,8 @@ pub(crate) mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use self::inputs::Inputs;
+pub use self::feed::{BatchSource, Packer};
+pub use self::inputs::{Inputs, SequenceFile};
 pub use self::kernel::pack;
 pub use self::options::{Content, Inspection, Options};
 pub use self::pipe::is_pipe;

@@ -12,6 +12,10 @@ pub enum Content {
     Sequences,
     /// K-mers with their counts.
     Kmers,
+    /// Graphs, each of whose k-mers adds its stored count.
+    Graph,
+    /// As `Graph` for a file that is a graph of this k with counts, and as `Auto` for any other file.
+    GraphIfCounted,
 }
 
 /// How to read.
@@ -23,8 +27,8 @@ pub struct Options {
     pub names: bool,
     /// The most memory that one open decompressor may take.
     pub decoder_memory: u64,
-    /// The threads that will read.
-    pub threads: usize,
+    /// Whether a table whose first column holds sequences is read, with each sequence as its own name.
+    pub sequence_tables: bool,
     /// What the files hold.
     pub content: Content,
     /// Who is told how a file was read.
@@ -34,13 +38,13 @@ pub struct Options {
 }
 
 impl Options {
-    /// No names, no limit on memory, one thread.
+    /// The options for k-mers of length `k`, with no names and no limit on memory.
     pub fn new(k: usize) -> Self {
         Self {
             k,
             names: false,
             decoder_memory: u64::MAX,
-            threads: 1,
+            sequence_tables: false,
             content: Content::Auto,
             notices: Notices::default(),
             inspection: Inspection::default(),

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::input::cutter::{Cutter, Piece};
+use crate::input::feed::Feed;
 use crate::input::file::{Input, RangeAccess};
 use crate::input::span::Span;
 use crate::input::stream::Stream;
@@ -17,12 +19,17 @@ pub struct Reader(Kind);
 
 enum Kind {
     Range(Box<RangeReader>),
-    Stream { stream: Arc<Stream>, block: Vec<u8> },
+    Stream(Arc<Stream>, Box<Piece>),
+    Feed(Arc<Feed>),
 }
 
 impl Reader {
     pub(super) fn stream(stream: Arc<Stream>) -> Self {
-        Self(Kind::Stream { stream, block: Vec::new() })
+        Self(Kind::Stream(stream, Box::default()))
+    }
+
+    pub(super) fn feed(feed: Arc<Feed>) -> Self {
+        Self(Kind::Feed(feed))
     }
 
     pub(super) fn range(input: Input, access: RangeAccess, task: &Task) -> Result<Self, Error> {
@@ -37,7 +44,8 @@ impl Reader {
     pub fn input(&self) -> usize {
         match &self.0 {
             Kind::Range(reader) => reader.input.index,
-            Kind::Stream { stream, .. } => stream.input.index,
+            Kind::Stream(stream, _) => stream.input,
+            Kind::Feed(_) => 0,
         }
     }
 
@@ -46,9 +54,13 @@ impl Reader {
     pub fn next(&mut self, batch: &mut Batch) -> Result<bool, Error> {
         match &mut self.0 {
             Kind::Range(reader) => reader.next(batch),
-            Kind::Stream { stream, block } => {
-                stream.next(batch, (Arc::strong_count(stream) > 1).then_some(block))
+            Kind::Stream(stream, piece) => {
+                std::mem::swap(batch, &mut piece.batch);
+                let has_next = stream.next(piece, Arc::strong_count(stream) > 1);
+                std::mem::swap(batch, &mut piece.batch);
+                has_next
             }
+            Kind::Feed(feed) => feed.next(batch),
         }
     }
 }
@@ -92,13 +104,9 @@ impl RangeReader {
             return Error::new(path, cause).in_record(records).after_byte(self.task.start);
         }
         let reread = || {
-            let (text, syntax) = self.input.text()?;
-            let mut span = Span::whole(text, syntax, &self.input.options);
-            let mut batch = Batch::default();
-            while !span.ended {
-                let filled = span.fill(&mut batch);
-                filled.map_err(|cause| Error::new(path, cause).in_record(span.parser.records()))?;
-            }
+            let stream = Stream::new(self.input.index, Cutter::new(self.input.clone(), self.input.parts()?)?);
+            let mut piece = Piece::default();
+            while stream.next(&mut piece, false)? {}
             Ok(())
         };
         reread().err().unwrap_or_else(|| Error::new(path, Cause::Unsplittable))

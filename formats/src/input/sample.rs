@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering;
 
 use crate::Error;
 use crate::input::BATCH_BASES;
-use crate::input::span::Span;
+use crate::input::cutter::{Cutter, Piece};
+use crate::input::stream::Stream;
 use crate::input::{Batch, Inputs, Reader, Run, Task};
 
 /// The most places sampled: more are fairer, and each costs a search and a buffer of text.
@@ -57,17 +58,20 @@ impl Inputs {
     }
 
     fn sample_start(&self, index: usize, bases: usize, sample: &mut Batch) -> Result<(), Error> {
+        if let Some(feed) = &self.feed {
+            return self.gather(bases, sample, |batch| feed.sample(batch));
+        }
         let input = self.input(index);
-        let (text, syntax) = input.sample_text()?;
-        self.sampled_memory.fetch_max(text.decoder().memory(), Ordering::Relaxed);
-        let mut span = Span::whole(text, syntax, &self.options);
+        let mut bytes_left = if input.entry.is_pipe { PIPE_BYTES } else { u64::MAX };
+        let cutter = Cutter::new(input.clone(), input.sample_parts()?)?;
+        self.sampled_memory.fetch_max(cutter.memory, Ordering::Relaxed);
+        let stream = Stream::new(index, cutter);
+        let mut piece = Piece::default();
         self.gather(bases, sample, |batch| {
-            if span.ended || (input.entry.is_pipe && span.stretch.text.decoder().stored() >= PIPE_BYTES) {
-                return Ok(false);
-            }
-            let filled = span.fill(batch);
-            filled.map_err(|cause| Error::new(&input.path, cause).in_record(span.parser.records()))?;
-            Ok(true)
+            let has_next = bytes_left > 0 && stream.next(&mut piece, false)?;
+            bytes_left = bytes_left.saturating_sub(piece.batch.bytes_read);
+            std::mem::swap(batch, &mut piece.batch);
+            Ok(has_next)
         })
     }
 

@@ -9,7 +9,6 @@ use crate::input::BATCH_BASES;
 use crate::input::file::RangeAccess;
 use crate::input::parse::Parser;
 use crate::input::split::seek::{SeekableFile, Stretch};
-use crate::input::syntax::Syntax;
 use crate::input::{Batch, Options};
 use crate::text::Text;
 
@@ -21,9 +20,9 @@ pub struct Span {
 }
 
 impl Span {
-    /// All that is left of `text`.
-    pub fn whole(text: Text, syntax: Syntax, options: &Options) -> Self {
-        Self { stretch: Stretch::whole(text), parser: Parser::new(syntax, options), ended: false }
+    /// All that is left of `text`, for `parser` to read.
+    pub fn whole(text: Text, parser: Parser) -> Self {
+        Self { stretch: Stretch::whole(text), parser, ended: false }
     }
 
     /// The text from the first cut after `range.start` to the first after `range.end`, or `None`
@@ -36,7 +35,7 @@ impl Span {
     ) -> Result<Option<Self>, Cause> {
         let file = SeekableFile { path, access, decoder_memory: options.decoder_memory };
         let stretch = file.stretch(range)?;
-        Ok(stretch.map(|stretch| Self { stretch, parser: Parser::new(access.syntax, options), ended: false }))
+        Ok(stretch.map(|stretch| Self { stretch, parser: Parser::new(access.syntax, options, 0), ended: false }))
     }
 
     /// Refills `batch`, and sets `ended` if it is the last.
@@ -53,9 +52,7 @@ impl Span {
 
     /// What the user should hear of the text so far.
     pub fn findings(&self) -> Findings {
-        Findings::default()
-            .with(Finding::SegmentWithoutSequence, self.parser.lacked_a_sequence())
-            .with(Finding::NoBgzfEndBlock, self.stretch.text.decoder().lacks_bgzf_end())
+        self.stretch.text.findings().with(Finding::SegmentWithoutSequence, self.parser.lacked_a_sequence())
     }
 
     /// Parses up to `most` bytes, or ends the span.

@@ -36,7 +36,6 @@ impl Syntax {
         let first_line = lines(head).next().unwrap_or_default();
         let first_word = list_fields(first_line).next();
         match first {
-            _ if is_sam(head) => Err(Cause::Foreign { what: "SAM", advice: SAMTOOLS }),
             b'>' => Ok(Self::Fasta),
             b'@' => Ok(Self::Fastq),
             b'A'..=b'Z' if head.get(1) == Some(&b'\t') || first_line == b"H" => Ok(Self::Gfa),
@@ -58,10 +57,10 @@ impl Syntax {
         Ok(match options.content {
             Content::Kmers if starts_with_number() => Self::JellyfishDump,
             _ if options.names => Self::Fasta,
-            Content::Auto if starts_with_number() && is_jellyfish_dump(head, options.k) => {
+            Content::Auto | Content::GraphIfCounted if starts_with_number() && is_jellyfish_dump(head, options.k) => {
                 Self::JellyfishDump
             }
-            Content::Auto | Content::Kmers if is_fastg(head) => Self::Fastg,
+            content if content != Content::Sequences && is_fastg(head) => Self::Fastg,
             _ => Self::Fasta,
         })
     }
@@ -70,8 +69,8 @@ impl Syntax {
     pub fn findings(self, content: Content) -> Findings {
         let is_dump = self == Self::JellyfishDump;
         Findings::default()
-            .with(Finding::GuessedJellyfishDump, is_dump && content == Content::Auto)
-            .with(Finding::StatedJellyfishDump, is_dump && content != Content::Auto)
+            .with(Finding::GuessedJellyfishDump, is_dump && content != Content::Kmers)
+            .with(Finding::StatedJellyfishDump, is_dump && content == Content::Kmers)
             .with(Finding::Fastg, self == Self::Fastg)
     }
 }
@@ -184,28 +183,17 @@ fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
     has_repeats && !is_numbering
 }
 
-fn is_sam(head: &[u8]) -> bool {
-    let Some(first) = lines(head).next() else { return false };
-    if let [b'@', a, b, b'\t', ..] = first {
-        let is_header = matches!(&[*a, *b], b"HD" | b"SQ" | b"RG" | b"PG" | b"CO");
-        return is_header && !lines(head).any(|line| line == b"+");
-    }
-    let fields: Vec<_> = first.split(|&byte| byte == b'\t').take(11).collect();
-    let is_number = |field: &[u8]| !field.is_empty() && field.iter().all(u8::is_ascii_digit);
-    !b">@".contains(&first[0]) && fields.len() == 11 && [1, 3, 4, 7].iter().all(|&at| is_number(fields[at]))
-}
-
 const SAMTOOLS: &str = "pipe it in from `samtools fastq FILE`, with - as the input";
 const UNPACK: &str = "unpack it, and name the files inside";
 const AS_TEXT: &str = "save it as plain text";
-const AS_FASTA: &str = "convert it to FASTA";
+const NO_GRAPH: &str = "give it, as it is, to a command that reads sequences";
 const BASECALL: &str = "basecall it to FASTQ";
 const DOWNLOAD: &str = "the download probably failed, so fetch the file again";
 const KMC: &str = "dump it as text with `kmc_tools transform DB dump FILE`";
 
 /// Files that users bring by mistake: how each starts, what it is, and what to do.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
-    (b"BAM\x01", "BAM", SAMTOOLS),
+    (b"BAM\x01", "BAM", NO_GRAPH),
     (b"\x89UDX", "a unitide index", "`unitide dump` writes its sequences as FASTA"),
     (b"CRAM", "CRAM", SAMTOOLS),
     (b"PK\x03\x04", "a zip archive", UNPACK),
@@ -218,10 +206,10 @@ const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"\x43\x27\x41\x1a", "a 2bit file", "convert it with `twoBitToFa`"),
     (b"KMCP", "a KMC database", KMC),
     (b"KMCS", "a KMC database", KMC),
-    (b"LOCUS ", "a GenBank file", AS_FASTA),
-    (b"ID   ", "an EMBL file", AS_FASTA),
+    (b"LOCUS ", "a GenBank file", NO_GRAPH),
+    (b"ID   ", "an EMBL file", NO_GRAPH),
     (b"##fileformat=VCF", "VCF", "give the reads or the genome instead"),
-    (b"##gff-version", "GFF", "give the genome's FASTA instead"),
+    (b"##gff-version", "GFF", NO_GRAPH),
     (b"{\\rtf", "rich text", AS_TEXT),
     (b"\xd0\xcf\x11\xe0", "an Office document", AS_TEXT),
     (b"%PDF", "a PDF", AS_TEXT),
@@ -230,9 +218,7 @@ const FOREIGN: &[(&[u8], &str, &str)] = &[
 ];
 
 fn refuse_foreign(head: &[u8]) -> Result<(), Cause> {
-    let (what, advice) = if head.get(257..263).is_some_and(|magic| magic == b"ustar\0")
-        || head.get(257..265).is_some_and(|magic| magic == b"ustar  \0")
-    {
+    let (what, advice) = if crate::archive::is_tar(head) {
         ("a tar archive", UNPACK)
     } else if let Some(&(_, what, advice)) = FOREIGN.iter().find(|(start, ..)| head.starts_with(start)) {
         (what, advice)

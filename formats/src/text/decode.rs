@@ -1,12 +1,9 @@
 //! Decompression, told by content, of any number of members and within a memory limit.
 
-use std::path::Path;
-
 use zstd::stream::raw::{DParameter, Operation};
 
 use crate::Cause;
 use crate::text::bgzf::is_bgzf;
-use crate::text::inflate::Inflater;
 use crate::text::lz4;
 use crate::text::window::{ByteStream, Supply, Window};
 
@@ -94,10 +91,6 @@ pub struct Decoder {
     written: u64,
     /// A stored offset, and the decompressed offset that it turned out to be.
     mark: Option<(u64, Option<u64>)>,
-    /// While threads inflate ahead, they supply the text and the fields above do not change.
-    ahead: Option<Inflater>,
-    /// About how far into the stored bytes those threads have got.
-    stored_ahead: u64,
 }
 
 impl Decoder {
@@ -123,8 +116,6 @@ impl Decoder {
             needed: 0,
             written: 0,
             mark: None,
-            ahead: None,
-            stored_ahead: 0,
         }
     }
 
@@ -153,28 +144,7 @@ impl Decoder {
 
     /// The stored bytes consumed so far.
     pub fn stored(&self) -> u64 {
-        self.raw.offset().max(self.stored_ahead)
-    }
-
-    /// Has `threads` threads inflate the rest, if the source is the gzip file at `path`. Tells whether they do.
-    pub fn inflate_ahead(&mut self, path: &Path, size: u64, threads: usize) -> bool {
-        if self.codec == Some(Codec::Gzip) && !self.bgzf {
-            self.ahead = Inflater::open(path, size, threads, self.written);
-        }
-        self.ahead.is_some()
-    }
-
-    /// Decodes the text that `ahead` gave before it failed, which must turn out the same.
-    fn catch_up(&mut self, ahead: Inflater, spare: &mut [u8]) -> Result<(), Cause> {
-        let mut left = ahead.given;
-        let mut checksum = crc32fast::Hasher::new();
-        while let room @ 1.. = left.min(spare.len() as u64) as usize
-            && let len @ 1.. = self.supply(&mut spare[..room])?
-        {
-            checksum.update(&spare[..len]);
-            left -= len as u64;
-        }
-        if checksum.finalize() == ahead.checksum.finalize() { Ok(()) } else { Err(Cause::Changed) }
+        self.raw.offset()
     }
 
     /// The decompressed bytes for each stored one so far.
@@ -246,17 +216,6 @@ impl Decoder {
 
 impl Supply for Decoder {
     fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
-        let ratio = self.ratio();
-        if let Some(ahead) = &mut self.ahead
-            && let Some(len) = ahead.read(out)
-        {
-            let guess = self.raw.offset() + (ahead.given as f64 / ratio) as u64;
-            self.stored_ahead = if len == 0 { ahead.size } else { guess.min(ahead.size) };
-            return Ok(len);
-        }
-        if let Some(ahead) = self.ahead.take() {
-            self.catch_up(ahead, out)?;
-        }
         loop {
             let Some(codec) = self.codec else { return self.raw.supply(out) };
             let Some(member) = &mut self.member else {

@@ -3,7 +3,6 @@
 pub mod bgzf;
 mod convert;
 pub mod decode;
-pub mod inflate;
 pub mod lz4;
 pub mod window;
 
@@ -15,6 +14,7 @@ use std::path::Path;
 use crate::Cause;
 use crate::finding::{Finding, Findings};
 use crate::text::convert::Converter;
+pub use crate::text::convert::MAX_CELL;
 use crate::text::decode::{Codec, Decoder};
 use crate::text::window::{ByteStream, Supply, Window};
 
@@ -91,6 +91,12 @@ pub fn is_number(field: &[u8]) -> bool {
     !field.is_empty() && field.iter().all(u8::is_ascii_digit)
 }
 
+/// The error for a temporary file that fails to hold a long sequence.
+pub fn spill_error(error: std::io::Error) -> Cause {
+    let message = format!("a long sequence cannot be kept in a temporary file ({error}); set TMPDIR to a disk with room");
+    Cause::Io { kind: error.kind(), message }
+}
+
 /// Opens a file, or standard input for `-`.
 pub fn open_stream(path: &Path) -> Result<ByteStream, Cause> {
     if path.as_os_str() == "-" {
@@ -122,9 +128,14 @@ impl Text {
         Ok(Window::new(Origin::Stored(Narrowed { bytes, unit, pending: Vec::new() }), capacity))
     }
 
-    /// As [`Self::open`], but BAM and SAM are read as FASTQ, and GenBank, EMBL and GFF3 as FASTA.
-    pub fn open_sequences(source: ByteStream, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
-        Converter::wrap(Self::open(source, capacity, decoder_memory)?, capacity)
+    /// The same text, or its conversion: BAM and SAM become FASTQ, and GenBank, EMBL and GFF3 become FASTA.
+    pub fn into_sequences(self, capacity: usize) -> Result<Self, Cause> {
+        Converter::wrap(self, capacity)
+    }
+
+    /// The same text, or FASTA if the text is a table whose first column holds sequences.
+    pub fn into_table_rows(self) -> Result<Self, Cause> {
+        Converter::wrap_table(self)
     }
 
     /// The text from the middle of a file that is known to be 8-bit.

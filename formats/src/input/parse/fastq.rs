@@ -68,8 +68,8 @@ impl Fastq {
         use State::*;
         let mut state = self.state;
         loop {
-            if state == BetweenRecords && !sink.names && !self.bom.is_open() {
-                while let Some(rest) = plain_record(kernel, text, sink) {
+            if state == BetweenRecords && !self.bom.is_open() {
+                while let Some(rest) = plain_record(kernel, text, sink)? {
                     text = rest;
                 }
             }
@@ -174,18 +174,19 @@ impl Fastq {
 /// Takes a whole record of four lines with only bases in its sequence, and gives the text after it.
 /// Anything else is left, untouched, to the states above.
 #[inline(always)]
-fn plain_record<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Option<&'a [u8]> {
-    let header = text.strip_prefix(b"@")?;
-    let sequence = header[kernel.line_len(header)..].strip_prefix(b"\n")?;
+fn plain_record<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Result<Option<&'a [u8]>, Cause> {
+    let Some(after_mark) = text.strip_prefix(b"@") else { return Ok(None) };
+    let (header, [b'\n', sequence @ ..]) = after_mark.split_at(kernel.line_len(after_mark)) else { return Ok(None) };
     let len = kernel.pack(sequence, &mut sink.batch.bases);
     if let Some(quality) = sequence[len..].strip_prefix(b"\n+\n")
         && quality.get(len) == Some(&b'\n')
         && kernel.graphic_len(quality) == len
     {
-        sink.begin_record();
+        sink.named_record(header)?;
+        sink.position = len as u64;
         sink.end_run();
-        return Some(&quality[len + 1..]);
+        return Ok(Some(&quality[len + 1..]));
     }
     sink.drop_run();
-    None
+    Ok(None)
 }

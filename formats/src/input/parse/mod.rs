@@ -8,7 +8,8 @@ mod line;
 mod list;
 mod sink;
 
-use self::sink::Sink;
+pub use self::line::sequence_line;
+pub use self::sink::Sink;
 use crate::Cause;
 use crate::input::kernel::{Kernel, WithKernel, dispatch};
 use crate::input::syntax::Syntax;
@@ -31,8 +32,9 @@ pub struct Parser {
 
 impl Parser {
     /// A parser at the start of a file, or at a place where the file may be cut.
-    pub fn new(syntax: Syntax, options: &Options) -> Self {
-        let mut sink = Sink::new(options.k, options.names);
+    /// It numbers its records from `earlier_records`.
+    pub fn new(syntax: Syntax, options: &Options, earlier_records: u64) -> Self {
+        let mut sink = Sink::new(options, earlier_records);
         sink.forced = matches!(syntax, Syntax::Gfa | Syntax::Fastg);
         let machine = match syntax {
             Syntax::Fasta => Machine::Fasta(fasta::Fasta::default()),
@@ -62,6 +64,11 @@ impl Parser {
     /// The records begun so far. After an error, the last of them is to blame.
     pub fn records(&self) -> u64 {
         self.sink.records
+    }
+
+    /// The records begun since the last batch was handed out.
+    pub fn new_records(&self) -> u64 {
+        self.sink.records - self.sink.handed_out
     }
 
     /// Whether some GFA segment had `*` for its sequence.

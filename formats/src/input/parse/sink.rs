@@ -5,8 +5,8 @@ use std::mem;
 use crate::Cause;
 use crate::input::kernel::Kernel;
 use crate::input::syntax::is_gap;
-use crate::input::{Batch, MAX_NAME, Place, Run};
-use crate::text::is_space;
+use crate::input::{Batch, MAX_NAME, Options, Place, Run};
+use crate::text::{MAX_CELL, is_space};
 use debruijn::packed::Packed;
 
 /// The batch being filled, and the run and record that are open.
@@ -25,24 +25,27 @@ pub struct Sink {
     /// The last k − 1 bases, at most, of the run that was open when the last batch was handed out.
     carry: Packed,
     name: Vec<u8>,
+    longest_name: usize,
     /// Records handed out in earlier batches.
-    handed_out: u64,
+    pub handed_out: u64,
 }
 
 impl Sink {
-    pub fn new(k: usize, names: bool) -> Self {
+    /// An empty sink that numbers its records from `earlier_records`.
+    pub fn new(options: &Options, earlier_records: u64) -> Self {
         Self {
-            k,
-            names,
+            k: options.k,
+            names: options.names,
+            longest_name: if options.sequence_tables { MAX_CELL } else { MAX_NAME },
             batch: Batch::default(),
             count: 1,
             forced: false,
-            records: 0,
+            records: earlier_records,
             position: 0,
             run_start: 0,
             carry: Packed::default(),
             name: Vec::new(),
-            handed_out: 0,
+            handed_out: earlier_records,
         }
     }
 
@@ -128,11 +131,22 @@ impl Sink {
         let is_indent = |byte: &&u8| self.name.is_empty() && **byte == b' ';
         let start = text.iter().take_while(is_indent).count();
         let len = text[start..].iter().take_while(|&&byte| !is_space(byte) && byte != 0).count();
-        if self.name.len() + len > MAX_NAME {
-            return Err(Cause::TooLong { what: "the name", limit: MAX_NAME });
+        if self.name.len() + len > self.longest_name {
+            return Err(Cause::TooLong { what: "the name", limit: self.longest_name });
         }
         self.name.extend_from_slice(&text[start..start + len]);
         Ok(start + len)
+    }
+
+    /// Opens a record whose whole header is at hand.
+    #[inline(always)]
+    pub fn named_record(&mut self, header: &[u8]) -> Result<(), Cause> {
+        self.begin_record();
+        if self.names {
+            self.name(header)?;
+            self.end_name();
+        }
+        Ok(())
     }
 
     pub fn end_name(&mut self) {

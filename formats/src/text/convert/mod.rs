@@ -1,4 +1,4 @@
-//! Converts BAM and SAM to FASTQ, and GenBank, EMBL and GFF3 to FASTA, as the text is read.
+//! Converts BAM and SAM to FASTQ, and GenBank, EMBL, GFF3 and tables of sequences to FASTA, as the text is read.
 //!
 //! The `noodles` crates are not used, because they hold a whole header, line or record in memory and
 //! allocate whatever a length field states. The converters here take [`MEMORY`] bytes for any input.
@@ -8,6 +8,7 @@ mod flat_file;
 mod gff;
 mod read;
 mod sam;
+mod table;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +17,8 @@ use self::flat_file::{EMBL, FlatFile, GENBANK};
 use self::gff::Gff;
 use self::read::Reads;
 use self::sam::Sam;
+pub use self::table::MAX_CELL;
+use self::table::Table;
 use crate::Cause;
 use crate::finding::Findings;
 use crate::text::window::Supply;
@@ -78,8 +81,19 @@ impl Converter {
     pub(super) fn wrap(mut input: Text, capacity: usize) -> Result<Text, Cause> {
         let head = input.peek(HEAD)?;
         let Some(format) = format_of(&head[..head.len().min(HEAD)]) else { return Ok(input) };
+        Ok(Self::text(input, format, capacity))
+    }
+
+    /// Returns `input` as it is, or its conversion if it is a table that starts with sequences.
+    pub(super) fn wrap_table(mut input: Text) -> Result<Text, Cause> {
+        let head = input.peek(HEAD)?;
+        let Some(table) = Table::detect(&head[..head.len().min(HEAD)]) else { return Ok(input) };
+        Ok(Self::text(input, Box::new(table), BUFFER))
+    }
+
+    fn text(input: Text, format: Box<dyn Format>, capacity: usize) -> Text {
         let converter = Self { input, format, output: Vec::new(), supplied: 0, has_ended: false };
-        Ok(Text::new(super::Origin::Converted(Box::new(converter)), capacity))
+        Text::new(super::Origin::Converted(Box::new(converter)), capacity)
     }
 
     /// Estimates the converted bytes for each decompressed byte of the file.

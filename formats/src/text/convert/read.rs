@@ -6,7 +6,7 @@ use tempfile::SpooledTempFile;
 
 use super::{Format, PIECE};
 use crate::Cause;
-use crate::text::Text;
+use crate::text::{Text, spill_error};
 
 /// The most bytes of one read's bases and qualities that are held in memory. A longer read, such as an
 /// aligned contig, goes to an unnamed temporary file, because it may have to be written backwards.
@@ -137,13 +137,6 @@ impl Read {
         }
         Ok(left - len)
     }
-}
-
-/// The error for a temporary file that fails to hold a long read.
-fn spill_error(error: std::io::Error) -> Cause {
-    let message =
-        format!("a long read cannot be kept in a temporary file ({error}); set TMPDIR to a disk with room");
-    Cause::Io { kind: error.kind(), message }
 }
 
 /// The error for a sequence with `=`, which stands for a base of the reference.

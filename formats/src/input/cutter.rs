@@ -1,0 +1,212 @@
+//! Cuts an input that must be read from its start into pieces, which any thread can then parse.
+//!
+//! A piece ends between two records. Text with no such place, such as a chromosome, is parsed as it is cut.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::finding::{Finding, Findings};
+use crate::graph::read::Reader;
+use crate::input::counted::CountedGraph;
+use crate::input::file::Input;
+use crate::input::parse::Parser;
+use crate::input::part::Parts;
+use crate::input::span::Span;
+use crate::input::split::cut::last_cut;
+use crate::input::syntax::Syntax;
+use crate::input::{BATCH_BASES, Batch};
+use crate::{Cause, Error, lock};
+
+/// An open input, and how far it has been cut.
+pub struct Cutter {
+    parts: Parts,
+    /// The file that is being cut, or `None` after the last piece.
+    source: Option<Source>,
+    origin: Arc<Origin>,
+    /// The stored bytes of the pieces so far, and the records of the pieces that were parsed here.
+    pub bytes_read: u64,
+    records: u64,
+    /// The memory that the hungriest file so far has needed beyond a reader's own buffers.
+    pub memory: u64,
+}
+
+#[allow(clippy::large_enum_variant, reason = "there is one for each open file")]
+enum Source {
+    /// `at_cut` is whether the text at hand starts with a record.
+    Sequences { span: Span, at_cut: bool },
+    Graph(CountedGraph),
+}
+
+/// The file that a piece comes from.
+struct Origin {
+    input: Input,
+    syntax: Syntax,
+    /// The number and the name of the file within an archive. Any other file has the number 0.
+    member: u32,
+    member_name: Option<PathBuf>,
+}
+
+/// A piece of an input: text that is yet to be parsed, a finished batch, or a fault.
+#[derive(Default)]
+pub struct Piece {
+    /// The file that the text comes from, while the text is not parsed.
+    unparsed: Option<Arc<Origin>>,
+    text: Vec<u8>,
+    /// The piece's bases, once [`Self::parse`] has succeeded.
+    pub batch: Batch,
+    fault: Option<Fault>,
+}
+
+/// An error in a piece, whose record number is not known until the earlier pieces are counted.
+pub struct Fault {
+    error: Error,
+    /// The number of the archive's member, and of the record within the piece, if a record is to blame.
+    place: Option<(u32, u64)>,
+}
+
+/// Counts the records of the current file over its pieces, which are added in order.
+#[derive(Default)]
+pub struct RecordCount {
+    member: u32,
+    records: u64,
+}
+
+impl Cutter {
+    /// Opens the first sequence file among the `parts` of `input`.
+    pub(super) fn new(input: Input, parts: Parts) -> Result<Self, Error> {
+        let origin = Arc::new(Origin { input, syntax: Syntax::Fasta, member: 0, member_name: None });
+        let mut cutter = Self { parts, source: None, origin, bytes_read: 0, records: 0, memory: 0 };
+        cutter.open_next().map(|()| cutter)
+    }
+
+    /// Whether the last piece has been cut.
+    pub fn has_ended(&self) -> bool {
+        self.source.is_none()
+    }
+
+    /// Refills `piece`, or returns false after the last. Unless `defers` is set, the piece is parsed at once.
+    pub fn cut(&mut self, piece: &mut Piece, defers: bool) -> bool {
+        let Some(source) = &mut self.source else { return false };
+        let origin = &self.origin;
+        piece.batch.clear();
+        let (taken, text, has_ended) = match source {
+            Source::Graph(graph) => {
+                (graph.fill(&mut piece.batch).map_err(|error| origin.blame(error).into()), graph.reader.text(), graph.has_ended)
+            }
+            Source::Sequences { span, at_cut } => {
+                let taken = take(span, at_cut, origin, piece, defers);
+                origin.input.tell(span.findings());
+                (taken.map_err(|cause| origin.fault(cause, &span.parser)), &span.stretch.text, span.ended)
+            }
+        };
+        let stored = self.parts.outer(text, |text| text.decoder().stored());
+        piece.batch.bytes_read = stored - std::mem::replace(&mut self.bytes_read, stored);
+        piece.batch.member = origin.member;
+        piece.fault = taken.err();
+        self.records += piece.batch.records;
+        if has_ended || piece.fault.is_some() {
+            self.source = None;
+            piece.fault = piece.fault.take().or_else(|| self.open_next().err().map(Fault::from));
+        }
+        true
+    }
+
+    fn open_next(&mut self) -> Result<(), Error> {
+        let input = self.origin.input.clone();
+        let next = self.parts.next(&input.options).map_err(|cause| self.parts.blame(&input.path, cause))?;
+        input.tell(self.parts.findings());
+        let Some(part) = next else { return Ok(()) };
+        input.tell(part.findings);
+        self.memory = self.memory.max(self.parts.memory(&part));
+        if part.syntax == Syntax::Fastq && !input.entry.is_fastq {
+            lock(&input.late_fastq).insert(input.index);
+        }
+        self.source = Some(if part.uses_counts {
+            let reader = Reader::from_text(&input.path, part.text, input.options.k);
+            let reader = reader.map_err(|cause| self.parts.blame(&input.path, cause))?;
+            Source::Graph(CountedGraph::new(reader, &input.options, self.records))
+        } else {
+            let parser = Parser::new(part.syntax, &input.options, self.records);
+            Source::Sequences { span: Span::whole(part.text, parser), at_cut: true }
+        });
+        let member_name = self.parts.member.clone();
+        self.origin = Arc::new(Origin { input, syntax: part.syntax, member: self.parts.opened - 1, member_name });
+        Ok(())
+    }
+}
+
+/// Moves the next text of `span` to `piece`: unparsed if `defers` is set and the text can be cut, or else parsed.
+fn take(span: &mut Span, at_cut: &mut bool, origin: &Arc<Origin>, piece: &mut Piece, defers: bool) -> Result<(), Cause> {
+    let size = if origin.syntax == Syntax::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
+    if defers
+        && let held = span.stretch.text.peek(size)?
+        && let Some(cut) = last_cut(origin.syntax, &held[..held.len().min(size)])
+    {
+        if *at_cut {
+            held[..cut].clone_into(&mut piece.text);
+            piece.unparsed = Some(Arc::clone(origin));
+        } else {
+            span.parser.begin_batch(&mut piece.batch);
+            span.parser.feed(&held[..cut])?;
+            span.parser.end_batch(&mut piece.batch);
+            *at_cut = span.parser.may_cut();
+        }
+        span.stretch.text.consume(cut);
+        return Ok(());
+    }
+    *at_cut = false;
+    span.fill(&mut piece.batch)
+}
+
+impl Piece {
+    /// Parses the piece's text into its batch, unless that was done when the piece was cut.
+    pub fn parse(&mut self) -> Result<(), Fault> {
+        let Some(origin) = self.unparsed.take() else { return self.fault.take().map_or(Ok(()), Err) };
+        let Batch { bytes_read, member, .. } = self.batch;
+        let mut parser = Parser::new(origin.syntax, &origin.input.options, 0);
+        parser.begin_batch(&mut self.batch);
+        let parsed = parser.feed(&self.text).and_then(|()| parser.may_cut().then_some(()).ok_or(Cause::IncompleteRecord));
+        parsed.map_err(|cause| origin.fault(cause, &parser))?;
+        parser.end_batch(&mut self.batch);
+        self.batch.bytes_read = bytes_read;
+        self.batch.member = member;
+        origin.input.tell(Findings::default().with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence()));
+        Ok(())
+    }
+}
+
+impl Origin {
+    fn blame(&self, error: Error) -> Error {
+        error.in_member(self.member_name.as_deref())
+    }
+
+    /// The fault of the record that `parser` has stopped in.
+    fn fault(&self, cause: Cause, parser: &Parser) -> Fault {
+        Fault { error: self.blame(Error::new(&self.input.path, cause)), place: Some((self.member, parser.new_records())) }
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self { error, place: None }
+    }
+}
+
+impl RecordCount {
+    /// Adds the `records` of the next piece, which comes from the archive's `member`.
+    pub fn add(&mut self, member: u32, records: u64) {
+        *self = Self { member, records: self.before(member) + records };
+    }
+
+    /// The error for a `fault` in the next piece, with the record's number in its file.
+    pub fn locate(&self, Fault { error, place }: Fault) -> Error {
+        match place {
+            Some((member, record)) => error.in_record(self.before(member) + record),
+            None => error,
+        }
+    }
+
+    fn before(&self, member: u32) -> u64 {
+        if member == self.member { self.records } else { 0 }
+    }
+}

@@ -1,0 +1,148 @@
+//! What the record reader hands to a thread: some records, and the runs of bases in them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::input::Batch;
+
+/// Consecutive records of the input, where a pair is one record.
+///
+/// A chunk may start and end within a record, so that a chromosome takes no more memory than reads do.
+/// Its records are numbered from 1, and 0 is the record that an earlier chunk began.
+#[derive(Default)]
+pub struct Chunk {
+    /// The number of chunks before this one.
+    pub number: u64,
+    /// The number of records that earlier chunks began.
+    pub earlier_records: u64,
+    /// The stored bytes that the chunk accounts for.
+    pub bytes_read: u64,
+    /// The stored bytes and the bases of the input up to the end of the chunk.
+    pub bytes_so_far: u64,
+    /// See `bytes_so_far`.
+    pub bases_so_far: u64,
+    pub(super) earlier_name: Vec<u8>,
+    pub(super) mates: Mates,
+    /// One slice, or one of each mate's file.
+    pub(super) slices: Vec<Slice>,
+}
+
+/// How the reads of a chunk make up its records.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Mates {
+    #[default]
+    Unpaired,
+    InTwoFiles,
+    /// The mates alternate. `leading` is 1 if the first read is the second mate of record 0, or else 0.
+    Interleaved { leading: usize },
+}
+
+/// Bases of one record with no other letter between them, and at least k of them.
+pub struct RecordRun<'a> {
+    /// The number of the record in its chunk.
+    pub record: usize,
+    /// Where the run starts in its read, from 0 and counting letters such as N.
+    pub position: u64,
+    /// Packed bases, of which the run is `range`.
+    pub packed: &'a [u8],
+    /// The run's bases within `packed`.
+    pub range: Range<usize>,
+}
+
+impl Chunk {
+    /// The number of records that begin in the chunk.
+    pub fn records(&self) -> usize {
+        self.slices.first().map_or(0, |slice| self.record_of(slice.reads.len()))
+    }
+
+    /// The name of the record numbered `record`. A pair has its first mate's name, less `/1`.
+    pub fn name(&self, record: usize) -> &[u8] {
+        let Some(index) = record.checked_sub(1) else { return &self.earlier_name };
+        let name = self.slices[0].name(match self.mates {
+            Mates::Interleaved { leading } => leading + 2 * index,
+            _ => index,
+        });
+        name.strip_suffix(b"/1").filter(|_| self.mates != Mates::Unpaired).unwrap_or(name)
+    }
+
+    /// Calls `visit` with every run of bases, in the order of the records.
+    pub fn for_each_run(&self, mut visit: impl FnMut(RecordRun<'_>)) {
+        let mut cursors: Vec<_> = self.slices.iter().map(|slice| (slice, slice.runs.clone())).collect();
+        for read in 0..=self.slices.first().map_or(0, |slice| slice.reads.len()) {
+            for (slice, runs) in &mut cursors {
+                while runs.start < runs.end && slice.read_of(runs.start) == read {
+                    let run = slice.batch.runs[runs.start];
+                    visit(RecordRun {
+                        record: self.record_of(read),
+                        position: slice.batch.places[runs.start].position,
+                        packed: slice.batch.bases.padded(),
+                        range: run.start as usize..(run.start + run.len) as usize,
+                    });
+                    runs.start += 1;
+                }
+            }
+        }
+    }
+
+    /// The record that holds the read numbered `read`, where 0 is the read that an earlier chunk began.
+    fn record_of(&self, read: usize) -> usize {
+        match self.mates {
+            Mates::Interleaved { leading } => (read + 1 - leading) / 2,
+            _ => read,
+        }
+    }
+
+    /// Lets go of the chunk's batches.
+    pub(super) fn release(&mut self) {
+        self.slices.clear();
+    }
+}
+
+/// Consecutive reads of one batch, which another chunk may share.
+pub(super) struct Slice {
+    pub batch: Arc<Batch>,
+    /// The reads that begin in the slice, as indices of the batch's names.
+    pub reads: Range<usize>,
+    /// The indices of the runs of those reads, after the runs of a read that an earlier batch began.
+    runs: Range<usize>,
+    /// The stored bytes that the slice accounts for.
+    pub bytes_read: u64,
+}
+
+impl Slice {
+    pub fn whole(batch: Arc<Batch>) -> Self {
+        Self { reads: 0..batch.names().len(), runs: 0..batch.runs.len(), bytes_read: batch.bytes_read, batch }
+    }
+
+    /// The name of the read at `index` among the reads that begin in the slice.
+    pub fn name(&self, index: usize) -> &[u8] {
+        self.batch.name(self.reads.start + index)
+    }
+
+    /// The number of bases in the slice's runs.
+    pub fn bases(&self) -> u64 {
+        self.batch.runs[self.runs.clone()].iter().map(|run| u64::from(run.len)).sum()
+    }
+
+    /// Splits the slice after `reads` of its reads. There is no second part if those are all it has.
+    pub fn split(mut self, reads: usize) -> (Self, Option<Self>) {
+        if reads == self.reads.len() {
+            return (self, None);
+        }
+        let first_run = self.runs.clone().find(|&run| self.read_of(run) > reads).unwrap_or(self.runs.end);
+        let rest = Self {
+            batch: Arc::clone(&self.batch),
+            reads: self.reads.start + reads..self.reads.end,
+            runs: first_run..self.runs.end,
+            bytes_read: 0,
+        };
+        self.reads.end = rest.reads.start;
+        self.runs.end = first_run;
+        (self, Some(rest))
+    }
+
+    /// The read that holds the run at index `run`, from 1, or 0 for the read that an earlier batch began.
+    fn read_of(&self, run: usize) -> usize {
+        (self.batch.places[run].record + 1 - self.batch.first_record) as usize - self.reads.start
+    }
+}

@@ -1,0 +1,124 @@
+//! One file of the record reader: its decompressor, and the queue of its parsed batches.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::chunk::Slice;
+use crate::Error;
+use crate::input::cutter::{Cutter, Fault, Piece, RecordCount};
+use crate::input::{Batch, Inputs};
+
+/// Where a file's next piece comes from.
+#[derive(Default)]
+pub enum Source {
+    #[default]
+    Unopened,
+    Open(Box<Cutter>),
+    /// A thread has taken the source away to cut a piece.
+    Lent,
+    Ended,
+}
+
+impl Source {
+    /// Cuts the next piece of the input numbered `input`, and returns what is left of the source too.
+    pub fn cut(self, inputs: &Inputs, input: usize) -> (Self, Option<Result<Piece, Fault>>) {
+        let mut cutter = match self {
+            Self::Open(cutter) => cutter,
+            _ => match inputs.cutter(input) {
+                Ok(cutter) => Box::new(cutter),
+                Err(error) => return (Self::Ended, Some(Err(error.into()))),
+            },
+        };
+        let mut piece = Piece::default();
+        let has_piece = cutter.cut(&mut piece, true);
+        (if cutter.has_ended() { Self::Ended } else { Self::Open(cutter) }, has_piece.then_some(Ok(piece)))
+    }
+}
+
+/// A file that has been begun, and whose records have not all been handed out.
+#[derive(Default)]
+pub struct OpenFile {
+    source: Source,
+    /// A slot for each piece that has been cut, in order. A slot is empty while its piece is parsed.
+    slots: VecDeque<Option<Result<Batch, Fault>>>,
+    /// The number of slots that have left the front of `slots`.
+    slots_taken: usize,
+    /// The bytes of the batches in `slots`.
+    memory: u64,
+    /// What earlier chunks have left of the oldest batch.
+    rest: Option<Slice>,
+    /// The records of the batches that have left `slots`.
+    records: RecordCount,
+}
+
+impl OpenFile {
+    /// Whether a thread may cut a piece of the file now.
+    pub fn is_free(&self) -> bool {
+        matches!(self.source, Source::Unopened | Source::Open(_))
+    }
+
+    /// Whether the last piece has been cut.
+    pub fn has_ended(&self) -> bool {
+        matches!(self.source, Source::Ended)
+    }
+
+    /// The number of batches that are waiting or being parsed.
+    pub fn queued(&self) -> usize {
+        self.slots.len() + usize::from(self.rest.is_some())
+    }
+
+    /// The bytes that the waiting batches take.
+    pub fn memory(&self) -> u64 {
+        self.memory
+    }
+
+    /// Whether what comes next is known: a batch, a fault or the end of the file.
+    pub fn is_settled(&self) -> bool {
+        self.rest.is_some() || self.slots.front().map_or(self.has_ended(), Option::is_some)
+    }
+
+    pub fn lend_source(&mut self) -> Source {
+        std::mem::replace(&mut self.source, Source::Lent)
+    }
+
+    /// Takes the source back. If it gave a piece, this adds a slot for the piece and returns its number.
+    pub fn return_source(&mut self, source: Source, gave_piece: bool) -> usize {
+        self.source = source;
+        let slot = self.slots_taken + self.slots.len();
+        self.slots.extend(gave_piece.then_some(None));
+        slot
+    }
+
+    pub fn fill_slot(&mut self, slot: usize, parsed: Result<Batch, Fault>) {
+        self.memory += parsed.as_ref().map_or(0, batch_memory);
+        self.slots[slot - self.slots_taken] = Some(parsed);
+    }
+
+    /// The part of the oldest batch that is not handed out yet, or `None` at the end of a settled file.
+    pub fn rest(&mut self) -> Result<Option<&Slice>, Error> {
+        if self.rest.is_none()
+            && let Some(parsed) = self.slots.pop_front().flatten()
+        {
+            self.slots_taken += 1;
+            let batch = parsed.map_err(|fault| self.records.locate(fault))?;
+            self.records.add(batch.member, batch.records);
+            self.memory -= batch_memory(&batch);
+            self.rest = Some(Slice::whole(Arc::new(batch)));
+        }
+        Ok(self.rest.as_ref())
+    }
+
+    /// Hands out the rest of the oldest batch, up to the end of the next `reads` reads that begin in it.
+    pub fn take(&mut self, reads: usize) -> Option<Slice> {
+        let (taken, rest) = self.rest.take()?.split(reads);
+        self.rest = rest;
+        Some(taken)
+    }
+}
+
+/// About the bytes that `batch` holds. Its vectors may have up to twice the room that they use.
+fn batch_memory(batch: &Batch) -> u64 {
+    let lists = size_of_val(&batch.runs[..]) + size_of_val(&batch.places[..]);
+    let names = batch.name_text.len() + size_of_val(&batch.name_ends[..]);
+    (size_of::<Batch>() + 2 * (batch.bases.len() / 4 + lists + names)) as u64
+}

@@ -1,0 +1,173 @@
+//! The one reader of named records and pairs, which every query of an index uses.
+//!
+//! Any number of threads ask it for the next [`Chunk`], and get the chunks in the order of the input.
+//! The thread that asks does the reading, in three steps:
+//!
+//! 1. It decompresses a piece of one file and cuts it between two records. Only this step is serial,
+//!    and only within that file.
+//! 2. It parses the piece into a batch, which waits in the file's queue.
+//! 3. It takes the oldest batch, or the matching parts of two mates' batches, as a chunk.
+//!
+//! A thread that finds the current file busy reads ahead in a later file, as far as memory allows.
+
+mod chunk;
+mod file;
+mod mates;
+#[cfg(test)]
+mod tests;
+
+use std::collections::VecDeque;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+
+pub use self::chunk::{Chunk, RecordRun};
+use self::file::{OpenFile, Source};
+use self::mates::Numbering;
+use crate::input::Inputs;
+use crate::{Error, lock};
+
+/// Which inputs hold pairs.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pairing {
+    /// The number of inputs at the end of the list that come in twos: first mates, then second mates.
+    pub mate_files: usize,
+    /// Whether each of the other inputs has every first mate followed by its second.
+    pub interleaved: bool,
+}
+
+/// How far the reader may work ahead of the files whose turn it is.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lookahead {
+    /// The most later files that may be open at once.
+    pub files: usize,
+    /// The most bytes of their batches that may wait.
+    pub memory: u64,
+}
+
+/// The records of some inputs, for several threads to take in order.
+pub struct Records<'a> {
+    inputs: &'a Inputs,
+    pairing: Pairing,
+    lookahead: Lookahead,
+    state: Mutex<State>,
+    /// Signalled when a file is free to be cut again, or a batch has been parsed.
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    /// The files that have been begun and not used up, in order. The first one or two are current.
+    files: VecDeque<OpenFile>,
+    /// The number of the input at the front of `files`.
+    first_input: usize,
+    /// The threads that are within [`Records::next`].
+    asking: usize,
+    numbering: Numbering,
+    has_failed: bool,
+}
+
+impl<'a> Records<'a> {
+    /// A reader at the start of `inputs`, which must have been opened with `Options::names`.
+    pub fn new(inputs: &'a Inputs, pairing: Pairing, lookahead: Lookahead) -> Self {
+        Self { inputs, pairing, lookahead, state: Mutex::default(), changed: Condvar::new() }
+    }
+
+    /// Replaces `chunk` with the next part of the input, or returns `false` after the last.
+    ///
+    /// The first fault in the input goes to one thread. All other threads then see the input end.
+    pub fn next(&self, chunk: &mut Chunk) -> Result<bool, Error> {
+        chunk.release();
+        let mut state = lock(&self.state);
+        state.asking += 1;
+        let outcome = loop {
+            if state.has_failed || state.first_input == self.inputs.len() {
+                break Ok(false);
+            }
+            let current = self.current_files(&state);
+            while state.files.len() < current {
+                state.files.push_back(OpenFile::default());
+            }
+            if state.files.iter().take(current).all(OpenFile::is_settled) {
+                match self.take_chunk(&mut state, current, chunk) {
+                    Ok(false) => continue,
+                    outcome => break outcome,
+                }
+            }
+            state = match self.choose_file(&mut state, current) {
+                Some(position) => self.read_piece(state, position),
+                None => self.changed.wait(state).unwrap_or_else(PoisonError::into_inner),
+            };
+        };
+        state.asking -= 1;
+        state.has_failed |= outcome.is_err();
+        // Taking a chunk may have made room, or brought the next file's turn.
+        self.changed.notify_all();
+        outcome
+    }
+
+    /// The number of files that the next chunk comes from: two for mates in separate files, or else one.
+    fn current_files(&self, state: &State) -> usize {
+        if state.first_input + self.pairing.mate_files >= self.inputs.len() { 2 } else { 1 }
+    }
+
+    /// Fills `chunk` from the `current` files, or drops them and returns `false` if they are used up.
+    fn take_chunk(&self, state: &mut State, current: usize, chunk: &mut Chunk) -> Result<bool, Error> {
+        let State { files, first_input, numbering, .. } = state;
+        let current_files = &mut files.make_contiguous()[..current];
+        let path = |mate: usize| self.inputs.path(*first_input + mate);
+        let interleaved = self.pairing.interleaved && current == 1;
+        let is_filled = numbering.fill(chunk, current_files, interleaved, path)?;
+        if !is_filled {
+            files.drain(..current);
+            *first_input += current;
+        }
+        Ok(is_filled)
+    }
+
+    /// The position in `state.files` of the file that is most worth reading now, if any may be read.
+    fn choose_file(&self, state: &mut State, current: usize) -> Option<usize> {
+        // A current file needs no more batches than there are threads to take them.
+        let wanted = |file: &OpenFile| file.is_free() && file.queued() < state.asking;
+        let neediest = (0..current).filter(|&at| wanted(&state.files[at]));
+        if let Some(position) = neediest.min_by_key(|&at| state.files[at].queued()) {
+            return Some(position);
+        }
+        let later = || state.files.iter().skip(current);
+        if later().map(OpenFile::memory).sum::<u64>() >= self.lookahead.memory {
+            return None;
+        }
+        if let Some(position) = later().position(OpenFile::is_free) {
+            return Some(current + position);
+        }
+        let has_room = later().filter(|file| !file.has_ended()).count() < self.lookahead.files
+            && later().count() < MOST_LATER_FILES;
+        (has_room && state.first_input + state.files.len() < self.inputs.len()).then(|| {
+            state.files.push_back(OpenFile::default());
+            state.files.len() - 1
+        })
+    }
+
+    /// Cuts and parses one piece of the file at `position`. The lock is let go for both steps.
+    fn read_piece<'s>(&'s self, mut state: MutexGuard<'s, State>, position: usize) -> MutexGuard<'s, State> {
+        let input = state.first_input + position;
+        let source = state.files[position].lend_source();
+        drop(state);
+        let (source, piece) = Source::cut(source, self.inputs, input);
+
+        let mut state = lock(&self.state);
+        let position = input - state.first_input;
+        let slot = state.files[position].return_source(source, piece.is_some());
+        self.changed.notify_all();
+        let Some(piece) = piece else { return state };
+        drop(state);
+        let parsed = piece.and_then(|mut piece| piece.parse().map(|()| piece.batch));
+
+        let mut state = lock(&self.state);
+        let position = input - state.first_input;
+        state.files[position].fill_slot(slot, parsed);
+        self.changed.notify_all();
+        state
+    }
+}
+
+/// The most files that are read ahead, however small they are. Every choice of a file looks at them all.
+const MOST_LATER_FILES: usize = 256;

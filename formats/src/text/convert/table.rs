@@ -1,0 +1,75 @@
+//! Converts a table whose first column holds sequences, such as pyseer's hits, to FASTA.
+//!
+//! Each sequence becomes the name of its own record.
+
+use super::Format;
+use crate::Cause;
+use crate::input::syntax::{is_letter, lines};
+use crate::text::{Text, is_line_end, is_space};
+
+/// The longest sequence in a table. A row's name must be held in memory, and the sequence is its name.
+pub const MAX_CELL: usize = 8 << 20;
+
+pub(super) struct Table {
+    /// Whether the first line is a header that has not been skipped yet.
+    skips_line: bool,
+    rows: u64,
+}
+
+impl Table {
+    /// The converter for a file that starts with `head`, if the file is such a table.
+    pub fn detect(head: &[u8]) -> Option<Self> {
+        let is_sequence = |line: &[u8]| {
+            let cell = line.strip_prefix(b"\"").unwrap_or(line).iter().take_while(|&&byte| !ends_cell(byte));
+            cell.map(|&byte| is_letter(byte)).min() == Some(true)
+        };
+        let mut rows = lines(head).filter(|line| line[0] != b'#');
+        let first = rows.next()?;
+        let has_header = !is_sequence(first);
+        // A header with no rows below it is told by its tabs.
+        let is_table = !has_header || rows.next().map_or(first.contains(&b'\t'), is_sequence);
+        is_table.then_some(Self { skips_line: has_header, rows: 0 })
+    }
+}
+
+impl Format for Table {
+    fn convert(&mut self, input: &mut Text, out: &mut Vec<u8>) -> Result<bool, Cause> {
+        let Some(first) = input.skip_blank(b"#")? else { return Ok(false) };
+        if std::mem::take(&mut self.skips_line) {
+            return input.skip_until(is_line_end).map(|_| true);
+        }
+        self.rows += 1;
+        input.consume(usize::from(first == b'"'));
+        out.push(b'>');
+        let start = out.len();
+        while let held = input.peek(1)?
+            && let len @ 1.. = held.iter().take_while(|&&byte| !ends_cell(byte)).count()
+        {
+            if let Some(&byte) = held[..len].iter().find(|&&byte| !is_letter(byte)) {
+                return Err(Cause::letter(byte));
+            } else if out.len() - start + len > MAX_CELL {
+                return Err(Cause::TooLong { what: "the sequence", limit: MAX_CELL });
+            }
+            out.extend_from_slice(&held[..len]);
+            input.consume(len);
+        }
+        if out.len() == start {
+            return Err(Cause::Malformed("its first cell holds no sequence"));
+        }
+        out.push(b'\n');
+        out.extend_from_within(start..);
+        input.skip_line().map(|()| true)
+    }
+
+    fn record(&self) -> u64 {
+        self.rows
+    }
+
+    fn expansion(&self, _: &Text) -> f64 {
+        1.0
+    }
+}
+
+fn ends_cell(byte: u8) -> bool {
+    is_space(byte) || matches!(byte, b',' | b';' | b'"')
+}
