@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use dataflows::build::{self, Built, Cutoff};
-use formats::paths::PathList;
 
 use crate::build::Request;
 use crate::clean::{Cleaned, Cleaning};
@@ -70,18 +69,9 @@ pub fn assemble(
     output: impl AsRef<Path>,
     options: &AssembleOptions,
 ) -> Result<AssembleSummary> {
-    assemble_list(inputs.iter().collect(), output.as_ref(), options)
-}
-
-/// As [`assemble`], for a list that may be long.
-pub(crate) fn assemble_list(
-    inputs: PathList,
-    output: &Path,
-    options: &AssembleOptions,
-) -> Result<AssembleSummary> {
-    let (request, cleaning) = options.request(output)?;
+    let (mut request, cleaning) = options.request(output.as_ref())?;
+    let input = request.files(inputs.iter().collect());
     let job = &request.job;
-    let input = request.files(inputs);
     let has_reads = input.has_reads();
     // The report describes the graph as it was built, and the summary the contigs.
     let done = if request.serial {

@@ -89,22 +89,12 @@ impl Error {
 
     /// Converts an error of the runtime to the library's.
     pub(crate) fn run(error: cluster::Error) -> Self {
-        match error {
-            cluster::Error::Job(cause) => Self::job(cause),
-            error => Self(error.into()),
-        }
+        Self(error.into())
     }
 
     /// Converts the error to the runtime's type. [`Self::run`] restores the error unchanged.
     pub(crate) fn into_run(self) -> cluster::Error {
         self.0.into()
-    }
-
-    fn job(cause: BoxedError) -> Self {
-        (cause.downcast().map(|error| *error))
-            .or_else(|cause| cause.downcast().map(|error| Self::input(*error)))
-            .or_else(|cause| cause.downcast().map(|error| Self::output(*error)))
-            .unwrap_or_else(|cause| Self::new(ErrorKind::Other, cause))
     }
 }
 

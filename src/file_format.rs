@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
-use formats::input::{self, Content, Inspection};
 use formats::style::{self, Style};
 
 use crate::job::{Agreement, Binds};
 use crate::output::Output;
-use crate::{Error, Result, RunOptions};
+use crate::{Error, Result};
 
 /// The formats in which a graph can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,33 +18,6 @@ pub enum Format {
     Gfa,
     /// FASTA as ABySS's first stage writes it, with no links.
     Abyss,
-}
-
-/// What the input files hold, where their content could be either.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum InputFormat {
-    /// It is told from the start of each file.
-    #[default]
-    Auto,
-    /// Sequences. A number that names a FASTA record is only its name.
-    Sequences,
-    /// K-mers. A number that names a FASTA record is its count, as `jellyfish dump` writes it.
-    Kmers,
-}
-
-impl InputFormat {
-    /// How to read k-mers of length `k` from such files, for a job that runs as `run` says.
-    pub(crate) fn reading(self, k: usize, run: &RunOptions) -> input::Options {
-        let content = match self {
-            Self::Auto => Content::Auto,
-            Self::Sequences => Content::Sequences,
-            Self::Kmers => Content::Kmers,
-        };
-        let threads = run.workers.unwrap_or_else(|| run.cores());
-        let inspection = Inspection { threads, memory: run.ceiling() / 4, tells: run.is_first_process() };
-        input::Options { content, notices: run.notices(), inspection, ..input::Options::new(k) }
-    }
 }
 
 impl Format {

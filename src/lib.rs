@@ -14,15 +14,15 @@ mod assemble;
 mod build;
 mod cancel;
 mod clean;
-/// The `unitide` command itself. It is no part of the library's interface.
 #[cfg(feature = "cli")]
-#[doc(hidden)]
 pub mod cli;
 pub mod colors;
 mod components;
 mod error;
 mod file_format;
+mod guard;
 pub mod index;
+mod input;
 mod inspect;
 mod job;
 mod matrix;
@@ -42,12 +42,15 @@ pub use crate::clean::{CleanOptions, CleanSummary, Thresholds, clean};
 pub use crate::colors::{Colors, read_colors};
 pub use crate::components::{ComponentsOptions, ComponentsSummary, components};
 pub use crate::error::{Error, ErrorKind, Result};
-pub use crate::file_format::{Format, InputFormat};
+pub use crate::file_format::Format;
 #[doc(inline)]
 pub use crate::index::Index;
 pub use crate::index::build::{IndexOptions, IndexSummary, index};
+pub use crate::index::{dump::dump, pseudoalign::pseudoalign, query::query};
+pub use crate::input::InputFormat;
 pub use crate::inspect::{Comparison, Difference, DifferenceKind, Fault, FaultKind, GraphStats, Verdict};
 pub use crate::inspect::{InspectOptions, compare, stats, verify};
+pub use crate::matrix::{Matrix, read_matrix};
 pub use crate::matrix::{MatrixFormat, MatrixOptions, MatrixRows, MatrixSummary, MatrixValue, matrix};
-pub use crate::run::{Event, RunOptions};
+pub use crate::run::{Event, RunOptions, parse_size};
 pub use crate::stream::{Link, ReadOptions, Unitig, Unitigs, read_graph, unitigs, unitigs_from_reader};

@@ -9,8 +9,6 @@ use std::process::ExitCode;
 static ALLOCATOR: cluster::Allocator = cluster::Allocator;
 
 fn main() -> ExitCode {
-    #[cfg(target_os = "linux")]
-    cluster::code::release();
     cluster::process::guard(report);
     unitide::cli::main()
 }

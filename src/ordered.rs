@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use cluster::Needs;
-use debruijn::threads::on_threads;
+use debruijn::threads::{lock, on_threads};
 use formats::compress::Codec;
 
 use crate::output::Output;
@@ -17,10 +17,10 @@ use crate::{Error, Result, RunOptions};
 const TEXT_MEMORY: Range<u64> = 512 << 10..32 << 20;
 
 /// The threads that write one table, and the memory that they have been given.
-pub(crate) struct Team<'a> {
-    run: &'a RunOptions,
+pub(crate) struct Team {
+    run: RunOptions,
     pub threads: usize,
-    /// The bytes that are left under the memory limit when every thread has all that it can use.
+    /// The bytes under the memory limit that the threads leave for other uses.
     pub spare: u64,
     /// The bytes of text at which a thread stops and waits for its turn to write.
     text_memory: usize,
@@ -33,13 +33,30 @@ pub(crate) fn needs(process: u64, each: u64) -> Needs {
     Needs { process, least: each + TEXT_MEMORY.start, ample: each + TEXT_MEMORY.end }
 }
 
-/// Joins a chunk's `Edge` to the row that earlier chunks left open, and appends any row that is then whole.
-type Stitch<'a, Edge> = &'a mut (dyn FnMut(Edge, &mut Vec<u8>) + Send);
+/// Takes the chunks of a table in their order. An `Edge` is what a chunk hands over beside its text.
+pub(crate) trait Destination<Edge = ()>: Send {
+    /// The format in which the threads must compress their text, if any.
+    fn compression(&self) -> Option<Codec>;
+    /// Takes a chunk's `edge` if that is still to be handed over, and then the chunk's next `bytes`.
+    fn put(&mut self, edge: Option<Edge>, bytes: &[u8]) -> Result<()>;
+}
 
-/// The output, and the chunks that wait to be written to it.
+impl<Edge> Destination<Edge> for Output {
+    fn compression(&self) -> Option<Codec> {
+        self.codec
+    }
+
+    fn put(&mut self, _: Option<Edge>, bytes: &[u8]) -> Result<()> {
+        match self.codec {
+            Some(_) => self.write_members(bytes).map_err(|error| self.error(error)),
+            None => self.write_part(bytes),
+        }
+    }
+}
+
+/// The destination, and the chunks that wait to be written to it.
 struct Table<'a, Edge> {
-    output: &'a mut Output,
-    stitch: Stitch<'a, Edge>,
+    output: &'a mut dyn Destination<Edge>,
     /// The number of the chunk that must be written next.
     turn: u64,
     /// The number, the edge and the bytes of each chunk that was done before its turn.
@@ -49,7 +66,7 @@ struct Table<'a, Edge> {
 }
 
 struct Shared<'a, Edge> {
-    team: &'a Team<'a>,
+    team: &'a Team,
     codec: Option<Codec>,
     table: Mutex<Table<'a, Edge>>,
     turn_passed: Condvar,
@@ -58,26 +75,29 @@ struct Shared<'a, Edge> {
 /// One thread's unwritten text for the chunk that it is working on.
 pub(crate) struct Turn<'s, 'a, Edge = ()> {
     pub text: Vec<u8>,
-    /// The chunk's parts of the rows that cross its two ends. They are stitched before `text` is written.
+    /// What the destination gets before the chunk's first text, such as the rows that cross the chunk's ends.
     pub edge: Option<Edge>,
     chunk: u64,
     shared: &'s Shared<'a, Edge>,
 }
 
-impl<'a> Team<'a> {
+impl Team {
     /// The threads that `run` asks for, or else as many as fit. See [`needs`] for `process` and `each`.
-    pub fn new(run: &'a RunOptions, process: u64, each: u64) -> Result<Self> {
+    pub fn new(run: &RunOptions, process: u64, each: u64) -> Result<Self> {
         let needs = needs(process, each);
         let ceiling = run.ceiling();
         let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, run.cores()));
-        let budget = needs.divide(ceiling, threads).map_err(Error::run)?;
+        // More text saves the threads little time, so half of what they could do without stays spare.
+        let beyond_ample = ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads));
+        let spare = beyond_ample.max(ceiling.saturating_sub(needs.ceiling(threads)) / 2);
+        let budget = needs.divide(ceiling - spare, threads).map_err(Error::run)?;
         if run.memory.is_some() {
             cluster::heap::limit_slack(budget);
         }
         Ok(Self {
-            run,
+            run: run.clone(),
             threads,
-            spare: ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads)),
+            spare,
             // A growing vector may take twice its length, and a parked chunk a quarter of `text_memory`.
             text_memory: budget.percent(100).saturating_sub(each as usize) / 9 * 4,
             failure: Mutex::default(),
@@ -93,12 +113,12 @@ impl<'a> Team<'a> {
 
     /// Writes the text of every chunk. `read` fills a thread's chunk with the next part of the input, or
     /// returns false after the last part. `answer` turns a chunk into text.
-    pub fn write<Chunk>(
+    pub fn write<Chunk, Edge: Send>(
         &self,
-        output: &mut Output,
+        output: &mut dyn Destination<Edge>,
         new_chunk: impl Fn() -> Chunk + Sync,
         read: impl FnMut(&mut Chunk) -> Result<bool> + Send,
-        answer: impl Fn(&mut Chunk, &mut Turn<'_, '_>) -> Result<()> + Sync,
+        answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, Edge>) -> Result<()> + Sync,
     ) -> Result<()> {
         let cursor = Mutex::new((read, 0..));
         let read_in_turns = |chunk: &mut Chunk| {
@@ -107,22 +127,20 @@ impl<'a> Team<'a> {
             let is_read = !self.is_halted() && read(chunk).unwrap_or_else(|error| self.fail(error));
             Ok(numbers.next().filter(|_| is_read))
         };
-        self.write_stitched(output, &mut |(), _| (), new_chunk, read_in_turns, answer)
+        self.write_numbered(output, new_chunk, read_in_turns, answer)
     }
 
-    /// Like [`write`](Self::write), for rows that may cross from one chunk into the next.
-    ///
-    /// All threads call `read` at once. It returns the number of the chunk that it filled, from 0.
-    pub fn write_stitched<Chunk, Edge: Send>(
+    /// Like [`write`](Self::write), but all threads may call `read` at once. `read` returns the number of the
+    /// chunk that it filled, from 0.
+    pub fn write_numbered<Chunk, Edge: Send>(
         &self,
-        output: &mut Output,
-        stitch: Stitch<'_, Edge>,
+        output: &mut dyn Destination<Edge>,
         new_chunk: impl Fn() -> Chunk + Sync,
         read: impl Fn(&mut Chunk) -> Result<Option<u64>> + Sync,
         answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, Edge>) -> Result<()> + Sync,
     ) -> Result<()> {
         let codec = output.compression();
-        let table = Mutex::new(Table { output, stitch, turn: 0, parked: Vec::new(), spare: Vec::new() });
+        let table = Mutex::new(Table { output, turn: 0, parked: Vec::new(), spare: Vec::new() });
         let shared = Shared { team: self, codec, table, turn_passed: Condvar::new() };
         let take_turns = || {
             let mut chunk = new_chunk();
@@ -166,6 +184,7 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
             let len = self.text.len() / unit * unit;
             let members = self.compress(len)?;
             self.wait(lock(&self.shared.table))?
+                .output
                 .put(self.edge.take(), members.as_deref().unwrap_or(&self.text[..len]))?;
             self.text.drain(..len);
         }
@@ -188,12 +207,12 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
             return Ok(());
         }
         let mut table = self.wait(table)?;
-        table.put(self.edge.take(), &self.text)?;
+        table.output.put(self.edge.take(), &self.text)?;
         self.text.clear();
         table.turn += 1;
         while let Some(next) = table.parked.iter().position(|parked| parked.0 == table.turn) {
             let (_, edge, mut text) = table.parked.swap_remove(next);
-            table.put(edge, &text)?;
+            table.output.put(edge, &text)?;
             text.clear();
             table.spare.push(text);
             table.turn += 1;
@@ -216,40 +235,4 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         // The user never sees this error, as `Team::run` returns the cause of the stop.
         if team.is_halted() { Err(Error::options("the table was stopped")) } else { Ok(table) }
     }
-}
-
-impl<Edge> Table<'_, Edge> {
-    /// Writes the row that `edge` completes, and then `bytes`, which are compressed if the output is.
-    fn put(&mut self, edge: Option<Edge>, bytes: &[u8]) -> Result<()> {
-        if let Some(edge) = edge {
-            let mut completed = Vec::new();
-            (self.stitch)(edge, &mut completed);
-            self.output.write_part(&completed)?;
-        }
-        match self.output.compression() {
-            Some(_) => self.output.write_members(bytes).map_err(Error::output),
-            None => self.output.write_part(bytes),
-        }
-    }
-}
-
-/// Appends a tab and then `value` in decimal, or a dot if it is `None`.
-#[inline]
-pub(crate) fn number_cell(text: &mut Vec<u8>, value: Option<u64>) {
-    text.push(b'\t');
-    match value {
-        Some(value) => number(text, value),
-        None => text.push(b'.'),
-    }
-}
-
-/// Appends `value` in decimal.
-#[inline]
-pub(crate) fn number(text: &mut Vec<u8>, value: u64) {
-    text.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
-}
-
-/// Locks a mutex even if it is poisoned, because a thread that panics ends the job anyway.
-pub(crate) fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use cluster::{Halt, Membership, Resources};
+use cluster::{Halt, Membership, Resources, Scratch};
 use dataflows::monitor;
-use formats::paths::PathList;
+use formats::paths::{PathList, folder_of, is_stream};
 use formats::{Notice, Notices};
 
-use crate::output::{InputGuard, folder_of, is_stream};
+use crate::guard::InputGuard;
 use crate::{CancelToken, Error, Result};
 
 /// Something that a running job tells its caller.
@@ -51,6 +51,9 @@ pub struct RunOptions {
     pub memory: Option<u64>,
     /// Where scratch files go. By default, beside the output.
     pub tmp: Option<PathBuf>,
+    /// Keep scratch in files that have no names, so that the system frees them even if the process is killed.
+    /// This suits a program that does not stop its jobs on a signal. Checkpoints have names all the same.
+    pub unnamed_scratch: bool,
     observer: Arc<dyn Fn(Event) + Send + Sync>,
     cancel: CancelToken,
     pub(crate) membership: Membership,
@@ -70,6 +73,7 @@ impl Default for RunOptions {
             workers: None,
             memory: None,
             tmp: None,
+            unnamed_scratch: false,
             observer: Arc::new(drop),
             cancel: CancelToken::new(),
             membership: Membership::Alone,
@@ -135,11 +139,6 @@ impl RunOptions {
         let halt = if self.owns_process { self.halt.clone() } else { self.cancel.halt() };
         let options = Self { halt, resources: OnceLock::new(), ..self.clone() };
         options.check_halt().map(|()| options)
-    }
-
-    /// A copy with a switch of its own, which stops nothing else.
-    pub(crate) fn with_own_halt(&self) -> Self {
-        Self { halt: Halt::default(), ..self.clone() }
     }
 
     /// A copy for a job within this one, whose notes and warnings are not for the user.
@@ -214,6 +213,12 @@ impl RunOptions {
         self.resources.get_or_init(|| Resources::detect().shared(&self.membership))
     }
 
+    /// Makes the scratch of a job that writes `output`.
+    pub(crate) fn scratch(&self, output: &Path) -> Result<Scratch> {
+        let make = if self.unnamed_scratch { Scratch::unnamed } else { Scratch::new };
+        make(&self.scratch_parent(output), &self.halt).map_err(Error::run)
+    }
+
     /// The folder for the scratch of a job that writes `output`. Streams have no folder: theirs goes
     /// in the current one if it can, as the system's temporary folder is often small or in memory.
     pub(crate) fn scratch_parent(&self, output: &Path) -> PathBuf {
@@ -223,5 +228,40 @@ impl RunOptions {
             None if rustix::fs::access(".", rustix::fs::Access::WRITE_OK).is_ok() => PathBuf::from("."),
             None => std::env::temp_dir(),
         }
+    }
+}
+
+/// Parses a memory size such as `40M`: bytes, or K, M, G or T in powers of 1024, with or without `B` or `iB`.
+pub fn parse_size(text: &str) -> Result<u64> {
+    let text = text.trim().to_ascii_uppercase();
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
+    let power = ["", "K", "M", "G", "T"].iter().position(|letter| {
+        unit.strip_prefix(letter)
+            .is_some_and(|rest| ["", "B"].contains(&rest) || rest == "IB" && !letter.is_empty())
+    });
+    let bytes = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .zip(power)
+        .map(|(number, power)| number * 1024f64.powi(power as i32));
+    bytes
+        .filter(|&bytes| bytes >= 1.0)
+        .map(|bytes| bytes as u64)
+        .ok_or_else(|| Error::options("expected a size such as 40M or 8G"))
+}
+
+#[cfg(test)]
+mod tests {
+    fn size(text: &str) -> Option<u64> {
+        super::parse_size(text).ok()
+    }
+
+    #[test]
+    fn sizes_are_powers_of_1024() {
+        let sizes = ["40M", "40mb", "40 MiB", "40960k", "41943040"].map(size);
+        assert_eq!(sizes, [Some(40 << 20); 5]);
+        assert_eq!(size("1.5G"), Some(3 << 29));
+        assert!(["", "M", "-4G", "0", "4X", "4iB", "inf"].into_iter().all(|text| size(text).is_none()));
     }
 }

@@ -32,9 +32,6 @@ pub enum Error {
     /// A message between processes failed its checksum.
     #[error("a message from another process arrived damaged")]
     Damaged,
-    /// The job's own code failed, as it does on bad input.
-    #[error(transparent)]
-    Job(Box<dyn std::error::Error + Send + Sync>),
     /// The job's own code failed, as it does on bad input or a full disk.
     #[error("{}", .0.message)]
     Failed(Box<Failure>),
@@ -93,11 +90,6 @@ pub enum Error {
 }
 
 impl Error {
-    /// Wraps a failure of the job's own code.
-    pub fn job(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
-        Self::Job(error.into())
-    }
-
     /// Makes an error that consists of `message` alone, and blames no file.
     pub fn other(message: impl ToString) -> Self {
         Failure::new(ErrorKind::Other, message).into()

@@ -23,7 +23,10 @@ const CUT_OFF: Cause = Cause::CutOffStream("tar");
 
 /// Whether a decompressed file that starts with `head` is a tar archive.
 pub fn is_tar(head: &[u8]) -> bool {
-    matches!(head.get(257..), Some([b'u', b's', b't', b'a', b'r', 0, ..] | [b'u', b's', b't', b'a', b'r', b' ', b' ', 0, ..]))
+    matches!(
+        head.get(257..),
+        Some([b'u', b's', b't', b'a', b'r', 0, ..] | [b'u', b's', b't', b'a', b'r', b' ', b' ', 0, ..])
+    )
 }
 
 /// A tar archive that is being read from its start.
@@ -59,7 +62,9 @@ impl Archive {
                     for attribute in PaxExtensions::new(&read_extension(text, size)?).map_while(Result::ok) {
                         match attribute.key_bytes() {
                             b"path" => stated_name = Some(path_of(attribute.value_bytes()).to_owned()),
-                            b"size" => stated_size = attribute.value().ok().and_then(|size| size.parse().ok()),
+                            b"size" => {
+                                stated_size = attribute.value().ok().and_then(|size| size.parse().ok())
+                            }
                             _ => {}
                         }
                     }
@@ -68,7 +73,10 @@ impl Archive {
                 kind => {
                     let name = stated_name.take().unwrap_or_else(|| path_of(&header.path_bytes()).to_owned());
                     if is_wanted(kind, &name, &mut self.findings)? {
-                        return Ok(Some((name, Box::new(MemberBytes { text: Arc::clone(&self.text), left: size }))));
+                        return Ok(Some((
+                            name,
+                            Box::new(MemberBytes { text: Arc::clone(&self.text), left: size }),
+                        )));
                     }
                 }
             }
@@ -109,7 +117,11 @@ fn read_header(text: &mut Text, offset: u64) -> Result<Option<Header>, Cause> {
     text.consume(BLOCK as usize);
     let stored = header.cksum().map_err(damaged)?;
     header.set_cksum();
-    if header.cksum().ok() == Some(stored) { Ok(Some(header)) } else { Err(damaged("a header's checksum does not match")) }
+    if header.cksum().ok() == Some(stored) {
+        Ok(Some(header))
+    } else {
+        Err(damaged("a header's checksum does not match"))
+    }
 }
 
 /// Reads the `size` bytes of an entry that describes the next member.
@@ -142,7 +154,9 @@ impl Read for MemberBytes {
             return Ok(0);
         }
         let supplied = lock(&self.text).supply(&mut out[..room]);
-        let len = supplied.and_then(|len| if len > 0 { Ok(len) } else { Err(CUT_OFF) }).map_err(io::Error::other)?;
+        let len = supplied
+            .and_then(|len| if len > 0 { Ok(len) } else { Err(CUT_OFF) })
+            .map_err(io::Error::other)?;
         self.left -= len as u64;
         Ok(len)
     }

@@ -86,7 +86,8 @@ impl Codec {
             }
             Self::Xz => liblzma::encode_all(text, XZ_LEVEL),
             Self::Bzip2 => {
-                let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::new(BZIP2_LEVEL));
+                let mut encoder =
+                    bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::new(BZIP2_LEVEL));
                 encoder.write_all(text).and_then(|()| encoder.finish())
             }
             Self::Lz4 => {

@@ -21,4 +21,3 @@ use debruijn::threads::lock;
 
 pub use self::error::{Cause, Error, shown_path};
 pub use self::notice::{Notice, Notices};
-

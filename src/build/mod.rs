@@ -47,8 +47,8 @@ impl Summary {
 
 /// Builds the compacted de Bruijn graph of reads, genomes or k-mer lists, and writes it to `output`.
 ///
-/// The path `-` is standard input or standard output. An output that ends in `.gz` or `.zst` is
-/// compressed. The file appears only when it is complete.
+/// The path `-` is standard input or standard output. An output that ends in `.gz`, `.bgz`, `.zst`,
+/// `.xz`, `.bz2` or `.lz4` is compressed. The file appears only when it is complete.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -75,8 +75,9 @@ pub(crate) fn build_list(inputs: PathList, output: &Path, options: &BuildOptions
         let (request, input) = samples::request(inputs, output, options)?;
         return summarize(&request, input);
     }
-    let request = options.request("build", output.into(), None)?;
-    summarize(&request, request.files(inputs))
+    let mut request = options.request("build", output.into(), None)?;
+    let input = request.files(inputs);
+    summarize(&request, input)
 }
 
 /// Counts k-mers, and writes a `KMER count` line for each canonical one that is kept.
@@ -96,13 +97,9 @@ pub fn count(
     output: impl AsRef<Path>,
     options: &CountOptions,
 ) -> Result<Summary> {
-    count_list(inputs.iter().collect(), output.as_ref(), options)
-}
-
-/// As [`count`], for a list that may be long.
-pub(crate) fn count_list(inputs: PathList, output: &Path, options: &CountOptions) -> Result<Summary> {
-    let request = options.request("count", output.into(), None)?;
-    summarize(&request, request.files(inputs))
+    let mut request = options.request("count", output.as_ref().into(), None)?;
+    let input = request.files(inputs.iter().collect());
+    summarize(&request, input)
 }
 
 /// Runs a request. The summary is empty in any process but the first.

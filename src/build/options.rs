@@ -6,14 +6,15 @@ use dataflows::build::{Cutoff, Settings};
 use dataflows::write::Encoding;
 use debruijn::index::Shape;
 use debruijn::minimizer::Ordering;
+use formats::paths::folder_of;
 use formats::style::{self, Style};
 
 use super::request::{Products, Request};
 use crate::colors::{ColorInput, ColorOptions};
 use crate::file_format::GraphFormat;
 use crate::index::Layout;
-use crate::job::{Binds, Job, MainOutput, OutputPaths, check_k, or_else};
-use crate::output::folder_of;
+use crate::input::check_k;
+use crate::job::{Binds, Job, MainOutput, OutputPaths, or_else};
 use crate::{Error, Format, InputFormat, Result, RunOptions};
 
 /// The order of the minimizers. It changes how the work is divided, never the result.
@@ -55,6 +56,8 @@ pub struct CountOptions {
     pub run: RunOptions,
     /// What the input files hold.
     pub input_format: InputFormat,
+    /// Files that list more inputs, with one path a line. A listed path is relative to its list.
+    pub lists: Vec<PathBuf>,
 }
 
 /// What graph to build, and how to write it.
@@ -108,6 +111,7 @@ impl Default for CountOptions {
             report: None,
             run: RunOptions::default(),
             input_format: InputFormat::default(),
+            lists: Vec::new(),
         }
     }
 }
@@ -152,6 +156,7 @@ impl CountOptions {
             ref report,
             ref run,
             input_format,
+            ref lists,
         } = *self;
         self.check()?;
         let outputs =
@@ -189,7 +194,14 @@ impl CountOptions {
             ordering,
         };
         let products = Products { encoding: Encoding::Text(style), links: false, index: None, names: None };
-        Ok(Request { reading: input_format.reading(k, &job.run), job, settings, serial, products })
+        Ok(Request {
+            reading: input_format.reading(k, &job.run),
+            job,
+            settings,
+            lists: lists.clone(),
+            serial,
+            products,
+        })
     }
 
     fn check(&self) -> Result<()> {

@@ -1,23 +1,24 @@
 //! A build whose options have been checked and declared, and its chain of steps.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use dataflows::build::{self, Built, Settings};
 use dataflows::unitigs::Pass;
 use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links};
-use debruijn::color::Names;
+use debruijn::color::{Colors, Names};
 use debruijn::index::Shape;
-use formats::input;
+use formats::input::{self, Inputs};
 use formats::paths::PathList;
 
-use crate::colors::{Palette, number_and_write};
+use crate::colors::{Palette, empty_samples_warning, number_and_write};
 use crate::index::build::{index_unitigs, index_walks};
+use crate::input::all_files;
 use crate::job::{Input, Job, SequenceInput, Shared, Writers};
 use crate::report::{Contribution, Report};
-use crate::{Event, Result, serial};
+use crate::{Error, Event, Result, serial};
 
 /// Records shorter than this on average are taken for reads, not genomes.
 const GENOME_RECORD: u64 = 500;
@@ -28,6 +29,8 @@ pub(crate) struct Request {
     pub settings: Settings,
     /// How to read the input.
     pub reading: input::Options,
+    /// Files that list more inputs.
+    pub lists: Vec<PathBuf>,
     pub serial: bool,
     pub products: Products,
 }
@@ -44,19 +47,19 @@ pub(crate) struct Products {
 }
 
 impl Request {
-    /// Checks the start of each input file.
-    pub fn files(&self, paths: PathList) -> SequenceInput {
-        SequenceInput::files(paths, self.reading.clone(), self.settings.clone())
+    /// Finds the files that `paths` and the lists stand for, and checks the start of each file.
+    pub fn files(&mut self, paths: PathList) -> SequenceInput {
+        let open = |paths: PathList| {
+            let inputs = Inputs::open_list(&paths, self.reading.clone()).map_err(Error::input);
+            SequenceInput::new(paths, inputs, self.settings.clone())
+        };
+        let paths = all_files(paths, &self.lists, &mut self.job.run);
+        paths.map_or_else(|error| SequenceInput::failed(error, self.settings.clone()), open)
     }
 
-    /// As [`Self::files`], for a stream that is called `name` and holds about so many `bases`.
-    pub fn stream(
-        &self,
-        name: &Path,
-        stream: Box<dyn std::io::Read + Send>,
-        bases: Option<u64>,
-    ) -> SequenceInput {
-        SequenceInput::stream(name, stream, bases, self.reading.clone(), self.settings.clone())
+    /// The input of a build whose one source is no file, and holds about `bases` bases if that is known.
+    pub fn stream(&self, inputs: Inputs, bases: Option<u64>) -> SequenceInput {
+        SequenceInput::new(PathList::default(), Ok(inputs.with_estimated_bases(bases)), self.settings.clone())
     }
 
     /// Builds the graph, and writes and indexes it. Only process 0 returns the report.
@@ -83,6 +86,10 @@ impl Request {
             let (file, palette) = serial::number_sets(&mut unitigs, &sets, names, report.k)?;
             serial::put_colors(writers, &file)?;
             report.colors = Some(palette);
+            let stored = Colors::from_bytes(&file).ok().filter(|colors| colors.sets() > 0);
+            let warning =
+                stored.and_then(|colors| empty_samples_warning(names, |sample| colors.kmers_of(sample)));
+            warning.into_iter().for_each(|warning| run.tell(Event::Warning(warning)));
             colors = Some(file);
         }
         report.graph = serial::write(run, &unitigs, report.k, encoding, links, writers)?;
@@ -119,7 +126,7 @@ fn steps(
 ) -> cluster::Result<Contribution> {
     let Built { unitigs, sets, tally, layout, budget } = build::unitigs(executor, &shared.input)?;
     let (unitigs, table) = match &products.names {
-        Some(names) => number_and_write(executor, (unitigs, sets), names, &shared.writers, budget)?,
+        Some(names) => number_and_write(executor, (unitigs, sets), names, &shared.writers.colors, budget)?,
         None => (unitigs, None),
     };
     let k = unitigs.k;

@@ -11,6 +11,7 @@ use formats::paths::PathList;
 
 use super::Request;
 use crate::colors::{self, ColorBy, Roster};
+use crate::input::all_files;
 use crate::job::{Binds, SequenceInput, or_else};
 use crate::{BuildOptions, Error, Result};
 
@@ -20,7 +21,7 @@ pub(super) fn request(
     output: &Path,
     options: &BuildOptions,
 ) -> Result<(Request, SequenceInput)> {
-    options.colors.check(!paths.is_empty())?;
+    options.colors.check(!paths.is_empty() || !options.count.lists.is_empty())?;
     let mut options = options.clone();
     let graphs = find_graphs(&mut options);
     let is_colored =
@@ -33,8 +34,12 @@ pub(super) fn request(
     let mut request = options.request("build", output.into(), None)?;
     let found = graphs.and_then(|graphs| {
         let format = request.settings.style.format;
-        request.job.outputs.colors =
-            colors::colors_path(is_colored, (output, format), options.colors.output.as_deref())?;
+        request.job.outputs.colors = colors::colors_path(
+            is_colored && !options.colors.omit,
+            (output, format),
+            options.colors.output.as_deref(),
+        )?;
+        let paths = all_files(paths, &request.lists, &mut request.job.run)?;
         match is_colored {
             true => with_colors(&mut request, paths, graphs, &options),
             false => without_colors(&request, paths, graphs, &options),
@@ -74,25 +79,27 @@ fn with_colors(
     options: &BuildOptions,
 ) -> Result<SequenceInput> {
     let colors = &options.colors;
-    // Every process finds the same samples, and only the first tells of them.
-    let run = &if request.job.run.is_first_process() {
-        request.job.run.clone()
-    } else {
-        request.job.run.for_inner_job()
-    };
-    let table = colors.samples.as_deref().map(|path| colors::read_table(path, run)).transpose()?;
+    request.job.run.protect(&colors.samples);
+    // Every process finds the same samples, and only the first process tells of them.
+    let run = &request.job.run;
+    let run = &if run.is_first_process() { run.clone() } else { run.for_inner_job() };
+    let table = colors::read_table(colors.samples.as_deref(), &colors.sample_list, colors.rename, run)?;
     let paths = table.as_ref().map_or(paths, |table| table.paths.clone());
     let reading = input::Options { names: colors.by == ColorBy::Record, ..request.reading.clone() };
     let inputs = Inputs::open_list(&paths, reading).map_err(Error::input)?;
 
-    let mut roster = Roster::default();
+    let mut roster = Roster::new(colors.rename);
     let graphs = roster.add_graphs(graphs, &colors.drop)?;
-    let of = colors::sample_of_each(&mut roster, (&inputs, table.as_ref()), colors, run)?;
+    let of = colors::add_inputs(&mut roster, &inputs, table.as_ref(), colors, run)?;
+    let input = SequenceInput::new(paths, Ok(inputs), request.settings.clone());
+    if let Some((count, name_memory)) = roster.overflow {
+        return Ok(input.with_too_many_samples(count, name_memory));
+    }
     let rule = roster.rule(colors, options.count.max_count, run)?;
-    let samples = samples(request, of, graphs, rule)?;
-    let names = request.products.names.insert(Arc::new(roster.names));
-    let input = SequenceInput::with_samples(paths, inputs, samples, request.settings.clone());
-    Ok(input.with_names(names, colors.samples.as_deref()))
+    let samples = Samples { with_fastq: roster.with_fastq, ..samples(request, of, graphs, rule)? };
+    let name_memory = roster.names.memory();
+    request.products.names = (!colors.omit).then(|| Arc::new(roster.names));
+    Ok(input.with_samples(samples, name_memory))
 }
 
 /// The inputs are sample 0, and all graphs are sample 1.
@@ -113,7 +120,7 @@ fn without_colors(
         keeps_sets: false,
     };
     let samples = samples(request, SampleOf::Input(vec![0; paths.len()]), graphs.collect(), rule)?;
-    Ok(SequenceInput::with_samples(paths, inputs, samples, request.settings.clone()))
+    Ok(SequenceInput::new(paths, Ok(inputs), request.settings.clone()).with_samples(samples, 0))
 }
 
 fn samples(request: &Request, of: SampleOf, graphs: Vec<StartGraph>, rule: ColorRule) -> Result<Samples> {
@@ -124,7 +131,15 @@ fn samples(request: &Request, of: SampleOf, graphs: Vec<StartGraph>, rule: Color
         ..request.reading.clone()
     };
     let graph_files = Inputs::open_list(&files.collect(), reading).map_err(Error::input)?;
-    Ok(Samples { of, graphs, graph_files, graph_memory: 0, rule, settled: OnceLock::new() })
+    Ok(Samples {
+        of,
+        with_fastq: Vec::new(),
+        graphs,
+        graph_files,
+        graph_memory: 0,
+        rule,
+        settled: OnceLock::new(),
+    })
 }
 
 /// The peers and the checkpoints are bound by all that the samples come to.
@@ -147,8 +162,11 @@ fn declare(request: &mut Request, input: &SequenceInput, options: &BuildOptions)
     }
     let names = request.products.names.as_deref().map(Names::lines).unwrap_or_default();
     bind("the samples' names", checksum(names));
-    if let Some(Samples { of: SampleOf::Input(samples) | SampleOf::Record(samples), rule, .. }) =
-        &input.samples
+    if let Some(Samples {
+        of: SampleOf::Input(samples) | SampleOf::Member(samples) | SampleOf::Record(samples),
+        rule,
+        ..
+    }) = &input.samples
     {
         let numbers: Vec<u8> =
             samples.iter().chain(&rule.min_counts).flat_map(|number| number.to_le_bytes()).collect();

@@ -156,7 +156,7 @@ impl Cleaning {
             colors.filter(|_| executor.context.index() == 0).map_or(Ok(()), |colors| sets.add_all(colors))?;
             let no_names = Names::default();
             let names = colors.map_or(&no_names, |colors| &colors.names);
-            number_and_write(executor, (unitigs, sets), names, &shared.writers, budget)?
+            number_and_write(executor, (unitigs, sets), names, &shared.writers.colors, budget)?
         } else {
             (unitigs, None)
         };

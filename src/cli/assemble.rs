@@ -36,15 +36,14 @@ pub struct Args {
     thresholds: ThresholdArgs,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<crate::AssembleSummary> {
-        let inputs = self.inputs.path_list()?;
+    pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         let options = AssembleOptions {
             build: BuildOptions {
@@ -58,7 +57,7 @@ impl Args {
             thresholds: self.thresholds.thresholds(AssembleOptions::default().thresholds),
             min_length: self.min_length,
         };
-        let summary = crate::assemble::assemble_list(inputs, &self.output.output, &options)?;
+        let summary = crate::assemble(&self.inputs.inputs, &self.output.output, &options)?;
         if process.is_first {
             let CleanSummary { graph, n50, longest, .. } = summary.contigs;
             process.progress.finish(&format!(
@@ -69,6 +68,6 @@ impl Args {
                 graph.bases
             ));
         }
-        Ok(summary)
+        Ok(())
     }
 }

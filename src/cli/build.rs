@@ -27,7 +27,7 @@ pub struct Args {
     #[command(flatten)]
     inputs: InputArgs,
 
-    /// The graph to write; .gfa selects GFA, .gz and .zst compress, and - is standard output
+    /// The graph to write; .gfa selects GFA, .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
@@ -64,7 +64,7 @@ pub struct Args {
     layout: LayoutArgs,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -88,8 +88,7 @@ impl From<FormatArg> for crate::Format {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<Summary> {
-        let inputs = self.inputs.path_list()?;
+    pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         let options = BuildOptions {
             count: self.count.options(&self.inputs, &process.options),
@@ -105,11 +104,11 @@ impl Args {
             graph_colors: self.graph_colors.input(),
             bcalm: None,
         };
-        let summary = crate::build::build_list(inputs, &self.output, &options)?;
+        let summary = crate::build(&self.inputs.inputs, &self.output, &options)?;
         if process.is_first {
             process.progress.finish(&describe(&summary, self.simplitigs));
         }
-        Ok(summary)
+        Ok(())
     }
 }
 

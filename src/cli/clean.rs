@@ -30,7 +30,7 @@ pub struct Args {
     thresholds: ThresholdArgs,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -60,7 +60,7 @@ pub struct GraphArgs {
 
 #[derive(Debug, clap::Args)]
 pub struct OutputArgs {
-    /// The file to write; .gfa selects GFA, .gz and .zst compress, and - is standard output
+    /// The file to write; .gfa selects GFA, .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     pub output: PathBuf,
 
@@ -127,7 +127,7 @@ impl ThresholdArgs {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<CleanSummary> {
+    pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         let options = CleanOptions {
             k: self.graph.k.map(usize::from),
@@ -145,7 +145,7 @@ impl Args {
         if process.is_first {
             process.progress.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)));
         }
-        Ok(summary)
+        Ok(())
     }
 }
 

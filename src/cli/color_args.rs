@@ -19,6 +19,10 @@ pub struct ColorArgs {
     #[arg(long, alias = "colour-by", value_name = "WHAT")]
     color_by: Option<ColorByArg>,
 
+    /// Make a name that is refused or taken usable: _ for a character that is not allowed, and ~2 after a repeat
+    #[arg(long)]
+    rename: bool,
+
     /// Keep k-mers that at least so many samples have, as in 3 or 95%
     #[arg(long, value_name = "N")]
     min_samples: Option<SampleCount>,
@@ -57,7 +61,17 @@ impl ColorArgs {
     /// `min_count` is the `-a` that was given, if any.
     pub fn options(&self, min_count: Option<u32>) -> ColorOptions {
         let Self {
-            colors, samples, color_by, min_samples, max_samples, all_of, none_of, drop, output, ..
+            colors,
+            samples,
+            color_by,
+            min_samples,
+            max_samples,
+            all_of,
+            none_of,
+            drop,
+            output,
+            rename,
+            ..
         } = self.clone();
         ColorOptions {
             enabled: colors || color_by.is_some(),
@@ -70,6 +84,8 @@ impl ColorArgs {
             none_of,
             drop,
             output: output.colors_out,
+            rename,
+            ..ColorOptions::default()
         }
     }
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use super::color_args::ColorInputArgs;
+use super::index_args::watch_index;
 use super::run_args::RunArgs;
 use crate::InspectOptions;
 
@@ -21,7 +22,7 @@ pub struct Args {
     #[arg(long)]
     sets: bool,
 
-    /// The table to write; .gz and .zst compress, and - is standard output
+    /// The table to write; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
@@ -33,23 +34,24 @@ pub struct Args {
     colors: ColorInputArgs,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<crate::Colors> {
+    pub fn run(self) -> Outcome {
         let process = RunArgs { quiet: true, ..self.run }.start(None)?;
         let options = InspectOptions {
             k: self.k.map(usize::from),
             run: process.options.clone(),
             colors: self.colors.input(),
         };
+        watch_index(&self.file);
         let colors = crate::read_colors(&self.file, &options)?;
         if self.sets {
             colors.write_sets(&self.output, &options.run)?;
         } else {
             colors.write_samples(&self.output)?;
         }
-        Ok(colors)
+        Ok(())
     }
 }

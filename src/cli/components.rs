@@ -18,19 +18,19 @@ pub struct Args {
     #[command(flatten)]
     graph: GraphArgs,
 
-    /// The table to write; .gz and .zst compress, and - is standard output
+    /// The table to write; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<ComponentsSummary> {
+    pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         let options = ComponentsOptions {
             k: self.graph.k.map(usize::from),
@@ -39,7 +39,7 @@ impl Args {
             run: process.options.clone(),
             colors: self.graph.colors.input(),
         };
-        let summary @ ComponentsSummary { unitigs, components, largest, rounds, .. } =
+        let ComponentsSummary { unitigs, components, largest, rounds, .. } =
             crate::components(&self.graph.path, &self.output, &options)?;
         if process.is_first {
             let rounds = if options.serial { String::new() } else { format!(", after {rounds} rounds") };
@@ -47,6 +47,6 @@ impl Args {
                 "{components} components, with {largest} of {unitigs} unitigs in the largest{rounds}"
             ));
         }
-        Ok(summary)
+        Ok(())
     }
 }

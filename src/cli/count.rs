@@ -19,7 +19,7 @@ pub struct Args {
     #[command(flatten)]
     inputs: InputArgs,
 
-    /// The list to write; .gz and .zst compress, and - is standard output
+    /// The list to write; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
@@ -27,7 +27,7 @@ pub struct Args {
     count: CountArgs,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -98,22 +98,22 @@ impl CountArgs {
             report: self.report.clone(),
             run: run.clone(),
             input_format: inputs.format(),
+            lists: inputs.list.clone(),
         }
     }
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<crate::Summary> {
-        let inputs = self.inputs.path_list()?;
+    pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
-        let summary = crate::build::count_list(
-            inputs,
+        let summary = crate::count(
+            &self.inputs.inputs,
             &self.output,
             &self.count.options(&self.inputs, &process.options),
         )?;
         if process.is_first {
             process.progress.finish(&format!("{} k-mers", summary.kmers));
         }
-        Ok(summary)
+        Ok(())
     }
 }

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use super::index_args::{IndexArgs, PlainArgs};
-use crate::RunOptions;
-use crate::index::IndexStats;
+use crate::index::DumpOptions;
 
 /// Write the sequences or the k-mers of an index
 #[derive(Debug, clap::Args)]
@@ -16,7 +15,7 @@ pub struct Args {
     #[command(flatten)]
     index: IndexArgs,
 
-    /// The file to write; .gz and .zst compress, and - is standard output
+    /// The file to write; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
@@ -29,9 +28,9 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, run: &RunOptions) -> Outcome<IndexStats> {
-        let index = self.index.open(self.plain.memory)?;
-        index.dump(&self.output, self.kmers, run)?;
-        Ok(index.stats())
+    pub fn run(self) -> Outcome {
+        let options = DumpOptions { kmers: self.kmers, k: self.index.k(), run: self.plain.start() };
+        crate::dump(self.index.watched_path(), &self.output, &options)?;
+        Ok(())
     }
 }

@@ -39,7 +39,7 @@ pub struct Args {
     colors: ColorInputArgs,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -72,7 +72,7 @@ impl LayoutArgs {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<IndexSummary> {
+    pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         if process.is_first {
             refuse_terminal(&self.output)?;
@@ -84,15 +84,14 @@ impl Args {
             run: process.options.clone(),
             colors: self.colors.input(),
         };
-        let summary @ IndexSummary { unitigs, kmers, bytes, .. } =
-            crate::index(&self.graph, &self.output, &options)?;
+        let IndexSummary { unitigs, kmers, bytes, .. } = crate::index(&self.graph, &self.output, &options)?;
         if process.is_first {
             let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;
             process.progress.finish(&format!(
                 "{unitigs} sequences, {kmers} k-mers, {bytes} bytes, {bits:.2} bits a k-mer"
             ));
         }
-        Ok(summary)
+        Ok(())
     }
 }
 

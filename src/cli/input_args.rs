@@ -2,14 +2,11 @@
 
 use std::path::PathBuf;
 
-use formats::paths::{PathList, append_list};
-
-use super::Failure;
 use crate::InputFormat;
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct InputArgs {
-    /// FASTA, FASTQ, GFA or k-mer lists, plain or compressed; - is standard input
+    /// FASTA, FASTQ, BAM, SAM, GenBank, EMBL, GFF3, GFA, k-mer lists, tar archives or folders; - is standard input
     #[arg(value_name = "INPUT", required_unless_present = "list")]
     pub inputs: Vec<PathBuf>,
 
@@ -17,7 +14,7 @@ pub struct InputArgs {
     #[arg(long, value_name = "FILE")]
     pub list: Vec<PathBuf>,
 
-    /// What FASTA with numbers for names holds: sequences, or k-mers under their counts
+    /// What FASTA holds: sequences, k-mers that are named by their counts, or a graph whose counts are used
     #[arg(long, value_name = "FORMAT", default_value = "auto")]
     input_format: InputFormatArg,
 }
@@ -27,6 +24,7 @@ enum InputFormatArg {
     Auto,
     Sequences,
     Kmers,
+    Graph,
 }
 
 impl InputArgs {
@@ -36,13 +34,7 @@ impl InputArgs {
             InputFormatArg::Auto => InputFormat::Auto,
             InputFormatArg::Sequences => InputFormat::Sequences,
             InputFormatArg::Kmers => InputFormat::Kmers,
+            InputFormatArg::Graph => InputFormat::Graph,
         }
-    }
-
-    /// The inputs that were named, and then those of each list.
-    pub fn path_list(&self) -> Result<PathList, Failure> {
-        let mut paths = PathList::from_iter(&self.inputs);
-        self.list.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(crate::Error::input)?;
-        Ok(paths)
     }
 }

@@ -3,10 +3,10 @@
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 
-use crate::InspectOptions;
+use crate::{InspectOptions, parse_size};
 
 use super::color_args::ColorInputArgs;
-use super::run_args::{Process, RunArgs, size};
+use super::run_args::{Process, RunArgs};
 use super::{Failure, Outcome};
 
 #[derive(Clone, Debug, clap::Args)]
@@ -16,7 +16,7 @@ pub struct InspectArgs {
     k: Option<u8>,
 
     /// Ceiling on peak resident memory, as in 40M or 8G [default: from the machine, cgroup or job]
-    #[arg(short, long, help_heading = "Resources", value_name = "SIZE", value_parser = size)]
+    #[arg(short, long, help_heading = "Resources", value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
 
     /// Where scratch files go [default: the current folder]
@@ -40,7 +40,7 @@ impl InspectArgs {
     /// Readies this process. Keep it until the job is over.
     pub fn start(&self) -> Result<(Process, InspectOptions), Failure> {
         let Self { k, memory, tmp, workers, quiet, colors } = self.clone();
-        let process = RunArgs { workers, memory, tmp, quiet, host: None }.start(None)?;
+        let process = RunArgs { workers, memory, tmp, quiet }.start(None)?;
         let options =
             InspectOptions { k: k.map(usize::from), run: process.options.clone(), colors: colors.input() };
         Ok((process, options))

@@ -19,7 +19,7 @@ pub struct Args {
     /// A coloured graph in FASTA or GFA; with --samples, any FASTA; - is standard input
     graph: PathBuf,
 
-    /// The table to write, or the prefix of Fulgor's files; .gz and .zst compress, and - is standard output
+    /// The table to write, or the prefix of Fulgor's files; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
@@ -43,6 +43,10 @@ pub struct Args {
     #[arg(long, help_heading = "Other samples", value_name = "FILE")]
     samples: Option<PathBuf>,
 
+    /// Make a name that is refused or taken usable, as build does
+    #[arg(long, help_heading = "Other samples")]
+    rename: bool,
+
     /// What a cell is: the share of the row's k-mers that the sample has, or their mean count
     #[arg(long, help_heading = "Other samples", default_value = "share")]
     value: ValueArg,
@@ -60,7 +64,7 @@ pub struct Args {
     colors: ColorInputArgs,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
@@ -84,7 +88,7 @@ enum ValueArg {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<MatrixSummary> {
+    pub fn run(self) -> Outcome {
         let process = self.run.start(None)?;
         let options = MatrixOptions {
             format: match self.format {
@@ -102,9 +106,11 @@ impl Args {
             k: self.k.map(usize::from),
             colors: self.colors.input(),
             run: process.options.clone(),
+            sample_list: Vec::new(),
+            rename: self.rename,
         };
-        let summary @ MatrixSummary { rows, samples } = crate::matrix(&self.graph, &self.output, &options)?;
+        let MatrixSummary { rows, samples } = crate::matrix(&self.graph, &self.output, &options)?;
         process.progress.finish(&format!("{rows} rows, {samples} samples"));
-        Ok(summary)
+        Ok(())
     }
 }

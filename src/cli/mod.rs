@@ -1,4 +1,4 @@
-//! The command line: a file for each command, and the groups of options that commands share.
+//! The `unitide` command, for a program that ships it: call [`main`] from the program's own `main`.
 
 mod assemble;
 mod bcalm;
@@ -11,7 +11,6 @@ mod compare;
 mod components;
 mod count;
 mod dump;
-mod hosted;
 mod index;
 mod index_args;
 mod input_args;
@@ -32,7 +31,6 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-pub use self::hosted::{Figures, call, parse_memory};
 use crate::ErrorKind;
 
 /// Runs this process's command line, and prints why it failed if it did.
@@ -84,21 +82,21 @@ enum Command {
 impl Cli {
     pub fn run(self) -> Outcome {
         match self.command {
-            Command::Build(args) => args.run().map(drop),
-            Command::Count(args) => args.run().map(drop),
-            Command::Index(args) => args.run().map(drop),
-            Command::Query(args) => args.run().map(drop),
-            Command::Pseudoalign(args) => args.run().map(drop),
+            Command::Build(args) => args.run(),
+            Command::Count(args) => args.run(),
+            Command::Index(args) => args.run(),
+            Command::Query(args) => args.run(),
+            Command::Pseudoalign(args) => args.run(),
             Command::Neighbors(args) => args.run(),
-            Command::Dump(args) => args.run(&crate::RunOptions::default()).map(drop),
-            Command::Colors(args) => args.run().map(drop),
-            Command::Matrix(args) => args.run().map(drop),
+            Command::Dump(args) => args.run(),
+            Command::Colors(args) => args.run(),
+            Command::Matrix(args) => args.run(),
             Command::Stats(args) => args.run(),
             Command::Verify(args) => args.run(),
             Command::Compare(args) => args.run(),
-            Command::Clean(args) => args.run().map(drop),
-            Command::Components(args) => args.run().map(drop),
-            Command::Assemble(args) => args.run().map(drop),
+            Command::Clean(args) => args.run(),
+            Command::Components(args) => args.run(),
+            Command::Assemble(args) => args.run(),
             Command::Bcalm(args) => args.run(),
             Command::Completions(args) => args.run(),
             Command::Man(args) => args.run(),
@@ -107,7 +105,7 @@ impl Cli {
 }
 
 /// How a command ended.
-pub(crate) type Outcome<T = ()> = Result<T, Failure>;
+pub(crate) type Outcome = Result<(), Failure>;
 
 /// Why a command failed. Only `main` prints it.
 #[derive(Debug)]

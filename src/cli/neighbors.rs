@@ -22,7 +22,8 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let index = self.index.open(self.plain.memory)?;
+        let index =
+            crate::Index::open_checked(self.index.watched_path(), self.index.k(), self.plain.start().memory)?;
         // This also refuses what is no k-mer before anything is printed.
         let found = index.contains_batch(&self.kmers)?;
         print("kmer\tfound\tpredecessors\tsuccessors")?;

@@ -20,7 +20,7 @@ pub struct Args {
     #[command(flatten)]
     inputs: InputArgs,
 
-    /// The table to write; .gz and .zst compress, and - is standard output
+    /// The table to write; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
@@ -37,7 +37,7 @@ pub struct Args {
     format: FormatArg,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -54,8 +54,7 @@ enum FormatArg {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<PseudoalignSummary> {
-        let inputs = self.inputs.path_list()?;
+    pub fn run(self) -> Outcome {
         let process = self.run.start(None)?;
         let of = if self.of == DenominatorArg::All { Denominator::All } else { Denominator::Found };
         let options = PseudoalignOptions {
@@ -67,11 +66,12 @@ impl Args {
             },
             run: process.options.clone(),
             input_format: self.inputs.format(),
+            lists: self.inputs.list,
+            k: self.index.k(),
         };
-        let index = self.index.open_for_search(&inputs, &self.output, &options.run)?;
-        let summary @ PseudoalignSummary { records, matched, .. } =
-            index.pseudoalign_list(&inputs, &self.output, &options)?;
+        let PseudoalignSummary { records, matched, .. } =
+            crate::pseudoalign(self.index.watched_path(), &self.inputs.inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {matched} matched"));
-        Ok(summary)
+        Ok(())
     }
 }

@@ -21,7 +21,7 @@ pub struct Args {
     #[command(flatten)]
     inputs: InputArgs,
 
-    /// The table to write; .gz and .zst compress, and - is standard output
+    /// The table to write; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
@@ -30,22 +30,22 @@ pub struct Args {
     per_kmer: bool,
 
     #[command(flatten)]
-    pub run: RunArgs,
+    run: RunArgs,
 }
 
 impl Args {
-    pub fn run(self) -> Outcome<QuerySummary> {
-        let inputs = self.inputs.path_list()?;
+    pub fn run(self) -> Outcome {
         let process = self.run.start(None)?;
         let options = QueryOptions {
             per_kmer: self.per_kmer,
             run: process.options.clone(),
             input_format: self.inputs.format(),
+            lists: self.inputs.list,
+            k: self.index.k(),
         };
-        let index = self.index.open_for_search(&inputs, &self.output, &options.run)?;
-        let summary @ QuerySummary { records, kmers, found, .. } =
-            index.query_list(&inputs, &self.output, &options)?;
+        let QuerySummary { records, kmers, found, .. } =
+            crate::query(self.index.watched_path(), &self.inputs.inputs, &self.output, &options)?;
         process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));
-        Ok(summary)
+        Ok(())
     }
 }

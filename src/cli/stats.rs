@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use crate::GraphStats;
-use crate::index::{Index, IndexStats, version_of};
+use crate::index::{Index, IndexStats, is_index};
 
+use super::index_args::watch_index;
 use super::inspect_args::{InspectArgs, print};
 use super::{Failure, Outcome};
 
@@ -29,8 +30,9 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let (_process, options) = self.inspect.start()?;
-        if version_of(&self.file).is_some() {
-            let stats = Index::open_as_told(&self.file, options.k, options.run.memory)?.stats();
+        if is_index(&self.file) {
+            watch_index(&self.file);
+            let stats = Index::open_checked(&self.file, options.k, options.run.memory)?.stats();
             let json = || serde_json::to_string_pretty(&stats).map_err(Failure::other);
             return print(&if self.json { json()? } else { index_table(&stats) });
         }

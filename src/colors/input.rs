@@ -8,7 +8,7 @@ use formats::graph::{ColorFiles, Source};
 use formats::input;
 use formats::{Cause, shown_path};
 
-use crate::job::check_k;
+use crate::input::check_k;
 use crate::{Error, Result};
 
 /// Where the colours of the graphs that are read come from.

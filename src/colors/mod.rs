@@ -26,6 +26,7 @@ mod input;
 mod options;
 mod output;
 mod records;
+mod roster;
 mod samples;
 mod tables;
 
@@ -33,17 +34,18 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use debruijn::color::{self, SampleSet};
+use debruijn::color::{self, SetBlocks};
 use formats::graph::Source;
 use formats::graph::read::READER_MEMORY;
 
 pub use self::input::ColorInput;
 pub(crate) use self::input::required;
-pub use self::options::{ColorBy, ColorOptions, SampleCount};
-pub(crate) use self::output::{Palette, colors_path, number_and_write};
-pub(crate) use self::samples::{Roster, read_table, sample_of_each};
-pub(crate) use self::tables::Numerals;
-use crate::index::{Index, version_of};
+pub use self::options::{ColorBy, ColorOptions, Sample, SampleCount};
+pub(crate) use self::output::{Palette, colors_path, empty_samples_warning, number_and_write};
+pub(crate) use self::roster::Roster;
+pub(crate) use self::samples::{add_inputs, read_table};
+pub(crate) use self::tables::{Numerals, set_table_memory};
+use crate::index::{Index, is_index};
 use crate::{Error, Event, InspectOptions, Result, RunOptions};
 
 /// Consecutive k-mers of a unitig that have one set.
@@ -67,15 +69,21 @@ pub struct Colors {
 /// Opens the colours of an index, or of a graph, which is read once to make sure that they are its own.
 pub fn read_colors(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<Colors> {
     let run = options.run.for_job()?;
-    if version_of(graph.as_ref()).is_some() {
-        let index = Index::open_as_told(graph.as_ref(), options.k, run.memory)?;
+    if is_index(&graph) {
+        let index = Index::open_checked(graph.as_ref(), options.k, run.memory)?;
         return Ok(Colors { inner: Arc::clone(index.require_colors()?), paths: vec![graph.as_ref().into()] });
     }
     let source = options.colors.find_one(graph.as_ref(), options.k)?;
     let inner = Arc::clone(input::required(&source)?);
-    let needs = crate::ordered::needs(inner.memory(), READER_MEMORY);
-    needs.divide(run.ceiling(), 1).map_err(Error::run)?;
-    check_pair(&source, run.ceiling() - needs.ceiling(1), &run)?;
+    // The ceiling that a refusal names also holds the writing of the sets.
+    let decoder = source.decoder_memory();
+    let (shared, each) = set_table_memory(&inner);
+    let needs = crate::ordered::needs(shared + decoder, READER_MEMORY.max(each));
+    let least = needs.ceiling(run.workers.unwrap_or(1));
+    let to_check = crate::ordered::needs(inner.memory() + decoder, READER_MEMORY).ceiling(1);
+    let spare =
+        run.ceiling().checked_sub(to_check).ok_or(cluster::Error::Memory { given: run.ceiling(), least });
+    check_pair(&source, decoder + spare.map_err(Error::run)?, &run)?;
     Ok(Colors { inner, paths: source.paths().map(Path::to_owned).collect() })
 }
 
@@ -118,8 +126,8 @@ impl Colors {
     /// The samples of a set in order, if there is one of this number.
     pub fn set(&self, set: u64) -> Option<Vec<usize>> {
         (set < self.sets()).then(|| {
-            let mut members = SampleSet::new(self.samples());
-            self.inner.read_set(set, &mut members);
+            let mut members = SetBlocks::default();
+            self.inner.read_blocks(set, &mut members);
             members.iter().collect()
         })
     }

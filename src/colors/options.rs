@@ -28,6 +28,18 @@ pub enum SampleCount {
     Percent(f64),
 }
 
+/// A sample that a program gives, in place of a line of a table.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sample {
+    /// The sample's name.
+    pub name: String,
+    /// The sample's files. A folder, or a pattern with `*`, stands for all of its sequence files.
+    pub paths: Vec<PathBuf>,
+    /// The least count of a k-mer in this sample, in place of the default for all samples.
+    pub min_count: Option<u32>,
+}
+
 /// The colours of a build.
 ///
 /// A build has colours if they are `enabled`, if any of `samples`, `by` and the four filters is set, or if
@@ -57,6 +69,13 @@ pub struct ColorOptions {
     pub drop: Vec<String>,
     /// Where the colours go. By default, to the output's name and `.colors`.
     pub output: Option<PathBuf>,
+    /// The samples themselves, in place of any inputs and of a table in `samples`.
+    pub sample_list: Vec<Sample>,
+    /// Make a name that is refused or taken usable: `_` for each character that is not allowed, and `~2`, `~3` …
+    /// after a repeat.
+    pub rename: bool,
+    /// Apply each sample's cut-offs and the filters, but write a plain graph with no colours.
+    pub omit: bool,
 }
 
 impl ColorOptions {
@@ -64,7 +83,12 @@ impl ColorOptions {
     pub(crate) fn are_wanted(&self) -> bool {
         let has_filter =
             self.min_samples.or(self.max_samples).is_some() || self.all_of.len() + self.none_of.len() > 0;
-        self.enabled || self.samples.is_some() || self.by == ColorBy::Record || has_filter
+        self.enabled || self.has_table() || self.by == ColorBy::Record || has_filter
+    }
+
+    /// Whether the samples are named in a table or a list, and not by their files or records.
+    pub(crate) fn has_table(&self) -> bool {
+        self.samples.is_some() || !self.sample_list.is_empty()
     }
 
     /// Refuses options that contradict each other, in a build that is given `inputs` or none.
@@ -73,10 +97,10 @@ impl ColorOptions {
         let kind = |count: Option<SampleCount>| count.as_ref().map(std::mem::discriminant);
         let are_alike = kind(self.min_samples) == kind(self.max_samples);
         Err(Error::options(match (self.min_samples, self.max_samples) {
-            _ if self.samples.is_some() && has_inputs => {
+            _ if self.has_table() && has_inputs => {
                 "--samples names all inputs, so no others may be given".into()
             }
-            _ if self.samples.is_some() && self.by == ColorBy::Record => {
+            _ if self.has_table() && self.by == ColorBy::Record => {
                 "--samples does not go with --color-by record".into()
             }
             (Some(least), Some(most)) if are_alike && sizes.0 > sizes.1 && least.value() > most.value() => {

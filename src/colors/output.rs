@@ -5,16 +5,18 @@ use std::path::{Path, PathBuf};
 use cluster::Budget;
 use dataflows::Executor;
 use dataflows::colors::{self, SetTable, Sets};
+use dataflows::monitor::Event;
 use dataflows::unitigs::Unitigs;
+use dataflows::write::Writer;
 use debruijn::color::{Names, SetTotals};
+use debruijn::threads::lock;
 use formats::graph::Source;
-use formats::shown_path;
+use formats::paths::is_stream;
 use formats::style::Format;
+use formats::{quoted, shown_path};
 use serde::{Deserialize, Serialize};
 
-use crate::job::Writers;
-use crate::ordered::lock;
-use crate::output::{Output, is_stream};
+use crate::output::Output;
 use crate::{Error, Result};
 
 /// The figures of a graph's colours. Its field names are those of the report.
@@ -53,7 +55,7 @@ pub(crate) fn colors_path(
         }
         None => return Ok(Some(Source::colors_path(graph))),
         Some(path) if Output::codec(path).is_some() => {
-            format!("{}: colours are mapped into memory, so they can't be compressed", shown_path(path))
+            format!("{}: colours are read as they are stored, so they can't be compressed", shown_path(path))
         }
         Some(path) if path == graph => "-o and --colors-out name the same file".into(),
         Some(path) => return Ok(Some(path.into())),
@@ -66,14 +68,29 @@ pub(crate) fn number_and_write(
     executor: &mut Executor<'_>,
     (unitigs, sets): (Unitigs, Sets),
     names: &Names,
-    writers: &Writers,
+    writer: &Option<Writer>,
     budget: Budget,
 ) -> cluster::Result<(Unitigs, Option<SetTable>)> {
     let (unitigs, table) = colors::number(executor, unitigs, sets, names.len(), budget)?;
-    if let Some((table, writer)) = table.as_ref().zip(writers.colors.as_ref()) {
-        table
-            .write(names, &mut *lock(writer))
-            .map_err(|error| error.downcast().unwrap_or_else(cluster::Error::job))?;
+    if let Some((table, writer)) = table.as_ref().zip(writer.as_ref()) {
+        table.write(names, &mut *lock(writer)).map_err(cluster::Error::output)?;
+        let warning = empty_samples_warning(names, |sample| table.totals.sample_kmers[sample]);
+        warning
+            .filter(|_| table.totals.sets > 0)
+            .into_iter()
+            .for_each(|text| executor.monitor.announce(Event::Warning(text)));
     }
     Ok((unitigs, table))
+}
+
+/// The warning about the samples for which `kmers_of` gives 0, if there are any such samples.
+pub(crate) fn empty_samples_warning(names: &Names, kmers_of: impl Fn(usize) -> u64) -> Option<String> {
+    const NAMED: usize = 5;
+    let mut empty = (0..names.len()).filter(|&sample| kmers_of(sample) == 0);
+    let named: Vec<_> = empty.by_ref().take(NAMED).map(|sample| quoted(names.get(sample))).collect();
+    let others = Some(empty.count()).filter(|&count| count > 0).map(|count| format!(" and {count} others"));
+    let samples = named.join(", ") + &others.unwrap_or_default();
+    let noun = if named.len() == 1 { "sample" } else { "samples" };
+    (!named.is_empty())
+        .then(|| format!("no k-mer is left in the {noun} {samples}: check the cut-offs (-a) and the filters"))
 }

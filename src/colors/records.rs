@@ -1,68 +1,91 @@
-//! The names of all records, which are read before the work where each is a sample.
+//! Reads the names of all records before the work, in a build where each record is a sample.
 
-use std::collections::BTreeMap;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
-
-use dataflows::build::RECORD_TASK_BYTES;
+use dataflows::build::{RECORD_TASK_BYTES, SAMPLE_BYTES};
 use debruijn::color::MAX_SAMPLES;
 use formats::Cause;
-use formats::input::{Batch, Inputs, READER_MEMORY, Task};
+use formats::compress::Codec;
+use formats::input::{Batch, Inputs, READER_MEMORY};
 
-use super::samples::Roster;
-use crate::ordered::{Team, lock};
+use super::roster::Roster;
+use crate::ordered::{Destination, Team, Turn, needs};
 use crate::{Error, Event, Result, RunOptions};
 
-/// Adds each record of `inputs` to the roster, and returns the sample of the first one in each task.
+/// Adds each record of `inputs` to `roster`, and returns the sample of the first record in each task.
 pub(super) fn add_records(roster: &mut Roster, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
     let tasks = inputs.numbered_tasks(RECORD_TASK_BYTES);
     run.tell(Event::Phase { name: "names", steps: inputs.total_bytes() });
-    let next_task = AtomicU64::new(0);
-    let records = AtomicU64::new(0);
-    let read = Mutex::new(BTreeMap::new());
-    // The run's own switch is left alone, so that a failure here can still be told to the peers.
-    let own_run = run.with_own_halt();
-    let team = Team::new(&own_run, 0, READER_MEMORY + inputs.decoder_memory())?;
-    team.run(|| {
-        while !team.is_halted()
-            && let number = next_task.fetch_add(1, Ordering::Relaxed)
-            && number < tasks.len()
-        {
-            let lines = names_in(inputs, &tasks.get(number), &records, run)?;
-            lock(&read).insert(number, lines);
-        }
-        Ok(())
-    })?;
+    // A ceiling that is too low is refused only once the samples are counted, to name one that is high enough.
+    let each = READER_MEMORY + inputs.decoder_memory();
+    let for_names = run.ceiling().saturating_sub(needs(0, each).ceiling(1));
+    let mut reading = run.clone();
+    reading.memory = Some(needs(0, each).ceiling(1) + for_names / 8);
+    reading.workers =
+        Some(needs(0, each).workers_within(reading.ceiling(), run.workers.unwrap_or(run.cores())));
+    reading.memory = reading.memory.filter(|_| run.memory.is_some());
 
-    let mut first_samples = Vec::new();
-    let mut last_input = None;
-    for (number, lines) in std::mem::take(&mut *lock(&read)) {
-        let input = tasks.get(number).input();
-        if last_input.replace(input) != Some(input) {
-            roster.begin_records(inputs.path(input));
-        }
-        first_samples.push(roster.names.len() as u32);
-        for line in lines.split_inclusive(|&byte| byte == b'\n') {
-            roster.add(&line[..line.len() - 1])?;
-        }
-    }
-    Ok(first_samples)
+    let mut names = RecordNames { roster, inputs, input: None, first_samples: Vec::new(), memory: for_names };
+    let mut numbers = 0..tasks.len();
+    let next_task = |number: &mut u64| Ok(numbers.next().map(|next| *number = next).is_some());
+    Team::new(&reading, 0, each)?.write(
+        &mut names,
+        || 0,
+        next_task,
+        |&mut number, turn: &mut Turn<'_, '_, usize>| {
+            let task = tasks.get(number);
+            turn.edge = Some(task.input());
+            let mut reader = inputs.reader(&task).map_err(Error::input)?;
+            let mut batch = Batch::default();
+            while reader.next(&mut batch).map_err(Error::input)? {
+                run.check_halt()?;
+                run.tell(Event::Progress(batch.bytes_read));
+                turn.text.extend(batch.names().flat_map(|name| name.iter().chain(b"\n")));
+                turn.spill_if_full()?;
+            }
+            Ok(())
+        },
+    )?;
+    Ok(names.first_samples)
 }
 
-/// The name of each record that begins in a task, each on a line. It fails when all `records` are too many.
-fn names_in(inputs: &Inputs, task: &Task, records: &AtomicU64, run: &RunOptions) -> Result<Vec<u8>> {
-    let mut reader = inputs.reader(task).map_err(Error::input)?;
-    let mut batch = Batch::default();
-    let mut lines = Vec::new();
-    while reader.next(&mut batch).map_err(Error::input)? {
-        run.check_halt()?;
-        run.tell(Event::Progress(batch.bytes_read));
-        lines.extend(batch.names().flat_map(|name| name.iter().chain(b"\n")));
-        if records.fetch_add(batch.records, Ordering::Relaxed) + batch.records > MAX_SAMPLES as u64 {
-            let why =
-                format!("each record is to be a sample, and a graph can have at most {MAX_SAMPLES} samples");
-            return Err(Error::input(formats::Error::new(&inputs.path(task.input()), Cause::List(why))));
-        }
+/// Takes the names of each task's records in order, one name a line, after the number of the task's input.
+struct RecordNames<'a> {
+    roster: &'a mut Roster,
+    inputs: &'a Inputs,
+    /// The input that the last names came from.
+    input: Option<usize>,
+    first_samples: Vec<u32>,
+    /// The bytes that the samples may take. Any samples beyond that are only counted.
+    memory: u64,
+}
+
+impl Destination<usize> for RecordNames<'_> {
+    fn compression(&self) -> Option<Codec> {
+        None
     }
-    Ok(lines)
+
+    fn put(&mut self, new_task: Option<usize>, lines: &[u8]) -> Result<()> {
+        let roster = &mut *self.roster;
+        if let Some(input) = new_task {
+            self.first_samples.push(roster.names.len() as u32);
+            if self.input.replace(input) != Some(input) {
+                roster.begin_file(&self.inputs.path(input), true);
+            }
+        }
+        for line in lines.split_inclusive(|&byte| byte == b'\n') {
+            let (count, memory) =
+                roster.overflow.unwrap_or((roster.names.len() as u64, roster.names.memory()));
+            if count == MAX_SAMPLES as u64 {
+                let why = format!(
+                    "each record is to be a sample, and a graph can have at most {MAX_SAMPLES} samples"
+                );
+                let path = self.inputs.path(self.input.unwrap_or(0));
+                return Err(Error::input(formats::Error::new(&path, Cause::List(why))));
+            } else if memory + 2 * SAMPLE_BYTES * count > self.memory {
+                roster.overflow = Some((count + 1, memory + (line.len() + size_of::<usize>()) as u64));
+            } else {
+                roster.add(&line[..line.len() - 1])?;
+            }
+        }
+        Ok(())
+    }
 }

@@ -1,72 +1,132 @@
-//! The samples of a build: their names, where each comes from, and their cut-offs.
+//! Finds the samples that the inputs of a build stand for: the rows of a table, files, or records.
 
-use std::path::{Path, PathBuf};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
-use dataflows::build::{BY_FORMAT, SampleOf, StartGraph};
-use debruijn::color::{ColorRule, Names, name_of_file};
-use formats::graph::Source;
+use dataflows::build::{BY_FORMAT, SampleOf};
+use debruijn::color::{name_of_converted_file, name_of_file};
 use formats::input::{Inputs, is_pipe};
-use formats::paths::PathList;
-use formats::paths::SampleTable;
-use formats::{Cause, quoted, shown_path};
+use formats::paths::{PathList, SampleTable, TableBuilder, folder_of};
+use formats::shown_path;
 
+use super::options::{ColorBy, ColorOptions, Sample};
 use super::records::add_records;
-use super::{ColorBy, ColorOptions};
-use crate::{Error, ErrorKind, Event, Result, RunOptions};
+use super::roster::Roster;
+use crate::{Error, Event, Result, RunOptions};
 
-/// The samples so far, in their order.
-#[derive(Default)]
-pub(crate) struct Roster {
-    pub names: Names,
-    min_counts: Vec<u32>,
-    /// Each file that has given samples, with the first of them and whether they are its records.
-    files: PathList,
-    first_samples: Vec<(usize, bool)>,
+/// Reads the table of samples at `path`, or else makes a table of `list`. Returns `None` if neither is given.
+pub(crate) fn read_table(
+    path: Option<&Path>,
+    list: &[Sample],
+    rename: bool,
+    run: &RunOptions,
+) -> Result<Option<SampleTable>> {
+    let table = match (path, list) {
+        (None, []) => return Ok(None),
+        (Some(path), []) => SampleTable::read(path, rename).map_err(Error::input)?,
+        (Some(_), _) => return Err(Error::options("a list of samples does not go with a table of samples")),
+        (None, _) => {
+            let source = Path::new("the samples");
+            let mut table = TableBuilder::new(Path::new(""), rename);
+            let added = list
+                .iter()
+                .try_for_each(|sample| table.add_sample(&sample.name, &sample.paths, sample.min_count));
+            let blame = |cause| Error::input(formats::Error::new(source, cause)).without_path(source);
+            SampleTable { source: source.into(), ..added.and_then(|()| table.finish()).map_err(blame)? }
+        }
+    };
+    table
+        .notes
+        .iter()
+        .for_each(|note| run.tell(Event::Note(format!("{}: {note}", shown_path(&table.source)))));
+    Ok(Some(table))
 }
 
-/// Reads a table of samples, and tells of a header.
-pub(crate) fn read_table(path: &Path, run: &RunOptions) -> Result<SampleTable> {
-    let table = SampleTable::read(path).map_err(Error::input)?;
-    if table.has_header {
-        run.tell(Event::Note(format!(
-            "{}: the first line names no file, so it is taken for a header",
-            shown_path(path)
-        )));
-    }
-    Ok(table)
-}
-
-/// Adds the samples of `inputs`, which are the files of `table` if there is one, and says whose each k-mer is.
-pub(crate) fn sample_of_each(
+/// Adds the samples of `inputs`, which are the files of `table` if there is one. Returns how to tell each
+/// k-mer's sample.
+pub(crate) fn add_inputs(
     roster: &mut Roster,
-    (inputs, table): (&Inputs, Option<&SampleTable>),
+    inputs: &Inputs,
+    table: Option<&SampleTable>,
     options: &ColorOptions,
     run: &RunOptions,
 ) -> Result<SampleOf> {
-    let first = roster.names.len() as u32;
     let min_count = options.min_count.unwrap_or(if options.by == ColorBy::Record { 1 } else { BY_FORMAT });
-    let sample_of = match table.zip(options.samples.as_deref()) {
-        Some((table, path)) => {
-            roster.begin_file(path, false);
-            table.names.iter().try_for_each(|name| roster.add(name))?;
-            roster.min_counts.extend(table.min_counts.iter().map(|stated| stated.unwrap_or(min_count)));
-            SampleOf::Input(table.samples.iter().map(|sample| first + sample).collect())
-        }
-        None => {
-            if let Some(pipe) = (0..inputs.len()).map(|input| inputs.path(input)).find(|path| is_pipe(path)) {
-                return Err(refuse_pipe(&pipe, options.by));
-            }
-            match options.by {
-                ColorBy::Record => SampleOf::Record(add_records(roster, inputs, run)?),
-                ColorBy::File => {
-                    (0..inputs.len()).try_for_each(|input| roster.add_file(&inputs.path(input)))?;
-                    SampleOf::Input((first..roster.names.len() as u32).collect())
-                }
-            }
-        }
+    let pipe =
+        (0..inputs.len()).map(|input| inputs.path(input)).find(|path| inputs.has_pipe() && is_pipe(path));
+    let sample_of = match (table, pipe, options.by) {
+        (Some(table), ..) => SampleOf::Input(add_table(roster, inputs, table, min_count)?),
+        (None, Some(pipe), by) => return Err(refuse_pipe(&pipe, by)),
+        (None, None, ColorBy::Record) => SampleOf::Record(add_records(roster, inputs, run)?),
+        (None, None, ColorBy::File) => SampleOf::Member(add_files(roster, inputs, run)?),
     };
     roster.min_counts.resize(roster.names.len(), min_count);
     Ok(sample_of)
+}
+
+/// Adds the samples of `table`, and returns the sample of each input. `min_count` is the default cut-off.
+fn add_table(roster: &mut Roster, inputs: &Inputs, table: &SampleTable, min_count: u32) -> Result<Vec<u32>> {
+    let first = roster.names.len() as u32;
+    roster.begin_file(&table.source, false);
+    table.names.iter().try_for_each(|name| roster.add(name))?;
+    roster.min_counts.extend(table.min_counts.iter().map(|stated| stated.unwrap_or(min_count)));
+    let samples: Vec<u32> = table.samples.iter().map(|sample| first + sample).collect();
+    for (input, &sample) in samples.iter().enumerate() {
+        let goes_by_format = roster.min_counts[sample as usize] == BY_FORMAT;
+        if goes_by_format && inputs.files_in(input).map_err(Error::input)?.iter().any(|file| file.is_fastq) {
+            roster.with_fastq.push(sample);
+        }
+    }
+    Ok(samples)
+}
+
+/// Adds a sample for each file, or each member of an archive. Returns the first sample of each input, and then
+/// the number of samples.
+fn add_files(roster: &mut Roster, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
+    let hasher = BuildHasherDefault::<DefaultHasher>::default();
+    let earlier = roster.names.len() as u32;
+    let mut first_samples = vec![earlier];
+    let mut paths = PathList::default();
+    let mut are_converted = Vec::new();
+    let mut name_hashes = Vec::new();
+    for input in 0..inputs.len() {
+        run.check_halt()?;
+        for file in inputs.files_in(input).map_err(Error::input)? {
+            roster.with_fastq.extend(file.is_fastq.then_some(earlier + paths.len() as u32));
+            name_hashes.push(hasher.hash_one(own_name(&file.path, file.is_converted)));
+            are_converted.push(file.is_converted);
+            paths.push(&file.path);
+        }
+        first_samples.push(earlier + paths.len() as u32);
+    }
+    name_hashes.sort_unstable();
+    let mut files = paths.iter().zip(are_converted);
+    for (input, [first, end]) in first_samples.array_windows().enumerate() {
+        roster.begin_file(&inputs.path(input), false);
+        for (path, is_converted) in files.by_ref().take((end - first) as usize) {
+            let name = own_name(&path, is_converted);
+            let hash = hasher.hash_one(name);
+            let clashes =
+                name_hashes.get(name_hashes.partition_point(|&other| other < hash) + 1) == Some(&hash);
+            let folder = clashes.then(|| folder_name(&path, inputs.is_archive(input))).flatten();
+            roster.add(folder.as_deref().unwrap_or(name))?;
+        }
+    }
+    Ok(first_samples)
+}
+
+/// The name of the sample in the file at `path`, unless another file's sample would have the same name.
+fn own_name(path: &Path, is_converted: bool) -> &[u8] {
+    if is_converted { name_of_converted_file(path) } else { name_of_file(path) }
+}
+
+/// The name of the folder that holds the file at `path`, which is a path within an archive if `is_member` is set.
+fn folder_name(path: &Path, is_member: bool) -> Option<Vec<u8>> {
+    let folder = folder_of(path);
+    let is_unnamed = folder.file_name().is_none() && !is_member;
+    let folder = if is_unnamed { folder.canonicalize().ok()? } else { folder.to_owned() };
+    Some(folder.file_name()?.as_bytes().to_vec())
 }
 
 fn refuse_pipe(pipe: &Path, by: ColorBy) -> Error {
@@ -75,112 +135,4 @@ fn refuse_pipe(pipe: &Path, by: ColorBy) -> Error {
         ColorBy::Record => "--color-by record reads the names first, so it needs a file and no pipe",
     };
     Error::options(format!("{}: {why}", shown_path(pipe))).with_path(pipe)
-}
-
-impl Roster {
-    /// Adds the samples of the graphs that the build starts from, but for those whose names it is to `drop`.
-    pub fn add_graphs(&mut self, sources: Vec<Source>, drop: &[String]) -> Result<Vec<StartGraph>> {
-        let mut unknown: std::collections::BTreeSet<&[u8]> = drop.iter().map(String::as_bytes).collect();
-        let dropped_names = unknown.clone();
-        let mut graphs = Vec::new();
-        for source in sources {
-            let names = match source.colors() {
-                Some(colors) => colors.names.iter().collect(),
-                None if is_pipe(&source.path) => {
-                    let why = "a plain graph is one sample, named by its file, so it cannot be a pipe";
-                    return Err(Error::options(format!("{}: {why}", shown_path(&source.path))));
-                }
-                None => vec![name_of_file(&source.path)],
-            };
-            let first_sample = self.names.len();
-            let mut dropped = Vec::new();
-            self.begin_file(&source.path, false);
-            for (sample, name) in names.into_iter().enumerate() {
-                if dropped_names.contains(name) {
-                    unknown.retain(|other| *other != name);
-                    dropped.push(sample);
-                } else {
-                    self.add(name)?;
-                }
-            }
-            graphs.push(StartGraph { source, first_sample, dropped });
-        }
-        self.min_counts.resize(self.names.len(), 1);
-        match unknown.first() {
-            Some(name) => Err(unknown_name("--drop", name, "no sample of a --graph")),
-            None => Ok(graphs),
-        }
-    }
-
-    /// Checks the names, and returns the cut-offs and the filters.
-    pub fn rule(&self, options: &ColorOptions, max_count: u32, run: &RunOptions) -> Result<ColorRule> {
-        let sorted = self.names.sorted();
-        if let Some([first, second]) = self.names.first_repeat(&sorted) {
-            let name = quoted(self.names.get(first));
-            let origins = [first, second].map(|sample| self.origin(sample, "").to_string());
-            let [first_origin, second_origin] =
-                origins.each_ref().map(|origin| origin.trim_end_matches([':', ' ']));
-            let message = format!(
-                "two samples are named {name}: one from {first_origin}, and one from {second_origin}"
-            );
-            return Err(Error::new(ErrorKind::Input, message).with_path(self.origin(second, "").path()));
-        }
-        let are_files = options.samples.is_none() && options.by == ColorBy::File;
-        if let Some(mates) = self.names.first_mates(&sorted).filter(|_| are_files) {
-            let [first, second] = mates.map(|sample| quoted(self.names.get(sample)));
-            let warning = format!(
-                "{first} and {second} are two samples; if they are paired reads, join them with --samples"
-            );
-            run.tell(Event::Warning(warning));
-        }
-        let find = |flag: &str, names: &[String]| {
-            let names = names.iter().map(String::as_bytes);
-            names
-                .map(|name| {
-                    self.names.find(&sorted, name).ok_or_else(|| unknown_name(flag, name, "no sample"))
-                })
-                .collect::<Result<_>>()
-        };
-        let (least, most) = options.sizes(self.names.len() as u64)?;
-        Ok(ColorRule {
-            min_counts: self.min_counts.clone(),
-            max_count,
-            sizes: least as usize..=most as usize,
-            all_of: find("--all-of", &options.all_of)?,
-            none_of: find("--none-of", &options.none_of)?,
-            keeps_sets: true,
-        })
-    }
-
-    /// Notes that the next samples are the records of a file.
-    pub(super) fn begin_records(&mut self, path: PathBuf) {
-        self.begin_file(&path, true);
-    }
-
-    /// Adds a sample of the file that was last begun.
-    pub(super) fn add(&mut self, name: &[u8]) -> Result<()> {
-        self.names.push(name).map_err(|why| Error::input(self.origin(self.names.len(), &why)))
-    }
-
-    fn add_file(&mut self, path: &Path) -> Result<()> {
-        self.begin_file(path, false);
-        self.add(name_of_file(path))
-    }
-
-    fn begin_file(&mut self, path: &Path, has_records: bool) {
-        self.files.push(path);
-        self.first_samples.push((self.names.len(), has_records));
-    }
-
-    /// An error that blames where a sample comes from.
-    fn origin(&self, sample: usize, why: &str) -> formats::Error {
-        let file = self.first_samples.partition_point(|&(first, _)| first <= sample) - 1;
-        let (first, has_records) = self.first_samples[file];
-        let record = if has_records { sample - first + 1 } else { 0 };
-        formats::Error::new(&self.files.get(file), Cause::List(why.into())).in_record(record as u64)
-    }
-}
-
-fn unknown_name(flag: &str, name: &[u8], nobody: &str) -> Error {
-    Error::new(ErrorKind::Input, format!("{flag} names {}, but {nobody} has that name", quoted(name)))
 }

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use debruijn::color::SampleSet;
+use debruijn::color::{self, SetBlocks};
+use formats::tsv::{number, number_cell, push_cell};
 
 use super::Colors;
-use crate::ordered::{Team, number, number_cell};
+use crate::ordered::{Team, Turn};
 use crate::output::Output;
 use crate::{Result, RunOptions};
 
@@ -33,15 +34,15 @@ impl Numerals {
         8 * samples as u64
     }
 
-    /// Appends those of a set's samples.
+    /// Appends the separator and the number of each sample in `blocks`, which are a set's block numbers and words.
     #[inline]
-    pub fn write(&self, set: &SampleSet, text: &mut Vec<u8>) {
+    pub fn write(&self, blocks: impl Iterator<Item = [u64; 2]>, size: usize, text: &mut Vec<u8>) {
         let mut end = text.len();
         let longest = self.0.last().map_or(0, |last| usize::from(last[7]));
-        text.resize(end + set.len() * longest + 8, 0);
-        for (numerals, &word) in self.0.chunks(64).zip(set.words()) {
-            // Each is copied whole, and the next overwrites what was too much.
-            for numeral in debruijn::color::members(0, word).map(|sample| &numerals[sample]) {
+        text.resize(end + size * longest + 8, 0);
+        for [block, word] in blocks {
+            // Each numeral is copied whole, and the next one overwrites the bytes past its end.
+            for numeral in color::members(block as usize, word).map(|sample| &self.0[sample]) {
                 text[end..end + 8].copy_from_slice(numeral);
                 end += usize::from(numeral[7]);
             }
@@ -50,17 +51,30 @@ impl Numerals {
     }
 }
 
+/// The memory that a table of the sets of `colors` takes: in the process, and for each thread.
+pub(crate) fn set_table_memory(colors: &color::Colors) -> (u64, u64) {
+    let numerals = Numerals::memory(colors.samples());
+    (colors.memory() + numerals, 2 * numerals)
+}
+
 impl Colors {
+    /// Opens an output that may not replace the files that these colours come from.
+    pub(crate) fn output(&self, path: &Path, run: &RunOptions) -> Result<Output> {
+        let mut run = run.clone();
+        run.protect(&self.paths);
+        Output::create(path, &run)
+    }
+
     /// Writes a table with each sample's number, name and k-mers.
     ///
     /// The path `-` is standard output, and one that ends in `.gz` or `.zst` is compressed.
     pub fn write_samples(&self, output: impl AsRef<Path>) -> Result<()> {
-        let mut output = Output::create_apart_from(output.as_ref(), self.paths.clone())?;
+        let mut output = self.output(output.as_ref(), &RunOptions::default())?;
         let mut text = b"sample\tname\tkmers\n".to_vec();
         for (sample, name) in self.inner.names.iter().enumerate() {
             number(&mut text, sample as u64);
             text.push(b'\t');
-            text.extend_from_slice(name);
+            push_cell(&mut text, name);
             number_cell(&mut text, Some(self.inner.kmers_of(sample)));
             text.push(b'\n');
             if text.len() >= CHUNK_CELLS {
@@ -74,14 +88,14 @@ impl Colors {
     /// Writes a table with each set's number, size and samples.
     pub fn write_sets(&self, output: impl AsRef<Path>, run: &RunOptions) -> Result<()> {
         let run = run.for_job()?;
-        let mut output = Output::create_apart_from(output.as_ref(), self.paths.clone())?;
+        let mut output = self.output(output.as_ref(), &run)?;
         output.write_part(b"set\tsize\tsamples\n")?;
         let numerals = Numerals::new(self.samples(), b',');
         self.write_each_set(&mut output, &run, |set, members, text| {
             number(text, set);
-            number_cell(text, Some(members.len() as u64));
+            number_cell(text, Some(members.size() as u64));
             let start = text.len();
-            numerals.write(members, text);
+            numerals.write(members.blocks.iter().copied(), members.size(), text);
             text.get_mut(start).into_iter().for_each(|separator| *separator = b'\t');
         })?;
         output.commit()
@@ -92,19 +106,19 @@ impl Colors {
         &self,
         output: &mut Output,
         run: &RunOptions,
-        line: impl Fn(u64, &SampleSet, &mut Vec<u8>) + Sync,
+        line: impl Fn(u64, &SetBlocks, &mut Vec<u8>) + Sync,
     ) -> Result<()> {
-        let numerals = Numerals::memory(self.samples());
-        let team = Team::new(run, self.inner.memory() + numerals, 2 * numerals + output.thread_memory())?;
-        let each = (CHUNK_CELLS / self.samples().max(1)).max(16) as u64;
+        let (shared, of_thread) = set_table_memory(&self.inner);
+        let team = Team::new(run, shared, of_thread + output.thread_memory())?;
+        let each = (CHUNK_CELLS / self.samples().max(1)).max(256) as u64;
         let mut starts = (0..self.sets()).step_by(each as usize);
         team.write(
             output,
-            || (0, SampleSet::new(self.samples())),
+            || (0, SetBlocks::default()),
             |(start, _)| Ok(starts.next().map(|next| *start = next).is_some()),
-            |(start, members), turn| {
+            |(start, members), turn: &mut Turn<'_, '_>| {
                 (*start..self.sets().min(*start + each)).try_for_each(|set| {
-                    self.inner.read_set(set, members);
+                    self.inner.read_blocks(set, members);
                     line(set, members, &mut turn.text);
                     turn.text.push(b'\n');
                     turn.spill_if_full()

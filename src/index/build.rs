@@ -67,13 +67,19 @@ impl Layout {
         job.agreement.declare("--block", block, Binds::Peers);
         job.agreement.declare("--counts", counts, Binds::Peers);
         demand_memory(job);
-        let block = Block::of_bytes(block as u64)
+        self.shape(k)
+    }
+
+    /// The options of an index of k-mers of length `k`, which has colours if its graph has any.
+    pub(crate) fn shape(self, k: usize) -> Result<Shape> {
+        let block = Block::of_bytes(self.block as u64)
             .ok_or_else(|| Error::options("--block must be 64, 128, 256 or 512"))?;
-        Ok(Shape { k, block, ids, locate, colors: true, counts })
+        Ok(Shape { k, block, ids: self.ids, locate: self.locate, colors: true, counts: self.counts })
     }
 }
 
-fn demand_memory(job: &mut Job) {
+/// Declares the memory that `job` needs to build an index.
+pub(crate) fn demand_memory(job: &mut Job) {
     job.demands.least.push(|scale| dataflow::needs(scale, 0));
     job.demands.small_graph = Some(|scale| dataflow::needs(scale, LEAST_MEMORY + SMALL_GRAPH_MEMORY));
 }

@@ -3,9 +3,27 @@
 use std::io::Write;
 use std::path::Path;
 
-use super::{Index, letter, letters};
+use super::{Index, IndexStats, letter, letters};
 use crate::output::Output;
-use crate::{Error, Result, RunOptions};
+use crate::{Result, RunOptions};
+
+/// What [`dump`](crate::dump) writes, and how it runs.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DumpOptions {
+    /// Write one k-mer a line, in place of the sequences as FASTA.
+    pub kmers: bool,
+    /// The k-mer length that the index must have, if the caller wants that checked.
+    pub k: Option<usize>,
+    /// The memory ceiling, and the means to cancel the call. One thread is used.
+    pub run: RunOptions,
+}
+
+/// Writes the sequences or the k-mers of the index at `index` to `output`, and returns the index's figures.
+pub fn dump(index: impl AsRef<Path>, output: impl AsRef<Path>, options: &DumpOptions) -> Result<IndexStats> {
+    let index = Index::open_checked(index, options.k, options.run.memory)?;
+    index.dump(output.as_ref(), options.kmers, &options.run).map(|()| index.stats())
+}
 
 impl Index {
     /// The sequences that were indexed, in their order and on their strands.
@@ -54,9 +72,10 @@ impl Index {
     }
 
     /// Writes the k-mers or the sequences, unless `run` is stopped first.
-    pub(crate) fn dump(&self, path: &Path, as_kmers: bool, run: &RunOptions) -> Result<()> {
-        let run = run.for_job()?;
-        let mut output = Output::create_apart_from(path, [self.path.clone()])?;
+    fn dump(&self, path: &Path, as_kmers: bool, run: &RunOptions) -> Result<()> {
+        let mut run = run.for_job()?;
+        run.protect([&self.path]);
+        let mut output = Output::create(path, &run)?;
         let mut begun = 0;
         for mut piece in self.fm.pieces(false) {
             run.check_halt()?;
@@ -72,9 +91,9 @@ impl Index {
                 writeln!(output, "{}>{}", if begun > 1 { "\n" } else { "" }, begun - 1)
                     .and_then(|()| output.write_all(text))
             };
-            written.map_err(Error::output)?;
+            written.map_err(|error| output.error(error))?;
         }
-        output.write_all(if begun > 0 { b"\n" } else { b"" }).map_err(Error::output)?;
+        output.write_all(if begun > 0 { b"\n" } else { b"" }).map_err(|error| output.error(error))?;
         output.commit()
     }
 }

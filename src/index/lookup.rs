@@ -1,6 +1,6 @@
 //! Looking up many k-mers at once.
 
-use debruijn::index::{Answers, Batch, Hit, Run, Searcher};
+use debruijn::index::{Batch, Hit, Run, Searcher};
 
 use super::{Index, Location, Strand, no_kmer};
 use crate::Result;
@@ -27,11 +27,7 @@ impl Index {
         S: IntoIterator<Item: AsRef<[u8]>>,
     {
         Lookups {
-            index: self,
-            sequences: sequences.into_iter().fuse().enumerate(),
-            rest: None,
-            batch: Batch::new(self.k()),
-            searcher: Searcher::new(true, self.is_guided),
+            batches: Batches::new(self, sequences.into_iter(), true),
             ids: Vec::new(),
             runs_begun: 0,
             sequence: 0,
@@ -60,69 +56,6 @@ impl Index {
             Some(skipped) => Err(no_kmer(skipped.as_ref(), "it has a letter other than ACGT")),
             None => Ok(found),
         }
-    }
-
-    /// Whether the k-mer at each position of one sequence is in the graph. One that spans an N is not.
-    ///
-    /// ```
-    /// # let folder = tempfile::tempdir()?;
-    /// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
-    /// # std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGA\n")?;
-    /// # unitide::index(&graph, &file, &unitide::IndexOptions::default())?;
-    /// let index = unitide::Index::open(&file)?; // of AACCTGA, at k = 5
-    /// assert_eq!(index.found_along("TACCTGAN"), [false, true, true, false]);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    pub fn found_along(&self, sequence: impl AsRef<[u8]>) -> Vec<bool> {
-        let sequence = sequence.as_ref();
-        let mut found = vec![false; (sequence.len() + 1).saturating_sub(self.k())];
-        self.mark_found(sequence, 0, &mut found);
-        found
-    }
-
-    /// As [`found_along`](Self::found_along), for a part of a sequence that has so many `later` positions.
-    /// It sets the items of `found` whose k-mers are in the graph.
-    #[doc(hidden)]
-    pub fn mark_found(&self, part: &[u8], later: usize, found: &mut [bool]) {
-        let Ok(()) =
-            self.search_sequence::<std::convert::Infallible>((part, later), false, |batch, answers| {
-                for run in batch.runs() {
-                    let of_run = &mut found[run.position as usize..][..run.windows];
-                    for (start, part) in (run.slot..).step_by(64).zip(of_run.chunks_mut(64)) {
-                        // Neighbours mostly share their answer.
-                        match answers.count(start..start + part.len()) as usize {
-                            0 => {}
-                            all if all == part.len() => part.fill(true),
-                            _ => (start..)
-                                .zip(part)
-                                .for_each(|(slot, is)| *is = answers.is_reverse(slot).is_some()),
-                        }
-                    }
-                }
-                Ok(())
-            });
-    }
-
-    /// Shows `visit` the answers for each part of one sequence in turn. So many `later` positions will follow it.
-    pub(super) fn search_sequence<E>(
-        &self,
-        (letters, later): (&[u8], usize),
-        wants_rows: bool,
-        mut visit: impl FnMut(&Batch, &Answers) -> std::result::Result<(), E>,
-    ) -> std::result::Result<(), E> {
-        let mut batch = Batch::new(self.k());
-        let mut searcher = Searcher::new(wants_rows, self.is_guided);
-        (0..letters.len()).step_by(Batch::FULL).try_for_each(|start| {
-            batch.clear();
-            batch.push_letters(
-                0,
-                start as u64,
-                &letters[start..letters.len().min(start + Batch::FULL + self.k() - 1)],
-            );
-            searcher.windows_ahead = (letters.len() - start + later) as u64;
-            let answers = self.fm.find_all(&mut batch, &mut searcher);
-            visit(&batch, answers)
-        })
     }
 }
 
@@ -175,14 +108,59 @@ impl Lookup<'_> {
     }
 }
 
+/// Cuts sequences into batches, and searches one batch after another.
+pub(super) struct Batches<'a, S: Iterator> {
+    index: &'a Index,
+    sequences: std::iter::Fuse<S>,
+    /// The number of sequences that have been begun.
+    pub begun: usize,
+    /// The last sequence if it did not fit the last batch, and where its next k-mer starts.
+    rest: Option<(S::Item, usize)>,
+    /// The last batch. Each run's `sequence` is the number of its sequence, from 0.
+    pub batch: Batch,
+    /// Holds the answers about the last batch.
+    pub searcher: Searcher,
+}
+
+impl<'a, S: Iterator<Item: AsRef<[u8]>>> Batches<'a, S> {
+    /// Starts on `sequences`. With `wants_rows`, the answers include each found k-mer's row in the index.
+    pub fn new(index: &'a Index, sequences: S, wants_rows: bool) -> Self {
+        let searcher = Searcher::new(wants_rows, index.is_guided);
+        Self {
+            index,
+            sequences: sequences.fuse(),
+            begun: 0,
+            rest: None,
+            batch: Batch::new(index.k()),
+            searcher,
+        }
+    }
+
+    /// Searches the next batch, or returns false if the sequences are used up.
+    pub fn search_next(&mut self) -> bool {
+        self.batch.clear();
+        let mut is_empty = true;
+        while !self.batch.is_full()
+            && let Some((sequence, start)) =
+                self.rest.take().or_else(|| self.sequences.next().map(|next| (next, 0)))
+        {
+            self.begun += usize::from(start == 0);
+            let letters = &sequence.as_ref()[start..];
+            let taken = letters.len().min(Batch::FULL + self.index.k() - 1);
+            self.batch.push_letters(self.begun - 1, start as u64, &letters[..taken]);
+            self.searcher.windows_ahead = self.searcher.windows_ahead.max(letters.len() as u64);
+            self.rest = (taken < letters.len()).then_some((sequence, start + Batch::FULL));
+            is_empty = false;
+        }
+        self.index.fm.find_all(&mut self.batch, &mut self.searcher);
+        self.searcher.windows_ahead = self.searcher.windows_ahead.saturating_sub(Batch::FULL as u64);
+        !is_empty
+    }
+}
+
 /// The iterator of [`Index::lookup`].
 pub struct Lookups<'a, S: Iterator> {
-    index: &'a Index,
-    sequences: std::iter::Enumerate<std::iter::Fuse<S>>,
-    /// A sequence that did not fit the last batch: its number, itself, and its next k-mer's start.
-    rest: Option<(usize, S::Item, usize)>,
-    batch: Batch,
-    searcher: Searcher,
+    batches: Batches<'a, S>,
     ids: Vec<Option<u64>>,
     runs_begun: usize,
     /// The next k-mer of the current run, and the slots of all that are left of it.
@@ -192,32 +170,14 @@ pub struct Lookups<'a, S: Iterator> {
 }
 
 impl<S: Iterator<Item: AsRef<[u8]>>> Lookups<'_, S> {
-    /// Searches the next batch, or gives `None` if the sequences are used up.
-    fn refill(&mut self) -> Option<()> {
-        self.batch.clear();
-        let mut is_empty = true;
-        while !self.batch.is_full()
-            && let Some((number, sequence, start)) =
-                self.rest.take().or_else(|| self.sequences.next().map(|(number, item)| (number, item, 0)))
-        {
-            let letters = &sequence.as_ref()[start..];
-            let next = start + Batch::FULL;
-            let taken = letters.len().min(Batch::FULL + self.index.k() - 1);
-            self.batch.push_letters(number, start as u64, &letters[..taken]);
-            self.rest = (taken < letters.len()).then_some((number, sequence, next));
-            is_empty = false;
-        }
-        let answers = self.index.fm.find_all(&mut self.batch, &mut self.searcher);
-        self.index.fm.ids(answers, &mut self.ids);
-        self.runs_begun = 0;
-        (!is_empty).then_some(())
-    }
-
     fn begin_run(&mut self) -> Option<()> {
-        while self.runs_begun == self.batch.runs().len() {
-            self.refill()?;
+        let batches = &mut self.batches;
+        while self.runs_begun == batches.batch.runs().len() {
+            self.runs_begun = 0;
+            batches.search_next().then_some(())?;
+            batches.index.fm.ids(batches.searcher.answers(), &mut self.ids);
         }
-        let Run { sequence, position, windows, slot, .. } = self.batch.runs()[self.runs_begun];
+        let Run { sequence, position, windows, slot, .. } = batches.batch.runs()[self.runs_begun];
         self.sequence = sequence;
         self.position = position as usize;
         self.slots = slot..slot + windows;
@@ -235,7 +195,7 @@ impl<'a, S: Iterator<Item: AsRef<[u8]>>> Iterator for Lookups<'a, S> {
             self.begin_run()?;
         }
         let slot = self.slots.next()?;
-        let answers = self.searcher.answers();
+        let answers = self.batches.searcher.answers();
         let id = self.ids.get(slot).copied().flatten();
         let is_reverse = answers.is_reverse(slot);
         let hit = answers.hit(slot);
@@ -243,7 +203,7 @@ impl<'a, S: Iterator<Item: AsRef<[u8]>>> Iterator for Lookups<'a, S> {
         Some(Lookup {
             sequence: self.sequence,
             position: self.position - 1,
-            index: self.index,
+            index: self.batches.index,
             is_reverse,
             hit,
             id,

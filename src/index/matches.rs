@@ -7,6 +7,7 @@ use debruijn::cpu::accelerated;
 use debruijn::index::Sets;
 
 use super::Index;
+use super::lookup::Batches;
 use crate::share::Share;
 use crate::{Result, RunOptions};
 
@@ -56,7 +57,7 @@ pub struct Matches {
 impl Index {
     /// The samples that a sequence may have come from. It needs an index with colours.
     ///
-    /// For many short reads, [`pseudoalign`](Self::pseudoalign) is several times faster.
+    /// For many short reads, [`matches_of_all`](Self::matches_of_all) is several times faster.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -77,7 +78,7 @@ impl Index {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn matches(&self, sequence: impl AsRef<[u8]>, rule: MatchRule) -> Result<Matches> {
-        self.match_sequence(sequence.as_ref(), rule, || Ok(()))
+        Ok(self.match_all([sequence], rule, || Ok(()))?.swap_remove(0))
     }
 
     /// As [`matches`](Self::matches), for a sequence so long that `run` may be cancelled meanwhile.
@@ -87,30 +88,60 @@ impl Index {
         rule: MatchRule,
         run: &RunOptions,
     ) -> Result<Matches> {
-        let run = run.for_job()?;
-        self.match_sequence(sequence.as_ref(), rule, || run.check_halt())
+        Ok(self.matches_of_all([sequence], rule, run)?.swap_remove(0))
     }
 
-    fn match_sequence(
+    /// As [`matches_under`](Self::matches_under), for each of many sequences. Short sequences are searched
+    /// together, which is several times faster than searching each by itself.
+    pub fn matches_of_all(
         &self,
-        sequence: &[u8],
+        sequences: impl IntoIterator<Item: AsRef<[u8]>>,
+        rule: MatchRule,
+        run: &RunOptions,
+    ) -> Result<Vec<Matches>> {
+        let run = run.for_job()?;
+        self.match_all(sequences, rule, || run.check_halt())
+    }
+
+    /// Matches each of `sequences`, and stops as soon as `check` fails.
+    fn match_all(
+        &self,
+        sequences: impl IntoIterator<Item: AsRef<[u8]>>,
         rule: MatchRule,
         check: impl Fn() -> Result<()>,
-    ) -> Result<Matches> {
-        let judge = Judge::new(self, rule)?;
-        let mut tally = judge.new_tally();
+    ) -> Result<Vec<Matches>> {
+        let matcher = Matcher::new(self, rule)?;
+        let mut evidence = matcher.new_evidence();
         let mut sets = Sets::default();
-        self.search_sequence((sequence, 0), true, |batch, answers| {
+        let mut all = Vec::new();
+        // Ends every sequence before the one numbered `next`.
+        let mut end_before = |next: usize, evidence: &mut Evidence| {
+            while all.len() < next {
+                matcher.decide(evidence);
+                all.push(Matches {
+                    kmers: evidence.kmers,
+                    found: evidence.found,
+                    samples: matcher.hits(evidence).collect(),
+                });
+                evidence.clear();
+            }
+        };
+        let mut batches = Batches::new(self, sequences.into_iter(), true);
+        while batches.search_next() {
             check()?;
-            self.find_sets(answers, &mut sets).map(|()| judge.count(&sets, 0..batch.windows(), &mut tally))
-        })?;
-        judge.decide(&mut tally);
-        Ok(Matches { kmers: tally.kmers, found: tally.found, samples: judge.hits(&tally).collect() })
+            self.find_sets(batches.searcher.answers(), &mut sets)?;
+            for run in batches.batch.runs() {
+                end_before(run.sequence, &mut evidence);
+                matcher.count(&sets, run.slot..run.slot + run.windows, &mut evidence);
+            }
+        }
+        end_before(batches.begun, &mut evidence);
+        Ok(all)
     }
 }
 
 /// A rule that has been checked, for the colours of one index.
-pub(super) struct Judge<'a> {
+pub(super) struct Matcher<'a> {
     pub colors: &'a Colors,
     sets: DecodedSets<'a>,
     threshold: Share,
@@ -120,10 +151,10 @@ pub(super) struct Judge<'a> {
 }
 
 /// What is known of a sequence so far.
-pub(super) struct Tally {
+pub(super) struct Evidence {
     pub kmers: u64,
     pub found: u64,
-    /// The samples that may still match, and after [`Judge::decide`] those that do.
+    /// The samples that may still match, and after [`Matcher::decide`] those that do.
     pub samples: SampleSet,
     votes: Votes,
     /// Buffers: each set with its k-mers, and the samples of one.
@@ -131,7 +162,7 @@ pub(super) struct Tally {
     members: SampleSet,
 }
 
-impl Tally {
+impl Evidence {
     /// The most memory of one among so many samples.
     pub fn memory(samples: usize) -> u64 {
         samples as u64 * 6
@@ -148,7 +179,7 @@ impl Tally {
     }
 }
 
-impl<'a> Judge<'a> {
+impl<'a> Matcher<'a> {
     pub fn new(index: &'a Index, MatchRule { threshold, of }: MatchRule) -> Result<Self> {
         let share = Share::new("--threshold", threshold, 1)?;
         let colors = index.require_colors()?;
@@ -166,18 +197,18 @@ impl<'a> Judge<'a> {
         Self { sets: DecodedSets::new(self.colors, memory), ..self }
     }
 
-    pub fn new_tally(&self) -> Tally {
+    pub fn new_evidence(&self) -> Evidence {
         let none = SampleSet::new(self.colors.samples());
         let votes = Votes::new(self.colors.samples());
-        let mut tally =
-            Tally { kmers: 0, found: 0, samples: none.clone(), votes, runs: Vec::new(), members: none };
-        tally.clear();
-        tally
+        let mut evidence =
+            Evidence { kmers: 0, found: 0, samples: none.clone(), votes, runs: Vec::new(), members: none };
+        evidence.clear();
+        evidence
     }
 
     /// Counts in the k-mers of some slots.
-    pub fn count(&self, sets: &Sets, slots: Range<usize>, tally: &mut Tally) {
-        let Tally { kmers, found, samples, votes, runs, members } = tally;
+    pub fn count(&self, sets: &Sets, slots: Range<usize>, evidence: &mut Evidence) {
+        let Evidence { kmers, found, samples, votes, runs, members } = evidence;
         *kmers += slots.len() as u64;
         runs.clear();
         runs.extend(sets.runs(slots));
@@ -207,29 +238,29 @@ impl<'a> Judge<'a> {
     }
 
     /// Counts in another part of the same sequence.
-    pub fn add(&self, tally: &mut Tally, more: &Tally) {
-        tally.kmers += more.kmers;
-        tally.found += more.found;
-        tally.samples.intersect(&more.samples);
-        tally.votes.add_all(&more.votes);
+    pub fn add(&self, evidence: &mut Evidence, more: &Evidence) {
+        evidence.kmers += more.kmers;
+        evidence.found += more.found;
+        evidence.samples.intersect(&more.samples);
+        evidence.votes.add_all(&more.votes);
     }
 
     /// Settles which samples match.
-    pub fn decide(&self, tally: &mut Tally) {
-        let whole = if self.of == Denominator::All { tally.kmers } else { tally.found };
+    pub fn decide(&self, evidence: &mut Evidence) {
+        let whole = if self.of == Denominator::All { evidence.kmers } else { evidence.found };
         let least = self.threshold.at_least(whole).max(1);
         if !self.needs_all {
-            tally.votes.at_least(least, &mut tally.samples);
-        } else if least > tally.found {
-            tally.samples.clear();
+            evidence.votes.at_least(least, &mut evidence.samples);
+        } else if least > evidence.found {
+            evidence.samples.clear();
         }
     }
 
     /// Each sample that matches, with its k-mers.
-    pub fn hits(&self, tally: &Tally) -> impl Iterator<Item = (usize, u64)> {
-        tally
+    pub fn hits(&self, evidence: &Evidence) -> impl Iterator<Item = (usize, u64)> {
+        evidence
             .samples
             .iter()
-            .map(|sample| (sample, if self.needs_all { tally.found } else { tally.votes.of(sample) }))
+            .map(|sample| (sample, if self.needs_all { evidence.found } else { evidence.votes.of(sample) }))
     }
 }

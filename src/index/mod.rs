@@ -3,15 +3,16 @@
 //! [`index`](crate::index()) writes an index file, and [`Index`] answers from one. K-mers are given as letters of
 //! either case, with U as T, and are found on either strand.
 
+mod along;
 mod array;
 pub(crate) mod build;
-mod dump;
+pub(crate) mod dump;
 mod edges;
 mod lookup;
 mod matches;
-mod pseudoalign;
-mod query;
-mod records;
+pub(crate) mod pseudoalign;
+pub(crate) mod query;
+mod search;
 mod stats;
 mod values;
 mod walk;
@@ -21,18 +22,20 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use cluster::Needs;
-use debruijn::index::{self as fm, FmIndex, Hit};
+use debruijn::index::{self as fm, FmIndex, Footprint, Hit};
 use debruijn::packed::{self, LETTERS};
 use formats::{quoted, shown_path};
 
 pub use self::array::KmerArray;
 pub use self::build::Layout;
+pub use self::dump::DumpOptions;
 pub use self::edges::Edges;
 pub use self::lookup::{Lookup, Lookups};
 pub use self::matches::{Denominator, MatchRule, Matches};
 pub use self::pseudoalign::{PseudoalignFormat, PseudoalignOptions, PseudoalignSummary};
-pub use self::query::{QueryOptions, QuerySummary};
-pub(crate) use self::records::SEARCH_MEMORY;
+pub use self::query::QueryOptions;
+pub use self::search::QuerySummary;
+pub(crate) use self::search::SEARCH_MEMORY;
 pub use self::stats::{Bounds, IndexBytes, IndexStats};
 pub use self::walk::{Marks, Walk, spell_unitig};
 use crate::{Error, ErrorKind, Result};
@@ -117,22 +120,30 @@ impl Index {
             let needs = Needs { process, least: WORKING_MEMORY, ample: WORKING_MEMORY };
             needs.divide(memory, 1).map_err(|error| blame(path, ErrorKind::Memory, error))
         };
-        fits(memory_when_open(path))?;
+        fits(Footprint::read(path).map_or(0, |footprint| footprint.memory))?;
         let index = Self::open(path)?;
         let held = index.stats().bytes.memory;
         fits(held)?;
         Ok(Self { is_guided: fits(held + index.fm.guide_memory()).is_ok(), ..index })
     }
 
-    /// Opens an index that must fit `memory` and have the given k, where those are given.
-    pub(crate) fn open_as_told(path: &Path, k: Option<usize>, memory: Option<u64>) -> Result<Self> {
-        let index = memory.map_or_else(|| Self::open(path), |memory| Self::open_within(path, memory))?;
-        match k.filter(|&k| k != index.k()) {
-            Some(k) => {
-                Err(blame(path, ErrorKind::Input, format!("the index has k = {}, not {k}", index.k())))
-            }
-            None => Ok(index),
-        }
+    /// As [`open`](Self::open), but refuses an index of another `k`, or one that does not fit `memory` bytes.
+    /// Either check is left out if its argument is `None`.
+    pub fn open_checked(path: impl AsRef<Path>, k: Option<usize>, memory: Option<u64>) -> Result<Self> {
+        let index = memory.map_or_else(|| Self::open(&path), |memory| Self::open_within(&path, memory))?;
+        index.check_k(k).map(|()| index)
+    }
+
+    /// Takes an index that was built in memory.
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let fm = FmIndex::from_bytes(bytes).map_err(|defect| Error::new(ErrorKind::Other, defect))?;
+        Ok(Self { fm, path: PathBuf::new(), is_guided: true })
+    }
+
+    fn check_k(&self, k: Option<usize>) -> Result<()> {
+        let refuse =
+            |k| Err(blame(&self.path, ErrorKind::Input, format!("the index has k = {}, not {k}", self.k())));
+        k.filter(|&k| k != self.k()).map_or(Ok(()), refuse)
     }
 
     /// The length of a k-mer.
@@ -235,24 +246,12 @@ impl Strand {
     }
 }
 
-/// The version of the format of the index at `path`, or `None` for anything else. Only a regular file is
-/// looked into, since a pipe can be read just once.
-pub(crate) fn version_of(path: &Path) -> Option<u64> {
-    let mut head = [0; 16];
-    path.is_file().then(|| File::open(path))?.and_then(|mut file| file.read_exact(&mut head)).ok()?;
-    head.last_chunk().filter(|_| fm::is_index(&head)).copied().map(u64::from_le_bytes)
-}
-
-/// Whether the index at `path` may have colours or counts.
-fn has_values(path: &Path) -> bool {
-    version_of(path) > Some(1)
-}
-
-/// About the most memory of the index in a file. The tables that opening makes add less than an eleventh,
-/// and seldom more than a fifth with colours.
-fn memory_when_open(path: &Path) -> u64 {
-    let bytes = path.metadata().map_or(0, |file| file.len());
-    bytes + bytes / if has_values(path) { 5 } else { 11 }
+/// Whether the file at `path` starts as an index does. A pipe is not looked into, since it can be read just once.
+pub fn is_index(path: impl AsRef<Path>) -> bool {
+    let mut head = [0; 8];
+    path.as_ref().is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
+        && fm::is_index(&head)
 }
 
 fn blame(path: &Path, kind: ErrorKind, cause: impl std::fmt::Display) -> Error {

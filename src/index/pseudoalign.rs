@@ -1,16 +1,18 @@
 //! The tables of `unitide pseudoalign`.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use debruijn::color::ColorSizes;
+use debruijn::index::Footprint;
 use formats::paths::PathList;
+use formats::tsv::{number, number_cell, push_cell, quote_from};
 
-use super::matches::{Judge, Tally};
-use super::records::{Chunk, Demands, RecordTable};
-use super::{Index, MatchRule, QuerySummary};
+use super::matches::{Evidence, Matcher};
+use super::search::{Chunk, QuerySummary, RecordTable, Request};
+use super::{Index, MatchRule};
 use crate::colors::Numerals;
-use crate::ordered::{number, number_cell};
 use crate::{InputFormat, Result, RunOptions};
 
 /// The most memory for sets that are kept decoded. The reads of one species ask for the same ones again and again.
@@ -44,6 +46,52 @@ pub struct PseudoalignOptions {
     pub run: RunOptions,
     /// What the input files hold.
     pub input_format: InputFormat,
+    /// Files that list more inputs, with one path a line. A listed path is relative to its list.
+    pub lists: Vec<PathBuf>,
+    /// The k-mer length that the index must have, if the caller wants that checked.
+    pub k: Option<usize>,
+}
+
+impl PseudoalignOptions {
+    fn request<'a>(
+        &'a self,
+        index: &'a Path,
+        footprint: &Footprint,
+        inputs: PathList,
+        output: &'a Path,
+    ) -> Request<'a> {
+        let ColorSizes { samples, name_bytes, .. } = footprint.colors;
+        let record_text = match self.format {
+            PseudoalignFormat::Tsv => name_bytes,
+            PseudoalignFormat::Hits => name_bytes + HIT_BYTES * samples as u64,
+            PseudoalignFormat::Themisto => Numerals::memory(samples),
+        };
+        Request {
+            index,
+            inputs,
+            lists: &self.lists,
+            input_format: self.input_format,
+            sequence_tables: true,
+            output,
+            run: &self.run,
+            wants_rows: true,
+            shared_memory: Numerals::memory(samples) + Evidence::memory(samples) + 2 * record_text,
+            thread_memory: 5 * Evidence::memory(samples) + 2 * record_text,
+        }
+    }
+}
+
+/// Opens the index at `index`, and runs [`Index::pseudoalign`]. A refusal names a ceiling that holds the whole job.
+pub fn pseudoalign(
+    index: impl AsRef<Path>,
+    inputs: &[impl AsRef<Path>],
+    output: impl AsRef<Path>,
+    options: &PseudoalignOptions,
+) -> Result<PseudoalignSummary> {
+    let request = |footprint: &Footprint| {
+        options.request(index.as_ref(), footprint, inputs.iter().collect(), output.as_ref())
+    };
+    Index::open_for(index.as_ref(), options.k, &options.run, request)?.pseudoalign(inputs, &output, options)
 }
 
 /// What a pseudoalignment read and matched.
@@ -69,44 +117,28 @@ impl Index {
         output: impl AsRef<Path>,
         options: &PseudoalignOptions,
     ) -> Result<PseudoalignSummary> {
-        self.pseudoalign_list(&inputs.iter().collect(), output.as_ref(), options)
-    }
-
-    /// As [`Self::pseudoalign`], for a list that may be long.
-    pub(crate) fn pseudoalign_list(
-        &self,
-        paths: &PathList,
-        output: &Path,
-        options: &PseudoalignOptions,
-    ) -> Result<PseudoalignSummary> {
-        let PseudoalignOptions { rule, format, ref run, input_format } = *options;
-        let run = run.for_job()?;
-        let judge = Judge::new(self, rule)?;
-        let samples = judge.colors.samples();
-        let names = judge.colors.names.lines().len() as u64;
-        let (header, record_text) = match format {
-            PseudoalignFormat::Tsv => ("name\tkmers\tfound\tsamples\n", names),
-            PseudoalignFormat::Hits => ("name\tsample\tkmers\thits\n", names + HIT_BYTES * samples as u64),
-            PseudoalignFormat::Themisto => ("", Numerals::memory(samples)),
+        self.check_k(options.k)?;
+        let matcher = Matcher::new(self, options.rule)?;
+        let request =
+            options.request(&self.path, &self.fm.footprint(), inputs.iter().collect(), output.as_ref());
+        let mut search = self.begin_search(request)?;
+        let matcher = matcher.keeping_sets(search.claim(DECODED_MEMORY));
+        let numerals = Numerals::new(matcher.colors.samples(), b' ');
+        let header = match options.format {
+            PseudoalignFormat::Tsv => "name\tkmers\tfound\tsamples\n",
+            PseudoalignFormat::Hits => "name\tsample\tkmers\thits\n",
+            PseudoalignFormat::Themisto => "",
         };
-        let demands = Demands {
-            rows: true,
-            shared_memory: Numerals::memory(samples) + Tally::memory(samples) + 2 * record_text,
-            thread_memory: 5 * Tally::memory(samples) + 2 * record_text,
-            welcome_memory: DECODED_MEMORY,
-        };
-        let search = self.begin_search((paths, input_format), (output, header), &run, demands)?;
-        let judge = judge.keeping_sets(search.granted_memory);
-        let numerals = Numerals::new(samples, b' ');
-        let table = Table { index: self, judge, format, numerals, matched: Matched::default() };
-        let QuerySummary { records, kmers, found } = search.write_records(&table)?;
+        let table =
+            Table { index: self, matcher, format: options.format, numerals, matched: Matched::default() };
+        let QuerySummary { records, kmers, found } = search.write_records(self, header, &table)?;
         Ok(PseudoalignSummary { records, matched: table.matched.0.into_inner(), kmers, found })
     }
 }
 
 struct Table<'a> {
     index: &'a Index,
-    judge: Judge<'a>,
+    matcher: Matcher<'a>,
     format: PseudoalignFormat,
     numerals: Numerals,
     matched: Matched,
@@ -118,52 +150,56 @@ struct Table<'a> {
 struct Matched(AtomicU64);
 
 impl RecordTable for Table<'_> {
-    type Sum = Tally;
+    type Sum = Evidence;
 
     fn prepare(&self, chunk: &mut Chunk) -> Result<()> {
         self.index.find_sets(chunk.searcher.answers(), &mut chunk.sets)
     }
 
-    fn new_sum(&self) -> Tally {
-        self.judge.new_tally()
+    fn new_sum(&self) -> Evidence {
+        self.matcher.new_evidence()
     }
 
-    fn sum(&self, chunk: &Chunk, slots: Range<usize>, tally: &mut Tally) {
-        tally.clear();
-        self.judge.count(&chunk.sets, slots, tally);
+    fn sum(&self, chunk: &Chunk, slots: Range<usize>, evidence: &mut Evidence) {
+        evidence.clear();
+        self.matcher.count(&chunk.sets, slots, evidence);
     }
 
-    fn add(&self, tally: &mut Tally, more: Tally) {
-        self.judge.add(tally, &more);
+    fn add(&self, evidence: &mut Evidence, more: Evidence) {
+        self.matcher.add(evidence, &more);
     }
 
-    fn write(&self, (record, name): (u64, &[u8]), tally: &mut Tally, text: &mut Vec<u8>) {
-        self.judge.decide(tally);
-        self.matched.0.fetch_add((!tally.samples.is_empty()).into(), Ordering::Relaxed);
-        let names = &self.judge.colors.names;
+    fn write(&self, (record, name): (u64, &[u8]), evidence: &mut Evidence, text: &mut Vec<u8>) {
+        self.matcher.decide(evidence);
+        self.matched.0.fetch_add((!evidence.samples.is_empty()).into(), Ordering::Relaxed);
+        let names = &self.matcher.colors.names;
         match self.format {
             PseudoalignFormat::Tsv => {
-                text.extend_from_slice(name);
-                number_cell(text, Some(tally.kmers));
-                number_cell(text, Some(tally.found));
+                push_cell(text, name);
+                number_cell(text, Some(evidence.kmers));
+                number_cell(text, Some(evidence.found));
+                let cell = text.len() + 1;
                 let mut separator = b'\t';
-                for sample in tally.samples.iter() {
+                for sample in evidence.samples.iter() {
                     text.push(std::mem::replace(&mut separator, b','));
                     text.extend_from_slice(names.get(sample));
                 }
+                quote_from(text, cell);
                 text.extend_from_slice(if separator == b',' { b"\n" } else { b"\t.\n" });
             }
             PseudoalignFormat::Hits => {
-                for (sample, hits) in self.judge.hits(tally) {
-                    [name, b"\t", names.get(sample)].iter().for_each(|part| text.extend_from_slice(part));
-                    number_cell(text, Some(tally.kmers));
+                for (sample, hits) in self.matcher.hits(evidence) {
+                    push_cell(text, name);
+                    text.push(b'\t');
+                    push_cell(text, names.get(sample));
+                    number_cell(text, Some(evidence.kmers));
                     number_cell(text, Some(hits));
                     text.push(b'\n');
                 }
             }
             PseudoalignFormat::Themisto => {
                 number(text, record);
-                self.numerals.write(&tally.samples, text);
+                self.numerals.write(evidence.samples.blocks(), evidence.samples.len(), text);
                 text.push(b'\n');
             }
         }

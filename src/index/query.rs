@@ -2,14 +2,15 @@
 
 use std::io::Write;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use debruijn::index::{self as fm, Hit};
+use debruijn::index::{self as fm, Footprint, Hit};
 use formats::paths::PathList;
+use formats::tsv::{number_cell, push_cell};
 
-use super::records::{Chunk, Demands, RecordTable};
+use super::search::{Chunk, QuerySummary, RecordTable, Request};
 use super::{Index, letter};
-use crate::ordered::{Turn, number_cell};
+use crate::ordered::Turn;
 use crate::{Result, RunOptions};
 
 /// What [`Index::query`] writes, and how it runs.
@@ -22,18 +23,48 @@ pub struct QueryOptions {
     pub run: RunOptions,
     /// What the input files hold.
     pub input_format: crate::InputFormat,
+    /// Files that list more inputs, with one path a line. A listed path is relative to its list.
+    pub lists: Vec<PathBuf>,
+    /// The k-mer length that the index must have, if the caller wants that checked.
+    pub k: Option<usize>,
 }
 
-/// What a query read and found.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct QuerySummary {
-    /// Records.
-    pub records: u64,
-    /// Their k-mers, without those that span an N.
-    pub kmers: u64,
-    /// Those of them that are in the graph.
-    pub found: u64,
+impl QueryOptions {
+    fn request<'a>(
+        &'a self,
+        index: &'a Path,
+        footprint: &Footprint,
+        inputs: PathList,
+        output: &'a Path,
+    ) -> Request<'a> {
+        let Self { per_kmer, ref run, input_format, ref lists, k: _ } = *self;
+        let wants_rows = per_kmer || footprint.shape.counts;
+        Request {
+            index,
+            inputs,
+            lists,
+            input_format,
+            sequence_tables: false,
+            output,
+            run,
+            wants_rows,
+            shared_memory: 0,
+            thread_memory: 0,
+        }
+    }
+}
+
+/// Opens the index at `index`, and runs [`Index::query`]. A refusal names a ceiling that holds the whole query.
+pub fn query(
+    index: impl AsRef<Path>,
+    inputs: &[impl AsRef<Path>],
+    output: impl AsRef<Path>,
+    options: &QueryOptions,
+) -> Result<QuerySummary> {
+    let request = |footprint: &Footprint| {
+        options.request(index.as_ref(), footprint, inputs.iter().collect(), output.as_ref())
+    };
+    Index::open_for(index.as_ref(), options.k, &options.run, request)?.query(inputs, &output, options)
 }
 
 impl Index {
@@ -57,25 +88,15 @@ impl Index {
         output: impl AsRef<Path>,
         options: &QueryOptions,
     ) -> Result<QuerySummary> {
-        self.query_list(&inputs.iter().collect(), output.as_ref(), options)
-    }
-
-    /// As [`Self::query`], for a list that may be long.
-    pub(crate) fn query_list(
-        &self,
-        paths: &PathList,
-        output: &Path,
-        options: &QueryOptions,
-    ) -> Result<QuerySummary> {
-        let run = options.run.for_job()?;
-        let rows = options.per_kmer || self.layout().counts;
-        let demands = Demands { rows, shared_memory: 0, thread_memory: 0, welcome_memory: 0 };
+        self.check_k(options.k)?;
+        let request =
+            options.request(&self.path, &self.fm.footprint(), inputs.iter().collect(), output.as_ref());
+        let search = self.begin_search(request)?;
         let header = self.header(options.per_kmer);
-        let search = self.begin_search((paths, options.input_format), (output, &header), &run, demands)?;
         if options.per_kmer {
-            search.write_chunks(|chunk, turn| self.write_answers(chunk, turn))
+            search.write_chunks(self, &header, |chunk, turn| self.write_answers(chunk, turn))
         } else {
-            search.write_records(&Found(self))
+            search.write_records(self, &header, &Found(self))
         }
     }
 
@@ -110,10 +131,11 @@ impl Index {
         let answers = chunk.searcher.answers();
         let mut known: Option<(u64, fm::Location)> = None;
         for run in chunk.batch.runs() {
+            let name = chunk.records.name(run.sequence);
             for (window, slot) in (run.slot..run.slot + run.windows).enumerate() {
                 let text = &mut turn.text;
                 let is_reverse = answers.is_reverse(slot);
-                text.extend_from_slice(chunk.name(run));
+                push_cell(text, name);
                 number_cell(text, Some(run.position + window as u64));
                 text.push(b'\t');
                 text.extend(chunk.batch.window(run, window).iter().map(|&code| letter(code)));
@@ -181,7 +203,7 @@ impl RecordTable for Found<'_> {
     }
 
     fn write(&self, (_, name): (u64, &[u8]), sum: &mut Totals, text: &mut Vec<u8>) {
-        text.extend_from_slice(name);
+        push_cell(text, name);
         number_cell(text, Some(sum.kmers));
         number_cell(text, Some(sum.found));
         match sum.found {

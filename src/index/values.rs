@@ -22,11 +22,14 @@ impl Index {
 
     /// A k-mer's count. It needs an index with [`Layout::counts`](super::Layout::counts).
     pub fn count(&self, kmer: impl AsRef<[u8]>) -> Result<Option<u32>> {
-        if !self.layout().counts {
-            return Err(blame(&self.path, ErrorKind::Options, "it has no counts: index with --counts"));
-        }
+        self.require_counts()?;
         let count = |row| self.fm.id(row).and_then(|id| self.fm.count(id)).ok_or_else(|| self.damaged());
         self.find(kmer.as_ref())?.map(|hit| count(hit.row())).transpose()
+    }
+
+    pub(super) fn require_counts(&self) -> Result<()> {
+        let refusal = || blame(&self.path, ErrorKind::Options, "it has no counts: index with --counts");
+        self.layout().counts.then_some(()).ok_or_else(refusal)
     }
 
     pub(crate) fn require_colors(&self) -> Result<&Arc<color::Colors>> {

@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use cluster::Result;
-use debruijn::color::{Colors, SampleSet, key};
+use debruijn::color::{Colors, SetBlocks, key};
 use formats::graph::read::Reader;
 use formats::quoted;
 
@@ -21,16 +21,16 @@ pub fn fault(colors: &Colors, kmers: &[u64], workspace: &Workspace) -> Result<Op
     if let Some([first, second]) = names.first_repeat(&names.sorted()) {
         return Ok(Some(format!("samples {first} and {second} are both named {}", quoted(names.get(first)))));
     }
-    let mut members = SampleSet::new(colors.samples());
+    let mut members = SetBlocks::default();
     let mut earlier_key = Vec::new();
     let mut sample_kmers = vec![0; colors.samples()];
     for (set, &kmers) in (0..).zip(kmers) {
         workspace.scratch.halt().check()?;
-        colors.read_set(set, &mut members);
+        colors.read_blocks(set, &mut members);
         members.iter().for_each(|sample| sample_kmers[sample] += kmers);
-        let key = key::of(&members, colors.samples());
+        let key = key::of(&members.blocks, colors.samples());
         let why = match () {
-            () if members.is_empty() => "has no samples",
+            () if members.blocks.is_empty() => "has no samples",
             () if kmers == 0 => "is in no run",
             () if key <= earlier_key => "repeats the set before it, or is out of order",
             () => {
@@ -55,9 +55,9 @@ pub fn fault(colors: &Colors, kmers: &[u64], workspace: &Workspace) -> Result<Op
 pub fn set_hashes(colors: &Colors, workspace: &Workspace) -> Result<Vec<u64>> {
     let hasher = BuildHasherDefault::<DefaultHasher>::default();
     let names: Vec<u64> = colors.names.iter().map(|name| hasher.hash_one(name)).collect();
-    let mut members = SampleSet::new(colors.samples());
+    let mut members = SetBlocks::default();
     let hash = |set| {
-        colors.read_set(set, &mut members);
+        colors.read_blocks(set, &mut members);
         workspace.scratch.halt().check()?;
         Ok(members.iter().fold(0, |sum: u64, sample| sum.wrapping_add(names[sample])))
     };

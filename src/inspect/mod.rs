@@ -22,7 +22,7 @@ mod workspace;
 
 use std::path::Path;
 
-use cluster::{Needs, Scratch, heap};
+use cluster::{Needs, heap};
 use formats::Cause;
 use formats::graph::read::{READER_MEMORY, Reader};
 use formats::input::is_pipe;
@@ -119,7 +119,7 @@ fn inspect<const N: usize, T>(
     let run = options.run.for_job()?;
     let sources = options.colors.find(&paths, options.k)?;
     let attempt = || {
-        let open = |source| open::open(source, &run.halt).map_err(cluster::Error::job);
+        let open = |source| open::open(source, &run.halt).map_err(dataflows::input_error);
         let mut readers = sources.iter().map(open).collect::<cluster::Result<Vec<_>>>()?;
         let of_reader = |reader: &Reader| READER_MEMORY + reader.decoder_memory() + colors::memory(reader);
         let process = readers.iter().map(of_reader).sum();
@@ -134,7 +134,7 @@ fn inspect<const N: usize, T>(
             heap::limit_slack(budget);
         }
         let parent = run.scratch_parent(Path::new("-"));
-        let scratch = Scratch::new(&parent, &run.halt)?;
+        let scratch = run.scratch(Path::new("-")).map_err(Error::into_run)?;
         scratch_warnings(&parent, 0).into_iter().for_each(|warning| run.tell(Event::Warning(warning)));
         let Ok(readers) = readers.try_into() else { unreachable!("each path has a reader") };
         work(readers, &Workspace { scratch, budget })

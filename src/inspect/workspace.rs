@@ -21,13 +21,13 @@ impl Workspace {
     /// The next event of a graph, unless the job has been stopped.
     pub fn next_event<'a>(&self, reader: &'a mut Reader) -> Result<Option<Event<'a>>> {
         self.scratch.halt().check()?;
-        reader.next().map_err(Error::job)
+        reader.next().map_err(dataflows::input_error)
     }
 }
 
 /// The refusal of a file for a fault of its graph.
 pub fn refusal(path: &Path, what: String) -> Error {
-    Error::job(formats::Error::new(path, Cause::Graph(what)))
+    dataflows::input_error(formats::Error::new(path, Cause::Graph(what)))
 }
 
 /// The refusal of a file in which so many sequences end alike that links cannot be computed.

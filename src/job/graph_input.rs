@@ -16,10 +16,11 @@ use formats::paths::PathList;
 use formats::{Cause, shown_path};
 
 use super::agreement::or_else;
-use super::input::{Input, InputMemory, Preparation, check_k};
+use super::input::{Input, InputMemory, Preparation};
 use super::memory::Memory;
 use super::sequence_input::blame_decoder;
 use crate::colors::ColorInput;
+use crate::input::check_k;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// Even where tags and links are most of a file, it takes a byte of scratch for about so many of its own.
@@ -31,6 +32,8 @@ const FILE_BYTES_A_WORKER: u64 = 128 << 10;
 pub(crate) struct GraphInput {
     /// Only process 0 looks for its colours.
     source: Source,
+    /// The graph's file, and its colours file even if that is opened only for its k.
+    paths: PathList,
     given_k: Option<usize>,
     /// A failure to find them, which is held back until the peers can be told of it.
     failure: Option<Error>,
@@ -58,7 +61,13 @@ impl GraphInput {
             Some(Err(error)) if error.kind() == ErrorKind::Options => return Err(error),
             found => (Source::plain(path, k), found.and_then(Result::err)),
         };
-        Ok(Self { source, given_k: k, failure, counts_before_refusing: false })
+        Ok(Self {
+            paths: source.paths().collect(),
+            source,
+            given_k: k,
+            failure,
+            counts_before_refusing: false,
+        })
     }
 
     /// For a job that needs only the k of any colours, and does without them if they are not there.
@@ -98,7 +107,7 @@ impl Input for GraphInput {
     type Ready = OpenGraph;
 
     fn paths(&self) -> PathList {
-        self.source.paths().collect()
+        self.paths.clone()
     }
 
     fn describe(&self) -> Identity {

@@ -5,7 +5,7 @@ use formats::paths::PathList;
 
 pub(crate) use super::memory::InputMemory;
 use super::memory::Memory;
-use crate::{Error, Result, RunOptions};
+use crate::{Result, RunOptions};
 
 /// Sequences or a graph, before the processes of the run have met.
 pub(crate) trait Input {
@@ -41,12 +41,4 @@ pub(crate) struct Preparation<'a> {
     pub wants_histogram: bool,
     /// What a checkpoint depends on, if there are to be any.
     pub checkpoint: Option<Identity>,
-}
-
-/// Refuses a k-mer length that is out of range.
-pub(crate) fn check_k(k: usize) -> Result<()> {
-    if !(3..=255).contains(&k) {
-        return Err(Error::options(format!("-k must be from 3 to 255, not {k}")));
-    }
-    Ok(())
 }

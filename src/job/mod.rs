@@ -19,18 +19,18 @@ use cluster::{Context, Crew, Peers, Scratch, Terms};
 use dataflows::Executor;
 use dataflows::monitor::Monitor;
 use formats::input::is_pipe;
-use formats::paths::PathList;
+use formats::paths::{PathList, is_stream};
 use formats::shown_path;
 use timely::worker::Worker;
 
 pub(crate) use self::agreement::{Agreement, Binds, or_else};
 pub(crate) use self::graph_input::{GraphInput, OpenGraph};
-pub(crate) use self::input::{Input, InputMemory, Preparation, check_k};
+pub(crate) use self::input::{Input, InputMemory, Preparation};
 pub(crate) use self::memory::{Demands, Memory, leave_room_for_graph};
 use self::outputs::Outputs;
 pub(crate) use self::outputs::{MainOutput, OutputPaths, Writers};
 pub(crate) use self::sequence_input::SequenceInput;
-use crate::output::{is_stream, scratch_warnings};
+use crate::output::scratch_warnings;
 use crate::report::{Contribution, Report, WorkerReport};
 use crate::{Error, Event, Result, RunOptions};
 
@@ -205,9 +205,8 @@ impl Job {
     /// A run that can resume names its folder after its output, so that the same command finds it again.
     fn scratch(&self, inputs: &PathList) -> Result<Scratch> {
         let output = self.outputs.main.path();
-        let parent = self.run.scratch_parent(output);
         if !self.resume {
-            return Scratch::new(&parent, &self.run.halt).map_err(Error::run);
+            return self.run.scratch(output);
         }
         if let Some(pipe) = inputs.iter().find(|path| is_pipe(path)) {
             let name = shown_path(&pipe);
@@ -218,6 +217,6 @@ impl Job {
             if is_stream(output) { "-".into() } else { std::path::absolute(output).unwrap_or_default() };
         let tag = crc32fast::hash(path.as_os_str().as_encoded_bytes());
         let name = format!("unitide-resume-{tag:08x}-{}", self.run.membership.process());
-        Scratch::durable(&parent, &name, &self.run.halt).map_err(Error::run)
+        Scratch::durable(&self.run.scratch_parent(output), &name, &self.run.halt).map_err(Error::run)
     }
 }

@@ -1,13 +1,11 @@
 //! Reads, genomes or k-mer lists as the input of a job, from which it builds a graph.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
 use cluster::Identity;
 use dataflows::build::{self, SAMPLE_BYTES, Samples, Settings};
-use debruijn::color::Names;
-use formats::input::{self, Inputs, READER_MEMORY, is_pipe};
+use formats::input::{Inputs, READER_MEMORY};
 use formats::paths::PathList;
 use formats::shown_path;
 
@@ -29,19 +27,26 @@ pub(crate) struct SequenceInput {
     pub inputs: Result<Inputs>,
     /// The samples, in a build with colours or with graphs to start from.
     pub samples: Option<Samples>,
-    /// The memory of the samples' names.
+    /// The memory of the samples' names, and the number of samples.
     name_memory: u64,
+    sample_count: u64,
+    /// Whether the samples were only counted, because their names do not fit under the memory ceiling.
+    has_too_many_samples: bool,
     settings: Settings,
 }
 
 impl SequenceInput {
-    /// Checks the start of each file.
-    pub fn files(paths: PathList, reading: input::Options, settings: Settings) -> Self {
-        Self::new(paths.clone(), Inputs::open_list(&paths, reading).map_err(Error::input), settings)
-    }
-
-    fn new(paths: PathList, inputs: Result<Inputs>, settings: Settings) -> Self {
-        Self { paths, inputs, samples: None, name_memory: 0, settings }
+    /// The `inputs` that were opened from `paths`, or the failure to open them.
+    pub fn new(paths: PathList, inputs: Result<Inputs>, settings: Settings) -> Self {
+        Self {
+            paths,
+            inputs,
+            samples: None,
+            name_memory: 0,
+            sample_count: 0,
+            has_too_many_samples: false,
+            settings,
+        }
     }
 
     /// An input that could not be opened.
@@ -49,29 +54,20 @@ impl SequenceInput {
         Self::new(PathList::default(), Err(error), settings)
     }
 
-    /// The `inputs` that were opened from `paths`, and their samples.
-    pub fn with_samples(mut paths: PathList, inputs: Inputs, samples: Samples, settings: Settings) -> Self {
-        paths.extend(samples.graphs.iter().flat_map(|graph| graph.source.paths()));
-        Self { samples: Some(samples), ..Self::new(paths, Ok(inputs), settings) }
+    /// Adds the `samples`, whose names take `name_memory` bytes.
+    pub fn with_samples(mut self, samples: Samples, name_memory: u64) -> Self {
+        self.paths.extend(samples.graphs.iter().flat_map(|graph| graph.source.paths()));
+        Self {
+            name_memory,
+            sample_count: samples.rule.min_counts.len() as u64,
+            samples: Some(samples),
+            ..self
+        }
     }
 
-    /// Counts in the samples' `names`, and the `table` that they come from.
-    pub fn with_names(mut self, names: &Names, table: Option<&Path>) -> Self {
-        self.paths.extend(table.filter(|table| !is_pipe(table)));
-        Self { name_memory: names.memory(), ..self }
-    }
-
-    /// A stream that is called `name` in messages, and holds about so many `bases` if that is known.
-    pub fn stream(
-        name: &Path,
-        stream: Box<dyn Read + Send>,
-        bases: Option<u64>,
-        reading: input::Options,
-        settings: Settings,
-    ) -> Self {
-        let mut inputs = Inputs::from_stream(name, stream, reading);
-        bases.into_iter().for_each(|bases| inputs.set_estimated_bases(bases));
-        Self::new(PathList::default(), Ok(inputs), settings)
+    /// Has the job refuse its ceiling, and name a ceiling that holds `count` samples and their `name_memory`.
+    pub fn with_too_many_samples(self, count: u64, name_memory: u64) -> Self {
+        Self { name_memory, sample_count: count, has_too_many_samples: true, ..self }
     }
 
     /// Whether some file is FASTQ, and so holds reads however long its records are.
@@ -95,7 +91,7 @@ impl Input for SequenceInput {
         let samples = self.samples.as_ref();
         let graphs = samples.into_iter().flat_map(|samples| &samples.graphs);
         let colors: u64 = graphs.filter_map(|graph| Some(graph.source.colors()?.memory())).sum();
-        let of_samples = samples.map_or(0, |samples| samples.rule.min_counts.len() as u64 * SAMPLE_BYTES);
+        let of_samples = self.sample_count * SAMPLE_BYTES;
         let graph_files = samples.map(|samples| &samples.graph_files).filter(|files| !files.is_empty());
         let graph_reader = graph_files.map_or(0, |files| files.decoder_memory() + 2 * READER_MEMORY);
         InputMemory {
@@ -130,10 +126,12 @@ impl Input for SequenceInput {
             }
             _ => Error::run(refusal),
         })?;
+        if self.has_too_many_samples {
+            return Err(Error::run(memory.refuse_reading(memory.spare() + self.name_memory)));
+        }
         // A pipe, or a later member of a file, may turn out to need more than the first members did.
         let spare = memory.spare() / memory.streams(memory.scale()) + budget.percent(build::DECODER) as u64;
         inputs.set_decoder_memory(inputs.decoder_memory() + spare);
-        inputs.set_threads(memory.scale().workers);
         Ok(Arc::new(build::Build {
             settings: self.settings,
             inputs,

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use debruijn::color::{Names, SampleSet};
+use debruijn::color::{BLOCK_SAMPLES, Names, SetBlocks};
+use formats::tsv::{number, push_cell};
 use formats::{Cause, quoted};
 
-use super::{MatrixFormat, MatrixOptions, MatrixValue};
-use crate::ordered::number;
+use super::options::{MatrixFormat, MatrixOptions, MatrixValue};
 use crate::share::Share;
 use crate::{Error, Result};
 
@@ -48,19 +48,32 @@ pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) ->
     Ok(())
 }
 
-/// Writes the rows of a matrix in one of the three formats that are tables.
+/// Which samples have the k-mers of one row.
+#[derive(Clone, Copy)]
+pub(super) enum Row<'a> {
+    /// These samples have all of the row's k-mers, and the other samples count as having none.
+    Set(&'a SetBlocks),
+    /// `sums` has each sample that has any of the row's `kmers`, in order, with their number or their summed count.
+    Sums { kmers: u64, sums: &'a [(usize, u64)] },
+}
+
+/// Writes the header and the cells of a matrix, in one of the three formats that are tables.
 pub(super) struct Cells<'a> {
     format: MatrixFormat,
     value: MatrixValue,
     threshold: Share,
-    names: &'a Names,
+    pub names: &'a Names,
+    /// A cell of 0 for every sample of every block.
+    zeros: Vec<u8>,
 }
 
 impl<'a> Cells<'a> {
-    /// Refuses `names`, which are those of the file `origin`, if the format cannot carry them.
-    pub fn new(options: &MatrixOptions, threshold: Share, names: &'a Names, origin: &Path) -> Result<Self> {
+    /// Refuses the samples' `names`, which come from the file `origin`, if the format cannot carry them.
+    pub fn new(options: &MatrixOptions, names: &'a Names, origin: &Path) -> Result<Self> {
+        let threshold = Share::new("--threshold", options.threshold, 1)?;
         check_names(options.format, names, origin)?;
-        Ok(Self { format: options.format, value: options.value, threshold, names })
+        let zeros = b"\t0".repeat(names.len().next_multiple_of(BLOCK_SAMPLES));
+        Ok(Self { format: options.format, value: options.value, threshold, names, zeros })
     }
 
     /// About the most bytes in the cells of a row.
@@ -69,43 +82,83 @@ impl<'a> Cells<'a> {
     }
 
     pub fn header(&self) -> Vec<u8> {
-        let first: &[u8] = match self.format {
+        let mut text = match self.format {
             MatrixFormat::Pyseer => return Vec::new(),
-            MatrixFormat::Rtab => b"Unitig_sequence",
-            _ => b"sequence",
+            MatrixFormat::Rtab => b"Unitig_sequence".to_vec(),
+            _ => b"sequence".to_vec(),
         };
-        let names = self.names.iter().flat_map(|name| b"\t".iter().chain(name));
-        first.iter().chain(names).chain(b"\n").copied().collect()
+        for name in self.names.iter() {
+            text.push(b'\t');
+            push_cell(&mut text, name);
+        }
+        text.push(b'\n');
+        text
     }
 
-    /// Whether a row of so many k-mers tells only which samples have them all.
-    pub fn needs_all(&self, kmers: u64) -> bool {
-        self.format != MatrixFormat::Tsv && self.threshold.at_least(kmers) == kmers
+    /// Whether a row tells only which samples have all of its k-mers.
+    pub fn needs_all(&self) -> bool {
+        self.format != MatrixFormat::Tsv && self.threshold.at_least(u64::MAX) == u64::MAX
     }
 
-    /// Appends a row whose k-mers the samples of `present` have all, and the others none.
-    pub fn set_row(&self, sequence: &[u8], present: &SampleSet, text: &mut Vec<u8>) {
-        if self.format == MatrixFormat::Pyseer {
-            return self.pyseer_row(sequence, present.iter(), text);
+    /// Whether `row` is not written, as the `pyseer` format has no row in which no sample is present.
+    pub fn leaves_out(&self, row: Row<'_>) -> bool {
+        self.format == MatrixFormat::Pyseer
+            && match row {
+                Row::Set(set) => set.blocks.is_empty(),
+                Row::Sums { kmers, sums } => self.present(kmers, sums).next().is_none(),
+            }
+    }
+
+    /// Appends all of `row` that follows its sequence.
+    pub fn write(&self, row: Row<'_>, text: &mut Vec<u8>) {
+        match (row, self.format) {
+            (Row::Set(set), MatrixFormat::Pyseer) => self.write_names(set.iter(), text),
+            (Row::Sums { kmers, sums }, MatrixFormat::Pyseer) => {
+                self.write_names(self.present(kmers, sums), text)
+            }
+            (Row::Set(set), _) => self.write_set(set, text),
+            (Row::Sums { kmers, sums }, _) => self.write_sums(kmers, sums, text),
         }
-        text.extend_from_slice(sequence);
-        let end = text.len() + 2 * self.names.len();
-        for byte in present.words().iter().flat_map(|word| word.to_le_bytes()) {
-            text.extend_from_slice(&EIGHT_CELLS[usize::from(byte)]);
-        }
-        text.truncate(end);
         text.push(b'\n');
     }
 
-    /// Appends a row of so many `kmers`. `sums` has, for each sample, those that it has or their counts.
-    pub fn row(&self, sequence: &[u8], kmers: u64, sums: &[u64], text: &mut Vec<u8>) {
-        let needed = self.threshold.at_least(kmers).max(1);
-        if self.format == MatrixFormat::Pyseer {
-            return self.pyseer_row(sequence, (0..sums.len()).filter(|&sample| sums[sample] >= needed), text);
+    /// The samples among `sums` that have enough of a row's `kmers` to count as present.
+    fn present(&self, kmers: u64, sums: &[(usize, u64)]) -> impl Iterator<Item = usize> {
+        let needed = self.threshold.at_least(kmers);
+        sums.iter().filter_map(move |&(sample, sum)| (sum >= needed).then_some(sample))
+    }
+
+    fn write_names(&self, present: impl Iterator<Item = usize>, text: &mut Vec<u8>) {
+        text.extend_from_slice(b" |");
+        for sample in present {
+            text.push(b' ');
+            text.extend_from_slice(self.names.get(sample));
+            text.extend_from_slice(b":1");
         }
-        text.extend_from_slice(sequence);
-        for &sum in sums {
-            if self.format == MatrixFormat::Rtab || sum == 0 || sum == kmers {
+    }
+
+    fn write_set(&self, set: &SetBlocks, text: &mut Vec<u8>) {
+        let start = text.len();
+        text.extend_from_slice(&self.zeros);
+        for &[block, word] in &set.blocks {
+            let (cells, _) = text[start + 2 * BLOCK_SAMPLES * block as usize..].as_chunks_mut();
+            cells
+                .iter_mut()
+                .zip(word.to_le_bytes())
+                .for_each(|(eight, byte)| *eight = EIGHT_CELLS[usize::from(byte)]);
+        }
+        text.truncate(start + 2 * self.names.len());
+    }
+
+    fn write_sums(&self, kmers: u64, sums: &[(usize, u64)], text: &mut Vec<u8>) {
+        let needed = self.threshold.at_least(kmers);
+        let mut next = 0;
+        for &(sample, sum) in sums {
+            if sample > next {
+                text.extend_from_slice(&self.zeros[..2 * (sample - next)]);
+            }
+            next = sample + 1;
+            if self.format == MatrixFormat::Rtab || sum == kmers {
                 text.extend_from_slice(&[b'\t', b'0' + u8::from(sum >= needed)]);
             } else {
                 let most = if self.value == MatrixValue::Share { SCALE - 1 } else { u64::MAX };
@@ -114,20 +167,7 @@ impl<'a> Cells<'a> {
                 decimal_cell((rounded as u64).clamp(1, most), text);
             }
         }
-        text.push(b'\n');
-    }
-
-    fn pyseer_row(&self, sequence: &[u8], present: impl Iterator<Item = usize>, text: &mut Vec<u8>) {
-        let start = text.len();
-        text.extend_from_slice(sequence);
-        text.extend_from_slice(b" |");
-        let with_none = text.len();
-        for sample in present {
-            text.push(b' ');
-            text.extend_from_slice(self.names.get(sample));
-            text.extend_from_slice(b":1");
-        }
-        if text.len() == with_none { text.truncate(start) } else { text.push(b'\n') }
+        text.extend_from_slice(&self.zeros[..2 * (self.names.len() - next)]);
     }
 }
 

@@ -1,84 +1,144 @@
 //! The matrix of a graph's own colours, written while the graph is read.
 
-use std::path::Path;
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
-use debruijn::color::{Colors, Run, SampleSet};
+use debruijn::color::{Colors, SetBlocks};
 use debruijn::packed::spell;
 use formats::graph::Source;
 use formats::graph::read::{Event, READER_MEMORY, Reader};
 use formats::input::is_pipe;
+use formats::paths::is_stream;
+use tempfile::SpooledTempFile;
 
-use super::cells::Cells;
-use super::{MatrixOptions, MatrixRows, MatrixSummary};
-use crate::colors::required;
+use super::cells::Row;
+use super::options::{MatrixOptions, MatrixRows};
+use super::target::{Matrix, MatrixSummary, RowWriter, Target};
+use crate::colors::{check_pair, required};
 use crate::ordered::{Team, Turn};
-use crate::output::{Output, is_stream};
-use crate::share::Share;
 use crate::{Error, Result, RunOptions};
 
-/// A chunk ends with the unitig that brings its text to about so many bytes.
-const CHUNK_BYTES: usize = 1 << 20;
+/// A chunk ends with the unitig that brings its text to about this many bytes.
+const CHUNK_BYTES: u64 = 1 << 20;
+/// The most bytes of a chunk's letters, or of its runs, that stay in memory. Only a long unitig takes more.
+const HELD_BYTES: usize = 5 << 18;
+/// The most memory that a chunk takes.
+pub(super) const CHUNK_MEMORY: u64 = 3 << 20;
 
-/// Some whole unitigs of a coloured graph.
-#[derive(Default)]
+/// A run as a chunk stores it: the number of its set, and the number of its k-mers.
+type StoredRun = [u64; 2];
+
+/// Some whole unitigs of a coloured graph. A long unitig waits in unnamed files.
 pub(super) struct Unitigs {
-    letters: Vec<u8>,
-    runs: Vec<Run>,
-    /// Where each ends among the letters and the runs.
-    ends: Vec<(usize, usize)>,
+    pub letters: Letters,
+    runs: SpooledTempFile,
+    /// The number of letters and the number of runs of each unitig.
+    sizes: Vec<[u64; 2]>,
+}
+
+/// The letters of a chunk's unitigs, back to back.
+pub(super) struct Letters {
+    file: SpooledTempFile,
+    /// Where unnamed files are made.
+    folder: PathBuf,
+}
+
+impl Letters {
+    /// Appends the letters in `range` to `text`.
+    pub fn copy(&mut self, range: Range<u64>, text: &mut Vec<u8>) -> Result<()> {
+        let start = text.len();
+        text.resize(start + (range.end - range.start) as usize, 0);
+        let read = self
+            .file
+            .seek(SeekFrom::Start(range.start))
+            .and_then(|_| self.file.read_exact(&mut text[start..]));
+        read.map_err(|source| self.error(source))
+    }
+
+    fn error(&self, source: io::Error) -> Error {
+        Error::run(cluster::Error::Scratch { folder: self.folder.clone(), source })
+    }
 }
 
 impl Unitigs {
-    /// Becomes the next ones, if there are any. Each run is taken to make `run_bytes` of text.
-    pub fn read(&mut self, reader: &mut Reader, run_bytes: usize) -> Result<bool> {
-        self.letters.clear();
-        self.runs.clear();
-        self.ends.clear();
-        while let Some(event) = reader.next().map_err(Error::input)? {
-            match event {
-                Event::Bases(bases) => spell(bases.bytes(), bases.len(), &mut self.letters),
-                Event::Runs(runs) => self.runs.extend_from_slice(runs),
-                Event::End(_) => {
-                    self.ends.push((self.letters.len(), self.runs.len()));
-                    if self.letters.len() + self.runs.len() * (run_bytes + size_of::<Run>()) >= CHUNK_BYTES {
-                        break;
-                    }
+    /// An empty chunk, which makes any files in `folder`.
+    pub fn new(folder: &Path) -> Self {
+        let [file, runs] = [HELD_BYTES; 2].map(|bytes| SpooledTempFile::new_in(bytes, folder));
+        Self { letters: Letters { file, folder: folder.into() }, runs, sizes: Vec::new() }
+    }
+
+    /// Becomes the next unitigs of `reader`, and returns their number and the number of their runs.
+    /// Each run is taken to make `run_bytes` of text.
+    pub fn read(&mut self, reader: &mut Reader, run_bytes: u64, run: &RunOptions) -> Result<[u64; 2]> {
+        let files = [&mut self.letters.file, &mut self.runs];
+        if files.into_iter().any(|file| file.is_rolled() || file.rewind().is_err()) {
+            *self = Self::new(&self.letters.folder);
+        }
+        self.sizes.clear();
+        let before = reader.bytes_read();
+        let mut piece = Vec::new();
+        let (mut bytes, mut runs, mut own_runs) = (0, 0, 0);
+        while bytes < CHUNK_BYTES
+            && let Some(event) = reader.next().map_err(Error::input)?
+        {
+            piece.clear();
+            let stored = match event {
+                Event::Bases(bases) => {
+                    spell(bases.bytes(), bases.len(), &mut piece);
+                    self.letters.file.write_all(&piece)
                 }
-                _ => {}
+                Event::Runs(more) => {
+                    own_runs += more.len() as u64;
+                    more.iter()
+                        .for_each(|run| piece.extend(bytemuck::bytes_of(&[run.set as u64, run.kmers])));
+                    self.runs.write_all(&piece)
+                }
+                Event::End(unitig) => {
+                    bytes += unitig.len + own_runs * (run_bytes + 2 * size_of::<StoredRun>() as u64);
+                    runs += own_runs;
+                    self.sizes.push([unitig.len, std::mem::take(&mut own_runs)]);
+                    Ok(())
+                }
+                _ => Ok(()),
+            };
+            stored.map_err(|source| self.letters.error(source))?;
+        }
+        run.tell(crate::Event::Progress(reader.bytes_read() - before));
+        Ok([self.sizes.len() as u64, runs])
+    }
+
+    /// Calls `visit` for each run with its set, the range of its letters and, if the run is the last of its
+    /// unitig, the range of the unitig's letters.
+    pub fn for_each_run(
+        &mut self,
+        k: usize,
+        mut visit: impl FnMut(&mut Letters, u64, Range<u64>, Option<Range<u64>>) -> Result<()>,
+    ) -> Result<()> {
+        self.runs.rewind().map_err(|source| self.letters.error(source))?;
+        let mut stored = BufReader::new(&mut self.runs);
+        let mut unitig = 0..0;
+        for &[letters, runs] in &self.sizes {
+            unitig = unitig.end..unitig.end + letters;
+            let mut start = unitig.start;
+            for later_runs in (0..runs).rev() {
+                let mut run = StoredRun::default();
+                stored
+                    .read_exact(bytemuck::bytes_of_mut(&mut run))
+                    .map_err(|source| self.letters.error(source))?;
+                let [set, kmers] = run;
+                let own = start..start + kmers + k as u64 - 1;
+                visit(&mut self.letters, set, own, (later_runs == 0).then(|| unitig.clone()))?;
+                start += kmers;
             }
         }
-        Ok(!self.ends.is_empty())
-    }
-
-    /// The letters and the runs of each.
-    fn iter(&self) -> impl Iterator<Item = (&[u8], &[Run])> {
-        let starts = [&(0, 0)].into_iter().chain(&self.ends);
-        starts.zip(&self.ends).map(|(start, end)| (&self.letters[start.0..end.0], &self.runs[start.1..end.1]))
-    }
-
-    /// The letters and the set of each of their runs.
-    pub fn runs(&self, k: usize) -> impl Iterator<Item = (&[u8], u64)> {
-        self.iter().flat_map(move |(mut letters, runs)| {
-            runs.iter().map(move |run| {
-                let own = &letters[..run.kmers as usize + k - 1];
-                letters = &letters[run.kmers as usize..];
-                (own, run.set as u64)
-            })
-        })
+        Ok(())
     }
 }
 
-/// One thread's unitigs, and its means of turning them into rows.
-struct Chunk {
-    unitigs: Unitigs,
-    members: SampleSet,
-    common: SampleSet,
-    sums: Vec<u64>,
-}
-
-/// Opens a graph to be read beside its colours, and tells that this begins.
-pub(super) fn open(source: &Source, decoder_memory: u64, run: &RunOptions) -> Result<Reader> {
-    let mut reader = source.open(decoder_memory.max(READER_MEMORY)).map_err(Error::input)?;
+/// Opens a graph to be read beside its colours, with `spare` bytes beyond what its decompressor is known to need.
+pub(super) fn open(source: &Source, spare: u64, run: &RunOptions) -> Result<Reader> {
+    let mut reader = source.open(source.decoder_memory() + spare.max(READER_MEMORY)).map_err(Error::input)?;
     reader.set_notices(run.notices());
     run.tell(crate::Event::Phase { name: "matrix", steps: source.size() });
     Ok(reader)
@@ -86,76 +146,83 @@ pub(super) fn open(source: &Source, decoder_memory: u64, run: &RunOptions) -> Re
 
 pub(super) fn write(
     source: &Source,
-    path: &Path,
+    output: Option<&Path>,
     options: &MatrixOptions,
-    threshold: Share,
-) -> Result<MatrixSummary> {
+) -> Result<(MatrixSummary, Matrix)> {
     let run = &options.run;
     let colors = required(source)?;
-    let cells = Cells::new(options, threshold, &colors.names, &source.path)?;
-    let mut output = Output::create_apart_from(path, source.paths().map(Path::to_owned))?;
-    let each = 3 * CHUNK_BYTES + 4 * cells.row_bytes() + 9 * colors.samples();
-    let team = Team::new(run, colors.memory() + 2 * READER_MEMORY, each as u64 + output.thread_memory())?;
+    let target = Target::new(output, options, &colors.names, &source.path)?;
+    let decoder = source.decoder_memory();
+    let each = CHUNK_MEMORY + target.thread_memory() + 32 * colors.samples() as u64;
+    let team = Team::new(run, colors.memory() + 2 * READER_MEMORY + decoder, each)?;
     // What a stream has been given cannot be taken back, so it gets nothing of a graph with other colours.
-    if is_stream(path) && !is_pipe(&source.path) {
-        crate::colors::check_pair(source, team.spare, run)?;
+    if output.is_some_and(is_stream) && !is_pipe(&source.path) {
+        check_pair(source, decoder + team.spare, run)?;
     }
     let mut reader = open(source, team.spare, run)?;
-    output.write_part(&cells.header())?;
-
-    let mut rows = 0;
-    let new_chunk = || Chunk {
-        unitigs: Unitigs::default(),
-        members: SampleSet::new(colors.samples()),
-        common: SampleSet::new(colors.samples()),
-        sums: Vec::new(),
-    };
-    let read = |Chunk { unitigs, .. }: &mut Chunk| {
-        let before = reader.bytes_read();
-        let has_more = unitigs.read(&mut reader, cells.row_bytes())?;
-        run.tell(crate::Event::Progress(reader.bytes_read() - before));
-        rows += if options.rows == MatrixRows::Runs { unitigs.runs.len() } else { unitigs.ends.len() } as u64;
-        Ok(has_more)
-    };
-    team.write(&mut output, new_chunk, read, |chunk, turn| match options.rows {
-        MatrixRows::Runs => chunk.write_runs(colors, &cells, turn),
-        MatrixRows::Unitigs => chunk.write_unitigs(colors, &cells, turn),
-    })?;
-    output.commit()?;
-    Ok(MatrixSummary { rows, samples: colors.samples() as u64 })
+    let folder = run.scratch_parent(&target.path);
+    // A row of `pyseer` names only the samples that are present, and a long row is written in pieces anyway.
+    let run_bytes = (target.writer.cells.row_bytes() as u64).min(CHUNK_BYTES / 256);
+    let by_run = options.rows == MatrixRows::Runs;
+    target.fill(
+        &team,
+        || (Unitigs::new(&folder), RowMaker::default()),
+        |(unitigs, _)| Ok(unitigs.read(&mut reader, run_bytes, run)?[usize::from(by_run)]),
+        |(unitigs, maker), writer, turn| maker.write(unitigs, colors, by_run, writer, turn),
+    )
 }
 
-impl Chunk {
-    fn write_runs(&mut self, colors: &Colors, cells: &Cells<'_>, turn: &mut Turn<'_, '_>) -> Result<()> {
-        self.unitigs.runs(colors.k).try_for_each(|(letters, set)| {
-            colors.read_set(set, &mut self.members);
-            cells.set_row(letters, &self.members, &mut turn.text);
-            turn.spill_if_full()
-        })
-    }
+/// One thread's buffers for turning runs into rows.
+#[derive(Default)]
+struct RowMaker {
+    /// The set of the run at hand, and the samples that have all the runs of its unitig so far.
+    members: SetBlocks,
+    common: SetBlocks,
+    /// How many of the unitig's k-mers each sample has. It is all zeros between unitigs.
+    kmers_of: Vec<u64>,
+    /// The samples that have any of the unitig's k-mers, with the number of those k-mers.
+    sums: Vec<(usize, u64)>,
+}
 
-    fn write_unitigs(&mut self, colors: &Colors, cells: &Cells<'_>, turn: &mut Turn<'_, '_>) -> Result<()> {
-        let Self { unitigs, members, common, sums } = self;
-        for (letters, runs) in unitigs.iter() {
-            let kmers = (letters.len() + 1 - colors.k) as u64;
-            if runs.len() == 1 || cells.needs_all(kmers) {
-                colors.read_set(runs[0].set as u64, common);
-                for run in &runs[1..] {
-                    colors.read_set(run.set as u64, members);
-                    common.intersect(members);
+impl RowMaker {
+    fn write(
+        &mut self,
+        unitigs: &mut Unitigs,
+        colors: &Colors,
+        by_run: bool,
+        writer: &RowWriter<'_>,
+        turn: &mut Turn<'_, '_, Matrix>,
+    ) -> Result<()> {
+        let Self { members, common, kmers_of, sums } = self;
+        let kmers_in = |letters: &Range<u64>| letters.end - letters.start + 1 - colors.k as u64;
+        let needs_all = writer.cells.needs_all();
+        let mut is_first = true;
+        unitigs.for_each_run(colors.k, |letters, set, own, unitig| {
+            colors.read_blocks(set, members);
+            let was_first = std::mem::replace(&mut is_first, unitig.is_some());
+            let copy = |range, text: &mut Vec<u8>| letters.copy(range, text);
+            if by_run || was_first && unitig.is_some() {
+                return writer.write(own, copy, Row::Set(members), turn);
+            } else if needs_all {
+                if was_first {
+                    std::mem::swap(common, members)
+                } else {
+                    common.intersect(members)
                 }
-                cells.set_row(letters, common, &mut turn.text);
-            } else {
-                sums.clear();
-                sums.resize(colors.samples(), 0);
-                for run in runs {
-                    colors.read_set(run.set as u64, members);
-                    members.iter().for_each(|sample| sums[sample] += run.kmers);
-                }
-                cells.row(letters, kmers, sums, &mut turn.text);
+                return unitig.map_or(Ok(()), |unitig| writer.write(unitig, copy, Row::Set(common), turn));
             }
-            turn.spill_if_full()?;
-        }
-        Ok(())
+            kmers_of.resize(colors.samples(), 0);
+            members.iter().for_each(|sample| {
+                sums.extend((kmers_of[sample] == 0).then_some((sample, 0)));
+                kmers_of[sample] += kmers_in(&own);
+            });
+            let Some(unitig) = unitig else { return Ok(()) };
+            sums.sort();
+            sums.iter_mut().for_each(|(sample, sum)| *sum = std::mem::take(&mut kmers_of[*sample]));
+            let written =
+                writer.write(unitig.clone(), copy, Row::Sums { kmers: kmers_in(&unitig), sums }, turn);
+            sums.clear();
+            written
+        })
     }
 }

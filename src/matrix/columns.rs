@@ -6,70 +6,33 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cluster::{Bin, Scratch, Spool};
 use debruijn::index::{Batch, Searcher};
+use debruijn::threads::lock;
 use formats::input::{self, Inputs};
 use formats::paths::SampleTable;
 
-use super::{MatrixOptions, MatrixValue};
-use crate::index::SEARCH_MEMORY;
-use crate::ordered::{Team, lock};
-use crate::{Error, ErrorKind, Event, Index, Result, RunOptions};
+use super::options::{MatrixOptions, MatrixValue};
+use super::rows::RowStore;
+use crate::ordered::Team;
+use crate::{Error, Event, Index, Result, RunOptions};
 
-/// The most memory of the columns. What they hold beyond it goes to scratch.
-const COLUMN_MEMORY: u64 = 64 << 20;
+/// The least and the most memory of the columns. Whatever does not fit goes to scratch.
+pub(super) const LEAST_COLUMN_MEMORY: u64 = 1 << 20;
+const MOST_COLUMN_MEMORY: u64 = 64 << 20;
 
-/// The id of each k-mer of each row.
-pub(super) struct RowKmers {
-    ids: Vec<u32>,
-    /// Where each row starts among the ids, and then their number.
-    starts: Vec<usize>,
-}
-
-impl RowKmers {
-    /// Looks up the `rows` in the index of their own k-mers.
-    pub fn new(index: &Index, rows: impl Iterator<Item = Result<Vec<u8>>>, run: &RunOptions) -> Result<Self> {
-        if index.len() > u32::MAX.into() {
-            return Err(Error::new(ErrorKind::Input, "the rows have more than 4 billion distinct k-mers"));
-        }
-        // It is refused here already if one thread could not count them.
-        let least = index.stats().bytes.memory + 4 * index.len();
-        crate::ordered::needs(least, counting_memory(index)).divide(run.ceiling(), 1).map_err(Error::run)?;
-        let mut this = Self { ids: Vec::with_capacity(index.len() as usize), starts: Vec::new() };
-        let mut failure = Ok(());
-        let mut count = 0;
-        let rows = rows.map_while(|row| run.check_halt().and(row).map_err(|error| failure = Err(error)).ok());
-        for kmer in index.lookup(rows.inspect(|_| count += 1)) {
-            this.starts.resize(kmer.sequence + 1, this.ids.len());
-            this.ids.extend(kmer.id().map(|id| id as u32));
-        }
-        this.starts.resize(count + 1, this.ids.len());
-        failure.map(|()| this)
-    }
-
-    pub fn rows(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    /// The ids of a row's k-mers.
-    pub fn of(&self, row: usize) -> &[u32] {
-        &self.ids[self.starts[row]..self.starts[row + 1]]
-    }
-
-    pub fn memory(&self) -> u64 {
-        (size_of_val(&self.ids[..]) + size_of_val(&self.starts[..])) as u64
-    }
-}
-
-/// What a thread holds to count a sample: its search, and for each k-mer a count and a bit.
-fn counting_memory(index: &Index) -> u64 {
-    SEARCH_MEMORY + index.len() * 33 / 8
+/// The rows of a matrix, ready for its samples to be looked up.
+pub(super) struct Counting<'a> {
+    /// The index of the rows' own k-mers.
+    pub index: &'a Index,
+    pub store: &'a RowStore,
+    /// The id of each k-mer of each row.
+    pub ids: Vec<u32>,
+    pub options: &'a MatrixOptions,
 }
 
 /// A number for each sample and row.
 pub(super) struct Columns {
     /// Each sample's numbers, which all have the bytes that its greatest needs.
     columns: Vec<(Bin, usize)>,
-    /// The most memory that they hold.
-    pub memory: u64,
 }
 
 /// The counts of one sample's k-mers, by their ids.
@@ -83,22 +46,20 @@ struct Counter {
     ids: Vec<Option<u64>>,
 }
 
-impl Columns {
-    /// Reads every sample of a table from its `inputs`.
+impl Counting<'_> {
+    /// Reads every sample of `table` from its `inputs`, on the threads of `team`.
     pub fn count(
-        index: &Index,
-        kmers: &RowKmers,
-        (table, mut inputs): (&SampleTable, Inputs),
-        options: &MatrixOptions,
+        self,
+        table: &SampleTable,
+        mut inputs: Inputs,
+        team: &Team,
         scratch: &Scratch,
-    ) -> Result<Self> {
+    ) -> Result<Columns> {
+        let Self { index, options, .. } = self;
         let run = &options.run;
         let samples = table.names.len();
-        let memory = COLUMN_MEMORY.min(run.ceiling() / 16);
-        let held = index.stats().bytes.memory + kmers.memory() + memory + 256 * samples as u64;
-        let team =
-            Team::new(run, held, counting_memory(index) + inputs.decoder_memory() + 8 * kmers.rows() as u64)?;
-        let (is_guided, spare) = index.guide_within(team.spare);
+        let memory = (LEAST_COLUMN_MEMORY + team.spare / 8).min(MOST_COLUMN_MEMORY);
+        let (is_guided, spare) = index.guide_within(team.spare + LEAST_COLUMN_MEMORY - memory);
         inputs.set_decoder_memory(inputs.decoder_memory() + spare / team.threads as u64);
         let mut files = vec![Vec::new(); samples];
         table.samples.iter().enumerate().for_each(|(input, &sample)| files[sample as usize].push(input));
@@ -110,12 +71,13 @@ impl Columns {
             let mut counter = None;
             while let sample = next.fetch_add(1, Ordering::Relaxed)
                 && sample < samples
+                && !team.is_halted()
             {
                 let counter = counter.get_or_insert_with(|| Counter::new(index, is_guided));
                 files[sample].iter().try_for_each(|&input| counter.add(index, &inputs, input, run))?;
                 let has_reads = files[sample].iter().any(|&input| inputs.is_fastq(input));
                 let stated = table.min_counts[sample].or(options.min_count);
-                let sums = counter.take_sums(kmers, stated.unwrap_or(1 + u32::from(has_reads)), options);
+                let sums = counter.take_sums(&self, stated.unwrap_or(1 + u32::from(has_reads)));
                 let width = sums
                     .iter()
                     .max()
@@ -134,12 +96,17 @@ impl Columns {
         dataflows::build::cutoff_note(*of_reads, *others)
             .into_iter()
             .for_each(|note| run.tell(Event::Note(note)));
-        Ok(Self {
-            columns: (0..samples).map(|sample| (spool.take(sample), widths[sample])).collect(),
-            memory,
-        })
+        if *of_reads > 0 && options.value == MatrixValue::Count {
+            run.tell(Event::Warning(format!(
+                "{of_reads} samples of reads have the default cut-off of 2, so a k-mer that is seen once adds 0 \
+                 and low counts come out too low: pass -a 1"
+            )));
+        }
+        Ok(Columns { columns: (0..samples).map(|sample| (spool.take(sample), widths[sample])).collect() })
     }
+}
 
+impl Columns {
     /// The number of samples.
     pub fn len(&self) -> usize {
         self.columns.len()
@@ -179,7 +146,7 @@ impl Counter {
         let Self { counts, forced, read, batch, searcher, ids } = self;
         let mut reader = inputs.reader(&inputs.whole_file(input)).map_err(Error::input)?;
         while reader.next(read).map_err(Error::input)? {
-            run.halt.check().map_err(Error::run)?;
+            run.check_halt()?;
             batch.clear();
             for (number, bases) in read.runs.iter().enumerate() {
                 batch.push_packed(
@@ -205,14 +172,14 @@ impl Counter {
     }
 
     /// Returns the number of each row, and forgets the sample.
-    fn take_sums(&mut self, kmers: &RowKmers, min_count: u32, options: &MatrixOptions) -> Vec<u64> {
+    fn take_sums(&mut self, Counting { store, ids, options, .. }: &Counting<'_>, min_count: u32) -> Vec<u64> {
         for (id, count) in self.counts.iter_mut().enumerate() {
             let has =
                 (min_count..=options.max_count).contains(count) || self.forced[id / 64] >> (id % 64) & 1 == 1;
             *count = if options.value == MatrixValue::Count { *count * u32::from(has) } else { has.into() };
         }
-        let sum = |row| kmers.of(row).iter().map(|&id| u64::from(self.counts[id as usize])).sum();
-        let sums = (0..kmers.rows()).map(sum).collect();
+        let sum = |row| ids[store.kmers_of(row)].iter().map(|&id| u64::from(self.counts[id as usize])).sum();
+        let sums = (0..store.rows as usize).map(sum).collect();
         self.counts.fill(0);
         self.forced.fill(0);
         sums

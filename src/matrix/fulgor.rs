@@ -4,18 +4,22 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use cluster::{Needs, Record, Scratch, Sorter, Spool};
+use cluster::{Needs, Record, Sorter, Spool};
 use formats::graph::Source;
 use formats::graph::read::READER_MEMORY;
+use formats::paths::is_stream;
+use formats::tsv::number;
 
 use super::cells::check_names;
-use super::colored::{Unitigs, open};
-use super::{MatrixFormat, MatrixSummary};
-use crate::colors::{Numerals, required};
-use crate::ordered::number;
-use crate::output::{Output, is_stream};
+use super::colored::{CHUNK_MEMORY, Unitigs, open};
+use super::options::MatrixFormat;
+use super::target::{MatrixSummary, PIECE};
+use crate::colors::{Numerals, required, set_table_memory};
+use crate::output::Output;
 use crate::{Colors, Error, Event, Result, RunOptions};
 
+/// The greatest k that Fulgor reads, as it is built by default.
+const GREATEST_K: usize = 31;
 /// What the files add to the prefix.
 const SUFFIXES: [&str; 4] = [".metadata.txt", ".filenames.txt", ".unitigs.fa", ".color_sets.txt"];
 
@@ -36,20 +40,19 @@ pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<
     let [metadata, names, unitigs, sets] = SUFFIXES.map(|suffix| {
         let mut path = prefix.as_os_str().to_owned();
         path.push(suffix);
-        Output::create_apart_from(&PathBuf::from(path), colors.paths.clone())
+        Output::create(&PathBuf::from(path), run)
     });
     let mut outputs = [metadata?, names?, unitigs?, sets?];
     let [metadata, names, unitigs, sets] = &mut outputs;
 
-    let scratch = Scratch::new(&run.scratch_parent(prefix), &run.halt).map_err(Error::run)?;
-    let (runs, kmers) = write_runs(source, &colors, unitigs, &scratch, run)
+    let (runs, kmers) = write_runs(source, &colors, unitigs, prefix, run)
         .map_err(|error| run.check_halt().err().unwrap_or(error))?;
     run.tell(Event::Phase { name: "sets", steps: None });
     let numerals = Numerals::new(colors.samples(), b' ');
     colors.write_each_set(sets, run, |_, members, text| {
         text.extend_from_slice(b"size=");
-        number(text, members.len() as u64);
-        numerals.write(members, text);
+        number(text, members.size() as u64);
+        numerals.write(members.blocks.iter().copied(), members.size(), text);
     })?;
     names.write_part(colors.inner.names.lines())?;
     let figures = [
@@ -61,6 +64,11 @@ pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<
     ];
     metadata.write_part(figures.map(|(key, value)| format!("{key}={value}\n")).concat().as_bytes())?;
     Output::commit_all(&mut outputs)?;
+    if colors.k() > GREATEST_K {
+        let warning =
+            format!("k is {}, and Fulgor as it is usually built reads no k above {GREATEST_K}", colors.k());
+        run.tell(Event::Warning(warning));
+    }
     Ok(MatrixSummary { rows: runs, samples: colors.samples() as u64 })
 }
 
@@ -69,46 +77,51 @@ fn write_runs(
     source: &Source,
     colors: &Colors,
     output: &mut Output,
-    scratch: &Scratch,
+    prefix: &Path,
     run: &RunOptions,
 ) -> Result<(u64, u64)> {
-    let needs = Needs {
-        process: colors.inner.memory() + 5 * READER_MEMORY,
-        least: LEAST_MEMORY,
-        ample: AMPLE_MEMORY,
-    };
-    let budget = needs.divide(run.ceiling(), 1).map_err(Error::run)?;
+    let process = colors.inner.memory() + source.decoder_memory() + READER_MEMORY + CHUNK_MEMORY;
+    let needs = Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY };
+    // The sets are written later, and a refusal must name a ceiling that holds that step too.
+    let (shared, each) = set_table_memory(&colors.inner);
+    let least = needs.ceiling(1).max(crate::ordered::needs(shared, each).ceiling(run.workers.unwrap_or(1)));
+    let refusal = cluster::Error::Memory { given: run.ceiling(), least };
+    let budget = if run.ceiling() < least { Err(refusal) } else { needs.divide(run.ceiling(), 1) }
+        .map_err(Error::run)?;
     let spare = run.ceiling().saturating_sub(Needs { least: AMPLE_MEMORY, ..needs }.ceiling(1));
+    let scratch = run.scratch(prefix)?;
     let mut reader = open(source, spare, run)?;
-    let mut bins: Spool = Spool::new(scratch, BINS, budget.percent(40));
-    let mut unitigs = Unitigs::default();
-    let mut record = Vec::new();
-    let mut runs = 0;
-    let mut kmers = 0;
-    while let before = reader.bytes_read()
-        && unitigs.read(&mut reader, 0)?
-    {
+
+    // A record is a piece of the text of a run. The sorter keeps the records of one set in their order.
+    let mut bins: Spool = Spool::new(&scratch, BINS, budget.percent(40));
+    let mut unitigs = Unitigs::new(scratch.path());
+    let [mut text, mut record] = [Vec::new(), Vec::new()];
+    let [mut runs, mut kmers] = [0; 2];
+    while unitigs.read(&mut reader, 0, run)?[0] > 0 {
         run.check_halt()?;
-        run.tell(Event::Progress(reader.bytes_read() - before));
-        for (letters, set) in unitigs.runs(colors.k()) {
-            record.clear();
-            Record::write(&mut record, set, |body| body.extend_from_slice(letters));
-            bins.push((set * BINS as u64 / colors.sets()) as usize, &record).map_err(Error::run)?;
+        unitigs.for_each_run(colors.k(), |letters, set, own, _| {
             runs += 1;
-            kmers += (letters.len() + 1 - colors.k()) as u64;
-        }
+            kmers += own.end - own.start + 1 - colors.k() as u64;
+            text.extend_from_slice(b"> color_set_id=");
+            number(&mut text, set);
+            text.push(b'\n');
+            own.clone().step_by(PIECE as usize).try_for_each(|start| {
+                letters.copy(start..own.end.min(start + PIECE), &mut text)?;
+                text.extend((start + PIECE >= own.end).then_some(b'\n'));
+                record.clear();
+                Record::write(&mut record, set, |body| body.append(&mut text));
+                bins.push((set * BINS as u64 / colors.sets()) as usize, &record).map_err(Error::run)
+            })
+        })?;
     }
-    let mut sorter = Sorter::new(scratch, budget.percent(50));
+    let mut sorter = Sorter::new(&scratch, budget.percent(50));
     for bin in 0..BINS {
         sorter.open(bins.take(bin));
         while sorter.advance().map_err(Error::run)? {
-            for run in sorter.sorted() {
-                let written = writeln!(output, "> color_set_id={}", run.key());
-                written
-                    .and_then(|()| output.write_all(run.body()))
-                    .and_then(|()| writeln!(output))
-                    .map_err(Error::output)?;
-            }
+            sorter
+                .sorted()
+                .try_for_each(|piece| output.write_all(piece.body()))
+                .map_err(|error| output.error(error))?;
         }
     }
     Ok((runs, kmers))

@@ -1,137 +1,146 @@
 //! The matrix of any sequences against samples that are read afresh.
 //!
-//! 1. The rows are copied to scratch, and their distinct k-mers get ids in an index.
+//! 1. The `rows` are copied to scratch, and their distinct k-mers get ids in an index.
 //! 2. Each thread takes a sample, counts its k-mers by id, and adds them up into one of the `columns`.
 //! 3. The rows are written in order, with their cells from all columns.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader, BufWriter, Write};
+use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
-use cluster::Scratch;
 use formats::graph::Source;
 use formats::graph::rows::Rows;
-use formats::input::{Inputs, is_pipe};
+use formats::input::{self, Content, Inputs, is_pipe};
+use formats::paths::SampleTable;
 
-use super::cells::Cells;
-use super::columns::{Columns, RowKmers};
-use super::{MatrixOptions, MatrixSummary};
-use crate::colors::read_table;
-use crate::ordered::Team;
-use crate::output::Output;
-use crate::share::Share;
-use crate::{BuildOptions, Error, Event, Index, InputFormat, Result, RunOptions};
+use super::cells::Row;
+use super::columns::{Columns, Counting, LEAST_COLUMN_MEMORY};
+use super::options::MatrixOptions;
+use super::rows::{RowStore, Window};
+use super::target::{Matrix, MatrixSummary, Target};
+use crate::index::SEARCH_MEMORY;
+use crate::input::check_k;
+use crate::ordered::{Team, needs};
+use crate::{Error, ErrorKind, Event, InputFormat, Result};
 
-/// A chunk has rows of about so many letters, or with about so many bytes of cells.
-const CHUNK_BYTES: usize = 2 << 20;
+/// A chunk has rows whose letters and cells take about this many bytes.
+const CHUNK_BYTES: u64 = 2 << 20;
+/// The most letters that a byte of a compressed file of DNA is taken to hold.
+const MOST_EXPANSION: u64 = 6;
 
-/// Comes before the line of each row in their copy.
-const HEADER: &[u8] = b">row\n";
+/// The file of the rows. Its colours are opened only if they must tell k.
+pub(super) fn rows_source(graph: &Path, options: &MatrixOptions) -> Result<Source> {
+    options.k.map(check_k).transpose()?;
+    let has_colors = options.k.is_none() && (!is_pipe(graph) || !options.colors.files.is_empty());
+    if has_colors { options.colors.find_one(graph, None) } else { Ok(Source::plain(graph, options.k)) }
+}
+
+/// The figures that decide how much memory the samples' columns take to count.
+#[derive(Clone, Copy)]
+struct Size {
+    rows: u64,
+    kmers: u64,
+    distinct_kmers: u64,
+    index_memory: u64,
+}
 
 pub(super) fn write(
-    graph: &Path,
-    table: &Path,
-    path: &Path,
+    source: &Source,
+    table: &SampleTable,
+    target: Target<'_>,
     options: &MatrixOptions,
-    threshold: Share,
-) -> Result<MatrixSummary> {
+) -> Result<(MatrixSummary, Matrix)> {
     let run = &options.run;
-    let samples = read_table(table, run)?;
-    let cells = Cells::new(options, threshold, &samples.names, table)?;
-    let mut rows = Rows::open(&Source::plain(graph, k_of(graph, options)?)).map_err(Error::input)?;
-    let k = rows.k();
-    let inputs =
-        Inputs::open_list(&samples.paths, InputFormat::Auto.reading(k, run)).map_err(Error::input)?;
-    let mut output =
-        Output::create_apart_from(path, samples.paths.iter().chain([graph.into(), table.into()]))?;
+    let file = Rows::open(&Source::plain(&source.path, source.k)).map_err(Error::input)?;
+    let reading =
+        input::Options { content: Content::GraphIfCounted, ..InputFormat::Auto.reading(file.k(), run) };
+    let inputs = Inputs::open_list(&table.paths, reading).map_err(Error::input)?;
 
-    let scratch = Scratch::new(&run.scratch_parent(path), &run.halt).map_err(Error::run)?;
-    let failed = |error| Error::run(scratch.error(error));
-    let copy = scratch.path().join("rows.fa");
-    let mut writer = BufWriter::new(File::create(&copy).map_err(failed)?);
-    let mut letters = HEADER.to_vec();
-    while rows.next(&mut letters).map_err(Error::input)? {
-        run.check_halt()?;
-        letters.push(b'\n');
-        writer.write_all(&letters).map_err(failed)?;
-        letters.truncate(HEADER.len());
-    }
-    writer.flush().map_err(failed)?;
-    drop((rows, writer, letters));
-
-    let index = index_of(&copy, k, &scratch, run)?;
-    let lines = || {
-        Ok(BufReader::new(File::open(&copy).map_err(failed)?)
-            .split(b'\n')
-            .skip(1)
-            .step_by(2)
-            .map(|line| line.map_err(failed)))
+    // Counting takes more memory than any earlier step, and is taken to hold the writing too.
+    let samples = table.names.len() as u64;
+    let decoder = inputs.decoder_memory();
+    let held = |size: Size| {
+        size.index_memory
+            + 4 * size.kmers
+            + RowStore::ROW_BYTES * size.rows
+            + 300 * samples
+            + LEAST_COLUMN_MEMORY
     };
-    let kmers = RowKmers::new(&index, lines()?, run)?;
-    let columns = Columns::count(&index, &kmers, (&samples, inputs), options, &scratch)
-        .map_err(|error| run.check_halt().err().unwrap_or(error))?;
-    drop(index);
-    output.write_part(&cells.header())?;
-    write_rows(&mut output, lines()?, (&kmers, &columns), &cells, run)?;
-    output.commit()?;
-    Ok(MatrixSummary { rows: kmers.rows() as u64, samples: samples.names.len() as u64 })
+    let to_count = |size: Size| SEARCH_MEMORY + decoder + size.distinct_kmers * 33 / 8 + 8 * size.rows;
+    let to_write = CHUNK_BYTES + 24 * samples + target.thread_memory();
+    let ceiling = |size| needs(held(size), to_count(size).max(to_write)).ceiling(run.workers.unwrap_or(1));
+    let refusal = |least| Error::run(cluster::Error::Memory { given: run.ceiling(), least });
+    let at_most = |rows, kmers, letters: u64| Size {
+        rows,
+        kmers,
+        distinct_kmers: kmers,
+        index_memory: 2 * letters + (64 << 10),
+    };
+
+    let to_read = needs(file.decoder_memory(), 0).ceiling(1);
+    if to_read > run.ceiling() && file.decoder_memory() > input::READER_MEMORY {
+        let letters = source.size().unwrap_or(0) * MOST_EXPANSION;
+        return Err(refusal(to_read.max(ceiling(at_most(letters / file.k() as u64, letters, letters)))));
+    }
+    let scratch = run.scratch(&target.path)?;
+    let make = || {
+        let store =
+            Arc::new(RowStore::copy(file, &scratch, run.ceiling().saturating_sub(SEARCH_MEMORY) * 2 / 3)?);
+        let enough = at_most(store.rows, store.kmers, store.bytes());
+        if ceiling(Size { distinct_kmers: 0, index_memory: 0, ..enough }) > run.ceiling() {
+            return Err(refusal(ceiling(enough)));
+        }
+        let name_enough =
+            |error: Error| if error.kind() == ErrorKind::Memory { refusal(ceiling(enough)) } else { error };
+        let index = store.index(&target.path, run).map_err(name_enough)?;
+        let size = Size { distinct_kmers: index.len(), index_memory: index.stats().bytes.memory, ..enough };
+        let team = Team::new(run, held(size), to_count(size).max(to_write))?;
+        let counting = Counting { index: &index, store: &store, ids: store.ids(&index, run)?, options };
+        let columns = counting.count(table, inputs, &team, &scratch)?;
+        write_rows(target, &team, &store, &columns, options)
+    };
+    make().map_err(|error| run.check_halt().err().unwrap_or(error))
 }
 
-/// The k that was given, or else that of the graph's colours if it has any.
-fn k_of(graph: &Path, options: &MatrixOptions) -> Result<Option<usize>> {
-    options.k.map(crate::job::check_k).transpose()?;
-    let has_colors = options.k.is_none() && (!is_pipe(graph) || !options.colors.files.is_empty());
-    Ok(if has_colors { options.colors.find_one(graph, None)?.k } else { options.k })
-}
-
-/// An index with ids of all k-mers in a FASTA file.
-fn index_of(fasta: &Path, k: usize, scratch: &Scratch, run: &RunOptions) -> Result<Index> {
-    let path = scratch.path().join("rows.udx");
-    let mut options = BuildOptions { simplitigs: true, index: Some(path.clone()), ..BuildOptions::default() };
-    options.layout.ids = true;
-    options.count.k = k;
-    options.count.min_count = 1;
-    options.count.input_format = InputFormat::Sequences;
-    options.count.run = run.for_inner_job();
-    options.count.run.tmp = Some(scratch.path().into());
-    crate::build(&[fasta], "/dev/null", &options)?;
-    cluster::heap::trim_in_turn(1);
-    Index::open(path)
+/// One thread's rows, and its buffers for writing them.
+#[derive(Default)]
+struct Chunk {
+    rows: Range<usize>,
+    /// The number of each sample in each row, row after row.
+    numbers: Vec<u64>,
+    /// The samples of one row whose numbers are not zero, with those numbers.
+    sums: Vec<(usize, u64)>,
+    window: Window,
 }
 
 fn write_rows(
-    output: &mut Output,
-    mut lines: impl Iterator<Item = Result<Vec<u8>>> + Send,
-    (kmers, columns): (&RowKmers, &Columns),
-    cells: &Cells<'_>,
-    run: &RunOptions,
-) -> Result<()> {
-    let samples = columns.len();
-    let row_bytes = size_of::<u64>() * samples;
-    let each = 2 * CHUNK_BYTES + 2 * row_bytes + 4 * cells.row_bytes();
-    let team = Team::new(run, kmers.memory() + columns.memory, each as u64 + output.thread_memory())?;
-    run.tell(Event::Phase { name: "matrix", steps: Some(kmers.rows() as u64) });
-    let mut next_row = 0;
-    let read = |(first, sequences, _): &mut (usize, Vec<Vec<u8>>, Vec<u64>)| {
-        sequences.clear();
+    target: Target<'_>,
+    team: &Team,
+    store: &RowStore,
+    columns: &Columns,
+    options: &MatrixOptions,
+) -> Result<(MatrixSummary, Matrix)> {
+    options.run.tell(Event::Phase { name: "matrix", steps: Some(store.rows) });
+    let mut rows = 0..store.rows as usize;
+    let read = |chunk: &mut Chunk| {
+        let first = rows.start;
         let mut bytes = 0;
         while bytes < CHUNK_BYTES
-            && let Some(line) = lines.next().transpose()?
+            && let Some(row) = rows.next()
         {
-            bytes += line.len() + row_bytes + size_of::<Vec<u8>>();
-            sequences.push(line);
+            bytes += store.letters_of(row).count() as u64 + (size_of::<u64>() * columns.len()) as u64;
         }
-        *first = next_row;
-        next_row += sequences.len();
-        run.tell(Event::Progress(sequences.len() as u64));
-        Ok(!sequences.is_empty())
+        chunk.rows = first..rows.start;
+        options.run.tell(Event::Progress(chunk.rows.len() as u64));
+        Ok(chunk.rows.len() as u64)
     };
-    team.write(output, Default::default, read, |(first, sequences, sums), turn| {
-        columns.read(*first..*first + sequences.len(), sums)?;
-        for ((row, sequence), sums) in (*first..).zip(&*sequences).zip(sums.chunks(samples)) {
-            cells.row(sequence, kmers.of(row).len() as u64, sums, &mut turn.text);
-            turn.spill_if_full()?;
-        }
-        Ok(())
+    target.fill(team, Chunk::default, read, |Chunk { rows, numbers, sums, window }, writer, turn| {
+        columns.read(rows.clone(), numbers)?;
+        rows.clone().zip(numbers.chunks(columns.len())).try_for_each(|(row, numbers)| {
+            sums.clear();
+            sums.extend(numbers.iter().copied().enumerate().filter(|&(_, sum)| sum > 0));
+            let cells = Row::Sums { kmers: store.kmers_of(row).len() as u64, sums };
+            writer.write(store.letters_of(row), |range, text| store.read(range, window, text), cells, turn)
+        })
     })
 }

@@ -8,103 +8,20 @@ mod colored;
 mod columns;
 mod fulgor;
 mod lookup;
+mod options;
+mod rows;
+mod target;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use crate::colors::ColorInput;
-use crate::share::Share;
-use crate::{Error, Result, RunOptions};
+use formats::compress::Codec;
 
-/// The forms of a matrix.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum MatrixFormat {
-    /// A header, and then each row's sequence and cells.
-    #[default]
-    Tsv,
-    /// The same with 1 or 0 for present or not, as pyseer's `--pres` reads it.
-    Rtab,
-    /// Each row's sequence and the samples that are present, as pyseer's `--kmers` reads it.
-    Pyseer,
-    /// The four files that `fulgor load` reads. The output is their prefix, and the rows are runs.
-    Fulgor,
-}
-
-/// What a row of a matrix is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum MatrixRows {
-    /// A record of the graph.
-    #[default]
-    Unitigs,
-    /// A run: a longest stretch of a unitig whose k-mers have one set.
-    Runs,
-}
-
-/// What a cell of a matrix is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum MatrixValue {
-    /// The share of the row's k-mers that the sample has.
-    #[default]
-    Share,
-    /// The mean count of the row's k-mers in the sample, with 0 for those that it does not have.
-    Count,
-}
-
-/// What [`matrix`] writes, and how it runs.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct MatrixOptions {
-    /// The form of the output.
-    pub format: MatrixFormat,
-    /// What a row is.
-    pub rows: MatrixRows,
-    /// What a cell is. Counts need `samples`.
-    pub value: MatrixValue,
-    /// A sample is present if it has at least this share of a row's k-mers, and one or more. The
-    /// default is 1. It is read as its shortest decimal.
-    pub threshold: f64,
-    /// A table of samples to look up afresh, in place of the graph's colours. The graph may then be any FASTA.
-    pub samples: Option<PathBuf>,
-    /// The least count in such a sample that states none. By default it is 2 with a FASTQ file, and else 1.
-    pub min_count: Option<u32>,
-    /// The greatest count in such a sample. The default keeps all.
-    pub max_count: u32,
-    /// The k-mer length, where the graph does not tell it.
-    pub k: Option<usize>,
-    /// Where the graph's colours are.
-    pub colors: ColorInput,
-    /// Threads, memory and scratch.
-    pub run: RunOptions,
-}
-
-impl Default for MatrixOptions {
-    fn default() -> Self {
-        Self {
-            format: MatrixFormat::default(),
-            rows: MatrixRows::default(),
-            value: MatrixValue::default(),
-            threshold: 1.0,
-            samples: None,
-            min_count: None,
-            max_count: u32::MAX,
-            k: None,
-            colors: ColorInput::default(),
-            run: RunOptions::default(),
-        }
-    }
-}
-
-/// The size of a matrix.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct MatrixSummary {
-    /// Its rows, with those that `pyseer` leaves out.
-    pub rows: u64,
-    /// Its columns.
-    pub samples: u64,
-}
+pub use self::options::{MatrixFormat, MatrixOptions, MatrixRows, MatrixValue};
+use self::target::Target;
+pub use self::target::{Matrix, MatrixSummary};
+use crate::colors::read_table;
+use crate::output::Output;
+use crate::{Event, Result};
 
 /// Writes a table with a row for each unitig of a coloured graph, and a column for each sample.
 ///
@@ -126,34 +43,51 @@ pub fn matrix(
     output: impl AsRef<Path>,
     options: &MatrixOptions,
 ) -> Result<MatrixSummary> {
-    options.check()?;
-    let threshold = Share::new("--threshold", options.threshold, 1)?;
-    let options = &MatrixOptions { run: options.run.for_job()?, ..options.clone() };
-    if let Some(table) = &options.samples {
-        return lookup::write(graph.as_ref(), table, output.as_ref(), options, threshold);
-    }
-    let source = options.colors.find_one(graph.as_ref(), options.k)?;
-    match options.format {
-        MatrixFormat::Fulgor => fulgor::write(&source, output.as_ref(), &options.run),
-        _ => colored::write(&source, output.as_ref(), options, threshold),
-    }
+    let output = output.as_ref();
+    let tool = match (options.format, Output::codec(output)) {
+        (MatrixFormat::Pyseer, Some(codec)) if codec != Codec::Bgzf => {
+            Some("--kmers reads gzip, and no other compression")
+        }
+        (MatrixFormat::Rtab, Some(_)) => Some("--pres reads no compressed file"),
+        _ => None,
+    };
+    let (summary, _) = make(graph.as_ref(), Some(output), options)?;
+    tool.into_iter().for_each(|limit| {
+        options.run.tell(Event::Warning(format!("pyseer cannot read this output: its {limit}")))
+    });
+    Ok(summary)
 }
 
-impl MatrixOptions {
-    fn check(&self) -> Result<()> {
-        let has_table = self.samples.is_some();
-        let is_count = self.value == MatrixValue::Count;
-        Err(Error::options(match self.format {
-            MatrixFormat::Fulgor if has_table => "--format fulgor does not go with --samples",
-            _ if has_table && self.rows == MatrixRows::Runs => "--rows runs does not go with --samples",
-            _ if is_count && !has_table => "--value count needs --samples, as colours hold no counts",
-            format if is_count && format != MatrixFormat::Tsv => "--value count goes only with --format tsv",
-            _ if !has_table && (self.min_count.is_some() || self.max_count < u32::MAX) => {
-                "cut-offs need --samples, as those of the colours were set by the build"
-            }
-            _ if self.min_count == Some(0) => "--min-count must be at least 1",
-            _ if self.max_count < self.min_count.unwrap_or(1) => "--max-count is below --min-count",
-            _ => return Ok(()),
-        }))
+/// Returns the table that [`matrix`] writes as a sparse matrix, with exact values.
+///
+/// The `format` and the `threshold` of `options` have no meaning here. The memory ceiling does not count the result.
+pub fn read_matrix(graph: impl AsRef<Path>, options: &MatrixOptions) -> Result<Matrix> {
+    make(graph.as_ref(), None, &MatrixOptions { format: MatrixFormat::Tsv, ..options.clone() })
+        .map(|(_, matrix)| matrix)
+}
+
+/// Writes the matrix of `graph` to `output`, or else returns the matrix itself.
+fn make(graph: &Path, output: Option<&Path>, options: &MatrixOptions) -> Result<(MatrixSummary, Matrix)> {
+    options.check()?;
+    let mut options = MatrixOptions { run: options.run.for_job()?, ..options.clone() };
+    options.run.protect(&options.samples);
+    if let Some(table) =
+        read_table(options.samples.as_deref(), &options.sample_list, options.rename, &options.run)?
+    {
+        let source = lookup::rows_source(graph, &options)?;
+        options.run.protect(source.paths());
+        options.run.inputs.add(table.paths.clone());
+        return lookup::write(
+            &source,
+            &table,
+            Target::new(output, &options, &table.names, &table.source)?,
+            &options,
+        );
+    }
+    let source = options.colors.find_one(graph, options.k)?;
+    options.run.protect(source.paths());
+    match output.filter(|_| options.format == MatrixFormat::Fulgor) {
+        Some(prefix) => Ok((fulgor::write(&source, prefix, &options.run)?, Matrix::default())),
+        None => colored::write(&source, output, &options),
     }
 }

@@ -6,9 +6,9 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use cluster::disk;
-use formats::input::is_pipe;
+use formats::paths::{folder_of, is_stream};
 
-use super::draft::{Draft, folder_of};
+use super::draft::Draft;
 
 /// The disk is told to start writing each time that so many bytes have gathered. More would leave
 /// more for the last sync to wait for; less would make more and smaller requests.
@@ -26,11 +26,6 @@ pub(super) struct Destination {
     /// Whether to discard the bytes, and not to fail, once the reader of a pipe has gone away.
     pub outlives_reader: bool,
     has_lost_reader: bool,
-}
-
-/// Whether `path` is standard output, a pipe or a device, which is written in place.
-pub(crate) fn is_stream(path: &Path) -> bool {
-    is_pipe(path) || path == Path::new("/dev/stdout") || path == Path::new("/dev/stderr")
 }
 
 impl Destination {
@@ -60,10 +55,7 @@ impl Destination {
     /// Waits until the bytes are on the disk.
     pub fn sync(&mut self) -> io::Result<()> {
         let file = self.file.as_ref().ok_or_else(already_closed)?;
-        match self.is_on_disk.then(|| file.sync_all()) {
-            Some(Err(error)) if !is_unsupported(&error) => Err(error),
-            _ => Ok(()),
-        }
+        if self.is_on_disk { disk::sync(file) } else { Ok(()) }
     }
 
     pub fn close(&mut self) -> io::Result<()> {
@@ -120,11 +112,6 @@ impl Write for Destination {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
-}
-
-/// Whether a sync failed only because the file system has no such operation.
-fn is_unsupported(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported)
 }
 
 fn already_closed() -> io::Error {

@@ -1,11 +1,12 @@
 //! A draft is the temporary file that takes an output's name once it is complete.
 
-use std::fs::{self, File, Metadata, Permissions};
-use std::io;
+use std::fs::{self, File, Permissions};
+use std::io::{self, Seek};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
-use cluster::RemoveOnAbort;
+use cluster::{RemoveOnAbort, disk};
+use formats::paths::folder_of;
 use formats::shown_path;
 use tempfile::TempPath;
 
@@ -32,22 +33,20 @@ impl Draft {
     /// Opens a draft in the folder of the file that `path` leads to, with that file's permissions.
     pub fn create(path: &Path) -> io::Result<(File, Self)> {
         let target = resolve(path)?;
-        let folder = folder_of(&target);
-        let earlier = fs::metadata(&target).ok();
-        let mode = earlier.as_ref().map_or(0o666, |earlier| earlier.mode() & 0o600);
-        let (file, name) = match linux::create_unnamed(folder, mode) {
-            Some(file) => (file, None),
-            None => {
-                let draft = temporary_names().permissions(Permissions::from_mode(mode)).tempfile_in(folder);
-                // `tempfile` adds the random name to its error, which tells the user nothing.
-                let (file, name) = draft.map_err(|error| io::Error::from(error.kind()))?.into_parts();
-                (file, Some(registered(name)))
-            }
-        };
-        if let Some(earlier) = earlier {
-            copy_access(&target, &earlier, &file);
-        }
-        Ok((file, Self { target, name, replaced: None }))
+        let unnamed = linux::create_unnamed(folder_of(&target), first_mode(&target));
+        let mut draft = Self { target, name: None, replaced: None };
+        let file = unnamed.map_or_else(|| draft.create_named(), Ok)?;
+        copy_access(&draft.target, &file);
+        Ok((file, draft))
+    }
+
+    fn create_named(&mut self) -> io::Result<File> {
+        let permissions = Permissions::from_mode(first_mode(&self.target));
+        let draft = temporary_names().permissions(permissions).tempfile_in(folder_of(&self.target));
+        // `tempfile` adds the random name to its error, which tells the user nothing.
+        let (file, name) = draft.map_err(|error| error.kind())?.into_parts();
+        self.name = Some(registered(name));
+        Ok(file)
     }
 
     pub fn target(&self) -> &Path {
@@ -55,12 +54,20 @@ impl Draft {
     }
 
     /// Gives a temporary name to a draft that has none, so that it outlasts the closing of `file`.
-    pub fn give_name(&mut self, file: &File) -> io::Result<()> {
-        if self.name.is_none() {
-            let link = temporary_names().make_in(folder_of(&self.target), |name| linux::link(file, name))?;
-            self.name = Some(registered(link.into_temp_path()));
+    pub fn give_name(&mut self, mut file: &File) -> io::Result<()> {
+        if self.name.is_some() {
+            return Ok(());
         }
-        Ok(())
+        if let Ok(link) = temporary_names().make_in(folder_of(&self.target), |name| linux::link(file, name)) {
+            self.name = Some(registered(link.into_temp_path()));
+            return Ok(());
+        }
+        // Some file systems make unnamed files, and then refuse to link them.
+        let mut copy = self.create_named()?;
+        copy_access(&self.target, &copy);
+        file.rewind()?;
+        io::copy(&mut file, &mut copy)?;
+        disk::sync(&copy).and_then(|()| disk::close(copy))
     }
 
     /// Renames the draft to its target.
@@ -86,11 +93,6 @@ impl Draft {
             Some(Replaced::Gone) | None => {}
         }
     }
-}
-
-/// The folder that holds a file.
-pub(crate) fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// The absolute path of the file that writing to `path` would make or replace. A symbolic link is
@@ -119,9 +121,15 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
     Err(rustix::io::Errno::LOOP.into())
 }
 
+/// The mode in which a draft for `target` is made: private if the draft will replace a file.
+fn first_mode(target: &Path) -> u32 {
+    fs::metadata(target).map_or(0o666, |earlier| earlier.mode() & 0o600)
+}
+
 /// Gives a draft, which so far only its owner can read, the owner, group, access list and mode of the
 /// file at `path`. Whatever the system refuses leaves the draft less readable than that file, never more.
-fn copy_access(path: &Path, earlier: &Metadata, draft: &File) {
+fn copy_access(path: &Path, draft: &File) {
+    let Ok(earlier) = fs::metadata(path) else { return };
     let has_group = fchown(draft, None, Some(earlier.gid())).is_ok()
         || draft.metadata().is_ok_and(|draft| draft.gid() == earlier.gid());
     let mut mode = earlier.mode() & 0o777;
@@ -160,7 +168,7 @@ mod linux {
 
     /// Opens a file with no name, so that not even SIGKILL leaves it behind.
     pub fn create_unnamed(folder: &Path, mode: u32) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
         let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
         Path::new(&descriptor_path(&file)).exists().then_some(file)
     }

@@ -8,7 +8,6 @@
 mod checks;
 mod destination;
 mod draft;
-mod guard;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -18,9 +17,6 @@ use formats::shown_path;
 
 pub(crate) use self::checks::scratch_warnings;
 use self::destination::Destination;
-pub(crate) use self::destination::is_stream;
-pub(crate) use self::draft::folder_of;
-pub(crate) use self::guard::InputGuard;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// Bytes are written about so many at a time.
@@ -31,7 +27,7 @@ const BLOCK: usize = 128 << 10;
 pub(crate) struct Output {
     path: PathBuf,
     destination: Destination,
-    codec: Option<Codec>,
+    pub codec: Option<Codec>,
     /// The text that is not yet written.
     block: Vec<u8>,
     /// Compressed bytes that are not yet written. The last always waits for the commit, so that a stream
@@ -53,20 +49,9 @@ impl Output {
         })
     }
 
-    /// As [`create`](Self::create), but refuses to replace one of `inputs`.
-    pub fn create_apart_from(path: &Path, inputs: impl IntoIterator<Item = PathBuf>) -> Result<Self> {
-        let mut run = RunOptions::default();
-        run.protect(inputs);
-        Self::create(path, &run)
-    }
-
     /// The compression that a name asks for.
     pub fn codec(path: &Path) -> Option<Codec> {
-        match extension(path).as_str() {
-            "gz" => Some(Codec::Bgzf),
-            "zst" => Some(Codec::Zstd),
-            _ => None,
-        }
+        Codec::of_extension(&extension(path))
     }
 
     /// The memory that writing to `path` takes.
@@ -74,24 +59,14 @@ impl Output {
         Self::codec(path).map_or(BLOCK, Codec::memory) as u64
     }
 
-    /// The extension that tells the format: the last, or the one before `.gz` or `.zst`.
+    /// The extension that tells the format: the last, or the one before that of a compression.
     pub fn format_extension(path: &Path) -> String {
         if Self::codec(path).is_some() { extension(&path.with_extension("")) } else { extension(path) }
-    }
-
-    /// Writes members that others have compressed, in place of any text.
-    pub fn write_members(&mut self, members: &[u8]) -> io::Result<()> {
-        self.pass_members(members)
     }
 
     /// Converts the `error` of a failed write to this output into an error that names the output.
     pub fn error(&self, error: io::Error) -> Error {
         Error::writing(&self.path, error)
-    }
-
-    /// Its compression, if it has any.
-    pub fn compression(&self) -> Option<Codec> {
-        self.codec
     }
 
     /// What each thread that compresses for it holds.
@@ -102,7 +77,7 @@ impl Output {
     /// Writes text at once, in members of its own. An output that takes this is not written to as a stream.
     pub fn write_part(&mut self, text: &[u8]) -> Result<()> {
         let written = match self.codec {
-            Some(codec) => codec.compress_all(text).and_then(|members| self.pass_members(&members)),
+            Some(codec) => codec.compress_all(text).and_then(|members| self.write_members(&members)),
             None => self.destination.write_all(text),
         };
         written.map_err(|error| Error::writing(&self.path, error))
@@ -171,14 +146,15 @@ impl Output {
 
     fn pass_block(&mut self) -> io::Result<()> {
         match self.codec {
-            Some(codec) => self.pass_members(&codec.compress(&self.block)?),
+            Some(codec) => self.write_members(&codec.compress(&self.block)?),
             None => self.destination.write_all(&self.block),
         }?;
         self.block.clear();
         Ok(())
     }
 
-    fn pass_members(&mut self, members: &[u8]) -> io::Result<()> {
+    /// Writes `members` that are already compressed, in place of any text.
+    pub fn write_members(&mut self, members: &[u8]) -> io::Result<()> {
         self.members.extend_from_slice(members);
         if self.members.len() > BLOCK {
             let all_but_last = self.members.len() - 1;

@@ -66,6 +66,7 @@ fn count(
                 let sample = match samples.map(|samples| &samples.of) {
                     None => 0,
                     Some(SampleOf::Input(of_input)) => of_input[input] as usize,
+                    Some(SampleOf::Member(first_samples)) => (first_samples[input] + batch.member) as usize,
                     Some(SampleOf::Record(of_task)) => {
                         of_task[0] as usize + earlier_records + batch.places[index].record as usize
                     }

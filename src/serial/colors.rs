@@ -31,7 +31,7 @@ pub(super) fn nodes(
     counts: Vec<Counts>,
     report: &mut Report,
 ) -> Result<(Vec<Walk>, Vec<Set>)> {
-    let (rule, note) = samples.settle(inputs.fastq_files().chain(inputs.fastq_pipes()));
+    let (rule, note) = samples.settle(&inputs.fastq_pipes());
     note.into_iter().for_each(|note| run.tell(Event::Note(note)));
     let mut kmers: HashMap<Box<[u8]>, Holders> = HashMap::new();
     let mut totals = Counts::default();
@@ -132,7 +132,7 @@ pub(crate) fn number_sets(
     for set in used {
         let mut members = SampleSet::new(samples);
         sets[set].iter().for_each(|&sample| members.insert(sample));
-        numbers[set] = encoder.add(&key::of(&members, samples), kmers[set]) as usize;
+        numbers[set] = encoder.add(&key::of(&Vec::from_iter(members.blocks()), samples), kmers[set]) as usize;
     }
     let mut fingerprint = Fingerprint::default();
     let mut runs = 0;

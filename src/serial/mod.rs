@@ -20,8 +20,8 @@ pub(crate) use self::compact::{Walk, sorted};
 pub(crate) use self::components::components;
 pub(crate) use self::read::read;
 use crate::job::Writers;
-use crate::ordered::lock;
 use crate::{Error, Result, RunOptions};
+use debruijn::threads::lock;
 
 /// The size of a graph, without its links.
 pub(crate) fn totals(unitigs: &[Walk], k: usize) -> Totals {

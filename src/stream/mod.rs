@@ -3,7 +3,6 @@
 //! These calls run the same jobs as the commands, on a thread of their own. The caller's thread feeds
 //! the input through one `pipe`, and then takes the unitigs from another.
 
-mod fasta;
 mod pipe;
 mod read;
 mod unitigs;
@@ -12,14 +11,14 @@ use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
 
 use dataflows::write::Encoding;
+use formats::input::{Inputs, Packer};
 
-use self::fasta::AsFasta;
-use self::pipe::pipe;
+use self::pipe::{channel, pipe};
 pub use self::read::{ReadOptions, read_graph};
 pub use self::unitigs::{Link, Unitig, Unitigs};
 use crate::build::Request;
 use crate::job::MainOutput;
-use crate::{BuildOptions, Error, Format, InputFormat, Result};
+use crate::{BuildOptions, Error, Format, Result};
 
 /// An input of fewer bytes is planned by its size, and by default gets one worker, since more would
 /// take longer to start than they save. A larger one is planned as a pipe is.
@@ -35,7 +34,7 @@ const SMALL_INPUT: usize = 256 << 10;
 /// is no nucleotide code, such as `>`, is an error whose [`record`](Error::record) is the sequence's
 /// number, from 1.
 ///
-/// Of the options, `format` and `input_format` have no meaning here, and `resume`, `colors` and
+/// Of the options, `format`, `input_format` and `lists` have no meaning here, and `resume`, `colors` and
 /// `graphs` are refused. An `index`, `histogram` or `report` is complete once the iterator has ended.
 ///
 /// ```
@@ -53,9 +52,30 @@ pub fn unitigs(
     sequences: impl IntoIterator<Item = impl AsRef<[u8]>>,
     options: &BuildOptions,
 ) -> Result<Unitigs> {
-    let mut options = options.clone();
-    options.count.input_format = InputFormat::Sequences;
-    build(Path::new("the sequences"), &mut AsFasta::new(sequences.into_iter()), options)
+    let name = Path::new("the sequences");
+    let request = request(options)?;
+    let mut packer = Packer::new(name, sequences.into_iter(), options.count.k);
+    let mut next_batch = || packer.next_batch().map_err(|error| Error::input(error).without_path(name));
+    let mut first_batches = Vec::new();
+    let mut letters = 0;
+    while letters < SMALL_INPUT as u64
+        && let Some(batch) = next_batch()?
+    {
+        letters += batch.bytes_read;
+        first_batches.push(batch);
+    }
+    let (feed, mut rest) = channel(&request.job.run.halt);
+    let mut first_batches = first_batches.into_iter();
+    let mut source = move || first_batches.next().map_or_else(|| rest.receive(), |batch| Ok(Some(batch)));
+    let source = Box::new(move || source().map_err(|error| formats::Error::new(name, error)));
+    let inputs = Inputs::from_batches(name, source, request.reading.clone());
+    let unitigs = spawn(name, request, inputs, letters)?;
+    // A job that has stopped reading says why when it is asked for its first unitig.
+    while let Some(batch) = next_batch()?
+        && feed.send(Some(batch)).is_ok()
+    {}
+    drop(feed.send(None));
+    unitigs.started(|| options.count.k)
 }
 
 /// As [`unitigs`], for the bytes of any input that [`build`](crate::build) reads, compressed or not.
@@ -69,42 +89,33 @@ pub fn unitigs(
 /// # Ok::<(), unitide::Error>(())
 /// ```
 pub fn unitigs_from_reader(mut reader: impl Read, options: &BuildOptions) -> Result<Unitigs> {
-    build(Path::new("the input"), &mut reader, options.clone())
-}
-
-/// Builds the graph of `source`, which messages call `name`.
-fn build(name: &'static Path, source: &mut dyn Read, options: BuildOptions) -> Result<Unitigs> {
-    let k = options.count.k;
-    let mut request = request(options)?;
+    let name = Path::new("the input");
+    let request = request(options)?;
     let mut buffer = Vec::new();
-    let is_small = refill(name, source, &mut buffer)?;
-    if is_small {
-        request.job.run.workers.get_or_insert(1);
-    }
-
-    let halt = request.job.run.halt.clone();
-    let (mut feed, rest) = pipe(&halt);
-    let size = is_small.then_some(buffer.len() as u64);
+    let mut has_ended = refill(name, &mut reader, &mut buffer)?;
+    let size = buffer.len() as u64;
+    let (mut feed, rest) = pipe(&request.job.run.halt);
     let stream = Box::new(Cursor::new(std::mem::take(&mut buffer)).chain(rest));
-    let unitigs = Unitigs::spawn(halt, move |writer| {
-        request.job.outputs.main = MainOutput::Caller { writer, like: "-".into() };
-        let done = request.run(request.stream(name, stream, size));
-        done.map(drop).map_err(|error| error.without_path(name))
-    })?;
-
-    // A job that has stopped reading says why when it is asked for its first unitig.
-    let mut has_ended = is_small;
+    let inputs = Inputs::from_stream(name, stream, request.reading.clone());
+    let unitigs = spawn(name, request, inputs, size)?;
     while !has_ended {
-        has_ended = refill(name, source, &mut buffer)?;
-        if feed.write_all(&buffer).is_err() {
-            break;
-        }
+        has_ended = refill(name, &mut reader, &mut buffer)? | feed.write_all(&buffer).is_err();
     }
-    drop(feed.finish());
-    unitigs.started(|| k)
+    drop(feed.send(None));
+    unitigs.started(|| options.count.k)
 }
 
-fn request(options: BuildOptions) -> Result<Request> {
+/// Starts the build of `inputs`, which messages call `name`, and of which `size` bytes have been read so far.
+fn spawn(name: &'static Path, mut request: Request, inputs: Inputs, size: u64) -> Result<Unitigs> {
+    let whole_size = (size < SMALL_INPUT as u64).then_some(size);
+    request.job.run.workers = request.job.run.workers.or(whole_size.and(Some(1)));
+    Unitigs::spawn(request.job.run.halt.clone(), move |writer| {
+        request.job.outputs.main = MainOutput::Caller { writer, like: "-".into() };
+        request.run(request.stream(inputs, whole_size)).map(drop).map_err(|error| error.without_path(name))
+    })
+}
+
+fn request(options: &BuildOptions) -> Result<Request> {
     if options.count.resume {
         return Err(Error::options("a stream can be read only once, so its build cannot resume"));
     }
@@ -113,7 +124,7 @@ fn request(options: BuildOptions) -> Result<Request> {
             "a stream has no samples and starts from no graph: `build` a file, and read that",
         ));
     }
-    let options = BuildOptions { format: Some(Format::Fasta), ..options };
+    let options = BuildOptions { format: Some(Format::Fasta), ..options.clone() };
     let mut request = options.request("build", Path::new("-").into(), None)?;
     request.products.encoding = Encoding::Binary { k: options.count.k, kmer_counts: options.kmer_counts };
     Ok(request)

@@ -1,4 +1,4 @@
-//! Bytes from one thread to another, through a few buffers. Neither end waits once its job is stopped.
+//! Passes bytes or batches from one thread to another. Neither end waits once its job is stopped.
 
 use std::io::{self, BufRead, Read, Write};
 use std::time::Duration;
@@ -13,43 +13,67 @@ const WAITING: usize = 4;
 /// How often a waiting end looks whether its job was stopped.
 const POLL: Duration = Duration::from_millis(20);
 
-pub(super) fn pipe(halt: &Halt) -> (PipeWriter, PipeReader) {
+/// Makes a channel whose two ends stop waiting once `halt` is thrown.
+pub(super) fn channel<T>(halt: &Halt) -> (Sending<T>, Receiving<T>) {
     let (sender, receiver) = bounded(WAITING);
-    let reader = PipeReader { receiver, halt: halt.clone(), buffer: Vec::new(), taken: 0, has_ended: false };
-    (PipeWriter { sender, halt: halt.clone() }, reader)
+    (Sending { sender, halt: halt.clone() }, Receiving { receiver, halt: halt.clone(), has_ended: false })
 }
 
-/// The writing end. If it is dropped without [`finish`](Self::finish), the reader gets an error, and
-/// so never takes a part for the whole.
+pub(super) fn pipe(halt: &Halt) -> (Sending<Vec<u8>>, PipeReader) {
+    let (writer, buffers) = channel(halt);
+    (writer, PipeReader { buffers, buffer: Vec::new(), taken: 0 })
+}
+
+/// The sending end of a channel. If this end is dropped before it has sent `None`, the receiver gets an
+/// error, and so never takes a part for the whole.
 #[derive(Clone)]
-pub(super) struct PipeWriter {
-    sender: Sender<Vec<u8>>,
+pub(super) struct Sending<T> {
+    sender: Sender<Option<T>>,
     halt: Halt,
 }
 
-impl PipeWriter {
-    /// Tells the reader that all has been written. An empty buffer stands for that.
-    pub fn finish(self) -> io::Result<()> {
-        self.send(Vec::new())
-    }
-
-    fn send(&self, mut buffer: Vec<u8>) -> io::Result<()> {
+impl<T> Sending<T> {
+    /// Sends an item, or `None` to say that there are no more items.
+    pub fn send(&self, mut item: Option<T>) -> io::Result<()> {
         loop {
             self.halt.check().map_err(io::Error::other)?;
-            match self.sender.send_timeout(buffer, POLL) {
+            match self.sender.send_timeout(item, POLL) {
                 Ok(()) => return Ok(()),
-                Err(SendTimeoutError::Timeout(unsent)) => buffer = unsent,
+                Err(SendTimeoutError::Timeout(unsent)) => item = unsent,
                 Err(SendTimeoutError::Disconnected(_)) => return Err(io::ErrorKind::BrokenPipe.into()),
             }
         }
     }
 }
 
-impl Write for PipeWriter {
+/// The receiving end of a channel.
+pub(super) struct Receiving<T> {
+    receiver: Receiver<Option<T>>,
+    halt: Halt,
+    has_ended: bool,
+}
+
+impl<T> Receiving<T> {
+    /// The next item, or `None` after the last.
+    pub fn receive(&mut self) -> io::Result<Option<T>> {
+        while !self.has_ended {
+            self.halt.check().map_err(io::Error::other)?;
+            match self.receiver.recv_timeout(POLL) {
+                Ok(Some(item)) => return Ok(Some(item)),
+                Ok(None) => self.has_ended = true,
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => return Err(io::ErrorKind::ConnectionAborted.into()),
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Write for Sending<Vec<u8>> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let len = bytes.len().min(BUFFER);
         if len > 0 {
-            self.send(bytes[..len].to_vec())?;
+            self.send(Some(bytes[..len].to_vec()))?;
         }
         Ok(len)
     }
@@ -59,28 +83,18 @@ impl Write for PipeWriter {
     }
 }
 
-/// The reading end.
+/// The reading end of a channel of bytes.
 pub(super) struct PipeReader {
-    receiver: Receiver<Vec<u8>>,
-    halt: Halt,
+    buffers: Receiving<Vec<u8>>,
     buffer: Vec<u8>,
     taken: usize,
-    has_ended: bool,
 }
 
 impl BufRead for PipeReader {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        while self.taken == self.buffer.len() && !self.has_ended {
-            self.halt.check().map_err(io::Error::other)?;
-            match self.receiver.recv_timeout(POLL) {
-                Ok(buffer) => {
-                    self.has_ended = buffer.is_empty();
-                    self.buffer = buffer;
-                    self.taken = 0;
-                }
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return Err(io::ErrorKind::ConnectionAborted.into()),
-            }
+        if self.taken == self.buffer.len() {
+            self.buffer = self.buffers.receive()?.unwrap_or_default();
+            self.taken = 0;
         }
         Ok(&self.buffer[self.taken..])
     }

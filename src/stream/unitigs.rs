@@ -57,6 +57,8 @@ pub struct Unitigs {
     halt: Halt,
     /// The job's thread, until it has been joined.
     job: Option<JoinHandle<Result<()>>>,
+    /// The id of the process that runs the job. A child of a fork has the iterator, but none of the threads.
+    process: u32,
 }
 
 impl Unitigs {
@@ -66,12 +68,12 @@ impl Unitigs {
         let (writer, bytes) = pipe(&halt);
         let run = move || {
             job(Arc::new(Mutex::new(writer.clone())))?;
-            writer.finish().map_err(Error::output)
+            writer.send(None).map_err(Error::output)
         };
         let job = thread::Builder::new().name("unitide".into()).spawn(run).map_err(|error| {
             Error::new(ErrorKind::Other, format_args!("cannot start a thread: {error}")).with_source(error)
         })?;
-        Ok(Self { k: 0, bytes, halt, job: Some(job) })
+        Ok(Self { k: 0, bytes, halt, job: Some(job), process: std::process::id() })
     }
 
     /// Waits for the first unitig, so that a failure before it is the call's own. Then asks for `k`.
@@ -99,6 +101,13 @@ impl Unitigs {
         }
     }
 
+    /// Whether this process is the child of a fork. If so, the job's thread is forgotten, as it can never be joined.
+    fn is_forked(&mut self) -> bool {
+        let is_forked = std::process::id() != self.process;
+        std::mem::forget(self.job.take_if(|_| is_forked));
+        is_forked
+    }
+
     fn join(&mut self) -> Result<()> {
         let Some(job) = self.job.take() else { return Ok(()) };
         job.join()
@@ -111,6 +120,12 @@ impl Iterator for Unitigs {
 
     fn next(&mut self) -> Option<Result<Unitig>> {
         self.job.as_ref()?;
+        if self.is_forked() {
+            return Some(Err(Error::new(
+                ErrorKind::Other,
+                "unitigs cannot be read in a process that was forked after their job began",
+            )));
+        }
         if self.bytes.fill_buf().is_ok_and(<[u8]>::is_empty) {
             return self.join().err().map(Err);
         }
@@ -122,8 +137,10 @@ impl FusedIterator for Unitigs {}
 
 impl Drop for Unitigs {
     fn drop(&mut self) {
-        self.halt.fail(cluster::Error::Cancelled);
-        drop(self.join());
+        if !self.is_forked() {
+            self.halt.fail(cluster::Error::Cancelled);
+            drop(self.join());
+        }
     }
 }
 

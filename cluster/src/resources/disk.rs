@@ -28,13 +28,22 @@ pub fn start_writeback(file: &File) {
     let _ = file;
 }
 
-/// Makes the names in a folder durable, where that can be done: some file systems cannot sync a
-/// folder, and a folder that we may write to but not read cannot be opened.
+/// Waits until a file's bytes are on the disk. It does nothing on a file system that has no such call.
+pub fn sync(file: &File) -> io::Result<()> {
+    let is_refused = |error: &io::Error| {
+        let refusals = [libc::EINVAL, libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOSYS, libc::ENOTTY];
+        error.raw_os_error().is_some_and(|code| refusals.contains(&code))
+    };
+    // On macOS `sync_all` asks for a full flush, which a share may refuse though it takes a plain `fsync`.
+    let plain = |error| if is_refused(&error) { Ok(rustix::fs::fsync(file)?) } else { Err(error) };
+    file.sync_all().or_else(plain).or_else(|error| if is_refused(&error) { Ok(()) } else { Err(error) })
+}
+
+/// Makes the names in `folder` durable, unless we may write to the folder but not read it.
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
-    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(error) if matches!(error.kind(), InvalidInput | Unsupported | PermissionDenied) => Ok(()),
-        outcome => outcome,
+    match File::open(folder) {
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        opened => sync(&opened?),
     }
 }
 

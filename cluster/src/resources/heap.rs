@@ -5,7 +5,11 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 /// Below this budget, the program's code is a good part of its resident memory.
 const TIGHT_BUDGET: usize = 16 << 20;
 
-/// Whether a job has set such a budget.
+/// Below this ceiling on the whole process, the code is released from the start.
+const TIGHT_CEILING: u64 = 64 << 20;
+/// Whether the process is the `unitide` command under `-m`, the only case in which its code may be released.
+static MAY_RELEASE_CODE: AtomicBool = AtomicBool::new(false);
+/// Whether a job has set a budget below [`TIGHT_BUDGET`].
 static IS_TIGHT: AtomicBool = AtomicBool::new(false);
 
 /// Whether the allocator can be made to give back what is free. A ceiling is sure to hold only if it can.
@@ -31,6 +35,15 @@ fn counted_peak() -> u64 {
         usage
     };
     usage.ru_maxrss as u64 * if cfg!(target_vendor = "apple") { 1 } else { 1024 }
+}
+
+/// Lets a command that runs under a tight `ceiling` take its own code out of its resident memory.
+///
+/// That erases a debugger's breakpoints, so a library must never call this function.
+pub fn keep_code_small(ceiling: u64) {
+    MAY_RELEASE_CODE.store(true, Ordering::Relaxed);
+    IS_TIGHT.store(ceiling < TIGHT_CEILING, Ordering::Relaxed);
+    trim();
 }
 
 /// Limits the freed memory that each thread's allocator keeps to a small part of `budget`.
@@ -71,7 +84,7 @@ pub fn trim() {
         libc::malloc_trim(0);
     }
     #[cfg(target_os = "linux")]
-    if IS_TIGHT.load(Ordering::Relaxed) {
+    if IS_TIGHT.load(Ordering::Relaxed) && MAY_RELEASE_CODE.load(Ordering::Relaxed) {
         super::code::release();
     }
 }

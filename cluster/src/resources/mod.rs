@@ -4,7 +4,7 @@ mod allocator;
 mod budget;
 pub(crate) mod cleanup;
 #[cfg(target_os = "linux")]
-pub mod code;
+mod code;
 pub mod disk;
 pub mod heap;
 mod limits;

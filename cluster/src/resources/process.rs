@@ -5,8 +5,8 @@
 use std::panic::{self, PanicHookInfo};
 use std::{fmt, thread};
 
-pub use super::cleanup::remove_temporary_files;
 use super::cleanup::{self, RUN};
+pub use super::signals::report_cut_file;
 use super::{allocator, signals};
 use crate::halt::REPORTING_TIME;
 use crate::{Error, Halt};

@@ -1,8 +1,10 @@
 //! Turning signals into an orderly stop.
 
-use std::sync::Arc;
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
-use std::{io, thread};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 use signal_hook::iterator::Signals;
@@ -63,6 +65,34 @@ fn respond(mut signals: Signals) {
         }
     }
     let _ = emulate_default_handler(signal);
+}
+
+/// Has the process end in order, and report `message`, if a file that it has mapped is cut.
+///
+/// The system answers a read past the file's new end with `SIGBUS`. The thread that made the read can never
+/// go on, so it sleeps in the handler while another thread removes the temporary files.
+#[allow(unsafe_code)]
+pub fn report_cut_file(message: String) {
+    static WATCHER: OnceLock<Thread> = OnceLock::new();
+    static WAS_CUT: AtomicBool = AtomicBool::new(false);
+    extern "C" fn on_bus_error(_: i32) {
+        WAS_CUT.store(true, SeqCst);
+        WATCHER.get().into_iter().for_each(Thread::unpark);
+        loop {
+            thread::sleep(LAST_RESORT);
+        }
+    }
+    let watch = move || {
+        while !WAS_CUT.load(SeqCst) {
+            thread::park();
+        }
+        cleanup::abort(&message)
+    };
+    if let Ok(watcher) = thread::Builder::new().stack_size(WATCHER_STACK).spawn(watch) {
+        WATCHER.get_or_init(|| watcher.thread().clone());
+        // SAFETY: the handler only stores a flag, wakes a thread and sleeps. It takes no lock and no memory.
+        unsafe { libc::signal(libc::SIGBUS, on_bus_error as extern "C" fn(i32) as libc::sighandler_t) };
+    }
 }
 
 #[allow(unsafe_code)]

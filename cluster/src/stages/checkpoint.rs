@@ -97,7 +97,7 @@ impl Checkpoints {
             let draft = path.with_extension("draft");
             let mut file = File::create(&draft)?;
             file.write_all(&manifest)?;
-            file.sync_all()?;
+            crate::disk::sync(&file)?;
             crate::disk::close(file)?;
             fs::rename(draft, &path)?;
             crate::disk::sync_folder(scratch.path())
@@ -140,7 +140,7 @@ impl Checkpoints {
                 .take(context.threads())
                 .flatten()
                 .cloned()
-                .chain(Scratch::volume_names())
+                .chain(Scratch::own_names())
                 .collect();
             for name in self.names()?.iter().filter(|name| !needed.contains(*name)) {
                 let path = context.scratch().path().join(name);

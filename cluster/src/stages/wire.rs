@@ -36,8 +36,10 @@ enum Body {
     Damaged,
 }
 
-/// Sender, receiver, label, length of the abomonated body, checksum.
-type Header = [u64; 8];
+/// The sender, the receiver, the label, and the length of the abomonated body.
+type Header = [u64; 7];
+/// Ends a message. It covers the header and every byte that `abomonation` wrote.
+type Checksum = [u8; 8];
 
 impl Parcel {
     pub(crate) fn new(from: usize, to: usize, label: [u64; 4], body: Vec<u8>) -> Self {
@@ -49,7 +51,7 @@ impl Parcel {
     }
 
     fn encoded_len(&self) -> usize {
-        size_of::<Header>() + (size_of::<Vec<u8>>() + self.len()).next_multiple_of(8)
+        size_of::<Header>() + (size_of::<Vec<u8>>() + self.len()).next_multiple_of(8) + size_of::<Checksum>()
     }
 
     fn encode(&self, writer: &mut impl Write) -> std::io::Result<()> {
@@ -63,22 +65,26 @@ impl Parcel {
         };
         let [a, b, c, d] = self.label;
         let size = abomonation::measure(body);
-        let mut header: Header = [self.from as u64, self.to as u64, a, b, c, d, size as u64, 0];
-        header[7] = checksum(&header, body);
-        writer.write_all(bytemuck::bytes_of(&header))?;
+        let header: Header = [self.from as u64, self.to as u64, a, b, c, d, size as u64];
+        let mut summed = Summed { writer, hasher: crc32fast::Hasher::new() };
+        summed.write_all(bytemuck::bytes_of(&header))?;
         // SAFETY: a `Vec<u8>` has no padding, so every byte that this reads is initialised.
-        unsafe { abomonation::encode(body, writer)? };
-        writer.write_all(&[0; 8][..size.next_multiple_of(8) - size])
+        unsafe { abomonation::encode(body, &mut summed)? };
+        summed.write_all(&[0; 8][..size.next_multiple_of(8) - size])?;
+        summed.writer.write_all(&u64::from(summed.hasher.finalize()).to_le_bytes())
     }
 
     fn decode(bytes: &[u8]) -> Option<Self> {
-        let (header, rest) = bytes.split_at_checked(size_of::<Header>())?;
-        let header: Header = bytemuck::pod_read_unaligned(header);
-        let [from, to, a, b, c, d, size, sum] = header;
+        let [from, to, a, b, c, d, size]: Header =
+            bytemuck::pod_read_unaligned(bytes.get(..size_of::<Header>())?);
         let records = size_of::<Vec<u8>>()..size as usize;
-        if checksum(&header, rest.get(records.clone())?) != sum {
+        let len = records.end.checked_next_multiple_of(8)?.checked_add(size_of::<Header>())?;
+        let (message, after) = bytes.split_at_checked(len)?;
+        let checksum: &Checksum = after.first_chunk()?;
+        if u64::from(crc32fast::hash(message)).to_le_bytes() != *checksum {
             return None;
         }
+        let rest = &message[size_of::<Header>()..];
         let mut aligned: Vec<u64> = rest.as_chunks().0.iter().map(|word| u64::from_ne_bytes(*word)).collect();
         let buffer = bytemuck::cast_slice_mut(&mut aligned).get_mut(..records.end)?;
         // SAFETY: the buffer is aligned for the `Vec<u8>` that `encode` wrote at its start. `decode`
@@ -90,11 +96,21 @@ impl Parcel {
     }
 }
 
-fn checksum(header: &Header, body: &[u8]) -> u64 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(bytemuck::cast_slice(&header[..7]));
-    hasher.update(body);
-    hasher.finalize().into()
+/// Passes bytes on to `writer`, and keeps their checksum.
+struct Summed<W> {
+    writer: W,
+    hasher: crc32fast::Hasher,
+}
+
+impl<W: Write> Write for Summed<W> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.hasher.update(bytes);
+        self.writer.write_all(bytes).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.writer.flush()
+    }
 }
 
 impl Deref for Parcel {
@@ -157,8 +173,11 @@ mod tests {
             assert_eq!(wire.len() - 1, parcel.encoded_len());
             let back = Parcel::decode(&wire[1..]).unwrap();
             assert_eq!((back.from, back.to, back.label, &back[..]), (1, 2, [3, 4, 5, 6], &body[..]));
-            wire[if len == 0 { 20 } else { 89 }] ^= 1;
-            assert!(Parcel::decode(&wire[1..]).is_none());
+            for at in 1..wire.len() {
+                wire[at] ^= 1;
+                assert!(Parcel::decode(&wire[1..]).is_none(), "byte {at} of {len}");
+                wire[at] ^= 1;
+            }
         }
     }
 }

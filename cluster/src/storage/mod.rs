@@ -3,6 +3,7 @@
 mod file;
 mod free;
 mod group;
+mod lock;
 mod pages;
 mod record;
 mod scratch;

@@ -1,29 +1,22 @@
 //! A process's scratch folder, and the space in it that all its scratch files share.
 
 use std::collections::HashMap;
-use std::fs::{self, File, Permissions};
+use std::fs::{self, Permissions};
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::thread::{self, ThreadId};
-use std::time::{Duration, Instant};
 
 use super::file::{ScratchFile, SharedState};
 use super::free::FreeBlocks;
+use super::lock::{self, FolderLock, PRIVATE};
 use super::pages::{BLOCK_BYTES, FileState};
 use super::volumes::Volumes;
 use crate::halt::REPORTING_TIME;
 use crate::{Error, Halt, RemoveOnAbort, Result};
-
-/// How long to wait for a folder that another run holds. The children of a killed run take a few
-/// seconds to notice; a run that is really using it is refused that much later.
-const LOCK_PATIENCE: Duration = Duration::from_secs(8);
-
-/// Scratch holds people's genomes, so only its owner may enter the folder.
-const PRIVATE: u32 = 0o700;
 
 /// The start of the first block, once there is a checkpoint. It names the layout of all that is stored.
 const LABEL: &[u8] = b"unitide scratch 3\n";
@@ -36,7 +29,9 @@ pub struct Scratch(Arc<Inner>);
 struct Inner {
     /// Before the folder, so that they are closed first: NFS cannot remove a file that is open.
     volumes: Volumes,
-    folder: Folder,
+    /// The folder that the user chose, and the private folder within it if the volumes have names.
+    parent: PathBuf,
+    folder: Option<Folder>,
     halt: Halt,
     next_id: AtomicU64,
     space: Mutex<Space>,
@@ -44,10 +39,9 @@ struct Inner {
 
 #[derive(Debug)]
 struct Folder {
-    parent: PathBuf,
     path: PathBuf,
     /// The lock on a folder that outlives its run.
-    _lock: Option<File>,
+    lock: Option<FolderLock>,
     /// Whether the folder holds a checkpoint that a later run could use.
     is_kept: AtomicBool,
     on_abort: RemoveOnAbort,
@@ -72,32 +66,46 @@ impl Scratch {
         // `tempfile` adds the random name to its error, which tells the user nothing.
         let folder =
             builder.tempdir_in(parent).map_err(|error| Error::scratch(parent, error.kind().into()))?;
-        Ok(Self::at(parent, folder.keep(), halt, None))
+        Ok(Self::at(parent, Some(Folder::new(folder.keep(), None)), halt))
+    }
+
+    /// Makes scratch of unnamed files in `parent`, so that nothing is left even if the process is killed.
+    pub fn unnamed(parent: &Path, halt: &Halt) -> Result<Self> {
+        let scratch = Self::at(parent, None, halt);
+        scratch.0.volumes.open(0).map_err(|error| scratch.error(error))?;
+        Ok(scratch)
     }
 
     /// Opens or makes the folder `name` in `parent`, in which checkpoints outlast a failed run.
     pub fn durable(parent: &Path, name: &str, halt: &Halt) -> Result<Self> {
         let path = parent.join(name);
-        let open = || Ok((lock_folder(&path, name)?, fs::read_dir(&path)?.next().is_some()));
-        let (lock, has_files) = open().map_err(|error| Error::scratch(parent, error))?;
-        let scratch = Self::at(parent, path, halt, Some(lock));
+        let lock = FolderLock::take(&path).map_err(|error| Error::scratch(parent, error))?;
+        let mut files = fs::read_dir(&path).map_err(|error| Error::scratch(parent, error))?.flatten();
+        let has_files = files.any(|file| !lock::NAMES.iter().any(|name| file.file_name() == *name));
+        let scratch = Self::at(parent, Some(Folder::new(path, Some(lock))), halt);
         scratch.keep(has_files);
         Ok(scratch)
     }
 
-    fn at(parent: &Path, path: PathBuf, halt: &Halt, lock: Option<File>) -> Self {
-        let volumes = Volumes::new(&path);
-        let on_abort = RemoveOnAbort::new(&path);
-        let folder = Folder { parent: parent.to_owned(), path, _lock: lock, is_kept: false.into(), on_abort };
+    fn at(parent: &Path, folder: Option<Folder>, halt: &Halt) -> Self {
+        let volumes = Volumes::new(folder.as_ref().map_or(parent, |folder| &folder.path), folder.is_some());
         let mut space = Space::default();
-        // The label's block.
+        // The first block is kept for the label.
         space.free.claim(0..1);
-        Self(Arc::new(Inner { volumes, folder, halt: halt.clone(), next_id: 0.into(), space: space.into() }))
+        let parent = parent.to_owned();
+        Self(Arc::new(Inner {
+            volumes,
+            parent,
+            folder,
+            halt: halt.clone(),
+            next_id: 0.into(),
+            space: space.into(),
+        }))
     }
 
-    /// The folder itself.
+    /// The folder that holds the scratch files.
     pub fn path(&self) -> &Path {
-        &self.0.folder.path
+        &self.0.volumes.folder
     }
 
     /// The switch that stops the run that this folder belongs to.
@@ -112,13 +120,15 @@ impl Scratch {
 
     /// Whether the folder outlives its last handle. Clear it once the run has succeeded.
     pub fn keep(&self, keep: bool) {
-        self.0.folder.is_kept.store(keep, Relaxed);
-        self.0.folder.on_abort.keep(keep);
+        if let Some(folder) = &self.0.folder {
+            folder.is_kept.store(keep, Relaxed);
+            folder.on_abort.keep(keep);
+        }
     }
 
     /// Removes the folder now, unless it is to be kept: for when a stuck thread still has a handle.
     pub fn remove(&self) {
-        self.0.folder.remove();
+        self.0.folder.iter().for_each(Folder::remove);
     }
 
     /// A new, empty file.
@@ -128,7 +138,7 @@ impl Scratch {
 
     /// Names the folder in a failure of the system.
     pub fn error(&self, source: io::Error) -> Error {
-        Error::scratch(&self.0.folder.parent, source)
+        Error::scratch(&self.0.parent, source)
     }
 
     /// Takes over a file of the checkpoint that the run goes on from, without what was appended after it.
@@ -187,9 +197,9 @@ impl Scratch {
 
 /// What checkpoints need of the folder.
 impl Scratch {
-    /// The names in the folder that hold scratch files.
-    pub(crate) fn volume_names() -> impl Iterator<Item = String> {
-        Volumes::names()
+    /// The names of the volumes and of the lock files in a scratch folder.
+    pub(crate) fn own_names() -> impl Iterator<Item = String> {
+        Volumes::names().chain(lock::NAMES.map(String::from))
     }
 
     /// Makes what was written durable, once every worker of the process has called it.
@@ -234,34 +244,11 @@ impl Scratch {
     }
 }
 
-/// Makes a private folder if need be, and waits until no other run uses it.
-fn lock_folder(path: &Path, name: &str) -> io::Result<File> {
-    match fs::DirBuilder::new().mode(PRIVATE).create(path) {
-        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
-        _ => {}
-    }
-    let folder = File::open(path)?;
-    // Its name can be guessed, so it may have been there before, and open to others.
-    if folder.metadata()?.mode() & 0o077 != 0 {
-        match folder.set_permissions(Permissions::from_mode(PRIVATE)) {
-            Err(_) if folder.metadata()?.uid() != rustix::process::geteuid().as_raw() => {
-                return Err(io::Error::other(format!("{name} belongs to another user")));
-            }
-            // Some file systems have no modes.
-            _ => {}
-        }
-    }
-    let start = Instant::now();
-    while let Err(fs::TryLockError::WouldBlock) = folder.try_lock() {
-        if start.elapsed() > LOCK_PATIENCE {
-            return Err(io::Error::other(format!("another run is using {name}")));
-        }
-        thread::sleep(LOCK_PATIENCE / 200);
-    }
-    Ok(folder)
-}
-
 impl Folder {
+    fn new(path: PathBuf, lock: Option<FolderLock>) -> Self {
+        Self { on_abort: RemoveOnAbort::new(&path), path, lock, is_kept: false.into() }
+    }
+
     fn remove(&self) {
         if !self.is_kept.load(Relaxed) {
             Volumes::remove_large(&self.path);
@@ -273,5 +260,9 @@ impl Folder {
 impl Drop for Folder {
     fn drop(&mut self) {
         self.remove();
+        // NFS keeps the lock file under another name until that file is closed.
+        if self.lock.take().is_some() {
+            let _ = fs::remove_dir(&self.path);
+        }
     }
 }

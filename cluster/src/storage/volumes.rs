@@ -27,7 +27,9 @@ const LARGE_VOLUME: u64 = 16 << 20;
 
 #[derive(Debug)]
 pub(super) struct Volumes {
-    folder: PathBuf,
+    pub folder: PathBuf,
+    /// Whether the volumes have names in the folder. The system frees an unnamed file however the process ends.
+    are_named: bool,
     volumes: [Volume; VOLUMES as usize],
 }
 
@@ -40,8 +42,8 @@ struct Volume {
 }
 
 impl Volumes {
-    pub fn new(folder: &Path) -> Self {
-        Self { folder: folder.to_owned(), volumes: Default::default() }
+    pub fn new(folder: &Path, are_named: bool) -> Self {
+        Self { folder: folder.to_owned(), are_named, volumes: Default::default() }
     }
 
     /// The names that the volumes may have.
@@ -81,7 +83,7 @@ impl Volumes {
     /// Makes all that was written durable. Another thread's call may return before this one has.
     pub fn sync(&self) -> io::Result<()> {
         let dirty = self.volumes.iter().filter(|volume| volume.is_dirty.swap(false, SeqCst));
-        dirty.filter_map(|volume| volume.file.get()).try_for_each(File::sync_data)
+        dirty.filter_map(|volume| volume.file.get()).try_for_each(crate::disk::sync)
     }
 
     /// Empties every volume that an earlier run left.
@@ -107,14 +109,18 @@ impl Volumes {
         stripes(addresses).filter_map(|(volume, range)| Some((self.volumes[volume].file.get()?, range)))
     }
 
-    fn open(&self, volume: usize) -> io::Result<&File> {
+    pub fn open(&self, volume: usize) -> io::Result<&File> {
         let slot = &self.volumes[volume].file;
         if let Some(file) = slot.get() {
             return Ok(file);
         }
         let mut options = OpenOptions::new();
         options.read(true).write(true).create(true).truncate(false).mode(0o600);
-        let file = options.open(self.folder.join(name(volume)))?;
+        let file = match self.are_named {
+            true => options.open(self.folder.join(name(volume)))?,
+            // `tempfile` adds a random name to its error, which tells the user nothing.
+            false => tempfile::tempfile_in(&self.folder).map_err(|error| error.kind())?,
+        };
         Ok(slot.get_or_init(|| file))
     }
 }

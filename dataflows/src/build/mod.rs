@@ -26,7 +26,7 @@ pub use self::cutoff::Cutoff;
 pub use self::plan::{SAMPLE_BYTES, needs};
 pub use self::samples::{BY_FORMAT, RECORD_TASK_BYTES, SampleOf, Samples, StartGraph, cutoff_note};
 use self::state::State;
-pub use self::tally::{BuildCounts, BuildCounts as Tally};
+pub use self::tally::BuildCounts;
 use crate::Executor;
 use crate::colors::Sets;
 use crate::monitor::Event;
@@ -165,7 +165,7 @@ fn sample_counter(
 ) -> Result<Box<dyn Counter>> {
     let own = if executor.context.index() == 0 { inputs.fastq_pipes() } else { Vec::new() };
     let fastq_pipes = executor.reduce("FASTQ pipes", own, |a, b| [a, b].concat())?;
-    let (colors, note) = samples.settle(inputs.fastq_files().chain(fastq_pipes));
+    let (colors, note) = samples.settle(&fastq_pipes);
     note.into_iter().for_each(|note| executor.monitor.announce(Event::Note(note)));
     let sets = Rc::clone(&state.sets);
     let halt = executor.context.scratch().halt().clone();

@@ -13,12 +13,6 @@ use crate::plan::{PARTITION_BUFFERS, READER};
 /// What a worker holds for each sample beside its budget: a count, and its part of the tallies of one junction.
 pub const SAMPLE_BYTES: u64 = 48;
 
-pub(super) mod scattering {
-    pub use crate::plan::{
-        MERGE_GROUPS as GROUPS, MERGER, PARTITION_BUFFERS as BUFFERS, READER, SCATTER_WINDOW as WINDOW,
-    };
-}
-
 /// The input bases that a partition is meant to have. Smaller ones are cut into buckets within the
 /// cache; with more of them, scattering misses the cache and writes in smaller pieces.
 const PARTITION_BASES: u64 = 3 << 19;

@@ -19,7 +19,9 @@ pub const RECORD_TASK_BYTES: u64 = 1 << 20;
 pub struct Samples {
     /// The sample of each k-mer in the input.
     pub of: SampleOf,
-    /// The graphs that it starts from.
+    /// The samples that were known to have a FASTQ file before the input was read.
+    pub with_fastq: Vec<u32>,
+    /// The graphs that the build starts from.
     pub graphs: Vec<StartGraph>,
     /// Those of them that are files, as sequences on which to rank the minimizers.
     pub graph_files: Inputs,
@@ -33,9 +35,12 @@ pub struct Samples {
 
 /// What tells the sample of a k-mer.
 pub enum SampleOf {
-    /// Its file. This has the sample of each input.
+    /// The k-mer's input. The list has the sample of each input.
     Input(Vec<u32>),
-    /// Its record. This has the sample of the first record that begins in each task.
+    /// The k-mer's file, which may be a member of an archive. The list has the first sample of each input,
+    /// and then the number of samples.
+    Member(Vec<u32>),
+    /// The k-mer's record. The list has the sample of the first record that begins in each task.
     Record(Vec<u32>),
 }
 
@@ -51,17 +56,17 @@ pub struct StartGraph {
 }
 
 impl Samples {
-    /// The rule that goes with the `fastq_inputs`, and a note if any least count was chosen.
-    pub fn settle(&self, fastq_inputs: impl Iterator<Item = usize>) -> (Arc<ColorRule>, Option<String>) {
+    /// The final cut-offs, now that `fastq_pipes` are known to be FASTQ, and a note if any cut-off was chosen.
+    pub fn settle(&self, fastq_pipes: &[usize]) -> (Arc<ColorRule>, Option<String>) {
         let settle = || {
             let mut rule = self.rule.clone();
             let mut of_reads = 0;
-            if let SampleOf::Input(samples) = &self.of {
-                for input in fastq_inputs {
-                    let min_count = &mut rule.min_counts[samples[input] as usize];
-                    of_reads += usize::from(*min_count == BY_FORMAT);
-                    *min_count = if *min_count == BY_FORMAT { 2 } else { *min_count };
-                }
+            let of_input = if let SampleOf::Input(samples) = &self.of { &samples[..] } else { &[] };
+            for &sample in fastq_pipes.iter().filter_map(|&input| of_input.get(input)).chain(&self.with_fastq)
+            {
+                let min_count = &mut rule.min_counts[sample as usize];
+                of_reads += usize::from(*min_count == BY_FORMAT);
+                *min_count = if *min_count == BY_FORMAT { 2 } else { *min_count };
             }
             let others = rule.min_counts.iter_mut().filter(|count| **count == BY_FORMAT);
             let others = others.map(|count| *count = 1).count();

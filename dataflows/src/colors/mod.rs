@@ -14,7 +14,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use cluster::{Bin, Budget, Context, Error, Outbox, Result, Scratch, Sorter, Spool, Stage, range_of};
-use debruijn::color::{Colors, Run, SampleSet, key};
+use debruijn::color::{Colors, Run, SetBlocks, key};
 
 use self::records::{Mention, MentionRecord, RunRecord, Use, name_key};
 use self::sort::{Set, SetRecord, SetSorter};
@@ -22,7 +22,7 @@ pub use self::table::SetTable;
 use crate::Executor;
 use crate::bins::{BinReader, BinWriter};
 use crate::plan::{RECORD_BINS, SORTER, WINDOW};
-use crate::unitigs::{Entry, Pass, Unitigs};
+use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
 
 /// The bins of each worker. More are sorted without a split, and fewer have larger buffers.
 const BINS: usize = 32;
@@ -44,10 +44,10 @@ impl Sets {
 
     /// Adds all sets of `colors`, whose names are their numbers there.
     pub fn add_all(&mut self, colors: &Colors) -> Result<()> {
-        let mut members = SampleSet::new(colors.samples());
+        let mut members = SetBlocks::default();
         (0..colors.sets()).try_for_each(|set| {
-            colors.read_set(set, &mut members);
-            self.add(set.into(), &key::of(&members, colors.samples()))
+            colors.read_blocks(set, &mut members);
+            self.add(set.into(), &key::of(&members.blocks, colors.samples()))
         })
     }
 }
@@ -106,7 +106,7 @@ fn send_to_owners(
         }
         let mut index = 0;
         let mut some_runs = Vec::new();
-        let visit = async |entry: Entry<'_>| {
+        let visit = async |entry: ScannedUnitig<'_>| {
             let mut runs = unitigs.pieces.whole_runs(entry.unitig.text);
             while runs.next(&mut some_runs).await? {
                 for &Run { set, kmers } in &some_runs {
@@ -247,5 +247,5 @@ fn answer_runs(
 }
 
 fn unknown_set() -> Error {
-    Error::job("a run names no set or two sets, which is a bug")
+    Error::other("a run names no set or two sets, which is a bug")
 }

@@ -10,7 +10,7 @@ use debruijn::packed::Packed;
 use super::records::RunRecord;
 use crate::bins::BinWriter;
 use crate::plan::SORTER;
-use crate::unitigs::{Entry, Pass, Pieces, UnitigBuilder, UnitigRecord, Unitigs};
+use crate::unitigs::{Pass, Pieces, ScannedUnitig, UnitigBuilder, UnitigRecord, Unitigs};
 
 /// A worker answers its peers after at most so many unitigs.
 const UNITIGS_BETWEEN_YIELDS: usize = 256;
@@ -28,7 +28,7 @@ pub(super) async fn rewrite(
     let mut records = BinWriter::new(context.scratch());
     let mut fingerprint = Fingerprint::default();
     let mut unitig = Fragment::default();
-    let visit = async |entry: Entry<'_>| {
+    let visit = async |entry: ScannedUnitig<'_>| {
         let text = entry.unitig.text;
         let mut left = text.len(Lane::Colors);
         let mut next_run = || {
@@ -97,7 +97,7 @@ impl RunsInOrder {
                 self.sorter.open(self.bins.take(self.next_bin));
                 self.next_bin += 1;
             } else {
-                return Err(Error::job("a run has no number, which is a bug"));
+                return Err(Error::other("a run has no number, which is a bug"));
             }
         }
     }

@@ -44,7 +44,7 @@ struct FileReader<'a> {
 impl Read for FileReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = (self.file.len() - self.offset).min(buffer.len() as u64) as usize;
-        self.file.read(self.offset, &mut buffer[..len]).map_err(io::Error::other)?;
+        self.file.read(self.offset, &mut buffer[..len]).map_err(|error| self.file.fail_io(error))?;
         self.offset += len as u64;
         Ok(len)
     }

@@ -80,8 +80,8 @@ pub fn index(
         merge_with_crew(executor, means, writer.map(finish)).map(Option::unwrap_or_default)
     };
     work().map_err(|error| match (&error, &file) {
-        (Error::Job(cause), Some(file)) if cause.is::<build::Error>() => {
-            Error::job(file.blame(cause.to_string()))
+        (Error::Failed(failure), Some(file)) if failure.path.is_none() => {
+            crate::input_error(file.blame(&failure.message))
         }
         _ => error,
     })

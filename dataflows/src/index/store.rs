@@ -47,11 +47,11 @@ impl Store for ScratchStore {
     }
 
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.file.append(bytes).map_err(io::Error::other)
+        self.file.append(bytes).map_err(|error| self.file.fail_io(error))
     }
 
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.file.read(offset, buffer).map_err(io::Error::other)
+        self.file.read(offset, buffer).map_err(|error| self.file.fail_io(error))
     }
 }
 
@@ -71,8 +71,6 @@ pub fn failure(error: impl Into<build::Error>) -> cluster::Error {
         build::Error::Io(error) if error.kind() == io::ErrorKind::OutOfMemory => {
             cluster::Error::system("get memory for the index", error)
         }
-        build::Error::Io(error) => error.downcast().unwrap_or_else(cluster::Error::job),
-        build::Error::Output(error) => cluster::Error::job(error),
-        error => cluster::Error::job(error),
+        error => cluster::Error::other(error),
     }
 }

@@ -9,7 +9,7 @@ use debruijn::index::build::{self, Cutter, PIECE_KMERS, Record, Records, Store, 
 use serde::{Deserialize, Serialize};
 
 use super::store::{ScratchStore, failure};
-use crate::unitigs::{Entry, GraphFile, Pass, Unitigs};
+use crate::unitigs::{GraphFile, Pass, ScannedUnitig, Unitigs};
 use crate::{Executor, Scale};
 
 /// A worker answers its peers after at most so many unitigs. Looking at the clock for each would cost
@@ -93,7 +93,7 @@ async fn cut_own_blocks(
     let mut sizes = vec![Size::default(); unitigs.blocks.own_blocks()];
     let mut before = SymbolCounts::default();
     let mut piece = Text::default();
-    let visit = async |entry: Entry<'_>| {
+    let visit = async |entry: ScannedUnitig<'_>| {
         let add = async |piece: &Text| cutter.add(entry.id, piece).map_err(failure);
         unitigs.pieces.for_each_part(entry.unitig.text, PIECE_KMERS, &mut piece, add).await?;
         if entry.ends_block {

@@ -6,7 +6,7 @@
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use cluster::{Bin, Budget, Context, Error, Keyed, Outbox, Result, Sorter};
+use cluster::{Bin, Budget, Context, Keyed, Outbox, Result, Sorter};
 use debruijn::link::Handle;
 use formats::graph::read::Event;
 use formats::quoted;
@@ -124,7 +124,8 @@ fn number_ends(
                 records.clear();
             }
             let (number, name) = record.value();
-            let refuse = |why| Err(Error::job(file.blame(format!("a link names {}, {why}", quoted(name)))));
+            let refuse =
+                |why| Err(crate::input_error(file.blame(format!("a link names {}, {why}", quoted(name)))));
             match (record.key() & 1, records.iter_mut().find(|(known, _)| known == name)) {
                 (OF_RECORD, None) => records.push((name.to_vec(), Some(number))),
                 (OF_RECORD, Some((_, id))) => *id = None,

@@ -10,7 +10,7 @@ mod ranges;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cluster::{Bin, Context, Error, Keyed, Needs, Outbox, Records, Result};
+use cluster::{Bin, Context, Keyed, Needs, Outbox, Records, Result};
 use debruijn::fragment::{Fragment, Text};
 use formats::graph::read::{Event, READER_MEMORY, Ranges, Reader};
 
@@ -213,7 +213,7 @@ async fn read_records(
     tell: impl Fn(u64),
 ) -> Result<()> {
     let mut bytes_told = 0;
-    while let Some(event) = reader.next().map_err(Error::job)? {
+    while let Some(event) = reader.next().map_err(crate::input_error)? {
         extras.keep(&event)?;
         match event {
             Event::Bases(bases) => sender.builder.add_bases(bases)?,

@@ -52,7 +52,7 @@ pub(super) fn read(
             match reading.block(block, &mut part.file, &mut extras, &mut sender).await {
                 Ok(()) => part.sizes.push((block, sender.assignment.unitigs())),
                 // This is a fault in the file. Worker 0 reads it again from its start, to name the record.
-                Err(Error::Job(_)) => return Ok((None, extras)),
+                Err(Error::Failed(_)) => return Ok((None, extras)),
                 Err(error) => return Err(error),
             }
             monitor.progress_of_all(size / blocks as u64);
@@ -99,7 +99,7 @@ impl Reading {
         sender: &mut Sender<'_>,
     ) -> Result<()> {
         let reader = self.ranges.as_ref().map(|ranges| ranges.reader(block, self.blocks));
-        match reader.transpose().map_err(Error::job)?.flatten() {
+        match reader.transpose().map_err(crate::input_error)?.flatten() {
             Some(reader) => read_records(reader, self.counts, file, extras, sender, drop).await,
             None => Ok(()),
         }

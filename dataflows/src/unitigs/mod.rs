@@ -30,7 +30,7 @@ pub(crate) use self::collect::{Collector, UnitigSender};
 pub use self::file::GraphFile;
 pub use self::pieces::{Pieces, Spelling};
 pub use self::scan::Pass;
-pub(crate) use self::scan::{ScannedUnitig, ScannedUnitig as Entry};
+pub(crate) use self::scan::ScannedUnitig;
 
 /// One worker's part of a graph. Clones share it.
 #[derive(Clone)]

@@ -22,7 +22,7 @@ pub use self::totals::Totals;
 use crate::Executor;
 use crate::links::Links;
 use crate::plan::{TEXT_LEAD, TEXT_WINDOW};
-use crate::unitigs::{Blocks, Entry, Pass, Pieces, Unitigs};
+use crate::unitigs::{Blocks, Pass, Pieces, ScannedUnitig, Unitigs};
 
 /// Where worker 0 writes a file.
 pub type Writer = Arc<Mutex<dyn Write + Send>>;
@@ -106,7 +106,7 @@ pub fn write(
         let totals = Rc::clone(&totals);
         format.run(async move {
             let mut own_links = Vec::new();
-            let visit = async |entry: Entry<'_>| {
+            let visit = async |entry: ScannedUnitig<'_>| {
                 if let Some(links) = &mut links {
                     links.take(&entry, &mut own_links)?;
                 }

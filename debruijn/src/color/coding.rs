@@ -291,26 +291,67 @@ impl SetStarts {
             },
         );
     }
+
+    /// Appends to `differences` the differences of every set in the chain of `set`. Returns false if the set
+    /// is large: if its chain has a bitmap, or starts from all samples.
+    pub fn read_small(&self, bytes: &[u8], mut set: usize, differences: &mut Vec<u32>) -> bool {
+        loop {
+            let mut position = self.start(set);
+            let Some((base, count)) = read_head(bytes, &mut position) else { return false };
+            if base == ALL_SAMPLES || is_bitmap(count, self.samples) {
+                return false;
+            }
+            read_gaps(bytes, &mut position, self.samples, count, |sample| {
+                differences.push(sample as u32);
+                Some(())
+            });
+            if base == NO_SAMPLES {
+                return true;
+            }
+            set -= base - ALL_SAMPLES;
+        }
+    }
 }
 
-/// Flips in `words` the differences of the set at `position`, moves past it, and returns its base.
+/// Reads the base and the number of differences of the set at bit `position`, and moves past those fields.
 #[inline(always)]
-fn read_differences(bytes: &[u8], position: &mut u64, samples: usize, words: &mut [u64]) -> Option<usize> {
+fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     let head = peek(bytes, *position);
     let count_bits = Some((head >> BASE_BITS).trailing_zeros()).filter(|&bits| bits < 24)?;
-    let differences =
-        (low(head >> (BASE_BITS + count_bits + 1), count_bits) + (1 << count_bits) - 1) as usize;
+    let differences = low(head >> (BASE_BITS + count_bits + 1), count_bits) + (1 << count_bits) - 1;
     *position += u64::from(BASE_BITS + 2 * count_bits + 1);
+    Some((low(head, BASE_BITS) as usize, differences as usize))
+}
+
+/// Flips in `words` the differences of the set at bit `position`, moves past the set, and returns its base.
+#[inline(always)]
+fn read_differences(bytes: &[u8], position: &mut u64, samples: usize, words: &mut [u64]) -> Option<usize> {
+    let (base, differences) = read_head(bytes, position)?;
     if is_bitmap(differences, samples) {
         for (start, half) in (0..samples).step_by(32).zip(bytemuck::cast_slice_mut::<_, u32>(words)) {
             *half ^= low(peek(bytes, *position + start as u64), (samples - start).min(32) as u32) as u32;
         }
         *position += samples as u64;
-        return Some(low(head, BASE_BITS) as usize);
+        return Some(base);
     }
-    let low_bits = gap_bits(differences, samples);
+    let flip = |sample: usize| {
+        words.get_mut(sample / BLOCK_SAMPLES).map(|word: &mut u64| *word ^= 1 << (sample % BLOCK_SAMPLES))
+    };
+    read_gaps(bytes, position, samples, differences, flip).map(|()| base)
+}
+
+/// Decodes `count` gap-coded sample numbers at bit `position`, and passes each number to `visit`.
+#[inline(always)]
+fn read_gaps(
+    bytes: &[u8],
+    position: &mut u64,
+    samples: usize,
+    count: usize,
+    mut visit: impl FnMut(usize) -> Option<()>,
+) -> Option<()> {
+    let low_bits = gap_bits(count, samples);
     let mut next = 0;
-    for _ in 0..differences {
+    for _ in 0..count {
         let mut bits = peek(bytes, *position);
         while bits.trailing_zeros() + low_bits >= PEEKED {
             next += 32 << low_bits;
@@ -320,8 +361,8 @@ fn read_differences(bytes: &[u8], position: &mut u64, samples: usize, words: &mu
         let zeros = bits.trailing_zeros();
         *position += u64::from(zeros + 1 + low_bits);
         let sample = next + ((zeros as usize) << low_bits) + low(bits >> (zeros + 1), low_bits) as usize;
-        *words.get_mut(sample / BLOCK_SAMPLES)? ^= 1 << (sample % BLOCK_SAMPLES);
+        visit(sample)?;
         next = sample + 1;
     }
-    (next <= samples).then_some(low(head, BASE_BITS) as usize)
+    (next <= samples).then_some(())
 }

@@ -2,7 +2,7 @@
 //!
 //! `docs/colors.md` describes every field. An index holds the same bytes as one of its sections.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::path::Path;
@@ -11,8 +11,8 @@ use std::sync::Arc;
 use memmap2::Mmap;
 
 use super::coding::SetStarts;
-use super::{MAX_SAMPLES, Names, SampleSet, SetTotals};
-use crate::cpu::{copied, map, prefetch};
+use super::{MAX_SAMPLES, Names, SampleSet, SetBlocks, SetTotals};
+use crate::cpu::{copied, prefetch, zeroed};
 
 /// The version of the format that is written, and the newest that is read.
 const VERSION: u64 = 1;
@@ -22,6 +22,8 @@ const MAGIC: [u8; 8] = *b"\x89UDC\r\n\x1a\n";
 
 const HEADER_BYTES: usize = 64;
 const CHECKSUM_BYTES: usize = 8;
+/// With up to this many samples, going through a whole bitmap is as quick as sorting a set's members.
+const FEW_SAMPLES: usize = 4096;
 
 /// What is wrong with a colours file. The caller adds the path.
 #[derive(Debug, thiserror::Error)]
@@ -60,12 +62,13 @@ pub struct Colors {
 }
 
 impl Colors {
-    /// Maps a file, or reads a pipe.
+    /// Reads a colours file or a pipe into memory. A mapped file would end the process if someone cut the file.
     pub fn open(path: &Path) -> Result<Self, Defect> {
         let mut file = File::open(path)?;
-        if file.metadata()?.is_file() {
-            let map = map(&file)?;
-            return Self::within(0..map.len(), Arc::new(map));
+        if let Some(stored) = Some(file.metadata()?).filter(Metadata::is_file) {
+            let mut bytes = zeroed(stored.len() as usize)?;
+            file.read_exact(&mut bytes)?;
+            return Self::within(0..bytes.len(), Arc::new(bytes.make_read_only()?));
         }
         let mut bytes = Vec::new();
         (&mut file).take(MAGIC.len() as u64).read_to_end(&mut bytes)?;
@@ -133,6 +136,20 @@ impl Colors {
         self.starts.read(&self.map[self.coded.clone()], set as usize, members);
     }
 
+    /// Makes `members` the set numbered `set`. A small set takes time for its members only, not for all samples.
+    #[inline]
+    pub fn read_blocks(&self, set: u64, members: &mut SetBlocks) {
+        let mut differences = std::mem::take(&mut members.differences);
+        differences.clear();
+        let coded = &self.map[self.coded.clone()];
+        if self.samples() > FEW_SAMPLES && self.starts.read_small(coded, set as usize, &mut differences) {
+            members.fill_from_differences(&mut differences);
+        } else {
+            members.fill_from_bitmap(self.samples(), |bitmap| self.read_set(set, bitmap));
+        }
+        members.differences = differences;
+    }
+
     /// Starts loading what reading some sets needs, so that their waits for memory overlap.
     #[inline]
     pub fn prefetch_sets(&self, sets: impl Iterator<Item = u64> + Clone) {
@@ -142,6 +159,31 @@ impl Colors {
             prefetch(&self.map, start);
             prefetch(&self.map, start.wrapping_sub(64));
         }
+    }
+}
+
+/// The size of some colours, as the header of their file states it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ColorSizes {
+    /// The number of samples.
+    pub samples: usize,
+    /// The bytes of all the samples' names, with a line feed after each name.
+    pub name_bytes: u64,
+    /// At least the memory of the tables that opening the colours makes.
+    pub table_memory: u64,
+}
+
+impl ColorSizes {
+    /// Reads the sizes from the first `bytes` of a colours file, without checking them.
+    pub fn of(bytes: &[u8]) -> Option<Self> {
+        let [_, _, _, samples, sets, _, name_bytes, _]: [u64; 8] =
+            bytemuck::pod_read_unaligned(bytes.get(..HEADER_BYTES)?);
+        let [samples, sets, name_bytes] = [samples, sets, name_bytes].map(|number| number.min(1 << 40));
+        Some(Self {
+            samples: samples as usize,
+            name_bytes,
+            table_memory: name_bytes + 8 * samples + 5 * sets + 8,
+        })
     }
 }
 

@@ -7,8 +7,8 @@
 //! A key is a byte that says whether the set is dense, and then the gap before each sample of the
 //! minority in one to three bytes, high bits first.
 
+use super::BLOCK_SAMPLES;
 use super::set::{block_mask, members};
-use super::{BLOCK_SAMPLES, SampleSet};
 
 /// The first byte of a gap in two bytes starts with these bits, and that of one in three with those.
 const TWO_BYTES: u8 = 0x80;
@@ -43,9 +43,9 @@ pub fn write(blocks: &[[u64; 2]], samples: usize, key: &mut Vec<u8>) {
 }
 
 /// The key of a set of some of `samples`.
-pub fn of(set: &SampleSet, samples: usize) -> Vec<u8> {
+pub fn of(blocks: &[[u64; 2]], samples: usize) -> Vec<u8> {
     let mut key = Vec::new();
-    write(&set.blocks().collect::<Vec<_>>(), samples, &mut key);
+    write(blocks, samples, &mut key);
     key
 }
 

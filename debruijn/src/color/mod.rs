@@ -21,11 +21,11 @@ mod votes;
 
 pub use self::coding::{SetEncoder, SetTotals};
 pub use self::decoded::DecodedSets;
-pub use self::file::{Colors, Defect, write_file};
+pub use self::file::{ColorSizes, Colors, Defect, write_file};
 pub use self::fingerprint::Fingerprint;
 pub use self::names::{Names, ends_as_sequences, name_of_converted_file, name_of_file, second_mate_names};
 pub use self::rule::ColorRule;
-pub use self::set::{SampleSet, members};
+pub use self::set::{SampleSet, SetBlocks, members};
 pub use self::votes::Votes;
 
 /// The most samples of a graph. A super-k-mer has 20 bits for its sample.

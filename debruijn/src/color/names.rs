@@ -68,7 +68,9 @@ impl Names {
                 };
                 self.push(&name.iter().enumerate().map(usable).collect::<Vec<u8>>())
             }
-            [b'"', ..] => Err(refusal(name, "a reader of tables would take it for the start of a quoted cell")),
+            [b'"', ..] => {
+                Err(refusal(name, "a reader of tables would take it for the start of a quoted cell"))
+            }
             _ => self.push(name),
         }
     }
@@ -86,8 +88,13 @@ impl Names {
         let mut numbers = vec![0u32; self.len()];
         for equal in sorted.chunk_by(|&a, &b| self.get(a as usize) == self.get(b as usize)) {
             let name = self.get(equal[0] as usize);
-            let is_free = |number: &u32| self.find(&sorted, &[name, format!("~{number}").as_bytes()].concat()).is_none();
-            equal[1..].iter().zip((2..).filter(is_free)).for_each(|(&sample, number)| numbers[sample as usize] = number);
+            let is_free = |number: &u32| {
+                self.find(&sorted, &[name, format!("~{number}").as_bytes()].concat()).is_none()
+            };
+            equal[1..]
+                .iter()
+                .zip((2..).filter(is_free))
+                .for_each(|(&sample, number)| numbers[sample as usize] = number);
         }
         for (name, number) in std::mem::take(self).iter().zip(numbers) {
             let suffix = if number == 0 { String::new() } else { format!("~{number}") };

@@ -80,6 +80,62 @@ impl SampleSet {
     }
 }
 
+/// A set of samples as a list of its non-empty blocks, so that a small set is quick to go through.
+#[derive(Clone, Debug, Default)]
+pub struct SetBlocks {
+    /// The number and the word of each block in which the set has a sample, in ascending order.
+    pub blocks: Vec<[u64; 2]>,
+    /// Buffers for decoding a large set and a small set.
+    bitmap: SampleSet,
+    pub(super) differences: Vec<u32>,
+}
+
+impl SetBlocks {
+    /// The number of samples in the set.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.blocks.iter().map(|[_, word]| word.count_ones() as usize).sum()
+    }
+
+    /// The set's samples in ascending order.
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        self.blocks.iter().flat_map(|&[block, word]| members(block as usize, word))
+    }
+
+    /// Keeps only the samples that `other` has too.
+    pub fn intersect(&mut self, other: &Self) {
+        let mut others = other.blocks.iter().peekable();
+        self.blocks.retain_mut(|[block, word]| {
+            while others.next_if(|other| other[0] < *block).is_some() {}
+            *word &= others.next_if(|other| other[0] == *block).map_or(0, |other| other[1]);
+            *word != 0
+        });
+    }
+
+    /// Becomes the samples that occur an odd number of times in `differences`.
+    pub(super) fn fill_from_differences(&mut self, differences: &mut [u32]) {
+        let block_of = |sample: &u32| u64::from(*sample) / BLOCK_SAMPLES as u64;
+        differences.sort_unstable();
+        self.blocks.clear();
+        for block in differences.chunk_by(|a, b| block_of(a) == block_of(b)) {
+            let word = block.iter().fold(0, |word, &sample| word ^ 1 << (sample as usize % BLOCK_SAMPLES));
+            self.blocks.extend((word != 0).then_some([block_of(&block[0]), word]));
+        }
+    }
+
+    /// Becomes the set that `read` puts in a bitmap with room for `samples` samples.
+    #[inline]
+    pub(super) fn fill_from_bitmap(&mut self, samples: usize, read: impl FnOnce(&mut SampleSet)) {
+        if self.bitmap.samples != samples {
+            self.bitmap = SampleSet::new(samples);
+        }
+        read(&mut self.bitmap);
+        self.blocks.clear();
+        self.blocks.extend(self.bitmap.blocks());
+    }
+}
+
 /// The samples of a block whose bits are set in `word`.
 #[inline(always)]
 pub fn members(block: usize, mut word: u64) -> impl Iterator<Item = usize> {

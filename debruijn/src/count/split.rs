@@ -2,6 +2,10 @@
 //!
 //! Any function of the canonical junction will do. Longer minimizers keep neighbours together, so
 //! they come first. A hash of the whole junction parts any two, but makes each k-mer a fragment.
+//!
+//! Splitting by whole junctions also gives each occurrence of a junction a record of its own. One junction
+//! then has at most 100 distinct records: one of 4 bases or none on each side, forced or not, on two strands. Every
+//! counter takes that many, and each depth has a new hash, so the splitting ends.
 
 use crate::kmer::{Shape, mix};
 use crate::minimizer::window::minima;
@@ -51,7 +55,9 @@ pub(super) fn split<const W: usize, const R: usize>(
         spare.resize(hashes.len(), 0);
         let part = |least: u32| (mix(least.into()) % parts as u64) as usize;
         let mut first = 0;
-        for run in minima(&mut hashes, &mut spare, l.map_or(1, |l| k - l)).chunk_by(|a, b| a == b) {
+        for run in
+            minima(&mut hashes, &mut spare, l.map_or(1, |l| k - l)).chunk_by(|a, b| a == b && l.is_some())
+        {
             let left = if first == 0 { head.left() } else { 1 };
             let right = if first + run.len() == head.junctions() { head.right() } else { 1 };
             let flags = head.flags & !(LEFT | RIGHT) | (left as u8 * LEFT) | (right as u8 * RIGHT);

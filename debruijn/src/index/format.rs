@@ -17,11 +17,11 @@ pub const NEWEST_VERSION: u64 = 2;
 /// The first bytes of an index. A transfer in text mode would change their line ends or high bit.
 const MAGIC: [u8; 8] = *b"\x89UDX\r\n\x1a\n";
 
-const HEADER_BYTES: usize = 128;
+pub const HEADER_BYTES: usize = 128;
 
 /// The words of the header that hold the version, and the number of sections in the table.
 const VERSION_WORD: usize = 1;
-const SECTIONS_WORD: usize = 13;
+pub const SECTIONS_WORD: usize = 13;
 
 /// The alignment of every section.
 pub const ALIGN: u64 = 64;
@@ -236,7 +236,8 @@ fn agrees(table: &[Entry], shape: Shape, totals: &Totals) -> bool {
     implied(shape, totals).all(is_next) && entries.all(|&[kind, _]| kind > Kind::Counts as u64)
 }
 
-fn fields(words: [u64; HEADER_BYTES / 8]) -> Option<(Shape, Totals)> {
+/// The options and the totals in a header, unless the header contradicts itself.
+pub fn fields(words: [u64; HEADER_BYTES / 8]) -> Option<(Shape, Totals)> {
     let [_, version, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, sections, ..] = words;
     let [ids, locate, colors, counts] = std::array::from_fn(|bit| flags >> bit & 1 == 1);
     let shape = Shape { k: k as usize, block: Block::of_bytes(block)?, ids, locate, colors, counts };

@@ -12,7 +12,8 @@ pub fn is_graph_of(head: &[u8], k: usize) -> bool {
     let last_record = memchr::memrchr(if head.starts_with(b">") { b'>' } else { b'\n' }, head);
     let whole = if head.len() < HEAD { head } else { &head[..last_record.unwrap_or(0)] };
     let read = || {
-        let mut reader = Reader::from_source(Path::new(""), Box::new(Cursor::new(whole.to_vec())), Some(k), 0)?;
+        let mut reader =
+            Reader::from_source(Path::new(""), Box::new(Cursor::new(whole.to_vec())), Some(k), 0)?;
         while reader.next()?.is_some() {}
         Ok::<_, crate::Error>(())
     };

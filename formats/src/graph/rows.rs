@@ -31,7 +31,9 @@ impl Rows {
                 return Ok(Some(text));
             }
             match Syntax::detect(&mut text) {
-                Ok(Syntax::Gfa) if is_pipe(path) => Err(Cause::Malformed("not FASTA; for a GFA, leave out -k")),
+                Ok(Syntax::Gfa) if is_pipe(path) => {
+                    Err(Cause::Malformed("not FASTA; for a GFA, leave out -k"))
+                }
                 Ok(Syntax::Gfa) => Ok(None),
                 Ok(Syntax::List) | Err(Cause::UnknownFormat(_)) => {
                     Some(text.into_table_rows()?).filter(Text::is_converted).ok_or(NO_ROWS).map(Some)
@@ -39,10 +41,11 @@ impl Rows {
                 other => other.and(Err(NO_ROWS)),
             }
         };
-        let file = match source.k.map_or(Ok(None), |_| open_fasta()).map_err(|cause| Error::new(path, cause))? {
-            Some(text) => RowFile::Fasta(Box::new(text)),
-            None => RowFile::Graph(Box::new(source.open(u64::MAX)?)),
-        };
+        let file =
+            match source.k.map_or(Ok(None), |_| open_fasta()).map_err(|cause| Error::new(path, cause))? {
+                Some(text) => RowFile::Fasta(Box::new(text)),
+                None => RowFile::Graph(Box::new(source.open(u64::MAX)?)),
+            };
         Ok(Self { source: source.clone(), file, records: 0, is_in_row: false })
     }
 

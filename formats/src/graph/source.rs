@@ -9,7 +9,6 @@ use crate::input::is_pipe;
 use crate::{Cause, Error, shown_path};
 use debruijn::color::{Colors, Defect};
 
-
 /// What the user says about the colours of the graphs of one command.
 pub struct ColorFiles<'a> {
     /// Whether the graphs are read as plain.

@@ -39,7 +39,16 @@ impl CountedGraph {
     pub fn new(reader: Reader, options: &Options, earlier_records: u64) -> Self {
         let [letters, counts] = [UNITIG_MEMORY; 2].map(SpooledTempFile::new);
         let sink = Sink::new(options, earlier_records);
-        Self { reader, has_ended: false, sink, letters, counts, kmers_left: 0, mean: None, window: Vec::new() }
+        Self {
+            reader,
+            has_ended: false,
+            sink,
+            letters,
+            counts,
+            kmers_left: 0,
+            mean: None,
+            window: Vec::new(),
+        }
     }
 
     /// Refills `batch`, and sets `has_ended` if that batch is the last.

@@ -33,7 +33,10 @@ pub struct Cutter {
 #[allow(clippy::large_enum_variant, reason = "there is one for each open file")]
 enum Source {
     /// `at_cut` is whether the text at hand starts with a record.
-    Sequences { span: Span, at_cut: bool },
+    Sequences {
+        span: Span,
+        at_cut: bool,
+    },
     Graph(CountedGraph),
 }
 
@@ -90,9 +93,11 @@ impl Cutter {
         let origin = &self.origin;
         piece.batch.clear();
         let (taken, text, has_ended) = match source {
-            Source::Graph(graph) => {
-                (graph.fill(&mut piece.batch).map_err(|error| origin.blame(error).into()), graph.reader.text(), graph.has_ended)
-            }
+            Source::Graph(graph) => (
+                graph.fill(&mut piece.batch).map_err(|error| origin.blame(error).into()),
+                graph.reader.text(),
+                graph.has_ended,
+            ),
             Source::Sequences { span, at_cut } => {
                 let taken = take(span, at_cut, origin, piece, defers);
                 origin.input.tell(span.findings());
@@ -130,13 +135,20 @@ impl Cutter {
             Source::Sequences { span: Span::whole(part.text, parser), at_cut: true }
         });
         let member_name = self.parts.member.clone();
-        self.origin = Arc::new(Origin { input, syntax: part.syntax, member: self.parts.opened - 1, member_name });
+        self.origin =
+            Arc::new(Origin { input, syntax: part.syntax, member: self.parts.opened - 1, member_name });
         Ok(())
     }
 }
 
 /// Moves the next text of `span` to `piece`: unparsed if `defers` is set and the text can be cut, or else parsed.
-fn take(span: &mut Span, at_cut: &mut bool, origin: &Arc<Origin>, piece: &mut Piece, defers: bool) -> Result<(), Cause> {
+fn take(
+    span: &mut Span,
+    at_cut: &mut bool,
+    origin: &Arc<Origin>,
+    piece: &mut Piece,
+    defers: bool,
+) -> Result<(), Cause> {
     let size = if origin.syntax == Syntax::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
     if defers
         && let held = span.stretch.text.peek(size)?
@@ -165,12 +177,16 @@ impl Piece {
         let Batch { bytes_read, member, .. } = self.batch;
         let mut parser = Parser::new(origin.syntax, &origin.input.options, 0);
         parser.begin_batch(&mut self.batch);
-        let parsed = parser.feed(&self.text).and_then(|()| parser.may_cut().then_some(()).ok_or(Cause::IncompleteRecord));
+        let parsed = parser
+            .feed(&self.text)
+            .and_then(|()| parser.may_cut().then_some(()).ok_or(Cause::IncompleteRecord));
         parsed.map_err(|cause| origin.fault(cause, &parser))?;
         parser.end_batch(&mut self.batch);
         self.batch.bytes_read = bytes_read;
         self.batch.member = member;
-        origin.input.tell(Findings::default().with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence()));
+        origin
+            .input
+            .tell(Findings::default().with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence()));
         Ok(())
     }
 }
@@ -182,7 +198,10 @@ impl Origin {
 
     /// The fault of the record that `parser` has stopped in.
     fn fault(&self, cause: Cause, parser: &Parser) -> Fault {
-        Fault { error: self.blame(Error::new(&self.input.path, cause)), place: Some((self.member, parser.new_records())) }
+        Fault {
+            error: self.blame(Error::new(&self.input.path, cause)),
+            place: Some((self.member, parser.new_records())),
+        }
     }
 }
 

@@ -32,7 +32,8 @@ impl<I: Iterator<Item: AsRef<[u8]>>> Packer<I> {
         self.sink.begin_batch(&mut batch);
         let mut room = BATCH_BASES;
         while room > 0
-            && let Some((sequence, start)) = self.rest.take().or_else(|| self.sequences.next().map(|next| (next, 0)))
+            && let Some((sequence, start)) =
+                self.rest.take().or_else(|| self.sequences.next().map(|next| (next, 0)))
         {
             if start == 0 {
                 self.sink.end_run();

@@ -77,6 +77,8 @@ impl Input {
     fn parts_of(&self, stream: Result<ByteStream, Cause>, decoder_memory: u64) -> Result<Parts, Error> {
         // Clearing a large buffer would cost more than reading a short file does.
         let capacity = if self.entry.is_short { HEAD } else { BUFFER };
-        stream.and_then(|stream| Parts::open(stream, capacity, decoder_memory)).map_err(|cause| Error::new(&self.path, cause))
+        stream
+            .and_then(|stream| Parts::open(stream, capacity, decoder_memory))
+            .map_err(|cause| Error::new(&self.path, cause))
     }
 }

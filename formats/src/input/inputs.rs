@@ -167,11 +167,6 @@ impl Inputs {
         self.totals.has_fastq
     }
 
-    /// The inputs that are files of FASTQ.
-    pub fn fastq_files(&self) -> impl Iterator<Item = usize> {
-        (0..self.len()).filter(|&index| self.entries[index].is_fastq)
-    }
-
     /// The inputs that are pipes, and have turned out to be FASTQ when this process read them.
     pub fn fastq_pipes(&self) -> Vec<usize> {
         lock(&self.late_fastq).iter().copied().filter(|&index| self.entries[index].is_pipe).collect()
@@ -204,7 +199,11 @@ impl Inputs {
         while let Some(part) = parts.next(&self.options).map_err(|cause| parts.blame(&input.path, cause))? {
             self.sampled_memory.fetch_max(parts.memory(&part), Ordering::Relaxed);
             let path = parts.member.clone().unwrap_or_default();
-            files.push(SequenceFile { path, is_fastq: part.syntax == Syntax::Fastq, is_converted: part.text.is_converted() });
+            files.push(SequenceFile {
+                path,
+                is_fastq: part.syntax == Syntax::Fastq,
+                is_converted: part.text.is_converted(),
+            });
         }
         Ok(files)
     }

@@ -130,15 +130,21 @@ impl Inspector<'_> {
         let parsed = parser.feed(head).and_then(|()| if head_len < HEAD { parser.finish() } else { Ok(()) });
         parsed.map_err(|cause| blame(cause).in_record(parser.records()))?;
 
-        let has_cuts = syntax != Syntax::Fastq || parser.records() < 8 || Search::new(syntax).feed(head).is_some();
+        let has_cuts =
+            syntax != Syntax::Fastq || parser.records() < 8 || Search::new(syntax).feed(head).is_some();
         let text = &part.text;
         let bgzf = text.decoder().is_bgzf();
         let is_divisible = has_cuts
             && !(is_archive || text.is_wide() || text.is_converted() || part.uses_counts)
-            && (text.decoder().codec().is_none() || bgzf && bgzf::has_blocks_throughout(path, size).map_err(blame)?);
+            && (text.decoder().codec().is_none()
+                || bgzf && bgzf::has_blocks_throughout(path, size).map_err(blame)?);
         let entry = Entry {
             size,
-            access: preamble.ok().filter(|_| is_divisible).map(|preamble| RangeAccess { syntax, bgzf, preamble }),
+            access: preamble.ok().filter(|_| is_divisible).map(|preamble| RangeAccess {
+                syntax,
+                bgzf,
+                preamble,
+            }),
             is_pipe: false,
             is_fastq: syntax == Syntax::Fastq && !is_archive,
             is_converted: text.is_converted(),

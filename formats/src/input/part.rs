@@ -78,7 +78,8 @@ impl Parts {
     /// Starts on `stream`, with buffers of `capacity` bytes. Its decompressors may take `decoder_memory` in all.
     pub fn open(stream: ByteStream, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
         let mut text = Text::open(stream, capacity, decoder_memory)?;
-        let (whole, archive) = if is_tar(text.peek(512)?) { (None, Some(Archive::new(text))) } else { (Some(text), None) };
+        let (whole, archive) =
+            if is_tar(text.peek(512)?) { (None, Some(Archive::new(text))) } else { (Some(text), None) };
         Ok(Self { whole, archive, member: None, opened: 0, capacity, decoder_memory })
     }
 
@@ -94,7 +95,9 @@ impl Parts {
             text = Some(Text::open(stream, self.capacity, allowed)?);
         }
         if text.is_none() && self.opened == 0 {
-            return Err(Cause::Malformed("no member of this tar archive is named as a sequence file, such as *.fa"));
+            return Err(Cause::Malformed(
+                "no member of this tar archive is named as a sequence file, such as *.fa",
+            ));
         }
         self.opened += u32::from(text.is_some());
         text.map(|text| Part::open(text, self.capacity, options)).transpose()
@@ -115,7 +118,8 @@ impl Parts {
 
     /// The memory that reading `part` takes beyond a reader's own buffers.
     pub fn memory(&self, part: &Part) -> u64 {
-        let archive = self.archive.as_ref().map_or(0, |archive| lock(&archive.text).memory() + 2 * BUFFER as u64);
+        let archive =
+            self.archive.as_ref().map_or(0, |archive| lock(&archive.text).memory() + 2 * BUFFER as u64);
         archive + part.text.memory() + if part.uses_counts { COUNTED_MEMORY } else { 0 }
     }
 

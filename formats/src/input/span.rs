@@ -35,7 +35,11 @@ impl Span {
     ) -> Result<Option<Self>, Cause> {
         let file = SeekableFile { path, access, decoder_memory: options.decoder_memory };
         let stretch = file.stretch(range)?;
-        Ok(stretch.map(|stretch| Self { stretch, parser: Parser::new(access.syntax, options, 0), ended: false }))
+        Ok(stretch.map(|stretch| Self {
+            stretch,
+            parser: Parser::new(access.syntax, options, 0),
+            ended: false,
+        }))
     }
 
     /// Refills `batch`, and sets `ended` if it is the last.

@@ -33,7 +33,13 @@ struct PieceCounts {
 impl Stream {
     pub fn new(input: usize, cutter: Cutter) -> Self {
         let cutter = Mutex::new((Some(cutter), 0));
-        Self { input, cutter, ended: AtomicBool::new(false), counts: Mutex::default(), counted: Condvar::new() }
+        Self {
+            input,
+            cutter,
+            ended: AtomicBool::new(false),
+            counts: Mutex::default(),
+            counted: Condvar::new(),
+        }
     }
 
     pub fn has_ended(&self) -> bool {

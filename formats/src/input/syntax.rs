@@ -57,7 +57,9 @@ impl Syntax {
         Ok(match options.content {
             Content::Kmers if starts_with_number() => Self::JellyfishDump,
             _ if options.names => Self::Fasta,
-            Content::Auto | Content::GraphIfCounted if starts_with_number() && is_jellyfish_dump(head, options.k) => {
+            Content::Auto | Content::GraphIfCounted
+                if starts_with_number() && is_jellyfish_dump(head, options.k) =>
+            {
                 Self::JellyfishDump
             }
             content if content != Content::Sequences && is_fastg(head) => Self::Fastg,

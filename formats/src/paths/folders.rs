@@ -65,7 +65,9 @@ impl FoundFiles {
         let first = shown_path(self.first_skipped.as_ref()?);
         Some(match self.skipped {
             1 => format!("passed over 1 file whose name is not that of a sequence file: {first}"),
-            count => format!("passed over {count} files whose names are not those of sequence files, such as {first}"),
+            count => format!(
+                "passed over {count} files whose names are not those of sequence files, such as {first}"
+            ),
         })
     }
 

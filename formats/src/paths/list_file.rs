@@ -106,7 +106,8 @@ pub(super) fn base_folder(list: &Path) -> &Path {
 
 /// Whether something is at `path`. A forbidden path counts, so that opening it reports the real cause.
 pub(super) fn exists(path: &Path) -> bool {
-    path.symlink_metadata().map_or_else(|error| error.kind() == ErrorKind::PermissionDenied || is_pipe(path), |_| true)
+    path.symlink_metadata()
+        .map_or_else(|error| error.kind() == ErrorKind::PermissionDenied || is_pipe(path), |_| true)
 }
 
 /// The message for a `listed` path that does not exist when it is resolved from `folder`.
@@ -119,6 +120,6 @@ pub(super) fn missing_file(folder: &Path, listed: &[u8]) -> String {
     message
 }
 
-pub(super) fn path_of(bytes: &[u8]) -> &Path {
+pub fn path_of(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }

@@ -18,9 +18,8 @@ pub struct Chunk {
     /// The stored bytes that the chunk accounts for.
     pub bytes_read: u64,
     /// The stored bytes and the bases of the input up to the end of the chunk.
-    pub bytes_so_far: u64,
-    /// See `bytes_so_far`.
-    pub bases_so_far: u64,
+    pub(super) bytes_so_far: u64,
+    pub(super) bases_so_far: u64,
     pub(super) earlier_name: Vec<u8>,
     pub(super) mates: Mates,
     /// One slice, or one of each mate's file.
@@ -34,7 +33,9 @@ pub(super) enum Mates {
     Unpaired,
     InTwoFiles,
     /// The mates alternate. `leading` is 1 if the first read is the second mate of record 0, or else 0.
-    Interleaved { leading: usize },
+    Interleaved {
+        leading: usize,
+    },
 }
 
 /// Bases of one record with no other letter between them, and at least k of them.
@@ -53,6 +54,13 @@ impl Chunk {
     /// The number of records that begin in the chunk.
     pub fn records(&self) -> usize {
         self.slices.first().map_or(0, |slice| self.record_of(slice.reads.len()))
+    }
+
+    /// Estimates the bases that follow the chunk, in an input of `total_bytes` stored bytes.
+    pub fn bases_ahead(&self, total_bytes: u64) -> u64 {
+        let bases_a_byte =
+            self.bases_so_far as f64 / (self.bytes_so_far.max(self.bases_so_far / 4) + 1) as f64;
+        (total_bytes.saturating_sub(self.bytes_so_far) as f64 * bases_a_byte) as u64
     }
 
     /// The name of the record numbered `record`. A pair has its first mate's name, less `/1`.
@@ -111,7 +119,8 @@ pub(super) struct Slice {
 
 impl Slice {
     pub fn whole(batch: Arc<Batch>) -> Self {
-        Self { reads: 0..batch.names().len(), runs: 0..batch.runs.len(), bytes_read: batch.bytes_read, batch }
+        let reads = 0..batch.names().len();
+        Self { reads, runs: 0..batch.runs.len(), bytes_read: batch.bytes_read, batch }
     }
 
     /// The name of the read at `index` among the reads that begin in the slice.

@@ -16,7 +16,8 @@ fn read(texts: &[String], pairing: Pairing, threads: usize) -> Result<Counted, S
     let folder = tempfile::tempdir().unwrap();
     let paths: Vec<PathBuf> = (0..texts.len()).map(|n| folder.path().join(format!("file{n}"))).collect();
     paths.iter().zip(texts).for_each(|(path, text)| std::fs::write(path, text).unwrap());
-    let inputs = Inputs::open(&paths, Options { names: true, ..Options::new(K) }).map_err(|e| e.to_string())?;
+    let inputs =
+        Inputs::open(&paths, Options { names: true, ..Options::new(K) }).map_err(|e| e.to_string())?;
     let records = Records::new(&inputs, pairing, Lookahead { files: threads - 1, memory: 200_000 });
     let chunks = Mutex::new(Vec::new());
     let error = Mutex::new(None);
@@ -61,7 +62,14 @@ fn record(name: &str, seed: u64, is_fastq: bool) -> (String, usize) {
     let letters: String = (0..len).map(|at| if at % 90 == 89 { 'N' } else { 'A' }).collect();
     let kmers = letters.split('N').map(|run| (run.len() + 1).saturating_sub(K)).sum();
     let quality = "I".repeat(len);
-    (if is_fastq { format!("@{name} x\n{letters}\n+\n{quality}\n") } else { format!(">{name}\n{letters}\n") }, kmers)
+    (
+        if is_fastq {
+            format!("@{name} x\n{letters}\n+\n{quality}\n")
+        } else {
+            format!(">{name}\n{letters}\n")
+        },
+        kmers,
+    )
 }
 
 #[test]

@@ -93,7 +93,9 @@ pub fn is_number(field: &[u8]) -> bool {
 
 /// The error for a temporary file that fails to hold a long sequence.
 pub fn spill_error(error: std::io::Error) -> Cause {
-    let message = format!("a long sequence cannot be kept in a temporary file ({error}); set TMPDIR to a disk with room");
+    let message = format!(
+        "a long sequence cannot be kept in a temporary file ({error}); set TMPDIR to a disk with room"
+    );
     Cause::Io { kind: error.kind(), message }
 }
 

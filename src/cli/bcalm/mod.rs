@@ -141,7 +141,6 @@ fn run_args(given: &Given<'_>) -> Result<RunArgs, Failure> {
         memory: unless_0("-max-memory")?.map(|megabytes| megabytes.saturating_mul(1 << 20)),
         tmp: None,
         quiet: given.number("-verbose")? == Some(0),
-        host: None,
     })
 }
 

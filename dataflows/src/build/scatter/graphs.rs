@@ -3,18 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use cluster::{Budget, Error, Result};
-use debruijn::color::{BLOCK_SAMPLES, Colors, Run, SampleSet, members};
+use cluster::{Budget, Result};
+use debruijn::color::{BLOCK_SAMPLES, Colors, Run, SampleSet, SetBlocks, members};
 use debruijn::fragment::{Lane, Text};
 use debruijn::superkmer::tally::{Entry, Tally};
 use formats::graph::read::{READER_MEMORY, Ranges};
 use formats::input;
 
 use super::send::Sender;
-use crate::Executor;
 use crate::build::{self, StartGraph};
 use crate::read::{self, Counts, Extras};
-use crate::unitigs::{self, Pass, Unitigs};
+use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
+use crate::{Executor, input_error};
 
 /// The k-mers of a long unitig that are held at once.
 const PART_KMERS: usize = 8 << 10;
@@ -25,7 +25,7 @@ const BATCH_BYTES: usize = 192 << 10;
 /// Reads a graph, which only process 0 opens, with `memory` to spare.
 pub(super) fn load(executor: &mut Executor<'_>, graph: &StartGraph, memory: u64) -> Result<Unitigs> {
     let context = &executor.context;
-    let open = || graph.source.open(memory.max(READER_MEMORY)).map_err(Error::job);
+    let open = || graph.source.open(memory.max(READER_MEMORY)).map_err(input_error);
     let reader = (context.index() == 0).then(open).transpose()?;
     let threads = context.threads() as u64;
     let can_share = context.process() == 0 && threads > 1 && threads * Ranges::READER_MEMORY <= memory;
@@ -37,14 +37,15 @@ pub(super) fn load(executor: &mut Executor<'_>, graph: &StartGraph, memory: u64)
 pub(super) struct GraphSender {
     sender: Sender,
     k: usize,
-    first_sample: usize,
-    /// The graph's colours, and those of its samples that are kept.
-    colors: Option<(Arc<Colors>, SampleSet)>,
-    members: SampleSet,
+    colors: Option<Arc<Colors>>,
+    /// For each block of the graph's samples: a bit for each sample that is kept, and the number that the
+    /// build gives to the first kept sample.
+    kept: Vec<(u64, usize)>,
+    members: SetBlocks,
     /// The samples of the run at hand, as the build numbers them.
     entries: Vec<Entry>,
     batch_bytes: usize,
-    tally: build::Tally,
+    tally: build::BuildCounts,
 }
 
 impl GraphSender {
@@ -53,23 +54,26 @@ impl GraphSender {
         let mut kept = SampleSet::new(samples);
         graph.dropped.iter().for_each(|&sample| kept.insert(sample));
         kept.invert();
+        let with_first_sample = |next: &mut usize, &word: &u64| {
+            Some((word, std::mem::replace(next, *next + word.count_ones() as usize)))
+        };
         Self {
             k: sender.order.layout().k,
             sender,
-            first_sample: graph.first_sample,
             entries: kept.iter().take(1).map(|_| Entry::of(graph.first_sample, 0)).collect(),
-            colors: graph.source.colors().map(|colors| (Arc::clone(colors), kept)),
-            members: SampleSet::new(samples),
+            colors: graph.source.colors().cloned(),
+            kept: kept.words().iter().scan(graph.first_sample, with_first_sample).collect(),
+            members: SetBlocks::default(),
             batch_bytes: 0,
-            tally: build::Tally::default(),
+            tally: build::BuildCounts::default(),
         }
     }
 
     /// Sends this worker's unitigs, and returns what they held.
-    pub async fn send_all(mut self, unitigs: Unitigs, budget: Budget) -> Result<build::Tally> {
+    pub async fn send_all(mut self, unitigs: Unitigs, budget: Budget) -> Result<build::BuildCounts> {
         let context = self.sender.context.clone();
         let mut buffer = Text::default();
-        let visit = async |entry: unitigs::Entry<'_>| {
+        let visit = async |entry: ScannedUnitig<'_>| {
             let text = entry.unitig.text;
             let kmers = text.len(Lane::Bases) + 1 - self.k as u64;
             let mean = ((entry.unitig.sum + kmers / 2) / kmers) as u32;
@@ -128,11 +132,11 @@ impl GraphSender {
 
     /// Makes `entries` the samples of a set that are kept. In a plain graph they never change.
     fn load_set(&mut self, set: u64) {
-        let Some((colors, kept)) = &self.colors else { return };
-        colors.read_set(set, &mut self.members);
+        let Some(colors) = &self.colors else { return };
+        colors.read_blocks(set, &mut self.members);
         self.entries.clear();
-        let mut first = self.first_sample;
-        for (&word, &kept) in self.members.words().iter().zip(kept.words()) {
+        for &[block, word] in &self.members.blocks {
+            let (kept, first) = self.kept[block as usize];
             if word & kept != 0 {
                 let moved = u128::from(without_dropped(word, kept)) << (first % BLOCK_SAMPLES);
                 for (block, word) in
@@ -144,7 +148,6 @@ impl GraphSender {
                     }
                 }
             }
-            first += kept.count_ones() as usize;
         }
     }
 }

@@ -12,7 +12,7 @@ use memmap2::MmapMut;
 
 use super::schedule::Schedule;
 use crate::build::partitions::PartitionFiles;
-use crate::build::plan::scattering;
+use crate::plan;
 
 /// The size of a buffer, where memory allows. Below this range a write costs more in the system than in
 /// bytes, and above it a buffer is merged outside the L2 cache.
@@ -75,7 +75,7 @@ impl Intake {
     pub fn new(context: &Context, framing: Framing, bins: usize, bases: u64, budget: Budget) -> Result<Self> {
         // The reader takes no more under a high ceiling than under the lowest.
         let memory =
-            budget.percent(scattering::BUFFERS + scattering::READER).saturating_sub(READER_MEMORY as usize);
+            budget.percent(plan::PARTITION_BUFFERS + plan::READER).saturating_sub(READER_MEMORY as usize);
         let wanted = ((bases / BASES_A_BYTE) as usize).clamp(*BUFFER.start(), *BUFFER.end());
         // An odd number of cache lines spreads the buffers' ends over the cache.
         let room = (memory / bins.max(1)).clamp(LEAST_RECORDS * framing.longest(), wanted) / 128 * 128 - 64;
@@ -90,7 +90,7 @@ impl Intake {
             room,
             filled: vec![0; bins],
             continued: vec![0; bins],
-            merger: merger(framing, budget.percent(scattering::MERGER)),
+            merger: merger(framing, budget.percent(plan::MERGER)),
             merged: Vec::new(),
             pause: 0,
         })

@@ -9,8 +9,8 @@ use debruijn::superkmer::Framing;
 
 use super::intake::{AddressedSuperKmer, Intake};
 use crate::build::partitions::{PartitionFiles, SuperKmer};
-use crate::build::plan::scattering;
 use crate::monitor::Monitor;
+use crate::plan;
 
 /// The bytes of records that are merged at once. More leave the L2 cache; fewer need more groups.
 const GROUP_BYTES: u64 = 48 << 10;
@@ -56,10 +56,10 @@ pub(super) struct FileMerger {
 
 impl FileMerger {
     pub fn new(context: &Context, framing: Framing, budget: Budget) -> Self {
-        let memory = budget.percent(scattering::MERGER);
+        let memory = budget.percent(plan::MERGER);
         Self {
             context: context.clone(),
-            groups: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(scattering::GROUPS)),
+            groups: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(plan::MERGE_GROUPS)),
             merger: merger(framing, memory),
             group_bytes: GROUP_BYTES.min(memory as u64 / 4),
         }

@@ -31,11 +31,12 @@ use self::keep::{FileMerger, keep};
 use self::read::InputReader;
 use self::send::{Sender, ToOwners};
 use super::partitions::Partitions;
-use super::plan::{Plan, scattering};
-use super::{Build, Samples, Tally};
+use super::plan::Plan;
+use super::{Build, BuildCounts, Samples};
 use crate::Executor;
 use crate::monitor::Event;
 use crate::owners::Owners;
+use crate::plan;
 
 /// Returns this worker's partitions, and what it read.
 pub(super) fn scatter(
@@ -43,7 +44,7 @@ pub(super) fn scatter(
     job: &Arc<Build>,
     (plan, order): (&Plan, &Arc<Order>),
     budget: Budget,
-) -> Result<(Partitions, Tally)> {
+) -> Result<(Partitions, BuildCounts)> {
     let context = executor.context.clone();
     let partitions = plan.layout.partitions;
     let bins = Owners::even(partitions, context.peers()).bins(context.index());
@@ -74,14 +75,14 @@ struct Scatter<'a> {
 
 impl Scatter<'_> {
     /// Runs `send` on every worker, and takes in what they send. Returns what this one has read.
-    fn run<F: Future<Output = Result<Tally>> + 'static>(
+    fn run<F: Future<Output = Result<BuildCounts>> + 'static>(
         &self,
         Executor { worker, context, monitor, .. }: &mut Executor<'_>,
         send: impl FnOnce(Sender) -> F,
-    ) -> Result<Tally> {
+    ) -> Result<BuildCounts> {
         let tally = context.run(worker, |scope| {
             let mut stage = Stage::new(context, scope, "read");
-            let (outbox, super_kmers) = stage.output(self.budget.percent(scattering::WINDOW));
+            let (outbox, super_kmers) = stage.output(self.budget.percent(plan::SCATTER_WINDOW));
             let tally = stage.run_for_result(send(Sender {
                 context: context.clone(),
                 order: Arc::clone(self.order),
@@ -101,8 +102,8 @@ impl Scatter<'_> {
     }
 
     /// Scatters the graphs that the build starts from.
-    fn graphs(&self, executor: &mut Executor<'_>, samples: &Samples) -> Result<Tally> {
-        let mut total = Tally::default();
+    fn graphs(&self, executor: &mut Executor<'_>, samples: &Samples) -> Result<BuildCounts> {
+        let mut total = BuildCounts::default();
         let mut note = None;
         if !samples.graphs.is_empty() {
             executor.monitor.phase("graphs", samples.graphs.iter().map(|graph| graph.source.size()).sum());
@@ -110,6 +111,8 @@ impl Scatter<'_> {
         for graph in &samples.graphs {
             let unitigs = graphs::load(executor, graph, samples.graph_memory)?;
             note = note.or_else(|| unitigs.file.as_ref()?.mean_counts_note());
+            // Other workers may fetch this worker's pieces of long unitigs until every worker has sent its own.
+            let _pieces = Rc::clone(&unitigs.pieces);
             let tally =
                 self.run(executor, |sender| GraphSender::new(sender, graph).send_all(unitigs, self.budget))?;
             total.records += tally.records;

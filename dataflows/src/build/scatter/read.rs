@@ -5,28 +5,29 @@ use std::pin::pin;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cluster::{Deque, Error, Result};
+use cluster::{Deque, Result};
 use formats::Cause;
 use formats::input::{Reader, Tasks};
 
 use super::ahead::ReadAhead;
 use super::assign::{Assignment, assign};
 use super::send::Sender;
-use crate::build::{Build, RECORD_TASK_BYTES, SampleOf, Samples, Tally};
+use crate::build::{Build, BuildCounts, RECORD_TASK_BYTES, SampleOf, Samples};
+use crate::input_error;
 use crate::monitor::Monitor;
 
 pub(super) struct InputReader {
     pub job: Arc<Build>,
     pub monitor: Rc<Monitor>,
     pub sender: Sender,
-    pub tally: Tally,
+    pub tally: BuildCounts,
     /// The bytes of input that the system is asked to load ahead.
     pub read_ahead: u64,
 }
 
 impl InputReader {
     /// Reads this worker's share of the inputs and then what it can steal. Returns what it read.
-    pub async fn read_all(mut self) -> Result<Tally> {
+    pub async fn read_all(mut self) -> Result<BuildCounts> {
         let context = self.sender.context.clone();
         let job = Arc::clone(&self.job);
         let inputs = &job.inputs;
@@ -41,7 +42,7 @@ impl InputReader {
         context.meet("ready to scatter").await?;
         self.monitor.phase("scatter", inputs.total_bytes());
         for pipe in pipes {
-            self.read(inputs.reader(&tasks.get(pipe)).map_err(Error::job)?, pipe, false).await?;
+            self.read(inputs.reader(&tasks.get(pipe)).map_err(input_error)?, pipe, false).await?;
         }
         while let Some(range) = if next.is_some() { next.take() } else { deque.pop()? } {
             self.read_files(&tasks, range, &mut ahead, false).await?;
@@ -88,7 +89,7 @@ impl InputReader {
             if task.is_pipe() {
                 continue;
             }
-            self.read(self.job.inputs.reader(&task).map_err(Error::job)?, number, stolen).await?;
+            self.read(self.job.inputs.reader(&task).map_err(input_error)?, number, stolen).await?;
         }
         Ok(())
     }
@@ -96,7 +97,7 @@ impl InputReader {
     async fn read(&mut self, mut reader: Reader, task: u64, stolen: bool) -> Result<()> {
         let Self { job, monitor, sender, tally, .. } = self;
         let mut start = monitor.now();
-        while reader.next(&mut sender.batch).map_err(Error::job)? {
+        while reader.next(&mut sender.batch).map_err(input_error)? {
             let batch = &sender.batch;
             tally.records += batch.records;
             tally.input_bytes += batch.bytes_read;
@@ -105,7 +106,7 @@ impl InputReader {
             if let Some(samples) = &job.samples
                 && !mark_samples(samples, reader.input(), task, sender)
             {
-                return Err(Error::job(formats::Error::new(
+                return Err(input_error(formats::Error::new(
                     &job.inputs.path(reader.input()),
                     Cause::Changed,
                 )));
@@ -119,10 +120,17 @@ impl InputReader {
     }
 }
 
-/// Marks the runs of a batch with their samples. Returns false if it has a record that was not counted.
+/// Marks the runs of a batch with their samples. Returns false if the batch has a sample that was not listed.
 fn mark_samples(samples: &Samples, input: usize, task: u64, sender: &mut Sender) -> bool {
     match &samples.of {
         SampleOf::Input(of_input) => sender.mark_samples(|_| of_input[input] as usize),
+        SampleOf::Member(first_samples) => {
+            let sample = first_samples[input] + sender.batch.member;
+            if sample >= first_samples[input + 1] {
+                return false;
+            }
+            sender.mark_samples(|_| sample as usize);
+        }
         SampleOf::Record(of_task) => {
             let places = std::mem::take(&mut sender.batch.places);
             let sample =

@@ -27,8 +27,8 @@ use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::{FORCED, Framing};
 
-/// One junction has fewer distinct records than this. A bucket with no more may be impossible to split,
-/// so it is counted however much memory its tallies take.
+/// A fully split bucket has fewer distinct records than this number. A bucket with no more records is
+/// counted however much memory its tallies take, because splitting the bucket may not make it smaller.
 const FEW_RECORDS: usize = 128;
 
 /// Takes the hash and the key of each set at least once.

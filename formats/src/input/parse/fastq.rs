@@ -176,7 +176,9 @@ impl Fastq {
 #[inline(always)]
 fn plain_record<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Result<Option<&'a [u8]>, Cause> {
     let Some(after_mark) = text.strip_prefix(b"@") else { return Ok(None) };
-    let (header, [b'\n', sequence @ ..]) = after_mark.split_at(kernel.line_len(after_mark)) else { return Ok(None) };
+    let (header, [b'\n', sequence @ ..]) = after_mark.split_at(kernel.line_len(after_mark)) else {
+        return Ok(None);
+    };
     let len = kernel.pack(sequence, &mut sink.batch.bases);
     if let Some(quality) = sequence[len..].strip_prefix(b"\n+\n")
         && quality.get(len) == Some(&b'\n')

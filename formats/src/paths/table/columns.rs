@@ -10,8 +10,22 @@ use crate::{Cause, quoted};
 
 /// Words by which people head a column of paths, in the singular.
 const PATH_WORDS: &[&str] = &[
-    "assembly", "assemblie", "bam", "contig", "data", "dir", "fasta", "fastq", "file", "filename", "folder", "fq",
-    "genome", "path", "read", "sequence",
+    "assembly",
+    "assemblie",
+    "bam",
+    "contig",
+    "data",
+    "dir",
+    "fasta",
+    "fastq",
+    "file",
+    "filename",
+    "folder",
+    "fq",
+    "genome",
+    "path",
+    "read",
+    "sequence",
 ];
 
 /// The role of each column of a table.
@@ -79,8 +93,8 @@ impl Columns {
         })?;
         let Some((line, first_row)) = first_row else { return Ok(Self::default()) };
         let mut headings = Vec::from_iter(first_row.iter().map(Vec::as_slice));
-        let has_header =
-            is_header(&headings, &columns, folder).map_err(|why| Cause::List(format!("line {line}: {why}")))?;
+        let has_header = is_header(&headings, &columns, folder)
+            .map_err(|why| Cause::List(format!("line {line}: {why}")))?;
         if !has_header {
             Evidence::add_row(&mut columns, &std::mem::take(&mut headings), folder);
         }
@@ -94,15 +108,18 @@ impl Columns {
             headings.insert(0, b"");
         }
         // A column of nothing but files holds paths whatever its heading.
-        let can_hold_names = |index: usize| index == 0 || columns.get(index).is_some_and(|column| column.has_text);
-        let names = (0..headings.len()).find(|&index| is_name_heading(headings[index]) && can_hold_names(index));
+        let can_hold_names =
+            |index: usize| index == 0 || columns.get(index).is_some_and(|column| column.has_text);
+        let names =
+            (0..headings.len()).find(|&index| is_name_heading(headings[index]) && can_hold_names(index));
         let names = names.unwrap_or(0);
 
         let others = || (0..columns.len()).filter(|&index| index != names && columns[index].filled > 0);
         let mut ignored = Vec::from_iter(others().filter(|&index| !columns[index].holds_paths()));
         if ignored.len() == others().count() {
             // With no column of paths, the likeliest column is read as one, for the error to name a missing file.
-            let is_headed = |&index: &usize| headings.get(index).is_some_and(|heading| is_path_heading(heading));
+            let is_headed =
+                |&index: &usize| headings.get(index).is_some_and(|heading| is_path_heading(heading));
             ignored.iter().position(is_headed).or(ignored.len().checked_sub(1)).map(|at| ignored.remove(at));
         }
         let label = |&index: &usize| match headings.get(index) {
@@ -164,5 +181,6 @@ fn is_name_heading(cell: &[u8]) -> bool {
 /// Whether `cell` has one of the [`PATH_WORDS`] in it, as `fastq.1` and `Read files` do.
 fn is_path_heading(cell: &[u8]) -> bool {
     let cell = String::from_utf8_lossy(cell).to_lowercase();
-    cell.split(|letter: char| !letter.is_alphabetic()).any(|word| PATH_WORDS.contains(&word.trim_end_matches('s')))
+    cell.split(|letter: char| !letter.is_alphabetic())
+        .any(|word| PATH_WORDS.contains(&word.trim_end_matches('s')))
 }

@@ -48,7 +48,8 @@ impl SampleTable {
     /// With `rename`, a name that is not allowed is changed instead of refused.
     pub fn read(path: &Path, rename: bool) -> Result<Self, Error> {
         let read = || {
-            let text = if is_pipe(path) { TableText::hold(open_stream(path)?)? } else { TableText::File(path) };
+            let text =
+                if is_pipe(path) { TableText::hold(open_stream(path)?)? } else { TableText::File(path) };
             Self::of_text(&text, base_folder(path), rename)
         };
         read().map(|table| Self { source: path.into(), ..table }).map_err(|cause| Error::new(path, cause))
@@ -65,12 +66,18 @@ impl SampleTable {
         read(usual).or_else(|cause| if shown == usual { Err(cause) } else { read(shown) })
     }
 
-    fn of_rows(text: &TableText<'_>, separator: Separator, mut builder: TableBuilder<'_>) -> Result<Self, Cause> {
+    fn of_rows(
+        text: &TableText<'_>,
+        separator: Separator,
+        mut builder: TableBuilder<'_>,
+    ) -> Result<Self, Cause> {
         let columns = Columns::find(text, separator, builder.folder)?;
         let mut skips_row = columns.has_header;
         text.for_each_row(separator, |line, cells| match std::mem::take(&mut skips_row) {
             true => Ok(()),
-            false => builder.add_row(cells, &columns, line).map_err(|cause| prefixed(cause, &format!("line {line}"))),
+            false => builder
+                .add_row(cells, &columns, line)
+                .map_err(|cause| prefixed(cause, &format!("line {line}"))),
         })?;
         let mut table = builder.finish()?;
         if columns.has_header {
@@ -111,7 +118,11 @@ impl<'a> TableBuilder<'a> {
         let mut add = || {
             min_count.map_or(Ok(()), |count| self.set_min_count(sample, count))?;
             paths.iter().try_for_each(|path| self.add_files(sample, path.as_os_str().as_bytes(), ""))?;
-            if self.without_files.contains_key(&sample) { Err(Cause::List("it has no file".into())) } else { Ok(()) }
+            if self.without_files.contains_key(&sample) {
+                Err(Cause::List("it has no file".into()))
+            } else {
+                Ok(())
+            }
         };
         add().map_err(|cause| prefixed(cause, &format!("the sample {}", quoted(name.as_bytes()))))
     }
@@ -126,7 +137,8 @@ impl<'a> TableBuilder<'a> {
         if self.table.names.is_empty() {
             return Err(Cause::List(format!("the table names no samples; {advice}")));
         }
-        let mut table = SampleTable { notes: Vec::from_iter(self.files.note()), paths: self.files.paths, ..self.table };
+        let mut table =
+            SampleTable { notes: Vec::from_iter(self.files.note()), paths: self.files.paths, ..self.table };
         if self.rename {
             table.names.number_repeats();
         }
@@ -136,7 +148,8 @@ impl<'a> TableBuilder<'a> {
     fn add_row(&mut self, cells: &[&[u8]], columns: &Columns, line: u64) -> Result<(), Cause> {
         let name = cells.get(columns.names).copied().unwrap_or_default();
         let is_used = |&(index, cell): &(usize, &[u8])| {
-            index != columns.names && (columns.is_ignored.get(index) != Some(&true) || stated_min_count(cell).is_some())
+            index != columns.names
+                && (columns.is_ignored.get(index) != Some(&true) || stated_min_count(cell).is_some())
         };
         let used = || cells.iter().copied().enumerate().filter(is_used).map(|(_, cell)| cell);
         if matches!(name, b"" | b"NA") && used().all(|cell| Cell::of(cell, self.folder) == Cell::Empty) {
@@ -201,7 +214,10 @@ impl<'a> TableBuilder<'a> {
                 return Err(Cause::Io { kind: io::ErrorKind::NotFound, message });
             }
         };
-        paths.iter().try_for_each(|path| self.files.add(path)).map_err(|error| Cause::List(error.to_string()))?;
+        paths
+            .iter()
+            .try_for_each(|path| self.files.add(path))
+            .map_err(|error| Cause::List(error.to_string()))?;
         self.table.samples.resize(self.files.paths.len(), sample);
         self.without_files.remove(&sample);
         Ok(())

@@ -65,10 +65,13 @@ impl TableText<'_> {
     pub fn separators(&self) -> Result<[Separator; 2], Cause> {
         let mut lines = self.lines()?;
         let mut head = lines.text.peek(HEAD)?.split(|&byte| is_line_end(byte));
-        let is_row = |line: &&[u8]| !trimmed(line).is_empty() && !line.strip_prefix(BOM).unwrap_or(line).starts_with(b"#");
+        let is_row = |line: &&[u8]| {
+            !trimmed(line).is_empty() && !line.strip_prefix(BOM).unwrap_or(line).starts_with(b"#")
+        };
         let first = head.find(is_row).unwrap_or_default();
         let usual = Separator::Byte(if first.contains(&b'\t') { b'\t' } else { b',' });
-        let has = |byte: &u8| first.split(|&byte| byte == b'"').step_by(2).any(|unquoted| unquoted.contains(byte));
+        let has =
+            |byte: &u8| first.split(|&byte| byte == b'"').step_by(2).any(|unquoted| unquoted.contains(byte));
         let shown = match b"\t,; ".iter().copied().find(has) {
             _ if is_kmtricks(first) => Separator::Kmtricks,
             Some(b' ') => Separator::Spaces,
@@ -135,8 +138,10 @@ fn is_kmtricks(line: &[u8]) -> bool {
     split_once(line, b':').is_some_and(|[name, rest]| {
         let path = rest.split(|byte| b";!".contains(byte)).next().unwrap_or_default().trim_ascii();
         let is_word = |text: &[u8]| !text.is_empty() && !text.iter().any(|byte| b" \t,;\"".contains(byte));
-        let is_spaced = line.windows(2).any(|pair| pair == b": ") && !path.iter().any(|byte| b"\t,".contains(byte));
-        is_word(name) && (is_spaced || is_word(path) && (path.contains(&b'/') || is_sequence_name(path_of(path))))
+        let is_spaced =
+            line.windows(2).any(|pair| pair == b": ") && !path.iter().any(|byte| b"\t,".contains(byte));
+        is_word(name)
+            && (is_spaced || is_word(path) && (path.contains(&b'/') || is_sequence_name(path_of(path))))
     })
 }
 

@@ -11,7 +11,8 @@ use crate::{Cause, Error};
 type Alignment<'a> = (&'a str, u16, &'a str, &'a str);
 
 fn read(bytes: &[u8]) -> Result<(String, Findings), Cause> {
-    let mut text = Text::open_sequences(Box::new(Cursor::new(bytes.to_vec())), 32 << 10, 0)?;
+    let mut text =
+        Text::open(Box::new(Cursor::new(bytes.to_vec())), 32 << 10, 0)?.into_sequences(32 << 10)?;
     let mut all = Vec::new();
     while let held @ [_, ..] = text.peek(1)? {
         all.extend_from_slice(held);

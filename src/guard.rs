@@ -4,10 +4,10 @@ use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use formats::paths::PathList;
-use formats::shown_path;
+use formats::{Cause, shown_path};
 
 use crate::{Error, ErrorKind, Result};
 
@@ -21,7 +21,13 @@ impl InputGuard {
     }
 
     /// Fails if `output` is one of the run's files under any name, even through a link or a redirection.
+    /// Also fails if the run would read standard input twice.
     pub fn check(&self, output: &Path) -> Result<()> {
+        let is_standard_input =
+            |path: &PathBuf| ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|name| path == Path::new(name));
+        if let Some(second) = self.0.iter().flat_map(PathList::iter).filter(is_standard_input).nth(1) {
+            return Err(Error::input(formats::Error::new(&second, Cause::PipeTwice)));
+        }
         let Some(written) = regular_file_id(output, io::stdout().as_fd()) else { return Ok(()) };
         let mut inputs = self.0.iter().flat_map(PathList::iter);
         if !inputs.any(|input| regular_file_id(&input, io::stdin().as_fd()) == Some(written)) {

@@ -1,0 +1,329 @@
+//! Looking up the records of some files on several threads, and writing a table in their order.
+//!
+//! `query` and `pseudoalign` differ only in what they make of the answers.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use debruijn::index::{Batch, Footprint, Searcher, Sets};
+use debruijn::threads::lock;
+use formats::compress::Codec;
+use formats::input::{self, Content, Inputs, READER_MEMORY};
+use formats::paths::PathList;
+use formats::records::{self, Lookahead, Pairing, Records};
+
+use super::{Index, blame};
+use crate::input::all_files;
+use crate::ordered::{Destination, Team, Turn};
+use crate::output::Output;
+use crate::{Error, ErrorKind, Event, InputFormat, Result, RunOptions};
+
+/// What a thread holds beside its text: a batch as it is read and as it is searched, and its answers.
+pub(crate) const SEARCH_MEMORY: u64 = READER_MEMORY + 80 * input::BATCH_BASES as u64;
+
+/// What the sets and the counts of a batch add to [`SEARCH_MEMORY`].
+const VALUES_MEMORY: u64 = 32 * input::BATCH_BASES as u64;
+/// One decompressor keeps about this many threads busy, so a later file is opened for each such group.
+const THREADS_A_FILE: usize = 4;
+/// The most bytes of parsed records that wait for each such later file.
+const QUEUE_MEMORY: u64 = 32 << 20;
+
+/// What a query read and found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct QuerySummary {
+    /// The records that were read.
+    pub records: u64,
+    /// The k-mers of those records, without any that span an N.
+    pub kmers: u64,
+    /// The k-mers that are in the graph.
+    pub found: u64,
+}
+
+/// The part of the input that one thread has in hand, and the index's answers about that part.
+pub(super) struct Chunk {
+    pub records: records::Chunk,
+    /// The k-mers. Each run's `sequence` is the number of its record in `records`.
+    pub batch: Batch,
+    pub searcher: Searcher,
+    /// The id, the count and the set of each k-mer. A table fills only the lists that it needs.
+    pub ids: Vec<Option<u64>>,
+    pub counts: Vec<u32>,
+    pub sets: Sets,
+}
+
+impl Chunk {
+    /// The range of k-mers in `batch` of each record, starting with the record that an earlier chunk began.
+    fn slots(&self) -> Vec<Range<usize>> {
+        let mut runs = self.batch.runs().iter().peekable();
+        let mut end = 0;
+        let slots = |record: usize| {
+            let start = end;
+            while let Some(run) = runs.next_if(|run| run.sequence == record) {
+                end += run.windows;
+            }
+            start..end
+        };
+        (0..=self.records.records()).map(slots).collect()
+    }
+}
+
+/// A table with some lines for each record, which may be of any length.
+pub(super) trait RecordTable: Sync {
+    /// What is known of some of a record's k-mers.
+    type Sum: Send;
+
+    /// Finds what a chunk's sums need beside which k-mers are there.
+    fn prepare(&self, chunk: &mut Chunk) -> Result<()>;
+
+    /// The sum of no k-mers.
+    fn new_sum(&self) -> Self::Sum;
+
+    /// Makes `sum` that of some slots.
+    fn sum(&self, chunk: &Chunk, slots: Range<usize>, sum: &mut Self::Sum);
+
+    /// Adds more of the same record.
+    fn add(&self, sum: &mut Self::Sum, more: Self::Sum);
+
+    /// Appends the lines of a whole record, which has a number among all inputs and a name.
+    fn write(&self, record: (u64, &[u8]), sum: &mut Self::Sum, text: &mut Vec<u8>);
+}
+
+/// A record that may go on in the next chunk: its number among all inputs, its name, and its sum so far.
+type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
+/// A chunk's sum for the record that an earlier chunk began, and the last record that the chunk begins.
+type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
+
+/// What to look up, where the table goes, and what the table needs.
+pub(super) struct Request<'a> {
+    pub index: &'a Path,
+    pub inputs: PathList,
+    pub lists: &'a [PathBuf],
+    pub input_format: InputFormat,
+    /// Whether an input may be a table whose first column holds sequences.
+    pub sequence_tables: bool,
+    pub output: &'a Path,
+    pub run: &'a RunOptions,
+    /// Whether the table needs each found k-mer's row in the index, and not only which k-mers are found.
+    pub wants_rows: bool,
+    /// The bytes that the table holds once, and those that it holds for each thread.
+    pub shared_memory: u64,
+    pub thread_memory: u64,
+}
+
+/// Inputs that are ready to be looked up, once.
+pub(super) struct Search {
+    run: RunOptions,
+    team: Team,
+    inputs: Inputs,
+    output: PathBuf,
+    wants_rows: bool,
+    /// The bytes under the memory ceiling that nothing has claimed yet.
+    spare: u64,
+    is_guided: bool,
+}
+
+impl Index {
+    /// Opens the index at `path` for a search, as [`open_checked`](Self::open_checked) does.
+    ///
+    /// If the index does not fit, `request` describes the search, so that the refusal names enough memory for it.
+    pub(super) fn open_for<'a>(
+        path: &Path,
+        k: Option<usize>,
+        run: &RunOptions,
+        request: impl FnOnce(&Footprint) -> Request<'a>,
+    ) -> Result<Self> {
+        Self::open_checked(path, k, run.memory).map_err(|error| {
+            let footprint = Footprint::read(path).filter(|_| error.kind() == ErrorKind::Memory);
+            match footprint.and_then(|footprint| Search::new(request(&footprint), &footprint).err()) {
+                Some(refusal) if refusal.kind() == ErrorKind::Memory => {
+                    blame(path, ErrorKind::Memory, refusal)
+                }
+                other => other.unwrap_or(error),
+            }
+        })
+    }
+
+    /// Whether searches may be guided, given `spare` bytes of memory, and how many of those bytes are then left.
+    pub(crate) fn guide_within(&self, spare: u64) -> (bool, u64) {
+        spare.checked_sub(self.fm.guide_memory()).map_or((false, spare), |left| (true, left))
+    }
+
+    /// Checks the inputs of `request`, and divides the memory.
+    pub(super) fn begin_search(&self, request: Request<'_>) -> Result<Search> {
+        let search = Search::new(request, &self.fm.footprint())?;
+        let (is_guided, spare) = self.guide_within(search.spare);
+        Ok(Search { is_guided, spare, ..search })
+    }
+}
+
+impl Search {
+    fn new(request: Request<'_>, &Footprint { shape, memory, .. }: &Footprint) -> Result<Self> {
+        let Request { sequence_tables, output, wants_rows, .. } = request;
+        let mut run = request.run.for_job()?;
+        let paths = all_files(request.inputs, request.lists, &mut run)?;
+        run.inputs.add(paths.clone());
+        run.protect([request.index]);
+        let reading = request.input_format.reading(shape.k, &run);
+        // A query has no use for the counts in a graph.
+        let content = if reading.content == Content::Graph { Content::Sequences } else { reading.content };
+        let reading = input::Options { names: true, sequence_tables, content, ..reading };
+        let inputs = Inputs::open_list(&paths, reading).map_err(Error::input)?;
+
+        // With no ceiling given, the system may page out an index that does not fit.
+        let index = if run.memory.is_some() { memory } else { 0 };
+        let held = index + Inputs::memory_for(&paths) + inputs.decoder_memory() + request.shared_memory;
+        let values = if wants_rows && (shape.colors || shape.counts) { VALUES_MEMORY } else { 0 };
+        let team =
+            Team::new(&run, held, SEARCH_MEMORY + values + Output::memory(output) + request.thread_memory)?;
+        Ok(Self { run, spare: team.spare, team, inputs, output: output.into(), wants_rows, is_guided: false })
+    }
+
+    /// Takes up to `most` bytes of the spare memory for the caller, and returns how many.
+    pub fn claim(&mut self, most: u64) -> u64 {
+        let claimed = most.min(self.spare / 4 * 3);
+        self.spare -= claimed;
+        claimed
+    }
+
+    /// Writes `header`, and then the text that `answer` makes of each chunk.
+    pub fn write_chunks(
+        mut self,
+        index: &Index,
+        header: &str,
+        answer: impl Fn(&mut Chunk, &mut Turn<'_, '_>) -> Result<()> + Sync,
+    ) -> Result<QuerySummary> {
+        let mut output = self.begin_output(header)?;
+        let summary = self.search_all(index, &mut output, answer)?;
+        output.commit().map(|()| summary)
+    }
+
+    /// Writes `header`, and then the lines that `table` has for each record.
+    pub fn write_records<T: RecordTable>(
+        mut self,
+        index: &Index,
+        header: &str,
+        table: &T,
+    ) -> Result<QuerySummary> {
+        let mut stitcher = Stitcher { output: self.begin_output(header)?, table, open: None };
+        let summary =
+            self.search_all(index, &mut stitcher, |chunk, turn| answer_records(table, chunk, turn))?;
+        stitcher.open_next(None)?;
+        stitcher.output.commit().map(|()| summary)
+    }
+
+    fn begin_output(&self, header: &str) -> Result<Output> {
+        let mut output = Output::create(&self.output, &self.run)?;
+        output.write_part(header.as_bytes()).map(|()| output)
+    }
+
+    /// Gives the spare memory to reading: to later files that are read ahead, and to hungry decompressors.
+    fn lookahead(&mut self) -> Lookahead {
+        let decoder = self.inputs.decoder_memory();
+        let each = QUEUE_MEMORY + READER_MEMORY + decoder;
+        // The writer of a later pipe may be waiting for an earlier pipe to be read.
+        let wanted = if self.inputs.has_pipe() { 0 } else { self.team.threads / THREADS_A_FILE };
+        let files = (wanted.min(self.inputs.len().saturating_sub(1)) as u64).min(self.spare / 2 / each);
+        self.inputs.set_decoder_memory(decoder.saturating_add((self.spare - files * each) / (files + 1)));
+        Lookahead { files: files as usize, memory: files * QUEUE_MEMORY }
+    }
+
+    fn search_all<E: Send>(
+        &mut self,
+        index: &Index,
+        output: &mut dyn Destination<E>,
+        answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, E>) -> Result<()> + Sync,
+    ) -> Result<QuerySummary> {
+        let lookahead = self.lookahead();
+        let reader = Records::new(&self.inputs, Pairing::default(), lookahead);
+        let total_bytes = self.inputs.total_bytes();
+        self.run.tell(Event::Phase { name: "query", steps: total_bytes });
+        let new_chunk = || Chunk {
+            records: records::Chunk::default(),
+            batch: Batch::new(index.k()),
+            searcher: Searcher::new(self.wants_rows, self.is_guided),
+            ids: Vec::new(),
+            counts: Vec::new(),
+            sets: Sets::default(),
+        };
+        let read = |chunk: &mut Chunk| {
+            Ok(reader.next(&mut chunk.records).map_err(Error::input)?.then_some(chunk.records.number))
+        };
+        let summary = Mutex::new(QuerySummary::default());
+        self.team.write_numbered(output, new_chunk, read, |chunk, turn| {
+            let Chunk { records, batch, searcher, .. } = chunk;
+            batch.clear();
+            records.for_each_run(|run| batch.push_packed(run.record, run.position, run.packed, run.range));
+            searcher.windows_ahead = records.bases_ahead(total_bytes.unwrap_or(0));
+            let found = index.fm.find_all(batch, searcher).count(0..batch.windows());
+            self.run.tell(Event::Progress(records.bytes_read));
+            let mut all = lock(&summary);
+            all.records += records.records() as u64;
+            all.kmers += batch.windows() as u64;
+            all.found += found;
+            drop(all);
+            answer(chunk, turn)
+        })?;
+        Ok(*lock(&summary))
+    }
+}
+
+/// Writes the records that lie within a chunk, and leaves the two at its ends to the [`Stitcher`].
+fn answer_records<T: RecordTable>(
+    table: &T,
+    chunk: &mut Chunk,
+    turn: &mut Turn<'_, '_, Edge<T::Sum>>,
+) -> Result<()> {
+    table.prepare(chunk)?;
+    let slots = chunk.slots();
+    let sum_of = |record: usize| {
+        let mut sum = table.new_sum();
+        table.sum(chunk, slots[record].clone(), &mut sum);
+        sum
+    };
+    let number = |record: usize| chunk.records.earlier_records + record as u64 - 1;
+    let mut begun = 1..slots.len();
+    let last =
+        begun.next_back().map(|record| (number(record), chunk.records.name(record).to_vec(), sum_of(record)));
+    turn.edge = Some((sum_of(0), last));
+    let mut sum = table.new_sum();
+    begun.try_for_each(|record| {
+        table.sum(chunk, slots[record].clone(), &mut sum);
+        table.write((number(record), chunk.records.name(record)), &mut sum, &mut turn.text);
+        turn.spill_if_full()
+    })
+}
+
+/// Writes the chunks of a table to its output, and puts together the records that cross from one into the next.
+struct Stitcher<'a, T: RecordTable> {
+    output: Output,
+    table: &'a T,
+    open: Option<OpenRecord<T::Sum>>,
+}
+
+impl<T: RecordTable> Stitcher<'_, T> {
+    /// Writes the open record, which is now whole, and opens `next`.
+    fn open_next(&mut self, next: Option<OpenRecord<T::Sum>>) -> Result<()> {
+        let Some((number, name, mut sum)) = std::mem::replace(&mut self.open, next) else { return Ok(()) };
+        let mut text = Vec::new();
+        self.table.write((number, &name), &mut sum, &mut text);
+        self.output.write_part(&text)
+    }
+}
+
+impl<T: RecordTable> Destination<Edge<T::Sum>> for Stitcher<'_, T> {
+    fn compression(&self) -> Option<Codec> {
+        self.output.codec
+    }
+
+    fn put(&mut self, edge: Option<Edge<T::Sum>>, bytes: &[u8]) -> Result<()> {
+        if let Some((more, last)) = edge {
+            if let Some((_, _, sum)) = &mut self.open {
+                self.table.add(sum, more);
+            }
+            last.map_or(Ok(()), |last| self.open_next(Some(last)))?;
+        }
+        self.output.put(None::<()>, bytes)
+    }
+}

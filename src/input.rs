@@ -1,0 +1,56 @@
+//! Which sequence files a command reads, and how it reads them.
+
+use std::path::PathBuf;
+
+use formats::input::{self, Content, Inspection};
+use formats::paths::{PathList, append_list, expand_folders};
+
+use crate::{Error, Result, RunOptions};
+
+/// What the input files hold, where their content alone does not tell.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InputFormat {
+    /// The format is told from the start of each file.
+    #[default]
+    Auto,
+    /// Sequences. A number that names a FASTA record is only its name.
+    Sequences,
+    /// K-mers. A number that names a FASTA record is its count, as `jellyfish dump` writes it.
+    Kmers,
+    /// Graphs in FASTA or GFA. Each k-mer adds the count that its record states, and the cut-offs then apply.
+    Graph,
+}
+
+impl InputFormat {
+    /// How to read k-mers of length `k` from files of this format, within the threads and memory of `run`.
+    pub(crate) fn reading(self, k: usize, run: &RunOptions) -> input::Options {
+        let content = match self {
+            Self::Auto => Content::Auto,
+            Self::Sequences => Content::Sequences,
+            Self::Kmers => Content::Kmers,
+            Self::Graph => Content::Graph,
+        };
+        let threads = run.workers.unwrap_or_else(|| run.cores());
+        let inspection = Inspection { threads, memory: run.ceiling() / 4, tells: run.is_first_process() };
+        input::Options { content, notices: run.notices(), inspection, ..input::Options::new(k) }
+    }
+}
+
+/// The files to read: `paths` and then the paths in each of `lists`, with every folder replaced by its files.
+///
+/// The lists are declared to `run`, so that no output replaces one.
+pub(crate) fn all_files(mut paths: PathList, lists: &[PathBuf], run: &mut RunOptions) -> Result<PathList> {
+    run.protect(lists);
+    lists.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(Error::input)?;
+    let notices = if run.is_first_process() { run.notices() } else { Default::default() };
+    expand_folders(&paths, &notices).map_err(Error::input)
+}
+
+/// Refuses a k-mer length that is out of range.
+pub(crate) fn check_k(k: usize) -> Result<()> {
+    if !(3..=255).contains(&k) {
+        return Err(Error::options(format!("-k must be from 3 to 255, not {k}")));
+    }
+    Ok(())
+}

@@ -1,0 +1,157 @@
+//! The rows of a matrix whose samples are looked up: their letters in scratch, and an id for each k-mer.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use cluster::{Scratch, ScratchFile};
+use debruijn::packed::code;
+use debruijn::threads::lock;
+use formats::graph::rows::Rows;
+use formats::input::{Inputs, Packer};
+
+use super::target::PIECE;
+use crate::index::build::{Layout, demand_memory, index_unitigs};
+use crate::job::MainOutput;
+use crate::report::Contribution;
+use crate::{BuildOptions, Error, ErrorKind, Index, Result, RunOptions};
+
+/// The sequences of the rows.
+pub(super) struct RowStore {
+    pub k: usize,
+    /// The letters of all rows, with a line feed after each row.
+    letters: ScratchFile,
+    /// For each row and then for the end: where the row starts in `letters`, and the k-mers of all earlier rows.
+    starts: Vec<[u64; 2]>,
+    /// The number of rows, and the number of their k-mers.
+    pub rows: u64,
+    pub kmers: u64,
+}
+
+/// A thread's copy of a stretch of a [`RowStore`]'s letters, so that short rows are not read one by one.
+#[derive(Default)]
+pub(super) struct Window {
+    start: u64,
+    letters: Vec<u8>,
+}
+
+impl RowStore {
+    /// The bytes of memory that each row takes.
+    pub const ROW_BYTES: u64 = size_of::<[u64; 2]>() as u64;
+
+    /// Copies all of `file` to `scratch`. Rows that would take more than `memory` bytes are only counted.
+    pub fn copy(mut file: Rows, scratch: &Scratch, memory: u64) -> Result<Self> {
+        let mut store =
+            Self { k: file.k(), letters: scratch.file(), starts: vec![[0; 2]], rows: 0, kmers: 0 };
+        let mut piece = Vec::new();
+        let mut bases_in_a_row = 0;
+        let mut has_more = true;
+        while has_more {
+            while has_more && piece.len() < PIECE as usize {
+                has_more = file.next_piece(&mut piece).map_err(Error::input)?;
+            }
+            for (after, &letter) in (store.letters.len() + 1..).zip(&piece) {
+                bases_in_a_row = if code(letter).is_some() { bases_in_a_row + 1 } else { 0 };
+                store.kmers += u64::from(bases_in_a_row >= store.k);
+                if letter == b'\n' {
+                    store.rows += 1;
+                    store
+                        .starts
+                        .extend((store.rows * Self::ROW_BYTES <= memory).then_some([after, store.kmers]));
+                }
+            }
+            store.letters.append(&piece).map_err(Error::run)?;
+            piece.clear();
+        }
+        Ok(store)
+    }
+
+    /// The number of letters in all rows, with their line feeds.
+    pub fn bytes(&self) -> u64 {
+        self.letters.len()
+    }
+
+    /// The range of the letters of `row`.
+    pub fn letters_of(&self, row: usize) -> Range<u64> {
+        self.starts[row][0]..self.starts[row + 1][0] - 1
+    }
+
+    /// The range of the k-mers of `row` among the k-mers of all rows.
+    pub fn kmers_of(&self, row: usize) -> Range<usize> {
+        self.starts[row][1] as usize..self.starts[row + 1][1] as usize
+    }
+
+    /// Appends the letters in `range` to `text`, from `window` if the window has them.
+    pub fn read(&self, range: Range<u64>, window: &mut Window, text: &mut Vec<u8>) -> Result<()> {
+        if range.start < window.start || range.end > window.start + window.letters.len() as u64 {
+            window.start = range.start;
+            window
+                .letters
+                .resize((self.bytes().min(range.end.max(range.start + PIECE)) - range.start) as usize, 0);
+            self.letters.read(range.start, &mut window.letters).map_err(Error::run)?;
+        }
+        text.extend_from_slice(
+            &window.letters[(range.start - window.start) as usize..(range.end - window.start) as usize],
+        );
+        Ok(())
+    }
+
+    /// All the letters, in pieces that overlap by k − 1 and have an N between two rows. So every k-mer of the
+    /// rows is in one piece, in order. A failure to read ends the pieces and stops `run`.
+    fn pieces(self: Arc<Self>, run: &RunOptions) -> impl Iterator<Item = Vec<u8>> + use<> {
+        let halt = run.halt.clone();
+        (0..self.bytes()).step_by(PIECE as usize).map_while(move |start| {
+            let mut piece = vec![0; (self.bytes() - start).min(PIECE + self.k as u64 - 1) as usize];
+            self.letters.read(start, &mut piece).map_err(|error| halt.fail(error)).ok()?;
+            piece.iter_mut().filter(|letter| **letter == b'\n').for_each(|letter| *letter = b'N');
+            Some(piece)
+        })
+    }
+
+    /// Builds an index with ids of the rows' distinct k-mers, in memory. Scratch goes where it would for `output`.
+    pub fn index(self: &Arc<Self>, output: &Path, run: &RunOptions) -> Result<Index> {
+        let name = Path::new("the rows");
+        let mut options = BuildOptions { simplitigs: true, ..BuildOptions::default() };
+        options.count.k = self.k;
+        options.count.min_count = 1;
+        options.count.run = run.for_inner_job();
+        let bytes = Arc::new(Mutex::new(Vec::new()));
+        let mut request = options.request(
+            "index",
+            MainOutput::Caller { writer: bytes.clone(), like: output.into() },
+            None,
+        )?;
+        demand_memory(&mut request.job);
+        let mut packer = Packer::new(name, Arc::clone(self).pieces(run), self.k);
+        let inputs =
+            Inputs::from_batches(name, Box::new(move || packer.next_batch()), request.reading.clone());
+        let shape = Layout { ids: true, ..Layout::default() }.shape(self.k)?;
+        request.job.run(request.stream(inputs, Some(self.bytes())), move |executor, shared| {
+            let unitigs = dataflows::build::unitigs(executor, &shared.input)?.unitigs;
+            let no_colors = None::<fn(&mut dyn std::io::Write) -> std::io::Result<()>>;
+            index_unitigs(
+                executor,
+                unitigs,
+                (shape, no_colors),
+                &shared.memory,
+                shared.writers.main.clone(),
+            )?;
+            Ok(((), Contribution::default()))
+        })?;
+        cluster::heap::trim();
+        run.check_halt()?;
+        Index::from_bytes(&std::mem::take(&mut *lock(&bytes)))
+    }
+
+    /// The id that `index` gives to each k-mer of each row, in order.
+    pub fn ids(self: &Arc<Self>, index: &Index, run: &RunOptions) -> Result<Vec<u32>> {
+        if index.len() > u32::MAX.into() {
+            return Err(Error::new(ErrorKind::Input, "the rows have more than 4 billion distinct k-mers"));
+        }
+        let mut ids = Vec::with_capacity(self.kmers as usize);
+        ids.extend(
+            index.lookup(Arc::clone(self).pieces(run)).filter_map(|kmer| kmer.id()).map(|id| id as u32),
+        );
+        run.check_halt().map(|()| ids)
+    }
+}
