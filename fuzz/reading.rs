@@ -72,6 +72,13 @@ pub fn input(bytes: &[u8], k: usize) {
     }
 }
 
+/// Reads `bytes` as an input with `options`. Any error must be one line.
+pub fn read_with(bytes: &[u8], options: Options) {
+    let file = saved(bytes);
+    let inputs = Inputs::open_list(&PathList::from_iter([&file]), Options { decoder_memory: DECODER_MEMORY, ..options });
+    inputs.and_then(|inputs| kmers(&inputs, u64::MAX)).err().iter().for_each(one_line);
+}
+
 type Kmers = Vec<(Vec<u8>, u32, bool)>;
 
 /// Every k-mer in order with its count and whether it is always kept, unless there are too many.

@@ -2,6 +2,8 @@
 //!
 //! maturin packs either a module or a program. A Python launcher would add its own memory and signal handlers
 //! to the command's, so the wheel gets the native program this way.
+//!
+//! pip goes through `backend.py`, which has built the command already with the module's own dependencies.
 
 use std::error::Error;
 use std::path::PathBuf;
@@ -16,8 +18,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     if env::var_os("CARGO_FEATURE_COMMAND").is_none() {
         return Ok(());
     }
+    println!("cargo::rerun-if-env-changed=UNITIDE_COMMAND");
     SOURCES.iter().for_each(|source| println!("cargo::rerun-if-changed=../{source}"));
     let out = PathBuf::from(env::var_os("OUT_DIR").ok_or("OUT_DIR is not set")?);
+    if let Some(built) = env::var_os("UNITIDE_COMMAND") {
+        fs::copy(built, out.join("unitide"))?;
+        return Ok(());
+    }
     let target = env::var("TARGET")?;
     let profile = env::var("PROFILE")?;
     let mut cargo = Command::new(env::var_os("CARGO").ok_or("CARGO is not set")?);

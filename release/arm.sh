@@ -13,7 +13,7 @@ export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu"
 
 cargo clippy --locked --target $target --workspace --exclude unitide-python --all-targets -- -D warnings
-timeout 3600 cargo test --locked --release --target $target --package unitide-debruijn --lib
+timeout 3600 cargo test --locked --release --target $target --package unitide-debruijn --package unitide-formats --lib
 cargo build --locked --release --target $target
 cargo build --locked --release
 

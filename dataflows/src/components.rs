@@ -118,7 +118,7 @@ fn write_table(
 
 /// Appends a line of the table. A name ends at white space, so it holds no tab or line end.
 pub fn row(name: &[u8], component: u64, text: &mut Vec<u8>) {
-    text.extend_from_slice(name);
+    formats::tsv::push_cell(text, name);
     text.push(b'\t');
     text.extend_from_slice(itoa::Buffer::new().format(component).as_bytes());
     text.push(b'\n');

@@ -5,7 +5,7 @@ use pyo3::types::PyDict;
 
 /// A type that NumPy has too.
 pub trait Item: Copy + Send + Sync + 'static {
-    /// NumPy's name for it, in the machine's own byte order.
+    /// NumPy's name for the type, in the machine's own byte order.
     const NAME: &str;
 }
 
@@ -17,11 +17,16 @@ impl Item for u32 {
     const NAME: &str = "=u4";
 }
 
-impl Item for i64 {
+/// NumPy sees these numbers as signed, so that `u64::MAX` is −1.
+impl Item for u64 {
     const NAME: &str = "=i8";
 }
 
-/// `numpy.asarray` makes a view of this, which keeps it alive. Rust never looks at the items again.
+impl Item for f64 {
+    const NAME: &str = "=f8";
+}
+
+/// `numpy.asarray` makes a view of this array, and the view keeps the array alive. Rust never looks at the items again.
 #[pyclass(frozen, module = "unitide._native")]
 pub struct Array {
     _items: Box<dyn Send + Sync>,

@@ -10,10 +10,9 @@ use unitide::{Error, ErrorKind};
 /// An exception of a class in `unitide._errors`.
 fn exception(py: Python<'_>, class: &str, message: &str, blamed: Option<&Error>) -> PyErr {
     let make = || {
-        let exception = py.import("unitide._errors")?.getattr(class)?.call1((message,))?;
-        exception.setattr("path", blamed.and_then(Error::path).map(|path| path.as_os_str()))?;
-        exception.setattr("record", blamed.and_then(Error::record))?;
-        Ok(PyErr::from_value(exception))
+        let path = blamed.and_then(Error::path).map(|path| path.as_os_str());
+        let arguments = (class, message, path, blamed.and_then(Error::record));
+        py.import("unitide._errors")?.call_method1("from_library", arguments).map(PyErr::from_value)
     };
     make().unwrap_or_else(|error| error)
 }
@@ -34,13 +33,18 @@ pub fn raised(py: Python<'_>, error: &Error) -> PyErr {
     exception(py, class, &error.to_string(), Some(error))
 }
 
-/// The exception for what should not happen.
+/// The exception for an argument that is out of range.
+pub fn bad_argument(py: Python<'_>, message: &str) -> PyErr {
+    exception(py, "ArgumentError", message, None)
+}
+
+/// The exception for a fault in unitide itself.
 pub fn internal(py: Python<'_>, what: &str) -> PyErr {
     exception(py, "Error", &format!("internal error in unitide: {what}"), None)
 }
 
-/// Turns what a guarded call gave into a result for Python.
-pub fn outcome<T>(py: Python<'_>, ended: std::thread::Result<unitide::Result<T>>) -> PyResult<T> {
+/// Turns the result or the panic of a call into a result for Python.
+fn outcome<T>(py: Python<'_>, ended: std::thread::Result<unitide::Result<T>>) -> PyResult<T> {
     ended.map_err(|_| internal(py, "a panic"))?.map_err(|error| raised(py, &error))
 }
 

@@ -1,39 +1,36 @@
 //! An open index.
 
-use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
-use std::thread;
+use std::sync::Arc;
 
 use pyo3::prelude::*;
-use unitide::index::{Denominator, MatchRule};
+use pyo3::pybacked::PyBackedBytes;
+use unitide::RunOptions;
+use unitide::index::Strand;
 
-use crate::array::{Array, Item};
+use crate::array::Array;
 use crate::colors::Colors;
-use crate::errors::{detached, quick};
+use crate::errors::{detached, quick, raised};
 use crate::job::Job;
+use crate::keywords::Keywords;
 
-/// The k-mers that a thread looks up between two looks at whether it should stop.
-const PART: usize = 1 << 19;
+/// A search of fewer letters ends too soon to need a thread of its own, on which Ctrl-C could stop it.
+const SHORT_SEARCH: usize = 1 << 19;
 
 #[pyclass(frozen, module = "unitide._native")]
 pub struct Index {
-    index: unitide::Index,
-    /// The threads for a long sequence.
-    workers: usize,
+    index: Arc<unitide::Index>,
+    workers: Option<usize>,
+    memory: Option<u64>,
 }
 
 #[pymethods]
 impl Index {
     #[new]
-    fn new(py: Python<'_>, path: PathBuf, workers: Option<usize>, memory: Option<&str>) -> PyResult<Self> {
-        let index = detached(py, || match memory {
-            Some(memory) => unitide::Index::open_within(path, unitide::cli::parse_memory(memory)?),
-            None => unitide::Index::open(path),
-        })?;
-        // A ceiling has room for one thread's search.
-        let cores =
-            || thread::available_parallelism().ok().filter(|_| memory.is_none()).map_or(1, usize::from);
-        Ok(Self { index, workers: workers.unwrap_or_else(cores) })
+    fn new(keywords: Keywords<'_>) -> PyResult<Self> {
+        let path = keywords.path("index")?;
+        keywords.run(Ok, |&RunOptions { workers, memory, .. }| {
+            Ok(Self { index: Arc::new(unitide::Index::open_checked(path, None, memory)?), workers, memory })
+        })
     }
 
     #[getter]
@@ -66,75 +63,51 @@ impl Index {
         quick(py, || self.index.set(kmer))
     }
 
-    fn found(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
-        self.along(py, sequence, false, |letters, later, found| self.index.mark_found(letters, later, found))
+    /// The unitig, the offset and the strand of a k-mer, if the k-mer is in the graph.
+    fn locate(&self, py: Python<'_>, kmer: &[u8]) -> PyResult<Option<(u64, u64, char)>> {
+        let location = quick(py, || self.index.locate(kmer))?;
+        Ok(location.map(|at| (at.unitig, at.offset, sign(at.strand))))
     }
 
-    fn ids(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
-        // Asking for one has an index with none refuse.
-        quick(py, || self.index.id("A".repeat(self.k())))?;
-        self.along(py, sequence, -1i64, |letters, _, ids| {
-            self.index
-                .lookup([letters])
-                .for_each(|kmer| ids[kmer.position] = kmer.id().map_or(-1, |id| id as i64));
-        })
+    fn found(&self, py: Python<'_>, sequence: PyBackedBytes) -> PyResult<Array> {
+        self.search(py, sequence.len(), |index, run| index.found_along_under(sequence, run)).map(Array::new)
     }
 
-    fn counts(&self, py: Python<'_>, sequence: &[u8]) -> PyResult<Array> {
-        quick(py, || self.index.count("A".repeat(self.k())))?;
-        self.along(py, sequence, 0u32, |letters, _, counts| {
-            self.index.lookup([letters]).for_each(|kmer| counts[kmer.position] = kmer.count().unwrap_or(0));
-        })
+    fn ids(&self, py: Python<'_>, sequence: PyBackedBytes) -> PyResult<Array> {
+        self.search(py, sequence.len(), |index, run| index.ids_along(sequence, run)).map(Array::new)
     }
 
-    fn matches(
-        &self,
-        py: Python<'_>,
-        sequence: &[u8],
-        threshold: f64,
-        of_all: bool,
-    ) -> PyResult<Vec<(usize, u64)>> {
-        let mut rule = MatchRule::default();
-        rule.threshold = threshold;
-        rule.of = if of_all { Denominator::All } else { Denominator::Found };
-        let matches = match sequence.len() {
-            ..PART => detached(py, || self.index.matches(sequence, rule)),
-            _ => Job::new(None).run(py, |run| self.index.matches_under(sequence, rule, &run)),
-        };
-        Ok(matches?.samples)
+    fn counts(&self, py: Python<'_>, sequence: PyBackedBytes) -> PyResult<Array> {
+        self.search(py, sequence.len(), |index, run| index.counts_along(sequence, run)).map(Array::new)
+    }
+
+    /// For each sequence, the number and the hits of each sample that matches.
+    fn matches(&self, py: Python<'_>, sequences: Vec<PyBackedBytes>, keywords: Keywords<'_>) -> PyResult<Vec<Vec<(usize, u64)>>> {
+        let rule = keywords.match_rule()?;
+        let letters = sequences.iter().map(|sequence| sequence.len()).sum();
+        let all = self.search(py, letters, move |index, run| index.matches_of_all(sequences, rule, run))?;
+        Ok(all.into_iter().map(|matches| matches.samples).collect())
     }
 }
 
 impl Index {
-    /// An answer for each position of a sequence. `fill` changes those of one part, where they are not `absent`.
-    /// It is also told how many letters come later.
-    fn along<T: Item>(
+    /// Runs `search`, which looks up `letters` letters, without the GIL.
+    fn search<T: Send + 'static>(
         &self,
         py: Python<'_>,
-        sequence: &[u8],
-        absent: T,
-        fill: impl Fn(&[u8], usize, &mut [T]) + Sync,
-    ) -> PyResult<Array> {
-        let mut answers = vec![absent; (sequence.len() + 1).saturating_sub(self.k())];
-        let threads = self.workers.min(answers.len().div_ceil(PART));
-        let parts = Mutex::new(answers.chunks_mut(PART).enumerate());
-        let next_part = || parts.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let job = Job::new(None);
-        let work = || {
-            while let Some((part, answers)) = next_part().filter(|_| !job.is_cancelled()) {
-                let (letters, later) = sequence[part * PART..].split_at(answers.len() + self.k() - 1);
-                fill(letters, later.len(), answers);
-            }
-        };
-        let on_all_threads = || {
-            thread::scope(|scope| {
-                // A thread that the system refuses leaves its share to the others.
-                (1..threads).for_each(|_| drop(thread::Builder::new().spawn_scoped(scope, work)));
-                work();
-            });
-            Ok(())
-        };
-        if sequence.len() < PART { detached(py, on_all_threads) } else { job.run(py, |_| on_all_threads()) }?;
-        Ok(Array::new(answers))
+        letters: usize,
+        search: impl FnOnce(&unitide::Index, &RunOptions) -> unitide::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let (job, mut run) = Job::new(None);
+        run.workers = self.workers;
+        run.memory = self.memory;
+        let index = Arc::clone(&self.index);
+        let search = move || search(&index, &run);
+        if letters < SHORT_SEARCH { detached(py, search) } else { job.run(py, search)?.map_err(|error| raised(py, &error)) }
     }
+}
+
+/// The sign by which graph files name a strand.
+pub fn sign(strand: Strand) -> char {
+    if strand == Strand::Forward { '+' } else { '-' }
 }

@@ -3,9 +3,8 @@
 //! Only the caller's thread ever runs Python: it handles signals, tells the listener of events, and draws
 //! from an iterator. So Ctrl-C and an exception in a callback both stop the call, and nothing can deadlock.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
@@ -13,13 +12,14 @@ use std::time::Duration;
 use pyo3::prelude::*;
 use unitide::{CancelToken, Event, RunOptions};
 
-use crate::errors::{internal, outcome};
+use crate::errors::internal;
 
 /// How often signals are looked for, and progress is told.
 const TICK: Duration = Duration::from_millis(100);
 
-/// The ticks that a call which may be left is given to stop.
-const PATIENT_TICKS: u32 = 8;
+/// How long a call is given to stop. A call that waits on a silent pipe cannot stop, and is left to end by
+/// itself. It leaves no files behind, because its scratch has no names.
+const PATIENCE: Duration = Duration::from_secs(2);
 
 enum Message {
     /// Any event but progress, and the steps that were done before it.
@@ -29,8 +29,17 @@ enum Message {
     Done,
 }
 
+/// Tells the caller's thread that the call has ended, even if the call has panicked.
+struct SendsDone(Sender<Message>);
+
+impl Drop for SendsDone {
+    fn drop(&mut self) {
+        drop(self.0.send(Message::Done));
+    }
+}
+
 pub struct Job {
-    /// It is called with a kind of event, a text and a number.
+    /// A Python function that is called with a kind of event, a text and a number.
     listener: Option<Py<PyAny>>,
     token: CancelToken,
     sender: Sender<Message>,
@@ -40,14 +49,20 @@ pub struct Job {
 }
 
 impl Job {
-    pub fn new(listener: Option<Py<PyAny>>) -> Self {
+    /// Makes a job, and the options through which the job hears of a call's events and stops the call.
+    pub fn new(listener: Option<Py<PyAny>>) -> (Self, RunOptions) {
         let (sender, messages) = mpsc::channel();
-        Self { listener, token: CancelToken::new(), sender, messages: messages.into(), steps: Arc::default() }
-    }
-
-    /// Whether the call should stop.
-    pub fn is_cancelled(&self) -> bool {
-        self.token.is_cancelled()
+        let job = Self { listener, token: CancelToken::new(), sender, messages: messages.into(), steps: Arc::default() };
+        let mut options = RunOptions::default();
+        // Python ends on SIGTERM, and at its exit, without waiting for a call to clear up.
+        options.unnamed_scratch = true;
+        options.cancel_on(&job.token);
+        let (sender, steps) = (job.sender.clone(), Arc::clone(&job.steps));
+        options.on_event(move |event| match event {
+            Event::Progress(more) => _ = steps.fetch_add(more, Ordering::Relaxed),
+            event => drop(sender.send(Message::Event(event, steps.swap(0, Ordering::Relaxed)))),
+        });
+        (job, options)
     }
 
     /// Stops the call.
@@ -55,64 +70,35 @@ impl Job {
         self.token.cancel();
     }
 
-    /// From the call's thread, has the caller's thread feed it once.
-    pub fn ask_for_input(&self) {
-        drop(self.sender.send(Message::Hungry));
+    /// A function for the call's thread, which has the caller's thread feed the call once.
+    pub fn input_asker(&self) -> impl Fn() + Send + use<> {
+        let sender = self.sender.clone();
+        move || drop(sender.send(Message::Hungry))
     }
 
-    /// Runs `call`, and returns only once it has ended and cleared up.
-    pub fn run<T: Send>(
-        &self,
-        py: Python<'_>,
-        call: impl FnOnce(RunOptions) -> unitide::Result<T> + Send,
-    ) -> PyResult<T> {
+    /// Runs `call` on a thread of its own, and returns its result or the exception that has interrupted it.
+    pub fn run<T: Send + 'static>(&self, py: Python<'_>, call: impl FnOnce() -> T + Send + 'static) -> PyResult<T> {
         self.run_fed(py, || Ok(()), call)
     }
 
-    /// As [`run`](Self::run), but a call that is slow to stop is left to end by itself.
-    pub fn run_or_leave<T: Send + 'static>(
-        &self,
-        py: Python<'_>,
-        call: impl FnOnce(RunOptions) -> unitide::Result<T> + Send + 'static,
-    ) -> PyResult<T> {
-        let outcome = self.run(py, |run| {
-            let (sender, result) = mpsc::channel();
-            drop(thread::Builder::new().name("unitide".into()).spawn(move || sender.send(call(run))));
-            let mut ticks_left = PATIENT_TICKS;
-            while ticks_left > 0 {
-                match result.recv_timeout(TICK) {
-                    Ok(result) => return result.map(Some),
-                    Err(RecvTimeoutError::Timeout) => ticks_left -= u32::from(self.is_cancelled()),
-                    Err(RecvTimeoutError::Disconnected) => break,
-                }
-            }
-            Ok(None)
-        });
-        outcome?.ok_or_else(|| internal(py, "the call's thread panicked, or could not start"))
-    }
-
-    /// As [`run`](Self::run), and answers each [`ask_for_input`](Self::ask_for_input) by calling `feed`. That is
-    /// dropped when the call must stop.
-    pub fn run_fed<T: Send>(
+    /// As [`run`](Self::run), and calls `feed` whenever the call asks for input. `feed` is dropped when the call
+    /// must stop.
+    pub fn run_fed<T: Send + 'static>(
         &self,
         py: Python<'_>,
         feed: impl FnMut() -> PyResult<()>,
-        call: impl FnOnce(RunOptions) -> unitide::Result<T> + Send,
+        call: impl FnOnce() -> T + Send + 'static,
     ) -> PyResult<T> {
-        let work = || {
-            let ended = catch_unwind(AssertUnwindSafe(|| call(self.options())));
-            drop(self.sender.send(Message::Done));
-            ended
-        };
-        thread::scope(|scope| {
-            let mut feed = feed;
-            let thread = thread::Builder::new().name("unitide".into()).spawn_scoped(scope, work);
-            let thread = thread.map_err(|error| internal(py, &format!("cannot start a thread: {error}")))?;
-            let watched = self.watch(py, &mut feed).inspect_err(|_| self.cancel());
-            drop(feed);
-            let ended = py.detach(|| thread.join().flatten());
-            watched.and_then(|()| outcome(py, ended))
-        })
+        let (result_sender, result) = mpsc::channel();
+        let done = SendsDone(self.sender.clone());
+        let work = move || drop((result_sender.send(call()), done));
+        let thread = thread::Builder::new().name("unitide".into()).spawn(work);
+        thread.map_err(|error| internal(py, &format!("cannot start a thread: {error}")))?;
+        let mut feed = feed;
+        let watched = self.watch(py, &mut feed).inspect_err(|_| self.cancel());
+        drop(feed);
+        let ended = py.detach(move || result.recv_timeout(PATIENCE));
+        watched.and_then(|()| ended.map_err(|_| internal(py, "a panic")))
     }
 
     /// Tells the listener what has happened since the call returned, as it does behind an iterator.
@@ -121,18 +107,6 @@ impl Job {
             self.tell(py, steps, Some(event))?;
         }
         self.tell(py, self.steps.swap(0, Ordering::Relaxed), None)
-    }
-
-    fn options(&self) -> RunOptions {
-        let mut options = RunOptions::default();
-        options.cancel_on(&self.token);
-        let sender = self.sender.clone();
-        let steps = Arc::clone(&self.steps);
-        options.on_event(move |event| match event {
-            Event::Progress(more) => _ = steps.fetch_add(more, Ordering::Relaxed),
-            event => drop(sender.send(Message::Event(event, steps.swap(0, Ordering::Relaxed)))),
-        });
-        options
     }
 
     fn watch(&self, py: Python<'_>, mut feed: impl FnMut() -> PyResult<()>) -> PyResult<()> {

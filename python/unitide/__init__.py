@@ -1,6 +1,6 @@
 """Compacted and coloured de Bruijn graphs, and their FM-index.
 
-Each command that writes a file is a function of its name, with the command's long options as keywords. A
+Each command is a function of its name, with the command's long options as keywords. A
 failure raises `Error`, and Ctrl-C stops a call and clears up.
 
 >>> unitide.build(["a.fa", "b.fa"], "pan.fa", k=5, colors=True, index="pan.udx").samples
@@ -12,7 +12,8 @@ failure raises `Error`, and Ctrl-C stops a call and clears up.
 from ._colors import Colors, Matrix, read_colors, read_matrix
 from ._commands import assemble, build, clean, colors, components, count, dump, index, matrix, pseudoalign, query
 from ._errors import Error
-from ._index import Index
+from ._index import Index, Location
+from ._inspect import Comparison, GraphStats, IndexStats, Verdict, compare, stats, verify
 from ._native import VERSION
 from ._summaries import (
     AssembleSummary,
@@ -39,12 +40,16 @@ __all__ = [
     "CleanSummary",
     "Colors",
     "ColorsSummary",
+    "Comparison",
     "ComponentsSummary",
     "CountSummary",
     "DumpSummary",
     "Error",
+    "GraphStats",
     "Index",
+    "IndexStats",
     "IndexSummary",
+    "Location",
     "Matrix",
     "MatrixSummary",
     "PseudoalignSummary",
@@ -52,11 +57,13 @@ __all__ = [
     "Summary",
     "Unitig",
     "Unitigs",
+    "Verdict",
     "assemble",
     "build",
     "clean",
     "colors",
     "colours",
+    "compare",
     "components",
     "count",
     "dump",
@@ -68,5 +75,7 @@ __all__ = [
     "read_colours",
     "read_graph",
     "read_matrix",
+    "stats",
     "unitigs",
+    "verify",
 ]

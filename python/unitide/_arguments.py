@@ -3,7 +3,7 @@
 import functools
 import operator
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import ParamSpec, SupportsIndex, TypeAlias, TypeVar
 
 from ._errors import ArgumentError, ArgumentTypeError
@@ -16,9 +16,8 @@ Size: TypeAlias = int | str
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
-# The options whose values are paths, and those that may be given several times.
-_PATHS = {"output", "list", "samples", "graph", "colors_out", "colors_file", "index", "histogram", "report", "tmp"}
-_REPEATED = {"list", "graph", "colors_file", "all_of", "none_of", "drop"}
+# The greatest count of a k-mer. Greater counts are stored as this one.
+_MOST_COUNT = 2**32 - 1
 
 
 def either_spelling(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
@@ -39,24 +38,15 @@ def path(name: str, value: object) -> str:
     return os.fsdecode(value)
 
 
-def optional_path(name: str, value: object) -> str | None:
-    return None if value is None else path(name, value)
-
-
-def whole(name: str, value: object, least: int, most: int) -> int:
+def whole(name: str, value: object, least: int = 0, most: int = 2**64 - 1) -> int:
+    if isinstance(value, str) and value.isascii() and value.isdigit():
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, SupportsIndex):
         raise ArgumentTypeError(f"{name} must be a whole number, not {value!r}")
     if not least <= operator.index(value) <= most:
-        raise ArgumentError(f"{name} must be from {least} to {most}, not {value}")
+        also = " like the command's -k" if name == "k" else ""
+        raise ArgumentError(f"{name} must be from {least} to {most}{also}, not {value}")
     return operator.index(value)
-
-
-def optional_k(k: object) -> int | None:
-    return None if k is None else whole("k", k, 3, 255)
-
-
-def optional_workers(workers: object) -> int | None:
-    return None if workers is None else whole("workers", workers, 1, 1024)
 
 
 def share(name: str, value: object) -> float:
@@ -80,31 +70,46 @@ def several(value: object) -> Iterable[object]:
     return value if isinstance(value, Iterable) and not isinstance(value, Letters | os.PathLike) else [value]
 
 
-def means(
-    workers: object, memory: object, tmp: object, colors: bool = True, colors_file: object = None
-) -> dict[str, object]:
-    """The keywords about threads, memory and scratch, and about where colours are."""
-    return {
-        "workers": optional_workers(workers),
-        "memory": None if memory is None else str(memory),
-        "tmp": optional_path("tmp", tmp),
-        "colors": bool(colors),
-        "colors_file": optional_path("colors_file", colors_file),
-    }
+def _paths(name: str, value: object) -> list[str]:
+    return [path(name, each) for each in several(value)]
 
 
-def option_words(options: Mapping[str, object], negatable: Iterable[str]) -> list[str]:
-    """Keywords as the options of a command. One of `negatable` that is false becomes `--no-…`."""
-    words = []
-    for name, value in options.items():
-        flag = ("-" if len(name) == 1 else "--") + name.replace("_", "-")
-        if value is None:
-            continue
-        elif value is True:
-            words.append(flag)
-        elif value is False:
-            words += [f"--no-{name}"] if name in negatable else []
-        else:
-            for item in several(value) if name in _REPEATED else [value]:
-                words.append(f"{flag}={path(name, item) if name in _PATHS else item!s}")
-    return words
+def _names(_: str, value: object) -> list[str]:
+    return [name for names in several(value) for name in str(names).split(",")]
+
+
+def _switch(name: str, value: object) -> bool:
+    if isinstance(value, str):
+        raise ArgumentTypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _text(_: str, value: object) -> str:
+    return str(value)
+
+
+def _each(names: str, check: Callable[[str, object], object]) -> dict[str, Callable[[str, object], object]]:
+    return dict.fromkeys(names.split(), check)
+
+
+# For each keyword, the function that checks its value and converts it to what the native part takes.
+_CHECKS: dict[str, Callable[[str, object], object]] = {
+    "k": functools.partial(whole, least=3, most=255),
+    "l": functools.partial(whole, least=2, most=12),
+    "workers": functools.partial(whole, least=1, most=1024),
+    "min_count": functools.partial(whole, least=1, most=_MOST_COUNT),
+    "max_count": lambda name, value: min(whole(name, value, most=2**64), _MOST_COUNT),
+    **_each("block min_length tip_length bubble_length connection_length island_length", whole),
+    **_each("threshold bubble_ratio weak_ratio low_ratio", share),
+    **_each("output graph index file first second samples colors_out histogram report tmp", path),
+    **_each("inputs list graphs colors_file", _paths),
+    **_each("all_of none_of drop", _names),
+    **_each("memory min_samples max_samples order input_format format color_by rows value of", _text),
+    **_each("serial resume links kmer_counts simplitigs ids locate counts colors rename sets per_kmer kmers", _switch),
+}
+
+
+def checked(**keywords: object) -> dict[str, object]:
+    """Checks a call's keywords, and returns those that are given. `None` stands for a keyword's default."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    return {name: _CHECKS[name](name, value) for name, value in given.items() if value is not False or _CHECKS[name] is _switch}

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, overload
 
 from . import _native
-from ._arguments import Path, Size, either_spelling, means, optional_k, path
-from ._errors import ArgumentError, MissingPackageError
-from ._progress import Listener, Progress
+from ._arguments import Path, Size, either_spelling
+from ._call import call
+from ._errors import MissingPackageError
+from ._progress import Progress
+from ._samples import Samples
 
 if TYPE_CHECKING:
     import numpy as np
@@ -63,7 +65,7 @@ class Matrix:
     """A row for each unitig or run, and a column for each sample."""
 
     values: csr_matrix[np.float64]
-    """The share of each row's k-mers that each sample has."""
+    """The share of each row's k-mers that each sample has, or with `value="count"` their mean count."""
 
     sequences: list[str]
     samples: list[str]
@@ -79,7 +81,7 @@ def read_colors(
     >>> colors.samples, list(colors.sets)
     (['a', 'b'], [[0], [1], [0, 1]])
     """
-    native = _native.Colors(path("graph", graph), optional_k(k), means(None, memory, None, True, colors_file))
+    native = call(_native.Colors, locals())
     return Colors(native.k, native.names(), native.kmers(), Sets(native))
 
 
@@ -88,6 +90,11 @@ def read_matrix(
     graph: Path,
     *,
     rows: Literal["unitigs", "runs"] = "unitigs",
+    samples: Samples | None = None,
+    rename: bool = False,
+    value: Literal["share", "count"] = "share",
+    min_count: int | None = None,
+    max_count: int | None = None,
     k: int | None = None,
     colors_file: Path | None = None,
     workers: int | None = None,
@@ -98,37 +105,21 @@ def read_matrix(
 ) -> Matrix:
     """Reads a coloured graph as a sparse matrix, with the exact shares. It needs SciPy.
 
+    With `samples`, those samples are looked up as in `matrix`, and the graph needs no colours.
     Each cell that is not zero takes 12 bytes, which `memory` does not count.
 
     >>> table = unitide.read_matrix("pan.fa")
     >>> table.samples, table.values[table.sequences.index("AACCTGA")].toarray().tolist()
     (['a', 'b'], [[1.0, 1.0]])
     """
+    arguments = dict(locals())
     import numpy as np
 
     try:
         from scipy.sparse import csr_matrix
     except ImportError as error:
         raise MissingPackageError("read_matrix needs SciPy: pip install scipy") from error
-    if rows not in ("unitigs", "runs"):
-        raise ArgumentError(f'rows must be "unitigs" or "runs", not {rows!r}')
-    file, given = path("graph", graph), means(workers, memory, tmp, True, colors_file)
-    colors = _native.Colors(file, optional_k(k), given)
-    unitigs = _native.Unitigs.of_graph(file, colors.k, False, False, given, Listener(progress, quiet))
-    sequences: list[str] = []
-    # The first row starts after no cells.
-    lengths, columns, shares = bytearray(8), bytearray(), bytearray()
-    try:
-        while (batch := unitigs.next_rows(colors, rows == "runs"))[0]:
-            sequences += batch[0]
-            for array, more in zip((lengths, columns, shares), batch[1], strict=True):
-                array.extend(more)
-    finally:
-        unitigs.close()
-    samples = colors.names()
-    parts = (
-        np.frombuffer(shares, np.float64),
-        np.frombuffer(columns, np.int32),
-        np.frombuffer(lengths, np.int64).cumsum(),
-    )
-    return Matrix(csr_matrix(parts, shape=(len(sequences), len(samples))), sequences, samples)
+    names, sequences, arrays = call(_native.read_matrix, arguments)
+    row_ends, columns, values = map(np.asarray, arrays)
+    parts = (values, columns.view(np.int32), np.insert(row_ends, 0, 0))
+    return Matrix(csr_matrix(parts, shape=(len(sequences), len(names))), sequences, names)

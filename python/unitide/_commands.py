@@ -3,12 +3,15 @@
 The examples run in a folder with two genomes: `a.fa` has AACCTGAGTC, and `b.fa` has AACCTGATTG.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
 
 from . import _native
-from ._arguments import Path, Paths, Size, either_spelling, option_words, path, several
-from ._progress import Listener, Progress
+from ._arguments import Path, Paths, Size, either_spelling
+from ._call import call
+from ._errors import ArgumentError
+from ._progress import Progress
+from ._samples import Samples
 from ._summaries import (
     AssembleSummary,
     CleanSummary,
@@ -24,23 +27,9 @@ from ._summaries import (
 )
 
 Format: TypeAlias = Literal["fasta", "gfa", "abyss"]
-InputFormat: TypeAlias = Literal["auto", "sequences", "kmers"]
+InputFormat: TypeAlias = Literal["auto", "sequences", "kmers", "graph"]
 Order: TypeAlias = Literal["frequency", "random", "lex"]
 Names: TypeAlias = str | Iterable[str]
-
-# The keywords that are true unless an option `--no-…` is given.
-_ON_BY_DEFAULT = ("links", "colors")
-
-
-def _call(
-    command: str, operands: Sequence[str], arguments: Mapping[str, Any], on: Sequence[str] = _ON_BY_DEFAULT
-) -> dict[str, int]:
-    """Runs a command with a function's `arguments`. `on` are the keywords for which true is no option."""
-    options = {name: value for name, value in arguments.items() if not (name in on and value is True)}
-    options["output"] = path("output", options["output"])
-    listener = Listener(options.pop("progress", None), options.pop("quiet"))
-    files = [path(name, file) for name in operands for file in several(options.pop(name))]
-    return dict(_native.call([command, *option_words(options, _ON_BY_DEFAULT), "--", *files], listener))
 
 
 @either_spelling
@@ -69,7 +58,8 @@ def build(
     counts: bool = False,
     block: int | None = None,
     colors: bool | None = None,
-    samples: Path | None = None,
+    samples: Samples | None = None,
+    rename: bool = False,
     color_by: Literal["file", "record"] | None = None,
     min_samples: int | str | None = None,
     max_samples: int | str | None = None,
@@ -88,15 +78,22 @@ def build(
     """Builds the compacted de Bruijn graph of reads, genomes or k-mer lists.
 
     By default k is 31, and k-mers that are seen once are dropped. With `samples`, `list` or `graph`, there
-    need be no `inputs`.
+    need be no `inputs`. `samples` is a table's file, a DataFrame, or a mapping from names to paths. With
+    `colors=False` the samples' cut-offs and filters apply, but the graph is written without colours.
 
     >>> summary = unitide.build(["a.fa", "b.fa"], "graph.fa", k=5, min_count=1, memory="1G")
     >>> summary.unitigs, summary.kmers
     (3, 9)
     >>> unitide.build(["a.fa", "b.fa"], "core.fa", k=5, min_samples="100%").kmers
     3
+    >>> unitide.build(output="two.fa", samples={"first": "a.fa", "both": ["a.fa", "b.fa"]}, k=5).sets
+    2
     """
-    return Summary(**_call("build", ["inputs"], locals(), on=["links"]))
+    arguments = dict(locals())
+    arguments["graphs"] = arguments.pop("graph")
+    if index is None and (ids or locate or counts or block):
+        raise ArgumentError("ids, locate, counts and block need index")
+    return Summary(**dict(call(_native.build, arguments)))
 
 
 def count(
@@ -125,7 +122,7 @@ def count(
     >>> unitide.count(["a.fa", "b.fa"], "kmers.txt", k=5).kmers
     3
     """
-    return CountSummary(**_call("count", ["inputs"], locals()))
+    return CountSummary(**dict(call(_native.count, locals())))
 
 
 def assemble(
@@ -165,7 +162,7 @@ def assemble(
     >>> unitide.assemble("a.fa", "contigs.fa", k=5, min_count=1).longest
     10
     """
-    return AssembleSummary(**_call("assemble", ["inputs"], locals()))
+    return AssembleSummary(**dict(call(_native.assemble, locals())))
 
 
 @either_spelling
@@ -200,7 +197,7 @@ def clean(
     >>> unitide.clean("pan.fa", "clean.gfa", tip_length=0).unitigs
     3
     """
-    return CleanSummary(**_call("clean", ["graph"], locals()))
+    return CleanSummary(**dict(call(_native.clean, locals())))
 
 
 @either_spelling
@@ -224,7 +221,7 @@ def components(
     >>> unitide.components("pan.fa", "components.tsv").components
     1
     """
-    return ComponentsSummary(**_call("components", ["graph"], locals()))
+    return ComponentsSummary(**dict(call(_native.components, locals())))
 
 
 @either_spelling
@@ -247,7 +244,7 @@ def colors(
     >>> unitide.colors("pan.fa", "samples.tsv")
     ColorsSummary(samples=2, sets=3)
     """
-    return ColorsSummary(**_call("colors", ["graph"], locals()))
+    return ColorsSummary(**dict(call(_native.colors, locals())))
 
 
 @either_spelling
@@ -259,7 +256,8 @@ def matrix(
     rows: Literal["unitigs", "runs"] = "unitigs",
     threshold: float = 1,
     k: int | None = None,
-    samples: Path | None = None,
+    samples: Samples | None = None,
+    rename: bool = False,
     value: Literal["share", "count"] = "share",
     min_count: int | None = None,
     max_count: int | None = None,
@@ -276,7 +274,7 @@ def matrix(
     >>> unitide.matrix("pan.fa", "pan.rtab", format="rtab")
     MatrixSummary(rows=3, samples=2)
     """
-    return MatrixSummary(**_call("matrix", ["graph"], locals()))
+    return MatrixSummary(**dict(call(_native.matrix, locals())))
 
 
 @either_spelling
@@ -303,7 +301,7 @@ def index(
     >>> unitide.index("pan.fa", "pan.udx", ids=True).kmers
     9
     """
-    return IndexSummary(**_call("index", ["graph"], locals()))
+    return IndexSummary(**dict(call(_native.index, locals())))
 
 
 def query(
@@ -326,7 +324,7 @@ def query(
     >>> unitide.query("pan.udx", "a.fa", "found.tsv")
     QuerySummary(records=1, kmers=6, found=6)
     """
-    return QuerySummary(**_call("query", ["index", "inputs"], locals()))
+    return QuerySummary(**dict(call(_native.query, locals())))
 
 
 def pseudoalign(
@@ -351,7 +349,7 @@ def pseudoalign(
     >>> unitide.pseudoalign("pan.udx", ["a.fa", "b.fa"], "matches.tsv", threshold=0.8).matched
     2
     """
-    return PseudoalignSummary(**_call("pseudoalign", ["index", "inputs"], locals()))
+    return PseudoalignSummary(**dict(call(_native.pseudoalign, locals())))
 
 
 def dump(
@@ -369,4 +367,4 @@ def dump(
     >>> unitide.dump("pan.udx", "kmers.txt", kmers=True).kmers
     9
     """
-    return DumpSummary(**_call("dump", ["index"], locals()))
+    return DumpSummary(**dict(call(_native.dump, locals())))

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 from . import _native
-from ._arguments import Letters, Path, Size, letters, optional_k, optional_workers, path, share
+from ._arguments import Letters, Path, Size, checked, letters, path, several
 from ._errors import ArgumentError
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+
+_Of = Literal["found", "all"]
 
 
 def _as_numpy(array: _native.Array) -> NDArray[Any]:
@@ -20,11 +25,20 @@ def _as_numpy(array: _native.Array) -> NDArray[Any]:
     return np.asarray(array)
 
 
+class Location(NamedTuple):
+    """Where a k-mer is in the graph's file. The record and the offset count from 0."""
+
+    unitig: int
+    offset: int
+    strand: str
+    """`+` if the record has the k-mer as it was given, and `-` if the record has its reverse complement."""
+
+
 class Index:
     """An open index. K-mers are found on either strand and in either case. Threads may share it.
 
     `workers` is the threads for a sequence of megabases, by default all cores. An index that does not fit
-    `memory` is refused.
+    `memory` is refused. A pickled index holds only its path, and opens that file again.
 
     >>> index = unitide.Index("pan.udx")
     >>> index.k, len(index), index.samples, "CAGGT" in index
@@ -35,11 +49,19 @@ class Index:
         self, index: Path, *, k: int | None = None, workers: int | None = None, memory: Size | None = None
     ) -> None:
         self._path = path("index", index)
-        self._native = _native.Index(self._path, optional_workers(workers), None if memory is None else str(memory))
-        if optional_k(k) not in (None, self.k):
+        keywords = checked(index=self._path, k=k, workers=workers, memory=memory)
+        self._native = _native.Index(keywords)
+        self._keywords = keywords | {"index": os.path.abspath(self._path), "k": self.k}
+        if keywords.get("k", self.k) != self.k:
             raise ArgumentError(f"{self._path}: the index has k = {self.k}, not {k}")
         self._colors = self._native.colors()
         self._names = self._colors.names() if self._colors else []
+
+    def __getstate__(self) -> dict[str, object]:
+        return self._keywords
+
+    def __setstate__(self, keywords: dict[str, Any]) -> None:
+        Index.__init__(self, **keywords)
 
     @property
     def k(self) -> int:
@@ -104,6 +126,16 @@ class Index:
         """
         return self._native.predecessors(letters("kmer", kmer))
 
+    def locate(self, kmer: Letters) -> Location | None:
+        """Where a k-mer is in the graph's file, if it is there. The index must have been built with `locate=True`.
+
+        >>> _ = unitide.index("a.fa", "a.udx", k=5, locate=True)
+        >>> unitide.Index("a.udx").locate("TCAGG")
+        Location(unitig=0, offset=2, strand='-')
+        """
+        found = self._native.locate(letters("kmer", kmer))
+        return None if found is None else Location(*found)
+
     def colors(self, kmer: Letters) -> list[str]:
         """The names of the samples that have a k-mer.
 
@@ -117,18 +149,30 @@ class Index:
 
     colours = colors
 
-    def pseudoalign(self, sequence: Letters, threshold: float = 1, of: Literal["found", "all"] = "found") -> list[str]:
+    @overload
+    def pseudoalign(self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[False] = False) -> list[str]: ...
+    @overload
+    def pseudoalign(self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[True]) -> dict[str, int]: ...
+    @overload
+    def pseudoalign(self, sequence: Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False) -> list[Any]: ...
+    def pseudoalign(self, sequence: Letters | Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False) -> object:
         """The names of the samples that have at least this share of a sequence's k-mers, and one or more.
+
+        With `hits`, the answer is a dictionary that also tells how many of the k-mers each such sample has.
+        For many sequences the result is a list of answers, which is much faster than a call for each sequence.
 
         >>> index = unitide.Index("pan.udx")
         >>> index.pseudoalign("AACCTGAG"), index.pseudoalign("AACCTGAG", threshold=0.75)
         (['a'], ['a', 'b'])
+        >>> index.pseudoalign(["AACCTGAG", "AAAAA"], threshold=0.75, hits=True)
+        [{'a': 4, 'b': 3}, {}]
         """
         self._require_colors()
-        if of not in ("found", "all"):
-            raise ArgumentError(f'of must be "found" or "all", not {of!r}')
-        matches = self._native.matches(letters("sequence", sequence), share("threshold", threshold), of == "all")
-        return [self._names[sample] for sample, _ in matches]
+        sequences = [letters("sequence", each) for each in several(sequence)]
+        matches = self._native.matches(sequences, checked(threshold=threshold, of=of))
+        named = [{self._names[sample]: count for sample, count in samples} for samples in matches]
+        answers = named if hits else [list(samples) for samples in named]
+        return answers[0] if isinstance(sequence, Letters) else answers
 
     def _require_colors(self) -> _native.Colors:
         if self._colors is None:

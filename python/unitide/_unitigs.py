@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import starmap
 from typing import final
 
 from . import _native
-from ._arguments import Letters, Path, Size, either_spelling, letters, means, optional_k, path, several, whole
-from ._progress import Listener, Progress
-
-# Counts saturate here.
-_MOST_COUNT = 2**32 - 1
+from ._arguments import Letters, Path, Size, either_spelling, letters, several
+from ._call import call
+from ._progress import Progress
 
 
 @dataclass(slots=True)
@@ -94,16 +93,9 @@ def unitigs(
     ...     unitig.id, unitig.sequence, unitig.count, unitig.links
     (0, 'AACCTGAG', 5, [])
     """
-    shape = {
-        "k": whole("k", k, 3, 255),
-        "min_count": whole("min_count", min_count, 1, _MOST_COUNT),
-        "max_count": _MOST_COUNT if max_count is None else min(whole("max_count", max_count, 1, 2**64), _MOST_COUNT),
-        "links": bool(links),
-        "kmer_counts": bool(kmer_counts),
-        "simplitigs": bool(simplitigs),
-    }
-    each = map(_uncopied, several(sequences))
-    return Unitigs(_native.Unitigs.of_sequences(each, shape, means(workers, memory, tmp), Listener(progress, quiet)))
+    arguments = dict(locals())
+    each = map(_uncopied, several(arguments.pop("sequences")))
+    return Unitigs(call(partial(_native.Unitigs.of_sequences, each), arguments))
 
 
 @either_spelling
@@ -127,7 +119,4 @@ def read_graph(
     >>> stem.sequence, len(stem.links), stem.runs
     ('AACCTGA', 2, [(2, 3)])
     """
-    given = means(workers, memory, tmp, colors, colors_file)
-    listener = Listener(progress, quiet)
-    file = path("graph", graph)
-    return Unitigs(_native.Unitigs.of_graph(file, optional_k(k), bool(links), bool(kmer_counts), given, listener))
+    return Unitigs(call(_native.Unitigs.of_graph, locals()))

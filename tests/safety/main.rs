@@ -5,6 +5,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;
+mod hard_cases;
 mod limits;
 mod outputs;
 mod workplace;

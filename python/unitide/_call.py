@@ -1,0 +1,22 @@
+"""The one way from a function's arguments into the native part."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from ._arguments import checked
+from ._errors import ArgumentError
+from ._progress import Listener
+from ._samples import sample_list
+
+_Result = TypeVar("_Result")
+
+
+def call(native: Callable[[dict[str, object]], _Result], arguments: Mapping[str, Any]) -> _Result:
+    """Checks a function's `arguments`, and calls its `native` part with those that are given."""
+    rest = dict(arguments)
+    listener = Listener(rest.pop("progress", None), bool(rest.pop("quiet", False)))
+    rows = sample_list(rest.get("samples"))
+    keywords = checked(**rest) if rows is None else checked(**rest | {"samples": None}) | {"sample_list": rows}
+    if "inputs" in rest and not any(keywords.get(name) for name in ("inputs", "list", "samples", "sample_list", "graphs")):
+        raise ArgumentError("inputs is empty: it takes one path or more, like the command's INPUT")
+    return native(keywords | {"listener": listener})
