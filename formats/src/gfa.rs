@@ -1,27 +1,27 @@
-//! The tokens of GFA 1 and 2, from text that comes in pieces of any size.
+//! A tokenizer for GFA 1 and 2, for text that arrives in pieces of any size.
 //!
-//! Both the parser of k-mers and the reader of graphs use it. It takes the parts of a line that they
-//! read alike, and leaves them the parts that can be long: sequences, tags and other lines.
+//! Both the k-mer parser and the graph reader use this tokenizer. It handles the parts of a line that both read alike,
+//! and leaves to its caller the parts that can be long: sequences, tags, and lines that are not segments.
 
 use crate::Cause;
 use crate::text::{Bom, is_line_end, is_space};
 
-/// What the text holds next. Where the caller is to read on, it consumes as much as it likes of the
-/// line, and the tokenizer goes on from there.
+/// The next item in GFA text. After a token that lets the caller read on, the caller may consume as much of the line as
+/// it likes, and the tokenizer continues from there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Token<'a> {
-    /// A line of this type, which is not a segment. The caller may read on from the tab after the type.
+    /// A line that is not a segment, with its type letter. The caller may read on from the tab after the type.
     Line(u8),
-    /// A segment begins.
+    /// A segment (`S`) line begins.
     Segment,
-    /// The next piece of its name.
+    /// The next piece of the segment's name.
     Name(&'a [u8]),
-    /// Its name is complete, and so is the length that GFA 2 states. `is_absent` tells that its
-    /// sequence starts with `*`.
+    /// The segment's name is complete, and its sequence comes next. `len` is the length that GFA 2 states, and
+    /// `is_absent` says that the sequence starts with `*`.
     SequenceStart { len: Option<u64>, is_absent: bool },
-    /// Letters of its sequence come next, and the caller must consume at least one.
+    /// Letters of the segment's sequence come next, and the caller must consume at least one letter.
     Letters,
-    /// Its sequence has ended. The caller may read its tags.
+    /// The segment's sequence has ended. The caller may read the segment's tags.
     SequenceEnd,
 }
 
@@ -29,17 +29,16 @@ pub enum Token<'a> {
 enum State {
     #[default]
     LineStart,
-    /// After the letter that gives a line's type.
     Typed(u8),
     Name,
-    /// Within the length that GFA 2 puts before the sequence.
+    /// Within the length field that GFA 2 puts before a sequence, with the value of the digits so far.
     Length(u64),
     BeforeSequence(Option<u64>),
     Sequence,
     RestOfLine,
 }
 
-/// Where in a line the text has got to.
+/// Splits GFA text into [`Token`]s, and remembers its place in the current line between pieces of text.
 #[derive(Default)]
 pub struct Tokenizer {
     state: State,
@@ -47,7 +46,7 @@ pub struct Tokenizer {
 }
 
 impl Tokenizer {
-    /// Moves `text` to the next token, or to its end if it holds none.
+    /// Returns the next token and advances `text` past it. Returns `None` if `text` runs out first.
     #[inline(always)]
     pub fn next<'a>(&mut self, text: &mut &'a [u8]) -> Result<Option<Token<'a>>, Cause> {
         while let Some(&byte) = text.first() {
@@ -61,7 +60,7 @@ impl Tokenizer {
         Ok(None)
     }
 
-    /// Gives no more tokens for the open line.
+    /// Skips the rest of the current line, so that the next token comes from a later line.
     pub fn skip_line(&mut self) {
         self.state = State::RestOfLine;
     }
@@ -71,7 +70,7 @@ impl Tokenizer {
         self.state == State::LineStart
     }
 
-    /// For a text that starts with `byte`: the bytes to consume, the state after them, and any token.
+    /// Parses the start of `text`, whose first byte is `byte`. Returns the bytes used, the new state, and any token.
     #[inline(always)]
     fn step<'a>(&mut self, byte: u8, text: &'a [u8]) -> Result<(usize, State, Option<Token<'a>>), Cause> {
         use State::*;

@@ -1,7 +1,7 @@
-//! The text of a graph's records.
+//! Formats the records of an output graph as text.
 //!
-//! A record is `open`, a lane, `middle`, the other lane, and `close`. So the lanes, which can be
-//! longer than memory, may be written in parts. The runs of a coloured record follow the lane of counts.
+//! A record is `open`, a *lane* (the bases or the k-mer counts), `middle`, the other lane, and `close`. So the lanes,
+//! which can be longer than memory, may be written in parts. A coloured record's colour runs follow the counts.
 
 use std::io::Write;
 
@@ -9,52 +9,52 @@ use debruijn::color::Run;
 use debruijn::fragment::Lane;
 use debruijn::link::Handle;
 
-/// The kinds of output.
+/// The file formats in which a graph can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
-    /// FASTA with BCALM 2's tags, between single spaces.
+    /// FASTA with BCALM 2's tags, separated by single spaces.
     Fasta,
     /// GFA 1.
     Gfa,
-    /// As ABySS's first stage writes it.
+    /// FASTA with `>id length count` headers, as ABySS's first stage writes it.
     Abyss,
-    /// `KMER count` lines. Each k-mer stands alone.
+    /// One `KMER count` line for each k-mer, with no compaction into unitigs.
     Kmers,
     /// FASTA with the spacing and the rounding of BCALM 2's own headers.
     Bcalm,
 }
 
-/// How a graph is written.
+/// The format and the options with which a graph's records are written.
 #[derive(Clone, Copy, Debug)]
 pub struct Style {
-    /// The kind of file.
+    /// The file format of the output.
     pub format: Format,
     /// The k-mer length.
     pub k: usize,
-    /// Whether records have the `ab:Z:` tag.
+    /// Whether each record has an `ab:Z:` tag, which lists the count of each k-mer.
     pub kmer_counts: bool,
 }
 
-/// All of a record but its lanes.
+/// What a unitig's output record holds besides its bases, per-k-mer counts and colours.
 #[derive(Clone, Copy, Debug)]
 pub struct Head<'a> {
     /// The unitig's number.
     pub id: u64,
-    /// Its length in bases.
+    /// The unitig's length in bases.
     pub len: u64,
-    /// The sum of its k-mers' counts.
+    /// The sum of the counts of the unitig's k-mers.
     pub sum: u64,
-    /// The links from either of its strands, sorted.
+    /// The links that leave either strand of the unitig, as sorted pairs of source and target.
     pub links: &'a [(Handle, Handle)],
 }
 
 impl Style {
-    /// What comes before the first record.
+    /// The text that comes before the first record: a header line for GFA, and nothing for other formats.
     pub fn preamble(&self) -> String {
         if self.format == Format::Gfa { format!("H\tVN:Z:1.0\tks:i:{}\n", self.k) } else { String::new() }
     }
 
-    /// The lanes in the order that they are written, or `None` for one that is not.
+    /// The order in which a record holds its bases and its per-k-mer counts. The counts are `None` if not written.
     pub fn lanes(&self) -> [Option<Lane>; 2] {
         let counts = self.kmer_counts.then_some(Lane::Counts);
         match self.format {
@@ -64,12 +64,12 @@ impl Style {
         }
     }
 
-    /// Which lane, 0 or 1, the runs of a coloured record follow.
+    /// The index, 0 or 1, of the element of [`lanes`](Self::lanes) after which a record's colour tag is written.
     pub fn lane_before_runs(&self) -> usize {
         usize::from(self.format == Format::Gfa)
     }
 
-    /// Appends a run, and before the first one the name of their tag.
+    /// Appends one run of equally coloured k-mers to `text`, preceded by the tag name `cr:Z:` if `is_first`.
     pub fn run(&self, run: Run, is_first: bool, text: &mut Vec<u8>) {
         let prefix: &[u8] = match self.format {
             _ if !is_first => b",",
@@ -80,7 +80,7 @@ impl Style {
         number(text, b":", run.kmers);
     }
 
-    /// Appends what comes before the first lane.
+    /// Appends to `text` the start of a record, up to the first of its [`lanes`](Self::lanes) (bases or counts).
     pub fn open(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
             Format::Fasta | Format::Bcalm => {
@@ -101,7 +101,7 @@ impl Style {
         }
     }
 
-    /// Appends what comes between the lanes.
+    /// Appends to `text` the part of a record between its two [`lanes`](Self::lanes), the bases and the counts.
     pub fn middle(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
             Format::Fasta => {
@@ -111,8 +111,8 @@ impl Style {
                 text.push(b'\n');
             }
             Format::Bcalm => {
-                // BCALM 2 writes two spaces after the counts. Then for each end it writes a space, and
-                // each link with a space after it. Here each space comes before what follows it.
+                // BCALM 2 writes two spaces after the counts. Then for each end of the unitig it writes a space, and
+                // each link with a space after it. This code writes the same bytes, but with a space before each link.
                 text.extend_from_slice(b"  ");
                 for sign in *b"-+" {
                     for &link in head.links.iter().filter(|(from, _)| from.sign() == sign) {
@@ -128,7 +128,7 @@ impl Style {
         }
     }
 
-    /// Appends what comes after the second lane.
+    /// Appends to `text` the end of a record: a newline, and in GFA the unitig's `L` lines.
     pub fn close(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         text.push(b'\n');
         if self.format == Format::Gfa {
@@ -164,13 +164,13 @@ impl Style {
 }
 
 impl Head<'_> {
-    /// Those of its links that are not listed before, from their other end.
+    /// The unitig's links, less those that are listed earlier from their other end, so that each is written once.
     pub fn distinct_links(&self) -> impl Iterator<Item = (Handle, Handle)> {
         self.links.iter().copied().filter(|(from, to)| *from <= to.flipped())
     }
 }
 
-/// Appends part of a counts lane. `first` says that it starts the lane.
+/// Appends k-mer `counts` to `text`, separated by spaces. `first` says that they are the first counts of the record.
 pub fn write_counts(counts: impl Iterator<Item = u32>, mut first: bool, text: &mut Vec<u8>) {
     for count in counts {
         number(text, if std::mem::take(&mut first) { b"" } else { b" " }, count.into());
@@ -193,7 +193,7 @@ fn link_tag((from, to): (Handle, Handle), text: &mut Vec<u8>) {
 /// Appends `sum / kmers` to one decimal as BCALM 2 does, which divides in 32-bit floats. So 21 / 20
 /// is 1.0 here, and 1.1 from [`mean`].
 fn single_precision_mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
-    // Ten times a 24-bit number is exact in 64 bits, so this rounds once, as `printf` does.
+    // Ten times an `f32` is exact as an `f64`, so this rounds only once, as `printf` does.
     let tenths = (f64::from(sum as f32 / kmers as f32) * 10.0).round_ties_even() as u64;
     decimal(text, tenths);
 }
@@ -203,7 +203,7 @@ fn decimal(text: &mut Vec<u8>, tenths: u64) {
     text.extend_from_slice(&[b'.', b'0' + (tenths % 10) as u8]);
 }
 
-/// Appends `sum / kmers` to one decimal, as `printf` rounds it. Integers do for all but exact ties.
+/// Appends `sum / kmers` to one decimal, as `printf` rounds it. Floating point is needed only for exact ties.
 fn mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
     let twentieths = sum % kmers * 20;
     if twentieths % (2 * kmers) == kmers {

@@ -8,20 +8,20 @@ use crate::Cause;
 use crate::compress::BGZF_END;
 use crate::text::window::{ByteStream, Window, open_at};
 
-/// The bytes that tell a block's header.
+/// The number of bytes at the start of a BGZF block that are needed to recognize its header.
 const HEADER: usize = 16;
 const LONGEST_BLOCK: u64 = 64 << 10;
-/// Stored bytes held while searching for a block, which is seldom far.
+/// The bytes of the file that are buffered while searching for a BGZF block, which is seldom far away.
 const SEARCH_BUFFER: usize = 8 << 10;
-/// The places in a file at which a block is looked for, before the file is divided.
+/// At how many places a file is checked for BGZF blocks, before it is divided among threads.
 const PROBES: u64 = 8;
 
-/// Whether `head` starts with the header of a block.
+/// Whether `head` starts with the header of a BGZF block.
 pub fn is_bgzf(head: &[u8]) -> bool {
     matches!(head, [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, ..])
 }
 
-/// The first of the stored offsets `within` at which a block starts.
+/// The first offset in the range `within` of the file at `path` at which a BGZF block starts.
 pub fn first_block(path: &Path, within: Range<u64>) -> Result<Option<u64>, Cause> {
     let len = (within.end - within.start).saturating_add(HEADER as u64 - 1);
     let stream: ByteStream = Box::new(open_at(path, within.start)?.take(len));
@@ -35,15 +35,15 @@ pub fn first_block(path: &Path, within: Range<u64>) -> Result<Option<u64>, Cause
     Ok(None)
 }
 
-/// Whether a file of this size ends with the empty block that marks its end.
+/// Whether the file at `path`, of `size` bytes, ends with the empty block that marks the end of BGZF.
 pub fn has_end_block(path: &Path, size: u64) -> Result<bool, Cause> {
     let mut tail = Vec::new();
     open_at(path, size.saturating_sub(BGZF_END.len() as u64))?.read_to_end(&mut tail)?;
     Ok(tail == BGZF_END)
 }
 
-/// Whether a file that starts as BGZF seems to go on so. Much plain gzip after it, as `cat` can
-/// make, has no place to start at, and is better read from the start than searched.
+/// Whether a file that starts as BGZF seems to be BGZF throughout. A long part in plain gzip, as `cat` can append, has
+/// no place where decoding can start, so such a file is better read from its start than searched.
 pub fn has_blocks_throughout(path: &Path, size: u64) -> Result<bool, Cause> {
     let probes = (size / (4 * LONGEST_BLOCK)).min(PROBES);
     for probe in 1..=probes {

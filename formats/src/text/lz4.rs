@@ -1,7 +1,7 @@
-//! The frames of lz4, around blocks that `lz4_flex` decodes.
+//! Reads the lz4 frame format, and leaves the decoding of each block to the `lz4_flex` crate.
 //!
-//! That crate's reader of frames takes a file that ends between two blocks for a whole one, and does
-//! not tell beforehand what memory it needs.
+//! That crate's own frame reader accepts a file that is cut off between two blocks, and does not tell beforehand how
+//! much memory it needs.
 
 use std::hash::Hasher;
 
@@ -10,23 +10,22 @@ use twox_hash::XxHash32;
 use crate::Cause;
 use crate::text::window::{ByteStream, Supply, Window};
 
-/// How far back a block may refer into the blocks before it.
+/// How many bytes back an lz4 block may refer into the text of the blocks before it.
 const HISTORY: usize = 64 << 10;
 /// The longest block of the legacy format, which `lz4 -l` writes.
 const LEGACY_BLOCK: usize = 8 << 20;
-/// One stored byte gives fewer bytes of text than this.
+/// One byte of lz4 data decompresses to fewer bytes than this.
 const MOST_EXPANSION: usize = 256;
 
-/// The flags in a frame's header.
 const INDEPENDENT_BLOCKS: u8 = 0x20;
 const BLOCK_CHECKSUMS: u8 = 0x10;
 const CONTENT_SIZE: u8 = 0x08;
 const CONTENT_CHECKSUM: u8 = 0x04;
 const DICTIONARY: u8 = 0x01;
-/// The bit of a block's size that says that it is not compressed.
+/// The bit of an lz4 block's size field that says that the block is stored without compression.
 const UNCOMPRESSED: u32 = 1 << 31;
 
-/// A frame that is being read.
+/// The state of decoding one lz4 frame.
 #[derive(Default)]
 pub struct Frame {
     flags: u8,
@@ -35,14 +34,14 @@ pub struct Frame {
     stated_len: Option<u64>,
     checksum: XxHash32,
     stored: Vec<u8>,
-    /// The end of the earlier text, and then the text of the last block.
+    /// The decompressed text of the last block, preceded by as much earlier text as that block could refer to.
     text: Vec<u8>,
-    /// Where the part of `text` starts that is yet to be given out.
+    /// The index in `text` of the first byte that has not yet been returned to the caller.
     given: usize,
 }
 
 impl Frame {
-    /// Reads the header, whose magic number `raw` starts with.
+    /// Reads an lz4 frame's header from `raw`, which must start with the frame's magic number.
     pub fn open(raw: &mut Window<ByteStream>) -> Result<Self, Cause> {
         if array::<4>(raw)?[0] == 2 {
             let flags = INDEPENDENT_BLOCKS;
@@ -65,17 +64,17 @@ impl Frame {
         Ok(Self { flags, longest_block, stated_len: len.map(u64::from_le_bytes), ..Self::default() })
     }
 
-    /// The most memory that it takes: a block as it is stored, and as text.
+    /// The most bytes of memory that decoding this frame takes: one block compressed, and one block decompressed.
     pub fn memory(&self) -> u64 {
         (self.longest_stored() + self.longest_block + HISTORY) as u64
     }
 
-    /// A legacy block is compressed even where that makes it a little longer.
+    /// The most bytes in a compressed block. A legacy block is compressed even where that makes it a little longer.
     fn longest_stored(&self) -> usize {
         self.longest_block + if self.is_legacy { LEGACY_BLOCK / 255 + 16 } else { 0 }
     }
 
-    /// Fills the start of `out`, and tells how much. Zero is the frame's verified end.
+    /// Decompresses into the start of `out`, and returns the number of bytes. Zero means that the frame ended intact.
     pub fn read(&mut self, raw: &mut Window<ByteStream>, out: &mut [u8]) -> Result<usize, Cause> {
         while self.given == self.text.len() {
             let Some(size) = self.block_size(raw)? else { return Ok(0) };
@@ -90,7 +89,7 @@ impl Frame {
     /// The size field of the next block, or `None` once the end of the frame has been checked.
     fn block_size(&mut self, raw: &mut Window<ByteStream>) -> Result<Option<u32>, Cause> {
         if self.is_legacy {
-            // It has no end mark. Whatever is no size is padding, or the next member.
+            // A legacy frame has no end mark. Bytes that are not a valid block size are padding, or the next frame.
             let size = raw.peek(4)?.first_chunk().map(|size| u32::from_le_bytes(*size));
             let size = size.filter(|&size| (1..=self.longest_stored()).contains(&(size as usize)));
             raw.consume(if size.is_some() { 4 } else { 0 });
@@ -138,7 +137,7 @@ impl Frame {
     }
 }
 
-/// Resizes a buffer without the spare room that would pass [`Frame::memory`].
+/// Resizes `buffer` to `len` with no spare capacity, so that memory use stays within [`Frame::memory`].
 fn resize_exact(buffer: &mut Vec<u8>, len: usize) {
     buffer.reserve_exact(len.saturating_sub(buffer.len()));
     buffer.resize(len, 0);

@@ -6,13 +6,13 @@ use std::path::Path;
 
 use crate::Cause;
 
-/// A stream of bytes whose faults are typed.
+/// A stream of bytes, like [`Read`], but with errors of the type [`Cause`].
 pub trait Supply {
-    /// Fills the start of `out`, which is not empty, and tells how much. Zero is the end.
+    /// Reads into the start of `out`, which is not empty, and returns the number of bytes. Zero means the end.
     fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause>;
 }
 
-/// The bytes of a file or a pipe, as they are stored.
+/// The raw bytes of a file or a pipe, before any decompression.
 pub type ByteStream = Box<dyn Read + Send>;
 
 /// The bytes of a file from `offset` on.
@@ -33,7 +33,7 @@ impl Supply for ByteStream {
     }
 }
 
-/// The next bytes of a [`Supply`].
+/// A buffered reader over a [`Supply`], which lets a parser look at the next bytes before consuming them.
 pub struct Window<S> {
     pub(crate) inner: S,
     buffer: Box<[u8]>,
@@ -53,13 +53,13 @@ impl<S: Supply> Window<S> {
         self.offset
     }
 
-    /// The bytes at hand.
+    /// The bytes that are buffered and not yet consumed.
     #[inline]
     pub fn bytes(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 
-    /// The bytes at hand: at least `least`, unless the stream ends or the buffer is smaller.
+    /// Returns the buffered bytes, after reading until there are `least`, the stream ends, or the buffer is full.
     #[inline]
     pub fn peek(&mut self, least: usize) -> Result<&[u8], Cause> {
         if self.end - self.start < least {
@@ -81,7 +81,7 @@ impl<S: Supply> Window<S> {
         Ok(())
     }
 
-    /// Drops `count` of the bytes at hand.
+    /// Consumes the first `count` of the buffered bytes.
     #[inline]
     pub fn consume(&mut self, count: usize) {
         debug_assert!(count <= self.end - self.start);
@@ -89,7 +89,7 @@ impl<S: Supply> Window<S> {
         self.offset += count as u64;
     }
 
-    /// Drops bytes up to the first that `stop` accepts, and gives that one. `None` is the end.
+    /// Consumes bytes up to the first that `stop` accepts, and returns that byte unconsumed, or `None` at the end.
     pub fn skip_until(&mut self, stop: impl Fn(u8) -> bool) -> Result<Option<u8>, Cause> {
         loop {
             let bytes = self.peek(1)?;
@@ -103,7 +103,7 @@ impl<S: Supply> Window<S> {
     }
 }
 
-/// Once the bytes at hand are used up, the rest bypass the buffer.
+/// Reads the buffered bytes first, and after that reads straight from the inner stream, bypassing the buffer.
 impl<S: Supply> Supply for Window<S> {
     fn supply(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
         let held = self.bytes().len().min(out.len());

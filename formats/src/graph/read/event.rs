@@ -1,24 +1,24 @@
-//! What a reader of graph files gives.
+//! The events that the reader of graph files returns.
 
 use debruijn::color::Run;
 use debruijn::packed::Packed;
 
-/// The next thing in a graph file.
+/// The next item in a graph file.
 ///
 /// Each unitig is a `Start`, then its `Bases`, `Counts` and `Runs`, each kind in order, and an `End`.
 /// In FASTA the bases come last, after the links too, and in GFA they come first. In GFA and
 /// FASTG, links come between unitigs and may name later ones.
 #[derive(Clone, Copy, Debug)]
 pub enum Event<'a> {
-    /// A unitig begins, and this is its name.
+    /// A unitig with this name begins.
     Start(&'a [u8]),
-    /// The next bases of the unitig. Pieces do not overlap, and all but the last are full.
+    /// The next piece of the unitig's bases. Pieces do not overlap, and all but the last have the greatest size.
     Bases(&'a Packed),
-    /// The counts of its next k-mers.
+    /// The counts of the current unitig's next k-mers.
     Counts(&'a [u32]),
-    /// Its next runs, if the reader was given colours.
+    /// The current unitig's next runs of k-mers with equal colours, if the reader was given a colours file.
     Runs(&'a [Run]),
-    /// A link. FASTA should list it from both of its ends. In GFA and FASTG either end is enough.
+    /// A link between two unitigs. FASTA should list each link from both of its ends; in GFA and FASTG one is enough.
     Link(Link<'a>),
     /// The unitig is complete.
     End(Unitig<'a>),
@@ -27,34 +27,34 @@ pub enum Event<'a> {
 /// An overlap between the end of one unitig and the start of another, each on a strand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Link<'a> {
-    /// The name of the unitig that it leaves.
+    /// The name of the unitig that the link leaves.
     pub from: &'a [u8],
-    /// Whether that one is read as written (`+`).
+    /// Whether the unitig `from` is read as written (`+`), and not reverse-complemented.
     pub from_forward: bool,
-    /// The name of the unitig that it enters.
+    /// The name of the unitig that the link enters.
     pub to: &'a [u8],
-    /// Whether that one is read as written (`+`).
+    /// Whether the unitig `to` is read as written (`+`), and not reverse-complemented.
     pub to_forward: bool,
 }
 
-/// What is known of a unitig at its end.
+/// A summary of a unitig, which the graph reader gives once it has read the unitig's whole record.
 #[derive(Clone, Copy, Debug)]
 pub struct Unitig<'a> {
-    /// Its name.
+    /// The unitig's name in the file.
     pub name: &'a [u8],
-    /// Its number in the file, from 0.
+    /// The unitig's number in file order, from 0.
     pub number: u64,
-    /// Its bases, at least k.
+    /// The unitig's length in bases, which is at least k.
     pub len: u64,
-    /// The sum of its k-mers' counts: `KC`, ABySS's third field, the sum of `ab`, or else what a mean
-    /// such as `ka`, `km` or `DP` comes to.
+    /// The sum of the counts of the unitig's k-mers. It comes from the `KC` tag, ABySS's third field or the `ab` tag,
+    /// or else is computed from a mean in a tag such as `ka`, `km` or `DP`.
     pub count_sum: Option<u64>,
-    /// How far the true sum may lie from that, if it comes from a rounded mean.
+    /// How far the true sum of counts may lie from `count_sum`, if that was computed from a rounded mean.
     pub count_margin: u64,
-    /// Whether it had [`Event::Counts`], which then gave one count for each k-mer.
+    /// Whether the unitig had [`Event::Counts`] events, which then gave one count for each k-mer.
     pub has_counts: bool,
-    /// Its first k bases.
+    /// The unitig's first k bases.
     pub first: &'a Packed,
-    /// Its last k bases.
+    /// The unitig's last k bases.
     pub last: &'a Packed,
 }

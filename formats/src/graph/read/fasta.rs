@@ -1,4 +1,4 @@
-//! The records of a FASTA graph.
+//! Reads the records of a graph in FASTA, where each record is a unitig.
 
 use super::field::{no_base, take_field};
 use super::{Reader, State, Step};
@@ -7,12 +7,12 @@ use crate::input::syntax::headers;
 use crate::text::{is_line_end, is_number, is_space};
 use debruijn::packed::code;
 
-/// Whether some record in the head of a file has a number for its whole name.
+/// Whether any FASTA record in `head`, the start of a file, has a name that is only a number.
 pub(super) fn has_bare_number(head: &[u8]) -> bool {
     headers(head).filter_map(|header| header.trim_ascii().split(|&byte| is_space(byte)).next()).any(is_number)
 }
 
-/// What a link from `name` to `target` leaves out: `x_`, if `name` is `x_3` and `target` is a number.
+/// The prefix that a link from `name` to `target` leaves out: `x_`, if `name` is `x_3` and `target` is a number.
 pub(super) fn omitted_prefix<'a>(name: &'a [u8], target: &[u8]) -> &'a [u8] {
     match name.iter().rposition(|&byte| byte == b'_') {
         Some(at) if is_number(&name[at + 1..]) && is_number(target) => &name[..=at],
@@ -21,7 +21,7 @@ pub(super) fn omitted_prefix<'a>(name: &'a [u8], target: &[u8]) -> &'a [u8] {
 }
 
 impl Reader {
-    /// Starts the next record.
+    /// Reads the name of the next FASTA record, or finishes the file if no record is left.
     pub(super) fn fasta_record(&mut self) -> Result<Option<Step>, Cause> {
         if self.text.peek(1)?.is_empty() {
             return self.end_file().map(Some);
@@ -35,7 +35,7 @@ impl Reader {
         Ok(Some(Step::Start))
     }
 
-    /// Deals with a byte of the sequence that is no base, or with the end of the file.
+    /// Handles `stop`, a byte in a FASTA sequence that is not a base. `None` means the end of the file.
     pub(super) fn fasta_break(&mut self, stop: Option<u8>) -> Result<(), Cause> {
         match stop {
             Some(byte) if self.at_line_start || is_line_end(byte) => {

@@ -1,7 +1,7 @@
-//! The records of FASTG, as SPAdes and MEGAHIT write it.
+//! Reads the records of a graph in FASTG, as SPAdes and MEGAHIT write it.
 //!
-//! Each segment has a record for each strand, under `>NAME:NEXT,NEXT;` and `>NAME':NEXT,NEXT;`. The
-//! first gives the unitig, and both give links.
+//! Each segment has a record for each strand, under `>NAME:NEXT,NEXT;` and `>NAME':NEXT,NEXT;`. The forward record
+//! gives the unitig, and both records give links.
 
 use std::hash::{DefaultHasher, Hasher};
 use std::ops::Range;
@@ -11,21 +11,21 @@ use super::{Reader, State, Step};
 use crate::text::{is_line_end, is_space};
 use crate::{Cause, quoted};
 
-/// The last header, and an account of the strands so far.
+/// The state of reading FASTG: the last header, and a summary of the forward and reverse records seen so far.
 #[derive(Default)]
 pub(super) struct Fastg {
     header: Vec<u8>,
     is_forward: bool,
-    /// Whether the reader's first and last k-mers are those of this header's segment.
+    /// Whether the first and last k-mers that the reader holds belong to the segment that `header` names.
     has_ends: bool,
-    /// Where the neighbours lie in `header` that have not been given as links.
+    /// The part of `header` that lists the neighbours not yet returned as links.
     neighbours: Range<usize>,
-    /// For the reverse and the forward strands: their number, and the sum of their names' hashes.
+    /// For the reverse-strand records and the forward-strand records: their number, and the sum of their names' hashes.
     strands: [(u64, u64); 2],
 }
 
 impl Fastg {
-    /// Refuses a file in which some segment certainly has only its reverse strand, which is not read.
+    /// Refuses a FASTG file in which some segment certainly has only a reverse-strand record, as those are skipped.
     fn check_strands(&self) -> Result<(), Cause> {
         let [reverse, forward] = self.strands;
         // A segment that is its own reverse complement has only a forward strand.
@@ -36,13 +36,13 @@ impl Fastg {
     }
 }
 
-/// A segment's name, and whether it stands for the forward strand.
+/// Splits a FASTG name into the segment's name and whether it means the forward strand, which has no trailing `'`.
 fn strand(name: &[u8]) -> (&[u8], bool) {
     name.strip_suffix(b"'").map_or((name, true), |name| (name, false))
 }
 
 impl Reader {
-    /// Gives the next link of the last header, or else reads the next header.
+    /// Returns the next link of the last FASTG header, or else reads the next header.
     pub(super) fn fastg_record(&mut self) -> Result<Option<Step>, Cause> {
         if !self.fastg.neighbours.is_empty() {
             return self.fastg_link().map(Some);

@@ -1,16 +1,16 @@
-//! The short fields of a graph file, and their faults.
+//! Reads the short fields of a graph file, such as names and tags, and makes the errors about them.
 
 use crate::Cause;
 use crate::input::MAX_NAME;
 use crate::input::syntax::is_gap;
 use crate::text::Text;
 
-/// A fault that only a graph file can have.
+/// An error with the message `what`, for a defect that only a graph file can have.
 pub(super) fn wrong(what: impl Into<String>) -> Cause {
     Cause::Graph(what.into())
 }
 
-/// Why a byte cannot be in a unitig.
+/// The error for `byte`, which is not a base, in the sequence of a unitig.
 pub(super) fn no_base(byte: u8) -> Cause {
     if !is_gap(byte) {
         return Cause::letter(byte);
@@ -18,7 +18,7 @@ pub(super) fn no_base(byte: u8) -> Cause {
     wrong(format!("'{}' is no base, so this is no unitig; `unitide build` makes a graph", char::from(byte)))
 }
 
-/// The length of the field that `text` starts with, all of which is then at hand.
+/// The length of the field that starts `text`, up to the first byte that `ends` accepts. The field is then buffered.
 pub(super) fn field_len(text: &mut Text, ends: impl Fn(u8) -> bool) -> Result<usize, Cause> {
     let ends = |byte: &u8| *byte == 0 || ends(*byte);
     let len = match text.bytes().iter().position(ends) {
@@ -35,7 +35,7 @@ pub(super) fn field_len(text: &mut Text, ends: impl Fn(u8) -> bool) -> Result<us
     }
 }
 
-/// Moves the field that `text` starts with into `field`.
+/// Consumes the field that starts `text`, up to the first byte that `ends` accepts, and copies it into `field`.
 pub(super) fn take_field(
     text: &mut Text,
     field: &mut Vec<u8>,
@@ -48,7 +48,7 @@ pub(super) fn take_field(
     Ok(())
 }
 
-/// The value of a field of decimal digits.
+/// Parses decimal `digits`. Returns `None` if they are empty, are not all digits, or overflow.
 pub(super) fn number(digits: &[u8]) -> Option<u64> {
     let append = |value: u64, digit: &u8| {
         digit.is_ascii_digit().then_some(())?;

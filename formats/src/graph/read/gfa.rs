@@ -1,4 +1,4 @@
-//! The lines of a graph in GFA 1 or 2.
+//! Reads the lines of a graph in GFA 1 or 2.
 
 use std::io::Cursor;
 use std::path::Path;
@@ -13,9 +13,9 @@ use crate::text::{BUFFER, Text, is_line_end, open_stream};
 use crate::{Cause, quoted};
 use debruijn::packed::code;
 
-/// The k that the header or the first overlap gives, which must be the `given` one.
+/// The k that a GFA's header or first overlap implies, or else the `given` k. It is an error if the two differ.
 ///
-/// The head of `text` is searched. If that tells nothing and `file` is one, all of it is searched.
+/// The start of `text` is searched first. If no k is found or given, and `file` is no pipe, all of `file` is searched.
 pub(super) fn carried_k(
     file: Option<&Path>,
     text: &mut Text,
@@ -44,7 +44,7 @@ pub(super) fn carried_k(
     }
 }
 
-/// The search ends at a fault. That is reported, with its record, when the graph is read.
+/// The first k that a GFA header or overlap in `text` implies. A syntax error gives `None`, and is reported later.
 fn first_stated_k(mut text: Text) -> Option<u64> {
     let mut tokenizer = Tokenizer::default();
     loop {
@@ -63,7 +63,7 @@ fn first_stated_k(mut text: Text) -> Option<u64> {
     }
 }
 
-/// Shows `take` one token after another, until it gives a value or the text ends.
+/// Passes one GFA token after another to `take`, until `take` returns a value or the text ends.
 fn find_token<T>(
     tokenizer: &mut Tokenizer,
     text: &mut Text,
@@ -74,7 +74,7 @@ fn find_token<T>(
         if held.is_empty() && tokenizer.is_between_lines() {
             return Ok(None);
         }
-        // The last line needs no end of its own.
+        // At the end of the file a newline is supplied, since the last line need not have one.
         let mut rest = if held.is_empty() { b"\n" } else { held };
         let token = tokenizer.next(&mut rest)?;
         let consumed = held.len().saturating_sub(rest.len());
@@ -86,13 +86,13 @@ fn find_token<T>(
     }
 }
 
-/// The type of the next line, for a tokenizer that is past any sequence of the last one.
+/// The type letter of the next GFA line. `tokenizer` must already be past any sequence on the current line.
 fn next_line(tokenizer: &mut Tokenizer, text: &mut Text) -> Result<Option<u8>, Cause> {
     find_token(tokenizer, text, |token| Ok(Some(if let Token::Line(kind) = token { kind } else { b'S' })))
 }
 
 impl Reader {
-    /// Reads a line, or the start of a segment.
+    /// Reads the next GFA line, or only up to the sequence if the line is a segment.
     pub(super) fn gfa_line(&mut self) -> Result<Option<Step>, Cause> {
         match next_line(&mut self.tokenizer, &mut self.text)? {
             None => self.end_file().map(Some),
@@ -133,7 +133,7 @@ impl Reader {
         let fields = &self.text.bytes()[..len];
         let LinkLine { link, overlap } = LinkLine::parse(kind, fields)?;
         let step = match overlap {
-            // Cuttlefish joins the unitigs on both sides of a run of N in this way. They do not overlap.
+            // Cuttlefish writes a 0M link between the unitigs on both sides of a run of N. Such a link is skipped.
             Some(0) => None,
             Some(bases) if bases != self.k as u64 - 1 => {
                 let line = quoted(&[&[kind], fields].concat());
@@ -147,7 +147,7 @@ impl Reader {
         Ok(step)
     }
 
-    /// Deals with a byte of the sequence that is no base, or with the end of the file.
+    /// Handles a byte that is not a base, or the end of the file, within a GFA segment's sequence.
     pub(super) fn gfa_break(&mut self) -> Result<(), Cause> {
         let is_letters = |token: Token<'_>| Ok(Some(token == Token::Letters));
         if find_token(&mut self.tokenizer, &mut self.text, is_letters)? != Some(true) {

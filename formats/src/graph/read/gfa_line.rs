@@ -1,15 +1,15 @@
-//! What the fields of a GFA header, link or edge say.
+//! Parses the fields of a GFA header (`H`), link (`L`) or edge (`E`) line.
 
 use super::event::Link;
 use super::field::number;
 use crate::{Cause, quoted};
 
-/// The fields of a line, given from the tab after its type on.
+/// Splits `fields`, which is a GFA line from the tab after its type letter on, at each tab.
 fn split(fields: &[u8]) -> impl Iterator<Item = &[u8]> {
     fields.split(|&byte| byte == b'\t').skip(1)
 }
 
-/// The k in a header: `ks` as BCALM 2 and unitide write it, or `KL` as Bifrost does.
+/// The k in a GFA header line: the `ks` tag as BCALM 2 and unitide write it, or `KL` as Bifrost does.
 pub(super) fn header_k(fields: &[u8]) -> Option<u64> {
     split(fields).find_map(|field| match field.trim_ascii().split_at_checked(5)? {
         (b"ks:i:" | b"KL:Z:" | b"KL:i:", digits) => number(digits),
@@ -17,15 +17,14 @@ pub(super) fn header_k(fields: &[u8]) -> Option<u64> {
     })
 }
 
-/// An `L` line of GFA 1, or an `E` line of GFA 2.
 pub(super) struct LinkLine<'a> {
     pub link: Link<'a>,
-    /// The number of bases that overlap, unless the line has `*` for it.
+    /// The number of bases by which the two segments overlap, or `None` if the line gives `*`.
     pub overlap: Option<u64>,
 }
 
 impl<'a> LinkLine<'a> {
-    /// Reads a line of type `kind`.
+    /// Parses the `fields` that follow the type letter `kind`, which is `L` or `E`.
     pub fn parse(kind: u8, fields: &'a [u8]) -> Result<Self, Cause> {
         let (line, expected) = match kind {
             b'L' => (Self::of_link(fields), "a link with two signs and a plain overlap"),
@@ -49,13 +48,13 @@ impl<'a> LinkLine<'a> {
         Some(Self { link, overlap })
     }
 
-    /// After its own name, an edge has two segments with their signs, and then an interval of each.
+    /// Parses a GFA 2 edge: its own name, two segments with their signs, and then an interval of each segment.
     fn of_edge(fields: &'a [u8]) -> Option<Self> {
         let mut fields = split(fields).skip(1).map(<[u8]>::trim_ascii);
         let references = [fields.next()?, fields.next()?];
         let first = EdgeSide::parse(references[0], fields.next()?, fields.next()?)?;
         let second = EdgeSide::parse(references[1], fields.next()?, fields.next()?)?;
-        // The segment that is left may be written first or second.
+        // The segment that the edge leaves may be written first or second.
         let (from, to) =
             if first.is_at_end && second.is_at_start { (first, second) } else { (second, first) };
         let is_dovetail = from.len == to.len && (from.len == 0 || (from.is_at_end && to.is_at_start));
@@ -64,18 +63,18 @@ impl<'a> LinkLine<'a> {
     }
 }
 
-/// A strand of a segment, and the interval of it that an edge covers.
+/// One of the two segments of a GFA 2 edge: its strand, and the interval of the segment that the edge covers.
 struct EdgeSide<'a> {
     name: &'a [u8],
     forward: bool,
     len: u64,
-    /// Whether the interval reaches the start of that strand, and its end.
+    /// Whether the overlap reaches the start of the segment, and whether its end, on the strand that the edge reads.
     is_at_start: bool,
     is_at_end: bool,
 }
 
 impl<'a> EdgeSide<'a> {
-    /// Positions count along the forward strand, and the last has a `$` after it.
+    /// Parses a signed segment name and its interval. Positions are on the forward strand, and `$` marks the last.
     fn parse(reference: &'a [u8], begin: &[u8], end: &[u8]) -> Option<Self> {
         let (name, sign) = reference.split_at(reference.len().checked_sub(1)?);
         let forward = is_forward(sign)?;

@@ -1,11 +1,10 @@
-//! Reading a graph file as a stream of events, without holding a unitig.
+//! Reads a graph file as a stream of events, without ever holding a whole unitig in memory.
 //!
-//! It reads FASTA with or without the tags of BCALM 2 and its kin, ABySS's `>id length count`
-//! headers, FASTG, and GFA 1 and 2.
+//! The formats are FASTA with or without BCALM 2's tags, ABySS's `>id length count` headers, FASTG, and GFA 1 and 2.
 //!
-//! A GFA carries k, in its header or else in its overlaps. For the others, k is the one given, or 31
-//! if the file has links. A file whose lengths, counts or links contradict k is refused. Some of that
-//! is known only at its end, so trust nothing before [`Reader::next`] has given `None`.
+//! A GFA states k, in its header or else by its overlaps. For other formats, k is given by the user, or is 31 if the
+//! file has links. A file whose lengths, counts or links contradict k is refused. Some errors show only at the end of
+//! the file, so trust no event before [`Reader::next`] has returned `None`.
 
 mod event;
 mod fasta;
@@ -40,21 +39,18 @@ use crate::text::{BUFFER, Text, open_stream};
 use crate::{Cause, Error, Notices, quoted, shown_path};
 use debruijn::packed::Packed;
 
-/// The k of a FASTA graph with links, unless one is given.
+/// The k that is assumed for a FASTA graph with links, unless the user gives a k.
 pub const DEFAULT_K: usize = 31;
 /// The most bases in one [`Event::Bases`].
 pub const PIECE_BASES: usize = BATCH_BASES;
-/// The most memory that a reader takes, beside its decompressor's.
+/// The most bytes of memory that a graph reader takes, besides the memory of its decompressor.
 pub const READER_MEMORY: u64 = 768 << 10;
 
-/// The kind of a graph file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Dialect {
-    /// FASTA, with any kind of header.
     Fasta,
-    /// GFA 1 or 2.
     Gfa,
-    /// FASTA that has each segment on both strands.
+    /// FASTG: a form of FASTA that has a record for each strand of each segment.
     Fastg,
 }
 
@@ -73,7 +69,7 @@ impl Dialect {
     }
 }
 
-/// What the text holds next.
+/// Which part of a graph file's record the reader expects next.
 #[derive(Clone, Copy)]
 enum State {
     BetweenUnitigs,
@@ -84,49 +80,47 @@ enum State {
     Complete,
 }
 
-/// An event, before it borrows the reader.
+/// The kind of the next [`Event`], without the data that the event borrows from the reader.
 enum Step {
     Start,
     Bases,
     Counts,
     Runs,
-    /// Whether the unitig that it leaves is read as written, and the one that it enters.
+    /// A link, with whether the unitig that it leaves and the unitig that it enters are each on the forward strand.
     Link(bool, bool),
     End,
     EndOfFile,
 }
 
-/// A graph file being read.
+/// Reads a graph file in FASTA, FASTG or GFA as a stream of [`Event`]s.
 pub struct Reader {
     path: PathBuf,
     text: Text,
     dialect: Dialect,
     k: usize,
-    /// Whether k was given or carried, and so needs no link to bear it out.
+    /// Whether k came from the user or from a file. If not, k is a default that the graph's links must confirm.
     k_is_known: bool,
-    /// The other file that k was taken from.
+    /// The path of another file from which k was taken, if any, for use in error messages.
     k_origin: Option<PathBuf>,
     state: State,
     /// The records begun so far. FASTG has two for each unitig.
     records: u64,
     unitigs: u64,
     links: u64,
-    /// The open unitig, or the one that a link leaves; and the one that a link enters.
+    /// `name` is the current unitig's name, or that of a link's source. `other_name` is that of a link's target.
     name: Vec<u8>,
     other_name: Vec<u8>,
-    /// The bases of the open unitig so far.
     len: u64,
     tags: Tags,
     coloring: Coloring,
     runs: Runs,
-    /// Whether it reads the whole file, and not a range.
     is_whole: bool,
     piece: Packed,
     first: Packed,
     last: Packed,
     at_line_start: bool,
-    /// Whether a link to `7` from `x_3` means `x_7`, as in Logan's files. It does until some record's
-    /// whole name is a number.
+    /// Whether a link to `7` from `x_3` means `x_7`, as in Logan's files. This is assumed until some record's whole
+    /// name is a number.
     links_omit_prefix: bool,
     tokenizer: Tokenizer,
     fastg: Fastg,
@@ -135,7 +129,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Opens a file, a pipe or `-`, with the k that the user gave, if any. Its decompressor may
+    /// Opens a graph in a file, a pipe or `-`. `k` is the k-mer length that the user gave, if any. The decompressor may
     /// take up to `decoder_memory` bytes.
     pub fn open(path: &Path, k: Option<usize>, decoder_memory: u64) -> Result<Self, Error> {
         let open =
@@ -163,7 +157,7 @@ impl Reader {
         &self.text
     }
 
-    /// Tells the dialect and k. `file` is where the same bytes can be read again, if anywhere.
+    /// Makes a reader after detecting the format and k of `text`. `file` is where to read the bytes again, if any.
     fn start(path: &Path, file: Option<&Path>, mut text: Text, k: Option<usize>) -> Result<Self, Cause> {
         let dialect = Dialect::detect(&mut text)?;
         let k = if dialect == Dialect::Gfa { gfa::carried_k(file, &mut text, k)? } else { k };
@@ -202,7 +196,7 @@ impl Reader {
         }
     }
 
-    /// The path, as it was given.
+    /// The path of the graph file, as the caller gave it.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -212,7 +206,7 @@ impl Reader {
         self.dialect == Dialect::Fasta
     }
 
-    /// Sets who is told of what is odd about a file that can be read all the same.
+    /// Sets where warnings go about oddities that do not stop the file from being read.
     pub fn set_notices(&mut self, notices: Notices) {
         self.notices = notices;
     }
@@ -222,12 +216,12 @@ impl Reader {
         self.k
     }
 
-    /// The k that was given or that the file carries, as opposed to the default.
+    /// The k that the user gave or that the file states, or `None` if k is only the default.
     pub fn known_k(&self) -> Option<usize> {
         self.k_is_known.then_some(self.k)
     }
 
-    /// Before the first event, takes the k of another file, unless this one's is known.
+    /// Adopts `k` from the file `origin`, unless this graph's k is already known. Call it before the first event.
     pub fn assume_k(&mut self, k: usize, origin: &Path) {
         if !self.k_is_known {
             self.k = k;
@@ -236,27 +230,27 @@ impl Reader {
         }
     }
 
-    /// The [`Event::Link`]s so far. If there are none at the end, the caller computes the links.
+    /// The number of [`Event::Link`]s so far. If there are none at the end, the caller must compute the links.
     pub fn links(&self) -> u64 {
         self.links
     }
 
-    /// The stored bytes read so far.
+    /// The number of bytes read from the file so far, before decompression.
     pub fn bytes_read(&self) -> u64 {
         self.text.decoder().stored()
     }
 
-    /// What the decompressor needs, going by the members so far.
+    /// The bytes of memory that the decompressor needs, judged by the compressed streams read so far.
     pub fn decoder_memory(&self) -> u64 {
         self.text.decoder().memory()
     }
 
-    /// Sets the most that the decompressor of a later member may take.
+    /// Limits the memory for decompressing the file's later compressed streams to `bytes`.
     pub fn set_decoder_memory(&mut self, bytes: u64) {
         self.text.decoder_mut().allow(bytes);
     }
 
-    /// The next event, or `None` at the end of a sound file.
+    /// The next event, or `None` once the whole file has been read and has passed all checks.
     #[allow(clippy::should_implement_trait, reason = "events borrow the reader")]
     pub fn next(&mut self) -> Result<Option<Event<'_>>, Error> {
         let step = self.step().map_err(|cause| {
@@ -378,7 +372,7 @@ impl Reader {
 
     fn end_file(&mut self) -> Result<Step, Cause> {
         if self.text.decoder().lacks_bgzf_end() {
-            // With the listener gone, a further call at the end tells nothing twice.
+            // `notices` is taken, so that another call at the end of the file does not repeat the warning.
             std::mem::take(&mut self.notices).tell(Finding::NoBgzfEndBlock.notice(&shown_path(&self.path)));
         }
         if self.is_whole {
@@ -392,7 +386,7 @@ impl Reader {
         Err(wrong(format!("a graph with no links does not tell its k; pass -k{hint}")))
     }
 
-    /// The fault of something that cannot be at this k, with advice on the right one.
+    /// The error for a finding, `what`, that is impossible at the current k, with advice on which k to pass.
     fn contradiction(&self, what: String) -> Cause {
         let origin = self.k_origin.as_ref().map(|path| format!(", which is the k of {}", shown_path(path)));
         let advice = match self.evidence.k() {

@@ -1,7 +1,7 @@
-//! Reading a graph file in ranges, each on a thread of its own.
+//! Reads a graph file in parallel, with one byte range on each thread.
 //!
-//! A reader of a range knows neither the numbers of its records nor what came before. So its errors are
-//! not for the user: after one, the file is read again from its start, which names the first fault.
+//! The reader of a range knows neither the numbers of its records nor what came before. So its errors are not shown to
+//! the user: after an error, the file is read again from its start, which reports the first defect properly.
 
 use std::path::{Path, PathBuf};
 
@@ -14,11 +14,11 @@ use crate::input::syntax::Syntax;
 use crate::text::bgzf;
 use crate::{Cause, Error};
 
-/// A FASTA file does not state its k, so that is checked against its first links. They are looked for in
-/// this much of the text, and the readers of all ranges then watch for the records that they name.
+/// A FASTA graph does not state its k, so k is checked against its first links. Those links are collected from this
+/// many bytes at the start, and the readers of all ranges then check the unitigs that the links name.
 const HEAD_BYTES: u64 = 4 << 20;
 
-/// A FASTA or GFA file, plain or in BGZF, and what its start tells the readers of the rest.
+/// A FASTA or GFA graph, plain or in BGZF, that can be read in parallel byte ranges, and what its start revealed.
 pub struct Ranges {
     path: PathBuf,
     size: u64,
@@ -26,17 +26,17 @@ pub struct Ranges {
     dialect: Dialect,
     k: usize,
     links_omit_prefix: bool,
-    /// The first links of a FASTA file, which wait for the records that they name.
+    /// The first links of a FASTA file, whose overlaps are checked when the unitigs that they enter are read.
     evidence: KEvidence,
     coloring: Coloring,
 }
 
 impl Ranges {
-    /// The most memory that the reader of a range takes.
+    /// The most bytes of memory that the reader of one byte range takes.
     pub const READER_MEMORY: u64 = READER_MEMORY + (512 << 10);
 
-    /// Looks at the start of a file, with the k that the user gave. Returns `None` if it has to be read
-    /// from there.
+    /// Examines the start of the graph at `path`, with the `k` that the user gave. Returns `None` if the file cannot be
+    /// read in ranges, and must be read in order from its start.
     pub fn open(path: &Path, k: Option<usize>, coloring: Coloring) -> Option<Self> {
         let size = path.metadata().ok().filter(|file| file.is_file() && !is_pipe(path))?.len();
         let mut head = Reader::open(path, k, 0).ok()?;
@@ -74,21 +74,21 @@ impl Ranges {
         })
     }
 
-    /// The stored bytes of the file.
+    /// The file's size in bytes, before decompression.
     pub fn size(&self) -> u64 {
         self.size
     }
 
-    /// Whether the ranges together have passed every check, given the `links` and the `fingerprint` of all.
-    /// If not, the file has to be read from its start. So does FASTA whose links come too late to check k.
+    /// Whether k and the colours are confirmed, given the number of `links` and the `fingerprint` summed over all
+    /// ranges. If not, as for FASTA whose links come too late to check k, the file must be read again from its start.
     pub fn has_checked(&self, links: u64, fingerprint: u64) -> bool {
         let has_checked_k = self.dialect == Dialect::Gfa || links == 0 || self.evidence.has_enough_links();
         has_checked_k && self.coloring.check(fingerprint).is_ok()
     }
 
-    /// A reader of the records in one of so many equal ranges, unless none starts there.
+    /// A reader of part number `range` of the file's `ranges` equal parts, or `None` if no record starts in that part.
     pub fn reader(&self, range: usize, ranges: usize) -> Result<Option<Reader>, Error> {
-        // Sequences in FASTA may be cut anywhere, but a graph only before a header, as FASTG is.
+        // Plain FASTA may be cut within a sequence, but a graph only before a header, which is the rule for FASTG.
         let syntax = if self.dialect == Dialect::Gfa { Syntax::Gfa } else { Syntax::Fastg };
         let access = RangeAccess { syntax, bgzf: self.is_bgzf, preamble: 0 };
         let offset = |range: usize| (u128::from(self.size) * range as u128 / ranges as u128) as u64;

@@ -1,4 +1,4 @@
-//! The `cr:Z:` tags of a coloured graph, and the check that they belong to its colours.
+//! Reads the `cr:Z:` tags, which hold a graph's runs of equally coloured k-mers, and checks them against its colours.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,28 +9,27 @@ use crate::text::is_space;
 use crate::{Cause, quoted, shown_path};
 use debruijn::color::{Colors, Fingerprint, Run};
 
-/// The most runs in one event.
 const PIECE_RUNS: usize = 1 << 10;
 
-/// What a reader makes of `cr:Z:` tags.
+/// How a graph reader treats `cr:Z:` tags, which hold the colours of a unitig's k-mers.
 #[derive(Clone, Debug, Default)]
 pub enum Coloring {
-    /// They are skipped.
+    /// Colour tags are skipped.
     #[default]
     Ignored,
-    /// There must be none.
+    /// The graph must have no colour tags.
     Plain,
-    /// Every record must have one, and all must belong to these colours, which come from this file.
+    /// Every record must have a colour tag that matches these colours, which were read from the file at this path.
     Colored(Arc<Colors>, PathBuf),
 }
 
 impl Coloring {
-    /// The colours, if there are any.
+    /// The sample names and colour sets that the graph must match, if it is read as coloured.
     pub fn colors(&self) -> Option<&Arc<Colors>> {
         if let Self::Colored(colors, _) = self { Some(colors) } else { None }
     }
 
-    /// Refuses a whole graph whose `fingerprint` is not the one that the colours hold.
+    /// Returns an error if `fingerprint`, the checksum of a whole graph, differs from that stored in the colours file.
     pub fn check(&self, fingerprint: u64) -> Result<(), Cause> {
         let is_foreign = self.colors().is_some_and(|colors| colors.fingerprint != fingerprint);
         if is_foreign { Err(self.mismatch("their fingerprints differ")) } else { Ok(()) }
@@ -44,18 +43,18 @@ impl Coloring {
     }
 }
 
-/// The runs that have been read.
+/// The state of reading colour tags: the latest runs of equally coloured k-mers, and totals for checking them.
 #[derive(Default)]
 pub(super) struct Runs {
     pub piece: Vec<Run>,
-    /// The set of the open unitig's last run, and the k-mers of all its runs.
+    /// The colour set of the current unitig's last run, and the number of k-mers in all of that unitig's runs so far.
     last_set: Option<u64>,
     kmers: u64,
     fingerprint: Fingerprint,
 }
 
 impl Reader {
-    /// Before the first event, sets what is made of colours. Colours give k too.
+    /// Sets how colour tags are treated, and adopts the k of a colours file. Call it before the first event.
     pub fn set_coloring(&mut self, coloring: Coloring) {
         if let Coloring::Colored(colors, path) = &coloring {
             self.assume_k(colors.k, path);
@@ -63,17 +62,17 @@ impl Reader {
         self.coloring = coloring;
     }
 
-    /// What is made of colours.
+    /// How this reader treats the colour tags of the graph.
     pub fn coloring(&self) -> &Coloring {
         &self.coloring
     }
 
-    /// The fingerprint of the coloured records so far.
+    /// The checksum of the bases and colours of the records read so far, which ties a graph to its colours file.
     pub fn fingerprint(&self) -> u64 {
         self.runs.fingerprint.sum
     }
 
-    /// Whether the first record has runs, or `None` if there is no record. A fault counts as no runs.
+    /// Whether the first record has a colour tag, or `None` if there is no record. An earlier error counts as no tag.
     pub fn starts_with_runs(mut self) -> Option<bool> {
         self.coloring = Coloring::Plain;
         loop {
@@ -86,7 +85,7 @@ impl Reader {
         }
     }
 
-    /// Starts on a tag whose name the text holds next.
+    /// Consumes the `cr:Z:` that starts a colour tag. Returns an error if the graph should have no colours.
     pub(super) fn begin_runs(&mut self) -> Result<(), Cause> {
         self.text.consume(b"cr:Z:".len());
         self.state = State::Runs;
@@ -99,7 +98,7 @@ impl Reader {
         }
     }
 
-    /// Reads the next runs of a tag.
+    /// Reads the next `SET:KMERS` runs of a colour tag, up to [`PIECE_RUNS`] of them.
     pub(super) fn read_runs(&mut self) -> Result<Option<Step>, Cause> {
         let sets = self.coloring.colors().map_or(0, |colors| colors.sets());
         self.runs.piece.clear();
@@ -125,14 +124,13 @@ impl Reader {
         Ok(Some(Step::Runs))
     }
 
-    /// Adds the bases that have just been read to the fingerprint.
     pub(super) fn fingerprint_piece(&mut self) {
         if self.coloring.colors().is_some() {
             self.runs.fingerprint.add_bases(self.piece.padded(), 0..self.piece.len());
         }
     }
 
-    /// Checks that the runs of a unitig cover just its `kmers`.
+    /// Ends a unitig's colour runs, and checks that they cover exactly `kmers` k-mers.
     pub(super) fn end_runs(&mut self, kmers: u64) -> Result<(), Cause> {
         if self.coloring.colors().is_none() {
             return Ok(());
@@ -149,7 +147,7 @@ impl Reader {
     }
 }
 
-/// The set and the k-mers of `SET:KMERS`.
+/// Parses `SET:KMERS` into a colour set's number and a number of k-mers, which must be above 0.
 fn parse_run(field: &[u8]) -> Option<(u64, u64)> {
     let colon = field.iter().position(|&byte| byte == b':')?;
     Some((number(&field[..colon])?, number(&field[colon + 1..]).filter(|&kmers| kmers > 0)?))

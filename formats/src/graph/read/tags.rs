@@ -1,4 +1,4 @@
-//! The tags of a FASTA header or a GFA segment.
+//! Parses the tags of a unitig in a FASTA header or a GFA segment line.
 
 use super::fasta::omitted_prefix;
 use super::field::{field_len, number};
@@ -6,20 +6,19 @@ use super::{Coloring, Dialect, Reader, State, Step};
 use crate::text::{is_line_end, is_space};
 use crate::{Cause, quoted};
 
-/// The most counts in one event.
 const PIECE_COUNTS: usize = 16 << 10;
 
-/// The tags that hold a mean count: those of BCALM 2, of Logan, of SPAdes and Bandage, and of Flye.
+/// The tags for a unitig's mean k-mer count: `km` of BCALM 2, `ka` of Logan, `DP` of SPAdes and Bandage, `dp` of Flye.
 pub const MEAN_TAGS: [&[u8; 2]; 4] = [b"km", b"ka", b"DP", b"dp"];
 
-/// The sum of a unitig's counts, and how far the true one may lie from it.
+/// The sum of a unitig's k-mer counts, and the `margin` by which the true sum may differ because of rounding.
 #[derive(Clone, Copy)]
 pub(super) struct CountSum {
     pub value: u64,
     pub margin: u64,
 }
 
-/// A mean count, and how far the true one may lie from it.
+/// A unitig's mean k-mer count as a tag states it, and the `margin` by which rounding may have changed it.
 struct Mean {
     value: f64,
     margin: f64,
@@ -37,19 +36,18 @@ impl Mean {
     }
 }
 
-/// What a unitig's tags have said so far.
 #[derive(Default)]
 pub(super) struct Tags {
-    /// The stated length, and whether `LN` states it or the field of GFA 2.
+    /// The unitig's stated length. `has_ln` says that it came from an `LN` tag, and not from GFA 2's length field.
     pub len: Option<u64>,
     pub has_ln: bool,
     sum: Option<u64>,
-    /// The mean count, or the tag that should have held it.
+    /// The mean k-mer count, or the text of its tag if that could not be parsed.
     mean: Option<Result<Mean, String>>,
-    /// The number and the sum of the counts in `ab`.
+    /// How many k-mer counts the unitig's `ab` tag has listed, and their sum.
     pub counted: Option<(u64, u64)>,
     pub counts: Vec<u32>,
-    /// The first two fields after the name, if they are bare numbers.
+    /// The first two fields after the name, if they are plain numbers, as ABySS's length and count are.
     bare: [Option<u64>; 2],
     fields: usize,
 }
@@ -59,12 +57,12 @@ impl Tags {
         *self = Self { counts: std::mem::take(&mut self.counts), ..Self::default() };
     }
 
-    /// Takes the `number` in a `tag` as the mean count.
+    /// Parses `number` as the unitig's mean k-mer count. If that fails, `tag` is kept for the error message.
     pub fn set_mean(&mut self, tag: &[u8], number: &[u8]) {
         self.mean = Some(Mean::parse(number).ok_or_else(|| quoted(tag)));
     }
 
-    /// Refuses a mean that is no number, unless the sum is known without it.
+    /// Returns an error if the tag for the mean count is malformed, unless other tags give the sum of the counts.
     pub fn check_mean(&self, len: u64, kmers: u64) -> Result<(), Cause> {
         match &self.mean {
             Some(Err(tag)) if self.count_sum(len, kmers).is_none() => {
@@ -74,7 +72,7 @@ impl Tags {
         }
     }
 
-    /// The sum of the counts of a unitig of `len` bases and so many `kmers`.
+    /// The sum of the k-mer counts of a unitig of `len` bases and `kmers` k-mers, from whichever tag gives it best.
     pub fn count_sum(&self, len: u64, kmers: u64) -> Option<CountSum> {
         let abyss = self.bare[1].filter(|_| self.bare[0] == Some(len));
         if let Some(value) = self.sum.or(abyss).or(self.counted.map(|(_, sum)| sum)) {
@@ -86,7 +84,7 @@ impl Tags {
         Some(CountSum { value, margin: times_kmers(mean.margin) })
     }
 
-    /// The k that the counts imply, where the mean's one decimal leaves no doubt.
+    /// The k of a unitig of `len` bases, if its list of counts, or their sum and mean, fixes its number of k-mers.
     pub fn implied_k(&self, len: u64) -> Option<usize> {
         let kmers = self.counted.map(|(counts, _)| counts).or_else(|| {
             let sum = self.sum? as f64;
@@ -98,7 +96,7 @@ impl Tags {
 }
 
 impl Reader {
-    /// Reads one tag, or ends the line.
+    /// Reads the unitig's next tag, or moves to the next state at the end of the line.
     pub(super) fn tag(&mut self) -> Result<Option<Step>, Cause> {
         let is_fasta = self.dialect == Dialect::Fasta;
         if self.text.skip_until(|byte| is_line_end(byte) || !is_space(byte))?.is_none_or(is_line_end) {
@@ -127,7 +125,7 @@ impl Reader {
         self.short_tag()
     }
 
-    /// Reads a tag that means something here, and that is short enough to be held.
+    /// Reads a tag that holds a length, a sum or mean of counts, or a link. Such a tag is short enough to buffer whole.
     fn short_tag(&mut self) -> Result<Option<Step>, Cause> {
         let len = field_len(&mut self.text, is_space)?;
         let tag = &self.text.bytes()[..len];
@@ -141,9 +139,9 @@ impl Reader {
                 self.tags.has_ln = true;
             }
             [b'K', ..] => self.tags.sum = Some(integer()?),
-            // Beside a sum, the mean only helps to suggest a k.
+            // If the sum of counts is known, the mean serves only to suggest a k, so is skipped once one is suggested.
             [b'k' | b'D' | b'd', ..] if self.tags.sum.is_some() && self.evidence.k().is_some() => {}
-            // A depth may be that of bases, so a mean of k-mers comes first.
+            // A `DP` or `dp` depth may count bases and not k-mers, so it does not replace a mean already read.
             [b'D' | b'd', ..] if self.tags.mean.is_some() => {}
             [b'k' | b'D' | b'd', ..] => self.tags.set_mean(tag, &tag[5..]),
             [b'L', _, from, b':', to @ .., b':', to_sign @ (b'+' | b'-')] if !to.is_empty() => {

@@ -4,7 +4,7 @@ fn reader(text: &str, k: Option<usize>) -> Result<Reader, Error> {
     Reader::from_source(Path::new("graph"), Box::new(std::io::Cursor::new(text.to_owned())), k, u64::MAX)
 }
 
-/// The events as words.
+/// Reads the graph in `text`, and returns a short description of each event, joined by spaces.
 fn events(text: &str, k: Option<usize>) -> Result<String, Error> {
     let mut reader = reader(text, k)?;
     let mut words = Vec::new();

@@ -1,4 +1,4 @@
-//! The kernel for x86-64.
+//! The AVX2 kernel that classifies and packs text on x86-64.
 
 #![allow(unsafe_code)]
 
@@ -22,7 +22,7 @@ impl Avx2 {
         fn enabled<J: WithKernel>(kernel: Avx2, job: J) -> J::Output {
             job.run(kernel)
         }
-        // SAFETY: `self` proves the features.
+        // SAFETY: an `Avx2` exists only if the CPU has AVX2, BMI1 and BMI2.
         unsafe { enabled(self, job) }
     }
 }
@@ -65,7 +65,7 @@ impl Kernel for Avx2 {
     fn graphic(self, chunk: &[u8; LANES]) -> usize {
         // SAFETY: `self` proves AVX2, and the unaligned load covers just `chunk`.
         unsafe {
-            // Adding 1 makes DEL and all bytes above it negative or zero.
+            // After adding 1, DEL and all bytes above it are negative or zero as signed bytes, so fail the comparison.
             let text = _mm256_add_epi8(_mm256_loadu_si256(chunk.as_ptr().cast()), _mm256_set1_epi8(1));
             let is_graphic = _mm256_cmpgt_epi8(text, _mm256_set1_epi8(b'!' as i8));
             (_mm256_movemask_epi8(is_graphic) as u32).trailing_ones() as usize

@@ -1,4 +1,4 @@
-//! Classifying and packing text 32 bytes at a time, in AVX2, in NEON or with their scalar twin.
+//! Classifies and packs text 32 bytes at a time, in AVX2, in NEON or in scalar code.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -7,23 +7,23 @@ mod neon;
 
 use debruijn::packed::Packed;
 
-/// The bytes that a kernel takes at once.
+/// The number of bytes of text that a kernel examines at once.
 pub const LANES: usize = 32;
 
-/// A, C, G, T and U differ in their low four bits, which index these tables of the vector kernels.
+/// Vector lookup tables for a base's lower-case letter and its 2-bit code, indexed by the letter's low four bits.
 const LOWER_CASE: [u8; 16] = *b"\0a\0ctu\0g\0\0\0\0\0\0\0\0";
 const CODES: [u8; 16] = [0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0];
 
-/// The three questions that the parsers ask of text. Each count is at most [`LANES`].
+/// The three scans that the parsers make of a 32-byte chunk of text. Each returns a count of at most [`LANES`].
 pub trait Kernel: Copy {
-    /// The number of leading bases, and a word that starts with their codes.
+    /// The number of base letters that `chunk` starts with, and a word whose low bits hold their 2-bit codes.
     fn bases(self, chunk: &[u8; LANES]) -> (usize, u64);
-    /// The number of bytes before a line end or a zero.
+    /// The number of bytes in `chunk` before the first line end or zero byte.
     fn line(self, chunk: &[u8; LANES]) -> usize;
-    /// The number of leading bytes from `!` to `~`.
+    /// The number of bytes at the start of `chunk` that are printable and not a space: `!` to `~`.
     fn graphic(self, chunk: &[u8; LANES]) -> usize;
 
-    /// Appends the leading bases of `text`, and tells how many there are.
+    /// Appends the bases that `text` starts with to `packed`, and returns their number.
     #[inline(always)]
     fn pack(self, text: &[u8], packed: &mut Packed) -> usize {
         let mut at = 0;
@@ -40,7 +40,7 @@ pub trait Kernel: Copy {
         }
     }
 
-    /// The length of `text` before a line end or a zero.
+    /// The number of bytes in `text` before the first line end or zero byte.
     #[inline(always)]
     fn line_len(self, text: &[u8]) -> usize {
         let mut at = 0;
@@ -65,7 +65,7 @@ pub trait Kernel: Copy {
     }
 }
 
-/// The bytes from `at` on. Past the end they are zeros, at which every kernel stops.
+/// The 32 bytes of `text` from index `at` on, padded past the end with zeros, at which every kernel stops.
 #[inline(always)]
 fn chunk(text: &[u8], at: usize) -> [u8; LANES] {
     #[cold]
@@ -80,7 +80,7 @@ fn chunk(text: &[u8], at: usize) -> [u8; LANES] {
     }
 }
 
-/// Work that is compiled once for each kernel. `run` must be `#[inline(always)]`.
+/// A job that is compiled once for each [`Kernel`], so that [`dispatch`] can pick one. Mark `run` `#[inline(always)]`.
 pub trait WithKernel {
     type Output;
     fn run(self, kernel: impl Kernel) -> Self::Output;
@@ -100,7 +100,7 @@ pub fn dispatch<J: WithKernel>(job: J) -> J::Output {
     job.run(Scalar)
 }
 
-/// Appends the leading bases of `text`, and tells how many there are.
+/// Appends the bases that `text` starts with to `packed`, and returns their number.
 pub fn pack(text: &[u8], packed: &mut Packed) -> usize {
     struct Pack<'a>(&'a [u8], &'a mut Packed);
     impl WithKernel for Pack<'_> {

@@ -1,4 +1,4 @@
-//! The kernel for aarch64.
+//! The NEON kernel that classifies and packs text on aarch64.
 
 #![allow(unsafe_code)]
 
@@ -11,11 +11,11 @@ use super::{CODES, Kernel, LANES, LOWER_CASE};
 #[derive(Clone, Copy)]
 pub struct Neon;
 
-/// How many lanes come before the first that `stops` sets in either half of a chunk.
+/// The number of bytes in `chunk` before the first byte that `stops` flags. `stops` tests 16 bytes at a time.
 #[inline]
 #[target_feature(enable = "neon")]
 fn before_stop(chunk: &[u8; LANES], stops: impl Fn(uint8x16_t) -> uint8x16_t) -> usize {
-    // Narrowing leaves four bits for each lane.
+    // The narrowing shift leaves four bits for each byte, so that all 32 results fit one `u128`.
     let nibbles =
         cast::<_, [uint8x16_t; 2]>(*chunk).map(|half| vshrn_n_u16::<4>(vreinterpretq_u16_u8(stops(half))));
     cast::<_, u128>(nibbles).trailing_zeros() as usize / 4
@@ -28,7 +28,7 @@ fn bases(chunk: &[u8; LANES]) -> (usize, u64) {
     let count = before_stop(chunk, |text| {
         vmvnq_u8(vceqq_u8(look_up(LOWER_CASE, text), vorrq_u8(text, vdupq_n_u8(0x20))))
     });
-    // Each code moves to its place in a byte, and two rounds of adding neighbours join four.
+    // Each 2-bit code is shifted to its place in a byte, and two pairwise additions combine four codes into one byte.
     let places: int8x16_t = cast([0x0604_0200u32; 4]);
     let [first, second] =
         cast::<_, [uint8x16_t; 2]>(*chunk).map(|text| vshlq_u8(look_up(CODES, text), places));
@@ -62,13 +62,13 @@ impl Kernel for Neon {
 
     #[inline(always)]
     fn line(self, chunk: &[u8; LANES]) -> usize {
-        // SAFETY: as above.
+        // SAFETY: every aarch64 CPU has NEON.
         unsafe { line(chunk) }
     }
 
     #[inline(always)]
     fn graphic(self, chunk: &[u8; LANES]) -> usize {
-        // SAFETY: as above.
+        // SAFETY: every aarch64 CPU has NEON.
         unsafe { graphic(chunk) }
     }
 }

@@ -1,19 +1,17 @@
-//! Finding places where text may be cut, without knowing what came before.
+//! Finds places where a sequence file can be cut between parallel readers, without knowing the text that came before.
 //!
-//! The answer depends only on the text after the place where the search starts, and never lies
-//! earlier for a later start. So the readers on both sides of a cut find the same one. The parser
-//! that arrives there checks that it really is one.
+//! The cut depends only on the text after the place where the search starts, and never lies earlier for a later start.
+//! So the readers on both sides find the same cut. The parser that arrives at a cut checks that it is valid.
 
 use memchr::{memchr2, memrchr_iter, memrchr2};
 
 use crate::input::syntax::{Syntax, is_letter};
 use crate::text::is_line_end;
 
-/// A search that finds so many sequence letters in a row concludes that it is not within a FASTA
-/// header. A larger number is safer, but for a sequence on one line it is read twice for each range.
+/// After this many sequence letters in a row, a search concludes that it is not within a FASTA header. A larger number
+/// is safer, but for a sequence on one line this many letters are read twice for each range of the file.
 const UNBROKEN_LETTERS: u64 = if cfg!(test) { 40 } else { 256 << 10 };
 
-/// A line that is not empty.
 #[derive(Clone, Copy)]
 struct Line {
     start: u64,
@@ -21,14 +19,14 @@ struct Line {
     first: u8,
 }
 
-/// A search for the first cut in a text that comes in pieces.
+/// A search for the first place at which a sequence file can be cut between readers, in text that arrives in pieces.
 pub struct Search {
     syntax: Syntax,
     offset: u64,
     after_line_end: bool,
-    /// The sequence letters just before `offset`, while the first line lasts.
+    /// The number of consecutive sequence letters just before `offset`, while the search is still in its first line.
     letters: u64,
-    /// The last few lines whose starts were seen.
+    /// The last four lines, at most, whose starts were seen. They serve to recognize a FASTQ record.
     lines: Vec<Line>,
 }
 
@@ -37,12 +35,12 @@ impl Search {
         Self { syntax, offset: 0, after_line_end: false, letters: 0, lines: Vec::new() }
     }
 
-    /// A search that started anywhere up to this offset would find the same cut.
+    /// An offset such that a search started anywhere up to it would find the same cut as this search.
     pub fn settled(&self) -> u64 {
         self.lines.first().map_or(self.offset - self.letters, |line| line.start).saturating_sub(1)
     }
 
-    /// Reads the next piece, and gives the offset of the cut once it is known.
+    /// Searches the next piece of `text`. Returns the cut's offset from the start of the search, once it is known.
     pub fn feed(&mut self, mut text: &[u8]) -> Option<u64> {
         while let Some(&first) = text.first() {
             if self.after_line_end
@@ -90,13 +88,13 @@ impl Search {
             self.letters = if is_letter(byte) { self.letters + 1 } else { 0 };
             self.letters > UNBROKEN_LETTERS
         })?;
-        // The cut is before a letter, where a line's start and its middle read alike.
+        // The cut is just before a letter, where it does not matter to the parser whether a line starts there.
         Some(self.offset + at as u64)
     }
 }
 
-/// Whether four lines before an `@` are a FASTQ record. Wrapped quality lines can start with the same
-/// bytes as a record's lines. They are told apart by being equally long, if they are wrapped evenly.
+/// Whether four lines that come before an `@` are a FASTQ record. Wrapped quality lines can start with the same bytes
+/// as a record's lines, but are ruled out by all being equally long, if they are wrapped evenly.
 fn is_record([header, sequence, plus, quality]: [Line; 4]) -> bool {
     (header.first, plus.first) == (b'@', b'+')
         && is_letter(sequence.first)
@@ -105,7 +103,7 @@ fn is_record([header, sequence, plus, quality]: [Line; 4]) -> bool {
         && (header.len, plus.len) != (sequence.len, sequence.len)
 }
 
-/// A cut between two records near the end of `text`, and not at its start.
+/// The offset of a boundary between two records near the end of `text`, and not at its start, if one is found.
 pub fn last_cut(syntax: Syntax, text: &[u8]) -> Option<usize> {
     match syntax {
         Syntax::Gfa | Syntax::List => memrchr2(b'\n', b'\r', text).map(|end| end + 1),

@@ -1,4 +1,4 @@
-//! Reading a file from its middle: a range of its stored bytes, moved to where its text may be cut.
+//! Reads one byte range of a file, with both ends moved forward to places where the text can be cut between parsers.
 
 use std::io::{self, Read};
 use std::ops::Range;
@@ -12,28 +12,28 @@ use crate::text::decode::{Codec, Decoder};
 use crate::text::window::open_at;
 use crate::text::{BUFFER, STORED_BUFFER, Text};
 
-/// Text held while searching for a cut, which is seldom far.
+/// The bytes of text that are buffered while searching for a place to cut a file, which is seldom far away.
 const SEARCH_BUFFER: usize = 8 << 10;
 
-/// Text from one cut to another.
+/// The part of a file's text that one reader parses, from one safe cutting point to the next.
 pub struct Stretch {
     pub text: Text,
-    /// The text after the decoder's mark that still belongs to it. With no mark, all does.
+    /// How many bytes of text after the decoder's mark still belong to the stretch. With no mark, all the rest does.
     past_mark: u64,
 }
 
 impl Stretch {
-    /// All that is left of `text`.
+    /// A stretch that covers all the remaining bytes of `text`.
     pub fn whole(text: Text) -> Self {
         Self { text, past_mark: 0 }
     }
 
-    /// The offset in the text at which it ends, once that is near, unless it goes on to the file's end.
+    /// The text offset at which the stretch ends. `None` until the decoder nears that end, or if it is the file's end.
     pub fn end(&self) -> Option<u64> {
         self.text.decoder().mark().map(|mark| mark + self.past_mark)
     }
 
-    /// The same text, with nothing after its end.
+    /// Turns the stretch into a [`Text`] that ends where the stretch does.
     pub fn into_text(self) -> Text {
         Text::narrow(Decoder::new(Box::new(self), None, 0, 0), BUFFER / 2)
     }
@@ -50,7 +50,7 @@ impl Read for Stretch {
     }
 }
 
-/// A file that can be read from its middle.
+/// A plain or BGZF file, which can be read from any offset and not only from its start.
 pub struct SeekableFile<'a> {
     pub path: &'a Path,
     pub access: RangeAccess,
@@ -58,11 +58,11 @@ pub struct SeekableFile<'a> {
 }
 
 impl SeekableFile<'_> {
-    /// The text from the first cut after `range.start` to the first after `range.end`, or `None`
-    /// if they are the same. An end of `u64::MAX` is the file's.
+    /// The text from the first safe cutting point after file offset `range.start` to the first after `range.end`, or
+    /// `None` if those points are the same. A `range.end` of `u64::MAX` means the end of the file.
     pub fn stretch(&self, range: Range<u64>) -> Result<Option<Stretch>, Cause> {
-        // Only a range that has a place to start looks past its own end. So a long stretch with no
-        // such place is searched twice at most, and not once for each range before its end.
+        // Only a range in which decoding can start looks past its own end. So a long part of the file with no such
+        // start is searched twice at most, and not once for each range before that part's end.
         let Some(start) = self.entry(range.clone())? else { return Ok(None) };
         let end = self.entry(range.end..u64::MAX)?;
         let skipped =
@@ -81,7 +81,7 @@ impl SeekableFile<'_> {
         Ok(Some(Stretch { text, past_mark: past_end.unwrap_or(0) }))
     }
 
-    /// The first of the stored offsets `within` where decoding can start, which is called an entry.
+    /// The first file offset in `within` at which decoding can start: any offset of a plain file, or a BGZF block.
     fn entry(&self, within: Range<u64>) -> Result<Option<u64>, Cause> {
         match within.start {
             _ if within.is_empty() => Ok(None),
@@ -90,7 +90,7 @@ impl SeekableFile<'_> {
         }
     }
 
-    /// The text from the entry `start` on, with the entry `mark` marked.
+    /// The text from file offset `start` on. The decoder notes the text offset at which it reaches file offset `mark`.
     fn text(&self, start: u64, mark: Option<u64>, capacity: usize) -> Result<Text, Cause> {
         let (codec, stored) =
             if self.access.bgzf { (Some(Codec::Gzip), STORED_BUFFER.min(capacity)) } else { (None, 0) };
@@ -101,8 +101,8 @@ impl SeekableFile<'_> {
         Ok(Text::narrow(decoder, capacity))
     }
 
-    /// How far into the text at the entry `start` its first cut is. `None` if it has none, or only
-    /// the one that the entry `next` has too.
+    /// The distance to the first safe cutting point in the text that is decoded from file offset `start`. Returns
+    /// `None` if there is no such point, or if a search from file offset `next` would find the same point.
     fn first_cut(&self, start: u64, next: Option<u64>) -> Result<Option<u64>, Cause> {
         let mut text = self.text(start, next, SEARCH_BUFFER)?;
         let mut search = Search::new(self.access.syntax);

@@ -1,4 +1,4 @@
-//! Dividing the inputs into tasks, which are made from their numbers and never stored.
+//! Divides the input files into reading tasks, which are computed from their numbers on demand and never stored.
 
 use std::sync::Arc;
 
@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::file::Entry;
 
-/// For every so many inputs, the number of the first task is kept. More take less memory, and
-/// longer to find a task.
+/// The first task's number is stored once in this many inputs. A larger value saves memory, but slows finding a task.
 const GROUP: usize = 64;
 
 /// A part of the input that one reader reads: a range of a file, or a whole input.
@@ -20,34 +19,34 @@ pub struct Task {
 }
 
 impl Task {
-    /// One of the `ranges` equal parts of an input.
+    /// The task for part number `range` of input number `input`, which is divided into `ranges` equal parts.
     pub(crate) fn new(input: usize, entry: &Entry, range: u64, ranges: u64) -> Self {
         let offset = |range: u64| (u128::from(entry.size) * u128::from(range) / u128::from(ranges)) as u64;
         Self { input: input as u32, start: offset(range), end: offset(range + 1), is_pipe: entry.is_pipe }
     }
 
-    /// Whether only the process that holds the pipe can run it.
+    /// Whether the task reads a pipe, so that only the process that holds the pipe can run it.
     pub fn is_pipe(&self) -> bool {
         self.is_pipe
     }
 
-    /// Its stored bytes; 0 for a pipe.
+    /// The number of bytes of the file that the task covers, before decompression. It is 0 for a pipe.
     pub fn bytes(&self) -> u64 {
         self.end - self.start
     }
 
-    /// The index of its input among the paths.
+    /// The index of the task's file in the list of inputs.
     pub fn input(&self) -> usize {
         self.input as usize
     }
 }
 
-/// The tasks of a run, numbered from 0 in input order.
+/// All the reading tasks that the input files are divided into, numbered from 0 in input order.
 pub struct Tasks {
     entries: Arc<Vec<Entry>>,
-    /// About how long a range is.
+    /// The approximate number of bytes of a file that one task covers.
     bytes: u64,
-    /// The number of the first task of each group of inputs.
+    /// The number of the first task of each group of [`GROUP`] inputs.
     group_starts: Vec<u64>,
     len: u64,
 }
@@ -73,7 +72,7 @@ impl Tasks {
         self.len == 0
     }
 
-    /// The task of a number, which must be below the length.
+    /// The task with this `number`, which must be below [`len`](Self::len).
     pub fn get(&self, number: u64) -> Task {
         let group = self.group_starts.partition_point(|&start| start <= number) - 1;
         let mut input = group * GROUP;
@@ -98,10 +97,10 @@ impl Tasks {
     }
 }
 
-/// Into how many ranges of about `bytes` an input is divided.
+/// The number of ranges of about `bytes` bytes into which the input file `entry` is divided.
 fn ranges(entry: &Entry, bytes: u64) -> u64 {
     match entry.access {
-        // No cut may fall among the comments before the first record.
+        // A file is divided only if no cut can fall among the comment lines before its first record.
         Some(access) if u64::from(access.preamble) < bytes / 2 || access.preamble == 0 => {
             entry.size.div_ceil(bytes.max(1)).max(1)
         }
