@@ -1,65 +1,65 @@
-//! What is known about each window of a batch, a bit for each strand.
+//! The results of looking up a batch of k-mers (*windows*) in the index, with a bit for each k-mer and strand.
 
 use std::num::NonZeroU64;
 use std::ops::Range;
 
-/// Where a k-mer is in the text.
+/// A k-mer found in the FM-index: its BWT row, and the strand on which it is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hit(NonZeroU64);
 
 impl Hit {
-    /// A row that starts with a base is never row 0, so this is `None` for no row of a k-mer.
+    /// The hit at BWT row `row`. Returns `None` only for row 0 on the forward strand, where no k-mer can start.
     #[inline(always)]
     pub fn new(row: u64, reverse: bool) -> Option<Self> {
         NonZeroU64::new(row << 1 | u64::from(reverse)).map(Self)
     }
 
-    /// The row that starts with the k-mer as it is stored.
+    /// The BWT row whose suffix starts with the k-mer, on the strand on which the k-mer is stored.
     #[inline(always)]
     pub fn row(self) -> u64 {
         self.0.get() >> 1
     }
 
-    /// Whether the text holds the k-mer's reverse complement.
+    /// Whether the index stores the reverse complement of the queried k-mer.
     #[inline(always)]
     pub fn is_reverse(self) -> bool {
         self.0.get() & 1 == 1
     }
 }
 
-/// 64 windows, on the forward and on the reverse strand.
+/// The search state of 64 queried k-mers, one bit each. Each pair is for the forward and the reverse strand.
 #[derive(Clone, Copy, Debug)]
 struct Word {
-    /// The windows that may yet be found on each strand.
+    /// The k-mers that may yet be found on each strand.
     open: [u64; 2],
     found: [u64; 2],
-    /// The windows that a search has left for the k-mer stored just before, on each strand.
+    /// For each strand, the k-mers from which a search went on to match the k-mer stored just before them.
     follows: [u64; 2],
 }
 
-/// The answers about the windows of a batch, each in its *slot*.
+/// The results for a batch of queried k-mers. A k-mer's *slot* is its number within the batch.
 #[derive(Debug, Default)]
 pub struct Answers {
     words: Vec<Word>,
-    /// The row of each window that is found, if rows are kept.
+    /// The BWT row of each k-mer that was found. It is empty if rows are not kept.
     pub(super) rows: Vec<u64>,
 }
 
 impl Answers {
-    /// Whether the text holds the reverse complement of a window, or `None` if it is absent.
+    /// Whether k-mer number `slot` of the batch is stored as its reverse complement, or `None` if it is absent.
     #[inline]
     pub fn is_reverse(&self, slot: usize) -> Option<bool> {
         let [forward, reverse] = self.words[slot / 64].found;
         ((forward | reverse) >> (slot % 64) & 1 == 1).then_some(forward >> (slot % 64) & 1 == 0)
     }
 
-    /// Where a window is, if it is found. Rows are kept only for an index that has a use for them.
+    /// The hit of k-mer number `slot` of the batch. It is `None` if the k-mer is absent, or the search kept no rows.
     #[inline]
     pub fn hit(&self, slot: usize) -> Option<Hit> {
         Hit::new(*self.rows.get(slot)?, self.is_reverse(slot)?)
     }
 
-    /// How many of some windows are found.
+    /// How many of the batch's k-mers with numbers in `slots` were found in the index.
     pub fn count(&self, slots: Range<usize>) -> u64 {
         let found =
             |(index, mask): (usize, u64)| (self.words[index].found[0] | self.words[index].found[1]) & mask;
@@ -81,7 +81,7 @@ impl Answers {
         }
     }
 
-    /// Notes windows whose neighbour on the left, on their strand, is the k-mer stored just before them.
+    /// Notes that each k-mer in `slots` is stored right after its left neighbour in the query, on the given strand.
     #[inline(always)]
     pub(super) fn set_following(&mut self, reverse: bool, slots: Range<usize>) {
         for (index, mask) in masks(slots) {
@@ -94,14 +94,14 @@ impl Answers {
         self.words[slot / 64].follows[usize::from(reverse)] >> (slot % 64) & 1 == 1
     }
 
-    /// A bit for each of 64 windows that is found, and for each that follows its neighbour.
+    /// Two bit masks for group `word` of 64 k-mers: those found, and those stored right after their query neighbour.
     #[inline(always)]
     pub(super) fn found_and_following(&self, word: usize) -> [u64; 2] {
         let Word { found, follows, .. } = self.words[word];
         [found[0] | found[1], follows[0] | follows[1]]
     }
 
-    /// Leaves the window open. One that is found on both strands counts as forward.
+    /// Marks k-mer `slot` as found on a strand if `is_found`, but not as decided. If found on both, forward wins.
     #[inline(always)]
     pub(super) fn set_found_if(&mut self, is_found: bool, reverse: bool, slot: usize) {
         self.words[slot / 64].found[usize::from(reverse)] |= u64::from(is_found) << (slot % 64);
@@ -114,14 +114,14 @@ impl Answers {
         }
     }
 
-    /// The first stretch of some windows that may yet be found on a strand.
+    /// The first run of consecutive k-mers in `slots` that may yet be found on the given strand.
     #[inline(always)]
     pub(super) fn next_open(&self, reverse: bool, slots: Range<usize>) -> Option<Range<usize>> {
         let start = self.first(reverse, true, slots.clone())?;
         Some(start..self.first(reverse, false, start..slots.end).unwrap_or(slots.end))
     }
 
-    /// The first of some windows that is `open` on a strand, or that is not.
+    /// The first k-mer in `slots` that is undecided on the given strand if `open` is true, or decided if it is false.
     #[inline(always)]
     fn first(&self, reverse: bool, open: bool, slots: Range<usize>) -> Option<usize> {
         for (index, mask) in masks(slots) {
@@ -135,7 +135,7 @@ impl Answers {
     }
 }
 
-/// The words that hold some slots, and their bits in each.
+/// For a range of bit positions, the index of each 64-bit word that it touches and the mask of its bits in that word.
 #[inline(always)]
 fn masks(Range { start, end }: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
     (start / 64..end.div_ceil(64)).map(move |index| {

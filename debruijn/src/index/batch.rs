@@ -1,34 +1,33 @@
-//! Sequences gathered so that many searches can run side by side.
+//! A batch of query sequences, gathered so that many FM-index searches can run side by side.
 
 use std::ops::Range;
 
 use super::machine::accelerated;
 use crate::packed;
 
-/// The most windows in a run. Shorter runs give a long sequence more lanes, and each costs one
-/// search from scratch.
+/// The most k-mers in one [`Run`]. Shorter runs let a long sequence be searched in parallel, but each starts afresh.
 pub const RUN_WINDOWS: usize = 1024;
 
-/// Consecutive windows of one sequence, with no N among them.
+/// Consecutive *windows* (usually k-mers) of one query sequence, with no N among their bases.
 #[derive(Clone, Copy, Debug)]
 pub struct Run {
-    /// The caller's number for the sequence.
+    /// The number that the caller gave to the sequence that this run is part of.
     pub sequence: usize,
-    /// Where the first window starts in the sequence.
+    /// The position in the query sequence of the run's first base.
     pub position: u64,
-    /// The number of windows.
+    /// The number of windows (usually k-mers) in the run.
     pub windows: usize,
-    /// The number of windows in earlier runs.
+    /// The number of the run's first window among all windows of the batch, which is where its result is stored.
     pub slot: usize,
-    /// Where the first window starts in the batch's codes.
+    /// The index of the run's first base in the batch's array of bases.
     pub(super) start: usize,
 }
 
-/// The windows of a fixed length, usually k, of some sequences.
+/// Query sequences whose *windows*, the substrings of one fixed length (usually k), are looked up together.
 #[derive(Debug)]
 pub struct Batch {
     width: usize,
-    /// A base a byte. While a search runs, the reverse complement of it all follows.
+    /// The bases, one in each byte. During a search, the reverse complement of all the bases follows them.
     codes: Vec<u8>,
     bases: usize,
     runs: Vec<Run>,
@@ -36,8 +35,8 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// The bases at which a batch is worth searching: enough to keep the lanes busy, and few
-    /// enough that it stays in the cache.
+    /// The number of bases at which a batch should be searched: enough to keep hundreds of searches going side by side,
+    /// and few enough to stay in the CPU cache.
     pub const FULL: usize = 1 << 17;
 
     /// An empty batch of windows of `width` bases.
@@ -45,36 +44,36 @@ impl Batch {
         Self { width, codes: Vec::new(), bases: 0, runs: Vec::new(), windows: 0 }
     }
 
-    /// Empties it, and keeps its memory.
+    /// Removes all sequences from the batch, and keeps the allocated memory.
     pub fn clear(&mut self) {
         self.runs.clear();
         self.bases = 0;
         self.windows = 0;
     }
 
-    /// Whether it is time to search it.
+    /// Whether the batch holds at least [`FULL`](Self::FULL) bases, and so should be searched now.
     #[inline]
     pub fn is_full(&self) -> bool {
         self.bases >= Self::FULL
     }
 
-    /// Its runs, in the order in which they were added.
+    /// The batch's runs of consecutive windows (usually k-mers), in the order in which they were added.
     #[inline]
     pub fn runs(&self) -> &[Run] {
         &self.runs
     }
 
-    /// The number of windows in all runs.
+    /// The number of windows (usually k-mers) in the whole batch.
     pub fn windows(&self) -> usize {
         self.windows
     }
 
-    /// The bases of a run's window.
+    /// The bases, each 0 to 3, of window number `window` in `run`.
     pub fn window(&self, run: &Run, window: usize) -> &[u8] {
         &self.codes[run.start + window..][..self.width]
     }
 
-    /// Adds the letters from `position` on of a sequence. No window spans a byte that is no base.
+    /// Adds `letters`, which start at `position` of sequence number `sequence`. Windows with a non-base are skipped.
     pub fn push_letters(&mut self, sequence: usize, position: u64, letters: &[u8]) {
         let start = self.bases;
         let clean = encode(letters, self.grow(letters.len()));
@@ -88,9 +87,8 @@ impl Batch {
         }
     }
 
-    /// Adds the bases from `position` on of a sequence, which are `range` of packed `bytes`.
+    /// Adds the bases at `range` of the 2-bit packed `bytes`, which start at `position` of sequence number `sequence`.
     pub fn push_packed(&mut self, sequence: usize, position: u64, bytes: &[u8], range: Range<usize>) {
-        /// Gives each of eight packed bases a byte.
         fn spread(bases: u16) -> [u8; 8] {
             let word = (u64::from(bases) | u64::from(bases) << 24) & 0x0000_00ff_0000_00ff;
             let word = (word | word << 12) & 0x000f_000f_000f_000f;
@@ -104,7 +102,7 @@ impl Batch {
         self.add_runs(sequence, position, start, range.len());
     }
 
-    /// Adds the bases from `position` on of a sequence, each 0 to 3.
+    /// Adds the bases `codes`, each 0 to 3, which start at `position` of sequence number `sequence`.
     pub fn push_codes(&mut self, sequence: usize, position: u64, codes: &[u8]) {
         let start = self.bases;
         let len = codes.len();
@@ -135,7 +133,7 @@ impl Batch {
         }
     }
 
-    /// Makes both strands ready for searching.
+    /// Writes the reverse complement after the batch's bases, and returns a view of both strands.
     pub(super) fn strands(&mut self) -> Strands<'_> {
         let (forward, reverse) = self.codes[..2 * self.bases].split_at_mut(self.bases);
         accelerated(
@@ -146,7 +144,7 @@ impl Batch {
     }
 }
 
-/// Turns letters into codes, and tells whether all were bases.
+/// Writes the code, 0 to 3, of each of `letters` to `codes`. Returns whether every letter was a base.
 #[inline]
 fn encode(letters: &[u8], codes: &mut [u8]) -> bool {
     const ONES: u64 = u64::MAX / 255;
@@ -154,13 +152,13 @@ fn encode(letters: &[u8], codes: &mut [u8]) -> bool {
         codes.iter_mut().zip(letters).for_each(|(code, &letter)| *code = packed::code(letter).unwrap_or(0));
         return letters.iter().all(|&letter| packed::code(letter).is_some());
     };
-    // Eight at a time. The last eight overlap those before, which spares a loop over what is left.
+    // Eight letters at a time. The last eight overlap the letters before, so no loop over a remainder is needed.
     let mut wrong = 0;
     for at in (0..letters.len()).step_by(8).map(|at| at.min(last)) {
         let word: u64 = bytemuck::pod_read_unaligned(&letters[at..at + 8]);
         let bases = (word >> 1 ^ word >> 2) & (3 * ONES);
         codes[at..at + 8].copy_from_slice(&bases.to_le_bytes());
-        // A base is the letter that its code spells, in either case. U differs from T in the low bit.
+        // A letter is valid if its code spells it again, in either case. U differs from T only in the low bit.
         let high = bases >> 1 & ONES;
         let low = bases & ONES;
         let spelled = u64::from(b'a') * ONES + 2 * low + 6 * high + 11 * (high & low);
@@ -178,14 +176,13 @@ pub(super) struct Strands<'a> {
 }
 
 impl Strands<'_> {
-    /// Where the reverse complement of the window at `start` starts.
+    /// The index in `codes` of the reverse complement of the window that starts at index `start`.
     #[inline(always)]
     pub fn mirror(&self, start: usize) -> usize {
         self.codes.len() - self.width - start
     }
 }
 
-/// Whether some bases are their own reverse complement.
 pub(super) fn is_palindrome(codes: &[u8]) -> bool {
     codes.iter().zip(codes.iter().rev()).all(|(base, opposite)| base ^ opposite == 3)
 }

@@ -1,18 +1,18 @@
-//! A bit for each row, with rank and select: the paper's map from rows to k-mer ids.
+//! A bit vector over the BWT's rows with rank and select, which maps rows to k-mer ids as in the DBGFM paper.
 //!
-//! Each cache line holds the number of ones before it, and then 448 bits.
+//! Each 64-byte cache line holds the number of ones in all earlier lines, and then 448 bits.
 
 use super::block::Line;
 use super::machine::accelerated;
 
 const LINE_BITS: u64 = 448;
 
-/// The lines that hold a bit for each of `rows`.
+/// The number of cache lines that a bit vector of `rows` bits takes, with its rank counts.
 pub fn line_count(rows: u64) -> u64 {
     rows.div_ceil(LINE_BITS)
 }
 
-/// Lays out the bits that `next` gives, 64 a call and zeros after the last.
+/// Passes to `emit` the cache lines of a vector of `rows` bits. `next` gives 64 bits a call, and zeros past the end.
 pub fn encode<E>(
     rows: u64,
     mut next: impl FnMut() -> Result<u64, E>,
@@ -30,12 +30,12 @@ pub fn encode<E>(
     Ok(())
 }
 
-/// A set of rows.
+/// A set of BWT rows, stored as a bit vector that supports rank and select.
 #[derive(Clone, Copy)]
 pub struct Bits<'a>(pub &'a [Line]);
 
 impl Bits<'_> {
-    /// Whether the stored counts are right, and the set has `ones` members, all below `rows`.
+    /// Whether the stored rank counts are right, and exactly `ones` bits are set, all at positions below `rows`.
     pub fn is_consistent(&self, rows: u64, ones: u64) -> bool {
         let total = accelerated(
             #[inline(always)]
@@ -53,20 +53,19 @@ impl Bits<'_> {
         total == Some(ones) && (ones == 0 || self.select(ones - 1).is_some_and(|last| last < rows))
     }
 
-    /// How many members its stored counts say that it has.
+    /// The number of set bits, trusting the rank count that is stored in the last cache line.
     pub fn ones(&self) -> u64 {
         let in_line = |line: &Line| line[1..].iter().map(|word| u64::from(word.count_ones())).sum();
         self.0.last().map_or(0, |last| last[0].wrapping_add(in_line(last)))
     }
 
-    /// Whether `row` is a member.
     #[inline(always)]
     pub fn contains(&self, row: u64) -> bool {
         let offset = (row % LINE_BITS) as usize;
         self.0[(row / LINE_BITS) as usize][1 + offset / 64] >> (offset % 64) & 1 == 1
     }
 
-    /// The number of members before `row`, if it is one.
+    /// The number of set bits before position `row`, or `None` if the bit at `row` is not set.
     #[inline(always)]
     pub fn rank(&self, row: u64) -> Option<u64> {
         let line = &self.0[(row / LINE_BITS) as usize];
@@ -74,14 +73,14 @@ impl Bits<'_> {
         let own = offset / 64;
         let word = line[1 + offset / 64];
         let mut ones = (word & !(u64::MAX << (offset % 64))).count_ones();
-        // All six, so that no branch depends on the row.
+        // All six words that could come before the row's word are counted, so that no branch depends on the row.
         for (index, earlier) in line[1..7].iter().enumerate() {
             ones += std::hint::select_unpredictable(index < own, earlier.count_ones(), 0);
         }
         (word >> (offset % 64) & 1 == 1).then_some(line[0] + u64::from(ones))
     }
 
-    /// The member that has `rank` members before it.
+    /// The position of the set bit that has `rank` set bits before it, if there is such a bit.
     pub fn select(&self, rank: u64) -> Option<u64> {
         let index = self.0.partition_point(|line| line[0] <= rank).checked_sub(1)?;
         let mut left = rank - self.0[index][0];
@@ -95,7 +94,6 @@ impl Bits<'_> {
         None
     }
 
-    /// Starts loading what [`rank`](Self::rank) reads.
     #[inline(always)]
     pub fn prefetch(&self, row: u64) {
         super::machine::prefetch(self.0, (row / LINE_BITS) as usize);

@@ -1,39 +1,39 @@
 //! How the BWT is laid out, so that a step of a search reads one cache line.
 //!
-//! The first half of a *block* holds the high bit of each row's symbol, and the second half the low
-//! bit. Each half ends with two 16-bit *tallies*, so that there is one for each base: the low 15 bits
-//! of [`Bwt::rank`](super::bwt::Bwt::rank) at the block's first row.
+//! The first half of a *block* holds the high bit of each row's symbol, and the second half the low bit. Each half ends
+//! with two 16-bit *tallies*, which makes one tally for each base: the low 15 bits of that base's
+//! [`Bwt::rank`](super::bwt::Bwt::rank) at the block's first row.
 //!
-//! Two bits leave no room for a sentinel. It is stored as the block's rarest base, and its offset goes
-//! in a separate list. The top bit of that base's tally is set, and only its ranks read the list.
+//! Two bits leave no room for the sentinel `$`. It is stored as the block's rarest base, and its offset goes in a
+//! separate list. The top bit of that base's tally is set, and only rank queries for that base read the list.
 
 use serde::{Deserialize, Serialize};
 
-/// A cache line.
+/// A cache line of 64 bytes.
 pub type Line = [u64; 8];
 
-/// The part of a tally that is a rank.
+/// The low 15 bits of a BWT block's 16-bit counter for a base, which hold that base's rank modulo 2¹⁵.
 pub const RANK_MASK: u64 = (1 << 15) - 1;
 
-/// The bit of a tally that says that its base also stands for sentinels.
+/// The top bit of a BWT block's counter for a base. It is set if the block stores its `$` symbols as that base.
 pub const STANDS_IN: u64 = 1 << 15;
 
-/// The size of a block. A larger one spends less on tallies and more time on each rank.
+/// The size of the blocks that the BWT is stored in. Larger blocks save space on rank counters, but ranks are slower.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Block {
     pub(super) lines: usize,
 }
 
 impl Block {
-    /// One cache line: the fastest.
+    /// Blocks of one 64-byte cache line, which give the fastest queries.
     pub const LINE: Self = Self { lines: 1 };
 
-    /// The block of 64, 128, 256 or 512 bytes.
+    /// The block size of `bytes` bytes, or `None` unless `bytes` is 64, 128, 256 or 512.
     pub fn of_bytes(bytes: u64) -> Option<Self> {
         matches!(bytes, 64 | 128 | 256 | 512).then_some(Self { lines: bytes as usize / 64 })
     }
 
-    /// Its size in bytes.
+    /// The size of one block in bytes.
     pub fn bytes(self) -> u64 {
         self.lines as u64 * 64
     }
@@ -43,33 +43,33 @@ impl Block {
         self.lines as u64 * 256 - 32
     }
 
-    /// The blocks of a BWT. The row after the last has a place too, as ranges end there.
+    /// The number of blocks in a BWT of `rows` rows. One more row is allowed for, since ranges of rows end there.
     pub(super) fn count(self, rows: u64) -> u64 {
         rows / self.rows() + 1
     }
 
-    /// The bytes of a sentinel's offset.
+    /// The number of bytes that store the offset of one `$` symbol within its block.
     pub(super) fn sentinel_bytes(self) -> usize {
         self.lines.min(2)
     }
 }
 
-/// How often each symbol occurs in a text.
+/// How often each base and the sentinel `$` occur in an indexed text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SymbolCounts {
     /// The counts of A, C, G and T.
     pub bases: [u64; 4],
-    /// The count of sentinels, which is one for each piece.
+    /// The count of `$` symbols, which is also the number of pieces of sequence, as each piece ends with one `$`.
     pub pieces: u64,
 }
 
 impl SymbolCounts {
-    /// The number of all symbols, which is the number of rows.
+    /// The length of the text with its `$` symbols, which is the number of rows in its BWT.
     pub fn rows(&self) -> u64 {
         self.pieces + self.bases.iter().sum::<u64>()
     }
 
-    /// The first row that starts with each base.
+    /// For each base, the first BWT row whose suffix starts with that base: the FM-index's C array.
     pub(super) fn first_rows(&self) -> [u64; 4] {
         std::array::from_fn(|base| self.pieces + self.bases[..base].iter().sum::<u64>())
     }
@@ -81,7 +81,7 @@ impl SymbolCounts {
     }
 }
 
-/// A block's tallies, from the ranks at its start and the base that stands for its sentinels.
+/// The four 16-bit counters of a BWT block, from the `ranks` at its start and the base that stores its `$` symbols.
 pub fn pack_tallies(ranks: [u64; 4], stand_in: Option<usize>) -> [u64; 4] {
     let mut tallies = ranks.map(|rank| rank & RANK_MASK);
     if let Some(base) = stand_in {
@@ -90,15 +90,15 @@ pub fn pack_tallies(ranks: [u64; 4], stand_in: Option<usize>) -> [u64; 4] {
     tallies
 }
 
-/// The rank that a tally shows, given one that is less than 2¹⁵ below it.
+/// Recovers a full rank from its low 15 bits in `tally`, given an `earlier` rank that is less than 2¹⁵ below it.
 #[inline(always)]
 pub fn unpack_rank(tally: u64, earlier: u64) -> u64 {
     earlier + (tally.wrapping_sub(earlier) & RANK_MASK)
 }
 
-/// Lays out a BWT, giving `emit` each block's words and its sentinels' offsets.
+/// Encodes a BWT in blocks, and passes to `emit` each block's words and the offsets of its `$` symbols.
 ///
-/// `next` gives 32 rows a call, as their high bits, low bits and sentinels, and zeros after the last.
+/// Each call of `next` gives 32 rows as three masks (high bits, low bits, `$` symbols), and zeros past the end.
 #[inline(always)]
 pub fn encode<E>(
     block: Block,

@@ -1,24 +1,24 @@
-//! Each k-mer's count, by its id, in a few bits with an escape.
+//! Stores the count of each k-mer, by k-mer id, in a code of a few bits with an escape for rare counts.
 //!
-//! The first *level* has a code of a fixed width for every k-mer. Its table turns a code into one of the most
-//! common counts. The code of all ones says that the count is in the next level, which has a code for each
-//! such k-mer. The last level holds counts as they are. Codes lie in *groups* of 64, with a word for each bit.
+//! The first *level* has a fixed-width code for every k-mer, and a table from codes to the most common counts. The code
+//! of all ones is an *escape*: the count is in the next level, which has a code for each escaped k-mer. The last level
+//! holds plain counts. Codes lie in *groups* of 64, with one word for each bit of the code.
 
 use std::ops::Range;
 
 use super::machine::{accelerated, prefetch};
 
-/// The most levels that have a table, and their widest code.
+/// The most levels of the count encoding that have a lookup table, and the most bits in a code of such a level.
 const MOST_TABLES: usize = 3;
 const WIDEST_CODE: u32 = 8;
 
-/// Only counts below this are put in a table.
+/// Only k-mer counts below this limit can get a short code in a lookup table.
 const LISTED: usize = 4096;
 
-/// The groups from one stored number of escapes to the next.
+/// The running number of escape codes is stored once in this many groups of 64 codes.
 const RANK_GROUPS: usize = 8;
 
-/// How often each count occurs.
+/// How many k-mers have each count, from which the shortest encoding of the counts is chosen.
 pub struct Histogram {
     listed: Vec<u64>,
     all: u64,
@@ -38,20 +38,20 @@ impl Histogram {
     }
 }
 
-/// The bits of a level's codes, and how many codes it has.
+/// The size of one level of the count encoding: the bits in each code, and the number of codes.
 type Size = [u64; 2];
 
-/// The words of the tables and the codes of some levels.
+/// The number of 64-bit words that the encoded counts take with these `levels`: header, lookup tables and codes.
 fn words_of(levels: &[Size]) -> u64 {
     let codes = levels.iter().map(|&[width, len]| len.div_ceil(64) * width);
     let tables = levels[..levels.len() - 1].iter().map(|&[width, _]| (1 << width) - 1);
     1 + 2 * levels.len() as u64 + codes.chain(tables).sum::<u64>()
 }
 
-/// The levels that hold some counts in the fewest words.
+/// The choice of code widths that stores a given histogram of k-mer counts in the least space.
 pub struct Coding {
     levels: Vec<Size>,
-    /// The counts below [`LISTED`], most common first, and the place of each among them.
+    /// `common` lists the counts below [`LISTED`], most common first. `places[count]` is the count's index in it.
     common: Vec<u64>,
     places: Vec<u32>,
 }
@@ -83,12 +83,11 @@ impl Coding {
         Self { levels: levels.unwrap_or_default(), common, places }
     }
 
-    /// The bytes of the section.
     pub fn bytes(&self) -> u64 {
         8 * words_of(&self.levels)
     }
 
-    /// Gives `emit` the words of the section. Each call of `counts` starts on the counts in order of their ids.
+    /// Passes the encoded counts to `emit`. Each call of `counts` must start a new pass over the counts in id order.
     pub fn write<E, Next: FnMut() -> Result<u32, E>>(
         &self,
         counts: impl Fn() -> Next,
@@ -121,14 +120,14 @@ impl Coding {
     }
 }
 
-/// Where a level lies among the words of the section.
+/// Where one level of the count encoding, with its lookup table and its codes, lies among the encoded words.
 #[derive(Debug)]
 struct Level {
     width: usize,
-    /// It is empty for the last level.
+    /// The words of the table that maps this level's codes to counts. The last level has no table.
     table: Range<usize>,
     groups: usize,
-    /// The escapes before every [`RANK_GROUPS`] groups.
+    /// The number of escape codes (all ones) before every [`RANK_GROUPS`]-th group of 64 codes.
     ranks: Vec<u64>,
 }
 
@@ -138,19 +137,19 @@ impl Level {
         &words[self.groups + group * self.width..][..self.width]
     }
 
-    /// A bit for each escape in a group.
+    /// A bit mask of the 64 codes in `group` that are escapes (all ones), whose counts are in the next level.
     #[inline(always)]
     fn escapes(&self, words: &[u64], group: usize) -> u64 {
         self.group(words, group).iter().fold(u64::MAX, |escapes, word| escapes & word)
     }
 }
 
-/// The levels of a section of counts. Having them proves that every id has a count.
+/// The layout of an index's encoded k-mer counts. It is made only after checking that every k-mer id has a count.
 #[derive(Debug)]
 pub struct Levels(Vec<Level>);
 
 impl Levels {
-    /// Reads through `words`, and gives `None` unless they are the counts of so many `kmers`.
+    /// Reads the layout of the encoded counts in `words`. Returns `None` unless they hold exactly `kmers` counts.
     pub fn scan(words: &[u64], kmers: u64) -> Option<Self> {
         let count =
             usize::try_from(*words.first()?).ok().filter(|count| (1..=MOST_TABLES + 1).contains(count))?;
@@ -182,12 +181,11 @@ impl Levels {
         (end == words.len()).then_some(Self(levels))
     }
 
-    /// The memory that they take.
     pub fn bytes(&self) -> usize {
         self.0.iter().map(|level| size_of_val(&level.ranks[..])).sum()
     }
 
-    /// The count of a k-mer in the `words` that were scanned.
+    /// The count of the k-mer with this `id`. `words` must be those that [`scan`](Self::scan) read.
     #[inline(always)]
     pub fn count(&self, words: &[u64], id: u64) -> u32 {
         let mut place = id as usize;
@@ -208,7 +206,6 @@ impl Levels {
         code as u32
     }
 
-    /// Starts loading the first code of a k-mer.
     #[inline(always)]
     pub fn prefetch(&self, words: &[u64], id: u64) {
         prefetch(words, self.0[0].groups + id as usize / 64 * self.0[0].width);

@@ -1,4 +1,4 @@
-//! The neighbours of k-mers.
+//! Finds the neighbours of k-mers in the de Bruijn graph, from the FM-index.
 //!
 //! A set of bases is four bits, A lowest. A k-mer's *edges* are a byte: the bases that make its
 //! successors in the low half, and those that make its predecessors in the high half.
@@ -8,15 +8,15 @@ use std::ops::Range;
 use super::{Batch, FmIndex, Piece, repeats};
 
 impl FmIndex {
-    /// The edges of a k-mer, whether or not it is in the graph itself.
+    /// The neighbours of `kmer`, which need not be in the graph: bits 0–3 for successors A to T, 4–7 for predecessors.
     pub fn edges(&self, kmer: &[u8]) -> u8 {
         self.around(&kmer[1..]).1 | self.around(&kmer[..kmer.len() - 1]).0 << 4
     }
 
-    /// The bases that make a k-mer of the graph before a junction of k−1 bases, and those after it.
+    /// Two 4-bit sets, A lowest: the bases that form a graph k-mer when put before the (k−1)-mer `junction`, and after.
     ///
-    /// The BWT at the junction's rows shows the bases before it, as in the paper. But the text holds
-    /// only one strand of each k-mer, so the reverse complement is asked as well.
+    /// The BWT at the junction's rows shows the bases before it, as in the DBGFM paper. But the index holds only one
+    /// strand of each k-mer, so the reverse complement is searched as well.
     pub fn around(&self, junction: &[u8]) -> (u8, u8) {
         let opposite: Vec<u8> = junction.iter().rev().map(|base| base ^ 3).collect();
         let (before, after) = self.beside(junction);
@@ -25,12 +25,12 @@ impl FmIndex {
         (before | complement(opposite_after), after | complement(opposite_before))
     }
 
-    /// The bases that the text has before a string, and after it.
+    /// Two 4-bit sets, A lowest: the bases that come before the string `codes` in the indexed text, and those after it.
     fn beside(&self, codes: &[u8]) -> (u8, u8) {
         self.bwt().tuned(
             #[inline(always)]
             |bwt| {
-                // The rows of the string, and of the string followed by each base, in step.
+                // Five searches advance together: for `codes` followed by each base, and for `codes` alone.
                 let all = 0..bwt.rows();
                 let mut searches: [Range<u64>; 5] = std::array::from_fn(|base| {
                     if base < 4 { bwt.extend(base as u8, all.clone()) } else { all.clone() }
@@ -54,10 +54,10 @@ impl FmIndex {
         )
     }
 
-    /// Gives `visit` the rows and the edges of each piece's k-mers, on the strand on which they are stored.
+    /// Calls `visit` for each stored piece of sequence with its k-mers' BWT rows and their [`edges`](Self::edges).
     ///
-    /// A junction that occurs once has no neighbours but those beside it in the text, so only the
-    /// repeated ones are searched in full.
+    /// The k-mers are on the stored strand. A (k−1)-mer that occurs once has no neighbours but the bases beside it in
+    /// the text, so only repeated (k−1)-mers are searched in full.
     pub fn for_each_edges(&self, mut visit: impl FnMut(&[u64], &[u8])) {
         let k = self.shape().k;
         let mut source = self.pieces(true);

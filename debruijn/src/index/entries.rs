@@ -1,12 +1,11 @@
-//! Where the searches along a read should start, in a graph that branches often.
+//! A table that tells at which k-mers of a read to start FM-index searches, in a graph that branches often.
 //!
-//! A search runs leftwards to the start of a stored sequence. A read of a pangenome crosses dozens of those,
-//! on both strands, and finding by trial where each ends would take most of the time. An *entry* is a stored
-//! k-mer at which a search can come in from another sequence: the last k-mer of a piece, or one whose
-//! successor is at an end of another.
+//! A search runs leftwards to the start of a stored sequence. A read of a pangenome crosses dozens of sequences, on
+//! both strands, and finding their ends by trial would take most of the time. An *entry* is a stored k-mer at which a
+//! search can come in from another sequence: a sequence's last k-mer, or a k-mer whose successor ends a sequence.
 //!
-//! The table knows each entry by a hash. Up to k = 32 no two canonical k-mers share one, so the table also gives the
-//! entry's row, and spares its search. For a larger k it only tells where to search.
+//! The table holds a hash of each entry. Up to k = 32 no two canonical k-mers share a hash, so the table also gives the
+//! entry's BWT row, and saves the search for it. For a larger k the table only tells where to search.
 
 use std::io;
 use std::ops::Range;
@@ -17,17 +16,17 @@ use super::batch::{RUN_WINDOWS, Strands};
 use super::kmer_hash::{EXACT, for_each_hash};
 use super::machine::{accelerated, prefetch, zeroed};
 
-/// The entries for each bucket of the table, and for each word of its filter.
+/// The mean number of k-mers in each bucket of the hash table. Each bucket has one word of the Bloom filter.
 const ENTRIES_A_BUCKET: usize = 4;
 
-/// The most bytes for each entry: itself, and its share of a bucket's start and a word of the filter.
+/// The most bytes for one k-mer in the table: its [`Entry`], and its share of a bucket's offset and Bloom filter word.
 pub const ENTRY_BYTES: usize = size_of::<Entry>() + (4 + 8) / ENTRIES_A_BUCKET;
 
-/// The high and the low half of a hash. Then a row, or 0 where that is not kept, above a bit that says
-/// whether the hash is taken from the stored k-mer's reverse complement.
+/// A k-mer at which searches may start: the high and the low half of its hash, and then its BWT row (0 if not kept)
+/// shifted left by one. The lowest bit says whether the hash is that of the stored k-mer's reverse complement.
 pub type Entry = [u32; 3];
 
-/// The entry of a k-mer that is stored at `row`.
+/// The table entry for `kmer`, which is stored at BWT row `row`. The row is kept if it fits and the hash is exact.
 pub fn entry(kmer: &[u8], row: u64) -> Entry {
     let row = u32::try_from(row << 1).ok().filter(|_| kmer.len() <= EXACT).unwrap_or(0);
     let mut entry = Entry::default();
@@ -37,17 +36,17 @@ pub fn entry(kmer: &[u8], row: u64) -> Entry {
     entry
 }
 
-/// Entries in the order of their hashes.
+/// A hash table, behind a Bloom filter, of the stored k-mers at which searches along a read should start.
 #[derive(Debug)]
 pub struct Entries {
     entries: MmapMut,
-    /// For each bucket of hashes, a word of a Bloom filter. After those, where each bucket starts.
+    /// One 64-bit Bloom filter word for each bucket, followed by each bucket's 32-bit start index in `entries`.
     directory: MmapMut,
     buckets: usize,
 }
 
 impl Entries {
-    /// Sorts the first `len` entries of some memory, which are fewer than 2³² and may have repeats.
+    /// Makes the table from the first `len` [`Entry`] values in `entries`. `len` is below 2³², and repeats are allowed.
     pub fn new(mut entries: MmapMut, len: usize) -> io::Result<Self> {
         let list: &mut [Entry] = &mut bytemuck::cast_slice_mut(&mut entries)[..len];
         list.sort_unstable_by_key(hash_of);
@@ -64,7 +63,7 @@ impl Entries {
         Ok(Self { entries, directory, buckets })
     }
 
-    /// Finds the windows of a batch that are entries on either strand.
+    /// Fills `found` with the k-mers of a query batch that are in the table, on either strand.
     pub fn find(&self, strands: Strands, found: &mut FoundEntries) {
         let (filter, starts) = self.directory.split_at(8 * self.buckets);
         let filter: &[u64] = bytemuck::cast_slice(filter);
@@ -79,7 +78,7 @@ impl Entries {
         accelerated(
             #[inline(always)]
             || {
-                // Each loop over a run's windows starts the loads of the next.
+                // Each loop over a run's k-mers prefetches the memory that the next loop reads.
                 for run in strands.runs.iter().filter(|run| run.windows > 1) {
                     let mut count = 0;
                     let codes = &strands.codes[run.start..][..run.windows + strands.width - 1];
@@ -137,25 +136,25 @@ fn filter_bits(hash: u64) -> u64 {
     1 << ((hash >> 20) % 64) | 1 << ((hash >> 26) % 64) | 1 << ((hash >> 32) % 64)
 }
 
-/// The entries among the windows of a batch, by where they start in [`Strands::codes`].
+/// The k-mers of a query batch at which searches should start, by their positions in [`Strands::codes`].
 #[derive(Debug, Default)]
 pub struct FoundEntries {
     words: Vec<Word>,
-    /// The row or 0 of each, in order.
+    /// The BWT row of each k-mer that was found, or 0 if the row is not known, in order of position.
     rows: Vec<u32>,
 }
 
-/// 64 windows.
+/// Says which of 64 consecutive k-mer positions of a query batch were found in the table of [`Entries`].
 #[derive(Clone, Copy, Debug, Default)]
 struct Word {
-    /// A bit for each that is an entry.
+    /// A bit for each of the 64 positions, set if the k-mer there is in the table.
     entries: u64,
-    /// The entries up to its last.
+    /// The number of k-mers found up to the last of these positions, which is where their rows end in `rows`.
     end: usize,
 }
 
 impl FoundEntries {
-    /// Adds one that is later than all so far.
+    /// Notes that the k-mer at position `window` is in the table, with this BWT `row`. Positions must ascend.
     #[inline(always)]
     fn add(&mut self, window: usize, row: u32) {
         self.rows.push(row);
@@ -164,7 +163,7 @@ impl FoundEntries {
         word.end = self.rows.len();
     }
 
-    /// The last entry among some windows.
+    /// The last position in `start..end` whose k-mer is in the table of [`Entries`], if there is one.
     #[inline(always)]
     pub fn last_of(&self, Range { start, mut end }: Range<u32>) -> Option<u32> {
         while end > start {
@@ -177,7 +176,7 @@ impl FoundEntries {
         None
     }
 
-    /// The row of a window, if that is known.
+    /// The BWT row of the k-mer at position `window`, if the table of [`Entries`] has that k-mer and its row.
     #[inline(always)]
     pub fn row(&self, window: u32) -> Option<u64> {
         let Word { entries, end } = self.words[window as usize / 64];

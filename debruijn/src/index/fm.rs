@@ -1,6 +1,6 @@
-//! An open index, and the queries about one k-mer.
+//! An open FM-index file, and the queries that look up k-mers in it.
 //!
-//! K-mers here are slices of k codes, each 0 to 3.
+//! A k-mer here is a slice of k bytes, each 0 to 3 for A, C, G and T.
 
 use std::fs::File;
 use std::path::Path;
@@ -22,47 +22,47 @@ use crate::color::Colors;
 /// Where a k-mer, as it is stored, starts in the indexed sequences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Location {
-    /// The sequence's number, from 0.
+    /// The number of the indexed sequence that holds the k-mer, from 0.
     pub sequence: u64,
-    /// The offset in it, from 0.
+    /// The position of the k-mer's first base in that indexed sequence, from 0.
     pub offset: u64,
 }
 
-/// A k-mer that a walk has reached.
+/// A k-mer reached on a backward walk along an indexed sequence, as [`FmIndex::stop`] returns it.
 #[derive(Clone, Copy, Debug)]
 pub struct Stop {
-    /// Its id.
+    /// The k-mer's id in the index.
     pub id: u64,
-    /// What [`FmIndex::back`] gives for it.
+    /// The base stored before the k-mer and the BWT row of the preceding k-mer, as [`FmIndex::back`] returns them.
     pub back: Option<(u8, u64)>,
 }
 
-/// Where an index's bytes go.
+/// The size in bytes of each part of an index.
 #[derive(Clone, Copy, Debug)]
 pub struct Sizes {
-    /// The whole file, which holds the next eight and a header, padding and a checksum.
+    /// The whole file: every other field but `tables`, and a header, padding and a checksum.
     pub file: u64,
-    /// The BWT's symbols, at two bits each.
+    /// The bytes of the BWT's symbols, at two bits each.
     pub symbols: u64,
-    /// The blocks' tallies.
+    /// The bytes of the rank counters in the BWT's blocks.
     pub ranks: u64,
-    /// The offsets of the sentinels, and the cuts in long sequences.
+    /// The bytes of the positions of the `$` symbols, and of the list of places where long sequences were cut.
     pub ends: u64,
-    /// The section for ids.
+    /// The bytes of the bit vector that maps BWT rows to k-mer ids.
     pub ids: u64,
-    /// The sections for locations.
+    /// The bytes of the sampled suffix array, which maps BWT rows to positions in the sequences.
     pub locations: u64,
-    /// The samples and the sets.
+    /// The bytes of the sample names and of the distinct sets of samples.
     pub colors: u64,
-    /// The marks that lead from a k-mer to its set.
+    /// The bytes of the map from each k-mer to its set of samples.
     pub color_marks: u64,
-    /// The section for counts.
+    /// The bytes of the k-mers' counts.
     pub counts: u64,
-    /// The tables that are made when the file is opened.
+    /// The bytes of the lookup tables that are built in memory when the file is opened.
     pub tables: u64,
 }
 
-/// A mapped index file that has been checked from end to end.
+/// An FM-index of a graph's k-mers, in a memory-mapped file that has been checked from end to end.
 #[derive(Debug)]
 pub struct FmIndex {
     map: Arc<Mmap>,
@@ -77,16 +77,16 @@ pub struct FmIndex {
 }
 
 impl FmIndex {
-    /// Maps and checks a file. No query on what it accepts panics or hangs, whoever made the file.
+    /// Maps and checks the index file at `path`. No query on an accepted file panics or hangs, whoever made the file.
     pub fn open(path: &Path) -> Result<Self, Defect> {
-        // Asked first, because opening a pipe waits for its writer.
+        // The file's type is checked before opening it, because opening a pipe would wait for a writer.
         if !path.metadata()?.is_file() {
             return Err(Defect::NotAFile);
         }
         Self::check(machine::map(&File::open(path)?)?)
     }
 
-    /// Checks a copy of a file's bytes.
+    /// Opens an index from a copy of `bytes`, with the same checks as [`open`](Self::open).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Defect> {
         Self::check(machine::copied(bytes)?)
     }
@@ -116,7 +116,7 @@ impl FmIndex {
         if sound { Ok(index) } else { Err(Defect::Damaged("its sections contradict its header")) }
     }
 
-    /// The most memory that a guided [`Searcher`] adds, for tables that speed it where the graph branches often.
+    /// The most bytes that a guided [`Searcher`] adds, for a table that speeds up queries in a much-branched graph.
     pub fn guide_memory(&self) -> u64 {
         Guide::memory(self.piece_count())
     }
@@ -126,28 +126,28 @@ impl FmIndex {
         self.sections.version
     }
 
-    /// The options that it was built with.
+    /// The options that the index was built with, such as k.
     #[inline]
     pub fn shape(&self) -> Shape {
         self.shape
     }
 
-    /// The number of k-mers.
+    /// The number of k-mers in the index.
     pub fn kmers(&self) -> u64 {
         self.totals.kmers(self.shape.k)
     }
 
-    /// The number of sequences.
+    /// The number of sequences, such as unitigs, that were indexed.
     pub fn sequences(&self) -> u64 {
         self.totals.sequences
     }
 
-    /// The bases of all sequences.
+    /// The total number of bases in the indexed sequences.
     pub fn bases(&self) -> u64 {
         self.kmers() + self.sequences() * (self.shape.k as u64 - 1)
     }
 
-    /// Where its bytes go.
+    /// The size in bytes of each part of the index.
     pub fn sizes(&self) -> Sizes {
         let bytes = |kind| self.sections.of(kind).len() as u64;
         let ranks = bytes(Kind::Blocks) / self.shape.block.bytes() * 8;
@@ -168,7 +168,7 @@ impl FmIndex {
         }
     }
 
-    /// A section, or nothing if it has no whole number of items.
+    /// The file's section of this `kind` as a slice of `T`, which is empty if the section is no whole number of `T`.
     #[inline(always)]
     pub(super) fn section<T: bytemuck::Pod>(&self, kind: Kind) -> &[T] {
         bytemuck::try_cast_slice(&self.map[self.sections.of(kind)]).unwrap_or_default()
@@ -179,24 +179,24 @@ impl FmIndex {
         self.directory.over(self.section(Kind::Blocks), self.section(Kind::Sentinels))
     }
 
-    /// The pieces that continue the one before them.
+    /// Long sequences are stored in pieces. These are the numbers of the pieces that continue the piece before.
     pub(super) fn cuts(&self) -> &[u64] {
         self.section(Kind::Cuts)
     }
 
-    /// The rows that start a k-mer.
+    /// The set of BWT rows whose suffix starts with a whole k-mer.
     #[inline(always)]
     fn starts(&self) -> Bits<'_> {
         Bits(self.section(Kind::Starts))
     }
 
-    /// The rows that have a sample.
+    /// The set of BWT rows whose position in the text is stored in the sampled suffix array.
     #[inline(always)]
     fn marks(&self) -> Bits<'_> {
         Bits(self.section(Kind::Marks))
     }
 
-    /// Looks up one k-mer. One that is its own reverse complement is found on the forward strand.
+    /// Looks up `kmer` on both strands. A k-mer that is its own reverse complement is found on the forward strand.
     pub fn find(&self, kmer: &[u8]) -> Option<Hit> {
         let mut opposite = [0; 255];
         let opposite = &mut opposite[..kmer.len()];
@@ -204,7 +204,7 @@ impl FmIndex {
         self.bwt().tuned(
             #[inline(always)]
             |bwt| {
-                // The strands take turns, so that each one's cache miss overlaps the other's.
+                // The searches of the two strands take turns, so that their cache misses overlap.
                 let strands = [kmer, &*opposite];
                 let mut searches = strands
                     .map(|codes| self.prefixes.begin(self.prefixes.key(codes, codes.len()), codes.len()));
@@ -225,7 +225,7 @@ impl FmIndex {
         )
     }
 
-    /// Looks up every window of a batch of k-mers, with the answers that [`find`](Self::find) gives.
+    /// Looks up every k-mer of `batch`, with the same results as [`find`](Self::find) gives one by one.
     pub fn find_all<'a>(&self, batch: &mut Batch, searcher: &'a mut Searcher) -> &'a Answers {
         searcher.search(self, batch, self.shape.has_starts() || self.shape.locate || self.shape.colors);
         if self.shape.k.is_multiple_of(2) {
@@ -242,7 +242,7 @@ impl FmIndex {
         searcher.answers()
     }
 
-    /// The id of the k-mer at `row`, if the index has ids or counts.
+    /// The id of the k-mer at BWT row `row`, if the index has ids or counts.
     #[inline]
     pub fn id(&self, row: u64) -> Option<u64> {
         let starts = self.shape.has_starts().then(|| self.starts())?;
@@ -252,13 +252,13 @@ impl FmIndex {
         )
     }
 
-    /// The [`id`](Self::id) in each slot, found faster than one by one.
-    /// There are none if the index has neither ids nor counts.
+    /// Fills `ids` with the [`id`](Self::id) of each k-mer in `answers`, faster than one by one. `ids` is left empty if
+    /// the index has neither ids nor counts.
     pub fn ids(&self, answers: &Answers, ids: &mut Vec<Option<u64>>) {
         self.ids_by(answers.rows.len(), |slot| answers.hit(slot).map(Hit::row), ids);
     }
 
-    /// As the ids of a batch, but for any rows.
+    /// Fills `ids` with the [`id`](Self::id) of the k-mer at each of the BWT `rows`, faster than one by one.
     pub fn ids_of_rows(&self, rows: &[u64], ids: &mut Vec<Option<u64>>) {
         self.ids_by(rows.len(), |index| rows.get(index).copied(), ids);
     }
@@ -282,7 +282,7 @@ impl FmIndex {
         );
     }
 
-    /// The k-mer with an id, as it is stored, if there is one.
+    /// The bases of the k-mer with this `id`, on the stored strand, or `None` if no k-mer has the id.
     pub fn kmer(&self, id: u64) -> Option<Vec<u8>> {
         let bwt = self.bwt();
         let mut row = self.starts().select(id)?;
@@ -299,8 +299,8 @@ impl FmIndex {
         Some(kmer)
     }
 
-    /// The base stored before the k-mer at `row` and the row of that in-neighbour, in constant time.
-    /// It is `None` at the start of a piece.
+    /// The base stored before the k-mer at BWT row `row`, and the row of the preceding k-mer, in constant time. Returns
+    /// `None` at the start of a stored piece of sequence.
     #[inline]
     pub fn back(&self, row: u64) -> Option<(u8, u64)> {
         self.bwt().tuned(
@@ -309,7 +309,7 @@ impl FmIndex {
         )
     }
 
-    /// The k-mer at `row` of an index with ids. The next stop back loads while the caller is at this one.
+    /// The id and the predecessor of the k-mer at `row`, if the index has ids. The predecessor's data is prefetched.
     pub fn stop(&self, row: u64) -> Option<Stop> {
         let starts = self.shape.ids.then(|| self.starts())?;
         self.bwt().tuned(
@@ -325,7 +325,7 @@ impl FmIndex {
         )
     }
 
-    /// Where the k-mer at `row` is, if the index has locations.
+    /// The sequence and offset of the k-mer at BWT row `row`, if the index stores locations.
     pub fn locate(&self, mut row: u64) -> Option<Location> {
         let bwt = self.bwt();
         let marks = self.shape.locate.then(|| self.marks())?;
@@ -349,7 +349,7 @@ impl FmIndex {
         Some(Location { sequence: sample >> bits, offset: (sample & !(u64::MAX << bits)) + steps })
     }
 
-    /// The same, in one step if the k-mer is stored beside one whose row and location are `known`.
+    /// As [`locate`](Self::locate), but in one step if `known` is the row and location of an adjacent stored k-mer.
     pub fn locate_near(&self, row: u64, known: Option<(u64, Location)>) -> Option<Location> {
         let follows = |later: u64, earlier: u64| self.back(later).is_some_and(|(_, row)| row == earlier);
         match known {

@@ -1,6 +1,6 @@
-//! Making the table of an index's entries, once the queries are seen to repay that.
+//! Builds the table of [`Entries`], the k-mers at which searches should start, once queries show that it will pay.
 //!
-//! Each thread that searches makes a part between its batches, and none waits for another.
+//! Each searching thread builds a part of the table between its batches, and no thread waits for another.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -13,64 +13,63 @@ use super::entries::{ENTRY_BYTES, Entries, Entry, entry};
 use super::lanes::{LANES, Lane, Lanes};
 use super::turns::{WALKS, take_turns};
 
-/// There is room for so many entries for each piece. A unitig has one, and a simplitig about three.
+/// The table has room for this many k-mers for each stored sequence. A unitig needs one, and a simplitig about three.
 const ENTRIES_A_PIECE: u64 = 4;
 
-/// A graph branches often if reads need a hit for fewer windows than this.
+/// A graph counts as often branching if reads take more than one successful search for this many of their k-mers.
 const WINDOWS_A_HIT: u64 = 16;
 
-/// About the steps that entries save for each search that is made without them.
+/// About how many BWT steps the table of entries would have saved, for each search that is made without the table.
 const STEPS_A_SEARCH: u64 = 16;
 
-/// The pieces that a thread takes on at a time, unless they are long. It can be stopped between two such parts.
+/// A thread handles at most this many stored sequences, or BWT steps, at a time, so that it can soon be stopped.
 const PART_PIECES: u64 = 1 << 15;
 const PART_STEPS: u64 = 1 << 23;
 
-/// The pieces that are looked at to tell whether the text has entries inside its pieces.
+/// This many stored sequences are sampled to tell whether reads can enter sequences in the middle.
 const SAMPLE: u64 = 128;
 
-/// What the searches of one batch took.
+/// The work of looking up one batch: its k-mers (`windows`), the backward searches, and the searches that matched.
 pub struct Effort {
     pub windows: u64,
     pub searches: u64,
     pub hits: u64,
 }
 
-/// The entries of an index, from before they are wanted until they are whole.
+/// The table of k-mers at which searches should start, and the state for deciding on it and building it in parts.
 #[derive(Debug, Default)]
 pub struct Guide {
-    /// The steps that entries would have saved so far.
+    /// An estimate of the BWT steps that the table would have saved so far, had it been built.
     wasted: AtomicU64,
-    /// Whether a read can enter a piece before its end, as it can a simplitig.
+    /// Whether a read can enter a stored sequence in the middle, as happens with simplitigs.
     has_inner_entries: OnceLock<bool>,
-    /// The pieces that threads have taken on.
+    /// How many of the index's stored sequences (pieces) threads have claimed, to add their k-mers to the table.
     taken: AtomicU64,
     draft: Mutex<Draft>,
     entries: OnceLock<Entries>,
 }
 
-/// The entries so far.
+/// The entries that have been collected while the table is being built: the first `len` in `memory`.
 #[derive(Debug, Default)]
 struct Draft {
     memory: Option<MmapMut>,
     len: usize,
-    /// The pieces that they are of.
     pieces: u64,
 }
 
 impl Guide {
-    /// The most memory of that of so many pieces.
+    /// The most bytes that the table takes for an index with `pieces` stored sequences.
     pub fn memory(pieces: u64) -> u64 {
         ENTRIES_A_PIECE * ENTRY_BYTES as u64 * pieces + (2 << 20)
     }
 
-    /// The entries, once they are whole.
     #[inline]
     pub fn entries(&self) -> Option<&Entries> {
         self.entries.get()
     }
 
-    /// Learns what a batch took without entries, and makes some if they pay. About so many windows are `ahead`.
+    /// Notes the `work` of a batch searched without the table of [`Entries`], and builds part of the table if that
+    /// pays. The caller expects to look up about `ahead` more k-mers.
     pub fn learn(&self, index: &FmIndex, effort: &Effort, ahead: u64) {
         let pieces = index.piece_count();
         if effort.hits * WINDOWS_A_HIT <= effort.windows || ENTRIES_A_PIECE * pieces > u32::MAX.into() {
@@ -97,11 +96,11 @@ impl Guide {
         if has_inner {
             before_ends(index, own.clone(), |kmer, row| entries.push(entry(kmer, row)));
         }
-        // Without the memory for them, searches go on as they are.
+        // An allocation failure is ignored: searches then go on without the table.
         drop(self.add(&entries, own.end - own.start, pieces));
     }
 
-    /// Adds the entries of `some` pieces, and makes the table if those were the last of `all`.
+    /// Adds the `entries` of `some` stored sequences, and completes the table once `all` sequences have been added.
     fn add(&self, entries: &[Entry], some: u64, all: u64) -> std::io::Result<()> {
         if some == 0 {
             return Ok(());
@@ -123,7 +122,7 @@ impl Guide {
     }
 }
 
-/// The entry of the last k-mer of each of some pieces.
+/// The table entry of the last k-mer of each stored sequence whose number is in `pieces`.
 fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     let k = index.shape().k;
     let mut entries = Vec::new();
@@ -133,7 +132,7 @@ fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
         #[inline(always)]
         |bwt| {
             for first in pieces.clone().step_by(WALKS) {
-                // A piece's number is the row of its end.
+                // The `$` symbols sort first and in order, so a piece's number is also the BWT row of its end.
                 walks.extend((first..pieces.end).take(WALKS).enumerate());
                 for at in (0..k).rev() {
                     take_turns(
@@ -153,7 +152,7 @@ fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     entries
 }
 
-/// Whether more than a few k-mers that come before an end of a piece are not the last of their own.
+/// Estimates from a sample whether many k-mers that lead to the end of one stored sequence lie inside another.
 fn has_inner_entries(index: &FmIndex) -> bool {
     let bwt = index.bwt();
     let middle = index.piece_count() / 2;
@@ -164,9 +163,8 @@ fn has_inner_entries(index: &FmIndex) -> bool {
     inner > SAMPLE / 16
 }
 
-/// Shows `visit` each stored k-mer whose successor is at an end of one of some pieces, and its row.
+/// Calls `visit` with each stored k-mer, and its BWT row, whose successor is an end k-mer of one of the `pieces`.
 fn before_ends(index: &FmIndex, pieces: Range<u64>, mut visit: impl FnMut(&[u8], u64)) {
-    /// The junctions that are searched together.
     const JUNCTIONS: usize = 2048;
     let overlap = index.shape().k - 1;
     let mut junctions = Vec::new();
@@ -181,7 +179,7 @@ fn before_ends(index: &FmIndex, pieces: Range<u64>, mut visit: impl FnMut(&[u8],
     ending_with(index, &junctions, &mut visit);
 }
 
-/// Shows `visit` each stored k-mer that ends with one of `junctions`, which are k − 1 bases each, and its row.
+/// Calls `visit` with each stored k-mer, and its BWT row, that ends with one of the (k−1)-mers listed in `junctions`.
 fn ending_with(index: &FmIndex, junctions: &[u8], visit: &mut impl FnMut(&[u8], u64)) {
     let overlap = index.shape().k as u32 - 1;
     let bwt = index.bwt();
@@ -200,7 +198,7 @@ fn ending_with(index: &FmIndex, junctions: &[u8], visit: &mut impl FnMut(&[u8], 
     let mut kmer = vec![0; overlap as usize + 1];
     for (Lane { first, task, .. }, rows) in ended {
         kmer[1..].copy_from_slice(&junctions[first as usize..][..overlap as usize]);
-        // In a graph, at most 8 k-mers start or end with a junction.
+        // In a graph at most 8 k-mers start or end with one (k−1)-mer, so no more rows need be read.
         for (base, row) in
             (first_rows[task as usize]..).take(rows.min(8) as usize).filter_map(|row| bwt.back(row))
         {

@@ -1,12 +1,12 @@
-//! A hash of a k-mer of any length and its reverse complement, which moves along a sequence a base at a time.
+//! A rolling hash of k-mers of any length, which is the same for a k-mer and its reverse complement.
 
 use crate::kmer::GOLDEN;
 use crate::packed::mask;
 
-/// No two canonical k-mers of up to this length have one hash.
+/// For k up to this length, no two canonical k-mers have the same hash.
 pub const EXACT: usize = 32;
 
-/// The last bases that were read, on both strands.
+/// The last `width` bases that were read, at most 32, packed as the forward and the reverse strand.
 #[derive(Clone, Copy)]
 struct Window {
     strands: [u64; 2],
@@ -14,7 +14,7 @@ struct Window {
 }
 
 impl Window {
-    /// One that lacks a roll to hold the first `width` of some bases.
+    /// A window that has read the first `width − 1` of `codes`, so that the next [`roll`](Self::roll) fills it.
     #[inline(always)]
     fn before(codes: &[u8], width: usize) -> Self {
         let mut window = Self { strands: [0; 2], width };
@@ -32,9 +32,9 @@ impl Window {
     }
 }
 
-/// Gives `visit` the hash of each k-mer of some bases, and whether that is taken from its reverse complement.
+/// Calls `visit` with the hash of each k-mer in `codes`, and whether the hash is taken from the reverse complement.
 ///
-/// The hash's high bits are the best. That of a k-mer longer than [`EXACT`] is of so many bases at each end.
+/// The hash's high bits are the best mixed. If `k` is above [`EXACT`], only `EXACT` bases at each end are hashed.
 #[inline(always)]
 pub fn for_each_hash(codes: &[u8], k: usize, mut visit: impl FnMut(u64, bool)) {
     let mut emit =

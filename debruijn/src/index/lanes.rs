@@ -1,40 +1,40 @@
-//! Backward searches that run in step.
+//! Runs many backward searches of the FM-index side by side, one base at a time.
 //!
-//! A search is a chain of cache misses, so hundreds take turns, each in a *lane*. After its step a lane
-//! prefetches its next line, which arrives while the others have their turns.
+//! A search is a chain of cache misses, so hundreds take turns, each in a *lane*. After its step a search prefetches
+//! its next cache line, which arrives while the other searches have their turns.
 
 use super::bwt::{Bwt, MANY, Many, Set, Stepper};
 use super::machine::accelerated;
 use super::prefixes::Prefixes;
 
-/// The searches in step. More share the fixed cost of a round, and crowd the first-level cache.
+/// The number of searches that advance together. More share the fixed cost of a round, but crowd the L1 cache.
 pub const LANES: usize = MANY;
 
-/// Once in so many rounds, the searches that are down to one row move to the pool with the cheaper step.
-/// Most searches that fail have done so by then, and are spared the move.
+/// Once in this many rounds, the searches that are down to one BWT row move to the pool that has a cheaper step. Most
+/// searches that fail have failed by then, and need not be moved.
 const NARROW_EVERY: usize = 4;
 
-/// One search, over the bases of a batch.
+/// One backward search, which reads an array of query bases from right to left.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lane {
-    /// Where the string that it has read starts.
+    /// The index in the query bases of the leftmost base that the search has read.
     pub at: u32,
-    /// It ends once it has read the base here, or has no more rows than `few`.
+    /// The search ends once it has read the base at index `first`, or once it matches at most `few` BWT rows.
     pub first: u32,
     pub few: u32,
     /// The caller's number for the search.
     pub task: u32,
 }
 
-/// Lanes as an array for each field, which is what vectors take.
+/// The state of many backward searches, with an array for each field so that vector instructions can load it.
 #[repr(C, align(64))]
 struct Pool {
-    /// The first row of the string that each has read.
+    /// For each search, the first BWT row that matches the bases read so far.
     low: Many<u64>,
     at: Many<u32>,
     first: Many<u32>,
     task: Many<u32>,
-    /// The base at `at`.
+    /// For each search, the query base at its index `at`, which the current step matches.
     bases: Many<u8>,
     len: usize,
 }
@@ -49,7 +49,6 @@ impl Pool {
         len: 0,
     };
 
-    /// Returns the lane's index.
     #[inline(always)]
     fn push(&mut self, lane: Lane, low: u64) -> usize {
         let index = self.len;
@@ -61,7 +60,7 @@ impl Pool {
         index
     }
 
-    /// Removes a lane, and moves the last into its place.
+    /// Removes search number `index`, and returns it with its first BWT row. The last search moves into its place.
     #[inline(always)]
     fn take(&mut self, index: usize) -> (Lane, u64) {
         let lane = Lane { at: self.at[index], first: self.first[index], few: 0, task: self.task[index] };
@@ -84,21 +83,21 @@ impl Pool {
     }
 }
 
-/// At most [`LANES`] searches. A round is a [`step`](Self::step) and then a [`settle`](Self::settle).
+/// Up to [`LANES`] backward searches run together. A round is a [`step`](Self::step), then a [`settle`](Self::settle).
 pub struct Lanes<'a> {
     bwt: Bwt<'a>,
     stepper: Stepper<'a>,
     prefixes: &'a Prefixes,
     codes: &'a [u8],
-    /// The searches whose entry in the table of prefixes is being loaded, and each entry's key.
+    /// New searches, each with its key in the table of `prefixes`, whose entry there is being prefetched.
     starting: Vec<(Lane, u32)>,
-    /// The searches whose first line is being loaded, and the row of each.
+    /// New searches that start from one known BWT row, each with that row, whose cache line is being prefetched.
     resuming: Vec<(Lane, u64)>,
-    /// The searches that have a range of rows, and the end of each range.
+    /// The searches that still match a range of BWT rows. `high` is each range's end, and `few` each [`Lane::few`].
     wide: Pool,
     high: Many<u64>,
     few: Many<u32>,
-    /// The searches that have one row, which take a cheaper step, and whether each still matches.
+    /// The searches that are down to one BWT row, which take a cheaper step. `here` says if each still matches.
     narrow: Pool,
     here: Many<bool>,
     rounds: usize,
@@ -127,7 +126,7 @@ impl<'a> Lanes<'a> {
         self.starting.len() + self.resuming.len() + self.wide.len + self.narrow.len
     }
 
-    /// Adds a search that has read nothing, and has more to read than the table of prefixes holds.
+    /// Adds a search that has read nothing yet. Its query must be longer than the strings in the table of prefixes.
     #[inline(always)]
     pub fn start(&mut self, lane: Lane) {
         let key = self.prefixes.key(self.codes, lane.at as usize);
@@ -135,14 +134,13 @@ impl<'a> Lanes<'a> {
         self.starting.push((lane, key as u32));
     }
 
-    /// Adds a search that is down to one `row`, and has more to read.
+    /// Adds a search that has already matched just the BWT row `row`, and has more bases to read.
     #[inline(always)]
     pub fn resume(&mut self, lane: Lane, row: u64) {
         self.bwt.prefetch(row);
         self.resuming.push((lane, row));
     }
 
-    /// Has each search read one more base.
     #[inline(never)]
     pub fn step(&mut self) {
         let Self { stepper, wide, high, narrow, here, codes, .. } = self;
@@ -157,8 +155,7 @@ impl<'a> Lanes<'a> {
         stepper.extend(&wide.bases, &mut wide.low, high, wide.len);
     }
 
-    /// Gives `visit` the task of each search that has just stepped, its `at`, and its first row
-    /// if it has any.
+    /// Calls `visit` with the `task`, the `at` and the first BWT row (junk after a mismatch) of each running search.
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(u32, u32, u64)) {
         for pool in [&self.wide, &self.narrow] {
@@ -167,7 +164,7 @@ impl<'a> Lanes<'a> {
         }
     }
 
-    /// Moves the searches that are over to `ended`, each with its number of rows, and lets in the new ones.
+    /// Moves finished searches to `ended`, each with its number of matching rows, and admits the newly added searches.
     #[inline(never)]
     pub fn settle(&mut self, ended: &mut Vec<(Lane, u64)>) {
         let Self { bwt, prefixes, starting, resuming, wide, high, few, narrow, here, rounds, .. } = self;

@@ -1,4 +1,4 @@
-//! All that the index needs `unsafe` for: instructions chosen at run time, and shared counters.
+//! All that the index needs `unsafe` for: CPU instructions chosen at run time, and bytes that threads share.
 
 #![allow(unsafe_code)]
 
@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU8;
 
 pub use crate::cpu::{accelerated, copied, map, prefetch, zeroed};
 
-/// Spreads the low bits of a word over the set bits of a mask.
+/// Spreads the low bits of a word over the set bits of a mask: x86's PDEP instruction, or a portable version.
 #[derive(Clone, Copy)]
 pub struct Depositor {
     has_pdep: bool,
@@ -17,7 +17,7 @@ impl Depositor {
         Self { has_pdep: cfg!(target_arch = "x86_64") && crate::cpu::has_vectors() }
     }
 
-    /// Spreads each of some words over the same mask.
+    /// For each of `words`, moves its lowest bits, in order, to the positions of the set bits of `mask`.
     #[inline(always)]
     pub fn deposit<const N: usize>(self, words: [u64; N], mask: u64) -> [u64; N] {
         if self.has_pdep {
@@ -32,8 +32,8 @@ impl Depositor {
     }
 }
 
-/// Each bit must move up by the number of the mask's zeros below its place. It does so in six steps, one for
-/// each binary digit of that number.
+/// PDEP without the instruction: spreads the low bits of each of `words` over the set bits of `mask`. Each bit moves up
+/// by the number of the mask's zeros below its target, in six steps, one for each binary digit of that number.
 #[inline(always)]
 fn deposit_by_shifts<const N: usize>(mut words: [u64; N], mask: u64) -> [u64; N] {
     // The steps are found by gathering the mask's ones at the bottom, and are then taken backwards.
@@ -52,7 +52,7 @@ fn deposit_by_shifts<const N: usize>(mut words: [u64; N], mask: u64) -> [u64; N]
     words.map(|word| word & mask)
 }
 
-/// The same bytes, for several threads to change at once.
+/// Views `bytes` as atomic bytes, so that several threads can change them at once.
 pub fn atomics(bytes: &mut [u8]) -> &[AtomicU8] {
     // SAFETY: an `AtomicU8` is laid out as a `u8` is, and nothing else can reach the bytes meanwhile.
     unsafe { std::slice::from_raw_parts(bytes.as_mut_ptr().cast(), bytes.len()) }

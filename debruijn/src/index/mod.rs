@@ -1,16 +1,15 @@
 //! DBGFM: a graph's k-mers as an FM-index of its sequences.
 //!
-//! 1. Each sequence is cut into *pieces* of bounded length that overlap by k−1 bases. The text is
-//!    the pieces, each ended by its own *sentinel*, written `$`. Sentinels sort before A, and among
-//!    themselves by piece number.
-//! 2. A *row* is a suffix of the text, in sorted order. The BWT holds the symbol before each.
+//! 1. Each sequence is cut into *pieces* of bounded length that overlap by k−1 bases. The text is the pieces, each
+//!    ended by its own *sentinel*, written `$`. Sentinels sort before A, and among themselves by piece number.
+//! 2. A *row* is a suffix of the text, in sorted order. The BWT holds the symbol before each suffix.
 //! 3. A k-mer is in the graph if a backward search finds it, or its reverse complement, at a row.
-//! 4. Its id is the *rank* of that row among the rows that start a k-mer.
+//! 4. A k-mer's id is the *rank* of its row among the rows that start a k-mer.
 //!
-//! [`build`] makes the file, whose layout is in `format`, `block` and `bits`. [`FmIndex`] answers from
-//! it: one k-mer at a time in `fm`, and a whole [`Batch`] in `search`, which runs the backward searches
-//! that `spans` chooses side by side in `lanes`. All of them step through `bwt`. Where the graph
-//! branches often, `entries` tell the searches where to start. A row's `sets` and `counts` are optional.
+//! [`build`] makes the file, whose layout is in `format`, `block` and `bits`. [`FmIndex`] looks up one k-mer in `fm`,
+//! and a whole [`Batch`] in `search`. There `spans` chooses the backward searches, `lanes` runs them side by side, and
+//! `bwt` takes their steps. Where the graph branches often, `entries` tells the searches where to start. The optional
+//! colours and counts of k-mers are in `sets` and `counts`.
 
 mod answers;
 mod batch;

@@ -1,36 +1,36 @@
-//! The rows of every short string, which spare a search its first and slowest steps.
+//! A table of the BWT rows of every short string, which lets a backward search skip its first and slowest steps.
 
 use std::ops::Range;
 
 use super::bwt::Bwt;
 use super::machine::prefetch;
 
-/// The table and the list of sentinels together may take one byte for so many rows: 0.15 bits a row.
-/// A table four times as large saves one more step.
+/// The lookup table and the list of `$` positions together may take one byte for this many BWT rows: 0.15 bits a row. A
+/// table four times as large would save one more step of each search.
 const ROWS_PER_BYTE: u64 = 53;
 
-/// The longest strings in the table, which bounds the time to fill it when an index is opened.
+/// The greatest length of the strings in the table. It bounds the time to fill the table when an index is opened.
 const MAX_DEPTH: usize = 11;
 
-/// An entry is for the four strings that differ in their last base, whose rows are consecutive. It
-/// has four ends of this many bits, each counted from the first row, and above them that row.
+/// A table entry covers four strings that differ only in their last base, and so have adjacent ranges of BWT rows. It
+/// holds the four ranges' ends in `END_BITS` bits each, relative to the first row, and above them that first row.
 const END_BITS: u32 = 20;
 const ENTRY_BYTES: usize = 15;
 
-/// The entry of rows that do not fit one. Such a search starts from all rows.
+/// The table entry for row ranges that are too large to encode. A search that meets it starts from all rows.
 const UNLISTED: u128 = (1 << (8 * ENTRY_BYTES)) - 1;
 
-/// The rows of each string of `depth` bases.
+/// A lookup table of the range of BWT rows that start with each string of `depth` bases.
 #[derive(Debug)]
 pub struct Prefixes {
     depth: usize,
     rows: u64,
-    /// The entries, and a byte that lets the last one load as a `u128`.
+    /// The packed table entries, and one spare byte that lets the last entry load as a `u128`.
     entries: Vec<u8>,
 }
 
 impl Prefixes {
-    /// Fills the table for searches of at least `shortest` bases, which is two or more.
+    /// Builds the table for `bwt`. Every later search must be at least `shortest` bases long, which is 2 or more.
     pub fn new(bwt: Bwt, shortest: usize) -> Self {
         let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(bwt.sentinel_bytes()).max(bwt.rows() / 1024);
         let depth =
@@ -61,7 +61,7 @@ impl Prefixes {
         Self { depth, rows: bwt.rows(), entries }
     }
 
-    /// The key of the string that ends `codes[..end]`: its entry, above its last base.
+    /// The table key of the last `depth` bases of `codes[..end]`: the entry's index times four, plus the last base.
     #[inline(always)]
     pub fn key(&self, codes: &[u8], end: usize) -> usize {
         let start = end - self.depth;
@@ -75,14 +75,13 @@ impl Prefixes {
         entry << 2 | usize::from(codes[end - 1])
     }
 
-    /// Starts loading a key's entry.
     #[inline(always)]
     pub fn prefetch(&self, key: usize) {
         prefetch(&self.entries, key / 4 * ENTRY_BYTES);
         prefetch(&self.entries, (key / 4 + 1) * ENTRY_BYTES);
     }
 
-    /// Begins a search that ends at `end`: where the part that was looked up starts, and its rows.
+    /// Looks up `key` to start a backward search from position `end`. Returns the position reached, and its BWT rows.
     #[inline(always)]
     pub fn begin(&self, key: usize, end: usize) -> (usize, Range<u64>) {
         let entry =
@@ -96,7 +95,6 @@ impl Prefixes {
         (end - self.depth, bound(0)..bound(END_BITS))
     }
 
-    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         size_of_val(self.entries.as_slice())
     }
@@ -109,7 +107,6 @@ fn pack([first, ends @ ..]: [u64; 5]) -> u128 {
     ends.iter().rfold(u128::from(first), |entry, end| entry << END_BITS | u128::from(end - first))
 }
 
-/// Packs the eight bases in the bytes of a word.
 #[inline(always)]
 fn gather(word: u64) -> usize {
     let word = (word | word >> 6) & 0x000f_000f_000f_000f;

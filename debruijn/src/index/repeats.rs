@@ -1,28 +1,28 @@
-//! Finding the few windows of a batch that occur in a text more often than expected.
+//! Finds the few windows (k-mers or (k−1)-mers) of a batch that occur in the indexed text more often than expected.
 //!
-//! A search stops as soon as its string is rare enough, which clears every window that contains the
-//! string. So most of the windows are never searched.
+//! A backward search stops as soon as its string is rare enough, which rules out every window that contains the string.
+//! So most of the windows are never searched.
 
 use super::batch::Batch;
 use super::bwt::Bwt;
 use super::lanes::{LANES, Lane, Lanes};
 use super::prefixes::Prefixes;
 
-/// A window that occurs too often on one strand.
+/// A k-mer or (k−1)-mer of a batch that occurs too often on one strand of the indexed text.
 #[derive(Clone, Copy, Debug)]
 pub struct Repeat {
-    /// The number of its run in the batch.
+    /// The index in [`Batch::runs`] of the run that holds the repeated window.
     pub run: usize,
-    /// Its number in the run.
+    /// The offset of the repeated window within its run.
     pub window: usize,
-    /// Whether it is the reverse complement that occurs.
+    /// Whether the window's reverse complement, and not the window itself, occurs too often.
     pub reverse: bool,
 }
 
-/// The windows that occur more than `expected` times as they are, or at all on the other strand.
+/// The windows of `batch` that occur in `bwt` more than `expected` times, or whose reverse complement occurs at all.
 pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> Vec<Repeat> {
     let strands = batch.strands();
-    // A task is one strand of a run.
+    // Task `2 * r` searches the forward strand of run `r`, and task `2 * r + 1` its reverse strand.
     let windows = |task: usize| {
         let run = &strands.runs[task / 2];
         let first = if task % 2 == 1 { strands.mirror(run.start + run.windows - 1) } else { run.start };

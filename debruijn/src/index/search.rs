@@ -1,4 +1,4 @@
-//! Looking up all k-mers of a batch.
+//! Looks up all k-mers of a batch of sequences in the FM-index.
 
 use super::FmIndex;
 use super::answers::Answers;
@@ -9,14 +9,14 @@ use super::lanes::{LANES, Lane, Lanes};
 use super::machine::accelerated;
 use super::spans::{Schedule, Span};
 
-/// The reusable memory of batched lookups.
+/// The buffers and settings for looking up batches of k-mers, which one thread reuses from batch to batch.
 #[derive(Debug, Default)]
 pub struct Searcher {
-    /// Whether the caller asks only what is found, so that no rows need be kept.
+    /// Whether the caller asks only which k-mers are present, so that their BWT rows need not be kept.
     skips_rows: bool,
-    /// Whether there is room for [`FmIndex::guide_memory`].
+    /// Whether searches may build and use a table that speeds them up, which takes [`FmIndex::guide_memory`] bytes.
     is_guided: bool,
-    /// About how many more windows the caller will ask for, if it knows. Many repay tables that take time to make.
+    /// About how many more k-mers the caller will look up, or 0 if unknown. If many, a speed-up table is built sooner.
     pub windows_ahead: u64,
     pub(super) answers: Answers,
     ended: Vec<(Lane, u64)>,
@@ -24,12 +24,12 @@ pub struct Searcher {
 }
 
 impl Searcher {
-    /// One that keeps rows if they are wanted, and may be guided.
+    /// Makes a searcher. `wants_rows` keeps the BWT rows of hits, and `is_guided` allows [`FmIndex::guide_memory`].
     pub fn new(wants_rows: bool, is_guided: bool) -> Self {
         Self { skips_rows: !wants_rows, is_guided, ..Self::default() }
     }
 
-    /// The answers of the last search.
+    /// The results for the last batch that this searcher looked up.
     #[inline]
     pub fn answers(&self) -> &Answers {
         &self.answers
@@ -57,7 +57,7 @@ impl Searcher {
         self.found_entries = found_entries;
     }
 
-    /// Searches one strand for the runs of one window that is not found yet. A lane's task is its slot.
+    /// Searches one strand for each query that is a single k-mer and is not found yet. A task is the k-mer's number.
     fn search_lone_windows(&mut self, lanes: &mut Lanes, strands: Strands, reverse: bool) {
         let Self { answers, ended, .. } = self;
         let mut runs = strands.runs.iter().filter(|run| run.windows == 1);
@@ -82,7 +82,7 @@ impl Searcher {
         }
     }
 
-    /// Searches the runs of several windows. A lane's task is the place of its span.
+    /// Searches the queries that have several k-mers, as `schedule` directs. A search's task is its index in `spans`.
     #[inline(always)]
     fn search_spans(&mut self, lanes: &mut Lanes, schedule: &mut Schedule, width: u32) {
         let Self { answers, ended, .. } = self;
@@ -111,7 +111,7 @@ impl Searcher {
             }
             lanes.step();
             if !answers.rows.is_empty() {
-                // Until the picked window is whole this writes to its slot, to spare a branch.
+                // Until the search has read a whole k-mer, it writes junk to that k-mer's row, to save a branch.
                 lanes.for_each(|task, at, row| {
                     let span = &spans[task as usize];
                     answers.rows[span.slot(at.min(span.pick))] = row;

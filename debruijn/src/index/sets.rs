@@ -1,8 +1,8 @@
-//! Each k-mer's set of samples.
+//! Maps each k-mer of an index to its colour set, the set of samples that contain it.
 //!
-//! A row is *marked* if its k-mer starts a piece or a run, or lies [`SAMPLE_EVERY`] after the last mark. Each
-//! mark has the number of its set, and any other k-mer has the set of the one before it. Along a read the
-//! search has just come from there. Otherwise a short walk back reaches a mark.
+//! A BWT row is *marked* if its k-mer starts a stored piece or a run of equal colours, or lies [`SAMPLE_EVERY`] after
+//! the last mark. Each mark stores a set number, and an unmarked k-mer has the set of the k-mer before it. Along a
+//! read, that k-mer has mostly been found too. Otherwise a short walk backwards reaches a mark.
 
 use super::Answers;
 use super::bits::Bits;
@@ -12,19 +12,17 @@ use super::format::SAMPLE_EVERY;
 use super::machine::prefetch;
 use super::turns::{WALKS, take_turns};
 
-/// How many slots ahead the waits for memory are begun.
 const AHEAD: usize = 24;
 
-/// In place of a set's number, for a k-mer that is absent.
 const NONE: u32 = u32::MAX;
 
-/// The bytes of the section for so many marks, whose numbers have `width` bits. Its first word is that
-/// width, and its last is zero, so that any number can be read from two words.
+/// The size in bytes of the file section that holds `marks` set numbers of `width` bits each. The section's first word
+/// is `width`, and its last word is zero, so that any number can be read from two words.
 pub fn section_bytes(marks: u64, width: u32) -> u64 {
     8 * (2 + (marks * u64::from(width)).div_ceil(64))
 }
 
-/// The marks and their sets.
+/// The BWT rows that store a colour set (the *marks*), and the `width`-bit number of the set at each of those rows.
 #[derive(Clone, Copy)]
 pub(super) struct SetMarks<'a> {
     marks: Bits<'a>,
@@ -39,7 +37,7 @@ impl<'a> SetMarks<'a> {
         Some(Self { marks: Bits(marks), width, numbers })
     }
 
-    /// Whether each mark is one of so many `rows`, and has one of so many `sets`.
+    /// Whether the sizes agree, every marked row is below `rows`, and every set number is below `sets`.
     pub fn is_consistent(&self, rows: u64, sets: u64) -> bool {
         let marks = self.marks.ones();
         (1..=u32::BITS.into()).contains(&self.width)
@@ -56,7 +54,7 @@ impl<'a> SetMarks<'a> {
         (both >> (bit % 64)) as u32 & u32::MAX >> (u64::from(u32::BITS) - self.width)
     }
 
-    /// The set of the k-mer at `row`.
+    /// The number of the colour set of the k-mer at `row`, found by walking backwards to a row that stores a set.
     #[inline(always)]
     pub fn set(&self, bwt: Bwt, mut row: u64) -> Option<u32> {
         for _ in 0..SAMPLE_EVERY {
@@ -69,7 +67,7 @@ impl<'a> SetMarks<'a> {
     }
 }
 
-/// A walk back from the k-mer in a slot to a mark.
+/// A backward walk through the BWT, from k-mer number `slot` of a batch to a row that stores a colour set.
 #[derive(Clone, Copy, Debug)]
 struct Walk {
     row: u64,
@@ -77,31 +75,31 @@ struct Walk {
     steps: u32,
 }
 
-/// The set of each window of a batch.
+/// The number of the colour set (set of samples) of each k-mer in a query batch.
 #[derive(Debug, Default)]
 pub struct Sets {
     by_slot: Vec<u32>,
-    /// The slots whose set is not known from a neighbour's.
+    /// The numbers of the found k-mers whose colour set cannot be copied from a neighbour in the query.
     leaders: Vec<u32>,
-    /// Such a slot, and its mark.
+    /// For each k-mer in `leaders`, its number in the batch and the index of the stored set number that applies to it.
     marked: Vec<(u32, u64)>,
 }
 
 impl Sets {
-    /// The set in a slot, if its k-mer is found.
+    /// The number of the colour set of k-mer number `slot` of the batch, or `None` if the k-mer is absent.
     #[inline]
     pub fn get(&self, slot: usize) -> Option<u64> {
         Some(self.by_slot[slot]).filter(|&set| set != NONE).map(u64::from)
     }
 
-    /// Each set of the found k-mers in some slots, with how many have it in a row.
+    /// The colour sets of the found k-mers in `slots`, as pairs of a set number and a count of consecutive k-mers.
     #[inline]
     pub fn runs(&self, slots: std::ops::Range<usize>) -> impl Iterator<Item = (u64, u64)> {
         let runs = self.by_slot[slots].chunk_by(|one, next| one == next);
         runs.filter(|run| run[0] != NONE).map(|run| (run[0].into(), run.len() as u64))
     }
 
-    /// Finds them, or gives `None` if a k-mer has no mark within reach.
+    /// Finds the colour set of each k-mer in `answers`. Returns `None` if a damaged index stores no set near a k-mer.
     #[inline(always)]
     pub(super) fn find(&mut self, bwt: Bwt, marks: SetMarks, answers: &Answers) -> Option<()> {
         self.find_leaders(marks, answers);
@@ -113,7 +111,7 @@ impl Sets {
             prefetch(marks.numbers, ahead as usize);
             self.by_slot[slot as usize] = marks.number(mark);
         }
-        // On the reverse strand, the k-mer that is stored before one is in the next slot.
+        // Copy each set along to the k-mers stored after it: forwards, and then backwards for reverse-strand hits.
         let by_slot = &mut self.by_slot[..];
         let mut last = NONE;
         for (slot, set) in by_slot.iter_mut().enumerate() {
@@ -136,7 +134,7 @@ impl Sets {
             let mut marked = 0;
             for (bit, slot) in (first..rows.len().min(first + 64)).enumerate() {
                 marks.marks.prefetch(rows.get(slot + AHEAD).copied().unwrap_or(0));
-                // The row of a window that is absent may be any number.
+                // The row of an absent k-mer may be any number, so it is replaced by row 0.
                 marked |= u64::from(marks.marks.contains(rows[slot] * (found >> bit & 1))) << bit;
             }
             let leaders = crate::color::members(word, found & (marked | !following));
@@ -154,7 +152,7 @@ impl Sets {
             leaders.iter().map(|&slot| Walk { row: answers.rows[slot as usize], slot, steps: 0 });
         let load = |walk: &Walk| {
             marks.marks.prefetch(walk.row);
-            // Most leaders are marked themselves, and need no step.
+            // Most walks start at a marked row and never read the BWT, so the BWT is prefetched only later.
             if walk.steps > 0 {
                 bwt.prefetch(walk.row);
             }

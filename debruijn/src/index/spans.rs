@@ -1,15 +1,15 @@
-//! Which windows of a run to search.
+//! Chooses which k-mers (*windows*) of a query to search for, so that few backward searches decide all of them.
 //!
 //! A search reads a window from its last base to its first, and decides more than that window:
 //!
-//! - After a hit it goes on to the left, and each further base that matches is one more hit.
+//! - After a hit the search goes on to the left, and each further base that matches is one more hit.
 //! - A miss has found an absent string, and no window that contains that string is on this strand.
 //!
-//! What is left undecided on either side is a *span*, which gets a search of its own.
+//! The windows left undecided on either side form a *span*, which gets a search of its own.
 //!
-//! Most reads match one strand from end to end, and then the other need not be searched. So a run
-//! first gets a *quick* pass on each strand, which stops at its first miss, and then a *thorough* one.
-//! With [`FoundEntries`], a quick pass goes on from each miss or end of a sequence to the next entry.
+//! Most reads match one strand from end to end, and then the other strand need not be searched. So a query first gets a
+//! *quick* pass on each strand, which stops at its first miss, and then a *thorough* pass. With [`FoundEntries`], a
+//! quick pass goes on from each miss, or end of a stored sequence, to the next entry.
 
 use std::ops::Range;
 
@@ -17,23 +17,23 @@ use super::answers::Answers;
 use super::batch::{Run, Strands};
 use super::entries::FoundEntries;
 
-/// Undecided windows, by where they start in [`Strands::codes`].
+/// Consecutive query k-mers that are not yet known to be present or absent, by their positions in [`Strands::codes`].
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Span {
     pub first: u32,
     last: u32,
-    /// The window to search.
+    /// The position of the k-mer, from `first` to `last`, at which the next search starts.
     pub pick: u32,
-    /// What [`slot`](Self::slot) adds.
+    /// The offset that [`slot`](Self::slot) adds to turn a k-mer's position into the index of its result.
     origin: u32,
     run: u32,
     reverse: bool,
-    /// Whether the window before `first` is a hit, so that hits may reach into the span.
+    /// Whether the k-mer just before `first` was found, so that the match may continue into this span.
     after_hit: bool,
 }
 
 impl Span {
-    /// Where a window's answer goes. On the reverse strand, later windows have earlier slots.
+    /// The index of the result for the k-mer at position `window`. On the reverse strand, indices run backwards.
     #[inline(always)]
     pub fn slot(&self, window: u32) -> usize {
         self.origin.wrapping_add(window ^ u32::from(self.reverse).wrapping_neg()) as usize
@@ -51,45 +51,42 @@ impl Span {
 enum Pass {
     QuickForward,
     QuickReverse,
-    /// This pass is on the strand that has had more hits.
+    /// Decides every remaining k-mer on the strand that had more hits in the quick passes.
     ThoroughLikely,
     ThoroughOther,
 }
 
-/// How far the search of one run has come.
 #[derive(Clone, Copy, Debug)]
 struct Progress {
     pass: Pass,
-    /// The spans of this pass that wait or are being searched.
+    /// How many ranges of k-mers in the current pass are queued or being searched.
     spans: usize,
-    /// Its hits on the forward strand and on the reverse.
     hits: [u32; 2],
 }
 
-/// The searches that the runs of several windows still need.
+/// Decides which backward searches are still needed for the queries of a batch that have more than one k-mer.
 pub struct Schedule<'a> {
     strands: Strands<'a>,
-    /// How many windows a miss usually decides, where the strand is the wrong one.
+    /// How many k-mers one failed search usually rules out, on a strand that does not match the index.
     stride: u32,
-    /// The progress of each run that has been begun or skipped.
+    /// The progress of each run of query k-mers that has been begun or skipped, in batch order.
     progress: Vec<Progress>,
     waiting: Vec<Span>,
     entries: Option<&'a FoundEntries>,
-    /// The searches so far, and those of them that were hits.
+    /// The number of searches finished so far, and how many of them found a k-mer.
     pub searches: u64,
     pub hits: u64,
 }
 
 impl<'a> Schedule<'a> {
-    /// Starts the schedule for an index of so many `rows`.
     pub fn new(strands: Strands<'a>, rows: u64, entries: Option<&'a FoundEntries>) -> Self {
-        // A string a few bases longer than log₄ of the text is seldom in it by chance.
+        // A string a few bases longer than log₄ of the text's length seldom occurs in the text by chance.
         let stride = (strands.width as u32).saturating_sub(rows.max(1).ilog(4) + 3).max(1);
         let progress = Vec::with_capacity(strands.runs.len());
         Self { strands, stride, progress, waiting: Vec::new(), entries, searches: 0, hits: 0 }
     }
 
-    /// A span to search, if there is one before another is [concluded](Self::conclude).
+    /// The next range of k-mers to search, or `None` if there is none until a search is [concluded](Self::conclude).
     #[inline(always)]
     pub fn next(&mut self) -> Option<Span> {
         self.waiting.pop().or_else(|| {
@@ -104,13 +101,13 @@ impl<'a> Schedule<'a> {
         })
     }
 
-    /// The row of a span's pick, if that is known without a search.
+    /// The BWT row of the k-mer at which the search of `span` starts, if the table of entries gave that row.
     #[inline(always)]
     pub fn known_row(&self, span: &Span) -> Option<u64> {
         self.entries?.row(span.pick)
     }
 
-    /// Takes the outcome of a span's search, which matched from `reach` on and no further left.
+    /// Records in `answers` that the search of `span` matched leftwards to position `reach`, and queues what is left.
     #[inline(always)]
     pub fn conclude(&mut self, span: &Span, reach: u32, answers: &mut Answers) {
         let run = span.run as usize;
@@ -162,7 +159,7 @@ impl<'a> Schedule<'a> {
             self.waiting.push(Span { first: reach, pick: reach, after_hit: false, ..span });
         }
         if pick > first {
-            // The last window that is clear of the base that failed, or a stride away if that is more.
+            // Go left to the last k-mer that avoids the mismatched base, or by `stride` k-mers if that is further.
             let step = (pick + self.strands.width as u32 + 1 - reach).max(self.stride);
             let near = if span.after_hit { first.midpoint(pick - 1) } else { first };
             let next = if pick - first >= step { pick - step } else { near };
@@ -170,7 +167,7 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Queues the spans of a run's next pass, and tells whether it has one.
+    /// Queues the undecided k-mers of `run` for its next pass. Returns false if the run has had all four passes.
     #[inline(always)]
     fn begin_pass(&mut self, run: usize, answers: &Answers) -> bool {
         let Progress { pass, hits, .. } = self.progress[run];
@@ -187,7 +184,7 @@ impl<'a> Schedule<'a> {
         while let Some(open) = answers.next_open(reverse, at..end) {
             at = open.end;
             let span = self.span(run, reverse, open);
-            // A quick pass most often stops at a wrong base, which spoils the next k windows.
+            // A quick pass most often stops at a sequencing error, so skip the k-mers that would contain it.
             let clear = (span.last + 1).saturating_sub(self.strands.width as u32).max(span.first);
             self.waiting
                 .push(Span { pick: if pass == Pass::ThoroughLikely { clear } else { span.last }, ..span });
@@ -195,7 +192,7 @@ impl<'a> Schedule<'a> {
         true
     }
 
-    /// The span of some of a run's slots, to be searched from its last window.
+    /// The span of the k-mers numbered `slots` in `run`, on one strand, to be searched from its last k-mer.
     #[inline(always)]
     fn span(&self, run: usize, reverse: bool, slots: Range<usize>) -> Span {
         let start = |slot: usize| self.strands.runs[run].start + slot - self.strands.runs[run].slot;

@@ -1,22 +1,22 @@
-//! Reading the text back from the BWT.
+//! Recovers the indexed sequences from the BWT.
 
 use std::ops::Range;
 
 use super::FmIndex;
 use super::turns::{WALKS, take_turns};
 
-/// A stretch of an indexed sequence.
+/// An indexed sequence, or a part of one if the sequence was long enough to be stored in several pieces.
 #[derive(Clone, Debug, Default)]
 pub struct Piece {
-    /// Its bases, each 0 to 3.
+    /// The piece's bases, each 0 to 3.
     pub codes: Vec<u8>,
-    /// The row that starts at each base, if rows were asked for.
+    /// The BWT row of the suffix that starts at each base. It is empty unless rows were asked for.
     pub rows: Vec<u64>,
-    /// Whether it goes on from the piece before, whose last k−1 bases it repeats.
+    /// Whether this piece continues the previous piece's sequence, and so repeats that piece's last k−1 bases.
     pub continues: bool,
 }
 
-/// The pieces of an index, in order.
+/// An iterator that decodes the stored pieces of an index's sequences, in order.
 #[derive(Debug)]
 pub struct Pieces<'a> {
     index: &'a FmIndex,
@@ -26,12 +26,12 @@ pub struct Pieces<'a> {
 }
 
 impl FmIndex {
-    /// The number of pieces.
+    /// The number of stored pieces of sequence: one for each sequence, and more for a long sequence.
     pub fn piece_count(&self) -> u64 {
         self.totals.symbol_counts.pieces
     }
 
-    /// Every piece, in the order of the sequences.
+    /// Decodes every stored piece of sequence, in order. With `with_rows`, each piece has its bases' BWT rows too.
     pub fn pieces(&self, with_rows: bool) -> Pieces<'_> {
         self.some_pieces(0..self.piece_count(), with_rows)
     }
@@ -40,9 +40,9 @@ impl FmIndex {
         Pieces { index: self, with_rows, unread, ready: Vec::new().into_iter() }
     }
 
-    /// The last k-mer of a piece, and its row.
+    /// The bases and the BWT row of the last k-mer in stored piece number `piece`.
     pub fn last_kmer(&self, piece: u64) -> Option<(Vec<u8>, u64)> {
-        // The sentinels sort first and by number, so a piece's number is the row of its end.
+        // The `$` symbols sort first and in order, so a piece's number is also the BWT row of its end.
         let mut kmer = vec![0; self.shape().k];
         let mut row = piece;
         for base in kmer.iter_mut().rev() {
@@ -53,10 +53,9 @@ impl FmIndex {
 }
 
 impl Pieces<'_> {
-    /// Walks back from the ends of the next pieces, side by side.
+    /// Decodes the next few pieces of sequence, by walking backwards through the BWT from all their ends at once.
     fn spell(&mut self) -> Vec<Piece> {
-        /// No more pieces are begun once this many bases are spelled. More keep the lanes full for
-        /// longer, and take more memory.
+        /// No more pieces are begun once this many bases are decoded. More keep the walks busy, but take more memory.
         const BASES: usize = 1 << 18;
         let bwt = self.index.bwt();
         let cuts = self.index.cuts();

@@ -1,4 +1,4 @@
-//! The kernels against a naive sort and a hash map.
+//! Tests of the FM-index against a naive suffix sort and a hash map of k-mers.
 
 use std::collections::{HashMap, HashSet};
 
@@ -29,7 +29,7 @@ fn shape(k: usize, block: u64) -> Shape {
     Shape { k, block: Block::of_bytes(block).unwrap(), ids: true, locate: true, colors: false, counts: false }
 }
 
-/// Builds as `workers` workers would, with shards of at most about `largest` rows.
+/// Builds an index file of `sequences` as `workers` workers would, in partial BWTs of at most about `largest` rows.
 fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) -> build::Result<Vec<u8>> {
     let mut cutter = Cutter::new(shape, Vec::new());
     let mut cuts = Vec::new();
@@ -90,7 +90,7 @@ fn distinct(reads: &[Vec<u8>], k: usize) -> Vec<Vec<u8>> {
     sequences
 }
 
-/// A k, and reads from both strands of a genome, with wrong bases.
+/// Generates a value of k, and reads with substitution errors from both strands of a random genome.
 fn reads() -> impl Strategy<Value = (usize, Vec<Vec<u8>>)> {
     let read = (0..600usize, 0..400usize, any::<bool>(), prop::collection::vec(0..400usize, 0..4));
     let k = prop_oneof![3..12usize, 12..70usize, Just(255usize)];
@@ -107,7 +107,7 @@ fn reads() -> impl Strategy<Value = (usize, Vec<Vec<u8>>)> {
     )
 }
 
-/// Holds every query about the k-mers of `reads` against a hash map of the sequences.
+/// Checks every kind of query on the k-mers of `reads` against a hash map of the k-mers in `sequences`.
 fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
     let k = index.shape().k;
     let mut truth = HashMap::new();
@@ -145,7 +145,7 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
             assert_eq!(index.edges(kmer), naive_edges(kmer, |kmer| truth.contains_key(kmer)));
         }
     }
-    // The same k-mers, each on its own.
+    // Looking up each k-mer as a query of its own must give the same hits.
     let mut lone = Batch::new(k);
     kmers.iter().for_each(|kmer| lone.push_codes(0, 0, kmer));
     let hits = |answers: &Answers| (0..kmers.len()).map(|slot| answers.hit(slot)).collect::<Vec<_>>();
@@ -164,10 +164,10 @@ fn check_queries(index: &FmIndex, sequences: &[Vec<u8>], reads: &[Vec<u8>]) {
     assert_eq!(index.kmer(index.kmers()), None);
 }
 
-/// Holds the steps of many searches from some rows against those of one, for every base.
+/// Checks that [`Stepper`] agrees with single rank queries from each of `rows`, for every base.
 fn check_steps(bwt: Bwt, rows: &[u64]) {
     let mut stepper = Stepper::new(bwt);
-    // An odd number, so that the last vector is not full.
+    // The chunks have an odd length, so that the last SIMD vector is not full.
     for (rows, turn) in rows.chunks(MANY - 3).flat_map(|rows| (0..4).map(move |turn| (rows, turn))) {
         let bases = std::array::from_fn(|index| ((index + turn) % 4) as u8);
         let starts: [u64; MANY] = std::array::from_fn(|index| rows[index % rows.len()]);
@@ -291,7 +291,7 @@ fn damage_under_a_right_checksum_causes_no_panic() {
     let mut accepted = 0;
     for (at, rotation) in (0..body).flat_map(|at| [(at, 1), (at, 4)]) {
         let mut changed = bytes.clone();
-        // Moving bits keeps their number, which the checks of the counts do not see.
+        // Rotating a byte keeps its number of set bits, so the checks of the rank counts do not see the damage.
         changed[at] = if rotation == 1 { changed[at].rotate_left(1) } else { changed[at] ^ 1 << rotation };
         let checksum = crc32fast::hash(&changed[..body]);
         changed[body..][..4].copy_from_slice(&checksum.to_le_bytes());
@@ -309,7 +309,7 @@ fn damage_under_a_right_checksum_causes_no_panic() {
     assert!(accepted > 0);
 }
 
-/// A BWT that repeats ACGT, but for a sentinel in place of the C at row 1 of every 2²⁰.
+/// Tests a BWT of over 2³² rows that repeats ACGT, but has a `$` in place of the C at row 1 of every 2²⁰ rows.
 #[test]
 fn ranks_and_ids_hold_past_row_2_to_the_32() {
     const PERIOD: u64 = 1 << 20;

@@ -1,16 +1,16 @@
-//! Walks over a BWT that take turns, so that each one's next line loads while the others step.
+//! Walks over a BWT that take turns, so that each walk's next cache line loads while the other walks step.
 
 use std::vec::Drain;
 
-/// The walks in step. More hide a longer wait for memory, and crowd the first-level cache.
+/// The number of BWT walks that take turns. More hide a longer wait for memory, but crowd the L1 cache.
 pub const WALKS: usize = 64;
 
-/// The walks that prefetch together. A prefetch that misses the TLB holds up what follows it, so
-/// only those that come back to back overlap; but the CPU drops them when too many are under way.
+/// The number of walks that prefetch together. A prefetch that misses the TLB holds up what follows it, so only
+/// prefetches issued back to back overlap. But the CPU drops prefetches when too many are under way.
 const BURST: usize = 8;
 
-/// Gives each walk a turn: `step` says whether it stays, and `prefetch` loads what its next one reads.
-/// Returns those that do not stay.
+/// Calls `step` once on each walk in `all`, and `prefetch` on each walk for which `step` returns true. Removes and
+/// returns the other walks, which have ended.
 #[inline(always)]
 pub fn take_turns<T>(
     all: &mut Vec<T>,

@@ -9,7 +9,7 @@ use super::{Answers, FmIndex, Sets};
 use crate::color::Colors;
 
 impl FmIndex {
-    /// The samples and the sets, if it has colours.
+    /// The sample names and the distinct sets of samples, if the index has colours.
     #[inline]
     pub fn colors(&self) -> Option<&Arc<Colors>> {
         self.colors.as_ref()
@@ -29,7 +29,7 @@ impl FmIndex {
         })
     }
 
-    /// The set of the k-mer at `row`, if the index has colours.
+    /// The number of the colour set of the k-mer at BWT row `row`, if the index has colours.
     pub fn set(&self, row: u64) -> Option<u64> {
         let marks = self.set_marks()?;
         let set = self.bwt().tuned(
@@ -39,7 +39,7 @@ impl FmIndex {
         set.map(u64::from)
     }
 
-    /// The [`set`](Self::set) in each slot, found faster than one by one. It gives `None` as that does.
+    /// Fills `sets` with the [`set`](Self::set) of each k-mer in `answers`. `None` if colours are missing or damaged.
     pub fn sets(&self, answers: &Answers, sets: &mut Sets) -> Option<()> {
         let marks = self.set_marks()?;
         self.bwt().tuned(
@@ -54,8 +54,8 @@ impl FmIndex {
         Some(self.count_levels.as_ref()?.count(self.section(Kind::Counts), id))
     }
 
-    /// The [`count`](Self::count) for each of some `ids`, and 0 where there is none. There are no counts if the
-    /// index has none.
+    /// Fills `counts` with the [`count`](Self::count) of each of `ids`, and 0 for `None`. `counts` is left empty if the
+    /// index has no counts.
     pub fn counts(&self, ids: &[Option<u64>], counts: &mut Vec<u32>) {
         const AHEAD: usize = 16;
         counts.clear();

@@ -1,7 +1,7 @@
-//! The vector kernel that computes four ranks at a time. [`Bwt::rank`] is the scalar twin.
+//! The AVX2 kernel that computes four BWT ranks at a time. [`Bwt::rank`] is the scalar version.
 //!
-//! Once the lines are prefetched, a rank takes the time of its instructions. So all that can be is
-//! worked out in vectors, nothing branches on the data, and one clamp stands in for checks of bounds.
+//! Once the cache lines are prefetched, a rank's cost is its instructions. So as much as possible is computed in
+//! vectors, nothing branches on the data, and clamping the block number replaces all bounds checks.
 
 #![allow(unsafe_code)]
 
@@ -15,19 +15,19 @@ use super::{Bwt, SUPERBLOCK};
 use crate::cpu::{has_vectors, prefetch};
 use crate::index::block::{Block, RANK_MASK};
 
-/// For each base: what turns its high bit into one, and its low bit, and where in a line its tally is.
+/// For each base: XOR masks that turn its high bit and its low bit into ones, and its counter's byte offset in a block.
 static BASES: [[i64; 4]; 4] = [[!0, !0, 28, 0], [!0, 0, 30, 0], [0, !0, 60, 0], [0, 0, 62, 0]];
 
-/// Up to this many lines, a 32-bit multiplication finds the line of a row.
+/// In a BWT of up to this many cache lines, a 32-bit multiplication can find the line that holds a row.
 const MOST_LINES: usize = 1 << 28;
 
-/// What each rank reads. The vectors that work it out are kept, for scalar loads to take apart.
+/// The addresses that each rank query will read. They are computed in vectors, and stored for scalar loads to use.
 pub struct Places {
-    /// The addresses of its line, its whole rank and its entry in [`BASES`].
+    /// For each query, the address of its BWT block, of its superblock's full rank, and of its entry in [`BASES`].
     lines: Many<usize>,
     wholes: Many<usize>,
     bases: Many<usize>,
-    /// Its row's offset in the line.
+    /// For each query, the offset of its row within its BWT block.
     offsets: Many<usize>,
 }
 
@@ -38,25 +38,23 @@ impl Default for Places {
 }
 
 impl Places {
-    /// The block and the offset that a rank has read.
+    /// The number of the BWT block that rank query `index` has read, and the offset of the query's row in that block.
     #[inline(always)]
     pub fn of(&self, bwt: &Bwt, index: usize) -> (usize, usize) {
         ((self.lines[index] - bwt.lines.as_ptr().addr()) / 64, self.offsets[index])
     }
 }
 
-/// Whether [`ranks`] can run on this CPU and BWT.
 #[inline]
 pub fn can_rank(bwt: &Bwt) -> bool {
     let most = MOST_LINES.min(bwt.ranks.len() * SUPERBLOCK);
     has_vectors() && bwt.block == Block::LINE && (1..=most).contains(&bwt.lines.len())
 }
 
-/// Turns the first `len` rows into their ranks, and starts loading the lines of those. With `HERE` it
-/// also tells whether each base is stored at its row. It may do the same to up to three more.
+/// Replaces each of the first `len` of `rows` (rounded up to four) by the rank there of its base in `bases`, and
+/// prefetches for the next step. With `HERE`, it also sets `here` to whether each base is stored at its row.
 ///
-/// A sentinel is stored as a base, and this counts it as that base. It returns the searches whose ranks
-/// may be too high for that reason, for the caller to correct.
+/// A `$` is stored as a base, and is counted as that base. Returns the searches whose ranks may therefore be too high.
 #[inline(always)]
 pub fn ranks<const HERE: bool>(
     bwt: &Bwt,
@@ -68,8 +66,8 @@ pub fn ranks<const HERE: bool>(
 ) -> Set {
     assert!(can_rank(bwt));
     let fours = len.min(MANY).div_ceil(4);
-    // SAFETY: `can_rank` found the CPU's features, and whole ranks for all of at least one line. So
-    // `place` leaves the addresses of data that `bwt` borrows, for as many ranks as `count` reads.
+    // SAFETY: `can_rank` found the CPU's features, at least one line, and a superblock rank for every line. So `place`
+    // leaves the addresses of data that `bwt` borrows, for as many ranks as `count` reads.
     unsafe {
         place(bwt, bases, rows, fours, places);
         count::<HERE>(bwt, places, rows, here, fours)
@@ -100,7 +98,7 @@ fn place(bwt: &Bwt, bases: &Many<u8>, rows: &Many<u64>, fours: usize, places: &m
 
 /// # Safety
 ///
-/// [`place`] has filled the first `fours` of `places` for `bwt`, which [`can_rank`].
+/// [`can_rank`] must hold for `bwt`, and [`place`] must have filled `4 * fours` entries of `places` for `bwt`.
 #[target_feature(enable = "avx2,bmi2")]
 unsafe fn count<const HERE: bool>(
     bwt: &Bwt,
@@ -113,7 +111,7 @@ unsafe fn count<const HERE: bool>(
     let mut next_blocks = [0usize; 4];
     for (four, unsure) in unsure[..fours.min(MANY / 4)].iter_mut().enumerate() {
         let mut one = |index: usize| {
-            // SAFETY: the caller vouches for the addresses, and a tally is within its line.
+            // SAFETY: the caller guarantees that the addresses are valid, and a counter lies within its line.
             let (line, whole, [flip_high, flip_low], tally) = unsafe {
                 let [high, low, at, _] = *pointer::<[i64; 4]>(places.bases[index]);
                 let line = pointer::<[__m256i; 2]>(places.lines[index]);
@@ -124,7 +122,7 @@ unsafe fn count<const HERE: bool>(
                 _mm256_xor_si256(line[0], _mm256_set1_epi64x(flip_high)),
                 _mm256_xor_si256(line[1], _mm256_set1_epi64x(flip_low)),
             );
-            // A shift by 64 or more, or by a negative count, leaves nothing of a word.
+            // A vector shift by 64 or more, or by a negative count, turns a word into zero.
             let offset = splat(places.offsets[index]);
             if HERE {
                 let to_top = _mm256_sub_epi64(_mm256_setr_epi64x(63, 127, 191, 255), offset);
@@ -143,8 +141,8 @@ unsafe fn count<const HERE: bool>(
         let ranks = _mm256_add_epi64(_mm256_add_epi64(wholes, parts), sums([a.0, b.0, c.0, d.0]));
         rows.as_chunks_mut::<4>().0[four] = cast(ranks);
         *unsure = top_bits(tallies);
-        // A few prefetches at a time keep the memory busy, and the CPU drops none. They go through
-        // the stack and a turn late, which takes fewer instructions than leaving the vector.
+        // A few prefetches at a time keep the memory busy, and the CPU drops none. The block numbers go through the
+        // stack and are used one iteration late, which takes fewer instructions than extracting them.
         next_blocks.iter().for_each(|&block| prefetch(bwt.lines, block));
         next_blocks = cast(blocks(ranks));
         std::hint::black_box(&mut next_blocks);
@@ -169,14 +167,14 @@ fn top_bits(words: __m256i) -> u8 {
     _mm256_movemask_pd(_mm256_castsi256_pd(words)) as u8
 }
 
-/// Divides rows by the 32 × 7 of a line.
+/// The block number of each of four rows: the row divided by 224 (32 × 7), the rows in one cache line.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn blocks(rows: __m256i) -> __m256i {
     _mm256_srli_epi64::<34>(_mm256_mul_epu32(_mm256_srli_epi64::<5>(rows), splat((1usize << 34).div_ceil(7))))
 }
 
-/// The set bits of each byte.
+/// The number of set bits in each byte of `bits`.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn ones(bits: __m256i) -> __m256i {
@@ -185,7 +183,7 @@ fn ones(bits: __m256i) -> __m256i {
     _mm256_add_epi8(nibbles(bits), nibbles(_mm256_srli_epi16::<4>(bits)))
 }
 
-/// The sum of the bytes of each of four vectors, which are at most 8 each.
+/// For each of four vectors, the sum of its bytes. No byte may be above 8.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn sums([a, b, c, d]: [__m256i; 4]) -> __m256i {

@@ -1,12 +1,12 @@
-//! Counting a base among the first rows of a block of one line: a NEON kernel and its scalar twin.
+//! Counts a base among the first rows of a 64-byte BWT block: a NEON kernel and its scalar version.
 //!
-//! aarch64 counts bits only in vectors, so it always takes the kernel. On x86-64, single ranks take the twin.
+//! aarch64 counts bits only in vectors, so it always uses NEON. On x86-64, single rank queries use the scalar code.
 
 #![allow(unsafe_code)]
 
 use crate::index::block::Line;
 
-/// The rows in `mask` whose high and low bits are both one after an XOR with `flips`.
+/// The number of rows of `line`, among those in `mask`, whose high and low bits are both 1 after an XOR with `flips`.
 #[inline(always)]
 pub fn count(line: &Line, flips: [u64; 2], mask: &[u64; 4]) -> u64 {
     #[cfg(target_arch = "aarch64")]

@@ -1,16 +1,16 @@
-//! A value or a bit for each of the searches that step together.
+//! Arrays and bit sets with one element for each of the backward searches that advance together.
 
-/// The most searches that step together.
+/// The most backward searches that advance together, one base at a time.
 pub const MANY: usize = 256;
 
-/// A value for each search.
+/// An array with one value for each of the backward searches that advance together.
 pub type Many<T> = [T; MANY];
 
-/// Some of the searches, a bit each.
+/// A subset of the backward searches that advance together, with one bit for each search.
 pub struct Set(pub(super) [u64; MANY / 64]);
 
 impl Set {
-    /// Those of the first `len` that pass a test. One with no branch becomes vector code.
+    /// The set of the indices below `len` that pass `test`. A `test` with no branches is compiled to vector code.
     #[inline(always)]
     pub fn of(len: usize, test: impl Fn(usize) -> bool) -> Self {
         let len = len.min(MANY);
@@ -25,7 +25,7 @@ impl Set {
         Self(bytemuck::cast(bits))
     }
 
-    /// Visits them from the last to the first.
+    /// Calls `visit` with each index in the set, from the highest to the lowest.
     #[inline(always)]
     pub fn for_each(self, mut visit: impl FnMut(usize)) {
         for word in (0..MANY / 64).rev() {

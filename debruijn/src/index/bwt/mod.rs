@@ -1,4 +1,4 @@
-//! Rank and the steps of a search, on the blocks of a BWT.
+//! Rank queries and the steps of a backward search, on a BWT that is stored in blocks.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -16,14 +16,13 @@ pub use stepper::Stepper;
 use super::block::{Block, Line, STANDS_IN, SymbolCounts, pack_tallies, unpack_rank};
 use super::machine::{accelerated, prefetch};
 
-/// The lines between two whole ranks in the [`Directory`]. They hold under 2¹⁵ rows.
+/// The [`Directory`] holds full ranks once in this many cache lines of the BWT, which span fewer than 2¹⁵ rows.
 const SUPERBLOCK: usize = 128;
 
-/// Half a line, aligned so that it loads as one vector.
 #[repr(align(32))]
 struct Half([u64; 4]);
 
-/// For each offset in a block of one line, a mask of the rows before it.
+/// For each row offset in a 64-byte BWT block, a bit mask of the rows before that offset.
 static BEFORE: [Half; 256] = {
     let mut masks = [const { Half([0; 4]) }; 256];
     let mut offset = 1;
@@ -39,22 +38,21 @@ static BEFORE: [Half; 256] = {
 /// just where that base is stored.
 const FLIPS: [[u64; 2]; 4] = [[!0, !0], [!0, 0], [0, !0], [0, 0]];
 
-/// What a BWT needs beside its stored bytes. Having one proves that those bytes are consistent.
+/// The tables that rank queries need beside a BWT's stored bytes. It is made only if those bytes are consistent.
 #[derive(Debug)]
 pub struct Directory {
     block: Block,
     symbol_counts: SymbolCounts,
     first_rows: [u64; 4],
-    /// The whole ranks at the start of each superblock.
+    /// The full rank of each base at the start of each group of [`SUPERBLOCK`] cache lines.
     ranks: Vec<[u64; 4]>,
 }
 
 impl Directory {
-    /// Reads all of a BWT, and gives `None` unless its tallies, symbols and sentinels agree.
+    /// Reads a whole BWT to make its directory. Returns `None` unless its counters, bases and `$` symbols agree.
     ///
-    /// When they do, the steps from all rows form a permutation: no search leaves the rows, and a
-    /// walk back from a piece's end reaches a sentinel. The slices have the lengths that
-    /// `symbol_counts` implies.
+    /// If they agree, the LF mapping is a permutation: no search leaves the rows, and a walk back from the end of a
+    /// sequence reaches a `$`. `lines` and `sentinels` must have the lengths that `symbol_counts` implies.
     pub fn scan(lines: &[Line], sentinels: &[u8], block: Block, symbol_counts: SymbolCounts) -> Option<Self> {
         let first_rows = symbol_counts.first_rows();
         let rows = symbol_counts.rows();
@@ -98,19 +96,18 @@ impl Directory {
         (0..4).all(|base| ranks[base] == first_rows[base] + symbol_counts.bases[base]).then_some(directory)
     }
 
-    /// The BWT whose bytes were scanned.
+    /// A searchable view of the BWT in `lines` and `sentinels`, which must be those that [`scan`](Self::scan) read.
     #[inline(always)]
     pub fn over<'a>(&'a self, lines: &'a [Line], sentinels: &'a [u8]) -> Bwt<'a> {
         Bwt { lines, sentinels, ranks: &self.ranks, block: self.block, directory: self }
     }
 
-    /// The memory that it takes.
     pub fn bytes(&self) -> usize {
         size_of_val(self.ranks.as_slice())
     }
 }
 
-/// A BWT that can be searched.
+/// A borrowed view of a Burrows–Wheeler transform with its rank tables, on which backward searches run.
 #[derive(Clone, Copy)]
 pub struct Bwt<'a> {
     lines: &'a [Line],
@@ -121,7 +118,7 @@ pub struct Bwt<'a> {
 }
 
 impl Bwt<'_> {
-    /// Runs a hot loop on the CPU's best instructions, and with the usual block size as a constant.
+    /// Runs `kernel` on this BWT with the CPU's best instructions, and with the default block size as a constant.
     ///
     /// Mark the closure `#[inline(always)]`.
     #[inline(always)]
@@ -139,12 +136,10 @@ impl Bwt<'_> {
         }
     }
 
-    /// The bytes of the list of sentinels.
     pub fn sentinel_bytes(&self) -> u64 {
         self.sentinels.len() as u64
     }
 
-    /// The number of rows.
     #[inline(always)]
     pub fn rows(&self) -> u64 {
         self.directory.symbol_counts.rows()
@@ -162,14 +157,14 @@ impl Bwt<'_> {
         self.block_rank(index, base, tally) + count
     }
 
-    /// The rows that start with `base` and go on as one of `rows` does. If there are none, the
-    /// range may be anywhere.
+    /// One step of backward search: the rows whose suffix is `base` followed by a suffix in `rows`. If there are none,
+    /// the empty range that is returned may start anywhere.
     #[inline(always)]
     pub fn extend(&self, base: u8, rows: Range<u64>) -> Range<u64> {
         let (index, offset) = self.place(rows.start);
         let end = offset as u64 + (rows.end - rows.start);
         if end <= self.block.rows() {
-            // The compiler shares most of the work between two ranks in one block.
+            // Both ends of the range are in one block, so the compiler shares most of the work of their two ranks.
             let low = self.count(index, base, offset).0;
             let high = self.count(index, base, end as usize).0;
             let tally = self.tally(index, base);
@@ -183,7 +178,7 @@ impl Bwt<'_> {
         self.rank(base, rows.start)..self.rank(base, rows.end)
     }
 
-    /// The [`rank`](Self::rank), if `base` is the symbol at `row`.
+    /// The LF mapping of `row`, as [`rank`](Self::rank) gives it, or `None` if the BWT's symbol at `row` is not `base`.
     #[inline(always)]
     pub fn step(&self, base: u8, row: u64) -> Option<u64> {
         let (index, offset) = self.place(row);
@@ -198,7 +193,7 @@ impl Bwt<'_> {
         if here { Some(self.block_rank(index, base, tally) + count) } else { None }
     }
 
-    /// The base before the suffix at `row` and the row that starts with it, unless a piece starts here.
+    /// The base before the suffix at `row`, and the row of the suffix one base longer. `None` if a `$` comes before.
     #[inline(always)]
     pub fn back(&self, row: u64) -> Option<(u8, u64)> {
         let (index, offset) = self.place(row);
@@ -206,7 +201,7 @@ impl Bwt<'_> {
         Some((base, self.step(base, row)?))
     }
 
-    /// The first base of the suffix at `row` and the row of the rest, unless a piece ends here.
+    /// The first base of the suffix at `row`, and the row of the suffix one base shorter. `None` if it starts with `$`.
     #[inline(always)]
     pub fn forward(&self, row: u64) -> Option<(u8, u64)> {
         let base = self.directory.first_rows.iter().rposition(|&first| first <= row)?;
@@ -221,14 +216,12 @@ impl Bwt<'_> {
         Some((base as u8, low))
     }
 
-    /// Starts loading what [`extend`](Self::extend) reads.
     #[inline(always)]
     pub fn prefetch_range(&self, rows: Range<u64>) {
         self.prefetch(rows.start);
         self.prefetch_block(self.place(rows.end).0);
     }
 
-    /// Starts loading what a step from `row` reads.
     #[inline(always)]
     pub fn prefetch(&self, row: u64) {
         let index = self.place(row).0;
@@ -245,10 +238,10 @@ impl Bwt<'_> {
         }
     }
 
-    /// The block of a row, and the row's offset in it.
+    /// The number of the block that holds `row`, and the row's offset in that block.
     #[inline(always)]
     fn place(&self, row: u64) -> (usize, usize) {
-        // The same sum, but dividing by a constant is several times faster.
+        // Both branches compute the same thing, but dividing by a constant is several times faster.
         if self.block == Block::LINE {
             ((row / Block::LINE.rows()) as usize, (row % Block::LINE.rows()) as usize)
         } else {
@@ -256,7 +249,7 @@ impl Bwt<'_> {
         }
     }
 
-    /// The high bits and the low bits of a block, each followed by two tallies.
+    /// The high bits and the low bits of the symbols in block `index`. Each half ends with two rank counters.
     #[inline(always)]
     fn halves(&self, index: usize) -> (&[u64], &[u64]) {
         if self.block == Block::LINE {
@@ -284,20 +277,20 @@ impl Bwt<'_> {
         }
     }
 
-    /// The rank of `base` at the start of a block, from its tally there.
+    /// The full rank of `base` at the start of block `index`, from the block's 16-bit counter `tally`.
     #[inline(always)]
     fn block_rank(&self, index: usize, base: u8, tally: u64) -> u64 {
         unpack_rank(tally, self.ranks[index * self.block.lines / SUPERBLOCK][usize::from(base & 3)])
     }
 
-    /// The base stored at an offset, which may stand in for a sentinel.
+    /// The base stored at `offset` in block `index`. It may stand in for a `$`, which has no code of its own.
     #[inline(always)]
     fn stored(&self, index: usize, offset: usize) -> u8 {
         let (highs, lows) = self.halves(index);
         ((highs[offset / 64] >> (offset % 64) & 1) << 1 | lows[offset / 64] >> (offset % 64) & 1) as u8
     }
 
-    /// How often `base` is stored before `offset` in a block, and whether it is stored there.
+    /// How often `base` is stored before `offset` in block `index`, and whether it is stored at `offset` itself.
     #[inline(always)]
     fn count(&self, index: usize, base: u8, offset: usize) -> (u64, bool) {
         let (highs, lows) = self.halves(index);

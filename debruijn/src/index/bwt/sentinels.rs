@@ -1,13 +1,13 @@
-//! The sentinels in a block of the BWT.
+//! Counting the sentinels (`$` symbols) in a block of the BWT.
 //!
-//! A block stores no count of them. Their number before a block is the number of rows before it, less
-//! those that the ranks of the four bases account for.
+//! A block stores no count of sentinels. The number of sentinels before a block is the number of rows before the block,
+//! less the rows that the ranks of the four bases account for.
 
 use super::{Bwt, Directory, SUPERBLOCK};
 use crate::index::block::{Block, Line, unpack_rank};
 
 impl Bwt<'_> {
-    /// The offset in its block of the sentinel with this number, counted in the order of the rows.
+    /// The offset within its block of the `$` symbol that has `number` other `$` symbols before it in the BWT.
     #[inline(always)]
     pub(super) fn sentinel(&self, number: u64) -> usize {
         let at = number as usize;
@@ -18,7 +18,7 @@ impl Bwt<'_> {
         }
     }
 
-    /// The sentinels in a block, given the ranks and the number of sentinels at its start.
+    /// The number of `$` symbols in block `index`, given the bases' `ranks` at its start and the `earlier` `$` count.
     #[inline(always)]
     pub(super) fn sentinels_in(&self, index: usize, ranks: [u64; 4], earlier: u64) -> u64 {
         if self.is_last(index) {
@@ -28,7 +28,6 @@ impl Bwt<'_> {
         self.block.rows().wrapping_sub(bases.map(|(next, rank)| unpack_rank(next, rank) - rank).sum())
     }
 
-    /// Starts loading the offsets of a block's sentinels.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub(super) fn prefetch_sentinels(&self, index: usize) {
@@ -38,7 +37,7 @@ impl Bwt<'_> {
         );
     }
 
-    /// The sentinels before `offset` in a block, and whether there is one at it.
+    /// The number of `$` symbols before `offset` in block `index`, and whether the symbol at `offset` is a `$`.
     #[inline(always)]
     pub(super) fn count_sentinels(&self, index: usize, offset: usize) -> (u64, bool) {
         let first = self.sentinels_up_to(index);
@@ -50,7 +49,7 @@ impl Bwt<'_> {
             && let count @ ..=16 = end - first
             && let Some(sentinels) = self.sentinels[first as usize..].first_chunk::<16>()
         {
-            // As one vector, which spares the branches.
+            // All 16 offsets are compared as one vector, which avoids branches.
             let mut before = 0u8;
             let mut here = 0u8;
             for (number, &sentinel) in (0..16).zip(sentinels) {
@@ -68,7 +67,7 @@ impl Bwt<'_> {
         (index + 1) * self.block.lines == self.lines.len()
     }
 
-    /// The sentinels before a block.
+    /// The number of `$` symbols in all blocks before block `index`.
     #[inline(always)]
     fn sentinels_up_to(&self, index: usize) -> u64 {
         let superblock = index * self.block.lines / SUPERBLOCK;
@@ -76,7 +75,7 @@ impl Bwt<'_> {
         unpack_rank(self.sentinel_tally(index), earlier)
     }
 
-    /// What a block's tally of the sentinels would be.
+    /// A number whose low 15 bits are those of the count of `$` symbols before block `index`.
     #[inline(always)]
     fn sentinel_tally(&self, index: usize) -> u64 {
         self.uncounted(
@@ -85,7 +84,7 @@ impl Bwt<'_> {
         )
     }
 
-    /// The rows before a block that the ranks at its start do not count.
+    /// The number of rows before block `index` that hold no base, given the four bases' `ranks` at the block's start.
     #[inline(always)]
     fn uncounted(&self, index: usize, ranks: [u64; 4]) -> u64 {
         let first_rows: u64 = self.directory.first_rows.iter().sum();
@@ -93,9 +92,9 @@ impl Bwt<'_> {
     }
 }
 
-/// Does as [`Bwt::count_sentinels`], out of the way of a hot loop.
+/// Calls [`Bwt::count_sentinels`] out of line, so that this rare case does not bloat a hot loop.
 ///
-/// It takes the parts of a [`Bwt`], so that the loops that call it can keep theirs in registers.
+/// It takes the fields of a [`Bwt`] one by one, so that a calling loop can keep its `Bwt` in registers.
 #[cold]
 #[inline(never)]
 pub fn sentinels_before(

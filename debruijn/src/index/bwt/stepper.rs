@@ -4,10 +4,10 @@ use super::{Bwt, Many};
 #[cfg(target_arch = "x86_64")]
 use super::{MANY, avx2};
 
-/// Takes the steps of the first `len` searches. What lies after those may change too.
+/// Advances the first `len` backward searches of an array by one base. Array elements after `len` may change too.
 pub struct Stepper<'a> {
     bwt: Bwt<'a>,
-    /// The vector kernel's memory, if it can run.
+    /// Scratch space for the AVX2 kernel, or `None` if that kernel cannot run on this CPU and BWT.
     #[cfg(target_arch = "x86_64")]
     places: Option<avx2::Places>,
 }
@@ -21,7 +21,7 @@ impl<'a> Stepper<'a> {
         }
     }
 
-    /// Does as [`Bwt::extend`] for each range.
+    /// Applies [`Bwt::extend`] in place to each of the first `len` row ranges `low[i]..high[i]`, with `bases[i]`.
     #[inline(never)]
     pub fn extend(&mut self, bases: &Many<u8>, low: &mut Many<u64>, high: &mut Many<u64>, len: usize) {
         #[cfg(target_arch = "x86_64")]
@@ -44,7 +44,7 @@ impl<'a> Stepper<'a> {
         );
     }
 
-    /// Does as [`Bwt::step`] for each row, and tells whether the base was `here`.
+    /// Applies [`Bwt::step`] in place to the first `len` of `rows`. `here[i]` says whether `bases[i]` matched.
     #[inline(never)]
     pub fn step(&mut self, bases: &Many<u8>, rows: &mut Many<u64>, here: &mut Many<bool>, len: usize) {
         #[cfg(target_arch = "x86_64")]
@@ -65,7 +65,7 @@ impl<'a> Stepper<'a> {
     }
 }
 
-/// Runs the vector kernel, and takes the sentinels out of the few ranks that may have counted some.
+/// Runs the AVX2 rank kernel, and corrects the few ranks in which it may have counted a `$` as a base.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
 fn ranks<const HERE: bool>(
@@ -86,7 +86,7 @@ fn ranks<const HERE: bool>(
     bwt.tuned(
         #[inline(always)]
         |bwt| {
-            // In three loops, so that their waits for memory overlap.
+            // Two loops of prefetches come before the loop that corrects the ranks, so that the cache misses overlap.
             let mut list = [0u16; MANY];
             let mut count = 0;
             unsure.for_each(|index| {
