@@ -1,50 +1,50 @@
-//! What a reader hands out: packed bases, and the runs of them that hold k-mers.
+//! The batches that a reader of sequence files returns: 2-bit packed bases, and the runs of bases that hold k-mers.
 
 use crate::packed::Packed;
 
-/// About the most bases in a batch: more means fewer calls, less stays in the cache.
+/// The rough limit on a batch's bases. Larger batches need fewer calls, and smaller ones stay in the CPU cache.
 pub const BATCH_BASES: usize = 128 << 10;
 
-/// Bases with nothing else between them, at least k.
+/// At least k consecutive bases of one sequence, with no N or other letter between them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Run {
-    /// Where it starts in [`Batch::bases`].
+    /// The index of the run's first base in [`Batch::bases`].
     pub start: u32,
-    /// The number of bases.
+    /// The number of bases in the run.
     pub len: u32,
-    /// What each of its k-mers adds to its count: 1 for sequences, and never 0.
+    /// How much each k-mer of the run adds to that k-mer's count: 1 for ordinary sequences, and never 0.
     pub count: u32,
-    /// Whether its k-mers are kept whatever the cut-offs.
+    /// Whether the run's k-mers are kept regardless of the abundance thresholds.
     pub forced: bool,
 }
 
-/// Where a run lies in its file.
+/// The record and the position at which a run of bases lies in its input file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Place {
-    /// The record's number in the file, from 0. It may have begun in an earlier batch.
+    /// The record's number in the file, from 0. The record may have begun in an earlier batch.
     ///
-    /// The reader of a range counts from there, and gives `u64::MAX` for a record that began before it.
+    /// A reader of part of a file counts from that part's start, and gives `u64::MAX` for a record begun earlier.
     pub record: u64,
-    /// The run's first base in the record, from 0 and counting letters such as N.
+    /// The offset of the run's first base in its record, from 0 and counting letters such as N.
     pub position: u64,
 }
 
-/// A piece of the input. A sequence that goes on in the next batch repeats its last k − 1 bases there.
+/// A chunk of input sequences. If a sequence continues in the next batch, that batch repeats its last k − 1 bases.
 #[derive(Clone, Debug, Default)]
 pub struct Batch {
     /// The bases of all runs, back to back.
     pub bases: Packed,
-    /// The runs, in input order.
+    /// The stretches of `bases` that hold k-mers, in input order.
     pub runs: Vec<Run>,
-    /// The stored bytes that this batch accounts for.
+    /// How many bytes of the input file, before decompression, were read to make this batch.
     pub bytes_read: u64,
     /// The number of the file within its tar archive, or 0 if the input is no archive.
     pub member: u32,
-    /// The records begun in this batch.
+    /// The number of sequence records that begin in this batch.
     pub records: u64,
-    /// With `Options::names`, the number in the file of the first record begun in this batch.
+    /// If `Options::names` is set, the number in the file of the first record that begins in this batch.
     pub first_record: u64,
-    /// With `Options::names`, the place of each run.
+    /// If `Options::names` is set, the record and the position that each of `runs` comes from.
     pub places: Vec<Place>,
     /// The names of the records begun in this batch, back to back.
     pub name_text: Vec<u8>,
@@ -53,12 +53,12 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// What its k-mers add to all counts together.
+    /// The number of k-mer occurrences in the batch, each weighted by the `count` of its run.
     pub fn occurrences(&self, k: usize) -> u64 {
         self.runs.iter().map(|run| u64::from(run.len + 1 - k as u32) * u64::from(run.count)).sum()
     }
 
-    /// With `Options::names`, the first word of each record begun in this batch, k-mers or none.
+    /// If `Options::names` is set, the name of each record that begins in this batch, even a record with no k-mers.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &[u8]> {
         (0..self.name_ends.len()).map(|index| self.name(index))
     }

@@ -2,10 +2,10 @@
 
 use crate::packed::{mask, reverse_complement_word, word_at};
 
-/// An odd number with well-spread bits: 2⁶⁴ over the golden ratio.
+/// A multiplier for hashing, which is odd and has well-spread bits: 2⁶⁴ divided by the golden ratio.
 pub(crate) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// Scrambles a word, one to one. The order of a graph's records rests on it, so it never changes.
+/// An invertible hash of a 64-bit word. The order of a graph's records depends on it, so it must never change.
 #[inline(always)]
 pub fn mix(word: u64) -> u64 {
     let word = (word ^ word >> 32).wrapping_mul(GOLDEN);
@@ -13,7 +13,7 @@ pub fn mix(word: u64) -> u64 {
     word ^ word >> 32
 }
 
-/// The fixed hash of the first `len` bases of `bytes`.
+/// A hash of the first `len` bases of the 2-bit packed `bytes`, which is the same in every run and release.
 #[inline]
 pub fn hash(bytes: &[u8], len: usize) -> u64 {
     let word = |start: usize| word_at(bytes, start) & mask((len - start).min(32));
@@ -32,10 +32,10 @@ impl<const W: usize> PartialEq for Kmer<W> {
 }
 
 impl<const W: usize> Kmer<W> {
-    /// Whether it is the smaller as an integer.
+    /// Whether `self` is less than `other`, with each read as one little-endian integer.
     #[inline(always)]
     pub fn less(&self, other: &Self) -> bool {
-        // The top word may hold one base, but two words nearly always decide.
+        // The top word may hold only one base, but the top two words nearly always decide the comparison.
         let top = |kmer: &Self| u128::from(kmer.0[W - 1]) << 64 | u128::from(kmer.0[W.saturating_sub(2)]);
         match W {
             1 => self.0[0] < other.0[0],
@@ -44,7 +44,7 @@ impl<const W: usize> Kmer<W> {
         }
     }
 
-    /// A quick hash whose high bits are good.
+    /// A fast hash of the sequence. Only its high bits are well mixed.
     #[inline(always)]
     pub fn hash(&self) -> u64 {
         self.0.iter().fold(0, |hash: u64, &word| (hash.rotate_left(29) ^ word).wrapping_mul(GOLDEN))
@@ -55,7 +55,7 @@ impl<const W: usize> Kmer<W> {
         self.0[0] as u8 & 3
     }
 
-    /// The 32 bases from `start` on. Those past the end read as A.
+    /// The 32 bases from position `start` on, packed in one word. Bases past the end read as A.
     #[inline(always)]
     pub fn word(&self, start: usize) -> u64 {
         let word = |index: usize| {
@@ -74,7 +74,7 @@ pub(crate) struct Strands<const W: usize> {
 }
 
 impl<const W: usize> Strands<W> {
-    /// The smaller strand, and whether that is the reverse one.
+    /// The smaller of the two strands, and whether that is the reverse strand.
     #[inline(always)]
     pub fn canonical(&self) -> (Kmer<W>, bool) {
         let flipped = self.reverse.less(&self.forward);
@@ -88,11 +88,11 @@ impl<const W: usize> Strands<W> {
     }
 }
 
-/// The length of the [`Kmer`]s at hand, and the operations that need it.
+/// A length in bases for [`Kmer`]s, which do not store their own, and the operations that need the length.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shape<const W: usize> {
     pub len: usize,
-    /// Where the last base lies in the top word.
+    /// The bit position of the last base in a k-mer's highest word.
     last_shift: u32,
     top_mask: u64,
 }
@@ -104,7 +104,7 @@ impl<const W: usize> Shape<W> {
         Self { len, last_shift: 2 * (top as u32 - 1), top_mask: mask(top) }
     }
 
-    /// Both strands of the sequence that starts `words`.
+    /// The first `self.len` bases packed in `words`, and their reverse complement.
     #[inline(always)]
     pub fn strands(&self, mut words: [u64; W]) -> Strands<W> {
         words[W - 1] &= self.top_mask;
@@ -119,7 +119,7 @@ impl<const W: usize> Shape<W> {
         (kmer.0[W - 1] >> self.last_shift) as u8
     }
 
-    /// Drops the first base and appends `base`.
+    /// Slides a sequence on by one base, on both strands: drops its first base and appends `base`.
     #[inline(always)]
     pub fn roll(&self, Strands { forward, reverse }: &Strands<W>, base: u8) -> Strands<W> {
         let above =
@@ -131,8 +131,8 @@ impl<const W: usize> Shape<W> {
     }
 }
 
-/// Evaluates `$body` with the constants `$w`, the words of a junction at this `$k`, and `$r`, the
-/// words of a super-k-mer's record.
+/// Evaluates `$body` with two constants that suit `$k`: `$w` is the number of 64-bit words in a (k−1)-mer, and `$r` is
+/// the number in a super-k-mer record.
 macro_rules! with_words {
     ($k:expr, $w:ident, $r:ident, $body:expr) => {
         $crate::kmer::with_words!(@arms ($k - 1).div_ceil(32), $w, $r, $body, 1 2 3 4 5 6 7 8)

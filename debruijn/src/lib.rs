@@ -1,6 +1,6 @@
 //! The kernels behind unitide: k-mers, minimizers, counting, compaction, colours and the FM-index.
 //!
-//! It knows nothing of timely, and is no public interface: use the `unitide` crate.
+//! This crate does not depend on timely dataflow, and is not a public interface: use the `unitide` crate.
 
 pub mod batch;
 pub mod color;

@@ -1,15 +1,15 @@
-//! Links: unitig ends that meet at a junction.
+//! The types for finding links, which are overlaps of k − 1 bases between the ends of unitigs.
 
 use crate::fragment::TextRef;
 use crate::kmer::hash;
 use crate::packed::Packed;
 
-/// A unitig read on one strand: its id doubled, plus one for the reverse strand. They sort by id.
+/// A unitig on one strand, encoded as twice its id, plus one for the reverse strand. Handles sort by id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Handle(pub u64);
 
 impl Handle {
-    /// The handle of a strand.
+    /// The handle of unitig `id`, on its reverse strand if `reversed`.
     pub fn new(id: u64, reversed: bool) -> Self {
         Self(2 * id + u64::from(reversed))
     }
@@ -19,34 +19,34 @@ impl Handle {
         self.0 / 2
     }
 
-    /// Whether it is the reverse strand.
+    /// Whether the handle stands for the unitig's reverse strand.
     pub fn is_reversed(self) -> bool {
         self.0 % 2 == 1
     }
 
-    /// `+` or `-`.
+    /// The strand as an ASCII byte: `+` for forward and `-` for reverse.
     pub fn sign(self) -> u8 {
         [b'+', b'-'][self.0 as usize % 2]
     }
 
-    /// The other strand.
+    /// The handle of the same unitig on the opposite strand.
     pub fn flipped(self) -> Self {
         Self(self.0 ^ 1)
     }
 }
 
-/// Which strands of a canonical junction a unitig's strand starts with.
+/// How a unitig's strand starts: with a canonical (k−1)-mer (1), with its reverse complement (2), or with both (3).
 #[derive(Clone, Copy, Debug)]
 pub struct Side(pub u8);
 
 impl Side {
-    /// Whether the reverse of a strand that starts on this side leads into one that starts on `other`.
+    /// Whether two unitig strands that start at one (k−1)-mer are linked: the reverse of one leads into the other.
     pub fn faces(self, other: Self) -> bool {
         self.0 | other.0 == 3
     }
 }
 
-/// The junction that a strand of a unitig starts with.
+/// The (k−1)-mer that a strand of a unitig starts with, held on both strands.
 #[derive(Default)]
 pub struct Junction {
     strands: [Packed; 2],
@@ -54,7 +54,7 @@ pub struct Junction {
 }
 
 impl Junction {
-    /// Takes the first k − 1 bases of a strand. Returns a hash of the junction, and the strand's side.
+    /// Loads the first k − 1 bases of one strand of `text`. Returns their canonical hash, and their orientation.
     pub fn read(&mut self, k: usize, text: TextRef<'_>, reversed: bool) -> (u64, Side) {
         let [forward, reverse] = &mut self.strands;
         forward.clear();
@@ -70,7 +70,7 @@ impl Junction {
         (hash(self.strands[self.canonical].padded(), k - 1), side)
     }
 
-    /// Bytes that only this junction has, on either strand.
+    /// The packed bases of the canonical (k−1)-mer, which identify it whichever strand it was read from.
     pub fn bytes(&self) -> &[u8] {
         self.strands[self.canonical].bytes()
     }

@@ -6,10 +6,10 @@
 
 use std::hint::select_unpredictable;
 
-/// The letter of each code.
+/// The letter of each 2-bit base code.
 pub const LETTERS: [u8; 4] = *b"ACGT";
 
-/// The code of a letter of either case, with U as T.
+/// The 2-bit code of a base letter of either case, with U read as T, or `None` for any other byte.
 pub fn code(letter: u8) -> Option<u8> {
     match letter | 0x20 {
         b'a' => Some(0),
@@ -28,13 +28,13 @@ pub fn reverse_complement_word(word: u64) -> u64 {
     !((word >> 2 & 0x3333_3333_3333_3333) | (word & 0x3333_3333_3333_3333) << 2)
 }
 
-/// The bits of the first `bases` bases of a word, for 1 to 32 of them.
+/// A mask of the bits that hold the first `bases` bases of a word. `bases` is from 1 to 32.
 #[inline(always)]
 pub fn mask(bases: usize) -> u64 {
     u64::MAX >> (64 - 2 * bases)
 }
 
-/// The 32 bases from `start` on. Those past the end of `bytes` read as A.
+/// The 32 bases from position `start` of the packed `bytes`, as a word. Bases past the end read as A.
 #[inline(always)]
 pub fn word_at(bytes: &[u8], start: usize) -> u64 {
     let wide = match bytes.get(start / 4..).and_then(<[u8]>::first_chunk) {
@@ -44,7 +44,7 @@ pub fn word_at(bytes: &[u8], start: usize) -> u64 {
     (wide >> (start % 4 * 2)) as u64
 }
 
-/// From 1 to 32 bases from `start` on, or their reverse complement.
+/// `bases` bases (1 to 32) from position `start` of the packed `bytes`, reverse-complemented if `reversed`.
 #[inline(always)]
 pub fn strand_word(bytes: &[u8], start: usize, bases: usize, reversed: bool) -> u64 {
     let word = word_at(bytes, start);
@@ -59,7 +59,7 @@ fn padded(bytes: &[u8], from: usize) -> u128 {
     u128::from_le_bytes(chunk)
 }
 
-/// The base at `index`.
+/// The 2-bit code of base number `index` in the packed `bytes`.
 #[inline(always)]
 pub fn base_at(bytes: &[u8], index: usize) -> u8 {
     bytes[index / 4] >> (index % 4 * 2) & 3
@@ -85,19 +85,19 @@ pub fn spell(bytes: &[u8], len: usize, text: &mut Vec<u8>) {
     text.truncate(start + len);
 }
 
-/// A growable sequence.
+/// A growable DNA sequence, packed at two bits a base.
 #[derive(Clone, Debug, Default)]
 pub struct Packed {
-    /// Zero past `len`, with room for wide loads and stores at any base.
+    /// The packed bases, followed by zeros that leave room for wide loads and stores at any base.
     bytes: Vec<u8>,
     len: usize,
 }
 
-/// Spare bytes after the last base.
+/// The number of spare zero bytes kept after the last base, so that wide loads stay in bounds.
 const SLACK: usize = 24;
 
 impl Packed {
-    /// Packs letters, or gives `None` if one is no base.
+    /// Packs ASCII `letters`, or returns `None` if any letter is not a base.
     pub fn from_letters(letters: &[u8]) -> Option<Self> {
         let mut packed = Self::default();
         for &letter in letters {
@@ -116,12 +116,12 @@ impl Packed {
         self.len == 0
     }
 
-    /// The bytes that hold bases.
+    /// The packed bases, four in each byte, without the padding that follows them.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes[..self.len.div_ceil(4)]
     }
 
-    /// The bytes and the zeros after them, on which [`word_at`] is fastest.
+    /// The packed bases followed by zero padding, which lets [`word_at`] take its fast path.
     pub fn padded(&self) -> &[u8] {
         &self.bytes
     }
@@ -129,7 +129,7 @@ impl Packed {
     /// Drops the bases and keeps the memory.
     #[inline]
     pub fn clear(&mut self) {
-        // A store of fixed length is faster, and most sequences fit it.
+        // Zeroing a fixed 64 bytes is faster than zeroing a varying length, and covers most sequences.
         match self.bytes.first_chunk_mut::<64>() {
             Some(start) if self.len <= 256 => *start = [0; 64],
             _ => self.clear_long(),
@@ -177,7 +177,7 @@ impl Packed {
         self.bytes.resize(self.bytes.len() + self.bytes.len() / 4 + 128, 0);
     }
 
-    /// Fills an empty sequence with the `len` bases of `words`, which are zero past them.
+    /// Fills an empty sequence with the first `len` bases of `words`. All later bits of `words` must be zero.
     #[inline(always)]
     pub(crate) fn set_words<const N: usize>(&mut self, words: [u64; N], len: usize) {
         while self.bytes.len() < 8 * N + 16 + SLACK {
@@ -187,11 +187,10 @@ impl Packed {
         self.len = len;
     }
 
-    /// Appends its bytes to `buffer`.
     #[inline(always)]
     pub(crate) fn write_to(&self, buffer: &mut Vec<u8>) {
         let len = self.len.div_ceil(4);
-        // A copy of fixed length is faster, and most sequences fit it.
+        // Copying a fixed 48 bytes and truncating is faster than a copy of varying length, and covers most sequences.
         match self.bytes.first_chunk::<48>() {
             Some(chunk) if len <= 48 => {
                 let end = buffer.len() + len;
@@ -207,7 +206,7 @@ impl Packed {
         buffer.extend_from_slice(self.bytes());
     }
 
-    /// Appends the bases `range` of `bytes` or their reverse complement, with no branch on which.
+    /// Appends the bases at `range` of the packed `bytes`, reverse-complemented if `reversed`, without branching on it.
     #[inline(always)]
     pub fn extend_strand(&mut self, bytes: &[u8], range: std::ops::Range<usize>, reversed: bool) {
         let mut done = 0;
@@ -219,7 +218,7 @@ impl Packed {
         }
     }
 
-    /// Appends the bases `range` of `bytes`.
+    /// Appends the bases at `range` of the packed `bytes`.
     #[inline]
     pub fn extend(&mut self, bytes: &[u8], range: std::ops::Range<usize>) {
         let mut start = range.start;
@@ -229,7 +228,7 @@ impl Packed {
         }
     }
 
-    /// Appends the reverse complement of the bases `range` of `bytes`.
+    /// Appends the reverse complement of the bases at `range` of the packed `bytes`.
     #[inline]
     pub fn extend_reversed(&mut self, bytes: &[u8], range: std::ops::Range<usize>) {
         let mut end = range.end;

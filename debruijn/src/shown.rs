@@ -1,6 +1,6 @@
 //! Showing a user's text in a message, which must stay on one line.
 
-/// The start of a user's text in quotes, as one line.
+/// The first 60 bytes of `text` in quotes, with control characters escaped, for use in a one-line message.
 pub fn quoted(text: &[u8]) -> String {
     const SHOWN: usize = 60;
     let start = printable(&String::from_utf8_lossy(&text[..text.len().min(SHOWN)]));

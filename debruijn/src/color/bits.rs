@@ -1,9 +1,9 @@
-//! Strings of bits, in which the lowest bit of a byte comes first.
+//! Reading and writing bit strings, in which the lowest bit of a byte comes first.
 
-/// The fewest bits of what [`peek`] gives that are the string's.
+/// At least this many low bits of the word that [`peek`] returns come from the bit string.
 pub const PEEKED: u32 = 56;
 
-/// The bits from `position` on, which read as zeros past the end.
+/// The bits of `bytes` from bit `position` on, as a word. Bits past the end of `bytes` read as zeros.
 #[inline(always)]
 pub fn peek(bytes: &[u8], position: u64) -> u64 {
     let rest = bytes.get((position / 8) as usize..).unwrap_or_default();
@@ -18,23 +18,23 @@ fn padded(bytes: &[u8]) -> [u8; 8] {
     word
 }
 
-/// The lowest `bits` of a word, for fewer than 64.
+/// The lowest `bits` bits of `word`. `bits` must be below 64.
 #[inline(always)]
 pub fn low(word: u64, bits: u32) -> u64 {
     word & !(u64::MAX << bits)
 }
 
-/// A string of bits that grows.
+/// Builds a bit string by appending values of any width.
 #[derive(Default)]
 pub struct BitWriter {
-    /// The whole bytes that nobody has taken yet.
+    /// The completed bytes of the bit string that the caller has not yet removed.
     pub bytes: Vec<u8>,
     pending: u64,
     pending_bits: u32,
 }
 
 impl BitWriter {
-    /// Appends a value of up to 32 bits.
+    /// Appends `value` as a field of `bits` bits, at most 32.
     #[inline]
     pub fn put(&mut self, value: u64, bits: u32) {
         self.pending |= value << self.pending_bits;
@@ -46,14 +46,14 @@ impl BitWriter {
         }
     }
 
-    /// Appends so many zeros and then a one.
+    /// Appends a number in unary code: `zeros` zero bits, and then a one bit.
     #[inline]
     pub fn put_unary(&mut self, zeros: u64) {
         (0..zeros / 32).for_each(|_| self.put(0, 32));
         self.put(1 << (zeros % 32), zeros as u32 % 32 + 1);
     }
 
-    /// Fills the last byte with zeros.
+    /// Moves the pending bits to `bytes`, and pads the last byte with zeros.
     pub fn finish(&mut self) {
         let len = std::mem::take(&mut self.pending_bits).div_ceil(8) as usize;
         self.bytes.extend(&std::mem::take(&mut self.pending).to_le_bytes()[..len]);

@@ -1,4 +1,4 @@
-//! Sets that have been read once, kept as bitmaps for all threads.
+//! A cache of decoded colour sets (sets of samples), which all threads share as bitmaps.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -6,21 +6,20 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::{BLOCK_SAMPLES, Colors, SampleSet};
 use crate::cpu::{SharedWords, prefetch};
 
-/// The words before the places. The first counts the words of bitmaps that have been taken.
+/// The number of words in the cache's header. The first of them counts the words that bitmaps have used up.
 const HEAD: usize = 16;
 
-/// The colours of a graph, with room for the first sets that are read. Nothing is ever put out.
+/// A graph's colour sets, with a cache of the first sets that are decoded. Nothing is ever evicted from the cache.
 pub struct DecodedSets<'a> {
     colors: &'a Colors,
-    /// After the head, for each set, where its bitmap starts or 0. Then the bitmaps.
+    /// A header, then for each set the index of its bitmap's first word (0 if not cached), and then the bitmaps.
     memory: Option<SharedWords>,
     bitmaps: usize,
-    /// The words of a bitmap.
     width: usize,
 }
 
 impl<'a> DecodedSets<'a> {
-    /// Keeps as many sets as fit `bytes`.
+    /// Makes an empty cache for the sets of `colors`, which takes at most `bytes` bytes of memory.
     pub fn new(colors: &'a Colors, bytes: u64) -> Self {
         let width = colors.samples().div_ceil(BLOCK_SAMPLES);
         let bitmaps = (HEAD + colors.sets() as usize).next_multiple_of(HEAD);
@@ -44,7 +43,7 @@ impl<'a> DecodedSets<'a> {
         (start > 0).then(|| &self.words()[start..][..self.width])
     }
 
-    /// As [`Colors::prefetch_sets`].
+    /// Prefetches the colour sets numbered `sets`: cached bitmaps, or else through [`Colors::prefetch_sets`].
     #[inline(always)]
     pub fn prefetch(&self, sets: impl Iterator<Item = u64> + Clone) {
         sets.clone().for_each(|set| prefetch(self.words(), HEAD + set as usize));
@@ -60,7 +59,7 @@ impl<'a> DecodedSets<'a> {
         }
     }
 
-    /// As [`Colors::read_set`].
+    /// Puts the samples of colour set number `set` in `members`, and caches the set if there is room.
     #[inline(always)]
     pub fn read(&self, set: u64, members: &mut SampleSet) {
         if let Some(bitmap) = self.kept(set) {

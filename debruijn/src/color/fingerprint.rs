@@ -1,6 +1,6 @@
-//! What ties a colours file to its graph: the sum of a hash of each record's bases and runs.
+//! The checksum that ties a colours file to its graph: the sum of a hash of each record's bases and colour runs.
 //!
-//! Names, counts, links and the order of the records do not enter it, so it is the same for FASTA and GFA.
+//! Names, counts, links and the order of records are not hashed, so FASTA and GFA have the same checksum.
 
 use std::ops::Range;
 
@@ -8,21 +8,21 @@ use super::Run;
 use crate::kmer::{GOLDEN, mix};
 use crate::packed::{mask, word_at};
 
-/// The fingerprint of some records. Those of the parts of a graph add up, with wrapping, to the graph's.
+/// A checksum of graph records. The checksums of the parts of a graph add up, with wrapping, to the whole graph's.
 #[derive(Clone, Debug, Default)]
 pub struct Fingerprint {
-    /// That of the records that have ended.
+    /// The wrapping sum of the hashes of all completed records.
     pub sum: u64,
-    /// The hashes of the open record's whole words of bases and of its runs.
+    /// The running hashes of the current record: `bases` of its full 32-base words, and `runs` of its colour runs.
     bases: u64,
     runs: u64,
-    /// The bases after those words, and the number of all.
+    /// `rest` holds the current record's bases that do not yet fill a word, and `len` counts all its bases.
     rest: u64,
     len: u64,
 }
 
 impl Fingerprint {
-    /// Adds the bases `range` of packed `bytes` to the open record.
+    /// Adds the bases at `range` of the 2-bit packed `bytes` to the hash of the current record.
     pub fn add_bases(&mut self, bytes: &[u8], mut range: Range<usize>) {
         while !range.is_empty() {
             let held = self.len as usize % 32;
@@ -36,12 +36,12 @@ impl Fingerprint {
         }
     }
 
-    /// Adds a whole run to the open record.
+    /// Adds a complete run of k-mers with one colour set to the hash of the current record.
     pub fn add_run(&mut self, run: Run) {
         self.runs = step(step(self.runs, run.set as u64), run.kmers);
     }
 
-    /// Ends the open record.
+    /// Adds the current record's hash to `sum`, and starts a new record.
     pub fn end_record(&mut self) {
         let hash = step(step(step(self.bases, self.rest), self.len), self.runs);
         *self = Self { sum: self.sum.wrapping_add(hash), ..Self::default() };

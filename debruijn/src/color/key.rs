@@ -1,8 +1,8 @@
-//! A set as a string of bytes that sorts in the order of the sets.
+//! Sort keys for sets of samples: byte strings whose order is the order of the sets in a colours file.
 //!
-//! A set is *dense* if it has more than half of the samples. Its *minority* is then the samples that it
-//! lacks, and otherwise those that it has. Sets that are not dense come first, and the rest of the order is
-//! that of the minorities, as lists. So sets that differ in a few late samples are neighbours.
+//! A set is *dense* if it has more than half of the samples. The *minority* of a dense set is the samples that it
+//! lacks, and that of any other set is its members. Dense sets sort last, and otherwise sets sort by their minorities,
+//! compared as lists. So sets that differ in a few high-numbered samples are neighbours.
 //!
 //! A key is a byte that says whether the set is dense, and then the gap before each sample of the
 //! minority in one to three bytes, high bits first.
@@ -10,12 +10,12 @@
 use super::BLOCK_SAMPLES;
 use super::set::{block_mask, members};
 
-/// The first byte of a gap in two bytes starts with these bits, and that of one in three with those.
+/// The bits that mark the first byte of a gap between sample numbers, when the gap takes two bytes or three.
 const TWO_BYTES: u8 = 0x80;
 const THREE_BYTES: u8 = 0xc0;
 
-/// Appends the key of a set of some of `samples`. `blocks` has, in order, each block in which it has a
-/// sample, and that block's word.
+/// Appends to `key` the sort key of a set of sample numbers below `samples`. `blocks` gives the set as ascending pairs
+/// of a block number and a bitmap of that block's 64 samples, and leaves out empty blocks.
 #[inline]
 pub fn write(blocks: &[[u64; 2]], samples: usize, key: &mut Vec<u8>) {
     let size: usize = blocks.iter().map(|[_, word]| word.count_ones() as usize).sum();
@@ -42,14 +42,14 @@ pub fn write(blocks: &[[u64; 2]], samples: usize, key: &mut Vec<u8>) {
     }
 }
 
-/// The key of a set of some of `samples`.
+/// The sort key of the set in `blocks`, whose sample numbers are below `samples`.
 pub fn of(blocks: &[[u64; 2]], samples: usize) -> Vec<u8> {
     let mut key = Vec::new();
     write(blocks, samples, &mut key);
     key
 }
 
-/// Whether the set of a key is dense, and its minority.
+/// Decodes a sort key: whether its set has over half of all samples, and the absent samples if so, or else the members.
 #[inline]
 pub(super) fn read(key: &[u8]) -> (bool, impl Iterator<Item = usize>) {
     let mut rest = &key[1..];

@@ -1,20 +1,20 @@
-//! When a sample has a k-mer, and which k-mers are kept for the samples that have them.
+//! The rules of a coloured build: when a k-mer counts as present in a sample, and which k-mers are kept.
 
 use std::ops::RangeInclusive;
 
-/// The cut-offs of each sample, and the filters.
+/// The abundance thresholds of each sample, and the filters on which samples must contain a k-mer.
 #[derive(Clone, Debug)]
 pub struct ColorRule {
-    /// The least count of a k-mer in each sample.
+    /// For each sample, the least count at which a k-mer is taken to be present in that sample.
     pub min_counts: Vec<u32>,
-    /// The greatest count of a k-mer in any one sample.
+    /// The greatest count in one sample at which a k-mer is still taken to be present in that sample.
     pub max_count: u32,
-    /// How many samples must have a k-mer. The least is 1 or more.
+    /// A k-mer is kept only if the number of samples that contain it is in this range, which starts at 1 or more.
     pub sizes: RangeInclusive<usize>,
-    /// The samples that must all have it.
+    /// A k-mer is kept only if all of these samples contain it.
     pub all_of: Vec<usize>,
-    /// The samples of which none may have it.
+    /// A k-mer is kept only if none of these samples contains it.
     pub none_of: Vec<usize>,
-    /// Whether k-mers keep their sets. If not, the samples only serve to be cut off by themselves.
+    /// Whether each k-mer's set of samples is output. If not, samples serve only for thresholds and filters.
     pub keeps_sets: bool,
 }

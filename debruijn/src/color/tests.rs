@@ -8,7 +8,7 @@ fn set_of(members: impl IntoIterator<Item = usize>, samples: usize) -> SampleSet
     set
 }
 
-/// The colours file of some sets, each of which two k-mers have, and the sets in its order.
+/// Encodes `sets` as a colours file, with two k-mers for each set. Returns the file, and the sets in file order.
 fn file_of(sets: Vec<SampleSet>, samples: usize) -> (Vec<u8>, Vec<SampleSet>) {
     let by_key: std::collections::BTreeMap<_, _> =
         sets.into_iter().map(|set| (key::of(&set, samples), set)).collect();

@@ -1,20 +1,20 @@
-//! A count for each sample, to which whole sets are added.
+//! A counter for each sample, with a fast way to add to the counters of a whole set of samples.
 
 use super::SampleSet;
 
-/// The counts, with a set for each of their bits. So adding takes a few steps for every 64 samples.
+/// A counter for each sample, stored as bit planes, so that adding a set takes a few steps for every 64 samples.
 #[derive(Clone, Debug)]
 pub struct Votes {
     samples: usize,
-    /// The samples whose count has each bit, lowest first. Those that `total` does not reach are empty.
+    /// `bits[i]` holds the samples whose count has bit `i` set. The sets above the top bit of `total` are empty.
     bits: Vec<SampleSet>,
-    /// The sum of the weights so far.
+    /// The sum of all weights added so far, which no sample's count can exceed.
     total: u64,
     carry: SampleSet,
 }
 
 impl Votes {
-    /// None for each of so many samples.
+    /// Makes a count of zero for each of `samples` samples.
     pub fn new(samples: usize) -> Self {
         Self { samples, bits: Vec::new(), total: 0, carry: SampleSet::new(samples) }
     }
@@ -32,14 +32,14 @@ impl Votes {
         (u64::BITS - self.total.leading_zeros()) as usize
     }
 
-    /// Adds `weight` to the count of each sample of a set.
+    /// Adds `weight` to the count of each sample in `set`.
     #[inline(always)]
     pub fn add(&mut self, set: &SampleSet, weight: u64) {
         self.total += weight;
         self.add_within_total(set, weight);
     }
 
-    /// Adds the counts of others.
+    /// Adds each sample's count in `other` to that sample's count in `self`.
     pub fn add_all(&mut self, other: &Self) {
         self.total += other.total;
         for (bit, set) in other.bits[..other.used()].iter().enumerate() {
@@ -65,7 +65,7 @@ impl Votes {
         }
     }
 
-    /// The count of a sample.
+    /// The sum of the weights that have been added for `sample`.
     #[inline]
     pub fn of(&self, sample: usize) -> u64 {
         self.bits[..self.used()].iter().rfold(0, |count, set| count << 1 | u64::from(set.contains(sample)))
@@ -78,7 +78,7 @@ impl Votes {
         if least > self.total {
             return;
         }
-        // After each bit, they are those whose count up to that bit is no less than that of `least`.
+        // After each bit, `winners` has the samples whose count is at least `least` in the bits seen so far.
         winners.invert();
         for (bit, counts) in self.bits[..self.used()].iter().enumerate() {
             let is_needed = least >> bit & 1 == 1;

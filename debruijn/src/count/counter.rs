@@ -1,4 +1,4 @@
-//! The steps of counting and compacting a bucket, behind one interface for every k.
+//! The steps of counting and compacting a bucket of super-k-mers, behind one interface for every k.
 
 use super::lone::Sieve;
 use super::merge::Merger;
@@ -13,36 +13,36 @@ use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::Framing;
 
-/// Looking for lone records pays if it finds at least one in so many. Among reads it does not.
+/// Looking for super-k-mers that overlap no other pays if at least 1 in `LONE_PAYS` is such. In reads fewer are.
 const LONE_PAYS: usize = 4;
 
-/// Where it did not pay, so many buckets go by before it is tried again.
+/// After a search for non-overlapping super-k-mers finds too few, this many buckets pass before the next search.
 const SIEVE_PAUSE: u32 = 64;
 
-/// Counts and compacts one bucket after another, at any k.
+/// Counts the k-mers of one bucket of super-k-mers after another, and compacts them into fragments of unitigs.
 pub trait Counter {
-    /// The bytes of records that suit a bucket, going by the last ones.
+    /// The best size for the next bucket, in bytes of super-k-mer records, estimated from recent buckets.
     fn bucket_bytes(&self) -> u64;
 
-    /// Forgets the last bucket, and gets ready for about `bytes` of records.
+    /// Forgets the previous bucket, and prepares for a bucket with about `bytes` bytes of super-k-mer records.
     fn start(&mut self, bytes: u64);
 
-    /// Counts the whole records at the start of `records` and returns their size, or `None` if the
-    /// bucket does not fit.
+    /// Counts the whole super-k-mer records at the start of `records`. Returns the number of bytes consumed, or `None`
+    /// if the bucket does not fit in memory.
     fn add(&mut self, records: &[u8]) -> Option<usize>;
 
-    /// Ends the counting, and decides the joins. Returns false if the bucket does not fit.
+    /// Ends the counting, and decides which k-mers join into unitigs. Returns false if the bucket does not fit.
     fn finish(&mut self, order: &Order, histogram: Option<&mut Histogram>) -> bool;
 
-    /// Puts the next fragment of the bucket in `fragment`, or returns false after the last.
+    /// Puts the bucket's next unitig fragment in `fragment`, or returns false if none is left.
     fn next(&mut self, order: &Order, partition: usize, fragment: &mut Fragment) -> bool;
 
-    /// Cuts the whole records at the start of `records` by a hash of their junctions into those of
-    /// `parts` smaller buckets, and returns their size. `depth` is the number of cuts before this.
+    /// Divides the whole records at the start of `records` among `parts` smaller buckets by a hash of their (k−1)-mers,
+    /// and returns the bytes consumed. `depth` is how often these records were divided before.
     fn split(&self, records: &[u8], depth: usize, parts: usize, sink: &mut dyn FnMut(usize, &[u8])) -> usize;
 }
 
-/// Makes a counter that holds at most about `memory` bytes.
+/// Makes a k-mer counter for a build without colours, which takes at most about `memory` bytes.
 pub fn counter(k: usize, rule: Rule, memory: usize) -> Box<dyn Counter> {
     with_words!(k, W, R, {
         Box::new(InWords::<W, R> {
@@ -58,17 +58,16 @@ pub fn counter(k: usize, rule: Rule, memory: usize) -> Box<dyn Counter> {
     })
 }
 
-/// A counter for junctions of `W` words and records of `R`.
+/// The [`Counter`] of a build without colours, where a (k−1)-mer takes `W` 64-bit words and a super-k-mer takes `R`.
 struct InWords<const W: usize, const R: usize> {
     merger: Merger<R>,
     sieve: Sieve<R>,
     table: Table<W>,
     visits: Visits<W>,
-    /// The most records that the sieve has the memory for.
     most_sifted: usize,
-    /// The buckets that are still to go by unsifted.
+    /// How many more buckets are counted without using `sieve`, because it recently found too little.
     sieve_pause: u32,
-    /// The records that were sifted in recent buckets, and how many of them were lone.
+    /// How many super-k-mers `sieve` examined in recent buckets, and how many of those overlapped no other.
     sifted: [usize; 2],
     sizing: Sizing,
 }
@@ -81,7 +80,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
         )
     }
 
-    /// Counts a bucket that the merger holds whole, all but its lone records.
+    /// Counts a bucket that is wholly in the merger, but sets aside the super-k-mers that overlap no other.
     fn sift(&mut self, order: &Order) -> bool {
         let records = self.merger.records();
         accelerated(

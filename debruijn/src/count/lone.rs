@@ -1,10 +1,9 @@
-//! Finding the super-k-mers that share no junction with any other. Each is a fragment as it stands.
+//! Finds the super-k-mers that share no junction, or (k−1)-mer, with any other. Each is already a unitig fragment.
 //!
-//! In a genome most are such, and they then need no table. A junction holds its minimizer with at least
-//! half of its other bases on one side. So two records can share a junction only if they share an *arm*:
-//! the minimizer and that many bases to one side of it, read outwards. A record is *lone* if its
-//! minimizer occurs in it once, and neither of its arms occurs again in the bucket. Arms are told apart
-//! by a hash, so a few lone records go to the table all the same.
+//! In a genome most super-k-mers are such, and need no hash table. A junction has at least half of the bases outside
+//! its minimizer on one side. So two records can share a junction only if they share an *arm*: the minimizer and that
+//! many bases to one side, read outwards. A record is *lone* if its minimizer occurs in it once, and neither of its
+//! arms occurs again in the bucket. Arms are compared by a hash, so a few lone records are missed.
 
 use std::hint::select_unpredictable;
 
@@ -17,65 +16,61 @@ use crate::minimizer::{Order, Partitioning};
 use crate::packed::{mask, reverse_complement_word};
 use crate::superkmer::FORCED;
 
-/// The ranks in one vector. A junction must have at least so many l-mers.
+/// The number of minimizer ranks in one SIMD vector. A (k−1)-mer must hold at least this many l-mers.
 const LANES: usize = 8;
 
-/// Records are ranked so many at a time, so that the ranks have left the store buffer when they are read.
+/// The l-mers of this many records are ranked at a time, so the ranks have left the CPU's store buffer when read.
 const BATCH: usize = 32;
 
-/// The words of marks for each record. More leave the cache; fewer let more arms collide.
+/// The words of the `marks` bit table for each record. More overflow the CPU cache; fewer cause more hash collisions.
 const MARK_WORDS: usize = 6;
 
-/// What is known of one record.
 #[derive(Clone, Copy, Default)]
 struct Found {
-    /// The marks of its two arms.
+    /// The positions in the `marks` bit table of the hashes of the minimizer with its left and with its right flank.
     arms: [u32; 2],
-    /// The minimizers' ranks at the junctions before its first and after its last.
+    /// The minimizer ranks of the first and the last (k−1)-mer in the record's bases, which may be in other buckets.
     neighbours: [u32; 2],
 }
 
-/// Parts a bucket's records into the lone ones and the rest.
+/// Divides a bucket's super-k-mers into the *lone* ones, which share no (k−1)-mer with another, and the rest.
 #[derive(Default)]
 pub(super) struct Sieve<const R: usize> {
     words: Vec<u64>,
     ranks: Vec<[u32; 16]>,
     found: Vec<Found>,
-    /// Each word has 16 bits for hashes of arms that were seen, and above them 16 for those seen twice.
+    /// A bit table of hashes of minimizers with a flank. In each word, 16 low bits mean seen, and 16 high seen twice.
     marks: Vec<u32>,
-    /// The indices of the lone records that are not yet fragments, and of the others.
+    /// Indices of records: `lone` for those that overlap no other and are not yet output, and `others` for the rest.
     lone: Vec<u16>,
     others: Vec<u16>,
-    /// The records that are not lone.
+    /// The super-k-mers that may share a (k−1)-mer with another, and so must be counted in the hash table.
     pub shared: Vec<Merged<R>>,
 }
 
 impl<const R: usize> Sieve<R> {
-    /// The memory that it takes for each record.
     pub const RECORD_BYTES: usize = size_of::<Found>() + 4 * MARK_WORDS + 4 + size_of::<Merged<R>>();
 
-    /// Whether it can work on junctions of this layout.
+    /// Whether a (k−1)-mer holds enough l-mers, at the k and l of `layout`, for the sieve's vector code.
     pub fn suits(layout: &Partitioning) -> bool {
         layout.window() >= LANES
     }
 
-    /// The lone records that are left.
     pub fn lone(&self) -> usize {
         self.lone.len()
     }
 
-    /// Forgets the last bucket.
     pub fn clear(&mut self) {
         self.lone.clear();
     }
 
-    /// Parts `records`, which are a whole bucket.
+    /// Divides `records`, which must be a whole bucket, into the super-k-mers that overlap no other and the rest.
     #[inline(always)]
     pub fn sift(&mut self, order: &Order, records: &[Merged<R>]) {
         self.found.clear();
         self.marks.clear();
         self.marks.resize(MARK_WORDS * records.len() + 1, 0);
-        // The first mark stands for the arms of a record whose minimizer occurs twice.
+        // Mark 0 is preset to "seen twice". A record whose minimizer occurs twice gets this mark, so is never lone.
         self.marks[0] = 1 << 16;
         for batch in records.chunks(BATCH) {
             self.rank(order, batch);
@@ -95,7 +90,7 @@ impl<const R: usize> Sieve<R> {
         self.shared.extend(self.others[..others].iter().map(|&index| records[usize::from(index)]));
     }
 
-    /// Ranks the l-mers of each record, in whole groups of 16.
+    /// Fills `self.ranks` with the rank of every l-mer in `batch`, padding each record to a multiple of 16 ranks.
     #[inline(always)]
     fn rank(&mut self, order: &Order, batch: &[Merged<R>]) {
         let Partitioning { k, l, .. } = *order.layout();
@@ -112,7 +107,7 @@ impl<const R: usize> Sieve<R> {
         order.ranking().ranks(|group| words[group], &mut self.ranks[..groups]);
     }
 
-    /// Marks the arms of records that have just been ranked.
+    /// For each record of `batch`, just ranked, enters its minimizer with each flank in the bit table `self.marks`.
     #[inline(always)]
     fn mark(&mut self, layout: &Partitioning, batch: &[Merged<R>]) {
         let window = layout.window();
@@ -133,7 +128,7 @@ impl<const R: usize> Sieve<R> {
         }
     }
 
-    /// Adds the k-mers of the lone records to `histogram`.
+    /// Adds to `histogram` the k-mers of those `records` that were found to overlap no other record.
     pub fn add_to(&self, histogram: &mut Histogram, records: &[Merged<R>]) {
         for record in self.lone.iter().map(|&index| &records[usize::from(index)]) {
             let header = record.header();
@@ -141,7 +136,7 @@ impl<const R: usize> Sieve<R> {
         }
     }
 
-    /// Puts the next lone record that passes the cut-offs in `fragment`, or returns false after the last.
+    /// Puts in `fragment` the next non-overlapping super-k-mer that passes the thresholds, or returns false.
     #[inline(always)]
     pub fn next_fragment<const W: usize>(
         &mut self,
@@ -166,7 +161,7 @@ impl<const R: usize> Sieve<R> {
     }
 }
 
-/// Makes the fragment of a lone record, whose ends wait in `partitions` if they are open.
+/// Turns a super-k-mer that overlaps no other into `fragment`. Its open ends will be glued in `partitions`.
 #[inline(always)]
 fn spell<const W: usize, const R: usize>(
     shape: Shape<W>,
@@ -200,23 +195,23 @@ fn spell<const W: usize, const R: usize>(
     }
 }
 
-/// The least of at least [`LANES`] ranks.
+/// The minimum of `ranks`, which must have at least [`LANES`] elements.
 #[inline(always)]
 fn least(ranks: &[u32]) -> u32 {
     let mut least = ranks.last_chunk().copied().unwrap_or([u32::MAX; LANES]);
     for vector in ranks.as_chunks::<LANES>().0 {
         least = std::array::from_fn(|lane| least[lane].min(vector[lane]));
-        // This keeps the compiler from turning the outer loop into vectors, which would gather.
+        // This keeps the compiler from vectorizing the outer loop, which would need slow gather instructions.
         std::hint::black_box(());
     }
     least.into_iter().fold(u32::MAX, u32::min)
 }
 
-/// Where `rank` is among the first `lmers` ranks, unless it is there more than once.
+/// The position of `rank` among the first `lmers` values of `groups`, or `None` if it occurs there more than once.
 #[inline(always)]
 fn only_place(groups: &[[u32; 16]], lmers: usize, rank: u32) -> Option<usize> {
     const ONE: u32 = 1 << 16;
-    // Each match adds its place, and above that one to the number of matches.
+    // Each match adds its position to the low 16 bits of a sum, and 1 to the count of matches in the high bits.
     let mut sums = [0; LANES];
     let mut places: [i32; LANES] = std::array::from_fn(|lane| lane as i32);
     for vector in groups.as_flattened().as_chunks::<LANES>().0 {
@@ -231,7 +226,7 @@ fn only_place(groups: &[[u32; 16]], lmers: usize, rank: u32) -> Option<usize> {
     (sum < 2 * ONE).then_some((sum % ONE) as usize)
 }
 
-/// Marks the arms of the minimizer at `place`, and returns their marks. The record has at least one.
+/// Hashes the minimizer at `place` with each whole flank (one or two) into `marks`, and returns the bit positions.
 #[inline(always)]
 fn mark_arms<const R: usize>(
     marks: &mut [u32],
@@ -239,7 +234,7 @@ fn mark_arms<const R: usize>(
     record: &Merged<R>,
     place: usize,
 ) -> [u32; 2] {
-    // A shorter arm only makes more records collide.
+    // The flank is cut so that it fits one word with the minimizer. That only makes more records seem to overlap.
     let flank = (layout.window() / 2).min(32 - layout.l);
     let span = layout.l + flank;
     let has_left = place >= flank;
@@ -258,7 +253,7 @@ fn mark_arms<const R: usize>(
     [select_unpredictable(has_left, left, right), select_unpredictable(has_right, right, left)]
 }
 
-/// Marks the arms of a record whose minimizer occurs more than once, which may make it meet itself.
+/// Enters in `marks` each copy of a minimizer that is repeated in `record`. Such a record may overlap itself.
 #[cold]
 fn mark_all_arms<const R: usize>(
     marks: &mut [u32],

@@ -1,4 +1,4 @@
-//! Adding up equal super-k-mers, so that deep coverage costs one probe a record.
+//! Merges equal super-k-mers and adds up their counts, so that deep coverage costs one hash lookup for each record.
 
 use std::hint::select_unpredictable;
 
@@ -7,20 +7,20 @@ use crate::cpu::accelerated;
 use crate::kmer::{Kmer, with_words};
 use crate::superkmer::{COUNT_BITS, Framing, HEADER, Header, LONGEST_RECORD, count_flags, count_of, peek};
 
-/// Turns records into fewer that add up to the same counts, at any k.
+/// Merges equal super-k-mer records into fewer records with the same total counts, at any k.
 pub trait Merge {
-    /// Gets ready for about `bytes` of records.
+    /// Empties the merger, and prepares it for about `bytes` bytes of super-k-mer records.
     fn start(&mut self, bytes: u64);
 
-    /// Takes the whole records at the start of `records`, and returns their size. If it runs out of
-    /// room, it appends what it holds to `merged`.
+    /// Merges the whole records at the start of `records`, and returns the bytes consumed. Whenever the merger is full,
+    /// it moves its records to the end of `merged`.
     fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize;
 
-    /// Appends what it holds to `merged`.
+    /// Moves the records that are still in the merger to the end of `merged`.
     fn finish(&mut self, merged: &mut Vec<u8>);
 }
 
-/// Makes a merger that holds at most about `memory` bytes.
+/// Makes a merger of equal super-k-mers that takes at most about `memory` bytes.
 pub fn merger(framing: Framing, memory: usize) -> Box<dyn Merge> {
     let k = framing.k;
     if framing.has_samples() {
@@ -29,7 +29,7 @@ pub fn merger(framing: Framing, memory: usize) -> Box<dyn Merge> {
     with_words!(k, W, R, Box::new(Merger::<R>::new(k, memory)))
 }
 
-/// For each number of bases beyond k − 2, the bits of a record that are neither junk nor its count.
+/// Masks that clear a super-k-mer record's count and padding bits, indexed by its number of bases beyond k − 2.
 pub(super) fn identity_masks<const R: usize>(k: usize) -> Box<[[u64; R]; 64]> {
     Box::new(std::array::from_fn(|extra| {
         let bits = 8 * HEADER + 2 * (k - 2 + extra);
@@ -40,7 +40,7 @@ pub(super) fn identity_masks<const R: usize>(k: usize) -> Box<[[u64; R]; 64]> {
     }))
 }
 
-/// A record in whole words, with its count and its junk cleared, and how often it was seen.
+/// A super-k-mer record in 64-bit words, with its count and padding bits cleared, and its total count beside it.
 #[derive(Clone, Copy)]
 pub(super) struct Merged<const R: usize> {
     pub words: Kmer<R>,
@@ -53,23 +53,22 @@ impl<const R: usize> Merged<R> {
         Header::of(self.words.0[0])
     }
 
-    /// The 32 bases from `start` on.
+    /// The 32 bases of the super-k-mer from position `start` on, packed in one word.
     #[inline(always)]
     pub fn word(&self, start: usize) -> u64 {
         self.words.word(4 * HEADER + start)
     }
 
-    /// Appends it as a record again.
     #[inline(always)]
     fn write(&self, k: usize, buffer: &mut Vec<u8>) {
         self.write_bases(k, count_flags(self.count), buffer);
         let end = buffer.len();
-        // The count is always written, and taken back if it is small: that saves a branch.
+        // The count is always written, and removed again if it fits in the flags: that saves a branch.
         buffer.extend_from_slice(&self.count.to_le_bytes());
         buffer.truncate(end + Header { flags: count_flags(self.count), ..self.header() }.count_bytes());
     }
 
-    /// Appends its header, with `flags` added, and its bases.
+    /// Appends to `buffer` the record's header, with `flags` added, and its packed bases.
     #[inline(always)]
     pub fn write_bases(&self, k: usize, flags: u8, buffer: &mut Vec<u8>) {
         let mut words = self.words.0;
@@ -80,22 +79,22 @@ impl<const R: usize> Merged<R> {
     }
 }
 
-/// The most records held at once. Slots number them in 16 bits, which keeps the slots in the cache.
+/// The most records held at once. The hash table numbers records in 16 bits, so that it stays in the CPU cache.
 const MOST: usize = u16::MAX as usize;
 
-/// Slots for each record that may come. More leave the cache; fewer lose records to collisions.
+/// The hash table's slots for each expected record. More overflow the CPU cache; with fewer, more merges are missed.
 const SPREAD: usize = 2;
 
-/// A cache rather than a set: a slot knows only the last record that hashed to it, so equal records
-/// now and then stay apart. In return there is no branch to mispredict, and nothing to clear.
+/// Merges equal super-k-mers through a lossy hash table. A slot knows only the last record that hashed to it, so equal
+/// records now and then stay apart. In return there is no branch to mispredict, and nothing to clear.
 pub(super) struct Merger<const R: usize> {
     k: usize,
     masks: Box<[[u64; R]; 64]>,
-    /// A record's index, which may be one from an earlier bucket.
+    /// The hash table. Each slot holds an index into `records`, which may be left over from an earlier bucket.
     slots: Vec<u16>,
     records: Vec<Merged<R>>,
     len: usize,
-    /// The most records that the memory allows, and that this bucket is given.
+    /// `most` is the number of records that the memory allows, and `limit` the number allowed for this bucket.
     most: usize,
     limit: usize,
 }
@@ -120,20 +119,18 @@ impl<const R: usize> Merger<R> {
         self.len == self.limit
     }
 
-    /// The records so far.
     pub fn records(&self) -> &[Merged<R>] {
         &self.records[..self.len]
     }
 
-    /// Gives up the records so far.
     pub fn take(&mut self) -> &[Merged<R>] {
         &self.records[..std::mem::take(&mut self.len)]
     }
 
-    /// Takes whole records until they end or it is full, and returns their size.
+    /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
     #[inline(always)]
     pub fn fill(&mut self, bytes: &[u8]) -> usize {
-        // Each record is read as if it were the longest, so the last ones are read from a padded copy.
+        // Each record is loaded as `LONGEST_RECORD` bytes, so the last records are read from a padded copy.
         let taken = self.fill_from_padded(bytes);
         let tail = &bytes[taken..bytes.len().min(taken + LONGEST_RECORD)];
         let whole = whole_records(tail, self.k);
@@ -142,7 +139,7 @@ impl<const R: usize> Merger<R> {
         taken + self.fill_from_padded(&padded[..whole + LONGEST_RECORD - 1])
     }
 
-    /// Takes records until it is full or the bytes that are left could not hold the longest.
+    /// Merges records until the merger is full or fewer than `LONGEST_RECORD` bytes are left. Returns the bytes used.
     #[inline(always)]
     fn fill_from_padded(&mut self, bytes: &[u8]) -> usize {
         let slots = &mut self.slots[..self.limit * SPREAD];
@@ -165,7 +162,7 @@ impl<const R: usize> Merger<R> {
             records[len] = Merged { words, count: 0 };
             let place = ((words.hash() >> 32) * slots.len() as u64) >> 32;
             let slot = &mut slots[place as usize];
-            // Its load does not depend on `len`, so it need not wait for the last record's comparison.
+            // Loading the candidate does not depend on `len`, so it need not wait for the previous comparison.
             let candidate = usize::from(*slot).min(records.len() - 1);
             let index = select_unpredictable(records[candidate].words == words, candidate, len).min(len);
             records[index].count = records[index].count.saturating_add(count);
@@ -177,7 +174,6 @@ impl<const R: usize> Merger<R> {
     }
 }
 
-/// The size of the whole records that `bytes` start with.
 fn whole_records(bytes: &[u8], k: usize) -> usize {
     let mut size = 0;
     while let Some((_, len)) = peek(&bytes[size..], k) {

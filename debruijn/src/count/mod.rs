@@ -1,15 +1,14 @@
-//! Counting and compacting one bucket.
+//! Counting the k-mers of one bucket of super-k-mers, and compacting them into fragments of unitigs.
 //!
 //! 1. `merge` adds up equal super-k-mers.
-//! 2. `lone` takes out those that meet no other, which are fragments as they stand.
-//! 3. `table` counts the rest by junction: each has eight counters, for the k-mers that enter and leave
-//!    it. That takes one probe a position, and puts side by side all that a join depends on. `visits`
-//!    lists the junctions for it.
-//! 4. `solid` applies the cut-offs and the join rule.
+//! 2. `lone` takes out the super-k-mers that overlap no other, which are fragments as they stand.
+//! 3. `table` counts the rest by *junction*, or (k−1)-mer. Each junction has eight counters, for the k-mers that enter
+//!    and leave it, so one lookup finds all that a join depends on. `visits` lists the junctions to count.
+//! 4. `solid` applies the abundance thresholds, and decides which k-mers join.
 //! 5. `walk` follows the joins, and gives fragments.
 //!
-//! A bucket whose junctions do not fit is cut into smaller ones by `split`. In a build with
-//! samples, `colored` takes the place of the first two steps and of the cut-offs.
+//! A bucket whose junctions do not fit in memory is cut into smaller buckets by `split`. In a build with samples,
+//! `colored` takes the place of the first two steps and of the thresholds.
 
 mod colored;
 mod counter;

@@ -1,37 +1,33 @@
-//! How large a bucket should be, going by the last ones.
+//! Chooses the size of the next bucket of super-k-mers from the memory that recent buckets used.
 
-/// The memory that a bucket is meant to touch. Smaller ones stay in the L2 cache; each costs about a
-/// microsecond.
+/// The bytes of memory that counting one bucket should use. Small buckets fit the L2 cache, but each costs about 1 µs.
 const WORKING_SET: usize = 128 << 10;
 
-/// Learns how much memory a byte of records touches when it is counted.
+/// Estimates how much memory counting uses for each byte of super-k-mer records, to choose the size of buckets.
 pub(super) struct Sizing {
     working_set: usize,
-    /// The bytes of records in recent buckets, and the memory that they touched.
+    /// Decaying sums over recent buckets: `bytes` of their input records, and `touched` of the memory they used.
     bytes: u64,
     touched: u64,
 }
 
 impl Sizing {
-    /// For a counter that holds at most `memory` bytes.
     pub fn new(memory: usize) -> Self {
         Self { working_set: WORKING_SET.min(memory / 4), bytes: 1, touched: 16 }
     }
 
-    /// The bytes of records that suit a bucket.
+    /// The size of bucket, in bytes of records, whose counting is expected to use `working_set` bytes of memory.
     pub fn bucket_bytes(&self) -> u64 {
         (self.working_set as f64 * self.bytes as f64 / self.touched as f64) as u64 + 1
     }
 
-    /// Notes that a bucket of so many bytes begins.
     pub fn start(&mut self, bytes: u64) {
-        // A bucket of one repeat says little of the next, so none weighs more than a few usual ones.
+        // A huge bucket made by one repeat says little about the next, so its weight is capped at 8 usual buckets.
         let weight = bytes.min(8 * self.bucket_bytes());
         self.bytes = self.bytes - self.bytes / 256 + weight;
         self.touched -= self.touched / 256;
     }
 
-    /// Notes that the bucket has touched so much more memory.
     pub fn touch(&mut self, bytes: usize) {
         self.touched += bytes as u64;
     }

@@ -1,32 +1,32 @@
-//! Which k-mers are nodes, and which of them may be joined at each junction.
+//! Decides which k-mers pass the abundance thresholds, and which of those join into unitigs at each (k−1)-mer.
 
 use serde::{Deserialize, Serialize};
 
 use super::table::{Ports, Table};
 use crate::kmer::{Kmer, Shape, Strands};
 
-/// What shapes the graph, besides k.
+/// The options, besides k, that decide which k-mers a graph has, how they are joined, and which counts are kept.
 #[derive(Clone, Copy, Debug)]
 pub struct Rule {
-    /// The least count of a node, at least 1.
+    /// A k-mer is kept only if its count is at least this value, which is 1 or more.
     pub min_count: u32,
-    /// The greatest count of a node.
+    /// A k-mer is kept only if its count is at most this value.
     pub max_count: u32,
-    /// Join at branches too, pairing entering and leaving k-mers in base order.
+    /// Whether k-mers are joined at branches too, pairing entering and leaving k-mers in base order.
     pub simplitigs: bool,
-    /// Keep each k-mer's count, not only their sum.
+    /// Whether each k-mer's count is kept, and not only the sum over each unitig.
     pub kmer_counts: bool,
 }
 
-/// How many distinct k-mers have each count, before the cut-offs.
+/// The k-mer spectrum: how many distinct k-mers have each count, before the abundance thresholds.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Histogram {
-    /// Ends of k-mers: each has two, which may be seen in different buckets.
+    /// For each count, twice the number of k-mers: each end of a k-mer is added by itself, perhaps in another bucket.
     ends: Vec<u64>,
 }
 
 impl Histogram {
-    /// The last count told apart. Higher ones are added to it.
+    /// The highest count that has a row of its own. K-mers with higher counts are added to this row.
     pub const LAST: u32 = 10_000;
 
     #[inline]
@@ -38,10 +38,10 @@ impl Histogram {
         self.ends[count] += ends;
     }
 
-    /// Adds one end for each k-mer around a block's junctions.
+    /// Adds one k-mer end for each counter in `counts` that is not zero.
     #[inline(always)]
     fn add_ports(&mut self, counts: &[[u32; 8]]) {
-        // In reads most are errors that are seen once, and each would wait for the last one's addition.
+        // In reads most k-mers are errors seen once. They are added in bulk, as single increments would stall.
         self.add(1, counts.as_flattened().iter().map(|&count| u32::from(count == 1)).sum::<u32>().into());
         let seen = select_all(counts, |count| count > 1);
         for (counts, seen) in counts.as_flattened().chunks(64).zip(seen.as_chunks().0) {
@@ -53,24 +53,24 @@ impl Histogram {
         }
     }
 
-    /// Adds the k-mers of other buckets.
+    /// Adds the histogram `other`, which was made from other buckets, to this histogram.
     pub fn merge(&mut self, other: &Self) {
         for (count, &ends) in other.ends.iter().enumerate() {
             self.add(count as u32, ends);
         }
     }
 
-    /// Each count that occurs, ascending, with its number of k-mers. It needs every bucket merged in.
+    /// Each count that occurs, ascending, with its number of k-mers. All buckets must have been merged in first.
     pub fn rows(&self) -> Vec<(u32, u64)> {
         (0..).zip(&self.ends).filter(|&(_, &ends)| ends > 0).map(|(count, ends)| (count, ends / 2)).collect()
     }
 }
 
-/// So many junctions are decided together, in loops that the compiler turns into vector code.
+/// The number of (k−1)-mers that are processed together, in loops that the compiler turns into vector code.
 const BLOCK: usize = 64;
 
 impl<const W: usize> Table<W> {
-    /// Sets every junction's `unused` and `joining` ports.
+    /// For each (k−1)-mer, notes which adjacent k-mers pass the thresholds (`unused`) and may be joined (`joining`).
     #[inline(always)]
     pub fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
         let shape = self.shape;
@@ -95,7 +95,7 @@ impl<const W: usize> Table<W> {
     }
 }
 
-/// Gives a block's junctions their true counts, and `histogram` the second end of each palindromic k-mer.
+/// Corrects `counts` for palindromes and overflow, and adds to `histogram` the second end of each palindromic k-mer.
 #[cold]
 fn correct_counts<const W: usize>(
     shape: Shape<W>,
@@ -117,10 +117,10 @@ fn correct_counts<const W: usize>(
     }
 }
 
-/// The ports of each junction of a block whose counts are `wanted`.
+/// For each of up to `BLOCK` groups of eight counters, a bit mask of the counters that `wanted` accepts.
 #[inline(always)]
 fn select_all(counts: &[[u32; 8]], wanted: impl Fn(u32) -> bool) -> [u8; BLOCK] {
-    /// A product with this gathers the lowest bit of each byte in the highest byte.
+    /// Multiplying a word by this constant gathers the lowest bit of each of its bytes in the highest byte.
     const GATHER: u64 = 0x0102_0408_1020_4080;
     let mut flags = [[0; 8]; BLOCK];
     for (flag, &count) in flags.as_flattened_mut().iter_mut().zip(counts.as_flattened()) {
@@ -133,12 +133,12 @@ fn select_all(counts: &[[u32; 8]], wanted: impl Fn(u32) -> bool) -> [u8; BLOCK] 
     sets
 }
 
-/// What at a junction is its own reverse complement.
+/// Says whether a junction, or (k−1)-mer, and the k-mers around it are their own reverse complements.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Symmetry {
-    /// Whether the junction is.
+    /// Whether the (k−1)-mer is its own reverse complement.
     pub mirror: bool,
-    /// The ports of the k-mers that are.
+    /// A bit for each of the eight adjacent k-mers, set if that k-mer is its own reverse complement.
     pub palindromes: u8,
 }
 
@@ -151,7 +151,7 @@ impl Symmetry {
     #[inline(always)]
     pub fn of<const W: usize>(shape: Shape<W>, junction: &Kmer<W>) -> Self {
         let strands = shape.strands(junction.0);
-        // The port, if any, of a k-mer that starts with this strand and is its own reverse complement.
+        // The port bit of the palindromic k-mer that starts with this strand of the junction, or 0 if there is none.
         let palindrome = |strands: &Strands<W>, flip: u8| {
             let base = shape.last(&strands.reverse);
             u8::from(shape.roll(strands, base).forward == strands.reverse) << ((4 + base) ^ flip)
@@ -167,7 +167,7 @@ impl Symmetry {
 }
 
 impl Ports {
-    /// Applies the join rule to the `nodes` of a junction. The `counts` follow any that it turns round.
+    /// Sets which of a (k−1)-mer's kept k-mers, `nodes`, may join. If a k-mer is flipped, its count moves in `counts`.
     #[inline(always)]
     pub fn set_nodes(&mut self, mut nodes: u8, symmetry: Symmetry, simplitigs: bool, counts: &mut [u32; 8]) {
         if symmetry.mirror && simplitigs {
@@ -179,7 +179,7 @@ impl Ports {
     }
 }
 
-/// Whether a set of ports has just one that enters and one that leaves.
+/// For each mask of a (k−1)-mer's eight adjacent k-mers, whether exactly one k-mer enters and exactly one leaves.
 const ONE_EACH_WAY: [bool; 256] = {
     let mut table = [false; 256];
     let mut ports = 0usize;
@@ -203,9 +203,9 @@ pub(super) fn bits(mut set: u8) -> impl Iterator<Item = usize> {
     })
 }
 
-/// Turns counters into saturated counts. A palindromic k-mer met its port twice each time. At a
-/// `mirror`, a junction that is its own reverse complement, each k-mer was spread over two ports,
-/// and is left in the leaving one.
+/// Turns a (k−1)-mer's raw counters into saturated counts. Each k-mer in `palindromes` was counted twice, and is
+/// halved. If the (k−1)-mer is its own reverse complement (`mirror`), each k-mer was split between an entering and a
+/// leaving counter, and its total is put in the leaving counter.
 #[cold]
 fn true_counts(counts: &mut [u32; 8], ports: &mut Ports, mirror: bool, palindromes: u8) {
     let wide = |port: usize| u64::from(counts[port]) | u64::from(ports.carried >> port & 1) << 32;
@@ -220,7 +220,7 @@ fn true_counts(counts: &mut [u32; 8], ports: &mut Ports, mirror: bool, palindrom
     }
 }
 
-/// Turns the later half of a mirror's nodes round to enter it, so that they pair with the others.
+/// At a palindromic (k−1)-mer, flips half of the leaving k-mers in `nodes` to enter it, so they pair with the rest.
 #[cold]
 fn face_each_other(counts: &mut [u32; 8], mut nodes: u8) -> u8 {
     for port in bits(nodes).skip(nodes.count_ones().div_ceil(2) as usize) {

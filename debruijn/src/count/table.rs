@@ -1,7 +1,7 @@
-//! The junctions of one bucket, each with the counts of the k-mers around it.
+//! The hash table of a bucket's junctions, or (k−1)-mers, each with the counts of the eight k-mers around it.
 //!
-//! On a junction's canonical strand, *port* `b` is the k-mer that has base `b` before it and port
-//! `4 + b` the one that has `b` after it. On the other strand the same k-mer is port `^ 7`.
+//! On a junction's canonical strand, *port* `b` is the k-mer that has base `b` before the junction, and port `4 + b` is
+//! the k-mer that has `b` after it. On the other strand, the k-mer of port `p` is port `p ^ 7`.
 
 use super::Rule;
 use super::merge::Merged;
@@ -11,56 +11,54 @@ use crate::fragment::Text;
 use crate::kmer::{Kmer, Shape};
 use crate::superkmer::FORCED;
 
-/// The most junctions in a table, whatever the memory. A larger bucket is faster when split.
+/// The most (k−1)-mers in a table, whatever the memory. A larger bucket is counted faster when it is split.
 const MOST_JUNCTIONS: usize = 1 << 20;
 
-/// A slot that holds no junction's index.
 const EMPTY: u32 = u32::MAX;
 
-/// Sets of a junction's ports, as bit masks.
+/// Flags for the eight k-mers that enter or leave one (k−1)-mer. Each field has one bit for each k-mer.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Ports {
-    /// Kept whatever the cut-offs.
+    /// The k-mers that are kept regardless of the abundance thresholds.
     pub forced: u8,
-    /// Their counter passed 2³². A k-mer that is its own reverse complement is counted twice over,
-    /// so it needs that bit to saturate where the others do.
+    /// The k-mers whose 32-bit counter has overflowed. A k-mer that is its own reverse complement is counted twice, so
+    /// it needs this 33rd bit to saturate at the same count as other k-mers.
     pub carried: u8,
-    /// Nodes of the graph that are in no fragment yet.
+    /// The k-mers that passed the abundance thresholds and are not yet in a unitig fragment.
     pub unused: u8,
-    /// Nodes that may be joined here.
+    /// The k-mers that may be joined to another k-mer at this (k−1)-mer.
     pub joining: u8,
 }
 
-/// Slots for each junction that a bucket is expected to have. More leave the cache; fewer collide,
-/// and each collision mispredicts.
+/// The hash table's slots for each expected (k−1)-mer. More overflow the CPU cache; fewer collide and mispredict.
 const SPREAD: usize = 4;
 
 pub(super) struct Table<const W: usize> {
     pub shape: Shape<W>,
     pub rule: Rule,
-    /// The number of junctions. The next three may be longer, with what earlier buckets left.
+    /// The number of (k−1)-mers. `keys`, `counts` and `ports` may be longer, with leftovers of earlier buckets.
     pub len: usize,
-    /// Canonical junctions, in the order first seen: so a read's are side by side.
+    /// The canonical (k−1)-mers in the order first seen, so that those of one read lie side by side.
     pub keys: Vec<Kmer<W>>,
     pub counts: Vec<[u32; 8]>,
     pub ports: Vec<Ports>,
-    /// The junction at which the next fragment is looked for.
+    /// The index in `keys` at which the search for the start of the next unitig fragment resumes.
     pub cursor: usize,
-    /// Buffers for walking.
+    /// A buffer for the part of a unitig fragment that lies behind the (k−1)-mer where its walk began.
     pub behind: Text,
     pub ranks: [[u32; 16]; 16],
     pub slots: Vec<u32>,
     most: usize,
-    /// The visits in recent buckets and the junctions that they made, from which to size the slots.
+    /// The occurrences of (k−1)-mers in recent buckets, and how many were distinct. Their ratio sizes `slots`.
     recent: [usize; 2],
 }
 
 impl<const W: usize> Table<W> {
-    /// The memory of one junction, with up to four slots.
+    /// The bytes of memory for one (k−1)-mer: its key, counters and flags, and up to four hash table slots.
     pub const JUNCTION_BYTES: usize = size_of::<(Kmer<W>, [u32; 8])>() + size_of::<Ports>() + 16;
 
     pub fn new(k: usize, rule: Rule, memory: usize) -> Self {
-        // A fragment may run through all the junctions.
+        // One fragment may run through every (k−1)-mer of the table, so each needs room in the walk's buffers too.
         let walking = if rule.kmer_counts { 16 } else { 1 };
         let each = Self::JUNCTION_BYTES + walking;
         let most = (memory / each).clamp(4 * VISITS, MOST_JUNCTIONS);
@@ -88,7 +86,7 @@ impl<const W: usize> Table<W> {
         self.cursor = 0;
     }
 
-    /// Makes the slots right for `junctions`, unless there are more already.
+    /// Grows the hash table to suit `junctions` (k−1)-mers and rehashes, unless the table is large enough already.
     fn reserve(&mut self, junctions: usize) {
         let slots = (SPREAD * junctions).min(2 * self.most).next_power_of_two();
         if slots > self.slots.len() {
@@ -102,7 +100,7 @@ impl<const W: usize> Table<W> {
         }
     }
 
-    /// Counts super-k-mers. Returns false if their junctions do not fit.
+    /// Counts the k-mers of the super-k-mers in `records`. Returns false if the table runs out of room.
     #[inline(always)]
     pub fn add<const R: usize>(&mut self, mut records: &[Merged<R>], visits: &mut Visits<W>) -> bool {
         self.expect(records.iter());
@@ -127,7 +125,7 @@ impl<const W: usize> Table<W> {
         true
     }
 
-    /// Gets the slots ready for the junctions of `records`.
+    /// Sizes an empty hash table for the number of distinct (k−1)-mers that `records` are expected to have.
     #[inline(always)]
     pub fn expect<'a, const R: usize>(&mut self, records: impl Iterator<Item = &'a Merged<R>>) {
         let coming: usize = records.map(|record| record.header().junctions()).sum();
@@ -137,8 +135,7 @@ impl<const W: usize> Table<W> {
         self.recent[0] += coming;
     }
 
-    /// Lets `change` have the counter of each port that a record's k-mers meet.
-    /// Returns false if its junctions do not fit.
+    /// Calls `change` on the counters of each k-mer in `record`. Returns false if the table runs out of room.
     #[inline(always)]
     pub fn visit<const R: usize>(
         &mut self,
@@ -213,7 +210,7 @@ impl<const W: usize> Table<W> {
     }
 }
 
-/// The index of a junction, which is added after the first `len` if it is new.
+/// The index of `key` in `keys`. A new key is appended at index `len`, with counts of zero.
 #[inline(always)]
 fn index_of<const W: usize>(
     slots: &mut [u32],
@@ -242,13 +239,13 @@ fn overflow(counter: &mut u32, ports: &mut Ports, port: u32) {
     ports.carried |= 1 << port;
 }
 
-/// The first slot at which `key` is looked for. The number of slots is a power of two above 1.
+/// The hash table slot at which the search for `key` starts. The number of slots is a power of two above 1.
 #[inline(always)]
 fn home<const W: usize>(key: &Kmer<W>, slots: &[u32]) -> usize {
     key.hash().wrapping_shr((slots.len() as u64 - 1).leading_zeros()) as usize
 }
 
-/// The index of `key`, or else the free slot for it.
+/// Looks up `key` by linear probing. Returns its index in `keys`, or else the free slot where it belongs.
 #[inline(always)]
 pub(super) fn probe<const W: usize>(slots: &[u32], keys: &[Kmer<W>], key: &Kmer<W>) -> Result<usize, usize> {
     let mut slot = home(key, slots);

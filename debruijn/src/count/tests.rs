@@ -1,4 +1,4 @@
-//! Buckets are counted and compacted here with no dataflow, and held against plain strings.
+//! Tests that count and compact buckets with no dataflow, and compare the results with those from plain strings.
 
 use std::collections::BTreeMap;
 
@@ -14,7 +14,7 @@ use crate::superkmer::{Cutter, Sink, peek};
 
 const KEEP_ALL: Rule = Rule { min_count: 1, max_count: u32::MAX, simplitigs: false, kmer_counts: true };
 
-/// The records of each partition, which is one bucket here.
+/// Collects the super-k-mer records of each partition in one vector, which these tests use as one bucket.
 impl Sink for Vec<Vec<u8>> {
     fn address(&self, partition: usize) -> u64 {
         partition as u64
@@ -30,7 +30,7 @@ fn order(k: usize, l: usize) -> Order {
     Order::new(Partitioning { k, l, ordering: Ordering::Random, partitions: 3 }, &[], std::iter::empty())
 }
 
-/// The buckets of reads that each have a count.
+/// Cuts `reads`, each given with its count, into super-k-mers, and returns the records of each bucket.
 fn scatter(order: &Order, reads: &[(String, u32)]) -> Vec<Vec<u8>> {
     let mut batch = Batch::default();
     for (read, count) in reads.iter().filter(|(read, _)| read.len() >= order.layout().k) {
@@ -47,7 +47,7 @@ fn scatter(order: &Order, reads: &[(String, u32)]) -> Vec<Vec<u8>> {
     buckets
 }
 
-/// The fragments and the histogram of buckets, each of which is split `splits` times first.
+/// Counts and compacts `buckets` after splitting each `splits` times. Returns the fragments and the k-mer spectrum.
 fn compact(order: &Order, rule: Rule, buckets: &[Vec<u8>], splits: usize) -> (Vec<Fragment>, Histogram) {
     let mut fragments = Vec::new();
     let mut histogram = Histogram::default();
@@ -60,7 +60,7 @@ fn compact(order: &Order, rule: Rule, buckets: &[Vec<u8>], splits: usize) -> (Ve
             parts.extend(smaller);
         }
         for part in parts {
-            // A new counter always looks for lone records.
+            // Each part gets a new counter, because a new counter always looks for super-k-mers that overlap no other.
             let mut counter = counter(order.layout().k, rule, 8 << 20);
             counter.start(part.len() as u64);
             assert_eq!(counter.add(&part), Some(part.len()));
@@ -74,7 +74,7 @@ fn compact(order: &Order, rule: Rule, buckets: &[Vec<u8>], splits: usize) -> (Ve
     (fragments, histogram)
 }
 
-/// The canonical unitigs and their sums of counts.
+/// Builds the unitigs of `reads`, and returns each on its canonical strand with the sum of its k-mers' counts.
 fn unitigs(k: usize, l: usize, rule: Rule, reads: &[(&str, u32)]) -> Vec<(String, u64)> {
     let order = order(k, l);
     let reads: Vec<_> = reads.iter().map(|&(read, count)| (read.to_owned(), count)).collect();
@@ -163,7 +163,7 @@ fn most_records_of_a_genome_are_lone_and_none_that_overlaps_another() {
         sieve.lone() as f64 / merger.records().len() as f64
     };
     assert!(lone_share(&[(genome.clone(), 1)]) > 0.9);
-    // These reads are too short to hold a whole record twice, and every junction is in two of them.
+    // Each read is one k-mer, so no two give equal super-k-mers, and every (k−1)-mer is in two of the reads.
     let kmers: Vec<_> = (0..2000).map(|start| (genome[start..start + 31].to_owned(), 1)).collect();
     assert!(lone_share(&kmers) < 0.01);
 }

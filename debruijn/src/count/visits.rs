@@ -1,4 +1,4 @@
-//! The junctions of super-k-mers, listed for counting: an AVX2 kernel for k up to 33, and its scalar twin for any k.
+//! Lists the (k−1)-mers of super-k-mers for counting: an AVX2 kernel for k up to 33, and a scalar version for any k.
 
 #![allow(unsafe_code)]
 
@@ -6,23 +6,22 @@ use super::merge::Merged;
 use crate::kmer::{Kmer, Shape};
 use crate::superkmer::{HEADER, MOST_JUNCTIONS};
 
-/// Junctions are listed until there are so many, and then counted. More leave the L1 cache.
+/// (k−1)-mers are listed until there are this many, and then counted. A longer list would not fit the L1 cache.
 pub(super) const VISITS: usize = 128;
 
-/// The vector kernel lists so many junctions at a time. Those past a record's end are overwritten by the next.
+/// The AVX2 kernel lists this many (k−1)-mers at a time. The next record overwrites any listed past a record's end.
 const GROUP: usize = 8;
 
-/// The room that one record needs, and that of the list.
+/// The list entries that one super-k-mer may write, and the capacity of the whole list.
 const RECORD_ROOM: usize = MOST_JUNCTIONS.next_multiple_of(GROUP);
 const ROOM: usize = VISITS + RECORD_ROOM;
 
-/// Occurrences of junctions, ready to be counted.
+/// A list of occurrences of (k−1)-mers, each with the k-mer before it and after it, ready to be counted.
 pub(super) struct Visits<const W: usize> {
     shape: Shape<W>,
     len: usize,
-    /// Each one's canonical junction.
     keys: [[u64; W]; ROOM],
-    /// The ports by which its read enters and leaves, and what each of them gains.
+    /// For each occurrence, the counters (0 to 7) of the entering and the leaving k-mer, and what to add to each.
     ports: [[u32; 2]; ROOM],
     amounts: [[u32; 2]; ROOM],
     #[cfg(target_arch = "x86_64")]
@@ -46,7 +45,6 @@ impl<const W: usize> Visits<W> {
         self.len
     }
 
-    /// Whether it can take no more records.
     pub fn is_full(&self) -> bool {
         self.len >= VISITS
     }
@@ -55,14 +53,14 @@ impl<const W: usize> Visits<W> {
         self.len = 0;
     }
 
-    /// Each visit's junction, its two ports, and what they gain.
+    /// Each occurrence's (k−1)-mer, the counters of the two k-mers around it, and the amounts to add to those counters.
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = (Kmer<W>, &[u32; 2], &[u32; 2])> {
         let len = self.len.min(ROOM);
         (0..len).map(|at| (Kmer(self.keys[at]), &self.ports[at], &self.amounts[at]))
     }
 
-    /// Lists the junctions of a record, unless it is full.
+    /// Appends the (k−1)-mers of the super-k-mer `record` to the list, which must not be full.
     #[inline(always)]
     #[cfg_attr(not(target_arch = "x86_64"), allow(unused_labels))]
     pub fn push<const R: usize>(&mut self, record: &Merged<R>) {
@@ -77,13 +75,13 @@ impl<const W: usize> Visits<W> {
         'listed: {
             #[cfg(target_arch = "x86_64")]
             if W == 1 && self.has_vectors {
-                // SAFETY: the CPU has AVX2.
+                // SAFETY: `has_vectors` is set only if the CPU has AVX2 and BMI2.
                 unsafe { avx2::list(self.shape.len, record, keys.as_flattened_mut(), ports, amounts) };
                 break 'listed;
             }
             scalar(self.shape, record, &mut keys[..junctions], ports, amounts);
         }
-        // A missing neighbour is counted too, as zero: that saves a branch.
+        // Where the read ends, the missing k-mer is counted too, with an amount of zero: that saves a branch.
         amounts[0][0] = record.count * header.left() as u32;
         amounts[junctions - 1][1] = record.count * header.right() as u32;
     }
@@ -126,7 +124,7 @@ mod avx2 {
     use super::{GROUP, HEADER, MOST_JUNCTIONS, Merged};
     use crate::packed::mask;
 
-    /// For junctions of `len` bases, which fit one word.
+    /// Lists the (k−1)-mers of `record` and the k-mers around each, for (k−1)-mers of `len` bases, at most 32.
     #[inline]
     #[target_feature(enable = "avx2,bmi2")]
     pub fn list<const R: usize>(
@@ -142,7 +140,7 @@ mod avx2 {
         let keys = keys.as_chunks_mut::<GROUP>().0;
         let ports = ports.as_chunks_mut::<GROUP>().0;
         let amounts = amounts.as_chunks_mut::<GROUP>().0;
-        // The bases from the one before a junction on, and those after the junction.
+        // Three words of bases: two from the base before (k−1)-mer number `junction` on, and one from its end on.
         let words_at = |junction: usize| {
             let before = 4 * HEADER - 1 + header.left() + junction;
             [before, before + 32, before + 1 + len].map(|start| all(record.words.word(start)))
@@ -181,7 +179,6 @@ mod avx2 {
     #[inline]
     #[target_feature(enable = "avx2")]
     fn reverse_complement(words: __m256i) -> __m256i {
-        /// The reverse complement of each pair of bases.
         const PAIRS: [u8; 16] = [15, 11, 7, 3, 14, 10, 6, 2, 13, 9, 5, 1, 12, 8, 4, 0];
         const BYTES: [u8; 16] = [7, 6, 5, 4, 3, 2, 1, 0, 15, 14, 13, 12, 11, 10, 9, 8];
         let pairs: __m256i = cast([PAIRS; 2]);

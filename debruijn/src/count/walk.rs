@@ -1,4 +1,4 @@
-//! Compaction within a bucket: following the joins at its own junctions.
+//! Compaction within one bucket: joins k-mers into unitig fragments at the (k−1)-mers that the bucket holds.
 
 use std::hint::select_unpredictable;
 
@@ -9,8 +9,8 @@ use crate::minimizer::Order;
 
 const NONE: u8 = 8;
 
-/// For a junction's joining ports and one of them, the port on the other side with the same place in
-/// base order.
+/// `PARTNER[mask][port]` is the k-mer that joins k-mer `port` across a (k−1)-mer whose joinable k-mers are `mask`, or
+/// `NONE`. Entering k-mers (0 to 3) pair with leaving k-mers (4 to 7) in base order.
 static PARTNER: [[u8; 8]; 256] = {
     let mut table = [[NONE; 8]; 256];
     let mut ports = 0usize;
@@ -30,12 +30,11 @@ static PARTNER: [[u8; 8]; 256] = {
     table
 };
 
-/// Where a walk starts.
+/// The (k−1)-mer at which a walk along a unitig starts, and the k-mer (`port`) by which the walk leaves it.
 struct Start<'a, const W: usize> {
     order: &'a Order,
     partition: usize,
     index: usize,
-    /// The junction, on the strand that the walk reads.
     strands: Strands<W>,
     port: u8,
 }
@@ -54,7 +53,7 @@ impl<const W: usize> Table<W> {
         let strands = self.shape.strands(self.keys[index].0);
         let strands = if port < 4 { strands.flipped() } else { strands };
 
-        // First the part behind the junction, which is turned round, and then the part ahead of it.
+        // First walk backwards from the starting (k−1)-mer and reverse that part, and then walk forwards.
         fragment.clear();
         self.behind.clear();
         let partner = PARTNER[usize::from(ports.joining)][usize::from(port)];
@@ -89,7 +88,7 @@ impl<const W: usize> Table<W> {
     }
 }
 
-/// The parts of a table that a walk needs, as slices that stay in registers.
+/// The parts of a [`Table`] that a walk along a unitig needs, borrowed as slices so that they stay in registers.
 struct Walker<'a, const W: usize> {
     shape: Shape<W>,
     kmer_counts: bool,
@@ -101,7 +100,7 @@ struct Walker<'a, const W: usize> {
 }
 
 impl<const W: usize> Walker<'_, W> {
-    /// Follows joins from one port until they end, and says how they did.
+    /// Extends a unitig from `start`, adding its bases to `text` and its counts to `sum`. Returns how it ends.
     #[inline(always)]
     fn walk(&mut self, start: &Start<W>, text: &mut Text, sum: &mut u64) -> End {
         let shape = self.shape;
@@ -126,7 +125,7 @@ impl<const W: usize> Walker<'_, W> {
             }
             let next = shape.roll(&strands, base);
             let (key, flipped) = next.canonical();
-            // The read that brought this junction most likely brought the next one beside it.
+            // Keys are in the order first seen, so the next (k−1)-mer is most likely stored beside this one.
             let guess = index.wrapping_add(stride);
             if self.keys.get(guess) == Some(&key) {
                 index = guess;
@@ -159,7 +158,7 @@ impl<const W: usize> Walker<'_, W> {
     }
 }
 
-/// The end at the k-mer that leads from the junction `own` by `base` to `next`, in another bucket.
+/// The open fragment end at the k-mer that is the (k−1)-mer `own` plus `base`. Its suffix `next` is in another bucket.
 #[inline(always)]
 pub(super) fn open_end<const W: usize>(
     partition: usize,
@@ -167,7 +166,7 @@ pub(super) fn open_end<const W: usize>(
     next: &Strands<W>,
     base: u8,
 ) -> End {
-    // Both buckets name the k-mer as it reads from its smaller junction, whose bucket owns it.
+    // Both buckets hash the k-mer as read from its smaller (k−1)-mer, whose bucket owns the k-mer.
     let owns = own.canonical().0.less(&next.canonical().0);
     let junction: Kmer<W> =
         Kmer(std::array::from_fn(|i| select_unpredictable(owns, own.forward.0[i], next.reverse.0[i])));

@@ -1,41 +1,40 @@
-//! Finding the two fragments that wait at a k-mer, and making one of them.
+//! Finds the two unitig fragments that end with the same k-mer, and glues them into one fragment.
 
 use super::Fragment;
 use super::waiting::{Waiting, peek};
 use crate::cpu::accelerated;
 use crate::kmer::GOLDEN;
 
-/// A slot with no fragment, and the offset of a fragment that has been glued.
+/// Marks an empty hash table slot, and replaces the offset of a fragment that has been glued.
 const NONE: u32 = u32::MAX;
 
-/// Slots for each fragment. More leave the cache; fewer collide, and each collision mispredicts.
+/// The hash table's slots for each fragment. More overflow the CPU cache; fewer collide and mispredict.
 const SPREAD: usize = 4;
 
-/// The least size of a record.
 const SHORTEST: usize = 17;
 
-/// A fragment of the batch: the hash of the end that it waits at, and where its record starts.
+/// A fragment that waits to be glued: the hash of its open end's k-mer, and the offset of its record in the batch.
 #[derive(Clone, Copy, Default)]
 struct Entry {
     hash: u32,
     offset: u32,
 }
 
-/// Pairs up the fragments of one batch of records. It takes at most about twice the batch's memory.
+/// Pairs up the unitig fragments in a batch that end with the same k-mer. Takes up to about twice the batch's memory.
 #[derive(Default)]
 pub struct Matcher {
-    /// First the fragments that own their k-mer, which are looked up, and at the back those that look.
+    /// At the front, the `owners` fragments that own their end k-mer. At the back, the fragments that seek an owner.
     entries: Vec<Entry>,
     owners: usize,
-    /// The entries from here on look for a partner, and those from `next` on have yet to.
+    /// `entries[seekers..]` are the fragments that seek a partner, and `entries[next..]` have not sought theirs yet.
     seekers: usize,
     next: usize,
-    /// The owners' indices, by their hashes.
+    /// A hash table of indices into `entries`, for the fragments that own their end k-mer.
     slots: Vec<u32>,
 }
 
 impl Matcher {
-    /// Forgets the last batch, and takes in another.
+    /// Forgets the previous batch, and indexes the encoded fragments in `batch` by their open ends.
     pub fn start(&mut self, batch: &[u8]) {
         let room = batch.len() / SHORTEST + 2;
         if self.entries.len() < room {
@@ -45,7 +44,7 @@ impl Matcher {
         let mut seekers = self.entries.len();
         let mut offset = 0;
         while let Some((end, len)) = peek(&batch[offset..]) {
-            // It is written to both lists and kept in one, which saves a branch.
+            // The entry is written among both the owners and the seekers, and kept in one list: that saves a branch.
             let entry = Entry { hash: end.hash(), offset: offset as u32 };
             self.entries[owners] = entry;
             self.entries[seekers - 1] = entry;
@@ -67,7 +66,7 @@ impl Matcher {
         }
     }
 
-    /// Glues the next pair of `batch` into `glued`, or returns false if none is left.
+    /// Glues the next pair of fragments in `batch` into `glued`, or returns false if no pair is left.
     pub fn next_pair(&mut self, k: usize, batch: &[u8], glued: &mut Fragment) -> bool {
         accelerated(
             #[inline(always)]
@@ -83,7 +82,7 @@ impl Matcher {
         )
     }
 
-    /// The records of `batch` whose partners were not in it.
+    /// The encoded fragments in `batch` that have not been glued, because their partners were not in the batch.
     pub fn unpaired<'a>(&self, batch: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
         let entries = self.entries[..self.owners].iter().chain(&self.entries[self.seekers..]);
         entries.filter(|entry| entry.offset != NONE).filter_map(|entry| {
@@ -116,7 +115,7 @@ impl Matcher {
     }
 }
 
-/// Glues two fragments if they wait at the two ends of one k-mer, and not only at equal hashes.
+/// Glues the encoded fragments `left` and `right` into `glued`. Returns false if their end k-mers differ.
 #[inline(always)]
 fn glue(k: usize, left: &[u8], right: &[u8], glued: &mut Fragment) -> bool {
     let left = Waiting::decode(left);

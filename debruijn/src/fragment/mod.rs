@@ -1,8 +1,8 @@
-//! Fragments: parts of unitigs, on their way from the buckets to the output.
+//! Fragments: the parts of unitigs that single buckets produce, which are glued into whole unitigs.
 //!
-//! Compaction leaves each end of a fragment closed, or open at a k-mer that reaches into another
-//! bucket. Exactly two ends are open at such a k-mer. They have the same key, meet at its owner and
-//! are glued there. A fragment with no open end is a unitig, and is put in its normal form.
+//! Compaction leaves each end of a fragment closed, or open at a k-mer that reaches into another bucket. Exactly two
+//! ends are open at such a k-mer. Both have the same key, so they reach the same worker, which glues them. A fragment
+//! with no open end is a unitig, and is put in its normal form.
 
 mod glue;
 mod normal;
@@ -18,64 +18,64 @@ pub use spell::{Speller, Stretch};
 pub use text::{Address, Lane, Text, TextRef};
 pub use waiting::peek;
 
-/// One end of a fragment. An open one has 48 bits. From the highest down, they are: the partition of its k-mer's
-/// larger minimizer (16 bits), a hash of the k-mer (31), and which of the two ends this is (1).
+/// One end of a unitig fragment: closed, or open at a k-mer shared with another fragment. An open end has, from the
+/// top, the partition of the k-mer's larger minimizer (16 bits), the k-mer's hash (31), and an ownership flag (1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct End(u64);
 
 impl End {
-    /// The bits of an end's [`hash`](Self::hash).
+    /// The number of bits in an end's [`hash`](Self::hash).
     pub const HASH_BITS: u32 = 31;
-    /// No join leads on.
+    /// An end at which the unitig stops, so that nothing will be glued there.
     pub const CLOSED: Self = Self((1 << 48) - 1);
-    /// The fragment is a closed chain: its last k − 1 bases are its first.
+    /// Marks both ends of a circular unitig, whose last k − 1 bases repeat its first k − 1.
     pub const CYCLE: Self = Self((1 << 48) - 2);
 
-    /// An open end. The partition is below 2¹⁶ − 1, and only the high 31 bits of the hash are kept.
+    /// An end that is still to be glued. `partition` is below 2¹⁶ − 1, and only the high 31 bits of `hash` are kept.
     #[inline(always)]
     pub fn open(partition: usize, hash: u64, owns_kmer: bool) -> Self {
         Self((partition as u64) << 32 | hash >> 33 << 1 | u64::from(owns_kmer))
     }
 
-    /// Whether it waits for a partner.
+    /// Whether another fragment is still to be glued to this end.
     #[inline]
     pub fn is_open(self) -> bool {
         self.0 < Self::CYCLE.0
     }
 
-    /// Whether the end's k-mer counts towards this fragment rather than its partner.
+    /// Whether the end's k-mer counts towards this fragment, and not towards the other fragment that shares the k-mer.
     #[inline]
     pub fn owns_kmer(self) -> bool {
         (self.0 & 1 == 1) | !self.is_open()
     }
 
-    /// What it has in common with its partner. Ends are glued in the order of their keys.
+    /// The value that the two ends to be glued together share. Ends are glued in the order of these keys.
     #[inline]
     pub fn key(self) -> u64 {
         self.0 >> 1
     }
 
-    /// The partition that it is glued in.
+    /// The number of the minimizer partition in which this end is glued.
     #[inline]
     pub fn partition(self) -> usize {
         (self.0 >> 32) as usize
     }
 
-    /// The rest of its key, which has [`HASH_BITS`](Self::HASH_BITS) bits.
+    /// The hash of the k-mer at this end, which has [`HASH_BITS`](Self::HASH_BITS) bits.
     #[inline]
     pub fn hash(self) -> u32 {
         self.0 as u32 >> 1
     }
 }
 
-/// A fragment that can be changed.
+/// A part of a unitig, or a whole unitig, in a form that can be changed.
 #[derive(Debug)]
 pub struct Fragment {
-    /// The head and the tail.
+    /// Whether and where the fragment's start (index 0) and its end (index 1) are still to be glued.
     pub ends: [End; 2],
-    /// The sum of the counts of the k-mers that it owns.
+    /// The sum of the counts of the fragment's k-mers, leaving out an end k-mer that a neighbouring fragment owns.
     pub sum: u64,
-    /// Its bases.
+    /// The fragment's bases, and the counts and colours of its k-mers.
     pub text: Text,
 }
 
@@ -93,8 +93,8 @@ impl Fragment {
         self.text.clear();
     }
 
-    /// Decides where the fragment goes next: to the end with the smaller key, 0 or 1, or nowhere if
-    /// none is open. Two ends at the same k-mer close a cycle.
+    /// Which end to glue next: the open end with the smaller key, 0 for the head or 1 for the tail, or `None` if no end
+    /// is open. If both ends are at the same k-mer, this closes the fragment into a cycle and returns `None`.
     #[inline]
     pub fn next_end(&mut self, k: usize) -> Option<usize> {
         let [head, tail] = self.ends;

@@ -1,7 +1,7 @@
-//! The one spelling of a unitig, whatever order its fragments were glued in.
+//! The normal form of a unitig, which is the same whatever order its fragments were glued in.
 //!
-//! A chain is read on its alphabetically smaller strand. A cycle starts with its smallest canonical
-//! k-mer. Unitigs are ordered by a hash of their first k-mer, and then by that k-mer.
+//! A linear unitig is read on its alphabetically smaller strand. A cycle starts with its smallest canonical k-mer.
+//! Unitigs are ordered by a hash of their first k-mer, and then by that k-mer.
 
 use std::cmp::Ordering;
 
@@ -13,20 +13,20 @@ use crate::packed::{LETTERS, Packed, base_at, code, mask, reverse_complement_wor
 /// A finished unitig, as [`Fragment::encode_unitig`] wrote it.
 #[derive(Clone, Copy)]
 pub struct Unitig<'a> {
-    /// The sum of its k-mers' counts.
+    /// The sum of the counts of the unitig's k-mers.
     pub sum: u64,
-    /// Its bases.
+    /// The unitig's bases, and the counts and colours of its k-mers.
     pub text: TextRef<'a>,
 }
 
 impl<'a> Unitig<'a> {
-    /// Reads one.
+    /// Reads the unitig that [`Fragment::encode_unitig`] wrote to `body`.
     #[inline]
     pub fn decode(body: &'a [u8]) -> Self {
         Self { sum: super::number(body, 0), text: TextRef::decode(&body[8..]) }
     }
 
-    /// The order of unitigs whose first k-mers hash alike.
+    /// Compares two unitigs alphabetically by their first k-mers, which breaks ties between equal hashes.
     pub fn cmp_first_kmers(&self, other: &Self, k: usize) -> Ordering {
         let first = |unitig: Self| (0..k).map(move |i| base_at(unitig.text.bases, i));
         first(*self).cmp(first(*other))
@@ -34,7 +34,7 @@ impl<'a> Unitig<'a> {
 }
 
 impl Fragment {
-    /// Turns a chain to its smaller strand. `spare` is a buffer.
+    /// Puts a linear unitig on its alphabetically smaller strand. `spare` is scratch space.
     pub fn orient(&mut self, k: usize, spare: &mut Vec<u8>) {
         let bases = &self.text.bases;
         let mirrored = (0..k).map(|i| base_at(bases.padded(), bases.len() - 1 - i) ^ 3);
@@ -46,26 +46,26 @@ impl Fragment {
         }
     }
 
-    /// What a unitig in normal form is ordered by.
+    /// The hash of the unitig's first k-mer, by which the output is sorted. The unitig must be in normal form.
     #[inline]
     pub fn order_key(&self, k: usize) -> u64 {
         hash(self.text.bases.padded(), k)
     }
 
-    /// Appends the encoding of a unitig in normal form.
+    /// Appends the sum of counts and the sequence of a finished unitig to `body`, for [`Unitig::decode`] to read.
     #[inline]
     pub fn encode_unitig(&self, body: &mut Vec<u8>) {
         body.extend_from_slice(&self.sum.to_le_bytes());
         self.text.encode(body);
     }
 
-    /// How many k-mers a fragment with no gaps has.
+    /// The number of k-mers in the fragment, none of whose bases may be stored elsewhere.
     pub fn kmers(&self, k: usize) -> usize {
         self.text.bases.len() + 1 - k
     }
 
-    /// Makes `kmer` the unitig of this fragment's k-mer at `start` alone, if the fragment owns it.
-    /// The fragment has its counts and no gaps.
+    /// Makes `kmer` a unitig of just the canonical k-mer at position `start`, or returns false if a neighbouring
+    /// fragment owns that k-mer. This fragment must have per-k-mer counts, and no part stored elsewhere.
     #[inline]
     pub fn single_kmer(&self, k: usize, start: usize, kmer: &mut Self) -> bool {
         if start == 0 && !self.ends[0].owns_kmer() || start + 1 == self.kmers(k) && !self.ends[1].owns_kmer()
@@ -73,7 +73,7 @@ impl Fragment {
             return false;
         }
         let bases = self.text.bases.padded();
-        // As packed, the smaller strand has the smaller last word that differs.
+        // Compared as packed words from the last to the first, the two strands sort as their letters do.
         let words = |from: usize| {
             let len = (k - from).min(32);
             let reverse = reverse_complement_word(word_at(bases, start + k - from - len)) >> (64 - 2 * len);
@@ -93,24 +93,24 @@ impl Fragment {
     }
 }
 
-/// Finds where a cycle starts, from its letters in any number of parts.
+/// Finds the smallest canonical k-mer of a circular unitig, to start the unitig there. The letters may come in parts.
 pub struct Rotation {
     k: usize,
-    /// The last letters seen, and how many came before them.
+    /// `window` holds the last letters fed in, and `passed` counts the letters before those.
     window: Vec<u8>,
     passed: u64,
-    /// The smallest canonical k-mer so far, where it starts, and whether on the reverse strand.
+    /// `least` is the smallest canonical k-mer so far. `place` is its position, and whether it is reversed.
     least: Vec<u8>,
     place: (u64, bool),
 }
 
 impl Rotation {
-    /// Starts a search.
+    /// Starts a search for the smallest canonical k-mer of one circular unitig.
     pub fn new(k: usize) -> Self {
         Self { k, window: Vec::new(), passed: 0, least: vec![u8::MAX; k], place: (0, false) }
     }
 
-    /// Looks through the next letters.
+    /// Searches the unitig's next `letters` for a smaller canonical k-mer.
     pub fn feed(&mut self, letters: &[u8]) {
         self.window.extend_from_slice(letters);
         let complement = |&letter: &u8| LETTERS[usize::from(code(letter).unwrap_or(0) ^ 3)];
@@ -129,8 +129,8 @@ impl Rotation {
         self.passed += done as u64;
     }
 
-    /// Makes `text` the rotation of `cycle`, whose letters were fed. One with gaps is not read again:
-    /// the result refers to it at the address that `store` gives.
+    /// Makes `text` the circular unitig `cycle`, rotated to start at the smallest k-mer that was fed in. If parts of
+    /// `cycle` are stored elsewhere, it is not copied: `text` refers to it at the address that `store` returns.
     pub fn apply<E>(
         &self,
         cycle: TextRef<'_>,
@@ -140,7 +140,7 @@ impl Rotation {
         let k = self.k as u64;
         let period = self.passed;
         let (start, reversed) = self.place;
-        // A part of a lane, as the two sides of the old seam.
+        // Splits `len` items from `from` on into two (start, length) ranges, where they wrap round the cycle's end.
         let around = |from: u64, len: u64| {
             let from = from % period;
             let before = len.min(period - from);

@@ -1,4 +1,4 @@
-//! Reading one lane of a text from end to end, through its gaps, one stored text at a time.
+//! Reads the bases, counts or colours of a unitig from end to end, following references to parts stored elsewhere.
 
 use std::ops::Range;
 
@@ -6,7 +6,7 @@ use super::{Address, Lane, Text, TextRef};
 use crate::color::Run;
 use crate::packed::Packed;
 
-/// A stretch of one lane that lies in one text, outside its gaps.
+/// A range of a unitig's bases, counts or colours that lies contiguously in one encoded text.
 pub struct Stretch<'a> {
     text: TextRef<'a>,
     range: Range<usize>,
@@ -14,13 +14,13 @@ pub struct Stretch<'a> {
 }
 
 impl<'a> Stretch<'a> {
-    /// All of a lane of a text that has no gaps.
+    /// All the bases, counts or colours (as `lane` says) of a `text` that has no part stored elsewhere.
     #[inline]
     pub fn whole(text: TextRef<'a>, lane: Lane) -> Self {
         Self { text, range: 0..text.own_len(lane), reversed: false }
     }
 
-    /// Appends the letters of a stretch of [`Lane::Bases`].
+    /// Appends the stretch's bases to `letters` as ASCII. The stretch must be of [`Lane::Bases`].
     #[inline]
     pub fn letters(&self, letters: &mut Vec<u8>) {
         if self.range.start == 0 && !self.reversed {
@@ -31,13 +31,13 @@ impl<'a> Stretch<'a> {
         crate::packed::spell(bases.bytes(), bases.len(), letters);
     }
 
-    /// Appends the bases of a stretch of [`Lane::Bases`].
+    /// Appends the stretch's bases to `bases`. The stretch must be of [`Lane::Bases`].
     #[inline]
     pub fn bases(&self, bases: &mut Packed) {
         bases.extend_strand(self.text.bases, self.range.clone(), self.reversed);
     }
 
-    /// Appends a stretch of `lane` to that lane of `text`.
+    /// Appends the stretch to the bases, counts or colours of `text`. `lane` says which of these the stretch holds.
     #[inline]
     pub fn append_to(&self, lane: Lane, text: &mut Text) {
         match lane {
@@ -47,13 +47,13 @@ impl<'a> Stretch<'a> {
         }
     }
 
-    /// Appends the runs of a stretch of [`Lane::Colors`].
+    /// Appends the stretch's runs of k-mers with equal colours to `runs`. The stretch must be of [`Lane::Colors`].
     #[inline]
     pub fn runs(&self, runs: &mut Vec<Run>) {
         self.text.copy_runs(self.range.clone(), self.reversed, runs);
     }
 
-    /// The counts of a stretch of [`Lane::Counts`].
+    /// The k-mer counts in the stretch, which must be of [`Lane::Counts`].
     pub fn counts(&self) -> impl Iterator<Item = u32> {
         let counts = &self.text.counts[self.range.clone()];
         (0..counts.len())
@@ -61,28 +61,28 @@ impl<'a> Stretch<'a> {
     }
 }
 
-/// The most of a lane in one [`Stretch`], which bounds the text that it turns into.
+/// The most bases or k-mers in one [`Stretch`]. This bounds the size of the output that one stretch turns into.
 const LONGEST: u64 = 16 << 10;
 
-/// What is left to read of one lane.
+/// A cursor that reads a unitig's bases, counts or colours in order, including the parts that are stored elsewhere.
 pub struct Speller {
     lane: Lane,
-    /// Last first.
+    /// A stack of the ranges still to be read, with the next range on top.
     todo: Vec<Span>,
 }
 
 #[derive(Clone)]
 struct Span {
-    /// The stored text, or `None` for the outermost one.
+    /// The address of the stored text that the range lies in, or `None` for the text that reading began with.
     address: Option<Address>,
     range: Range<u64>,
     reversed: bool,
-    /// Whether the range leaves the text's gaps out of its numbering, and so touches none.
+    /// Whether `range` counts only the items held in the text itself, and so covers no part stored elsewhere.
     own: bool,
 }
 
 impl Speller {
-    /// Starts at the head of `text`.
+    /// Starts reading the bases, counts or colours (as `lane` says) at the beginning of `text`.
     pub fn new(text: TextRef<'_>, lane: Lane) -> Self {
         Self {
             lane,
@@ -90,13 +90,13 @@ impl Speller {
         }
     }
 
-    /// The text that [`step`](Self::step) needs next: the outermost, or the one at an address. Gives
-    /// `None` at the end.
+    /// Which text must be passed to [`step`](Self::step) next: `Some(None)` for the text that reading began with,
+    /// `Some(Some(address))` for a stored text, and `None` when all has been read.
     pub fn needs(&self) -> Option<Option<Address>> {
         self.todo.last().map(|span| span.address)
     }
 
-    /// Moves on within the text that it [`needs`](Self::needs), which may give the next stretch.
+    /// Advances within `text`, which [`needs`](Self::needs) asked for. Returns the next stretch, if one is reached.
     pub fn step<'a>(&mut self, text: TextRef<'a>) -> Option<Stretch<'a>> {
         let span = self.todo.pop()?;
         let Range { start, end } = span.range;
@@ -117,7 +117,7 @@ impl Speller {
         let first = self.todo.len();
         let mut position = 0;
         let mut own = 0;
-        // Adds what the span covers of the next `len` of the text, which `part` has from `from` on.
+        // Queues the wanted part of the text's next `len` items, which `part` holds from position `from` on.
         let mut add = |len: u64, from: u64, turned: bool, part: Span| {
             let clip = |bound: u64| bound.saturating_sub(position).min(len);
             let range = if turned { len - clip(end)..len - clip(start) } else { clip(start)..clip(end) };

@@ -1,4 +1,4 @@
-//! Fragments are cut from plain strings here, and must glue and spell back to them.
+//! Tests that cut plain strings into fragments, and check that gluing the fragments gives the strings back.
 
 use std::convert::Infallible;
 
@@ -52,8 +52,8 @@ pub fn glue_all(k: usize, fragments: Vec<Fragment>) -> Vec<Fragment> {
     glue_with(k, fragments, |_| {})
 }
 
-/// Cuts `letters` every `step` k-mers into fragments on alternate strands. K-mer `i` has the count `i + 1`.
-/// `key` gives the hash of a cut. If the first k-mer comes again at the end, the chain is a cycle.
+/// Cuts `letters` every `step` k-mers into fragments on alternate strands. K-mer `i` has the count `i + 1`. `key` gives
+/// the hash of the k-mer at a cut. If the first k-mer comes again at the end, the fragments form a cycle.
 fn cut(k: usize, letters: &str, step: usize, with_counts: bool, key: impl Fn(usize) -> u64) -> Vec<Fragment> {
     let last = letters.len() - k;
     let period = if letters[..k] == letters[last..] { last } else { last + 1 };
@@ -85,7 +85,7 @@ fn cut(k: usize, letters: &str, step: usize, with_counts: bool, key: impl Fn(usi
     (0..last).step_by(step).enumerate().map(fragment).collect()
 }
 
-/// The letters and counts of a text, through the `stored` texts that its gaps refer to.
+/// The letters and counts of `text`, including the parts that were moved out to `stored`.
 fn spell(text: &Text, stored: &[Vec<u8>]) -> (String, Vec<u32>) {
     let mut encoded = Vec::new();
     text.encode(&mut encoded);
@@ -107,7 +107,7 @@ fn spell(text: &Text, stored: &[Vec<u8>]) -> (String, Vec<u32>) {
 
 #[test]
 fn a_chain_glues_back_on_its_smaller_strand_whatever_its_records_hold() {
-    // The longest chain outgrows the plain record's length, and its sum the plain record's field.
+    // The longest unitig overflows the length and sum fields of the short encoding, so tests the extended one.
     for (k, len, step, with_counts) in
         [(5, 14, 2, true), (31, 200, 7, false), (33, 300, 1, true), (101, 40_000, 900, false)]
     {

@@ -1,7 +1,7 @@
-//! A fragment's bases, counts and colours, with gaps where long stretches were put aside.
+//! The *text* of a unitig fragment: its bases, counts and colours, with *gaps* for long parts stored elsewhere.
 //!
-//! What was put aside is a text too, stored at an [`Address`]. So a fragment of any length travels
-//! as a small record. All that belongs to its first and its last k-mer is never in a gap.
+//! A part stored elsewhere is a text too, at an [`Address`]. So a fragment of any length travels as a small record. The
+//! bases, counts and colours of a fragment's first and last k-mer are never in a gap.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
@@ -9,32 +9,32 @@ use std::ops::Range;
 use crate::color::Run;
 use crate::packed::{Packed, strand_word};
 
-/// Where a stored text lies. Only whoever stored it knows what the numbers mean.
+/// The location of a part of a long unitig that is stored elsewhere. Only the code that stored it interprets the words.
 pub type Address = [u64; 4];
 
-/// One of the sequences in a text.
+/// One of the three parallel sequences that describe a unitig fragment: bases, k-mer counts, or k-mer colours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lane {
-    /// Its bases.
+    /// The fragment's bases.
     Bases = 0,
-    /// The count of each k-mer, if they are kept.
+    /// The count of each k-mer, if per-k-mer counts are kept.
     Counts = 1,
-    /// The set of each k-mer, if there are colours. It is stored as runs, and measured in k-mers.
+    /// Each k-mer's set of samples, in a coloured build. The sets are run-length encoded, and lengths are in k-mers.
     Colors = 2,
 }
 
 impl Lane {
-    /// Each of them.
+    /// All three lanes, in the order of their numbers.
     pub const ALL: [Self; 3] = [Self::Bases, Self::Counts, Self::Colors];
 }
 
-/// A stretch of a stored text that belongs in another. Each triple is indexed by [`Lane`].
+/// A reference to a part of a fragment that is stored elsewhere. Each array of three is indexed by [`Lane`].
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gap {
     pub address: Address,
-    /// How much of the outer text, gaps aside, comes before it.
+    /// How many bases, counts and colours of the referring text come before this gap, not counting other gaps.
     pub at: [u64; 3],
-    /// Where it starts in the stored text, and its length.
+    /// Where the missing part starts in the text at `address`, and that part's length.
     pub from: [u64; 3],
     pub len: [u64; 3],
     pub reversed: bool,
@@ -43,29 +43,29 @@ pub(super) struct Gap {
 const GAP_WORDS: usize = 14;
 const GAP_BYTES: usize = 8 * GAP_WORDS;
 
-/// An encoded run is its set, and its k-mers in 4 bytes.
+/// The bytes of an encoded colour run: 16 for its set of samples, and 4 for its number of k-mers.
 const RUN_BYTES: usize = 20;
 
-/// In the word that holds the number of bases: the numbers of counts, runs and gaps follow.
+/// A flag in an encoded text's number of bases, which says that the numbers of counts, runs and gaps follow.
 const EXTENDED: u32 = 1 << 31;
 
-/// A text that can be changed.
+/// The bases, k-mer counts and colours of a unitig fragment. Long parts may be stored elsewhere, leaving *gaps*.
 #[derive(Debug, Default)]
 pub struct Text {
-    /// The bases outside the gaps.
+    /// The fragment's bases, except for parts that are stored elsewhere.
     pub bases: Packed,
-    /// The counts outside the gaps, if counts are kept.
+    /// The count of each k-mer, if counts are kept, except for parts that are stored elsewhere.
     pub counts: Vec<u32>,
-    /// The runs outside the gaps, if there are colours.
+    /// The runs of k-mers with equal colours, if there are colours, except for parts that are stored elsewhere.
     pub runs: Vec<Run>,
     pub(super) gaps: Vec<Gap>,
 }
 
-/// An encoded text.
+/// A read-only view of a fragment's bases, counts and colours, as [`Text::encode`] wrote them.
 #[derive(Clone, Copy)]
 pub struct TextRef<'a> {
     pub(super) bases: &'a [u8],
-    /// The number of bases outside the gaps.
+    /// The number of bases in `bases`, which leaves out the parts that are stored elsewhere.
     pub(super) len: usize,
     pub(super) counts: &'a [[u8; 4]],
     runs: &'a [[u8; RUN_BYTES]],
@@ -73,7 +73,7 @@ pub struct TextRef<'a> {
 }
 
 impl Text {
-    /// Empties it, and keeps the memory.
+    /// Removes all bases, counts and colours, and keeps the allocated memory.
     #[inline]
     pub fn clear(&mut self) {
         self.bases.clear();
@@ -82,12 +82,12 @@ impl Text {
         self.gaps.clear();
     }
 
-    /// Its length in bases, gaps included.
+    /// The fragment's length in bases, including the parts that are stored elsewhere.
     pub fn length(&self) -> u64 {
         self.bases.len() as u64 + self.gaps.iter().map(|gap| gap.len[Lane::Bases as usize]).sum::<u64>()
     }
 
-    /// The length of a lane outside the gaps.
+    /// The number of bases, counts or coloured k-mers (as `lane` says), not counting parts stored elsewhere.
     pub fn own_len(&self, lane: Lane) -> usize {
         match lane {
             Lane::Bases => self.bases.len(),
@@ -96,7 +96,7 @@ impl Text {
         }
     }
 
-    /// Moves the first `kmers` k-mers of a text with no gaps to `part`. Both keep the bases that they share.
+    /// Moves the first `kmers` k-mers to `part`. Both texts keep the k − 1 shared bases. The text must have no gaps.
     pub fn split_off_kmers(&mut self, k: usize, kmers: usize, part: &mut Self) {
         part.clear();
         std::mem::swap(&mut self.bases, &mut part.bases);
@@ -113,7 +113,7 @@ impl Text {
         });
     }
 
-    /// About the bytes that it takes in a record.
+    /// The approximate number of bytes that [`encode`](Self::encode) writes for this text.
     #[inline]
     pub fn size(&self) -> usize {
         self.bases.len() / 4
@@ -122,13 +122,12 @@ impl Text {
             + GAP_BYTES * self.gaps.len()
     }
 
-    /// Whether it has more than its own bases.
     #[inline(always)]
     pub(super) fn has_extras(&self) -> bool {
         self.counts.len() | self.runs.len() | self.gaps.len() != 0
     }
 
-    /// Appends its encoding.
+    /// Appends the text to `body` as bytes, which [`TextRef::decode`] reads back.
     #[inline]
     pub fn encode(&self, body: &mut Vec<u8>) {
         let extended = self.has_extras();
@@ -151,7 +150,7 @@ impl Text {
         self.bases.write_to(body);
     }
 
-    /// Appends `other` on either strand, without so many of its first bases and k-mers on that strand.
+    /// Appends `other`, reverse-complemented if `reversed`, less its first `skip[0]` bases and `skip[1]` k-mers' data.
     #[inline(always)]
     pub fn append(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
         if other.counts.len() | other.runs.len() | other.gaps.len() != 0 {
@@ -190,7 +189,7 @@ impl Text {
         }
     }
 
-    /// Puts all but the two end k-mers aside, at the address that `store` gives the encoded text.
+    /// Passes the encoded text to `store`, and replaces all but its two end k-mers by the address that `store` returns.
     pub fn put_aside<E>(
         &mut self,
         k: usize,
@@ -211,7 +210,6 @@ impl Text {
         Ok(())
     }
 
-    /// The letters of the canonical k-mer at the head (0) or the tail (1).
     pub(super) fn canonical_end(&self, end: usize, k: usize) -> Vec<u8> {
         let start = end * (self.bases.len() - k);
         let mut forward = Packed::default();
@@ -221,7 +219,7 @@ impl Text {
         forward.letters().min(reverse.letters())
     }
 
-    /// Drops the last k-mer, which is the first again. If it `is_original`, the first takes its set.
+    /// Drops a cycle's last k-mer, a copy of its first. If `is_original`, the first takes the last one's colour set.
     pub(super) fn drop_last_kmer(&mut self, is_original: bool) {
         if let Some(last) = self.runs.pop() {
             self.runs.extend((last.kmers > 1).then_some(Run { kmers: last.kmers - 1, ..last }));
@@ -250,19 +248,18 @@ impl<'a> TextRef<'a> {
         Self { bases, len, counts: counts.as_chunks().0, runs: runs.as_chunks().0, gaps: gaps.as_chunks().0 }
     }
 
-    /// The text of `len` packed bases, with no counts.
     #[inline(always)]
     pub(super) fn plain(bases: &'a [u8], len: usize) -> Self {
         Self { bases, len, counts: &[], runs: &[], gaps: &[] }
     }
 
-    /// The length of a lane, gaps included.
+    /// The number of bases, counts or coloured k-mers (as `lane` says), including parts stored elsewhere.
     #[inline]
     pub fn len(&self, lane: Lane) -> u64 {
         self.own_len(lane) as u64 + self.gaps().map(|gap| gap.len[lane as usize]).sum::<u64>()
     }
 
-    /// Whether part of it is stored elsewhere.
+    /// Whether part of the fragment is stored elsewhere, so that this text only refers to that part.
     #[inline]
     pub fn has_gaps(&self) -> bool {
         !self.gaps.is_empty()
@@ -277,13 +274,13 @@ impl<'a> TextRef<'a> {
         }
     }
 
-    /// Whether its k-mers have sets.
+    /// Whether the fragment's k-mers carry colours (sets of samples).
     #[inline]
     pub fn has_colors(&self) -> bool {
         !self.runs.is_empty()
     }
 
-    /// Appends to `runs` those of a range of the k-mers outside its gaps, on either strand.
+    /// Appends to `runs` the colour runs of the k-mers in `range`, backwards if `reversed`. Gaps are not counted.
     #[inline]
     pub(super) fn copy_runs(&self, range: Range<usize>, reversed: bool, runs: &mut Vec<Run>) {
         let skipped = if reversed { self.own_len(Lane::Colors) - range.end } else { range.start };
@@ -312,7 +309,7 @@ impl<'a> TextRef<'a> {
         })
     }
 
-    /// Up to 32 bases of one strand, from among its first or last k.
+    /// Up to 32 bases at `range` of the forward or `reversed` strand. They must be among the first or the last k.
     #[inline(always)]
     pub fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
         let start = select_unpredictable(reversed, self.len - range.end, range.start);

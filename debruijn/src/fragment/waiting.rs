@@ -1,21 +1,20 @@
-//! The record of a fragment that waits for its partner at one of its ends.
+//! The byte encoding of a unitig fragment that waits for another fragment to be glued to one of its ends.
 //!
-//! It starts with two words. The first has that end, above two flags and the number of bases. The second
-//! has the other end, above the sum of the counts. The packed bases follow. A fragment that does not fit
-//! those fields is *extended*: the two words are followed by the record's length (4 bytes), the sum (8),
-//! and an encoded text.
+//! A record starts with two words. The first has the waiting end, above two flags and the number of bases. The second
+//! has the other end, above the sum of the counts. The packed bases follow. A fragment that does not fit those fields
+//! is *extended*: after the two words come the record's length (4 bytes), the sum (8), and an encoded text.
 
 use super::{End, Fragment, TextRef, number};
 
 const HEADER: usize = 16;
 const EXTENDED_HEADER: usize = HEADER + 12;
 
-/// The bits of each word below its end.
+/// Each of the two header words holds a fragment end, shifted left by this many bits.
 const LOW_BITS: u32 = 16;
 const WAITS_AT_HEAD: u64 = 1 << 15;
 const EXTENDED: u64 = 1 << 14;
 
-/// The end that the record at the start of `bytes` waits at, and its length, if it is all there.
+/// The waiting end and the byte length of the encoded fragment that starts `bytes`, or `None` if it is incomplete.
 #[inline(always)]
 pub fn peek(bytes: &[u8]) -> Option<(End, usize)> {
     let first = u64::from_le_bytes(*bytes.first_chunk()?);
@@ -27,7 +26,7 @@ pub fn peek(bytes: &[u8]) -> Option<(End, usize)> {
 }
 
 impl Fragment {
-    /// Appends the record with which it waits at its head (0) or its tail (1).
+    /// Appends the fragment to `buffer`, as a record that waits to be glued at its head (`end` 0) or its tail (1).
     #[inline(always)]
     pub fn encode(&self, end: usize, buffer: &mut Vec<u8>) {
         let first = self.ends[end & 1].0 << LOW_BITS | (u64::from(end == 0) * WAITS_AT_HEAD);
@@ -53,7 +52,7 @@ impl Fragment {
     }
 }
 
-/// A record, as gluing reads it.
+/// A decoded fragment that waits to be glued at one end. `far_end` is its other end.
 #[derive(Clone, Copy)]
 pub(super) struct Waiting<'a> {
     pub waits_at_head: bool,
@@ -63,7 +62,6 @@ pub(super) struct Waiting<'a> {
 }
 
 impl<'a> Waiting<'a> {
-    /// Reads the record at the start of `bytes`.
     #[inline(always)]
     pub fn decode(bytes: &'a [u8]) -> Self {
         let first = number(bytes, 0);

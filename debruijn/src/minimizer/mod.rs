@@ -1,10 +1,9 @@
-//! Minimizers, and the partitions that they put junctions in.
+//! Minimizers, and the partitions into which they divide the (k−1)-mers.
 //!
-//! 1. A [`Ranking`] orders the l-mers, rarest first. `ranks` computes it along a sequence.
-//! 2. A junction, which is a (k−1)-mer, has the least rank among its l-mers. `window` finds that at
-//!    every position, and where it changes.
-//! 3. An [`Order`] cuts the ranks into partitions of equal weight. Within a partition, the minimizer's
-//!    `tag` sets the bucket.
+//! 1. A [`Ranking`] orders the l-mers, rarest first. `ranks` computes each l-mer's rank along a sequence.
+//! 2. The minimizer of a junction, or (k−1)-mer, is its l-mer of least rank. `window` finds it at every position.
+//! 3. An [`Order`] cuts the ranks into partitions with equally many junctions. Within a partition, a hash of the
+//!    minimizer, its `tag`, sets the bucket.
 
 mod order;
 mod ranking;

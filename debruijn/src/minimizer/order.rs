@@ -1,4 +1,4 @@
-//! Partitions: ranges of minimizer ranks that weigh the same.
+//! Divides minimizer ranks into ranges, the partitions, that each get about equally many of the input's (k−1)-mers.
 
 use std::ops::Range;
 
@@ -9,62 +9,62 @@ use super::window::{TILE, Windows};
 use super::{Ordering, Ranking};
 use crate::kmer::{GOLDEN, Kmer};
 
-/// The weight, in junctions, of what random sequence would give. It fills the gaps of a small sample.
+/// The sample of the input is smoothed with the minimizers expected of this many random (k−1)-mers.
 const PRIOR: f64 = 50_000.0;
 
-/// Ranks are weighed in cells. Minimizers crowd at the low ranks of each class, so the cells are laid
-/// out as floating-point numbers are: so many octaves, each cut evenly.
+/// Minimizer ranks are tallied in histogram cells. Minimizers crowd at low ranks, so the cells are spaced as
+/// floating-point numbers are: in 2^`OCTAVE_BITS` octaves (powers of two), each divided evenly.
 const OCTAVE_BITS: u32 = 4;
 const LEAST_OCTAVE: u32 = HASH_BITS - (1 << OCTAVE_BITS);
 const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
 
-/// How junctions are spread: by minimizers of `l` bases, over so many partitions.
+/// How (k−1)-mers are divided up: by their minimizers of `l` bases, into `partitions` partitions.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Partitioning {
     /// The k-mer length.
     pub k: usize,
     /// The minimizer length, below `k`.
     pub l: usize,
-    /// The order of the minimizers.
+    /// How l-mers are ordered when a minimizer is chosen.
     pub ordering: Ordering,
-    /// The paper's virtual files. There are fewer than 2¹⁶ − 1.
+    /// The number of partitions, which the BCALM paper calls virtual files. It is below 2¹⁶ − 1.
     pub partitions: usize,
 }
 
 impl Partitioning {
-    /// The l-mers in a junction.
+    /// The number of l-mers in a (k−1)-mer.
     pub(crate) fn window(&self) -> usize {
         self.k - self.l
     }
 
-    /// An octave has this power of two of cells. About six octaves hold nearly all the weight.
+    /// Log₂ of the number of histogram cells in each octave of ranks. About six octaves hold nearly all minimizers.
     fn step_bits(&self) -> u32 {
         (self.partitions.ilog2() + 2).clamp(7, 15) - 3
     }
 }
 
-/// The partition of every rank. Partitions ascend with the ranks that they hold.
+/// The order of minimizers, and the partition of each minimizer rank. Higher ranks are in later partitions.
 pub struct Order {
     layout: Partitioning,
     ranking: Ranking,
     step_bits: u32,
-    /// The partition of each cell.
+    /// The partition number of each cell, which is a small range of minimizer ranks.
     cells: Vec<u16>,
 }
 
 impl Order {
-    /// The most bytes that making and holding one takes.
+    /// The most bytes of memory that building and holding an `Order` takes.
     pub const MEMORY: u64 = 2 << 20;
 
-    /// Ranks and weighs the l-mers on the stretches `sample` of the packed `bases`. A poor sample
+    /// Orders the l-mers and balances the partitions, from the ranges `sample` of the packed `bases`. A poor sample
     /// gives uneven partitions, which cost time and never change the graph.
     pub fn new(
         layout: Partitioning,
         bases: &[u8],
         sample: impl Iterator<Item = Range<usize>> + Clone,
     ) -> Self {
-        // Every other tile ranks the l-mers and the rest weigh the ranks, because an l-mer that the
-        // first half missed by chance is not rare in the second.
+        // Half of the sample's tiles order the l-mers, and the other half balance the partitions. One half cannot do
+        // both, because an l-mer that it missed by chance would seem rarer than it is.
         let tiles = |parity: usize| {
             let cut = |run: Range<usize>| run.clone().step_by(TILE).map(move |at| at..run.end.min(at + TILE));
             sample.clone().flat_map(cut).filter(move |tile| tile.start / TILE % 2 == parity)
@@ -83,7 +83,7 @@ impl Order {
         order
     }
 
-    /// Gives each cell the partition that holds the middle of its weight.
+    /// Assigns cells (ranges of ranks) to partitions, so that each partition gets an equal share of the `weights`.
     fn cut(&mut self, weights: &[u32]) {
         let partitions = self.layout.partitions as f64;
         let mut slots = [0u32; 4];
@@ -100,7 +100,7 @@ impl Order {
             for (index, (cell, &weight)) in cells.iter_mut().zip(weights).enumerate() {
                 let hash = (1.0 + (index % steps) as f64 / steps as f64) * f64::from(1 << (index / steps));
                 let rank = ranks_below + share * hash / f64::from(1 << (HASH_BITS - LEAST_OCTAVE));
-                // The least of `window` even ranks is below x with the chance 1 − (1 − x)^window.
+                // The least of `window` uniform ranks is below x with probability 1 − (1 − x)^window.
                 let prior = PRIOR * (1.0 - (1.0 - rank).powi(self.layout.window() as i32));
                 *cell = ((seen + f64::from(weight) / 2.0 + prior) / total * partitions).min(partitions - 1.0)
                     as u16;
@@ -116,12 +116,12 @@ impl Order {
         Self { layout, ranking, step_bits, cells: vec![0; 1 << (32 - HASH_BITS + OCTAVE_BITS + step_bits)] }
     }
 
-    /// Its tables as bytes, for a checkpoint or for another process of the same build.
+    /// The order's lookup tables as bytes, for a checkpoint or for another process of the same build.
     pub fn tables(&self) -> Vec<u8> {
         [&self.ranking.classes[..], bytemuck::cast_slice(&self.cells)].concat()
     }
 
-    /// The order with the [`tables`](Self::tables) of another, if they are of this layout's size.
+    /// Rebuilds an order from the bytes that [`tables`](Self::tables) gave. `None` if their size does not fit `layout`.
     pub fn from_tables(layout: Partitioning, tables: &[u8]) -> Option<Self> {
         let mut order = Self::blank(layout);
         let (classes, cells) = tables.split_first_chunk()?;
@@ -131,29 +131,28 @@ impl Order {
         Some(order)
     }
 
-    /// Its dimensions.
+    /// The k, the minimizer length and the number of partitions that this order was made for.
     pub fn layout(&self) -> &Partitioning {
         &self.layout
     }
 
-    /// Its order of the l-mers.
+    /// The ranking of l-mers by which minimizers are chosen.
     pub fn ranking(&self) -> &Ranking {
         &self.ranking
     }
 
-    /// The partition that holds a rank.
     #[inline(always)]
     pub(crate) fn partition(&self, rank: u32) -> usize {
         self.partitions().of(rank)
     }
 
-    /// The table of partitions, in a form that stays in registers.
+    /// A view of the table from minimizer ranks to partitions, which is small enough to stay in registers.
     #[inline(always)]
     pub(crate) fn partitions(&self) -> Partitions<'_> {
         Partitions { cells: &self.cells, shift: MANTISSA_BITS - self.step_bits }
     }
 
-    /// The partition of one junction. `ranks` is a buffer.
+    /// The partition of the minimizer of the (k−1)-mer `junction`. `ranks` is scratch space.
     #[inline(always)]
     pub(crate) fn partition_of<const W: usize>(
         &self,
@@ -163,7 +162,7 @@ impl Order {
         let window = self.layout.window();
         let groups = &mut ranks[..window.div_ceil(16)];
         self.ranking.ranks(move |group| junction.word(16 * group), groups);
-        // Whole groups are searched, with the ranks past the junction's end blanked out.
+        // Ranks are scanned in whole groups of 16, with those past the (k−1)-mer's end replaced by `u32::MAX`.
         let mut least = [u32::MAX; 16];
         for (first, group) in (0..).step_by(16).zip(groups) {
             for i in 0..16 {
@@ -175,11 +174,11 @@ impl Order {
     }
 }
 
-/// The table of an [`Order`] that gives the partition of a rank.
+/// The table of an [`Order`] that gives the partition of a minimizer rank.
 #[derive(Clone, Copy)]
 pub(crate) struct Partitions<'a> {
     cells: &'a [u16],
-    /// The bits of a mantissa that tell no cell from another.
+    /// How many low bits of a rank's floating-point form are dropped to get its index in `cells`.
     shift: u32,
 }
 
@@ -192,14 +191,14 @@ impl Partitions<'_> {
     #[inline(always)]
     fn cell(self, rank: u32) -> usize {
         const LEAST: u32 = ((1u32 << LEAST_OCTAVE) as f32).to_bits();
-        // Without its lowest bits a hash is exact as a float, whose exponent is then its octave.
+        // Without its lowest bits the rank's hash is exact as an `f32`, whose exponent and mantissa then give the cell.
         let hash = rank & ((1 << HASH_BITS) - (1 << (HASH_BITS - MANTISSA_BITS - 1)));
         let place = (hash as f32).to_bits().saturating_sub(LEAST);
         ((rank >> HASH_BITS << (OCTAVE_BITS + MANTISSA_BITS) | place) >> self.shift) as usize
     }
 }
 
-/// A hash of the minimizer with this rank. A bucket is a range of tags in one partition, so a
+/// A 16-bit hash of the minimizer with this `rank`. A bucket is a range of these tags within one partition, so a
 /// partition can be cut into as many buckets as it turns out to need.
 #[inline(always)]
 pub(crate) fn tag(rank: u32) -> u16 {

@@ -1,54 +1,54 @@
-//! The order of the l-mers.
+//! The order of l-mers by which minimizers are chosen.
 //!
-//! A rank is a frequency class and then a hash. In the exact order of frequency, neighbouring l-mers
-//! have similar ranks, so minimizers change more often and super-k-mers are shorter. A table of all
-//! 4^l ranks would also miss the cache at every base, where the table of classes stays in it.
+//! An l-mer's rank is a frequency class and then a hash. In the exact order of frequency, neighbouring l-mers have
+//! similar ranks, so minimizers change more often and super-k-mers are shorter. A table of all 4^l ranks would also
+//! miss the CPU cache at every base, while the table of classes fits in the cache.
 
 use std::ops::Range;
 
 use super::spacing::Spacing;
 use crate::packed::{base_at, mask, reverse_complement_word, word_at};
 
-/// The paper's three orders.
+/// The three orders of l-mers from which minimizers can be chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Ordering {
-    /// Rarest first.
+    /// The l-mers that are rarest in a sample of the input come first.
     #[default]
     Frequency,
-    /// By a hash.
+    /// The l-mers are ordered by a hash.
     Random,
-    /// Alphabetical.
+    /// The l-mers are in alphabetical order.
     Lexicographic,
 }
 
-/// The longest minimizer: its 30 bits fill the hash in a rank.
+/// The greatest minimizer length. Its 30 bits fill the part of a 32-bit rank that holds the l-mer's hash.
 pub const LONGEST_MINIMIZER: usize = 15;
 
-/// The counters of l-mers. Those of up to 8 bases have one each. Longer ones share them, by their pattern of
-/// purines and pyrimidines and then by a hash. That hides small differences, and still shows the repeats that
-/// would make a bucket huge.
+/// The number of counters (slots) for l-mer frequencies. Each l-mer of up to 8 bases has its own. Longer l-mers share
+/// counters, by their pattern of purines and pyrimidines and then by a hash. Sharing hides small differences in
+/// frequency, and still shows the repeats that would make a bucket huge.
 pub(super) const SLOTS: usize = 1 << 16;
 const LONGEST_WITH_OWN_SLOT: usize = 8;
 
-/// The multiples of the mean count at which the classes after the first begin. Where slots are shared, the
-/// first of these would divide l-mers by chance, so `spacing` divides them instead.
+/// The multiples of the mean l-mer count at which frequency classes 1, 2 and 3 begin. Where l-mers share counters, the
+/// first boundary would divide them by chance, so [`Spacing`] divides classes 0 and 1 instead.
 const CLASS_STARTS: [u64; 3] = [1, 2, 8];
 
-/// The bit of each base that is set for a pyrimidine, and the shift that puts those of the bases after the
-/// eighth between those of the first eight.
+/// `PYRIMIDINES` masks the bit of each packed base that is set for C and T. Shifting right by `INTERLEAVE` puts those
+/// bits of the bases after the eighth between the bits of the first eight bases.
 const PYRIMIDINES: u32 = 0x5555_5555;
 const INTERLEAVE: u32 = 15;
 
-/// The bits of a rank below its class.
+/// The number of low bits of a minimizer rank that hold the l-mer's hash. The two bits above hold its frequency class.
 pub(super) const HASH_BITS: u32 = 30;
 
-/// The constants that turn an l-mer, as a number in alphabetical order, into its slot and its hash.
+/// The constants that turn a packed l-mer into its hash, and into the index (slot) of its frequency counter.
 #[derive(Clone, Copy)]
 pub(super) struct Hashing {
-    /// The bits of an l-mer that go into its slot, as they are and shifted down by `pattern_shift`.
+    /// The mask of the l-mer's bits that go into its counter's index, both unshifted and shifted by `pattern_shift`.
     pub pattern_bits: u32,
     pub pattern_shift: u32,
-    /// The other bits of the slot, which come from the top half of the l-mer's product with the first factor.
+    /// The mask of the bits of the counter's index that come from the top half of the l-mer times `factors[0]`.
     pub hashed_bits: u32,
     pub offset: u32,
     pub factors: [u32; 2],
@@ -59,12 +59,12 @@ pub(super) struct Hashing {
 pub struct Ranking {
     pub(super) l: usize,
     pub(super) hashing: Hashing,
-    /// The class of each slot, at two bits so that all fit the L1 cache. Three spare bytes let a gather load 32 bits.
+    /// The 2-bit frequency class of each l-mer counter, which all fit the L1 cache. 3 spare bytes allow 32-bit loads.
     pub(super) classes: Box<[u8; SLOTS / 4 + 3]>,
 }
 
 impl Ranking {
-    /// Counts the l-mers in the stretches `sample` of the packed `bases`. `l` is at least 2.
+    /// Makes the ranking, with l-mer frequencies from the ranges `sample` of the packed `bases`. `l` is at least 2.
     pub fn new(
         l: usize,
         ordering: Ordering,
@@ -120,7 +120,7 @@ impl Ranking {
     /// The smaller strand of the l-mer at the start of `word`, as a number in alphabetical order.
     #[inline(always)]
     pub fn canonical(&self, word: u64) -> u32 {
-        // With the first base highest, a strand is the complement of the other one as it is packed.
+        // With its first base in the highest bits, a strand is the bitwise complement of the other strand as packed.
         let reverse = reverse_complement_word(word) >> (64 - 2 * self.l);
         (mask(self.l) - reverse.max(word & mask(self.l))) as u32
     }

@@ -1,16 +1,16 @@
-//! The rank of the l-mer at every position of a sequence: an AVX2 kernel, a NEON kernel and their scalar twin.
+//! Computes the rank of the l-mer at every position of a sequence: in AVX2, in NEON, and in scalar code.
 
 #![allow(unsafe_code)]
 
 use super::Ranking;
 
 impl Ranking {
-    /// Fills `ranks`, 16 at a time. `word` gives the 32 bases that each group's l-mers start with.
+    /// Fills each `ranks[i]` with the ranks of the first 16 l-mers in the 32 packed bases that `word(i)` returns.
     #[inline(always)]
     pub(crate) fn ranks(&self, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
         #[cfg(target_arch = "x86_64")]
         if crate::cpu::has_vectors() {
-            // SAFETY: the CPU has AVX2.
+            // SAFETY: `has_vectors` found AVX2 and BMI2.
             return unsafe {
                 match self.l {
                     ..=13 => avx2::ranks::<false>(self, word, ranks),
@@ -42,14 +42,14 @@ mod avx2 {
     use super::Ranking;
     use crate::packed::{mask, reverse_complement_word};
 
-    /// `LONG` is for l-mers of more than 13 bases, which may reach into a fifth byte.
+    /// Ranks the first 16 l-mers of each `word(i)`. `LONG` is for l-mers of over 13 bases, which may span five bytes.
     #[target_feature(enable = "avx2,bmi2")]
     pub fn ranks<const LONG: bool>(ranking: &Ranking, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
         let l = ranking.l;
         let hashing = ranking.hashing;
         let all = |value: u32| _mm256_set1_epi32(value as i32);
         let mask = all(mask(l) as u32);
-        // Four l-mers start in each byte, and the four bytes from there hold them all.
+        // Four l-mers start in each byte. This shuffle copies the four bytes from `byte` on into each of four lanes.
         let from = |byte: i32| _mm_set1_epi32(0x0302_0100 + byte * 0x0101_0101);
         let lmers = |word: __m256i, [low, high]: [i32; 2], shifts: __m256i| {
             let bytes = _mm256_shuffle_epi8(word, _mm256_set_m128i(from(high), from(low)));
@@ -83,7 +83,7 @@ mod avx2 {
         };
         for (index, group) in ranks.iter_mut().enumerate() {
             let word = word(index);
-            // Shifted so that the other strand of the sixteenth l-mer comes first.
+            // The reverse strand is shifted so that it starts with the reverse complement of the sixteenth l-mer.
             let reverse = _mm256_set1_epi64x((reverse_complement_word(word) >> (2 * (17 - l))) as i64);
             let forward = _mm256_set1_epi64x(word as i64);
             *group = bytemuck::cast([
@@ -110,7 +110,7 @@ mod neon {
         let hashing = ranking.hashing;
         let mask = vdupq_n_u32(mask(l) as u32);
         let shift_right = |lanes, bits: u32| vshlq_u32(lanes, vdupq_n_s32(-(bits as i32)));
-        // The l-mers that start so many bases after the start of a word's byte.
+        // The four l-mers of `word` that begin `starts` bases after the start of byte number `byte`.
         let lmers = |word: u64, byte: usize, starts: [i64; 4]| {
             let words = vdupq_n_u64(word >> (8 * byte));
             let [low, high] =
@@ -119,7 +119,7 @@ mod neon {
         };
         for (index, group) in ranks.iter_mut().enumerate() {
             let word = word(index);
-            // Shifted so that the other strand of the sixteenth l-mer comes first.
+            // The reverse strand is shifted so that it starts with the reverse complement of the sixteenth l-mer.
             let reverse = reverse_complement_word(word) >> (2 * (17 - l));
             for (byte, four) in group.as_chunks_mut::<4>().0.iter_mut().enumerate() {
                 let larger =
@@ -129,7 +129,7 @@ mod neon {
                 let pattern = vandq_u32(lmer, vdupq_n_u32(hashing.pattern_bits));
                 let pattern = vorrq_u32(pattern, shift_right(pattern, hashing.pattern_shift));
                 let hashed = vandq_u32(shift_right(product, 16), vdupq_n_u32(hashing.hashed_bits));
-                // NEON cannot gather, so the classes are loaded one by one.
+                // NEON has no gather instruction, so the four frequency classes are loaded one by one.
                 let slots: [u32; 4] = cast(vorrq_u32(pattern, hashed));
                 let classes = slots.map(|slot| u32::from(ranking.class(slot as usize % SLOTS)));
                 let hash = vaddq_u32(product, vdupq_n_u32(hashing.offset));

@@ -1,31 +1,29 @@
-//! The minimizer's rank at every junction of a stretch of sequence, and where it changes.
+//! Finds the minimizer's rank for every (k−1)-mer of a stretch of sequence, and the positions where it changes.
 
 #![allow(unsafe_code)]
 
 use super::Ranking;
 use crate::packed::word_at;
 
-/// The positions that a caller should cover at a time. Two arrays of them stay in the L1 cache; a
-/// window's worth is computed twice at each seam.
+/// The number of sequence positions that a caller should process at a time. Two arrays of this many ranks fit the L1
+/// cache, but the l-mers of one (k−1)-mer are ranked twice at each boundary between tiles.
 pub(crate) const TILE: usize = 2048;
 
-/// Buffers for [`Windows::compute`].
 #[derive(Default)]
 pub(crate) struct Windows {
     ranks: [Vec<u32>; 2],
     changes: Vec<u8>,
 }
 
-/// What [`Windows::compute`] found.
 pub(crate) struct Minimizers<'a> {
-    /// The least rank in the junction that starts at each position.
+    /// For each position, the least l-mer rank in the (k−1)-mer that starts there.
     pub ranks: &'a [u32],
     /// Bit `i` is set where `ranks[i]` and `ranks[i + 1]` differ. Eight spare bytes follow.
     pub changes: &'a [u8],
 }
 
 impl Windows {
-    /// Covers the first `len` junctions of `bases`, which have `window` l-mers each.
+    /// Finds the minimizers of the first `len` (k−1)-mers in the packed `bases`. Each (k−1)-mer has `window` l-mers.
     pub fn compute(&mut self, ranking: &Ranking, window: usize, bases: &[u8], len: usize) -> Minimizers<'_> {
         let len = len.next_multiple_of(32);
         self.changes.resize(len / 8 + 8, 0);
@@ -37,7 +35,7 @@ impl Windows {
         let spare = spare.as_flattened_mut();
         #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
         if crate::cpu::has_vectors() {
-            // SAFETY: the CPU has the instructions.
+            // SAFETY: `has_vectors` found AVX2 on x86-64, or NEON on aarch64.
             let ranks = unsafe { vector(values, spare, window, changes) };
             return Minimizers { ranks, changes: &self.changes };
         }
@@ -45,21 +43,21 @@ impl Windows {
     }
 }
 
-/// So many groups of ranks in `buffer`, each in a cache line of its own. A store across two lines takes twice as long.
+/// Returns `groups` arrays of 16 ranks in `buffer`, aligned to cache lines: a store across two lines is twice as slow.
 fn whole_lines(buffer: &mut Vec<u32>, groups: usize) -> &mut [[u32; 16]] {
     buffer.resize(16 * (groups + 1), 0);
     let skipped = buffer.as_ptr().addr().wrapping_neg() % 64 / 4;
     &mut buffer[skipped..].as_chunks_mut().0[..groups]
 }
 
-/// The least of each `window` values in a row, by widening the span that each entry covers. Every
-/// pass is a plain element-wise minimum, which the compiler turns into vector code.
+/// The sliding minimum of each `window` consecutive `values`, with `spare` as scratch space. Each pass widens the range
+/// that an element covers by a plain element-wise minimum, which the compiler turns into vector code.
 #[inline(always)]
 pub(crate) fn minima<'a>(mut values: &'a mut [u32], mut spare: &'a mut [u32], window: usize) -> &'a [u32] {
     let mut span = 1;
     let mut len = values.len();
     while span < window {
-        // Three loads for each store suit the ports of a core better than two.
+        // Each pass takes the minimum of three values: three loads for each store use the CPU better than two.
         let far = (2 * span).min(window - span);
         len -= far;
         let rows = values[..len].iter().zip(&values[far / 2..][..len]).zip(&values[far..][..len]);

@@ -1,4 +1,4 @@
-//! Cutting sequence into super-k-mers, a tile at a time.
+//! Cuts sequences into super-k-mers, one *tile* of about two thousand bases at a time.
 
 use std::hint::select_unpredictable;
 
@@ -10,18 +10,17 @@ use crate::minimizer::window::{TILE, Windows};
 use crate::minimizer::{Order, tag};
 use crate::packed::{mask, reverse_complement_word, word_at};
 
-/// The words that hold both strands of a tile, with all that its last record reaches.
+/// The 64-bit words that hold both strands of one tile of sequence, with the bases that its last super-k-mer reaches.
 const STRAND_WORDS: usize = 256;
 
-/// The most words that are copied for a record.
 const MOST_WORDS: usize = 10;
 
-/// Where records go.
+/// A destination for super-k-mer records.
 pub trait Sink {
-    /// Where the records of a partition go, in the sink's own terms.
+    /// A handle that tells [`put`](Self::put) where records of `partition` go. Only the sink interprets it.
     fn address(&self, partition: usize) -> u64;
 
-    /// Takes a record for an `address`. It starts with `header`, and `fill` appends the rest.
+    /// Stores one record at `address`. The record starts with `header`, and `fill` appends its remaining bytes.
     fn put(&mut self, address: u64, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>));
 }
 
@@ -30,27 +29,27 @@ pub trait Sink {
 pub struct Cutter {
     windows: Windows,
     strands: Strands,
-    /// The tile's records, before their bases are looked at.
+    /// The positions of the super-k-mers in the current tile of sequence, found before their bases are copied.
     cuts: Vec<Cut>,
     addresses: Vec<u64>,
 }
 
-/// A record's place in its tile.
+/// The position, minimizer rank and header fields of one super-k-mer in a tile of sequence.
 #[derive(Clone, Copy, Default)]
 struct Cut {
     rank: u32,
     count: u32,
-    /// Its first base, from the start of the tile's strands.
+    /// The position of the super-k-mer's first base, counted from the start of the tile.
     start: u16,
     extra: u8,
     flags: u8,
 }
 
-/// A tile's bases and then their reverse complement, in four copies that are each shifted by one base
-/// more. So any stretch of either strand starts on a byte of one copy.
+/// A tile of sequence and then its reverse complement, in four copies that are each shifted by one more base. So any
+/// stretch of either strand starts on a byte boundary in one of the copies.
 struct Strands {
     copies: Box<[u64; 4 * STRAND_WORDS + MOST_WORDS]>,
-    /// The bases of both strands. The stretch that ends at `i` has its other strand `i` before this.
+    /// The length of both strands together. A stretch that ends at `i` has its reverse complement at `mirror - i`.
     mirror: usize,
 }
 
@@ -61,7 +60,6 @@ impl Default for Strands {
 }
 
 impl Strands {
-    /// Takes the first `len` of the packed `bases`.
     #[inline(always)]
     fn fill(&mut self, bases: &[u8], len: usize) {
         let words = len.div_ceil(32);
@@ -80,7 +78,7 @@ impl Strands {
         self.mirror = 64 * words;
     }
 
-    /// The `N` words of bases from `start` on.
+    /// The `8 * N` bytes of packed bases from position `start` on.
     #[inline(always)]
     fn words<const N: usize>(&self, start: usize) -> &[u8] {
         const COPY: usize = 8 * STRAND_WORDS;
@@ -92,16 +90,15 @@ impl Strands {
 const _: () = assert!(cfg!(target_endian = "little"), "the words of a strand are read as bytes");
 const _: () = assert!(2 * (TILE + 8 + MOST_JUNCTIONS + 255).div_ceil(32) < STRAND_WORDS);
 
-/// How far the cutting of a batch has come.
 #[derive(Clone, Copy)]
 struct Position {
     run: usize,
-    /// The next junction of that run, unless it is its first.
+    /// The position of the next (k−1)-mer to cut in run number `run`, or `None` at the start of that run.
     junction: Option<usize>,
 }
 
 impl Cutter {
-    /// Gives `sink` every super-k-mer of the batch.
+    /// Cuts every sequence of `batch` into super-k-mers by the minimizers of `order`, and passes them to `sink`.
     pub fn cut(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
         let mut position = Position { run: 0, junction: None };
         self.cuts.resize(TILE, Cut::default());
@@ -122,12 +119,12 @@ impl Cutter {
         }
     }
 
-    /// Finds the records that start in the tile at `position`, moves that on, and returns their number.
+    /// Fills `self.cuts` with the super-k-mers of the tile at `position`, advances `position`, and returns how many.
     #[inline(always)]
     fn find_cuts(&mut self, order: &Order, batch: &Batch, position: &mut Position) -> usize {
         let k = order.layout().k;
         let first = position.junction.unwrap_or(batch.runs[position.run].start as usize);
-        // The tile starts on a byte, before the base that the first record may have on its left.
+        // The tile starts on a byte boundary, early enough to include the base before the first (k−1)-mer.
         let origin = first.saturating_sub(1) / 4 * 4;
         let limit = batch.bases.len().min(first + TILE) - origin;
         let bases = &batch.bases.padded()[origin / 4..];
@@ -164,7 +161,7 @@ impl Cutter {
         found
     }
 
-    /// Gives `sink` so many records of the tile, each on its smaller strand.
+    /// Passes the first `records` super-k-mers in `self.cuts` to `sink`, each on its smaller strand.
     #[inline(always)]
     fn write_records<const R: usize>(&mut self, order: &Order, records: usize, sink: &mut impl Sink) {
         let cuts = &self.cuts[..records];
@@ -175,7 +172,7 @@ impl Cutter {
         let partitions = order.partitions();
         let first_bases =
             |start: usize| bytemuck::pod_read_unaligned::<u64>(strands.words::<1>(start)) & compared;
-        // These lookups miss the first-level cache. Apart from the writes that depend on them, they overlap.
+        // Address lookups miss the L1 cache. In a loop of their own, apart from the writes, the misses overlap.
         self.addresses.clear();
         self.addresses.extend(cuts.iter().map(|cut| sink.address(partitions.of(cut.rank))));
         for (&Cut { rank, count, start, extra, flags }, &address) in cuts.iter().zip(&self.addresses) {
@@ -183,14 +180,14 @@ impl Cutter {
             let reverse = mirror - start - usize::from(extra);
             let is_turned = first_bases(reverse) < first_bases(start);
             let bases = strands.words::<R>(select_unpredictable(is_turned, reverse, start));
-            // Turning swaps the two sides, which changes the flags only if they differ.
+            // Reverse-complementing swaps the `LEFT` and `RIGHT` flags, which matters only if they differ.
             let differ = (flags ^ flags >> 1) & u8::from(is_turned);
             let flags = flags ^ (differ * (LEFT | RIGHT));
             let header = u32::from(tag(rank)) | u32::from(extra) << 16 | u32::from(flags) << 24;
             sink.put(
                 address,
                 header.to_le_bytes(),
-                // It writes `R` whole words and takes back the excess, as a copy of varying length would mispredict.
+                // Copies `R` whole words and truncates the excess, as a copy of varying length would mispredict.
                 #[inline(always)]
                 |buffer| {
                     let end = buffer.len() + (k + 1 + usize::from(extra)) / 4;

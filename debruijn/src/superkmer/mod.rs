@@ -1,13 +1,13 @@
-//! Super-k-mers: runs of junctions that share a minimizer, with the base on either side.
+//! Super-k-mers: runs of junctions, or (k−1)-mers, that share a minimizer, with one more base on either side.
 //!
-//! Each occurrence of a junction is in exactly one super-k-mer, with both k-mers that touch it there.
-//! So a k-mer whose junctions lie in two buckets reaches both.
+//! Each occurrence of a junction is in exactly one super-k-mer, with both k-mers that contain it there. So a k-mer
+//! whose two junctions lie in different buckets reaches both buckets.
 //!
-//! A record is its minimizer's tag (2 bytes), the number of bases beyond k − 2 (1), flags with a small
-//! count (1), the packed bases, and a large count (4) if it has one. Bits past the last base are junk.
-//! It is written on its smaller strand, so that equal records from both strands can be merged.
+//! A record is a hash of the minimizer (2 bytes), the number of bases beyond k − 2 (1), flags with a small count (1),
+//! the packed bases, and a large count (4) if there is one. Bits past the last base are junk. A record is written on
+//! its smaller strand, so that equal records from both strands can be merged.
 //!
-//! In a build with samples, what follows the bases says which samples have it (`tally`).
+//! In a build with samples, the bytes after the bases say which samples contain the super-k-mer (see `tally`).
 
 mod cut;
 pub mod tally;
@@ -16,55 +16,55 @@ use std::hint::select_unpredictable;
 
 pub use self::cut::{Cutter, Sink};
 
-/// The most junctions in a record, so that it fits two words more than a junction does.
+/// The most (k−1)-mers in one super-k-mer, chosen so that its record takes only two words more than a (k−1)-mer.
 pub(crate) const MOST_JUNCTIONS: usize = 47;
 
-/// The bytes before the bases.
+/// The number of bytes in a super-k-mer record before its bases.
 pub const HEADER: usize = 4;
 
-/// The most bytes in a record that has no list of samples.
+/// The most bytes in a super-k-mer record that has no list of samples.
 pub const LONGEST_RECORD: usize = HEADER + (255 + MOST_JUNCTIONS).div_ceil(4) + 4;
 
-/// The first base comes before the first junction.
+/// A record flag: the super-k-mer has one extra base before the first (k−1)-mer that shares its minimizer.
 pub(crate) const LEFT: u8 = 1;
-/// The last base comes after the last junction.
+/// A record flag: the super-k-mer has one extra base after the last (k−1)-mer that shares its minimizer.
 pub(crate) const RIGHT: u8 = 2;
-/// The k-mers are kept whatever their counts.
+/// A record flag: the super-k-mer's k-mers are kept regardless of the abundance thresholds.
 pub(crate) const FORCED: u8 = 4;
-/// A count follows the bases.
+/// A record flag: a 4-byte count follows the super-k-mer's bases.
 const COUNTED: u8 = 8;
-/// Otherwise the count less 1 is in the bits of the flags from this one up.
+/// If `COUNTED` is not set, a record's flags hold its count minus 1, shifted left by this many bits.
 const COUNT_SHIFT: u32 = 4;
-/// All the bits of the flags that tell the count.
+/// All the bits of a super-k-mer record's flags that encode its count.
 pub(crate) const COUNT_BITS: u8 = u8::MAX << COUNT_SHIFT | COUNTED;
 
-/// What the length of a record depends on beside its header.
+/// The settings needed to find a super-k-mer record's length from its header: k, and whether the build has samples.
 #[derive(Clone, Copy, Debug)]
 pub struct Framing {
     /// The k-mer length.
     pub k: usize,
-    /// The bits of the flags that are the bytes of a list of samples.
+    /// The mask of the flag bits that give the byte length of a record's list of samples, or 0 without samples.
     list_bits: u8,
 }
 
 impl Framing {
-    /// That of a build with samples, or of one without.
+    /// The record layout for k-mers of length `k`, in a build with samples if `has_samples`.
     pub fn new(k: usize, has_samples: bool) -> Self {
         Self { k, list_bits: if has_samples { tally::LIST_BITS } else { 0 } }
     }
 
-    /// Whether the records say which samples have them.
+    /// Whether each super-k-mer record says which samples contain it.
     pub fn has_samples(self) -> bool {
         self.list_bits != 0
     }
 
-    /// The most bytes in a record.
+    /// The most bytes that one super-k-mer record can take.
     #[inline(always)]
     pub fn longest(self) -> usize {
         LONGEST_RECORD + usize::from(self.list_bits)
     }
 
-    /// The tag and the length of the record at the start of `bytes`, if it is all there.
+    /// The minimizer hash and the byte length of the record that starts `bytes`, or `None` if the record is incomplete.
     #[inline(always)]
     pub fn peek(self, bytes: &[u8]) -> Option<(u16, usize)> {
         let &[low, high, extra, flags] = bytes.first_chunk()?;
@@ -74,27 +74,27 @@ impl Framing {
     }
 }
 
-/// As [`Framing::peek`], in a build without samples.
+/// The minimizer hash and the byte length of the complete record that starts `bytes`, in a build without samples.
 #[inline(always)]
 pub fn peek(bytes: &[u8], k: usize) -> Option<(u16, usize)> {
     Framing::new(k, false).peek(bytes)
 }
 
-/// The count of a whole record with these flags.
+/// The count of a complete super-k-mer `record`, which is in its `flags` if small, and else in its last four bytes.
 #[inline(always)]
 pub(crate) fn count_of(record: &[u8], flags: u8) -> u32 {
     let large = record.last_chunk().map_or(0, |count| u32::from_le_bytes(*count));
     select_unpredictable(flags & COUNTED == 0, u32::from(flags >> COUNT_SHIFT) + 1, large)
 }
 
-/// The flags that tell a count, which is at least 1.
+/// The record flags for a `count` of at least 1: the count itself if it is at most 16, and otherwise `COUNTED`.
 #[inline(always)]
 pub(crate) fn count_flags(count: u32) -> u8 {
     let is_small = count <= 1 << (8 - COUNT_SHIFT);
     select_unpredictable(is_small, (count.wrapping_sub(1) << COUNT_SHIFT) as u8, COUNTED)
 }
 
-/// The fields before a record's bases.
+/// The header of a super-k-mer record: its minimizer's hash, its number of bases beyond k − 2, and its flags.
 #[derive(Clone, Copy)]
 pub(crate) struct Header {
     pub tag: u16,
@@ -123,20 +123,18 @@ impl Header {
         usize::from(self.extra) - self.left() - self.right()
     }
 
-    /// The bytes of the count that follows the bases.
     #[inline(always)]
     pub fn count_bytes(self) -> usize {
         usize::from(self.flags & COUNTED) / 2
     }
 
-    /// The number of bases in the record.
     #[inline(always)]
     pub fn bases(self, k: usize) -> usize {
         k - 2 + usize::from(self.extra)
     }
 
-    /// Appends the record whose bases start at `start`, and are followed by `trailer`. It writes `R`
-    /// whole words and takes back the excess, as a copy of varying length would mispredict.
+    /// Appends to `buffer` a record with this header, the `bases` from position `start` on, and `trailer`. It copies
+    /// `R` whole words and truncates the excess, as a copy of varying length would mispredict.
     #[inline(always)]
     pub fn write<const R: usize>(
         self,
@@ -161,7 +159,7 @@ impl Header {
     }
 }
 
-/// The `R` words from byte `from` on. Those past the end are zero.
+/// Loads `R` little-endian words from `bytes`, starting at byte `from`. Bytes past the end read as zero.
 #[inline(always)]
 pub(crate) fn load<const R: usize>(bytes: &[u8], from: usize) -> [u64; R] {
     #[cold]
@@ -170,7 +168,7 @@ pub(crate) fn load<const R: usize>(bytes: &[u8], from: usize) -> [u64; R] {
         words.as_flattened_mut()[..bytes.len()].copy_from_slice(bytes);
         words
     }
-    // Choosing the source rather than the result keeps the words out of a round trip through the stack.
+    // The branch chooses which bytes to load, not which loaded words to return, so the words stay in registers.
     let mut spare = None;
     let words: &[[u8; 8]; R] =
         bytes[from..].as_chunks().0.first_chunk().unwrap_or_else(|| pad(&bytes[from..], &mut spare));

@@ -1,45 +1,45 @@
-//! How often each sample has a super-k-mer, as its record says after the bases.
+//! The per-sample counts of a super-k-mer (its *tally*), which its record holds after the bases.
 //!
-//! Four bytes always follow the bases. Most records have nothing else, and those bytes are a *stamp*: one
-//! sample and its count. Any other has a *list* of up to 15 entries after them, and its flags hold the
-//! list's bytes. The four are then a count that belongs to no one sample, as that of a graph's k-mer does.
-//! A longer list takes several records.
+//! Four bytes always follow the bases. In most records nothing else follows, and those bytes are a *stamp*: one sample
+//! and its count. Other records go on with a *list* of up to 15 entries, whose byte length is in the flags. The four
+//! bytes are then a count that belongs to no single sample, such as a k-mer count from an input graph. A longer list
+//! takes several records.
 
 use super::{HEADER, Sink};
 use crate::color::{BLOCK_SAMPLES, MAX_SAMPLES, members};
 
-/// The bits of a record's flags that are the bytes of its list.
+/// The bits of a super-k-mer record's flags that give the byte length of its list of per-sample counts.
 pub(super) const LIST_BITS: u8 = 0xf0;
 
-/// The bytes of an entry, and the most entries in a record.
+/// The size in bytes of an encoded [`Entry`], and the most entries in one super-k-mer record.
 pub(crate) const ENTRY_BYTES: usize = 16;
 const MOST_ENTRIES: usize = LIST_BITS as usize / ENTRY_BYTES;
 
-/// The low bits of a stamp are its sample, and the others its count.
+/// A stamp packs a sample number and a count in 32 bits. The sample takes this many low bits, and the count the rest.
 const SAMPLE_BITS: u32 = 20;
 const _: () = assert!(MAX_SAMPLES <= 1 << SAMPLE_BITS);
 
-/// The stamp of a sample and a count of at least 1, unless the count is too large for one.
+/// Packs `sample` and `count` in 32 bits, a *stamp*. Returns `None` if `count` is 0 or too large to fit.
 ///
-/// As the count of a run, a stamp is large enough for the [`Cutter`](super::Cutter) to put it after the bases.
+/// Passed as a run's count, a stamp is so large that the [`Cutter`](super::Cutter) always writes it after the bases.
 #[inline(always)]
 pub fn stamp(sample: usize, count: u32) -> Option<u32> {
     (1..1 << (u32::BITS - SAMPLE_BITS)).contains(&count).then_some(count << SAMPLE_BITS | sample as u32)
 }
 
-/// Some samples of one block, each of which has a super-k-mer equally often.
+/// A set of samples, all from one block of 64, that each contain a super-k-mer `count` times.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Entry {
-    /// The block.
+    /// The number of the block of 64 samples, which starts with sample `64 * block`.
     pub block: u32,
-    /// What it adds to the count of each. A sample may be in several entries.
+    /// How much this entry adds to the count of each of its samples. A sample may be in several entries.
     pub count: u32,
-    /// A bit for each of the samples.
+    /// A bit for each of the block's 64 samples, set if the sample is in this entry.
     pub word: u64,
 }
 
 impl Entry {
-    /// That of one sample.
+    /// The entry that gives `count` to the single sample `sample`.
     #[inline(always)]
     pub fn of(sample: usize, count: u32) -> Self {
         Self { block: (sample / BLOCK_SAMPLES) as u32, count, word: 1 << (sample % BLOCK_SAMPLES) }
@@ -61,30 +61,29 @@ impl Entry {
         (u128::from(self.block) | u128::from(self.count) << 32 | u128::from(self.word) << 64).to_le_bytes()
     }
 
-    /// Its samples.
     #[inline(always)]
     pub(crate) fn samples(self) -> impl Iterator<Item = usize> {
         members(self.block as usize, self.word)
     }
 }
 
-/// All that is known of who has a super-k-mer.
+/// How often each sample contains one super-k-mer.
 #[derive(Clone, Copy, Debug)]
 pub struct Tally<'a> {
-    /// The count that belongs to no one sample.
+    /// The part of the super-k-mer's count that belongs to no single sample, such as a count from an input graph.
     pub shared_count: u32,
-    /// At least one entry.
+    /// The samples that contain the super-k-mer, with their counts. There is at least one entry.
     pub entries: &'a [Entry],
 }
 
-/// What follows the bases in one record.
+/// What follows the bases in a super-k-mer record with samples: a 32-bit number, and a list of per-sample counts.
 pub(crate) struct Trailer<'a> {
     number: u32,
     list: &'a [Entry],
 }
 
 impl<'a> Tally<'a> {
-    /// The trailers of the records that hold it.
+    /// Splits the per-sample counts into the trailers of as many super-k-mer records as are needed to hold them.
     #[inline(always)]
     pub(crate) fn trailers(self) -> impl Iterator<Item = Trailer<'a>> {
         let mut shared_count = self.shared_count;
@@ -102,7 +101,6 @@ impl<'a> Tally<'a> {
 }
 
 impl Trailer<'_> {
-    /// The flags that announce it.
     #[inline(always)]
     pub fn flags(&self) -> u8 {
         super::COUNTED | (self.list.len() * ENTRY_BYTES) as u8
@@ -115,39 +113,39 @@ impl Trailer<'_> {
     }
 }
 
-/// The tallies of the runs of a batch, where stamps will not do.
+/// The per-sample counts of the runs in a batch, for runs that cannot be described by one sample and one count.
 #[derive(Default)]
 pub struct Tallies {
     entries: Vec<Entry>,
-    /// Each one's shared count, and its entries.
+    /// For each tally, its count that belongs to no single sample, and its range in `entries`.
     tallies: Vec<(u32, std::ops::Range<usize>)>,
-    /// The bases of the record at hand, and the number after them.
+    /// A buffer for the current record's packed bases and the 4-byte tally number that follows them.
     body: Vec<u8>,
 }
 
-/// Is set in the number of a tally, so that the cutter puts it after the bases.
+/// A bit set in each tally's number, which makes it so large that the cutter writes it after the bases, as a count.
 const NUMBERED: u32 = 1 << 31;
 
 impl Tallies {
-    /// Adds one, and returns what a run that has it must give as its count.
+    /// Stores a tally, and returns its number, which a run with these per-sample counts must give as its `count`.
     pub fn push(&mut self, Tally { shared_count, entries }: Tally<'_>) -> u32 {
         self.tallies.push((shared_count, self.entries.len()..self.entries.len() + entries.len()));
         self.entries.extend_from_slice(entries);
         NUMBERED | (self.tallies.len() - 1) as u32
     }
 
-    /// Whether there are none.
+    /// Whether no tally is stored.
     pub fn is_empty(&self) -> bool {
         self.tallies.is_empty()
     }
 
-    /// Forgets all.
+    /// Removes all stored tallies.
     pub fn clear(&mut self) {
         self.entries.clear();
         self.tallies.clear();
     }
 
-    /// A sink that gives each record its tally, and passes it on to `inner`.
+    /// A sink that replaces the tally number in each record by the per-sample counts, and passes the record to `inner`.
     pub fn before<'a>(&'a mut self, inner: &'a mut impl Sink) -> impl Sink {
         Tallying { tallies: self, inner }
     }

@@ -1,32 +1,30 @@
-//! The *class* of a k-mer is the records that hold it. Neighbouring k-mers mostly share one.
+//! The *class* of a k-mer is the list of super-k-mer records that contain it. Neighbouring k-mers mostly share a class.
 
-/// The class of no records.
+/// The number of the root class, whose list of records is empty.
 pub(super) const NO_RECORDS: u32 = 0;
 
-/// Stands for a record or a result that is not known.
+/// Stands for a record number, a class number or a cached result that is not set yet.
 const UNKNOWN: u32 = u32::MAX;
 
-/// A class that has one record more than its `parent`.
+/// A list of records, stored as a tree node: the records of the class `parent`, followed by `record`.
 #[derive(Clone, Copy)]
 struct Class {
     parent: u32,
     record: u32,
-    /// The last record that was added to it, and the class that this gave.
+    /// `added` is the last record that was appended to this class, and `child` is the class that resulted.
     added: u32,
     child: u32,
-    /// What the caller has worked out for it.
+    /// The value that [`Classes::result`] has cached for this class, or `UNKNOWN`.
     result: u32,
 }
 
-/// The classes of a bucket, as a tree.
+/// A prefix tree of lists of super-k-mer records. Each k-mer of a bucket points to the list of records that contain it.
 #[derive(Default)]
 pub(super) struct Classes(Vec<Class>);
 
 impl Classes {
-    /// The memory of one.
     pub const BYTES: usize = size_of::<Class>();
 
-    /// Forgets all but [`NO_RECORDS`].
     pub fn clear(&mut self) {
         self.0.clear();
         self.push(NO_RECORDS, UNKNOWN);
@@ -36,7 +34,7 @@ impl Classes {
         self.0.len()
     }
 
-    /// The class with `record` added. All k-mers of one record come before those of the next.
+    /// The class that has the records of `class` and also `record`. All calls for one record must be consecutive.
     #[inline(always)]
     pub fn with(&mut self, class: u32, record: u32) -> u32 {
         if self.0[class as usize].added != record {
@@ -47,7 +45,7 @@ impl Classes {
         self.0[class as usize].child
     }
 
-    /// The records of a class. One that holds the k-mer twice is there twice.
+    /// The numbers of the records in `class`. A record that contains the k-mer twice is listed twice.
     #[inline(always)]
     pub fn records(&self, mut class: u32) -> impl Iterator<Item = usize> + Clone {
         std::iter::from_fn(move || {
@@ -56,7 +54,7 @@ impl Classes {
         })
     }
 
-    /// What `work_out` gives for a class, which is asked only once.
+    /// The value that `work_out` gives for `class`. The value is cached, so `work_out` runs once for each class.
     #[inline(always)]
     pub fn result(&mut self, class: u32, work_out: impl FnOnce(&Self) -> u32) -> u32 {
         if self.0[class as usize].result == UNKNOWN {

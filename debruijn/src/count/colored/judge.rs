@@ -1,4 +1,4 @@
-//! From the records that hold a k-mer to its set and its count, after the cut-offs and the filters.
+//! Works out a k-mer's set of samples and its count from the records that contain it, applying thresholds and filters.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,54 +9,52 @@ use super::SetSink;
 use crate::color::{BLOCK_SAMPLES, ColorRule, SampleSet, key, members};
 use crate::superkmer::tally::{Entry, Tally};
 
-/// What is known of the k-mers of one class.
+/// The colour set and the counts shared by all k-mers that occur in exactly the same super-k-mer records.
 #[derive(Clone, Copy)]
 pub(super) struct Verdict {
-    /// The hash of their set.
+    /// The hash of the set of samples that contain the k-mers.
     pub set: u128,
-    /// Their count in the samples that have them, or 0 if they are not kept.
+    /// Each k-mer's total count in the samples where it passes the thresholds, or 0 if the k-mers are dropped.
     pub count: u32,
-    /// Their count in all samples, before the cut-offs.
+    /// Each k-mer's total count in all samples, before any abundance threshold.
     pub raw_count: u32,
 }
 
-/// Who has one record.
+/// A summary of which samples contain one super-k-mer record, and how often.
 struct Holders {
     entries: Range<usize>,
     shared_count: u64,
-    /// The sum of all its counts.
     total: u64,
-    /// Whether it is kept whatever the cut-offs.
     is_forced: bool,
-    /// Whether its samples have its k-mers whatever other records add.
+    /// Whether the record's k-mers pass the thresholds in all its samples, whatever other records add to them.
     is_sure: bool,
 }
 
-/// Works out the verdicts of a bucket.
+/// Computes the set of samples and the count of the k-mers in a bucket, from the records that contain each k-mer.
 pub(super) struct Judge {
     rule: Arc<ColorRule>,
-    /// The samples whose least count is above 1, and the greatest such count.
+    /// The samples whose abundance threshold is above 1, and the highest threshold of any sample.
     demanding: SampleSet,
     greatest_min_count: u32,
     records: Vec<Holders>,
     entries: Vec<Entry>,
-    /// For each block, the samples that are seen in the class at hand, and those that surely have it.
-    /// Like the counts of the samples, they are zero between classes.
+    /// Scratch space, all zero between k-mer classes: bitmaps of the samples that contain the current k-mers (`seen`)
+    /// and of the samples exempt from thresholds (`forced`), and each sample's count (`counts`).
     seen: Vec<u64>,
     forced: Vec<u64>,
     counts: Vec<u64>,
-    /// The blocks in which some sample is seen.
+    /// The indices of the words of `seen` that are not zero.
     touched: Vec<u32>,
-    /// The set at hand, as `key::write` takes it, and its key.
+    /// The current set of samples as pairs of a block number and a 64-sample bitmap, and that set's sort key.
     blocks: Vec<[u64; 2]>,
     key: Vec<u8>,
-    /// A cache of the hashes of the sets that `sink` has had.
+    /// A cache of the hashes of the sample sets that were already passed to `sink`.
     known: Vec<u128>,
     sink: SetSink,
 }
 
 impl Judge {
-    /// Makes one that remembers about `memory` bytes of hashes.
+    /// Makes a resolver that passes each new set of samples to `sink`, and caches about `memory` bytes of set hashes.
     pub fn new(rule: Arc<ColorRule>, memory: usize, sink: SetSink) -> Self {
         let samples = rule.min_counts.len();
         let blocks = samples.div_ceil(BLOCK_SAMPLES);
@@ -82,13 +80,12 @@ impl Judge {
         }
     }
 
-    /// Forgets the records of the last bucket.
     pub fn clear(&mut self) {
         self.records.clear();
         self.entries.clear();
     }
 
-    /// Takes the tally of the bucket's next record.
+    /// Stores the per-sample counts of the bucket's next super-k-mer. `is_forced` exempts it from the thresholds.
     #[inline(always)]
     pub fn add_record(&mut self, Tally { shared_count, entries }: Tally<'_>, is_forced: bool) {
         let passes = |entry: &Entry| {
@@ -106,7 +103,7 @@ impl Judge {
         self.entries.extend_from_slice(entries);
     }
 
-    /// The verdict on the k-mers that `records` hold. One that `is_palindrome` has met each of them twice.
+    /// The set and counts of k-mers that occur in just `records`. A palindromic k-mer was counted twice, so is halved.
     #[inline(always)]
     pub fn judge(&mut self, records: impl Iterator<Item = usize> + Clone, is_palindrome: bool) -> Verdict {
         let halving = u32::from(is_palindrome);
@@ -134,7 +131,7 @@ impl Judge {
         Verdict { set: if self.rule.keeps_sets { self.name_set() } else { 0 }, count, raw_count }
     }
 
-    /// Takes out of `seen` the samples whose counts are outside their cut-offs. Returns the count in the rest.
+    /// Removes from `seen` the samples whose counts fail their thresholds. Returns the total count of those left.
     #[inline(always)]
     fn cut_off(&mut self, records: impl Iterator<Item = usize>, touched: usize, halving: u32) -> u32 {
         let mut total = 0;
@@ -159,7 +156,7 @@ impl Judge {
         saturated(total)
     }
 
-    /// Moves the samples from `seen` to `blocks`, and returns their number.
+    /// Moves the set of samples from the bitmap `self.seen` to the list `self.blocks`, and returns the set's size.
     #[inline(always)]
     fn take_set(&mut self, touched: usize) -> usize {
         let touched = &mut self.touched[..touched];
@@ -175,7 +172,7 @@ impl Judge {
         self.blocks.iter().map(|[_, word]| word.count_ones() as usize).sum()
     }
 
-    /// The hash of the set in `blocks`. The sink gets the set, unless it has had it of late.
+    /// Returns the hash of the sample set in `self.blocks`, and passes the set to the sink unless it did so recently.
     #[inline(always)]
     fn name_set(&mut self) -> u128 {
         let hash = XxHash3_128::oneshot(bytemuck::cast_slice(&self.blocks));

@@ -1,4 +1,4 @@
-//! Merging equal super-k-mers of all samples into one, with a tally of who has it how often.
+//! Merges equal super-k-mers of all samples into one record, which says how often each sample contains it.
 
 use crate::color::{BLOCK_SAMPLES, members};
 use crate::count::Merge;
@@ -8,48 +8,47 @@ use crate::kmer::Kmer;
 use crate::superkmer::tally::{Entry, Tally};
 use crate::superkmer::{Framing, HEADER, Header, load};
 
-/// The most records held at once. Slots number them in 16 bits, which keeps the slots in the cache.
+/// The most records held at once. The hash table numbers records in 16 bits, so that it stays in the CPU cache.
 const MOST: usize = u16::MAX as usize;
 const EMPTY: u16 = u16::MAX;
 
-/// The end of a chain of entries.
 const NONE: u32 = u32::MAX;
 
-/// A distinct record. Its `count` is the one that belongs to no one sample.
+/// A distinct super-k-mer and its per-sample counts. `record.count` is the part of its count that has no sample.
 #[derive(Clone, Copy)]
 pub(super) struct Held<const R: usize> {
     pub record: Merged<R>,
     entries: Link,
 }
 
-/// An entry, and the index of the link with the one before it.
+/// A cell of a linked list of per-sample counts. `earlier` is the index of the previous cell, or `NONE`.
 #[derive(Clone, Copy)]
 struct Link {
     entry: Entry,
     earlier: u32,
 }
 
-/// A set of records. Samples come one after another, so most of what comes only sets a bit in its
-/// record's last entry.
+/// A hash set of super-k-mers with their per-sample counts. Samples arrive one after another, so most incoming records
+/// only set one more sample's bit in the last entry of an equal record.
 pub(in crate::count) struct TallyMerger<const R: usize> {
     framing: Framing,
     masks: Box<[[u64; R]; 64]>,
     slots: Vec<u16>,
     pub(super) records: Vec<Held<R>>,
     links: Vec<Link>,
-    /// The most records that the memory allows, and that the slots have room for.
+    /// `most` is the number of records that the memory allows, and `limit` the number that `slots` is sized for.
     most: usize,
     limit: usize,
-    /// The most links that the memory allows, and that it may have now.
+    /// `most_cells` is the number of list cells that the memory allows, and `cell_limit` the current limit.
     most_links: usize,
     link_limit: usize,
-    /// The entries of one record, as they came and as they are when added up.
+    /// Buffers for one record's per-sample counts: `raw` as they arrived, and `entries` after adding them up.
     raw: Vec<Entry>,
     entries: Vec<Entry>,
 }
 
 impl<const R: usize> TallyMerger<R> {
-    /// Makes one that holds about `memory` bytes, and at least `FEW_RECORDS`.
+    /// Makes a merger that takes about `memory` bytes, but always has room for more than `FEW_RECORDS` records.
     pub fn new(k: usize, memory: usize) -> Self {
         let most = (memory / 2 / (size_of::<Held<R>>() + 8)).clamp(2 * super::FEW_RECORDS, MOST);
         let most_links = (memory / 2 / size_of::<Link>()).max(1);
@@ -68,7 +67,7 @@ impl<const R: usize> TallyMerger<R> {
         }
     }
 
-    /// Forgets all, and gets ready for about `bytes` of records.
+    /// Empties the merger, and sizes its hash table for about `bytes` bytes of input records.
     pub(super) fn reset(&mut self, bytes: u64) {
         self.limit = (bytes as usize / (HEADER + self.framing.k / 4 + 4) + 1).min(self.most);
         self.slots.resize((self.limit * 3 / 2 + 1).next_power_of_two(), EMPTY);
@@ -86,12 +85,11 @@ impl<const R: usize> TallyMerger<R> {
         self.records.len() == self.limit || self.links.len() >= self.link_limit
     }
 
-    /// The memory that it has touched.
     pub(super) fn touched(&self) -> usize {
         size_of_val(&self.records[..]) + size_of_val(&self.links[..])
     }
 
-    /// Takes whole records until they end or it is full, and returns their size.
+    /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
     #[inline(always)]
     pub(super) fn fill(&mut self, bytes: &[u8]) -> usize {
         let Self { framing, limit, link_limit, .. } = *self;
@@ -136,7 +134,7 @@ impl<const R: usize> TallyMerger<R> {
         bytes.len() - rest.len()
     }
 
-    /// The tally of a record, in which no sample is in two entries and the blocks are in order.
+    /// The per-sample counts of record number `index`, sorted by block of samples, with each sample in one entry only.
     #[inline(always)]
     pub(super) fn tally(&mut self, index: usize) -> Tally<'_> {
         let Held { record, entries } = &self.records[index];
@@ -156,8 +154,8 @@ impl<const R: usize> TallyMerger<R> {
         Tally { shared_count: record.count, entries: &self.entries }
     }
 
-    /// Adds up the entries of each record, and tells whether that has made room for more. If it has not
-    /// and it `must`, it takes more memory.
+    /// Compacts each record's list of per-sample counts, and returns whether that made room for more input. If `must`
+    /// is set, the memory limit is raised as far as needed to make room.
     pub(super) fn make_room(&mut self, must: bool) -> bool {
         if self.records.len() == self.most {
             return false;
@@ -178,7 +176,7 @@ impl<const R: usize> TallyMerger<R> {
 }
 
 impl Link {
-    /// Adds an entry to the chain that ends with this link.
+    /// Adds `entry` to the list that ends with this cell, merging it into the last entry where possible.
     #[inline(always)]
     fn add(&mut self, entry: Entry, links: &mut Vec<Self>) {
         let last = &mut self.entry;
@@ -195,7 +193,7 @@ impl Link {
     }
 }
 
-/// Appends an entry for each count that the `parts` of one block add up to.
+/// Sums `parts`, which all cover one block of 64 samples, and appends to `entries` one entry for each distinct sum.
 #[inline(always)]
 fn add_up(parts: &[Entry], entries: &mut Vec<Entry>) {
     let first = parts[0];

@@ -1,9 +1,9 @@
-//! Counting and compacting a bucket whose records say which samples have them.
+//! Counting and compacting a bucket of super-k-mers in a coloured build, where each record names its samples.
 //!
-//! 1. `merge` makes one record of all equal ones. In a pangenome nearly all the work ends there.
-//! 2. The table's counters then hold, in place of counts, the `classes` of the k-mers.
-//! 3. The `judge` works out the set and the count of each class once.
-//! 4. The walk is that of any bucket, and gives the verdict of each k-mer in place of its count.
+//! 1. `merge` combines equal super-k-mers into one record. In a pangenome that is nearly all the work.
+//! 2. In place of a count, the table holds each k-mer's class: the list of records that contain it (`classes`).
+//! 3. `resolve` works out the set of samples and the count of each class once.
+//! 4. Compaction runs as it does without colours, and gives each k-mer's resolved class in place of its count.
 
 mod classes;
 mod judge;
@@ -31,10 +31,10 @@ use crate::superkmer::{FORCED, Framing};
 /// counted however much memory its tallies take, because splitting the bucket may not make it smaller.
 const FEW_RECORDS: usize = 128;
 
-/// Takes the hash and the key of each set at least once.
+/// A callback that receives the hash and the sort key of each distinct set of samples at least once.
 pub type SetSink = Box<dyn FnMut(u128, &[u8])>;
 
-/// Makes a counter that holds about `memory` bytes. The cut-offs are those of `colors`.
+/// Makes a k-mer counter for a coloured build, which takes about `memory` bytes and the thresholds of `colors`.
 pub fn colored_counter(
     k: usize,
     rule: Rule,
@@ -58,7 +58,7 @@ pub fn colored_counter(
     })
 }
 
-/// A counter for junctions of `W` words and records of `R`.
+/// The [`Counter`] of a coloured build, where a (k−1)-mer takes `W` 64-bit words and a super-k-mer takes `R`.
 struct InWords<const W: usize, const R: usize> {
     merger: TallyMerger<R>,
     table: Table<W>,
@@ -73,7 +73,7 @@ struct InWords<const W: usize, const R: usize> {
 }
 
 impl<const W: usize, const R: usize> InWords<W, R> {
-    /// Gives every k-mer its class. Returns false if the bucket does not fit.
+    /// Notes in the table which records contain each k-mer. Returns false if the bucket does not fit in memory.
     #[inline(always)]
     fn classify(&mut self) -> bool {
         let records = self.merger.records.len();
@@ -94,7 +94,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
         true
     }
 
-    /// Replaces each k-mer's class with the index of its verdict, and decides the joins.
+    /// Replaces each k-mer's class with an index into `self.resolved`, and decides which k-mers join into unitigs.
     #[inline(always)]
     fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
         let Self { table, classes, judge, verdicts, .. } = self;
@@ -124,7 +124,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
         }
     }
 
-    /// Turns the verdicts that a walk has left as a fragment's counts into its runs, its counts and its sum.
+    /// Compaction leaves indices into `self.resolved` as a fragment's counts. This turns them into colours and counts.
     #[inline(always)]
     fn apply_verdicts(&self, Fragment { ends, sum, text }: &mut Fragment) {
         *sum = 0;
