@@ -15,20 +15,20 @@ pub struct DecodedSets<'a> {
     /// A header, then for each set the index of its bitmap's first word (0 if not cached), and then the bitmaps.
     memory: Option<SharedWords>,
     bitmaps: usize,
-    width: usize,
+    bitmap_words: usize,
 }
 
 impl<'a> DecodedSets<'a> {
     /// Makes an empty cache for the sets of `colors`, which takes at most `bytes` bytes of memory.
     pub fn new(colors: &'a Colors, bytes: u64) -> Self {
-        let width = colors.samples().div_ceil(BLOCK_SAMPLES);
+        let bitmap_words = colors.samples().div_ceil(BLOCK_SAMPLES);
         let bitmaps = (HEAD + colors.sets() as usize).next_multiple_of(HEAD);
-        let words = (bytes as usize / 8).min(bitmaps + width * colors.sets() as usize);
+        let words = (bytes as usize / 8).min(bitmaps + bitmap_words * colors.sets() as usize);
         Self {
             colors,
             memory: (words > bitmaps).then(|| SharedWords::new(words).ok()).flatten(),
             bitmaps,
-            width,
+            bitmap_words,
         }
     }
 
@@ -40,7 +40,7 @@ impl<'a> DecodedSets<'a> {
     #[inline(always)]
     fn kept(&self, set: u64) -> Option<&[AtomicU64]> {
         let start = self.words().get(HEAD + set as usize)?.load(Acquire) as usize;
-        (start > 0).then(|| &self.words()[start..][..self.width])
+        (start > 0).then(|| &self.words()[start..][..self.bitmap_words])
     }
 
     /// Prefetches the colour sets numbered `sets`: cached bitmaps, or else through [`Colors::prefetch_sets`].
@@ -50,7 +50,9 @@ impl<'a> DecodedSets<'a> {
         let mut lacks_any = false;
         for set in sets.clone() {
             match self.kept(set) {
-                Some(bitmap) => [0, self.width - 1].into_iter().for_each(|word| prefetch(bitmap, word)),
+                Some(bitmap) => {
+                    [0, self.bitmap_words - 1].into_iter().for_each(|word| prefetch(bitmap, word))
+                }
                 None => lacks_any = true,
             }
         }
@@ -68,8 +70,8 @@ impl<'a> DecodedSets<'a> {
         self.colors.read_set(set, members);
         let words = self.words();
         if let Some(taken) = words.first().filter(|taken| taken.load(Relaxed) < words.len() as u64)
-            && let start = self.bitmaps + taken.fetch_add(self.width as u64, Relaxed) as usize
-            && let Some(bitmap) = words.get(start..start + self.width)
+            && let start = self.bitmaps + taken.fetch_add(self.bitmap_words as u64, Relaxed) as usize
+            && let Some(bitmap) = words.get(start..start + self.bitmap_words)
         {
             bitmap.iter().zip(&members.words).for_each(|(kept, &word)| kept.store(word, Relaxed));
             words[HEAD + set as usize].store(start as u64, Release);

@@ -45,12 +45,12 @@ pub trait Counter {
 /// Makes a k-mer counter for a build without colours, which takes at most about `memory` bytes.
 pub fn counter(k: usize, rule: Rule, memory: usize) -> Box<dyn Counter> {
     with_words!(k, W, R, {
-        Box::new(InWords::<W, R> {
+        Box::new(PlainCounter::<W, R> {
             merger: Merger::new(k, memory / 6),
             sieve: Sieve::default(),
             table: Table::new(k, rule, memory / 3 * 2),
             visits: Visits::new(Shape::new(k - 1)),
-            most_sifted: memory / 6 / (2 * Sieve::<R>::RECORD_BYTES),
+            most_sieve_records: memory / 6 / (2 * Sieve::<R>::RECORD_BYTES),
             sieve_pause: 0,
             sifted: [0; 2],
             sizing: Sizing::new(memory),
@@ -59,12 +59,12 @@ pub fn counter(k: usize, rule: Rule, memory: usize) -> Box<dyn Counter> {
 }
 
 /// The [`Counter`] of a build without colours, where a (k−1)-mer takes `W` 64-bit words and a super-k-mer takes `R`.
-struct InWords<const W: usize, const R: usize> {
+struct PlainCounter<const W: usize, const R: usize> {
     merger: Merger<R>,
     sieve: Sieve<R>,
     table: Table<W>,
     visits: Visits<W>,
-    most_sifted: usize,
+    most_sieve_records: usize,
     /// How many more buckets are counted without using `sieve`, because it recently found too little.
     sieve_pause: u32,
     /// How many super-k-mers `sieve` examined in recent buckets, and how many of those overlapped no other.
@@ -72,7 +72,7 @@ struct InWords<const W: usize, const R: usize> {
     sizing: Sizing,
 }
 
-impl<const W: usize, const R: usize> InWords<W, R> {
+impl<const W: usize, const R: usize> PlainCounter<W, R> {
     fn drain(&mut self) -> bool {
         accelerated(
             #[inline(always)]
@@ -87,9 +87,9 @@ impl<const W: usize, const R: usize> InWords<W, R> {
             #[inline(always)]
             || self.sieve.sift(order, records),
         );
-        self.sifted = [self.sifted[0] / 2 + records.len(), self.sifted[1] / 2 + self.sieve.lone()];
+        self.sifted = [self.sifted[0] / 2 + records.len(), self.sifted[1] / 2 + self.sieve.lone_count()];
         self.sieve_pause = if self.sifted[1] * LONE_PAYS < self.sifted[0] { SIEVE_PAUSE } else { 0 };
-        self.sizing.touch(records.len() * Sieve::<R>::RECORD_BYTES);
+        self.sizing.add_used_bytes(records.len() * Sieve::<R>::RECORD_BYTES);
         accelerated(
             #[inline(always)]
             || self.table.add(&self.sieve.shared, &mut self.visits),
@@ -97,7 +97,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
     }
 }
 
-impl<const W: usize, const R: usize> Counter for InWords<W, R> {
+impl<const W: usize, const R: usize> Counter for PlainCounter<W, R> {
     fn bucket_bytes(&self) -> u64 {
         self.sizing.bucket_bytes()
     }
@@ -130,9 +130,9 @@ impl<const W: usize, const R: usize> Counter for InWords<W, R> {
         let record_bytes = size_of_val(self.merger.records());
         self.sieve_pause = self.sieve_pause.saturating_sub(1);
         let may_sift =
-            self.table.len == 0 && records <= self.most_sifted && Sieve::<R>::suits(order.layout());
+            self.table.len == 0 && records <= self.most_sieve_records && Sieve::<R>::suits(order.layout());
         let fits = if may_sift && self.sieve_pause == 0 { self.sift(order) } else { self.drain() };
-        self.sizing.touch(record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES);
+        self.sizing.add_used_bytes(record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES);
         if fits {
             histogram.iter_mut().for_each(|histogram| self.sieve.add_to(histogram, self.merger.records()));
             accelerated(

@@ -26,7 +26,7 @@ const BATCH: usize = 32;
 const MARK_WORDS: usize = 6;
 
 #[derive(Clone, Copy, Default)]
-struct Found {
+struct RecordSummary {
     /// The positions in the `marks` bit table of the hashes of the minimizer with its left and with its right flank.
     arms: [u32; 2],
     /// The minimizer ranks of the first and the last (k−1)-mer in the record's bases, which may be in other buckets.
@@ -38,7 +38,7 @@ struct Found {
 pub(super) struct Sieve<const R: usize> {
     words: Vec<u64>,
     ranks: Vec<[u32; 16]>,
-    found: Vec<Found>,
+    summaries: Vec<RecordSummary>,
     /// A bit table of hashes of minimizers with a flank. In each word, 16 low bits mean seen, and 16 high seen twice.
     marks: Vec<u32>,
     /// Indices of records: `lone` for those that overlap no other and are not yet output, and `others` for the rest.
@@ -49,14 +49,14 @@ pub(super) struct Sieve<const R: usize> {
 }
 
 impl<const R: usize> Sieve<R> {
-    pub const RECORD_BYTES: usize = size_of::<Found>() + 4 * MARK_WORDS + 4 + size_of::<Merged<R>>();
+    pub const RECORD_BYTES: usize = size_of::<RecordSummary>() + 4 * MARK_WORDS + 4 + size_of::<Merged<R>>();
 
     /// Whether a (k−1)-mer holds enough l-mers, at the k and l of `layout`, for the sieve's vector code.
     pub fn suits(layout: &Partitioning) -> bool {
         layout.window() >= LANES
     }
 
-    pub fn lone(&self) -> usize {
+    pub fn lone_count(&self) -> usize {
         self.lone.len()
     }
 
@@ -67,7 +67,7 @@ impl<const R: usize> Sieve<R> {
     /// Divides `records`, which must be a whole bucket, into the super-k-mers that overlap no other and the rest.
     #[inline(always)]
     pub fn sift(&mut self, order: &Order, records: &[Merged<R>]) {
-        self.found.clear();
+        self.summaries.clear();
         self.marks.clear();
         self.marks.resize(MARK_WORDS * records.len() + 1, 0);
         // Mark 0 is preset to "seen twice". A record whose minimizer occurs twice gets this mark, so is never lone.
@@ -80,7 +80,7 @@ impl<const R: usize> Sieve<R> {
         self.others.resize(records.len() + 1, 0);
         let is_repeated = |arm: u32| self.marks[arm as usize / 16] >> (16 + arm % 16) & 1;
         let mut others = 0;
-        for (index, Found { arms, .. }) in self.found.iter().enumerate() {
+        for (index, RecordSummary { arms, .. }) in self.summaries.iter().enumerate() {
             self.lone[index - others] = index as u16;
             self.others[others] = index as u16;
             others += (is_repeated(arms[0]) | is_repeated(arms[1])) as usize;
@@ -124,7 +124,7 @@ impl<const R: usize> Sieve<R> {
                 Some(place) => mark_arms(&mut self.marks, layout, record, place),
                 None => mark_all_arms(&mut self.marks, layout, record, ranks, own),
             };
-            self.found.push(Found { arms, neighbours });
+            self.summaries.push(RecordSummary { arms, neighbours });
         }
     }
 
@@ -150,7 +150,7 @@ impl<const R: usize> Sieve<R> {
             if record.header().flags & FORCED != 0
                 || (rule.min_count..=rule.max_count).contains(&record.count)
             {
-                let [before, after] = self.found[index].neighbours;
+                let [before, after] = self.summaries[index].neighbours;
                 let partitions =
                     [partition.max(order.partition(before)), partition.max(order.partition(after))];
                 spell(shape, rule, record, partitions, fragment);

@@ -80,7 +80,7 @@ impl<const R: usize> Merged<R> {
 }
 
 /// The most records held at once. The hash table numbers records in 16 bits, so that it stays in the CPU cache.
-const MOST: usize = u16::MAX as usize;
+const MOST_RECORDS: usize = u16::MAX as usize;
 
 /// The hash table's slots for each expected record. More overflow the CPU cache; with fewer, more merges are missed.
 const SPREAD: usize = 2;
@@ -101,7 +101,7 @@ pub(super) struct Merger<const R: usize> {
 
 impl<const R: usize> Merger<R> {
     pub fn new(k: usize, memory: usize) -> Self {
-        let most = (memory / (size_of::<Merged<R>>() + 2 * SPREAD)).clamp(1, MOST);
+        let most = (memory / (size_of::<Merged<R>>() + 2 * SPREAD)).clamp(1, MOST_RECORDS);
         let masks = identity_masks(k);
         let slots = vec![0; most * SPREAD];
         Self { k, masks, slots, records: Vec::with_capacity(most), len: 0, most, limit: 0 }
@@ -133,7 +133,7 @@ impl<const R: usize> Merger<R> {
         // Each record is loaded as `LONGEST_RECORD` bytes, so the last records are read from a padded copy.
         let taken = self.fill_from_padded(bytes);
         let tail = &bytes[taken..bytes.len().min(taken + LONGEST_RECORD)];
-        let whole = whole_records(tail, self.k);
+        let whole = whole_records_len(tail, self.k);
         let mut padded = [0; 2 * LONGEST_RECORD];
         padded[..whole].copy_from_slice(&tail[..whole]);
         taken + self.fill_from_padded(&padded[..whole + LONGEST_RECORD - 1])
@@ -174,7 +174,7 @@ impl<const R: usize> Merger<R> {
     }
 }
 
-fn whole_records(bytes: &[u8], k: usize) -> usize {
+fn whole_records_len(bytes: &[u8], k: usize) -> usize {
     let mut size = 0;
     while let Some((_, len)) = peek(&bytes[size..], k) {
         size += len;

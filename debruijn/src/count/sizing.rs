@@ -28,7 +28,7 @@ impl Sizing {
         self.touched -= self.touched / 256;
     }
 
-    pub fn touch(&mut self, bytes: usize) {
+    pub fn add_used_bytes(&mut self, bytes: usize) {
         self.touched += bytes as u64;
     }
 }

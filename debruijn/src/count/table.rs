@@ -12,9 +12,9 @@ use crate::kmer::{Kmer, Shape};
 use crate::superkmer::FORCED;
 
 /// The most (k−1)-mers in a table, whatever the memory. A larger bucket is counted faster when it is split.
-const MOST_JUNCTIONS: usize = 1 << 20;
+const MOST_TABLE_JUNCTIONS: usize = 1 << 20;
 
-const EMPTY: u32 = u32::MAX;
+const EMPTY_SLOT: u32 = u32::MAX;
 
 /// Flags for the eight k-mers that enter or leave one (k−1)-mer. Each field has one bit for each k-mer.
 #[derive(Clone, Copy, Default)]
@@ -61,7 +61,7 @@ impl<const W: usize> Table<W> {
         // One fragment may run through every (k−1)-mer of the table, so each needs room in the walk's buffers too.
         let walking = if rule.kmer_counts { 16 } else { 1 };
         let each = Self::JUNCTION_BYTES + walking;
-        let most = (memory / each).clamp(4 * VISITS, MOST_JUNCTIONS);
+        let most = (memory / each).clamp(4 * VISITS, MOST_TABLE_JUNCTIONS);
         Self {
             shape: Shape::new(k - 1),
             rule,
@@ -91,7 +91,7 @@ impl<const W: usize> Table<W> {
         let slots = (SPREAD * junctions).min(2 * self.most).next_power_of_two();
         if slots > self.slots.len() {
             self.slots.clear();
-            self.slots.resize(slots, EMPTY);
+            self.slots.resize(slots, EMPTY_SLOT);
             for (index, key) in self.keys[..self.len].iter().enumerate() {
                 if let Err(slot) = probe(&self.slots, &self.keys, key) {
                     self.slots[slot] = index as u32;

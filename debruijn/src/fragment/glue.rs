@@ -11,11 +11,11 @@ const NONE: u32 = u32::MAX;
 /// The hash table's slots for each fragment. More overflow the CPU cache; fewer collide and mispredict.
 const SPREAD: usize = 4;
 
-const SHORTEST: usize = 17;
+const LEAST_RECORD_BYTES: usize = 17;
 
 /// A fragment that waits to be glued: the hash of its open end's k-mer, and the offset of its record in the batch.
 #[derive(Clone, Copy, Default)]
-struct Entry {
+struct WaitingEnd {
     hash: u32,
     offset: u32,
 }
@@ -24,7 +24,7 @@ struct Entry {
 #[derive(Default)]
 pub struct Matcher {
     /// At the front, the `owners` fragments that own their end k-mer. At the back, the fragments that seek an owner.
-    entries: Vec<Entry>,
+    entries: Vec<WaitingEnd>,
     owners: usize,
     /// `entries[seekers..]` are the fragments that seek a partner, and `entries[next..]` have not sought theirs yet.
     seekers: usize,
@@ -36,16 +36,16 @@ pub struct Matcher {
 impl Matcher {
     /// Forgets the previous batch, and indexes the encoded fragments in `batch` by their open ends.
     pub fn start(&mut self, batch: &[u8]) {
-        let room = batch.len() / SHORTEST + 2;
+        let room = batch.len() / LEAST_RECORD_BYTES + 2;
         if self.entries.len() < room {
-            self.entries.resize(room, Entry::default());
+            self.entries.resize(room, WaitingEnd::default());
         }
         let mut owners = 0;
         let mut seekers = self.entries.len();
         let mut offset = 0;
         while let Some((end, len)) = peek(&batch[offset..]) {
             // The entry is written among both the owners and the seekers, and kept in one list: that saves a branch.
-            let entry = Entry { hash: end.hash(), offset: offset as u32 };
+            let entry = WaitingEnd { hash: end.hash(), offset: offset as u32 };
             self.entries[owners] = entry;
             self.entries[seekers - 1] = entry;
             owners += usize::from(end.owns_kmer());
@@ -93,7 +93,7 @@ impl Matcher {
 
     #[inline(always)]
     fn seek(&mut self, k: usize, seeker: usize, batch: &[u8], glued: &mut Fragment) -> bool {
-        let Entry { hash, offset } = self.entries[seeker];
+        let WaitingEnd { hash, offset } = self.entries[seeker];
         let mut slot = self.home(hash);
         while let Some(owner) = self.entries.get_mut(self.slots[slot] as usize) {
             if owner.hash == hash

@@ -68,11 +68,11 @@ const LONGEST: u64 = 16 << 10;
 pub struct Speller {
     lane: Lane,
     /// A stack of the ranges still to be read, with the next range on top.
-    todo: Vec<Span>,
+    todo: Vec<UnreadRange>,
 }
 
 #[derive(Clone)]
-struct Span {
+struct UnreadRange {
     /// The address of the stored text that the range lies in, or `None` for the text that reading began with.
     address: Option<Address>,
     range: Range<u64>,
@@ -86,7 +86,7 @@ impl Speller {
     pub fn new(text: TextRef<'_>, lane: Lane) -> Self {
         Self {
             lane,
-            todo: vec![Span { address: None, range: 0..text.len(lane), reversed: false, own: false }],
+            todo: vec![UnreadRange { address: None, range: 0..text.len(lane), reversed: false, own: false }],
         }
     }
 
@@ -106,7 +106,7 @@ impl Speller {
                 true => (end - len..end, start..end - len),
                 false => (start..start + len, start + len..end),
             };
-            self.todo.extend((!later.is_empty()).then_some(Span { range: later, ..span }));
+            self.todo.extend((!later.is_empty()).then_some(UnreadRange { range: later, ..span }));
             return Some(Stretch {
                 text,
                 range: now.start as usize..now.end as usize,
@@ -118,28 +118,28 @@ impl Speller {
         let mut position = 0;
         let mut own = 0;
         // Queues the wanted part of the text's next `len` items, which `part` holds from position `from` on.
-        let mut add = |len: u64, from: u64, turned: bool, part: Span| {
+        let mut add = |len: u64, from: u64, turned: bool, part: UnreadRange| {
             let clip = |bound: u64| bound.saturating_sub(position).min(len);
             let range = if turned { len - clip(end)..len - clip(start) } else { clip(start)..clip(end) };
             position += len;
             let range = from + range.start..from + range.end;
-            self.todo.extend((!range.is_empty()).then_some(Span {
+            self.todo.extend((!range.is_empty()).then_some(UnreadRange {
                 range,
                 reversed: span.reversed != turned,
                 ..part
             }));
         };
         for gap in text.gaps() {
-            add(gap.at[lane] - own, own, false, Span { own: true, ..span.clone() });
+            add(gap.at[lane] - own, own, false, UnreadRange { own: true, ..span.clone() });
             add(
                 gap.len[lane],
                 gap.from[lane],
                 gap.reversed,
-                Span { address: Some(gap.address), ..span.clone() },
+                UnreadRange { address: Some(gap.address), ..span.clone() },
             );
             own = gap.at[lane];
         }
-        add(text.own_len(self.lane) as u64 - own, own, false, Span { own: true, ..span.clone() });
+        add(text.own_len(self.lane) as u64 - own, own, false, UnreadRange { own: true, ..span.clone() });
         if !span.reversed {
             self.todo[first..].reverse();
         }

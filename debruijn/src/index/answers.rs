@@ -29,7 +29,7 @@ impl Hit {
 
 /// The search state of 64 queried k-mers, one bit each. Each pair is for the forward and the reverse strand.
 #[derive(Clone, Copy, Debug)]
-struct Word {
+struct AnswerBits {
     /// The k-mers that may yet be found on each strand.
     open: [u64; 2],
     found: [u64; 2],
@@ -40,7 +40,7 @@ struct Word {
 /// The results for a batch of queried k-mers. A k-mer's *slot* is its number within the batch.
 #[derive(Debug, Default)]
 pub struct Answers {
-    words: Vec<Word>,
+    words: Vec<AnswerBits>,
     /// The BWT row of each k-mer that was found. It is empty if rows are not kept.
     pub(super) rows: Vec<u64>,
 }
@@ -68,14 +68,14 @@ impl Answers {
 
     pub(super) fn reset(&mut self, windows: usize, keep_rows: bool) {
         self.words.clear();
-        self.words.resize(windows.div_ceil(64), Word { open: [!0; 2], found: [0; 2], follows: [0; 2] });
+        self.words.resize(windows.div_ceil(64), AnswerBits { open: [!0; 2], found: [0; 2], follows: [0; 2] });
         self.rows.resize(if keep_rows { windows } else { 0 }, 0);
     }
 
     #[inline(always)]
     pub(super) fn set_found(&mut self, reverse: bool, slots: Range<usize>) {
         for (index, mask) in masks(slots) {
-            let Word { open, found, .. } = &mut self.words[index];
+            let AnswerBits { open, found, .. } = &mut self.words[index];
             *open = [open[0] & !mask, open[1] & !mask];
             found[usize::from(reverse)] |= mask;
         }
@@ -97,7 +97,7 @@ impl Answers {
     /// Two bit masks for group `word` of 64 k-mers: those found, and those stored right after their query neighbour.
     #[inline(always)]
     pub(super) fn found_and_following(&self, word: usize) -> [u64; 2] {
-        let Word { found, follows, .. } = self.words[word];
+        let AnswerBits { found, follows, .. } = self.words[word];
         [found[0] | found[1], follows[0] | follows[1]]
     }
 

@@ -89,14 +89,14 @@ impl Batch {
 
     /// Adds the bases at `range` of the 2-bit packed `bytes`, which start at `position` of sequence number `sequence`.
     pub fn push_packed(&mut self, sequence: usize, position: u64, bytes: &[u8], range: Range<usize>) {
-        fn spread(bases: u16) -> [u8; 8] {
+        fn unpack_bases(bases: u16) -> [u8; 8] {
             let word = (u64::from(bases) | u64::from(bases) << 24) & 0x0000_00ff_0000_00ff;
             let word = (word | word << 12) & 0x000f_000f_000f_000f;
             ((word | word << 6) & 0x0303_0303_0303_0303).to_le_bytes()
         }
         let start = self.bases;
         for (codes, first) in self.grow(range.len()).chunks_mut(32).zip(range.clone().step_by(32)) {
-            let eights = bytemuck::cast::<_, [u16; 4]>(packed::word_at(bytes, first)).map(spread);
+            let eights = bytemuck::cast::<_, [u16; 4]>(packed::word_at(bytes, first)).map(unpack_bases);
             codes.copy_from_slice(&eights.as_flattened()[..codes.len()]);
         }
         self.add_runs(sequence, position, start, range.len());

@@ -70,7 +70,7 @@ impl Entries {
         let starts: &[u32] = bytemuck::cast_slice(starts);
         let entries: &[Entry] = bytemuck::cast_slice(&self.entries);
         found.words.clear();
-        found.words.resize(strands.codes.len().div_ceil(64), Word::default());
+        found.words.resize(strands.codes.len().div_ceil(64), EntryBits::default());
         found.rows.clear();
         let mut reversed = Vec::new();
         let mut hashes = [(0, false); RUN_WINDOWS];
@@ -139,14 +139,14 @@ fn filter_bits(hash: u64) -> u64 {
 /// The k-mers of a query batch at which searches should start, by their positions in [`Strands::codes`].
 #[derive(Debug, Default)]
 pub struct FoundEntries {
-    words: Vec<Word>,
+    words: Vec<EntryBits>,
     /// The BWT row of each k-mer that was found, or 0 if the row is not known, in order of position.
     rows: Vec<u32>,
 }
 
 /// Says which of 64 consecutive k-mer positions of a query batch were found in the table of [`Entries`].
 #[derive(Clone, Copy, Debug, Default)]
-struct Word {
+struct EntryBits {
     /// A bit for each of the 64 positions, set if the k-mer there is in the table.
     entries: u64,
     /// The number of k-mers found up to the last of these positions, which is where their rows end in `rows`.
@@ -179,7 +179,7 @@ impl FoundEntries {
     /// The BWT row of the k-mer at position `window`, if the table of [`Entries`] has that k-mer and its row.
     #[inline(always)]
     pub fn row(&self, window: u32) -> Option<u64> {
-        let Word { entries, end } = self.words[window as usize / 64];
+        let EntryBits { entries, end } = self.words[window as usize / 64];
         let from_here = entries >> (window % 64);
         let row = (from_here & 1 == 1).then(|| self.rows[end - from_here.count_ones() as usize]);
         row.filter(|&row| row != 0).map(u64::from)

@@ -30,7 +30,7 @@ const PART_STEPS: u64 = 1 << 23;
 const SAMPLE: u64 = 128;
 
 /// The work of looking up one batch: its k-mers (`windows`), the backward searches, and the searches that matched.
-pub struct Effort {
+pub struct SearchWork {
     pub windows: u64,
     pub searches: u64,
     pub hits: u64,
@@ -45,13 +45,13 @@ pub struct Guide {
     has_inner_entries: OnceLock<bool>,
     /// How many of the index's stored sequences (pieces) threads have claimed, to add their k-mers to the table.
     taken: AtomicU64,
-    draft: Mutex<Draft>,
+    partial: Mutex<PartialTable>,
     entries: OnceLock<Entries>,
 }
 
 /// The entries that have been collected while the table is being built: the first `len` in `memory`.
 #[derive(Debug, Default)]
-struct Draft {
+struct PartialTable {
     memory: Option<MmapMut>,
     len: usize,
     pieces: u64,
@@ -70,15 +70,15 @@ impl Guide {
 
     /// Notes the `work` of a batch searched without the table of [`Entries`], and builds part of the table if that
     /// pays. The caller expects to look up about `ahead` more k-mers.
-    pub fn learn(&self, index: &FmIndex, effort: &Effort, ahead: u64) {
+    pub fn note_batch(&self, index: &FmIndex, work: &SearchWork, ahead: u64) {
         let pieces = index.piece_count();
-        if effort.hits * WINDOWS_A_HIT <= effort.windows || ENTRIES_A_PIECE * pieces > u32::MAX.into() {
+        if work.hits * WINDOWS_A_HIT <= work.windows || ENTRIES_A_PIECE * pieces > u32::MAX.into() {
             return;
         }
-        let waste = effort.searches * STEPS_A_SEARCH;
+        let waste = work.searches * STEPS_A_SEARCH;
         let so_far = self.wasted.fetch_add(waste, Ordering::Relaxed) + waste;
         let pays = |steps_a_piece: u64| {
-            so_far.max(waste.saturating_mul(ahead / effort.windows)) >= steps_a_piece * pieces
+            so_far.max(waste.saturating_mul(ahead / work.windows)) >= steps_a_piece * pieces
         };
         let k = index.shape().k as u64;
         if !pays(k) {
@@ -105,18 +105,18 @@ impl Guide {
         if some == 0 {
             return Ok(());
         }
-        let mut draft = self.draft.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut partial = self.partial.lock().unwrap_or_else(PoisonError::into_inner);
         let room = (ENTRIES_A_PIECE * all) as usize;
         let mut memory =
-            draft.memory.take().map_or_else(|| super::machine::zeroed(room * size_of::<Entry>()), Ok)?;
-        let entries = &entries[..entries.len().min(room - draft.len)];
-        bytemuck::cast_slice_mut(&mut memory)[draft.len..][..entries.len()].copy_from_slice(entries);
-        draft.len += entries.len();
-        draft.pieces += some;
-        if draft.pieces < all {
-            draft.memory = Some(memory);
+            partial.memory.take().map_or_else(|| super::machine::zeroed(room * size_of::<Entry>()), Ok)?;
+        let entries = &entries[..entries.len().min(room - partial.len)];
+        bytemuck::cast_slice_mut(&mut memory)[partial.len..][..entries.len()].copy_from_slice(entries);
+        partial.len += entries.len();
+        partial.pieces += some;
+        if partial.pieces < all {
+            partial.memory = Some(memory);
         } else {
-            drop(self.entries.set(Entries::new(memory, draft.len)?));
+            drop(self.entries.set(Entries::new(memory, partial.len)?));
         }
         Ok(())
     }
@@ -165,13 +165,13 @@ fn has_inner_entries(index: &FmIndex) -> bool {
 
 /// Calls `visit` with each stored k-mer, and its BWT row, whose successor is an end k-mer of one of the `pieces`.
 fn before_ends(index: &FmIndex, pieces: Range<u64>, mut visit: impl FnMut(&[u8], u64)) {
-    const JUNCTIONS: usize = 2048;
+    const JUNCTIONS_AT_ONCE: usize = 2048;
     let overlap = index.shape().k - 1;
     let mut junctions = Vec::new();
     for piece in index.some_pieces(pieces, false).filter(|piece| piece.codes.len() > overlap) {
         junctions.extend_from_slice(&piece.codes[..overlap]);
         junctions.extend(piece.codes.iter().rev().take(overlap).map(|base| base ^ 3));
-        if junctions.len() >= JUNCTIONS * overlap {
+        if junctions.len() >= JUNCTIONS_AT_ONCE * overlap {
             ending_with(index, &junctions, &mut visit);
             junctions.clear();
         }

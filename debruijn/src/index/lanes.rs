@@ -3,7 +3,7 @@
 //! A search is a chain of cache misses, so hundreds take turns, each in a *lane*. After its step a search prefetches
 //! its next cache line, which arrives while the other searches have their turns.
 
-use super::bwt::{Bwt, MANY, Many, Set, Stepper};
+use super::bwt::{Bwt, MANY, Many, SearchSet, Stepper};
 use super::machine::accelerated;
 use super::prefixes::Prefixes;
 
@@ -174,7 +174,7 @@ impl<'a> Lanes<'a> {
             #[inline(always)]
             |bwt| {
                 let is_over = |index: usize| !here[index] | (narrow.at[index] == narrow.first[index]);
-                Set::of(narrow.len, is_over).for_each(
+                SearchSet::of(narrow.len, is_over).for_each(
                     #[inline(always)]
                     |index| ended.push((narrow.take(index).0, here[index].into())),
                 );
@@ -182,7 +182,7 @@ impl<'a> Lanes<'a> {
                     let rows = (high[index] - wide.low[index]) as i64;
                     (rows <= few[index].max(least).into()) | (wide.at[index] == wide.first[index])
                 };
-                Set::of(wide.len, leaves).for_each(
+                SearchSet::of(wide.len, leaves).for_each(
                     #[inline(always)]
                     |index| {
                         let (lane, low) = wide.take(index);

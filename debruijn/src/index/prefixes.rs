@@ -68,7 +68,7 @@ impl Prefixes {
         let entry = match codes[start..].first_chunk::<16>() {
             Some(bytes) => {
                 let [first, second] = bytemuck::cast(*bytes);
-                (gather(first) | gather(second) << 16) & ((1 << (2 * (self.depth - 1))) - 1)
+                (pack_bases(first) | pack_bases(second) << 16) & ((1 << (2 * (self.depth - 1))) - 1)
             }
             None => codes[start..end - 1].iter().rfold(0, |key, &base| key << 2 | usize::from(base)),
         };
@@ -108,7 +108,7 @@ fn pack([first, ends @ ..]: [u64; 5]) -> u128 {
 }
 
 #[inline(always)]
-fn gather(word: u64) -> usize {
+fn pack_bases(word: u64) -> usize {
     let word = (word | word >> 6) & 0x000f_000f_000f_000f;
     let word = (word | word >> 12) & 0x0000_00ff_0000_00ff;
     (word | word >> 24) as usize & 0xffff

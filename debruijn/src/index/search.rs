@@ -4,7 +4,7 @@ use super::FmIndex;
 use super::answers::Answers;
 use super::batch::{Batch, Strands};
 use super::entries::FoundEntries;
-use super::guide::Effort;
+use super::guide::SearchWork;
 use super::lanes::{LANES, Lane, Lanes};
 use super::machine::accelerated;
 use super::spans::{Schedule, Span};
@@ -51,8 +51,9 @@ impl Searcher {
             || self.search_spans(&mut lanes, &mut schedule, strands.width as u32),
         );
         if self.is_guided && entries.is_none() {
-            let effort = Effort { windows: windows as u64, searches: schedule.searches, hits: schedule.hits };
-            index.guide.learn(index, &effort, self.windows_ahead);
+            let work =
+                SearchWork { windows: windows as u64, searches: schedule.searches, hits: schedule.hits };
+            index.guide.note_batch(index, &work, self.windows_ahead);
         }
         self.found_entries = found_entries;
     }

@@ -12,9 +12,9 @@ use super::format::SAMPLE_EVERY;
 use super::machine::prefetch;
 use super::turns::{WALKS, take_turns};
 
-const AHEAD: usize = 24;
+const PREFETCH_AHEAD: usize = 24;
 
-const NONE: u32 = u32::MAX;
+const ABSENT: u32 = u32::MAX;
 
 /// The size in bytes of the file section that holds `marks` set numbers of `width` bits each. The section's first word
 /// is `width`, and its last word is zero, so that any number can be read from two words.
@@ -43,7 +43,7 @@ impl<'a> SetMarks<'a> {
         (1..=u32::BITS.into()).contains(&self.width)
             && self.marks.is_consistent(rows, marks)
             && size_of_val(self.numbers) as u64 + 8 == section_bytes(marks, self.width as u32)
-            && (0..marks).all(|mark| self.number(mark) < sets.min(NONE.into()) as u32)
+            && (0..marks).all(|mark| self.number(mark) < sets.min(ABSENT.into()) as u32)
     }
 
     #[inline(always)]
@@ -69,7 +69,7 @@ impl<'a> SetMarks<'a> {
 
 /// A backward walk through the BWT, from k-mer number `slot` of a batch to a row that stores a colour set.
 #[derive(Clone, Copy, Debug)]
-struct Walk {
+struct WalkToMark {
     row: u64,
     slot: u32,
     steps: u32,
@@ -89,14 +89,14 @@ impl Sets {
     /// The number of the colour set of k-mer number `slot` of the batch, or `None` if the k-mer is absent.
     #[inline]
     pub fn get(&self, slot: usize) -> Option<u64> {
-        Some(self.by_slot[slot]).filter(|&set| set != NONE).map(u64::from)
+        Some(self.by_slot[slot]).filter(|&set| set != ABSENT).map(u64::from)
     }
 
     /// The colour sets of the found k-mers in `slots`, as pairs of a set number and a count of consecutive k-mers.
     #[inline]
     pub fn runs(&self, slots: std::ops::Range<usize>) -> impl Iterator<Item = (u64, u64)> {
         let runs = self.by_slot[slots].chunk_by(|one, next| one == next);
-        runs.filter(|run| run[0] != NONE).map(|run| (run[0].into(), run.len() as u64))
+        runs.filter(|run| run[0] != ABSENT).map(|run| (run[0].into(), run.len() as u64))
     }
 
     /// Finds the colour set of each k-mer in `answers`. Returns `None` if a damaged index stores no set near a k-mer.
@@ -105,21 +105,24 @@ impl Sets {
         self.find_leaders(marks, answers);
         self.walk_to_marks(bwt, marks, answers)?;
         self.by_slot.clear();
-        self.by_slot.resize(answers.rows.len(), NONE);
+        self.by_slot.resize(answers.rows.len(), ABSENT);
         for (index, &(slot, mark)) in self.marked.iter().enumerate() {
-            let ahead = self.marked.get(index + AHEAD).map_or(0, |&(_, mark)| mark * marks.width / 64);
+            let ahead =
+                self.marked.get(index + PREFETCH_AHEAD).map_or(0, |&(_, mark)| mark * marks.width / 64);
             prefetch(marks.numbers, ahead as usize);
             self.by_slot[slot as usize] = marks.number(mark);
         }
         // Copy each set along to the k-mers stored after it: forwards, and then backwards for reverse-strand hits.
         let by_slot = &mut self.by_slot[..];
-        let mut last = NONE;
+        let mut last = ABSENT;
         for (slot, set) in by_slot.iter_mut().enumerate() {
-            last = std::hint::select_unpredictable((*set == NONE) & answers.follows(false, slot), last, *set);
+            last =
+                std::hint::select_unpredictable((*set == ABSENT) & answers.follows(false, slot), last, *set);
             *set = last;
         }
         for (slot, set) in by_slot.iter_mut().enumerate().rev() {
-            last = std::hint::select_unpredictable((*set == NONE) & answers.follows(true, slot), last, *set);
+            last =
+                std::hint::select_unpredictable((*set == ABSENT) & answers.follows(true, slot), last, *set);
             *set = last;
         }
         Some(())
@@ -133,7 +136,7 @@ impl Sets {
             let [found, following] = answers.found_and_following(word);
             let mut marked = 0;
             for (bit, slot) in (first..rows.len().min(first + 64)).enumerate() {
-                marks.marks.prefetch(rows.get(slot + AHEAD).copied().unwrap_or(0));
+                marks.marks.prefetch(rows.get(slot + PREFETCH_AHEAD).copied().unwrap_or(0));
                 // The row of an absent k-mer may be any number, so it is replaced by row 0.
                 marked |= u64::from(marks.marks.contains(rows[slot] * (found >> bit & 1))) << bit;
             }
@@ -149,8 +152,8 @@ impl Sets {
         let mut is_sound = true;
         let mut walks = Vec::with_capacity(WALKS);
         let mut waiting =
-            leaders.iter().map(|&slot| Walk { row: answers.rows[slot as usize], slot, steps: 0 });
-        let load = |walk: &Walk| {
+            leaders.iter().map(|&slot| WalkToMark { row: answers.rows[slot as usize], slot, steps: 0 });
+        let load = |walk: &WalkToMark| {
             marks.marks.prefetch(walk.row);
             // Most walks start at a marked row and never read the BWT, so the BWT is prefetched only later.
             if walk.steps > 0 {

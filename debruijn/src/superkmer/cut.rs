@@ -13,7 +13,7 @@ use crate::packed::{mask, reverse_complement_word, word_at};
 /// The 64-bit words that hold both strands of one tile of sequence, with the bases that its last super-k-mer reaches.
 const STRAND_WORDS: usize = 256;
 
-const MOST_WORDS: usize = 10;
+const MOST_RECORD_WORDS: usize = 10;
 
 /// A destination for super-k-mer records.
 pub trait Sink {
@@ -28,7 +28,7 @@ pub trait Sink {
 #[derive(Default)]
 pub struct Cutter {
     windows: Windows,
-    strands: Strands,
+    strands: TileStrands,
     /// The positions of the super-k-mers in the current tile of sequence, found before their bases are copied.
     cuts: Vec<Cut>,
     addresses: Vec<u64>,
@@ -47,19 +47,19 @@ struct Cut {
 
 /// A tile of sequence and then its reverse complement, in four copies that are each shifted by one more base. So any
 /// stretch of either strand starts on a byte boundary in one of the copies.
-struct Strands {
-    copies: Box<[u64; 4 * STRAND_WORDS + MOST_WORDS]>,
+struct TileStrands {
+    copies: Box<[u64; 4 * STRAND_WORDS + MOST_RECORD_WORDS]>,
     /// The length of both strands together. A stretch that ends at `i` has its reverse complement at `mirror - i`.
     mirror: usize,
 }
 
-impl Default for Strands {
+impl Default for TileStrands {
     fn default() -> Self {
         Self { copies: Box::new([0; _]), mirror: 0 }
     }
 }
 
-impl Strands {
+impl TileStrands {
     #[inline(always)]
     fn fill(&mut self, bases: &[u8], len: usize) {
         let words = len.div_ceil(32);
@@ -91,7 +91,7 @@ const _: () = assert!(cfg!(target_endian = "little"), "the words of a strand are
 const _: () = assert!(2 * (TILE + 8 + MOST_JUNCTIONS + 255).div_ceil(32) < STRAND_WORDS);
 
 #[derive(Clone, Copy)]
-struct Position {
+struct BatchCursor {
     run: usize,
     /// The position of the next (k−1)-mer to cut in run number `run`, or `None` at the start of that run.
     junction: Option<usize>,
@@ -100,7 +100,7 @@ struct Position {
 impl Cutter {
     /// Cuts every sequence of `batch` into super-k-mers by the minimizers of `order`, and passes them to `sink`.
     pub fn cut(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
-        let mut position = Position { run: 0, junction: None };
+        let mut position = BatchCursor { run: 0, junction: None };
         self.cuts.resize(TILE, Cut::default());
         while position.run < batch.runs.len() {
             let cuts = accelerated(
@@ -121,7 +121,7 @@ impl Cutter {
 
     /// Fills `self.cuts` with the super-k-mers of the tile at `position`, advances `position`, and returns how many.
     #[inline(always)]
-    fn find_cuts(&mut self, order: &Order, batch: &Batch, position: &mut Position) -> usize {
+    fn find_cuts(&mut self, order: &Order, batch: &Batch, position: &mut BatchCursor) -> usize {
         let k = order.layout().k;
         let first = position.junction.unwrap_or(batch.runs[position.run].start as usize);
         // The tile starts on a byte boundary, early enough to include the base before the first (k−1)-mer.

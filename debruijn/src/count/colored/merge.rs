@@ -9,21 +9,21 @@ use crate::superkmer::tally::{Entry, Tally};
 use crate::superkmer::{Framing, HEADER, Header, load};
 
 /// The most records held at once. The hash table numbers records in 16 bits, so that it stays in the CPU cache.
-const MOST: usize = u16::MAX as usize;
+const MOST_RECORDS: usize = u16::MAX as usize;
 const EMPTY: u16 = u16::MAX;
 
-const NONE: u32 = u32::MAX;
+const END_OF_LIST: u32 = u32::MAX;
 
 /// A distinct super-k-mer and its per-sample counts. `record.count` is the part of its count that has no sample.
 #[derive(Clone, Copy)]
-pub(super) struct Held<const R: usize> {
+pub(super) struct TalliedRecord<const R: usize> {
     pub record: Merged<R>,
-    entries: Link,
+    entries: ListCell,
 }
 
-/// A cell of a linked list of per-sample counts. `earlier` is the index of the previous cell, or `NONE`.
+/// A cell of a linked list of per-sample counts. `earlier` is the index of the previous cell, or `END_OF_LIST`.
 #[derive(Clone, Copy)]
-struct Link {
+struct ListCell {
     entry: Entry,
     earlier: u32,
 }
@@ -34,14 +34,14 @@ pub(in crate::count) struct TallyMerger<const R: usize> {
     framing: Framing,
     masks: Box<[[u64; R]; 64]>,
     slots: Vec<u16>,
-    pub(super) records: Vec<Held<R>>,
-    links: Vec<Link>,
+    pub(super) records: Vec<TalliedRecord<R>>,
+    cells: Vec<ListCell>,
     /// `most` is the number of records that the memory allows, and `limit` the number that `slots` is sized for.
     most: usize,
     limit: usize,
     /// `most_cells` is the number of list cells that the memory allows, and `cell_limit` the current limit.
-    most_links: usize,
-    link_limit: usize,
+    most_cells: usize,
+    cell_limit: usize,
     /// Buffers for one record's per-sample counts: `raw` as they arrived, and `entries` after adding them up.
     raw: Vec<Entry>,
     entries: Vec<Entry>,
@@ -50,18 +50,19 @@ pub(in crate::count) struct TallyMerger<const R: usize> {
 impl<const R: usize> TallyMerger<R> {
     /// Makes a merger that takes about `memory` bytes, but always has room for more than `FEW_RECORDS` records.
     pub fn new(k: usize, memory: usize) -> Self {
-        let most = (memory / 2 / (size_of::<Held<R>>() + 8)).clamp(2 * super::FEW_RECORDS, MOST);
-        let most_links = (memory / 2 / size_of::<Link>()).max(1);
+        let most =
+            (memory / 2 / (size_of::<TalliedRecord<R>>() + 8)).clamp(2 * super::FEW_RECORDS, MOST_RECORDS);
+        let most_cells = (memory / 2 / size_of::<ListCell>()).max(1);
         Self {
             framing: Framing::new(k, true),
             masks: identity_masks(k),
             slots: Vec::new(),
             records: Vec::with_capacity(most),
-            links: Vec::with_capacity(most_links + 16),
+            cells: Vec::with_capacity(most_cells + 16),
             most,
             limit: 0,
-            most_links,
-            link_limit: most_links,
+            most_cells,
+            cell_limit: most_cells,
             raw: Vec::new(),
             entries: Vec::new(),
         }
@@ -77,27 +78,27 @@ impl<const R: usize> TallyMerger<R> {
     fn clear(&mut self) {
         self.slots.fill(EMPTY);
         self.records.clear();
-        self.links.clear();
-        self.link_limit = self.most_links;
+        self.cells.clear();
+        self.cell_limit = self.most_cells;
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.records.len() == self.limit || self.links.len() >= self.link_limit
+        self.records.len() == self.limit || self.cells.len() >= self.cell_limit
     }
 
-    pub(super) fn touched(&self) -> usize {
-        size_of_val(&self.records[..]) + size_of_val(&self.links[..])
+    pub(super) fn used_bytes(&self) -> usize {
+        size_of_val(&self.records[..]) + size_of_val(&self.cells[..])
     }
 
     /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
     #[inline(always)]
     pub(super) fn fill(&mut self, bytes: &[u8]) -> usize {
-        let Self { framing, limit, link_limit, .. } = *self;
+        let Self { framing, limit, cell_limit, .. } = *self;
         let slots = &mut self.slots[..];
         let shift = u64::BITS - slots.len().ilog2();
         let mut rest = bytes;
         while self.records.len() < limit
-            && self.links.len() < link_limit
+            && self.cells.len() < cell_limit
             && let Some((_, len)) = framing.peek(rest)
         {
             let raw = load::<R>(rest, 0);
@@ -113,8 +114,10 @@ impl<const R: usize> TallyMerger<R> {
                 let index = usize::from(slots[slot]);
                 if index >= self.records.len() {
                     slots[slot] = self.records.len() as u16;
-                    let entries = Link { entry: Entry::default(), earlier: NONE };
-                    break self.records.push_mut(Held { record: Merged { words, count: 0 }, entries });
+                    let entries = ListCell { entry: Entry::default(), earlier: END_OF_LIST };
+                    break self
+                        .records
+                        .push_mut(TalliedRecord { record: Merged { words, count: 0 }, entries });
                 }
                 if self.records[index].record.words == words {
                     break &mut self.records[index];
@@ -123,12 +126,12 @@ impl<const R: usize> TallyMerger<R> {
             };
             let number = u32::from_le_bytes(*number);
             if list.is_empty() {
-                held.entries.add(Entry::of_stamp(number), &mut self.links);
+                held.entries.add(Entry::of_stamp(number), &mut self.cells);
                 continue;
             }
             held.record.count = held.record.count.saturating_add(number);
             for entry in list.as_chunks().0 {
-                held.entries.add(Entry::decode(entry), &mut self.links);
+                held.entries.add(Entry::decode(entry), &mut self.cells);
             }
         }
         bytes.len() - rest.len()
@@ -137,13 +140,13 @@ impl<const R: usize> TallyMerger<R> {
     /// The per-sample counts of record number `index`, sorted by block of samples, with each sample in one entry only.
     #[inline(always)]
     pub(super) fn tally(&mut self, index: usize) -> Tally<'_> {
-        let Held { record, entries } = &self.records[index];
-        if entries.earlier == NONE {
+        let TalliedRecord { record, entries } = &self.records[index];
+        if entries.earlier == END_OF_LIST {
             return Tally { shared_count: record.count, entries: std::slice::from_ref(&entries.entry) };
         }
         self.raw.clear();
-        let chain = std::iter::successors(Some(entries), |link| self.links.get(link.earlier as usize));
-        self.raw.extend(chain.map(|link| link.entry));
+        let chain = std::iter::successors(Some(entries), |cell| self.cells.get(cell.earlier as usize));
+        self.raw.extend(chain.map(|cell| cell.entry));
         self.raw.reverse();
         if self.raw.is_sorted_by(|a, b| a.block < b.block) {
             return Tally { shared_count: record.count, entries: &self.raw };
@@ -160,25 +163,25 @@ impl<const R: usize> TallyMerger<R> {
         if self.records.len() == self.most {
             return false;
         }
-        let mut links = Vec::new();
+        let mut cells = Vec::new();
         for index in 0..self.records.len() {
-            let mut last = Link { entry: Entry::default(), earlier: NONE };
-            self.tally(index).entries.iter().for_each(|&entry| last.add(entry, &mut links));
+            let mut last = ListCell { entry: Entry::default(), earlier: END_OF_LIST };
+            self.tally(index).entries.iter().for_each(|&entry| last.add(entry, &mut cells));
             self.records[index].entries = last;
         }
-        self.links.clear();
-        self.links.extend_from_slice(&links);
+        self.cells.clear();
+        self.cells.extend_from_slice(&cells);
         if must {
-            self.link_limit = self.link_limit.max(2 * links.len());
+            self.cell_limit = self.cell_limit.max(2 * cells.len());
         }
-        links.len() <= self.link_limit / 2
+        cells.len() <= self.cell_limit / 2
     }
 }
 
-impl Link {
+impl ListCell {
     /// Adds `entry` to the list that ends with this cell, merging it into the last entry where possible.
     #[inline(always)]
-    fn add(&mut self, entry: Entry, links: &mut Vec<Self>) {
+    fn add(&mut self, entry: Entry, cells: &mut Vec<Self>) {
         let last = &mut self.entry;
         if (last.block == entry.block) & (last.count == entry.count) & (last.word & entry.word == 0) {
             last.word |= entry.word;
@@ -187,8 +190,8 @@ impl Link {
         } else if last.word == 0 {
             *last = entry;
         } else {
-            links.push(*self);
-            *self = Self { entry, earlier: links.len() as u32 - 1 };
+            cells.push(*self);
+            *self = Self { entry, earlier: cells.len() as u32 - 1 };
         }
     }
 }

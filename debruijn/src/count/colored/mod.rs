@@ -6,14 +6,14 @@
 //! 4. Compaction runs as it does without colours, and gives each k-mer's resolved class in place of its count.
 
 mod classes;
-mod judge;
 mod merge;
+mod resolve;
 
 use std::sync::Arc;
 
 use self::classes::{Classes, NO_RECORDS};
-use self::judge::{Judge, Verdict};
 pub(super) use self::merge::TallyMerger;
+use self::resolve::{ClassResolver, ResolvedClass};
 use super::sizing::Sizing;
 use super::solid::{Symmetry, bits, select};
 use super::split::split;
@@ -43,36 +43,36 @@ pub fn colored_counter(
     sink: SetSink,
 ) -> Box<dyn Counter> {
     with_words!(k, W, R, {
-        Box::new(InWords::<W, R> {
+        Box::new(ColoredCounter::<W, R> {
             merger: TallyMerger::new(k, memory / 5),
             table: Table::new(k, Rule { kmer_counts: true, ..rule }, memory / 4),
             classes: Classes::default(),
             visits: Visits::new(Shape::new(k - 1)),
-            most_classes: memory / 6 / (Classes::BYTES + size_of::<Verdict>()),
+            most_classes: memory / 6 / (Classes::BYTES + size_of::<ResolvedClass>()),
             keeps_sets: colors.keeps_sets,
             keeps_counts: rule.kmer_counts,
-            judge: Judge::new(colors, memory / 4, sink),
-            verdicts: Vec::new(),
+            resolver: ClassResolver::new(colors, memory / 4, sink),
+            resolved: Vec::new(),
             sizing: Sizing::new(memory),
         })
     })
 }
 
 /// The [`Counter`] of a coloured build, where a (k−1)-mer takes `W` 64-bit words and a super-k-mer takes `R`.
-struct InWords<const W: usize, const R: usize> {
+struct ColoredCounter<const W: usize, const R: usize> {
     merger: TallyMerger<R>,
     table: Table<W>,
     visits: Visits<W>,
     classes: Classes,
     most_classes: usize,
-    judge: Judge,
-    verdicts: Vec<Verdict>,
+    resolver: ClassResolver,
+    resolved: Vec<ResolvedClass>,
     keeps_sets: bool,
     keeps_counts: bool,
     sizing: Sizing,
 }
 
-impl<const W: usize, const R: usize> InWords<W, R> {
+impl<const W: usize, const R: usize> ColoredCounter<W, R> {
     /// Notes in the table which records contain each k-mer. Returns false if the bucket does not fit in memory.
     #[inline(always)]
     fn classify(&mut self) -> bool {
@@ -80,7 +80,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
         self.table.expect(self.merger.records.iter().map(|held| &held.record));
         for index in 0..records {
             let record = self.merger.records[index].record;
-            self.judge.add_record(self.merger.tally(index), record.header().flags & FORCED != 0);
+            self.resolver.add_record(self.merger.tally(index), record.header().flags & FORCED != 0);
             let fits = self.table.visit(
                 &record,
                 &mut self.visits,
@@ -97,7 +97,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
     /// Replaces each k-mer's class with an index into `self.resolved`, and decides which k-mers join into unitigs.
     #[inline(always)]
     fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
-        let Self { table, classes, judge, verdicts, .. } = self;
+        let Self { table, classes, resolver, resolved, .. } = self;
         for ((key, slots), ports) in
             table.keys[..table.len].iter().zip(&mut table.counts).zip(&mut table.ports)
         {
@@ -107,17 +107,17 @@ impl<const W: usize, const R: usize> InWords<W, R> {
                 let class = slots[port];
                 let is_palindrome = symmetry.palindromes >> port & 1 == 1;
                 let mut work_out = |classes: &Classes| {
-                    verdicts.push(accelerated(
+                    resolved.push(accelerated(
                         #[inline(always)]
-                        || judge.judge(classes.records(class), is_palindrome),
+                        || resolver.resolve(classes.records(class), is_palindrome),
                     ));
-                    verdicts.len() as u32 - 1
+                    resolved.len() as u32 - 1
                 };
                 slots[port] = if is_palindrome { work_out(classes) } else { classes.result(class, work_out) };
-                let verdict = &verdicts[slots[port] as usize];
-                nodes |= u8::from(verdict.count > 0) << port;
+                let outcome = &resolved[slots[port] as usize];
+                nodes |= u8::from(outcome.count > 0) << port;
                 if let Some(histogram) = &mut histogram {
-                    histogram.add(verdict.raw_count, 1 + u64::from(is_palindrome));
+                    histogram.add(outcome.raw_count, 1 + u64::from(is_palindrome));
                 }
             }
             ports.set_nodes(nodes, symmetry, table.rule.simplitigs, slots);
@@ -126,10 +126,10 @@ impl<const W: usize, const R: usize> InWords<W, R> {
 
     /// Compaction leaves indices into `self.resolved` as a fragment's counts. This turns them into colours and counts.
     #[inline(always)]
-    fn apply_verdicts(&self, Fragment { ends, sum, text }: &mut Fragment) {
+    fn apply_classes(&self, Fragment { ends, sum, text }: &mut Fragment) {
         *sum = 0;
         for same in text.counts.chunk_by_mut(|a, b| a == b) {
-            let Verdict { set, count, .. } = self.verdicts[same[0] as usize];
+            let ResolvedClass { set, count, .. } = self.resolved[same[0] as usize];
             *sum += u64::from(count) * same.len() as u64;
             if self.keeps_sets {
                 Run { set, kmers: same.len() as u64 }.append_to(&mut text.runs);
@@ -145,7 +145,7 @@ impl<const W: usize, const R: usize> InWords<W, R> {
     }
 }
 
-impl<const W: usize, const R: usize> Counter for InWords<W, R> {
+impl<const W: usize, const R: usize> Counter for ColoredCounter<W, R> {
     fn bucket_bytes(&self) -> u64 {
         self.sizing.bucket_bytes()
     }
@@ -155,8 +155,8 @@ impl<const W: usize, const R: usize> Counter for InWords<W, R> {
         self.merger.reset(bytes);
         self.table.clear();
         self.classes.clear();
-        self.judge.clear();
-        self.verdicts.clear();
+        self.resolver.clear();
+        self.resolved.clear();
     }
 
     fn add(&mut self, records: &[u8]) -> Option<usize> {
@@ -180,7 +180,8 @@ impl<const W: usize, const R: usize> Counter for InWords<W, R> {
             #[inline(always)]
             || {
                 let fits = self.classify();
-                self.sizing.touch(self.merger.touched() + self.table.len * Table::<W>::JUNCTION_BYTES);
+                self.sizing
+                    .add_used_bytes(self.merger.used_bytes() + self.table.len * Table::<W>::JUNCTION_BYTES);
                 if fits {
                     self.decide(histogram);
                 }
@@ -195,7 +196,7 @@ impl<const W: usize, const R: usize> Counter for InWords<W, R> {
             || {
                 let has_next = self.table.next_fragment(order, partition, fragment);
                 if has_next {
-                    self.apply_verdicts(fragment);
+                    self.apply_classes(fragment);
                 }
                 has_next
             },

@@ -10,7 +10,7 @@ use std::ptr::with_exposed_provenance as pointer;
 
 use bytemuck::cast;
 
-use super::many::{MANY, Many, Set};
+use super::many::{MANY, Many, SearchSet};
 use super::{Bwt, SUPERBLOCK};
 use crate::cpu::{has_vectors, prefetch};
 use crate::index::block::{Block, RANK_MASK};
@@ -63,7 +63,7 @@ pub fn ranks<const HERE: bool>(
     here: &mut Many<bool>,
     len: usize,
     places: &mut Places,
-) -> Set {
+) -> SearchSet {
     assert!(can_rank(bwt));
     let fours = len.min(MANY).div_ceil(4);
     // SAFETY: `can_rank` found the CPU's features, at least one line, and a superblock rank for every line. So `place`
@@ -106,7 +106,7 @@ unsafe fn count<const HERE: bool>(
     rows: &mut Many<u64>,
     here: &mut Many<bool>,
     fours: usize,
-) -> Set {
+) -> SearchSet {
     let mut unsure = [0u8; MANY / 4];
     let mut next_blocks = [0usize; 4];
     for (four, unsure) in unsure[..fours.min(MANY / 4)].iter_mut().enumerate() {
@@ -152,7 +152,7 @@ unsafe fn count<const HERE: bool>(
     for (half, nibbles) in halves.iter_mut().zip(unsure.as_chunks().0) {
         *half = _pext_u64(u64::from_le_bytes(*nibbles), 0x0f0f_0f0f_0f0f_0f0f) as u32;
     }
-    Set(cast(halves))
+    SearchSet(cast(halves))
 }
 
 #[inline]

@@ -7,9 +7,9 @@ pub const MANY: usize = 256;
 pub type Many<T> = [T; MANY];
 
 /// A subset of the backward searches that advance together, with one bit for each search.
-pub struct Set(pub(super) [u64; MANY / 64]);
+pub struct SearchSet(pub(super) [u64; MANY / 64]);
 
-impl Set {
+impl SearchSet {
     /// The set of the indices below `len` that pass `test`. A `test` with no branches is compiled to vector code.
     #[inline(always)]
     pub fn of(len: usize, test: impl Fn(usize) -> bool) -> Self {
@@ -47,7 +47,7 @@ mod tests {
         for len in [0, 1, 7, 64, 65, MANY] {
             let test = |index: usize| index % 5 != 1;
             let mut visited = Vec::new();
-            Set::of(len, test).for_each(|index| visited.push(index));
+            SearchSet::of(len, test).for_each(|index| visited.push(index));
             assert_eq!(visited, (0..len).rev().filter(|&index| test(index)).collect::<Vec<_>>());
         }
     }

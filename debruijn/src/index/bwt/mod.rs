@@ -9,7 +9,7 @@ mod stepper;
 
 use std::ops::Range;
 
-pub use many::{MANY, Many, Set};
+pub use many::{MANY, Many, SearchSet};
 use sentinels::sentinels_before;
 pub use stepper::Stepper;
 

@@ -11,7 +11,7 @@ use crate::superkmer::tally::{Entry, Tally};
 
 /// The colour set and the counts shared by all k-mers that occur in exactly the same super-k-mer records.
 #[derive(Clone, Copy)]
-pub(super) struct Verdict {
+pub(super) struct ResolvedClass {
     /// The hash of the set of samples that contain the k-mers.
     pub set: u128,
     /// Each k-mer's total count in the samples where it passes the thresholds, or 0 if the k-mers are dropped.
@@ -21,22 +21,22 @@ pub(super) struct Verdict {
 }
 
 /// A summary of which samples contain one super-k-mer record, and how often.
-struct Holders {
+struct RecordTally {
     entries: Range<usize>,
     shared_count: u64,
     total: u64,
     is_forced: bool,
     /// Whether the record's k-mers pass the thresholds in all its samples, whatever other records add to them.
-    is_sure: bool,
+    always_passes: bool,
 }
 
 /// Computes the set of samples and the count of the k-mers in a bucket, from the records that contain each k-mer.
-pub(super) struct Judge {
+pub(super) struct ClassResolver {
     rule: Arc<ColorRule>,
     /// The samples whose abundance threshold is above 1, and the highest threshold of any sample.
-    demanding: SampleSet,
+    thresholded: SampleSet,
     greatest_min_count: u32,
-    records: Vec<Holders>,
+    records: Vec<RecordTally>,
     entries: Vec<Entry>,
     /// Scratch space, all zero between k-mer classes: bitmaps of the samples that contain the current k-mers (`seen`)
     /// and of the samples exempt from thresholds (`forced`), and each sample's count (`counts`).
@@ -53,18 +53,18 @@ pub(super) struct Judge {
     sink: SetSink,
 }
 
-impl Judge {
+impl ClassResolver {
     /// Makes a resolver that passes each new set of samples to `sink`, and caches about `memory` bytes of set hashes.
     pub fn new(rule: Arc<ColorRule>, memory: usize, sink: SetSink) -> Self {
         let samples = rule.min_counts.len();
         let blocks = samples.div_ceil(BLOCK_SAMPLES);
-        let mut demanding = SampleSet::new(samples);
+        let mut thresholded = SampleSet::new(samples);
         (0..samples)
             .filter(|&sample| rule.min_counts[sample] > 1)
-            .for_each(|sample| demanding.insert(sample));
+            .for_each(|sample| thresholded.insert(sample));
         let possible_sets = 1usize.checked_shl(samples as u32 + 2).unwrap_or(usize::MAX);
         Self {
-            demanding,
+            thresholded,
             greatest_min_count: rule.min_counts.iter().copied().max().unwrap_or(1),
             rule,
             records: Vec::new(),
@@ -90,29 +90,33 @@ impl Judge {
     pub fn add_record(&mut self, Tally { shared_count, entries }: Tally<'_>, is_forced: bool) {
         let passes = |entry: &Entry| {
             entry.count >= self.greatest_min_count
-                || self.demanding.words()[entry.block as usize] & entry.word == 0
+                || self.thresholded.words()[entry.block as usize] & entry.word == 0
         };
         let counts = entries.iter().map(|entry| u64::from(entry.count) * u64::from(entry.word.count_ones()));
-        self.records.push(Holders {
+        self.records.push(RecordTally {
             entries: self.entries.len()..self.entries.len() + entries.len(),
             shared_count: shared_count.into(),
             total: u64::from(shared_count) + counts.sum::<u64>(),
             is_forced,
-            is_sure: is_forced || (self.rule.max_count == u32::MAX && entries.iter().all(passes)),
+            always_passes: is_forced || (self.rule.max_count == u32::MAX && entries.iter().all(passes)),
         });
         self.entries.extend_from_slice(entries);
     }
 
     /// The set and counts of k-mers that occur in just `records`. A palindromic k-mer was counted twice, so is halved.
     #[inline(always)]
-    pub fn judge(&mut self, records: impl Iterator<Item = usize> + Clone, is_palindrome: bool) -> Verdict {
+    pub fn resolve(
+        &mut self,
+        records: impl Iterator<Item = usize> + Clone,
+        is_palindrome: bool,
+    ) -> ResolvedClass {
         let halving = u32::from(is_palindrome);
         let mut total = 0u64;
-        let mut is_sure = true;
+        let mut always_passes = true;
         let mut touched = 0;
         for record in records.clone().map(|record| &self.records[record]) {
             total = total.saturating_add(record.total);
-            is_sure &= record.is_sure;
+            always_passes &= record.always_passes;
             for entry in &self.entries[record.entries.clone()] {
                 let word = &mut self.seen[entry.block as usize];
                 self.touched[touched] = entry.block;
@@ -121,19 +125,24 @@ impl Judge {
             }
         }
         let raw_count = saturated(total >> halving);
-        let count = if is_sure { raw_count } else { self.cut_off(records, touched, halving) };
+        let count = if always_passes { raw_count } else { self.apply_thresholds(records, touched, halving) };
         let has = |&sample: &usize| self.seen[sample / BLOCK_SAMPLES] >> (sample % BLOCK_SAMPLES) & 1 == 1;
         let passes = self.rule.all_of.iter().all(has) && !self.rule.none_of.iter().any(has);
         let size = self.take_set(touched);
         if !passes || !self.rule.sizes.contains(&size) {
-            return Verdict { set: 0, count: 0, raw_count };
+            return ResolvedClass { set: 0, count: 0, raw_count };
         }
-        Verdict { set: if self.rule.keeps_sets { self.name_set() } else { 0 }, count, raw_count }
+        ResolvedClass { set: if self.rule.keeps_sets { self.hash_set() } else { 0 }, count, raw_count }
     }
 
     /// Removes from `seen` the samples whose counts fail their thresholds. Returns the total count of those left.
     #[inline(always)]
-    fn cut_off(&mut self, records: impl Iterator<Item = usize>, touched: usize, halving: u32) -> u32 {
+    fn apply_thresholds(
+        &mut self,
+        records: impl Iterator<Item = usize>,
+        touched: usize,
+        halving: u32,
+    ) -> u32 {
         let mut total = 0;
         for record in records.map(|record| &self.records[record]) {
             total += record.shared_count;
@@ -174,7 +183,7 @@ impl Judge {
 
     /// Returns the hash of the sample set in `self.blocks`, and passes the set to the sink unless it did so recently.
     #[inline(always)]
-    fn name_set(&mut self) -> u128 {
+    fn hash_set(&mut self) -> u128 {
         let hash = XxHash3_128::oneshot(bytemuck::cast_slice(&self.blocks));
         let slot = ((hash >> 64) * self.known.len() as u128) >> 64;
         if std::mem::replace(&mut self.known[slot as usize], hash) != hash {
