@@ -6,7 +6,7 @@ use super::sizing::Sizing;
 use super::split::split;
 use super::table::Table;
 use super::visits::Visits;
-use super::{Histogram, Rule};
+use super::{Histogram, Merge, Rule};
 use crate::cpu::accelerated;
 use crate::fragment::Fragment;
 use crate::kmer::{Shape, with_words};
@@ -104,25 +104,20 @@ impl<const W: usize, const R: usize> Counter for PlainCounter<W, R> {
 
     fn start(&mut self, bytes: u64) {
         self.sizing.start(bytes);
-        self.merger.reset(bytes);
+        self.merger.start(bytes);
         self.sieve.clear();
         self.table.clear();
     }
 
     fn add(&mut self, records: &[u8]) -> Option<usize> {
-        let mut taken = 0;
-        loop {
-            taken += accelerated(
-                #[inline(always)]
-                || self.merger.fill(&records[taken..]),
-            );
-            if !self.merger.is_full() {
-                return Some(taken);
-            }
+        let mut taken = self.merger.fill(records);
+        while self.merger.is_full() {
             if !self.drain() {
                 return None;
             }
+            taken += self.merger.fill(&records[taken..]);
         }
+        Some(taken)
     }
 
     fn finish(&mut self, order: &Order, mut histogram: Option<&mut Histogram>) -> bool {

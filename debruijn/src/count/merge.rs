@@ -12,9 +12,22 @@ pub trait Merge {
     /// Empties the merger, and prepares it for about `bytes` bytes of super-k-mer records.
     fn start(&mut self, bytes: u64);
 
+    /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
+    fn fill(&mut self, bytes: &[u8]) -> usize;
+
+    /// Whether the merger has no room for another record.
+    fn is_full(&self) -> bool;
+
     /// Merges the whole records at the start of `records`, and returns the bytes consumed. Whenever the merger is full,
     /// it moves its records to the end of `merged`.
-    fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize;
+    fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize {
+        let mut taken = self.fill(records);
+        while self.is_full() {
+            self.finish(merged);
+            taken += self.fill(&records[taken..]);
+        }
+        taken
+    }
 
     /// Moves the records that are still in the merger to the end of `merged`.
     fn finish(&mut self, merged: &mut Vec<u8>);
@@ -107,36 +120,12 @@ impl<const R: usize> Merger<R> {
         Self { k, masks, slots, records: Vec::with_capacity(most), len: 0, most, limit: 0 }
     }
 
-    pub fn reset(&mut self, bytes: u64) {
-        self.len = 0;
-        self.limit = (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most);
-        if self.records.len() < self.limit {
-            self.records.resize(self.limit, Merged { words: Kmer([0; R]), count: 0 });
-        }
-    }
-
-    pub fn is_full(&self) -> bool {
-        self.len == self.limit
-    }
-
     pub fn records(&self) -> &[Merged<R>] {
         &self.records[..self.len]
     }
 
     pub fn take(&mut self) -> &[Merged<R>] {
         &self.records[..std::mem::take(&mut self.len)]
-    }
-
-    /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
-    #[inline(always)]
-    pub fn fill(&mut self, bytes: &[u8]) -> usize {
-        // Each record is loaded as `LONGEST_RECORD` bytes, so the last records are read from a padded copy.
-        let taken = self.fill_from_padded(bytes);
-        let tail = &bytes[taken..bytes.len().min(taken + LONGEST_RECORD)];
-        let whole = whole_records_len(tail, self.k);
-        let mut padded = [0; 2 * LONGEST_RECORD];
-        padded[..whole].copy_from_slice(&tail[..whole]);
-        taken + self.fill_from_padded(&padded[..whole + LONGEST_RECORD - 1])
     }
 
     /// Merges records until the merger is full or fewer than `LONGEST_RECORD` bytes are left. Returns the bytes used.
@@ -184,21 +173,30 @@ fn whole_records_len(bytes: &[u8], k: usize) -> usize {
 
 impl<const R: usize> Merge for Merger<R> {
     fn start(&mut self, bytes: u64) {
-        self.reset(bytes);
+        self.len = 0;
+        self.limit = (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most);
+        if self.records.len() < self.limit {
+            self.records.resize(self.limit, Merged { words: Kmer([0; R]), count: 0 });
+        }
     }
 
-    fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize {
-        let mut taken = 0;
-        loop {
-            taken += accelerated(
-                #[inline(always)]
-                || self.fill(&records[taken..]),
-            );
-            if !self.is_full() {
-                return taken;
-            }
-            self.finish(merged);
-        }
+    fn fill(&mut self, bytes: &[u8]) -> usize {
+        accelerated(
+            #[inline(always)]
+            || {
+                // Each record is loaded as `LONGEST_RECORD` bytes, so the last records are read from a padded copy.
+                let taken = self.fill_from_padded(bytes);
+                let tail = &bytes[taken..bytes.len().min(taken + LONGEST_RECORD)];
+                let whole = whole_records_len(tail, self.k);
+                let mut padded = [0; 2 * LONGEST_RECORD];
+                padded[..whole].copy_from_slice(&tail[..whole]);
+                taken + self.fill_from_padded(&padded[..whole + LONGEST_RECORD - 1])
+            },
+        )
+    }
+
+    fn is_full(&self) -> bool {
+        self.len == self.limit
     }
 
     fn finish(&mut self, merged: &mut Vec<u8>) {

@@ -156,7 +156,7 @@ fn most_records_of_a_genome_are_lone_and_none_that_overlaps_another() {
     let lone_share = |reads: &[(String, u32)]| {
         let bucket = scatter(&order, reads).concat();
         let mut merger = merge::Merger::<3>::new(31, 1 << 20);
-        merger.reset(bucket.len() as u64);
+        merger.start(bucket.len() as u64);
         merger.fill(&bucket);
         let mut sieve = lone::Sieve::default();
         sieve.sift(&order, merger.records());

@@ -68,22 +68,11 @@ impl<const R: usize> TallyMerger<R> {
         }
     }
 
-    /// Empties the merger, and sizes its hash table for about `bytes` bytes of input records.
-    pub(super) fn reset(&mut self, bytes: u64) {
-        self.limit = (bytes as usize / (HEADER + self.framing.k / 4 + 4) + 1).min(self.most);
-        self.slots.resize((self.limit * 3 / 2 + 1).next_power_of_two(), EMPTY);
-        self.clear();
-    }
-
     fn clear(&mut self) {
         self.slots.fill(EMPTY);
         self.records.clear();
         self.cells.clear();
         self.cell_limit = self.most_cells;
-    }
-
-    pub(super) fn is_full(&self) -> bool {
-        self.records.len() == self.limit || self.cells.len() >= self.cell_limit
     }
 
     pub(super) fn used_bytes(&self) -> usize {
@@ -92,7 +81,7 @@ impl<const R: usize> TallyMerger<R> {
 
     /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
     #[inline(always)]
-    pub(super) fn fill(&mut self, bytes: &[u8]) -> usize {
+    fn merge_records(&mut self, bytes: &[u8]) -> usize {
         let Self { framing, limit, cell_limit, .. } = *self;
         let slots = &mut self.slots[..];
         let shift = u64::BITS - slots.len().ilog2();
@@ -224,22 +213,20 @@ fn add_up(parts: &[Entry], entries: &mut Vec<Entry>) {
 
 impl<const R: usize> Merge for TallyMerger<R> {
     fn start(&mut self, bytes: u64) {
-        self.reset(bytes);
+        self.limit = (bytes as usize / (HEADER + self.framing.k / 4 + 4) + 1).min(self.most);
+        self.slots.resize((self.limit * 3 / 2 + 1).next_power_of_two(), EMPTY);
+        self.clear();
     }
 
-    fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize {
-        let mut taken = 0;
-        loop {
-            taken += accelerated(
-                #[inline(always)]
-                || self.fill(&records[taken..]),
-            );
-            if !self.is_full() {
-                return taken;
-            }
-            self.finish(merged);
-            self.clear();
-        }
+    fn fill(&mut self, bytes: &[u8]) -> usize {
+        accelerated(
+            #[inline(always)]
+            || self.merge_records(bytes),
+        )
+    }
+
+    fn is_full(&self) -> bool {
+        self.records.len() == self.limit || self.cells.len() >= self.cell_limit
     }
 
     fn finish(&mut self, merged: &mut Vec<u8>) {
@@ -256,6 +243,7 @@ impl<const R: usize> Merge for TallyMerger<R> {
                 }
             },
         );
-        self.records.clear();
+        // Only a merger that filled up takes more records before its next `start`, which clears it anyway.
+        if self.is_full() { self.clear() } else { self.records.clear() }
     }
 }

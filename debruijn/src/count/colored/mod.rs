@@ -19,7 +19,7 @@ use super::solid::{Symmetry, bits, select};
 use super::split::split;
 use super::table::Table;
 use super::visits::Visits;
-use super::{Counter, Histogram, Rule};
+use super::{Counter, Histogram, Merge, Rule};
 use crate::color::{ColorRule, Run};
 use crate::cpu::accelerated;
 use crate::fragment::Fragment;
@@ -152,7 +152,7 @@ impl<const W: usize, const R: usize> Counter for ColoredCounter<W, R> {
 
     fn start(&mut self, bytes: u64) {
         self.sizing.start(bytes);
-        self.merger.reset(bytes);
+        self.merger.start(bytes);
         self.table.clear();
         self.classes.clear();
         self.resolver.clear();
@@ -160,19 +160,14 @@ impl<const W: usize, const R: usize> Counter for ColoredCounter<W, R> {
     }
 
     fn add(&mut self, records: &[u8]) -> Option<usize> {
-        let mut taken = 0;
-        loop {
-            taken += accelerated(
-                #[inline(always)]
-                || self.merger.fill(&records[taken..]),
-            );
-            if !self.merger.is_full() {
-                return Some(taken);
-            }
+        let mut taken = self.merger.fill(records);
+        while self.merger.is_full() {
             if !self.merger.make_room(self.merger.records.len() <= FEW_RECORDS) {
                 return None;
             }
+            taken += self.merger.fill(&records[taken..]);
         }
+        Some(taken)
     }
 
     fn finish(&mut self, _: &Order, histogram: Option<&mut Histogram>) -> bool {
