@@ -221,22 +221,13 @@ impl Packed {
     /// Appends the bases at `range` of the packed `bytes`.
     #[inline]
     pub fn extend(&mut self, bytes: &[u8], range: std::ops::Range<usize>) {
-        let mut start = range.start;
-        while start < range.end {
-            self.push_word(word_at(bytes, start), (range.end - start).min(32));
-            start += 32;
-        }
+        self.extend_strand(bytes, range, false);
     }
 
     /// Appends the reverse complement of the bases at `range` of the packed `bytes`.
     #[inline]
     pub fn extend_reversed(&mut self, bytes: &[u8], range: std::ops::Range<usize>) {
-        let mut end = range.end;
-        while end > range.start {
-            let bases = (end - range.start).min(32);
-            end -= bases;
-            self.push_word(reverse_complement_word(word_at(bytes, end)) >> (64 - 2 * bases), bases);
-        }
+        self.extend_strand(bytes, range, true);
     }
 
     /// The sequence as letters.

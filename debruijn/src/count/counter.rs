@@ -143,12 +143,8 @@ impl<const W: usize, const R: usize> Counter for PlainCounter<W, R> {
         accelerated(
             #[inline(always)]
             || {
-                sieve.next_fragment(
-                    (order, partition),
-                    (table.shape, &table.rule),
-                    merger.records(),
-                    fragment,
-                ) || table.next_fragment(order, partition, fragment)
+                sieve.next_fragment(order, partition, table, merger.records(), fragment)
+                    || table.next_fragment(order, partition, fragment)
             },
         )
     }

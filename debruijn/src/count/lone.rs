@@ -8,6 +8,7 @@
 use std::hint::select_unpredictable;
 
 use super::merge::Merged;
+use super::table::Table;
 use super::walk::open_end;
 use super::{Histogram, Rule};
 use crate::fragment::{End, Fragment};
@@ -140,8 +141,9 @@ impl<const R: usize> Sieve<R> {
     #[inline(always)]
     pub fn next_fragment<const W: usize>(
         &mut self,
-        (order, partition): (&Order, usize),
-        (shape, rule): (Shape<W>, &Rule),
+        order: &Order,
+        partition: usize,
+        Table { shape, rule, .. }: &Table<W>,
         records: &[Merged<R>],
         fragment: &mut Fragment,
     ) -> bool {
@@ -153,7 +155,7 @@ impl<const R: usize> Sieve<R> {
                 let [before, after] = self.summaries[index].neighbours;
                 let partitions =
                     [partition.max(order.partition(before)), partition.max(order.partition(after))];
-                spell(shape, rule, record, partitions, fragment);
+                spell(*shape, rule, record, partitions, fragment);
                 return true;
             }
         }

@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use super::colored::TallyMerger;
 use crate::cpu::accelerated;
 use crate::kmer::{Kmer, with_words};
-use crate::superkmer::{COUNT_BITS, Framing, HEADER, Header, LONGEST_RECORD, count_flags, count_of, peek};
+use crate::superkmer::{COUNT_BITS, Framing, HEADER, Header, LONGEST_RECORD, count_flags, count_of};
 
 /// Merges equal super-k-mer records into fewer records with the same total counts, at any k.
 pub trait Merge {
@@ -165,7 +165,7 @@ impl<const R: usize> Merger<R> {
 
 fn whole_records_len(bytes: &[u8], k: usize) -> usize {
     let mut size = 0;
-    while let Some((_, len)) = peek(&bytes[size..], k) {
+    while let Some((_, len)) = Framing::new(k, false).peek(&bytes[size..]) {
         size += len;
     }
     size

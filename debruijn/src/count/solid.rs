@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::table::{Ports, Table};
+use crate::color::members;
 use crate::kmer::{Kmer, Shape, Strands};
 
 /// The options, besides k, that decide which k-mers a graph has, how they are joined, and which counts are kept.
@@ -45,10 +46,8 @@ impl Histogram {
         self.add(1, counts.as_flattened().iter().map(|&count| u32::from(count == 1)).sum::<u32>().into());
         let seen = select_all(counts, |count| count > 1);
         for (counts, seen) in counts.as_flattened().chunks(64).zip(seen.as_chunks().0) {
-            let mut seen = u64::from_le_bytes(*seen);
-            while seen != 0 {
-                self.add(counts[seen.trailing_zeros() as usize], 1);
-                seen &= seen - 1;
+            for port in members(0, u64::from_le_bytes(*seen)) {
+                self.add(counts[port], 1);
             }
         }
     }
@@ -195,12 +194,8 @@ pub(super) fn select(counts: &[u32; 8], wanted: impl Fn(u32) -> bool) -> u8 {
     (0..8).fold(0, |set, port| set | if wanted(counts[port]) { 1u32 << port } else { 0 }) as u8
 }
 
-pub(super) fn bits(mut set: u8) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let bit = (set != 0).then(|| set.trailing_zeros() as usize);
-        set &= set.wrapping_sub(1);
-        bit
-    })
+pub(super) fn bits(set: u8) -> impl Iterator<Item = usize> {
+    members(0, set.into())
 }
 
 /// Turns a (k−1)-mer's raw counters into saturated counts. Each k-mer in `palindromes` was counted twice, and is

@@ -10,7 +10,7 @@ use crate::fragment::Fragment;
 use crate::fragment::tests::{canonical, glue_all, random_bases, reverse_complement};
 use crate::minimizer::{Order, Ordering, Partitioning};
 use crate::packed::Packed;
-use crate::superkmer::{Cutter, Sink, peek};
+use crate::superkmer::{Cutter, Framing, Sink};
 
 const KEEP_ALL: Rule = Rule { min_count: 1, max_count: u32::MAX, simplitigs: false, kmer_counts: true };
 
@@ -137,7 +137,7 @@ fn equal_records_merge_across_strands_and_keep_their_counts() {
 }
 
 fn merge(k: usize, records: &[u8]) -> Vec<u8> {
-    let mut merger = merger(crate::superkmer::Framing::new(k, false), 1 << 20);
+    let mut merger = merger(Framing::new(k, false), 1 << 20);
     let mut merged = Vec::new();
     merger.start(records.len() as u64);
     assert_eq!(merger.add(records, &mut merged), records.len());
@@ -146,7 +146,8 @@ fn merge(k: usize, records: &[u8]) -> Vec<u8> {
 }
 
 fn count_records(k: usize, mut records: &[u8]) -> usize {
-    std::iter::from_fn(|| peek(records, k).map(|(_, len)| records = &records[len..])).count()
+    std::iter::from_fn(|| Framing::new(k, false).peek(records).map(|(_, len)| records = &records[len..]))
+        .count()
 }
 
 #[test]

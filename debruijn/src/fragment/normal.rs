@@ -83,12 +83,8 @@ impl Fragment {
             (0..k.div_ceil(32)).rev().map(|i| words(32 * i)).find(|(forward, reverse)| forward != reverse);
         kmer.clear();
         kmer.sum = self.text.counts[start].into();
-        match differing {
-            Some((forward, reverse)) if reverse < forward => {
-                kmer.text.bases.extend_reversed(bases, start..start + k)
-            }
-            _ => kmer.text.bases.extend(bases, start..start + k),
-        }
+        let reversed = differing.is_some_and(|(forward, reverse)| reverse < forward);
+        kmer.text.bases.extend_strand(bases, start..start + k, reversed);
         true
     }
 }

@@ -227,8 +227,7 @@ impl Text {
                 self.runs[0].set = last.set;
             }
         }
-        let all = std::mem::take(&mut self.bases);
-        self.bases.extend(all.padded(), 0..all.len() - 1);
+        self.bases.truncate(self.bases.len() - 1);
         self.counts.pop();
     }
 }

@@ -74,12 +74,6 @@ impl Framing {
     }
 }
 
-/// The minimizer hash and the byte length of the complete record that starts `bytes`, in a build without samples.
-#[inline(always)]
-pub fn peek(bytes: &[u8], k: usize) -> Option<(u16, usize)> {
-    Framing::new(k, false).peek(bytes)
-}
-
 /// The count of a complete super-k-mer `record`, which is in its `flags` if small, and else in its last four bytes.
 #[inline(always)]
 pub(crate) fn count_of(record: &[u8], flags: u8) -> u32 {
