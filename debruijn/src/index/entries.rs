@@ -185,3 +185,56 @@ impl FoundEntries {
         row.filter(|&row| row != 0).map(u64::from)
     }
 }
+
+#[cfg(test)]
+impl Entries {
+    pub fn of(list: &[Entry]) -> Self {
+        let mut memory = zeroed(size_of_val(list)).unwrap();
+        memory.copy_from_slice(bytemuck::cast_slice(list));
+        Self::new(memory, list.len()).unwrap()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::index::Batch;
+    use crate::index::tests::{opposite, random};
+
+    #[test]
+    fn just_the_listed_kmers_are_found_on_the_strand_on_which_they_are_stored() {
+        let read = random(1, 2500);
+        for k in [15, EXACT, EXACT + 1, 101] {
+            let mut batch = Batch::new(k);
+            batch.push_codes(0, 0, &read);
+            let strands = batch.strands();
+            let mut list = Vec::new();
+            let mut rows = vec![None; strands.codes.len()];
+            // The gaps between the chosen k-mers grow, until some span several words of `FoundEntries`.
+            for (row, start) in (1..).zip((0..49).map(|step| step * step)) {
+                let kmer = &read[start..start + k];
+                let is_reverse = row % 3 == 0;
+                list.push(entry(&if is_reverse { opposite(kmer) } else { kmer.to_vec() }, row));
+                rows[if is_reverse { strands.mirror(start) } else { start }] = Some(row);
+            }
+            list.extend(random(2, 5000).windows(k).map(|absent| entry(absent, 7)));
+            list.extend_from_within(..10);
+
+            let mut found = FoundEntries::default();
+            Entries::of(&list).find(strands, &mut found);
+            let mut last = None;
+            for (window, row) in (0..).zip(rows) {
+                last = row.map(|_| window).or(last);
+                assert_eq!(found.row(window), row.filter(|_| k <= EXACT), "k={k}");
+                assert_eq!(found.last_of(0..window + 1), last, "k={k}");
+                assert_eq!(found.last_of(window..window + 1), row.map(|_| window), "k={k}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_row_is_kept_only_if_it_fits_31_bits() {
+        let kmer = random(3, 31);
+        assert_eq!([(1 << 31) - 1, 1 << 31].map(|row| entry(&kmer, row)[2] >> 1), [(1 << 31) - 1, 0]);
+    }
+}

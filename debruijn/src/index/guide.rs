@@ -207,3 +207,118 @@ fn ending_with(index: &FmIndex, junctions: &[u8], visit: &mut impl FnMut(&[u8], 
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::index::entries::FoundEntries;
+    use crate::index::tests::{distinct, index, opposite, random, shape};
+    use crate::index::{Batch, Hit, Searcher};
+
+    /// Forty haplotypes of one genome, each with either of two bases at every twelfth position.
+    fn haplotypes() -> Vec<Vec<u8>> {
+        let haplotype = |seed: u64| {
+            let mut genome = random(1, 1500);
+            genome
+                .iter_mut()
+                .step_by(12)
+                .zip(random(seed, 125))
+                .for_each(|(base, allele)| *base ^= allele & 1);
+            if seed.is_multiple_of(2) { opposite(&genome) } else { genome }
+        };
+        (2..42).map(haplotype).collect()
+    }
+
+    /// The index of [`haplotypes`], in sequences of at most `longest` k-mers.
+    fn pangenome(k: usize, longest: usize) -> FmIndex {
+        let mut sequences = Vec::new();
+        for sequence in distinct(&haplotypes(), k) {
+            for start in (0..=sequence.len() - k).step_by(longest) {
+                sequences.push(sequence[start..sequence.len().min(start + longest + k - 1)].to_vec());
+            }
+        }
+        index(&sequences, shape(k, 64))
+    }
+
+    fn hits(index: &FmIndex, reads: &[Vec<u8>], searcher: &mut Searcher) -> Vec<Option<Hit>> {
+        let mut batch = Batch::new(index.shape().k);
+        reads.iter().for_each(|read| batch.push_codes(0, 0, read));
+        let answers = index.find_all(&mut batch, searcher);
+        (0..batch.windows()).map(|slot| answers.hit(slot)).collect()
+    }
+
+    fn searcher(is_guided: bool, windows_ahead: u64) -> Searcher {
+        let mut searcher = Searcher::new(true, is_guided);
+        searcher.windows_ahead = windows_ahead;
+        searcher
+    }
+
+    #[test]
+    fn many_queries_of_a_branching_graph_build_the_table_and_get_the_unguided_answers() {
+        let mut reads = haplotypes();
+        reads.iter_mut().flatten().step_by(211).for_each(|base| *base ^= 2);
+        for (k, longest) in [(15, 1), (15, 1000), (32, 3), (32, 1000), (41, 5)] {
+            let index = pangenome(k, longest);
+            let expected = hits(&index, &reads, &mut searcher(false, u64::MAX));
+            assert!(expected.contains(&None) && expected.iter().flatten().any(|hit| hit.is_reverse()));
+            assert!(index.guide.entries().is_none());
+
+            let mut guided = searcher(true, u64::MAX);
+            assert!(hits(&index, &reads, &mut guided) == expected);
+            assert!(index.guide.entries().is_some(), "k={k}, longest={longest}");
+            assert!(hits(&index, &reads, &mut guided) == expected, "k={k}, longest={longest}");
+        }
+    }
+
+    #[test]
+    fn the_table_has_the_row_of_each_last_kmer_and_of_kmers_inside_simplitigs() {
+        let index = pangenome(21, 1000);
+        hits(&index, &haplotypes(), &mut searcher(true, u64::MAX));
+        let mut inner = 0;
+        for piece in index.pieces(true).filter(|piece| piece.codes.len() > 21) {
+            let mut batch = Batch::new(21);
+            let mut found = FoundEntries::default();
+            batch.push_codes(0, 0, &piece.codes);
+            index.guide.entries().unwrap().find(batch.strands(), &mut found);
+            let last = piece.codes.len() - 21;
+            assert_eq!(found.row(last as u32), Some(piece.rows[last]));
+            for (window, &row) in (0..).zip(&piece.rows[..last]) {
+                assert!(found.row(window).is_none_or(|listed| listed == row));
+                inner += usize::from(found.row(window).is_some());
+            }
+        }
+        assert!(inner > 0);
+    }
+
+    #[test]
+    fn a_guided_search_takes_its_row_from_the_table() {
+        let reads = [random(1, 100)];
+        let index = index(&reads, shape(21, 64));
+        let last_row = |is_guided| hits(&index, &reads, &mut searcher(is_guided, 0))[79].map(Hit::row);
+        let true_row = last_row(false).unwrap();
+        // Only the table can be the source of a wrong row.
+        let wrong_row = true_row % 100 + 1;
+        index.guide.entries.set(Entries::of(&[entry(&reads[0][79..], wrong_row)])).unwrap();
+        assert_eq!([last_row(true), last_row(false)], [Some(wrong_row), Some(true_row)]);
+    }
+
+    #[test]
+    fn the_table_is_built_only_once_the_searches_so_far_would_have_repaid_it() {
+        let index = pangenome(21, 3);
+        let reads = &haplotypes()[..1];
+        let mut guided = searcher(true, 0);
+        let batches = (1..1000).find(|_| {
+            hits(&index, reads, &mut guided);
+            index.guide.entries().is_some()
+        });
+        assert!(batches > Some(1), "{batches:?}");
+    }
+
+    #[test]
+    fn a_graph_that_seldom_branches_gets_no_table() {
+        let genome = [random(1, 5000)];
+        let index = index(&genome, shape(21, 64));
+        hits(&index, &genome, &mut searcher(true, u64::MAX));
+        assert!(index.guide.entries().is_none());
+    }
+}

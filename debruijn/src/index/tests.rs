@@ -13,11 +13,11 @@ use crate::packed::LETTERS;
 
 const AMPLE: u64 = 1 << 30;
 
-fn opposite(codes: &[u8]) -> Vec<u8> {
+pub(super) fn opposite(codes: &[u8]) -> Vec<u8> {
     codes.iter().rev().map(|base| base ^ 3).collect()
 }
 
-fn random(mut state: u64, len: usize) -> Vec<u8> {
+pub(super) fn random(mut state: u64, len: usize) -> Vec<u8> {
     let next = || {
         state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
         (state >> 62) as u8
@@ -25,7 +25,7 @@ fn random(mut state: u64, len: usize) -> Vec<u8> {
     std::iter::repeat_with(next).take(len).collect()
 }
 
-fn shape(k: usize, block: u64) -> Shape {
+pub(super) fn shape(k: usize, block: u64) -> Shape {
     Shape { k, block: Block::of_bytes(block).unwrap(), ids: true, locate: true, colors: false, counts: false }
 }
 
@@ -67,12 +67,12 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) 
     Ok(bytes)
 }
 
-fn index(sequences: &[Vec<u8>], shape: Shape) -> FmIndex {
+pub(super) fn index(sequences: &[Vec<u8>], shape: Shape) -> FmIndex {
     FmIndex::from_bytes(&index_bytes(sequences, shape, 1, AMPLE).unwrap()).unwrap()
 }
 
 /// Splits reads into sequences that hold each of their k-mers once.
-fn distinct(reads: &[Vec<u8>], k: usize) -> Vec<Vec<u8>> {
+pub(super) fn distinct(reads: &[Vec<u8>], k: usize) -> Vec<Vec<u8>> {
     let mut seen = HashSet::new();
     let mut sequences = Vec::<Vec<u8>>::new();
     for read in reads {
