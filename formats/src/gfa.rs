@@ -65,7 +65,7 @@ impl Tokenizer {
         self.state = State::RestOfLine;
     }
 
-    /// Whether the text so far has ended between two lines.
+    /// Whether the text consumed so far ends between two lines, and not within a line.
     pub fn is_between_lines(&self) -> bool {
         self.state == State::LineStart
     }

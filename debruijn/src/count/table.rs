@@ -150,7 +150,7 @@ impl<const W: usize> Table<W> {
         }
         for (key, ports, amounts) in visits.iter() {
             let index = index_of(&mut self.slots, &mut self.keys, &mut self.counts, &mut self.len, &key);
-            // At a junction that is its own reverse complement, every k-mer counts as leaving.
+            // At a (k−1)-mer that is its own reverse complement, every adjacent k-mer counts as leaving it.
             let strands = self.shape.strands(key.0);
             let is_mirror = strands.forward == strands.reverse;
             for (&port, _) in ports.iter().zip(amounts).filter(|&(_, &amount)| amount > 0) {

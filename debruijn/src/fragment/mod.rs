@@ -86,7 +86,7 @@ impl Default for Fragment {
 }
 
 impl Fragment {
-    /// Drops the text and the sum, and keeps the memory.
+    /// Empties the fragment's sequence, zeroes its sum of counts, and keeps the allocated memory.
     #[inline]
     pub fn clear(&mut self) {
         self.sum = 0;

@@ -39,7 +39,7 @@ impl Batch {
     /// and few enough to stay in the CPU cache.
     pub const FULL: usize = 1 << 17;
 
-    /// An empty batch of windows of `width` bases.
+    /// An empty batch, in which every substring of `width` bases (usually k) of a sequence is looked up.
     pub fn new(width: usize) -> Self {
         Self { width, codes: Vec::new(), bases: 0, runs: Vec::new(), windows: 0 }
     }

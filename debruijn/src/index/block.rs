@@ -74,7 +74,7 @@ impl SymbolCounts {
         std::array::from_fn(|base| self.pieces + self.bases[..base].iter().sum::<u64>())
     }
 
-    /// The counts of two texts together.
+    /// The symbol counts of two indexed texts added together.
     pub fn plus(self, other: Self) -> Self {
         let bases = std::array::from_fn(|base| self.bases[base] + other.bases[base]);
         Self { bases, pieces: self.pieces + other.pieces }

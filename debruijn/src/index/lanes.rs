@@ -22,7 +22,7 @@ pub struct Lane {
     /// The search ends once it has read the base at index `first`, or once it matches at most `few` BWT rows.
     pub first: u32,
     pub few: u32,
-    /// The caller's number for the search.
+    /// A number that the caller chooses, by which it recognizes this search when the search ends.
     pub task: u32,
 }
 

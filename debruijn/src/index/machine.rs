@@ -36,7 +36,7 @@ impl Depositor {
 /// by the number of the mask's zeros below its target, in six steps, one for each binary digit of that number.
 #[inline(always)]
 fn deposit_by_shifts<const N: usize>(mut words: [u64; N], mask: u64) -> [u64; N] {
-    // The steps are found by gathering the mask's ones at the bottom, and are then taken backwards.
+    // The six shifts are computed as those that move the mask's ones to the lowest bits, and applied in reverse.
     let mut ones = mask;
     let mut zeros = !mask << 1;
     let steps: [u64; 6] = std::array::from_fn(|digit| {

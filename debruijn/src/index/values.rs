@@ -48,7 +48,7 @@ impl FmIndex {
         )
     }
 
-    /// The count of the k-mer with an id, if the index has counts.
+    /// The count of the k-mer with this `id`, if the index has counts.
     #[inline]
     pub fn count(&self, id: u64) -> Option<u32> {
         Some(self.count_levels.as_ref()?.count(self.section(Kind::Counts), id))

@@ -78,7 +78,7 @@ impl Ranking {
             (PYRIMIDINES & mask(l) as u32, INTERLEAVE)
         };
         let hashed_bits = !(pattern_bits | pattern_bits >> pattern_shift) % SLOTS as u32;
-        // The offset keeps poly-A, which is 0, from hashing to the first rank.
+        // The hash's offset keeps the l-mer AAA…, which packs to 0, from being the smallest minimizer.
         let (offset, factors, fold_shift) = match ordering {
             Ordering::Lexicographic => (0, [1 << (32 - 2 * l), 1], 32),
             _ => (0x6a09_e667, [0x9e37_79b1, 0x85eb_ca6b], 15),
@@ -117,7 +117,7 @@ impl Ranking {
         base_at(&self.classes[..], slot)
     }
 
-    /// The smaller strand of the l-mer at the start of `word`, as a number in alphabetical order.
+    /// The canonical form of the l-mer packed at the start of `word`, as a number that sorts alphabetically.
     #[inline(always)]
     pub fn canonical(&self, word: u64) -> u32 {
         // With its first base in the highest bits, a strand is the bitwise complement of the other strand as packed.

@@ -86,7 +86,7 @@ impl Frame {
         Ok(len)
     }
 
-    /// The size field of the next block, or `None` once the end of the frame has been checked.
+    /// The size field of the next lz4 block, or `None` once the end of the frame has been checked.
     fn block_size(&mut self, raw: &mut Window<ByteStream>) -> Result<Option<u32>, Cause> {
         if self.is_legacy {
             // A legacy frame has no end mark. Bytes that are not a valid block size are padding, or the next frame.

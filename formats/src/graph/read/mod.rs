@@ -103,7 +103,7 @@ pub struct Reader {
     /// The path of another file from which k was taken, if any, for use in error messages.
     k_origin: Option<PathBuf>,
     state: State,
-    /// The records begun so far. FASTG has two for each unitig.
+    /// The number of records begun so far. FASTG has two records for each unitig.
     records: u64,
     unitigs: u64,
     links: u64,

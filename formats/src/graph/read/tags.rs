@@ -31,7 +31,7 @@ impl Mean {
         let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
         let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len());
         let last_digit = 10f64.powf(exponent.parse::<f64>().ok()? - decimals as f64);
-        // Tools round to the last digit, and some hold the mean in only 32 bits before that.
+        // The margin allows for rounding to the last printed digit, and for tools that compute the mean as an `f32`.
         Some(Self { value, margin: last_digit / 2.0 + value * f64::from(f32::EPSILON) })
     }
 }

@@ -52,7 +52,7 @@ pub trait Kernel: Copy {
         }
     }
 
-    /// The length of the printable word that `text` starts with.
+    /// The number of bytes at the start of `text` that are printable and not a space.
     #[inline(always)]
     fn graphic_len(self, text: &[u8]) -> usize {
         let mut at = 0;
