@@ -4,11 +4,11 @@ use std::net::{IpAddr, Ipv4Addr, TcpListener, ToSocketAddrs};
 
 use crate::{Error, Result};
 
-/// An address of this machine, after the name of the network interface that has it.
+/// The name of one of this machine's network interfaces, and an address of that interface.
 type Interface = (String, IpAddr);
 
-/// The host to listen on for `--listen`, which is a subnet, an interface's name, or else a host.
-/// The first two let one command line serve every node.
+/// Resolves the value of `--listen`, which is a subnet, an interface's name or a host, to the host to listen on. A
+/// subnet or an interface lets one command line serve every node.
 pub(super) fn chosen(given: &str) -> Result<String> {
     choose(given, &interfaces()).map_err(|why| Error::Membership(format!("--listen {given}: {why}")))
 }
@@ -26,7 +26,7 @@ fn choose(given: &str, interfaces: &[Interface]) -> std::result::Result<String, 
     })
 }
 
-/// The address at which other machines most likely reach this one.
+/// Returns the address at which other machines most likely reach this machine.
 pub(super) fn outward() -> Result<IpAddr> {
     let name = sysinfo::System::host_name().unwrap_or_default();
     let mut named = (name.as_str(), 0).to_socket_addrs().into_iter().flatten().map(|address| address.ip());
@@ -34,7 +34,7 @@ pub(super) fn outward() -> Result<IpAddr> {
     if let Some(ip) = named.find(|ip| is_outward(ip) && TcpListener::bind((*ip, 0)).is_ok()) {
         return Ok(ip);
     }
-    // Many systems give their own name to a loopback address.
+    // Many systems resolve their own host name to a loopback address, so look at the interfaces instead.
     let mut own: Vec<_> = interfaces().into_iter().map(|(_, ip)| ip).collect();
     own.retain(|ip| ip.is_ipv4() && is_outward(ip));
     own.sort();
@@ -49,7 +49,7 @@ pub(super) fn outward() -> Result<IpAddr> {
     }
 }
 
-/// The addresses that a peer could call, with those of IPv4 first.
+/// Lists this machine's addresses that a peer could connect to, with the IPv4 addresses first.
 fn interfaces() -> Vec<Interface> {
     let all = if_addrs::get_if_addrs().unwrap_or_default();
     let mut found: Vec<_> = all.into_iter().map(|found| (found.name.clone(), found.ip())).collect();
@@ -58,7 +58,7 @@ fn interfaces() -> Vec<Interface> {
     found
 }
 
-/// Such an IPv6 address can be called only with the caller's own interface, which a peer does not know.
+/// Whether `address` is IPv6 link-local. Peers cannot call such an address without naming their own interface.
 fn is_link_local(address: &IpAddr) -> bool {
     matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
 }
@@ -67,7 +67,6 @@ fn unbracketed(host: &str) -> &str {
     host.trim_matches(['[', ']'])
 }
 
-/// The addresses whose first `prefix` bits are those of `network`.
 struct Subnet {
     network: IpAddr,
     prefix: u32,

@@ -2,18 +2,18 @@
 
 use crate::{Error, Result};
 
-/// The variables that one kind of launcher sets.
+/// The names of the environment variables that one kind of launcher (Open MPI, PMI or Slurm) sets.
 struct Launcher {
     rank: &'static str,
     size: &'static [&'static str],
     local_size: fn(&Lookup<'_>) -> Option<usize>,
-    /// Together these tell one job from another.
+    /// The variables whose values together tell one job from another.
     id: &'static [&'static str],
 }
 
 type Lookup<'a> = dyn Fn(&str) -> Option<String> + 'a;
 
-/// MPI comes first: under `mpirun` in a Slurm job, Slurm's variables describe the batch script.
+/// The known launchers. MPI comes first: under `mpirun` in a Slurm job, Slurm's variables describe the batch script.
 const LAUNCHERS: [Launcher; 3] = [
     Launcher {
         rank: "OMPI_COMM_WORLD_RANK",
@@ -35,21 +35,21 @@ const LAUNCHERS: [Launcher; 3] = [
     },
 ];
 
-/// One process's place in a job.
+/// One process's place in a Slurm or MPI job.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Allocation {
     /// This process's rank.
     pub process: usize,
     /// How many processes the job has.
     pub processes: usize,
-    /// How many of them are on this machine, if the launcher says.
+    /// How many of the job's processes are on this machine, if the launcher says.
     pub local_processes: Option<usize>,
-    /// The same in all processes of the job, and if possible in no other. May be empty.
+    /// An identifier that all processes of the job share, and if possible no other job has. It may be empty.
     pub id: String,
 }
 
 impl Allocation {
-    /// The job that this process was started in, if any.
+    /// Reads from the environment which Slurm or MPI job this process was started in, if any.
     pub fn from_env() -> Result<Option<Self>> {
         Self::from_variables(&|name| std::env::var(name).ok())
     }
@@ -82,11 +82,11 @@ impl Allocation {
         launched_tasks(&|name| std::env::var(name).ok())
     }
 
-    /// The most processes in a run. Each holds a socket and two threads for every other.
+    /// The most processes in a run. Each process holds a socket and two threads for every other process.
     pub const MOST: usize = 4096;
 }
 
-/// Slurm numbers the steps that `srun` did not start, such as a batch script, from here on.
+/// The lowest of the step ids that Slurm gives to steps which `srun` did not start, such as a batch script.
 const FIRST_SPECIAL_STEP: u32 = 0xffff_fff0;
 
 fn launched_tasks(get: &Lookup<'_>) -> Option<usize> {
@@ -101,7 +101,7 @@ fn launched_tasks(get: &Lookup<'_>) -> Option<usize> {
     (tasks > 1 && (launcher.rank != "SLURM_PROCID" || is_step())).then_some(tasks)
 }
 
-/// Reads this node's entry from a list such as `2(x3),1`.
+/// Returns the number of tasks on this node, from Slurm's list of tasks per node, such as `2(x3),1`.
 fn slurm_local_size(get: &Lookup<'_>) -> Option<usize> {
     let list = get("SLURM_STEP_TASKS_PER_NODE").or_else(|| get("SLURM_TASKS_PER_NODE"))?;
     let mut node: usize = get("SLURM_NODEID")?.parse().ok()?;

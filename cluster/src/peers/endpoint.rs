@@ -7,13 +7,12 @@ use tempfile::TempPath;
 
 use super::Token;
 
-/// Where this process waits for its peers.
 pub(super) struct Endpoint {
     pub listener: Arc<TcpListener>,
-    /// The address as the peers know it.
+    /// The listener's `host:port`, as the other processes know it.
     pub address: String,
-    /// The secret that callers must prove that they know.
+    /// The shared secret. A process that connects must prove that it knows this secret.
     pub token: Token,
-    /// The file in a rendezvous folder that gives the address. It is removed with the endpoint.
+    /// The file that publishes this process's address in a rendezvous folder. Dropping the endpoint removes it.
     pub _address_file: Option<TempPath>,
 }

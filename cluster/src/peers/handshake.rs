@@ -1,4 +1,4 @@
-//! The first bytes on a socket: each end proves the token, and only then says who it is.
+//! The handshake on a new socket: each end proves that it knows the run's secret token, then says who it is.
 //!
 //! 1. Both send the magic and a random challenge.
 //! 2. The caller sends an HMAC of both challenges under the token.
@@ -15,11 +15,11 @@ use sha2::Sha256;
 use super::terms::{Hello, Terms};
 use crate::{Error, Result};
 
-/// The same in every version, so that different versions get far enough to say that they differ.
+/// The first bytes of a handshake. They never change, so two versions get far enough to report that they differ.
 const MAGIC: &[u8; 8] = b"unitide\0";
 const REFUSAL: [u8; 32] = [0; 32];
 
-/// Room for the names of some hundred thousand inputs.
+/// The most bytes in a peer's [`Hello`] message: enough for the names of some hundred thousand inputs.
 const MAX_HELLO: u64 = 64 << 20;
 
 /// The secret that the processes of a run share.
@@ -30,18 +30,18 @@ impl Token {
     /// The environment variable that holds the token.
     pub const VARIABLE: &str = "UNITIDE_TOKEN";
 
-    /// The token in [`Self::VARIABLE`], unless that is unset or empty.
+    /// Reads the token from the environment variable [`Self::VARIABLE`], unless that is unset or empty.
     pub fn from_env() -> Option<Self> {
         let secret = std::env::var_os(Self::VARIABLE).filter(|secret| !secret.is_empty())?;
         Some(Self(secret.into_encoded_bytes()))
     }
 
-    /// A token from its text.
+    /// Makes a token from the text of the secret.
     pub fn new(secret: &str) -> Self {
         Self(secret.into())
     }
 
-    /// The text of a new token.
+    /// Generates a new random secret, as hexadecimal text.
     pub(super) fn draw() -> Result<String> {
         let bytes = random().map_err(|source| Error::system("draw a token", source))?;
         Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
@@ -59,7 +59,7 @@ impl fmt::Debug for Token {
     }
 }
 
-/// The caller's side of the proof. A refusal is an error of the kind `PermissionDenied`.
+/// Proves `token` to the listener and checks the listener's proof. A refusal is a `PermissionDenied` error.
 pub(super) fn prove_as_caller(mut stream: impl Read + Write, token: &Token) -> io::Result<()> {
     let (ours, theirs) = trade_challenges(&mut stream)?;
     stream.write_all(&token.sign(b"caller", &ours, &theirs).finalize().into_bytes())?;
@@ -71,7 +71,7 @@ pub(super) fn prove_as_caller(mut stream: impl Read + Write, token: &Token) -> i
     checked.map_err(|_| io::Error::other("it could not prove the token"))
 }
 
-/// The listener's side of the proof. A wrong token is an error of the kind `PermissionDenied`.
+/// Checks the caller's proof of `token`, then proves it in return. A wrong token is a `PermissionDenied` error.
 pub(super) fn prove_as_listener(mut stream: impl Read + Write, token: &Token) -> io::Result<()> {
     let (ours, theirs) = trade_challenges(&mut stream)?;
     let proof: [u8; 32] = read_array(&mut stream)?;
@@ -97,7 +97,7 @@ pub(super) fn receive_hello(mut stream: impl Read) -> io::Result<Hello> {
     Ok(serde_json::from_slice(&json)?)
 }
 
-/// Returns this end's challenge and the other's.
+/// Exchanges random challenges over `stream`. Returns this end's challenge and then the other end's.
 fn trade_challenges(stream: &mut (impl Read + Write)) -> io::Result<([u8; 32], [u8; 32])> {
     let ours = random()?;
     stream.write_all(&[&MAGIC[..], &ours].concat())?;
@@ -118,11 +118,11 @@ fn random() -> io::Result<[u8; 32]> {
     Ok(bytes)
 }
 
-/// Feeds `bytes` to each step of the handshake, as if a peer had sent them.
+/// The entry point for fuzzing: feeds `bytes` to each step of the handshake, as if a peer had sent them.
 ///
 /// # Panics
 ///
-/// If they pass for a proof, which bytes chosen before the challenge must not.
+/// If `bytes` are accepted as a proof of the token, which must not happen for bytes chosen before the challenge.
 #[doc(hidden)]
 pub fn fuzz_handshake(bytes: &[u8]) {
     let token = Token::new("secret");
@@ -137,7 +137,6 @@ pub fn fuzz_handshake(bytes: &[u8]) {
     }
 }
 
-/// A peer that sends fixed bytes, whatever it is told.
 struct Replay<'a>(&'a [u8]);
 
 impl Read for Replay<'_> {

@@ -12,13 +12,13 @@ use super::Token;
 use super::endpoint::Endpoint;
 use crate::{Error, Result};
 
-/// Room for tens of thousands of lines. Anything larger was given by mistake.
+/// The largest host file accepted. It has room for tens of thousands of lines, so a larger file is a mistake.
 const MAX_BYTES: u64 = 4 << 20;
 
-/// How long to wait for a port that the run before this one is still letting go of.
+/// How long to keep trying to bind a port that an earlier run has not yet released.
 const PORT_PATIENCE: Duration = Duration::from_secs(2);
 
-/// The address of each process, and which of them this one is.
+/// The addresses of all processes of a run, from a host file, and the index of this process among them.
 #[derive(Clone, Debug)]
 pub struct Hosts {
     /// The host file that the addresses were read from.
@@ -29,7 +29,7 @@ pub struct Hosts {
 }
 
 impl Hosts {
-    /// Reads a `host:port` line for each process. With `processes` given, lines past that many are spare.
+    /// Reads a host file, which has a `host:port` line for each process. Lines beyond `processes` are not used.
     pub fn read(path: &Path, process: usize, processes: Option<usize>, token: Token) -> Result<Self> {
         let refuse = |why: String| Error::Membership(format!("host file {}: {why}", path.display()));
         let mut bytes = Vec::new();
@@ -74,14 +74,14 @@ impl Hosts {
     }
 }
 
-/// The host of an address, with one name for all of loopback.
+/// Returns the host part of `address`. Every loopback address gives `localhost`.
 fn machine(address: &str) -> &str {
     let host = address.rsplit_once(':').map_or(address, |(host, _)| host).trim_matches(['[', ']']);
     if host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback()) { "localhost" } else { host }
 }
 
-/// Text from UTF-8 or UTF-16, with or without a byte-order mark. Other encodings agree with UTF-8 on
-/// all but comments.
+/// Decodes a host file from UTF-8 or UTF-16, with or without a byte-order mark. Other encodings are read as UTF-8,
+/// which can garble only the file's comments.
 fn decode(bytes: &[u8]) -> String {
     let unit = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,

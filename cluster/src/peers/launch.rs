@@ -20,25 +20,25 @@ use super::{Membership, Token};
 use crate::resources::cleanup;
 use crate::{Error, Halt, Result};
 
-/// A child's index, its parent's process id and every address, with spaces between.
+/// The environment variable that gives a child its index, its parent's process id and all addresses, split by spaces.
 const VARIABLE: &str = "UNITIDE_LAUNCHED_AS";
 
-/// How long children get to clear away their scratch after a success, before they are killed.
+/// How long child processes get to delete their scratch files after a successful run, before they are killed.
 const AFTER_SUCCESS: Duration = Duration::from_secs(600);
 
-/// One of the processes that `-n` alone starts. Process 0 is the parent of the rest.
+/// One of the processes that `-n` starts on this machine when no host file is given. Process 0 starts the others.
 #[derive(Clone, Debug)]
 pub struct Launched {
     pub(super) process: usize,
     pub(super) addresses: Vec<String>,
     pub(super) token: Token,
     listener: Arc<TcpListener>,
-    /// Whether this process went to meet the others, who then learn from it how the run ends.
+    /// Whether this process has begun to connect to the others. Once it has, they learn from it how the run ends.
     met: Arc<AtomicBool>,
 }
 
 impl Launched {
-    /// This process's place, if [`Children::launch`] started it. It then ends with its parent.
+    /// Returns this process's place in the run if [`Children::launch`] started it, and ties its life to its parent's.
     pub fn inherited() -> Result<Option<Self>> {
         let Ok(text) = env::var(VARIABLE) else { return Ok(None) };
         let foreign = || Error::Membership(format!("{VARIABLE} is set, but not by this process's parent"));
@@ -73,7 +73,7 @@ impl Launched {
     }
 }
 
-/// The processes that this one started. When this is dropped, they have all ended.
+/// The child processes that this process started. Dropping this value waits until they have all ended.
 #[derive(Debug, Default)]
 pub struct Children {
     running: Vec<Child>,
@@ -132,7 +132,6 @@ impl Drop for Children {
         if failed {
             self.signal(Signal::TERM);
         }
-        // A child that was stopped can clear its scratch only if it runs.
         self.signal(Signal::CONT);
         let deadline = Instant::now() + if failed { cleanup::CHILDREN_PATIENCE } else { AFTER_SUCCESS };
         while !self.running.is_empty() && Instant::now() < deadline {

@@ -9,14 +9,14 @@ use crate::{Error, Result};
 /// This process's place in a run.
 #[derive(Clone, Debug, Default)]
 pub enum Membership {
-    /// The only process.
+    /// The run has only this process.
     #[default]
     Alone,
-    /// One of several that were started by hand, with a list of addresses.
+    /// The processes were started by hand, with a host file of their addresses.
     Hosts(Hosts),
-    /// One of several that find each other through a shared folder.
+    /// The processes find each other through a shared folder.
     Rendezvous(Rendezvous),
-    /// One of several that process 0 started on this machine.
+    /// Process 0 started the other processes on this machine.
     Launched(Launched),
 }
 
@@ -41,7 +41,7 @@ impl Membership {
         }
     }
 
-    /// How many of them are known to be on this machine, this one included.
+    /// How many of the run's processes are known to be on this machine, including this process.
     pub fn local_processes(&self) -> usize {
         match self {
             Self::Alone | Self::Launched(_) => self.processes(),
@@ -50,18 +50,18 @@ impl Membership {
         }
     }
 
-    /// Whether process 0 started this process. Its standard output and error then lead nowhere, and
-    /// the files that its command line names are process 0's to write.
+    /// Whether process 0 started this process. A child's standard output and error lead nowhere, and it leaves the
+    /// writing of the files on its command line to process 0.
     pub fn is_child(&self) -> bool {
         matches!(self, Self::Launched(launched) if launched.process > 0)
     }
 
-    /// Whether this process calls `peer`, or waits for its call.
+    /// Whether this process dials `peer`. Otherwise it waits for `peer` to dial.
     pub(super) fn calls(&self, peer: usize) -> bool {
         match self {
-            // The parent calls, and so learns at once of a child that died.
+            // The parent dials its children, so a refused connection tells it at once that a child died.
             Self::Launched(_) => self.process() < peer,
-            // Process 0 is called, and so hears even from a process that it does not expect.
+            // The others dial process 0, so process 0 hears even from a process that it does not expect.
             _ => self.process() > peer,
         }
     }
@@ -75,7 +75,7 @@ impl Membership {
         }
     }
 
-    /// The address of `peer` and the token that it expects, as far as they are known by now.
+    /// Returns the address of `peer` and the token that `peer` expects. Fails if they are not known yet.
     pub(super) fn locate(&self, peer: usize) -> io::Result<(String, Token)> {
         match self {
             Self::Alone => Err(io::ErrorKind::NotFound.into()),
@@ -85,7 +85,7 @@ impl Membership {
         }
     }
 
-    /// `peer`, as messages name it before it has introduced itself.
+    /// Returns the name of `peer` for error messages, for use before the peer has introduced itself.
     pub(super) fn name(&self, peer: usize) -> String {
         match self.locate(peer) {
             Ok((address, _)) => format!("process {peer} ({address})"),

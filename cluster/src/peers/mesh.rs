@@ -1,4 +1,4 @@
-//! The links to all peers, kept alive by one thread and lent to timely.
+//! The connections to all other processes. One thread keeps them alive with heartbeats, and timely sends over them.
 
 use std::mem;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -17,31 +17,29 @@ use crate::{Error, Halt, Result};
 /// How often the links are checked, which bounds how late the peers hear of a failure.
 const TICK: Duration = Duration::from_millis(50);
 
-/// How often to look whether the peers are done, once this process is.
+/// How often a process that has finished checks whether its peers have finished too.
 const CLOSING_POLL: Duration = Duration::from_millis(2);
 
-/// How long a failing process waits for its peers to take the cause. It runs out only on a peer
-/// that is frozen or cut off.
+/// How long a failing process waits for its peers to receive its error message. The wait runs out only if a peer is
+/// frozen or cut off.
 const ABORT_PATIENCE: Duration = Duration::from_secs(2);
 
-/// Timely's unit of buffering. A larger message doubles it for the rest of the run.
+/// The size of one of timely's network buffers. A larger message doubles that size for the rest of the run.
 const SLAB: u64 = 1 << 20;
 
-/// The bytes that one process's network buffers hold, beyond the messages that are in flight.
-///
-/// Holds for messages under 1 MiB.
+/// Returns the bytes that one process's network buffers take, not counting the messages in flight. The figure assumes
+/// that messages are under 1 MiB.
 pub fn network_memory(processes: usize, workers: usize) -> u64 {
-    // Each worker writes to each peer, and one thread reads from it. Each of them fills one slab
-    // while the one before drains. The rest is the two threads' stacks and timely's write buffer.
+    // Each worker writes to each peer, and one thread reads from that peer. All of these fill one slab while another
+    // drains. The 192 KiB are for the stacks of the two network threads and for timely's write buffer.
     let per_peer = (workers as u64 + 1) * 2 * SLAB + (192 << 10);
     processes.saturating_sub(1) as u64 * per_peer
 }
 
-/// Dropping a mesh whose links are still open stops the run in every process.
+/// The connections to all other processes. Dropping the mesh while any is open stops the run in every process.
 #[derive(Debug)]
 pub(super) struct Mesh {
     process: usize,
-    /// In the order of the peers' indices.
     links: Vec<Arc<Link>>,
     halt: Halt,
     /// The thread that sends heartbeats, which ends when the sender is dropped.
@@ -71,8 +69,8 @@ impl Mesh {
         Ok(Self { process, links, halt: halt.clone(), heartbeat: Some((stop, thread)) })
     }
 
-    /// Carries the traffic of the workers that `run` starts, until every peer has finished too.
-    /// `run` may succeed only when all its workers have ended.
+    /// Carries the network traffic of the workers that `run` starts until every peer has finished, and passes the
+    /// workers' results to `conclude`. `run` may return `Ok` only when all its workers have ended.
     pub(super) fn carry<T, R>(
         &self,
         workers: usize,
@@ -98,13 +96,13 @@ impl Mesh {
             self.close(|| conclude(results))
         });
         if self.halt.check().is_err() || outcome.is_err() {
-            // The guard would wait for threads that may be blocked, and panic over those that unwound.
+            // Dropping timely's guard would join threads that may be blocked, and panic if any has unwound.
             mem::forget(network_threads);
         }
         outcome
     }
 
-    /// Ends the links. Process 0 ends last, and has concluded by then.
+    /// Closes the links and calls `conclude`. Process 0 concludes before it closes, and the others conclude after.
     fn close<R>(&self, conclude: impl FnOnce() -> Result<R>) -> Result<R> {
         let end = || {
             self.links.iter().for_each(|link| link.finish());
@@ -113,7 +111,7 @@ impl Mesh {
         self.await_all(Link::is_drained)?;
         if self.process == 0 {
             self.await_all(Link::has_peer_finished)?;
-            // What is final stays a success, whatever then becomes of a peer.
+            // Once `conclude` has succeeded the run is a success, so errors in closing the links are ignored.
             conclude().inspect(|_| drop(end()))
         } else {
             end().and_then(|()| conclude())
@@ -144,10 +142,8 @@ impl Drop for Mesh {
     }
 }
 
-/// Tells each peer why the run stopped, and closes the links.
-///
-/// It waits for the peers to answer in kind, as closing a socket with unread bytes discards what it
-/// has yet to send.
+/// Tells each peer why the run stopped, and closes the links. It first waits for the peers to send their own failure
+/// notices, because closing a socket that has unread bytes discards the bytes that it has yet to send.
 pub(super) fn announce_failure(links: &[Arc<Link>], process: usize, halt: &Halt) {
     let (origin, cause) = halt.notice();
     let frame = link::abort_frame(origin.unwrap_or(process), &cause);

@@ -46,7 +46,6 @@ pub struct Peers {
     workers: usize,
     halt: Halt,
     config: WorkerConfig,
-    /// `None` for a process that runs alone.
     mesh: Option<Mesh>,
 }
 
@@ -58,7 +57,7 @@ impl Peers {
         let (mesh, cores) = if processes == 1 {
             (None, terms.cores)
         } else {
-            // The switch tells a parent not to wait for children who are still waiting for it.
+            // Halting tells a parent not to wait for children that are still waiting to connect to it.
             let met = meet::meet(membership, &terms, halt).inspect_err(|_| halt.fail(Error::Halted));
             let (links, cores) = met?;
             (Some(Mesh::new(process, links, halt)?), cores)
@@ -92,8 +91,8 @@ impl Peers {
         self.halt.fail(Error::other(cause));
     }
 
-    /// Runs `work` on each local worker, and returns the results in their order once every process
-    /// has finished.
+    /// Runs `work` on each worker of this process. Returns the results in worker order, once every process has
+    /// finished.
     ///
     /// `work` must poll the run's [`Halt`]. The first error or panic in any process stops all
     /// workers, whose dataflows are dropped, and is returned when the local ones have ended. A worker
@@ -106,10 +105,10 @@ impl Peers {
         self.execute_then(work, Ok)
     }
 
-    /// As [`Self::execute`], and passes the results to `conclude`, which makes them final.
+    /// Runs `work` as [`Self::execute`] does, and passes the results to `conclude`, which commits the output.
     ///
-    /// Process 0 concludes once every process's workers have succeeded, and the others once it has.
-    /// So none lets go of a checkpoint, or reports success, while the output may still fail.
+    /// Process 0 concludes once all workers of the run have succeeded, and the other processes conclude after it. So no
+    /// process deletes a checkpoint, or reports success, while the output may still fail.
     pub fn execute_then<T: Send + 'static, R>(
         self,
         work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,

@@ -1,8 +1,8 @@
 //! Processes that find each other through a shared folder.
 //!
-//! Each writes a file there with its address and a new token of its own, and removes it once all have
-//! met. Callers read the file again for every attempt. So a file from an earlier run costs only a
-//! failed call: nothing that listens now holds its token.
+//! Each process writes a file there with its address and a new token, and removes the file once all have met. Callers
+//! reread the file for every attempt. So a file left by an earlier run costs only a failed call, because no process
+//! that listens now holds the old token.
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, ErrorKind, Read, Write};
@@ -17,17 +17,17 @@ use super::endpoint::Endpoint;
 use super::{Allocation, Token, address};
 use crate::{Error, Result};
 
-/// Far more than an address and a token take.
+/// The most bytes that are read from a peer's address file, which is far more than an address and a token take.
 const MAX_ADDRESS_FILE: u64 = 1024;
 
-/// A process of a job, and the folder where that job meets.
+/// A process of a Slurm or MPI job, and the shared folder in which the job's processes publish their addresses.
 #[derive(Clone, Debug)]
 pub struct Rendezvous {
-    /// A folder that every process sees. It is made if need be.
+    /// A folder that every process can see. It is created if it does not exist.
     pub folder: PathBuf,
     /// This process's place in the job.
     pub job: Allocation,
-    /// The host, interface or subnet to listen on, in place of the address of this machine's name.
+    /// The host, interface or subnet to listen on. By default it is the address of this machine's host name.
     pub host: Option<String>,
 }
 
@@ -49,13 +49,13 @@ impl Rendezvous {
     }
 
     pub(super) fn locate(&self, peer: usize) -> io::Result<(String, Token)> {
-        // Opening the folder makes NFS forget that the file was missing a moment ago.
+        // Opening the folder clears NFS's cached answer that the peer's address file does not exist.
         drop(File::open(&self.folder));
         let path = self.address_file(peer);
         let absent = || io::Error::other(format!("it left no address in {}", self.folder.display()));
         let facts = fs::symlink_metadata(&path)
             .map_err(|error| if error.kind() == ErrorKind::NotFound { absent() } else { error })?;
-        // Whoever writes the file decides whom this process trusts.
+        // The address file decides whom this process trusts, so it must belong to this user.
         if !facts.is_file() || facts.uid() != self.owner() {
             return Err(io::Error::other(format!("{} is not this user's file", path.display())));
         }
@@ -77,13 +77,13 @@ impl Rendezvous {
         TempPath::try_from_path(path)
     }
 
-    /// This user, as the folder's file system knows them: it may map users.
+    /// Returns this user's id on the rendezvous folder's file system, which may map user ids.
     fn owner(&self) -> u32 {
         let own = fs::metadata(self.address_file(self.job.process));
         own.map_or_else(|_| rustix::process::geteuid().as_raw(), |own| own.uid())
     }
 
-    /// The job is part of the name, so jobs that run at the same time can share a folder.
+    /// Returns the path of the address file of `process`. It holds a hash of the job id, so jobs can share a folder.
     fn address_file(&self, process: usize) -> PathBuf {
         match self.job.id.as_str() {
             "" => self.folder.join(format!("process-{process}")),

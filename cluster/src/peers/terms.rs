@@ -7,17 +7,17 @@ use serde::{Deserialize, Serialize};
 /// This process's settings, which are compared with those of its peers.
 #[derive(Clone, Debug)]
 pub struct Terms {
-    /// What must be equal in every process, as (what, value), in a fixed order. Messages quote both.
+    /// The settings that must be equal in every process, as (name, value) in a fixed order. Errors quote both.
     pub must_match: Vec<(String, String)>,
-    /// The workers in each process, if the user chose.
+    /// The number of workers in each process, if the user gave one.
     pub workers: Option<usize>,
-    /// The cores that this process may use. Without a choice, the fewest of any process decide.
+    /// The cores that this process may use. If `workers` is `None`, the lowest value of any process replaces it.
     pub cores: usize,
     /// How long to wait for a missing or silent peer.
     pub timeout: Duration,
 }
 
-/// How a process introduces itself. Every version must be able to read this of every other.
+/// The message with which a process introduces itself. Every version must be able to parse any other version's.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Hello {
     pub process: usize,
@@ -27,12 +27,12 @@ pub(super) struct Hello {
     terms: Vec<(String, String)>,
 }
 
-/// The most of a value that a message quotes, in bytes.
+/// The most bytes of a setting's value that an error message quotes.
 const QUOTED: usize = 200;
 
 impl Hello {
     pub fn new(process: usize, processes: usize, address: String, terms: &Terms) -> Self {
-        // Batches cross the wire as they lie in memory.
+        // Data is sent in its in-memory layout, so all processes need the same byte order and word size.
         let order = if cfg!(target_endian = "little") { "little" } else { "big" };
         let own = [
             ("the version", env!("CARGO_PKG_VERSION").to_owned()),
@@ -45,12 +45,11 @@ impl Hello {
         Self { process, processes, address, cores: terms.cores, terms: all }
     }
 
-    /// The process, as messages name it.
     pub fn name(&self) -> String {
         format!("process {} ({})", self.process, self.address)
     }
 
-    /// The first thing that differs, in words that hold wherever they are shown.
+    /// Describes the first setting in which two processes differ. The words are the same in both processes.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let (a, b) = if self.process <= other.process { (self, other) } else { (other, self) };
         let at = (0..a.terms.len().max(b.terms.len())).find(|&at| a.terms.get(at) != b.terms.get(at))?;
@@ -71,7 +70,7 @@ impl Hello {
     }
 }
 
-/// The value, or the part of a long one around the byte `at`.
+/// Returns `value`, or, if it is too long to quote, the part of it around the byte offset `at`.
 fn excerpt(value: &str, at: usize) -> String {
     let start =
         if value.len() <= QUOTED { 0 } else { value.floor_char_boundary(at.saturating_sub(QUOTED / 2)) };

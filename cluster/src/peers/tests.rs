@@ -13,7 +13,6 @@ use timely::dataflow::operators::{Exchange, Inspect, ToStream};
 
 use super::*;
 
-/// Long enough that no loaded machine reaches it by chance.
 const PATIENT: Duration = Duration::from_secs(60);
 
 fn terms(timeout: Duration) -> Terms {
@@ -25,7 +24,7 @@ fn member(folder: &Path, process: usize, processes: usize) -> Membership {
     Membership::Rendezvous(Rendezvous { folder: folder.to_owned(), job, host: None })
 }
 
-/// Runs `process` for each index, side by side, with a new folder to meet in.
+/// Calls `process` on `count` threads at once, each with its index and the same new rendezvous folder.
 fn each<T: Send>(count: usize, process: impl Fn(usize, &Path) -> T + Sync) -> Vec<T> {
     let folder = tempfile::tempdir().unwrap();
     let process = &process;
@@ -36,7 +35,7 @@ fn each<T: Send>(count: usize, process: impl Fn(usize, &Path) -> T + Sync) -> Ve
     })
 }
 
-/// Every worker sends the numbers below 200,000 to their owners, and sums those that it gets.
+/// Every worker sends each number below 200,000 to the worker that it maps to, and sums the numbers it receives.
 fn exchange(worker: &mut Worker, halt: &Halt) -> Result<u64> {
     let sum = Rc::new(Cell::new(0));
     let seen = Rc::clone(&sum);
@@ -180,7 +179,7 @@ fn a_dead_or_frozen_peer_is_named() {
             if p == 0 {
                 return (failure(run(&membership, terms)), Vec::new());
             }
-            // Links that no thread tends are those of a frozen process.
+            // Keeping the links open without sending heartbeats imitates a frozen process.
             let (links, _) = meet::meet(&membership, &terms, &Halt::default()).unwrap();
             (String::new(), if dies { Vec::new() } else { links })
         });

@@ -14,29 +14,29 @@ use timely::worker::Worker;
 use crate::resources::explain_refused_thread;
 use crate::{Error, Halt, Result};
 
-/// How often an idle thread looks whether the run was stopped.
+/// How often an idle thread checks whether the run was stopped.
 const POLL: Duration = Duration::from_millis(50);
 
 /// How long the workers of a stopped run get to end. Longer lets a slow disk finish removing scratch;
 /// shorter gives up sooner on a worker that is blocked on a pipe.
 const GRACE: Duration = Duration::from_secs(3);
 
-/// Runs `work` on a thread for each builder. Success means that all those threads have ended; a
-/// result is missing only if `halt` holds a cause.
+/// Runs `work` on one thread for each of `builders`. `Ok` means that all those threads have ended. A worker's result is
+/// missing only if the run failed, in which case `halt` holds the error.
 pub(super) fn run<T: Send + 'static>(
     builders: Vec<AllocatorBuilder>,
     config: WorkerConfig,
     halt: &Halt,
     work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
 ) -> Result<Vec<T>> {
-    // Nothing is sent: the channel closes when the last thread lets go of the closure.
+    // Nothing is sent on this channel. It closes when the last worker thread drops the closure that holds `running`.
     let (running, ended) = mpsc::channel::<()>();
     let shared = halt.clone();
-    // Parcels are large and seldom urgent, so a worker with nothing to do gives its core up at once.
+    // Messages are large and seldom urgent, so an idle worker gives up its core at once instead of spinning.
     let config = config.idle_spin(Duration::ZERO);
     let threads = initialize_from(builders, Box::new(()), move |allocator| {
         let _running = &running;
-        // The worker outlives the unwinding, which would otherwise poison timely's network queues.
+        // The worker is made outside `catch_unwind`: dropping it in a panic would poison timely's network queues.
         let mut worker = Worker::new(config.clone(), allocator, Some(Instant::now()));
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             let result = work(&mut worker)?;
@@ -48,7 +48,7 @@ pub(super) fn run<T: Send + 'static>(
         }));
         let result = outcome.unwrap_or_else(|panic| Err(Error::Panic(describe(&*panic))));
         let result = result.map_err(|error| shared.fail(error)).ok();
-        // Operators may hold a handle to their worker, so dropping the worker alone would leak them.
+        // Operators may hold a handle to their worker, so dropping the worker alone would leak its dataflows.
         for dataflow in worker.installed_dataflows() {
             worker.drop_dataflow(dataflow);
         }
@@ -68,9 +68,8 @@ pub(super) fn run<T: Send + 'static>(
     Ok(results.filter_map(|result| result.map_err(|panic| halt.fail(Error::Panic(panic))).ok()?).collect())
 }
 
-/// Fails unless the system lets `count` more threads run at once, by starting as many idle ones.
-///
-/// Timely's threads wait for each other as they start, and panic if one of them never comes.
+/// Checks that the system allows `count` more threads, by starting that many idle threads. Timely's own threads wait
+/// for each other as they start, and panic if one of them cannot be started.
 pub(super) fn check_room_for_threads(count: usize) -> Result<()> {
     let gate = RwLock::new(());
     thread::scope(|scope| {
@@ -81,7 +80,7 @@ pub(super) fn check_room_for_threads(count: usize) -> Result<()> {
         });
         let outcome = outcome.map_err(|source| cannot_start(&format!("{count} threads"), source));
         drop(closed);
-        // Only joining waits until a thread has given its stack back.
+        // Join explicitly, because the end of the scope does not wait until the threads' stacks are freed.
         idle.into_iter().for_each(|thread| drop(thread.join()));
         outcome
     })

@@ -1,40 +1,40 @@
-//! The memory budget: one ceiling for the process, from which every buffer takes its size.
+//! The memory budget: one memory limit for the process, from which every buffer takes its size.
 
 use crate::{Error, Result};
 
-/// What the process takes before any buffer: its code, the libraries and the main thread.
+/// The bytes that the process takes before any buffer: its code, the libraries and the main thread.
 const PROGRAM: u64 = 7 << 20;
 
-/// A thread's stack, its allocator arena, timely's state and the small buffers that nobody counts.
+/// The bytes set aside for each thread: its stack, its allocator arena, timely's state and small buffers.
 const THREAD: u64 = 768 << 10;
 
-/// The part of a worker's memory that is handed out, in hundredths. The rest covers what the
-/// allocator has freed but not returned.
+/// The percentage of a worker's memory that is given to buffers. The rest covers memory that the allocator has freed
+/// but not yet returned to the system.
 const USABLE: u64 = 85;
 
-/// What a job needs, in bytes.
+/// The memory that a job needs, in bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Needs {
     /// What the process holds once, beside its workers: shared tables, codecs, network buffers.
     pub process: u64,
-    /// The least that a worker can do with.
+    /// The least memory with which one worker can run.
     pub least: u64,
-    /// The most that still makes a worker faster.
+    /// The memory beyond which one worker gets no faster.
     pub ample: u64,
 }
 
 impl Needs {
-    /// The lowest ceiling under which `workers` workers can run.
+    /// Returns the lowest memory limit, in bytes, under which a process can run `workers` workers.
     pub fn ceiling(&self, workers: usize) -> u64 {
         PROGRAM + self.process + workers as u64 * (THREAD + (self.least * 100).div_ceil(USABLE))
     }
 
-    /// The most workers, from 1 to `cores`, that fit under `ceiling`.
+    /// Returns the most workers, from 1 to `cores`, that fit under the memory limit `ceiling`.
     pub fn workers_within(&self, ceiling: u64, cores: usize) -> usize {
         (1..=cores).rev().find(|&workers| self.ceiling(workers) <= ceiling).unwrap_or(1)
     }
 
-    /// One worker's budget, or the error that says which ceiling would do.
+    /// Divides the memory limit `ceiling` among `workers`. If it is too low, the error names the least that works.
     pub fn divide(&self, ceiling: u64, workers: usize) -> Result<Budget> {
         let least = self.ceiling(workers);
         if ceiling < least {
@@ -50,26 +50,26 @@ impl Needs {
 pub struct Budget(usize);
 
 impl Budget {
-    /// So many hundredths of it, in bytes. The parts that are in use at once add up to at most 100.
+    /// Returns `percent` percent of the budget, in bytes. Shares in use at the same time must add up to at most 100.
     pub fn percent(self, percent: usize) -> usize {
         self.0 / 100 * percent
     }
 }
 
-/// A part of a worker's budget, in hundredths.
+/// A percentage of a worker's memory budget.
 pub type Share = usize;
 
 /// The buffers that a worker holds at once in one phase of a job.
 #[derive(Clone, Copy, Debug)]
 pub struct PhasePlan {
-    /// The phase.
+    /// The name of the phase.
     pub name: &'static str,
-    /// The share of each buffer. One that is held twice is listed twice.
+    /// The percentage of the memory budget that each buffer takes. A buffer that is held twice is listed twice.
     pub shares: &'static [Share],
 }
 
 impl PhasePlan {
-    /// The hundredths of the budget that the phase takes. A test of each job holds it to 100.
+    /// Returns the percentage of the memory budget that the phase takes. Tests check that this is at most 100.
     pub fn total(&self) -> Share {
         self.shares.iter().sum()
     }

@@ -12,20 +12,20 @@ use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 
 use crate::Halt;
 
-/// The switch of the process's run, which stops it in order, once there is a run.
+/// The handle that stops this process's run in an orderly way. It is unset until a run starts.
 pub(super) static RUN: OnceLock<Halt> = OnceLock::new();
 
-/// Tells the user why the process ends. It must not allocate.
+/// The function that tells the user why the process is aborting. It must not allocate.
 pub(super) static REPORT: OnceLock<fn(&dyn fmt::Display)> = OnceLock::new();
 
-/// How often to try a step that other threads can get in the way of, and the pause between two tries.
+/// How many times to try a cleanup step that other threads can obstruct, and the pause between two tries.
 const ATTEMPTS: usize = 20;
 const PAUSE: Duration = Duration::from_millis(5);
 
-/// The processes that this one started.
+/// The ids of the child processes that this process started.
 pub(crate) static CHILDREN: OnceLock<Vec<Pid>> = OnceLock::new();
 
-/// How long they get to clear away their scratch after a failure, when the user waits for the error.
+/// How long child processes get to delete their scratch files after a failure, while the user waits for the error.
 pub(crate) const CHILDREN_PATIENCE: Duration = Duration::from_secs(5);
 
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
@@ -39,12 +39,12 @@ struct Registration {
     is_kept: AtomicBool,
 }
 
-/// While this lives, an abrupt end of the process removes its path. Dropping it removes nothing.
+/// A guard for a temporary path, which is removed if the process aborts. Dropping the guard removes nothing.
 #[derive(Debug)]
 pub struct RemoveOnAbort(Arc<Registration>);
 
 impl RemoveOnAbort {
-    /// Registers a file, or a folder with all that is in it.
+    /// Registers a file, or a folder with all its contents, to be removed if the process aborts.
     pub fn new(path: &Path) -> Self {
         let entry = Arc::new(Registration {
             path: path.to_owned(),
@@ -57,7 +57,7 @@ impl RemoveOnAbort {
         Self(entry)
     }
 
-    /// Sets whether the path is spared, as a folder is while it holds a checkpoint.
+    /// Sets whether an abort leaves the path in place, as it must for a folder that holds a checkpoint.
     pub fn keep(&self, keep: bool) {
         self.0.is_kept.store(keep, SeqCst);
     }
@@ -66,9 +66,9 @@ impl RemoveOnAbort {
 /// Removes the temporary files, reports `cause`, and exits with status 1.
 pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
     thread_local!(static ENDS_THE_PROCESS: Cell<bool> = const { Cell::new(false) });
-    // A thread comes here a second time if the removal itself runs out of memory.
+    // A thread enters `abort` a second time if removing the files itself runs out of memory.
     if !ENDS_THE_PROCESS.replace(true) {
-        // Only the first thread to come reports its cause. The others wait for the end.
+        // Only the first thread to abort reports its cause. Later threads wait for the process to exit.
         if IS_ENDING.swap(true, SeqCst) {
             yield_to_abort();
         }
@@ -81,7 +81,7 @@ pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
     signal_hook::low_level::exit(1)
 }
 
-/// Never returns if another thread is ending the process, so that only that one reports a cause.
+/// Blocks forever if another thread is aborting the process, so that only the aborting thread reports an error.
 pub(crate) fn yield_to_abort() {
     while IS_ENDING.load(SeqCst) {
         thread::sleep(PAUSE);
@@ -102,7 +102,7 @@ fn stop_children() {
 /// Removes the scratch folders and unfinished outputs of all runs in this process, just before the process
 /// ends abruptly. Folders with a checkpoint stay, and so do the files of a parent that this process forked from.
 pub fn remove_temporary_files() {
-    // The lock's holder may be waiting for memory that never comes.
+    // Do not block on the lock: its holder may be waiting for memory that never comes.
     let registered = persist(|| match REGISTERED.try_lock() {
         Ok(registered) => Some(registered),
         Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
@@ -111,7 +111,7 @@ pub fn remove_temporary_files() {
     for entry in registered.iter().flat_map(|entries| entries.iter()).filter_map(Weak::upgrade) {
         let is_ours = entry.process == std::process::id();
         if is_ours && !entry.is_kept.load(SeqCst) && fs::remove_file(&entry.path).is_err() {
-            // The workers may still be making files in the folder.
+            // Retry, because the workers may still be creating files in the folder.
             persist(|| (fs::remove_dir_all(&entry.path).is_ok() || !entry.path.exists()).then_some(()));
         }
     }

@@ -8,39 +8,39 @@ use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 use crate::Membership;
 
-/// The memory of a machine that does not say: little enough for any, and enough to work in.
+/// The memory to assume if the system does not report any: little enough for any machine, and enough to work in.
 const ASSUMED_MEMORY: u64 = 2 << 30;
 
-/// What Slurm grants this process: the cores of its task, or else those of its job on this machine.
+/// The variables that hold the cores granted by Slurm: to this task, or else to the job on this machine.
 const SLURM_CORES: [&str; 2] = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"];
 
-/// What Grid Engine, LSF and PBS grant a job, for all its processes together.
+/// The variables in which Grid Engine, LSF and PBS give the cores granted to all of a job's processes together.
 const JOB_CORES: [&str; 3] = ["NSLOTS", "LSB_DJOB_NUMPROC", "NCPUS"];
 
-/// The address space that is not memory in use: the program's code, the stacks and the reserves.
+/// The bytes of address space that are mapped but mostly not resident: the code, the stacks and allocator reserves.
 const ADDRESS_OVERHEAD: u64 = 48 << 20;
 
-/// The least limit on memory to derive from a `ulimit`. Under a lower one a run still starts, so that
-/// if it fails, it names the `ulimit` and not a `-m` that the user never gave.
+/// The lowest memory limit that is derived from a `ulimit`. Under a lower `ulimit` the run still starts, so that a
+/// failure blames the `ulimit` and not a `-m` that the user never gave.
 const LEAST_DERIVED_LIMIT: u64 = 64 << 20;
 
-/// What the machine, the cgroup, the scheduler's job and `ulimit` allow.
+/// The cores and memory that the machine, the cgroup, the scheduler and `ulimit` allow this process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Resources {
-    /// The cores that the affinity mask, the cgroup's quota and the job leave. At least 1.
+    /// The cores that the affinity mask, the cgroup's quota and the scheduler all allow. It is at least 1.
     pub cores: usize,
     /// The machine's memory, in bytes.
     pub memory: u64,
-    /// The lowest other ceiling on memory, in bytes, if one is below `memory`.
+    /// The lowest memory limit set by the cgroup, the scheduler or `ulimit`, in bytes, if it is below `memory`.
     pub memory_limit: Option<u64>,
-    /// The cores that the job's processes must divide between them, if the scheduler says.
+    /// The cores that the scheduler granted to all of the job's processes together, if it says.
     job_cores: Option<usize>,
-    /// The ceiling of the cgroup or the job, which the processes on this machine must divide.
+    /// The memory limit of the cgroup or the scheduler's job, which the processes on this machine share.
     job_memory: Option<u64>,
 }
 
 impl Resources {
-    /// Reads a few small files and variables.
+    /// Finds the limits on cores and memory, from a few small system files and environment variables.
     pub fn detect() -> Self {
         let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
         let memory = System::new_with_specifics(ram).map_or(0, |system| system.total_memory());
@@ -58,10 +58,10 @@ impl Resources {
         Self { cores, memory, memory_limit: with_ulimit(job_memory, memory), job_cores, job_memory }
     }
 
-    /// This process's share, where several processes of the run are on this machine.
+    /// Returns this process's share of the cores and memory, when several processes of the run are on this machine.
     pub fn shared(self, membership: &Membership) -> Self {
         let local = membership.local_processes();
-        // Children inherit their parent's cores. A scheduler may have set some aside for each task.
+        // Children inherit their parent's cores, but a scheduler may have pinned each task to cores of its own.
         let pool = match membership {
             Membership::Alone | Membership::Launched(_) => self.cores,
             Membership::Hosts(_) | Membership::Rendezvous(_) => {
@@ -75,20 +75,20 @@ impl Resources {
     }
 }
 
-/// The lower of `ulimit -v` and `ulimit -d`, in bytes. They count memory that is mapped, used or not.
+/// Returns the lower of `ulimit -v` and `ulimit -d`, in bytes. Both count mapped memory, resident or not.
 pub(super) fn address_space_limit() -> Option<u64> {
     [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current).min()
 }
 
-/// Lowers `limit` to the resident memory that fits in this process's address space. That is taken to
-/// be half of it, since a vector that grows maps up to twice what it holds.
+/// Lowers `limit` to the resident memory that `ulimit` allows, if that is below `memory`. Half of the allowed address
+/// space is taken to be usable, since a growing vector maps up to twice what it holds.
 fn with_ulimit(limit: Option<u64>, memory: u64) -> Option<u64> {
     let resident = |mapped: u64| (mapped.saturating_sub(ADDRESS_OVERHEAD) / 2).max(LEAST_DERIVED_LIMIT);
     let own = address_space_limit().map(resident).filter(|&own| own < memory);
     limit.into_iter().chain(own).min()
 }
 
-/// Counts a list such as `0-3,8`.
+/// Counts the machine's online cores, which Linux lists in a form such as `0-3,8`.
 fn online_cores() -> Option<usize> {
     let list = fs::read_to_string("/sys/devices/system/cpu/online").ok()?;
     let count = |range: &str| {
@@ -104,7 +104,7 @@ fn slurm_limit(variable: &dyn Fn(&str) -> Option<u64>) -> Option<u64> {
     variable("SLURM_MEM_PER_NODE").or_else(by_core)?.checked_mul(1 << 20)
 }
 
-/// The lowest memory limit of this process's cgroup and those above it, in version 1 or 2.
+/// Returns the lowest memory limit of this process's cgroup and its ancestors, under cgroups version 1 or 2.
 fn cgroup_limit(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
     let groups = read(Path::new("/proc/self/cgroup"))?;
     let mounts = read(Path::new("/proc/self/mountinfo"))?;
@@ -121,7 +121,7 @@ fn cgroup_limit(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
         let mut fields = place.split(' ').skip(3);
         let root = fields.next()?;
         let point = PathBuf::from(fields.next()?);
-        // A container sees only its own part of the tree, mounted as the whole.
+        // A container mounts only its own subtree of the cgroups, so the path is taken relative to the mount's root.
         let below = Path::new(group).strip_prefix(root).unwrap_or(Path::new(""));
         let paths = below.ancestors().flat_map(|level| files.iter().map(move |file| level.join(file)));
         paths.filter_map(|path| read(&point.join(path))?.trim().parse::<u64>().ok()).min()

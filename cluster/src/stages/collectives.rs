@@ -1,4 +1,4 @@
-//! Collectives: all workers bring a value, and learn something of everyone's.
+//! Collective operations, as in MPI: every worker contributes a value, and gets a result made from all the values.
 //!
 //! Values are combined up a tree of workers and the result comes back down it, so a worker handles a
 //! few messages however many there are. All workers call the collectives of one topic in the same order.
@@ -11,14 +11,14 @@ use serde::de::DeserializeOwned;
 use super::control::{decode, encode, kind};
 use crate::{Context, Parcel, Result};
 
-/// The children of a worker in the tree. More make the tree lower, and give each parent more to do.
+/// The most children of a worker in the reduction tree. More make the tree shallower, and each parent busier.
 const CHILDREN: usize = 8;
 
-/// A topic, and twice the number of earlier collectives under it. One more marks the way down.
+/// Identifies a collective's messages: its topic's hash, and 2n on the way up or 2n + 1 down for the topic's nth use.
 type Turn = (u64, u64);
 
 impl Context {
-    /// Gives every worker the combination of everyone's values, which are combined in the workers' order.
+    /// Combines the `value` of every worker with `combine`, in worker order, and returns the result to all workers.
     pub async fn reduce<T>(&self, topic: &str, value: T, combine: impl Fn(T, T) -> T) -> Result<T>
     where
         T: Serialize + DeserializeOwned,
@@ -28,27 +28,27 @@ impl Context {
         self.send_down(turn, combined).await
     }
 
-    /// Gives every worker everyone's value. Its cost grows with the square of the workers, so keep it small.
+    /// Returns every worker's `value` to all workers. The cost is quadratic in the workers, so keep `value` small.
     pub async fn gather<T: Serialize + DeserializeOwned>(&self, topic: &str, value: &T) -> Result<Vec<T>> {
         let (count, encoded) = self.reduce(topic, (1u64, encode(value)?), concatenate).await?;
         decode_each(count, &encoded)
     }
 
-    /// Gives worker 0 everyone's value. The others get none.
+    /// Returns every worker's `value` to worker 0. The other workers get an empty vector.
     pub async fn collect<T: Serialize + DeserializeOwned>(&self, topic: &str, value: &T) -> Result<Vec<T>> {
         let turn = self.next_turn(topic);
         let all = self.send_up(turn, (1u64, encode(value)?), concatenate).await?;
-        // Worker 0 may still need the others to answer, so they stay until it has all.
+        // Worker 0 may still need the other workers to serve its requests, so they wait until it has every value.
         self.send_down(turn, all.is_some().then_some(())).await?;
         all.map_or(Ok(Vec::new()), |(count, encoded)| decode_each(count, &encoded))
     }
 
-    /// Waits until every worker has come this far. Only one stage at a time may use it.
+    /// Waits until every worker has called `barrier`. Only one stage of a worker may wait here at a time.
     pub async fn barrier(&self) -> Result<()> {
         self.meet("barrier").await
     }
 
-    /// Waits until every worker has come as far under this topic.
+    /// Waits until every worker has called `meet` with the same `topic`.
     pub async fn meet(&self, topic: &str) -> Result<()> {
         self.reduce(topic, (), |(), ()| ()).await
     }
@@ -58,7 +58,7 @@ impl Context {
         (topic, *self.0.control.borrow_mut().turns.entry(topic).and_modify(|turn| *turn += 2).or_default())
     }
 
-    /// Combines this worker's value with those below it, for its parent. Worker 0 returns the result.
+    /// Combines `value` with the values of this worker's subtree, and sends that to its parent. Worker 0 returns it.
     async fn send_up<T>(&self, turn: Turn, mut value: T, combine: impl Fn(T, T) -> T) -> Result<Option<T>>
     where
         T: Serialize + DeserializeOwned,
@@ -72,7 +72,7 @@ impl Context {
         Ok(None)
     }
 
-    /// Passes worker 0's value down the tree.
+    /// Broadcasts `value`, which only worker 0 has, down the tree of workers, and returns it on every worker.
     async fn send_down<T: Serialize + DeserializeOwned>(&self, turn: Turn, value: Option<T>) -> Result<T> {
         let topic = turn.0;
         let turn = turn.1 + 1;
@@ -86,7 +86,7 @@ impl Context {
         decode(&encoded)
     }
 
-    /// Waits for so many posts, and returns them in the order of their senders.
+    /// Waits for `count` messages of the collective step `turn`, and returns them in the order of their senders.
     async fn posts(&self, turn: Turn, count: usize) -> Vec<Parcel> {
         let arrived = || self.0.control.borrow().posts.get(&turn).map_or(0, Vec::len);
         self.until(|| (arrived() == count).then_some(())).await;
@@ -96,7 +96,7 @@ impl Context {
     }
 }
 
-/// A worker's parent and its children. Each subtree is a range of workers, whose root is the first.
+/// Returns the parent and children of `worker` in the reduction tree. A subtree is a range of workers, root first.
 fn family(worker: usize, peers: usize) -> (Option<usize>, Vec<usize>) {
     let mut parent = None;
     let mut subtree = 0..peers;
@@ -119,7 +119,7 @@ fn concatenate(mut first: (u64, Vec<u8>), second: (u64, Vec<u8>)) -> (u64, Vec<u
 }
 
 fn decode_each<T: DeserializeOwned>(count: u64, encoded: &[u8]) -> Result<Vec<T>> {
-    // A list is encoded as its length and then its items.
+    // Bincode encodes a `Vec` as its length followed by its items.
     decode(&[&encode(&count)?, encoded].concat())
 }
 

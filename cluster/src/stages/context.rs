@@ -15,16 +15,16 @@ use timely::worker::Worker;
 use super::control::Control;
 use crate::{Result, Scratch};
 
-/// How long a stage may compute before the worker answers its peers. A step costs a few
-/// microseconds; a peer that waits for an answer loses up to this much.
+/// How long a stage may compute before the worker pauses it to serve other workers' requests. A pause costs a few
+/// microseconds, and a worker that waits for an answer loses up to this much time.
 const SLICE: Duration = Duration::from_micros(1000);
 
-/// How long an idle worker sleeps before it looks for a halt, or for work that sends no message.
-/// Many threads sleep longer, or their waking would keep a core busy.
+/// How long an idle worker sleeps before it checks for a halt, or for work that no message announces. The sleep grows
+/// with the number of threads, or their waking would keep a core busy.
 const NAP: std::ops::RangeInclusive<Duration> = Duration::from_millis(20)..=Duration::from_millis(200);
 const NAP_FOR_EACH_THREAD: Duration = Duration::from_millis(1);
 
-/// One worker's handle on the run. Clones share it; it stays on its thread.
+/// One worker's handle on the run. Clones refer to the same state, and must stay on the worker's thread.
 #[derive(Clone)]
 pub struct Context(pub(crate) Rc<Shared>);
 
@@ -36,26 +36,26 @@ pub(crate) struct Shared {
     pub(crate) control: RefCell<Control>,
     pub(crate) stages: RefCell<Vec<Activator>>,
     pub(crate) usage: Cell<Usage>,
-    /// Whether something happened that a waiting future should look at.
+    /// Whether something has happened that may let a waiting stage go on, so that the stages must be polled again.
     woken: Cell<bool>,
-    /// Whether a stage has paused with more to do, since a background stage last looked.
+    /// Whether some stage has yielded with work left, since a background stage last checked this flag.
     pub(crate) paused: Cell<bool>,
     slice_start: Cell<Instant>,
 }
 
-/// What a worker has spent so far.
+/// The time and the traffic that one worker has used so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
-    /// Time in its stages.
+    /// The time that the worker has spent running its stages.
     pub busy: Duration,
     /// Bytes sent to other workers.
     pub bytes_sent: u64,
-    /// The part of those that left the process.
+    /// The bytes sent to workers of other processes. They are included in `bytes_sent`.
     pub network_bytes: u64,
 }
 
 impl Context {
-    /// Every worker makes one, before any dataflow. `threads` is the number of workers a process.
+    /// Makes the context of `worker`, before it builds any dataflow. `threads` is the number of workers per process.
     pub fn new(worker: &Worker, threads: usize, scratch: &Scratch) -> Self {
         Self(Rc::new(Shared {
             index: worker.index(),
@@ -86,7 +86,7 @@ impl Context {
         self.0.threads
     }
 
-    /// The number of this worker's process.
+    /// The index of this worker's process, from 0.
     pub fn process(&self) -> usize {
         self.0.index / self.0.threads
     }
@@ -106,7 +106,7 @@ impl Context {
         &self.0.scratch
     }
 
-    /// What this worker has spent so far.
+    /// The time and the traffic that this worker has used so far.
     pub fn usage(&self) -> Usage {
         self.0.usage.get()
     }
@@ -127,7 +127,7 @@ impl Context {
         Ok(built)
     }
 
-    /// Steps the worker, answering its peers, until `future` is ready.
+    /// Runs the timely worker, and serves other workers' requests, until `future` is ready.
     pub fn block_on<T>(&self, worker: &mut Worker, future: impl Future<Output = Result<T>>) -> Result<T> {
         let mut future = pin!(future);
         let mut outcome = Poll::Pending;
@@ -141,7 +141,7 @@ impl Context {
         }
     }
 
-    /// Steps the worker, answering its peers, while `go_on` holds and the run is not halted.
+    /// Runs the timely worker, and serves other workers' requests, until `go_on` is false or the run is halted.
     pub fn step_while(&self, worker: &mut Worker, mut go_on: impl FnMut(&Worker) -> bool) -> Result<()> {
         let nap = (NAP_FOR_EACH_THREAD * self.threads() as u32).clamp(*NAP.start(), *NAP.end());
         let mut last_wake = Instant::now();
@@ -161,17 +161,17 @@ impl Context {
         }
     }
 
-    /// Has every waiting stage of this worker look again at what it waits for.
+    /// Makes every waiting stage of this worker check again the condition that it waits for.
     pub fn wake(&self) {
         self.0.woken.set(true);
     }
 
-    /// Waits until `ready` gives a value. It is asked after every message, frontier and [`wake`](Self::wake).
+    /// Waits until `ready` returns `Some`. It is called after every message, frontier change and [`Self::wake`].
     pub async fn until<T>(&self, mut ready: impl FnMut() -> Option<T>) -> T {
         poll_fn(|_| ready().map_or(Poll::Pending, Poll::Ready)).await
     }
 
-    /// The result of `future` if it is ready, for use within [`until`](Self::until).
+    /// Polls `future` once, and returns its result if it is ready. This is for use within [`Self::until`].
     pub fn poll_once<F: Future>(&self, future: std::pin::Pin<&mut F>) -> Option<F::Output> {
         match future.poll(&mut task::Context::from_waker(Waker::noop())) {
             Poll::Ready(result) => Some(result),
@@ -179,14 +179,14 @@ impl Context {
         }
     }
 
-    /// Lets the worker answer its peers if this stage has run for a while. Long loops call it often.
+    /// Yields so that the worker can serve requests, if this stage has used its time slice. Long loops call it often.
     pub async fn yield_if_due(&self) {
         if self.0.slice_start.get().elapsed() >= SLICE {
             self.yield_now().await;
         }
     }
 
-    /// Lets the worker take one step.
+    /// Pauses the calling stage, so that the timely worker can take one step and serve requests.
     pub async fn yield_now(&self) {
         self.wake();
         self.0.paused.set(true);

@@ -12,28 +12,28 @@ use timely::worker::Worker;
 
 use crate::{Context, Error, Parcel, Result};
 
-/// The first word of a control parcel's label. The comments name the other three.
+/// The kinds of control message. The kind is the first of the four words in a message's label.
 pub(crate) mod kind {
-    /// The outbox, and how many of its bytes were taken in.
+    /// Acknowledges a parcel. The label also holds the id of the sending outbox and the number of bytes received.
     pub const RECEIPT: u64 = 0;
-    /// The topic, and the turn of a collective under it.
+    /// Carries a value of a collective operation. The label also holds the topic's hash and the step's number.
     pub const POST: u64 = 1;
-    /// The ticket, the deque, and how many tasks the thief has left.
+    /// Asks for tasks to steal. The label also holds the request's id, the deque's id and the thief's tasks left.
     pub const STEAL: u64 = 2;
-    /// The ticket, the file and the offset. The body is the length.
+    /// Asks for scratch bytes. The label also holds the request's id, the file and the offset; the body is the length.
     pub const READ: u64 = 3;
-    /// The ticket.
+    /// Answers a `STEAL` or `READ` request. The label also holds the request's id.
     pub const ANSWER: u64 = 4;
 }
 
 pub(crate) struct Control {
     senders: Vec<Box<dyn Push<Parcel>>>,
     receiver: Box<dyn Pull<Parcel>>,
-    /// For each outbox and receiver, the bytes sent that have no receipt yet.
+    /// For each outbox and each receiving worker, the bytes that were sent and are not yet acknowledged.
     pub(crate) unacknowledged: Vec<Vec<usize>>,
-    /// How often this worker has taken part in a collective under each topic.
+    /// For the hash of each topic, twice the number of collectives that this worker had run under it before the latest.
     pub(super) turns: HashMap<u64, u64>,
-    /// What has come for each topic and turn.
+    /// The messages of collective operations that have arrived, by the topic's hash and the step's number.
     pub(super) posts: HashMap<(u64, u64), Vec<Parcel>>,
     pub(crate) deques: Vec<VecDeque<Vec<u8>>>,
     tickets: u64,
@@ -64,7 +64,7 @@ impl Context {
         sender.done();
     }
 
-    /// Sends a request, and returns the ticket for its answer.
+    /// Sends a request to the worker `to`. Returns the request's id, with which `try_answer` finds the answer.
     pub(crate) fn ask(&self, to: usize, kind: u64, [a, b]: [u64; 2], body: Vec<u8>) -> u64 {
         let ticket = {
             let mut control = self.0.control.borrow_mut();
@@ -79,7 +79,6 @@ impl Context {
         self.0.control.borrow_mut().answers.remove(&ticket)
     }
 
-    /// Handles all that has come in.
     pub(crate) fn serve(&self) -> Result<()> {
         loop {
             let Some(parcel) = self.0.control.borrow_mut().receiver.recv() else { return Ok(()) };

@@ -1,4 +1,4 @@
-//! Reading any worker's scratch: straight from the file in this process, through its owner otherwise.
+//! Reading any worker's scratch files: directly within this process, and by a request to the owner otherwise.
 
 use std::collections::VecDeque;
 
@@ -8,21 +8,21 @@ use super::control::{encode, kind};
 use crate::storage::BLOCK;
 use crate::{Context, Grouper, Hashed, Result, ScratchFile};
 
-/// Bytes in some worker's scratch. The owner keeps the file until they have been read.
+/// A range of bytes in some worker's scratch file. That worker must keep the file until the range has been read.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Extent {
     /// The worker that has the file.
     pub worker: usize,
     /// The file's [`id`](ScratchFile::id).
     pub file: u64,
-    /// Where the bytes start.
+    /// The offset of the first byte in the file.
     pub offset: u64,
-    /// How many there are.
+    /// The number of bytes.
     pub len: u64,
 }
 
 impl Extent {
-    /// Cuts off and returns the next block, unless nothing is left.
+    /// Splits at most `BLOCK` bytes off the front of the extent and returns them, or `None` if the extent is empty.
     fn next_block(&mut self) -> Option<Self> {
         let block = Self { len: self.len.min(BLOCK as u64), ..*self };
         self.offset += block.len;
@@ -32,12 +32,12 @@ impl Extent {
 }
 
 impl Context {
-    /// All of one of this worker's files.
+    /// Returns the extent that covers the whole of `file`, which is one of this worker's scratch files.
     pub fn extent(&self, file: &ScratchFile) -> Extent {
         Extent { worker: self.index(), file: file.id(), offset: 0, len: file.len() }
     }
 
-    /// Reads a whole extent.
+    /// Reads all bytes of `extent`, which may be in the scratch file of any worker.
     pub async fn fetch(&self, extent: Extent) -> Result<Vec<u8>> {
         let mut fetcher = Fetcher::new(self, 4 * BLOCK);
         let mut bytes = Vec::with_capacity(extent.len as usize);
@@ -49,23 +49,23 @@ impl Context {
     }
 }
 
-/// Reads a queue of extents block by block, asking ahead for those of other processes.
+/// Reads a queue of ranges of scratch files, block by block. Blocks of other processes are requested in advance.
 pub struct Fetcher {
     context: Context,
-    /// The most blocks that may be asked for and not yet read.
+    /// The most blocks that may have been requested from other processes and not yet read.
     window: usize,
     tickets: VecDeque<u64>,
     extents: VecDeque<Extent>,
 }
 
 impl Fetcher {
-    /// Makes a fetcher that is at most `memory` bytes ahead.
+    /// Makes a fetcher that requests at most `memory` bytes in advance.
     pub fn new(context: &Context, memory: usize) -> Self {
         let window = (memory / BLOCK).max(1);
         Self { context: context.clone(), window, tickets: VecDeque::new(), extents: VecDeque::new() }
     }
 
-    /// Queues an extent.
+    /// Adds `extent` to the end of the queue of ranges to read.
     pub fn push(&mut self, extent: Extent) {
         if extent.len > 0 {
             self.extents.push_back(extent);
@@ -85,7 +85,7 @@ impl Fetcher {
         Ok((buffer.len() - start) as u64)
     }
 
-    /// Has `grouper` cut the next `bytes` into groups of about `group_bytes`.
+    /// Reads the next `bytes` bytes of the queued extents into `grouper`, to make groups of about `group_bytes` each.
     pub async fn read_into<R: Hashed>(
         &mut self,
         grouper: &mut Grouper<R>,
@@ -101,7 +101,7 @@ impl Fetcher {
         self.ask_ahead()
     }
 
-    /// Asks for as many of the coming blocks as the memory allows.
+    /// Requests as many of the next blocks from other processes as the fetcher's memory allows.
     pub fn ask_ahead(&mut self) -> Result<()> {
         while self.tickets.len() < self.window
             && self.extents.front().is_some_and(|extent| !self.context.is_local(extent.worker))

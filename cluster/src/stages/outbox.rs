@@ -1,4 +1,4 @@
-//! The sending end of a flow: records gather into parcels, which leave as receipts make room.
+//! The sending end of a stream of records. Records are batched into parcels, which leave as receivers acknowledge.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -10,55 +10,55 @@ use timely::dataflow::operators::Capability;
 
 use crate::{Bytes, Context, Keyed, Parcel, Record, Unkeyed};
 
-/// The size of a parcel, where memory allows: a message costs a few microseconds, and larger
-/// buffers leave the cache.
+/// The range of sizes of a parcel, which is a batch of records sent as one message. Each message costs a few
+/// microseconds, but larger parcels do not stay in the CPU cache.
 const PARCEL: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 
-/// Room beyond a parcel's size for the record that fills it.
+/// The bytes that a parcel's buffer has beyond the parcel's nominal size, for the record that overshoots it.
 const SLACK: usize = 256;
 
-/// How far past a parcel's end its memory is claimed in advance.
+/// How many bytes past the end of a parcel's contents its buffer is prefetched for writing.
 const AHEAD: usize = 192;
 
-/// Starts to get a cache line ready for writing. A parcel's memory was last read by its receiver's core,
-/// and each write would wait for that to give the line up.
+/// Prefetches the cache line at `_address` for writing. A parcel's memory was last read by its receiver's core, and
+/// without the prefetch each write would wait for that core to give the line up.
 #[inline(always)]
 fn claim(_address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     #[allow(unsafe_code)]
-    // SAFETY: a prefetch changes no state of the program, and faults on no address. A CPU that lacks this
-    // one passes over it.
+    // SAFETY: a prefetch changes no state of the program, and faults on no address. A CPU that lacks `prefetchw` treats
+    // it as a no-op.
     unsafe {
         std::arch::asm!("prefetchw [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
     }
     #[cfg(target_arch = "aarch64")]
     #[allow(unsafe_code)]
-    // SAFETY: as above.
+    // SAFETY: a prefetch changes no state of the program, and faults on no address.
     unsafe {
         std::arch::asm!("prfm pstl1keep, [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
     }
 }
 
-/// The timely time at which an epoch of a flow starts.
+/// Returns the timely timestamp at which `epoch` starts. Each epoch has two timestamps.
 pub(super) fn start_time(epoch: u64) -> u64 {
     2 * epoch
 }
 
-/// The time of an epoch's parcels. A worker that takes in a parcel of the earliest open time tells all
-/// others at once. It keeps the news of a later one until the epoch ends, which saves a broadcast a parcel.
+/// Returns the timestamp of the parcels of `epoch`, one after its start. Timely broadcasts the receipt of a message at
+/// the earliest open time at once, but holds back news of later times, so this saves a broadcast for each parcel.
 fn sending_time(epoch: u64) -> u64 {
     start_time(epoch) + 1
 }
 
-/// An output of a [`Stage`](crate::Stage).
+/// An output of a [`Stage`](crate::Stage). It batches records into parcels, each addressed to one worker.
 ///
-/// Writing never waits, so kernels can write from their callbacks. The logic awaits
-/// [`ready`](Self::ready) between batches, and that is what holds it back.
+/// Writing never waits, so kernels can write from their callbacks. For backpressure, the stage must await
+/// [`ready`](Self::ready) between batches.
 pub struct Outbox<R> {
     /// The parcel being filled for each worker.
     buffers: Vec<Vec<u8>>,
     parcel: usize,
-    /// Whether a parcel has filled since the logic last waited.
+    /// Whether a parcel has filled up since the last call of `has_filled`.
     filled: bool,
     port: Rc<RefCell<Port>>,
     context: Context,
@@ -68,11 +68,11 @@ pub struct Outbox<R> {
 struct Port {
     id: usize,
     output: Output<u64, Parcel>,
-    /// The rights to send at the start of the current epoch, and at the [`sending_time`] within it.
+    /// Timely's capabilities for the start of the current epoch, and for the [`sending_time`] within that epoch.
     capabilities: Option<[Capability<u64>; 2]>,
-    /// The most bytes on their way to one worker.
+    /// The most bytes that may have been sent to one worker and not yet acknowledged.
     window: usize,
-    /// Full parcels for which there is no room yet.
+    /// Full parcels that wait here until their receivers have acknowledged enough earlier bytes.
     backlog: VecDeque<Parcel>,
     backlog_bytes: usize,
 }
@@ -119,7 +119,7 @@ impl<R> Outbox<R> {
         }
     }
 
-    /// A second handle, through which the stage sends what has come to have room.
+    /// Returns a second handle to the same output, with which the stage sends waiting parcels once there is room.
     pub(crate) fn share(&self) -> Outbox<Bytes> {
         Outbox {
             buffers: Vec::new(),
@@ -149,7 +149,7 @@ impl<R> Outbox<R> {
     #[inline(never)]
     fn seal(&mut self, to: usize, next_capacity: usize) {
         let mut body = std::mem::replace(&mut self.buffers[to], Vec::with_capacity(next_capacity));
-        // Windows count lengths, so a parcel may not hold much more than its length.
+        // Flow control counts a parcel's length, so its capacity must not be much more than its length.
         if body.capacity() > body.len() + SLACK {
             body.shrink_to_fit();
         }
@@ -160,7 +160,7 @@ impl<R> Outbox<R> {
         port.backlog.push_back(parcel);
     }
 
-    /// Hands timely the parcels for which there is room, keeping each receiver's in order.
+    /// Hands timely each waiting parcel whose receiver has room. The parcels for one receiver stay in order.
     pub(crate) fn pump(&self) {
         let Port { id, output, capabilities: Some([_, capability]), window, backlog, backlog_bytes } =
             &mut *self.port.borrow_mut()
@@ -185,31 +185,31 @@ impl<R> Outbox<R> {
         });
     }
 
-    /// Waits until every full parcel has left, and lets the worker answer its peers.
+    /// Waits until every full parcel has been sent, and yields if the stage has used its time slice.
     pub async fn ready(&self) {
         self.ready_within(0).await;
     }
 
-    /// As [`ready`](Self::ready), but up to `bytes` of full parcels may stay here until there is room.
+    /// Like [`ready`](Self::ready), but returns while up to `bytes` bytes of full parcels are still waiting to be sent.
     pub async fn ready_within(&self, bytes: usize) {
         self.drained_to(bytes).await;
         self.context.yield_if_due().await;
     }
 
-    /// Ends the parcel for the worker `to`, full or not.
+    /// Queues the parcel for the worker `to` for sending, even if it is not full.
     pub fn end_parcel(&mut self, to: usize) {
         if !self.buffers[to].is_empty() {
             self.seal(to, 0);
         }
     }
 
-    /// Whether a parcel has filled since this was last asked. If so, await [`ready`](Self::ready).
+    /// Whether a parcel has filled up since the last call. If so, the caller should await [`ready`](Self::ready).
     #[inline(always)]
     pub fn has_filled(&mut self) -> bool {
         std::mem::take(&mut self.filled)
     }
 
-    /// As [`ready`](Self::ready), but only if a parcel has filled: cheap enough for every record.
+    /// Awaits [`ready`](Self::ready) only if a parcel has filled up. This is cheap enough to call after every record.
     #[inline(always)]
     pub async fn keep_pace(&mut self) {
         if self.has_filled() {
@@ -225,13 +225,13 @@ impl<R> Outbox<R> {
         self.context.until(is_within).await;
     }
 
-    /// Sends what has been written, in full parcels or not.
+    /// Sends all records that have been written, including those in parcels that are not full.
     pub async fn flush(&mut self) {
         (0..self.buffers.len()).for_each(|to| self.end_parcel(to));
         self.drained_to(0).await;
     }
 
-    /// Flushes, and waits until the receivers have taken everything in.
+    /// Sends all records that have been written, and waits until the receivers have acknowledged them all.
     pub async fn settle(&mut self) {
         self.flush().await;
         let id = self.port.borrow().id;
@@ -239,7 +239,7 @@ impl<R> Outbox<R> {
         self.context.until(|| settled().then_some(())).await;
     }
 
-    /// Flushes, and promises to send nothing more before `epoch`.
+    /// Sends all records that have been written, and tells the receivers that no more will come before `epoch`.
     pub async fn advance_to(&mut self, epoch: u64) {
         self.flush().await;
         if let Some([start, sending]) = &mut self.port.borrow_mut().capabilities {
@@ -248,7 +248,7 @@ impl<R> Outbox<R> {
         }
     }
 
-    /// Flushes, and promises to send nothing more.
+    /// Sends all records that have been written, and tells the receivers that no more will come.
     pub async fn close(mut self) {
         self.flush().await;
         self.port.borrow_mut().capabilities = None;

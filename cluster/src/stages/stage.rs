@@ -1,8 +1,7 @@
 //! Stages: timely operators whose logic is an `async` block.
 //!
-//! A stage takes in parcels whenever it is scheduled, whatever its logic waits for, and gives a
-//! receipt for each. So senders can wait for receipts without deadlock, and that bounds the queues
-//! that timely itself would let grow.
+//! A stage receives and acknowledges parcels (batches of records) whenever it is scheduled, even while its logic waits.
+//! So senders can wait for acknowledgements without deadlock, which bounds timely's otherwise unbounded queues.
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
@@ -29,18 +28,18 @@ pub struct Flow<'scope, R> {
 }
 
 impl<'scope, R> Flow<'scope, R> {
-    /// The dataflow that it belongs to.
+    /// The timely scope of the dataflow that this flow belongs to.
     pub fn scope(&self) -> Scope<'scope, u64> {
         self.parcels.scope()
     }
 
-    /// The records of both flows.
+    /// Merges this flow and `other` into one flow.
     pub fn concat(self, other: Self) -> Self {
         Self { parcels: self.parcels.concat(other.parcels), kind: PhantomData }
     }
 }
 
-/// An operator under construction: declare its ports, then [`run`](Self::run) it.
+/// A timely operator under construction. Add its inputs and outputs, then give it its logic with [`Self::run`].
 pub struct Stage<'scope> {
     context: Context,
     scope: Scope<'scope, u64>,
@@ -55,36 +54,36 @@ struct Input {
     inbox: Inbox,
 }
 
-/// How far one input of a stage has come.
+/// Tracks the progress of one input of a stage: which epochs have arrived in full, and whether the input is closed.
 #[derive(Clone)]
 pub struct Inbox {
     context: Context,
-    /// The earliest time at which a parcel may still come.
+    /// The earliest timestamp at which a parcel may still arrive, or `None` once the input is closed.
     frontier: Rc<Cell<Option<u64>>>,
 }
 
-/// An input whose parcels wait in memory until the stage asks for them, holding their senders back.
+/// An input of a stage whose parcels wait in memory, unacknowledged, until the stage asks for them.
 pub struct Queue<R> {
     inbox: Inbox,
     parcels: Rc<RefCell<Vec<VecDeque<Parcel>>>>,
     kind: PhantomData<fn() -> R>,
 }
 
-/// A parcel that a [`Queue`] has handed over.
+/// A parcel (a batch of records) that was taken from a [`Queue`].
 pub struct Delivery<R> {
     parcel: Parcel,
     kind: PhantomData<fn() -> R>,
 }
 
 impl<R> Delivery<R> {
-    /// What it holds.
+    /// The records in the parcel.
     pub fn records(&self) -> Records<'_, R> {
         Records::new(&self.parcel)
     }
 }
 
 impl<'scope> Stage<'scope> {
-    /// Starts an operator.
+    /// Starts to build an operator called `name` in the dataflow `scope`.
     pub fn new(context: &Context, scope: Scope<'scope, u64>, name: &str) -> Self {
         let builder = OperatorBuilder::new(name.to_owned(), scope);
         Self {
@@ -97,13 +96,13 @@ impl<'scope> Stage<'scope> {
         }
     }
 
-    /// Has the logic run only while the worker's other stages wait. This suits work that can be
-    /// stolen: a slow worker then spends its time on what nobody else can do.
+    /// Makes this stage run only while the worker's other stages are waiting. This suits work that other workers can
+    /// steal: a slow worker then spends its time on the work that nobody else can do.
     pub fn in_background(self) -> Self {
         Self { background: true, ..self }
     }
 
-    /// Exchanges `flow`, and hands each parcel's records to `take` as it arrives.
+    /// Adds `flow` as an input, and calls `take` on the records of each parcel that arrives at this worker.
     pub fn input<R>(
         &mut self,
         flow: Flow<'scope, R>,
@@ -113,7 +112,7 @@ impl<'scope> Stage<'scope> {
         self.connect(flow, move |parcel| take(Records::new(&parcel)).map(|()| acknowledge(&context, &parcel)))
     }
 
-    /// Exchanges `flow`, and keeps each sender's parcels in order until they are asked for.
+    /// Adds `flow` as an input whose parcels are queued, in order for each sender, until the stage asks for them.
     pub fn queue<R>(&mut self, flow: Flow<'scope, R>) -> Queue<R> {
         let parcels = Rc::new(RefCell::new(vec![VecDeque::new(); self.context.peers()]));
         let arrivals = Rc::clone(&parcels);
@@ -129,7 +128,7 @@ impl<'scope> Stage<'scope> {
         flow: Flow<'scope, R>,
         mut take: impl FnMut(Parcel) -> Result<()> + 'static,
     ) -> Inbox {
-        // No input holds an output back: the logic alone moves its outboxes' times on.
+        // The input is connected to no output, so only the stage's logic advances the outputs' timestamps.
         let mut handle = self.builder.new_input_connection(flow.parcels, DistributorPact(|_| Addressed), []);
         let drain = move || {
             let mut outcome = Ok(());
@@ -154,7 +153,7 @@ impl<'scope> Stage<'scope> {
         (outbox, Flow { parcels, kind: PhantomData })
     }
 
-    /// As [`run`](Self::run), and returns where the result of `logic` is once the dataflow has ended.
+    /// Like [`run`](Self::run), but returns a cell that holds the result of `logic` once the dataflow has ended.
     pub fn run_for_result<T: 'static>(
         self,
         logic: impl Future<Output = Result<T>> + 'static,
@@ -165,7 +164,7 @@ impl<'scope> Stage<'scope> {
         result
     }
 
-    /// Completes the operator. A failure of `logic` halts the run. It must close its outboxes.
+    /// Completes the operator with its `logic`, which must close the stage's outboxes. An error in it halts the run.
     pub fn run(self, logic: impl Future<Output = Result<()>> + 'static) {
         let Self { context, scope, builder, mut inputs, outboxes, background } = self;
         context.0.stages.borrow_mut().push(scope.activator_for(builder.operator_info().address));
@@ -201,25 +200,25 @@ impl<'scope> Stage<'scope> {
 }
 
 impl Inbox {
-    /// Waits until all that was sent before `epoch` has been taken in.
+    /// Waits until every record that was sent to this input in an epoch before `epoch` has been received.
     pub async fn reached(&self, epoch: u64) {
         let time = start_time(epoch);
         self.context.until(|| self.frontier.get().is_none_or(|least| least >= time).then_some(())).await;
     }
 
-    /// Whether every sender has closed, and all has been taken in.
+    /// Whether every sender has closed its outbox, and all their records have been received.
     pub fn is_closed(&self) -> bool {
         self.frontier.get().is_none()
     }
 
-    /// Waits until it [`is_closed`](Self::is_closed).
+    /// Waits until every sender has closed its outbox, and all their records have been received.
     pub async fn closed(&self) {
         self.context.until(|| self.is_closed().then_some(())).await;
     }
 }
 
 impl<R> Queue<R> {
-    /// The next parcel from `sender`, or `None` once every sender has closed and it has no more.
+    /// Waits for the next parcel from the worker `sender`. Returns `None` if there is none and all senders have closed.
     pub async fn next(&mut self, sender: usize) -> Option<Delivery<R>> {
         let next = || match self.parcels.borrow_mut()[sender].pop_front() {
             None if self.inbox.frontier.get().is_some() => None,
@@ -235,7 +234,7 @@ fn acknowledge(context: &Context, parcel: &Parcel) {
     context.tell(parcel.from, [kind::RECEIPT, parcel.label[0], parcel.len() as u64, 0], Vec::new());
 }
 
-/// Sends each parcel, whole, to the worker that it names.
+/// A timely distributor that sends each parcel, whole, to the worker in the parcel's `to` field.
 struct Addressed;
 
 impl Distributor<Parcel> for Addressed {

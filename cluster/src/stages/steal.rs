@@ -1,4 +1,4 @@
-//! Work stealing: each worker has a deque of tasks, and an idle one asks the others for theirs.
+//! Work stealing: each worker has a deque of tasks, and an idle worker asks other workers for some of theirs.
 
 use std::collections::VecDeque;
 use std::marker::PhantomData;
@@ -9,32 +9,32 @@ use serde::de::DeserializeOwned;
 use super::control::{decode, encode, kind};
 use crate::{Context, Result};
 
-/// The most tasks that go to another process at once. More let the thief fetch ahead while the
-/// victim is too busy to answer; fewer leave less to do for whoever ends up last.
+/// The most tasks that one steal takes from another process. A higher number lets the thief fetch data ahead while the
+/// victim is too busy to answer; a lower number leaves less work for the worker that finishes last.
 const REMOTE_HAUL: usize = 3;
 
-/// Within its process a thief tries so many of the next threads, and then one at each power of two. If it
-/// tried all, the requests would grow with the square of the threads.
+/// Within its process, a worker tries to steal from this many threads after itself, and then from the threads at
+/// distances that are powers of two. If it tried all threads, the requests would be quadratic in their number.
 const NEIGHBOURS: usize = 7;
 
-/// The most workers of other processes that a thief tries. More find the last tasks of a large
-/// cluster, at a round trip each.
+/// The most workers of other processes that an idle worker tries to steal from. A higher number finds more of the last
+/// tasks in a large cluster, but each try costs a round trip.
 const REMOTE_VICTIMS: usize = 32;
 
-/// This worker's share of one set of tasks.
+/// This worker's share of a set of tasks, which idle workers can steal from.
 pub struct Deque<T> {
     context: Context,
     id: usize,
-    /// Who may still have tasks, last first. Deques only shrink, so one that refuses an idle thief is out.
+    /// The workers left to steal from, the next one last. Deques only shrink, so a worker found empty is dropped.
     victims: Vec<usize>,
-    /// The ticket of a request that has no answer yet, and whether a refusal of it is final.
+    /// The id of the pending steal request, and whether an empty answer means that the victim has no tasks left.
     request: Option<(u64, bool)>,
     tasks: PhantomData<T>,
 }
 
 impl<T: Serialize + DeserializeOwned> Deque<T> {
-    /// Offers this worker's tasks. All workers make their deques in the same order, and pass a
-    /// barrier before any of them steals.
+    /// Makes a deque of this worker's `tasks`. All workers must make their deques in the same order, and pass a barrier
+    /// before any of them steals.
     pub fn new(context: &Context, tasks: impl IntoIterator<Item = T>) -> Result<Self> {
         let tasks = tasks.into_iter().map(|task| encode(&task)).collect::<Result<VecDeque<_>>>()?;
         let deques = &mut context.0.control.borrow_mut().deques;
@@ -58,14 +58,14 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         })
     }
 
-    /// The next of this worker's own tasks.
+    /// Takes the next of this worker's own tasks.
     pub fn pop(&mut self) -> Result<Option<T>> {
         let task = self.context.0.control.borrow_mut().deques[self.id].pop_front();
         task.map(|task| decode(&task)).transpose()
     }
 
-    /// Takes tasks from a thread of this process or, failing that, from another process. Returns
-    /// none only when none of its victims has any.
+    /// Steals tasks from a thread of this process or, failing that, from another process. Returns an empty vector only
+    /// when none of the workers that this worker tries has any task left.
     pub async fn steal(&mut self) -> Result<Vec<T>> {
         while self.ask(0) {
             let context = self.context.clone();
@@ -77,8 +77,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         Ok(Vec::new())
     }
 
-    /// Asks another process for tasks before this worker runs out, so that a slow answer and the
-    /// tasks' bytes come while it works. It still has `in_hand` tasks beside those in its deque.
+    /// Asks another process for tasks before this worker runs out, so that the answer and the tasks' data arrive while
+    /// it still works. `in_hand` is the number of unfinished tasks that this worker has outside its deque.
     pub fn steal_ahead(&mut self, in_hand: usize) {
         let backlog = in_hand + self.context.0.control.borrow().deques[self.id].len();
         if backlog <= REMOTE_HAUL && self.victims.last().is_some_and(|&victim| !self.context.is_local(victim))
@@ -87,7 +87,7 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         }
     }
 
-    /// The tasks that were asked for, if the answer has come.
+    /// Returns the stolen tasks, if the answer to the pending steal request has arrived.
     pub fn answer(&mut self) -> Option<Result<Vec<T>>> {
         let (ticket, is_final) = self.request?;
         let answer = self.context.try_answer(ticket)?;
@@ -100,7 +100,7 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         }))
     }
 
-    /// Makes sure that a request is out, unless there is nobody left to ask.
+    /// Sends a steal request unless one is pending. Returns false if none is pending and no worker is left to ask.
     fn ask(&mut self, backlog: usize) -> bool {
         if self.request.is_none()
             && let Some(&victim) = self.victims.last()
@@ -113,8 +113,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
 }
 
 impl Context {
-    /// What this worker hands to a thief that has `backlog` tasks left: up to half of what it has
-    /// more, from the end that it would reach last.
+    /// Takes tasks for the worker `thief`, which has `backlog` tasks left, off the back of this worker's `deque`. The
+    /// thief gets at most half of the difference between the two workers' numbers of tasks.
     pub(crate) fn give_away(&self, deque: usize, thief: usize, backlog: usize) -> Vec<Vec<u8>> {
         let mut control = self.0.control.borrow_mut();
         let Some(tasks) = control.deques.get_mut(deque) else { return Vec::new() };

@@ -8,16 +8,16 @@ use super::volumes::STRIPE;
 
 const STRIPE_BLOCKS: u32 = (STRIPE / BLOCK_BYTES) as u32;
 
-/// A space of fewer blocks grows only by what is asked for, since a stripe for each writer would be much of it.
+/// Below this many blocks the scratch space grows only by what is asked for, not by a whole stripe for each writer.
 const SMALL_SPACE: u32 = 64 * STRIPE_BLOCKS;
 
-/// Hands out runs of consecutive blocks, and takes them back. Freed blocks are used again before the
-/// space grows, because their pages are still in the page cache.
+/// The allocator of scratch space, which hands out ranges of consecutive blocks and takes them back. Freed blocks are
+/// reused before the space grows, because their pages are still in the page cache.
 #[derive(Debug, Default)]
 pub(super) struct FreeBlocks {
     /// The first block that was never handed out.
     end: u32,
-    /// The free runs before it: each one's length by its start, and its start by its length.
+    /// The free ranges of blocks below `end`, as a map from start to length and as a set of (length, start).
     by_start: BTreeMap<u32, u32>,
     by_length: BTreeSet<(u32, u32)>,
 }
@@ -28,10 +28,10 @@ impl FreeBlocks {
         self.end
     }
 
-    /// Takes up to `wanted` blocks, and at least one. Gives `None` if the space is full.
+    /// Allocates from 1 to `wanted` consecutive blocks. Returns `None` if the scratch space is full.
     ///
-    /// `spare` holds the new blocks that are set aside for one writer. A large space grows by a stripe for each,
-    /// because writers that took turns at its end would wait for each other at the same volume.
+    /// `spare` holds the new blocks that are reserved for the calling writer. A large space grows by a whole stripe for
+    /// each writer, because writers that took turns at its end would wait for each other on the same file.
     pub fn take(&mut self, wanted: u32, spare: &mut Range<u32>) -> Option<Range<u32>> {
         let fitting = self.by_length.range((wanted, 0)..).next();
         let longest = self.by_length.last().filter(|&&(length, _)| length >= wanted.div_ceil(4));
@@ -56,7 +56,7 @@ impl FreeBlocks {
         Some(start..spare.start)
     }
 
-    /// Marks a run as used. It lies within one free run, or past the end.
+    /// Marks the blocks `run` as used. They must lie within one free range, or past the end of the space.
     pub fn claim(&mut self, run: Range<u32>) {
         if run.start >= self.end {
             let skipped = std::mem::replace(&mut self.end, run.end)..run.start;
@@ -68,7 +68,7 @@ impl FreeBlocks {
         }
     }
 
-    /// Frees a run, and joins it to its free neighbours.
+    /// Frees the blocks `run`, and merges them with any free range on either side.
     pub fn give_back(&mut self, mut run: Range<u32>) {
         if let Some((&start, &length)) = self.by_start.range(..run.start).next_back()
             && start + length == run.start
@@ -83,7 +83,6 @@ impl FreeBlocks {
         self.insert(run);
     }
 
-    /// The free runs, in order.
     #[cfg(test)]
     fn runs(&self) -> impl Iterator<Item = Range<u32>> {
         self.by_start.iter().map(|(&start, &length)| start..start + length)

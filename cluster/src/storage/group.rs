@@ -1,23 +1,23 @@
 //! Cutting a stream of records into groups that fit the CPU's cache, by ranges of a hash.
 //!
-//! A stream that fits in memory is cut in one pass. A larger one is first cut into parts on disk, and so
-//! on. How fine the cut is follows from the stream's size alone, so it needs no plan.
+//! A stream that fits in memory is cut in one pass. A larger stream is first cut into parts on disk, and each part is
+//! then cut in the same way. The number of groups follows from the stream's size alone.
 
 use crate::{Bin, Result, Scratch, Spool, Unkeyed};
 
-/// The most groups that are filled at once. More make each write miss the cache.
+/// The most groups of records that are filled at once. With more, each write would miss the CPU cache.
 const MOST_GROUPS: usize = 1024;
 
-/// The least memory of a group, and of a part on its way to the disk.
+/// The fewest bytes of buffer for a group that stays in memory, and for a part that is written to disk.
 const LEAST_GROUP: usize = 2 << 10;
 const LEAST_PART: usize = 32 << 10;
 
 /// The fewest parts that a stream is cut into on disk.
 const FEWEST_PARTS: usize = 8;
 
-/// A kind of record that holds a hash of its own, and whose start tells its length.
+/// A kind of record that contains its own hash, and whose length can be read from its first bytes.
 pub trait Hashed: Unkeyed + Copy {
-    /// The bits of the hash.
+    /// The number of bits in a record's hash.
     const HASH_BITS: u32;
 
     /// Whether most records have more than 32 bytes.
@@ -26,33 +26,33 @@ pub trait Hashed: Unkeyed + Copy {
     /// Whether few records share a hash, so that all groups are of nearly one size.
     const IS_EVEN: bool;
 
-    /// The hash and the length of the record at the start of `bytes`, if it is all there.
+    /// Returns the hash and the length of the record at the start of `bytes`, or `None` if the record is incomplete.
     fn peek(self, bytes: &[u8]) -> Option<(u32, usize)>;
 }
 
-/// The hashes from `first` on that differ only in their low `bits`.
+/// The range of 2^`bits` consecutive hashes that starts at `first`.
 #[derive(Clone, Copy, Debug, Default)]
 struct Hashes {
     first: u32,
     bits: u32,
 }
 
-/// Gives the records of a stream back in groups, in the order of their hashes.
+/// Cuts a stream of records into cache-sized groups by ranges of their hash, and yields the groups in hash order.
 pub struct Grouper<R> {
     kind: R,
     scratch: Scratch,
     memory: usize,
     group_bytes: u64,
-    /// Records that have been read but not yet sorted.
+    /// Records that have been read but not yet put in their groups.
     block: Vec<u8>,
     bins: Spool<R>,
-    /// The hashes of the first bin. The other bins' follow.
+    /// The range of hashes of the first bin. Each later bin has the next range of the same size.
     hashes: Hashes,
     /// Whether the bins are parts on disk, which are to be cut again.
     has_parts: bool,
-    /// The bins that have been shown. The last of them is the current group.
+    /// How many bins `advance` has reached. The last bin that it reached is the current group.
     shown: usize,
-    /// The parts still to come, last first, and whether cutting each on disk again could help.
+    /// The parts on disk that remain, the next one last. Each has its hashes, and whether it may be cut on disk again.
     parts: Vec<(Bin<R>, Hashes, bool)>,
 }
 
@@ -73,7 +73,7 @@ impl<R: Hashed> Grouper<R> {
         }
     }
 
-    /// Starts on a stream of `bytes`, to be cut into groups of about `group_bytes`.
+    /// Starts on a stream that is `bytes` bytes long, to be cut into groups of about `group_bytes` bytes.
     pub fn start(&mut self, bytes: u64, group_bytes: u64) {
         self.group_bytes = group_bytes.max(1);
         self.open(Hashes { first: 0, bits: R::HASH_BITS }, bytes, true);
@@ -84,14 +84,14 @@ impl<R: Hashed> Grouper<R> {
         &mut self.block
     }
 
-    /// Puts the whole records of the block in their groups.
+    /// Moves the complete records in the buffer [`block`](Self::block) to their groups.
     pub fn sort_block(&mut self) -> Result<()> {
         let taken = sort(self.kind, &mut self.bins, self.hashes, &self.block)?;
         self.block.drain(..taken);
         Ok(())
     }
 
-    /// Once the whole stream is in, moves on to its next group. Returns false after the last.
+    /// Moves on to the next group, or returns false after the last. The whole stream must have been added first.
     pub fn advance(&mut self) -> Result<bool> {
         loop {
             if std::mem::take(&mut self.has_parts) {
@@ -114,26 +114,26 @@ impl<R: Hashed> Grouper<R> {
         }
     }
 
-    /// The current group.
+    /// The records of the group that [`advance`](Self::advance) last moved to.
     pub fn group(&self) -> &Bin<R> {
         self.bins.bin(self.shown - 1)
     }
 
-    /// How many groups after the current one that of `hash` comes, if it is in memory and not yet over.
+    /// Returns how many groups after the current group `hash` belongs, or `None` if its group is past or on disk.
     #[inline(always)]
     pub fn groups_until(&self, hash: u32) -> Option<usize> {
         let bin = (hash.wrapping_sub(self.hashes.first) >> self.hashes.bits) as usize;
         (bin + 1).checked_sub(self.shown).filter(|_| bin < self.bins.bins())
     }
 
-    /// Adds a record to the group that comes `distance` after the current one.
+    /// Adds `record` to the group that comes `distance` groups after the current group.
     #[inline(always)]
     pub fn add_ahead(&mut self, distance: usize, record: &[u8]) -> Result<()> {
         self.bins.push(self.shown - 1 + distance, record)
     }
 
     fn open(&mut self, hashes: Hashes, bytes: u64, may_part: bool) {
-        // Every group has the same room, and what outgrows that goes to disk.
+        // All groups get equal buffers and a group that overflows spills to disk, so leave room for uneven sizes.
         let fitting = self.memory as u64 / 10 * if R::IS_EVEN { 8 } else { 5 };
         self.has_parts = may_part && bytes > fitting && hashes.bits > 0;
         let at_most = |count: usize| 1 << count.clamp(1, MOST_GROUPS).ilog2().min(hashes.bits);
@@ -144,7 +144,7 @@ impl<R: Hashed> Grouper<R> {
         } else {
             let wanted = (bytes / self.group_bytes) as usize;
             let groups: usize = at_most((wanted * 3 / 2).min(self.memory / LEAST_GROUP));
-            // Buffers that nearly suit are kept, as their memory is already mapped.
+            // Keep the present buffers if their number is nearly right, because their memory is already mapped.
             let present = self.bins.bins();
             let is_near = present > 0 && (3 * wanted..=8 * wanted).contains(&(5 * present));
             if present != groups && !(is_near && present == at_most(present)) {
@@ -167,7 +167,7 @@ impl<R: Hashed> Grouper<R> {
             let part = parts.take(index);
             let hashes =
                 Hashes { first: self.hashes.first + ((index as u32) << self.hashes.bits), ..self.hashes };
-            // A part with most of the records has one heavy hash, which no cut divides.
+            // A part that got most of the records is dominated by one hash, so cutting it again would not help.
             let may_part = part.len() <= total / 2;
             self.parts.push((part, hashes, may_part));
         }
@@ -175,7 +175,7 @@ impl<R: Hashed> Grouper<R> {
     }
 }
 
-/// Puts the whole records at the start of `records` in their bins, and returns their size.
+/// Puts each complete record at the start of `records` in the bin for its hash. Returns the bytes consumed.
 fn sort<R: Hashed>(kind: R, bins: &mut Spool<R>, hashes: Hashes, records: &[u8]) -> Result<usize> {
     let mask = bins.bins() - 1;
     let mut rest = records;
@@ -196,7 +196,6 @@ mod tests {
     use super::*;
     use crate::Halt;
 
-    /// A 16-bit hash and a 32-bit number.
     #[derive(Clone, Copy)]
     struct Numbered;
 

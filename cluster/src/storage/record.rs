@@ -1,5 +1,5 @@
-//! The kinds of record that flows carry and bins hold. A kind is a type that is never made: it names
-//! a layout of bytes, so that a flow, a bin and their readers cannot disagree on it.
+//! The kinds of record that workers send to each other and keep in scratch files. A kind is a marker type that names a
+//! layout of bytes, so that the writer and the reader of a record cannot disagree on the layout.
 
 use std::marker::PhantomData;
 
@@ -8,9 +8,9 @@ pub(super) const HEADER: usize = 12;
 
 /// A kind of record that is binned and sorted by a 64-bit key.
 pub trait Keyed: 'static {
-    /// What a sender has.
+    /// The value that a sender passes in to be encoded as a record.
     type Sent<'a>;
-    /// What a receiver sees, which may borrow from the record.
+    /// The value that a receiver gets by decoding a record. It may borrow from the record's bytes.
     type Seen<'a>;
 
     /// Appends the body of a record.
@@ -20,16 +20,16 @@ pub trait Keyed: 'static {
     fn decode(body: &[u8]) -> Self::Seen<'_>;
 }
 
-/// A kind of record with no key and no frame, whose reader knows where each one ends.
+/// A kind of record with no header of key and length. Its reader must know where each record ends.
 pub trait Unkeyed: 'static {}
 
-/// Bytes whose layout only their one writer and reader know.
+/// The record kind for raw bytes, whose layout only the code that writes and reads them knows.
 #[derive(Debug)]
 pub enum Bytes {}
 
 impl Unkeyed for Bytes {}
 
-/// One keyed record, in the buffer that holds it.
+/// A view of one record in a buffer: a 64-bit key, the length of the body, and the body.
 pub struct Record<'a, R = Bytes>(&'a [u8], PhantomData<fn() -> R>);
 
 /// Whole records of one kind, back to back.
@@ -52,20 +52,20 @@ impl<R> Clone for Records<'_, R> {
 impl<R> Copy for Records<'_, R> {}
 
 impl<'a, R> Record<'a, R> {
-    /// The record at the start of `bytes`, if it is all there.
+    /// Returns the record at the start of `bytes`, or `None` if `bytes` holds only part of it.
     #[inline(always)]
     pub fn first(bytes: &'a [u8]) -> Option<Self> {
         let len = u32::from_le_bytes(*bytes.get(8..)?.first_chunk()?);
         bytes.get(..HEADER + len as usize).map(|bytes| Self(bytes, PhantomData))
     }
 
-    /// What it is binned and sorted by.
+    /// The record's key, by which records are binned and sorted.
     #[inline(always)]
     pub fn key(self) -> u64 {
         self.0.first_chunk().map_or(0, |key| u64::from_le_bytes(*key))
     }
 
-    /// All of it, to pass it on.
+    /// The record's header and body, for copying the record elsewhere.
     #[inline(always)]
     pub fn bytes(self) -> &'a [u8] {
         self.0
@@ -73,7 +73,7 @@ impl<'a, R> Record<'a, R> {
 }
 
 impl<'a, R: Keyed> Record<'a, R> {
-    /// What it carries.
+    /// Decodes the record's body.
     #[inline(always)]
     pub fn value(self) -> R::Seen<'a> {
         R::decode(&self.0[HEADER..])
@@ -81,7 +81,7 @@ impl<'a, R: Keyed> Record<'a, R> {
 }
 
 impl<'a> Record<'a> {
-    /// The bytes before the body.
+    /// The size in bytes of a record's header, which holds the key and the length of the body.
     pub const HEADER: usize = HEADER;
 
     /// Appends a record to `buffer`, with the body that `fill` appends.
@@ -94,7 +94,7 @@ impl<'a> Record<'a> {
         buffer[start + 8..start + HEADER].copy_from_slice(&len.to_le_bytes());
     }
 
-    /// What it carries.
+    /// The record's bytes after its header.
     #[inline(always)]
     pub fn body(self) -> &'a [u8] {
         &self.0[HEADER..]
@@ -106,7 +106,7 @@ impl<'a, R> Records<'a, R> {
         Self(bytes, PhantomData)
     }
 
-    /// Their bytes.
+    /// The bytes of all the records, back to back.
     #[inline(always)]
     pub fn bytes(self) -> &'a [u8] {
         self.0
@@ -114,7 +114,7 @@ impl<'a, R> Records<'a, R> {
 }
 
 impl<'a, R: Keyed> Records<'a, R> {
-    /// Each record in turn.
+    /// Iterates over the records in order.
     #[inline(always)]
     pub fn iter(self) -> impl Iterator<Item = Record<'a, R>> {
         whole_records(self.0)
@@ -130,13 +130,13 @@ pub(super) fn whole_records<R>(mut bytes: &[u8]) -> impl Iterator<Item = Record<
     })
 }
 
-/// The whole keyed records at the start of `bytes`.
+/// Iterates over the keyed records in `bytes`, and ignores an incomplete record at the end.
 #[inline(always)]
 pub fn records(bytes: &[u8]) -> impl Iterator<Item = Record<'_>> {
     whole_records(bytes)
 }
 
-/// Which of `ranges` equal ranges of the 64-bit numbers holds `key`.
+/// Divides the 64-bit numbers into `ranges` equal ranges, and returns the index of the range that holds `key`.
 #[inline(always)]
 pub fn range_of(key: u64, ranges: usize) -> usize {
     ((u128::from(key) * ranges as u128) >> 64) as usize

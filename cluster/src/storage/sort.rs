@@ -1,19 +1,19 @@
-//! A bin of keyed records, read back in the order of its keys within a given memory.
+//! External sorting: reads a bin of keyed records back in the order of their keys, within a memory limit.
 //!
-//! A bin that fits is loaded. One that does not is split into ranges of keys, again and again, which
-//! takes few passes when keys are hashes.
+//! A bin that fits in memory is loaded whole. A larger bin is split recursively into ranges of keys, which takes few
+//! passes when the keys are hashes.
 
 use super::record::{HEADER, Record, Records, whole_records};
 use super::spool::prefetch;
 use crate::{Bin, Bytes, Result, Scratch, Spool};
 
-/// The least buffer that a range gets in a split: smaller ones spend their time in system calls.
+/// The fewest bytes of buffer for each range of keys when a bin is split. Smaller buffers cost many system calls.
 const LEAST_BUFFER: usize = 4 << 10;
 
-/// How many records ahead a sorted batch is loaded into the cache: enough to cover a miss.
+/// How many records ahead to prefetch while iterating over a sorted batch: enough to hide a cache miss.
 const LOOKAHEAD: usize = 8;
 
-/// Reads bins in batches of ascending keys.
+/// An external sorter: reads a bin of records back in batches that fit in memory, in ascending order of keys.
 ///
 /// A batch holds every record of each of its keys, unless one key alone has more than fits: its
 /// records then fill several batches in a row. Records of equal keys keep their order.
@@ -21,9 +21,9 @@ const LOOKAHEAD: usize = 8;
 pub struct Sorter<R = Bytes> {
     scratch: Scratch,
     memory: usize,
-    /// What is still to come, last first.
+    /// The bins that remain to be read, with the next bin last.
     bins: Vec<Bin<R>>,
-    /// A bin of one key that is being read in parts, and how far.
+    /// A bin whose records all have one key and do not fit in memory, and the offset up to which it has been read.
     oversized: Option<(Bin<R>, u64)>,
     batch: Vec<u8>,
     order: Vec<(u64, u32)>,
@@ -36,14 +36,14 @@ impl<R> Sorter<R> {
         Self { scratch, memory, bins: Vec::new(), oversized: None, batch: Vec::new(), order: Vec::new() }
     }
 
-    /// Starts on a bin. Its scratch is deleted as it is read.
+    /// Starts to sort `bin`. The bin's scratch file is freed as it is read.
     pub fn open(&mut self, bin: Bin<R>) {
         self.bins.push(bin);
     }
 
     /// Loads the next batch, or returns false at the end of the bin.
     pub fn advance(&mut self) -> Result<bool> {
-        // The order takes 16 bytes a record, and a record is seldom shorter than 20.
+        // Half of the memory is left for `order`, which takes 16 bytes for each record; few records are under 20.
         let limit = (self.memory / 2).min(u32::MAX as usize / 2) as u64;
         self.order.clear();
         loop {
@@ -62,7 +62,7 @@ impl<R> Sorter<R> {
         }
     }
 
-    /// The batch's records, back to back in the order that they came.
+    /// The records of the current batch, unsorted, in the order in which they were added to the bin.
     pub fn batch(&self) -> Records<'_, R> {
         Records::new(&self.batch)
     }
@@ -90,7 +90,7 @@ impl<R> Sorter<R> {
 
     fn load(&mut self, bin: &Bin<R>, offset: u64, len: u64) -> Result<()> {
         if self.batch.capacity() < len as usize {
-            // Growing in place could hold the old buffer and the new one at once.
+            // Free the old buffer first, because reallocating could hold both buffers at once.
             self.batch = Vec::new();
             self.batch.reserve_exact(len as usize);
         }

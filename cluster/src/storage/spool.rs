@@ -1,15 +1,15 @@
-//! Records sorted into bins: in memory while they fit, and in one scratch file a bin beyond that.
+//! Records distributed into bins. A bin stays in memory while it fits, and spills to its own scratch file beyond that.
 
 use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
 use crate::{Bytes, FileState, Keyed, Record, Result, Scratch, ScratchFile, Unkeyed};
 
-/// How much of a bin is read at once: large enough to hide the system calls, and within the L2 cache.
+/// The bytes of a bin that are read at once: enough to amortise the system calls, and within the L2 cache.
 pub(crate) const BLOCK: usize = 24 * super::pages::PAYLOAD as usize;
 
-/// How far past a bin's end its buffer is loaded in advance. There are more bins than the CPU can
-/// follow by itself.
+/// How many bytes past the end of a bin's contents its buffer is prefetched. More bins are written at once than the
+/// CPU's own prefetcher can follow.
 const AHEAD: usize = 96;
 
 #[inline(always)]
@@ -22,26 +22,26 @@ pub(super) fn prefetch(_address: *const u8) {
     }
     #[cfg(target_arch = "aarch64")]
     #[allow(unsafe_code)]
-    // SAFETY: as above.
+    // SAFETY: a prefetch changes no state of the program, and faults on no address.
     unsafe {
         std::arch::asm!("prfm pstl1keep, [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
     }
 }
 
-/// Bins of records, whose buffers together stay within a given size.
+/// A set of bins of records. Their buffers together stay within a memory limit, and a full buffer spills to disk.
 #[derive(Debug)]
 pub struct Spool<R = Bytes> {
     scratch: Scratch,
     bins: Vec<Bin<R>>,
-    /// The buffer that every bin may have. These add up to half of the memory.
+    /// The bytes of buffer that each bin is sure to get.
     fair: usize,
-    /// What is left of the other half, which goes to the bins that fill first.
+    /// The bytes still free for buffers that grow beyond `fair`. The bins that fill up first get them.
     pool: usize,
-    /// The buffer that a bin starts with. It doubles while there is room.
+    /// The bytes of a bin's first buffer. The buffer doubles while there is memory for it.
     first: usize,
 }
 
-/// The records of one bin, in the order that they came.
+/// The records of one bin in order of arrival: the earlier ones in a scratch file, and the latest in memory.
 #[derive(Debug)]
 pub struct Bin<R = Bytes> {
     file: ScratchFile,
@@ -66,7 +66,7 @@ impl<R: Unkeyed> Spool<R> {
 }
 
 impl<R> Spool<R> {
-    /// Makes empty bins that buffer at most `memory` bytes between them.
+    /// Makes `bins` empty bins, whose buffers take at most `memory` bytes together.
     pub fn new(scratch: &Scratch, bins: usize, memory: usize) -> Self {
         Self {
             scratch: scratch.clone(),
@@ -77,14 +77,14 @@ impl<R> Spool<R> {
         }
     }
 
-    /// Makes empty bins for records that are bound for the disk anyway: each has a buffer of the
-    /// same size, and no larger than helps.
+    /// Makes `bins` empty bins for records that will go to disk anyway. The bins divide `memory` equally, but no buffer
+    /// is larger than what makes writing faster.
     pub fn write_through(scratch: &Scratch, bins: usize, memory: usize) -> Self {
         let room = (memory / bins.max(1)).min(BLOCK);
         Self::even(scratch, bins, room..=room)
     }
 
-    /// Makes empty bins whose buffers each grow through the range `room`, from when they are first used.
+    /// Makes `bins` empty bins. Each buffer is allocated on first use, and grows from the start to the end of `room`.
     pub(super) fn even(scratch: &Scratch, bins: usize, room: RangeInclusive<usize>) -> Self {
         Self { fair: *room.end(), pool: 0, first: *room.start(), ..Self::new(scratch, bins, 0) }
     }
@@ -94,7 +94,7 @@ impl<R> Spool<R> {
         self.bins.len()
     }
 
-    /// One bin.
+    /// Returns the bin with the index `bin`.
     pub fn bin(&self, bin: usize) -> &Bin<R> {
         &self.bins[bin]
     }
@@ -110,8 +110,8 @@ impl<R> Spool<R> {
         Ok(())
     }
 
-    /// Adds the record `bytes[..len]`. If it is short this copies `N` bytes and takes back the
-    /// excess, which is several times faster than a copy of varying length.
+    /// Adds the record `bytes[..len]` to a bin. If `len` is at most `N`, this copies `N` bytes and truncates the
+    /// excess, which is several times faster than a copy of variable length.
     #[inline(always)]
     pub fn push_short<const N: usize>(&mut self, bin: usize, bytes: &[u8], len: usize) -> Result<()> {
         let tail = &mut self.bins[bin].tail;
@@ -127,7 +127,7 @@ impl<R> Spool<R> {
         }
     }
 
-    /// Kept out of line, or the compiler merges its copy with the one of fixed length.
+    /// The slow path of `push_short`. If it were inlined, the compiler would merge it with the fixed-length copy.
     #[inline(never)]
     fn push_apart(&mut self, bin: usize, record: &[u8]) -> Result<()> {
         self.append(bin, record)
@@ -163,7 +163,7 @@ impl<R> Spool<R> {
         bin
     }
 
-    /// Empties a bin, and keeps its buffer if that is no more than its share.
+    /// Empties a bin. Its buffer is kept for reuse, unless the buffer has grown beyond a bin's equal share of memory.
     pub fn clear(&mut self, bin: usize) {
         let mut taken = self.take(bin);
         if taken.tail.capacity() <= self.fair {
@@ -172,7 +172,7 @@ impl<R> Spool<R> {
         }
     }
 
-    /// Writes out and frees every buffer.
+    /// Writes every bin's buffer to the bin's scratch file, and frees the buffers.
     pub fn flush(&mut self) -> Result<()> {
         for Bin { file, tail, .. } in &mut self.bins {
             file.append(tail)?;
@@ -181,13 +181,13 @@ impl<R> Spool<R> {
         Ok(())
     }
 
-    /// Writes every bin out, and returns what a checkpoint must hold of them.
+    /// Writes every bin to disk, and returns the state of each bin's file for a checkpoint.
     pub fn save(&mut self) -> Result<Vec<FileState>> {
         self.flush()?;
         self.bins.iter_mut().map(|bin| bin.file.save()).collect()
     }
 
-    /// Goes back to what [`save`](Self::save) returned.
+    /// Restores the bins from the `files` that [`save`](Self::save) returned for a checkpoint.
     pub fn restore(&mut self, files: Vec<FileState>) -> Result<()> {
         for (bin, state) in self.bins.iter_mut().zip(files) {
             bin.file = self.scratch.adopt(state)?;
@@ -201,22 +201,22 @@ impl<R> Bin<R> {
         Self { file: scratch.file(), tail: Vec::new(), kind: PhantomData }
     }
 
-    /// Its size in bytes.
+    /// The size of the bin's records in bytes, on disk and in memory together.
     pub fn len(&self) -> u64 {
         self.file.len() + self.tail.len() as u64
     }
 
-    /// Whether it holds no record.
+    /// Whether the bin holds no record.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// The part on disk, which is all of it after [`Spool::flush`].
+    /// The scratch file with the records that have spilled to disk. After [`Spool::flush`] it holds them all.
     pub fn file(&self) -> &ScratchFile {
         &self.file
     }
 
-    /// Fills `buffer` from `offset` on.
+    /// Fills `buffer` with the bin's bytes, starting at `offset`.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let on_disk = self.file.len().saturating_sub(offset).min(buffer.len() as u64) as usize;
         let (head, rest) = buffer.split_at_mut(on_disk);
@@ -225,7 +225,7 @@ impl<R> Bin<R> {
         self.file.read(offset, head)
     }
 
-    /// Appends a block from `offset` on to `buffer`, and returns its length.
+    /// Appends at most one block of the bin's bytes, starting at `offset`, to `buffer`. Returns how many it appended.
     pub fn read_block(&self, offset: u64, buffer: &mut Vec<u8>) -> Result<u64> {
         let start = buffer.len();
         let len = (self.len() - offset).min(BLOCK as u64);
@@ -233,15 +233,15 @@ impl<R> Bin<R> {
         self.read(offset, &mut buffer[start..]).map(|()| len)
     }
 
-    /// Shows all of the bin to `consume`, in order and in blocks.
+    /// Passes all bytes of the bin to `consume`, in order and in blocks.
     ///
-    /// `consume` returns how many bytes of whole records it took, and sees the rest again at the start
-    /// of the next block. It returns `None` to end the scan, and then so does this return false.
+    /// `consume` returns how many bytes of whole records it used, and gets the rest again at the start of the next
+    /// block. If it returns `None`, the scan stops early and returns false.
     pub fn scan(&self, mut consume: impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<bool> {
         if self.file.is_empty() {
             return Ok(offer(&self.tail, &mut consume)?.is_some());
         }
-        // The file may end within a record, so the tail is read as if it were part of it.
+        // A record may straddle the file and the in-memory tail, so both are read through one buffer.
         let mut buffer = Vec::new();
         let mut offset = 0;
         while offset < self.len() {
@@ -253,7 +253,7 @@ impl<R> Bin<R> {
     }
 }
 
-/// Shows `consume` what is left of `bytes` until it takes no more, and returns how much it took.
+/// Calls `consume` on the unused rest of `bytes` until it uses no more. Returns the bytes used, or `None` if it stops.
 fn offer(bytes: &[u8], consume: &mut impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<Option<usize>> {
     let mut taken = 0;
     while taken < bytes.len() {

@@ -1,4 +1,4 @@
-//! The socket to one peer: timely's bytes in frames, with heartbeats and failures in between.
+//! The socket to one peer process. It carries timely's bytes in frames, with heartbeats and failure notices between.
 //!
 //! Timely panics on any I/O error, so none reaches it. The reading side alone judges the peer, and
 //! reports to the run's [`Halt`]; the writing side discards what it cannot send.
@@ -17,23 +17,23 @@ use rustix::net::{RecvFlags, SendAncillaryBuffer, SendFlags};
 pub(super) use self::stream::LinkStream;
 use crate::{Error, Halt, Result};
 
-/// A frame of timely's bytes: a `u32` length, then that many.
+/// The tag of a frame of timely's data. A `u32` length follows, and then the data.
 const DATA: u8 = 1;
-/// A sign of life. It is a single byte, so a send that must not block cannot tear it.
+/// The tag of a heartbeat. The frame is this one byte, so a non-blocking send cannot send only part of it.
 const BEAT: u8 = 2;
-/// The run has failed: the `u32` index of the process where it did, a `u32` length, then the cause.
+/// The tag of a failure notice. The failed process's `u32` index follows, then a `u32` length and the message.
 const ABORT: u8 = 3;
-/// The sender has finished. Beats go on until both ends have said so.
+/// The tag that says that the sender has finished. Heartbeats go on until both ends have sent this tag.
 const END: u8 = 4;
 
 /// The time between heartbeats: a small part of the shortest silence that counts as a failure.
 const BEAT_INTERVAL: Duration = Duration::from_millis(200);
 const LEAST_SILENCE: Duration = Duration::from_secs(1);
 
-/// The most of an error message that is passed on, in bytes.
+/// The most bytes of an error message that are passed on to a peer.
 const MAX_CAUSE: usize = 8 << 10;
 
-/// A write to a dead peer must fail, even in a program that lets `SIGPIPE` end it.
+/// The flag that makes a write to a dead peer return an error, instead of raising `SIGPIPE`.
 #[cfg(not(target_vendor = "apple"))]
 const NO_SIGNAL: SendFlags = SendFlags::NOSIGNAL;
 #[cfg(target_vendor = "apple")]
@@ -42,21 +42,20 @@ const NO_SIGNAL: SendFlags = SendFlags::empty();
 #[derive(Debug)]
 pub(super) struct Link {
     socket: Arc<TcpStream>,
-    /// The peer, as messages name it.
     name: String,
     silence: Duration,
     halt: Halt,
-    /// The bytes left in the frame being read. Held while reading.
+    /// How many bytes of the current incoming frame are still unread. A thread holds this lock while it reads.
     unread: Mutex<usize>,
-    /// Held while writing a frame.
+    /// The state of the sending side. A thread holds this lock while it writes a frame.
     outgoing: Mutex<Outgoing>,
-    /// Timely has written its last byte.
+    /// Whether timely has written its last byte to this link.
     drained: AtomicBool,
     finished: AtomicBool,
     peer_finished: AtomicBool,
-    /// How many of the two `END` frames have passed in full.
+    /// How many of the two `END` frames, this process's and the peer's, have been sent or received in full.
     ends: AtomicU8,
-    /// Nothing more will be read.
+    /// Whether reading from the socket has ended for good.
     closed: AtomicBool,
 }
 
@@ -66,7 +65,6 @@ struct Outgoing {
     abort_sent: usize,
 }
 
-/// Why no more can be read from the peer.
 enum ReadFailure {
     Io(io::Error),
     Aborted { process: usize, cause: String },
@@ -112,8 +110,8 @@ impl Link {
         self.peer_finished.load(SeqCst)
     }
 
-    /// Sends a heartbeat if one is due, and reads the peer's control frames while timely is not reading.
-    /// It never waits for a full socket, so one stalled peer does not silence this process to the rest.
+    /// Sends a heartbeat if one is due, and reads the peer's control frames while timely is not reading. This never
+    /// waits for a full socket, so one stalled peer cannot stop the heartbeats to the other peers.
     pub(super) fn keep_alive(&self) -> Result<()> {
         if let Ok(mut outgoing) = self.outgoing.try_lock()
             && outgoing.last_beat.elapsed() >= BEAT_INTERVAL
@@ -124,16 +122,16 @@ impl Link {
         self.read_control_frames()
     }
 
-    /// Sends as much of the rest of an [`abort_frame`] as the socket takes at once.
+    /// Sends as much of the unsent part of `frame`, an [`abort_frame`], as the socket takes without blocking.
     pub(super) fn offer_abort(&self, frame: &[u8]) {
         if let Ok(mut outgoing) = self.outgoing.try_lock() {
             outgoing.abort_sent += self.offer(&frame[outgoing.abort_sent..]);
         }
-        // The run has its cause already.
+        // The run has already failed, so a further error does not matter.
         let _ = self.read_control_frames();
     }
 
-    /// Closes the socket under any thread that is blocked on it.
+    /// Shuts the socket down, which wakes any thread that is blocked on it.
     pub(super) fn shut_down(&self) {
         let _ = self.socket.shutdown(Shutdown::Both);
     }
@@ -142,7 +140,7 @@ impl Link {
         rustix::net::send(&self.socket, bytes, SendFlags::DONTWAIT | NO_SIGNAL).unwrap_or(0)
     }
 
-    /// Reads the frames that have arrived, up to the first that is timely's.
+    /// Reads the heartbeats and other control frames that have arrived, up to the first frame of timely's data.
     fn read_control_frames(&self) -> Result<()> {
         let Ok(mut unread) = self.unread.try_lock() else { return Ok(()) };
         while *unread == 0 && !self.is_closed() && !self.peer_finished.load(SeqCst) {
@@ -188,7 +186,7 @@ impl Link {
         Ok(u32::from_le_bytes(self.read_array()?) as usize)
     }
 
-    /// Reads timely's bytes straight into its buffer. Returns 0 once both ends have finished.
+    /// Reads timely's data from the socket straight into `buffer`. Returns 0 once both ends have finished.
     fn receive(&self, buffer: &mut [u8]) -> std::result::Result<usize, ReadFailure> {
         let mut unread = self.unread.lock().unwrap_or_else(PoisonError::into_inner);
         while *unread == 0 {
@@ -211,7 +209,7 @@ impl Link {
         }
     }
 
-    /// Writes one frame, unless the run has stopped.
+    /// Writes the frame made of `parts` to the socket, unless the run has stopped.
     fn send(&self, mut parts: &mut [IoSlice<'_>]) {
         let _writing = self.outgoing.lock().unwrap_or_else(PoisonError::into_inner);
         if self.halt.check().is_err() {
@@ -221,13 +219,13 @@ impl Link {
             match rustix::net::sendmsg(&self.socket, parts, &mut SendAncillaryBuffer::default(), NO_SIGNAL) {
                 Ok(sent) => IoSlice::advance_slices(&mut parts, sent),
                 Err(Errno::INTR) => {}
-                // No frame may follow a torn one. The reader still gets what the peer sent last.
+                // No frame may follow a half-sent frame. Reading stays open, to get the peer's last bytes.
                 Err(_) => return drop(self.socket.shutdown(Shutdown::Write)),
             }
         }
     }
 
-    /// Says that this process has finished. The link must be drained.
+    /// Tells the peer that this process has finished. Timely must have written its last byte to the link.
     pub(super) fn finish(&self) {
         if self.halt.check().is_ok() {
             self.finished.store(true, SeqCst);
@@ -269,7 +267,7 @@ pub(super) fn is_silence(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut)
 }
 
-/// The frame that says that the run failed in `process`.
+/// Encodes the frame that tells a peer that the run failed in `process`, with the message `cause`.
 pub(super) fn abort_frame(process: usize, cause: &str) -> Vec<u8> {
     let cause = &cause.as_bytes()[..cause.floor_char_boundary(MAX_CAUSE)];
     [&[ABORT][..], &(process as u32).to_le_bytes(), &(cause.len() as u32).to_le_bytes(), cause].concat()

@@ -1,4 +1,4 @@
-//! A link as the socket that timely reads and writes.
+//! Presents the link to a peer process as the socket that timely reads and writes.
 
 use std::io::{self, IoSlice, Read, Write};
 use std::net::Shutdown;
@@ -10,7 +10,7 @@ use timely::communication::allocator::zero_copy::stream::Stream;
 
 use super::{DATA, Link};
 
-/// The longest frame. A failure is told only between frames.
+/// The most bytes in a frame of data. A failure notice must wait for the end of the current frame.
 const MAX_FRAME: usize = 1 << 20;
 
 /// A link as timely's network threads see it: a socket that never fails.
@@ -28,7 +28,7 @@ impl LinkStream {
 
 impl Read for LinkStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        // A link that was found closed by the heartbeat thread has had its failure reported.
+        // If the heartbeat thread found the link closed, that thread has already reported the failure.
         if !self.link.is_closed() {
             match self.link.receive(buffer) {
                 Ok(0) => {
@@ -40,8 +40,8 @@ impl Read for LinkStream {
             }
             self.link.close();
         }
-        // Timely's loop has no way out in the middle of a message. Unwinding leaves it without a
-        // word, and harms no one once the workers have let go of the queues that it poisons.
+        // Timely's receive loop cannot return in the middle of a message, so this thread unwinds silently. That poisons
+        // timely's queues, which is harmless once the workers have ended.
         self.workers_ended.wait();
         resume_unwind(Box::new(()))
     }

@@ -1,4 +1,4 @@
-//! Making and answering calls. Each has a thread of its own, so a silent one delays no other.
+//! Making and accepting connections between processes. Each call has its own thread, so a silent peer delays no other.
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
@@ -12,33 +12,30 @@ use crate::peers::handshake::{prove_as_caller, prove_as_listener, receive_hello,
 use crate::peers::terms::Hello;
 use crate::peers::{Membership, Token};
 
-/// How long a caller waits for a connection or a proof before it tries afresh.
+/// How long a calling process waits for a connection, or for the peer's proof of the token, before it tries again.
 const PATIENCE: Duration = Duration::from_secs(3);
 
-/// The pause between attempts doubles from the first to the second of these: a quick start against
-/// the load on a shared folder.
+/// The first and the longest pause between attempts to connect; the pause doubles each time. Shorter pauses start a run
+/// sooner, but put more load on a shared rendezvous folder.
 const RETRY: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(250)];
 
-/// How many callers may be connected without having proved the token. Each costs a thread and a
-/// file descriptor. The oldest makes room once it has had its [`TIME_TO_PROVE`].
+/// How many callers may be connected without having proved the token. Each costs a thread and a file descriptor. At
+/// this limit the oldest caller is dropped for a new one, once it has had [`TIME_TO_PROVE`].
 const MOST_UNPROVEN: usize = 64;
 const TIME_TO_PROVE: Duration = Duration::from_millis(250);
 
-/// The stack of a call's thread. It is enough to look up a host's name, and thousands of them fit
-/// under a limit on the address space.
+/// The stack size of a thread that makes or answers a connection. It is enough to look up a host name, and small enough
+/// for thousands of such threads to fit under a limit on the address space.
 const STACK: usize = 256 << 10;
 
-/// How a call ended.
 pub(super) enum CallOutcome {
-    /// `called` is the process that this one meant to reach, if it made the call.
+    /// The handshake succeeded. `called` is the process that was dialled, or `None` if the peer dialled.
     Met { socket: Arc<TcpStream>, hello: Hello, called: Option<usize> },
-    /// The call will be made again.
+    /// The call to `peer` failed, and will be tried again.
     Failed { peer: usize, error: io::Error },
-    /// A caller had the wrong token.
     Refused,
 }
 
-/// What the threads of all calls share.
 pub(super) struct Calls {
     pub membership: Membership,
     pub hello: Hello,
@@ -48,7 +45,7 @@ pub(super) struct Calls {
 }
 
 impl Calls {
-    /// Calls `peer` until it answers, or no one takes the outcomes any more.
+    /// Starts a thread that dials `peer` until the peer answers or the receiver of `outcomes` is dropped.
     pub fn call(self: &Arc<Self>, peer: usize) -> io::Result<()> {
         let calls = Arc::clone(self);
         let redial = move || {
@@ -76,7 +73,7 @@ impl Calls {
         let socket = connected?;
         prepare(&socket, PATIENCE)?;
         prove_as_caller(&socket, &token)?;
-        // The listener counts on this socket once it has the greeting, so it is not given up lightly.
+        // The listener relies on this socket once it has our hello, so wait the full timeout from here on.
         prepare(&socket, self.timeout.max(PATIENCE))?;
         send_hello(&socket, &self.hello)?;
         Ok(CallOutcome::Met { hello: receive_hello(&socket)?, socket: Arc::new(socket), called: Some(peer) })
@@ -104,13 +101,13 @@ fn prepare(socket: &TcpStream, patience: Duration) -> io::Result<()> {
     socket.set_write_timeout(Some(patience))
 }
 
-/// The listening socket, and the callers that have yet to prove the token.
+/// The listening socket, and the connections on it that have yet to prove the run's secret token.
 pub(super) struct Acceptor {
     listener: Arc<TcpListener>,
     unproven: VecDeque<UnprovenCaller>,
 }
 
-/// Dropping one hangs up on it, unless its proof has been accepted or refused.
+/// A connection that has yet to prove the token. Dropping it hangs up, unless the proof has been judged by then.
 struct UnprovenCaller {
     socket: Arc<TcpStream>,
     since: Instant,
@@ -123,7 +120,7 @@ impl Acceptor {
         Ok(Self { listener: Arc::clone(listener), unproven: VecDeque::new() })
     }
 
-    /// Answers the calls that are waiting.
+    /// Accepts the connections that are waiting, and starts a thread to answer each of them.
     pub fn admit(&mut self, calls: &Arc<Calls>) {
         self.unproven.retain(|caller| !caller.judged.load(SeqCst));
         for _ in 0..MOST_UNPROVEN {
@@ -131,7 +128,7 @@ impl Acceptor {
             if full && self.unproven[0].since.elapsed() < TIME_TO_PROVE {
                 return;
             }
-            // A call that cannot be taken now is made again.
+            // If `accept` fails, the caller will dial again.
             let Ok((socket, _)) = self.listener.accept() else { return };
             if full {
                 self.unproven.pop_front();
@@ -153,7 +150,7 @@ impl Acceptor {
 
 impl Drop for Acceptor {
     fn drop(&mut self) {
-        // A launched process holds other handles to the socket, so closing this one would not do.
+        // A launched process holds other handles to the socket, so merely closing this handle would leave it open.
         let _ = rustix::net::shutdown(&self.listener, rustix::net::Shutdown::Both);
     }
 }

@@ -1,4 +1,4 @@
-//! Gathering a link to every peer, whatever the order in which they start.
+//! Connects this process to every other process of the run, in whatever order they start.
 
 mod calls;
 
@@ -16,16 +16,16 @@ use super::workers::cannot_start;
 use super::{Membership, Terms, Token};
 use crate::{Error, Halt, Result};
 
-/// How often the listening socket is looked at: a quick start against idle work while waiting.
+/// How often to check for new connections. A shorter time starts the run sooner, and uses more CPU while waiting.
 const POLL: Duration = Duration::from_millis(5);
 
 /// How long a run that cannot start still waits for peers, so that they learn why.
 const LINGER: Duration = Duration::from_secs(2);
 
-/// How many missing peers a message names.
+/// The most missing processes that an error message lists by name.
 const NAMED: usize = 4;
 
-/// Returns the links in the order of the peers' indices, and the fewest cores of any process.
+/// Connects to all other processes. Returns the links in order of process index, and the fewest cores of any process.
 pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Result<(Vec<Arc<Link>>, usize)> {
     let endpoint = membership.listen()?;
     let mut acceptor =
@@ -73,11 +73,10 @@ struct Meeting<'a> {
     halt: &'a Halt,
     start: Instant,
     patience: Duration,
-    /// The peers not met yet, each with why the last call to it failed.
+    /// The processes that are not yet connected, each with the error of the last attempt to call it.
     awaited: BTreeMap<usize, Option<io::Error>>,
     links: BTreeMap<usize, Arc<Link>>,
     cores: usize,
-    /// Whether a caller had the wrong token.
     refused: bool,
     failure: Option<Error>,
 }
@@ -95,8 +94,8 @@ impl Meeting<'_> {
         let ours = &self.calls.hello;
         let expected = self.awaited.remove(&called.unwrap_or(theirs.process)).is_some();
         if let Some(difference) = ours.difference(theirs) {
-            // Each process that is still to come will find a difference for itself, if it finds the
-            // others there. But where the counts differ, there may be none to come.
+            // Keep waiting, so that each late process connects and finds the disagreement for itself. But if the
+            // processes disagree on their number, no more may come, so wait only briefly.
             let linger = if ours.processes == theirs.processes { self.patience } else { LINGER };
             self.give_up(Error::Disagreement(difference), linger);
         } else if let Some(called) = called.filter(|&called| called != theirs.process) {
@@ -117,12 +116,12 @@ impl Meeting<'_> {
     fn note_failed_call(&mut self, peer: usize, error: io::Error) {
         let membership = &self.calls.membership;
         match (membership, error.kind()) {
-            // Its socket was listening before it was started.
+            // A launched process's socket listens before the process starts, so a refusal means that it died.
             (Membership::Launched(_), ErrorKind::ConnectionRefused) => {
                 let why = "it ended before the run began".to_owned();
                 self.give_up(Error::Lost { peer: membership.name(peer), why }, Duration::ZERO);
             }
-            // Process 0's token is the run's. Any other that refuses may itself have the wrong one.
+            // Process 0's token is the right one by definition. Any other process that refuses may be wrong itself.
             (Membership::Hosts(_), ErrorKind::PermissionDenied) if peer == 0 => {
                 let what = format!("{} refused this process's {}", membership.name(0), Token::VARIABLE);
                 self.give_up(Error::Membership(what), Duration::ZERO);
@@ -137,8 +136,8 @@ impl Meeting<'_> {
     }
 
     fn conclude(mut self) -> Result<(Vec<Arc<Link>>, usize)> {
-        // A peer that failed just after all had met counts as failing a moment later. This process may
-        // be about to find the same fault, and then says so in its own name.
+        // If a peer failed just after all processes had connected, go on as if it had failed a moment later. This
+        // process may be about to hit the same error, and can then report that error as its own.
         let all_met = self.links.len() + 1 == self.calls.hello.processes;
         let failed_later = all_met && matches!(self.failure, Some(Error::Peer { .. }));
         if let Some(error) = self.failure.take().or_else(|| self.missing()) {
