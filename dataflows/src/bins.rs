@@ -2,10 +2,10 @@
 
 use cluster::{Bin, Error, FileState, Keyed, Record, Result, Scratch, Spool};
 
-/// How much of a bin is read or written at once: enough to hide the system call.
+/// The bytes of a bin that are read or written at once: enough to amortise the system call.
 pub(crate) const BUFFER: usize = 96 << 10;
 
-/// Fills a bin. It stays in memory only while it is smaller than one buffer.
+/// Writes records to one bin. The bin stays in memory while it fits one buffer, and spills to disk after that.
 pub(crate) struct BinWriter<R> {
     spool: Spool<R>,
     encoded: Vec<u8>,
@@ -16,30 +16,27 @@ impl<R: Keyed> BinWriter<R> {
         Self { spool: Spool::write_through(scratch, 1, BUFFER), encoded: Vec::new() }
     }
 
-    /// Adds a new record.
     pub fn add(&mut self, key: u64, value: R::Sent<'_>) -> Result<()> {
         self.encoded.clear();
         Record::write(&mut self.encoded, key, |body| R::encode(value, body));
         Record::first(&self.encoded).map_or(Ok(()), |record| self.spool.put(0, record))
     }
 
-    /// Adds a record from a parcel or another bin.
     #[inline]
     pub fn put(&mut self, record: Record<'_, R>) -> Result<()> {
         self.spool.put(0, record)
     }
 
-    /// Writes all out, and returns what a checkpoint must hold of it.
+    /// Writes the bin to disk, and returns the state of its file for a checkpoint.
     pub fn save(&mut self) -> Result<Vec<FileState>> {
         self.spool.save()
     }
 
-    /// Goes back to what [`save`](Self::save) returned.
     pub fn restore(&mut self, files: Vec<FileState>) -> Result<()> {
         self.spool.restore(files)
     }
 
-    /// The bin, with none of it in memory.
+    /// Writes any buffered records to disk, and returns the bin.
     pub fn finish_on_disk(mut self) -> Result<Bin<R>> {
         self.spool.flush().map(|()| self.finish())
     }
@@ -52,10 +49,10 @@ impl<R: Keyed> BinWriter<R> {
 /// Reads a bin's keyed records one at a time.
 pub(crate) struct BinReader<'a, R> {
     bin: &'a Bin<R>,
-    /// How much of the bin has been read into the buffer.
+    /// How many bytes of the bin have been read into the buffer so far.
     offset: u64,
     buffer: Vec<u8>,
-    /// How much of the buffer has been handed out.
+    /// How many bytes at the start of the buffer belong to records that `next` has already returned.
     taken: usize,
 }
 
@@ -64,12 +61,11 @@ impl<'a, R> BinReader<'a, R> {
         Self { bin, offset: 0, buffer: Vec::new(), taken: 0 }
     }
 
-    /// Whether every record has been handed out.
     pub fn is_at_end(&self) -> bool {
         self.offset == self.bin.len() && self.taken == self.buffer.len()
     }
 
-    /// The next record, which the bin must have.
+    /// Returns the next record. It is an error to call this at the end of the bin.
     #[inline]
     pub fn next(&mut self) -> Result<Record<'_, R>> {
         while Record::<R>::first(&self.buffer[self.taken..]).is_none() {

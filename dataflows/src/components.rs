@@ -12,7 +12,7 @@ use crate::unitigs::Unitigs;
 use crate::write::{Writer, put};
 use crate::{Executor, Scale, streaming_needs};
 
-/// The table's first line.
+/// The header line of the table of components.
 pub const HEADER: &str = "unitig\tcomponent\n";
 
 /// The bytes that worker 0 holds for each unitig: 8 for its parent, 16 for the hash of its name, and 16 for the
@@ -27,20 +27,20 @@ pub fn needs(scale: Scale, unitigs: u64) -> Needs {
     Needs { process: unitigs * UNITIG_BYTES, ..streaming_needs(scale) }
 }
 
-/// What was found.
+/// The statistics of a graph's connected components.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Outcome {
-    /// The unitigs in the graph.
+    /// The number of unitigs in the graph.
     pub unitigs: u64,
-    /// The components.
+    /// The number of connected components.
     pub components: u64,
-    /// The unitigs in the largest.
+    /// The number of unitigs in the largest component.
     pub largest: u64,
-    /// The rounds that it took.
+    /// The number of passes that finding the components took: 1, or 0 for the serial reference.
     pub rounds: u64,
 }
 
-/// Writes the table of components. Only worker 0 needs `names` and a `writer`, and only it returns the outcome.
+/// Finds the connected components and writes their table. Only worker 0 needs `names` and `writer`, and has a result.
 pub fn components(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -49,7 +49,7 @@ pub fn components(
     writer: Option<Writer>,
 ) -> Result<Outcome> {
     executor.monitor.phase("junctions", None);
-    // Once a junction has a link, all the unitigs there are connected, so each is united with the first.
+    // If a junction has any link, all unitigs that end there are connected, so each is united with the first of them.
     let answer = |_, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<NumberRecord>| {
         if ends.iter().any(|end| ends[0].faces(end)) {
             ends[1..].iter().for_each(|end| outbox.send(0, end.handle().id(), ends[0].handle().id()));
@@ -91,7 +91,7 @@ fn write_table(
     (0..unitigs).try_for_each(|_| reader.next().map(|name| name_set.add(name.value())))?;
     let labels = name_set.into_labels();
 
-    // A parent comes before its children, so it has been replaced by its component when they look.
+    // Overwrite each parent with a component number. A parent comes before its children, so its number is ready.
     let mut components = parents;
     let mut sizes = Vec::new();
     let mut reader = BinReader::new(names);
@@ -116,7 +116,7 @@ fn write_table(
     Ok(Outcome { unitigs: unitigs as u64, components: sizes.len() as u64, largest, rounds: 1 })
 }
 
-/// Appends a line of the table. A name ends at white space, so it holds no tab or line end.
+/// Appends the table's line for the unitig `name` to `text`. Names hold no white space, so they need no quoting.
 pub fn row(name: &[u8], component: u64, text: &mut Vec<u8>) {
     formats::tsv::push_cell(text, name);
     text.push(b'\t');

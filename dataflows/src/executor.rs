@@ -1,4 +1,4 @@
-//! One worker's means of running the steps of a job.
+//! The handle with which one worker runs the steps of a job.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -10,35 +10,35 @@ use timely::worker::Worker;
 
 use crate::monitor::Monitor;
 
-/// A timely worker, with its view of the run and its log.
+/// A timely worker, together with the handles that the steps of a job need.
 pub struct Executor<'w> {
-    /// Runs the dataflows.
+    /// The timely worker, which runs the dataflows.
     pub worker: &'w mut Worker,
-    /// Reaches the other workers and the scratch folder.
+    /// The handle for talking to the other workers and for using the scratch folder.
     pub context: Context,
-    /// Tells of progress, and keeps the times for the report.
+    /// Reports progress to the user, and records timings for the report.
     pub monitor: Rc<Monitor>,
-    /// Lets the workers of this process share one kernel's work.
+    /// Lets the workers of this process act as a team of threads on one computation.
     pub crew: Crew,
 }
 
 impl Executor<'_> {
-    /// Answers the other workers until `future` is ready.
+    /// Runs the worker, and serves other workers' requests, until `future` is ready.
     pub fn block_on<T>(&mut self, future: impl Future<Output = Result<T>>) -> Result<T> {
         self.context.block_on(self.worker, future)
     }
 
-    /// Gives every worker a small value, and returns everyone's.
+    /// Returns every worker's `value`, which should be small, to all workers.
     pub fn gather<T: Serialize + DeserializeOwned>(&mut self, topic: &str, value: &T) -> Result<Vec<T>> {
         self.context.block_on(self.worker, self.context.gather(topic, value))
     }
 
-    /// Gives worker 0 every worker's value. The others get none.
+    /// Returns every worker's `value` to worker 0. The other workers get an empty vector.
     pub fn collect<T: Serialize + DeserializeOwned>(&mut self, topic: &str, value: &T) -> Result<Vec<T>> {
         self.context.block_on(self.worker, self.context.collect(topic, value))
     }
 
-    /// Gives every worker the combination of everyone's values, which are combined in the workers' order.
+    /// Combines the `value` of every worker with `combine`, in worker order, and returns the result to all workers.
     pub fn reduce<T>(&mut self, topic: &str, value: T, combine: impl Fn(T, T) -> T) -> Result<T>
     where
         T: Serialize + DeserializeOwned,
@@ -46,25 +46,25 @@ impl Executor<'_> {
         self.context.block_on(self.worker, self.context.reduce(topic, value, combine))
     }
 
-    /// Tells every worker whether something holds for any of them.
+    /// Returns, on every worker, whether any worker passed true for `holds`.
     pub fn any(&mut self, topic: &str, holds: bool) -> Result<bool> {
         self.reduce(topic, holds, |a, b| a || b)
     }
 
-    /// Gives every worker the value that one of them has.
+    /// Returns, on every worker, the `value` of the first worker that passed `Some`.
     pub fn broadcast<T: Serialize + DeserializeOwned>(&mut self, topic: &str, value: Option<T>) -> Result<T> {
         self.reduce(topic, value, Option::or)?.ok_or(Error::Damaged)
     }
 
-    /// The least budget of any worker. All size their buffers by it, since what one sends another holds.
+    /// Returns the least memory budget of any worker. All must use it, since receivers hold what senders buffer.
     pub fn least_budget(&mut self, own: Budget) -> Result<Budget> {
         self.reduce("budget", own, Budget::min)
     }
 
-    /// Runs one exchange, in which every worker may send records to every other.
+    /// Runs one all-to-all exchange of records between the workers.
     ///
-    /// `send` writes this worker's records, in parcels that take about `window` bytes. `receive` adds
-    /// those that arrive to `state`. Returns that state, and what `send` returned.
+    /// `send` writes this worker's records, through buffers of about `window` bytes. `receive` adds the records that
+    /// arrive to `state`. Returns the final state, and the result of `send`.
     pub(crate) fn exchange<R: 'static, S: 'static, T: 'static>(
         &mut self,
         name: &str,
@@ -93,8 +93,8 @@ impl Executor<'_> {
         received.take().zip(sent.take()).ok_or(Error::Halted)
     }
 
-    /// An [`exchange`](Self::exchange) whose receivers put each record in the bin of `spool` that
-    /// `bin_of` gives for its key.
+    /// Runs an [`exchange`](Self::exchange) in which each arriving record is put in the bin of `spool` that `bin_of`
+    /// gives for the record's key.
     pub(crate) fn exchange_into_bins<R: Keyed, T: 'static>(
         &mut self,
         name: &str,

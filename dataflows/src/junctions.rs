@@ -1,4 +1,4 @@
-//! The join of unitig ends at their junctions, which gives links, components and the input of cleaning.
+//! Brings together the unitig ends that meet at each junction. Links, components and cleaning all start from this.
 //!
 //! A junction is the k − 1 bases at an end of a unitig. Every end is sent to the owner of its
 //! junction's hash. That worker sees all the ends there together, and sends answers to their unitigs.
@@ -14,45 +14,45 @@ use crate::monitor::Event;
 use crate::plan::{RECORD_BINS, SORTER, WINDOW, bins_per_worker};
 use crate::unitigs::{GraphFile, Pass, ScannedUnitig, Unitigs};
 
-/// The numbers of junctions, of which each worker has an equal range.
+/// Junctions are numbered below this bound. Each worker takes its numbers from an equal part of the range.
 const JUNCTION_NUMBERS: u64 = 1 << 40;
 
-/// The end of a unitig at which one of its strands starts.
+/// One end of a unitig, seen as the start of one of the unitig's two strands.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct UnitigEnd<'a> {
-    /// From the highest bit down: the side (2 bits), the last base of the first k-mer (2), the handle.
+    /// From the highest bit down: the side of the junction (2 bits), the base after it (2), and the strand's handle.
     word: u64,
-    /// The count of the first k-mer, or 0 if the k-mers' counts are not kept.
+    /// The count of the k-mer at this end, or 0 if the counts of single k-mers are not kept.
     pub count: u32,
     junction: &'a [u8],
 }
 
 impl UnitigEnd<'_> {
-    /// The strand.
+    /// The unitig and the strand that starts at this end.
     #[inline]
     pub fn handle(&self) -> Handle {
         Handle(self.word << 4 >> 4)
     }
 
-    /// The side of the junction on which the strand starts.
+    /// The side of the junction, the (k − 1)-mer at this end, on which the unitig lies.
     #[inline]
     pub fn side(&self) -> Side {
         Side((self.word >> 62) as u8)
     }
 
-    /// The base that follows the junction.
+    /// The 2-bit code of the base that follows the first k − 1 bases of the strand that starts at this end.
     pub fn base(&self) -> u8 {
         (self.word >> 60) as u8 & 3
     }
 
-    /// Whether the other strand of this end's unitig leads into `other`.
+    /// Whether this end is linked to `other`, an end at the same junction: that is, whether they lie on opposite sides.
     #[inline]
     pub fn faces(&self, other: &UnitigEnd<'_>) -> bool {
         self.side().faces(other.side())
     }
 }
 
-/// An end, keyed by the hash of its junction.
+/// A record that holds a [`UnitigEnd`]. The key is the hash of the end's junction.
 enum EndRecord {}
 
 impl Keyed for EndRecord {
@@ -162,7 +162,7 @@ fn gather_ends(
     executor.exchange_into_bins("ends", budget.percent(WINDOW), bins, bin_of, send).map(|(bins, ())| bins)
 }
 
-/// A number for a unitig or one of its ends, keyed by which that is.
+/// A record that holds one `u64`. The key usually identifies the unitig, or the unitig end, that the number is for.
 pub(crate) enum NumberRecord {}
 
 impl Keyed for NumberRecord {
@@ -189,7 +189,7 @@ fn send_ends(
     outbox: &mut Outbox<EndRecord>,
 ) {
     let text = scanned.unitig.text;
-    // The first and the last count of a text are never in a gap.
+    // The first and the last k-mer's counts are in the record itself, even if the unitig's middle is in scratch.
     let counts = Stretch::whole(text, Lane::Counts);
     for (reversed, count) in [(false, counts.counts().next()), (true, counts.counts().last())] {
         let (hash, side) = junction.read(k, text, reversed);
@@ -200,7 +200,7 @@ fn send_ends(
     }
 }
 
-/// Shows `visit` the ends of each junction in the bin that `sorter` has open.
+/// Calls `visit` with the unitig ends of each junction in the bin that `sorter` has open.
 async fn for_each_junction<R>(
     sorter: &mut Sorter<EndRecord>,
     outbox: &mut Outbox<R>,
@@ -221,7 +221,7 @@ async fn for_each_junction<R>(
     Ok(())
 }
 
-/// Sorts ends whose junctions hash alike, and returns those of each junction.
+/// Sorts `ends`, whose junctions all have the same hash, and yields a slice of ends for each distinct junction.
 #[inline]
 fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'a [UnitigEnd<'b>]> {
     let is_one_junction = ends[1..].iter().all(|end| end.junction == ends[0].junction);
@@ -233,7 +233,7 @@ fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'
     ends.chunk_by(move |a, b| is_one_junction || a.junction == b.junction)
 }
 
-/// With each k-mer in one unitig, a junction has at most ten ends. Time and memory rest on that.
+/// Fails if two unitigs in the sorted `ends` share a k-mer. Passing bounds a junction's ends, and so the work, by ten.
 fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
     let share_kmer =
         |[a, b]: &&[UnitigEnd<'_>; 2]| a.word >> 60 == b.word >> 60 && a.handle().id() != b.handle().id();
@@ -241,7 +241,7 @@ fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
     shared.map_or(Ok(()), |pair| Err(file.shared_kmer(pair.map(|end| end.handle().id()))))
 }
 
-/// How many links the file should list at a junction.
+/// Returns how many links a complete graph file would list between the `ends` of one junction.
 fn count_links(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> u64 {
     let pairs = ends.iter().flat_map(|from| ends.iter().map(move |to| (from, to)));
     let is_listed = |from: Handle, to: Handle| file.lists_links_twice || from <= to;

@@ -1,4 +1,4 @@
-//! The links of a graph, each kept by the worker that has the unitig that it leaves.
+//! The links of a graph. Each link is kept by the worker that has the link's source unitig.
 
 use std::rc::Rc;
 
@@ -10,7 +10,7 @@ use crate::junctions::{UnitigEnd, answer_junctions};
 use crate::plan::{RECORD_BINS, SORTER};
 use crate::unitigs::{Blocks, ScannedUnitig, Unitigs};
 
-/// The strands that one strand leads into, keyed by that strand's handle.
+/// A record of links: the key is the handle of a unitig's strand, and the body lists the strands that it leads into.
 pub(crate) enum LinkRecord {}
 
 impl Keyed for LinkRecord {
@@ -30,18 +30,18 @@ impl Keyed for LinkRecord {
 
 /// The links that leave one worker's unitigs.
 pub struct Links {
-    /// A bin for each of the worker's blocks.
+    /// The links, in one bin for each of the worker's blocks of unitigs.
     bins: Spool<LinkRecord>,
     blocks: Rc<Blocks>,
     sorter: Sorter<LinkRecord>,
-    /// The sorter's batch, as pairs of strands in order, and how many of them have been taken.
+    /// The sorter's current batch of links, as (source, target) in order of source. The first `taken` are used up.
     batch: Vec<(Handle, Handle)>,
     taken: usize,
 }
 
 /// Works out a graph's links from its sequences.
 pub fn find(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> Result<Links> {
-    // Each unitig makes a step when its ends are sent, and one when they are answered.
+    // Each unitig counts as two steps of progress: one when its ends are sent, and one when its links are found.
     executor.monitor.phase("link", Some(2 * unitigs.total()));
     let blocks = Rc::clone(&unitigs.blocks);
     let mut targets = Vec::new();
@@ -60,20 +60,18 @@ pub fn find(executor: &mut Executor<'_>, unitigs: &Unitigs, budget: Budget) -> R
 }
 
 impl Links {
-    /// No links yet.
     pub(crate) fn new(context: &Context, unitigs: &Unitigs, budget: Budget) -> Self {
         let blocks = Rc::clone(&unitigs.blocks);
         Self {
             bins: Spool::new(context.scratch(), blocks.own_blocks(), budget.percent(RECORD_BINS)),
             blocks,
-            // The other half of the share holds the batch as pairs.
+            // The sorter gets half of the `SORTER` memory, and `batch` takes the other half.
             sorter: Sorter::new(context.scratch(), budget.percent(SORTER) / 2),
             batch: Vec::new(),
             taken: 0,
         }
     }
 
-    /// Adds links that were sent to this worker.
     pub(crate) fn receive(&mut self, parcel: Records<'_, LinkRecord>) -> Result<()> {
         parcel.iter().try_for_each(|record| {
             let (_, own_block) = self.blocks.place(Handle(record.key()).id());
@@ -81,7 +79,7 @@ impl Links {
         })
     }
 
-    /// Fills `links` with the sorted links of a unitig. It is asked for every unitig of a scan in turn.
+    /// Fills `links` with the sorted links of the unitig `scanned`. It must be called for every unitig, in order.
     #[inline]
     pub(crate) fn take(
         &mut self,
@@ -102,7 +100,7 @@ impl Links {
         Ok(())
     }
 
-    /// Loads the next batch of a block's links, or returns false if it has no more.
+    /// Loads the next batch of the links of the block `own_block`, or returns false if that block has no more.
     fn refill(&mut self, own_block: usize) -> Result<bool> {
         if !self.bins.bin(own_block).is_empty() {
             self.sorter.open(self.bins.take(own_block));

@@ -1,4 +1,4 @@
-//! What a run tells of itself while it goes: events for the user, and times for the report.
+//! What a run reports about itself while it runs: events for the user, and timings for the report.
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -7,26 +7,26 @@ use std::time::Instant;
 use cluster::{Context, heap};
 use serde::{Deserialize, Serialize};
 
-/// Something that a user may want to see.
+/// A progress update or a message that a run sends to its observer, for the user to see.
 #[derive(Clone, Debug)]
 pub enum Event {
-    /// A phase begins, with so many steps if that is known.
+    /// A phase begins. The fields are its name and, if known, its total number of steps.
     Phase(&'static str, Option<u64>),
-    /// So many more steps of the phase are done.
+    /// This number of further steps of the current phase are done.
     Progress(u64),
-    /// A choice that the run made.
+    /// A message about a choice that the run made.
     Note(String),
-    /// Something that is likely not what the user wanted.
+    /// A message about something that is probably not what the user wanted.
     Warning(String),
 }
 
-/// Takes a process's events, from any of its threads.
+/// A callback that receives the events of one process. Any of the process's threads may call it.
 pub type Observer = Arc<dyn Fn(Event) + Send + Sync>;
 
-/// The most spans and memory samples that a worker keeps. Beyond it they are thinned.
+/// Once a worker has logged this many spans of work, consecutive spans of one kind are merged across idle gaps.
 const MOST_KEPT: usize = 2000;
 
-/// One worker's record of the run.
+/// Reports one worker's progress to the observer, and logs its timings and memory for the report.
 pub struct Monitor {
     context: Context,
     observer: Observer,
@@ -34,44 +34,44 @@ pub struct Monitor {
     log: RefCell<Log>,
 }
 
-/// What a [`Monitor`] saw. Times are in seconds from the start of the process.
+/// The timings and memory that a [`Monitor`] recorded. Times are in seconds from the start of the process.
 #[derive(Clone, Debug, Default)]
 pub struct Log {
-    /// Each phase and its start.
+    /// The name and the start time of each phase.
     pub phases: Vec<(String, f64)>,
-    /// The CPU seconds that the worker had used at the start of each.
+    /// The CPU seconds that the worker had used at the start of each phase.
     pub phase_cpu: Vec<f64>,
-    /// What the worker did when.
+    /// The spans of time in which the worker did each kind of work.
     pub spans: Vec<Activity>,
-    /// The process's resident bytes over time, kept by its first worker.
+    /// Pairs of a time and the resident bytes of the process. Only a process's first worker records any.
     pub memory: Vec<(f64, u64)>,
 }
 
-/// A stretch of one kind of work.
+/// A span of time in which a worker did one kind of work.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Activity {
     /// The kind of work.
     pub name: String,
-    /// When it began.
+    /// When the work began, in seconds from the start of the process.
     pub start: f64,
-    /// When it ended.
+    /// When the work ended, in seconds from the start of the process.
     pub end: f64,
-    /// Whether it was taken from another worker.
+    /// Whether the work was stolen from another worker.
     pub stolen: bool,
 }
 
 impl Monitor {
-    /// Starts a record whose times count from `start`.
+    /// Makes a monitor that sends events to `observer`, and measures times from `start`.
     pub fn new(context: &Context, observer: &Observer, start: Instant) -> Self {
         Self { context: context.clone(), observer: Arc::clone(observer), start, log: RefCell::default() }
     }
 
-    /// Seconds since the start.
+    /// The seconds since the `start` that the monitor was made with.
     pub fn now(&self) -> f64 {
         self.start.elapsed().as_secs_f64()
     }
 
-    /// Begins a phase of `steps` steps in the whole run. What the last phase freed is given back.
+    /// Begins the phase `name`, which has `steps` steps over all workers, and returns freed memory to the system.
     pub fn phase(&self, name: &'static str, steps: Option<u64>) {
         heap::trim_in_turn(self.context.threads());
         self.log.borrow_mut().phases.push((name.to_owned(), self.now()));
@@ -79,24 +79,24 @@ impl Monitor {
         self.announce(Event::Phase(name, steps));
     }
 
-    /// Counts steps that this worker took. Each process is taken to go as fast as this one.
+    /// Reports `steps` of progress, multiplied by the number of processes, which are assumed to be equally fast.
     pub fn progress(&self, steps: u64) {
         (self.observer)(Event::Progress(steps * (self.context.peers() / self.context.threads()) as u64));
     }
 
-    /// Counts steps that this worker took for the whole run.
+    /// Reports `steps` of progress unscaled, for work that this process does on behalf of all processes.
     pub fn progress_of_all(&self, steps: u64) {
         (self.observer)(Event::Progress(steps));
     }
 
-    /// Reports an event that every worker has, once for the process.
+    /// Reports an `event` that every worker raises. Only the first worker of each process passes it to the observer.
     pub fn announce(&self, event: Event) {
         if self.context.leads_process() {
             (self.observer)(event);
         }
     }
 
-    /// Records work that began at `start` and ends now.
+    /// Logs a span of the work `name`, which began at the time `start` and ends now.
     pub fn span(&self, name: &str, start: f64, stolen: bool) {
         let end = self.now();
         let Log { spans, memory, .. } = &mut *self.log.borrow_mut();
@@ -115,7 +115,7 @@ impl Monitor {
         }
     }
 
-    /// All that it saw.
+    /// Returns a copy of the timings and memory recorded so far.
     pub fn log(&self) -> Log {
         self.log.borrow().clone()
     }

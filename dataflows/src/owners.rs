@@ -1,6 +1,6 @@
-//! Which worker owns each partition: its super-k-mers, and the fragments that wait in it.
+//! Which worker owns each partition, and so glues the fragments that wait in that partition.
 //!
-//! Counting can be stolen and gluing cannot. So a process that was slow to scatter gives up
+//! Counting can be stolen by idle workers, but gluing cannot. So a process that was slow to read its input gives up
 //! most of its gluing, before any fragments are made. Ownership never changes the result.
 
 use std::ops::Range;
@@ -9,18 +9,18 @@ use std::ops::Range;
 /// this many bytes. With less, a late start would look like slowness.
 const TELLING_BYTES: u64 = 16 << 20;
 
-/// However slow a process seems, it keeps one in so many of its partitions.
+/// The cap on a process's slowness. However slow it seems, a process keeps at least 1/8 of its partitions.
 const GREATEST_SLOWNESS: u64 = 8;
 
 /// The most partitions of a run. A partition's number must fit in the key of a fragment's end.
 pub(crate) const MOST_PARTITIONS: usize = 1 << 15;
 
-/// Each partition's owner, and its bin there.
+/// For each partition, the worker that owns it and the index of the partition's bin at that worker.
 pub(crate) struct Owners(Vec<(u32, u32)>);
 
 impl Owners {
-    /// Assigns the partitions to the workers in turn. Each keeps one in its `slowness`, and the rest go to those
-    /// whose slowness is 1.
+    /// Deals the partitions to the workers in turn. A worker whose `slowness` is n keeps every nth of its partitions,
+    /// and the others go to the workers whose slowness is 1.
     pub fn new(partitions: usize, slowness: &[u64]) -> Self {
         let peers = slowness.len();
         let mut helpers = (0..peers).filter(|&worker| slowness[worker] == 1).cycle();
@@ -38,17 +38,14 @@ impl Owners {
         Self((0..partitions).map(place).collect())
     }
 
-    /// Assigns the partitions evenly to `peers` workers.
     pub fn even(partitions: usize, peers: usize) -> Self {
         Self::new(partitions, &vec![1; peers])
     }
 
-    /// How many partitions `worker` owns.
     pub fn bins(&self, worker: usize) -> usize {
         self.of(worker, 0..self.0.len()).count()
     }
 
-    /// The worker that owns a partition.
     #[inline(always)]
     pub fn owner(&self, partition: usize) -> usize {
         self.0[partition].0 as usize
@@ -60,14 +57,14 @@ impl Owners {
         self.0[partition].1 as usize
     }
 
-    /// Those of `partitions` that `worker` owns.
+    /// Yields the partitions in the range `partitions` that `worker` owns.
     pub fn of(&self, worker: usize, partitions: Range<usize>) -> impl Iterator<Item = usize> {
         partitions.filter(move |&partition| self.owner(partition) == worker)
     }
 }
 
-/// How many times too slow each worker is, from the input bytes that each was assigned and read. The `threads` of a process
-/// are taken together, as they share streams.
+/// Returns how many times too slow each worker is, from the input bytes that it was assigned and that it read. The
+/// `threads` workers of a process are judged together, because they share input streams.
 pub(crate) fn slowness(assigned_and_read: &[(u64, u64)], threads: usize) -> Vec<u64> {
     let of_process = |workers: &[(u64, u64)]| {
         let (assigned, read) =

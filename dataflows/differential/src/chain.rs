@@ -2,29 +2,29 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The k-mer that one strand of a unitig starts with: its junction, its side of that junction, and
-/// its last base. Ends order as their junctions' numbers do.
+/// One end of a unitig, packed in a word: the number of its junction (the (k − 1)-mer there), its side of the junction,
+/// and the base next to the junction. Ends sort by junction number first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct End(pub u64);
 
 impl End {
-    /// `side` is 1 or 2, or 3 at a junction that is its own reverse complement. The junction's
-    /// number is below 2⁴⁰.
+    /// Packs an end. `side` is 1 or 2, or 3 at a junction that is its own reverse complement. `junction` must be below
+    /// 2⁴⁰.
     pub fn new(junction: u64, side: u8, base: u8) -> Self {
         Self(junction << 4 | u64::from(side << 2 | base))
     }
 
-    /// The junction's number.
+    /// The number of the junction, the (k − 1)-mer, at which this end lies.
     pub fn junction(self) -> u64 {
         self.0 >> 4
     }
 
-    /// The same for ends that compete for the same neighbours.
+    /// The junction and the side as one number. Ends with equal ports compete for the same neighbours.
     pub(crate) fn port(self) -> u64 {
         self.0 >> 2
     }
 
-    /// Whether there is a link between two ends at one junction.
+    /// Whether this end and `other`, which lie at the same junction, are on opposite sides of it and so are linked.
     pub(crate) fn faces(self, other: Self) -> bool {
         (self.port() | other.port()) & 3 == 3
     }
@@ -33,43 +33,43 @@ impl End {
 /// A unitig of the input, or several that have been joined.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Chain {
-    /// Its two ends. Where it is listed under a junction, the first is the one there.
+    /// The chain's two ends. When the chain is stored under a junction, the first end is the end at that junction.
     pub ends: [End; 2],
-    /// Tells it from every other chain. It is below 2⁴⁰, and no decision depends on its value.
+    /// The chain's unique id. It is below 2⁴⁰, and no decision of cleaning depends on its value.
     pub id: u64,
-    /// How many k-mers it has, which is below 2⁴⁰.
+    /// The number of k-mers in the chain, which is below 2⁴⁰.
     pub kmers: u64,
-    /// The sum of their counts.
+    /// The sum of the counts of the chain's k-mers.
     pub sum: u64,
 }
 
 impl Chain {
-    /// The chain that results from joining two at their first ends. It keeps this one's id.
+    /// Joins this chain and `other` at their first ends. The result keeps this chain's id.
     pub fn join(self, other: Self) -> Self {
         let kmers = self.kmers + other.kmers;
         let sum = self.sum + other.sum;
         Self { ends: [self.ends[1], other.ends[1]], id: self.id, kmers, sum }
     }
 
-    /// The mean count of its k-mers.
+    /// The mean count of the chain's k-mers.
     pub fn coverage(&self) -> f64 {
         self.sum as f64 / self.kmers as f64
     }
 
-    /// The same chain, from its other end.
+    /// Returns this chain with its two ends swapped.
     pub fn turned(self) -> Self {
         Self { ends: [self.ends[1], self.ends[0]], ..self }
     }
 
-    /// A strict order, so that of any rivals one stays: by coverage, then length, then place.
+    /// Compares by coverage, then length, then position. The order is strict, so one of any rival chains survives.
     pub(crate) fn is_weaker_than(&self, other: &Self) -> bool {
         let strength = |chain: &Self| (chain.coverage(), chain.kmers, chain.ends[0].min(chain.ends[1]));
         strength(self) < strength(other)
     }
 }
 
-/// A chain under one of its junctions, in 24 bytes. From the highest bit down: its far end (44 bits),
-/// the side and base of its near end (4), its id (40), its k-mers (40), and their sum (64).
+/// A [`Chain`] packed in 24 bytes, without the junction of its first end. From the highest bit down: its second end (44
+/// bits), the side and base of its first end (4), its id (40), its k-mers (40), and their counts' sum (64).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct PackedChain([u64; 3]);
 

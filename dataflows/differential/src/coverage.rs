@@ -1,4 +1,4 @@
-//! The typical coverage of a graph, kept up to date as its chains come and go.
+//! The median coverage of a graph, kept up to date as cleaning adds and removes unitigs.
 
 use std::collections::BTreeMap;
 
@@ -6,23 +6,23 @@ use serde::{Deserialize, Serialize};
 
 use crate::Chain;
 
-/// The low bits of a coverage that are dropped. Four bits of the fraction remain: classes are about
-/// 4% wide, and few enough to send to every worker in every round.
+/// The low bits of an `f64` coverage that are dropped to get its histogram class. Four bits of the mantissa remain, so
+/// classes are about 4% wide, and few enough to send to every worker in every round.
 const DROPPED_BITS: u32 = 48;
 
-/// The sum of the chains' counts in each class of coverage. A worker may remove chains that another
-/// added, so only the total over all workers means anything.
+/// A histogram of coverage, in which each chain of unitigs weighs the sum of its k-mers' counts. A worker may remove
+/// chains that another worker added, so only the total over all workers is meaningful.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Spectrum(BTreeMap<u64, i128>);
 
 impl Spectrum {
-    /// Adds a chain (1) or takes it away (−1).
+    /// Adds `chain` to the histogram if `change` is 1, or removes it if `change` is −1.
     pub fn update(&mut self, chain: &Chain, change: isize) {
         *self.0.entry(chain.coverage().to_bits() >> DROPPED_BITS).or_default() +=
             change as i128 * i128::from(chain.sum);
     }
 
-    /// The spectrum of two workers together.
+    /// Adds another worker's histogram to this histogram.
     pub fn merge(mut self, other: Self) -> Self {
         for (class, weight) in other.0 {
             *self.0.entry(class).or_default() += weight;

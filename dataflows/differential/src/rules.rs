@@ -1,19 +1,19 @@
-//! What is removed: first what each end of a chain sees at its junction, then a verdict from both.
+//! The rules of cleaning. Each end of a chain of unitigs is classified at its junction, and the two ends decide.
 
 use serde::{Deserialize, Serialize};
 
 use crate::Chain;
 
-/// A tip of low coverage may be this many times as long as any other: a read with several errors
-/// makes a long one, but so does a gap in the coverage.
+/// A tip of low coverage may be this many times `tip_length` long and still be clipped. A read with several errors
+/// makes a long tip, but so does a gap in the coverage.
 const WEAK_TIP_FACTOR: u64 = 3;
 
-/// A tip stays if it has more than this many times the coverage of a longer rival. Up to there the
-/// difference may be chance, and the longer way is the better bet.
+/// A tip is kept if it has more than this many times the coverage of a longer branch beside it. A smaller difference
+/// may be chance, and then the longer branch is more likely to be right.
 const TIP_ADVANTAGE: f64 = 2.0;
 
-/// A bubble's arms differ in length by at most this many bases, or by a tenth if that is more. Arms
-/// that differ more are different sequence, and no misreading of one another.
+/// A bubble's arms differ in length by at most this many bases, or by a tenth if that is more. Arms that differ more
+/// are taken to be different sequences, not a sequence and a misreading of it.
 const BUBBLE_SLACK: u64 = 3;
 
 /// The limits of cleaning. Lengths are in bases, and 0 turns a rule off.
@@ -21,70 +21,70 @@ const BUBBLE_SLACK: u64 = 3;
 pub struct Thresholds {
     /// The k-mer length.
     pub k: u64,
-    /// The longest tip.
+    /// The length of the longest tip (dead end) that is clipped.
     pub tip_length: u64,
-    /// The longest arm of a bubble.
+    /// The length of the longest bubble arm that is removed.
     pub bubble_length: u64,
-    /// The longest connection.
+    /// The length of the longest weak connection between two branch points that is removed.
     pub connection_length: u64,
-    /// The longest island.
+    /// The length of the longest island (a unitig with no link) that is removed.
     pub island_length: u64,
-    /// The most coverage of a bubble's arm, as a share of the other arm's.
+    /// A bubble's arm is removed if its coverage is at most this fraction of the other arm's.
     pub bubble_ratio: f64,
-    /// The most coverage of a weak chain, as a share of its rival's. It is below 1.
+    /// A branch is weak if its coverage is at most this fraction of a rival branch's. The fraction is below 1.
     pub weak_ratio: f64,
-    /// The most that is low coverage, as a share of the graph's typical coverage.
+    /// Coverage counts as low if it is at most this fraction of the graph's median coverage.
     pub low_ratio: f64,
 }
 
-/// Why a chain is removed. A round removes only the first kind that there is: the surest goes first,
-/// and no two rules can take both of two rivals.
+/// Why a chain of unitigs is removed. Each round removes only the earliest kind listed here that occurs in the graph.
+/// So the surest errors go first, and two rules can never remove both of two rival branches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Flaw {
-    /// A short dead end beside a better way on.
+    /// A short dead end that branches off beside a better path.
     Tip,
-    /// A longer dead end, of low coverage.
+    /// A dead end of low coverage, which may be longer than an ordinary tip.
     WeakTip,
-    /// The weaker of two ways between the same junctions.
+    /// The weaker of two paths between the same two junctions.
     Bubble,
-    /// A way of low coverage, with a much stronger rival at each end.
+    /// A path of low coverage, with a much stronger rival branch at each end.
     Connection,
     /// A chain of low coverage with no link.
     Island,
 }
 
 impl Flaw {
-    /// Every kind, in order.
+    /// Every kind of flaw, in order of priority.
     pub const ALL: [Self; 5] = [Self::Tip, Self::WeakTip, Self::Bubble, Self::Connection, Self::Island];
 
-    /// Whether it holds for a chain that has the shape, in a graph of this `typical` coverage.
+    /// Whether `chain`, which has this flaw's shape, also meets its limit on coverage. `typical` is the graph's median.
     pub fn holds(self, chain: &Chain, typical: f64, thresholds: &Thresholds) -> bool {
         matches!(self, Self::Tip | Self::Bubble) || chain.coverage() <= thresholds.low_ratio * typical
     }
 }
 
-/// What one end of a chain sees, as a set of facts. Its rivals are the other chains on its side of the junction.
+/// Bit flags that describe one end of a chain at its junction. Its rivals are the other chains on the same side.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct View(u8);
 
 impl View {
-    /// It joins the only other chain there.
+    /// The flag for an end that can be joined to the only other chain at its junction.
     const JOINS: u8 = 1;
-    /// It has no link.
+    /// The flag for a dead end, which has no link.
     const DEAD: u8 = 2;
-    /// A rival would be kept over it as a tip.
+    /// The flag for an end where the chain, if it is a tip, should be clipped in favour of a rival branch.
     const OUTDONE: u8 = 4;
-    /// A rival has much more coverage.
+    /// The flag for an end where a rival branch has much more coverage.
     const WEAK: u8 = 8;
-    /// A stronger rival leads to the same place.
+    /// The flag for an end where a stronger rival branch leads to the same far junction, which makes a bubble.
     const BYPASSED: u8 = 16;
 
-    /// Whether the end joins the only other chain there.
+    /// Whether the end can be joined to the only other chain at its junction.
     pub fn joins(self) -> bool {
         self.has(Self::JOINS)
     }
 
-    /// Whether there is nothing to see, so that the chain has no flaw.
+    /// Whether no flag is set for this end, in which case the chain has no flaw.
     pub fn is_plain(self) -> bool {
         self.0 == 0
     }
@@ -99,11 +99,11 @@ impl View {
 }
 
 impl Thresholds {
-    /// The view from the first end of `chain`, which is one of those `present` at a junction.
+    /// Classifies the first end of `chain`. `present` holds all chains at that end's junction, including `chain`.
     pub(crate) fn view(&self, chain: &Chain, present: &[Chain]) -> View {
         let end = chain.ends[0];
         let others = present.iter().filter(|other| other.id != chain.id);
-        // The end at a palindromic junction faces itself, which makes two successors.
+        // An end at a palindromic junction is linked to itself too, so it never has another chain as its only link.
         let mut facing = present.iter().filter(|other| end.faces(other.ends[0]));
         let successor = facing.next();
         let joins = successor.is_some_and(|next| next.id != chain.id)
@@ -133,7 +133,7 @@ impl Thresholds {
         view
     }
 
-    /// The flaw whose shape a chain has, going by the views from its ends.
+    /// Returns the flaw whose shape `chain` has, if any, given the flags `a` and `b` of its two ends.
     pub fn flaw(&self, chain: &Chain, [a, b]: [View; 2]) -> Option<Flaw> {
         let length = self.length(chain);
         let attached = if a.has(View::DEAD) { b } else { a };
@@ -155,7 +155,7 @@ impl Thresholds {
         self.tip_length.saturating_mul(WEAK_TIP_FACTOR)
     }
 
-    /// No rule touches a longer chain.
+    /// The length in bases of the longest chain that any rule can remove.
     fn longest(&self) -> u64 {
         self.weak_tip_length().max(self.bubble_length).max(self.connection_length).max(self.island_length)
     }

@@ -1,25 +1,25 @@
-//! The least count that a k-mer needs to be a node.
+//! Choosing the abundance threshold: the least count that a k-mer needs to be in the graph.
 
 use std::cmp::Reverse;
 
 use debruijn::count::Histogram;
 
-/// How the least count is set.
+/// How the abundance threshold, the least count of a k-mer in the graph, is chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cutoff {
-    /// As given.
+    /// Use this threshold.
     Fixed(u32),
-    /// At the valley of the histogram, which takes one more pass over the partitions.
+    /// Use the valley of the histogram of k-mer counts. Making the histogram takes one more pass over the data.
     Valley,
-    /// As BCALM 2's `-abundance-min auto` chooses it, which takes that pass too.
+    /// Choose as BCALM 2's `-abundance-min auto` does. This takes one more pass over the data, for the histogram.
     BcalmAuto {
-        /// The least that it may be.
+        /// The lowest threshold that may be chosen.
         floor: u32,
     },
 }
 
 impl Cutoff {
-    /// The least count, for a histogram whose `rows` are each count and its number of k-mers.
+    /// Returns the abundance threshold. Each of `rows` is a count and the number of distinct k-mers with that count.
     pub fn choose(self, rows: &[(u32, u64)]) -> u32 {
         match self {
             Self::Fixed(count) => count,
@@ -29,37 +29,37 @@ impl Cutoff {
     }
 }
 
-/// A valley is empty if its floor has at most one in so many of the k-mers above it. What lies below
-/// such a floor leaves about one gap in a bacterial genome.
+/// The valley of the count histogram is clean if the k-mers at or above it are at least this many times the k-mers at
+/// its lowest point. Dropping the k-mers below such a valley leaves about one gap in a bacterial genome.
 const EMPTY_FLOOR: u64 = 100_000;
 
-/// The count at which the histogram first stops falling: errors lie below it, and the genome above.
-/// One that falls all the way has no genome peak to tell apart, and gets 2.
+/// Returns the count at which the histogram `rows` first stops falling: errors lie below it, and the genome above. A
+/// histogram that falls all the way has no genome peak, and gives 2.
 ///
-/// Where the two slopes overlap it is one less, but at least 2: cleaning removes an error that was
-/// kept, while nothing mends the gap that a dropped k-mer of the genome leaves.
+/// Where errors and genome overlap, the result is one less, but at least 2. Cleaning can remove an error that was kept,
+/// but nothing mends the gap that a dropped k-mer of the genome leaves.
 fn valley(rows: &[(u32, u64)]) -> u32 {
     let kmers = |count: u32| rows.binary_search_by_key(&count, |row| row.0).map_or(0, |index| rows[index].1);
     let occurrences =
         |from: u32| rows.iter().filter(|row| row.0 >= from).map(|row| u64::from(row.0) * row.1).sum::<u64>();
     let last = rows.last().map_or(0, |row| row.0);
-    // A rise in the sparse tail is noise or a repeat: the genome's peak holds much of the input.
+    // Ignore a rise in the sparse tail, which is noise or a repeat: the genome's peak holds much of the input.
     let floor = (1..last).find(|&count| kmers(count) <= kmers(count + 1));
     let Some(floor) = floor.filter(|&count| occurrences(count) * 4 > occurrences(1)) else { return 2 };
     let genome: u64 = rows.iter().filter(|row| row.0 >= floor).map(|row| row.1).sum();
     if floor > 2 && kmers(floor) > genome / EMPTY_FLOOR { floor - 1 } else { floor }
 }
 
-/// BCALM 2's choice, before its floor: the lowest point between the first rise of the smoothed
-/// histogram and the highest peak after that. It goes no further than the first cut-off that drops a
-/// quarter of all occurrences. A histogram that never rises gives 0.
+/// Returns BCALM 2's automatic abundance threshold: the lowest point between the first rise of the smoothed histogram
+/// and the highest peak after that rise. The result is at most the first threshold that drops a quarter of all
+/// occurrences. A histogram that never rises gives 0.
 fn bcalm_valley(rows: &[(u32, u64)]) -> u32 {
     let last = Histogram::LAST as usize;
     let mut kmers = vec![0.0; last + 1];
     for &(count, distinct) in rows {
         kmers[last.min(count as usize)] += distinct as f64;
     }
-    // The weights, the order of the sum and the rounding down all decide ties, so they are BCALM 2's.
+    // The weights, the order of the sum and the rounding down all decide ties, so they must match BCALM 2's.
     let smoothed = |count: usize| match count {
         1 => (0.6 * kmers[1] + 0.4 * kmers[2]) as u64,
         _ => (0.2 * kmers[count - 1] + 0.6 * kmers[count] + 0.2 * kmers[count + 1]) as u64,
@@ -92,7 +92,7 @@ mod tests {
         assert_eq!(valley(&[]), 2);
     }
 
-    /// BCALM 2.2.3 chose each of these cut-offs, on reads with so many k-mers of each count from 1 on.
+    /// Each case lists the numbers of k-mers with count 1, 2 and so on, and the threshold that BCALM 2.2.3 chose.
     #[test]
     fn auto_chooses_as_bcalm_does() {
         let cases: [(&[u64], u32); 6] = [

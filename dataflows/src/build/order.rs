@@ -1,4 +1,4 @@
-//! Worker 0 plans the build and ranks the minimizers on a sample. Every process then gets the order.
+//! Worker 0 plans the build and ranks the minimizers on a sample of the input, then sends that order to every process.
 
 use std::sync::Arc;
 
@@ -11,25 +11,25 @@ use super::{Build, Settings};
 use crate::Executor;
 use crate::plan::{MINIMIZER_SAMPLE, SCATTER_WINDOW};
 
-/// The most bases sampled. More give evener partitions, while all other workers wait.
+/// The most bases sampled to rank minimizers. More give more even partitions, but all other workers wait meanwhile.
 const SAMPLE: u64 = 6 << 20;
 
-/// The least that is asked for. A pipe that gives far fewer has ended.
+/// The fewest bases to sample. If a pipe yields far fewer than this, the sample is the whole of its input.
 const LEAST_SAMPLE: u64 = 1 << 18;
 
-/// The bases that a longer pipe is planned for. If it brings more, its partitions are cut into more
-/// buckets, and its buckets by longer minimizers.
+/// The number of bases assumed for a piped input that outlasts the sample. If more arrive, each partition is cut into
+/// more buckets, and large buckets are split by longer minimizers.
 const PIPE_BASES: u64 = 1 << 32;
 
-/// The bytes of the order's tables that are sent at once.
+/// The bytes of the minimizer order's tables that are sent to another process at once.
 const PART: usize = 32 << 10;
 
-/// The bytes of an order's tables, in order.
+/// The record kind for consecutive pieces of the serialised minimizer order.
 enum OrderTables {}
 
 impl Unkeyed for OrderTables {}
 
-/// Returns the plan, and the order that all workers of this process share.
+/// Plans the build and ranks the minimizers on worker 0. Returns the plan and the minimizer order on every worker.
 pub(super) fn rank_minimizers(
     executor: &mut Executor<'_>,
     job: &Build,
@@ -46,7 +46,7 @@ pub(super) fn rank_minimizers(
     Ok((plan, share(executor, job, plan, order, budget)?))
 }
 
-/// Gives every process the `order` that worker 0 has.
+/// Sends the minimizer `order`, which only worker 0 has, to every process, and returns this process's copy.
 pub(super) fn share(
     executor: &mut Executor<'_>,
     job: &Build,
@@ -88,7 +88,7 @@ pub(super) fn share(
 fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let Settings { l, ordering, .. } = job.settings;
     let k = job.inputs.k();
-    // At worst each k bases are a run, which takes 16 bytes in a vector that may have just doubled.
+    // At worst the sample has one stretch for every k bases, which takes 16 bytes in a vector that may have doubled.
     let affordable = (budget.percent(MINIMIZER_SAMPLE) * k / (k / 4 + 32)) as u64;
     let graphs = job.samples.as_ref().map(|samples| &samples.graph_files);
     let graph_bases = graphs.and_then(Inputs::estimated_bases).unwrap_or(0);

@@ -22,39 +22,38 @@ use crate::glue::{FragmentRecord, Gluer, Router};
 use crate::monitor::{Event, Monitor};
 use crate::unitigs::UnitigRecord;
 
-/// The checkpoints among the rounds. Each makes all workers wait for the disk.
+/// How many checkpoints are taken during the rounds of compaction. Each makes all workers wait for the disk.
 const CHECKPOINTS: usize = FEWEST_ROUNDS / 2;
 
-/// How many rounds counting may run ahead of gluing, to fill its waits.
+/// How many rounds k-mer counting may run ahead of gluing, so that workers have work while gluing waits.
 const LEAD: usize = 2;
 
-/// How far gluing has come, which is what counting waits for.
+/// Tracks how many rounds of fragments have been glued, which limits how far ahead k-mer counting may run.
 struct Pace {
     glued: Cell<usize>,
-    /// The rounds from one checkpoint to the next, if there are any.
+    /// The number of rounds between two checkpoints, or `None` if the build takes no checkpoints.
     checkpoint_rounds: Option<usize>,
 }
 
 impl Pace {
-    /// Whether a checkpoint is taken once so many rounds are done.
     fn checkpoints_after(&self, rounds: usize) -> bool {
         self.checkpoint_rounds.is_some_and(|each| rounds.is_multiple_of(each))
     }
 
-    /// Whether counting may start on a round. It never runs ahead past a checkpoint.
+    /// Whether counting may start `round`: at most `LEAD` rounds ahead of gluing, and never past a pending checkpoint.
     fn may_count(&self, round: usize) -> bool {
         let glued = self.glued.get();
         round <= glued + LEAD && !(glued + 1..=round).any(|rounds| self.checkpoints_after(rounds))
     }
 }
 
-/// The steps of progress that gluing a round makes. Later rounds get more fragments, and longer ones.
+/// Estimates the work of gluing `round`, in steps of the progress bar. Later rounds have more and longer fragments.
 fn gluing_steps(plan: &Plan, round: usize) -> u64 {
     let lateness = (round as f64 + 0.5) / plan.rounds as f64;
     (2.0 * lateness * lateness * (COUNTING_STEPS * plan.round(round).len() as u64) as f64) as u64
 }
 
-/// Runs the rounds that are left. With `single_kmers`, nothing is compacted or glued.
+/// Runs the remaining rounds of counting, compacting and gluing. With `single_kmers`, k-mers are only counted.
 pub(super) fn compact_and_glue(
     executor: &mut Executor<'_>,
     state: &Rc<State>,
@@ -76,7 +75,7 @@ pub(super) fn compact_and_glue(
     })
 }
 
-/// Returns the fragments, each at the time of its round, and the unitigs that lie within one bucket.
+/// Adds the stage that counts and compacts partitions. Returns the flows of unfinished fragments and of whole unitigs.
 fn compact<'s>(
     context: &Context,
     scope: Scope<'s, u64>,
@@ -112,7 +111,7 @@ fn compact<'s>(
     (fragments, unitigs)
 }
 
-/// Returns the unitigs that gluing completes.
+/// Adds the stage that glues `fragments` round by round. Returns the flow of the unitigs that it completes.
 fn glue<'s>(
     context: &Context,
     monitor: &Rc<Monitor>,
@@ -128,7 +127,7 @@ fn glue<'s>(
     state.gluing.glue(fragments, async move |gluer: &mut Gluer| {
         for round in own.first_round..own.plan.rounds {
             gluer.arrivals.reached(round as u64 + 1).await;
-            // Only now is it sure that no thief still reads them.
+            // Every worker has counted this round, so no worker that stole one of these partitions still reads it.
             own.partitions.free(own.plan.round(round));
             gluer.glue(own.plan.round(round), &monitor).await?;
             if let Some(checkpoints) = checkpoints.as_mut().filter(|_| pace.checkpoints_after(round + 1)) {

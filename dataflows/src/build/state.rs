@@ -1,4 +1,4 @@
-//! All that one worker has between two rounds of a build, which is what a checkpoint holds.
+//! The state that one worker has between two rounds of a build, and how a checkpoint saves and restores it.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -18,22 +18,22 @@ use crate::monitor::Event;
 use crate::owners::{Owners, slowness};
 use crate::unitigs::{Collector, Pieces};
 
-/// One worker's part of a build whose input has been scattered.
+/// One worker's state in a build, after the input's super-k-mers have been distributed into partitions.
 pub(super) struct State {
     pub plan: Plan,
     pub order: Arc<Order>,
     pub partitions: Partitions,
     pub gluing: Rc<Gluing>,
-    /// The sets that counting has found, in a build with colours.
+    /// The colour sets that this worker has found while counting, in a build with colours.
     pub sets: Rc<RefCell<Sets>>,
     pub tally: RefCell<BuildCounts>,
-    /// The rounds that were done when the run started.
+    /// The first round that this run does. It is 0 unless the run resumed from a checkpoint.
     pub first_round: usize,
-    /// How slow each worker was to scatter, which settles who glues which partition.
+    /// How many times too slow each worker was at reading the input. This decides who glues which partition.
     slowness: Vec<u64>,
 }
 
-/// What a checkpoint holds beside files.
+/// The part of a worker's checkpoint that is not in scratch files.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Saved {
     plan: Plan,
@@ -46,7 +46,7 @@ pub(super) struct Saved {
     tally: BuildCounts,
 }
 
-/// Opens this worker's checkpoints, and returns the one to go on from if there is one.
+/// Opens this worker's checkpoints. Also returns the snapshot to resume from, if there is a usable one.
 pub(super) fn open_checkpoints(
     executor: &mut Executor<'_>,
     mut identity: Identity,
@@ -63,7 +63,7 @@ pub(super) fn open_checkpoints(
 }
 
 impl State {
-    /// The state right after scattering. The workers settle here who glues which partition.
+    /// Makes the state once the input is in `partitions`. All workers agree here on who glues which partition.
     pub fn scattered(
         executor: &mut Executor<'_>,
         plan: Plan,
@@ -88,7 +88,6 @@ impl State {
         })
     }
 
-    /// The state that a checkpoint holds.
     pub fn restore(
         executor: &mut Executor<'_>,
         job: &Build,
@@ -124,7 +123,7 @@ impl State {
         })
     }
 
-    /// Takes a checkpoint. All that this worker has sent must have been taken in.
+    /// Takes a checkpoint. Every record that this worker has sent must have been acknowledged by its receiver.
     pub async fn save(&self, checkpoints: &mut Checkpoints, rounds_done: usize) -> Result<()> {
         let context = checkpoints.context().clone();
         context.meet("ready for a checkpoint").await?;
@@ -143,7 +142,6 @@ impl State {
         checkpoints.save(&Snapshot { state, files }).await
     }
 
-    /// All that this worker has done.
     pub fn take_tally(&self) -> BuildCounts {
         let GlueCounts { sent, glued, trips } = self.gluing.counts.get();
         BuildCounts { fragments_sent: sent, glued, trips, ..self.tally.take() }

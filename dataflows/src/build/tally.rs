@@ -3,35 +3,35 @@
 use debruijn::count::Histogram;
 use serde::{Deserialize, Serialize};
 
-/// A worker's running counts. They go on from a checkpoint.
+/// One worker's statistics of a build. A resumed build carries them on from its checkpoint.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct BuildCounts {
-    /// The least count of a node, once it is known.
+    /// The abundance threshold, the least count of a k-mer in the graph, once it is known.
     pub min_count: Option<u32>,
-    /// Input records that it read.
+    /// The number of input records that this worker read.
     pub records: u64,
-    /// The occurrences of k-mers in them.
+    /// The number of k-mer occurrences in the records that this worker read.
     pub occurrences: u64,
-    /// Stored bytes of input that were assigned to it.
+    /// The bytes of input, as stored on disk, that were assigned to this worker before any work stealing.
     pub input_bytes_dealt: u64,
-    /// Stored bytes of input that it read.
+    /// The bytes of input, as stored on disk, that this worker read.
     pub input_bytes: u64,
-    /// Each partition that it owns, with the bytes of its super-k-mers.
+    /// The index of each partition that this worker owns, with the bytes of that partition's super-k-mers.
     pub owned: Vec<(usize, u64)>,
-    /// Partitions that it counted and compacted.
+    /// The number of partitions that this worker counted and compacted.
     pub partitions: u64,
-    /// Those of them that it stole.
+    /// The number of partitions that this worker stole from other workers.
     pub stolen: u64,
-    /// The bytes of super-k-mers that it counted.
+    /// The bytes of super-k-mers that this worker counted.
     pub counted_bytes: u64,
-    /// Buckets that did not fit, and were split.
+    /// The number of buckets that did not fit in memory, and were split.
     pub splits: u64,
-    /// Fragments that it sent on to be glued.
+    /// The number of unitig fragments that this worker sent on to be glued.
     pub fragments_sent: u64,
-    /// Pairs of fragments that it glued.
+    /// The number of pairs of fragments that this worker glued.
     pub glued: u64,
-    /// Trips round the glue loop.
+    /// The number of passes that the gluing loop made over this worker's waiting fragments.
     pub trips: u64,
-    /// The counts that it saw, if anyone wants them.
+    /// The histogram of the k-mer counts that this worker saw. It is empty unless the job asked for a histogram.
     pub histogram: Histogram,
 }

@@ -1,18 +1,18 @@
-//! One worker's chains, and what their ends see. Differential dataflow keeps the views up to date.
+//! One worker's chains (unitigs, or paths of joined unitigs) during cleaning, and the state of their ends.
 
 use cluster::Result;
 use differential::{Chain, Cleaning, End, Flaw, Spectrum, Thresholds, View, ViewUpdate};
 
 use crate::Executor;
 
-/// The dataflow gets at most this part of the graph at a time. Its queues take twice the memory that
-/// its arrangement does, so more slices lower the peak, and each costs a trip between all workers.
+/// Chains enter the differential dataflow in about this many slices. Its queues take twice the memory that its
+/// arrangement does, so more slices lower the peak, but each slice costs a synchronisation of all workers.
 const SLICES: usize = 16;
 
-/// The fewest chains that are worth a slice of their own.
+/// The fewest chains that a worker feeds to the differential dataflow in one slice.
 const LEAST_SLICE: usize = 1 << 10;
 
-/// A chain starts as a unitig, and takes others in. Its id holds its worker and its index there.
+/// Converts between the global id of a chain of unitigs and the chain's owning worker and index at that worker.
 #[derive(Clone, Copy)]
 pub(super) struct ChainIds {
     pub worker: u64,
@@ -39,19 +39,19 @@ impl ChainIds {
 
 pub(super) struct Chains {
     pub ids: ChainIds,
-    /// The sum of the counts of this worker's chains, by coverage.
+    /// This worker's part of the histogram of the chains' coverage.
     pub spectrum: Spectrum,
-    /// How many chains a worker changes in one round of the dataflow.
+    /// The most chains that this worker should change in one round of the differential dataflow.
     pub slice: usize,
     dataflow: Cleaning,
-    /// Each chain's ends, its k-mers and their sum, and what its ends see. One that is gone sees nothing.
+    /// The two packed ends of each chain. `sizes` has its k-mers and count sum, and `views` is blank once it is gone.
     ends: Vec<[u64; 2]>,
     sizes: Vec<[u64; 2]>,
     views: Vec<[View; 2]>,
 }
 
 impl Chains {
-    /// Starts with unitigs of these numbered `ends`, whose `sizes` are their k-mers and their sums.
+    /// Makes a chain of each unitig, from its two packed `ends` and its `sizes`: its k-mers and their counts' sum.
     pub fn new(
         executor: &mut Executor<'_>,
         thresholds: Thresholds,
@@ -73,7 +73,7 @@ impl Chains {
             let chain = chains.get(index);
             chains.spectrum.update(&chain, 1);
         }
-        // All the chains at a junction go in together, so that it is looked at once.
+        // All chain ends at one junction go in the same slice, so the dataflow examines each junction only once.
         let slices = (mean / chains.slice).next_power_of_two() as u64;
         for slice in 0..slices {
             for index in 0..chains.len() {
@@ -101,13 +101,13 @@ impl Chains {
         Chain { ends: self.ends[index].map(End), id: self.ids.id(index), kmers, sum }
     }
 
-    /// The chains that join another, each with whether it does at its head and at its tail.
+    /// Yields the index of each chain that can be joined to another, and whether it joins at its head and at its tail.
     pub fn joining(&self) -> impl Iterator<Item = (usize, [bool; 2])> {
         let joins = self.views.iter().map(|views| views.map(View::joins));
         joins.enumerate().filter(|(_, [head, tail])| head | tail)
     }
 
-    /// The chains that have a flaw in a graph of this `typical` coverage.
+    /// Yields the index and flaw of each chain that a rule would remove. `typical` is the graph's median coverage.
     pub fn flawed(&self, thresholds: &Thresholds, typical: f64) -> impl Iterator<Item = (usize, Flaw)> {
         let suspects =
             self.views.iter().enumerate().filter(|(_, [head, tail])| !(head.is_plain() | tail.is_plain()));
@@ -118,7 +118,7 @@ impl Chains {
         })
     }
 
-    /// Takes a chain out of the graph, and puts `successor` in its place if there is one.
+    /// Removes the chain at `index` from the graph, and puts `successor` in its place if there is one.
     pub fn replace(&mut self, index: usize, successor: Option<Chain>) {
         self.update(self.get(index), -1);
         if let Some(chain) = successor {
@@ -129,13 +129,13 @@ impl Chains {
         self.views[index] = [View::default(); 2];
     }
 
-    /// Has the dataflow catch up with all workers' changes.
+    /// Runs the dataflow until it has processed all workers' changes, and updates the views of this worker's chains.
     pub fn settle(&mut self, executor: &mut Executor<'_>) -> Result<()> {
         self.dataflow.close_round();
         executor.context.step_while(executor.worker, |_| self.dataflow.is_behind())?;
         self.dataflow.drain_output(|ViewUpdate { chain, end, view }| {
             let index = self.ids.index_of(chain);
-            // A k-mer that is its own reverse complement is the same from both ends.
+            // Check both ends: a chain of one palindromic k-mer has two equal ends.
             for (own_end, own_view) in self.ends[index].iter().zip(&mut self.views[index]) {
                 if *own_end == end.0 {
                     *own_view = view;
@@ -145,7 +145,7 @@ impl Chains {
         Ok(())
     }
 
-    /// Ends the dataflow, and frees all.
+    /// Drops the chains, and waits until the differential dataflow has ended and freed its memory.
     pub fn retire(self, executor: &mut Executor<'_>) -> Result<()> {
         drop(self);
         executor.context.step_while(executor.worker, |worker| worker.has_dataflows())

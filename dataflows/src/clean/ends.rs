@@ -1,4 +1,4 @@
-//! One number for each end of each unitig, worked out at its junction.
+//! Computes one number for each end of each unitig, from all the ends that meet at the same (k − 1)-mer.
 
 use std::rc::Rc;
 
@@ -9,11 +9,11 @@ use crate::Executor;
 use crate::junctions::{NumberRecord, UnitigEnd, answer_junctions};
 use crate::unitigs::Unitigs;
 
-/// Gives each end one number, from its junction's number and all the ends there.
+/// A function that computes a number for a unitig end, given the end, its junction's number and all ends there.
 pub(super) type Numbering = fn(&UnitigEnd<'_>, u64, &[UnitigEnd<'_>]) -> u64;
 
-/// The numbers of the head and the tail of each of this worker's unitigs, or 0 for one that is not
-/// `selected`.
+/// Applies `numbering` to both ends of each of this worker's unitigs, and returns the results as [head, tail]. A unitig
+/// that is not `selected` gets zeros.
 pub(super) fn number_ends(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,

@@ -1,8 +1,8 @@
-//! Joins the chains that removals have left with one way on.
+//! Joins the chains of unitigs that no longer have a branch between them, after cleaning has removed others.
 //!
-//! Every junction draws a lot. A chain proposes the join with its lower lot, and a join is made once
-//! both of its chains propose it. So no chain is in two joins at once, and a path of n chains becomes
-//! one in about log n turns.
+//! Each junction has a pseudo-random priority, its lot. A chain proposes to join at its end with the lower lot, and a
+//! join is made once both chains propose it. So no chain is in two joins at once, and a path of n chains becomes one
+//! chain in about log n turns.
 
 use cluster::{Keyed, Outbox, Records, Result};
 use debruijn::kmer::mix;
@@ -11,8 +11,8 @@ use differential::{Chain, End};
 use super::chains::Chains;
 use crate::Executor;
 
-/// A chain under a key. A proposal's key is its lot. A join's result goes to the owners of both parts,
-/// with the second part's id as its key.
+/// A record that holds a [`Chain`]. In a proposal to join, the key is the hash of the junction. In the result of a
+/// join, the key is the id of the chain that was absorbed.
 enum ChainRecord {}
 
 impl Keyed for ChainRecord {
@@ -29,10 +29,10 @@ impl Keyed for ChainRecord {
     }
 }
 
-/// The id of a chain, and that of another which it took in.
+/// The id of a chain, and the id of another chain that was joined into it.
 pub(super) type Absorption = [u64; 2];
 
-/// Makes every join. Adds to `absorptions` those of the chains that this worker owns.
+/// Joins chains until no more can be joined. Each join into one of this worker's chains is added to `absorptions`.
 pub(super) fn join_all(
     executor: &mut Executor<'_>,
     chains: &mut Chains,
@@ -44,7 +44,7 @@ pub(super) fn join_all(
         if joining == 0 {
             break;
         }
-        // Where many chains join, only the junctions of one class are taken in a turn.
+        // To bound memory when many chains join, the junctions are split into classes, and each turn takes one class.
         let classes = joining.div_ceil(chains.slice * executor.context.peers()) as u64;
         let proposals = chains.joining().map(|(index, joins)| proposal(chains.get(index), joins));
         let proposals = proposals.filter(|&(lot, _)| (lot >> 32) % classes == turn % classes).collect();
@@ -70,13 +70,13 @@ pub(super) fn join_all(
     Ok(())
 }
 
-/// The lower lot of a chain's joins, and the chain with that end first.
+/// Of the ends that `joins` flags, picks the lower junction hash. Returns that hash, and `chain` with that end first.
 fn proposal(chain: Chain, joins: [bool; 2]) -> (u64, Chain) {
     let [head, tail] = chain.ends.map(|end| mix(end.junction()));
     if joins[0] && (!joins[1] || head < tail) { (head, chain) } else { (tail, chain.turned()) }
 }
 
-/// Sends each chain once to each of its two `receivers`, which may be the same. It returns those that come to this one.
+/// Sends each keyed chain to its two `receivers`, or once if they are equal. Returns the chains that arrive here.
 fn send(
     executor: &mut Executor<'_>,
     chains: Vec<(u64, Chain)>,

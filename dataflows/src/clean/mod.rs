@@ -1,4 +1,4 @@
-//! Cleaning: tips, bubbles, weak connections and islands go, and what is left is compacted again.
+//! Cleaning: removes tips, bubbles, weak connections and islands, and compacts the remaining unitigs again.
 //!
 //! 1. The `ends` of the unitigs get the numbers of their junctions. Only those numbers go into
 //!    differential dataflow, and no sequence does.
@@ -45,21 +45,21 @@ pub fn needs(scale: Scale, unitigs: u64) -> Needs {
     }
 }
 
-/// What cleaning did, at one worker or at all.
+/// The statistics of cleaning, for one worker or summed over all workers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Outcome {
-    /// The graph before cleaning, without its links.
+    /// The size of the graph before cleaning. Its links are not counted.
     pub before: Totals,
-    /// How many chains went for each [`Flaw`].
+    /// How many chains of unitigs were removed for each kind of [`Flaw`].
     pub removed: [u64; Flaw::ALL.len()],
-    /// The rounds that removed something.
+    /// The number of rounds that removed something.
     pub rounds: u64,
     /// How many unitigs of the result have each length.
     pub lengths: BTreeMap<u64, u64>,
 }
 
 impl Outcome {
-    /// The greatest length such that unitigs at least so long hold half of the bases.
+    /// Returns the N50: the greatest length such that unitigs of at least that length hold half of the bases.
     pub fn n50(&self) -> u64 {
         let total: u64 = self.lengths.iter().map(|(length, unitigs)| length * unitigs).sum();
         let mut bases = 0;
@@ -70,7 +70,7 @@ impl Outcome {
         half.map_or(0, |(&length, _)| length)
     }
 
-    /// Adds another worker's part.
+    /// Adds another worker's statistics to these.
     pub fn merge(mut self, other: Self) -> Self {
         self.before.merge(&other.before);
         self.removed.iter_mut().zip(other.removed).for_each(|(ours, theirs)| *ours += theirs);

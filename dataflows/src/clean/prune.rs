@@ -1,4 +1,4 @@
-//! Decides which unitigs stay: joins while there are any, then removals, until neither is left.
+//! Decides which unitigs survive cleaning, by joining chains and removing flawed chains until neither applies.
 
 use std::rc::Rc;
 
@@ -15,7 +15,7 @@ use crate::junctions::NumberRecord;
 use crate::plan::WINDOW;
 use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
 
-/// Returns which of this worker's unitigs stay. `ends` has their numbered ends.
+/// Returns whether each of this worker's unitigs survives cleaning. `ends` has the two packed ends of each unitig.
 pub(super) fn prune(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -57,7 +57,7 @@ pub(super) fn prune(
     dismantle(executor, ids, kept, absorptions, window)
 }
 
-/// Takes this worker's chains at the indices `due` out of the graph, a slice at a time.
+/// Removes this worker's chains at the indices `due` from the graph, in slices that bound the dataflow's memory.
 fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Result<()> {
     let mut slices = due.chunks(chains.slice);
     for _ in 0..executor.reduce("slices", slices.len(), usize::max)? {
@@ -67,7 +67,7 @@ fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Re
     Ok(())
 }
 
-/// Marks as not `kept` all that the removed chains took in, one level of joins in each exchange.
+/// Clears `kept` for every unitig that was joined into a removed chain, following `absorptions` across workers.
 fn dismantle(
     executor: &mut Executor<'_>,
     ids: ChainIds,

@@ -1,7 +1,7 @@
-//! Turns the unitigs that stay into fragments, and glues them as the build does.
+//! Glues the unitigs that survive cleaning into longer unitigs, with the same code as the build.
 //!
-//! Fragments are glued at a k-mer that both have. So of two unitigs that now join, one is extended
-//! by the other's first k-mer.
+//! The glue joins fragments at a k-mer that both contain. So of two unitigs that now join, one is first extended by the
+//! other's first k-mer.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -18,20 +18,20 @@ use crate::junctions::UnitigEnd;
 use crate::owners::{MOST_PARTITIONS, Owners};
 use crate::unitigs::{Collector, Pass, ScannedUnitig, Unitigs};
 
-/// The bits of what [`partner_word`] tells an end, above the last base (2) and the count (32) of its partner's
-/// first k-mer.
+/// Flags in the result of [`partner_word`]: the end joins a partner, and the end is extended by the partner's first
+/// k-mer. The bits below them hold that k-mer's count (32 bits) and last base (2 bits).
 const JOINS: u64 = 1 << 34;
 const EXTENDS: u64 = 1 << 35;
 
-/// The bits from this one up are a hash of the junction.
+/// In the result of [`partner_word`], the bits from this position up hold a hash of the junction.
 const HASH_SHIFT: u32 = 36;
 
-/// The run of the k-mer that a unitig is extended by. Gluing keeps the partner's copy, which has the true set.
+/// A placeholder colour run for the k-mer that extends a unitig. Gluing keeps the partner's copy, with the true set.
 const BORROWED_KMER: Run = Run { set: u128::MAX, kmers: 1 };
 
-/// Tells an end whether it joins another. A unitig that joins itself is a cycle, and is rotated.
+/// Returns 0 if `end` joins no other of the `ends` at `junction`, and otherwise a word that describes the join.
 pub(super) fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
-    // Two ends join if they are alone at a junction, one on each of its sides. The first is extended.
+    // Two ends join if they are alone at a junction, on opposite sides. A unitig that joins itself becomes a cycle.
     let [first, second] = ends else { return 0 };
     if first.side().0 == second.side().0 {
         return 0;
@@ -43,13 +43,13 @@ pub(super) fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd
 /// A graph, and what pruning has decided for each of this worker's unitigs.
 pub(super) struct Survivors {
     pub unitigs: Unitigs,
-    /// Whether it stays.
+    /// Whether each of this worker's unitigs survives cleaning.
     pub kept: Rc<[bool]>,
-    /// What [`partner_word`] told each of its ends.
+    /// The result of [`partner_word`] for the head and the tail of each of this worker's unitigs.
     pub joins: Vec<[u64; 2]>,
 }
 
-/// Returns the new graph, and how many of the unitigs that this worker finished have each length.
+/// Glues the surviving unitigs. Returns the new graph, and a histogram of the lengths that this worker finished.
 pub(super) fn splice(
     executor: &mut Executor<'_>,
     survivors: Survivors,
@@ -95,7 +95,7 @@ pub(super) fn splice(
 }
 
 impl Survivors {
-    /// Makes `fragment` the unitig, with an open end wherever it joins another.
+    /// Fills `fragment` with the unitig `scanned`, and marks as open each end that joins another unitig.
     fn fragment<'a>(
         &self,
         scanned: &ScannedUnitig<'_>,
@@ -117,7 +117,7 @@ impl Survivors {
             0 => End::CLOSED,
             join => open(join >> HASH_SHIFT, partitions, join & EXTENDS == 0),
         });
-        // The head's partner reads away from it, on the other strand, so its base is complemented.
+        // The base for the head was read on the opposite strand, so `^ 3` complements it.
         extend(fragment, joins[0] ^ 3);
         fragment.text.append(text, false, [0, 0]);
         extend(fragment, joins[1]);
@@ -125,7 +125,7 @@ impl Survivors {
     }
 }
 
-/// One of the two ends that are open at a junction.
+/// Makes an open fragment end, which the glue will match with the other end that has the same `junction_hash`.
 fn open(junction_hash: u64, partitions: usize, owns_kmer: bool) -> End {
     let hash = mix(junction_hash);
     End::open(range_of(hash, partitions), hash << 32, owns_kmer)

@@ -1,4 +1,4 @@
-//! Numbering the sets of a coloured graph, whose runs so far know them only by some name.
+//! Gives the colour sets of a graph their final numbers. Until then, runs of k-mers know a set by a 128-bit name.
 //!
 //! 1. Each set, and each run that uses one, goes to the owner of its name.
 //! 2. That worker drops the repeats and the unused sets, and sorts the rest (`sort`).
@@ -24,25 +24,25 @@ use crate::bins::{BinReader, BinWriter};
 use crate::plan::{RECORD_BINS, SORTER, WINDOW};
 use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
 
-/// The bins of each worker. More are sorted without a split, and fewer have larger buffers.
+/// The number of scratch bins at each worker. More bins are each quicker to sort, but get smaller buffers.
 const BINS: usize = 32;
 
-/// The sets that one worker knows, each under its name, in any order and any number of times.
+/// The colour sets that one worker knows, each under its provisional name, in any order and possibly repeated.
 pub struct Sets(pub(crate) BinWriter<MentionRecord>);
 
 impl Sets {
-    /// None yet.
+    /// Makes an empty collection of colour sets, which spills to `scratch`.
     pub fn new(scratch: &Scratch) -> Self {
         Self(BinWriter::new(scratch))
     }
 
-    /// Adds the set of a `key`.
+    /// Adds a colour set under its provisional `name`. `key` is the encoded list of the set's samples.
     pub(crate) fn add(&mut self, name: u128, key: &[u8]) -> Result<()> {
         let mention = Mention::Set(key);
         self.0.add(name_key(name, &mention), (name, mention))
     }
 
-    /// Adds all sets of `colors`, whose names are their numbers there.
+    /// Adds every colour set of `colors`. A set's number in `colors` serves as its provisional name.
     pub fn add_all(&mut self, colors: &Colors) -> Result<()> {
         let mut members = SetBlocks::default();
         (0..colors.sets()).try_for_each(|set| {
@@ -52,9 +52,8 @@ impl Sets {
     }
 }
 
-/// Returns the graph with the numbers of its sets in its runs and, at worker 0, those sets.
-///
-/// Only worker 0 needs to know the number of `samples`.
+/// Numbers the colour sets that `unitigs` use. Returns the graph with those numbers in its colour runs and, at worker
+/// 0, the table of the sets. Only worker 0 needs the right number of `samples`.
 pub fn number(
     executor: &mut Executor<'_>,
     unitigs: Unitigs,
@@ -81,12 +80,12 @@ fn new_bins<R>(context: &Context, budget: Budget) -> Spool<R> {
     Spool::new(context.scratch(), BINS, budget.percent(RECORD_BINS))
 }
 
-/// The bin of a key at its owner.
+/// Returns the bin that holds records with `key`, at whichever of the `peers` workers owns that key.
 fn bin_of(key: u64, peers: usize) -> usize {
     range_of(key, peers * BINS) % BINS
 }
 
-/// Returns the sets and the uses whose names this worker owns, and the number of its own runs.
+/// Sends each colour set and run to the owner of the set's name. Returns the arrivals, and this worker's run count.
 fn send_to_owners(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -124,7 +123,7 @@ fn send_to_owners(
     executor.exchange_into_bins("sets", budget.percent(WINDOW), bins, move |key| bin_of(key, peers), send)
 }
 
-/// Returns the sets that some run uses, once each and in their order, and the uses.
+/// Returns the colour sets in `mentions` that some run uses, sorted and without repeats, and the records of those runs.
 async fn sort_used_sets(
     context: &Context,
     mut mentions: Spool<MentionRecord>,
@@ -133,7 +132,7 @@ async fn sort_used_sets(
     let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER) / 2);
     let mut used = SetSorter::new(context, budget.percent(SORTER));
     let mut uses = new_bins(context, budget);
-    // The sets whose names share the current hash: nearly always one.
+    // `sets` holds the colour sets whose names have the current `hash`. There is nearly always just one.
     let mut hash = 0;
     let mut sets: Vec<Set> = Vec::new();
     for bin in 0..BINS {
@@ -162,7 +161,7 @@ async fn sort_used_sets(
     Ok((used.finish().await?, uses))
 }
 
-/// Adds to the `uses` the number of each of this worker's `sorted` sets. Worker 0 returns all sets too.
+/// Has worker 0 number the `sorted` sets of all workers, and adds the numbers to `uses`. Worker 0 also gets the table.
 fn number_in_order(
     executor: &mut Executor<'_>,
     sorted: Bin<SetRecord>,
@@ -207,7 +206,7 @@ fn number_in_order(
     Ok((mentions.replace(Spool::new(context.scratch(), 0, 0)), table.take().flatten()))
 }
 
-/// Tells each run the number of its set. Returns this worker's `own_runs`, in bins by their indices.
+/// Sends each run's set number to the run's worker. Returns this worker's `own_runs` runs, binned by their index.
 fn answer_runs(
     executor: &mut Executor<'_>,
     mut mentions: Spool<MentionRecord>,

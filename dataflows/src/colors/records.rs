@@ -1,38 +1,38 @@
-//! What the workers tell each other of sets and runs.
+//! The records that workers exchange to number colour sets. A run is a stretch of k-mers that share one colour set.
 
 use cluster::Keyed;
 use debruijn::color::Run;
 use debruijn::kmer::mix;
 
-/// A run that has a set.
+/// One use of a colour set: a run of `kmers` consecutive k-mers that all have the set.
 #[derive(Clone, Copy)]
 pub(crate) struct Use {
-    /// The worker that has its unitig, and its index among that worker's runs.
+    /// The worker that has the run's unitig. `index` is the run's position among all runs of that worker.
     pub worker: u64,
     pub index: u64,
     pub kmers: u64,
 }
 
-/// Something about the set with some name.
+/// One piece of information about a colour set: its samples, its final number, or a run that uses it.
 #[derive(Clone, Copy)]
 pub(crate) enum Mention<'a> {
-    /// Its key, which tells its samples.
+    /// The encoded list of the set's samples.
     Set(&'a [u8]),
-    /// Its number in the graph.
+    /// The set's final number in the graph.
     Number(u64),
     Use(Use),
 }
 
-/// The key of a mention: a hash of the name, whose lowest bit puts the uses last.
+/// Returns the sort key of `mention`: a hash of the set's `name`, with a lowest bit that sorts the set's uses last.
 #[inline]
 pub(super) fn name_key(name: u128, mention: &Mention<'_>) -> u64 {
     mix(name as u64 ^ mix((name >> 64) as u64)) & !1 | u64::from(matches!(mention, Mention::Use(_)))
 }
 
-/// The name of a set, and a mention of it.
+/// A record that holds the provisional name of a colour set, and a [`Mention`] of that set.
 pub(crate) enum MentionRecord {}
 
-/// The byte that tells the kind of a mention.
+/// The tag bytes that tell which variant of [`Mention`] a record holds.
 const SET: u8 = 0;
 const NUMBER: u8 = 1;
 const USE: u8 = 2;
@@ -70,7 +70,7 @@ impl Keyed for MentionRecord {
     }
 }
 
-/// A run with the number of its set, keyed by its index among its worker's runs.
+/// A record of a colour run with its set's final number. The key is the run's index among its worker's runs.
 pub(super) enum RunRecord {}
 
 impl Keyed for RunRecord {

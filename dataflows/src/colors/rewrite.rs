@@ -1,4 +1,4 @@
-//! Giving a worker's unitigs their runs with numbers, and taking their fingerprint.
+//! Rewrites a worker's unitigs with the final numbers of their colour sets, and computes the graph's fingerprint.
 
 use std::rc::Rc;
 
@@ -12,10 +12,10 @@ use crate::bins::BinWriter;
 use crate::plan::SORTER;
 use crate::unitigs::{Pass, Pieces, ScannedUnitig, UnitigBuilder, UnitigRecord, Unitigs};
 
-/// A worker answers its peers after at most so many unitigs.
+/// How many unitigs a worker rewrites between two chances to pause and serve other workers' requests.
 const UNITIGS_BETWEEN_YIELDS: usize = 256;
 
-/// Returns this worker's records with the `runs` in place of their own, and their fingerprint.
+/// Returns this worker's unitigs with their colour runs replaced by `runs`, and its part of the graph's fingerprint.
 pub(super) async fn rewrite(
     context: &Context,
     unitigs: &Unitigs,
@@ -74,12 +74,12 @@ async fn add_long_bases(pieces: &Pieces, text: TextRef<'_>, fingerprint: &mut Fi
     Ok(())
 }
 
-/// A worker's runs, in the order of its unitigs.
+/// Reads a worker's colour runs back from scratch bins, in the order of its unitigs.
 struct RunsInOrder {
     bins: Spool<RunRecord>,
     next_bin: usize,
     sorter: Sorter<RunRecord>,
-    /// The set and the k-mers of each run in the sorter's batch that is not yet taken, last first.
+    /// The set number and k-mer count of each run left in the sorter's current batch, with the next run last.
     batch: Vec<[u64; 2]>,
 }
 

@@ -1,4 +1,4 @@
-//! Sorting sets by their keys, which can be long: in batches that fit the memory, which are then merged.
+//! An external merge sort of colour sets by their keys. A key encodes the set's samples, and can be long.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -8,16 +8,16 @@ use cluster::{Bin, Context, Keyed, Result};
 
 use crate::bins::{BUFFER, BinReader, BinWriter};
 
-/// A set, in the order of the keys.
+/// A colour set: the `key` that encodes its samples, and its provisional `name`. Sets sort by their keys.
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Set {
     pub key: Vec<u8>,
     pub name: u128,
-    /// The k-mers that have it.
+    /// The number of k-mers that have this colour set.
     pub kmers: u64,
 }
 
-/// The key, the name and the k-mers of a set.
+/// A borrowed colour set: its encoded samples, its provisional name, and the number of k-mers that have it.
 type Fields<'a> = (&'a [u8], u128, u64);
 
 impl Set {
@@ -25,7 +25,7 @@ impl Set {
         (&self.key, self.name, self.kmers)
     }
 
-    /// Becomes another set, and keeps its memory.
+    /// Overwrites this set with the given fields, reusing the key's allocation.
     pub fn load(&mut self, (key, name, kmers): Fields<'_>) {
         key.clone_into(&mut self.key);
         self.name = name;
@@ -33,7 +33,7 @@ impl Set {
     }
 }
 
-/// A set. The record's own key does not matter.
+/// A record that holds a colour set. The record's 64-bit key is not used.
 pub(super) enum SetRecord {}
 
 impl Keyed for SetRecord {
@@ -52,8 +52,8 @@ impl Keyed for SetRecord {
     }
 }
 
-/// Shows `emit` the sets of so many sorted `sources` in their order. `next` loads the next set of a
-/// source, or returns false after its last.
+/// Merges `sources` sorted streams of colour sets, and calls `emit` on each set in order. `next` loads the next set of
+/// the stream with the given index, or returns false at the end of that stream.
 pub(super) async fn merge(
     sources: usize,
     mut next: impl AsyncFnMut(usize, &mut Set) -> Result<bool>,
@@ -76,10 +76,10 @@ pub(super) async fn merge(
     Ok(())
 }
 
-/// A set in a batch: the start of its key as a number, and the range of its record's body.
+/// The sort entry of a colour set: the first 16 bytes of its key as a number, and its start and end in the buffer.
 type Place = (u128, u32, u32);
 
-/// Takes sets in any order.
+/// An external sorter of colour sets. It sorts batches in memory, writes them to disk, and merges them at the end.
 pub(super) struct SetSorter {
     context: Context,
     memory: usize,
@@ -89,7 +89,6 @@ pub(super) struct SetSorter {
 }
 
 impl SetSorter {
-    /// Makes one that holds about `memory` bytes.
     pub fn new(context: &Context, memory: usize) -> Self {
         let memory = memory.min(u32::MAX as usize / 2);
         let bodies = Vec::with_capacity(memory);
@@ -97,12 +96,11 @@ impl SetSorter {
         Self { context: context.clone(), memory, bodies, places, batches: Vec::new() }
     }
 
-    /// Adds a set, unless no k-mer has it.
     pub fn add_if_used(&mut self, set: &Set) -> Result<()> {
         if set.kmers == 0 {
             return Ok(());
         }
-        // The two vectors keep the pages that they have touched, so each may come to take half.
+        // `bodies` and `places` keep the pages that they have ever touched, so each may use only half of the memory.
         if (self.bodies.len() + set.key.len()).max(size_of_val(&self.places[..])) > self.memory / 2 {
             self.end_batch()?;
         }
@@ -125,7 +123,7 @@ impl SetSorter {
         Ok(())
     }
 
-    /// All sets in their order.
+    /// Merges the sorted batches, and returns one bin with all sets in the order of their keys.
     pub async fn finish(mut self) -> Result<Bin<SetRecord>> {
         self.end_batch()?;
         let Self { context, memory, bodies, places, mut batches } = self;

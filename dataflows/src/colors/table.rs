@@ -1,4 +1,4 @@
-//! All sets of a graph, numbered and coded at worker 0.
+//! The table of all colour sets of a graph, which worker 0 numbers and encodes.
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
@@ -9,14 +9,14 @@ use debruijn::color::{Names, SetEncoder, SetTotals, write_file};
 use super::records::{Mention, MentionRecord, name_key};
 use super::sort::{self, Set, SetRecord};
 
-/// Coded sets go to scratch once there are so many bytes of them.
+/// The encoded colour sets are written to scratch whenever this many bytes of them are buffered.
 const WRITE_BYTES: usize = 64 << 10;
 
-/// What a colours file holds beside the names.
+/// The contents of a colours file, except for the names of the samples.
 pub struct SetTable {
-    /// What the sets add up to.
+    /// The statistics of all colour sets together.
     pub totals: SetTotals,
-    /// The runs of the whole graph.
+    /// The number of colour runs (stretches of k-mers with one colour set) in the whole graph.
     pub runs: u64,
     k: usize,
     fingerprint: u64,
@@ -24,7 +24,6 @@ pub struct SetTable {
 }
 
 impl SetTable {
-    /// Ties it to its graph.
     pub(super) fn of_graph(self, k: usize, fingerprint: u64, runs: u64) -> Self {
         Self { k, fingerprint, runs, ..self }
     }
@@ -50,7 +49,7 @@ impl Read for FileReader<'_> {
     }
 }
 
-/// At worker 0, merges the sorted sets of all workers, and sends each one's number to its owner.
+/// At worker 0, merges and numbers the sorted colour sets of all workers, and sends each number to the set's owner.
 pub(super) async fn merge(
     context: Context,
     mut queue: Queue<SetRecord>,
@@ -61,8 +60,8 @@ pub(super) async fn merge(
         outbox.close().await;
         return Ok(None);
     }
-    // A queue that is asked for a sender's next parcel waits until every sender has closed, so each sends
-    // an empty key as its last.
+    // `queue.next` reports the end of one sender only after all senders have closed, which could deadlock. So each
+    // worker marks the end of its sets with an empty key.
     let mut arrived: Vec<VecDeque<Set>> = (0..context.peers()).map(|_| VecDeque::new()).collect();
     let next = async |worker: usize, set: &mut Set| {
         if arrived[worker].is_empty() {

@@ -20,7 +20,7 @@ use crate::owners::Owners;
 use crate::plan::WAITING_FRAGMENTS;
 use crate::unitigs::Collector;
 
-/// A fragment that waits at one of its ends, as `Fragment::encode` writes it.
+/// The record kind for a unitig fragment that waits to be glued at one of its ends, as `Fragment::encode` writes it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FragmentRecord;
 
@@ -37,14 +37,11 @@ impl Hashed for FragmentRecord {
     }
 }
 
-/// How much gluing one worker has done.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct GlueCounts {
-    /// Fragments that it sent on to be glued.
     pub sent: u64,
-    /// Pairs of fragments that it glued.
     pub glued: u64,
-    /// Trips round the glue loop.
+    /// The number of passes that the gluing loop made over this worker's waiting fragments.
     pub trips: u64,
 }
 
@@ -58,12 +55,12 @@ pub(crate) struct Gluing {
     owners: Owners,
     /// The fragments that wait in this worker's partitions, with a bin for each partition.
     pub waiting: RefCell<Spool<FragmentRecord>>,
-    /// Is shown the length of each finished unitig, and says whether to keep it.
+    /// A filter that is called with the length of each finished unitig, and returns whether to keep the unitig.
     keeps: Box<dyn Fn(u64) -> bool>,
 }
 
 impl Gluing {
-    /// Gets ready to glue for `collector` the unitigs that `keeps` accepts by their length.
+    /// Sets up gluing on this worker. Finished unitigs go to `collector` if `keeps` accepts their length.
     pub fn new(
         context: &Context,
         collector: Collector,

@@ -1,4 +1,4 @@
-//! Where a fragment goes next: to the owner of its next-larger minimizer, or into the graph.
+//! Routes a unitig fragment: to the owner of its next-larger minimizer, or into the graph if it is complete.
 
 use std::rc::Rc;
 
@@ -9,11 +9,11 @@ use super::{FragmentRecord, GlueCounts, Gluing};
 use crate::plan::{FRAGMENT_WINDOW, UNITIG_WINDOW};
 use crate::unitigs::{UnitigRecord, UnitigSender};
 
-/// The two outputs of an operator that makes fragments.
+/// The two outputs of a stage that makes fragments: one for fragments still to be glued, and one for finished unitigs.
 pub(crate) struct Router {
     pub fragments: Outbox<FragmentRecord>,
     pub unitigs: UnitigSender,
-    /// Fragments that are sent to a partition below `horizon` are counted in `due`.
+    /// The end of the range of partitions being glued. `due` counts the fragments sent to partitions below it.
     pub(super) horizon: usize,
     pub(super) due: u64,
     gluing: Rc<Gluing>,
@@ -34,7 +34,7 @@ impl Router {
         (Self { fragments, unitigs, horizon: 0, due: 0, gluing: Rc::clone(gluing) }, open, closed)
     }
 
-    /// Sends a fragment on, whether or not it has an open end.
+    /// Sends `fragment` to be glued if it has an open end, and otherwise into the graph as a finished unitig.
     #[inline(always)]
     pub async fn send(&mut self, fragment: &mut Fragment) -> Result<()> {
         let Some(end) = fragment.next_end(self.gluing.k) else { return self.finish(fragment).await };
@@ -45,7 +45,7 @@ impl Router {
         Ok(())
     }
 
-    /// Sends a fragment to wait at its head (0) or its tail (1). The caller paces the outbox.
+    /// Sends `fragment` to be glued at `end`: 0 for its head, or 1 for its tail. The caller must apply backpressure.
     #[inline(always)]
     pub(super) fn send_open(&mut self, fragment: &mut Fragment, end: usize) -> Result<()> {
         self.gluing.collector.pieces.shorten(&mut fragment.text)?;
@@ -60,7 +60,7 @@ impl Router {
         Ok(())
     }
 
-    /// Sends a fragment with no open end into the graph.
+    /// Sends a finished unitig into the graph, unless the filter on length rejects it.
     pub(super) async fn finish(&mut self, unitig: &mut Fragment) -> Result<()> {
         if (self.gluing.keeps)(unitig.text.length()) {
             self.unitigs.finish(unitig).await?;
@@ -69,7 +69,6 @@ impl Router {
         Ok(())
     }
 
-    /// Promises to send nothing more.
     pub async fn close(self) {
         self.fragments.close().await;
         self.unitigs.outbox.close().await;

@@ -1,8 +1,8 @@
-//! The loop that glues the fragments of a range of partitions.
+//! The loop that glues the fragments of a range of partitions. Two fragments are partners if open ends share a key.
 //!
-//! A worker takes its keys in ascending order, so most fragments find their partner there. One whose
-//! partner is still with another worker waits for the next trip. The least key always has both of its
-//! fragments, so every trip glues some, and no fragment is ever due at a key that is already done.
+//! A worker takes its keys in ascending order, so most fragments find their partner waiting. A fragment whose partner
+//! is still with another worker waits for the next pass, or trip. The least key always has both of its fragments, so
+//! every trip glues some, and no fragment ever arrives at a key that is already done.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -15,12 +15,12 @@ use crate::monitor::Monitor;
 use crate::plan::{GLUE_GROUP, GLUE_GROUPS};
 use crate::unitigs::UnitigRecord;
 
-/// The bytes of fragments that are matched at once. More leave the L2 cache; fewer need more groups.
+/// The bytes of fragments that are matched at once. More would overflow the L2 cache; fewer would need more groups.
 const GROUP_BYTES: usize = 48 << 10;
 
 impl Gluing {
-    /// Adds the operator that glues `fragments`, and returns the unitigs that it completes. `rounds`
-    /// tells it when to glue which partitions.
+    /// Adds the stage that glues `fragments`, and returns the flow of the unitigs that it completes. `rounds` is the
+    /// stage's logic, which decides when to glue which partitions.
     pub fn glue<'s>(
         self: &Rc<Self>,
         fragments: Flow<'s, FragmentRecord>,
@@ -51,23 +51,22 @@ impl Gluing {
     }
 }
 
-/// The state of the operator that glues.
 pub(crate) struct Gluer {
-    /// How far the fragments of the operator before it have come.
+    /// Tracks which rounds of fragments have fully arrived from the stage that makes them.
     pub arrivals: Inbox,
     pub router: Router,
     gluing: Rc<Gluing>,
     groups: Grouper<FragmentRecord>,
     matcher: Matcher,
-    /// The records that are being matched, and those that are due again in the same group.
+    /// The encoded fragments being matched. `again` collects glued fragments that must be matched in the same group.
     batch: Vec<u8>,
     again: Vec<u8>,
     fragment: Fragment,
 }
 
 impl Gluer {
-    /// Glues, together with all other workers, until no fragment waits in `partitions`. All that the
-    /// operator before sends to those has arrived, and the partitions below them are done.
+    /// Glues, together with all other workers, until no fragment waits in `partitions`. All fragments that the previous
+    /// stage sends to `partitions` must have arrived, and all lower partitions must be done.
     pub async fn glue(&mut self, partitions: Range<usize>, monitor: &Monitor) -> Result<()> {
         let gluing = Rc::clone(&self.gluing);
         let context = &gluing.context;
@@ -80,7 +79,7 @@ impl Gluer {
             }
             monitor.span("glue", start, false);
             gluing.counts.update(|counts| GlueCounts { trips: counts.trips + 1, ..counts });
-            // Once all workers have their receipts, no fragment is on its way.
+            // Once every worker's fragments are acknowledged, no fragment is in transit.
             self.router.fragments.settle().await;
             let own = (gluing.counts.get().glued > glued_before, std::mem::take(&mut self.router.due) > 0);
             let (has_glued, is_due) = context.reduce("trip", own, |a, b| (a.0 || b.0, a.1 || b.1)).await?;
@@ -111,13 +110,13 @@ impl Gluer {
             self.glue_group(partition).await?;
             gluing.context.yield_if_due().await;
         }
-        // What is due in the next partition can still be there in time.
+        // Flush now, so that fragments bound for the next partition can arrive before that partition is glued.
         self.router.fragments.flush().await;
         gluing.context.yield_now().await;
         Ok(())
     }
 
-    /// Glues the pairs in the current group, and then those that their results make there.
+    /// Glues the matching pairs of fragments in the current group, and repeats while the results belong to that group.
     async fn glue_group(&mut self, partition: usize) -> Result<()> {
         self.batch.resize(self.groups.group().len() as usize, 0);
         self.groups.group().read(0, &mut self.batch)?;
@@ -144,7 +143,7 @@ impl Gluer {
         }
     }
 
-    /// Has the fragment that was just glued wait at `end`. It stays here if that is in this partition.
+    /// Queues the fragment just glued for its open `end`. It stays with this worker if that end is in `partition`.
     #[inline(always)]
     fn pass_on(&mut self, partition: usize, end: usize) -> Result<()> {
         let next = self.fragment.ends[end & 1];

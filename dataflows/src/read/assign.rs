@@ -1,22 +1,22 @@
-//! The blocks of a graph whose size is not known while it is read.
+//! Assigns unitigs to workers in blocks, while a graph of unknown size is read.
 //!
-//! The workers get a block each in turn, and the blocks grow from one turn to the next. So a small
-//! graph is spread evenly, and a large one has few blocks.
+//! Each worker gets one block in each turn, and the blocks grow from one turn to the next. So a small graph is spread
+//! evenly, and a large graph has few blocks.
 
 use crate::unitigs::Blocks;
 
-/// The unitigs in a block of the first turn.
+/// The number of unitigs in the first block that each worker gets.
 const FIRST_BLOCK: u64 = 8;
 
-/// Each turn's blocks are larger by one part in so many. That is also about how much more than its
-/// share a worker may get.
+/// After every worker has had a block, the block size grows by `1 / GROWTH`. A worker may get about that fraction more
+/// than an equal share of the unitigs.
 const GROWTH: u64 = 8;
 
-/// Tells the id and the owner of each unitig in turn.
+/// Gives each unitig, in the order of reading, its id and the worker that will own it.
 pub(super) struct Assignment {
     peers: usize,
     next_id: u64,
-    /// The worker whose block is being filled, that block's size, and how much of it is left.
+    /// The worker whose block is being filled. That block holds `size` unitigs, and has `room` for that many more.
     owner: usize,
     size: u64,
     room: u64,
@@ -27,7 +27,7 @@ impl Assignment {
         Self { peers, next_id: 0, owner: 0, size: FIRST_BLOCK, room: FIRST_BLOCK }
     }
 
-    /// One block of any size, for `owner`.
+    /// Makes an assignment that gives every unitig to the worker `owner`, in one block.
     pub fn all_to(owner: usize) -> Self {
         Self { peers: 1, next_id: 0, owner, size: u64::MAX, room: u64::MAX }
     }
@@ -41,7 +41,6 @@ impl Assignment {
         (self.next_id - 1, self.owner)
     }
 
-    /// How many unitigs have been assigned.
     pub fn unitigs(&self) -> u64 {
         self.next_id
     }
@@ -55,7 +54,7 @@ impl Assignment {
     }
 }
 
-/// The table of the blocks that an [`Assignment`] makes of `total` unitigs.
+/// Returns the table of the blocks into which an [`Assignment`] divides `total` unitigs, as `worker` sees it.
 pub(super) fn blocks(worker: usize, peers: usize, total: u64) -> Blocks {
     let mut assignment = Assignment::new(peers);
     let mut left = total;

@@ -1,4 +1,4 @@
-//! The links that a graph file lists, turned from the names of its records to their numbers.
+//! Converts the links that a graph file lists from pairs of record names to pairs of unitig numbers.
 //!
 //! A file may name a record long before that record comes, and its names need not fit in memory. So
 //! worker 0 sorts all names, of records and of the ends of links, by their hash. That puts a record's
@@ -18,10 +18,9 @@ use crate::links::{LinkRecord, Links};
 use crate::plan::{SORTER, WINDOW};
 use crate::unitigs::{GraphFile, Unitigs};
 
-/// A name where the file mentions it, and a number. The key is the name's hash, whose lowest bit is [`OF_RECORD`] or [`OF_LINK`].
-///
-/// For a record, the number is the record's. For an end of a link, it is the handle of that end's
-/// own number: the ends of link `n` are `2n` and `2n + 1`.
+/// A record of one occurrence of a unitig's name in a graph file, with a number. The key is the name's hash, and its
+/// lowest bit is [`OF_RECORD`] or [`OF_LINK`]. Where the name starts a record, the number is the unitig's. Where it is
+/// an end of link `n`, the number is a handle that packs `2n` or `2n + 1` with the strand.
 enum Mention {}
 
 const OF_RECORD: u64 = 0;
@@ -42,14 +41,14 @@ impl Keyed for Mention {
     }
 }
 
-/// Keeps the names in a graph file while it is read.
+/// Collects the names of the records and of the links' ends while a graph file is read, to resolve the links later.
 pub struct ListedLinks {
     names: BinWriter<Mention>,
     link_ends: u64,
 }
 
 impl ListedLinks {
-    /// No names yet.
+    /// Makes an empty collection, which spills to the scratch folder of `context`.
     pub fn new(context: &Context) -> Self {
         Self { names: BinWriter::new(context.scratch()), link_ends: 0 }
     }
@@ -66,7 +65,7 @@ impl ListedLinks {
         }
     }
 
-    /// The listed links of `unitigs`, each from both of its ends, or `None` if the file has none.
+    /// Resolves the links that the file listed, and stores each in both directions. Returns `None` if it listed none.
     pub fn into_links(
         self,
         executor: &mut Executor<'_>,
@@ -105,7 +104,7 @@ impl ListedLinks {
     }
 }
 
-/// The handle that each end of a link names, keyed by the end's number.
+/// Resolves each end of each link to the unitig strand that it names. The result is keyed by the end's number.
 fn number_ends(
     context: &Context,
     names: Bin<Mention>,
@@ -114,7 +113,7 @@ fn number_ends(
 ) -> Result<Bin<NumberRecord>> {
     let mut ends = BinWriter::new(context.scratch());
     let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER));
-    // The names that have the current hash, each with its record, or with `None` if several have it.
+    // `records` holds the names that have the current `hash`, each with its unitig, or `None` if it is ambiguous.
     let mut hash = 0;
     let mut records: Vec<(Vec<u8>, Option<u64>)> = Vec::new();
     sorter.open(names);

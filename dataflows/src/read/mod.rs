@@ -1,5 +1,5 @@
-//! Reading a graph. The workers of process 0 read a large file in `ranges`. Any other is read by worker 0,
-//! which sends its unitigs to the workers in blocks.
+//! Reading a graph file. The workers of process 0 read a large file in parallel byte `ranges`. Any other file is read
+//! by worker 0, which sends the unitigs to all workers in blocks.
 //!
 //! The memory budget may depend on the graph's size, so the buffers here are small and fixed.
 
@@ -20,42 +20,42 @@ use crate::bins::BinWriter;
 use crate::unitigs::{GraphFile, Pieces, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::{Executor, Scale};
 
-/// The memory of the parcels.
+/// The bytes of buffers that a worker uses to send unitigs to other workers while it reads a graph.
 const WINDOW: usize = 256 << 10;
 
-/// What reading takes, beside a large decompressor.
+/// The memory needed to read a graph file, not counting a decompressor with a large window.
 pub fn needs(_: Scale) -> Needs {
-    // The sender and the receiver each hold a window, and the bins that fill take less than a third.
+    // One `WINDOW` is for sending, one is for receiving, and the buffers of the scratch bins fit in the third.
     let least = 3 * WINDOW as u64;
     Needs { process: READER_MEMORY, least, ample: least }
 }
 
-/// What is kept of a graph's counts.
+/// Which k-mer counts are kept when a graph file is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Counts {
-    /// Nothing, and they are not checked.
+    /// No counts are kept or checked.
     Ignored,
-    /// Each unitig's sum.
+    /// Only the sum of the counts of each unitig is kept.
     Sums,
-    /// Each k-mer's count too, which the file must have.
+    /// The sums and the count of each k-mer are kept. A file without the count of each k-mer is refused.
     PerKmer,
-    /// Each k-mer's count too, where the file has them.
+    /// The sums are kept, and the count of each k-mer too if the file has it.
     Available,
 }
 
-/// What worker 0 keeps of a graph file beside its unitigs.
+/// Optional data that worker 0 collects from a graph file beside the unitigs. Only fields set to `Some` are filled.
 #[derive(Default)]
 pub struct Extras {
-    /// The names of its records.
+    /// The names of the file's records.
     pub names: Option<Names>,
-    /// Its links, as it lists them.
+    /// The links that the file lists.
     pub links: Option<ListedLinks>,
 }
 
 /// The name of each record of a graph file, in order.
 pub struct Names(pub(crate) BinWriter<NameRecord>);
 
-/// A record's name. Names are kept in the order of their records, and their keys do not matter.
+/// The record kind for the name of a unitig. The names are stored in the order of the file, and are not sorted.
 pub(crate) enum NameRecord {}
 
 impl Keyed for NameRecord {
@@ -72,7 +72,7 @@ impl Keyed for NameRecord {
 }
 
 impl Names {
-    /// No names yet.
+    /// Makes an empty list of names, which spills to the scratch folder of `context`.
     pub fn new(context: &Context) -> Self {
         Self(BinWriter::new(context.scratch()))
     }
@@ -87,8 +87,8 @@ impl Extras {
     }
 }
 
-/// Reads the graph of `reader`, which only worker 0 has, and fills those of `extras` that are there.
-/// The workers of its process have `ranges` if the file can be read in those.
+/// Reads a graph from `reader`, which only worker 0 has, and fills the fields of `extras` that are `Some`. The workers
+/// of process 0 pass `ranges` if the file can be read in parallel byte ranges.
 pub fn graph(
     executor: &mut Executor<'_>,
     reader: Option<Reader>,
@@ -98,7 +98,7 @@ pub fn graph(
 ) -> Result<Unitigs> {
     let file = executor.broadcast("graph file", reader.as_ref().map(GraphFile::new))?;
     let k = file.k;
-    // The links that a file lists are numbered by one worker.
+    // One worker must number all the links that a file lists, so a file whose links are kept is read serially.
     let ranges = ranges.filter(|_| extras.links.is_none());
     if let Some(unitigs) = ranges::read(executor, file, ranges, counts, &mut extras.names)? {
         return Ok(unitigs);
@@ -118,7 +118,7 @@ pub fn graph(
     Ok(unitigs)
 }
 
-/// Makes a graph of the `sequences` that worker 0 has in memory, with no sums. The others have none.
+/// Makes a graph whose unitigs are worker 0's `sequences`, with count sums of 0. Other workers pass no sequences.
 pub fn sequences(executor: &mut Executor<'_>, k: usize, sequences: Vec<Text>) -> Result<Unitigs> {
     let produce = async move |sender: &mut Sender<'_>| {
         for sequence in sequences {
@@ -155,7 +155,7 @@ impl<'a> Sender<'a> {
         }
     }
 
-    /// Sends the unitig that the builder has.
+    /// Sends the unitig that `builder` has assembled to its owner, with `sum` as the sum of its k-mers' counts.
     async fn end_unitig(&mut self, sum: u64) -> Result<()> {
         self.builder.finish(&mut self.unitig.text)?;
         self.unitig.sum = sum;
@@ -166,7 +166,7 @@ impl<'a> Sender<'a> {
     }
 }
 
-/// Runs `produce` on every worker. Only worker 0 may send unitigs.
+/// Runs `produce` on every worker, and makes a graph of the unitigs that it sends. Only worker 0 may send any.
 fn distribute<T: 'static>(
     executor: &mut Executor<'_>,
     k: usize,
@@ -190,7 +190,7 @@ fn distribute<T: 'static>(
     Ok((Unitigs::in_order(k, records, blocks, pieces), produced))
 }
 
-/// Runs `send` on every worker, and returns the unitigs that came to this one, in order.
+/// Runs `send` on every worker. Returns the unitigs that this worker received, in order, and the result of `send`.
 fn exchange_unitigs<T: 'static>(
     executor: &mut Executor<'_>,
     send: impl AsyncFnOnce(&mut Outbox<UnitigRecord>) -> Result<T> + 'static,
@@ -203,7 +203,7 @@ fn exchange_unitigs<T: 'static>(
     Ok((records.finish(), sent))
 }
 
-/// Sends all that `reader` has, and adds it to `file`. `tell` learns each time that it has read more bytes.
+/// Sends every unitig of `reader` through `sender`, and adds the totals to `file`. `tell` gets the bytes newly read.
 async fn read_records(
     mut reader: Reader,
     counts: Counts,
@@ -230,7 +230,7 @@ async fn read_records(
         if reader.bytes_read() > bytes_told {
             tell(reader.bytes_read() - bytes_told);
             bytes_told = reader.bytes_read();
-            // A long run of links sends nothing, and the worker must still notice a stop.
+            // Yield here too: a long stretch of link lines sends nothing, and the worker must still notice a halt.
             sender.outbox.ready().await;
         }
     }

@@ -1,7 +1,7 @@
-//! Reading a graph file on all the workers of process 0. Each range of the file becomes a block.
+//! Reading a graph file in parallel on the workers of process 0. Each byte range becomes one block of unitigs.
 //!
-//! They take the ranges in turn. A run's workers are a multiple of a process's, so each owner of blocks
-//! gets all of them from one reader, in order.
+//! The readers take the ranges in turn. The number of workers in the run is a multiple of the number of readers, so
+//! each worker gets all its blocks from one reader, in order.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -15,14 +15,14 @@ use crate::Executor;
 use crate::bins::BinReader;
 use crate::unitigs::{Blocks, GraphFile, Pieces, UnitigRecord, Unitigs};
 
-/// The stored bytes of the shortest range that is worth opening the file for.
+/// The fewest bytes of a graph file, as stored on disk, that are worth reading as a separate range.
 const LEAST_RANGE: u64 = 128 << 10;
 
-/// The most blocks of a worker. More even out a file whose unitigs are sorted by length.
+/// The most blocks of unitigs that one worker gets. More blocks balance a file whose unitigs are sorted by length.
 const MOST_OWN_BLOCKS: u64 = 32;
 
-/// Reads the graph whose `file` has just been opened, if process 0 has `ranges` that are long enough.
-/// Returns `None` if the file has to be read from its start, as after any fault.
+/// Reads the graph `file` in parallel `ranges`. Returns `None` if the caller must read the file serially instead: when
+/// process 0 has no `ranges`, the file is small, or a range holds an error.
 pub(super) fn read(
     executor: &mut Executor<'_>,
     file: GraphFile,
@@ -51,8 +51,8 @@ pub(super) fn read(
             sender.assignment = Assignment::all_to(block % own_context.peers());
             match reading.block(block, &mut part.file, &mut extras, &mut sender).await {
                 Ok(()) => part.sizes.push((block, sender.assignment.unitigs())),
-                // This is a fault in the file. Worker 0 reads it again from its start, to name the record.
-                Err(Error::Failed(_)) => return Ok((None, extras)),
+                // The file is malformed. Worker 0 reads it again from its start, to name the bad record.
+                Err(Error::Job(_)) => return Ok((None, extras)),
                 Err(error) => return Err(error),
             }
             monitor.progress_of_all(size / blocks as u64);
@@ -82,7 +82,6 @@ pub(super) fn read(
     Ok(Some(unitigs))
 }
 
-/// How one worker reads its ranges.
 struct Reading {
     ranges: Option<Arc<Ranges>>,
     blocks: usize,
@@ -106,11 +105,11 @@ impl Reading {
     }
 }
 
-/// What some of the ranges held.
+/// What one or more workers found in the byte ranges of a graph file that they read.
 #[derive(serde::Serialize, serde::Deserialize)]
 struct Part {
     file: GraphFile,
-    /// Each of their blocks, and its unitigs.
+    /// The number of each block that was read, and how many unitigs the block holds.
     sizes: Vec<(usize, u64)>,
 }
 
@@ -121,7 +120,7 @@ impl Part {
     }
 }
 
-/// Adds to `all`, at worker 0, the names that each reader has kept of blocks of these `sizes`.
+/// Gathers every reader's `own` unitig names into `all` at worker 0, in file order. `sizes` counts each block's names.
 fn collect_names(
     executor: &mut Executor<'_>,
     own: Bin<NameRecord>,

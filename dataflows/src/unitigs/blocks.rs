@@ -8,14 +8,14 @@ use std::ops::Range;
 pub(crate) struct Blocks {
     worker: usize,
     peers: usize,
-    /// The id of each block's first unitig, and then the number of unitigs.
+    /// The id of each block's first unitig, followed by the number of unitigs in the graph.
     first_ids: Vec<u64>,
-    /// The index of each own block's first unitig, and then the number of this worker's unitigs.
+    /// For each of this worker's blocks, the local index of its first unitig, followed by this worker's total.
     first_indices: Vec<usize>,
 }
 
 impl Blocks {
-    /// The table as `worker` has it, from the number of unitigs in each block.
+    /// Makes the table for `worker`, one of `peers` workers. `sizes` gives the number of unitigs in each block.
     pub fn new(worker: usize, peers: usize, sizes: impl Iterator<Item = u64>) -> Self {
         let mut first_ids = vec![0];
         let mut first_indices = vec![0];
@@ -28,27 +28,24 @@ impl Blocks {
         Self { worker, peers, first_ids, first_indices }
     }
 
-    /// How many unitigs the graph has.
     pub fn total(&self) -> u64 {
         self.first_ids[self.first_ids.len() - 1]
     }
 
-    /// How many unitigs this worker has.
     pub fn own_total(&self) -> usize {
         self.first_indices[self.own_blocks()]
     }
 
-    /// How many blocks this worker has.
     pub fn own_blocks(&self) -> usize {
         self.first_indices.len() - 1
     }
 
-    /// The number in the whole graph of one of this worker's blocks.
+    /// Converts `own_block`, an index among this worker's blocks, to the block's number in the whole graph.
     pub fn number_of(&self, own_block: usize) -> usize {
         own_block * self.peers + self.worker
     }
 
-    /// The ids in one of this worker's blocks.
+    /// Returns the ids of the unitigs in `own_block`, which is an index among this worker's blocks.
     pub fn ids(&self, own_block: usize) -> Range<u64> {
         let block = self.number_of(own_block);
         self.first_ids[block]..self.first_ids[block + 1]
@@ -60,7 +57,7 @@ impl Blocks {
         blocks.filter(|(_, [first, next])| first < next).map(|(block, _)| block % self.peers)
     }
 
-    /// The worker that has a unitig, and which of its own blocks holds it.
+    /// Returns the worker that has the unitig `id`, and the index of the unitig's block among that worker's blocks.
     #[inline]
     pub fn place(&self, id: u64) -> (usize, usize) {
         let block = self.first_ids.partition_point(|&first| first <= id) as u32 - 1;
@@ -68,7 +65,7 @@ impl Blocks {
         ((block % peers) as usize, (block / peers) as usize)
     }
 
-    /// The index of one of this worker's unitigs.
+    /// Converts the graph-wide `id` of one of this worker's unitigs to its index among this worker's unitigs.
     pub fn index_of(&self, id: u64) -> usize {
         let (_, own_block) = self.place(id);
         self.first_indices[own_block] + (id - self.ids(own_block).start) as usize

@@ -1,7 +1,7 @@
-//! Puts a unitig together from the parts in which it is read, however long it is.
+//! Assembles a unitig of any length, in bounded memory, from the parts in which it is read.
 //!
-//! A file has all of a unitig's counts and runs before its bases, or all after. A [`Text`] keeps them side by
-//! side. So those of a long unitig first go to scratch apart, and are paired up at its end.
+//! A file has all of a unitig's counts and colour runs before its bases, or all after, but a [`Text`] keeps the three
+//! side by side. So for a long unitig each goes to its own scratch file first, and they are combined at the end.
 
 use std::rc::Rc;
 
@@ -12,11 +12,11 @@ use debruijn::packed::Packed;
 
 use super::Pieces;
 
-/// The bytes of a unitig that are held in memory, and about those of each part of a longer one. It is
-/// more than a record holds, so that each part is put aside by itself.
+/// The most bytes of a unitig that are held in memory, and about the size of each part of a longer unitig. It is more
+/// than a record may hold, so that each part goes to scratch as a separate piece.
 const HELD: usize = 40 << 10;
 
-/// The bytes of a run in scratch: its set in two words, and its k-mers.
+/// The bytes of a colour run in a scratch file: two words for its set, and one for its number of k-mers.
 const RUN_BYTES: usize = 24;
 
 pub(crate) struct UnitigBuilder {
@@ -26,12 +26,11 @@ pub(crate) struct UnitigBuilder {
     overflow: Option<Overflow>,
 }
 
-/// The bases, the counts and the runs that came before those that are held.
+/// Scratch files with the bases, counts and colour runs of a long unitig that no longer fit in memory.
 struct Overflow {
     bases: ScratchFile,
     counts: ScratchFile,
     runs: ScratchFile,
-    /// The number of bases.
     len: u64,
 }
 
@@ -55,7 +54,7 @@ impl UnitigBuilder {
         self.spill_if_long()
     }
 
-    /// Adds some `lanes` of a text, wherever its pieces are.
+    /// Appends the given `lanes` (bases, counts or colours) of `text`, and fetches any parts that are in scratch files.
     pub async fn add_lanes(&mut self, text: TextRef<'_>, lanes: &[Lane]) -> Result<()> {
         let pieces = Rc::clone(&self.pieces);
         for &lane in lanes {
@@ -68,7 +67,7 @@ impl UnitigBuilder {
         Ok(())
     }
 
-    /// Makes `text` the unitig, short enough for a record, and gets ready for the next.
+    /// Moves the assembled unitig into `text`, leaving a long unitig's middle in scratch, and resets the builder.
     pub fn finish(&mut self, text: &mut Text) -> Result<()> {
         text.clear();
         match self.overflow.take() {
@@ -89,7 +88,7 @@ impl UnitigBuilder {
         }
         let file = || self.scratch.file();
         let blank = || Overflow { bases: file(), counts: file(), runs: file(), len: 0 };
-        // Only whole bytes go to scratch before the unitig's end.
+        // Spill a multiple of four bases, so that the packed bases in the file end on a whole byte.
         let len = self.held.bases.len();
         let mut rest = Packed::default();
         rest.extend(self.held.bases.padded(), len - len % 4..len);
@@ -99,7 +98,7 @@ impl UnitigBuilder {
         Ok(())
     }
 
-    /// Appends the unitig to `text` in parts. Each is shortened first, so that gaps seldom lie within gaps.
+    /// Appends the unitig in `overflow` to `text` in parts. Each part is shortened first, so that pieces seldom nest.
     fn pair_up(&self, overflow: &Overflow, text: &mut Text) -> Result<()> {
         let kmers = overflow.counts.len() / 4;
         let step = if kmers > 0 { HELD / 4 } else { HELD * 4 };
@@ -141,17 +140,17 @@ impl Overflow {
     }
 }
 
-/// Reads back the runs of an [`Overflow`].
+/// Reads back the colour runs that a long unitig spilled to a scratch file.
 struct RunReader<'a> {
     file: &'a ScratchFile,
     offset: u64,
-    /// The runs that have been read and not taken, last first.
+    /// The colour runs that have been read from the file but not yet taken, with the next run last.
     held: Vec<[u64; 3]>,
 }
 
 impl RunReader<'_> {
-    /// Moves to `runs` those of the next `kmers` k-mers, and returns that number. Where the runs are too
-    /// many for one part, it moves fewer, and returns their k-mers.
+    /// Appends the colour runs of the next `kmers` k-mers to `runs`, and returns `kmers`. If `runs` fills up first,
+    /// this stops early and returns the number of k-mers covered.
     fn take(&mut self, kmers: u64, runs: &mut Vec<Run>) -> Result<u64> {
         let mut taken = 0;
         while taken < kmers {

@@ -9,7 +9,7 @@ use debruijn::fragment::{End, Fragment, Lane, Rotation, Text, TextRef};
 use super::{Blocks, Pieces, Stored, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::plan::{UNITIG_BINS, bins_per_worker};
 
-/// One worker's bins of unitigs, while they fill. Clones share them.
+/// Collects finished unitigs into one worker's scratch bins. Clones refer to the same bins.
 #[derive(Clone)]
 pub(crate) struct Collector {
     pub k: usize,
@@ -21,7 +21,7 @@ pub(crate) struct Collector {
     bins: Rc<RefCell<(Spool<UnitigRecord>, Vec<u64>)>>,
 }
 
-/// An operator's output of finished unitigs.
+/// A stage's output of finished unitigs, which sends each unitig to the worker that collects it.
 pub(crate) struct UnitigSender {
     /// The operator that owns this sender must pace this outbox and close it.
     pub outbox: Outbox<UnitigRecord>,
@@ -53,7 +53,6 @@ impl Collector {
         (UnitigSender { outbox, collector: self.clone(), spare: Vec::new() }, flow)
     }
 
-    /// Adds the operator that takes `unitigs` into the bins.
     pub fn collect(&self, unitigs: Flow<'_, UnitigRecord>) {
         let mut stage = Stage::new(&self.context, unitigs.scope(), "collect");
         let this = self.clone();
@@ -71,7 +70,7 @@ impl Collector {
         });
     }
 
-    /// Makes all that has come durable, and returns what a checkpoint must hold of it.
+    /// Writes the collected unitigs to disk. Returns each bin's unitig count and the files' states, for a checkpoint.
     pub fn save(&self) -> Result<(Vec<u64>, Vec<FileState>)> {
         let (spool, counts) = &mut *self.bins.borrow_mut();
         let mut files = spool.save()?;
@@ -79,7 +78,6 @@ impl Collector {
         Ok((counts.clone(), files))
     }
 
-    /// Goes back to what [`save`](Self::save) returned.
     pub fn restore(&self, counts: Vec<u64>, mut files: Vec<FileState>) -> Result<()> {
         *self.pieces.file.borrow_mut() = self.context.scratch().adopt(files.pop().unwrap_or_default())?;
         let mut bins = self.bins.borrow_mut();
@@ -87,7 +85,7 @@ impl Collector {
         bins.0.restore(files)
     }
 
-    /// The graph, once the dataflow has ended.
+    /// Turns the collected unitigs into a graph. All workers must call this, after the dataflow has ended.
     pub async fn into_unitigs(self) -> Result<Unitigs> {
         let (bins, counts) = self.bins.replace((Spool::new(self.context.scratch(), 0, 0), Vec::new()));
         let counts = self.context.gather("unitigs in each bin", &counts).await?;
@@ -98,7 +96,7 @@ impl Collector {
 }
 
 impl UnitigSender {
-    /// Puts a fragment with no open end in its normal form, and sends it to its bin.
+    /// Puts a finished unitig on its canonical strand, or a cycle in its canonical rotation, and sends it to its bin.
     pub async fn finish(&mut self, unitig: &mut Fragment) -> Result<()> {
         if unitig.ends[0] == End::CYCLE {
             Box::pin(self.rotate(unitig)).await?;
@@ -110,7 +108,7 @@ impl UnitigSender {
         Ok(())
     }
 
-    /// Sends a unitig that is in normal form, and short or shortened, to its bin.
+    /// Sends `unitig` to its bin. It must already be in canonical orientation, and small enough for one record.
     #[inline]
     pub fn send(&mut self, unitig: &Fragment) {
         let key = unitig.order_key(self.collector.k);
@@ -133,8 +131,8 @@ impl UnitigSender {
         if text.has_gaps() { self.rewrite(&mut cycle.text).await } else { Ok(()) }
     }
 
-    /// Stores a long cycle afresh. Its rotation has left its last k-mer and its counts in gaps, and
-    /// the steps that take a graph look for both ends of a unitig in its record.
+    /// Rebuilds a long `cycle` after its rotation, which left its last k-mer and its counts in scratch files. Later
+    /// steps expect both ends of a unitig to be in the record itself.
     async fn rewrite(&mut self, cycle: &mut Text) -> Result<()> {
         self.spare.clear();
         cycle.encode(&mut self.spare);

@@ -8,31 +8,31 @@ use formats::graph::read::{Reader, Unitig};
 use formats::{Cause, shown_path};
 use serde::{Deserialize, Serialize};
 
-/// A graph file, as far as it has been read.
+/// The path and the running totals of a graph file that is being read, for checks and messages.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct GraphFile {
-    /// Serde would refuse a `PathBuf` that is not UTF-8.
+    /// The file's path. It is an `OsString` because serde refuses a `PathBuf` that is not UTF-8.
     path: OsString,
     /// The k-mer length.
     pub k: usize,
-    /// The links that it lists.
+    /// The number of links that the file lists.
     pub links: u64,
-    /// Whether its format lists each link from both ends.
+    /// Whether the file's format lists each link twice, once from each of its ends.
     pub lists_links_twice: bool,
-    /// Whether it is read with colours, and their fingerprint so far.
+    /// Whether the graph is read together with its colours.
     pub is_colored: bool,
     pub(crate) fingerprint: u64,
-    /// The unitigs that have no count for each k-mer.
+    /// The number of unitigs that lack the counts of their single k-mers.
     without_kmer_counts: u64,
-    /// The unitigs whose counts were looked at, and those of them that had none.
+    /// The number of unitigs whose counts were checked. `uncounted` is how many of them had no count at all.
     checked: u64,
     uncounted: u64,
-    /// The sum of all counts.
+    /// The sum of the counts of all k-mers read so far.
     occurrences: u64,
 }
 
 impl GraphFile {
-    /// A file that has just been opened.
+    /// Describes the file that `reader` has just opened, with all totals at zero.
     pub fn new(reader: &Reader) -> Self {
         Self {
             path: reader.path().into(),
@@ -48,7 +48,7 @@ impl GraphFile {
         }
     }
 
-    /// Checks a unitig's counts, and returns their sum. Where it has none, each k-mer counts 1.
+    /// Checks the counts of `unitig`, and returns their sum. If the unitig has no counts, each k-mer counts 1.
     pub fn count_sum(&mut self, unitig: &Unitig<'_>, needs_kmer_counts: bool) -> Result<u64> {
         let kmers = unitig.len + 1 - self.k as u64;
         let sum = unitig.count_sum.unwrap_or(kmers);
@@ -66,7 +66,7 @@ impl GraphFile {
         Ok(sum)
     }
 
-    /// What two parts of the file hold together, unless their counts are too many.
+    /// Adds the totals of another part of the same file. Returns `None` if the sum of the counts overflows.
     pub(crate) fn plus(self, other: &Self) -> Option<Self> {
         Some(Self {
             links: self.links + other.links,
@@ -79,12 +79,12 @@ impl GraphFile {
         })
     }
 
-    /// An error about the file.
+    /// Makes an error that names this file, with `why` as the reason.
     pub fn blame(&self, why: impl Into<String>) -> formats::Error {
         formats::Error::new(Path::new(&self.path), Cause::Graph(why.into()))
     }
 
-    /// The error for two unitigs, by their numbers from 0, that have a k-mer in common.
+    /// Makes the error for two unitigs that share a k-mer. `numbers` are their positions in the file, from 0.
     pub fn shared_kmer(&self, numbers: [u64; 2]) -> Error {
         let [a, b] = numbers.map(|number| number + 1);
         crate::input_error(self.blame(format!(
@@ -107,14 +107,14 @@ impl GraphFile {
         (uncounted > 0).then_some(no_counts).into_iter().chain(is_colored.then_some(colors))
     }
 
-    /// The note for whoever builds on a graph that lacks the counts of single k-mers.
+    /// Returns a note that mean counts will stand in, if some unitig lacks the counts of its single k-mers.
     pub fn mean_counts_note(&self) -> Option<String> {
         (self.without_kmer_counts > 0).then(|| {
             format!("{} has no ab:Z: counts, so each k-mer brings the mean count of its unitig", self.name())
         })
     }
 
-    /// The warning for a file that lists some links, but not all of the `found`.
+    /// Returns a warning if the file lists some links, but fewer than the `found` links that its unitigs have.
     pub(crate) fn missing_links_warning(&self, found: u64) -> Option<String> {
         let listed = self.links;
         (1..found).contains(&listed).then(|| {

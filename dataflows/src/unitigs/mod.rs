@@ -32,34 +32,33 @@ pub use self::pieces::{Pieces, Spelling};
 pub use self::scan::Pass;
 pub(crate) use self::scan::ScannedUnitig;
 
-/// One worker's part of a graph. Clones share it.
+/// One worker's part of a graph. Clones refer to the same unitigs.
 #[derive(Clone)]
 pub struct Unitigs {
     /// The k-mer length.
     pub k: usize,
-    /// The file that it was read from, if it was.
+    /// The file that the graph was read from, or `None` if the graph was built or cleaned in this run.
     pub file: Option<Rc<GraphFile>>,
     pub(crate) blocks: Rc<Blocks>,
-    /// The middles of long unitigs. Any worker may read them, so all keep theirs until all are done.
+    /// The scratch file with the middles of long unitigs. Any worker may read it, so it is kept until all are done.
     pub(crate) pieces: Rc<Pieces>,
     records: Rc<RefCell<Option<Stored>>>,
 }
 
-/// The records of a worker's blocks.
+/// How one worker's unitigs are stored in scratch.
 enum Stored {
-    /// A bin for each block, in the order of arrival.
+    /// One bin for each block of the graph, with the block's unitigs in order of arrival.
     Unsorted(Spool<UnitigRecord>),
-    /// All of them in the graph's order.
+    /// One bin with all of the worker's unitigs, in the graph's order.
     InOrder(Bin<UnitigRecord>),
 }
 
 impl Unitigs {
-    /// A graph whose `records` are already in its order.
     pub(crate) fn in_order(k: usize, records: Bin<UnitigRecord>, blocks: Blocks, pieces: Rc<Pieces>) -> Self {
         Self::new(k, Stored::InOrder(records), blocks, pieces)
     }
 
-    /// The same graph with other `records`, which are in its order.
+    /// Replaces this worker's unitigs with `records`, which must hold the same unitigs in the graph's order.
     pub(crate) fn with_records(self, records: Bin<UnitigRecord>) -> Self {
         self.records.replace(Some(Stored::InOrder(records)));
         self
@@ -75,7 +74,7 @@ impl Unitigs {
     }
 }
 
-/// A unitig, keyed by what orders it: the hash of its first k-mer, or its number in a file.
+/// A record that holds a unitig. Its sort key is the hash of the unitig's first k-mer, or its number in a file.
 #[derive(Debug)]
 pub enum UnitigRecord {}
 

@@ -1,4 +1,4 @@
-//! Reading a unitig of any length in bounded memory: all its lanes side by side, or its runs alone.
+//! Reading a unitig of any length in bounded memory: its bases, counts and colours together, or its colours alone.
 
 use cluster::Result;
 use debruijn::color::Run;
@@ -7,8 +7,8 @@ use debruijn::fragment::{Lane, Stretch, Text, TextRef};
 use super::{Pieces, Spelling};
 
 impl Pieces {
-    /// Shows `visit` a unitig in parts of `most` k-mers, and then the rest. Each is a text with no gaps,
-    /// whose first k − 1 bases are the last of the part before. `part` is a buffer.
+    /// Calls `visit` on consecutive parts of the unitig `text`, each of at most `most` k-mers and wholly in memory.
+    /// Neighbouring parts overlap by k − 1 bases. `part` is a reusable buffer.
     #[inline]
     pub(crate) async fn for_each_part(
         &self,
@@ -54,7 +54,7 @@ impl Pieces {
         Ok(())
     }
 
-    /// Starts to read the runs of `text`.
+    /// Returns a reader of the colour runs of the unitig `text`.
     #[inline]
     pub(crate) fn whole_runs<'a>(&'a self, text: TextRef<'a>) -> WholeRuns<'a> {
         let spelling = text.has_gaps().then(|| Box::new(self.spell(text, Lane::Colors)));
@@ -62,17 +62,17 @@ impl Pieces {
     }
 }
 
-/// Reads the runs of a text, each whole although gaps may cut it.
+/// Reads the colour runs of a unitig, and rejoins any run that was split between two pieces in scratch.
 pub(crate) struct WholeRuns<'a> {
-    /// The text, until it has been read.
+    /// The unitig, or `None` once all its runs have been read.
     text: Option<TextRef<'a>>,
     spelling: Option<Box<Spelling<'a>>>,
-    /// The last run that was read, which may go on.
+    /// The last run that was read. It is held back because it may continue in the unitig's next piece.
     open: Option<Run>,
 }
 
 impl WholeRuns<'_> {
-    /// Replaces `runs` with the next ones, which may be none. Returns false after the last.
+    /// Replaces the contents of `runs` with the next colour runs, possibly none. Returns false once all were read.
     #[inline]
     pub async fn next(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
         let Some(text) = self.text.take() else { return Ok(false) };

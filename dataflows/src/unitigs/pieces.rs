@@ -1,4 +1,4 @@
-//! The middles of long fragments, which stay in the scratch of the worker that put them aside.
+//! Keeps the middles of long fragments in a worker's scratch file, so that only their ends travel between workers.
 
 use std::cell::RefCell;
 
@@ -7,13 +7,13 @@ use debruijn::fragment::{Address, Lane, Speller, Stretch, Text, TextRef};
 
 use crate::plan::LONGEST_FRAGMENT;
 
-/// The most bytes of text in a record. Longer records are copied more at each glue and overshoot
-/// their buffers; shorter ones leave more pieces to fetch, at a round trip each.
+/// The range of limits on the bytes of a fragment's record. Longer records cost more copying at each glue and overshoot
+/// their buffers; shorter records leave more pieces in scratch to fetch, at a round trip each.
 const LONGEST_TEXT: std::ops::RangeInclusive<usize> = 8 << 10..=32 << 10;
 
-/// One worker's store of pieces.
+/// One worker's store of pieces: the middles that were cut out of long fragments to keep their records small.
 pub struct Pieces {
-    /// Holds them back to back.
+    /// The scratch file that holds the middles of long fragments, back to back.
     pub file: RefCell<ScratchFile>,
     pub(super) context: Context,
     pub(super) k: usize,
@@ -27,13 +27,13 @@ impl Pieces {
         Self { longest, ..Self::with_least_records(context, k) }
     }
 
-    /// A store that keeps records short enough for the least budget, for a step that does not know its budget.
+    /// Makes a store that keeps records small enough for any memory budget, for use before the budget is known.
     pub(crate) fn with_least_records(context: &Context, k: usize) -> Self {
         let longest = *LONGEST_TEXT.start();
         Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }
     }
 
-    /// Puts the middle of a text aside, if it is too long for a record.
+    /// If `text` is too long for a record, moves its middle to the scratch file and leaves a reference in its place.
     #[inline]
     pub fn shorten(&self, text: &mut Text) -> Result<()> {
         if text.size() > self.longest { text.put_aside(self.k, |piece| self.store(piece)) } else { Ok(()) }
@@ -45,23 +45,23 @@ impl Pieces {
         file.append(piece).map(|()| address)
     }
 
-    /// Starts to read a lane of `text`, wherever its pieces are.
+    /// Returns a reader of one `lane` (bases, counts or colours) of `text`, which fetches any parts in scratch files.
     pub fn spell<'a>(&'a self, text: TextRef<'a>, lane: Lane) -> Spelling<'a> {
         Spelling { context: &self.context, text, speller: Speller::new(text, lane), piece: None }
     }
 }
 
-/// A lane that is being read.
+/// A reader of the bases, counts or colours of one unitig, which fetches the parts that lie in scratch files.
 pub struct Spelling<'a> {
     context: &'a Context,
     text: TextRef<'a>,
     speller: Speller,
-    /// The piece that was fetched last.
+    /// The address and the bytes of the piece of the unitig that was last fetched from scratch.
     piece: Option<(Address, Vec<u8>)>,
 }
 
 impl Spelling<'_> {
-    /// Shows `visit` the next stretch, or returns false after the last.
+    /// Calls `visit` on the next stretch of the unitig, or returns false at the unitig's end.
     pub async fn next(&mut self, visit: impl FnOnce(Stretch<'_>)) -> Result<bool> {
         while let Some(needed) = self.speller.needs() {
             if let Some(address @ [worker, file, offset, len]) = needed

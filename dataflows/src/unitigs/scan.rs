@@ -10,9 +10,9 @@ use crate::plan::SORTER;
 /// Whether a later step will go through the unitigs again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pass {
-    /// One will, so they are kept, in sorted order.
+    /// A later step will read the unitigs again, so they are kept, in sorted order.
     NotLast,
-    /// None will, so their scratch is freed.
+    /// No later step will read the unitigs, so their scratch files are freed.
     Last,
 }
 
@@ -20,17 +20,17 @@ pub enum Pass {
 #[derive(Clone, Copy)]
 pub(crate) struct ScannedUnitig<'a> {
     pub unitig: Unitig<'a>,
-    /// Its number in the graph.
+    /// The unitig's number in the whole graph.
     pub id: u64,
-    /// Its number among this worker's unitigs.
+    /// The unitig's number among this worker's unitigs.
     pub index: usize,
-    /// Which of this worker's blocks holds it, and whether it is the last there.
+    /// The index of the unitig's block among this worker's blocks. `ends_block` is true for a block's last unitig.
     pub own_block: usize,
     pub ends_block: bool,
 }
 
 impl Unitigs {
-    /// Shows `visit` each of this worker's unitigs in turn. The first scan of a built graph sorts it.
+    /// Calls `visit` on each of this worker's unitigs, in the graph's order. The first scan of a built graph sorts it.
     pub(crate) async fn scan(
         &self,
         context: &Context,
@@ -47,7 +47,7 @@ impl Unitigs {
         Ok(())
     }
 
-    /// Returns the records in their order, or none after the last pass.
+    /// Sorts `bins` and calls `visit` on each unitig in order. Returns the sorted bin, which is empty for `Pass::Last`.
     async fn sort(
         &self,
         context: &Context,
@@ -67,7 +67,7 @@ impl Unitigs {
                 let mut sorted = sorter.sorted().peekable();
                 let mut ties = Vec::new();
                 while let Some(first) = sorted.next() {
-                    // Unitigs whose first k-mers hash alike are ordered by those k-mers.
+                    // Unitigs whose first k-mers have the same hash are ordered by the k-mers themselves.
                     ties.clear();
                     ties.push(first);
                     ties.extend(std::iter::from_fn(|| sorted.next_if(|next| next.key() == first.key())));

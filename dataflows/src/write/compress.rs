@@ -18,29 +18,29 @@ use super::{Chunk, WITHIN_BLOCK, Writer, put};
 use crate::Executor;
 use crate::plan::{COMPRESSOR, WINDOW};
 
-/// The members that may be on their way to a compressor and back, beside the one that it works on.
+/// How many blocks of output may be in transit to and from one compressing worker, beside the block it works on.
 const MEMBERS_ON_THE_WAY: usize = 4;
 
-/// Among more workers than this, worker 0 has its share of the work in copying, and compresses nothing.
+/// In a process with more workers than this, worker 0 is busy enough copying the output, and does not compress.
 const FEW_WORKERS: usize = 8;
 
-/// An output that takes members which are already compressed.
+/// A compressed output file that accepts members: blocks that the workers have compressed independently.
 #[derive(Clone)]
 pub struct Compressed {
-    /// Their format.
+    /// The compression format.
     pub codec: Codec,
-    /// Takes them in order.
+    /// The writer to which the compressed blocks are written, in order.
     pub members: Writer,
 }
 
-/// The workers that compress.
+/// Which workers compress the output, in which format, and where the compressed blocks go.
 pub(super) struct Compressors {
     codec: Codec,
     workers: Range<usize>,
     members: Option<Writer>,
 }
 
-/// Cuts the text into members, and gives one to each compressor in turn.
+/// Cuts the output text into blocks of a fixed size, and sends them to the compressing workers in turn.
 pub(super) struct Dealer {
     outbox: Outbox<Chunk>,
     member_text: usize,
@@ -49,8 +49,8 @@ pub(super) struct Dealer {
 }
 
 impl Compressors {
-    /// Returns none if the output is not compressed, or if it is left to do that by itself: where the
-    /// process has one worker, or a `budget` that holds no compressor.
+    /// Chooses the workers that compress `output`. Returns `None` if the output is not compressed, or if its writer
+    /// must compress it alone, because the process has one worker or `budget` has no room for a compressor.
     pub fn choose(
         executor: &mut Executor<'_>,
         output: Option<Compressed>,
@@ -67,7 +67,7 @@ impl Compressors {
         Ok(codec.filter(|_| count > 1).map(|codec| Self { codec, workers, members }))
     }
 
-    /// Adds their operators after the stage `copy`, and returns its output.
+    /// Adds the stages that compress and store the text of the stage `copy`. Returns the handle that `copy` writes to.
     pub fn start(self, context: &Context, copy: &mut Stage<'_>, budget: Budget) -> Dealer {
         let Self { codec, workers, members } = self;
         let (outbox, texts) = copy.output(budget.percent(WINDOW));

@@ -7,11 +7,11 @@ use debruijn::fragment::{Lane, Stretch};
 use debruijn::link::Handle;
 use formats::style::{Head, Style, write_counts};
 
-/// How unitigs are written. Each is `open`, a lane, `middle`, the other lane, and `close`. So the
-/// lanes, which can be longer than memory, may be written in parts. Any runs follow one of the two.
+/// How unitigs are written. A unitig is a header, two lanes (its bases and its counts) with text between, and a
+/// trailer. A lane may be longer than memory, so it can be written in parts. Colour runs follow one of the lanes.
 #[derive(Clone, Copy, Debug)]
 pub enum Encoding {
-    /// As a graph file or a list of k-mers.
+    /// As the text of a graph file, or of a list of k-mers.
     Text(Style),
     /// As little-endian numbers and letters, which [`OwnedUnitig::read`] reads.
     Binary {
@@ -23,7 +23,7 @@ pub enum Encoding {
 }
 
 impl Encoding {
-    /// What comes before the first unitig.
+    /// Returns the text that comes before the first unitig of the output, such as a GFA header.
     pub fn preamble(&self) -> String {
         match self {
             Self::Text(style) => style.preamble(),
@@ -31,7 +31,7 @@ impl Encoding {
         }
     }
 
-    /// Appends a whole unitig that is in memory.
+    /// Appends to `bytes` the encoding of a unitig that is wholly in memory.
     pub fn unitig(&self, head: &Head<'_>, letters: &[u8], counts: &[u32], runs: &[Run], bytes: &mut Vec<u8>) {
         self.open(head, bytes);
         for (position, lane) in self.lanes().into_iter().enumerate() {
@@ -47,7 +47,7 @@ impl Encoding {
         }
     }
 
-    /// Which lane, 0 or 1, the runs of a coloured unitig follow.
+    /// Returns the position, 0 or 1, of the lane (bases or counts) after which a unitig's colour runs are written.
     #[inline]
     pub(super) fn lane_before_runs(&self) -> usize {
         match self {
@@ -56,7 +56,7 @@ impl Encoding {
         }
     }
 
-    /// Appends some runs. `are_first` says that they start the unitig.
+    /// Appends the colour `runs` to `bytes`. `are_first` tells whether they are the first runs of their unitig.
     #[inline]
     pub(super) fn runs(&self, runs: &[Run], are_first: bool, bytes: &mut Vec<u8>) {
         for (index, &run) in runs.iter().enumerate() {
@@ -69,7 +69,7 @@ impl Encoding {
         }
     }
 
-    /// The lanes in the order that they are written, or `None` for one that is not.
+    /// Returns a unitig's two lanes, bases and counts, in the order of writing. A lane that is left out is `None`.
     #[inline]
     pub(super) fn lanes(&self) -> [Option<Lane>; 2] {
         match self {
@@ -78,7 +78,7 @@ impl Encoding {
         }
     }
 
-    /// Appends what comes before the first lane.
+    /// Appends to `bytes` the start of a unitig's record, up to its bases or counts.
     #[inline]
     pub(super) fn open(&self, head: &Head<'_>, bytes: &mut Vec<u8>) {
         match *self {
@@ -92,19 +92,19 @@ impl Encoding {
         }
     }
 
-    /// Appends what follows lane 0 or 1.
+    /// Appends to `bytes` what follows a unitig's first (`position` 0) or second (1) lane of bases or counts.
     #[inline]
     pub(super) fn after_lane(&self, position: usize, head: &Head<'_>, bytes: &mut Vec<u8>) {
         match self {
             Self::Text(style) if position == 0 => style.middle(head, bytes),
             Self::Text(style) => style.close(head, bytes),
             Self::Binary { .. } if position == 0 => {}
-            // A run of no k-mers ends the runs.
+            // A run length of 0 marks the end of the colour runs.
             Self::Binary { .. } => bytes.extend(0u64.to_le_bytes()),
         }
     }
 
-    /// Appends a stretch of the bases or the counts. `is_first` says that it starts the lane.
+    /// Appends a `stretch` of a unitig's bases or counts to `bytes`. `is_first` tells whether it is the first stretch.
     #[inline]
     pub(super) fn stretch(&self, stretch: &Stretch<'_>, lane: Lane, is_first: bool, bytes: &mut Vec<u8>) {
         match lane {
@@ -124,17 +124,17 @@ impl Encoding {
 
 /// A whole unitig in memory.
 pub struct OwnedUnitig {
-    /// Its number in the graph.
+    /// The unitig's number in the graph.
     pub id: u64,
-    /// The sum of its k-mers' counts.
+    /// The sum of the counts of the unitig's k-mers.
     pub sum: u64,
-    /// The links from either of its strands, sorted.
+    /// The links that leave either strand of the unitig, as sorted (source, target) pairs.
     pub links: Vec<(Handle, Handle)>,
-    /// Its bases.
+    /// The unitig's bases, as ASCII letters.
     pub letters: Vec<u8>,
     /// The count of each k-mer, if they were written.
     pub counts: Vec<u32>,
-    /// Its runs, if it has colours.
+    /// The unitig's runs of k-mers that share a colour set. It is empty if the graph has no colours.
     pub runs: Vec<Run>,
 }
 

@@ -24,17 +24,17 @@ use crate::links::Links;
 use crate::plan::{TEXT_LEAD, TEXT_WINDOW};
 use crate::unitigs::{Blocks, Pass, Pieces, ScannedUnitig, Unitigs};
 
-/// Where worker 0 writes a file.
+/// A shared handle on an output file, which worker 0 writes to.
 pub type Writer = Arc<Mutex<dyn Write + Send>>;
 
-/// The size of a chunk, where memory allows. Larger ones leave the cache before they are sent.
+/// The range of sizes of the chunks of output that go to worker 0. Larger chunks leave the CPU cache before sending.
 const CHUNK: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 
-/// The keys of chunks.
+/// The record keys that tell whether a chunk of output is the last chunk of its block of unitigs.
 const WITHIN_BLOCK: u64 = 0;
 const ENDS_BLOCK: u64 = 1;
 
-/// Finished bytes of the output.
+/// The record kind for a chunk of the output's bytes.
 enum Chunk {}
 
 impl Keyed for Chunk {
@@ -53,11 +53,11 @@ impl Keyed for Chunk {
 /// Where a graph is written, and in what form.
 #[derive(Clone)]
 pub struct Target {
-    /// The form, which is the same in every process.
+    /// The format of the output, which must be the same in every process.
     pub encoding: Encoding,
-    /// Only process 0 needs one.
+    /// The output file. Only process 0 needs to have it.
     pub writer: Option<Writer>,
-    /// Where the same output takes members that are already compressed, if it is compressed.
+    /// If the output is compressed, a way to write blocks that the workers have compressed to the same file.
     pub compressed: Option<Compressed>,
 }
 
@@ -134,14 +134,14 @@ pub fn write(
     Ok(totals.take())
 }
 
-/// Turns unitigs into chunks for worker 0.
+/// Formats unitigs as chunks of output bytes, and sends the chunks to worker 0.
 struct Formatter {
     encoding: Encoding,
     pieces: Rc<Pieces>,
     chunk: Vec<u8>,
     chunk_size: usize,
     runs: Vec<Run>,
-    /// The bytes that it may format before it is their turn, and those of the current block so far.
+    /// The most bytes to format before worker 0 asks for them. `block_bytes` counts the current block's bytes.
     lead: usize,
     block_bytes: usize,
     outbox: Outbox<Chunk>,
@@ -203,14 +203,14 @@ impl Formatter {
         let mut lead = self.lead;
         if key == ENDS_BLOCK {
             self.outbox.end_parcel(0);
-            // With one block ready for its turn, to go further ahead gains nothing.
+            // Once one whole block is waiting for worker 0, formatting further ahead gains nothing.
             lead = lead.min(std::mem::take(&mut self.block_bytes));
         }
         self.outbox.ready_within(lead).await;
     }
 }
 
-/// Where worker 0 puts the text.
+/// Where worker 0 puts the formatted graph: straight in the output file, or with the workers that compress it.
 enum Destination {
     Output(Option<Writer>),
     Compressors(Dealer),
@@ -228,8 +228,8 @@ impl Destination {
     }
 }
 
-/// Takes each block's chunks from the worker that formats it. No parcel holds parts of two blocks.
-/// Only worker 0 has `blocks` to take.
+/// Copies the formatted blocks of unitigs from `queue` to `destination`, in the graph's order. No parcel holds parts of
+/// two blocks. Only worker 0 has `blocks`, and the other workers copy nothing.
 async fn copy_in_order(
     mut queue: Queue<Chunk>,
     blocks: Option<Rc<Blocks>>,
@@ -255,7 +255,6 @@ async fn copy_in_order(
     Ok(())
 }
 
-/// Writes all of `bytes`.
 pub(crate) fn put(writer: &Writer, bytes: &[u8]) -> Result<()> {
     writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(bytes).map_err(Error::output)
 }

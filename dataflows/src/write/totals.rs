@@ -6,24 +6,24 @@ use serde::{Deserialize, Serialize};
 /// The size of a graph, or of one worker's part of it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Totals {
-    /// Records.
+    /// The number of unitigs.
     pub unitigs: u64,
-    /// Distinct k-mers.
+    /// The number of distinct k-mers.
     pub kmers: u64,
-    /// Bases in all records.
+    /// The total length of the unitigs, in bases.
     pub bases: u64,
-    /// Links, each counted once.
+    /// The number of links. A link and its reverse complement count as one.
     pub links: u64,
     /// The sum of the k-mers' counts.
     pub occurrences: u64,
-    /// The longest record, in bases.
+    /// The length of the longest unitig, in bases.
     pub longest: u64,
     /// Entry `i` is the number of records of at least 2^i and below 2^(i+1) bases.
     pub lengths: Vec<u64>,
 }
 
 impl Totals {
-    /// Adds another part of the graph.
+    /// Adds the totals of another part of the graph.
     pub fn merge(&mut self, other: &Self) {
         self.unitigs += other.unitigs;
         self.kmers += other.kmers;
@@ -35,7 +35,7 @@ impl Totals {
         self.lengths.iter_mut().zip(&other.lengths).for_each(|(ours, theirs)| *ours += theirs);
     }
 
-    /// Adds a record.
+    /// Adds the unitig that `head` describes to the totals.
     pub fn add(&mut self, k: usize, head: &Head<'_>) {
         self.unitigs += 1;
         self.kmers += head.len + 1 - k as u64;
