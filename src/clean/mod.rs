@@ -24,21 +24,21 @@ use crate::{Event, Format, Result, RunOptions, Summary};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CleanSummary {
-    /// What was written.
+    /// The size of the cleaned graph that was written.
     pub graph: Summary,
-    /// The greatest length such that records at least so long hold half of the bases written.
+    /// The N50: the greatest length such that unitigs of at least that length hold half of the bases written.
     pub n50: u64,
-    /// The longest record, in bases.
+    /// The length of the longest unitig written, in bases.
     pub longest: u64,
-    /// Tips clipped.
+    /// The number of tips (short dead ends) that were clipped.
     pub tips: u64,
-    /// Bubbles popped.
+    /// The number of bubble arms that were removed.
     pub bubbles: u64,
-    /// Connections dropped.
+    /// The number of weak connections between two branch points that were removed.
     pub connections: u64,
-    /// Islands dropped.
+    /// The number of islands (short unitigs of low coverage with no link) that were removed.
     pub islands: u64,
-    /// The rounds of removal that it took.
+    /// The number of rounds of removal that cleaning took.
     pub rounds: u64,
 }
 
@@ -126,18 +126,17 @@ pub(crate) struct Cleaning {
     pub links: bool,
 }
 
-/// What one worker knows after cleaning.
 pub(crate) struct Cleaned {
-    /// Only worker 0 has these two.
+    /// The summary of the whole cleaning. Only worker 0 has the true `summary` and `colors`.
     pub summary: CleanSummary,
     pub colors: Option<Palette>,
-    /// This worker's part of the graph before cleaning, and after.
+    /// The size of this worker's part of the graph, before cleaning and after it.
     pub before: Totals,
     pub after: Totals,
 }
 
 impl Cleaning {
-    /// One worker's part. It first refuses a graph that would not fit. Only process 0 needs any `colors`.
+    /// Runs one worker's part of cleaning and writing `unitigs`, if they fit in memory. Only worker 0 needs `colors`.
     pub fn run<R>(
         &self,
         executor: &mut Executor<'_>,
@@ -173,7 +172,7 @@ impl Cleaning {
         Ok(Cleaned { summary: CleanSummary::of(&outcome, &written, colors.as_ref()), colors, before, after })
     }
 
-    /// The same, by the serial reference.
+    /// Cleans and writes `graph` with the single-threaded reference implementation.
     pub fn run_serial(
         &self,
         run: &RunOptions,

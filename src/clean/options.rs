@@ -13,21 +13,21 @@ use crate::{Error, Format, Result, RunOptions};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Thresholds {
-    /// The longest dead end that is clipped for a better rival; a weak one of low coverage may be
-    /// three times as long. The default is 3k.
+    /// The length of the longest dead end that is clipped in favour of a better branch. A weak dead end of low coverage
+    /// may be three times as long. The default is 3k.
     pub tip_length: Option<u64>,
     /// The longest arm of a bubble that is popped. The default is 5k.
     pub bubble_length: Option<u64>,
-    /// The longest unitig of low coverage that is dropped for being weak at both ends. The default is 5k.
+    /// The longest low-coverage unitig that is dropped for having a far stronger rival at each end. The default is 5k.
     pub connection_length: Option<u64>,
     /// The longest unitig of low coverage that is dropped for having no link. The default is 5k.
     pub island_length: Option<u64>,
-    /// An arm is popped if it has at most this share of the other's coverage. The default, 0.5, keeps
-    /// the variants of a repeat or of a diploid genome; 1 keeps only one of them.
+    /// A bubble's arm is removed if its coverage is at most this fraction of the other arm's. The default, 0.5, keeps
+    /// the variants of a repeat or of a diploid genome; 1 keeps only one variant.
     pub bubble_ratio: f64,
-    /// A unitig is weak if it has at most this share of a rival's coverage. The default is 0.25.
+    /// A unitig is weak if its coverage is at most this fraction of a rival branch's. The default is 0.25.
     pub weak_ratio: f64,
-    /// Coverage is low up to this share of the graph's median. The default is 0.5.
+    /// Coverage counts as low if it is at most this fraction of the graph's median coverage. The default is 0.5.
     pub low_ratio: f64,
 }
 
@@ -35,25 +35,25 @@ pub struct Thresholds {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CleanOptions {
-    /// The graph's k. A GFA carries its own, and a FASTA graph with links has 31 unless it is given.
+    /// The graph's k-mer length. A GFA file states its own. For a FASTA graph with links the default is 31.
     pub k: Option<usize>,
-    /// What to remove.
+    /// The limits that decide which tips, bubbles, connections and islands are removed.
     pub thresholds: Thresholds,
     /// The output's format. By default it is GFA for a name that ends in `.gfa`, and FASTA otherwise.
     pub format: Option<Format>,
     /// Write the links between unitigs. This is the default.
     pub links: bool,
-    /// Write each k-mer's count. The input must have them.
+    /// Write the count of each k-mer. The input graph must have these counts.
     pub kmer_counts: bool,
-    /// Use the plain version on one thread: a slow reference that ignores the memory ceiling.
+    /// Use the slow single-threaded reference implementation, which ignores the memory limit.
     pub serial: bool,
-    /// Where to write an account of the run, as `.json` or `.html`.
+    /// Where to write a report of the run's timings and statistics. The name must end in `.json` or `.html`.
     pub report: Option<PathBuf>,
-    /// Threads, memory and scratch.
+    /// The threads, the memory limit and the scratch folder to use.
     pub run: RunOptions,
-    /// Where the colours are, if the graph has any. Each k-mer that is left keeps its set.
+    /// Where to find the graph's colours, if it has any. Each k-mer that survives keeps its colour set.
     pub colors: ColorInput,
-    /// Where the colours of the result go. By default, to the output's name and `.colors`.
+    /// Where to write the colours of the cleaned graph. The default is the output's name with `.colors` appended.
     pub colors_output: Option<PathBuf>,
 }
 
@@ -89,7 +89,7 @@ impl Default for CleanOptions {
 }
 
 impl Thresholds {
-    /// Checks and declares the thresholds.
+    /// Checks the ratios, and adds all thresholds to `agreement`, the settings that every process must share.
     pub(crate) fn declare(&self, agreement: &mut Agreement) -> Result<()> {
         let Self {
             tip_length,
@@ -119,8 +119,8 @@ impl Thresholds {
         Ok(())
     }
 
-    /// The thresholds for a graph of this k. One wrong base makes up to k wrong k-mers, or 2k − 1 bases,
-    /// and the default lengths allow for a few in a row.
+    /// Fills in the default lengths for a graph of this `k`. One wrong base makes up to k wrong k-mers, which span 2k −
+    /// 1 bases, and the defaults allow for a few errors in a row.
     pub(crate) fn at(&self, k: usize) -> dataflows::clean::Thresholds {
         let k = k as u64;
         dataflows::clean::Thresholds {

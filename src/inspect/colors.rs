@@ -1,4 +1,4 @@
-//! What `verify` and `compare` ask of colours.
+//! The checks that `verify` and `compare` make of a graph's colours.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
@@ -9,13 +9,13 @@ use formats::quoted;
 
 use super::workspace::Workspace;
 
-/// The memory of a graph's colours, with a number for each set and two for each sample.
+/// Returns the bytes needed to check a graph's colours: the colours themselves, 8 for each set and 16 for each sample.
 pub fn memory(reader: &Reader) -> u64 {
     let of = |colors: &Colors| colors.memory() + 8 * colors.sets() + 16 * colors.samples() as u64;
     reader.coloring().colors().map_or(0, |colors| of(colors))
 }
 
-/// What is wrong with colours whose sets have so many `kmers` in their graph, if anything.
+/// Describes the first fault in `colors`, if any. `kmers` gives how many k-mers of the graph have each colour set.
 pub fn fault(colors: &Colors, kmers: &[u64], workspace: &Workspace) -> Result<Option<String>> {
     let names = &colors.names;
     if let Some([first, second]) = names.first_repeat(&names.sorted()) {
@@ -51,7 +51,7 @@ pub fn fault(colors: &Colors, kmers: &[u64], workspace: &Workspace) -> Result<Op
     }))
 }
 
-/// For each set, a hash of its samples' names that does not depend on their order.
+/// Returns, for each colour set, a hash of its samples' names that does not depend on their order.
 pub fn set_hashes(colors: &Colors, workspace: &Workspace) -> Result<Vec<u64>> {
     let hasher = BuildHasherDefault::<DefaultHasher>::default();
     let names: Vec<u64> = colors.names.iter().map(|name| hasher.hash_one(name)).collect();
@@ -64,7 +64,7 @@ pub fn set_hashes(colors: &Colors, workspace: &Workspace) -> Result<Vec<u64>> {
     (0..colors.sets()).map(hash).collect()
 }
 
-/// How the samples of two graphs at `paths` differ, if they do.
+/// Describes a difference between the sample names of the two graphs at `paths`, if there is any.
 pub fn different_samples(colors: [Option<&Colors>; 2], paths: &[String; 2]) -> Option<String> {
     [[0, 1], [1, 0]].into_iter().find_map(|[this, other]| {
         let ours = &colors[this]?.names;

@@ -1,4 +1,4 @@
-//! Whether two files hold the same graph.
+//! Checks whether two files hold the same graph.
 //!
 //! Each graph becomes a set of `facts` that use no names. The graphs are the same if they state the
 //! same facts.
@@ -22,7 +22,7 @@ use super::workspace::Workspace;
 pub struct Comparison {
     /// The number of unitigs in each graph, or zeros if their k differ.
     pub unitigs: [u64; 2],
-    /// Whether both files have counts, which were then compared.
+    /// Whether both files have k-mer counts, in which case the counts were compared too.
     pub counts_compared: bool,
     /// One difference, of the most basic kind found, or `None` for the same graph.
     pub difference: Option<Difference>,
@@ -39,20 +39,20 @@ pub struct Difference {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum DifferenceKind {
-    /// The k-mer length.
+    /// The graphs have different k-mer lengths.
     K,
     /// One graph has a unitig that the other lacks.
     Unitig,
-    /// A unitig's summed count, or one of its k-mers' counts.
+    /// The graphs differ in a unitig's summed count, or in the count of one of its k-mers.
     Count,
     /// One graph has a link that the other lacks.
     Link,
-    /// The samples, or the set of some k-mer. A coloured graph differs from a plain one.
+    /// The graphs differ in their samples or in the colour set of some k-mer, or only one of them has colours.
     Colors,
 }
 
 impl Difference {
-    /// Its kind.
+    /// Returns the kind of this difference.
     pub fn kind(&self) -> DifferenceKind {
         self.kind
     }
@@ -94,16 +94,16 @@ pub(super) fn run(mut readers: [Reader; 2], workspace: &Workspace) -> Result<Com
     Ok(Comparison { unitigs, counts_compared: comparer.sums, difference: comparer.difference })
 }
 
-/// Goes through the facts, and keeps the most basic difference.
+/// Compares the unitigs, counts, links and colours of two graphs, and keeps the most basic difference found.
 struct Comparer {
     paths: [String; 2],
-    /// Whether both graphs have summed counts, and whether both have counts of single k-mers.
+    /// Whether both graphs have summed counts. `counts` tells whether both have the counts of single k-mers.
     sums: bool,
     counts: bool,
     difference: Option<Difference>,
 }
 
-/// What each of the two graphs says of one fact.
+/// What each of two compared graphs says about one item, such as a unitig, its summed count or a link.
 #[derive(Default)]
 struct Statements {
     tally: Tally,
@@ -124,7 +124,7 @@ impl Fold for Comparer {
     }
 
     fn end(&mut self, Statements { tally, sums, margins }: Statements, fact: &[u8]) -> Result<()> {
-        // A sum that comes from a rounded mean agrees with any that rounds to that mean.
+        // A sum that was computed from a rounded mean agrees with any other sum that rounds to the same mean.
         let sums_agree = sums[0].abs_diff(sums[1]) <= margins[0].max(margins[1]);
         let kind = match (fact[0], tally.rows) {
             (_, [a, b]) if a == b && sums_agree => return Ok(()),

@@ -7,25 +7,25 @@ use formats::graph::read::{Link, Unitig};
 use super::label::Label;
 use super::table::{Fold, Table};
 
-/// The most ends that are kept of one junction. With each k-mer once there are at most ten: four
-/// k-mers on each side, one of which may be a palindrome.
+/// The most unitig ends that are kept for one junction. If no k-mer is repeated there are at most ten: four k-mers on
+/// each side, one of which may be a palindrome and so count twice.
 const MOST_ENDS: usize = 32;
 
-/// The start of a strand of a unitig.
+/// One end of a unitig, seen as the start of one of the unitig's two strands.
 pub struct End {
     /// The unitig's number in its file.
     pub number: u64,
-    /// What the caller knows the unitig by.
+    /// The bytes by which the caller of `Ends::push` identifies the unitig, such as its name.
     pub key: Vec<u8>,
     pub forward: bool,
-    /// Bit 0: the strand starts with the junction. Bit 1: it starts with its reverse complement.
+    /// Bit 0 is set if the strand starts with the canonical (k − 1)-mer, and bit 1 if with its reverse complement.
     pub side: u8,
-    /// The base after the junction.
+    /// The 2-bit code of the base that follows the strand's first k − 1 bases.
     pub next: u8,
 }
 
 impl End {
-    /// How to name its unitig, where the key is the name.
+    /// Returns the label that names this end's unitig in messages. `key` must hold the unitig's name.
     pub fn label(&self) -> Label<'_> {
         Label { name: &self.key, number: self.number }
     }
@@ -35,12 +35,12 @@ impl End {
 pub struct Junction<'a> {
     pub bytes: &'a [u8],
     pub ends: Vec<End>,
-    /// Whether there are more ends than these, which happens only where k-mers are repeated.
+    /// Whether the junction has more ends than `ends` holds, which happens only if k-mers are repeated.
     pub is_crowded: bool,
 }
 
 impl Junction<'_> {
-    /// Every link through the junction, in both directions, with the ends' keys for names.
+    /// Yields every link through the junction, in both directions, with its two ends. The ends' keys serve as names.
     pub fn links(&self) -> impl Iterator<Item = (Link<'_>, [&End; 2])> {
         let pairs = self.ends.iter().flat_map(|from| self.ends.iter().map(move |to| [from, to]));
         pairs.filter(|[from, to]| from.side | to.side == 3).map(|[from, to]| {
@@ -51,7 +51,6 @@ impl Junction<'_> {
     }
 }
 
-/// Both ends of every unitig of a graph.
 pub struct Ends {
     table: Table,
     strands: [Packed; 2],
@@ -80,7 +79,7 @@ impl Ends {
         Ok(())
     }
 
-    /// Shows `visit` each junction, with `memory` more bytes to sort in.
+    /// Calls `visit` on each junction with its unitig ends. Sorting them takes a further `memory` bytes.
     pub fn junctions(self, memory: usize, visit: impl FnMut(Junction<'_>) -> Result<()>) -> Result<()> {
         self.table.fold(memory, &mut Gathering(visit))
     }

@@ -1,5 +1,5 @@
-//! A graph as a table of facts that use no names: its unitigs by their digests, their counts and
-//! colours, and the links between those digests.
+//! Describes a graph as a table of facts that do not depend on unitig names: the digests of its unitigs, their counts
+//! and colours, and the links between those digests.
 
 use std::path::Path;
 
@@ -17,15 +17,15 @@ use super::normal::{Digest, Normal, Normalizer};
 use super::table::{Fold, Table, put, take};
 use super::workspace::{Workspace, crowded, refusal};
 
-/// The first byte of a fact's identity. The value of a link is the link between its unitigs' labels.
-/// That of the others is the unitig's label, and for a sum, the sum and its margin come before that.
+/// The kinds of fact about a graph, each the first byte of a row's identity. A link's row holds the link between its
+/// unitigs' labels. Other rows hold the unitig's label, which for a sum follows the sum and its margin.
 pub const UNITIG: u8 = 0;
 pub const SUM: u8 = 1;
 pub const COUNTS: u8 = 2;
 pub const LINK: u8 = 3;
 pub const COLORS: u8 = 4;
 
-/// What kinds of facts a graph states.
+/// How many unitigs a graph file has, and whether it has summed counts and counts of single k-mers.
 #[derive(Default)]
 pub struct Stated {
     pub unitigs: u64,
@@ -33,7 +33,7 @@ pub struct Stated {
     pub counts: bool,
 }
 
-/// Reads a graph, and adds its facts with the rank `graph`.
+/// Reads a graph, and adds a row to `facts` for each unitig, count, colouring and link. `graph`, 0 or 1, tags the rows.
 pub fn state(mut reader: Reader, graph: usize, facts: &mut Table, workspace: &Workspace) -> Result<Stated> {
     let is_listed_twice = reader.lists_links_twice();
     let scratch = &workspace.scratch;
@@ -105,7 +105,7 @@ fn state_unitig(
     normal.counts.map_or(Ok(()), |counts| facts.push(&identity(COUNTS, &counts), graph, &[label]))
 }
 
-/// Adds the links that a file lists. `by_source` has each unitig's node and then its links, under its name.
+/// Adds the links that a file lists to `facts`. `by_source` has each unitig's [`Node`] and links, under its name.
 fn state_listed_links(
     by_source: Table,
     path: &Path,
@@ -132,14 +132,14 @@ fn state_listed_links(
     )
 }
 
-/// Adds a link between two encoded [`Node`]s.
+/// Adds `link` to `facts` for the graph numbered `graph`. The link's two names must be encoded [`Node`]s.
 fn state_link(link: Link<'_>, graph: usize, facts: &mut Table) -> Result<()> {
     let from = Node::decode(link.from);
     let to = Node::decode(link.to);
     let signs =
         [LINK, u8::from(link.from_forward != from.reversed), u8::from(link.to_forward != to.reversed)];
-    // The junction is part of the fact, except for the link that closes a cycle. So a cycle may start
-    // anywhere, unless something else is linked to it.
+    // A link's identity includes the (k − 1)-mer that it passes through, except for the link that closes a cycle. So a
+    // cycle may start anywhere, unless something else is linked to it.
     let closes = from.digest == to.digest && link.from_forward == link.to_forward;
     let junction = if closes { &[] } else { from.exits[usize::from(link.from_forward)] };
     let mut listed = Vec::new();
@@ -147,9 +147,9 @@ fn state_link(link: Link<'_>, graph: usize, facts: &mut Table) -> Result<()> {
     facts.push(&[&signs[..], from.digest, to.digest, junction].concat(), graph, &[&listed])
 }
 
-/// What a link needs to know of a unitig.
+/// The data about a unitig that is needed to describe its links without using its name.
 struct Node<'a> {
-    /// An encoded [`Label`].
+    /// The unitig's name and number, as an encoded [`Label`].
     label: &'a [u8],
     digest: &'a [u8],
     reversed: bool,
@@ -177,7 +177,7 @@ impl<'a> Node<'a> {
     }
 }
 
-/// Shows the node of each name, by itself and then with each link that waits for it.
+/// Joins rows by unitig name: calls `V` with each unitig's node alone, and then with the node and each of its links.
 struct Join<'a, V>(&'a Path, V);
 
 impl<V: FnMut(&[u8], Option<&[u8]>) -> Result<()>> Fold for Join<'_, V> {

@@ -9,7 +9,7 @@ pub struct Fault {
     message: String,
 }
 
-/// The kinds of [`Fault`], the most basic first: one of them often causes later ones.
+/// The kinds of [`Fault`], the most basic first. A fault of an earlier kind often causes faults of later kinds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum FaultKind {
@@ -17,20 +17,20 @@ pub enum FaultKind {
     DoubledKmer,
     /// A sequence runs through a branch, or holds a palindromic k-mer beside others.
     Branch,
-    /// Two unitigs should be one.
+    /// Two unitigs overlap with no branch between them, so they should be one unitig.
     NotMaximal,
-    /// Two unitigs have one name, in a file whose links go by name.
+    /// Two unitigs have the same name, in a file whose links refer to unitigs by name.
     DoubledName,
-    /// A link is no overlap, or names no unitig.
+    /// A link joins unitigs that do not overlap by k − 1 bases, or names a unitig that does not exist.
     FalseLink,
-    /// An overlap has no link, or in FASTA has one at only one end.
+    /// Two unitigs overlap but have no link, or a FASTA file lists the link at only one of its ends.
     MissingLink,
-    /// The colours have a set that is empty, unused or repeated, or contradict the runs.
+    /// The colours file has a set that is empty, unused or repeated, or contradicts the graph's colour runs.
     Colors,
 }
 
 impl Fault {
-    /// Its kind.
+    /// Returns the kind of this fault.
     pub fn kind(&self) -> FaultKind {
         self.kind
     }

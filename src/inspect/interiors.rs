@@ -1,4 +1,4 @@
-//! Checking that nothing else touches a junction inside a unitig.
+//! Checks that no junction, or (k − 1)-mer, inside a unitig occurs anywhere else in the graph.
 //!
 //! A junction between two k-mers of a unitig occurs nowhere else in a sound graph, and is not its own
 //! reverse complement. Otherwise a k-mer is doubled, or the unitig runs through a branch. Hashes of
@@ -17,17 +17,17 @@ use super::repeats::Repeats;
 use super::rolling::Rolling;
 use super::table::{put, take};
 
-/// The repeated hashes that one pass over the sequences examines. A sound graph has only a few among
-/// billions of junctions, and in any other the first pass finds a fault.
+/// How many repeated junction hashes one pass over the sequences examines. A valid graph has only a few, by chance,
+/// among billions of junctions, and in an invalid graph the first pass finds a fault.
 const SUSPECTS: usize = 256;
 
 pub struct Interiors {
     k: usize,
     rolling: Rolling,
     hashes: Repeats,
-    /// The sequences in stretches, which overlap by k within a unitig.
+    /// The unitigs' sequences, saved in stretches. Consecutive stretches of one unitig overlap by k bases.
     saved: Spool,
-    /// The open unitig's encoded label, its stretch that is yet to be saved, and where that starts.
+    /// The encoded label of the unitig being read. `stretch` holds its unsaved bases, which start at `offset`.
     label: Vec<u8>,
     stretch: Packed,
     offset: u64,
@@ -85,14 +85,14 @@ impl Interiors {
         self.saved.push(0, &self.record)
     }
 
-    /// Notes a junction at which unitigs end. Each is given once.
+    /// Records a packed (k − 1)-mer at which unitigs end. Call this only once for each such junction.
     pub fn end_junction(&mut self, junction: &[u8]) -> Result<()> {
         self.stretch.clear();
         self.stretch.extend(junction, 0..self.k - 1);
         self.rolling.hashes(&self.stretch).try_for_each(|strands| self.hashes.push(fingerprint(strands)))
     }
 
-    /// The first fault found, with `memory` more bytes to search in.
+    /// Returns the first repeated k-mer or branch found inside a unitig. The search takes a further `memory` bytes.
     pub fn check(self, memory: usize) -> Result<Option<Fault>> {
         let Self { k, rolling, hashes, saved, .. } = self;
         let mut suspects = HashSet::new();
@@ -117,12 +117,12 @@ fn fingerprint([forward, reverse]: [u64; 2]) -> u64 {
     mix(forward.min(reverse))
 }
 
-/// A place where a junction occurs, read on one strand.
+/// A place in a unitig where a junction, a (k − 1)-mer, occurs on one strand.
 #[derive(Clone)]
 struct Occurrence {
     unitig: String,
     position: u64,
-    /// The bases before and after it, unless the unitig ends there.
+    /// The bases before and after the junction. Each is `None` if the unitig ends on that side.
     flanks: [Option<u8>; 2],
 }
 
@@ -130,7 +130,7 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
     let mut seen = HashMap::new();
     let mut fault = None;
     let mut stretch = Packed::default();
-    // A cheap test that nearly every junction fails.
+    // `sieve` filters on the low 16 bits of a hash, which spares nearly every junction a lookup in `suspects`.
     let mut sieve = vec![false; 1 << 16];
     suspects.iter().for_each(|&hash| sieve[usize::from(hash as u16)] = true);
     saved.bin(0).scan(|block| {
@@ -164,7 +164,7 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
     Ok(fault)
 }
 
-/// Compares both strands of an occurrence with the first occurrence of the same letters.
+/// Looks up both strands of the junction `bases[range]` in `seen`. Adds it if new, or returns the fault of the repeat.
 fn compare_with_first(
     seen: &mut HashMap<Vec<u8>, Occurrence>,
     bases: &[u8],

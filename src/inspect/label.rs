@@ -10,17 +10,15 @@ use super::table::take_number;
 #[derive(Clone, Copy)]
 pub struct Label<'a> {
     pub name: &'a [u8],
-    /// Counted from 0, and shown counted from 1.
+    /// The unitig's position in its file, from 0. Messages show it counted from 1.
     pub number: u64,
 }
 
 impl<'a> Label<'a> {
-    /// Its bytes, to keep in a table.
     pub fn encode(self) -> Vec<u8> {
         [&self.number.to_le_bytes(), self.name].concat()
     }
 
-    /// The label that [`Self::encode`] wrote.
     pub fn decode(mut bytes: &'a [u8]) -> Self {
         let number = take_number(&mut bytes);
         Self { name: bytes, number }
@@ -33,7 +31,7 @@ impl fmt::Display for Label<'_> {
     }
 }
 
-/// The fault of a file whose links go by name, and whose unitigs of these `numbers` share one.
+/// Returns the message for two unitigs, at the positions `numbers` in their file, that have the same `name`.
 pub fn shared_name(name: &[u8], mut numbers: [u64; 2]) -> String {
     numbers.sort_unstable();
     format!("two unitigs are named {} (#{} and #{})", quoted(name), numbers[0] + 1, numbers[1] + 1)

@@ -1,16 +1,15 @@
-//! Links as rows of a table.
+//! Encoding the links of a graph as bytes for an on-disk table, and describing them in messages.
 
 use formats::graph::read::Link;
 
 use super::table::{put, take};
 
-/// The same link, read from its other end.
+/// Returns the reverse complement of `link`: the same link, read from its other end.
 pub fn mirror(link: Link<'_>) -> Link<'_> {
     Link { from: link.to, from_forward: !link.to_forward, to: link.from, to_forward: !link.from_forward }
 }
 
-/// The directions that a listed link stands for: only its own, in a file that should list
-/// each link from both ends, and otherwise both.
+/// Yields `link`, and also its reverse complement unless the file's format lists each link from both ends.
 pub fn directions(link: Link<'_>, is_listed_twice: bool) -> impl Iterator<Item = Link<'_>> {
     [Some(link), (!is_listed_twice).then(|| mirror(link))].into_iter().flatten()
 }
@@ -24,14 +23,13 @@ pub fn encode<'a>(link: Link<'_>, bytes: &'a mut Vec<u8>) -> &'a [u8] {
     bytes
 }
 
-/// The link that [`encode`] wrote.
 pub fn decode(bytes: &[u8]) -> Link<'_> {
     let mut rest = &bytes[2..];
     let from = take(&mut rest);
     Link { from, from_forward: bytes[0] == 1, to: rest, to_forward: bytes[1] == 1 }
 }
 
-/// A link in words, with each of its unitigs as `show` gives it.
+/// Describes `link` for a message. `show` formats the name of each of its two unitigs.
 pub fn describe(link: Link<'_>, show: impl Fn(&[u8]) -> String) -> String {
     let sign = |forward| if forward { '+' } else { '-' };
     let Link { from, from_forward, to, to_forward } = link;

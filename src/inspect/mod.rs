@@ -1,7 +1,7 @@
 //! Checking, comparing and measuring graph files of any size.
 //!
-//! Each reads its files once, as streams, and sorts what it needs of them in scratch files. They share
-//! no graph logic with the build, so that their verdict on a build means something.
+//! Each command reads its files once, as streams, and sorts what it needs in scratch files. The commands share no graph
+//! logic with the build, so they are an independent check of it.
 
 mod colors;
 mod compare;
@@ -36,7 +36,7 @@ use crate::colors::ColorInput;
 use crate::output::scratch_warnings;
 use crate::{Error, Event, Result, RunOptions};
 
-/// The least memory for tables and sorting, and the most that still saves time.
+/// The least memory that inspecting a graph needs for tables and sorting, and the most that still saves time.
 const LEAST_MEMORY: u64 = 4 << 20;
 const AMPLE_MEMORY: u64 = 192 << 20;
 
@@ -44,17 +44,17 @@ const AMPLE_MEMORY: u64 = 192 << 20;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct InspectOptions {
-    /// The k-mer length. A GFA carries its own. FASTA has 31 by default, but needs it if it has no links.
+    /// The k-mer length. A GFA file states its own. A FASTA graph with links defaults to 31; one without needs it.
     pub k: Option<usize>,
-    /// Memory and scratch. The work takes one thread, and scratch goes in the current folder by default.
+    /// The memory limit and the scratch folder, which defaults to the current folder. The work takes one thread.
     pub run: RunOptions,
-    /// Where the colours are, for each graph that has any.
+    /// Where to find the colours file of each graph that has colours.
     pub colors: ColorInput,
 }
 
-/// Checks that each k-mer occurs once, that unitigs are maximal and do not branch, and that the links,
-/// if there are any, are just the overlaps. Any colours must be the graph's own, with no set to spare.
-/// A graph that fails gives a [`Verdict`] with a [`Fault`].
+/// Checks that each k-mer occurs once, that unitigs are maximal and do not branch, and that any links are exactly the
+/// overlaps of k − 1 bases. Any colours must belong to the graph, and have no unused set. A graph that fails gives a
+/// [`Verdict`] with a [`Fault`].
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -110,7 +110,7 @@ pub fn stats(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<GraphS
     inspect([graph.as_ref()], options, |[reader], workspace| stats::run(reader, workspace))
 }
 
-/// Opens the graphs, divides the memory, and runs `work`.
+/// Opens the graphs at `paths`, sets up the memory budget and the scratch folder, and runs `work` on the readers.
 fn inspect<const N: usize, T>(
     paths: [&Path; N],
     options: &InspectOptions,
@@ -126,7 +126,7 @@ fn inspect<const N: usize, T>(
         let needs = Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY };
         let ceiling = run.ceiling();
         let budget = needs.divide(ceiling, 1)?;
-        // A later member of a compressed file may need more than the first did.
+        // Give the decompressors any spare memory: a later frame of a compressed file may need more than the first.
         let spare = ceiling.saturating_sub(Needs { least: AMPLE_MEMORY, ..needs }.ceiling(1)) / N as u64;
         readers.iter_mut().for_each(|reader| reader.set_decoder_memory(reader.decoder_memory() + spare));
         readers.iter_mut().for_each(|reader| reader.set_notices(run.notices()));
@@ -139,7 +139,7 @@ fn inspect<const N: usize, T>(
         let Ok(readers) = readers.try_into() else { unreachable!("each path has a reader") };
         work(readers, &Workspace { scratch, budget })
     };
-    // A signal may also have ended the writer of a pipe, whose graph then seems short or cut off.
+    // Report a signal first: it may also have killed the writer of a pipe, whose graph then only seems cut off.
     let result = attempt();
     run.halt.take().map_or(result, Err).map_err(Error::run)
 }

@@ -9,25 +9,22 @@ use sha2::{Digest as _, Sha256};
 
 use super::rolling::Rolling;
 
-/// The bases or counts read at a time: a multiple of four, so that packed stretches join up.
+/// The number of bases or counts read at a time. It is a multiple of four, so packed bases end on a whole byte.
 const STRETCH: u64 = 32 << 10;
 
 /// The first half of a SHA-256.
 pub type Digest = [u8; 16];
 
-/// A unitig in its normal form.
+/// The digests of a unitig in its normal form, which does not depend on its strand or on where a cycle starts.
 pub struct Normal {
-    /// The digest of its bases.
     pub bases: Digest,
-    /// The digest of its k-mers' counts, if it has them.
     pub counts: Option<Digest>,
-    /// The digest of its k-mers' sets, if it has them.
     pub colors: Option<Digest>,
-    /// Whether the normal form is on the other strand.
+    /// Whether the normal form is the reverse complement of the unitig as the file has it.
     pub reversed: bool,
 }
 
-/// Holds one unitig at a time, on disk if it is long.
+/// Computes the strand-independent digests of one unitig at a time. A long unitig is held on disk.
 pub struct Normalizer {
     k: u64,
     spool: Spool,
@@ -45,7 +42,7 @@ impl Normalizer {
         Self { k: k as u64, spool: Spool::new(scratch, 4, memory), bytes: Vec::new(), len: 0 }
     }
 
-    /// Adds a piece. All but the last must fill whole bytes.
+    /// Appends `bases` to the current unitig. Every call but the last must pass a multiple of four bases.
     pub fn bases(&mut self, bases: &Packed) -> Result<()> {
         self.spool.push(BASES, bases.bytes())
     }
@@ -54,12 +51,12 @@ impl Normalizer {
         counts.iter().try_for_each(|count| self.spool.push(COUNTS, &count.to_le_bytes()))
     }
 
-    /// Adds a run of so many k-mers, whose set has this hash.
+    /// Appends a colour run of `kmers` k-mers to the current unitig. `set` is the hash of the run's colour set.
     pub fn run(&mut self, set: u64, kmers: u64) -> Result<()> {
         self.spool.push(RUNS, [set, kmers].map(u64::to_le_bytes).as_flattened())
     }
 
-    /// Gives each k-mer the hash of its set. Only at the unitig's end is it sure that the runs are no longer.
+    /// Expands the colour runs to one hash for each k-mer. Call it at the unitig's end, once their lengths are checked.
     fn spread_runs(&mut self) -> Result<()> {
         let runs = self.spool.take(RUNS);
         let spread = |block: &[u8]| {
@@ -72,7 +69,7 @@ impl Normalizer {
         runs.scan(spread).map(drop)
     }
 
-    /// Ends the unitig.
+    /// Returns the digests of the unitig whose data has been added, and resets for the next unitig.
     pub fn end(&mut self, unitig: &Unitig<'_>) -> Result<Normal> {
         self.len = unitig.len;
         let k = self.k as usize;
@@ -103,7 +100,7 @@ impl Normalizer {
         Ok(Normal { bases: halved(hasher), counts, colors, reversed })
     }
 
-    /// Appends the bases `range` of a strand to `out`.
+    /// Appends the bases `range` of the current unitig to `out`, or of its reverse complement if `reversed`.
     fn read(&mut self, range: Range<u64>, reversed: bool, out: &mut Packed) -> Result<()> {
         let Range { start, end } = on_strand(range, self.len, reversed);
         self.bytes.resize((end.div_ceil(4) - start / 4) as usize, 0);
@@ -131,7 +128,7 @@ impl Normalizer {
         Ok(false)
     }
 
-    /// The strand of the k-mer with the least hash, and its position on that strand.
+    /// Finds the unitig's k-mer with the least hash. Returns whether it is on the reverse strand, and its position.
     fn least_kmer(&mut self) -> Result<(bool, u64)> {
         let rolling = Rolling::new(self.k as usize);
         let kmers = self.len + 1 - self.k;
@@ -147,7 +144,7 @@ impl Normalizer {
         Ok((least.1, least.2))
     }
 
-    /// The digest of a bin that has `N` bytes for each k-mer.
+    /// Hashes `bin`, which has `N` bytes for each k-mer, starting at the k-mer `start` of the strand `reversed`.
     fn digest_kmers<const N: usize>(&mut self, bin: usize, reversed: bool, start: u64) -> Result<Digest> {
         let mut hasher = Sha256::new();
         let kmers = self.len + 1 - self.k;
@@ -164,7 +161,6 @@ impl Normalizer {
     }
 }
 
-/// The first half of the hash.
 fn halved(hasher: Sha256) -> Digest {
     let full = hasher.finalize();
     std::array::from_fn(|at| full[at])
@@ -175,7 +171,7 @@ fn stretches(all: Range<u64>) -> impl Iterator<Item = Range<u64>> {
     all.step_by(STRETCH as usize).map(move |start| start..end.min(start + STRETCH))
 }
 
-/// Where `part` of a cycle of `turn` items lies, if the cycle is read from `start`.
+/// Maps the range `part` of a cycle of `turn` items, read from `start`, to at most two ranges of the stored items.
 fn rotated(part: Range<u64>, start: u64, turn: u64) -> impl Iterator<Item = Range<u64>> {
     let from = part.start + start;
     let to = part.end + start;

@@ -1,4 +1,4 @@
-//! Opening a graph so that a signal is heeded even while a pipe is silent.
+//! Opens a graph in such a way that a signal stops the job even while it waits on a silent pipe.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -11,10 +11,10 @@ use formats::graph::read::Reader;
 use formats::input::is_pipe;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-/// How long a silent pipe is waited for before looking whether the job has been stopped.
+/// How long to wait for data on a pipe before checking whether the job has been stopped.
 const POLL_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 
-/// Opens a graph, with no limit yet on its decompressor.
+/// Opens the graph `source`, with no limit yet on its decompressor's memory. Reads from a pipe give up on `halt`.
 pub fn open(source: &Source, halt: &Halt) -> Result<Reader, Error> {
     let path = &source.path;
     if !is_pipe(path) {

@@ -1,4 +1,4 @@
-//! Finding the hashes that occur twice among more than fit in memory.
+//! Finds the repeated values in a collection of hashes that may be too large for memory.
 
 use std::ops::ControlFlow;
 
@@ -7,10 +7,10 @@ use debruijn::kmer::mix;
 
 use super::table::spool;
 
-/// The most slots in a table. Past the size of the cache, splitting a bin is faster.
+/// The most slots in the hash table that finds repeats. Beyond the CPU cache's size, splitting the input is faster.
 const MOST_SLOTS: usize = 1 << 20;
 
-/// A multiset of well-spread 64-bit numbers.
+/// An on-disk multiset of 64-bit hashes, in which the repeated hashes can be found.
 pub struct Repeats {
     scratch: Scratch,
     spool: Spool,
@@ -26,7 +26,7 @@ impl Repeats {
         self.spool.push(range_of(hash, self.spool.bins()), &hash.to_le_bytes())
     }
 
-    /// Shows `visit` each repeated hash at least once, until it breaks. Takes `memory` more bytes.
+    /// Calls `visit` at least once on each repeated hash, until it returns `Break`. Takes a further `memory` bytes.
     pub fn find(
         mut self,
         memory: usize,
@@ -65,7 +65,7 @@ impl Repeats {
     }
 }
 
-/// Whether `hash` is new to the table. An empty slot is 0, so 0 always counts as repeated.
+/// Inserts `hash` into the table `slots`, and returns whether it was new. 0 marks an empty slot, so 0 is never new.
 #[inline]
 fn insert(slots: &mut [u64], hash: u64) -> bool {
     let mut at = range_of(hash.rotate_left(32), slots.len());
@@ -75,7 +75,7 @@ fn insert(slots: &mut [u64], hash: u64) -> bool {
     std::mem::replace(&mut slots[at], hash) != hash
 }
 
-/// Whether `visit` went on to the end of the bin.
+/// Calls `visit` on each hash in `bin` until it returns false. Returns whether it reached the end of the bin.
 fn each(bin: &Bin, mut visit: impl FnMut(u64) -> Result<bool>) -> Result<bool> {
     bin.scan(|block| {
         let hashes = block.as_chunks().0;

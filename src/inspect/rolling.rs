@@ -2,28 +2,27 @@
 
 use debruijn::packed::{Packed, base_at};
 
-/// The polynomial's base, which is odd and so has an inverse modulo 2⁶⁴.
+/// The multiplier of the polynomial rolling hash. It is odd, so it has an `INVERSE` modulo 2⁶⁴.
 const BASE: u64 = 0x9e37_79b9_7f4a_7c15;
 const INVERSE: u64 = 0xf1de_83e1_9937_733d;
 const _: () = assert!(BASE.wrapping_mul(INVERSE) == 1);
-/// The coefficient of each base. Unrelated values keep short windows from colliding.
+/// The value that each of the four nucleotides adds to the hash. Unrelated values keep short windows from colliding.
 const VALUES: [u64; 4] =
     [0x243f_6a88_85a3_08d3, 0x1319_8a2e_0370_7344, 0xa409_3822_299f_31d0, 0x082e_fa98_ec4e_6c89];
 
-/// Hashes windows of one width. Equal windows hash alike; unequal ones seldom do.
+/// A rolling hash of the windows of `width` bases in a sequence. Different windows seldom get the same hash.
 pub struct Rolling {
     width: usize,
-    /// The weight of a window's first base.
+    /// The factor of a window's first base in the hash: `BASE` to the power `width - 1`.
     top: u64,
 }
 
 impl Rolling {
-    /// For windows of `width` bases, at least one.
     pub fn new(width: usize) -> Self {
         Self { width, top: BASE.wrapping_pow(width as u32 - 1) }
     }
 
-    /// The hash of each window of `bases`, and that of its reverse complement.
+    /// Yields, for each window of `bases`, its hash and the hash of its reverse complement.
     pub fn hashes<'a>(&self, bases: &'a Packed) -> impl Iterator<Item = [u64; 2]> + 'a {
         let width = self.width;
         let top = self.top;

@@ -1,4 +1,4 @@
-//! A graph in figures.
+//! The summary statistics of a graph file.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +10,7 @@ use super::links::{encode, mirror};
 use super::table::Table;
 use super::workspace::{Workspace, crowded};
 
-/// The figures of a graph. Lengths are in bases.
+/// The summary statistics of a graph. Lengths are in bases.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct GraphStats {
@@ -22,27 +22,27 @@ pub struct GraphStats {
     pub kmers: u64,
     /// The unitigs' lengths, summed.
     pub bases: u64,
-    /// The number of links. One that is listed from both of its ends counts once.
+    /// The number of links. A link that is listed from both of its ends counts once.
     pub links: u64,
-    /// Whether the file lists no links, so that they were computed.
+    /// Whether the file lists no links, so that the links were computed from the unitigs' overlaps.
     pub links_computed: bool,
-    /// The unitig ends that overlap nothing.
+    /// The number of unitig ends that overlap no unitig end.
     pub dead_ends: u64,
     /// The length of the shortest unitig.
     pub shortest: u64,
-    /// The greatest length such that unitigs at least as long hold half of the bases.
+    /// The N50: the greatest length such that unitigs of at least that length hold half of the bases.
     pub n50: u64,
     /// The length of the longest unitig.
     pub longest: u64,
-    /// The k-mers' counts, summed, if every unitig has them.
+    /// The sum of all k-mers' counts, or `None` if some unitig has no count.
     pub count_sum: Option<u64>,
     /// The number of samples, if the graph has colours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub samples: Option<u64>,
-    /// The number of distinct sets of samples, if it has colours.
+    /// The number of distinct colour sets (sets of samples), if the graph has colours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sets: Option<u64>,
-    /// The number of runs of k-mers that have one set, if it has colours.
+    /// The number of runs of consecutive k-mers that share a colour set, if the graph has colours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub runs: Option<u64>,
 }
@@ -56,7 +56,7 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<GraphStat
     }
     let mut ends = Ends::new(&workspace.scratch, workspace.percent(25));
     let mut listed = Table::new(&workspace.scratch, workspace.percent(25));
-    // There are at most √(2 × bases) distinct lengths.
+    // This histogram of unitig lengths stays small: there are at most √(2 × bases) distinct lengths.
     let mut lengths = BTreeMap::<u64, u64>::new();
     let sorting = workspace.percent(30);
     let mut bytes = Vec::new();

@@ -1,26 +1,26 @@
-//! Rows on disk, which are read back in groups of the same identity.
+//! An on-disk table for grouping: rows are read back in groups that share a key, called their identity.
 
 use std::hash::{DefaultHasher, Hasher};
 
 use cluster::{Record, Result, Scratch, Sorter, Spool, range_of};
 
-/// The least buffer for a bin: smaller ones spend their time in system calls.
+/// The fewest bytes of buffer for a scratch bin. Smaller buffers cost too many system calls.
 const BIN_BUFFER: usize = 32 << 10;
-/// More bins make each small enough for the cache, and each takes a file.
+/// The most scratch bins of a table. More bins make each bin small enough for the CPU cache, but each takes a file.
 const MOST_BINS: usize = 256;
 
-/// A spool with as many bins as `memory` serves well.
+/// Makes a spool with as many bins as `memory` bytes can buffer efficiently.
 pub fn spool(scratch: &Scratch, memory: usize) -> Spool {
     Spool::new(scratch, (memory / BIN_BUFFER).clamp(2, MOST_BINS), memory)
 }
 
-/// Appends a field to a record's body.
+/// Appends `field` to a record's `body`, preceded by its length.
 pub fn put(body: &mut Vec<u8>, field: &[u8]) {
     body.extend((field.len() as u32).to_le_bytes());
     body.extend(field);
 }
 
-/// Takes the next field of a body that [`put`] wrote.
+/// Removes the next field that [`put`] wrote from the start of `body`, and returns it.
 pub fn take<'a>(body: &mut &'a [u8]) -> &'a [u8] {
     let (len, rest) = body.split_first_chunk().expect("scratch records are read as they were written");
     let (field, rest) = rest.split_at(u32::from_le_bytes(*len) as usize);
@@ -28,24 +28,24 @@ pub fn take<'a>(body: &mut &'a [u8]) -> &'a [u8] {
     field
 }
 
-/// Takes a little-endian number from the start of a record's body.
+/// Removes a little-endian `u64` from the start of `body`, and returns it.
 pub fn take_number(body: &mut &[u8]) -> u64 {
     let (number, rest) = body.split_first_chunk().expect("scratch records are read as they were written");
     *body = rest;
     u64::from_le_bytes(*number)
 }
 
-/// What becomes of the rows that have the same identity.
+/// An aggregation over the rows of a [`Table`], which are grouped by their key, called their identity.
 pub trait Fold {
-    /// What is remembered of a group. It must not grow with the number of rows.
+    /// The state that is kept for one group of rows. It must not grow with the number of rows.
     type Group: Default;
-    /// Takes a row. Those of rank 0 come before those of rank 1.
+    /// Adds a row to the state of its `group`. Within a group, the rows of `rank` 0 come before the rows of rank 1.
     fn row(&mut self, group: &mut Self::Group, identity: &[u8], rank: usize, value: &[u8]) -> Result<()>;
-    /// Takes a group after its last row.
+    /// Receives the final state of the group with this `identity`, after the group's last row.
     fn end(&mut self, group: Self::Group, identity: &[u8]) -> Result<()>;
 }
 
-/// Rows of an identity, a rank and a value, in any number.
+/// An on-disk table of any size. A row has an identity by which it is grouped, a rank of 0 or 1, and a value.
 pub struct Table {
     scratch: Scratch,
     spool: Spool,
@@ -53,12 +53,11 @@ pub struct Table {
 }
 
 impl Table {
-    /// A table that holds at most `memory` bytes.
     pub fn new(scratch: &Scratch, memory: usize) -> Self {
         Self { scratch: scratch.clone(), spool: spool(scratch, memory), record: Vec::new() }
     }
 
-    /// Adds a row of rank 0 or 1, whose value is `value` joined.
+    /// Adds a row to the group `identity`. `rank` is 0 or 1, and the row's value is the concatenation of `value`.
     pub fn push(&mut self, identity: &[u8], rank: usize, value: &[&[u8]]) -> Result<()> {
         let mut hasher = DefaultHasher::new();
         hasher.write(identity);
@@ -71,10 +70,10 @@ impl Table {
         self.spool.push(range_of(hash, self.spool.bins()), &self.record)
     }
 
-    /// Folds every group, with `memory` more bytes to sort in. Identities are compared in full.
+    /// Groups the rows by identity, and passes each group through `fold`. Sorting takes a further `memory` bytes.
     pub fn fold<F: Fold>(mut self, memory: usize, fold: &mut F) -> Result<()> {
         let mut sorter = Sorter::new(&self.scratch, memory);
-        // The groups whose identities share the current hash: nearly always one.
+        // `groups` holds the groups whose identities have the current `hash`. There is nearly always just one.
         let mut hash = 0;
         let mut groups = Vec::<(Vec<u8>, F::Group)>::new();
         for bin in 0..self.spool.bins() {
@@ -98,13 +97,13 @@ impl Table {
         groups.into_iter().try_for_each(|(identity, group)| fold.end(group, &identity))
     }
 
-    /// Shows `visit` each identity, its number of rows of each rank, and its first value of each.
+    /// Groups the rows by identity, and calls `visit` with each identity and the [`Tally`] of its rows.
     pub fn tally(self, memory: usize, visit: impl FnMut(&[u8], Tally)) -> Result<()> {
         self.fold(memory, &mut Tallying(visit))
     }
 }
 
-/// The rows of one identity, by rank.
+/// A summary of one group of a table's rows: for ranks 0 and 1, the number of rows and the first row's value.
 #[derive(Default)]
 pub struct Tally {
     pub rows: [u64; 2],
@@ -112,7 +111,6 @@ pub struct Tally {
 }
 
 impl Tally {
-    /// Counts a row in.
     pub fn add(&mut self, rank: usize, value: &[u8]) {
         if self.rows[rank] == 0 {
             self.first[rank] = value.into();

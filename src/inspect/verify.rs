@@ -1,4 +1,4 @@
-//! Whether a file is a compacted de Bruijn graph.
+//! Checks whether a file is a valid compacted de Bruijn graph.
 
 use cluster::Result;
 use debruijn::packed::Packed;
@@ -23,16 +23,16 @@ pub struct Verdict {
     pub unitigs: u64,
     /// The number of k-mers.
     pub kmers: u64,
-    /// Whether the file lists links. If it lists none, none is missing.
+    /// Whether the file lists links. A file that lists none is not checked for missing links.
     pub has_links: bool,
-    /// One thing that is wrong, of the most basic kind found, or `None` for a sound graph.
+    /// One fault of the most basic kind found, or `None` if the graph is valid.
     pub fault: Option<Fault>,
     /// The number of samples, if the graph has colours.
     pub samples: Option<u64>,
 }
 
 impl Verdict {
-    /// Keeps a fault if it is more basic than any so far.
+    /// Records a fault of this `kind`, with the message from `fault`, unless an equally or more basic fault is known.
     fn note(&mut self, kind: FaultKind, fault: impl FnOnce() -> String) {
         if self.fault.as_ref().is_none_or(|known| kind < known.kind()) {
             self.fault = Some(Fault::new(kind, fault()));
@@ -40,7 +40,7 @@ impl Verdict {
     }
 }
 
-/// The ranks of the rows in the table of links.
+/// The ranks that tell a link that the file lists from a link that an overlap implies, in the table of links.
 const LISTED: usize = 0;
 const OVERLAP: usize = 1;
 
@@ -107,7 +107,7 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<Verdict> 
     Ok(verdict)
 }
 
-/// Notes a fault if two rows, each of which holds a unitig's number, have the same name.
+/// A fold over (name, unitig number) rows that records a fault in the verdict if two unitigs have the same name.
 struct SharedNames<'a>(&'a mut Verdict);
 
 impl Fold for SharedNames<'_> {
@@ -128,7 +128,7 @@ impl Fold for SharedNames<'_> {
 
 fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
     for (at, end) in junction.ends.iter().enumerate() {
-        // A palindromic k-mer starts both strands of its unitig.
+        // Skip ends of the same unitig: a palindromic k-mer starts both strands of its unitig, and is no repeat.
         let mut earlier = junction.ends[..at].iter().filter(|other| other.number != end.number);
         if let Some(twin) = earlier.find(|other| (other.side, other.next) == (end.side, end.next)) {
             verdict.note(FaultKind::DoubledKmer, || {
@@ -148,7 +148,7 @@ fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
             });
         }
     }
-    // At a palindromic junction each k-mer leads to itself too, so nothing joins there.
+    // At a palindromic junction (side 3) each k-mer is also linked to itself, so no unitigs should be joined there.
     if let [a, b] = &junction.ends[..]
         && a.side ^ b.side == 3
         && a.number != b.number

@@ -17,7 +17,7 @@ use crate::colors::Palette;
 use crate::output::Output;
 use crate::{Error, Result};
 
-/// A whole run. Times are in seconds and sizes in bytes.
+/// The report of a whole run. Times are in seconds, and sizes are in bytes.
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Report {
     pub version: &'static str,
@@ -26,20 +26,20 @@ pub(crate) struct Report {
     pub k: usize,
     pub l: usize,
     pub min_count: u32,
-    /// The `-m` of process 0, if it was given.
+    /// The memory limit (`-m`) of process 0, if one was given.
     pub memory_ceiling: Option<u64>,
     pub seconds: f64,
-    /// Input records, and the occurrences of k-mers in them.
+    /// The number of input records. `occurrences` is the number of k-mer occurrences in them.
     pub records: u64,
     pub occurrences: u64,
     pub graph: Totals,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub colors: Option<Palette>,
-    /// Each count that occurs, with its number of distinct k-mers.
+    /// The k-mer spectrum: each count that occurs, with the number of distinct k-mers that have that count.
     pub histogram: Vec<(u32, u64)>,
     /// The size of each partition's super-k-mers, in the order of the minimizers.
     pub partition_bytes: Vec<u64>,
-    /// Trips round the glue loop.
+    /// The number of passes that the loop which glues fragments into unitigs made.
     pub trips: u64,
     pub phases: Vec<Phase>,
     pub processes: Vec<Process>,
@@ -54,7 +54,7 @@ pub(crate) struct Report {
 pub(crate) struct Phase {
     pub name: String,
     pub seconds: f64,
-    /// The CPU time of all workers, and of the busiest.
+    /// The CPU time of all workers together in this phase. The next field has that of the busiest worker.
     pub cpu_seconds: f64,
     pub busiest_cpu_seconds: f64,
 }
@@ -64,12 +64,11 @@ pub(crate) struct Process {
     pub process: usize,
     pub peak_memory_bytes: u64,
     pub peak_scratch_bytes: u64,
-    /// Times, and the resident memory at each.
+    /// Pairs of a time and the resident bytes of the process at that time.
     pub memory: Vec<(f64, u64)>,
 }
 
 impl Report {
-    /// The report of a run that has done nothing yet.
     pub fn new(start: Instant, inputs: PathList, memory_ceiling: Option<u64>) -> Self {
         Self {
             version: env!("CARGO_PKG_VERSION"),
@@ -89,7 +88,7 @@ impl Report {
         self.phase_starts.push((name.to_owned(), self.elapsed()));
     }
 
-    /// Ends the run, and its last phase, now.
+    /// Records that the run ends now, and computes the duration and the CPU time of each phase.
     pub fn end(&mut self) {
         self.seconds = self.elapsed();
         let starts = &self.phase_starts;
@@ -106,7 +105,7 @@ impl Report {
         self.phases = starts.iter().zip(ends).enumerate().map(phase).collect();
     }
 
-    /// Adds up what every worker did, with `threads` of them in a process.
+    /// Completes the report from the `reports` of all workers. `threads` is the number of workers in each process.
     pub fn of_workers(mut self, reports: &[WorkerReport], threads: usize) -> Self {
         let Some(first) = reports.first() else { return self };
         let Contribution { k, tally, layout, colors, .. } = &first.contribution;
@@ -140,8 +139,8 @@ impl Report {
         self
     }
 
-    /// Moves all times to process 0's clock. Each process counts from its own start, and all begin the
-    /// first phase together.
+    /// Shifts all times to process 0's clock. Each process measures from its own start, so the clocks are aligned at
+    /// the start of the first phase, which all processes begin together.
     fn align_clocks(&mut self, reports: &[WorkerReport], threads: usize) {
         let begun = |process: usize| reports[process * threads].phases.first().map_or(0.0, |phase| phase.1);
         let shift = |time: &mut f64, process: usize| *time = (*time + begun(0) - begun(process)).max(0.0);
@@ -155,7 +154,6 @@ impl Report {
     }
 }
 
-/// The forms of a report.
 #[derive(Clone, Copy)]
 pub(crate) enum ReportKind {
     Json,
@@ -163,7 +161,7 @@ pub(crate) enum ReportKind {
 }
 
 impl ReportKind {
-    /// The form that a file's name asks for.
+    /// Chooses the report's format by the extension of `path`.
     pub fn of(path: &Path) -> Result<Self> {
         match Output::format_extension(path).as_str() {
             "json" => Ok(Self::Json),

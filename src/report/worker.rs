@@ -10,45 +10,42 @@ use serde::{Deserialize, Serialize};
 
 use crate::colors::Palette;
 
-/// What the steps of a job say of one worker's part.
+/// The statistics that the steps of a job return on one worker, for the report.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Contribution {
     pub k: usize,
-    /// Its part of the graph.
     pub totals: Totals,
-    /// What it counted and how the run spread its junctions, if the job built a graph.
+    /// This worker's statistics of the build, if the job built a graph. `layout` has the build's partitioning.
     pub tally: BuildCounts,
     pub layout: Partitioning,
-    /// The figures of the colours, at worker 0 of a job that writes any.
+    /// The statistics of the colours. Only worker 0 has them, and only if the job writes colours.
     pub colors: Option<Palette>,
 }
 
-/// One worker's entry in the report.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Worker {
     pub process: usize,
-    /// Its number in the whole run.
+    /// The worker's number in the whole run.
     pub worker: usize,
     pub busy_seconds: f64,
-    /// The CPU time of its thread, in all and in each phase.
+    /// The CPU time of the worker's thread in the whole run. The next field has it for each phase.
     pub cpu_seconds: f64,
     pub phase_cpu_seconds: Vec<f64>,
-    /// Partitions that it counted and compacted, and how many of those it stole.
+    /// The number of partitions that the worker counted and compacted. `stolen` is how many it took from others.
     pub partitions: u64,
     pub stolen: u64,
     pub fragments_sent: u64,
-    /// To other workers, and the part of that which left its process.
+    /// The bytes sent to other workers. `network_bytes` is how many of them went to other processes.
     pub bytes_sent: u64,
     pub network_bytes: u64,
-    /// Its share of the input before stealing, and what it read.
+    /// The bytes of input assigned to the worker before any work stealing. `input_bytes` is what it then read.
     pub input_bytes_dealt: u64,
     pub input_bytes: u64,
-    /// Its share of the super-k-mers before stealing, and what it counted.
+    /// The bytes of super-k-mers assigned to the worker before any work stealing. The next field is what it counted.
     pub partition_bytes_owned: u64,
     pub partition_bytes: u64,
-    /// Buckets that it had to split.
+    /// The number of buckets that the worker had to split because they did not fit in memory.
     pub splits: u64,
-    /// Pairs of fragments that it glued.
     pub glued: u64,
     pub timeline: Vec<Activity>,
 }

@@ -1,4 +1,4 @@
-//! Cleaning, in rounds that each look at the whole graph afresh.
+//! The serial reference for cleaning a graph. Each round examines the whole graph afresh.
 
 use std::collections::HashMap;
 
@@ -9,7 +9,7 @@ use debruijn::packed::Packed;
 use super::compact::{Walk, recompact, reverse_complement, sorted};
 use crate::{Result, RunOptions};
 
-/// Returns the unitigs of the cleaned graph that have at least `min_length` bases, in their order.
+/// Cleans `graph`. Returns the remaining unitigs of at least `min_length` bases in output order, and statistics.
 pub(crate) fn clean(
     run: &RunOptions,
     graph: &[Walk],
@@ -37,10 +37,10 @@ pub(crate) fn clean(
     Ok((sorted(unitigs, k), outcome))
 }
 
-/// The flaw of each unitig, if it has one.
+/// Returns, for each unitig, the reason to remove it (such as being a tip or a bubble's arm), if there is any.
 fn flaws(unitigs: &[Walk], limits: &Thresholds) -> Vec<Option<Flaw>> {
     let k = limits.k as usize;
-    // The k-mers that the two strands of each unitig start with, and who starts at each junction.
+    // `starts` has the first k-mer of both strands of each unitig. `starting` lists the strands at each junction.
     let starts = |u: &Walk| [u.letters[..k].to_vec(), reverse_complement(&u.letters[u.letters.len() - k..])];
     let starts: Vec<[Vec<u8>; 2]> = unitigs.iter().map(starts).collect();
     let junction = |unitig: usize, end: usize| &starts[unitig][end][..k - 1];
@@ -92,7 +92,7 @@ fn flaws(unitigs: &[Walk], limits: &Thresholds) -> Vec<Option<Flaw>> {
     (0..unitigs.len()).map(flaw).collect()
 }
 
-/// The coverage at which half of all counts are reached, to five significant bits.
+/// Returns the median `coverage` of the unitigs, weighted by their summed counts and cut to five significant bits.
 fn typical(unitigs: &[Walk], coverage: &[f64]) -> f64 {
     let mut order: Vec<usize> = (0..unitigs.len()).collect();
     order.sort_by(|&a, &b| coverage[a].total_cmp(&coverage[b]));
@@ -105,7 +105,8 @@ fn typical(unitigs: &[Walk], coverage: &[f64]) -> f64 {
     median.map_or(0.0, |unitig| f64::from_bits(coverage[unitig].to_bits() >> 48 << 48))
 }
 
-/// What breaks a tie: the hash of a k-mer's first junction, that junction, the strand, the last base.
+/// Returns a tie-breaking key: the hash of the first (k − 1)-mer of `kmer`, that (k − 1)-mer, its strand, the last
+/// base.
 fn place(kmer: &[u8]) -> (u64, Vec<u8>, bool, u8) {
     let (junction, last) = kmer.split_at(kmer.len() - 1);
     let pack = |letters: &[u8]| Packed::from_letters(letters).unwrap_or_default().bytes().to_vec();

@@ -1,4 +1,4 @@
-//! Colours, straight from their definition: a list of samples for each k-mer.
+//! The serial reference for colours, straight from their definition: a list of samples for each k-mer.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -13,17 +13,17 @@ use crate::colors::Palette;
 use crate::report::Report;
 use crate::{Error, Event, Result, RunOptions};
 
-/// Samples in order.
+/// A colour set: the indices of its samples, in ascending order.
 pub(crate) type Set = Vec<usize>;
 
-/// Who has a k-mer, and its count in them.
+/// The samples that have a k-mer, and the k-mer's total count in those samples.
 #[derive(Default)]
 struct Holders {
     samples: BTreeSet<usize>,
     count: u32,
 }
 
-/// The k-mers that pass, each as a node, and the sets that they have. `counts` has those of each sample.
+/// Returns a node for each k-mer that passes the filters, and the nodes' colour sets. `counts` is for each sample.
 pub(super) fn nodes(
     run: &RunOptions,
     inputs: &Inputs,
@@ -73,7 +73,7 @@ pub(super) fn nodes(
     Ok((nodes, sets))
 }
 
-/// Shows `add` each k-mer of a graph that some sample still has, with its count and those samples.
+/// Calls `add` with each k-mer of an input graph, its count and its samples, unless all its samples were dropped.
 fn add_graph(
     run: &RunOptions,
     StartGraph { source, first_sample, dropped }: &StartGraph,
@@ -101,7 +101,6 @@ fn add_graph(
     Ok(())
 }
 
-/// All sets of a colours file.
 pub(crate) fn sets_of(colors: &Colors) -> Vec<Set> {
     let mut members = SampleSet::new(colors.samples());
     let read = |set| {
@@ -111,7 +110,7 @@ pub(crate) fn sets_of(colors: &Colors) -> Vec<Set> {
     (0..colors.sets()).map(read).collect()
 }
 
-/// Gives the `sets` that the unitigs use their final numbers. Returns the colours file, and its figures.
+/// Renumbers the colour `sets` in `unitigs` in their final order. Returns the colours file's bytes and statistics.
 pub(crate) fn number_sets(
     unitigs: &mut [Walk],
     sets: &[Set],

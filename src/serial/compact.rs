@@ -1,4 +1,4 @@
-//! BCALM as the paper prints it (Algorithm 1), with the normal form, the order and the links of its result.
+//! The serial reference for compaction: Algorithm 1 of the BCALM paper, and the order and the links of its result.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::RangeInclusive;
@@ -10,23 +10,21 @@ use debruijn::minimizer::Ordering;
 use debruijn::packed::{LETTERS, Packed, base_at};
 use formats::input::{Batch, Run};
 
-/// A string of the graph, with the count of each of its k-mers.
+/// A path in the graph, spelled out as a string, with the count of each of its k-mers.
 #[derive(Clone, Debug, Default)]
 pub struct Walk {
-    /// Its letters.
     pub letters: Vec<u8>,
-    /// Its k-mers' counts.
     pub counts: Vec<u32>,
-    /// The number of each k-mer's set, if the graph has colours.
+    /// The number of each k-mer's colour set. It is empty if the graph has no colours.
     pub sets: Vec<usize>,
 }
 
-/// Canonical k-mers, each with its count and whether it is kept whatever that is.
+/// Maps each canonical k-mer to its count, and to whether it must be kept whatever its count.
 #[derive(Default)]
 pub struct Counts(pub(super) HashMap<Box<[u8]>, (u32, bool)>);
 
 impl Counts {
-    /// Counts the k-mers of one run of a batch.
+    /// Counts the k-mers of `run`, which is one unbroken stretch of the bases in `batch`.
     pub fn add(&mut self, k: usize, batch: &Batch, run: &Run) {
         let letter = |at: u32| LETTERS[usize::from(base_at(batch.bases.bytes(), at as usize))];
         let letters: Vec<u8> = (run.start..run.start + run.len).map(letter).collect();
@@ -46,7 +44,7 @@ impl Counts {
         rows.into_iter().collect()
     }
 
-    /// The nodes of the graph: the k-mers whose counts are kept.
+    /// Returns the graph's nodes: each k-mer whose count is in `kept_counts`, or that must be kept whatever its count.
     pub fn into_nodes(self, kept_counts: RangeInclusive<u32>) -> Vec<Walk> {
         let kept = |&(count, forced): &(u32, bool)| forced || kept_counts.contains(&count);
         let nodes = self.0.into_iter().filter(|(_, seen)| kept(seen));
@@ -56,11 +54,11 @@ impl Counts {
     }
 }
 
-/// An l-mer's place in the order: its frequency or hash, and then the l-mer as a number.
+/// The sort key of an l-mer in the minimizer order: its frequency or hash, and then the l-mer as a number.
 type Minimizer = (u64, u64);
 
-/// Algorithm 1. Returns every maximal simple path in normal form, in no order. It stops if
-/// `go_on` fails, which it asks before each node and each file.
+/// Runs Algorithm 1 of the BCALM paper. Returns every maximal simple path in canonical orientation, in no particular
+/// order. `go_on` is called before each node and each bucket, and an error from it stops the work.
 pub fn compact<E>(
     nodes: Vec<Walk>,
     k: usize,
@@ -69,7 +67,7 @@ pub fn compact<E>(
     simplitigs: bool,
     go_on: impl Fn() -> Result<(), E>,
 ) -> Result<Vec<Walk>, E> {
-    // Lines 3 and 4: count the l-mers, and order them.
+    // Lines 3 and 4 of BCALM's Algorithm 1: count the l-mers, and order them.
     let mut frequency = vec![0u32; 1 << (2 * l)];
     for lmer in nodes.iter().flat_map(|node| lmers(&node.letters, l)) {
         frequency[lmer as usize] = frequency[lmer as usize].saturating_add(1);
@@ -81,14 +79,14 @@ pub fn compact<E>(
     };
     let minimizer = |letters: &[u8]| lmers(letters, l).map(place).min().unwrap_or_default();
 
-    // Line 5: one file for each minimizer.
+    // Line 5 of BCALM's Algorithm 1: put each node in the bucket ("file") of its minimizer.
     let mut files: BTreeMap<Minimizer, Vec<Walk>> = BTreeMap::new();
     for node in nodes {
         go_on()?;
         files.entry(minimizer(&node.letters)).or_default().push(node);
     }
 
-    // Lines 6 to 20: compact each file, and send its strings on to their next-larger minimizers.
+    // Lines 6 to 20 of BCALM's Algorithm 1: compact each bucket, and send its strings to their next-larger minimizers.
     let mut output = Vec::new();
     while let Some((m, file)) = files.pop_first() {
         go_on()?;
@@ -107,13 +105,13 @@ pub fn compact<E>(
     Ok(output)
 }
 
-/// Makes every join between strings that share no k-mer. Returns them in normal form, in no order.
+/// Compacts `strings`, which must share no k-mer, into unitigs in canonical orientation and in no particular order.
 pub fn recompact(strings: &[Walk], k: usize) -> Vec<Walk> {
     let normal = |(u, is_cycle): (Walk, bool)| if is_cycle { u.rotated(k) } else { u.on_smaller_strand() };
     m_compaction(strings, k, false, |_| true).into_iter().map(normal).collect()
 }
 
-/// Makes every join whose junction is `due`. Says of each result whether it is a closed chain.
+/// Joins the strings of `file` at each (k − 1)-mer that `due` accepts. Returns each result and whether it is a cycle.
 fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -> bool) -> Vec<(Walk, bool)> {
     // Strand `2i` is string `i`, and `2i + 1` its reverse complement.
     let strands: Vec<Walk> = file.iter().flat_map(|u| [u.clone(), u.reversed()]).collect();
@@ -143,7 +141,7 @@ fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -
         }
     }
 
-    // Chains start at a strand that nothing leads into. What is left after them is cycles.
+    // Paths start at a strand that nothing leads into. The strands that are left after all paths form cycles.
     let mut used = vec![false; file.len()];
     let mut compacted = Vec::new();
     let heads = (0..strands.len()).filter(|&strand| next[strand ^ 1].is_none());
@@ -165,12 +163,11 @@ fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -
 }
 
 impl Walk {
-    /// The sum of its k-mers' counts.
     pub fn sum(&self) -> u64 {
         self.counts.iter().copied().map(u64::from).sum()
     }
 
-    /// Its runs, if it has colours.
+    /// Returns the path's runs of consecutive k-mers that share a colour set. There are none without colours.
     pub fn runs(&self) -> Vec<color::Run> {
         let run = |same: &[usize]| color::Run { set: same[0] as u128, kmers: same.len() as u64 };
         self.sets.chunk_by(|a, b| a == b).map(run).collect()
@@ -189,7 +186,7 @@ impl Walk {
         if reversed.letters < self.letters { reversed } else { self }
     }
 
-    /// A cycle, from its smallest k-mer on either strand.
+    /// Rotates a cycle so that it starts with its smallest k-mer on either strand.
     fn rotated(self, k: usize) -> Self {
         let period = self.counts.len();
         let strands = [self.reversed(), self];
@@ -204,7 +201,7 @@ impl Walk {
     }
 }
 
-/// Puts unitigs in the order of the output.
+/// Sorts `unitigs` into the order of the output: by the hash of their first k-mer, and then by that k-mer.
 pub fn sorted(mut unitigs: Vec<Walk>, k: usize) -> Vec<Walk> {
     unitigs.sort_by_cached_key(|u| {
         let first = Packed::from_letters(&u.letters[..k]).unwrap_or_default();
@@ -231,7 +228,7 @@ pub fn links(unitigs: &[Walk], k: usize) -> Vec<Vec<(Handle, Handle)>> {
     (0..).zip(unitigs).map(|unitig| ends(unitig).into_iter().rev().flat_map(out_of).collect()).collect()
 }
 
-/// The canonical l-mers of `letters`, as numbers in alphabetical order.
+/// Yields the canonical form of each l-mer of `letters`, as a number that sorts as the l-mer does alphabetically.
 fn lmers(letters: &[u8], l: usize) -> impl Iterator<Item = u64> {
     let mut forward = 0;
     let mut reverse = 0;
@@ -244,13 +241,12 @@ fn lmers(letters: &[u8], l: usize) -> impl Iterator<Item = u64> {
     letters.iter().map(roll).enumerate().filter(move |&(at, _)| at + 1 >= l).map(|(_, lmer)| lmer)
 }
 
-/// Each k-mer of `letters`, on its smaller strand.
+/// Returns each k-mer of `letters` in canonical form: the smaller of the k-mer and its reverse complement.
 pub fn canonical_kmers(letters: &[u8], k: usize) -> Vec<Box<[u8]>> {
     let reverse = reverse_complement(letters);
     letters.windows(k).zip(reverse.windows(k).rev()).map(|(kmer, other)| kmer.min(other).into()).collect()
 }
 
-/// The other strand.
 pub fn reverse_complement(letters: &[u8]) -> Vec<u8> {
     let complement = |letter: &u8| match letter {
         b'A' => b'T',

@@ -1,4 +1,4 @@
-//! Connected components, by a search from each unitig that has no component yet.
+//! The serial reference for connected components: a depth-first search from each unitig that has no component yet.
 
 use dataflows::components::{HEADER, Outcome, row};
 use formats::graph::names::NameSet;
@@ -6,7 +6,7 @@ use formats::graph::names::NameSet;
 use super::compact::links;
 use super::read::Graph;
 
-/// Returns the table, and what was found.
+/// Returns the text of the table that gives each unitig's component, and the statistics of the components.
 pub(crate) fn components(graph: &Graph) -> (Vec<u8>, Outcome) {
     let links = links(&graph.unitigs, graph.file.k);
     let mut names = NameSet::with_capacity(graph.names.len());

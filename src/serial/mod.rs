@@ -1,4 +1,4 @@
-//! The references that `--serial` runs: on one thread, in memory, on plain letters.
+//! The reference implementations that `--serial` runs: on one thread, in memory, on plain letters.
 //!
 //! They share with the dataflows only the reading of files, the defaults of options and the text of the
 //! output. So where the two agree, it is not because they have the same mistake.
@@ -23,7 +23,7 @@ use crate::job::Writers;
 use crate::{Error, Result, RunOptions};
 use debruijn::threads::lock;
 
-/// The size of a graph, without its links.
+/// Returns the size of the graph that `unitigs` form. Links are not counted.
 pub(crate) fn totals(unitigs: &[Walk], k: usize) -> Totals {
     let mut totals = Totals::default();
     for (id, unitig) in (0..).zip(unitigs) {
@@ -56,12 +56,10 @@ pub(crate) fn write(
     Ok(totals)
 }
 
-/// Writes to the main output.
 pub(crate) fn put(writers: &Writers, bytes: &[u8]) -> Result<()> {
     writers.main.iter().try_for_each(|writer| lock(writer).write_all(bytes)).map_err(Error::output)
 }
 
-/// Writes the colours file.
 pub(crate) fn put_colors(writers: &Writers, file: &[u8]) -> Result<()> {
     writers.colors.iter().try_for_each(|writer| lock(writer).write_all(file)).map_err(Error::output)
 }

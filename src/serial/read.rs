@@ -10,7 +10,7 @@ use formats::graph::read::{Event, Reader, Unitig};
 use super::compact::{Walk, reverse_complement};
 use crate::{Error, Result, RunOptions};
 
-/// A graph as its file has it.
+/// A whole graph in memory, with the names, the order and the strands that its file has.
 pub(crate) struct Graph {
     pub file: GraphFile,
     pub names: Vec<Vec<u8>>,
@@ -20,7 +20,7 @@ pub(crate) struct Graph {
 
 /// Reads a compacted graph. Unless `kmer_counts` are kept, a unitig's sum is spread evenly over its k-mers.
 pub(crate) fn read(run: &RunOptions, reader: Reader, kmer_counts: bool) -> Result<Graph> {
-    // The unitig that starts with each k-mer, on either strand.
+    // Maps the first k-mer of each strand to its unitig's number, to detect two unitigs that share such a k-mer.
     let mut owners = HashMap::new();
     read_with(run, reader, |file, unitig, counts| {
         let sum = file.count_sum(unitig, kmer_counts)?;
@@ -37,7 +37,7 @@ pub(crate) fn read(run: &RunOptions, reader: Reader, kmer_counts: bool) -> Resul
     })
 }
 
-/// Reads any sequences. Where a k-mer has no count of its own, it gets the rounded mean of its unitig.
+/// Reads a graph without checking that it is compacted. A k-mer with no count gets its unitig's rounded mean.
 pub(super) fn read_as_it_stands(run: &RunOptions, reader: Reader) -> Result<Graph> {
     read_with(run, reader, |file, unitig, counts| {
         let kmers = unitig.len + 1 - file.k as u64;
@@ -46,7 +46,7 @@ pub(super) fn read_as_it_stands(run: &RunOptions, reader: Reader) -> Result<Grap
     })
 }
 
-/// `complete` checks each unitig, and settles the counts of its k-mers.
+/// Reads a whole graph. `complete` is called on each unitig, to check it and to fill in its k-mers' counts.
 fn read_with(
     run: &RunOptions,
     mut reader: Reader,

@@ -11,7 +11,6 @@ const BOTTOM: f64 = 42.0;
 /// About how many ticks an axis has.
 const TICKS: f64 = 5.0;
 
-/// The range of one direction of a chart, and its labelled ticks.
 pub struct Axis {
     title: &'static str,
     low: f64,
@@ -21,7 +20,7 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// Whole numbers from 0 to `high`.
+    /// Makes a linear axis of whole numbers from 0 to `high`.
     pub fn counts(title: &'static str, high: f64) -> Self {
         Self::linear(title, high.max(1.0), round_step(high).max(1.0), text::count)
     }
@@ -47,7 +46,7 @@ impl Axis {
         Self { title, low, high, logarithmic: true, ticks: ticks.collect() }
     }
 
-    /// Rows from the top down, of which row `i` runs from `i` to `i + 1`.
+    /// Makes a vertical axis of `rows` rows, from the top down. Row `i` spans the values from `i` to `i + 1`.
     pub fn rows(title: &'static str, rows: usize, labels: impl Iterator<Item = (usize, String)>) -> Self {
         let ticks = labels.map(|(row, label)| (row as f64 + 0.5, label)).collect();
         Self { title, low: rows.max(1) as f64, high: 0.0, logarithmic: false, ticks }
@@ -58,14 +57,14 @@ impl Axis {
         Self { title, low: 0.0, high, logarithmic: false, ticks: ticks.collect() }
     }
 
-    /// Where `value` lies, from 0 to 1.
+    /// Returns the position of `value` along the axis, as a fraction from 0 to 1.
     fn fraction(&self, value: f64) -> f64 {
         let scale = |value: f64| if self.logarithmic { value.max(self.low).ln() } else { value };
         ((scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low))).clamp(0.0, 1.0)
     }
 }
 
-/// A step of 1, 2 or 5 times a power of ten.
+/// Returns the distance between the ticks of an axis from 0 to `high`: 1, 2 or 5 times a power of ten.
 fn round_step(high: f64) -> f64 {
     let rough = high / TICKS;
     let power = 10_f64.powf(rough.log10().floor());
@@ -81,12 +80,12 @@ pub struct Chart {
 }
 
 impl Chart {
-    /// A chart `width` wide in all, whose plot is `height` high.
+    /// Makes an empty chart. `width` includes the margins, and `height` is that of the plot area alone.
     pub fn new(width: f64, height: f64, x: Axis, y: Axis) -> Self {
         Self { width, height, x, y, marks: String::new() }
     }
 
-    /// A rectangle, with a tip for the pointer. However short its span, it is wide enough to see.
+    /// Draws a rectangle over the ranges `x` and `y`, with the tooltip `tip`. It is always wide enough to see.
     pub fn block(&mut self, class: &str, x: [f64; 2], y: [f64; 2], tip: &str) {
         let [left, right] = x.map(|x| self.across(x));
         let [a, b] = y.map(|y| self.down(y));
@@ -99,7 +98,7 @@ impl Chart {
         );
     }
 
-    /// A rectangle that stands on the horizontal axis.
+    /// Draws a bar over the range `x`, from the horizontal axis up to the value `y`, with the tooltip `tip`.
     pub fn bar(&mut self, class: &str, x: [f64; 2], y: f64, tip: &str) {
         self.block(class, x, [self.y.low, y], tip);
     }
@@ -113,20 +112,18 @@ impl Chart {
         );
     }
 
-    /// A labelled upright line.
     pub fn mark_x(&mut self, x: f64, label: &str) {
         self.line("limit", [(x, self.y.low), (x, self.y.high)], label);
         let anchor = if self.x.fraction(x) < 0.5 { "start" } else { "end" };
         self.marks += &label_at(self.across(x), TOP - 6.0, anchor, label);
     }
 
-    /// A labelled level line.
     pub fn mark_y(&mut self, y: f64, label: &str) {
         self.line("limit", [(self.x.low, y), (self.x.high, y)], label);
         self.marks += &label_at(self.width - RIGHT, self.down(y) - 6.0, "end", label);
     }
 
-    /// The drawing, with `description` for those who cannot see it.
+    /// Returns the chart as SVG, with `description` as its text for screen readers.
     pub fn finish(self, description: &str) -> String {
         let floor = TOP + self.height;
         let right = self.width - RIGHT;

@@ -40,7 +40,7 @@ pub fn histogram(report: &Report) -> Option<String> {
     ))
 }
 
-/// The k-mers whose counts are from `first` to `last`.
+/// One bar of the histogram: the number of distinct k-mers whose counts are from `first` to `last`.
 #[derive(Debug, PartialEq)]
 struct Bin {
     first: u64,
@@ -54,7 +54,7 @@ impl Bin {
     }
 }
 
-/// Bins that widen with the count, as the axis does, and never span the cut-off.
+/// Groups `histogram` into bars that widen with the count, to suit a logarithmic axis. No bar straddles `cutoff`.
 fn bin_counts(histogram: &[(u32, u64)], cutoff: u32) -> Vec<Bin> {
     let mut bins: Vec<Bin> = Vec::new();
     for &(count, kmers) in histogram {
@@ -131,7 +131,7 @@ pub fn memory(report: &Report) -> Option<String> {
     processes.sort_by_key(|process| std::cmp::Reverse(process.peak_memory_bytes));
     let peak = processes.first()?.peak_memory_bytes as f64;
     let budget = report.memory_ceiling.map(|ceiling| ceiling as f64);
-    // A budget far above the run would flatten its line.
+    // Leave out the line of a memory limit far above the peak, since it would flatten the curve of memory use.
     let drawn = budget.filter(|&budget| budget < 20.0 * peak);
     let y = Axis::bytes("resident", 1.05 * peak.max(drawn.unwrap_or(0.0)));
     let mut chart = Chart::new(WIDTH, HEIGHT, Axis::seconds(report.seconds), y);

@@ -1,4 +1,4 @@
-//! The report as one page, with no script and nothing to fetch.
+//! The report as one self-contained HTML page, with no script.
 
 mod chart;
 mod figures;
@@ -8,7 +8,7 @@ mod timeline;
 use self::text::{bytes, escape, grouped, seconds};
 use super::{Phase, Report};
 
-/// The inputs that the page names. The JSON report has them all.
+/// The most input files that the HTML report lists by name. The JSON report lists them all.
 const NAMED_INPUTS: usize = 20;
 
 const HEAD: &str = concat!(
@@ -104,8 +104,8 @@ fn phases(report: &Report) -> Option<String> {
     )
 }
 
-/// How much faster than one worker these can be, and which phase is most to blame if that is less than
-/// their number. A phase lasts at least as long as its busiest worker.
+/// Returns a paragraph on the best speed-up that the run's workers could have over one worker, and on the phase that
+/// limits it most. A phase lasts at least as long as its busiest worker.
 fn gain(report: &Report) -> Option<String> {
     let workers = Some(report.workers.len()).filter(|&workers| workers > 1)?;
     let excess = |phase: &Phase| phase.busiest_cpu_seconds - phase.cpu_seconds / workers as f64;

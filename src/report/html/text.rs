@@ -1,7 +1,7 @@
-//! Text and numbers as the page shows them.
+//! Formatting of text and numbers for the HTML report.
 
-/// Text that stays text wherever it stands in the page. Control characters and those that turn
-/// the writing direction are spelled out, so a name cannot pass for another.
+/// Escapes `text` for any place in an HTML page. Control characters and characters that change the writing direction
+/// are spelled out, so that one file name cannot pass for another.
 pub fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for letter in text.chars() {
@@ -15,7 +15,7 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
-/// `1,234,567`
+/// Formats a number with commas between thousands, as in `1,234,567`.
 pub fn grouped(number: u64) -> String {
     match number {
         0..1000 => number.to_string(),
@@ -23,17 +23,17 @@ pub fn grouped(number: u64) -> String {
     }
 }
 
-/// `1.23 M`
+/// Formats a number with three digits and a decimal prefix, as in `1.23 M`.
 pub fn count(number: f64) -> String {
     scaled(number, 1000.0, &["", " k", " M", " G", " T"])
 }
 
-/// `1.23 MiB`
+/// Formats a size with three digits and a binary unit, as in `1.23 MiB`.
 pub fn bytes(bytes: f64) -> String {
     scaled(bytes, 1024.0, &[" B", " KiB", " MiB", " GiB", " TiB"])
 }
 
-/// `1.23 s`
+/// Formats a duration with three digits, as in `1.23 s`.
 pub fn seconds(seconds: f64) -> String {
     format!("{} s", three_digits(seconds))
 }

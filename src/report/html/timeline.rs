@@ -1,4 +1,4 @@
-//! What each worker did when, and what of it was stolen.
+//! The report's timeline chart: what each worker did when, and which of that work it stole from other workers.
 
 use dataflows::monitor::Activity;
 
@@ -8,12 +8,12 @@ use crate::report::Report;
 
 const WIDTH: f64 = 1040.0;
 
-/// The most workers drawn, and the most slots of time in one row and in all. They bound the page's size.
+/// The most workers that the timeline draws, and its most time slots in one row and in all rows. They bound its size.
 const ROWS: usize = 64;
 const ROW_SLOTS: usize = 900;
 const SLOTS: usize = 12_000;
 
-/// The colours that the style sheet has.
+/// The number of colours that the style sheet defines, as the classes `c0`, `c1` and so on.
 const COLOURS: usize = 8;
 
 pub fn timeline(report: &Report) -> Option<String> {
@@ -67,7 +67,7 @@ pub fn timeline(report: &Report) -> Option<String> {
     ))
 }
 
-/// How much of each slot of time the spans fill.
+/// Returns the fraction of each of `slots` time slots, each `slot` seconds long, that `spans` cover.
 fn coverage<'a>(spans: impl Iterator<Item = &'a Activity>, slot: f64, slots: usize) -> Vec<f64> {
     let mut shares = vec![0.0; slots];
     for span in spans {
@@ -80,7 +80,7 @@ fn coverage<'a>(spans: impl Iterator<Item = &'a Activity>, slot: f64, slots: usi
     shares
 }
 
-/// Each stretch of one value, with where it starts and ends.
+/// Returns each run of equal `Some` values in `values`, with the run's start index and its exclusive end.
 fn runs<T: PartialEq>(values: impl Iterator<Item = Option<T>>) -> Vec<(T, (usize, usize))> {
     let mut runs: Vec<(T, (usize, usize))> = Vec::new();
     for (at, value) in values.enumerate().filter_map(|(at, value)| Some((at, value?))) {
