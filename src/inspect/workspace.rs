@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use cluster::{Budget, Error, Result, Scratch};
+use dataflows::input_error;
 use formats::Cause;
 use formats::graph::read::{Event, Reader};
 
@@ -19,12 +20,12 @@ impl Workspace {
     /// Reads the next event from `reader`, or fails if the job has been stopped.
     pub fn next_event<'a>(&self, reader: &'a mut Reader) -> Result<Option<Event<'a>>> {
         self.scratch.halt().check()?;
-        reader.next().map_err(dataflows::input_error)
+        reader.next().map_err(input_error)
     }
 }
 
 pub fn refusal(path: &Path, what: String) -> Error {
-    dataflows::input_error(formats::Error::new(path, Cause::Graph(what)))
+    input_error(formats::Error::new(path, Cause::Graph(what)))
 }
 
 /// Makes the error for a file in which too many sequences end in the same k-mer for its links to be computed.

@@ -123,7 +123,6 @@ fn random() -> io::Result<[u8; 32]> {
 /// # Panics
 ///
 /// If `bytes` are accepted as a proof of the token, which must not happen for bytes chosen before the challenge.
-#[doc(hidden)]
 pub fn fuzz_handshake(bytes: &[u8]) {
     let token = Token::new("secret");
     assert!(prove_as_listener(Replay(bytes), &token).is_err());

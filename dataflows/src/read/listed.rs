@@ -11,12 +11,12 @@ use debruijn::link::Handle;
 use formats::graph::read::Event;
 use formats::quoted;
 
-use crate::Executor;
 use crate::bins::BinWriter;
 use crate::junctions::NumberRecord;
 use crate::links::{LinkRecord, Links};
 use crate::plan::{SORTER, WINDOW};
 use crate::unitigs::{GraphFile, Unitigs};
+use crate::{Executor, input_error};
 
 /// A record of one occurrence of a unitig's name in a graph file, with a number. The key is the name's hash, and its
 /// lowest bit is [`OF_RECORD`] or [`OF_LINK`]. Where the name starts a record, the number is the unitig's. Where it is
@@ -123,8 +123,7 @@ fn number_ends(
                 records.clear();
             }
             let (number, name) = record.value();
-            let refuse =
-                |why| Err(crate::input_error(file.blame(format!("a link names {}, {why}", quoted(name)))));
+            let refuse = |why| Err(input_error(file.blame(format!("a link names {}, {why}", quoted(name)))));
             match (record.key() & 1, records.iter_mut().find(|(known, _)| known == name)) {
                 (OF_RECORD, None) => records.push((name.to_vec(), Some(number))),
                 (OF_RECORD, Some((_, id))) => *id = None,

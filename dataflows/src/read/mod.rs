@@ -18,7 +18,7 @@ use self::assign::Assignment;
 pub use self::listed::ListedLinks;
 use crate::bins::BinWriter;
 use crate::unitigs::{GraphFile, Pieces, UnitigBuilder, UnitigRecord, Unitigs};
-use crate::{Executor, Scale};
+use crate::{Executor, Scale, input_error};
 
 /// The bytes of buffers that a worker uses to send unitigs to other workers while it reads a graph.
 const WINDOW: usize = 256 << 10;
@@ -213,7 +213,7 @@ async fn read_records(
     tell: impl Fn(u64),
 ) -> Result<()> {
     let mut bytes_told = 0;
-    while let Some(event) = reader.next().map_err(crate::input_error)? {
+    while let Some(event) = reader.next().map_err(input_error)? {
         extras.keep(&event)?;
         match event {
             Event::Bases(bases) => sender.builder.add_bases(bases)?,

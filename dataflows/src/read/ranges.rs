@@ -6,14 +6,14 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cluster::{Bin, Error, Outbox, Result, Spool};
+use cluster::{Bin, Error, ErrorKind, Outbox, Result, Spool};
 use formats::graph::read::Ranges;
 
 use super::assign::Assignment;
 use super::{Counts, Extras, NameRecord, Names, Sender, WINDOW, exchange_unitigs, read_records};
-use crate::Executor;
 use crate::bins::BinReader;
 use crate::unitigs::{Blocks, GraphFile, Pieces, UnitigRecord, Unitigs};
+use crate::{Executor, input_error};
 
 /// The fewest bytes of a graph file, as stored on disk, that are worth reading as a separate range.
 const LEAST_RANGE: u64 = 128 << 10;
@@ -40,19 +40,26 @@ pub(super) fn read(
     let start = executor.monitor.now();
     let pieces = Rc::new(Pieces::with_least_records(&context, file.k));
     let mut extras = Extras { names: names.as_ref().map(|_| Names::new(&context)), links: None };
-    let reading = Reading { ranges: ranges.clone(), blocks, counts, pieces: Rc::clone(&pieces) };
+    let own_ranges = ranges.clone();
+    let own_pieces = Rc::clone(&pieces);
     let own_context = context.clone();
     let monitor = Rc::clone(&executor.monitor);
     let send = async move |outbox: &mut Outbox<UnitigRecord>| {
-        let mut sender = Sender::new(&own_context, Rc::clone(&reading.pieces), Assignment::all_to(0), outbox);
+        let mut sender = Sender::new(&own_context, own_pieces, Assignment::all_to(0), outbox);
         let mut part = Part { file, sizes: Vec::new() };
-        let own = (own_context.index()..blocks).step_by(own_context.threads());
-        for block in own.take_while(|_| reading.ranges.is_some()) {
+        let Some(ranges) = own_ranges else { return Ok((Some(part), extras)) };
+        for block in (own_context.index()..blocks).step_by(own_context.threads()) {
             sender.assignment = Assignment::all_to(block % own_context.peers());
-            match reading.block(block, &mut part.file, &mut extras, &mut sender).await {
+            let outcome = match ranges.reader(block, blocks) {
+                Ok(Some(reader)) => {
+                    read_records(reader, counts, &mut part.file, &mut extras, &mut sender, drop).await
+                }
+                unread => unread.map(drop).map_err(input_error),
+            };
+            match outcome {
                 Ok(()) => part.sizes.push((block, sender.assignment.unitigs())),
                 // The file is malformed. Worker 0 reads it again from its start, to name the bad record.
-                Err(Error::Job(_)) => return Ok((None, extras)),
+                Err(Error::Failed(failure)) if failure.kind == ErrorKind::Input => return Ok((None, extras)),
                 Err(error) => return Err(error),
             }
             monitor.progress_of_all(size / blocks as u64);
@@ -80,29 +87,6 @@ pub(super) fn read(
     let mut unitigs = Unitigs::in_order(file.k, records, blocks, pieces);
     unitigs.file = Some(Rc::new(file));
     Ok(Some(unitigs))
-}
-
-struct Reading {
-    ranges: Option<Arc<Ranges>>,
-    blocks: usize,
-    counts: Counts,
-    pieces: Rc<Pieces>,
-}
-
-impl Reading {
-    async fn block(
-        &self,
-        block: usize,
-        file: &mut GraphFile,
-        extras: &mut Extras,
-        sender: &mut Sender<'_>,
-    ) -> Result<()> {
-        let reader = self.ranges.as_ref().map(|ranges| ranges.reader(block, self.blocks));
-        match reader.transpose().map_err(crate::input_error)?.flatten() {
-            Some(reader) => read_records(reader, self.counts, file, extras, sender, drop).await,
-            None => Ok(()),
-        }
-    }
 }
 
 /// What one or more workers found in the byte ranges of a graph file that they read.

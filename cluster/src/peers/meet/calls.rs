@@ -30,9 +30,16 @@ const STACK: usize = 256 << 10;
 
 pub(super) enum CallOutcome {
     /// The handshake succeeded. `called` is the process that was dialled, or `None` if the peer dialled.
-    Met { socket: Arc<TcpStream>, hello: Hello, called: Option<usize> },
+    Met {
+        socket: Arc<TcpStream>,
+        hello: Hello,
+        called: Option<usize>,
+    },
     /// The call to `peer` failed, and will be tried again.
-    Failed { peer: usize, error: io::Error },
+    Failed {
+        peer: usize,
+        error: io::Error,
+    },
     Refused,
 }
 
