@@ -7,13 +7,12 @@
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::time::{Duration, Instant};
-use std::{env, io, thread};
+use std::{env, io};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Pid;
 
 use super::endpoint::Endpoint;
 use super::{Membership, Token};
@@ -22,9 +21,6 @@ use crate::{Error, Halt, Result};
 
 /// The environment variable that gives a child its index, its parent's process id and all addresses, split by spaces.
 const VARIABLE: &str = "UNITIDE_LAUNCHED_AS";
-
-/// How long child processes get to delete their scratch files after a successful run, before they are killed.
-const AFTER_SUCCESS: Duration = Duration::from_secs(600);
 
 /// One of the processes that `-n` starts on this machine when no host file is given. Process 0 starts the others.
 #[derive(Clone, Debug)]
@@ -44,7 +40,7 @@ impl Launched {
         let foreign = || Error::Membership(format!("{VARIABLE} is set, but not by this process's parent"));
         let (launched, parent) = Self::parse(&text).ok_or_else(foreign)?;
         #[cfg(target_os = "linux")]
-        rustix::process::set_parent_process_death_signal(Some(Signal::TERM))
+        rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::TERM))
             .map_err(|errno| Error::system("watch the parent process", errno.into()))?;
         if std::os::unix::process::parent_id() != parent {
             return Err(foreign());
@@ -76,7 +72,7 @@ impl Launched {
 /// The child processes that this process started. Dropping this value waits until they have all ended.
 #[derive(Debug, Default)]
 pub struct Children {
-    running: Vec<Child>,
+    running: Vec<Pid>,
     met: Arc<AtomicBool>,
     halt: Halt,
 }
@@ -110,37 +106,19 @@ impl Children {
                 // A child's failure reaches the user once, through process 0.
                 .stderr(Stdio::null())
                 .spawn()?;
-            self.running.push(child);
+            self.running.push(Pid::from_child(&child));
         }
-        cleanup::CHILDREN.get_or_init(|| self.running.iter().map(Pid::from_child).collect());
+        cleanup::CHILDREN.get_or_init(|| self.running.clone());
         let token = Token::new(secret);
         let met = Arc::clone(&self.met);
         Ok(Launched { process: 0, addresses, token, listener: Arc::new(own), met })
-    }
-
-    fn signal(&self, signal: Signal) {
-        for child in &self.running {
-            let _ = kill_process(Pid::from_child(child), signal);
-        }
     }
 }
 
 impl Drop for Children {
     fn drop(&mut self) {
         cleanup::yield_to_abort();
-        let failed = self.halt.check().is_err() || !self.met.load(SeqCst);
-        if failed {
-            self.signal(Signal::TERM);
-        }
-        self.signal(Signal::CONT);
-        let deadline = Instant::now() + if failed { cleanup::CHILDREN_PATIENCE } else { AFTER_SUCCESS };
-        while !self.running.is_empty() && Instant::now() < deadline {
-            thread::sleep(Duration::from_millis(2));
-            self.running.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
-        }
-        for child in &mut self.running {
-            let _ = child.kill().and_then(|()| child.wait());
-        }
+        cleanup::stop_children(&self.running, self.halt.check().is_err() || !self.met.load(SeqCst));
         cleanup::yield_to_abort();
     }
 }

@@ -25,8 +25,10 @@ const PAUSE: Duration = Duration::from_millis(5);
 /// The ids of the child processes that this process started.
 pub(crate) static CHILDREN: OnceLock<Vec<Pid>> = OnceLock::new();
 
-/// How long child processes get to delete their scratch files after a failure, while the user waits for the error.
-pub(crate) const CHILDREN_PATIENCE: Duration = Duration::from_secs(5);
+/// How long child processes get to delete their scratch files before they are killed. The wait is short after a
+/// failure, when the user is waiting for the error.
+const WAIT_AFTER_FAILURE: Duration = Duration::from_secs(5);
+const WAIT_AFTER_SUCCESS: Duration = Duration::from_secs(600);
 
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
 
@@ -73,7 +75,7 @@ pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
             yield_to_abort();
         }
         remove_temporary_files();
-        stop_children();
+        stop_children(CHILDREN.get().map_or(&[], Vec::as_slice), true);
     }
     if let Some(report) = REPORT.get() {
         report(cause);
@@ -88,14 +90,22 @@ pub(crate) fn yield_to_abort() {
     }
 }
 
-/// Tells the children to stop, and waits for them, so that their scratch is gone when this process is.
-fn stop_children() {
-    let is_running = |child: &&Pid| matches!(waitpid(Some(**child), WaitOptions::NOHANG), Ok(None));
-    let running = || CHILDREN.get().into_iter().flatten().filter(is_running);
-    running().for_each(|child| _ = kill_process(*child, Signal::TERM));
-    let start = Instant::now();
-    while running().next().is_some() && start.elapsed() < CHILDREN_PATIENCE {
+/// Waits until the processes `children` have ended, so that their scratch files are gone when this process is.
+/// If the run `has_failed`, they are first told to stop. A child that takes too long is killed.
+pub(crate) fn stop_children(children: &[Pid], has_failed: bool) {
+    let is_running = |child: &Pid| matches!(waitpid(Some(*child), WaitOptions::NOHANG), Ok(None));
+    let running = || children.iter().copied().filter(is_running);
+    if has_failed {
+        running().for_each(|child| _ = kill_process(child, Signal::TERM));
+    }
+    // A suspended child must be resumed before it can delete its scratch files.
+    running().for_each(|child| _ = kill_process(child, Signal::CONT));
+    let deadline = Instant::now() + if has_failed { WAIT_AFTER_FAILURE } else { WAIT_AFTER_SUCCESS };
+    while running().next().is_some() && Instant::now() < deadline {
         thread::sleep(PAUSE);
+    }
+    for child in running() {
+        let _ = kill_process(child, Signal::KILL).and_then(|()| waitpid(Some(child), WaitOptions::empty()));
     }
 }
 
