@@ -18,8 +18,8 @@ fn choose(given: &str, interfaces: &[Interface]) -> std::result::Result<String, 
         let named = interfaces.iter().find(|(name, _)| name == given);
         return Ok(named.map_or_else(|| unbracketed(given).to_owned(), |(_, address)| address.to_string()));
     };
-    let subnet = Subnet::parse(network, prefix).ok_or("expected a subnet such as 10.1.0.0/16")?;
-    let found = interfaces.iter().find(|(_, address)| subnet.contains(*address));
+    let (network, prefix) = parse_subnet(network, prefix).ok_or("expected a subnet such as 10.1.0.0/16")?;
+    let found = interfaces.iter().find(|(_, address)| common_bits(network, *address) >= Some(prefix));
     found.map(|(_, address)| address.to_string()).ok_or_else(|| {
         let all: Vec<_> = interfaces.iter().map(|(name, address)| format!("{address} ({name})")).collect();
         format!("this machine has no address in that subnet, only {}", all.join(", "))
@@ -67,29 +67,19 @@ fn unbracketed(host: &str) -> &str {
     host.trim_matches(['[', ']'])
 }
 
-struct Subnet {
-    network: IpAddr,
-    prefix: u32,
+/// Parses the two halves of a subnet such as `10.1.0.0/16` into its address and the length of its prefix.
+fn parse_subnet(network: &str, prefix: &str) -> Option<(IpAddr, u32)> {
+    let network: IpAddr = unbracketed(network).parse().ok()?;
+    let prefix = prefix.parse().ok()?;
+    (prefix <= if network.is_ipv4() { 32 } else { 128 }).then_some((network, prefix))
 }
 
-impl Subnet {
-    fn parse(network: &str, prefix: &str) -> Option<Self> {
-        let network: IpAddr = unbracketed(network).parse().ok()?;
-        let prefix = prefix.parse().ok()?;
-        (prefix <= if network.is_ipv4() { 32 } else { 128 }).then_some(Self { network, prefix })
-    }
-
-    fn contains(&self, address: IpAddr) -> bool {
-        let common_bits = match (self.network, address) {
-            (IpAddr::V4(network), IpAddr::V4(address)) => {
-                (network.to_bits() ^ address.to_bits()).leading_zeros()
-            }
-            (IpAddr::V6(network), IpAddr::V6(address)) => {
-                (network.to_bits() ^ address.to_bits()).leading_zeros()
-            }
-            _ => return false,
-        };
-        common_bits >= self.prefix
+/// Returns how many leading bits two addresses share, or `None` if one is IPv4 and the other IPv6.
+fn common_bits(a: IpAddr, b: IpAddr) -> Option<u32> {
+    match (a, b) {
+        (IpAddr::V4(a), IpAddr::V4(b)) => Some((a.to_bits() ^ b.to_bits()).leading_zeros()),
+        (IpAddr::V6(a), IpAddr::V6(b)) => Some((a.to_bits() ^ b.to_bits()).leading_zeros()),
+        _ => None,
     }
 }
 

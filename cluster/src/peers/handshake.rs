@@ -107,7 +107,7 @@ fn trade_challenges(stream: &mut (impl Read + Write)) -> io::Result<([u8; 32], [
     Ok((ours, read_array(stream)?))
 }
 
-fn read_array<const N: usize>(stream: &mut impl Read) -> io::Result<[u8; N]> {
+pub(super) fn read_array<const N: usize>(stream: &mut impl Read) -> io::Result<[u8; N]> {
     let mut bytes = [0; N];
     stream.read_exact(&mut bytes).map(|()| bytes)
 }

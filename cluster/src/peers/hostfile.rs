@@ -63,10 +63,8 @@ impl Hosts {
                     thread::sleep(PORT_PATIENCE / 20);
                 }
                 Err(source) => {
-                    return Err(Error::system(
-                        format!("listen on {address} as process {}", self.process),
-                        source,
-                    ));
+                    let action = format!("listen on {address} as process {}", self.process);
+                    return Err(Error::system(action, source));
                 }
             }
         };

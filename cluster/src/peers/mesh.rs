@@ -80,8 +80,8 @@ impl Mesh {
         // Timely gives each link a thread that sends and one that receives.
         check_room_for_threads(workers + 2 * self.links.len())?;
         let workers_ended = Arc::new(OnceLock::new());
-        let mut streams: Vec<_> =
-            self.links.iter().map(|link| Some(LinkStream::new(link, &workers_ended))).collect();
+        let stream = |link| Some(LinkStream { link, workers_ended: Arc::clone(&workers_ended) });
+        let mut streams: Vec<_> = self.links.iter().cloned().map(stream).collect();
         streams.insert(self.process, None);
 
         let mut hooks = Hooks::default();
@@ -124,15 +124,11 @@ impl Mesh {
         }
         self.halt.check()
     }
-
-    fn is_closed(&self) -> bool {
-        self.links.iter().all(|link| link.is_closed())
-    }
 }
 
 impl Drop for Mesh {
     fn drop(&mut self) {
-        if !self.is_closed() {
+        if !self.links.iter().all(|link| link.is_closed()) {
             self.halt.fail(Error::Halted);
         }
         if let Some((stop, thread)) = self.heartbeat.take() {

@@ -24,6 +24,7 @@ mod workers;
 
 use std::io;
 
+use timely::communication::AllocatorBuilder;
 use timely::worker::Worker;
 use timely::{CommunicationConfig, WorkerConfig};
 
@@ -114,15 +115,13 @@ impl Peers {
         work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
         conclude: impl FnOnce(Vec<T>) -> Result<R>,
     ) -> Result<R> {
+        let run = |builders| workers::run(builders, self.config.clone(), &self.halt, work);
         let outcome = match &self.mesh {
-            Some(mesh) => mesh.carry(
-                self.workers,
-                |builders| workers::run(builders, self.config.clone(), &self.halt, work),
-                conclude,
-            ),
-            None => self
-                .execute_alone(work)
-                .and_then(|results| self.halt.check().and_then(|()| conclude(results))),
+            Some(mesh) => mesh.carry(self.workers, run, conclude),
+            None => {
+                let results = self.local_channels().and_then(run);
+                results.and_then(|results| self.halt.check().and_then(|()| conclude(results)))
+            }
         };
         outcome.map_err(|error| {
             self.halt.fail(error);
@@ -130,10 +129,8 @@ impl Peers {
         })
     }
 
-    fn execute_alone<T: Send + 'static>(
-        &self,
-        work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
-    ) -> Result<Vec<T>> {
+    /// Makes the channels between the workers of a process that runs alone.
+    fn local_channels(&self) -> Result<Vec<AllocatorBuilder>> {
         workers::check_room_for_threads(self.workers)?;
         let config = match self.workers {
             1 => CommunicationConfig::Thread,
@@ -141,6 +138,6 @@ impl Peers {
         };
         let (builders, _) =
             config.try_build().map_err(|why| workers::cannot_start("the workers", io::Error::other(why)))?;
-        workers::run(builders, self.config.clone(), &self.halt, work)
+        Ok(builders)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::future::poll_fn;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::rc::Rc;
 use std::task::{self, Poll, Waker};
 use std::time::{Duration, Instant};
@@ -130,15 +130,12 @@ impl Context {
     /// Runs the timely worker, and serves other workers' requests, until `future` is ready.
     pub fn block_on<T>(&self, worker: &mut Worker, future: impl Future<Output = Result<T>>) -> Result<T> {
         let mut future = pin!(future);
-        let mut outcome = Poll::Pending;
+        let mut outcome = None;
         self.step_while(worker, |_| {
             outcome = self.poll(future.as_mut());
-            outcome.is_pending()
+            outcome.is_none()
         })?;
-        match outcome {
-            Poll::Ready(result) => result,
-            Poll::Pending => Err(crate::Error::Halted),
-        }
+        outcome.unwrap_or(Err(crate::Error::Halted))
     }
 
     /// Runs the timely worker, and serves other workers' requests, until `go_on` is false or the run is halted.
@@ -172,7 +169,7 @@ impl Context {
     }
 
     /// Polls `future` once, and returns its result if it is ready. This is for use within [`Self::until`].
-    pub fn poll_once<F: Future>(&self, future: std::pin::Pin<&mut F>) -> Option<F::Output> {
+    pub fn poll_once<F: Future + ?Sized>(&self, future: Pin<&mut F>) -> Option<F::Output> {
         match future.poll(&mut task::Context::from_waker(Waker::noop())) {
             Poll::Ready(result) => Some(result),
             Poll::Pending => None,
@@ -194,9 +191,9 @@ impl Context {
         self.until(|| std::mem::replace(&mut polled, true).then_some(())).await;
     }
 
-    pub(crate) fn poll<F: Future + ?Sized>(&self, future: std::pin::Pin<&mut F>) -> Poll<F::Output> {
+    pub(crate) fn poll<F: Future + ?Sized>(&self, future: Pin<&mut F>) -> Option<F::Output> {
         self.0.slice_start.set(Instant::now());
-        self.busy(|| future.poll(&mut task::Context::from_waker(Waker::noop())))
+        self.busy(|| self.poll_once(future))
     }
 
     pub(crate) fn busy<T>(&self, work: impl FnOnce() -> T) -> T {

@@ -7,7 +7,6 @@ use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::marker::PhantomData;
 use std::rc::Rc;
-use std::task::Poll;
 
 use timely::communication::Push;
 use timely::dataflow::channels::pact::DistributorPact;
@@ -86,14 +85,8 @@ impl<'scope> Stage<'scope> {
     /// Starts to build an operator called `name` in the dataflow `scope`.
     pub fn new(context: &Context, scope: Scope<'scope, u64>, name: &str) -> Self {
         let builder = OperatorBuilder::new(name.to_owned(), scope);
-        Self {
-            context: context.clone(),
-            scope,
-            builder,
-            inputs: Vec::new(),
-            outboxes: Vec::new(),
-            background: false,
-        }
+        let context = context.clone();
+        Self { context, scope, builder, inputs: Vec::new(), outboxes: Vec::new(), background: false }
     }
 
     /// Makes this stage run only while the worker's other stages are waiting. This suits work that other workers can
@@ -184,7 +177,7 @@ impl<'scope> Stage<'scope> {
                     context.wake();
                 } else if halt.check().is_ok()
                     && let Some(future) = &mut logic
-                    && let Poll::Ready(outcome) = context.poll(future.as_mut())
+                    && let Some(outcome) = context.poll(future.as_mut())
                 {
                     logic = None;
                     outcome.unwrap_or_else(|error| halt.fail(error));

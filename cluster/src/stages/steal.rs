@@ -11,7 +11,7 @@ use crate::{Context, Result};
 
 /// The most tasks that one steal takes from another process. A higher number lets the thief fetch data ahead while the
 /// victim is too busy to answer; a lower number leaves less work for the worker that finishes last.
-const REMOTE_HAUL: usize = 3;
+const MOST_STOLEN_REMOTELY: usize = 3;
 
 /// Within its process, a worker tries to steal from this many threads after itself, and then from the threads at
 /// distances that are powers of two. If it tried all threads, the requests would be quadratic in their number.
@@ -49,13 +49,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         let stride = remote.len().div_ceil(REMOTE_VICTIMS).max(1);
         victims.extend(remote.into_iter().step_by(stride));
         victims.reverse();
-        Ok(Self {
-            context: context.clone(),
-            id: deques.len() - 1,
-            victims,
-            request: None,
-            tasks: PhantomData,
-        })
+        let id = deques.len() - 1;
+        Ok(Self { context: context.clone(), id, victims, request: None, tasks: PhantomData })
     }
 
     /// Takes the next of this worker's own tasks.
@@ -81,7 +76,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
     /// it still works. `in_hand` is the number of unfinished tasks that this worker has outside its deque.
     pub fn steal_ahead(&mut self, in_hand: usize) {
         let backlog = in_hand + self.context.0.control.borrow().deques[self.id].len();
-        if backlog <= REMOTE_HAUL && self.victims.last().is_some_and(|&victim| !self.context.is_local(victim))
+        if backlog <= MOST_STOLEN_REMOTELY
+            && self.victims.last().is_some_and(|&victim| !self.context.is_local(victim))
         {
             self.ask(backlog);
         }
@@ -118,8 +114,8 @@ impl Context {
     pub(crate) fn give_away(&self, deque: usize, thief: usize, backlog: usize) -> Vec<Vec<u8>> {
         let mut control = self.0.control.borrow_mut();
         let Some(tasks) = control.deques.get_mut(deque) else { return Vec::new() };
-        let most = if self.is_local(thief) { 1 } else { REMOTE_HAUL };
-        let haul = tasks.len().saturating_sub(backlog).div_ceil(2).min(most);
-        tasks.split_off(tasks.len() - haul).into()
+        let most = if self.is_local(thief) { 1 } else { MOST_STOLEN_REMOTELY };
+        let stolen = tasks.len().saturating_sub(backlog).div_ceil(2).min(most);
+        tasks.split_off(tasks.len() - stolen).into()
     }
 }

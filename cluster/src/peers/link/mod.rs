@@ -15,6 +15,7 @@ use rustix::io::Errno;
 use rustix::net::{RecvFlags, SendAncillaryBuffer, SendFlags};
 
 pub(super) use self::stream::LinkStream;
+use super::handshake::read_array;
 use crate::{Error, Halt, Result};
 
 /// The tag of a frame of timely's data. A `u32` length follows, and then the data.
@@ -156,7 +157,7 @@ impl Link {
 
     /// Reads the start of a frame, and returns how many of timely's bytes follow.
     fn read_header(&self) -> std::result::Result<usize, ReadFailure> {
-        match self.read_array()? {
+        match read_array(&mut &*self.socket)? {
             [DATA] => return self.read_number(),
             [BEAT] => {}
             [END] => {
@@ -167,23 +168,16 @@ impl Link {
                 let process = self.read_number()?;
                 let mut cause = vec![0; self.read_number()?.min(MAX_CAUSE)];
                 (&*self.socket).read_exact(&mut cause)?;
-                return Err(ReadFailure::Aborted {
-                    process,
-                    cause: String::from_utf8_lossy(&cause).into_owned(),
-                });
+                let cause = String::from_utf8_lossy(&cause).into_owned();
+                return Err(ReadFailure::Aborted { process, cause });
             }
             _ => return Err(io::Error::other("it sent a damaged frame").into()),
         }
         Ok(0)
     }
 
-    fn read_array<const N: usize>(&self) -> io::Result<[u8; N]> {
-        let mut bytes = [0; N];
-        (&*self.socket).read_exact(&mut bytes).map(|()| bytes)
-    }
-
     fn read_number(&self) -> std::result::Result<usize, ReadFailure> {
-        Ok(u32::from_le_bytes(self.read_array()?) as usize)
+        Ok(u32::from_le_bytes(read_array(&mut &*self.socket)?) as usize)
     }
 
     /// Reads timely's data from the socket straight into `buffer`. Returns 0 once both ends have finished.

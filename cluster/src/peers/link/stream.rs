@@ -16,14 +16,9 @@ const MAX_FRAME: usize = 1 << 20;
 /// A link as timely's network threads see it: a socket that never fails.
 #[derive(Clone)]
 pub struct LinkStream {
-    link: Arc<Link>,
-    workers_ended: Arc<OnceLock<()>>,
-}
-
-impl LinkStream {
-    pub fn new(link: &Arc<Link>, workers_ended: &Arc<OnceLock<()>>) -> Self {
-        Self { link: Arc::clone(link), workers_ended: Arc::clone(workers_ended) }
-    }
+    pub link: Arc<Link>,
+    /// Is set once all worker threads of this process have ended.
+    pub workers_ended: Arc<OnceLock<()>>,
 }
 
 impl Read for LinkStream {
