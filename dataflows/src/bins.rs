@@ -1,9 +1,46 @@
-//! One bin of keyed records, written and read one record at a time.
+//! One bin of keyed records, written and read one record at a time, and the record kinds for plain data.
 
+use std::marker::PhantomData;
+
+use bytemuck::Pod;
 use cluster::{Bin, Error, FileState, Keyed, Record, Result, Scratch, Spool};
 
 /// The bytes of a bin that are read or written at once: enough to amortise the system call.
 pub(crate) const BUFFER: usize = 96 << 10;
+
+/// The record kind whose body is a string of bytes.
+pub(crate) enum BytesRecord {}
+
+impl Keyed for BytesRecord {
+    type Sent<'a> = &'a [u8];
+    type Seen<'a> = &'a [u8];
+
+    fn encode(bytes: &[u8], body: &mut Vec<u8>) {
+        body.extend_from_slice(bytes);
+    }
+
+    fn decode(body: &[u8]) -> &[u8] {
+        body
+    }
+}
+
+/// The record kind whose body is one plain value `T`, such as a number or an array of numbers, as it lies in memory.
+pub(crate) struct PodRecord<T>(PhantomData<T>);
+
+impl<T: Pod> Keyed for PodRecord<T> {
+    type Sent<'a> = T;
+    type Seen<'a> = T;
+
+    #[inline(always)]
+    fn encode(value: T, body: &mut Vec<u8>) {
+        body.extend_from_slice(bytemuck::bytes_of(&value));
+    }
+
+    #[inline(always)]
+    fn decode(body: &[u8]) -> T {
+        bytemuck::pod_read_unaligned(body)
+    }
+}
 
 /// Writes records to one bin. The bin stays in memory while it fits one buffer, and spills to disk after that.
 pub(crate) struct BinWriter<R> {
@@ -78,15 +115,11 @@ impl<'a, R> BinReader<'a, R> {
 
     #[cold]
     fn refill(&mut self) -> Result<()> {
-        let fresh = (self.bin.len() - self.offset).min(BUFFER as u64);
-        if fresh == 0 {
+        if self.offset == self.bin.len() {
             return Err(Error::other("a record is missing: the scratch files are damaged, or this is a bug"));
         }
         self.buffer.drain(..std::mem::take(&mut self.taken));
-        let left_over = self.buffer.len();
-        self.buffer.resize(left_over + fresh as usize, 0);
-        self.bin.read(self.offset, &mut self.buffer[left_over..])?;
-        self.offset += fresh;
+        self.offset += self.bin.read_block(self.offset, &mut self.buffer)?;
         Ok(())
     }
 }

@@ -74,21 +74,19 @@ impl Executor<'_> {
         send: impl AsyncFnOnce(&mut Outbox<R>) -> Result<T> + 'static,
     ) -> Result<(S, T)> {
         let received = Rc::new(RefCell::new(Some(state)));
-        let sent = Rc::new(RefCell::new(None));
-        self.context.run(self.worker, |scope| {
+        let sent = self.context.run(self.worker, |scope| {
             let mut stage = Stage::new(&self.context, scope, name);
             let (mut outbox, flow) = stage.output(window);
             let received = Rc::clone(&received);
             let inbox = stage.input(flow, move |parcel| {
                 received.borrow_mut().as_mut().map_or(Ok(()), |state| receive(state, parcel))
             });
-            let sent = Rc::clone(&sent);
-            stage.run(async move {
-                sent.replace(Some(send(&mut outbox).await?));
+            stage.run_for_result(async move {
+                let sent = send(&mut outbox).await?;
                 outbox.close().await;
                 inbox.closed().await;
-                Ok(())
-            });
+                Ok(sent)
+            })
         })?;
         received.take().zip(sent.take()).ok_or(Error::Halted)
     }

@@ -10,6 +10,7 @@ use debruijn::fragment::{Lane, Stretch};
 use debruijn::link::{Handle, Junction, Side};
 
 use crate::Executor;
+use crate::bins::PodRecord;
 use crate::monitor::Event;
 use crate::plan::{RECORD_BINS, SORTER, WINDOW, bins_per_worker};
 use crate::unitigs::{GraphFile, Pass, ScannedUnitig, Unitigs};
@@ -163,22 +164,7 @@ fn gather_ends(
 }
 
 /// A record that holds one `u64`. The key usually identifies the unitig, or the unitig end, that the number is for.
-pub(crate) enum NumberRecord {}
-
-impl Keyed for NumberRecord {
-    type Sent<'a> = u64;
-    type Seen<'a> = u64;
-
-    #[inline(always)]
-    fn encode(number: u64, body: &mut Vec<u8>) {
-        body.extend_from_slice(&number.to_le_bytes());
-    }
-
-    #[inline(always)]
-    fn decode(body: &[u8]) -> u64 {
-        u64::from_le(bytemuck::pod_read_unaligned(body))
-    }
-}
+pub(crate) type NumberRecord = PodRecord<u64>;
 
 #[inline]
 fn send_ends(

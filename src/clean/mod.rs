@@ -4,7 +4,7 @@ mod options;
 
 use std::path::Path;
 
-use dataflows::clean::{Flaw, Outcome};
+use dataflows::clean::{Flaw, Outcome, n50};
 use dataflows::colors::Sets;
 use dataflows::read::{Counts, Extras};
 use dataflows::unitigs::{Pass, Unitigs};
@@ -199,7 +199,7 @@ impl CleanSummary {
         let removed = |flaw: Flaw| outcome.removed[flaw as usize];
         Self {
             graph: Summary::of(totals, colors),
-            n50: outcome.n50(),
+            n50: n50(&outcome.lengths),
             longest: totals.longest,
             tips: removed(Flaw::Tip) + removed(Flaw::WeakTip),
             bubbles: removed(Flaw::Bubble),

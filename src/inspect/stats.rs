@@ -95,11 +95,6 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<GraphStat
 
     stats.shortest = lengths.keys().next().copied().unwrap_or(0);
     stats.longest = lengths.keys().next_back().copied().unwrap_or(0);
-    let mut covered = 0;
-    let half = lengths.iter().rev().find(|&(len, unitigs)| {
-        covered += len * unitigs;
-        2 * covered >= stats.bases
-    });
-    stats.n50 = half.map_or(0, |(&len, _)| len);
+    stats.n50 = dataflows::clean::n50(&lengths);
     Ok(stats)
 }

@@ -105,8 +105,7 @@ fn typical(unitigs: &[Walk], coverage: &[f64]) -> f64 {
     median.map_or(0.0, |unitig| f64::from_bits(coverage[unitig].to_bits() >> 48 << 48))
 }
 
-/// Returns a tie-breaking key: the hash of the first (k − 1)-mer of `kmer`, that (k − 1)-mer, its strand, the last
-/// base.
+/// Returns a tie-breaking key: the hash and the bases of the first (k − 1)-mer of `kmer`, its strand, the last base.
 fn place(kmer: &[u8]) -> (u64, Vec<u8>, bool, u8) {
     let (junction, last) = kmer.split_at(kmer.len() - 1);
     let pack = |letters: &[u8]| Packed::from_letters(letters).unwrap_or_default().bytes().to_vec();

@@ -29,8 +29,7 @@ pub(crate) fn components(graph: &Graph) -> (Vec<u8>, Outcome) {
         row(&labels.label(name, first as u64), components[first].unwrap_or_default(), &mut table);
     }
     let largest = sizes.iter().copied().max().unwrap_or(0);
-    (
-        table,
-        Outcome { unitigs: graph.unitigs.len() as u64, components: sizes.len() as u64, largest, rounds: 0 },
-    )
+    let outcome =
+        Outcome { unitigs: graph.unitigs.len() as u64, components: sizes.len() as u64, largest, rounds: 0 };
+    (table, outcome)
 }

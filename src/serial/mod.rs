@@ -11,6 +11,7 @@ mod components;
 mod read;
 
 use dataflows::write::{Encoding, Totals};
+use debruijn::threads::lock;
 use formats::style::Head;
 
 pub(crate) use self::build::{build, phase};

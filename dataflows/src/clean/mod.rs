@@ -59,17 +59,6 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Returns the N50: the greatest length such that unitigs of at least that length hold half of the bases.
-    pub fn n50(&self) -> u64 {
-        let total: u64 = self.lengths.iter().map(|(length, unitigs)| length * unitigs).sum();
-        let mut bases = 0;
-        let half = self.lengths.iter().rev().find(|&(length, unitigs)| {
-            bases += length * unitigs;
-            2 * bases >= total
-        });
-        half.map_or(0, |(&length, _)| length)
-    }
-
     /// Adds another worker's statistics to these.
     pub fn merge(mut self, other: Self) -> Self {
         self.before.merge(&other.before);
@@ -79,6 +68,17 @@ impl Outcome {
         }
         self
     }
+}
+
+/// Returns the N50 of `lengths`, which maps each length in bases to the number of unitigs of that length.
+pub fn n50(lengths: &BTreeMap<u64, u64>) -> u64 {
+    let total: u64 = lengths.iter().map(|(length, unitigs)| length * unitigs).sum();
+    let mut bases = 0;
+    let half = lengths.iter().rev().find(|&(length, unitigs)| {
+        bases += length * unitigs;
+        2 * bases >= total
+    });
+    half.map_or(0, |(&length, _)| length)
 }
 
 /// Cleans a graph. The result has only the unitigs of at least `min_length` bases.

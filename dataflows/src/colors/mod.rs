@@ -105,8 +105,8 @@ fn send_to_owners(
         }
         let mut index = 0;
         let mut some_runs = Vec::new();
-        let visit = async |entry: ScannedUnitig<'_>| {
-            let mut runs = unitigs.pieces.whole_runs(entry.unitig.text);
+        let visit = async |scanned: ScannedUnitig<'_>| {
+            let mut runs = unitigs.pieces.whole_runs(scanned.unitig.text);
             while runs.next(&mut some_runs).await? {
                 for &Run { set, kmers } in &some_runs {
                     let mention = Mention::Use(Use { worker: context.index() as u64, index, kmers });
@@ -229,7 +229,7 @@ fn answer_runs(
                         (name, Mention::Use(Use { worker, index, kmers })) => {
                             let (_, set) =
                                 numbers.iter().find(|known| known.0 == name).ok_or_else(unknown_set)?;
-                            outbox.send(worker as usize, index, Run { set: (*set).into(), kmers });
+                            outbox.send(worker as usize, index, [*set, kmers]);
                             outbox.keep_pace().await;
                         }
                         _ => return Err(Error::Damaged),

@@ -1,8 +1,9 @@
 //! The records that workers exchange to number colour sets. A run is a stretch of k-mers that share one colour set.
 
 use cluster::Keyed;
-use debruijn::color::Run;
 use debruijn::kmer::mix;
+
+use crate::bins::PodRecord;
 
 /// One use of a colour set: a run of `kmers` consecutive k-mers that all have the set.
 #[derive(Clone, Copy)]
@@ -70,21 +71,5 @@ impl Keyed for MentionRecord {
     }
 }
 
-/// A record of a colour run with its set's final number. The key is the run's index among its worker's runs.
-pub(super) enum RunRecord {}
-
-impl Keyed for RunRecord {
-    type Sent<'a> = Run;
-    type Seen<'a> = Run;
-
-    #[inline]
-    fn encode(run: Run, body: &mut Vec<u8>) {
-        body.extend_from_slice(bytemuck::bytes_of(&[run.set as u64, run.kmers]));
-    }
-
-    #[inline]
-    fn decode(body: &[u8]) -> Run {
-        let [set, kmers]: [u64; 2] = bytemuck::pod_read_unaligned(body);
-        Run { set: set.into(), kmers }
-    }
-}
+/// A record of a colour run: its set's final number and its k-mers. The key is the run's index at its worker.
+pub(super) type RunRecord = PodRecord<[u64; 2]>;

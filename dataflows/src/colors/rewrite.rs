@@ -28,8 +28,8 @@ pub(super) async fn rewrite(
     let mut records = BinWriter::new(context.scratch());
     let mut fingerprint = Fingerprint::default();
     let mut unitig = Fragment::default();
-    let visit = async |entry: ScannedUnitig<'_>| {
-        let text = entry.unitig.text;
+    let visit = async |scanned: ScannedUnitig<'_>| {
+        let text = scanned.unitig.text;
         let mut left = text.len(Lane::Colors);
         let mut next_run = || {
             let run = (left > 0).then(|| runs.next()).transpose()?;
@@ -54,11 +54,11 @@ pub(super) async fn rewrite(
             fingerprint.add_bases(unitig.text.bases.padded(), 0..unitig.text.bases.len());
         }
         fingerprint.end_record();
-        unitig.sum = entry.unitig.sum;
-        if entry.index.is_multiple_of(UNITIGS_BETWEEN_YIELDS) {
+        unitig.sum = scanned.unitig.sum;
+        if scanned.index.is_multiple_of(UNITIGS_BETWEEN_YIELDS) {
             context.yield_if_due().await;
         }
-        records.add(entry.id, &unitig)
+        records.add(scanned.id, &unitig)
     };
     unitigs.scan(context, budget, Pass::Last, visit).await?;
     Ok((records.finish(), fingerprint.sum))
@@ -90,8 +90,7 @@ impl RunsInOrder {
                 return Ok(Run { set: set.into(), kmers });
             }
             if self.sorter.advance()? {
-                let runs = self.sorter.sorted().map(|record| record.value());
-                self.batch.extend(runs.map(|run| [run.set as u64, run.kmers]));
+                self.batch.extend(self.sorter.sorted().map(|record| record.value()));
                 self.batch.reverse();
             } else if self.next_bin < self.bins.bins() {
                 self.sorter.open(self.bins.take(self.next_bin));

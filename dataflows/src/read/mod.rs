@@ -10,13 +10,13 @@ mod ranges;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cluster::{Bin, Context, Keyed, Needs, Outbox, Records, Result};
+use cluster::{Bin, Context, Needs, Outbox, Records, Result};
 use debruijn::fragment::{Fragment, Text};
 use formats::graph::read::{Event, READER_MEMORY, Ranges, Reader};
 
 use self::assign::Assignment;
 pub use self::listed::ListedLinks;
-use crate::bins::BinWriter;
+use crate::bins::{BinWriter, BytesRecord};
 use crate::unitigs::{GraphFile, Pieces, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::{Executor, Scale, input_error};
 
@@ -56,20 +56,7 @@ pub struct Extras {
 pub struct Names(pub(crate) BinWriter<NameRecord>);
 
 /// The record kind for the name of a unitig. The names are stored in the order of the file, and are not sorted.
-pub(crate) enum NameRecord {}
-
-impl Keyed for NameRecord {
-    type Sent<'a> = &'a [u8];
-    type Seen<'a> = &'a [u8];
-
-    fn encode(name: &[u8], body: &mut Vec<u8>) {
-        body.extend_from_slice(name);
-    }
-
-    fn decode(body: &[u8]) -> &[u8] {
-        body
-    }
-}
+pub(crate) type NameRecord = BytesRecord;
 
 impl Names {
     /// Makes an empty list of names, which spills to the scratch folder of `context`.
@@ -147,12 +134,8 @@ impl<'a> Sender<'a> {
         assignment: Assignment,
         outbox: &'a mut Outbox<UnitigRecord>,
     ) -> Self {
-        Self {
-            builder: UnitigBuilder::new(context.scratch(), pieces),
-            unitig: Fragment::default(),
-            assignment,
-            outbox,
-        }
+        let builder = UnitigBuilder::new(context.scratch(), pieces);
+        Self { builder, unitig: Fragment::default(), assignment, outbox }
     }
 
     /// Sends the unitig that `builder` has assembled to its owner, with `sum` as the sum of its k-mers' counts.

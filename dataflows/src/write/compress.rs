@@ -41,7 +41,7 @@ pub(super) struct Compressors {
 }
 
 /// Cuts the output text into blocks of a fixed size, and sends them to the compressing workers in turn.
-pub(super) struct Dealer {
+pub(super) struct MemberSender {
     outbox: Outbox<Chunk>,
     member_text: usize,
     turns: Cycle<Range<usize>>,
@@ -68,7 +68,7 @@ impl Compressors {
     }
 
     /// Adds the stages that compress and store the text of the stage `copy`. Returns the handle that `copy` writes to.
-    pub fn start(self, context: &Context, copy: &mut Stage<'_>, budget: Budget) -> Dealer {
+    pub fn start(self, context: &Context, copy: &mut Stage<'_>, budget: Budget) -> MemberSender {
         let Self { codec, workers, members } = self;
         let (outbox, texts) = copy.output(budget.percent(WINDOW));
         let mut compress = Stage::new(context, texts.scope(), "compress");
@@ -78,15 +78,15 @@ impl Compressors {
         let mut store = Stage::new(context, compressed.scope(), "store");
         let compressed = store.queue(compressed);
         store.run(store_in_turn(compressed, workers.clone(), members));
-        Dealer { outbox, member_text: codec.member_text(), turns: workers.cycle(), text: Vec::new() }
+        MemberSender { outbox, member_text: codec.member_text(), turns: workers.cycle(), text: Vec::new() }
     }
 }
 
-impl Dealer {
+impl MemberSender {
     pub async fn put(&mut self, mut text: &[u8]) {
         while let Some((head, rest)) = text.split_at_checked(self.member_text - self.text.len()) {
             self.text.extend_from_slice(head);
-            self.deal().await;
+            self.send_member().await;
             text = rest;
         }
         self.text.extend_from_slice(text);
@@ -94,12 +94,12 @@ impl Dealer {
 
     pub async fn close(mut self) {
         if !self.text.is_empty() {
-            self.deal().await;
+            self.send_member().await;
         }
         self.outbox.close().await;
     }
 
-    async fn deal(&mut self) {
+    async fn send_member(&mut self) {
         let compressor = self.turns.next().unwrap_or_default();
         self.outbox.send(compressor, WITHIN_BLOCK, &self.text);
         self.outbox.end_parcel(compressor);

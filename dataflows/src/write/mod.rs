@@ -5,21 +5,22 @@ mod compress;
 mod encoding;
 mod totals;
 
-use std::cell::RefCell;
 use std::io::Write;
 use std::rc::Rc;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use cluster::{Budget, Error, Keyed, Outbox, Queue, Result, Stage};
+use cluster::{Budget, Error, Outbox, Queue, Result, Stage};
 use debruijn::color::Run;
 use debruijn::fragment::{Lane, Stretch, TextRef};
+use debruijn::threads::lock;
 use formats::style::Head;
 
 pub use self::compress::Compressed;
-use self::compress::{Compressors, Dealer};
+use self::compress::{Compressors, MemberSender};
 pub use self::encoding::{Encoding, OwnedUnitig};
 pub use self::totals::Totals;
 use crate::Executor;
+use crate::bins::BytesRecord;
 use crate::links::Links;
 use crate::plan::{TEXT_LEAD, TEXT_WINDOW};
 use crate::unitigs::{Blocks, Pass, Pieces, ScannedUnitig, Unitigs};
@@ -35,20 +36,7 @@ const WITHIN_BLOCK: u64 = 0;
 const ENDS_BLOCK: u64 = 1;
 
 /// The record kind for a chunk of the output's bytes.
-enum Chunk {}
-
-impl Keyed for Chunk {
-    type Sent<'a> = &'a [u8];
-    type Seen<'a> = &'a [u8];
-
-    fn encode(bytes: &[u8], body: &mut Vec<u8>) {
-        body.extend_from_slice(bytes);
-    }
-
-    fn decode(body: &[u8]) -> &[u8] {
-        body
-    }
-}
+type Chunk = BytesRecord;
 
 /// Where a graph is written, and in what form.
 #[derive(Clone)]
@@ -76,8 +64,7 @@ pub fn write(
     monitor.phase("write", Some(unitigs.total()));
     let start = monitor.now();
     let compressors = Compressors::choose(executor, compressed, budget)?;
-    let totals = Rc::new(RefCell::new(Totals::default()));
-    executor.context.run(executor.worker, |scope| {
+    let totals = executor.context.run(executor.worker, |scope| {
         let window = budget.percent(TEXT_WINDOW);
         let mut format = Stage::new(&context, scope, "format");
         let (outbox, chunks) = format.output(window);
@@ -103,35 +90,31 @@ pub fn write(
             outbox,
         };
         let unitigs = unitigs.clone();
-        let totals = Rc::clone(&totals);
-        format.run(async move {
+        format.run_for_result(async move {
+            let mut totals = Totals::default();
             let mut own_links = Vec::new();
-            let visit = async |entry: ScannedUnitig<'_>| {
+            let visit = async |scanned: ScannedUnitig<'_>| {
                 if let Some(links) = &mut links {
-                    links.take(&entry, &mut own_links)?;
+                    links.take(&scanned, &mut own_links)?;
                 }
-                let text = entry.unitig.text;
-                let head = Head {
-                    id: entry.id,
-                    len: text.len(Lane::Bases),
-                    sum: entry.unitig.sum,
-                    links: &own_links,
-                };
-                totals.borrow_mut().add(unitigs.k, &head);
+                let text = scanned.unitig.text;
+                let len = text.len(Lane::Bases);
+                let head = Head { id: scanned.id, len, sum: scanned.unitig.sum, links: &own_links };
+                totals.add(unitigs.k, &head);
                 formatter.unitig(&head, text).await?;
-                if entry.ends_block {
+                if scanned.ends_block {
                     formatter.send(ENDS_BLOCK).await;
-                    monitor.progress(unitigs.blocks.ids(entry.own_block).count() as u64);
+                    monitor.progress(unitigs.blocks.ids(scanned.own_block).count() as u64);
                 }
                 Ok(())
             };
             unitigs.scan(&context, budget, pass, visit).await?;
             formatter.outbox.close().await;
-            Ok(())
-        });
+            Ok(totals)
+        })
     })?;
     executor.monitor.span("write", start, false);
-    Ok(totals.take())
+    totals.take().ok_or(Error::Halted)
 }
 
 /// Formats unitigs as chunks of output bytes, and sends the chunks to worker 0.
@@ -213,15 +196,15 @@ impl Formatter {
 /// Where worker 0 puts the formatted graph: straight in the output file, or with the workers that compress it.
 enum Destination {
     Output(Option<Writer>),
-    Compressors(Dealer),
+    Compressors(MemberSender),
 }
 
 impl Destination {
     async fn put(&mut self, text: &[u8]) -> Result<()> {
         match self {
             Self::Output(writer) => writer.iter().try_for_each(|writer| put(writer, text)),
-            Self::Compressors(dealer) => {
-                dealer.put(text).await;
+            Self::Compressors(sender) => {
+                sender.put(text).await;
                 Ok(())
             }
         }
@@ -249,12 +232,12 @@ async fn copy_in_order(
             }
         }
     }
-    if let Destination::Compressors(dealer) = destination {
-        dealer.close().await;
+    if let Destination::Compressors(sender) = destination {
+        sender.close().await;
     }
     Ok(())
 }
 
 pub(crate) fn put(writer: &Writer, bytes: &[u8]) -> Result<()> {
-    writer.lock().unwrap_or_else(PoisonError::into_inner).write_all(bytes).map_err(Error::output)
+    lock(writer).write_all(bytes).map_err(Error::output)
 }
