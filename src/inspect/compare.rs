@@ -13,7 +13,7 @@ use super::colors::different_samples;
 use super::facts::{COLORS, COUNTS, LINK, SUM, UNITIG, state};
 use super::label::Label;
 use super::links::{decode, describe};
-use super::table::{Fold, Table, Tally, take_number};
+use super::table::{Table, take_number};
 use super::workspace::Workspace;
 
 /// What [`compare`](super::compare()) found.
@@ -79,71 +79,65 @@ pub(super) fn run(mut readers: [Reader; 2], workspace: &Workspace) -> Result<Com
 
     let mut facts = Table::new(&workspace.scratch, workspace.percent(25));
     let colors = readers.each_ref().map(|reader| reader.coloring().colors().map(|colors| &**colors));
-    let difference =
+    let mut difference =
         different_samples(colors, &paths).map(|message| Difference { kind: DifferenceKind::Colors, message });
     let [first, second] = readers;
     let stated = [state(first, 0, &mut facts, workspace)?, state(second, 1, &mut facts, workspace)?];
-    let mut comparer = Comparer {
-        paths,
-        sums: stated.iter().all(|graph| graph.sums),
-        counts: stated.iter().all(|graph| graph.counts),
-        difference,
-    };
-    facts.fold(workspace.percent(50), &mut comparer)?;
-    let unitigs = stated.map(|graph| graph.unitigs);
-    Ok(Comparison { unitigs, counts_compared: comparer.sums, difference: comparer.difference })
+    let has_sums = stated.iter().all(|graph| graph.sums);
+    let has_counts = stated.iter().all(|graph| graph.counts);
+    facts.fold(workspace.percent(50), Statements::add, |said, fact| {
+        if let Some(kind) = said.disagreement(fact, has_sums, has_counts)
+            && difference.as_ref().is_none_or(|known| kind < known.kind)
+        {
+            difference = Some(Difference { kind, message: explain(fact, &said, &paths) });
+        }
+        Ok(())
+    })?;
+    Ok(Comparison { unitigs: stated.map(|graph| graph.unitigs), counts_compared: has_sums, difference })
 }
 
-/// Compares the unitigs, counts, links and colours of two graphs, and keeps the most basic difference found.
-struct Comparer {
-    paths: [String; 2],
-    /// Whether both graphs have summed counts. `counts` tells whether both have the counts of single k-mers.
-    sums: bool,
-    counts: bool,
-    difference: Option<Difference>,
-}
-
-/// What each of two compared graphs says about one item, such as a unitig, its summed count or a link.
+/// What each of two compared graphs says about one fact, such as a unitig, its summed count or a link.
 #[derive(Default)]
 struct Statements {
-    tally: Tally,
+    /// How many times each graph states the fact.
+    rows: [u64; 2],
+    /// The encoded label of the unitig or link with which each graph first states the fact.
+    first: [Vec<u8>; 2],
     sums: [u128; 2],
     margins: [u128; 2],
 }
 
-impl Fold for Comparer {
-    type Group = Statements;
-
-    fn row(&mut self, said: &mut Statements, fact: &[u8], graph: usize, mut value: &[u8]) -> Result<()> {
+impl Statements {
+    fn add(&mut self, fact: &[u8], graph: usize, mut value: &[u8]) -> Result<()> {
         if fact[0] == SUM {
-            said.sums[graph] += u128::from(take_number(&mut value));
-            said.margins[graph] += u128::from(take_number(&mut value));
+            self.sums[graph] += u128::from(take_number(&mut value));
+            self.margins[graph] += u128::from(take_number(&mut value));
         }
-        said.tally.add(graph, value);
+        if self.rows[graph] == 0 {
+            self.first[graph] = value.into();
+        }
+        self.rows[graph] += 1;
         Ok(())
     }
 
-    fn end(&mut self, Statements { tally, sums, margins }: Statements, fact: &[u8]) -> Result<()> {
+    /// Returns how the graphs differ on `fact`, if they do. The flags tell which kinds of counts both graphs have.
+    fn disagreement(&self, fact: &[u8], has_sums: bool, has_counts: bool) -> Option<DifferenceKind> {
         // A sum that was computed from a rounded mean agrees with any other sum that rounds to the same mean.
-        let sums_agree = sums[0].abs_diff(sums[1]) <= margins[0].max(margins[1]);
-        let kind = match (fact[0], tally.rows) {
-            (_, [a, b]) if a == b && sums_agree => return Ok(()),
-            (UNITIG, _) => DifferenceKind::Unitig,
-            (SUM, _) if self.sums => DifferenceKind::Count,
-            (COUNTS, _) if self.counts => DifferenceKind::Count,
-            (COLORS, _) => DifferenceKind::Colors,
+        let sums_agree = self.sums[0].abs_diff(self.sums[1]) <= self.margins[0].max(self.margins[1]);
+        match (fact[0], self.rows) {
+            (_, [a, b]) if a == b && sums_agree => None,
+            (UNITIG, _) => Some(DifferenceKind::Unitig),
+            (SUM, _) if has_sums => Some(DifferenceKind::Count),
+            (COUNTS, _) if has_counts => Some(DifferenceKind::Count),
+            (COLORS, _) => Some(DifferenceKind::Colors),
             // A link that is listed twice is still one link.
-            (LINK, rows) if rows.contains(&0) => DifferenceKind::Link,
-            _ => return Ok(()),
-        };
-        if self.difference.as_ref().is_none_or(|known| kind < known.kind) {
-            self.difference = Some(Difference { kind, message: explain(fact, &tally, &self.paths) });
+            (LINK, rows) if rows.contains(&0) => Some(DifferenceKind::Link),
+            _ => None,
         }
-        Ok(())
     }
 }
 
-fn explain(fact: &[u8], Tally { rows, first }: &Tally, paths: &[String; 2]) -> String {
+fn explain(fact: &[u8], Statements { rows, first, .. }: &Statements, paths: &[String; 2]) -> String {
     let more = usize::from(rows[1] > rows[0]);
     let this = &paths[more];
     let other = &paths[1 - more];

@@ -5,7 +5,7 @@ use debruijn::packed::{Packed, base_at};
 use formats::graph::read::{Link, Unitig};
 
 use super::label::Label;
-use super::table::{Fold, Table};
+use super::table::Table;
 
 /// The most unitig ends that are kept for one junction. If no k-mer is repeated there are at most ten: four k-mers on
 /// each side, one of which may be a palindrome and so count twice.
@@ -80,28 +80,18 @@ impl Ends {
     }
 
     /// Calls `visit` on each junction with its unitig ends. Sorting them takes a further `memory` bytes.
-    pub fn junctions(self, memory: usize, visit: impl FnMut(Junction<'_>) -> Result<()>) -> Result<()> {
-        self.table.fold(memory, &mut Gathering(visit))
-    }
-}
-
-struct Gathering<V>(V);
-
-impl<V: FnMut(Junction<'_>) -> Result<()>> Fold for Gathering<V> {
-    type Group = (Vec<End>, bool);
-
-    fn row(&mut self, (ends, is_crowded): &mut Self::Group, _: &[u8], _: usize, value: &[u8]) -> Result<()> {
-        *is_crowded = ends.len() == MOST_ENDS;
-        if let ([forward, side, next, rest @ ..], false) = (value, *is_crowded)
-            && let Some((number, key)) = rest.split_first_chunk()
-        {
-            let number = u64::from_le_bytes(*number);
-            ends.push(End { number, key: key.into(), forward: *forward == 1, side: *side, next: *next });
-        }
-        Ok(())
-    }
-
-    fn end(&mut self, (ends, is_crowded): Self::Group, bytes: &[u8]) -> Result<()> {
-        self.0(Junction { bytes, ends, is_crowded })
+    pub fn junctions(self, memory: usize, mut visit: impl FnMut(Junction<'_>) -> Result<()>) -> Result<()> {
+        let add_end = |(ends, is_crowded): &mut (Vec<End>, bool), _: &[u8], _, value: &[u8]| {
+            *is_crowded = ends.len() == MOST_ENDS;
+            if let ([forward, side, next, rest @ ..], false) = (value, *is_crowded)
+                && let Some((number, key)) = rest.split_first_chunk()
+            {
+                let number = u64::from_le_bytes(*number);
+                ends.push(End { number, key: key.into(), forward: *forward == 1, side: *side, next: *next });
+            }
+            Ok(())
+        };
+        self.table
+            .fold(memory, add_end, |(ends, is_crowded), bytes| visit(Junction { bytes, ends, is_crowded }))
     }
 }

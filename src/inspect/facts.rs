@@ -14,7 +14,7 @@ use super::ends::Ends;
 use super::label::{Label, shared_name};
 use super::links::{decode, directions, encode};
 use super::normal::{Digest, Normal, Normalizer};
-use super::table::{Fold, Table, put, take};
+use super::table::{Table, put, take};
 use super::workspace::{Workspace, crowded, refusal};
 
 /// The kinds of fact about a graph, each the first byte of a row's identity. A link's row holds the link between its
@@ -95,11 +95,8 @@ fn state_unitig(
     let identity = |kind: u8, detail: &[u8]| [&[kind], &normal.bases[..], detail].concat();
     facts.push(&identity(UNITIG, &[]), graph, &[label])?;
     if let Some(sum) = unitig.count_sum {
-        facts.push(
-            &identity(SUM, &[]),
-            graph,
-            &[&sum.to_le_bytes(), &unitig.count_margin.to_le_bytes(), label],
-        )?;
+        let margin = unitig.count_margin.to_le_bytes();
+        facts.push(&identity(SUM, &[]), graph, &[&sum.to_le_bytes(), &margin, label])?;
     }
     normal.colors.map_or(Ok(()), |colors| facts.push(&identity(COLORS, &colors), graph, &[label]))?;
     normal.counts.map_or(Ok(()), |counts| facts.push(&identity(COUNTS, &counts), graph, &[label]))
@@ -116,20 +113,13 @@ fn state_listed_links(
     let sorting = workspace.percent(25);
     let mut bytes = Vec::new();
     let mut by_target = Table::new(&workspace.scratch, workspace.percent(25));
-    by_source.fold(
-        sorting,
-        &mut Join(path, |source: &[u8], link: Option<&[u8]>| match link.map(decode) {
-            None => by_target.push(Label::decode(Node::decode(source).label).name, 0, &[source]),
-            Some(link) => by_target.push(link.to, 1, &[encode(Link { from: source, ..link }, &mut bytes)]),
-        }),
-    )?;
-    by_target.fold(
-        sorting,
-        &mut Join(path, |target: &[u8], link: Option<&[u8]>| match link.map(decode) {
-            None => Ok(()),
-            Some(link) => state_link(Link { to: target, ..link }, graph, facts),
-        }),
-    )
+    join(by_source, path, sorting, |source, link| match link.map(decode) {
+        None => by_target.push(Label::decode(Node::decode(source).label).name, 0, &[source]),
+        Some(link) => by_target.push(link.to, 1, &[encode(Link { from: source, ..link }, &mut bytes)]),
+    })?;
+    join(by_target, path, sorting, |target, link| {
+        link.map_or(Ok(()), |link| state_link(Link { to: target, ..decode(link) }, graph, facts))
+    })
 }
 
 /// Adds `link` to `facts` for the graph numbered `graph`. The link's two names must be encoded [`Node`]s.
@@ -177,26 +167,23 @@ impl<'a> Node<'a> {
     }
 }
 
-/// Joins rows by unitig name: calls `V` with each unitig's node alone, and then with the node and each of its links.
-struct Join<'a, V>(&'a Path, V);
-
-impl<V: FnMut(&[u8], Option<&[u8]>) -> Result<()>> Fold for Join<'_, V> {
-    type Group = Option<Vec<u8>>;
-
-    fn row(&mut self, node: &mut Self::Group, name: &[u8], rank: usize, value: &[u8]) -> Result<()> {
+/// Joins the nodes (rank 0) and links (rank 1) of `table` by unitig name. Calls `visit` with each encoded node alone,
+/// and then with the node and each of its links. Fails if a name in the file at `path` is repeated or unknown.
+fn join(
+    table: Table,
+    path: &Path,
+    memory: usize,
+    mut visit: impl FnMut(&[u8], Option<&[u8]>) -> Result<()>,
+) -> Result<()> {
+    let number = |node: &[u8]| Label::decode(Node::decode(node).label).number;
+    let row = |node: &mut Option<Vec<u8>>, name: &[u8], rank, value: &[u8]| {
         let what = match (rank, &*node) {
-            (0, None) => return self.1(node.insert(value.into()), None),
-            (0, Some(earlier)) => shared_name(
-                name,
-                [&earlier[..], value].map(|node| Label::decode(Node::decode(node).label).number),
-            ),
+            (0, None) => return visit(node.insert(value.into()), None),
+            (0, Some(earlier)) => shared_name(name, [number(earlier), number(value)]),
             (_, None) => format!("a link names {}, but no unitig has that name", quoted(name)),
-            (_, Some(node)) => return self.1(node, Some(value)),
+            (_, Some(node)) => return visit(node, Some(value)),
         };
-        Err(refusal(self.0, what))
-    }
-
-    fn end(&mut self, _: Self::Group, _: &[u8]) -> Result<()> {
-        Ok(())
-    }
+        Err(refusal(path, what))
+    };
+    table.fold(memory, row, |_, _| Ok(()))
 }

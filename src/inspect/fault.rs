@@ -1,6 +1,6 @@
 //! What `verify` can find wrong with a graph.
 
-use std::fmt;
+use std::fmt::{self, Display};
 
 /// A flaw in a graph. It displays as one line that names the unitigs.
 #[derive(Clone, Debug)]
@@ -38,16 +38,14 @@ impl Fault {
     pub(super) fn new(kind: FaultKind, message: String) -> Self {
         Self { kind, message }
     }
-
-    pub(super) fn doubled(kmer: &str, first: &str, second: &str) -> Self {
-        Self::new(
-            FaultKind::DoubledKmer,
-            format!("the k-mer {kmer} occurs twice, in unitig {first} and in {second}"),
-        )
-    }
 }
 
-impl fmt::Display for Fault {
+/// Returns the message for a `kmer` that occurs both in the unitig `first` and in the unitig `second`.
+pub fn doubled_kmer(kmer: impl Display, first: impl Display, second: impl Display) -> String {
+    format!("the k-mer {kmer} occurs twice, in unitig {first} and in {second}")
+}
+
+impl Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)
     }

@@ -11,7 +11,7 @@ use cluster::{Record, Result, Scratch, Spool, records};
 use debruijn::kmer::mix;
 use debruijn::packed::{LETTERS, Packed, base_at};
 
-use super::fault::{Fault, FaultKind};
+use super::fault::{Fault, FaultKind, doubled_kmer};
 use super::label::Label;
 use super::repeats::Repeats;
 use super::rolling::Rolling;
@@ -182,19 +182,14 @@ fn compare_with_first(
             seen.insert(letters, new);
             return None;
         };
-        let inner = [old, &new].into_iter().find(|occurrence| !occurrence.flanks.contains(&None))?;
+        let Occurrence { unitig, position, .. } = [old, &new].into_iter().find(|occurrence| !occurrence.flanks.contains(&None))?;
         let junction = String::from_utf8_lossy(&letters);
         let shared = [0, 1].map(|side| old.flanks[side].filter(|_| old.flanks[side] == new.flanks[side]));
-        Some(match shared.map(|base| base.map(|base| char::from(LETTERS[usize::from(base)]))) {
-            [Some(base), _] => Fault::doubled(&format!("{base}{junction}"), &old.unitig, &new.unitig),
-            [_, Some(base)] => Fault::doubled(&format!("{junction}{base}"), &old.unitig, &new.unitig),
-            _ => Fault::new(
-                FaultKind::Branch,
-                format!(
-                    "{} is no unitig: it runs through a branch at base {}, as simplitigs and contigs do",
-                    inner.unitig, inner.position
-                ),
-            ),
-        })
+        let doubled = |kmer| Fault::new(FaultKind::DoubledKmer, doubled_kmer(kmer, &old.unitig, &new.unitig));
+Some(match shared.map(|base| base.map(|base| char::from(LETTERS[usize::from(base)]))) {
+[Some(base), _] => doubled(format!("{base}{junction}")),
+[_, Some(base)] => doubled(format!("{junction}{base}")),
+_ => Fault::new(FaultKind::Branch, format!("{unitig} is no unitig: it runs through a branch at base {position}, as simplitigs and contigs do")),
+})
     })
 }

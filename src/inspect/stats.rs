@@ -81,7 +81,11 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<GraphStat
     stats.kmers = stats.bases - stats.unitigs * (stats.k as u64 - 1);
     stats.links_computed = reader.links() == 0;
 
-    listed.tally(sorting, |_, _| stats.links += 1)?;
+    let count_link = |(), _: &[u8]| {
+        stats.links += 1;
+        Ok(())
+    };
+    listed.fold(sorting, |(), _, _, _| Ok(()), count_link)?;
     ends.junctions(sorting, |junction| {
         if junction.is_crowded {
             return Err(crowded(reader.path()));

@@ -35,16 +35,6 @@ pub fn take_number(body: &mut &[u8]) -> u64 {
     u64::from_le_bytes(*number)
 }
 
-/// An aggregation over the rows of a [`Table`], which are grouped by their key, called their identity.
-pub trait Fold {
-    /// The state that is kept for one group of rows. It must not grow with the number of rows.
-    type Group: Default;
-    /// Adds a row to the state of its `group`. Within a group, the rows of `rank` 0 come before the rows of rank 1.
-    fn row(&mut self, group: &mut Self::Group, identity: &[u8], rank: usize, value: &[u8]) -> Result<()>;
-    /// Receives the final state of the group with this `identity`, after the group's last row.
-    fn end(&mut self, group: Self::Group, identity: &[u8]) -> Result<()>;
-}
-
 /// An on-disk table of any size. A row has an identity by which it is grouped, a rank of 0 or 1, and a value.
 pub struct Table {
     scratch: Scratch,
@@ -70,67 +60,37 @@ impl Table {
         self.spool.push(range_of(hash, self.spool.bins()), &self.record)
     }
 
-    /// Groups the rows by identity, and passes each group through `fold`. Sorting takes a further `memory` bytes.
-    pub fn fold<F: Fold>(mut self, memory: usize, fold: &mut F) -> Result<()> {
+    /// Groups the rows by identity, and folds each group into a state `G`, which must not grow with the rows.
+    /// `row` gets the state, identity, rank and value of each row, rank 0 first. `end` gets each final state and
+    /// its identity. Sorting takes a further `memory` bytes.
+    pub fn fold<G: Default>(
+        mut self,
+        memory: usize,
+        mut row: impl FnMut(&mut G, &[u8], usize, &[u8]) -> Result<()>,
+        mut end: impl FnMut(G, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let mut sorter = Sorter::new(&self.scratch, memory);
         // `groups` holds the groups whose identities have the current `hash`. There is nearly always just one.
         let mut hash = 0;
-        let mut groups = Vec::<(Vec<u8>, F::Group)>::new();
+        let mut groups = Vec::<(Vec<u8>, G)>::new();
         for bin in 0..self.spool.bins() {
             sorter.open(self.spool.take(bin));
             while sorter.advance()? {
                 self.scratch.halt().check()?;
                 for record in sorter.sorted() {
                     if std::mem::replace(&mut hash, record.key() >> 1) != hash {
-                        groups.drain(..).try_for_each(|(identity, group)| fold.end(group, &identity))?;
+                        groups.drain(..).try_for_each(|(identity, group)| end(group, &identity))?;
                     }
                     let mut value = record.body();
                     let identity = take(&mut value);
                     let at = groups.iter().position(|(known, _)| known == identity).unwrap_or_else(|| {
-                        groups.push((identity.into(), F::Group::default()));
+                        groups.push((identity.into(), G::default()));
                         groups.len() - 1
                     });
-                    fold.row(&mut groups[at].1, identity, record.key() as usize & 1, value)?;
+                    row(&mut groups[at].1, identity, record.key() as usize & 1, value)?;
                 }
             }
         }
-        groups.into_iter().try_for_each(|(identity, group)| fold.end(group, &identity))
-    }
-
-    /// Groups the rows by identity, and calls `visit` with each identity and the [`Tally`] of its rows.
-    pub fn tally(self, memory: usize, visit: impl FnMut(&[u8], Tally)) -> Result<()> {
-        self.fold(memory, &mut Tallying(visit))
-    }
-}
-
-/// A summary of one group of a table's rows: for ranks 0 and 1, the number of rows and the first row's value.
-#[derive(Default)]
-pub struct Tally {
-    pub rows: [u64; 2],
-    pub first: [Vec<u8>; 2],
-}
-
-impl Tally {
-    pub fn add(&mut self, rank: usize, value: &[u8]) {
-        if self.rows[rank] == 0 {
-            self.first[rank] = value.into();
-        }
-        self.rows[rank] += 1;
-    }
-}
-
-struct Tallying<V>(V);
-
-impl<V: FnMut(&[u8], Tally)> Fold for Tallying<V> {
-    type Group = Tally;
-
-    fn row(&mut self, tally: &mut Tally, _: &[u8], rank: usize, value: &[u8]) -> Result<()> {
-        tally.add(rank, value);
-        Ok(())
-    }
-
-    fn end(&mut self, tally: Tally, identity: &[u8]) -> Result<()> {
-        self.0(identity, tally);
-        Ok(())
+        groups.into_iter().try_for_each(|(identity, group)| end(group, &identity))
     }
 }

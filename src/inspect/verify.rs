@@ -6,11 +6,11 @@ use formats::graph::read::{Event, Reader};
 use formats::quoted;
 
 use super::ends::{Ends, Junction};
-use super::fault::{Fault, FaultKind};
+use super::fault::{Fault, FaultKind, doubled_kmer};
 use super::interiors::Interiors;
 use super::label::{Label, shared_name};
 use super::links::{decode, describe, directions, encode};
-use super::table::{Fold, Table, take_number};
+use super::table::{Table, take_number};
 use super::workspace::Workspace;
 
 /// What [`verify`](super::verify()) found.
@@ -65,9 +65,9 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<Verdict> 
             Event::Bases(bases) => interiors.bases(bases)?,
             Event::Counts(_) => {}
             Event::Runs(runs) => {
-                runs.iter().for_each(|run| {
-                    set_kmers[run.set as usize] = set_kmers[run.set as usize].saturating_add(run.kmers)
-                });
+                for run in runs {
+                    set_kmers[run.set as usize] = set_kmers[run.set as usize].saturating_add(run.kmers);
+                }
             }
             Event::Link(link) => {
                 directions(link, is_listed_twice)
@@ -96,8 +96,8 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<Verdict> 
         verdict.note(fault.kind(), || fault.to_string());
     }
     if verdict.has_links && verdict.fault.is_none() {
-        names.fold(sorting, &mut SharedNames(&mut verdict))?;
-        links.tally(sorting, |link, tally| check_link(link, tally.rows, &mut verdict))?;
+        check_names(names, sorting, &mut verdict)?;
+        check_links(links, sorting, &mut verdict)?;
     }
     if let Some(fault) =
         colors.map_or(Ok(None), |colors| super::colors::fault(&colors, &set_kmers, workspace))?
@@ -107,23 +107,16 @@ pub(super) fn run(mut reader: Reader, workspace: &Workspace) -> Result<Verdict> 
     Ok(verdict)
 }
 
-/// A fold over (name, unitig number) rows that records a fault in the verdict if two unitigs have the same name.
-struct SharedNames<'a>(&'a mut Verdict);
-
-impl Fold for SharedNames<'_> {
-    type Group = Option<u64>;
-
-    fn row(&mut self, earlier: &mut Option<u64>, name: &[u8], _: usize, mut value: &[u8]) -> Result<()> {
+/// Records a fault in `verdict` if two unitigs have the same name. `names` maps each name to a unitig's number.
+fn check_names(names: Table, memory: usize, verdict: &mut Verdict) -> Result<()> {
+    let row = |earlier: &mut Option<u64>, name: &[u8], _, mut value: &[u8]| {
         let number = take_number(&mut value);
         if let Some(earlier) = earlier.replace(number) {
-            self.0.note(FaultKind::DoubledName, || shared_name(name, [earlier, number]));
+            verdict.note(FaultKind::DoubledName, || shared_name(name, [earlier, number]));
         }
         Ok(())
-    }
-
-    fn end(&mut self, _: Self::Group, _: &[u8]) -> Result<()> {
-        Ok(())
-    }
+    };
+    names.fold(memory, row, |_, _| Ok(()))
 }
 
 fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
@@ -138,13 +131,7 @@ fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
                     _ => kmer.extend(junction.bytes, 0..k - 1),
                 }
                 kmer.push(end.next);
-                let kmer = kmer.letters();
-                Fault::doubled(
-                    &String::from_utf8_lossy(&kmer),
-                    &twin.label().to_string(),
-                    &end.label().to_string(),
-                )
-                .to_string()
+                doubled_kmer(String::from_utf8_lossy(&kmer.letters()), twin.label(), end.label())
             });
         }
     }
@@ -161,13 +148,21 @@ fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
     }
 }
 
-fn check_link(link: &[u8], rows: [u64; 2], verdict: &mut Verdict) {
-    let link = decode(link);
-    if rows[OVERLAP] == 0 {
-        verdict.note(FaultKind::FalseLink, || {
-            format!("the {} is no overlap of k - 1 bases, or names no unitig", describe(link, quoted))
-        });
-    } else if rows[LISTED] == 0 {
-        verdict.note(FaultKind::MissingLink, || format!("the {} is missing", describe(link, quoted)));
-    }
+/// Records a fault in `verdict` if some link in `links` is listed but is no overlap, or is an overlap but not listed.
+fn check_links(links: Table, memory: usize, verdict: &mut Verdict) -> Result<()> {
+    let row = |has_rank: &mut [bool; 2], _: &[u8], rank: usize, _: &[u8]| {
+        has_rank[rank] = true;
+        Ok(())
+    };
+    links.fold(memory, row, |has_rank, link| {
+        let link = || describe(decode(link), quoted);
+        if !has_rank[OVERLAP] {
+            verdict.note(FaultKind::FalseLink, || {
+                format!("the {} is no overlap of k - 1 bases, or names no unitig", link())
+            });
+        } else if !has_rank[LISTED] {
+            verdict.note(FaultKind::MissingLink, || format!("the {} is missing", link()));
+        }
+        Ok(())
+    })
 }
