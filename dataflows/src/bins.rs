@@ -8,7 +8,6 @@ use cluster::{Bin, Error, FileState, Keyed, Record, Result, Scratch, Spool};
 /// The bytes of a bin that are read or written at once: enough to amortise the system call.
 pub(crate) const BUFFER: usize = 96 << 10;
 
-/// The record kind whose body is a string of bytes.
 pub(crate) enum BytesRecord {}
 
 impl Keyed for BytesRecord {
@@ -73,7 +72,6 @@ impl<R: Keyed> BinWriter<R> {
         self.spool.restore(files)
     }
 
-    /// Writes any buffered records to disk, and returns the bin.
     pub fn finish_on_disk(mut self) -> Result<Bin<R>> {
         self.spool.flush().map(|()| self.finish())
     }
@@ -83,7 +81,6 @@ impl<R: Keyed> BinWriter<R> {
     }
 }
 
-/// Reads a bin's keyed records one at a time.
 pub(crate) struct BinReader<'a, R> {
     bin: &'a Bin<R>,
     /// How many bytes of the bin have been read into the buffer so far.

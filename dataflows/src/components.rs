@@ -19,7 +19,6 @@ pub const HEADER: &str = "unitig\tcomponent\n";
 /// size of a component in a vector that may have just doubled.
 const UNITIG_BYTES: u64 = 40;
 
-/// The bytes of the table that are written at once.
 const BUFFER: usize = 64 << 10;
 
 /// The memory needed to find the components of a graph that has `unitigs` unitigs.

@@ -51,13 +51,11 @@ impl Owners {
         self.0[partition].0 as usize
     }
 
-    /// A partition's bin at its owner.
     #[inline(always)]
     pub fn bin(&self, partition: usize) -> usize {
         self.0[partition].1 as usize
     }
 
-    /// Yields the partitions in the range `partitions` that `worker` owns.
     pub fn of(&self, worker: usize, partitions: Range<usize>) -> impl Iterator<Item = usize> {
         partitions.filter(move |&partition| self.owner(partition) == worker)
     }

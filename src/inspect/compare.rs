@@ -99,7 +99,6 @@ pub(super) fn run(mut readers: [Reader; 2], workspace: &Workspace) -> Result<Com
 /// What each of two compared graphs says about one fact, such as a unitig, its summed count or a link.
 #[derive(Default)]
 struct Statements {
-    /// How many times each graph states the fact.
     rows: [u64; 2],
     /// The encoded label of the unitig or link with which each graph first states the fact.
     first: [Vec<u8>; 2],

@@ -14,7 +14,6 @@ pub fn directions(link: Link<'_>, is_listed_twice: bool) -> impl Iterator<Item =
     [Some(link), (!is_listed_twice).then(|| mirror(link))].into_iter().flatten()
 }
 
-/// Replaces `bytes` with an encoding of the link.
 pub fn encode<'a>(link: Link<'_>, bytes: &'a mut Vec<u8>) -> &'a [u8] {
     bytes.clear();
     bytes.extend([u8::from(link.from_forward), u8::from(link.to_forward)]);

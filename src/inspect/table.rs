@@ -9,7 +9,6 @@ const BIN_BUFFER: usize = 32 << 10;
 /// The most scratch bins of a table. More bins make each bin small enough for the CPU cache, but each takes a file.
 const MOST_BINS: usize = 256;
 
-/// Makes a spool with as many bins as `memory` bytes can buffer efficiently.
 pub fn spool(scratch: &Scratch, memory: usize) -> Spool {
     Spool::new(scratch, (memory / BIN_BUFFER).clamp(2, MOST_BINS), memory)
 }

@@ -17,7 +17,6 @@ impl Workspace {
         self.budget.percent(percent)
     }
 
-    /// Reads the next event from `reader`, or fails if the job has been stopped.
     pub fn next_event<'a>(&self, reader: &'a mut Reader) -> Result<Option<Event<'a>>> {
         self.scratch.halt().check()?;
         reader.next().map_err(input_error)

@@ -83,7 +83,6 @@ impl Report {
         self.start.map_or(0.0, |start| start.elapsed().as_secs_f64())
     }
 
-    /// Notes that a phase begins now.
     pub fn begin_phase(&mut self, name: &str) {
         self.phase_starts.push((name.to_owned(), self.elapsed()));
     }
@@ -161,7 +160,6 @@ pub(crate) enum ReportKind {
 }
 
 impl ReportKind {
-    /// Chooses the report's format by the extension of `path`.
     pub fn of(path: &Path) -> Result<Self> {
         match Output::format_extension(path).as_str() {
             "json" => Ok(Self::Json),

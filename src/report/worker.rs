@@ -55,7 +55,6 @@ pub(crate) struct Worker {
 pub(crate) struct WorkerReport {
     pub contribution: Contribution,
     pub worker: Worker,
-    /// The name of each phase, and the time at which the worker began it.
     pub phases: Vec<(String, f64)>,
     /// Pairs of a time and the resident bytes of the process. Only a process's first worker has any.
     pub memory: Vec<(f64, u64)>,

@@ -210,7 +210,6 @@ pub fn sorted(mut unitigs: Vec<Walk>, k: usize) -> Vec<Walk> {
     unitigs
 }
 
-/// The sorted links of each unitig.
 pub fn links(unitigs: &[Walk], k: usize) -> Vec<Vec<(Handle, Handle)>> {
     let ends = |(id, u): (u64, &Walk)| {
         let head = u.letters[..k - 1].to_vec();

@@ -41,7 +41,6 @@ impl Token {
         Self(secret.into())
     }
 
-    /// Generates a new random secret, as hexadecimal text.
     pub(super) fn draw() -> Result<String> {
         let bytes = random().map_err(|source| Error::system("draw a token", source))?;
         Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())

@@ -129,7 +129,6 @@ impl Peers {
         })
     }
 
-    /// Makes the channels between the workers of a process that runs alone.
     fn local_channels(&self) -> Result<Vec<AllocatorBuilder>> {
         workers::check_room_for_threads(self.workers)?;
         let config = match self.workers {

@@ -27,7 +27,6 @@ pub(super) struct Hello {
     terms: Vec<(String, String)>,
 }
 
-/// The most bytes of a setting's value that an error message quotes.
 const QUOTED: usize = 200;
 
 impl Hello {

@@ -14,7 +14,6 @@ use timely::worker::Worker;
 use crate::resources::explain_refused_thread;
 use crate::{Error, Halt, Result};
 
-/// How often an idle thread checks whether the run was stopped.
 const POLL: Duration = Duration::from_millis(50);
 
 /// How long the workers of a stopped run get to end. Longer lets a slow disk finish removing scratch;

@@ -22,7 +22,6 @@ pub(super) static REPORT: OnceLock<fn(&dyn fmt::Display)> = OnceLock::new();
 const ATTEMPTS: usize = 20;
 const PAUSE: Duration = Duration::from_millis(5);
 
-/// The ids of the child processes that this process started.
 pub(crate) static CHILDREN: OnceLock<Vec<Pid>> = OnceLock::new();
 
 /// How long child processes get to delete their scratch files before they are killed. The wait is short after a
@@ -127,7 +126,6 @@ pub fn remove_temporary_files() {
     }
 }
 
-/// Repeats `step` until it gives a value, or the attempts run out.
 fn persist<T>(mut step: impl FnMut() -> Option<T>) -> Option<T> {
     (0..ATTEMPTS).find_map(|attempt| {
         if attempt > 0 {

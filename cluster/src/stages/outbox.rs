@@ -55,7 +55,6 @@ fn sending_time(epoch: u64) -> u64 {
 /// Writing never waits, so kernels can write from their callbacks. For backpressure, the stage must await
 /// [`ready`](Self::ready) between batches.
 pub struct Outbox<R> {
-    /// The parcel being filled for each worker.
     buffers: Vec<Vec<u8>>,
     parcel: usize,
     /// Whether a parcel has filled up since the last call of `has_filled`.

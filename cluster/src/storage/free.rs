@@ -15,7 +15,7 @@ const SMALL_SPACE: u32 = 64 * STRIPE_BLOCKS;
 /// reused before the space grows, because their pages are still in the page cache.
 #[derive(Debug, Default)]
 pub(super) struct FreeBlocks {
-    /// The first block that was never handed out.
+    /// The index of the first block of scratch space that has never been allocated.
     end: u32,
     /// The free ranges of blocks below `end`, as a map from start to length and as a set of (length, start).
     by_start: BTreeMap<u32, u32>,

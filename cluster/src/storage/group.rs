@@ -12,12 +12,10 @@ const MOST_GROUPS: usize = 1024;
 const LEAST_GROUP: usize = 2 << 10;
 const LEAST_PART: usize = 32 << 10;
 
-/// The fewest parts that a stream is cut into on disk.
 const FEWEST_PARTS: usize = 8;
 
 /// A kind of record that contains its own hash, and whose length can be read from its first bytes.
 pub trait Hashed: Unkeyed + Copy {
-    /// The number of bits in a record's hash.
     const HASH_BITS: u32;
 
     /// Whether most records have more than 32 bytes.
@@ -48,7 +46,7 @@ pub struct Grouper<R> {
     bins: Spool<R>,
     /// The range of hashes of the first bin. Each later bin has the next range of the same size.
     hashes: Hashes,
-    /// Whether the bins are parts on disk, which are to be cut again.
+    /// Whether `bins` hold coarse parts of the stream on disk, which must be cut again, instead of final groups.
     has_parts: bool,
     /// How many bins `advance` has reached. The last bin that it reached is the current group.
     shown: usize,

@@ -49,7 +49,7 @@ pub enum Flaw {
     Bubble,
     /// A path of low coverage, with a much stronger rival branch at each end.
     Connection,
-    /// A chain of low coverage with no link.
+    /// A unitig of low coverage that has no link at either end.
     Island,
 }
 

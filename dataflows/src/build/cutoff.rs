@@ -7,13 +7,13 @@ use debruijn::count::Histogram;
 /// How the abundance threshold, the least count of a k-mer in the graph, is chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cutoff {
-    /// Use this threshold.
+    /// Use the given number as the abundance threshold.
     Fixed(u32),
     /// Use the valley of the histogram of k-mer counts. Making the histogram takes one more pass over the data.
     Valley,
     /// Choose as BCALM 2's `-abundance-min auto` does. This takes one more pass over the data, for the histogram.
     BcalmAuto {
-        /// The lowest threshold that may be chosen.
+        /// The lowest abundance threshold that may be chosen.
         floor: u32,
     },
 }

@@ -24,7 +24,6 @@ const PIPE_BASES: u64 = 1 << 32;
 /// The bytes of the minimizer order's tables that are sent to another process at once.
 const PART: usize = 32 << 10;
 
-/// The record kind for consecutive pieces of the serialised minimizer order.
 enum OrderTables {}
 
 impl Unkeyed for OrderTables {}

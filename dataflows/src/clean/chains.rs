@@ -39,7 +39,6 @@ impl ChainIds {
 
 pub(super) struct Chains {
     pub ids: ChainIds,
-    /// This worker's part of the histogram of the chains' coverage.
     pub spectrum: Spectrum,
     /// The most chains that this worker should change in one round of the differential dataflow.
     pub slice: usize,

@@ -43,7 +43,6 @@ pub(super) fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd
 /// A graph, and what pruning has decided for each of this worker's unitigs.
 pub(super) struct Survivors {
     pub unitigs: Unitigs,
-    /// Whether each of this worker's unitigs survives cleaning.
     pub kept: Rc<[bool]>,
     /// The result of [`partner_word`] for the head and the tail of each of this worker's unitigs.
     pub joins: Vec<[u64; 2]>,

@@ -33,7 +33,6 @@ pub(super) fn name_key(name: u128, mention: &Mention<'_>) -> u64 {
 /// A record that holds the provisional name of a colour set, and a [`Mention`] of that set.
 pub(crate) enum MentionRecord {}
 
-/// The tag bytes that tell which variant of [`Mention`] a record holds.
 const SET: u8 = 0;
 const NUMBER: u8 = 1;
 const USE: u8 = 2;

@@ -25,7 +25,6 @@ impl Set {
         (&self.key, self.name, self.kmers)
     }
 
-    /// Overwrites this set with the given fields, reusing the key's allocation.
     pub fn load(&mut self, (key, name, kmers): Fields<'_>) {
         key.clone_into(&mut self.key);
         self.name = name;

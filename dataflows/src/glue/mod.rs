@@ -82,7 +82,6 @@ impl Gluing {
         })
     }
 
-    /// Puts fragments that have arrived in the bins of their partitions.
     fn take_in(&self, parcel: Records<'_, FragmentRecord>) -> Result<()> {
         let mut waiting = self.waiting.borrow_mut();
         let mut rest = parcel.bytes();

@@ -140,7 +140,6 @@ impl Overflow {
     }
 }
 
-/// Reads back the colour runs that a long unitig spilled to a scratch file.
 struct RunReader<'a> {
     file: &'a ScratchFile,
     offset: u64,

@@ -23,7 +23,7 @@ pub(crate) struct Collector {
 
 /// A stage's output of finished unitigs, which sends each unitig to the worker that collects it.
 pub(crate) struct UnitigSender {
-    /// The operator that owns this sender must pace this outbox and close it.
+    /// The output for unitigs. The stage that owns this sender must await its backpressure, and close it.
     pub outbox: Outbox<UnitigRecord>,
     collector: Collector,
     spare: Vec<u8>,

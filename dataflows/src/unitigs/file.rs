@@ -22,7 +22,6 @@ pub struct GraphFile {
     /// Whether the graph is read together with its colours.
     pub is_colored: bool,
     pub(crate) fingerprint: u64,
-    /// The number of unitigs that lack the counts of their single k-mers.
     without_kmer_counts: u64,
     /// The number of unitigs whose counts were checked. `uncounted` is how many of them had no count at all.
     checked: u64,

@@ -45,7 +45,6 @@ pub struct Unitigs {
     records: Rc<RefCell<Option<Stored>>>,
 }
 
-/// How one worker's unitigs are stored in scratch.
 enum Stored {
     /// One bin for each block of the graph, with the block's unitigs in order of arrival.
     Unsorted(Spool<UnitigRecord>),

@@ -54,7 +54,6 @@ impl Pieces {
         Ok(())
     }
 
-    /// Returns a reader of the colour runs of the unitig `text`.
     #[inline]
     pub(crate) fn whole_runs<'a>(&'a self, text: TextRef<'a>) -> WholeRuns<'a> {
         let spelling = text.has_gaps().then(|| Box::new(self.spell(text, Lane::Colors)));

@@ -16,7 +16,6 @@ pub enum Pass {
     Last,
 }
 
-/// A unitig, and its place in the graph.
 #[derive(Clone, Copy)]
 pub(crate) struct ScannedUnitig<'a> {
     pub unitig: Unitig<'a>,

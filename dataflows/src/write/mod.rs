@@ -35,7 +35,6 @@ const CHUNK: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 const WITHIN_BLOCK: u64 = 0;
 const ENDS_BLOCK: u64 = 1;
 
-/// The record kind for a chunk of the output's bytes.
 type Chunk = BytesRecord;
 
 /// Where a graph is written, and in what form.

@@ -8,7 +8,6 @@ const RIGHT: f64 = 24.0;
 const TOP: f64 = 22.0;
 const BOTTOM: f64 = 42.0;
 
-/// About how many ticks an axis has.
 const TICKS: f64 = 5.0;
 
 pub struct Axis {
@@ -20,7 +19,6 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// Makes a linear axis of whole numbers from 0 to `high`.
     pub fn counts(title: &'static str, high: f64) -> Self {
         Self::linear(title, high.max(1.0), round_step(high).max(1.0), text::count)
     }
@@ -35,7 +33,6 @@ impl Axis {
         Self::linear(title, high, (high / TICKS).log2().round().exp2(), text::bytes)
     }
 
-    /// A logarithmic axis, for positive values.
     pub fn log(title: &'static str, low: f64, high: f64) -> Self {
         let high = high.max(2.0 * low);
         let decades = (high / low).log10();

@@ -33,7 +33,6 @@ pub fn bytes(bytes: f64) -> String {
     scaled(bytes, 1024.0, &[" B", " KiB", " MiB", " GiB", " TiB"])
 }
 
-/// Formats a duration with three digits, as in `1.23 s`.
 pub fn seconds(seconds: f64) -> String {
     format!("{} s", three_digits(seconds))
 }

@@ -31,7 +31,6 @@ const END: u8 = 4;
 const BEAT_INTERVAL: Duration = Duration::from_millis(200);
 const LEAST_SILENCE: Duration = Duration::from_secs(1);
 
-/// The most bytes of an error message that are passed on to a peer.
 const MAX_CAUSE: usize = 8 << 10;
 
 /// The flag that makes a write to a dead peer return an error, instead of raising `SIGPIPE`.

@@ -22,7 +22,6 @@ const POLL: Duration = Duration::from_millis(5);
 /// How long a run that cannot start still waits for peers, so that they learn why.
 const LINGER: Duration = Duration::from_secs(2);
 
-/// The most missing processes that an error message lists by name.
 const NAMED: usize = 4;
 
 /// Connects to all other processes. Returns the links in order of process index, and the fewest cores of any process.
