@@ -3,7 +3,7 @@
 //! 1. A [`Membership`] says where the other processes are: in a host file, in a shared folder, or
 //!    on this machine.
 //! 2. [`Peers::join`] opens one socket to each. Both ends prove the token and compare their [`Terms`].
-//! 3. [`Peers::execute`] hands the sockets to timely and runs the workers. Heartbeats and the cause of
+//! 3. [`Peers::execute_then`] hands the sockets to timely and runs the workers. Heartbeats and the cause of
 //!    a failure travel between timely's bytes, so one process's failure stops them all.
 
 mod address;
@@ -42,8 +42,6 @@ use crate::{Error, Halt, Result};
 /// This process, connected to every other process of the run.
 #[derive(Debug)]
 pub struct Peers {
-    process: usize,
-    processes: usize,
     workers: usize,
     halt: Halt,
     config: WorkerConfig,
@@ -53,33 +51,21 @@ pub struct Peers {
 impl Peers {
     /// Waits for the other processes, and checks that all are set to do the same job.
     pub fn join(membership: &Membership, terms: Terms, halt: &Halt) -> Result<Self> {
-        let process = membership.process();
-        let processes = membership.processes();
-        let (mesh, cores) = if processes == 1 {
+        let (mesh, cores) = if membership.processes() == 1 {
             (None, terms.cores)
         } else {
             // Halting tells a parent not to wait for children that are still waiting to connect to it.
             let met = meet::meet(membership, &terms, halt).inspect_err(|_| halt.fail(Error::Halted));
             let (links, cores) = met?;
-            (Some(Mesh::new(process, links, halt)?), cores)
+            (Some(Mesh::new(membership.process(), links, halt)?), cores)
         };
         let workers = terms.workers.unwrap_or(cores).max(1);
-        Ok(Self { process, processes, workers, halt: halt.clone(), config: WorkerConfig::default(), mesh })
+        Ok(Self { workers, halt: halt.clone(), config: WorkerConfig::default(), mesh })
     }
 
     /// Gives the workers settings other than timely's defaults.
     pub fn with_config(self, config: WorkerConfig) -> Self {
         Self { config, ..self }
-    }
-
-    /// This process's index, from 0.
-    pub fn process(&self) -> usize {
-        self.process
-    }
-
-    /// How many processes the run has.
-    pub fn processes(&self) -> usize {
-        self.processes
     }
 
     /// How many workers each process runs.
@@ -92,24 +78,15 @@ impl Peers {
         self.halt.fail(Error::other(cause));
     }
 
-    /// Runs `work` on each worker of this process. Returns the results in worker order, once every process has
-    /// finished.
+    /// Runs `work` on each worker of this process, and passes the results, in worker order, to `conclude`.
     ///
     /// `work` must poll the run's [`Halt`]. The first error or panic in any process stops all
     /// workers, whose dataflows are dropped, and is returned when the local ones have ended. A worker
     /// that is blocked in a system call is left behind after a few seconds, with all that it and
     /// `work` own.
-    pub fn execute<T: Send + 'static>(
-        self,
-        work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
-    ) -> Result<Vec<T>> {
-        self.execute_then(work, Ok)
-    }
-
-    /// Runs `work` as [`Self::execute`] does, and passes the results to `conclude`, which commits the output.
     ///
-    /// Process 0 concludes once all workers of the run have succeeded, and the other processes conclude after it. So no
-    /// process deletes a checkpoint, or reports success, while the output may still fail.
+    /// `conclude` commits the output. Process 0 calls it once all workers of the run have succeeded, and the others
+    /// after that. So no process deletes a checkpoint, or reports success, while the output may still fail.
     pub fn execute_then<T: Send + 'static, R>(
         self,
         work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,

@@ -53,7 +53,7 @@ const SUM: u64 = 200_000 * 199_999 / 2;
 
 fn run(membership: &Membership, terms: Terms) -> Result<Vec<u64>> {
     let halt = Halt::default();
-    Peers::join(membership, terms, &halt)?.execute(move |worker| exchange(worker, &halt))
+    Peers::join(membership, terms, &halt)?.execute_then(move |worker| exchange(worker, &halt), Ok)
 }
 
 fn failure<T: std::fmt::Debug>(result: Result<T>) -> String {
@@ -157,14 +157,17 @@ fn an_error_or_panic_in_a_worker_reaches_every_process() {
         let errors = each(3, |p, folder| {
             let halt = Halt::default();
             let peers = Peers::join(&member(folder, p, 3), terms(PATIENT), &halt).unwrap();
-            failure(peers.execute(move |worker| {
-                exchange(worker, &halt)?;
-                match worker.index() {
-                    3 if panics => panic!("a bug"),
-                    3 => Err(Error::other("disk full")),
-                    _ => exchange(worker, &halt),
-                }
-            }))
+            failure(peers.execute_then(
+                move |worker| {
+                    exchange(worker, &halt)?;
+                    match worker.index() {
+                        3 if panics => panic!("a bug"),
+                        3 => Err(Error::other("disk full")),
+                        _ => exchange(worker, &halt),
+                    }
+                },
+                Ok,
+            ))
         });
         assert_eq!(errors, [format!("process 1: {cause}"), cause.to_owned(), format!("process 1: {cause}")]);
     }
@@ -197,7 +200,7 @@ fn a_busy_peer_is_not_a_frozen_one() {
         let halt = Halt::default();
         let peers = Peers::join(&member(folder, p, 2), terms(Duration::from_secs(2)), &halt).unwrap();
         thread::sleep(Duration::from_secs(3 * p as u64));
-        peers.execute(move |worker| exchange(worker, &halt)).unwrap()
+        peers.execute_then(move |worker| exchange(worker, &halt), Ok).unwrap()
     });
     assert_eq!(sums.concat().iter().sum::<u64>(), 4 * SUM);
 }
@@ -206,9 +209,12 @@ fn a_busy_peer_is_not_a_frozen_one() {
 fn a_blocked_worker_is_left_behind() {
     let (pipe, _writer) = std::io::pipe().unwrap();
     let peers = Peers::join(&Membership::Alone, terms(PATIENT), &Halt::default()).unwrap();
-    let result = peers.execute(move |worker| match worker.index() {
-        0 => (&pipe).read(&mut [0]).map_err(Error::other),
-        _ => Err(Error::other("bad input")),
-    });
+    let result = peers.execute_then(
+        move |worker| match worker.index() {
+            0 => (&pipe).read(&mut [0]).map_err(Error::other),
+            _ => Err(Error::other("bad input")),
+        },
+        Ok,
+    );
     assert_eq!(failure(result), "bad input");
 }

@@ -21,16 +21,6 @@ pub struct Extent {
     pub len: u64,
 }
 
-impl Extent {
-    /// Splits at most `BLOCK` bytes off the front of the extent and returns them, or `None` if the extent is empty.
-    fn next_block(&mut self) -> Option<Self> {
-        let block = Self { len: self.len.min(BLOCK as u64), ..*self };
-        self.offset += block.len;
-        self.len -= block.len;
-        (block.len > 0).then_some(block)
-    }
-}
-
 impl Context {
     /// Returns the extent that covers the whole of `file`, which is one of this worker's scratch files.
     pub fn extent(&self, file: &ScratchFile) -> Extent {
@@ -112,9 +102,13 @@ impl Fetcher {
         Ok(())
     }
 
+    /// Splits at most `BLOCK` bytes off the front of the first queued extent, and returns their range.
     fn next_block(&mut self) -> Option<Extent> {
-        let block = self.extents.front_mut()?.next_block();
+        let extent = self.extents.front_mut()?;
+        let block = Extent { len: extent.len.min(BLOCK as u64), ..*extent };
+        extent.offset += block.len;
+        extent.len -= block.len;
         self.extents.pop_front_if(|extent| extent.len == 0);
-        block
+        Some(block)
     }
 }
