@@ -95,8 +95,11 @@ fn state_unitig(
     let identity = |kind: u8, detail: &[u8]| [&[kind], &normal.bases[..], detail].concat();
     facts.push(&identity(UNITIG, &[]), graph, &[label])?;
     if let Some(sum) = unitig.count_sum {
-        let margin = unitig.count_margin.to_le_bytes();
-        facts.push(&identity(SUM, &[]), graph, &[&sum.to_le_bytes(), &margin, label])?;
+        facts.push(
+            &identity(SUM, &[]),
+            graph,
+            &[&sum.to_le_bytes(), &unitig.count_margin.to_le_bytes(), label],
+        )?;
     }
     normal.colors.map_or(Ok(()), |colors| facts.push(&identity(COLORS, &colors), graph, &[label]))?;
     normal.counts.map_or(Ok(()), |counts| facts.push(&identity(COUNTS, &counts), graph, &[label]))

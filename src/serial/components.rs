@@ -29,7 +29,8 @@ pub(crate) fn components(graph: &Graph) -> (Vec<u8>, Outcome) {
         row(&labels.label(name, first as u64), components[first].unwrap_or_default(), &mut table);
     }
     let largest = sizes.iter().copied().max().unwrap_or(0);
-    let outcome =
-        Outcome { unitigs: graph.unitigs.len() as u64, components: sizes.len() as u64, largest, rounds: 0 };
-    (table, outcome)
+    (
+        table,
+        Outcome { unitigs: graph.unitigs.len() as u64, components: sizes.len() as u64, largest, rounds: 0 },
+    )
 }

@@ -63,8 +63,10 @@ impl Hosts {
                     thread::sleep(PORT_PATIENCE / 20);
                 }
                 Err(source) => {
-                    let action = format!("listen on {address} as process {}", self.process);
-                    return Err(Error::system(action, source));
+                    return Err(Error::system(
+                        format!("listen on {address} as process {}", self.process),
+                        source,
+                    ));
                 }
             }
         };

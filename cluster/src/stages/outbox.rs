@@ -100,18 +100,34 @@ impl<R> Outbox<R> {
         let parcel = (share / 4).clamp(*PARCEL.start(), *PARCEL.end());
         let window = share.saturating_sub(parcel).max(parcel);
         let id = unacknowledged.len() - 1;
-        let port =
-            Port { id, output, capabilities: None, window, backlog: VecDeque::new(), backlog_bytes: 0 };
-        let port = Rc::new(RefCell::new(port));
-        let buffers = vec![Vec::new(); context.peers()];
-        Self { buffers, parcel, filled: false, port, context: context.clone(), kind: PhantomData }
+        let port = Rc::new(RefCell::new(Port {
+            id,
+            output,
+            capabilities: None,
+            window,
+            backlog: VecDeque::new(),
+            backlog_bytes: 0,
+        }));
+        Self {
+            buffers: vec![Vec::new(); context.peers()],
+            parcel,
+            filled: false,
+            port,
+            context: context.clone(),
+            kind: PhantomData,
+        }
     }
 
     /// Returns a second handle to the same output, with which the stage sends waiting parcels once there is room.
     pub(crate) fn share(&self) -> Outbox<Bytes> {
-        let port = Rc::clone(&self.port);
-        let context = self.context.clone();
-        Outbox { buffers: Vec::new(), parcel: 0, filled: false, port, context, kind: PhantomData }
+        Outbox {
+            buffers: Vec::new(),
+            parcel: 0,
+            filled: false,
+            port: Rc::clone(&self.port),
+            context: self.context.clone(),
+            kind: PhantomData,
+        }
     }
 
     pub(crate) fn open(&self, capability: Capability<u64>) {

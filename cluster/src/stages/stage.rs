@@ -85,8 +85,14 @@ impl<'scope> Stage<'scope> {
     /// Starts to build an operator called `name` in the dataflow `scope`.
     pub fn new(context: &Context, scope: Scope<'scope, u64>, name: &str) -> Self {
         let builder = OperatorBuilder::new(name.to_owned(), scope);
-        let context = context.clone();
-        Self { context, scope, builder, inputs: Vec::new(), outboxes: Vec::new(), background: false }
+        Self {
+            context: context.clone(),
+            scope,
+            builder,
+            inputs: Vec::new(),
+            outboxes: Vec::new(),
+            background: false,
+        }
     }
 
     /// Makes this stage run only while the worker's other stages are waiting. This suits work that other workers can

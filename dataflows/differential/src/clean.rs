@@ -97,14 +97,18 @@ impl Cleaning {
                                     {
                                         let mut copies = 0;
                                         all.map_times(&stored, |_, change| copies += *change);
-                                        let chain = PackedChain::unpack(packed, *junction);
-                                        present.extend((0..copies).map(|_| chain));
+                                        present.extend(
+                                            (0..copies).map(|_| PackedChain::unpack(packed, *junction)),
+                                        );
                                         all.step_val(&stored);
                                     }
                                     for chain in &present {
                                         let view = thresholds.view(chain, &present);
-                                        let end = chain.ends[0];
-                                        session.give(ViewUpdate { chain: chain.id, end, view });
+                                        session.give(ViewUpdate {
+                                            chain: chain.id,
+                                            end: chain.ends[0],
+                                            view,
+                                        });
                                     }
                                     changed.step_key(&changes);
                                 }

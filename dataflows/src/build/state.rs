@@ -111,8 +111,16 @@ impl State {
         executor.monitor.announce(Event::Note(note));
         let order = order::share(executor, job, plan, Order::from_tables(plan.layout, &order), budget)?;
         let sets = Rc::new(sets.into());
-        let tally = tally.into();
-        Ok(Self { plan, order, partitions, gluing, sets, tally, first_round: rounds_done, slowness })
+        Ok(Self {
+            plan,
+            order,
+            partitions,
+            gluing,
+            sets,
+            tally: tally.into(),
+            first_round: rounds_done,
+            slowness,
+        })
     }
 
     /// Takes a checkpoint. Every record that this worker has sent must have been acknowledged by its receiver.

@@ -69,7 +69,6 @@ impl Gluing {
         keeps: impl Fn(u64) -> bool + 'static,
     ) -> Rc<Self> {
         let bins = owners.bins(context.index());
-        let waiting = Spool::write_through(context.scratch(), bins, budget.percent(WAITING_FRAGMENTS));
         Rc::new(Self {
             k: collector.k,
             collector,
@@ -77,7 +76,11 @@ impl Gluing {
             context: context.clone(),
             budget,
             owners,
-            waiting: RefCell::new(waiting),
+            waiting: RefCell::new(Spool::write_through(
+                context.scratch(),
+                bins,
+                budget.percent(WAITING_FRAGMENTS),
+            )),
             keeps: Box::new(keeps),
         })
     }

@@ -134,8 +134,12 @@ impl<'a> Sender<'a> {
         assignment: Assignment,
         outbox: &'a mut Outbox<UnitigRecord>,
     ) -> Self {
-        let builder = UnitigBuilder::new(context.scratch(), pieces);
-        Self { builder, unitig: Fragment::default(), assignment, outbox }
+        Self {
+            builder: UnitigBuilder::new(context.scratch(), pieces),
+            unitig: Fragment::default(),
+            assignment,
+            outbox,
+        }
     }
 
     /// Sends the unitig that `builder` has assembled to its owner, with `sum` as the sum of its k-mers' counts.

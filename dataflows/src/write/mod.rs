@@ -97,8 +97,12 @@ pub fn write(
                     links.take(&scanned, &mut own_links)?;
                 }
                 let text = scanned.unitig.text;
-                let len = text.len(Lane::Bases);
-                let head = Head { id: scanned.id, len, sum: scanned.unitig.sum, links: &own_links };
+                let head = Head {
+                    id: scanned.id,
+                    len: text.len(Lane::Bases),
+                    sum: scanned.unitig.sum,
+                    links: &own_links,
+                };
                 totals.add(unitigs.k, &head);
                 formatter.unitig(&head, text).await?;
                 if scanned.ends_block {

@@ -167,8 +167,10 @@ impl Link {
                 let process = self.read_number()?;
                 let mut cause = vec![0; self.read_number()?.min(MAX_CAUSE)];
                 (&*self.socket).read_exact(&mut cause)?;
-                let cause = String::from_utf8_lossy(&cause).into_owned();
-                return Err(ReadFailure::Aborted { process, cause });
+                return Err(ReadFailure::Aborted {
+                    process,
+                    cause: String::from_utf8_lossy(&cause).into_owned(),
+                });
             }
             _ => return Err(io::Error::other("it sent a damaged frame").into()),
         }
