@@ -38,6 +38,10 @@ impl Owners {
         Self((0..partitions).map(place).collect())
     }
 
+    pub fn even(partitions: usize, peers: usize) -> Self {
+        Self::new(partitions, &vec![1; peers])
+    }
+
     pub fn bins(&self, worker: usize) -> usize {
         self.of(worker, 0..self.0.len()).count()
     }

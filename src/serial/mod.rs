@@ -22,7 +22,6 @@ pub(crate) use self::components::components;
 pub(crate) use self::read::read;
 use crate::job::Writers;
 use crate::{Error, Result, RunOptions};
-use debruijn::threads::lock;
 
 /// Returns the size of the graph that `unitigs` form. Links are not counted.
 pub(crate) fn totals(unitigs: &[Walk], k: usize) -> Totals {

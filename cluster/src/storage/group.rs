@@ -16,6 +16,7 @@ const FEWEST_PARTS: usize = 8;
 
 /// A kind of record that contains its own hash, and whose length can be read from its first bytes.
 pub trait Hashed: Unkeyed + Copy {
+    /// The number of bits in a record's hash.
     const HASH_BITS: u32;
 
     /// Whether most records have more than 32 bytes.

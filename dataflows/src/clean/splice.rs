@@ -67,8 +67,8 @@ pub(super) fn splice(
         length >= min_length
     };
     let partitions = context.peers().min(MOST_PARTITIONS);
-    let owners = Owners::new(partitions, &vec![1; context.peers()]);
-    let gluing = Gluing::new(&context, collector.clone(), owners, budget, keeps);
+    let gluing =
+        Gluing::new(&context, collector.clone(), Owners::even(partitions, context.peers()), budget, keeps);
     let monitor = Rc::clone(&executor.monitor);
     executor.context.run(executor.worker, |scope| {
         let mut stage = Stage::new(&context, scope, "splice");
