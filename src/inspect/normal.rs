@@ -81,7 +81,7 @@ impl Normalizer {
 
         let mut hasher = Sha256::new_with_prefix(self.len.to_le_bytes());
         let mut stretch = Packed::default();
-        // A cycle's first k − 1 bases come again at its end, so one turn of it is enough to hash.
+        // A cycle's first k − 1 bases come again at its end, so hashing one turn of the cycle is enough.
         let turn = if is_closed { kmers } else { self.len };
         hasher.update([u8::from(is_closed)]);
         for part in stretches(0..turn) {

@@ -178,7 +178,7 @@ impl ReportKind {
     }
 }
 
-/// Writes the paths one by one, so that a long list is never held as text.
+/// Serialises `paths` one by one, so that a long list is never held in memory as text.
 fn serialize_paths<S: Serializer>(paths: &PathList, serializer: S) -> std::result::Result<S::Ok, S::Error> {
     serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy().into_owned()))
 }

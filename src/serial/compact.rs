@@ -35,7 +35,7 @@ impl Counts {
         }
     }
 
-    /// Each count that occurs, with its number of k-mers. The last row takes all greater counts too.
+    /// Returns each count that occurs, with its number of k-mers. Counts above `Histogram::LAST` go in the last row.
     pub fn histogram(&self) -> Vec<(u32, u64)> {
         let mut rows = BTreeMap::new();
         for &(count, _) in self.0.values().filter(|(count, _)| *count > 0) {

@@ -15,7 +15,7 @@ const USABLE: u64 = 85;
 /// The memory that a job needs, in bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Needs {
-    /// What the process holds once, beside its workers: shared tables, codecs, network buffers.
+    /// The bytes that the process needs once, whatever its number of workers: shared tables, codecs, network buffers.
     pub process: u64,
     /// The least memory with which one worker can run.
     pub least: u64,

@@ -62,7 +62,7 @@ impl Fetcher {
         }
     }
 
-    /// Appends the next block to `buffer` and returns its length. A block never spans two extents.
+    /// Appends the next block of the queued extents to `buffer`, and returns its length. A block lies in one extent.
     pub async fn read(&mut self, buffer: &mut Vec<u8>) -> Result<u64> {
         self.ask_ahead()?;
         let start = buffer.len();

@@ -156,7 +156,7 @@ impl<R> Spool<R> {
         Ok(())
     }
 
-    /// Takes a bin's records and leaves it empty.
+    /// Moves the records out of the bin with the index `bin`, and leaves that bin empty.
     pub fn take(&mut self, bin: usize) -> Bin<R> {
         let bin = std::mem::replace(&mut self.bins[bin], Bin::new(&self.scratch));
         self.pool += bin.tail.capacity().saturating_sub(self.fair);

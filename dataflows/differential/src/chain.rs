@@ -82,7 +82,7 @@ impl PackedChain {
         Self([(packed >> 64) as u64, packed as u64, chain.sum])
     }
 
-    /// The chain that was packed, given the number of the `junction` at its first end.
+    /// Unpacks the chain. `junction` is the number of the junction at the chain's first end, which is not packed.
     pub fn unpack(&self, junction: u64) -> Chain {
         let [high, low, sum] = self.0;
         let packed = u128::from(high) << 64 | u128::from(low);

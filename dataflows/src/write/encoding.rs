@@ -132,7 +132,7 @@ pub struct OwnedUnitig {
     pub links: Vec<(Handle, Handle)>,
     /// The unitig's bases, as ASCII letters.
     pub letters: Vec<u8>,
-    /// The count of each k-mer, if they were written.
+    /// The count of each k-mer. It is empty if the counts were not written.
     pub counts: Vec<u32>,
     /// The unitig's runs of k-mers that share a colour set. It is empty if the graph has no colours.
     pub runs: Vec<Run>,

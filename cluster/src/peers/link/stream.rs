@@ -13,7 +13,7 @@ use super::{DATA, Link};
 /// The most bytes in a frame of data. A failure notice must wait for the end of the current frame.
 const MAX_FRAME: usize = 1 << 20;
 
-/// A link as timely's network threads see it: a socket that never fails.
+/// The connection to a peer process, wrapped for timely's network threads as a socket that never returns an error.
 #[derive(Clone)]
 pub struct LinkStream {
     pub link: Arc<Link>,

@@ -19,7 +19,7 @@ use crate::{Error, Halt, Result};
 /// How often to check for new connections. A shorter time starts the run sooner, and uses more CPU while waiting.
 const POLL: Duration = Duration::from_millis(5);
 
-/// How long a run that cannot start still waits for peers, so that they learn why.
+/// How long a process that has failed to start still waits for its peers to connect, so that it can tell them why.
 const LINGER: Duration = Duration::from_secs(2);
 
 const NAMED: usize = 4;
