@@ -182,14 +182,21 @@ fn compare_with_first(
             seen.insert(letters, new);
             return None;
         };
-        let Occurrence { unitig, position, .. } = [old, &new].into_iter().find(|occurrence| !occurrence.flanks.contains(&None))?;
+        let Occurrence { unitig, position, .. } =
+            [old, &new].into_iter().find(|occurrence| !occurrence.flanks.contains(&None))?;
         let junction = String::from_utf8_lossy(&letters);
         let shared = [0, 1].map(|side| old.flanks[side].filter(|_| old.flanks[side] == new.flanks[side]));
         let doubled = |kmer| Fault::new(FaultKind::DoubledKmer, doubled_kmer(kmer, &old.unitig, &new.unitig));
-Some(match shared.map(|base| base.map(|base| char::from(LETTERS[usize::from(base)]))) {
-[Some(base), _] => doubled(format!("{base}{junction}")),
-[_, Some(base)] => doubled(format!("{junction}{base}")),
-_ => Fault::new(FaultKind::Branch, format!("{unitig} is no unitig: it runs through a branch at base {position}, as simplitigs and contigs do")),
-})
+        Some(match shared.map(|base| base.map(|base| char::from(LETTERS[usize::from(base)]))) {
+            [Some(base), _] => doubled(format!("{base}{junction}")),
+            [_, Some(base)] => doubled(format!("{junction}{base}")),
+            _ => {
+                let message = format!(
+                    "{unitig} is no unitig: it runs through a branch at base {position}, \
+                     as simplitigs and contigs do"
+                );
+                Fault::new(FaultKind::Branch, message)
+            }
+        })
     })
 }
