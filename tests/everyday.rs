@@ -17,7 +17,10 @@ fn everyday() -> Folder {
 
 #[track_caller]
 fn shell(folder: &Folder, line: &str) {
-    assert!(Command::new("sh").args(["-c", line]).current_dir(folder.root()).status().unwrap().success(), "{line}");
+    assert!(
+        Command::new("sh").args(["-c", line]).current_dir(folder.root()).status().unwrap().success(),
+        "{line}"
+    );
 }
 
 /// The name and the k-mers of each sample that a build with `arguments` has.
@@ -25,7 +28,12 @@ fn shell(folder: &Folder, line: &str) {
 fn samples(folder: &Folder, arguments: &str) -> String {
     folder.ok(&format!("build {arguments} -k 21 -o x.fa"));
     let table = folder.ok("colors x.fa");
-    table.lines().skip(1).map(|line| line.split_once('\t').unwrap().1.replace('\t', ":")).collect::<Vec<_>>().join(" ")
+    table
+        .lines()
+        .skip(1)
+        .map(|line| line.split_once('\t').unwrap().1.replace('\t', ":"))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[track_caller]
@@ -55,7 +63,10 @@ fn annotations_and_alignments_give_their_sequences() {
     for file in ["a.gbff", "a.embl", "a.gff", "unaligned.bam", "aligned.sam"] {
         for layout in ["-w 1", "-w 3", "--serial"] {
             let found = digest(&folder.ok(&format!("build {file} -k 21 -a 1 {layout}")), 21);
-            assert_eq!(found, "unitigs=2 kmers=390 sequences=62e0cbdf07a9 counts=d2a4c8fbc5aa links=-", "{file}");
+            assert_eq!(
+                found, "unitigs=2 kmers=390 sequences=62e0cbdf07a9 counts=d2a4c8fbc5aa links=-",
+                "{file}"
+            );
         }
     }
     assert_eq!(samples(&folder, "--colors a.gbff unaligned.bam -a 1"), "a:390 unaligned:390");
@@ -67,7 +78,10 @@ fn annotations_and_alignments_give_their_sequences() {
 #[test]
 fn archives_and_folders_give_a_sample_for_each_file() {
     let folder = everyday();
-    shell(&folder, "tar cf asm.tar asm/a asm/b && gzip -k data/b.fa && tar czf mixed.tgz hits.txt data/b.fa.gz a.gbff");
+    shell(
+        &folder,
+        "tar cf asm.tar asm/a asm/b && gzip -k data/b.fa && tar czf mixed.tgz hits.txt data/b.fa.gz a.gbff",
+    );
     for inputs in ["batch.tar.xz", "asm/a/contigs.fasta asm/b/contigs.fasta", "asm", "asm.tar"] {
         for layout in ["-w 1", "-n 2 -w 2", "--serial"] {
             assert_eq!(samples(&folder, &format!("--colors {inputs} {layout}")), "a:390 b:330", "{inputs}");
@@ -75,7 +89,10 @@ fn archives_and_folders_give_a_sample_for_each_file() {
     }
     assert_eq!(samples(&folder, "--colors mixed.tgz"), "b:330 a:390");
     assert_eq!(folder.ok("build mixed.tgz -k 21 -a 1"), folder.ok("build data/b.fa a.gbff -k 21 -a 1"));
-    assert_eq!(samples(&folder, "--color-by record --rename asm.tar"), samples(&folder, "--color-by record --rename asm"));
+    assert_eq!(
+        samples(&folder, "--color-by record --rename asm.tar"),
+        samples(&folder, "--color-by record --rename asm")
+    );
     assert!(folder.refused("build --colors asm asm.tar -o y.fa").contains("--samples"));
 
     folder.write("bad.fa", ">1\nACGT\n>2\nAC!T\n");
@@ -106,7 +123,10 @@ fn the_counts_in_a_graph_are_used_when_asked_for() {
     for graph in ["g.fa", "g.gfa.gz"] {
         folder.ok(&format!("build reads.fa -a 1 --simplitigs --kmer-counts -o {graph}"));
         let expected = folder.ok("build reads.fa -a 3 --kmer-counts");
-        assert!(folder.ok(&format!("build {graph} --input-format graph -a 3 --kmer-counts")) == expected, "{graph}");
+        assert!(
+            folder.ok(&format!("build {graph} --input-format graph -a 3 --kmer-counts")) == expected,
+            "{graph}"
+        );
     }
 }
 
@@ -114,10 +134,15 @@ fn the_counts_in_a_graph_are_used_when_asked_for() {
 fn a_table_of_hits_names_each_sequence_by_itself() {
     let folder = everyday();
     folder.ok("build --colors data/a.fa data/b.fa -k 21 -o x.fa --index x.udx");
-    let column = |table: &str, at: usize| Vec::from_iter(table.lines().skip(1).map(|line| line.split('\t').nth(at).unwrap().to_owned()));
+    let column = |table: &str, at: usize| {
+        Vec::from_iter(table.lines().skip(1).map(|line| line.split('\t').nth(at).unwrap().to_owned()))
+    };
     let sequences = column(&folder.read("hits.txt"), 0);
     let matches = folder.ok("pseudoalign x.udx hits.txt");
-    assert_eq!((column(&matches, 0), column(&matches, 3)), (sequences.clone(), vec!["a".into(), "a,b".into()]));
+    assert_eq!(
+        (column(&matches, 0), column(&matches, 3)),
+        (sequences.clone(), vec!["a".into(), "a,b".into()])
+    );
     assert_eq!(column(&folder.ok("matrix hits.txt -k 21 --samples spaces.txt -a 1"), 0), sequences);
 }
 
@@ -126,7 +151,9 @@ fn an_output_is_compressed_as_its_name_says() {
     let folder = Folder::new();
     folder.fasta("a.fa", &[Rng(1).dna(700_000)]);
     let expected = folder.ok("build a.fa -a 1");
-    for (extension, magic) in [("xz", &b"\xfd7zXZ"[..]), ("bz2", b"BZh"), ("lz4", b"\x04\x22\x4d\x18"), ("bgz", b"\x1f\x8b")] {
+    for (extension, magic) in
+        [("xz", &b"\xfd7zXZ"[..]), ("bz2", b"BZh"), ("lz4", b"\x04\x22\x4d\x18"), ("bgz", b"\x1f\x8b")]
+    {
         let stored = ["-w 1", "-w 3"].map(|layout| {
             folder.ok(&format!("build a.fa -a 1 {layout} -o g.fa.{extension}"));
             std::fs::read(folder.path(&format!("g.fa.{extension}"))).unwrap()

@@ -15,7 +15,9 @@ impl Colors {
     #[new]
     fn new(keywords: Keywords<'_>) -> PyResult<Self> {
         let graph = keywords.path("graph")?;
-        keywords.run(|run| keywords.inspect_options(run), |options| unitide::read_colors(graph, options)).map(Self)
+        keywords
+            .run(|run| keywords.inspect_options(run), |options| unitide::read_colors(graph, options))
+            .map(Self)
     }
 
     #[getter]

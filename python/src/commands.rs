@@ -23,7 +23,8 @@ fn of_graph(summary: Summary) -> Figures {
 }
 
 fn of_cleaning(summary: CleanSummary) -> Figures {
-    [of_graph(summary.graph), figures!(summary; n50, longest, tips, bubbles, connections, islands, rounds)].concat()
+    [of_graph(summary.graph), figures!(summary; n50, longest, tips, bubbles, connections, islands, rounds)]
+        .concat()
 }
 
 fn inputs_and_output(keywords: &Keywords<'_>) -> PyResult<(Vec<PathBuf>, PathBuf)> {
@@ -37,13 +38,16 @@ fn graph_and_output(keywords: &Keywords<'_>) -> PyResult<(PathBuf, PathBuf)> {
 #[pyfunction]
 pub fn build(keywords: Keywords<'_>) -> PyResult<Figures> {
     let (inputs, output) = inputs_and_output(&keywords)?;
-    keywords.run(|run| keywords.build_options(run), move |options| unitide::build(&inputs, output, options)).map(of_graph)
+    keywords
+        .run(|run| keywords.build_options(run), move |options| unitide::build(&inputs, output, options))
+        .map(of_graph)
 }
 
 #[pyfunction]
 pub fn count(keywords: Keywords<'_>) -> PyResult<Figures> {
     let (inputs, output) = inputs_and_output(&keywords)?;
-    let summary = keywords.run(|run| keywords.count_options(run), move |options| unitide::count(&inputs, output, options))?;
+    let summary = keywords
+        .run(|run| keywords.count_options(run), move |options| unitide::count(&inputs, output, options))?;
     Ok(figures!(summary; kmers))
 }
 
@@ -109,7 +113,8 @@ pub fn colors(keywords: Keywords<'_>) -> PyResult<Figures> {
 #[pyfunction]
 pub fn matrix(keywords: Keywords<'_>) -> PyResult<Figures> {
     let (graph, output) = graph_and_output(&keywords)?;
-    let summary = keywords.run(|run| keywords.matrix_options(run), |options| unitide::matrix(graph, output, options))?;
+    let summary = keywords
+        .run(|run| keywords.matrix_options(run), |options| unitide::matrix(graph, output, options))?;
     Ok(figures!(summary; rows, samples))
 }
 
@@ -151,13 +156,16 @@ pub fn pseudoalign(keywords: Keywords<'_>) -> PyResult<Figures> {
         let mut options = PseudoalignOptions::default();
         fill!(options, keywords; k);
         options.rule = keywords.match_rule()?;
-        options.format = keywords.choice("format", &[("tsv", Tsv), ("hits", Hits), ("themisto", Themisto)])?.unwrap_or_default();
+        options.format = keywords
+            .choice("format", &[("tsv", Tsv), ("hits", Hits), ("themisto", Themisto)])?
+            .unwrap_or_default();
         options.input_format = keywords.input_format()?;
         options.lists = keywords.or_default("list")?;
         options.run = run;
         Ok(options)
     };
-    let summary = keywords.run(options, move |options| unitide::pseudoalign(index, &inputs, output, options))?;
+    let summary =
+        keywords.run(options, move |options| unitide::pseudoalign(index, &inputs, output, options))?;
     Ok(figures!(summary; records, matched, kmers, found))
 }
 

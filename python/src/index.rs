@@ -82,7 +82,12 @@ impl Index {
     }
 
     /// For each sequence, the number and the hits of each sample that matches.
-    fn matches(&self, py: Python<'_>, sequences: Vec<PyBackedBytes>, keywords: Keywords<'_>) -> PyResult<Vec<Vec<(usize, u64)>>> {
+    fn matches(
+        &self,
+        py: Python<'_>,
+        sequences: Vec<PyBackedBytes>,
+        keywords: Keywords<'_>,
+    ) -> PyResult<Vec<Vec<(usize, u64)>>> {
         let rule = keywords.match_rule()?;
         let letters = sequences.iter().map(|sequence| sequence.len()).sum();
         let all = self.search(py, letters, move |index, run| index.matches_of_all(sequences, rule, run))?;
@@ -103,7 +108,11 @@ impl Index {
         run.memory = self.memory;
         let index = Arc::clone(&self.index);
         let search = move || search(&index, &run);
-        if letters < SHORT_SEARCH { detached(py, search) } else { job.run(py, search)?.map_err(|error| raised(py, &error)) }
+        if letters < SHORT_SEARCH {
+            detached(py, search)
+        } else {
+            job.run(py, search)?.map_err(|error| raised(py, &error))
+        }
     }
 }
 

@@ -23,7 +23,8 @@ pub fn stats(keywords: Keywords<'_>) -> PyResult<String> {
 #[pyfunction]
 pub fn verify(keywords: Keywords<'_>) -> PyResult<String> {
     let graph = keywords.path("graph")?;
-    let verdict = keywords.run(|run| keywords.inspect_options(run), |options| unitide::verify(graph, options))?;
+    let verdict =
+        keywords.run(|run| keywords.inspect_options(run), |options| unitide::verify(graph, options))?;
     let findings = json!({
         "k": verdict.k,
         "unitigs": verdict.unitigs,
@@ -38,7 +39,8 @@ pub fn verify(keywords: Keywords<'_>) -> PyResult<String> {
 #[pyfunction]
 pub fn compare(keywords: Keywords<'_>) -> PyResult<String> {
     let (first, second) = (keywords.path("first")?, keywords.path("second")?);
-    let comparison = keywords.run(|run| keywords.inspect_options(run), |options| unitide::compare(first, second, options))?;
+    let comparison = keywords
+        .run(|run| keywords.inspect_options(run), |options| unitide::compare(first, second, options))?;
     let findings = json!({
         "unitigs": comparison.unitigs,
         "counts_compared": comparison.counts_compared,

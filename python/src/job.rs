@@ -52,7 +52,13 @@ impl Job {
     /// Makes a job, and the options through which the job hears of a call's events and stops the call.
     pub fn new(listener: Option<Py<PyAny>>) -> (Self, RunOptions) {
         let (sender, messages) = mpsc::channel();
-        let job = Self { listener, token: CancelToken::new(), sender, messages: messages.into(), steps: Arc::default() };
+        let job = Self {
+            listener,
+            token: CancelToken::new(),
+            sender,
+            messages: messages.into(),
+            steps: Arc::default(),
+        };
         let mut options = RunOptions::default();
         // Python ends on SIGTERM, and at its exit, without waiting for a call to clear up.
         options.unnamed_scratch = true;
@@ -77,7 +83,11 @@ impl Job {
     }
 
     /// Runs `call` on a thread of its own, and returns its result or the exception that has interrupted it.
-    pub fn run<T: Send + 'static>(&self, py: Python<'_>, call: impl FnOnce() -> T + Send + 'static) -> PyResult<T> {
+    pub fn run<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        call: impl FnOnce() -> T + Send + 'static,
+    ) -> PyResult<T> {
         self.run_fed(py, || Ok(()), call)
     }
 

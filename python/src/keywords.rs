@@ -56,8 +56,11 @@ impl<'py> Keywords<'py> {
 
     /// The value that `parse` makes of the text of the keyword `name`, if that keyword is given.
     fn parsed<T>(&self, name: &str, parse: fn(&str) -> unitide::Result<T>) -> PyResult<Option<T>> {
-        let refuse = |text, error| bad_argument(self.0.py(), &format!("invalid value {text:?} for {name}: {error}"));
-        self.get::<String>(name)?.map(|text| parse(&text).map_err(|error| refuse(text.clone(), error))).transpose()
+        let refuse =
+            |text, error| bad_argument(self.0.py(), &format!("invalid value {text:?} for {name}: {error}"));
+        self.get::<String>(name)?
+            .map(|text| parse(&text).map_err(|error| refuse(text.clone(), error)))
+            .transpose()
     }
 
     /// A job for the call, and the threads, memory and scratch with which to run it.
@@ -111,7 +114,9 @@ impl<'py> Keywords<'py> {
     pub fn match_rule(&self) -> PyResult<MatchRule> {
         let mut rule = MatchRule::default();
         fill!(rule, self; threshold);
-        rule.of = self.choice("of", &[("found", Denominator::Found), ("all", Denominator::All)])?.unwrap_or_default();
+        rule.of = self
+            .choice("of", &[("found", Denominator::Found), ("all", Denominator::All)])?
+            .unwrap_or_default();
         Ok(rule)
     }
 

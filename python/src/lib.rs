@@ -21,7 +21,9 @@ mod _native {
     #[pymodule_export]
     use crate::colors::{Colors, read_matrix};
     #[pymodule_export]
-    use crate::commands::{assemble, build, clean, colors, components, count, dump, index, matrix, pseudoalign, query};
+    use crate::commands::{
+        assemble, build, clean, colors, components, count, dump, index, matrix, pseudoalign, query,
+    };
     #[pymodule_export]
     use crate::index::Index;
     #[pymodule_export]

@@ -33,7 +33,11 @@ pub struct Unitigs {
 #[pymethods]
 impl Unitigs {
     #[staticmethod]
-    fn of_sequences(py: Python<'_>, sequences: Bound<'_, PyIterator>, keywords: Keywords<'_>) -> PyResult<Self> {
+    fn of_sequences(
+        py: Python<'_>,
+        sequences: Bound<'_, PyIterator>,
+        keywords: Keywords<'_>,
+    ) -> PyResult<Self> {
         let (job, run) = keywords.job()?;
         let options = keywords.build_options(run)?;
         let (sender, batches) = mpsc::channel();
@@ -56,7 +60,8 @@ impl Unitigs {
         fill!(options, keywords; k, links, kmer_counts);
         options.colors = keywords.color_input()?;
         options.run = run;
-        let unitigs = job.run(py, move || unitide::read_graph(graph, &options))?.map_err(|error| raised(py, &error))?;
+        let unitigs =
+            job.run(py, move || unitide::read_graph(graph, &options))?.map_err(|error| raised(py, &error))?;
         Ok(Self { k: unitigs.k(), job, rest: Some(unitigs).into() })
     }
 

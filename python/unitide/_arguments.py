@@ -112,4 +112,8 @@ _CHECKS: dict[str, Callable[[str, object], object]] = {
 def checked(**keywords: object) -> dict[str, object]:
     """Checks a call's keywords, and returns those that are given. `None` stands for a keyword's default."""
     given = {name: value for name, value in keywords.items() if value is not None}
-    return {name: _CHECKS[name](name, value) for name, value in given.items() if value is not False or _CHECKS[name] is _switch}
+    return {
+        name: _CHECKS[name](name, value)
+        for name, value in given.items()
+        if value is not False or _CHECKS[name] is _switch
+    }

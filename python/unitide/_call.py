@@ -17,6 +17,8 @@ def call(native: Callable[[dict[str, object]], _Result], arguments: Mapping[str,
     listener = Listener(rest.pop("progress", None), bool(rest.pop("quiet", False)))
     rows = sample_list(rest.get("samples"))
     keywords = checked(**rest) if rows is None else checked(**rest | {"samples": None}) | {"sample_list": rows}
-    if "inputs" in rest and not any(keywords.get(name) for name in ("inputs", "list", "samples", "sample_list", "graphs")):
+    if "inputs" in rest and not any(
+        keywords.get(name) for name in ("inputs", "list", "samples", "sample_list", "graphs")
+    ):
         raise ArgumentError("inputs is empty: it takes one path or more, like the command's INPUT")
     return native(keywords | {"listener": listener})

@@ -150,12 +150,20 @@ class Index:
     colours = colors
 
     @overload
-    def pseudoalign(self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[False] = False) -> list[str]: ...
+    def pseudoalign(
+        self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[False] = False
+    ) -> list[str]: ...
     @overload
-    def pseudoalign(self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[True]) -> dict[str, int]: ...
+    def pseudoalign(
+        self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[True]
+    ) -> dict[str, int]: ...
     @overload
-    def pseudoalign(self, sequence: Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False) -> list[Any]: ...
-    def pseudoalign(self, sequence: Letters | Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False) -> object:
+    def pseudoalign(
+        self, sequence: Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False
+    ) -> list[Any]: ...
+    def pseudoalign(
+        self, sequence: Letters | Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False
+    ) -> object:
         """The names of the samples that have at least this share of a sequence's k-mers, and one or more.
 
         With `hits`, the answer is a dictionary that also tells how many of the k-mers each such sample has.

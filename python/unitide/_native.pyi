@@ -1,7 +1,28 @@
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias, final
 
-__all__ = ['VERSION', 'Array', 'Colors', 'Index', 'Unitigs', 'assemble', 'build', 'clean', 'colors', 'compare', 'components', 'count', 'dump', 'index', 'matrix', 'pseudoalign', 'query', 'read_matrix', 'stats', 'verify']
+__all__ = [
+    "VERSION",
+    "Array",
+    "Colors",
+    "Index",
+    "Unitigs",
+    "assemble",
+    "build",
+    "clean",
+    "colors",
+    "compare",
+    "components",
+    "count",
+    "dump",
+    "index",
+    "matrix",
+    "pseudoalign",
+    "query",
+    "read_matrix",
+    "stats",
+    "verify",
+]
 
 VERSION: str
 
@@ -24,6 +45,7 @@ def compare(keywords: _Keywords) -> str: ...
 def stats(keywords: _Keywords) -> str: ...
 def verify(keywords: _Keywords) -> str: ...
 def read_matrix(keywords: _Keywords) -> tuple[list[str], list[str], list[Array]]: ...
+
 @final
 class Array:
     @property

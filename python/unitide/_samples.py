@@ -59,7 +59,9 @@ def _of_frame(frame: Frame) -> list[Row]:
     """Finds the columns as in a table's file. The names may also be the frame's index."""
     are_there = frame.notna().to_dict("list")
     columns = {
-        str(heading): [list(several(cell)) if is_there else [] for cell, is_there in zip(cells, are_there[heading], strict=True)]
+        str(heading): [
+            list(several(cell)) if is_there else [] for cell, is_there in zip(cells, are_there[heading], strict=True)
+        ]
         for heading, cells in frame.to_dict("list").items()
     }
     has_own_index = frame.index.name is not None or any(isinstance(label, str) for label in frame.index)
@@ -68,7 +70,11 @@ def _of_frame(frame: Frame) -> list[Row]:
     min_counts = columns.pop(next(filter(_MIN_COUNT_HEADING.fullmatch, columns), ""), [[]] * len(names))
     files = [column for column in columns.values() if any(_names_files(item) for cell in column for item in cell)]
     return [
-        (str(name[0]) if name else "", _paths(item for column in files for item in column[row]), _min_count(min_counts[row]))
+        (
+            str(name[0]) if name else "",
+            _paths(item for column in files for item in column[row]),
+            _min_count(min_counts[row]),
+        )
         for row, name in enumerate(names)
     ]
 

@@ -74,7 +74,8 @@ fn try_every_command(shape: fn(&mut Rng, usize, usize) -> Samples) {
 /// Tries the commands that read sequences. They leave `plain.fa` and `colored.gfa`, and a copy of each that
 /// has been built again from the graph itself.
 fn make_graphs(trial: &mut Trial, k: usize) {
-    let mut check = |command: String, files: &[&str]| trial.check(&format!("{command} -k {k}"), PROCESSES, files);
+    let mut check =
+        |command: String, files: &[&str]| trial.check(&format!("{command} -k {k}"), PROCESSES, files);
     check(format!("build {INPUTS} -a 1 --kmer-counts -o plain.fa"), &["plain.fa"]);
     check(
         format!("build {INPUTS} --colors --kmer-counts -o colored.gfa"),

@@ -72,7 +72,8 @@ impl Trial {
         if self.folder.names().iter().any(|name| name.starts_with("unitide-")) {
             return Err(format!("{command}: scratch is left"));
         }
-        let read = |name: &&str| fs::read(self.folder.path(name)).map_err(|error| format!("{command}: {error}"));
+        let read =
+            |name: &&str| fs::read(self.folder.path(name)).map_err(|error| format!("{command}: {error}"));
         [Ok(stdout)].into_iter().chain(files.iter().map(read)).collect()
     }
 

@@ -30,7 +30,10 @@ fn records(folder: &Folder, name: &str, count: usize, bases: usize) {
 fn homopolymers_of_many_lengths_are_counted_as_without_colours() {
     let folder = Folder::new();
     let mut rng = Rng(3);
-    folder.fasta("one.fa", &[String::from_iter((0..3000).map(|_| rng.dna(50) + &"A".repeat(31 + rng.below(70))))]);
+    folder.fasta(
+        "one.fa",
+        &[String::from_iter((0..3000).map(|_| rng.dna(50) + &"A".repeat(31 + rng.below(70))))],
+    );
     assert!(wrapped(&folder, "", "build --colors one.fa -m 20M -w 1 --kmer-counts -o g.fa").status.success());
     folder.ok("build one.fa -a 1 --kmer-counts -o plain.fa");
     assert!(folder.ok("compare g.fa plain.fa --no-colors").contains("and counts"));
@@ -57,13 +60,21 @@ fn with_many_samples_a_refusal_keeps_its_limit_and_names_one_that_is_enough() {
     records(&folder, "r.fa", 100_000, 40);
     records(&folder, "q.fa", 1, 100);
     folder.ok("build --color-by record r.fa -o g.fa.zst --index g.udx");
-    for command in ["pseudoalign g.udx q.fa --format hits", "build --color-by record r.fa -o h.fa", "colors g.fa.zst --sets"] {
+    for command in [
+        "pseudoalign g.udx q.fa --format hits",
+        "build --color-by record r.fa -o h.fa",
+        "colors g.fa.zst --sets",
+    ] {
         let (_, refusal, _) = measured(&folder, &format!("{command} -w 1 -m 8M"));
-        let least: f64 = refusal.split_once("at least -m ").unwrap().1.trim().trim_end_matches('M').parse().unwrap();
+        let least: f64 =
+            refusal.split_once("at least -m ").unwrap().1.trim().trim_end_matches('M').parse().unwrap();
         let (status, messages, mib) = measured(&folder, &format!("{command} -w 1 -m {least}M"));
         assert!(status == Some(0) && mib <= least, "{command}: {mib} of {least} MiB: {messages}");
     }
-    folder.write("long.fa", String::from_iter((0..300_000).map(|number| format!(">sample_{number:053}\nACGT\n"))));
+    folder.write(
+        "long.fa",
+        String::from_iter((0..300_000).map(|number| format!(">sample_{number:053}\nACGT\n"))),
+    );
     let (status, _, mib) = measured(&folder, "build --color-by record long.fa -w 1 -m 20M -o h.fa");
     assert!(status == Some(1) && mib <= 20.0, "{mib} MiB");
     // Each k-mer is in one record, so each set has one sample.
@@ -80,7 +91,10 @@ fn a_name_that_starts_with_a_quote_is_quoted_and_is_no_sample() {
     assert_eq!(folder.ok("query g.udx r.fa"), "name\tkmers\tfound\n\"\"\"=1\"\"\"\t3\t3\nb\"\t1\t1\n");
     folder.write("one.fa", ">\"a\nAACCTGA\n");
     for layout in ["--serial", "-w 2"] {
-        assert_eq!(folder.ok(&format!("components one.fa -k 5 {layout}")), "unitig\tcomponent\n\"\"\"a\"\t0\n");
+        assert_eq!(
+            folder.ok(&format!("components one.fa -k 5 {layout}")),
+            "unitig\tcomponent\n\"\"\"a\"\t0\n"
+        );
     }
 }
 
@@ -97,9 +111,10 @@ fn a_file_that_is_cut_while_in_use_is_harmless_or_an_error() {
     records(&folder, "r.fa", 10_000, 60);
     folder.ok("build --color-by record r.fa -o g.fa --index g.udx");
     let graph = folder.read("g.fa");
-    for (command, file, status) in
-        [("matrix - --colors-file g.fa.colors --format fulgor -o f", "g.fa.colors", 0), ("query g.udx - -o q", "g.udx", 1)]
-    {
+    for (command, file, status) in [
+        ("matrix - --colors-file g.fa.colors --format fulgor -o f", "g.fa.colors", 0),
+        ("query g.udx - -o q", "g.udx", 1),
+    ] {
         let mut child = folder.command(command).stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let mut input = child.stdin.take().unwrap();
         // More than a pipe holds, so the command has opened the file by the time that this returns.
@@ -119,11 +134,19 @@ fn a_file_system_may_refuse_links_syncs_and_locks() {
     let folder = Folder::new();
     records(&folder, "a.fa", 1, 1000);
     let expected = folder.ok("build a.fa -a 1");
-    for (calls, error) in [("linkat", "EPERM"), ("fsync,fdatasync", "EINVAL"), ("fsync,fdatasync", "EOPNOTSUPP"), ("flock", "ENOLCK")] {
+    for (calls, error) in [
+        ("linkat", "EPERM"),
+        ("fsync,fdatasync", "EINVAL"),
+        ("fsync,fdatasync", "EOPNOTSUPP"),
+        ("flock", "ENOLCK"),
+    ] {
         let strace = format!("strace -f -qq -o /dev/null -e trace={calls} -e inject={calls}:error={error}");
         let output = wrapped(&folder, &strace, "build a.fa -a 1 --resume -o g.fa");
         assert!(output.status.success(), "{calls}: {}", stderr(&output));
-        assert_eq!((folder.read("g.fa"), folder.names()), (expected.clone(), vec!["a.fa".into(), "g.fa".into()]));
+        assert_eq!(
+            (folder.read("g.fa"), folder.names()),
+            (expected.clone(), vec!["a.fa".into(), "g.fa".into()])
+        );
         std::fs::remove_file(folder.path("g.fa")).unwrap();
     }
 }

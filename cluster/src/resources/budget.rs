@@ -59,22 +59,6 @@ impl Budget {
 /// A percentage of a worker's memory budget.
 pub type Share = usize;
 
-/// The buffers that a worker holds at once in one phase of a job.
-#[derive(Clone, Copy, Debug)]
-pub struct PhasePlan {
-    /// The name of the phase.
-    pub name: &'static str,
-    /// The percentage of the memory budget that each buffer takes. A buffer that is held twice is listed twice.
-    pub shares: &'static [Share],
-}
-
-impl PhasePlan {
-    /// Returns the percentage of the memory budget that the phase takes. Tests check that this is at most 100.
-    pub fn total(&self) -> Share {
-        self.shares.iter().sum()
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

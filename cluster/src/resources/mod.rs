@@ -13,6 +13,6 @@ mod signals;
 
 pub use allocator::Allocator;
 pub(crate) use allocator::{explain_refused_memory, explain_refused_thread};
-pub use budget::{Budget, Needs, PhasePlan, Share};
+pub use budget::{Budget, Needs, Share};
 pub use cleanup::RemoveOnAbort;
 pub use limits::Resources;

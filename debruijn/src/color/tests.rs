@@ -11,7 +11,7 @@ fn set_of(members: impl IntoIterator<Item = usize>, samples: usize) -> SampleSet
 /// Encodes `sets` as a colours file, with two k-mers for each set. Returns the file, and the sets in file order.
 fn file_of(sets: Vec<SampleSet>, samples: usize) -> (Vec<u8>, Vec<SampleSet>) {
     let by_key: std::collections::BTreeMap<_, _> =
-        sets.into_iter().map(|set| (key::of(&set, samples), set)).collect();
+        sets.into_iter().map(|set| (key::of(&Vec::from_iter(set.blocks()), samples), set)).collect();
     let mut encoder = SetEncoder::new(samples);
     by_key.keys().for_each(|key| _ = encoder.add(key, 2));
     let (coded, totals) = encoder.finish();
