@@ -37,13 +37,13 @@ pub struct ComponentsSummary {
     pub components: u64,
     /// The unitigs in the largest.
     pub largest: u64,
-    /// The rounds that the dataflow took, or 0 for the plain search.
+    /// The number of passes over the graph: 1, or 0 for the serial reference.
     pub rounds: u64,
 }
 
 /// Writes a table of each unitig's name and its connected component, in the graph's order.
 ///
-/// Components are numbered from 0 as they first appear. The job holds at most 240 bytes for each
+/// Components are numbered from 0 as they first appear. The job holds 40 bytes for each
 /// unitig, and fails once it has counted them if they would not fit.
 ///
 /// ```

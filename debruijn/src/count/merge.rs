@@ -2,9 +2,8 @@
 
 use std::hint::select_unpredictable;
 
-use super::colored::TallyMerger;
 use crate::cpu::accelerated;
-use crate::kmer::{Kmer, with_words};
+use crate::kmer::Kmer;
 use crate::superkmer::{COUNT_BITS, Framing, HEADER, Header, LONGEST_RECORD, count_flags, count_of};
 
 /// Merges equal super-k-mer records into fewer records with the same total counts, at any k.
@@ -31,15 +30,6 @@ pub trait Merge {
 
     /// Moves the records that are still in the merger to the end of `merged`.
     fn finish(&mut self, merged: &mut Vec<u8>);
-}
-
-/// Makes a merger of equal super-k-mers that takes at most about `memory` bytes.
-pub fn merger(framing: Framing, memory: usize) -> Box<dyn Merge> {
-    let k = framing.k;
-    if framing.has_samples() {
-        return with_words!(k, W, R, Box::new(TallyMerger::<R>::new(k, memory)));
-    }
-    with_words!(k, W, R, Box::new(Merger::<R>::new(k, memory)))
 }
 
 /// Masks that clear a super-k-mer record's count and padding bits, indexed by its number of bases beyond k − 2.

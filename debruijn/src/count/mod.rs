@@ -25,5 +25,19 @@ mod walk;
 
 pub use colored::{SetSink, colored_counter};
 pub use counter::{Counter, counter};
-pub use merge::{Merge, merger};
+pub use merge::Merge;
 pub use solid::{Histogram, Rule};
+
+use self::colored::TallyMerger;
+use self::merge::Merger;
+use crate::kmer::with_words;
+use crate::superkmer::Framing;
+
+/// Makes a merger of equal super-k-mers that takes at most about `memory` bytes.
+pub fn merger(framing: Framing, memory: usize) -> Box<dyn Merge> {
+    let k = framing.k;
+    if framing.has_samples() {
+        return with_words!(k, W, R, Box::new(TallyMerger::<R>::new(k, memory)));
+    }
+    with_words!(k, W, R, Box::new(Merger::<R>::new(k, memory)))
+}
