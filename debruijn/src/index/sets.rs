@@ -102,10 +102,14 @@ impl Sets {
     /// Finds the colour set of each k-mer in `answers`. Returns `None` if a damaged index stores no set near a k-mer.
     #[inline(always)]
     pub(super) fn find(&mut self, bwt: Bwt, marks: SetMarks, answers: &Answers) -> Option<()> {
-        self.find_leaders(marks, answers);
-        self.walk_to_marks(bwt, marks, answers)?;
         self.by_slot.clear();
         self.by_slot.resize(answers.rows.len(), ABSENT);
+        // An index with no k-mers has no row 0 for the absent k-mers to stand in.
+        if marks.marks.0.is_empty() {
+            return Some(());
+        }
+        self.find_leaders(marks, answers);
+        self.walk_to_marks(bwt, marks, answers)?;
         for (index, &(slot, mark)) in self.marked.iter().enumerate() {
             let ahead =
                 self.marked.get(index + PREFETCH_AHEAD).map_or(0, |&(_, mark)| mark * marks.width / 64);
