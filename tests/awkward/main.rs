@@ -60,6 +60,7 @@ fn try_every_command(shape: fn(&mut Rng, usize, usize) -> Samples) {
         for (name, sequences) in INPUTS.split(' ').zip(&samples) {
             trial.folder.fasta(name, sequences);
         }
+        trial.folder.fasta("foreign.fa", &[rng.dna(3 * k)]);
         trial.folder.write("samples.tsv", "a\ta.fa\nb\tb.fa\nc\tc.fa\n");
         let kmer = samples[0].first().map_or_else(|| rng.dna(k), |sequence| sequence[..k].to_owned());
 
@@ -106,7 +107,7 @@ fn read_graph(trial: &mut Trial, graph: &str, k: usize, kmer: &str) {
         (format!("compare {graph} again.{graph}"), ONE_THREAD, &[]),
         (format!("stats {index}"), ONE_THREAD, &[]),
         (format!("query {index} {INPUTS}"), THREADS, &[]),
-        (format!("query {index} c.fa --per-kmer"), THREADS, &[]),
+        (format!("query {index} c.fa foreign.fa --per-kmer"), THREADS, &[]),
         (format!("neighbors {index} {kmer}"), ONE_THREAD, &[]),
         (format!("dump {index}"), ONE_THREAD, &[]),
     ] {
@@ -121,7 +122,7 @@ fn read_colors(trial: &mut Trial, k: usize) {
         "colors colored.gfa.udx --sets",
         "matrix colored.gfa",
         "matrix colored.gfa --format pyseer --rows runs",
-        "pseudoalign colored.gfa.udx a.fa b.fa c.fa",
+        "pseudoalign colored.gfa.udx a.fa b.fa c.fa foreign.fa",
         "pseudoalign records.udx c.fa --format hits --threshold 0.5",
     ] {
         trial.check(&format!("{command} -k {k}"), THREADS, &[]);
