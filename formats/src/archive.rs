@@ -1,6 +1,6 @@
 //! Walks through a tar archive, and lends out each sequence file in it as a stream.
 //!
-//! The `tar` crate parses the headers. Its own iterator borrows the archive, so a reader could not keep it.
+//! The `tar` crate parses the headers. That crate's iterator is not used, because it borrows the archive.
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -15,9 +15,9 @@ use crate::text::Text;
 use crate::text::window::{ByteStream, Supply};
 use crate::{Cause, lock};
 
-/// The size of a header. Every member's data are padded to a multiple of this size.
+/// The bytes of a tar header. The data of every archive member are padded to a multiple of this size.
 const BLOCK: u64 = 512;
-/// The most bytes of a long name, or of the extended attributes of one member.
+/// The most bytes that are accepted for a tar member's long name, or for its extended attributes.
 const MAX_EXTENSION: usize = 1 << 20;
 const CUT_OFF: Cause = Cause::CutOffStream("tar");
 
@@ -35,7 +35,7 @@ pub struct Archive {
     pub text: Arc<Mutex<Text>>,
     /// The offset in `text` of the next header.
     next_header: u64,
-    /// The warnings about the members that were passed over.
+    /// The warnings about the archive members that were skipped.
     pub findings: Findings,
 }
 
@@ -47,7 +47,7 @@ impl Archive {
     /// Moves to the next member that is named as a sequence file, and returns its name and its bytes.
     pub fn next_member(&mut self) -> Result<Option<(PathBuf, ByteStream)>, Cause> {
         let text = &mut *lock(&self.text);
-        // An earlier entry may state the name and the size of a member, where its header has no room.
+        // A name or a size that does not fit in a member's tar header is stated by an extension entry before it.
         let mut stated_name = None;
         let mut stated_size = None;
         while let Some(header) = read_header(text, self.next_header)? {
@@ -85,7 +85,7 @@ impl Archive {
     }
 }
 
-/// Whether a member is a sequence file. If it is not, `findings` gains what the user should hear of that.
+/// Whether the tar member `name` is a sequence file. If not, any warning about skipping it is added to `findings`.
 fn is_wanted(kind: EntryType, name: &Path, findings: &mut Findings) -> Result<bool, Cause> {
     let has_sequences = is_sequence_name(name);
     let is_file = matches!(kind, EntryType::Regular | EntryType::Continuous);
@@ -124,7 +124,7 @@ fn read_header(text: &mut Text, offset: u64) -> Result<Option<Header>, Cause> {
     }
 }
 
-/// Reads the `size` bytes of an entry that describes the next member.
+/// Reads the `size` bytes of a tar extension entry, which holds the next member's long name or attributes.
 fn read_extension(text: &mut Text, size: u64) -> Result<Vec<u8>, Cause> {
     if size > MAX_EXTENSION as u64 {
         return Err(Cause::TooLong { what: "the description of a member", limit: MAX_EXTENSION });
@@ -141,7 +141,6 @@ fn damaged(detail: impl ToString) -> Cause {
     Cause::Damaged { codec: "tar", detail: debruijn::shown::printable(&detail.to_string()) }
 }
 
-/// The bytes of the archive's current member.
 struct MemberBytes {
     text: Arc<Mutex<Text>>,
     left: u64,

@@ -1,16 +1,16 @@
-//! Compressing an output in members, each of which any thread can make by itself.
+//! Compresses an output in members: independent blocks, which any thread can compress and which are then concatenated.
 //!
-//! Members are cut at fixed offsets of the text. So the compressed bytes follow from the text alone.
+//! Members are cut at fixed offsets of the text, so the compressed bytes do not depend on the number of threads.
 
 use std::io::{self, Write};
 
 use flate2::{Compress, Compression, FlushCompress, Status};
 use serde::{Deserialize, Serialize};
 
-/// On DNA, higher levels gain a few percent and take several times as long.
+/// The compression level for gzip. On DNA, higher levels gain a few percent and take several times as long.
 const GZIP_LEVEL: u32 = 3;
 const ZSTD_LEVEL: i32 = 2;
-/// The lowest levels of xz and bzip2 whose window holds a whole member.
+/// The lowest levels of xz and bzip2 whose window covers all the text of one independently compressed block.
 const XZ_LEVEL: u32 = 0;
 const BZIP2_LEVEL: u32 = 3;
 
@@ -25,7 +25,7 @@ pub const BGZF_END: &[u8; 28] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x
 /// A format that outputs are compressed in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Codec {
-    /// Gzip in marked blocks, which other tools can read in parallel too.
+    /// BGZF: gzip in marked blocks, which other tools can read in parallel too.
     Bgzf,
     /// Zstd frames with checksums.
     Zstd,
@@ -50,7 +50,7 @@ impl Codec {
         })
     }
 
-    /// The text in every member but the last.
+    /// The bytes of text in each member (independently compressed block) of a file, except the last member.
     pub fn member_text(self) -> usize {
         match self {
             Self::Bgzf => 0xff00,
@@ -59,7 +59,7 @@ impl Codec {
         }
     }
 
-    /// The memory of compressing one member: its text, the result and the compressor.
+    /// The bytes of memory needed to compress one block: its text, the result and the compressor.
     pub fn memory(self) -> usize {
         match self {
             Self::Bgzf => 768 << 10,
@@ -68,13 +68,13 @@ impl Codec {
         }
     }
 
-    /// The members that hold a `text` of any length, which are none for no text.
+    /// Compresses `text`, of any length, as a series of independent blocks. An empty `text` gives no bytes.
     pub fn compress_all(self, text: &[u8]) -> io::Result<Vec<u8>> {
         let members = text.chunks(self.member_text()).map(|part| self.compress(part));
         members.collect::<io::Result<Vec<_>>>().map(|members| members.concat())
     }
 
-    /// The member that holds `text`.
+    /// Compresses `text` as one member: a block that can be decompressed without the rest of the file.
     pub fn compress(self, text: &[u8]) -> io::Result<Vec<u8>> {
         match self {
             Self::Bgzf if text.is_empty() => Ok(BGZF_END.to_vec()),
@@ -102,7 +102,7 @@ impl Codec {
 fn bgzf_block(text: &[u8]) -> io::Result<Vec<u8>> {
     let mut block = Vec::with_capacity(LONGEST_BGZF_BLOCK);
     block.extend_from_slice(&BGZF_HEADER);
-    // A new compressor keeps nothing of an earlier block, which would depend on the thread.
+    // Each block gets a new compressor, so that its bytes cannot depend on what this thread compressed before.
     let status = Compress::new(Compression::new(GZIP_LEVEL), false).compress_vec(
         text,
         &mut block,

@@ -1,4 +1,4 @@
-//! What can be wrong with an input, said in one line.
+//! The errors of reading an input file. Each has a message of one line.
 
 use debruijn::shown::printable;
 use std::fmt;
@@ -11,10 +11,10 @@ pub struct Error(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     path: PathBuf,
-    /// The file within the archive at `path` that is to blame.
+    /// If `path` is an archive, the name of the member in which the error lies.
     member: Option<PathBuf>,
     record: Option<u64>,
-    /// The byte from which `record` counts, where counting from the start would take too long.
+    /// If set, `record` counts from this byte offset, because counting from the file's start would take too long.
     after_byte: Option<u64>,
     cause: Cause,
 }
@@ -28,7 +28,7 @@ impl Error {
         Self(Box::new(Details { path: path.into(), member: None, record, after_byte: None, cause }))
     }
 
-    /// Blames a record, counted from 1. With 0, none has begun and none is blamed.
+    /// Attributes the error to record number `record`, counted from 1. A value of 0 names no record.
     pub fn in_record(mut self, record: u64) -> Self {
         if self.0.cause.is_about_text() {
             self.0.record = (record > 0).then_some(record);
@@ -36,7 +36,7 @@ impl Error {
         self
     }
 
-    /// Blames a file within an archive, if `member` names one.
+    /// Attributes the error to the file `member` within an archive, if `member` is given.
     pub fn in_member(mut self, member: Option<&Path>) -> Self {
         self.0.member = member.map(Path::to_owned);
         self
@@ -52,12 +52,12 @@ impl Error {
         &self.0.path
     }
 
-    /// The record to blame, counted from 1.
+    /// The number of the faulty record, counted from 1 at the start of the file, if that number is known.
     pub fn record(&self) -> Option<u64> {
         self.0.record.filter(|_| self.0.after_byte.is_none())
     }
 
-    /// What is wrong.
+    /// The reason why the input cannot be read.
     pub fn cause(&self) -> &Cause {
         &self.0.cause
     }
@@ -153,7 +153,7 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// Whether the parser's current record is to blame. Reading, decompression and conversion run ahead of it.
+    /// Whether this error lies in the parser's current record. Errors of I/O, decompression and conversion do not.
     fn is_about_text(&self) -> bool {
         use Cause::*;
         !matches!(
@@ -162,17 +162,17 @@ impl Cause {
         )
     }
 
-    /// Blames `record` of a file that is being converted, unless reading or decompression has failed.
+    /// Attributes this error to `record` of a file that is being converted, unless I/O or decompression failed.
     pub(crate) fn before_conversion(self, record: u64) -> Self {
         if self.is_about_text() { Self::Unconvertible { record, cause: Box::new(self) } } else { self }
     }
 
-    /// A byte that has no place in a sequence.
+    /// The error for `byte`, which is not allowed in a sequence.
     pub(crate) fn letter(byte: u8) -> Self {
         if byte == 0 { Self::Zero } else { Self::Letter(byte) }
     }
 
-    /// A byte that stands where something else must.
+    /// The error for the byte `found`, which stands where the format requires `expected`.
     pub(crate) fn unexpected(found: u8, expected: &'static str) -> Self {
         if found == 0 { Self::Zero } else { Self::Unexpected { found, expected } }
     }
@@ -202,7 +202,7 @@ fn byte_hint(byte: u8) -> &'static str {
     }
 }
 
-/// A path as one line of text.
+/// Formats `path` for a one-line message. The path `-` is shown as "standard input".
 pub fn shown_path(path: &Path) -> String {
     if path.as_os_str() == "-" { "standard input".into() } else { printable(&path.to_string_lossy()) }
 }

@@ -1,4 +1,4 @@
-//! What the user should hear about a file that can be read, told once and for a few files only.
+//! Warnings and notes about input files that can still be read. Each kind is reported for a few files only.
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -7,7 +7,7 @@ use crate::error::shown_path;
 use crate::lock;
 use crate::notice::{Notice, Notices};
 
-/// The most files that are named for one kind of finding.
+/// The most files that are named in messages for one kind of warning or note.
 const NAMED_FILES: usize = 3;
 
 /// Something about a file that may surprise its user.
@@ -72,17 +72,16 @@ impl Finding {
     }
 }
 
-/// A set of findings.
+/// A set of kinds of warnings and notes about a file, with a bit for each [`Finding`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Findings(u16);
 
 impl Findings {
-    /// This set, with `finding` too if it `holds`.
+    /// Returns this set, with `finding` added if `holds` is true.
     pub fn with(self, finding: Finding, holds: bool) -> Self {
         Self(self.0 | u16::from(holds) << finding as u8)
     }
 
-    /// The findings that are in this set or in `other`.
     pub fn union(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
@@ -92,15 +91,15 @@ impl Findings {
     }
 }
 
-/// Passes each finding on once for a file, however many readers come upon it.
+/// Remembers which warnings were reported for which files, so that parallel readers do not repeat a warning.
 #[derive(Default)]
 pub struct FindingLog {
-    /// For each kind of finding, the first files that had it.
+    /// For each kind of warning, the files for which that warning has been reported.
     files: Mutex<[Vec<PathBuf>; Finding::ALL.len()]>,
 }
 
 impl FindingLog {
-    /// Tells `notices` those of a file's findings that are new.
+    /// Sends to `notices` each of `findings` that has not been reported yet for the file at `path`.
     pub fn tell(&self, path: &Path, findings: Findings, notices: &Notices) {
         for finding in findings.iter() {
             let files = &mut lock(&self.files)[finding as usize];

@@ -1,28 +1,28 @@
-//! What a reader tells the user about a file that it can read all the same.
+//! Notes and warnings for the user about input files, which do not stop a file from being read.
 
 use std::fmt;
 use std::sync::Arc;
 
-/// One line for the user, which names its file.
+/// A one-line message for the user about an input file. The text includes the file's name.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Notice {
-    /// A choice that the reader made.
+    /// Tells the user how the file was interpreted.
     Note(String),
-    /// Something that is likely not what the user wanted.
+    /// Warns that the file, or the way it is read, is probably not what the user intended.
     Warning(String),
 }
 
-/// Takes notices from any thread. The default drops them.
+/// A callback that receives notes and warnings from any thread. The default callback discards them.
 #[derive(Clone)]
 pub struct Notices(Arc<dyn Fn(Notice) + Send + Sync>);
 
 impl Notices {
-    /// Has `listener` called with each notice.
+    /// Makes a callback that passes each note or warning to `listener`.
     pub fn new(listener: impl Fn(Notice) + Send + Sync + 'static) -> Self {
         Self(Arc::new(listener))
     }
 
-    /// Passes a notice on.
+    /// Passes `notice` to the listener.
     pub fn tell(&self, notice: Notice) {
         (self.0)(notice);
     }

@@ -1,4 +1,4 @@
-//! Graph files.
+//! Reads graph files in FASTA, FASTG and GFA, and finds their colours files.
 
 mod counts;
 pub mod names;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-/// The names of a graph, as hashes long enough that no two meet by chance.
+/// Collects the record names of a graph as 128-bit hashes, which are long enough never to collide by chance.
 pub struct NameSet(Vec<u128>);
 
 impl NameSet {
@@ -17,7 +17,7 @@ impl NameSet {
         self.0.push(hash(name));
     }
 
-    /// Ends the adding.
+    /// Finishes the set, and returns the [`Labels`] that tell apart the records with equal names.
     pub fn into_labels(mut self) -> Labels {
         self.0.sort_unstable();
         let has_shared = self.0.windows(2).any(|pair| pair[0] == pair[1]);
@@ -25,20 +25,20 @@ impl NameSet {
     }
 }
 
-/// What a table calls each record. It holds the sorted hashes of all names, or none if all differ.
+/// Gives each record a unique label for output tables. Holds the sorted hashes of all names, or none if all differ.
 pub struct Labels(Vec<u128>);
 
 impl Labels {
-    /// What to call the record of this name and this number, which counts from 0.
+    /// The unique label of the record with this `name` and this `number`, which counts from 0.
     ///
-    /// That is its name if no other record has it. Otherwise `#` and the number that messages give
-    /// the record, which counts from 1, are added.
+    /// The label is the name itself if no other record has that name. Otherwise `#` and the record's number, counted
+    /// from 1 as in messages, are appended.
     pub fn label<'a>(&self, name: &'a [u8], number: u64) -> Cow<'a, [u8]> {
         if self.0.is_empty() || self.records_named(name) < 2 {
             return Cow::Borrowed(name);
         }
         let mut label = [name, format!("#{}", number + 1).as_bytes()].concat();
-        // Some other record may have just that name.
+        // Another record's real name may equal the label, so add `#` until the label is unique.
         while self.records_named(&label) > 0 {
             label.insert(name.len(), b'#');
         }

@@ -7,7 +7,7 @@ use crate::input::syntax::{Syntax, is_letter};
 use crate::text::{BUFFER, Text, is_line_end, is_space, open_stream};
 use crate::{Cause, Error};
 
-/// Reads the sequences that are to be the rows of a matrix.
+/// Reads the sequences that become the rows of a sequence-by-sample matrix, from a graph, FASTA or a table.
 pub struct Rows {
     source: Source,
     file: RowFile,

@@ -9,46 +9,46 @@ use crate::input::is_pipe;
 use crate::{Cause, Error, shown_path};
 use debruijn::color::{Colors, Defect};
 
-/// What the user says about the colours of the graphs of one command.
+/// The user's options for finding the colours files of the graphs that one command reads.
 pub struct ColorFiles<'a> {
-    /// Whether the graphs are read as plain.
+    /// Whether colours are ignored, so that every graph is read as uncoloured.
     pub are_ignored: bool,
-    /// The files that are not yet given to a graph. Each coloured graph takes the first.
+    /// The colours files that the user named and no graph has taken yet. Each coloured graph takes the first.
     pub named: &'a [PathBuf],
 }
 
-/// A graph file that can be opened, any number of times unless it is a pipe.
+/// A graph file with its k and its colours. It can be opened any number of times, unless it is a pipe.
 #[derive(Clone, Debug)]
 pub struct Source {
-    /// The path, as it was given.
+    /// The path of the graph file, as the user gave it.
     pub path: PathBuf,
-    /// The k that the user gave, or that the colours have.
+    /// The k that the user gave, or else the k of the colours file.
     pub k: Option<usize>,
-    /// Its colours, if it has any.
+    /// The graph's colours, if it has any, and how its colour tags are treated.
     pub coloring: Coloring,
 }
 
 impl Source {
-    /// A graph that is read as plain, whatever its tags.
+    /// The graph at `path`, read as uncoloured even if it has colour tags.
     pub fn plain(path: &Path, k: Option<usize>) -> Self {
         Self { path: path.into(), k, coloring: Coloring::Ignored }
     }
 
-    /// Looks at the first record, and opens the colours if it has any.
+    /// Checks whether the first record of the graph at `path` has colour tags, and if so opens the colours file.
     ///
     /// A pipe is not touched, and counts as coloured if a colours file is named for it.
     pub fn find(path: &Path, k: Option<usize>, files: &mut ColorFiles<'_>) -> Result<Self, Error> {
         if files.are_ignored {
             return Ok(Self::plain(path, k));
         }
-        // However large a window is, only as much of it is touched as is decompressed.
+        // No memory limit is needed: only as much of a decompressor's window is touched as is decompressed.
         let open = || Reader::open(path, None, u64::MAX).or_else(|_| Reader::open(path, k, u64::MAX));
         let has_runs = if is_pipe(path) { None } else { open()?.starts_with_runs() };
         let named = if has_runs == Some(false) { None } else { files.named.split_off_first() };
         let coloring = match (named.cloned().or_else(|| colors_beside(path)), has_runs) {
             (Some(file), _) if named.is_some() || has_runs == Some(true) => open_colors(file)?,
             (None, Some(true)) => return Err(missing_colors(path)),
-            // A graph with no records is coloured if the colours beside it are those of one.
+            // A graph with no records is coloured if the colours file beside it has no colour sets either.
             (Some(file), None) if !is_pipe(path) => {
                 let is_of_empty =
                     |coloring: &Coloring| coloring.colors().is_some_and(|colors| colors.sets() == 0);
@@ -59,7 +59,7 @@ impl Source {
         Self { path: path.into(), k: coloring.colors().map(|colors| colors.k), coloring }.with_k(k)
     }
 
-    /// The same graph at a given `k`, if there is one. Colours of another are refused.
+    /// Sets the graph's k to `k`, if that is given. Returns an error if the graph's colours have a different k.
     pub fn with_k(self, k: Option<usize>) -> Result<Self, Error> {
         if let (Coloring::Colored(colors, file), Some(k)) = (&self.coloring, k)
             && colors.k != k
@@ -72,12 +72,12 @@ impl Source {
         Ok(Self { k: k.or(self.k), ..self })
     }
 
-    /// Its colours, if it has any.
+    /// The graph's sample names and colour sets, if it is coloured.
     pub fn colors(&self) -> Option<&Arc<Colors>> {
         self.coloring.colors()
     }
 
-    /// The graph's file, and that of its colours.
+    /// The path of the graph file, followed by the path of its colours file if it has one.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         let colors =
             if let Coloring::Colored(_, file) = &self.coloring { Some(file.as_path()) } else { None };
@@ -96,17 +96,17 @@ impl Source {
         if is_pipe(&self.path) { 0 } else { self.open(u64::MAX).map_or(0, |reader| reader.decoder_memory()) }
     }
 
-    /// The means to read it in ranges, if it can be.
+    /// Prepares to read the graph in parallel byte ranges. Returns `None` if the file cannot be read that way.
     pub fn ranges(&self) -> Option<Ranges> {
         Ranges::open(&self.path, self.k, self.coloring.clone())
     }
 
-    /// Its stored bytes, unless it is a pipe.
+    /// The size of the graph file in bytes, before decompression, or `None` for a pipe.
     pub fn size(&self) -> Option<u64> {
         self.path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len())
     }
 
-    /// Where the colours of a graph go by default.
+    /// The default path of the colours file of `graph`: the graph's path with `.colors` added.
     pub fn colors_path(graph: &Path) -> PathBuf {
         graph.with_added_extension("colors")
     }

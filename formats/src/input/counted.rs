@@ -10,15 +10,15 @@ use crate::graph::read::{Event, Reader};
 use crate::input::parse::Sink;
 use crate::input::{BATCH_BASES, Batch, Options, pack};
 
-/// The most bytes of one unitig's letters, or of its counts, that are held in memory. The rest wait in an
-/// unnamed temporary file, because the counts may come after all the letters.
+/// The most bytes of one unitig's letters, or of its k-mer counts, that are held in memory. Any more go to an unnamed
+/// temporary file. They must be stored because a file may give the counts after all the letters.
 const UNITIG_MEMORY: usize = 256 << 10;
 /// The most k-mers that are added to a batch at a time.
 const STEP: u64 = 4 << 10;
-/// What such a reader takes beyond the memory of any other.
+/// The extra bytes of memory that a reader takes when it reads a graph file for its k-mer counts.
 pub const COUNTED_MEMORY: u64 = 2 << 20;
 
-/// A graph file that is being read for its counts.
+/// A graph file that is read as an input, so that each k-mer adds the count stored in the file.
 pub struct CountedGraph {
     pub reader: Reader,
     pub has_ended: bool,
@@ -26,16 +26,16 @@ pub struct CountedGraph {
     /// The letters of the current unitig, and the count of each k-mer if the file has those counts.
     letters: SpooledTempFile,
     counts: SpooledTempFile,
-    /// The k-mers of the current unitig that are in no batch yet.
+    /// The number of k-mers of the current unitig that have not been added to a batch yet.
     kmers_left: u64,
     /// The count of every k-mer of the current unitig, unless each k-mer has its own count.
     mean: Option<u32>,
-    /// The letters that are being added to a batch. The last k − 1 stay for the next step.
+    /// The letters that are being added to a batch. The last k − 1 are kept, as the next k-mers overlap them.
     window: Vec<u8>,
 }
 
 impl CountedGraph {
-    /// Starts on `reader`, and numbers its records from `earlier_records`.
+    /// Starts to read the graph from `reader`, and numbers its records from `earlier_records`.
     pub fn new(reader: Reader, options: &Options, earlier_records: u64) -> Self {
         let [letters, counts] = [UNITIG_MEMORY; 2].map(SpooledTempFile::new);
         let sink = Sink::new(options, earlier_records);
@@ -51,7 +51,7 @@ impl CountedGraph {
         }
     }
 
-    /// Refills `batch`, and sets `has_ended` if that batch is the last.
+    /// Refills `batch` with the graph's next k-mers, and sets `has_ended` if that batch is the last.
     pub fn fill(&mut self, batch: &mut Batch) -> Result<(), Error> {
         self.sink.begin_batch(batch);
         while !self.has_ended && self.sink.batch.bases.len() + self.sink.batch.name_text.len() < BATCH_BASES {

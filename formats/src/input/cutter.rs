@@ -1,6 +1,6 @@
 //! Cuts an input that must be read from its start into pieces, which any thread can then parse.
 //!
-//! A piece ends between two records. Text with no such place, such as a chromosome, is parsed as it is cut.
+//! A piece ends between two records. Text with no record boundary, such as a chromosome, is parsed while it is cut.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -17,22 +17,22 @@ use crate::input::syntax::Syntax;
 use crate::input::{BATCH_BASES, Batch};
 use crate::{Cause, Error, lock};
 
-/// An open input, and how far it has been cut.
+/// Cuts one open input into pieces of text that end between records, so that other threads can parse the pieces.
 pub struct Cutter {
     parts: Parts,
     /// The file that is being cut, or `None` after the last piece.
     source: Option<Source>,
     origin: Arc<Origin>,
-    /// The stored bytes of the pieces so far, and the records of the pieces that were parsed here.
+    /// The bytes read so far, before decompression, and the number of records that the cutter has parsed itself.
     pub bytes_read: u64,
     records: u64,
-    /// The memory that the hungriest file so far has needed beyond a reader's own buffers.
+    /// The most bytes of memory that any file of this input has needed so far, beyond a reader's own buffers.
     pub memory: u64,
 }
 
 #[allow(clippy::large_enum_variant, reason = "there is one for each open file")]
 enum Source {
-    /// `at_cut` is whether the text at hand starts with a record.
+    /// A file of sequences. `at_cut` is whether the unread text starts at a boundary between records.
     Sequences {
         span: Span,
         at_cut: bool,
@@ -40,7 +40,7 @@ enum Source {
     Graph(CountedGraph),
 }
 
-/// The file that a piece comes from.
+/// The input file or archive member from which a piece of text was cut, and that file's format.
 struct Origin {
     input: Input,
     syntax: Syntax,
@@ -49,10 +49,10 @@ struct Origin {
     member_name: Option<PathBuf>,
 }
 
-/// A piece of an input: text that is yet to be parsed, a finished batch, or a fault.
+/// A piece of an input file: text that is yet to be parsed, a parsed batch of bases, or an error.
 #[derive(Default)]
 pub struct Piece {
-    /// The file that the text comes from, while the text is not parsed.
+    /// The file that `text` was cut from, or `None` once nothing is left to parse.
     unparsed: Option<Arc<Origin>>,
     text: Vec<u8>,
     /// The piece's bases, once [`Self::parse`] has succeeded.
@@ -60,14 +60,14 @@ pub struct Piece {
     fault: Option<Fault>,
 }
 
-/// An error in a piece, whose record number is not known until the earlier pieces are counted.
+/// An error in one piece of a file. Its record number in the file is unknown until the earlier pieces are counted.
 pub struct Fault {
     error: Error,
     /// The number of the archive's member, and of the record within the piece, if a record is to blame.
     place: Option<(u32, u64)>,
 }
 
-/// Counts the records of the current file over its pieces, which are added in order.
+/// Counts the records of the current file as its pieces are added in order, to give errors a record number.
 #[derive(Default)]
 pub struct RecordCount {
     member: u32,
@@ -82,12 +82,11 @@ impl Cutter {
         cutter.open_next().map(|()| cutter)
     }
 
-    /// Whether the last piece has been cut.
     pub fn has_ended(&self) -> bool {
         self.source.is_none()
     }
 
-    /// Refills `piece`, or returns false after the last. Unless `defers` is set, the piece is parsed at once.
+    /// Fills `piece` from the input, or returns false at the end. With `defers`, parsing may be left to the caller.
     pub fn cut(&mut self, piece: &mut Piece, defers: bool) -> bool {
         let Some(source) = &mut self.source else { return false };
         let origin = &self.origin;
@@ -196,7 +195,7 @@ impl Origin {
         error.in_member(self.member_name.as_deref())
     }
 
-    /// The fault of the record that `parser` has stopped in.
+    /// The error for `cause`, attributed to the record in which `parser` has stopped.
     fn fault(&self, cause: Cause, parser: &Parser) -> Fault {
         Fault {
             error: self.blame(Error::new(&self.input.path, cause)),
@@ -212,12 +211,12 @@ impl From<Error> for Fault {
 }
 
 impl RecordCount {
-    /// Adds the `records` of the next piece, which comes from the archive's `member`.
+    /// Counts the `records` of the next piece, which comes from archive member number `member` (0 for a plain file).
     pub fn add(&mut self, member: u32, records: u64) {
         *self = Self { member, records: self.before(member) + records };
     }
 
-    /// The error for a `fault` in the next piece, with the record's number in its file.
+    /// Turns a [`Fault`] in the first uncounted piece into an error that has the record's number in its file.
     pub fn locate(&self, Fault { error, place }: Fault) -> Error {
         match place {
             Some((member, record)) => error.in_record(self.before(member) + record),

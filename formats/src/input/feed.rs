@@ -12,16 +12,16 @@ use crate::{Cause, Error, lock};
 
 /// Packs sequences into batches. White space is skipped, and the letters are checked as a file's letters are.
 pub struct Packer<I: Iterator> {
-    /// What errors call the sequences.
+    /// The name by which error messages refer to the sequences, in place of a file name.
     name: &'static Path,
     sequences: std::iter::Fuse<I>,
-    /// The sequence that did not fit the last batch, and how many of its letters are packed.
+    /// The sequence that did not fit in the last batch, and how many of its letters are already packed.
     rest: Option<(I::Item, usize)>,
     sink: Sink,
 }
 
 impl<I: Iterator<Item: AsRef<[u8]>>> Packer<I> {
-    /// Starts on `sequences`, which errors call `name`.
+    /// Starts to pack `sequences` for k-mers of length `k`. Error messages refer to the sequences as `name`.
     pub fn new(name: &'static Path, sequences: I, k: usize) -> Self {
         Self { name, sequences: sequences.fuse(), rest: None, sink: Sink::new(&Options::new(k), 0) }
     }
@@ -52,7 +52,7 @@ impl<I: Iterator<Item: AsRef<[u8]>>> Packer<I> {
     }
 }
 
-/// Some letters of the open record, and the sink that they go to.
+/// A job that packs some letters of the current record into a [`Sink`], with the best vector kernel.
 struct Letters<'a>(&'a [u8], &'a mut Sink);
 
 impl WithKernel for Letters<'_> {
@@ -68,9 +68,9 @@ impl WithKernel for Letters<'_> {
 /// Gives the next batch of an input, or `None` after the last batch.
 pub type BatchSource = Box<dyn FnMut() -> Result<Option<Batch>, Error> + Send>;
 
-/// An input whose batches come ready-made, for any number of threads to take.
+/// An input that supplies packed batches of bases instead of text. Any number of threads may take batches.
 pub struct Feed {
-    /// The batches that a sample has drawn, and the source of the later batches.
+    /// The batches that were read in advance for sampling, and the source of all later batches.
     batches: Mutex<(VecDeque<Batch>, BatchSource)>,
     ended: AtomicBool,
 }
@@ -84,7 +84,7 @@ impl Feed {
         self.ended.load(Ordering::Relaxed)
     }
 
-    /// Replaces `batch` with the next one, or returns false at the end.
+    /// Replaces `batch` with the next batch of the input, or returns false at the end.
     pub fn next(&self, batch: &mut Batch) -> Result<bool, Error> {
         let (sampled, source) = &mut *lock(&self.batches);
         let next = if sampled.is_empty() && !self.has_ended() { source()? } else { sampled.pop_front() };

@@ -1,4 +1,4 @@
-//! One input: the few bytes that are kept of it for a whole run, and what its readers need.
+//! One input file: the few facts that are kept about it for a whole run, and the state that its readers need.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -13,7 +13,7 @@ use crate::text::window::ByteStream;
 use crate::text::{BUFFER, open_stream};
 use crate::{Cause, Error};
 
-/// What it takes to read a file from its middle.
+/// The facts that a reader needs in order to start in the middle of a file: its syntax and its compression.
 #[derive(Clone, Copy)]
 pub struct RangeAccess {
     pub syntax: Syntax,
@@ -22,54 +22,52 @@ pub struct RangeAccess {
     pub preamble: u32,
 }
 
-/// What is kept of each input. A run may have a million of these.
+/// The facts kept about each input file. The struct is small, because a run may have a million inputs.
 #[derive(Clone, Copy, Default)]
 pub struct Entry {
-    /// The stored size; 0 for a pipe.
+    /// The file's size in bytes, before decompression. It is 0 for a pipe.
     pub size: u64,
-    /// `None` if the input has to be read from its start.
+    /// How to start reading in the middle of the file, or `None` if the file must be read from its start.
     pub access: Option<RangeAccess>,
     pub is_pipe: bool,
-    /// Whether it is a file of FASTQ.
     pub is_fastq: bool,
-    /// Whether it is in another format, which is converted to FASTA or FASTQ.
+    /// Whether the file is in a format such as BAM or GenBank, which is converted to FASTA or FASTQ.
     pub is_converted: bool,
     pub is_archive: bool,
-    /// Whether all of its text is shorter than [`HEAD`].
+    /// Whether the file's whole decompressed text is shorter than [`HEAD`] bytes.
     pub is_short: bool,
-    /// What its start showed.
+    /// The warnings and notes that came from checking the start of the file.
     pub findings: Findings,
 }
 
-/// An input that is about to be read.
+/// An input file or pipe that is about to be read, with the options for reading it.
 #[derive(Clone)]
 pub struct Input {
-    /// Its number among the inputs.
     pub index: usize,
     pub path: PathBuf,
     pub entry: Entry,
     pub pipe: Option<Pipe>,
     pub options: Options,
     pub log: Arc<FindingLog>,
-    /// The inputs that have turned out to hold FASTQ, though their entries do not say so.
+    /// The indices of the pipes and archives that were found to hold FASTQ only once they were read.
     pub late_fastq: Arc<Mutex<BTreeSet<usize>>>,
 }
 
 impl Input {
-    /// Opens the input for its one reader.
+    /// Opens the input for reading. A pipe can be opened in this way only once.
     pub fn parts(&self) -> Result<Parts, Error> {
         let stream = self.pipe.as_ref().map_or_else(|| open_stream(&self.path), |pipe| pipe.take(&self.path));
         self.parts_of(stream, self.options.decoder_memory)
     }
 
-    /// Opens the input for a sample of its bases. What the sample takes from a pipe is kept for the reader.
+    /// Opens the input to sample some of its bases. Bytes taken from a pipe are kept, so they can be read again.
     pub fn sample_parts(&self) -> Result<Parts, Error> {
         let stream =
             self.pipe.as_ref().map_or_else(|| open_stream(&self.path), |pipe| pipe.sample(&self.path));
         self.parts_of(stream, u64::MAX)
     }
 
-    /// Tells the user any of `findings` that are new for this input.
+    /// Reports to the user each of the warnings in `findings` that has not been reported for this input yet.
     pub fn tell(&self, findings: Findings) {
         self.log.tell(&self.path, findings, &self.options.notices);
     }

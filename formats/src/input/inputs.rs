@@ -22,7 +22,7 @@ use crate::{Cause, Error, Notices, lock};
 #[cfg(target_os = "linux")]
 const READ_AHEAD_BYTES: u64 = 512 << 10;
 
-/// What a run holds for each input beside its path: its entry, and the number of its task.
+/// The bytes that a run holds for each input besides its path: an [`Entry`], and the number of a reading task.
 const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
 
 /// A file of sequences, which may be a member of an archive.
@@ -45,21 +45,21 @@ pub struct Inputs {
     pub(super) totals: Totals,
     hungriest: Option<PathBuf>,
     stated_bases: Option<u64>,
-    /// The stored size of all files.
+    /// The total size in bytes of all input files, before decompression.
     pub(super) size: u64,
-    /// The source of the batches, if the only input is no file.
+    /// The source of packed batches, if the only input is sequences in memory and not a file.
     pub(super) feed: Option<Arc<Feed>>,
-    /// What the decompressor of a pipe turned out to need when it was sampled.
+    /// The most bytes of memory that a decompressor needed while the inputs were sampled or listed.
     pub(super) sampled_memory: AtomicU64,
-    /// The pipes and the archives that have turned out to hold FASTQ.
+    /// The indices of the pipes and archives that were found to hold FASTQ once they were read.
     late_fastq: Arc<Mutex<BTreeSet<usize>>>,
     log: Arc<FindingLog>,
-    /// The streams that readers have open.
+    /// The inputs that are being read from start to end, which idle threads may help to parse.
     streams: Mutex<Vec<Weak<Stream>>>,
 }
 
 impl Inputs {
-    /// As [`Self::open_list`], for a few paths.
+    /// Checks the start of each file in `paths`, as [`Self::open_list`] does for a [`PathList`].
     pub fn open(paths: &[PathBuf], options: Options) -> Result<Self, Error> {
         Self::open_list(&paths.iter().collect(), options)
     }
@@ -87,7 +87,7 @@ impl Inputs {
         Ok(inputs)
     }
 
-    /// One input that is read from `stream` as a pipe is, and is called `name` in messages.
+    /// Makes a single input that is read once from `stream`, like a pipe, and is called `name` in messages.
     pub fn from_stream(name: &Path, stream: Box<dyn Read + Send>, options: Options) -> Self {
         Self { pipes: [(0, Pipe::of(stream))].into(), ..Self::of_one_pipe(name, options) }
     }
@@ -103,7 +103,7 @@ impl Inputs {
         Self { pipes: [(0, Pipe::default())].into(), ..inputs }
     }
 
-    /// Sets [`Self::estimated_bases`], for a caller that knows about how much its stream holds.
+    /// Sets the result of [`Self::estimated_bases`], for a caller that knows roughly how many bases its stream has.
     pub fn with_estimated_bases(self, bases: Option<u64>) -> Self {
         Self { stated_bases: bases, ..self }
     }
@@ -126,7 +126,7 @@ impl Inputs {
         }
     }
 
-    /// The memory that `paths` and their inputs hold together, when no file is open.
+    /// The bytes of memory that the list `paths` and the [`Inputs`] made from it take, when no file is open.
     pub fn memory_for(paths: &PathList) -> u64 {
         paths.memory() + paths.len() as u64 * INPUT_MEMORY
     }
@@ -146,13 +146,13 @@ impl Inputs {
         self.options.k
     }
 
-    /// What the hungriest decompressor needs, going by the first members. A pipe counts as gzip
-    /// until it has been sampled.
+    /// The most bytes of memory that the decompressor of any input needs, judged by the start of each file. A pipe
+    /// counts as gzip until it has been sampled.
     pub fn decoder_memory(&self) -> u64 {
         self.totals.hungriest.0.max(self.sampled_memory.load(Ordering::Relaxed))
     }
 
-    /// The input whose decompressor needed the most when the inputs were opened.
+    /// The path of the input whose decompressor needed the most memory when the inputs were opened.
     pub fn hungriest(&self) -> Option<&Path> {
         self.hungriest.as_deref()
     }
@@ -162,7 +162,7 @@ impl Inputs {
         self.options.decoder_memory = bytes;
     }
 
-    /// Whether some file is FASTQ, and so holds reads however long its records are.
+    /// Whether any input file is FASTQ, and is therefore taken to hold reads and not assembled sequences.
     pub fn has_reads(&self) -> bool {
         self.totals.has_fastq
     }
@@ -172,7 +172,7 @@ impl Inputs {
         lock(&self.late_fastq).iter().copied().filter(|&index| self.entries[index].is_pipe).collect()
     }
 
-    /// Whether an input is FASTQ. For a pipe or an archive, that is known only once it has been read.
+    /// Whether the input at `index` is FASTQ. For a pipe or an archive, the answer is known only after reading.
     pub fn is_fastq(&self, index: usize) -> bool {
         self.entries[index].is_fastq || lock(&self.late_fastq).contains(&index)
     }
@@ -213,17 +213,17 @@ impl Inputs {
         self.paths.get(index)
     }
 
-    /// Roughly how many bases there are, unless there is a pipe.
+    /// An estimate of the number of bases in all inputs. It is `None` for a pipe, unless the caller gave an estimate.
     pub fn estimated_bases(&self) -> Option<u64> {
         self.stated_bases.or(self.pipes.is_empty().then_some(self.totals.bases))
     }
 
-    /// The stored size of all inputs, unless there is a pipe. The batches' `bytes_read` add up to it.
+    /// The total size of the input files before decompression, or `None` if any input is a pipe.
     pub fn total_bytes(&self) -> Option<u64> {
         self.pipes.is_empty().then_some(self.size)
     }
 
-    /// The work, in input order, in ranges of about `bytes` where a file allows them.
+    /// Divides the inputs into reading tasks, in input order. A file that can be split gets tasks of about `bytes`.
     pub fn numbered_tasks(&self, bytes: u64) -> Tasks {
         Tasks::new(Arc::clone(&self.entries), bytes)
     }
@@ -245,7 +245,7 @@ impl Inputs {
         }
     }
 
-    /// Starts a task of these inputs.
+    /// Opens a reader for `task`, which is a whole input or a byte range of a file.
     pub fn reader(&self, task: &Task) -> Result<Reader, Error> {
         let entry = &self.entries[task.input()];
         if let Some(feed) = &self.feed {
@@ -286,9 +286,9 @@ impl Inputs {
         }
     }
 
-    /// For an idle thread, a share of the open stream that has the fewest readers.
+    /// Lets an idle thread help with an input that cannot be split: returns a reader of the one with fewest readers.
     ///
-    /// A task is complete only once all who share it have dealt with their last batches.
+    /// Such an input is finished only once every thread that shares it has dealt with its last batch.
     pub fn join_stream(&self) -> Option<Reader> {
         if let Some(feed) = &self.feed {
             return (!feed.has_ended()).then(|| Reader::feed(Arc::clone(feed)));

@@ -19,25 +19,25 @@ use crate::text::decode::GZIP_MEMORY;
 use crate::text::{Text, open_stream};
 use crate::{Cause, Error, lock};
 
-/// The least memory that is worth a thread: its stack, its buffers and a small decompressor.
+/// The least memory for each thread that checks input files: its stack, its buffers and a small decompressor.
 const THREAD_MEMORY: u64 = 1 << 20;
-/// More threads than this wait for each other in the file system.
+/// The most threads that check input files. More threads would only wait for each other in the file system.
 const MOST_THREADS: usize = 16;
-/// The most files that a thread takes at once. Fewer even out the end, and take the lock more often.
+/// The most files that a checking thread claims at once. Fewer balance the load better, but need more locking.
 const MOST_FILES_AT_ONCE: usize = 64;
 
-/// What the starts of some inputs tell about them together.
+/// Totals over a set of input files, estimated from the start of each file.
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
-    /// Roughly how many bases the files hold.
+    /// An estimate of the number of bases in the files.
     pub bases: u64,
     pub has_fastq: bool,
-    /// What the hungriest decompressor needs, and the index of the first input that needs as much.
+    /// The most bytes that any file's decompressor needs, and the index of the first input that needs that many.
     pub hungriest: (u64, Reverse<usize>),
 }
 
 impl Totals {
-    /// Those of a pipe, which counts as gzip until it is read.
+    /// The totals for the pipe at `index` among the inputs. A pipe is assumed to be gzip until it is read.
     pub fn of_pipe(index: usize) -> Self {
         Self { hungriest: (GZIP_MEMORY, Reverse(index)), ..Self::default() }
     }
@@ -49,10 +49,10 @@ impl Totals {
     }
 }
 
-/// An entry for each path, or the error of the first path in the list that has one.
+/// Checks the start of every file in `paths`. Returns an [`Entry`] for each and the totals, or the first file's error.
 ///
-/// A pipe is left alone: its writer may wait for an earlier one to be read, and it may belong to
-/// another process.
+/// A pipe is not opened: its writer may be waiting for an earlier pipe to be read, and it may belong to another
+/// process.
 pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, Totals), Error> {
     let memory = options.inspection.memory;
     let affordable = (memory / THREAD_MEMORY).min(MOST_THREADS as u64) as usize;
@@ -64,7 +64,7 @@ pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, T
     let chunks = Mutex::new(entries.chunks_mut(at_once).zip((0..).step_by(at_once)));
     let totals = Mutex::new(Totals::default());
     let first_error = Mutex::new(None::<(usize, Error)>);
-    // Chunks are taken in order and always finished, so no earlier error can be missed.
+    // Chunks of the list are claimed in order and always finished, so the error of an earlier file is never missed.
     let next_chunk = || if lock(&first_error).is_none() { lock(&chunks).next() } else { None };
     let work = || {
         while let Some((chunk, start)) = next_chunk() {
@@ -103,7 +103,7 @@ impl Inspector<'_> {
         let mut outcome = self.inspect_file(path, index, self.share);
         if outcome.as_ref().is_err_and(|error| matches!(error.cause(), Cause::Window { .. })) {
             let _turn = lock(&self.turn);
-            // However large a window is, only as much of it is touched as is decompressed.
+            // No memory limit is needed: only as much of a decompressor's window is touched as is decompressed.
             outcome = self.inspect_file(path, index, u64::MAX);
         }
         outcome.map_err(|error| match error.record() <= Some(1) && list_file::starts_with_path(path) {
@@ -164,7 +164,7 @@ impl Inspector<'_> {
     }
 }
 
-/// An estimate for a whole file, from a parser that has read `bytes` of it.
+/// Estimates the bases for each byte of a file's text, from a `parser` that has read the first `bytes` bytes.
 fn bases_per_byte(syntax: Syntax, parser: &Parser, bytes: usize) -> f64 {
     match syntax {
         Syntax::Fasta if parser.records() < 2 => 1.0,

@@ -39,9 +39,9 @@ pub use self::reader::Reader;
 pub use self::split::task::{Task, Tasks};
 pub use debruijn::batch::{BATCH_BASES, Batch, Place, Run};
 
-/// The longest name of a record, where names are kept. The rest of a header has no limit.
+/// The most bytes in a record's name, when names are kept. The rest of a header line has no limit.
 pub const MAX_NAME: usize = 64 << 10;
-/// The longest line of a k-mer list, other than a comment.
+/// The most bytes in a line of a k-mer list, unless the line is a comment.
 pub const MAX_LIST_LINE: usize = 4 << 10;
-/// The most memory that a reader and its batch take, beside the decompressor's.
+/// The most bytes of memory that a sequence reader and its batch take, not counting the decompressor.
 pub const READER_MEMORY: u64 = 1 << 20;

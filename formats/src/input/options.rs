@@ -2,38 +2,38 @@
 
 use crate::notice::Notices;
 
-/// What a file holds, where its content could be either.
+/// How to interpret an input file whose text could be read as sequences, as k-mer counts or as a graph.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Content {
-    /// It is told from the start of the file.
+    /// The kind of content is detected from the start of each file.
     #[default]
     Auto,
-    /// Sequences, whose names mean nothing.
+    /// The files hold sequences, and record names are never taken for counts.
     Sequences,
-    /// K-mers with their counts.
+    /// The files hold k-mers with their counts.
     Kmers,
-    /// Graphs, each of whose k-mers adds its stored count.
+    /// The files are graphs, and each k-mer adds the count that the file stores for it.
     Graph,
     /// As `Graph` for a file that is a graph of this k with counts, and as `Auto` for any other file.
     GraphIfCounted,
 }
 
-/// How to read.
+/// The options for reading input files of sequences or k-mers.
 #[derive(Clone, Debug)]
 pub struct Options {
     /// The k-mer length.
     pub k: usize,
-    /// Whether batches tell the names of records and the places of runs.
+    /// Whether batches include the name of each record, and the position in its record of each run of bases.
     pub names: bool,
     /// The most memory that one open decompressor may take.
     pub decoder_memory: u64,
     /// Whether a table whose first column holds sequences is read, with each sequence as its own name.
     pub sequence_tables: bool,
-    /// What the files hold.
+    /// Whether the files hold sequences, k-mer counts or graphs.
     pub content: Content,
-    /// Who is told how a file was read.
+    /// The callback that receives notes and warnings about how a file was read.
     pub notices: Notices,
-    /// How the files are checked before they are read.
+    /// The threads and memory for checking the start of each file before the main reading.
     pub inspection: Inspection,
 }
 
@@ -52,14 +52,14 @@ impl Options {
     }
 }
 
-/// What the check of every file's start may use.
+/// The resources for checking the start of every input file before the main reading.
 #[derive(Clone, Copy, Debug)]
 pub struct Inspection {
-    /// The most threads.
+    /// The most threads that check files at once.
     pub threads: usize,
-    /// The memory of all threads together. Files that need more than a thread's share take turns.
+    /// The bytes of memory for all threads together. Files that need more than one thread's part are checked in turn.
     pub memory: u64,
-    /// Whether its findings are told. Of several processes that check the same files, only one should.
+    /// Whether the check reports its warnings. If several processes check the same files, only one should report.
     pub tells: bool,
 }
 

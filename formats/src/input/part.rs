@@ -19,7 +19,7 @@ pub struct Part {
     pub syntax: Syntax,
     /// Whether the file is read as a graph, so that each k-mer adds its stored count.
     pub uses_counts: bool,
-    /// What the user should hear about the start of the file.
+    /// The warnings and notes that came from looking at the start of the file.
     pub findings: Findings,
 }
 
@@ -46,7 +46,7 @@ impl Part {
     }
 }
 
-/// Whether `text`, whose `syntax` has been looked for, is neither a sequence format nor a list of k-mers.
+/// Whether `text`, for which format detection gave `syntax`, is neither a sequence format nor a list of k-mers.
 fn may_be_table(syntax: &Result<Syntax, Cause>, text: &mut Text, options: &Options) -> Result<bool, Cause> {
     Ok(match (syntax, options.content) {
         (_, Content::Kmers) => false,
@@ -61,14 +61,14 @@ fn may_be_table(syntax: &Result<Syntax, Cause>, text: &mut Text, options: &Optio
     })
 }
 
-/// The sequence files of one input, in their order.
+/// An iterator over the sequence files in one input: the input itself, or the members of a tar archive.
 pub struct Parts {
-    /// The text of an input that is no archive, until that text is handed out.
+    /// The input's text if the input is not an archive, until [`Self::next`] returns that text.
     whole: Option<Text>,
     archive: Option<Archive>,
     /// The name in the archive of the last file that was opened.
     pub member: Option<PathBuf>,
-    /// The number of files that were opened.
+    /// The number of sequence files that have been opened so far.
     pub opened: u32,
     capacity: usize,
     decoder_memory: u64,
@@ -108,7 +108,7 @@ impl Parts {
         Error::new(path, cause).in_member(self.member.as_deref())
     }
 
-    /// Gives `ask` the text of the whole input, given the `text` of its current file.
+    /// Calls `ask` on the outermost text of the input: the archive's text if there is an archive, or else `text`.
     pub fn outer<T>(&self, text: &Text, ask: impl FnOnce(&Text) -> T) -> T {
         match &self.archive {
             Some(archive) => ask(&lock(&archive.text)),
@@ -123,7 +123,7 @@ impl Parts {
         archive + part.text.memory() + if part.uses_counts { COUNTED_MEMORY } else { 0 }
     }
 
-    /// The warnings about the members that were passed over so far.
+    /// The warnings about the archive members that have been skipped so far.
     pub fn findings(&self) -> Findings {
         self.archive.as_ref().map(|archive| archive.findings).unwrap_or_default()
     }

@@ -16,25 +16,25 @@ pub fn is_pipe(path: &Path) -> bool {
         || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
-/// A pipe that keeps what a sample takes from it, so that its reader still gets every byte.
+/// A pipe that remembers the bytes read for sampling, so that the main reader still gets every byte.
 #[derive(Clone, Default)]
 pub struct Pipe(Arc<Mutex<State>>);
 
 #[derive(Default)]
 struct State {
     sampled: Vec<u8>,
-    /// The bytes after those, once the pipe is open.
+    /// The stream of the bytes that follow `sampled`, once the pipe is open.
     rest: Option<ByteStream>,
     is_taken: bool,
 }
 
 impl Pipe {
-    /// A pipe that is open already.
+    /// Wraps a `stream` that is already open.
     pub fn of(stream: ByteStream) -> Self {
         Self(Arc::new(Mutex::new(State { rest: Some(stream), ..State::default() })))
     }
 
-    /// All of its bytes, for its one reader.
+    /// Returns all bytes of the pipe at `path`, including any that were sampled. A second call is an error.
     pub fn take(&self, path: &Path) -> Result<ByteStream, Cause> {
         let taken = State { is_taken: true, ..State::default() };
         let state = std::mem::replace(&mut *lock(&self.0), taken);
@@ -45,7 +45,7 @@ impl Pipe {
         }
     }
 
-    /// Its bytes from the start, each of which is kept for [`Self::take`].
+    /// Reads the pipe at `path` from its start, and keeps every byte so that [`Self::take`] returns it again.
     pub fn sample(&self, path: &Path) -> Result<ByteStream, Cause> {
         let state = &mut *lock(&self.0);
         if state.is_taken {

@@ -1,4 +1,4 @@
-//! The readers that run tasks.
+//! Readers that turn a whole input, or a byte range of a file, into batches of packed bases.
 
 use std::sync::Arc;
 
@@ -10,11 +10,11 @@ use crate::input::stream::Stream;
 use crate::input::{Batch, Task};
 use crate::{Cause, Error};
 
-/// A fault up to this far into a plain file gets its true record number, by reading up to it again.
-/// Further on, that would keep the user waiting. For BGZF it is a sixteenth of this.
+/// For an error up to this many bytes into a plain file, the file is read again from its start to find the true record
+/// number. Further on, that would take too long. For BGZF the limit is a sixteenth of this.
 const RECOUNT_BYTES: u64 = 16 << 30;
 
-/// Reads a task, or a share of one, batch by batch.
+/// Reads a whole input or a byte range of a file, batch by batch. Several readers may share one whole input.
 pub struct Reader(Kind);
 
 enum Kind {
@@ -40,7 +40,7 @@ impl Reader {
         Ok(Self(Kind::Range(Box::new(reader))))
     }
 
-    /// The number of its input.
+    /// The index, in the list of inputs, of the input that is being read.
     pub fn input(&self) -> usize {
         match &self.0 {
             Kind::Range(reader) => reader.input.index,
@@ -49,7 +49,7 @@ impl Reader {
         }
     }
 
-    /// Refills `batch`, which may then hold no runs. At the end it is empty, and this gives `false`.
+    /// Refills `batch`, possibly with no bases. At the end of the input, empties `batch` and returns `false`.
     #[allow(clippy::should_implement_trait, reason = "the batch is reused, which an iterator cannot do")]
     pub fn next(&mut self, batch: &mut Batch) -> Result<bool, Error> {
         match &mut self.0 {
@@ -69,7 +69,7 @@ struct RangeReader {
     input: Input,
     span: Option<Span>,
     task: Task,
-    /// The bytes accounted for so far, or `None` after the last batch.
+    /// The bytes of the file that earlier batches have reported as read, or `None` after the last batch.
     bytes_read: Option<u64>,
 }
 
@@ -95,8 +95,8 @@ impl RangeReader {
         Ok(true)
     }
 
-    /// The error for a fault in the range's record number `records`. If it is affordable, the file is
-    /// read again from its start, to blame its first fault under the true record number.
+    /// The error for `cause`, which arose in record number `records` of this byte range. If it takes little enough
+    /// time, the file is read again from its start, to report its first error with the true record number.
     fn locate(&self, cause: Cause, records: u64) -> Error {
         let path = &self.input.path;
         let weight = if self.input.entry.access.is_some_and(|access| access.bgzf) { 16 } else { 1 };

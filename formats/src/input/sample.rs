@@ -8,14 +8,14 @@ use crate::input::cutter::{Cutter, Piece};
 use crate::input::stream::Stream;
 use crate::input::{Batch, Inputs, Reader, Run, Task};
 
-/// The most places sampled: more are fairer, and each costs a search and a buffer of text.
+/// The most places in the input files that are sampled. More are more representative, but each costs a seek.
 const PLACES: u64 = 32;
-/// The most bytes of a pipe that a sample reads. They stay in memory until the pipe's reader has them.
+/// The most bytes of a pipe that are read for sampling. They stay in memory until the main reader takes them.
 const PIPE_BYTES: u64 = 2 << 20;
 
 impl Inputs {
-    /// About `bases` bases, the same for the same input. Of the pipes only the first is sampled,
-    /// and what is taken from it is read again by its reader.
+    /// Returns a deterministic sample of about `bases` bases from the inputs. Only the first pipe is sampled, and its
+    /// sampled bytes are kept so that the main reader gets them too.
     pub fn sample(&self, bases: usize) -> Result<Batch, Error> {
         let mut sample = Batch::default();
         let stored = self.size;
@@ -75,7 +75,7 @@ impl Inputs {
         })
     }
 
-    /// Adds about `bases` bases from the batches of `next`, and gives up on text that has few.
+    /// Appends about `bases` bases to `sample` from the batches that `next` fills. Stops early if they hold few bases.
     fn gather(
         &self,
         bases: usize,

@@ -12,7 +12,7 @@ use crate::input::split::seek::{SeekableFile, Stretch};
 use crate::input::{Batch, Options};
 use crate::text::Text;
 
-/// A stretch of text, and the parser that reads it.
+/// A whole input or a byte range of a file, with the parser that reads it.
 pub struct Span {
     pub stretch: Stretch,
     pub parser: Parser,
@@ -42,10 +42,10 @@ impl Span {
         }))
     }
 
-    /// Refills `batch`, and sets `ended` if it is the last.
+    /// Refills `batch` from the text, and sets `ended` if this batch is the last.
     pub fn fill(&mut self, batch: &mut Batch) -> Result<(), Cause> {
         self.parser.begin_batch(batch);
-        // Text with few bases must not hold the caller up, or pile up names.
+        // Limit the text of a batch too, or text with few bases would delay the caller and pile up record names.
         let stop = self.stretch.text.offset() + 2 * BATCH_BASES as u64;
         while !self.ended && self.stretch.text.offset() < stop && self.parser.bases() < BATCH_BASES / 8 * 7 {
             self.advance(BATCH_BASES - self.parser.bases())?;
@@ -54,12 +54,12 @@ impl Span {
         Ok(())
     }
 
-    /// What the user should hear of the text so far.
+    /// The warnings and notes about the text that has been read so far.
     pub fn findings(&self) -> Findings {
         self.stretch.text.findings().with(Finding::SegmentWithoutSequence, self.parser.lacked_a_sequence())
     }
 
-    /// Parses up to `most` bytes, or ends the span.
+    /// Parses up to `most` bytes of text. If no text is left, finishes the parser and sets `ended`.
     fn advance(&mut self, most: usize) -> Result<(), Cause> {
         let held = self.stretch.text.peek(1)?.len().min(most);
         let end = self.stretch.end();

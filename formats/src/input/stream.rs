@@ -10,7 +10,6 @@ use crate::input::cutter::{Cutter, Piece, RecordCount};
 use crate::{Error, lock};
 
 pub struct Stream {
-    /// The number of the input.
     pub input: usize,
     /// The cutter and the number of its next piece. The cutter is dropped at the end, to free its decompressor.
     cutter: Mutex<(Option<Cutter>, u64)>,
@@ -19,13 +18,13 @@ pub struct Stream {
     counted: Condvar,
 }
 
-/// The records of the pieces that have been parsed, which give an error its true record number even in a pipe.
+/// Counts the records in the parsed pieces of an input, so that an error gets its true record number even in a pipe.
 #[derive(Default)]
 struct PieceCounts {
     /// The number of the first piece that has not been counted, and the records before that piece.
     next: u64,
     records: RecordCount,
-    /// The archive's member and the records of each piece that was parsed before an earlier piece.
+    /// By piece number, the archive member and the record count of each piece that was parsed out of order.
     early: BTreeMap<u64, (u32, u64)>,
     error: Option<Error>,
 }

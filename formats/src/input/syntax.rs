@@ -1,4 +1,4 @@
-//! Telling an input's format from its first lines, and naming what cannot be read.
+//! Detects an input's format from its first lines, and recognizes common formats that cannot be read.
 
 use std::collections::HashSet;
 
@@ -9,7 +9,7 @@ use crate::text::{Text, is_line_end, is_space};
 use crate::{Cause, quoted};
 use debruijn::packed::code;
 
-/// The text that decides a syntax, and that is parsed before the long work starts.
+/// The bytes at the start of a file's text that decide its format, and that are parsed as an early check.
 pub const HEAD: usize = 32 << 10;
 
 /// A text format that holds k-mers.
@@ -27,7 +27,7 @@ pub enum Syntax {
 }
 
 impl Syntax {
-    /// Skips what comes before the first record and tells the syntax. A blank file is FASTA.
+    /// Skips blank lines and comments at the start of `text`, and detects its format. A blank file counts as FASTA.
     pub fn detect(text: &mut Text) -> Result<Self, Cause> {
         refuse_foreign(text.peek(512)?)?;
         let Some(first) = text.skip_blank(b";#")? else { return Ok(Self::Fasta) };
@@ -44,9 +44,9 @@ impl Syntax {
         }
     }
 
-    /// As [`Self::detect`], and tells the kinds of FASTA apart as `options` ask.
+    /// Detects the format as [`Self::detect`] does, and also tells Jellyfish dumps and FASTG from plain FASTA.
     ///
-    /// Where names are wanted, every FASTA record is answered under its own name.
+    /// If `options` ask for record names, FASTA stays FASTA, so that a query reports each record under its own name.
     pub fn of_input(text: &mut Text, options: &Options) -> Result<Self, Cause> {
         let syntax = Self::detect(text)?;
         if syntax != Self::Fasta {
@@ -67,7 +67,7 @@ impl Syntax {
         })
     }
 
-    /// What the user should hear of a file that is read in this syntax.
+    /// The notes and warnings that the user should get when a file is read in this format.
     pub fn findings(self, content: Content) -> Findings {
         let is_dump = self == Self::JellyfishDump;
         Findings::default()
@@ -108,13 +108,13 @@ pub fn is_fastg(head: &[u8]) -> bool {
         || headers(head).next().is_some_and(is_assemblers)
 }
 
-/// The same bytes however the stream arrives, so that a pipe is judged as its file is.
+/// The first [`HEAD`] bytes of `text`, however the stream delivers them, so that a pipe and a file are judged alike.
 pub fn head(text: &mut Text) -> Result<&[u8], Cause> {
     let bytes = text.peek(HEAD)?;
     Ok(&bytes[..bytes.len().min(HEAD)])
 }
 
-/// Whether a letter is no base but may stand in a sequence, where it ends a run of bases.
+/// Whether `letter` is an ambiguity code or a gap sign, which is allowed in a sequence but is not a base.
 #[inline]
 pub fn is_gap(letter: u8) -> bool {
     const GAPS: [bool; 256] = {
@@ -131,7 +131,7 @@ pub fn is_gap(letter: u8) -> bool {
     GAPS[usize::from(letter)]
 }
 
-/// Whether a letter may stand in a sequence.
+/// Whether `letter` is allowed in a sequence: a base, an ambiguity code or a gap sign.
 #[inline]
 pub fn is_letter(letter: u8) -> bool {
     code(letter).is_some() || is_gap(letter)
@@ -150,13 +150,13 @@ fn is_kmer(word: &[u8]) -> bool {
         && word.iter().filter(|&&letter| code(letter).is_some()).count() * 2 > word.len()
 }
 
-/// The lines that are not blank, trimmed.
+/// The lines of `text` that are not blank, without the white space around them.
 pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(|&byte| is_line_end(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
 }
 
-/// Whether the records are equally long k-mers under positive numbers that repeat out of order, as
-/// counts do and names do not. A dump of another k will be refused, so it takes stronger evidence.
+/// Whether the FASTA in `head` looks like a Jellyfish dump: equally long k-mers, named by positive numbers that repeat
+/// out of order as counts do. A length other than `k` leads to an error, so it needs stronger evidence.
 fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
     let mut lines: Vec<_> = lines(head).collect();
     if head.len() == HEAD {
@@ -174,7 +174,7 @@ fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
     let distinct = counts.iter().collect::<HashSet<_>>().len();
     // The two reads of a pair may share a number.
     let is_ascending = distinct > 2 && counts.is_sorted();
-    // Numbered files that were joined count up, and start again now and then.
+    // Record numbers in concatenated files mostly rise by one, and start again with each file.
     let steps_of_one = counts.windows(2).filter(|pair| pair[1].checked_sub(pair[0]) == Some(1)).count();
     let is_numbering = is_ascending || (counts.len() >= 12 && 4 * steps_of_one >= 3 * counts.len());
     let has_repeats = match len {
@@ -193,7 +193,7 @@ const BASECALL: &str = "basecall it to FASTQ";
 const DOWNLOAD: &str = "the download probably failed, so fetch the file again";
 const KMC: &str = "dump it as text with `kmc_tools transform DB dump FILE`";
 
-/// Files that users bring by mistake: how each starts, what it is, and what to do.
+/// Unreadable formats that users give by mistake: the first bytes of each, its name, and advice for the user.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"BAM\x01", "BAM", NO_GRAPH),
     (b"\x89UDX", "a unitide index", "`unitide dump` writes its sequences as FASTA"),

@@ -25,7 +25,7 @@ pub fn expand_folders(paths: &PathList, notices: &Notices) -> Result<PathList, E
     Ok(found.paths)
 }
 
-/// Whether a file in a folder or an archive is named as a sequence file is.
+/// Whether the name of `path` marks it as a sequence file, as `.fa` or `.fq.gz` does.
 pub fn is_sequence_name(path: &Path) -> bool {
     // macOS stores a file's attributes in a companion named `._NAME`.
     ends_as_sequences(path) && !path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"._"))
@@ -79,7 +79,7 @@ impl FoundFiles {
         Ok(())
     }
 
-    /// `ancestors` has the device and inode of each folder above `folder`, so that a link back up is ignored.
+    /// Adds the sequence files below `folder`. `ancestors` has the device and inode of its parents, to skip cycles.
     fn add_folder(&mut self, folder: &Path, ancestors: &mut Vec<(u64, u64)>) -> Result<(), Error> {
         let metadata = folder.metadata().map_err(|error| Error::new(folder, error))?;
         let identity = (metadata.dev(), metadata.ino());

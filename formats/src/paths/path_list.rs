@@ -50,7 +50,7 @@ impl PathList {
         list.len += 1;
     }
 
-    /// The number of paths.
+    /// The number of paths in the list.
     pub fn len(&self) -> usize {
         self.0.len
     }
@@ -60,7 +60,7 @@ impl PathList {
         self.len() == 0
     }
 
-    /// The path at `index`, which must be below the length.
+    /// The path at `index`, which must be below the length of the list.
     pub fn get(&self, index: usize) -> PathBuf {
         let mut stored = &self.0.bytes[self.0.groups[index / GROUP]..];
         let mut path = Vec::new();

@@ -1,11 +1,11 @@
-//! What the record reader hands to a thread: some records, and the runs of bases in them.
+//! Chunks: the groups of consecutive records, with their bases, that the record reader gives to a thread.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::input::Batch;
 
-/// Consecutive records of the input, where a pair is one record.
+/// Consecutive records of the input, where a pair of reads counts as one record.
 ///
 /// A chunk may start and end within a record, so that a chromosome takes no more memory than reads do.
 /// Its records are numbered from 1, and 0 is the record that an earlier chunk began.
@@ -15,18 +15,18 @@ pub struct Chunk {
     pub number: u64,
     /// The number of records that earlier chunks began.
     pub earlier_records: u64,
-    /// The stored bytes that the chunk accounts for.
+    /// The bytes of the input files, before decompression, that were read for this chunk.
     pub bytes_read: u64,
-    /// The stored bytes and the bases of the input up to the end of the chunk.
+    /// The file bytes (before decompression) and the bases of the input, from its start to the end of this chunk.
     pub(super) bytes_so_far: u64,
     pub(super) bases_so_far: u64,
     pub(super) earlier_name: Vec<u8>,
     pub(super) mates: Mates,
-    /// One slice, or one of each mate's file.
+    /// The chunk's reads: one slice of a batch, or two slices if the mates come from two files.
     pub(super) slices: Vec<Slice>,
 }
 
-/// How the reads of a chunk make up its records.
+/// Whether the reads of a chunk are single or paired, and where the two mates of a pair are.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Mates {
     #[default]
@@ -38,13 +38,13 @@ pub(super) enum Mates {
     },
 }
 
-/// Bases of one record with no other letter between them, and at least k of them.
+/// A stretch of at least k consecutive bases of one record, with no N or other letter between them.
 pub struct RecordRun<'a> {
     /// The number of the record in its chunk.
     pub record: usize,
     /// Where the run starts in its read, from 0 and counting letters such as N.
     pub position: u64,
-    /// Packed bases, of which the run is `range`.
+    /// A buffer of bases at two bits each, of which this run is the part `range`.
     pub packed: &'a [u8],
     /// The run's bases within `packed`.
     pub range: Range<usize>,
@@ -56,7 +56,7 @@ impl Chunk {
         self.slices.first().map_or(0, |slice| self.record_of(slice.reads.len()))
     }
 
-    /// Estimates the bases that follow the chunk, in an input of `total_bytes` stored bytes.
+    /// Estimates the number of bases after this chunk, if the input files have `total_bytes` before decompression.
     pub fn bases_ahead(&self, total_bytes: u64) -> u64 {
         let bases_a_byte =
             self.bases_so_far as f64 / (self.bytes_so_far.max(self.bases_so_far / 4) + 1) as f64;
@@ -113,7 +113,7 @@ pub(super) struct Slice {
     pub reads: Range<usize>,
     /// The indices of the runs of those reads, after the runs of a read that an earlier batch began.
     runs: Range<usize>,
-    /// The stored bytes that the slice accounts for.
+    /// The bytes of the input file, before decompression, that were read for this slice.
     pub bytes_read: u64,
 }
 
@@ -128,12 +128,11 @@ impl Slice {
         self.batch.name(self.reads.start + index)
     }
 
-    /// The number of bases in the slice's runs.
     pub fn bases(&self) -> u64 {
         self.batch.runs[self.runs.clone()].iter().map(|run| u64::from(run.len)).sum()
     }
 
-    /// Splits the slice after `reads` of its reads. There is no second part if those are all it has.
+    /// Splits the slice after its first `reads` reads. The second part is `None` if the slice has no more reads.
     pub fn split(mut self, reads: usize) -> (Self, Option<Self>) {
         if reads == self.reads.len() {
             return (self, None);

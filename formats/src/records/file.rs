@@ -8,19 +8,19 @@ use crate::Error;
 use crate::input::cutter::{Cutter, Fault, Piece, RecordCount};
 use crate::input::{Batch, Inputs};
 
-/// Where a file's next piece comes from.
+/// The state of the reading of one file: not opened yet, open, in use by a thread, or finished.
 #[derive(Default)]
 pub enum Source {
     #[default]
     Unopened,
     Open(Box<Cutter>),
-    /// A thread has taken the source away to cut a piece.
+    /// A thread has taken the file's [`Cutter`] away, to cut the next piece of text without holding the lock.
     Lent,
     Ended,
 }
 
 impl Source {
-    /// Cuts the next piece of the input numbered `input`, and returns what is left of the source too.
+    /// Cuts the next piece of text from input number `input`. Returns the source's new state, and the piece if any.
     pub fn cut(self, inputs: &Inputs, input: usize) -> (Self, Option<Result<Piece, Fault>>) {
         let mut cutter = match self {
             Self::Open(cutter) => cutter,
@@ -45,19 +45,18 @@ pub struct OpenFile {
     slots_taken: usize,
     /// The bytes of the batches in `slots`.
     memory: u64,
-    /// What earlier chunks have left of the oldest batch.
+    /// The reads of the oldest batch that have not been handed out in a chunk yet.
     rest: Option<Slice>,
     /// The records of the batches that have left `slots`.
     records: RecordCount,
 }
 
 impl OpenFile {
-    /// Whether a thread may cut a piece of the file now.
+    /// Whether the file has more text and no thread is reading it, so that a thread may cut its next piece.
     pub fn is_free(&self) -> bool {
         matches!(self.source, Source::Unopened | Source::Open(_))
     }
 
-    /// Whether the last piece has been cut.
     pub fn has_ended(&self) -> bool {
         matches!(self.source, Source::Ended)
     }
@@ -72,7 +71,7 @@ impl OpenFile {
         self.memory
     }
 
-    /// Whether what comes next is known: a batch, a fault or the end of the file.
+    /// Whether the file's next item is ready without more reading: a parsed batch, an error or the end of the file.
     pub fn is_settled(&self) -> bool {
         self.rest.is_some() || self.slots.front().map_or(self.has_ended(), Option::is_some)
     }
@@ -81,7 +80,7 @@ impl OpenFile {
         std::mem::replace(&mut self.source, Source::Lent)
     }
 
-    /// Takes the source back. If it gave a piece, this adds a slot for the piece and returns its number.
+    /// Puts back the `source` that a thread borrowed. If `gave_piece`, adds a slot for the piece. Returns its number.
     pub fn return_source(&mut self, source: Source, gave_piece: bool) -> usize {
         self.source = source;
         let slot = self.slots_taken + self.slots.len();
@@ -94,7 +93,7 @@ impl OpenFile {
         self.slots[slot - self.slots_taken] = Some(parsed);
     }
 
-    /// The part of the oldest batch that is not handed out yet, or `None` at the end of a settled file.
+    /// The reads of the oldest batch that are not handed out yet, or `None` at the end. [`Self::is_settled`] must hold.
     pub fn rest(&mut self) -> Result<Option<&Slice>, Error> {
         if self.rest.is_none()
             && let Some(parsed) = self.slots.pop_front().flatten()

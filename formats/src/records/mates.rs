@@ -6,7 +6,7 @@ use super::chunk::{Chunk, Mates};
 use super::file::OpenFile;
 use crate::{Cause, Error, quoted, shown_path};
 
-/// What the chunks so far have held.
+/// Running totals over the chunks handed out so far, with the last names, for numbering records and checking mates.
 #[derive(Default)]
 pub struct Numbering {
     chunks: u64,
@@ -21,7 +21,7 @@ pub struct Numbering {
 }
 
 impl Numbering {
-    /// Fills `chunk` from one settled file or from two files of mates, or returns `false` at their end.
+    /// Fills `chunk` from one file or two files of mates, whose next batches are ready. Returns `false` at the end.
     ///
     /// `path` gives the path of each of `files`, for messages.
     pub fn fill(
@@ -31,7 +31,7 @@ impl Numbering {
         interleaved: bool,
         path: impl Fn(usize) -> PathBuf,
     ) -> Result<bool, Error> {
-        // The reads that each file has at hand, or `None` at its end.
+        // For each file, the number of reads left in its oldest batch, or `None` if the file has ended.
         let mut at_hand = [None; 2];
         for (reads, file) in at_hand.iter_mut().zip(&mut *files) {
             *reads = file.rest()?.map(|slice| slice.reads.len());
@@ -65,7 +65,7 @@ impl Numbering {
         Ok(true)
     }
 
-    /// Checks that each of the chunk's `reads` reads that is a second mate is named as its first mate is.
+    /// Checks that the two mates of each pair have matching names, among the first `reads` reads of `chunk`.
     fn check_names(&self, chunk: &Chunk, reads: usize, path: impl Fn(usize) -> PathBuf) -> Result<(), Error> {
         let slices = &chunk.slices;
         for read in 0..reads {
@@ -88,7 +88,7 @@ impl Numbering {
         Ok(())
     }
 
-    /// Gives the chunk its place in the input, and adds what it holds.
+    /// Numbers `chunk`, which took `reads` reads from each file, and adds its records, bytes and bases to the totals.
     fn count(&mut self, chunk: &mut Chunk, reads: usize) {
         chunk.number = self.chunks;
         chunk.earlier_records = self.records;

@@ -25,25 +25,25 @@ use self::mates::Numbering;
 use crate::input::Inputs;
 use crate::{Error, lock};
 
-/// Which inputs hold pairs.
+/// Says which input files hold paired reads, and how the mates are arranged.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pairing {
-    /// The number of inputs at the end of the list that come in twos: first mates, then second mates.
+    /// The number of inputs at the end of the list that form pairs: a file of first mates, then one of second mates.
     pub mate_files: usize,
-    /// Whether each of the other inputs has every first mate followed by its second.
+    /// Whether the inputs that are not paired files are interleaved, with each first mate followed by its second.
     pub interleaved: bool,
 }
 
-/// How far the reader may work ahead of the files whose turn it is.
+/// Limits on how far the record reader may read into later files while an earlier file is still being handed out.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lookahead {
     /// The most later files that may be open at once.
     pub files: usize,
-    /// The most bytes of their batches that may wait.
+    /// The most bytes of memory that the parsed batches of later files may take.
     pub memory: u64,
 }
 
-/// The records of some inputs, for several threads to take in order.
+/// A reader of named sequence records, from which several threads take chunks in input order.
 pub struct Records<'a> {
     inputs: &'a Inputs,
     pairing: Pairing,
@@ -59,7 +59,7 @@ struct State {
     files: VecDeque<OpenFile>,
     /// The number of the input at the front of `files`.
     first_input: usize,
-    /// The threads that are within [`Records::next`].
+    /// The number of threads that are inside [`Records::next`] at this moment.
     asking: usize,
     numbering: Numbering,
     has_failed: bool,
@@ -73,7 +73,7 @@ impl<'a> Records<'a> {
 
     /// Replaces `chunk` with the next part of the input, or returns `false` after the last.
     ///
-    /// The first fault in the input goes to one thread. All other threads then see the input end.
+    /// The first error in the input is returned to one thread. All other threads then get `false`.
     pub fn next(&self, chunk: &mut Chunk) -> Result<bool, Error> {
         chunk.release();
         let mut state = lock(&self.state);
@@ -99,7 +99,7 @@ impl<'a> Records<'a> {
         };
         state.asking -= 1;
         state.has_failed |= outcome.is_err();
-        // Taking a chunk may have made room, or brought the next file's turn.
+        // Taking a chunk may have freed memory or finished a file, so a waiting thread may now have work.
         self.changed.notify_all();
         outcome
     }
@@ -125,7 +125,7 @@ impl<'a> Records<'a> {
 
     /// The position in `state.files` of the file that is most worth reading now, if any may be read.
     fn choose_file(&self, state: &mut State, current: usize) -> Option<usize> {
-        // A current file needs no more batches than there are threads to take them.
+        // The files that the next chunk comes from need no more queued batches than there are threads asking.
         let wanted = |file: &OpenFile| file.is_free() && file.queued() < state.asking;
         let neediest = (0..current).filter(|&at| wanted(&state.files[at]));
         if let Some(position) = neediest.min_by_key(|&at| state.files[at].queued()) {
@@ -169,5 +169,5 @@ impl<'a> Records<'a> {
     }
 }
 
-/// The most files that are read ahead, however small they are. Every choice of a file looks at them all.
+/// The most later files that are read in advance, however small they are. Choosing a file to read scans them all.
 const MOST_LATER_FILES: usize = 256;

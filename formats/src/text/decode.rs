@@ -1,4 +1,4 @@
-//! Decompression, told by content, of any number of members and within a memory limit.
+//! Decompresses a file of any number of concatenated compressed streams (members), within a memory limit.
 
 use zstd::stream::raw::{DParameter, Operation};
 
@@ -7,14 +7,13 @@ use crate::text::bgzf::is_bgzf;
 use crate::text::lz4;
 use crate::text::window::{ByteStream, Supply, Window};
 
-/// The memory of an inflater, with its window.
+/// The bytes of memory that a gzip decompressor takes, including its window.
 pub const GZIP_MEMORY: u64 = 64 << 10;
-/// What a zstd decoder takes beside its window: its tables and three blocks.
+/// The bytes of memory that a zstd decoder takes besides its window: its tables and three blocks.
 const ZSTD_OVERHEAD: u64 = 640 << 10;
-/// Enough bytes to tell any member's kind, and a zstd frame's window.
+/// The bytes at the start of a compressed stream that suffice to tell its format, and a zstd frame's window size.
 const MEMBER_HEADER: usize = 18;
 
-/// A compression format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Codec {
     Gzip,
@@ -25,13 +24,13 @@ pub enum Codec {
 }
 
 impl Codec {
-    /// The format of a member that starts with `head`.
+    /// The compression format of a stream that starts with the bytes `head`, or `None` if it is not compressed.
     pub fn of(head: &[u8]) -> Option<Self> {
         match head {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
             [0xfd, b'7', b'z', b'X', b'Z', ..] => Some(Self::Xz),
-            // The second is a skippable frame, which lz4 has too.
+            // The second pattern is the magic number of a skippable frame, which lz4 has too.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
             [0x04, 0x22, 0x4d, 0x18, ..] | [0x02, 0x21, 0x4c, 0x18, ..] => Some(Self::Lz4),
             _ => None,
@@ -53,7 +52,7 @@ impl Codec {
     }
 }
 
-/// The member of a file that is being read.
+/// The decoder of the current member: one of the compressed streams that are concatenated in a file.
 enum Member {
     Streamed(Decompressor),
     Lz4(lz4::Frame),
@@ -67,34 +66,34 @@ enum Decompressor {
     Zstd(zstd::stream::raw::Decoder<'static>),
 }
 
-/// The outcome of one call to a decompressor.
+/// The bytes consumed and produced by one call to a decompressor, and whether its stream ended.
 struct Step {
     read: usize,
     written: usize,
     ended: bool,
-    /// The memory that the decompressor will take if it is called again.
+    /// Set if the decompressor has stopped to ask for memory: the bytes that it will take if it is called again.
     wants: Option<u64>,
 }
 
-/// The decompressed bytes of a source, or its own bytes if it is not compressed.
+/// Supplies the decompressed bytes of a stream, or the bytes unchanged if the stream is not compressed.
 pub struct Decoder {
     raw: Window<ByteStream>,
     codec: Option<Codec>,
     bgzf: bool,
     member: Option<Member>,
-    /// If the last member so far is a BGZF block, the decompressed offset at which it starts.
+    /// If the last compressed stream so far is a BGZF block, the offset in the decompressed text at which it starts.
     last_bgzf_block: Option<u64>,
     has_ended: bool,
-    /// The most bytes of memory that the decompressor of a member may take.
+    /// The most bytes of memory that the decompressor may take.
     pub(crate) allowed: u64,
     needed: u64,
     written: u64,
-    /// A stored offset, and the decompressed offset that it turned out to be.
+    /// An offset in the compressed file and, once decoding reaches it, the matching offset in the decompressed text.
     mark: Option<(u64, Option<u64>)>,
 }
 
 impl Decoder {
-    /// Tells the compression from the first bytes. A member may take up to `allowed` bytes.
+    /// Detects the compression of `source` from its first bytes. The decompressor may take up to `allowed` bytes.
     pub fn detect(source: ByteStream, capacity: usize, allowed: u64) -> Result<Self, Cause> {
         let mut decoder = Self::new(source, None, capacity, allowed);
         let head = decoder.raw.peek(MEMBER_HEADER)?;
@@ -127,7 +126,7 @@ impl Decoder {
         self.bgzf
     }
 
-    /// Whether the data have ended with a BGZF block that holds text. A whole file ends with an empty one.
+    /// Whether a BGZF file has ended without the empty block that marks its end, so that it may be truncated.
     pub fn lacks_bgzf_end(&self) -> bool {
         self.has_ended && self.last_bgzf_block.is_some_and(|start| start < self.written)
     }
@@ -142,36 +141,36 @@ impl Decoder {
         self.allowed = bytes;
     }
 
-    /// The stored bytes consumed so far.
+    /// The number of bytes consumed from the file so far, before decompression.
     pub fn stored(&self) -> u64 {
         self.raw.offset()
     }
 
-    /// The decompressed bytes for each stored one so far.
+    /// The compression ratio so far: decompressed bytes for each byte of the file.
     pub fn ratio(&self) -> f64 {
         if self.codec.is_some() { self.written as f64 / self.raw.offset().max(1) as f64 } else { 1.0 }
     }
 
-    /// Asks which decompressed offset the stored `offset` is. A member must start there.
+    /// Has the decoder note the text offset at which it reaches file `offset`, where a compressed stream must start.
     pub fn set_mark(&mut self, offset: u64) {
         self.mark = Some((offset, self.codec.is_none().then_some(offset)));
     }
 
-    /// The answer to [`Self::set_mark`], known before any byte past the mark is supplied.
+    /// The text offset of the place given to [`Self::set_mark`]. It is known before any later byte is supplied.
     pub fn mark(&self) -> Option<u64> {
         self.mark?.1
     }
 
     fn claim(&mut self, codec: Codec, needed: u64) -> Result<(), Cause> {
         self.needed = self.needed.max(needed);
-        // An inflater is small enough to count as part of every reader.
+        // A gzip decompressor is always allowed, because it is small enough to count as part of every reader.
         if needed > self.allowed.max(GZIP_MEMORY) {
             return Err(Cause::Window { codec: codec.name(), needed });
         }
         Ok(())
     }
 
-    /// Starts the next member, past any zero padding, or gives `None` at the end.
+    /// Starts the file's next compressed stream, past any zero padding. Returns `None` at the end of the file.
     fn next_member(&mut self, last: Codec) -> Result<Option<Member>, Cause> {
         if self.raw.skip_until(|byte| byte != 0)?.is_none() {
             self.has_ended = true;
@@ -196,7 +195,7 @@ impl Decoder {
         Ok(Some(Member::Streamed(match codec {
             Codec::Gzip => Decompressor::Gzip(flate2::Decompress::new_gzip(15)),
             Codec::Bzip2 => Decompressor::Bzip2(bzip2::Decompress::new(false)),
-            // With no memory allowed, it stops at the first block and can be asked what it needs.
+            // With a 1-byte memory limit, the xz decoder stops at its first block, so its need can be found out.
             Codec::Xz => Decompressor::Xz(
                 liblzma::stream::Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?,
             ),
@@ -297,7 +296,7 @@ impl Decompressor {
     }
 }
 
-/// Raises the limit to just what the waiting block needs, which is the least that liblzma accepts.
+/// Raises the memory limit of `stream` to the least value that its next xz block accepts, and returns that value.
 fn raise_xz_limit(stream: &mut liblzma::stream::Stream) -> u64 {
     let mut refused = 1;
     let mut accepted = u64::MAX;

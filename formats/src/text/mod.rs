@@ -18,28 +18,28 @@ pub use crate::text::convert::MAX_CELL;
 use crate::text::decode::{Codec, Decoder};
 use crate::text::window::{ByteStream, Supply, Window};
 
-/// Text held at a time: more means fewer system calls, less stays in the cache.
+/// The bytes of text that are buffered at a time. More means fewer system calls, and less stays in the CPU cache.
 pub const BUFFER: usize = 256 << 10;
-/// Compressed bytes held at a time.
+/// The bytes of compressed input that are buffered at a time.
 pub const STORED_BUFFER: usize = 64 << 10;
-/// Wide characters are narrowed this many bytes at a time.
+/// The bytes of UTF-16 or UTF-32 text that are converted to UTF-8 at a time.
 const WIDE_BUFFER: usize = 4 << 10;
 
 /// The byte-order mark in UTF-8.
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
 
-/// Progress through a byte-order mark at the start of a line.
+/// The number of bytes of a UTF-8 byte-order mark that have been seen so far at the start of a line.
 #[derive(Default)]
 pub struct Bom(usize);
 
 impl Bom {
-    /// Whether a mark has begun and not ended.
+    /// Whether only part of a byte-order mark has been read.
     #[inline(always)]
     pub fn is_open(&self) -> bool {
         self.0 > 0
     }
 
-    /// Whether `byte` is part of a mark.
+    /// Consumes `byte` and returns true if it starts or continues a byte-order mark. A broken mark is an error.
     #[inline(always)]
     pub fn takes(&mut self, byte: u8) -> Result<bool, Cause> {
         if byte == BOM[self.0] {
@@ -59,7 +59,7 @@ pub type Text = Window<Origin>;
 /// Where the bytes of a [`Text`] come from.
 #[allow(clippy::large_enum_variant, reason = "there is one for each open file")]
 pub enum Origin {
-    /// The file's own text.
+    /// The text as the file stores it, after decompression and conversion to UTF-8.
     Stored(Narrowed),
     /// FASTA or FASTQ that is made from a file in another format.
     Converted(Box<Converter>),
@@ -80,13 +80,11 @@ pub fn is_line_end(byte: u8) -> bool {
     byte == b'\n' || byte == b'\r'
 }
 
-/// Whether a byte is white space or ends a line.
 #[inline(always)]
 pub fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }
 
-/// Whether `field` is one or more decimal digits.
 pub fn is_number(field: &[u8]) -> bool {
     !field.is_empty() && field.iter().all(u8::is_ascii_digit)
 }
@@ -114,15 +112,15 @@ pub fn open_stream(path: &Path) -> Result<ByteStream, Cause> {
     Ok(Box::new(file))
 }
 
-/// Lets a pipe's writer go on while its reader works on a batch. With the usual 64 KiB they take turns.
+/// Enlarges a pipe's buffer, so that its writer can go on while the reader is busy. With 64 KiB they take turns.
 fn widen_pipe(_pipe: impl AsFd) {
-    // A refusal, as for a file that is no pipe, costs only time.
+    // If the system refuses, as it does for a file that is not a pipe, reading is only slower.
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(_pipe, 4 * BUFFER);
 }
 
 impl Text {
-    /// The text of a whole source, `capacity` bytes at a time.
+    /// Opens `source` as text, with a buffer of `capacity` bytes. Its decompressor may take `decoder_memory` bytes.
     pub fn open(source: ByteStream, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
         let decoder = Decoder::detect(source, STORED_BUFFER.min(capacity), decoder_memory)?;
         let mut bytes = Window::new(decoder, WIDE_BUFFER);
@@ -140,7 +138,7 @@ impl Text {
         Converter::wrap_table(self)
     }
 
-    /// The text from the middle of a file that is known to be 8-bit.
+    /// The text of `decoder`, without detecting UTF-16 or UTF-32. For reading from the middle of an 8-bit file.
     pub(crate) fn narrow(decoder: Decoder, capacity: usize) -> Self {
         let text = Narrowed { bytes: Window::new(decoder, 0), unit: None, pending: Vec::new() };
         Window::new(Origin::Stored(text), capacity)
@@ -173,7 +171,7 @@ impl Text {
     /// Estimates the bytes of text for each stored byte of the whole file, from the text read so far.
     pub fn expansion(&self) -> f64 {
         let decompressed = match self.decoder().codec() {
-            // These codecs read a whole block before they give a byte, so the start of a file tells nothing.
+            // These codecs read a whole block before they give a byte, so a typical ratio replaces the measured one.
             Some(Codec::Bzip2 | Codec::Zstd) => 4.0,
             Some(Codec::Lz4) => 2.0,
             _ => self.decoder().ratio(),
@@ -222,7 +220,7 @@ impl Text {
     }
 }
 
-/// A code unit of a wide encoding.
+/// The size and the byte order of the code units of UTF-16 or UTF-32 text.
 #[derive(Clone, Copy)]
 struct Unit {
     bytes: usize,
@@ -230,7 +228,7 @@ struct Unit {
 }
 
 impl Unit {
-    /// Told by the byte-order mark or, with none, by the zeros in ASCII characters.
+    /// Detects UTF-16 or UTF-32 in `head` by its byte-order mark, or else by the zero bytes in ASCII characters.
     fn of(head: &[u8]) -> Option<Self> {
         let (bytes, big_endian) = match head {
             [0xff, 0xfe, 0, 0, ..] | [9..=126, 0, 0, 0, 9..=126, 0, 0, 0, ..] => (4, false),
@@ -247,7 +245,7 @@ impl Unit {
         if self.big_endian { unit.iter().fold(0, append) } else { unit.iter().rev().fold(0, append) }
     }
 
-    /// The first character of `bytes`, and its length.
+    /// Decodes the first character of `bytes`, and returns it with its length in bytes.
     fn first(self, bytes: &[u8]) -> (char, usize) {
         let value = self.value(&bytes[..self.bytes]);
         if let (2, 0xd800..0xdc00, Some(low)) = (self.bytes, value, bytes.get(2..4))
@@ -259,11 +257,11 @@ impl Unit {
     }
 }
 
-/// Decompressed bytes, turned into UTF-8 if they are wide.
+/// Supplies decompressed text, and converts it to UTF-8 if it is UTF-16 or UTF-32.
 pub struct Narrowed {
     bytes: Window<Decoder>,
     unit: Option<Unit>,
-    /// UTF-8 that is yet to be supplied.
+    /// Text that has been converted to UTF-8 but not yet passed on.
     pending: Vec<u8>,
 }
 

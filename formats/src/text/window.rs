@@ -48,7 +48,6 @@ impl<S: Supply> Window<S> {
         Self { inner, buffer: vec![0; capacity].into(), start: 0, end: 0, offset: 0, ended: false }
     }
 
-    /// How many bytes have been consumed.
     pub fn offset(&self) -> u64 {
         self.offset
     }

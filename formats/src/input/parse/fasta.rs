@@ -12,7 +12,7 @@ enum State {
     #[default]
     LineStart,
     Name,
-    /// The rest of a header, or a comment.
+    /// Within the rest of a header line or within a comment, which is skipped.
     Skipped,
     Sequence,
 }

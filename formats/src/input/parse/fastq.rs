@@ -1,4 +1,4 @@
-//! FASTQ, wrapped or not. A quality string ends once it is as long as its sequence.
+//! Parses FASTQ, whether or not its lines are wrapped. A quality string ends once it is as long as its sequence.
 
 use super::line::{name, sequence_line, skip_line};
 use super::sink::Sink;
@@ -12,13 +12,13 @@ enum State {
     BetweenRecords,
     Comment,
     Name,
-    /// The rest of the header, or a comment within the sequence.
+    /// Within the rest of a header line, or within a comment line inside the sequence.
     Header,
     SequenceLineStart,
     Sequence,
     Plus,
     Quality,
-    /// The quality string is still short, and a line has ended.
+    /// At the start of a line, while the quality string is still shorter than the sequence.
     QualityLineStart,
 }
 
@@ -31,22 +31,22 @@ pub struct Fastq {
     wrapping: Wrapping,
 }
 
-/// The lines of a quality string so far. One that is too short takes in the lines of the next record,
-/// and these tell it from one that is only wrapped before an `@`.
+/// The shape of the lines of the current quality string. A string that is too short swallows the next record's lines,
+/// and this evidence tells that error from a string that merely wraps just before an `@`.
 #[derive(Default)]
 struct Wrapping {
-    /// The qualities on the first line, and on all lines before the open one.
+    /// The number of quality values on the first line, and on all lines before the current line.
     width: u64,
     before_line: u64,
     is_uneven: bool,
-    /// The record whose unwrapped sequence has a later quality line that starts with `@`.
+    /// The number of the record, if its sequence is on one line but a later quality line starts with `@`.
     doubtful_record: Option<u64>,
-    /// Whether a line after that one starts with `+`.
+    /// Whether a quality line that starts with `+` has followed a quality line that starts with `@`.
     has_plus_line: bool,
 }
 
 impl Wrapping {
-    /// Notes a line that starts with `first`, after the `qualities` of the lines before it.
+    /// Notes a new quality line that starts with the byte `first`, after `qualities` values on earlier lines.
     #[cold]
     fn begin_line(&mut self, first: u8, qualities: u64, unwrapped_record: Option<u64>) {
         let len = qualities - self.before_line;
@@ -132,7 +132,7 @@ impl Fastq {
         }
     }
 
-    /// Moves `text` through a word of the quality string of a sequence of `bases`.
+    /// Consumes quality values from `text`, up to the next white space. `bases` is the length of the record's sequence.
     #[inline(always)]
     fn quality(&mut self, kernel: impl Kernel, text: &mut &[u8], bases: u64) -> Result<State, Cause> {
         let len = kernel.graphic_len(text);
@@ -156,7 +156,7 @@ impl Fastq {
         }
     }
 
-    /// The fault of a line that starts with `byte` where a record should start.
+    /// The error for a line that starts with `byte` where the `@` of a FASTQ record should be.
     #[cold]
     fn missing_header(&self, byte: u8, sink: &mut Sink) -> Cause {
         if byte != 0 && self.wrapping.doubtful_record == Some(sink.records) {
@@ -171,8 +171,8 @@ impl Fastq {
     }
 }
 
-/// Takes a whole record of four lines with only bases in its sequence, and gives the text after it.
-/// Anything else is left, untouched, to the states above.
+/// The fast path for FASTQ: parses one whole four-line record whose sequence has only bases, and returns the text after
+/// the record. For any other text it changes nothing and returns `None`.
 #[inline(always)]
 fn plain_record<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Result<Option<&'a [u8]>, Cause> {
     let Some(after_mark) = text.strip_prefix(b"@") else { return Ok(None) };

@@ -1,4 +1,4 @@
-//! The segments of GFA 1 or 2. Other lines are skipped.
+//! Parses the sequences of the segment lines of GFA 1 or 2. Other lines are skipped.
 
 use super::sink::Sink;
 use crate::Cause;
@@ -8,7 +8,7 @@ use crate::input::kernel::Kernel;
 #[derive(Default)]
 pub struct Gfa {
     tokenizer: Tokenizer,
-    /// Whether names are wanted, and the first word of the open segment's name may go on.
+    /// Whether record names are kept, and the first word of the current segment's name has not ended yet.
     in_first_word: bool,
     /// Whether some segment had `*` for its sequence.
     pub lacked_a_sequence: bool,

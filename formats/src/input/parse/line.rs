@@ -4,7 +4,7 @@ use super::sink::Sink;
 use crate::Cause;
 use crate::input::kernel::Kernel;
 
-/// Moves `text` past the end of its line, and tells whether the line ended within it.
+/// Advances `text` past the end of its first line. Returns false if `text` ran out before the line ended.
 #[inline(always)]
 pub fn skip_line(kernel: impl Kernel, text: &mut &[u8]) -> Result<bool, Cause> {
     match text[kernel.line_len(text)..].split_first() {
@@ -20,7 +20,7 @@ pub fn skip_line(kernel: impl Kernel, text: &mut &[u8]) -> Result<bool, Cause> {
     }
 }
 
-/// Moves `text` through a line of sequence, and tells whether the line ended within it.
+/// Packs a line of sequence from `text` into `sink`. Returns false if `text` ran out before the line ended.
 #[inline(always)]
 pub fn sequence_line(kernel: impl Kernel, text: &mut &[u8], sink: &mut Sink) -> Result<bool, Cause> {
     loop {
@@ -37,7 +37,7 @@ pub fn sequence_line(kernel: impl Kernel, text: &mut &[u8], sink: &mut Sink) -> 
     }
 }
 
-/// Moves `text` through a record's name, and tells whether the name ended within it.
+/// Moves a record's name from `text` into `sink`. Returns false if `text` ran out before the name ended.
 pub fn name(text: &mut &[u8], sink: &mut Sink) -> Result<bool, Cause> {
     *text = &text[sink.name(text)?..];
     if !text.is_empty() {

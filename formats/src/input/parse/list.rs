@@ -9,11 +9,11 @@ use crate::text::BOM;
 use crate::{Cause, quoted};
 
 pub struct List {
-    /// Whether counts come on lines of their own.
+    /// Whether the list is a Jellyfish dump, in which a `>count` line comes before each k-mer.
     jellyfish_dump: bool,
-    /// The count on such a line, until its k-mer comes.
+    /// The count from the last `>count` line, until the k-mer on the next line has been read.
     count: Option<u32>,
-    /// The start of a line whose end is yet to come.
+    /// The part of the current line that has been read so far.
     line: Vec<u8>,
     in_comment: bool,
 }
@@ -96,7 +96,7 @@ impl List {
         }
         sink.count = count.unwrap_or(1);
         sink.forced = count.is_none();
-        // With a letter such as N in it, the run stays shorter than k and is dropped.
+        // If the k-mer has a letter such as N, fewer than k bases are packed, and `end_run` drops them.
         sink.bases(kernel, kmer);
         sink.end_run();
         Ok(())
@@ -119,7 +119,7 @@ fn too_long(line: &[u8]) -> Cause {
     }
 }
 
-/// A count, which saturates. R and spreadsheets write `1e+05` and `7.0`; `7.000` may mean thousands.
+/// Parses a count, capped at `u32::MAX`. Accepts R's `1e+05` and `7.0`, but not `7.000`, which may mean 7,000.
 fn number(text: &[u8]) -> Option<u32> {
     if !text.first()?.is_ascii_digit() || matches!(text, [.., b'.', b'0', b'0', b'0']) {
         return None;
@@ -128,7 +128,7 @@ fn number(text: &[u8]) -> Option<u32> {
     (count.fract() == 0.0).then_some(count as u32)
 }
 
-/// Takes a whole line as counters write it, and gives the text after it. Anything else is left.
+/// The fast path for k-mer lists: parses one plain `KMER [count]` line and returns the text after it, or else `None`.
 #[inline(always)]
 fn plain_line<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Option<&'a [u8]> {
     const DIGITS: usize = 9;

@@ -15,7 +15,6 @@ use crate::input::kernel::{Kernel, WithKernel, dispatch};
 use crate::input::syntax::Syntax;
 use crate::input::{Batch, Options};
 
-/// The state machine of one syntax.
 enum Machine {
     Fastg(fastg::Fastg),
     Fasta(fasta::Fasta),
@@ -24,15 +23,15 @@ enum Machine {
     List(list::List),
 }
 
-/// Fills batches from the text of one syntax.
+/// Parses text in one file format, such as FASTA or FASTQ, into batches of packed bases.
 pub struct Parser {
     machine: Machine,
     sink: Sink,
 }
 
 impl Parser {
-    /// A parser at the start of a file, or at a place where the file may be cut.
-    /// It numbers its records from `earlier_records`.
+    /// Makes a parser for text that starts at the start of a file or at a safe cutting point within the file. Records
+    /// are numbered from `earlier_records`.
     pub fn new(syntax: Syntax, options: &Options, earlier_records: u64) -> Self {
         let mut sink = Sink::new(options, earlier_records);
         sink.forced = matches!(syntax, Syntax::Gfa | Syntax::Fastg);
@@ -81,13 +80,13 @@ impl Parser {
         dispatch(Feed(self, text))
     }
 
-    /// Ends the input, which needs no last line end.
+    /// Ends the input, whose last line needs no line end. Returns an error if a record is left incomplete.
     pub fn finish(&mut self) -> Result<(), Cause> {
         self.feed(b"\n")?;
         if self.may_cut() { Ok(()) } else { Err(Cause::CutOffRecord) }
     }
 
-    /// Whether a new parser would read the text from here on as this one does.
+    /// Whether the file can be cut at the current position, so that a new parser would read the rest correctly.
     pub fn may_cut(&self) -> bool {
         match &self.machine {
             Machine::Fasta(fasta) => fasta.may_cut(),
@@ -98,13 +97,13 @@ impl Parser {
         }
     }
 
-    /// The bases past a cut that are needed for the k-mers that start before it.
+    /// How many bases beyond the end of this parser's range are needed to complete the k-mers that start within it.
     pub fn overhang(&self) -> usize {
         if self.sink.open_bases() > 0 { self.sink.k - 1 } else { 0 }
     }
 
-    /// Reads on past a cut in FASTA for up to `wanted` bases of the open run, and tells how many
-    /// more are wanted. Faults in that text are left to its own parser.
+    /// Reads up to `wanted` bases of FASTA `text` that lies past the end of this parser's range, to complete its last
+    /// k-mers. Returns how many more are wanted. Errors in `text` are left to the parser of the next range.
     pub fn feed_overhang(&mut self, text: &[u8], wanted: usize) -> usize {
         match &mut self.machine {
             Machine::Fasta(fasta) => fasta.feed_overhang(text, wanted, &mut self.sink),

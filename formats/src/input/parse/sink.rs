@@ -1,4 +1,4 @@
-//! Turns what the parsers find into a batch's runs and names.
+//! Collects the bases and record names that the parsers find into batches.
 
 use std::mem;
 
@@ -9,24 +9,24 @@ use crate::input::{Batch, MAX_NAME, Options, Place, Run};
 use crate::text::{MAX_CELL, is_space};
 use debruijn::packed::Packed;
 
-/// The batch being filled, and the run and record that are open.
+/// The batch that a parser is filling, with the current record and the current run of consecutive bases.
 pub struct Sink {
     pub k: usize,
     pub names: bool,
     pub batch: Batch,
-    /// What each k-mer of the open run adds, and whether it is kept whatever the cut-offs.
+    /// The count that each k-mer of the current run adds. `forced` keeps the k-mers whatever the abundance thresholds.
     pub count: u32,
     pub forced: bool,
-    /// Records begun so far.
+    /// The number of records begun so far.
     pub records: u64,
-    /// Letters so far in the open record.
+    /// The number of letters read so far in the current record's sequence.
     pub position: u64,
     run_start: usize,
-    /// The last k − 1 bases, at most, of the run that was open when the last batch was handed out.
+    /// The last k − 1 bases, at most, of the previous batch, from which the next batch continues the same sequence.
     carry: Packed,
     name: Vec<u8>,
     longest_name: usize,
-    /// Records handed out in earlier batches.
+    /// The number of records in all earlier batches.
     pub handed_out: u64,
 }
 
@@ -49,7 +49,7 @@ impl Sink {
         }
     }
 
-    /// Borrows the memory of `batch` until [`Self::end_batch`].
+    /// Starts a new batch. The buffers of `batch` are taken for reuse, and [`Self::end_batch`] gives them back.
     pub fn begin_batch(&mut self, batch: &mut Batch) {
         mem::swap(&mut self.batch, batch);
         self.batch.clear();
@@ -67,13 +67,13 @@ impl Sink {
         mem::swap(&mut self.batch, batch);
     }
 
-    /// The length of the open run.
+    /// The number of bases in the current run, which is the stretch of bases since the last N or record start.
     #[inline(always)]
     pub fn open_bases(&self) -> usize {
         self.batch.bases.len() - self.run_start
     }
 
-    /// Adds the leading bases of `text` to the open run, and tells how many there are.
+    /// Appends the bases that `text` starts with to the current run of bases, and returns their number.
     #[inline(always)]
     pub fn bases(&mut self, kernel: impl Kernel, text: &[u8]) -> usize {
         let count = kernel.pack(text, &mut self.batch.bases);
@@ -81,7 +81,7 @@ impl Sink {
         count
     }
 
-    /// Ends the open run at the letters such as N that `text` must start with, and tells how many.
+    /// Ends the current run of bases at the N or similar letters that must start `text`, and returns their number.
     pub fn gap(&mut self, text: &[u8]) -> Result<usize, Cause> {
         let count = text.iter().take_while(|&&letter| is_gap(letter)).count();
         if count == 0 {
@@ -116,7 +116,7 @@ impl Sink {
         }
     }
 
-    /// Opens a record. With `names`, it reaches a batch only once [`Self::end_name`] is called.
+    /// Starts a record. If names are kept, the batch counts the record only once [`Self::end_name`] is called.
     #[inline(always)]
     pub fn begin_record(&mut self) {
         self.records += 1;
@@ -124,8 +124,8 @@ impl Sink {
         self.batch.records += u64::from(!self.names);
     }
 
-    /// Adds the start of `text` to the name, and tells how many bytes that took. Unless it took
-    /// them all, the name is complete.
+    /// Appends the start of `text` to the current record's name, and returns the number of bytes used. If that is less
+    /// than the length of `text`, the name is complete.
     pub fn name(&mut self, text: &[u8]) -> Result<usize, Cause> {
         // A tab is no indent: in GFA it ends a name that is empty.
         let is_indent = |byte: &&u8| self.name.is_empty() && **byte == b' ';
@@ -138,7 +138,7 @@ impl Sink {
         Ok(start + len)
     }
 
-    /// Opens a record whose whole header is at hand.
+    /// Starts a record, and takes its name from `header`, which is the complete header line.
     #[inline(always)]
     pub fn named_record(&mut self, header: &[u8]) -> Result<(), Cause> {
         self.begin_record();

@@ -23,7 +23,6 @@ pub struct Stretch {
 }
 
 impl Stretch {
-    /// A stretch that covers all the remaining bytes of `text`.
     pub fn whole(text: Text) -> Self {
         Self { text, past_mark: 0 }
     }

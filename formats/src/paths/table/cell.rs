@@ -6,12 +6,12 @@ use crate::paths::folders::{is_folder, matches};
 use crate::paths::list_file::{exists, path_of};
 use crate::quoted;
 
-/// The text of a cell, looked up as a path.
+/// The result of looking up the text of a sample table's cell as a path.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Cell {
     /// No text, or R's `NA`.
     Empty,
-    /// `-`.
+    /// The cell is `-`, which stands for standard input.
     StandardInput,
     File(PathBuf),
     Folder(PathBuf),

@@ -8,7 +8,7 @@ use crate::paths::is_sequence_name;
 use crate::paths::list_file::path_of;
 use crate::{Cause, quoted};
 
-/// Words by which people head a column of paths, in the singular.
+/// Words that mark a table's heading as that of a column of paths. A final `s` is removed before comparing.
 const PATH_WORDS: &[&str] = &[
     "assembly",
     "assemblie",
@@ -28,25 +28,25 @@ const PATH_WORDS: &[&str] = &[
     "sequence",
 ];
 
-/// The role of each column of a table.
+/// The role of each column of a sample table: sample names, paths, or ignored.
 #[derive(Default)]
 pub(super) struct Columns {
     pub has_header: bool,
-    /// The index of the column of names.
+    /// The index of the column of sample names.
     pub names: usize,
-    /// Whether each column is ignored. Any other column but that of the names holds paths.
+    /// For each column, whether it is ignored. Every column that is neither ignored nor `names` holds paths.
     pub is_ignored: Vec<bool>,
-    /// The heading or the number of each ignored column that has something in it.
+    /// The heading or the number of each ignored column that is not empty, for a note to the user.
     pub ignored_labels: Vec<String>,
 }
 
-/// What the cells of one column have turned out to be.
+/// What kinds of cells one column of a sample table has, from which the column's role is decided.
 #[derive(Clone, Copy, Default)]
 struct Evidence {
     /// How many cells are neither empty nor `min-count=N`.
     filled: u64,
     has_path: bool,
-    /// Whether the first path is a folder or a pattern.
+    /// Whether the first path in the column is a folder or a pattern with `*`.
     starts_with_folder: bool,
     has_standard_input: bool,
     /// Whether some filled cell is not the path of an existing file.
@@ -54,7 +54,7 @@ struct Evidence {
 }
 
 impl Evidence {
-    /// A dash among other text stands for a missing value, and only a lone dash for standard input.
+    /// Whether the column holds paths. A `-` counts as standard input only if it is the column's only filled cell.
     fn holds_paths(&self) -> bool {
         self.has_path || self.has_standard_input && self.filled == 1
     }
@@ -107,7 +107,7 @@ impl Columns {
         {
             headings.insert(0, b"");
         }
-        // A column of nothing but files holds paths whatever its heading.
+        // A column that has only existing files holds paths, not sample names, whatever its heading says.
         let can_hold_names =
             |index: usize| index == 0 || columns.get(index).is_some_and(|column| column.has_text);
         let names =
@@ -117,7 +117,7 @@ impl Columns {
         let others = || (0..columns.len()).filter(|&index| index != names && columns[index].filled > 0);
         let mut ignored = Vec::from_iter(others().filter(|&index| !columns[index].holds_paths()));
         if ignored.len() == others().count() {
-            // With no column of paths, the likeliest column is read as one, for the error to name a missing file.
+            // No column holds paths, so the likeliest is read as paths. The error then names a missing file.
             let is_headed =
                 |&index: &usize| headings.get(index).is_some_and(|heading| is_path_heading(heading));
             ignored.iter().position(is_headed).or(ignored.len().checked_sub(1)).map(|at| ignored.remove(at));

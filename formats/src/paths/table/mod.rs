@@ -23,7 +23,7 @@ use crate::input::is_pipe;
 use crate::text::open_stream;
 use crate::{Cause, Error, quoted};
 
-/// The most ignored columns that a note lists.
+/// The most ignored table columns that are listed in the note to the user.
 const LISTED_COLUMNS: usize = 10;
 
 /// Named samples and their files. The samples are in the order in which their names first appear.
@@ -112,7 +112,7 @@ impl<'a> TableBuilder<'a> {
         Self { folder, rename, table, files, numbers: HashMap::new(), without_files: HashMap::new() }
     }
 
-    /// Adds a sample that a program gives. Each of `paths` is a file, a folder or a pattern.
+    /// Adds the sample `name` without a table file. Each of `paths` is a file, a folder or a pattern with `*`.
     pub fn add_sample(&mut self, name: &str, paths: &[PathBuf], min_count: Option<u32>) -> Result<(), Cause> {
         let sample = self.sample(name.as_bytes(), 0)?;
         let mut add = || {

@@ -19,7 +19,7 @@ const MAX_PIPED: usize = 1 << 30;
 /// How many bytes at the start of a table are searched for its first row.
 const HEAD: usize = 64 << 10;
 
-/// What stands between the cells of a row.
+/// The separator between the cells of a row of a sample table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Separator {
     /// One tab, comma or semicolon.
@@ -61,7 +61,7 @@ impl TableText<'_> {
 
     /// The separators to try, in order: a tab or else a comma, and then the one that the first line shows.
     ///
-    /// The first serves tables of commas under a title, whose spaces separate no cells.
+    /// A comma is tried before the other separators because the first line may be a title, whose spaces mean nothing.
     pub fn separators(&self) -> Result<[Separator; 2], Cause> {
         let mut lines = self.lines()?;
         let mut head = lines.text.peek(HEAD)?.split(|&byte| is_line_end(byte));
@@ -103,7 +103,7 @@ impl TableText<'_> {
             .map_err(|error| rows.get_mut().fault.take().unwrap_or(Cause::List(error.to_string())))?
         {
             rows.get_mut().row_bytes = 0;
-            // The reader has passed the line feeds within the cells, and one after the row unless a quote is open.
+            // To find the row's first line, go back over the line feeds in its cells, and the one that ended the row.
             let is_open = rows.get_ref().has_ended;
             let line_feeds = memchr::memchr_iter(b'\n', row.as_slice()).count() + usize::from(!is_open);
             let line = rows.position().line().saturating_sub(line_feeds as u64).max(1);

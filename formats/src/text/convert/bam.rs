@@ -9,7 +9,7 @@ use crate::text::Text;
 pub(super) const MAGIC: &[u8] = b"BAM\x01";
 /// The bytes of a record between its length field and its name.
 const FIXED_FIELDS: usize = 32;
-/// The value that fills the qualities of a read that has none.
+/// The byte with which BAM fills the quality field of a read that has no qualities.
 const NO_QUALITY: u8 = 0xff;
 /// The highest Phred score that FASTQ has a letter for.
 const HIGHEST_QUALITY: u8 = b'~' - b'!';
@@ -26,18 +26,17 @@ const BASE_PAIRS: [[u8; 2]; 256] = {
     pairs
 };
 
-/// Parses decompressed BAM.
 #[derive(Default)]
 pub(super) struct Bam {
     is_past_header: bool,
-    /// A piece of a sequence or of its qualities, as letters.
+    /// A buffer for part of a read's bases or qualities, converted to FASTQ letters.
     letters: Vec<u8>,
 }
 
 impl Alignments for Bam {
     fn has_record(&mut self, input: &mut Text) -> Result<bool, Cause> {
         let cut_off = Cause::CutOffStream("BAM");
-        // Files that were joined with `cat` have a header each. No record is as long as the magic would say.
+        // Concatenated BAM files have a header each. Read as a length, the magic is longer than any real record.
         while !self.is_past_header || input.peek(MAGIC.len())?.starts_with(MAGIC) {
             self.is_past_header = true;
             match skip_header(input) {
@@ -46,7 +45,7 @@ impl Alignments for Bam {
             }
         }
         match input.bytes().is_empty() {
-            // Writers end each BGZF block with a whole record, so only the end block shows that none is lost.
+            // Writers end each BGZF block with a whole record, so only a missing end block reveals a truncated file.
             true if input.decoder().lacks_bgzf_end() => Err(cut_off),
             is_at_end => Ok(!is_at_end),
         }

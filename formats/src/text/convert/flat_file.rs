@@ -8,22 +8,22 @@ use crate::{Cause, quoted};
 
 /// The bytes at the start of a line that are searched for its keyword and an entry's name.
 const LINE_HEAD: usize = 1 << 10;
-/// The share of a flat file that is bases, in a typical annotated genome.
+/// The fraction of a GenBank or EMBL file that is bases, in a typical annotated genome.
 const TYPICAL_BASES_PER_BYTE: f64 = 0.5;
 /// The words in the first line of a GenBank release file, which has a banner before its entries.
 const RELEASE_BANNER: &[u8] = b"Genetic Sequence Data Bank";
 
-/// The keywords of a kind of flat file. Each starts a line.
+/// The keywords of GenBank or of EMBL. Each keyword stands at the start of a line.
 pub(super) struct Keywords {
-    /// The start of the file's first line. Its spaces tell it from the header of a table.
+    /// The text that such a file starts with. The trailing spaces tell it from the header of a tab-separated table.
     file_start: &'static [u8],
-    /// Starts an entry, and precedes the name of its locus.
+    /// The keyword that starts an entry, and precedes the name of the entry's locus.
     entry: &'static [u8],
-    /// Precedes the accession with its version.
+    /// The keyword that precedes an entry's accession with its version.
     version: &'static [u8],
-    /// Marks the last line before the sequence.
+    /// The keyword of the last line before an entry's sequence.
     sequence: &'static [u8],
-    /// Describes the first line of an entry, in an error.
+    /// The words by which an error message describes the first line of an entry.
     expected: &'static str,
 }
 
@@ -55,7 +55,7 @@ enum Section {
 pub(super) struct FlatFile {
     keywords: &'static Keywords,
     section: Section,
-    /// The name of the open entry, and whether any of its bases have been written.
+    /// The name of the current entry, and whether any of its bases have been written.
     name: Vec<u8>,
     has_bases: bool,
     entries: u64,
@@ -89,7 +89,7 @@ impl FlatFile {
         match self.section {
             Section::Annotation if keyword == entry => return Err(Cause::IncompleteRecord),
             Section::Annotation if keyword == version => {
-                // Annotation tools leave the line empty, or write a dot or `<unknown id>`.
+                // Annotation tools leave the version empty, or write a dot or `<unknown id>`. Then keep the locus name.
                 if let Some(name) = words.next().filter(|name| name[0].is_ascii_alphanumeric()) {
                     name.clone_into(&mut self.name);
                 }

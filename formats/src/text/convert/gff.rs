@@ -6,7 +6,7 @@ use crate::text::{Text, is_line_end, is_number};
 
 /// The start of the first line of a GFF3 file.
 const VERSION: &[u8] = b"##gff-version";
-/// The share of a GFF3 file that is FASTA, in a typical annotated genome.
+/// The fraction of a GFF3 file that is FASTA, in a typical annotated genome.
 const TYPICAL_FASTA_PER_BYTE: f64 = 0.8;
 
 /// Whether `line`, at the start of a file, is GFF's version directive or one of its features.

@@ -24,7 +24,7 @@ use crate::finding::Findings;
 use crate::text::window::Supply;
 use crate::text::{BOM, BUFFER, Text, is_line_end};
 
-/// The most memory that a converter takes: its input buffer, its output and one read.
+/// The most bytes of memory that a format converter takes: its input buffer, its output and one read.
 pub const MEMORY: u64 = (BUFFER + 4 * PIECE + read::READ_MEMORY) as u64;
 /// The bytes at the start of a file that decide its format.
 const HEAD: usize = 32 << 10;
@@ -42,7 +42,7 @@ trait Format: Send {
     /// Estimates the bytes that are written for each byte that is read, over the whole file.
     fn expansion(&self, input: &Text) -> f64;
 
-    /// The warnings about the records so far.
+    /// The warnings about the records that have been converted so far.
     fn findings(&self) -> Findings {
         Findings::default()
     }

@@ -156,7 +156,7 @@ pub(super) struct Reads<A> {
     left: u64,
     records: u64,
     is_in_record: bool,
-    /// The name of the last read written, and a bit for each [`Read::mate`] written under that name.
+    /// The name of the last read written, and a bit for each mate number ([`Read::mate`]) written under that name.
     last_name: Vec<u8>,
     last_mates: u8,
     /// The input's offset at the first record, and the FASTQ bytes written since.

@@ -16,7 +16,7 @@ pub(super) fn is_first_line(line: &[u8], head: &[u8]) -> bool {
     if let [b'@', rest @ ..] = line {
         let is_header =
             [b"HD\t", b"SQ\t", b"RG\t", b"PG\t", b"CO\t"].iter().any(|tag| rest.starts_with(*tag));
-        // A read in FASTQ may have such a name too.
+        // A FASTQ header can start like a SAM header too, so a `+` line rules SAM out.
         return is_header && !head.split(|&byte| is_line_end(byte)).any(|line| line == b"+");
     }
     // The line of a long read may not end within `head`, so only the fields up to CIGAR are tested.
@@ -27,7 +27,6 @@ pub(super) fn is_first_line(line: &[u8], head: &[u8]) -> bool {
     [flags, position, mapping_quality].into_iter().all(is_number) && (is_cigar || cigar == b"*")
 }
 
-/// Parses SAM.
 #[derive(Default)]
 pub(super) struct Sam {
     /// The text of the last FLAG field.

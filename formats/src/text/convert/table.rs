@@ -11,13 +11,13 @@ use crate::text::{Text, is_line_end, is_space};
 pub const MAX_CELL: usize = 8 << 20;
 
 pub(super) struct Table {
-    /// Whether the first line is a header that has not been skipped yet.
+    /// Whether the table's first line is a header that has not been skipped yet.
     skips_line: bool,
     rows: u64,
 }
 
 impl Table {
-    /// The converter for a file that starts with `head`, if the file is such a table.
+    /// The converter for a file that starts with `head`, if the file is a table whose first column holds sequences.
     pub fn detect(head: &[u8]) -> Option<Self> {
         let is_sequence = |line: &[u8]| {
             let cell = line.strip_prefix(b"\"").unwrap_or(line).iter().take_while(|&&byte| !ends_cell(byte));
@@ -26,7 +26,7 @@ impl Table {
         let mut rows = lines(head).filter(|line| line[0] != b'#');
         let first = rows.next()?;
         let has_header = !is_sequence(first);
-        // A header with no rows below it is told by its tabs.
+        // A lone line that is not a sequence counts as the header of an empty table if it has tabs.
         let is_table = !has_header || rows.next().map_or(first.contains(&b'\t'), is_sequence);
         is_table.then_some(Self { skips_line: has_header, rows: 0 })
     }
