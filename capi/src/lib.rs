@@ -24,7 +24,7 @@ thread_local! {
     static LAST_ERROR: RefCell<CString> = RefCell::default();
 }
 
-/// A status and its message.
+/// An error of a C function: the status code to return, and the message for `unitide_last_error`.
 struct Failure(c_int, String);
 
 impl From<unitide::Error> for Failure {
@@ -37,7 +37,7 @@ fn null(name: &str) -> Failure {
     Failure(BAD_ARGUMENT, format!("{name} is a null pointer"))
 }
 
-/// Runs the body of a function, and turns a failure or a panic into a status.
+/// Runs `body`, the code of a C function, and turns an error or a panic into a status code.
 fn guard(body: impl FnOnce() -> Result<c_int, Failure>) -> c_int {
     // An index is never changed, so a panic can't leave one broken.
     let outcome = catch_unwind(AssertUnwindSafe(body));
@@ -45,24 +45,24 @@ fn guard(body: impl FnOnce() -> Result<c_int, Failure>) -> c_int {
         outcome.unwrap_or_else(|_| Err(Failure(INTERNAL_ERROR, "internal error in unitide".into())));
     outcome.unwrap_or_else(|Failure(status, message)| {
         let message = CString::new(message.replace('\0', " ")).unwrap_or_default();
-        // This fails only while the thread ends.
+        // Storing the message fails only while the thread is exiting.
         let _ = LAST_ERROR.try_with(|last| last.replace(message));
         status
     })
 }
 
-/// The index, and the letters of `count` of its k-mers.
+/// Checks the arguments of a C call, and returns the index and the letters of the `count` k-mers at `kmers`.
 unsafe fn arguments(
     index: Option<&Index>,
     kmers: *const c_char,
     count: usize,
 ) -> Result<(&Index, &[u8]), Failure> {
     let index = index.ok_or_else(|| null("index"))?;
-    // SAFETY: the header asks for this many letters.
+    // SAFETY: `unitide.h` requires `kmers` to point to `count` × k letters.
     Ok((index, unsafe { letters(kmers, count.checked_mul(index.k()), "kmer") }?))
 }
 
-/// The `len` letters of the argument with a `name`. A length that has overflowed is `None`.
+/// The `len` letters at `start`, for the C argument called `name`. A `len` of `None` has overflowed, and is an error.
 unsafe fn letters<'a>(start: *const c_char, len: Option<usize>, name: &str) -> Result<&'a [u8], Failure> {
     match len.filter(|&len| len <= isize::MAX as usize) {
         None => Err(Failure(BAD_ARGUMENT, format!("a {name} argument of that size can't be in memory"))),
@@ -73,7 +73,7 @@ unsafe fn letters<'a>(start: *const c_char, len: Option<usize>, name: &str) -> R
     }
 }
 
-/// Stores result number `slot`, unless `results` is null. What was there need not be initialised.
+/// Writes `value` to `results[slot]`, which need not be initialised. Returns `None` if `results` is null.
 unsafe fn store<T>(results: *mut T, slot: usize, value: T) -> Option<()> {
     // SAFETY: the pointer is not null, and the header asks for room for every result.
     (!results.is_null()).then(|| unsafe { results.add(slot).write(value) })
@@ -88,7 +88,7 @@ pub unsafe extern "C" fn unitide_open(path: *const c_char, index: *mut Option<Bo
         let path = (!path.is_null()).then(|| unsafe { CStr::from_ptr(path) }).ok_or_else(|| null("path"))?;
         let opened = Index::open(OsStr::from_bytes(path.to_bytes()));
         let opened = opened.map_err(|error| Failure(BAD_FILE, error.to_string()))?;
-        // SAFETY: as above.
+        // SAFETY: `index` has room for a pointer.
         unsafe { store(index, 0, Some(Box::new(opened))) };
         Ok(OK)
     })
@@ -166,10 +166,10 @@ pub unsafe extern "C" fn unitide_lookup_batch(
         }
         let mut answers = index.lookup(letters.chunks(index.k()));
         for slot in 0..count {
-            // One with a letter that is no base gets no answer.
+            // `lookup` skips a k-mer that has a letter other than ACGT, so a missing answer reveals such a k-mer.
             let refusal = || Failure(BAD_ARGUMENT, format!("k-mer {slot} has a letter other than ACGT"));
             let answer = answers.next().filter(|answer| answer.sequence == slot).ok_or_else(refusal)?;
-            // SAFETY: each is null or has room for `count` results.
+            // SAFETY: each of `found` and `ids` is null or has room for `count` results.
             unsafe {
                 store(found, slot, answer.is_found().into());
                 store(ids, slot, answer.id().unwrap_or(NO_ID));

@@ -1,4 +1,4 @@
-//! The calls about an index's colours and counts.
+//! The C functions that ask about an index's colours and k-mer counts.
 
 use std::ffi::{c_char, c_int};
 
@@ -99,7 +99,7 @@ pub unsafe extern "C" fn unitide_pseudoalign(
         // SAFETY: `sequence` is null or has `length` letters.
         let matches = index.matches(unsafe { crate::letters(sequence, Some(length), "sequence") }?, rule)?;
         for (slot, &(sample, kmers)) in matches.samples.iter().enumerate() {
-            // SAFETY: each is null or has room for every sample.
+            // SAFETY: each of `samples` and `hits` is null or has room for every sample.
             unsafe {
                 store(samples, slot, sample as u32);
                 store(hits, slot, kmers);

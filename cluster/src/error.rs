@@ -1,4 +1,4 @@
-//! Why a run stopped.
+//! The errors that stop a run of the workers.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::{ErrorKind, Failure};
 
-/// The result of anything that runs on the runtime.
+/// The result of an operation that can stop a run with an [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why a run stopped. Each message is one line.
@@ -16,17 +16,17 @@ pub enum Error {
     /// A scratch file could not be made, written or read.
     #[error("scratch folder {}: {source}", folder.display())]
     Scratch {
-        /// The folder that the user chose, or its default.
+        /// The folder for scratch files that the user chose, or the default folder.
         folder: PathBuf,
-        /// What the system said.
+        /// The error from the operating system.
         source: io::Error,
     },
-    /// The memory ceiling is below what the job needs.
+    /// The memory limit (`-m`) is below what the job needs.
     #[error("-m {} is too little for this job: it needs at least -m {}M", size(*given), least.div_ceil(1 << 20))]
     Memory {
-        /// The ceiling, in bytes.
+        /// The memory limit that the user gave, in bytes.
         given: u64,
-        /// The least that would do, in bytes.
+        /// The lowest memory limit under which the job can run, in bytes.
         least: u64,
     },
     /// A message between processes failed its checksum.
@@ -35,44 +35,44 @@ pub enum Error {
     /// The job's own code failed, as it does on bad input or a full disk.
     #[error("{}", .0.message)]
     Failed(Box<Failure>),
-    /// The system refused something other than scratch.
+    /// A call to the operating system failed, for something other than a scratch file.
     #[error("cannot {action}: {source}")]
     System {
-        /// What was tried.
+        /// The action that failed, worded to follow "cannot", such as "start a thread".
         action: String,
-        /// What the system said.
+        /// The error from the operating system.
         source: io::Error,
     },
-    /// The host file, the token or the job's variables give this process no place in a run.
+    /// The host file, the token or the scheduler's environment variables do not let this process join a run.
     #[error("{0}")]
     Membership(String),
-    /// The processes are not set to do the same job.
+    /// The processes of the run are not set to do the same job, as when their options differ.
     #[error("the processes disagree: {0}")]
     Disagreement(String),
-    /// Some processes never came.
+    /// Some processes did not join the run before the timeout.
     #[error("{peers} did not join within {} s{hint}", waited.as_secs_f64())]
     Missing {
-        /// Their indices and addresses.
+        /// The indices and addresses of the processes that did not join.
         peers: String,
-        /// The timeout.
+        /// How long this process waited for the others.
         waited: Duration,
-        /// What is known of the reason, after a colon, or nothing.
+        /// A likely reason, starting with a colon, to append to the message. It is empty if none is known.
         hint: String,
     },
-    /// A process died, froze or was cut off.
+    /// Another process of the run died, froze or lost its connection.
     #[error("lost {peer}: {why}")]
     Lost {
-        /// Its index and address.
+        /// The index and the address of the lost process.
         peer: String,
-        /// How it showed.
+        /// How the loss was noticed, such as a closed connection.
         why: String,
     },
-    /// Another process failed, and said why.
+    /// Another process of the run failed, and sent its error message.
     #[error("process {process}: {cause}")]
     Peer {
-        /// The process that failed first.
+        /// The index of the process that failed first.
         process: usize,
-        /// Its error message.
+        /// The error message of the process that failed.
         cause: String,
     },
     /// A signal asked the process to stop.
@@ -84,7 +84,7 @@ pub enum Error {
     /// A worker panicked, which is a bug.
     #[error("internal error: {0}")]
     Panic(String),
-    /// Something else failed first, and [`Halt`](crate::Halt) holds the cause.
+    /// This step stopped because another had failed. [`Halt`](crate::Halt) holds the error of that other step.
     #[error("internal error: a step ended before its work was done, and gave no cause")]
     Halted,
 }
@@ -100,7 +100,7 @@ impl Error {
         Failure::output(error).into()
     }
 
-    /// The system's refusal of an `action`.
+    /// Makes the error for an `action`, such as "start a thread", that the operating system refused with `source`.
     pub fn system(action: impl Into<String>, source: io::Error) -> Self {
         Self::System { action: action.into(), source: crate::resources::explain_refused_memory(source) }
     }

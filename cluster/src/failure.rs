@@ -1,4 +1,4 @@
-//! A failure in the form that the library's caller gets, whichever layer met the failure.
+//! The error value that reaches the library's caller, whichever layer the error came from.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -27,8 +27,8 @@ pub enum ErrorKind {
     Cancelled,
 }
 
-/// The class, the message and the culprit of a failure. The runtime carries this value unchanged from the
-/// worker that failed to the caller.
+/// An error's class, its message, and the file and record that it concerns. The runtime carries this value unchanged
+/// from the worker that failed to the caller.
 #[derive(Debug)]
 pub struct Failure {
     /// The broad class of the failure.
@@ -49,7 +49,7 @@ impl Failure {
         Self { kind, message: message.to_string(), path: None, record: None, source: None }
     }
 
-    /// Blames the file at `path`. The message must already name that file.
+    /// Records `path` as the file that the error concerns. The message must already name that file.
     pub fn with_path(self, path: &Path) -> Self {
         Self { path: Some(path.to_owned()), ..self }
     }

@@ -1,4 +1,4 @@
-//! The switch that stops every thread of a run.
+//! A shared flag that stops every thread of a run after the first error.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,7 +10,7 @@ use crate::{Error, Result};
 /// How long a thread that sees the effect of a failure waits for the failing thread to report the cause.
 pub(crate) const REPORTING_TIME: Duration = Duration::from_millis(500);
 
-/// Keeps the first failure of a run, and tells every thread that there was one.
+/// A shared stop flag for a run. It keeps the run's first error, and lets every thread see that the run has failed.
 #[derive(Clone, Debug, Default)]
 pub struct Halt(Arc<State>);
 
@@ -19,12 +19,12 @@ struct State {
     halted: AtomicBool,
     cause: Mutex<Option<Error>>,
     notice: OnceLock<(Option<usize>, String)>,
-    /// The caller's flag, which may be shared by several runs.
+    /// The flag by which the library's caller cancels the run. Several runs may share one flag.
     cancelled: Arc<AtomicBool>,
 }
 
 impl Halt {
-    /// A switch that also stops its run, with [`Error::Cancelled`], once `flag` is set.
+    /// Makes a stop flag that also stops its run, with [`Error::Cancelled`], once the caller sets `flag`.
     pub fn cancelled_by(flag: Arc<AtomicBool>) -> Self {
         Self(Arc::new(State { cancelled: flag, ..State::default() }))
     }
@@ -52,7 +52,7 @@ impl Halt {
         stand_in
     }
 
-    /// Fails with [`Error::Halted`] once the run is stopped. Cheap enough for any loop over blocks.
+    /// Returns [`Error::Halted`] if the run has been stopped. It is cheap enough to call for every block of data.
     pub fn check(&self) -> Result<()> {
         if self.0.halted.load(Ordering::Relaxed) {
             return Err(Error::Halted);
@@ -64,7 +64,7 @@ impl Halt {
         Ok(())
     }
 
-    /// What to tell the peers of a stopped run: the process that failed, if it was another, and why.
+    /// The report for the other processes of a stopped run: which process failed, if not this one, and the message.
     pub(crate) fn notice(&self) -> (Option<usize>, String) {
         self.0.notice.get().cloned().unwrap_or_else(|| (None, Error::Halted.to_string()))
     }
@@ -74,7 +74,7 @@ impl Halt {
         self.take().unwrap_or_else(|| Error::other(self.notice().1))
     }
 
-    /// Takes the first cause.
+    /// Takes the first error of the run, or returns `None` if there was none or it has been taken already.
     pub fn take(&self) -> Option<Error> {
         self.0.cause.lock().unwrap_or_else(PoisonError::into_inner).take()
     }

@@ -1,4 +1,4 @@
-//! The memory plan: every buffer that takes a share of a worker's budget, and the phases that hold it.
+//! The memory plan: each buffer's share of a worker's memory budget, and the phases in which the buffer exists.
 
 use cluster::{Needs, Share};
 
@@ -15,7 +15,7 @@ macro_rules! buffers {
 buffers! {
     /// The percentage of a worker's budget for the sample of input that ranks the minimizers.
     MINIMIZER_SAMPLE = 40 in Order;
-    /// The percentage of the least budget that the reader of sequences and its batch take.
+    /// The percentage of the smallest allowed worker budget that the reader of sequences and its batch take.
     READER = 25 in Scatter;
     /// The percentage of a worker's budget that a decompressor may take, beyond the memory set aside for it.
     DECODER = 5 in Order, Scatter;
@@ -69,25 +69,25 @@ pub(crate) fn bins_per_worker(peers: usize) -> usize {
     128usize.div_ceil(peers).max(8)
 }
 
-/// How many workers a run has.
+/// The size of a run: its number of processes, and of workers in each.
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
-    /// The workers in each process.
+    /// The number of worker threads in each process.
     pub workers: usize,
-    /// The processes.
+    /// The number of processes.
     pub processes: usize,
 }
 
 impl Scale {
-    /// The workers in the whole run.
+    /// The number of workers in all processes together.
     pub fn peers(self) -> usize {
         self.workers * self.processes
     }
 }
 
-/// What it takes to find a graph's links and write it, which hold nothing for each unitig.
+/// The memory needed to find a graph's links and to write the graph. Neither step keeps data for each unitig.
 pub fn streaming_needs(scale: Scale) -> Needs {
-    // The record of a long unitig may overshoot its parcel, and there is a parcel for every peer.
+    // A worker has a message buffer for every worker, and a long unitig's record may overfill such a buffer.
     let parcels = scale.peers() as u64 * (48 << 10);
     Needs { process: 0, least: (3 << 20) + parcels, ample: (48 << 20) + parcels }
 }

@@ -1,4 +1,4 @@
-//! What the kernels ask of the machine: vector instructions, chosen at run time, and memory that is quick to reach.
+//! CPU support for the inner loops: vector instructions chosen at run time, prefetching, and memory on huge pages.
 
 #![allow(unsafe_code)]
 
@@ -9,15 +9,15 @@ use std::sync::atomic::AtomicU64;
 
 use memmap2::{Mmap, MmapMut};
 
-/// Whether the vector kernels may run: AVX2 on x86-64, and NEON on aarch64. `UNITIDE_SCALAR=1` turns them
-/// off, to time their twins.
+/// Whether the vector kernels may run: AVX2 on x86-64, and NEON on aarch64. `UNITIDE_SCALAR=1` turns them off, so that
+/// their scalar versions can be timed.
 pub fn has_vectors() -> bool {
     static VECTORS: LazyLock<bool> =
         LazyLock::new(|| detect() && std::env::var_os("UNITIDE_SCALAR").is_none_or(|value| value != "1"));
     *VECTORS
 }
 
-/// BMI2 and POPCNT come with AVX2 on every real CPU, and the kernels use them too.
+/// Whether the CPU has AVX2, and also BMI and POPCNT, which the kernels use and every real AVX2 CPU has.
 #[cfg(target_arch = "x86_64")]
 fn detect() -> bool {
     is_x86_feature_detected!("avx2")
@@ -26,7 +26,7 @@ fn detect() -> bool {
         && is_x86_feature_detected!("popcnt")
 }
 
-/// Every aarch64 CPU has NEON.
+/// Whether the CPU has NEON, as every aarch64 CPU does.
 #[cfg(not(target_arch = "x86_64"))]
 fn detect() -> bool {
     cfg!(target_arch = "aarch64")
@@ -60,7 +60,7 @@ pub fn prefetch<T>(items: &[T], index: usize) {
         _mm_prefetch::<_MM_HINT_T0>(_address.cast());
     }
     #[cfg(target_arch = "aarch64")]
-    // SAFETY: as above.
+    // SAFETY: a prefetch changes no state of the program, and faults on no address.
     unsafe {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _address.addr(), options(nomem, nostack, preserves_flags));
     }
@@ -74,17 +74,17 @@ pub fn zeroed(bytes: usize) -> io::Result<MmapMut> {
     Ok(map)
 }
 
-/// Words of [`zeroed`] memory that threads share.
+/// An array of atomic 64-bit words in [`zeroed`] memory, which threads can share.
 #[derive(Debug)]
 pub struct SharedWords(memmap2::MmapRaw);
 
 impl SharedWords {
-    /// So many, which take memory only once they are written.
+    /// Allocates `len` words of zero, which take physical memory only once they are written.
     pub fn new(len: usize) -> io::Result<Self> {
         zeroed(8 * len).map(|map| Self(map.into()))
     }
 
-    /// All of them.
+    /// All the words of the array.
     #[inline(always)]
     pub fn words(&self) -> &[AtomicU64] {
         // SAFETY: the mapping is aligned to a page, writable, and reached only through these atomics.
@@ -92,7 +92,7 @@ impl SharedWords {
     }
 }
 
-/// A read-only copy of some bytes, aligned as a mapped file is.
+/// A read-only copy of `bytes`, aligned to a page as a memory-mapped file is.
 pub fn copied(bytes: &[u8]) -> io::Result<Mmap> {
     let mut map = zeroed(bytes.len())?;
     map.copy_from_slice(bytes);

@@ -1,9 +1,9 @@
-//! A vector that NumPy uses where it lies, with no copy.
+//! Hands a Rust vector to NumPy without copying it.
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-/// A type that NumPy has too.
+/// An element type that has an equivalent NumPy dtype.
 pub trait Item: Copy + Send + Sync + 'static {
     /// NumPy's name for the type, in the machine's own byte order.
     const NAME: &str;

@@ -1,4 +1,4 @@
-//! The samples and the sets of a graph or an index.
+//! The Python view of the sample names and colour sets of a graph or an index.
 
 use pyo3::prelude::*;
 use unitide::Matrix;
@@ -43,7 +43,7 @@ impl Colors {
     }
 }
 
-/// The samples, the sequences, and the arrays of a sparse matrix: where each row ends, the columns and the values.
+/// Returns the sample names, the row sequences, and a sparse (CSR) matrix: its row ends, column indices and values.
 #[pyfunction]
 pub fn read_matrix(keywords: Keywords<'_>) -> PyResult<(Vec<String>, Vec<String>, [Array; 3])> {
     let graph = keywords.path("graph")?;

@@ -1,4 +1,4 @@
-//! The commands that write a file. Each returns the figures of its summary by their names.
+//! The commands that write a file. Each returns the numbers of its summary as pairs of name and value.
 
 use std::path::PathBuf;
 
@@ -8,7 +8,7 @@ use unitide::{AssembleOptions, CleanOptions, CleanSummary, ComponentsOptions, In
 
 use crate::keywords::{Keywords, fill};
 
-/// The name and the value of each figure of a summary.
+/// The numbers in a command's summary, such as its count of unitigs, as pairs of name and value.
 type Figures = Vec<(&'static str, u64)>;
 
 /// The listed fields of `$summary` as [`Figures`].

@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use pyo3::prelude::*;
 use unitide::{Error, ErrorKind};
 
-/// An exception of a class in `unitide._errors`.
+/// Makes a Python exception of the `class` in `unitide._errors`, with the path and record of `blamed`, if given.
 fn exception(py: Python<'_>, class: &str, message: &str, blamed: Option<&Error>) -> PyErr {
     let make = || {
         let path = blamed.and_then(Error::path).map(|path| path.as_os_str());
@@ -26,7 +26,7 @@ pub fn raised(py: Python<'_>, error: &Error) -> PyErr {
             "FileError"
         }
         (ErrorKind::Options | ErrorKind::Memory, _) => "ArgumentError",
-        // Input that is in no file was an argument.
+        // An input error with no path concerns data that was passed as an argument.
         (ErrorKind::Input, None) if error.path().is_none() => "ArgumentError",
         _ => "Error",
     };
@@ -48,12 +48,12 @@ fn outcome<T>(py: Python<'_>, ended: std::thread::Result<unitide::Result<T>>) ->
     ended.map_err(|_| internal(py, "a panic"))?.map_err(|error| raised(py, &error))
 }
 
-/// Runs a call that takes microseconds, and so keeps the GIL.
+/// Runs a library `call` that takes only microseconds, without releasing the GIL. Errors and panics become exceptions.
 pub fn quick<T>(py: Python<'_>, call: impl FnOnce() -> unitide::Result<T>) -> PyResult<T> {
     outcome(py, catch_unwind(AssertUnwindSafe(call)))
 }
 
-/// Runs a call that takes too little time to need stopping, without the GIL.
+/// Runs a library `call` with the GIL released. Ctrl-C cannot stop the call, so it must be short.
 pub fn detached<T: Send>(py: Python<'_>, call: impl FnOnce() -> unitide::Result<T> + Send) -> PyResult<T> {
     outcome(py, py.detach(|| catch_unwind(AssertUnwindSafe(call))))
 }

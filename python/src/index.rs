@@ -1,4 +1,4 @@
-//! An open index.
+//! The Python class for an open k-mer index.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::errors::{detached, quick, raised};
 use crate::job::Job;
 use crate::keywords::Keywords;
 
-/// A search of fewer letters ends too soon to need a thread of its own, on which Ctrl-C could stop it.
+/// A search of fewer letters than this runs on the caller's thread. It ends too soon for Ctrl-C to be needed.
 const SHORT_SEARCH: usize = 1 << 19;
 
 #[pyclass(frozen, module = "unitide._native")]
@@ -81,7 +81,7 @@ impl Index {
         self.search(py, sequence.len(), |index, run| index.counts_along(sequence, run)).map(Array::new)
     }
 
-    /// For each sequence, the number and the hits of each sample that matches.
+    /// For each of `sequences`, the samples that match it: each sample's number, and how many k-mers it shares.
     fn matches(
         &self,
         py: Python<'_>,

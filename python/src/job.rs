@@ -1,7 +1,7 @@
-//! A long call. It runs on a thread of its own, while the caller's thread waits without the GIL.
+//! Runs a long library call on a thread of its own, while the caller's thread waits without the GIL.
 //!
-//! Only the caller's thread ever runs Python: it handles signals, tells the listener of events, and draws
-//! from an iterator. So Ctrl-C and an exception in a callback both stop the call, and nothing can deadlock.
+//! Only the caller's thread ever runs Python: it handles signals, passes events to the listener, and reads from any
+//! input iterator. So Ctrl-C and an exception in a callback both stop the call, and nothing can deadlock.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -14,17 +14,17 @@ use unitide::{CancelToken, Event, RunOptions};
 
 use crate::errors::internal;
 
-/// How often signals are looked for, and progress is told.
+/// How often the waiting thread checks for signals such as Ctrl-C, and reports progress to Python.
 const TICK: Duration = Duration::from_millis(100);
 
-/// How long a call is given to stop. A call that waits on a silent pipe cannot stop, and is left to end by
-/// itself. It leaves no files behind, because its scratch has no names.
+/// How long a cancelled library call is given to stop. A call that is blocked on a pipe cannot stop, and is left to end
+/// by itself. It leaves no files behind, because its scratch files are unnamed.
 const PATIENCE: Duration = Duration::from_secs(2);
 
 enum Message {
-    /// Any event but progress, and the steps that were done before it.
+    /// An event other than progress, with the units of progress that were made before the event and not yet reported.
     Event(Event, u64),
-    /// The call waits for more input.
+    /// The library call is waiting for the Python thread to supply more input.
     Hungry,
     Done,
 }
@@ -44,7 +44,7 @@ pub struct Job {
     token: CancelToken,
     sender: Sender<Message>,
     messages: Mutex<Receiver<Message>>,
-    /// The steps that the listener has not been told of.
+    /// The units of progress that have not been reported to `listener` yet.
     steps: Arc<AtomicU64>,
 }
 
@@ -71,12 +71,12 @@ impl Job {
         (job, options)
     }
 
-    /// Stops the call.
+    /// Asks the library call that this job runs to stop.
     pub fn cancel(&self) {
         self.token.cancel();
     }
 
-    /// A function for the call's thread, which has the caller's thread feed the call once.
+    /// Returns a function by which the library call asks the Python thread for one more batch of input.
     pub fn input_asker(&self) -> impl Fn() + Send + use<> {
         let sender = self.sender.clone();
         move || drop(sender.send(Message::Hungry))
@@ -111,7 +111,7 @@ impl Job {
         watched.and_then(|()| ended.map_err(|_| internal(py, "a panic")))
     }
 
-    /// Tells the listener what has happened since the call returned, as it does behind an iterator.
+    /// Reports to the listener the events and progress that are still queued, as arise while an iterator is consumed.
     pub fn tell_the_rest(&self, py: Python<'_>) -> PyResult<()> {
         while let Some(Message::Event(event, steps)) = self.next_message(Duration::ZERO) {
             self.tell(py, steps, Some(event))?;
@@ -138,7 +138,7 @@ impl Job {
         self.messages.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(patience).ok()
     }
 
-    /// Tells the listener of some steps, and then of any event.
+    /// Reports `steps` units of progress to the Python listener, and then `event`, if there is one.
     fn tell(&self, py: Python<'_>, steps: u64, event: Option<Event>) -> PyResult<()> {
         let Some(listener) = &self.listener else { return Ok(()) };
         if steps > 0 {

@@ -63,7 +63,7 @@ impl<'py> Keywords<'py> {
             .transpose()
     }
 
-    /// A job for the call, and the threads, memory and scratch with which to run it.
+    /// Makes a [`Job`] for the call, and run options from the keywords `workers`, `memory` and `tmp`.
     pub fn job(&self) -> PyResult<(Job, RunOptions)> {
         let (job, mut run) = Job::new(self.get::<Bound<'py, PyAny>>("listener")?.map(Bound::unbind));
         fill!(run, self; workers, tmp);

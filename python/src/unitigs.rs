@@ -12,13 +12,13 @@ use crate::index::sign;
 use crate::job::Job;
 use crate::keywords::{Keywords, fill};
 
-/// A batch of sequences or unitigs ends at about so many bytes.
+/// A batch of sequences or unitigs that passes between Python and Rust ends at about this many bytes.
 const BATCH_BYTES: usize = 256 << 10;
 
-/// What each item is taken to need beside its bases.
+/// The bytes that each unitig is assumed to take in a batch, besides its bases.
 const ITEM_BYTES: usize = 256;
 
-/// A unitig's id, sequence, count, links, runs and counts of k-mers.
+/// A unitig as Python gets it: its id, sequence, sum of counts, links, colour runs and per-k-mer counts.
 type Fields = (u64, String, u64, Vec<(char, u64, char)>, Option<Vec<(u64, u64)>>, Option<Vec<u32>>);
 
 #[pyclass(frozen, module = "unitide._native")]
@@ -65,7 +65,7 @@ impl Unitigs {
         Ok(Self { k: unitigs.k(), job, rest: Some(unitigs).into() })
     }
 
-    /// The next unitigs. There are none after the last.
+    /// Returns the next batch of unitigs, which is empty once all unitigs have been returned.
     fn next_batch(&self, py: Python<'_>) -> PyResult<Vec<Fields>> {
         let batch = detached(py, || {
             let mut rest = self.rest.lock().unwrap_or_else(PoisonError::into_inner);
@@ -82,14 +82,14 @@ impl Unitigs {
         self.job.tell_the_rest(py).map(|()| batch)
     }
 
-    /// Stops the job, and waits until its scratch is gone.
+    /// Stops the job, and waits until its temporary files are gone.
     fn close(&self, py: Python<'_>) {
         self.job.cancel();
         py.detach(|| drop(self.rest.lock().unwrap_or_else(PoisonError::into_inner).take()));
     }
 }
 
-/// A sequence where Python keeps it, since a copy of a chromosome would break the ceiling.
+/// A Python `str` or `bytes` sequence, borrowed because a copy of a chromosome could exceed the memory limit.
 #[derive(FromPyObject)]
 enum Sequence {
     Text(PyBackedStr),
@@ -105,7 +105,7 @@ impl AsRef<[u8]> for Sequence {
     }
 }
 
-/// The next sequences of an iterator.
+/// Takes about [`BATCH_BYTES`] bytes of sequences from the Python iterator `sequences`. Returns none at its end.
 fn draw(sequences: &Bound<'_, PyIterator>) -> PyResult<Vec<Sequence>> {
     let mut batch = Vec::new();
     let mut bytes = 0;

@@ -33,8 +33,8 @@ static WAS_REFUSED: AtomicBool = AtomicBool::new(false);
 /// The thread that stops the run. A refused thread cannot, since it may hold the locks that this takes.
 static WATCHER: OnceLock<Thread> = OnceLock::new();
 
-/// The system's allocator, for a program to install as its `#[global_allocator]`. It never returns
-/// a failure: see [`process::guard`](super::process::guard).
+/// The system's allocator, for a program to install as its `#[global_allocator]`. When memory runs out it stops the run
+/// cleanly and never returns null: see [`process::guard`](super::process::guard).
 #[derive(Debug)]
 pub struct Allocator;
 
@@ -125,7 +125,7 @@ pub(super) fn give_up() -> ! {
     abort()
 }
 
-/// Whether memory was refused, or is so short that a modest request would be.
+/// Whether an allocation has been refused, or memory is so short that a request of a few MiB would be refused.
 pub(super) fn is_exhausted() -> bool {
     let probe = Reserve::new();
     let has_room = probe.fill();
@@ -133,18 +133,18 @@ pub(super) fn is_exhausted() -> bool {
     !has_room || WAS_REFUSED.load(SeqCst)
 }
 
-/// The system says only "try again" of a thread that it cannot start, whether it has no memory for the
-/// stack or allows no more threads. This tells the first from the second.
+/// Turns the error of a thread that could not start into "out of memory" if memory is short. The system gives the same
+/// "try again" whether it has no memory for the stack or allows no more threads.
 pub(crate) fn explain_refused_thread(source: io::Error) -> io::Error {
     if is_exhausted() { io::Error::other(OutOfMemory) } else { source }
 }
 
-/// Memory that is mapped does not come through the allocator. Its refusal gets the same cause as any other.
+/// Gives a refused memory mapping, which bypasses the allocator, the same message as any other lack of memory.
 pub(crate) fn explain_refused_memory(source: io::Error) -> io::Error {
     if source.kind() == io::ErrorKind::OutOfMemory { io::Error::other(OutOfMemory) } else { source }
 }
 
-/// The cause to report. Displaying it allocates nothing.
+/// The error that is reported when memory runs out. Displaying it allocates nothing.
 #[derive(Debug)]
 struct OutOfMemory;
 
@@ -168,14 +168,14 @@ impl std::error::Error for OutOfMemory {}
 struct Reserve(AtomicPtr<libc::c_void>);
 
 impl Reserve {
-    /// More than a thread's stack, and than the 1 MiB by which glibc's heap grows when it is hemmed in.
+    /// The size of a reserve: more than a thread's stack, and more than the 1 MiB by which glibc's heap may grow.
     const BYTES: usize = 3 << 20;
 
     const fn new() -> Self {
         Self(AtomicPtr::new(ptr::null_mut()))
     }
 
-    /// Returns whether the system gave the pages.
+    /// Maps the reserve's pages, and returns whether the system granted them.
     fn fill(&self) -> bool {
         use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous};
         let access = ProtFlags::READ | ProtFlags::WRITE;

@@ -1,30 +1,30 @@
 //! Keeps the program's own code a small part of its resident memory.
 //!
 //! Linux may cache a file in pieces of megabytes, and map a whole piece when one page of it is touched.
-//! Nearly all the code would then count against a ceiling, though a run uses little of it.
+//! Nearly all the code would then count against the memory limit, though a run uses little of the code.
 
 use std::ops::Range;
 use std::sync::LazyLock;
 
-/// The most code that one touch maps. Smaller parts take more calls to set up, and more faults.
+/// The most bytes of the program's code that one page fault maps. Smaller parts need more calls and more faults.
 const PART: usize = 64 << 10;
 
-/// The addresses of the code, once its mapping has been cut into parts.
+/// The address range of the program's code. First use splits the mapping into parts of [`PART`] bytes.
 static CODE: LazyLock<Option<Range<usize>>> = LazyLock::new(|| {
     let code = find()?;
-    // The system maps nothing across the border between two kinds of advice. This kind changes nothing else.
+    // A fault never maps across a change of `madvise` flags, so every other part gets an otherwise harmless flag.
     for start in code.clone().step_by(2 * PART) {
         advise(start..code.end.min(start + PART), libc::MADV_DONTDUMP);
     }
     Some(code)
 });
 
-/// Takes the code out of the resident memory. What is run again comes back from the page cache, in small parts.
+/// Drops the program's code from resident memory. Code that runs again comes back from the page cache in small parts.
 pub fn release() {
     CODE.iter().for_each(|code| advise(code.clone(), libc::MADV_DONTNEED));
 }
 
-/// The mapping of a file that holds this very function, where the system tells.
+/// The address range of the executable mapping that holds this function, if `/proc/self/maps` shows it.
 fn find() -> Option<Range<usize>> {
     let own = find as fn() -> Option<Range<usize>> as usize;
     std::fs::read_to_string("/proc/self/maps").ok()?.lines().find_map(|line| {

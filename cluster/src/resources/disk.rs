@@ -1,4 +1,4 @@
-//! What the standard library does not tell or do about files: errors on close, early writeback, and
+//! File operations that the standard library lacks: reporting errors on close, starting writeback early, and finding
 //! the kind and the free space of a file system.
 
 use std::fs::File;
@@ -34,12 +34,12 @@ pub fn sync(file: &File) -> io::Result<()> {
         let refusals = [libc::EINVAL, libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOSYS, libc::ENOTTY];
         error.raw_os_error().is_some_and(|code| refusals.contains(&code))
     };
-    // On macOS `sync_all` asks for a full flush, which a share may refuse though it takes a plain `fsync`.
+    // On macOS `sync_all` asks for a full flush, which a network file system may refuse though it accepts `fsync`.
     let plain = |error| if is_refused(&error) { Ok(rustix::fs::fsync(file)?) } else { Err(error) };
     file.sync_all().or_else(plain).or_else(|error| if is_refused(&error) { Ok(()) } else { Err(error) })
 }
 
-/// Makes the names in `folder` durable, unless we may write to the folder but not read it.
+/// Syncs the entries of `folder` to disk. Does nothing if the process has no permission to read the folder.
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
     match File::open(folder) {
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
@@ -47,12 +47,12 @@ pub fn sync_folder(folder: &Path) -> io::Result<()> {
     }
 }
 
-/// The file system that holds a folder.
+/// Facts about the file system that holds a folder.
 #[derive(Clone, Copy, Debug)]
 pub struct FileSystem {
-    /// Whether its files are kept in memory, as those of `/dev/shm` are.
+    /// Whether the file system keeps its files in memory, as `/dev/shm` does.
     pub is_in_memory: bool,
-    /// The bytes that an ordinary user may still write, if it says.
+    /// The bytes that an ordinary user may still write, if the file system reports its size.
     pub free: Option<u64>,
 }
 

@@ -2,17 +2,17 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-/// Below this budget, the program's code is a good part of its resident memory.
+/// When a worker's memory budget is below this many bytes, the program's code is worth dropping from memory.
 const TIGHT_BUDGET: usize = 16 << 20;
 
-/// Below this ceiling on the whole process, the code is released from the start.
+/// When the process's memory limit is below this many bytes, the program's code is dropped from memory at once.
 const TIGHT_CEILING: u64 = 64 << 20;
-/// Whether the process is the `unitide` command under `-m`, the only case in which its code may be released.
+/// Whether the program's code may be dropped from memory, which holds only in the `unitide` command under `-m`.
 static MAY_RELEASE_CODE: AtomicBool = AtomicBool::new(false);
-/// Whether a job has set a budget below [`TIGHT_BUDGET`].
+/// Whether memory is so limited that [`trim`] should also drop the program's code from resident memory.
 static IS_TIGHT: AtomicBool = AtomicBool::new(false);
 
-/// Whether the allocator can be made to give back what is free. A ceiling is sure to hold only if it can.
+/// Whether the allocator can be made to return free memory to the system. Only then is a memory limit sure to hold.
 pub const IS_TUNABLE: bool = cfg!(all(target_os = "linux", target_env = "gnu"));
 
 /// The resident memory now and at its peak, in bytes. Without `/proc`, both are the peak.
@@ -25,10 +25,10 @@ pub fn resident() -> (u64, u64) {
     field("VmRSS:").zip(field("VmHWM:")).unwrap_or_else(|| (counted_peak(), counted_peak()))
 }
 
-/// The peak that POSIX keeps. On Linux it includes that of the program which started this one.
+/// The peak resident bytes according to `getrusage`. On Linux that includes the peak of the program before `exec`.
 #[allow(unsafe_code)]
 fn counted_peak() -> u64 {
-    // SAFETY: the record holds only numbers, so zeros are a valid one, and the call writes nothing else.
+    // SAFETY: `rusage` holds only numbers, so all zeros is a valid value, and the call writes to nothing else.
     let usage = unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();
         libc::getrusage(libc::RUSAGE_SELF, &raw mut usage);
@@ -37,9 +37,9 @@ fn counted_peak() -> u64 {
     usage.ru_maxrss as u64 * if cfg!(target_vendor = "apple") { 1 } else { 1024 }
 }
 
-/// Lets a command that runs under a tight `ceiling` take its own code out of its resident memory.
+/// Lets the process drop its own code from resident memory when memory is tight. `ceiling` is its memory limit.
 ///
-/// That erases a debugger's breakpoints, so a library must never call this function.
+/// Dropping the code erases a debugger's breakpoints, so a library must never call this function.
 pub fn keep_code_small(ceiling: u64) {
     MAY_RELEASE_CODE.store(true, Ordering::Relaxed);
     IS_TIGHT.store(ceiling < TIGHT_CEILING, Ordering::Relaxed);
@@ -89,8 +89,8 @@ pub fn trim() {
     }
 }
 
-/// As [`trim`], for a call that each of so many `threads` makes. Only a few of the calls do anything,
-/// since each goes through the memory of all threads.
+/// A [`trim`] for use when each of `threads` threads calls it. Only about four of those calls do the trimming, since
+/// each trim goes through the memory of all threads.
 pub fn trim_in_turn(threads: usize) {
     static CALLS: AtomicUsize = AtomicUsize::new(1);
     if CALLS.fetch_add(1, Ordering::Relaxed).is_multiple_of(threads.div_ceil(4)) {

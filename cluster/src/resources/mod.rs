@@ -1,4 +1,4 @@
-//! What the process may use and must give back: cores, memory, disk, and its time when a signal comes.
+//! The resources of one process: its cores, memory and disk, and its cleanup after a signal.
 
 mod allocator;
 mod budget;

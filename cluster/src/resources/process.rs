@@ -1,6 +1,6 @@
 //! Keeps signals and a shortage of memory from ending the process with its temporary files in place.
 //!
-//! Both belong to the whole process, so this is for a program's `main` and not for a library.
+//! Signal handlers and the allocator belong to the whole process, so only a program's `main` should use this module.
 
 use std::panic::{self, PanicHookInfo};
 use std::{fmt, thread};
@@ -14,13 +14,13 @@ use crate::{Error, Halt};
 /// Starts to watch for signals and for the failures of [`Allocator`](super::Allocator). Call it
 /// before any thread is started.
 ///
-/// Either one stops the run that was named to [`stop_through`]. Where there is none, or it cannot be
-/// waited for, the temporary files are removed, `report` is told why, and the process exits with 1.
+/// A signal or a failed allocation stops the run that was given to [`stop_through`]. If there is no such run, or it
+/// cannot be waited for, the temporary files are removed, `report` gets the cause, and the process exits with 1.
 pub fn guard(report: fn(&dyn fmt::Display)) {
     cleanup::REPORT.get_or_init(|| report);
     let print_panic = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
-        // Code that gets memory from C or from the kernel panics if it is refused. That is no bug.
+        // Code that gets memory from C or the kernel panics if refused. Report that as a lack of memory, not as a bug.
         if allocator::is_exhausted() {
             allocator::give_up();
         }
@@ -33,12 +33,12 @@ pub fn guard(report: fn(&dyn fmt::Display)) {
     }
 }
 
-/// Names the switch of this process's one run, so that it stops in order and tells its peers why.
+/// Registers the stop flag of this process's run, so that a signal or a lack of memory stops the run cleanly.
 pub fn stop_through(halt: &Halt) {
     RUN.get_or_init(|| halt.clone());
 }
 
-/// Timely's threads panic when one that they wait for could not start. The run reports that cause.
+/// Whether `panic` is timely's reaction to a thread that failed to start, an error that the run reports already.
 fn follows_from_a_failure(panic: &PanicHookInfo<'_>) -> bool {
     let has_failed = || RUN.get().is_some_and(|run| run.check().is_err());
     let is_timelys =

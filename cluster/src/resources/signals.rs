@@ -13,28 +13,28 @@ use signal_hook::low_level::{emulate_default_handler, signal_name};
 use super::cleanup::{self, RUN};
 use crate::Error;
 
-/// These always stop a run. A shell has its background commands ignore `SIGINT` and `SIGQUIT`, so
-/// that they are ignored says nothing of the user's wishes.
+/// The signals that always stop a run, even if the process started with them ignored. A shell makes its background
+/// commands ignore `SIGINT` and `SIGQUIT`, so that says nothing of the user's wishes.
 const ALWAYS: [i32; 3] = [SIGINT, SIGQUIT, SIGTERM];
 
-/// These stop a run unless it was started with them ignored, as by `nohup` or `trap '' USR1`.
+/// The signals that stop a run unless the process started with them ignored, as under `nohup` or `trap '' USR1`.
 /// Schedulers send the last three as a warning before they kill a job.
 const UNLESS_IGNORED: [i32; 4] = [SIGHUP, SIGUSR1, SIGUSR2, SIGXCPU];
 
-/// How long a process may take to stop before the signal ends it after all: time to remove a large
-/// scratch folder, against the wait for a thread that is blocked outside the workers.
+/// How long a process may take to stop cleanly before the signal kills it. A longer time lets a large scratch folder be
+/// removed, but keeps the user waiting if a thread is blocked.
 const LAST_RESORT: Duration = Duration::from_secs(20);
 
-/// A second `SIGINT` after this long is a user who will not wait. One that comes sooner is the same
-/// signal again, as sent to both a process and its group.
+/// A second `SIGINT` ends the process abruptly only once this long has passed since the first signal. An earlier one is
+/// taken for a duplicate, as when a signal is sent to both a process and its group.
 const IMPATIENCE: Duration = Duration::from_secs(1);
 
-/// The stack of a thread that only waits and clears up. A small one saves address space.
+/// The stack size of the threads that only wait for a signal or an error and then clean up. Small saves address space.
 pub(super) const WATCHER_STACK: usize = 256 << 10;
 
 /// Starts the thread that waits for a signal.
 pub(super) fn watch() -> io::Result<()> {
-    // Once caught, a file size limit fails the write as a full disk does, and spares the process.
+    // With `SIGXFSZ` caught, exceeding the file size limit fails the write, as a full disk does, and kills nothing.
     signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     let heeded = UNLESS_IGNORED.into_iter().filter(|&signal| !is_ignored(signal));
     let signals = Signals::new(heeded.chain(ALWAYS))?;
@@ -55,7 +55,7 @@ fn respond(mut signals: Signals) {
         }
         thread::sleep(Duration::from_millis(50));
     }
-    // Removing files can hang on the same disk as the run does, so it gets a thread and a moment.
+    // Removing files can hang on the same disk as the run does, so it runs on a thread with a short time limit.
     if let Ok(removal) =
         thread::Builder::new().stack_size(WATCHER_STACK).spawn(cleanup::remove_temporary_files)
     {
@@ -67,7 +67,7 @@ fn respond(mut signals: Signals) {
     let _ = emulate_default_handler(signal);
 }
 
-/// Has the process end in order, and report `message`, if a file that it has mapped is cut.
+/// Makes the process clean up, report `message` and exit if a file that it has memory-mapped is truncated.
 ///
 /// The system answers a read past the file's new end with `SIGBUS`. The thread that made the read can never
 /// go on, so it sleeps in the handler while another thread removes the temporary files.
@@ -97,7 +97,7 @@ pub fn report_cut_file(message: String) {
 
 #[allow(unsafe_code)]
 fn is_ignored(signal: i32) -> bool {
-    // SAFETY: zeros are a valid record, and with no new action the call only fills it.
+    // SAFETY: all zeros is a valid `sigaction`, and with a null new action the call only fills in `action`.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
         libc::sigaction(signal, std::ptr::null(), &raw mut action);

@@ -1,7 +1,7 @@
-//! Checkpoints: a manifest for each worker, naming its scratch files at a moment of quiet.
+//! Checkpoints, from which a killed run resumes: each worker writes a manifest that lists its scratch files.
 //!
-//! A checkpoint counts once every worker's manifest is durable. Only then do the one before it and
-//! the files that only it named go, so a run can be killed at any moment.
+//! A checkpoint is valid once every worker's manifest is on disk. Only then are the previous checkpoint and the files
+//! that it alone needed deleted, so a run can be killed at any moment.
 
 use std::collections::HashSet;
 use std::fs::{self, File};
@@ -17,38 +17,38 @@ use crate::{Context, FileState, Result, Scratch};
 /// Names and values of all that a checkpoint depends on, such as options and the inputs' sizes.
 pub type Identity = Vec<(String, String)>;
 
-/// One worker's part in the checkpoints of a run.
+/// Saves and loads one worker's checkpoints, from which an interrupted run can resume.
 pub struct Checkpoints {
     context: Context,
     identity: Identity,
-    /// The number of the last checkpoint, from 1.
+    /// The number of the last checkpoint, counted from 1, or 0 if there is none yet.
     last: u64,
 }
 
-/// What a worker needs to go on from a checkpoint.
+/// The data that one worker saves in a checkpoint, and needs in order to resume.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Snapshot<S> {
-    /// The job's own state.
+    /// The worker's state that is specific to the job, such as which round comes next.
     pub state: S,
-    /// Its scratch files, in groups of its choosing.
+    /// The worker's scratch files, grouped in any way that suits the job.
     pub files: Vec<Vec<FileState>>,
 }
 
-/// How a run that may resume starts.
+/// The result of looking for a checkpoint at the start of a run.
 #[derive(Debug)]
 pub enum Start<S> {
     /// There is no checkpoint.
     Fresh,
-    /// There was one, and this is why it is of no use.
+    /// A checkpoint was found but cannot be used, for the reason given.
     Discarded(String),
-    /// There is one.
+    /// A usable checkpoint was found, with this data for the worker.
     Resumed(Snapshot<S>),
 }
 
 const DAMAGED: &str = "the checkpoint is damaged";
 
 impl Checkpoints {
-    /// Finds the last checkpoint that every worker has whole, and clears the folder of all else.
+    /// Finds the last checkpoint that is complete for every worker, and deletes all else from the scratch folder.
     pub async fn open<S: DeserializeOwned>(
         context: &Context,
         identity: Identity,
@@ -81,12 +81,12 @@ impl Checkpoints {
         Ok((this, start))
     }
 
-    /// The worker that they belong to.
+    /// The context of the worker whose checkpoints these are.
     pub fn context(&self) -> &Context {
         &self.context
     }
 
-    /// Takes a checkpoint. Every worker calls it, and none changes its files until it returns.
+    /// Saves `snapshot` as a checkpoint. Every worker must call this, and must not change its files until it returns.
     pub async fn save<S: Serialize>(&mut self, snapshot: &Snapshot<S>) -> Result<()> {
         let mut manifest = encode(&(&self.identity, encode(snapshot)?))?;
         manifest.extend(crc32fast::hash(&manifest).to_le_bytes());
@@ -105,11 +105,11 @@ impl Checkpoints {
         write().map_err(|error| scratch.error(error))?;
         scratch.keep(true);
         self.context.meet("checkpoint written").await?;
-        // A manifest that stays is only found incomplete or older by the next run.
+        // Failing to remove the old manifest is harmless: the next run finds it incomplete or out of date.
         let _ = fs::remove_file(self.path(self.last));
         scratch.free_retired();
         self.last += 1;
-        // No worker may retire a file of the new checkpoint while another still frees the old ones.
+        // Wait, so that no worker drops a file of the new checkpoint while another still frees those of the old one.
         self.context.meet("checkpoint swept").await
     }
 
@@ -129,7 +129,7 @@ impl Checkpoints {
         if intact { Ok(snapshot) } else { Err(DAMAGED.to_owned()) }
     }
 
-    /// Deletes what no worker of this process needs.
+    /// Deletes the files in the scratch folder that no worker of this process lists in `needed`.
     async fn sweep(&self, needed: Vec<String>) -> Result<()> {
         let context = &self.context;
         let all = context.gather("checkpoint files", &needed).await?;
@@ -154,7 +154,7 @@ impl Checkpoints {
         context.meet("checkpoint swept").await
     }
 
-    /// The numbers of this worker's manifests.
+    /// The numbers of the checkpoints for which this worker has a manifest in the scratch folder.
     fn numbers(&self) -> Result<Vec<u64>> {
         let prefix = format!("checkpoint-{}-", self.context.index());
         Ok(self.names()?.iter().filter_map(|name| name.strip_prefix(&prefix)?.parse().ok()).collect())

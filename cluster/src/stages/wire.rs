@@ -1,8 +1,8 @@
 //! Parcels: the one kind of message that workers exchange, and its form on the wire.
 //!
-//! Between threads a parcel moves as it is. Between processes it is abomonated. That is sound only
-//! for the bytes that `encode` made, so it is kept to one padding-free type, decoded in an aligned
-//! buffer, behind a checksum, from a peer that proved the token and runs the same version.
+//! Between threads a parcel is moved as it is. Between processes it is serialized with `abomonation`, which is sound
+//! only for bytes that `encode` made. So it is used for one padding-free type, decoded in an aligned buffer, behind a
+//! checksum, from a peer that knows the run's secret token and has the same version.
 
 #![allow(unsafe_code)]
 
@@ -16,12 +16,12 @@ use timely::dataflow::channels::ContainerBytes;
 
 use crate::{Error, Result};
 
-/// Whole records on their way to one worker.
+/// A message from one worker to another: a buffer of whole records, with its sender and its receiver.
 #[derive(Clone, Debug, Default)]
 pub struct Parcel {
     pub(crate) from: usize,
     pub(crate) to: usize,
-    /// What the parcel is, in the terms of the channel that carries it.
+    /// Four numbers that describe the message. Each kind of channel gives them its own meaning.
     pub(crate) label: [u64; 4],
     body: Body,
 }
@@ -31,14 +31,14 @@ enum Body {
     #[default]
     Empty,
     Local(Vec<u8>),
-    /// The abomonated buffer, and where the records lie in it.
+    /// A body that came from another process: the aligned buffer, and the byte range of the records in that buffer.
     Decoded(Vec<u64>, Range<usize>),
     Damaged,
 }
 
-/// The sender, the receiver, the label, and the length of the abomonated body.
+/// The start of a serialized message: the sender, the receiver, four words of label, and the length of the body.
 type Header = [u64; 7];
-/// Ends a message. It covers the header and every byte that `abomonation` wrote.
+/// The checksum that ends a serialized message. It covers the header and every byte that `abomonation` wrote.
 type Checksum = [u8; 8];
 
 impl Parcel {

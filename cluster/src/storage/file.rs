@@ -1,11 +1,11 @@
-//! Append-only files in a scratch folder. They cost no descriptor and no entry in the folder.
+//! Append-only scratch files. They share a few real files, so each costs no descriptor and no folder entry.
 
 use std::sync::{Arc, PoisonError, RwLock};
 
 use super::pages::{FileState, PAYLOAD};
 use crate::{Error, Result, Scratch};
 
-/// A file's place in the scratch space, which the other workers of its process may read.
+/// The locations of a scratch file's bytes, shared so that the other workers of the process can read the file.
 pub(super) type SharedState = Arc<RwLock<FileState>>;
 
 /// An append-only file in a [`Scratch`] folder. Dropping it frees its space, unless a checkpoint refers to it.
@@ -14,9 +14,9 @@ pub struct ScratchFile {
     scratch: Scratch,
     id: u64,
     len: u64,
-    /// An empty file has none.
+    /// Where the file's bytes are stored, or `None` while the file is empty.
     state: Option<SharedState>,
-    /// Whether a checkpoint refers to it.
+    /// Whether a checkpoint refers to this file, so that dropping the file must not free its space yet.
     is_saved: bool,
 }
 
@@ -25,28 +25,28 @@ impl ScratchFile {
         Self { scratch: scratch.clone(), id, len: 0, state: None, is_saved: false }
     }
 
-    /// The file that a checkpoint holds.
+    /// Reopens the file that a checkpoint recorded as `state`.
     pub(super) fn saved(scratch: &Scratch, state: FileState) -> Self {
         let FileState { id, len, .. } = state;
         Self { scratch: scratch.clone(), id, len, state: Some(scratch.register(state)), is_saved: true }
     }
 
-    /// The number by which other workers ask for it.
+    /// The number by which other workers ask to read this file.
     pub fn id(&self) -> u64 {
         self.id
     }
 
-    /// Its length in bytes.
+    /// The file's length in bytes.
     pub fn len(&self) -> u64 {
         self.len
     }
 
-    /// Whether nothing was written yet.
+    /// Whether nothing has been written to the file yet.
     pub fn is_empty(&self) -> bool {
         self.len == 0
     }
 
-    /// Adds `bytes` at the end.
+    /// Appends `bytes` to the file.
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
         self.scratch.halt().check()?;
         if bytes.is_empty() {
@@ -58,8 +58,8 @@ impl ScratchFile {
         Ok(())
     }
 
-    /// Adds as many of `bytes` as end on a page's boundary, or all of a few, and returns how many.
-    /// A write that ends within a page makes the system read that page again for the next.
+    /// Appends the longest prefix of `bytes` that ends on a page boundary, or all of `bytes` if it is short. Returns
+    /// the number appended. A write that ends within a page makes the system read that page for the next write.
     pub fn append_pages(&mut self, bytes: &[u8]) -> Result<usize> {
         let len = bytes.len() as u64;
         let beyond = if len < 4 * PAYLOAD { 0 } else { (self.len + len) % PAYLOAD };
@@ -74,7 +74,7 @@ impl ScratchFile {
         }
     }
 
-    /// Fills `buffer` from `offset` on.
+    /// Fills `buffer` with the file's bytes from `offset` on.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         match &self.state {
             _ if buffer.is_empty() => Ok(()),
@@ -85,13 +85,13 @@ impl ScratchFile {
         }
     }
 
-    /// Stops the run with `error`, and returns a stand-in for an `io::Read` or `io::Write` to return.
+    /// Stops the run with `error`, and returns an `io::Error` with the same message for `Read` or `Write` to return.
     pub fn fail_io(&self, error: Error) -> std::io::Error {
         self.scratch.halt().fail_io(error)
     }
 
-    /// What the checkpoint that is being taken must hold of the file. Its space is then kept until the
-    /// checkpoint after the last that holds it.
+    /// Returns the description of this file that a checkpoint must store. Even if the file is dropped, its space then
+    /// stays in use until the next checkpoint is complete.
     pub fn save(&mut self) -> Result<FileState> {
         self.scratch.halt().check()?;
         self.is_saved = true;

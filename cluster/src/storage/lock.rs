@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 const PATIENCE: Duration = Duration::from_secs(8);
 /// How often a waiting run looks again, and how often the holder of a lease renews the lease.
 const PAUSE: Duration = Duration::from_millis(200);
-/// Scratch holds people's genomes, so only its owner may enter the folder.
+/// The permissions of a scratch folder. It may hold people's genomes, so only its owner may enter it.
 pub const PRIVATE: u32 = 0o700;
 /// The names of the lock file and of the lease file.
 pub const NAMES: [&str; 2] = ["lock", "lease"];
@@ -61,7 +61,7 @@ fn make_private(path: &Path) -> io::Result<()> {
         Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(error),
         _ => {}
     }
-    // The name can be guessed, so another user may have made the folder. Some file systems have no modes.
+    // The folder's name is predictable, so another user may have made it. Some file systems cannot set permissions.
     let folder = path.metadata()?;
     let stays_open =
         folder.mode() & 0o077 != 0 && fs::set_permissions(path, Permissions::from_mode(PRIVATE)).is_err();
@@ -74,14 +74,14 @@ fn make_private(path: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Whether a live run holds the lease at `path`. The lease of a run that has ended is removed.
+/// Whether a live run keeps rewriting the lease file at `path`. A lease file that stays unchanged is removed.
 fn is_renewed(path: &Path) -> bool {
     let Ok(before) = fs::read(path) else { return false };
     thread::sleep(PATIENCE);
     fs::read(path).is_ok_and(|after| after != before || fs::remove_file(path).is_err())
 }
 
-/// Makes the lease at `path`, and keeps renewing the lease until the returned sender is dropped.
+/// Creates the lease file at `path`, and keeps rewriting it to show life until the returned sender is dropped.
 fn hold_lease(path: &Path) -> io::Result<mpsc::Sender<()>> {
     let file = File::create_new(path).map_err(|error| match error.kind() {
         ErrorKind::AlreadyExists => in_use(path.parent().unwrap_or(path)),

@@ -1,4 +1,4 @@
-//! How a scratch file lies in the scratch space: in runs of blocks, as pages with checksums.
+//! The layout of a scratch file on disk: runs of consecutive blocks, which hold pages with checksums.
 //!
 //! A network file system may lose a write that it has accepted, and the blocks then hold zeros or an
 //! earlier file's bytes. So each page ends in a checksum of its bytes, its file and its number, and
@@ -17,29 +17,29 @@ const PAGE: u64 = 4096;
 /// The bytes of a file that one page holds, before its checksum.
 pub(super) const PAYLOAD: u64 = PAGE - 4;
 
-/// The unit in which the space is handed out. Each file wastes half of one; smaller ones cut reads
-/// and writes into more calls.
+/// The unit, in bytes, in which scratch space is allocated to files. Each file wastes half a block on average, and
+/// smaller blocks split reads and writes into more system calls.
 pub(super) const BLOCK_BYTES: u64 = 16 * PAGE;
 
 /// The most pages that are read or written at once. They pass through a buffer in the L2 cache.
 const STAGED_PAGES: u64 = 32;
 
-/// A file grows by this part of its size at a time, which keeps its list of runs short.
+/// A file that needs more room gets at least 1/`GROWTH` of its size, which keeps its list of block ranges short.
 const GROWTH: u32 = 16;
 
-/// A reader that passes a multiple of so many pages has twice as many read ahead.
+/// A read that crosses a multiple of this many pages makes the system load twice this many pages in advance.
 const READ_AHEAD_PAGES: u64 = 2048;
 
 thread_local!(static STAGING: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
 
-/// Where a file's bytes are. It is also what a checkpoint records of the file.
+/// Where a scratch file's bytes lie on disk. This is also what a checkpoint records about the file.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FileState {
     pub(super) id: u64,
     pub(super) len: u64,
-    /// The checksum so far of the unfinished page, if there is one.
+    /// The checksum so far of the file's last page, if that page is not full yet.
     last_checksum: u32,
-    /// Each run's first block in the space, and the number of the file's blocks up to the run's end.
+    /// For each run of consecutive blocks: its first block in the scratch space, and the file's blocks up to its end.
     runs: Vec<(u32, u32)>,
 }
 
@@ -48,13 +48,13 @@ impl FileState {
         Self { id, ..Self::default() }
     }
 
-    /// The blocks of the space that it holds.
+    /// The ranges of blocks that this file occupies in the scratch space.
     pub(super) fn runs(&self) -> impl Iterator<Item = Range<u32>> {
         let befores = [0].into_iter().chain(self.runs.iter().map(|run| run.1));
         self.runs.iter().zip(befores).map(|(&(start, total), before)| start..start + total - before)
     }
 
-    /// Adds `bytes` at the end. `allocate` gives a run of at most so many blocks.
+    /// Appends `bytes` to the file. `allocate(n)` must return a range of at most `n` free blocks.
     pub(super) fn append(
         &mut self,
         volumes: &Volumes,
@@ -81,8 +81,8 @@ impl FileState {
         })
     }
 
-    /// Counts in the first pages of `bytes`, and puts them in `staging` as they are to be stored.
-    /// Returns how many bytes that took.
+    /// Copies the first pages of `bytes` into `staging` with their checksums, and adds them to the file's length.
+    /// Returns how many of `bytes` were taken.
     fn stage(&mut self, bytes: &[u8], staging: &mut Vec<u8>) -> usize {
         staging.resize((STAGED_PAGES * PAGE) as usize, 0);
         let taken = bytes.len().min((STAGED_PAGES * PAYLOAD - self.len % PAYLOAD) as usize);
@@ -105,7 +105,7 @@ impl FileState {
         taken
     }
 
-    /// Fills `buffer` from `offset` on.
+    /// Fills `buffer` with the file's bytes from `offset` on, and verifies the checksums of their pages.
     pub(super) fn read(&self, volumes: &Volumes, mut offset: u64, mut buffer: &mut [u8]) -> io::Result<()> {
         let end = offset + buffer.len() as u64;
         if end > self.len {
@@ -129,11 +129,11 @@ impl FileState {
         })
     }
 
-    /// Reads pages as they are stored, and returns their size.
+    /// Reads the file's `pages`, with their checksums, into `staging`, and returns the number of bytes read.
     fn load(&self, volumes: &Volumes, pages: Range<u64>, staging: &mut [u8]) -> io::Result<usize> {
         let size = stored(self.len);
         let end = size.min(pages.end * PAGE);
-        // The system's own read-ahead cannot know where the next run lies.
+        // The system's own read-ahead cannot know where the file's next range of blocks lies.
         if pages.start.next_multiple_of(READ_AHEAD_PAGES) < pages.end && pages.end - pages.start > 4 {
             self.read_ahead(volumes, end);
         }
@@ -152,7 +152,7 @@ impl FileState {
         }
     }
 
-    /// The bytes of a page, if they are those that were written.
+    /// Checks the checksum of `page`, the file's page with this `number`, and returns the page's data.
     fn verify<'a>(&self, number: u64, page: &'a [u8]) -> io::Result<&'a [u8]> {
         let (payload, expected) = match page.split_last_chunk() {
             Some((payload, sum)) if page.len() as u64 == PAGE => (payload, u32::from_le_bytes(*sum)),
@@ -161,7 +161,7 @@ impl FileState {
         if checksum(self.seed(number), payload) == expected { Ok(payload) } else { Err(lost()) }
     }
 
-    /// The parts of a range of the stored bytes: each one's address in the space, and its place in the range.
+    /// Splits a `range` of the file's stored bytes into contiguous parts: each one's address and place in `range`.
     fn locate(&self, range: Range<u64>) -> impl Iterator<Item = (u64, Range<usize>)> {
         let bytes = |blocks: u32| u64::from(blocks) * BLOCK_BYTES;
         let mut at = range.start;
@@ -176,13 +176,13 @@ impl FileState {
         })
     }
 
-    /// What a page's checksum starts from, so that no other page can pass for it.
+    /// The initial checksum for page number `page`. It depends on the file and the page, so a misplaced page fails.
     fn seed(&self, page: u64) -> u32 {
         ((self.id.rotate_left(32) ^ !page).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
     }
 }
 
-/// The stored size of a file's first `len` bytes, with the checksums of its finished pages.
+/// The bytes on disk that hold a file's first `len` bytes, including the checksums of its full pages.
 fn stored(len: u64) -> u64 {
     len / PAYLOAD * PAGE + len % PAYLOAD
 }

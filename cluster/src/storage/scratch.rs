@@ -18,18 +18,18 @@ use super::volumes::Volumes;
 use crate::halt::REPORTING_TIME;
 use crate::{Error, Halt, RemoveOnAbort, Result};
 
-/// The start of the first block, once there is a checkpoint. It names the layout of all that is stored.
+/// The text written at the start of the scratch space with each checkpoint. It gives the version of the format.
 const LABEL: &[u8] = b"unitide scratch 3\n";
 
-/// A private folder that goes when the last handle to it does.
+/// A handle to a private folder for temporary files. The folder is removed when the last handle is dropped.
 #[derive(Clone, Debug)]
 pub struct Scratch(Arc<Inner>);
 
 #[derive(Debug)]
 struct Inner {
-    /// Before the folder, so that they are closed first: NFS cannot remove a file that is open.
+    /// Declared before `folder` so that these files are closed first, because NFS cannot remove an open file.
     volumes: Volumes,
-    /// The folder that the user chose, and the private folder within it if the volumes have names.
+    /// The folder that the user chose. `folder` is the private folder in it, or `None` if the files are unnamed.
     parent: PathBuf,
     folder: Option<Folder>,
     halt: Halt,
@@ -40,7 +40,7 @@ struct Inner {
 #[derive(Debug)]
 struct Folder {
     path: PathBuf,
-    /// The lock on a folder that outlives its run.
+    /// The lock that keeps other runs out, if this is a folder for checkpoints.
     lock: Option<FolderLock>,
     /// Whether the folder holds a checkpoint that a later run could use.
     is_kept: AtomicBool,
@@ -50,16 +50,16 @@ struct Folder {
 #[derive(Debug, Default)]
 struct Space {
     free: FreeBlocks,
-    /// The blocks that are set aside for each thread that writes.
+    /// For each thread that writes, a range of free blocks that is set aside for that thread.
     spares: HashMap<ThreadId, Range<u32>>,
-    /// The files that have bytes, by their ids.
+    /// The scratch files that are not empty, by their ids.
     files: HashMap<u64, SharedState>,
-    /// Blocks that only the current checkpoint still needs.
+    /// The blocks of dropped files that the current checkpoint refers to. They are freed after the next checkpoint.
     retired: Vec<Range<u32>>,
 }
 
 impl Scratch {
-    /// Makes a new folder in `parent`. Reads and writes fail once `halt` is set.
+    /// Makes a new scratch folder in `parent`. Reads and writes fail once `halt` has stopped the run.
     pub fn new(parent: &Path, halt: &Halt) -> Result<Self> {
         let mut builder = tempfile::Builder::new();
         builder.prefix("unitide-scratch-").permissions(Permissions::from_mode(PRIVATE));
@@ -69,7 +69,7 @@ impl Scratch {
         Ok(Self::at(parent, Some(Folder::new(folder.keep(), None)), halt))
     }
 
-    /// Makes scratch of unnamed files in `parent`, so that nothing is left even if the process is killed.
+    /// Makes scratch space from unnamed files in `parent`, so that nothing is left even if the process is killed.
     pub fn unnamed(parent: &Path, halt: &Halt) -> Result<Self> {
         let scratch = Self::at(parent, None, halt);
         scratch.0.volumes.open(0).map_err(|error| scratch.error(error))?;
@@ -90,7 +90,7 @@ impl Scratch {
     fn at(parent: &Path, folder: Option<Folder>, halt: &Halt) -> Self {
         let volumes = Volumes::new(folder.as_ref().map_or(parent, |folder| &folder.path), folder.is_some());
         let mut space = Space::default();
-        // The first block is kept for the label.
+        // Block 0 is reserved for `LABEL`, which marks the version of the format.
         space.free.claim(0..1);
         let parent = parent.to_owned();
         Self(Arc::new(Inner {
@@ -108,17 +108,17 @@ impl Scratch {
         &self.0.volumes.folder
     }
 
-    /// The switch that stops the run that this folder belongs to.
+    /// The stop flag of the run that this scratch folder belongs to.
     pub fn halt(&self) -> &Halt {
         &self.0.halt
     }
 
-    /// The most disk space that it has taken, in bytes.
+    /// The most disk space that the scratch files have taken at one time, in bytes.
     pub fn peak(&self) -> u64 {
         u64::from(self.space().free.end() - 1) * BLOCK_BYTES
     }
 
-    /// Whether the folder outlives its last handle. Clear it once the run has succeeded.
+    /// Sets whether the folder stays on disk after its last handle is dropped. Pass false once the run has succeeded.
     pub fn keep(&self, keep: bool) {
         if let Some(folder) = &self.0.folder {
             folder.is_kept.store(keep, Relaxed);
@@ -131,23 +131,23 @@ impl Scratch {
         self.0.folder.iter().for_each(Folder::remove);
     }
 
-    /// A new, empty file.
+    /// Makes a new, empty scratch file.
     pub fn file(&self) -> ScratchFile {
         ScratchFile::new(self, self.0.next_id.fetch_add(1, Relaxed))
     }
 
-    /// Names the folder in a failure of the system.
+    /// Turns the I/O error `source` into an error that names the scratch folder.
     pub fn error(&self, source: io::Error) -> Error {
         Error::scratch(&self.0.parent, source)
     }
 
-    /// Takes over a file of the checkpoint that the run goes on from, without what was appended after it.
+    /// Reopens a file that the resumed checkpoint recorded as `state`. Bytes appended after that checkpoint are lost.
     pub fn adopt(&self, state: FileState) -> Result<ScratchFile> {
         self.0.halt.check()?;
         Ok(if state.len == 0 { self.file() } else { ScratchFile::saved(self, state) })
     }
 
-    /// Reads the file `id` of any worker of this process.
+    /// Fills `buffer` from `offset` in the scratch file `id`, which may belong to any worker of this process.
     pub(crate) fn read(&self, id: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let Some(state) = self.space().files.get(&id).cloned() else {
             // A failing worker drops its files before it reports its error, and that error must come first.
@@ -180,7 +180,7 @@ impl Scratch {
         Arc::clone(self.space().files.entry(file.id).or_insert(Arc::new(RwLock::new(file))))
     }
 
-    /// Frees a file's blocks: at once, or after the next checkpoint if the last one holds the file.
+    /// Frees the blocks of `file`: at once, or after the next checkpoint if the file `is_saved` in the current one.
     pub(super) fn release(&self, file: FileState, is_saved: bool) {
         let space = &mut *self.space();
         space.files.remove(&file.id);
@@ -195,20 +195,20 @@ impl Scratch {
     }
 }
 
-/// What checkpoints need of the folder.
+/// The operations on a scratch folder that only checkpoints use.
 impl Scratch {
-    /// The names of the volumes and of the lock files in a scratch folder.
+    /// The names of the data files (volumes) and of the lock files in a scratch folder.
     pub(crate) fn own_names() -> impl Iterator<Item = String> {
         Volumes::names().chain(lock::NAMES.map(String::from))
     }
 
-    /// Makes what was written durable, once every worker of the process has called it.
+    /// Flushes the scratch data to disk. The data are sure to be there once every worker's call has returned.
     pub(crate) fn sync(&self) -> io::Result<()> {
         self.0.volumes.write(0, LABEL)?;
         self.0.volumes.sync()
     }
 
-    /// Whether the folder has this program's layout, and `files` still have the bytes that were saved.
+    /// Whether the scratch data have this version's format, and all `files` of a checkpoint pass their checksums.
     pub(crate) fn holds<'a>(&self, mut files: impl Iterator<Item = &'a FileState>) -> bool {
         let mut block = vec![0; super::BLOCK];
         let label = &mut block[..LABEL.len()];
@@ -222,14 +222,14 @@ impl Scratch {
             })
     }
 
-    /// Keeps the blocks and the id of a saved file from being handed out, until it is adopted.
+    /// Marks the blocks and the id of a checkpoint's `file` as in use, so that no new file takes them.
     pub(crate) fn reserve(&self, file: &FileState) {
         self.0.next_id.fetch_max(file.id + 1, Relaxed);
         let mut space = self.space();
         file.runs().for_each(|run| space.free.claim(run));
     }
 
-    /// Drops all that an earlier run left in the volumes.
+    /// Discards all the scratch data that an earlier run left in the folder.
     pub(crate) fn clear(&self) -> Result<()> {
         self.0.volumes.clear().map_err(|error| self.error(error))
     }
@@ -237,7 +237,7 @@ impl Scratch {
     /// Frees the blocks that only the checkpoint before the current one needed.
     pub(crate) fn free_retired(&self) {
         let Space { free, retired, .. } = &mut *self.space();
-        // A worker that stops drops all its files, those of the current checkpoint too.
+        // A stopping worker drops all its files, even those of the current checkpoint, so free nothing after a stop.
         if self.0.halt.check().is_ok() {
             retired.drain(..).for_each(|run| free.give_back(run));
         }

@@ -1,4 +1,4 @@
-//! The real files in a scratch folder. Together they are one space of bytes, striped over them.
+//! Volumes: the real files in a scratch folder. One address space of bytes is striped across them.
 //!
 //! A few large files suit a network file system, which is slow to make and open small ones. There is
 //! more than one because most file systems let only one thread at a time write to a file.
@@ -12,17 +12,17 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 
-/// More volumes let more threads write at once, and each holds a descriptor.
+/// The number of real files that hold the scratch data. More let more threads write at once, but cost descriptors.
 const VOLUMES: u64 = 16;
 
-/// The bytes of the space that lie together in one volume.
+/// The number of consecutive bytes of the scratch space that go to one volume file, before the next volume's turn.
 pub(super) const STRIPE: u64 = 2 << 20;
 
 /// The system reads no more than its own window ahead at one call, which may be as little as this.
 #[cfg(target_os = "linux")]
 const ADVICE_BYTES: u64 = 128 << 10;
 
-/// A volume of this size takes so long to remove that it is worth a thread.
+/// A volume file of at least this many bytes takes so long to delete that it gets a thread of its own.
 const LARGE_VOLUME: u64 = 16 << 20;
 
 #[derive(Debug)]
@@ -35,9 +35,9 @@ pub(super) struct Volumes {
 
 #[derive(Debug, Default)]
 struct Volume {
-    /// It is made on first use, so a small run has only one.
+    /// The volume's file, which is created on first use, so that a small run creates only one file.
     file: OnceLock<File>,
-    /// Whether it was written since it was last synced.
+    /// Whether the file has been written to since it was last synced to disk.
     is_dirty: AtomicBool,
 }
 
@@ -46,12 +46,12 @@ impl Volumes {
         Self { folder: folder.to_owned(), are_named, volumes: Default::default() }
     }
 
-    /// The names that the volumes may have.
+    /// The file names of all volumes, whether or not they have been created.
     pub fn names() -> impl Iterator<Item = String> {
         (0..VOLUMES as usize).map(name)
     }
 
-    /// Removes the large volumes in `folder` side by side. Any that this leaves go with the folder.
+    /// Deletes the large volume files in `folder` in parallel. The caller deletes the rest together with the folder.
     pub fn remove_large(folder: &Path) {
         let is_large = |path: &PathBuf| fs::metadata(path).is_ok_and(|file| file.len() >= LARGE_VOLUME);
         thread::scope(|scope| {
@@ -80,7 +80,7 @@ impl Volumes {
         Ok(())
     }
 
-    /// Makes all that was written durable. Another thread's call may return before this one has.
+    /// Syncs the changed volumes to disk. A concurrent call may return early, as it skips volumes that this call took.
     pub fn sync(&self) -> io::Result<()> {
         let dirty = self.volumes.iter().filter(|volume| volume.is_dirty.swap(false, SeqCst));
         dirty.filter_map(|volume| volume.file.get()).try_for_each(crate::disk::sync)
@@ -129,7 +129,7 @@ fn name(volume: usize) -> String {
     format!("volume-{volume}")
 }
 
-/// The parts of a range of the space, in order: each one's volume, and its bytes there.
+/// Splits `addresses` of the scratch space into parts, in order: each part's volume number and byte range there.
 fn stripes(mut addresses: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>)> {
     std::iter::from_fn(move || {
         let stripe = addresses.start / STRIPE;

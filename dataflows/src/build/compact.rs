@@ -1,4 +1,4 @@
-//! Counts and compacts partitions, a bucket at a time. Any worker can run any partition, so idle ones steal.
+//! Counts and compacts the k-mers of each partition, a cache-sized bucket at a time. Idle workers steal partitions.
 
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -15,50 +15,50 @@ use crate::glue::Router;
 use crate::monitor::Monitor;
 use crate::plan::{BUCKETS, FETCH_AHEAD, SPLIT};
 
-/// The steps of progress that counting a partition makes.
+/// The number of units by which the progress display advances for each partition that is counted.
 pub(super) const COUNTING_STEPS: u64 = 100;
 
-/// The most parts that a bucket is split into at once.
+/// The most parts into which a bucket of super-k-mers is split at once, when it does not fit in memory.
 const MOST_PARTS: u64 = 64;
 
-/// The most times in a row that a bucket is split. Each split spreads the junctions by a new hash and any one
-/// junction fits, so no input should come near this limit. It makes the splitting end even if a counter is wrong.
+/// The most times in a row that a bucket is split. Each split spreads the (k − 1)-mers by a new hash, and the k-mers at
+/// any one (k − 1)-mer fit, so no input should come near this limit. It only guarantees that splitting ends.
 const MOST_SPLITS: usize = 64;
 
-/// What becomes of a bucket once it is counted.
+/// What to produce from a bucket of super-k-mers once its k-mers are counted.
 pub(super) enum Product<'a> {
-    /// Nothing: only the histogram is wanted.
+    /// Produce nothing, because only the histogram of counts is wanted.
     Histogram,
-    /// Its fragments are sent on to be glued.
+    /// Compact the k-mers into fragments of unitigs, and send the fragments to be glued together.
     Fragments(&'a mut Router),
-    /// Each of its k-mers is sent on as a unitig of its own.
+    /// Send each k-mer on as a unitig of its own, without compaction.
     Kmers(&'a mut Router),
 }
 
-/// One worker's means of counting and compacting.
+/// One worker's state for counting the k-mers of partitions and compacting them into fragments of unitigs.
 pub(super) struct Compactor {
     monitor: Rc<Monitor>,
     fetcher: Fetcher,
-    /// The partition at hand, in buckets.
+    /// The super-k-mers of the current partition, grouped into buckets that are counted one at a time.
     buckets: Grouper<SuperKmer>,
     counter: BucketCounter,
 }
 
-/// Counts one bucket after another.
+/// Counts and compacts the k-mers of one bucket of super-k-mers at a time.
 struct BucketCounter {
     context: Context,
     state: Rc<State>,
     budget: Budget,
     counter: Box<dyn Counter>,
-    /// Whether the tally's histogram is to be filled.
+    /// Whether the k-mer counts are added to the histogram in `state`.
     histogram: bool,
     fragment: Fragment,
     kmer: Fragment,
 }
 
 impl Compactor {
-    /// Gets ready to count the partitions of `state` with `counter`. It adds what it does to the state's
-    /// tally, and the counts too if `histogram` is set.
+    /// Prepares to count the partitions of `state` with `counter`. Statistics of the work are added to `state`, and so
+    /// is a histogram of the k-mer counts if `histogram` is set.
     pub fn new(
         executor: &Executor<'_>,
         state: &Rc<State>,
@@ -84,7 +84,7 @@ impl Compactor {
         }
     }
 
-    /// Runs this worker's tasks, and then what it can steal.
+    /// Counts this worker's partitions from `deque`, and then partitions stolen from other workers.
     pub async fn run(&mut self, mut deque: Deque<PartitionTask>, mut product: Product<'_>) -> Result<()> {
         let state = Rc::clone(&self.counter.state);
         let mut queue = VecDeque::new();
@@ -171,7 +171,7 @@ impl BucketCounter {
         }
     }
 
-    /// Counts a bucket. If it does not fit, returns about how many of its bytes did.
+    /// Counts the k-mers in `records`. If they overflow the tables, returns about how many bytes of `records` did fit.
     fn count(&mut self, records: &Bin<SuperKmer>) -> Result<Option<u64>> {
         let mut seen = 0;
         self.counter.start(records.len());
@@ -203,7 +203,7 @@ impl BucketCounter {
             let taken = self.counter.split(block, depth, parts, &mut keep);
             pushed.map(|()| Some(taken))
         })?;
-        // Parts that wait stay in memory only at the first depth, so that depths do not add up.
+        // Only the parts of the first split may stay in memory, so that repeated splits do not add up their memory.
         if depth > 0 {
             spool.flush()?;
         }

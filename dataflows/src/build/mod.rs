@@ -34,40 +34,40 @@ use crate::plan::COUNTER;
 pub use crate::plan::DECODER;
 use crate::unitigs::Unitigs;
 
-/// What to build. It is the same in every process.
+/// The options that define the graph to build. They are the same in every process.
 #[derive(Clone, Debug)]
 pub struct Settings {
-    /// k, and the form of the output.
+    /// The k-mer length and the output format.
     pub style: Style,
     /// Whether each k-mer's count is kept for an index, whatever the form of the output.
     pub indexes_counts: bool,
-    /// The least count of a node.
+    /// The abundance threshold: the lowest count at which a k-mer is kept, or how to choose that count.
     pub cutoff: Cutoff,
-    /// The greatest count of a node.
+    /// The highest count at which a k-mer is kept.
     pub max_count: u32,
-    /// Whether to join at branches too.
+    /// Whether paths are also joined through branches, which gives simplitigs instead of unitigs.
     pub simplitigs: bool,
-    /// The length of the minimizers, unless it is to be chosen.
+    /// The length of the minimizers, or `None` to choose it from the size of the input.
     pub l: Option<usize>,
-    /// The order of the minimizers.
+    /// How minimizers are ranked: by frequency, at random or lexicographically.
     pub ordering: Ordering,
 }
 
-/// One process's part of a build.
+/// The settings, inputs and resources of a build, which the workers of one process share.
 pub struct Build {
-    /// What to build.
+    /// The options that define the graph.
     pub settings: Settings,
-    /// What to build it from.
+    /// The input files of sequences or k-mers.
     pub inputs: Inputs,
-    /// Its samples, if it has colours or starts from graphs.
+    /// The samples that the inputs belong to, if the build has colours or starts from existing graphs.
     pub samples: Option<Samples>,
-    /// Each worker's memory.
+    /// The memory budget of each worker.
     pub budget: Budget,
-    /// Whether this process wants the histogram of counts.
+    /// Whether this process wants the histogram of k-mer counts.
     pub histogram: bool,
-    /// What a checkpoint depends on, if there are to be any.
+    /// The options and input sizes that a checkpoint must match to be resumed, or `None` to take no checkpoints.
     pub resume: Option<Identity>,
-    /// The process's copy of the minimizer order, once it has come.
+    /// The ranking of the minimizers, which is set once it is computed, so that a process holds only one copy.
     pub order: OnceLock<Arc<Order>>,
 }
 
@@ -77,17 +77,17 @@ impl Build {
     }
 }
 
-/// What one worker has after a build.
+/// The result of a build on one worker.
 pub struct Built {
-    /// Its part of the graph.
+    /// This worker's part of the graph's unitigs.
     pub unitigs: Unitigs,
-    /// The sets that it has found, if the graph has colours. They are not numbered yet.
+    /// The colour sets that this worker has found, if the graph has colours. They are not numbered yet.
     pub sets: Sets,
-    /// What it did.
+    /// Counts of the input that this worker read and of the partitions that it processed.
     pub tally: BuildCounts,
-    /// How the run spread its junctions.
+    /// The minimizer length and the number of partitions by which the build divided the k-mers.
     pub layout: Partitioning,
-    /// The least budget of any worker.
+    /// The smallest memory budget of any worker in the run.
     pub budget: Budget,
 }
 
@@ -120,7 +120,7 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Build>) -> Result<Built> {
     Ok(Built { unitigs, sets, tally: state.take_tally(), layout: state.plan.layout, budget })
 }
 
-/// Settles the least count of a node, and makes the compactor that applies it.
+/// Decides the abundance threshold, from a histogram if needed, and makes the compactor that applies it.
 fn compactor(
     executor: &mut Executor<'_>,
     job: &Build,
@@ -144,7 +144,7 @@ fn compactor(
         }
     };
     state.tally.borrow_mut().min_count = Some(min_count);
-    // A run that goes on from a checkpoint may want the histogram, even if this one does not.
+    // With checkpoints the histogram is always kept, because a resumed run may ask for it even if this run does not.
     let is_wanted = executor.any("histogram wanted", job.histogram)? || job.resume.is_some();
     let counter = match &job.samples {
         None => plain(min_count),
@@ -154,7 +154,7 @@ fn compactor(
     Ok(Compactor::new(executor, state, job.framing(), counter, histogram, budget))
 }
 
-/// Settles the cut-offs of the samples, and makes the counter that applies them and keeps the sets.
+/// Decides each sample's abundance threshold, and makes the k-mer counter that applies them and records colour sets.
 fn sample_counter(
     executor: &mut Executor<'_>,
     inputs: &Inputs,
@@ -174,7 +174,7 @@ fn sample_counter(
     Ok(colored_counter(inputs.k(), rule, colors, memory, Box::new(sink)))
 }
 
-/// Counts every partition, in a pass of its own, and returns the histogram of all k-mers.
+/// Counts the k-mers of every partition in an extra pass, and returns the histogram of counts over all workers.
 fn whole_histogram(executor: &mut Executor<'_>, state: &State, mut counter: Compactor) -> Result<Histogram> {
     let context = executor.context.clone();
     let partitions = state.plan.layout.partitions;

@@ -1,4 +1,4 @@
-//! The super-k-mers of the partitions that one worker owns, in scratch.
+//! The scratch files that hold the super-k-mers of the partitions that one worker owns.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -8,7 +8,7 @@ use debruijn::superkmer::Framing;
 
 use crate::owners::Owners;
 
-/// A super-k-mer, as `debruijn::superkmer` lays it out.
+/// The record type of a super-k-mer, in the binary layout that `debruijn::superkmer` defines.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct SuperKmer(pub Framing);
 
@@ -25,7 +25,7 @@ impl Hashed for SuperKmer {
     }
 }
 
-/// One partition's super-k-mers: those that its last merge gave, and those that came since.
+/// The two files of a partition: the super-k-mers from its last merge of equal records, and those that came since.
 pub(super) struct PartitionFiles {
     pub merged: ScratchFile,
     pub fresh: ScratchFile,
@@ -36,22 +36,22 @@ impl PartitionFiles {
         Self { merged: context.scratch().file(), fresh: context.scratch().file() }
     }
 
-    /// Has the system start to load them, as they will soon be read.
+    /// Has the system start to load both files from disk, because they will soon be read.
     pub fn read_ahead(&self) {
         self.merged.read_ahead();
         self.fresh.read_ahead();
     }
 
-    /// Where any worker can read them.
+    /// The locations of the partition's two files, by which any worker can read them.
     pub fn extents(&self, context: &Context) -> [Extent; 2] {
         [context.extent(&self.merged), context.extent(&self.fresh)]
     }
 }
 
-/// A partition, and where its super-k-mers are.
+/// A partition's number, and the locations of the two files that hold its super-k-mers.
 pub(super) type PartitionTask = (usize, [Extent; 2]);
 
-/// The partitions that this worker owns, once all is scattered.
+/// The files of the partitions that this worker owns, once the whole input has been distributed.
 pub(super) struct Partitions {
     context: Context,
     owners: Owners,
@@ -59,7 +59,7 @@ pub(super) struct Partitions {
 }
 
 impl Partitions {
-    /// `files` has an entry for each of this worker's bins.
+    /// `partitions` is the number of partitions of all workers. `files` has an entry for each that this worker owns.
     pub fn new(context: &Context, partitions: usize, files: Vec<PartitionFiles>) -> Self {
         Self {
             context: context.clone(),
@@ -68,7 +68,7 @@ impl Partitions {
         }
     }
 
-    /// Those of `partitions` that this worker owns.
+    /// A task for each partition in the range `partitions` that this worker owns.
     pub fn tasks(&self, partitions: Range<usize>) -> Vec<PartitionTask> {
         let files = self.files.borrow();
         let task = |partition| (partition, files[self.owners.bin(partition)].extents(&self.context));
@@ -84,20 +84,20 @@ impl Partitions {
             .for_each(PartitionFiles::read_ahead);
     }
 
-    /// Frees those of `partitions` that this worker owns, which no worker will read again.
+    /// Frees the files of this worker's partitions in the range `partitions`, which no worker will read again.
     pub fn free(&self, partitions: Range<usize>) {
         for partition in self.owners.of(self.context.index(), partitions) {
             self.files.borrow_mut()[self.owners.bin(partition)] = PartitionFiles::new(&self.context);
         }
     }
 
-    /// What a checkpoint must hold of them.
+    /// Returns the descriptions of all the partitions' files, for a checkpoint to store.
     pub fn save(&self) -> Result<Vec<FileState>> {
         let mut files = self.files.borrow_mut();
         files.iter_mut().flat_map(|files| [files.merged.save(), files.fresh.save()]).collect()
     }
 
-    /// Goes back to what [`save`](Self::save) returned.
+    /// Reopens the partitions' files from `saved`, which [`save`](Self::save) returned for a checkpoint.
     pub fn restore(context: &Context, partitions: usize, saved: &[FileState]) -> Result<Self> {
         let adopt = |state: &FileState| context.scratch().adopt(state.clone());
         let pair = |[merged, fresh]: &[FileState; 2]| {

@@ -1,4 +1,4 @@
-//! The sizes of a build: its minimizers, partitions, rounds and buffers. None changes the result.
+//! Chooses the minimizer length and the numbers of partitions and rounds of a build. None changes the result.
 
 use std::ops::Range;
 
@@ -10,51 +10,51 @@ use serde::{Deserialize, Serialize};
 use crate::owners::MOST_PARTITIONS;
 use crate::plan::{PARTITION_BUFFERS, READER};
 
-/// What a worker holds for each sample beside its budget: a count, and its part of the tallies of one junction.
+/// The bytes that a worker holds for each sample beyond its budget: a count, and the counts at one (k − 1)-mer.
 pub const SAMPLE_BYTES: u64 = 48;
 
-/// The input bases that a partition is meant to have. Smaller ones are cut into buckets within the
-/// cache; with more of them, scattering misses the cache and writes in smaller pieces.
+/// The target number of input bases in a partition. A smaller partition can be cut into buckets within the CPU cache,
+/// but with more partitions the distribution of super-k-mers misses the cache and writes smaller pieces.
 const PARTITION_BASES: u64 = 3 << 19;
 
-/// Beyond so many partitions they grow instead, up to the size that is still cut into buckets in memory.
+/// Beyond this number of partitions, the partitions get larger instead, up to `LARGE_PARTITION_BASES` bases each.
 const USUAL_PARTITIONS: u64 = 2048;
 const LARGE_PARTITION_BASES: u64 = 24 << 20;
 
-/// The least buffer of a partition. A smaller one costs more in system calls than in bytes.
+/// The fewest bytes in a partition's write buffer. With less, the system calls cost more than the bytes written.
 const LEAST_BUFFER: usize = 12 << 10;
 
-/// The least bases that are worth a partition of their own, to share the work out evenly.
+/// The fewest input bases in a partition, when more partitions are made only to balance the load among workers.
 const SMALL_PARTITION_BASES: u64 = 8 << 10;
 
-/// But for a small input, the rounds are a multiple of this, up to its square. With more, fewer fragments wait on disk or meet a
-/// partner that is not ready; each costs a dozen trips between all workers.
+/// Except on small inputs, the partitions are processed in a multiple of this many rounds, up to its square. With more
+/// rounds, fewer fragments wait on disk, but each round costs a dozen exchanges among all workers.
 pub(super) const FEWEST_ROUNDS: usize = 8;
 
-/// Among so few workers, a round with nothing to do costs under a millisecond.
+/// With at most this many workers, a round that has no partitions to process costs under a millisecond.
 const FEW_WORKERS: usize = 8;
 
-/// A small input's heaviest minimizer is meant to have at most so many junctions, to fit the L2 cache.
+/// For a small input, the target for the most (k − 1)-mers that share one minimizer, so that they fit the L2 cache.
 const MINIMIZER_JUNCTIONS: u64 = 8 << 10;
 
-/// What a build needs in a run of `peers` workers, beside large decompressors and the network.
+/// The memory that a build needs in a run of `peers` workers, not counting large decompressors and the network.
 pub fn needs(peers: usize) -> Needs {
     let parcels = peers as u64 * (16 << 10);
     let least = READER_MEMORY * 100 / READER as u64;
     Needs { process: Order::MEMORY, least: least + parcels, ample: (128 << 20) + 16 * parcels }
 }
 
-/// How the junctions are spread, and in how many rounds the partitions are taken.
+/// How a build divides the k-mers into partitions, and in how many rounds the partitions are processed.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Plan {
     pub layout: Partitioning,
     pub rounds: usize,
-    /// About how many bases the input has.
+    /// An estimate of the number of bases in the input.
     pub bases: u64,
 }
 
 impl Plan {
-    /// The plan for about `bases` bases. `l` is the minimizers' length, unless it is to be chosen.
+    /// Plans a build of about `bases` bases on `peers` workers. `l` is the minimizer length, or `None` to choose it.
     pub fn new(
         k: usize,
         l: Option<usize>,
@@ -65,11 +65,11 @@ impl Plan {
     ) -> Self {
         let by_size = (bases / PARTITION_BASES).min(USUAL_PARTITIONS).max(bases / LARGE_PARTITION_BASES);
         let affordable = peers * (budget.percent(PARTITION_BUFFERS) / LEAST_BUFFER);
-        // Every worker has a few in each round, so that the round's last ones can be shared out.
+        // Give every worker a few partitions in each round, so that the load at the end of a round can be balanced.
         let shared_out = (4 * FEWEST_ROUNDS * peers).max(128).min((bases / SMALL_PARTITION_BASES) as usize);
         let wanted = (by_size as usize).min(affordable).max(shared_out).clamp(1, MOST_PARTITIONS);
         let rounds = match wanted / peers {
-            // Among many workers, rounds in which most have nothing would only cost trips.
+            // With many workers, rounds in which most have no partition would only cost communication.
             each @ ..FEWEST_ROUNDS if peers > FEW_WORKERS => 1 << each.max(1).ilog2(),
             each => FEWEST_ROUNDS * (each / (4 * FEWEST_ROUNDS)).clamp(1, FEWEST_ROUNDS),
         };
@@ -79,25 +79,25 @@ impl Plan {
         Self { layout: Partitioning { k, l, ordering, partitions }, rounds, bases }
     }
 
-    /// The partitions of a round.
+    /// The numbers of the partitions that are processed in round number `round`.
     pub fn round(&self, round: usize) -> Range<usize> {
         let each = self.layout.partitions / self.rounds;
         round * each..(round + 1) * each
     }
 }
 
-/// The minimizer length for an input. Longer ones make smaller buckets, but shorter super-k-mers.
+/// The minimizer length for an input of `bases` bases. Longer minimizers make smaller buckets but shorter super-k-mers.
 fn minimizer_length(k: usize, bases: u64) -> usize {
-    // The first minimizer gets about this many of the input's junctions.
+    // Estimates how many of the input's (k − 1)-mers get the top-ranked minimizer of length `l`.
     let heaviest = |l: usize| bases.saturating_mul(3 * k as u64) >> (2 * l);
-    // Larger inputs are mostly deeper, and their buckets shrink as equal super-k-mers are merged.
+    // Larger inputs mostly have deeper coverage, so their buckets shrink as equal super-k-mers are merged.
     let depth = |l: usize| match l {
         ..10 => 1,
         10..12 => 4,
         _ => 32,
     };
     let fits = |&l: &usize| heaviest(l) < MINIMIZER_JUNCTIONS * depth(l);
-    // A junction of few l-mers shares its minimizer with hardly any neighbour.
+    // Cap the length at 2k/3, or neighbouring k-mers would seldom share a minimizer.
     (6..LONGEST_MINIMIZER).find(fits).unwrap_or(LONGEST_MINIMIZER).min((k * 2 / 3).max(2))
 }
 

@@ -1,6 +1,6 @@
-//! The samples of a build: which one each k-mer of the input belongs to, and what each must pass.
+//! The samples of a build: which sample each k-mer of the input belongs to, and each sample's abundance threshold.
 //!
-//! A plain build that starts from graphs has two, the graphs and the rest, so that the rest is cut off by itself.
+//! An uncoloured build from graphs has two samples, the graphs and the other inputs, so only the latter is filtered.
 
 use std::sync::{Arc, OnceLock};
 
@@ -8,55 +8,55 @@ use debruijn::color::ColorRule;
 use formats::graph::Source;
 use formats::input::Inputs;
 
-/// As a least count, this stands for 2 in a sample that has a FASTQ file, and for 1 in any other.
+/// A placeholder for an abundance threshold, which becomes 2 for a sample with a FASTQ file and 1 for any other.
 pub const BY_FORMAT: u32 = 0;
 
-/// Where each record is a sample, the input is divided into tasks of so many bytes whatever the workers,
-/// since the records of each task are counted before the work.
+/// The bytes in each reading task when every record is a sample. The size does not depend on the number of workers,
+/// because the records of each task are counted before the build starts.
 pub const RECORD_TASK_BYTES: u64 = 1 << 20;
 
-/// The samples of one process's part of a build.
+/// The samples of a build, with their abundance thresholds and any existing graphs, as one process knows them.
 pub struct Samples {
-    /// The sample of each k-mer in the input.
+    /// How to find the sample that each k-mer of the input belongs to.
     pub of: SampleOf,
     /// The samples that were known to have a FASTQ file before the input was read.
     pub with_fastq: Vec<u32>,
     /// The graphs that the build starts from.
     pub graphs: Vec<StartGraph>,
-    /// Those of them that are files, as sequences on which to rank the minimizers.
+    /// The members of `graphs` that are regular files, opened as sequences so that minimizers can be ranked on them.
     pub graph_files: Inputs,
-    /// The memory that is free for reading a graph.
+    /// The bytes of memory that are available for reading one of `graphs`.
     pub graph_memory: u64,
-    /// The cut-offs and the filters. A least count may be [`BY_FORMAT`].
+    /// Each sample's abundance threshold, which may still be [`BY_FORMAT`], and the filters on colour sets.
     pub rule: ColorRule,
-    /// The rule once all least counts are known, and the note about those that were chosen.
+    /// `rule` with every [`BY_FORMAT`] threshold replaced by a number, and a note that tells the user of the choice.
     pub settled: OnceLock<(Arc<ColorRule>, Option<String>)>,
 }
 
-/// What tells the sample of a k-mer.
+/// What decides the sample that a k-mer belongs to: its input, its archive member or its record.
 pub enum SampleOf {
-    /// The k-mer's input. The list has the sample of each input.
+    /// The input file decides the sample. The list has the sample number of each input.
     Input(Vec<u32>),
-    /// The k-mer's file, which may be a member of an archive. The list has the first sample of each input,
-    /// and then the number of samples.
+    /// Each file or archive member is a sample. The list has the first sample number of each input, and then the number
+    /// of samples.
     Member(Vec<u32>),
-    /// The k-mer's record. The list has the sample of the first record that begins in each task.
+    /// Each record is a sample. The list has the sample number of the first record that begins in each reading task.
     Record(Vec<u32>),
 }
 
-/// A graph whose k-mers are kept whatever the cut-offs.
+/// An existing graph that a build starts from. Its k-mers are kept whatever the abundance thresholds.
 #[derive(Clone, Debug)]
 pub struct StartGraph {
-    /// Its files.
+    /// The graph's file and its colours.
     pub source: Source,
-    /// The number in the build of its first sample that is kept. A plain graph is one sample.
+    /// The sample number that the new graph gives to this graph's first kept sample. An uncoloured graph is one sample.
     pub first_sample: usize,
-    /// Those of its own samples that are left out, in order.
+    /// The numbers, within this graph, of the samples that are left out of the build, in ascending order.
     pub dropped: Vec<usize>,
 }
 
 impl Samples {
-    /// The final cut-offs, now that `fastq_pipes` are known to be FASTQ, and a note if any cut-off was chosen.
+    /// The final abundance thresholds, given the inputs `fastq_pipes` that proved to be FASTQ, and any note about them.
     pub fn settle(&self, fastq_pipes: &[usize]) -> (Arc<ColorRule>, Option<String>) {
         let settle = || {
             let mut rule = self.rule.clone();
@@ -76,7 +76,7 @@ impl Samples {
     }
 }
 
-/// The note about the samples whose least count went by their format, if there are any.
+/// The note that `of_reads` FASTQ samples got the threshold 2 and `others` got 1, or `None` if both are 0.
 pub fn cutoff_note(of_reads: usize, others: usize) -> Option<String> {
     let note =
         format!("the least count is 2 in {of_reads} samples with FASTQ files, and 1 in {others} others");

@@ -1,7 +1,7 @@
-//! The sets as the colours file stores them. `docs/colors.md` describes every bit.
+//! The encoding of the colour sets in a colours file. `docs/colors.md` describes every bit.
 //!
-//! Each set is a *base* and the samples in which it differs from that. The base is no samples, all of
-//! them, or a set shortly before it. So reading a set walks a short *chain* of bases.
+//! Each set is stored as a *base* and the samples in which the set differs from its base. The base is the empty set,
+//! the full set, or a set shortly before. So reading a set walks a short *chain* of bases.
 
 use std::collections::VecDeque;
 
@@ -10,76 +10,76 @@ use super::set::members;
 use super::{BLOCK_SAMPLES, SampleSet, key};
 use crate::cpu::accelerated;
 
-/// The bits that name a base, and the names of the two that are no earlier set.
+/// The width of the field that says which set a colour set is coded against, and its values for the empty and full set.
 const BASE_BITS: u32 = 4;
 const NO_SAMPLES: usize = 0;
 const ALL_SAMPLES: usize = 1;
 
-/// How far back a base may lie. The set `n` before has the name `ALL_SAMPLES + n`.
+/// How many sets back the set that a colour set is coded against may lie. A distance `n` is coded as `ALL_SAMPLES + n`.
 const REACH: usize = (1 << BASE_BITS) - 1 - ALL_SAMPLES;
 
-/// The most sets in a chain.
+/// The most colour sets in a chain in which each set is coded as its differences from the previous one.
 const LONGEST_CHAIN: usize = 32;
 
-/// Reading one set of a chain takes as long as so many of its differences.
+/// The fixed cost of decoding one colour set in a chain of sets, in units of the time to decode one differing sample.
 const STEP_WORK: usize = 8;
 
-/// A chain may take this much longer to read than its last set would by itself. More makes a smaller
-/// file, and slower queries.
+/// The extra cost, in decoded samples, that a colour set may have from being coded against a chain of earlier sets. A
+/// larger value makes a smaller file, and slower queries.
 const EXTRA_WORK: usize = 64;
 
-/// Whether so many differences are stored as a bitmap.
+/// Whether a list of `differences` sample numbers, out of `samples` samples, is stored as a bitmap and not as gaps.
 #[inline(always)]
 fn is_bitmap(differences: usize, samples: usize) -> bool {
     4 * differences > samples
 }
 
-/// The low bits of each gap, which are stored as they are. The rest of it is in unary.
+/// The Rice parameter for gaps between sample numbers: this many low bits are stored plainly, and the rest in unary.
 #[inline(always)]
 fn gap_bits(differences: usize, samples: usize) -> u32 {
     (samples as u32 / (differences as u32 + 1)).max(1).ilog2()
 }
 
-/// What all the sets of a graph add up to.
+/// Totals over all the colour sets of a graph.
 #[derive(Clone, Debug, Default)]
 pub struct SetTotals {
-    /// How many there are.
+    /// The number of distinct colour sets.
     pub sets: u64,
-    /// The k-mers of each sample.
+    /// The number of k-mers in each sample.
     pub sample_kmers: Vec<u64>,
-    /// Each size of a set that occurs, with the k-mers that are in so many samples.
+    /// Each size that some colour set has, with the number of k-mers that are in exactly that many samples.
     pub sizes: Vec<(u32, u64)>,
 }
 
-/// A set that may be the base of a later one.
+/// A recently coded colour set, against which a later set may be coded as a list of differences.
 #[derive(Default)]
 struct Recent {
     is_dense: bool,
-    /// The blocks and the size of its minority.
+    /// The set's members (non-members if `is_dense`) as indices and values of bitmap words. `size` counts them.
     blocks: Vec<(usize, u64)>,
     size: usize,
-    /// The sets of its chain, and the work of reading them.
+    /// How many sets must be decoded to read this set, itself included, and the cost of decoding them.
     chain: usize,
     work: usize,
 }
 
-/// Codes the sets of a graph, which come in the order of their keys.
+/// Encodes the colour sets of a graph, which must be added in the order of their sort keys.
 pub struct SetEncoder {
     samples: usize,
     bits: BitWriter,
-    /// The last sets, latest first.
+    /// The most recently encoded sets, latest first.
     recent: VecDeque<Recent>,
-    /// A word for each block. They are zero between sets.
+    /// A scratch bitmap with a bit for each sample. It is all zeros between two sets.
     words: Vec<u64>,
     sets: u64,
-    /// The k-mers of the dense sets, and what each sample has more or less than those.
+    /// The k-mers of the sets that hold most samples. `corrections` has each sample's k-mers less that number.
     dense_kmers: u64,
     corrections: Vec<u64>,
     kmers_by_size: Vec<u64>,
 }
 
 impl SetEncoder {
-    /// Starts on sets of some of so many samples.
+    /// Makes an encoder for the colour sets of a graph with `samples` samples.
     pub fn new(samples: usize) -> Self {
         Self {
             samples,
@@ -93,12 +93,12 @@ impl SetEncoder {
         }
     }
 
-    /// The bytes so far. The caller may take them out.
+    /// The encoded bytes so far. The caller may drain them, to write them out.
     pub fn bytes(&mut self) -> &mut Vec<u8> {
         &mut self.bits.bytes
     }
 
-    /// Adds the set of a `key`, which so many k-mers have, and returns its number.
+    /// Encodes the colour set with the sort key `key`, which `kmers` k-mers have, and returns the set's number.
     pub fn add(&mut self, key: &[u8], kmers: u64) -> u64 {
         accelerated(
             #[inline(always)]
@@ -116,7 +116,7 @@ impl SetEncoder {
         self.sets - 1
     }
 
-    /// Returns the bytes that are left, and the totals.
+    /// Returns the encoded bytes that the caller has not drained yet, and the totals over all sets.
     pub fn finish(mut self) -> (Vec<u8>, SetTotals) {
         self.bits.finish();
         self.corrections.iter_mut().for_each(|kmers| *kmers = kmers.wrapping_add(self.dense_kmers));
@@ -124,7 +124,7 @@ impl SetEncoder {
         (self.bits.bytes, SetTotals { sets: self.sets, sample_kmers: self.corrections, sizes })
     }
 
-    /// Puts a set's minority in `words`, and counts its k-mers in.
+    /// Puts in `words` the members of the set `key`, or its non-members if it is dense, and adds `kmers` to the totals.
     #[inline(always)]
     fn load(&mut self, key: &[u8], kmers: u64) -> Recent {
         let spare = (self.recent.len() > REACH).then(|| self.recent.pop_back()).flatten();
@@ -148,13 +148,13 @@ impl SetEncoder {
         Recent { is_dense, blocks, size, chain: 0, work: 0 }
     }
 
-    /// The work of reading one set of a chain.
+    /// The cost of decoding one set that is stored as `differences` differing samples.
     #[inline(always)]
     fn work(&self, differences: usize) -> usize {
         STEP_WORK + if is_bitmap(differences, self.samples) { self.samples / 32 } else { differences }
     }
 
-    /// How far back the base with the fewest differences lies, or 0 for no earlier set, and those.
+    /// How far back the best set to code `set` against lies, or 0 for none, and the number of samples that differ.
     #[inline(always)]
     fn best_base(&self, set: &Recent) -> (usize, usize) {
         let most_work = set.size + set.size / 4 + EXTRA_WORK;
@@ -173,7 +173,7 @@ impl SetEncoder {
         best
     }
 
-    /// Writes a set whose minority is in `words`, and clears those.
+    /// Writes `set`, whose bits are in `words`, as its differences from the set `distance` back. Clears `words`.
     #[inline(always)]
     fn write(&mut self, set: &Recent, distance: usize, differences: usize) {
         let base = match distance {
@@ -211,20 +211,20 @@ impl SetEncoder {
     }
 }
 
-/// The sets that share one whole position in [`SetStarts`]. They take fewer than 2³² bits.
+/// The number of colour sets that share one 64-bit position in [`SetStarts`]. Together they take under 2³² bits.
 const GROUP: usize = 256;
 
-/// Where each set starts among the coded sets. Having one proves that they can be read.
+/// The bit position of each encoded colour set. Building this table also checks that every set can be decoded.
 #[derive(Debug)]
 pub(super) struct SetStarts {
     samples: usize,
-    /// The first bit of each group of sets, and of each set from that of its group.
+    /// The first bit of each group of [`GROUP`] sets. `offsets` has each set's first bit, relative to its group's.
     groups: Vec<u64>,
     offsets: Vec<u32>,
 }
 
 impl SetStarts {
-    /// Reads through `bytes`, and gives `None` unless they are just so many sets.
+    /// Finds the start of every set in `bytes`. Returns `None` unless `bytes` holds exactly `sets` valid sets.
     pub fn scan(bytes: &[u8], samples: usize, sets: u64) -> Option<Self> {
         let end = 8 * bytes.len() as u64;
         let sets = (sets <= end / u64::from(BASE_BITS)).then_some(sets as usize)?;
@@ -252,29 +252,27 @@ impl SetStarts {
         (position.next_multiple_of(8) == end).then_some(starts)
     }
 
-    /// How many sets there are.
     pub fn len(&self) -> u64 {
         self.offsets.len() as u64
     }
 
-    /// The memory that it takes.
     pub fn memory(&self) -> usize {
         size_of_val(&self.groups[..]) + size_of_val(&self.offsets[..])
     }
 
-    /// The first bit of a set.
+    /// The bit position at which the colour set with the number `set` starts.
     #[inline(always)]
     pub fn start(&self, set: usize) -> u64 {
         self.groups[set / GROUP] + u64::from(self.offsets[set])
     }
 
-    /// Starts loading what [`start`](Self::start) reads.
+    /// Prefetches the entry that [`start`](Self::start) reads for `set`.
     #[inline(always)]
     pub fn prefetch(&self, set: usize) {
         crate::cpu::prefetch(&self.offsets, set);
     }
 
-    /// Makes `members` one of the sets in the `bytes` that were scanned.
+    /// Decodes colour set number `set` into `members`. `bytes` must be the bytes that [`Self::scan`] was given.
     #[inline]
     pub fn read(&self, bytes: &[u8], mut set: usize, members: &mut SampleSet) {
         accelerated(
@@ -292,8 +290,8 @@ impl SetStarts {
         );
     }
 
-    /// Appends to `differences` the differences of every set in the chain of `set`. Returns false if the set
-    /// is large: if its chain has a bitmap, or starts from all samples.
+    /// Appends to `differences` the stored sample numbers of `set` and of every earlier set that it is coded against.
+    /// Returns false if the set is large: if any of those is a bitmap, or is coded against the full set.
     pub fn read_small(&self, bytes: &[u8], mut set: usize, differences: &mut Vec<u32>) -> bool {
         loop {
             let mut position = self.start(set);
@@ -313,7 +311,7 @@ impl SetStarts {
     }
 }
 
-/// Reads the base and the number of differences of the set at bit `position`, and moves past those fields.
+/// Consumes the header of the set at bit `position`: which set it is coded against, and how many samples differ.
 #[inline(always)]
 fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     let head = peek(bytes, *position);
@@ -323,7 +321,7 @@ fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     Some((low(head, BASE_BITS) as usize, differences as usize))
 }
 
-/// Flips in `words` the differences of the set at bit `position`, moves past the set, and returns its base.
+/// Reads the set at bit `position`, and flips its differing samples in `words`. Returns which set it is coded against.
 #[inline(always)]
 fn read_differences(bytes: &[u8], position: &mut u64, samples: usize, words: &mut [u64]) -> Option<usize> {
     let (base, differences) = read_head(bytes, position)?;

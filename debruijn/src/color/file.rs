@@ -1,4 +1,4 @@
-//! The colours file: a header, each sample's k-mers, the names, the sets and a checksum.
+//! The colours file: a header, the number of k-mers in each sample, the sample names, the colour sets and a checksum.
 //!
 //! `docs/colors.md` describes every field. An index holds the same bytes as one of its sections.
 
@@ -17,7 +17,7 @@ use crate::cpu::{copied, prefetch, zeroed};
 /// The version of the format that is written, and the newest that is read.
 const VERSION: u64 = 1;
 
-/// The first bytes. A transfer in text mode would change their line ends or high bit.
+/// The magic number of a colours file. A transfer in text mode would change its line ends or its high bit.
 const MAGIC: [u8; 8] = *b"\x89UDC\r\n\x1a\n";
 
 const HEADER_BYTES: usize = 64;
@@ -28,34 +28,34 @@ const FEW_SAMPLES: usize = 4096;
 /// What is wrong with a colours file. The caller adds the path.
 #[derive(Debug, thiserror::Error)]
 pub enum Defect {
-    /// It could not be opened or read.
+    /// The file could not be opened or read.
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// It does not start with the magic number.
+    /// The file does not start with the magic number of a colours file.
     #[error("not a colours file (`unitide build --colors` writes one; do not compress it)")]
     Foreign,
-    /// Its format is of a later version.
+    /// The file has this format version, which is newer than the program can read.
     #[error("the colours have format version {0}, and this unitide reads version {VERSION}: upgrade unitide")]
     Newer(u64),
-    /// It ends early.
+    /// The file is shorter than its header says.
     #[error("the colours file is cut off; copy it again")]
     CutOff,
-    /// Its bytes contradict its checksum or each other.
+    /// The file's bytes contradict its checksum or each other.
     #[error("the colours file is damaged: {0}")]
     Damaged(&'static str),
 }
 
-/// The samples and the sets of a graph, checked from end to end.
+/// The sample names and the colour sets of a graph, loaded from a colours file that has been fully validated.
 #[derive(Debug)]
 pub struct Colors {
     /// The k-mer length.
     pub k: usize,
-    /// The fingerprint of its graph.
+    /// The checksum of the bases and colours of the graph that this file belongs to.
     pub fingerprint: u64,
     /// The samples' names.
     pub names: Names,
     map: Arc<Mmap>,
-    /// Where in the map the whole file is, and the coded sets.
+    /// The byte ranges in `map` of the whole colours file, and of its encoded colour sets.
     file: Range<usize>,
     coded: Range<usize>,
     starts: SetStarts,
@@ -78,12 +78,12 @@ impl Colors {
         Self::from_bytes(&bytes)
     }
 
-    /// Checks a copy of a file's bytes.
+    /// Copies `bytes`, the whole content of a colours file, and validates and opens the copy.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Defect> {
         Self::within(0..bytes.len(), Arc::new(copied(bytes)?))
     }
 
-    /// Checks the file that is a part of `map`.
+    /// Validates and opens the colours file that occupies the byte range `file` of `map`.
     pub(crate) fn within(file: Range<usize>, map: Arc<Mmap>) -> Result<Self, Defect> {
         let bytes = &map[file.clone()];
         let [k, samples, sets, fingerprint, name_bytes, set_bytes] = checked_header(bytes)?;
@@ -98,39 +98,39 @@ impl Colors {
         Ok(Self { k: k as usize, fingerprint, names, map, file, coded, starts })
     }
 
-    /// The whole file.
+    /// The bytes of the whole colours file.
     pub fn bytes(&self) -> &[u8] {
         &self.map[self.file.clone()]
     }
 
-    /// The memory of the tables that opening made.
+    /// The bytes of memory of the lookup tables for names and sets, which were built when the file was opened.
     pub fn table_memory(&self) -> u64 {
         self.starts.memory() as u64 + self.names.memory()
     }
 
-    /// The memory of the file and its tables.
+    /// The bytes of memory that the colours file and its lookup tables take.
     pub fn memory(&self) -> u64 {
         self.file.len() as u64 + self.table_memory()
     }
 
-    /// How many samples there are.
+    /// The number of samples.
     #[inline]
     pub fn samples(&self) -> usize {
         self.names.len()
     }
 
-    /// How many sets there are.
+    /// The number of distinct colour sets.
     #[inline]
     pub fn sets(&self) -> u64 {
         self.starts.len()
     }
 
-    /// How many k-mers a sample has.
+    /// The number of k-mers in the sample with the number `sample`.
     pub fn kmers_of(&self, sample: usize) -> u64 {
         u64::from_le(bytemuck::pod_read_unaligned(&self.bytes()[HEADER_BYTES + 8 * sample..][..8]))
     }
 
-    /// Makes `members`, which has room for all samples, the set with a number below [`Self::sets`].
+    /// Decodes colour set number `set`, which is below [`Self::sets`], into `members`, which has room for all samples.
     #[inline]
     pub fn read_set(&self, set: u64, members: &mut SampleSet) {
         self.starts.read(&self.map[self.coded.clone()], set as usize, members);
@@ -150,7 +150,7 @@ impl Colors {
         members.differences = differences;
     }
 
-    /// Starts loading what reading some sets needs, so that their waits for memory overlap.
+    /// Prefetches the data of the colour sets numbered `sets`, so that the cache misses of reading them overlap.
     #[inline]
     pub fn prefetch_sets(&self, sets: impl Iterator<Item = u64> + Clone) {
         sets.clone().for_each(|set| self.starts.prefetch(set as usize));
@@ -162,14 +162,14 @@ impl Colors {
     }
 }
 
-/// The size of some colours, as the header of their file states it.
+/// The sizes that the header of a colours file states, for planning memory before the file is opened.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ColorSizes {
     /// The number of samples.
     pub samples: usize,
     /// The bytes of all the samples' names, with a line feed after each name.
     pub name_bytes: u64,
-    /// At least the memory of the tables that opening the colours makes.
+    /// An upper bound on the bytes of the lookup tables that are built when the colours file is opened.
     pub table_memory: u64,
 }
 

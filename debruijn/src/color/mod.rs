@@ -28,23 +28,23 @@ pub use self::rule::ColorRule;
 pub use self::set::{SampleSet, SetBlocks, members};
 pub use self::votes::Votes;
 
-/// The most samples of a graph. A super-k-mer has 20 bits for its sample.
+/// The most samples that a graph can have. A super-k-mer record has 20 bits for its sample's number.
 pub const MAX_SAMPLES: usize = 1_000_000;
 
-/// The samples in one word of a bitmap, which are called a *block*.
+/// The number of samples in one word of a bitmap of samples. Such a group of samples is called a *block*.
 pub const BLOCK_SAMPLES: usize = 64;
 
-/// Consecutive k-mers that have one set.
+/// Consecutive k-mers of a unitig that have the same colour set, that is, occur in the same samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Run {
-    /// The set's number or, until the sets are numbered, its hash.
+    /// The number of the colour set or, until the sets have been numbered, its hash.
     pub set: u128,
-    /// How many k-mers there are.
+    /// The number of k-mers in the run.
     pub kmers: u64,
 }
 
 impl Run {
-    /// Adds it after `runs`, as part of the last if that has its set.
+    /// Appends this run to `runs`, or merges it into the last run if that has the same colour set.
     #[inline]
     pub fn append_to(self, runs: &mut Vec<Self>) {
         match runs.last_mut() {

@@ -35,7 +35,7 @@ impl Names {
         Some(names)
     }
 
-    /// Adds a name that a stored graph may have, or says why no sample can have the name.
+    /// Adds `name`, if an existing colours file may hold such a name. Otherwise returns a message that says why not.
     pub fn push(&mut self, name: &[u8]) -> Result<(), String> {
         let why = match name {
             _ if self.len() == MAX_SAMPLES => {

@@ -2,33 +2,33 @@
 
 use super::BLOCK_SAMPLES;
 
-/// Some of a graph's samples.
+/// A subset of a graph's samples, as a bitmap with one bit for each sample.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct SampleSet {
-    /// A word for each block. The bits past the last sample are zero.
+    /// The bitmap, with 64 samples in each word. The bits past the last sample are zero.
     pub(super) words: Vec<u64>,
     samples: usize,
 }
 
 impl SampleSet {
-    /// None of so many samples.
+    /// Makes an empty set with room for `samples` samples.
     pub fn new(samples: usize) -> Self {
         Self { words: vec![0; samples.div_ceil(BLOCK_SAMPLES)], samples }
     }
 
-    /// Its bitmap, with a word for each block.
+    /// The set's bitmap, with 64 samples in each word.
     #[inline]
     pub fn words(&self) -> &[u64] {
         &self.words
     }
 
-    /// Takes every sample out.
+    /// Removes every sample from the set.
     #[inline]
     pub fn clear(&mut self) {
         self.words.fill(0);
     }
 
-    /// Becomes the samples that it lacks.
+    /// Replaces the set with its complement.
     #[inline]
     pub fn invert(&mut self) {
         self.words.iter_mut().for_each(|word| *word = !*word);
@@ -49,41 +49,41 @@ impl SampleSet {
         self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word &= other);
     }
 
-    /// Whether it has a sample.
+    /// Whether the set contains `sample`.
     #[inline]
     pub fn contains(&self, sample: usize) -> bool {
         self.words[sample / BLOCK_SAMPLES] >> (sample % BLOCK_SAMPLES) & 1 == 1
     }
 
-    /// How many samples it has.
+    /// The number of samples in the set.
     #[inline]
     pub fn len(&self) -> usize {
         self.words.iter().map(|word| word.count_ones() as usize).sum()
     }
 
-    /// Whether it has no sample.
+    /// Whether the set has no samples.
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.words.iter().all(|&word| word == 0)
     }
 
-    /// Its samples in order.
+    /// The numbers of the set's samples, in ascending order.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = usize> {
         self.words.iter().enumerate().flat_map(|(block, &word)| members(block, word))
     }
 
-    /// Each block in which it has a sample, with its word.
+    /// The index and the value of each non-zero word of the set's bitmap.
     #[inline]
     pub fn blocks(&self) -> impl Iterator<Item = [u64; 2]> {
         (0..).zip(&self.words).filter(|&(_, &word)| word != 0).map(|(block, &word)| [block, word])
     }
 }
 
-/// A set of samples as a list of its non-empty blocks, so that a small set is quick to go through.
+/// A set of samples as a list of the non-zero words of its bitmap, so that a small set is quick to go through.
 #[derive(Clone, Debug, Default)]
 pub struct SetBlocks {
-    /// The number and the word of each block in which the set has a sample, in ascending order.
+    /// The index and the value of each non-zero 64-bit word of the set's bitmap, in ascending order of index.
     pub blocks: Vec<[u64; 2]>,
     /// Buffers for decoding a large set and a small set.
     bitmap: SampleSet,
@@ -113,7 +113,7 @@ impl SetBlocks {
         });
     }
 
-    /// Becomes the samples that occur an odd number of times in `differences`.
+    /// Replaces this set with the samples that occur an odd number of times in `differences`.
     pub(super) fn fill_from_differences(&mut self, differences: &mut [u32]) {
         let block_of = |sample: &u32| u64::from(*sample) / BLOCK_SAMPLES as u64;
         differences.sort_unstable();
@@ -124,7 +124,7 @@ impl SetBlocks {
         }
     }
 
-    /// Becomes the set that `read` puts in a bitmap with room for `samples` samples.
+    /// Replaces this set with the one that `read` writes into a bitmap with room for `samples` samples.
     #[inline]
     pub(super) fn fill_from_bitmap(&mut self, samples: usize, read: impl FnOnce(&mut SampleSet)) {
         if self.bitmap.samples != samples {
@@ -136,7 +136,7 @@ impl SetBlocks {
     }
 }
 
-/// The samples of a block whose bits are set in `word`.
+/// The sample numbers of the set bits of `word`, which is word number `block` of a bitmap of samples.
 #[inline(always)]
 pub fn members(block: usize, mut word: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
@@ -146,7 +146,7 @@ pub fn members(block: usize, mut word: u64) -> impl Iterator<Item = usize> {
     })
 }
 
-/// The bits of a block that stand for one of so many samples.
+/// The mask of the bits that stand for real samples in word number `block` of a bitmap of `samples` samples.
 #[inline]
 pub(super) fn block_mask(block: usize, samples: usize) -> u64 {
     u64::MAX >> ((block + 1) * BLOCK_SAMPLES).saturating_sub(samples)

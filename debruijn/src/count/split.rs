@@ -1,7 +1,7 @@
-//! Cutting a bucket that does not fit into smaller ones.
+//! Splits a bucket of super-k-mers that does not fit in the counting tables into smaller buckets.
 //!
-//! Any function of the canonical junction will do. Longer minimizers keep neighbours together, so
-//! they come first. A hash of the whole junction parts any two, but makes each k-mer a fragment.
+//! Any function of the canonical junction, a (k − 1)-mer, will do. Longer minimizers keep neighbours together, so they
+//! are tried first. A hash of the whole junction separates any two, but makes each k-mer a fragment.
 //!
 //! Splitting by whole junctions also gives each occurrence of a junction a record of its own. One junction
 //! then has at most 100 distinct records: one of 4 bases or none on each side, forced or not, on two strands. Every
@@ -12,7 +12,7 @@ use crate::minimizer::window::minima;
 use crate::packed::{base_at, mask, reverse_complement_word, word_at};
 use crate::superkmer::{Framing, HEADER, Header, LEFT, RIGHT, load};
 
-/// The minimizer length at each depth, before whole junctions take over.
+/// The minimizer lengths by which a bucket is split the first three times. Later splits hash whole (k − 1)-mers.
 const LENGTHS: [usize; 3] = [14, 19, 27];
 
 pub(super) fn split<const W: usize, const R: usize>(

@@ -1,4 +1,4 @@
-//! Which worker starts with which part of the input. Idle workers steal from there.
+//! Assigns the parts of the input to the workers at the start. Idle workers later steal parts from busy workers.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -7,28 +7,28 @@ use std::ops::Range;
 use cluster::Context;
 use formats::input::{Inputs, Tasks};
 
-/// The bytes of a file that make one task. Smaller ones even out the end of the phase; each has to
-/// find its first record.
+/// The least and the most bytes of a file in one reading task. Smaller tasks balance the load better at the end, but
+/// each task has to search for its first record.
 const TASK_BYTES: std::ops::RangeInclusive<u64> = 64 << 10..=8 << 20;
 
-/// The tasks that each worker is meant to have.
+/// The number of reading tasks that each worker should get, if the limits on a task's size allow.
 const TASKS_EACH: u64 = 32;
 
-/// With more tasks than this for each worker, several in a row are assigned and stolen together.
+/// With more reading tasks than this for each worker, consecutive tasks are assigned and stolen in groups.
 const MOST_EACH: u64 = 256;
 
-/// One worker's share of the input, by the numbers of its tasks.
+/// The reading tasks that one worker starts with, given as numbers into `tasks`.
 pub(super) struct Assignment {
     pub tasks: Tasks,
-    /// The pipes, which only process 0 can read.
+    /// The numbers of this worker's tasks that read pipes. Only the workers of process 0 get any.
     pub pipes: Vec<u64>,
-    /// The rest, in the order to read them. A pipe among these is to be skipped.
+    /// The ranges of task numbers for this worker, in the order to read them. Pipes within the ranges are skipped.
     pub ranges: Vec<Range<u64>>,
-    /// The stored bytes of the rest.
+    /// The bytes, before decompression, of the tasks in `ranges`.
     pub bytes: u64,
 }
 
-/// Divides `inputs` into tasks of about `fixed_bytes`, or of a size that suits the workers.
+/// Divides `inputs` into tasks, of about `fixed_bytes` if that is given, and returns this worker's tasks.
 pub(super) fn assign(context: &Context, inputs: &Inputs, fixed_bytes: Option<u64>) -> Assignment {
     let peers = context.peers() as u64;
     let each = inputs.total_bytes().unwrap_or(u64::MAX) / (TASKS_EACH * peers);
@@ -58,8 +58,8 @@ pub(super) fn assign(context: &Context, inputs: &Inputs, fixed_bytes: Option<u64
     }
 }
 
-/// The parts that fall to `worker`. Those above the `usual` size cannot be divided, and go first, from the
-/// largest down. Each goes to the process with the least so far, and there to the thread with the least.
+/// The indices into `sizes` of the input parts that `worker` gets. Parts above the `usual` size are dealt first,
+/// largest first. Each part goes to the least loaded process, and there to the least loaded thread.
 fn own_parts(sizes: &[u64], usual: u64, worker: usize, (peers, threads): (usize, usize)) -> Vec<usize> {
     let mut parts: Vec<usize> = (0..sizes.len()).collect();
     parts.sort_by_key(|&part| Reverse(sizes[part].max(usual)));

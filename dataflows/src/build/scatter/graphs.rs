@@ -1,4 +1,4 @@
-//! The operator that sends on a graph that the build starts from, with each k-mer's samples and count.
+//! Feeds an existing graph into a build as super-k-mers, with each k-mer's samples and count.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,13 +16,13 @@ use crate::read::{self, Counts, Extras};
 use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
 use crate::{Executor, input_error};
 
-/// The k-mers of a long unitig that are held at once.
+/// The most k-mers of a long unitig that are held in memory at once.
 const PART_KMERS: usize = 8 << 10;
 
-/// About the bytes of super-k-mers in a batch. They all wait in the outbox at once.
+/// The approximate bytes of super-k-mers that are made from one batch. All of them wait in the send buffer at once.
 const BATCH_BYTES: usize = 192 << 10;
 
-/// Reads a graph, which only process 0 opens, with `memory` to spare.
+/// Loads the unitigs of `graph`, using up to `memory` bytes. Only process 0 opens the file.
 pub(super) fn load(executor: &mut Executor<'_>, graph: &StartGraph, memory: u64) -> Result<Unitigs> {
     let context = &executor.context;
     let open = || graph.source.open(memory.max(READER_MEMORY)).map_err(input_error);
@@ -33,7 +33,7 @@ pub(super) fn load(executor: &mut Executor<'_>, graph: &StartGraph, memory: u64)
     read::graph(executor, reader, ranges, Counts::Available, &mut Extras::default())
 }
 
-/// Turns unitigs into batches whose runs each have one set and one count.
+/// Sends a graph's unitigs into a build, cut into stretches of k-mers that share one colour set and one count.
 pub(super) struct GraphSender {
     sender: Sender,
     k: usize,
@@ -42,7 +42,7 @@ pub(super) struct GraphSender {
     /// build gives to the first kept sample.
     kept: Vec<(u64, usize)>,
     members: SetBlocks,
-    /// The samples of the run at hand, as the build numbers them.
+    /// The samples of the current stretch of equally coloured k-mers, under their numbers in the new graph.
     entries: Vec<Entry>,
     batch_bytes: usize,
     tally: build::BuildCounts,
@@ -69,7 +69,7 @@ impl GraphSender {
         }
     }
 
-    /// Sends this worker's unitigs, and returns what they held.
+    /// Sends this worker's `unitigs` as super-k-mers, and returns the numbers of records and k-mer occurrences.
     pub async fn send_all(mut self, unitigs: Unitigs, budget: Budget) -> Result<build::BuildCounts> {
         let context = self.sender.context.clone();
         let mut buffer = Text::default();
@@ -87,7 +87,7 @@ impl GraphSender {
         Ok(self.tally)
     }
 
-    /// Sends a part of a unitig. If it has no counts, each of its k-mers has the `mean`.
+    /// Sends `part`, a piece of a unitig. If the piece has no per-k-mer counts, each k-mer gets the count `mean`.
     async fn send_part(&mut self, part: &Text, mean: u32) -> Result<()> {
         let whole = [Run { set: 0, kmers: (part.bases.len() + 1 - self.k) as u64 }];
         let mut end = 0;
@@ -95,7 +95,7 @@ impl GraphSender {
             let mut start = end;
             end += run.kmers as usize;
             self.load_set(run.set as u64);
-            // A record takes some 32 bytes beside its entries, and may have as few as four k-mers.
+            // A super-k-mer record takes about 32 bytes besides its samples, and may have as few as four k-mers.
             let kmer_bytes = 8 + 4 * self.entries.len();
             while start < end && !self.entries.is_empty() {
                 let most = end.min(start + BATCH_BYTES.div_ceil(kmer_bytes));
@@ -130,7 +130,7 @@ impl GraphSender {
         self.tally.occurrences = self.tally.occurrences.saturating_add(u64::from(count) * kmers.len() as u64);
     }
 
-    /// Makes `entries` the samples of a set that are kept. In a plain graph they never change.
+    /// Fills `entries` with the kept samples of colour set number `set`. Does nothing for an uncoloured graph.
     fn load_set(&mut self, set: u64) {
         let Some(colors) = &self.colors else { return };
         colors.read_blocks(set, &mut self.members);
@@ -152,7 +152,7 @@ impl GraphSender {
     }
 }
 
-/// The bits of `word` that are `kept`, moved down over the others.
+/// Packs the bits of `word` that are set in the mask `kept` into the lowest bits, as x86's `pext` does.
 fn without_dropped(word: u64, kept: u64) -> u64 {
     let dropped_below = !kept & (u64::MAX >> kept.leading_zeros());
     (0..).zip(members(0, dropped_below)).fold(word & kept, |word, (gone, bit): (usize, usize)| {

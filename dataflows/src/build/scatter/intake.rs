@@ -1,7 +1,7 @@
-//! Takes in the super-k-mers of this worker's partitions: a buffer for each, and its files behind that.
+//! Receives the super-k-mers of this worker's partitions. Each partition has a buffer, which spills to files.
 //!
-//! When a buffer fills, its equal records are merged, and it is written only if that does not free
-//! enough. So the strains of one species hardly reach the disk.
+//! When a buffer fills, its equal records are merged, and the buffer is written only if merging frees too little. So
+//! the sequence that strains of one species share hardly reaches the disk.
 
 use cluster::{Budget, Context, Error, Records, Result, Unkeyed};
 use debruijn::count::{Merge, merger};
@@ -14,37 +14,37 @@ use super::schedule::Schedule;
 use crate::build::partitions::PartitionFiles;
 use crate::plan;
 
-/// The size of a buffer, where memory allows. Below this range a write costs more in the system than in
-/// bytes, and above it a buffer is merged outside the L2 cache.
+/// The range of sizes in bytes for a partition's buffer, where memory allows. With smaller buffers the system calls
+/// cost more than the bytes written, and larger buffers do not fit in the L2 cache for merging.
 const BUFFER: std::ops::RangeInclusive<usize> = 56 << 10..=128 << 10;
 
-/// Within that range, a buffer has a byte for so many bases of its partition. A larger one is merged less often.
+/// A partition's buffer gets one byte for this many input bases of the partition, within the range [`BUFFER`].
 const BASES_A_BYTE: u64 = 28;
 
-/// However little memory there is, a buffer has room for about so many of the longest records.
+/// However little memory there is, a partition's buffer has room for about this many of the longest super-k-mers.
 const LEAST_RECORDS: usize = 7;
 
-/// Most records are no longer than this, and a copy of fixed length is several times faster.
+/// Most super-k-mer records have at most this many bytes, and are copied with a faster copy of this fixed length.
 const SHORT_RECORD: usize = 32;
 
-/// How far past a buffer's end its memory is loaded in advance. There are more buffers than the CPU can
-/// follow by itself.
+/// How many bytes past the last record of a partition's buffer are prefetched. There are more buffers than the CPU's
+/// own prefetcher can follow.
 const AHEAD: usize = 96;
 
-/// Where merging a buffer freed under a quarter of it, so many are written as they are before the next try.
+/// After merging a buffer has freed under a quarter of it, this many full buffers are written without merging.
 const MERGE_PAUSE: u32 = 64;
 
-/// The scratch of a process is small, and its files are not merged, below this or below so many budgets.
+/// Partition files are not merged until they reach this many bytes in a process, or `SMALL_SCRATCH_BUDGETS` budgets.
 const SMALL_SCRATCH: u64 = 256 << 20;
 const SMALL_SCRATCH_BUDGETS: u64 = 4;
 
-/// A super-k-mer on its way to its partition's owner: the partition's bin there (2 bytes), and its record.
+/// The message that carries a super-k-mer: its partition's index at the receiving worker (2 bytes), then its record.
 pub(super) enum AddressedSuperKmer {}
 
 impl Unkeyed for AddressedSuperKmer {}
 
 impl AddressedSuperKmer {
-    /// Appends one, whose record starts with `header`. `fill` appends the rest.
+    /// Appends to `parcel` a super-k-mer for partition `bin`. Its record starts with `header`; `fill` appends the rest.
     #[inline(always)]
     pub fn write(parcel: &mut Vec<u8>, bin: usize, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
         let start = bin as u64 | u64::from(u32::from_le_bytes(header)) << 16;
@@ -57,27 +57,27 @@ pub(super) struct Intake {
     pub schedule: Schedule,
     pub files: Vec<PartitionFiles>,
     framing: Framing,
-    /// Every bin's buffer, back to back, and the size of one.
+    /// The buffers of all partitions, back to back. `room` is the size of each buffer in bytes.
     buffers: MmapMut,
     room: usize,
-    /// The bytes in each buffer.
+    /// The number of bytes in use in each partition's buffer.
     filled: Vec<u32>,
-    /// The bytes at the start of each buffer that continue its file, and may begin within a record.
+    /// For each buffer, the leading bytes left over from its last write. They may start mid-record, so are not merged.
     continued: Vec<u32>,
     merger: Box<dyn Merge>,
     merged: Vec<u8>,
-    /// The buffers that are still to be written without a try at merging.
+    /// How many more full buffers are written to disk before merging equal records is tried again.
     pause: u32,
 }
 
 impl Intake {
-    /// Makes the buffers of so many `bins`, for partitions of about so many `bases`.
+    /// Makes a buffer for each of this worker's `bins` partitions, each of which will get about `bases` input bases.
     pub fn new(context: &Context, framing: Framing, bins: usize, bases: u64, budget: Budget) -> Result<Self> {
-        // The reader takes no more under a high ceiling than under the lowest.
+        // The input reader needs only `READER_MEMORY` at any budget, so the buffers get the rest of its share.
         let memory =
             budget.percent(plan::PARTITION_BUFFERS + plan::READER).saturating_sub(READER_MEMORY as usize);
         let wanted = ((bases / BASES_A_BYTE) as usize).clamp(*BUFFER.start(), *BUFFER.end());
-        // An odd number of cache lines spreads the buffers' ends over the cache.
+        // A size of an odd number of cache lines keeps the buffers' write positions from sharing cache sets.
         let room = (memory / bins.max(1)).clamp(LEAST_RECORDS * framing.longest(), wanted) / 128 * 128 - 64;
         let floor = (SMALL_SCRATCH / context.threads() as u64)
             .min(SMALL_SCRATCH_BUDGETS * budget.percent(100) as u64);
@@ -96,7 +96,7 @@ impl Intake {
         })
     }
 
-    /// Puts each record of a parcel in its partition's buffer.
+    /// Copies each super-k-mer in the message `parcel` to the buffer of its partition.
     pub fn take_in(&mut self, parcel: Records<'_, AddressedSuperKmer>) -> Result<()> {
         let mut rest = parcel.bytes();
         while let Some(full) = self.fill(&mut rest) {
@@ -105,7 +105,7 @@ impl Intake {
         Ok(())
     }
 
-    /// Moves records from `parcel` to their buffers until it is empty, or returns a bin that is full.
+    /// Moves super-k-mers from `parcel` to their buffers. Stops at the first full buffer, and returns its index.
     fn fill(&mut self, parcel: &mut &[u8]) -> Option<usize> {
         let Self { framing, room, .. } = *self;
         let buffers = &mut self.buffers[..];
@@ -144,7 +144,7 @@ impl Intake {
         Ok(())
     }
 
-    /// Merges the equal records in a buffer, unless that has not paid of late.
+    /// Merges the equal super-k-mers in the buffer of partition `bin`, unless a recent merge freed too little.
     fn merge_buffer(&mut self, bin: usize) {
         if self.pause > 0 {
             self.pause -= 1;
@@ -159,14 +159,14 @@ impl Intake {
         if self.merged.len() > records.len() / 4 * 3 {
             self.pause = MERGE_PAUSE;
         }
-        // A count that has outgrown its flags can make a merged record longer.
+        // Merging can make the records longer, because a large count needs extra bytes. The originals are then kept.
         if self.merged.len() < records.len() {
             records[..self.merged.len()].copy_from_slice(&self.merged);
             self.filled[bin] = (start + self.merged.len()) as u32;
         }
     }
 
-    /// Writes all of a bin's buffer, so that its file ends with a whole record.
+    /// Writes the whole buffer of partition `bin` to its file, so that the file ends with a complete record.
     pub fn flush(&mut self, bin: usize) -> Result<()> {
         self.merge_buffer(bin);
         let filled = std::mem::take(&mut self.filled[bin]) as usize;
@@ -176,7 +176,7 @@ impl Intake {
     }
 }
 
-/// Kept out of line, or the compiler merges its copy with the one of fixed length.
+/// Copies a long `record` to `buffer`. If inlined, the compiler would merge this with the faster fixed-length copy.
 #[inline(never)]
 fn copy_long(record: &[u8], buffer: &mut [u8]) {
     buffer[..record.len()].copy_from_slice(record);

@@ -1,4 +1,4 @@
-//! The operator that keeps this worker's partitions, and merges their files while they grow.
+//! The operator that stores the super-k-mers of this worker's partitions, and merges equal ones as the files grow.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -12,13 +12,13 @@ use crate::build::partitions::{PartitionFiles, SuperKmer};
 use crate::monitor::Monitor;
 use crate::plan;
 
-/// The bytes of records that are merged at once. More leave the L2 cache; fewer need more groups.
+/// The bytes of super-k-mers that are merged at once. More overflow the L2 cache, and fewer need more groups.
 const GROUP_BYTES: u64 = 48 << 10;
 
-/// Merged records are written once there are so many bytes of them.
+/// Merged super-k-mers are written to their file once this many bytes of them have collected.
 const WRITE_BYTES: usize = 64 << 10;
 
-/// Adds the operator that takes `super_kmers` into `intake`.
+/// Adds the operator that stores incoming `super_kmers` in `intake`, and merges partition files when that is due.
 pub(super) fn keep(
     super_kmers: Flow<'_, AddressedSuperKmer>,
     intake: &Rc<RefCell<Intake>>,
@@ -40,7 +40,7 @@ pub(super) fn keep(
             let start = monitor.now();
             files.merge_next(&intake).await?;
             monitor.span("scatter", start, false);
-            // The reader of the input waits while a merge is due.
+            // Wake this worker's input reader, which pauses while a merge is due.
             context.wake();
         }
     });
@@ -65,7 +65,7 @@ impl FileMerger {
         }
     }
 
-    /// Merges the partition that has grown the most. What arrives meanwhile goes to a new file.
+    /// Merges the files of the partition that has grown the most. Super-k-mers that arrive meanwhile go to a new file.
     async fn merge_next(&mut self, intake: &RefCell<Intake>) -> Result<()> {
         let (bin, files) = {
             let mut intake = intake.borrow_mut();
@@ -94,7 +94,7 @@ impl FileMerger {
         while self.groups.advance()? {
             self.merger.start(self.groups.group().len());
             self.groups.group().scan(|block| {
-                // A group that is in memory is one block, however large.
+                // A group held in memory comes as one block of any size, so take it in parts to bound `merged`.
                 let taken = self.merger.add(&block[..block.len().min(WRITE_BYTES)], &mut merged);
                 if merged.len() >= WRITE_BYTES {
                     let written = file.append_pages(&merged)?;
@@ -109,7 +109,7 @@ impl FileMerger {
     }
 }
 
-/// The bin whose fresh records are the largest part of it.
+/// The index of the partition that has the most unmerged bytes in relation to its merged bytes.
 fn most_grown(bins: &[PartitionFiles]) -> Option<usize> {
     let growth = |files: &PartitionFiles| {
         files.fresh.len() as f64 / (files.merged.len() + files.fresh.len() / 4 + 1) as f64

@@ -1,4 +1,4 @@
-//! From the input to partitions of super-k-mers on disk, with their repeats merged.
+//! The scatter phase: reads the input, and stores its super-k-mers in partitions on disk, with equal ones merged.
 //!
 //! ```text
 //! input ──► read ──────────────────► keep ──► scratch
@@ -38,7 +38,7 @@ use crate::monitor::Event;
 use crate::owners::Owners;
 use crate::plan;
 
-/// Returns this worker's partitions, and what it read.
+/// Reads the input into partitions of super-k-mers. Returns this worker's partitions, and counts of what it read.
 pub(super) fn scatter(
     executor: &mut Executor<'_>,
     job: &Arc<Build>,
@@ -65,7 +65,7 @@ pub(super) fn scatter(
     Ok((Partitions::new(&context, partitions, std::mem::take(&mut intake.files)), tally))
 }
 
-/// One worker's partitions, while they fill.
+/// One worker's state while the input is being distributed to the partitions as super-k-mers.
 struct Scatter<'a> {
     order: &'a Arc<Order>,
     framing: Framing,
@@ -74,7 +74,7 @@ struct Scatter<'a> {
 }
 
 impl Scatter<'_> {
-    /// Runs `send` on every worker, and takes in what they send. Returns what this one has read.
+    /// Runs `send` on every worker, and stores the super-k-mers that arrive. Returns counts of what this worker read.
     fn run<F: Future<Output = Result<BuildCounts>> + 'static>(
         &self,
         Executor { worker, context, monitor, .. }: &mut Executor<'_>,
@@ -101,7 +101,7 @@ impl Scatter<'_> {
         Ok(tally.take().unwrap_or_default())
     }
 
-    /// Scatters the graphs that the build starts from.
+    /// Distributes the k-mers of the existing graphs that the build starts from to the partitions.
     fn graphs(&self, executor: &mut Executor<'_>, samples: &Samples) -> Result<BuildCounts> {
         let mut total = BuildCounts::default();
         let mut note = None;

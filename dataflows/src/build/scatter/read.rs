@@ -1,4 +1,4 @@
-//! The operator that reads the input and sends it on.
+//! The operator that reads the input files, and sends their super-k-mers to the workers that own the partitions.
 
 use std::ops::Range;
 use std::pin::pin;
@@ -26,7 +26,7 @@ pub(super) struct InputReader {
 }
 
 impl InputReader {
-    /// Reads this worker's share of the inputs and then what it can steal. Returns what it read.
+    /// Reads this worker's part of the inputs, then parts stolen from other workers. Returns counts of what it read.
     pub async fn read_all(mut self) -> Result<BuildCounts> {
         let context = self.sender.context.clone();
         let job = Arc::clone(&self.job);
@@ -37,7 +37,7 @@ impl InputReader {
         self.tally.input_bytes_dealt = bytes;
         let mut ahead = ReadAhead::new(&ranges, self.read_ahead);
         let mut deque = Deque::new(&context, ranges)?;
-        // The first is taken before anyone may steal, so that large files stay where they were put.
+        // Take the first task before any worker may steal, so that large files stay with their assigned workers.
         let mut next = if pipes.is_empty() { deque.pop()? } else { None };
         context.meet("ready to scatter").await?;
         self.monitor.phase("scatter", inputs.total_bytes());
@@ -60,7 +60,7 @@ impl InputReader {
         Ok(self.tally)
     }
 
-    /// Until every worker is out of tasks, shares the streams that cannot be divided.
+    /// Helps other threads to parse the inputs that cannot be split, until every worker has run out of tasks.
     async fn help_with_streams(&mut self) -> Result<()> {
         let context = self.sender.context.clone();
         let mut all_done = pin!(context.meet("out of input"));
@@ -70,7 +70,7 @@ impl InputReader {
                 None => self.job.inputs.join_stream().map(|reader| Ok(Some(reader))),
             };
             let Some(reader) = context.until(next).await? else { return Ok(()) };
-            // Where the task matters, because each record is a sample, no stream is shared.
+            // The task number, 0 here, matters only when each record is a sample, and then no input is shared.
             self.read(reader, 0, true).await?;
         }
     }
@@ -120,7 +120,7 @@ impl InputReader {
     }
 }
 
-/// Marks the runs of a batch with their samples. Returns false if the batch has a sample that was not listed.
+/// Labels each run of bases in the sender's batch with its sample. Returns false if a sample is beyond those listed.
 fn mark_samples(samples: &Samples, input: usize, task: u64, sender: &mut Sender) -> bool {
     match &samples.of {
         SampleOf::Input(of_input) => sender.mark_samples(|_| of_input[input] as usize),

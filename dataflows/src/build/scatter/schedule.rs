@@ -1,25 +1,25 @@
-//! When a partition's file is worth merging.
+//! Decides when to merge the equal super-k-mers in a partition's files.
 //!
-//! A merge reads and writes a whole partition, so it must free a good part of that. How much it will
-//! free is learned from the last merges. Where it does not pay, as on one genome, only one partition is
-//! tried each time that the scratch has grown by a quarter.
+//! A merge reads and writes a whole partition, so it must free a good part of the partition's bytes. The gain is
+//! predicted from the last merges. Where merging does not pay, as on a single genome, only one partition is tried each
+//! time that the files have grown by a quarter.
 
-/// A merge is meant to free this part of what it reads. A lower one keeps less on disk, and merges more often.
+/// The fraction of a partition's bytes that a merge is expected to free. A lower value saves disk, but merges more.
 const GAIN: f64 = 0.51;
 
-/// The weight of the last merge in the estimate of what the next will free.
+/// The weight of the latest merge in the moving average of the fraction of bytes that merges free.
 const LEARNING: f64 = 0.25;
 
-/// What one worker's partitions hold on disk, and what merging them has gained.
+/// Decides when to merge equal super-k-mers on disk, from the size of a worker's partitions and past merges' gains.
 pub(super) struct Schedule {
-    /// Nothing is merged while they hold less than this.
+    /// No partition is merged while the worker's partitions together hold fewer bytes than this.
     floor: u64,
-    /// The bytes that came out of merges, and those that were written since.
+    /// The bytes on disk that are the output of merges, and the bytes that have not been merged yet.
     merged: u64,
     fresh: u64,
-    /// The part of the fresh bytes that the last merges freed.
+    /// The moving average of the bytes that a merge frees for each unmerged byte. It is `None` before the first merge.
     redundancy: Option<f64>,
-    /// The size at which a merge is tried whatever it promises.
+    /// The total size of the partitions at which a merge is tried even if it is predicted to free too little.
     trial_at: u64,
 }
 
@@ -28,21 +28,20 @@ impl Schedule {
         Self { floor, merged: 0, fresh: 0, redundancy: None, trial_at: 0 }
     }
 
-    /// Counts bytes that were written to a partition.
     pub fn wrote(&mut self, bytes: u64) {
         self.fresh += bytes;
     }
 
     /// Whether the partition that has grown the most should be merged now.
     pub fn is_due(&self) -> bool {
-        // The partitions take turns, so the next has twice the fresh bytes of the average one.
+        // The partitions are merged in turn, so the next one has twice the average number of unmerged bytes.
         let fresh = 2.0 * self.fresh as f64;
         let pays = self.redundancy.unwrap_or(0.0) * fresh >= GAIN * (self.merged as f64 + fresh);
         let total = self.merged + self.fresh;
         self.fresh > 0 && total >= self.floor && (pays || total >= self.trial_at)
     }
 
-    /// Counts a merge that turned `merged` and `fresh` bytes into `result`.
+    /// Records a merge that read `merged` already merged bytes and `fresh` new bytes, and wrote `result` bytes.
     pub fn record(&mut self, merged: u64, fresh: u64, result: u64) {
         let freed = (merged + fresh).saturating_sub(result) as f64 / fresh.max(1) as f64;
         self.redundancy = Some(self.redundancy.map_or(freed, |before| before + LEARNING * (freed - before)));

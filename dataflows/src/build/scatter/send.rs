@@ -36,21 +36,21 @@ impl Sink for ToOwners {
     }
 }
 
-/// A batch, and the means to send it.
+/// A batch of input bases, with what is needed to cut it into super-k-mers and send them to their partitions.
 pub(super) struct Sender {
     pub context: Context,
     pub order: Arc<Order>,
     pub sink: ToOwners,
-    /// This worker's own partitions. It sends no more while they wait to be merged.
+    /// This worker's own partitions. The worker pauses sending while a merge of their files is due.
     pub intake: Rc<RefCell<Intake>>,
     pub cutter: Cutter,
     pub batch: Batch,
-    /// What the counts of the batch's runs stand for, if they are no counts and no stamps.
+    /// Lists of samples and counts that do not fit in the `count` field of a run of bases, which then refers to a list.
     pub tallies: Tallies,
 }
 
 impl Sender {
-    /// Has the count of each run say whose it is. `sample` is given the run's index.
+    /// Encodes a sample in the `count` field of each run of bases in the batch. `sample` maps a run's index to it.
     pub fn mark_samples(&mut self, sample: impl Fn(usize) -> usize) {
         let runs = &mut self.batch.runs;
         let can_stamp = runs.iter().all(|run| stamp(0, run.count).is_some());
@@ -61,7 +61,6 @@ impl Sender {
         }
     }
 
-    /// Cuts the batch, and hands its super-k-mers to the outbox.
     pub fn cut(&mut self) {
         if self.tallies.is_empty() {
             return self.cutter.cut(&self.order, &self.batch, &mut self.sink);
@@ -70,7 +69,7 @@ impl Sender {
         self.tallies.clear();
     }
 
-    /// Waits until there is room for the next batch.
+    /// Waits until the send buffers have room for another batch, and no merge of this worker's partitions is due.
     pub async fn ready(&self) {
         self.sink.outbox.ready().await;
         self.context.until(|| (!self.intake.borrow().schedule.is_due()).then_some(())).await;
