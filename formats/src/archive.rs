@@ -102,12 +102,8 @@ fn is_wanted(kind: EntryType, name: &Path, findings: &mut Findings) -> Result<bo
 ///
 /// Zeros end an archive. Reading goes on past them, because archives may have been joined with `cat`.
 fn read_header(text: &mut Text, offset: u64) -> Result<Option<Header>, Cause> {
-    while text.offset() < offset {
-        let left = offset - text.offset();
-        match text.peek(1)?.len() {
-            0 => return Err(CUT_OFF),
-            held => text.consume(left.min(held as u64) as usize),
-        }
+    if !text.skip_to(offset)? {
+        return Err(CUT_OFF);
     }
     if text.skip_until(|byte| byte != 0)?.is_none() {
         return if text.offset() > offset { Ok(None) } else { Err(CUT_OFF) };

@@ -5,7 +5,6 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::finding::{Finding, Findings};
 use crate::graph::read::Reader;
 use crate::input::counted::CountedGraph;
 use crate::input::file::Input;
@@ -13,6 +12,7 @@ use crate::input::parse::Parser;
 use crate::input::part::Parts;
 use crate::input::span::Span;
 use crate::input::split::cut::last_cut;
+use crate::input::split::seek::Stretch;
 use crate::input::syntax::Syntax;
 use crate::input::{BATCH_BASES, Batch};
 use crate::{Cause, Error, lock};
@@ -32,11 +32,7 @@ pub struct Cutter {
 
 #[allow(clippy::large_enum_variant, reason = "there is one for each open file")]
 enum Source {
-    /// A file of sequences. `at_cut` is whether the unread text starts at a boundary between records.
-    Sequences {
-        span: Span,
-        at_cut: bool,
-    },
+    Sequences(Span),
     Graph(CountedGraph),
 }
 
@@ -94,11 +90,11 @@ impl Cutter {
         let (taken, text, has_ended) = match source {
             Source::Graph(graph) => (
                 graph.fill(&mut piece.batch).map_err(|error| origin.blame(error).into()),
-                graph.reader.text(),
+                &graph.reader.text,
                 graph.has_ended,
             ),
-            Source::Sequences { span, at_cut } => {
-                let taken = take(span, at_cut, origin, piece, defers);
+            Source::Sequences(span) => {
+                let taken = take(span, origin, piece, defers);
                 origin.input.tell(span.findings());
                 (taken.map_err(|cause| origin.fault(cause, &span.parser)), &span.stretch.text, span.ended)
             }
@@ -126,12 +122,12 @@ impl Cutter {
             lock(&input.late_fastq).insert(input.index);
         }
         self.source = Some(if part.uses_counts {
-            let reader = Reader::from_text(&input.path, part.text, input.options.k);
+            let reader = Reader::start(&input.path, None, part.text, Some(input.options.k));
             let reader = reader.map_err(|cause| self.parts.blame(&input.path, cause))?;
             Source::Graph(CountedGraph::new(reader, &input.options, self.records))
         } else {
             let parser = Parser::new(part.syntax, &input.options, self.records);
-            Source::Sequences { span: Span::whole(part.text, parser), at_cut: true }
+            Source::Sequences(Span::new(Stretch::whole(part.text), parser))
         });
         let member_name = self.parts.member.clone();
         self.origin =
@@ -141,31 +137,24 @@ impl Cutter {
 }
 
 /// Moves the next text of `span` to `piece`: unparsed if `defers` is set and the text can be cut, or else parsed.
-fn take(
-    span: &mut Span,
-    at_cut: &mut bool,
-    origin: &Arc<Origin>,
-    piece: &mut Piece,
-    defers: bool,
-) -> Result<(), Cause> {
+fn take(span: &mut Span, origin: &Arc<Origin>, piece: &mut Piece, defers: bool) -> Result<(), Cause> {
     let size = if origin.syntax == Syntax::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
     if defers
         && let held = span.stretch.text.peek(size)?
         && let Some(cut) = last_cut(origin.syntax, &held[..held.len().min(size)])
     {
-        if *at_cut {
+        if span.at_cut {
             held[..cut].clone_into(&mut piece.text);
             piece.unparsed = Some(Arc::clone(origin));
         } else {
-            span.parser.begin_batch(&mut piece.batch);
+            span.parser.sink.begin_batch(&mut piece.batch);
             span.parser.feed(&held[..cut])?;
-            span.parser.end_batch(&mut piece.batch);
-            *at_cut = span.parser.may_cut();
+            span.parser.sink.end_batch(&mut piece.batch);
+            span.at_cut = span.parser.may_cut();
         }
         span.stretch.text.consume(cut);
         return Ok(());
     }
-    *at_cut = false;
     span.fill(&mut piece.batch)
 }
 
@@ -175,17 +164,15 @@ impl Piece {
         let Some(origin) = self.unparsed.take() else { return self.fault.take().map_or(Ok(()), Err) };
         let Batch { bytes_read, member, .. } = self.batch;
         let mut parser = Parser::new(origin.syntax, &origin.input.options, 0);
-        parser.begin_batch(&mut self.batch);
+        parser.sink.begin_batch(&mut self.batch);
         let parsed = parser
             .feed(&self.text)
             .and_then(|()| parser.may_cut().then_some(()).ok_or(Cause::IncompleteRecord));
         parsed.map_err(|cause| origin.fault(cause, &parser))?;
-        parser.end_batch(&mut self.batch);
+        parser.sink.end_batch(&mut self.batch);
         self.batch.bytes_read = bytes_read;
         self.batch.member = member;
-        origin
-            .input
-            .tell(Findings::default().with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence()));
+        origin.input.tell(parser.findings());
         Ok(())
     }
 }
@@ -199,7 +186,7 @@ impl Origin {
     fn fault(&self, cause: Cause, parser: &Parser) -> Fault {
         Fault {
             error: self.blame(Error::new(&self.input.path, cause)),
-            place: Some((self.member, parser.new_records())),
+            place: Some((self.member, parser.sink.records - parser.sink.handed_out)),
         }
     }
 }

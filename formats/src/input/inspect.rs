@@ -1,20 +1,19 @@
 //! Checking the start of every input before the long work, on several threads.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Mutex;
 
 use debruijn::threads::on_threads;
 
-use crate::finding::Finding;
 use crate::input::file::{Entry, RangeAccess};
 use crate::input::parse::Parser;
 use crate::input::part::Parts;
 use crate::input::split::cut::Search;
 use crate::input::syntax::{self, HEAD, Syntax};
-use crate::input::{Batch, Options, is_pipe};
+use crate::input::{Options, is_pipe};
 use crate::paths::{PathList, list_file};
-use crate::text::bgzf;
 use crate::text::decode::GZIP_MEMORY;
 use crate::text::{Text, open_stream};
 use crate::{Cause, Error, lock};
@@ -58,118 +57,103 @@ pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, T
     let affordable = (memory / THREAD_MEMORY).min(MOST_THREADS as u64) as usize;
     let threads = options.inspection.threads.min(affordable).min(paths.len()).max(1);
     let at_once = (paths.len() / threads / 8).clamp(1, MOST_FILES_AT_ONCE);
-    let inspector = Inspector { options, share: memory / threads as u64, turn: Mutex::default() };
+    let share = memory / threads as u64;
+    let turn = Mutex::default();
 
     let mut entries = vec![Entry::default(); paths.len()];
     let chunks = Mutex::new(entries.chunks_mut(at_once).zip((0..).step_by(at_once)));
     let totals = Mutex::new(Totals::default());
-    let first_error = Mutex::new(None::<(usize, Error)>);
-    // Chunks of the list are claimed in order and always finished, so the error of an earlier file is never missed.
-    let next_chunk = || if lock(&first_error).is_none() { lock(&chunks).next() } else { None };
-    let work = || {
+    let errors = Mutex::new(BTreeMap::new());
+    // Chunks of the list are claimed in order, so the error of an earlier file is never missed.
+    let next_chunk = || if lock(&errors).is_empty() { lock(&chunks).next() } else { None };
+    on_threads(threads, || {
         while let Some((chunk, start)) = next_chunk() {
-            let outcome = (start..).zip(chunk).try_for_each(|(index, entry)| {
-                let found = inspector.inspect(&paths.get(index), index).map_err(|error| (index, error))?;
-                *entry = found.0;
-                lock(&totals).add(found.1);
-                Ok(())
-            });
-            if let Err(error) = outcome {
-                let mut first = lock(&first_error);
-                *first = first.take().into_iter().chain([error]).min_by_key(|&(index, _)| index);
+            for (index, entry) in (start..).zip(chunk) {
+                match inspect(&paths.get(index), index, options, share, &turn) {
+                    Ok((found, file_totals)) => {
+                        *entry = found;
+                        lock(&totals).add(file_totals);
+                    }
+                    Err(error) => return drop(lock(&errors).insert(index, error)),
+                }
             }
         }
-    };
-    on_threads(threads, work);
-    if let Some((_, error)) = lock(&first_error).take() {
-        return Err(error);
-    }
+    });
     let totals = *lock(&totals);
-    Ok((entries, totals))
+    lock(&errors).pop_first().map_or(Ok((entries, totals)), |(_, error)| Err(error))
 }
 
-struct Inspector<'a> {
-    options: &'a Options,
-    /// What a thread's decompressor may take. One that needs more must hold `turn`.
+/// Checks the start of the input at `path`. A decompressor that needs more than `share` bytes must hold `turn`.
+fn inspect(
+    path: &Path,
+    index: usize,
+    options: &Options,
     share: u64,
-    turn: Mutex<()>,
+    turn: &Mutex<()>,
+) -> Result<(Entry, Totals), Error> {
+    if is_pipe(path) {
+        return Ok((Entry { is_pipe: true, ..Entry::default() }, Totals::of_pipe(index)));
+    }
+    let mut outcome = inspect_file(path, index, options, share);
+    if outcome.as_ref().is_err_and(|error| matches!(error.cause(), Cause::Window { .. })) {
+        let _turn = lock(turn);
+        // No memory limit is needed: only as much of a decompressor's window is touched as is decompressed.
+        outcome = inspect_file(path, index, options, u64::MAX);
+    }
+    outcome.map_err(|error| match error.record() <= Some(1) && list_file::starts_with_path(path) {
+        true => Error::new(path, Cause::UnknownFormat("the name of a file".into())),
+        false => error,
+    })
 }
 
-impl Inspector<'_> {
-    fn inspect(&self, path: &Path, index: usize) -> Result<(Entry, Totals), Error> {
-        if is_pipe(path) {
-            return Ok((Entry { is_pipe: true, ..Entry::default() }, Totals::of_pipe(index)));
-        }
-        let mut outcome = self.inspect_file(path, index, self.share);
-        if outcome.as_ref().is_err_and(|error| matches!(error.cause(), Cause::Window { .. })) {
-            let _turn = lock(&self.turn);
-            // No memory limit is needed: only as much of a decompressor's window is touched as is decompressed.
-            outcome = self.inspect_file(path, index, u64::MAX);
-        }
-        outcome.map_err(|error| match error.record() <= Some(1) && list_file::starts_with_path(path) {
-            true => Error::new(path, Cause::UnknownFormat("the name of a file".into())),
-            false => error,
-        })
-    }
+/// Parses the start of a file, or of the first sequence file in an archive.
+fn inspect_file(path: &Path, index: usize, options: &Options, memory: u64) -> Result<(Entry, Totals), Error> {
+    let open = || Ok((path.metadata()?.len(), Parts::open(open_stream(path)?, HEAD, memory)?));
+    let (size, mut parts) = open().map_err(|cause: Cause| Error::new(path, cause))?;
+    let first = parts.next(options).and_then(|part| part.ok_or(Cause::Changed));
+    let blame = |cause| parts.blame(path, cause);
+    let mut part = first.map_err(blame)?;
+    let syntax = part.syntax;
+    let is_archive = parts.member.is_some();
+    let preamble = u32::try_from(part.text.offset());
 
-    /// Parses the start of a file, or of the first sequence file in an archive.
-    fn inspect_file(&self, path: &Path, index: usize, decoder_memory: u64) -> Result<(Entry, Totals), Error> {
-        let open = || Ok((path.metadata()?.len(), Parts::open(open_stream(path)?, HEAD, decoder_memory)?));
-        let (size, mut parts) = open().map_err(|cause: Cause| Error::new(path, cause))?;
-        let first = parts.next(self.options).and_then(|part| part.ok_or(Cause::Changed));
-        let blame = |cause| parts.blame(path, cause);
-        let mut part = first.map_err(blame)?;
-        let syntax = part.syntax;
-        let is_archive = parts.member.is_some();
-        let preamble = u32::try_from(part.text.offset());
+    let head = syntax::head(&mut part.text).map_err(blame)?;
+    let head_len = head.len();
+    let mut parser = Parser::new(syntax, options, 0);
+    parser.feed_head(head).map_err(|cause| blame(cause).in_record(parser.sink.records))?;
 
-        let head = syntax::head(&mut part.text).map_err(blame)?;
-        let head_len = head.len();
-        let mut parser = Parser::new(syntax, self.options, 0);
-        parser.begin_batch(&mut Batch::default());
-        let parsed = parser.feed(head).and_then(|()| if head_len < HEAD { parser.finish() } else { Ok(()) });
-        parsed.map_err(|cause| blame(cause).in_record(parser.records()))?;
-
-        let has_cuts =
-            syntax != Syntax::Fastq || parser.records() < 8 || Search::new(syntax).feed(head).is_some();
-        let text = &part.text;
-        let bgzf = text.decoder().is_bgzf();
-        let is_divisible = has_cuts
-            && !(is_archive || text.is_wide() || text.is_converted() || part.uses_counts)
-            && (text.decoder().codec().is_none()
-                || bgzf && bgzf::has_blocks_throughout(path, size).map_err(blame)?);
-        let entry = Entry {
-            size,
-            access: preamble.ok().filter(|_| is_divisible).map(|preamble| RangeAccess {
-                syntax,
-                bgzf,
-                preamble,
-            }),
-            is_pipe: false,
-            is_fastq: syntax == Syntax::Fastq && !is_archive,
-            is_converted: text.is_converted(),
-            is_archive,
-            is_short: head_len < HEAD && !is_archive && !text.is_converted(),
-            findings: (part.findings.union(text.findings()))
-                .with(Finding::SegmentWithoutSequence, parser.lacked_a_sequence()),
-        };
-        let expansion = text.expansion() * if is_archive { parts.outer(text, Text::expansion) } else { 1.0 };
-        let text_len = if head_len < HEAD && !is_archive { head_len as f64 } else { size as f64 * expansion };
-        let totals = Totals {
-            bases: (text_len * bases_per_byte(syntax, &parser, head_len)) as u64,
-            has_fastq: syntax == Syntax::Fastq,
-            hungriest: (parts.memory(&part), Reverse(index)),
-        };
-        Ok((entry, totals))
-    }
+    let has_cuts =
+        syntax != Syntax::Fastq || parser.sink.records < 8 || Search::new(syntax).feed(head).is_some();
+    let text = &part.text;
+    let bgzf = text.decoder().is_bgzf;
+    let is_divisible =
+        has_cuts && !is_archive && !part.uses_counts && text.is_seekable(path, size).map_err(blame)?;
+    let entry = Entry {
+        size,
+        access: preamble.ok().filter(|_| is_divisible).map(|preamble| RangeAccess { syntax, bgzf, preamble }),
+        is_pipe: false,
+        is_fastq: syntax == Syntax::Fastq && !is_archive,
+        is_converted: text.is_converted(),
+        is_archive,
+        is_short: head_len < HEAD && !is_archive && !text.is_converted(),
+        findings: part.findings.union(text.findings()).union(parser.findings()),
+    };
+    let expansion = text.expansion() * if is_archive { parts.outer(text, Text::expansion) } else { 1.0 };
+    let text_len = if head_len < HEAD && !is_archive { head_len as f64 } else { size as f64 * expansion };
+    let totals = Totals {
+        bases: (text_len * bases_per_byte(syntax, &parser, head_len)) as u64,
+        has_fastq: syntax == Syntax::Fastq,
+        hungriest: (parts.memory(&part), Reverse(index)),
+    };
+    Ok((entry, totals))
 }
 
 /// Estimates the bases for each byte of a file's text, from a `parser` that has read the first `bytes` bytes.
 fn bases_per_byte(syntax: Syntax, parser: &Parser, bytes: usize) -> f64 {
     match syntax {
-        Syntax::Fasta if parser.records() < 2 => 1.0,
+        Syntax::Fasta if parser.sink.records < 2 => 1.0,
         Syntax::Fastg => 0.5,
-        Syntax::Fastq if parser.records() < 8 => 0.5,
-        _ => parser.bases() as f64 / bytes.max(1) as f64,
+        Syntax::Fastq if parser.sink.records < 8 => 0.5,
+        _ => parser.sink.batch.bases.len() as f64 / bytes.max(1) as f64,
     }
 }

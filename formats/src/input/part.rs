@@ -7,8 +7,8 @@ use crate::finding::{Finding, Findings};
 use crate::graph::{carries_counts, is_graph_of};
 use crate::input::counted::COUNTED_MEMORY;
 use crate::input::parse::Parser;
-use crate::input::syntax::{HEAD, Syntax, head};
-use crate::input::{Batch, Content, Options};
+use crate::input::syntax::{Syntax, head};
+use crate::input::{Content, Options};
 use crate::text::window::ByteStream;
 use crate::text::{BUFFER, Text};
 use crate::{Cause, Error, lock};
@@ -51,12 +51,7 @@ fn may_be_table(syntax: &Result<Syntax, Cause>, text: &mut Text, options: &Optio
     Ok(match (syntax, options.content) {
         (_, Content::Kmers) => false,
         (Err(Cause::UnknownFormat(_)), _) | (Ok(Syntax::List), Content::Sequences) => true,
-        (Ok(Syntax::List), _) => {
-            let head = head(text)?;
-            let mut parser = Parser::new(Syntax::List, options, 0);
-            parser.begin_batch(&mut Batch::default());
-            parser.feed(head).is_err() || head.len() < HEAD && parser.finish().is_err()
-        }
+        (Ok(Syntax::List), _) => Parser::new(Syntax::List, options, 0).feed_head(head(text)?).is_err(),
         _ => false,
     })
 }

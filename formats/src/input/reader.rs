@@ -5,7 +5,9 @@ use std::sync::Arc;
 use crate::input::cutter::{Cutter, Piece};
 use crate::input::feed::Feed;
 use crate::input::file::{Input, RangeAccess};
+use crate::input::parse::Parser;
 use crate::input::span::Span;
+use crate::input::split::seek::SeekableFile;
 use crate::input::stream::Stream;
 use crate::input::{Batch, Task};
 use crate::{Cause, Error};
@@ -34,9 +36,12 @@ impl Reader {
 
     pub(super) fn range(input: Input, access: RangeAccess, task: &Task) -> Result<Self, Error> {
         let end = if task.end < input.entry.size { task.end } else { u64::MAX };
-        let span = Span::range(&input.path, access, task.start..end, &input.options);
+        let file = SeekableFile { path: &input.path, access, decoder_memory: input.options.decoder_memory };
+        let stretch = file.stretch(task.start..end);
+        let parser = Parser::new(access.syntax, &input.options, 0);
         let mut reader = RangeReader { input, span: None, task: task.clone(), bytes_read: Some(0) };
-        reader.span = span.map_err(|cause| reader.locate(cause, 0))?;
+        reader.span =
+            stretch.map_err(|cause| reader.locate(cause, 0))?.map(|stretch| Span::new(stretch, parser));
         Ok(Self(Kind::Range(Box::new(reader))))
     }
 
@@ -80,7 +85,7 @@ impl RangeReader {
         let mut after = self.task.bytes();
         if let Some(mut span) = self.span.take() {
             if let Err(cause) = span.fill(batch) {
-                let records = span.parser.records();
+                let records = span.parser.sink.records;
                 drop(span);
                 return Err(self.locate(cause, records));
             }

@@ -31,7 +31,7 @@ impl Inputs {
         for (index, entry) in self.entries.iter().enumerate() {
             let end = start + entry.size;
             let offsets: Vec<_> = std::iter::from_fn(|| places.next_if(|&place| place < end)).collect();
-            if entry.access.is_some_and(|access| access.preamble == 0) && !all_fits {
+            if let Some(access) = entry.access.filter(|access| access.preamble == 0 && !all_fits) {
                 for (at, offset) in offsets.iter().enumerate() {
                     let next = offsets.get(at + 1).unwrap_or(&end);
                     let task = Task {
@@ -40,7 +40,8 @@ impl Inputs {
                         end: next - start,
                         is_pipe: false,
                     };
-                    self.sample_range(&task, share, &mut sample)?;
+                    let mut reader = Reader::range(self.input(index), access, &task)?;
+                    self.gather(share, &mut sample, |batch| reader.next(batch))?;
                 }
             } else if !offsets.is_empty() {
                 self.sample_start(index, share * offsets.len(), &mut sample)?;
@@ -48,13 +49,6 @@ impl Inputs {
             start = end;
         }
         Ok(sample)
-    }
-
-    fn sample_range(&self, task: &Task, bases: usize, sample: &mut Batch) -> Result<(), Error> {
-        let input = self.input(task.input());
-        let Some(access) = input.entry.access else { return Ok(()) };
-        let mut reader = Reader::range(input, access, task)?;
-        self.gather(bases, sample, |batch| reader.next(batch))
     }
 
     fn sample_start(&self, index: usize, bases: usize, sample: &mut Batch) -> Result<(), Error> {

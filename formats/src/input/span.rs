@@ -1,62 +1,45 @@
 //! Reading a stretch of text into batches on one thread: a whole input, or a range of a file.
 
-use std::ops::Range;
-use std::path::Path;
-
 use crate::Cause;
-use crate::finding::{Finding, Findings};
-use crate::input::BATCH_BASES;
-use crate::input::file::RangeAccess;
+use crate::finding::Findings;
 use crate::input::parse::Parser;
-use crate::input::split::seek::{SeekableFile, Stretch};
-use crate::input::{Batch, Options};
-use crate::text::Text;
+use crate::input::split::seek::Stretch;
+use crate::input::{BATCH_BASES, Batch};
 
 /// A whole input or a byte range of a file, with the parser that reads it.
 pub struct Span {
     pub stretch: Stretch,
     pub parser: Parser,
+    /// Whether the unread text is known to start at a boundary between records, so that another parser can take over.
+    pub at_cut: bool,
     pub ended: bool,
 }
 
 impl Span {
-    /// All that is left of `text`, for `parser` to read.
-    pub fn whole(text: Text, parser: Parser) -> Self {
-        Self { stretch: Stretch::whole(text), parser, ended: false }
-    }
-
-    /// The text from the first cut after `range.start` to the first after `range.end`, or `None`
-    /// if they are the same. An end of `u64::MAX` is the file's.
-    pub fn range(
-        path: &Path,
-        access: RangeAccess,
-        range: Range<u64>,
-        options: &Options,
-    ) -> Result<Option<Self>, Cause> {
-        let file = SeekableFile { path, access, decoder_memory: options.decoder_memory };
-        let stretch = file.stretch(range)?;
-        Ok(stretch.map(|stretch| Self {
-            stretch,
-            parser: Parser::new(access.syntax, options, 0),
-            ended: false,
-        }))
+    pub fn new(stretch: Stretch, parser: Parser) -> Self {
+        Self { stretch, parser, at_cut: true, ended: false }
     }
 
     /// Refills `batch` from the text, and sets `ended` if this batch is the last.
     pub fn fill(&mut self, batch: &mut Batch) -> Result<(), Cause> {
-        self.parser.begin_batch(batch);
+        self.at_cut = false;
+        self.parser.sink.begin_batch(batch);
         // Limit the text of a batch too, or text with few bases would delay the caller and pile up record names.
         let stop = self.stretch.text.offset() + 2 * BATCH_BASES as u64;
-        while !self.ended && self.stretch.text.offset() < stop && self.parser.bases() < BATCH_BASES / 8 * 7 {
-            self.advance(BATCH_BASES - self.parser.bases())?;
+        while !self.ended
+            && self.stretch.text.offset() < stop
+            && let bases = self.parser.sink.batch.bases.len()
+            && bases < BATCH_BASES / 8 * 7
+        {
+            self.advance(BATCH_BASES - bases)?;
         }
-        self.parser.end_batch(batch);
+        self.parser.sink.end_batch(batch);
         Ok(())
     }
 
     /// The warnings and notes about the text that has been read so far.
     pub fn findings(&self) -> Findings {
-        self.stretch.text.findings().with(Finding::SegmentWithoutSequence, self.parser.lacked_a_sequence())
+        self.stretch.text.findings().union(self.parser.findings())
     }
 
     /// Parses up to `most` bytes of text. If no text is left, finishes the parser and sets `ended`.
@@ -80,7 +63,8 @@ impl Span {
     }
 
     fn read_overhang(&mut self) -> Result<(), Cause> {
-        let mut wanted = self.parser.overhang();
+        // The k-mers that start in this range may need up to k − 1 bases from the next range.
+        let mut wanted = if self.parser.sink.open_bases() > 0 { self.parser.sink.k - 1 } else { 0 };
         while wanted > 0 && !self.stretch.text.peek(1)?.is_empty() {
             wanted = self.parser.feed_overhang(self.stretch.text.bytes(), wanted);
             self.stretch.text.consume(self.stretch.text.bytes().len());

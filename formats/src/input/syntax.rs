@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::finding::{Finding, Findings};
 use crate::input::{Content, Options};
 use crate::text::decode::Codec;
-use crate::text::{Text, is_line_end, is_space};
+use crate::text::{Text, is_line_end, is_number, is_space};
 use crate::{Cause, quoted};
 use debruijn::packed::code;
 
@@ -79,7 +79,7 @@ impl Syntax {
 
 /// Whether a FASTA header is nothing but a number.
 fn is_numbered(header: &[u8]) -> bool {
-    matches!(header, [b'>', digits @ ..] if !digits.is_empty() && digits.iter().all(u8::is_ascii_digit))
+    matches!(header, [b'>', digits @ ..] if is_number(digits))
 }
 
 /// The FASTA headers that end within `head`, without their `>`.

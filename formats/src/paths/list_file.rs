@@ -14,27 +14,20 @@ use crate::{Cause, Error, quoted, shown_path};
 /// The longest line in a list of paths: four times what Linux allows a path.
 const MAX_LINE: usize = 16 << 10;
 
-/// The folder from which a listed path that starts with `.` is resolved.
-#[derive(Clone, Copy)]
-enum DotPaths {
-    FromList,
-    FromCurrentFolder,
-}
-
 /// Appends to `paths` the paths that the file at `path` lists, one a line. Each must exist, and is
 /// relative to the list's folder.
 ///
 /// Blank lines and `#` comments are skipped. White space and quotes around a path are dropped,
 /// unless a file has just that name. The paths in a piped list are relative to the current folder.
 pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
-    read_lines(path, DotPaths::FromList, paths).map_err(|cause| Error::new(path, cause))
+    read_lines(path, false, paths).map_err(|cause| Error::new(path, cause))
 }
 
 /// Reads a list as [`append_list`] does, but by BCALM 2's rule that a path that starts with `.` is
 /// relative to the current folder.
 pub fn read_bcalm_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
     let mut paths = PathList::default();
-    read_lines(path, DotPaths::FromCurrentFolder, &mut paths).map_err(|cause| Error::new(path, cause))?;
+    read_lines(path, true, &mut paths).map_err(|cause| Error::new(path, cause))?;
     Ok(paths.iter().collect())
 }
 
@@ -49,7 +42,7 @@ pub(crate) fn starts_with_path(list: &Path) -> bool {
     false
 }
 
-fn read_lines(list: &Path, dots: DotPaths, paths: &mut PathList) -> Result<(), Cause> {
+fn read_lines(list: &Path, is_bcalm: bool, paths: &mut PathList) -> Result<(), Cause> {
     let folder = base_folder(list);
     let mut text = Text::open(open_stream(list)?, 2 * MAX_LINE, u64::MAX)?;
     let earlier = paths.len();
@@ -63,7 +56,7 @@ fn read_lines(list: &Path, dots: DotPaths, paths: &mut PathList) -> Result<(), C
         if len > MAX_LINE {
             return Err(wrong(format!("longer than the limit of {MAX_LINE} bytes for a path")));
         }
-        paths.extend(resolve(folder, dots, &held[..len]).map_err(wrong)?);
+        paths.extend(resolve(folder, is_bcalm, &held[..len]).map_err(wrong)?);
         if paths.len() > MAX_FILES {
             return Err(Cause::TooManyFiles(MAX_FILES));
         }
@@ -73,7 +66,7 @@ fn read_lines(list: &Path, dots: DotPaths, paths: &mut PathList) -> Result<(), C
     if paths.len() == earlier { Err(Cause::List("the list names no files".into())) } else { Ok(()) }
 }
 
-fn resolve(folder: &Path, dots: DotPaths, line: &[u8]) -> Result<Option<PathBuf>, String> {
+fn resolve(folder: &Path, is_bcalm: bool, line: &[u8]) -> Result<Option<PathBuf>, String> {
     let line = line.strip_prefix(BOM).unwrap_or(line);
     let trimmed = line.trim_ascii();
     let bare = match trimmed {
@@ -82,11 +75,10 @@ fn resolve(folder: &Path, dots: DotPaths, line: &[u8]) -> Result<Option<PathBuf>
         [b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\''] if !inner.is_empty() => inner,
         _ => trimmed,
     };
-    let (folder, rule) = match dots {
-        DotPaths::FromCurrentFolder if bare[0] == b'.' => {
-            (Path::new(""), "as in BCALM 2, a path that starts with . is relative to the current folder")
-        }
-        _ => (folder, "a list holds one path a line, relative to the list"),
+    let (folder, rule) = if is_bcalm && bare[0] == b'.' {
+        (Path::new(""), "as in BCALM 2, a path that starts with . is relative to the current folder")
+    } else {
+        (folder, "a list holds one path a line, relative to the list")
     };
     let mut spellings = [line, trimmed, bare].into_iter().map(|name| folder.join(path_of(name)));
     match spellings.find(|path| exists(path)) {

@@ -99,11 +99,6 @@ impl Chunk {
             _ => read,
         }
     }
-
-    /// Lets go of the chunk's batches.
-    pub(super) fn release(&mut self) {
-        self.slices.clear();
-    }
 }
 
 /// Consecutive reads of one batch, which another chunk may share.

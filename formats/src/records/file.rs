@@ -44,7 +44,7 @@ pub struct OpenFile {
     /// The number of slots that have left the front of `slots`.
     slots_taken: usize,
     /// The bytes of the batches in `slots`.
-    memory: u64,
+    pub memory: u64,
     /// The reads of the oldest batch that have not been handed out in a chunk yet.
     rest: Option<Slice>,
     /// The records of the batches that have left `slots`.
@@ -64,11 +64,6 @@ impl OpenFile {
     /// The number of batches that are waiting or being parsed.
     pub fn queued(&self) -> usize {
         self.slots.len() + usize::from(self.rest.is_some())
-    }
-
-    /// The bytes that the waiting batches take.
-    pub fn memory(&self) -> u64 {
-        self.memory
     }
 
     /// Whether the file's next item is ready without more reading: a parsed batch, an error or the end of the file.

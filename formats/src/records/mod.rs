@@ -75,7 +75,7 @@ impl<'a> Records<'a> {
     ///
     /// The first error in the input is returned to one thread. All other threads then get `false`.
     pub fn next(&self, chunk: &mut Chunk) -> Result<bool, Error> {
-        chunk.release();
+        chunk.slices.clear();
         let mut state = lock(&self.state);
         state.asking += 1;
         let outcome = loop {
@@ -132,7 +132,7 @@ impl<'a> Records<'a> {
             return Some(position);
         }
         let later = || state.files.iter().skip(current);
-        if later().map(OpenFile::memory).sum::<u64>() >= self.lookahead.memory {
+        if later().map(|file| file.memory).sum::<u64>() >= self.lookahead.memory {
             return None;
         }
         if let Some(position) = later().position(OpenFile::is_free) {

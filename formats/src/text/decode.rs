@@ -78,15 +78,16 @@ struct Step {
 /// Supplies the decompressed bytes of a stream, or the bytes unchanged if the stream is not compressed.
 pub struct Decoder {
     raw: Window<ByteStream>,
-    codec: Option<Codec>,
-    bgzf: bool,
+    pub codec: Option<Codec>,
+    pub is_bgzf: bool,
     member: Option<Member>,
     /// If the last compressed stream so far is a BGZF block, the offset in the decompressed text at which it starts.
     last_bgzf_block: Option<u64>,
     has_ended: bool,
     /// The most bytes of memory that the decompressor may take.
     pub(crate) allowed: u64,
-    needed: u64,
+    /// The most bytes of memory that the decompressor has needed so far.
+    pub needed: u64,
     written: u64,
     /// An offset in the compressed file and, once decoding reaches it, the matching offset in the decompressed text.
     mark: Option<(u64, Option<u64>)>,
@@ -98,7 +99,7 @@ impl Decoder {
         let mut decoder = Self::new(source, None, capacity, allowed);
         let head = decoder.raw.peek(MEMBER_HEADER)?;
         decoder.codec = Codec::of(head);
-        decoder.bgzf = is_bgzf(head);
+        decoder.is_bgzf = is_bgzf(head);
         Ok(decoder)
     }
 
@@ -107,7 +108,7 @@ impl Decoder {
         Self {
             raw: Window::new(source, capacity),
             codec,
-            bgzf: false,
+            is_bgzf: false,
             member: None,
             last_bgzf_block: None,
             has_ended: false,
@@ -118,27 +119,9 @@ impl Decoder {
         }
     }
 
-    pub fn codec(&self) -> Option<Codec> {
-        self.codec
-    }
-
-    pub fn is_bgzf(&self) -> bool {
-        self.bgzf
-    }
-
     /// Whether a BGZF file has ended without the empty block that marks its end, so that it may be truncated.
     pub fn lacks_bgzf_end(&self) -> bool {
         self.has_ended && self.last_bgzf_block.is_some_and(|start| start < self.written)
-    }
-
-    /// The memory of the hungriest member so far.
-    pub fn memory(&self) -> u64 {
-        self.needed
-    }
-
-    /// Sets the most memory that a later member may take.
-    pub fn allow(&mut self, bytes: u64) {
-        self.allowed = bytes;
     }
 
     /// The number of bytes consumed from the file so far, before decompression.

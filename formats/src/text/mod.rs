@@ -128,16 +128,6 @@ impl Text {
         Ok(Window::new(Origin::Stored(Narrowed { bytes, unit, pending: Vec::new() }), capacity))
     }
 
-    /// The same text, or its conversion: BAM and SAM become FASTQ, and GenBank, EMBL and GFF3 become FASTA.
-    pub fn into_sequences(self, capacity: usize) -> Result<Self, Cause> {
-        Converter::wrap(self, capacity)
-    }
-
-    /// The same text, or FASTA if the text is a table whose first column holds sequences.
-    pub fn into_table_rows(self) -> Result<Self, Cause> {
-        Converter::wrap_table(self)
-    }
-
     /// The text of `decoder`, without detecting UTF-16 or UTF-32. For reading from the middle of an 8-bit file.
     pub(crate) fn narrow(decoder: Decoder, capacity: usize) -> Self {
         let text = Narrowed { bytes: Window::new(decoder, 0), unit: None, pending: Vec::new() };
@@ -158,9 +148,11 @@ impl Text {
         }
     }
 
-    /// Whether the stored text is UTF-16 or UTF-32.
-    pub(crate) fn is_wide(&self) -> bool {
-        matches!(&self.inner, Origin::Stored(text) if text.unit.is_some())
+    /// Whether this text, of the file at `path` with `size` bytes, can also be read starting from the file's middle.
+    pub(crate) fn is_seekable(&self, path: &Path, size: u64) -> Result<bool, Cause> {
+        let Decoder { codec, is_bgzf, .. } = *self.decoder();
+        let is_as_stored = matches!(&self.inner, Origin::Stored(text) if text.unit.is_none());
+        Ok(is_as_stored && (codec.is_none() || is_bgzf && bgzf::has_blocks_throughout(path, size)?))
     }
 
     /// Whether the text is converted from another format. Such a file cannot be read in ranges.
@@ -170,7 +162,7 @@ impl Text {
 
     /// Estimates the bytes of text for each stored byte of the whole file, from the text read so far.
     pub fn expansion(&self) -> f64 {
-        let decompressed = match self.decoder().codec() {
+        let decompressed = match self.decoder().codec {
             // These codecs read a whole block before they give a byte, so a typical ratio replaces the measured one.
             Some(Codec::Bzip2 | Codec::Zstd) => 4.0,
             Some(Codec::Lz4) => 2.0,
@@ -181,7 +173,7 @@ impl Text {
 
     /// The bytes of memory that decompression and conversion need, going by the text read so far.
     pub fn memory(&self) -> u64 {
-        self.decoder().memory() + self.converter().map_or(0, |_| convert::MEMORY)
+        self.decoder().needed + self.converter().map_or(0, |_| convert::MEMORY)
     }
 
     /// The warnings that decompression and conversion have about the text read so far.

@@ -87,6 +87,13 @@ impl<S: Supply> Window<S> {
         self.start += count;
         self.offset += count as u64;
     }
+    /// Consumes bytes until `offset` bytes have been consumed in all. Returns false if the stream ends first.
+    pub fn skip_to(&mut self, offset: u64) -> Result<bool, Cause> {
+        while self.offset < offset && !self.peek(1)?.is_empty() {
+            self.consume((offset - self.offset).min(self.bytes().len() as u64) as usize);
+        }
+        Ok(self.offset >= offset)
+    }
 
     /// Consumes bytes up to the first that `stop` accepts, and returns that byte unconsumed, or `None` at the end.
     pub fn skip_until(&mut self, stop: impl Fn(u8) -> bool) -> Result<Option<u8>, Cause> {

@@ -26,19 +26,11 @@ pub(super) struct KEvidence {
     open: Vec<(bool, Vec<u8>, bool)>,
     /// The links that wait for their overlap to be checked, by the name of the unitig that they enter.
     awaited: HashMap<Vec<u8>, Vec<Awaited>>,
-    k: Option<usize>,
+    /// The k implied by the first unitig whose length and counts determine k.
+    pub k: Option<usize>,
 }
 
 impl KEvidence {
-    /// The k implied by the first unitig whose length and counts determine k.
-    pub fn k(&self) -> Option<usize> {
-        self.k
-    }
-
-    pub fn note_k(&mut self, k: Option<usize>) {
-        self.k = self.k.or(k);
-    }
-
     pub fn has_enough_links(&self) -> bool {
         self.links == LINKS
     }

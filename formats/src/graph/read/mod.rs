@@ -95,7 +95,7 @@ enum Step {
 /// Reads a graph file in FASTA, FASTG or GFA as a stream of [`Event`]s.
 pub struct Reader {
     path: PathBuf,
-    text: Text,
+    pub(crate) text: Text,
     dialect: Dialect,
     k: usize,
     /// Whether k came from the user or from a file. If not, k is a default that the graph's links must confirm.
@@ -148,17 +148,13 @@ impl Reader {
         open().map_err(|cause| Error::new(name, cause))
     }
 
-    /// As [`Self::from_source`], for a `text` that is already decompressed.
-    pub(crate) fn from_text(name: &Path, text: Text, k: usize) -> Result<Self, Cause> {
-        Self::start(name, None, text, Some(k))
-    }
-
-    pub(crate) fn text(&self) -> &Text {
-        &self.text
-    }
-
     /// Makes a reader after detecting the format and k of `text`. `file` is where to read the bytes again, if any.
-    fn start(path: &Path, file: Option<&Path>, mut text: Text, k: Option<usize>) -> Result<Self, Cause> {
+    pub(crate) fn start(
+        path: &Path,
+        file: Option<&Path>,
+        mut text: Text,
+        k: Option<usize>,
+    ) -> Result<Self, Cause> {
         let dialect = Dialect::detect(&mut text)?;
         let k = if dialect == Dialect::Gfa { gfa::carried_k(file, &mut text, k)? } else { k };
         let links_omit_prefix = !fasta::has_bare_number(head(&mut text)?);
@@ -242,12 +238,12 @@ impl Reader {
 
     /// The bytes of memory that the decompressor needs, judged by the compressed streams read so far.
     pub fn decoder_memory(&self) -> u64 {
-        self.text.decoder().memory()
+        self.text.decoder().needed
     }
 
     /// Limits the memory for decompressing the file's later compressed streams to `bytes`.
     pub fn set_decoder_memory(&mut self, bytes: u64) {
-        self.text.decoder_mut().allow(bytes);
+        self.text.decoder_mut().allowed = bytes;
     }
 
     /// The next event, or `None` once the whole file has been read and has passed all checks.
@@ -349,7 +345,7 @@ impl Reader {
                 "{field} says {stated} bases, but it has {len}; the file is cut off or edited"
             )));
         }
-        self.evidence.note_k(self.tags.implied_k(len));
+        self.evidence.k = self.evidence.k.or(self.tags.implied_k(len));
         let Some(kmers) = len.checked_sub(self.k as u64 - 1).filter(|&kmers| kmers > 0) else {
             return Err(self.contradiction(format!("its {len} bases hold no k-mer")));
         };
@@ -382,14 +378,14 @@ impl Reader {
         if k_is_shown {
             return Ok(Step::EndOfFile);
         }
-        let hint = self.evidence.k().map_or(String::new(), |k| format!(" (its counts suggest -k {k})"));
+        let hint = self.evidence.k.map_or(String::new(), |k| format!(" (its counts suggest -k {k})"));
         Err(wrong(format!("a graph with no links does not tell its k; pass -k{hint}")))
     }
 
     /// The error for a finding, `what`, that is impossible at the current k, with advice on which k to pass.
     fn contradiction(&self, what: String) -> Cause {
         let origin = self.k_origin.as_ref().map(|path| format!(", which is the k of {}", shown_path(path)));
-        let advice = match self.evidence.k() {
+        let advice = match self.evidence.k {
             Some(k) if k == self.k => String::new(),
             Some(k) => format!("; its counts suggest -k {k}"),
             None if origin.is_some() => String::new(),

@@ -41,16 +41,9 @@ impl Ranges {
         let size = path.metadata().ok().filter(|file| file.is_file() && !is_pipe(path))?.len();
         let mut head = Reader::open(path, k, 0).ok()?;
         head.set_coloring(coloring);
-        let is_bgzf = head.text.decoder().is_bgzf();
-        let is_seekable = match head.text.decoder().codec() {
-            None => true,
-            Some(_) => {
-                is_bgzf
-                    && bgzf::has_blocks_throughout(path, size).ok()?
-                    && bgzf::has_end_block(path, size).ok()?
-            }
-        };
-        if !is_seekable || head.text.is_wide() || head.dialect == Dialect::Fastg {
+        let is_bgzf = head.text.decoder().is_bgzf;
+        let is_cut_off = is_bgzf && !bgzf::has_end_block(path, size).ok()?;
+        if is_cut_off || head.dialect == Dialect::Fastg || !head.text.is_seekable(path, size).ok()? {
             return None;
         }
         let mut wants_links = head.dialect == Dialect::Fasta;

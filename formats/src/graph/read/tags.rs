@@ -140,7 +140,7 @@ impl Reader {
             }
             [b'K', ..] => self.tags.sum = Some(integer()?),
             // If the sum of counts is known, the mean serves only to suggest a k, so is skipped once one is suggested.
-            [b'k' | b'D' | b'd', ..] if self.tags.sum.is_some() && self.evidence.k().is_some() => {}
+            [b'k' | b'D' | b'd', ..] if self.tags.sum.is_some() && self.evidence.k.is_some() => {}
             // A `DP` or `dp` depth may count bases and not k-mers, so it does not replace a mean already read.
             [b'D' | b'd', ..] if self.tags.mean.is_some() => {}
             [b'k' | b'D' | b'd', ..] => self.tags.set_mean(tag, &tag[5..]),

@@ -1,4 +1,7 @@
-//! FASTA, wrapped or not.
+//! Parses FASTA, whether or not its lines are wrapped, and FASTG as SPAdes and MEGAHIT write it.
+//!
+//! FASTG has each segment twice, under `>NAME:NEXT,NEXT;` and `>NAME':NEXT,NEXT;`. The record whose name ends in `'`
+//! is the reverse strand, and is skipped.
 
 use super::line::{name, sequence_line, skip_line};
 use super::sink::Sink;
@@ -12,7 +15,7 @@ enum State {
     #[default]
     LineStart,
     Name,
-    /// Within the rest of a header line or within a comment, which is skipped.
+    /// Within the rest of a header line, a comment or a line of a FASTG reverse strand, which is skipped.
     Skipped,
     Sequence,
 }
@@ -21,9 +24,16 @@ enum State {
 pub struct Fasta {
     state: State,
     bom: Bom,
+    is_fastg: bool,
+    /// Whether the file is FASTG and the current record's name, as far as it has been read, ends in `'`.
+    is_reverse: bool,
 }
 
 impl Fasta {
+    pub fn new(is_fastg: bool) -> Self {
+        Self { is_fastg, ..Self::default() }
+    }
+
     #[inline(always)]
     pub fn feed(&mut self, kernel: impl Kernel, mut text: &[u8], sink: &mut Sink) -> Result<(), Cause> {
         let mut state = self.state;
@@ -37,15 +47,24 @@ impl Fasta {
                     sink.end_run();
                     sink.begin_record();
                     text = rest;
-                    if sink.names { State::Name } else { State::Skipped }
+                    self.is_reverse = false;
+                    if sink.names || self.is_fastg { State::Name } else { State::Skipped }
                 }
-                State::LineStart if byte == b';' => State::Skipped,
+                State::LineStart if byte == b';' || self.is_reverse => State::Skipped,
                 State::LineStart | State::Sequence => {
                     if sequence_line(kernel, &mut text, sink)? {
                         State::LineStart
                     } else {
                         State::Sequence
                     }
+                }
+                State::Name if self.is_fastg && matches!(byte, b':' | b';' | b'\n' | b'\r' | 0) => {
+                    State::Skipped
+                }
+                State::Name if self.is_fastg => {
+                    self.is_reverse = byte == b'\'';
+                    text = rest;
+                    state
                 }
                 State::Name if name(&mut text, sink)? => State::Skipped,
                 State::Skipped if skip_line(kernel, &mut text)? => State::LineStart,
@@ -57,7 +76,7 @@ impl Fasta {
     }
 
     pub fn may_cut(&self) -> bool {
-        matches!(self.state, State::LineStart | State::Sequence)
+        self.state == State::LineStart || self.state == State::Sequence && !self.is_fastg
     }
 
     pub fn feed_overhang(&mut self, text: &[u8], mut wanted: usize, sink: &mut Sink) -> usize {

@@ -7,7 +7,7 @@ use crate::input::kernel::Kernel;
 
 #[derive(Default)]
 pub struct Gfa {
-    tokenizer: Tokenizer,
+    pub tokenizer: Tokenizer,
     /// Whether record names are kept, and the first word of the current segment's name has not ended yet.
     in_first_word: bool,
     /// Whether some segment had `*` for its sequence.
@@ -39,9 +39,5 @@ impl Gfa {
             }
         }
         Ok(())
-    }
-
-    pub fn may_cut(&self) -> bool {
-        self.tokenizer.is_between_lines()
     }
 }

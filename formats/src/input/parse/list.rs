@@ -8,6 +8,7 @@ use crate::input::syntax::{is_letter, list_fields};
 use crate::text::BOM;
 use crate::{Cause, quoted};
 
+#[derive(Default)]
 pub struct List {
     /// Whether the list is a Jellyfish dump, in which a `>count` line comes before each k-mer.
     jellyfish_dump: bool,
@@ -20,7 +21,7 @@ pub struct List {
 
 impl List {
     pub fn new(jellyfish_dump: bool) -> Self {
-        Self { jellyfish_dump, count: None, line: Vec::new(), in_comment: false }
+        Self { jellyfish_dump, ..Self::default() }
     }
 
     #[inline(always)]

@@ -1,7 +1,6 @@
 //! Parsers that take text in pieces of any size, and so never hold a record or a line.
 
 mod fasta;
-mod fastg;
 mod fastq;
 mod gfa;
 mod line;
@@ -11,12 +10,12 @@ mod sink;
 pub use self::line::sequence_line;
 pub use self::sink::Sink;
 use crate::Cause;
+use crate::finding::{Finding, Findings};
 use crate::input::kernel::{Kernel, WithKernel, dispatch};
-use crate::input::syntax::Syntax;
+use crate::input::syntax::{HEAD, Syntax};
 use crate::input::{Batch, Options};
 
 enum Machine {
-    Fastg(fastg::Fastg),
     Fasta(fasta::Fasta),
     Fastq(fastq::Fastq),
     Gfa(gfa::Gfa),
@@ -26,7 +25,7 @@ enum Machine {
 /// Parses text in one file format, such as FASTA or FASTQ, into batches of packed bases.
 pub struct Parser {
     machine: Machine,
-    sink: Sink,
+    pub sink: Sink,
 }
 
 impl Parser {
@@ -36,46 +35,27 @@ impl Parser {
         let mut sink = Sink::new(options, earlier_records);
         sink.forced = matches!(syntax, Syntax::Gfa | Syntax::Fastg);
         let machine = match syntax {
-            Syntax::Fasta => Machine::Fasta(fasta::Fasta::default()),
-            Syntax::Fastg => Machine::Fastg(fastg::Fastg::default()),
+            Syntax::Fasta | Syntax::Fastg => Machine::Fasta(fasta::Fasta::new(syntax == Syntax::Fastg)),
             Syntax::Fastq => Machine::Fastq(fastq::Fastq::default()),
             Syntax::Gfa => Machine::Gfa(gfa::Gfa::default()),
-            Syntax::List => Machine::List(list::List::new(false)),
-            Syntax::JellyfishDump => Machine::List(list::List::new(true)),
+            Syntax::List | Syntax::JellyfishDump => Machine::List(list::List::new(syntax != Syntax::List)),
         };
         Self { machine, sink }
     }
 
-    /// Borrows the memory of `batch` until [`Self::end_batch`].
-    pub fn begin_batch(&mut self, batch: &mut Batch) {
-        self.sink.begin_batch(batch);
+    /// The warning, if any is due, that some GFA segment had `*` for its sequence.
+    pub fn findings(&self) -> Findings {
+        let lacked_a_sequence = matches!(&self.machine, Machine::Gfa(gfa) if gfa.lacked_a_sequence);
+        Findings::default().with(Finding::SegmentWithoutSequence, lacked_a_sequence)
     }
 
-    pub fn end_batch(&mut self, batch: &mut Batch) {
-        self.sink.end_batch(batch);
+    /// Parses `head`, the first [`HEAD`] bytes of a file, and also ends the input if the file is shorter than that.
+    pub fn feed_head(&mut self, head: &[u8]) -> Result<(), Cause> {
+        self.sink.begin_batch(&mut Batch::default());
+        self.feed(head)?;
+        if head.len() < HEAD { self.finish() } else { Ok(()) }
     }
 
-    /// The bases in the open batch.
-    pub fn bases(&self) -> usize {
-        self.sink.batch.bases.len()
-    }
-
-    /// The records begun so far. After an error, the last of them is to blame.
-    pub fn records(&self) -> u64 {
-        self.sink.records
-    }
-
-    /// The records begun since the last batch was handed out.
-    pub fn new_records(&self) -> u64 {
-        self.sink.records - self.sink.handed_out
-    }
-
-    /// Whether some GFA segment had `*` for its sequence.
-    pub fn lacked_a_sequence(&self) -> bool {
-        matches!(&self.machine, Machine::Gfa(gfa) if gfa.lacked_a_sequence)
-    }
-
-    /// Parses all of `text`.
     pub fn feed(&mut self, text: &[u8]) -> Result<(), Cause> {
         dispatch(Feed(self, text))
     }
@@ -90,16 +70,10 @@ impl Parser {
     pub fn may_cut(&self) -> bool {
         match &self.machine {
             Machine::Fasta(fasta) => fasta.may_cut(),
-            Machine::Fastg(fastg) => fastg.may_cut(),
             Machine::Fastq(fastq) => fastq.may_cut(),
-            Machine::Gfa(gfa) => gfa.may_cut(),
+            Machine::Gfa(gfa) => gfa.tokenizer.is_between_lines(),
             Machine::List(list) => list.may_cut(),
         }
-    }
-
-    /// How many bases beyond the end of this parser's range are needed to complete the k-mers that start within it.
-    pub fn overhang(&self) -> usize {
-        if self.sink.open_bases() > 0 { self.sink.k - 1 } else { 0 }
     }
 
     /// Reads up to `wanted` bases of FASTA `text` that lies past the end of this parser's range, to complete its last
@@ -122,7 +96,6 @@ impl WithKernel for Feed<'_> {
         let Self(Parser { machine, sink }, text) = self;
         match machine {
             Machine::Fasta(fasta) => fasta.feed(kernel, text, sink),
-            Machine::Fastg(fastg) => fastg.feed(kernel, text, sink),
             Machine::Fastq(fastq) => fastq.feed(kernel, text, sink),
             Machine::Gfa(gfa) => gfa.feed(kernel, text, sink),
             Machine::List(list) => list.feed(kernel, text, sink),

@@ -10,6 +10,7 @@ use crate::text::{MAX_CELL, is_space};
 use debruijn::packed::Packed;
 
 /// The batch that a parser is filling, with the current record and the current run of consecutive bases.
+#[derive(Default)]
 pub struct Sink {
     pub k: usize,
     pub names: bool,
@@ -37,15 +38,10 @@ impl Sink {
             k: options.k,
             names: options.names,
             longest_name: if options.sequence_tables { MAX_CELL } else { MAX_NAME },
-            batch: Batch::default(),
             count: 1,
-            forced: false,
             records: earlier_records,
-            position: 0,
-            run_start: 0,
-            carry: Packed::default(),
-            name: Vec::new(),
             handed_out: earlier_records,
+            ..Self::default()
         }
     }
 

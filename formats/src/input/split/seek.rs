@@ -70,12 +70,8 @@ impl SeekableFile<'_> {
         let past_end = end.map(|end| self.first_cut(end, None)).transpose()?.flatten();
 
         let mut text = self.text(start, end.filter(|_| past_end.is_some()), BUFFER / 2)?;
-        while text.offset() < skipped {
-            let left = skipped - text.offset();
-            match text.peek(1)?.len() {
-                0 => return Err(Cause::Changed),
-                held => text.consume(left.min(held as u64) as usize),
-            }
+        if !text.skip_to(skipped)? {
+            return Err(Cause::Changed);
         }
         Ok(Some(Stretch { text, past_mark: past_end.unwrap_or(0) }))
     }

@@ -76,21 +76,23 @@ pub struct Converter {
     has_ended: bool,
 }
 
+impl Text {
+    /// The same text, or its conversion: BAM and SAM become FASTQ, and GenBank, EMBL and GFF3 become FASTA.
+    pub fn into_sequences(mut self, capacity: usize) -> Result<Self, Cause> {
+        let head = self.peek(HEAD)?;
+        let Some(format) = format_of(&head[..head.len().min(HEAD)]) else { return Ok(self) };
+        Ok(Converter::text(self, format, capacity))
+    }
+
+    /// The same text, or FASTA if the text is a table whose first column holds sequences.
+    pub fn into_table_rows(mut self) -> Result<Self, Cause> {
+        let head = self.peek(HEAD)?;
+        let Some(table) = Table::detect(&head[..head.len().min(HEAD)]) else { return Ok(self) };
+        Ok(Converter::text(self, Box::new(table), BUFFER))
+    }
+}
+
 impl Converter {
-    /// Returns `input` as it is, or its conversion if it is BAM, SAM, GenBank, EMBL or GFF3.
-    pub(super) fn wrap(mut input: Text, capacity: usize) -> Result<Text, Cause> {
-        let head = input.peek(HEAD)?;
-        let Some(format) = format_of(&head[..head.len().min(HEAD)]) else { return Ok(input) };
-        Ok(Self::text(input, format, capacity))
-    }
-
-    /// Returns `input` as it is, or its conversion if it is a table that starts with sequences.
-    pub(super) fn wrap_table(mut input: Text) -> Result<Text, Cause> {
-        let head = input.peek(HEAD)?;
-        let Some(table) = Table::detect(&head[..head.len().min(HEAD)]) else { return Ok(input) };
-        Ok(Self::text(input, Box::new(table), BUFFER))
-    }
-
     fn text(input: Text, format: Box<dyn Format>, capacity: usize) -> Text {
         let converter = Self { input, format, output: Vec::new(), supplied: 0, has_ended: false };
         Text::new(super::Origin::Converted(Box::new(converter)), capacity)
