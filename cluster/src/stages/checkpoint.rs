@@ -71,13 +71,11 @@ impl Checkpoints {
             (Some(why), _) if !why.is_empty() => Start::Discarded(why),
             _ => Start::Fresh,
         };
-        let mut needed = Vec::new();
         if let (Start::Resumed(snapshot), Some(&number)) = (&start, common) {
             this.last = number;
             snapshot.files.iter().flatten().for_each(|file| context.scratch().reserve(file));
-            needed.push(this.name(number));
         }
-        this.sweep(needed).await?;
+        this.sweep().await?;
         Ok((this, start))
     }
 
@@ -129,19 +127,13 @@ impl Checkpoints {
         if intact { Ok(snapshot) } else { Err(DAMAGED.to_owned()) }
     }
 
-    /// Deletes the files in the scratch folder that no worker of this process lists in `needed`.
-    async fn sweep(&self, needed: Vec<String>) -> Result<()> {
+    /// Deletes the files in the scratch folder other than the scratch data and the last checkpoint's manifests.
+    async fn sweep(&self) -> Result<()> {
         let context = &self.context;
-        let all = context.gather("checkpoint files", &needed).await?;
         if context.leads_process() {
-            let needed: HashSet<_> = all
-                .iter()
-                .skip(context.index())
-                .take(context.threads())
-                .flatten()
-                .cloned()
-                .chain(Scratch::own_names())
-                .collect();
+            let workers = context.index()..context.index() + context.threads();
+            let manifests = workers.map(|worker| manifest_name(worker, self.last));
+            let needed: HashSet<_> = manifests.chain(Scratch::own_names()).collect();
             for name in self.names()?.iter().filter(|name| !needed.contains(*name)) {
                 let path = context.scratch().path().join(name);
                 fs::remove_file(path).map_err(|error| context.scratch().error(error))?;
@@ -166,11 +158,11 @@ impl Checkpoints {
         Ok(entries.flatten().filter_map(|entry| entry.file_name().into_string().ok()).collect())
     }
 
-    fn name(&self, number: u64) -> String {
-        format!("checkpoint-{}-{number}", self.context.index())
-    }
-
     fn path(&self, number: u64) -> PathBuf {
-        self.context.scratch().path().join(self.name(number))
+        self.context.scratch().path().join(manifest_name(self.context.index(), number))
     }
+}
+
+fn manifest_name(worker: usize, checkpoint: u64) -> String {
+    format!("checkpoint-{worker}-{checkpoint}")
 }

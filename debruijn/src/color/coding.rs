@@ -220,7 +220,7 @@ pub(super) struct SetStarts {
     samples: usize,
     /// The first bit of each group of [`GROUP`] sets. `offsets` has each set's first bit, relative to its group's.
     groups: Vec<u64>,
-    offsets: Vec<u32>,
+    pub offsets: Vec<u32>,
 }
 
 impl SetStarts {
@@ -252,10 +252,6 @@ impl SetStarts {
         (position.next_multiple_of(8) == end).then_some(starts)
     }
 
-    pub fn len(&self) -> u64 {
-        self.offsets.len() as u64
-    }
-
     pub fn memory(&self) -> usize {
         size_of_val(&self.groups[..]) + size_of_val(&self.offsets[..])
     }
@@ -264,12 +260,6 @@ impl SetStarts {
     #[inline(always)]
     pub fn start(&self, set: usize) -> u64 {
         self.groups[set / GROUP] + u64::from(self.offsets[set])
-    }
-
-    /// Prefetches the entry that [`start`](Self::start) reads for `set`.
-    #[inline(always)]
-    pub fn prefetch(&self, set: usize) {
-        crate::cpu::prefetch(&self.offsets, set);
     }
 
     /// Decodes colour set number `set` into `members`. `bytes` must be the bytes that [`Self::scan`] was given.

@@ -122,7 +122,7 @@ impl Colors {
     /// The number of distinct colour sets.
     #[inline]
     pub fn sets(&self) -> u64 {
-        self.starts.len()
+        self.starts.offsets.len() as u64
     }
 
     /// The number of k-mers in the sample with the number `sample`.
@@ -139,21 +139,21 @@ impl Colors {
     /// Makes `members` the set numbered `set`. A small set takes time for its members only, not for all samples.
     #[inline]
     pub fn read_blocks(&self, set: u64, members: &mut SetBlocks) {
-        let mut differences = std::mem::take(&mut members.differences);
-        differences.clear();
+        members.differences.clear();
         let coded = &self.map[self.coded.clone()];
-        if self.samples() > FEW_SAMPLES && self.starts.read_small(coded, set as usize, &mut differences) {
-            members.fill_from_differences(&mut differences);
+        if self.samples() > FEW_SAMPLES
+            && self.starts.read_small(coded, set as usize, &mut members.differences)
+        {
+            members.fill_from_differences();
         } else {
             members.fill_from_bitmap(self.samples(), |bitmap| self.read_set(set, bitmap));
         }
-        members.differences = differences;
     }
 
     /// Prefetches the data of the colour sets numbered `sets`, so that the cache misses of reading them overlap.
     #[inline]
     pub fn prefetch_sets(&self, sets: impl Iterator<Item = u64> + Clone) {
-        sets.clone().for_each(|set| self.starts.prefetch(set as usize));
+        sets.clone().for_each(|set| prefetch(&self.starts.offsets, set as usize));
         for set in sets {
             let start = self.coded.start + (self.starts.start(set as usize) / 8) as usize;
             prefetch(&self.map, start);

@@ -113,12 +113,12 @@ impl SetBlocks {
         });
     }
 
-    /// Replaces this set with the samples that occur an odd number of times in `differences`.
-    pub(super) fn fill_from_differences(&mut self, differences: &mut [u32]) {
+    /// Replaces this set with the samples that occur an odd number of times in `self.differences`.
+    pub(super) fn fill_from_differences(&mut self) {
         let block_of = |sample: &u32| u64::from(*sample) / BLOCK_SAMPLES as u64;
-        differences.sort_unstable();
+        self.differences.sort_unstable();
         self.blocks.clear();
-        for block in differences.chunk_by(|a, b| block_of(a) == block_of(b)) {
+        for block in self.differences.chunk_by(|a, b| block_of(a) == block_of(b)) {
             let word = block.iter().fold(0, |word, &sample| word ^ 1 << (sample as usize % BLOCK_SAMPLES));
             self.blocks.extend((word != 0).then_some([block_of(&block[0]), word]));
         }
