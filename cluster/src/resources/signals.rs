@@ -64,6 +64,7 @@ fn respond(mut signals: Signals) {
             thread::sleep(Duration::from_millis(5));
         }
     }
+    cleanup::stop_children(cleanup::CHILDREN.get().map_or(&[], Vec::as_slice), true);
     let _ = emulate_default_handler(signal);
 }
 
