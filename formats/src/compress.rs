@@ -22,11 +22,11 @@ const LONGEST_BGZF_BLOCK: usize = 1 << 16;
 /// The empty block that ends a BGZF file.
 pub const BGZF_END: &[u8; 28] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x1b\0\x03\0\0\0\0\0\0\0\0\0";
 
-/// A format that outputs are compressed in.
+/// A compression format of input and output files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Codec {
-    /// BGZF: gzip in marked blocks, which other tools can read in parallel too.
-    Bgzf,
+    /// Gzip. Outputs are written as BGZF, whose marked blocks other tools can read in parallel too.
+    Gzip,
     /// Zstd frames with checksums.
     Zstd,
     /// Concatenated xz streams.
@@ -41,7 +41,7 @@ impl Codec {
     /// The format that a file name's `extension`, in lower case, asks for.
     pub fn of_extension(extension: &str) -> Option<Self> {
         Some(match extension {
-            "gz" | "bgz" => Self::Bgzf,
+            "gz" | "bgz" => Self::Gzip,
             "zst" => Self::Zstd,
             "xz" => Self::Xz,
             "bz2" => Self::Bzip2,
@@ -53,7 +53,7 @@ impl Codec {
     /// The bytes of text in each member (independently compressed block) of a file, except the last member.
     pub fn member_text(self) -> usize {
         match self {
-            Self::Bgzf => 0xff00,
+            Self::Gzip => 0xff00,
             Self::Zstd => 512 << 10,
             Self::Xz | Self::Bzip2 | Self::Lz4 => 256 << 10,
         }
@@ -62,7 +62,7 @@ impl Codec {
     /// The bytes of memory needed to compress one block: its text, the result and the compressor.
     pub fn memory(self) -> usize {
         match self {
-            Self::Bgzf => 768 << 10,
+            Self::Gzip => 768 << 10,
             Self::Zstd | Self::Lz4 => 2560 << 10,
             Self::Xz | Self::Bzip2 => 4 << 20,
         }
@@ -77,8 +77,8 @@ impl Codec {
     /// Compresses `text` as one member: a block that can be decompressed without the rest of the file.
     pub fn compress(self, text: &[u8]) -> io::Result<Vec<u8>> {
         match self {
-            Self::Bgzf if text.is_empty() => Ok(BGZF_END.to_vec()),
-            Self::Bgzf => bgzf_block(text),
+            Self::Gzip if text.is_empty() => Ok(BGZF_END.to_vec()),
+            Self::Gzip => bgzf_block(text),
             Self::Zstd => {
                 let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
                 compressor.include_checksum(true)?;
@@ -127,8 +127,8 @@ mod tests {
 
     #[test]
     fn a_block_of_noise_fits_and_tells_its_length() {
-        let text: Vec<u8> = (0..Codec::Bgzf.member_text()).map(|at| mix(at as u64) as u8).collect();
-        let block = Codec::Bgzf.compress(&text).unwrap();
+        let text: Vec<u8> = (0..Codec::Gzip.member_text()).map(|at| mix(at as u64) as u8).collect();
+        let block = Codec::Gzip.compress(&text).unwrap();
         assert_eq!(usize::from(u16::from_le_bytes([block[16], block[17]])) + 1, block.len());
         let mut back = Vec::new();
         flate2::read::MultiGzDecoder::new(&[&block[..], BGZF_END].concat()[..])

@@ -1,6 +1,5 @@
 //! Notes and warnings for the user about input files, which do not stop a file from being read.
 
-use std::fmt;
 use std::sync::Arc;
 
 /// A one-line message for the user about an input file. The text includes the file's name.
@@ -31,11 +30,5 @@ impl Notices {
 impl Default for Notices {
     fn default() -> Self {
         Self::new(drop)
-    }
-}
-
-impl fmt::Debug for Notices {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Notices").finish_non_exhaustive()
     }
 }

@@ -45,7 +45,7 @@ pub fn matrix(
 ) -> Result<MatrixSummary> {
     let output = output.as_ref();
     let tool = match (options.format, Output::codec(output)) {
-        (MatrixFormat::Pyseer, Some(codec)) if codec != Codec::Bgzf => {
+        (MatrixFormat::Pyseer, Some(codec)) if codec != Codec::Gzip => {
             Some("--kmers reads gzip, and no other compression")
         }
         (MatrixFormat::Rtab, Some(_)) => Some("--pres reads no compressed file"),

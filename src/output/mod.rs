@@ -138,7 +138,7 @@ impl Output {
             self.pass_block()?;
         }
         // An empty member ends BGZF, and is all that a zstd file with no text holds.
-        if self.codec == Some(Codec::Bgzf) || self.members.is_empty() {
+        if self.codec == Some(Codec::Gzip) || self.members.is_empty() {
             self.pass_block()?;
         }
         self.destination.write_all(&std::mem::take(&mut self.members))

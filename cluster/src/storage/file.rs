@@ -21,14 +21,11 @@ pub struct ScratchFile {
 }
 
 impl ScratchFile {
-    pub(super) fn new(scratch: &Scratch, id: u64) -> Self {
-        Self { scratch: scratch.clone(), id, len: 0, state: None, is_saved: false }
-    }
-
-    /// Reopens the file that a checkpoint recorded as `state`.
-    pub(super) fn saved(scratch: &Scratch, state: FileState) -> Self {
+    /// Makes a file from `state`, which is that of a new file or was recorded by a checkpoint.
+    pub(super) fn new(scratch: &Scratch, state: FileState) -> Self {
         let FileState { id, len, .. } = state;
-        Self { scratch: scratch.clone(), id, len, state: Some(scratch.register(state)), is_saved: true }
+        let state = (len > 0).then(|| scratch.register(state));
+        Self { scratch: scratch.clone(), id, len, is_saved: state.is_some(), state }
     }
 
     /// The number by which other workers ask to read this file.

@@ -133,7 +133,7 @@ impl Scratch {
 
     /// Makes a new, empty scratch file.
     pub fn file(&self) -> ScratchFile {
-        ScratchFile::new(self, self.0.next_id.fetch_add(1, Relaxed))
+        ScratchFile::new(self, FileState::new(self.0.next_id.fetch_add(1, Relaxed)))
     }
 
     /// Turns the I/O error `source` into an error that names the scratch folder.
@@ -144,7 +144,7 @@ impl Scratch {
     /// Reopens a file that the resumed checkpoint recorded as `state`. Bytes appended after that checkpoint are lost.
     pub fn adopt(&self, state: FileState) -> Result<ScratchFile> {
         self.0.halt.check()?;
-        Ok(if state.len == 0 { self.file() } else { ScratchFile::saved(self, state) })
+        Ok(if state.len == 0 { self.file() } else { ScratchFile::new(self, state) })
     }
 
     /// Fills `buffer` from `offset` in the scratch file `id`, which may belong to any worker of this process.

@@ -71,8 +71,9 @@ pub struct RecordCount {
 }
 
 impl Cutter {
-    /// Opens the first sequence file among the `parts` of `input`.
-    pub(super) fn new(input: Input, parts: Parts) -> Result<Self, Error> {
+    /// Opens the first sequence file in `input`. See [`Input::parts`] for `is_sample`.
+    pub(crate) fn open(input: Input, is_sample: bool) -> Result<Self, Error> {
+        let parts = input.parts(is_sample)?;
         let origin = Arc::new(Origin { input, syntax: Syntax::Fasta, member: 0, member_name: None });
         let mut cutter = Self { parts, source: None, origin, bytes_read: 0, records: 0, memory: 0 };
         cutter.open_next().map(|()| cutter)

@@ -4,14 +4,13 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use crate::Error;
 use crate::finding::{FindingLog, Findings};
 use crate::input::Options;
 use crate::input::part::Parts;
 use crate::input::pipe::Pipe;
 use crate::input::syntax::{HEAD, Syntax};
-use crate::text::window::ByteStream;
 use crate::text::{BUFFER, open_stream};
-use crate::{Cause, Error};
 
 /// The facts that a reader needs in order to start in the middle of a file: its syntax and its compression.
 #[derive(Clone, Copy)]
@@ -54,29 +53,23 @@ pub struct Input {
 }
 
 impl Input {
-    /// Opens the input for reading. A pipe can be opened in this way only once.
-    pub fn parts(&self) -> Result<Parts, Error> {
-        let stream = self.pipe.as_ref().map_or_else(|| open_stream(&self.path), |pipe| pipe.take(&self.path));
-        self.parts_of(stream, self.options.decoder_memory)
-    }
-
-    /// Opens the input to sample some of its bases. Bytes taken from a pipe are kept, so they can be read again.
-    pub fn sample_parts(&self) -> Result<Parts, Error> {
-        let stream =
-            self.pipe.as_ref().map_or_else(|| open_stream(&self.path), |pipe| pipe.sample(&self.path));
-        self.parts_of(stream, u64::MAX)
+    /// Opens the input for reading. A pipe can be opened only once, unless `is_sample` is set: the bytes read for a
+    /// sample are kept, so that they can be read again. A sample's decompressor has no memory limit.
+    pub fn parts(&self, is_sample: bool) -> Result<Parts, Error> {
+        let stream = match &self.pipe {
+            Some(pipe) if is_sample => pipe.sample(&self.path),
+            Some(pipe) => pipe.take(&self.path),
+            None => open_stream(&self.path),
+        };
+        let decoder_memory = if is_sample { u64::MAX } else { self.options.decoder_memory };
+        // Clearing a large buffer would cost more than reading a short file does.
+        let capacity = if self.entry.is_short { HEAD } else { BUFFER };
+        let parts = stream.and_then(|stream| Parts::open(stream, capacity, decoder_memory));
+        parts.map_err(|cause| Error::new(&self.path, cause))
     }
 
     /// Reports to the user each of the warnings in `findings` that has not been reported for this input yet.
     pub fn tell(&self, findings: Findings) {
         self.log.tell(&self.path, findings, &self.options.notices);
-    }
-
-    fn parts_of(&self, stream: Result<ByteStream, Cause>, decoder_memory: u64) -> Result<Parts, Error> {
-        // Clearing a large buffer would cost more than reading a short file does.
-        let capacity = if self.entry.is_short { HEAD } else { BUFFER };
-        stream
-            .and_then(|stream| Parts::open(stream, capacity, decoder_memory))
-            .map_err(|cause| Error::new(&self.path, cause))
     }
 }

@@ -194,7 +194,7 @@ impl Inputs {
         if !is_archive {
             return Ok(vec![SequenceFile { path: input.path, is_fastq, is_converted }]);
         }
-        let mut parts = input.sample_parts()?;
+        let mut parts = input.parts(true)?;
         let mut files = Vec::new();
         while let Some(part) = parts.next(&self.options).map_err(|cause| parts.blame(&input.path, cause))? {
             self.sampled_memory.fetch_max(parts.memory(&part), Ordering::Relaxed);
@@ -233,7 +233,7 @@ impl Inputs {
         Task::new(index, &self.entries[index], 0, 1)
     }
 
-    pub(super) fn input(&self, index: usize) -> Input {
+    pub(crate) fn input(&self, index: usize) -> Input {
         Input {
             index,
             path: self.paths.get(index),
@@ -253,20 +253,13 @@ impl Inputs {
         } else if let Some(access) = entry.access.filter(|_| task.bytes() < entry.size) {
             return Reader::range(self.input(task.input()), access, task);
         }
-        let stream = Arc::new(Stream::new(task.input(), self.cutter(task.input())?));
+        let stream = Arc::new(Stream::new(task.input(), Cutter::open(self.input(task.input()), false)?));
         if !self.options.names {
             let mut streams = lock(&self.streams);
             streams.retain(|stream| stream.strong_count() > 0);
             streams.push(Arc::downgrade(&stream));
         }
         Ok(Reader::stream(stream))
-    }
-
-    /// Opens the input at `index`, to be cut into pieces from its start.
-    pub(crate) fn cutter(&self, index: usize) -> Result<Cutter, Error> {
-        let input = self.input(index);
-        let parts = input.parts()?;
-        Cutter::new(input, parts)
     }
 
     /// Asks the system to start loading a range of a file, so that its reader need not wait for the disk.

@@ -19,7 +19,7 @@ pub enum Content {
 }
 
 /// The options for reading input files of sequences or k-mers.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Options {
     /// The k-mer length.
     pub k: usize,

@@ -29,7 +29,6 @@ struct State {
 }
 
 impl Pipe {
-    /// Wraps a `stream` that is already open.
     pub fn of(stream: ByteStream) -> Self {
         Self(Arc::new(Mutex::new(State { rest: Some(stream), ..State::default() })))
     }

@@ -109,7 +109,7 @@ impl RangeReader {
             return Error::new(path, cause).in_record(records).after_byte(self.task.start);
         }
         let reread = || {
-            let stream = Stream::new(self.input.index, Cutter::new(self.input.clone(), self.input.parts()?)?);
+            let stream = Stream::new(self.input.index, Cutter::open(self.input.clone(), false)?);
             let mut piece = Piece::default();
             while stream.next(&mut piece, false)? {}
             Ok(())

@@ -57,7 +57,7 @@ impl Inputs {
         }
         let input = self.input(index);
         let mut bytes_left = if input.entry.is_pipe { PIPE_BYTES } else { u64::MAX };
-        let cutter = Cutter::new(input.clone(), input.sample_parts()?)?;
+        let cutter = Cutter::open(input, true)?;
         self.sampled_memory.fetch_max(cutter.memory, Ordering::Relaxed);
         let stream = Stream::new(index, cutter);
         let mut piece = Piece::default();

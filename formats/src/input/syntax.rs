@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
+use crate::compress::Codec;
 use crate::finding::{Finding, Findings};
 use crate::input::{Content, Options};
-use crate::text::decode::Codec;
 use crate::text::{Text, is_line_end, is_number, is_space};
 use crate::{Cause, quoted};
 use debruijn::packed::code;

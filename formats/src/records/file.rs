@@ -24,7 +24,7 @@ impl Source {
     pub fn cut(self, inputs: &Inputs, input: usize) -> (Self, Option<Result<Piece, Fault>>) {
         let mut cutter = match self {
             Self::Open(cutter) => cutter,
-            _ => match inputs.cutter(input) {
+            _ => match Cutter::open(inputs.input(input), false) {
                 Ok(cutter) => Box::new(cutter),
                 Err(error) => return (Self::Ended, Some(Err(error.into()))),
             },

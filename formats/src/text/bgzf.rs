@@ -16,7 +16,6 @@ const SEARCH_BUFFER: usize = 8 << 10;
 /// At how many places a file is checked for BGZF blocks, before it is divided among threads.
 const PROBES: u64 = 8;
 
-/// Whether `head` starts with the header of a BGZF block.
 pub fn is_bgzf(head: &[u8]) -> bool {
     matches!(head, [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, ..])
 }

@@ -1,8 +1,10 @@
 //! Decompresses a file of any number of concatenated compressed streams (members), within a memory limit.
 
-use zstd::stream::raw::{DParameter, Operation};
+use liblzma::stream::Stream;
+use zstd::stream::raw::{DParameter, Operation, Status};
 
 use crate::Cause;
+use crate::compress::Codec;
 use crate::text::bgzf::is_bgzf;
 use crate::text::lz4;
 use crate::text::window::{ByteStream, Supply, Window};
@@ -14,18 +16,9 @@ const ZSTD_OVERHEAD: u64 = 640 << 10;
 /// The bytes at the start of a compressed stream that suffice to tell its format, and a zstd frame's window size.
 const MEMBER_HEADER: usize = 18;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Codec {
-    Gzip,
-    Bzip2,
-    Xz,
-    Zstd,
-    Lz4,
-}
-
 impl Codec {
     /// The compression format of a stream that starts with the bytes `head`, or `None` if it is not compressed.
-    pub fn of(head: &[u8]) -> Option<Self> {
+    pub(crate) fn of(head: &[u8]) -> Option<Self> {
         match head {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
@@ -52,17 +45,12 @@ impl Codec {
     }
 }
 
-/// The decoder of the current member: one of the compressed streams that are concatenated in a file.
+/// The decoder of one member: one of the compressed streams that are concatenated in a file.
 enum Member {
-    Streamed(Decompressor),
     Lz4(lz4::Frame),
-}
-
-/// A library's decompressor, which takes its input in pieces of any size.
-enum Decompressor {
     Gzip(flate2::Decompress),
     Bzip2(bzip2::Decompress),
-    Xz(liblzma::stream::Stream),
+    Xz(Stream),
     Zstd(zstd::stream::raw::Decoder<'static>),
 }
 
@@ -175,24 +163,22 @@ impl Decoder {
         };
         self.codec = Some(codec);
         self.claim(codec, needed)?;
-        Ok(Some(Member::Streamed(match codec {
-            Codec::Gzip => Decompressor::Gzip(flate2::Decompress::new_gzip(15)),
-            Codec::Bzip2 => Decompressor::Bzip2(bzip2::Decompress::new(false)),
+        Ok(Some(match codec {
+            Codec::Gzip => Member::Gzip(flate2::Decompress::new_gzip(15)),
+            Codec::Bzip2 => Member::Bzip2(bzip2::Decompress::new(false)),
             // With a 1-byte memory limit, the xz decoder stops at its first block, so its need can be found out.
-            Codec::Xz => Decompressor::Xz(
-                liblzma::stream::Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?,
-            ),
+            Codec::Xz => Member::Xz(Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?),
             Codec::Zstd => {
                 let mut decoder = zstd::stream::raw::Decoder::new()?;
                 decoder.set_parameter(DParameter::WindowLogMax(if usize::BITS > 32 { 31 } else { 30 }))?;
-                Decompressor::Zstd(decoder)
+                Member::Zstd(decoder)
             }
             Codec::Lz4 => {
                 let frame = lz4::Frame::open(&mut self.raw)?;
                 self.claim(codec, frame.memory())?;
-                return Ok(Some(Member::Lz4(frame)));
+                Member::Lz4(frame)
             }
-        })))
+        }))
     }
 }
 
@@ -207,15 +193,7 @@ impl Supply for Decoder {
                 }
                 continue;
             };
-            let step = match member {
-                Member::Streamed(decompressor) => {
-                    decompressor.step(self.raw.peek(1)?, out).map_err(|detail| codec.damaged(detail))?
-                }
-                Member::Lz4(frame) => {
-                    let written = frame.read(&mut self.raw, out)?;
-                    Step { read: 0, written, ended: written == 0, wants: None }
-                }
-            };
+            let step = member.step(&mut self.raw, out)?;
             self.raw.consume(step.read);
             self.written += step.written as u64;
             if let Some(needed) = step.wants {
@@ -233,36 +211,43 @@ impl Supply for Decoder {
     }
 }
 
-impl Decompressor {
-    fn step(&mut self, input: &[u8], out: &mut [u8]) -> Result<Step, String> {
+impl Member {
+    fn step(&mut self, raw: &mut Window<ByteStream>, out: &mut [u8]) -> Result<Step, Cause> {
         let before = self.totals();
         let mut wants = None;
         let ended = match self {
-            Self::Gzip(inflater) => match inflater.decompress(input, out, flate2::FlushDecompress::None) {
-                Ok(status) => status == flate2::Status::StreamEnd,
-                Err(error) => {
-                    return Err(match error.message() {
-                        Some("incorrect data check") => "the checksum does not match".into(),
-                        message => message.unwrap_or("bad deflate stream").into(),
-                    });
+            Self::Gzip(inflater) => {
+                match inflater.decompress(raw.peek(1)?, out, flate2::FlushDecompress::None) {
+                    Ok(status) => status == flate2::Status::StreamEnd,
+                    Err(error) => {
+                        return Err(Codec::Gzip.damaged(match error.message() {
+                            Some("incorrect data check") => "the checksum does not match",
+                            message => message.unwrap_or("bad deflate stream"),
+                        }));
+                    }
                 }
-            },
-            Self::Bzip2(stream) => {
-                stream.decompress(input, out).map_err(|error| error.to_string())? == bzip2::Status::StreamEnd
             }
-            Self::Xz(stream) => match stream.process(input, out, liblzma::stream::Action::Run) {
+            Self::Bzip2(stream) => {
+                let status = stream.decompress(raw.peek(1)?, out);
+                status.map_err(|error| Codec::Bzip2.damaged(error))? == bzip2::Status::StreamEnd
+            }
+            Self::Xz(stream) => match stream.process(raw.peek(1)?, out, liblzma::stream::Action::Run) {
                 Ok(status) => status == liblzma::stream::Status::StreamEnd,
                 Err(liblzma::stream::Error::MemLimit) => {
                     wants = Some(raise_xz_limit(stream));
                     false
                 }
-                Err(error) => return Err(error.to_string()),
+                Err(error) => return Err(Codec::Xz.damaged(error)),
             },
             Self::Zstd(decoder) => {
-                let status = decoder.run_on_buffers(input, out).map_err(|error| error.to_string())?;
-                let read = status.bytes_read;
-                let written = status.bytes_written;
-                return Ok(Step { read, written, ended: status.remaining == 0, wants });
+                let status = decoder.run_on_buffers(raw.peek(1)?, out);
+                let Status { bytes_read: read, bytes_written: written, remaining } =
+                    status.map_err(|error| Codec::Zstd.damaged(error))?;
+                return Ok(Step { read, written, ended: remaining == 0, wants });
+            }
+            Self::Lz4(frame) => {
+                let written = frame.read(raw, out)?;
+                return Ok(Step { read: 0, written, ended: written == 0, wants });
             }
         };
         let after = self.totals();
@@ -274,13 +259,13 @@ impl Decompressor {
             Self::Gzip(inflater) => (inflater.total_in(), inflater.total_out()),
             Self::Bzip2(stream) => (stream.total_in(), stream.total_out()),
             Self::Xz(stream) => (stream.total_in(), stream.total_out()),
-            Self::Zstd(_) => (0, 0),
+            Self::Zstd(_) | Self::Lz4(_) => (0, 0),
         }
     }
 }
 
 /// Raises the memory limit of `stream` to the least value that its next xz block accepts, and returns that value.
-fn raise_xz_limit(stream: &mut liblzma::stream::Stream) -> u64 {
+fn raise_xz_limit(stream: &mut Stream) -> u64 {
     let mut refused = 1;
     let mut accepted = u64::MAX;
     while accepted - refused > 1 {

@@ -12,10 +12,11 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use crate::Cause;
+use crate::compress::Codec;
 use crate::finding::{Finding, Findings};
 use crate::text::convert::Converter;
 pub use crate::text::convert::MAX_CELL;
-use crate::text::decode::{Codec, Decoder};
+use crate::text::decode::Decoder;
 use crate::text::window::{ByteStream, Supply, Window};
 
 /// The bytes of text that are buffered at a time. More means fewer system calls, and less stays in the CPU cache.
@@ -25,7 +26,6 @@ pub const STORED_BUFFER: usize = 64 << 10;
 /// The bytes of UTF-16 or UTF-32 text that are converted to UTF-8 at a time.
 const WIDE_BUFFER: usize = 4 << 10;
 
-/// The byte-order mark in UTF-8.
 pub const BOM: &[u8] = b"\xef\xbb\xbf";
 
 /// The number of bytes of a UTF-8 byte-order mark that have been seen so far at the start of a line.

@@ -80,7 +80,6 @@ impl<S: Supply> Window<S> {
         Ok(())
     }
 
-    /// Consumes the first `count` of the buffered bytes.
     #[inline]
     pub fn consume(&mut self, count: usize) {
         debug_assert!(count <= self.end - self.start);

@@ -13,7 +13,6 @@ use formats::input::{Batch, Run};
 use super::intake::{AddressedSuperKmer, Intake};
 use crate::owners::Owners;
 
-/// Sends super-k-mers to the owners of their partitions.
 pub(super) struct ToOwners {
     pub owners: Owners,
     pub outbox: Outbox<AddressedSuperKmer>,

@@ -311,7 +311,9 @@ impl Reader {
         let k = self.k;
         let len = self.piece.len();
         self.len += len as u64;
-        self.fingerprint_piece();
+        if self.coloring.colors().is_some() {
+            self.runs.fingerprint.add_bases(self.piece.padded(), 0..len);
+        }
         self.first.extend(self.piece.padded(), 0..len.min(k - self.first.len()));
         if len >= k {
             self.last.clear();

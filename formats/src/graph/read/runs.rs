@@ -50,7 +50,7 @@ pub(super) struct Runs {
     /// The colour set of the current unitig's last run, and the number of k-mers in all of that unitig's runs so far.
     last_set: Option<u64>,
     kmers: u64,
-    fingerprint: Fingerprint,
+    pub fingerprint: Fingerprint,
 }
 
 impl Reader {
@@ -122,12 +122,6 @@ impl Reader {
             self.state = if goes_on { State::Runs } else { State::Tags };
         }
         Ok(Some(Step::Runs))
-    }
-
-    pub(super) fn fingerprint_piece(&mut self) {
-        if self.coloring.colors().is_some() {
-            self.runs.fingerprint.add_bases(self.piece.padded(), 0..self.piece.len());
-        }
     }
 
     /// Ends a unitig's colour runs, and checks that they cover exactly `kmers` k-mers.

@@ -5,10 +5,11 @@ use std::ops::Range;
 use std::path::Path;
 
 use crate::Cause;
+use crate::compress::Codec;
 use crate::input::file::RangeAccess;
 use crate::input::split::cut::Search;
 use crate::text::bgzf;
-use crate::text::decode::{Codec, Decoder};
+use crate::text::decode::Decoder;
 use crate::text::window::open_at;
 use crate::text::{BUFFER, STORED_BUFFER, Text};
 
