@@ -23,8 +23,8 @@ use crate::Error;
 const PATIENCE: Duration = Duration::from_secs(1);
 const RETRY: Duration = Duration::from_millis(10);
 
-/// Memory that is set aside for the orderly stop, and for the abrupt one. It is never touched, so it
-/// takes address space only.
+/// Two reserves of memory, freed when memory runs out: one to stop the run cleanly, and one to abort the process. The
+/// reserves are never touched, so they take only address space.
 static FOR_STOPPING: Reserve = Reserve::new();
 static FOR_ABORTING: Reserve = Reserve::new();
 

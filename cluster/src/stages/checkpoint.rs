@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::control::{decode, encode};
 use crate::{Context, FileState, Result, Scratch};
 
-/// Names and values of all that a checkpoint depends on, such as options and the inputs' sizes.
+/// The name and the value of each setting that must be unchanged for a run to resume, such as options and input sizes.
 pub type Identity = Vec<(String, String)>;
 
 /// Saves and loads one worker's checkpoints, from which an interrupted run can resume.

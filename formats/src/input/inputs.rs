@@ -167,7 +167,7 @@ impl Inputs {
         self.totals.has_fastq
     }
 
-    /// The inputs that are pipes, and have turned out to be FASTQ when this process read them.
+    /// The indices of the inputs that are pipes, and that proved to be FASTQ when this process read them.
     pub fn fastq_pipes(&self) -> Vec<usize> {
         lock(&self.late_fastq).iter().copied().filter(|&index| self.entries[index].is_pipe).collect()
     }

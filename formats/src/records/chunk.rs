@@ -106,7 +106,7 @@ pub(super) struct Slice {
     pub batch: Arc<Batch>,
     /// The reads that begin in the slice, as indices of the batch's names.
     pub reads: Range<usize>,
-    /// The indices of the runs of those reads, after the runs of a read that an earlier batch began.
+    /// The indices of the batch's runs of bases that lie in `reads`, or in a read that an earlier batch began.
     runs: Range<usize>,
     /// The bytes of the input file, before decompression, that were read for this slice.
     pub bytes_read: u64,

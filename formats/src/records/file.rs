@@ -110,7 +110,7 @@ impl OpenFile {
     }
 }
 
-/// About the bytes that `batch` holds. Its vectors may have up to twice the room that they use.
+/// Estimates the bytes that `batch` holds, given that its vectors may have up to twice the room that they use.
 fn batch_memory(batch: &Batch) -> u64 {
     let lists = size_of_val(&batch.runs[..]) + size_of_val(&batch.places[..]);
     let names = batch.name_text.len() + size_of_val(&batch.name_ends[..]);

@@ -75,7 +75,7 @@ impl InputReader {
         }
     }
 
-    /// Reads the tasks of `range`, while the system loads those that come next.
+    /// Reads the tasks whose numbers are in `range`, while the system loads the input of the following tasks.
     async fn read_files(
         &mut self,
         tasks: &Tasks,
