@@ -2,7 +2,7 @@
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use crate::{Error, Result};
@@ -32,7 +32,7 @@ impl Halt {
     /// Stops the run, and keeps `error` as its cause unless there is an earlier cause. [`Error::Halted`]
     /// never counts as a cause, so it cannot hide the real failure that another thread is about to report.
     pub fn fail(&self, error: Error) {
-        let mut cause = self.0.cause.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut cause = crate::lock(&self.0.cause);
         let notice = match &error {
             Error::Halted => None,
             Error::Peer { process, cause } => Some((Some(*process), cause.clone())),
@@ -76,6 +76,6 @@ impl Halt {
 
     /// Takes the first error of the run, or returns `None` if there was none or it has been taken already.
     pub fn take(&self) -> Option<Error> {
-        self.0.cause.lock().unwrap_or_else(PoisonError::into_inner).take()
+        crate::lock(&self.0.cause).take()
     }
 }

@@ -15,6 +15,8 @@ mod resources;
 mod stages;
 mod storage;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 pub use error::{Error, Result};
 pub use failure::{ErrorKind, Failure};
 pub use halt::Halt;
@@ -22,3 +24,8 @@ pub use peers::*;
 pub use resources::*;
 pub use stages::*;
 pub use storage::*;
+
+/// Locks `mutex` even if it is poisoned, because a thread that panics stops the run anyway.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -4,7 +4,7 @@
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError, TryLockError, Weak};
+use std::sync::{Arc, Mutex, OnceLock, TryLockError, Weak};
 use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
 
@@ -52,7 +52,7 @@ impl RemoveOnAbort {
             process: std::process::id(),
             is_kept: AtomicBool::new(false),
         });
-        let mut registered = REGISTERED.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut registered = crate::lock(&REGISTERED);
         registered.retain(|entry| entry.strong_count() > 0);
         registered.push(Arc::downgrade(&entry));
         Self(entry)

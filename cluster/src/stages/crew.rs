@@ -4,7 +4,7 @@
 //! are busy than `-w` says, and each worker's CPU time stays its own.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 
 use rayon_core::{ThreadBuilder, ThreadPoolBuilder};
 use timely::worker::Worker;
@@ -26,7 +26,7 @@ impl Crew {
         threads: usize,
         kernel: Option<impl FnOnce() -> T + Send + 'static>,
     ) -> Result<Option<T>> {
-        let places = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let places = || crate::lock(&self.0);
         let Some(kernel) = kernel else {
             context.block_on(worker, context.barrier())?;
             let place = places().pop();

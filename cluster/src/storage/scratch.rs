@@ -191,7 +191,7 @@ impl Scratch {
     }
 
     fn space(&self) -> MutexGuard<'_, Space> {
-        self.0.space.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.0.space)
     }
 }
 

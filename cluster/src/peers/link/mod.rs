@@ -8,7 +8,7 @@ mod stream;
 use std::io::{self, ErrorKind, IoSlice, Read};
 use std::net::{Shutdown, TcpStream};
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
@@ -183,7 +183,7 @@ impl Link {
 
     /// Reads timely's data from the socket straight into `buffer`. Returns 0 once both ends have finished.
     fn receive(&self, buffer: &mut [u8]) -> std::result::Result<usize, ReadFailure> {
-        let mut unread = self.unread.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut unread = crate::lock(&self.unread);
         while *unread == 0 {
             *unread = match self.read_header() {
                 Err(ReadFailure::Io(error)) if !is_silence(&error) && self.both_finished() => return Ok(0),
@@ -206,7 +206,7 @@ impl Link {
 
     /// Writes the frame made of `parts` to the socket, unless the run has stopped.
     fn send(&self, mut parts: &mut [IoSlice<'_>]) {
-        let _writing = self.outgoing.lock().unwrap_or_else(PoisonError::into_inner);
+        let _writing = crate::lock(&self.outgoing);
         if self.halt.check().is_err() {
             return;
         }
