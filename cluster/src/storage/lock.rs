@@ -40,15 +40,19 @@ impl FolderLock {
             let is_current =
                 || lock.metadata().is_ok_and(|now| file.metadata().is_ok_and(|own| own.ino() == now.ino()));
             match file.try_lock() {
-                Ok(()) if is_current() => return Ok(Self { _file: file, _lease: None }),
+                Ok(()) if is_current() => return Self::held(file, None),
                 Ok(()) | Err(TryLockError::WouldBlock) => thread::sleep(PAUSE),
                 Err(TryLockError::Error(_)) if is_renewed(&lease) => break,
-                Err(TryLockError::Error(_)) => {
-                    return Ok(Self { _file: file, _lease: Some(hold_lease(&lease)?) });
-                }
+                Err(TryLockError::Error(_)) => return Self::held(file, Some(hold_lease(&lease)?)),
             }
         }
         Err(in_use(path))
+    }
+
+    /// Writes this process's id into the lock file, so that a user can see who holds the folder.
+    fn held(file: File, lease: Option<mpsc::Sender<()>>) -> io::Result<Self> {
+        file.write_all_at(format!("{:<10}\n", std::process::id()).as_bytes(), 0)?;
+        Ok(Self { _file: file, _lease: lease })
     }
 }
 

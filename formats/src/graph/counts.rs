@@ -4,8 +4,8 @@ use std::io::Cursor;
 use std::path::Path;
 
 use super::read::{MEAN_TAGS, Reader};
-use crate::input::syntax::{HEAD, lines};
-use crate::text::{is_line_end, is_space};
+use crate::input::syntax::HEAD;
+use crate::text::{is_line_end, is_space, lines};
 
 /// Whether the whole records in `head`, the start of a FASTA or GFA file, read as a graph of this `k`.
 pub fn is_graph_of(head: &[u8], k: usize) -> bool {

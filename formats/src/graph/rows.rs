@@ -3,8 +3,8 @@
 use super::Source;
 use super::read::{Event, Reader};
 use crate::input::is_pipe;
-use crate::input::syntax::{Syntax, is_letter};
-use crate::text::{BUFFER, Text, is_line_end, is_space, open_stream};
+use crate::input::syntax::Syntax;
+use crate::text::{BUFFER, Text, is_letter, is_line_end, is_space, open_stream};
 use crate::{Cause, Error};
 
 /// Reads the sequences that become the rows of a sequence-by-sample matrix, from a graph, FASTA or a table.

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::compress::Codec;
 use crate::finding::{Finding, Findings};
 use crate::input::{Content, Options};
-use crate::text::{Text, is_line_end, is_number, is_space};
+use crate::text::{Text, is_letter, is_line_end, is_number, is_space, lines};
 use crate::{Cause, quoted};
 use debruijn::packed::code;
 
@@ -114,29 +114,6 @@ pub fn head(text: &mut Text) -> Result<&[u8], Cause> {
     Ok(&bytes[..bytes.len().min(HEAD)])
 }
 
-/// Whether `letter` is an ambiguity code or a gap sign, which is allowed in a sequence but is not a base.
-#[inline]
-pub fn is_gap(letter: u8) -> bool {
-    const GAPS: [bool; 256] = {
-        let mut gaps = [false; 256];
-        let letters = b"NRYSWKMBDHVX-.*";
-        let mut at = 0;
-        while at < letters.len() {
-            gaps[letters[at] as usize] = true;
-            gaps[letters[at].to_ascii_lowercase() as usize] = true;
-            at += 1;
-        }
-        gaps
-    };
-    GAPS[usize::from(letter)]
-}
-
-/// Whether `letter` is allowed in a sequence: a base, an ambiguity code or a gap sign.
-#[inline]
-pub fn is_letter(letter: u8) -> bool {
-    code(letter).is_some() || is_gap(letter)
-}
-
 /// The fields of a line of a k-mer list, without the quotes that spreadsheets add.
 pub fn list_fields(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     line.split(|&byte| is_space(byte) || byte == b',' || byte == b';').map(|field| match field {
@@ -148,11 +125,6 @@ pub fn list_fields(line: &[u8]) -> impl Iterator<Item = &[u8]> {
 fn is_kmer(word: &[u8]) -> bool {
     word.iter().all(|&letter| is_letter(letter))
         && word.iter().filter(|&&letter| code(letter).is_some()).count() * 2 > word.len()
-}
-
-/// The lines of `text` that are not blank, without the white space around them.
-pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    text.split(|&byte| is_line_end(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
 }
 
 /// Whether the FASTA in `head` looks like a Jellyfish dump: equally long k-mers, named by positive numbers that repeat

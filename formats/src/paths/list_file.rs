@@ -6,9 +6,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::input::is_pipe;
-use crate::input::syntax::lines;
 use crate::paths::{MAX_FILES, PathList};
-use crate::text::{BOM, Text, is_line_end, open_stream};
+use crate::text::{BOM, Text, is_line_end, lines, open_stream};
 use crate::{Cause, Error, quoted, shown_path};
 
 /// The longest line in a list of paths: four times what Linux allows a path.

@@ -74,6 +74,34 @@ impl Supply for Origin {
     }
 }
 
+/// Whether `letter` is an ambiguity code or a gap sign, which is allowed in a sequence but is not a base.
+#[inline]
+pub fn is_gap(letter: u8) -> bool {
+    const GAPS: [bool; 256] = {
+        let mut gaps = [false; 256];
+        let letters = b"NRYSWKMBDHVX-.*";
+        let mut at = 0;
+        while at < letters.len() {
+            gaps[letters[at] as usize] = true;
+            gaps[letters[at].to_ascii_lowercase() as usize] = true;
+            at += 1;
+        }
+        gaps
+    };
+    GAPS[usize::from(letter)]
+}
+
+/// Whether `letter` is allowed in a sequence: a base, an ambiguity code or a gap sign.
+#[inline]
+pub fn is_letter(letter: u8) -> bool {
+    debruijn::packed::code(letter).is_some() || is_gap(letter)
+}
+
+/// The lines of `text` that are not blank, without the white space around them.
+pub fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.split(|&byte| is_line_end(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty())
+}
+
 /// Whether a byte ends a line. CRLF reads as a line end and a blank line.
 #[inline(always)]
 pub fn is_line_end(byte: u8) -> bool {

@@ -2,8 +2,7 @@
 
 use crate::Cause;
 use crate::input::MAX_NAME;
-use crate::input::syntax::is_gap;
-use crate::text::Text;
+use crate::text::{Text, is_gap};
 
 /// An error with the message `what`, for a defect that only a graph file can have.
 pub(super) fn wrong(what: impl Into<String>) -> Cause {

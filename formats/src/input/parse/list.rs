@@ -4,8 +4,8 @@ use super::line::skip_line;
 use super::sink::Sink;
 use crate::input::MAX_LIST_LINE;
 use crate::input::kernel::Kernel;
-use crate::input::syntax::{is_letter, list_fields};
-use crate::text::BOM;
+use crate::input::syntax::list_fields;
+use crate::text::{BOM, is_letter};
 use crate::{Cause, quoted};
 
 #[derive(Default)]

@@ -4,9 +4,8 @@ use std::mem;
 
 use crate::Cause;
 use crate::input::kernel::Kernel;
-use crate::input::syntax::is_gap;
 use crate::input::{Batch, MAX_NAME, Options, Place, Run};
-use crate::text::{MAX_CELL, is_space};
+use crate::text::{MAX_CELL, is_gap, is_space};
 use debruijn::packed::Packed;
 
 /// The batch that a parser is filling, with the current record and the current run of consecutive bases.

@@ -5,8 +5,8 @@
 
 use memchr::{memchr2, memrchr_iter, memrchr2};
 
-use crate::input::syntax::{Syntax, is_letter};
-use crate::text::is_line_end;
+use crate::input::syntax::Syntax;
+use crate::text::{is_letter, is_line_end};
 
 /// After this many sequence letters in a row, a search concludes that it is not within a FASTA header. A larger number
 /// is safer, but for a sequence on one line this many letters are read twice for each range of the file.

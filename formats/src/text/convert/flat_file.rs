@@ -2,8 +2,7 @@
 
 use super::{Format, PIECE};
 use crate::finding::{Finding, Findings};
-use crate::input::syntax::is_letter;
-use crate::text::{Text, is_line_end, is_number, is_space};
+use crate::text::{Text, is_letter, is_line_end, is_number, is_space};
 use crate::{Cause, quoted};
 
 /// The bytes at the start of a line that are searched for its keyword and an entry's name.

@@ -4,8 +4,7 @@ use std::cmp::Ordering;
 
 use super::read::{Alignments, Read, reference_base};
 use crate::input::MAX_NAME;
-use crate::input::syntax::is_letter;
-use crate::text::{Text, is_line_end, is_number};
+use crate::text::{Text, is_letter, is_line_end, is_number};
 use crate::{Cause, quoted};
 
 /// The fields between FLAG and SEQ, which tell only where a read is aligned.

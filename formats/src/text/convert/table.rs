@@ -4,8 +4,7 @@
 
 use super::Format;
 use crate::Cause;
-use crate::input::syntax::{is_letter, lines};
-use crate::text::{Text, is_line_end, is_space};
+use crate::text::{Text, is_letter, is_line_end, is_space, lines};
 
 /// The longest sequence in a table. A row's name must be held in memory, and the sequence is its name.
 pub const MAX_CELL: usize = 8 << 20;
@@ -21,7 +20,7 @@ impl Table {
     pub fn detect(head: &[u8]) -> Option<Self> {
         let is_sequence = |line: &[u8]| {
             let cell = line.strip_prefix(b"\"").unwrap_or(line).iter().take_while(|&&byte| !ends_cell(byte));
-            cell.map(|&byte| is_letter(byte)).min() == Some(true)
+            cell.clone().all(|&byte| is_letter(byte)) && cell.clone().any(u8::is_ascii_alphabetic)
         };
         let mut rows = lines(head).filter(|line| line[0] != b'#');
         let first = rows.next()?;
@@ -53,7 +52,7 @@ impl Format for Table {
             out.extend_from_slice(&held[..len]);
             input.consume(len);
         }
-        if out.len() == start {
+        if !out[start..].iter().any(u8::is_ascii_alphabetic) {
             return Err(Cause::Malformed("its first cell holds no sequence"));
         }
         out.push(b'\n');
