@@ -3,8 +3,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use cluster::Halt;
-
 /// Stops the runs that were given it through [`RunOptions::cancel_on`](crate::RunOptions::cancel_on).
 ///
 /// Clones share one state, and any thread may use them. A cancelled call removes its scratch, leaves
@@ -25,7 +23,7 @@ use cluster::Halt;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug, Default)]
-pub struct CancelToken(Arc<AtomicBool>);
+pub struct CancelToken(pub(crate) Arc<AtomicBool>);
 
 impl CancelToken {
     /// A token that is not cancelled.
@@ -41,10 +39,5 @@ impl CancelToken {
     /// Whether [`cancel`](Self::cancel) has been called.
     pub fn is_cancelled(&self) -> bool {
         self.0.load(Ordering::Relaxed)
-    }
-
-    /// A switch for one run, which this token throws too.
-    pub(crate) fn halt(&self) -> Halt {
-        Halt::cancelled_by(Arc::clone(&self.0))
     }
 }

@@ -11,8 +11,6 @@ use formats::shown_path;
 /// The result of anything in this library that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
-type BoxedError = Box<dyn std::error::Error + Send + Sync>;
-
 /// Why a call failed. It displays as one whole line, which names the file and the record where there
 /// are any.
 ///
@@ -51,6 +49,11 @@ impl Error {
         Self(Failure::new(kind, message))
     }
 
+    /// Makes an error that blames the file at `path`, with the message "PATH: `cause`".
+    pub(crate) fn blame(path: &Path, kind: ErrorKind, cause: impl fmt::Display) -> Self {
+        Self::new(kind, format_args!("{}: {cause}", shown_path(path))).with_path(path)
+    }
+
     /// Blames the file at `path`. The message must already name that file.
     pub(crate) fn with_path(self, path: &Path) -> Self {
         Self(self.0.with_path(path))
@@ -62,7 +65,7 @@ impl Error {
     }
 
     /// Records the underlying cause. The message must already state that cause.
-    pub(crate) fn with_source(self, source: impl Into<BoxedError>) -> Self {
+    pub(crate) fn with_source(self, source: impl std::error::Error + Send + Sync + 'static) -> Self {
         Self(self.0.with_source(source))
     }
 

@@ -36,7 +36,10 @@ pub(crate) fn needs(process: u64, each: u64) -> Needs {
 /// Takes the chunks of a table in their order. An `Edge` is what a chunk hands over beside its text.
 pub(crate) trait Destination<Edge = ()>: Send {
     /// The format in which the threads must compress their text, if any.
-    fn compression(&self) -> Option<Codec>;
+    fn compression(&self) -> Option<Codec> {
+        None
+    }
+
     /// Takes a chunk's `edge` if that is still to be handed over, and then the chunk's next `bytes`.
     fn put(&mut self, edge: Option<Edge>, bytes: &[u8]) -> Result<()>;
 }

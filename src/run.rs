@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use cluster::{Halt, Membership, Resources, Scratch};
 use dataflows::monitor;
+use formats::graph::read::Reader;
 use formats::paths::{PathList, folder_of, is_stream};
 use formats::{Notice, Notices};
 
@@ -125,6 +126,12 @@ impl RunOptions {
         self.inputs.add(PathList::from_iter(paths));
     }
 
+    /// Returns these options with `paths` declared as inputs, as [`protect`](Self::protect) declares them.
+    pub(crate) fn reading(mut self, paths: impl IntoIterator<Item: AsRef<Path>>) -> Self {
+        self.protect(paths);
+        self
+    }
+
     /// Checks the options, and returns a copy for one job. A job that fails leaves its switch thrown,
     /// so each has its own.
     pub(crate) fn for_job(&self) -> Result<Self> {
@@ -136,7 +143,11 @@ impl RunOptions {
                 "-m sizes the buffers, but this system's allocator may keep freed memory beyond the ceiling";
             self.tell(Event::Note(text.into()));
         }
-        let halt = if self.owns_process { self.halt.clone() } else { self.cancel.halt() };
+        let halt = if self.owns_process {
+            self.halt.clone()
+        } else {
+            Halt::cancelled_by(Arc::clone(&self.cancel.0))
+        };
         let options = Self { halt, resources: OnceLock::new(), ..self.clone() };
         options.check_halt().map(|()| options)
     }
@@ -155,6 +166,22 @@ impl RunOptions {
 
     pub(crate) fn tell(&self, event: Event) {
         (self.observer)(event);
+    }
+
+    /// Sends the warning `text` to the caller's event observer. `None` sends nothing.
+    pub(crate) fn warn(&self, text: impl Into<Option<String>>) {
+        text.into().into_iter().for_each(|text| self.tell(Event::Warning(text)));
+    }
+
+    /// Makes the error that says that the memory limit is too low, and that `least` bytes would be enough.
+    pub(crate) fn refusal(&self, least: u64) -> Error {
+        Error::run(cluster::Error::Memory { given: self.ceiling(), least })
+    }
+
+    /// Has a graph `reader` send its notes and warnings to the caller's event observer.
+    pub(crate) fn observe(&self, mut reader: Reader) -> Reader {
+        reader.set_notices(self.notices());
+        reader
     }
 
     /// Fails with the cause once the job is stopped. For work that has no workers to notice.
@@ -239,16 +266,11 @@ pub fn parse_size(text: &str) -> Result<u64> {
         unit.strip_prefix(letter)
             .is_some_and(|rest| ["", "B"].contains(&rest) || rest == "IB" && !letter.is_empty())
     });
-    let bytes = number
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(power)
-        .map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes
-        .filter(|&bytes| bytes >= 1.0)
-        .map(|bytes| bytes as u64)
-        .ok_or_else(|| Error::options("expected a size such as 40M or 8G"))
+    let scale = power.map(|power| 1024f64.powi(power as i32));
+    match number.trim().parse::<f64>().ok().zip(scale) {
+        Some((number, scale)) if number * scale >= 1.0 => Ok((number * scale) as u64),
+        _ => Err(Error::options("expected a size such as 40M or 8G")),
+    }
 }
 
 #[cfg(test)]

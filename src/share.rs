@@ -24,10 +24,16 @@ impl Share {
         Ok(Self { numerator, denominator: scale.unwrap_or(u128::MAX) })
     }
 
+    /// Whether this fraction is exactly 1.
+    #[inline]
+    pub fn is_whole(self) -> bool {
+        self.numerator == self.denominator
+    }
+
     /// Its share of `total`, rounded up.
     #[inline]
     pub fn at_least(self, total: u64) -> u64 {
-        if self.numerator == self.denominator {
+        if self.is_whole() {
             return total;
         }
         (self.numerator * u128::from(total)).div_ceil(self.denominator) as u64

@@ -9,8 +9,6 @@ use std::path::Path;
 use dataflows::write::Totals;
 use formats::paths::PathList;
 
-#[cfg(feature = "cli")]
-pub(crate) use self::options::BcalmRules;
 pub use self::options::{BuildOptions, CountOptions, MinimizerOrder};
 pub(crate) use self::request::Request;
 use crate::Result;

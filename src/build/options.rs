@@ -86,15 +86,8 @@ pub struct BuildOptions {
     pub k_from_graphs: bool,
     /// Where the colours of those graphs are. If they are ignored, the `index` holds no colours either.
     pub graph_colors: ColorInput,
-    /// Where the build follows BCALM 2 rather than unitide's own rules.
-    pub(crate) bcalm: Option<BcalmRules>,
-}
-
-/// What `unitide bcalm` asks for beside a build. Its headers are always BCALM 2's own.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct BcalmRules {
-    /// With `-abundance-min auto`, the least cut-off that may be chosen.
-    pub auto_cutoff_floor: Option<u32>,
+    /// Set by `unitide bcalm`: the abundance threshold to use, in a build that writes BCALM 2's own FASTA headers.
+    pub(crate) bcalm: Option<Cutoff>,
 }
 
 impl Default for CountOptions {
@@ -249,9 +242,7 @@ impl BuildOptions {
             ref graph_colors,
         } = *self;
         let format = bcalm.map_or_else(|| Format::resolve(format, output.path()), |_| style::Format::Bcalm);
-        let bcalm_cutoff =
-            bcalm.and_then(|rules| rules.auto_cutoff_floor).map(|floor| Cutoff::BcalmAuto { floor });
-        let mut request = count.request(command, output, cutoff.or(bcalm_cutoff))?;
+        let mut request = count.request(command, output, cutoff.or(bcalm))?;
 
         let job = &mut request.job;
         job.agreement.declare("--simplitigs", simplitigs, Binds::PeersAndCheckpoints);

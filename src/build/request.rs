@@ -18,7 +18,7 @@ use crate::index::build::{index_unitigs, index_walks};
 use crate::input::all_files;
 use crate::job::{Input, Job, SequenceInput, Shared, Writers};
 use crate::report::{Contribution, Report};
-use crate::{Error, Event, Result, serial};
+use crate::{Result, serial};
 
 /// Records shorter than this on average are taken for reads, not genomes.
 const GENOME_RECORD: u64 = 500;
@@ -49,12 +49,11 @@ pub(crate) struct Products {
 impl Request {
     /// Finds the files that `paths` and the lists stand for, and checks the start of each file.
     pub fn files(&mut self, paths: PathList) -> SequenceInput {
-        let open = |paths: PathList| {
-            let inputs = Inputs::open_list(&paths, self.reading.clone()).map_err(Error::input);
-            SequenceInput::new(paths, inputs, self.settings.clone())
-        };
-        let paths = all_files(paths, &self.lists, &mut self.job.run);
-        paths.map_or_else(|error| SequenceInput::failed(error, self.settings.clone()), open)
+        let settings = self.settings.clone();
+        match all_files(paths, &self.lists, &mut self.job.run) {
+            Ok(paths) => SequenceInput::open(paths, self.reading.clone(), settings),
+            Err(error) => SequenceInput::failed(error, settings),
+        }
     }
 
     /// The input of a build whose one source is no file, and holds about `bases` bases if that is known.
@@ -87,9 +86,9 @@ impl Request {
             serial::put_colors(writers, &file)?;
             report.colors = Some(palette);
             let stored = Colors::from_bytes(&file).ok().filter(|colors| colors.sets() > 0);
-            let warning =
-                stored.and_then(|colors| empty_samples_warning(names, |sample| colors.kmers_of(sample)));
-            warning.into_iter().for_each(|warning| run.tell(Event::Warning(warning)));
+            run.warn(
+                stored.and_then(|colors| empty_samples_warning(names, |sample| colors.kmers_of(sample))),
+            );
             colors = Some(file);
         }
         report.graph = serial::write(run, &unitigs, report.k, encoding, links, writers)?;
@@ -114,7 +113,7 @@ impl Request {
         } else {
             return;
         };
-        self.job.run.tell(Event::Warning(warning));
+        self.job.run.warn(warning);
     }
 }
 

@@ -40,9 +40,10 @@ pub(super) fn request(
             options.colors.output.as_deref(),
         )?;
         let paths = all_files(paths, &request.lists, &mut request.job.run)?;
-        match is_colored {
-            true => with_colors(&mut request, paths, graphs, &options),
-            false => without_colors(&request, paths, graphs, &options),
+        if is_colored {
+            with_colors(&mut request, paths, graphs, &options)
+        } else {
+            without_colors(&request, paths, graphs, &options)
         }
     });
     let input = match found {

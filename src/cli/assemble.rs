@@ -48,7 +48,7 @@ impl Args {
         let options = AssembleOptions {
             build: BuildOptions {
                 count: self.count.options(&self.inputs, &process.options),
-                format: self.output.format.map(Into::into),
+                format: self.output.format,
                 links: !self.output.no_links,
                 kmer_counts: self.output.kmer_counts,
                 ..BuildOptions::default()
@@ -58,16 +58,13 @@ impl Args {
             min_length: self.min_length,
         };
         let summary = crate::assemble(&self.inputs.inputs, &self.output.output, &options)?;
-        if process.is_first {
-            let CleanSummary { graph, n50, longest, .. } = summary.contigs;
-            process.progress.finish(&format!(
-                "{} at cut-off {}; {} contigs, {} bases, N50 {n50}, longest {longest}",
-                removed(&summary.contigs),
-                summary.min_count,
-                graph.unitigs,
-                graph.bases
-            ));
-        }
-        Ok(())
+        let CleanSummary { graph, n50, longest, .. } = summary.contigs;
+        process.finish(&format!(
+            "{} at cut-off {}; {} contigs, {} bases, N50 {n50}, longest {longest}",
+            removed(&summary.contigs),
+            summary.min_count,
+            graph.unitigs,
+            graph.bases
+        ))
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use crate::{BuildOptions, Summary};
 
 use super::Outcome;
+use super::clean::OutputArgs;
 use super::cluster_args::ClusterArgs;
 use super::color_args::{ColorArgs, ColorInputArgs};
 use super::count::CountArgs;
@@ -27,21 +28,8 @@ pub struct Args {
     #[command(flatten)]
     inputs: InputArgs,
 
-    /// The graph to write; .gfa selects GFA, .gz, .zst, .xz and the like compress, and - is standard output
-    #[arg(short, long, value_name = "FILE", default_value = "-")]
-    output: PathBuf,
-
-    /// The format, whatever the output's name
-    #[arg(long)]
-    format: Option<FormatArg>,
-
-    /// Leave out the links
-    #[arg(long)]
-    no_links: bool,
-
-    /// Add each k-mer's count, as ab:Z:
-    #[arg(long)]
-    kmer_counts: bool,
+    #[command(flatten)]
+    output: OutputArgs,
 
     /// Write fewer, longer strings with the same k-mers, each once, and no links
     #[arg(long)]
@@ -70,31 +58,14 @@ pub struct Args {
     cluster: ClusterArgs,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-pub enum FormatArg {
-    Fasta,
-    Gfa,
-    Abyss,
-}
-
-impl From<FormatArg> for crate::Format {
-    fn from(format: FormatArg) -> Self {
-        match format {
-            FormatArg::Fasta => Self::Fasta,
-            FormatArg::Gfa => Self::Gfa,
-            FormatArg::Abyss => Self::Abyss,
-        }
-    }
-}
-
 impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
         let options = BuildOptions {
             count: self.count.options(&self.inputs, &process.options),
-            format: self.format.map(Into::into),
-            links: !self.no_links,
-            kmer_counts: self.kmer_counts,
+            format: self.output.format,
+            links: !self.output.no_links,
+            kmer_counts: self.output.kmer_counts,
             simplitigs: self.simplitigs,
             index: self.index,
             layout: self.layout.layout(),
@@ -104,11 +75,8 @@ impl Args {
             graph_colors: self.graph_colors.input(),
             bcalm: None,
         };
-        let summary = crate::build(&self.inputs.inputs, &self.output, &options)?;
-        if process.is_first {
-            process.progress.finish(&describe(&summary, self.simplitigs));
-        }
-        Ok(())
+        let summary = crate::build(&self.inputs.inputs, &self.output.output, &options)?;
+        process.finish(&describe(&summary, self.simplitigs))
     }
 }
 

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::{CleanOptions, CleanSummary, Thresholds};
+use crate::{CleanOptions, CleanSummary, Format, Thresholds};
 
 use super::Outcome;
-use super::build::{FormatArg, describe};
+use super::build::describe;
+use super::choice::Choice;
 use super::cluster_args::ClusterArgs;
 use super::color_args::{ColorInputArgs, ColorOutputArgs};
 use super::run_args::RunArgs;
@@ -60,19 +61,19 @@ pub struct GraphArgs {
 
 #[derive(Debug, clap::Args)]
 pub struct OutputArgs {
-    /// The file to write; .gfa selects GFA, .gz, .zst, .xz and the like compress, and - is standard output
+    /// The graph to write; .gfa selects GFA, .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     pub output: PathBuf,
 
     /// The format, whatever the output's name
-    #[arg(long)]
-    pub format: Option<FormatArg>,
+    #[arg(long, value_parser = Choice(&[("fasta", Format::Fasta), ("gfa", Format::Gfa), ("abyss", Format::Abyss)]))]
+    pub format: Option<Format>,
 
     /// Leave out the links
     #[arg(long)]
     pub no_links: bool,
 
-    /// Write each k-mer's count, as ab:Z:
+    /// Add each k-mer's count, as ab:Z:
     #[arg(long)]
     pub kmer_counts: bool,
 }
@@ -132,7 +133,7 @@ impl Args {
         let options = CleanOptions {
             k: self.graph.k.map(usize::from),
             thresholds: self.thresholds.thresholds(Thresholds::default()),
-            format: self.output.format.map(Into::into),
+            format: self.output.format,
             links: !self.output.no_links,
             kmer_counts: self.output.kmer_counts,
             serial: self.graph.serial,
@@ -142,10 +143,7 @@ impl Args {
             colors_output: self.colors.colors_out,
         };
         let summary = crate::clean(&self.graph.path, &self.output.output, &options)?;
-        if process.is_first {
-            process.progress.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)));
-        }
-        Ok(())
+        process.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)))
     }
 }
 

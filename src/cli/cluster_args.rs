@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
-use clap::error::ErrorKind;
 use cluster::{Allocation, Children, Halt, Hosts, Launched, Membership, Rendezvous, Token};
+
+use super::{Outcome, usage};
 
 /// Ten years: as good as for ever, and within what clocks and sockets take.
 const LONGEST_TIMEOUT: f64 = 3.2e8;
@@ -42,23 +43,17 @@ pub struct ClusterArgs {
 
 impl ClusterArgs {
     /// Refuses the combinations that clap cannot: they are wrong command lines too.
-    pub fn check(&self) -> Result<(), clap::Error> {
+    pub fn check(&self) -> Outcome {
         let by_hand = self.hostfile.is_some() || self.rendezvous.is_some();
-        let (kind, message) = match (self.process, self.processes) {
-            (Some(process), Some(processes)) if process >= processes => (
-                ErrorKind::ValueValidation,
-                format!("-p {process} must be below -n {processes}: it counts from 0"),
-            ),
+        Err(usage(match (self.process, self.processes) {
+            (Some(process), Some(processes)) if process >= processes => {
+                format!("-p {process} must be below -n {processes}: it counts from 0")
+            }
             (Some(0), None | Some(1)) if !by_hand => return Ok(()),
-            (Some(_), _) if !by_hand => {
-                (ErrorKind::MissingRequiredArgument, "-p needs --hostfile or --rendezvous".to_owned())
-            }
-            (Some(_), None) if self.rendezvous.is_some() => {
-                (ErrorKind::MissingRequiredArgument, "-p with --rendezvous needs -n".to_owned())
-            }
+            (Some(_), _) if !by_hand => "-p needs --hostfile or --rendezvous".into(),
+            (Some(_), None) if self.rendezvous.is_some() => "-p with --rendezvous needs -n".into(),
             _ => return Ok(()),
-        };
-        Err(clap::Error::raw(kind, message + "\n"))
+        }))
     }
 
     /// This process's place in the run. With `-n` alone this starts the other processes: call it on
@@ -66,19 +61,16 @@ impl ClusterArgs {
     pub fn membership(&self, halt: &Halt) -> cluster::Result<(Membership, Children)> {
         let membership = match (&self.hostfile, &self.rendezvous, self.processes) {
             (Some(path), ..) => {
-                let token = Token::from_env().ok_or_else(|| {
-                    refuse(format!(
-                        "--hostfile needs a secret in {}, the same for every process",
-                        Token::VARIABLE
-                    ))
-                })?;
+                let missing =
+                    format!("--hostfile needs a secret in {}, the same for every process", Token::VARIABLE);
+                let token = Token::from_env().ok_or(refuse(missing))?;
                 Membership::Hosts(Hosts::read(path, self.process.unwrap_or(0), self.processes, token)?)
             }
-            (None, Some(folder), _) => {
-                let folder = folder.clone();
-                let host = self.listen.clone();
-                Membership::Rendezvous(Rendezvous { folder, job: self.job()?, host })
-            }
+            (None, Some(folder), _) => Membership::Rendezvous(Rendezvous {
+                folder: folder.clone(),
+                job: self.job()?,
+                host: self.listen.clone(),
+            }),
             (None, None, None | Some(1)) => Membership::Alone,
             (None, None, Some(processes)) => match Launched::inherited()? {
                 Some(launched) => Membership::Launched(launched),

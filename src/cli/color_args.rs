@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::choice::Choice;
 use crate::colors::{ColorBy, ColorInput, ColorOptions, SampleCount};
 
 #[derive(Clone, Debug, clap::Args)]
@@ -17,7 +18,8 @@ pub struct ColorArgs {
 
     /// What a sample is [default: file]
     #[arg(long, alias = "colour-by", value_name = "WHAT")]
-    color_by: Option<ColorByArg>,
+    #[arg(value_parser = Choice(&[("file", ColorBy::File), ("record", ColorBy::Record)]))]
+    color_by: Option<ColorBy>,
 
     /// Make a name that is refused or taken usable: _ for a character that is not allowed, and ~2 after a repeat
     #[arg(long)]
@@ -51,40 +53,21 @@ pub struct ColorArgs {
     output: ColorOutputArgs,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-enum ColorByArg {
-    File,
-    Record,
-}
-
 impl ColorArgs {
     /// `min_count` is the `-a` that was given, if any.
     pub fn options(&self, min_count: Option<u32>) -> ColorOptions {
-        let Self {
-            colors,
-            samples,
-            color_by,
-            min_samples,
-            max_samples,
-            all_of,
-            none_of,
-            drop,
-            output,
-            rename,
-            ..
-        } = self.clone();
         ColorOptions {
-            enabled: colors || color_by.is_some(),
-            samples,
-            by: if color_by == Some(ColorByArg::Record) { ColorBy::Record } else { ColorBy::File },
+            enabled: self.colors || self.color_by.is_some(),
+            samples: self.samples.clone(),
+            by: self.color_by.unwrap_or_default(),
             min_count,
-            min_samples,
-            max_samples,
-            all_of,
-            none_of,
-            drop,
-            output: output.colors_out,
-            rename,
+            min_samples: self.min_samples,
+            max_samples: self.max_samples,
+            all_of: self.all_of.clone(),
+            none_of: self.none_of.clone(),
+            drop: self.drop.clone(),
+            output: self.output.colors_out.clone(),
+            rename: self.rename,
             ..ColorOptions::default()
         }
     }

@@ -6,7 +6,6 @@ use super::Outcome;
 use super::color_args::ColorInputArgs;
 use super::index_args::watch_index;
 use super::run_args::RunArgs;
-use crate::InspectOptions;
 
 /// List the samples of a coloured graph or index, or its sets of samples
 #[derive(Debug, clap::Args)]
@@ -40,18 +39,13 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Outcome {
         let process = RunArgs { quiet: true, ..self.run }.start(None)?;
-        let options = InspectOptions {
-            k: self.k.map(usize::from),
-            run: process.options.clone(),
-            colors: self.colors.input(),
-        };
+        let options = process.inspect_options(self.k, &self.colors);
         watch_index(&self.file);
         let colors = crate::read_colors(&self.file, &options)?;
-        if self.sets {
-            colors.write_sets(&self.output, &options.run)?;
+        Ok(if self.sets {
+            colors.write_sets(&self.output, &options.run)
         } else {
-            colors.write_samples(&self.output)?;
-        }
-        Ok(())
+            colors.write_samples(&self.output)
+        }?)
     }
 }

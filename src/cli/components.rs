@@ -41,12 +41,9 @@ impl Args {
         };
         let ComponentsSummary { unitigs, components, largest, rounds, .. } =
             crate::components(&self.graph.path, &self.output, &options)?;
-        if process.is_first {
-            let rounds = if options.serial { String::new() } else { format!(", after {rounds} rounds") };
-            process.progress.finish(&format!(
-                "{components} components, with {largest} of {unitigs} unitigs in the largest{rounds}"
-            ));
-        }
-        Ok(())
+        let rounds = if options.serial { String::new() } else { format!(", after {rounds} rounds") };
+        process.finish(&format!(
+            "{components} components, with {largest} of {unitigs} unitigs in the largest{rounds}"
+        ))
     }
 }

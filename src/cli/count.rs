@@ -6,9 +6,16 @@ use crate::{CountOptions, MinimizerOrder, RunOptions};
 use clap::value_parser;
 
 use super::Outcome;
+use super::choice::Choice;
 use super::cluster_args::ClusterArgs;
 use super::input_args::InputArgs;
 use super::run_args::RunArgs;
+
+const ORDERS: Choice<MinimizerOrder> = Choice(&[
+    ("frequency", MinimizerOrder::Frequency),
+    ("random", MinimizerOrder::Random),
+    ("lex", MinimizerOrder::Lexicographic),
+]);
 
 /// Count k-mers, and write a `KMER count` line for each
 #[derive(Debug, clap::Args)]
@@ -64,19 +71,12 @@ pub struct CountArgs {
     l: Option<u8>,
 
     /// Minimizer order
-    #[arg(long, help_heading = "Method", default_value = "frequency")]
-    order: OrderArg,
+    #[arg(long, help_heading = "Method", default_value = "frequency", value_parser = ORDERS)]
+    order: MinimizerOrder,
 
     /// Run the paper's Algorithm 1 on one thread: a slow reference, which -m does not bind
     #[arg(long, help_heading = "Method")]
     serial: bool,
-}
-
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum OrderArg {
-    Frequency,
-    Random,
-    Lex,
 }
 
 impl CountArgs {
@@ -88,16 +88,12 @@ impl CountArgs {
             max_count: self.max_count.and_then(|count| count.try_into().ok()).unwrap_or(u32::MAX),
             histogram: self.histogram.clone(),
             minimizer_length: self.l.map(usize::from),
-            order: match self.order {
-                OrderArg::Frequency => MinimizerOrder::Frequency,
-                OrderArg::Random => MinimizerOrder::Random,
-                OrderArg::Lex => MinimizerOrder::Lexicographic,
-            },
+            order: self.order,
             serial: self.serial,
             resume: self.resume,
             report: self.report.clone(),
             run: run.clone(),
-            input_format: inputs.format(),
+            input_format: inputs.input_format,
             lists: inputs.list.clone(),
         }
     }
@@ -106,14 +102,8 @@ impl CountArgs {
 impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
-        let summary = crate::count(
-            &self.inputs.inputs,
-            &self.output,
-            &self.count.options(&self.inputs, &process.options),
-        )?;
-        if process.is_first {
-            process.progress.finish(&format!("{} k-mers", summary.kmers));
-        }
-        Ok(())
+        let options = self.count.options(&self.inputs, &process.options);
+        let summary = crate::count(&self.inputs.inputs, &self.output, &options)?;
+        process.finish(&format!("{} k-mers", summary.kmers))
     }
 }

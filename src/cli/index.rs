@@ -1,14 +1,15 @@
 //! `unitide index`, and the options that `build --index` shares with it.
 
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use crate::index::Layout;
 use crate::{IndexOptions, IndexSummary};
 
-use super::Outcome;
 use super::cluster_args::ClusterArgs;
 use super::color_args::ColorInputArgs;
 use super::run_args::RunArgs;
+use super::{Outcome, usage};
 
 /// Build the FM-index of a graph
 #[derive(Debug, clap::Args)]
@@ -74,8 +75,11 @@ impl LayoutArgs {
 impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(Some(&self.cluster))?;
-        if process.is_first {
-            refuse_terminal(&self.output)?;
+        if process.options.is_first_process()
+            && self.output.as_os_str() == "-"
+            && std::io::stdout().is_terminal()
+        {
+            return Err(usage("an index is binary, and is not written to a terminal: name a file with -o"));
         }
         let options = IndexOptions {
             k: self.k.map(usize::from),
@@ -85,23 +89,7 @@ impl Args {
             colors: self.colors.input(),
         };
         let IndexSummary { unitigs, kmers, bytes, .. } = crate::index(&self.graph, &self.output, &options)?;
-        if process.is_first {
-            let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;
-            process.progress.finish(&format!(
-                "{unitigs} sequences, {kmers} k-mers, {bytes} bytes, {bits:.2} bits a k-mer"
-            ));
-        }
-        Ok(())
+        let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;
+        process.finish(&format!("{unitigs} sequences, {kmers} k-mers, {bytes} bytes, {bits:.2} bits a k-mer"))
     }
-}
-
-fn refuse_terminal(output: &std::path::Path) -> Outcome {
-    if output.as_os_str() == "-" && std::io::IsTerminal::is_terminal(&std::io::stdout()) {
-        let message = "an index is binary, and is not written to a terminal: name a file with -o\n";
-        return Err(super::Failure::Usage(clap::Error::raw(
-            clap::error::ErrorKind::MissingRequiredArgument,
-            message,
-        )));
-    }
-    Ok(())
 }

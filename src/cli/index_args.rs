@@ -4,8 +4,6 @@ use std::path::{Path, PathBuf};
 
 use formats::shown_path;
 
-use crate::{RunOptions, parse_size};
-
 #[derive(Clone, Debug, clap::Args)]
 pub struct IndexArgs {
     /// An index made by `unitide index`
@@ -34,30 +32,4 @@ pub fn watch_index(path: &Path) {
         "{}: the file was cut or became unreadable while it was in use",
         shown_path(path)
     ));
-}
-
-/// The options of a command that works on one thread and with no scratch.
-#[derive(Clone, Debug, clap::Args)]
-#[command(next_help_heading = "Resources")]
-pub struct PlainArgs {
-    /// Ceiling on peak resident memory, the index included, as in 40M or 8G
-    #[arg(short, long, value_name = "SIZE", value_parser = parse_size)]
-    memory: Option<u64>,
-
-    /// Taken so that one set of options serves every command; this one uses one thread
-    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    workers: Option<u16>,
-
-    /// Print results, errors and warnings only, as this command always does
-    #[arg(short, long)]
-    quiet: bool,
-}
-
-impl PlainArgs {
-    pub fn start(&self) -> RunOptions {
-        self.memory.into_iter().for_each(cluster::heap::keep_code_small);
-        let mut run = RunOptions::default();
-        run.memory = self.memory;
-        run
-    }
 }

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::InputFormat;
+use super::choice::Choice;
+use crate::InputFormat::{self, Auto, Graph, Kmers, Sequences};
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct InputArgs {
@@ -16,25 +17,6 @@ pub struct InputArgs {
 
     /// What FASTA holds: sequences, k-mers that are named by their counts, or a graph whose counts are used
     #[arg(long, value_name = "FORMAT", default_value = "auto")]
-    input_format: InputFormatArg,
-}
-
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum InputFormatArg {
-    Auto,
-    Sequences,
-    Kmers,
-    Graph,
-}
-
-impl InputArgs {
-    /// What the inputs hold.
-    pub fn format(&self) -> InputFormat {
-        match self.input_format {
-            InputFormatArg::Auto => InputFormat::Auto,
-            InputFormatArg::Sequences => InputFormat::Sequences,
-            InputFormatArg::Kmers => InputFormat::Kmers,
-            InputFormatArg::Graph => InputFormat::Graph,
-        }
-    }
+    #[arg(value_parser = Choice(&[("auto", Auto), ("sequences", Sequences), ("kmers", Kmers), ("graph", Graph)]))]
+    pub input_format: InputFormat,
 }

@@ -4,13 +4,11 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
-use clap::error::ErrorKind;
 use clap_complete::Shell;
 use clap_mangen::Man;
 use formats::shown_path;
 
-use super::inspect_args::print;
-use super::{Cli, Failure, Outcome};
+use super::{Cli, Failure, Outcome, print, usage};
 
 /// Print the script that completes unitide's commands in a shell
 #[derive(Debug, clap::Args)]
@@ -55,12 +53,9 @@ impl ManArgs {
         }
         let command = match &self.command {
             None => &program,
-            Some(name) => program.find_subcommand(name).ok_or_else(|| {
-                Failure::Usage(clap::Error::raw(
-                    ErrorKind::InvalidValue,
-                    format!("there is no command {name:?}\n"),
-                ))
-            })?,
+            Some(name) => {
+                program.find_subcommand(name).ok_or_else(|| usage(format!("there is no command {name:?}")))?
+            }
         };
         print(String::from_utf8_lossy(&page(command).map_err(Failure::other)?).trim_end())
     }

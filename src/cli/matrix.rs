@@ -5,9 +5,11 @@ use std::path::PathBuf;
 use clap::value_parser;
 
 use super::Outcome;
+use super::choice::Choice;
 use super::color_args::ColorInputArgs;
 use super::run_args::RunArgs;
-use crate::{MatrixFormat, MatrixOptions, MatrixRows, MatrixSummary, MatrixValue};
+use crate::MatrixFormat::{self, Fulgor, Pyseer, Rtab, Tsv};
+use crate::{MatrixOptions, MatrixRows, MatrixSummary, MatrixValue};
 
 /// Write a table with a row for each unitig and a column for each sample
 #[derive(Debug, clap::Args)]
@@ -25,11 +27,13 @@ pub struct Args {
 
     /// The form of the output
     #[arg(long, default_value = "tsv")]
-    format: FormatArg,
+    #[arg(value_parser = Choice(&[("tsv", Tsv), ("rtab", Rtab), ("pyseer", Pyseer), ("fulgor", Fulgor)]))]
+    format: MatrixFormat,
 
     /// What a row is; a run is a longest stretch whose k-mers have one set of samples
     #[arg(long, default_value = "unitigs")]
-    rows: RowsArg,
+    #[arg(value_parser = Choice(&[("unitigs", MatrixRows::Unitigs), ("runs", MatrixRows::Runs)]))]
+    rows: MatrixRows,
 
     /// A sample is present if it has at least this share of a row's k-mers
     #[arg(long, value_name = "SHARE", default_value_t = 1.0)]
@@ -49,7 +53,8 @@ pub struct Args {
 
     /// What a cell is: the share of the row's k-mers that the sample has, or their mean count
     #[arg(long, help_heading = "Other samples", default_value = "share")]
-    value: ValueArg,
+    #[arg(value_parser = Choice(&[("share", MatrixValue::Share), ("count", MatrixValue::Count)]))]
+    value: MatrixValue,
 
     /// A sample has the k-mers that it shows at least this often [default: 2 with FASTQ, else 1]
     #[arg(short = 'a', long, help_heading = "Other samples", value_name = "N")]
@@ -67,38 +72,13 @@ pub struct Args {
     run: RunArgs,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum FormatArg {
-    Tsv,
-    Rtab,
-    Pyseer,
-    Fulgor,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-enum RowsArg {
-    Unitigs,
-    Runs,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-enum ValueArg {
-    Share,
-    Count,
-}
-
 impl Args {
     pub fn run(self) -> Outcome {
         let process = self.run.start(None)?;
         let options = MatrixOptions {
-            format: match self.format {
-                FormatArg::Tsv => MatrixFormat::Tsv,
-                FormatArg::Rtab => MatrixFormat::Rtab,
-                FormatArg::Pyseer => MatrixFormat::Pyseer,
-                FormatArg::Fulgor => MatrixFormat::Fulgor,
-            },
-            rows: if self.rows == RowsArg::Runs { MatrixRows::Runs } else { MatrixRows::Unitigs },
-            value: if self.value == ValueArg::Count { MatrixValue::Count } else { MatrixValue::Share },
+            format: self.format,
+            rows: self.rows,
+            value: self.value,
             threshold: self.threshold,
             samples: self.samples,
             min_count: self.min_count,
@@ -110,7 +90,6 @@ impl Args {
             rename: self.rename,
         };
         let MatrixSummary { rows, samples } = crate::matrix(&self.graph, &self.output, &options)?;
-        process.progress.finish(&format!("{rows} rows, {samples} samples"));
-        Ok(())
+        process.finish(&format!("{rows} rows, {samples} samples"))
     }
 }

@@ -2,34 +2,31 @@
 
 mod assemble;
 mod bcalm;
+mod browse;
 mod build;
+mod choice;
 mod clean;
 mod cluster_args;
 mod color_args;
 mod colors;
-mod compare;
 mod components;
 mod count;
-mod dump;
 mod index;
 mod index_args;
 mod input_args;
-mod inspect_args;
+mod inspect;
 mod manual;
 mod matrix;
-mod neighbors;
 mod pace;
 mod progress;
-mod pseudoalign;
 mod query;
 mod run_args;
 mod stats;
-mod verify;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::Parser;
 
 use crate::ErrorKind;
 
@@ -37,40 +34,35 @@ use crate::ErrorKind;
 pub fn main() -> ExitCode {
     let Err(failure) = Cli::parse_from(bcalm::command_line()).run() else { return ExitCode::SUCCESS };
     let (status, message) = match failure {
-        Failure::Usage(error) => error.exit(),
+        Failure::Usage(message) => {
+            clap::Error::raw(clap::error::ErrorKind::InvalidValue, message + "\n").exit()
+        }
         Failure::Library(error) if error.kind() == ErrorKind::ClosedPipe => return ExitCode::SUCCESS,
         Failure::Library(error) if error.kind() == ErrorKind::Options => (2, error.to_string()),
         Failure::Library(error) => (1, error.to_string()),
-        Failure::Other(error) => (1, error.to_string()),
     };
     // With standard error closed there is nobody left to tell.
-    let _ = writeln!(std::io::stderr(), "unitide: error: {message}");
+    let _ = writeln!(io::stderr(), "unitide: error: {message}");
     ExitCode::from(status)
 }
 
 /// Compacted de Bruijn graphs and their FM-index, on one core or a cluster
 #[derive(Debug, Parser)]
 #[command(name = "unitide", version, propagate_version = true)]
-pub(crate) struct Cli {
-    #[command(subcommand)]
-    command: Command,
-}
-
-#[derive(Debug, Subcommand)]
-enum Command {
+enum Cli {
     Build(build::Args),
     Count(count::Args),
     Index(index::Args),
-    Query(query::Args),
-    Pseudoalign(pseudoalign::Args),
-    Neighbors(neighbors::Args),
-    Dump(dump::Args),
+    Query(query::QueryArgs),
+    Pseudoalign(query::PseudoalignArgs),
+    Neighbors(browse::NeighborsArgs),
+    Dump(browse::DumpArgs),
     #[command(alias = "colours")]
     Colors(colors::Args),
     Matrix(matrix::Args),
     Stats(stats::Args),
-    Verify(verify::Args),
-    Compare(compare::Args),
+    Verify(inspect::VerifyArgs),
+    Compare(inspect::CompareArgs),
     Clean(clean::Args),
     Components(components::Args),
     Assemble(assemble::Args),
@@ -80,49 +72,62 @@ enum Command {
 }
 
 impl Cli {
-    pub fn run(self) -> Outcome {
-        match self.command {
-            Command::Build(args) => args.run(),
-            Command::Count(args) => args.run(),
-            Command::Index(args) => args.run(),
-            Command::Query(args) => args.run(),
-            Command::Pseudoalign(args) => args.run(),
-            Command::Neighbors(args) => args.run(),
-            Command::Dump(args) => args.run(),
-            Command::Colors(args) => args.run(),
-            Command::Matrix(args) => args.run(),
-            Command::Stats(args) => args.run(),
-            Command::Verify(args) => args.run(),
-            Command::Compare(args) => args.run(),
-            Command::Clean(args) => args.run(),
-            Command::Components(args) => args.run(),
-            Command::Assemble(args) => args.run(),
-            Command::Bcalm(args) => args.run(),
-            Command::Completions(args) => args.run(),
-            Command::Man(args) => args.run(),
+    fn run(self) -> Outcome {
+        match self {
+            Self::Build(args) => args.run(),
+            Self::Count(args) => args.run(),
+            Self::Index(args) => args.run(),
+            Self::Query(args) => args.run(),
+            Self::Pseudoalign(args) => args.run(),
+            Self::Neighbors(args) => args.run(),
+            Self::Dump(args) => args.run(),
+            Self::Colors(args) => args.run(),
+            Self::Matrix(args) => args.run(),
+            Self::Stats(args) => args.run(),
+            Self::Verify(args) => args.run(),
+            Self::Compare(args) => args.run(),
+            Self::Clean(args) => args.run(),
+            Self::Components(args) => args.run(),
+            Self::Assemble(args) => args.run(),
+            Self::Bcalm(args) => args.run(),
+            Self::Completions(args) => args.run(),
+            Self::Man(args) => args.run(),
         }
     }
 }
 
-/// How a command ended.
-pub(crate) type Outcome = Result<(), Failure>;
+type Outcome = Result<(), Failure>;
 
 /// Why a command failed. Only `main` prints it.
 #[derive(Debug)]
-pub(crate) enum Failure {
-    Usage(clap::Error),
+enum Failure {
+    /// The command line is wrong. The message is printed in clap's style, and the exit status is 2.
+    Usage(String),
     Library(crate::Error),
-    Other(Box<dyn std::error::Error>),
 }
 
 impl Failure {
-    pub fn other(error: impl Into<Box<dyn std::error::Error>>) -> Self {
-        Self::Other(error.into())
+    fn other(message: impl std::fmt::Display) -> Self {
+        Self::Library(crate::Error::new(ErrorKind::Other, message))
     }
 }
 
 impl From<crate::Error> for Failure {
     fn from(error: crate::Error) -> Self {
         Self::Library(error)
+    }
+}
+
+fn usage(message: impl Into<String>) -> Failure {
+    Failure::Usage(message.into())
+}
+
+/// Prints `text` and a newline to standard output. A pipe that its reader has closed is not an error.
+fn print(text: &str) -> Outcome {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(crate::Error::writing("-".as_ref(), error).into())
+        }
+        _ => Ok(()),
     }
 }

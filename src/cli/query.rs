@@ -1,20 +1,17 @@
-//! `unitide query`.
+//! `unitide query` and `unitide pseudoalign`, which look up the k-mers of sequence files in an index.
 
 use std::path::PathBuf;
 
-use crate::index::{QueryOptions, QuerySummary};
-
 use super::Outcome;
+use super::choice::Choice;
 use super::index_args::IndexArgs;
 use super::input_args::InputArgs;
 use super::run_args::RunArgs;
+use crate::index::PseudoalignFormat::{self, Hits, Themisto, Tsv};
+use crate::index::{Denominator, MatchRule, PseudoalignOptions, QueryOptions, QuerySummary};
 
-/// Look up the k-mers of reads, genomes or a k-mer list in an index
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Examples:
-  unitide query graph.udx reads.fq.gz
-  unitide query graph.udx genes.fa --per-kmer -o kmers.tsv.gz")]
-pub struct Args {
+struct FileArgs {
     #[command(flatten)]
     index: IndexArgs,
 
@@ -24,6 +21,16 @@ pub struct Args {
     /// The table to write; .gz, .zst, .xz and the like compress, and - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
+}
+
+/// Look up the k-mers of reads, genomes or a k-mer list in an index
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide query graph.udx reads.fq.gz
+  unitide query graph.udx genes.fa --per-kmer -o kmers.tsv.gz")]
+pub struct QueryArgs {
+    #[command(flatten)]
+    files: FileArgs,
 
     /// A line for each k-mer, with its id, location, count and set if the index has them
     #[arg(long)]
@@ -33,19 +40,63 @@ pub struct Args {
     run: RunArgs,
 }
 
-impl Args {
+impl QueryArgs {
     pub fn run(self) -> Outcome {
         let process = self.run.start(None)?;
+        let FileArgs { index, inputs, output } = self.files;
         let options = QueryOptions {
             per_kmer: self.per_kmer,
             run: process.options.clone(),
-            input_format: self.inputs.format(),
-            lists: self.inputs.list,
-            k: self.index.k(),
+            input_format: inputs.input_format,
+            lists: inputs.list,
+            k: index.k(),
         };
-        let QuerySummary { records, kmers, found, .. } =
-            crate::query(self.index.watched_path(), &self.inputs.inputs, &self.output, &options)?;
-        process.progress.finish(&format!("{records} records, {kmers} k-mers, {found} found"));
-        Ok(())
+        let QuerySummary { records, kmers, found } =
+            crate::query(index.watched_path(), &inputs.inputs, output, &options)?;
+        process.finish(&format!("{records} records, {kmers} k-mers, {found} found"))
+    }
+}
+
+/// Find the samples that each read or gene may have come from, in a coloured index
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide pseudoalign pan.udx reads.fq.gz -o reads.tsv.gz
+  unitide pseudoalign pan.udx genes.fa --threshold 0.8 --of all --format hits")]
+pub struct PseudoalignArgs {
+    #[command(flatten)]
+    files: FileArgs,
+
+    /// A sample matches if it has at least this share of a record's k-mers, and one or more
+    #[arg(long, value_name = "SHARE", default_value_t = 1.0)]
+    threshold: f64,
+
+    /// Whether that is a share of the k-mers that are found in the index, or of all
+    #[arg(long, default_value = "found")]
+    #[arg(value_parser = Choice(&[("found", Denominator::Found), ("all", Denominator::All)]))]
+    of: Denominator,
+
+    /// A line for each record with names, a line for each match, or numbers as mSWEEP reads them
+    #[arg(long, default_value = "tsv")]
+    #[arg(value_parser = Choice(&[("tsv", Tsv), ("hits", Hits), ("themisto", Themisto)]))]
+    format: PseudoalignFormat,
+
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+impl PseudoalignArgs {
+    pub fn run(self) -> Outcome {
+        let process = self.run.start(None)?;
+        let FileArgs { index, inputs, output } = self.files;
+        let options = PseudoalignOptions {
+            rule: MatchRule { threshold: self.threshold, of: self.of },
+            format: self.format,
+            run: process.options.clone(),
+            input_format: inputs.input_format,
+            lists: inputs.list,
+            k: index.k(),
+        };
+        let summary = crate::pseudoalign(index.watched_path(), &inputs.inputs, output, &options)?;
+        process.finish(&format!("{} records, {} matched", summary.records, summary.matched))
     }
 }

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use cluster::{Children, Halt, Membership};
 
-use super::Failure;
 use super::cluster_args::ClusterArgs;
+use super::color_args::ColorInputArgs;
 use super::progress::Progress;
-use crate::{Event, RunOptions, parse_size};
+use super::{Failure, Outcome};
+use crate::{InspectOptions, RunOptions, parse_size};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Resources")]
@@ -35,34 +36,43 @@ pub struct RunArgs {
 /// children run. Keep it until the job is over.
 pub struct Process {
     pub options: RunOptions,
-    pub progress: Progress,
-    /// Whether it writes the results.
-    pub is_first: bool,
+    progress: Progress,
     _children: Children,
+}
+
+impl Process {
+    /// Prints the command's closing line, which starts with `summary`. Only the first process of a cluster prints.
+    pub fn finish(&self, summary: &str) -> Outcome {
+        if self.options.is_first_process() {
+            self.progress.finish(summary);
+        }
+        Ok(())
+    }
+
+    pub fn inspect_options(&self, k: Option<u8>, colors: &ColorInputArgs) -> InspectOptions {
+        InspectOptions { k: k.map(usize::from), run: self.options.clone(), colors: colors.input() }
+    }
 }
 
 impl RunArgs {
     pub fn start(&self, cluster: Option<&ClusterArgs>) -> Result<Process, Failure> {
         self.memory.into_iter().for_each(cluster::heap::keep_code_small);
-        cluster.map(ClusterArgs::check).transpose().map_err(Failure::Usage)?;
+        cluster.map(ClusterArgs::check).transpose()?;
         let halt = Halt::default();
         cluster::process::stop_through(&halt);
         let joined = cluster.map(|cluster| cluster.membership(&halt)).transpose().map_err(Failure::other)?;
         let (membership, _children): (Membership, Children) = joined.unwrap_or_default();
-        let is_first = membership.process() == 0;
         // A launcher pours the messages of all its processes into one stream.
-        let is_echo = !is_first && matches!(membership, Membership::Rendezvous(_));
+        let is_echo = membership.process() > 0 && matches!(membership, Membership::Rendezvous(_));
         let progress = Progress::new(self.quiet || is_echo);
-        if let Some(warning) = cluster.and_then(|_| ClusterArgs::lone_task_warning(&membership)) {
-            progress.observer()(Event::Warning(warning));
-        }
 
         let mut options = RunOptions::default();
         options.workers = self.workers.map(usize::from);
         options.memory = self.memory;
         options.tmp.clone_from(&self.tmp);
         options.on_event(progress.observer());
+        options.warn(cluster.and_then(|_| ClusterArgs::lone_task_warning(&membership)));
         options.set_process(membership, halt, cluster.map_or(Duration::MAX, |cluster| cluster.timeout));
-        Ok(Process { options, progress, is_first, _children })
+        Ok(Process { options, progress, _children })
     }
 }

@@ -6,8 +6,8 @@ use crate::GraphStats;
 use crate::index::{Index, IndexStats, is_index};
 
 use super::index_args::watch_index;
-use super::inspect_args::{InspectArgs, print};
-use super::{Failure, Outcome};
+use super::inspect::InspectArgs;
+use super::{Failure, Outcome, print};
 
 /// Print the figures of a graph or an index
 #[derive(Debug, clap::Args)]
@@ -33,14 +33,16 @@ impl Args {
         if is_index(&self.file) {
             watch_index(&self.file);
             let stats = Index::open_checked(&self.file, options.k, options.run.memory)?.stats();
-            let json = || serde_json::to_string_pretty(&stats).map_err(Failure::other);
-            return print(&if self.json { json()? } else { index_table(&stats) });
+            return self.print(&stats, index_table);
         }
-        let stats = crate::stats(&self.file, &options)?;
+        self.print(&crate::stats(&self.file, &options)?, table)
+    }
+
+    fn print<S: serde::Serialize>(&self, stats: &S, table: fn(&S) -> String) -> Outcome {
         print(&if self.json {
-            serde_json::to_string_pretty(&stats).map_err(Failure::other)?
+            serde_json::to_string_pretty(stats).map_err(Failure::other)?
         } else {
-            table(&stats)
+            table(stats)
         })
     }
 }

@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use debruijn::color::Colors;
 use formats::graph::{ColorFiles, Source};
-use formats::input;
-use formats::{Cause, shown_path};
+use formats::{Cause, input};
 
 use crate::input::check_k;
 use crate::{Error, Result};
@@ -35,14 +34,8 @@ impl ColorInput {
         let found =
             graphs.iter().map(|graph| Source::find(graph.as_ref(), k, &mut files).map_err(Error::input));
         let sources = found.collect::<Result<Vec<_>>>()?;
-        match files.named.first() {
-            Some(file) => {
-                let why = "is named by --colors-file, but no graph that is left for it has cr:Z: tags";
-                Err(Error::new(crate::ErrorKind::Input, format!("{}: {why}", shown_path(file)))
-                    .with_path(file))
-            }
-            None => Ok(sources),
-        }
+        let why = "is named by --colors-file, but no graph that is left for it has cr:Z: tags";
+        files.named.first().map_or(Ok(sources), |file| Err(Error::blame(file, crate::ErrorKind::Input, why)))
     }
 
     /// As [`find`](Self::find), for one graph.

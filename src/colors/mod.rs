@@ -81,9 +81,8 @@ pub fn read_colors(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<
     let needs = crate::ordered::needs(shared + decoder, READER_MEMORY.max(each));
     let least = needs.ceiling(run.workers.unwrap_or(1));
     let to_check = crate::ordered::needs(inner.memory() + decoder, READER_MEMORY).ceiling(1);
-    let spare =
-        run.ceiling().checked_sub(to_check).ok_or(cluster::Error::Memory { given: run.ceiling(), least });
-    check_pair(&source, decoder + spare.map_err(Error::run)?, &run)?;
+    let spare = run.ceiling().checked_sub(to_check).ok_or_else(|| run.refusal(least))?;
+    check_pair(&source, decoder + spare, &run)?;
     Ok(Colors { inner, paths: source.paths().map(Path::to_owned).collect() })
 }
 

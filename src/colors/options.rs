@@ -93,9 +93,12 @@ impl ColorOptions {
 
     /// Refuses options that contradict each other, in a build that is given `inputs` or none.
     pub(crate) fn check(&self, has_inputs: bool) -> Result<()> {
-        let sizes = self.sizes(100)?;
-        let kind = |count: Option<SampleCount>| count.as_ref().map(std::mem::discriminant);
-        let are_alike = kind(self.min_samples) == kind(self.max_samples);
+        let (fewest, most) = self.sizes(100)?;
+        let are_crossed = match self.min_samples.zip(self.max_samples) {
+            Some((SampleCount::Samples(least), SampleCount::Samples(most))) => least > most,
+            Some((SampleCount::Percent(least), SampleCount::Percent(most))) => least > most,
+            _ => false,
+        };
         Err(Error::options(match (self.min_samples, self.max_samples) {
             _ if self.has_table() && has_inputs => {
                 "--samples names all inputs, so no others may be given".into()
@@ -103,8 +106,8 @@ impl ColorOptions {
             _ if self.has_table() && self.by == ColorBy::Record => {
                 "--samples does not go with --color-by record".into()
             }
-            (Some(least), Some(most)) if are_alike && sizes.0 > sizes.1 && least.value() > most.value() => {
-                format!("--max-samples {most} is below --min-samples {least}")
+            (Some(least), Some(greatest)) if are_crossed && fewest > most => {
+                format!("--max-samples {greatest} is below --min-samples {least}")
             }
             _ => return Ok(()),
         }))
@@ -112,26 +115,16 @@ impl ColorOptions {
 
     /// The fewest and the most samples that may have a k-mer, among so many.
     pub(crate) fn sizes(&self, samples: u64) -> Result<(u64, u64)> {
-        let of = |flag, count, round: fn(Share, u64) -> u64| match count {
-            SampleCount::Samples(count) => Ok(count),
-            SampleCount::Percent(percent) => {
+        let resolve = |flag, count: Option<SampleCount>, absent, round: fn(Share, u64) -> u64| match count {
+            None => Ok(absent),
+            Some(SampleCount::Samples(count)) => Ok(count),
+            Some(SampleCount::Percent(percent)) => {
                 Share::new(flag, percent, 100).map(|share| round(share, samples))
             }
         };
-        let least = self
-            .min_samples
-            .map_or(Ok(1), |count| of("a percentage for --min-samples", count, Share::at_least))?;
-        let most = self.max_samples.map(|count| of("a percentage for --max-samples", count, Share::at_most));
-        Ok((least.max(1), most.unwrap_or(Ok(u64::MAX))?))
-    }
-}
-
-impl SampleCount {
-    fn value(self) -> f64 {
-        match self {
-            Self::Samples(count) => count as f64,
-            Self::Percent(percent) => percent,
-        }
+        let least = resolve("a percentage for --min-samples", self.min_samples, 1, Share::at_least)?;
+        let most = resolve("a percentage for --max-samples", self.max_samples, u64::MAX, Share::at_most)?;
+        Ok((least.max(1), most))
     }
 }
 

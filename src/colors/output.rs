@@ -75,10 +75,9 @@ pub(crate) fn number_and_write(
     if let Some((table, writer)) = table.as_ref().zip(writer.as_ref()) {
         table.write(names, &mut *lock(writer)).map_err(cluster::Error::output)?;
         let warning = empty_samples_warning(names, |sample| table.totals.sample_kmers[sample]);
-        warning
-            .filter(|_| table.totals.sets > 0)
-            .into_iter()
-            .for_each(|text| executor.monitor.announce(Event::Warning(text)));
+        if let Some(text) = warning.filter(|_| table.totals.sets > 0) {
+            executor.monitor.announce(Event::Warning(text));
+        }
     }
     Ok((unitigs, table))
 }

@@ -3,11 +3,10 @@
 use dataflows::build::{RECORD_TASK_BYTES, SAMPLE_BYTES};
 use debruijn::color::MAX_SAMPLES;
 use formats::Cause;
-use formats::compress::Codec;
 use formats::input::{Batch, Inputs, READER_MEMORY};
 
 use super::roster::Roster;
-use crate::ordered::{Destination, Team, Turn, needs};
+use crate::ordered::{Destination, Team, needs};
 use crate::{Error, Event, Result, RunOptions};
 
 /// Adds each record of `inputs` to `roster`, and returns the sample of the first record in each task.
@@ -26,24 +25,19 @@ pub(super) fn add_records(roster: &mut Roster, inputs: &Inputs, run: &RunOptions
     let mut names = RecordNames { roster, inputs, input: None, first_samples: Vec::new(), memory: for_names };
     let mut numbers = 0..tasks.len();
     let next_task = |number: &mut u64| Ok(numbers.next().map(|next| *number = next).is_some());
-    Team::new(&reading, 0, each)?.write(
-        &mut names,
-        || 0,
-        next_task,
-        |&mut number, turn: &mut Turn<'_, '_, usize>| {
-            let task = tasks.get(number);
-            turn.edge = Some(task.input());
-            let mut reader = inputs.reader(&task).map_err(Error::input)?;
-            let mut batch = Batch::default();
-            while reader.next(&mut batch).map_err(Error::input)? {
-                run.check_halt()?;
-                run.tell(Event::Progress(batch.bytes_read));
-                turn.text.extend(batch.names().flat_map(|name| name.iter().chain(b"\n")));
-                turn.spill_if_full()?;
-            }
-            Ok(())
-        },
-    )?;
+    Team::new(&reading, 0, each)?.write(&mut names, u64::default, next_task, |&mut number, turn| {
+        let task = tasks.get(number);
+        turn.edge = Some(task.input());
+        let mut reader = inputs.reader(&task).map_err(Error::input)?;
+        let mut batch = Batch::default();
+        while reader.next(&mut batch).map_err(Error::input)? {
+            run.check_halt()?;
+            run.tell(Event::Progress(batch.bytes_read));
+            turn.text.extend(batch.names().flat_map(|name| name.iter().chain(b"\n")));
+            turn.spill_if_full()?;
+        }
+        Ok(())
+    })?;
     Ok(names.first_samples)
 }
 
@@ -59,10 +53,6 @@ struct RecordNames<'a> {
 }
 
 impl Destination<usize> for RecordNames<'_> {
-    fn compression(&self) -> Option<Codec> {
-        None
-    }
-
     fn put(&mut self, new_task: Option<usize>, lines: &[u8]) -> Result<()> {
         let roster = &mut *self.roster;
         if let Some(input) = new_task {

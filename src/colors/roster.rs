@@ -10,7 +10,7 @@ use formats::paths::PathList;
 use formats::{Cause, quoted, shown_path};
 
 use super::options::{ColorBy, ColorOptions};
-use crate::{Error, ErrorKind, Event, Result, RunOptions};
+use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// The samples so far, in their order.
 #[derive(Default)]
@@ -55,7 +55,7 @@ impl Roster {
                     unknown.retain(|other| *other != name);
                     dropped.push(sample);
                 } else if source.colors().is_some() {
-                    self.names.push(name).map_err(|why| Error::input(self.origin(self.names.len(), &why)))?;
+                    self.names.push(name).map_err(|why| self.refuse_name(&why))?;
                 } else {
                     self.add(name)?;
                 }
@@ -90,18 +90,14 @@ impl Roster {
         }
         if let Some(mates) = self.names.first_mates(&sorted).filter(|_| are_files) {
             let [first, second] = mates.map(|sample| quoted(self.names.get(sample)));
-            let warning = format!(
+            run.warn(format!(
                 "{first} and {second} are two samples; if they are paired reads, join them with --samples"
-            );
-            run.tell(Event::Warning(warning));
+            ));
         }
-        let find = |flag: &str, names: &[String]| {
-            let names = names.iter().map(String::as_bytes);
-            names
-                .map(|name| {
-                    self.names.find(&sorted, name).ok_or_else(|| unknown_name(flag, name, "no sample"))
-                })
-                .collect::<Result<_>>()
+        let find = |flag: &str, names: &[String]| -> Result<_> {
+            let number =
+                |name| self.names.find(&sorted, name).ok_or_else(|| unknown_name(flag, name, "no sample"));
+            names.iter().map(String::as_bytes).map(number).collect()
         };
         let (least, most) = options.sizes(self.names.len() as u64)?;
         Ok(ColorRule {
@@ -116,9 +112,11 @@ impl Roster {
 
     /// Adds a sample of the file that was last begun.
     pub(super) fn add(&mut self, name: &[u8]) -> Result<()> {
-        self.names
-            .push_new(name, self.rename)
-            .map_err(|why| Error::input(self.origin(self.names.len(), &why)))
+        self.names.push_new(name, self.rename).map_err(|why| self.refuse_name(&why))
+    }
+
+    fn refuse_name(&self, why: &str) -> Error {
+        Error::input(self.origin(self.names.len(), why))
     }
 
     /// Notes that the next samples come from the file at `path`, and whether they are that file's records.

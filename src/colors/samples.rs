@@ -13,7 +13,7 @@ use formats::shown_path;
 use super::options::{ColorBy, ColorOptions, Sample};
 use super::records::add_records;
 use super::roster::Roster;
-use crate::{Error, Event, Result, RunOptions};
+use crate::{Error, ErrorKind, Event, Result, RunOptions};
 
 /// Reads the table of samples at `path`, or else makes a table of `list`. Returns `None` if neither is given.
 pub(crate) fn read_table(
@@ -36,10 +36,9 @@ pub(crate) fn read_table(
             SampleTable { source: source.into(), ..added.and_then(|()| table.finish()).map_err(blame)? }
         }
     };
-    table
-        .notes
-        .iter()
-        .for_each(|note| run.tell(Event::Note(format!("{}: {note}", shown_path(&table.source)))));
+    for note in &table.notes {
+        run.tell(Event::Note(format!("{}: {note}", shown_path(&table.source))));
+    }
     Ok(Some(table))
 }
 
@@ -134,5 +133,5 @@ fn refuse_pipe(pipe: &Path, by: ColorBy) -> Error {
         ColorBy::File => "a pipe has no name for its sample: give it one in a table, with --samples",
         ColorBy::Record => "--color-by record reads the names first, so it needs a file and no pipe",
     };
-    Error::options(format!("{}: {why}", shown_path(pipe))).with_path(pipe)
+    Error::blame(pipe, ErrorKind::Options, why)
 }

@@ -58,18 +58,11 @@ pub(crate) fn set_table_memory(colors: &color::Colors) -> (u64, u64) {
 }
 
 impl Colors {
-    /// Opens an output that may not replace the files that these colours come from.
-    pub(crate) fn output(&self, path: &Path, run: &RunOptions) -> Result<Output> {
-        let mut run = run.clone();
-        run.protect(&self.paths);
-        Output::create(path, &run)
-    }
-
     /// Writes a table with each sample's number, name and k-mers.
     ///
     /// The path `-` is standard output, and one that ends in `.gz` or `.zst` is compressed.
     pub fn write_samples(&self, output: impl AsRef<Path>) -> Result<()> {
-        let mut output = self.output(output.as_ref(), &RunOptions::default())?;
+        let mut output = Output::create(output.as_ref(), &RunOptions::default().reading(&self.paths))?;
         let mut text = b"sample\tname\tkmers\n".to_vec();
         for (sample, name) in self.inner.names.iter().enumerate() {
             number(&mut text, sample as u64);
@@ -87,8 +80,8 @@ impl Colors {
 
     /// Writes a table with each set's number, size and samples.
     pub fn write_sets(&self, output: impl AsRef<Path>, run: &RunOptions) -> Result<()> {
-        let run = run.for_job()?;
-        let mut output = self.output(output.as_ref(), &run)?;
+        let run = run.for_job()?.reading(&self.paths);
+        let mut output = Output::create(output.as_ref(), &run)?;
         output.write_part(b"set\tsize\tsamples\n")?;
         let numerals = Numerals::new(self.samples(), b',');
         self.write_each_set(&mut output, &run, |set, members, text| {

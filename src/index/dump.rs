@@ -73,8 +73,7 @@ impl Index {
 
     /// Writes the k-mers or the sequences, unless `run` is stopped first.
     fn dump(&self, path: &Path, as_kmers: bool, run: &RunOptions) -> Result<()> {
-        let mut run = run.for_job()?;
-        run.protect([&self.path]);
+        let run = run.for_job()?.reading([&self.path]);
         let mut output = Output::create(path, &run)?;
         let mut begun = 0;
         for mut piece in self.fm.pieces(false) {

@@ -30,8 +30,7 @@ impl Index {
             batches: Batches::new(self, sequences.into_iter(), true),
             ids: Vec::new(),
             runs_begun: 0,
-            sequence: 0,
-            position: 0,
+            next: (0, 0),
             slots: 0..0,
         }
     }
@@ -82,7 +81,7 @@ impl Lookup<'_> {
     /// The strand that the index holds, if the k-mer is found.
     #[inline]
     pub fn strand(&self) -> Option<Strand> {
-        self.is_reverse.map(|is_reverse| if is_reverse { Strand::Reverse } else { Strand::Forward })
+        self.is_reverse.map(Strand::of)
     }
 
     /// Its id, if it is found and the index has ids.
@@ -163,9 +162,9 @@ pub struct Lookups<'a, S: Iterator> {
     batches: Batches<'a, S>,
     ids: Vec<Option<u64>>,
     runs_begun: usize,
-    /// The next k-mer of the current run, and the slots of all that are left of it.
-    sequence: usize,
-    position: usize,
+    /// The number of the sequence that the next k-mer is in, and the k-mer's position in that sequence.
+    next: (usize, usize),
+    /// The batch's answer slots of the k-mers that are left in the current N-free stretch.
     slots: std::ops::Range<usize>,
 }
 
@@ -178,8 +177,7 @@ impl<S: Iterator<Item: AsRef<[u8]>>> Lookups<'_, S> {
             batches.index.fm.ids(batches.searcher.answers(), &mut self.ids);
         }
         let Run { sequence, position, windows, slot, .. } = batches.batch.runs()[self.runs_begun];
-        self.sequence = sequence;
-        self.position = position as usize;
+        self.next = (sequence, position as usize);
         self.slots = slot..slot + windows;
         self.runs_begun += 1;
         Some(())
@@ -199,15 +197,9 @@ impl<'a, S: Iterator<Item: AsRef<[u8]>>> Iterator for Lookups<'a, S> {
         let id = self.ids.get(slot).copied().flatten();
         let is_reverse = answers.is_reverse(slot);
         let hit = answers.hit(slot);
-        self.position += 1;
-        Some(Lookup {
-            sequence: self.sequence,
-            position: self.position - 1,
-            index: self.batches.index,
-            is_reverse,
-            hit,
-            id,
-        })
+        let (sequence, position) = self.next;
+        self.next.1 += 1;
+        Some(Lookup { sequence, position, index: self.batches.index, is_reverse, hit, id })
     }
 }
 

@@ -146,8 +146,6 @@ pub(super) struct Matcher<'a> {
     sets: DecodedSets<'a>,
     threshold: Share,
     of: Denominator,
-    /// Whether a sample needs every k-mer that is found, so that sets are intersected and not counted.
-    needs_all: bool,
 }
 
 /// What is known of a sequence so far.
@@ -183,13 +181,13 @@ impl<'a> Matcher<'a> {
     pub fn new(index: &'a Index, MatchRule { threshold, of }: MatchRule) -> Result<Self> {
         let share = Share::new("--threshold", threshold, 1)?;
         let colors = index.require_colors()?;
-        Ok(Self {
-            colors,
-            sets: DecodedSets::new(colors, 0),
-            threshold: share,
-            of,
-            needs_all: threshold == 1.0,
-        })
+        Ok(Self { colors, sets: DecodedSets::new(colors, 0), threshold: share, of })
+    }
+
+    /// Whether a sample needs every found k-mer to match, so that colour sets are intersected and not counted.
+    #[inline]
+    fn needs_all(&self) -> bool {
+        self.threshold.is_whole()
     }
 
     /// The same, with so much `memory` in which to keep the sets that it has read.
@@ -224,7 +222,7 @@ impl<'a> Matcher<'a> {
                 for some in runs.chunks(SETS_AT_ONCE) {
                     self.sets.prefetch(some.iter().map(|&(set, _)| set));
                     for &(set, kmers) in some {
-                        if !self.needs_all {
+                        if !self.needs_all() {
                             self.sets.read(set, members);
                             votes.add(members, kmers);
                         } else if !samples.is_empty() {
@@ -249,7 +247,7 @@ impl<'a> Matcher<'a> {
     pub fn decide(&self, evidence: &mut Evidence) {
         let whole = if self.of == Denominator::All { evidence.kmers } else { evidence.found };
         let least = self.threshold.at_least(whole).max(1);
-        if !self.needs_all {
+        if !self.needs_all() {
             evidence.votes.at_least(least, &mut evidence.samples);
         } else if least > evidence.found {
             evidence.samples.clear();
@@ -258,9 +256,7 @@ impl<'a> Matcher<'a> {
 
     /// Each sample that matches, with its k-mers.
     pub fn hits(&self, evidence: &Evidence) -> impl Iterator<Item = (usize, u64)> {
-        evidence
-            .samples
-            .iter()
-            .map(|sample| (sample, if self.needs_all { evidence.found } else { evidence.votes.of(sample) }))
+        let kmers_of = |sample| if self.needs_all() { evidence.found } else { evidence.votes.of(sample) };
+        evidence.samples.iter().map(move |sample| (sample, kmers_of(sample)))
     }
 }

@@ -17,6 +17,7 @@ mod stats;
 mod values;
 mod walk;
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -24,7 +25,7 @@ use std::path::{Path, PathBuf};
 use cluster::Needs;
 use debruijn::index::{self as fm, FmIndex, Footprint, Hit};
 use debruijn::packed::{self, LETTERS};
-use formats::{quoted, shown_path};
+use formats::quoted;
 
 pub use self::array::KmerArray;
 pub use self::build::Layout;
@@ -104,7 +105,7 @@ impl Index {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let fm = FmIndex::open(path).map_err(|defect| {
-            let error = blame(path, ErrorKind::Input, &defect);
+            let error = Error::blame(path, ErrorKind::Input, &defect);
             match defect {
                 fm::Defect::Io(cause) => error.with_source(cause),
                 cause => error.with_source(cause),
@@ -118,7 +119,7 @@ impl Index {
         let path = path.as_ref();
         let fits = |process: u64| {
             let needs = Needs { process, least: WORKING_MEMORY, ample: WORKING_MEMORY };
-            needs.divide(memory, 1).map_err(|error| blame(path, ErrorKind::Memory, error))
+            needs.divide(memory, 1).map_err(|error| Error::blame(path, ErrorKind::Memory, error))
         };
         fits(Footprint::read(path).map_or(0, |footprint| footprint.memory))?;
         let index = Self::open(path)?;
@@ -141,9 +142,8 @@ impl Index {
     }
 
     fn check_k(&self, k: Option<usize>) -> Result<()> {
-        let refuse =
-            |k| Err(blame(&self.path, ErrorKind::Input, format!("the index has k = {}, not {k}", self.k())));
-        k.filter(|&k| k != self.k()).map_or(Ok(()), refuse)
+        let refuse = |k| self.error(ErrorKind::Input, format!("the index has k = {}, not {k}", self.k()));
+        k.filter(|&k| k != self.k()).map(refuse).map_or(Ok(()), Err)
     }
 
     /// The length of a k-mer.
@@ -163,13 +163,8 @@ impl Index {
 
     /// The options that it was built with.
     pub fn layout(&self) -> Layout {
-        let shape = self.fm.shape();
-        Layout {
-            ids: shape.ids,
-            locate: shape.locate,
-            block: shape.block.bytes() as usize,
-            counts: shape.counts,
-        }
+        let fm::Shape { ids, locate, block, counts, .. } = self.fm.shape();
+        Layout { ids, locate, block: block.bytes() as usize, counts }
     }
 
     /// Whether a k-mer is in the graph. Anything but k bases is an error.
@@ -177,7 +172,7 @@ impl Index {
     /// For many k-mers, [`contains_batch`](Self::contains_batch) and [`lookup`](Self::lookup) are
     /// several times faster.
     pub fn contains(&self, kmer: impl AsRef<[u8]>) -> Result<bool> {
-        Ok(self.find(kmer.as_ref())?.is_some())
+        Ok(self.value_of(kmer.as_ref(), Some)?.is_some())
     }
 
     /// A k-mer's id, which is below [`len`](Self::len) and the same from both strands.
@@ -185,33 +180,31 @@ impl Index {
     /// It needs an index with [`Layout::ids`].
     pub fn id(&self, kmer: impl AsRef<[u8]>) -> Result<Option<u64>> {
         self.require_ids()?;
-        self.find(kmer.as_ref())?.map(|hit| self.fm.id(hit.row()).ok_or_else(|| self.damaged())).transpose()
+        self.value_of(kmer.as_ref(), |hit| self.fm.id(hit.row()))
     }
 
     /// The k-mer that has an id, on its [`Forward`](Strand::Forward) strand.
     pub fn kmer(&self, id: u64) -> Result<String> {
         self.require_ids()?;
-        if id >= self.len() {
-            return Err(blame(&self.path, ErrorKind::Options, format!("it has no k-mer with the id {id}")));
-        }
+        self.require(id < self.len(), format_args!("it has no k-mer with the id {id}"))?;
         self.fm.kmer(id).map(|codes| letters(&codes)).ok_or_else(|| self.damaged())
     }
 
     /// Where a k-mer is in the graph's file. It needs an index with [`Layout::locate`].
     pub fn locate(&self, kmer: impl AsRef<[u8]>) -> Result<Option<Location>> {
-        if !self.layout().locate {
-            return Err(blame(&self.path, ErrorKind::Options, "it has no locations: index with --locate"));
-        }
-        self.find(kmer.as_ref())?.map(|hit| self.location(hit).ok_or_else(|| self.damaged())).transpose()
+        self.require(self.layout().locate, "it has no locations: index with --locate")?;
+        self.value_of(kmer.as_ref(), |hit| self.location(hit))
     }
 
     fn location(&self, hit: Hit) -> Option<Location> {
         let fm::Location { sequence, offset } = self.fm.locate(hit.row())?;
-        Some(Location { unitig: sequence, offset, strand: Strand::of(hit) })
+        Some(Location { unitig: sequence, offset, strand: Strand::of(hit.is_reverse()) })
     }
 
-    fn find(&self, kmer: &[u8]) -> Result<Option<Hit>> {
-        Ok(self.fm.find(self.encode(kmer, &mut [0; 255])?))
+    /// Searches for `kmer` and, if it is in the graph, has `read` fetch its value. No value means a damaged index.
+    fn value_of<T>(&self, kmer: &[u8], read: impl FnOnce(Hit) -> Option<T>) -> Result<Option<T>> {
+        let hit = self.fm.find(self.encode(kmer, &mut [0; 255])?);
+        hit.map(|hit| read(hit).ok_or_else(|| self.damaged())).transpose()
     }
 
     fn encode<'a>(&self, kmer: &[u8], codes: &'a mut [u8; 255]) -> Result<&'a [u8]> {
@@ -230,19 +223,26 @@ impl Index {
     }
 
     fn require_ids(&self) -> Result<()> {
-        let refusal = || blame(&self.path, ErrorKind::Options, "it has no ids: index with --ids");
-        self.layout().ids.then_some(()).ok_or_else(refusal)
+        self.require(self.layout().ids, "it has no ids: index with --ids")
+    }
+
+    fn require(&self, holds: bool, why: impl Display) -> Result<()> {
+        if holds { Ok(()) } else { Err(self.error(ErrorKind::Options, why)) }
+    }
+
+    fn error(&self, kind: ErrorKind, cause: impl Display) -> Error {
+        Error::blame(&self.path, kind, cause)
     }
 
     /// For what only a file that was made to pass its checksum can show.
     fn damaged(&self) -> Error {
-        blame(&self.path, ErrorKind::Input, fm::Defect::Damaged("its sections contradict each other"))
+        self.error(ErrorKind::Input, fm::Defect::Damaged("its sections contradict each other"))
     }
 }
 
 impl Strand {
-    fn of(hit: Hit) -> Self {
-        if hit.is_reverse() { Self::Reverse } else { Self::Forward }
+    pub(crate) fn of(is_reverse: bool) -> Self {
+        if is_reverse { Self::Reverse } else { Self::Forward }
     }
 }
 
@@ -252,10 +252,6 @@ pub fn is_index(path: impl AsRef<Path>) -> bool {
     path.as_ref().is_file()
         && File::open(path).and_then(|mut file| file.read_exact(&mut head)).is_ok()
         && fm::is_index(&head)
-}
-
-fn blame(path: &Path, kind: ErrorKind, cause: impl std::fmt::Display) -> Error {
-    Error::new(kind, format!("{}: {cause}", shown_path(path))).with_path(path)
 }
 
 fn no_kmer(kmer: &[u8], why: &str) -> Error {

@@ -6,11 +6,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use debruijn::color::ColorSizes;
 use debruijn::index::Footprint;
-use formats::paths::PathList;
 use formats::tsv::{number, number_cell, push_cell, quote_from};
 
 use super::matches::{Evidence, Matcher};
-use super::search::{Chunk, QuerySummary, RecordTable, Request};
+use super::search::{Chunk, QuerySummary, RecordTable, Request, TableNeeds};
 use super::{Index, MatchRule};
 use crate::colors::Numerals;
 use crate::{InputFormat, Result, RunOptions};
@@ -53,27 +52,20 @@ pub struct PseudoalignOptions {
 }
 
 impl PseudoalignOptions {
-    fn request<'a>(
-        &'a self,
-        index: &'a Path,
-        footprint: &Footprint,
-        inputs: PathList,
-        output: &'a Path,
-    ) -> Request<'a> {
+    fn request<'a>(&'a self, inputs: &[impl AsRef<Path>], output: &'a Path) -> Request<'a> {
+        let Self { ref run, input_format, ref lists, k, .. } = *self;
+        Request { inputs: inputs.iter().collect(), lists, input_format, k, output, run }
+    }
+
+    fn needs(&self, footprint: &Footprint) -> TableNeeds {
         let ColorSizes { samples, name_bytes, .. } = footprint.colors;
         let record_text = match self.format {
             PseudoalignFormat::Tsv => name_bytes,
             PseudoalignFormat::Hits => name_bytes + HIT_BYTES * samples as u64,
             PseudoalignFormat::Themisto => Numerals::memory(samples),
         };
-        Request {
-            index,
-            inputs,
-            lists: &self.lists,
-            input_format: self.input_format,
+        TableNeeds {
             sequence_tables: true,
-            output,
-            run: &self.run,
             wants_rows: true,
             shared_memory: Numerals::memory(samples) + Evidence::memory(samples) + 2 * record_text,
             thread_memory: 5 * Evidence::memory(samples) + 2 * record_text,
@@ -88,10 +80,9 @@ pub fn pseudoalign(
     output: impl AsRef<Path>,
     options: &PseudoalignOptions,
 ) -> Result<PseudoalignSummary> {
-    let request = |footprint: &Footprint| {
-        options.request(index.as_ref(), footprint, inputs.iter().collect(), output.as_ref())
-    };
-    Index::open_for(index.as_ref(), options.k, &options.run, request)?.pseudoalign(inputs, &output, options)
+    let request = options.request(inputs, output.as_ref());
+    Index::open_for(index.as_ref(), request, |footprint| options.needs(footprint))?
+        .pseudoalign(inputs, &output, options)
 }
 
 /// What a pseudoalignment read and matched.
@@ -119,9 +110,8 @@ impl Index {
     ) -> Result<PseudoalignSummary> {
         self.check_k(options.k)?;
         let matcher = Matcher::new(self, options.rule)?;
-        let request =
-            options.request(&self.path, &self.fm.footprint(), inputs.iter().collect(), output.as_ref());
-        let mut search = self.begin_search(request)?;
+        let needs = options.needs(&self.fm.footprint());
+        let mut search = self.begin_search(options.request(inputs, output.as_ref()), needs)?;
         let matcher = matcher.keeping_sets(search.claim(DECODED_MEMORY));
         let numerals = Numerals::new(matcher.colors.samples(), b' ');
         let header = match options.format {

@@ -5,10 +5,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use debruijn::index::{self as fm, Footprint, Hit};
-use formats::paths::PathList;
 use formats::tsv::{number_cell, push_cell};
 
-use super::search::{Chunk, QuerySummary, RecordTable, Request};
+use super::search::{Chunk, QuerySummary, RecordTable, Request, TableNeeds};
 use super::{Index, letter};
 use crate::ordered::Turn;
 use crate::{Result, RunOptions};
@@ -30,27 +29,13 @@ pub struct QueryOptions {
 }
 
 impl QueryOptions {
-    fn request<'a>(
-        &'a self,
-        index: &'a Path,
-        footprint: &Footprint,
-        inputs: PathList,
-        output: &'a Path,
-    ) -> Request<'a> {
-        let Self { per_kmer, ref run, input_format, ref lists, k: _ } = *self;
-        let wants_rows = per_kmer || footprint.shape.counts;
-        Request {
-            index,
-            inputs,
-            lists,
-            input_format,
-            sequence_tables: false,
-            output,
-            run,
-            wants_rows,
-            shared_memory: 0,
-            thread_memory: 0,
-        }
+    fn request<'a>(&'a self, inputs: &[impl AsRef<Path>], output: &'a Path) -> Request<'a> {
+        let Self { per_kmer: _, ref run, input_format, ref lists, k } = *self;
+        Request { inputs: inputs.iter().collect(), lists, input_format, k, output, run }
+    }
+
+    fn needs(&self, footprint: &Footprint) -> TableNeeds {
+        TableNeeds { wants_rows: self.per_kmer || footprint.shape.counts, ..TableNeeds::default() }
     }
 }
 
@@ -61,10 +46,9 @@ pub fn query(
     output: impl AsRef<Path>,
     options: &QueryOptions,
 ) -> Result<QuerySummary> {
-    let request = |footprint: &Footprint| {
-        options.request(index.as_ref(), footprint, inputs.iter().collect(), output.as_ref())
-    };
-    Index::open_for(index.as_ref(), options.k, &options.run, request)?.query(inputs, &output, options)
+    let request = options.request(inputs, output.as_ref());
+    Index::open_for(index.as_ref(), request, |footprint| options.needs(footprint))?
+        .query(inputs, &output, options)
 }
 
 impl Index {
@@ -89,9 +73,8 @@ impl Index {
         options: &QueryOptions,
     ) -> Result<QuerySummary> {
         self.check_k(options.k)?;
-        let request =
-            options.request(&self.path, &self.fm.footprint(), inputs.iter().collect(), output.as_ref());
-        let search = self.begin_search(request)?;
+        let search =
+            self.begin_search(options.request(inputs, output.as_ref()), options.needs(&self.fm.footprint()))?;
         let header = self.header(options.per_kmer);
         if options.per_kmer {
             search.write_chunks(self, &header, |chunk, turn| self.write_answers(chunk, turn))

@@ -13,7 +13,7 @@ use formats::input::{self, Content, Inputs, READER_MEMORY};
 use formats::paths::PathList;
 use formats::records::{self, Lookahead, Pairing, Records};
 
-use super::{Index, blame};
+use super::Index;
 use crate::input::all_files;
 use crate::ordered::{Destination, Team, Turn};
 use crate::output::Output;
@@ -95,19 +95,24 @@ type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
 /// A chunk's sum for the record that an earlier chunk began, and the last record that the chunk begins.
 type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
 
-/// What to look up, where the table goes, and what the table needs.
+/// The files that `query` or `pseudoalign` looks up, the path of its output, and the options that both share.
 pub(super) struct Request<'a> {
-    pub index: &'a Path,
     pub inputs: PathList,
     pub lists: &'a [PathBuf],
     pub input_format: InputFormat,
-    /// Whether an input may be a table whose first column holds sequences.
-    pub sequence_tables: bool,
+    pub k: Option<usize>,
     pub output: &'a Path,
     pub run: &'a RunOptions,
-    /// Whether the table needs each found k-mer's row in the index, and not only which k-mers are found.
+}
+
+/// What the output table of `query` or `pseudoalign` needs from the search that feeds it.
+#[derive(Default)]
+pub(super) struct TableNeeds {
+    /// Whether an input may be a table whose first column holds sequences.
+    pub sequence_tables: bool,
+    /// Whether the output needs each found k-mer's row in the BWT, and not only which k-mers are found.
     pub wants_rows: bool,
-    /// The bytes that the table holds once, and those that it holds for each thread.
+    /// The bytes that making the output takes once for the process (`shared_memory`) and for each thread.
     pub shared_memory: u64,
     pub thread_memory: u64,
 }
@@ -127,18 +132,17 @@ pub(super) struct Search {
 impl Index {
     /// Opens the index at `path` for a search, as [`open_checked`](Self::open_checked) does.
     ///
-    /// If the index does not fit, `request` describes the search, so that the refusal names enough memory for it.
-    pub(super) fn open_for<'a>(
+    /// If the index does not fit, the error names a memory limit that also holds `request` and the output's `needs`.
+    pub(super) fn open_for(
         path: &Path,
-        k: Option<usize>,
-        run: &RunOptions,
-        request: impl FnOnce(&Footprint) -> Request<'a>,
+        request: Request<'_>,
+        needs: impl Fn(&Footprint) -> TableNeeds,
     ) -> Result<Self> {
-        Self::open_checked(path, k, run.memory).map_err(|error| {
+        Self::open_checked(path, request.k, request.run.memory).map_err(|error| {
             let footprint = Footprint::read(path).filter(|_| error.kind() == ErrorKind::Memory);
-            match footprint.and_then(|footprint| Search::new(request(&footprint), &footprint).err()) {
+            match footprint.and_then(|size| Search::new(path, &size, request, needs(&size)).err()) {
                 Some(refusal) if refusal.kind() == ErrorKind::Memory => {
-                    blame(path, ErrorKind::Memory, refusal)
+                    Error::blame(path, ErrorKind::Memory, refusal)
                 }
                 other => other.unwrap_or(error),
             }
@@ -151,20 +155,22 @@ impl Index {
     }
 
     /// Checks the inputs of `request`, and divides the memory.
-    pub(super) fn begin_search(&self, request: Request<'_>) -> Result<Search> {
-        let search = Search::new(request, &self.fm.footprint())?;
+    pub(super) fn begin_search(&self, request: Request<'_>, needs: TableNeeds) -> Result<Search> {
+        let search = Search::new(&self.path, &self.fm.footprint(), request, needs)?;
         let (is_guided, spare) = self.guide_within(search.spare);
         Ok(Search { is_guided, spare, ..search })
     }
 }
 
 impl Search {
-    fn new(request: Request<'_>, &Footprint { shape, memory, .. }: &Footprint) -> Result<Self> {
-        let Request { sequence_tables, output, wants_rows, .. } = request;
+    fn new(index: &Path, footprint: &Footprint, request: Request<'_>, needs: TableNeeds) -> Result<Self> {
+        let Footprint { shape, memory, .. } = *footprint;
+        let TableNeeds { sequence_tables, wants_rows, shared_memory, thread_memory } = needs;
+        let output = request.output;
         let mut run = request.run.for_job()?;
         let paths = all_files(request.inputs, request.lists, &mut run)?;
         run.inputs.add(paths.clone());
-        run.protect([request.index]);
+        run.protect([index]);
         let reading = request.input_format.reading(shape.k, &run);
         // A query has no use for the counts in a graph.
         let content = if reading.content == Content::Graph { Content::Sequences } else { reading.content };
@@ -173,10 +179,9 @@ impl Search {
 
         // With no ceiling given, the system may page out an index that does not fit.
         let index = if run.memory.is_some() { memory } else { 0 };
-        let held = index + Inputs::memory_for(&paths) + inputs.decoder_memory() + request.shared_memory;
+        let held = index + Inputs::memory_for(&paths) + inputs.decoder_memory() + shared_memory;
         let values = if wants_rows && (shape.colors || shape.counts) { VALUES_MEMORY } else { 0 };
-        let team =
-            Team::new(&run, held, SEARCH_MEMORY + values + Output::memory(output) + request.thread_memory)?;
+        let team = Team::new(&run, held, SEARCH_MEMORY + values + Output::memory(output) + thread_memory)?;
         Ok(Self { run, spare: team.spare, team, inputs, output: output.into(), wants_rows, is_guided: false })
     }
 

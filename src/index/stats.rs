@@ -2,6 +2,7 @@
 
 use std::f64::consts::LOG2_E;
 
+use debruijn::index::Sizes;
 use serde::Serialize;
 
 use super::Index;
@@ -87,22 +88,11 @@ pub struct Bounds {
 impl Index {
     /// Its size, and where the bits go.
     pub fn stats(&self) -> IndexStats {
-        let sizes = self.fm.sizes();
         let layout = self.layout();
         let kmers = self.len();
         let bases = self.fm.bases();
-        let debruijn::index::Sizes {
-            file,
-            symbols,
-            ranks,
-            ends,
-            ids,
-            locations,
-            colors,
-            color_marks,
-            counts,
-            tables,
-        } = sizes;
+        let Sizes { file, symbols, ranks, ends, ids, locations, colors, color_marks, counts, tables } =
+            self.fm.sizes();
         let framing = file - symbols - ranks - ends - ids - locations - colors - color_marks - counts;
         let bits_per = |count: u64| if count == 0 { 0.0 } else { 8.0 * file as f64 / count as f64 };
         IndexStats {
@@ -148,9 +138,7 @@ fn subset_bits(k: usize, n: u64) -> f64 {
     let all = 4f64.powi(k as i32);
     let chosen = n as f64;
     if n <= EXACT {
-        return (0..n)
-            .map(|i| ((all - i as f64).max(1.0) / (i + 1) as f64).log2())
-            .fold(0.0, |sum, term| sum + term);
+        return (0..n).fold(0.0, |sum, i| sum + ((all - i as f64).max(1.0) / (i + 1) as f64).log2());
     }
     let share = (chosen / all).min(0.75);
     let entropy = -chosen * share.log2() - (all - chosen) * (-share).ln_1p() * LOG2_E;

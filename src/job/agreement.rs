@@ -57,13 +57,8 @@ pub(crate) fn or_else(value: Option<impl Display>, absent: &str) -> String {
     value.map_or_else(|| absent.to_owned(), |value| value.to_string())
 }
 
-/// Files that every process reads. Copies on different machines differ in their times, so their ends
-/// are compared.
-pub(super) fn describe_copies(inputs: &PathList) -> Identity {
-    describe(inputs, size_and_ends)
-}
-
-fn describe(inputs: &PathList, state: impl Fn(&Path) -> Option<String>) -> Identity {
+/// Describes `inputs` for a comparison between runs or processes: each file's name, and what `state` says of it.
+pub(super) fn describe(inputs: &PathList, state: impl Fn(&Path) -> Option<String>) -> Identity {
     let mut lines = inputs.iter().map(|path| match is_pipe(&path) {
         true => "a pipe".to_owned(),
         false => format!("{} ({})", shown_path(&path), state(&path).unwrap_or_else(|| "unreadable".into())),
@@ -78,7 +73,8 @@ fn describe(inputs: &PathList, state: impl Fn(&Path) -> Option<String>) -> Ident
     identity
 }
 
-fn size_and_ends(path: &Path) -> Option<String> {
+/// A file's size and a checksum of its first and last bytes, which copies on different machines have in common.
+pub(super) fn size_and_ends(path: &Path) -> Option<String> {
     let file = File::open(path).ok()?;
     let size = file.metadata().ok()?.len();
     let mut checksum = crc32fast::Hasher::new();

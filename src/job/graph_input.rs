@@ -1,7 +1,7 @@
 //! A graph file as the input of a job. Only process 0 opens it.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use cluster::Identity;
 use dataflows::Executor;
@@ -9,6 +9,7 @@ use dataflows::build::SAMPLE_BYTES;
 use dataflows::read::{self, Counts, Extras};
 use dataflows::unitigs::Unitigs;
 use debruijn::color::Colors;
+use debruijn::threads::lock;
 use formats::graph::Source;
 use formats::graph::read::{READER_MEMORY, Ranges, Reader};
 use formats::input::is_pipe;
@@ -16,8 +17,8 @@ use formats::paths::PathList;
 use formats::{Cause, shown_path};
 
 use super::agreement::or_else;
-use super::input::{Input, InputMemory, Preparation};
-use super::memory::Memory;
+use super::input::{Input, Preparation};
+use super::memory::{InputMemory, Memory};
 use super::sequence_input::blame_decoder;
 use crate::colors::ColorInput;
 use crate::input::check_k;
@@ -88,19 +89,8 @@ impl GraphInput {
     /// Opens the file for a serial reference.
     pub fn open(self, run: &RunOptions) -> Result<Reader> {
         self.failure.map_or(Ok(()), Err)?;
-        open(&self.source, run, u64::MAX).map_err(Error::input)
+        self.source.open(u64::MAX).map(|reader| run.observe(reader)).map_err(Error::input)
     }
-}
-
-/// Opens a graph, with a decompressor that may take `decoder_memory` bytes.
-fn open(
-    source: &Source,
-    run: &RunOptions,
-    decoder_memory: u64,
-) -> std::result::Result<Reader, formats::Error> {
-    let mut reader = source.open(decoder_memory)?;
-    reader.set_notices(run.notices());
-    Ok(reader)
 }
 
 impl Input for GraphInput {
@@ -131,10 +121,9 @@ impl Input for GraphInput {
     }
 
     fn least_scratch(&self, memory: &Memory) -> u64 {
-        let own =
-            self.source.size().unwrap_or(0) / memory.scale().processes as u64 / FILE_BYTES_A_SCRATCH_BYTE;
+        let own = self.source.size().unwrap_or(0) / memory.scale.processes as u64 / FILE_BYTES_A_SCRATCH_BYTE;
         // A small graph may never leave the workers' buffers.
-        own.saturating_sub(read::needs(memory.scale()).least * memory.scale().workers as u64)
+        own.saturating_sub(read::needs(memory.scale).least * memory.scale.workers as u64)
     }
 
     fn prepare(self, job: &Preparation<'_>) -> Result<OpenGraph> {
@@ -144,7 +133,8 @@ impl Input for GraphInput {
             memory.check_start().map_err(Error::run)?;
         }
         // While the file is read, the later steps take no memory, so its decompressor may have theirs.
-        let open = || open(&self.source, job.run, memory.spare().max(READER_MEMORY));
+        let open =
+            || self.source.open(memory.spare().max(READER_MEMORY)).map(|reader| job.run.observe(reader));
         let reader =
             job.run.is_first_process().then(open).transpose().map_err(|error| match error.cause() {
                 Cause::Window { needed, .. } => {
@@ -152,7 +142,7 @@ impl Input for GraphInput {
                 }
                 _ => Error::input(error),
             })?;
-        let workers = memory.scale().workers as u64;
+        let workers = memory.scale.workers as u64;
         let can_share = reader.is_some() && workers > 1 && workers * Ranges::READER_MEMORY <= memory.spare();
         let ranges = can_share.then(|| self.source.ranges()).flatten().map(Arc::new);
         Ok(OpenGraph {
@@ -174,8 +164,7 @@ impl OpenGraph {
         extras: &mut Extras,
     ) -> cluster::Result<Unitigs> {
         executor.monitor.phase(phase, self.size);
-        let take = || self.reader.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let reader = (executor.context.index() == 0).then(take).flatten();
+        let reader = if executor.context.index() == 0 { lock(&self.reader).take() } else { None };
         read::graph(executor, reader, self.ranges.clone(), counts, extras)
     }
 }

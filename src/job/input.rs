@@ -3,8 +3,7 @@
 use cluster::Identity;
 use formats::paths::PathList;
 
-pub(crate) use super::memory::InputMemory;
-use super::memory::Memory;
+use super::memory::{InputMemory, Memory};
 use crate::{Result, RunOptions};
 
 /// Sequences or a graph, before the processes of the run have met.

@@ -1,9 +1,10 @@
 //! One process's memory ceiling, and what each step of a job gets of it.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use cluster::{Budget, Error, Needs, Result, heap, network_memory};
 use dataflows::Scale;
+use debruijn::threads::lock;
 
 use crate::RunOptions;
 
@@ -41,7 +42,8 @@ pub(crate) fn leave_room_for_graph(needs: Needs) -> Needs {
 
 pub(crate) struct Memory {
     ceiling: u64,
-    scale: Scale,
+    /// The number of processes, and the number of workers in each.
+    pub scale: Scale,
     /// The cores, if the number of workers is ours to choose.
     cores: Option<usize>,
     input: InputMemory,
@@ -75,15 +77,6 @@ impl Memory {
         };
         memory.scale = memory.scale_under(memory.ceiling);
         memory
-    }
-
-    /// Takes the number of workers that the processes have agreed on.
-    pub(super) fn set_workers(&mut self, workers: usize) {
-        self.scale.workers = workers;
-    }
-
-    pub fn scale(&self) -> Scale {
-        self.scale
     }
 
     /// Refuses a job that could not finish whatever its input.
@@ -129,7 +122,7 @@ impl Memory {
 
     fn divide(&self, needs: Needs) -> Result<Budget> {
         let budget = needs.divide(self.ceiling, self.scale.workers)?;
-        let mut tuned_for = self.tuned_for.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut tuned_for = lock(&self.tuned_for);
         if self.tunes_allocator && tuned_for.is_none_or(|earlier| budget < earlier) {
             heap::limit_slack(*tuned_for.insert(budget));
         }
@@ -206,7 +199,7 @@ mod tests {
         };
         let step = |scale| dataflows::clean::needs(scale, 100_000);
         let Err(Error::Memory { least, .. }) = on_64_cores(20 << 20).fit(step) else { panic!("accepted") };
-        assert!(on_64_cores(least).scale().workers > on_64_cores(20 << 20).scale().workers);
+        assert!(on_64_cores(least).scale.workers > on_64_cores(20 << 20).scale.workers);
         assert!(on_64_cores(least).fit(step).is_ok());
     }
 }

@@ -20,19 +20,18 @@ use dataflows::Executor;
 use dataflows::monitor::Monitor;
 use formats::input::is_pipe;
 use formats::paths::{PathList, is_stream};
-use formats::shown_path;
 use timely::worker::Worker;
 
 pub(crate) use self::agreement::{Agreement, Binds, or_else};
-pub(crate) use self::graph_input::{GraphInput, OpenGraph};
-pub(crate) use self::input::{Input, InputMemory, Preparation};
-pub(crate) use self::memory::{Demands, Memory, leave_room_for_graph};
+pub(crate) use self::graph_input::GraphInput;
+pub(crate) use self::input::{Input, Preparation};
+pub(crate) use self::memory::{Demands, InputMemory, Memory, leave_room_for_graph};
 use self::outputs::Outputs;
 pub(crate) use self::outputs::{MainOutput, OutputPaths, Writers};
 pub(crate) use self::sequence_input::SequenceInput;
 use crate::output::scratch_warnings;
-use crate::report::{Contribution, Report, WorkerReport};
-use crate::{Error, Event, Result, RunOptions};
+use crate::report::{Contribution, Report, ReportKind, WorkerReport};
+use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// A command whose options have been checked.
 pub(crate) struct Job {
@@ -62,7 +61,7 @@ type Steps = Box<dyn Fn(&mut Executor<'_>) -> cluster::Result<Contribution> + Se
 
 impl Job {
     pub fn new(command: &str, run: &RunOptions, outputs: OutputPaths) -> Result<Self> {
-        outputs.check()?;
+        outputs.report.as_deref().map(ReportKind::of).transpose()?;
         let mut agreement = Agreement::default();
         agreement.declare("the command", command, Binds::Peers);
         let run = run.for_job()?;
@@ -95,7 +94,7 @@ impl Job {
                 return Err(error);
             }
         };
-        let writers = outputs.as_ref().map(Outputs::writers).unwrap_or_default();
+        let writers = outputs.as_ref().map(|outputs| outputs.writers.clone()).unwrap_or_default();
         let shared = Shared { input, memory, writers };
         let (sender, outcome) = mpsc::channel();
         let steps = move |executor: &mut Executor<'_>| {
@@ -155,7 +154,7 @@ impl Job {
         }
         let outputs = self.outputs.open(&self.run, &inputs)?;
         let mut report = Report::new(self.start, inputs, None);
-        let outcome = reference(&outputs.writers(), &mut report);
+        let outcome = reference(&outputs.writers, &mut report);
         let outcome = self.run.check_halt().and(outcome)?;
         report.end();
         outputs.commit(&report)?;
@@ -174,9 +173,9 @@ impl Job {
         let cores = (run.cores() as u64).min(useful.max(1)) as usize;
         let mut memory = Memory::new(run, cores, input.memory(), self.outputs.memory(), self.demands.clone());
         let terms =
-            Terms { must_match, workers: run.workers, cores: memory.scale().workers, timeout: run.timeout };
+            Terms { must_match, workers: run.workers, cores: memory.scale.workers, timeout: run.timeout };
         let peers = Peers::join(&run.membership, terms, &run.halt).map_err(Error::run)?;
-        memory.set_workers(peers.workers());
+        memory.scale.workers = peers.workers();
         Ok((peers.with_config(dataflows::worker_config()), memory))
     }
 
@@ -197,7 +196,7 @@ impl Job {
         let outputs = self.run.is_first_process().then(|| self.outputs.open(&self.run, paths)).transpose()?;
         let scratch = self.scratch(paths)?;
         for warning in scratch_warnings(&self.run.scratch_parent(self.outputs.main.path()), least_scratch) {
-            self.run.tell(Event::Warning(warning));
+            self.run.warn(warning);
         }
         Ok((input, outputs, scratch))
     }
@@ -209,9 +208,8 @@ impl Job {
             return self.run.scratch(output);
         }
         if let Some(pipe) = inputs.iter().find(|path| is_pipe(path)) {
-            let name = shown_path(&pipe);
-            let message = format!("{name}: --resume cannot tell whether a pipe has changed: give it files");
-            return Err(Error::options(message).with_path(&pipe));
+            let why = "--resume cannot tell whether a pipe has changed: give it files";
+            return Err(Error::blame(&pipe, ErrorKind::Options, why));
         }
         let path =
             if is_stream(output) { "-".into() } else { std::path::absolute(output).unwrap_or_default() };

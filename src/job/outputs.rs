@@ -2,10 +2,11 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use cluster::Halt;
 use dataflows::write::{Compressed, Encoding, Target, Writer};
+use debruijn::threads::lock;
 use formats::paths::PathList;
 
 use crate::output::Output;
@@ -78,7 +79,7 @@ struct OutputWriter {
 
 impl Write for OutputWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let output = &mut *self.output.lock().unwrap_or_else(PoisonError::into_inner);
+        let output = &mut *lock(&self.output);
         (self.write)(output, bytes).map_err(|error| self.halt.fail_io(output.error(error).into_run()))?;
         Ok(bytes.len())
     }
@@ -90,7 +91,7 @@ impl Write for OutputWriter {
 
 /// The open files.
 pub(super) struct Outputs {
-    writers: Writers,
+    pub writers: Writers,
     /// Those behind the writers.
     written: Vec<SharedOutput>,
     histogram: Option<Output>,
@@ -107,10 +108,6 @@ impl OutputPaths {
             histogram: None,
             report: report.map(Path::to_owned),
         }
-    }
-
-    pub(super) fn check(&self) -> Result<()> {
-        self.report.as_deref().map(ReportKind::of).transpose().map(drop)
     }
 
     /// The memory of those that are written during the work.
@@ -151,16 +148,12 @@ impl OutputPaths {
         let report =
             self.report.as_deref().map(|path| Ok((create(path)?, ReportKind::of(path)?))).transpose()?;
         let mut outputs = Outputs { writers, written, histogram, report };
-        outputs.with_all(|all| Output::group(all))?;
+        outputs.with_all(Output::group)?;
         Ok(outputs)
     }
 }
 
 impl Outputs {
-    pub fn writers(&self) -> Writers {
-        self.writers.clone()
-    }
-
     /// Writes the histogram and the report, and puts all the files in their places or none.
     pub fn commit(mut self, report: &Report) -> Result<()> {
         if let Some(output) = &mut self.histogram {
@@ -171,15 +164,13 @@ impl Outputs {
         if let Some((output, kind)) = &mut self.report {
             kind.write(report, output).map_err(|error| output.error(error))?;
         }
-        self.with_all(|all| Output::commit_all(all))
+        self.with_all(Output::commit_all)
     }
 
-    fn with_all(&mut self, action: impl FnOnce(Vec<&mut Output>) -> Result<()>) -> Result<()> {
-        let locked = self.written.iter().map(|output| output.lock().unwrap_or_else(PoisonError::into_inner));
-        let mut locked: Vec<_> = locked.collect();
+    fn with_all(&mut self, action: fn(&mut [&mut Output]) -> Result<()>) -> Result<()> {
+        let mut locked: Vec<_> = self.written.iter().map(|output| lock(output)).collect();
         let report = self.report.as_mut().map(|(output, _)| output);
-        action(
-            locked.iter_mut().map(|output| &mut **output).chain(&mut self.histogram).chain(report).collect(),
-        )
+        let all = locked.iter_mut().map(|output| &mut **output).chain(&mut self.histogram).chain(report);
+        action(&mut all.collect::<Vec<_>>())
     }
 }

@@ -5,13 +5,12 @@ use std::sync::Arc;
 
 use cluster::Identity;
 use dataflows::build::{self, SAMPLE_BYTES, Samples, Settings};
-use formats::input::{Inputs, READER_MEMORY};
+use formats::input::{self, Inputs, READER_MEMORY};
 use formats::paths::PathList;
-use formats::shown_path;
 
-use super::agreement::describe_copies;
-use super::input::{Input, InputMemory, Preparation};
-use super::memory::Memory;
+use super::agreement::{describe, size_and_ends};
+use super::input::{Input, Preparation};
+use super::memory::{InputMemory, Memory};
 use crate::{Error, ErrorKind, Result};
 
 /// However redundant an input is, it takes a byte of scratch for about so many of its bases.
@@ -25,28 +24,24 @@ pub(crate) struct SequenceInput {
     paths: PathList,
     /// A failure to open them is held back until the peers can be told of it.
     pub inputs: Result<Inputs>,
-    /// The samples, in a build with colours or with graphs to start from.
+    /// The samples of a build with colours or starting graphs, unless their names do not fit under the memory limit.
     pub samples: Option<Samples>,
     /// The memory of the samples' names, and the number of samples.
     name_memory: u64,
     sample_count: u64,
-    /// Whether the samples were only counted, because their names do not fit under the memory ceiling.
-    has_too_many_samples: bool,
     settings: Settings,
 }
 
 impl SequenceInput {
     /// The `inputs` that were opened from `paths`, or the failure to open them.
     pub fn new(paths: PathList, inputs: Result<Inputs>, settings: Settings) -> Self {
-        Self {
-            paths,
-            inputs,
-            samples: None,
-            name_memory: 0,
-            sample_count: 0,
-            has_too_many_samples: false,
-            settings,
-        }
+        Self { paths, inputs, samples: None, name_memory: 0, sample_count: 0, settings }
+    }
+
+    /// Opens the files at `paths` with the options `reading`. A failure is kept in the `inputs` field.
+    pub fn open(paths: PathList, reading: input::Options, settings: Settings) -> Self {
+        let inputs = Inputs::open_list(&paths, reading).map_err(Error::input);
+        Self::new(paths, inputs, settings)
     }
 
     /// An input that could not be opened.
@@ -67,7 +62,7 @@ impl SequenceInput {
 
     /// Has the job refuse its ceiling, and name a ceiling that holds `count` samples and their `name_memory`.
     pub fn with_too_many_samples(self, count: u64, name_memory: u64) -> Self {
-        Self { name_memory, sample_count: count, has_too_many_samples: true, ..self }
+        Self { name_memory, sample_count: count, ..self }
     }
 
     /// Whether some file is FASTQ, and so holds reads however long its records are.
@@ -84,7 +79,7 @@ impl Input for SequenceInput {
     }
 
     fn describe(&self) -> Identity {
-        describe_copies(&self.paths)
+        describe(&self.paths, size_and_ends)
     }
 
     fn memory(&self) -> InputMemory {
@@ -111,9 +106,9 @@ impl Input for SequenceInput {
 
     fn least_scratch(&self, memory: &Memory) -> u64 {
         let bases = self.inputs.as_ref().ok().and_then(Inputs::estimated_bases).unwrap_or(0);
-        let own = bases / memory.scale().processes as u64;
+        let own = bases / memory.scale.processes as u64;
         // A small input may never leave the workers' buffers.
-        let buffers = memory.start().map_or(0, |budget| budget.percent(25) * memory.scale().workers);
+        let buffers = memory.start().map_or(0, |budget| budget.percent(25) * memory.scale.workers);
         if own > buffers as u64 { own / BASES_A_SCRATCH_BYTE } else { 0 }
     }
 
@@ -126,11 +121,11 @@ impl Input for SequenceInput {
             }
             _ => Error::run(refusal),
         })?;
-        if self.has_too_many_samples {
+        if self.samples.is_none() && self.sample_count > 0 {
             return Err(Error::run(memory.refuse_reading(memory.spare() + self.name_memory)));
         }
         // A pipe, or a later member of a file, may turn out to need more than the first members did.
-        let spare = memory.spare() / memory.streams(memory.scale()) + budget.percent(build::DECODER) as u64;
+        let spare = memory.spare() / memory.streams(memory.scale) + budget.percent(build::DECODER) as u64;
         inputs.set_decoder_memory(inputs.decoder_memory() + spare);
         Ok(Arc::new(build::Build {
             settings: self.settings,
@@ -150,6 +145,5 @@ impl Input for SequenceInput {
 /// Adds to a `refusal` of the memory ceiling that it is due to the decompressor of one file.
 pub(super) fn blame_decoder(path: &Path, bytes: u64, refusal: &cluster::Error) -> Error {
     let window = bytes.div_ceil(1 << 20);
-    let message = format!("{}: takes {window}M to decompress, so {refusal}", shown_path(path));
-    Error::new(ErrorKind::Memory, message).with_path(path)
+    Error::blame(path, ErrorKind::Memory, format!("takes {window}M to decompress, so {refusal}"))
 }

@@ -97,7 +97,7 @@ impl<'a> Cells<'a> {
 
     /// Whether a row tells only which samples have all of its k-mers.
     pub fn needs_all(&self) -> bool {
-        self.format != MatrixFormat::Tsv && self.threshold.at_least(u64::MAX) == u64::MAX
+        self.format != MatrixFormat::Tsv && self.threshold.is_whole()
     }
 
     /// Whether `row` is not written, as the `pyseer` format has no row in which no sample is present.
@@ -142,10 +142,9 @@ impl<'a> Cells<'a> {
         text.extend_from_slice(&self.zeros);
         for &[block, word] in &set.blocks {
             let (cells, _) = text[start + 2 * BLOCK_SAMPLES * block as usize..].as_chunks_mut();
-            cells
-                .iter_mut()
-                .zip(word.to_le_bytes())
-                .for_each(|(eight, byte)| *eight = EIGHT_CELLS[usize::from(byte)]);
+            for (eight, byte) in cells.iter_mut().zip(word.to_le_bytes()) {
+                *eight = EIGHT_CELLS[usize::from(byte)];
+            }
         }
         text.truncate(start + 2 * self.names.len());
     }

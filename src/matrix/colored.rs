@@ -49,11 +49,8 @@ impl Letters {
     pub fn copy(&mut self, range: Range<u64>, text: &mut Vec<u8>) -> Result<()> {
         let start = text.len();
         text.resize(start + (range.end - range.start) as usize, 0);
-        let read = self
-            .file
-            .seek(SeekFrom::Start(range.start))
-            .and_then(|_| self.file.read_exact(&mut text[start..]));
-        read.map_err(|source| self.error(source))
+        self.file.seek(SeekFrom::Start(range.start)).map_err(|source| self.error(source))?;
+        self.file.read_exact(&mut text[start..]).map_err(|source| self.error(source))
     }
 
     fn error(&self, source: io::Error) -> Error {
@@ -138,10 +135,9 @@ impl Unitigs {
 
 /// Opens a graph to be read beside its colours, with `spare` bytes beyond what its decompressor is known to need.
 pub(super) fn open(source: &Source, spare: u64, run: &RunOptions) -> Result<Reader> {
-    let mut reader = source.open(source.decoder_memory() + spare.max(READER_MEMORY)).map_err(Error::input)?;
-    reader.set_notices(run.notices());
+    let reader = source.open(source.decoder_memory() + spare.max(READER_MEMORY)).map_err(Error::input)?;
     run.tell(crate::Event::Phase { name: "matrix", steps: source.size() });
-    Ok(reader)
+    Ok(run.observe(reader))
 }
 
 pub(super) fn write(

@@ -80,8 +80,9 @@ impl Counting<'_> {
                 let sums = counter.take_sums(&self, stated.unwrap_or(1 + u32::from(has_reads)));
                 let width = sums
                     .iter()
+                    .copied()
                     .max()
-                    .and_then(|most| most.checked_ilog2())
+                    .and_then(u64::checked_ilog2)
                     .map_or(0, |bits| bits as usize / 8 + 1);
                 let (spool, widths, chosen) = &mut *lock(&columns);
                 widths[sample] = width;
@@ -93,14 +94,14 @@ impl Counting<'_> {
             Ok(())
         })?;
         let (spool, widths, [others, of_reads]) = &mut *lock(&columns);
-        dataflows::build::cutoff_note(*of_reads, *others)
-            .into_iter()
-            .for_each(|note| run.tell(Event::Note(note)));
+        if let Some(note) = dataflows::build::cutoff_note(*of_reads, *others) {
+            run.tell(Event::Note(note));
+        }
         if *of_reads > 0 && options.value == MatrixValue::Count {
-            run.tell(Event::Warning(format!(
+            run.warn(format!(
                 "{of_reads} samples of reads have the default cut-off of 2, so a k-mer that is seen once adds 0 \
                  and low counts come out too low: pass -a 1"
-            )));
+));
         }
         Ok(Columns { columns: (0..samples).map(|sample| (spool.take(sample), widths[sample])).collect() })
     }
@@ -149,12 +150,8 @@ impl Counter {
             run.check_halt()?;
             batch.clear();
             for (number, bases) in read.runs.iter().enumerate() {
-                batch.push_packed(
-                    number,
-                    0,
-                    read.bases.padded(),
-                    bases.start as usize..(bases.start + bases.len) as usize,
-                );
+                let range = bases.start as usize..(bases.start + bases.len) as usize;
+                batch.push_packed(number, 0, read.bases.padded(), range);
             }
             index.fm.ids(index.fm.find_all(batch, searcher), ids);
             for windows in batch.runs() {

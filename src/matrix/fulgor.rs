@@ -63,11 +63,12 @@ pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<
         ("num_color_sets", colors.sets()),
     ];
     metadata.write_part(figures.map(|(key, value)| format!("{key}={value}\n")).concat().as_bytes())?;
-    Output::commit_all(&mut outputs)?;
+    Output::commit_all(&mut outputs.each_mut())?;
     if colors.k() > GREATEST_K {
-        let warning =
-            format!("k is {}, and Fulgor as it is usually built reads no k above {GREATEST_K}", colors.k());
-        run.tell(Event::Warning(warning));
+        run.warn(format!(
+            "k is {}, and Fulgor as it is usually built reads no k above {GREATEST_K}",
+            colors.k()
+        ));
     }
     Ok(MatrixSummary { rows: runs, samples: colors.samples() as u64 })
 }
@@ -85,9 +86,10 @@ fn write_runs(
     // The sets are written later, and a refusal must name a ceiling that holds that step too.
     let (shared, each) = set_table_memory(&colors.inner);
     let least = needs.ceiling(1).max(crate::ordered::needs(shared, each).ceiling(run.workers.unwrap_or(1)));
-    let refusal = cluster::Error::Memory { given: run.ceiling(), least };
-    let budget = if run.ceiling() < least { Err(refusal) } else { needs.divide(run.ceiling(), 1) }
-        .map_err(Error::run)?;
+    if run.ceiling() < least {
+        return Err(run.refusal(least));
+    }
+    let budget = needs.divide(run.ceiling(), 1).map_err(Error::run)?;
     let spare = run.ceiling().saturating_sub(Needs { least: AMPLE_MEMORY, ..needs }.ceiling(1));
     let scratch = run.scratch(prefix)?;
     let mut reader = open(source, spare, run)?;

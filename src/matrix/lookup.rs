@@ -69,7 +69,6 @@ pub(super) fn write(
     let to_count = |size: Size| SEARCH_MEMORY + decoder + size.distinct_kmers * 33 / 8 + 8 * size.rows;
     let to_write = CHUNK_BYTES + 24 * samples + target.thread_memory();
     let ceiling = |size| needs(held(size), to_count(size).max(to_write)).ceiling(run.workers.unwrap_or(1));
-    let refusal = |least| Error::run(cluster::Error::Memory { given: run.ceiling(), least });
     let at_most = |rows, kmers, letters: u64| Size {
         rows,
         kmers,
@@ -80,7 +79,7 @@ pub(super) fn write(
     let to_read = needs(file.decoder_memory(), 0).ceiling(1);
     if to_read > run.ceiling() && file.decoder_memory() > input::READER_MEMORY {
         let letters = source.size().unwrap_or(0) * MOST_EXPANSION;
-        return Err(refusal(to_read.max(ceiling(at_most(letters / file.k() as u64, letters, letters)))));
+        return Err(run.refusal(to_read.max(ceiling(at_most(letters / file.k() as u64, letters, letters)))));
     }
     let scratch = run.scratch(&target.path)?;
     let make = || {
@@ -88,10 +87,11 @@ pub(super) fn write(
             Arc::new(RowStore::copy(file, &scratch, run.ceiling().saturating_sub(SEARCH_MEMORY) * 2 / 3)?);
         let enough = at_most(store.rows, store.kmers, store.bytes());
         if ceiling(Size { distinct_kmers: 0, index_memory: 0, ..enough }) > run.ceiling() {
-            return Err(refusal(ceiling(enough)));
+            return Err(run.refusal(ceiling(enough)));
         }
-        let name_enough =
-            |error: Error| if error.kind() == ErrorKind::Memory { refusal(ceiling(enough)) } else { error };
+        let name_enough = |error: Error| {
+            if error.kind() == ErrorKind::Memory { run.refusal(ceiling(enough)) } else { error }
+        };
         let index = store.index(&target.path, run).map_err(name_enough)?;
         let size = Size { distinct_kmers: index.len(), index_memory: index.stats().bytes.memory, ..enough };
         let team = Team::new(run, held(size), to_count(size).max(to_write))?;

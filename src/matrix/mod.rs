@@ -19,9 +19,9 @@ use formats::compress::Codec;
 pub use self::options::{MatrixFormat, MatrixOptions, MatrixRows, MatrixValue};
 use self::target::Target;
 pub use self::target::{Matrix, MatrixSummary};
+use crate::Result;
 use crate::colors::read_table;
 use crate::output::Output;
-use crate::{Event, Result};
 
 /// Writes a table with a row for each unitig of a coloured graph, and a column for each sample.
 ///
@@ -52,9 +52,7 @@ pub fn matrix(
         _ => None,
     };
     let (summary, _) = make(graph.as_ref(), Some(output), options)?;
-    tool.into_iter().for_each(|limit| {
-        options.run.tell(Event::Warning(format!("pyseer cannot read this output: its {limit}")))
-    });
+    options.run.warn(tool.map(|limit| format!("pyseer cannot read this output: its {limit}")));
     Ok(summary)
 }
 
@@ -77,12 +75,8 @@ fn make(graph: &Path, output: Option<&Path>, options: &MatrixOptions) -> Result<
         let source = lookup::rows_source(graph, &options)?;
         options.run.protect(source.paths());
         options.run.inputs.add(table.paths.clone());
-        return lookup::write(
-            &source,
-            &table,
-            Target::new(output, &options, &table.names, &table.source)?,
-            &options,
-        );
+        let target = Target::new(output, &options, &table.names, &table.source)?;
+        return lookup::write(&source, &table, target, &options);
     }
     let source = options.colors.find_one(graph, options.k)?;
     options.run.protect(source.paths());

@@ -116,11 +116,8 @@ impl RowStore {
         options.count.min_count = 1;
         options.count.run = run.for_inner_job();
         let bytes = Arc::new(Mutex::new(Vec::new()));
-        let mut request = options.request(
-            "index",
-            MainOutput::Caller { writer: bytes.clone(), like: output.into() },
-            None,
-        )?;
+        let output = MainOutput::Caller { writer: bytes.clone(), like: output.into() };
+        let mut request = options.request("index", output, None)?;
         demand_memory(&mut request.job);
         let mut packer = Packer::new(name, Arc::clone(self).pieces(run), self.k);
         let inputs =
@@ -129,13 +126,8 @@ impl RowStore {
         request.job.run(request.stream(inputs, Some(self.bytes())), move |executor, shared| {
             let unitigs = dataflows::build::unitigs(executor, &shared.input)?.unitigs;
             let no_colors = None::<fn(&mut dyn std::io::Write) -> std::io::Result<()>>;
-            index_unitigs(
-                executor,
-                unitigs,
-                (shape, no_colors),
-                &shared.memory,
-                shared.writers.main.clone(),
-            )?;
+            let writer = shared.writers.main.clone();
+            index_unitigs(executor, unitigs, (shape, no_colors), &shared.memory, writer)?;
             Ok(((), Contribution::default()))
         })?;
         cluster::heap::trim();

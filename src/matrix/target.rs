@@ -5,13 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use debruijn::color::Names;
-use formats::compress::Codec;
 
 use super::cells::{Cells, Row};
 use super::options::{MatrixOptions, MatrixRows};
+use crate::Result;
 use crate::ordered::{Destination, Team, Turn};
 use crate::output::Output;
-use crate::{Event, Result};
 
 /// The most letters of a row's sequence that are handled at a time.
 pub(super) const PIECE: u64 = 64 << 10;
@@ -43,10 +42,6 @@ pub struct Matrix {
 }
 
 impl Destination<Self> for Matrix {
-    fn compression(&self) -> Option<Codec> {
-        None
-    }
-
     fn put(&mut self, rows: Option<Self>, _: &[u8]) -> Result<()> {
         let rows = rows.unwrap_or_default();
         self.row_ends.extend(rows.row_ends.iter().map(|end| self.values.len() as u64 + end));
@@ -126,9 +121,9 @@ impl<'a> Target<'a> {
             } else {
                 "--rows runs needs a coloured graph, so lower"
             };
-            self.options.run.tell(Event::Warning(format!(
+            self.options.run.warn(format!(
                 "{left_out} of {rows} rows are left out, as no sample has enough of their k-mers: {other} --threshold"
-            )));
+));
         }
         Ok((MatrixSummary { rows, samples: names.len() as u64 }, matrix))
     }

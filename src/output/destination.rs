@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use cluster::disk;
-use formats::paths::{folder_of, is_stream};
+use formats::paths::is_stream;
 
 use super::draft::Draft;
 
@@ -14,12 +14,12 @@ use super::draft::Draft;
 /// more for the last sync to wait for; less would make more and smaller requests.
 const WRITEBACK_BYTES: usize = 8 << 20;
 
-/// An open output. To complete it, call `sync`, `close`, `install`, `sync_folder` and `confirm`.
+/// An open output file or stream. To complete it, call `sync` and `close`, and then install and drop its `draft`.
 pub(super) struct Destination {
     /// `None` once it is closed, and after a failed write, so that a file with a gap is never completed.
     file: Option<File>,
     /// `None` for a stream.
-    draft: Option<Draft>,
+    pub draft: Option<Draft>,
     /// Whether the bytes go to a disk, as those of standard output do too when it is redirected.
     is_on_disk: bool,
     bytes_since_writeback: usize,
@@ -47,11 +47,6 @@ impl Destination {
         })
     }
 
-    /// The absolute path of the file that this will become, unless it is a stream.
-    pub fn target(&self) -> Option<&Path> {
-        self.draft.as_ref().map(Draft::target)
-    }
-
     /// Waits until the bytes are on the disk.
     pub fn sync(&mut self) -> io::Result<()> {
         let file = self.file.as_ref().ok_or_else(already_closed)?;
@@ -62,21 +57,6 @@ impl Destination {
         let file = self.file.take().ok_or_else(already_closed)?;
         self.draft.iter_mut().try_for_each(|draft| draft.give_name(&file))?;
         disk::close(file)
-    }
-
-    /// Puts a draft in the output's place. Until `confirm`, `abandon` undoes this.
-    pub fn install(&mut self) -> io::Result<()> {
-        self.draft.iter_mut().try_for_each(Draft::install)
-    }
-
-    /// Waits until the file's new name is on the disk.
-    pub fn sync_folder(&mut self) -> io::Result<()> {
-        self.target().map_or(Ok(()), |target| disk::sync_folder(folder_of(target)))
-    }
-
-    /// Lets go of the file that was replaced.
-    pub fn confirm(&mut self) {
-        self.draft = None;
     }
 
     /// Takes no more bytes, and leaves the output's name as it was before the run.

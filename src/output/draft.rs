@@ -14,7 +14,7 @@ use tempfile::TempPath;
 const MOST_LINKS: usize = 40;
 
 pub(super) struct Draft {
-    target: PathBuf,
+    pub target: PathBuf,
     /// The draft's own name. Where the system allows, it has none until it is complete.
     name: Option<(TempPath, RemoveOnAbort)>,
     /// What the draft replaced, once it is installed.
@@ -49,10 +49,6 @@ impl Draft {
         Ok(file)
     }
 
-    pub fn target(&self) -> &Path {
-        &self.target
-    }
-
     /// Gives a temporary name to a draft that has none, so that it outlasts the closing of `file`.
     pub fn give_name(&mut self, mut file: &File) -> io::Result<()> {
         if self.name.is_some() {
@@ -82,6 +78,11 @@ impl Draft {
         name.persist(&self.target).map_err(|error| error.error)?;
         self.replaced = Some(replaced);
         Ok(())
+    }
+
+    /// Waits until the new name of the installed draft is on the disk.
+    pub fn sync_folder(&self) -> io::Result<()> {
+        disk::sync_folder(folder_of(&self.target))
     }
 
     /// Removes the draft, and puts back what it replaced. The run has failed already, so a further

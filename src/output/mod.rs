@@ -13,10 +13,10 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use formats::compress::Codec;
-use formats::shown_path;
 
 pub(crate) use self::checks::scratch_warnings;
 use self::destination::Destination;
+use self::draft::Draft;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// Bytes are written about so many at a time.
@@ -80,25 +80,22 @@ impl Output {
             Some(codec) => codec.compress_all(text).and_then(|members| self.write_members(&members)),
             None => self.destination.write_all(text),
         };
-        written.map_err(|error| Error::writing(&self.path, error))
+        written.map_err(|error| self.error(error))
     }
 
     /// Declares, before the work, that these are all the outputs of one run.
     ///
     /// It refuses two that would replace the same file. If there are several, a stream whose reader
     /// goes away discards the rest of its bytes, so that the run goes on and writes the others.
-    pub fn group<'a>(outputs: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
-        let mut outputs: Vec<_> = outputs.into_iter().collect();
+    pub fn group(outputs: &mut [&mut Self]) -> Result<()> {
         let are_several = outputs.len() > 1;
         let mut targets = Vec::new();
-        for output in &mut outputs {
-            let destination = &mut output.destination;
-            destination.outlives_reader = are_several;
-            let Some(target) = destination.target().map(Path::to_owned) else { continue };
+        for output in outputs {
+            output.destination.outlives_reader = are_several;
+            let Some(Draft { target, .. }) = &output.destination.draft else { continue };
             if targets.contains(&target) {
-                let message =
-                    format!("{}: is named for two outputs, and one would be lost", shown_path(&output.path));
-                return Err(Error::new(ErrorKind::Output, message).with_path(&output.path));
+                let why = "is named for two outputs, and one would be lost";
+                return Err(Error::blame(&output.path, ErrorKind::Output, why));
             }
             targets.push(target);
         }
@@ -107,28 +104,25 @@ impl Output {
 
     /// Completes a run's only output. A file is in its place and on the disk when this returns.
     pub fn commit(&mut self) -> Result<()> {
-        Self::commit_all([self])
+        Self::commit_all(&mut [self])
     }
 
     /// Completes the outputs of one run. All are written, synced and closed before any takes its
     /// place, and a failure after that puts the earlier files back.
-    pub fn commit_all<'a>(outputs: impl IntoIterator<Item = &'a mut Self>) -> Result<()> {
-        let mut outputs: Vec<_> = outputs.into_iter().collect();
-        Self::group(outputs.iter_mut().map(|output| &mut **output))?;
+    pub fn commit_all(outputs: &mut [&mut Self]) -> Result<()> {
+        Self::group(outputs)?;
         let steps: [fn(&mut Self) -> io::Result<()>; 5] = [
             Self::finish_encoding,
             |output| output.destination.sync(),
             |output| output.destination.close(),
-            |output| output.destination.install(),
-            |output| output.destination.sync_folder(),
+            |output| output.destination.draft.iter_mut().try_for_each(Draft::install),
+            |output| output.destination.draft.iter().try_for_each(Draft::sync_folder),
         ];
         let outcome = steps.into_iter().try_for_each(|step| {
-            outputs
-                .iter_mut()
-                .try_for_each(|output| step(output).map_err(|error| Error::writing(&output.path, error)))
+            outputs.iter_mut().try_for_each(|output| step(output).map_err(|error| output.error(error)))
         });
         for output in outputs {
-            if outcome.is_ok() { output.destination.confirm() } else { output.destination.abandon() }
+            if outcome.is_ok() { output.destination.draft = None } else { output.destination.abandon() }
         }
         outcome
     }

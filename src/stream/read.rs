@@ -6,11 +6,11 @@ use std::sync::{Arc, OnceLock};
 use dataflows::read::{Counts, Extras, ListedLinks};
 use dataflows::unitigs::Pass;
 use dataflows::write::{self, Encoding};
-use dataflows::{Executor, links, streaming_needs};
+use dataflows::{links, streaming_needs};
 
 use super::unitigs::Unitigs;
 use crate::colors::ColorInput;
-use crate::job::{GraphInput, Job, MainOutput, OpenGraph, OutputPaths, Shared};
+use crate::job::{GraphInput, Job, MainOutput, OutputPaths};
 use crate::report::Contribution;
 use crate::{Result, RunOptions};
 
@@ -65,43 +65,28 @@ pub fn read_graph(graph: impl AsRef<Path>, options: &ReadOptions) -> Result<Unit
     let input = GraphInput::new(graph.as_ref(), k, colors, run)?;
     let mut job = Job::new("read", run, OutputPaths::new(Path::new("-"), None))?;
     job.demands.least.push(streaming_needs);
+    // The workers tell this thread the graph's k before they write any unitig.
     let found_k = Arc::new(OnceLock::new());
-    let reading = Reading { links, kmer_counts, k: Arc::clone(&found_k) };
+    let workers_k = Arc::clone(&found_k);
     let unitigs = Unitigs::spawn(job.run.halt.clone(), move |writer| {
         job.outputs.main = MainOutput::Caller { writer, like: "-".into() };
-        job.run(input, move |executor, shared| Ok(((), reading.steps(executor, shared)?))).map(drop)
+        let done = job.run(input, move |executor, shared| {
+            let budget = shared.memory.fit(streaming_needs)?;
+            let counts = if kmer_counts { Counts::PerKmer } else { Counts::Sums };
+            let mut extras =
+                Extras { names: None, links: links.then(|| ListedLinks::new(&executor.context)) };
+            let unitigs = shared.input.read(executor, "read", counts, &mut extras)?;
+            let k = *workers_k.get_or_init(|| unitigs.k);
+            let links = extras.links.map(|listed| match listed.into_links(executor, &unitigs, budget)? {
+                Some(links) => Ok(links),
+                None => links::find(executor, &unitigs, budget),
+            });
+            let links = links.transpose()?;
+            let target = shared.writers.target(Encoding::Binary { k, kmer_counts });
+            let totals = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
+            Ok(((), Contribution { k, totals, ..Contribution::default() }))
+        });
+        done.map(drop)
     })?;
     unitigs.started(|| found_k.get().copied().unwrap_or_default())
-}
-
-struct Reading {
-    links: bool,
-    kmer_counts: bool,
-    /// Tells the caller's thread the graph's k, before any unitig is written.
-    k: Arc<OnceLock<usize>>,
-}
-
-impl Reading {
-    /// One worker's part.
-    fn steps(
-        &self,
-        executor: &mut Executor<'_>,
-        shared: &Shared<OpenGraph>,
-    ) -> cluster::Result<Contribution> {
-        let budget = shared.memory.fit(streaming_needs)?;
-        let counts = if self.kmer_counts { Counts::PerKmer } else { Counts::Sums };
-        let mut extras =
-            Extras { names: None, links: self.links.then(|| ListedLinks::new(&executor.context)) };
-        let unitigs = shared.input.read(executor, "read", counts, &mut extras)?;
-        let k = *self.k.get_or_init(|| unitigs.k);
-        let links = extras.links.map(|listed| match listed.into_links(executor, &unitigs, budget)? {
-            Some(links) => Ok(links),
-            None => links::find(executor, &unitigs, budget),
-        });
-        let links = links.transpose()?;
-        let encoding = Encoding::Binary { k, kmer_counts: self.kmer_counts };
-        let target = shared.writers.target(encoding);
-        let totals = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
-        Ok(Contribution { k, totals, ..Contribution::default() })
-    }
 }

@@ -152,7 +152,7 @@ impl fmt::Debug for Unitigs {
 
 impl Unitig {
     fn from_owned(OwnedUnitig { id, sum, links, letters, counts, runs }: OwnedUnitig) -> Self {
-        let strand = |handle: Handle| if handle.is_reversed() { Strand::Reverse } else { Strand::Forward };
+        let strand = |handle: Handle| Strand::of(handle.is_reversed());
         let link = |(from, to): (Handle, Handle)| Link {
             from_strand: strand(from),
             to: to.id(),

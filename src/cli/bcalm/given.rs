@@ -3,9 +3,7 @@
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 
-use clap::error::ErrorKind;
-
-use crate::cli::Failure;
+use crate::cli::{Failure, usage};
 
 /// What one of BCALM 2's options means here.
 #[derive(Clone, Copy, PartialEq)]
@@ -102,9 +100,4 @@ impl<'a> Given<'a> {
         };
         self.values.get(option).map(parse).transpose()
     }
-}
-
-/// A wrong command line.
-pub fn usage(message: impl Into<String>) -> Failure {
-    Failure::Usage(clap::Error::raw(ErrorKind::InvalidValue, message.into() + "\n"))
 }

@@ -8,15 +8,15 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Parser;
+use dataflows::build::Cutoff;
 use formats::shown_path;
 
-use self::given::{Given, usage};
+use self::given::Given;
 use super::build::describe;
 use super::cluster_args::ClusterArgs;
-use super::inspect_args::print;
 use super::run_args::RunArgs;
-use super::{Cli, Failure, Outcome};
-use crate::build::{BcalmRules, build_list};
+use super::{Cli, Failure, Outcome, print, usage};
+use crate::build::build_list;
 use crate::{BuildOptions, InputFormat};
 
 /// Build a graph from BCALM 2's command line, as a link to unitide that is named bcalm does too
@@ -97,8 +97,7 @@ impl Args {
         let process = run.start(Some(&ClusterArgs::default()))?;
         options.count.run = process.options.clone();
         let summary = build_list(inputs, &with_suffix(name, ".unitigs.fa"), &options)?;
-        process.progress.finish(&describe(&summary, false));
-        Ok(())
+        process.finish(&describe(&summary, false))
     }
 }
 
@@ -126,7 +125,7 @@ fn graph_options(given: &mut Given<'_>) -> Result<BuildOptions, Failure> {
     // To BCALM 2, a number that names a record is never its count.
     options.count.input_format = InputFormat::Sequences;
     options.kmer_counts = given.has("-all-abundance-counts");
-    options.bcalm = Some(BcalmRules { auto_cutoff_floor: is_auto.then_some(least) });
+    options.bcalm = Some(if is_auto { Cutoff::BcalmAuto { floor: least } } else { Cutoff::Fixed(least) });
     Ok(options)
 }
 
