@@ -20,7 +20,6 @@ pub mod colors;
 mod components;
 mod error;
 mod file_format;
-mod guard;
 pub mod index;
 mod input;
 mod inspect;

@@ -11,7 +11,6 @@ use formats::graph::read::Reader;
 use formats::paths::{PathList, folder_of, is_stream};
 use formats::{Notice, Notices};
 
-use crate::guard::InputGuard;
 use crate::{CancelToken, Error, Result};
 
 /// Something that a running job tells its caller.
@@ -42,7 +41,7 @@ pub enum Event {
 /// options.memory = Some(64 << 20);
 /// options.on_event(|event| eprintln!("{event:?}"));
 /// ```
-#[derive(Clone)]
+#[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct RunOptions {
     /// Worker threads. By default, one for each core that the process may use, or fewer for a small input.
@@ -55,36 +54,18 @@ pub struct RunOptions {
     /// Keep scratch in files that have no names, so that the system frees them even if the process is killed.
     /// This suits a program that does not stop its jobs on a signal. Checkpoints have names all the same.
     pub unnamed_scratch: bool,
-    observer: Arc<dyn Fn(Event) + Send + Sync>,
+    observer: Option<Arc<dyn Fn(Event) + Send + Sync>>,
     cancel: CancelToken,
     pub(crate) membership: Membership,
     pub(crate) halt: Halt,
     /// The files that the run reads, which no output may replace.
-    pub(crate) inputs: InputGuard,
+    pub(crate) inputs: Vec<PathList>,
+    /// How long to wait for a silent or missing peer. A run in one process does not use it.
     pub(crate) timeout: Duration,
     /// This process's share of the machine, once a job has asked for it.
     resources: OnceLock<Resources>,
     /// Whether the process is ours alone, so that `halt` is its switch and its allocator may be tuned.
-    owns_process: bool,
-}
-
-impl Default for RunOptions {
-    fn default() -> Self {
-        Self {
-            workers: None,
-            memory: None,
-            tmp: None,
-            unnamed_scratch: false,
-            observer: Arc::new(drop),
-            cancel: CancelToken::new(),
-            membership: Membership::Alone,
-            halt: Halt::default(),
-            inputs: InputGuard::default(),
-            timeout: Duration::from_secs(60),
-            resources: OnceLock::new(),
-            owns_process: false,
-        }
-    }
+    pub(crate) owns_process: bool,
 }
 
 impl fmt::Debug for RunOptions {
@@ -101,7 +82,7 @@ const MOST_WORKERS: usize = 1024;
 impl RunOptions {
     /// Has `observer` called with each [`Event`], from any of the job's threads.
     pub fn on_event(&mut self, observer: impl Fn(Event) + Send + Sync + 'static) {
-        self.observer = Arc::new(observer);
+        self.observer = Some(Arc::new(observer));
     }
 
     /// Has the job stop, and clear up, once `token` is cancelled.
@@ -123,7 +104,7 @@ impl RunOptions {
 
     /// Declares that the run reads `paths`, so that creating an output in place of any of them fails.
     pub(crate) fn protect(&mut self, paths: impl IntoIterator<Item: AsRef<Path>>) {
-        self.inputs.add(PathList::from_iter(paths));
+        self.inputs.push(PathList::from_iter(paths));
     }
 
     /// Returns these options with `paths` declared as inputs, as [`protect`](Self::protect) declares them.
@@ -154,18 +135,21 @@ impl RunOptions {
 
     /// A copy for a job within this one, whose notes and warnings are not for the user.
     pub(crate) fn for_inner_job(&self) -> Self {
-        let observer = Arc::clone(&self.observer);
         let mut options = self.clone();
-        options.on_event(move |event| {
-            if matches!(event, Event::Phase { .. } | Event::Progress(_)) {
-                observer(event);
-            }
-        });
+        options.on_event(
+            self.forward(|event| matches!(event, Event::Phase { .. } | Event::Progress(_)).then_some(event)),
+        );
         options
     }
 
     pub(crate) fn tell(&self, event: Event) {
-        (self.observer)(event);
+        self.observer.iter().for_each(|observer| observer(event.clone()));
+    }
+
+    /// Returns a callback that passes each of its arguments through `convert`, and any resulting event to the observer.
+    fn forward<T>(&self, convert: fn(T) -> Option<Event>) -> impl Fn(T) + Send + Sync + use<T> {
+        let observer = self.observer.clone();
+        move |item| observer.iter().zip(convert(item)).for_each(|(observer, event)| observer(event))
     }
 
     /// Sends the warning `text` to the caller's event observer. `None` sends nothing.
@@ -191,26 +175,20 @@ impl RunOptions {
 
     /// The observer, as dataflows take it.
     pub(crate) fn monitor_observer(&self) -> monitor::Observer {
-        let observer = Arc::clone(&self.observer);
-        Arc::new(move |event| {
-            observer(match event {
-                monitor::Event::Phase(name, steps) => Event::Phase { name, steps },
-                monitor::Event::Progress(steps) => Event::Progress(steps),
-                monitor::Event::Note(text) => Event::Note(text),
-                monitor::Event::Warning(text) => Event::Warning(text),
-            });
-        })
+        Arc::new(self.forward(|event| match event {
+            monitor::Event::Phase(name, steps) => Some(Event::Phase { name, steps }),
+            monitor::Event::Progress(steps) => Some(Event::Progress(steps)),
+            monitor::Event::Note(text) => Some(Event::Note(text)),
+            monitor::Event::Warning(text) => Some(Event::Warning(text)),
+        }))
     }
 
     /// The observer, as the readers of files take it.
     pub(crate) fn notices(&self) -> Notices {
-        let observer = Arc::clone(&self.observer);
-        Notices::new(move |notice| {
-            observer(match notice {
-                Notice::Note(text) => Event::Note(text),
-                Notice::Warning(text) => Event::Warning(text),
-            });
-        })
+        Notices::new(self.forward(|notice| match notice {
+            Notice::Note(text) => Some(Event::Note(text)),
+            Notice::Warning(text) => Some(Event::Warning(text)),
+        }))
     }
 
     /// Whether this process writes the results.
@@ -229,11 +207,6 @@ impl RunOptions {
     /// The most workers that this process has cores for.
     pub(crate) fn cores(&self) -> usize {
         self.resources().cores.min(MOST_WORKERS)
-    }
-
-    /// Whether a job may set the allocator's thresholds, which hold for the whole process.
-    pub(crate) fn tunes_allocator(&self) -> bool {
-        self.owns_process || self.memory.is_some()
     }
 
     fn resources(&self) -> &Resources {

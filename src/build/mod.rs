@@ -12,7 +12,7 @@ use formats::paths::PathList;
 pub use self::options::{BuildOptions, CountOptions, MinimizerOrder};
 pub(crate) use self::request::Request;
 use crate::Result;
-use crate::colors::Palette;
+use crate::colors::ColorTotals;
 use crate::job::SequenceInput;
 
 /// The size of what was built or counted.
@@ -36,9 +36,9 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(crate) fn of(totals: &Totals, palette: Option<&Palette>) -> Self {
+    pub(crate) fn of(totals: &Totals, figures: Option<&ColorTotals>) -> Self {
         let Totals { unitigs, kmers, bases, links, .. } = *totals;
-        let Palette { samples, sets, runs, .. } = palette.cloned().unwrap_or_default();
+        let ColorTotals { samples, sets, runs, .. } = figures.cloned().unwrap_or_default();
         Self { unitigs, kmers, bases, links, samples, sets, runs }
     }
 }

@@ -13,7 +13,7 @@ use debruijn::index::Shape;
 use formats::input::{self, Inputs};
 use formats::paths::PathList;
 
-use crate::colors::{Palette, empty_samples_warning, number_and_write};
+use crate::colors::{ColorTotals, empty_samples_warning, number_and_write};
 use crate::index::build::{index_unitigs, index_walks};
 use crate::input::all_files;
 use crate::job::{Input, Job, SequenceInput, Shared, Writers};
@@ -82,9 +82,9 @@ impl Request {
         let mut unitigs = serial::sorted(unitigs, report.k);
         let mut colors = None;
         if let Some(names) = names {
-            let (file, palette) = serial::number_sets(&mut unitigs, &sets, names, report.k)?;
+            let (file, figures) = serial::number_sets(&mut unitigs, &sets, names, report.k)?;
             serial::put_colors(writers, &file)?;
-            report.colors = Some(palette);
+            report.colors = Some(figures);
             let stored = Colors::from_bytes(&file).ok().filter(|colors| colors.sets() > 0);
             run.warn(
                 stored.and_then(|colors| empty_samples_warning(names, |sample| colors.kmers_of(sample))),
@@ -143,6 +143,6 @@ fn steps(
         totals,
         tally,
         layout,
-        colors: table.map(|table| Palette::new(&table.totals, table.runs)),
+        colors: table.map(|table| ColorTotals::new(&table.totals, table.runs)),
     })
 }

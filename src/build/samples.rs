@@ -10,7 +10,7 @@ use formats::input::{self, Content, Inputs, is_pipe};
 use formats::paths::PathList;
 
 use super::Request;
-use crate::colors::{self, ColorBy, Roster};
+use crate::colors::{self, ColorBy, SampleList, colors_path};
 use crate::input::all_files;
 use crate::job::{Binds, SequenceInput, or_else};
 use crate::{BuildOptions, Error, Result};
@@ -34,11 +34,9 @@ pub(super) fn request(
     let mut request = options.request("build", output.into(), None)?;
     let found = graphs.and_then(|graphs| {
         let format = request.settings.style.format;
-        request.job.outputs.colors = colors::colors_path(
-            is_colored && !options.colors.omit,
-            (output, format),
-            options.colors.output.as_deref(),
-        )?;
+        let has_file = is_colored && !options.colors.omit;
+        request.job.outputs.colors =
+            colors_path(has_file, (output, format), options.colors.output.as_deref())?;
         let paths = all_files(paths, &request.lists, &mut request.job.run)?;
         if is_colored {
             with_colors(&mut request, paths, graphs, &options)
@@ -61,9 +59,9 @@ fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
     let sources = options.graph_colors.find(&options.graphs, given)?;
     let mut carried = given.or_else(|| sources.iter().find_map(|source| source.k));
     for source in sources.iter().filter(|source| !is_pipe(&source.path)) {
-        carried = carried
-            .map_or_else(|| source.open(u64::MAX).map(|reader| reader.known_k()), |k| Ok(Some(k)))
-            .map_err(Error::input)?;
+        if carried.is_none() {
+            carried = source.open(u64::MAX).map_err(Error::input)?.known_k();
+        }
     }
     options.count.k = carried.unwrap_or(options.count.k);
     // Where nothing tells k, a graph of the usual one must show it by its links.
@@ -89,17 +87,18 @@ fn with_colors(
     let reading = input::Options { names: colors.by == ColorBy::Record, ..request.reading.clone() };
     let inputs = Inputs::open_list(&paths, reading).map_err(Error::input)?;
 
-    let mut roster = Roster::new(colors.rename);
-    let graphs = roster.add_graphs(graphs, &colors.drop)?;
-    let of = colors::add_inputs(&mut roster, &inputs, table.as_ref(), colors, run)?;
+    let mut list = SampleList::default();
+    list.rename = colors.rename;
+    let graphs = list.add_graphs(graphs, &colors.drop)?;
+    let of = colors::add_inputs(&mut list, &inputs, table.as_ref(), colors, run)?;
     let input = SequenceInput::new(paths, Ok(inputs), request.settings.clone());
-    if let Some((count, name_memory)) = roster.overflow {
+    if let Some((count, name_memory)) = list.overflow {
         return Ok(input.with_too_many_samples(count, name_memory));
     }
-    let rule = roster.rule(colors, options.count.max_count, run)?;
-    let samples = Samples { with_fastq: roster.with_fastq, ..samples(request, of, graphs, rule)? };
-    let name_memory = roster.names.memory();
-    request.products.names = (!colors.omit).then(|| Arc::new(roster.names));
+    let rule = list.rule(colors, options.count.max_count, run)?;
+    let samples = Samples { with_fastq: list.with_fastq, ..samples(request, of, graphs, rule)? };
+    let name_memory = list.names.memory();
+    request.products.names = (!colors.omit).then(|| Arc::new(list.names));
     Ok(input.with_samples(samples, name_memory))
 }
 
@@ -163,12 +162,8 @@ fn declare(request: &mut Request, input: &SequenceInput, options: &BuildOptions)
     }
     let names = request.products.names.as_deref().map(Names::lines).unwrap_or_default();
     bind("the samples' names", checksum(names));
-    if let Some(Samples {
-        of: SampleOf::Input(samples) | SampleOf::Member(samples) | SampleOf::Record(samples),
-        rule,
-        ..
-    }) = &input.samples
-    {
+    if let Some(Samples { of, rule, .. }) = &input.samples {
+        let (SampleOf::Input(samples) | SampleOf::Member(samples) | SampleOf::Record(samples)) = of;
         let numbers: Vec<u8> =
             samples.iter().chain(&rule.min_counts).flat_map(|number| number.to_le_bytes()).collect();
         bind("the samples' files and cut-offs", checksum(&numbers));

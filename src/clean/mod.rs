@@ -13,7 +13,7 @@ use dataflows::{Executor, links};
 use debruijn::color::{Colors, Names};
 
 pub use self::options::{CleanOptions, Thresholds};
-use crate::colors::{Palette, colors_path, number_and_write};
+use crate::colors::{ColorTotals, colors_path, number_and_write};
 use crate::file_format::GraphFormat;
 use crate::job::{GraphInput, Input, Job, OutputPaths, Shared, Writers, leave_room_for_graph};
 use crate::report::{Contribution, Report};
@@ -129,7 +129,7 @@ pub(crate) struct Cleaning {
 pub(crate) struct Cleaned {
     /// The summary of the whole cleaning. Only worker 0 has the true `summary` and `colors`.
     pub summary: CleanSummary,
-    pub colors: Option<Palette>,
+    pub colors: Option<ColorTotals>,
     /// The size of this worker's part of the graph, before cleaning and after it.
     pub before: Totals,
     pub after: Totals,
@@ -159,7 +159,7 @@ impl Cleaning {
         } else {
             (unitigs, None)
         };
-        let colors = table.map(|table| Palette::new(&table.totals, table.runs));
+        let colors = table.map(|table| ColorTotals::new(&table.totals, table.runs));
         let links = self.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
         let target = shared.writers.target(self.encoding);
         let after = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
@@ -184,10 +184,10 @@ impl Cleaning {
         let k = report.k;
         let (mut unitigs, outcome) = serial::clean(run, graph, &self.thresholds.at(k), self.min_length)?;
         if let Some(colors) = colors {
-            let (file, palette) =
+            let (file, figures) =
                 serial::number_sets(&mut unitigs, &serial::sets_of(colors), &colors.names, k)?;
             serial::put_colors(writers, &file)?;
-            report.colors = Some(palette);
+            report.colors = Some(figures);
         }
         let written = serial::write(run, &unitigs, k, self.encoding, self.links, writers)?;
         Ok(CleanSummary::of(&outcome, &written, report.colors.as_ref()))
@@ -195,7 +195,7 @@ impl Cleaning {
 }
 
 impl CleanSummary {
-    fn of(outcome: &Outcome, totals: &Totals, colors: Option<&Palette>) -> Self {
+    fn of(outcome: &Outcome, totals: &Totals, colors: Option<&ColorTotals>) -> Self {
         let removed = |flaw: Flaw| outcome.removed[flaw as usize];
         Self {
             graph: Summary::of(totals, colors),

@@ -1,13 +1,11 @@
 //! `unitide assemble`.
 
-use crate::{AssembleOptions, BuildOptions, CleanSummary};
-
 use super::Outcome;
 use super::clean::{OutputArgs, ThresholdArgs, removed};
-use super::cluster_args::ClusterArgs;
 use super::count::CountArgs;
 use super::input_args::InputArgs;
-use super::run_args::RunArgs;
+use super::run_args::JobArgs;
+use crate::{AssembleOptions, BuildOptions, CleanSummary};
 
 /// Assemble reads into contigs: build their graph, clean it, and write its unitigs
 #[derive(Debug, clap::Args)]
@@ -36,15 +34,12 @@ pub struct Args {
     thresholds: ThresholdArgs,
 
     #[command(flatten)]
-    run: RunArgs,
-
-    #[command(flatten)]
-    cluster: ClusterArgs,
+    job: JobArgs,
 }
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let process = self.run.start(Some(&self.cluster))?;
+        let process = self.job.start()?;
         let options = AssembleOptions {
             build: BuildOptions {
                 count: self.count.options(&self.inputs, &process.options),

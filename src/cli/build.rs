@@ -2,16 +2,14 @@
 
 use std::path::PathBuf;
 
-use crate::{BuildOptions, Summary};
-
 use super::Outcome;
 use super::clean::OutputArgs;
-use super::cluster_args::ClusterArgs;
 use super::color_args::{ColorArgs, ColorInputArgs};
 use super::count::CountArgs;
 use super::index::LayoutArgs;
 use super::input_args::InputArgs;
-use super::run_args::RunArgs;
+use super::run_args::JobArgs;
+use crate::{BuildOptions, Summary};
 
 /// Build the compacted de Bruijn graph of reads, genomes or a k-mer list
 #[derive(Debug, clap::Args)]
@@ -52,15 +50,12 @@ pub struct Args {
     layout: LayoutArgs,
 
     #[command(flatten)]
-    run: RunArgs,
-
-    #[command(flatten)]
-    cluster: ClusterArgs,
+    job: JobArgs,
 }
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let process = self.run.start(Some(&self.cluster))?;
+        let process = self.job.start()?;
         let options = BuildOptions {
             count: self.count.options(&self.inputs, &process.options),
             format: self.output.format,

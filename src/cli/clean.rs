@@ -2,14 +2,12 @@
 
 use std::path::PathBuf;
 
-use crate::{CleanOptions, CleanSummary, Format, Thresholds};
-
 use super::Outcome;
 use super::build::describe;
 use super::choice::Choice;
-use super::cluster_args::ClusterArgs;
 use super::color_args::{ColorInputArgs, ColorOutputArgs};
-use super::run_args::RunArgs;
+use super::run_args::JobArgs;
+use crate::{CleanOptions, CleanSummary, Format, Thresholds};
 
 /// Remove tips, bubbles, weak connections and islands from a graph, and compact it again
 #[derive(Debug, clap::Args)]
@@ -31,10 +29,7 @@ pub struct Args {
     thresholds: ThresholdArgs,
 
     #[command(flatten)]
-    run: RunArgs,
-
-    #[command(flatten)]
-    cluster: ClusterArgs,
+    job: JobArgs,
 }
 
 #[derive(Debug, clap::Args)]
@@ -129,7 +124,7 @@ impl ThresholdArgs {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let process = self.run.start(Some(&self.cluster))?;
+        let process = self.job.start()?;
         let options = CleanOptions {
             k: self.graph.k.map(usize::from),
             thresholds: self.thresholds.thresholds(Thresholds::default()),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
-use cluster::{Allocation, Children, Halt, Hosts, Launched, Membership, Rendezvous, Token};
+use cluster::{Allocation, Children, Error, Halt, Hosts, Launched, Membership, Rendezvous, Token};
 
 use super::{Outcome, usage};
 
@@ -63,7 +63,7 @@ impl ClusterArgs {
             (Some(path), ..) => {
                 let missing =
                     format!("--hostfile needs a secret in {}, the same for every process", Token::VARIABLE);
-                let token = Token::from_env().ok_or(refuse(missing))?;
+                let token = Token::from_env().ok_or(Error::Membership(missing))?;
                 Membership::Hosts(Hosts::read(path, self.process.unwrap_or(0), self.processes, token)?)
             }
             (None, Some(folder), _) => Membership::Rendezvous(Rendezvous {
@@ -95,21 +95,17 @@ impl ClusterArgs {
             return Ok(Allocation { process, processes, local_processes: None, id: String::new() });
         }
         let job = Allocation::from_env()?.ok_or_else(|| {
-            refuse(
+            Error::Membership(
                 "--rendezvous found no rank and size: start it with srun or mpirun, or give -n and -p".into(),
             )
         })?;
         match self.processes {
             Some(given) if given != job.processes => {
-                Err(refuse(format!("-n is {given}, but the job has {} processes", job.processes)))
+                Err(Error::Membership(format!("-n is {given}, but the job has {} processes", job.processes)))
             }
             _ => Ok(job),
         }
     }
-}
-
-fn refuse(message: String) -> cluster::Error {
-    cluster::Error::Membership(message)
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

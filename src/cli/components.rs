@@ -2,12 +2,10 @@
 
 use std::path::PathBuf;
 
-use crate::{ComponentsOptions, ComponentsSummary};
-
 use super::Outcome;
 use super::clean::GraphArgs;
-use super::cluster_args::ClusterArgs;
-use super::run_args::RunArgs;
+use super::run_args::JobArgs;
+use crate::{ComponentsOptions, ComponentsSummary};
 
 /// Write a table of each unitig and its connected component
 #[derive(Debug, clap::Args)]
@@ -23,15 +21,12 @@ pub struct Args {
     output: PathBuf,
 
     #[command(flatten)]
-    run: RunArgs,
-
-    #[command(flatten)]
-    cluster: ClusterArgs,
+    job: JobArgs,
 }
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let process = self.run.start(Some(&self.cluster))?;
+        let process = self.job.start()?;
         let options = ComponentsOptions {
             k: self.graph.k.map(usize::from),
             serial: self.graph.serial,

@@ -2,14 +2,12 @@
 
 use std::path::PathBuf;
 
-use crate::{CountOptions, MinimizerOrder, RunOptions};
-use clap::value_parser;
-
 use super::Outcome;
 use super::choice::Choice;
-use super::cluster_args::ClusterArgs;
 use super::input_args::InputArgs;
-use super::run_args::RunArgs;
+use super::run_args::JobArgs;
+use crate::{CountOptions, MinimizerOrder, RunOptions};
+use clap::value_parser;
 
 const ORDERS: Choice<MinimizerOrder> = Choice(&[
     ("frequency", MinimizerOrder::Frequency),
@@ -34,10 +32,7 @@ pub struct Args {
     count: CountArgs,
 
     #[command(flatten)]
-    run: RunArgs,
-
-    #[command(flatten)]
-    cluster: ClusterArgs,
+    job: JobArgs,
 }
 
 #[derive(Clone, Debug, clap::Args)]
@@ -101,7 +96,7 @@ impl CountArgs {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let process = self.run.start(Some(&self.cluster))?;
+        let process = self.job.start()?;
         let options = self.count.options(&self.inputs, &process.options);
         let summary = crate::count(&self.inputs.inputs, &self.output, &options)?;
         process.finish(&format!("{} k-mers", summary.kmers))

@@ -3,13 +3,11 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
+use super::color_args::ColorInputArgs;
+use super::run_args::JobArgs;
+use super::{Outcome, usage};
 use crate::index::Layout;
 use crate::{IndexOptions, IndexSummary};
-
-use super::cluster_args::ClusterArgs;
-use super::color_args::ColorInputArgs;
-use super::run_args::RunArgs;
-use super::{Outcome, usage};
 
 /// Build the FM-index of a graph
 #[derive(Debug, clap::Args)]
@@ -40,10 +38,7 @@ pub struct Args {
     colors: ColorInputArgs,
 
     #[command(flatten)]
-    run: RunArgs,
-
-    #[command(flatten)]
-    cluster: ClusterArgs,
+    job: JobArgs,
 }
 
 #[derive(Clone, Debug, clap::Args)]
@@ -74,7 +69,7 @@ impl LayoutArgs {
 
 impl Args {
     pub fn run(self) -> Outcome {
-        let process = self.run.start(Some(&self.cluster))?;
+        let process = self.job.start()?;
         if process.options.is_first_process()
             && self.output.as_os_str() == "-"
             && std::io::stdout().is_terminal()

@@ -32,6 +32,21 @@ pub struct RunArgs {
     pub quiet: bool,
 }
 
+#[derive(Debug, clap::Args)]
+pub struct JobArgs {
+    #[command(flatten)]
+    run: RunArgs,
+
+    #[command(flatten)]
+    cluster: ClusterArgs,
+}
+
+impl JobArgs {
+    pub fn start(&self) -> Result<Process, Failure> {
+        self.run.start(Some(&self.cluster))
+    }
+}
+
 /// This process, ready for a job: signals stop it cleanly, its progress is shown, and with `-n` its
 /// children run. Keep it until the job is over.
 pub struct Process {

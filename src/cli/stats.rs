@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::GraphStats;
-use crate::index::{Index, IndexStats, is_index};
-
 use super::index_args::watch_index;
 use super::inspect::InspectArgs;
 use super::{Failure, Outcome, print};
+use crate::GraphStats;
+use crate::index::{Index, IndexStats, is_index};
 
 /// Print the figures of a graph or an index
 #[derive(Debug, clap::Args)]

@@ -23,10 +23,10 @@
 //! ```
 
 mod input;
+mod list;
 mod options;
 mod output;
 mod records;
-mod roster;
 mod samples;
 mod tables;
 
@@ -40,9 +40,9 @@ use formats::graph::read::READER_MEMORY;
 
 pub use self::input::ColorInput;
 pub(crate) use self::input::required;
+pub(crate) use self::list::SampleList;
 pub use self::options::{ColorBy, ColorOptions, Sample, SampleCount};
-pub(crate) use self::output::{Palette, colors_path, empty_samples_warning, number_and_write};
-pub(crate) use self::roster::Roster;
+pub(crate) use self::output::{ColorTotals, colors_path, empty_samples_warning, number_and_write};
 pub(crate) use self::samples::{add_inputs, read_table};
 pub(crate) use self::tables::{Numerals, set_table_memory};
 use crate::index::{Index, is_index};

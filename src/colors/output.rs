@@ -21,7 +21,7 @@ use crate::{Error, Result};
 
 /// The figures of a graph's colours. Its field names are those of the report.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Palette {
+pub(crate) struct ColorTotals {
     pub samples: u64,
     pub sets: u64,
     pub runs: u64,
@@ -29,7 +29,7 @@ pub(crate) struct Palette {
     pub sharing: Vec<(u32, u64)>,
 }
 
-impl Palette {
+impl ColorTotals {
     pub fn new(totals: &SetTotals, runs: u64) -> Self {
         Self {
             samples: totals.sample_kmers.len() as u64,

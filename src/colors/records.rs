@@ -5,12 +5,12 @@ use debruijn::color::MAX_SAMPLES;
 use formats::Cause;
 use formats::input::{Batch, Inputs, READER_MEMORY};
 
-use super::roster::Roster;
+use super::list::SampleList;
 use crate::ordered::{Destination, Team, needs};
 use crate::{Error, Event, Result, RunOptions};
 
-/// Adds each record of `inputs` to `roster`, and returns the sample of the first record in each task.
-pub(super) fn add_records(roster: &mut Roster, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
+/// Adds each record of `inputs` to `list`, and returns the sample of the first record in each task.
+pub(super) fn add_records(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
     let tasks = inputs.numbered_tasks(RECORD_TASK_BYTES);
     run.tell(Event::Phase { name: "names", steps: inputs.total_bytes() });
     // A ceiling that is too low is refused only once the samples are counted, to name one that is high enough.
@@ -22,7 +22,7 @@ pub(super) fn add_records(roster: &mut Roster, inputs: &Inputs, run: &RunOptions
         Some(needs(0, each).workers_within(reading.ceiling(), run.workers.unwrap_or(run.cores())));
     reading.memory = reading.memory.filter(|_| run.memory.is_some());
 
-    let mut names = RecordNames { roster, inputs, input: None, first_samples: Vec::new(), memory: for_names };
+    let mut names = RecordNames { list, inputs, input: None, first_samples: Vec::new(), memory: for_names };
     let mut numbers = 0..tasks.len();
     let next_task = |number: &mut u64| Ok(numbers.next().map(|next| *number = next).is_some());
     Team::new(&reading, 0, each)?.write(&mut names, u64::default, next_task, |&mut number, turn| {
@@ -43,7 +43,7 @@ pub(super) fn add_records(roster: &mut Roster, inputs: &Inputs, run: &RunOptions
 
 /// Takes the names of each task's records in order, one name a line, after the number of the task's input.
 struct RecordNames<'a> {
-    roster: &'a mut Roster,
+    list: &'a mut SampleList,
     inputs: &'a Inputs,
     /// The input that the last names came from.
     input: Option<usize>,
@@ -54,16 +54,15 @@ struct RecordNames<'a> {
 
 impl Destination<usize> for RecordNames<'_> {
     fn put(&mut self, new_task: Option<usize>, lines: &[u8]) -> Result<()> {
-        let roster = &mut *self.roster;
+        let list = &mut *self.list;
         if let Some(input) = new_task {
-            self.first_samples.push(roster.names.len() as u32);
+            self.first_samples.push(list.names.len() as u32);
             if self.input.replace(input) != Some(input) {
-                roster.begin_file(&self.inputs.path(input), true);
+                list.begin_file(&self.inputs.path(input), true);
             }
         }
         for line in lines.split_inclusive(|&byte| byte == b'\n') {
-            let (count, memory) =
-                roster.overflow.unwrap_or((roster.names.len() as u64, roster.names.memory()));
+            let (count, memory) = list.overflow.unwrap_or((list.names.len() as u64, list.names.memory()));
             if count == MAX_SAMPLES as u64 {
                 let why = format!(
                     "each record is to be a sample, and a graph can have at most {MAX_SAMPLES} samples"
@@ -71,9 +70,9 @@ impl Destination<usize> for RecordNames<'_> {
                 let path = self.inputs.path(self.input.unwrap_or(0));
                 return Err(Error::input(formats::Error::new(&path, Cause::List(why))));
             } else if memory + 2 * SAMPLE_BYTES * count > self.memory {
-                roster.overflow = Some((count + 1, memory + (line.len() + size_of::<usize>()) as u64));
+                list.overflow = Some((count + 1, memory + (line.len() + size_of::<usize>()) as u64));
             } else {
-                roster.add(&line[..line.len() - 1])?;
+                list.add(&line[..line.len() - 1])?;
             }
         }
         Ok(())

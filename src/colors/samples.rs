@@ -10,9 +10,9 @@ use formats::input::{Inputs, is_pipe};
 use formats::paths::{PathList, SampleTable, TableBuilder, folder_of};
 use formats::shown_path;
 
+use super::list::SampleList;
 use super::options::{ColorBy, ColorOptions, Sample};
 use super::records::add_records;
-use super::roster::Roster;
 use crate::{Error, ErrorKind, Event, Result, RunOptions};
 
 /// Reads the table of samples at `path`, or else makes a table of `list`. Returns `None` if neither is given.
@@ -45,7 +45,7 @@ pub(crate) fn read_table(
 /// Adds the samples of `inputs`, which are the files of `table` if there is one. Returns how to tell each
 /// k-mer's sample.
 pub(crate) fn add_inputs(
-    roster: &mut Roster,
+    list: &mut SampleList,
     inputs: &Inputs,
     table: Option<&SampleTable>,
     options: &ColorOptions,
@@ -55,26 +55,31 @@ pub(crate) fn add_inputs(
     let pipe =
         (0..inputs.len()).map(|input| inputs.path(input)).find(|path| inputs.has_pipe() && is_pipe(path));
     let sample_of = match (table, pipe, options.by) {
-        (Some(table), ..) => SampleOf::Input(add_table(roster, inputs, table, min_count)?),
+        (Some(table), ..) => SampleOf::Input(add_table(list, inputs, table, min_count)?),
         (None, Some(pipe), by) => return Err(refuse_pipe(&pipe, by)),
-        (None, None, ColorBy::Record) => SampleOf::Record(add_records(roster, inputs, run)?),
-        (None, None, ColorBy::File) => SampleOf::Member(add_files(roster, inputs, run)?),
+        (None, None, ColorBy::Record) => SampleOf::Record(add_records(list, inputs, run)?),
+        (None, None, ColorBy::File) => SampleOf::Member(add_files(list, inputs, run)?),
     };
-    roster.min_counts.resize(roster.names.len(), min_count);
+    list.min_counts.resize(list.names.len(), min_count);
     Ok(sample_of)
 }
 
 /// Adds the samples of `table`, and returns the sample of each input. `min_count` is the default cut-off.
-fn add_table(roster: &mut Roster, inputs: &Inputs, table: &SampleTable, min_count: u32) -> Result<Vec<u32>> {
-    let first = roster.names.len() as u32;
-    roster.begin_file(&table.source, false);
-    table.names.iter().try_for_each(|name| roster.add(name))?;
-    roster.min_counts.extend(table.min_counts.iter().map(|stated| stated.unwrap_or(min_count)));
+fn add_table(
+    list: &mut SampleList,
+    inputs: &Inputs,
+    table: &SampleTable,
+    min_count: u32,
+) -> Result<Vec<u32>> {
+    let first = list.names.len() as u32;
+    list.begin_file(&table.source, false);
+    table.names.iter().try_for_each(|name| list.add(name))?;
+    list.min_counts.extend(table.min_counts.iter().map(|stated| stated.unwrap_or(min_count)));
     let samples: Vec<u32> = table.samples.iter().map(|sample| first + sample).collect();
     for (input, &sample) in samples.iter().enumerate() {
-        let goes_by_format = roster.min_counts[sample as usize] == BY_FORMAT;
+        let goes_by_format = list.min_counts[sample as usize] == BY_FORMAT;
         if goes_by_format && inputs.files_in(input).map_err(Error::input)?.iter().any(|file| file.is_fastq) {
-            roster.with_fastq.push(sample);
+            list.with_fastq.push(sample);
         }
     }
     Ok(samples)
@@ -82,9 +87,9 @@ fn add_table(roster: &mut Roster, inputs: &Inputs, table: &SampleTable, min_coun
 
 /// Adds a sample for each file, or each member of an archive. Returns the first sample of each input, and then
 /// the number of samples.
-fn add_files(roster: &mut Roster, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
+fn add_files(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
     let hasher = BuildHasherDefault::<DefaultHasher>::default();
-    let earlier = roster.names.len() as u32;
+    let earlier = list.names.len() as u32;
     let mut first_samples = vec![earlier];
     let mut paths = PathList::default();
     let mut are_converted = Vec::new();
@@ -92,7 +97,7 @@ fn add_files(roster: &mut Roster, inputs: &Inputs, run: &RunOptions) -> Result<V
     for input in 0..inputs.len() {
         run.check_halt()?;
         for file in inputs.files_in(input).map_err(Error::input)? {
-            roster.with_fastq.extend(file.is_fastq.then_some(earlier + paths.len() as u32));
+            list.with_fastq.extend(file.is_fastq.then_some(earlier + paths.len() as u32));
             name_hashes.push(hasher.hash_one(own_name(&file.path, file.is_converted)));
             are_converted.push(file.is_converted);
             paths.push(&file.path);
@@ -102,14 +107,14 @@ fn add_files(roster: &mut Roster, inputs: &Inputs, run: &RunOptions) -> Result<V
     name_hashes.sort_unstable();
     let mut files = paths.iter().zip(are_converted);
     for (input, [first, end]) in first_samples.array_windows().enumerate() {
-        roster.begin_file(&inputs.path(input), false);
+        list.begin_file(&inputs.path(input), false);
         for (path, is_converted) in files.by_ref().take((end - first) as usize) {
             let name = own_name(&path, is_converted);
             let hash = hasher.hash_one(name);
             let clashes =
                 name_hashes.get(name_hashes.partition_point(|&other| other < hash) + 1) == Some(&hash);
             let folder = clashes.then(|| folder_name(&path, inputs.is_archive(input))).flatten();
-            roster.add(folder.as_deref().unwrap_or(name))?;
+            list.add(folder.as_deref().unwrap_or(name))?;
         }
     }
     Ok(first_samples)

@@ -59,8 +59,8 @@ impl KmerArray {
     /// If the index has no such id.
     #[inline]
     pub fn get(&self, id: u64) -> u64 {
-        let (byte, shift) = self.place(id);
-        self.word(byte) >> shift & self.mask()
+        let (_, word, shift) = self.place(id);
+        word >> shift & self.mask()
     }
 
     /// Stores the low bits of `value` as the number of the k-mer with an id.
@@ -70,23 +70,18 @@ impl KmerArray {
     /// If the index has no such id.
     #[inline]
     pub fn set(&mut self, id: u64, value: u64) {
-        let (byte, shift) = self.place(id);
-        let word = self.word(byte) & !(self.mask() << shift) | (value & self.mask()) << shift;
+        let (byte, word, shift) = self.place(id);
+        let word = word & !(self.mask() << shift) | (value & self.mask()) << shift;
         self.bytes[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
     }
 
+    /// The byte at which the number of `id` starts, the 64-bit word at that byte, and the number's lowest bit.
     #[inline]
-    fn place(&self, id: u64) -> (usize, u64) {
+    fn place(&self, id: u64) -> (usize, u64, u64) {
         assert!(id < self.len, "no k-mer has the id {id}");
         let bit = id * u64::from(self.bits);
-        ((bit / 8) as usize, bit % 8)
-    }
-
-    #[inline]
-    fn word(&self, byte: usize) -> u64 {
-        let mut word = [0; 8];
-        word.copy_from_slice(&self.bytes[byte..byte + 8]);
-        u64::from_le_bytes(word)
+        let byte = (bit / 8) as usize;
+        (byte, u64::from_le(bytemuck::pod_read_unaligned(&self.bytes[byte..byte + 8])), bit % 8)
     }
 
     #[inline]

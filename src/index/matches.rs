@@ -78,7 +78,7 @@ impl Index {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn matches(&self, sequence: impl AsRef<[u8]>, rule: MatchRule) -> Result<Matches> {
-        Ok(self.match_all([sequence], rule, || Ok(()))?.swap_remove(0))
+        self.matches_under(sequence, rule, &RunOptions::default())
     }
 
     /// As [`matches`](Self::matches), for a sequence so long that `run` may be cancelled meanwhile.
@@ -100,16 +100,6 @@ impl Index {
         run: &RunOptions,
     ) -> Result<Vec<Matches>> {
         let run = run.for_job()?;
-        self.match_all(sequences, rule, || run.check_halt())
-    }
-
-    /// Matches each of `sequences`, and stops as soon as `check` fails.
-    fn match_all(
-        &self,
-        sequences: impl IntoIterator<Item: AsRef<[u8]>>,
-        rule: MatchRule,
-        check: impl Fn() -> Result<()>,
-    ) -> Result<Vec<Matches>> {
         let matcher = Matcher::new(self, rule)?;
         let mut evidence = matcher.new_evidence();
         let mut sets = Sets::default();
@@ -128,11 +118,11 @@ impl Index {
         };
         let mut batches = Batches::new(self, sequences.into_iter(), true);
         while batches.search_next() {
-            check()?;
+            run.check_halt()?;
             self.find_sets(batches.searcher.answers(), &mut sets)?;
-            for run in batches.batch.runs() {
-                end_before(run.sequence, &mut evidence);
-                matcher.count(&sets, run.slot..run.slot + run.windows, &mut evidence);
+            for stretch in batches.batch.runs() {
+                end_before(stretch.sequence, &mut evidence);
+                matcher.count(&sets, stretch.slot..stretch.slot + stretch.windows, &mut evidence);
             }
         }
         end_before(batches.begun, &mut evidence);
@@ -143,7 +133,7 @@ impl Index {
 /// A rule that has been checked, for the colours of one index.
 pub(super) struct Matcher<'a> {
     pub colors: &'a Colors,
-    sets: DecodedSets<'a>,
+    pub sets: DecodedSets<'a>,
     threshold: Share,
     of: Denominator,
 }
@@ -154,7 +144,7 @@ pub(super) struct Evidence {
     pub found: u64,
     /// The samples that may still match, and after [`Matcher::decide`] those that do.
     pub samples: SampleSet,
-    votes: Votes,
+    pub votes: Votes,
     /// Buffers: each set with its k-mers, and the samples of one.
     runs: Vec<(u64, u64)>,
     members: SampleSet,
@@ -188,11 +178,6 @@ impl<'a> Matcher<'a> {
     #[inline]
     fn needs_all(&self) -> bool {
         self.threshold.is_whole()
-    }
-
-    /// The same, with so much `memory` in which to keep the sets that it has read.
-    pub fn keeping_sets(self, memory: u64) -> Self {
-        Self { sets: DecodedSets::new(self.colors, memory), ..self }
     }
 
     pub fn new_evidence(&self) -> Evidence {
@@ -233,14 +218,6 @@ impl<'a> Matcher<'a> {
                 }
             },
         );
-    }
-
-    /// Counts in another part of the same sequence.
-    pub fn add(&self, evidence: &mut Evidence, more: &Evidence) {
-        evidence.kmers += more.kmers;
-        evidence.found += more.found;
-        evidence.samples.intersect(&more.samples);
-        evidence.votes.add_all(&more.votes);
     }
 
     /// Settles which samples match.

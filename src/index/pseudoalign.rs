@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use debruijn::color::ColorSizes;
+use debruijn::color::{ColorSizes, DecodedSets};
 use debruijn::index::Footprint;
 use formats::tsv::{number, number_cell, push_cell, quote_from};
 
@@ -109,10 +109,10 @@ impl Index {
         options: &PseudoalignOptions,
     ) -> Result<PseudoalignSummary> {
         self.check_k(options.k)?;
-        let matcher = Matcher::new(self, options.rule)?;
+        let mut matcher = Matcher::new(self, options.rule)?;
         let needs = options.needs(&self.fm.footprint());
         let mut search = self.begin_search(options.request(inputs, output.as_ref()), needs)?;
-        let matcher = matcher.keeping_sets(search.claim(DECODED_MEMORY));
+        matcher.sets = DecodedSets::new(matcher.colors, search.claim(DECODED_MEMORY));
         let numerals = Numerals::new(matcher.colors.samples(), b' ');
         let header = match options.format {
             PseudoalignFormat::Tsv => "name\tkmers\tfound\tsamples\n",
@@ -156,7 +156,10 @@ impl RecordTable for Table<'_> {
     }
 
     fn add(&self, evidence: &mut Evidence, more: Evidence) {
-        self.matcher.add(evidence, &more);
+        evidence.kmers += more.kmers;
+        evidence.found += more.found;
+        evidence.samples.intersect(&more.samples);
+        evidence.votes.add_all(&more.votes);
     }
 
     fn write(&self, (record, name): (u64, &[u8]), evidence: &mut Evidence, text: &mut Vec<u8>) {

@@ -169,7 +169,7 @@ impl Search {
         let output = request.output;
         let mut run = request.run.for_job()?;
         let paths = all_files(request.inputs, request.lists, &mut run)?;
-        run.inputs.add(paths.clone());
+        run.inputs.push(paths.clone());
         run.protect([index]);
         let reading = request.input_format.reading(shape.k, &run);
         // A query has no use for the counts in a graph.

@@ -107,13 +107,7 @@ impl Input for GraphInput {
 
     fn memory(&self) -> InputMemory {
         let of_colors = |colors: &Arc<Colors>| colors.memory() + colors.samples() as u64 * SAMPLE_BYTES;
-        InputMemory {
-            reading: read::needs,
-            held: self.source.colors().map_or(0, of_colors),
-            held_by_each: 0,
-            decoder: 0,
-            streams: 1,
-        }
+        InputMemory { held: self.source.colors().map_or(0, of_colors), ..InputMemory::GRAPH }
     }
 
     fn useful_workers(&self) -> Option<u64> {

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use cluster::{Budget, Error, Needs, Result, heap, network_memory};
-use dataflows::Scale;
+use dataflows::{Scale, read};
 use debruijn::threads::lock;
 
 use crate::RunOptions;
@@ -22,6 +22,11 @@ pub(crate) struct InputMemory {
     /// What an open decompressor takes beyond a reader's own buffers, and the most that can be open.
     pub decoder: u64,
     pub streams: usize,
+}
+
+impl InputMemory {
+    /// The memory for reading one graph that has no colours.
+    pub const GRAPH: Self = Self { reading: read::needs, held: 0, held_by_each: 0, decoder: 0, streams: 1 };
 }
 
 /// The memory of the steps that follow the reading.
@@ -72,7 +77,7 @@ impl Memory {
             input,
             outputs,
             demands,
-            tunes_allocator: run.tunes_allocator(),
+            tunes_allocator: run.owns_process || run.memory.is_some(),
             tuned_for: Mutex::default(),
         };
         memory.scale = memory.scale_under(memory.ceiling);
@@ -184,16 +189,9 @@ mod tests {
     #[test]
     fn a_named_ceiling_holds_the_workers_that_it_brings() {
         let on_64_cores = |ceiling: u64| {
-            let input = InputMemory {
-                reading: dataflows::read::needs,
-                held: 0,
-                held_by_each: 0,
-                decoder: 0,
-                streams: 1,
-            };
             let demands =
                 Demands { least: vec![|scale| dataflows::clean::needs(scale, 0)], small_graph: None };
-            let memory = Memory::new(&RunOptions::default(), 64, input, 0, demands);
+            let memory = Memory::new(&RunOptions::default(), 64, InputMemory::GRAPH, 0, demands);
             let memory = Memory { ceiling, ..memory };
             Memory { scale: memory.scale_under(ceiling), ..memory }
         };

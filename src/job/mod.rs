@@ -195,9 +195,8 @@ impl Job {
         })?;
         let outputs = self.run.is_first_process().then(|| self.outputs.open(&self.run, paths)).transpose()?;
         let scratch = self.scratch(paths)?;
-        for warning in scratch_warnings(&self.run.scratch_parent(self.outputs.main.path()), least_scratch) {
-            self.run.warn(warning);
-        }
+        let folder = self.run.scratch_parent(self.outputs.main.path());
+        scratch_warnings(&folder, least_scratch).into_iter().for_each(|warning| self.run.warn(warning));
         Ok((input, outputs, scratch))
     }
 

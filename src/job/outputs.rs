@@ -122,7 +122,7 @@ impl OutputPaths {
     /// Opens every output. None may replace one of `inputs`, or another file that `run` reads.
     pub(super) fn open(&self, run: &RunOptions, inputs: &PathList) -> Result<Outputs> {
         let mut run = run.clone();
-        run.inputs.add(inputs.clone());
+        run.inputs.push(inputs.clone());
         let create = |path: &Path| Output::create(path, &run);
         let share = |path: &Path| create(path).map(Mutex::new).map(Arc::new);
         let writer = |output: &SharedOutput, write| -> Writer {

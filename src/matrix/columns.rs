@@ -31,8 +31,8 @@ pub(super) struct Counting<'a> {
 
 /// A number for each sample and row.
 pub(super) struct Columns {
-    /// Each sample's numbers, which all have the bytes that its greatest needs.
-    columns: Vec<(Bin, usize)>,
+    /// For each sample, the sums of all rows, and the bytes that each sum takes: as many as the greatest sum needs.
+    pub samples: Vec<(Bin, usize)>,
 }
 
 /// The counts of one sample's k-mers, by their ids.
@@ -103,26 +103,21 @@ impl Counting<'_> {
                  and low counts come out too low: pass -a 1"
 ));
         }
-        Ok(Columns { columns: (0..samples).map(|sample| (spool.take(sample), widths[sample])).collect() })
+        Ok(Columns { samples: (0..samples).map(|sample| (spool.take(sample), widths[sample])).collect() })
     }
 }
 
 impl Columns {
-    /// The number of samples.
-    pub fn len(&self) -> usize {
-        self.columns.len()
-    }
-
     /// Replaces `sums` with the numbers of some rows, one row after another.
     pub fn read(&self, rows: Range<usize>, sums: &mut Vec<u64>) -> Result<()> {
         sums.clear();
-        sums.resize(rows.len() * self.len(), 0);
+        sums.resize(rows.len() * self.samples.len(), 0);
         let mut bytes = Vec::new();
-        for (sample, (column, width)) in self.columns.iter().enumerate().filter(|(_, (_, width))| *width > 0)
-        {
+        for (sample, &(ref column, width)) in self.samples.iter().enumerate().filter(|(_, bin)| bin.1 > 0) {
             bytes.resize(rows.len() * width, 0);
             column.read((rows.start * width) as u64, &mut bytes).map_err(Error::run)?;
-            for (sum, number) in sums[sample..].iter_mut().step_by(self.len()).zip(bytes.chunks(*width)) {
+            let own_sums = sums[sample..].iter_mut().step_by(self.samples.len());
+            for (sum, number) in own_sums.zip(bytes.chunks(width)) {
                 *sum = number.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte));
             }
         }

@@ -35,15 +35,6 @@ pub(super) fn rows_source(graph: &Path, options: &MatrixOptions) -> Result<Sourc
     if has_colors { options.colors.find_one(graph, None) } else { Ok(Source::plain(graph, options.k)) }
 }
 
-/// The figures that decide how much memory the samples' columns take to count.
-#[derive(Clone, Copy)]
-struct Size {
-    rows: u64,
-    kmers: u64,
-    distinct_kmers: u64,
-    index_memory: u64,
-}
-
 pub(super) fn write(
     source: &Source,
     table: &SampleTable,
@@ -59,42 +50,35 @@ pub(super) fn write(
     // Counting takes more memory than any earlier step, and is taken to hold the writing too.
     let samples = table.names.len() as u64;
     let decoder = inputs.decoder_memory();
-    let held = |size: Size| {
-        size.index_memory
-            + 4 * size.kmers
-            + RowStore::ROW_BYTES * size.rows
-            + 300 * samples
-            + LEAST_COLUMN_MEMORY
-    };
-    let to_count = |size: Size| SEARCH_MEMORY + decoder + size.distinct_kmers * 33 / 8 + 8 * size.rows;
     let to_write = CHUNK_BYTES + 24 * samples + target.thread_memory();
-    let ceiling = |size| needs(held(size), to_count(size).max(to_write)).ceiling(run.workers.unwrap_or(1));
-    let at_most = |rows, kmers, letters: u64| Size {
-        rows,
-        kmers,
-        distinct_kmers: kmers,
-        index_memory: 2 * letters + (64 << 10),
-    };
+    let held =
+        |rows: u64, kmers: u64| 4 * kmers + RowStore::ROW_BYTES * rows + 300 * samples + LEAST_COLUMN_MEMORY;
+    let each =
+        |rows: u64, distinct: u64| to_write.max(SEARCH_MEMORY + decoder + distinct * 33 / 8 + 8 * rows);
+    let ceiling = |process, each| needs(process, each).ceiling(run.workers.unwrap_or(1));
+    // This memory limit is enough even if all k-mers of the rows are distinct.
+    let at_most =
+        |rows, kmers, letters: u64| ceiling(held(rows, kmers) + 2 * letters + (64 << 10), each(rows, kmers));
 
     let to_read = needs(file.decoder_memory(), 0).ceiling(1);
     if to_read > run.ceiling() && file.decoder_memory() > input::READER_MEMORY {
         let letters = source.size().unwrap_or(0) * MOST_EXPANSION;
-        return Err(run.refusal(to_read.max(ceiling(at_most(letters / file.k() as u64, letters, letters)))));
+        return Err(run.refusal(to_read.max(at_most(letters / file.k() as u64, letters, letters))));
     }
     let scratch = run.scratch(&target.path)?;
     let make = || {
         let store =
             Arc::new(RowStore::copy(file, &scratch, run.ceiling().saturating_sub(SEARCH_MEMORY) * 2 / 3)?);
-        let enough = at_most(store.rows, store.kmers, store.bytes());
-        if ceiling(Size { distinct_kmers: 0, index_memory: 0, ..enough }) > run.ceiling() {
-            return Err(run.refusal(ceiling(enough)));
+        let RowStore { rows, kmers, .. } = *store;
+        let enough = at_most(rows, kmers, store.bytes());
+        if ceiling(held(rows, kmers), each(rows, 0)) > run.ceiling() {
+            return Err(run.refusal(enough));
         }
         let name_enough = |error: Error| {
-            if error.kind() == ErrorKind::Memory { run.refusal(ceiling(enough)) } else { error }
+            if error.kind() == ErrorKind::Memory { run.refusal(enough) } else { error }
         };
         let index = store.index(&target.path, run).map_err(name_enough)?;
-        let size = Size { distinct_kmers: index.len(), index_memory: index.stats().bytes.memory, ..enough };
-        let team = Team::new(run, held(size), to_count(size).max(to_write))?;
+        let team = Team::new(run, held(rows, kmers) + index.stats().bytes.memory, each(rows, index.len()))?;
         let counting = Counting { index: &index, store: &store, ids: store.ids(&index, run)?, options };
         let columns = counting.count(table, inputs, &team, &scratch)?;
         write_rows(target, &team, &store, &columns, options)
@@ -128,7 +112,7 @@ fn write_rows(
         while bytes < CHUNK_BYTES
             && let Some(row) = rows.next()
         {
-            bytes += store.letters_of(row).count() as u64 + (size_of::<u64>() * columns.len()) as u64;
+            bytes += store.letters_of(row).count() as u64 + (size_of::<u64>() * columns.samples.len()) as u64;
         }
         chunk.rows = first..rows.start;
         options.run.tell(Event::Progress(chunk.rows.len() as u64));
@@ -136,7 +120,7 @@ fn write_rows(
     };
     target.fill(team, Chunk::default, read, |Chunk { rows, numbers, sums, window }, writer, turn| {
         columns.read(rows.clone(), numbers)?;
-        rows.clone().zip(numbers.chunks(columns.len())).try_for_each(|(row, numbers)| {
+        rows.clone().zip(numbers.chunks(columns.samples.len())).try_for_each(|(row, numbers)| {
             sums.clear();
             sums.extend(numbers.iter().copied().enumerate().filter(|&(_, sum)| sum > 0));
             let cells = Row::Sums { kmers: store.kmers_of(row).len() as u64, sums };

@@ -74,7 +74,7 @@ fn make(graph: &Path, output: Option<&Path>, options: &MatrixOptions) -> Result<
     {
         let source = lookup::rows_source(graph, &options)?;
         options.run.protect(source.paths());
-        options.run.inputs.add(table.paths.clone());
+        options.run.inputs.push(table.paths.clone());
         let target = Target::new(output, &options, &table.names, &table.source)?;
         return lookup::write(&source, &table, target, &options);
     }

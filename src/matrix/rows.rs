@@ -55,9 +55,8 @@ impl RowStore {
                 store.kmers += u64::from(bases_in_a_row >= store.k);
                 if letter == b'\n' {
                     store.rows += 1;
-                    store
-                        .starts
-                        .extend((store.rows * Self::ROW_BYTES <= memory).then_some([after, store.kmers]));
+                    let fits = store.rows * Self::ROW_BYTES <= memory;
+                    store.starts.extend(fits.then_some([after, store.kmers]));
                 }
             }
             store.letters.append(&piece).map_err(Error::run)?;
@@ -85,14 +84,12 @@ impl RowStore {
     pub fn read(&self, range: Range<u64>, window: &mut Window, text: &mut Vec<u8>) -> Result<()> {
         if range.start < window.start || range.end > window.start + window.letters.len() as u64 {
             window.start = range.start;
-            window
-                .letters
-                .resize((self.bytes().min(range.end.max(range.start + PIECE)) - range.start) as usize, 0);
+            let end = self.bytes().min(range.end.max(range.start + PIECE));
+            window.letters.resize((end - range.start) as usize, 0);
             self.letters.read(range.start, &mut window.letters).map_err(Error::run)?;
         }
-        text.extend_from_slice(
-            &window.letters[(range.start - window.start) as usize..(range.end - window.start) as usize],
-        );
+        let [start, end] = [range.start, range.end].map(|offset| (offset - window.start) as usize);
+        text.extend_from_slice(&window.letters[start..end]);
         Ok(())
     }
 

@@ -1,9 +1,43 @@
-//! Warnings about a scratch folder, for the user to see before the work starts.
+//! Checks that are made before the work starts: that no output replaces an input, and that scratch has room.
 
-use std::path::Path;
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use cluster::disk::FileSystem;
-use formats::shown_path;
+use formats::paths::PathList;
+use formats::{Cause, shown_path};
+
+use crate::{Error, ErrorKind, Result};
+
+/// Fails if `output` is one of `inputs` under any name, even through a link or a redirection.
+/// Also fails if `inputs` name standard input twice.
+pub(super) fn refuse_overwriting(inputs: &[PathList], output: &Path) -> Result<()> {
+    let all_inputs = || inputs.iter().flat_map(PathList::iter);
+    let is_standard_input =
+        |path: &PathBuf| ["-", "/dev/stdin", "/dev/fd/0"].iter().any(|name| path == Path::new(name));
+    if let Some(second) = all_inputs().filter(is_standard_input).nth(1) {
+        return Err(Error::input(formats::Error::new(&second, Cause::PipeTwice)));
+    }
+    let Some(written) = regular_file_id(output, io::stdout().as_fd()) else { return Ok(()) };
+    if !all_inputs().any(|input| regular_file_id(&input, io::stdin().as_fd()) == Some(written)) {
+        return Ok(());
+    }
+    let name = if output == Path::new("-") { "standard output".into() } else { shown_path(output) };
+    let message = format!("{name}: is an input too, and would be overwritten");
+    Err(Error::new(ErrorKind::Output, message).with_path(output))
+}
+
+/// The device and inode of `path`, if it leads to a regular file. The path `-` stands for `standard_stream`.
+fn regular_file_id(path: &Path, standard_stream: BorrowedFd<'_>) -> Option<(u64, u64)> {
+    let file = match path == Path::new("-") {
+        true => File::from(standard_stream.try_clone_to_owned().ok()?).metadata(),
+        false => fs::metadata(path),
+    };
+    file.ok().filter(fs::Metadata::is_file).map(|file| (file.dev(), file.ino()))
+}
 
 /// What is wrong with keeping scratch files in `folder`.
 ///

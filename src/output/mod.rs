@@ -3,7 +3,7 @@
 //! - This file gathers bytes into blocks, and compresses them.
 //! - `destination` takes them: a stream at once, and a regular file through a draft.
 //! - `draft` is the temporary file that replaces the output at the end.
-//! - `checks` has the warnings about a scratch folder.
+//! - `checks` keeps an output from replacing an input, and warns about an unsuitable scratch folder.
 
 mod checks;
 mod destination;
@@ -38,7 +38,7 @@ pub(crate) struct Output {
 impl Output {
     /// Opens an output. Fails if `path` cannot be written, or is a file that `run` reads.
     pub fn create(path: &Path, run: &RunOptions) -> Result<Self> {
-        run.inputs.check(path)?;
+        checks::refuse_overwriting(&run.inputs, path)?;
         let destination = Destination::open(path).map_err(|error| Error::writing(path, error))?;
         Ok(Self {
             path: path.to_owned(),
@@ -59,7 +59,7 @@ impl Output {
         Self::codec(path).map_or(BLOCK, Codec::memory) as u64
     }
 
-    /// The extension that tells the format: the last, or the one before that of a compression.
+    /// The extension that tells the format of `path`, in lower case: `gfa` for both `x.gfa` and `x.gfa.gz`.
     pub fn format_extension(path: &Path) -> String {
         if Self::codec(path).is_some() { extension(&path.with_extension("")) } else { extension(path) }
     }

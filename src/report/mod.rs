@@ -13,7 +13,7 @@ use formats::paths::PathList;
 use serde::{Serialize, Serializer};
 
 pub(crate) use self::worker::{Contribution, Worker, WorkerReport};
-use crate::colors::Palette;
+use crate::colors::ColorTotals;
 use crate::output::Output;
 use crate::{Error, Result};
 
@@ -34,7 +34,7 @@ pub(crate) struct Report {
     pub occurrences: u64,
     pub graph: Totals,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub colors: Option<Palette>,
+    pub colors: Option<ColorTotals>,
     /// The k-mer spectrum: each count that occurs, with the number of distinct k-mers that have that count.
     pub histogram: Vec<(u32, u64)>,
     /// The size of each partition's super-k-mers, in the order of the minimizers.

@@ -8,7 +8,7 @@ use dataflows::write::Totals;
 use debruijn::minimizer::Partitioning;
 use serde::{Deserialize, Serialize};
 
-use crate::colors::Palette;
+use crate::colors::ColorTotals;
 
 /// The statistics that the steps of a job return on one worker, for the report.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -19,7 +19,7 @@ pub(crate) struct Contribution {
     pub tally: BuildCounts,
     pub layout: Partitioning,
     /// The statistics of the colours. Only worker 0 has them, and only if the job writes colours.
-    pub colors: Option<Palette>,
+    pub colors: Option<ColorTotals>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

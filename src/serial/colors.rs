@@ -9,7 +9,7 @@ use formats::input::Inputs;
 
 use super::compact::{Counts, Walk, canonical_kmers};
 use super::read::read_as_it_stands;
-use crate::colors::Palette;
+use crate::colors::ColorTotals;
 use crate::report::Report;
 use crate::{Error, Event, Result, RunOptions};
 
@@ -116,7 +116,7 @@ pub(crate) fn number_sets(
     sets: &[Set],
     names: &Names,
     k: usize,
-) -> Result<(Vec<u8>, Palette)> {
+) -> Result<(Vec<u8>, ColorTotals)> {
     let samples = names.len();
     let mut kmers = vec![0; sets.len()];
     unitigs.iter().flat_map(|unitig| &unitig.sets).for_each(|&set| kmers[set] += 1);
@@ -149,5 +149,5 @@ pub(crate) fn number_sets(
     let mut file = Vec::new();
     write_file(&mut file, (k, fingerprint.sum), names, &totals, (&mut &coded[..], coded.len() as u64))
         .map_err(Error::output)?;
-    Ok((file, Palette::new(&totals, runs)))
+    Ok((file, ColorTotals::new(&totals, runs)))
 }

@@ -1,5 +1,6 @@
 //! The samples of a build as they are found: their names, where each sample comes from, and their cut-offs.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use dataflows::build::StartGraph;
@@ -14,7 +15,7 @@ use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// The samples so far, in their order.
 #[derive(Default)]
-pub(crate) struct Roster {
+pub(crate) struct SampleList {
     pub names: Names,
     pub(super) min_counts: Vec<u32>,
     /// The samples that have a FASTQ file.
@@ -25,17 +26,13 @@ pub(crate) struct Roster {
     files: PathList,
     first_samples: Vec<(usize, bool)>,
     /// Whether a name that is refused or taken is changed.
-    rename: bool,
+    pub rename: bool,
 }
 
-impl Roster {
-    pub fn new(rename: bool) -> Self {
-        Self { rename, ..Self::default() }
-    }
-
+impl SampleList {
     /// Adds the samples of the graphs that the build starts from, but for those whose names it is to `drop`.
     pub fn add_graphs(&mut self, sources: Vec<Source>, drop: &[String]) -> Result<Vec<StartGraph>> {
-        let mut unknown: std::collections::BTreeSet<&[u8]> = drop.iter().map(String::as_bytes).collect();
+        let mut unknown: BTreeSet<&[u8]> = drop.iter().map(String::as_bytes).collect();
         let dropped_names = unknown.clone();
         let mut graphs = Vec::new();
         for source in sources {
