@@ -1,4 +1,4 @@
-//! From reads to contigs: a build, and the cleaning of its graph on the same workers.
+//! Assembly of reads into contigs: builds their graph, and then cleans that graph on the same worker threads.
 
 use std::path::Path;
 
@@ -10,24 +10,24 @@ use crate::job::{Binds, Input};
 use crate::report::Contribution;
 use crate::{BuildOptions, CleanSummary, Error, Result, Thresholds, serial};
 
-/// The unitigs of a small graph, such as that of a virus's reads. A ceiling that is refused before the
-/// work names one that holds so many.
+/// The number of unitigs in a small graph, such as a virus's. When a memory limit is refused before any work, the error
+/// suggests a limit that can clean a graph of this size.
 const SMALL_GRAPH: u64 = 8 << 10;
 
-/// How to get from reads to contigs.
+/// The options of [`assemble`], which turns reads into contigs.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct AssembleOptions {
-    /// The graph to build, and the form in which the contigs are written. It cannot ask for simplitigs,
-    /// an index, colours or graphs to start from.
+    /// The options for building the graph and for writing the contigs. Simplitigs, an index, colours and starting
+    /// graphs are refused.
     pub build: BuildOptions,
-    /// Take the least count of a k-mer from the valley of the count histogram, in place of the one
-    /// in `build`. This is the default.
+    /// Whether to take the abundance threshold from the valley of the k-mer count histogram, and ignore
+    /// `build.count.min_count`. The default is true.
     pub choose_min_count: bool,
-    /// What cleaning removes. A contig is a consensus, so by default `bubble_ratio` is 1 here: a repeat
-    /// stays whole where its copies differ by a base.
+    /// The thresholds for removing tips, bubbles and the like. A contig is a consensus, so `bubble_ratio` defaults to 1
+    /// here: a repeat stays whole where its copies differ by a base.
     pub thresholds: Thresholds,
-    /// Contigs with fewer bases are left out. The default keeps all.
+    /// Contigs with fewer bases than this are left out of the output. The default of 0 keeps all contigs.
     pub min_length: u64,
 }
 
@@ -42,13 +42,13 @@ impl Default for AssembleOptions {
     }
 }
 
-/// What was assembled.
+/// The result of [`assemble`]: the abundance threshold that was used, and the size of the contigs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct AssembleSummary {
-    /// The least count of a k-mer that was kept, as given or chosen.
+    /// The abundance threshold: k-mers with a lower count were dropped. It was either given or chosen.
     pub min_count: u32,
-    /// The contigs, and what was removed on the way.
+    /// The number and sizes of the contigs, and the number of tips, bubbles and the like that cleaning removed.
     pub contigs: CleanSummary,
 }
 
@@ -73,7 +73,7 @@ pub fn assemble(
     let input = request.files(inputs.iter().collect());
     let job = &request.job;
     let has_reads = input.has_reads();
-    // The report describes the graph as it was built, and the summary the contigs.
+    // The run's report describes the graph before cleaning, and the returned summary describes the contigs.
     let done = if request.serial {
         job.run_serial(input.paths(), |writers, report| {
             let (unitigs, _) = serial::build(&job.run, &input.inputs?, None, &request.settings, report)?;
@@ -95,7 +95,7 @@ pub fn assemble(
 }
 
 impl AssembleOptions {
-    /// Checks and declares the options.
+    /// Checks the options, and turns them into a build request and the settings for cleaning the built graph.
     fn request(&self, output: &Path) -> Result<(Request, Cleaning)> {
         let Self { ref build, choose_min_count, thresholds, min_length } = *self;
         if build.simplitigs {
@@ -113,7 +113,7 @@ impl AssembleOptions {
         }
         let mut build = build.clone();
         if choose_min_count {
-            // The given least count is not used, so it must not be held against the greatest.
+            // The given `min_count` will not be used, so it must not fail the check against `max_count`.
             build.count.min_count = 1;
         }
         let mut request =

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Stops the runs that were given it through [`RunOptions::cancel_on`](crate::RunOptions::cancel_on).
+/// A flag that stops any call that was given it through [`RunOptions::cancel_on`](crate::RunOptions::cancel_on).
 ///
-/// Clones share one state, and any thread may use them. A cancelled call removes its scratch, leaves
-/// any earlier output as it was, and fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+/// Clones share one flag, and any thread may use them. A cancelled call removes its temporary files, leaves any earlier
+/// output unchanged, and fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -31,7 +31,7 @@ impl CancelToken {
         Self::default()
     }
 
-    /// Stops the runs that have this token, and any that are given it later. It does not wait for them.
+    /// Stops the running calls that have this token, and any later ones. Returns without waiting for them to end.
     pub fn cancel(&self) {
         self.0.store(true, Ordering::Relaxed);
     }

@@ -11,31 +11,31 @@ use crate::job::{GraphInput, Input, Job, OutputPaths, leave_room_for_graph};
 use crate::report::Contribution;
 use crate::{Result, RunOptions, serial};
 
-/// How to read a graph and find its components.
+/// The options of [`components`], which finds the connected components of a graph.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ComponentsOptions {
-    /// The graph's k. A GFA carries its own, and a FASTA graph with links has 31 unless it is given.
+    /// The graph's k-mer length. A GFA file states its own, and a FASTA graph with links defaults to 31.
     pub k: Option<usize>,
-    /// Use a plain search on one thread: a reference that ignores the memory ceiling.
+    /// Use a simple graph search on one thread: a reference implementation that ignores the memory limit.
     pub serial: bool,
-    /// Where to write an account of the run, as `.json` or `.html`.
+    /// Where to write a report of the run's times, memory and results. The name must end in `.json` or `.html`.
     pub report: Option<PathBuf>,
-    /// Threads, memory and scratch.
+    /// The number of threads, the memory limit and the folder for temporary files.
     pub run: RunOptions,
-    /// Where the colours are, if the graph has any. Only their k is used, and they may be missing.
+    /// Where the graph's colours file is, if it has one. Only the file's k is used, and the file may be missing.
     pub colors: ColorInput,
 }
 
-/// How a graph falls into components.
+/// The number and size of a graph's connected components.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ComponentsSummary {
-    /// The unitigs in the graph.
+    /// The number of unitigs in the graph.
     pub unitigs: u64,
-    /// Its components.
+    /// The number of connected components.
     pub components: u64,
-    /// The unitigs in the largest.
+    /// The number of unitigs in the largest component.
     pub largest: u64,
     /// The number of passes over the graph: 1, or 0 for the serial reference.
     pub rounds: u64,
@@ -43,8 +43,8 @@ pub struct ComponentsSummary {
 
 /// Writes a table of each unitig's name and its connected component, in the graph's order.
 ///
-/// Components are numbered from 0 as they first appear. The job holds 40 bytes for each
-/// unitig, and fails once it has counted them if they would not fit.
+/// Components are numbered from 0 in order of first appearance. The job holds 40 bytes for each unitig, and
+/// fails after counting the unitigs if they would not fit under the memory limit.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;

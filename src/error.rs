@@ -11,11 +11,10 @@ use formats::shown_path;
 /// The result of anything in this library that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a call failed. It displays as one whole line, which names the file and the record where there
-/// are any.
+/// Why a call failed. The error displays as one complete line, which names any file and record at fault.
 ///
-/// Its [`source`](std::error::Error::source) is the cause alone. Where the system refused to read or
-/// write a file, that is an [`io::Error`].
+/// The error's [`source`](std::error::Error::source) is the underlying cause without the file's name. If the system
+/// failed to read or write a file, that source is an [`io::Error`].
 ///
 /// ```
 /// use std::error::Error;
@@ -35,12 +34,12 @@ impl Error {
         self.0.kind
     }
 
-    /// The file or the scratch folder that is to blame, as the caller named it.
+    /// The file or the folder for temporary files that caused the error, if any, spelled as the caller named it.
     pub fn path(&self) -> Option<&Path> {
         self.0.path.as_deref()
     }
 
-    /// The record that is to blame, counted from 1 as in the message.
+    /// The number of the input record that caused the error, if any, counted from 1 as in the message.
     pub fn record(&self) -> Option<u64> {
         self.0.record
     }
@@ -90,12 +89,12 @@ impl Error {
         Self(Failure::output(error))
     }
 
-    /// Converts an error of the runtime to the library's.
+    /// Converts an error of the `cluster` runtime to the library's error type.
     pub(crate) fn run(error: cluster::Error) -> Self {
         Self(error.into())
     }
 
-    /// Converts the error to the runtime's type. [`Self::run`] restores the error unchanged.
+    /// Converts the error to the `cluster` runtime's error type. [`Self::run`] restores the error unchanged.
     pub(crate) fn into_run(self) -> cluster::Error {
         self.0.into()
     }

@@ -1,4 +1,4 @@
-//! The formats that commands read and write.
+//! The file formats in which commands write graphs.
 
 use std::path::Path;
 
@@ -21,7 +21,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format that was asked for, or else the one that the output's name suggests.
+    /// The format `given`, or else GFA if the name `output` ends in `.gfa` before any compression, or else FASTA.
     pub(crate) fn resolve(given: Option<Self>, output: &Path) -> style::Format {
         match given {
             Some(Self::Gfa) => style::Format::Gfa,
@@ -32,7 +32,7 @@ impl Format {
     }
 }
 
-/// How a graph file is written, before its k is known.
+/// The format of an output graph and the optional fields to write, for use while k is not yet known.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct GraphFormat {
     format: style::Format,
@@ -41,7 +41,7 @@ pub(crate) struct GraphFormat {
 }
 
 impl GraphFormat {
-    /// Checks and declares the options of a graph file.
+    /// Checks the options of an output graph, and records them in `agreement` as values that all processes must share.
     pub fn new(
         format: style::Format,
         kmer_counts: bool,

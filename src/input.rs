@@ -1,4 +1,4 @@
-//! Which sequence files a command reads, and how it reads them.
+//! Finds the sequence files that a command reads, and sets the options for reading them.
 
 use std::path::PathBuf;
 
@@ -7,18 +7,18 @@ use formats::paths::{PathList, append_list, expand_folders};
 
 use crate::{Error, Result, RunOptions};
 
-/// What the input files hold, where their content alone does not tell.
+/// The kind of data in the input files, for cases where a file's content alone does not tell.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum InputFormat {
-    /// The format is told from the start of each file.
+    /// The kind of data is detected from the start of each file.
     #[default]
     Auto,
-    /// Sequences. A number that names a FASTA record is only its name.
+    /// The files hold sequences. A FASTA header that is a number is only the record's name, not a count.
     Sequences,
-    /// K-mers. A number that names a FASTA record is its count, as `jellyfish dump` writes it.
+    /// The files hold k-mers. A FASTA header that is a number is the k-mer's count, as `jellyfish dump` writes it.
     Kmers,
-    /// Graphs in FASTA or GFA. Each k-mer adds the count that its record states, and the cut-offs then apply.
+    /// The files are FASTA or GFA graphs. Each k-mer adds the count that its record states, before thresholds apply.
     Graph,
 }
 
@@ -39,7 +39,7 @@ impl InputFormat {
 
 /// The files to read: `paths` and then the paths in each of `lists`, with every folder replaced by its files.
 ///
-/// The lists are declared to `run`, so that no output replaces one.
+/// The list files are recorded in `run` as inputs, so that no output overwrites a list.
 pub(crate) fn all_files(mut paths: PathList, lists: &[PathBuf], run: &mut RunOptions) -> Result<PathList> {
     run.protect(lists);
     lists.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(Error::input)?;

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::Write;
 use std::process::ExitCode;
 
-/// Stops the run cleanly when the system refuses memory, where Rust's own would abort.
+/// An allocator that stops the run cleanly when the system refuses memory, where Rust's default would abort.
 #[global_allocator]
 static ALLOCATOR: cluster::Allocator = cluster::Allocator;
 
@@ -13,8 +13,8 @@ fn main() -> ExitCode {
     unitide::cli::main()
 }
 
-/// Prints why the process must end at once. There may be no memory left, so it allocates none.
+/// Prints the `cause` of a fatal error. There may be no memory left, so this function allocates none.
 fn report(cause: &dyn Display) {
-    // With standard error closed there is nobody left to tell.
+    // If standard error is closed, the error cannot be reported, so a failed write is ignored.
     let _ = writeln!(std::io::stderr(), "unitide: error: {cause}");
 }

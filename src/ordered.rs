@@ -1,7 +1,7 @@
 //! Writing a table on several threads, with its rows in the order of the input.
 //!
-//! Each thread takes a numbered chunk of the input, turns it into text, and writes the text when the
-//! chunk's turn comes. A thread that is done early may park its text for another thread to write.
+//! Each thread takes a numbered chunk of the input, turns the chunk into text, and writes the text when all earlier
+//! chunks are written. A thread that is done early may leave ("park") its text for another thread to write.
 
 use std::ops::Range;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -13,7 +13,7 @@ use formats::compress::Codec;
 use crate::output::Output;
 use crate::{Error, Result, RunOptions};
 
-/// The least and the most useful bytes for one thread's unwritten text.
+/// The least bytes that one thread needs for its unwritten output text, and the most bytes that still help.
 const TEXT_MEMORY: Range<u64> = 512 << 10..32 << 20;
 
 /// The threads that write one table, and the memory that they have been given.
@@ -28,19 +28,19 @@ pub(crate) struct Team {
     failure: Mutex<Option<Error>>,
 }
 
-/// The memory of a team, if the process holds `process` bytes and a thread `each` bytes beside its text.
+/// The memory needs of a [`Team`] whose process holds `process` bytes, and whose threads hold `each` beside their text.
 pub(crate) fn needs(process: u64, each: u64) -> Needs {
     Needs { process, least: each + TEXT_MEMORY.start, ample: each + TEXT_MEMORY.end }
 }
 
-/// Takes the chunks of a table in their order. An `Edge` is what a chunk hands over beside its text.
+/// Receives the chunks of a table in their order. An `Edge` is extra data that a chunk passes along with its text.
 pub(crate) trait Destination<Edge = ()>: Send {
     /// The format in which the threads must compress their text, if any.
     fn compression(&self) -> Option<Codec> {
         None
     }
 
-    /// Takes a chunk's `edge` if that is still to be handed over, and then the chunk's next `bytes`.
+    /// Receives the next `bytes` of a chunk's text. The chunk's `edge`, if it has one, comes with its first bytes.
     fn put(&mut self, edge: Option<Edge>, bytes: &[u8]) -> Result<()>;
 }
 
@@ -57,14 +57,14 @@ impl<Edge> Destination<Edge> for Output {
     }
 }
 
-/// The destination, and the chunks that wait to be written to it.
+/// The shared state of a table being written in order: its destination, and the finished chunks that must wait.
 struct Table<'a, Edge> {
     output: &'a mut dyn Destination<Edge>,
     /// The number of the chunk that must be written next.
     turn: u64,
-    /// The number, the edge and the bytes of each chunk that was done before its turn.
+    /// The chunks that were finished before their turn to be written: each one's number, extra data and text.
     parked: Vec<(u64, Option<Edge>, Vec<u8>)>,
-    /// The buffers of parked chunks that have been written, to be used again.
+    /// Empty text buffers from waiting chunks that have since been written, kept for reuse.
     spare: Vec<Vec<u8>>,
 }
 
@@ -78,19 +78,19 @@ struct Shared<'a, Edge> {
 /// One thread's unwritten text for the chunk that it is working on.
 pub(crate) struct Turn<'s, 'a, Edge = ()> {
     pub text: Vec<u8>,
-    /// What the destination gets before the chunk's first text, such as the rows that cross the chunk's ends.
+    /// Extra data that the destination gets before the chunk's text, such as the records that cross the chunk's ends.
     pub edge: Option<Edge>,
     chunk: u64,
     shared: &'s Shared<'a, Edge>,
 }
 
 impl Team {
-    /// The threads that `run` asks for, or else as many as fit. See [`needs`] for `process` and `each`.
+    /// Plans the threads that `run` asks for, or as many as fit. [`needs`] explains the sizes `process` and `each`.
     pub fn new(run: &RunOptions, process: u64, each: u64) -> Result<Self> {
         let needs = needs(process, each);
         let ceiling = run.ceiling();
         let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, run.cores()));
-        // More text saves the threads little time, so half of what they could do without stays spare.
+        // Larger text buffers gain little, so at least half of the memory beyond the threads' minimum is kept spare.
         let beyond_ample = ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads));
         let spare = beyond_ample.max(ceiling.saturating_sub(needs.ceiling(threads)) / 2);
         let budget = needs.divide(ceiling - spare, threads).map_err(Error::run)?;
@@ -101,7 +101,7 @@ impl Team {
             run: run.clone(),
             threads,
             spare,
-            // A growing vector may take twice its length, and a parked chunk a quarter of `text_memory`.
+            // Text gets 4/9 of the rest: a growing vector takes up to twice its length, and a waiting chunk a quarter.
             text_memory: budget.percent(100).saturating_sub(each as usize) / 9 * 4,
             failure: Mutex::default(),
         })
@@ -133,8 +133,8 @@ impl Team {
         self.write_numbered(output, new_chunk, read_in_turns, answer)
     }
 
-    /// Like [`write`](Self::write), but all threads may call `read` at once. `read` returns the number of the
-    /// chunk that it filled, from 0.
+    /// Writes the text that `answer` makes of every chunk, in order. All threads may call `read` at once. `read` fills
+    /// a chunk and returns its number, from 0, or `None` at the end of the input.
     pub fn write_numbered<Chunk, Edge: Send>(
         &self,
         output: &mut dyn Destination<Edge>,
@@ -159,7 +159,7 @@ impl Team {
         };
         self.run(|| {
             take_turns().unwrap_or_else(|error| self.fail(error));
-            // With the lock held, a thread that has just seen no failure is already waiting, and is woken.
+            // Under the lock, a thread that has just seen no failure is already waiting, so this call wakes it.
             let _table = lock(&shared.table);
             shared.turn_passed.notify_all();
             Ok(())
@@ -181,7 +181,7 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
     /// If `text` has filled the thread's memory, waits for the chunk's turn and writes the text so far.
     #[inline]
     pub fn spill_if_full(&mut self) -> Result<()> {
-        // Only whole compressed members are written early, so that the memory limit changes no byte.
+        // Only whole compression blocks are written early, so that the memory limit never changes the output.
         let unit = self.shared.codec.map_or(1, Codec::member_text);
         if self.text.len() >= self.shared.team.text_memory.max(unit) {
             let len = self.text.len() / unit * unit;
@@ -194,7 +194,7 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         Ok(())
     }
 
-    /// Writes or parks the rest of the chunk's text, and passes the turn on.
+    /// Writes the rest of the chunk's text and wakes waiting threads, or queues the text behind earlier chunks.
     fn finish(&mut self) -> Result<()> {
         let Shared { team, table, turn_passed, .. } = self.shared;
         if let Some(members) = self.compress(self.text.len())? {
@@ -224,7 +224,7 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         Ok(())
     }
 
-    /// The first `len` bytes of `text` as compressed members, or `None` if the output is not compressed.
+    /// Compresses the first `len` bytes of `text` into self-contained blocks, or returns `None` for a plain output.
     fn compress(&self, len: usize) -> Result<Option<Vec<u8>>> {
         let compress = |codec: Codec| codec.compress_all(&self.text[..len]);
         self.shared.codec.map(compress).transpose().map_err(Error::output)

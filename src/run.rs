@@ -1,4 +1,4 @@
-//! How a job runs: its threads, memory, scratch folder and peers. None of it changes a result.
+//! The options for how a job runs: threads, memory, temporary files and other processes. They never change a result.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -13,23 +13,23 @@ use formats::{Notice, Notices};
 
 use crate::{CancelToken, Error, Result};
 
-/// Something that a running job tells its caller.
+/// A progress update or a message that a running job sends to its caller.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Event {
-    /// A phase begins, and the one before it has ended.
+    /// A new phase of the job begins, and the previous phase has ended.
     #[non_exhaustive]
     Phase {
-        /// One word for what it does.
+        /// A short name for what the phase does, such as `write` or `query`.
         name: &'static str,
-        /// How many steps it has, if that is known.
+        /// The total number of steps that `Progress` events will report for the phase, if that is known.
         steps: Option<u64>,
     },
-    /// About so many more steps of the phase are done.
+    /// About this number of further steps of the current phase are done.
     Progress(u64),
-    /// A choice that the job made.
+    /// A message about a choice that the job made, such as a threshold.
     Note(String),
-    /// Something that is likely not what the user wanted.
+    /// A message about something that is probably not what the user wanted.
     Warning(String),
 }
 
@@ -44,15 +44,15 @@ pub enum Event {
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct RunOptions {
-    /// Worker threads. By default, one for each core that the process may use, or fewer for a small input.
+    /// The number of worker threads. By default, one for each available core, or fewer for a small input.
     pub workers: Option<usize>,
-    /// A ceiling on peak resident memory, in bytes, for a process that does nothing else. By default a
-    /// job takes what helps its speed, within what the machine, the cgroup or the Slurm job allows.
+    /// A limit on peak resident memory, in bytes, for a process that does nothing else. By default a job takes as much
+    /// as helps its speed, within what the machine, the cgroup or the Slurm job allows.
     pub memory: Option<u64>,
-    /// Where scratch files go. By default, beside the output.
+    /// The folder for temporary files. By default they go in the output's folder.
     pub tmp: Option<PathBuf>,
-    /// Keep scratch in files that have no names, so that the system frees them even if the process is killed.
-    /// This suits a program that does not stop its jobs on a signal. Checkpoints have names all the same.
+    /// Keep temporary data in files that have no names, so that the system frees them even if the process is killed.
+    /// This suits a program that does not stop its jobs on a signal. Checkpoint files still have names.
     pub unnamed_scratch: bool,
     observer: Option<Arc<dyn Fn(Event) + Send + Sync>>,
     cancel: CancelToken,
@@ -62,9 +62,9 @@ pub struct RunOptions {
     pub(crate) inputs: Vec<PathList>,
     /// How long to wait for a silent or missing peer. A run in one process does not use it.
     pub(crate) timeout: Duration,
-    /// This process's share of the machine, once a job has asked for it.
+    /// The cores and memory that this process may use, detected when a job first asks for them.
     resources: OnceLock<Resources>,
-    /// Whether the process is ours alone, so that `halt` is its switch and its allocator may be tuned.
+    /// Whether unitide is the whole process, so that jobs share the process's `halt` signal and may tune the allocator.
     pub(crate) owns_process: bool,
 }
 
@@ -76,7 +76,7 @@ impl fmt::Debug for RunOptions {
     }
 }
 
-/// The most workers in a process.
+/// The greatest number of worker threads that one process may have.
 const MOST_WORKERS: usize = 1024;
 
 impl RunOptions {
@@ -85,12 +85,12 @@ impl RunOptions {
         self.observer = Some(Arc::new(observer));
     }
 
-    /// Has the job stop, and clear up, once `token` is cancelled.
+    /// Makes the job stop, and remove its temporary files, once `token` is cancelled.
     pub fn cancel_on(&mut self, token: &CancelToken) {
         self.cancel = token.clone();
     }
 
-    /// Gives the job the whole process: its place among the peers, and the switch that signals throw.
+    /// Gives the job the whole process, with its place in the cluster and the `halt` flag that Unix signals set.
     #[cfg(feature = "cli")]
     pub(crate) fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
         if let Membership::Hosts(hosts) = &membership {
@@ -113,8 +113,8 @@ impl RunOptions {
         self
     }
 
-    /// Checks the options, and returns a copy for one job. A job that fails leaves its switch thrown,
-    /// so each has its own.
+    /// Checks the options, and returns a copy for one job. A job that fails leaves its `halt` flag set, so each copy
+    /// gets a new flag, unless the job owns the whole process.
     pub(crate) fn for_job(&self) -> Result<Self> {
         if self.workers.is_some_and(|workers| !(1..=MOST_WORKERS).contains(&workers)) {
             return Err(Error::options(format!("-w must be from 1 to {MOST_WORKERS}")));
@@ -133,7 +133,7 @@ impl RunOptions {
         options.check_halt().map(|()| options)
     }
 
-    /// A copy for a job within this one, whose notes and warnings are not for the user.
+    /// Returns a copy of the options for a nested job, which reports progress but shows the user no notes or warnings.
     pub(crate) fn for_inner_job(&self) -> Self {
         let mut options = self.clone();
         options.on_event(
@@ -168,12 +168,12 @@ impl RunOptions {
         reader
     }
 
-    /// Fails with the cause once the job is stopped. For work that has no workers to notice.
+    /// Returns the cause as an error if the job has been stopped. Code that runs outside the workers must poll this.
     pub(crate) fn check_halt(&self) -> Result<()> {
         self.halt.check().map_err(|_| Error::run(self.halt.cause()))
     }
 
-    /// The observer, as dataflows take it.
+    /// Wraps the caller's event observer as the callback type that the `dataflows` crate reports to.
     pub(crate) fn monitor_observer(&self) -> monitor::Observer {
         Arc::new(self.forward(|event| match event {
             monitor::Event::Phase(name, steps) => Some(Event::Phase { name, steps }),
@@ -183,7 +183,7 @@ impl RunOptions {
         }))
     }
 
-    /// The observer, as the readers of files take it.
+    /// Wraps the caller's event observer as the callback type to which file readers send notes and warnings.
     pub(crate) fn notices(&self) -> Notices {
         Notices::new(self.forward(|notice| match notice {
             Notice::Note(text) => Some(Event::Note(text)),
@@ -191,12 +191,12 @@ impl RunOptions {
         }))
     }
 
-    /// Whether this process writes the results.
+    /// Whether this is process 0 of the run, which is the only process that writes the outputs.
     pub(crate) fn is_first_process(&self) -> bool {
         self.membership.process() == 0
     }
 
-    /// The ceiling on this process's memory. A cgroup counts the page cache too, so some is left for it.
+    /// The memory limit in bytes: as given, or else 3/4 of what is allowed, since a cgroup also counts the page cache.
     pub(crate) fn ceiling(&self) -> u64 {
         self.memory.unwrap_or_else(|| {
             let resources = self.resources();
@@ -204,7 +204,7 @@ impl RunOptions {
         })
     }
 
-    /// The most workers that this process has cores for.
+    /// The number of cores that this process may use, capped at the greatest number of workers.
     pub(crate) fn cores(&self) -> usize {
         self.resources().cores.min(MOST_WORKERS)
     }
@@ -213,14 +213,14 @@ impl RunOptions {
         self.resources.get_or_init(|| Resources::detect().shared(&self.membership))
     }
 
-    /// Makes the scratch of a job that writes `output`.
+    /// Creates the store for the temporary files of a job that writes `output`.
     pub(crate) fn scratch(&self, output: &Path) -> Result<Scratch> {
         let make = if self.unnamed_scratch { Scratch::unnamed } else { Scratch::new };
         make(&self.scratch_parent(output), &self.halt).map_err(Error::run)
     }
 
-    /// The folder for the scratch of a job that writes `output`. Streams have no folder: theirs goes
-    /// in the current one if it can, as the system's temporary folder is often small or in memory.
+    /// The folder for the temporary files of a job that writes `output`. If the output is a stream, the current folder
+    /// is preferred, because the system's temporary folder is often small or in memory.
     pub(crate) fn scratch_parent(&self, output: &Path) -> PathBuf {
         match &self.tmp {
             Some(folder) => folder.clone(),

@@ -1,8 +1,8 @@
-//! A share of some number, such as a threshold, worked out exactly.
+//! Exact arithmetic for a fraction, such as a threshold, that the user gave as a decimal number.
 
 use crate::{Error, Result};
 
-/// A fraction from 0 to 1. That of 0.8 is just four fifths, so its share of 120 is 96.
+/// An exact fraction from 0 to 1. The decimal 0.8 becomes exactly four fifths, so 0.8 of 120 is 96.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Share {
     numerator: u128,
@@ -10,14 +10,14 @@ pub(crate) struct Share {
 }
 
 impl Share {
-    /// The fraction that the shortest decimal of `value` is of `whole`. `flag` is for the refusal.
+    /// Makes the fraction `value` / `whole`, from the decimal that `value` prints as. Errors name the option `flag`.
     pub fn new(flag: &str, value: f64, whole: u32) -> Result<Self> {
         if !(0.0..=f64::from(whole)).contains(&value) {
             return Err(Error::options(format!("{flag} must be from 0 to {whole}, not {value}")));
         }
         let text = value.abs().to_string();
         let (units, decimals) = text.split_once('.').unwrap_or((&text, ""));
-        // It has at most 17 digits that count. A scale too large to hold leaves a share of under one in 2⁶⁴.
+        // An f64 has at most 17 significant digits, so a scale that overflows means a fraction below 1 in 2⁶⁴.
         let scale =
             10u128.checked_pow(decimals.len() as u32).and_then(|scale| scale.checked_mul(whole.into()));
         let numerator = format!("{units}{decimals}").parse().unwrap_or_default();
@@ -30,7 +30,7 @@ impl Share {
         self.numerator == self.denominator
     }
 
-    /// Its share of `total`, rounded up.
+    /// This fraction of `total`, rounded up.
     #[inline]
     pub fn at_least(self, total: u64) -> u64 {
         if self.is_whole() {
@@ -39,7 +39,7 @@ impl Share {
         (self.numerator * u128::from(total)).div_ceil(self.denominator) as u64
     }
 
-    /// Its share of `total`, rounded down.
+    /// This fraction of `total`, rounded down.
     pub fn at_most(self, total: u64) -> u64 {
         (self.numerator * u128::from(total) / self.denominator) as u64
     }

@@ -15,23 +15,23 @@ use crate::Result;
 use crate::colors::ColorTotals;
 use crate::job::SequenceInput;
 
-/// The size of what was built or counted.
+/// The size of the graph or k-mer list that a command wrote.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Summary {
     /// The records written: unitigs, simplitigs, or the lines of a k-mer list.
     pub unitigs: u64,
-    /// The distinct k-mers in them.
+    /// The number of distinct k-mers in the records that were written.
     pub kmers: u64,
-    /// The bases in them.
+    /// The number of bases in the records that were written.
     pub bases: u64,
     /// The links written, each counted once.
     pub links: u64,
-    /// The samples, or 0 for a graph with no colours.
+    /// The number of samples, or 0 for a graph with no colours.
     pub samples: u64,
-    /// The distinct sets of samples.
+    /// The number of distinct colour sets. A k-mer's colour set is the set of samples that contain the k-mer.
     pub sets: u64,
-    /// The runs of k-mers that have one set.
+    /// The number of colour runs: maximal stretches of a unitig whose k-mers all occur in the same samples.
     pub runs: u64,
 }
 
@@ -67,7 +67,7 @@ pub fn build(
     build_list(inputs.iter().collect(), output.as_ref(), options)
 }
 
-/// As [`build`], for a list that may be long.
+/// Does the work of [`build`], with the input paths in a compact `PathList` because there may be very many.
 pub(crate) fn build_list(inputs: PathList, output: &Path, options: &BuildOptions) -> Result<Summary> {
     if options.has_samples() {
         let (request, input) = samples::request(inputs, output, options)?;
@@ -100,7 +100,7 @@ pub fn count(
     summarize(&request, input)
 }
 
-/// Runs a request. The summary is empty in any process but the first.
+/// Runs `request` on `input`, and returns the output's size. In a cluster, only the first process gets the figures.
 fn summarize(request: &Request, input: SequenceInput) -> Result<Summary> {
     let report = request.run(input)?;
     Ok(report.map(|report| Summary::of(&report.graph, report.colors.as_ref())).unwrap_or_default())

@@ -1,4 +1,4 @@
-//! What to build and count. Each option is checked and declared in its `request`.
+//! The options for building a graph and for counting k-mers. Their `request` methods check them and prepare a job.
 
 use std::path::{Path, PathBuf};
 
@@ -17,16 +17,16 @@ use crate::input::check_k;
 use crate::job::{Binds, Job, MainOutput, OutputPaths, or_else};
 use crate::{Error, Format, InputFormat, Result, RunOptions};
 
-/// The order of the minimizers. It changes how the work is divided, never the result.
+/// The order by which a k-mer's minimizer is chosen. The order changes how the work is divided, never the result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MinimizerOrder {
-    /// Rarest first.
+    /// The l-mers that are rarest in the input come first.
     #[default]
     Frequency,
-    /// By a hash.
+    /// The l-mers are ordered by their hash values.
     Random,
-    /// Alphabetical.
+    /// The l-mers are in alphabetical order.
     Lexicographic,
 }
 
@@ -40,31 +40,31 @@ pub struct CountOptions {
     pub min_count: u32,
     /// The greatest count of a k-mer that is kept. The default keeps all.
     pub max_count: u32,
-    /// Where to write how many k-mers have each count, before the cut-offs.
+    /// Where to write the k-mer spectrum: the number of k-mers with each count, before any k-mer is dropped.
     pub histogram: Option<PathBuf>,
-    /// The minimizer length, from 2 to 12 and below `k`. By default it is chosen.
+    /// The minimizer length, from 2 to 12 and below `k`. By default the program chooses the length.
     pub minimizer_length: Option<usize>,
     /// The order of the minimizers.
     pub order: MinimizerOrder,
-    /// Use the paper's Algorithm 1 on one thread: a slow reference that ignores the memory ceiling.
+    /// Run Algorithm 1 of the BCALM 2 paper on one thread: a slow reference that ignores the memory limit.
     pub serial: bool,
-    /// Keep checkpoints in the scratch folder, and go on from one if it is there.
+    /// Keep checkpoints in the scratch folder, and continue from an earlier run's checkpoint if there is one.
     pub resume: bool,
-    /// Where to write an account of the run, as `.json` or `.html`.
+    /// Where to write a report of the run's times, memory and results. The name must end in `.json` or `.html`.
     pub report: Option<PathBuf>,
-    /// Threads, memory and scratch.
+    /// The number of threads, the memory limit and the folder for temporary files.
     pub run: RunOptions,
-    /// What the input files hold.
+    /// What kind of data the input files hold: sequences, counted k-mers or graphs. By default this is detected.
     pub input_format: InputFormat,
     /// Files that list more inputs, with one path a line. A listed path is relative to its list.
     pub lists: Vec<PathBuf>,
 }
 
-/// What graph to build, and how to write it.
+/// The options of [`build`](crate::build): which graph to build, and how to write that graph.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct BuildOptions {
-    /// The graph's nodes.
+    /// The options that decide which k-mers become nodes of the graph, and how they are counted.
     pub count: CountOptions,
     /// The output's format. By default it is GFA for a name that ends in `.gfa`, and FASTA otherwise.
     pub format: Option<Format>,
@@ -74,17 +74,17 @@ pub struct BuildOptions {
     pub kmer_counts: bool,
     /// Write simplitigs in place of unitigs: fewer, longer strings with the same k-mers, and no links.
     pub simplitigs: bool,
-    /// Where to write the graph's index, which is then built in the same run.
+    /// Where to write an FM-index of the graph, which is then built in the same run. By default none is built.
     pub index: Option<PathBuf>,
-    /// What that index holds.
+    /// Which optional parts the index at the path `index` holds, such as k-mer ids, locations and counts.
     pub layout: Layout,
-    /// The graph's colours. By default it has none.
+    /// The options for colours, which record the samples that contain each k-mer. By default there are none.
     pub colors: ColorOptions,
-    /// Graphs to start from. Their k-mers are kept whatever the cut-offs, and their samples come first.
+    /// Existing graphs to extend. Their k-mers are kept whatever their counts, and their samples are numbered first.
     pub graphs: Vec<PathBuf>,
-    /// Take k from those graphs, in place of the one in `count`: from their colours, or from a GFA.
+    /// Take k from the starting `graphs` (from their colours files or GFA headers), and not from `count.k`.
     pub k_from_graphs: bool,
-    /// Where the colours of those graphs are. If they are ignored, the `index` holds no colours either.
+    /// Where the colours files of the starting `graphs` are. If colours are ignored, the `index` gets none either.
     pub graph_colors: ColorInput,
     /// Set by `unitide bcalm`: the abundance threshold to use, in a build that writes BCALM 2's own FASTA headers.
     pub(crate) bcalm: Option<Cutoff>,
@@ -129,14 +129,14 @@ impl Default for BuildOptions {
 }
 
 impl CountOptions {
-    /// The request for a list of k-mers. A `cutoff` stands in for the least count.
+    /// Checks the options, and prepares a job that lists k-mers. A `cutoff`, if given, replaces `min_count`.
     pub(crate) fn request(
         &self,
         command: &str,
         output: MainOutput,
         cutoff: Option<Cutoff>,
     ) -> Result<Request> {
-        // Every field is named, so that a new one cannot be left undeclared by oversight.
+        // Naming every field makes the compiler flag a new option, which may need declaring in the job's agreement.
         let Self {
             k,
             min_count,
@@ -212,21 +212,21 @@ impl CountOptions {
 }
 
 impl BuildOptions {
-    /// Whether any option speaks of samples or of graphs to start from. Only `samples::request` takes those.
+    /// Whether any option involves samples or starting graphs. Such a build must go through `samples::request`.
     pub(crate) fn has_samples(&self) -> bool {
         let ColorOptions { drop, output, .. } = &self.colors;
         let names_files = self.graphs.len() + self.graph_colors.files.len() > 0 || output.is_some();
         self.colors.are_wanted() || names_files || !drop.is_empty()
     }
 
-    /// The request for a graph. A `cutoff` stands in for the least count.
+    /// Checks the options, and prepares a job that builds a graph. A `cutoff`, if given, replaces `count.min_count`.
     pub(crate) fn request(
         &self,
         command: &str,
         output: MainOutput,
         cutoff: Option<Cutoff>,
     ) -> Result<Request> {
-        // Every field is named, so that a new one cannot be left undeclared by oversight.
+        // Naming every field makes the compiler flag a new option, which may need declaring in the job's agreement.
         let Self {
             ref count,
             format,
@@ -265,7 +265,7 @@ impl BuildOptions {
     }
 }
 
-/// Refuses an index that would take the place of its graph.
+/// Fails if the output paths `index` and `graph` name the same file.
 fn check_apart(index: &Path, graph: &Path) -> Result<()> {
     let place = |path: &Path| Some((folder_of(path).canonicalize().ok()?, path.file_name()?.to_owned()));
     if index == graph || place(index).is_some_and(|index| Some(index) == place(graph)) {

@@ -1,4 +1,4 @@
-//! A build whose options have been checked and declared, and its chain of steps.
+//! A build whose options have been checked, and the steps that run the build: compact, colour, link, write, index.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -20,14 +20,13 @@ use crate::job::{Input, Job, SequenceInput, Shared, Writers};
 use crate::report::{Contribution, Report};
 use crate::{Result, serial};
 
-/// Records shorter than this on average are taken for reads, not genomes.
+/// An input with fewer k-mers than this per record, on average, is taken for reads and not for genomes.
 const GENOME_RECORD: u64 = 500;
 
 pub(crate) struct Request {
     pub job: Job,
-    /// Which k-mers are nodes, and how they are joined.
+    /// The settings that decide which k-mers are nodes of the graph, and how nodes are joined into unitigs.
     pub settings: Settings,
-    /// How to read the input.
     pub reading: input::Options,
     /// Files that list more inputs.
     pub lists: Vec<PathBuf>,
@@ -35,19 +34,19 @@ pub(crate) struct Request {
     pub products: Products,
 }
 
-/// What is made of the graph.
+/// The outputs to make from a built graph: the graph's encoding, its links, its index and its colours.
 #[derive(Clone)]
 pub(crate) struct Products {
     pub encoding: Encoding,
     pub links: bool,
-    /// What its index holds. It has colours only if the graph has too.
+    /// The options of the index to build, if any. The index gets colours only if the graph has colours.
     pub index: Option<Shape>,
-    /// The samples, if it has colours.
+    /// The names of the samples, if the graph is to have colours.
     pub names: Option<Arc<Names>>,
 }
 
 impl Request {
-    /// Finds the files that `paths` and the lists stand for, and checks the start of each file.
+    /// Opens the input files: `paths`, and the paths in `self.lists`. The start of each file is checked.
     pub fn files(&mut self, paths: PathList) -> SequenceInput {
         let settings = self.settings.clone();
         match all_files(paths, &self.lists, &mut self.job.run) {
@@ -56,12 +55,12 @@ impl Request {
         }
     }
 
-    /// The input of a build whose one source is no file, and holds about `bases` bases if that is known.
+    /// Wraps `inputs`, an in-memory stream with no file behind it, as a job's input. `bases` is its size, if known.
     pub fn stream(&self, inputs: Inputs, bases: Option<u64>) -> SequenceInput {
         SequenceInput::new(PathList::default(), Ok(inputs.with_estimated_bases(bases)), self.settings.clone())
     }
 
-    /// Builds the graph, and writes and indexes it. Only process 0 returns the report.
+    /// Builds the graph of `input`, writes the graph, and indexes it if asked. Only process 0 returns the report.
     pub fn run(&self, input: SequenceInput) -> Result<Option<Report>> {
         let has_reads = input.has_reads();
         let products = self.products.clone();
@@ -95,7 +94,7 @@ impl Request {
         index.map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, (shape, colors), writers))
     }
 
-    /// Warns of a result that is likely not the one wanted.
+    /// Warns if the `report` shows an empty graph, or genomes whose k-mers mostly fell below the abundance threshold.
     pub fn warn(&self, report: &Report, has_reads: bool) {
         let graph = &report.graph;
         let dropped = report.occurrences.saturating_sub(graph.occurrences);
@@ -117,7 +116,7 @@ impl Request {
     }
 }
 
-/// One worker's part of `build` or `count`.
+/// Runs one worker's part of `build` or `count`, and returns that worker's figures for the report.
 fn steps(
     executor: &mut Executor<'_>,
     shared: &Shared<Arc<build::Build>>,

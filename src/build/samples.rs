@@ -1,4 +1,4 @@
-//! The request for a build that has samples: one with colours, or one that starts from graphs.
+//! Prepares a build that has samples: a build with colours, or a build that extends existing graphs.
 
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
@@ -15,7 +15,8 @@ use crate::input::all_files;
 use crate::job::{Binds, SequenceInput, or_else};
 use crate::{BuildOptions, Error, Result};
 
-/// Checks the options, and finds the samples. A fault in a file is held back in the input, for the peers.
+/// Checks `options` and finds the samples. A file's error is kept in the returned input, for other processes to hear
+/// of.
 pub(super) fn request(
     paths: PathList,
     output: &Path,
@@ -53,7 +54,7 @@ pub(super) fn request(
     Ok((request, input))
 }
 
-/// Opens the colours of the graphs, and settles k.
+/// Opens the colours of the starting graphs, and sets `options.count.k` to the graphs' k unless k was given.
 fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
     let given = (!options.k_from_graphs).then_some(options.count.k);
     let sources = options.graph_colors.find(&options.graphs, given)?;
@@ -64,7 +65,7 @@ fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
         }
     }
     options.count.k = carried.unwrap_or(options.count.k);
-    // Where nothing tells k, a graph of the usual one must show it by its links.
+    // If no file states k and the default would apply, k is left open, so that each graph's links must confirm it.
     let k = carried.or(Some(options.count.k).filter(|&k| {
         k != formats::graph::read::DEFAULT_K || sources.iter().any(|source| is_pipe(&source.path))
     }));
@@ -79,7 +80,7 @@ fn with_colors(
 ) -> Result<SequenceInput> {
     let colors = &options.colors;
     request.job.run.protect(&colors.samples);
-    // Every process finds the same samples, and only the first process tells of them.
+    // Every process finds the same samples, so only the first process shows notes and warnings about them.
     let run = &request.job.run;
     let run = &if run.is_first_process() { run.clone() } else { run.for_inner_job() };
     let table = colors::read_table(colors.samples.as_deref(), &colors.sample_list, colors.rename, run)?;
@@ -102,7 +103,7 @@ fn with_colors(
     Ok(input.with_samples(samples, name_memory))
 }
 
-/// The inputs are sample 0, and all graphs are sample 1.
+/// Opens the input of a plain build that extends `graphs`. All of `paths` are sample 0, and all graphs sample 1.
 fn without_colors(
     request: &Request,
     paths: PathList,
@@ -142,7 +143,7 @@ fn samples(request: &Request, of: SampleOf, graphs: Vec<StartGraph>, rule: Color
     })
 }
 
-/// The peers and the checkpoints are bound by all that the samples come to.
+/// Records the sample options, names and thresholds as values that all processes and any checkpoint must share.
 fn declare(request: &mut Request, input: &SequenceInput, options: &BuildOptions) {
     let agreement = &mut request.job.agreement;
     let mut bind = |name, value: String| agreement.declare(name, value, Binds::PeersAndCheckpoints);

@@ -56,7 +56,7 @@ impl NeighborsArgs {
     pub fn run(self) -> Outcome {
         let index =
             crate::Index::open_checked(self.index.watched_path(), self.index.k(), self.plain.start().memory)?;
-        // This also refuses what is no k-mer before anything is printed.
+        // `contains_batch` also rejects any argument that is not a valid k-mer, before anything is printed.
         let found = index.contains_batch(&self.kmers)?;
         print("kmer\tfound\tpredecessors\tsuccessors")?;
         for (kmer, found) in self.kmers.iter().zip(found) {

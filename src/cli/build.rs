@@ -75,7 +75,7 @@ impl Args {
     }
 }
 
-/// The closing line's account of a graph.
+/// Describes a graph's size in words, for the line that a command prints when it ends.
 pub fn describe(
     Summary { unitigs, kmers, bases, links, samples, sets, .. }: &Summary,
     simplitigs: bool,

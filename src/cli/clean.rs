@@ -1,4 +1,4 @@
-//! `unitide clean`, and the options that `assemble` and `components` share with it.
+//! `unitide clean`, and the options that `build`, `assemble` and `components` share with that command.
 
 use std::path::PathBuf;
 
@@ -108,7 +108,7 @@ pub struct ThresholdArgs {
 }
 
 impl ThresholdArgs {
-    /// The thresholds that were given, and for the rest the command's `defaults`.
+    /// The cleaning thresholds from the command line. `defaults` supplies `bubble_ratio` if that was not given.
     pub fn thresholds(&self, defaults: Thresholds) -> Thresholds {
         Thresholds {
             tip_length: self.tip_length,
@@ -142,7 +142,7 @@ impl Args {
     }
 }
 
-/// The closing line's account of what went.
+/// Describes in words what cleaning removed, for the line that a command prints when it ends.
 pub fn removed(CleanSummary { tips, bubbles, connections, islands, rounds, .. }: &CleanSummary) -> String {
     format!(
         "removed {tips} tips, {bubbles} bubbles, {connections} connections and {islands} islands in {rounds} rounds"

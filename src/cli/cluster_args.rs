@@ -8,7 +8,7 @@ use cluster::{Allocation, Children, Error, Halt, Hosts, Launched, Membership, Re
 
 use super::{Outcome, usage};
 
-/// Ten years: as good as for ever, and within what clocks and sockets take.
+/// The cap on `--timeout`, in seconds. Ten years is as good as forever, and still fits clocks and socket options.
 const LONGEST_TIMEOUT: f64 = 3.2e8;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -42,7 +42,7 @@ pub struct ClusterArgs {
 }
 
 impl ClusterArgs {
-    /// Refuses the combinations that clap cannot: they are wrong command lines too.
+    /// Returns a usage error for the invalid combinations of `-p` and `-n` that clap's attributes cannot express.
     pub fn check(&self) -> Outcome {
         let by_hand = self.hostfile.is_some() || self.rendezvous.is_some();
         Err(usage(match (self.process, self.processes) {
@@ -56,8 +56,8 @@ impl ClusterArgs {
         }))
     }
 
-    /// This process's place in the run. With `-n` alone this starts the other processes: call it on
-    /// the main thread, and keep the [`Children`] until the run is over.
+    /// Works out how this process joins the cluster. With only `-n`, this starts the other processes, so call it on the
+    /// main thread and keep the returned [`Children`] until the run is over.
     pub fn membership(&self, halt: &Halt) -> cluster::Result<(Membership, Children)> {
         let membership = match (&self.hostfile, &self.rendezvous, self.processes) {
             (Some(path), ..) => {
@@ -80,7 +80,7 @@ impl ClusterArgs {
         Ok((membership, Children::default()))
     }
 
-    /// The warning for a task that `srun` or `mpirun` started beside others, which it will not meet.
+    /// Returns a warning if `srun` or `mpirun` started several tasks, but no option tells them to work together.
     pub fn lone_task_warning(membership: &Membership) -> Option<String> {
         let meets_other_tasks = matches!(membership, Membership::Hosts(_) | Membership::Rendezvous(_));
         let tasks = Allocation::launched_tasks().filter(|_| !meets_other_tasks && !membership.is_child())?;

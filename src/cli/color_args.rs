@@ -1,4 +1,4 @@
-//! The options about colours: those of a build, and those of any command that reads a graph.
+//! The command-line options about colours: for `build`, and for any command that reads or writes a coloured graph.
 
 use std::path::PathBuf;
 
@@ -16,20 +16,20 @@ pub struct ColorArgs {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["inputs", "list"])]
     samples: Option<PathBuf>,
 
-    /// What a sample is [default: file]
+    /// Whether each input file or each record is a sample [default: file]
     #[arg(long, alias = "colour-by", value_name = "WHAT")]
     #[arg(value_parser = Choice(&[("file", ColorBy::File), ("record", ColorBy::Record)]))]
     color_by: Option<ColorBy>,
 
-    /// Make a name that is refused or taken usable: _ for a character that is not allowed, and ~2 after a repeat
+    /// Repair sample names that are invalid or taken: _ for a character that is not allowed, and ~2 after a repeat
     #[arg(long)]
     rename: bool,
 
-    /// Keep k-mers that at least so many samples have, as in 3 or 95%
+    /// Keep k-mers that at least N samples have, as in 3 or 95%
     #[arg(long, value_name = "N")]
     min_samples: Option<SampleCount>,
 
-    /// Keep k-mers that at most so many samples have, as in 3 or 5%
+    /// Keep k-mers that at most N samples have, as in 3 or 5%
     #[arg(long, value_name = "N")]
     max_samples: Option<SampleCount>,
 
@@ -54,7 +54,7 @@ pub struct ColorArgs {
 }
 
 impl ColorArgs {
-    /// `min_count` is the `-a` that was given, if any.
+    /// Converts the arguments to the library's colour options. `min_count` is the value of `-a`, if that was given.
     pub fn options(&self, min_count: Option<u32>) -> ColorOptions {
         ColorOptions {
             enabled: self.colors || self.color_by.is_some(),

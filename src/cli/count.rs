@@ -1,4 +1,4 @@
-//! `unitide count`, and the options that `build` shares with it.
+//! `unitide count`, and the k-mer counting options that `build` and `assemble` share with that command.
 
 use std::path::PathBuf;
 

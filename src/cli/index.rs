@@ -1,4 +1,4 @@
-//! `unitide index`, and the options that `build --index` shares with it.
+//! `unitide index`, and the options for an index's contents, which `build --index` shares.
 
 use std::io::IsTerminal;
 use std::path::PathBuf;

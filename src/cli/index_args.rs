@@ -19,14 +19,14 @@ impl IndexArgs {
         self.k.map(usize::from)
     }
 
-    /// The index's path. From this call on, the process ends with a clear error if the mapped file is cut.
+    /// Returns the index's path, and arranges for a clear fatal error if the memory-mapped file is later truncated.
     pub fn watched_path(&self) -> &Path {
         watch_index(&self.index);
         &self.index
     }
 }
 
-/// Has the process end with a clear error if the index at `path` is cut while it is mapped.
+/// Has the process end with a clear error if the index at `path` is truncated while it is memory-mapped.
 pub fn watch_index(path: &Path) {
     cluster::process::report_cut_file(format!(
         "{}: the file was cut or became unreadable while it was in use",

@@ -31,7 +31,7 @@ pub struct InspectArgs {
 }
 
 impl InspectArgs {
-    /// Readies this process. Keep it until the job is over.
+    /// Sets up signal handling and progress output. Keep the returned `Process` until the command has finished.
     pub fn start(&self) -> Result<(Process, InspectOptions), Failure> {
         let process = self.run.start(None)?;
         let options = process.inspect_options(self.k, &self.colors);

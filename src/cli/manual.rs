@@ -1,4 +1,4 @@
-//! `unitide completions` and `unitide man`, both drawn from the command line's definition.
+//! `unitide completions` and `unitide man`, which generate their text from clap's definition of the command line.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -22,7 +22,7 @@ pub struct CompletionsArgs {
 
 impl CompletionsArgs {
     pub fn run(self) -> Outcome {
-        // The generator panics when a write fails, so it gets a buffer.
+        // `clap_complete` panics when a write fails, so the script goes to a buffer and not to standard output.
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "unitide", &mut script);
         print(String::from_utf8_lossy(&script).trim_end())
@@ -68,7 +68,7 @@ fn write_pages(program: &clap::Command, folder: &Path) -> io::Result<()> {
     })
 }
 
-/// The generator would run the lines of the examples together, so their section is written here.
+/// Renders the man page of `command`. The examples are added here, as `clap_mangen` would join their lines.
 fn page(command: &clap::Command) -> io::Result<Vec<u8>> {
     let mut page = Vec::new();
     let man = Man::new(command.clone().after_help(None::<&str>));

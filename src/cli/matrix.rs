@@ -47,7 +47,7 @@ pub struct Args {
     #[arg(long, help_heading = "Other samples", value_name = "FILE")]
     samples: Option<PathBuf>,
 
-    /// Make a name that is refused or taken usable, as build does
+    /// Repair sample names that are invalid or taken, as build --rename does
     #[arg(long, help_heading = "Other samples")]
     rename: bool,
 

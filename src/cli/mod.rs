@@ -30,7 +30,7 @@ use clap::Parser;
 
 use crate::ErrorKind;
 
-/// Runs this process's command line, and prints why it failed if it did.
+/// Runs the command that this process's arguments name, prints any error, and returns the exit status.
 pub fn main() -> ExitCode {
     let Err(failure) = Cli::parse_from(bcalm::command_line()).run() else { return ExitCode::SUCCESS };
     let (status, message) = match failure {
@@ -41,7 +41,7 @@ pub fn main() -> ExitCode {
         Failure::Library(error) if error.kind() == ErrorKind::Options => (2, error.to_string()),
         Failure::Library(error) => (1, error.to_string()),
     };
-    // With standard error closed there is nobody left to tell.
+    // If standard error is closed, the error cannot be reported, so a failed write is ignored.
     let _ = writeln!(io::stderr(), "unitide: error: {message}");
     ExitCode::from(status)
 }
@@ -98,7 +98,7 @@ impl Cli {
 
 type Outcome = Result<(), Failure>;
 
-/// Why a command failed. Only `main` prints it.
+/// Why a command failed. Commands return a `Failure`, and only `main` prints it.
 #[derive(Debug)]
 enum Failure {
     /// The command line is wrong. The message is printed in clap's style, and the exit status is 2.

@@ -1,16 +1,16 @@
-//! How far a phase has come, and how long the rest will take.
+//! Tracks how far a phase of a job has come, and estimates how long the rest of the phase will take.
 
 use std::time::Duration;
 
-/// No time left is given before so much time has passed: the first steps say little.
+/// The time left is not estimated until a phase has run this long, because the first steps say little.
 const FIRST_ESTIMATE: Duration = Duration::from_secs(2);
 
-/// The steps of one phase. Those of a phase with no known end are the bytes that it has read.
+/// The progress of one phase of a job, in steps. If the total is not known, the steps are bytes read.
 pub struct Pace {
     steps: Option<u64>,
     done: u64,
-    /// Two earlier moments and the steps done by then. The rate is measured from the first, which lies
-    /// between a quarter and a half of the way into the time so far, so that a change of pace soon shows.
+    /// Two earlier times, each with the steps done by then. The rate is measured from the first time, which lies at a
+    /// quarter to a half of the elapsed time, so that a change of speed soon shows in the estimate.
     marks: [(Duration, u64); 2],
 }
 
@@ -23,12 +23,12 @@ impl Pace {
         self.done = self.done.saturating_add(steps);
     }
 
-    /// The share that is done, if the phase knows its steps.
+    /// The fraction of the phase that is done, from 0 to 1, if the total number of steps is known.
     pub fn share(&self) -> Option<f64> {
         self.steps.map(|steps| (self.done as f64 / steps.max(1) as f64).min(1.0))
     }
 
-    /// One line on the phase, `elapsed` after it began.
+    /// Describes the progress in one line, such as "26% in 100 s, about 5 min left", `elapsed` after the phase began.
     pub fn status(&mut self, elapsed: Duration) -> String {
         if elapsed >= FIRST_ESTIMATE.max(2 * self.marks[1].0) {
             self.marks = [self.marks[1], (elapsed, self.done)];

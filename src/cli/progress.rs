@@ -12,21 +12,21 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::pace::Pace;
 use crate::Event;
 
-/// How often the bar is drawn again, and the log is asked whether a line is due.
+/// How often the progress bar is redrawn or, with no terminal, how often to check whether a log line is due.
 const TICK: Duration = Duration::from_millis(200);
 
-/// A log gets a line this long after the last, or after a tenth of the phase's time so far if that is longer.
+/// The least time between two progress lines in a log. It grows to a tenth of the phase's elapsed time.
 const LOG_INTERVAL: Duration = Duration::from_secs(15);
 
-/// The steps of a bar, whatever those of its phase.
+/// The number of positions of a progress bar. Each phase's own steps are scaled to this number.
 const BAR_STEPS: u64 = 1000;
 
-/// The ticking thread only formats a line.
+/// The stack size of the thread that redraws the progress. That thread only formats a line, so it needs little.
 const TICKER_STACK: usize = 128 << 10;
 
 pub struct Progress {
     state: Arc<Mutex<State>>,
-    /// Dropping it ends the ticking thread.
+    /// Dropping this sender ends the thread that redraws the progress.
     _ticker: mpsc::Sender<()>,
 }
 
@@ -40,9 +40,9 @@ struct Phase {
     name: &'static str,
     start: Instant,
     pace: Pace,
-    /// It is hidden unless standard error is a terminal.
+    /// The phase's progress bar, which is hidden unless standard error is a terminal.
     bar: ProgressBar,
-    /// How long into the phase the log's next line is due.
+    /// The time after the phase's start at which the next progress line is due in a log.
     next_line: Duration,
 }
 
@@ -57,7 +57,7 @@ impl Progress {
             }
         };
         if !quiet {
-            // A job can do without its progress if no thread can be started for it.
+            // If the thread cannot be started, the job still runs, only without progress updates.
             let _ = thread::Builder::new().name("progress".into()).stack_size(TICKER_STACK).spawn(tick);
         }
         Self { state, _ticker: ticker }
@@ -129,7 +129,7 @@ impl State {
     }
 
     fn say(&self, line: &str) {
-        // One write, so that the lines of several processes do not mix. A closed stream is no failure.
+        // A single write keeps the lines of several processes from mixing. A closed standard error is ignored.
         let print = || drop(std::io::stderr().write_all(format!("unitide: {line}\n").as_bytes()));
         self.phase.as_ref().map_or_else(print, |phase| phase.bar.suspend(print));
     }

@@ -70,7 +70,7 @@ pub struct PseudoalignArgs {
     #[arg(long, value_name = "SHARE", default_value_t = 1.0)]
     threshold: f64,
 
-    /// Whether that is a share of the k-mers that are found in the index, or of all
+    /// Whether --threshold is a share of the k-mers that are found in the index, or of all the record's k-mers
     #[arg(long, default_value = "found")]
     #[arg(value_parser = Choice(&[("found", Denominator::Found), ("all", Denominator::All)]))]
     of: Denominator,

@@ -1,4 +1,4 @@
-//! The options for threads, memory, scratch and progress.
+//! The command-line options for threads, memory, temporary files and progress, and the set-up of a process.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -47,8 +47,8 @@ impl JobArgs {
     }
 }
 
-/// This process, ready for a job: signals stop it cleanly, its progress is shown, and with `-n` its
-/// children run. Keep it until the job is over.
+/// This process, set up for a job: signals stop the job cleanly, progress is shown, and any child processes for `-n`
+/// are running. Keep this value until the job is over.
 pub struct Process {
     pub options: RunOptions,
     progress: Progress,
@@ -77,7 +77,7 @@ impl RunArgs {
         cluster::process::stop_through(&halt);
         let joined = cluster.map(|cluster| cluster.membership(&halt)).transpose().map_err(Failure::other)?;
         let (membership, _children): (Membership, Children) = joined.unwrap_or_default();
-        // A launcher pours the messages of all its processes into one stream.
+        // `srun` and `mpirun` merge the output of all processes, so only the first process shows its progress.
         let is_echo = membership.process() > 0 && matches!(membership, Membership::Rendezvous(_));
         let progress = Progress::new(self.quiet || is_echo);
 

@@ -113,7 +113,7 @@ fn index_table(stats: &IndexStats) -> String {
         ("navigating the worst graph", stats.bounds.navigational),
         ("membership in the worst set of as many k-mers", stats.bounds.membership),
     ];
-    // Rounded down, as befits a lower bound.
+    // The bits are rounded down, so that each printed figure is still a lower bound.
     lines.extend(bounds.map(|(name, bits)| format!("{name:<52}{:>12.2}", (bits * 100.0).floor() / 100.0)));
     lines.join("\n")
 }

@@ -1,4 +1,4 @@
-//! Finding the colours of the graphs that are read.
+//! Finds the colours file, which holds the sample names and colour sets, of each graph that a command reads.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -10,21 +10,21 @@ use formats::{Cause, input};
 use crate::input::check_k;
 use crate::{Error, Result};
 
-/// Where the colours of the graphs that are read come from.
+/// Where to find the colours files of the graphs that a command reads.
 ///
-/// A graph is coloured if its records have `cr:Z:` tags. By default its colours are in a file of its name
-/// and `.colors`, or else of its name without the extension of a compression.
+/// A graph is coloured if its records have `cr:Z:` tags. By default its colours file is the graph's path with `.colors`
+/// added, or else the same with any compression extension such as `.gz` removed first.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ColorInput {
-    /// The files of the colours, one for each coloured graph in order.
+    /// The paths of the colours files: one for each coloured graph, in the order of the graphs.
     pub files: Vec<PathBuf>,
-    /// Read every graph as plain.
+    /// Ignore all colours, and read every graph as if it had none.
     pub ignore: bool,
 }
 
 impl ColorInput {
-    /// Each of some graphs with its colours. `k` is the one that the user gave, if any.
+    /// Pairs each of `graphs` with its colours file, if it is coloured. `k` is the k-mer length that the user gave.
     pub(crate) fn find(&self, graphs: &[impl AsRef<Path>], k: Option<usize>) -> Result<Vec<Source>> {
         k.map(check_k).transpose()?;
         if self.ignore && !self.files.is_empty() {
@@ -38,13 +38,13 @@ impl ColorInput {
         files.named.first().map_or(Ok(sources), |file| Err(Error::blame(file, crate::ErrorKind::Input, why)))
     }
 
-    /// As [`find`](Self::find), for one graph.
+    /// Pairs `graph` with its colours file, if it is coloured. `k` is the k-mer length that the user gave.
     pub(crate) fn find_one(&self, graph: &Path, k: Option<usize>) -> Result<Source> {
         self.find(&[graph], k).map(|mut sources| sources.swap_remove(0))
     }
 }
 
-/// The colours of a graph, or the refusal of a plain one.
+/// Returns the colours of the graph `source`, or an error that explains why the graph has none.
 pub(crate) fn required(source: &Source) -> Result<&Arc<Colors>> {
     let why = match input::is_pipe(&source.path) {
         true => "the colours of a piped graph need --colors-file",

@@ -1,4 +1,4 @@
-//! The samples of a build as they are found: their names, where each sample comes from, and their cut-offs.
+//! The samples of a build as they are found: their names, the file that each comes from, and their thresholds.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -13,24 +13,24 @@ use formats::{Cause, quoted, shown_path};
 use super::options::{ColorBy, ColorOptions};
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// The samples so far, in their order.
+/// The samples of a coloured build that have been found so far, in the order of their numbers.
 #[derive(Default)]
 pub(crate) struct SampleList {
     pub names: Names,
     pub(super) min_counts: Vec<u32>,
-    /// The samples that have a FASTQ file.
+    /// The numbers of the samples that have a FASTQ file.
     pub with_fastq: Vec<u32>,
-    /// If the names have outgrown the memory ceiling: the number of all samples, and the memory of all names.
+    /// Set once the names outgrow the memory limit: the number of samples so far, and the bytes that their names need.
     pub overflow: Option<(u64, u64)>,
-    /// Each file that has given samples, with its first sample and whether its samples are its records.
+    /// The files that samples came from. `first_samples` has each file's first sample, and whether records are samples.
     files: PathList,
     first_samples: Vec<(usize, bool)>,
-    /// Whether a name that is refused or taken is changed.
+    /// Whether to repair a sample name that is invalid or already taken, and not to fail on it.
     pub rename: bool,
 }
 
 impl SampleList {
-    /// Adds the samples of the graphs that the build starts from, but for those whose names it is to `drop`.
+    /// Adds the samples of the starting graphs `sources`, except the samples that are named in `drop`.
     pub fn add_graphs(&mut self, sources: Vec<Source>, drop: &[String]) -> Result<Vec<StartGraph>> {
         let mut unknown: BTreeSet<&[u8]> = drop.iter().map(String::as_bytes).collect();
         let dropped_names = unknown.clone();
@@ -66,7 +66,7 @@ impl SampleList {
         }
     }
 
-    /// Checks the names, and returns the cut-offs and the filters.
+    /// Checks that the sample names are distinct, and returns the rule for keeping k-mers: thresholds and filters.
     pub fn rule(&mut self, options: &ColorOptions, max_count: u32, run: &RunOptions) -> Result<ColorRule> {
         if self.rename {
             self.names.number_repeats();
@@ -107,7 +107,7 @@ impl SampleList {
         })
     }
 
-    /// Adds a sample of the file that was last begun.
+    /// Adds a sample called `name`, which comes from the file that was last passed to `begin_file`.
     pub(super) fn add(&mut self, name: &[u8]) -> Result<()> {
         self.names.push_new(name, self.rename).map_err(|why| self.refuse_name(&why))
     }
@@ -122,7 +122,7 @@ impl SampleList {
         self.first_samples.push((self.names.len(), has_records));
     }
 
-    /// An error that blames where a sample comes from.
+    /// Makes an error with the message `why` that points at the file, and any record, that `sample` came from.
     fn origin(&self, sample: usize, why: &str) -> formats::Error {
         let file = self.first_samples.partition_point(|&(first, _)| first <= sample) - 1;
         let (first, has_records) = self.first_samples[file];

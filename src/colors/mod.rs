@@ -48,25 +48,25 @@ pub(crate) use self::tables::{Numerals, set_table_memory};
 use crate::index::{Index, is_index};
 use crate::{Error, Event, InspectOptions, Result, RunOptions};
 
-/// Consecutive k-mers of a unitig that have one set.
+/// A colour run: consecutive k-mers of a unitig that all occur in the same set of samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Run {
-    /// The number of the set.
+    /// The number of the colour set that the k-mers share. [`Colors::set`] gives the samples in that set.
     pub set: u64,
-    /// How many k-mers there are.
+    /// The number of k-mers in the colour run.
     pub kmers: u64,
 }
 
-/// The samples and the sets of a coloured graph. Both are numbered from 0. Clones share the memory.
+/// The samples of a coloured graph, and its distinct sets of samples, both numbered from 0. Clones share memory.
 #[derive(Clone, Debug)]
 pub struct Colors {
     pub(crate) inner: Arc<color::Colors>,
-    /// The files that they come from, which no output may replace.
+    /// The files that these colours were read from, which no output may overwrite.
     pub(crate) paths: Vec<PathBuf>,
 }
 
-/// Opens the colours of an index, or of a graph, which is read once to make sure that they are its own.
+/// Opens the colours of an index or a graph. A graph is read once, to check that its colours file belongs to it.
 pub fn read_colors(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<Colors> {
     let run = options.run.for_job()?;
     if is_index(&graph) {
@@ -75,7 +75,7 @@ pub fn read_colors(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<
     }
     let source = options.colors.find_one(graph.as_ref(), options.k)?;
     let inner = Arc::clone(input::required(&source)?);
-    // The ceiling that a refusal names also holds the writing of the sets.
+    // If the memory limit is too low, the error suggests a limit that is also enough for `Colors::write_sets`.
     let decoder = source.decoder_memory();
     let (shared, each) = set_table_memory(&inner);
     let needs = crate::ordered::needs(shared + decoder, READER_MEMORY.max(each));
@@ -86,7 +86,7 @@ pub fn read_colors(graph: impl AsRef<Path>, options: &InspectOptions) -> Result<
     Ok(Colors { inner, paths: source.paths().map(Path::to_owned).collect() })
 }
 
-/// Reads a graph through, with a decompressor of up to `memory` bytes, and fails unless its colours are its own.
+/// Reads the whole graph `source`, and fails if its colours file does not match. Decompression may use `memory` bytes.
 pub(crate) fn check_pair(source: &Source, memory: u64, run: &RunOptions) -> Result<()> {
     let mut reader = source.open(memory.max(READER_MEMORY)).map_err(Error::input)?;
     run.tell(Event::Phase { name: "check", steps: None });
@@ -102,27 +102,27 @@ impl Colors {
         self.inner.k
     }
 
-    /// How many samples there are.
+    /// The number of samples.
     pub fn samples(&self) -> usize {
         self.inner.samples()
     }
 
-    /// How many sets there are.
+    /// The number of distinct colour sets. A k-mer's colour set is the set of samples that contain the k-mer.
     pub fn sets(&self) -> u64 {
         self.inner.sets()
     }
 
-    /// The name of a sample, if there is one of this number. Bytes that are not UTF-8 are replaced.
+    /// The name of the sample numbered `sample`, or `None` if out of range. Bytes that are not UTF-8 are replaced.
     pub fn name(&self, sample: usize) -> Option<Cow<'_, str>> {
         (sample < self.samples()).then(|| String::from_utf8_lossy(self.inner.names.get(sample)))
     }
 
-    /// How many of the graph's k-mers a sample has, if there is one of this number.
+    /// The number of the graph's k-mers that the sample numbered `sample` contains, or `None` if out of range.
     pub fn kmers(&self, sample: usize) -> Option<u64> {
         (sample < self.samples()).then(|| self.inner.kmers_of(sample))
     }
 
-    /// The samples of a set in order, if there is one of this number.
+    /// The numbers of the samples in the colour set numbered `set`, in ascending order, or `None` if out of range.
     pub fn set(&self, set: u64) -> Option<Vec<usize>> {
         (set < self.sets()).then(|| {
             let mut members = SetBlocks::default();

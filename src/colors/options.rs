@@ -1,4 +1,4 @@
-//! What the samples of a build are, and which k-mers are kept for them.
+//! The options of a coloured build: what the samples are, and which k-mers are kept given the samples that have them.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -7,28 +7,28 @@ use std::str::FromStr;
 use crate::share::Share;
 use crate::{Error, Result};
 
-/// What a sample is.
+/// The unit of the input that counts as one sample in a coloured build.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ColorBy {
-    /// An input file, named by its file name without its extensions.
+    /// Each input file is a sample, named by the file's name without its extensions.
     #[default]
     File,
-    /// A record, named by the first word of its header.
+    /// Each FASTA or FASTQ record is a sample, named by the first word of its header.
     Record,
 }
 
-/// A number of samples. It is parsed from text such as `3` or `95%`.
+/// A number of samples, either absolute or as a percentage. It is parsed from text such as `3` or `95%`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum SampleCount {
-    /// So many.
+    /// An absolute number of samples.
     Samples(u64),
-    /// So many hundredths of all samples, the empty ones too, as its shortest decimal says.
+    /// A percentage of all samples, empty samples included. The value is taken as the exact decimal that it prints as.
     Percent(f64),
 }
 
-/// A sample that a program gives, in place of a line of a table.
+/// One sample's name, files and abundance threshold, for a program that lists samples without writing a table file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Sample {
@@ -36,14 +36,14 @@ pub struct Sample {
     pub name: String,
     /// The sample's files. A folder, or a pattern with `*`, stands for all of its sequence files.
     pub paths: Vec<PathBuf>,
-    /// The least count of a k-mer in this sample, in place of the default for all samples.
+    /// The least count that a k-mer needs in this sample, if that differs from the default for all samples.
     pub min_count: Option<u32>,
 }
 
-/// The colours of a build.
+/// The options for colouring a graph, that is, for recording which samples contain each k-mer.
 ///
-/// A build has colours if they are `enabled`, if any of `samples`, `by` and the four filters is set, or if
-/// it starts from a coloured graph. Its cut-offs then apply to each sample by itself, and
+/// A build has colours if `enabled` is true, if `samples`, `sample_list`, `by` or a filter on samples is set, or if the
+/// build starts from a coloured graph. The abundance thresholds then apply to each sample by itself, and
 /// [`CountOptions::min_count`](crate::CountOptions::min_count) is not used.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -52,29 +52,29 @@ pub struct ColorOptions {
     pub enabled: bool,
     /// A table of samples, in place of any inputs. Each line has a name, paths, and perhaps `min-count=N`.
     pub samples: Option<PathBuf>,
-    /// What a sample is, where there is no table.
+    /// Whether each input file or each record is a sample, when no table or list of samples is given.
     pub by: ColorBy,
-    /// The least count in a sample that states none. By default it is 2 for a sample that has a FASTQ
-    /// file, and 1 for any other or for a record.
+    /// The abundance threshold of each sample that does not state its own. By default it is 2 for a sample that has a
+    /// FASTQ file, and 1 for any other sample and for samples that are records.
     pub min_count: Option<u32>,
-    /// Keep a k-mer only if at least so many samples have it. A percentage is rounded up.
+    /// Keep a k-mer only if at least this number of samples contain it. A percentage is rounded up.
     pub min_samples: Option<SampleCount>,
-    /// Keep a k-mer only if at most so many samples have it. A percentage is rounded down.
+    /// Keep a k-mer only if at most this number of samples contain it. A percentage is rounded down.
     pub max_samples: Option<SampleCount>,
-    /// Keep a k-mer only if all of these samples have it.
+    /// Keep a k-mer only if all of the samples with these names contain it.
     pub all_of: Vec<String>,
-    /// Keep a k-mer only if none of these samples has it.
+    /// Keep a k-mer only if none of the samples with these names contains it.
     pub none_of: Vec<String>,
-    /// Leave out these samples of the graphs that the build starts from, and the k-mers that only they have.
+    /// The names of samples to remove from the starting graphs, together with the k-mers that only they contain.
     pub drop: Vec<String>,
-    /// Where the colours go. By default, to the output's name and `.colors`.
+    /// The path of the colours file to write. By default it is the graph's path with `.colors` added.
     pub output: Option<PathBuf>,
-    /// The samples themselves, in place of any inputs and of a table in `samples`.
+    /// The samples as a list, which replaces both the input files and a table file in `samples`.
     pub sample_list: Vec<Sample>,
-    /// Make a name that is refused or taken usable: `_` for each character that is not allowed, and `~2`, `~3` …
-    /// after a repeat.
+    /// Repair sample names that are invalid or already taken: `_` replaces each character that is not allowed, and
+    /// repeated names get `~2`, `~3` and so on.
     pub rename: bool,
-    /// Apply each sample's cut-offs and the filters, but write a plain graph with no colours.
+    /// Apply each sample's abundance thresholds and the filters on samples, but write a plain graph with no colours.
     pub omit: bool,
 }
 
@@ -91,7 +91,7 @@ impl ColorOptions {
         self.samples.is_some() || !self.sample_list.is_empty()
     }
 
-    /// Refuses options that contradict each other, in a build that is given `inputs` or none.
+    /// Refuses options that contradict each other. `has_inputs` tells whether the build was also given input files.
     pub(crate) fn check(&self, has_inputs: bool) -> Result<()> {
         let (fewest, most) = self.sizes(100)?;
         let are_crossed = match self.min_samples.zip(self.max_samples) {
@@ -113,7 +113,7 @@ impl ColorOptions {
         }))
     }
 
-    /// The fewest and the most samples that may have a k-mer, among so many.
+    /// The least and the greatest number of samples that may contain a kept k-mer, in a build of `samples` samples.
     pub(crate) fn sizes(&self, samples: u64) -> Result<(u64, u64)> {
         let resolve = |flag, count: Option<SampleCount>, absent, round: fn(Share, u64) -> u64| match count {
             None => Ok(absent),

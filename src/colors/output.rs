@@ -1,4 +1,4 @@
-//! The colours file of a graph that is written.
+//! Writes the colours file, with the sample names and the colour sets, that goes with an output graph.
 
 use std::path::{Path, PathBuf};
 
@@ -19,13 +19,13 @@ use serde::{Deserialize, Serialize};
 use crate::output::Output;
 use crate::{Error, Result};
 
-/// The figures of a graph's colours. Its field names are those of the report.
+/// The totals of a graph's colours: samples, colour sets and colour runs. The field names are the report's JSON keys.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ColorTotals {
     pub samples: u64,
     pub sets: u64,
     pub runs: u64,
-    /// Each number of samples that some k-mer is in, with the k-mers that are in so many.
+    /// A histogram: each pair is a number of samples, and the number of k-mers that occur in exactly that many.
     pub sharing: Vec<(u32, u64)>,
 }
 
@@ -40,7 +40,7 @@ impl ColorTotals {
     }
 }
 
-/// Where the colours of a graph in `format` go, if it has any. `given` is the place that the user named.
+/// The path of the colours file for the output `graph`, or `None` if it is plain. `given` is `--colors-out`.
 pub(crate) fn colors_path(
     is_colored: bool,
     (graph, format): (&Path, Format),
@@ -62,8 +62,8 @@ pub(crate) fn colors_path(
     }))
 }
 
-/// One worker's part in numbering the `sets` of a graph and writing them. Only process 0 needs the `names`,
-/// and only worker 0 returns the table.
+/// Runs one worker's part in numbering a graph's colour `sets` and writing the colours file. Only process 0 needs the
+/// sample `names`, and only worker 0 returns the table of sets.
 pub(crate) fn number_and_write(
     executor: &mut Executor<'_>,
     (unitigs, sets): (Unitigs, Sets),
@@ -82,7 +82,7 @@ pub(crate) fn number_and_write(
     Ok((unitigs, table))
 }
 
-/// The warning about the samples for which `kmers_of` gives 0, if there are any such samples.
+/// Returns a warning that names the samples with no k-mers (for which `kmers_of` gives 0), if there are any.
 pub(crate) fn empty_samples_warning(names: &Names, kmers_of: impl Fn(usize) -> u64) -> Option<String> {
     const NAMED: usize = 5;
     let mut empty = (0..names.len()).filter(|&sample| kmers_of(sample) == 0);

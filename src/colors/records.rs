@@ -9,11 +9,11 @@ use super::list::SampleList;
 use crate::ordered::{Destination, Team, needs};
 use crate::{Error, Event, Result, RunOptions};
 
-/// Adds each record of `inputs` to `list`, and returns the sample of the first record in each task.
+/// Adds each record of `inputs` to `list` as a sample. Returns the first sample of each task (a piece of an input).
 pub(super) fn add_records(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
     let tasks = inputs.numbered_tasks(RECORD_TASK_BYTES);
     run.tell(Event::Phase { name: "names", steps: inputs.total_bytes() });
-    // A ceiling that is too low is refused only once the samples are counted, to name one that is high enough.
+    // Too low a memory limit is refused only after the samples are counted, so the error can name a limit that works.
     let each = READER_MEMORY + inputs.decoder_memory();
     let for_names = run.ceiling().saturating_sub(needs(0, each).ceiling(1));
     let mut reading = run.clone();
@@ -41,14 +41,14 @@ pub(super) fn add_records(list: &mut SampleList, inputs: &Inputs, run: &RunOptio
     Ok(names.first_samples)
 }
 
-/// Takes the names of each task's records in order, one name a line, after the number of the task's input.
+/// Collects record names as samples. It is given each piece of input in order: its file's number, then one name a line.
 struct RecordNames<'a> {
     list: &'a mut SampleList,
     inputs: &'a Inputs,
-    /// The input that the last names came from.
+    /// The number of the input file that the latest names came from.
     input: Option<usize>,
     first_samples: Vec<u32>,
-    /// The bytes that the samples may take. Any samples beyond that are only counted.
+    /// The bytes of memory that the samples may take. Once that is used up, further samples are counted but not stored.
     memory: u64,
 }
 

@@ -42,8 +42,8 @@ pub(crate) fn read_table(
     Ok(Some(table))
 }
 
-/// Adds the samples of `inputs`, which are the files of `table` if there is one. Returns how to tell each
-/// k-mer's sample.
+/// Adds the samples of `inputs` to `list`. If there is a `table`, the inputs are its files. Returns the mapping from
+/// the input files or records to sample numbers.
 pub(crate) fn add_inputs(
     list: &mut SampleList,
     inputs: &Inputs,
@@ -64,7 +64,7 @@ pub(crate) fn add_inputs(
     Ok(sample_of)
 }
 
-/// Adds the samples of `table`, and returns the sample of each input. `min_count` is the default cut-off.
+/// Adds the samples of `table`, and returns the sample of each input. `min_count` is the default abundance threshold.
 fn add_table(
     list: &mut SampleList,
     inputs: &Inputs,
@@ -120,7 +120,7 @@ fn add_files(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result
     Ok(first_samples)
 }
 
-/// The name of the sample in the file at `path`, unless another file's sample would have the same name.
+/// The sample name that the file name in `path` gives. The caller uses the folder's name if two files clash.
 fn own_name(path: &Path, is_converted: bool) -> &[u8] {
     if is_converted { name_of_converted_file(path) } else { name_of_file(path) }
 }

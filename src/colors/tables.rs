@@ -1,4 +1,4 @@
-//! The tables of `unitide colors`: the samples, and the sets.
+//! Writes the two tables of `unitide colors`: one lists the samples, and the other the colour sets (sets of samples).
 
 use std::path::Path;
 
@@ -10,14 +10,14 @@ use crate::ordered::{Team, Turn};
 use crate::output::Output;
 use crate::{Result, RunOptions};
 
-/// A chunk of the table of sets has about so many cells at most.
+/// The rough size of the pieces in which a table is written: in sample numbers for sets, and in bytes for samples.
 const CHUNK_CELLS: usize = 256 << 10;
 
-/// The number of each sample as text after a separator, for lists of very many.
+/// The decimal text of every sample number, each after a separator, made once so that long lists print quickly.
 pub(crate) struct Numerals(Vec<[u8; 8]>);
 
 impl Numerals {
-    /// Each has up to 7 bytes, and then their number.
+    /// Formats the numbers below `samples`. Each entry has up to 7 bytes of text, and the text's length in byte 7.
     pub fn new(samples: usize, separator: u8) -> Self {
         let numeral = |sample: usize| {
             let mut text = vec![separator];
@@ -29,12 +29,12 @@ impl Numerals {
         Self((0..samples).map(numeral).collect())
     }
 
-    /// The memory of those of so many samples.
+    /// The bytes of memory that the numerals of `samples` samples take.
     pub fn memory(samples: usize) -> u64 {
         8 * samples as u64
     }
 
-    /// Appends the separator and the number of each sample in `blocks`, which are a set's block numbers and words.
+    /// Appends the separator and number of each of the `size` samples in a bitmap of (word index, word) `blocks`.
     #[inline]
     pub fn write(&self, blocks: impl Iterator<Item = [u64; 2]>, size: usize, text: &mut Vec<u8>) {
         let mut end = text.len();
@@ -51,14 +51,14 @@ impl Numerals {
     }
 }
 
-/// The memory that a table of the sets of `colors` takes: in the process, and for each thread.
+/// The bytes needed to write the colour sets of `colors` as a table: once for the process, and for each thread.
 pub(crate) fn set_table_memory(colors: &color::Colors) -> (u64, u64) {
     let numerals = Numerals::memory(colors.samples());
     (colors.memory() + numerals, 2 * numerals)
 }
 
 impl Colors {
-    /// Writes a table with each sample's number, name and k-mers.
+    /// Writes a tab-separated table with each sample's number, name and number of k-mers.
     ///
     /// The path `-` is standard output, and one that ends in `.gz` or `.zst` is compressed.
     pub fn write_samples(&self, output: impl AsRef<Path>) -> Result<()> {
@@ -78,7 +78,7 @@ impl Colors {
         output.commit()
     }
 
-    /// Writes a table with each set's number, size and samples.
+    /// Writes a tab-separated table with each colour set's number, its size, and the numbers of its samples.
     pub fn write_sets(&self, output: impl AsRef<Path>, run: &RunOptions) -> Result<()> {
         let run = run.for_job()?.reading(&self.paths);
         let mut output = Output::create(output.as_ref(), &run)?;
@@ -94,7 +94,7 @@ impl Colors {
         output.commit()
     }
 
-    /// Writes the line that `line` makes of each set, on all threads.
+    /// Writes a line for each colour set, in order, on all threads. `line` formats a set from its number and samples.
     pub(crate) fn write_each_set(
         &self,
         output: &mut Output,

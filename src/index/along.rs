@@ -1,4 +1,4 @@
-//! An answer for every position of one sequence, on several threads if the sequence is long.
+//! Looks up the k-mer at every position of one sequence, on several threads if the sequence is long.
 
 use std::sync::Mutex;
 
@@ -8,7 +8,7 @@ use super::Index;
 use super::lookup::Batches;
 use crate::{Result, RunOptions};
 
-/// The positions that a thread looks up between two checks of whether the call was cancelled.
+/// The number of positions that a thread looks up between two checks of whether the call was cancelled.
 const PART: usize = 1 << 19;
 
 impl Index {
@@ -29,7 +29,7 @@ impl Index {
         found
     }
 
-    /// As [`found_along`](Self::found_along), on the threads of `run`, which may be cancelled meanwhile.
+    /// Whether the k-mer at each position of `sequence` is in the graph. `run` sets the threads and can cancel.
     pub fn found_along_under(&self, sequence: impl AsRef<[u8]>, run: &RunOptions) -> Result<Vec<bool>> {
         self.along(sequence.as_ref(), false, run, |letters, later, found| {
             self.mark_found(letters, later, found)
@@ -52,8 +52,8 @@ impl Index {
         })
     }
 
-    /// Makes an answer of `absent` for each position, and has `fill` change the answers of one part at a time.
-    /// `fill` gets the part's letters, and the number of letters that follow the part.
+    /// Returns a value for each k-mer position of `sequence`. Values start as `absent`, and `fill` sets them one part
+    /// at a time. `fill` gets the part's letters, the number of letters after the part, and the part's values.
     fn along<T: Copy + Send>(
         &self,
         sequence: &[u8],
@@ -63,7 +63,7 @@ impl Index {
     ) -> Result<Vec<T>> {
         let run = run.for_job()?;
         let mut answers = vec![absent; (sequence.len() + 1).saturating_sub(self.k())];
-        // A memory ceiling has room for the search of one thread.
+        // With a memory limit, the default is one thread, as an index opened under a limit leaves room for one search.
         let is_alone = answers.len() <= PART || run.memory.is_some();
         let threads = run
             .workers
@@ -80,7 +80,7 @@ impl Index {
         run.check_halt().map(|()| answers)
     }
 
-    /// Sets the items of `found` whose k-mers in `letters` are in the graph. `later` more letters will be asked about.
+    /// Sets `found[i]` if the k-mer at position i of `letters` is in the graph. `later` more letters will follow.
     fn mark_found(&self, letters: &[u8], later: usize, found: &mut [bool]) {
         let mut batches = Batches::new(self, [letters].into_iter(), false);
         batches.searcher.windows_ahead = (letters.len() + later) as u64;
@@ -89,7 +89,7 @@ impl Index {
             for run in batches.batch.runs() {
                 let of_run = &mut found[run.position as usize..][..run.windows];
                 for (start, part) in (run.slot..).step_by(64).zip(of_run.chunks_mut(64)) {
-                    // Neighbouring k-mers mostly share their answer.
+                    // Adjacent k-mers are mostly all found or all absent, so 64 answers are tested at once.
                     match answers.count(start..start + part.len()) as usize {
                         0 => {}
                         all if all == part.len() => part.fill(true),

@@ -1,4 +1,4 @@
-//! Data for each k-mer, in an array over the index's ids.
+//! A packed array that stores one number for each k-mer of an index, addressed by the k-mer's id.
 
 use super::Index;
 use crate::{Error, Result};
@@ -25,17 +25,17 @@ use crate::{Error, Result};
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct KmerArray {
-    /// With room for a whole word at the last number's first byte.
+    /// The packed numbers, with padding so that 8 bytes can be read from the first byte of the last number.
     bytes: Vec<u8>,
     len: u64,
     bits: u32,
 }
 
 impl KmerArray {
-    /// The widest numbers. One then fits a word that starts at its first byte.
+    /// The greatest width of a number, in bits. At this width a number still fits the 8 bytes from its first byte.
     pub const MAX_BITS: u32 = 56;
 
-    /// A zero of `bits` bits for each k-mer of an index that has ids.
+    /// Makes an array of zeros, `bits` bits wide, with one entry for each k-mer of `index`, which must have ids.
     pub fn new(index: &Index, bits: u32) -> Result<Self> {
         index.require_ids()?;
         if !(1..=Self::MAX_BITS).contains(&bits) {
@@ -47,12 +47,12 @@ impl KmerArray {
         Ok(Self { bytes: vec![0; (index.len() * u64::from(bits) / 8 + 8) as usize], len: index.len(), bits })
     }
 
-    /// The memory that it takes, in bytes.
+    /// The memory that the array takes, in bytes.
     pub fn bytes(&self) -> usize {
         self.bytes.len()
     }
 
-    /// The number of the k-mer with an id.
+    /// The number that is stored for the k-mer whose id is `id`.
     ///
     /// # Panics
     ///
@@ -63,7 +63,7 @@ impl KmerArray {
         word >> shift & self.mask()
     }
 
-    /// Stores the low bits of `value` as the number of the k-mer with an id.
+    /// Stores the low bits of `value` as the number of the k-mer whose id is `id`.
     ///
     /// # Panics
     ///

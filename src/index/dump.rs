@@ -15,7 +15,7 @@ pub struct DumpOptions {
     pub kmers: bool,
     /// The k-mer length that the index must have, if the caller wants that checked.
     pub k: Option<usize>,
-    /// The memory ceiling, and the means to cancel the call. One thread is used.
+    /// The memory limit, and the token that cancels the call. The call always uses one thread.
     pub run: RunOptions,
 }
 
@@ -26,7 +26,7 @@ pub fn dump(index: impl AsRef<Path>, output: impl AsRef<Path>, options: &DumpOpt
 }
 
 impl Index {
-    /// The sequences that were indexed, in their order and on their strands.
+    /// The sequences that were indexed, in the order and on the strands that the graph's file had.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -50,7 +50,7 @@ impl Index {
         })
     }
 
-    /// Every k-mer once, in the order of the sequences and on their strands.
+    /// Every k-mer of the index once, in the order and on the strand in which the indexed sequences spell it.
     pub fn kmers(&self) -> impl Iterator<Item = String> {
         let k = self.k();
         self.fm.pieces(false).flat_map(move |piece| {
@@ -59,7 +59,7 @@ impl Index {
         })
     }
 
-    /// Writes the [`sequences`](Self::sequences) as FASTA, named by their numbers, without holding one.
+    /// Writes the [`sequences`](Self::sequences) as FASTA, named by their numbers. No sequence is held whole in memory.
     ///
     /// The path `-` is standard output, and one that ends in `.gz` or `.zst` is compressed.
     pub fn write_sequences(&self, output: impl AsRef<Path>) -> Result<()> {
@@ -71,7 +71,7 @@ impl Index {
         self.dump(output.as_ref(), true, &RunOptions::default())
     }
 
-    /// Writes the k-mers or the sequences, unless `run` is stopped first.
+    /// Writes the k-mers (if `as_kmers`) or else the sequences to `path`. Fails if `run` is cancelled meanwhile.
     fn dump(&self, path: &Path, as_kmers: bool, run: &RunOptions) -> Result<()> {
         let run = run.for_job()?.reading([&self.path]);
         let mut output = Output::create(path, &run)?;

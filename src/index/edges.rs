@@ -7,8 +7,8 @@ use crate::Result;
 
 /// Which of its eight possible neighbours a k-mer has, in a byte.
 ///
-/// Bits 0 to 3 are the successors that end in A, C, G and T, and bits 4 to 7 the predecessors that
-/// start with them.
+/// Bits 0 to 3 stand for the successors that end in A, C, G and T, and bits 4 to 7 for the predecessors that start with
+/// A, C, G and T.
 ///
 /// ```
 /// let edges = unitide::index::Edges::from_bits(0b0001_0110);
@@ -19,13 +19,13 @@ use crate::Result;
 pub struct Edges(u8);
 
 impl Edges {
-    /// The edges that a byte holds.
+    /// Makes a k-mer's edges from their byte form: bits 0 to 3 for successors, and bits 4 to 7 for predecessors.
     #[inline]
     pub fn from_bits(bits: u8) -> Self {
         Self(bits)
     }
 
-    /// The byte.
+    /// The edges as a byte: bits 0 to 3 for the successors by A, C, G and T, and bits 4 to 7 for the predecessors.
     #[inline]
     pub fn bits(self) -> u8 {
         self.0
@@ -49,12 +49,12 @@ impl Edges {
 }
 
 impl Index {
-    /// The k-mers of the graph that overlap a k-mer by k−1 bases, whether or not it is there itself.
+    /// Which k-mers of the graph overlap `kmer` by k−1 bases. `kmer` itself need not be in the graph.
     pub fn edges(&self, kmer: impl AsRef<[u8]>) -> Result<Edges> {
         Ok(Edges(self.fm.edges(self.encode(kmer.as_ref(), &mut [0; 255])?)))
     }
 
-    /// The k-mers that follow one, on its strand and in alphabetical order.
+    /// The k-mers of the graph that follow `kmer`, spelled on the strand of `kmer` and in alphabetical order.
     pub fn successors(&self, kmer: impl AsRef<[u8]>) -> Result<Vec<String>> {
         let mut codes = [0; 255];
         let junction = &self.encode(kmer.as_ref(), &mut codes)?[1..];
@@ -62,7 +62,7 @@ impl Index {
         Ok(lasts.map(|last| format!("{}{}", letters(junction), char::from(last))).collect())
     }
 
-    /// The k-mers that precede one, on its strand and in alphabetical order.
+    /// The k-mers of the graph that precede `kmer`, spelled on the strand of `kmer` and in alphabetical order.
     pub fn predecessors(&self, kmer: impl AsRef<[u8]>) -> Result<Vec<String>> {
         let mut codes = [0; 255];
         let junction = &self.encode(kmer.as_ref(), &mut codes)?[..self.k() - 1];
@@ -72,7 +72,7 @@ impl Index {
 
     /// Gives `visit` the id of every k-mer, and the edges of its [`Forward`](super::Strand::Forward) strand.
     ///
-    /// It is tens of times faster than asking for each k-mer's [`edges`](Self::edges).
+    /// This is tens of times faster than asking for each k-mer's [`edges`](Self::edges).
     pub fn for_each_edges(&self, mut visit: impl FnMut(u64, Edges)) -> Result<()> {
         self.require_ids()?;
         let mut ids = Vec::new();

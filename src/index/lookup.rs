@@ -6,10 +6,10 @@ use super::{Index, Location, Strand, no_kmer};
 use crate::Result;
 
 impl Index {
-    /// Looks up every k-mer of some sequences, in order. None spans a letter that is no base.
+    /// Looks up every k-mer of `sequences`, in order. K-mers that span a letter other than a base are skipped.
     ///
-    /// This is the fast way to ask: hundreds of searches overlap their waits for memory, and along a
-    /// read most k-mers cost one step. It reads ahead by about 130,000 bases, so give it many reads.
+    /// This is the fastest way to query: hundreds of searches overlap their waits for memory, and along a read most
+    /// k-mers cost one step. The iterator reads ahead by about 130,000 bases, so pass many reads in one call.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -35,7 +35,7 @@ impl Index {
         }
     }
 
-    /// Whether each of some k-mers is in the graph. Anything but k bases is an error.
+    /// Whether each of `kmers` is in the graph. An item that is not exactly k bases is an error.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -58,12 +58,12 @@ impl Index {
     }
 }
 
-/// The answer about one k-mer of a sequence.
+/// The result of looking up one k-mer of a sequence in an index.
 #[derive(Clone, Copy, Debug)]
 pub struct Lookup<'a> {
-    /// The number of the sequence, from 0.
+    /// The number of the queried sequence that the k-mer is in, from 0.
     pub sequence: usize,
-    /// Where the k-mer starts in it, from 0.
+    /// Where the k-mer starts in the queried sequence, from 0.
     pub position: usize,
     index: &'a Index,
     is_reverse: Option<bool>,
@@ -78,30 +78,30 @@ impl Lookup<'_> {
         self.is_reverse.is_some()
     }
 
-    /// The strand that the index holds, if the k-mer is found.
+    /// Whether the index stores the k-mer as queried or as its reverse complement, if the k-mer is found.
     #[inline]
     pub fn strand(&self) -> Option<Strand> {
         self.is_reverse.map(Strand::of)
     }
 
-    /// Its id, if it is found and the index has ids.
+    /// The k-mer's id, if the k-mer is found and the index has ids.
     #[inline]
     pub fn id(&self) -> Option<u64> {
         self.id.filter(|_| self.index.fm.shape().ids)
     }
 
-    /// Its count, if it is found and the index has counts.
+    /// The k-mer's count, if the k-mer is found and the index has counts.
     #[inline]
     pub fn count(&self) -> Option<u32> {
         self.index.fm.count(self.id?)
     }
 
-    /// The number of its set, if it is found and the index has colours. This takes up to 32 more steps.
+    /// The number of the k-mer's colour set, if the k-mer is found and the index has colours. Takes up to 32 BWT steps.
     pub fn set(&self) -> Option<u64> {
         self.index.fm.set(self.hit?.row())
     }
 
-    /// Where it is, if it is found and the index has locations. This takes up to 32 more steps.
+    /// The k-mer's unitig, offset and strand, if it is found and the index has locations. Takes up to 32 BWT steps.
     pub fn location(&self) -> Option<Location> {
         self.index.location(self.hit?)
     }
@@ -111,18 +111,18 @@ impl Lookup<'_> {
 pub(super) struct Batches<'a, S: Iterator> {
     index: &'a Index,
     sequences: std::iter::Fuse<S>,
-    /// The number of sequences that have been begun.
+    /// The number of sequences that have been put into batches so far, in whole or in part.
     pub begun: usize,
-    /// The last sequence if it did not fit the last batch, and where its next k-mer starts.
+    /// A sequence that did not fit whole into the latest batch, and the position of its next k-mer.
     rest: Option<(S::Item, usize)>,
-    /// The last batch. Each run's `sequence` is the number of its sequence, from 0.
+    /// The latest batch of k-mers. The `sequence` field of each of its runs numbers the sequences from 0.
     pub batch: Batch,
-    /// Holds the answers about the last batch.
+    /// Holds the search results for the k-mers in `batch`.
     pub searcher: Searcher,
 }
 
 impl<'a, S: Iterator<Item: AsRef<[u8]>>> Batches<'a, S> {
-    /// Starts on `sequences`. With `wants_rows`, the answers include each found k-mer's row in the index.
+    /// Prepares to look up `sequences` in `index`. With `wants_rows`, results include each k-mer's BWT row.
     pub fn new(index: &'a Index, sequences: S, wants_rows: bool) -> Self {
         let searcher = Searcher::new(wants_rows, index.is_guided);
         Self {

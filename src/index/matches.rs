@@ -1,4 +1,4 @@
-//! Which samples a sequence may have come from.
+//! Pseudoalignment of sequences in memory: finds the samples that a sequence may have come from.
 
 use std::ops::Range;
 
@@ -11,28 +11,28 @@ use super::lookup::Batches;
 use crate::share::Share;
 use crate::{Result, RunOptions};
 
-/// The sets whose bytes are asked for together, before any of them is read.
+/// The number of colour sets that are prefetched into the CPU cache together, before any of them is decoded.
 const SETS_AT_ONCE: usize = 32;
 
-/// The k-mers of a sequence of which a sample must have a share.
+/// Which of a sequence's k-mers the threshold of a [`MatchRule`] is a fraction of.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Denominator {
-    /// Those that are in the index.
+    /// Only the sequence's k-mers that are found in the index.
     #[default]
     Found,
-    /// All of them.
+    /// All of the sequence's k-mers, whether or not they are in the index.
     All,
 }
 
-/// When a sample matches a sequence. K-mers count once for each position, and not at all across an N.
+/// The rule for when a sample matches a sequence. Each position's k-mer counts once, unless the k-mer spans an N.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct MatchRule {
-    /// The sample has at least this share of the k-mers, and one or more. The default is 1. It is read as
-    /// its shortest decimal, so 0.8 of 120 is 96.
+    /// A sample must contain at least this fraction of the k-mers, and at least one k-mer. The default is 1. The value
+    /// is taken as the exact decimal that it prints as, so 0.8 of 120 is 96.
     pub threshold: f64,
-    /// What that is a share of.
+    /// Whether `threshold` is a fraction of all the sequence's k-mers, or only of the k-mers found in the index.
     pub of: Denominator,
 }
 
@@ -46,16 +46,16 @@ impl Default for MatchRule {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Matches {
-    /// The sequence's k-mers.
+    /// The number of k-mers in the sequence.
     pub kmers: u64,
-    /// Those of them that are in the index.
+    /// The number of the sequence's k-mers that are in the index.
     pub found: u64,
-    /// The number of each sample that matches, in order, with how many of the k-mers it has.
+    /// The number of each sample that matches, in ascending order, with how many of the sequence's k-mers it contains.
     pub samples: Vec<(usize, u64)>,
 }
 
 impl Index {
-    /// The samples that a sequence may have come from. It needs an index with colours.
+    /// The samples that `sequence` may have come from, according to `rule`. The index must have colours.
     ///
     /// For many short reads, [`matches_of_all`](Self::matches_of_all) is several times faster.
     ///
@@ -81,7 +81,7 @@ impl Index {
         self.matches_under(sequence, rule, &RunOptions::default())
     }
 
-    /// As [`matches`](Self::matches), for a sequence so long that `run` may be cancelled meanwhile.
+    /// Finds the samples that match `sequence` by `rule`. `run` can cancel the call, which suits a long sequence.
     pub fn matches_under(
         &self,
         sequence: impl AsRef<[u8]>,
@@ -91,8 +91,8 @@ impl Index {
         Ok(self.matches_of_all([sequence], rule, run)?.swap_remove(0))
     }
 
-    /// As [`matches_under`](Self::matches_under), for each of many sequences. Short sequences are searched
-    /// together, which is several times faster than searching each by itself.
+    /// Finds the samples that match each of `sequences` by `rule`. `run` can cancel the call. Short sequences are
+    /// searched together, which is several times faster than searching each by itself.
     pub fn matches_of_all(
         &self,
         sequences: impl IntoIterator<Item: AsRef<[u8]>>,
@@ -104,7 +104,7 @@ impl Index {
         let mut evidence = matcher.new_evidence();
         let mut sets = Sets::default();
         let mut all = Vec::new();
-        // Ends every sequence before the one numbered `next`.
+        // Decides the matches of each unfinished sequence whose number is below `next`, and appends them to `all`.
         let mut end_before = |next: usize, evidence: &mut Evidence| {
             while all.len() < next {
                 matcher.decide(evidence);
@@ -130,7 +130,7 @@ impl Index {
     }
 }
 
-/// A rule that has been checked, for the colours of one index.
+/// Decides which samples of one coloured index match a sequence, by a [`MatchRule`] that has been validated.
 pub(super) struct Matcher<'a> {
     pub colors: &'a Colors,
     pub sets: DecodedSets<'a>,
@@ -138,25 +138,25 @@ pub(super) struct Matcher<'a> {
     of: Denominator,
 }
 
-/// What is known of a sequence so far.
+/// The running totals for one sequence in pseudoalignment: its k-mers so far, and the samples that contain them.
 pub(super) struct Evidence {
     pub kmers: u64,
     pub found: u64,
-    /// The samples that may still match, and after [`Matcher::decide`] those that do.
+    /// The samples that may still match the sequence. After [`Matcher::decide`], the samples that do match.
     pub samples: SampleSet,
     pub votes: Votes,
-    /// Buffers: each set with its k-mers, and the samples of one.
+    /// Reused buffers: `runs` has pairs of a colour set and its number of k-mers, and `members` one set's samples.
     runs: Vec<(u64, u64)>,
     members: SampleSet,
 }
 
 impl Evidence {
-    /// The most memory of one among so many samples.
+    /// The most bytes that one `Evidence` takes, for an index with `samples` samples.
     pub fn memory(samples: usize) -> u64 {
         samples as u64 * 6
     }
 
-    /// Starts on another sequence.
+    /// Resets the totals, ready for another sequence.
     #[inline]
     pub fn clear(&mut self) {
         self.kmers = 0;
@@ -189,7 +189,7 @@ impl<'a> Matcher<'a> {
         evidence
     }
 
-    /// Counts in the k-mers of some slots.
+    /// Adds the k-mers at positions `slots` of a batch to `evidence`. `sets` has each k-mer's colour set.
     pub fn count(&self, sets: &Sets, slots: Range<usize>, evidence: &mut Evidence) {
         let Evidence { kmers, found, samples, votes, runs, members } = evidence;
         *kmers += slots.len() as u64;
@@ -220,7 +220,7 @@ impl<'a> Matcher<'a> {
         );
     }
 
-    /// Settles which samples match.
+    /// Applies the threshold to a whole sequence's `evidence`, and leaves the matching samples in `evidence.samples`.
     pub fn decide(&self, evidence: &mut Evidence) {
         let whole = if self.of == Denominator::All { evidence.kmers } else { evidence.found };
         let least = self.threshold.at_least(whole).max(1);
@@ -231,7 +231,7 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// Each sample that matches, with its k-mers.
+    /// Each matching sample in `evidence`, with the number of the sequence's k-mers that the sample contains.
     pub fn hits(&self, evidence: &Evidence) -> impl Iterator<Item = (usize, u64)> {
         let kmers_of = |sample| if self.needs_all() { evidence.found } else { evidence.votes.of(sample) };
         evidence.samples.iter().map(move |sample| (sample, kmers_of(sample)))

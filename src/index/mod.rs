@@ -41,12 +41,12 @@ pub use self::stats::{Bounds, IndexBytes, IndexStats};
 pub use self::walk::{Marks, Walk, spell_unitig};
 use crate::{Error, ErrorKind, Result};
 
-/// The memory of the hungriest query or iteration that is not given a budget of its own.
+/// The bytes set aside beside an open index for the largest lookup or iteration that has no budget of its own.
 const WORKING_MEMORY: u64 = 6 << 20;
 
 /// An open index: the k-mers of a graph in about 2.4 bits for each base of its sequences.
 ///
-/// It is read-only, and any number of threads may share it.
+/// An index is read-only, and any number of threads may share it.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -71,17 +71,17 @@ const WORKING_MEMORY: u64 = 6 << 20;
 pub struct Index {
     pub(crate) fm: FmIndex,
     path: PathBuf,
-    /// Whether lookups may make the tables that guide them where the graph branches often.
+    /// Whether lookups may build the extra in-memory tables that speed them up in graphs with many branches.
     is_guided: bool,
 }
 
-/// A strand: the one of a k-mer that an index holds, or the one of a unitig that a link leaves or enters.
+/// A DNA strand: the strand on which an index stores a k-mer, or the strand of a unitig that a link leaves or enters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Strand {
     /// The k-mer as it was asked for, or the unitig as it is given. A k-mer that is its own reverse
     /// complement is always forward.
     Forward,
-    /// Its reverse complement.
+    /// The reverse complement of the k-mer as it was asked for, or of the unitig as it is given.
     Reverse,
 }
 
@@ -89,19 +89,19 @@ pub enum Strand {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Location {
-    /// The number of the record in the graph's file, from 0.
+    /// The number of the unitig that holds the k-mer: its record's position in the graph's file, from 0.
     pub unitig: u64,
-    /// Where the k-mer or its reverse complement starts in that record, from 0.
+    /// Where the k-mer or its reverse complement starts in the unitig, from 0.
     pub offset: u64,
-    /// Which of the two starts there.
+    /// Whether the k-mer itself or its reverse complement starts at `offset`.
     pub strand: Strand,
 }
 
 impl Index {
-    /// Maps an index file, and reads it once to check it.
+    /// Memory-maps the index file at `path`, and reads the file once to check it.
     ///
-    /// A cut-off, damaged or newer file is an error. The file may be deleted or replaced while it is
-    /// open, but must not be rewritten in place.
+    /// A file that is truncated, damaged or of a newer version is an error. The file may be deleted or replaced while
+    /// the index is open, but must not be rewritten in place.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let fm = FmIndex::open(path).map_err(|defect| {
@@ -135,7 +135,7 @@ impl Index {
         index.check_k(k).map(|()| index)
     }
 
-    /// Takes an index that was built in memory.
+    /// Opens an index from `bytes`, the contents of an index file that was built in memory.
     pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let fm = FmIndex::from_bytes(bytes).map_err(|defect| Error::new(ErrorKind::Other, defect))?;
         Ok(Self { fm, path: PathBuf::new(), is_guided: true })
@@ -151,7 +151,7 @@ impl Index {
         self.fm.shape().k
     }
 
-    /// The number of k-mers, counting the two strands of one as one.
+    /// The number of k-mers in the index. A k-mer and its reverse complement count as one.
     pub fn len(&self) -> u64 {
         self.fm.kmers()
     }
@@ -161,13 +161,13 @@ impl Index {
         self.len() == 0
     }
 
-    /// The options that it was built with.
+    /// The options that the index was built with: its block size, and whether it has ids, locations and counts.
     pub fn layout(&self) -> Layout {
         let fm::Shape { ids, locate, block, counts, .. } = self.fm.shape();
         Layout { ids, locate, block: block.bytes() as usize, counts }
     }
 
-    /// Whether a k-mer is in the graph. Anything but k bases is an error.
+    /// Whether `kmer` is in the graph. An argument that is not exactly k bases is an error.
     ///
     /// For many k-mers, [`contains_batch`](Self::contains_batch) and [`lookup`](Self::lookup) are
     /// several times faster.
@@ -175,22 +175,22 @@ impl Index {
         Ok(self.value_of(kmer.as_ref(), Some)?.is_some())
     }
 
-    /// A k-mer's id, which is below [`len`](Self::len) and the same from both strands.
+    /// The id of `kmer`, or `None` if it is absent. An id is below [`len`](Self::len), and the same for both strands.
     ///
-    /// It needs an index with [`Layout::ids`].
+    /// The index must have been built with [`Layout::ids`].
     pub fn id(&self, kmer: impl AsRef<[u8]>) -> Result<Option<u64>> {
         self.require_ids()?;
         self.value_of(kmer.as_ref(), |hit| self.fm.id(hit.row()))
     }
 
-    /// The k-mer that has an id, on its [`Forward`](Strand::Forward) strand.
+    /// The k-mer whose id is `id`, on the strand that the index stores. The index must have ids.
     pub fn kmer(&self, id: u64) -> Result<String> {
         self.require_ids()?;
         self.require(id < self.len(), format_args!("it has no k-mer with the id {id}"))?;
         self.fm.kmer(id).map(|codes| letters(&codes)).ok_or_else(|| self.damaged())
     }
 
-    /// Where a k-mer is in the graph's file. It needs an index with [`Layout::locate`].
+    /// The unitig, offset and strand of `kmer`, or `None` if it is absent. The index must have [`Layout::locate`].
     pub fn locate(&self, kmer: impl AsRef<[u8]>) -> Result<Option<Location>> {
         self.require(self.layout().locate, "it has no locations: index with --locate")?;
         self.value_of(kmer.as_ref(), |hit| self.location(hit))
@@ -234,7 +234,7 @@ impl Index {
         Error::blame(&self.path, kind, cause)
     }
 
-    /// For what only a file that was made to pass its checksum can show.
+    /// The error for an index whose sections contradict each other although the file passed its checksum.
     fn damaged(&self) -> Error {
         self.error(ErrorKind::Input, fm::Defect::Damaged("its sections contradict each other"))
     }
@@ -246,7 +246,7 @@ impl Strand {
     }
 }
 
-/// Whether the file at `path` starts as an index does. A pipe is not looked into, since it can be read just once.
+/// Whether the file at `path` starts with an index's magic bytes. A pipe is not read, and gives false.
 pub fn is_index(path: impl AsRef<Path>) -> bool {
     let mut head = [0; 8];
     path.as_ref().is_file()

@@ -1,4 +1,4 @@
-//! The tables of `unitide pseudoalign`.
+//! Pseudoaligns the records of sequence files against a coloured index, and writes the tables of `unitide pseudoalign`.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -14,22 +14,22 @@ use super::{Index, MatchRule};
 use crate::colors::Numerals;
 use crate::{InputFormat, Result, RunOptions};
 
-/// The most memory for sets that are kept decoded. The reads of one species ask for the same ones again and again.
+/// The most bytes for the cache of decoded colour sets. Reads of one species need the same sets again and again.
 const DECODED_MEMORY: u64 = 128 << 20;
 
-/// What a line of `hits` is taken to need beside its sample's name.
+/// The estimated bytes of one line in the `hits` output format, not counting the sample's name.
 const HIT_BYTES: u64 = 64;
 
-/// The forms of what [`Index::pseudoalign`] writes.
+/// The output formats of [`Index::pseudoalign`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PseudoalignFormat {
-    /// A header, and then each record's name, k-mers, found k-mers and the names of its samples.
+    /// A header, then a line per record: its name, its k-mers, its found k-mers, and the matching samples' names.
     #[default]
     Tsv,
-    /// A header, and then for each match the record's name, the sample's, the record's k-mers and the sample's hits.
+    /// A header, then a line per match: the record, the sample, the record's k-mers, and how many the sample has.
     Hits,
-    /// Each record's number and those of its samples, as Themisto writes and mSWEEP reads.
+    /// A line for each record with its number and the matching samples' numbers, as Themisto writes and mSWEEP reads.
     Themisto,
 }
 
@@ -37,13 +37,13 @@ pub enum PseudoalignFormat {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PseudoalignOptions {
-    /// When a sample matches.
+    /// The rule that decides whether a sample matches a record.
     pub rule: MatchRule,
-    /// The form of the output.
+    /// The format of the output table.
     pub format: PseudoalignFormat,
-    /// Threads and memory. The index itself counts against the ceiling.
+    /// The number of threads and the memory limit. The index itself counts against the limit.
     pub run: RunOptions,
-    /// What the input files hold.
+    /// What kind of data the input files hold: sequences, counted k-mers or graphs. By default this is detected.
     pub input_format: InputFormat,
     /// Files that list more inputs, with one path a line. A listed path is relative to its list.
     pub lists: Vec<PathBuf>,
@@ -73,7 +73,7 @@ impl PseudoalignOptions {
     }
 }
 
-/// Opens the index at `index`, and runs [`Index::pseudoalign`]. A refusal names a ceiling that holds the whole job.
+/// Opens `index` and runs [`Index::pseudoalign`]. If memory is short, the error names a limit for the whole job.
 pub fn pseudoalign(
     index: impl AsRef<Path>,
     inputs: &[impl AsRef<Path>],
@@ -85,23 +85,23 @@ pub fn pseudoalign(
         .pseudoalign(inputs, &output, options)
 }
 
-/// What a pseudoalignment read and matched.
+/// The numbers of records and k-mers that a pseudoalignment read and matched.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PseudoalignSummary {
-    /// Records.
+    /// The number of records that were read.
     pub records: u64,
-    /// Those of them that match a sample.
+    /// The number of records that match at least one sample.
     pub matched: u64,
-    /// Their k-mers, without those that span an N.
+    /// The number of k-mers in all records, not counting k-mers that span an N.
     pub kmers: u64,
-    /// Those of them that are in the graph.
+    /// The number of the records' k-mers that are in the graph.
     pub found: u64,
 }
 
 impl Index {
-    /// Finds the samples that each record of some files may have come from, and writes them to `output` in
-    /// the order of the records. It needs an index with colours.
+    /// Finds the samples that each record of the files `inputs` may have come from, and writes them to `output` in the
+    /// order of the records. The index must have colours.
     pub fn pseudoalign(
         &self,
         inputs: &[impl AsRef<Path>],
@@ -134,7 +134,7 @@ struct Table<'a> {
     matched: Matched,
 }
 
-/// The records that have matched. All threads write it, so it shares no cache line with what they read.
+/// The number of records that matched a sample. All threads write this counter, so it gets its own cache line.
 #[derive(Default)]
 #[repr(align(128))]
 struct Matched(AtomicU64);

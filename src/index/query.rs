@@ -18,9 +18,9 @@ use crate::{Result, RunOptions};
 pub struct QueryOptions {
     /// Write a line for each k-mer, in place of one for each record.
     pub per_kmer: bool,
-    /// Threads and memory. The index itself counts against the ceiling.
+    /// The number of threads and the memory limit. The index itself counts against the limit.
     pub run: RunOptions,
-    /// What the input files hold.
+    /// What kind of data the input files hold: sequences, counted k-mers or graphs. By default this is detected.
     pub input_format: crate::InputFormat,
     /// Files that list more inputs, with one path a line. A listed path is relative to its list.
     pub lists: Vec<PathBuf>,
@@ -39,7 +39,7 @@ impl QueryOptions {
     }
 }
 
-/// Opens the index at `index`, and runs [`Index::query`]. A refusal names a ceiling that holds the whole query.
+/// Opens `index` and runs [`Index::query`]. If memory is short, the error names a limit for the whole query.
 pub fn query(
     index: impl AsRef<Path>,
     inputs: &[impl AsRef<Path>],
@@ -99,7 +99,7 @@ impl Index {
         columns.iter().filter_map(|&(is_there, names)| is_there.then_some(names)).chain(["\n"]).collect()
     }
 
-    /// Finds the ids and the counts of a chunk, where the index has them.
+    /// Fills in the id and the count of each k-mer in `chunk`, if the index stores ids and counts.
     fn find_counts(&self, chunk: &mut Chunk) {
         self.fm.ids(chunk.searcher.answers(), &mut chunk.ids);
         self.fm.counts(&chunk.ids, &mut chunk.counts);
@@ -149,7 +149,7 @@ impl Index {
     }
 }
 
-/// The table of how many of each record's k-mers are found.
+/// The default output of `unitide query`: a line for each record, with how many of its k-mers are in the index.
 struct Found<'a>(&'a Index);
 
 #[derive(Default)]

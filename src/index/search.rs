@@ -1,6 +1,6 @@
-//! Looking up the records of some files on several threads, and writing a table in their order.
+//! Looks up the records of sequence files in an index on several threads, and writes a table in the records' order.
 //!
-//! `query` and `pseudoalign` differ only in what they make of the answers.
+//! `query` and `pseudoalign` share this code, and differ only in the table that they make of the search results.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -19,42 +19,42 @@ use crate::ordered::{Destination, Team, Turn};
 use crate::output::Output;
 use crate::{Error, ErrorKind, Event, InputFormat, Result, RunOptions};
 
-/// What a thread holds beside its text: a batch as it is read and as it is searched, and its answers.
+/// The bytes that a search thread needs beside its output text: for one batch of input, its k-mers and their results.
 pub(crate) const SEARCH_MEMORY: u64 = READER_MEMORY + 80 * input::BATCH_BASES as u64;
 
-/// What the sets and the counts of a batch add to [`SEARCH_MEMORY`].
+/// The bytes that a thread needs beyond [`SEARCH_MEMORY`] for the colour sets and the counts of a batch's k-mers.
 const VALUES_MEMORY: u64 = 32 * input::BATCH_BASES as u64;
-/// One decompressor keeps about this many threads busy, so a later file is opened for each such group.
+/// One decompressor keeps about this many search threads busy, so one more file is read ahead for each such group.
 const THREADS_A_FILE: usize = 4;
-/// The most bytes of parsed records that wait for each such later file.
+/// The most bytes of parsed records that are queued for each input file that is read ahead of its turn.
 const QUEUE_MEMORY: u64 = 32 << 20;
 
-/// What a query read and found.
+/// The numbers of records and k-mers that a query read and found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct QuerySummary {
-    /// The records that were read.
+    /// The number of records that were read.
     pub records: u64,
-    /// The k-mers of those records, without any that span an N.
+    /// The number of k-mers in all records, not counting k-mers that span an N.
     pub kmers: u64,
-    /// The k-mers that are in the graph.
+    /// The number of the records' k-mers that are in the graph.
     pub found: u64,
 }
 
-/// The part of the input that one thread has in hand, and the index's answers about that part.
+/// The piece of the input that one thread is working on, and the index's search results for that piece.
 pub(super) struct Chunk {
     pub records: records::Chunk,
-    /// The k-mers. Each run's `sequence` is the number of its record in `records`.
+    /// The k-mers of `records`. The `sequence` field of each run in the batch is the number of a record in `records`.
     pub batch: Batch,
     pub searcher: Searcher,
-    /// The id, the count and the set of each k-mer. A table fills only the lists that it needs.
+    /// The id, the count and the colour set of each k-mer in `batch`. Only the lists that the output needs are filled.
     pub ids: Vec<Option<u64>>,
     pub counts: Vec<u32>,
     pub sets: Sets,
 }
 
 impl Chunk {
-    /// The range of k-mers in `batch` of each record, starting with the record that an earlier chunk began.
+    /// For each record, the range of its k-mers in `batch`. The first range continues a record from an earlier chunk.
     fn slots(&self) -> Vec<Range<usize>> {
         let mut runs = self.batch.runs().iter().peekable();
         let mut end = 0;
@@ -69,30 +69,30 @@ impl Chunk {
     }
 }
 
-/// A table with some lines for each record, which may be of any length.
+/// An output table that sums up the k-mers of each input record. A long record is summed in parts, by several threads.
 pub(super) trait RecordTable: Sync {
-    /// What is known of some of a record's k-mers.
+    /// The totals over some or all of the k-mers of one record.
     type Sum: Send;
 
-    /// Finds what a chunk's sums need beside which k-mers are there.
+    /// Fetches what `sum` will need for the k-mers of `chunk` beyond their presence, such as counts or colour sets.
     fn prepare(&self, chunk: &mut Chunk) -> Result<()>;
 
-    /// The sum of no k-mers.
+    /// Returns empty totals, which cover no k-mers.
     fn new_sum(&self) -> Self::Sum;
 
-    /// Makes `sum` that of some slots.
+    /// Sets `sum` to the totals of the k-mers at positions `slots` of `chunk`.
     fn sum(&self, chunk: &Chunk, slots: Range<usize>, sum: &mut Self::Sum);
 
-    /// Adds more of the same record.
+    /// Adds to `sum` the totals `more`, which cover a later part of the same record.
     fn add(&self, sum: &mut Self::Sum, more: Self::Sum);
 
-    /// Appends the lines of a whole record, which has a number among all inputs and a name.
+    /// Appends the output lines for a record to `text`, from its complete `sum`. `record` is its number and its name.
     fn write(&self, record: (u64, &[u8]), sum: &mut Self::Sum, text: &mut Vec<u8>);
 }
 
-/// A record that may go on in the next chunk: its number among all inputs, its name, and its sum so far.
+/// A record that may continue in the next chunk of input: its number among all inputs, its name, and its totals so far.
 type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
-/// A chunk's sum for the record that an earlier chunk began, and the last record that the chunk begins.
+/// What a chunk knows of the records at its two ends: totals for a record begun earlier, and its own last record.
 type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
 
 /// The files that `query` or `pseudoalign` looks up, the path of its output, and the options that both share.
@@ -117,14 +117,14 @@ pub(super) struct TableNeeds {
     pub thread_memory: u64,
 }
 
-/// Inputs that are ready to be looked up, once.
+/// A search of opened input files against an index, with its threads and memory planned. It can be run once.
 pub(super) struct Search {
     run: RunOptions,
     team: Team,
     inputs: Inputs,
     output: PathBuf,
     wants_rows: bool,
-    /// The bytes under the memory ceiling that nothing has claimed yet.
+    /// The bytes under the memory limit that nothing has claimed yet.
     spare: u64,
     is_guided: bool,
 }
@@ -149,12 +149,12 @@ impl Index {
         })
     }
 
-    /// Whether searches may be guided, given `spare` bytes of memory, and how many of those bytes are then left.
+    /// Whether the index's speed-up tables fit in `spare` bytes, and the bytes that are left after any such tables.
     pub(crate) fn guide_within(&self, spare: u64) -> (bool, u64) {
         spare.checked_sub(self.fm.guide_memory()).map_or((false, spare), |left| (true, left))
     }
 
-    /// Checks the inputs of `request`, and divides the memory.
+    /// Opens and checks the input files of `request`, and plans the threads and memory for searching this index.
     pub(super) fn begin_search(&self, request: Request<'_>, needs: TableNeeds) -> Result<Search> {
         let search = Search::new(&self.path, &self.fm.footprint(), request, needs)?;
         let (is_guided, spare) = self.guide_within(search.spare);
@@ -172,12 +172,12 @@ impl Search {
         run.inputs.push(paths.clone());
         run.protect([index]);
         let reading = request.input_format.reading(shape.k, &run);
-        // A query has no use for the counts in a graph.
+        // A query ignores the counts in an input graph, so a graph is read as plain sequences.
         let content = if reading.content == Content::Graph { Content::Sequences } else { reading.content };
         let reading = input::Options { names: true, sequence_tables, content, ..reading };
         let inputs = Inputs::open_list(&paths, reading).map_err(Error::input)?;
 
-        // With no ceiling given, the system may page out an index that does not fit.
+        // The index counts against an explicit memory limit only. Without a limit, the system may page the index out.
         let index = if run.memory.is_some() { memory } else { 0 };
         let held = index + Inputs::memory_for(&paths) + inputs.decoder_memory() + shared_memory;
         let values = if wants_rows && (shape.colors || shape.counts) { VALUES_MEMORY } else { 0 };
@@ -185,14 +185,14 @@ impl Search {
         Ok(Self { run, spare: team.spare, team, inputs, output: output.into(), wants_rows, is_guided: false })
     }
 
-    /// Takes up to `most` bytes of the spare memory for the caller, and returns how many.
+    /// Reserves up to `most` bytes of the search's spare memory for the caller, and returns the bytes reserved.
     pub fn claim(&mut self, most: u64) -> u64 {
         let claimed = most.min(self.spare / 4 * 3);
         self.spare -= claimed;
         claimed
     }
 
-    /// Writes `header`, and then the text that `answer` makes of each chunk.
+    /// Runs the search, and writes `header` and then the text that `answer` makes of each chunk of input, in order.
     pub fn write_chunks(
         mut self,
         index: &Index,
@@ -204,7 +204,7 @@ impl Search {
         output.commit().map(|()| summary)
     }
 
-    /// Writes `header`, and then the lines that `table` has for each record.
+    /// Runs the search, and writes `header` and then the lines that `table` makes for each input record, in order.
     pub fn write_records<T: RecordTable>(
         mut self,
         index: &Index,
@@ -223,11 +223,11 @@ impl Search {
         output.write_part(header.as_bytes()).map(|()| output)
     }
 
-    /// Gives the spare memory to reading: to later files that are read ahead, and to hungry decompressors.
+    /// Divides the spare memory between reading later input files ahead and larger buffers for the decompressors.
     fn lookahead(&mut self) -> Lookahead {
         let decoder = self.inputs.decoder_memory();
         let each = QUEUE_MEMORY + READER_MEMORY + decoder;
-        // The writer of a later pipe may be waiting for an earlier pipe to be read.
+        // Pipes are not read ahead, as the writer of a later pipe may be waiting for an earlier pipe to be read.
         let wanted = if self.inputs.has_pipe() { 0 } else { self.team.threads / THREADS_A_FILE };
         let files = (wanted.min(self.inputs.len().saturating_sub(1)) as u64).min(self.spare / 2 / each);
         self.inputs.set_decoder_memory(decoder.saturating_add((self.spare - files * each) / (files + 1)));
@@ -274,7 +274,7 @@ impl Search {
     }
 }
 
-/// Writes the records that lie within a chunk, and leaves the two at its ends to the [`Stitcher`].
+/// Writes the lines of the records that lie wholly in `chunk`. The two records at its ends go to the [`Stitcher`].
 fn answer_records<T: RecordTable>(
     table: &T,
     chunk: &mut Chunk,
@@ -300,7 +300,7 @@ fn answer_records<T: RecordTable>(
     })
 }
 
-/// Writes the chunks of a table to its output, and puts together the records that cross from one into the next.
+/// Writes each chunk's text to the output, and joins the totals of records that span several chunks of input.
 struct Stitcher<'a, T: RecordTable> {
     output: Output,
     table: &'a T,
@@ -308,7 +308,7 @@ struct Stitcher<'a, T: RecordTable> {
 }
 
 impl<T: RecordTable> Stitcher<'_, T> {
-    /// Writes the open record, which is now whole, and opens `next`.
+    /// Writes the lines of the record in `self.open`, which is now complete, and makes `next` the open record.
     fn open_next(&mut self, next: Option<OpenRecord<T::Sum>>) -> Result<()> {
         let Some((number, name, mut sum)) = std::mem::replace(&mut self.open, next) else { return Ok(()) };
         let mut text = Vec::new();

@@ -1,4 +1,4 @@
-//! Where an index's bits go, beside the paper's lower bounds.
+//! The size of each part of an index, and the theoretical lower bounds to compare the sizes with.
 
 use std::f64::consts::LOG2_E;
 
@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::Index;
 
-/// The figures of an index. Its field names are those of `unitide stats --json`.
+/// The size and contents of an index. The field names are the keys of `unitide stats --json`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct IndexStats {
@@ -15,32 +15,32 @@ pub struct IndexStats {
     pub version: u64,
     /// The length of a k-mer.
     pub k: usize,
-    /// The sequences that were indexed.
+    /// The number of sequences that were indexed.
     pub unitigs: u64,
-    /// Their k-mers.
+    /// The number of k-mers in the indexed sequences.
     pub kmers: u64,
-    /// Their bases.
+    /// The number of bases in the indexed sequences.
     pub bases: u64,
     /// The bytes of a block of the BWT.
     pub block: usize,
-    /// Whether it has ids.
+    /// Whether the index gives each k-mer an id.
     pub ids: bool,
-    /// Whether it has locations.
+    /// Whether the index stores each k-mer's unitig and offset.
     pub locate: bool,
-    /// Where the bytes go.
+    /// The size of each part of the index, in bytes.
     pub bytes: IndexBytes,
-    /// The file's bits for each base, or 0 if there are none.
+    /// The file's size in bits for each indexed base, or 0 if the index is empty.
     pub bits_per_base: f64,
-    /// The file's bits for each k-mer, or 0 if there are none.
+    /// The file's size in bits for each k-mer, or 0 if the index is empty.
     pub bits_per_kmer: f64,
-    /// What any structure must spend on each k-mer.
+    /// Theoretical lower bounds on the bits that any data structure must spend on each k-mer.
     pub bounds: Bounds,
-    /// Whether it has counts.
+    /// Whether the index stores each k-mer's count.
     pub counts: bool,
-    /// The samples, if it has colours.
+    /// The number of samples, if the index has colours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub samples: Option<u64>,
-    /// The distinct sets of samples, if it has colours.
+    /// The number of distinct sets of samples, if the index has colours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sets: Option<u64>,
 }
@@ -49,44 +49,44 @@ pub struct IndexStats {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct IndexBytes {
-    /// The BWT's symbols.
+    /// The bytes of the BWT's symbols, at two bits each.
     pub symbols: u64,
-    /// The counts that make a rank take one block.
+    /// The bytes of the counters in the BWT's blocks, which let a rank query read only one block.
     pub ranks: u64,
-    /// The `$` signs that end the sequences, and the cuts in long ones.
+    /// The bytes of the positions of the `$` symbols that end the sequences, and of the cuts made in long sequences.
     pub ends: u64,
-    /// The section for ids, which counts need too.
+    /// The bytes of the section that gives each k-mer an id. An index with counts has this section too.
     pub ids: u64,
-    /// The sections for locations.
+    /// The bytes of the sections that give each k-mer's unitig and offset.
     pub locations: u64,
-    /// The samples' names and the sets.
+    /// The bytes of the sample names and of the distinct sets of samples.
     pub colors: u64,
-    /// The marks that lead from a k-mer to its set.
+    /// The bytes of the map from each k-mer to its set of samples.
     pub color_marks: u64,
-    /// The section for counts.
+    /// The bytes of the k-mers' counts.
     pub counts: u64,
-    /// The header, padding and checksum.
+    /// The bytes of the file's header, padding and checksum.
     pub framing: u64,
-    /// The file: all of the above.
+    /// The bytes of the whole index file, which is the sum of all its parts.
     pub file: u64,
-    /// The file, and the tables that are made when it is opened.
+    /// The bytes that the open index takes in memory: the file, and the lookup tables that are built on opening.
     pub memory: u64,
 }
 
-/// Lower bounds, in bits for each k-mer.
+/// Theoretical lower bounds on the size of a data structure for a de Bruijn graph, in bits for each k-mer.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Bounds {
-    /// For navigating graphs that are one path.
+    /// The bits per k-mer that any structure needs to list a node's neighbours, in graphs that are a single path.
     pub linear: f64,
-    /// For navigating the worst graphs: 8 − 3 lg 3.
+    /// The bits per k-mer that any structure needs to list a node's neighbours, in the worst graphs: 8 − 3 lg 3.
     pub navigational: f64,
-    /// Conway and Bromage's, for membership in the worst set of as many k-mers: lg C(4ᵏ, n) / n.
+    /// Conway and Bromage's bound for membership queries in the worst set of n k-mers: lg C(4ᵏ, n) / n bits per k-mer.
     pub membership: f64,
 }
 
 impl Index {
-    /// Its size, and where the bits go.
+    /// The index's numbers of sequences, k-mers and bases, and the size of each of its parts.
     pub fn stats(&self) -> IndexStats {
         let layout = self.layout();
         let kmers = self.len();
@@ -131,9 +131,9 @@ impl Index {
     }
 }
 
-/// lg C(4ᵏ, n).
+/// The bits needed to identify a set of `n` k-mers among all 4ᵏ: the base-2 logarithm of the binomial C(4ᵏ, n).
 fn subset_bits(k: usize, n: u64) -> f64 {
-    /// Up to here the terms are summed. Beyond, Stirling's formula is off by under a thousandth of a bit.
+    /// Up to this `n` the logarithm is summed exactly. Above it, Stirling's formula errs by under 0.001 bits.
     const EXACT: u64 = 1000;
     let all = 4f64.powi(k as i32);
     let chosen = n as f64;

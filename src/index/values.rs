@@ -9,18 +9,18 @@ use super::Index;
 use crate::{Colors, ErrorKind, Result};
 
 impl Index {
-    /// Its samples and their sets, if it has colours.
+    /// The index's samples and colour sets (sets of samples), if the index has colours.
     pub fn colors(&self) -> Option<Colors> {
         self.fm.colors().map(|colors| Colors { inner: Arc::clone(colors), paths: vec![self.path.clone()] })
     }
 
-    /// The number of a k-mer's set, whose samples [`Colors::set`] gives. It needs an index with colours.
+    /// The number of the colour set of `kmer` for [`Colors::set`], if `kmer` is found. The index must have colours.
     pub fn set(&self, kmer: impl AsRef<[u8]>) -> Result<Option<u64>> {
         self.require_colors()?;
         self.value_of(kmer.as_ref(), |hit| self.fm.set(hit.row()))
     }
 
-    /// A k-mer's count. It needs an index with [`Layout::counts`](super::Layout::counts).
+    /// The count of `kmer`, or `None` if it is absent. The index must have [`Layout::counts`](super::Layout::counts).
     pub fn count(&self, kmer: impl AsRef<[u8]>) -> Result<Option<u32>> {
         self.require_counts()?;
         self.value_of(kmer.as_ref(), |hit| self.fm.count(self.fm.id(hit.row())?))
@@ -35,7 +35,7 @@ impl Index {
         self.fm.colors().ok_or_else(|| self.error(ErrorKind::Input, why))
     }
 
-    /// Finds the set of each k-mer of a batch, in an index with colours.
+    /// Fills `sets` with the colour set of each found k-mer in the results `answers`. The index must have colours.
     pub(super) fn find_sets(&self, answers: &Answers, sets: &mut Sets) -> Result<()> {
         self.fm.sets(answers, sets).ok_or_else(|| self.damaged())
     }

@@ -1,4 +1,4 @@
-//! Traversal with marking: spelling unitigs from the edges that a caller keeps for each k-mer.
+//! Spells unitigs by walking a graph for which the caller stores each k-mer's edges and a visited mark.
 
 use debruijn::index::Stop;
 use debruijn::packed::{self, LETTERS};
@@ -6,37 +6,37 @@ use debruijn::packed::{self, LETTERS};
 use super::{Edges, Index, letter};
 use crate::Result;
 
-/// A graph that [`spell_unitig`] can walk: any store of k-mers with edges and a mark.
+/// A graph that [`spell_unitig`] can walk: any store of k-mers that has edges and a visited mark for each k-mer.
 pub trait Walk {
     /// A k-mer on one strand.
     type Node: Copy;
 
-    /// A node's edges, on its strand.
+    /// The predecessors and successors of `node`, as seen on the strand of `node`.
     fn edges(&self, node: Self::Node) -> Edges;
 
-    /// The same k-mer on the other strand.
+    /// The reverse complement of `node`: the same k-mer on the other strand.
     fn flip(&self, node: Self::Node) -> Self::Node;
 
     /// The successor of `node` whose letters are `kmer`, if it is in the graph.
     fn successor(&self, node: Self::Node, kmer: &[u8]) -> Option<Self::Node>;
 
-    /// Marks both strands of a k-mer, and tells whether they had no mark before.
+    /// Marks both strands of `node` as visited, and returns true if `node` was not marked before.
     fn mark(&mut self, node: Self::Node) -> bool;
 }
 
-/// What [`Index::walk_unitigs`] needs of the data that is kept for each k-mer.
+/// The caller's store of edges and a visited mark for each k-mer id, which [`Index::walk_unitigs`] walks over.
 pub trait Marks {
-    /// The edges of a k-mer's [`Forward`](super::Strand::Forward) strand. Leaving some out prunes the graph.
+    /// The edges of the k-mer `id`, on the strand that the index stores. Leaving edges out prunes the graph.
     fn edges(&self, id: u64) -> Edges;
 
-    /// Marks a k-mer, and tells whether it had no mark before.
+    /// Marks the k-mer `id` as visited, and returns true if that k-mer was not marked before.
     fn mark(&mut self, id: u64) -> bool;
 }
 
 /// Spells the unitig through `seed`, whose letters in upper case are `kmer`, and marks its k-mers.
 ///
-/// It goes forward from the seed first and then the other way, and gives the unitig on the strand
-/// of the second walk. It gives `None` if the seed was marked already.
+/// The walk goes forward from the seed and then the other way, and the unitig is returned on the strand of the second
+/// walk. Returns `None` if the seed was already marked.
 pub fn spell_unitig<W: Walk>(graph: &mut W, seed: W::Node, kmer: &[u8]) -> Option<Vec<u8>> {
     let mut unitig = graph.mark(seed).then(|| kmer.to_vec())?;
     if !is_palindrome(kmer) {
@@ -48,7 +48,7 @@ pub fn spell_unitig<W: Walk>(graph: &mut W, seed: W::Node, kmer: &[u8]) -> Optio
     Some(unitig)
 }
 
-/// Follows joins from `node`, which is the last k-mer of `unitig`. The marks end cycles and hairpins.
+/// Extends `unitig` past its last k-mer `node` while the path does not branch. A marked k-mer ends cycles and hairpins.
 fn extend<W: Walk>(graph: &mut W, mut node: W::Node, k: usize, unitig: &mut Vec<u8>) {
     let mut edges = graph.edges(node).bits();
     while (edges & 0xf).is_power_of_two() {
@@ -78,7 +78,7 @@ fn is_palindrome(kmer: &[u8]) -> bool {
 }
 
 impl Index {
-    /// Spells every unitig whose k-mers have no marks yet, marks them, and gives each to `visit`.
+    /// Spells every unitig that is not yet marked in `marks`, marks its k-mers, and passes the unitig to `visit`.
     ///
     /// Walks start at the ends of the indexed sequences and go to in-neighbours, which the BWT gives
     /// in one step. Only a step off a sequence takes a search. So this finds the unitigs quickly in
@@ -119,7 +119,7 @@ impl Index {
         self.require_ids()?;
         let mut graph = Marked { index: self, marks };
         let mut kmer = Vec::new();
-        // Returns the number of k-mers that it marked.
+        // Spells the unitig through the k-mer `codes` at BWT row `row`, and returns the number of k-mers newly marked.
         let mut start_at = |codes: &[u8], row: u64| {
             let seed = Node { stop: self.fm.stop(row).ok_or_else(|| self.damaged())?, reverse: true };
             kmer.clear();
@@ -127,13 +127,13 @@ impl Index {
             let unitig = spell_unitig(&mut graph, seed, &kmer).inspect(|unitig| visit(unitig));
             Result::Ok(unitig.map_or(0, |unitig| (unitig.len() + 1 - codes.len()) as u64))
         };
-        // Last first, so that the walk through a long sequence starts at its very end.
+        // Pieces are taken last first, so that the walk through a long sequence starts at the sequence's very end.
         let mut marked = 0;
         for piece in (0..self.fm.piece_count()).rev() {
             let (codes, row) = self.fm.last_kmer(piece).ok_or_else(|| self.damaged())?;
             marked += start_at(&codes, row)?;
         }
-        // Unitigs that end inside a sequence are left.
+        // Unmarked k-mers are now in unitigs that end inside an indexed sequence, so try every position as a seed.
         let mut pieces = self.fm.pieces(true);
         while marked < self.len()
             && let Some(piece) = pieces.next()
@@ -154,7 +154,7 @@ struct Marked<'a, M> {
 #[derive(Clone, Copy)]
 struct Node {
     stop: Stop,
-    /// Whether it is the reverse complement of the stored k-mer.
+    /// Whether this node is the reverse complement of the k-mer that the index stores.
     reverse: bool,
 }
 

@@ -1,4 +1,4 @@
-//! What the processes of a run must agree on, and what a checkpoint depends on.
+//! The options and inputs that all processes of a run must agree on, and that must not change before a resume.
 
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -10,22 +10,22 @@ use formats::input::is_pipe;
 use formats::paths::PathList;
 use formats::shown_path;
 
-/// So many inputs are compared by name. The rest are compared together, to keep the handshake small.
+/// The number of input files that processes compare one by one. The rest share a checksum, to keep messages small.
 const NAMED_INPUTS: usize = 32;
 
 /// The bytes at each end of a file that are compared between processes.
 const COMPARED: u64 = 4096;
 
-/// Who is held to the value of an option. One that is each process's own is not declared.
+/// Who must use the same value of an option. Options that may differ between processes are never declared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Binds {
-    /// The other processes of the run.
+    /// All processes of the run must use the same value.
     Peers,
-    /// Those, and a run that goes on from a checkpoint of this one.
+    /// All processes of the run must use the same value, and so must a run that resumes from this run's checkpoint.
     PeersAndCheckpoints,
 }
 
-/// The options of a job, by the names that messages give them.
+/// The options of a job that other processes or a resumed run must match, each with its name for error messages.
 #[derive(Debug, Default)]
 pub(crate) struct Agreement(Vec<(&'static str, String, Binds)>);
 
@@ -38,7 +38,7 @@ impl Agreement {
         self.0.iter().map(|(name, value, _)| (name.to_string(), value.clone())).collect()
     }
 
-    /// A checkpoint also depends on the program, and on the size and time of each input.
+    /// What a resumed run must match: the options that bind checkpoints, the version, and each input's size and time.
     pub(super) fn for_checkpoints(&self, inputs: &PathList) -> Identity {
         let options = self.0.iter().filter(|(.., binds)| *binds == Binds::PeersAndCheckpoints);
         let mut identity: Identity =
@@ -52,7 +52,7 @@ impl Agreement {
     }
 }
 
-/// The value of an option to declare, or what stands for it where it is not given.
+/// Formats `value`, or returns the text `absent` if there is no value.
 pub(crate) fn or_else(value: Option<impl Display>, absent: &str) -> String {
     value.map_or_else(|| absent.to_owned(), |value| value.to_string())
 }

@@ -1,4 +1,4 @@
-//! A graph file as the input of a job. Only process 0 opens it.
+//! A graph file as the input of a job. Only process 0 opens the file.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -24,37 +24,37 @@ use crate::colors::ColorInput;
 use crate::input::check_k;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// Even where tags and links are most of a file, it takes a byte of scratch for about so many of its own.
+/// A graph file of n bytes needs at least about n divided by this in temporary files, even if it is mostly tags.
 const FILE_BYTES_A_SCRATCH_BYTE: u64 = 40;
 
-/// A worker with less of a file than this costs more time than it saves.
+/// The least bytes of a graph file for each worker. A worker with less to read costs more time than it saves.
 const FILE_BYTES_A_WORKER: u64 = 128 << 10;
 
 pub(crate) struct GraphInput {
-    /// Only process 0 looks for its colours.
+    /// The graph's path, k and colours. Only process 0 looks for the colours file.
     source: Source,
-    /// The graph's file, and its colours file even if that is opened only for its k.
+    /// The paths of the graph and of its colours file, even if the colours file is opened only to learn k.
     paths: PathList,
     given_k: Option<usize>,
-    /// A failure to find them, which is held back until the peers can be told of it.
+    /// An error in finding the graph's colours, which is kept until the other processes can be told of it.
     failure: Option<Error>,
-    /// Whether a ceiling that is too low is refused only once the unitigs have been counted. Reading
-    /// takes little, and the refusal can then name the ceiling that this very graph needs.
+    /// Whether too low a memory limit is refused only after the unitigs have been counted. Reading takes little memory,
+    /// and the error can then name the limit that this very graph needs.
     counts_before_refusing: bool,
 }
 
-/// A graph file that is ready to be read, once.
+/// An opened graph file, which the workers of a job can read once.
 pub(crate) struct OpenGraph {
     reader: Mutex<Option<Reader>>,
-    /// In process 0, if its workers can share the file.
+    /// Set in process 0 if several workers can read separate byte ranges of the file in parallel.
     ranges: Option<Arc<Ranges>>,
     size: Option<u64>,
-    /// Its colours, in process 0.
+    /// The graph's colours, if it has any. Only process 0 holds them.
     pub colors: Option<Arc<Colors>>,
 }
 
 impl GraphInput {
-    /// `k` is the one that the user gave, if any.
+    /// Finds the graph at `path` and its colours file. `k` is the k-mer length that the user gave, if any.
     pub fn new(path: &Path, k: Option<usize>, colors: &ColorInput, run: &RunOptions) -> Result<Self> {
         k.map(check_k).transpose()?;
         let (source, failure) = match run.is_first_process().then(|| colors.find_one(path, k)) {
@@ -71,22 +71,22 @@ impl GraphInput {
         })
     }
 
-    /// For a job that needs only the k of any colours, and does without them if they are not there.
+    /// Drops the graph's colours but keeps the k that they state, and forgets any error in finding the colours.
     pub fn without_colors(self) -> Self {
         Self { source: Source::plain(&self.source.path, self.source.k), failure: None, ..self }
     }
 
-    /// Whether it has colours, unless this process cannot know.
+    /// Whether the graph has colours, or `None` if this is not process 0 or the colours file could not be opened.
     pub fn is_colored(&self, run: &RunOptions) -> Option<bool> {
         (run.is_first_process() && self.failure.is_none()).then(|| self.source.colors().is_some())
     }
 
-    /// For a job whose memory grows with the number of unitigs.
+    /// Delays the check of the memory limit until the unitigs are counted, for a job whose memory grows with them.
     pub fn counted_before_refusing(self) -> Self {
         Self { counts_before_refusing: true, ..self }
     }
 
-    /// Opens the file for a serial reference.
+    /// Opens the graph for a single-threaded reference implementation, with no limit on memory.
     pub fn open(self, run: &RunOptions) -> Result<Reader> {
         self.failure.map_or(Ok(()), Err)?;
         self.source.open(u64::MAX).map(|reader| run.observe(reader)).map_err(Error::input)
@@ -116,7 +116,7 @@ impl Input for GraphInput {
 
     fn least_scratch(&self, memory: &Memory) -> u64 {
         let own = self.source.size().unwrap_or(0) / memory.scale.processes as u64 / FILE_BYTES_A_SCRATCH_BYTE;
-        // A small graph may never leave the workers' buffers.
+        // A small graph may stay in the workers' buffers and need no disk, so the buffers' size is subtracted.
         own.saturating_sub(read::needs(memory.scale).least * memory.scale.workers as u64)
     }
 
@@ -126,7 +126,7 @@ impl Input for GraphInput {
         if !self.counts_before_refusing {
             memory.check_start().map_err(Error::run)?;
         }
-        // While the file is read, the later steps take no memory, so its decompressor may have theirs.
+        // Later steps hold no memory while the file is read, so the decompressor may use all the spare memory.
         let open =
             || self.source.open(memory.spare().max(READER_MEMORY)).map(|reader| job.run.observe(reader));
         let reader =
@@ -149,7 +149,7 @@ impl Input for GraphInput {
 }
 
 impl OpenGraph {
-    /// Reads the graph in a phase of the given name, and fills those of `extras` that are there.
+    /// Runs one worker's part of reading the graph, in a phase named `phase`. Also fills the set fields of `extras`.
     pub fn read(
         &self,
         executor: &mut Executor<'_>,

@@ -1,4 +1,4 @@
-//! What the runner asks of a job's input.
+//! The interface between the job runner and a job's input, which is either sequence files or a graph.
 
 use cluster::Identity;
 use formats::paths::PathList;
@@ -6,38 +6,38 @@ use formats::paths::PathList;
 use super::memory::{InputMemory, Memory};
 use crate::{Result, RunOptions};
 
-/// Sequences or a graph, before the processes of the run have met.
+/// The input of a job, such as sequence files or a graph, before the processes of the run have connected.
 pub(crate) trait Input {
-    /// What the workers of a process read it through.
+    /// The opened form of the input, which all workers of a process share and read from.
     type Ready: Send + Sync + 'static;
 
-    /// Its files, which no output may replace.
+    /// The paths of the input's files, which no output may overwrite.
     fn paths(&self) -> PathList;
 
-    /// What the other processes must say of their input too.
+    /// Describes the input as named values, which must be equal in all processes of the run.
     fn describe(&self) -> Identity;
 
-    /// The memory that reading it takes.
+    /// The memory that reading this input takes.
     fn memory(&self) -> InputMemory;
 
-    /// How many workers it can keep busy, if its size is known.
+    /// The number of workers that this input can keep busy, if the input's size is known.
     fn useful_workers(&self) -> Option<u64> {
         None
     }
 
-    /// A low estimate of the scratch that it will take in this process, or 0 if none is known.
+    /// A low estimate of the bytes of temporary files that the input will need in this process, or 0 if unknown.
     fn least_scratch(&self, memory: &Memory) -> u64;
 
-    /// Gets it ready, or refuses a job that cannot start.
+    /// Opens the input for the workers, or fails if the job cannot start, as when the memory limit is too low.
     fn prepare(self, job: &Preparation<'_>) -> Result<Self::Ready>;
 }
 
-/// What an input is told of its job, once the processes have met.
+/// The facts about a job that its input needs in order to open, known once the processes have connected.
 pub(crate) struct Preparation<'a> {
     pub run: &'a RunOptions,
     pub memory: &'a Memory,
-    /// Whether an output of this process needs the histogram of counts.
+    /// Whether an output of this process needs the histogram of k-mer counts.
     pub wants_histogram: bool,
-    /// What a checkpoint depends on, if there are to be any.
+    /// The options and input files that a checkpoint must match, or `None` if the job keeps no checkpoints.
     pub checkpoint: Option<Identity>,
 }

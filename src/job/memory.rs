@@ -1,4 +1,4 @@
-//! One process's memory ceiling, and what each step of a job gets of it.
+//! One process's memory limit, and the budget that each step of a job gets from that limit.
 
 use std::sync::Mutex;
 
@@ -8,18 +8,18 @@ use debruijn::threads::lock;
 
 use crate::RunOptions;
 
-/// What a step needs in a run of a given size.
+/// A function that gives the memory that one step of a job needs, for a given number of processes and workers.
 type StepNeeds = fn(Scale) -> Needs;
 
 /// The memory that reading a job's input takes.
 #[derive(Clone, Copy)]
 pub(crate) struct InputMemory {
-    /// The step that reads it. What that holds for the process stays held in the later steps.
+    /// The memory of the step that reads the input. The per-process part of that memory stays held in later steps.
     pub reading: StepNeeds,
-    /// What its list of files, its samples and its colours take in the process, and at each worker.
+    /// The bytes of the input's file list, samples and colours: once in the process (`held`), and again in each worker.
     pub held: u64,
     pub held_by_each: u64,
-    /// What an open decompressor takes beyond a reader's own buffers, and the most that can be open.
+    /// `decoder` is the bytes of one decompressor beyond a reader's buffers, and `streams` the most files open at once.
     pub decoder: u64,
     pub streams: usize,
 }
@@ -29,18 +29,18 @@ impl InputMemory {
     pub const GRAPH: Self = Self { reading: read::needs, held: 0, held_by_each: 0, decoder: 0, streams: 1 };
 }
 
-/// The memory of the steps that follow the reading.
+/// The memory that a job's steps need after the input has been read.
 #[derive(Clone, Default)]
 pub(crate) struct Demands {
-    /// What they need whatever the input. A ceiling that does not hold one is refused before any work.
+    /// The least memory of each step, whatever the input. A limit that is too low for any step is refused at the start.
     pub least: Vec<StepNeeds>,
-    /// What the step that grows with the graph needs for a small one. With no `-w` the workers leave
-    /// room for it, and a refusal before the work names a ceiling that holds it.
+    /// The memory that the step that grows with the graph needs for a small graph. The default number of workers leaves
+    /// room for that step, and an error about the memory limit at the start suggests a limit that holds it.
     pub small_graph: Option<StepNeeds>,
 }
 
-/// What to ask of [`Demands::small_graph`] for a step whose graph is counted only after the workers are
-/// chosen. Their own buffers then get at most a quarter of the memory, and the graph has the rest.
+/// Quadruples a worker's least memory in `needs`, for use as [`Demands::small_graph`] when workers are chosen before
+/// the graph's size is known. The workers' buffers then take at most a quarter of the memory.
 pub(crate) fn leave_room_for_graph(needs: Needs) -> Needs {
     Needs { least: 4 * needs.least, ..needs }
 }
@@ -49,20 +49,20 @@ pub(crate) struct Memory {
     ceiling: u64,
     /// The number of processes, and the number of workers in each.
     pub scale: Scale,
-    /// The cores, if the number of workers is ours to choose.
+    /// The number of cores, if the user left the number of workers to be chosen.
     cores: Option<usize>,
     input: InputMemory,
-    /// What the outputs take.
+    /// The bytes of memory that the job's output files take for buffers and compression.
     outputs: u64,
     demands: Demands,
     /// Whether the job may set the allocator's thresholds for the whole process.
     tunes_allocator: bool,
-    /// The least budget so far, which those thresholds suit.
+    /// The smallest worker budget so far, for which the allocator's thresholds are currently set.
     tuned_for: Mutex<Option<Budget>>,
 }
 
 impl Memory {
-    /// Starts with the workers that `run` asks for, or else with as many of `cores` as have memory.
+    /// Plans a job's memory for the workers that `run` asks for, or else for as many of `cores` as fit the limit.
     pub(super) fn new(
         run: &RunOptions,
         cores: usize,
@@ -84,7 +84,7 @@ impl Memory {
         memory
     }
 
-    /// Refuses a job that could not finish whatever its input.
+    /// Fails if the memory limit is too low for the job, however small its input is.
     pub fn check_start(&self) -> Result<()> {
         if self.least_ceiling(self.scale) > self.ceiling {
             return Err(self.refusal(|scale| self.roomy_ceiling(scale)));
@@ -92,13 +92,13 @@ impl Memory {
         Ok(())
     }
 
-    /// Each worker's budget while it reads, or the refusal of [`Self::check_start`].
+    /// Each worker's memory budget for reading the input. Fails if the memory limit is too low for the job to start.
     pub(super) fn start(&self) -> Result<Budget> {
         self.check_start()?;
         self.divide(self.reading(self.scale))
     }
 
-    /// Each worker's budget in a later step, or the refusal with a ceiling that will do.
+    /// Each worker's memory budget for a `step` after reading, or an error that names a limit that is high enough.
     pub fn fit(&self, step: impl Fn(Scale) -> Needs) -> Result<Budget> {
         let ceiling = |scale: Scale| self.later(step(scale), scale).ceiling(scale.workers);
         if ceiling(self.scale) > self.ceiling {
@@ -107,20 +107,20 @@ impl Memory {
         self.divide(self.later(step(self.scale), self.scale))
     }
 
-    /// What is left under the ceiling while reading, when every worker has all the memory that helps it.
+    /// The bytes left under the memory limit during reading, once each worker has all the memory that it can use.
     pub(super) fn spare(&self) -> u64 {
         let needs = self.reading(self.scale);
         self.ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(self.scale.workers))
     }
 
-    /// The refusal of a job whose reading turns out to take `bytes` more.
+    /// The error for a memory limit that is too low because reading the input needs `bytes` more than was planned.
     pub(super) fn refuse_reading(&self, bytes: u64) -> Error {
         self.refusal(|scale| {
             (self.reading(scale).ceiling(scale.workers) + bytes).max(self.roomy_ceiling(scale))
         })
     }
 
-    /// The most streams that are open at once.
+    /// The greatest number of input files that the workers of `scale` have open at once.
     pub(super) fn streams(&self, scale: Scale) -> u64 {
         scale.workers.min(self.input.streams).max(1) as u64
     }
@@ -134,7 +134,7 @@ impl Memory {
         Ok(budget)
     }
 
-    /// Adds to a step's needs what the process holds throughout.
+    /// Adds to the needs of `step` the memory that the process holds all along: for input, outputs and the network.
     fn later(&self, step: Needs, scale: Scale) -> Needs {
         let of_input = self.input.held + self.input.held_by_each * scale.workers as u64;
         let held = (self.input.reading)(scale).process + of_input + self.outputs;
@@ -146,29 +146,29 @@ impl Memory {
         self.later(Needs { process: decoders, ..(self.input.reading)(scale) }, scale)
     }
 
-    /// The lowest ceiling under which the job can start.
+    /// The lowest memory limit under which the job can start with the workers of `scale`.
     fn least_ceiling(&self, scale: Scale) -> u64 {
         let later =
             self.demands.least.iter().map(|step| self.later(step(scale), scale).ceiling(scale.workers));
         later.fold(self.reading(scale).ceiling(scale.workers), u64::max)
     }
 
-    /// The lowest ceiling under which it can also finish a small graph.
+    /// The lowest memory limit under which the job can start and finish a small graph with the workers of `scale`.
     fn roomy_ceiling(&self, scale: Scale) -> u64 {
         let small =
             self.demands.small_graph.map(|step| self.later(step(scale), scale).ceiling(scale.workers));
         self.least_ceiling(scale).max(small.unwrap_or(0))
     }
 
-    /// The workers that this process would have under `ceiling`.
+    /// The number of processes and workers that the job would have if its memory limit were `ceiling`.
     fn scale_under(&self, ceiling: u64) -> Scale {
         let with = |workers| Scale { workers, ..self.scale };
         let fitting = |cores| (1..=cores).rev().map(with).find(|&scale| self.roomy_ceiling(scale) <= ceiling);
         self.cores.map_or(self.scale, |cores| fitting(cores).unwrap_or(with(1)))
     }
 
-    /// Names a ceiling that holds what `needed` asks for. A higher ceiling may bring more workers, and
-    /// they need more in their turn.
+    /// Makes the error for too low a memory limit, and suggests a limit that covers `needed`. A higher limit may allow
+    /// more workers, which need more memory in turn, so the search repeats until the workers stay the same.
     fn refusal(&self, needed: impl Fn(Scale) -> u64) -> Error {
         let mut scale = self.scale;
         loop {

@@ -1,8 +1,8 @@
-//! The one runner of every command that makes or takes a graph.
+//! Runs the job of every command that builds or reads a graph on several workers.
 //!
-//! A command checks its options, declares them in the job's `agreement`, and gives its steps to
-//! [`Job::run`]. That meets the peers, divides the `memory`, opens the `input` and the `outputs`, runs
-//! the steps on every worker, and commits the outputs together with the report.
+//! A command checks its options, records them in the job's `agreement`, and gives its steps to [`Job::run`]. That
+//! method connects to the other processes, divides the memory, opens the input and the outputs, runs the steps on every
+//! worker, and commits the outputs together with the report.
 
 mod agreement;
 mod graph_input;
@@ -33,30 +33,28 @@ use crate::output::scratch_warnings;
 use crate::report::{Contribution, Report, ReportKind, WorkerReport};
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// A command whose options have been checked.
+/// One run of a command, with its checked options, its output paths and its memory needs.
 pub(crate) struct Job {
-    /// Its own copy of the caller's options, whose switch stops only this job.
+    /// The job's own copy of the caller's run options, with a stop signal that affects only this job.
     pub run: RunOptions,
-    /// When it began.
     pub start: Instant,
-    /// The options that its processes must agree on, and that its checkpoints depend on.
+    /// The options that all processes of the job must agree on, and that must not change before a resume.
     pub agreement: Agreement,
     pub outputs: OutputPaths,
-    /// The memory of the steps that follow the reading of the input.
+    /// The memory that the job's steps need after the input has been read.
     pub demands: Demands,
-    /// Whether it keeps checkpoints.
+    /// Whether the job keeps checkpoints, and resumes from an earlier run's checkpoint if there is one.
     pub resume: bool,
 }
 
-/// What the workers of one process share.
+/// The state that all workers of one process share during a job: the opened input, the memory plan and the outputs.
 pub(crate) struct Shared<R> {
-    /// The input, ready to be read.
     pub input: R,
     pub memory: Memory,
     pub writers: Writers,
 }
 
-/// One worker's part of a job.
+/// The function that each worker runs for a job. It returns that worker's figures for the report.
 type Steps = Box<dyn Fn(&mut Executor<'_>) -> cluster::Result<Contribution> + Send + Sync>;
 
 impl Job {
@@ -75,7 +73,7 @@ impl Job {
         })
     }
 
-    /// Runs `steps` on every worker. Process 0 returns worker 0's outcome and the run's report.
+    /// Runs `steps` on every worker. Process 0 returns worker 0's result and the report, and other processes `None`.
     pub fn run<I: Input, T: Send + 'static>(
         &self,
         input: I,
@@ -86,7 +84,7 @@ impl Job {
     ) -> Result<Option<(T, Report)>> {
         let paths = input.paths();
         let (peers, memory) = self.meet(&input)?;
-        // A failure is held back until here, where the peers can be told of it.
+        // Errors in the input surface only here, after the processes have connected, so that all of them can be told.
         let (input, outputs, scratch) = match self.prepare(input, &paths, &memory) {
             Ok(prepared) => prepared,
             Err(error) => {
@@ -109,7 +107,7 @@ impl Job {
         Ok(outcome.try_recv().ok().zip(report))
     }
 
-    /// Starts the workers, and commits the outputs once those of all processes have succeeded.
+    /// Runs `steps` on the workers, and commits the `outputs` once the workers of all processes have succeeded.
     fn execute(
         &self,
         peers: Peers,
@@ -131,7 +129,7 @@ impl Job {
             let report = WorkerReport::new(&executor, contribution);
             executor.collect("reports", &report)
         };
-        // If this fails in process 0, the other processes fail too, and so keep their checkpoints.
+        // If the commit fails in process 0, the other processes fail too, and so keep their checkpoints.
         let commit = |collected: Vec<Vec<WorkerReport>>| {
             let Some((outputs, workers)) = outputs.zip(collected.first()) else { return Ok(None) };
             let report = Report::new(start, inputs, self.run.memory).of_workers(workers, threads);
@@ -139,11 +137,11 @@ impl Job {
             Ok(Some(report))
         };
         let done = peers.execute_then(work, commit).map_err(Error::run);
-        // A worker that is stuck in a system call never drops its handle on the folder.
+        // On failure the temporary folder is removed here, as a worker stuck in a system call never releases it.
         done.inspect(|_| scratch.keep(false)).inspect_err(|_| scratch.remove())
     }
 
-    /// Runs a serial reference on this thread, in place of the dataflow. It fills in the report.
+    /// Runs `reference`, a single-threaded implementation that fills in the report, and then commits the outputs.
     pub fn run_serial<T>(
         &self,
         inputs: PathList,
@@ -161,11 +159,11 @@ impl Job {
         Ok(Some((outcome, report)))
     }
 
-    /// Waits for the other processes, if there are any, and settles the number of workers with them.
+    /// Connects to the other processes, if any, checks that their options match, and agrees on the number of workers.
     fn meet(&self, input: &impl Input) -> Result<(Peers, Memory)> {
         let run = &self.run;
         let mut must_match = self.agreement.for_peers();
-        // With no peer to compare with, the input need not be described.
+        // Describing the input reads from every file, so that is skipped if there is no other process.
         if run.membership.processes() > 1 {
             must_match.extend(input.describe());
         }
@@ -179,7 +177,7 @@ impl Job {
         Ok((peers.with_config(dataflows::worker_config()), memory))
     }
 
-    /// Does all that can fail before the work, so that the work is not done in vain.
+    /// Opens the input, the outputs and the temporary folder, so that any failure comes before the work is done.
     fn prepare<I: Input>(
         &self,
         input: I,
@@ -200,7 +198,7 @@ impl Job {
         Ok((input, outputs, scratch))
     }
 
-    /// A run that can resume names its folder after its output, so that the same command finds it again.
+    /// Makes the folder for temporary files. With `resume` it is named after the output, so that a rerun finds it.
     fn scratch(&self, inputs: &PathList) -> Result<Scratch> {
         let output = self.outputs.main.path();
         if !self.resume {

@@ -13,20 +13,20 @@ use crate::output::Output;
 use crate::report::{Report, ReportKind};
 use crate::{Result, RunOptions};
 
-/// What a caller's end of the main output holds, together with its end of the input.
+/// The bytes set aside for the buffers that carry input and output when the caller takes the result as a stream.
 const CALLER_MEMORY: u64 = 1 << 20;
 
-/// Where a job's result goes.
+/// Where a job's main result goes: to a file, or to a writer that the caller supplies.
 #[derive(Clone)]
 pub(crate) enum MainOutput {
-    /// To a file, or to standard output for `-`.
+    /// The result goes to the file at this path, or to standard output if the path is `-`.
     File(PathBuf),
-    /// To a writer that the caller completes. Scratch goes where it would for the file `like`.
+    /// The result goes to the caller's `writer`. Temporary files go where they would for an output file at `like`.
     Caller { writer: Writer, like: PathBuf },
 }
 
 impl MainOutput {
-    /// The path that tells its format, and the folder for scratch.
+    /// The path that decides the output's format and the default folder for temporary files.
     pub fn path(&self) -> &Path {
         match self {
             Self::File(path) | Self::Caller { like: path, .. } => path,
@@ -40,28 +40,28 @@ impl From<&Path> for MainOutput {
     }
 }
 
-/// All that a job is to write.
+/// The destinations of all the outputs of one job.
 pub(crate) struct OutputPaths {
     pub main: MainOutput,
-    /// The colours and the index of the graph that goes to `main`.
+    /// The paths of the colours file and of the index for the graph that is written to `main`.
     pub colors: Option<PathBuf>,
     pub index: Option<PathBuf>,
     pub histogram: Option<PathBuf>,
     pub report: Option<PathBuf>,
 }
 
-/// Where the steps of a job write. Only process 0 has any.
+/// The writers for a job's main output, colours file and index. In processes other than 0, all are `None`.
 #[derive(Clone, Default)]
 pub(crate) struct Writers {
     pub main: Option<Writer>,
     pub colors: Option<Writer>,
     pub index: Option<Writer>,
-    /// A second way into `main`, if that is compressed.
+    /// If `main` is compressed, a second writer to the same file, for blocks that the workers have already compressed.
     compressed: Option<Compressed>,
 }
 
 impl Writers {
-    /// The main output, for a graph in this form.
+    /// The main output as the target for writing a graph in the given `encoding`.
     pub fn target(&self, encoding: Encoding) -> Target {
         Target { encoding, writer: self.main.clone(), compressed: self.compressed.clone() }
     }
@@ -72,7 +72,7 @@ type SharedOutput = Arc<Mutex<Output>>;
 /// The workers' handle on an output. A failed write stops the run with an error that names the file.
 struct OutputWriter {
     output: SharedOutput,
-    /// Appends bytes to the output, either as text or as members that are already compressed.
+    /// The method that appends bytes to `output`: either as plain text, or as blocks that are already compressed.
     write: fn(&mut Output, &[u8]) -> io::Result<()>,
     halt: Halt,
 }
@@ -89,17 +89,17 @@ impl Write for OutputWriter {
     }
 }
 
-/// The open files.
+/// The open output files of a job, which are committed together when the job has succeeded.
 pub(super) struct Outputs {
     pub writers: Writers,
-    /// Those behind the writers.
+    /// The files that `writers` write to, in the order in which they are committed.
     written: Vec<SharedOutput>,
     histogram: Option<Output>,
     report: Option<(Output, ReportKind)>,
 }
 
 impl OutputPaths {
-    /// A result, and perhaps a report.
+    /// The destinations for a job that writes only its `main` result and, if a path is given, a `report`.
     pub fn new(main: impl Into<MainOutput>, report: Option<&Path>) -> Self {
         Self {
             main: main.into(),
@@ -110,7 +110,7 @@ impl OutputPaths {
         }
     }
 
-    /// The memory of those that are written during the work.
+    /// The bytes of memory that the main output, the colours file and the index take while they are being written.
     pub(super) fn memory(&self) -> u64 {
         let main = match &self.main {
             MainOutput::File(path) => Output::memory(path),
@@ -119,7 +119,7 @@ impl OutputPaths {
         main + self.colors.iter().chain(&self.index).map(|path| Output::memory(path)).sum::<u64>()
     }
 
-    /// Opens every output. None may replace one of `inputs`, or another file that `run` reads.
+    /// Opens every output. Fails if an output would overwrite one of `inputs`, or another file that `run` reads.
     pub(super) fn open(&self, run: &RunOptions, inputs: &PathList) -> Result<Outputs> {
         let mut run = run.clone();
         run.inputs.push(inputs.clone());
@@ -154,7 +154,7 @@ impl OutputPaths {
 }
 
 impl Outputs {
-    /// Writes the histogram and the report, and puts all the files in their places or none.
+    /// Writes the histogram and the `report`, and then gives all output files their final names, or none on failure.
     pub fn commit(mut self, report: &Report) -> Result<()> {
         if let Some(output) = &mut self.histogram {
             for (count, kmers) in &report.histogram {

@@ -1,4 +1,4 @@
-//! Reads, genomes or k-mer lists as the input of a job, from which it builds a graph.
+//! Reads, genomes or k-mer lists as the input of a job that builds a graph or counts k-mers.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -13,27 +13,27 @@ use super::input::{Input, Preparation};
 use super::memory::{InputMemory, Memory};
 use crate::{Error, ErrorKind, Result};
 
-/// However redundant an input is, it takes a byte of scratch for about so many of its bases.
+/// Even a highly redundant input needs about one byte of temporary files for this number of its bases.
 const BASES_A_SCRATCH_BYTE: u64 = 50;
 
-/// A worker with fewer bases than this costs more time than it saves.
+/// The least bases of input for each worker. A worker with fewer bases costs more time than it saves.
 const BASES_A_WORKER: u64 = 256 << 10;
 
 pub(crate) struct SequenceInput {
-    /// The files. A stream has none.
+    /// The paths of the input files. The list is empty if the input is an in-memory stream.
     paths: PathList,
-    /// A failure to open them is held back until the peers can be told of it.
+    /// The opened input files, or the error in opening them, which is kept until the other processes can be told.
     pub inputs: Result<Inputs>,
     /// The samples of a build with colours or starting graphs, unless their names do not fit under the memory limit.
     pub samples: Option<Samples>,
-    /// The memory of the samples' names, and the number of samples.
+    /// The bytes that the samples' names take (`name_memory`), and the number of samples.
     name_memory: u64,
     sample_count: u64,
     settings: Settings,
 }
 
 impl SequenceInput {
-    /// The `inputs` that were opened from `paths`, or the failure to open them.
+    /// Wraps the `inputs` that were opened from `paths`, or the error in opening them, as the input of a build.
     pub fn new(paths: PathList, inputs: Result<Inputs>, settings: Settings) -> Self {
         Self { paths, inputs, samples: None, name_memory: 0, sample_count: 0, settings }
     }
@@ -44,7 +44,7 @@ impl SequenceInput {
         Self::new(paths, inputs, settings)
     }
 
-    /// An input that could not be opened.
+    /// Makes an input that could not be opened, and that fails with `error` when the job prepares it.
     pub fn failed(error: Error, settings: Settings) -> Self {
         Self::new(PathList::default(), Err(error), settings)
     }
@@ -60,12 +60,12 @@ impl SequenceInput {
         }
     }
 
-    /// Has the job refuse its ceiling, and name a ceiling that holds `count` samples and their `name_memory`.
+    /// Marks the `count` samples, whose names take `name_memory` bytes, as too many. The job fails, and names a limit.
     pub fn with_too_many_samples(self, count: u64, name_memory: u64) -> Self {
         Self { name_memory, sample_count: count, ..self }
     }
 
-    /// Whether some file is FASTQ, and so holds reads however long its records are.
+    /// Whether any input file is FASTQ, and so is known to hold reads however long its records are.
     pub fn has_reads(&self) -> bool {
         self.inputs.as_ref().is_ok_and(Inputs::has_reads)
     }
@@ -107,7 +107,7 @@ impl Input for SequenceInput {
     fn least_scratch(&self, memory: &Memory) -> u64 {
         let bases = self.inputs.as_ref().ok().and_then(Inputs::estimated_bases).unwrap_or(0);
         let own = bases / memory.scale.processes as u64;
-        // A small input may never leave the workers' buffers.
+        // A small input may stay in the workers' buffers, and then needs no temporary files.
         let buffers = memory.start().map_or(0, |budget| budget.percent(25) * memory.scale.workers);
         if own > buffers as u64 { own / BASES_A_SCRATCH_BYTE } else { 0 }
     }
@@ -124,7 +124,7 @@ impl Input for SequenceInput {
         if self.samples.is_none() && self.sample_count > 0 {
             return Err(Error::run(memory.refuse_reading(memory.spare() + self.name_memory)));
         }
-        // A pipe, or a later member of a file, may turn out to need more than the first members did.
+        // Decompressors get the spare memory, as a pipe or a later part of a file may need more than the start showed.
         let spare = memory.spare() / memory.streams(memory.scale) + budget.percent(build::DECODER) as u64;
         inputs.set_decoder_memory(inputs.decoder_memory() + spare);
         Ok(Arc::new(build::Build {
@@ -142,7 +142,7 @@ impl Input for SequenceInput {
     }
 }
 
-/// Adds to a `refusal` of the memory ceiling that it is due to the decompressor of one file.
+/// Extends `refusal`, an error about the memory limit, to say that decompressing `path` takes `bytes` bytes.
 pub(super) fn blame_decoder(path: &Path, bytes: u64, refusal: &cluster::Error) -> Error {
     let window = bytes.div_ceil(1 << 20);
     Error::blame(path, ErrorKind::Memory, format!("takes {window}M to decompress, so {refusal}"))

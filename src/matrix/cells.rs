@@ -1,4 +1,4 @@
-//! The text of a matrix's header and rows.
+//! Formats the header and the rows of a unitig-by-sample matrix as text.
 
 use std::path::Path;
 
@@ -10,10 +10,10 @@ use super::options::{MatrixFormat, MatrixOptions, MatrixValue};
 use crate::share::Share;
 use crate::{Error, Result};
 
-/// A cell has four decimals at most.
+/// The fixed-point scale of a matrix cell's value: a cell is printed with at most four decimals.
 const SCALE: u64 = 10_000;
 
-/// For each byte of a bitmap, the cells of its eight samples.
+/// For each byte of a bitmap of samples, the text of its eight matrix cells: a tab and `0` or `1` for each bit.
 static EIGHT_CELLS: [[u8; 16]; 256] = {
     let mut table = [[b'\t'; 16]; 256];
     let mut cell = 0;
@@ -24,9 +24,9 @@ static EIGHT_CELLS: [[u8; 16]; 256] = {
     table
 };
 
-/// Refuses a name that the tool behind `format` would misread. The names are those of the file `origin`.
+/// Fails if pyseer or Fulgor, whichever reads `format`, would misread one of the sample `names` from the file `origin`.
 pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) -> Result<()> {
-    // Python also splits text at the four separator controls.
+    // pyseer is written in Python, which also treats the control characters 0x1c to 0x1f as white space.
     let is_space = |letter: char| letter.is_whitespace() || ('\x1c'..='\x1f').contains(&letter);
     for name in names.iter() {
         let why = match (format, str::from_utf8(name)) {
@@ -48,27 +48,27 @@ pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) ->
     Ok(())
 }
 
-/// Which samples have the k-mers of one row.
+/// The cells of one matrix row: which samples contain the row's k-mers.
 #[derive(Clone, Copy)]
 pub(super) enum Row<'a> {
     /// These samples have all of the row's k-mers, and the other samples count as having none.
     Set(&'a SetBlocks),
-    /// `sums` has each sample that has any of the row's `kmers`, in order, with their number or their summed count.
+    /// The row has `kmers` k-mers. `sums` lists each sample with any of them, and how many it has or their total count.
     Sums { kmers: u64, sums: &'a [(usize, u64)] },
 }
 
-/// Writes the header and the cells of a matrix, in one of the three formats that are tables.
+/// Writes the header and the cells of a matrix as text, in the `tsv`, `rtab` or `pyseer` format.
 pub(super) struct Cells<'a> {
     format: MatrixFormat,
     value: MatrixValue,
     threshold: Share,
     pub names: &'a Names,
-    /// A cell of 0 for every sample of every block.
+    /// A row of zero cells to copy from: a tab and `0` for each sample, padded to a whole block of the sample bitmap.
     zeros: Vec<u8>,
 }
 
 impl<'a> Cells<'a> {
-    /// Refuses the samples' `names`, which come from the file `origin`, if the format cannot carry them.
+    /// Prepares cells for the samples `names`, from the file `origin`. Fails if the format cannot carry a name.
     pub fn new(options: &MatrixOptions, names: &'a Names, origin: &Path) -> Result<Self> {
         let threshold = Share::new("--threshold", options.threshold, 1)?;
         check_names(options.format, names, origin)?;
@@ -76,7 +76,7 @@ impl<'a> Cells<'a> {
         Ok(Self { format: options.format, value: options.value, threshold, names, zeros })
     }
 
-    /// About the most bytes in the cells of a row.
+    /// An estimate of the most bytes of text that the cells of one row take.
     pub fn row_bytes(&self) -> usize {
         self.names.len() * 3 + if self.format == MatrixFormat::Pyseer { self.names.lines().len() } else { 0 }
     }
@@ -95,7 +95,7 @@ impl<'a> Cells<'a> {
         text
     }
 
-    /// Whether a row tells only which samples have all of its k-mers.
+    /// Whether the output shows only presence, and a sample must contain all of a row's k-mers to be present.
     pub fn needs_all(&self) -> bool {
         self.format != MatrixFormat::Tsv && self.threshold.is_whole()
     }
@@ -109,7 +109,7 @@ impl<'a> Cells<'a> {
             }
     }
 
-    /// Appends all of `row` that follows its sequence.
+    /// Appends the cells of `row` and a newline to `text`, which already ends with the row's sequence.
     pub fn write(&self, row: Row<'_>, text: &mut Vec<u8>) {
         match (row, self.format) {
             (Row::Set(set), MatrixFormat::Pyseer) => self.write_names(set.iter(), text),
@@ -170,7 +170,7 @@ impl<'a> Cells<'a> {
     }
 }
 
-/// Appends a tab and so many ten-thousandths, with no trailing zeros.
+/// Appends a tab and the decimal value of `scaled` / 10,000, with no trailing zeros.
 fn decimal_cell(scaled: u64, text: &mut Vec<u8>) {
     text.push(b'\t');
     number(text, scaled / SCALE);

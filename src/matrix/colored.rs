@@ -1,4 +1,4 @@
-//! The matrix of a graph's own colours, written while the graph is read.
+//! Makes the unitig-by-sample matrix from a graph's own colours, and writes rows while the graph is being read.
 
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
@@ -19,28 +19,28 @@ use crate::colors::{check_pair, required};
 use crate::ordered::{Team, Turn};
 use crate::{Error, Result, RunOptions};
 
-/// A chunk ends with the unitig that brings its text to about this many bytes.
+/// A thread reads whole unitigs into a chunk until their output text is estimated to reach this many bytes.
 const CHUNK_BYTES: u64 = 1 << 20;
-/// The most bytes of a chunk's letters, or of its runs, that stay in memory. Only a long unitig takes more.
+/// The most bytes of a chunk's letters, or of its colour runs, that stay in memory. More spill to a temporary file.
 const HELD_BYTES: usize = 5 << 18;
-/// The most memory that a chunk takes.
+/// The most bytes of memory that one thread's chunk of unitigs takes.
 pub(super) const CHUNK_MEMORY: u64 = 3 << 20;
 
-/// A run as a chunk stores it: the number of its set, and the number of its k-mers.
+/// A colour run as a chunk of unitigs stores it: the number of its colour set, and its number of k-mers.
 type StoredRun = [u64; 2];
 
-/// Some whole unitigs of a coloured graph. A long unitig waits in unnamed files.
+/// A chunk of whole unitigs from a coloured graph, with their colour runs. A long unitig spills to temporary files.
 pub(super) struct Unitigs {
     pub letters: Letters,
     runs: SpooledTempFile,
-    /// The number of letters and the number of runs of each unitig.
+    /// The number of letters and the number of colour runs of each unitig.
     sizes: Vec<[u64; 2]>,
 }
 
 /// The letters of a chunk's unitigs, back to back.
 pub(super) struct Letters {
     file: SpooledTempFile,
-    /// Where unnamed files are made.
+    /// The folder in which temporary files are made.
     folder: PathBuf,
 }
 
@@ -59,14 +59,14 @@ impl Letters {
 }
 
 impl Unitigs {
-    /// An empty chunk, which makes any files in `folder`.
+    /// Makes an empty chunk of unitigs, whose temporary files, if any, go in `folder`.
     pub fn new(folder: &Path) -> Self {
         let [file, runs] = [HELD_BYTES; 2].map(|bytes| SpooledTempFile::new_in(bytes, folder));
         Self { letters: Letters { file, folder: folder.into() }, runs, sizes: Vec::new() }
     }
 
-    /// Becomes the next unitigs of `reader`, and returns their number and the number of their runs.
-    /// Each run is taken to make `run_bytes` of text.
+    /// Replaces the chunk's contents with the next unitigs of `reader`, and returns the numbers of unitigs and of
+    /// colour runs. `run_bytes` is the estimated output text for each colour run, which limits the chunk's size.
     pub fn read(&mut self, reader: &mut Reader, run_bytes: u64, run: &RunOptions) -> Result<[u64; 2]> {
         let files = [&mut self.letters.file, &mut self.runs];
         if files.into_iter().any(|file| file.is_rolled() || file.rewind().is_err()) {
@@ -105,8 +105,8 @@ impl Unitigs {
         Ok([self.sizes.len() as u64, runs])
     }
 
-    /// Calls `visit` for each run with its set, the range of its letters and, if the run is the last of its
-    /// unitig, the range of the unitig's letters.
+    /// Calls `visit` for each colour run with its colour set, the range of its letters and, if the run is the last of
+    /// its unitig, the range of the whole unitig's letters.
     pub fn for_each_run(
         &mut self,
         k: usize,
@@ -133,7 +133,7 @@ impl Unitigs {
     }
 }
 
-/// Opens a graph to be read beside its colours, with `spare` bytes beyond what its decompressor is known to need.
+/// Opens the graph `source` and starts the "matrix" phase. The decompressor gets `spare` bytes beyond its known need.
 pub(super) fn open(source: &Source, spare: u64, run: &RunOptions) -> Result<Reader> {
     let reader = source.open(source.decoder_memory() + spare.max(READER_MEMORY)).map_err(Error::input)?;
     run.tell(crate::Event::Phase { name: "matrix", steps: source.size() });
@@ -151,13 +151,13 @@ pub(super) fn write(
     let decoder = source.decoder_memory();
     let each = CHUNK_MEMORY + target.thread_memory() + 32 * colors.samples() as u64;
     let team = Team::new(run, colors.memory() + 2 * READER_MEMORY + decoder, each)?;
-    // What a stream has been given cannot be taken back, so it gets nothing of a graph with other colours.
+    // Output to a stream cannot be taken back, so first check that the colours file belongs to the graph.
     if output.is_some_and(is_stream) && !is_pipe(&source.path) {
         check_pair(source, decoder + team.spare, run)?;
     }
     let mut reader = open(source, team.spare, run)?;
     let folder = run.scratch_parent(&target.path);
-    // A row of `pyseer` names only the samples that are present, and a long row is written in pieces anyway.
+    // The estimate is capped, as a `pyseer` row names only the samples present, and a long row is written in pieces.
     let run_bytes = (target.writer.cells.row_bytes() as u64).min(CHUNK_BYTES / 256);
     let by_run = options.rows == MatrixRows::Runs;
     target.fill(
@@ -168,10 +168,10 @@ pub(super) fn write(
     )
 }
 
-/// One thread's buffers for turning runs into rows.
+/// One thread's buffers for turning the colour runs of unitigs into matrix rows.
 #[derive(Default)]
 struct RowMaker {
-    /// The set of the run at hand, and the samples that have all the runs of its unitig so far.
+    /// `members` has the samples of the current colour run, and `common` the samples in all the unitig's runs so far.
     members: SetBlocks,
     common: SetBlocks,
     /// How many of the unitig's k-mers each sample has. It is all zeros between unitigs.

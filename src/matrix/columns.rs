@@ -1,4 +1,4 @@
-//! The columns of samples that are looked up: for each row, the k-mers that the sample has, or their counts.
+//! Computes each sample's matrix column from the sample's files: how many of each row's k-mers it has, or their counts.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -15,30 +15,30 @@ use super::rows::RowStore;
 use crate::ordered::Team;
 use crate::{Error, Event, Index, Result, RunOptions};
 
-/// The least and the most memory of the columns. Whatever does not fit goes to scratch.
+/// The least and the most bytes of memory for the matrix's columns. Whatever does not fit goes to temporary files.
 pub(super) const LEAST_COLUMN_MEMORY: u64 = 1 << 20;
 const MOST_COLUMN_MEMORY: u64 = 64 << 20;
 
-/// The rows of a matrix, ready for its samples to be looked up.
+/// The rows of a matrix and an index of their k-mers, ready for each sample's k-mers to be counted against them.
 pub(super) struct Counting<'a> {
-    /// The index of the rows' own k-mers.
+    /// An index, with ids, of the distinct k-mers in the rows.
     pub index: &'a Index,
     pub store: &'a RowStore,
-    /// The id of each k-mer of each row.
+    /// The id in `index` of each k-mer of each row, row after row.
     pub ids: Vec<u32>,
     pub options: &'a MatrixOptions,
 }
 
-/// A number for each sample and row.
+/// The computed columns of a matrix. Each cell has a sample's number of the row's k-mers, or their summed count.
 pub(super) struct Columns {
     /// For each sample, the sums of all rows, and the bytes that each sum takes: as many as the greatest sum needs.
     pub samples: Vec<(Bin, usize)>,
 }
 
-/// The counts of one sample's k-mers, by their ids.
+/// One thread's state for counting how often each of the rows' k-mers occurs in one sample. `counts` is by k-mer id.
 struct Counter {
     counts: Vec<u32>,
-    /// A bit for each k-mer that the sample has whatever its count.
+    /// A bit for each k-mer id, set if the sample has the k-mer whatever the thresholds, as when an input is a graph.
     forced: Vec<u64>,
     read: input::Batch,
     batch: Batch,
@@ -47,7 +47,7 @@ struct Counter {
 }
 
 impl Counting<'_> {
-    /// Reads every sample of `table` from its `inputs`, on the threads of `team`.
+    /// Reads every sample of `table` from the files `inputs`, on the threads of `team`, and returns a column for each.
     pub fn count(
         self,
         table: &SampleTable,
@@ -108,7 +108,7 @@ impl Counting<'_> {
 }
 
 impl Columns {
-    /// Replaces `sums` with the numbers of some rows, one row after another.
+    /// Replaces `sums` with the cells of the matrix rows `rows`: row after row, with one value for each sample.
     pub fn read(&self, rows: Range<usize>, sums: &mut Vec<u64>) -> Result<()> {
         sums.clear();
         sums.resize(rows.len() * self.samples.len(), 0);
@@ -137,7 +137,7 @@ impl Counter {
         }
     }
 
-    /// Counts the k-mers of one input that the index has.
+    /// Reads the file numbered `input`, and adds its occurrences of the k-mers in `index` to `self.counts`.
     fn add(&mut self, index: &Index, inputs: &Inputs, input: usize, run: &RunOptions) -> Result<()> {
         let Self { counts, forced, read, batch, searcher, ids } = self;
         let mut reader = inputs.reader(&inputs.whole_file(input)).map_err(Error::input)?;
@@ -163,7 +163,7 @@ impl Counter {
         Ok(())
     }
 
-    /// Returns the number of each row, and forgets the sample.
+    /// Returns the current sample's cell for each row, given its threshold `min_count`, and resets for the next sample.
     fn take_sums(&mut self, Counting { store, ids, options, .. }: &Counting<'_>, min_count: u32) -> Vec<u64> {
         for (id, count) in self.counts.iter_mut().enumerate() {
             let has =

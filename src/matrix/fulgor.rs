@@ -1,4 +1,4 @@
-//! The four files that `fulgor load` reads.
+//! Writes a coloured graph as the four text files that the Fulgor index tool reads with `fulgor load`.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -20,14 +20,14 @@ use crate::{Colors, Error, Event, Result, RunOptions};
 
 /// The greatest k that Fulgor reads, as it is built by default.
 const GREATEST_K: usize = 31;
-/// What the files add to the prefix.
+/// The endings that are added to the output prefix to name Fulgor's four files.
 const SUFFIXES: [&str; 4] = [".metadata.txt", ".filenames.txt", ".unitigs.fa", ".color_sets.txt"];
 
-/// The least memory for sorting the runs, and the most that still saves time.
+/// The least bytes of memory for sorting the colour runs by colour set, and the most bytes that still save time.
 const LEAST_MEMORY: u64 = 4 << 20;
 const AMPLE_MEMORY: u64 = 128 << 20;
 
-/// The runs are first spread over so many ranges of sets.
+/// Before sorting, the colour runs are spread over this number of bins, each for a range of colour set numbers.
 const BINS: usize = 64;
 
 pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<MatrixSummary> {
@@ -73,7 +73,7 @@ pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<
     Ok(MatrixSummary { rows: runs, samples: colors.samples() as u64 })
 }
 
-/// Writes the runs in the order of their sets, and returns their number and their k-mers.
+/// Writes each colour run as a FASTA record, sorted by colour set. Returns the numbers of runs and of their k-mers.
 fn write_runs(
     source: &Source,
     colors: &Colors,
@@ -83,7 +83,7 @@ fn write_runs(
 ) -> Result<(u64, u64)> {
     let process = colors.inner.memory() + source.decoder_memory() + READER_MEMORY + CHUNK_MEMORY;
     let needs = Needs { process, least: LEAST_MEMORY, ample: AMPLE_MEMORY };
-    // The sets are written later, and a refusal must name a ceiling that holds that step too.
+    // The colour sets are written later, so an error about the memory limit must name a limit that holds that step too.
     let (shared, each) = set_table_memory(&colors.inner);
     let least = needs.ceiling(1).max(crate::ordered::needs(shared, each).ceiling(run.workers.unwrap_or(1)));
     if run.ceiling() < least {
@@ -94,7 +94,7 @@ fn write_runs(
     let scratch = run.scratch(prefix)?;
     let mut reader = open(source, spare, run)?;
 
-    // A record is a piece of the text of a run. The sorter keeps the records of one set in their order.
+    // Each sort record is a piece of one colour run's FASTA text. Records of the same colour set keep their order.
     let mut bins: Spool = Spool::new(&scratch, BINS, budget.percent(40));
     let mut unitigs = Unitigs::new(scratch.path());
     let [mut text, mut record] = [Vec::new(), Vec::new()];

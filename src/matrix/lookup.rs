@@ -1,4 +1,4 @@
-//! The matrix of any sequences against samples that are read afresh.
+//! Makes a matrix for any FASTA sequences by reading each sample's files, and not from a graph's colours.
 //!
 //! 1. The `rows` are copied to scratch, and their distinct k-mers get ids in an index.
 //! 2. Each thread takes a sample, counts its k-mers by id, and adds them up into one of the `columns`.
@@ -23,12 +23,12 @@ use crate::input::check_k;
 use crate::ordered::{Team, needs};
 use crate::{Error, ErrorKind, Event, InputFormat, Result};
 
-/// A chunk has rows whose letters and cells take about this many bytes.
+/// A thread takes rows in chunks whose letters and cells fill about this many bytes.
 const CHUNK_BYTES: u64 = 2 << 20;
-/// The most letters that a byte of a compressed file of DNA is taken to hold.
+/// The assumed greatest number of DNA letters in each byte of a compressed file.
 const MOST_EXPANSION: u64 = 6;
 
-/// The file of the rows. Its colours are opened only if they must tell k.
+/// Finds the file `graph`, whose records are the matrix's rows. Its colours file is opened only if needed to learn k.
 pub(super) fn rows_source(graph: &Path, options: &MatrixOptions) -> Result<Source> {
     options.k.map(check_k).transpose()?;
     let has_colors = options.k.is_none() && (!is_pipe(graph) || !options.colors.files.is_empty());
@@ -47,7 +47,7 @@ pub(super) fn write(
         input::Options { content: Content::GraphIfCounted, ..InputFormat::Auto.reading(file.k(), run) };
     let inputs = Inputs::open_list(&table.paths, reading).map_err(Error::input)?;
 
-    // Counting takes more memory than any earlier step, and is taken to hold the writing too.
+    // Counting k-mers takes more memory than any earlier step, so the memory limit is planned for counting and writing.
     let samples = table.names.len() as u64;
     let decoder = inputs.decoder_memory();
     let to_write = CHUNK_BYTES + 24 * samples + target.thread_memory();
@@ -86,13 +86,13 @@ pub(super) fn write(
     make().map_err(|error| run.check_halt().err().unwrap_or(error))
 }
 
-/// One thread's rows, and its buffers for writing them.
+/// The range of matrix rows that one thread is writing, and that thread's buffers.
 #[derive(Default)]
 struct Chunk {
     rows: Range<usize>,
-    /// The number of each sample in each row, row after row.
+    /// The cell of each sample in each of the chunk's rows, row after row.
     numbers: Vec<u64>,
-    /// The samples of one row whose numbers are not zero, with those numbers.
+    /// The samples whose cells in the current row are not zero, each with its cell's value.
     sums: Vec<(usize, u64)>,
     window: Window,
 }

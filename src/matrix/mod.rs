@@ -1,7 +1,7 @@
 //! A graph as a table of its unitigs and its samples.
 //!
-//! The cells come from the graph's own colours (`colored`), or from samples that are read afresh (`lookup`).
-//! `cells` has the text of both, and `fulgor` the four files of that tool.
+//! The cells come from the graph's own colours (`colored`), or from reading each sample's files (`lookup`). `cells`
+//! formats the rows of either as text, and `fulgor` writes the input files of the Fulgor tool.
 
 mod cells;
 mod colored;
@@ -58,13 +58,13 @@ pub fn matrix(
 
 /// Returns the table that [`matrix`] writes as a sparse matrix, with exact values.
 ///
-/// The `format` and the `threshold` of `options` have no meaning here. The memory ceiling does not count the result.
+/// The `format` and `threshold` of `options` are ignored. The returned matrix does not count against the memory limit.
 pub fn read_matrix(graph: impl AsRef<Path>, options: &MatrixOptions) -> Result<Matrix> {
     make(graph.as_ref(), None, &MatrixOptions { format: MatrixFormat::Tsv, ..options.clone() })
         .map(|(_, matrix)| matrix)
 }
 
-/// Writes the matrix of `graph` to `output`, or else returns the matrix itself.
+/// Writes the matrix of `graph` to `output` or, if `output` is `None`, returns the matrix in memory.
 fn make(graph: &Path, output: Option<&Path>, options: &MatrixOptions) -> Result<(MatrixSummary, Matrix)> {
     options.check()?;
     let mut options = MatrixOptions { run: options.run.for_job()?, ..options.clone() };

@@ -1,44 +1,44 @@
-//! What a matrix holds, and in which form.
+//! The options of a unitig-by-sample matrix: what its rows and cells hold, and its file format.
 
 use std::path::PathBuf;
 
 use crate::colors::{ColorInput, Sample};
 use crate::{Error, Result, RunOptions};
 
-/// The forms of a matrix.
+/// The file formats of a unitig-by-sample matrix.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MatrixFormat {
-    /// A header, and then each row's sequence and cells.
+    /// Tab-separated text: a header with the sample names, and then each row's sequence and one value for each sample.
     #[default]
     Tsv,
-    /// The same with 1 or 0 for present or not, as pyseer's `--pres` reads it.
+    /// Tab-separated text with 1 or 0 for whether each sample is present in a row, as pyseer's `--pres` reads it.
     Rtab,
     /// Each row's sequence and the samples that are present, as pyseer's `--kmers` reads it.
     Pyseer,
-    /// The four files that `fulgor load` reads. The output is their prefix, and the rows are runs.
+    /// The four files that `fulgor load` reads. The output path is their prefix, and each colour run is one record.
     Fulgor,
 }
 
-/// What a row of a matrix is.
+/// What each row of a unitig-by-sample matrix stands for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MatrixRows {
-    /// A record of the graph.
+    /// Each row is one record of the graph's file.
     #[default]
     Unitigs,
-    /// A run: a longest stretch of a unitig whose k-mers have one set.
+    /// Each row is a colour run: a maximal stretch of a unitig whose k-mers all occur in the same samples.
     Runs,
 }
 
-/// What a cell of a matrix is.
+/// What each cell of a unitig-by-sample matrix holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MatrixValue {
-    /// The share of the row's k-mers that the sample has.
+    /// The fraction of the row's k-mers that the sample contains.
     #[default]
     Share,
-    /// The mean count of the row's k-mers in the sample, with 0 for those that it does not have.
+    /// The mean count of the row's k-mers in the sample. A k-mer that the sample lacks counts as 0.
     Count,
 }
 
@@ -46,30 +46,30 @@ pub enum MatrixValue {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct MatrixOptions {
-    /// The form of the output.
+    /// The file format of the output.
     pub format: MatrixFormat,
-    /// What a row is.
+    /// Whether each row is a whole unitig, or a stretch of a unitig whose k-mers occur in the same samples.
     pub rows: MatrixRows,
-    /// What a cell is. Counts need `samples`.
+    /// Whether a cell is a fraction of the row's k-mers or their mean count. Counts need `samples` or `sample_list`.
     pub value: MatrixValue,
-    /// A sample is present if it has at least this share of a row's k-mers, and one or more. The
-    /// default is 1. It is read as its shortest decimal.
+    /// A sample is present in a row if it contains at least this fraction of the row's k-mers, and at least one k-mer.
+    /// The default is 1. The value is taken as the exact decimal that it prints as.
     pub threshold: f64,
-    /// A table of samples to look up afresh, in place of the graph's colours. The graph may then be any FASTA.
+    /// A table of samples whose files are read, in place of using the graph's colours. The graph may then be any FASTA.
     pub samples: Option<PathBuf>,
-    /// The least count in such a sample that states none. By default it is 2 with a FASTQ file, and else 1.
+    /// The abundance threshold of a listed sample that states none. By default it is 2 with a FASTQ file, and else 1.
     pub min_count: Option<u32>,
-    /// The greatest count in such a sample. The default keeps all.
+    /// A k-mer with a higher count than this in a listed sample is treated as absent. The default keeps all k-mers.
     pub max_count: u32,
-    /// The k-mer length, where the graph does not tell it.
+    /// The k-mer length, which is needed if neither the graph's file nor its colours file states it.
     pub k: Option<usize>,
-    /// Where the graph's colours are.
+    /// Where the graph's colours file is. By default it is beside the graph.
     pub colors: ColorInput,
-    /// Threads, memory and scratch.
+    /// The number of threads, the memory limit and the folder for temporary files.
     pub run: RunOptions,
-    /// The samples to look up, in place of a table in `samples`.
+    /// The samples whose files are read, given as a list and not as a table file in `samples`.
     pub sample_list: Vec<Sample>,
-    /// Make a sample's name usable if it is refused or taken, as in a build.
+    /// Repair sample names that are invalid or already taken, as a build's `rename` option does.
     pub rename: bool,
 }
 

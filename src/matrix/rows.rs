@@ -1,4 +1,4 @@
-//! The rows of a matrix whose samples are looked up: their letters in scratch, and an id for each k-mer.
+//! Stores the row sequences of a matrix in a temporary file, and gives each of their k-mers an id through an index.
 
 use std::ops::Range;
 use std::path::Path;
@@ -16,12 +16,12 @@ use crate::job::MainOutput;
 use crate::report::Contribution;
 use crate::{BuildOptions, Error, ErrorKind, Index, Result, RunOptions};
 
-/// The sequences of the rows.
+/// The sequences of a matrix's rows, kept in a temporary file, with each row's offset in memory.
 pub(super) struct RowStore {
     pub k: usize,
     /// The letters of all rows, with a line feed after each row.
     letters: ScratchFile,
-    /// For each row and then for the end: where the row starts in `letters`, and the k-mers of all earlier rows.
+    /// For each row, and for the end: the row's offset in `letters`, and the number of k-mers in earlier rows.
     starts: Vec<[u64; 2]>,
     /// The number of rows, and the number of their k-mers.
     pub rows: u64,
@@ -36,10 +36,10 @@ pub(super) struct Window {
 }
 
 impl RowStore {
-    /// The bytes of memory that each row takes.
+    /// The bytes of memory that each row takes in `starts`.
     pub const ROW_BYTES: u64 = size_of::<[u64; 2]>() as u64;
 
-    /// Copies all of `file` to `scratch`. Rows that would take more than `memory` bytes are only counted.
+    /// Copies the rows of `file` to `scratch`. Once the rows' offsets fill `memory` bytes, further rows get no offset.
     pub fn copy(mut file: Rows, scratch: &Scratch, memory: u64) -> Result<Self> {
         let mut store =
             Self { k: file.k(), letters: scratch.file(), starts: vec![[0; 2]], rows: 0, kmers: 0 };
@@ -70,7 +70,7 @@ impl RowStore {
         self.letters.len()
     }
 
-    /// The range of the letters of `row`.
+    /// The byte range of the sequence of `row` in the file of all letters, without its line feed.
     pub fn letters_of(&self, row: usize) -> Range<u64> {
         self.starts[row][0]..self.starts[row + 1][0] - 1
     }
@@ -80,7 +80,7 @@ impl RowStore {
         self.starts[row][1] as usize..self.starts[row + 1][1] as usize
     }
 
-    /// Appends the letters in `range` to `text`, from `window` if the window has them.
+    /// Appends the letters in `range` to `text`. They come from the cache `window`, which is refilled if it lacks them.
     pub fn read(&self, range: Range<u64>, window: &mut Window, text: &mut Vec<u8>) -> Result<()> {
         if range.start < window.start || range.end > window.start + window.letters.len() as u64 {
             window.start = range.start;
@@ -93,8 +93,8 @@ impl RowStore {
         Ok(())
     }
 
-    /// All the letters, in pieces that overlap by k − 1 and have an N between two rows. So every k-mer of the
-    /// rows is in one piece, in order. A failure to read ends the pieces and stops `run`.
+    /// Yields all the letters in pieces that overlap by k − 1, with an N between rows, so that each k-mer of the rows
+    /// occurs in exactly one piece, in order. A failed read ends the pieces and stops `run`.
     fn pieces(self: Arc<Self>, run: &RunOptions) -> impl Iterator<Item = Vec<u8>> + use<> {
         let halt = run.halt.clone();
         (0..self.bytes()).step_by(PIECE as usize).map_while(move |start| {
@@ -105,7 +105,7 @@ impl RowStore {
         })
     }
 
-    /// Builds an index with ids of the rows' distinct k-mers, in memory. Scratch goes where it would for `output`.
+    /// Builds an in-memory index, with ids, of the rows' distinct k-mers. `output` decides where temporary files go.
     pub fn index(self: &Arc<Self>, output: &Path, run: &RunOptions) -> Result<Index> {
         let name = Path::new("the rows");
         let mut options = BuildOptions { simplitigs: true, ..BuildOptions::default() };

@@ -12,7 +12,7 @@ use crate::Result;
 use crate::ordered::{Destination, Team, Turn};
 use crate::output::Output;
 
-/// The most letters of a row's sequence that are handled at a time.
+/// The most letters of a matrix row's sequence that are copied at a time, so that a long row needs little memory.
 pub(super) const PIECE: u64 = 64 << 10;
 
 /// The size of a matrix.
@@ -33,11 +33,11 @@ pub struct Matrix {
     pub samples: Vec<String>,
     /// The sequence of each row.
     pub sequences: Vec<String>,
-    /// For each row, where its cells end in `columns` and `values`.
+    /// For each row, the index in `columns` and `values` just past that row's last cell.
     pub row_ends: Vec<u64>,
-    /// The column of each cell.
+    /// The column, which is the sample's number, of each cell that is not zero.
     pub columns: Vec<u32>,
-    /// The value of each cell.
+    /// The value of each cell that is not zero.
     pub values: Vec<f64>,
 }
 
@@ -52,12 +52,12 @@ impl Destination<Self> for Matrix {
     }
 }
 
-/// A matrix that is about to be made.
+/// The destination of a matrix that is about to be made: an open file, or a [`Matrix`] in memory.
 pub(super) struct Target<'a> {
     pub writer: RowWriter<'a>,
-    /// The file, unless the matrix stays in memory.
+    /// The open output file, or `None` if the matrix is returned in memory.
     output: Option<Output>,
-    /// The output's path, or `-` if there is no output. It decides where scratch files go.
+    /// The output's path, or `-` if there is no output file. The path decides where temporary files go.
     pub path: PathBuf,
     options: &'a MatrixOptions,
 }
@@ -66,12 +66,12 @@ pub(super) struct Target<'a> {
 pub(super) struct RowWriter<'a> {
     pub cells: Cells<'a>,
     stays_in_memory: bool,
-    /// The number of rows that the `pyseer` format has left out.
+    /// The number of rows that the `pyseer` format has left out because no sample is present in them.
     left_out: AtomicU64,
 }
 
 impl<'a> Target<'a> {
-    /// Opens `output`, if there is one. The samples' `names` come from the file `origin`.
+    /// Opens `output`, or prepares an in-memory matrix if it is `None`. The sample `names` come from the file `origin`.
     pub fn new(
         output: Option<&Path>,
         options: &'a MatrixOptions,
@@ -130,7 +130,7 @@ impl<'a> Target<'a> {
 }
 
 impl RowWriter<'_> {
-    /// Writes one row. Its sequence is the range `letters` of a store, and `copy` appends a piece of that store.
+    /// Writes one `row`. Its sequence is the range `letters` of the caller's storage, which `copy` reads in pieces.
     pub fn write(
         &self,
         letters: Range<u64>,

@@ -39,10 +39,10 @@ fn regular_file_id(path: &Path, standard_stream: BorrowedFd<'_>) -> Option<(u64,
     file.ok().filter(fs::Metadata::is_file).map(|file| (file.dev(), file.ino()))
 }
 
-/// What is wrong with keeping scratch files in `folder`.
+/// Returns warnings if `folder`, which is to hold temporary files, is in memory (tmpfs) or short of free space.
 ///
-/// `least_bytes` is a low estimate of what this process will keep there, or 0 if there is none. It
-/// should be low enough that a run with less room is very likely to fail.
+/// `least_bytes` is a low estimate of the bytes that this process will keep there, or 0 if unknown. The estimate should
+/// be low enough that a run with less room is very likely to fail.
 pub(crate) fn scratch_warnings(folder: &Path, least_bytes: u64) -> Vec<String> {
     FileSystem::of(folder).map_or_else(Vec::new, |found| warnings(&shown_path(folder), found, least_bytes))
 }

@@ -1,4 +1,4 @@
-//! Where an output's bytes go: straight to a stream, or to the draft of a regular file.
+//! Where an output's bytes go: straight to a stream, or to a temporary file (a draft) that later takes its name.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
@@ -10,17 +10,17 @@ use formats::paths::is_stream;
 
 use super::draft::Draft;
 
-/// The disk is told to start writing each time that so many bytes have gathered. More would leave
-/// more for the last sync to wait for; less would make more and smaller requests.
+/// The system is asked to start writing to disk each time this many bytes have gathered. A larger value would make the
+/// final sync wait longer, and a smaller value would make more and smaller requests.
 const WRITEBACK_BYTES: usize = 8 << 20;
 
 /// An open output file or stream. To complete it, call `sync` and `close`, and then install and drop its `draft`.
 pub(super) struct Destination {
-    /// `None` once it is closed, and after a failed write, so that a file with a gap is never completed.
+    /// The open file, or `None` after closing or a failed write, so that a file with a gap is never completed.
     file: Option<File>,
-    /// `None` for a stream.
+    /// The temporary file that will take the output's name, or `None` if the output is a stream.
     pub draft: Option<Draft>,
-    /// Whether the bytes go to a disk, as those of standard output do too when it is redirected.
+    /// Whether the output is a regular file, which standard output also is when it is redirected to a file.
     is_on_disk: bool,
     bytes_since_writeback: usize,
     /// Whether to discard the bytes, and not to fail, once the reader of a pipe has gone away.
@@ -47,7 +47,7 @@ impl Destination {
         })
     }
 
-    /// Waits until the bytes are on the disk.
+    /// Waits until the bytes written so far are on the disk. Does nothing for a pipe or a terminal.
     pub fn sync(&mut self) -> io::Result<()> {
         let file = self.file.as_ref().ok_or_else(already_closed)?;
         if self.is_on_disk { disk::sync(file) } else { Ok(()) }
@@ -59,7 +59,7 @@ impl Destination {
         disk::close(file)
     }
 
-    /// Takes no more bytes, and leaves the output's name as it was before the run.
+    /// Closes the output after a failure, removes its temporary file, and restores any file that had the output's name.
     pub fn abandon(&mut self) {
         self.file = None;
         if let Some(draft) = self.draft.take() {

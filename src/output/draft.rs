@@ -15,22 +15,22 @@ const MOST_LINKS: usize = 40;
 
 pub(super) struct Draft {
     pub target: PathBuf,
-    /// The draft's own name. Where the system allows, it has none until it is complete.
+    /// The draft's temporary name. Where the system allows unnamed files, the draft has no name until it is complete.
     name: Option<(TempPath, RemoveOnAbort)>,
-    /// What the draft replaced, once it is installed.
+    /// What was at the `target` path before the draft was renamed to it, or `None` before that renaming.
     replaced: Option<Replaced>,
 }
 
 enum Replaced {
     Nothing,
-    /// An earlier file, which has this second name until the run has succeeded.
+    /// An earlier file was replaced. This hard link keeps it until the run has succeeded, so that it can be restored.
     Linked(TempPath),
-    /// An earlier file that cannot be put back, as its file system has no hard links.
+    /// An earlier file was replaced and cannot be restored, because no hard link to it could be made.
     Gone,
 }
 
 impl Draft {
-    /// Opens a draft in the folder of the file that `path` leads to, with that file's permissions.
+    /// Opens a temporary file in the folder of the file that `path` leads to, with that file's permissions.
     pub fn create(path: &Path) -> io::Result<(File, Self)> {
         let target = resolve(path)?;
         let unnamed = linux::create_unnamed(folder_of(&target), first_mode(&target));
@@ -49,7 +49,7 @@ impl Draft {
         Ok(file)
     }
 
-    /// Gives a temporary name to a draft that has none, so that it outlasts the closing of `file`.
+    /// Gives a temporary name to a draft that has none, so that the draft still exists after `file` is closed.
     pub fn give_name(&mut self, mut file: &File) -> io::Result<()> {
         if self.name.is_some() {
             return Ok(());
@@ -58,7 +58,7 @@ impl Draft {
             self.name = Some(registered(link.into_temp_path()));
             return Ok(());
         }
-        // Some file systems make unnamed files, and then refuse to link them.
+        // Some file systems make unnamed files but refuse to link them, so the contents are copied to a named file.
         let mut copy = self.create_named()?;
         copy_access(&self.target, &copy);
         file.rewind()?;
@@ -66,7 +66,7 @@ impl Draft {
         disk::sync(&copy).and_then(|()| disk::close(copy))
     }
 
-    /// Renames the draft to its target.
+    /// Renames the draft to its target path, and keeps a hard link to any file that it replaces, for `undo`.
     pub fn install(&mut self) -> io::Result<()> {
         let (name, _registration) = self.name.take().ok_or(io::ErrorKind::NotFound)?;
         let link = |name: &Path| fs::hard_link(&self.target, name);
@@ -85,7 +85,7 @@ impl Draft {
         disk::sync_folder(folder_of(&self.target))
     }
 
-    /// Removes the draft, and puts back what it replaced. The run has failed already, so a further
+    /// Removes the draft, and restores any file that the draft replaced. The run has already failed, so a further
     /// failure here is not reported.
     pub fn undo(self) {
         match self.replaced {
@@ -104,7 +104,7 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
         if path.is_dir() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
             return Err(io::Error::other("it is a folder"));
         }
-        // This fails for a name that no file can have, and for a link that we may not follow.
+        // `metadata` also fails for an invalid file name, and for a symbolic link that this user may not follow.
         match fs::metadata(&path) {
             Ok(_) => return fs::canonicalize(&path),
             Err(error) if error.kind() == io::ErrorKind::NotFound && !path.as_os_str().is_empty() => {}
@@ -122,7 +122,7 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
     Err(rustix::io::Errno::LOOP.into())
 }
 
-/// The mode in which a draft for `target` is made: private if the draft will replace a file.
+/// The permission bits with which a draft for `target` is created: owner-only if the draft will replace a file.
 fn first_mode(target: &Path) -> u32 {
     fs::metadata(target).map_or(0o666, |earlier| earlier.mode() & 0o600)
 }
@@ -135,11 +135,11 @@ fn copy_access(path: &Path, draft: &File) {
         || draft.metadata().is_ok_and(|draft| draft.gid() == earlier.gid());
     let mut mode = earlier.mode() & 0o777;
     if !(has_group && linux::copy_access_list(path, draft)) {
-        // The group's bits would apply to other people than before, so they get what everyone has.
+        // The group or its access list differs from before, so the group gets no more rights than other users.
         mode &= 0o707 | (mode & 0o007) << 3;
     }
     let _ = draft.set_permissions(Permissions::from_mode(mode));
-    // Only root may give a file away.
+    // Only root may change a file's owner, so a failure here is ignored.
     let _ = fchown(draft, Some(earlier.uid()), None);
 }
 
@@ -163,11 +163,11 @@ mod linux {
 
     use super::{File, Path, io};
 
-    /// The extended attribute that holds what `setfacl` sets, and the most bytes that one may have.
+    /// The extended attribute that holds a file's POSIX access list, and the most bytes that an attribute may have.
     const ACCESS_LIST: &str = "system.posix_acl_access";
     const LONGEST_ATTRIBUTE: usize = 64 << 10;
 
-    /// Opens a file with no name, so that not even SIGKILL leaves it behind.
+    /// Opens a file with no name in `folder`, so that not even SIGKILL leaves the file behind. `None` if unsupported.
     pub fn create_unnamed(folder: &Path, mode: u32) -> Option<File> {
         let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
         let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
@@ -178,7 +178,7 @@ mod linux {
         Ok(linkat(CWD, descriptor_path(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
     }
 
-    /// Returns whether `file` now has the same access list as `path`, which most often is none.
+    /// Copies the POSIX access list of `path`, often none, to `file`. Returns whether the two lists are now the same.
     pub fn copy_access_list(path: &Path, file: &File) -> bool {
         let mut list = vec![0; LONGEST_ATTRIBUTE];
         let outcome = match getxattr(path, ACCESS_LIST, &mut list[..]) {
@@ -195,7 +195,7 @@ mod linux {
     }
 }
 
-/// Other systems have neither unnamed files nor Linux's access lists.
+/// Stand-ins for systems other than Linux, which have neither unnamed files nor Linux's access lists.
 #[cfg(not(target_os = "linux"))]
 mod linux {
     use super::{File, Path, io};

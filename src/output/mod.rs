@@ -1,7 +1,7 @@
 //! Output files, which appear only when they are complete and on the disk.
 //!
 //! - This file gathers bytes into blocks, and compresses them.
-//! - `destination` takes them: a stream at once, and a regular file through a draft.
+//! - `destination` writes the blocks: straight to a stream, or to a draft if the output is a regular file.
 //! - `draft` is the temporary file that replaces the output at the end.
 //! - `checks` keeps an output from replacing an input, and warns about an unsuitable scratch folder.
 
@@ -19,19 +19,19 @@ use self::destination::Destination;
 use self::draft::Draft;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// Bytes are written about so many at a time.
+/// The number of bytes that an output gathers before it writes them out.
 const BLOCK: usize = 128 << 10;
 
-/// A file being written, compressed if its name says so, or standard output for `-`. Its write
-/// errors name it. Dropped without [`commit`](Self::commit), it leaves an earlier file as it was.
+/// An output being written: a file, compressed if its extension says so, or standard output for `-`. Write errors name
+/// the output. If it is dropped without [`commit`](Self::commit), any earlier file stays unchanged.
 pub(crate) struct Output {
     path: PathBuf,
     destination: Destination,
     pub codec: Option<Codec>,
-    /// The text that is not yet written.
+    /// The text that has been accepted but not yet compressed or written.
     block: Vec<u8>,
-    /// Compressed bytes that are not yet written. The last always waits for the commit, so that a stream
-    /// that was cut short never looks whole.
+    /// Compressed bytes that are not yet written. The last byte is always held back until the commit, so that the
+    /// output of a failed run never looks like a complete compressed stream.
     members: Vec<u8>,
 }
 
@@ -49,12 +49,12 @@ impl Output {
         })
     }
 
-    /// The compression that a name asks for.
+    /// The compression format that the extension of `path` asks for, if any.
     pub fn codec(path: &Path) -> Option<Codec> {
         Codec::of_extension(&extension(path))
     }
 
-    /// The memory that writing to `path` takes.
+    /// The bytes of memory that writing to `path` takes, for buffers and any compressor.
     pub fn memory(path: &Path) -> u64 {
         Self::codec(path).map_or(BLOCK, Codec::memory) as u64
     }
@@ -69,12 +69,12 @@ impl Output {
         Error::writing(&self.path, error)
     }
 
-    /// What each thread that compresses for it holds.
+    /// The bytes of memory that each thread needs to compress text for this output, or 0 if it is not compressed.
     pub fn thread_memory(&self) -> u64 {
         self.codec.map_or(0, Codec::memory) as u64
     }
 
-    /// Writes text at once, in members of its own. An output that takes this is not written to as a stream.
+    /// Writes `text` unbuffered, compressed by itself if need be. Do not mix this with the buffered [`Write`] methods.
     pub fn write_part(&mut self, text: &[u8]) -> Result<()> {
         let written = match self.codec {
             Some(codec) => codec.compress_all(text).and_then(|members| self.write_members(&members)),
@@ -83,10 +83,10 @@ impl Output {
         written.map_err(|error| self.error(error))
     }
 
-    /// Declares, before the work, that these are all the outputs of one run.
+    /// Declares, before the work starts, that `outputs` are all the outputs of one run.
     ///
-    /// It refuses two that would replace the same file. If there are several, a stream whose reader
-    /// goes away discards the rest of its bytes, so that the run goes on and writes the others.
+    /// Fails if two outputs would replace the same file. If there are several outputs, a pipe whose reader goes away
+    /// discards the rest of its bytes, so that the run goes on and writes the other outputs.
     pub fn group(outputs: &mut [&mut Self]) -> Result<()> {
         let are_several = outputs.len() > 1;
         let mut targets = Vec::new();
@@ -102,13 +102,13 @@ impl Output {
         Ok(())
     }
 
-    /// Completes a run's only output. A file is in its place and on the disk when this returns.
+    /// Completes a run's only output. When this returns, a file has its final name and is on the disk.
     pub fn commit(&mut self) -> Result<()> {
         Self::commit_all(&mut [self])
     }
 
-    /// Completes the outputs of one run. All are written, synced and closed before any takes its
-    /// place, and a failure after that puts the earlier files back.
+    /// Completes the `outputs` of one run. All are written, synced and closed before any gets its final name, and a
+    /// failure after that point restores the files that were replaced.
     pub fn commit_all(outputs: &mut [&mut Self]) -> Result<()> {
         Self::group(outputs)?;
         let steps: [fn(&mut Self) -> io::Result<()>; 5] = [
@@ -131,7 +131,7 @@ impl Output {
         if !self.block.is_empty() {
             self.pass_block()?;
         }
-        // An empty member ends BGZF, and is all that a zstd file with no text holds.
+        // An empty compressed block is BGZF's end marker, and is all that a compressed file with no text holds.
         if self.codec == Some(Codec::Gzip) || self.members.is_empty() {
             self.pass_block()?;
         }
@@ -147,7 +147,7 @@ impl Output {
         Ok(())
     }
 
-    /// Writes `members` that are already compressed, in place of any text.
+    /// Writes `members`, which are self-contained blocks that are already compressed in this output's format.
     pub fn write_members(&mut self, members: &[u8]) -> io::Result<()> {
         self.members.extend_from_slice(members);
         if self.members.len() > BLOCK {
@@ -170,7 +170,7 @@ impl Write for Output {
         Ok(taken)
     }
 
-    /// Does nothing: only [`commit`](Self::commit) passes on a part of a block.
+    /// Does nothing, because only [`commit`](Self::commit) may write a block that is not full.
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }

@@ -20,15 +20,15 @@ use crate::build::Request;
 use crate::job::MainOutput;
 use crate::{BuildOptions, Error, Format, Result};
 
-/// An input of fewer bytes is planned by its size, and by default gets one worker, since more would
-/// take longer to start than they save. A larger one is planned as a pipe is.
+/// An in-memory input with fewer bytes than this is planned by its known size, and by default gets one worker, since
+/// more would take longer to start than they save. A larger input is planned as if its size were unknown.
 const SMALL_INPUT: usize = 256 << 10;
 
 /// Builds the compacted de Bruijn graph of `sequences`, and returns its unitigs.
 ///
-/// They are the records that [`build`](crate::build) writes, with the same ids, under the same memory
-/// ceiling. The call goes through `sequences` once, on the caller's thread, and returns when the graph
-/// is built. Scratch goes in the current folder unless [`RunOptions::tmp`](crate::RunOptions::tmp) names one.
+/// The unitigs are the records that [`build`](crate::build) writes, with the same ids and memory limit. The call goes
+/// through `sequences` once, on the caller's thread, and returns when the graph is built. Temporary files go in the
+/// current folder unless [`RunOptions::tmp`](crate::RunOptions::tmp) names another.
 ///
 /// Each item is one sequence, in which white space is skipped, and N ends a run of bases. A byte that
 /// is no nucleotide code, such as `>`, is an error whose [`record`](Error::record) is the sequence's
@@ -70,7 +70,7 @@ pub fn unitigs(
     let source = Box::new(move || source().map_err(|error| formats::Error::new(name, error)));
     let inputs = Inputs::from_batches(name, source, request.reading.clone());
     let unitigs = spawn(name, request, inputs, letters)?;
-    // A job that has stopped reading says why when it is asked for its first unitig.
+    // If the job stops taking input, feeding just ends here. `started` below then returns the job's error.
     while let Some(batch) = next_batch()?
         && feed.send(Some(batch)).is_ok()
     {}
@@ -78,7 +78,7 @@ pub fn unitigs(
     unitigs.started(|| options.count.k)
 }
 
-/// As [`unitigs`], for the bytes of any input that [`build`](crate::build) reads, compressed or not.
+/// Builds a graph from `reader`, which has any input that [`build`](crate::build) reads, and returns the unitigs.
 ///
 /// ```
 /// let mut options = unitide::BuildOptions::default();
@@ -105,7 +105,7 @@ pub fn unitigs_from_reader(mut reader: impl Read, options: &BuildOptions) -> Res
     unitigs.started(|| options.count.k)
 }
 
-/// Starts the build of `inputs`, which messages call `name`, and of which `size` bytes have been read so far.
+/// Starts building `inputs` on a new thread. Messages call the input `name`, and `size` bytes have been read so far.
 fn spawn(name: &'static Path, mut request: Request, inputs: Inputs, size: u64) -> Result<Unitigs> {
     let whole_size = (size < SMALL_INPUT as u64).then_some(size);
     request.job.run.workers = request.job.run.workers.or(whole_size.and(Some(1)));
@@ -130,7 +130,7 @@ fn request(options: &BuildOptions) -> Result<Request> {
     Ok(request)
 }
 
-/// Replaces `buffer` with the next bytes of `source`. Returns whether they are the last.
+/// Replaces `buffer` with the next bytes of `source`, which errors call `name`. Returns true if `source` has ended.
 fn refill(name: &Path, source: &mut dyn Read, buffer: &mut Vec<u8>) -> Result<bool> {
     buffer.clear();
     let len = source.take(SMALL_INPUT as u64).read_to_end(buffer).map_err(|error| {

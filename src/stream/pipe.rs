@@ -1,4 +1,4 @@
-//! Passes bytes or batches from one thread to another. Neither end waits once its job is stopped.
+//! Passes bytes or batches from one thread to another. Both ends stop waiting when the job is stopped.
 
 use std::io::{self, BufRead, Read, Write};
 use std::time::Duration;
@@ -6,14 +6,14 @@ use std::time::Duration;
 use cluster::Halt;
 use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender, bounded};
 
-/// The most bytes in a buffer, and how many buffers may wait. More let either thread run further ahead.
+/// The most bytes in one buffer of a pipe, and the most queued items. More let the sender run further ahead.
 const BUFFER: usize = 64 << 10;
 const WAITING: usize = 4;
 
-/// How often a waiting end looks whether its job was stopped.
+/// How often a blocked sender or receiver checks whether its job was stopped.
 const POLL: Duration = Duration::from_millis(20);
 
-/// Makes a channel whose two ends stop waiting once `halt` is thrown.
+/// Makes a bounded channel whose two ends stop waiting, with an error, once `halt` signals that the job has stopped.
 pub(super) fn channel<T>(halt: &Halt) -> (Sending<T>, Receiving<T>) {
     let (sender, receiver) = bounded(WAITING);
     (Sending { sender, halt: halt.clone() }, Receiving { receiver, halt: halt.clone(), has_ended: false })
@@ -24,8 +24,8 @@ pub(super) fn pipe(halt: &Halt) -> (Sending<Vec<u8>>, PipeReader) {
     (writer, PipeReader { buffers, buffer: Vec::new(), taken: 0 })
 }
 
-/// The sending end of a channel. If this end is dropped before it has sent `None`, the receiver gets an
-/// error, and so never takes a part for the whole.
+/// The sending end of a channel. If this end is dropped before it has sent `None`, the receiver gets an error, and so
+/// never mistakes a truncated stream for a complete one.
 #[derive(Clone)]
 pub(super) struct Sending<T> {
     sender: Sender<Option<T>>,
@@ -46,7 +46,6 @@ impl<T> Sending<T> {
     }
 }
 
-/// The receiving end of a channel.
 pub(super) struct Receiving<T> {
     receiver: Receiver<Option<T>>,
     halt: Halt,

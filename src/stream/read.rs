@@ -14,19 +14,19 @@ use crate::job::{GraphInput, Job, MainOutput, OutputPaths};
 use crate::report::Contribution;
 use crate::{Result, RunOptions};
 
-/// How to read a graph.
+/// The options of [`read_graph`], which reads a graph file as an iterator of unitigs.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// The graph's k. A GFA carries its own, and a FASTA graph with links has 31 unless it is given.
+    /// The graph's k-mer length. A GFA file states its own, and a FASTA graph with links defaults to 31.
     pub k: Option<usize>,
-    /// Give each unitig its links. This is the default.
+    /// Whether to return each unitig's links. The default is true.
     pub links: bool,
-    /// Give each k-mer's count. The file must have them.
+    /// Whether to return the count of each k-mer of a unitig. The file must then have these counts, as `ab:Z:` tags.
     pub kmer_counts: bool,
-    /// Threads, memory and scratch.
+    /// The number of threads, the memory limit and the folder for temporary files.
     pub run: RunOptions,
-    /// Where the colours are, if the graph has any. Its unitigs then have runs.
+    /// Where the graph's colours file is, if it has one. The unitigs of a coloured graph come with their colour runs.
     pub colors: ColorInput,
 }
 
@@ -44,9 +44,8 @@ impl Default for ReadOptions {
 
 /// Reads a graph in FASTA or GFA, plain or compressed, and returns its unitigs in the file's order.
 ///
-/// A unitig's id is its record's number, from 0, whatever its name, and links use those ids. They are
-/// the links that the file lists, or those that its sequences have if it lists none. In a file with
-/// no counts, each k-mer counts 1.
+/// A unitig's id is its record's number, from 0, whatever its name, and links use those ids. If the file lists no
+/// links, they are computed from the sequences. In a file with no counts, each k-mer counts 1.
 ///
 /// The whole file is checked, and copied to scratch, before the call returns.
 ///

@@ -15,55 +15,55 @@ use crate::colors::Run;
 use crate::index::Strand;
 use crate::{Error, ErrorKind, Result};
 
-/// A unitig, as a record of a graph file has it.
+/// One unitig of a graph, with the data that its record in a graph file has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Unitig {
-    /// Its number in the graph, from 0.
+    /// The unitig's number in the graph, from 0.
     pub id: u64,
-    /// Its bases, as `A`, `C`, `G` and `T`.
+    /// The unitig's bases, as `A`, `C`, `G` and `T`.
     pub sequence: String,
-    /// The sum of its k-mers' counts, which a file gives as `KC`.
+    /// The sum of the counts of the unitig's k-mers, which a graph file gives in the `KC` tag.
     pub count: u64,
-    /// The count of each k-mer in turn, if the options ask for `kmer_counts`. Otherwise it is empty.
+    /// The count of each of the unitig's k-mers in order, if the options ask for `kmer_counts`. Otherwise empty.
     pub kmer_counts: Vec<u32>,
-    /// The links that leave either of its strands, sorted. Each link is listed from both of its ends.
+    /// The links that leave either strand of the unitig, sorted. The unitigs at both ends of a link list it.
     pub links: Vec<Link>,
-    /// Its runs along the sequence, if the graph has colours.
+    /// The unitig's colour runs (stretches of k-mers with the same samples) in order, if the graph has colours.
     pub runs: Option<Vec<Run>>,
 }
 
 /// An overlap of k − 1 bases, from the end of a strand of one unitig to the start of a strand of another.
 ///
-/// FASTA writes it as `L:+:7:-`: the strand that it leaves, the unitig that it enters, and that one's strand.
+/// FASTA writes a link as `L:+:7:-`: the strand that it leaves, the unitig that it enters, and the strand entered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Link {
-    /// The strand that it leaves, of the unitig that lists it.
+    /// The strand that the link leaves, on the unitig that lists the link.
     pub from_strand: Strand,
-    /// The id of the unitig that it enters.
+    /// The id of the unitig that the link enters.
     pub to: u64,
-    /// The strand that it enters.
+    /// The strand on which the link enters the unitig `to`.
     pub to_strand: Strand,
 }
 
 /// The unitigs of a graph, in the order of their ids.
 ///
-/// The job behind it keeps the graph in scratch, and runs only a little ahead of the caller. Dropping
-/// the iterator stops the job, and waits until its scratch is gone. An error is the last item.
+/// A background job keeps the graph in temporary files, and runs only a little ahead of the caller. Dropping the
+/// iterator stops the job, and waits until those files are removed. An error is the last item.
 pub struct Unitigs {
     k: usize,
     bytes: PipeReader,
     halt: Halt,
-    /// The job's thread, until it has been joined.
+    /// The thread of the background job that produces the unitigs, or `None` once that thread has been joined.
     job: Option<JoinHandle<Result<()>>>,
     /// The id of the process that runs the job. A child of a fork has the iterator, but none of the threads.
     process: u32,
 }
 
 impl Unitigs {
-    /// Starts `job` on a thread of its own. It writes the binary encoding to the writer that it is
-    /// given, and stops when `halt` is thrown.
+    /// Starts `job` on a new thread, and returns an iterator over its output. `job` must write unitigs in the binary
+    /// encoding to the writer that it is given, and must stop when `halt` is set.
     pub(super) fn spawn(halt: Halt, job: impl FnOnce(Writer) -> Result<()> + Send + 'static) -> Result<Self> {
         let (writer, bytes) = pipe(&halt);
         let run = move || {
@@ -76,7 +76,7 @@ impl Unitigs {
         Ok(Self { k: 0, bytes, halt, job: Some(job), process: std::process::id() })
     }
 
-    /// Waits for the first unitig, so that a failure before it is the call's own. Then asks for `k`.
+    /// Waits for the first unitig, so that an earlier failure is returned here. Then calls `k` for the k-mer length.
     pub(super) fn started(mut self, k: impl FnOnce() -> usize) -> Result<Self> {
         if self.bytes.fill_buf().is_err() {
             return Err(self.failure());
@@ -90,11 +90,11 @@ impl Unitigs {
         self.k
     }
 
-    /// Ends a job that broke off its output, and returns why it did.
+    /// Joins the background job after its output broke off, and returns the error that caused the break.
     fn failure(&mut self) -> Error {
         match self.join() {
             Err(error) if error.kind() != ErrorKind::Output => error,
-            // The job may have been cancelled when it had nothing left to do but write.
+            // An output error may be only a symptom of the job being cancelled, so the cause in `halt` is preferred.
             ended => {
                 self.halt.take().map(Error::run).or(ended.err()).unwrap_or(Error::run(cluster::Error::Halted))
             }
@@ -160,7 +160,7 @@ impl Unitig {
         };
         Self {
             id,
-            // The letters are ASCII.
+            // The letters are ASCII, so the conversion cannot fail.
             sequence: String::from_utf8(letters).unwrap_or_default(),
             count: sum,
             kmer_counts: counts,

@@ -5,18 +5,18 @@ use std::ffi::{OsStr, OsString};
 
 use crate::cli::{Failure, usage};
 
-/// What one of BCALM 2's options means here.
+/// How `unitide bcalm` treats one of BCALM 2's command-line options.
 #[derive(Clone, Copy, PartialEq)]
 enum Meaning {
     Used,
-    /// It cannot change the graph.
+    /// The option only tunes BCALM 2 and cannot change the graph, so it is ignored with a note.
     Tuning,
-    /// It asks for a result that we do not make, unless it has this value.
+    /// The option asks for a result that unitide does not make, and is refused unless it has this default value.
     RefusedUnless(&'static str),
     Refused,
 }
 
-/// The meaning of an option, and whether it takes a value.
+/// How the BCALM 2 `option` is treated and whether it takes a value, or `None` if BCALM 2 has no such option.
 fn meaning(option: &str) -> Option<(Meaning, bool)> {
     Some(match option {
         "-in" | "-kmer-size" | "-abundance-min" | "-abundance-max" | "-out" | "-out-dir" | "-out-tmp"
@@ -47,10 +47,10 @@ fn meaning(option: &str) -> Option<(Meaning, bool)> {
     })
 }
 
-/// The options that have a use here, each with its first value.
+/// The BCALM 2 options on the command line that unitide uses, each with the first value that was given.
 pub struct Given<'a> {
     values: HashMap<&'a str, &'a OsStr>,
-    /// What to tell the user about options that do not do what they may expect.
+    /// Notes for the user about options that were ignored, repeated, or otherwise may not do what the user expects.
     pub notes: Vec<String>,
 }
 

@@ -1,4 +1,4 @@
-//! The files that `-in` names.
+//! Finds the input files that BCALM 2's `-in` option names, directly or through files that list paths.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -8,10 +8,10 @@ use formats::Cause;
 use formats::input::{self, Inputs, is_pipe};
 use formats::paths::{MAX_FILES, PathList, read_bcalm_list};
 
-/// How deep lists may name lists. Only one that names itself goes further.
+/// The deepest nesting of files that list other lists. A deeper nesting is reported as a list that names itself.
 const DEEPEST_LIST: usize = 8;
 
-/// The paths between the commas, unless the whole is the name of a file.
+/// Splits the value of `-in` at its commas into paths, unless the whole of `names` is an existing path.
 pub fn split(names: &OsStr) -> Vec<&Path> {
     if Path::new(names).exists() {
         return vec![Path::new(names)];
@@ -20,14 +20,14 @@ pub fn split(names: &OsStr) -> Vec<&Path> {
     parts.map(|part| Path::new(OsStr::from_bytes(part))).collect()
 }
 
-/// The files to read: those in `names`, with each list replaced by the files that it lists.
+/// The files to read for the `-in` value `names`, with each list file replaced by the files that it lists.
 pub fn files(names: &OsStr) -> Result<PathList, formats::Error> {
     let mut inputs = PathList::default();
     split(names).into_iter().try_for_each(|path| expand(path.to_owned(), 0, &mut inputs))?;
     Ok(inputs)
 }
 
-/// Adds `path`, or the files that it lists. BCALM 2 tells a list by its content.
+/// Adds `path` to `inputs`, or the paths that the file lists. As in BCALM 2, a list is recognised by its content.
 fn expand(path: PathBuf, depth: usize, inputs: &mut PathList) -> Result<(), formats::Error> {
     let in_no_format = || {
         let opened = Inputs::open(std::slice::from_ref(&path), input::Options::new(31));

@@ -55,14 +55,14 @@ Example:
 /// The longest minimizer that `build` takes.
 const LONGEST_MINIMIZER: u64 = 12;
 
-/// The least cut-off that `-abundance-min auto` chooses. BCALM 2.2.3 takes `-abundance-min-threshold`
-/// for it, but uses this whatever that says.
+/// The lowest abundance threshold that `-abundance-min auto` may choose. BCALM 2.2.3 has the option
+/// `-abundance-min-threshold` for this floor, but always uses 3.
 const AUTO_CUTOFF_FLOOR: u32 = 3;
 
 /// The most worker threads that `build` takes.
 const MOST_CORES: u64 = 1024;
 
-/// This process's command line, with the command put in if the program was called as `bcalm`.
+/// This process's arguments, with the subcommand `bcalm` inserted if the program was started under that name.
 pub fn command_line() -> Vec<OsString> {
     let mut words: Vec<_> = std::env::args_os().collect();
     if words.first().and_then(|program| Path::new(program).file_name()).is_some_and(|name| name == "bcalm") {
@@ -122,7 +122,7 @@ fn graph_options(given: &mut Given<'_>) -> Result<BuildOptions, Failure> {
     options.count.min_count = least;
     options.count.max_count = most.map_or(u32::MAX, count);
     options.count.minimizer_length = l.map(|l| l as usize);
-    // To BCALM 2, a number that names a record is never its count.
+    // BCALM 2 never reads a numeric FASTA header as a k-mer count, so that detection is turned off.
     options.count.input_format = InputFormat::Sequences;
     options.kmer_counts = given.has("-all-abundance-counts");
     options.bcalm = Some(if is_auto { Cutoff::BcalmAuto { floor: least } } else { Cutoff::Fixed(least) });
@@ -143,7 +143,7 @@ fn run_args(given: &Given<'_>) -> Result<RunArgs, Failure> {
     })
 }
 
-/// The folder for scratch, if one is named. It makes `-out-dir`, as BCALM 2 does.
+/// The folder for temporary files: `-out-tmp`, or else `-out-dir`. Creates `-out-dir`, as BCALM 2 does.
 fn working_folder(given: &mut Given<'_>, output_name: &OsStr) -> Result<Option<PathBuf>, Failure> {
     if let Some(folder) = given.text("-out-dir").filter(|&folder| folder != ".") {
         std::fs::create_dir_all(folder)
