@@ -47,7 +47,6 @@ pub(crate) fn all_files(mut paths: PathList, lists: &[PathBuf], run: &mut RunOpt
     expand_folders(&paths, &notices).map_err(Error::input)
 }
 
-/// Refuses a k-mer length that is out of range.
 pub(crate) fn check_k(k: usize) -> Result<()> {
     if !(3..=255).contains(&k) {
         return Err(Error::options(format!("-k must be from 3 to 255, not {k}")));

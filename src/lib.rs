@@ -4,7 +4,7 @@
 //! [`unitigs`] does so with no files: it takes sequences from an iterator, and gives an iterator of
 //! unitigs, as [`read_graph`] does for a graph file.
 //!
-//! A graph can have [`colors`]: which samples have each k-mer. [`matrix`] writes those as a table.
+//! A graph can have [`colors`]: which samples have each k-mer. [`matrix`] writes the colours as a table.
 //!
 //! For the same k-mers and counts the output is the same bytes, whatever the [`RunOptions`]. The
 //! library prints nothing and never exits: it returns an [`Error`], and tells of progress through

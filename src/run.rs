@@ -76,7 +76,6 @@ impl fmt::Debug for RunOptions {
     }
 }
 
-/// The greatest number of worker threads that one process may have.
 const MOST_WORKERS: usize = 1024;
 
 impl RunOptions {

@@ -24,7 +24,6 @@ impl Share {
         Ok(Self { numerator, denominator: scale.unwrap_or(u128::MAX) })
     }
 
-    /// Whether this fraction is exactly 1.
     #[inline]
     pub fn is_whole(self) -> bool {
         self.numerator == self.denominator

@@ -265,7 +265,6 @@ impl BuildOptions {
     }
 }
 
-/// Fails if the output paths `index` and `graph` name the same file.
 fn check_apart(index: &Path, graph: &Path) -> Result<()> {
     let place = |path: &Path| Some((folder_of(path).canonicalize().ok()?, path.file_name()?.to_owned()));
     if index == graph || place(index).is_some_and(|index| Some(index) == place(graph)) {

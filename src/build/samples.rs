@@ -15,8 +15,7 @@ use crate::input::all_files;
 use crate::job::{Binds, SequenceInput, or_else};
 use crate::{BuildOptions, Error, Result};
 
-/// Checks `options` and finds the samples. A file's error is kept in the returned input, for other processes to hear
-/// of.
+/// Checks `options` and finds the samples. A file's error is kept in the result until the processes have connected.
 pub(super) fn request(
     paths: PathList,
     output: &Path,

@@ -1,4 +1,4 @@
-//! `unitide clean`, and the options that `build`, `assemble` and `components` share with that command.
+//! `unitide clean` and `unitide components`, and the options that `build` and `assemble` share with them.
 
 use std::path::PathBuf;
 
@@ -7,7 +7,7 @@ use super::build::describe;
 use super::choice::Choice;
 use super::color_args::{ColorInputArgs, ColorOutputArgs};
 use super::run_args::JobArgs;
-use crate::{CleanOptions, CleanSummary, Format, Thresholds};
+use crate::{CleanOptions, CleanSummary, ComponentsOptions, ComponentsSummary, Format, Thresholds};
 
 /// Remove tips, bubbles, weak connections and islands from a graph, and compact it again
 #[derive(Debug, clap::Args)]
@@ -15,7 +15,7 @@ use crate::{CleanOptions, CleanSummary, Format, Thresholds};
   unitide clean graph.gfa -o clean.gfa
   unitide clean graph.fa -k 55 --bubble-ratio 1 -o haploid.fa
   unitide clean graph.fa -k 55 --format abyss -o x-1.fa")]
-pub struct Args {
+pub struct CleanArgs {
     #[command(flatten)]
     graph: GraphArgs,
 
@@ -122,7 +122,7 @@ impl ThresholdArgs {
     }
 }
 
-impl Args {
+impl CleanArgs {
     pub fn run(self) -> Outcome {
         let process = self.job.start()?;
         let options = CleanOptions {
@@ -147,4 +147,40 @@ pub fn removed(CleanSummary { tips, bubbles, connections, islands, rounds, .. }:
     format!(
         "removed {tips} tips, {bubbles} bubbles, {connections} connections and {islands} islands in {rounds} rounds"
     )
+}
+
+/// Write a table of each unitig and its connected component
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  unitide components graph.gfa
+  unitide components graph.fa -k 55 -o components.tsv.gz")]
+pub struct ComponentsArgs {
+    #[command(flatten)]
+    graph: GraphArgs,
+
+    /// The table to write; .gz, .zst, .xz and the like compress, and - is standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+
+    #[command(flatten)]
+    job: JobArgs,
+}
+
+impl ComponentsArgs {
+    pub fn run(self) -> Outcome {
+        let process = self.job.start()?;
+        let options = ComponentsOptions {
+            k: self.graph.k.map(usize::from),
+            serial: self.graph.serial,
+            report: self.graph.report,
+            run: process.options.clone(),
+            colors: self.graph.colors.input(),
+        };
+        let ComponentsSummary { unitigs, components, largest, rounds, .. } =
+            crate::components(&self.graph.path, &self.output, &options)?;
+        let rounds = if options.serial { String::new() } else { format!(", after {rounds} rounds") };
+        process.finish(&format!(
+            "{components} components, with {largest} of {unitigs} unitigs in the largest{rounds}"
+        ))
+    }
 }

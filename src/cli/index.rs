@@ -52,7 +52,7 @@ pub struct LayoutArgs {
     #[arg(long)]
     locate: bool,
 
-    /// Store each k-mer's count; a graph's file needs those of --kmer-counts
+    /// Store each k-mer's count; a graph's file must have been built with --kmer-counts
     #[arg(long)]
     counts: bool,
 

@@ -9,7 +9,6 @@ mod clean;
 mod cluster_args;
 mod color_args;
 mod colors;
-mod components;
 mod count;
 mod index;
 mod index_args;
@@ -63,8 +62,8 @@ enum Cli {
     Stats(stats::Args),
     Verify(inspect::VerifyArgs),
     Compare(inspect::CompareArgs),
-    Clean(clean::Args),
-    Components(components::Args),
+    Clean(clean::CleanArgs),
+    Components(clean::ComponentsArgs),
     Assemble(assemble::Args),
     Bcalm(bcalm::Args),
     Completions(manual::CompletionsArgs),

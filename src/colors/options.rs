@@ -79,7 +79,6 @@ pub struct ColorOptions {
 }
 
 impl ColorOptions {
-    /// Whether these options ask for colours.
     pub(crate) fn are_wanted(&self) -> bool {
         let has_filter =
             self.min_samples.or(self.max_samples).is_some() || self.all_of.len() + self.none_of.len() > 0;

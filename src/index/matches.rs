@@ -134,6 +134,7 @@ impl Index {
 pub(super) struct Matcher<'a> {
     pub colors: &'a Colors,
     pub sets: DecodedSets<'a>,
+    /// At a threshold of 1 a sample needs every found k-mer, so colour sets are intersected and not counted.
     threshold: Share,
     of: Denominator,
 }
@@ -174,12 +175,6 @@ impl<'a> Matcher<'a> {
         Ok(Self { colors, sets: DecodedSets::new(colors, 0), threshold: share, of })
     }
 
-    /// Whether a sample needs every found k-mer to match, so that colour sets are intersected and not counted.
-    #[inline]
-    fn needs_all(&self) -> bool {
-        self.threshold.is_whole()
-    }
-
     pub fn new_evidence(&self) -> Evidence {
         let none = SampleSet::new(self.colors.samples());
         let votes = Votes::new(self.colors.samples());
@@ -207,7 +202,7 @@ impl<'a> Matcher<'a> {
                 for some in runs.chunks(SETS_AT_ONCE) {
                     self.sets.prefetch(some.iter().map(|&(set, _)| set));
                     for &(set, kmers) in some {
-                        if !self.needs_all() {
+                        if !self.threshold.is_whole() {
                             self.sets.read(set, members);
                             votes.add(members, kmers);
                         } else if !samples.is_empty() {
@@ -224,7 +219,7 @@ impl<'a> Matcher<'a> {
     pub fn decide(&self, evidence: &mut Evidence) {
         let whole = if self.of == Denominator::All { evidence.kmers } else { evidence.found };
         let least = self.threshold.at_least(whole).max(1);
-        if !self.needs_all() {
+        if !self.threshold.is_whole() {
             evidence.votes.at_least(least, &mut evidence.samples);
         } else if least > evidence.found {
             evidence.samples.clear();
@@ -233,7 +228,8 @@ impl<'a> Matcher<'a> {
 
     /// Each matching sample in `evidence`, with the number of the sequence's k-mers that the sample contains.
     pub fn hits(&self, evidence: &Evidence) -> impl Iterator<Item = (usize, u64)> {
-        let kmers_of = |sample| if self.needs_all() { evidence.found } else { evidence.votes.of(sample) };
+        let is_whole = self.threshold.is_whole();
+        let kmers_of = move |sample| if is_whole { evidence.found } else { evidence.votes.of(sample) };
         evidence.samples.iter().map(move |sample| (sample, kmers_of(sample)))
     }
 }

@@ -13,7 +13,7 @@ use formats::shown_path;
 /// The number of input files that processes compare one by one. The rest share a checksum, to keep messages small.
 const NAMED_INPUTS: usize = 32;
 
-/// The bytes at each end of a file that are compared between processes.
+/// The number of bytes at each end of an input file that processes compare, to check that they read the same data.
 const COMPARED: u64 = 4096;
 
 /// Who must use the same value of an option. Options that may differ between processes are never declared.
@@ -64,12 +64,11 @@ pub(super) fn describe(inputs: &PathList, state: impl Fn(&Path) -> Option<String
         false => format!("{} ({})", shown_path(&path), state(&path).unwrap_or_else(|| "unreadable".into())),
     });
     let mut identity = vec![("the number of inputs".to_owned(), inputs.len().to_string())];
-    identity
-        .extend((1..=NAMED_INPUTS).zip(&mut lines).map(|(number, line)| (format!("input {number}"), line)));
+    identity.extend((1..=NAMED_INPUTS).map(|number| format!("input {number}")).zip(&mut lines));
     let mut checksum = crc32fast::Hasher::new();
     lines.for_each(|line| checksum.update(line.as_bytes()));
-    identity
-        .push((format!("an input after the first {NAMED_INPUTS}"), format!("{:08x}", checksum.finalize())));
+    let name = format!("an input after the first {NAMED_INPUTS}");
+    identity.push((name, format!("{:08x}", checksum.finalize())));
     identity
 }
 

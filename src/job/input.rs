@@ -17,7 +17,6 @@ pub(crate) trait Input {
     /// Describes the input as named values, which must be equal in all processes of the run.
     fn describe(&self) -> Identity;
 
-    /// The memory that reading this input takes.
     fn memory(&self) -> InputMemory;
 
     /// The number of workers that this input can keep busy, if the input's size is known.

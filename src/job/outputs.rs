@@ -40,7 +40,6 @@ impl From<&Path> for MainOutput {
     }
 }
 
-/// The destinations of all the outputs of one job.
 pub(crate) struct OutputPaths {
     pub main: MainOutput,
     /// The paths of the colours file and of the index for the graph that is written to `main`.

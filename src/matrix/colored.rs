@@ -23,7 +23,6 @@ use crate::{Error, Result, RunOptions};
 const CHUNK_BYTES: u64 = 1 << 20;
 /// The most bytes of a chunk's letters, or of its colour runs, that stay in memory. More spill to a temporary file.
 const HELD_BYTES: usize = 5 << 18;
-/// The most bytes of memory that one thread's chunk of unitigs takes.
 pub(super) const CHUNK_MEMORY: u64 = 3 << 20;
 
 /// A colour run as a chunk of unitigs stores it: the number of its colour set, and its number of k-mers.
@@ -176,7 +175,7 @@ struct RowMaker {
     common: SetBlocks,
     /// How many of the unitig's k-mers each sample has. It is all zeros between unitigs.
     kmers_of: Vec<u64>,
-    /// The samples that have any of the unitig's k-mers, with the number of those k-mers.
+    /// Each sample that has any of the current unitig's k-mers, with the number of k-mers that the sample has.
     sums: Vec<(usize, u64)>,
 }
 

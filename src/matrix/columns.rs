@@ -38,7 +38,7 @@ pub(super) struct Columns {
 /// One thread's state for counting how often each of the rows' k-mers occurs in one sample. `counts` is by k-mer id.
 struct Counter {
     counts: Vec<u32>,
-    /// A bit for each k-mer id, set if the sample has the k-mer whatever the thresholds, as when an input is a graph.
+    /// A bit for each k-mer id, set if the sample has the k-mer whatever the abundance thresholds say.
     forced: Vec<u64>,
     read: input::Batch,
     batch: Batch,

@@ -1,6 +1,6 @@
 //! Passes bytes or batches from one thread to another. Both ends stop waiting when the job is stopped.
 
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufReader, Cursor, Read, Write};
 use std::time::Duration;
 
 use cluster::Halt;
@@ -19,9 +19,9 @@ pub(super) fn channel<T>(halt: &Halt) -> (Sending<T>, Receiving<T>) {
     (Sending { sender, halt: halt.clone() }, Receiving { receiver, halt: halt.clone(), has_ended: false })
 }
 
-pub(super) fn pipe(halt: &Halt) -> (Sending<Vec<u8>>, PipeReader) {
+pub(super) fn pipe(halt: &Halt) -> (Sending<Vec<u8>>, BufReader<PipeReader>) {
     let (writer, buffers) = channel(halt);
-    (writer, PipeReader { buffers, buffer: Vec::new(), taken: 0 })
+    (writer, BufReader::new(PipeReader { buffers, current: Cursor::default() }))
 }
 
 /// The sending end of a channel. If this end is dropped before it has sent `None`, the receiver gets an error, and so
@@ -82,31 +82,16 @@ impl Write for Sending<Vec<u8>> {
     }
 }
 
-/// The reading end of a channel of bytes.
 pub(super) struct PipeReader {
     buffers: Receiving<Vec<u8>>,
-    buffer: Vec<u8>,
-    taken: usize,
-}
-
-impl BufRead for PipeReader {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.taken == self.buffer.len() {
-            self.buffer = self.buffers.receive()?.unwrap_or_default();
-            self.taken = 0;
-        }
-        Ok(&self.buffer[self.taken..])
-    }
-
-    fn consume(&mut self, len: usize) {
-        self.taken += len;
-    }
+    current: Cursor<Vec<u8>>,
 }
 
 impl Read for PipeReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let len = self.fill_buf()?.read(out)?;
-        self.consume(len);
-        Ok(len)
+        if self.current.position() == self.current.get_ref().len() as u64 {
+            self.current = Cursor::new(self.buffers.receive()?.unwrap_or_default());
+        }
+        self.current.read(out)
     }
 }

@@ -1,7 +1,7 @@
 //! A graph's unitigs, handed to the caller one at a time by a job that runs on threads of its own.
 
 use std::fmt;
-use std::io::BufRead;
+use std::io::{BufRead, BufReader};
 use std::iter::FusedIterator;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
@@ -53,7 +53,7 @@ pub struct Link {
 /// iterator stops the job, and waits until those files are removed. An error is the last item.
 pub struct Unitigs {
     k: usize,
-    bytes: PipeReader,
+    bytes: BufReader<PipeReader>,
     halt: Halt,
     /// The thread of the background job that produces the unitigs, or `None` once that thread has been joined.
     job: Option<JoinHandle<Result<()>>>,

@@ -52,14 +52,12 @@ BCALM 2's other tuning options are accepted with a note.
 Example:
   unitide bcalm -in reads.fq -kmer-size 31 -abundance-min 2 -out x";
 
-/// The longest minimizer that `build` takes.
 const LONGEST_MINIMIZER: u64 = 12;
 
 /// The lowest abundance threshold that `-abundance-min auto` may choose. BCALM 2.2.3 has the option
 /// `-abundance-min-threshold` for this floor, but always uses 3.
 const AUTO_CUTOFF_FLOOR: u32 = 3;
 
-/// The most worker threads that `build` takes.
 const MOST_CORES: u64 = 1024;
 
 /// This process's arguments, with the subcommand `bcalm` inserted if the program was started under that name.
