@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::Outcome;
-use super::clean::OutputArgs;
+use super::clean::{OutputArgs, describe};
 use super::color_args::{ColorArgs, ColorInputArgs};
 use super::count::CountArgs;
 use super::index::LayoutArgs;
 use super::input_args::InputArgs;
 use super::run_args::JobArgs;
-use crate::{BuildOptions, Summary};
+use crate::BuildOptions;
 
 /// Build the compacted de Bruijn graph of reads, genomes or a k-mer list
 #[derive(Debug, clap::Args)]
@@ -73,14 +73,4 @@ impl Args {
         let summary = crate::build(&self.inputs.inputs, &self.output.output, &options)?;
         process.finish(&describe(&summary, self.simplitigs))
     }
-}
-
-/// Describes a graph's size in words, for the line that a command prints when it ends.
-pub fn describe(
-    Summary { unitigs, kmers, bases, links, samples, sets, .. }: &Summary,
-    simplitigs: bool,
-) -> String {
-    let records = if simplitigs { "simplitigs" } else { "unitigs" };
-    let colors = if *samples > 0 { format!(", {samples} samples in {sets} sets") } else { String::new() };
-    format!("{unitigs} {records}, {kmers} k-mers, {bases} bases, {links} links{colors}")
 }

@@ -1,13 +1,12 @@
-//! `unitide clean` and `unitide components`, and the options that `build` and `assemble` share with them.
+//! `unitide clean` and `unitide components`, and the options and closing lines that `build` and `assemble` share.
 
 use std::path::PathBuf;
 
 use super::Outcome;
-use super::build::describe;
 use super::choice::Choice;
 use super::color_args::{ColorInputArgs, ColorOutputArgs};
 use super::run_args::JobArgs;
-use crate::{CleanOptions, CleanSummary, ComponentsOptions, ComponentsSummary, Format, Thresholds};
+use crate::{CleanOptions, CleanSummary, ComponentsOptions, ComponentsSummary, Format, Summary, Thresholds};
 
 /// Remove tips, bubbles, weak connections and islands from a graph, and compact it again
 #[derive(Debug, clap::Args)]
@@ -140,6 +139,16 @@ impl CleanArgs {
         let summary = crate::clean(&self.graph.path, &self.output.output, &options)?;
         process.finish(&format!("{}; {}", removed(&summary), describe(&summary.graph, false)))
     }
+}
+
+/// Describes a graph's size in words, for the line that a command prints when it ends.
+pub fn describe(
+    Summary { unitigs, kmers, bases, links, samples, sets, .. }: &Summary,
+    simplitigs: bool,
+) -> String {
+    let records = if simplitigs { "simplitigs" } else { "unitigs" };
+    let colors = if *samples > 0 { format!(", {samples} samples in {sets} sets") } else { String::new() };
+    format!("{unitigs} {records}, {kmers} k-mers, {bases} bases, {links} links{colors}")
 }
 
 /// Describes in words what cleaning removed, for the line that a command prints when it ends.

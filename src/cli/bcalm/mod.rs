@@ -12,7 +12,7 @@ use dataflows::build::Cutoff;
 use formats::shown_path;
 
 use self::given::Given;
-use super::build::describe;
+use super::clean::describe;
 use super::cluster_args::ClusterArgs;
 use super::run_args::RunArgs;
 use super::{Cli, Failure, Outcome, print, usage};
