@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use cluster::{Budget, Context, Crew, Error, Keyed, Outbox, Records, Result, Spool, Stage};
+use cluster::{Budget, Context, Error, Keyed, Outbox, Records, Result, Spool, Stage};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use timely::worker::Worker;
@@ -18,8 +18,6 @@ pub struct Executor<'w> {
     pub context: Context,
     /// Reports progress to the user, and records timings for the report.
     pub monitor: Rc<Monitor>,
-    /// Lets the workers of this process act as a team of threads on one computation.
-    pub crew: Crew,
 }
 
 impl Executor<'_> {

@@ -10,7 +10,6 @@ use dataflows::unitigs::Unitigs;
 use dataflows::write::{Totals, Writer};
 use dataflows::{Executor, index as dataflow};
 use debruijn::fragment::Text;
-use debruijn::index::build::LEAST_MEMORY;
 use debruijn::index::{Block, Shape};
 use debruijn::packed::Packed;
 use formats::graph::read::DEFAULT_K;
@@ -25,10 +24,6 @@ use crate::output::Output;
 use crate::report::Contribution;
 use crate::serial::Walk;
 use crate::{Error, Event, Result, RunOptions};
-
-/// What the last merge of a small graph's index takes beyond the least of any. It holds some millions
-/// of bases.
-const SMALL_GRAPH_MEMORY: u64 = 1 << 20;
 
 /// What an index holds, and how it trades size for speed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,8 +75,7 @@ impl Layout {
 
 /// Declares the memory that `job` needs to build an index.
 pub(crate) fn demand_memory(job: &mut Job) {
-    job.demands.least.push(|scale| dataflow::needs(scale, 0));
-    job.demands.small_graph = Some(|scale| dataflow::needs(scale, LEAST_MEMORY + SMALL_GRAPH_MEMORY));
+    job.demands.least.push(|_| dataflow::NEEDS);
 }
 
 /// How to build an index.
@@ -175,9 +169,9 @@ pub(crate) fn index_unitigs(
     let colors = colors.filter(|_| is_first && shape.colors);
     let shape =
         Shape { colors: executor.broadcast("index colors", is_first.then_some(colors.is_some()))?, ..shape };
-    let text = dataflow::cut(executor, unitigs, shape, memory.fit(|scale| dataflow::needs(scale, 0))?)?;
+    let budget = memory.fit(|_| dataflow::NEEDS)?;
+    let text = dataflow::cut(executor, unitigs, shape, budget)?;
     let totals = text.totals;
-    let budget = memory.fit(|scale| text.needs(scale))?;
     let bytes = dataflow::index(executor, text, colors.as_ref().map(|write| write as _), budget, writer)?;
     let unitigs = totals.sequences;
     let kmers = totals.kmers(shape.k);

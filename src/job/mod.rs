@@ -15,7 +15,7 @@ use std::rc::Rc;
 use std::sync::mpsc;
 use std::time::Instant;
 
-use cluster::{Context, Crew, Peers, Scratch, Terms};
+use cluster::{Context, Peers, Scratch, Terms};
 use dataflows::Executor;
 use dataflows::monitor::Monitor;
 use formats::input::is_pipe;
@@ -120,11 +120,10 @@ impl Job {
         let workers_scratch = scratch.clone();
         let observer = self.run.monitor_observer();
         let start = self.start;
-        let crew = Crew::default();
         let work = move |worker: &mut Worker| {
             let context = Context::new(worker, threads, &workers_scratch);
             let monitor = Rc::new(Monitor::new(&context, &observer, start));
-            let mut executor = Executor { worker, context, monitor, crew: crew.clone() };
+            let mut executor = Executor { worker, context, monitor };
             let contribution = steps(&mut executor)?;
             let report = WorkerReport::new(&executor, contribution);
             executor.collect("reports", &report)

@@ -4,7 +4,6 @@ mod checkpoint;
 mod collectives;
 mod context;
 mod control;
-mod crew;
 mod fetch;
 mod outbox;
 mod stage;
@@ -13,7 +12,6 @@ mod wire;
 
 pub use checkpoint::{Checkpoints, Identity, Snapshot, Start};
 pub use context::{Context, Usage};
-pub use crew::Crew;
 pub use fetch::{Extent, Fetcher};
 pub use outbox::Outbox;
 pub use stage::{Delivery, Flow, Inbox, Queue, Stage};

@@ -1,39 +1,30 @@
-//! Scratch files as the stores that the index's kernels work on.
+//! Scratch files and bins, as the stores that the index's kernels work on.
 
 use std::io;
 
-use cluster::{Context, Extent, Fetcher, Scratch, ScratchFile};
-use debruijn::index::build::{self, Store};
+use cluster::{Bin, Scratch, ScratchFile};
+use debruijn::index::build::{Source, Store};
 
-/// How far a worker asks ahead when it fetches from another. No shard is sorted or merged meanwhile.
-const FETCH_AHEAD: usize = 1 << 20;
-
-/// A store in the process's scratch folder.
+/// A store in the process's scratch folder. A failed read or write halts the run.
 pub struct ScratchStore {
     scratch: Scratch,
     pub(super) file: ScratchFile,
 }
 
 impl ScratchStore {
-    /// A blank one.
+    /// An empty store.
     pub fn new(scratch: &Scratch) -> Self {
         Self { scratch: scratch.clone(), file: scratch.file() }
     }
+}
 
-    /// A copy of `extents` of any workers' stores, back to back.
-    pub async fn fetch(context: &Context, extents: &[Extent]) -> cluster::Result<Self> {
-        let mut store = Self::new(context.scratch());
-        let mut fetcher = Fetcher::new(context, FETCH_AHEAD);
-        let mut block = Vec::new();
-        extents.iter().for_each(|&extent| fetcher.push(extent));
-        let len = extents.iter().map(|extent| extent.len).sum();
-        while store.size() < len {
-            block.clear();
-            fetcher.read(&mut block).await?;
-            store.file.append(&block)?;
-            context.yield_if_due().await;
-        }
-        Ok(store)
+impl Source for ScratchStore {
+    fn size(&self) -> u64 {
+        self.file.len()
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.file.read(offset, buffer).map_err(|error| self.file.fail_io(error))
     }
 }
 
@@ -42,16 +33,8 @@ impl Store for ScratchStore {
         Self::new(&self.scratch)
     }
 
-    fn size(&self) -> u64 {
-        self.file.len()
-    }
-
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.file.append(bytes).map_err(|error| self.file.fail_io(error))
-    }
-
-    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.file.read(offset, buffer).map_err(|error| self.file.fail_io(error))
     }
 }
 
@@ -65,12 +48,15 @@ impl io::Write for ScratchStore {
     }
 }
 
-/// A kernel's failure as the run's. That of a store is the runtime's own, and comes back unwrapped.
-pub fn failure(error: impl Into<build::Error>) -> cluster::Error {
-    match error.into() {
-        build::Error::Io(error) if error.kind() == io::ErrorKind::OutOfMemory => {
-            cluster::Error::system("get memory for the index", error)
-        }
-        error => cluster::Error::other(error),
+/// The rows of a bin, as the source that a sorter reads. A failed read halts the run.
+pub struct BinSource<'a>(pub &'a Bin);
+
+impl Source for BinSource<'_> {
+    fn size(&self) -> u64 {
+        self.0.len()
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.0.read(offset, buffer).map_err(|error| self.0.file().fail_io(error))
     }
 }

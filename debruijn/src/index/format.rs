@@ -56,12 +56,12 @@ pub struct Shape {
 }
 
 impl Shape {
-    /// Whether the rows that start a k-mer are stored. Counts are kept by id, so they need them too.
+    /// Whether the rows that start a k-mer are stored. Counts are kept by id, so counts need those rows too.
     pub(super) fn has_starts(self) -> bool {
         self.ids || self.counts
     }
 
-    /// The oldest version of the format that can hold it.
+    /// The oldest version of the format that can hold an index of this shape.
     pub(super) fn version(self) -> u64 {
         if self.colors || self.counts { 2 } else { 1 }
     }
@@ -81,6 +81,16 @@ pub struct Totals {
 }
 
 impl Totals {
+    /// The size of two texts together, which share no sequence.
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            symbol_counts: self.symbol_counts.plus(other.symbol_counts),
+            sequences: self.sequences + other.sequences,
+            longest: self.longest.max(other.longest),
+            samples: self.samples + other.samples,
+        }
+    }
+
     /// The number of k-mers.
     pub fn kmers(&self, k: usize) -> u64 {
         self.symbol_counts.rows() - self.symbol_counts.pieces * k as u64
@@ -115,7 +125,7 @@ pub enum Kind {
 /// The number of a section's kind, and its bytes.
 pub type Entry = [u64; 2];
 
-/// The sections that the header implies. Those of version 1 have the sizes that it implies too.
+/// The sections that a header implies, each with its size in bytes if the header implies that too.
 fn implied(shape: Shape, totals: &Totals) -> impl Iterator<Item = (Kind, Option<u64>)> {
     let rows = totals.symbol_counts.rows();
     let pieces = totals.symbol_counts.pieces;
@@ -147,13 +157,13 @@ pub fn table(shape: Shape, totals: &Totals, bytes_of: impl Fn(Kind) -> u64) -> V
 pub struct Sections {
     /// The version of the file's format.
     pub version: u64,
-    /// By the number of their kind. One that is left out is empty.
+    /// Each section's bytes, by the number of its kind. A section that the file lacks is empty.
     known: [Range<usize>; Kind::Counts as usize + 1],
     checksum: Range<usize>,
 }
 
 impl Sections {
-    /// Lays out those of a `table` from `start` on, unless they are too large for any file.
+    /// Lays out the sections of a `table` from the byte `start` on, unless they are too large for any file.
     fn new(version: u64, table: &[Entry], start: usize) -> Option<Self> {
         let mut end = start as u64;
         let mut next = |bytes: u64| {
@@ -172,14 +182,14 @@ impl Sections {
         Some(Self { version, known, checksum: next(8)? })
     }
 
-    /// Where one lies.
+    /// Where the section of this `kind` lies in the file.
     #[inline(always)]
     pub fn of(&self, kind: Kind) -> Range<usize> {
         self.known[kind as usize].clone()
     }
 }
 
-/// The header of a file whose table, if its `version` has one, lists so many `sections`.
+/// The header of an index file. `sections` is the length of the file's table, which version 1 lacks.
 pub fn header(version: u64, shape: Shape, totals: &Totals, sections: usize) -> [u64; HEADER_BYTES / 8] {
     let Totals { symbol_counts: SymbolCounts { bases: [a, c, g, t], pieces }, sequences, longest, samples } =
         *totals;

@@ -15,8 +15,6 @@ pub struct Repeat {
     pub run: usize,
     /// The offset of the repeated window within its run.
     pub window: usize,
-    /// Whether the window's reverse complement, and not the window itself, occurs too often.
-    pub reverse: bool,
 }
 
 /// The windows of `batch` that occur in `bwt` more than `expected` times, or whose reverse complement occurs at all.
@@ -44,7 +42,7 @@ pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> 
             let reverse = task % 2 == 1;
             if rows > u64::from(few) {
                 let start = if reverse { strands.mirror(at as usize) } else { at as usize };
-                repeats.push(Repeat { run, window: start - strands.runs[run].start, reverse });
+                repeats.push(Repeat { run, window: start - strands.runs[run].start });
             }
             if windows(task as usize).contains(&(at + 1)) {
                 lanes.start(search(task as usize, at + 1));

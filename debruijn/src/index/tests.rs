@@ -6,12 +6,10 @@ use proptest::prelude::*;
 
 use super::bits::{self, Bits};
 use super::block::Line;
-use super::build::{self, Cutter, Means, PIECE_KMERS, Plan, Record, Records, Store, SymbolCounts};
+use super::build::{self, BinAddress, Cutter, PIECE_KMERS, Plan, Scanner, ShardWriter, Sorter, SymbolCounts};
 use super::bwt::{Bwt, Directory, MANY, Stepper};
 use super::*;
 use crate::packed::LETTERS;
-
-const AMPLE: u64 = 1 << 30;
 
 pub(super) fn opposite(codes: &[u8]) -> Vec<u8> {
     codes.iter().rev().map(|base| base ^ 3).collect()
@@ -29,46 +27,67 @@ pub(super) fn shape(k: usize, block: u64) -> Shape {
     Shape { k, block: Block::of_bytes(block).unwrap(), ids: true, locate: true, colors: false, counts: false }
 }
 
-/// Builds an index file of `sequences` as `workers` workers would, in partial BWTs of at most about `largest` rows.
-fn index_bytes(sequences: &[Vec<u8>], shape: Shape, workers: u64, largest: u64) -> build::Result<Vec<u8>> {
+/// How the work of a build is divided.
+#[derive(Clone, Copy, Debug)]
+struct Division {
+    workers: usize,
+    /// There are 4 to this power rounds.
+    round_bases: usize,
+    /// The bytes in which a bin is sorted.
+    memory: usize,
+}
+
+const UNDIVIDED: Division = Division { workers: 1, round_bases: 0, memory: 1 << 30 };
+
+fn divisions() -> impl Strategy<Value = Division> {
+    (1..6usize, 0..3usize, prop_oneof![Just(200), Just(20_000), Just(1 << 30)])
+        .prop_map(|(workers, round_bases, memory)| Division { workers, round_bases, memory })
+}
+
+/// The count that [`index_bytes`] gives the k-mer at `offset` in the sequence number `sequence`.
+fn count_at(sequence: u64, offset: usize) -> u32 {
+    (crate::kmer::mix(sequence << 32 | offset as u64) as u32 >> (offset % 32)).max(1)
+}
+
+/// Builds an index file in memory, with the steps that the workers of a run take.
+fn index_bytes(sequences: &[Vec<u8>], shape: Shape, division: Division) -> build::Result<Vec<u8>> {
     let mut cutter = Cutter::new(shape, Vec::new());
-    let mut cuts = Vec::new();
-    for (number, sequence) in (0..).zip(sequences) {
+    // The order in which the sequences are cut must not matter.
+    for (number, sequence) in sequences.iter().enumerate().rev() {
         for start in (0..=sequence.len() - shape.k).step_by(PIECE_KMERS) {
             let mut piece = crate::fragment::Text::default();
             sequence[start..].iter().take(PIECE_KMERS + shape.k - 1).for_each(|&base| piece.bases.push(base));
-            cuts.extend(cutter.totals().symbol_counts.pieces.to_le_bytes().iter().filter(|_| start > 0));
-            cutter.add(number, &piece)?;
+            let offsets = start..=start + piece.bases.len() - shape.k;
+            piece.counts.extend(offsets.map(|offset| count_at(number as u64, offset)));
+            cutter.add(number as u64, &piece)?;
         }
     }
     let text = cutter.finish()?;
-    let plan = Plan::new(shape, text.totals, true, AMPLE)?.with_largest(largest);
-    let mut records = Records::new(&text.records);
-    let mut record = Record::default();
-    let mut shards = Vec::new();
-    for _ in 0..workers {
-        let mut share = Vec::new();
-        for _ in 0..text.totals.symbol_counts.pieces.div_ceil(workers) {
-            if records.read(&mut record)? {
-                Store::append(&mut share, bytemuck::cast_slice(record.words()))?;
+    let plan = Plan::new(shape, text.totals, true)?.with_round_bases(division.round_bases);
+    let binning = plan.binning(division.workers, division.memory);
+    let mut sorter = Sorter::new(division.memory);
+    let mut shard = ShardWriter::new(&plan, &Vec::new());
+    for round in 0..plan.rounds() {
+        let mut bins = vec![vec![Vec::<u8>::new(); binning.stripes()]; division.workers];
+        let mut scanner = Scanner::new(&plan, &text.records, round);
+        while let batch @ [_, ..] = scanner.next_batch()? {
+            for row in batch.chunks(plan.row_words()) {
+                let BinAddress { worker, stripe } = binning.bin_of(row[0]);
+                bins[worker][stripe].extend_from_slice(bytemuck::cast_slice(row));
             }
         }
-        for shard in plan.shards(&share, AMPLE, drop)? {
-            plan.push(&mut shards, shard, Means { memory: AMPLE, threads: 3 })?;
+        for BinAddress { worker, stripe } in binning.bins() {
+            sorter.sort(&bins[worker][stripe], &Vec::new(), &mut shard)?;
+            shard.end_shard()?;
         }
     }
     let mut bytes = Vec::new();
-    build::write(
-        &plan,
-        &plan.fold(shards, &cuts, Means { memory: AMPLE, threads: 2 })?,
-        [&cuts, &Vec::new()],
-        &mut bytes,
-    )?;
+    build::write(&plan, &shard.finish()?, &build::cuts_section(text.continued), &Vec::new(), &mut bytes)?;
     Ok(bytes)
 }
 
 pub(super) fn index(sequences: &[Vec<u8>], shape: Shape) -> FmIndex {
-    FmIndex::from_bytes(&index_bytes(sequences, shape, 1, AMPLE).unwrap()).unwrap()
+    FmIndex::from_bytes(&index_bytes(sequences, shape, UNDIVIDED).unwrap()).unwrap()
 }
 
 /// Splits reads into sequences that hold each of their k-mers once.
@@ -93,7 +112,7 @@ pub(super) fn distinct(reads: &[Vec<u8>], k: usize) -> Vec<Vec<u8>> {
 /// Generates a value of k, and reads with substitution errors from both strands of a random genome.
 fn reads() -> impl Strategy<Value = (usize, Vec<Vec<u8>>)> {
     let read = (0..600usize, 0..400usize, any::<bool>(), prop::collection::vec(0..400usize, 0..4));
-    let k = prop_oneof![3..12usize, 12..70usize, Just(255usize)];
+    let k = prop_oneof![3..12usize, 12..70usize, 70..255usize, Just(255usize)];
     (k, any::<u64>(), prop_oneof![Just(3u8), Just(1)], prop::collection::vec(read, 0..24)).prop_map(
         |(k, seed, letters, reads)| {
             let genome: Vec<u8> = random(seed, 1000).iter().map(|base| base & letters).collect();
@@ -202,12 +221,11 @@ proptest! {
     })]
 
     #[test]
-    fn the_merged_bwt_is_that_of_a_naive_sort((k, reads) in reads(), workers in 2..6u64, block in 6..10u32) {
+    fn the_bwt_is_that_of_a_naive_sort((k, reads) in reads(), division in divisions(), block in 6..10u32) {
         let sequences = distinct(&reads, k);
         let shape = shape(k, 1 << block);
-        let bytes = index_bytes(&sequences, shape, workers, 700).unwrap();
-        prop_assert!(bytes == index_bytes(&sequences, shape, 1, AMPLE).unwrap());
-        prop_assert!(bytes == index_bytes(&sequences, shape, workers, AMPLE).unwrap());
+        let bytes = index_bytes(&sequences, shape, division).unwrap();
+        prop_assert!(bytes == index_bytes(&sequences, shape, UNDIVIDED).unwrap());
         let mut suffixes = Vec::new();
         for (number, sequence) in sequences.iter().enumerate() {
             suffixes.extend((0..=sequence.len()).map(|at| (&sequence[at..], number, sequence[..at].last())));
@@ -249,12 +267,12 @@ proptest! {
     }
 
     #[test]
-    fn a_repeated_kmer_is_refused((k, reads) in reads(), pick: prop::sample::Index, flip: bool, workers in 1..4u64) {
+    fn a_repeated_kmer_is_refused((k, reads) in reads(), pick: prop::sample::Index, flip: bool, counts: bool, division in divisions()) {
         let mut sequences = distinct(&reads, k);
         prop_assume!(!sequences.is_empty());
         let kmer = pick.get(&sequences)[..k].to_vec();
         sequences.push(if flip { opposite(&kmer) } else { kmer });
-        let outcome = index_bytes(&sequences, shape(k, 64), workers, AMPLE);
+        let outcome = index_bytes(&sequences, Shape { counts, ..shape(k, 64) }, division);
         prop_assert!(matches!(outcome, Err(build::Error::Repeated(_))));
     }
 }
@@ -263,8 +281,9 @@ proptest! {
 fn long_sequences_are_cut_and_answer_across_the_cuts() {
     let lengths = [PIECE_KMERS + 20, PIECE_KMERS + 21, 21, 2 * PIECE_KMERS + 500];
     let sequences: Vec<_> = lengths.iter().map(|&len| random(len as u64, len)).collect();
-    let bytes = index_bytes(&sequences, shape(21, 64), 3, 40_000).unwrap();
-    assert!(bytes == index_bytes(&sequences, shape(21, 64), 1, AMPLE).unwrap());
+    let bytes = index_bytes(&sequences, shape(21, 64), Division { workers: 3, round_bases: 2, memory: 9000 })
+        .unwrap();
+    assert!(bytes == index_bytes(&sequences, shape(21, 64), UNDIVIDED).unwrap());
     let index = FmIndex::from_bytes(&bytes).unwrap();
     let continues: Vec<_> = index.pieces(false).map(|piece| piece.continues).collect();
     assert_eq!(continues, [false, false, true, false, false, true, true]);
@@ -272,9 +291,31 @@ fn long_sequences_are_cut_and_answer_across_the_cuts() {
     check_queries(&index, &sequences, &[opposite(&sequences[1]), sequences[3].clone()]);
 }
 
+/// Sequences that are nearly all A put nearly all rows in one bin, which must be split again and again.
+#[test]
+fn a_bin_with_nearly_all_rows_is_sorted_in_little_memory() {
+    let rare = random(3, 6000 * 3);
+    let read: Vec<u8> = rare.chunks(3).map(|draw| if draw == [0; 3] { 1 } else { 0 }).collect();
+    for k in [64, 255] {
+        let sequences = distinct(std::slice::from_ref(&read), k);
+        let shape = Shape { counts: true, ..shape(k, 64) };
+        let bytes =
+            index_bytes(&sequences, shape, Division { workers: 2, round_bases: 2, memory: 4000 }).unwrap();
+        assert!(bytes == index_bytes(&sequences, shape, UNDIVIDED).unwrap());
+        check_queries(&FmIndex::from_bytes(&bytes).unwrap(), &sequences, &[read[..1000].to_vec()]);
+    }
+}
+
+#[test]
+fn a_bin_of_equal_rows_that_exceeds_the_memory_is_refused() {
+    let shape = Shape { locate: false, ..shape(31, 64) };
+    let outcome = index_bytes(&[vec![0; 5000]], shape, Division { memory: 200, ..UNDIVIDED });
+    assert!(matches!(outcome, Err(build::Error::Repeated(kmer)) if kmer == "A".repeat(31)));
+}
+
 #[test]
 fn every_cut_and_every_changed_byte_is_refused() {
-    let bytes = index_bytes(&distinct(&[random(1, 300)], 5), shape(5, 64), 1, AMPLE).unwrap();
+    let bytes = index_bytes(&distinct(&[random(1, 300)], 5), shape(5, 64), UNDIVIDED).unwrap();
     for at in 0..bytes.len() {
         assert!(FmIndex::from_bytes(&bytes[..at]).is_err());
         let mut changed = bytes.clone();
@@ -286,7 +327,7 @@ fn every_cut_and_every_changed_byte_is_refused() {
 #[test]
 fn damage_under_a_right_checksum_causes_no_panic() {
     let read = random(2, 400);
-    let bytes = index_bytes(&distinct(std::slice::from_ref(&read), 5), shape(5, 64), 1, AMPLE).unwrap();
+    let bytes = index_bytes(&distinct(std::slice::from_ref(&read), 5), shape(5, 64), UNDIVIDED).unwrap();
     let body = bytes.len() - 8;
     let mut accepted = 0;
     for (at, rotation) in (0..body).flat_map(|at| [(at, 1), (at, 4)]) {

@@ -1,34 +1,35 @@
-//! Building an index within a memory budget.
+//! Building an index in linear time, within a memory budget.
 //!
-//! 1. A [`Cutter`] turns the sequences into pieces.
-//! 2. Each worker takes a range of them. It sorts a batch at a time with `libsais`, and merges each
-//!    batch's BWT into its [`Shard`].
-//! 3. Neighbouring shards are merged in the same way, until one is left.
-//! 4. [`write()`] lays that one out as the file.
+//! No k-mer of a graph occurs twice, so two suffixes of the text differ within k bases, or else end.
+//! Sorting the suffixes is therefore sorting *rows* of a fixed width, which `row` lays out.
 //!
-//! Shards are kept in [`Store`]s, which may be on disk. A merge holds one of its two shards in memory,
-//! the *resident* one, and finds where each suffix of the other, the *streamed* one, sorts in it. It
-//! then interleaves their rows. The sentinels sort by piece number, so the result does not depend on
-//! how the work was split. Both steps of a merge divide among `threads`.
+//! 1. A [`Cutter`] cuts the sequences into pieces.
+//! 2. A [`Plan`] divides the rows by their prefixes into *rounds*, and each round into *bins*.
+//! 3. In each round, a [`Scanner`] makes that round's rows from a worker's pieces. The caller sends each
+//!    row to its bin.
+//! 4. A [`Sorter`] sorts each bin, and a [`ShardWriter`] keeps what the index needs of the sorted rows:
+//!    the bin's [`Shard`].
+//! 5. The caller lays all shards end to end, and [`write()`] turns them into the index file.
+//!
+//! Everything that grows with the graph is kept in [`Store`]s, which may be on disk.
 
-mod column;
-mod interleave;
-mod merge;
 mod plan;
-mod resident;
+mod row;
+mod scan;
 mod shard;
 mod sort;
 mod store;
 mod text;
-mod threads;
 mod write;
 
 use std::io;
 
-pub use plan::{LEAST_MEMORY, Means, Plan, least_memory};
-pub use shard::Shard;
-pub use store::Store;
-pub use text::{Cutter, PIECE_KMERS, Record, Records, Text};
+pub use plan::{BinAddress, Binning, Plan};
+pub use scan::Scanner;
+pub use shard::{Shard, ShardWriter};
+pub use sort::Sorter;
+pub use store::{Source, Store};
+pub use text::{Cutter, PIECE_KMERS, Text, cuts_section};
 pub use write::write;
 
 pub use super::block::SymbolCounts;
@@ -37,18 +38,21 @@ pub use super::format::Totals;
 /// Why an index could not be built.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// A store failed, or the system gave no memory.
+    /// A store could not be read or written.
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// The index itself could not be written.
+    /// The index file could not be written.
     #[error(transparent)]
     Output(io::Error),
-    /// The sequences are not those of a graph.
+    /// The sequences have this k-mer twice, counting both strands.
     #[error("the k-mer {0} occurs twice, so this is no graph: make one from it with `unitide build -a 1`")]
     Repeated(String),
     /// A sequence's number and an offset do not fit 64 bits together.
     #[error("the sequences are too many and too long for --locate")]
     Unlocatable,
+    /// A sequence's number and the number of a piece within the sequence do not fit a row together.
+    #[error("the sequences are too many and too long for an index")]
+    TooManyPieces,
     /// A set's number does not fit 32 bits.
     #[error("the graph has more sets of samples than an index can hold: index with --no-colors")]
     TooManySets,

@@ -1,149 +1,138 @@
-//! What to sort and merge when, so that no step takes more than its memory.
+//! Dividing the rows by their prefixes: into rounds, and each round into bins that workers sort.
 //!
-//! A merge is quickest with its larger shard resident. Shards grow by such merges while they fit;
-//! what is left at the end is folded together with only the smaller one resident. That fold's time
-//! grows with the square of the number of shards, which is the price of a small budget.
+//! Only one round's rows exist at a time, which bounds the scratch space. Within a round the prefixes are
+//! cut into *stripes*, and each stripe into one bin for each worker. Every worker thus owns prefixes from
+//! all over the round, and gets a nearly even share of a genome whatever the genome's composition.
 
-use serde::{Deserialize, Serialize};
-
-use super::merge::merge;
-use super::resident::{self, BYTES_PER_STREAMED_ROW, Resident};
-use super::sort::{self, PIECE_ROWS};
-use super::{Error, Records, Result, Shard, Store, Totals};
+use super::row::{RowLayout, key_mask};
+use super::{Result, Totals};
 use crate::index::Shape;
+use crate::kmer::mix;
 
-/// What a step holds whatever its size: store buffers, lanes, a batch of searches and sorting tables.
-const FIXED: u64 = 2 << 20;
+/// The most bases that select a round. Each round reads the whole text.
+pub const MOST_ROUND_BASES: usize = 2;
 
-/// The least memory with which a worker makes shards.
-pub const LEAST_MEMORY: u64 = FIXED + (1 << 20);
+/// A text is divided into more rounds only while a round has more bytes of rows than this.
+const SMALL_ROUND_BYTES: u64 = 16 << 20;
 
-/// The rows of a first batch: small batches sort faster, being in the cache, and need more merges.
-const SMALL_BATCH: u64 = 4 << 20;
+/// The bytes of a bin that is sorted within a core's cache.
+const SMALL_BIN_BYTES: u64 = 256 << 10;
 
-/// The rows of the largest batch, well within the 32-bit suffix array.
-const LARGE_BATCH: u64 = 256 << 20;
+/// The least buffer for each bin. A smaller one would go to disk in writes too short to be cheap.
+const LEAST_BIN_BUFFER: usize = 48 << 10;
 
-/// A batch is at least this fraction of the shard that it joins, as a merge rewrites the shard.
-const GROWTH: u64 = 5;
+/// The most stripes. A worker that fills more bins at once misses the cache on every row.
+const MOST_STRIPES: usize = 512;
 
-/// The last fold has room for at least this fraction of the text, which bounds its time.
-const MOST_SHARDS: u64 = 64;
-
-/// The least memory with which the last worker can fold the shards of a text into one.
-pub fn least_memory(k: usize, totals: &Totals) -> u64 {
-    let per_row = BYTES_PER_STREAMED_ROW + bytes_per_row(k) / MOST_SHARDS as f64;
-    LEAST_MEMORY + (totals.symbol_counts.rows() as f64 * per_row) as u64
-}
-
-/// The memory of a merge for each resident row, when the other shard is no larger.
-fn bytes_per_row(k: usize) -> f64 {
-    resident::bytes_per_row(k) + BYTES_PER_STREAMED_ROW
-}
-
-/// The most rows that can be resident in `memory`.
-fn capacity(k: usize, memory: u64) -> u64 {
-    (memory.saturating_sub(FIXED) as f64 / bytes_per_row(k)) as u64
-}
-
-/// What a merge may use.
+/// The facts of a build. Every worker makes the same plan.
 #[derive(Clone, Copy, Debug)]
-pub struct Means {
-    /// Its bytes, on all threads together.
-    pub memory: u64,
-    /// The threads of the `rayon_core` pool that it runs in, or 1 if it runs in none.
-    pub threads: usize,
-}
-
-/// The facts of a build that all workers must agree on.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Plan {
     pub(super) shape: Shape,
     pub(super) totals: Totals,
-    /// Whether to make sure that no k-mer occurs twice.
-    pub(super) check_distinct: bool,
-    /// The most rows that the last fold can hold, and so the most that a shard may have before it.
-    largest: u64,
+    pub(super) layout: RowLayout,
+    /// Whether probes look for a k-mer that the text has on both strands.
+    pub(super) has_probes: bool,
+    /// The number of leading bases that all rows of a round share.
+    pub(super) round_bases: usize,
 }
 
 impl Plan {
-    /// Plans for a last fold in `memory` bytes, which is at least [`least_memory`].
-    pub fn new(shape: Shape, totals: Totals, check_distinct: bool, memory: u64) -> Result<Self> {
-        if shape.locate && totals.sample_bytes() > 8 {
-            return Err(Error::Unlocatable);
+    /// Plans the index of a text of the size `totals`. A k-mer that occurs twice on one strand is always
+    /// refused. One that occurs on both strands is refused only with `checks_both_strands`, which sorts half
+    /// as many rows again.
+    pub fn new(shape: Shape, totals: Totals, checks_both_strands: bool) -> Result<Self> {
+        let layout = RowLayout::new(shape, &totals)?;
+        let mut plan = Self { shape, totals, layout, has_probes: checks_both_strands, round_bases: 0 };
+        while plan.round_bases < MOST_ROUND_BASES && plan.round_bytes() > SMALL_ROUND_BYTES {
+            plan.round_bases += 1;
         }
-        let carries = (totals.symbol_counts.rows() as f64 * BYTES_PER_STREAMED_ROW) as u64;
-        Ok(Self { shape, totals, check_distinct, largest: capacity(shape.k, memory.saturating_sub(carries)) })
+        Ok(plan)
     }
 
-    /// The same plan with no shard of more than about `rows` rows before the last fold.
+    /// The same plan with 4 to the power of `round_bases` rounds.
     #[cfg(test)]
-    pub(in crate::index) fn with_largest(self, rows: u64) -> Self {
-        Self { largest: rows, ..self }
+    pub(in crate::index) fn with_round_bases(self, round_bases: usize) -> Self {
+        Self { round_bases, ..self }
     }
 
-    /// The counts of the whole text.
-    pub fn totals(&self) -> &Totals {
-        &self.totals
+    /// The number of rounds.
+    pub fn rounds(&self) -> usize {
+        1 << (2 * self.round_bases)
     }
 
-    /// Makes the shards of the records in a store, as few as `memory` allows, and tells `advance`
-    /// the rows of each batch that is done.
-    pub fn shards<T: Store>(
-        &self,
-        text: &T,
-        memory: u64,
-        mut advance: impl FnMut(u64),
-    ) -> Result<Vec<Shard<T>>> {
-        let room = (memory.saturating_sub(FIXED) as f64 / sort::bytes_per_row(self.shape)) as u64;
-        let most = room.min(self.largest).min(LARGE_BATCH).saturating_sub(PIECE_ROWS as u64);
-        let mut shards = Vec::<Shard<T>>::new();
-        let mut records = Records::new(text);
-        while !records.is_at_end() {
-            let wanted = SMALL_BATCH.max(shards.last().map_or(0, |last| last.symbol_counts.rows() / GROWTH));
-            // A store holds at most four bases a byte.
-            let rows = wanted.min(most).min(4 * text.size()).max(1);
-            let batch = sort::sort(self, &mut records, rows as usize, text)?;
-            if self.check_distinct {
-                Resident::load(&batch)?.check_distinct(self.shape.k, &batch.text, true, 1)?;
-            }
-            let rows = batch.symbol_counts.rows();
-            self.push(&mut shards, batch, Means { memory, threads: 1 })?;
-            advance(rows);
+    /// The 64-bit words of a row.
+    pub fn row_words(&self) -> usize {
+        self.layout.words
+    }
+
+    /// The bins of `workers` workers, each of which buffers its own bins in `memory` bytes.
+    pub fn binning(&self, workers: usize, memory: usize) -> Binning {
+        let wanted = (self.round_bytes() / workers as u64 / SMALL_BIN_BYTES) as usize;
+        Binning {
+            workers,
+            stripes: wanted.min(memory / LEAST_BIN_BUFFER).clamp(4, MOST_STRIPES),
+            key_mask: key_mask(self.shape.k, 0),
+            round_bits: 2 * self.round_bases as u32,
         }
-        Ok(shards)
     }
 
-    /// Adds the shard that follows `shards`, merged into their last if that is quick with these `means`.
-    pub fn push<T: Store>(&self, shards: &mut Vec<Shard<T>>, next: Shard<T>, means: Means) -> Result<()> {
-        let rows = next.symbol_counts.rows();
-        let joins = |last: &mut Shard<T>| {
-            let earlier = last.symbol_counts.rows();
-            earlier.max(rows) <= capacity(self.shape.k, means.memory) && earlier + rows <= self.largest
-        };
-        let shard = match shards.pop_if(joins) {
-            Some(last) => self.join([last, next], means)?,
-            None => next,
-        };
-        shards.push(shard);
-        Ok(())
+    /// About how many bytes the rows of an average round take.
+    fn round_bytes(&self) -> u64 {
+        let probes = if self.has_probes { self.totals.kmers(self.shape.k) / 2 } else { 0 };
+        (self.totals.symbol_counts.rows() + probes) / self.rounds() as u64 * 8 * self.row_words() as u64
+    }
+}
+
+/// Names one bin of a round.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BinAddress {
+    /// The worker that sorts the bin.
+    pub worker: usize,
+    /// The bin's stripe, which is also its number among that worker's bins.
+    pub stripe: usize,
+}
+
+/// Gives each row of a round its bin. Rows with equal keys share a bin.
+#[derive(Clone, Copy, Debug)]
+pub struct Binning {
+    workers: usize,
+    stripes: usize,
+    /// The key's bits in a row's first word.
+    key_mask: u64,
+    /// The leading bits that all keys of a round share.
+    round_bits: u32,
+}
+
+impl Binning {
+    /// The number of bins that each worker has in a round.
+    pub fn stripes(&self) -> usize {
+        self.stripes
     }
 
-    /// Merges all shards into one. The `means` have the memory that was planned for.
-    pub fn fold<T: Store>(&self, shards: Vec<Shard<T>>, store: &T, means: Means) -> Result<Shard<T>> {
-        let mut shards = shards.into_iter();
-        let first = shards.next().unwrap_or_else(|| Shard::empty(store));
-        shards.try_fold(first, |merged, next| self.join([merged, next], means))
+    /// The bin of the row that starts with `first_word`.
+    #[inline(always)]
+    pub fn bin_of(&self, first_word: u64) -> BinAddress {
+        let (stripe, fraction) = scale((first_word & self.key_mask) << self.round_bits, self.stripes);
+        self.bin(stripe, scale(fraction, self.workers).0)
     }
 
-    fn join<T: Store>(&self, shards: [Shard<T>; 2], means: Means) -> Result<Shard<T>> {
-        let [first, second] = shards.each_ref().map(|shard| shard.symbol_counts.rows());
-        let is_first_resident = (second..=self.largest).contains(&first);
-        let (resident, streamed) = if is_first_resident { (first, second) } else { (second, first) };
-        // Each thread holds what one alone would, so they share what the shards leave of the memory.
-        let held = resident as f64 * resident::bytes_per_row(self.shape.k)
-            + streamed as f64 * BYTES_PER_STREAMED_ROW;
-        let affordable = means.memory.saturating_sub(held as u64) / FIXED;
-        merge(self, shards, is_first_resident, means.threads.min(affordable as usize).max(1))
+    /// All bins of a round, in the order of their rows.
+    pub fn bins(&self) -> impl Iterator<Item = BinAddress> {
+        (0..self.stripes * self.workers).map(|bin| self.bin(bin / self.workers, bin % self.workers))
     }
+
+    /// The bin at a `position` within a stripe. Each stripe starts with a pseudo-random worker, or else one
+    /// worker would get all the prefixes that end in A.
+    #[inline(always)]
+    fn bin(&self, stripe: usize, position: usize) -> BinAddress {
+        let worker = scale(mix(stripe as u64), self.workers).0 + position;
+        BinAddress { worker: worker.min(worker.wrapping_sub(self.workers)), stripe }
+    }
+}
+
+/// Multiplies `fraction` / 2⁶⁴ by `factor`, and returns the whole part and the new fraction.
+#[inline(always)]
+fn scale(fraction: u64, factor: usize) -> (usize, u64) {
+    let product = u128::from(fraction) * factor as u128;
+    ((product >> 64) as usize, product as u64)
 }

@@ -1,70 +1,179 @@
-//! The FM-index of a range of pieces, as it is kept between merges.
+//! What the index needs of a range of sorted rows. Shards are joined by appending their bytes.
 
 use std::io;
 
-use super::SymbolCounts;
-use super::column::Columns;
-use super::store::{Reader, Store};
-use crate::index::block::{self, Block};
-use crate::index::machine::accelerated;
+use serde::{Deserialize, Serialize};
 
-/// Five facts about each of 64 rows. Each word holds one of them, with a bit for each row.
-pub type Group = [u64; 5];
+use super::row::{LENGTH_SHIFT, flag, key_mask};
+use super::store::{Reader, Source, Store, Writer};
+use super::{Error, Plan, Result};
+use crate::packed::LETTERS;
 
-/// The last two words of a [`Group`]. The first three hold the high bits of the BWT's symbols, their
-/// low bits, and which rows have a sentinel.
-pub mod plane {
-    /// The rows that start a k-mer.
-    pub const STARTS: usize = 3;
-    /// The rows whose location or set is stored.
-    pub const MARKS: usize = 4;
+/// For each [`flag`], a word with that flag of up to 64 consecutive rows, the first row lowest.
+pub type Group = [u64; flag::COUNT];
 
-    /// For each column, the plane of the rows that have a number in it.
-    pub const OF_COLUMN: super::Columns<usize> = [MARKS, MARKS, STARTS];
-}
-
-/// The FM-index of consecutive pieces.
+/// The four streams of a range of sorted rows, or something that describes each stream.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Shard<T> {
-    /// The symbols of its text.
-    pub symbol_counts: SymbolCounts,
-    /// The pieces' records.
-    pub text: T,
-    /// Its rows, in groups.
-    pub rows: T,
-    /// The locations, sets and counts of its rows.
-    pub columns: Columns<T>,
+    /// The rows' flags, in groups. Each group is followed by a word with its number of rows.
+    pub flags: T,
+    /// A number for each row whose location is stored.
+    pub locations: T,
+    /// A number for each row whose set is stored.
+    pub sets: T,
+    /// A number for each row that starts a k-mer, if the index has counts.
+    pub counts: T,
 }
 
-impl<T: Store> Shard<T> {
-    /// The shard of no pieces, in stores like `store`.
-    pub fn empty(store: &T) -> Self {
-        Self {
-            symbol_counts: SymbolCounts::default(),
-            text: store.blank(),
-            rows: store.blank(),
-            columns: std::array::from_fn(|_| store.blank()),
-        }
+impl<T> Shard<T> {
+    /// A shard whose four streams `make` makes.
+    pub fn from_fn(mut make: impl FnMut() -> T) -> Self {
+        Self { flags: make(), locations: make(), sets: make(), counts: make() }
     }
 
-    /// Gives `emit` each block of the BWT and its sentinels' offsets.
-    pub(super) fn blocks<E: From<io::Error>>(
-        &self,
-        block: Block,
-        emit: impl FnMut(&[u64], &[u8]) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let mut reader = Reader::new(&self.rows);
-        let mut upper = None;
-        let halves = || {
-            if let Some(half) = upper.take() {
-                return Ok(half);
+    /// The four streams.
+    pub fn streams(&self) -> [&T; 4] {
+        [&self.flags, &self.locations, &self.sets, &self.counts]
+    }
+
+    /// The four streams, in the order of [`Self::streams`].
+    pub fn streams_mut(&mut self) -> [&mut T; 4] {
+        [&mut self.flags, &mut self.locations, &mut self.sets, &mut self.counts]
+    }
+}
+
+/// Writes the shards of one worker's bins back to back, and refuses a k-mer that occurs twice.
+pub struct ShardWriter<T> {
+    plan: Plan,
+    writers: Shard<Writer<T>>,
+    /// The flags of the rows of the unfinished group, a byte for each.
+    pending: [u8; 64],
+    pending_rows: usize,
+    /// The last row that was added.
+    previous: Vec<u64>,
+}
+
+impl<T: Store> ShardWriter<T> {
+    /// Starts with empty stores like `store`.
+    pub fn new(plan: &Plan, store: &T) -> Self {
+        let writers = Shard::from_fn(|| Writer::new(store.blank()));
+        Self { plan: *plan, writers, pending: [0; 64], pending_rows: 0, previous: vec![0; plan.row_words()] }
+    }
+
+    pub(super) fn row_words(&self) -> usize {
+        self.plan.row_words()
+    }
+
+    /// Adds sorted rows, which follow all rows added before. Probes are checked and then left out.
+    pub(super) fn add<const N: usize>(&mut self, rows: &[[u64; N]]) -> Result<()> {
+        let Plan { shape, layout, .. } = self.plan;
+        let k = shape.k as u64;
+        let key_mask: [u64; N] = std::array::from_fn(|word| key_mask(shape.k, word));
+        let mut previous: [u64; N] = std::array::from_fn(|word| self.previous[word]);
+        for row in rows {
+            let has_flag = |flag: usize| row[N - 1] >> flag & 1 == 1;
+            let len = row[N - 1] >> LENGTH_SHIFT;
+            if (0..N - 1).all(|word| (row[word] ^ previous[word]) & key_mask[word] == 0)
+                && len.min(previous[N - 1] >> LENGTH_SHIFT) == k
+            {
+                return Err(Error::Repeated(spell_key(row, shape.k)));
             }
-            let [high, low, sentinels, ..]: Group = reader.array()?;
-            upper = Some([(high >> 32) as u32, (low >> 32) as u32, (sentinels >> 32) as u32]);
-            Ok([high as u32, low as u32, sentinels as u32])
-        };
-        accelerated(
-            #[inline(always)]
-            || block::encode(block, self.symbol_counts, halves, emit),
-        )
+            previous = *row;
+            if has_flag(flag::HAS_LOCATION) {
+                self.writers.locations.put_number(layout.location.get(row))?;
+            }
+            if has_flag(flag::HAS_SET) {
+                self.writers.sets.put_number(layout.set.get(row))?;
+            }
+            if shape.counts && has_flag(flag::STARTS_KMER) {
+                self.writers.counts.put_number(layout.count.get(row))?;
+            }
+            // The next row overwrites a probe's flags.
+            self.pending[self.pending_rows] = row[N - 1] as u8;
+            self.pending_rows += usize::from(len <= k);
+            if self.pending_rows == self.pending.len() {
+                self.end_group()?;
+            }
+        }
+        self.previous.copy_from_slice(&previous);
+        Ok(())
+    }
+
+    fn end_group(&mut self) -> io::Result<()> {
+        let rows = std::mem::take(&mut self.pending_rows);
+        self.pending[rows..].fill(0);
+        self.writers.flags.put(&transpose(&self.pending))?;
+        self.writers.flags.put(&[rows as u64])
+    }
+
+    /// Ends a bin's shard, and returns the offset in each stream at which the shard ends.
+    pub fn end_shard(&mut self) -> Result<[u64; 4]> {
+        if self.pending_rows > 0 {
+            self.end_group()?;
+        }
+        Ok(self.writers.streams().map(Writer::size))
+    }
+
+    /// Returns the stores, which hold every shard that was ended.
+    pub fn finish(self) -> Result<Shard<T>> {
+        let Shard { flags, locations, sets, counts } = self.writers;
+        Ok(Shard {
+            flags: flags.finish()?,
+            locations: locations.finish()?,
+            sets: sets.finish()?,
+            counts: counts.finish()?,
+        })
+    }
+}
+
+/// The letters of the first `k` bases of a row's key.
+#[cold]
+fn spell_key(row: &[u64], k: usize) -> String {
+    (0..k).map(|index| char::from(LETTERS[(row[index / 32] >> (62 - index % 32 * 2)) as usize & 3])).collect()
+}
+
+/// Gathers bit `i` of every byte into word `i`.
+fn transpose(bytes: &[u8; 64]) -> Group {
+    let mut group = Group::default();
+    for (index, eight) in bytes.as_chunks().0.iter().enumerate() {
+        for (bit, word) in group.iter_mut().enumerate() {
+            // The product has the low bit of each byte in its top byte.
+            let spread = u64::from_le_bytes(*eight) >> bit & 0x0101_0101_0101_0101;
+            *word |= spread.wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * index);
+        }
+    }
+    group
+}
+
+/// Reads `M` consecutive flags of joined shards, whose groups need not be full, for a fixed number of rows a time.
+pub struct FlagReader<'a, const M: usize> {
+    reader: Reader<'a>,
+    first_flag: usize,
+    /// The flags of the rows that were read from the stream and not yet returned.
+    held: [u128; M],
+    held_rows: u32,
+}
+
+impl<'a, const M: usize> FlagReader<'a, M> {
+    /// Starts at the first row of the stream `flags`, to read `first_flag` and the flags after it.
+    pub fn new(flags: &'a dyn Source, first_flag: usize) -> Self {
+        Self { reader: Reader::new(flags), first_flag, held: [0; M], held_rows: 0 }
+    }
+
+    /// A word for each flag of the next `rows` rows, which are 1 to 64. Rows past the last have no flags.
+    #[inline(always)]
+    pub fn next(&mut self, rows: u32) -> io::Result<[u64; M]> {
+        while self.held_rows < rows && !self.reader.is_at_end() {
+            let group = self.reader.peek(flag::COUNT + 1)?;
+            for (held, &word) in self.held.iter_mut().zip(&group[self.first_flag..]) {
+                *held |= u128::from(word) << self.held_rows;
+            }
+            self.held_rows += group[flag::COUNT] as u32;
+            self.reader.skip(flag::COUNT + 1);
+        }
+        let words = self.held.map(|held| held as u64 & u64::MAX >> (64 - rows));
+        self.held = self.held.map(|held| held >> rows);
+        self.held_rows = self.held_rows.saturating_sub(rows);
+        Ok(words)
     }
 }

@@ -1,149 +1,165 @@
-//! Making a shard from a batch of pieces, by sorting its suffixes in memory.
+//! Sorting the rows of a bin by radix: in memory, after splitting a bin that is too large for that.
 
-use std::io;
+use super::store::{Source, Store};
+use super::{Result, ShardWriter};
 
-use libsais::SuffixArrayConstruction;
+/// The most rows that are sorted by comparison.
+const FEW_ROWS: usize = 64;
 
-use super::column::{self, ColumnWriter};
-use super::shard::{Group, plane};
-use super::store::{Store, Writer};
-use super::{PIECE_KMERS, Plan, Record, Records, Result, Shard, SymbolCounts};
-use crate::color::members;
-use crate::index::Shape;
-use crate::index::format::SAMPLE_EVERY;
-use crate::index::machine::{self, prefetch};
+/// The most bits of a digit. The counts and the write positions of one digit fit the first-level cache.
+const MOST_DIGIT_BITS: u32 = 10;
 
-/// The most rows that one piece adds to a batch.
-pub const PIECE_ROWS: usize = PIECE_KMERS + 255;
+/// A bin that does not fit in memory is split by a digit of this many bits.
+const SPLIT_BITS: u32 = 5;
 
-/// The most memory for each row of a batch, in bytes: its symbol and suffix, any set and count, and its
-/// share of the twelve bytes that a piece takes, which has more than k rows.
-pub fn bytes_per_row(shape: Shape) -> f64 {
-    5.0 + 4.0 * f64::from(u8::from(shape.colors) + u8::from(shape.counts)) + 12.0 / (shape.k + 1) as f64
+/// Sorts bins of rows, one after another, in the same memory.
+pub struct Sorter {
+    /// The most words in each of the two buffers.
+    most_words: usize,
+    rows: Vec<u64>,
+    spare: Vec<u64>,
 }
 
-/// Reads pieces until they have `rows` rows, and makes their shard in stores like `store`.
-pub fn sort<T: Store>(plan: &Plan, records: &mut Records, rows: usize, store: &T) -> Result<Shard<T>> {
-    let mut memory = machine::zeroed(rows + PIECE_ROWS)?;
-    let Shape { locate, colors, counts, .. } = plan.shape;
-    // At each place of the text, what the columns of sets and of counts hold for its row.
-    let by_place = |is_wanted: bool| machine::zeroed(4 * if is_wanted { rows + PIECE_ROWS } else { 1 });
-    let (mut sets, mut kmer_counts) = (by_place(colors)?, by_place(counts)?);
-    let sets: &mut [u32] = bytemuck::cast_slice_mut(&mut sets);
-    let kmer_counts: &mut [u32] = bytemuck::cast_slice_mut(&mut kmer_counts);
-    let mut len = 0;
-    let mut text = Writer::new(store.blank());
-    let mut record = Record::default();
-    let mut symbol_counts = SymbolCounts::default();
-    // Reserved whole, since growing would hold two copies; pages that stay unused cost nothing.
-    let most = rows / (plan.shape.k + 1) + 1;
-    let mut starts = Vec::<u32>::with_capacity(most);
-    let mut origins = Vec::<u64>::with_capacity(most);
-    while len < rows && records.read(&mut record)? {
-        let (runs, own_counts) = record.values(plan.shape);
-        if colors {
-            mark_sets(runs, &mut sets[len..]);
-        }
-        if counts {
-            kmer_counts[len..][..own_counts.len()].copy_from_slice(own_counts);
-        }
-        record.drop_values();
-        text.put(record.words())?;
-        let (sequence, offset) = record.origin();
-        starts.push(len as u32);
-        origins.push(sequence << plan.totals.offset_bits() | offset);
-        for (symbol, base) in memory[len..].iter_mut().zip(record.codes()) {
-            *symbol = base + 1;
-        }
-        len += record.bases() + 1;
+impl Sorter {
+    /// A sorter whose buffers grow to at most `memory` bytes, which must hold two rows.
+    pub fn new(memory: usize) -> Self {
+        Self { most_words: (memory / 16).min(u32::MAX as usize), rows: Vec::new(), spare: Vec::new() }
     }
-    let symbols = &mut memory[..len];
-    let mut suffixes = machine::zeroed(4 * len)?;
-    let suffixes: &mut [i32] = bytemuck::cast_slice_mut(&mut suffixes);
-    let sorter = SuffixArrayConstruction::for_text(&*symbols).in_borrowed_buffer(&mut *suffixes);
-    sorter.single_threaded().generalized_suffix_array().run().map_err(io::Error::other)?;
 
-    let ends = starts.iter().skip(1).map(|&start| start as usize).chain([len]);
-    for (&start, end) in starts.iter().zip(ends) {
-        let piece = start as usize..end;
-        describe(plan, &mut symbols[piece.clone()], if colors { &sets[piece] } else { &[] });
+    /// Adds the rows of `bin` to `shard` in sorted order. A bin too large for the memory is split into stores
+    /// like `store`.
+    pub fn sort<T: Store>(&mut self, bin: &dyn Source, store: &T, shard: &mut ShardWriter<T>) -> Result<()> {
+        crate::with_row_words!(shard.row_words(), N, self.sort_bin::<N, T>(bin, store, shard))
     }
-    let mut groups = Writer::new(store.blank());
-    let mut columns = ColumnWriter::all(store);
-    for (number, chunk) in suffixes.chunks(64).enumerate() {
-        let mut bytes = [0; 64];
-        for (row, (byte, &suffix)) in bytes.iter_mut().zip(chunk).enumerate() {
-            let ahead = suffixes.get(64 * (number + 1) + row).map_or(0, |&ahead| ahead as usize);
-            prefetch(symbols, ahead);
-            if counts {
-                prefetch(kmer_counts, ahead);
+
+    fn sort_bin<const N: usize, T: Store>(
+        &mut self,
+        bin: &dyn Source,
+        store: &T,
+        shard: &mut ShardWriter<T>,
+    ) -> Result<()> {
+        let mut bounds = Bounds::<N>::EMPTY;
+        if bin.size() / 8 > self.most_words as u64 {
+            self.for_each_load(bin, |rows, _| {
+                bounds.widen(rows);
+                Ok(())
+            })?;
+        }
+        let Some(digit) = bounds.leading_digit(SPLIT_BITS) else {
+            // The bin is a single load, or else all its rows are equal.
+            return self.for_each_load::<N>(bin, |rows, spare| {
+                radix_sort(rows, spare);
+                shard.add(rows)
+            });
+        };
+        let mut parts: Vec<T> = (0..1 << SPLIT_BITS).map(|_| store.blank()).collect();
+        self.for_each_load::<N>(bin, |rows, spare| {
+            let mut start = 0;
+            for (part, end) in parts.iter_mut().zip(distribute(rows, spare, SPLIT_BITS, |row| digit.of(row)))
+            {
+                part.append(bytemuck::cast_slice(spare[start..end as usize].as_flattened()))?;
+                start = end as usize;
             }
-            *byte = symbols[suffix as usize];
-        }
-        let group = transpose(&bytes);
-        symbol_counts = symbol_counts.plus(count(&group, chunk.len()));
-        groups.put(&group)?;
-        let places = |plane: usize| members(0, group[plane]).map(|row| chunk[row] as u32);
-        for place in places(plane::MARKS) {
-            if locate {
-                let piece = starts.partition_point(|&start| start <= place) - 1;
-                let offset = u64::from(place - starts[piece]);
-                let is_stored = offset.is_multiple_of(SAMPLE_EVERY as u64);
-                columns[column::LOCATIONS].put(if is_stored { origins[piece] + offset + 1 } else { 0 })?;
+            Ok(())
+        })?;
+        parts.into_iter().try_for_each(|part| self.sort_bin::<N, T>(&part, store, shard))
+    }
+
+    /// Reads `bin` in loads that fit the memory, and gives `visit` each load and a spare buffer of its size.
+    fn for_each_load<const N: usize>(
+        &mut self,
+        bin: &dyn Source,
+        mut visit: impl FnMut(&mut [[u64; N]], &mut [[u64; N]]) -> Result<()>,
+    ) -> Result<()> {
+        let load_bytes = self.most_words / N * N * 8;
+        for offset in (0..bin.size()).step_by(load_bytes) {
+            let words = (bin.size() - offset).min(load_bytes as u64) as usize / 8;
+            if words > self.rows.len() {
+                // The old buffers are freed first, so that both sizes are never held at once.
+                (self.rows, self.spare) = (Vec::new(), Vec::new());
+                let room = (2 * words).min(self.most_words);
+                (self.rows, self.spare) = (vec![0; room], vec![0; room]);
             }
-            if colors {
-                columns[column::SETS].put(sets[place as usize].into())?;
-            }
+            bin.read(offset, bytemuck::cast_slice_mut(&mut self.rows[..words]))?;
+            visit(self.rows[..words].as_chunks_mut().0, self.spare[..words].as_chunks_mut().0)?;
         }
-        if counts {
-            places(plane::STARTS)
-                .try_for_each(|place| columns[column::COUNTS].put(kmer_counts[place as usize].into()))?;
+        Ok(())
+    }
+}
+
+/// Sorts `rows` by their two leading digits, and then each run of rows that agree in both.
+fn radix_sort<const N: usize>(rows: &mut [[u64; N]], spare: &mut [[u64; N]]) {
+    if rows.len() <= FEW_ROWS {
+        return rows.sort_unstable();
+    }
+    // With 16 or more values of the two digits for each row, few rows agree by chance.
+    let bits = (rows.len().ilog2() / 2 + 3).min(MOST_DIGIT_BITS);
+    let mut bounds = Bounds::EMPTY;
+    bounds.widen(rows);
+    let Some(both) = bounds.leading_digit(2 * bits) else { return };
+    distribute(rows, spare, bits, |row| both.of(row) & ((1 << bits) - 1));
+    distribute(spare, rows, bits, |row| both.of(row) >> bits);
+    for run in rows.chunk_by_mut(|a, b| both.of(a) == both.of(b)).filter(|run| run.len() > 1) {
+        radix_sort(run, &mut spare[..run.len()]);
+    }
+}
+
+/// Copies the rows `from` one buffer `to` another, stably sorted by a `digit` of `bits` bits. Returns where the
+/// rows with each value of the digit end.
+#[inline(always)]
+fn distribute<const N: usize>(
+    from: &[[u64; N]],
+    to: &mut [[u64; N]],
+    bits: u32,
+    digit: impl Fn(&[u64; N]) -> usize,
+) -> Vec<u32> {
+    let mut next = vec![0u32; 1 << bits];
+    from.iter().for_each(|row| next[digit(row)] += 1);
+    next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    for row in from {
+        let position = &mut next[digit(row)];
+        to[*position as usize] = *row;
+        *position += 1;
+    }
+    next
+}
+
+/// The least and the greatest value of each word among some rows.
+struct Bounds<const N: usize> {
+    least: [u64; N],
+    greatest: [u64; N],
+}
+
+impl<const N: usize> Bounds<N> {
+    /// The bounds of no rows.
+    const EMPTY: Self = Self { least: [u64::MAX; N], greatest: [0; N] };
+
+    fn widen(&mut self, rows: &[[u64; N]]) {
+        for row in rows {
+            self.least = std::array::from_fn(|word| self.least[word].min(row[word]));
+            self.greatest = std::array::from_fn(|word| self.greatest[word].max(row[word]));
         }
     }
-    let columns = ColumnWriter::finish_all(columns)?;
-    Ok(Shard { symbol_counts, text: text.finish()?, rows: groups.finish()?, columns })
-}
 
-/// Puts 1 more than its set at the first k-mer of each run, and at every so many after it.
-fn mark_sets(runs: &[[u32; 2]], mut sets: &mut [u32]) {
-    for &[set, kmers] in runs {
-        let (run, later) = sets.split_at_mut(kmers as usize);
-        run.iter_mut().step_by(SAMPLE_EVERY).for_each(|mark| *mark = set + 1);
-        sets = later;
+    /// The most significant digit of `bits` bits in which the rows differ, unless they are all equal.
+    fn leading_digit(&self, bits: u32) -> Option<Digit> {
+        let word = (0..N).find(|&word| self.least[word] < self.greatest[word])?;
+        let spread_bits = (self.greatest[word] - self.least[word]).ilog2() + 1;
+        Some(Digit { word, least: self.least[word], shift: spread_bits.saturating_sub(bits) })
     }
 }
 
-/// Replaces each symbol of a piece and its sentinel with the bits that the suffix there has in a group.
-fn describe(plan: &Plan, piece: &mut [u8], sets: &[u32]) {
-    const SENTINEL: u8 = 1 << 2;
-    let planes = |base: u8| base >> 1 | (base & 1) << 1;
-    piece.rotate_right(1);
-    piece[1..].iter_mut().for_each(|symbol| *symbol = planes(*symbol - 1));
-    piece[0] = SENTINEL;
-    let kmers = piece.len() - plan.shape.k;
-    piece[..kmers].iter_mut().for_each(|bits| *bits |= 1 << plane::STARTS);
-    if plan.shape.locate {
-        piece[..kmers].iter_mut().step_by(SAMPLE_EVERY).for_each(|bits| *bits |= 1 << plane::MARKS);
-    }
-    piece.iter_mut().zip(sets).for_each(|(bits, &set)| *bits |= u8::from(set > 0) << plane::MARKS);
+/// The leading bits of the amount by which one `word` of a row exceeds `least`.
+#[derive(Clone, Copy)]
+struct Digit {
+    word: usize,
+    least: u64,
+    shift: u32,
 }
 
-/// Gathers bit `i` of every byte into word `i`.
-fn transpose(bytes: &[u8; 64]) -> Group {
-    let mut group = Group::default();
-    for (index, eight) in bytes.as_chunks().0.iter().enumerate() {
-        for (bit, word) in group.iter_mut().enumerate() {
-            // The product has the low bit of each byte in its top byte.
-            let spread = u64::from_le_bytes(*eight) >> bit & 0x0101_0101_0101_0101;
-            *word |= spread.wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * index);
-        }
+impl Digit {
+    #[inline(always)]
+    fn of<const N: usize>(self, row: &[u64; N]) -> usize {
+        ((row[self.word] - self.least) >> self.shift) as usize
     }
-    group
-}
-
-fn count(&[high, low, sentinels, ..]: &Group, rows: usize) -> SymbolCounts {
-    let ones = |word: u64| u64::from(word.count_ones());
-    let bases = u64::MAX >> (64 - rows) & !sentinels;
-    let bases = [!high & !low, !high & low, high & !low, high & low].map(|rows| ones(rows & bases));
-    SymbolCounts { bases, pieces: ones(sentinels) }
 }

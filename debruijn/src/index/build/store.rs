@@ -1,39 +1,32 @@
-//! Append-only storage, read and written a word at a time through buffers.
+//! Append-only storage, and the buffers through which it is read and written.
 
 use std::io;
 
-/// The words in a reader's or writer's buffer: larger ones save system calls.
-const BUFFER_WORDS: usize = 8 << 10;
+/// The bytes of a reader's or writer's buffer.
+const BUFFER_BYTES: usize = 48 << 10;
 
-/// Bytes that are appended and then read back, as those of a scratch file are.
-pub trait Store: Send + Sync {
-    /// A new, empty store in the same place.
-    fn blank(&self) -> Self
-    where
-        Self: Sized;
-
-    /// The number of bytes in it.
+/// Bytes that can be read from any offset.
+pub trait Source {
+    /// The number of bytes.
     fn size(&self) -> u64;
-
-    /// Adds bytes at the end.
-    fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
 
     /// Fills `buffer` from `offset` on.
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 }
 
-impl Store for Vec<u8> {
-    fn blank(&self) -> Self {
-        Self::new()
-    }
+/// Bytes that are appended and then read back, as those of a scratch file are.
+pub trait Store: Source + Sized {
+    /// A new, empty store in the same place as this one.
+    fn blank(&self) -> Self;
 
+    /// Adds bytes at the end.
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
+}
+
+#[cfg(test)]
+impl Source for Vec<u8> {
     fn size(&self) -> u64 {
         self.len() as u64
-    }
-
-    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.extend_from_slice(bytes);
-        Ok(())
     }
 
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -42,97 +35,133 @@ impl Store for Vec<u8> {
     }
 }
 
-/// Reads a store from its start. Past the end it gives zeros.
+#[cfg(test)]
+impl Store for Vec<u8> {
+    fn blank(&self) -> Self {
+        Self::new()
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.extend_from_slice(bytes);
+        Ok(())
+    }
+}
+
+/// Reads a source from its start, and gives zeros past its end. Use one reader either for words or for numbers.
 pub struct Reader<'a> {
-    store: &'a dyn Store,
+    source: &'a dyn Source,
+    /// The bytes of the source.
+    size: u64,
     buffer: Vec<u64>,
-    /// The words of the buffer that were handed out.
-    taken: usize,
-    /// Where the buffer starts in the store, in bytes.
+    /// Where the buffer starts in the source, in bytes.
     offset: u64,
+    /// The bytes of the buffer that the reader has passed.
+    passed: usize,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(store: &'a dyn Store) -> Self {
-        Self::at(store, 0)
-    }
-
-    /// Starts at the byte `offset`.
-    pub fn at(store: &'a dyn Store, offset: u64) -> Self {
-        Self { store, buffer: Vec::new(), taken: 0, offset }
+    pub fn new(source: &'a dyn Source) -> Self {
+        Self { source, size: source.size(), buffer: Vec::new(), offset: 0, passed: 0 }
     }
 
     pub fn is_at_end(&self) -> bool {
-        self.offset + self.taken as u64 * 8 >= self.store.size()
+        self.offset + self.passed as u64 >= self.size
     }
 
+    /// The next `count` words, which the reader does not pass.
     #[inline(always)]
-    pub fn words(&mut self, count: usize) -> io::Result<&[u64]> {
-        if self.taken + count > self.buffer.len() {
+    pub fn peek(&mut self, count: usize) -> io::Result<&[u64]> {
+        if self.passed / 8 + count > self.buffer.len() {
             self.refill(count)?;
         }
-        self.taken += count;
-        Ok(&self.buffer[self.taken - count..self.taken])
+        Ok(&self.buffer[self.passed / 8..][..count])
     }
 
+    /// Passes `count` words.
     #[inline(always)]
-    pub fn array<const N: usize>(&mut self) -> io::Result<[u64; N]> {
-        let mut array = [0; N];
-        array.copy_from_slice(self.words(N)?);
-        Ok(array)
+    pub fn skip(&mut self, count: usize) {
+        self.passed += 8 * count;
     }
 
+    /// Reads a number that [`Writer::put_number`] wrote.
+    #[inline(always)]
+    pub fn number(&mut self) -> io::Result<u64> {
+        // A number takes up to ten bytes, which may lie in three words.
+        self.peek(3)?;
+        let bytes: &[u8] = bytemuck::cast_slice(&self.buffer);
+        let mut number = 0;
+        for shift in (0..u64::BITS).step_by(7) {
+            let byte = bytes[self.passed];
+            self.passed += 1;
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                break;
+            }
+        }
+        Ok(number)
+    }
+
+    /// Loads at least the next `count` words.
     #[cold]
     fn refill(&mut self, count: usize) -> io::Result<()> {
-        self.offset += std::mem::take(&mut self.taken) as u64 * 8;
-        let left = self.store.size().saturating_sub(self.offset) / 8;
-        let stored = left.min(BUFFER_WORDS.max(count) as u64) as usize;
-        self.buffer.resize(stored.max(count), 0);
-        self.buffer[stored..].fill(0);
-        if stored == 0 {
-            return Ok(());
-        }
-        self.store.read(self.offset, bytemuck::cast_slice_mut(&mut self.buffer[..stored]))
+        self.offset += std::mem::take(&mut self.passed) as u64;
+        self.buffer.resize(count.max(BUFFER_BYTES / 8), 0);
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut self.buffer);
+        let stored = self.size.saturating_sub(self.offset).min(bytes.len() as u64) as usize;
+        bytes[stored..].fill(0);
+        if stored == 0 { Ok(()) } else { self.source.read(self.offset, &mut bytes[..stored]) }
     }
 }
 
-/// Appends to a store.
+/// Appends to a store through a buffer.
 pub struct Writer<T> {
     store: T,
-    buffer: Vec<u64>,
+    buffer: Vec<u8>,
 }
 
 impl<T: Store> Writer<T> {
     pub fn new(store: T) -> Self {
-        Self { store, buffer: Vec::with_capacity(BUFFER_WORDS) }
+        Self { store, buffer: Vec::with_capacity(BUFFER_BYTES) }
+    }
+
+    /// The bytes written so far, buffered or not.
+    pub fn size(&self) -> u64 {
+        self.store.size() + self.buffer.len() as u64
+    }
+
+    /// Appends a few words.
+    #[inline(always)]
+    pub fn put(&mut self, words: &[u64]) -> io::Result<()> {
+        self.make_room(size_of_val(words))?;
+        self.buffer.extend_from_slice(bytemuck::cast_slice(words));
+        Ok(())
+    }
+
+    /// Appends a number as one byte for every 7 of its bits, lowest first. A byte's top bit says that more follow.
+    #[inline(always)]
+    pub fn put_number(&mut self, mut number: u64) -> io::Result<()> {
+        self.make_room(u64::BITS.div_ceil(7) as usize)?;
+        while number >= 0x80 {
+            self.buffer.push(number as u8 | 0x80);
+            number >>= 7;
+        }
+        self.buffer.push(number as u8);
+        Ok(())
     }
 
     #[inline(always)]
-    pub fn put(&mut self, words: &[u64]) -> io::Result<()> {
-        if self.buffer.len() + words.len() > BUFFER_WORDS {
-            self.flush()?;
-        }
-        self.buffer.extend_from_slice(words);
-        Ok(())
-    }
-
-    /// Appends all of another store.
-    pub fn copy(&mut self, from: &dyn Store) -> io::Result<()> {
-        for offset in (0..from.size()).step_by(BUFFER_WORDS * 8) {
-            self.flush()?;
-            self.buffer.resize(((from.size() - offset) / 8).min(BUFFER_WORDS as u64) as usize, 0);
-            from.read(offset, bytemuck::cast_slice_mut(&mut self.buffer))?;
-        }
-        Ok(())
+    fn make_room(&mut self, bytes: usize) -> io::Result<()> {
+        if self.buffer.len() + bytes > BUFFER_BYTES { self.flush() } else { Ok(()) }
     }
 
     #[cold]
     fn flush(&mut self) -> io::Result<()> {
-        self.store.append(bytemuck::cast_slice(&self.buffer))?;
+        self.store.append(&self.buffer)?;
         self.buffer.clear();
         Ok(())
     }
 
+    /// Returns the store, with all that was written.
     pub fn finish(mut self) -> io::Result<T> {
         self.flush()?;
         Ok(self.store)

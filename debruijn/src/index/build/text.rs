@@ -1,35 +1,55 @@
-//! The text to be indexed: sequences cut into pieces, as records in a store.
+//! The text to be indexed: sequences cut into pieces, each of which is a record in a store.
+//!
+//! | Words of a record | Content |
+//! |---|---|
+//! | 1 | The number of bases in the low half, and the number of words of runs and counts in the high half |
+//! | 2 | The sequence's number, and the piece's offset in the sequence |
+//! | [`base_words`] | The packed bases |
+//! | 1 for each run of k-mers with one set | The set in the low half, and the number of k-mers in the high half |
+//! | ½ for each k-mer | The k-mer's count |
 
 use std::io;
 
+use super::plan::MOST_ROUND_BASES;
 use super::store::{Reader, Store, Writer};
 use super::{Error, Result, SymbolCounts, Totals};
-use crate::fragment;
 use crate::index::Shape;
 use crate::index::format::SAMPLE_EVERY;
-use crate::packed;
+use crate::{fragment, packed};
 
 /// The most k-mers in a piece. Each cut stores k−1 bases twice; shorter pieces need smaller buffers
 /// and give the walks through a long sequence more lanes.
 pub const PIECE_KMERS: usize = 1 << 15;
 
-/// The words of a record before its bases: its sizes, the sequence's number, and the offset in it.
-///
-/// The low half of the first word is the number of bases. The high half is that of the words of *values*
-/// after them: a word for each run of k-mers with one set, and then half a word for each count.
-const HEAD: usize = 3;
+/// The words of a record before its bases.
+const HEAD_WORDS: usize = 3;
 
-/// The words of the record that starts with this one.
-fn words_of(sizes: u64) -> usize {
-    HEAD + (sizes as u32).div_ceil(32) as usize + (sizes >> 32) as usize
+/// The position of a piece's first base in [`Piece::bytes`], counted in bases.
+pub const FIRST_BASE: usize = 32 * HEAD_WORDS;
+
+/// The words that [`Piece::bytes`] has beyond the record, so that reading the widest key needs no slow path.
+const SLACK_WORDS: usize = 12;
+
+/// The words that hold a piece of `len` bases. They end in zeros, which put the shortest suffixes in their round.
+fn base_words(len: usize) -> usize {
+    (len + MOST_ROUND_BASES).div_ceil(32)
 }
 
-/// All pieces, and what the file's header needs to know of them.
+/// The pieces that one [`Cutter`] made.
 pub struct Text<T> {
     /// The pieces' records.
     pub records: T,
-    /// The counts.
+    /// The size of the pieces together.
     pub totals: Totals,
+    /// For each piece that is not the first of its sequence, the sequence's number.
+    pub continued: Vec<u64>,
+}
+
+/// The index file's section of cuts, from the [`Text::continued`] of all parts of the text.
+pub fn cuts_section(mut continued: Vec<u64>) -> Vec<u64> {
+    continued.sort_unstable();
+    // A piece's number is its sequence's number, plus one for each cut up to the piece.
+    continued.into_iter().zip(1..).map(|(sequence, cuts)| sequence + cuts).collect()
 }
 
 /// Makes the records of the pieces into which sequences are cut.
@@ -37,22 +57,25 @@ pub struct Cutter<T> {
     shape: Shape,
     records: Writer<T>,
     totals: Totals,
-    /// The number of the last piece's sequence, and where a piece that continues it starts.
+    continued: Vec<u64>,
+    /// The number of the last piece's sequence, and the offset of that sequence's next piece.
     next: Option<(u64, u64)>,
 }
 
 impl<T: Store> Cutter<T> {
     /// Starts a text in an empty store.
     pub fn new(shape: Shape, store: T) -> Self {
-        Self { shape, records: Writer::new(store), totals: Totals::default(), next: None }
+        Self {
+            shape,
+            records: Writer::new(store),
+            totals: Totals::default(),
+            continued: Vec::new(),
+            next: None,
+        }
     }
 
-    /// The counts of what it has cut so far.
-    pub fn totals(&self) -> &Totals {
-        &self.totals
-    }
-
-    /// Adds the next piece of the sequence with a number. Any but its last has [`PIECE_KMERS`] k-mers.
+    /// Adds the next piece of the sequence number `sequence`. Every piece but a sequence's last must have
+    /// [`PIECE_KMERS`] k-mers.
     pub fn add(&mut self, sequence: u64, piece: &fragment::Text) -> Result<()> {
         let len = piece.bases.len();
         let kmers = len + 1 - self.shape.k;
@@ -70,6 +93,7 @@ impl<T: Store> Cutter<T> {
         for pair in counts.chunks(2) {
             self.records.put(&[pair.iter().rfold(0, |word, &count| word << 32 | u64::from(count))])?;
         }
+        self.continued.extend((offset > 0).then_some(sequence));
         let totals = &mut self.totals;
         totals.symbol_counts = totals.symbol_counts.plus(SymbolCounts { bases, pieces: 1 });
         totals.samples += kmers.div_ceil(SAMPLE_EVERY) as u64;
@@ -78,12 +102,12 @@ impl<T: Store> Cutter<T> {
         Ok(())
     }
 
-    /// Returns how many there are of each base.
+    /// Writes a piece's bases, and returns its counts of A, C, G and T.
     fn put_bases(&mut self, bases: &packed::Packed) -> io::Result<[u64; 4]> {
         const LOW: u64 = 0x5555_5555_5555_5555;
         let mut counts = [bases.len() as u64, 0, 0, 0];
-        for start in (0..bases.len()).step_by(32) {
-            let word = packed::word_at(bases.padded(), start);
+        for index in 0..base_words(bases.len()) {
+            let word = packed::word_at(bases.padded(), 32 * index);
             let high = word >> 1 & LOW;
             let low = word & LOW;
             for (base, places) in [(1, !high & low), (2, high & !low), (3, high & low)] {
@@ -95,94 +119,52 @@ impl<T: Store> Cutter<T> {
         Ok(counts)
     }
 
-    /// The text of all that was added.
+    /// The text of all pieces that were added.
     pub fn finish(self) -> Result<Text<T>> {
-        Ok(Text { records: self.records.finish()?, totals: self.totals })
+        Ok(Text { records: self.records.finish()?, totals: self.totals, continued: self.continued })
     }
 }
 
-/// One piece.
-#[derive(Clone, Debug, Default)]
-pub struct Record(Vec<u64>);
+/// One piece's record, in a reader's buffer.
+#[derive(Clone, Copy)]
+pub struct Piece<'a> {
+    /// The number of the piece's bases.
+    pub len: usize,
+    /// The number of the piece's sequence.
+    pub sequence: u64,
+    /// The piece's offset in its sequence.
+    pub offset: u64,
+    /// The record, and [`SLACK_WORDS`] more.
+    words: &'a [u64],
+}
 
-impl Record {
-    /// The record as it is in a store.
-    pub fn words(&self) -> &[u64] {
-        &self.0
+impl<'a> Piece<'a> {
+    /// The record that `reader` is at. The reader does not pass the record.
+    #[inline(always)]
+    pub fn peek(reader: &'a mut Reader<'_>) -> io::Result<Self> {
+        let sizes = reader.peek(1)?[0];
+        let len = sizes as u32 as usize;
+        let words = reader.peek(HEAD_WORDS + base_words(len) + (sizes >> 32) as usize + SLACK_WORDS)?;
+        Ok(Self { len, sequence: words[1], offset: words[2], words })
     }
 
-    /// Becomes the record that `words` start with.
-    pub(super) fn copy_first(&mut self, words: &[u64]) {
-        self.0.clear();
-        self.0.extend_from_slice(&words[..words_of(words[0])]);
+    /// The number of words in the piece's record.
+    pub fn record_words(&self) -> usize {
+        self.words.len() - SLACK_WORDS
     }
 
-    /// The number of its bases.
-    pub fn bases(&self) -> usize {
-        self.0[0] as u32 as usize
+    /// Packed bases, among which the piece's start at [`FIRST_BASE`]. The others mean nothing.
+    #[inline(always)]
+    pub fn bytes(&self) -> &'a [u8] {
+        bytemuck::cast_slice(self.words)
     }
 
-    /// The set and the k-mers of each of its runs, and each k-mer's count, where `shape` has those.
-    pub(super) fn values(&self, shape: Shape) -> (&[[u32; 2]], &[u32]) {
-        let values = &self.0[HEAD + self.bases().div_ceil(32)..];
-        let kmers = if shape.counts { self.bases() + 1 - shape.k } else { 0 };
+    /// Each run as its set and its number of k-mers, and each k-mer's count. What `shape` lacks is empty.
+    #[inline(always)]
+    pub fn runs_and_counts(&self, shape: Shape) -> (&'a [[u32; 2]], &'a [u32]) {
+        let values = &self.words[HEAD_WORDS + base_words(self.len)..self.record_words()];
+        let kmers = if shape.counts { self.len + 1 - shape.k } else { 0 };
         let (runs, counts) = values.split_at(values.len() - kmers.div_ceil(2));
         (bytemuck::cast_slice(runs), &bytemuck::cast_slice(counts)[..kmers])
-    }
-
-    /// Keeps only its bases, which are all that merging needs.
-    pub(super) fn drop_values(&mut self) {
-        self.0[0] = self.bases() as u64;
-        self.0.truncate(words_of(self.0[0]));
-    }
-
-    /// Whether it continues the piece before it.
-    pub fn continues(&self) -> bool {
-        self.origin().1 > 0
-    }
-
-    /// The number of its sequence, and its offset there.
-    pub(super) fn origin(&self) -> (u64, u64) {
-        (self.0[1], self.0[2])
-    }
-
-    #[inline(always)]
-    pub(super) fn base(&self, index: usize) -> u8 {
-        (self.0[HEAD + index / 32] >> (index % 32 * 2)) as u8 & 3
-    }
-
-    /// Its bases, packed.
-    pub(super) fn bytes(&self) -> &[u8] {
-        bytemuck::cast_slice(&self.0[HEAD..])
-    }
-
-    pub(super) fn codes(&self) -> impl ExactSizeIterator<Item = u8> {
-        (0..self.bases()).map(|index| self.base(index))
-    }
-}
-
-/// Reads the records of a store in order.
-pub struct Records<'a>(Reader<'a>);
-
-impl<'a> Records<'a> {
-    /// Starts at the first.
-    pub fn new(store: &'a dyn Store) -> Self {
-        Self(Reader::new(store))
-    }
-
-    /// Whether all were read.
-    pub fn is_at_end(&self) -> bool {
-        self.0.is_at_end()
-    }
-
-    /// Reads the next one into `record`, and tells whether there was one.
-    pub fn read(&mut self, record: &mut Record) -> io::Result<bool> {
-        if self.is_at_end() {
-            return Ok(false);
-        }
-        record.0.clear();
-        record.0.extend_from_slice(self.0.words(HEAD)?);
-        record.0.extend_from_slice(self.0.words(words_of(record.0[0]) - HEAD)?);
-        Ok(true)
     }
 }

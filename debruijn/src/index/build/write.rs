@@ -1,32 +1,37 @@
-//! Laying out the last shard as the index file.
+//! Laying out the joined shards as the index file.
 
 use std::io::{BufWriter, Write};
 
-use super::column::{self, ColumnReader};
-use super::shard::{Group, plane};
-use super::store::{Reader, Store};
+use super::row::flag;
+use super::shard::FlagReader;
+use super::store::{Reader, Source};
 use super::{Error, Plan, Result, Shard};
-use crate::color::members;
+use crate::cpu::accelerated;
 use crate::index::counts::{Coding, Histogram};
 use crate::index::format::{self, ALIGN, Kind};
-use crate::index::{bits, sets};
+use crate::index::{bits, block, sets};
 
-/// Writes the index from the shard of all pieces, the text's cuts and any colours file. Returns its bytes.
-pub fn write<T: Store>(
+/// Writes the index file, and returns its size in bytes.
+///
+/// `shard` has all rows, `cuts` is the [`cuts_section`](super::cuts_section), and `colors` is the graph's
+/// colours file if the index has colours.
+pub fn write<T: Source>(
     plan: &Plan,
     shard: &Shard<T>,
-    [cuts, colors]: [&T; 2],
+    cuts: &[u64],
+    colors: &T,
     output: &mut dyn Write,
 ) -> Result<u64> {
     let Plan { shape, totals, .. } = *plan;
+    let rows = totals.symbol_counts.rows();
     let mut marks = 0;
     let mut set_bits = 1;
-    for_each_stored(&shard.columns[column::SETS], |set| {
+    for_each_number(&shard.sets, |set| {
         marks += 1;
         set_bits = set_bits.max(u64::BITS - set.leading_zeros());
         Ok(())
     })?;
-    let counts = shape.counts.then(|| coding_of(&shard.columns[column::COUNTS])).transpose()?;
+    let counts = shape.counts.then(|| coding_of(&shard.counts)).transpose()?;
     let table = format::table(shape, &totals, |kind| match kind {
         Kind::Colors => colors.size(),
         Kind::SetNumbers => sets::section_bytes(marks, set_bits),
@@ -40,32 +45,29 @@ pub fn write<T: Store>(
         file.words(table.as_flattened())?;
         file.align()?;
     }
-    shard.blocks(shape.block, |words, _| file.words(words))?;
-    shard.blocks(shape.block, |_, sentinels| file.bytes(sentinels))?;
+    for_each_block(plan, &shard.flags, |words, _| file.words(words))?;
+    for_each_block(plan, &shard.flags, |_, sentinels| file.bytes(sentinels))?;
     file.align()?;
-    file.copy(cuts)?;
+    file.words(cuts)?;
+    file.align()?;
     if shape.has_starts() {
-        let mut groups = Reader::new(&shard.rows);
-        let next = || Ok(groups.array().map(|group: Group| group[plane::STARTS])?);
-        bits::encode(totals.symbol_counts.rows(), next, |line| file.words(line))?;
+        file.bit_section(&shard.flags, rows, flag::STARTS_KMER)?;
     }
     if shape.locate {
-        file.marks(shard, column::LOCATIONS)?;
+        file.bit_section(&shard.flags, rows, flag::HAS_LOCATION)?;
         let width = totals.sample_bytes();
-        for_each_stored(&shard.columns[column::LOCATIONS], |sample| {
-            file.bytes(&sample.to_le_bytes()[..width])
-        })?;
+        for_each_number(&shard.locations, |sample| file.bytes(&sample.to_le_bytes()[..width]))?;
         file.align()?;
     }
     if shape.colors {
         file.copy(colors)?;
-        file.marks(shard, column::SETS)?;
-        file.set_numbers(&shard.columns[column::SETS], set_bits)?;
+        file.bit_section(&shard.flags, rows, flag::HAS_SET)?;
+        file.set_numbers(&shard.sets, set_bits)?;
     }
     if let Some(coding) = counts {
         let start = || {
-            let mut reader = ColumnReader::new(&shard.columns[column::COUNTS]);
-            move || Ok(reader.next()? as u32)
+            let mut reader = Reader::new(&shard.counts);
+            move || Ok(reader.number()? as u32)
         };
         coding.write(start, |words| file.words(words))?;
         file.align()?;
@@ -75,25 +77,43 @@ pub fn write<T: Store>(
     Ok(file.len)
 }
 
-/// Shows `visit` each location or set that a column has.
-fn for_each_stored(column: &dyn Store, mut visit: impl FnMut(u64) -> Result<()>) -> Result<()> {
-    let mut reader = ColumnReader::new(column);
+/// Gives `emit` the words of each block of the BWT, and the offsets of the block's sentinels.
+fn for_each_block(
+    plan: &Plan,
+    flags: &dyn Source,
+    emit: impl FnMut(&[u64], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut reader = FlagReader::<3>::new(flags, flag::LOW);
+    let next = || {
+        let words = reader.next(32)?;
+        Ok([words[flag::HIGH] as u32, words[flag::LOW] as u32, words[flag::SENTINEL] as u32])
+    };
+    accelerated(
+        #[inline(always)]
+        || block::encode(plan.shape.block, plan.totals.symbol_counts, next, emit),
+    )
+}
+
+/// Gives `visit` each number of a shard's stream of locations, sets or counts.
+fn for_each_number(stream: &dyn Source, mut visit: impl FnMut(u64) -> Result<()>) -> Result<()> {
+    let mut reader = Reader::new(stream);
     while !reader.is_at_end() {
-        reader.next()?.checked_sub(1).map_or(Ok(()), &mut visit)?;
+        visit(reader.number()?)?;
     }
     Ok(())
 }
 
-fn coding_of(counts: &dyn Store) -> Result<Coding> {
+/// The coding that makes a shard's stream of `counts` smallest.
+fn coding_of(counts: &dyn Source) -> Result<Coding> {
     let mut histogram = Histogram::new();
-    let mut reader = ColumnReader::new(counts);
-    while !reader.is_at_end() {
-        histogram.add(reader.next()? as u32);
-    }
+    for_each_number(counts, |count| {
+        histogram.add(count as u32);
+        Ok(())
+    })?;
     Ok(Coding::new(&histogram))
 }
 
-/// An output that keeps its length and checksum.
+/// An output that keeps the length and the checksum of what was written.
 struct Checksummed<'a> {
     output: BufWriter<&'a mut dyn Write>,
     hasher: crc32fast::Hasher,
@@ -115,8 +135,8 @@ impl Checksummed<'_> {
         self.bytes(&[0; ALIGN as usize][..(self.len.next_multiple_of(ALIGN) - self.len) as usize])
     }
 
-    /// Writes a section that holds a store as it is.
-    fn copy(&mut self, store: &dyn Store) -> Result<()> {
+    /// Writes a section that holds the bytes of `store` unchanged.
+    fn copy(&mut self, store: &dyn Source) -> Result<()> {
         let mut buffer = Vec::new();
         for offset in (0..store.size()).step_by(1 << 16) {
             buffer.resize((store.size() - offset).min(1 << 16) as usize, 0);
@@ -126,24 +146,18 @@ impl Checksummed<'_> {
         self.align()
     }
 
-    /// Writes a section with a bit for each row, which is set if a column stores something for it.
-    fn marks<T: Store>(&mut self, shard: &Shard<T>, column: usize) -> Result<()> {
-        let mut groups = Reader::new(&shard.rows);
-        let mut numbers = ColumnReader::new(&shard.columns[column]);
-        let next = || {
-            let group: Group = groups.array()?;
-            members(0, group[plane::MARKS])
-                .try_fold(0, |word, row| Ok(word | u64::from(numbers.next()? > 0) << row))
-        };
-        bits::encode(shard.symbol_counts.rows(), next, |line| self.words(line))
+    /// Writes a section with one flag of each of the `rows` rows in the stream `flags`.
+    fn bit_section(&mut self, flags: &dyn Source, rows: u64, flag: usize) -> Result<()> {
+        let mut reader = FlagReader::<1>::new(flags, flag);
+        bits::encode(rows, || Ok(reader.next(64)?[0]), |line| self.words(line))
     }
 
-    /// Writes the section that has each mark's set in `width` bits.
-    fn set_numbers(&mut self, column: &dyn Store, width: u32) -> Result<()> {
+    /// Writes the section that has each of the stream `sets` in `width` bits.
+    fn set_numbers(&mut self, sets: &dyn Source, width: u32) -> Result<()> {
         self.words(&[width.into()])?;
         let mut held = 0u128;
         let mut bits = 0;
-        for_each_stored(column, |set| {
+        for_each_number(sets, |set| {
             held |= u128::from(set) << bits;
             bits += width;
             if bits >= 64 {

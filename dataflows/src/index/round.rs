@@ -1,0 +1,159 @@
+//! Sorting the rows of the index, one round of prefixes after another.
+
+use std::rc::Rc;
+
+use cluster::{Budget, Bytes, Error, Extent, Fetcher, Outbox, Records, Result, Spool};
+use debruijn::index::build::{BinAddress, Binning, Plan, Scanner, Shard, ShardWriter, Sorter};
+use debruijn::with_row_words;
+
+use super::store::{BinSource, ScratchStore};
+use super::{BINS, IN_TRANSIT, SORTING, run_error};
+use crate::Executor;
+use crate::unitigs::GraphFile;
+
+/// The most bytes that a worker has in transit. More would only leave the cache.
+const MOST_IN_TRANSIT: usize = 2 << 20;
+
+/// Where the shard of one bin lies: an extent for each of the shard's streams.
+type ShardExtents = [Extent; 4];
+
+/// One worker's part in all rounds.
+pub struct Rounds<'a, 'w> {
+    executor: &'a mut Executor<'w>,
+    plan: Plan,
+    binning: Binning,
+    /// This worker's pieces of the text.
+    records: Rc<ScratchStore>,
+    /// The file that the graph came from, if any.
+    file: Option<Rc<GraphFile>>,
+    budget: Budget,
+    sorter: Sorter,
+}
+
+impl<'a, 'w> Rounds<'a, 'w> {
+    /// Prepares the rounds. Every worker must pass the same `plan` and `budget`.
+    pub fn new(
+        executor: &'a mut Executor<'w>,
+        plan: Plan,
+        records: ScratchStore,
+        file: Option<Rc<GraphFile>>,
+        budget: Budget,
+    ) -> Self {
+        let binning = plan.binning(executor.context.peers(), budget.percent(BINS));
+        let sorter = Sorter::new(budget.percent(SORTING));
+        Self { executor, plan, binning, records: Rc::new(records), file, budget, sorter }
+    }
+
+    /// Runs every round. Returns the shard of all rows at worker 0, and an empty shard at the other workers.
+    pub fn run(mut self) -> Result<Shard<ScratchStore>> {
+        let context = self.executor.context.clone();
+        let monitor = self.executor.monitor.clone();
+        let stripes = self.binning.stripes();
+        monitor.phase("shard", Some((self.plan.rounds() * stripes * context.peers()) as u64));
+        let mut joined = Shard::from_fn(|| ScratchStore::new(context.scratch()));
+        let mut bins = Spool::new(context.scratch(), stripes, self.budget.percent(BINS));
+        for round in 0..self.plan.rounds() {
+            let start = monitor.now();
+            bins = self.scatter(round, bins)?;
+            let (own_shards, extents) = self.sort(&mut bins)?;
+            self.append_shards(&extents, &mut joined)?;
+            drop(own_shards);
+            monitor.span("shard", start, false);
+        }
+        Ok(joined)
+    }
+
+    fn in_transit(&self) -> usize {
+        self.budget.percent(IN_TRANSIT).min(MOST_IN_TRANSIT)
+    }
+
+    /// Sends the rows of `round` to the workers that sort them, and adds the rows that arrive to `bins`.
+    fn scatter(&mut self, round: usize, bins: Spool) -> Result<Spool> {
+        let Self { plan, binning, .. } = *self;
+        let context = self.executor.context.clone();
+        let records = Rc::clone(&self.records);
+        let send = async move |outbox: &mut Outbox<Bytes>| {
+            let mut scanner = Scanner::new(&plan, &*records, round);
+            while let batch @ [_, ..] = scanner.next_batch().map_err(Error::other)? {
+                with_row_words!(plan.row_words(), N, send_rows::<N>(batch, binning, outbox));
+                outbox.keep_pace().await;
+                context.yield_if_due().await;
+            }
+            Ok(())
+        };
+        let receive = move |bins: &mut Spool, parcel: Records<'_, Bytes>| {
+            with_row_words!(plan.row_words(), N, bin_rows::<N>(parcel.bytes(), binning, bins))
+        };
+        self.executor.exchange("rows", self.in_transit(), bins, receive, send).map(|(bins, ())| bins)
+    }
+
+    /// Sorts and empties this worker's `bins`. Returns the stores with their shards, and each shard's extents.
+    fn sort(&mut self, bins: &mut Spool) -> Result<(Shard<ScratchStore>, Vec<ShardExtents>)> {
+        let context = self.executor.context.clone();
+        let monitor = self.executor.monitor.clone();
+        let blame = |error| run_error(error, self.file.as_deref());
+        let blank = ScratchStore::new(context.scratch());
+        let mut writer = ShardWriter::new(&self.plan, &blank);
+        let mut bounds = vec![[0; 4]];
+        self.executor.block_on(async {
+            for stripe in 0..bins.bins() {
+                self.sorter.sort(&BinSource(bins.bin(stripe)), &blank, &mut writer).map_err(blame)?;
+                bounds.push(writer.end_shard().map_err(blame)?);
+                bins.clear(stripe);
+                monitor.progress(1);
+                context.yield_if_due().await;
+            }
+            Ok(())
+        })?;
+        let shards = writer.finish().map_err(blame)?;
+        let streams = shards.streams().map(|store| context.extent(&store.file));
+        let extents_between = |[start, end]: &[[u64; 4]; 2]| {
+            std::array::from_fn(|at| Extent { offset: start[at], len: end[at] - start[at], ..streams[at] })
+        };
+        let extents = bounds.array_windows().map(extents_between).collect();
+        Ok((shards, extents))
+    }
+
+    /// Has worker 0 append every worker's shards of this round to `joined`, in the order of their rows.
+    fn append_shards(&mut self, own: &[ShardExtents], joined: &mut Shard<ScratchStore>) -> Result<()> {
+        let context = self.executor.context.clone();
+        let in_transit = self.in_transit();
+        let by_worker = self.executor.collect("shards", &own.to_vec())?;
+        self.executor.block_on(async {
+            for (stream, store) in joined.streams_mut().into_iter().enumerate() {
+                let mut fetcher = Fetcher::new(&context, in_transit);
+                for BinAddress { worker, stripe } in self.binning.bins().take_while(|_| context.index() == 0)
+                {
+                    let shard = by_worker.get(worker).and_then(|shards| shards.get(stripe));
+                    fetcher.push(shard.ok_or(Error::Damaged)?[stream]);
+                }
+                let mut block = Vec::new();
+                while fetcher.read(&mut block).await? > 0 {
+                    let written = store.file.append_pages(&block)?;
+                    block.drain(..written);
+                    context.yield_if_due().await;
+                }
+                store.file.append(&block)?;
+            }
+            // A worker must keep its shards, and answer for them, until they have been fetched.
+            context.barrier().await
+        })
+    }
+}
+
+/// Sends each row of `N` words to the worker that has the row's bin.
+fn send_rows<const N: usize>(rows: &[u64], binning: Binning, outbox: &mut Outbox<Bytes>) {
+    for row in rows.as_chunks::<N>().0 {
+        outbox.write(binning.bin_of(row[0]).worker, |parcel| {
+            parcel.extend_from_slice(bytemuck::cast_slice(row))
+        });
+    }
+}
+
+/// Adds each row of `N` words to its bin.
+fn bin_rows<const N: usize>(rows: &[u8], binning: Binning, bins: &mut Spool) -> Result<()> {
+    for row in rows.as_chunks::<8>().0.as_chunks::<N>().0 {
+        bins.push(binning.bin_of(u64::from_le_bytes(row[0])).stripe, row.as_flattened())?;
+    }
+    Ok(())
+}
