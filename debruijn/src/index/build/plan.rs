@@ -7,9 +7,8 @@
 use super::row::{RowLayout, key_mask};
 use super::{Result, Totals};
 use crate::index::Shape;
-use crate::kmer::mix;
 
-/// The most bases that select a round. Each round reads the whole text.
+/// The most bases that select a round. A scanner matches pairs of bases, and reads the whole text in each round.
 pub const MOST_ROUND_BASES: usize = 2;
 
 /// A text is divided into more rounds only while a round has more bytes of rows than this.
@@ -23,6 +22,9 @@ const LEAST_BIN_BUFFER: usize = 48 << 10;
 
 /// The most stripes. A worker that fills more bins at once misses the cache on every row.
 const MOST_STRIPES: usize = 512;
+
+/// 2⁶⁴ divided by the golden ratio. Its multiples spread evenly over all 64-bit numbers.
+const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The facts of a build. Every worker makes the same plan.
 #[derive(Clone, Copy, Debug)]
@@ -125,7 +127,7 @@ impl Binning {
     /// worker would get all the prefixes that end in A.
     #[inline(always)]
     fn bin(&self, stripe: usize, position: usize) -> BinAddress {
-        let worker = scale(mix(stripe as u64), self.workers).0 + position;
+        let worker = scale((stripe as u64).wrapping_mul(GOLDEN_RATIO), self.workers).0 + position;
         BinAddress { worker: worker.min(worker.wrapping_sub(self.workers)), stripe }
     }
 }

@@ -70,8 +70,8 @@ impl<T: Store> ShardWriter<T> {
         let k = shape.k as u64;
         let key_mask: [u64; N] = std::array::from_fn(|word| key_mask(shape.k, word));
         let mut previous: [u64; N] = std::array::from_fn(|word| self.previous[word]);
+        let mut pending_rows = self.pending_rows;
         for row in rows {
-            let has_flag = |flag: usize| row[N - 1] >> flag & 1 == 1;
             let len = row[N - 1] >> LENGTH_SHIFT;
             if (0..N - 1).all(|word| (row[word] ^ previous[word]) & key_mask[word] == 0)
                 && len.min(previous[N - 1] >> LENGTH_SHIFT) == k
@@ -79,28 +79,30 @@ impl<T: Store> ShardWriter<T> {
                 return Err(Error::Repeated(spell_key(row, shape.k)));
             }
             previous = *row;
-            if has_flag(flag::HAS_LOCATION) {
-                self.writers.locations.put_number(layout.location.get(row))?;
-            }
-            if has_flag(flag::HAS_SET) {
-                self.writers.sets.put_number(layout.set.get(row))?;
-            }
-            if shape.counts && has_flag(flag::STARTS_KMER) {
-                self.writers.counts.put_number(layout.count.get(row))?;
-            }
             // The next row overwrites a probe's flags.
-            self.pending[self.pending_rows] = row[N - 1] as u8;
-            self.pending_rows += usize::from(len <= k);
-            if self.pending_rows == self.pending.len() {
-                self.end_group()?;
+            self.pending[pending_rows % 64] = row[N - 1] as u8;
+            pending_rows += usize::from(len <= k);
+            if pending_rows == 64 {
+                self.write_group(std::mem::take(&mut pending_rows))?;
             }
         }
+        self.pending_rows = pending_rows;
         self.previous.copy_from_slice(&previous);
+
+        let streams = [
+            (shape.locate, flag::HAS_LOCATION, layout.location, &mut self.writers.locations),
+            (shape.colors, flag::HAS_SET, layout.set, &mut self.writers.sets),
+            (shape.counts, flag::STARTS_KMER, layout.count, &mut self.writers.counts),
+        ];
+        for (_, flag, field, writer) in streams.into_iter().filter(|&(is_wanted, ..)| is_wanted) {
+            let mut flagged = rows.iter().filter(|row| row[N - 1] >> flag & 1 == 1);
+            flagged.try_for_each(|row| writer.put_number(field.get(row)))?;
+        }
         Ok(())
     }
 
-    fn end_group(&mut self) -> io::Result<()> {
-        let rows = std::mem::take(&mut self.pending_rows);
+    /// Writes the flags of the first `rows` pending rows as a group.
+    fn write_group(&mut self, rows: usize) -> io::Result<()> {
         self.pending[rows..].fill(0);
         self.writers.flags.put(&transpose(&self.pending))?;
         self.writers.flags.put(&[rows as u64])
@@ -108,8 +110,8 @@ impl<T: Store> ShardWriter<T> {
 
     /// Ends a bin's shard, and returns the offset in each stream at which the shard ends.
     pub fn end_shard(&mut self) -> Result<[u64; 4]> {
-        if self.pending_rows > 0 {
-            self.end_group()?;
+        if let rows @ 1.. = std::mem::take(&mut self.pending_rows) {
+            self.write_group(rows)?;
         }
         Ok(self.writers.streams().map(Writer::size))
     }

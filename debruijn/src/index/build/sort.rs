@@ -2,15 +2,17 @@
 
 use super::store::{Source, Store};
 use super::{Result, ShardWriter};
+use crate::cpu::accelerated;
 
 /// The most rows that are sorted by comparison.
-const FEW_ROWS: usize = 64;
+const FEW_ROWS: usize = 24;
 
-/// The most bits of a digit. The counts and the write positions of one digit fit the first-level cache.
-const MOST_DIGIT_BITS: u32 = 10;
+/// The most rows that are sorted by digits of 6 bits. More are sorted by digits of 10 bits, whose counts and
+/// write positions still fit the first-level cache.
+const SOME_ROWS: usize = 2048;
 
-/// A bin that does not fit in memory is split by a digit of this many bits.
-const SPLIT_BITS: u32 = 5;
+/// The number of parts into which a bin is split if it does not fit in memory.
+const PARTS: usize = 32;
 
 /// Sorts bins of rows, one after another, in the same memory.
 pub struct Sorter {
@@ -38,25 +40,27 @@ impl Sorter {
         store: &T,
         shard: &mut ShardWriter<T>,
     ) -> Result<()> {
-        let mut bounds = Bounds::<N>::EMPTY;
+        let mut bounds = [Bounds::EMPTY; N];
         if bin.size() / 8 > self.most_words as u64 {
-            self.for_each_load(bin, |rows, _| {
-                bounds.widen(rows);
+            self.for_each_load::<N>(bin, |rows, _| {
+                bounds = std::array::from_fn(|word| bounds[word].widened(rows, word));
                 Ok(())
             })?;
         }
-        let Some(digit) = bounds.leading_digit(SPLIT_BITS) else {
+        let Some(digit) = (0..N).find_map(|word| bounds[word].leading_digit(word, PARTS)) else {
             // The bin is a single load, or else all its rows are equal.
             return self.for_each_load::<N>(bin, |rows, spare| {
                 radix_sort(rows, spare);
                 shard.add(rows)
             });
         };
-        let mut parts: Vec<T> = (0..1 << SPLIT_BITS).map(|_| store.blank()).collect();
+        let mut parts: Vec<T> = (0..PARTS).map(|_| store.blank()).collect();
         self.for_each_load::<N>(bin, |rows, spare| {
+            let mut counts = [0; PARTS];
+            rows.iter().for_each(|row| counts[digit.of(row)] += 1);
+            let ends = distribute(rows, spare, counts, |row| digit.of(row));
             let mut start = 0;
-            for (part, end) in parts.iter_mut().zip(distribute(rows, spare, SPLIT_BITS, |row| digit.of(row)))
-            {
+            for (part, end) in parts.iter_mut().zip(ends) {
                 part.append(bytemuck::cast_slice(spare[start..end as usize].as_flattened()))?;
                 start = end as usize;
             }
@@ -87,34 +91,55 @@ impl Sorter {
     }
 }
 
-/// Sorts `rows` by their two leading digits, and then each run of rows that agree in both.
+/// Sorts `rows`, with the help of a `spare` buffer of the same length.
+#[inline(always)]
 fn radix_sort<const N: usize>(rows: &mut [[u64; N]], spare: &mut [[u64; N]]) {
-    if rows.len() <= FEW_ROWS {
-        return rows.sort_unstable();
-    }
-    // With 16 or more values of the two digits for each row, few rows agree by chance.
-    let bits = (rows.len().ilog2() / 2 + 3).min(MOST_DIGIT_BITS);
-    let mut bounds = Bounds::EMPTY;
-    bounds.widen(rows);
-    let Some(both) = bounds.leading_digit(2 * bits) else { return };
-    distribute(rows, spare, bits, |row| both.of(row) & ((1 << bits) - 1));
-    distribute(spare, rows, bits, |row| both.of(row) >> bits);
-    for run in rows.chunk_by_mut(|a, b| both.of(a) == both.of(b)).filter(|run| run.len() > 1) {
-        radix_sort(run, &mut spare[..run.len()]);
+    match rows.len() {
+        ..=FEW_ROWS => rows.sort_unstable(),
+        len if len <= SOME_ROWS => sort_by_digits::<N, 64>(rows, spare),
+        _ => sort_by_digits::<N, 1024>(rows, spare),
     }
 }
 
-/// Copies the rows `from` one buffer `to` another, stably sorted by a `digit` of `bits` bits. Returns where the
-/// rows with each value of the digit end.
+/// Sorts `rows` by their two leading digits of `RADIX` values each, and then each run of rows that agree in both.
+fn sort_by_digits<const N: usize, const RADIX: usize>(rows: &mut [[u64; N]], spare: &mut [[u64; N]]) {
+    let leading = |word| Bounds::EMPTY.widened(rows, word).leading_digit(word, RADIX * RADIX);
+    let Some(both) = (0..N).find_map(leading) else { return };
+    accelerated(
+        #[inline(always)]
+        move || {
+            let low = |row: &[u64; N]| both.of(row) % RADIX;
+            let high = |row: &[u64; N]| both.of(row) / RADIX % RADIX;
+            let mut low_counts = [0; RADIX];
+            let mut high_counts = [0; RADIX];
+            for row in &*rows {
+                low_counts[low(row)] += 1;
+                high_counts[high(row)] += 1;
+            }
+            distribute(rows, spare, low_counts, low);
+            distribute(spare, rows, high_counts, high);
+            let mut rest = rows;
+            while let Some(start) = rest.array_windows().position(|[a, b]| both.of(a) == both.of(b)) {
+                let digits = both.of(&rest[start]);
+                let len = 2 + rest[start + 2..].iter().take_while(|row| both.of(row) == digits).count();
+                let run;
+                (run, rest) = rest[start..].split_at_mut(len);
+                radix_sort(run, &mut spare[..len]);
+            }
+        },
+    );
+}
+
+/// Copies the rows `from` one buffer `to` another, stably sorted by a `digit`. `counts` has the number of rows
+/// with each value of the digit. Returns where the rows with each value end.
 #[inline(always)]
-fn distribute<const N: usize>(
+fn distribute<const N: usize, const RADIX: usize>(
     from: &[[u64; N]],
     to: &mut [[u64; N]],
-    bits: u32,
+    counts: [u32; RADIX],
     digit: impl Fn(&[u64; N]) -> usize,
-) -> Vec<u32> {
-    let mut next = vec![0u32; 1 << bits];
-    from.iter().for_each(|row| next[digit(row)] += 1);
+) -> [u32; RADIX] {
+    let mut next = counts;
     next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
     for row in from {
         let position = &mut next[digit(row)];
@@ -124,28 +149,29 @@ fn distribute<const N: usize>(
     next
 }
 
-/// The least and the greatest value of each word among some rows.
-struct Bounds<const N: usize> {
-    least: [u64; N],
-    greatest: [u64; N],
+/// The least and the greatest value of one word among some rows.
+#[derive(Clone, Copy)]
+struct Bounds {
+    least: u64,
+    greatest: u64,
 }
 
-impl<const N: usize> Bounds<N> {
+impl Bounds {
     /// The bounds of no rows.
-    const EMPTY: Self = Self { least: [u64::MAX; N], greatest: [0; N] };
+    const EMPTY: Self = Self { least: u64::MAX, greatest: 0 };
 
-    fn widen(&mut self, rows: &[[u64; N]]) {
-        for row in rows {
-            self.least = std::array::from_fn(|word| self.least[word].min(row[word]));
-            self.greatest = std::array::from_fn(|word| self.greatest[word].max(row[word]));
-        }
+    /// The bounds that also cover the word number `word` of `rows`.
+    fn widened<const N: usize>(self, rows: &[[u64; N]], word: usize) -> Self {
+        rows.iter().fold(self, |Self { least, greatest }, row| Self {
+            least: least.min(row[word]),
+            greatest: greatest.max(row[word]),
+        })
     }
 
-    /// The most significant digit of `bits` bits in which the rows differ, unless they are all equal.
-    fn leading_digit(&self, bits: u32) -> Option<Digit> {
-        let word = (0..N).find(|&word| self.least[word] < self.greatest[word])?;
-        let spread_bits = (self.greatest[word] - self.least[word]).ilog2() + 1;
-        Some(Digit { word, least: self.least[word], shift: spread_bits.saturating_sub(bits) })
+    /// The most significant digit of `radix` values in which the rows' word number `word` varies, if it varies.
+    fn leading_digit(self, word: usize, radix: usize) -> Option<Digit> {
+        let spread_bits = self.greatest.saturating_sub(self.least).checked_ilog2()? + 1;
+        Some(Digit { word, least: self.least, shift: spread_bits.saturating_sub(radix.ilog2()) })
     }
 }
 

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | 1 | The number of bases in the low half, and the number of words of runs and counts in the high half |
 //! | 2 | The sequence's number, and the piece's offset in the sequence |
-//! | [`base_words`] | The packed bases |
+//! | [`base_words`] | The bases, two bits each, with the first base of a word highest |
 //! | 1 for each run of k-mers with one set | The set in the low half, and the number of k-mers in the high half |
 //! | ½ for each k-mer | The k-mer's count |
 
@@ -24,10 +24,10 @@ pub const PIECE_KMERS: usize = 1 << 15;
 /// The words of a record before its bases.
 const HEAD_WORDS: usize = 3;
 
-/// The position of a piece's first base in [`Piece::bytes`], counted in bases.
+/// The position of a piece's first base in [`Piece::words`], counted in bases.
 pub const FIRST_BASE: usize = 32 * HEAD_WORDS;
 
-/// The words that [`Piece::bytes`] has beyond the record, so that reading the widest key needs no slow path.
+/// The words that [`Piece::words`] has beyond the record, so that the widest key can be read at any base.
 const SLACK_WORDS: usize = 12;
 
 /// The words that hold a piece of `len` bases. They end in zeros, which put the shortest suffixes in their round.
@@ -114,7 +114,7 @@ impl<T: Store> Cutter<T> {
                 counts[base] += u64::from(places.count_ones());
                 counts[0] -= u64::from(places.count_ones());
             }
-            self.records.put(&[word])?;
+            self.records.put(&[!packed::reverse_complement_word(word)])?;
         }
         Ok(counts)
     }
@@ -134,8 +134,8 @@ pub struct Piece<'a> {
     pub sequence: u64,
     /// The piece's offset in its sequence.
     pub offset: u64,
-    /// The record, and [`SLACK_WORDS`] more.
-    words: &'a [u64],
+    /// The whole record, and [`SLACK_WORDS`] more.
+    pub words: &'a [u64],
 }
 
 impl<'a> Piece<'a> {
@@ -151,12 +151,6 @@ impl<'a> Piece<'a> {
     /// The number of words in the piece's record.
     pub fn record_words(&self) -> usize {
         self.words.len() - SLACK_WORDS
-    }
-
-    /// Packed bases, among which the piece's start at [`FIRST_BASE`]. The others mean nothing.
-    #[inline(always)]
-    pub fn bytes(&self) -> &'a [u8] {
-        bytemuck::cast_slice(self.words)
     }
 
     /// Each run as its set and its number of k-mers, and each k-mer's count. What `shape` lacks is empty.
