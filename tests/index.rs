@@ -62,13 +62,26 @@ fn a_long_unitig_is_indexed_within_the_least_ceiling() {
     let command = "index long.fa -k 31 --ids --locate -w 1 -o";
     let refusal = folder.refused(&format!("{command} small.udx -m 2M"));
     let least: u64 = refusal.rsplit("-m ").next().unwrap().trim_end_matches('M').parse().unwrap();
-    // The refusal comes before the graph is read, whose size adds a little.
-    folder.ok(&format!("{command} small.udx -m {}M --report run.json", least + 1));
+    folder.ok(&format!("{command} small.udx -m {least}M --report run.json"));
     let report: serde_json::Value = serde_json::from_str(&folder.read("run.json")).unwrap();
-    assert!(report["processes"][0]["peak_memory_bytes"].as_u64().unwrap() <= (least + 1) << 20, "{report}");
+    assert!(report["processes"][0]["peak_memory_bytes"].as_u64().unwrap() <= least << 20, "{report}");
     folder.ok(&format!("{command} large.udx"));
     assert!(bytes(&folder, "small.udx") == bytes(&folder, "large.udx"));
     assert!(folder.refused("query large.udx long.fa -m 10M").contains("needs at least -m"));
+}
+
+/// Nearly every suffix of this graph starts with a run of A, so one worker gets nearly all rows in one bin.
+#[test]
+fn a_graph_of_low_complexity_is_indexed_alike_under_a_low_ceiling() {
+    let (folder, mut rng) = (Folder::new(), Rng(2));
+    let sequence: String = (0..12_000).map(|_| rng.dna(2) + &"A".repeat(14)).collect();
+    folder.fasta("in.fa", &[sequence]);
+    let layout = "-k 255 --locate --counts";
+    folder.ok(&format!("build in.fa -a 1 {layout} --kmer-counts -o graph.fa --index built.udx"));
+    for run in ["-w 1 -m 14M", "-n 2 -w 2"] {
+        folder.ok(&format!("index graph.fa {layout} -o graph.udx {run}"));
+        assert!(bytes(&folder, "graph.udx") == bytes(&folder, "built.udx"), "index {run}");
+    }
 }
 
 #[test]

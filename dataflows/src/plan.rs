@@ -61,6 +61,12 @@ buffers! {
     TEXT_LEAD = 18 in WriteUnsorted, WriteLinks;
     /// The percentage of a worker's budget for a compressor and the text on its way to and from the compressor.
     COMPRESSOR = 12 in WriteUnsorted, WriteLinks;
+    /// The percentage of a worker's budget for an index's rows or shards in transit, held by sender and receiver.
+    INDEX_WINDOW = 8 in Index, Index;
+    /// The percentage of a worker's budget for the rows of an index that wait in their bins.
+    INDEX_BINS = 45 in Index;
+    /// The percentage of a worker's budget for sorting one bin of an index's rows.
+    INDEX_SORTER = 25 in Index;
 }
 
 /// The number of bins that each of `peers` workers keeps for unitigs or their ends. With more bins, each is more
@@ -115,6 +121,8 @@ mod tests {
         /// Writing a graph without links, whose unitigs are sorted on the way.
         WriteUnsorted,
         WriteLinks,
+        /// Sorting the rows of an index.
+        Index,
     }
 
     #[test]

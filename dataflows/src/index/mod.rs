@@ -12,7 +12,7 @@ mod text;
 use std::io::{self, BufWriter, Write};
 use std::sync::PoisonError;
 
-use cluster::{Budget, Error, Needs, Result, Share};
+use cluster::{Budget, Error, Needs, Result};
 use debruijn::index::build::{self, Plan};
 
 use self::round::Rounds;
@@ -24,15 +24,6 @@ use crate::{Executor, input_error};
 
 /// What indexing needs of memory, whatever the size of the graph.
 pub const NEEDS: Needs = Needs { process: 0, least: 3 << 20, ample: 128 << 20 };
-
-// The shares of a worker's budget. The rest is for buffers of a fixed size, which take under 20% of the least.
-
-/// Rows on their way to other workers, or shards on their way to worker 0.
-const IN_TRANSIT: Share = 10;
-/// Rows that wait in their bins.
-const BINS: Share = 45;
-/// The bin that is being sorted.
-const SORTING: Share = 25;
 
 /// Writes the colours file of the graph that is indexed.
 pub type WriteColors<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;

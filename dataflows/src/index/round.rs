@@ -6,13 +6,14 @@ use cluster::{Budget, Bytes, Error, Extent, Fetcher, Outbox, Records, Result, Sp
 use debruijn::index::build::{BinAddress, Binning, Plan, Scanner, Shard, ShardWriter, Sorter};
 use debruijn::with_row_words;
 
+use super::run_error;
 use super::store::{BinSource, ScratchStore};
-use super::{BINS, IN_TRANSIT, SORTING, run_error};
 use crate::Executor;
+use crate::plan::{INDEX_BINS, INDEX_SORTER, INDEX_WINDOW};
 use crate::unitigs::GraphFile;
 
 /// The most bytes that a worker has in transit. More would only leave the cache.
-const MOST_IN_TRANSIT: usize = 2 << 20;
+const MOST_IN_TRANSIT: usize = 1 << 20;
 
 /// Where the shard of one bin lies: an extent for each of the shard's streams.
 type ShardExtents = [Extent; 4];
@@ -39,8 +40,8 @@ impl<'a, 'w> Rounds<'a, 'w> {
         file: Option<Rc<GraphFile>>,
         budget: Budget,
     ) -> Self {
-        let binning = plan.binning(executor.context.peers(), budget.percent(BINS));
-        let sorter = Sorter::new(budget.percent(SORTING));
+        let binning = plan.binning(executor.context.peers(), budget.percent(INDEX_BINS));
+        let sorter = Sorter::new(budget.percent(INDEX_SORTER));
         Self { executor, plan, binning, records: Rc::new(records), file, budget, sorter }
     }
 
@@ -51,7 +52,7 @@ impl<'a, 'w> Rounds<'a, 'w> {
         let stripes = self.binning.stripes();
         monitor.phase("shard", Some((self.plan.rounds() * stripes * context.peers()) as u64));
         let mut joined = Shard::from_fn(|| ScratchStore::new(context.scratch()));
-        let mut bins = Spool::new(context.scratch(), stripes, self.budget.percent(BINS));
+        let mut bins = Spool::new(context.scratch(), stripes, self.budget.percent(INDEX_BINS));
         for round in 0..self.plan.rounds() {
             let start = monitor.now();
             bins = self.scatter(round, bins)?;
@@ -64,7 +65,7 @@ impl<'a, 'w> Rounds<'a, 'w> {
     }
 
     fn in_transit(&self) -> usize {
-        self.budget.percent(IN_TRANSIT).min(MOST_IN_TRANSIT)
+        self.budget.percent(INDEX_WINDOW).min(MOST_IN_TRANSIT)
     }
 
     /// Sends the rows of `round` to the workers that sort them, and adds the rows that arrive to `bins`.

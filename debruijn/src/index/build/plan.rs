@@ -21,7 +21,7 @@ const SMALL_BIN_BYTES: u64 = 256 << 10;
 const LEAST_BIN_BUFFER: usize = 48 << 10;
 
 /// The most stripes. A worker that fills more bins at once misses the cache on every row.
-const MOST_STRIPES: usize = 512;
+const MOST_STRIPES: usize = 1024;
 
 /// 2⁶⁴ divided by the golden ratio. Its multiples spread evenly over all 64-bit numbers.
 const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
