@@ -52,14 +52,14 @@ pub fn index(
         let mut colors_file = ScratchStore::new(context.scratch());
         if let Some(write_colors) = colors {
             let mut buffered = BufWriter::new(&mut colors_file);
-            write_colors(&mut buffered).and_then(|()| buffered.flush())?;
+            write_colors(&mut buffered).and_then(|()| buffered.flush()).map_err(Error::other)?;
         }
         let output = &mut *writer.lock().unwrap_or_else(PoisonError::into_inner);
-        build::write(&plan, &shard, &cuts, &colors_file, output)
+        build::write(&plan, &shard, &cuts, &colors_file, output).map_err(|error| run_error(error, None))
     };
     let bytes = executor.block_on(async {
         let writer = writer.filter(|_| context.index() == 0);
-        let bytes = writer.map_or(Ok(0), write_file).map_err(|error| run_error(error, None))?;
+        let bytes = writer.map_or(Ok(0), write_file)?;
         context.barrier().await.map(|()| bytes)
     })?;
     monitor.span("layout", start, false);
@@ -70,7 +70,7 @@ pub fn index(
 fn run_error(error: build::Error, file: Option<&GraphFile>) -> Error {
     match (error, file) {
         // A scratch store that fails has already halted the run with the full cause.
-        (build::Error::Io(error), _) => Error::other(error),
+        (build::Error::Io(_), _) => Error::Halted,
         (build::Error::Output(error), _) => Error::output(error),
         (error, Some(file)) => input_error(file.blame(error.to_string())),
         (error, None) => Error::other(error),

@@ -75,7 +75,7 @@ impl<'a, 'w> Rounds<'a, 'w> {
         let records = Rc::clone(&self.records);
         let send = async move |outbox: &mut Outbox<Bytes>| {
             let mut scanner = Scanner::new(&plan, &*records, round);
-            while let batch @ [_, ..] = scanner.next_batch().map_err(Error::other)? {
+            while let batch @ [_, ..] = scanner.next_batch().map_err(|error| run_error(error.into(), None))? {
                 with_row_words!(plan.row_words(), N, send_rows::<N>(batch, binning, outbox));
                 outbox.keep_pace().await;
                 context.yield_if_due().await;
