@@ -38,8 +38,9 @@ impl Halt {
             Error::Peer { process, cause } => Some((Some(*process), cause.clone())),
             own => Some((None, own.to_string())),
         };
-        if notice.is_some_and(|notice| self.0.notice.set(notice).is_ok()) {
-            *cause = Some(error);
+        // A step may take the cause and fail with it, so an error with the first one's message takes its place again.
+        if notice.is_some_and(|notice| *self.0.notice.get_or_init(|| notice.clone()) == notice) {
+            cause.get_or_insert(error);
         }
         self.0.halted.store(true, Ordering::SeqCst);
     }
@@ -71,7 +72,10 @@ impl Halt {
 
     /// Takes the error that stopped the run. If that error was already taken, returns a copy of its message.
     pub fn cause(&self) -> Error {
-        self.take().unwrap_or_else(|| Error::other(self.notice().1))
+        self.take().unwrap_or_else(|| match self.notice().1 {
+            message if message == Error::Cancelled.to_string() => Error::Cancelled,
+            message => Error::other(message),
+        })
     }
 
     /// Takes the first error of the run, or returns `None` if there was none or it has been taken already.

@@ -36,7 +36,7 @@ buffers! {
     /// The percentage of a worker's budget for blocks of stolen partitions that are fetched in advance.
     FETCH_AHEAD = 4 in Compact;
     /// The percentage of a worker's budget for the write buffers of fragments that wait to be glued.
-    WAITING_FRAGMENTS = 15 in Compact, Splice;
+    WAITING_FRAGMENTS = 14 in Compact, Splice;
     /// The percentage of a worker's budget for grouping the fragments of the partition that is being glued.
     GLUE_GROUPS = 22 in Compact, Splice;
     /// The percentage of a worker's budget for the one group of fragments that is being matched, and its table.

@@ -115,7 +115,8 @@ impl<'a> Target<'a> {
         team.write(destination, new_chunk, read, |chunk, turn| write(chunk, &self.writer, turn))?;
         self.output.as_mut().map_or(Ok(()), Output::commit)?;
         if let left_out @ 1.. = self.writer.left_out.into_inner() {
-            let has_runs = self.options.samples.is_none() && self.options.rows == MatrixRows::Unitigs;
+            let is_of_graph = self.options.samples.is_none() && self.options.sample_list.is_empty();
+let has_runs = is_of_graph && self.options.rows == MatrixRows::Unitigs;
             let other = if has_runs {
                 "use --rows runs, or lower"
             } else {

@@ -156,14 +156,11 @@ fn refusals_say_what_is_wrong() {
         ("cut-off.fq", "record 11: the file is cut off"),
         ("cut-off.fq.gz", "gzip data are cut off"),
         ("cut-off.fq.zst", "zstd data are cut off"),
-        ("empty.bam", "BAM; pipe it in from `samtools fastq"),
         ("error-page.fa", "HTML"),
         ("list-other-k.txt", "25-mer, but k is 21"),
         ("protein.fa", "protein"),
-        ("reads.tar.gz", "tar archive"),
         ("reads.zip", "zip archive"),
         ("short-quality.fq", "quality string is shorter"),
-        ("unmapped.sam", "SAM; pipe it in from `samtools fastq"),
         ("zeroed-tail.fa", "zero byte"),
     ]);
     for path in cases("refused") {

@@ -154,3 +154,14 @@ fn other_formats_are_left_unchanged() {
         assert_eq!(converted(text), text);
     }
 }
+
+#[test]
+fn a_table_gives_its_first_cells_and_refuses_a_cell_with_no_letter() {
+    let rows = |table: &str| {
+        let bytes = Box::new(Cursor::new(table.as_bytes().to_vec()));
+        let mut text = Text::open(bytes, 32 << 10, 0)?.into_table_rows()?;
+        text.peek(1000).map(|held| String::from_utf8_lossy(held).into_owned())
+    };
+    assert_eq!(rows("variant\taf\nACGT\t0.5\n\"GG\"\t1\n").unwrap(), ">ACGT\nACGT\n>GG\nGG\n");
+    assert!(rows("variant\taf\nACGT\t0.5\n-\t-\n").is_err());
+}
