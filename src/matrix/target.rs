@@ -116,7 +116,7 @@ impl<'a> Target<'a> {
         self.output.as_mut().map_or(Ok(()), Output::commit)?;
         if let left_out @ 1.. = self.writer.left_out.into_inner() {
             let is_of_graph = self.options.samples.is_none() && self.options.sample_list.is_empty();
-let has_runs = is_of_graph && self.options.rows == MatrixRows::Unitigs;
+            let has_runs = is_of_graph && self.options.rows == MatrixRows::Unitigs;
             let other = if has_runs {
                 "use --rows runs, or lower"
             } else {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::machine::accelerated;
+use crate::cpu::accelerated;
 use crate::packed;
 
 /// The most k-mers in one [`Run`]. Shorter runs let a long sequence be searched in parallel, but each starts afresh.

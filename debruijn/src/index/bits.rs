@@ -3,7 +3,7 @@
 //! Each 64-byte cache line holds the number of ones in all earlier lines, and then 448 bits.
 
 use super::block::Line;
-use super::machine::accelerated;
+use crate::cpu::accelerated;
 
 const LINE_BITS: u64 = 448;
 
@@ -96,6 +96,6 @@ impl Bits<'_> {
 
     #[inline(always)]
     pub fn prefetch(&self, row: u64) {
-        super::machine::prefetch(self.0, (row / LINE_BITS) as usize);
+        crate::cpu::prefetch(self.0, (row / LINE_BITS) as usize);
     }
 }

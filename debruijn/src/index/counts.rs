@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::machine::{accelerated, prefetch};
+use crate::cpu::{accelerated, prefetch};
 
 /// The most levels of the count encoding that have a lookup table, and the most bits in a code of such a level.
 const MOST_TABLES: usize = 3;

@@ -14,7 +14,7 @@ use memmap2::MmapMut;
 
 use super::batch::{RUN_WINDOWS, Strands};
 use super::kmer_hash::{EXACT, for_each_hash};
-use super::machine::{accelerated, prefetch, zeroed};
+use crate::cpu::{accelerated, prefetch, zeroed};
 
 /// The mean number of k-mers in each bucket of the hash table. Each bucket has one word of the Bloom filter.
 const ENTRIES_A_BUCKET: usize = 4;

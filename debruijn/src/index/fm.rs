@@ -14,10 +14,10 @@ use super::bwt::{Bwt, Directory};
 use super::counts::Levels;
 use super::format::{self, Kind, SAMPLE_EVERY, Sections, Shape, Totals};
 use super::guide::Guide;
-use super::machine::{self, accelerated};
 use super::prefixes::Prefixes;
 use super::{Answers, Defect, Hit, Searcher};
 use crate::color::Colors;
+use crate::cpu::{self, accelerated};
 
 /// Where a k-mer, as it is stored, starts in the indexed sequences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,12 +83,12 @@ impl FmIndex {
         if !path.metadata()?.is_file() {
             return Err(Defect::NotAFile);
         }
-        Self::check(machine::map(&File::open(path)?)?)
+        Self::check(cpu::map(&File::open(path)?)?)
     }
 
     /// Opens an index from a copy of `bytes`, with the same checks as [`open`](Self::open).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Defect> {
-        Self::check(machine::copied(bytes)?)
+        Self::check(cpu::copied(bytes)?)
     }
 
     fn check(map: Mmap) -> Result<Self, Defect> {

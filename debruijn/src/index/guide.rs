@@ -108,7 +108,7 @@ impl Guide {
         let mut partial = self.partial.lock().unwrap_or_else(PoisonError::into_inner);
         let room = (ENTRIES_A_PIECE * all) as usize;
         let mut memory =
-            partial.memory.take().map_or_else(|| super::machine::zeroed(room * size_of::<Entry>()), Ok)?;
+            partial.memory.take().map_or_else(|| crate::cpu::zeroed(room * size_of::<Entry>()), Ok)?;
         let entries = &entries[..entries.len().min(room - partial.len)];
         bytemuck::cast_slice_mut(&mut memory)[partial.len..][..entries.len()].copy_from_slice(entries);
         partial.len += entries.len();

@@ -4,8 +4,8 @@
 //! its next cache line, which arrives while the other searches have their turns.
 
 use super::bwt::{Bwt, MANY, Many, SearchSet, Stepper};
-use super::machine::accelerated;
 use super::prefixes::Prefixes;
+use crate::cpu::accelerated;
 
 /// The number of searches that advance together. More share the fixed cost of a round, but crowd the L1 cache.
 pub const LANES: usize = MANY;

@@ -27,7 +27,6 @@ mod format;
 mod guide;
 mod kmer_hash;
 mod lanes;
-mod machine;
 mod prefixes;
 mod repeats;
 mod search;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::bwt::Bwt;
-use super::machine::prefetch;
+use crate::cpu::prefetch;
 
 /// The lookup table and the list of `$` positions together may take one byte for this many BWT rows: 0.15 bits a row. A
 /// table four times as large would save one more step of each search.

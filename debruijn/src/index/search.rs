@@ -6,8 +6,8 @@ use super::batch::{Batch, Strands};
 use super::entries::FoundEntries;
 use super::guide::SearchWork;
 use super::lanes::{LANES, Lane, Lanes};
-use super::machine::accelerated;
 use super::spans::{Schedule, Span};
+use crate::cpu::accelerated;
 
 /// The buffers and settings for looking up batches of k-mers, which one thread reuses from batch to batch.
 #[derive(Debug, Default)]

@@ -9,8 +9,8 @@ use super::bits::Bits;
 use super::block::Line;
 use super::bwt::Bwt;
 use super::format::SAMPLE_EVERY;
-use super::machine::prefetch;
 use super::turns::{WALKS, take_turns};
+use crate::cpu::prefetch;
 
 const PREFETCH_AHEAD: usize = 24;
 

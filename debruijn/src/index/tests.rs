@@ -358,7 +358,7 @@ fn ranks_and_ids_hold_past_row_2_to_the_32() {
     let quarter = rows / 4;
     let pieces = rows / PERIOD;
     let symbol_counts = SymbolCounts { bases: [quarter, quarter - pieces, quarter, quarter], pieces };
-    let mut memory = machine::zeroed((Block::LINE.count(rows) * 64) as usize).unwrap();
+    let mut memory = crate::cpu::zeroed((Block::LINE.count(rows) * 64) as usize).unwrap();
     let (mut lines, mut sentinels, mut row) =
         (bytemuck::cast_slice_mut::<_, Line>(&mut memory).iter_mut(), Vec::new(), 0);
     let next = || {

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::format::Kind;
-use super::machine::accelerated;
 use super::sets::SetMarks;
 use super::{Answers, FmIndex, Sets};
 use crate::color::Colors;
+use crate::cpu::accelerated;
 
 impl FmIndex {
     /// The sample names and the distinct sets of samples, if the index has colours.

@@ -18,10 +18,6 @@ use crate::input::{Options, Reader, Task, Tasks};
 use crate::paths::{MAX_FILES, PathList};
 use crate::{Cause, Error, Notices, lock};
 
-/// The bytes of a file that are asked for ahead at a time.
-#[cfg(target_os = "linux")]
-const READ_AHEAD_BYTES: u64 = 512 << 10;
-
 /// The bytes that a run holds for each input besides its path: an [`Entry`], and the number of a reading task.
 const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
 
@@ -260,23 +256,6 @@ impl Inputs {
             streams.push(Arc::downgrade(&stream));
         }
         Ok(Reader::stream(stream))
-    }
-
-    /// Asks the system to start loading a range of a file, so that its reader need not wait for the disk.
-    #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
-    pub fn read_ahead(&self, task: &Task) {
-        let input = self.input(task.input());
-        #[cfg(target_os = "linux")]
-        if (READ_AHEAD_BYTES..input.entry.size).contains(&task.bytes())
-            && let Ok(file) = std::fs::File::open(&input.path)
-        {
-            // The system reads no more than its own window at one call. It is only advice, and the
-            // read that follows reports any fault.
-            for offset in (task.start..task.end).step_by(READ_AHEAD_BYTES as usize) {
-                let len = std::num::NonZero::new(READ_AHEAD_BYTES);
-                let _ = rustix::fs::fadvise(&file, offset, len, rustix::fs::Advice::WillNeed);
-            }
-        }
     }
 
     /// Lets an idle thread help with an input that cannot be split: returns a reader of the one with fewest readers.

@@ -8,7 +8,6 @@
 //!
 //! Any `graphs` that the build starts from come first, one after another, in place of `read`.
 
-mod ahead;
 mod assign;
 mod graphs;
 mod intake;
@@ -53,12 +52,9 @@ pub(super) fn scatter(
 
     let of_graphs = job.samples.as_ref().map(|samples| scatter.graphs(executor, samples)).transpose()?;
     let monitor = Rc::clone(&executor.monitor);
-    // What is loaded ahead is in the page cache, which a small job has little room for.
-    let read_ahead = budget.percent(50) as u64;
     let tally = of_graphs.unwrap_or_default();
-    let tally = scatter.run(executor, |sender| {
-        InputReader { job: Arc::clone(job), monitor, sender, tally, read_ahead }.read_all()
-    })?;
+    let tally = scatter
+        .run(executor, |sender| InputReader { job: Arc::clone(job), monitor, sender, tally }.read_all())?;
 
     let mut intake = scatter.intake.borrow_mut();
     (0..bins).try_for_each(|bin| intake.flush(bin))?;

@@ -9,7 +9,6 @@ use cluster::{Deque, Result};
 use formats::Cause;
 use formats::input::{Reader, Tasks};
 
-use super::ahead::ReadAhead;
 use super::assign::{Assignment, assign};
 use super::send::Sender;
 use crate::build::{Build, BuildCounts, RECORD_TASK_BYTES, SampleOf, Samples};
@@ -21,8 +20,6 @@ pub(super) struct InputReader {
     pub monitor: Rc<Monitor>,
     pub sender: Sender,
     pub tally: BuildCounts,
-    /// The bytes of input that the system is asked to load ahead.
-    pub read_ahead: u64,
 }
 
 impl InputReader {
@@ -35,7 +32,6 @@ impl InputReader {
         let Assignment { tasks, pipes, ranges, bytes } =
             assign(&context, inputs, is_by_record.then_some(RECORD_TASK_BYTES));
         self.tally.input_bytes_dealt = bytes;
-        let mut ahead = ReadAhead::new(&ranges, self.read_ahead);
         let mut deque = Deque::new(&context, ranges)?;
         // Take the first task before any worker may steal, so that large files stay with their assigned workers.
         let mut next = if pipes.is_empty() { deque.pop()? } else { None };
@@ -45,14 +41,13 @@ impl InputReader {
             self.read(inputs.reader(&tasks.get(pipe)).map_err(input_error)?, pipe, false).await?;
         }
         while let Some(range) = if next.is_some() { next.take() } else { deque.pop()? } {
-            self.read_files(&tasks, range, &mut ahead, false).await?;
+            self.read_files(&tasks, range, false).await?;
         }
         while let stolen = deque.steal().await?
             && !stolen.is_empty()
         {
-            let mut ahead = ReadAhead::new(&stolen, self.read_ahead);
             for range in stolen {
-                self.read_files(&tasks, range, &mut ahead, true).await?;
+                self.read_files(&tasks, range, true).await?;
             }
         }
         self.help_with_streams().await?;
@@ -75,17 +70,9 @@ impl InputReader {
         }
     }
 
-    /// Reads the tasks whose numbers are in `range`, while the system loads the input of the following tasks.
-    async fn read_files(
-        &mut self,
-        tasks: &Tasks,
-        range: Range<u64>,
-        ahead: &mut ReadAhead,
-        stolen: bool,
-    ) -> Result<()> {
+    /// Reads the tasks whose numbers are in `range`.
+    async fn read_files(&mut self, tasks: &Tasks, range: Range<u64>, stolen: bool) -> Result<()> {
         for (number, task) in range.map(|number| (number, tasks.get(number))) {
-            ahead
-                .advance(|next| tasks.get(next).bytes(), |next| self.job.inputs.read_ahead(&tasks.get(next)));
             if task.is_pipe() {
                 continue;
             }

@@ -14,7 +14,7 @@ use sentinels::sentinels_before;
 pub use stepper::Stepper;
 
 use super::block::{Block, Line, STANDS_IN, SymbolCounts, pack_tallies, unpack_rank};
-use super::machine::{accelerated, prefetch};
+use crate::cpu::{accelerated, prefetch};
 
 /// The [`Directory`] holds full ranks once in this many cache lines of the BWT, which span fewer than 2¹⁵ rows.
 const SUPERBLOCK: usize = 128;
