@@ -1,8 +1,7 @@
 //! The errors that stop a run of the workers.
 
 use std::io;
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::Path;
 
 use crate::{ErrorKind, Failure};
 
@@ -13,14 +12,6 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A scratch file could not be made, written or read.
-    #[error("scratch folder {}: {source}", folder.display())]
-    Scratch {
-        /// The folder for scratch files that the user chose, or the default folder.
-        folder: PathBuf,
-        /// The error from the operating system.
-        source: io::Error,
-    },
     /// The memory limit (`-m`) is below what the job needs.
     #[error("-m {} is too little for this job: it needs at least -m {}M", size(*given), least.div_ceil(1 << 20))]
     Memory {
@@ -32,41 +23,15 @@ pub enum Error {
     /// A message between processes failed its checksum.
     #[error("a message from another process arrived damaged")]
     Damaged,
-    /// The job's own code failed, as it does on bad input or a full disk.
+    /// An error that the runtime only passes on to its caller, such as bad input, a full disk or a lost peer.
     #[error("{}", .0.message)]
     Failed(Box<Failure>),
-    /// A call to the operating system failed, for something other than a scratch file.
-    #[error("cannot {action}: {source}")]
-    System {
-        /// The action that failed, worded to follow "cannot", such as "start a thread".
-        action: String,
-        /// The error from the operating system.
-        source: io::Error,
-    },
     /// The host file, the token or the scheduler's environment variables do not let this process join a run.
     #[error("{0}")]
     Membership(String),
     /// The processes of the run are not set to do the same job, as when their options differ.
     #[error("the processes disagree: {0}")]
     Disagreement(String),
-    /// Some processes did not join the run before the timeout.
-    #[error("{peers} did not join within {} s{hint}", waited.as_secs_f64())]
-    Missing {
-        /// The indices and addresses of the processes that did not join.
-        peers: String,
-        /// How long this process waited for the others.
-        waited: Duration,
-        /// A likely reason, starting with a colon, to append to the message. It is empty if none is known.
-        hint: String,
-    },
-    /// Another process of the run died, froze or lost its connection.
-    #[error("lost {peer}: {why}")]
-    Lost {
-        /// The index and the address of the lost process.
-        peer: String,
-        /// How the loss was noticed, such as a closed connection.
-        why: String,
-    },
     /// Another process of the run failed, and sent its error message.
     #[error("process {process}: {cause}")]
     Peer {
@@ -102,11 +67,20 @@ impl Error {
 
     /// Makes the error for an `action`, such as "start a thread", that the operating system refused with `source`.
     pub fn system(action: impl Into<String>, source: io::Error) -> Self {
-        Self::System { action: action.into(), source: crate::resources::explain_refused_memory(source) }
+        let source = crate::resources::explain_refused_memory(source);
+        let message = format!("cannot {}: {source}", action.into());
+        Failure::new(ErrorKind::Other, message).with_source(source).into()
     }
 
-    pub(crate) fn scratch(folder: &Path, source: io::Error) -> Self {
-        Self::Scratch { folder: folder.to_owned(), source }
+    /// Makes the error for a scratch file that could not be made, written or read in the user's `folder`.
+    pub fn scratch(folder: &Path, source: io::Error) -> Self {
+        let message = format!("scratch folder {}: {source}", folder.display());
+        Failure::new(ErrorKind::Scratch, message).with_path(folder).with_source(source).into()
+    }
+
+    /// Makes the error for the process `peer`, which died, froze or lost its connection. `why` says which.
+    pub(crate) fn lost(peer: &str, why: &str) -> Self {
+        Self::other(format!("lost {peer}: {why}"))
     }
 }
 

@@ -69,16 +69,11 @@ impl Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let other = Self::new(ErrorKind::Other, &error);
         match error {
             Error::Failed(failure) => *failure,
-            Error::Scratch { folder, source } => {
-                Self { kind: ErrorKind::Scratch, ..other }.with_path(&folder).with_source(source)
-            }
-            Error::System { source, .. } => other.with_source(source),
-            Error::Memory { .. } => Self { kind: ErrorKind::Memory, ..other },
-            Error::Cancelled => Self { kind: ErrorKind::Cancelled, ..other },
-            _ => other,
+            Error::Memory { .. } => Self::new(ErrorKind::Memory, error),
+            Error::Cancelled => Self::new(ErrorKind::Cancelled, error),
+            _ => Self::new(ErrorKind::Other, error),
         }
     }
 }

@@ -53,7 +53,7 @@ impl Letters {
     }
 
     fn error(&self, source: io::Error) -> Error {
-        Error::run(cluster::Error::Scratch { folder: self.folder.clone(), source })
+        Error::run(cluster::Error::scratch(&self.folder, source))
     }
 }
 

@@ -254,7 +254,7 @@ impl Link {
                 _ => error.to_string(),
             },
         };
-        Error::Lost { peer: self.name.clone(), why }
+        Error::lost(&self.name, &why)
     }
 }
 

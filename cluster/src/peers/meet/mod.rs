@@ -117,8 +117,8 @@ impl Meeting<'_> {
         match (membership, error.kind()) {
             // A launched process's socket listens before the process starts, so a refusal means that it died.
             (Membership::Launched(_), ErrorKind::ConnectionRefused) => {
-                let why = "it ended before the run began".to_owned();
-                self.give_up(Error::Lost { peer: membership.name(peer), why }, Duration::ZERO);
+                let why = "it ended before the run began";
+                self.give_up(Error::lost(&membership.name(peer), why), Duration::ZERO);
             }
             // Process 0's token is the right one by definition. Any other process that refuses may be wrong itself.
             (Membership::Hosts(_), ErrorKind::PermissionDenied) if peer == 0 => {
@@ -163,6 +163,7 @@ impl Meeting<'_> {
             None if self.refused => ": a caller with another token was turned away".to_owned(),
             None => String::new(),
         };
-        Some(Error::Missing { peers, waited: self.calls.timeout, hint })
+        let waited = self.calls.timeout.as_secs_f64();
+        Some(Error::other(format!("{peers} did not join within {waited} s{hint}")))
     }
 }
