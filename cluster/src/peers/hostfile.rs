@@ -9,7 +9,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::Token;
-use super::endpoint::Endpoint;
+use super::membership::Endpoint;
 use crate::{Error, Result};
 
 /// The largest host file accepted. It has room for tens of thousands of lines, so a larger file is a mistake.
@@ -63,10 +63,8 @@ impl Hosts {
                     thread::sleep(PORT_PATIENCE / 20);
                 }
                 Err(source) => {
-                    return Err(Error::system(
-                        format!("listen on {address} as process {}", self.process),
-                        source,
-                    ));
+                    let action = format!("listen on {address} as process {}", self.process);
+                    return Err(Error::system(action, source));
                 }
             }
         };

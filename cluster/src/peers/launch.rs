@@ -14,7 +14,7 @@ use std::{env, io};
 
 use rustix::process::Pid;
 
-use super::endpoint::Endpoint;
+use super::membership::Endpoint;
 use super::{Membership, Token};
 use crate::resources::cleanup;
 use crate::{Error, Halt, Result};
@@ -60,12 +60,7 @@ impl Launched {
     pub(super) fn listen(&self) -> Endpoint {
         self.met.store(true, SeqCst);
         let address = self.addresses[self.process].clone();
-        Endpoint {
-            listener: Arc::clone(&self.listener),
-            address,
-            token: self.token.clone(),
-            _address_file: None,
-        }
+        Endpoint { listener: self.listener.clone(), address, token: self.token.clone(), _address_file: None }
     }
 }
 

@@ -1,10 +1,22 @@
 //! Which process this is, and how it finds the others.
 
 use std::io;
+use std::net::TcpListener;
+use std::sync::Arc;
 
-use super::endpoint::Endpoint;
 use super::{Hosts, Launched, Rendezvous, Token};
 use crate::{Error, Result};
+
+/// The listening side of a process, whichever way its run was started.
+pub(super) struct Endpoint {
+    pub listener: Arc<TcpListener>,
+    /// The listener's `host:port`, as the other processes know it.
+    pub address: String,
+    /// The shared secret. A process that connects must prove that it knows this secret.
+    pub token: Token,
+    /// The file that publishes this process's address in a rendezvous folder. Dropping the endpoint removes it.
+    pub _address_file: Option<tempfile::TempPath>,
+}
 
 /// This process's place in a run.
 #[derive(Clone, Debug, Default)]

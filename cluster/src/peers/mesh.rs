@@ -1,6 +1,7 @@
 //! The connections to all other processes. One thread keeps them alive with heartbeats, and timely sends over them.
 
 use std::mem;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
@@ -106,11 +107,11 @@ impl Mesh {
     fn close<R>(&self, conclude: impl FnOnce() -> Result<R>) -> Result<R> {
         let end = || {
             self.links.iter().for_each(|link| link.finish());
-            self.await_all(Link::is_closed)
+            self.await_all(|link| &link.closed)
         };
-        self.await_all(Link::is_drained)?;
+        self.await_all(|link| &link.drained)?;
         if self.process == 0 {
-            self.await_all(Link::has_peer_finished)?;
+            self.await_all(|link| &link.peer_finished)?;
             // Once `conclude` has succeeded the run is a success, so errors in closing the links are ignored.
             conclude().inspect(|_| drop(end()))
         } else {
@@ -118,8 +119,8 @@ impl Mesh {
         }
     }
 
-    fn await_all(&self, done: fn(&Link) -> bool) -> Result<()> {
-        while !self.links.iter().all(|link| done(link)) && self.halt.check().is_ok() {
+    fn await_all(&self, flag: fn(&Link) -> &AtomicBool) -> Result<()> {
+        while !self.links.iter().all(|link| flag(link).load(SeqCst)) && self.halt.check().is_ok() {
             thread::sleep(CLOSING_POLL);
         }
         self.halt.check()
@@ -128,7 +129,7 @@ impl Mesh {
 
 impl Drop for Mesh {
     fn drop(&mut self) {
-        if !self.links.iter().all(|link| link.is_closed()) {
+        if !self.links.iter().all(|link| link.closed.load(SeqCst)) {
             self.halt.fail(Error::Halted);
         }
         if let Some((stop, thread)) = self.heartbeat.take() {
@@ -146,7 +147,7 @@ pub(super) fn announce_failure(links: &[Arc<Link>], process: usize, halt: &Halt)
     let start = Instant::now();
     loop {
         links.iter().for_each(|link| link.offer_abort(&frame));
-        if links.iter().all(|link| link.is_closed()) || start.elapsed() > ABORT_PATIENCE {
+        if links.iter().all(|link| link.closed.load(SeqCst)) || start.elapsed() > ABORT_PATIENCE {
             break;
         }
         thread::sleep(CLOSING_POLL);

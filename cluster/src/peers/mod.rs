@@ -8,7 +8,6 @@
 
 mod address;
 mod allocation;
-mod endpoint;
 mod handshake;
 mod hostfile;
 mod launch;

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use tempfile::{NamedTempFile, TempPath};
 
-use super::endpoint::Endpoint;
+use super::membership::Endpoint;
 use super::{Allocation, Token, address};
 use crate::{Error, Result};
 

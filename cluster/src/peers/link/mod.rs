@@ -50,30 +50,19 @@ pub(super) struct Link {
     /// The state of the sending side. A thread holds this lock while it writes a frame.
     outgoing: Mutex<Outgoing>,
     /// Whether timely has written its last byte to this link.
-    drained: AtomicBool,
+    pub drained: AtomicBool,
     finished: AtomicBool,
-    peer_finished: AtomicBool,
+    pub peer_finished: AtomicBool,
     /// How many of the two `END` frames, this process's and the peer's, have been sent or received in full.
     ends: AtomicU8,
     /// Whether reading from the socket has ended for good.
-    closed: AtomicBool,
+    pub closed: AtomicBool,
 }
 
 #[derive(Debug)]
 struct Outgoing {
     last_beat: Instant,
     abort_sent: usize,
-}
-
-enum ReadFailure {
-    Io(io::Error),
-    Aborted { process: usize, cause: String },
-}
-
-impl From<io::Error> for ReadFailure {
-    fn from(error: io::Error) -> Self {
-        Self::Io(error)
-    }
 }
 
 impl Link {
@@ -96,18 +85,6 @@ impl Link {
             ends: AtomicU8::new(0),
             closed: AtomicBool::new(false),
         })
-    }
-
-    pub(super) fn is_closed(&self) -> bool {
-        self.closed.load(SeqCst)
-    }
-
-    pub(super) fn is_drained(&self) -> bool {
-        self.drained.load(SeqCst)
-    }
-
-    pub(super) fn has_peer_finished(&self) -> bool {
-        self.peer_finished.load(SeqCst)
     }
 
     /// Sends a heartbeat if one is due, and reads the peer's control frames while timely is not reading. This never
@@ -143,19 +120,20 @@ impl Link {
     /// Reads the heartbeats and other control frames that have arrived, up to the first frame of timely's data.
     fn read_control_frames(&self) -> Result<()> {
         let Ok(mut unread) = self.unread.try_lock() else { return Ok(()) };
-        while *unread == 0 && !self.is_closed() && !self.peer_finished.load(SeqCst) {
+        while *unread == 0 && !self.closed.load(SeqCst) && !self.peer_finished.load(SeqCst) {
             let peeked = rustix::net::recv(&self.socket, &mut [0; 1], RecvFlags::PEEK | RecvFlags::DONTWAIT);
             if matches!(peeked, Err(Errno::AGAIN | Errno::INTR)) {
                 break;
             }
             *unread =
-                self.read_header().map_err(|failure| self.explain(failure)).inspect_err(|_| self.close())?;
+                self.read_header().map_err(|error| self.explain(error)).inspect_err(|_| self.close())?;
         }
         Ok(())
     }
 
-    /// Reads the start of a frame, and returns how many of timely's bytes follow.
-    fn read_header(&self) -> std::result::Result<usize, ReadFailure> {
+    /// Reads the start of a frame, and returns how many of timely's bytes follow. A peer's failure notice
+    /// comes back as an I/O error that wraps an [`Error::Peer`].
+    fn read_header(&self) -> io::Result<usize> {
         match read_array(&mut &*self.socket)? {
             [DATA] => return self.read_number(),
             [BEAT] => {}
@@ -167,39 +145,37 @@ impl Link {
                 let process = self.read_number()?;
                 let mut cause = vec![0; self.read_number()?.min(MAX_CAUSE)];
                 (&*self.socket).read_exact(&mut cause)?;
-                return Err(ReadFailure::Aborted {
-                    process,
-                    cause: String::from_utf8_lossy(&cause).into_owned(),
-                });
+                let cause = String::from_utf8_lossy(&cause).into_owned();
+                return Err(io::Error::other(Error::Peer { process, cause }));
             }
-            _ => return Err(io::Error::other("it sent a damaged frame").into()),
+            _ => return Err(io::Error::other("it sent a damaged frame")),
         }
         Ok(0)
     }
 
-    fn read_number(&self) -> std::result::Result<usize, ReadFailure> {
+    fn read_number(&self) -> io::Result<usize> {
         Ok(u32::from_le_bytes(read_array(&mut &*self.socket)?) as usize)
     }
 
     /// Reads timely's data from the socket straight into `buffer`. Returns 0 once both ends have finished.
-    fn receive(&self, buffer: &mut [u8]) -> std::result::Result<usize, ReadFailure> {
+    fn receive(&self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut unread = crate::lock(&self.unread);
         while *unread == 0 {
             *unread = match self.read_header() {
-                Err(ReadFailure::Io(error)) if !is_silence(&error) && self.both_finished() => return Ok(0),
+                Err(error) if self.is_orderly_end(&error) => return Ok(0),
                 header => header?,
             };
         }
         let wanted = buffer.len().min(*unread);
         loop {
             match (&*self.socket).read(&mut buffer[..wanted]) {
-                Ok(0) => return Err(ReadFailure::Io(ErrorKind::UnexpectedEof.into())),
+                Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
                 Ok(read) => {
                     *unread -= read;
                     return Ok(read);
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(error.into()),
+                Err(error) => return Err(error),
             }
         }
     }
@@ -235,21 +211,23 @@ impl Link {
         }
     }
 
-    fn both_finished(&self) -> bool {
-        self.finished.load(SeqCst) && self.peer_finished.load(SeqCst)
+    /// Whether `error`, from a read, only means that the peer hung up after both ends had finished.
+    fn is_orderly_end(&self, error: &io::Error) -> bool {
+        let is_notice = error.get_ref().is_some_and(|inner| inner.is::<Error>());
+        !is_notice && !is_silence(error) && self.finished.load(SeqCst) && self.peer_finished.load(SeqCst)
     }
 
     fn close(&self) {
         self.closed.store(true, SeqCst);
     }
 
-    fn explain(&self, failure: ReadFailure) -> Error {
-        let why = match failure {
-            ReadFailure::Aborted { process, cause } => return Error::Peer { process, cause },
-            ReadFailure::Io(error) if is_silence(&error) => {
+    fn explain(&self, error: io::Error) -> Error {
+        let why = match error.downcast::<Error>() {
+            Ok(notice) => return notice,
+            Err(error) if is_silence(&error) => {
                 format!("silent for {} s, so it is frozen or cut off", self.silence.as_secs_f64())
             }
-            ReadFailure::Io(error) => match error.kind() {
+            Err(error) => match error.kind() {
                 ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset => "it died or hung up".to_owned(),
                 _ => error.to_string(),
             },

@@ -24,7 +24,7 @@ pub struct LinkStream {
 impl Read for LinkStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         // If the heartbeat thread found the link closed, that thread has already reported the failure.
-        if !self.link.is_closed() {
+        if !self.link.closed.load(SeqCst) {
             match self.link.receive(buffer) {
                 Ok(0) => {
                     self.link.close();

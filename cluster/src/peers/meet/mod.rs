@@ -57,7 +57,11 @@ pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Resul
     while !meeting.awaited.is_empty() && meeting.start.elapsed() < meeting.patience && halt.check().is_ok() {
         acceptor.admit(&calls);
         for outcome in inbox.recv_timeout(POLL).into_iter().chain(inbox.try_iter()) {
-            meeting.note(outcome);
+            match outcome {
+                CallOutcome::Met { socket, hello, called } => meeting.welcome(socket, &hello, called),
+                CallOutcome::Failed { peer, error } => meeting.note_failed_call(peer, error),
+                CallOutcome::Refused => meeting.refused = true,
+            }
         }
         if let Err(error) = meeting.links.values().try_for_each(|link| link.keep_alive()) {
             meeting.give_up(error, LINGER);
@@ -81,14 +85,6 @@ struct Meeting<'a> {
 }
 
 impl Meeting<'_> {
-    fn note(&mut self, outcome: CallOutcome) {
-        match outcome {
-            CallOutcome::Met { socket, hello, called } => self.welcome(socket, &hello, called),
-            CallOutcome::Failed { peer, error } => self.note_failed_call(peer, error),
-            CallOutcome::Refused => self.refused = true,
-        }
-    }
-
     fn welcome(&mut self, socket: Arc<TcpStream>, theirs: &Hello, called: Option<usize>) {
         let ours = &self.calls.hello;
         let expected = self.awaited.remove(&called.unwrap_or(theirs.process)).is_some();
