@@ -54,7 +54,7 @@ fn sum_through_a_narrow_flow(worker: &mut timely::worker::Worker, scratch: &Scra
             Ok(())
         });
     })?;
-    context.block_on(worker, context.gather("sums", &sum.get()))
+    context.block_on(worker, context.gather("sums", sum.get()))
 }
 
 #[test]

@@ -165,7 +165,7 @@ impl Cleaning {
         let after = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;
 
         let before = outcome.before.clone();
-        let parts = executor.collect("cleaning", &(outcome, after.clone()))?;
+        let parts = executor.collect("cleaning", (outcome, after.clone()))?;
         let mut written = Totals::default();
         parts.iter().for_each(|(_, part)| written.merge(part));
         let outcome = parts.into_iter().map(|(part, _)| part).reduce(Outcome::merge).unwrap_or_default();

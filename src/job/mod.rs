@@ -126,7 +126,7 @@ impl Job {
             let mut executor = Executor { worker, context, monitor };
             let contribution = steps(&mut executor)?;
             let report = WorkerReport::new(&executor, contribution);
-            executor.collect("reports", &report)
+            executor.collect("reports", report)
         };
         // If the commit fails in process 0, the other processes fail too, and so keep their checkpoints.
         let commit = |collected: Vec<Vec<WorkerReport>>| {

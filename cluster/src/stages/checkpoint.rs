@@ -54,7 +54,7 @@ impl Checkpoints {
         identity: Identity,
     ) -> Result<(Self, Start<S>)> {
         let mut this = Self { context: context.clone(), identity, last: 0 };
-        let all = context.gather("checkpoints", &this.numbers()?).await?;
+        let all = context.gather("checkpoints", this.numbers()?).await?;
         let common = all[0].iter().filter(|&number| all.iter().all(|theirs| theirs.contains(number))).max();
         let loaded = match common {
             Some(&number) => this.load(number),
@@ -65,7 +65,7 @@ impl Checkpoints {
             }),
         };
         context.scratch().halt().check()?;
-        let faults = context.gather("checkpoint faults", &loaded.as_ref().err().cloned()).await?;
+        let faults = context.gather("checkpoint faults", loaded.as_ref().err().cloned()).await?;
         let start = match (faults.into_iter().flatten().max_by_key(|why| !why.is_empty()), loaded) {
             (None, Ok(snapshot)) => Start::Resumed(snapshot),
             (Some(why), _) if !why.is_empty() => Start::Discarded(why),

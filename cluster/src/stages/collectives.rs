@@ -29,18 +29,17 @@ impl Context {
     }
 
     /// Returns every worker's `value` to all workers. The cost is quadratic in the workers, so keep `value` small.
-    pub async fn gather<T: Serialize + DeserializeOwned>(&self, topic: &str, value: &T) -> Result<Vec<T>> {
-        let (count, encoded) = self.reduce(topic, (1u64, encode(value)?), concatenate).await?;
-        decode_each(count, &encoded)
+    pub async fn gather<T: Serialize + DeserializeOwned>(&self, topic: &str, value: T) -> Result<Vec<T>> {
+        self.reduce(topic, vec![value], concatenate).await
     }
 
     /// Returns every worker's `value` to worker 0. The other workers get an empty vector.
-    pub async fn collect<T: Serialize + DeserializeOwned>(&self, topic: &str, value: &T) -> Result<Vec<T>> {
+    pub async fn collect<T: Serialize + DeserializeOwned>(&self, topic: &str, value: T) -> Result<Vec<T>> {
         let turn = self.next_turn(topic);
-        let all = self.send_up(turn, (1u64, encode(value)?), concatenate).await?;
+        let all = self.send_up(turn, vec![value], concatenate).await?;
         // Worker 0 may still need the other workers to serve its requests, so they wait until it has every value.
         self.send_down(turn, all.is_some().then_some(())).await?;
-        all.map_or(Ok(Vec::new()), |(count, encoded)| decode_each(count, &encoded))
+        Ok(all.unwrap_or_default())
     }
 
     /// Waits until every worker has called `barrier`. Only one stage of a worker may wait here at a time.
@@ -112,15 +111,9 @@ fn family(worker: usize, peers: usize) -> (Option<usize>, Vec<usize>) {
     }
 }
 
-/// Joins two lists of encoded values, each given as its count and its bytes.
-fn concatenate(mut first: (u64, Vec<u8>), second: (u64, Vec<u8>)) -> (u64, Vec<u8>) {
-    first.1.extend_from_slice(&second.1);
-    (first.0 + second.0, first.1)
-}
-
-fn decode_each<T: DeserializeOwned>(count: u64, encoded: &[u8]) -> Result<Vec<T>> {
-    // Bincode encodes a `Vec` as its length followed by its items.
-    decode(&[&encode(&count)?, encoded].concat())
+fn concatenate<T>(mut first: Vec<T>, second: Vec<T>) -> Vec<T> {
+    first.extend(second);
+    first
 }
 
 #[cfg(test)]

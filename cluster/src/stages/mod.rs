@@ -14,6 +14,6 @@ pub use checkpoint::{Checkpoints, Identity, Snapshot, Start};
 pub use context::{Context, Usage};
 pub use fetch::{Extent, Fetcher};
 pub use outbox::Outbox;
-pub use stage::{Delivery, Flow, Inbox, Queue, Stage};
+pub use stage::{Flow, Inbox, Queue, Stage};
 pub use steal::Deque;
 pub use wire::Parcel;

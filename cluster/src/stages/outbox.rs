@@ -8,7 +8,7 @@ use std::rc::Rc;
 use timely::dataflow::channels::pushers::Output;
 use timely::dataflow::operators::Capability;
 
-use crate::{Bytes, Context, Keyed, Parcel, Record, Unkeyed};
+use crate::{Context, Keyed, Parcel, Record, Unkeyed};
 
 /// The range of sizes of a parcel, which is a batch of records sent as one message. Each message costs a few
 /// microseconds, but larger parcels do not stay in the CPU cache.
@@ -59,12 +59,13 @@ pub struct Outbox<R> {
     parcel: usize,
     /// Whether a parcel has filled up since the last call of `has_filled`.
     filled: bool,
-    port: Rc<RefCell<Port>>,
+    pub(super) port: Rc<RefCell<Port>>,
     context: Context,
     kind: PhantomData<fn(R)>,
 }
 
-struct Port {
+/// The part of an [`Outbox`] that its stage shares, so that the stage can send waiting parcels once there is room.
+pub(super) struct Port {
     id: usize,
     output: Output<u64, Parcel>,
     /// Timely's capabilities for the start of the current epoch, and for the [`sending_time`] within that epoch.
@@ -74,6 +75,37 @@ struct Port {
     /// Full parcels that wait here until their receivers have acknowledged enough earlier bytes.
     backlog: VecDeque<Parcel>,
     backlog_bytes: usize,
+}
+
+impl Port {
+    pub fn open(&mut self, capability: Capability<u64>) {
+        let sending = capability.delayed(&sending_time(0));
+        self.capabilities = Some([capability, sending]);
+    }
+
+    /// Hands timely each waiting parcel whose receiver has room. The parcels for one receiver stay in order.
+    pub fn pump(&mut self, context: &Context) {
+        let Self { id, output, capabilities: Some([_, capability]), window, backlog, backlog_bytes } = self
+        else {
+            return;
+        };
+        if backlog.is_empty() {
+            return;
+        }
+        let mut session = output.activate();
+        let mut control = context.0.control.borrow_mut();
+        backlog.retain_mut(|parcel| {
+            let unacknowledged = &mut control.unacknowledged[*id][parcel.to];
+            let waits = *unacknowledged >= *window;
+            if !waits {
+                *unacknowledged += parcel.len();
+                *backlog_bytes -= parcel.len();
+                context.count_sent(parcel.to, parcel.len());
+                session.give(&*capability, parcel);
+            }
+            waits
+        });
+    }
 }
 
 impl<R: Keyed> Outbox<R> {
@@ -100,39 +132,16 @@ impl<R> Outbox<R> {
         let parcel = (share / 4).clamp(*PARCEL.start(), *PARCEL.end());
         let window = share.saturating_sub(parcel).max(parcel);
         let id = unacknowledged.len() - 1;
-        let port = Rc::new(RefCell::new(Port {
-            id,
-            output,
-            capabilities: None,
-            window,
-            backlog: VecDeque::new(),
-            backlog_bytes: 0,
-        }));
+        let port =
+            Port { id, output, capabilities: None, window, backlog: VecDeque::new(), backlog_bytes: 0 };
         Self {
             buffers: vec![Vec::new(); context.peers()],
             parcel,
             filled: false,
-            port,
+            port: Rc::new(port.into()),
             context: context.clone(),
             kind: PhantomData,
         }
-    }
-
-    /// Returns a second handle to the same output, with which the stage sends waiting parcels once there is room.
-    pub(crate) fn share(&self) -> Outbox<Bytes> {
-        Outbox {
-            buffers: Vec::new(),
-            parcel: 0,
-            filled: false,
-            port: Rc::clone(&self.port),
-            context: self.context.clone(),
-            kind: PhantomData,
-        }
-    }
-
-    pub(crate) fn open(&self, capability: Capability<u64>) {
-        let sending = capability.delayed(&sending_time(0));
-        self.port.borrow_mut().capabilities = Some([capability, sending]);
     }
 
     #[inline(always)]
@@ -157,31 +166,6 @@ impl<R> Outbox<R> {
         let parcel = Parcel::new(self.context.index(), to, [port.id as u64, 0, 0, 0], body);
         port.backlog_bytes += parcel.len();
         port.backlog.push_back(parcel);
-    }
-
-    /// Hands timely each waiting parcel whose receiver has room. The parcels for one receiver stay in order.
-    pub(crate) fn pump(&self) {
-        let Port { id, output, capabilities: Some([_, capability]), window, backlog, backlog_bytes } =
-            &mut *self.port.borrow_mut()
-        else {
-            return;
-        };
-        if backlog.is_empty() {
-            return;
-        }
-        let mut session = output.activate();
-        let mut control = self.context.0.control.borrow_mut();
-        backlog.retain_mut(|parcel| {
-            let unacknowledged = &mut control.unacknowledged[*id][parcel.to];
-            let waits = *unacknowledged >= *window;
-            if !waits {
-                *unacknowledged += parcel.len();
-                *backlog_bytes -= parcel.len();
-                self.context.count_sent(parcel.to, parcel.len());
-                session.give(&*capability, parcel);
-            }
-            waits
-        });
     }
 
     /// Waits until every full parcel has been sent, and yields if the stage has used its time slice.
@@ -218,7 +202,7 @@ impl<R> Outbox<R> {
 
     async fn drained_to(&self, bytes: usize) {
         let is_within = || {
-            self.pump();
+            self.port.borrow_mut().pump(&self.context);
             (self.port.borrow().backlog_bytes <= bytes).then_some(())
         };
         self.context.until(is_within).await;

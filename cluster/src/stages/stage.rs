@@ -17,8 +17,8 @@ use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::{Scope, Stream};
 
 use super::control::kind;
-use super::outbox::start_time;
-use crate::{Bytes, Context, Outbox, Parcel, Records, Result};
+use super::outbox::{Port, start_time};
+use crate::{Context, Outbox, Parcel, Records, Result};
 
 /// A stream of records of the kind `R`, in parcels that are each addressed to a worker.
 pub struct Flow<'scope, R> {
@@ -44,7 +44,7 @@ pub struct Stage<'scope> {
     scope: Scope<'scope, u64>,
     builder: OperatorBuilder<'scope, u64>,
     inputs: Vec<Input>,
-    outboxes: Vec<Outbox<Bytes>>,
+    ports: Vec<Rc<RefCell<Port>>>,
     background: bool,
 }
 
@@ -65,34 +65,17 @@ pub struct Inbox {
 pub struct Queue<R> {
     inbox: Inbox,
     parcels: Rc<RefCell<Vec<VecDeque<Parcel>>>>,
+    /// The parcel whose records the stage was given last.
+    current: Parcel,
     kind: PhantomData<fn() -> R>,
-}
-
-/// A parcel (a batch of records) that was taken from a [`Queue`].
-pub struct Delivery<R> {
-    parcel: Parcel,
-    kind: PhantomData<fn() -> R>,
-}
-
-impl<R> Delivery<R> {
-    /// The records in the parcel.
-    pub fn records(&self) -> Records<'_, R> {
-        Records::new(&self.parcel)
-    }
 }
 
 impl<'scope> Stage<'scope> {
     /// Starts to build an operator called `name` in the dataflow `scope`.
     pub fn new(context: &Context, scope: Scope<'scope, u64>, name: &str) -> Self {
         let builder = OperatorBuilder::new(name.to_owned(), scope);
-        Self {
-            context: context.clone(),
-            scope,
-            builder,
-            inputs: Vec::new(),
-            outboxes: Vec::new(),
-            background: false,
-        }
+        let context = context.clone();
+        Self { context, scope, builder, inputs: Vec::new(), ports: Vec::new(), background: false }
     }
 
     /// Makes this stage run only while the worker's other stages are waiting. This suits work that other workers can
@@ -119,7 +102,7 @@ impl<'scope> Stage<'scope> {
             arrivals.borrow_mut()[parcel.from].push_back(parcel);
             Ok(())
         });
-        Queue { inbox, parcels, kind: PhantomData }
+        Queue { inbox, parcels, current: Parcel::default(), kind: PhantomData }
     }
 
     fn connect<R>(
@@ -148,7 +131,7 @@ impl<'scope> Stage<'scope> {
     pub fn output<R>(&mut self, memory: usize) -> (Outbox<R>, Flow<'scope, R>) {
         let (port, parcels) = self.builder.new_output_connection([]);
         let outbox = Outbox::new(&self.context, port, memory);
-        self.outboxes.push(outbox.share());
+        self.ports.push(Rc::clone(&outbox.port));
         (outbox, Flow { parcels, kind: PhantomData })
     }
 
@@ -165,12 +148,12 @@ impl<'scope> Stage<'scope> {
 
     /// Completes the operator with its `logic`, which must close the stage's outboxes. An error in it halts the run.
     pub fn run(self, logic: impl Future<Output = Result<()>> + 'static) {
-        let Self { context, scope, builder, mut inputs, outboxes, background } = self;
+        let Self { context, scope, builder, mut inputs, ports, background } = self;
         context.0.stages.borrow_mut().push(scope.activator_for(builder.operator_info().address));
         let mut logic = Some(Box::pin(logic));
         builder.build_reschedule(move |capabilities| {
-            for (outbox, capability) in outboxes.iter().zip(capabilities) {
-                outbox.open(capability);
+            for (port, capability) in ports.iter().zip(capabilities) {
+                port.borrow_mut().open(capability);
             }
             move |frontiers| {
                 let halt = context.scratch().halt();
@@ -191,7 +174,7 @@ impl<'scope> Stage<'scope> {
                 if background {
                     context.0.paused.set(false);
                 }
-                outboxes.iter().for_each(Outbox::pump);
+                ports.iter().for_each(|port| port.borrow_mut().pump(&context));
                 logic.is_some()
             }
         });
@@ -218,14 +201,15 @@ impl Inbox {
 
 impl<R> Queue<R> {
     /// Waits for the next parcel from the worker `sender`. Returns `None` if there is none and all senders have closed.
-    pub async fn next(&mut self, sender: usize) -> Option<Delivery<R>> {
+    pub async fn next(&mut self, sender: usize) -> Option<Records<'_, R>> {
+        self.current = Parcel::default();
         let next = || match self.parcels.borrow_mut()[sender].pop_front() {
             None if self.inbox.frontier.get().is_some() => None,
             parcel => Some(parcel),
         };
-        let parcel = self.inbox.context.until(next).await?;
-        acknowledge(&self.inbox.context, &parcel);
-        Some(Delivery { parcel, kind: PhantomData })
+        self.current = self.inbox.context.until(next).await?;
+        acknowledge(&self.inbox.context, &self.current);
+        Some(Records::new(&self.current))
     }
 }
 

@@ -49,13 +49,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         let stride = remote.len().div_ceil(REMOTE_VICTIMS).max(1);
         victims.extend(remote.into_iter().step_by(stride));
         victims.reverse();
-        Ok(Self {
-            context: context.clone(),
-            id: deques.len() - 1,
-            victims,
-            request: None,
-            tasks: PhantomData,
-        })
+        let id = deques.len() - 1;
+        Ok(Self { context: context.clone(), id, victims, request: None, tasks: PhantomData })
     }
 
     /// Takes the next of this worker's own tasks.

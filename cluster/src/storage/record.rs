@@ -43,14 +43,6 @@ impl<R> Clone for Record<'_, R> {
 
 impl<R> Copy for Record<'_, R> {}
 
-impl<R> Clone for Records<'_, R> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<R> Copy for Records<'_, R> {}
-
 impl<'a, R> Record<'a, R> {
     /// Returns the record at the start of `bytes`, or `None` if `bytes` holds only part of it.
     #[inline(always)]

@@ -74,7 +74,7 @@ impl State {
     ) -> Result<Self> {
         let tasks = partitions.tasks(0..plan.layout.partitions).into_iter();
         tally.owned = tasks.map(|(partition, [merged, fresh])| (partition, merged.len + fresh.len)).collect();
-        let read = executor.gather("input read", &(tally.input_bytes_dealt, tally.input_bytes))?;
+        let read = executor.gather("input read", (tally.input_bytes_dealt, tally.input_bytes))?;
         let slowness = slowness(&read, executor.context.threads());
         Ok(Self {
             plan,

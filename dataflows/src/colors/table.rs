@@ -66,7 +66,7 @@ pub(super) async fn merge(
     let next = async |worker: usize, set: &mut Set| {
         if arrived[worker].is_empty() {
             let parcel = queue.next(worker).await.ok_or(cluster::Error::Halted)?;
-            let sets = parcel.records().iter().map(|record| record.value());
+            let sets = parcel.iter().map(|record| record.value());
             arrived[worker].extend(sets.map(|(key, name, kmers)| Set { key: key.into(), name, kmers }));
             context.yield_if_due().await;
         }

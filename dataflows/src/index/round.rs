@@ -119,7 +119,7 @@ impl<'a, 'w> Rounds<'a, 'w> {
     fn append_shards(&mut self, own: &[ShardExtents], joined: &mut Shard<ScratchStore>) -> Result<()> {
         let context = self.executor.context.clone();
         let in_transit = self.in_transit();
-        let by_worker = self.executor.collect("shards", &own.to_vec())?;
+        let by_worker = self.executor.collect("shards", own.to_vec())?;
         self.executor.block_on(async {
             for (stream, store) in joined.streams_mut().into_iter().enumerate() {
                 let mut fetcher = Fetcher::new(&context, in_transit);

@@ -48,7 +48,7 @@ pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, shape: Shape, budget: 
     executor.block_on(unitigs.scan(&context, budget, Pass::Last, visit))?;
     let own = cutter.finish().map_err(blame)?;
     let totals = executor.reduce("text totals", own.totals, Totals::plus)?;
-    let cuts = cuts_section(executor.collect("cuts", &own.continued)?.concat());
+    let cuts = cuts_section(executor.collect("cuts", own.continued)?.concat());
     executor.monitor.span("shard", start, false);
     Ok(IndexText { totals, shape, records: own.records, cuts, file: unitigs.file.clone() })
 }

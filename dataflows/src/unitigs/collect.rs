@@ -88,7 +88,7 @@ impl Collector {
     /// Turns the collected unitigs into a graph. All workers must call this, after the dataflow has ended.
     pub async fn into_unitigs(self) -> Result<Unitigs> {
         let (bins, counts) = self.bins.replace((Spool::new(self.context.scratch(), 0, 0), Vec::new()));
-        let counts = self.context.gather("unitigs in each bin", &counts).await?;
+        let counts = self.context.gather("unitigs in each bin", counts).await?;
         let sizes = (0..self.own_bins).flat_map(|bin| counts.iter().map(move |worker| worker[bin]));
         let blocks = Blocks::new(self.context.index(), self.context.peers(), sizes);
         Ok(Unitigs::new(self.k, Stored::Unsorted(bins), blocks, self.pieces))

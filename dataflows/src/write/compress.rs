@@ -110,7 +110,7 @@ impl MemberSender {
 
 async fn compress_each(codec: Codec, mut texts: Queue<Chunk>, mut results: Outbox<Chunk>) -> Result<()> {
     while let Some(parcel) = texts.next(0).await {
-        for text in parcel.records().iter() {
+        for text in parcel.iter() {
             results.send(0, WITHIN_BLOCK, &codec.compress(text.value()).map_err(Error::output)?);
         }
         results.end_parcel(0);
@@ -128,7 +128,7 @@ async fn store_in_turn(
     let Some(members) = members else { return Ok(()) };
     for compressor in compressors.cycle() {
         let Some(parcel) = compressed.next(compressor).await else { break };
-        parcel.records().iter().try_for_each(|member| put(&members, member.value()))?;
+        parcel.iter().try_for_each(|member| put(&members, member.value()))?;
     }
     Ok(())
 }

@@ -228,7 +228,7 @@ async fn copy_in_order(
             let mut has_ended = false;
             while !has_ended {
                 let parcel = queue.next(owner).await.ok_or(Error::Halted)?;
-                for chunk in parcel.records().iter() {
+                for chunk in parcel.iter() {
                     destination.put(chunk.value()).await?;
                     has_ended = chunk.key() == ENDS_BLOCK;
                 }
