@@ -19,7 +19,8 @@ pub type Identity = Vec<(String, String)>;
 
 /// Saves and loads one worker's checkpoints, from which an interrupted run can resume.
 pub struct Checkpoints {
-    context: Context,
+    /// The context of the worker whose checkpoints these are.
+    pub context: Context,
     identity: Identity,
     /// The number of the last checkpoint, counted from 1, or 0 if there is none yet.
     last: u64,
@@ -34,25 +35,16 @@ pub struct Snapshot<S> {
     pub files: Vec<Vec<FileState>>,
 }
 
-/// The result of looking for a checkpoint at the start of a run.
-#[derive(Debug)]
-pub enum Start<S> {
-    /// There is no checkpoint.
-    Fresh,
-    /// A checkpoint was found but cannot be used, for the reason given.
-    Discarded(String),
-    /// A usable checkpoint was found, with this data for the worker.
-    Resumed(Snapshot<S>),
-}
-
 const DAMAGED: &str = "the checkpoint is damaged";
 
 impl Checkpoints {
     /// Finds the last checkpoint that is complete for every worker, and deletes all else from the scratch folder.
+    /// If there is a checkpoint that cannot be used, `discarded` is called with the reason.
     pub async fn open<S: DeserializeOwned>(
         context: &Context,
         identity: Identity,
-    ) -> Result<(Self, Start<S>)> {
+        discarded: impl FnMut(String),
+    ) -> Result<(Self, Option<Snapshot<S>>)> {
         let mut this = Self { context: context.clone(), identity, last: 0 };
         let all = context.gather("checkpoints", this.numbers()?).await?;
         let common = all[0].iter().filter(|&number| all.iter().all(|theirs| theirs.contains(number))).max();
@@ -66,22 +58,15 @@ impl Checkpoints {
         };
         context.scratch().halt().check()?;
         let faults = context.gather("checkpoint faults", loaded.as_ref().err().cloned()).await?;
-        let start = match (faults.into_iter().flatten().max_by_key(|why| !why.is_empty()), loaded) {
-            (None, Ok(snapshot)) => Start::Resumed(snapshot),
-            (Some(why), _) if !why.is_empty() => Start::Discarded(why),
-            _ => Start::Fresh,
-        };
-        if let (Start::Resumed(snapshot), Some(&number)) = (&start, common) {
+        let fault = faults.into_iter().flatten().max_by_key(|why| !why.is_empty());
+        let snapshot = loaded.ok().filter(|_| fault.is_none());
+        if let (Some(snapshot), Some(&number)) = (&snapshot, common) {
             this.last = number;
             snapshot.files.iter().flatten().for_each(|file| context.scratch().reserve(file));
         }
         this.sweep().await?;
-        Ok((this, start))
-    }
-
-    /// The context of the worker whose checkpoints these are.
-    pub fn context(&self) -> &Context {
-        &self.context
+        fault.filter(|why| !why.is_empty()).into_iter().for_each(discarded);
+        Ok((this, snapshot))
     }
 
     /// Saves `snapshot` as a checkpoint. Every worker must call this, and must not change its files until it returns.

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cluster::{Budget, Checkpoints, Error, Identity, Result, Snapshot, Start};
+use cluster::{Budget, Checkpoints, Error, Identity, Result, Snapshot};
 use debruijn::minimizer::Order;
 use serde::{Deserialize, Serialize};
 
@@ -39,7 +39,8 @@ pub(super) struct Saved {
     plan: Plan,
     /// The tables of the minimizer order, at worker 0 only.
     order: Vec<u8>,
-    rounds_done: usize,
+    /// The round with which a resumed run begins, which is the number of rounds that are done.
+    first_round: usize,
     slowness: Vec<u64>,
     unitig_counts: Vec<u64>,
     glue_counts: GlueCounts,
@@ -53,13 +54,9 @@ pub(super) fn open_checkpoints(
 ) -> Result<(Checkpoints, Option<Snapshot<Saved>>)> {
     let context = executor.context.clone();
     identity.push(("the number of workers".into(), format!("{} of {}", context.threads(), context.peers())));
-    let (checkpoints, start) = executor.block_on(Checkpoints::open(&context, identity))?;
-    match start {
-        Start::Fresh => {}
-        Start::Discarded(why) => executor.monitor.announce(Event::Warning(format!("starting afresh: {why}"))),
-        Start::Resumed(snapshot) => return Ok((checkpoints, Some(snapshot))),
-    }
-    Ok((checkpoints, None))
+    let monitor = Rc::clone(&executor.monitor);
+    let warn = |why| monitor.announce(Event::Warning(format!("starting afresh: {why}")));
+    executor.block_on(Checkpoints::open(&context, identity, warn))
 }
 
 impl State {
@@ -76,16 +73,9 @@ impl State {
         tally.owned = tasks.map(|(partition, [merged, fresh])| (partition, merged.len + fresh.len)).collect();
         let read = executor.gather("input read", (tally.input_bytes_dealt, tally.input_bytes))?;
         let slowness = slowness(&read, executor.context.threads());
-        Ok(Self {
-            plan,
-            order,
-            partitions,
-            gluing: gluing(executor, &plan, &slowness, budget),
-            sets: Rc::new(Sets::new(executor.context.scratch()).into()),
-            tally: tally.into(),
-            first_round: 0,
-            slowness,
-        })
+        let gluing = gluing(executor, &plan, &slowness, budget);
+        let sets = Rc::new(Sets::new(executor.context.scratch()).into());
+        Ok(Self { plan, order, partitions, gluing, sets, tally: tally.into(), first_round: 0, slowness })
     }
 
     pub fn restore(
@@ -94,7 +84,7 @@ impl State {
         snapshot: Snapshot<Saved>,
         budget: Budget,
     ) -> Result<Self> {
-        let Saved { plan, order, rounds_done, slowness, unitig_counts, glue_counts, tally } = snapshot.state;
+        let Saved { plan, order, first_round, slowness, unitig_counts, glue_counts, tally } = snapshot.state;
         let [partitions, fragments, unitigs, set_files] =
             snapshot.files.try_into().map_err(|_| Error::Damaged)?;
         let gluing = gluing(executor, &plan, &slowness, budget);
@@ -104,34 +94,24 @@ impl State {
         let mut sets = Sets::new(executor.context.scratch());
         sets.0.restore(set_files)?;
         let partitions = Partitions::restore(&executor.context, plan.layout.partitions, &partitions)?;
-        let note = format!(
-            "resuming from the checkpoint after scattering and {rounds_done} of {} rounds",
-            plan.rounds
-        );
+        let rounds = plan.rounds;
+        let note =
+            format!("resuming from the checkpoint after scattering and {first_round} of {rounds} rounds");
         executor.monitor.announce(Event::Note(note));
         let order = order::share(executor, job, plan, Order::from_tables(plan.layout, &order), budget)?;
         let sets = Rc::new(sets.into());
-        Ok(Self {
-            plan,
-            order,
-            partitions,
-            gluing,
-            sets,
-            tally: tally.into(),
-            first_round: rounds_done,
-            slowness,
-        })
+        Ok(Self { plan, order, partitions, gluing, sets, tally: tally.into(), first_round, slowness })
     }
 
     /// Takes a checkpoint. Every record that this worker has sent must have been acknowledged by its receiver.
     pub async fn save(&self, checkpoints: &mut Checkpoints, rounds_done: usize) -> Result<()> {
-        let context = checkpoints.context().clone();
+        let context = checkpoints.context.clone();
         context.meet("ready for a checkpoint").await?;
         let (unitig_counts, unitigs) = self.gluing.collector.save()?;
         let state = Saved {
             plan: self.plan,
             order: if context.index() == 0 { self.order.tables() } else { Vec::new() },
-            rounds_done,
+            first_round: rounds_done,
             slowness: self.slowness.clone(),
             unitig_counts,
             glue_counts: self.gluing.counts.get(),
