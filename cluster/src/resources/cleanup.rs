@@ -47,11 +47,8 @@ pub struct RemoveOnAbort(Arc<Registration>);
 impl RemoveOnAbort {
     /// Registers a file, or a folder with all its contents, to be removed if the process aborts.
     pub fn new(path: &Path) -> Self {
-        let entry = Arc::new(Registration {
-            path: path.to_owned(),
-            process: std::process::id(),
-            is_kept: AtomicBool::new(false),
-        });
+        let process = std::process::id();
+        let entry = Arc::new(Registration { path: path.to_owned(), process, is_kept: false.into() });
         let mut registered = crate::lock(&REGISTERED);
         registered.retain(|entry| entry.strong_count() > 0);
         registered.push(Arc::downgrade(&entry));
@@ -61,6 +58,10 @@ impl RemoveOnAbort {
     /// Sets whether an abort leaves the path in place, as it must for a folder that holds a checkpoint.
     pub fn keep(&self, keep: bool) {
         self.0.is_kept.store(keep, SeqCst);
+    }
+
+    pub(crate) fn is_kept(&self) -> bool {
+        self.0.is_kept.load(SeqCst)
     }
 }
 

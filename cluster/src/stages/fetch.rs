@@ -13,7 +13,7 @@ use crate::{Context, Grouper, Hashed, Result, ScratchFile};
 pub struct Extent {
     /// The worker that has the file.
     pub worker: usize,
-    /// The file's [`id`](ScratchFile::id).
+    /// The number of the file among the scratch files of its process.
     pub file: u64,
     /// The offset of the first byte in the file.
     pub offset: u64,
@@ -24,7 +24,7 @@ pub struct Extent {
 impl Context {
     /// Returns the extent that covers the whole of `file`, which is one of this worker's scratch files.
     pub fn extent(&self, file: &ScratchFile) -> Extent {
-        Extent { worker: self.index(), file: file.id(), offset: 0, len: file.len() }
+        Extent { worker: self.index(), file: file.id, offset: 0, len: file.len() }
     }
 
     /// Reads all bytes of `extent`, which may be in the scratch file of any worker.

@@ -12,7 +12,8 @@ pub(super) type SharedState = Arc<RwLock<FileState>>;
 #[derive(Debug)]
 pub struct ScratchFile {
     scratch: Scratch,
-    id: u64,
+    /// The number by which other workers ask to read this file.
+    pub(crate) id: u64,
     len: u64,
     /// Where the file's bytes are stored, or `None` while the file is empty.
     state: Option<SharedState>,
@@ -26,11 +27,6 @@ impl ScratchFile {
         let FileState { id, len, .. } = state;
         let state = (len > 0).then(|| scratch.register(state));
         Self { scratch: scratch.clone(), id, len, is_saved: state.is_some(), state }
-    }
-
-    /// The number by which other workers ask to read this file.
-    pub fn id(&self) -> u64 {
-        self.id
     }
 
     /// The file's length in bytes.

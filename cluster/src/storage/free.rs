@@ -16,18 +16,13 @@ const SMALL_SPACE: u32 = 64 * STRIPE_BLOCKS;
 #[derive(Debug, Default)]
 pub(super) struct FreeBlocks {
     /// The index of the first block of scratch space that has never been allocated.
-    end: u32,
+    pub end: u32,
     /// The free ranges of blocks below `end`, as a map from start to length and as a set of (length, start).
     by_start: BTreeMap<u32, u32>,
     by_length: BTreeSet<(u32, u32)>,
 }
 
 impl FreeBlocks {
-    /// The number of blocks that the space has grown to.
-    pub fn end(&self) -> u32 {
-        self.end
-    }
-
     /// Allocates from 1 to `wanted` consecutive blocks. Returns `None` if the scratch space is full.
     ///
     /// `spare` holds the new blocks that are reserved for the calling writer. A large space grows by a whole stripe for
@@ -83,11 +78,6 @@ impl FreeBlocks {
         self.insert(run);
     }
 
-    #[cfg(test)]
-    fn runs(&self) -> impl Iterator<Item = Range<u32>> {
-        self.by_start.iter().map(|(&start, &length)| start..start + length)
-    }
-
     fn insert(&mut self, run: Range<u32>) {
         if !run.is_empty() {
             self.by_start.insert(run.start, run.end - run.start);
@@ -107,6 +97,12 @@ mod tests {
 
     use super::*;
 
+    impl FreeBlocks {
+        fn runs(&self) -> impl Iterator<Item = Range<u32>> {
+            self.by_start.iter().map(|(&start, &length)| start..start + length)
+        }
+    }
+
     #[test]
     fn writers_that_take_turns_get_every_block_once_and_share_no_stripe() {
         let mut free = FreeBlocks::default();
@@ -122,7 +118,7 @@ mod tests {
         for (writer, spare) in spares.into_iter().enumerate() {
             spare.for_each(|block| assert_eq!(writers.insert(block, writer), None));
         }
-        assert!(writers.keys().copied().eq(SMALL_SPACE..free.end()));
+        assert!(writers.keys().copied().eq(SMALL_SPACE..free.end));
         assert!(writers.iter().all(|(block, writer)| writers[&(block - block % STRIPE_BLOCKS)] == *writer));
     }
 
@@ -142,11 +138,11 @@ mod tests {
                 }
                 let mut blocks: Vec<u32> = free.runs().chain(held.iter().cloned()).flatten().collect();
                 blocks.sort_unstable();
-                prop_assert!(blocks.into_iter().eq(0..free.end()));
+                prop_assert!(blocks.into_iter().eq(0..free.end));
             }
             let mut resumed = FreeBlocks::default();
             held.iter().for_each(|run| resumed.claim(run.clone()));
-            prop_assert!(resumed.runs().eq(free.runs().filter(|run| run.end < free.end())));
+            prop_assert!(resumed.runs().eq(free.runs().filter(|run| run.end < free.end)));
             held.into_iter().for_each(|run| free.give_back(run));
             prop_assert!(free.runs().count() <= 1);
         }

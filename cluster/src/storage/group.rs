@@ -147,11 +147,8 @@ impl<R: Hashed> Grouper<R> {
             let present = self.bins.bins();
             let is_near = present > 0 && (3 * wanted..=8 * wanted).contains(&(5 * present));
             if present != groups && !(is_near && present == at_most(present)) {
-                self.bins = Spool::even(
-                    &self.scratch,
-                    groups,
-                    (bytes as usize / groups * 5 / 4 + 256)..=self.memory / groups,
-                );
+                let room = bytes as usize / groups * 5 / 4 + 256..=self.memory / groups;
+                self.bins = Spool::even(&self.scratch, groups, room);
             }
         }
         self.hashes = Hashes { first: hashes.first, bits: hashes.bits - self.bins.bins().ilog2() };

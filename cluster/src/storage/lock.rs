@@ -70,10 +70,8 @@ fn make_private(path: &Path) -> io::Result<()> {
     let stays_open =
         folder.mode() & 0o077 != 0 && fs::set_permissions(path, Permissions::from_mode(PRIVATE)).is_err();
     if stays_open && folder.uid() != rustix::process::geteuid().as_raw() {
-        return Err(io::Error::other(format!(
-            "{} belongs to another user",
-            path.file_name().unwrap_or_default().display()
-        )));
+        let name = path.file_name().unwrap_or_default().display();
+        return Err(io::Error::other(format!("{name} belongs to another user")));
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::thread::{self, ThreadId};
 
@@ -42,8 +42,7 @@ struct Folder {
     path: PathBuf,
     /// The lock that keeps other runs out, if this is a folder for checkpoints.
     lock: Option<FolderLock>,
-    /// Whether the folder holds a checkpoint that a later run could use.
-    is_kept: AtomicBool,
+    /// Removes the folder on an abort, and knows whether it must stay because it holds a checkpoint.
     on_abort: RemoveOnAbort,
 }
 
@@ -93,14 +92,8 @@ impl Scratch {
         // Block 0 is reserved for `LABEL`, which marks the version of the format.
         space.free.claim(0..1);
         let parent = parent.to_owned();
-        Self(Arc::new(Inner {
-            volumes,
-            parent,
-            folder,
-            halt: halt.clone(),
-            next_id: 0.into(),
-            space: space.into(),
-        }))
+        let halt = halt.clone();
+        Self(Arc::new(Inner { volumes, parent, folder, halt, next_id: 0.into(), space: space.into() }))
     }
 
     /// The folder that holds the scratch files.
@@ -115,15 +108,12 @@ impl Scratch {
 
     /// The most disk space that the scratch files have taken at one time, in bytes.
     pub fn peak(&self) -> u64 {
-        u64::from(self.space().free.end() - 1) * BLOCK_BYTES
+        u64::from(self.space().free.end - 1) * BLOCK_BYTES
     }
 
     /// Sets whether the folder stays on disk after its last handle is dropped. Pass false once the run has succeeded.
     pub fn keep(&self, keep: bool) {
-        if let Some(folder) = &self.0.folder {
-            folder.is_kept.store(keep, Relaxed);
-            folder.on_abort.keep(keep);
-        }
+        self.0.folder.iter().for_each(|folder| folder.on_abort.keep(keep));
     }
 
     /// Removes the folder now, unless it is to be kept: for when a stuck thread still has a handle.
@@ -246,11 +236,11 @@ impl Scratch {
 
 impl Folder {
     fn new(path: PathBuf, lock: Option<FolderLock>) -> Self {
-        Self { on_abort: RemoveOnAbort::new(&path), path, lock, is_kept: false.into() }
+        Self { on_abort: RemoveOnAbort::new(&path), path, lock }
     }
 
     fn remove(&self) {
-        if !self.is_kept.load(Relaxed) {
+        if !self.on_abort.is_kept() {
             Volumes::remove_large(&self.path);
             let _ = fs::remove_dir_all(&self.path);
         }

@@ -41,6 +41,11 @@ impl<R> Sorter<R> {
         self.bins.push(bin);
     }
 
+    /// Starts to sort all bins of `spool`, one after another.
+    pub fn open_all(&mut self, mut spool: Spool<R>) {
+        self.bins.extend((0..spool.bins()).rev().map(|bin| spool.take(bin)));
+    }
+
     /// Loads the next batch, or returns false at the end of the bin.
     pub fn advance(&mut self) -> Result<bool> {
         // Half of the memory is left for `order`, which takes 16 bytes for each record; few records are under 20.
@@ -129,9 +134,7 @@ impl<R> Sorter<R> {
         let width = (high - low) / ranges as u64 + 1;
         let mut spool = Spool::write_through(&self.scratch, ranges, self.memory);
         for_each(&bin, |record| spool.append(((record.key() - low) / width) as usize, record.bytes()))?;
-        spool.flush()?;
-        self.bins.extend((0..ranges).rev().map(|range| spool.take(range)));
-        Ok(())
+        spool.flush().map(|()| self.open_all(spool))
     }
 }
 

@@ -95,18 +95,14 @@ impl Volumes {
     /// Asks the system to start reading a range from the disk, unless it is in the page cache.
     pub fn read_ahead(&self, _addresses: Range<u64>) {
         #[cfg(target_os = "linux")]
-        for (file, range) in self.opened(_addresses) {
+        for (volume, range) in stripes(_addresses) {
+            let Some(file) = self.volumes[volume].file.get() else { continue };
             for start in range.clone().step_by(ADVICE_BYTES as usize) {
                 let len = std::num::NonZero::new(ADVICE_BYTES.min(range.end - start));
                 // It is only advice, and the read that follows reports any fault.
                 let _ = rustix::fs::fadvise(file, start, len, rustix::fs::Advice::WillNeed);
             }
         }
-    }
-
-    #[cfg(target_os = "linux")]
-    fn opened(&self, addresses: Range<u64>) -> impl Iterator<Item = (&File, Range<u64>)> {
-        stripes(addresses).filter_map(|(volume, range)| Some((self.volumes[volume].file.get()?, range)))
     }
 
     pub fn open(&self, volume: usize) -> io::Result<&File> {

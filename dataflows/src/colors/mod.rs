@@ -209,7 +209,7 @@ fn number_in_order(
 /// Sends each run's set number to the run's worker. Returns this worker's `own_runs` runs, binned by their index.
 fn answer_runs(
     executor: &mut Executor<'_>,
-    mut mentions: Spool<MentionRecord>,
+    mentions: Spool<MentionRecord>,
     own_runs: u64,
     budget: Budget,
 ) -> Result<Spool<RunRecord>> {
@@ -217,23 +217,21 @@ fn answer_runs(
     let send = async move |outbox: &mut Outbox<RunRecord>| {
         let mut hash = 0;
         let mut numbers: Vec<(u128, u64)> = Vec::new();
-        for bin in 0..BINS {
-            sorter.open(mentions.take(bin));
-            while sorter.advance()? {
-                for record in sorter.sorted() {
-                    if std::mem::replace(&mut hash, record.key() >> 1) != hash {
-                        numbers.clear();
+        sorter.open_all(mentions);
+        while sorter.advance()? {
+            for record in sorter.sorted() {
+                if std::mem::replace(&mut hash, record.key() >> 1) != hash {
+                    numbers.clear();
+                }
+                match record.value() {
+                    (name, Mention::Number(number)) => numbers.push((name, number)),
+                    (name, Mention::Use(Use { worker, index, kmers })) => {
+                        let (_, set) =
+                            numbers.iter().find(|known| known.0 == name).ok_or_else(unknown_set)?;
+                        outbox.send(worker as usize, index, [*set, kmers]);
+                        outbox.keep_pace().await;
                     }
-                    match record.value() {
-                        (name, Mention::Number(number)) => numbers.push((name, number)),
-                        (name, Mention::Use(Use { worker, index, kmers })) => {
-                            let (_, set) =
-                                numbers.iter().find(|known| known.0 == name).ok_or_else(unknown_set)?;
-                            outbox.send(worker as usize, index, [*set, kmers]);
-                            outbox.keep_pace().await;
-                        }
-                        _ => return Err(Error::Damaged),
-                    }
+                    _ => return Err(Error::Damaged),
                 }
             }
         }

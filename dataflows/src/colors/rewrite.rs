@@ -22,8 +22,9 @@ pub(super) async fn rewrite(
     runs: Spool<RunRecord>,
     budget: Budget,
 ) -> Result<(Bin<UnitigRecord>, u64)> {
-    let sorter = Sorter::new(context.scratch(), budget.percent(SORTER) / 2);
-    let mut runs = RunsInOrder { bins: runs, next_bin: 0, sorter, batch: Vec::new() };
+    let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER) / 2);
+    sorter.open_all(runs);
+    let mut batch = Vec::new();
     let mut builder = UnitigBuilder::new(context.scratch(), Rc::clone(&unitigs.pieces));
     let mut records = BinWriter::new(context.scratch());
     let mut fingerprint = Fingerprint::default();
@@ -32,7 +33,7 @@ pub(super) async fn rewrite(
         let text = scanned.unitig.text;
         let mut left = text.len(Lane::Colors);
         let mut next_run = || {
-            let run = (left > 0).then(|| runs.next()).transpose()?;
+            let run = (left > 0).then(|| take_run(&mut sorter, &mut batch)).transpose()?;
             left -= run.map_or(0, |run| run.kmers);
             run.into_iter().for_each(|run| fingerprint.add_run(run));
             Result::Ok(run)
@@ -74,30 +75,12 @@ async fn add_long_bases(pieces: &Pieces, text: TextRef<'_>, fingerprint: &mut Fi
     Ok(())
 }
 
-/// Reads a worker's colour runs back from scratch bins, in the order of its unitigs.
-struct RunsInOrder {
-    bins: Spool<RunRecord>,
-    next_bin: usize,
-    sorter: Sorter<RunRecord>,
-    /// The set number and k-mer count of each run left in the sorter's current batch, with the next run last.
-    batch: Vec<[u64; 2]>,
-}
-
-impl RunsInOrder {
-    fn next(&mut self) -> Result<Run> {
-        loop {
-            if let Some([set, kmers]) = self.batch.pop() {
-                return Ok(Run { set: set.into(), kmers });
-            }
-            if self.sorter.advance()? {
-                self.batch.extend(self.sorter.sorted().map(|record| record.value()));
-                self.batch.reverse();
-            } else if self.next_bin < self.bins.bins() {
-                self.sorter.open(self.bins.take(self.next_bin));
-                self.next_bin += 1;
-            } else {
-                return Err(Error::other("a run has no number, which is a bug"));
-            }
-        }
+/// Takes the next colour run from `sorter`. `batch` holds the rest of the sorter's current batch, with the next run last.
+fn take_run(sorter: &mut Sorter<RunRecord>, batch: &mut Vec<[u64; 2]>) -> Result<Run> {
+    if batch.is_empty() && sorter.advance()? {
+        batch.extend(sorter.sorted().map(|record| record.value()));
+        batch.reverse();
     }
+    let [set, kmers] = batch.pop().ok_or_else(|| Error::other("a run has no number, which is a bug"))?;
+    Ok(Run { set: set.into(), kmers })
 }

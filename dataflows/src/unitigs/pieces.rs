@@ -41,8 +41,8 @@ impl Pieces {
 
     pub(super) fn store(&self, piece: &[u8]) -> Result<Address> {
         let mut file = self.file.borrow_mut();
-        let address = [self.context.index() as u64, file.id(), file.len(), piece.len() as u64];
-        file.append(piece).map(|()| address)
+        let end = self.context.extent(&file);
+        file.append(piece).map(|()| [end.worker as u64, end.file, end.len, piece.len() as u64])
     }
 
     /// Returns a reader of one `lane` (bases, counts or colours) of `text`, which fetches any parts in scratch files.
