@@ -158,7 +158,7 @@ fn gather_ends(
             }
             Ok(())
         };
-        unitigs.scan(&context, budget, Pass::NotLast, visit).await
+        unitigs.scan(budget, Pass::NotLast, visit).await
     };
     executor.exchange_into_bins("ends", budget.percent(WINDOW), bins, bin_of, send).map(|(bins, ())| bins)
 }

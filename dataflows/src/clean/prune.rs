@@ -25,7 +25,6 @@ pub(super) fn prune(
     outcome: &mut Outcome,
 ) -> Result<Rc<[bool]>> {
     let start = executor.monitor.now();
-    let context = executor.context.clone();
     let window = budget.percent(WINDOW);
     let mut sizes = Vec::with_capacity(ends.len());
     let measure = async |ScannedUnitig { unitig, id, .. }: ScannedUnitig<'_>| {
@@ -34,7 +33,7 @@ pub(super) fn prune(
         sizes.push([len + 1 - unitigs.k as u64, unitig.sum]);
         Ok(())
     };
-    executor.block_on(unitigs.scan(&context, budget, Pass::NotLast, measure))?;
+    executor.block_on(unitigs.scan(budget, Pass::NotLast, measure))?;
 
     let mut chains = Chains::new(executor, thresholds, ends, sizes)?;
     let mut absorptions = Vec::new();

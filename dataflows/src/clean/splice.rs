@@ -79,7 +79,7 @@ pub(super) fn splice(
                 true => router.send(survivors.fragment(&scanned, partitions, &mut fragment)).await,
                 false => Ok(()),
             };
-            survivors.unitigs.scan(&context, budget, Pass::Last, visit).await?;
+            survivors.unitigs.scan(budget, Pass::Last, visit).await?;
             router.close().await;
             Ok(())
         });

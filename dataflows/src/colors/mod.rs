@@ -118,7 +118,7 @@ fn send_to_owners(
             }
             Ok(())
         };
-        unitigs.scan(&context, budget, Pass::NotLast, visit).await.map(|()| index)
+        unitigs.scan(budget, Pass::NotLast, visit).await.map(|()| index)
     };
     executor.exchange_into_bins("sets", budget.percent(WINDOW), bins, move |key| bin_of(key, peers), send)
 }

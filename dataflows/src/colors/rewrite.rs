@@ -1,7 +1,5 @@
 //! Rewrites a worker's unitigs with the final numbers of their colour sets, and computes the graph's fingerprint.
 
-use std::rc::Rc;
-
 use cluster::{Bin, Budget, Context, Error, Result, Sorter, Spool};
 use debruijn::color::{Fingerprint, Run};
 use debruijn::fragment::{Fragment, Lane, TextRef};
@@ -25,7 +23,7 @@ pub(super) async fn rewrite(
     let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER) / 2);
     sorter.open_all(runs);
     let mut batch = Vec::new();
-    let mut builder = UnitigBuilder::new(context.scratch(), Rc::clone(&unitigs.pieces));
+    let mut builder = UnitigBuilder::new(&unitigs.pieces);
     let mut records = BinWriter::new(context.scratch());
     let mut fingerprint = Fingerprint::default();
     let mut unitig = Fragment::default();
@@ -61,7 +59,7 @@ pub(super) async fn rewrite(
         }
         records.add(scanned.id, &unitig)
     };
-    unitigs.scan(context, budget, Pass::Last, visit).await?;
+    unitigs.scan(budget, Pass::Last, visit).await?;
     Ok((records.finish(), fingerprint.sum))
 }
 

@@ -45,7 +45,7 @@ pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, shape: Shape, budget: 
         }
         Ok(())
     };
-    executor.block_on(unitigs.scan(&context, budget, Pass::Last, visit))?;
+    executor.block_on(unitigs.scan(budget, Pass::Last, visit))?;
     let own = cutter.finish().map_err(blame)?;
     let totals = executor.reduce("text totals", own.totals, Totals::plus)?;
     let cuts = cuts_section(executor.collect("cuts", own.continued)?.concat());

@@ -15,7 +15,8 @@ const GROWTH: u64 = 8;
 /// Gives each unitig, in the order of reading, its id and the worker that will own it.
 pub(super) struct Assignment {
     peers: usize,
-    next_id: u64,
+    /// The number of unitigs that have been assigned, which is the id of the next unitig.
+    pub unitigs: u64,
     /// The worker whose block is being filled. That block holds `size` unitigs, and has `room` for that many more.
     owner: usize,
     size: u64,
@@ -24,12 +25,12 @@ pub(super) struct Assignment {
 
 impl Assignment {
     pub fn new(peers: usize) -> Self {
-        Self { peers, next_id: 0, owner: 0, size: FIRST_BLOCK, room: FIRST_BLOCK }
+        Self { peers, unitigs: 0, owner: 0, size: FIRST_BLOCK, room: FIRST_BLOCK }
     }
 
     /// Makes an assignment that gives every unitig to the worker `owner`, in one block.
     pub fn all_to(owner: usize) -> Self {
-        Self { peers: 1, next_id: 0, owner, size: u64::MAX, room: u64::MAX }
+        Self { peers: 1, unitigs: 0, owner, size: u64::MAX, room: u64::MAX }
     }
 
     pub fn next(&mut self) -> (u64, usize) {
@@ -37,12 +38,8 @@ impl Assignment {
             self.next_block();
         }
         self.room -= 1;
-        self.next_id += 1;
-        (self.next_id - 1, self.owner)
-    }
-
-    pub fn unitigs(&self) -> u64 {
-        self.next_id
+        self.unitigs += 1;
+        (self.unitigs - 1, self.owner)
     }
 
     fn next_block(&mut self) {

@@ -10,14 +10,14 @@ mod ranges;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cluster::{Bin, Context, Needs, Outbox, Records, Result};
+use cluster::{Context, Needs, Outbox, Records, Result};
 use debruijn::fragment::{Fragment, Text};
 use formats::graph::read::{Event, READER_MEMORY, Ranges, Reader};
 
 use self::assign::Assignment;
 pub use self::listed::ListedLinks;
 use crate::bins::{BinWriter, BytesRecord};
-use crate::unitigs::{GraphFile, Pieces, UnitigBuilder, UnitigRecord, Unitigs};
+use crate::unitigs::{GraphFile, Pieces, Stored, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::{Executor, Scale, input_error};
 
 /// The bytes of buffers that a worker uses to send unitigs to other workers while it reads a graph.
@@ -127,21 +127,7 @@ struct Sender<'a> {
     outbox: &'a mut Outbox<UnitigRecord>,
 }
 
-impl<'a> Sender<'a> {
-    fn new(
-        context: &Context,
-        pieces: Rc<Pieces>,
-        assignment: Assignment,
-        outbox: &'a mut Outbox<UnitigRecord>,
-    ) -> Self {
-        Self {
-            builder: UnitigBuilder::new(context.scratch(), pieces),
-            unitig: Fragment::default(),
-            assignment,
-            outbox,
-        }
-    }
-
+impl Sender<'_> {
     /// Sends the unitig that `builder` has assembled to its owner, with `sum` as the sum of its k-mers' counts.
     async fn end_unitig(&mut self, sum: u64) -> Result<()> {
         self.builder.finish(&mut self.unitig.text)?;
@@ -161,33 +147,36 @@ fn distribute<T: 'static>(
 ) -> Result<(Unitigs, T)> {
     let start = executor.monitor.now();
     let context = executor.context.clone();
-    let pieces = Rc::new(Pieces::with_least_records(&context, k));
-    let own_context = context.clone();
-    let own_pieces = Rc::clone(&pieces);
-    let send = async move |outbox: &mut Outbox<UnitigRecord>| {
-        let assignment = Assignment::new(own_context.peers());
-        let mut sender = Sender::new(&own_context, own_pieces, assignment, outbox);
-        let produced = produce(&mut sender).await?;
-        Ok((sender.assignment.unitigs(), produced))
+    let send = async move |sender: &mut Sender<'_>| {
+        let produced = produce(sender).await?;
+        Ok((sender.assignment.unitigs, produced))
     };
-    let (records, (sent, produced)) = exchange_unitigs(executor, send)?;
+    let (records, pieces, (sent, produced)) = exchange_unitigs(executor, k, send)?;
     let total = executor.broadcast("unitigs read", (context.index() == 0).then_some(sent))?;
     let blocks = assign::blocks(context.index(), context.peers(), total);
     executor.monitor.span("load", start, false);
-    Ok((Unitigs::in_order(k, records, blocks, pieces), produced))
+    Ok((Unitigs::new(records, blocks, pieces), produced))
 }
 
-/// Runs `send` on every worker. Returns the unitigs that this worker received, in order, and the result of `send`.
+/// Runs `send` on every worker. Returns the unitigs that this worker received, in order, the middles of the long
+/// unitigs that it sent, and the result of `send`.
 fn exchange_unitigs<T: 'static>(
     executor: &mut Executor<'_>,
-    send: impl AsyncFnOnce(&mut Outbox<UnitigRecord>) -> Result<T> + 'static,
-) -> Result<(Bin<UnitigRecord>, T)> {
+    k: usize,
+    send: impl AsyncFnOnce(&mut Sender<'_>) -> Result<T> + 'static,
+) -> Result<(Stored, Rc<Pieces>, T)> {
+    let pieces = Rc::new(Pieces::with_least_records(&executor.context, k));
+    let builder = UnitigBuilder::new(&pieces);
+    let assignment = Assignment::new(executor.context.peers());
+    let send = async move |outbox: &mut Outbox<UnitigRecord>| {
+        send(&mut Sender { builder, unitig: Fragment::default(), assignment, outbox }).await
+    };
     let records = BinWriter::new(executor.context.scratch());
     let receive = |records: &mut BinWriter<UnitigRecord>, parcel: Records<'_, UnitigRecord>| {
         parcel.iter().try_for_each(|record| records.put(record))
     };
     let (records, sent) = executor.exchange("read", WINDOW, records, receive, send)?;
-    Ok((records.finish(), sent))
+    Ok((Stored::InOrder(records.finish()), pieces, sent))
 }
 
 /// Sends every unitig of `reader` through `sender`, and adds the totals to `file`. `tell` gets the bytes newly read.

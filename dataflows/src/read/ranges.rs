@@ -12,7 +12,7 @@ use formats::graph::read::Ranges;
 use super::assign::Assignment;
 use super::{Counts, Extras, NameRecord, Names, Sender, WINDOW, exchange_unitigs, read_records};
 use crate::bins::BinReader;
-use crate::unitigs::{Blocks, GraphFile, Pieces, UnitigRecord, Unitigs};
+use crate::unitigs::{Blocks, GraphFile, Unitigs};
 use crate::{Executor, input_error};
 
 /// The fewest bytes of a graph file, as stored on disk, that are worth reading as a separate range.
@@ -38,26 +38,24 @@ pub(super) fn read(
     let blocks =
         context.peers() * (size / LEAST_RANGE / context.peers() as u64).clamp(1, MOST_OWN_BLOCKS) as usize;
     let start = executor.monitor.now();
-    let pieces = Rc::new(Pieces::with_least_records(&context, file.k));
+    let k = file.k;
     let mut extras = Extras { names: names.as_ref().map(|_| Names::new(&context)), links: None };
     let own_ranges = ranges.clone();
-    let own_pieces = Rc::clone(&pieces);
     let own_context = context.clone();
     let monitor = Rc::clone(&executor.monitor);
-    let send = async move |outbox: &mut Outbox<UnitigRecord>| {
-        let mut sender = Sender::new(&own_context, own_pieces, Assignment::all_to(0), outbox);
+    let send = async move |sender: &mut Sender<'_>| {
         let mut part = Part { file, sizes: Vec::new() };
         let Some(ranges) = own_ranges else { return Ok((Some(part), extras)) };
         for block in (own_context.index()..blocks).step_by(own_context.threads()) {
             sender.assignment = Assignment::all_to(block % own_context.peers());
             let outcome = match ranges.reader(block, blocks) {
                 Ok(Some(reader)) => {
-                    read_records(reader, counts, &mut part.file, &mut extras, &mut sender, drop).await
+                    read_records(reader, counts, &mut part.file, &mut extras, sender, drop).await
                 }
                 unread => unread.map(drop).map_err(input_error),
             };
             match outcome {
-                Ok(()) => part.sizes.push((block, sender.assignment.unitigs())),
+                Ok(()) => part.sizes.push((block, sender.assignment.unitigs)),
                 // The file is malformed. Worker 0 reads it again from its start, to name the bad record.
                 Err(Error::Failed(failure)) if failure.kind == ErrorKind::Input => return Ok((None, extras)),
                 Err(error) => return Err(error),
@@ -66,7 +64,7 @@ pub(super) fn read(
         }
         Ok((Some(part), extras))
     };
-    let (records, (part, extras)) = exchange_unitigs(executor, send)?;
+    let (records, pieces, (part, extras)) = exchange_unitigs(executor, k, send)?;
     executor.monitor.span("load", start, false);
 
     let whole = executor.reduce("parts", part, |a, b| a?.plus(b?))?;
@@ -84,7 +82,7 @@ pub(super) fn read(
         collect_names(executor, own.0.finish(), &sizes, all)?;
     }
     let blocks = Blocks::new(context.index(), context.peers(), sizes.into_iter());
-    let mut unitigs = Unitigs::in_order(file.k, records, blocks, pieces);
+    let mut unitigs = Unitigs::new(records, blocks, pieces);
     unitigs.file = Some(Rc::new(file));
     Ok(Some(unitigs))
 }

@@ -40,14 +40,9 @@ impl Blocks {
         self.first_indices.len() - 1
     }
 
-    /// Converts `own_block`, an index among this worker's blocks, to the block's number in the whole graph.
-    pub fn number_of(&self, own_block: usize) -> usize {
-        own_block * self.peers + self.worker
-    }
-
     /// Returns the ids of the unitigs in `own_block`, which is an index among this worker's blocks.
     pub fn ids(&self, own_block: usize) -> Range<u64> {
-        let block = self.number_of(own_block);
+        let block = own_block * self.peers + self.worker;
         self.first_ids[block]..self.first_ids[block + 1]
     }
 

@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use cluster::{Result, Scratch, ScratchFile};
+use cluster::{Result, ScratchFile};
 use debruijn::color::Run;
 use debruijn::fragment::{Lane, Text, TextRef};
 use debruijn::packed::Packed;
@@ -20,7 +20,6 @@ const HELD: usize = 40 << 10;
 const RUN_BYTES: usize = 24;
 
 pub(crate) struct UnitigBuilder {
-    scratch: Scratch,
     pieces: Rc<Pieces>,
     held: Text,
     overflow: Option<Overflow>,
@@ -35,8 +34,8 @@ struct Overflow {
 }
 
 impl UnitigBuilder {
-    pub fn new(scratch: &Scratch, pieces: Rc<Pieces>) -> Self {
-        Self { scratch: scratch.clone(), pieces, held: Text::default(), overflow: None }
+    pub fn new(pieces: &Rc<Pieces>) -> Self {
+        Self { pieces: Rc::clone(pieces), held: Text::default(), overflow: None }
     }
 
     pub fn add_bases(&mut self, bases: &Packed) -> Result<()> {
@@ -86,7 +85,7 @@ impl UnitigBuilder {
         if self.held.size() <= HELD {
             return Ok(());
         }
-        let file = || self.scratch.file();
+        let file = || self.pieces.context.scratch().file();
         let blank = || Overflow { bases: file(), counts: file(), runs: file(), len: 0 };
         // Spill a multiple of four bases, so that the packed bases in the file end on a whole byte.
         let len = self.held.bases.len();

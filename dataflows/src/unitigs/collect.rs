@@ -91,7 +91,7 @@ impl Collector {
         let counts = self.context.gather("unitigs in each bin", counts).await?;
         let sizes = (0..self.own_bins).flat_map(|bin| counts.iter().map(move |worker| worker[bin]));
         let blocks = Blocks::new(self.context.index(), self.context.peers(), sizes);
-        Ok(Unitigs::new(self.k, Stored::Unsorted(bins), blocks, self.pieces))
+        Ok(Unitigs::new(Stored::Unsorted(bins), blocks, self.pieces))
     }
 }
 
@@ -137,8 +137,7 @@ impl UnitigSender {
         self.spare.clear();
         cycle.encode(&mut self.spare);
         let text = TextRef::decode(&self.spare);
-        let mut builder =
-            UnitigBuilder::new(self.collector.context.scratch(), Rc::clone(&self.collector.pieces));
+        let mut builder = UnitigBuilder::new(&self.collector.pieces);
         builder.add_lanes(text, &Lane::ALL).await?;
         builder.finish(cycle)
     }

@@ -9,7 +9,7 @@ use formats::{Cause, shown_path};
 use serde::{Deserialize, Serialize};
 
 /// The path and the running totals of a graph file that is being read, for checks and messages.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct GraphFile {
     /// The file's path. It is an `OsString` because serde refuses a `PathBuf` that is not UTF-8.
     path: OsString,
@@ -36,14 +36,9 @@ impl GraphFile {
         Self {
             path: reader.path().into(),
             k: reader.k(),
-            links: 0,
             lists_links_twice: reader.lists_links_twice(),
             is_colored: reader.coloring().colors().is_some(),
-            fingerprint: 0,
-            without_kmer_counts: 0,
-            checked: 0,
-            uncounted: 0,
-            occurrences: 0,
+            ..Self::default()
         }
     }
 

@@ -45,7 +45,7 @@ pub struct Unitigs {
     records: Rc<RefCell<Option<Stored>>>,
 }
 
-enum Stored {
+pub(crate) enum Stored {
     /// One bin for each block of the graph, with the block's unitigs in order of arrival.
     Unsorted(Spool<UnitigRecord>),
     /// One bin with all of the worker's unitigs, in the graph's order.
@@ -53,18 +53,15 @@ enum Stored {
 }
 
 impl Unitigs {
-    pub(crate) fn in_order(k: usize, records: Bin<UnitigRecord>, blocks: Blocks, pieces: Rc<Pieces>) -> Self {
-        Self::new(k, Stored::InOrder(records), blocks, pieces)
-    }
-
     /// Replaces this worker's unitigs with `records`, which must hold the same unitigs in the graph's order.
     pub(crate) fn with_records(self, records: Bin<UnitigRecord>) -> Self {
         self.records.replace(Some(Stored::InOrder(records)));
         self
     }
 
-    fn new(k: usize, records: Stored, blocks: Blocks, pieces: Rc<Pieces>) -> Self {
-        Self { k, file: None, blocks: Rc::new(blocks), pieces, records: Rc::new(RefCell::new(Some(records))) }
+    pub(crate) fn new(records: Stored, blocks: Blocks, pieces: Rc<Pieces>) -> Self {
+        let records = Rc::new(RefCell::new(Some(records)));
+        Self { k: pieces.k, file: None, blocks: Rc::new(blocks), pieces, records }
     }
 
     /// How many unitigs the whole graph has.

@@ -1,6 +1,6 @@
 //! Going through a worker's unitigs in the graph's order.
 
-use cluster::{Bin, Budget, Context, Error, Result, Sorter, Spool};
+use cluster::{Bin, Budget, Error, Result, Sorter, Spool};
 use debruijn::fragment::Unitig;
 
 use super::{Stored, UnitigRecord, Unitigs};
@@ -32,13 +32,12 @@ impl Unitigs {
     /// Calls `visit` on each of this worker's unitigs, in the graph's order. The first scan of a built graph sorts it.
     pub(crate) async fn scan(
         &self,
-        context: &Context,
         budget: Budget,
         pass: Pass,
         visit: impl AsyncFnMut(ScannedUnitig<'_>) -> Result<()>,
     ) -> Result<()> {
         let records = match self.records.take() {
-            Some(Stored::Unsorted(bins)) => self.sort(context, budget, bins, pass, visit).await?,
+            Some(Stored::Unsorted(bins)) => self.sort(budget, bins, pass, visit).await?,
             Some(Stored::InOrder(records)) => self.replay(&records, visit).await.map(|()| records)?,
             None => return Err(Error::Panic("a graph was scanned after its last pass".into())),
         };
@@ -49,14 +48,14 @@ impl Unitigs {
     /// Sorts `bins` and calls `visit` on each unitig in order. Returns the sorted bin, which is empty for `Pass::Last`.
     async fn sort(
         &self,
-        context: &Context,
         budget: Budget,
         mut bins: Spool<UnitigRecord>,
         pass: Pass,
         mut visit: impl AsyncFnMut(ScannedUnitig<'_>) -> Result<()>,
     ) -> Result<Bin<UnitigRecord>> {
-        let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER));
-        let mut kept = BinWriter::new(context.scratch());
+        let scratch = self.pieces.context.scratch();
+        let mut sorter = Sorter::new(scratch, budget.percent(SORTER));
+        let mut kept = BinWriter::new(scratch);
         let mut index = 0;
         for own_block in 0..self.blocks.own_blocks() {
             let ids = self.blocks.ids(own_block);

@@ -111,7 +111,7 @@ pub fn write(
                 }
                 Ok(())
             };
-            unitigs.scan(&context, budget, pass, visit).await?;
+            unitigs.scan(budget, pass, visit).await?;
             formatter.outbox.close().await;
             Ok(totals)
         })

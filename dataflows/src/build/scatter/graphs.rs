@@ -71,7 +71,6 @@ impl GraphSender {
 
     /// Sends this worker's `unitigs` as super-k-mers, and returns the numbers of records and k-mer occurrences.
     pub async fn send_all(mut self, unitigs: Unitigs, budget: Budget) -> Result<build::BuildCounts> {
-        let context = self.sender.context.clone();
         let mut buffer = Text::default();
         let visit = async |entry: ScannedUnitig<'_>| {
             let text = entry.unitig.text;
@@ -81,7 +80,7 @@ impl GraphSender {
             let send = async |part: &Text| self.send_part(part, mean).await;
             unitigs.pieces.for_each_part(text, PART_KMERS, &mut buffer, send).await
         };
-        unitigs.scan(&context, budget, Pass::Last, visit).await?;
+        unitigs.scan(budget, Pass::Last, visit).await?;
         self.sender.cut();
         self.sender.sink.outbox.close().await;
         Ok(self.tally)
