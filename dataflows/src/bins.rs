@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use bytemuck::Pod;
-use cluster::{Bin, Error, FileState, Keyed, Record, Result, Scratch, Spool};
+use cluster::{Bin, Error, Keyed, Record, Result, Scratch, Spool};
 
 /// The bytes of a bin that are read or written at once: enough to amortise the system call.
 pub(crate) const BUFFER: usize = 96 << 10;
@@ -43,7 +43,7 @@ impl<T: Pod> Keyed for PodRecord<T> {
 
 /// Writes records to one bin. The bin stays in memory while it fits one buffer, and spills to disk after that.
 pub(crate) struct BinWriter<R> {
-    spool: Spool<R>,
+    pub spool: Spool<R>,
     encoded: Vec<u8>,
 }
 
@@ -61,15 +61,6 @@ impl<R: Keyed> BinWriter<R> {
     #[inline]
     pub fn put(&mut self, record: Record<'_, R>) -> Result<()> {
         self.spool.put(0, record)
-    }
-
-    /// Writes the bin to disk, and returns the state of its file for a checkpoint.
-    pub fn save(&mut self) -> Result<Vec<FileState>> {
-        self.spool.save()
-    }
-
-    pub fn restore(&mut self, files: Vec<FileState>) -> Result<()> {
-        self.spool.restore(files)
     }
 
     pub fn finish_on_disk(mut self) -> Result<Bin<R>> {

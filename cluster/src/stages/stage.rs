@@ -36,6 +36,21 @@ impl<'scope, R> Flow<'scope, R> {
     pub fn concat(self, other: Self) -> Self {
         Self { parcels: self.parcels.concat(other.parcels), kind: PhantomData }
     }
+
+    /// Ends this flow in a stage called `name`, which only calls `take` on the records of each parcel that arrives.
+    pub fn sink(
+        self,
+        context: &Context,
+        name: &str,
+        take: impl FnMut(Records<'_, R>) -> Result<()> + 'static,
+    ) {
+        let mut stage = Stage::new(context, self.scope(), name);
+        let inbox = stage.input(self, take);
+        stage.run(async move {
+            inbox.closed().await;
+            Ok(())
+        });
+    }
 }
 
 /// A timely operator under construction. Add its inputs and outputs, then give it its logic with [`Self::run`].

@@ -92,7 +92,7 @@ impl State {
         gluing.collector.restore(unitig_counts, unitigs)?;
         gluing.counts.set(glue_counts);
         let mut sets = Sets::new(executor.context.scratch());
-        sets.0.restore(set_files)?;
+        sets.0.spool.restore(set_files)?;
         let partitions = Partitions::restore(&executor.context, plan.layout.partitions, &partitions)?;
         let rounds = plan.rounds;
         let note =
@@ -118,7 +118,7 @@ impl State {
             tally: self.tally.borrow().clone(),
         };
         let fragments = self.gluing.waiting.borrow_mut().save()?;
-        let files = vec![self.partitions.save()?, fragments, unitigs, self.sets.borrow_mut().0.save()?];
+        let files = vec![self.partitions.save()?, fragments, unitigs, self.sets.borrow_mut().0.spool.save()?];
         checkpoints.save(&Snapshot { state, files }).await
     }
 

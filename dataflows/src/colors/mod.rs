@@ -16,7 +16,7 @@ use std::rc::Rc;
 use cluster::{Bin, Budget, Context, Error, Outbox, Result, Scratch, Sorter, Spool, Stage, range_of};
 use debruijn::color::{Colors, Run, SetBlocks, key};
 
-use self::records::{Mention, MentionRecord, RunRecord, Use, name_key};
+use self::records::{Mention, MentionRecord, RunRecord, name_key};
 use self::sort::{Set, SetRecord, SetSorter};
 pub use self::table::SetTable;
 use crate::Executor;
@@ -72,7 +72,7 @@ pub fn number(
     let add = |a: (u64, u64), b: (u64, u64)| (a.0.wrapping_add(b.0), a.1 + b.1);
     let (fingerprint, runs) = executor.reduce("fingerprint", (fingerprint, own_runs), add)?;
     executor.monitor.span("colors", start, false);
-    let table = table.map(|table| table.of_graph(unitigs.k, fingerprint, runs));
+    let table = table.map(|table| SetTable { k: unitigs.k, fingerprint, runs, ..table });
     Ok((unitigs.with_records(records), table))
 }
 
@@ -106,17 +106,16 @@ fn send_to_owners(
         let mut index = 0;
         let mut some_runs = Vec::new();
         let visit = async |scanned: ScannedUnitig<'_>| {
-            let mut runs = unitigs.pieces.whole_runs(scanned.unitig.text);
-            while runs.next(&mut some_runs).await? {
-                for &Run { set, kmers } in &some_runs {
-                    let mention = Mention::Use(Use { worker: context.index() as u64, index, kmers });
+            let send_runs = async |runs: &[Run]| {
+                for &Run { set, kmers } in runs {
+                    let mention = Mention::Use { worker: context.index() as u64, index, kmers };
                     let key = name_key(set, &mention);
                     outbox.send(range_of(key, peers), key, (set, mention));
                     index += 1;
                 }
                 outbox.keep_pace().await;
-            }
-            Ok(())
+            };
+            unitigs.pieces.for_each_batch_of_runs(scanned.unitig.text, &mut some_runs, send_runs).await
         };
         unitigs.scan(budget, Pass::NotLast, visit).await.map(|()| index)
     };
@@ -146,8 +145,8 @@ async fn sort_used_sets(
                 match (mention, sets.iter_mut().find(|set| set.name == name)) {
                     (Mention::Set(key), None) => sets.push(Set { key: key.into(), name, kmers: 0 }),
                     (Mention::Set(key), Some(known)) if known.key == key => {}
-                    (Mention::Use(run), Some(set)) => {
-                        set.kmers += run.kmers;
+                    (Mention::Use { kmers, .. }, Some(set)) => {
+                        set.kmers += kmers;
                         uses.put(bin, record)?;
                     }
                     _ => return Err(unknown_set()),
@@ -191,15 +190,10 @@ fn number_in_order(
         let (outbox, numbers) = merge.output(budget.percent(WINDOW));
         let table = merge.run_for_result(table::merge(context.clone(), queue, outbox, samples));
 
-        let mut keep = Stage::new(&context, scope, "keep numbers");
         let mentions = Rc::clone(&mentions);
-        let inbox = keep.input(numbers, move |parcel| {
+        numbers.sink(&context, "keep numbers", move |parcel| {
             let mut mentions = mentions.borrow_mut();
             parcel.iter().try_for_each(|record| mentions.put(bin_of(record.key(), peers), record))
-        });
-        keep.run(async move {
-            inbox.closed().await;
-            Ok(())
         });
         table
     })?;
@@ -225,7 +219,7 @@ fn answer_runs(
                 }
                 match record.value() {
                     (name, Mention::Number(number)) => numbers.push((name, number)),
-                    (name, Mention::Use(Use { worker, index, kmers })) => {
+                    (name, Mention::Use { worker, index, kmers }) => {
                         let (_, set) =
                             numbers.iter().find(|known| known.0 == name).ok_or_else(unknown_set)?;
                         outbox.send(worker as usize, index, [*set, kmers]);

@@ -5,15 +5,6 @@ use debruijn::kmer::mix;
 
 use crate::bins::PodRecord;
 
-/// One use of a colour set: a run of `kmers` consecutive k-mers that all have the set.
-#[derive(Clone, Copy)]
-pub(crate) struct Use {
-    /// The worker that has the run's unitig. `index` is the run's position among all runs of that worker.
-    pub worker: u64,
-    pub index: u64,
-    pub kmers: u64,
-}
-
 /// One piece of information about a colour set: its samples, its final number, or a run that uses it.
 #[derive(Clone, Copy)]
 pub(crate) enum Mention<'a> {
@@ -21,13 +12,14 @@ pub(crate) enum Mention<'a> {
     Set(&'a [u8]),
     /// The set's final number in the graph.
     Number(u64),
-    Use(Use),
+    /// A run of `kmers` k-mers that have the set. It is run number `index` among all the runs of `worker`.
+    Use { worker: u64, index: u64, kmers: u64 },
 }
 
 /// Returns the sort key of `mention`: a hash of the set's `name`, with a lowest bit that sorts the set's uses last.
 #[inline]
 pub(super) fn name_key(name: u128, mention: &Mention<'_>) -> u64 {
-    mix(name as u64 ^ mix((name >> 64) as u64)) & !1 | u64::from(matches!(mention, Mention::Use(_)))
+    mix(name as u64 ^ mix((name >> 64) as u64)) & !1 | u64::from(matches!(mention, Mention::Use { .. }))
 }
 
 /// A record that holds the provisional name of a colour set, and a [`Mention`] of that set.
@@ -51,7 +43,7 @@ impl Keyed for MentionRecord {
         match mention {
             Mention::Set(key) => put(SET, key),
             Mention::Number(number) => put(NUMBER, &number.to_le_bytes()),
-            Mention::Use(run) => put(USE, bytemuck::bytes_of(&[run.worker, run.index, run.kmers])),
+            Mention::Use { worker, index, kmers } => put(USE, bytemuck::bytes_of(&[worker, index, kmers])),
         }
     }
 
@@ -63,7 +55,7 @@ impl Keyed for MentionRecord {
             NUMBER => Mention::Number(bytemuck::pod_read_unaligned(&rest[1..])),
             _ => {
                 let [worker, index, kmers] = bytemuck::pod_read_unaligned(&rest[1..]);
-                Mention::Use(Use { worker, index, kmers })
+                Mention::Use { worker, index, kmers }
             }
         };
         (bytemuck::pod_read_unaligned(name), mention)

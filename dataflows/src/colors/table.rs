@@ -18,16 +18,12 @@ pub struct SetTable {
     pub totals: SetTotals,
     /// The number of colour runs (stretches of k-mers with one colour set) in the whole graph.
     pub runs: u64,
-    k: usize,
-    fingerprint: u64,
-    coded: ScratchFile,
+    pub(super) k: usize,
+    pub(super) fingerprint: u64,
+    pub(super) coded: ScratchFile,
 }
 
 impl SetTable {
-    pub(super) fn of_graph(self, k: usize, fingerprint: u64, runs: u64) -> Self {
-        Self { k, fingerprint, runs, ..self }
-    }
-
     /// Writes the colours file.
     pub fn write(&self, names: &Names, output: &mut dyn Write) -> io::Result<()> {
         let mut coded = FileReader { file: &self.coded, offset: 0 };

@@ -54,19 +54,14 @@ impl Collector {
     }
 
     pub fn collect(&self, unitigs: Flow<'_, UnitigRecord>) {
-        let mut stage = Stage::new(&self.context, unitigs.scope(), "collect");
         let this = self.clone();
-        let inbox = stage.input(unitigs, move |parcel| {
+        unitigs.sink(&self.context, "collect", move |parcel| {
             let (spool, counts) = &mut *this.bins.borrow_mut();
             parcel.iter().try_for_each(|unitig| {
                 let (_, bin) = this.place(unitig.key());
                 counts[bin] += 1;
                 spool.put(bin, unitig)
             })
-        });
-        stage.run(async move {
-            inbox.closed().await;
-            Ok(())
         });
     }
 

@@ -4,7 +4,7 @@ use cluster::Result;
 use debruijn::color::Run;
 use debruijn::fragment::{Lane, Stretch, Text, TextRef};
 
-use super::{Pieces, Spelling};
+use super::Pieces;
 
 impl Pieces {
     /// Calls `visit` on consecutive parts of the unitig `text`, each of at most `most` k-mers and wholly in memory.
@@ -54,38 +54,28 @@ impl Pieces {
         Ok(())
     }
 
+    /// Calls `visit` on consecutive batches of the colour runs of the unitig `text`. A batch may be empty. A run that
+    /// was split between two pieces in scratch is joined again. `runs` is a reusable buffer.
     #[inline]
-    pub(crate) fn whole_runs<'a>(&'a self, text: TextRef<'a>) -> WholeRuns<'a> {
-        let spelling = text.has_gaps().then(|| Box::new(self.spell(text, Lane::Colors)));
-        WholeRuns { text: Some(text), spelling, open: None }
-    }
-}
-
-/// Reads the colour runs of a unitig, and rejoins any run that was split between two pieces in scratch.
-pub(crate) struct WholeRuns<'a> {
-    /// The unitig, or `None` once all its runs have been read.
-    text: Option<TextRef<'a>>,
-    spelling: Option<Box<Spelling<'a>>>,
-    /// The last run that was read. It is held back because it may continue in the unitig's next piece.
-    open: Option<Run>,
-}
-
-impl WholeRuns<'_> {
-    /// Replaces the contents of `runs` with the next colour runs, possibly none. Returns false once all were read.
-    #[inline]
-    pub async fn next(&mut self, runs: &mut Vec<Run>) -> Result<bool> {
-        let Some(text) = self.text.take() else { return Ok(false) };
+    pub(crate) async fn for_each_batch_of_runs(
+        &self,
+        text: TextRef<'_>,
+        runs: &mut Vec<Run>,
+        mut visit: impl AsyncFnMut(&[Run]),
+    ) -> Result<()> {
         runs.clear();
-        runs.extend(self.open.take());
-        match &mut self.spelling {
-            None => Stretch::whole(text, Lane::Colors).runs(runs),
-            Some(spelling) => {
-                if spelling.next(|stretch| stretch.runs(runs)).await? {
-                    self.text = Some(text);
-                    self.open = runs.pop();
-                }
+        if text.has_gaps() {
+            let mut spelling = Box::new(self.spell(text, Lane::Colors));
+            while spelling.next(|stretch| stretch.runs(runs)).await? {
+                // The last run is held back, because it may continue in the unitig's next piece.
+                let whole = runs.len().saturating_sub(1);
+                visit(&runs[..whole]).await;
+                runs.drain(..whole);
             }
+        } else {
+            Stretch::whole(text, Lane::Colors).runs(runs);
         }
-        Ok(true)
+        visit(runs).await;
+        Ok(())
     }
 }

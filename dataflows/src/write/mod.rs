@@ -69,12 +69,9 @@ pub fn write(
         let (outbox, chunks) = format.output(window);
         let mut copy = Stage::new(&context, scope, "copy");
         let queue = copy.queue(chunks);
-        let destination = match compressors {
-            Some(compressors) => Destination::Compressors(compressors.start(&context, &mut copy, budget)),
-            None => Destination::Output(writer),
-        };
+        let members = compressors.map(|compressors| compressors.start(&context, &mut copy, budget));
         let blocks = (context.index() == 0).then(|| Rc::clone(&unitigs.blocks));
-        copy.run(copy_in_order(queue, blocks, encoding.preamble(), destination));
+        copy.run(copy_in_order(queue, blocks, encoding.preamble(), members, writer));
 
         let chunk_size = (window / context.peers() / 4).clamp(*CHUNK.start(), *CHUNK.end());
         let pieces = Rc::clone(&unitigs.pieces);
@@ -97,12 +94,8 @@ pub fn write(
                     links.take(&scanned, &mut own_links)?;
                 }
                 let text = scanned.unitig.text;
-                let head = Head {
-                    id: scanned.id,
-                    len: text.len(Lane::Bases),
-                    sum: scanned.unitig.sum,
-                    links: &own_links,
-                };
+                let len = text.len(Lane::Bases);
+                let head = Head { id: scanned.id, len, sum: scanned.unitig.sum, links: &own_links };
                 totals.add(unitigs.k, &head);
                 formatter.unitig(&head, text).await?;
                 if scanned.ends_block {
@@ -156,16 +149,16 @@ impl Formatter {
 
     async fn runs(&mut self, text: TextRef<'_>) -> Result<()> {
         let pieces = Rc::clone(&self.pieces);
-        let mut runs = pieces.whole_runs(text);
+        let mut buffer = std::mem::take(&mut self.runs);
         let mut are_first = true;
-        while runs.next(&mut self.runs).await? {
-            self.encoding.runs(&self.runs, are_first, &mut self.chunk);
-            are_first &= self.runs.is_empty();
+        let write = async |runs: &[Run]| {
+            self.encoding.runs(runs, are_first, &mut self.chunk);
+            are_first &= runs.is_empty();
             if self.chunk.len() >= self.chunk_size {
                 Box::pin(self.send(WITHIN_BLOCK)).await;
             }
-        }
-        Ok(())
+        };
+        pieces.for_each_batch_of_runs(text, &mut buffer, write).await.map(|()| self.runs = buffer)
     }
 
     async fn long_lane(&mut self, text: TextRef<'_>, lane: Lane) -> Result<()> {
@@ -196,47 +189,38 @@ impl Formatter {
     }
 }
 
-/// Where worker 0 puts the formatted graph: straight in the output file, or with the workers that compress it.
-enum Destination {
-    Output(Option<Writer>),
-    Compressors(MemberSender),
-}
-
-impl Destination {
-    async fn put(&mut self, text: &[u8]) -> Result<()> {
-        match self {
-            Self::Output(writer) => writer.iter().try_for_each(|writer| put(writer, text)),
-            Self::Compressors(sender) => {
-                sender.put(text).await;
-                Ok(())
-            }
-        }
-    }
-}
-
-/// Copies the formatted blocks of unitigs from `queue` to `destination`, in the graph's order. No parcel holds parts of
-/// two blocks. Only worker 0 has `blocks`, and the other workers copy nothing.
+/// Copies the formatted blocks of unitigs from `queue`, in the graph's order. They go to `members` to be compressed if
+/// that is given, and otherwise to `writer`. No parcel holds parts of two blocks. Only worker 0 has `blocks`, and the
+/// other workers copy nothing.
 async fn copy_in_order(
     mut queue: Queue<Chunk>,
     blocks: Option<Rc<Blocks>>,
     preamble: String,
-    mut destination: Destination,
+    mut members: Option<MemberSender>,
+    writer: Option<Writer>,
 ) -> Result<()> {
+    let mut copy = async |text: &[u8]| {
+        let Some(members) = &mut members else {
+            return writer.iter().try_for_each(|writer| put(writer, text));
+        };
+        members.put(text).await;
+        Ok(())
+    };
     if let Some(blocks) = blocks {
-        destination.put(preamble.as_bytes()).await?;
+        copy(preamble.as_bytes()).await?;
         for owner in blocks.owners() {
             let mut has_ended = false;
             while !has_ended {
                 let parcel = queue.next(owner).await.ok_or(Error::Halted)?;
                 for chunk in parcel.iter() {
-                    destination.put(chunk.value()).await?;
+                    copy(chunk.value()).await?;
                     has_ended = chunk.key() == ENDS_BLOCK;
                 }
             }
         }
     }
-    if let Destination::Compressors(sender) = destination {
-        sender.close().await;
+    if let Some(members) = members {
+        members.close().await;
     }
     Ok(())
 }
