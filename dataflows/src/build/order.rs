@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cluster::{Budget, Error, Result, Unkeyed};
+use cluster::{Budget, Bytes, Error, Outbox, Records, Result};
 use debruijn::minimizer::Order;
 use formats::input::Inputs;
 
@@ -23,10 +23,6 @@ const PIPE_BASES: u64 = 1 << 32;
 
 /// The bytes of the minimizer order's tables that are sent to another process at once.
 const PART: usize = 32 << 10;
-
-enum OrderTables {}
-
-impl Unkeyed for OrderTables {}
 
 /// Plans the build and ranks the minimizers on worker 0. Returns the plan and the minimizer order on every worker.
 pub(super) fn rank_minimizers(
@@ -57,24 +53,21 @@ pub(super) fn share(
     if context.peers() > context.threads() {
         let tables = order.as_ref().map(Order::tables).unwrap_or_default();
         let leaders = (0..context.peers()).step_by(context.threads()).skip(1);
-        let (received, ()) = executor.exchange::<OrderTables, _, _>(
-            "order",
-            budget.percent(SCATTER_WINDOW),
-            Vec::new(),
-            |tables, part| {
-                tables.extend_from_slice(part.bytes());
-                Ok(())
-            },
-            async move |outbox| {
-                for part in tables.chunks(PART) {
-                    for leader in leaders.clone() {
-                        outbox.write(leader, |parcel| parcel.extend_from_slice(part));
-                        outbox.ready().await;
-                    }
+        let receive = |tables: &mut Vec<u8>, part: Records<'_, Bytes>| {
+            tables.extend_from_slice(part.bytes());
+            Ok(())
+        };
+        let send = async move |outbox: &mut Outbox<Bytes>| {
+            for part in tables.chunks(PART) {
+                for leader in leaders.clone() {
+                    outbox.write(leader, |parcel| parcel.extend_from_slice(part));
+                    outbox.ready().await;
                 }
-                Ok(())
-            },
-        )?;
+            }
+            Ok(())
+        };
+        let window = budget.percent(SCATTER_WINDOW);
+        let (received, ()) = executor.exchange("order", window, Vec::new(), receive, send)?;
         order = order.or_else(|| Order::from_tables(plan.layout, &received));
     }
     if let Some(order) = order {

@@ -61,11 +61,8 @@ pub(super) struct Partitions {
 impl Partitions {
     /// `partitions` is the number of partitions of all workers. `files` has an entry for each that this worker owns.
     pub fn new(context: &Context, partitions: usize, files: Vec<PartitionFiles>) -> Self {
-        Self {
-            context: context.clone(),
-            owners: Owners::even(partitions, context.peers()),
-            files: files.into(),
-        }
+        let owners = Owners::even(partitions, context.peers());
+        Self { context: context.clone(), owners, files: files.into() }
     }
 
     /// A task for each partition in the range `partitions` that this worker owns.
@@ -77,11 +74,9 @@ impl Partitions {
 
     /// Has the system start to load the partition that this worker owns after its own `partition`.
     pub fn read_ahead_of(&self, partition: usize) {
-        self.files
-            .borrow()
-            .get(self.owners.bin(partition) + 1)
-            .into_iter()
-            .for_each(PartitionFiles::read_ahead);
+        if let Some(next) = self.files.borrow().get(self.owners.bin(partition) + 1) {
+            next.read_ahead();
+        }
     }
 
     /// Frees the files of this worker's partitions in the range `partitions`, which no worker will read again.

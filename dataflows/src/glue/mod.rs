@@ -69,6 +69,7 @@ impl Gluing {
         keeps: impl Fn(u64) -> bool + 'static,
     ) -> Rc<Self> {
         let bins = owners.bins(context.index());
+        let waiting = Spool::write_through(context.scratch(), bins, budget.percent(WAITING_FRAGMENTS));
         Rc::new(Self {
             k: collector.k,
             collector,
@@ -76,11 +77,7 @@ impl Gluing {
             context: context.clone(),
             budget,
             owners,
-            waiting: RefCell::new(Spool::write_through(
-                context.scratch(),
-                bins,
-                budget.percent(WAITING_FRAGMENTS),
-            )),
+            waiting: waiting.into(),
             keeps: Box::new(keeps),
         })
     }

@@ -10,12 +10,10 @@ mod store;
 mod text;
 
 use std::io::{self, BufWriter, Write};
-use std::sync::PoisonError;
 
 use cluster::{Budget, Error, Needs, Result};
 use debruijn::index::build::{self, Plan};
 
-use self::round::Rounds;
 use self::store::ScratchStore;
 pub use self::text::{IndexText, cut};
 use crate::unitigs::GraphFile;
@@ -44,7 +42,7 @@ pub fn index(
     let is_from_file = executor.any("graph file", file.is_some())?;
     let plan = Plan::new(shape, totals, is_from_file).map_err(|error| run_error(error, file.as_deref()))?;
     let budget = executor.least_budget(budget)?;
-    let shard = Rounds::new(executor, plan, records, file, budget).run()?;
+    let shard = round::sort_rows(executor, plan, records, file, budget)?;
 
     monitor.phase("layout", None);
     let start = monitor.now();
@@ -54,7 +52,7 @@ pub fn index(
             let mut buffered = BufWriter::new(&mut colors_file);
             write_colors(&mut buffered).and_then(|()| buffered.flush()).map_err(Error::other)?;
         }
-        let output = &mut *writer.lock().unwrap_or_else(PoisonError::into_inner);
+        let output = &mut *debruijn::threads::lock(&writer);
         build::write(&plan, &shard, &cuts, &colors_file, output).map_err(|error| run_error(error, None))
     };
     let bytes = executor.block_on(async {

@@ -19,7 +19,7 @@ const MOST_IN_TRANSIT: usize = 1 << 20;
 type ShardExtents = [Extent; 4];
 
 /// One worker's part in all rounds.
-pub struct Rounds<'a, 'w> {
+struct Rounds<'a, 'w> {
     executor: &'a mut Executor<'w>,
     plan: Plan,
     binning: Binning,
@@ -27,47 +27,40 @@ pub struct Rounds<'a, 'w> {
     records: Rc<ScratchStore>,
     /// The file that the graph came from, if any.
     file: Option<Rc<GraphFile>>,
-    budget: Budget,
+    in_transit: usize,
     sorter: Sorter,
 }
 
-impl<'a, 'w> Rounds<'a, 'w> {
-    /// Prepares the rounds. Every worker must pass the same `plan` and `budget`.
-    pub fn new(
-        executor: &'a mut Executor<'w>,
-        plan: Plan,
-        records: ScratchStore,
-        file: Option<Rc<GraphFile>>,
-        budget: Budget,
-    ) -> Self {
-        let binning = plan.binning(executor.context.peers(), budget.percent(INDEX_BINS));
-        let sorter = Sorter::new(budget.percent(INDEX_SORTER));
-        Self { executor, plan, binning, records: Rc::new(records), file, budget, sorter }
+/// Runs every round. Returns the shard of all rows at worker 0, and an empty shard at the other workers. Every worker
+/// must pass the same `plan` and `budget`.
+pub fn sort_rows(
+    executor: &mut Executor<'_>,
+    plan: Plan,
+    records: ScratchStore,
+    file: Option<Rc<GraphFile>>,
+    budget: Budget,
+) -> Result<Shard<ScratchStore>> {
+    let context = executor.context.clone();
+    let monitor = executor.monitor.clone();
+    let binning = plan.binning(context.peers(), budget.percent(INDEX_BINS));
+    let sorter = Sorter::new(budget.percent(INDEX_SORTER));
+    let in_transit = budget.percent(INDEX_WINDOW).min(MOST_IN_TRANSIT);
+    let mut rounds = Rounds { executor, plan, binning, records: Rc::new(records), file, in_transit, sorter };
+    monitor.phase("shard", Some((plan.rounds() * binning.stripes() * context.peers()) as u64));
+    let mut joined = Shard::from_fn(|| ScratchStore::new(context.scratch()));
+    let mut bins = Spool::new(context.scratch(), binning.stripes(), budget.percent(INDEX_BINS));
+    for round in 0..plan.rounds() {
+        let start = monitor.now();
+        bins = rounds.scatter(round, bins)?;
+        let (own_shards, extents) = rounds.sort(&mut bins)?;
+        rounds.append_shards(extents, &mut joined)?;
+        drop(own_shards);
+        monitor.span("shard", start, false);
     }
+    Ok(joined)
+}
 
-    /// Runs every round. Returns the shard of all rows at worker 0, and an empty shard at the other workers.
-    pub fn run(mut self) -> Result<Shard<ScratchStore>> {
-        let context = self.executor.context.clone();
-        let monitor = self.executor.monitor.clone();
-        let stripes = self.binning.stripes();
-        monitor.phase("shard", Some((self.plan.rounds() * stripes * context.peers()) as u64));
-        let mut joined = Shard::from_fn(|| ScratchStore::new(context.scratch()));
-        let mut bins = Spool::new(context.scratch(), stripes, self.budget.percent(INDEX_BINS));
-        for round in 0..self.plan.rounds() {
-            let start = monitor.now();
-            bins = self.scatter(round, bins)?;
-            let (own_shards, extents) = self.sort(&mut bins)?;
-            self.append_shards(&extents, &mut joined)?;
-            drop(own_shards);
-            monitor.span("shard", start, false);
-        }
-        Ok(joined)
-    }
-
-    fn in_transit(&self) -> usize {
-        self.budget.percent(INDEX_WINDOW).min(MOST_IN_TRANSIT)
-    }
-
+impl Rounds<'_, '_> {
     /// Sends the rows of `round` to the workers that sort them, and adds the rows that arrive to `bins`.
     fn scatter(&mut self, round: usize, bins: Spool) -> Result<Spool> {
         let Self { plan, binning, .. } = *self;
@@ -85,7 +78,7 @@ impl<'a, 'w> Rounds<'a, 'w> {
         let receive = move |bins: &mut Spool, parcel: Records<'_, Bytes>| {
             with_row_words!(plan.row_words(), N, bin_rows::<N>(parcel.bytes(), binning, bins))
         };
-        self.executor.exchange("rows", self.in_transit(), bins, receive, send).map(|(bins, ())| bins)
+        self.executor.exchange("rows", self.in_transit, bins, receive, send).map(|(bins, ())| bins)
     }
 
     /// Sorts and empties this worker's `bins`. Returns the stores with their shards, and each shard's extents.
@@ -116,13 +109,12 @@ impl<'a, 'w> Rounds<'a, 'w> {
     }
 
     /// Has worker 0 append every worker's shards of this round to `joined`, in the order of their rows.
-    fn append_shards(&mut self, own: &[ShardExtents], joined: &mut Shard<ScratchStore>) -> Result<()> {
+    fn append_shards(&mut self, own: Vec<ShardExtents>, joined: &mut Shard<ScratchStore>) -> Result<()> {
         let context = self.executor.context.clone();
-        let in_transit = self.in_transit();
-        let by_worker = self.executor.collect("shards", own.to_vec())?;
+        let by_worker = self.executor.collect("shards", own)?;
         self.executor.block_on(async {
             for (stream, store) in joined.streams_mut().into_iter().enumerate() {
-                let mut fetcher = Fetcher::new(&context, in_transit);
+                let mut fetcher = Fetcher::new(&context, self.in_transit);
                 for BinAddress { worker, stripe } in self.binning.bins().take_while(|_| context.index() == 0)
                 {
                     let shard = by_worker.get(worker).and_then(|shards| shards.get(stripe));

@@ -12,7 +12,6 @@ pub struct ScratchStore {
 }
 
 impl ScratchStore {
-    /// An empty store.
     pub fn new(scratch: &Scratch) -> Self {
         Self { scratch: scratch.clone(), file: scratch.file() }
     }

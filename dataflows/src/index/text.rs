@@ -20,7 +20,6 @@ const UNITIGS_BETWEEN_YIELDS: usize = 256;
 pub struct IndexText {
     /// The size of the whole text.
     pub totals: Totals,
-    /// What the index will hold.
     pub(super) shape: Shape,
     /// The records of this worker's pieces.
     pub(super) records: ScratchStore,

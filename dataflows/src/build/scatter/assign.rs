@@ -42,20 +42,11 @@ pub(super) fn assign(context: &Context, inputs: &Inputs, fixed_bytes: Option<u64
         pipes.extend(task.is_pipe().then_some(number));
     }
     let own = own_parts(&sizes, task_bytes * together, context.index(), (context.peers(), context.threads()));
-    Assignment {
-        pipes: pipes
-            .into_iter()
-            .skip(context.index())
-            .step_by(context.threads())
-            .filter(|_| context.process() == 0)
-            .collect(),
-        ranges: own
-            .iter()
-            .map(|&part| part as u64 * together..tasks.len().min((part as u64 + 1) * together))
-            .collect(),
-        bytes: own.iter().map(|&part| sizes[part]).sum(),
-        tasks,
-    }
+    let own_pipes = pipes.into_iter().skip(context.index()).step_by(context.threads());
+    let pipes = own_pipes.filter(|_| context.process() == 0).collect();
+    let range = |&part: &usize| part as u64 * together..tasks.len().min((part as u64 + 1) * together);
+    let ranges = own.iter().map(range).collect();
+    Assignment { tasks, pipes, ranges, bytes: own.iter().map(|&part| sizes[part]).sum() }
 }
 
 /// The indices into `sizes` of the input parts that `worker` gets. Parts above the `usual` size are dealt first,

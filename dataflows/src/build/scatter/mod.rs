@@ -79,13 +79,11 @@ impl Scatter<'_> {
         let tally = context.run(worker, |scope| {
             let mut stage = Stage::new(context, scope, "read");
             let (outbox, super_kmers) = stage.output(self.budget.percent(plan::SCATTER_WINDOW));
+            let owners = Owners::even(self.order.layout().partitions, context.peers());
             let tally = stage.run_for_result(send(Sender {
                 context: context.clone(),
                 order: Arc::clone(self.order),
-                sink: ToOwners {
-                    owners: Owners::even(self.order.layout().partitions, context.peers()),
-                    outbox,
-                },
+                sink: ToOwners { owners, outbox },
                 intake: Rc::clone(&self.intake),
                 cutter: Default::default(),
                 batch: Default::default(),

@@ -73,10 +73,9 @@ impl InputReader {
     /// Reads the tasks whose numbers are in `range`.
     async fn read_files(&mut self, tasks: &Tasks, range: Range<u64>, stolen: bool) -> Result<()> {
         for (number, task) in range.map(|number| (number, tasks.get(number))) {
-            if task.is_pipe() {
-                continue;
+            if !task.is_pipe() {
+                self.read(self.job.inputs.reader(&task).map_err(input_error)?, number, stolen).await?;
             }
-            self.read(self.job.inputs.reader(&task).map_err(input_error)?, number, stolen).await?;
         }
         Ok(())
     }
@@ -93,10 +92,8 @@ impl InputReader {
             if let Some(samples) = &job.samples
                 && !mark_samples(samples, reader.input(), task, sender)
             {
-                return Err(input_error(formats::Error::new(
-                    &job.inputs.path(reader.input()),
-                    Cause::Changed,
-                )));
+                let path = job.inputs.path(reader.input());
+                return Err(input_error(formats::Error::new(&path, Cause::Changed)));
             }
             sender.cut();
             monitor.span("scatter", start, stolen);
