@@ -97,18 +97,13 @@ impl Cleaning {
                                     {
                                         let mut copies = 0;
                                         all.map_times(&stored, |_, change| copies += *change);
-                                        present.extend(
-                                            (0..copies).map(|_| PackedChain::unpack(packed, *junction)),
-                                        );
+                                        let chain = PackedChain::unpack(packed, *junction);
+                                        present.extend((0..copies).map(|_| chain));
                                         all.step_val(&stored);
                                     }
-                                    for chain in &present {
+                                    for chain @ &Chain { id, ends: [end, _], .. } in &present {
                                         let view = thresholds.view(chain, &present);
-                                        session.give(ViewUpdate {
-                                            chain: chain.id,
-                                            end: chain.ends[0],
-                                            view,
-                                        });
+                                        session.give(ViewUpdate { chain: id, end, view });
                                     }
                                     changed.step_key(&changes);
                                 }

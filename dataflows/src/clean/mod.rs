@@ -12,7 +12,6 @@ mod prune;
 mod splice;
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 use cluster::{Budget, Needs, Result};
 use differential::End;
@@ -102,8 +101,6 @@ pub fn clean(
     let kept = prune::prune(executor, &unitigs, ends, thresholds, budget, &mut outcome)?;
 
     executor.monitor.phase("splice", None);
-    let joins = number_ends(executor, &unitigs, Some(Rc::clone(&kept)), budget, splice::partner_word)?;
-    let survivors = splice::Survivors { unitigs, kept, joins };
-    let (cleaned, lengths) = splice::splice(executor, survivors, min_length, budget)?;
+    let (cleaned, lengths) = splice::splice(executor, unitigs, kept, min_length, budget)?;
     Ok((cleaned, Outcome { lengths, ..outcome }))
 }

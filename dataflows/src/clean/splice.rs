@@ -12,6 +12,7 @@ use debruijn::color::Run;
 use debruijn::fragment::{End, Fragment, Lane};
 use debruijn::kmer::mix;
 
+use super::ends::number_ends;
 use crate::Executor;
 use crate::glue::{Gluer, Gluing, Router};
 use crate::junctions::UnitigEnd;
@@ -30,7 +31,7 @@ const HASH_SHIFT: u32 = 36;
 const BORROWED_KMER: Run = Run { set: u128::MAX, kmers: 1 };
 
 /// Returns 0 if `end` joins no other of the `ends` at `junction`, and otherwise a word that describes the join.
-pub(super) fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
+fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
     // Two ends join if they are alone at a junction, on opposite sides. A unitig that joins itself becomes a cycle.
     let [first, second] = ends else { return 0 };
     if first.side().0 == second.side().0 {
@@ -40,24 +41,18 @@ pub(super) fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd
     mix(junction) << HASH_SHIFT | JOINS | if end.side().0 == first.side().0 { extension } else { 0 }
 }
 
-/// A graph, and what pruning has decided for each of this worker's unitigs.
-pub(super) struct Survivors {
-    pub unitigs: Unitigs,
-    pub kept: Rc<[bool]>,
-    /// The result of [`partner_word`] for the head and the tail of each of this worker's unitigs.
-    pub joins: Vec<[u64; 2]>,
-}
-
-/// Glues the surviving unitigs. Returns the new graph, and a histogram of the lengths that this worker finished.
+/// Glues the `kept` unitigs. Returns the new graph, and a histogram of the lengths that this worker finished.
 pub(super) fn splice(
     executor: &mut Executor<'_>,
-    survivors: Survivors,
+    unitigs: Unitigs,
+    kept: Rc<[bool]>,
     min_length: u64,
     budget: Budget,
 ) -> Result<(Unitigs, BTreeMap<u64, u64>)> {
+    let joins = number_ends(executor, &unitigs, Some(Rc::clone(&kept)), budget, partner_word)?;
     let start = executor.monitor.now();
     let context = executor.context.clone();
-    let collector = Collector::new(Rc::clone(&survivors.unitigs.pieces), budget);
+    let collector = Collector::new(Rc::clone(&unitigs.pieces), budget);
     let lengths = Rc::new(RefCell::new(BTreeMap::new()));
     let seen = Rc::clone(&lengths);
     let keeps = move |length: u64| {
@@ -75,11 +70,14 @@ pub(super) fn splice(
         let (mut router, fragments, whole) = Router::new(&gluing, &mut stage, false);
         stage.run(async move {
             let mut fragment = Fragment::default();
-            let visit = async |scanned: ScannedUnitig<'_>| match survivors.kept[scanned.index] {
-                true => router.send(survivors.fragment(&scanned, partitions, &mut fragment)).await,
-                false => Ok(()),
+            let visit = async |scanned: ScannedUnitig<'_>| {
+                if !kept[scanned.index] {
+                    return Ok(());
+                }
+                fill(&mut fragment, &scanned, joins[scanned.index], partitions);
+                router.send(&mut fragment).await
             };
-            survivors.unitigs.scan(budget, Pass::Last, visit).await?;
+            unitigs.scan(budget, Pass::Last, visit).await?;
             router.close().await;
             Ok(())
         });
@@ -93,35 +91,26 @@ pub(super) fn splice(
     Ok((executor.block_on(collector.into_unitigs())?, lengths.take()))
 }
 
-impl Survivors {
-    /// Fills `fragment` with the unitig `scanned`, and marks as open each end that joins another unitig.
-    fn fragment<'a>(
-        &self,
-        scanned: &ScannedUnitig<'_>,
-        partitions: usize,
-        fragment: &'a mut Fragment,
-    ) -> &'a mut Fragment {
-        let text = scanned.unitig.text;
-        let joins = self.joins[scanned.index];
-        let extend = |fragment: &mut Fragment, join: u64| {
-            if join & EXTENDS != 0 {
-                fragment.text.bases.push(join as u8 & 3);
-                fragment.text.counts.extend((text.len(Lane::Counts) > 0).then_some((join >> 2) as u32));
-                fragment.text.runs.extend(text.has_colors().then_some(BORROWED_KMER));
-            }
-        };
-        fragment.clear();
-        fragment.sum = scanned.unitig.sum;
-        fragment.ends = [0, 1].map(|end| match joins[end] {
-            0 => End::CLOSED,
-            join => open(join >> HASH_SHIFT, partitions, join & EXTENDS == 0),
-        });
-        // The base for the head was read on the opposite strand, so `^ 3` complements it.
-        extend(fragment, joins[0] ^ 3);
-        fragment.text.append(text, false, [0, 0]);
-        extend(fragment, joins[1]);
-        fragment
-    }
+/// Fills `fragment` with the unitig `scanned`, and marks as open each end whose word in `joins` names a partner.
+fn fill(fragment: &mut Fragment, scanned: &ScannedUnitig<'_>, joins: [u64; 2], partitions: usize) {
+    let text = scanned.unitig.text;
+    let extend = |fragment: &mut Fragment, join: u64| {
+        if join & EXTENDS != 0 {
+            fragment.text.bases.push(join as u8 & 3);
+            fragment.text.counts.extend((text.len(Lane::Counts) > 0).then_some((join >> 2) as u32));
+            fragment.text.runs.extend(text.has_colors().then_some(BORROWED_KMER));
+        }
+    };
+    fragment.clear();
+    fragment.sum = scanned.unitig.sum;
+    fragment.ends = [0, 1].map(|end| match joins[end] {
+        0 => End::CLOSED,
+        join => open(join >> HASH_SHIFT, partitions, join & EXTENDS == 0),
+    });
+    // The base for the head was read on the opposite strand, so `^ 3` complements it.
+    extend(fragment, joins[0] ^ 3);
+    fragment.text.append(text, false, [0, 0]);
+    extend(fragment, joins[1]);
 }
 
 /// Makes an open fragment end, which the glue will match with the other end that has the same `junction_hash`.
