@@ -25,16 +25,6 @@ const MOST_PARTS: u64 = 64;
 /// any one (k − 1)-mer fit, so no input should come near this limit. It only guarantees that splitting ends.
 const MOST_SPLITS: usize = 64;
 
-/// What to produce from a bucket of super-k-mers once its k-mers are counted.
-pub(super) enum Product<'a> {
-    /// Produce nothing, because only the histogram of counts is wanted.
-    Histogram,
-    /// Compact the k-mers into fragments of unitigs, and send the fragments to be glued together.
-    Fragments(&'a mut Router),
-    /// Send each k-mer on as a unitig of its own, without compaction.
-    Kmers(&'a mut Router),
-}
-
 /// One worker's state for counting the k-mers of partitions and compacting them into fragments of unitigs.
 pub(super) struct Compactor {
     monitor: Rc<Monitor>,
@@ -84,8 +74,13 @@ impl Compactor {
         }
     }
 
-    /// Counts this worker's partitions from `deque`, and then partitions stolen from other workers.
-    pub async fn run(&mut self, mut deque: Deque<PartitionTask>, mut product: Product<'_>) -> Result<()> {
+    /// Counts this worker's partitions from `deque`, and then partitions stolen from other workers. The
+    /// results go to `router`. Without a router, only the histogram of counts is made.
+    pub async fn run(
+        &mut self,
+        mut deque: Deque<PartitionTask>,
+        mut router: Option<&mut Router>,
+    ) -> Result<()> {
         let state = Rc::clone(&self.counter.state);
         let mut queue = VecDeque::new();
         loop {
@@ -102,7 +97,7 @@ impl Compactor {
                 state.partitions.read_ahead_of(partition);
             }
             self.fetcher.read_into(&mut self.buckets, bytes, self.counter.counter.bucket_bytes()).await?;
-            if !matches!(product, Product::Histogram) {
+            if router.is_some() {
                 let mut tally = state.tally.borrow_mut();
                 tally.partitions += 1;
                 tally.stolen += u64::from(is_stolen);
@@ -112,7 +107,7 @@ impl Compactor {
                 }
             }
             while self.buckets.advance()? {
-                self.counter.compact(partition, self.buckets.group(), &mut product).await?;
+                self.counter.compact(partition, self.buckets.group(), router.as_deref_mut()).await?;
                 if let Some(tasks) = deque.answer() {
                     self.enqueue(tasks?, &mut queue)?;
                 }
@@ -130,29 +125,29 @@ impl Compactor {
 }
 
 impl BucketCounter {
-    /// Counts `bucket` and sends on its `product`. A bucket that does not fit in the tables is split, and so is
+    /// Counts `bucket` and sends on the result. A bucket that does not fit in the tables is split, and so is
     /// each part of it that does not fit.
     async fn compact(
         &mut self,
         partition: usize,
         bucket: &Bin<SuperKmer>,
-        product: &mut Product<'_>,
+        mut router: Option<&mut Router>,
     ) -> Result<()> {
         let mut parts = vec![(None, 0)];
         while let Some((part, depth)) = parts.pop() {
             let records = part.as_ref().unwrap_or(bucket);
-            match (self.count(records)?, &mut *product) {
+            match (self.count(records)?, router.as_deref_mut()) {
                 (Some(fitting), _) => {
                     let smaller = self.split(records, fitting, depth)?;
                     parts.extend(smaller.into_iter().map(|part| (Some(part), depth + 1)));
                 }
-                (None, Product::Histogram) => {}
-                (None, Product::Fragments(router)) => {
+                (None, None) => {}
+                (None, Some(router)) if router.single_kmers => self.send_kmers(partition, router).await,
+                (None, Some(router)) => {
                     while self.counter.next(&self.state.order, partition, &mut self.fragment) {
                         router.send(&mut self.fragment).await?;
                     }
                 }
-                (None, Product::Kmers(router)) => self.send_kmers(partition, router).await,
             }
             self.context.yield_if_due().await;
         }

@@ -21,7 +21,7 @@ use debruijn::superkmer::Framing;
 use formats::input::Inputs;
 use formats::style::{Format, Style};
 
-use self::compact::{COUNTING_STEPS, Compactor, Product};
+use self::compact::{COUNTING_STEPS, Compactor};
 pub use self::cutoff::Cutoff;
 pub use self::plan::{SAMPLE_BYTES, needs};
 pub use self::samples::{BY_FORMAT, RECORD_TASK_BYTES, SampleOf, Samples, StartGraph, cutoff_note};
@@ -182,7 +182,7 @@ fn whole_histogram(executor: &mut Executor<'_>, state: &State, mut counter: Comp
     executor.block_on(async {
         let deque = Deque::new(&context, state.partitions.tasks(0..partitions))?;
         context.barrier().await?;
-        counter.run(deque, Product::Histogram).await?;
+        counter.run(deque, None).await?;
         drop(counter);
         let own = state.tally.borrow().histogram.clone();
         let add = |mut whole: Histogram, part: Histogram| {

@@ -13,7 +13,7 @@ use std::rc::Rc;
 
 use cluster::{Checkpoints, Context, Deque, Result, Stage};
 
-use super::compact::{COUNTING_STEPS, Compactor, Product};
+use super::compact::{COUNTING_STEPS, Compactor};
 use super::plan::{FEWEST_ROUNDS, Plan};
 use super::state::State;
 use crate::Executor;
@@ -67,7 +67,7 @@ pub(super) fn compact_and_glue(
     context.run(worker, |scope| {
         let mut stage = Stage::new(context, scope, "compact").in_background();
         let (router, fragments, whole) = Router::new(&state.gluing, &mut stage, single_kmers);
-        stage.run(Rc::clone(&shared).compact(compactor, router, single_kmers));
+        stage.run(Rc::clone(&shared).compact(compactor, router));
         let glued = state.gluing.glue(fragments, async move |gluer| shared.glue(gluer, checkpoints).await);
         state.gluing.collector.collect(whole.concat(glued));
     })
@@ -85,12 +85,7 @@ impl Rounds {
     }
 
     /// Counts and compacts the partitions round by round, and sends the fragments and unitigs through `router`.
-    async fn compact(
-        self: Rc<Self>,
-        mut compactor: Compactor,
-        mut router: Router,
-        single_kmers: bool,
-    ) -> Result<()> {
+    async fn compact(self: Rc<Self>, mut compactor: Compactor, mut router: Router) -> Result<()> {
         let Self { context, state, .. } = &*self;
         let rounds = state.first_round..state.plan.rounds;
         let deque = |round| Deque::new(context, state.partitions.tasks(state.plan.round(round)));
@@ -98,9 +93,7 @@ impl Rounds {
         context.meet("ready to compact").await?;
         for (round, deque) in rounds.zip(deques) {
             context.until(|| self.may_count(round).then_some(())).await;
-            let product =
-                if single_kmers { Product::Kmers(&mut router) } else { Product::Fragments(&mut router) };
-            compactor.run(deque, product).await?;
+            compactor.run(deque, Some(&mut router)).await?;
             if self.checkpoints_after(round + 1) {
                 router.unitigs.outbox.settle().await;
             }

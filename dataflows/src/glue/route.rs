@@ -13,6 +13,8 @@ use crate::unitigs::{UnitigRecord, UnitigSender};
 pub(crate) struct Router {
     pub fragments: Outbox<FragmentRecord>,
     pub unitigs: UnitigSender,
+    /// Whether each k-mer is to be sent as a unitig of its own, without compaction.
+    pub single_kmers: bool,
     /// The end of the range of partitions being glued. `due` counts the fragments sent to partitions below it.
     pub(super) horizon: usize,
     pub(super) due: u64,
@@ -20,18 +22,22 @@ pub(crate) struct Router {
 }
 
 impl Router {
-    /// Gives `stage` an output of fragments and an output of unitigs. With `only_unitigs` no fragment will be
+    /// Gives `stage` an output of fragments and an output of unitigs. With `single_kmers` no fragment will be
     /// sent, so the unitigs get the larger of the two send windows.
     pub fn new<'s>(
         gluing: &Rc<Gluing>,
         stage: &mut Stage<'s>,
-        only_unitigs: bool,
+        single_kmers: bool,
     ) -> (Self, Flow<'s, FragmentRecord>, Flow<'s, UnitigRecord>) {
         let (fragment_window, unitig_window) =
-            if only_unitigs { (UNITIG_WINDOW, FRAGMENT_WINDOW) } else { (FRAGMENT_WINDOW, UNITIG_WINDOW) };
+            if single_kmers { (UNITIG_WINDOW, FRAGMENT_WINDOW) } else { (FRAGMENT_WINDOW, UNITIG_WINDOW) };
         let (fragments, open) = stage.output(gluing.budget.percent(fragment_window));
         let (unitigs, closed) = gluing.collector.sender(stage, gluing.budget.percent(unitig_window));
-        (Self { fragments, unitigs, horizon: 0, due: 0, gluing: Rc::clone(gluing) }, open, closed)
+        (
+            Self { fragments, unitigs, single_kmers, horizon: 0, due: 0, gluing: Rc::clone(gluing) },
+            open,
+            closed,
+        )
     }
 
     /// Sends `fragment` to be glued if it has an open end, and otherwise into the graph as a finished unitig.
