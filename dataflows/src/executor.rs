@@ -26,11 +26,6 @@ impl Executor<'_> {
         self.context.block_on(self.worker, future)
     }
 
-    /// Returns every worker's `value`, which should be small, to all workers.
-    pub fn gather<T: Serialize + DeserializeOwned>(&mut self, topic: &str, value: T) -> Result<Vec<T>> {
-        self.context.block_on(self.worker, self.context.gather(topic, value))
-    }
-
     /// Returns every worker's `value` to worker 0. The other workers get an empty vector.
     pub fn collect<T: Serialize + DeserializeOwned>(&mut self, topic: &str, value: T) -> Result<Vec<T>> {
         self.context.block_on(self.worker, self.context.collect(topic, value))

@@ -71,7 +71,8 @@ impl State {
     ) -> Result<Self> {
         let tasks = partitions.tasks(0..plan.layout.partitions).into_iter();
         tally.owned = tasks.map(|(partition, [merged, fresh])| (partition, merged.len + fresh.len)).collect();
-        let read = executor.gather("input read", (tally.input_bytes_dealt, tally.input_bytes))?;
+        let gather = executor.context.gather("input read", (tally.input_bytes_dealt, tally.input_bytes));
+        let read = executor.context.block_on(executor.worker, gather)?;
         let slowness = slowness(&read, executor.context.threads());
         let gluing = gluing(executor, &plan, &slowness, budget);
         let sets = Rc::new(Sets::new(executor.context.scratch()).into());

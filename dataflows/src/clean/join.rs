@@ -4,30 +4,17 @@
 //! join is made once both chains propose it. So no chain is in two joins at once, and a path of n chains becomes one
 //! chain in about log n turns.
 
-use cluster::{Keyed, Outbox, Records, Result};
+use cluster::{Outbox, Records, Result};
 use debruijn::kmer::mix;
 use differential::{Chain, End};
 
 use super::chains::Chains;
 use crate::Executor;
+use crate::bins::PodRecord;
 
 /// A record that holds a [`Chain`]. In a proposal to join, the key is the hash of the junction. In the result of a
 /// join, the key is the id of the chain that was absorbed.
-enum ChainRecord {}
-
-impl Keyed for ChainRecord {
-    type Sent<'a> = Chain;
-    type Seen<'a> = Chain;
-
-    fn encode(Chain { ends, id, kmers, sum }: Chain, body: &mut Vec<u8>) {
-        body.extend_from_slice([ends[0].0, ends[1].0, id, kmers, sum].map(u64::to_le_bytes).as_flattened());
-    }
-
-    fn decode(body: &[u8]) -> Chain {
-        let [head, tail, id, kmers, sum] = bytemuck::pod_read_unaligned::<[u64; 5]>(body).map(u64::from_le);
-        Chain { ends: [End(head), End(tail)], id, kmers, sum }
-    }
-}
+type ChainRecord = PodRecord<[u64; 5]>;
 
 /// The id of a chain, and the id of another chain that was joined into it.
 pub(super) type Absorption = [u64; 2];
@@ -84,15 +71,18 @@ fn send(
     window: usize,
 ) -> Result<Vec<(u64, Chain)>> {
     let receive = |arrivals: &mut Vec<(u64, Chain)>, parcel: Records<'_, ChainRecord>| {
-        arrivals.extend(parcel.iter().map(|record| (record.key(), record.value())));
+        let chain =
+            |[head, tail, id, kmers, sum]: [u64; 5]| Chain { ends: [End(head), End(tail)], id, kmers, sum };
+        arrivals.extend(parcel.iter().map(|record| (record.key(), chain(record.value()))));
         Ok(())
     };
     let send = async move |outbox: &mut Outbox<ChainRecord>| {
         for (key, chain) in chains {
             let [first, second] = receivers(key, &chain);
-            outbox.send(first, key, chain);
+            let words = [chain.ends[0].0, chain.ends[1].0, chain.id, chain.kmers, chain.sum];
+            outbox.send(first, key, words);
             if second != first {
-                outbox.send(second, key, chain);
+                outbox.send(second, key, words);
             }
             outbox.keep_pace().await;
         }

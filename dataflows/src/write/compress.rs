@@ -33,13 +33,6 @@ pub struct Compressed {
     pub members: Writer,
 }
 
-/// Which workers compress the output, in which format, and where the compressed blocks go.
-pub(super) struct Compressors {
-    codec: Codec,
-    workers: Range<usize>,
-    members: Option<Writer>,
-}
-
 /// Cuts the output text into blocks of a fixed size, and sends them to the compressing workers in turn.
 pub(super) struct MemberSender {
     outbox: Outbox<Chunk>,
@@ -48,28 +41,31 @@ pub(super) struct MemberSender {
     text: Vec<u8>,
 }
 
-impl Compressors {
-    /// Chooses the workers that compress `output`. Returns `None` if the output is not compressed, or if its writer
-    /// must compress it alone, because the process has one worker or `budget` has no room for a compressor.
-    pub fn choose(
-        executor: &mut Executor<'_>,
+/// Returns the codec with which the workers compress `output`. Returns `None` if the output is not compressed, or if its
+/// writer must compress it alone, because the process has one worker or `budget` has no room for a compressor.
+pub(super) fn shared_codec(
+    executor: &mut Executor<'_>,
+    output: Option<&Compressed>,
+    budget: Budget,
+) -> Result<Option<Codec>> {
+    let is_affordable = |codec: &Codec| {
+        codec.memory() + MEMBERS_ON_THE_WAY * codec.member_text() <= budget.percent(COMPRESSOR)
+    };
+    let own = output.map(|output| output.codec).filter(is_affordable);
+    Ok(executor.reduce("codec", own, Option::or)?.filter(|_| executor.context.threads() > 1))
+}
+
+impl MemberSender {
+    /// Adds the stages that compress the text of the stage `copy`, and store it in worker 0's `output`.
+    pub fn new(
+        context: &Context,
+        copy: &mut Stage<'_>,
+        codec: Codec,
         output: Option<Compressed>,
         budget: Budget,
-    ) -> Result<Option<Self>> {
-        let (codec, members) = output.map(|output| (output.codec, output.members)).unzip();
-        let count = executor.context.threads();
-        let is_affordable = |codec: &Codec| {
-            codec.memory() + MEMBERS_ON_THE_WAY * codec.member_text() <= budget.percent(COMPRESSOR)
-        };
-        let codec = executor.reduce("codec", codec.filter(is_affordable), Option::or)?;
-        let members = members.filter(|_| executor.context.index() == 0);
-        let workers = usize::from(count > FEW_WORKERS)..count;
-        Ok(codec.filter(|_| count > 1).map(|codec| Self { codec, workers, members }))
-    }
-
-    /// Adds the stages that compress and store the text of the stage `copy`. Returns the handle that `copy` writes to.
-    pub fn start(self, context: &Context, copy: &mut Stage<'_>, budget: Budget) -> MemberSender {
-        let Self { codec, workers, members } = self;
+    ) -> Self {
+        let workers = usize::from(context.threads() > FEW_WORKERS)..context.threads();
+        let members = output.filter(|_| context.index() == 0).map(|output| output.members);
         let (outbox, texts) = copy.output(budget.percent(WINDOW));
         let mut compress = Stage::new(context, texts.scope(), "compress");
         let (results, compressed) = compress.output(budget.percent(WINDOW));
@@ -78,11 +74,9 @@ impl Compressors {
         let mut store = Stage::new(context, compressed.scope(), "store");
         let compressed = store.queue(compressed);
         store.run(store_in_turn(compressed, workers.clone(), members));
-        MemberSender { outbox, member_text: codec.member_text(), turns: workers.cycle(), text: Vec::new() }
+        Self { outbox, member_text: codec.member_text(), turns: workers.cycle(), text: Vec::new() }
     }
-}
 
-impl MemberSender {
     pub async fn put(&mut self, mut text: &[u8]) {
         while let Some((head, rest)) = text.split_at_checked(self.member_text - self.text.len()) {
             self.text.extend_from_slice(head);

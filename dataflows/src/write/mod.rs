@@ -16,7 +16,7 @@ use debruijn::threads::lock;
 use formats::style::Head;
 
 pub use self::compress::Compressed;
-use self::compress::{Compressors, MemberSender};
+use self::compress::MemberSender;
 pub use self::encoding::{Encoding, OwnedUnitig};
 pub use self::totals::Totals;
 use crate::Executor;
@@ -62,14 +62,14 @@ pub fn write(
     let monitor = Rc::clone(&executor.monitor);
     monitor.phase("write", Some(unitigs.total()));
     let start = monitor.now();
-    let compressors = Compressors::choose(executor, compressed, budget)?;
+    let codec = compress::shared_codec(executor, compressed.as_ref(), budget)?;
     let totals = executor.context.run(executor.worker, |scope| {
         let window = budget.percent(TEXT_WINDOW);
         let mut format = Stage::new(&context, scope, "format");
         let (outbox, chunks) = format.output(window);
         let mut copy = Stage::new(&context, scope, "copy");
         let queue = copy.queue(chunks);
-        let members = compressors.map(|compressors| compressors.start(&context, &mut copy, budget));
+        let members = codec.map(|codec| MemberSender::new(&context, &mut copy, codec, compressed, budget));
         let blocks = (context.index() == 0).then(|| Rc::clone(&unitigs.blocks));
         copy.run(copy_in_order(queue, blocks, encoding.preamble(), members, writer));
 
