@@ -171,9 +171,10 @@ impl Job {
         let mut memory = Memory::new(run, cores, input.memory(), self.outputs.memory(), self.demands.clone());
         let terms =
             Terms { must_match, workers: run.workers, cores: memory.scale.workers, timeout: run.timeout };
-        let peers = Peers::join(&run.membership, terms, &run.halt).map_err(Error::run)?;
+        let mut peers = Peers::join(&run.membership, terms, &run.halt).map_err(Error::run)?;
         memory.scale.workers = peers.workers();
-        Ok((peers.with_config(dataflows::worker_config()), memory))
+        peers.config = dataflows::worker_config();
+        Ok((peers, memory))
     }
 
     /// Opens the input, the outputs and the temporary folder, so that any failure comes before the work is done.

@@ -43,7 +43,8 @@ use crate::{Error, Halt, Result};
 pub struct Peers {
     workers: usize,
     halt: Halt,
-    config: WorkerConfig,
+    /// The settings of timely for the workers. They start as timely's defaults.
+    pub config: WorkerConfig,
     mesh: Option<Mesh>,
 }
 
@@ -60,11 +61,6 @@ impl Peers {
         };
         let workers = terms.workers.unwrap_or(cores).max(1);
         Ok(Self { workers, halt: halt.clone(), config: WorkerConfig::default(), mesh })
-    }
-
-    /// Gives the workers settings other than timely's defaults.
-    pub fn with_config(self, config: WorkerConfig) -> Self {
-        Self { config, ..self }
     }
 
     /// How many workers each process runs.

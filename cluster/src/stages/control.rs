@@ -66,11 +66,8 @@ impl Context {
 
     /// Sends a request to the worker `to`. Returns the request's id, with which `try_answer` finds the answer.
     pub(crate) fn ask(&self, to: usize, kind: u64, [a, b]: [u64; 2], body: Vec<u8>) -> u64 {
-        let ticket = {
-            let mut control = self.0.control.borrow_mut();
-            control.tickets += 1;
-            control.tickets
-        };
+        let ticket = self.0.control.borrow().tickets + 1;
+        self.0.control.borrow_mut().tickets = ticket;
         self.tell(to, [kind, ticket, a, b], body);
         ticket
     }

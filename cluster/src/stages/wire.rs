@@ -55,14 +55,7 @@ impl Parcel {
     }
 
     fn encode(&self, writer: &mut impl Write) -> std::io::Result<()> {
-        let copy;
-        let body = match &self.body {
-            Body::Local(body) => body,
-            _ => {
-                copy = self.to_vec();
-                &copy
-            }
-        };
+        let body = if let Body::Local(body) = &self.body { body } else { &self.to_vec() };
         let [a, b, c, d] = self.label;
         let size = abomonation::measure(body);
         let header: Header = [self.from as u64, self.to as u64, a, b, c, d, size as u64];

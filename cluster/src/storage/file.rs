@@ -62,20 +62,15 @@ impl ScratchFile {
 
     /// Has the system start to load the start of the file, if it has left the page cache.
     pub fn read_ahead(&self) {
-        if let Some(state) = &self.state {
-            self.scratch.read_ahead(&state.read().unwrap_or_else(PoisonError::into_inner));
-        }
+        self.with_state(|state| self.scratch.read_ahead(state));
     }
 
     /// Fills `buffer` with the file's bytes from `offset` on.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        match &self.state {
-            _ if buffer.is_empty() => Ok(()),
-            Some(state) => {
-                self.scratch.read_from(&state.read().unwrap_or_else(PoisonError::into_inner), offset, buffer)
-            }
-            None => self.scratch.read_from(&FileState::default(), offset, buffer),
+        if buffer.is_empty() {
+            return Ok(());
         }
+        self.with_state(|state| self.scratch.read_from(state, offset, buffer))
     }
 
     /// Stops the run with `error`, and returns an `io::Error` with the same message for `Read` or `Write` to return.
@@ -88,19 +83,21 @@ impl ScratchFile {
     pub fn save(&mut self) -> Result<FileState> {
         self.scratch.halt().check()?;
         self.is_saved = true;
-        Ok(self.snapshot())
+        Ok(self.with_state(FileState::clone))
     }
 
-    fn snapshot(&self) -> FileState {
-        let copy = |state: &SharedState| state.read().unwrap_or_else(PoisonError::into_inner).clone();
-        self.state.as_ref().map(copy).unwrap_or_default()
+    fn with_state<T>(&self, visit: impl FnOnce(&FileState) -> T) -> T {
+        match &self.state {
+            Some(state) => visit(&state.read().unwrap_or_else(PoisonError::into_inner)),
+            None => visit(&FileState::default()),
+        }
     }
 }
 
 impl Drop for ScratchFile {
     fn drop(&mut self) {
         if self.state.is_some() {
-            self.scratch.release(self.snapshot(), self.is_saved);
+            self.scratch.release(self.with_state(FileState::clone), self.is_saved);
         }
     }
 }

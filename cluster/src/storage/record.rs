@@ -73,9 +73,6 @@ impl<'a, R: Keyed> Record<'a, R> {
 }
 
 impl<'a> Record<'a> {
-    /// The size in bytes of a record's header, which holds the key and the length of the body.
-    pub const HEADER: usize = HEADER;
-
     /// Appends a record to `buffer`, with the body that `fill` appends.
     #[inline(always)]
     pub fn write(buffer: &mut Vec<u8>, key: u64, fill: impl FnOnce(&mut Vec<u8>)) {
