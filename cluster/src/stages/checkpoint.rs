@@ -46,7 +46,9 @@ impl Checkpoints {
         discarded: impl FnMut(String),
     ) -> Result<(Self, Option<Snapshot<S>>)> {
         let mut this = Self { context: context.clone(), identity, last: 0 };
-        let all = context.gather("checkpoints", this.numbers()?).await?;
+        let prefix = format!("checkpoint-{}-", context.index());
+        let own = this.names()?.iter().filter_map(|name| name.strip_prefix(&prefix)?.parse().ok()).collect();
+        let all: Vec<Vec<u64>> = context.gather("checkpoints", own).await?;
         let common = all[0].iter().filter(|&number| all.iter().all(|theirs| theirs.contains(number))).max();
         let loaded = match common {
             Some(&number) => this.load(number),
@@ -129,12 +131,6 @@ impl Checkpoints {
             context.scratch().keep(self.last > 0);
         }
         context.meet("checkpoint swept").await
-    }
-
-    /// The numbers of the checkpoints for which this worker has a manifest in the scratch folder.
-    fn numbers(&self) -> Result<Vec<u64>> {
-        let prefix = format!("checkpoint-{}-", self.context.index());
-        Ok(self.names()?.iter().filter_map(|name| name.strip_prefix(&prefix)?.parse().ok()).collect())
     }
 
     fn names(&self) -> Result<Vec<String>> {

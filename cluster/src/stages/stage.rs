@@ -58,15 +58,13 @@ pub struct Stage<'scope> {
     context: Context,
     scope: Scope<'scope, u64>,
     builder: OperatorBuilder<'scope, u64>,
-    inputs: Vec<Input>,
+    inputs: Vec<(Drain, Inbox)>,
     ports: Vec<Rc<RefCell<Port>>>,
     background: bool,
 }
 
-struct Input {
-    drain: Box<dyn FnMut() -> Result<()>>,
-    inbox: Inbox,
-}
+/// A function that takes in the parcels that have arrived at one input of a stage.
+type Drain = Box<dyn FnMut() -> Result<()>>;
 
 /// Tracks the progress of one input of a stage: which epochs have arrived in full, and whether the input is closed.
 #[derive(Clone)]
@@ -137,7 +135,7 @@ impl<'scope> Stage<'scope> {
             outcome
         };
         let inbox = Inbox { context: self.context.clone(), frontier: Rc::new(Cell::new(Some(0))) };
-        self.inputs.push(Input { drain: Box::new(drain), inbox: inbox.clone() });
+        self.inputs.push((Box::new(drain), inbox.clone()));
         inbox
     }
 
@@ -172,9 +170,9 @@ impl<'scope> Stage<'scope> {
             }
             move |frontiers| {
                 let halt = context.scratch().halt();
-                for (input, frontier) in inputs.iter_mut().zip(frontiers) {
-                    context.busy(&mut input.drain).unwrap_or_else(|error| halt.fail(error));
-                    input.inbox.frontier.set(frontier.frontier().first().copied());
+                for ((drain, inbox), frontier) in inputs.iter_mut().zip(frontiers) {
+                    context.busy(drain).unwrap_or_else(|error| halt.fail(error));
+                    inbox.frontier.set(frontier.frontier().first().copied());
                 }
                 let gives_way = background && context.0.paused.take();
                 if gives_way {

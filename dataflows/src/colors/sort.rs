@@ -25,7 +25,7 @@ impl Set {
         (&self.key, self.name, self.kmers)
     }
 
-    pub fn load(&mut self, (key, name, kmers): Fields<'_>) {
+    fn load(&mut self, (key, name, kmers): Fields<'_>) {
         key.clone_into(&mut self.key);
         self.name = name;
         self.kmers = kmers;

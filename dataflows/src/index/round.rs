@@ -25,7 +25,6 @@ struct Rounds<'a, 'w> {
     binning: Binning,
     /// This worker's pieces of the text.
     records: Rc<ScratchStore>,
-    /// The file that the graph came from, if any.
     file: Option<Rc<GraphFile>>,
     in_transit: usize,
     sorter: Sorter,

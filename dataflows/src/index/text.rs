@@ -25,7 +25,6 @@ pub struct IndexText {
     pub(super) records: ScratchStore,
     /// At worker 0, the number of each piece that continues the piece before.
     pub(super) cuts: Vec<u64>,
-    /// The file that the graph came from, if any.
     pub(super) file: Option<Rc<GraphFile>>,
 }
 

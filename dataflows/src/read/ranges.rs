@@ -67,7 +67,9 @@ pub(super) fn read(
     let (records, pieces, (part, extras)) = exchange_unitigs(executor, k, send)?;
     executor.monitor.span("load", start, false);
 
-    let whole = executor.reduce("parts", part, |a, b| a?.plus(b?))?;
+    let plus =
+        |a: Part, b: Part| Some(Part { file: a.file.plus(&b.file)?, sizes: [a.sizes, b.sizes].concat() });
+    let whole = executor.reduce("parts", part, |a, b| plus(a?, b?))?;
     let is_unchecked = |Part { file, .. }: &Part| {
         ranges.as_ref().is_some_and(|ranges| !ranges.has_checked(file.links, file.fingerprint))
     };
@@ -93,13 +95,6 @@ struct Part {
     file: GraphFile,
     /// The number of each block that was read, and how many unitigs the block holds.
     sizes: Vec<(usize, u64)>,
-}
-
-impl Part {
-    fn plus(mut self, other: Self) -> Option<Self> {
-        self.sizes.extend(other.sizes);
-        Some(Self { file: self.file.plus(&other.file)?, sizes: self.sizes })
-    }
 }
 
 /// Gathers every reader's `own` unitig names into `all` at worker 0, in file order. `sizes` counts each block's names.

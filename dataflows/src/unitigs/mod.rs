@@ -71,8 +71,7 @@ impl Unitigs {
 }
 
 /// A record that holds a unitig. Its sort key is the hash of the unitig's first k-mer, or its number in a file.
-#[derive(Debug)]
-pub enum UnitigRecord {}
+pub(crate) enum UnitigRecord {}
 
 impl Keyed for UnitigRecord {
     type Sent<'a> = &'a Fragment;

@@ -12,7 +12,7 @@ use crate::plan::LONGEST_FRAGMENT;
 const LONGEST_TEXT: std::ops::RangeInclusive<usize> = 8 << 10..=32 << 10;
 
 /// One worker's store of pieces: the middles that were cut out of long fragments to keep their records small.
-pub struct Pieces {
+pub(crate) struct Pieces {
     /// The scratch file that holds the middles of long fragments, back to back.
     pub file: RefCell<ScratchFile>,
     pub(super) context: Context,
@@ -52,7 +52,7 @@ impl Pieces {
 }
 
 /// A reader of the bases, counts or colours of one unitig, which fetches the parts that lie in scratch files.
-pub struct Spelling<'a> {
+pub(crate) struct Spelling<'a> {
     context: &'a Context,
     text: TextRef<'a>,
     speller: Speller,

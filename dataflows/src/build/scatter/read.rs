@@ -70,7 +70,6 @@ impl InputReader {
         }
     }
 
-    /// Reads the tasks whose numbers are in `range`.
     async fn read_files(&mut self, tasks: &Tasks, range: Range<u64>, stolen: bool) -> Result<()> {
         for (number, task) in range.map(|number| (number, tasks.get(number))) {
             if !task.is_pipe() {
