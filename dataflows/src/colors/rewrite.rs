@@ -73,7 +73,7 @@ async fn add_long_bases(pieces: &Pieces, text: TextRef<'_>, fingerprint: &mut Fi
     Ok(())
 }
 
-/// Takes the next colour run from `sorter`. `batch` holds the rest of the sorter's current batch, with the next run last.
+/// Takes the next colour run from `sorter`. `batch` holds the rest of the sorter's batch, with the next run last.
 fn take_run(sorter: &mut Sorter<RunRecord>, batch: &mut Vec<[u64; 2]>) -> Result<Run> {
     if batch.is_empty() && sorter.advance()? {
         batch.extend(sorter.sorted().map(|record| record.value()));

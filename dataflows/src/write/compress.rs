@@ -41,8 +41,8 @@ pub(super) struct MemberSender {
     text: Vec<u8>,
 }
 
-/// Returns the codec with which the workers compress `output`. Returns `None` if the output is not compressed, or if its
-/// writer must compress it alone, because the process has one worker or `budget` has no room for a compressor.
+/// Returns the codec with which the workers compress `output`. Returns `None` if the output is not compressed, or if
+/// its writer must compress it alone, because the process has one worker or `budget` has no room for a compressor.
 pub(super) fn shared_codec(
     executor: &mut Executor<'_>,
     output: Option<&Compressed>,
