@@ -49,6 +49,12 @@ pub fn accelerated<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
+/// Calls [`accelerated()`] with a closure that is marked `#[inline(always)]`.
+macro_rules! accelerated_inline {
+    ($($kernel:tt)*) => { $crate::cpu::accelerated(#[inline(always)] $($kernel)*) };
+}
+pub(crate) use accelerated_inline as accelerated;
+
 /// Starts loading the cache line of `items[index]`, which need not exist.
 #[inline(always)]
 pub fn prefetch<T>(items: &[T], index: usize) {

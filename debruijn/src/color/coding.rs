@@ -100,18 +100,15 @@ impl SetEncoder {
 
     /// Encodes the colour set with the sort key `key`, which `kmers` k-mers have, and returns the set's number.
     pub fn add(&mut self, key: &[u8], kmers: u64) -> u64 {
-        accelerated(
-            #[inline(always)]
-            || {
-                let mut set = self.load(key, kmers);
-                let (distance, differences) = self.best_base(&set);
-                let base = distance.checked_sub(1).map(|index| &self.recent[index]);
-                set.chain = base.map_or(0, |base| base.chain) + 1;
-                set.work = base.map_or(0, |base| base.work) + self.work(differences);
-                self.write(&set, distance, differences);
-                self.recent.push_front(set);
-            },
-        );
+        accelerated!(|| {
+            let mut set = self.load(key, kmers);
+            let (distance, differences) = self.best_base(&set);
+            let base = distance.checked_sub(1).map(|index| &self.recent[index]);
+            set.chain = base.map_or(0, |base| base.chain) + 1;
+            set.work = base.map_or(0, |base| base.work) + self.work(differences);
+            self.write(&set, distance, differences);
+            self.recent.push_front(set);
+        });
         self.sets += 1;
         self.sets - 1
     }
@@ -232,23 +229,20 @@ impl SetStarts {
         let mut words = SampleSet::new(samples).words;
         let mut chains = [0; REACH + 1];
         let mut position = 0;
-        accelerated(
-            #[inline(always)]
-            || {
-                for set in 0..sets {
-                    starts.groups.extend(set.is_multiple_of(GROUP).then_some(position));
-                    starts.offsets.push(u32::try_from(position - starts.groups[set / GROUP]).ok()?);
-                    let base = read_differences(bytes, &mut position, samples, &mut words)?;
-                    let earlier = match base {
-                        NO_SAMPLES | ALL_SAMPLES => 0,
-                        _ => chains[set.checked_sub(base - ALL_SAMPLES)? % chains.len()],
-                    };
-                    chains[set % chains.len()] = earlier + 1;
-                    (earlier < LONGEST_CHAIN && position <= end).then_some(())?;
-                }
-                Some(())
-            },
-        )?;
+        accelerated!(|| {
+            for set in 0..sets {
+                starts.groups.extend(set.is_multiple_of(GROUP).then_some(position));
+                starts.offsets.push(u32::try_from(position - starts.groups[set / GROUP]).ok()?);
+                let base = read_differences(bytes, &mut position, samples, &mut words)?;
+                let earlier = match base {
+                    NO_SAMPLES | ALL_SAMPLES => 0,
+                    _ => chains[set.checked_sub(base - ALL_SAMPLES)? % chains.len()],
+                };
+                chains[set % chains.len()] = earlier + 1;
+                (earlier < LONGEST_CHAIN && position <= end).then_some(())?;
+            }
+            Some(())
+        })?;
         (position.next_multiple_of(8) == end).then_some(starts)
     }
 
@@ -265,19 +259,16 @@ impl SetStarts {
     /// Decodes colour set number `set` into `members`. `bytes` must be the bytes that [`Self::scan`] was given.
     #[inline]
     pub fn read(&self, bytes: &[u8], mut set: usize, members: &mut SampleSet) {
-        accelerated(
-            #[inline(always)]
-            || {
-                members.clear();
-                loop {
-                    match read_differences(bytes, &mut self.start(set), self.samples, &mut members.words) {
-                        None | Some(NO_SAMPLES) => return,
-                        Some(ALL_SAMPLES) => return members.invert(),
-                        Some(base) => set -= base - ALL_SAMPLES,
-                    }
+        accelerated!(|| {
+            members.clear();
+            loop {
+                match read_differences(bytes, &mut self.start(set), self.samples, &mut members.words) {
+                    None | Some(NO_SAMPLES) => return,
+                    Some(ALL_SAMPLES) => return members.invert(),
+                    Some(base) => set -= base - ALL_SAMPLES,
                 }
-            },
-        );
+            }
+        });
     }
 
     /// Appends to `differences` the stored sample numbers of `set` and of every earlier set that it is coded against.

@@ -74,26 +74,17 @@ struct PlainCounter<const W: usize, const R: usize> {
 
 impl<const W: usize, const R: usize> PlainCounter<W, R> {
     fn drain(&mut self) -> bool {
-        accelerated(
-            #[inline(always)]
-            || self.table.add(self.merger.take(), &mut self.visits),
-        )
+        accelerated!(|| self.table.add(self.merger.take(), &mut self.visits))
     }
 
     /// Counts a bucket that is wholly in the merger, but sets aside the super-k-mers that overlap no other.
     fn sift(&mut self, order: &Order) -> bool {
         let records = self.merger.records();
-        accelerated(
-            #[inline(always)]
-            || self.sieve.sift(order, records),
-        );
+        accelerated!(|| self.sieve.sift(order, records));
         self.sifted = [self.sifted[0] / 2 + records.len(), self.sifted[1] / 2 + self.sieve.lone_count()];
         self.sieve_pause = if self.sifted[1] * LONE_PAYS < self.sifted[0] { SIEVE_PAUSE } else { 0 };
         self.sizing.add_used_bytes(records.len() * Sieve::<R>::RECORD_BYTES);
-        accelerated(
-            #[inline(always)]
-            || self.table.add(&self.sieve.shared, &mut self.visits),
-        )
+        accelerated!(|| self.table.add(&self.sieve.shared, &mut self.visits))
     }
 }
 
@@ -130,23 +121,17 @@ impl<const W: usize, const R: usize> Counter for PlainCounter<W, R> {
         self.sizing.add_used_bytes(record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES);
         if fits {
             histogram.iter_mut().for_each(|histogram| self.sieve.add_to(histogram, self.merger.records()));
-            accelerated(
-                #[inline(always)]
-                || self.table.decide(histogram),
-            );
+            accelerated!(|| self.table.decide(histogram));
         }
         fits
     }
 
     fn next(&mut self, order: &Order, partition: usize, fragment: &mut Fragment) -> bool {
         let Self { merger, sieve, table, .. } = self;
-        accelerated(
-            #[inline(always)]
-            || {
-                sieve.next_fragment(order, partition, table, merger.records(), fragment)
-                    || table.next_fragment(order, partition, fragment)
-            },
-        )
+        accelerated!(|| {
+            sieve.next_fragment(order, partition, table, merger.records(), fragment)
+                || table.next_fragment(order, partition, fragment)
+        })
     }
 
     fn split(&self, records: &[u8], depth: usize, parts: usize, sink: &mut dyn FnMut(usize, &[u8])) -> usize {

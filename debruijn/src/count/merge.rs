@@ -171,18 +171,15 @@ impl<const R: usize> Merge for Merger<R> {
     }
 
     fn fill(&mut self, bytes: &[u8]) -> usize {
-        accelerated(
-            #[inline(always)]
-            || {
-                // Each record is loaded as `LONGEST_RECORD` bytes, so the last records are read from a padded copy.
-                let taken = self.fill_from_padded(bytes);
-                let tail = &bytes[taken..bytes.len().min(taken + LONGEST_RECORD)];
-                let whole = whole_records_len(tail, self.k);
-                let mut padded = [0; 2 * LONGEST_RECORD];
-                padded[..whole].copy_from_slice(&tail[..whole]);
-                taken + self.fill_from_padded(&padded[..whole + LONGEST_RECORD - 1])
-            },
-        )
+        accelerated!(|| {
+            // Each record is loaded as `LONGEST_RECORD` bytes, so the last records are read from a padded copy.
+            let taken = self.fill_from_padded(bytes);
+            let tail = &bytes[taken..bytes.len().min(taken + LONGEST_RECORD)];
+            let whole = whole_records_len(tail, self.k);
+            let mut padded = [0; 2 * LONGEST_RECORD];
+            padded[..whole].copy_from_slice(&tail[..whole]);
+            taken + self.fill_from_padded(&padded[..whole + LONGEST_RECORD - 1])
+        })
     }
 
     fn is_full(&self) -> bool {

@@ -68,18 +68,15 @@ impl Matcher {
 
     /// Glues the next pair of fragments in `batch` into `glued`, or returns false if no pair is left.
     pub fn next_pair(&mut self, k: usize, batch: &[u8], glued: &mut Fragment) -> bool {
-        accelerated(
-            #[inline(always)]
-            || {
-                while self.next < self.entries.len() {
-                    self.next += 1;
-                    if self.seek(k, self.next - 1, batch, glued) {
-                        return true;
-                    }
+        accelerated!(|| {
+            while self.next < self.entries.len() {
+                self.next += 1;
+                if self.seek(k, self.next - 1, batch, glued) {
+                    return true;
                 }
-                false
-            },
-        )
+            }
+            false
+        })
     }
 
     /// The encoded fragments in `batch` that have not been glued, because their partners were not in the batch.

@@ -136,10 +136,10 @@ impl Batch {
     /// Writes the reverse complement after the batch's bases, and returns a view of both strands.
     pub(super) fn strands(&mut self) -> Strands<'_> {
         let (forward, reverse) = self.codes[..2 * self.bases].split_at_mut(self.bases);
-        accelerated(
-            #[inline(always)]
-            || reverse.iter_mut().zip(forward.iter().rev()).for_each(|(slot, code)| *slot = code ^ 3),
-        );
+        accelerated!(|| reverse
+            .iter_mut()
+            .zip(forward.iter().rev())
+            .for_each(|(slot, code)| *slot = code ^ 3));
         Strands { codes: &self.codes[..2 * self.bases], runs: &self.runs, width: self.width }
     }
 }

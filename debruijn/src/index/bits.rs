@@ -37,19 +37,16 @@ pub struct Bits<'a>(pub &'a [Line]);
 impl Bits<'_> {
     /// Whether the stored rank counts are right, and exactly `ones` bits are set, all at positions below `rows`.
     pub fn is_consistent(&self, rows: u64, ones: u64) -> bool {
-        let total = accelerated(
-            #[inline(always)]
-            || {
-                let mut total = 0;
-                for line in self.0 {
-                    if line[0] != total {
-                        return None;
-                    }
-                    total += line[1..].iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+        let total = accelerated!(|| {
+            let mut total = 0;
+            for line in self.0 {
+                if line[0] != total {
+                    return None;
                 }
-                Some(total)
-            },
-        );
+                total += line[1..].iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+            }
+            Some(total)
+        });
         total == Some(ones) && (ones == 0 || self.select(ones - 1).is_some_and(|last| last < rows))
     }
 

@@ -166,15 +166,12 @@ impl Levels {
             end = Some(level.groups + groups * level.width).filter(|&end| end <= words.len())?;
             words[level.table.clone()].iter().all(|&count| count <= u32::MAX.into()).then_some(())?;
             left = 0;
-            accelerated(
-                #[inline(always)]
-                || {
-                    for group in 0..if is_last { 0 } else { groups } {
-                        level.ranks.extend(group.is_multiple_of(RANK_GROUPS).then_some(left));
-                        left += u64::from(level.escapes(words, group).count_ones());
-                    }
-                },
-            );
+            accelerated!(|| {
+                for group in 0..if is_last { 0 } else { groups } {
+                    level.ranks.extend(group.is_multiple_of(RANK_GROUPS).then_some(left));
+                    left += u64::from(level.escapes(words, group).count_ones());
+                }
+            });
             level.ranks.shrink_to_fit();
             levels.push(level);
         }

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::bwt::tuned;
 use super::{Batch, FmIndex, Piece, repeats};
 
 impl FmIndex {
@@ -27,31 +28,31 @@ impl FmIndex {
 
     /// Two 4-bit sets, A lowest: the bases that come before the string `codes` in the indexed text, and those after it.
     fn beside(&self, codes: &[u8]) -> (u8, u8) {
-        self.bwt().tuned(
-            #[inline(always)]
-            |bwt| {
-                // Five searches advance together: for `codes` followed by each base, and for `codes` alone.
-                let all = 0..bwt.rows();
-                let mut searches: [Range<u64>; 5] = std::array::from_fn(|base| {
-                    if base < 4 { bwt.extend(base as u8, all.clone()) } else { all.clone() }
-                });
-                for &base in codes.iter().rev() {
-                    for rows in searches.iter_mut().filter(|rows| rows.start < rows.end) {
-                        *rows = bwt.extend(base, rows.clone());
-                    }
-                    if searches[4].is_empty() {
-                        return (0, 0);
-                    }
+        tuned!(self.bwt(), |bwt| {
+            // Five searches advance together: for `codes` followed by each base, and for `codes` alone.
+            let all = 0..bwt.rows();
+            let mut searches: [Range<u64>; 5] =
+                std::array::from_fn(
+                    |base| {
+                        if base < 4 { bwt.extend(base as u8, all.clone()) } else { all.clone() }
+                    },
+                );
+            for &base in codes.iter().rev() {
+                for rows in searches.iter_mut().filter(|rows| rows.start < rows.end) {
+                    *rows = bwt.extend(base, rows.clone());
                 }
-                let mut before = 0;
-                let mut after = 0;
-                for base in 0..4 {
-                    before |= u8::from(!bwt.extend(base, searches[4].clone()).is_empty()) << base;
-                    after |= u8::from(!searches[usize::from(base)].is_empty()) << base;
+                if searches[4].is_empty() {
+                    return (0, 0);
                 }
-                (before, after)
-            },
-        )
+            }
+            let mut before = 0;
+            let mut after = 0;
+            for base in 0..4 {
+                before |= u8::from(!bwt.extend(base, searches[4].clone()).is_empty()) << base;
+                after |= u8::from(!searches[usize::from(base)].is_empty()) << base;
+            }
+            (before, after)
+        })
     }
 
     /// Calls `visit` for each stored piece of sequence with its k-mers' BWT rows and their [`edges`](Self::edges).

@@ -75,48 +75,45 @@ impl Entries {
         let mut reversed = Vec::new();
         let mut hashes = [(0, false); RUN_WINDOWS];
         let mut candidates = [0; RUN_WINDOWS];
-        accelerated(
-            #[inline(always)]
-            || {
-                // Each loop over a run's k-mers prefetches the memory that the next loop reads.
-                for run in strands.runs.iter().filter(|run| run.windows > 1) {
-                    let mut count = 0;
-                    let codes = &strands.codes[run.start..][..run.windows + strands.width - 1];
-                    for_each_hash(
-                        codes,
-                        strands.width,
-                        #[inline(always)]
-                        |hash, is_flipped| {
-                            prefetch(filter, bucket(hash, filter.len()));
-                            hashes[count % RUN_WINDOWS] = (hash, is_flipped);
-                            count += 1;
-                        },
-                    );
-                    count = 0;
-                    for (window, &(hash, _)) in hashes[..run.windows].iter().enumerate() {
-                        candidates[count % RUN_WINDOWS] = window;
-                        count += usize::from(!filter[bucket(hash, filter.len())] & filter_bits(hash) == 0);
-                    }
-                    for &window in &candidates[..count] {
-                        let start = starts[bucket(hashes[window].0, filter.len())] as usize;
-                        prefetch(entries, start);
-                        prefetch(entries, start + ENTRIES_A_BUCKET);
-                    }
-                    for &window in &candidates[..count] {
-                        let (hash, is_flipped) = hashes[window];
-                        let bucket = bucket(hash, filter.len());
-                        let own = &entries[starts[bucket] as usize..starts[bucket + 1] as usize];
-                        match own.iter().find(|entry| hash_of(entry) == hash) {
-                            Some(&[.., row]) if (row & 1 == 1) == is_flipped => {
-                                found.add(run.start + window, row >> 1)
-                            }
-                            Some(&[.., row]) => reversed.push((strands.mirror(run.start + window), row >> 1)),
-                            None => {}
+        accelerated!(|| {
+            // Each loop over a run's k-mers prefetches the memory that the next loop reads.
+            for run in strands.runs.iter().filter(|run| run.windows > 1) {
+                let mut count = 0;
+                let codes = &strands.codes[run.start..][..run.windows + strands.width - 1];
+                for_each_hash(
+                    codes,
+                    strands.width,
+                    #[inline(always)]
+                    |hash, is_flipped| {
+                        prefetch(filter, bucket(hash, filter.len()));
+                        hashes[count % RUN_WINDOWS] = (hash, is_flipped);
+                        count += 1;
+                    },
+                );
+                count = 0;
+                for (window, &(hash, _)) in hashes[..run.windows].iter().enumerate() {
+                    candidates[count % RUN_WINDOWS] = window;
+                    count += usize::from(!filter[bucket(hash, filter.len())] & filter_bits(hash) == 0);
+                }
+                for &window in &candidates[..count] {
+                    let start = starts[bucket(hashes[window].0, filter.len())] as usize;
+                    prefetch(entries, start);
+                    prefetch(entries, start + ENTRIES_A_BUCKET);
+                }
+                for &window in &candidates[..count] {
+                    let (hash, is_flipped) = hashes[window];
+                    let bucket = bucket(hash, filter.len());
+                    let own = &entries[starts[bucket] as usize..starts[bucket + 1] as usize];
+                    match own.iter().find(|entry| hash_of(entry) == hash) {
+                        Some(&[.., row]) if (row & 1 == 1) == is_flipped => {
+                            found.add(run.start + window, row >> 1)
                         }
+                        Some(&[.., row]) => reversed.push((strands.mirror(run.start + window), row >> 1)),
+                        None => {}
                     }
                 }
-            },
-        );
+            }
+        });
         reversed.into_iter().rev().for_each(|(window, row)| found.add(window, row));
     }
 }

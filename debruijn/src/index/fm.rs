@@ -10,7 +10,7 @@ use memmap2::Mmap;
 
 use super::batch::{Batch, is_palindrome};
 use super::bits::Bits;
-use super::bwt::{Bwt, Directory};
+use super::bwt::{Bwt, Directory, tuned};
 use super::counts::Levels;
 use super::format::{self, Kind, SAMPLE_EVERY, Sections, Shape, Totals};
 use super::guide::Guide;
@@ -201,28 +201,25 @@ impl FmIndex {
         let mut opposite = [0; 255];
         let opposite = &mut opposite[..kmer.len()];
         opposite.iter_mut().zip(kmer.iter().rev()).for_each(|(slot, base)| *slot = base ^ 3);
-        self.bwt().tuned(
-            #[inline(always)]
-            |bwt| {
-                // The searches of the two strands take turns, so that their cache misses overlap.
-                let strands = [kmer, &*opposite];
-                let mut searches = strands
-                    .map(|codes| self.prefixes.begin(self.prefixes.key(codes, codes.len()), codes.len()));
-                while searches.iter().any(|(_, rows)| !rows.is_empty()) {
-                    for (strand, (at, rows)) in searches.iter_mut().enumerate() {
-                        if rows.is_empty() {
-                            continue;
-                        } else if *at == 0 {
-                            return Hit::new(rows.start, strand == 1);
-                        }
-                        *at -= 1;
-                        *rows = bwt.extend(strands[strand][*at], rows.clone());
-                        bwt.prefetch(rows.start);
+        tuned!(self.bwt(), |bwt| {
+            // The searches of the two strands take turns, so that their cache misses overlap.
+            let strands = [kmer, &*opposite];
+            let mut searches =
+                strands.map(|codes| self.prefixes.begin(self.prefixes.key(codes, codes.len()), codes.len()));
+            while searches.iter().any(|(_, rows)| !rows.is_empty()) {
+                for (strand, (at, rows)) in searches.iter_mut().enumerate() {
+                    if rows.is_empty() {
+                        continue;
+                    } else if *at == 0 {
+                        return Hit::new(rows.start, strand == 1);
                     }
+                    *at -= 1;
+                    *rows = bwt.extend(strands[strand][*at], rows.clone());
+                    bwt.prefetch(rows.start);
                 }
-                None
-            },
-        )
+            }
+            None
+        })
     }
 
     /// Looks up every k-mer of `batch`, with the same results as [`find`](Self::find) gives one by one.
@@ -246,10 +243,7 @@ impl FmIndex {
     #[inline]
     pub fn id(&self, row: u64) -> Option<u64> {
         let starts = self.shape.has_starts().then(|| self.starts())?;
-        accelerated(
-            #[inline(always)]
-            || starts.rank(row),
-        )
+        accelerated!(|| starts.rank(row))
     }
 
     /// Fills `ids` with the [`id`](Self::id) of each k-mer in `answers`, faster than one by one. `ids` is left empty if
@@ -269,17 +263,14 @@ impl FmIndex {
         ids.clear();
         let Some(starts) = self.shape.has_starts().then(|| self.starts()) else { return };
         ids.resize(len, None);
-        accelerated(
-            #[inline(always)]
-            || {
-                for (index, id) in ids.iter_mut().enumerate() {
-                    starts.prefetch(row(index + AHEAD).unwrap_or(0));
-                    if let Some(row) = row(index) {
-                        *id = starts.rank(row);
-                    }
+        accelerated!(|| {
+            for (index, id) in ids.iter_mut().enumerate() {
+                starts.prefetch(row(index + AHEAD).unwrap_or(0));
+                if let Some(row) = row(index) {
+                    *id = starts.rank(row);
                 }
-            },
-        );
+            }
+        });
     }
 
     /// The bases of the k-mer with this `id`, on the stored strand, or `None` if no k-mer has the id.
@@ -287,15 +278,12 @@ impl FmIndex {
         let bwt = self.bwt();
         let mut row = self.starts().select(id)?;
         let mut kmer = vec![0; self.shape.k];
-        accelerated(
-            #[inline(always)]
-            || {
-                for base in &mut kmer {
-                    (*base, row) = bwt.forward(row)?;
-                }
-                Some(())
-            },
-        )?;
+        accelerated!(|| {
+            for base in &mut kmer {
+                (*base, row) = bwt.forward(row)?;
+            }
+            Some(())
+        })?;
         Some(kmer)
     }
 
@@ -303,44 +291,35 @@ impl FmIndex {
     /// `None` at the start of a stored piece of sequence.
     #[inline]
     pub fn back(&self, row: u64) -> Option<(u8, u64)> {
-        self.bwt().tuned(
-            #[inline(always)]
-            |bwt| bwt.back(row).inspect(|&(_, previous)| bwt.prefetch(previous)),
-        )
+        tuned!(self.bwt(), |bwt| bwt.back(row).inspect(|&(_, previous)| bwt.prefetch(previous)))
     }
 
     /// The id and the predecessor of the k-mer at `row`, if the index has ids. The predecessor's data is prefetched.
     pub fn stop(&self, row: u64) -> Option<Stop> {
         let starts = self.shape.ids.then(|| self.starts())?;
-        self.bwt().tuned(
-            #[inline(always)]
-            |bwt| {
-                let back = bwt.back(row);
-                if let Some((_, previous)) = back {
-                    bwt.prefetch(previous);
-                    starts.prefetch(previous);
-                }
-                Some(Stop { id: starts.rank(row)?, back })
-            },
-        )
+        tuned!(self.bwt(), |bwt| {
+            let back = bwt.back(row);
+            if let Some((_, previous)) = back {
+                bwt.prefetch(previous);
+                starts.prefetch(previous);
+            }
+            Some(Stop { id: starts.rank(row)?, back })
+        })
     }
 
     /// The sequence and offset of the k-mer at BWT row `row`, if the index stores locations.
     pub fn locate(&self, mut row: u64) -> Option<Location> {
         let bwt = self.bwt();
         let marks = self.shape.locate.then(|| self.marks())?;
-        let (number, steps) = accelerated(
-            #[inline(always)]
-            || {
-                for steps in 0..SAMPLE_EVERY as u64 {
-                    if let Some(number) = marks.rank(row) {
-                        return Some((number as usize, steps));
-                    }
-                    row = bwt.back(row)?.1;
+        let (number, steps) = accelerated!(|| {
+            for steps in 0..SAMPLE_EVERY as u64 {
+                if let Some(number) = marks.rank(row) {
+                    return Some((number as usize, steps));
                 }
-                None
-            },
-        )?;
+                row = bwt.back(row)?.1;
+            }
+            None
+        })?;
         let width = self.totals.sample_bytes();
         let bits = self.totals.offset_bits();
         let mut bytes = [0; 8];

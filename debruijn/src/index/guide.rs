@@ -9,6 +9,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use memmap2::MmapMut;
 
 use super::FmIndex;
+use super::bwt::tuned;
 use super::entries::{ENTRY_BYTES, Entries, Entry, entry};
 use super::lanes::{LANES, Lane, Lanes};
 use super::turns::{WALKS, take_turns};
@@ -128,27 +129,22 @@ fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     let mut entries = Vec::new();
     let mut kmers = vec![0; WALKS * k];
     let mut walks = Vec::with_capacity(WALKS);
-    index.bwt().tuned(
-        #[inline(always)]
-        |bwt| {
-            for first in pieces.clone().step_by(WALKS) {
-                // The `$` symbols sort first and in order, so a piece's number is also the BWT row of its end.
-                walks.extend((first..pieces.end).take(WALKS).enumerate());
-                for at in (0..k).rev() {
-                    take_turns(
-                        &mut walks,
-                        #[inline(always)]
-                        |(walk, row)| {
-                            bwt.back(*row).map(|back| (kmers[*walk * k + at], *row) = back).is_some()
-                        },
-                        #[inline(always)]
-                        |&(_, row)| bwt.prefetch(row),
-                    );
-                }
-                entries.extend(walks.drain(..).map(|(walk, row)| entry(&kmers[walk * k..][..k], row)));
+    tuned!(index.bwt(), |bwt| {
+        for first in pieces.clone().step_by(WALKS) {
+            // The `$` symbols sort first and in order, so a piece's number is also the BWT row of its end.
+            walks.extend((first..pieces.end).take(WALKS).enumerate());
+            for at in (0..k).rev() {
+                take_turns(
+                    &mut walks,
+                    #[inline(always)]
+                    |(walk, row)| bwt.back(*row).map(|back| (kmers[*walk * k + at], *row) = back).is_some(),
+                    #[inline(always)]
+                    |&(_, row)| bwt.prefetch(row),
+                );
             }
-        },
-    );
+            entries.extend(walks.drain(..).map(|(walk, row)| entry(&kmers[walk * k..][..k], row)));
+        }
+    });
     entries
 }
 

@@ -3,7 +3,7 @@
 //! A search is a chain of cache misses, so hundreds take turns, each in a *lane*. After its step a search prefetches
 //! its next cache line, which arrives while the other searches have their turns.
 
-use super::bwt::{Bwt, MANY, Many, SearchSet, Stepper};
+use super::bwt::{Bwt, MANY, Many, SearchSet, Stepper, tuned};
 use super::prefixes::Prefixes;
 use crate::cpu::accelerated;
 
@@ -144,13 +144,10 @@ impl<'a> Lanes<'a> {
     #[inline(never)]
     pub fn step(&mut self) {
         let Self { stepper, wide, high, narrow, here, codes, .. } = self;
-        accelerated(
-            #[inline(always)]
-            || {
-                narrow.read(codes);
-                wide.read(codes);
-            },
-        );
+        accelerated!(|| {
+            narrow.read(codes);
+            wide.read(codes);
+        });
         stepper.step(&narrow.bases, &mut narrow.low, here, narrow.len);
         stepper.extend(&wide.bases, &mut wide.low, high, wide.len);
     }
@@ -170,42 +167,39 @@ impl<'a> Lanes<'a> {
         let Self { bwt, prefixes, starting, resuming, wide, high, few, narrow, here, rounds, .. } = self;
         *rounds += 1;
         let least = u32::from(rounds.is_multiple_of(NARROW_EVERY));
-        bwt.tuned(
-            #[inline(always)]
-            |bwt| {
-                let is_over = |index: usize| !here[index] | (narrow.at[index] == narrow.first[index]);
-                SearchSet::of(narrow.len, is_over).for_each(
-                    #[inline(always)]
-                    |index| ended.push((narrow.take(index).0, here[index].into())),
-                );
-                let leaves = |index: usize| {
-                    let rows = (high[index] - wide.low[index]) as i64;
-                    (rows <= few[index].max(least).into()) | (wide.at[index] == wide.first[index])
-                };
-                SearchSet::of(wide.len, leaves).for_each(
-                    #[inline(always)]
-                    |index| {
-                        let (lane, low) = wide.take(index);
-                        let lane = Lane { few: few[index], ..lane };
-                        let rows = high[index] - low;
-                        high[index] = high[wide.len];
-                        few[index] = few[wide.len];
-                        if (rows > lane.few.into()) & (lane.at > lane.first) {
-                            narrow.push(lane, low);
-                        } else {
-                            ended.push((lane, rows));
-                        }
-                    },
-                );
-                resuming.drain(..).for_each(|(lane, row)| _ = narrow.push(lane, row));
-                for (lane, key) in starting.drain(..) {
-                    let (at, rows) = prefixes.begin(key as usize, lane.at as usize);
-                    let index = wide.push(Lane { at: at as u32, ..lane }, rows.start);
-                    high[index] = rows.end;
-                    few[index] = lane.few;
-                    bwt.prefetch_range(rows);
-                }
-            },
-        );
+        tuned!(bwt, |bwt| {
+            let is_over = |index: usize| !here[index] | (narrow.at[index] == narrow.first[index]);
+            SearchSet::of(narrow.len, is_over).for_each(
+                #[inline(always)]
+                |index| ended.push((narrow.take(index).0, here[index].into())),
+            );
+            let leaves = |index: usize| {
+                let rows = (high[index] - wide.low[index]) as i64;
+                (rows <= few[index].max(least).into()) | (wide.at[index] == wide.first[index])
+            };
+            SearchSet::of(wide.len, leaves).for_each(
+                #[inline(always)]
+                |index| {
+                    let (lane, low) = wide.take(index);
+                    let lane = Lane { few: few[index], ..lane };
+                    let rows = high[index] - low;
+                    high[index] = high[wide.len];
+                    few[index] = few[wide.len];
+                    if (rows > lane.few.into()) & (lane.at > lane.first) {
+                        narrow.push(lane, low);
+                    } else {
+                        ended.push((lane, rows));
+                    }
+                },
+            );
+            resuming.drain(..).for_each(|(lane, row)| _ = narrow.push(lane, row));
+            for (lane, key) in starting.drain(..) {
+                let (at, rows) = prefixes.begin(key as usize, lane.at as usize);
+                let index = wide.push(Lane { at: at as u32, ..lane }, rows.start);
+                high[index] = rows.end;
+                few[index] = lane.few;
+                bwt.prefetch_range(rows);
+            }
+        });
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::bwt::Bwt;
+use super::bwt::{Bwt, tuned};
 use crate::cpu::prefetch;
 
 /// The lookup table and the list of `$` positions together may take one byte for this many BWT rows: 0.15 bits a row. A
@@ -36,28 +36,24 @@ impl Prefixes {
         let depth =
             ((4 * bytes / ENTRY_BYTES as u64).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
         let mut entries = vec![0; (ENTRY_BYTES << (2 * (depth - 1))) + 1];
-        bwt.tuned(
-            #[inline(always)]
-            |bwt| {
-                let bounds =
-                    [0, 1, 2, 3, 4].map(|base| if base < 4 { bwt.rank(base, 0) } else { bwt.rows() });
-                let mut stack = vec![(1, 0, bounds)];
-                while let Some((len, key, bounds)) = stack.pop() {
-                    if len == depth {
-                        entries[key * ENTRY_BYTES..][..ENTRY_BYTES]
-                            .copy_from_slice(&pack(bounds).to_le_bytes()[..ENTRY_BYTES]);
-                        continue;
-                    }
-                    for base in 0..4 {
-                        let mut longer = bounds;
-                        for row in &mut longer {
-                            *row = bwt.rank(base, *row);
-                        }
-                        stack.push((len + 1, key << 2 | usize::from(base), longer));
-                    }
+        tuned!(bwt, |bwt| {
+            let bounds = [0, 1, 2, 3, 4].map(|base| if base < 4 { bwt.rank(base, 0) } else { bwt.rows() });
+            let mut stack = vec![(1, 0, bounds)];
+            while let Some((len, key, bounds)) = stack.pop() {
+                if len == depth {
+                    entries[key * ENTRY_BYTES..][..ENTRY_BYTES]
+                        .copy_from_slice(&pack(bounds).to_le_bytes()[..ENTRY_BYTES]);
+                    continue;
                 }
-            },
-        );
+                for base in 0..4 {
+                    let mut longer = bounds;
+                    for row in &mut longer {
+                        *row = bwt.rank(base, *row);
+                    }
+                    stack.push((len + 1, key << 2 | usize::from(base), longer));
+                }
+            }
+        });
         Self { depth, rows: bwt.rows(), entries }
     }
 

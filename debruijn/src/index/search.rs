@@ -46,10 +46,7 @@ impl Searcher {
         self.search_lone_windows(&mut lanes, strands, false);
         self.search_lone_windows(&mut lanes, strands, true);
         let mut schedule = Schedule::new(strands, index.bwt().rows(), entries.map(|_| &found_entries));
-        accelerated(
-            #[inline(always)]
-            || self.search_spans(&mut lanes, &mut schedule, strands.width as u32),
-        );
+        accelerated!(|| self.search_spans(&mut lanes, &mut schedule, strands.width as u32));
         if self.is_guided && entries.is_none() {
             let work =
                 SearchWork { windows: windows as u64, searches: schedule.searches, hits: schedule.hits };

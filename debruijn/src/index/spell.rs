@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::FmIndex;
+use super::bwt::tuned;
 use super::turns::{WALKS, take_turns};
 
 /// An indexed sequence, or a part of one if the sequence was long enough to be stored in several pieces.
@@ -62,37 +63,34 @@ impl Pieces<'_> {
         let mut pieces = Vec::<Piece>::new();
         let mut lanes = Vec::with_capacity(WALKS);
         let mut bases = 0;
-        bwt.tuned(
-            #[inline(always)]
-            |bwt| loop {
-                while lanes.len() < WALKS
-                    && bases + pieces.len() * size_of::<Piece>() < BASES
-                    && let Some(number) = self.unread.next()
-                {
-                    lanes.push((pieces.len(), number));
-                    pieces.push(Piece { continues: cuts.binary_search(&number).is_ok(), ..Piece::default() });
-                }
-                if lanes.is_empty() {
-                    break;
-                }
-                bases += lanes.len();
-                take_turns(
-                    &mut lanes,
-                    #[inline(always)]
-                    |(piece, row)| {
-                        let Some((base, previous)) = bwt.back(*row) else { return false };
-                        pieces[*piece].codes.push(base);
-                        if self.with_rows {
-                            pieces[*piece].rows.push(previous);
-                        }
-                        *row = previous;
-                        true
-                    },
-                    #[inline(always)]
-                    |&(_, row)| bwt.prefetch(row),
-                );
-            },
-        );
+        tuned!(bwt, |bwt| loop {
+            while lanes.len() < WALKS
+                && bases + pieces.len() * size_of::<Piece>() < BASES
+                && let Some(number) = self.unread.next()
+            {
+                lanes.push((pieces.len(), number));
+                pieces.push(Piece { continues: cuts.binary_search(&number).is_ok(), ..Piece::default() });
+            }
+            if lanes.is_empty() {
+                break;
+            }
+            bases += lanes.len();
+            take_turns(
+                &mut lanes,
+                #[inline(always)]
+                |(piece, row)| {
+                    let Some((base, previous)) = bwt.back(*row) else { return false };
+                    pieces[*piece].codes.push(base);
+                    if self.with_rows {
+                        pieces[*piece].rows.push(previous);
+                    }
+                    *row = previous;
+                    true
+                },
+                #[inline(always)]
+                |&(_, row)| bwt.prefetch(row),
+            );
+        });
         for piece in &mut pieces {
             piece.codes.reverse();
             piece.rows.reverse();

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::bwt::tuned;
 use super::format::Kind;
 use super::sets::SetMarks;
 use super::{Answers, FmIndex, Sets};
@@ -32,20 +33,14 @@ impl FmIndex {
     /// The number of the colour set of the k-mer at BWT row `row`, if the index has colours.
     pub fn set(&self, row: u64) -> Option<u64> {
         let marks = self.set_marks()?;
-        let set = self.bwt().tuned(
-            #[inline(always)]
-            |bwt| marks.set(bwt, row),
-        );
+        let set = tuned!(self.bwt(), |bwt| marks.set(bwt, row));
         set.map(u64::from)
     }
 
     /// Fills `sets` with the [`set`](Self::set) of each k-mer in `answers`. `None` if colours are missing or damaged.
     pub fn sets(&self, answers: &Answers, sets: &mut Sets) -> Option<()> {
         let marks = self.set_marks()?;
-        self.bwt().tuned(
-            #[inline(always)]
-            |bwt| sets.find(bwt, marks, answers),
-        )
+        tuned!(self.bwt(), |bwt| sets.find(bwt, marks, answers))
     }
 
     /// The count of the k-mer with this `id`, if the index has counts.
@@ -62,16 +57,13 @@ impl FmIndex {
         let Some(levels) = &self.count_levels else { return };
         let words = self.section(Kind::Counts);
         counts.resize(ids.len(), 0);
-        accelerated(
-            #[inline(always)]
-            || {
-                for (slot, count) in counts.iter_mut().enumerate() {
-                    levels.prefetch(words, ids.get(slot + AHEAD).copied().flatten().unwrap_or(0));
-                    if let Some(id) = ids[slot] {
-                        *count = levels.count(words, id);
-                    }
+        accelerated!(|| {
+            for (slot, count) in counts.iter_mut().enumerate() {
+                levels.prefetch(words, ids.get(slot + AHEAD).copied().flatten().unwrap_or(0));
+                if let Some(id) = ids[slot] {
+                    *count = levels.count(words, id);
                 }
-            },
-        );
+            }
+        });
     }
 }

@@ -103,19 +103,8 @@ impl Cutter {
         let mut position = BatchCursor { run: 0, junction: None };
         self.cuts.resize(TILE, Cut::default());
         while position.run < batch.runs.len() {
-            let cuts = accelerated(
-                #[inline(always)]
-                || self.find_cuts(order, batch, &mut position),
-            );
-            with_words!(
-                order.layout().k,
-                W,
-                R,
-                accelerated(
-                    #[inline(always)]
-                    || self.write_records::<R>(order, cuts, sink)
-                )
-            );
+            let cuts = accelerated!(|| self.find_cuts(order, batch, &mut position));
+            with_words!(order.layout().k, W, R, accelerated!(|| self.write_records::<R>(order, cuts, sink)));
         }
     }
 

@@ -219,10 +219,7 @@ impl<const R: usize> Merge for TallyMerger<R> {
     }
 
     fn fill(&mut self, bytes: &[u8]) -> usize {
-        accelerated(
-            #[inline(always)]
-            || self.merge_records(bytes),
-        )
+        accelerated!(|| self.merge_records(bytes))
     }
 
     fn is_full(&self) -> bool {
@@ -231,18 +228,15 @@ impl<const R: usize> Merge for TallyMerger<R> {
 
     fn finish(&mut self, merged: &mut Vec<u8>) {
         let k = self.framing.k;
-        accelerated(
-            #[inline(always)]
-            || {
-                for index in 0..self.records.len() {
-                    let record = self.records[index].record;
-                    for trailer in self.tally(index).trailers() {
-                        record.write_bases(k, trailer.flags(), merged);
-                        trailer.write(merged);
-                    }
+        accelerated!(|| {
+            for index in 0..self.records.len() {
+                let record = self.records[index].record;
+                for trailer in self.tally(index).trailers() {
+                    record.write_bases(k, trailer.flags(), merged);
+                    trailer.write(merged);
                 }
-            },
-        );
+            }
+        });
         // Only a merger that filled up takes more records before its next `start`, which clears it anyway.
         if self.is_full() { self.clear() } else { self.records.clear() }
     }

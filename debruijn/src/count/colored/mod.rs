@@ -107,10 +107,7 @@ impl<const W: usize, const R: usize> ColoredCounter<W, R> {
                 let class = slots[port];
                 let is_palindrome = symmetry.palindromes >> port & 1 == 1;
                 let mut work_out = |classes: &Classes| {
-                    resolved.push(accelerated(
-                        #[inline(always)]
-                        || resolver.resolve(classes.records(class), is_palindrome),
-                    ));
+                    resolved.push(accelerated!(|| resolver.resolve(classes.records(class), is_palindrome)));
                     resolved.len() as u32 - 1
                 };
                 slots[port] = if is_palindrome { work_out(classes) } else { classes.result(class, work_out) };
@@ -171,31 +168,25 @@ impl<const W: usize, const R: usize> Counter for ColoredCounter<W, R> {
     }
 
     fn finish(&mut self, _: &Order, histogram: Option<&mut Histogram>) -> bool {
-        accelerated(
-            #[inline(always)]
-            || {
-                let fits = self.classify();
-                self.sizing
-                    .add_used_bytes(self.merger.used_bytes() + self.table.len * Table::<W>::JUNCTION_BYTES);
-                if fits {
-                    self.decide(histogram);
-                }
-                fits
-            },
-        )
+        accelerated!(|| {
+            let fits = self.classify();
+            self.sizing
+                .add_used_bytes(self.merger.used_bytes() + self.table.len * Table::<W>::JUNCTION_BYTES);
+            if fits {
+                self.decide(histogram);
+            }
+            fits
+        })
     }
 
     fn next(&mut self, order: &Order, partition: usize, fragment: &mut Fragment) -> bool {
-        accelerated(
-            #[inline(always)]
-            || {
-                let has_next = self.table.next_fragment(order, partition, fragment);
-                if has_next {
-                    self.apply_classes(fragment);
-                }
-                has_next
-            },
-        )
+        accelerated!(|| {
+            let has_next = self.table.next_fragment(order, partition, fragment);
+            if has_next {
+                self.apply_classes(fragment);
+            }
+            has_next
+        })
     }
 
     fn split(&self, records: &[u8], depth: usize, parts: usize, sink: &mut dyn FnMut(usize, &[u8])) -> usize {

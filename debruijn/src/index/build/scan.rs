@@ -62,14 +62,7 @@ impl<'a> Scanner<'a> {
     /// The words of the next few rows, in no order. After the last row the batch is empty.
     pub fn next_batch(&mut self) -> io::Result<&[u64]> {
         self.maker.row_count = 0;
-        crate::with_row_words!(
-            self.maker.plan.row_words(),
-            N,
-            accelerated(
-                #[inline(always)]
-                || self.fill_batch::<N>()
-            )
-        )?;
+        crate::with_row_words!(self.maker.plan.row_words(), N, accelerated!(|| self.fill_batch::<N>()))?;
         Ok(&self.maker.rows[..self.maker.row_count * self.maker.plan.row_words()])
     }
 

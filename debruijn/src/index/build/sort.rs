@@ -105,29 +105,26 @@ fn radix_sort<const N: usize>(rows: &mut [[u64; N]], spare: &mut [[u64; N]]) {
 fn sort_by_digits<const N: usize, const RADIX: usize>(rows: &mut [[u64; N]], spare: &mut [[u64; N]]) {
     let leading = |word| Bounds::EMPTY.widened(rows, word).leading_digit(word, RADIX * RADIX);
     let Some(both) = (0..N).find_map(leading) else { return };
-    accelerated(
-        #[inline(always)]
-        move || {
-            let low = |row: &[u64; N]| both.of(row) % RADIX;
-            let high = |row: &[u64; N]| both.of(row) / RADIX % RADIX;
-            let mut low_counts = [0; RADIX];
-            let mut high_counts = [0; RADIX];
-            for row in &*rows {
-                low_counts[low(row)] += 1;
-                high_counts[high(row)] += 1;
-            }
-            distribute(rows, spare, low_counts, low);
-            distribute(spare, rows, high_counts, high);
-            let mut rest = rows;
-            while let Some(start) = rest.array_windows().position(|[a, b]| both.of(a) == both.of(b)) {
-                let digits = both.of(&rest[start]);
-                let len = 2 + rest[start + 2..].iter().take_while(|row| both.of(row) == digits).count();
-                let run;
-                (run, rest) = rest[start..].split_at_mut(len);
-                radix_sort(run, &mut spare[..len]);
-            }
-        },
-    );
+    accelerated!(move || {
+        let low = |row: &[u64; N]| both.of(row) % RADIX;
+        let high = |row: &[u64; N]| both.of(row) / RADIX % RADIX;
+        let mut low_counts = [0; RADIX];
+        let mut high_counts = [0; RADIX];
+        for row in &*rows {
+            low_counts[low(row)] += 1;
+            high_counts[high(row)] += 1;
+        }
+        distribute(rows, spare, low_counts, low);
+        distribute(spare, rows, high_counts, high);
+        let mut rest = rows;
+        while let Some(start) = rest.array_windows().position(|[a, b]| both.of(a) == both.of(b)) {
+            let digits = both.of(&rest[start]);
+            let len = 2 + rest[start + 2..].iter().take_while(|row| both.of(row) == digits).count();
+            let run;
+            (run, rest) = rest[start..].split_at_mut(len);
+            radix_sort(run, &mut spare[..len]);
+        }
+    });
 }
 
 /// Copies the rows `from` one buffer `to` another, stably sorted by a `digit`. `counts` has the number of rows

@@ -88,10 +88,7 @@ fn for_each_block(
         let words = reader.next(32)?;
         Ok([words[flag::HIGH] as u32, words[flag::LOW] as u32, words[flag::SENTINEL] as u32])
     };
-    accelerated(
-        #[inline(always)]
-        || block::encode(plan.shape.block, plan.totals.symbol_counts, next, emit),
-    )
+    accelerated!(|| block::encode(plan.shape.block, plan.totals.symbol_counts, next, emit))
 }
 
 /// Gives `visit` each number of a shard's stream of locations, sets or counts.

@@ -60,39 +60,34 @@ impl Directory {
         let mut directory = Self { block, symbol_counts, first_rows, ranks: supers };
         let mut ranks = first_rows;
         let mut seen = 0;
-        accelerated(
-            #[inline(always)]
-            || {
-                for index in 0..block.count(rows) as usize {
-                    if (index * block.lines).is_multiple_of(SUPERBLOCK) {
-                        directory.ranks.push(ranks);
-                    }
-                    let bwt = directory.over(lines, sentinels);
-                    let len = (rows - index as u64 * block.rows()).min(block.rows()) as usize;
-                    let count = bwt.sentinels_in(index, ranks, seen);
-                    let tallies = bwt.tallies(index);
-                    let stand_in = tallies.iter().position(|tally| tally & STANDS_IN != 0);
-                    if tallies != pack_tallies(ranks, stand_in) || count > symbol_counts.pieces - seen {
+        accelerated!(|| {
+            for index in 0..block.count(rows) as usize {
+                if (index * block.lines).is_multiple_of(SUPERBLOCK) {
+                    directory.ranks.push(ranks);
+                }
+                let bwt = directory.over(lines, sentinels);
+                let len = (rows - index as u64 * block.rows()).min(block.rows()) as usize;
+                let count = bwt.sentinels_in(index, ranks, seen);
+                let tallies = bwt.tallies(index);
+                let stand_in = tallies.iter().position(|tally| tally & STANDS_IN != 0);
+                if tallies != pack_tallies(ranks, stand_in) || count > symbol_counts.pieces - seen {
+                    return None;
+                }
+                let mut free = 0;
+                for offset in (seen..seen + count).map(|sentinel| bwt.sentinel(sentinel)) {
+                    if !(free..len).contains(&offset) || Some(bwt.stored(index, offset).into()) != stand_in {
                         return None;
                     }
-                    let mut free = 0;
-                    for offset in (seen..seen + count).map(|sentinel| bwt.sentinel(sentinel)) {
-                        if !(free..len).contains(&offset)
-                            || Some(bwt.stored(index, offset).into()) != stand_in
-                        {
-                            return None;
-                        }
-                        free = offset + 1;
-                    }
-                    for base in 0..4 {
-                        ranks[usize::from(base)] += bwt.count(index, base, len).0;
-                    }
-                    ranks[stand_in.unwrap_or(0)] -= count;
-                    seen += count;
+                    free = offset + 1;
                 }
-                Some(())
-            },
-        )?;
+                for base in 0..4 {
+                    ranks[usize::from(base)] += bwt.count(index, base, len).0;
+                }
+                ranks[stand_in.unwrap_or(0)] -= count;
+                seen += count;
+            }
+            Some(())
+        })?;
         (0..4).all(|base| ranks[base] == first_rows[base] + symbol_counts.bases[base]).then_some(directory)
     }
 
@@ -117,22 +112,20 @@ pub struct Bwt<'a> {
     directory: &'a Directory,
 }
 
+/// Calls [`Bwt::tuned`] with a closure that is marked `#[inline(always)]`, without which the closure would not gain.
+macro_rules! tuned {
+    ($bwt:expr, $($kernel:tt)*) => { $bwt.tuned(#[inline(always)] $($kernel)*) };
+}
+pub(super) use tuned;
+
 impl Bwt<'_> {
     /// Runs `kernel` on this BWT with the CPU's best instructions, and with the default block size as a constant.
-    ///
-    /// Mark the closure `#[inline(always)]`.
     #[inline(always)]
     pub fn tuned<R>(self, kernel: impl FnOnce(Self) -> R) -> R {
         if self.block == Block::LINE {
-            accelerated(
-                #[inline(always)]
-                move || kernel(Self { block: Block::LINE, ..self }),
-            )
+            accelerated!(move || kernel(Self { block: Block::LINE, ..self }))
         } else {
-            accelerated(
-                #[inline(always)]
-                move || kernel(self),
-            )
+            accelerated!(move || kernel(self))
         }
     }
 

@@ -1,6 +1,6 @@
 //! Advances many backward searches by one base each, and prefetches what their next steps will read.
 
-use super::{Bwt, Many};
+use super::{Bwt, Many, tuned};
 #[cfg(target_arch = "x86_64")]
 use super::{MANY, avx2};
 
@@ -31,17 +31,14 @@ impl<'a> Stepper<'a> {
             }
             return;
         }
-        self.bwt.tuned(
-            #[inline(always)]
-            |bwt| {
-                for ((&base, low), high) in bases[..len].iter().zip(low).zip(high) {
-                    let rows = bwt.extend(base, *low..*high);
-                    *low = rows.start;
-                    *high = rows.end;
-                    bwt.prefetch_range(rows);
-                }
-            },
-        );
+        tuned!(self.bwt, |bwt| {
+            for ((&base, low), high) in bases[..len].iter().zip(low).zip(high) {
+                let rows = bwt.extend(base, *low..*high);
+                *low = rows.start;
+                *high = rows.end;
+                bwt.prefetch_range(rows);
+            }
+        });
     }
 
     /// Applies [`Bwt::step`] in place to the first `len` of `rows`. `here[i]` says whether `bases[i]` matched.
@@ -51,17 +48,14 @@ impl<'a> Stepper<'a> {
         if let Some(places) = &mut self.places {
             return ranks::<true>(self.bwt, bases, rows, here, len, places);
         }
-        self.bwt.tuned(
-            #[inline(always)]
-            |bwt| {
-                for ((&base, row), here) in bases[..len].iter().zip(rows).zip(here) {
-                    let next = bwt.step(base, *row);
-                    *row = next.unwrap_or(0);
-                    *here = next.is_some();
-                    bwt.prefetch(*row);
-                }
-            },
-        );
+        tuned!(self.bwt, |bwt| {
+            for ((&base, row), here) in bases[..len].iter().zip(rows).zip(here) {
+                let next = bwt.step(base, *row);
+                *row = next.unwrap_or(0);
+                *here = next.is_some();
+                bwt.prefetch(*row);
+            }
+        });
     }
 }
 
@@ -83,27 +77,24 @@ fn ranks<const HERE: bool>(
     if unsure.0 == [0; MANY / 64] {
         return;
     }
-    bwt.tuned(
-        #[inline(always)]
-        |bwt| {
-            // Two loops of prefetches come before the loop that corrects the ranks, so that the cache misses overlap.
-            let mut list = [0u16; MANY];
-            let mut count = 0;
-            unsure.for_each(|index| {
-                bwt.prefetch_block(places.of(&bwt, index).0 + 1);
-                list[count % MANY] = index as u16;
-                count += usize::from((index < len) & (!HERE | here[index]));
-            });
-            for &index in &list[..count] {
-                bwt.prefetch_sentinels(places.of(&bwt, index.into()).0);
-            }
-            for &index in &list[..count] {
-                let index = usize::from(index);
-                let (block, offset) = places.of(&bwt, index);
-                let (sentinels, is_sentinel) = bwt.count_sentinels(block, offset);
-                rows[index] -= sentinels;
-                here[index] = !is_sentinel;
-            }
-        },
-    );
+    tuned!(bwt, |bwt| {
+        // Two loops of prefetches come before the loop that corrects the ranks, so that the cache misses overlap.
+        let mut list = [0u16; MANY];
+        let mut count = 0;
+        unsure.for_each(|index| {
+            bwt.prefetch_block(places.of(&bwt, index).0 + 1);
+            list[count % MANY] = index as u16;
+            count += usize::from((index < len) & (!HERE | here[index]));
+        });
+        for &index in &list[..count] {
+            bwt.prefetch_sentinels(places.of(&bwt, index.into()).0);
+        }
+        for &index in &list[..count] {
+            let index = usize::from(index);
+            let (block, offset) = places.of(&bwt, index);
+            let (sentinels, is_sentinel) = bwt.count_sentinels(block, offset);
+            rows[index] -= sentinels;
+            here[index] = !is_sentinel;
+        }
+    });
 }
