@@ -184,19 +184,18 @@ impl FoundEntries {
 }
 
 #[cfg(test)]
-impl Entries {
-    pub fn of(list: &[Entry]) -> Self {
-        let mut memory = zeroed(size_of_val(list)).unwrap();
-        memory.copy_from_slice(bytemuck::cast_slice(list));
-        Self::new(memory, list.len()).unwrap()
-    }
-}
-
-#[cfg(test)]
 mod tests {
     use super::*;
     use crate::index::Batch;
     use crate::index::tests::{opposite, random};
+
+    impl Entries {
+        pub fn of(list: &[Entry]) -> Self {
+            let mut memory = zeroed(size_of_val(list)).unwrap();
+            memory.copy_from_slice(bytemuck::cast_slice(list));
+            Self::new(memory, list.len()).unwrap()
+        }
+    }
 
     #[test]
     fn just_the_listed_kmers_are_found_on_the_strand_on_which_they_are_stored() {

@@ -1,6 +1,7 @@
 //! Tests of the FM-index against a naive suffix sort and a hash map of k-mers.
 
 use std::collections::{HashMap, HashSet};
+use std::io;
 
 use proptest::prelude::*;
 
@@ -25,6 +26,28 @@ pub(super) fn random(mut state: u64, len: usize) -> Vec<u8> {
 
 pub(super) fn shape(k: usize, block: u64) -> Shape {
     Shape { k, block: Block::of_bytes(block).unwrap(), ids: true, locate: true, colors: false, counts: false }
+}
+
+impl build::Source for Vec<u8> {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        buffer.copy_from_slice(&self[offset as usize..][..buffer.len()]);
+        Ok(())
+    }
+}
+
+impl build::Store for Vec<u8> {
+    fn blank(&self) -> Self {
+        Self::new()
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.extend_from_slice(bytes);
+        Ok(())
+    }
 }
 
 /// How the work of a build is divided.
@@ -63,7 +86,8 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, division: Division) -> build
         }
     }
     let text = cutter.finish()?;
-    let plan = Plan::new(shape, text.totals, true)?.with_round_bases(division.round_bases);
+    let mut plan = Plan::new(shape, text.totals, true)?;
+    plan.round_bases = division.round_bases;
     let binning = plan.binning(division.workers, division.memory);
     let mut sorter = Sorter::new(division.memory);
     let mut shard = ShardWriter::new(&plan, &Vec::new());

@@ -35,7 +35,7 @@ pub struct Plan {
     /// Whether probes look for a k-mer that the text has on both strands.
     pub(super) has_probes: bool,
     /// The number of leading bases that all rows of a round share.
-    pub(super) round_bases: usize,
+    pub(in crate::index) round_bases: usize,
 }
 
 impl Plan {
@@ -49,12 +49,6 @@ impl Plan {
             plan.round_bases += 1;
         }
         Ok(plan)
-    }
-
-    /// The same plan with 4 to the power of `round_bases` rounds.
-    #[cfg(test)]
-    pub(in crate::index) fn with_round_bases(self, round_bases: usize) -> Self {
-        Self { round_bases, ..self }
     }
 
     /// The number of rounds.

@@ -23,30 +23,6 @@ pub trait Store: Source + Sized {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
 }
 
-#[cfg(test)]
-impl Source for Vec<u8> {
-    fn size(&self) -> u64 {
-        self.len() as u64
-    }
-
-    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        buffer.copy_from_slice(&self[offset as usize..][..buffer.len()]);
-        Ok(())
-    }
-}
-
-#[cfg(test)]
-impl Store for Vec<u8> {
-    fn blank(&self) -> Self {
-        Self::new()
-    }
-
-    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.extend_from_slice(bytes);
-        Ok(())
-    }
-}
-
 /// Reads a source from its start, and gives zeros past its end. Use one reader either for words or for numbers.
 pub struct Reader<'a> {
     source: &'a dyn Source,
