@@ -64,7 +64,6 @@ impl FmIndex {
         let mut source = self.pieces(true);
         let mut batch = Batch::new(k - 1);
         let mut pieces = Vec::new();
-        let mut repeated = Vec::new();
         let mut edges = Vec::new();
         loop {
             while !batch.is_full()
@@ -76,11 +75,7 @@ impl FmIndex {
             if pieces.is_empty() {
                 return;
             }
-            repeated.resize(batch.windows(), false);
-            for repeat in repeats::find(self.bwt(), &self.prefixes, &mut batch, 1) {
-                repeated[batch.runs()[repeat.run].slot + repeat.window] = true;
-            }
-            let mut is_repeated = repeated.drain(..);
+            let mut is_repeated = repeats::find(self.bwt(), &self.prefixes, &mut batch).into_iter();
             for Piece { codes, rows, .. } in pieces.drain(..) {
                 let only = |base: Option<&u8>| base.map_or(0, |base| 1 << base);
                 let mut predecessors = 0;

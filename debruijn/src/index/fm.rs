@@ -12,8 +12,9 @@ use super::batch::{Batch, is_palindrome};
 use super::bits::Bits;
 use super::bwt::{Bwt, Directory, tuned};
 use super::counts::Levels;
+use super::entries::ENTRY_BYTES;
 use super::format::{self, Kind, SAMPLE_EVERY, Sections, Shape, Totals};
-use super::guide::Guide;
+use super::guide::{ENTRIES_A_PIECE, Guide};
 use super::prefixes::Prefixes;
 use super::{Answers, Defect, Hit, Searcher};
 use crate::color::Colors;
@@ -118,7 +119,7 @@ impl FmIndex {
 
     /// The most bytes that a guided [`Searcher`] adds, for a table that speeds up queries in a much-branched graph.
     pub fn guide_memory(&self) -> u64 {
-        Guide::memory(self.piece_count())
+        ENTRIES_A_PIECE * ENTRY_BYTES as u64 * self.piece_count() + (2 << 20)
     }
 
     /// The version of the file's format.

@@ -4,18 +4,20 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use memmap2::MmapMut;
 
 use super::FmIndex;
 use super::bwt::tuned;
-use super::entries::{ENTRY_BYTES, Entries, Entry, entry};
+use super::entries::{Entries, Entry, entry};
 use super::lanes::{LANES, Lane, Lanes};
+use super::spans::Schedule;
 use super::turns::{WALKS, take_turns};
+use crate::threads::lock;
 
 /// The table has room for this many k-mers for each stored sequence. A unitig needs one, and a simplitig about three.
-const ENTRIES_A_PIECE: u64 = 4;
+pub const ENTRIES_A_PIECE: u64 = 4;
 
 /// A graph counts as often branching if reads take more than one successful search for this many of their k-mers.
 const WINDOWS_A_HIT: u64 = 16;
@@ -30,13 +32,6 @@ const PART_STEPS: u64 = 1 << 23;
 /// This many stored sequences are sampled to tell whether reads can enter sequences in the middle.
 const SAMPLE: u64 = 128;
 
-/// The work of looking up one batch: its k-mers (`windows`), the backward searches, and the searches that matched.
-pub struct SearchWork {
-    pub windows: u64,
-    pub searches: u64,
-    pub hits: u64,
-}
-
 /// The table of k-mers at which searches should start, and the state for deciding on it and building it in parts.
 #[derive(Debug, Default)]
 pub struct Guide {
@@ -47,7 +42,7 @@ pub struct Guide {
     /// How many of the index's stored sequences (pieces) threads have claimed, to add their k-mers to the table.
     taken: AtomicU64,
     partial: Mutex<PartialTable>,
-    entries: OnceLock<Entries>,
+    pub entries: OnceLock<Entries>,
 }
 
 /// The entries that have been collected while the table is being built: the first `len` in `memory`.
@@ -59,28 +54,17 @@ struct PartialTable {
 }
 
 impl Guide {
-    /// The most bytes that the table takes for an index with `pieces` stored sequences.
-    pub fn memory(pieces: u64) -> u64 {
-        ENTRIES_A_PIECE * ENTRY_BYTES as u64 * pieces + (2 << 20)
-    }
-
-    #[inline]
-    pub fn entries(&self) -> Option<&Entries> {
-        self.entries.get()
-    }
-
-    /// Notes the `work` of a batch searched without the table of [`Entries`], and builds part of the table if that
-    /// pays. The caller expects to look up about `ahead` more k-mers.
-    pub fn note_batch(&self, index: &FmIndex, work: &SearchWork, ahead: u64) {
+    /// Notes the `work` of searching a batch of `windows` k-mers without the table of [`Entries`], and builds part of
+    /// the table if that pays. The caller expects to look up about `ahead` more k-mers.
+    pub fn note_batch(&self, index: &FmIndex, work: &Schedule, windows: u64, ahead: u64) {
         let pieces = index.piece_count();
-        if work.hits * WINDOWS_A_HIT <= work.windows || ENTRIES_A_PIECE * pieces > u32::MAX.into() {
+        if work.hits * WINDOWS_A_HIT <= windows || ENTRIES_A_PIECE * pieces > u32::MAX.into() {
             return;
         }
         let waste = work.searches * STEPS_A_SEARCH;
         let so_far = self.wasted.fetch_add(waste, Ordering::Relaxed) + waste;
-        let pays = |steps_a_piece: u64| {
-            so_far.max(waste.saturating_mul(ahead / work.windows)) >= steps_a_piece * pieces
-        };
+        let pays =
+            |steps_a_piece: u64| so_far.max(waste.saturating_mul(ahead / windows)) >= steps_a_piece * pieces;
         let k = index.shape().k as u64;
         if !pays(k) {
             return;
@@ -106,7 +90,7 @@ impl Guide {
         if some == 0 {
             return Ok(());
         }
-        let mut partial = self.partial.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut partial = lock(&self.partial);
         let room = (ENTRIES_A_PIECE * all) as usize;
         let mut memory =
             partial.memory.take().map_or_else(|| crate::cpu::zeroed(room * size_of::<Entry>()), Ok)?;
@@ -257,11 +241,11 @@ mod tests {
             let index = pangenome(k, longest);
             let expected = hits(&index, &reads, &mut searcher(false, u64::MAX));
             assert!(expected.contains(&None) && expected.iter().flatten().any(|hit| hit.is_reverse()));
-            assert!(index.guide.entries().is_none());
+            assert!(index.guide.entries.get().is_none());
 
             let mut guided = searcher(true, u64::MAX);
             assert!(hits(&index, &reads, &mut guided) == expected);
-            assert!(index.guide.entries().is_some(), "k={k}, longest={longest}");
+            assert!(index.guide.entries.get().is_some(), "k={k}, longest={longest}");
             assert!(hits(&index, &reads, &mut guided) == expected, "k={k}, longest={longest}");
         }
     }
@@ -275,7 +259,7 @@ mod tests {
             let mut batch = Batch::new(21);
             let mut found = FoundEntries::default();
             batch.push_codes(0, 0, &piece.codes);
-            index.guide.entries().unwrap().find(batch.strands(), &mut found);
+            index.guide.entries.get().unwrap().find(batch.strands(), &mut found);
             let last = piece.codes.len() - 21;
             assert_eq!(found.row(last as u32), Some(piece.rows[last]));
             for (window, &row) in (0..).zip(&piece.rows[..last]) {
@@ -305,7 +289,7 @@ mod tests {
         let mut guided = searcher(true, 0);
         let batches = (1..1000).find(|_| {
             hits(&index, reads, &mut guided);
-            index.guide.entries().is_some()
+            index.guide.entries.get().is_some()
         });
         assert!(batches > Some(1), "{batches:?}");
     }
@@ -315,6 +299,6 @@ mod tests {
         let genome = [random(1, 5000)];
         let index = index(&genome, shape(21, 64));
         hits(&index, &genome, &mut searcher(true, u64::MAX));
-        assert!(index.guide.entries().is_none());
+        assert!(index.guide.entries.get().is_none());
     }
 }

@@ -47,4 +47,4 @@ pub use footprint::Footprint;
 pub use format::{NEWEST_VERSION, Shape, is_index};
 pub use search::Searcher;
 pub use sets::Sets;
-pub use spell::{Piece, Pieces};
+pub use spell::Piece;

@@ -1,4 +1,4 @@
-//! Finds the few windows (k-mers or (k−1)-mers) of a batch that occur in the indexed text more often than expected.
+//! Finds the few windows (k-mers or (k−1)-mers) of a batch that occur in the indexed text more than once.
 //!
 //! A backward search stops as soon as its string is rare enough, which rules out every window that contains the string.
 //! So most of the windows are never searched.
@@ -8,17 +8,9 @@ use super::bwt::Bwt;
 use super::lanes::{LANES, Lane, Lanes};
 use super::prefixes::Prefixes;
 
-/// A k-mer or (k−1)-mer of a batch that occurs too often on one strand of the indexed text.
-#[derive(Clone, Copy, Debug)]
-pub struct Repeat {
-    /// The index in [`Batch::runs`] of the run that holds the repeated window.
-    pub run: usize,
-    /// The offset of the repeated window within its run.
-    pub window: usize,
-}
-
-/// The windows of `batch` that occur in `bwt` more than `expected` times, or whose reverse complement occurs at all.
-pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> Vec<Repeat> {
+/// For each window of `batch`, whether it occurs in `bwt` more than once, or its reverse complement occurs at all.
+pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch) -> Vec<bool> {
+    let mut repeated = vec![false; batch.windows()];
     let strands = batch.strands();
     // Task `2 * r` searches the forward strand of run `r`, and task `2 * r + 1` its reverse strand.
     let windows = |task: usize| {
@@ -27,22 +19,21 @@ pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> 
         first as u32..(first + run.windows) as u32
     };
     let mut tasks = 0..2 * strands.runs.len();
-    let mut repeats = Vec::new();
     let mut lanes = Lanes::new(bwt, prefixes, strands.codes);
     let mut ended = Vec::new();
     let search = |task: usize, window: u32| {
-        let few = if task % 2 == 1 { 0 } else { expected };
+        let few = if task % 2 == 1 { 0 } else { 1 };
         Lane { at: window + strands.width as u32, first: window, few, task: task as u32 }
     };
     while !tasks.is_empty() || lanes.len() > 0 {
         lanes.step();
         lanes.settle(&mut ended);
         for (Lane { at, task, few, .. }, rows) in ended.drain(..) {
-            let run = task as usize / 2;
+            let run = &strands.runs[task as usize / 2];
             let reverse = task % 2 == 1;
             if rows > u64::from(few) {
                 let start = if reverse { strands.mirror(at as usize) } else { at as usize };
-                repeats.push(Repeat { run, window: start - strands.runs[run].start });
+                repeated[run.slot + start - run.start] = true;
             }
             if windows(task as usize).contains(&(at + 1)) {
                 lanes.start(search(task as usize, at + 1));
@@ -52,5 +43,5 @@ pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch, expected: u32) -> 
             lanes.start(search(task, windows(task).start));
         }
     }
-    repeats
+    repeated
 }

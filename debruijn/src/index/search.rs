@@ -4,7 +4,6 @@ use super::FmIndex;
 use super::answers::Answers;
 use super::batch::{Batch, Strands};
 use super::entries::FoundEntries;
-use super::guide::SearchWork;
 use super::lanes::{LANES, Lane, Lanes};
 use super::spans::{Schedule, Span};
 use crate::cpu::accelerated;
@@ -40,7 +39,7 @@ impl Searcher {
         self.answers.reset(windows, has_use_for_rows && !self.skips_rows);
         let strands = batch.strands();
         let mut found_entries = std::mem::take(&mut self.found_entries);
-        let entries = index.guide.entries().filter(|_| self.is_guided);
+        let entries = index.guide.entries.get().filter(|_| self.is_guided);
         entries.inspect(|entries| entries.find(strands, &mut found_entries));
         let mut lanes = Lanes::new(index.bwt(), &index.prefixes, strands.codes);
         self.search_lone_windows(&mut lanes, strands, false);
@@ -48,9 +47,7 @@ impl Searcher {
         let mut schedule = Schedule::new(strands, index.bwt().rows(), entries.map(|_| &found_entries));
         accelerated!(|| self.search_spans(&mut lanes, &mut schedule, strands.width as u32));
         if self.is_guided && entries.is_none() {
-            let work =
-                SearchWork { windows: windows as u64, searches: schedule.searches, hits: schedule.hits };
-            index.guide.note_batch(index, &work, self.windows_ahead);
+            index.guide.note_batch(index, &schedule, windows as u64, self.windows_ahead);
         }
         self.found_entries = found_entries;
     }

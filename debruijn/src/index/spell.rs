@@ -17,15 +17,6 @@ pub struct Piece {
     pub continues: bool,
 }
 
-/// An iterator that decodes the stored pieces of an index's sequences, in order.
-#[derive(Debug)]
-pub struct Pieces<'a> {
-    index: &'a FmIndex,
-    with_rows: bool,
-    unread: Range<u64>,
-    ready: std::vec::IntoIter<Piece>,
-}
-
 impl FmIndex {
     /// The number of stored pieces of sequence: one for each sequence, and more for a long sequence.
     pub fn piece_count(&self) -> u64 {
@@ -33,12 +24,12 @@ impl FmIndex {
     }
 
     /// Decodes every stored piece of sequence, in order. With `with_rows`, each piece has its bases' BWT rows too.
-    pub fn pieces(&self, with_rows: bool) -> Pieces<'_> {
+    pub fn pieces(&self, with_rows: bool) -> impl Iterator<Item = Piece> {
         self.some_pieces(0..self.piece_count(), with_rows)
     }
 
-    pub(super) fn some_pieces(&self, unread: Range<u64>, with_rows: bool) -> Pieces<'_> {
-        Pieces { index: self, with_rows, unread, ready: Vec::new().into_iter() }
+    pub(super) fn some_pieces(&self, mut unread: Range<u64>, with_rows: bool) -> impl Iterator<Item = Piece> {
+        std::iter::from_fn(move || (!unread.is_empty()).then(|| self.spell(&mut unread, with_rows))).flatten()
     }
 
     /// The bases and the BWT row of the last k-mer in stored piece number `piece`.
@@ -51,22 +42,19 @@ impl FmIndex {
         }
         Some((kmer, row))
     }
-}
 
-impl Pieces<'_> {
-    /// Decodes the next few pieces of sequence, by walking backwards through the BWT from all their ends at once.
-    fn spell(&mut self) -> Vec<Piece> {
+    /// Decodes the first few of the `unread` pieces, by walking backwards through the BWT from all their ends at once.
+    fn spell(&self, unread: &mut Range<u64>, with_rows: bool) -> Vec<Piece> {
         /// No more pieces are begun once this many bases are decoded. More keep the walks busy, but take more memory.
         const BASES: usize = 1 << 18;
-        let bwt = self.index.bwt();
-        let cuts = self.index.cuts();
+        let cuts = self.cuts();
         let mut pieces = Vec::<Piece>::new();
         let mut lanes = Vec::with_capacity(WALKS);
         let mut bases = 0;
-        tuned!(bwt, |bwt| loop {
+        tuned!(self.bwt(), |bwt| loop {
             while lanes.len() < WALKS
                 && bases + pieces.len() * size_of::<Piece>() < BASES
-                && let Some(number) = self.unread.next()
+                && let Some(number) = unread.next()
             {
                 lanes.push((pieces.len(), number));
                 pieces.push(Piece { continues: cuts.binary_search(&number).is_ok(), ..Piece::default() });
@@ -81,7 +69,7 @@ impl Pieces<'_> {
                 |(piece, row)| {
                     let Some((base, previous)) = bwt.back(*row) else { return false };
                     pieces[*piece].codes.push(base);
-                    if self.with_rows {
+                    if with_rows {
                         pieces[*piece].rows.push(previous);
                     }
                     *row = previous;
@@ -96,16 +84,5 @@ impl Pieces<'_> {
             piece.rows.reverse();
         }
         pieces
-    }
-}
-
-impl Iterator for Pieces<'_> {
-    type Item = Piece;
-
-    fn next(&mut self) -> Option<Piece> {
-        self.ready.next().or_else(|| {
-            self.ready = self.spell().into_iter();
-            self.ready.next()
-        })
     }
 }
