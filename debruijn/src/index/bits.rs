@@ -3,6 +3,8 @@
 //! Each 64-byte cache line holds the number of ones in all earlier lines, and then 448 bits.
 
 use super::block::Line;
+use super::bwt::Bwt;
+use super::format::SAMPLE_EVERY;
 use crate::cpu::accelerated;
 
 const LINE_BITS: u64 = 448;
@@ -75,6 +77,18 @@ impl Bits<'_> {
             ones += std::hint::select_unpredictable(index < own, earlier.count_ones(), 0);
         }
         (word >> (offset % 64) & 1 == 1).then_some(line[0] + u64::from(ones))
+    }
+
+    /// Walks back through `bwt` from `row` to the nearest row of this set. Returns that row's rank and the steps taken.
+    #[inline(always)]
+    pub fn walk_back(&self, bwt: Bwt, mut row: u64) -> Option<(u64, u64)> {
+        for steps in 0..SAMPLE_EVERY as u64 {
+            if let Some(rank) = self.rank(row) {
+                return Some((rank, steps));
+            }
+            row = bwt.back(row)?.1;
+        }
+        None
     }
 
     /// The position of the set bit that has `rank` set bits before it, if there is such a bit.

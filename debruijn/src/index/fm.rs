@@ -13,7 +13,7 @@ use super::bits::Bits;
 use super::bwt::{Bwt, Directory, tuned};
 use super::counts::Levels;
 use super::entries::ENTRY_BYTES;
-use super::format::{self, Kind, SAMPLE_EVERY, Sections, Shape, Totals};
+use super::format::{self, Kind, Sections, Shape, Totals};
 use super::guide::{ENTRIES_A_PIECE, Guide};
 use super::prefixes::Prefixes;
 use super::{Answers, Defect, Hit, Searcher};
@@ -109,7 +109,7 @@ impl FmIndex {
         let rows = totals.symbol_counts.rows();
         let cuts = index.cuts();
         let sound = (!shape.has_starts() || index.starts().is_consistent(rows, index.kmers()))
-            && (!shape.locate || index.marks().is_consistent(rows, totals.samples))
+            && (!shape.locate || Bits(index.section(Kind::Marks)).is_consistent(rows, totals.samples))
             && index.count_levels.is_some() == shape.counts
             && index.has_sound_sets()
             && cuts.is_sorted_by(|a, b| a < b)
@@ -189,12 +189,6 @@ impl FmIndex {
     #[inline(always)]
     fn starts(&self) -> Bits<'_> {
         Bits(self.section(Kind::Starts))
-    }
-
-    /// The set of BWT rows whose position in the text is stored in the sampled suffix array.
-    #[inline(always)]
-    fn marks(&self) -> Bits<'_> {
-        Bits(self.section(Kind::Marks))
     }
 
     /// Looks up `kmer` on both strands. A k-mer that is its own reverse complement is found on the forward strand.
@@ -283,9 +277,8 @@ impl FmIndex {
             for base in &mut kmer {
                 (*base, row) = bwt.forward(row)?;
             }
-            Some(())
-        })?;
-        Some(kmer)
+            Some(kmer)
+        })
     }
 
     /// The base stored before the k-mer at BWT row `row`, and the row of the preceding k-mer, in constant time. Returns
@@ -309,22 +302,14 @@ impl FmIndex {
     }
 
     /// The sequence and offset of the k-mer at BWT row `row`, if the index stores locations.
-    pub fn locate(&self, mut row: u64) -> Option<Location> {
+    pub fn locate(&self, row: u64) -> Option<Location> {
         let bwt = self.bwt();
-        let marks = self.shape.locate.then(|| self.marks())?;
-        let (number, steps) = accelerated!(|| {
-            for steps in 0..SAMPLE_EVERY as u64 {
-                if let Some(number) = marks.rank(row) {
-                    return Some((number as usize, steps));
-                }
-                row = bwt.back(row)?.1;
-            }
-            None
-        })?;
+        let marks = self.shape.locate.then(|| Bits(self.section(Kind::Marks)))?;
+        let (number, steps) = accelerated!(|| marks.walk_back(bwt, row))?;
         let width = self.totals.sample_bytes();
         let bits = self.totals.offset_bits();
         let mut bytes = [0; 8];
-        bytes[..width].copy_from_slice(&self.section(Kind::Samples)[number * width..][..width]);
+        bytes[..width].copy_from_slice(&self.section(Kind::Samples)[number as usize * width..][..width]);
         let sample = u64::from_le_bytes(bytes);
         Some(Location { sequence: sample >> bits, offset: (sample & !(u64::MAX << bits)) + steps })
     }

@@ -25,7 +25,7 @@ pub fn section_bytes(marks: u64, width: u32) -> u64 {
 /// The BWT rows that store a colour set (the *marks*), and the `width`-bit number of the set at each of those rows.
 #[derive(Clone, Copy)]
 pub(super) struct SetMarks<'a> {
-    marks: Bits<'a>,
+    pub marks: Bits<'a>,
     width: u64,
     numbers: &'a [u64],
 }
@@ -47,23 +47,11 @@ impl<'a> SetMarks<'a> {
     }
 
     #[inline(always)]
-    fn number(&self, mark: u64) -> u32 {
+    pub fn number(&self, mark: u64) -> u32 {
         let bit = mark * self.width;
         let word = (bit / 64) as usize;
         let both = u128::from(self.numbers[word]) | u128::from(self.numbers[word + 1]) << 64;
         (both >> (bit % 64)) as u32 & u32::MAX >> (u64::from(u32::BITS) - self.width)
-    }
-
-    /// The number of the colour set of the k-mer at `row`, found by walking backwards to a row that stores a set.
-    #[inline(always)]
-    pub fn set(&self, bwt: Bwt, mut row: u64) -> Option<u32> {
-        for _ in 0..SAMPLE_EVERY {
-            if let Some(mark) = self.marks.rank(row) {
-                return Some(self.number(mark));
-            }
-            row = bwt.back(row)?.1;
-        }
-        None
     }
 }
 

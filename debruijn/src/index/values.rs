@@ -33,8 +33,8 @@ impl FmIndex {
     /// The number of the colour set of the k-mer at BWT row `row`, if the index has colours.
     pub fn set(&self, row: u64) -> Option<u64> {
         let marks = self.set_marks()?;
-        let set = tuned!(self.bwt(), |bwt| marks.set(bwt, row));
-        set.map(u64::from)
+        let (mark, _) = tuned!(self.bwt(), |bwt| marks.marks.walk_back(bwt, row))?;
+        Some(marks.number(mark).into())
     }
 
     /// Fills `sets` with the [`set`](Self::set) of each k-mer in `answers`. `None` if colours are missing or damaged.
