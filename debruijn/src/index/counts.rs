@@ -18,26 +18,6 @@ const LISTED: usize = 4096;
 /// The running number of escape codes is stored once in this many groups of 64 codes.
 const RANK_GROUPS: usize = 8;
 
-/// How many k-mers have each count, from which the shortest encoding of the counts is chosen.
-pub struct Histogram {
-    listed: Vec<u64>,
-    all: u64,
-    greatest: u32,
-}
-
-impl Histogram {
-    pub fn new() -> Self {
-        Self { listed: vec![0; LISTED], all: 0, greatest: 0 }
-    }
-
-    #[inline]
-    pub fn add(&mut self, count: u32) {
-        self.listed.get_mut(count as usize).into_iter().for_each(|kmers| *kmers += 1);
-        self.all += 1;
-        self.greatest = self.greatest.max(count);
-    }
-}
-
 /// The size of one level of the count encoding: the bits in each code, and the number of codes.
 type Size = [u64; 2];
 
@@ -48,7 +28,7 @@ fn words_of(levels: &[Size]) -> u64 {
     1 + 2 * levels.len() as u64 + codes.chain(tables).sum::<u64>()
 }
 
-/// The choice of code widths that stores a given histogram of k-mer counts in the least space.
+/// The choice of code widths that stores given k-mer counts in the least space.
 pub struct Coding {
     levels: Vec<Size>,
     /// `common` lists the counts below [`LISTED`], most common first. `places[count]` is the count's index in it.
@@ -57,20 +37,29 @@ pub struct Coding {
 }
 
 impl Coding {
-    pub fn new(histogram: &Histogram) -> Self {
+    pub fn new<E>(counts: impl Iterator<Item = Result<u32, E>>) -> Result<Self, E> {
+        let mut histogram = vec![0u64; LISTED];
+        let mut all = 0;
+        let mut greatest = 1;
+        for count in counts {
+            let count = count?;
+            histogram.get_mut(count as usize).into_iter().for_each(|kmers| *kmers += 1);
+            all += 1;
+            greatest = count.max(greatest);
+        }
         let mut common = Vec::from_iter(0..LISTED as u64);
-        common.sort_by_key(|&count| std::cmp::Reverse(histogram.listed[count as usize]));
+        common.sort_by_key(|&count| std::cmp::Reverse(histogram[count as usize]));
         let mut places = vec![0; LISTED];
         (0..).zip(&common).for_each(|(place, &count)| places[count as usize] = place);
         let levels_of = |widths: &[u32]| {
-            let mut kmers = common.iter().map(|&count| histogram.listed[count as usize]);
-            let mut left = histogram.all;
+            let mut kmers = common.iter().map(|&count| histogram[count as usize]);
+            let mut left = all;
             let mut levels = Vec::new();
             for &width in widths {
                 levels.push([width.into(), left]);
                 left -= kmers.by_ref().take((1 << width) - 1).sum::<u64>();
             }
-            levels.push([u64::from(histogram.greatest.max(1).ilog2() + 1), left]);
+            levels.push([u64::from(greatest.ilog2() + 1), left]);
             levels
         };
         let choices = (0..=MOST_TABLES as u32).flat_map(|tables| {
@@ -80,7 +69,7 @@ impl Coding {
             (0..WIDEST_CODE.pow(tables)).map(move |choice| widths(choice).collect::<Vec<_>>())
         });
         let levels = choices.map(|widths| levels_of(&widths)).min_by_key(|levels| words_of(levels));
-        Self { levels: levels.unwrap_or_default(), common, places }
+        Ok(Self { levels: levels.unwrap_or_default(), common, places })
     }
 
     pub fn bytes(&self) -> u64 {
@@ -216,9 +205,7 @@ mod tests {
     use super::*;
 
     fn coded(counts: &[u32]) -> Vec<u64> {
-        let mut histogram = Histogram::new();
-        counts.iter().for_each(|&count| histogram.add(count));
-        let coding = Coding::new(&histogram);
+        let coding = Coding::new(counts.iter().copied().map(Ok::<_, ()>)).unwrap();
         let mut words = Vec::new();
         let start = || {
             let mut counts = counts.iter();

@@ -7,6 +7,7 @@
 use super::row::{RowLayout, key_mask};
 use super::{Result, Totals};
 use crate::index::Shape;
+use crate::kmer::GOLDEN;
 
 /// The most bases that select a round. A scanner matches pairs of bases, and reads the whole text in each round.
 pub const MOST_ROUND_BASES: usize = 2;
@@ -22,9 +23,6 @@ const LEAST_BIN_BUFFER: usize = 48 << 10;
 
 /// The most stripes. A worker that fills more bins at once misses the cache on every row.
 const MOST_STRIPES: usize = 1024;
-
-/// 2⁶⁴ divided by the golden ratio. Its multiples spread evenly over all 64-bit numbers.
-const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The facts of a build. Every worker makes the same plan.
 #[derive(Clone, Copy, Debug)]
@@ -121,7 +119,7 @@ impl Binning {
     /// worker would get all the prefixes that end in A.
     #[inline(always)]
     fn bin(&self, stripe: usize, position: usize) -> BinAddress {
-        let worker = scale((stripe as u64).wrapping_mul(GOLDEN_RATIO), self.workers).0 + position;
+        let worker = scale((stripe as u64).wrapping_mul(GOLDEN), self.workers).0 + position;
         BinAddress { worker: worker.min(worker.wrapping_sub(self.workers)), stripe }
     }
 }

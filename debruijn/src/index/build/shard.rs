@@ -2,20 +2,14 @@
 
 use std::io;
 
-use serde::{Deserialize, Serialize};
-
 use super::row::{LENGTH_SHIFT, flag, key_mask};
 use super::store::{Reader, Source, Store, Writer};
 use super::{Error, Plan, Result};
 use crate::packed::LETTERS;
 
-/// For each [`flag`], a word with that flag of up to 64 consecutive rows, the first row lowest.
-pub type Group = [u64; flag::COUNT];
-
-/// The four streams of a range of sorted rows, or something that describes each stream.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+/// The four streams of a range of sorted rows.
 pub struct Shard<T> {
-    /// The rows' flags, in groups. Each group is followed by a word with its number of rows.
+    /// The flags in groups of up to 64 rows: a word for each flag, and then a word with the group's number of rows.
     pub flags: T,
     /// A number for each row whose location is stored.
     pub locations: T,
@@ -44,7 +38,7 @@ impl<T> Shard<T> {
 
 /// Writes the shards of one worker's bins back to back, and refuses a k-mer that occurs twice.
 pub struct ShardWriter<T> {
-    plan: Plan,
+    pub(super) plan: Plan,
     writers: Shard<Writer<T>>,
     /// The flags of the rows of the unfinished group, a byte for each.
     pending: [u8; 64],
@@ -58,10 +52,6 @@ impl<T: Store> ShardWriter<T> {
     pub fn new(plan: &Plan, store: &T) -> Self {
         let writers = Shard::from_fn(|| Writer::new(store.blank()));
         Self { plan: *plan, writers, pending: [0; 64], pending_rows: 0, previous: vec![0; plan.row_words()] }
-    }
-
-    pub(super) fn row_words(&self) -> usize {
-        self.plan.row_words()
     }
 
     /// Adds sorted rows, which follow all rows added before. Probes are checked and then left out.
@@ -134,9 +124,9 @@ fn spell_key(row: &[u64], k: usize) -> String {
     (0..k).map(|index| char::from(LETTERS[(row[index / 32] >> (62 - index % 32 * 2)) as usize & 3])).collect()
 }
 
-/// Gathers bit `i` of every byte into word `i`.
-fn transpose(bytes: &[u8; 64]) -> Group {
-    let mut group = Group::default();
+/// For each [`flag`] `i`, gathers bit `i` of every byte into word `i`, with the first byte's bit lowest.
+fn transpose(bytes: &[u8; 64]) -> [u64; flag::COUNT] {
+    let mut group = [0; flag::COUNT];
     for (index, eight) in bytes.as_chunks().0.iter().enumerate() {
         for (bit, word) in group.iter_mut().enumerate() {
             // The product has the low bit of each byte in its top byte.

@@ -31,7 +31,7 @@ impl Sorter {
     /// Adds the rows of `bin` to `shard` in sorted order. A bin too large for the memory is split into stores
     /// like `store`.
     pub fn sort<T: Store>(&mut self, bin: &dyn Source, store: &T, shard: &mut ShardWriter<T>) -> Result<()> {
-        crate::with_row_words!(shard.row_words(), N, self.sort_bin::<N, T>(bin, store, shard))
+        crate::with_row_words!(shard.plan.row_words(), N, self.sort_bin::<N, T>(bin, store, shard))
     }
 
     fn sort_bin<const N: usize, T: Store>(

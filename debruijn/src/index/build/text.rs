@@ -55,9 +55,7 @@ pub fn cuts_section(mut continued: Vec<u64>) -> Vec<u64> {
 /// Makes the records of the pieces into which sequences are cut.
 pub struct Cutter<T> {
     shape: Shape,
-    records: Writer<T>,
-    totals: Totals,
-    continued: Vec<u64>,
+    text: Text<Writer<T>>,
     /// The number of the last piece's sequence, and the offset of that sequence's next piece.
     next: Option<(u64, u64)>,
 }
@@ -65,13 +63,8 @@ pub struct Cutter<T> {
 impl<T: Store> Cutter<T> {
     /// Starts a text in an empty store.
     pub fn new(shape: Shape, store: T) -> Self {
-        Self {
-            shape,
-            records: Writer::new(store),
-            totals: Totals::default(),
-            continued: Vec::new(),
-            next: None,
-        }
+        let text = Text { records: Writer::new(store), totals: Totals::default(), continued: Vec::new() };
+        Self { shape, text, next: None }
     }
 
     /// Adds the next piece of the sequence number `sequence`. Every piece but a sequence's last must have
@@ -84,17 +77,17 @@ impl<T: Store> Cutter<T> {
         let runs = if self.shape.colors { &piece.runs[..] } else { &[] };
         let counts = if self.shape.counts { &piece.counts[..] } else { &[] };
         let value_words = runs.len() + counts.len().div_ceil(2);
-        self.records.put(&[(value_words << 32 | len) as u64, sequence, offset])?;
+        self.text.records.put(&[(value_words << 32 | len) as u64, sequence, offset])?;
         let bases = self.put_bases(&piece.bases)?;
         for run in runs {
             let set = u32::try_from(run.set).ok().filter(|&set| set < u32::MAX).ok_or(Error::TooManySets)?;
-            self.records.put(&[run.kmers << 32 | u64::from(set)])?;
+            self.text.records.put(&[run.kmers << 32 | u64::from(set)])?;
         }
         for pair in counts.chunks(2) {
-            self.records.put(&[pair.iter().rfold(0, |word, &count| word << 32 | u64::from(count))])?;
+            self.text.records.put(&[pair.iter().rfold(0, |word, &count| word << 32 | u64::from(count))])?;
         }
-        self.continued.extend((offset > 0).then_some(sequence));
-        let totals = &mut self.totals;
+        self.text.continued.extend((offset > 0).then_some(sequence));
+        let totals = &mut self.text.totals;
         totals.symbol_counts = totals.symbol_counts.plus(SymbolCounts { bases, pieces: 1 });
         totals.samples += kmers.div_ceil(SAMPLE_EVERY) as u64;
         totals.sequences += u64::from(offset == 0);
@@ -114,14 +107,15 @@ impl<T: Store> Cutter<T> {
                 counts[base] += u64::from(places.count_ones());
                 counts[0] -= u64::from(places.count_ones());
             }
-            self.records.put(&[!packed::reverse_complement_word(word)])?;
+            self.text.records.put(&[!packed::reverse_complement_word(word)])?;
         }
         Ok(counts)
     }
 
     /// The text of all pieces that were added.
     pub fn finish(self) -> Result<Text<T>> {
-        Ok(Text { records: self.records.finish()?, totals: self.totals, continued: self.continued })
+        let Text { records, totals, continued } = self.text;
+        Ok(Text { records: records.finish()?, totals, continued })
     }
 }
 

@@ -1,13 +1,13 @@
 //! Laying out the joined shards as the index file.
 
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 
 use super::row::flag;
 use super::shard::FlagReader;
 use super::store::{Reader, Source};
 use super::{Error, Plan, Result, Shard};
 use crate::cpu::accelerated;
-use crate::index::counts::{Coding, Histogram};
+use crate::index::counts::Coding;
 use crate::index::format::{self, ALIGN, Kind};
 use crate::index::{bits, block, sets};
 
@@ -26,12 +26,12 @@ pub fn write<T: Source>(
     let rows = totals.symbol_counts.rows();
     let mut marks = 0;
     let mut set_bits = 1;
-    for_each_number(&shard.sets, |set| {
+    for set in numbers(&shard.sets) {
         marks += 1;
-        set_bits = set_bits.max(u64::BITS - set.leading_zeros());
-        Ok(())
-    })?;
-    let counts = shape.counts.then(|| coding_of(&shard.counts)).transpose()?;
+        set_bits = set_bits.max(u64::BITS - set?.leading_zeros());
+    }
+    let kmer_counts = numbers(&shard.counts).map(|count| count.map(|count| count as u32));
+    let counts = shape.counts.then(|| Coding::new(kmer_counts)).transpose()?;
     let table = format::table(shape, &totals, |kind| match kind {
         Kind::Colors => colors.size(),
         Kind::SetNumbers => sets::section_bytes(marks, set_bits),
@@ -56,7 +56,7 @@ pub fn write<T: Source>(
     if shape.locate {
         file.bit_section(&shard.flags, rows, flag::HAS_LOCATION)?;
         let width = totals.sample_bytes();
-        for_each_number(&shard.locations, |sample| file.bytes(&sample.to_le_bytes()[..width]))?;
+        numbers(&shard.locations).try_for_each(|sample| file.bytes(&sample?.to_le_bytes()[..width]))?;
         file.align()?;
     }
     if shape.colors {
@@ -91,23 +91,10 @@ fn for_each_block(
     accelerated!(|| block::encode(plan.shape.block, plan.totals.symbol_counts, next, emit))
 }
 
-/// Gives `visit` each number of a shard's stream of locations, sets or counts.
-fn for_each_number(stream: &dyn Source, mut visit: impl FnMut(u64) -> Result<()>) -> Result<()> {
+/// The numbers in a shard's stream of locations, sets or counts.
+fn numbers(stream: &dyn Source) -> impl Iterator<Item = io::Result<u64>> {
     let mut reader = Reader::new(stream);
-    while !reader.is_at_end() {
-        visit(reader.number()?)?;
-    }
-    Ok(())
-}
-
-/// The coding that makes a shard's stream of `counts` smallest.
-fn coding_of(counts: &dyn Source) -> Result<Coding> {
-    let mut histogram = Histogram::new();
-    for_each_number(counts, |count| {
-        histogram.add(count as u32);
-        Ok(())
-    })?;
-    Ok(Coding::new(&histogram))
+    std::iter::from_fn(move || (!reader.is_at_end()).then(|| reader.number()))
 }
 
 /// An output that keeps the length and the checksum of what was written.
@@ -154,16 +141,15 @@ impl Checksummed<'_> {
         self.words(&[width.into()])?;
         let mut held = 0u128;
         let mut bits = 0;
-        for_each_number(sets, |set| {
-            held |= u128::from(set) << bits;
+        for set in numbers(sets) {
+            held |= u128::from(set?) << bits;
             bits += width;
             if bits >= 64 {
                 self.words(&[held as u64])?;
                 held >>= 64;
                 bits -= 64;
             }
-            Ok(())
-        })?;
+        }
         self.words(&[held as u64, 0][usize::from(bits == 0)..])?;
         self.align()
     }
