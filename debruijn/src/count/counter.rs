@@ -1,6 +1,6 @@
 //! The steps of counting and compacting a bucket of super-k-mers, behind one interface for every k.
 
-use super::lone::Sieve;
+use super::lone::{LANES, Sieve};
 use super::merge::Merger;
 use super::sizing::Sizing;
 use super::split::split;
@@ -81,9 +81,9 @@ impl<const W: usize, const R: usize> PlainCounter<W, R> {
     fn sift(&mut self, order: &Order) -> bool {
         let records = self.merger.records();
         accelerated!(|| self.sieve.sift(order, records));
-        self.sifted = [self.sifted[0] / 2 + records.len(), self.sifted[1] / 2 + self.sieve.lone_count()];
+        self.sifted = [self.sifted[0] / 2 + records.len(), self.sifted[1] / 2 + self.sieve.lone.len()];
         self.sieve_pause = if self.sifted[1] * LONE_PAYS < self.sifted[0] { SIEVE_PAUSE } else { 0 };
-        self.sizing.add_used_bytes(records.len() * Sieve::<R>::RECORD_BYTES);
+        self.sizing.touched += records.len() * Sieve::<R>::RECORD_BYTES;
         accelerated!(|| self.table.add(&self.sieve.shared, &mut self.visits))
     }
 }
@@ -96,7 +96,7 @@ impl<const W: usize, const R: usize> Counter for PlainCounter<W, R> {
     fn start(&mut self, bytes: u64) {
         self.sizing.start(bytes);
         self.merger.start(bytes);
-        self.sieve.clear();
+        self.sieve.lone.clear();
         self.table.clear();
     }
 
@@ -116,9 +116,9 @@ impl<const W: usize, const R: usize> Counter for PlainCounter<W, R> {
         let record_bytes = size_of_val(self.merger.records());
         self.sieve_pause = self.sieve_pause.saturating_sub(1);
         let may_sift =
-            self.table.len == 0 && records <= self.most_sieve_records && Sieve::<R>::suits(order.layout());
+            self.table.len == 0 && records <= self.most_sieve_records && order.layout().window() >= LANES;
         let fits = if may_sift && self.sieve_pause == 0 { self.sift(order) } else { self.drain() };
-        self.sizing.add_used_bytes(record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES);
+        self.sizing.touched += record_bytes + self.table.len * Table::<W>::JUNCTION_BYTES;
         if fits {
             histogram.iter_mut().for_each(|histogram| self.sieve.add_to(histogram, self.merger.records()));
             accelerated!(|| self.table.decide(histogram));

@@ -18,7 +18,7 @@ use crate::packed::{mask, reverse_complement_word};
 use crate::superkmer::FORCED;
 
 /// The number of minimizer ranks in one SIMD vector. A (k−1)-mer must hold at least this many l-mers.
-const LANES: usize = 8;
+pub(super) const LANES: usize = 8;
 
 /// The l-mers of this many records are ranked at a time, so the ranks have left the CPU's store buffer when read.
 const BATCH: usize = 32;
@@ -43,7 +43,7 @@ pub(super) struct Sieve<const R: usize> {
     /// A bit table of hashes of minimizers with a flank. In each word, 16 low bits mean seen, and 16 high seen twice.
     marks: Vec<u32>,
     /// Indices of records: `lone` for those that overlap no other and are not yet output, and `others` for the rest.
-    lone: Vec<u16>,
+    pub lone: Vec<u16>,
     others: Vec<u16>,
     /// The super-k-mers that may share a (k−1)-mer with another, and so must be counted in the hash table.
     pub shared: Vec<Merged<R>>,
@@ -51,19 +51,6 @@ pub(super) struct Sieve<const R: usize> {
 
 impl<const R: usize> Sieve<R> {
     pub const RECORD_BYTES: usize = size_of::<RecordSummary>() + 4 * MARK_WORDS + 4 + size_of::<Merged<R>>();
-
-    /// Whether a (k−1)-mer holds enough l-mers, at the k and l of `layout`, for the sieve's vector code.
-    pub fn suits(layout: &Partitioning) -> bool {
-        layout.window() >= LANES
-    }
-
-    pub fn lone_count(&self) -> usize {
-        self.lone.len()
-    }
-
-    pub fn clear(&mut self) {
-        self.lone.clear();
-    }
 
     /// Divides `records`, which must be a whole bucket, into the super-k-mers that overlap no other and the rest.
     #[inline(always)]
@@ -105,7 +92,7 @@ impl<const R: usize> Sieve<R> {
             groups += (record.header().bases(k) + 1 - l).div_ceil(16);
         }
         let words = &self.words[..groups];
-        order.ranking().ranks(|group| words[group], &mut self.ranks[..groups]);
+        order.ranking.ranks(|group| words[group], &mut self.ranks[..groups]);
     }
 
     /// For each record of `batch`, just ranked, enters its minimizer with each flank in the bit table `self.marks`.

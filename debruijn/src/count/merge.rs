@@ -83,7 +83,7 @@ impl<const R: usize> Merged<R> {
 }
 
 /// The most records held at once. The hash table numbers records in 16 bits, so that it stays in the CPU cache.
-const MOST_RECORDS: usize = u16::MAX as usize;
+pub(super) const MOST_RECORDS: usize = u16::MAX as usize;
 
 /// The hash table's slots for each expected record. More overflow the CPU cache; with fewer, more merges are missed.
 const SPREAD: usize = 2;

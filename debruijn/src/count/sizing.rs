@@ -8,7 +8,7 @@ pub(super) struct Sizing {
     working_set: usize,
     /// Decaying sums over recent buckets: `bytes` of their input records, and `touched` of the memory they used.
     bytes: u64,
-    touched: u64,
+    pub touched: usize,
 }
 
 impl Sizing {
@@ -26,9 +26,5 @@ impl Sizing {
         let weight = bytes.min(8 * self.bucket_bytes());
         self.bytes = self.bytes - self.bytes / 256 + weight;
         self.touched -= self.touched / 256;
-    }
-
-    pub fn add_used_bytes(&mut self, bytes: usize) {
-        self.touched += bytes as u64;
     }
 }

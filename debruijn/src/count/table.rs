@@ -106,7 +106,7 @@ impl<const W: usize> Table<W> {
         self.expect(records.iter());
         while let Some(first) = records.first() {
             let forced = first.header().flags & FORCED;
-            visits.clear();
+            visits.len = 0;
             while let Some((record, rest)) = records.split_first()
                 && !visits.is_full()
                 && record.header().flags & FORCED == forced
@@ -114,7 +114,7 @@ impl<const W: usize> Table<W> {
                 visits.push(record);
                 records = rest;
             }
-            if !self.make_room(visits.len()) {
+            if !self.make_room(visits.len) {
                 return false;
             }
             self.count(visits);
@@ -143,9 +143,9 @@ impl<const W: usize> Table<W> {
         visits: &mut Visits<W>,
         mut change: impl FnMut(&mut u32),
     ) -> bool {
-        visits.clear();
+        visits.len = 0;
         visits.push(&Merged { count: 1, ..*record });
-        if !self.make_room(visits.len()) {
+        if !self.make_room(visits.len) {
             return false;
         }
         for (key, ports, amounts) in visits.iter() {

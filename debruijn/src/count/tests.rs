@@ -161,7 +161,7 @@ fn most_records_of_a_genome_are_lone_and_none_that_overlaps_another() {
         merger.fill(&bucket);
         let mut sieve = lone::Sieve::default();
         sieve.sift(&order, merger.records());
-        sieve.lone_count() as f64 / merger.records().len() as f64
+        sieve.lone.len() as f64 / merger.records().len() as f64
     };
     assert!(lone_share(&[(genome.clone(), 1)]) > 0.9);
     // Each read is one k-mer, so no two give equal super-k-mers, and every (k−1)-mer is in two of the reads.

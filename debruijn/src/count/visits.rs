@@ -19,7 +19,7 @@ const ROOM: usize = VISITS + RECORD_ROOM;
 /// A list of occurrences of (k−1)-mers, each with the k-mer before it and after it, ready to be counted.
 pub(super) struct Visits<const W: usize> {
     shape: Shape<W>,
-    len: usize,
+    pub len: usize,
     keys: [[u64; W]; ROOM],
     /// For each occurrence, the counters (0 to 7) of the entering and the leaving k-mer, and what to add to each.
     ports: [[u32; 2]; ROOM],
@@ -41,16 +41,8 @@ impl<const W: usize> Visits<W> {
         }
     }
 
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
     pub fn is_full(&self) -> bool {
         self.len >= VISITS
-    }
-
-    pub fn clear(&mut self) {
-        self.len = 0;
     }
 
     /// Each occurrence's (k−1)-mer, the counters of the two k-mers around it, and the amounts to add to those counters.

@@ -36,17 +36,13 @@ impl Partitioning {
     pub(crate) fn window(&self) -> usize {
         self.k - self.l
     }
-
-    /// Log₂ of the number of histogram cells in each octave of ranks. About six octaves hold nearly all minimizers.
-    fn step_bits(&self) -> u32 {
-        (self.partitions.ilog2() + 2).clamp(7, 15) - 3
-    }
 }
 
 /// The order of minimizers, and the partition of each minimizer rank. Higher ranks are in later partitions.
 pub struct Order {
     layout: Partitioning,
-    ranking: Ranking,
+    pub(crate) ranking: Ranking,
+    /// Log₂ of the number of histogram cells in each octave of ranks. About six octaves hold nearly all minimizers.
     step_bits: u32,
     /// The partition number of each cell, which is a small range of minimizer ranks.
     cells: Vec<u16>,
@@ -112,7 +108,7 @@ impl Order {
 
     fn blank(layout: Partitioning) -> Self {
         let ranking = Ranking::new(layout.l, layout.ordering, &[], std::iter::empty());
-        let step_bits = layout.step_bits();
+        let step_bits = (layout.partitions.ilog2() + 2).clamp(7, 15) - 3;
         Self { layout, ranking, step_bits, cells: vec![0; 1 << (32 - HASH_BITS + OCTAVE_BITS + step_bits)] }
     }
 
@@ -134,11 +130,6 @@ impl Order {
     /// The k, the minimizer length and the number of partitions that this order was made for.
     pub fn layout(&self) -> &Partitioning {
         &self.layout
-    }
-
-    /// The ranking of l-mers by which minimizers are chosen.
-    pub fn ranking(&self) -> &Ranking {
-        &self.ranking
     }
 
     #[inline(always)]

@@ -119,7 +119,7 @@ impl Cutter {
         let bases = &batch.bases.padded()[origin / 4..];
         self.strands.fill(bases, limit + MOST_JUNCTIONS + k);
         let tile =
-            self.windows.compute(order.ranking(), order.layout().window(), bases, limit + MOST_JUNCTIONS);
+            self.windows.compute(&order.ranking, order.layout().window(), bases, limit + MOST_JUNCTIONS);
         let ranks = &tile.ranks[..limit];
         let cuts = &mut self.cuts[..TILE];
         let mut found = 0;

@@ -2,16 +2,13 @@
 
 use crate::color::{BLOCK_SAMPLES, members};
 use crate::count::Merge;
-use crate::count::merge::{Merged, identity_masks};
+use crate::count::merge::{MOST_RECORDS, Merged, identity_masks};
 use crate::cpu::accelerated;
 use crate::kmer::Kmer;
 use crate::superkmer::tally::{Entry, Tally};
 use crate::superkmer::{Framing, HEADER, Header, load};
 
-/// The most records held at once. The hash table numbers records in 16 bits, so that it stays in the CPU cache.
-const MOST_RECORDS: usize = u16::MAX as usize;
 const EMPTY: u16 = u16::MAX;
-
 const END_OF_LIST: u32 = u32::MAX;
 
 /// A distinct super-k-mer and its per-sample counts. `record.count` is the part of its count that has no sample.

@@ -170,8 +170,7 @@ impl<const W: usize, const R: usize> Counter for ColoredCounter<W, R> {
     fn finish(&mut self, _: &Order, histogram: Option<&mut Histogram>) -> bool {
         accelerated!(|| {
             let fits = self.classify();
-            self.sizing
-                .add_used_bytes(self.merger.used_bytes() + self.table.len * Table::<W>::JUNCTION_BYTES);
+            self.sizing.touched += self.merger.used_bytes() + self.table.len * Table::<W>::JUNCTION_BYTES;
             if fits {
                 self.decide(histogram);
             }
