@@ -51,8 +51,9 @@ pub fn strand_word(bytes: &[u8], start: usize, bases: usize, reversed: bool) -> 
     select_unpredictable(reversed, reverse_complement_word(word) >> (64 - 2 * bases), word & mask(bases))
 }
 
+/// The bytes from `from` on, of which there are at most 16, as a little-endian number.
 #[cold]
-fn padded(bytes: &[u8], from: usize) -> u128 {
+pub(crate) fn padded(bytes: &[u8], from: usize) -> u128 {
     let tail = bytes.get(from..).unwrap_or_default();
     let mut chunk = [0; 16];
     chunk[..tail.len()].copy_from_slice(tail);

@@ -1,5 +1,7 @@
 //! Reading and writing bit strings, in which the lowest bit of a byte comes first.
 
+use crate::packed::padded;
+
 /// At least this many low bits of the word that [`peek`] returns come from the bit string.
 pub const PEEKED: u32 = 56;
 
@@ -7,15 +9,8 @@ pub const PEEKED: u32 = 56;
 #[inline(always)]
 pub fn peek(bytes: &[u8], position: u64) -> u64 {
     let rest = bytes.get((position / 8) as usize..).unwrap_or_default();
-    let word = rest.first_chunk().copied().unwrap_or_else(|| padded(rest));
-    u64::from_le_bytes(word) >> (position % 8)
-}
-
-#[cold]
-fn padded(bytes: &[u8]) -> [u8; 8] {
-    let mut word = [0; 8];
-    word[..bytes.len()].copy_from_slice(bytes);
-    word
+    let word = rest.first_chunk().map_or_else(|| padded(rest, 0) as u64, |word| u64::from_le_bytes(*word));
+    word >> (position % 8)
 }
 
 /// The lowest `bits` bits of `word`. `bits` must be below 64.

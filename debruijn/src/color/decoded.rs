@@ -24,12 +24,8 @@ impl<'a> DecodedSets<'a> {
         let bitmap_words = colors.samples().div_ceil(BLOCK_SAMPLES);
         let bitmaps = (HEAD + colors.sets() as usize).next_multiple_of(HEAD);
         let words = (bytes as usize / 8).min(bitmaps + bitmap_words * colors.sets() as usize);
-        Self {
-            colors,
-            memory: (words > bitmaps).then(|| SharedWords::new(words).ok()).flatten(),
-            bitmaps,
-            bitmap_words,
-        }
+        let memory = (words > bitmaps).then(|| SharedWords::new(words).ok()).flatten();
+        Self { colors, memory, bitmaps, bitmap_words }
     }
 
     #[inline(always)]

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use memmap2::Mmap;
 
 use super::coding::SetStarts;
-use super::{MAX_SAMPLES, Names, SampleSet, SetBlocks, SetTotals};
+use super::{BLOCK_SAMPLES, MAX_SAMPLES, Names, SampleSet, SetBlocks, SetTotals};
 use crate::cpu::{copied, prefetch, zeroed};
 
 /// The version of the format that is written, and the newest that is read.
@@ -139,15 +139,26 @@ impl Colors {
     /// Makes `members` the set numbered `set`. A small set takes time for its members only, not for all samples.
     #[inline]
     pub fn read_blocks(&self, set: u64, members: &mut SetBlocks) {
-        members.differences.clear();
+        let SetBlocks { blocks, bitmap, differences } = members;
+        blocks.clear();
+        differences.clear();
         let coded = &self.map[self.coded.clone()];
-        if self.samples() > FEW_SAMPLES
-            && self.starts.read_small(coded, set as usize, &mut members.differences)
-        {
-            members.fill_from_differences();
-        } else {
-            members.fill_from_bitmap(self.samples(), |bitmap| self.read_set(set, bitmap));
+        if self.samples() > FEW_SAMPLES && self.starts.read_small(coded, set as usize, differences) {
+            // The members are the samples that occur an odd number of times among the differences.
+            let block_of = |sample: &u32| u64::from(*sample) / BLOCK_SAMPLES as u64;
+            differences.sort_unstable();
+            for block in differences.chunk_by(|a, b| block_of(a) == block_of(b)) {
+                let word =
+                    block.iter().fold(0, |word, &sample| word ^ 1 << (sample as usize % BLOCK_SAMPLES));
+                blocks.extend((word != 0).then_some([block_of(&block[0]), word]));
+            }
+            return;
         }
+        if bitmap.samples != self.samples() {
+            *bitmap = SampleSet::new(self.samples());
+        }
+        self.read_set(set, bitmap);
+        blocks.extend(bitmap.blocks());
     }
 
     /// Prefetches the data of the colour sets numbered `sets`, so that the cache misses of reading them overlap.
@@ -179,11 +190,8 @@ impl ColorSizes {
         let [_, _, _, samples, sets, _, name_bytes, _]: [u64; 8] =
             bytemuck::pod_read_unaligned(bytes.get(..HEADER_BYTES)?);
         let [samples, sets, name_bytes] = [samples, sets, name_bytes].map(|number| number.min(1 << 40));
-        Some(Self {
-            samples: samples as usize,
-            name_bytes,
-            table_memory: name_bytes + 8 * samples + 5 * sets + 8,
-        })
+        let table_memory = name_bytes + 8 * samples + 5 * sets + 8;
+        Some(Self { samples: samples as usize, name_bytes, table_memory })
     }
 }
 
@@ -222,16 +230,8 @@ pub fn write_file(
 ) -> io::Result<()> {
     let magic = u64::from_le_bytes(MAGIC);
     let lines = names.lines();
-    let header = [
-        magic,
-        VERSION,
-        k as u64,
-        names.len() as u64,
-        totals.sets,
-        fingerprint,
-        lines.len() as u64,
-        set_bytes,
-    ];
+    let samples = names.len() as u64;
+    let header = [magic, VERSION, k as u64, samples, totals.sets, fingerprint, lines.len() as u64, set_bytes];
     let mut checksum = crc32fast::Hasher::new();
     let mut put = |bytes: &[u8]| {
         checksum.update(bytes);

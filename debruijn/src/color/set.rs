@@ -7,7 +7,7 @@ use super::BLOCK_SAMPLES;
 pub struct SampleSet {
     /// The bitmap, with 64 samples in each word. The bits past the last sample are zero.
     pub(super) words: Vec<u64>,
-    samples: usize,
+    pub(super) samples: usize,
 }
 
 impl SampleSet {
@@ -86,7 +86,7 @@ pub struct SetBlocks {
     /// The index and the value of each non-zero 64-bit word of the set's bitmap, in ascending order of index.
     pub blocks: Vec<[u64; 2]>,
     /// Buffers for decoding a large set and a small set.
-    bitmap: SampleSet,
+    pub(super) bitmap: SampleSet,
     pub(super) differences: Vec<u32>,
 }
 
@@ -111,28 +111,6 @@ impl SetBlocks {
             *word &= others.next_if(|other| other[0] == *block).map_or(0, |other| other[1]);
             *word != 0
         });
-    }
-
-    /// Replaces this set with the samples that occur an odd number of times in `self.differences`.
-    pub(super) fn fill_from_differences(&mut self) {
-        let block_of = |sample: &u32| u64::from(*sample) / BLOCK_SAMPLES as u64;
-        self.differences.sort_unstable();
-        self.blocks.clear();
-        for block in self.differences.chunk_by(|a, b| block_of(a) == block_of(b)) {
-            let word = block.iter().fold(0, |word, &sample| word ^ 1 << (sample as usize % BLOCK_SAMPLES));
-            self.blocks.extend((word != 0).then_some([block_of(&block[0]), word]));
-        }
-    }
-
-    /// Replaces this set with the one that `read` writes into a bitmap with room for `samples` samples.
-    #[inline]
-    pub(super) fn fill_from_bitmap(&mut self, samples: usize, read: impl FnOnce(&mut SampleSet)) {
-        if self.bitmap.samples != samples {
-            self.bitmap = SampleSet::new(samples);
-        }
-        read(&mut self.bitmap);
-        self.blocks.clear();
-        self.blocks.extend(self.bitmap.blocks());
     }
 }
 
