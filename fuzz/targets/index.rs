@@ -8,7 +8,7 @@ use debruijn::index::{Batch, FmIndex, Searcher, Sets};
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let file = unitide_fuzz::with_checksum(bytes);
     let Ok(index) = FmIndex::from_bytes(&file) else { return };
-    index.sizes();
+    index.memory();
     index.pieces(true).for_each(drop);
     index.for_each_edges(|_, _| {});
     let stored = (0..8).filter_map(|id| index.kmer(id));

@@ -2,7 +2,7 @@
 
 use std::f64::consts::LOG2_E;
 
-use debruijn::index::Sizes;
+use debruijn::index::Kind;
 use serde::Serialize;
 
 use super::Index;
@@ -91,8 +91,16 @@ impl Index {
         let layout = self.layout();
         let kmers = self.len();
         let bases = self.fm.bases();
-        let Sizes { file, symbols, ranks, ends, ids, locations, colors, color_marks, counts, tables } =
-            self.fm.sizes();
+        let bytes = |kind| self.fm.section_bytes(kind);
+        let ranks = bytes(Kind::Blocks) / layout.block as u64 * 8;
+        let symbols = bytes(Kind::Blocks) - ranks;
+        let ends = bytes(Kind::Sentinels) + bytes(Kind::Cuts);
+        let ids = bytes(Kind::Starts);
+        let locations = bytes(Kind::Marks) + bytes(Kind::Samples);
+        let colors = bytes(Kind::Colors);
+        let color_marks = bytes(Kind::SetMarks) + bytes(Kind::SetNumbers);
+        let counts = bytes(Kind::Counts);
+        let file = self.fm.file_bytes();
         let framing = file - symbols - ranks - ends - ids - locations - colors - color_marks - counts;
         let bits_per = |count: u64| if count == 0 { 0.0 } else { 8.0 * file as f64 / count as f64 };
         IndexStats {
@@ -115,7 +123,7 @@ impl Index {
                 counts,
                 framing,
                 file,
-                memory: file + tables,
+                memory: self.fm.memory(),
             },
             bits_per_base: bits_per(bases),
             bits_per_kmer: bits_per(kmers),

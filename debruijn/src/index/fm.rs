@@ -38,31 +38,6 @@ pub struct Stop {
     pub back: Option<(u8, u64)>,
 }
 
-/// The size in bytes of each part of an index.
-#[derive(Clone, Copy, Debug)]
-pub struct Sizes {
-    /// The whole file: every other field but `tables`, and a header, padding and a checksum.
-    pub file: u64,
-    /// The bytes of the BWT's symbols, at two bits each.
-    pub symbols: u64,
-    /// The bytes of the rank counters in the BWT's blocks.
-    pub ranks: u64,
-    /// The bytes of the positions of the `$` symbols, and of the list of places where long sequences were cut.
-    pub ends: u64,
-    /// The bytes of the bit vector that maps BWT rows to k-mer ids.
-    pub ids: u64,
-    /// The bytes of the sampled suffix array, which maps BWT rows to positions in the sequences.
-    pub locations: u64,
-    /// The bytes of the sample names and of the distinct sets of samples.
-    pub colors: u64,
-    /// The bytes of the map from each k-mer to its set of samples.
-    pub color_marks: u64,
-    /// The bytes of the k-mers' counts.
-    pub counts: u64,
-    /// The bytes of the lookup tables that are built in memory when the file is opened.
-    pub tables: u64,
-}
-
 /// An FM-index of a graph's k-mers, in a memory-mapped file that has been checked from end to end.
 #[derive(Debug)]
 pub struct FmIndex {
@@ -148,25 +123,21 @@ impl FmIndex {
         self.kmers() + self.sequences() * (self.shape.k as u64 - 1)
     }
 
-    /// The size in bytes of each part of the index.
-    pub fn sizes(&self) -> Sizes {
-        let bytes = |kind| self.sections.of(kind).len() as u64;
-        let ranks = bytes(Kind::Blocks) / self.shape.block.bytes() * 8;
-        let tables = self.directory.bytes()
-            + self.prefixes.bytes()
-            + self.count_levels.as_ref().map_or(0, Levels::bytes);
-        Sizes {
-            file: self.map.len() as u64,
-            symbols: bytes(Kind::Blocks) - ranks,
-            ranks,
-            ends: bytes(Kind::Sentinels) + bytes(Kind::Cuts),
-            ids: bytes(Kind::Starts),
-            locations: bytes(Kind::Marks) + bytes(Kind::Samples),
-            colors: bytes(Kind::Colors),
-            color_marks: bytes(Kind::SetMarks) + bytes(Kind::SetNumbers),
-            counts: bytes(Kind::Counts),
-            tables: tables as u64 + self.colors.as_ref().map_or(0, |colors| colors.table_memory()),
-        }
+    /// The bytes of the file's section of this `kind`, or 0 if the file has none.
+    pub fn section_bytes(&self, kind: Kind) -> u64 {
+        self.sections.of(kind).len() as u64
+    }
+
+    /// The bytes of the whole file.
+    pub fn file_bytes(&self) -> u64 {
+        self.map.len() as u64
+    }
+
+    /// The bytes of the file and of the lookup tables that were built when it was opened.
+    pub fn memory(&self) -> u64 {
+        let counts = self.count_levels.as_ref().map_or(0, Levels::bytes);
+        let colors = self.colors().map_or(0, |colors| colors.table_memory());
+        self.file_bytes() + (self.directory.bytes() + self.prefixes.bytes() + counts) as u64 + colors
     }
 
     /// The file's section of this `kind` as a slice of `T`, which is empty if the section is no whole number of `T`.

@@ -50,7 +50,6 @@ impl FmIndex {
     /// The figures that decide how much memory a query of this index needs.
     pub fn footprint(&self) -> Footprint {
         let colors = self.colors().and_then(|colors| ColorSizes::of(colors.bytes())).unwrap_or_default();
-        let sizes = self.sizes();
-        Footprint { shape: self.shape(), colors, memory: sizes.file + sizes.tables }
+        Footprint { shape: self.shape(), colors, memory: self.memory() }
     }
 }

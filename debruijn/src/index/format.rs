@@ -110,15 +110,25 @@ impl Totals {
 /// What a section holds. The table names it by this number, and the sections are in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// The BWT's symbols and rank counters.
     Blocks = 1,
+    /// The offset of each `$` symbol in its block.
     Sentinels,
+    /// The numbers of the pieces that continue the piece before.
     Cuts,
+    /// A bit for each row, set if the row starts a k-mer.
     Starts,
+    /// A bit for each row, set if the row's location is stored.
     Marks,
+    /// The stored locations, in the order of their rows.
     Samples,
+    /// The graph's colours file.
     Colors,
+    /// A bit for each row, set if the number of the row's colour set is stored.
     SetMarks,
+    /// The stored numbers of colour sets, in the order of their rows.
     SetNumbers,
+    /// The k-mers' counts, in the order of their ids.
     Counts,
 }
 
