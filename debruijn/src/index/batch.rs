@@ -76,8 +76,7 @@ impl Batch {
     /// Adds `letters`, which start at `position` of sequence number `sequence`. Windows with a non-base are skipped.
     pub fn push_letters(&mut self, sequence: usize, position: u64, letters: &[u8]) {
         let start = self.bases;
-        let clean = encode(letters, self.grow(letters.len()));
-        if clean {
+        if encode(letters, self.grow(letters.len())) {
             return self.add_runs(sequence, position, start, letters.len());
         }
         let mut offset = 0;
@@ -105,9 +104,8 @@ impl Batch {
     /// Adds the bases `codes`, each 0 to 3, which start at `position` of sequence number `sequence`.
     pub fn push_codes(&mut self, sequence: usize, position: u64, codes: &[u8]) {
         let start = self.bases;
-        let len = codes.len();
-        self.grow(len).copy_from_slice(codes);
-        self.add_runs(sequence, position, start, len);
+        self.grow(codes.len()).copy_from_slice(codes);
+        self.add_runs(sequence, position, start, codes.len());
     }
 
     #[inline]
@@ -136,10 +134,8 @@ impl Batch {
     /// Writes the reverse complement after the batch's bases, and returns a view of both strands.
     pub(super) fn strands(&mut self) -> Strands<'_> {
         let (forward, reverse) = self.codes[..2 * self.bases].split_at_mut(self.bases);
-        accelerated!(|| reverse
-            .iter_mut()
-            .zip(forward.iter().rev())
-            .for_each(|(slot, code)| *slot = code ^ 3));
+        let pairs = reverse.iter_mut().zip(forward.iter().rev());
+        accelerated!(|| pairs.for_each(|(slot, code)| *slot = code ^ 3));
         Strands { codes: &self.codes[..2 * self.bases], runs: &self.runs, width: self.width }
     }
 }

@@ -82,7 +82,7 @@ impl FmIndex {
         let guide = Guide::default();
         let index = Self { map, shape, totals, sections, directory, prefixes, colors, count_levels, guide };
         let rows = totals.symbol_counts.rows();
-        let cuts = index.cuts();
+        let cuts: &[u64] = index.section(Kind::Cuts);
         let sound = (!shape.has_starts() || index.starts().is_consistent(rows, index.kmers()))
             && (!shape.locate || Bits(index.section(Kind::Marks)).is_consistent(rows, totals.samples))
             && index.count_levels.is_some() == shape.counts
@@ -149,11 +149,6 @@ impl FmIndex {
     #[inline(always)]
     pub(super) fn bwt(&self) -> Bwt<'_> {
         self.directory.over(self.section(Kind::Blocks), self.section(Kind::Sentinels))
-    }
-
-    /// Long sequences are stored in pieces. These are the numbers of the pieces that continue the piece before.
-    pub(super) fn cuts(&self) -> &[u64] {
-        self.section(Kind::Cuts)
     }
 
     /// The set of BWT rows whose suffix starts with a whole k-mer.

@@ -165,7 +165,6 @@ pub fn table(shape: Shape, totals: &Totals, bytes_of: impl Fn(Kind) -> u64) -> V
 /// Where each section lies in the file.
 #[derive(Clone, Debug)]
 pub struct Sections {
-    /// The version of the file's format.
     pub version: u64,
     /// Each section's bytes, by the number of its kind. A section that the file lacks is empty.
     known: [Range<usize>; Kind::Counts as usize + 1],

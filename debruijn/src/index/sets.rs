@@ -6,7 +6,6 @@
 
 use super::Answers;
 use super::bits::Bits;
-use super::block::Line;
 use super::bwt::Bwt;
 use super::format::SAMPLE_EVERY;
 use super::turns::{WALKS, take_turns};
@@ -26,17 +25,11 @@ pub fn section_bytes(marks: u64, width: u32) -> u64 {
 #[derive(Clone, Copy)]
 pub(super) struct SetMarks<'a> {
     pub marks: Bits<'a>,
-    width: u64,
-    numbers: &'a [u64],
+    pub width: u64,
+    pub numbers: &'a [u64],
 }
 
-impl<'a> SetMarks<'a> {
-    #[inline(always)]
-    pub fn new(marks: &'a [Line], section: &'a [u64]) -> Option<Self> {
-        let (&width, numbers) = section.split_first()?;
-        Some(Self { marks: Bits(marks), width, numbers })
-    }
-
+impl SetMarks<'_> {
     /// Whether the sizes agree, every marked row is below `rows`, and every set number is below `sets`.
     pub fn is_consistent(&self, rows: u64, sets: u64) -> bool {
         let marks = self.marks.ones();

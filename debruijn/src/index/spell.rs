@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::FmIndex;
 use super::bwt::tuned;
+use super::format::Kind;
 use super::turns::{WALKS, take_turns};
 
 /// An indexed sequence, or a part of one if the sequence was long enough to be stored in several pieces.
@@ -47,7 +48,7 @@ impl FmIndex {
     fn spell(&self, unread: &mut Range<u64>, with_rows: bool) -> Vec<Piece> {
         /// No more pieces are begun once this many bases are decoded. More keep the walks busy, but take more memory.
         const BASES: usize = 1 << 18;
-        let cuts = self.cuts();
+        let cuts: &[u64] = self.section(Kind::Cuts);
         let mut pieces = Vec::<Piece>::new();
         let mut lanes = Vec::with_capacity(WALKS);
         let mut bases = 0;

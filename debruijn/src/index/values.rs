@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::bits::Bits;
 use super::bwt::tuned;
 use super::format::Kind;
 use super::sets::SetMarks;
@@ -18,7 +19,8 @@ impl FmIndex {
 
     #[inline(always)]
     fn set_marks(&self) -> Option<SetMarks<'_>> {
-        SetMarks::new(self.section(Kind::SetMarks), self.section(Kind::SetNumbers))
+        let (&width, numbers) = self.section(Kind::SetNumbers).split_first()?;
+        Some(SetMarks { marks: Bits(self.section(Kind::SetMarks)), width, numbers })
     }
 
     /// Whether the sections for colours, if there are any, agree with each other and with the header.

@@ -36,7 +36,6 @@ pub mod flag {
     pub const HAS_LOCATION: usize = 4;
     /// The index stores the set of the suffix's first k-mer.
     pub const HAS_SET: usize = 5;
-    /// The number of flags.
     pub const COUNT: usize = 6;
 }
 
@@ -87,11 +86,8 @@ impl Field {
 /// The width of an index's rows, and where they keep their numbers.
 #[derive(Clone, Copy, Debug)]
 pub struct RowLayout {
-    /// The words of a row.
     pub words: usize,
-    /// The count of the row's k-mer.
     pub count: Field,
-    /// The set of the row's k-mer.
     pub set: Field,
     /// The location of the row's k-mer, in the form of a sample of the index file.
     pub location: Field,

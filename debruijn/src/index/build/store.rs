@@ -26,7 +26,6 @@ pub trait Store: Source + Sized {
 /// Reads a source from its start, and gives zeros past its end. Use one reader either for words or for numbers.
 pub struct Reader<'a> {
     source: &'a dyn Source,
-    /// The bytes of the source.
     size: u64,
     buffer: Vec<u64>,
     /// Where the buffer starts in the source, in bytes.
