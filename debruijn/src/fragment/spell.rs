@@ -84,10 +84,8 @@ struct UnreadRange {
 impl Speller {
     /// Starts reading the bases, counts or colours (as `lane` says) at the beginning of `text`.
     pub fn new(text: TextRef<'_>, lane: Lane) -> Self {
-        Self {
-            lane,
-            todo: vec![UnreadRange { address: None, range: 0..text.len(lane), reversed: false, own: false }],
-        }
+        let all = UnreadRange { address: None, range: 0..text.len(lane), reversed: false, own: false };
+        Self { lane, todo: vec![all] }
     }
 
     /// Which text must be passed to [`step`](Self::step) next: `Some(None)` for the text that reading began with,
@@ -99,19 +97,15 @@ impl Speller {
     /// Advances within `text`, which [`needs`](Self::needs) asked for. Returns the next stretch, if one is reached.
     pub fn step<'a>(&mut self, text: TextRef<'a>) -> Option<Stretch<'a>> {
         let span = self.todo.pop()?;
-        let Range { start, end } = span.range;
+        let UnreadRange { range: Range { start, end }, reversed, .. } = span;
         if span.own {
             let len = (end - start).min(LONGEST);
-            let (now, later) = match span.reversed {
+            let (now, later) = match reversed {
                 true => (end - len..end, start..end - len),
                 false => (start..start + len, start + len..end),
             };
             self.todo.extend((!later.is_empty()).then_some(UnreadRange { range: later, ..span }));
-            return Some(Stretch {
-                text,
-                range: now.start as usize..now.end as usize,
-                reversed: span.reversed,
-            });
+            return Some(Stretch { text, range: now.start as usize..now.end as usize, reversed });
         }
         let lane = self.lane as usize;
         let first = self.todo.len();
@@ -123,24 +117,19 @@ impl Speller {
             let range = if turned { len - clip(end)..len - clip(start) } else { clip(start)..clip(end) };
             position += len;
             let range = from + range.start..from + range.end;
-            self.todo.extend((!range.is_empty()).then_some(UnreadRange {
-                range,
-                reversed: span.reversed != turned,
-                ..part
-            }));
+            if !range.is_empty() {
+                self.todo.push(UnreadRange { range, reversed: reversed != turned, ..part });
+            }
         };
+        let held = UnreadRange { own: true, ..span.clone() };
         for gap in text.gaps() {
-            add(gap.at[lane] - own, own, false, UnreadRange { own: true, ..span.clone() });
-            add(
-                gap.len[lane],
-                gap.from[lane],
-                gap.reversed,
-                UnreadRange { address: Some(gap.address), ..span.clone() },
-            );
+            let stored = UnreadRange { address: Some(gap.address), ..span.clone() };
+            add(gap.at[lane] - own, own, false, held.clone());
+            add(gap.len[lane], gap.from[lane], gap.reversed, stored);
             own = gap.at[lane];
         }
-        add(text.own_len(self.lane) as u64 - own, own, false, UnreadRange { own: true, ..span.clone() });
-        if !span.reversed {
+        add(text.own_len(self.lane) as u64 - own, own, false, held);
+        if !reversed {
             self.todo[first..].reverse();
         }
         None
