@@ -45,9 +45,9 @@ pub fn sort_rows(
     let sorter = Sorter::new(budget.percent(INDEX_SORTER));
     let in_transit = budget.percent(INDEX_WINDOW).min(MOST_IN_TRANSIT);
     let mut rounds = Rounds { executor, plan, binning, records: Rc::new(records), file, in_transit, sorter };
-    monitor.phase("shard", Some((plan.rounds() * binning.stripes() * context.peers()) as u64));
+    monitor.phase("shard", Some((plan.rounds() * binning.stripes * context.peers()) as u64));
     let mut joined = Shard::from_fn(|| ScratchStore::new(context.scratch()));
-    let mut bins = Spool::new(context.scratch(), binning.stripes(), budget.percent(INDEX_BINS));
+    let mut bins = Spool::new(context.scratch(), binning.stripes, budget.percent(INDEX_BINS));
     for round in 0..plan.rounds() {
         let start = monitor.now();
         bins = rounds.scatter(round, bins)?;

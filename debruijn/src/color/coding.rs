@@ -216,7 +216,7 @@ const GROUP: usize = 256;
 pub(super) struct SetStarts {
     samples: usize,
     /// The first bit of each group of [`GROUP`] sets. `offsets` has each set's first bit, relative to its group's.
-    groups: Vec<u64>,
+    pub groups: Vec<u64>,
     pub offsets: Vec<u32>,
 }
 
@@ -244,10 +244,6 @@ impl SetStarts {
             Some(())
         })?;
         (position.next_multiple_of(8) == end).then_some(starts)
-    }
-
-    pub fn memory(&self) -> usize {
-        size_of_val(&self.groups[..]) + size_of_val(&self.offsets[..])
     }
 
     /// The bit position at which the colour set with the number `set` starts.

@@ -105,7 +105,8 @@ impl Colors {
 
     /// The bytes of memory of the lookup tables for names and sets, which were built when the file was opened.
     pub fn table_memory(&self) -> u64 {
-        self.starts.memory() as u64 + self.names.memory()
+        (size_of_val(&self.starts.groups[..]) + size_of_val(&self.starts.offsets[..])) as u64
+            + self.names.memory()
     }
 
     /// The bytes of memory that the colours file and its lookup tables take.

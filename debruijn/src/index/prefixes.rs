@@ -32,7 +32,8 @@ pub struct Prefixes {
 impl Prefixes {
     /// Builds the table for `bwt`. Every later search must be at least `shortest` bases long, which is 2 or more.
     pub fn new(bwt: Bwt, shortest: usize) -> Self {
-        let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(bwt.sentinel_bytes()).max(bwt.rows() / 1024);
+        let sentinel_bytes = bwt.sentinels.len() as u64;
+        let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(sentinel_bytes).max(bwt.rows() / 1024);
         let depth =
             ((4 * bytes / ENTRY_BYTES as u64).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
         let mut entries = vec![0; (ENTRY_BYTES << (2 * (depth - 1))) + 1];

@@ -92,7 +92,7 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, division: Division) -> build
     let mut sorter = Sorter::new(division.memory);
     let mut shard = ShardWriter::new(&plan, &Vec::new());
     for round in 0..plan.rounds() {
-        let mut bins = vec![vec![Vec::<u8>::new(); binning.stripes()]; division.workers];
+        let mut bins = vec![vec![Vec::<u8>::new(); binning.stripes]; division.workers];
         let mut scanner = Scanner::new(&plan, &text.records, round);
         while let batch @ [_, ..] = scanner.next_batch()? {
             for row in batch.chunks(plan.row_words()) {

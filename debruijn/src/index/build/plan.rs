@@ -90,7 +90,8 @@ pub struct BinAddress {
 #[derive(Clone, Copy, Debug)]
 pub struct Binning {
     workers: usize,
-    stripes: usize,
+    /// The number of bins that each worker has in a round.
+    pub stripes: usize,
     /// The key's bits in a row's first word.
     key_mask: u64,
     /// The leading bits that all keys of a round share.
@@ -98,11 +99,6 @@ pub struct Binning {
 }
 
 impl Binning {
-    /// The number of bins that each worker has in a round.
-    pub fn stripes(&self) -> usize {
-        self.stripes
-    }
-
     /// The bin of the row that starts with `first_word`.
     #[inline(always)]
     pub fn bin_of(&self, first_word: u64) -> BinAddress {

@@ -106,7 +106,7 @@ impl Directory {
 #[derive(Clone, Copy)]
 pub struct Bwt<'a> {
     lines: &'a [Line],
-    sentinels: &'a [u8],
+    pub sentinels: &'a [u8],
     ranks: &'a [[u64; 4]],
     block: Block,
     directory: &'a Directory,
@@ -127,10 +127,6 @@ impl Bwt<'_> {
         } else {
             accelerated!(move || kernel(self))
         }
-    }
-
-    pub fn sentinel_bytes(&self) -> u64 {
-        self.sentinels.len() as u64
     }
 
     #[inline(always)]
