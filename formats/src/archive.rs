@@ -31,9 +31,9 @@ pub fn is_tar(head: &[u8]) -> bool {
 
 /// A tar archive that is being read from its start.
 pub struct Archive {
-    /// The decompressed archive, which the stream of the current member shares.
+    /// The decompressed bytes of the whole tar archive, shared with the reader of the current archive member.
     pub text: Arc<Mutex<Text>>,
-    /// The offset in `text` of the next header.
+    /// The offset of the next tar header in the decompressed archive.
     next_header: u64,
     /// The warnings about the archive members that were skipped.
     pub findings: Findings,
@@ -44,10 +44,10 @@ impl Archive {
         Self { text: Arc::new(text.into()), next_header: 0, findings: Findings::default() }
     }
 
-    /// Moves to the next member that is named as a sequence file, and returns its name and its bytes.
+    /// Moves to the next archive member with a name such as `*.fa`, and returns the member's name and bytes.
     pub fn next_member(&mut self) -> Result<Option<(PathBuf, ByteStream)>, Cause> {
         let text = &mut *lock(&self.text);
-        // A name or a size that does not fit in a member's tar header is stated by an extension entry before it.
+        // In tar, a member's name or size that does not fit in its header is stated in an extra header just before.
         let mut stated_name = None;
         let mut stated_size = None;
         while let Some(header) = read_header(text, self.next_header)? {

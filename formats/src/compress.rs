@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 /// The compression level for gzip. On DNA, higher levels gain a few percent and take several times as long.
 const GZIP_LEVEL: u32 = 3;
 const ZSTD_LEVEL: i32 = 2;
-/// The lowest levels of xz and bzip2 whose window covers all the text of one independently compressed block.
+/// The lowest xz level whose window spans the 256 KiB that are compressed at a time. Bzip2's level is chosen alike.
 const XZ_LEVEL: u32 = 0;
 const BZIP2_LEVEL: u32 = 3;
 
@@ -25,7 +25,7 @@ pub const BGZF_END: &[u8; 28] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x
 /// A compression format of input and output files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Codec {
-    /// Gzip. Outputs are written as BGZF, whose marked blocks other tools can read in parallel too.
+    /// Gzip. Outputs are written as BGZF, the blocked gzip of bgzip, which other tools can read in parallel.
     Gzip,
     /// Zstd frames with checksums.
     Zstd,
@@ -50,7 +50,7 @@ impl Codec {
         })
     }
 
-    /// The bytes of text in each member (independently compressed block) of a file, except the last member.
+    /// How many bytes of text go into each independently compressed block of an output file, except the last.
     pub fn member_text(self) -> usize {
         match self {
             Self::Gzip => 0xff00,
@@ -59,7 +59,7 @@ impl Codec {
         }
     }
 
-    /// The bytes of memory needed to compress one block: its text, the result and the compressor.
+    /// The bytes of memory for compressing one block of an output file: the text, the result and the compressor.
     pub fn memory(self) -> usize {
         match self {
             Self::Gzip => 768 << 10,

@@ -11,10 +11,10 @@ pub struct Error(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     path: PathBuf,
-    /// If `path` is an archive, the name of the member in which the error lies.
+    /// If the input is a tar archive, the name of the archive member in which the error lies.
     member: Option<PathBuf>,
     record: Option<u64>,
-    /// If set, `record` counts from this byte offset, because counting from the file's start would take too long.
+    /// If set, the error's record number counts from this byte offset of the file, and not from the file's start.
     after_byte: Option<u64>,
     cause: Cause,
 }
@@ -146,8 +146,8 @@ pub enum Cause {
     Graph(String),
     #[error("{0}")]
     Malformed(&'static str),
-    /// A fault in a file that is converted as it is read. `record` counts the records of the stored file,
-    /// from 1, and is 0 if no record is to blame.
+    /// An error in a file, such as BAM, that is converted to FASTA or FASTQ as it is read. `record` is the number of
+    /// the faulty record in the original file, from 1, or 0 if no record is to blame.
     #[error("{cause}")]
     Unconvertible { record: u64, cause: Box<Cause> },
 }
@@ -162,7 +162,7 @@ impl Cause {
         )
     }
 
-    /// Attributes this error to `record` of a file that is being converted, unless I/O or decompression failed.
+    /// Marks this error as lying in `record` of a file such as BAM. I/O and decompression errors stay unchanged.
     pub(crate) fn before_conversion(self, record: u64) -> Self {
         if self.is_about_text() { Self::Unconvertible { record, cause: Box::new(self) } } else { self }
     }

@@ -7,10 +7,10 @@ use crate::error::shown_path;
 use crate::lock;
 use crate::notice::{Notice, Notices};
 
-/// The most files that are named in messages for one kind of warning or note.
+/// One kind of warning is given for this many input files, and then once more for all other files together.
 const NAMED_FILES: usize = 3;
 
-/// Declares each kind of finding, with whether it is a note or a warning and with its message.
+/// Declares an enum of the notes and warnings about input files, with each one's severity and message.
 macro_rules! findings {
     ($($name:ident => $level:ident($message:literal),)+) => {
         /// Something about an input file that may surprise the user, though the file can be read.
@@ -20,7 +20,7 @@ macro_rules! findings {
         impl Finding {
             const ALL: &[Self] = &[$(Self::$name),+];
 
-            /// The note or warning that reports this finding about the file named `subject`.
+            /// The message that tells the user about this oddity in the input file named `subject`.
             pub fn notice(self, subject: &str) -> Notice {
                 match self {
                     $(Self::$name => Notice::$level(format!("{subject}: {}", $message))),+
@@ -49,7 +49,7 @@ findings! {
 pub struct Findings(u16);
 
 impl Findings {
-    /// Returns this set, with `finding` added if `holds` is true.
+    /// Returns this set of warnings and notes, with `finding` added if `holds` is true.
     pub fn with(self, finding: Finding, holds: bool) -> Self {
         Self(self.0 | u16::from(holds) << finding as u8)
     }
@@ -67,7 +67,7 @@ pub struct FindingLog {
 }
 
 impl FindingLog {
-    /// Sends to `notices` each of `findings` that has not been reported yet for the file at `path`.
+    /// Sends to `notices` each warning or note in `findings` that is new for the file at `path`.
     pub fn tell(&self, path: &Path, findings: Findings, notices: &Notices) {
         for &finding in Finding::ALL.iter().filter(|&&finding| findings.0 >> finding as u8 & 1 == 1) {
             let files = &mut lock(&self.files)[finding as usize];

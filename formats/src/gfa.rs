@@ -6,20 +6,20 @@
 use crate::Cause;
 use crate::text::{Bom, is_line_end, is_space};
 
-/// The next item in GFA text. After a token that lets the caller read on, the caller may consume as much of the line as
-/// it likes, and the tokenizer continues from there.
+/// The next item in GFA text. The tokenizer leaves sequences, tags and lines other than segments to its caller, which
+/// may consume as much of them as it likes before asking for the next token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Token<'a> {
-    /// A line that is not a segment, with its type letter. The caller may read on from the tab after the type.
+    /// A GFA line other than a segment begins, with this type letter. The caller may read the rest of the line.
     Line(u8),
     /// A segment (`S`) line begins.
     Segment,
-    /// The next piece of the segment's name.
+    /// The next bytes of a GFA segment's name, which may arrive in several parts.
     Name(&'a [u8]),
     /// The segment's name is complete, and its sequence comes next. `len` is the length that GFA 2 states, and
     /// `is_absent` says that the sequence starts with `*`.
     SequenceStart { len: Option<u64>, is_absent: bool },
-    /// Letters of the segment's sequence come next, and the caller must consume at least one letter.
+    /// The unread text starts with letters of a GFA segment's sequence. The caller must consume at least one.
     Letters,
     /// The segment's sequence has ended. The caller may read the segment's tags.
     SequenceEnd,

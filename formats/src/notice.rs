@@ -21,7 +21,7 @@ impl Notices {
         Self(Arc::new(listener))
     }
 
-    /// Passes `notice` to the listener.
+    /// Passes the note or warning `notice` to the callback.
     pub fn tell(&self, notice: Notice) {
         (self.0)(notice);
     }

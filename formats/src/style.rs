@@ -16,7 +16,7 @@ pub enum Format {
     Fasta,
     /// GFA 1.
     Gfa,
-    /// FASTA with `>id length count` headers, as ABySS's first stage writes it.
+    /// FASTA with `>id length count` headers, as the ABySS assembler writes its unitigs.
     Abyss,
     /// One `KMER count` line for each k-mer, with no compaction into unitigs.
     Kmers,
@@ -64,7 +64,7 @@ impl Style {
         }
     }
 
-    /// The index, 0 or 1, of the element of [`lanes`](Self::lanes) after which a record's colour tag is written.
+    /// Whether a unitig's colour tag follows the first (0) or the second (1) of its two long fields, bases and counts.
     pub fn lane_before_runs(&self) -> usize {
         usize::from(self.format == Format::Gfa)
     }
@@ -80,7 +80,7 @@ impl Style {
         number(text, b":", run.kmers);
     }
 
-    /// Appends to `text` the start of a record, up to the first of its [`lanes`](Self::lanes) (bases or counts).
+    /// Appends to `text` the start of a unitig's record, up to its bases or k-mer counts, whichever come first.
     pub fn open(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
             Format::Fasta | Format::Bcalm => {
@@ -101,7 +101,7 @@ impl Style {
         }
     }
 
-    /// Appends to `text` the part of a record between its two [`lanes`](Self::lanes), the bases and the counts.
+    /// Appends to `text` the part of a unitig's record that lies between its bases and its per-k-mer counts.
     pub fn middle(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
             Format::Fasta => {
@@ -164,7 +164,7 @@ impl Style {
 }
 
 impl Head<'_> {
-    /// The unitig's links, less those that are listed earlier from their other end, so that each is written once.
+    /// The unitig's links, less those that are written from their other end, so that a file has each link once.
     pub fn distinct_links(&self) -> impl Iterator<Item = (Handle, Handle)> {
         self.links.iter().copied().filter(|(from, to)| *from <= to.flipped())
     }
@@ -190,8 +190,7 @@ fn link_tag((from, to): (Handle, Handle), text: &mut Vec<u8>) {
     text.extend_from_slice(&[b':', to.sign()]);
 }
 
-/// Appends `sum / kmers` to one decimal as BCALM 2 does, which divides in 32-bit floats. So 21 / 20
-/// is 1.0 here, and 1.1 from [`mean`].
+/// Appends `sum / kmers` to one decimal, dividing in 32-bit floats as BCALM 2 does. So 21 / 20 gives 1.0, not 1.1.
 fn single_precision_mean(text: &mut Vec<u8>, sum: u64, kmers: u64) {
     // Ten times an `f32` is exact as an `f64`, so this rounds only once, as `printf` does.
     let tenths = (f64::from(sum as f32 / kmers as f32) * 10.0).round_ties_even() as u64;

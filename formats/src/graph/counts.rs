@@ -7,7 +7,7 @@ use super::read::{MEAN_TAGS, Reader};
 use crate::input::syntax::HEAD;
 use crate::text::{is_line_end, is_space, lines};
 
-/// Whether the whole records in `head`, the start of a FASTA or GFA file, read as a graph of this `k`.
+/// Whether the complete records in `head`, the start of a FASTA or GFA file, are valid unitigs for this `k`.
 pub fn is_graph_of(head: &[u8], k: usize) -> bool {
     let last_record = memchr::memrchr(if head.starts_with(b">") { b'>' } else { b'\n' }, head);
     let whole = if head.len() < HEAD { head } else { &head[..last_record.unwrap_or(0)] };
@@ -24,7 +24,7 @@ pub fn is_graph_of(head: &[u8], k: usize) -> bool {
 pub fn carries_counts(head: &[u8]) -> bool {
     let Some(record) = head.strip_prefix(b">") else {
         let segment = lines(head).find(|line| line.starts_with(b"S\t")).unwrap_or_default();
-        // The tags follow the sequence. If that is too long to see past, a header that states k vouches for them.
+        // If the first GFA segment is too long for its tags to be seen, a `ks` header tag is taken to imply counts.
         let is_cut = head.len() >= HEAD && head.as_ptr_range().end == segment.as_ptr_range().end;
         return segment.split(|&byte| byte == b'\t').skip(3).any(is_count_tag)
             || is_cut && memchr::memmem::find(head, b"\tks:i:").is_some();
@@ -32,7 +32,7 @@ pub fn carries_counts(head: &[u8]) -> bool {
     let (header, rest) = record.split_at(record.iter().take_while(|&&byte| !is_line_end(byte)).count());
     let mut tags = header.split(|&byte| is_space(byte)).filter(|word| !word.is_empty()).skip(1);
     let mut numbers = tags.clone().map(|word| str::from_utf8(word).ok()?.parse::<usize>().ok());
-    // ABySS writes `>name length count`. The length must be true, as far as `head` shows the sequence.
+    // ABySS writes `>name length count`. Two numbers are read that way only if the first fits the sequence's length.
     if let (Some(Some(len)), Some(Some(_))) = (numbers.next(), numbers.next()) {
         let bases = rest.iter().take_while(|&&byte| byte != b'>').filter(|&&byte| !is_space(byte)).count();
         return bases == len || (bases < len && head.len() >= HEAD && !rest.contains(&b'>'));

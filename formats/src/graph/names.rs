@@ -12,7 +12,6 @@ impl NameSet {
         Self(Vec::with_capacity(names))
     }
 
-    /// Adds the name of one record.
     pub fn add(&mut self, name: &[u8]) {
         self.0.push(hash(name));
     }
@@ -25,7 +24,7 @@ impl NameSet {
     }
 }
 
-/// Gives each record a unique label for output tables. Holds the sorted hashes of all names, or none if all differ.
+/// Makes repeated record names unique for output. Holds the sorted hashes of all names, or none if no name repeats.
 pub struct Labels(Vec<u128>);
 
 impl Labels {

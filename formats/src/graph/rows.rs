@@ -22,7 +22,7 @@ enum RowFile {
 }
 
 impl Rows {
-    /// Opens `source` as a graph. If the k of `source` is known, any FASTA or table of sequences is read too.
+    /// Opens `source` to read its sequences. It must be a graph, or, if its k is given, may be any FASTA or table.
     pub fn open(source: &Source) -> Result<Self, Error> {
         let path = &source.path;
         let open_fasta = || {
@@ -65,7 +65,7 @@ impl Rows {
         }
     }
 
-    /// Appends at most 256 KiB of the rows to `letters`, with `\n` after each row. Returns false at the end.
+    /// Appends at most 256 KiB of sequence to `letters`, with `\n` after each sequence. Returns false at the end.
     pub fn next_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Error> {
         let RowFile::Graph(reader) = &mut self.file else {
             let has_piece = self.next_fasta_piece(letters);

@@ -13,7 +13,7 @@ use debruijn::color::{Colors, Defect};
 pub struct ColorFiles<'a> {
     /// Whether colours are ignored, so that every graph is read as uncoloured.
     pub are_ignored: bool,
-    /// The colours files that the user named and no graph has taken yet. Each coloured graph takes the first.
+    /// The unused colours files that the user named. Each coloured graph removes the first one and uses it.
     pub named: &'a [PathBuf],
 }
 
@@ -41,7 +41,7 @@ impl Source {
         if files.are_ignored {
             return Ok(Self::plain(path, k));
         }
-        // No memory limit is needed: only as much of a decompressor's window is touched as is decompressed.
+        // Usually only the graph's start is read here, which touches little memory, so no limit is set.
         let open = || Reader::open(path, None, u64::MAX).or_else(|_| Reader::open(path, k, u64::MAX));
         let has_runs = if is_pipe(path) { None } else { open()?.starts_with_runs() };
         let named = if has_runs == Some(false) { None } else { files.named.split_off_first() };
@@ -113,7 +113,7 @@ impl Source {
 }
 
 fn colors_beside(graph: &Path) -> Option<PathBuf> {
-    // The graph may have been compressed after its colours were written.
+    // If `g.fa.gz` has no colours file, `g.fa.colors` is tried, as the graph may have been compressed later.
     let extension = graph.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     let uncompressed = Codec::of_extension(&extension).map(|_| graph.with_extension(""));
     [Some(graph), uncompressed.as_deref()]

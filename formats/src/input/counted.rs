@@ -10,27 +10,27 @@ use crate::graph::read::{Event, Reader};
 use crate::input::parse::Sink;
 use crate::input::{BATCH_BASES, Batch, Options, pack};
 
-/// The most bytes of one unitig's letters, or of its k-mer counts, that are held in memory. Any more go to an unnamed
-/// temporary file. They must be stored because a file may give the counts after all the letters.
+/// The most bytes of one unitig's letters, or of its k-mer counts, that are held in memory while a graph is read as
+/// input. The rest of a longer unitig goes to a temporary file.
 const UNITIG_MEMORY: usize = 256 << 10;
-/// The most k-mers that are added to a batch at a time.
+/// The most k-mers of one unitig that are copied to a batch of input bases at a time.
 const STEP: u64 = 4 << 10;
 /// The extra bytes of memory that a reader takes when it reads a graph file for its k-mer counts.
 pub const COUNTED_MEMORY: u64 = 2 << 20;
 
-/// A graph file that is read as an input, so that each k-mer adds the count stored in the file.
+/// Reads a graph file as input for k-mer counting. Each k-mer counts as often as the file says.
 pub struct CountedGraph {
     pub reader: Reader,
     pub has_ended: bool,
     sink: Sink,
-    /// The letters of the current unitig, and the count of each k-mer if the file has those counts.
+    /// The letters of the current unitig, in memory or, if there are many, in a temporary file.
     letters: SpooledTempFile,
     counts: SpooledTempFile,
     /// The number of k-mers of the current unitig that have not been added to a batch yet.
     kmers_left: u64,
-    /// The count of every k-mer of the current unitig, unless each k-mer has its own count.
+    /// The current unitig's rounded mean count, used for all its k-mers. `None` if the file lists a count for each.
     mean: Option<u32>,
-    /// The letters that are being added to a batch. The last k − 1 are kept, as the next k-mers overlap them.
+    /// The letters of the current unitig that are being packed. The last k − 1 stay, to start the next k-mers.
     window: Vec<u8>,
 }
 
@@ -51,7 +51,7 @@ impl CountedGraph {
         }
     }
 
-    /// Refills `batch` with the graph's next k-mers, and sets `has_ended` if that batch is the last.
+    /// Refills `batch` with the graph's next k-mers and their counts, and notes when the graph has ended.
     pub fn fill(&mut self, batch: &mut Batch) -> Result<(), Error> {
         self.sink.begin_batch(batch);
         while !self.has_ended && self.sink.batch.bases.len() + self.sink.batch.name_text.len() < BATCH_BASES {
@@ -98,7 +98,7 @@ impl CountedGraph {
         Ok(())
     }
 
-    /// Adds the current unitig's next k-mers to the batch, with a run for each stretch of equal counts.
+    /// Adds the current unitig's next k-mers to the batch, as one sequence for each stretch of equal counts.
     fn add_kmers(&mut self) -> io::Result<()> {
         let overlap = self.sink.k - 1;
         let kmers = self.kmers_left.min(STEP) as usize;

@@ -20,13 +20,13 @@ use crate::{Cause, Error, lock};
 /// Cuts one open input into pieces of text that end between records, so that other threads can parse the pieces.
 pub struct Cutter {
     parts: Parts,
-    /// The file that is being cut, or `None` after the last piece.
+    /// The open file or archive member that is being read, or `None` once the whole input has been read.
     source: Option<Source>,
     origin: Arc<Origin>,
-    /// The bytes read so far, before decompression, and the number of records that the cutter has parsed itself.
+    /// The number of bytes read from the input so far, before decompression.
     pub bytes_read: u64,
     records: u64,
-    /// The most bytes of memory that any file of this input has needed so far, beyond a reader's own buffers.
+    /// The most bytes of memory that decompressing and converting any file of this input has needed so far.
     pub memory: u64,
 }
 
@@ -40,30 +40,30 @@ enum Source {
 struct Origin {
     input: Input,
     syntax: Syntax,
-    /// The number and the name of the file within an archive. Any other file has the number 0.
+    /// The file's number, from 0, among the sequence files of a tar archive. It is 0 for a file in no archive.
     member: u32,
     member_name: Option<PathBuf>,
 }
 
-/// A piece of an input file: text that is yet to be parsed, a parsed batch of bases, or an error.
+/// Some consecutive text of an input file that one thread parses, and then the resulting bases or error.
 #[derive(Default)]
 pub struct Piece {
-    /// The file that `text` was cut from, or `None` once nothing is left to parse.
+    /// The file that the text came from, as long as the text still has to be parsed, or else `None`.
     unparsed: Option<Arc<Origin>>,
     text: Vec<u8>,
-    /// The piece's bases, once [`Self::parse`] has succeeded.
+    /// The bases parsed from this part of the input file. They are valid once parsing has succeeded.
     pub batch: Batch,
     fault: Option<Fault>,
 }
 
-/// An error in one piece of a file. Its record number in the file is unknown until the earlier pieces are counted.
+/// A parse error in one part of a file. Its record number is unknown until the earlier parts have been counted.
 pub struct Fault {
     error: Error,
-    /// The number of the archive's member, and of the record within the piece, if a record is to blame.
+    /// If a record is to blame: its file's number in the archive (or 0), and its number within the parsed text.
     place: Option<(u32, u64)>,
 }
 
-/// Counts the records of the current file as its pieces are added in order, to give errors a record number.
+/// Counts the records read so far from the current input file, so that an error can state its record number.
 #[derive(Default)]
 pub struct RecordCount {
     member: u32,
@@ -71,7 +71,7 @@ pub struct RecordCount {
 }
 
 impl Cutter {
-    /// Opens the first sequence file in `input`. See [`Input::parts`] for `is_sample`.
+    /// Opens the first sequence file in `input`. With `is_sample`, a pipe's bytes are kept to be read again.
     pub(crate) fn open(input: Input, is_sample: bool) -> Result<Self, Error> {
         let parts = input.parts(is_sample)?;
         let origin = Arc::new(Origin { input, syntax: Syntax::Fasta, member: 0, member_name: None });
@@ -83,7 +83,7 @@ impl Cutter {
         self.source.is_none()
     }
 
-    /// Fills `piece` from the input, or returns false at the end. With `defers`, parsing may be left to the caller.
+    /// Reads the next records into `piece`, or returns false at the end. With `defers`, they may be left unparsed.
     pub fn cut(&mut self, piece: &mut Piece, defers: bool) -> bool {
         let Some(source) = &mut self.source else { return false };
         let origin = &self.origin;
@@ -137,7 +137,7 @@ impl Cutter {
     }
 }
 
-/// Moves the next text of `span` to `piece`: unparsed if `defers` is set and the text can be cut, or else parsed.
+/// Reads the next text of `span` into `piece`. With `defers`, text that holds whole records may be left unparsed.
 fn take(span: &mut Span, origin: &Arc<Origin>, piece: &mut Piece, defers: bool) -> Result<(), Cause> {
     let size = if origin.syntax == Syntax::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
     if defers
@@ -160,7 +160,7 @@ fn take(span: &mut Span, origin: &Arc<Origin>, piece: &mut Piece, defers: bool) 
 }
 
 impl Piece {
-    /// Parses the piece's text into its batch, unless that was done when the piece was cut.
+    /// Parses this part of the input file into a batch of bases, unless that was already done while reading it.
     pub fn parse(&mut self) -> Result<(), Fault> {
         let Some(origin) = self.unparsed.take() else { return self.fault.take().map_or(Ok(()), Err) };
         let Batch { bytes_read, member, .. } = self.batch;
@@ -199,12 +199,12 @@ impl From<Error> for Fault {
 }
 
 impl RecordCount {
-    /// Counts the `records` of the next piece, which comes from archive member number `member` (0 for a plain file).
+    /// Adds `records` to the count of a file's records. The count restarts when the archive `member` changes.
     pub fn add(&mut self, member: u32, records: u64) {
         *self = Self { member, records: self.before(member) + records };
     }
 
-    /// Turns a [`Fault`] in the first uncounted piece into an error that has the record's number in its file.
+    /// Gives a parse error its record number in the file. All text before the faulty part must have been counted.
     pub fn locate(&self, Fault { error, place }: Fault) -> Error {
         match place {
             Some((member, record)) => error.in_record(self.before(member) + record),

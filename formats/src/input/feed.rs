@@ -10,7 +10,7 @@ use crate::input::parse::{Sink, sequence_line};
 use crate::input::{BATCH_BASES, Batch, Options};
 use crate::{Cause, Error, lock};
 
-/// Packs sequences into batches. White space is skipped, and the letters are checked as a file's letters are.
+/// Packs in-memory sequences into batches, at 2 bits a base. White space is skipped, and bad letters are errors.
 pub struct Packer<I: Iterator> {
     /// The name by which error messages refer to the sequences, in place of a file name.
     name: &'static Path,
@@ -26,7 +26,7 @@ impl<I: Iterator<Item: AsRef<[u8]>>> Packer<I> {
         Self { name, sequences: sequences.fuse(), rest: None, sink: Sink::new(&Options::new(k), 0) }
     }
 
-    /// The next batch, or `None` once the sequences are used up.
+    /// The next batch of 2-bit packed bases, or `None` once all sequences have been packed.
     pub fn next_batch(&mut self) -> Result<Option<Batch>, Error> {
         let mut batch = Batch::default();
         self.sink.begin_batch(&mut batch);
@@ -52,7 +52,7 @@ impl<I: Iterator<Item: AsRef<[u8]>>> Packer<I> {
     }
 }
 
-/// A job that packs some letters of the current record into a [`Sink`], with the best vector kernel.
+/// Some letters of a sequence, and the builder of the batch into which they are to be packed at 2 bits a base.
 struct Letters<'a>(&'a [u8], &'a mut Sink);
 
 impl WithKernel for Letters<'_> {
@@ -70,7 +70,7 @@ pub type BatchSource = Box<dyn FnMut() -> Result<Option<Batch>, Error> + Send>;
 
 /// An input that supplies packed batches of bases instead of text. Any number of threads may take batches.
 pub struct Feed {
-    /// The batches that were read in advance for sampling, and the source of all later batches.
+    /// The batches of bases that were read early as a sample of the input, and the source of all later batches.
     batches: Mutex<(VecDeque<Batch>, BatchSource)>,
     ended: AtomicBool,
 }
@@ -93,7 +93,7 @@ impl Feed {
         Ok(!self.has_ended())
     }
 
-    /// Copies the next batch of the source to `batch`, and keeps it for [`Self::next`] too.
+    /// Copies one more batch of bases to `batch` as a sample, and keeps it so that normal reading gets it too.
     pub fn sample(&self, batch: &mut Batch) -> Result<bool, Error> {
         let (sampled, source) = &mut *lock(&self.batches);
         let Some(next) = source()? else { return Ok(false) };

@@ -17,7 +17,7 @@ use crate::text::{BUFFER, open_stream};
 pub struct RangeAccess {
     pub syntax: Syntax,
     pub bgzf: bool,
-    /// The length of the blank lines and comments before the first record.
+    /// The number of bytes of blank lines and comments before the file's first record.
     pub preamble: u32,
 }
 
@@ -33,7 +33,7 @@ pub struct Entry {
     /// Whether the file is in a format such as BAM or GenBank, which is converted to FASTA or FASTQ.
     pub is_converted: bool,
     pub is_archive: bool,
-    /// Whether the file's whole decompressed text is shorter than [`HEAD`] bytes.
+    /// Whether the file's whole decompressed text is shorter than 32 KiB, so that a small buffer suffices.
     pub is_short: bool,
     /// The warnings and notes that came from checking the start of the file.
     pub findings: Findings,

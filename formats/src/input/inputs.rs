@@ -18,7 +18,7 @@ use crate::input::{Options, Reader, Task, Tasks};
 use crate::paths::{MAX_FILES, PathList};
 use crate::{Cause, Error, Notices, lock};
 
-/// The bytes that a run holds for each input besides its path: an [`Entry`], and the number of a reading task.
+/// The bytes of memory kept for each input file besides its path: an [`Entry`] of facts about it, and one number.
 const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
 
 /// A file of sequences, which may be a member of an archive.
@@ -31,7 +31,7 @@ pub struct SequenceFile {
     pub is_converted: bool,
 }
 
-/// The inputs of a run, shared by the workers of a process.
+/// The input files and pipes of one command, shared by the worker threads of a process.
 pub struct Inputs {
     paths: PathList,
     pub(super) entries: Arc<Vec<Entry>>,
@@ -45,7 +45,7 @@ pub struct Inputs {
     pub(super) size: u64,
     /// The source of packed batches, if the only input is sequences in memory and not a file.
     pub(super) feed: Option<Arc<Feed>>,
-    /// The most bytes of memory that a decompressor needed while the inputs were sampled or listed.
+    /// The most bytes of memory that a decompressor needed while inputs were sampled or archives were listed.
     pub(super) sampled_memory: AtomicU64,
     /// The indices of the pipes and archives that were found to hold FASTQ once they were read.
     late_fastq: Arc<Mutex<BTreeSet<usize>>>,
@@ -55,7 +55,7 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    /// Checks the start of each file in `paths`, as [`Self::open_list`] does for a [`PathList`].
+    /// Opens the inputs at `paths`: checks the start of each file, and keeps no file open.
     pub fn open(paths: &[PathBuf], options: Options) -> Result<Self, Error> {
         Self::open_list(&paths.iter().collect(), options)
     }
@@ -99,7 +99,7 @@ impl Inputs {
         Self { pipes: [(0, Pipe::default())].into(), ..inputs }
     }
 
-    /// Sets the result of [`Self::estimated_bases`], for a caller that knows roughly how many bases its stream has.
+    /// Sets the estimated number of bases in the input, for a caller that knows roughly how long its stream is.
     pub fn with_estimated_bases(self, bases: Option<u64>) -> Self {
         Self { stated_bases: bases, ..self }
     }
@@ -142,8 +142,8 @@ impl Inputs {
         self.options.k
     }
 
-    /// The most bytes of memory that the decompressor of any input needs, judged by the start of each file. A pipe
-    /// counts as gzip until it has been sampled.
+    /// The most bytes of memory that the decompressor of any input needs, judged by the start of each file. A pipe is
+    /// assumed to be gzip until its start has been read.
     pub fn decoder_memory(&self) -> u64 {
         self.totals.hungriest.0.max(self.sampled_memory.load(Ordering::Relaxed))
     }
@@ -219,7 +219,7 @@ impl Inputs {
         self.pipes.is_empty().then_some(self.size)
     }
 
-    /// Divides the inputs into reading tasks, in input order. A file that can be split gets tasks of about `bytes`.
+    /// Divides the inputs into tasks for reader threads. A file that can be split gets ranges of about `bytes` bytes.
     pub fn numbered_tasks(&self, bytes: u64) -> Tasks {
         Tasks::new(Arc::clone(&self.entries), bytes)
     }
@@ -258,9 +258,9 @@ impl Inputs {
         Ok(Reader::stream(stream))
     }
 
-    /// Lets an idle thread help with an input that cannot be split: returns a reader of the one with fewest readers.
+    /// Returns another reader of an input that is being read from start to end, so that an idle thread can help.
     ///
-    /// Such an input is finished only once every thread that shares it has dealt with its last batch.
+    /// The input with the fewest readers is chosen. It is finished only once all of its readers have finished.
     pub fn join_stream(&self) -> Option<Reader> {
         if let Some(feed) = &self.feed {
             return (!feed.has_ended()).then(|| Reader::feed(Arc::clone(feed)));

@@ -22,7 +22,7 @@ use crate::{Cause, Error, lock};
 const THREAD_MEMORY: u64 = 1 << 20;
 /// The most threads that check input files. More threads would only wait for each other in the file system.
 const MOST_THREADS: usize = 16;
-/// The most files that a checking thread claims at once. Fewer balance the load better, but need more locking.
+/// The most input files that a thread claims at once to check their starts. Fewer balance better, but lock more.
 const MOST_FILES_AT_ONCE: usize = 64;
 
 /// Totals over a set of input files, estimated from the start of each file.
@@ -36,7 +36,7 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// The totals for the pipe at `index` among the inputs. A pipe is assumed to be gzip until it is read.
+    /// The size and memory estimates for input number `index`, a pipe, which is assumed to be gzip until it is read.
     pub fn of_pipe(index: usize) -> Self {
         Self { hungriest: (GZIP_MEMORY, Reverse(index)), ..Self::default() }
     }
@@ -64,7 +64,7 @@ pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, T
     let chunks = Mutex::new(entries.chunks_mut(at_once).zip((0..).step_by(at_once)));
     let totals = Mutex::new(Totals::default());
     let errors = Mutex::new(BTreeMap::new());
-    // Chunks of the list are claimed in order, so the error of an earlier file is never missed.
+    // Threads claim files in list order, so stopping at an error never misses the error of an earlier file.
     let next_chunk = || if lock(&errors).is_empty() { lock(&chunks).next() } else { None };
     on_threads(threads, || {
         while let Some((chunk, start)) = next_chunk() {
@@ -83,7 +83,7 @@ pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, T
     lock(&errors).pop_first().map_or(Ok((entries, totals)), |(_, error)| Err(error))
 }
 
-/// Checks the start of the input at `path`. A decompressor that needs more than `share` bytes must hold `turn`.
+/// Checks the start of the input at `path`. If decompressing it needs over `share` bytes, locks `turn` first.
 fn inspect(
     path: &Path,
     index: usize,
@@ -97,7 +97,7 @@ fn inspect(
     let mut outcome = inspect_file(path, index, options, share);
     if outcome.as_ref().is_err_and(|error| matches!(error.cause(), Cause::Window { .. })) {
         let _turn = lock(turn);
-        // No memory limit is needed: only as much of a decompressor's window is touched as is decompressed.
+        // Only the start of the file is read, so the decompressor touches little memory and needs no limit.
         outcome = inspect_file(path, index, options, u64::MAX);
     }
     outcome.map_err(|error| match error.record() <= Some(1) && list_file::starts_with_path(path) {

@@ -14,7 +14,7 @@ pub enum Content {
     Kmers,
     /// The files are graphs, and each k-mer adds the count that the file stores for it.
     Graph,
-    /// As `Graph` for a file that is a graph of this k with counts, and as `Auto` for any other file.
+    /// A graph file with k-mer counts and the requested k adds its counts. Any other file's content is detected.
     GraphIfCounted,
 }
 
@@ -38,7 +38,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// The options for k-mers of length `k`, with no names and no limit on memory.
+    /// The default options for k-mers of length `k`: record names are dropped, and decompressors have no memory limit.
     pub fn new(k: usize) -> Self {
         Self {
             k,
@@ -57,9 +57,9 @@ impl Options {
 pub struct Inspection {
     /// The most threads that check files at once.
     pub threads: usize,
-    /// The bytes of memory for all threads together. Files that need more than one thread's part are checked in turn.
+    /// The bytes of memory for all threads that check input files. Files that need much are checked one at a time.
     pub memory: u64,
-    /// Whether the check reports its warnings. If several processes check the same files, only one should report.
+    /// Whether checking the input files reports warnings. Of several processes, only one should report them.
     pub tells: bool,
 }
 

@@ -46,7 +46,7 @@ impl Part {
     }
 }
 
-/// Whether `text`, for which format detection gave `syntax`, is neither a sequence format nor a list of k-mers.
+/// Whether `text` may be a table of sequences, as it fits no other format. `syntax` is the result of detection.
 fn may_be_table(syntax: &Result<Syntax, Cause>, text: &mut Text, options: &Options) -> Result<bool, Cause> {
     Ok(match (syntax, options.content) {
         (_, Content::Kmers) => false,
@@ -58,7 +58,7 @@ fn may_be_table(syntax: &Result<Syntax, Cause>, text: &mut Text, options: &Optio
 
 /// An iterator over the sequence files in one input: the input itself, or the members of a tar archive.
 pub struct Parts {
-    /// The input's text if the input is not an archive, until [`Self::next`] returns that text.
+    /// The text of an input that is not an archive, until that text is handed to the caller.
     whole: Option<Text>,
     archive: Option<Archive>,
     /// The name in the archive of the last file that was opened.
@@ -70,7 +70,7 @@ pub struct Parts {
 }
 
 impl Parts {
-    /// Starts on `stream`, with buffers of `capacity` bytes. Its decompressors may take `decoder_memory` in all.
+    /// Opens `stream`, a sequence file or a tar archive. All its decompressors may take `decoder_memory` bytes in sum.
     pub fn open(stream: ByteStream, capacity: usize, decoder_memory: u64) -> Result<Self, Cause> {
         let mut text = Text::open(stream, capacity, decoder_memory)?;
         let (whole, archive) =
@@ -103,7 +103,7 @@ impl Parts {
         Error::new(path, cause).in_member(self.member.as_deref())
     }
 
-    /// Calls `ask` on the outermost text of the input: the archive's text if there is an archive, or else `text`.
+    /// Calls `ask` on the text of the whole tar archive if the input is one, or else on `text`.
     pub fn outer<T>(&self, text: &Text, ask: impl FnOnce(&Text) -> T) -> T {
         match &self.archive {
             Some(archive) => ask(&lock(&archive.text)),
@@ -111,7 +111,7 @@ impl Parts {
         }
     }
 
-    /// The memory that reading `part` takes beyond a reader's own buffers.
+    /// The bytes of memory for decompressing and converting the file `part`, and any archive that holds it.
     pub fn memory(&self, part: &Part) -> u64 {
         let archive =
             self.archive.as_ref().map_or(0, |archive| lock(&archive.text).memory() + 2 * BUFFER as u64);

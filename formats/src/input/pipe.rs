@@ -23,7 +23,7 @@ pub struct Pipe(Arc<Mutex<State>>);
 #[derive(Default)]
 struct State {
     sampled: Vec<u8>,
-    /// The stream of the bytes that follow `sampled`, once the pipe is open.
+    /// The open pipe, positioned after any bytes that were read early as a sample. `None` if it is not open yet.
     rest: Option<ByteStream>,
     is_taken: bool,
 }
@@ -44,7 +44,7 @@ impl Pipe {
         }
     }
 
-    /// Reads the pipe at `path` from its start, and keeps every byte so that [`Self::take`] returns it again.
+    /// Reads the pipe at `path` from its start for a sample, and keeps the bytes so that they can be read again.
     pub fn sample(&self, path: &Path) -> Result<ByteStream, Cause> {
         let state = &mut *lock(&self.0);
         if state.is_taken {

@@ -12,8 +12,8 @@ use crate::input::stream::Stream;
 use crate::input::{Batch, Task};
 use crate::{Cause, Error};
 
-/// For an error up to this many bytes into a plain file, the file is read again from its start to find the true record
-/// number. Further on, that would take too long. For BGZF the limit is a sixteenth of this.
+/// After a parse error in a byte range that starts within this many bytes, the file is read again from its start to
+/// find the record's number. Further on, that would take too long. For BGZF the limit is a sixteenth of this.
 const RECOUNT_BYTES: u64 = 16 << 30;
 
 /// Reads a whole input or a byte range of a file, batch by batch. Several readers may share one whole input.

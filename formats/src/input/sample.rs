@@ -69,7 +69,7 @@ impl Inputs {
         })
     }
 
-    /// Appends about `bases` bases to `sample` from the batches that `next` fills. Stops early if they hold few bases.
+    /// Appends about `bases` bases to `sample` from the batches that `next` fills, reading a bounded number of batches.
     fn gather(
         &self,
         bases: usize,

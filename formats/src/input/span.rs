@@ -20,11 +20,11 @@ impl Span {
         Self { stretch, parser, at_cut: true, ended: false }
     }
 
-    /// Refills `batch` from the text, and sets `ended` if this batch is the last.
+    /// Refills `batch` with the next bases parsed from the text, and notes when the text has ended.
     pub fn fill(&mut self, batch: &mut Batch) -> Result<(), Cause> {
         self.at_cut = false;
         self.parser.sink.begin_batch(batch);
-        // Limit the text of a batch too, or text with few bases would delay the caller and pile up record names.
+        // A batch covers a bounded amount of text, or text with few bases would make it slow and fill it with names.
         let stop = self.stretch.text.offset() + 2 * BATCH_BASES as u64;
         while !self.ended
             && self.stretch.text.offset() < stop
@@ -42,7 +42,7 @@ impl Span {
         self.stretch.text.findings().union(self.parser.findings())
     }
 
-    /// Parses up to `most` bytes of text. If no text is left, finishes the parser and sets `ended`.
+    /// Parses up to `most` bytes of text. If no text is left, checks that parsing may stop here and notes the end.
     fn advance(&mut self, most: usize) -> Result<(), Cause> {
         let held = self.stretch.text.peek(1)?.len().min(most);
         let end = self.stretch.end();
@@ -63,7 +63,7 @@ impl Span {
     }
 
     fn read_overhang(&mut self) -> Result<(), Cause> {
-        // The k-mers that start in this range may need up to k − 1 bases from the next range.
+        // The k-mers that start in this reader's byte range of the file may need up to k − 1 bases from the next range.
         let mut wanted = if self.parser.sink.open_bases() > 0 { self.parser.sink.k - 1 } else { 0 };
         while wanted > 0 && !self.stretch.text.peek(1)?.is_empty() {
             wanted = self.parser.feed_overhang(self.stretch.text.bytes(), wanted);

@@ -11,20 +11,20 @@ use crate::{Error, lock};
 
 pub struct Stream {
     pub input: usize,
-    /// The cutter and the number of its next piece. The cutter is dropped at the end, to free its decompressor.
+    /// The reader that cuts the input's text into parts for threads (`None` at the end), and the next part's number.
     cutter: Mutex<(Option<Cutter>, u64)>,
     ended: AtomicBool,
     counts: Mutex<PieceCounts>,
     counted: Condvar,
 }
 
-/// Counts the records in the parsed pieces of an input, so that an error gets its true record number even in a pipe.
+/// Counts the records in the parts of an input that threads have parsed, so that an error gets its record number.
 #[derive(Default)]
 struct PieceCounts {
-    /// The number of the first piece that has not been counted, and the records before that piece.
+    /// The number of the first part of the input whose records have not been added to the running total.
     next: u64,
     records: RecordCount,
-    /// By piece number, the archive member and the record count of each piece that was parsed out of order.
+    /// The parts of the input that were parsed before an earlier part: part number to (archive member, record count).
     early: BTreeMap<u64, (u32, u64)>,
     error: Option<Error>,
 }
@@ -45,7 +45,8 @@ impl Stream {
         self.ended.load(Ordering::Relaxed)
     }
 
-    /// Refills and parses `piece`, or returns false at the end. `is_shared` is whether other threads read too.
+    /// Reads and parses the input's next text into `piece`, or returns false at the end. `is_shared` says that other
+    /// threads read the same input.
     pub fn next(&self, piece: &mut Piece, is_shared: bool) -> Result<bool, Error> {
         let mut guard = lock(&self.cutter);
         let (cutter, next_number) = &mut *guard;
@@ -60,7 +61,7 @@ impl Stream {
         let parsed = piece.parse();
         let mut counts = lock(&self.counts);
         if let Err(fault) = parsed {
-            // The earlier pieces are cut already and only being parsed, so the wait is short.
+            // An error's record number needs the record count of all earlier text, which other threads are parsing now.
             let waits = |counts: &mut PieceCounts| counts.next < number && counts.error.is_none();
             counts = self.counted.wait_while(counts, waits).unwrap_or_else(PoisonError::into_inner);
             let error = counts.records.locate(fault);

@@ -18,7 +18,7 @@ pub enum Syntax {
     Fasta,
     Fastq,
     Gfa,
-    /// `KMER [count]` lines.
+    /// A list of k-mers, one on each line, each with an optional count.
     List,
     /// Jellyfish's default dump: FASTA whose names are the counts.
     JellyfishDump,
@@ -88,8 +88,8 @@ pub fn headers(head: &[u8]) -> impl Iterator<Item = &[u8]> {
     lines(&head[..whole_lines]).filter_map(|line| line.strip_prefix(b">"))
 }
 
-/// Whether FASTA is FASTG. Every header must be one word that ends with its only `;`, and there must
-/// be one more sign: a segment on both strands, a reverse strand in a link, or an assembler's name.
+/// Whether the FASTA that starts with `head` is FASTG. Every header must be one word that ends with its only `;`, and
+/// some header must show a reverse strand (`'`) or a name like SPAdes's `EDGE_1_length_9_cov_2`.
 pub fn is_fastg(head: &[u8]) -> bool {
     fn segment(header: &[u8]) -> Option<&[u8]> {
         let word = header.strip_suffix(b";")?;
@@ -127,8 +127,8 @@ fn is_kmer(word: &[u8]) -> bool {
         && word.iter().filter(|&&letter| code(letter).is_some()).count() * 2 > word.len()
 }
 
-/// Whether the FASTA in `head` looks like a Jellyfish dump: equally long k-mers, named by positive numbers that repeat
-/// out of order as counts do. A length other than `k` leads to an error, so it needs stronger evidence.
+/// Whether the FASTA in `head` looks like a Jellyfish dump: equally long k-mers, named by numbers that repeat out of
+/// order as counts do. If the length is not `k`, more repeats are required, since such a dump is refused.
 fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
     let mut lines: Vec<_> = lines(head).collect();
     if head.len() == HEAD {
@@ -144,9 +144,9 @@ fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
         return false;
     };
     let distinct = counts.iter().collect::<HashSet<_>>().len();
-    // The two reads of a pair may share a number.
+    // Numeric FASTA names in sorted order are read numbers, not counts. They may repeat, as mates share a number.
     let is_ascending = distinct > 2 && counts.is_sorted();
-    // Record numbers in concatenated files mostly rise by one, and start again with each file.
+    // Numeric FASTA names that mostly rise by one are record numbers, which restart in each concatenated file.
     let steps_of_one = counts.windows(2).filter(|pair| pair[1].checked_sub(pair[0]) == Some(1)).count();
     let is_numbering = is_ascending || (counts.len() >= 12 && 4 * steps_of_one >= 3 * counts.len());
     let has_repeats = match len {

@@ -40,7 +40,7 @@ pub(super) fn is_folder(path: &Path) -> bool {
 #[derive(Default)]
 pub(super) struct FoundFiles {
     pub paths: PathList,
-    /// How many files in the folders were not sequence files, and the first such file.
+    /// The number of files found in folders that were skipped because their names are not those of sequence files.
     skipped: u64,
     first_skipped: Option<PathBuf>,
 }
@@ -60,7 +60,7 @@ impl FoundFiles {
         Ok(())
     }
 
-    /// The note that counts the files that were passed over, if there were any.
+    /// A note for the user on how many files in folders were skipped as not being sequence files, if any were.
     pub fn note(&self) -> Option<String> {
         let first = shown_path(self.first_skipped.as_ref()?);
         Some(match self.skipped {

@@ -95,7 +95,7 @@ pub(super) fn base_folder(list: &Path) -> &Path {
     list.parent().filter(|_| !is_pipe(list)).unwrap_or(Path::new(""))
 }
 
-/// Whether something is at `path`. A forbidden path counts, so that opening it reports the real cause.
+/// Whether something is at `path`. Also true if permission is denied, so that opening the path reports that.
 pub(super) fn exists(path: &Path) -> bool {
     path.symlink_metadata()
         .map_or_else(|error| error.kind() == ErrorKind::PermissionDenied || is_pipe(path), |_| true)

@@ -6,11 +6,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// The number of paths in a group, whose first path is stored whole. Larger groups save memory and
-/// slow down random access.
+/// A compressed path list stores one path in this many whole, and the others as differences from the previous path.
 const GROUP: usize = 32;
 
-/// A length byte with this value means that the real length follows in four bytes.
+/// In a compressed path list, a length byte with this value means that the real length follows in four bytes.
 const LONG: u8 = u8::MAX;
 
 /// A list of paths that is cheap to clone. Each path is stored as its difference from the previous path.
@@ -22,7 +21,7 @@ struct Differences {
     /// For each path: the lengths of the prefix and the suffix that it shares with the previous path,
     /// the length of the part between them (a byte each), and then that part.
     bytes: Vec<u8>,
-    /// The offset in `bytes` of each group of [`GROUP`] paths.
+    /// The byte offset of every [`GROUP`]th path in the encoded list. Decoding can start at these paths.
     groups: Vec<usize>,
     last: Vec<u8>,
     len: usize,
@@ -78,7 +77,7 @@ impl PathList {
         })
     }
 
-    /// The bytes that the list and all its clones hold together.
+    /// The bytes of memory that the list of paths takes. Its clones share that memory.
     pub fn memory(&self) -> u64 {
         (self.0.bytes.len() + size_of_val(&self.0.groups[..])) as u64
     }
@@ -89,7 +88,7 @@ fn shared_len<'a>(first: impl Iterator<Item = &'a u8>, second: impl Iterator<Ite
     first.zip(second).take(u8::MAX.into()).take_while(|(a, b)| a == b).count()
 }
 
-/// Applies the difference at the start of `stored` to `path`, and advances `stored` past the difference.
+/// Turns `path` into the list's next path, by applying and consuming the difference at the start of `stored`.
 fn decode_next(stored: &mut &[u8], path: &mut Vec<u8>) {
     let (middle, rest) = match stored[2..] {
         [LONG, a, b, c, d, ..] => stored[7..].split_at(u32::from_le_bytes([a, b, c, d]) as usize),

@@ -11,18 +11,18 @@ use crate::input::Batch;
 /// Its records are numbered from 1, and 0 is the record that an earlier chunk began.
 #[derive(Default)]
 pub struct Chunk {
-    /// The number of chunks before this one.
+    /// The position of this chunk of records in the input, counted in chunks from 0.
     pub number: u64,
-    /// The number of records that earlier chunks began.
+    /// The number of input records that begin before this chunk of records.
     pub earlier_records: u64,
     /// The bytes of the input files, before decompression, that were read for this chunk.
     pub bytes_read: u64,
-    /// The file bytes (before decompression) and the bases of the input, from its start to the end of this chunk.
+    /// The bytes of the input files, before decompression, from the start of the input to the end of this chunk.
     pub(super) bytes_so_far: u64,
     pub(super) bases_so_far: u64,
     pub(super) earlier_name: Vec<u8>,
     pub(super) mates: Mates,
-    /// The chunk's reads: one slice of a batch, or two slices if the mates come from two files.
+    /// The chunk's reads: one range of parsed reads, or two ranges if the mates come from two files.
     pub(super) slices: Vec<Slice>,
 }
 
@@ -32,7 +32,7 @@ pub(super) enum Mates {
     #[default]
     Unpaired,
     InTwoFiles,
-    /// The mates alternate. `leading` is 1 if the first read is the second mate of record 0, or else 0.
+    /// First and second mates alternate in one file. `leading` is 1 if the chunk starts with a second mate, or else 0.
     Interleaved {
         leading: usize,
     },
@@ -40,13 +40,13 @@ pub(super) enum Mates {
 
 /// A stretch of at least k consecutive bases of one record, with no N or other letter between them.
 pub struct RecordRun<'a> {
-    /// The number of the record in its chunk.
+    /// The number of the record that holds these bases, from 1 in its chunk, or 0 if an earlier chunk began the record.
     pub record: usize,
-    /// Where the run starts in its read, from 0 and counting letters such as N.
+    /// Where this stretch of bases starts in its read, from 0 and counting letters such as N.
     pub position: u64,
-    /// A buffer of bases at two bits each, of which this run is the part `range`.
+    /// A buffer of bases at two bits each, which holds this stretch of bases among others.
     pub packed: &'a [u8],
-    /// The run's bases within `packed`.
+    /// The position of this stretch of bases in its buffer of packed bases, counted in bases.
     pub range: Range<usize>,
 }
 
@@ -63,7 +63,7 @@ impl Chunk {
         (total_bytes.saturating_sub(self.bytes_so_far) as f64 * bases_a_byte) as u64
     }
 
-    /// The name of the record numbered `record`. A pair has its first mate's name, less `/1`.
+    /// The name of the chunk's record number `record`, from 1. A pair of reads has its first mate's name, less `/1`.
     pub fn name(&self, record: usize) -> &[u8] {
         let Some(index) = record.checked_sub(1) else { return &self.earlier_name };
         let name = self.slices[0].name(match self.mates {
@@ -73,7 +73,7 @@ impl Chunk {
         name.strip_suffix(b"/1").filter(|_| self.mates != Mates::Unpaired).unwrap_or(name)
     }
 
-    /// Calls `visit` with every run of bases, in the order of the records.
+    /// Calls `visit` with every stretch of at least k bases without an N, in the order of the records.
     pub fn for_each_run(&self, mut visit: impl FnMut(RecordRun<'_>)) {
         let mut cursors: Vec<_> = self.slices.iter().map(|slice| (slice, slice.runs.clone())).collect();
         for read in 0..=self.slices.first().map_or(0, |slice| slice.reads.len()) {
@@ -92,7 +92,7 @@ impl Chunk {
         }
     }
 
-    /// The record that holds the read numbered `read`, where 0 is the read that an earlier chunk began.
+    /// The number of the single read or pair that holds read number `read`. Both count from 1 within the chunk.
     fn record_of(&self, read: usize) -> usize {
         match self.mates {
             Mates::Interleaved { leading } => (read + 1 - leading) / 2,
@@ -101,14 +101,14 @@ impl Chunk {
     }
 }
 
-/// Consecutive reads of one batch, which another chunk may share.
+/// A range of consecutive reads within a shared batch of parsed reads.
 pub(super) struct Slice {
     pub batch: Arc<Batch>,
-    /// The reads that begin in the slice, as indices of the batch's names.
+    /// The reads that begin in this part of a parsed batch, as indices into the batch's list of read names.
     pub reads: Range<usize>,
-    /// The indices of the batch's runs of bases that lie in `reads`, or in a read that an earlier batch began.
+    /// The stretches of bases without N that lie in this part of a parsed batch, as indices into the batch's list.
     runs: Range<usize>,
-    /// The bytes of the input file, before decompression, that were read for this slice.
+    /// The bytes of the input file, before decompression, that were read to get these reads.
     pub bytes_read: u64,
 }
 
@@ -118,7 +118,7 @@ impl Slice {
         Self { reads, runs: 0..batch.runs.len(), bytes_read: batch.bytes_read, batch }
     }
 
-    /// The name of the read at `index` among the reads that begin in the slice.
+    /// The name of the read at `index` in this range of reads.
     pub fn name(&self, index: usize) -> &[u8] {
         self.batch.name(self.reads.start + index)
     }
@@ -127,7 +127,7 @@ impl Slice {
         self.batch.runs[self.runs.clone()].iter().map(|run| u64::from(run.len)).sum()
     }
 
-    /// Splits the slice after its first `reads` reads. The second part is `None` if the slice has no more reads.
+    /// Splits this range of reads after the first `reads`. The second part is `None` if no reads are left for it.
     pub fn split(mut self, reads: usize) -> (Self, Option<Self>) {
         if reads == self.reads.len() {
             return (self, None);
@@ -144,7 +144,7 @@ impl Slice {
         (self, Some(rest))
     }
 
-    /// The read that holds the run at index `run`, from 1, or 0 for the read that an earlier batch began.
+    /// Which read of this range holds the batch's stretch of bases number `run`: from 1, or 0 for a read begun earlier.
     fn read_of(&self, run: usize) -> usize {
         (self.batch.places[run].record + 1 - self.batch.first_record) as usize - self.reads.start
     }

@@ -14,13 +14,13 @@ pub enum Source {
     #[default]
     Unopened,
     Open(Box<Cutter>),
-    /// A thread has taken the file's [`Cutter`] away, to cut the next piece of text without holding the lock.
+    /// A thread has taken the file's reader away, to read more text without holding the lock.
     Lent,
     Ended,
 }
 
 impl Source {
-    /// Cuts the next piece of text from input number `input`. Returns the source's new state, and the piece if any.
+    /// Reads the next text of input number `input`, opening it if needed. Returns the file's new state and any text.
     pub fn cut(self, inputs: &Inputs, input: usize) -> (Self, Option<Result<Piece, Fault>>) {
         let mut cutter = match self {
             Self::Open(cutter) => cutter,
@@ -35,24 +35,24 @@ impl Source {
     }
 }
 
-/// A file that has been begun, and whose records have not all been handed out.
+/// An input file that is being read, with its queue of parsed records that no thread has taken yet.
 #[derive(Default)]
 pub struct OpenFile {
     source: Source,
-    /// A slot for each piece that has been cut, in order. A slot is empty while its piece is parsed.
+    /// The file's queue of parsed batches, in file order. An element is `None` while a thread is parsing its text.
     slots: VecDeque<Option<Result<Batch, Fault>>>,
-    /// The number of slots that have left the front of `slots`.
+    /// The number of batches that have been removed from the front of the file's queue.
     slots_taken: usize,
-    /// The bytes of the batches in `slots`.
+    /// The bytes of memory that the file's queued batches of parsed reads take.
     pub memory: u64,
-    /// The reads of the oldest batch that have not been handed out in a chunk yet.
+    /// The reads of the file's oldest parsed batch that have not been handed to a thread yet.
     rest: Option<Slice>,
-    /// The records of the batches that have left `slots`.
+    /// The number of records in the batches taken from the file's queue so far, for numbering a faulty record.
     records: RecordCount,
 }
 
 impl OpenFile {
-    /// Whether the file has more text and no thread is reading it, so that a thread may cut its next piece.
+    /// Whether the file has more text and no thread is reading it, so that a thread may read on.
     pub fn is_free(&self) -> bool {
         matches!(self.source, Source::Unopened | Source::Open(_))
     }
@@ -61,7 +61,7 @@ impl OpenFile {
         matches!(self.source, Source::Ended)
     }
 
-    /// The number of batches that are waiting or being parsed.
+    /// The number of the file's batches of reads that are being parsed, or are parsed and wait to be taken.
     pub fn queued(&self) -> usize {
         self.slots.len() + usize::from(self.rest.is_some())
     }
@@ -75,7 +75,8 @@ impl OpenFile {
         std::mem::replace(&mut self.source, Source::Lent)
     }
 
-    /// Puts back the `source` that a thread borrowed. If `gave_piece`, adds a slot for the piece. Returns its number.
+    /// Puts back the file's reader, `source`. If `gave_piece`, queues a place for the text it read, to be filled once
+    /// the text is parsed. Returns the number of that place.
     pub fn return_source(&mut self, source: Source, gave_piece: bool) -> usize {
         self.source = source;
         let slot = self.slots_taken + self.slots.len();
@@ -88,7 +89,7 @@ impl OpenFile {
         self.slots[slot - self.slots_taken] = Some(parsed);
     }
 
-    /// The reads of the oldest batch that are not handed out yet, or `None` at the end. [`Self::is_settled`] must hold.
+    /// The untaken reads of the file's oldest batch, or `None` at the end. That batch must already be parsed.
     pub fn rest(&mut self) -> Result<Option<&Slice>, Error> {
         if self.rest.is_none()
             && let Some(parsed) = self.slots.pop_front().flatten()
@@ -102,7 +103,7 @@ impl OpenFile {
         Ok(self.rest.as_ref())
     }
 
-    /// Hands out the rest of the oldest batch, up to the end of the next `reads` reads that begin in it.
+    /// Removes and returns the next `reads` reads of the file's oldest parsed batch.
     pub fn take(&mut self, reads: usize) -> Option<Slice> {
         let (taken, rest) = self.rest.take()?.split(reads);
         self.rest = rest;

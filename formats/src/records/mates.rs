@@ -6,7 +6,7 @@ use super::chunk::{Chunk, Mates};
 use super::file::OpenFile;
 use crate::{Cause, Error, quoted, shown_path};
 
-/// Running totals over the chunks handed out so far, with the last names, for numbering records and checking mates.
+/// Counts the records handed out so far and keeps the last names, to number records and check that mates match.
 #[derive(Default)]
 pub struct Numbering {
     chunks: u64,
@@ -15,7 +15,7 @@ pub struct Numbering {
     bases: u64,
     /// The name of the last record that was begun.
     last_record: Vec<u8>,
-    /// The number of reads begun in the first of the current files, and the name of the last one.
+    /// The number of reads begun so far in the current file, or in the file of first mates if there are two.
     file_reads: u64,
     last_read: Vec<u8>,
 }
@@ -31,7 +31,7 @@ impl Numbering {
         interleaved: bool,
         path: impl Fn(usize) -> PathBuf,
     ) -> Result<bool, Error> {
-        // For each file, the number of reads left in its oldest batch, or `None` if the file has ended.
+        // For each input file, the number of parsed reads that can be taken now, or `None` if the file has ended.
         let mut at_hand = [None; 2];
         for (reads, file) in at_hand.iter_mut().zip(&mut *files) {
             *reads = file.rest()?.map(|slice| slice.reads.len());

@@ -37,9 +37,9 @@ pub struct Pairing {
 /// Limits on how far the record reader may read into later files while an earlier file is still being handed out.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lookahead {
-    /// The most later files that may be open at once.
+    /// The most input files that may be open for reading ahead, besides those whose records are being handed out.
     pub files: usize,
-    /// The most bytes of memory that the parsed batches of later files may take.
+    /// The most bytes of memory for records that were parsed in advance from files whose turn has not come.
     pub memory: u64,
 }
 
@@ -49,17 +49,17 @@ pub struct Records<'a> {
     pairing: Pairing,
     lookahead: Lookahead,
     state: Mutex<State>,
-    /// Signalled when a file is free to be cut again, or a batch has been parsed.
+    /// Signalled when a thread stops reading a file, finishes parsing some text, or takes records.
     changed: Condvar,
 }
 
 #[derive(Default)]
 struct State {
-    /// The files that have been begun and not used up, in order. The first one or two are current.
+    /// The input files that are being read, in order. Records are handed out from the first, or first two for mates.
     files: VecDeque<OpenFile>,
-    /// The number of the input at the front of `files`.
+    /// The index, among all inputs, of the first file whose records have not all been handed out.
     first_input: usize,
-    /// The number of threads that are inside [`Records::next`] at this moment.
+    /// The number of threads that are asking for records at this moment.
     asking: usize,
     numbering: Numbering,
     has_failed: bool,
@@ -99,17 +99,17 @@ impl<'a> Records<'a> {
         };
         state.asking -= 1;
         state.has_failed |= outcome.is_err();
-        // Taking a chunk may have freed memory or finished a file, so a waiting thread may now have work.
+        // Taking records may have freed memory or finished a file, so a waiting thread may now be able to read.
         self.changed.notify_all();
         outcome
     }
 
-    /// The number of files that the next chunk comes from: two for mates in separate files, or else one.
+    /// The number of files that the next records come from: two for mates in separate files, or else one.
     fn current_files(&self, state: &State) -> usize {
         if state.first_input + self.pairing.mate_files >= self.inputs.len() { 2 } else { 1 }
     }
 
-    /// Fills `chunk` from the `current` files, or drops them and returns `false` if they are used up.
+    /// Fills `chunk` with records from the first `current` open files. Returns false if those files are used up.
     fn take_chunk(&self, state: &mut State, current: usize, chunk: &mut Chunk) -> Result<bool, Error> {
         let State { files, first_input, numbering, .. } = state;
         let current_files = &mut files.make_contiguous()[..current];
@@ -125,7 +125,7 @@ impl<'a> Records<'a> {
 
     /// The position in `state.files` of the file that is most worth reading now, if any may be read.
     fn choose_file(&self, state: &mut State, current: usize) -> Option<usize> {
-        // The files that the next chunk comes from need no more queued batches than there are threads asking.
+        // A file whose records are being handed out needs at most one parsed batch for each thread that wants records.
         let wanted = |file: &OpenFile| file.is_free() && file.queued() < state.asking;
         let neediest = (0..current).filter(|&at| wanted(&state.files[at]));
         if let Some(position) = neediest.min_by_key(|&at| state.files[at].queued()) {
@@ -146,7 +146,7 @@ impl<'a> Records<'a> {
         })
     }
 
-    /// Cuts and parses one piece of the file at `position`. The lock is let go for both steps.
+    /// Reads and parses the next text of the open file at `position`, and releases the lock `state` meanwhile.
     fn read_piece<'s>(&'s self, mut state: MutexGuard<'s, State>, position: usize) -> MutexGuard<'s, State> {
         let input = state.first_input + position;
         let source = state.files[position].lend_source();
@@ -169,5 +169,5 @@ impl<'a> Records<'a> {
     }
 }
 
-/// The most later files that are read in advance, however small they are. Choosing a file to read scans them all.
+/// The most input files that are read ahead of their turn, however small. Choosing a file to read scans them all.
 const MOST_LATER_FILES: usize = 256;

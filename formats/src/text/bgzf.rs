@@ -41,8 +41,8 @@ pub fn has_end_block(path: &Path, size: u64) -> Result<bool, Cause> {
     Ok(tail == BGZF_END)
 }
 
-/// Whether a file that starts as BGZF seems to be BGZF throughout. A long part in plain gzip, as `cat` can append, has
-/// no place where decoding can start, so such a file is better read from its start than searched.
+/// Whether a file that starts as BGZF has BGZF blocks at several places throughout. If plain gzip was appended to it,
+/// that part cannot be read in parallel.
 pub fn has_blocks_throughout(path: &Path, size: u64) -> Result<bool, Cause> {
     let probes = (size / (4 * LONGEST_BLOCK)).min(PROBES);
     for probe in 1..=probes {

@@ -23,7 +23,7 @@ impl Codec {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
             [0xfd, b'7', b'z', b'X', b'Z', ..] => Some(Self::Xz),
-            // The second pattern is the magic number of a skippable frame, which lz4 has too.
+            // Zstd and lz4 share the magic numbers of skippable frames. Such a frame is read as zstd.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some(Self::Zstd),
             [0x04, 0x22, 0x4d, 0x18, ..] | [0x02, 0x21, 0x4c, 0x18, ..] => Some(Self::Lz4),
             _ => None,
@@ -91,7 +91,7 @@ impl Decoder {
         Ok(decoder)
     }
 
-    /// A decoder for a part of a file whose compression is known.
+    /// A decoder for `source`, whose compression is known to be `codec`. It may take `allowed` bytes of memory.
     pub fn new(source: ByteStream, codec: Option<Codec>, capacity: usize, allowed: u64) -> Self {
         Self {
             raw: Window::new(source, capacity),
@@ -122,19 +122,19 @@ impl Decoder {
         if self.codec.is_some() { self.written as f64 / self.raw.offset().max(1) as f64 } else { 1.0 }
     }
 
-    /// Has the decoder note the text offset at which it reaches file `offset`, where a compressed stream must start.
+    /// Makes the decoder note how much text precedes byte `offset` of its input, where a compressed stream must start.
     pub fn set_mark(&mut self, offset: u64) {
         self.mark = Some((offset, self.codec.is_none().then_some(offset)));
     }
 
-    /// The text offset of the place given to [`Self::set_mark`]. It is known before any later byte is supplied.
+    /// The length of the text before the input offset given to [`Self::set_mark`], or `None` if not yet known.
     pub fn mark(&self) -> Option<u64> {
         self.mark?.1
     }
 
     fn claim(&mut self, codec: Codec, needed: u64) -> Result<(), Cause> {
         self.needed = self.needed.max(needed);
-        // A gzip decompressor is always allowed, because it is small enough to count as part of every reader.
+        // The memory of a gzip decompressor is always allowed, because every reader's budget already includes it.
         if needed > self.allowed.max(GZIP_MEMORY) {
             return Err(Cause::Window { codec: codec.name(), needed });
         }
@@ -166,7 +166,7 @@ impl Decoder {
         Ok(Some(match codec {
             Codec::Gzip => Member::Gzip(flate2::Decompress::new_gzip(15)),
             Codec::Bzip2 => Member::Bzip2(bzip2::Decompress::new(false)),
-            // With a 1-byte memory limit, the xz decoder stops at its first block, so its need can be found out.
+            // A 1-byte memory limit makes the xz decoder stop before allocating, so its real need can be measured.
             Codec::Xz => Member::Xz(Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?),
             Codec::Zstd => {
                 let mut decoder = zstd::stream::raw::Decoder::new()?;
@@ -275,7 +275,7 @@ fn raise_xz_limit(stream: &mut Stream) -> u64 {
     accepted
 }
 
-/// The window that a zstd frame's header asks for (RFC 8878, section 3.1.1.1).
+/// The window size in bytes that the zstd frame header in `head` asks for (RFC 8878, section 3.1.1.1).
 fn zstd_window(head: &[u8]) -> Option<u64> {
     let [0x28, _, _, _, descriptor, rest @ ..] = head else { return None };
     let single_segment = descriptor & 0x20 != 0;

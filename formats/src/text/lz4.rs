@@ -12,7 +12,7 @@ use crate::text::window::{ByteStream, Supply, Window};
 
 /// How many bytes back an lz4 block may refer into the text of the blocks before it.
 const HISTORY: usize = 64 << 10;
-/// The longest block of the legacy format, which `lz4 -l` writes.
+/// The most decompressed bytes in a block of the legacy lz4 format, which `lz4 -l` writes.
 const LEGACY_BLOCK: usize = 8 << 20;
 /// One byte of lz4 data decompresses to fewer bytes than this.
 const MOST_EXPANSION: usize = 256;
@@ -34,9 +34,9 @@ pub struct Frame {
     stated_len: Option<u64>,
     checksum: XxHash32,
     stored: Vec<u8>,
-    /// The decompressed text of the last block, preceded by as much earlier text as that block could refer to.
+    /// The decompressed text of the last lz4 block, preceded by as much earlier text as that block could refer to.
     text: Vec<u8>,
-    /// The index in `text` of the first byte that has not yet been returned to the caller.
+    /// The index of the first buffered byte of decompressed text that has not yet been returned to the caller.
     given: usize,
 }
 
@@ -69,7 +69,7 @@ impl Frame {
         (self.longest_stored() + self.longest_block + HISTORY) as u64
     }
 
-    /// The most bytes in a compressed block. A legacy block is compressed even where that makes it a little longer.
+    /// The most bytes in a compressed lz4 block. In the legacy format, compression may make a block a little longer.
     fn longest_stored(&self) -> usize {
         self.longest_block + if self.is_legacy { LEGACY_BLOCK / 255 + 16 } else { 0 }
     }
@@ -89,7 +89,7 @@ impl Frame {
     /// The size field of the next lz4 block, or `None` once the end of the frame has been checked.
     fn block_size(&mut self, raw: &mut Window<ByteStream>) -> Result<Option<u32>, Cause> {
         if self.is_legacy {
-            // A legacy frame has no end mark. Bytes that are not a valid block size are padding, or the next frame.
+            // A legacy lz4 frame has no end mark. Bytes that are not a valid block size are padding, or the next frame.
             let size = raw.peek(4)?.first_chunk().map(|size| u32::from_le_bytes(*size));
             let size = size.filter(|&size| (1..=self.longest_stored()).contains(&(size as usize)));
             raw.consume(if size.is_some() { 4 } else { 0 });
@@ -137,7 +137,7 @@ impl Frame {
     }
 }
 
-/// Resizes `buffer` to `len` with no spare capacity, so that memory use stays within [`Frame::memory`].
+/// Resizes `buffer` to `len` without reserving spare capacity, so that lz4 decoding stays within its memory estimate.
 fn resize_exact(buffer: &mut Vec<u8>, len: usize) {
     buffer.reserve_exact(len.saturating_sub(buffer.len()));
     buffer.resize(len, 0);

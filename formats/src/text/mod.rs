@@ -140,9 +140,9 @@ pub fn open_stream(path: &Path) -> Result<ByteStream, Cause> {
     Ok(Box::new(file))
 }
 
-/// Enlarges a pipe's buffer, so that its writer can go on while the reader is busy. With 64 KiB they take turns.
+/// Enlarges a pipe's buffer from the usual 64 KiB, so that the pipe's writer can go on while the reader is busy.
 fn widen_pipe(_pipe: impl AsFd) {
-    // If the system refuses, as it does for a file that is not a pipe, reading is only slower.
+    // Failure to enlarge a pipe's buffer is ignored, because it only makes reading slower.
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(_pipe, 4 * BUFFER);
 }
@@ -183,15 +183,15 @@ impl Text {
         Ok(is_as_stored && (codec.is_none() || is_bgzf && bgzf::has_blocks_throughout(path, size)?))
     }
 
-    /// Whether the text is converted from another format. Such a file cannot be read in ranges.
+    /// Whether the text is FASTA or FASTQ that was converted from another format, such as BAM.
     pub fn is_converted(&self) -> bool {
         self.converter().is_some()
     }
 
-    /// Estimates the bytes of text for each stored byte of the whole file, from the text read so far.
+    /// Estimates how many bytes of text each byte of the file gives, after decompression and format conversion.
     pub fn expansion(&self) -> f64 {
         let decompressed = match self.decoder().codec {
-            // These codecs read a whole block before they give a byte, so a typical ratio replaces the measured one.
+            // Bzip2, zstd and lz4 read far ahead of their output, so a typical compression ratio is assumed.
             Some(Codec::Bzip2 | Codec::Zstd) => 4.0,
             Some(Codec::Lz4) => 2.0,
             _ => self.decoder().ratio(),
@@ -224,8 +224,7 @@ impl Text {
         if self.bytes().first() == Some(&0) { Err(Cause::Zero) } else { Ok(()) }
     }
 
-    /// Skips white space, byte-order marks and lines that start with one of `comments`, and gives
-    /// the byte after them.
+    /// Skips white space, byte-order marks and lines that start with one of `comments`. Returns the next byte.
     pub fn skip_blank(&mut self, comments: &[u8]) -> Result<Option<u8>, Cause> {
         while let Some(first) = self.skip_until(|byte| !is_space(byte))? {
             if comments.contains(&first) {

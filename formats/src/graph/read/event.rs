@@ -12,9 +12,9 @@ use debruijn::packed::Packed;
 pub enum Event<'a> {
     /// A unitig with this name begins.
     Start(&'a [u8]),
-    /// The next piece of the unitig's bases. Pieces do not overlap, and all but the last have the greatest size.
+    /// The current unitig's next bases. A long unitig arrives in consecutive parts, which do not overlap.
     Bases(&'a Packed),
-    /// The counts of the current unitig's next k-mers.
+    /// The abundance of each of the current unitig's next k-mers.
     Counts(&'a [u32]),
     /// The current unitig's next runs of k-mers with equal colours, if the reader was given a colours file.
     Runs(&'a [Run]),
@@ -29,11 +29,11 @@ pub enum Event<'a> {
 pub struct Link<'a> {
     /// The name of the unitig that the link leaves.
     pub from: &'a [u8],
-    /// Whether the unitig `from` is read as written (`+`), and not reverse-complemented.
+    /// Whether the unitig that the link leaves is read as written (`+`), and not reverse-complemented.
     pub from_forward: bool,
     /// The name of the unitig that the link enters.
     pub to: &'a [u8],
-    /// Whether the unitig `to` is read as written (`+`), and not reverse-complemented.
+    /// Whether the unitig that the link enters is read as written (`+`), and not reverse-complemented.
     pub to_forward: bool,
 }
 
@@ -49,9 +49,9 @@ pub struct Unitig<'a> {
     /// The sum of the counts of the unitig's k-mers. It comes from the `KC` tag, ABySS's third field or the `ab` tag,
     /// or else is computed from a mean in a tag such as `ka`, `km` or `DP`.
     pub count_sum: Option<u64>,
-    /// How far the true sum of counts may lie from `count_sum`, if that was computed from a rounded mean.
+    /// How far the unitig's sum of k-mer counts may be off, if the sum was computed from a rounded mean.
     pub count_margin: u64,
-    /// Whether the unitig had [`Event::Counts`] events, which then gave one count for each k-mer.
+    /// Whether the file lists a separate count for each k-mer of the unitig.
     pub has_counts: bool,
     /// The unitig's first k bases.
     pub first: &'a Packed,

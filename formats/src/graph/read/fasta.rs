@@ -12,7 +12,7 @@ pub(super) fn has_bare_number(head: &[u8]) -> bool {
     headers(head).filter_map(|header| header.trim_ascii().split(|&byte| is_space(byte)).next()).any(is_number)
 }
 
-/// The prefix that a link from `name` to `target` leaves out: `x_`, if `name` is `x_3` and `target` is a number.
+/// The prefix to put before a link's `target`. In unitig `x_3`, a link to `7` means `x_7`, so the prefix is `x_`.
 pub(super) fn omitted_prefix<'a>(name: &'a [u8], target: &[u8]) -> &'a [u8] {
     match name.iter().rposition(|&byte| byte == b'_') {
         Some(at) if is_number(&name[at + 1..]) && is_number(target) => &name[..=at],

@@ -16,19 +16,19 @@ use crate::{Cause, quoted};
 pub(super) struct Fastg {
     header: Vec<u8>,
     is_forward: bool,
-    /// Whether the first and last k-mers that the reader holds belong to the segment that `header` names.
+    /// Whether the reader still holds the first and last k-mer of the segment named in the last FASTG header.
     has_ends: bool,
-    /// The part of `header` that lists the neighbours not yet returned as links.
+    /// The byte range of the last FASTG header that lists the neighbours not yet returned as links.
     neighbours: Range<usize>,
-    /// For the reverse-strand records and the forward-strand records: their number, and the sum of their names' hashes.
+    /// The number of FASTG records and the sum of their names' hashes, for reverse strands and then for forward.
     strands: [(u64, u64); 2],
 }
 
 impl Fastg {
-    /// Refuses a FASTG file in which some segment certainly has only a reverse-strand record, as those are skipped.
+    /// Fails if a FASTG segment has only a reverse-strand record, because only forward records give unitigs.
     fn check_strands(&self) -> Result<(), Cause> {
         let [reverse, forward] = self.strands;
-        // A segment that is its own reverse complement has only a forward strand.
+        // Forward FASTG records may outnumber reverse ones: a segment that is its own reverse complement has only one.
         if reverse.0 < forward.0 || reverse == forward {
             return Ok(());
         }

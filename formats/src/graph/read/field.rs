@@ -17,7 +17,7 @@ pub(super) fn no_base(byte: u8) -> Cause {
     wrong(format!("'{}' is no base, so this is no unitig; `unitide build` makes a graph", char::from(byte)))
 }
 
-/// The length of the field that starts `text`, up to the first byte that `ends` accepts. The field is then buffered.
+/// Buffers `text` up to the first byte for which `ends` is true, and returns the number of bytes before that byte.
 pub(super) fn field_len(text: &mut Text, ends: impl Fn(u8) -> bool) -> Result<usize, Cause> {
     let ends = |byte: &u8| *byte == 0 || ends(*byte);
     let len = match text.bytes().iter().position(ends) {

@@ -44,7 +44,7 @@ pub(super) fn carried_k(
     }
 }
 
-/// The first k that a GFA header or overlap in `text` implies. A syntax error gives `None`, and is reported later.
+/// The k implied by the first GFA header or link overlap in `text` that implies one. A syntax error gives `None`.
 fn first_stated_k(mut text: Text) -> Option<u64> {
     let mut tokenizer = Tokenizer::default();
     loop {

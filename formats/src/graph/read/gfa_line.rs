@@ -19,12 +19,12 @@ pub(super) fn header_k(fields: &[u8]) -> Option<u64> {
 
 pub(super) struct LinkLine<'a> {
     pub link: Link<'a>,
-    /// The number of bases by which the two segments overlap, or `None` if the line gives `*`.
+    /// The number of bases by which the two segments of a GFA link overlap, or `None` if the line gives `*`.
     pub overlap: Option<u64>,
 }
 
 impl<'a> LinkLine<'a> {
-    /// Parses the `fields` that follow the type letter `kind`, which is `L` or `E`.
+    /// Parses the `fields` of a GFA 1 link or a GFA 2 edge. `kind` is the line's type letter, `L` or `E`.
     pub fn parse(kind: u8, fields: &'a [u8]) -> Result<Self, Cause> {
         let (line, expected) = match kind {
             b'L' => (Self::of_link(fields), "a link with two signs and a plain overlap"),
@@ -54,7 +54,7 @@ impl<'a> LinkLine<'a> {
         let references = [fields.next()?, fields.next()?];
         let first = EdgeSide::parse(references[0], fields.next()?, fields.next()?)?;
         let second = EdgeSide::parse(references[1], fields.next()?, fields.next()?)?;
-        // The segment that the edge leaves may be written first or second.
+        // A GFA 2 edge may name its two segments in either order. The source is the one whose end is overlapped.
         let (from, to) =
             if first.is_at_end && second.is_at_start { (first, second) } else { (second, first) };
         let is_dovetail = from.len == to.len && (from.len == 0 || (from.is_at_end && to.is_at_start));
@@ -68,13 +68,13 @@ struct EdgeSide<'a> {
     name: &'a [u8],
     forward: bool,
     len: u64,
-    /// Whether the overlap reaches the start of the segment, and whether its end, on the strand that the edge reads.
+    /// Whether a GFA 2 edge's overlap includes the segment's first base, on the strand that the edge names.
     is_at_start: bool,
     is_at_end: bool,
 }
 
 impl<'a> EdgeSide<'a> {
-    /// Parses a signed segment name and its interval. Positions are on the forward strand, and `$` marks the last.
+    /// Parses one side of a GFA 2 edge: a segment name with its sign, and the interval of the segment that overlaps.
     fn parse(reference: &'a [u8], begin: &[u8], end: &[u8]) -> Option<Self> {
         let (name, sign) = reference.split_at(reference.len().checked_sub(1)?);
         let forward = is_forward(sign)?;

@@ -6,7 +6,7 @@ use debruijn::packed::Packed;
 
 /// How many of a file's first links are checked to be overlaps of k − 1 bases. A wrong k fails nearly every link.
 const LINKS: usize = 256;
-/// A link to a unitig whose name has more bytes than this is not checked, to bound the memory.
+/// To bound memory, a link's overlap is not checked if the name of its target unitig has more bytes than this.
 const LONGEST_NAME: usize = 256;
 
 /// A link whose overlap cannot be checked until the unitig that it enters has been read.
@@ -14,19 +14,19 @@ const LONGEST_NAME: usize = 256;
 struct Awaited {
     from: Vec<u8>,
     to_forward: bool,
-    /// The k − 1 letters that the entered unitig must start with, on the strand that the link names.
+    /// The k − 1 letters that a link's target unitig must start with, on the strand that the link names.
     overlap: Vec<u8>,
 }
 
-/// Evidence on a graph file's k: the k that its counts imply, and its first links, whose overlaps are to be checked.
+/// Data for checking which k a graph file has: the k implied by its k-mer counts, and the file's first links.
 #[derive(Clone, Default)]
 pub(super) struct KEvidence {
     links: usize,
-    /// The current unitig's links: whether each leaves its forward strand, the target's name, and the target's strand.
+    /// The current unitig's links, each as (leaves the forward strand, target's name, enters the forward strand).
     open: Vec<(bool, Vec<u8>, bool)>,
-    /// The links that wait for their overlap to be checked, by the name of the unitig that they enter.
+    /// The links whose overlap is not checked yet, by the name of the target unitig.
     awaited: HashMap<Vec<u8>, Vec<Awaited>>,
-    /// The k implied by the first unitig whose length and counts determine k.
+    /// The k deduced from the first unitig whose tags reveal both its length and its number of k-mers.
     pub k: Option<usize>,
 }
 
@@ -43,7 +43,7 @@ impl KEvidence {
         }
     }
 
-    /// Stores the overlaps that the links just added require, from the `first` and `last` k-mers of their unitig.
+    /// Stores the k − 1 bases that each link out of unitig `name` must overlap, given its `first` and `last` k-mer.
     pub fn await_targets(&mut self, name: &[u8], first: &Packed, last: &Packed) {
         for (from_forward, to, to_forward) in self.open.drain(..) {
             let overlap = on_strand(if from_forward { last } else { first }, from_forward).split_off(1);
@@ -52,7 +52,8 @@ impl KEvidence {
         }
     }
 
-    /// Checks the stored links into unitig `name` against its end k-mers. Returns the source of a link that fails.
+    /// Checks the stored links into unitig `name`, given its `first` and `last` k-mer. If a link is no overlap of k − 1
+    /// bases, returns the name of the unitig that the link leaves.
     pub fn false_link_into(&mut self, name: &[u8], first: &Packed, last: &Packed) -> Option<Vec<u8>> {
         let fits = |link: &Awaited| {
             on_strand(if link.to_forward { first } else { last }, link.to_forward).starts_with(&link.overlap)

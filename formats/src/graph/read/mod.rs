@@ -41,7 +41,7 @@ use debruijn::packed::Packed;
 
 /// The k that is assumed for a FASTA graph with links, unless the user gives a k.
 pub const DEFAULT_K: usize = 31;
-/// The most bases in one [`Event::Bases`].
+/// The most bases that the graph reader returns at a time. A longer unitig arrives in several parts.
 pub const PIECE_BASES: usize = BATCH_BASES;
 /// The most bytes of memory that a graph reader takes, besides the memory of its decompressor.
 pub const READER_MEMORY: u64 = 768 << 10;
@@ -80,7 +80,7 @@ enum State {
     Complete,
 }
 
-/// The kind of the next [`Event`], without the data that the event borrows from the reader.
+/// The kind of item that the graph reader has just parsed, such as bases or a link, without the item's data.
 enum Step {
     Start,
     Bases,
@@ -100,14 +100,14 @@ pub struct Reader {
     k: usize,
     /// Whether k came from the user or from a file. If not, k is a default that the graph's links must confirm.
     k_is_known: bool,
-    /// The path of another file from which k was taken, if any, for use in error messages.
+    /// If k was adopted from another file, such as the graph's colours file, that file's path for error messages.
     k_origin: Option<PathBuf>,
     state: State,
     /// The number of records begun so far. FASTG has two records for each unitig.
     records: u64,
     unitigs: u64,
     links: u64,
-    /// `name` is the current unitig's name, or that of a link's source. `other_name` is that of a link's target.
+    /// The name of the current unitig, or of the unitig that the current link leaves.
     name: Vec<u8>,
     other_name: Vec<u8>,
     len: u64,
@@ -119,8 +119,8 @@ pub struct Reader {
     first: Packed,
     last: Packed,
     at_line_start: bool,
-    /// Whether a link to `7` from `x_3` means `x_7`, as in Logan's files. This is assumed until some record's whole
-    /// name is a number.
+    /// Whether a link to `7` in the unitig named `x_3` means the unitig `x_7`, as in the Logan project's files. This is
+    /// assumed until some record's whole name is a number.
     links_omit_prefix: bool,
     tokenizer: Tokenizer,
     fastg: Fastg,
@@ -137,7 +137,7 @@ impl Reader {
         open().map_err(|cause| Error::new(path, cause))
     }
 
-    /// As [`Self::open`], for a stream that is open already and is called `name` in errors.
+    /// Opens a graph in `stream`, which errors call `name`. `k` is the k-mer length that the user gave, if any.
     pub fn from_source(
         name: &Path,
         stream: Box<dyn Read + Send>,
@@ -148,7 +148,7 @@ impl Reader {
         open().map_err(|cause| Error::new(name, cause))
     }
 
-    /// Makes a reader after detecting the format and k of `text`. `file` is where to read the bytes again, if any.
+    /// Detects the format and k of the graph in `text`. `file` is a path from which the text can be read again.
     pub(crate) fn start(
         path: &Path,
         file: Option<&Path>,
@@ -202,7 +202,7 @@ impl Reader {
         self.dialect == Dialect::Fasta
     }
 
-    /// Sets where warnings go about oddities that do not stop the file from being read.
+    /// Sets the callback that receives warnings about the graph file.
     pub fn set_notices(&mut self, notices: Notices) {
         self.notices = notices;
     }
@@ -217,7 +217,7 @@ impl Reader {
         self.k_is_known.then_some(self.k)
     }
 
-    /// Adopts `k` from the file `origin`, unless this graph's k is already known. Call it before the first event.
+    /// Adopts `k` from the file `origin`, unless this graph's k is already known. Call it before reading the graph.
     pub fn assume_k(&mut self, k: usize, origin: &Path) {
         if !self.k_is_known {
             self.k = k;
@@ -226,7 +226,7 @@ impl Reader {
         }
     }
 
-    /// The number of [`Event::Link`]s so far. If there are none at the end, the caller must compute the links.
+    /// The number of links read so far. If the whole file has none, the caller must compute the links.
     pub fn links(&self) -> u64 {
         self.links
     }
@@ -241,12 +241,12 @@ impl Reader {
         self.text.decoder().needed
     }
 
-    /// Limits the memory for decompressing the file's later compressed streams to `bytes`.
+    /// Limits the decompressor's memory to `bytes`, from the next compressed stream in the file on.
     pub fn set_decoder_memory(&mut self, bytes: u64) {
         self.text.decoder_mut().allowed = bytes;
     }
 
-    /// The next event, or `None` once the whole file has been read and has passed all checks.
+    /// The graph file's next item, such as bases or a link, or `None` once the whole file has passed all checks.
     #[allow(clippy::should_implement_trait, reason = "events borrow the reader")]
     pub fn next(&mut self) -> Result<Option<Event<'_>>, Error> {
         let step = self.step().map_err(|cause| {
@@ -370,7 +370,7 @@ impl Reader {
 
     fn end_file(&mut self) -> Result<Step, Cause> {
         if self.text.decoder().lacks_bgzf_end() {
-            // `notices` is taken, so that another call at the end of the file does not repeat the warning.
+            // The warning callback is moved out, so that reaching the file's end again does not repeat the warning.
             std::mem::take(&mut self.notices).tell(Finding::NoBgzfEndBlock.notice(&shown_path(&self.path)));
         }
         if self.is_whole {
@@ -384,7 +384,7 @@ impl Reader {
         Err(wrong(format!("a graph with no links does not tell its k; pass -k{hint}")))
     }
 
-    /// The error for a finding, `what`, that is impossible at the current k, with advice on which k to pass.
+    /// The error for a graph file that contradicts the current k as `what` describes, with advice on `-k`.
     fn contradiction(&self, what: String) -> Cause {
         let origin = self.k_origin.as_ref().map(|path| format!(", which is the k of {}", shown_path(path)));
         let advice = match self.evidence.k {

@@ -14,11 +14,11 @@ use crate::input::syntax::Syntax;
 use crate::text::bgzf;
 use crate::{Cause, Error};
 
-/// A FASTA graph does not state its k, so k is checked against its first links. Those links are collected from this
-/// many bytes at the start, and the readers of all ranges then check the unitigs that the links name.
+/// A FASTA graph does not state its k, so k is checked against the overlaps of its first links. Before the file is read
+/// in parallel, those links are collected from at most this many bytes at its start.
 const HEAD_BYTES: u64 = 4 << 20;
 
-/// A FASTA or GFA graph, plain or in BGZF, that can be read in parallel byte ranges, and what its start revealed.
+/// A FASTA or GFA graph file, uncompressed or in BGZF, whose byte ranges can be read in parallel.
 pub struct Ranges {
     path: PathBuf,
     size: u64,
@@ -26,7 +26,7 @@ pub struct Ranges {
     dialect: Dialect,
     k: usize,
     links_omit_prefix: bool,
-    /// The first links of a FASTA file, whose overlaps are checked when the unitigs that they enter are read.
+    /// The first links of a FASTA graph, kept to check k: each must be an overlap of k − 1 bases.
     evidence: KEvidence,
     coloring: Coloring,
 }
@@ -72,8 +72,8 @@ impl Ranges {
         self.size
     }
 
-    /// Whether k and the colours are confirmed, given the number of `links` and the `fingerprint` summed over all
-    /// ranges. If not, as for FASTA whose links come too late to check k, the file must be read again from its start.
+    /// Whether a parallel read has verified the graph's k and colours. If not, the file must be read again in order.
+    /// `links` and `fingerprint` are the link counts and the colour checksums of all readers, summed.
     pub fn has_checked(&self, links: u64, fingerprint: u64) -> bool {
         let has_checked_k = self.dialect == Dialect::Gfa || links == 0 || self.evidence.has_enough_links();
         has_checked_k && self.coloring.check(fingerprint).is_ok()
@@ -81,7 +81,7 @@ impl Ranges {
 
     /// A reader of part number `range` of the file's `ranges` equal parts, or `None` if no record starts in that part.
     pub fn reader(&self, range: usize, ranges: usize) -> Result<Option<Reader>, Error> {
-        // Plain FASTA may be cut within a sequence, but a graph only before a header, which is the rule for FASTG.
+        // FASTG's rule cuts a file only before a header, so using it for FASTA keeps each unitig with one thread.
         let syntax = if self.dialect == Dialect::Gfa { Syntax::Gfa } else { Syntax::Fastg };
         let access = RangeAccess { syntax, bgzf: self.is_bgzf, preamble: 0 };
         let offset = |range: usize| (u128::from(self.size) * range as u128 / ranges as u128) as u64;

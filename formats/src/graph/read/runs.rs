@@ -14,7 +14,7 @@ const PIECE_RUNS: usize = 1 << 10;
 /// How a graph reader treats `cr:Z:` tags, which hold the colours of a unitig's k-mers.
 #[derive(Clone, Debug, Default)]
 pub enum Coloring {
-    /// Colour tags are skipped.
+    /// The `cr:Z:` tags, which hold the colours of k-mers, are skipped.
     #[default]
     Ignored,
     /// The graph must have no colour tags.
@@ -47,14 +47,14 @@ impl Coloring {
 #[derive(Default)]
 pub(super) struct Runs {
     pub piece: Vec<Run>,
-    /// The colour set of the current unitig's last run, and the number of k-mers in all of that unitig's runs so far.
+    /// The number of the colour set in the current unitig's latest run of equally coloured k-mers.
     last_set: Option<u64>,
     kmers: u64,
     pub fingerprint: Fingerprint,
 }
 
 impl Reader {
-    /// Sets how colour tags are treated, and adopts the k of a colours file. Call it before the first event.
+    /// Sets how the graph's colour tags are treated, and adopts the k of a colours file. Call it before reading.
     pub fn set_coloring(&mut self, coloring: Coloring) {
         if let Coloring::Colored(colors, path) = &coloring {
             self.assume_k(colors.k, path);
@@ -72,7 +72,7 @@ impl Reader {
         self.runs.fingerprint.sum
     }
 
-    /// Whether the first record has a colour tag, or `None` if there is no record. An earlier error counts as no tag.
+    /// Whether the first record has a colour tag, or `None` for an empty graph. An error before a tag gives false.
     pub fn starts_with_runs(mut self) -> Option<bool> {
         self.coloring = Coloring::Plain;
         loop {
@@ -98,7 +98,7 @@ impl Reader {
         }
     }
 
-    /// Reads the next `SET:KMERS` runs of a colour tag, up to [`PIECE_RUNS`] of them.
+    /// Reads the next items of a unitig's colour tag. Each item is a colour set's number and a number of k-mers.
     pub(super) fn read_runs(&mut self) -> Result<Option<Step>, Cause> {
         let sets = self.coloring.colors().map_or(0, |colors| colors.sets());
         self.runs.piece.clear();
@@ -124,7 +124,7 @@ impl Reader {
         Ok(Some(Step::Runs))
     }
 
-    /// Ends a unitig's colour runs, and checks that they cover exactly `kmers` k-mers.
+    /// Checks that the colour tag of the unitig just read covers exactly its `kmers` k-mers.
     pub(super) fn end_runs(&mut self, kmers: u64) -> Result<(), Cause> {
         if self.coloring.colors().is_none() {
             return Ok(());

@@ -38,7 +38,7 @@ impl Mean {
 
 #[derive(Default)]
 pub(super) struct Tags {
-    /// The unitig's stated length. `has_ln` says that it came from an `LN` tag, and not from GFA 2's length field.
+    /// The unitig's length as the file states it, in an `LN` tag or in GFA 2's length field.
     pub len: Option<u64>,
     pub has_ln: bool,
     sum: Option<u64>,
@@ -47,7 +47,7 @@ pub(super) struct Tags {
     /// How many k-mer counts the unitig's `ab` tag has listed, and their sum.
     pub counted: Option<(u64, u64)>,
     pub counts: Vec<u32>,
-    /// The first two fields after the name, if they are plain numbers, as ABySS's length and count are.
+    /// The first two words after a FASTA record's name, if they are numbers, as in ABySS's `>name length count`.
     bare: [Option<u64>; 2],
     fields: usize,
 }
@@ -84,7 +84,7 @@ impl Tags {
         Some(CountSum { value, margin: times_kmers(mean.margin) })
     }
 
-    /// The k of a unitig of `len` bases, if its list of counts, or their sum and mean, fixes its number of k-mers.
+    /// Deduces k for a unitig of `len` bases, if the unitig's count tags reveal how many k-mers it has.
     pub fn implied_k(&self, len: u64) -> Option<usize> {
         let kmers = self.counted.map(|(counts, _)| counts).or_else(|| {
             let sum = self.sum? as f64;
@@ -96,7 +96,7 @@ impl Tags {
 }
 
 impl Reader {
-    /// Reads the unitig's next tag, or moves to the next state at the end of the line.
+    /// Reads the next tag on the unitig's FASTA header or GFA line, or notes that the line has ended.
     pub(super) fn tag(&mut self) -> Result<Option<Step>, Cause> {
         let is_fasta = self.dialect == Dialect::Fasta;
         if self.text.skip_until(|byte| is_line_end(byte) || !is_space(byte))?.is_none_or(is_line_end) {
@@ -139,7 +139,7 @@ impl Reader {
                 self.tags.has_ln = true;
             }
             [b'K', ..] => self.tags.sum = Some(integer()?),
-            // If the sum of counts is known, the mean serves only to suggest a k, so is skipped once one is suggested.
+            // A tag with a mean k-mer count is not needed once the sum of counts is known and k has been deduced.
             [b'k' | b'D' | b'd', ..] if self.tags.sum.is_some() && self.evidence.k.is_some() => {}
             // A `DP` or `dp` depth may count bases and not k-mers, so it does not replace a mean already read.
             [b'D' | b'd', ..] if self.tags.mean.is_some() => {}
@@ -162,7 +162,7 @@ impl Reader {
         Ok(step)
     }
 
-    /// Reads the next counts of an `ab` tag, which spaces or commas separate.
+    /// Reads the next numbers of a unitig's `ab:Z:` tag, which lists the count of each k-mer.
     pub(super) fn counts(&mut self) -> Result<Option<Step>, Cause> {
         let Tags { counts, counted, .. } = &mut self.tags;
         let (number_of_counts, sum) = counted.get_or_insert_default();

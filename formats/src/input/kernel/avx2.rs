@@ -6,7 +6,7 @@ use std::arch::x86_64::*;
 
 use super::{CODES, Kernel, LANES, LOWER_CASE, WithKernel};
 
-/// Proof that the CPU has AVX2, BMI1 and BMI2: only `detect` makes one.
+/// A value that proves that the CPU has AVX2, BMI1 and BMI2, because it is made only after testing for them.
 #[derive(Clone, Copy)]
 pub struct Avx2(());
 
@@ -30,7 +30,7 @@ impl Avx2 {
 impl Kernel for Avx2 {
     #[inline(always)]
     fn bases(self, chunk: &[u8; LANES]) -> (usize, u64) {
-        // SAFETY: `self` proves AVX2, and each unaligned load covers just its array.
+        // SAFETY: `self` exists only if the CPU has AVX2, and each unaligned load reads exactly one whole array.
         unsafe {
             let text = _mm256_loadu_si256(chunk.as_ptr().cast());
             let letters = _mm256_broadcastsi128_si256(_mm_loadu_si128(LOWER_CASE.as_ptr().cast()));
@@ -50,7 +50,7 @@ impl Kernel for Avx2 {
 
     #[inline(always)]
     fn line(self, chunk: &[u8; LANES]) -> usize {
-        // SAFETY: `self` proves AVX2, and the unaligned load covers just `chunk`.
+        // SAFETY: `self` exists only if the CPU has AVX2, and the unaligned load reads exactly the 32 input bytes.
         unsafe {
             let text = _mm256_loadu_si256(chunk.as_ptr().cast());
             let feeds = _mm256_cmpeq_epi8(text, _mm256_set1_epi8(b'\n' as i8));
@@ -63,9 +63,9 @@ impl Kernel for Avx2 {
 
     #[inline(always)]
     fn graphic(self, chunk: &[u8; LANES]) -> usize {
-        // SAFETY: `self` proves AVX2, and the unaligned load covers just `chunk`.
+        // SAFETY: `self` exists only if the CPU has AVX2, and the unaligned load reads exactly the 32 input bytes.
         unsafe {
-            // After adding 1, DEL and all bytes above it are negative or zero as signed bytes, so fail the comparison.
+            // Adding 1 makes bytes from 0x7f up negative or zero, so one signed comparison finds `!` to `~`.
             let text = _mm256_add_epi8(_mm256_loadu_si256(chunk.as_ptr().cast()), _mm256_set1_epi8(1));
             let is_graphic = _mm256_cmpgt_epi8(text, _mm256_set1_epi8(b'!' as i8));
             (_mm256_movemask_epi8(is_graphic) as u32).trailing_ones() as usize

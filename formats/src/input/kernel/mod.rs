@@ -7,14 +7,14 @@ mod neon;
 
 use debruijn::packed::Packed;
 
-/// The number of bytes of text that a kernel examines at once.
+/// The number of bytes of text that the SIMD scanning routines examine at once.
 pub const LANES: usize = 32;
 
-/// Vector lookup tables for a base's lower-case letter and its 2-bit code, indexed by the letter's low four bits.
+/// A SIMD lookup table from the low four bits of a base's letter to that letter in lower case.
 const LOWER_CASE: [u8; 16] = *b"\0a\0ctu\0g\0\0\0\0\0\0\0\0";
 const CODES: [u8; 16] = [0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0];
 
-/// The three scans that the parsers make of a 32-byte chunk of text. Each returns a count of at most [`LANES`].
+/// Scans 32 bytes of text for bases, line ends or printable bytes. Implemented in AVX2, NEON and scalar code.
 pub trait Kernel: Copy {
     /// The number of base letters that `chunk` starts with, and a word whose low bits hold their 2-bit codes.
     fn bases(self, chunk: &[u8; LANES]) -> (usize, u64);
@@ -65,7 +65,7 @@ pub trait Kernel: Copy {
     }
 }
 
-/// The 32 bytes of `text` from index `at` on, padded past the end with zeros, at which every kernel stops.
+/// The 32 bytes of `text` from index `at` on, padded with zero bytes if `text` ends sooner.
 #[inline(always)]
 fn chunk(text: &[u8], at: usize) -> [u8; LANES] {
     #[cold]
@@ -80,13 +80,13 @@ fn chunk(text: &[u8], at: usize) -> [u8; LANES] {
     }
 }
 
-/// A job that is compiled once for each [`Kernel`], so that [`dispatch`] can pick one. Mark `run` `#[inline(always)]`.
+/// A text-scanning job that is compiled once for each SIMD instruction set. Its method must be `#[inline(always)]`.
 pub trait WithKernel {
     type Output;
     fn run(self, kernel: impl Kernel) -> Self::Output;
 }
 
-/// Runs a job with the best kernel for this CPU.
+/// Runs `job` with the fastest text-scanning routines that this CPU supports: AVX2, NEON or scalar.
 #[inline]
 pub fn dispatch<J: WithKernel>(job: J) -> J::Output {
     #[cfg(target_arch = "x86_64")]

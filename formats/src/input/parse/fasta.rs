@@ -15,7 +15,7 @@ enum State {
     #[default]
     LineStart,
     Name,
-    /// Within the rest of a header line, a comment or a line of a FASTG reverse strand, which is skipped.
+    /// The parser is skipping the rest of a line: a header, a comment, or the sequence of a FASTG reverse strand.
     Skipped,
     Sequence,
 }

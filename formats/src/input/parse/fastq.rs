@@ -12,13 +12,13 @@ enum State {
     BetweenRecords,
     Comment,
     Name,
-    /// Within the rest of a header line, or within a comment line inside the sequence.
+    /// The parser is skipping the rest of a FASTQ header line, or a comment line inside the sequence.
     Header,
     SequenceLineStart,
     Sequence,
     Plus,
     Quality,
-    /// At the start of a line, while the quality string is still shorter than the sequence.
+    /// The parser is at the start of a line, and the FASTQ quality string is still shorter than the sequence.
     QualityLineStart,
 }
 
@@ -31,15 +31,15 @@ pub struct Fastq {
     wrapping: Wrapping,
 }
 
-/// The shape of the lines of the current quality string. A string that is too short swallows the next record's lines,
-/// and this evidence tells that error from a string that merely wraps just before an `@`.
+/// How the current FASTQ quality string is wrapped into lines. This tells a string that is too short, and runs on into
+/// the next record, from a valid string that has a line starting with `@`.
 #[derive(Default)]
 struct Wrapping {
-    /// The number of quality values on the first line, and on all lines before the current line.
+    /// The number of values on the first line of the current FASTQ quality string.
     width: u64,
     before_line: u64,
     is_uneven: bool,
-    /// The number of the record, if its sequence is on one line but a later quality line starts with `@`.
+    /// The FASTQ record's number, if its sequence has one line but its qualities go on in a line that starts with `@`.
     doubtful_record: Option<u64>,
     /// Whether a quality line that starts with `+` has followed a quality line that starts with `@`.
     has_plus_line: bool,
@@ -115,7 +115,7 @@ impl Fastq {
         Ok(())
     }
 
-    /// The state for a line that starts with `byte`, between a record's header and its qualities.
+    /// The parser's state for a FASTQ line that starts with `byte` and lies between a header and the qualities.
     #[inline(always)]
     fn line_after_header(&mut self, byte: u8, sink: &mut Sink) -> Result<State, Cause> {
         match byte {

@@ -97,7 +97,7 @@ impl List {
         }
         sink.count = count.unwrap_or(1);
         sink.forced = count.is_none();
-        // If the k-mer has a letter such as N, fewer than k bases are packed, and `end_run` drops them.
+        // Packing stops at a letter such as N. A k-mer with such a letter is then too short, and is dropped.
         sink.bases(kernel, kmer);
         sink.end_run();
         Ok(())

@@ -29,8 +29,8 @@ pub struct Parser {
 }
 
 impl Parser {
-    /// Makes a parser for text that starts at the start of a file or at a safe cutting point within the file. Records
-    /// are numbered from `earlier_records`.
+    /// Makes a parser for text that starts at the start of a file, or at a place where parsing needs no earlier text.
+    /// `earlier_records` is the number of records before that text.
     pub fn new(syntax: Syntax, options: &Options, earlier_records: u64) -> Self {
         let mut sink = Sink::new(options, earlier_records);
         sink.forced = matches!(syntax, Syntax::Gfa | Syntax::Fastg);
@@ -49,7 +49,7 @@ impl Parser {
         Findings::default().with(Finding::SegmentWithoutSequence, lacked_a_sequence)
     }
 
-    /// Parses `head`, the first [`HEAD`] bytes of a file, and also ends the input if the file is shorter than that.
+    /// Parses `head`, the first 32 KiB of a file. If `head` is shorter, also checks that the last record is complete.
     pub fn feed_head(&mut self, head: &[u8]) -> Result<(), Cause> {
         self.sink.begin_batch(&mut Batch::default());
         self.feed(head)?;

@@ -8,14 +8,15 @@ use crate::input::{Batch, MAX_NAME, Options, Place, Run};
 use crate::text::{MAX_CELL, is_gap, is_space};
 use debruijn::packed::Packed;
 
-/// The batch that a parser is filling, with the current record and the current run of consecutive bases.
+/// Collects the bases and record names that a parser finds into batches.
 #[derive(Default)]
 pub struct Sink {
     pub k: usize,
     pub names: bool,
     pub batch: Batch,
-    /// The count that each k-mer of the current run adds. `forced` keeps the k-mers whatever the abundance thresholds.
+    /// How many occurrences each k-mer in the current stretch of bases counts as.
     pub count: u32,
+    /// Whether the k-mers being parsed are kept even if their counts are below the abundance thresholds.
     pub forced: bool,
     /// The number of records begun so far.
     pub records: u64,
@@ -26,12 +27,12 @@ pub struct Sink {
     carry: Packed,
     name: Vec<u8>,
     longest_name: usize,
-    /// The number of records in all earlier batches.
+    /// The number of records in all the batches that this parser has already returned.
     pub handed_out: u64,
 }
 
 impl Sink {
-    /// An empty sink that numbers its records from `earlier_records`.
+    /// Starts to collect a parser's output. `earlier_records` is the number of records before the parser's text.
     pub fn new(options: &Options, earlier_records: u64) -> Self {
         Self {
             k: options.k,
@@ -44,7 +45,7 @@ impl Sink {
         }
     }
 
-    /// Starts a new batch. The buffers of `batch` are taken for reuse, and [`Self::end_batch`] gives them back.
+    /// Starts to fill a new batch of bases. Takes the buffers of `batch` for reuse until the batch is complete.
     pub fn begin_batch(&mut self, batch: &mut Batch) {
         mem::swap(&mut self.batch, batch);
         self.batch.clear();
@@ -76,7 +77,7 @@ impl Sink {
         count
     }
 
-    /// Ends the current run of bases at the N or similar letters that must start `text`, and returns their number.
+    /// Skips the N or other ambiguity letters that must start `text`, so that no k-mer spans them. Returns how many.
     pub fn gap(&mut self, text: &[u8]) -> Result<usize, Cause> {
         let count = text.iter().take_while(|&&letter| is_gap(letter)).count();
         if count == 0 {
@@ -111,7 +112,7 @@ impl Sink {
         }
     }
 
-    /// Starts a record. If names are kept, the batch counts the record only once [`Self::end_name`] is called.
+    /// Starts a sequence record. If record names are kept, the batch counts the record once its name is complete.
     #[inline(always)]
     pub fn begin_record(&mut self) {
         self.records += 1;
@@ -122,7 +123,7 @@ impl Sink {
     /// Appends the start of `text` to the current record's name, and returns the number of bytes used. If that is less
     /// than the length of `text`, the name is complete.
     pub fn name(&mut self, text: &[u8]) -> Result<usize, Cause> {
-        // A tab is no indent: in GFA it ends a name that is empty.
+        // Spaces before a record's name are skipped, but tabs are not, because in GFA a tab ends an empty name.
         let is_indent = |byte: &&u8| self.name.is_empty() && **byte == b' ';
         let start = text.iter().take_while(is_indent).count();
         let len = text[start..].iter().take_while(|&&byte| !is_space(byte) && byte != 0).count();

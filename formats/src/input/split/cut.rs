@@ -8,8 +8,8 @@ use memchr::{memchr2, memrchr_iter, memrchr2};
 use crate::input::syntax::Syntax;
 use crate::text::{is_letter, is_line_end};
 
-/// After this many sequence letters in a row, a search concludes that it is not within a FASTA header. A larger number
-/// is safer, but for a sequence on one line this many letters are read twice for each range of the file.
+/// FASTA may be split between readers after this many sequence letters in a row, as no header is taken to have so many.
+/// A larger number is safer, but this many letters of a long line are read twice for each split.
 const UNBROKEN_LETTERS: u64 = if cfg!(test) { 40 } else { 256 << 10 };
 
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ pub struct Search {
     syntax: Syntax,
     offset: u64,
     after_line_end: bool,
-    /// The number of consecutive sequence letters just before `offset`, while the search is still in its first line.
+    /// The number of consecutive sequence letters just scanned, in the search for a place to split a FASTA file.
     letters: u64,
     /// The last four lines, at most, whose starts were seen. They serve to recognize a FASTQ record.
     lines: Vec<Line>,
@@ -35,12 +35,12 @@ impl Search {
         Self { syntax, offset: 0, after_line_end: false, letters: 0, lines: Vec::new() }
     }
 
-    /// An offset such that a search started anywhere up to it would find the same cut as this search.
+    /// Any search for a place to split the file that starts at or before this offset finds the same place as this one.
     pub fn settled(&self) -> u64 {
         self.lines.first().map_or(self.offset - self.letters, |line| line.start).saturating_sub(1)
     }
 
-    /// Searches the next piece of `text`. Returns the cut's offset from the start of the search, once it is known.
+    /// Scans more `text` for a place to split the file. Once found, returns its offset from the search's start.
     pub fn feed(&mut self, mut text: &[u8]) -> Option<u64> {
         while let Some(&first) = text.first() {
             if self.after_line_end
@@ -88,13 +88,13 @@ impl Search {
             self.letters = if is_letter(byte) { self.letters + 1 } else { 0 };
             self.letters > UNBROKEN_LETTERS
         })?;
-        // The cut is just before a letter, where it does not matter to the parser whether a line starts there.
+        // FASTA is split just before a sequence letter, which parses the same whether or not it starts a line.
         Some(self.offset + at as u64)
     }
 }
 
-/// Whether four lines that come before an `@` are a FASTQ record. Wrapped quality lines can start with the same bytes
-/// as a record's lines, but are ruled out by all being equally long, if they are wrapped evenly.
+/// Whether four lines that come before an `@` line are a FASTQ record. Four equally long lines are rejected, because
+/// they may be one wrapped quality string whose lines happen to start with `@` and `+`.
 fn is_record([header, sequence, plus, quality]: [Line; 4]) -> bool {
     (header.first, plus.first) == (b'@', b'+')
         && is_letter(sequence.first)

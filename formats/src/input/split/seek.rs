@@ -13,13 +13,13 @@ use crate::text::decode::Decoder;
 use crate::text::window::open_at;
 use crate::text::{BUFFER, STORED_BUFFER, Text};
 
-/// The bytes of text that are buffered while searching for a place to cut a file, which is seldom far away.
+/// The bytes of text that are buffered while searching for a place to split a file between parallel readers.
 const SEARCH_BUFFER: usize = 8 << 10;
 
-/// The part of a file's text that one reader parses, from one safe cutting point to the next.
+/// The part of a file's text that one thread parses. It starts and ends where parsing needs no earlier text.
 pub struct Stretch {
     pub text: Text,
-    /// How many bytes of text after the decoder's mark still belong to the stretch. With no mark, all the rest does.
+    /// How many bytes of text this reader takes beyond the nominal end of its byte range, to reach a place to split.
     past_mark: u64,
 }
 
@@ -28,12 +28,12 @@ impl Stretch {
         Self { text, past_mark: 0 }
     }
 
-    /// The text offset at which the stretch ends. `None` until the decoder nears that end, or if it is the file's end.
+    /// The offset in the text at which this reader must stop. `None` if not yet known, or if it reads to the end.
     pub fn end(&self) -> Option<u64> {
         self.text.decoder().mark().map(|mark| mark + self.past_mark)
     }
 
-    /// Turns the stretch into a [`Text`] that ends where the stretch does.
+    /// Returns this reader's part of the file as a [`Text`] that ends where the part ends.
     pub fn into_text(self) -> Text {
         Text::narrow(Decoder::new(Box::new(self), None, 0, 0), BUFFER / 2)
     }
@@ -58,11 +58,11 @@ pub struct SeekableFile<'a> {
 }
 
 impl SeekableFile<'_> {
-    /// The text from the first safe cutting point after file offset `range.start` to the first after `range.end`, or
-    /// `None` if those points are the same. A `range.end` of `u64::MAX` means the end of the file.
+    /// Opens the byte `range` of the file, with both ends moved forward to places where a parser can start. Returns
+    /// `None` if nothing lies between those places. A `range.end` of `u64::MAX` means the end of the file.
     pub fn stretch(&self, range: Range<u64>) -> Result<Option<Stretch>, Cause> {
-        // Only a range in which decoding can start looks past its own end. So a long part of the file with no such
-        // start is searched twice at most, and not once for each range before that part's end.
+        // A byte range in which no BGZF block starts is given up at once. Otherwise each range within a long stretch
+        // without BGZF blocks would search all the way to the end of that stretch.
         let Some(start) = self.entry(range.clone())? else { return Ok(None) };
         let end = self.entry(range.end..u64::MAX)?;
         let skipped =
@@ -86,7 +86,7 @@ impl SeekableFile<'_> {
         }
     }
 
-    /// The text from file offset `start` on. The decoder notes the text offset at which it reaches file offset `mark`.
+    /// Opens the file's text at byte `start`. The decompressor will note how much text precedes the file's byte `mark`.
     fn text(&self, start: u64, mark: Option<u64>, capacity: usize) -> Result<Text, Cause> {
         let (codec, stored) =
             if self.access.bgzf { (Some(Codec::Gzip), STORED_BUFFER.min(capacity)) } else { (None, 0) };
@@ -97,8 +97,8 @@ impl SeekableFile<'_> {
         Ok(Text::narrow(decoder, capacity))
     }
 
-    /// The distance to the first safe cutting point in the text that is decoded from file offset `start`. Returns
-    /// `None` if there is no such point, or if a search from file offset `next` would find the same point.
+    /// How many bytes of text lie between file offset `start` and the first place where a parser can start. Returns
+    /// `None` if there is no such place, or if a search from file offset `next` would find the same place.
     fn first_cut(&self, start: u64, next: Option<u64>) -> Result<Option<u64>, Cause> {
         let mut text = self.text(start, next, SEARCH_BUFFER)?;
         let mut search = Search::new(self.access.syntax);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::file::Entry;
 
-/// The first task's number is stored once in this many inputs. A larger value saves memory, but slows finding a task.
+/// To find the file for a numbered reading task, one task number is stored for each group of this many input files.
 const GROUP: usize = 64;
 
 /// A part of the input that one reader reads: a range of a file, or a whole input.
@@ -19,7 +19,7 @@ pub struct Task {
 }
 
 impl Task {
-    /// The task for part number `range` of input number `input`, which is divided into `ranges` equal parts.
+    /// The task of reading part number `range` of input file number `input`, which has `ranges` equal parts.
     pub(crate) fn new(input: usize, entry: &Entry, range: u64, ranges: u64) -> Self {
         let offset = |range: u64| (u128::from(entry.size) * u128::from(range) / u128::from(ranges)) as u64;
         Self { input: input as u32, start: offset(range), end: offset(range + 1), is_pipe: entry.is_pipe }
@@ -46,7 +46,7 @@ pub struct Tasks {
     entries: Arc<Vec<Entry>>,
     /// The approximate number of bytes of a file that one task covers.
     bytes: u64,
-    /// The number of the first task of each group of [`GROUP`] inputs.
+    /// For each group of [`GROUP`] consecutive input files, the number of the first task that reads from the group.
     group_starts: Vec<u64>,
     len: u64,
 }
@@ -72,7 +72,7 @@ impl Tasks {
         self.len == 0
     }
 
-    /// The task with this `number`, which must be below [`len`](Self::len).
+    /// The file or byte range that the reading task with this `number` covers. The task must exist.
     pub fn get(&self, number: u64) -> Task {
         let group = self.group_starts.partition_point(|&start| start <= number) - 1;
         let mut input = group * GROUP;
@@ -100,7 +100,7 @@ impl Tasks {
 /// The number of ranges of about `bytes` bytes into which the input file `entry` is divided.
 fn ranges(entry: &Entry, bytes: u64) -> u64 {
     match entry.access {
-        // A file is divided only if no cut can fall among the comment lines before its first record.
+        // A file is split only if the comments before its first record fill less than half of one byte range.
         Some(access) if u64::from(access.preamble) < bytes / 2 || access.preamble == 0 => {
             entry.size.div_ceil(bytes.max(1)).max(1)
         }

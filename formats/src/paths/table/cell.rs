@@ -9,7 +9,7 @@ use crate::quoted;
 /// The result of looking up the text of a sample table's cell as a path.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Cell {
-    /// No text, or R's `NA`.
+    /// The table cell is empty, or holds R's `NA`.
     Empty,
     /// The cell is `-`, which stands for standard input.
     StandardInput,

@@ -34,7 +34,7 @@ pub(super) struct Columns {
     pub has_header: bool,
     /// The index of the column of sample names.
     pub names: usize,
-    /// For each column, whether it is ignored. Every column that is neither ignored nor `names` holds paths.
+    /// For each column of the sample table, whether it is ignored, as it holds neither sample names nor paths.
     pub is_ignored: Vec<bool>,
     /// The heading or the number of each ignored column that is not empty, for a note to the user.
     pub ignored_labels: Vec<String>,
@@ -43,13 +43,13 @@ pub(super) struct Columns {
 /// What kinds of cells one column of a sample table has, from which the column's role is decided.
 #[derive(Clone, Copy, Default)]
 struct Evidence {
-    /// How many cells are neither empty nor `min-count=N`.
+    /// How many cells of this table column are neither empty nor a `min-count=N` setting.
     filled: u64,
     has_path: bool,
     /// Whether the first path in the column is a folder or a pattern with `*`.
     starts_with_folder: bool,
     has_standard_input: bool,
-    /// Whether some filled cell is not the path of an existing file.
+    /// Whether some cell of this table column holds text other than `-` or the path of an existing file.
     has_text: bool,
 }
 
@@ -59,7 +59,7 @@ impl Evidence {
         self.has_path || self.has_standard_input && self.filled == 1
     }
 
-    /// Adds the `cells` of one row, whose paths are relative to `folder`, to the evidence for its `columns`.
+    /// Updates `columns`, which note the kinds of cells in each table column, with one row's `cells`.
     fn add_row(columns: &mut Vec<Self>, cells: &[&[u8]], folder: &Path) {
         columns.resize(columns.len().max(cells.len()), Self::default());
         for (column, &text) in columns.iter_mut().zip(cells) {
@@ -78,7 +78,7 @@ impl Evidence {
 }
 
 impl Columns {
-    /// Reads the table once to find the roles of its columns. Its paths are relative to `folder`.
+    /// Reads a sample table to find which columns hold names and which hold paths, which are relative to `folder`.
     pub fn find(text: &TableText<'_>, separator: Separator, folder: &Path) -> Result<Self, Cause> {
         if separator == Separator::Kmtricks {
             return Ok(Self::default());
@@ -117,7 +117,7 @@ impl Columns {
         let others = || (0..columns.len()).filter(|&index| index != names && columns[index].filled > 0);
         let mut ignored = Vec::from_iter(others().filter(|&index| !columns[index].holds_paths()));
         if ignored.len() == others().count() {
-            // No column holds paths, so the likeliest is read as paths. The error then names a missing file.
+            // If no column names an existing file, the likeliest is read as paths, so the error names a missing file.
             let is_headed =
                 |&index: &usize| headings.get(index).is_some_and(|heading| is_path_heading(heading));
             ignored.iter().position(is_headed).or(ignored.len().checked_sub(1)).map(|at| ignored.remove(at));
@@ -135,7 +135,7 @@ impl Columns {
     }
 }
 
-/// Whether the `first` row is a header, given the evidence of the rows below it. Fails if it could be either.
+/// Whether a table's `first` row is a header, given what the `columns` hold below it. Fails if that is ambiguous.
 fn is_header(first: &[&[u8]], columns: &[Evidence], folder: &Path) -> Result<bool, String> {
     let cells = Vec::from_iter(first.iter().map(|text| Cell::of(text, folder)));
     let rest = 1..first.len();

@@ -37,7 +37,7 @@ pub struct SampleTable {
     pub min_counts: Vec<Option<u32>>,
     /// The files of all samples. Folders and patterns have been replaced by their files.
     pub paths: PathList,
-    /// The number of the sample that each of `paths` belongs to.
+    /// For each file of the table, in order, the number of the sample that the file belongs to.
     pub samples: Vec<u32>,
     /// Notes for the user on how the table was read.
     pub notes: Vec<String>,
@@ -94,19 +94,19 @@ impl SampleTable {
 
 /// Collects the samples of a [`SampleTable`]. A name that is given again adds files to the same sample.
 pub struct TableBuilder<'a> {
-    /// The folder that paths are relative to.
+    /// The folder that the samples' paths are relative to.
     folder: &'a Path,
     rename: bool,
     table: SampleTable,
     files: FoundFiles,
     /// The number of each sample, by its name as it was given.
     numbers: HashMap<Box<[u8]>, u32>,
-    /// The first line of each sample that has no file yet, by the sample's number.
+    /// For each sample that has no file yet, by its number, the line of the table that first named the sample.
     without_files: HashMap<u32, u64>,
 }
 
 impl<'a> TableBuilder<'a> {
-    /// Starts with no samples. Paths will be relative to `folder`, and `rename` changes names that are not allowed.
+    /// Starts with no samples. Paths are relative to `folder`. With `rename`, invalid sample names are repaired.
     pub fn new(folder: &'a Path, rename: bool) -> Self {
         let (table, files) = Default::default();
         Self { folder, rename, table, files, numbers: HashMap::new(), without_files: HashMap::new() }
@@ -177,7 +177,7 @@ impl<'a> TableBuilder<'a> {
         Ok(())
     }
 
-    /// The number of the sample called `name`. A new sample is added, and remembered as first seen on `line`.
+    /// The number of the sample called `name`. If the name is new, adds the sample as first seen on table line `line`.
     fn sample(&mut self, name: &[u8], line: u64) -> Result<u32, Cause> {
         if let Some(&sample) = self.numbers.get(name) {
             return Ok(sample);
@@ -198,7 +198,7 @@ impl<'a> TableBuilder<'a> {
         }))
     }
 
-    /// Gives `sample` the files that `cell` stands for. `advice` ends the message if there are none.
+    /// Adds to `sample` the files that a table `cell` names. If they do not exist, `advice` ends the error message.
     fn add_files(&mut self, sample: u32, cell: &[u8], advice: &str) -> Result<(), Cause> {
         let paths = match Cell::of(cell, self.folder) {
             Cell::Empty => return Ok(()),

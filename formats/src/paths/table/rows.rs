@@ -22,9 +22,9 @@ const HEAD: usize = 64 << 10;
 /// The separator between the cells of a row of a sample table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Separator {
-    /// One tab, comma or semicolon.
+    /// Cells are separated by this byte: a tab, a comma or a semicolon.
     Byte(u8),
-    /// A run of spaces.
+    /// Cells are separated by one or more spaces.
     Spaces,
     /// The punctuation of kmtricks: `name : path ; path ! count`.
     Kmtricks,
@@ -59,9 +59,8 @@ impl TableText<'_> {
         })
     }
 
-    /// The separators to try, in order: a tab or else a comma, and then the one that the first line shows.
-    ///
-    /// A comma is tried before the other separators because the first line may be a title, whose spaces mean nothing.
+    /// The two cell separators to try on a table, in order. The first is a tab if the first row has one, or else a
+    /// comma, since that row may be a title with spaces. The second is the separator that the first row suggests.
     pub fn separators(&self) -> Result<[Separator; 2], Cause> {
         let mut lines = self.lines()?;
         let mut head = lines.text.peek(HEAD)?.split(|&byte| is_line_end(byte));
@@ -103,7 +102,7 @@ impl TableText<'_> {
             .map_err(|error| rows.get_mut().fault.take().unwrap_or(Cause::List(error.to_string())))?
         {
             rows.get_mut().row_bytes = 0;
-            // To find the row's first line, go back over the line feeds in its cells, and the one that ended the row.
+            // The CSV reader's line number is past the row, so the row's line feeds are subtracted to get its start.
             let is_open = rows.get_ref().has_ended;
             let line_feeds = memchr::memchr_iter(b'\n', row.as_slice()).count() + usize::from(!is_open);
             let line = rows.position().line().saturating_sub(line_feeds as u64).max(1);
@@ -163,7 +162,7 @@ fn trimmed(cell: &[u8]) -> &[u8] {
 /// Reads a table as text in which every line, the last one too, ends with a line feed.
 struct Lines {
     text: Text,
-    /// How many bytes have been read since the caller finished a row.
+    /// The number of bytes read so far for the current table row, which is limited in length.
     row_bytes: usize,
     after_return: bool,
     /// Whether a read has reported the end of the text.
@@ -178,7 +177,7 @@ impl Lines {
         Ok(Self { text, row_bytes: 0, after_return: false, has_ended: false, fault: None })
     }
 
-    /// Fills `out` no further than the end of the current line, and returns the number of bytes.
+    /// Copies text to `out`, at most up to the end of the current line, and returns the number of bytes copied.
     fn read_line(&mut self, out: &mut [u8]) -> Result<usize, Cause> {
         if std::mem::take(&mut self.after_return) && self.text.peek(1)?.starts_with(b"\n") {
             self.text.consume(1);

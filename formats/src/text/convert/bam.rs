@@ -7,7 +7,7 @@ use crate::text::Text;
 
 /// The first bytes of decompressed BAM.
 pub(super) const MAGIC: &[u8] = b"BAM\x01";
-/// The bytes of a record between its length field and its name.
+/// The number of bytes in a BAM record between its length field and its read name.
 const FIXED_FIELDS: usize = 32;
 /// The byte with which BAM fills the quality field of a read that has no qualities.
 const NO_QUALITY: u8 = 0xff;
@@ -36,7 +36,7 @@ pub(super) struct Bam {
 impl Alignments for Bam {
     fn has_record(&mut self, input: &mut Text) -> Result<bool, Cause> {
         let cut_off = Cause::CutOffStream("BAM");
-        // Concatenated BAM files have a header each. Read as a length, the magic is longer than any real record.
+        // Concatenated BAM files have a header each. No real record is so long that its length reads as `BAM\1`.
         while !self.is_past_header || input.peek(MAGIC.len())?.starts_with(MAGIC) {
             self.is_past_header = true;
             match skip_header(input) {
@@ -45,7 +45,7 @@ impl Alignments for Bam {
             }
         }
         match input.bytes().is_empty() {
-            // Writers end each BGZF block with a whole record, so only a missing end block reveals a truncated file.
+            // BAM cut off between BGZF blocks ends with a whole record, so only the missing end block reveals it.
             true if input.decoder().lacks_bgzf_end() => Err(cut_off),
             is_at_end => Ok(!is_at_end),
         }
@@ -87,7 +87,7 @@ impl Bam {
             for (pair, &byte) in self.letters.as_chunks_mut().0.iter_mut().zip(piece) {
                 *pair = BASE_PAIRS[usize::from(byte)];
             }
-            // The last byte of a sequence of odd length holds only one base.
+            // BAM stores two bases in a byte, so a sequence of odd length ends with a half byte that is dropped.
             let len = (bases - read.bases).min(self.letters.len() as u64);
             let letters = &self.letters[..len as usize];
             if memchr::memchr(b'=', letters).is_some() {
@@ -111,7 +111,7 @@ impl Bam {
     }
 }
 
-/// Skips the magic, the SAM header's text and the list of reference sequences.
+/// Skips a BAM header: the magic bytes, the SAM header's text and the list of reference sequences.
 fn skip_header(input: &mut Text) -> Result<(), Cause> {
     skip(input, MAGIC.len() as u64)?;
     let text_len = take_length(input)?;
@@ -124,7 +124,6 @@ fn skip_header(input: &mut Text) -> Result<(), Cause> {
     Ok(())
 }
 
-/// Consumes the next `N` bytes of `input`.
 fn take<const N: usize>(input: &mut Text) -> Result<[u8; N], Cause> {
     let Some(&bytes) = input.peek(N)?.first_chunk() else { return Err(Cause::CutOffRecord) };
     input.consume(N);

@@ -5,24 +5,24 @@ use crate::finding::{Finding, Findings};
 use crate::text::{Text, is_letter, is_line_end, is_number, is_space};
 use crate::{Cause, quoted};
 
-/// The bytes at the start of a line that are searched for its keyword and an entry's name.
+/// How many bytes at the start of a GenBank or EMBL line are searched for its keyword and the record's name.
 const LINE_HEAD: usize = 1 << 10;
 /// The fraction of a GenBank or EMBL file that is bases, in a typical annotated genome.
 const TYPICAL_BASES_PER_BYTE: f64 = 0.5;
-/// The words in the first line of a GenBank release file, which has a banner before its entries.
+/// The words in the first line of a GenBank release file, which has a banner before its records.
 const RELEASE_BANNER: &[u8] = b"Genetic Sequence Data Bank";
 
 /// The keywords of GenBank or of EMBL. Each keyword stands at the start of a line.
 pub(super) struct Keywords {
-    /// The text that such a file starts with. The trailing spaces tell it from the header of a tab-separated table.
+    /// The text that a GenBank or EMBL file starts with. Its trailing spaces rule out a tab-separated table.
     file_start: &'static [u8],
-    /// The keyword that starts an entry, and precedes the name of the entry's locus.
+    /// The keyword that starts a record and precedes its name: `LOCUS` in GenBank, `ID` in EMBL.
     entry: &'static [u8],
-    /// The keyword that precedes an entry's accession with its version.
+    /// The keyword that precedes a record's versioned accession: `VERSION` in GenBank, `SV` in EMBL.
     version: &'static [u8],
-    /// The keyword of the last line before an entry's sequence.
+    /// The keyword of the last line before a record's sequence: `ORIGIN` in GenBank, `SQ` in EMBL.
     sequence: &'static [u8],
-    /// The words by which an error message describes the first line of an entry.
+    /// The words by which an error message describes the first line of a GenBank or EMBL record.
     expected: &'static str,
 }
 
@@ -41,7 +41,7 @@ pub(super) const EMBL: Keywords = Keywords {
     expected: "the ID line that starts an EMBL entry",
 };
 
-/// The part of a flat file that the next byte belongs to.
+/// The part of a GenBank or EMBL file that the next byte belongs to.
 #[derive(Clone, Copy, PartialEq)]
 enum Section {
     Banner,
@@ -54,7 +54,7 @@ enum Section {
 pub(super) struct FlatFile {
     keywords: &'static Keywords,
     section: Section,
-    /// The name of the current entry, and whether any of its bases have been written.
+    /// The name of the current GenBank or EMBL record.
     name: Vec<u8>,
     has_bases: bool,
     entries: u64,
@@ -62,7 +62,7 @@ pub(super) struct FlatFile {
 }
 
 impl FlatFile {
-    /// The converter for a file whose first line is `line`, if that line shows a flat file with `keywords`.
+    /// The converter to FASTA for a file whose first line is `line`, if `keywords` (GenBank's or EMBL's) fit that line.
     pub fn detect(keywords: &'static Keywords, line: &[u8]) -> Option<Self> {
         let section = if line.ends_with(RELEASE_BANNER) {
             Section::Banner
@@ -79,16 +79,16 @@ impl FlatFile {
         })
     }
 
-    /// Interprets the start of a line that is outside a sequence.
+    /// Interprets the start of a GenBank or EMBL line that is not part of a sequence.
     fn read_line(&mut self, line: &[u8]) -> Result<(), Cause> {
         let Keywords { entry, version, sequence, expected, .. } = *self.keywords;
         let mut words = line.split(|&byte| is_space(byte) || byte == b';').filter(|word| !word.is_empty());
-        // An indented line continues the text of an earlier keyword.
+        // In GenBank and EMBL, an indented line has no keyword: it continues the text of an earlier line.
         let keyword = words.next().filter(|keyword| line.starts_with(keyword)).unwrap_or_default();
         match self.section {
             Section::Annotation if keyword == entry => return Err(Cause::IncompleteRecord),
             Section::Annotation if keyword == version => {
-                // Annotation tools leave the version empty, or write a dot or `<unknown id>`. Then keep the locus name.
+                // A versioned accession replaces the record's name, unless it is missing, a dot or `<unknown id>`.
                 if let Some(name) = words.next().filter(|name| name[0].is_ascii_alphanumeric()) {
                     name.clone_into(&mut self.name);
                 }
@@ -115,7 +115,7 @@ impl FlatFile {
         Ok(())
     }
 
-    /// Copies a piece of the sequence to `out`, without its spaces and position numbers.
+    /// Copies the next letters of a GenBank or EMBL sequence to `out`, without spaces and position numbers.
     fn read_sequence(&mut self, input: &mut Text, out: &mut Vec<u8>) -> Result<(), Cause> {
         let start = out.len();
         if !self.has_bases {

@@ -45,7 +45,7 @@ impl Format for Gff {
                 let advice = "give the genome's FASTA instead";
                 return Err(Cause::Foreign { what: "GFF with no sequences after a ##FASTA line", advice });
             }
-            // The specification lets a FASTA header start the sequences even without `##FASTA`.
+            // GFF3 lets a FASTA header start the sequences even without a `##FASTA` line.
             Some(first) if first == b'>' || (self.is_in_fasta && first != b'#') => {
                 self.is_in_fasta = true;
                 self.is_in_line = true;

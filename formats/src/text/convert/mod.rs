@@ -28,18 +28,18 @@ use crate::text::{BOM, BUFFER, Text, is_line_end};
 pub const MEMORY: u64 = (BUFFER + 4 * PIECE + read::READ_MEMORY) as u64;
 /// The bytes at the start of a file that decide its format.
 const HEAD: usize = 32 << 10;
-/// The bytes converted at a time. Larger pieces mean fewer calls, and smaller ones stay in the cache.
+/// How many bytes of FASTA or FASTQ are made at a time from another format. Few enough to stay in the CPU cache.
 const PIECE: usize = 16 << 10;
 
-/// The state of the conversion of one file format.
+/// A converter from one file format, such as BAM or GenBank, to FASTA or FASTQ.
 trait Format: Send {
-    /// Reads on in `input`, and appends at most about [`PIECE`] bytes to `out`. Returns false at the end.
+    /// Converts more of `input`, and appends up to about 16 KiB of FASTA or FASTQ to `out`. Returns false at the end.
     fn convert(&mut self, input: &mut Text, out: &mut Vec<u8>) -> Result<bool, Cause>;
 
     /// The number of the record to blame for an error, from 1, or 0 to blame no record.
     fn record(&self) -> u64;
 
-    /// Estimates the bytes that are written for each byte that is read, over the whole file.
+    /// Estimates the bytes of FASTA or FASTQ that each byte of `input` converts to, over the whole file.
     fn expansion(&self, input: &Text) -> f64;
 
     /// The warnings about the records that have been converted so far.
@@ -48,7 +48,7 @@ trait Format: Send {
     }
 }
 
-/// The converter for a file that starts with `head`, if the file's format needs one.
+/// The converter to FASTA or FASTQ for a file that starts with `head`, if the file's format needs one.
 fn format_of(head: &[u8]) -> Option<Box<dyn Format>> {
     if head.starts_with(bam::MAGIC) {
         return Some(Box::new(Reads::<Bam>::default()));
@@ -70,7 +70,7 @@ fn format_of(head: &[u8]) -> Option<Box<dyn Format>> {
 pub struct Converter {
     pub(super) input: Text,
     format: Box<dyn Format>,
-    /// Converted text, of which the first `supplied` bytes have been passed on.
+    /// A buffer of converted FASTA or FASTQ text, which is passed on to the parser in parts.
     output: Vec<u8>,
     supplied: usize,
     has_ended: bool,
@@ -98,7 +98,7 @@ impl Converter {
         Text::new(super::Origin::Converted(Box::new(converter)), capacity)
     }
 
-    /// Estimates the converted bytes for each decompressed byte of the file.
+    /// Estimates the bytes of FASTA or FASTQ that each decompressed byte of the file converts to.
     pub(super) fn expansion(&self) -> f64 {
         self.format.expansion(&self.input)
     }

@@ -42,10 +42,10 @@ const COMPLEMENTS: [u8; 256] = {
 
 /// A parser of the records of BAM or SAM.
 pub(super) trait Alignments: Default + Send {
-    /// Skips any header, and returns whether a record follows.
+    /// Skips any SAM or BAM header in `input`, and returns whether an alignment record follows.
     fn has_record(&mut self, input: &mut Text) -> Result<bool, Cause>;
 
-    /// Parses one record into the empty `read`. Its bases are stored only if [`Read::is_primary`] holds.
+    /// Parses one SAM or BAM record into the empty `read`. Bases are stored only for a primary alignment.
     fn parse(&mut self, input: &mut Text, read: &mut Read) -> Result<(), Cause>;
 }
 
@@ -53,10 +53,10 @@ pub(super) trait Alignments: Default + Send {
 pub(super) struct Read {
     pub name: Vec<u8>,
     pub flags: u16,
-    /// The number of bases in `letters`.
+    /// The length of the read in bases.
     pub bases: u64,
     pub has_qualities: bool,
-    /// The letters of the bases and then of the qualities, on the reference's strand.
+    /// The read's bases and then its quality letters, in the order in which SAM or BAM stores them.
     letters: SpooledTempFile,
 }
 
@@ -73,7 +73,7 @@ impl Read {
         self.flags & (SECONDARY | SUPPLEMENTARY) == 0
     }
 
-    /// Appends letters of the bases or, once all bases are stored, of the qualities.
+    /// Appends `letters` to the read's stored text, which is all its bases followed by all its qualities.
     pub fn store(&mut self, letters: &[u8]) -> Result<(), Cause> {
         self.letters.write_all(letters).map_err(spill_error)
     }
@@ -110,7 +110,7 @@ impl Read {
         Ok(())
     }
 
-    /// Appends the next piece of the sequence line or the quality line to `out`. `left` counts the letters
+    /// Appends the next letters of the read's FASTQ sequence line or quality line to `out`. `left` counts the letters
     /// of both lines that are not written yet, and the new count is returned.
     fn write_piece(&mut self, left: u64, out: &mut Vec<u8>) -> Result<u64, Cause> {
         let is_sequence = left > self.bases;
@@ -139,7 +139,7 @@ impl Read {
     }
 }
 
-/// The error for a sequence with `=`, which stands for a base of the reference.
+/// The error for a SAM or BAM sequence with `=`, which stands for a base of the reference.
 pub(super) fn reference_base() -> Cause {
     Cause::Foreign {
         what: "a read with '=' for the bases that match the reference",
@@ -152,14 +152,14 @@ pub(super) fn reference_base() -> Cause {
 pub(super) struct Reads<A> {
     alignments: A,
     read: Read,
-    /// The letters of `read`'s bases and qualities that are not written yet.
+    /// How many bases and quality values of the current read have not been written as FASTQ yet.
     left: u64,
     records: u64,
     is_in_record: bool,
-    /// The name of the last read written, and a bit for each mate number ([`Read::mate`]) written under that name.
+    /// The name of the last read that was written as FASTQ, kept to skip repeated alignments of one read.
     last_name: Vec<u8>,
     last_mates: u8,
-    /// The input's offset at the first record, and the FASTQ bytes written since.
+    /// The offset of the first alignment record in the decompressed SAM or BAM, which is the header's size.
     first_offset: u64,
     written: u64,
 }

@@ -7,10 +7,10 @@ use crate::input::MAX_NAME;
 use crate::text::{Text, is_letter, is_line_end, is_number};
 use crate::{Cause, quoted};
 
-/// The fields between FLAG and SEQ, which tell only where a read is aligned.
+/// The number of SAM fields between FLAG and SEQ, which tell only where a read is aligned.
 const ALIGNMENT_FIELDS: usize = 7;
 
-/// Whether `line`, the first line in the start `head` of a file, shows that the file is SAM.
+/// Whether a file is SAM, judged by its first `line` and by `head`, the bytes at its start.
 pub(super) fn is_first_line(line: &[u8], head: &[u8]) -> bool {
     if let [b'@', rest @ ..] = line {
         let is_header =
@@ -18,7 +18,7 @@ pub(super) fn is_first_line(line: &[u8], head: &[u8]) -> bool {
         // A FASTQ header can start like a SAM header too, so a `+` line rules SAM out.
         return is_header && !head.split(|&byte| is_line_end(byte)).any(|line| line == b"+");
     }
-    // The line of a long read may not end within `head`, so only the fields up to CIGAR are tested.
+    // Only the first six fields of a SAM line are tested, since a long read's line may not be buffered whole.
     let fields: Vec<_> = line.split(|&byte| byte == b'\t').take(6).collect();
     let [_, flags, _, position, mapping_quality, cigar] = fields[..] else { return false };
     let is_cigar = cigar.first().is_some_and(u8::is_ascii_digit)
@@ -28,7 +28,7 @@ pub(super) fn is_first_line(line: &[u8], head: &[u8]) -> bool {
 
 #[derive(Default)]
 pub(super) struct Sam {
-    /// The text of the last FLAG field.
+    /// The text of the FLAG field of the last SAM line.
     flags: Vec<u8>,
 }
 
@@ -120,7 +120,7 @@ fn take_short_field(input: &mut Text, field: &mut Vec<u8>) -> Result<(), Cause> 
     take_tab(input)
 }
 
-/// Consumes the tab after a field that may not be the last of its line.
+/// Consumes the tab after a SAM field. It is an error if the line ends there.
 fn take_tab(input: &mut Text) -> Result<(), Cause> {
     match input.peek(1)? {
         [b'\t', ..] => input.consume(1),

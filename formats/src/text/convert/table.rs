@@ -6,7 +6,7 @@ use super::Format;
 use crate::Cause;
 use crate::text::{Text, is_letter, is_line_end, is_space, lines};
 
-/// The longest sequence in a table. A row's name must be held in memory, and the sequence is its name.
+/// The most letters of a sequence in a table cell. The sequence also serves as its name, so it is held in memory.
 pub const MAX_CELL: usize = 8 << 20;
 
 pub(super) struct Table {
