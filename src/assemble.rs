@@ -113,7 +113,7 @@ impl AssembleOptions {
         }
         let mut build = build.clone();
         if choose_min_count {
-            // The given `min_count` will not be used, so it must not fail the check against `max_count`.
+            // The job will choose its own `min_count`, so the user's value must not fail the check against `max_count`.
             build.count.min_count = 1;
         }
         let mut request =

@@ -37,7 +37,7 @@ pub struct ComponentsSummary {
     pub components: u64,
     /// The number of unitigs in the largest component.
     pub largest: u64,
-    /// The number of passes over the graph: 1, or 0 for the serial reference.
+    /// The number of passes over the graph that finding components took: 1, or 0 with the single-threaded reference.
     pub rounds: u64,
 }
 

@@ -53,7 +53,7 @@ impl Error {
         Self::new(kind, format_args!("{}: {cause}", shown_path(path))).with_path(path)
     }
 
-    /// Blames the file at `path`. The message must already name that file.
+    /// Records `path` as the file that caused this error. The message is unchanged, so it must already name the file.
     pub(crate) fn with_path(self, path: &Path) -> Self {
         Self(self.0.with_path(path))
     }
@@ -83,8 +83,8 @@ impl Error {
         Self(Failure { message, ..Failure::output(error) }).with_path(path)
     }
 
-    /// Describes a failed write to one of a job's `Writers`. A writer with a file behind it has already
-    /// stopped the run with an error that names the file, and that error takes precedence.
+    /// Converts an `error` in writing a job's output. If the output is a file, the failed write has already stopped the
+    /// run with an error that names the file, and the user sees that earlier error instead.
     pub(crate) fn output(error: io::Error) -> Self {
         Self(Failure::output(error))
     }

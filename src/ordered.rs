@@ -22,18 +22,17 @@ pub(crate) struct Team {
     pub threads: usize,
     /// The bytes under the memory limit that the threads leave for other uses.
     pub spare: u64,
-    /// The bytes of text at which a thread stops and waits for its turn to write.
+    /// The most bytes of output text that a thread buffers before it waits for all earlier text to be written.
     text_memory: usize,
-    /// The first error of any thread.
     failure: Mutex<Option<Error>>,
 }
 
-/// The memory needs of a [`Team`] whose process holds `process` bytes, and whose threads hold `each` beside their text.
+/// The memory needs of writing a table: `process` bytes once and, for each thread, `each` bytes plus a text buffer.
 pub(crate) fn needs(process: u64, each: u64) -> Needs {
     Needs { process, least: each + TEXT_MEMORY.start, ample: each + TEXT_MEMORY.end }
 }
 
-/// Receives the chunks of a table in their order. An `Edge` is extra data that a chunk passes along with its text.
+/// Receives an output table's text, chunk by chunk in order. `Edge` is extra data that may come with a chunk.
 pub(crate) trait Destination<Edge = ()>: Send {
     /// The format in which the threads must compress their text, if any.
     fn compression(&self) -> Option<Codec> {
@@ -60,7 +59,7 @@ impl<Edge> Destination<Edge> for Output {
 /// The shared state of a table being written in order: its destination, and the finished chunks that must wait.
 struct Table<'a, Edge> {
     output: &'a mut dyn Destination<Edge>,
-    /// The number of the chunk that must be written next.
+    /// The number of the chunk of output text that must be written next.
     turn: u64,
     /// The chunks that were finished before their turn to be written: each one's number, extra data and text.
     parked: Vec<(u64, Option<Edge>, Vec<u8>)>,
@@ -78,14 +77,14 @@ struct Shared<'a, Edge> {
 /// One thread's unwritten text for the chunk that it is working on.
 pub(crate) struct Turn<'s, 'a, Edge = ()> {
     pub text: Vec<u8>,
-    /// Extra data that the destination gets before the chunk's text, such as the records that cross the chunk's ends.
+    /// Extra data to pass to the output ahead of this chunk of text, such as totals of records that span two chunks.
     pub edge: Option<Edge>,
     chunk: u64,
     shared: &'s Shared<'a, Edge>,
 }
 
 impl Team {
-    /// Plans the threads that `run` asks for, or as many as fit. [`needs`] explains the sizes `process` and `each`.
+    /// Plans the threads that `run` asks for, or as many as fit. The work takes `process` bytes, plus `each` a thread.
     pub fn new(run: &RunOptions, process: u64, each: u64) -> Result<Self> {
         let needs = needs(process, each);
         let ceiling = run.ceiling();
@@ -101,7 +100,7 @@ impl Team {
             run: run.clone(),
             threads,
             spare,
-            // Text gets 4/9 of the rest: a growing vector takes up to twice its length, and a waiting chunk a quarter.
+            // Text gets 4/9 of a thread's free memory: its vector may take twice that, and a queued chunk a quarter.
             text_memory: budget.percent(100).saturating_sub(each as usize) / 9 * 4,
             failure: Mutex::default(),
         })
@@ -126,7 +125,7 @@ impl Team {
         let cursor = Mutex::new((read, 0..));
         let read_in_turns = |chunk: &mut Chunk| {
             let (read, numbers) = &mut *lock(&cursor);
-            // A failure is recorded under the lock, so that no other thread reads on past it.
+            // A read error is recorded while the reader is still locked, so no other thread reads on after the error.
             let is_read = !self.is_halted() && read(chunk).unwrap_or_else(|error| self.fail(error));
             Ok(numbers.next().filter(|_| is_read))
         };
@@ -159,7 +158,7 @@ impl Team {
         };
         self.run(|| {
             take_turns().unwrap_or_else(|error| self.fail(error));
-            // Under the lock, a thread that has just seen no failure is already waiting, so this call wakes it.
+            // Locking before notifying ensures that a thread that is about to wait does not miss the news of a failure.
             let _table = lock(&shared.table);
             shared.turn_passed.notify_all();
             Ok(())
@@ -178,7 +177,7 @@ impl Team {
 }
 
 impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
-    /// If `text` has filled the thread's memory, waits for the chunk's turn and writes the text so far.
+    /// If this thread's text buffer is full, waits until all earlier chunks are written, and then writes the buffer.
     #[inline]
     pub fn spill_if_full(&mut self) -> Result<()> {
         // Only whole compression blocks are written early, so that the memory limit never changes the output.
@@ -224,13 +223,13 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         Ok(())
     }
 
-    /// Compresses the first `len` bytes of `text` into self-contained blocks, or returns `None` for a plain output.
+    /// Compresses the first `len` buffered bytes into self-contained blocks, or returns `None` for a plain output.
     fn compress(&self, len: usize) -> Result<Option<Vec<u8>>> {
         let compress = |codec: Codec| codec.compress_all(&self.text[..len]);
         self.shared.codec.map(compress).transpose().map_err(Error::output)
     }
 
-    /// Waits until it is this chunk's turn to be written. Fails if the team is stopped first.
+    /// Waits until all chunks of text before this one have been written. Fails if the threads are stopped first.
     fn wait(&self, table: MutexGuard<'s, Table<'a, Edge>>) -> Result<MutexGuard<'s, Table<'a, Edge>>> {
         let Shared { team, turn_passed, .. } = self.shared;
         let waits = |table: &mut Table<'_, Edge>| table.turn != self.chunk && !team.is_halted();

@@ -106,7 +106,7 @@ impl RunOptions {
         self.inputs.push(PathList::from_iter(paths));
     }
 
-    /// Returns these options with `paths` declared as inputs, as [`protect`](Self::protect) declares them.
+    /// Returns these options with `paths` recorded as inputs of the run, so that no output may overwrite them.
     pub(crate) fn reading(mut self, paths: impl IntoIterator<Item: AsRef<Path>>) -> Self {
         self.protect(paths);
         self

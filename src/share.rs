@@ -17,7 +17,7 @@ impl Share {
         }
         let text = value.abs().to_string();
         let (units, decimals) = text.split_once('.').unwrap_or((&text, ""));
-        // An f64 has at most 17 significant digits, so a scale that overflows means a fraction below 1 in 2⁶⁴.
+        // If this power of ten overflows, the fraction is below 1 in 2⁶⁴, as an f64 has at most 17 significant digits.
         let scale =
             10u128.checked_pow(decimals.len() as u32).and_then(|scale| scale.checked_mul(whole.into()));
         let numerator = format!("{units}{decimals}").parse().unwrap_or_default();

@@ -76,17 +76,17 @@ pub struct BuildOptions {
     pub simplitigs: bool,
     /// Where to write an FM-index of the graph, which is then built in the same run. By default none is built.
     pub index: Option<PathBuf>,
-    /// Which optional parts the index at the path `index` holds, such as k-mer ids, locations and counts.
+    /// Which optional parts the graph's FM-index holds if one is built, such as k-mer ids, locations and counts.
     pub layout: Layout,
     /// The options for colours, which record the samples that contain each k-mer. By default there are none.
     pub colors: ColorOptions,
     /// Existing graphs to extend. Their k-mers are kept whatever their counts, and their samples are numbered first.
     pub graphs: Vec<PathBuf>,
-    /// Take k from the starting `graphs` (from their colours files or GFA headers), and not from `count.k`.
+    /// Take k from the existing graphs that the build extends, and ignore the k in the counting options.
     pub k_from_graphs: bool,
-    /// Where the colours files of the starting `graphs` are. If colours are ignored, the `index` gets none either.
+    /// Where to find the colours of the graphs that the build extends. If ignored, any index gets no colours either.
     pub graph_colors: ColorInput,
-    /// Set by `unitide bcalm`: the abundance threshold to use, in a build that writes BCALM 2's own FASTA headers.
+    /// The abundance threshold of a BCALM 2 command line. If this is set, the build writes BCALM 2's FASTA headers.
     pub(crate) bcalm: Option<Cutoff>,
 }
 
@@ -136,7 +136,7 @@ impl CountOptions {
         output: MainOutput,
         cutoff: Option<Cutoff>,
     ) -> Result<Request> {
-        // Naming every field makes the compiler flag a new option, which may need declaring in the job's agreement.
+        // Listing every field forces whoever adds an option to decide whether all processes must use the same value.
         let Self {
             k,
             min_count,
@@ -212,7 +212,7 @@ impl CountOptions {
 }
 
 impl BuildOptions {
-    /// Whether any option involves samples or starting graphs. Such a build must go through `samples::request`.
+    /// Whether any of these options involves samples, colours, or existing graphs to extend.
     pub(crate) fn has_samples(&self) -> bool {
         let ColorOptions { drop, output, .. } = &self.colors;
         let names_files = self.graphs.len() + self.graph_colors.files.len() > 0 || output.is_some();
@@ -226,7 +226,7 @@ impl BuildOptions {
         output: MainOutput,
         cutoff: Option<Cutoff>,
     ) -> Result<Request> {
-        // Naming every field makes the compiler flag a new option, which may need declaring in the job's agreement.
+        // Listing every field forces whoever adds an option to decide whether all processes must use the same value.
         let Self {
             ref count,
             format,

@@ -28,13 +28,13 @@ pub(crate) struct Request {
     /// The settings that decide which k-mers are nodes of the graph, and how nodes are joined into unitigs.
     pub settings: Settings,
     pub reading: input::Options,
-    /// Files that list more inputs.
+    /// Text files that list the paths of further input files.
     pub lists: Vec<PathBuf>,
     pub serial: bool,
     pub products: Products,
 }
 
-/// The outputs to make from a built graph: the graph's encoding, its links, its index and its colours.
+/// What to write once a graph is built: the graph in some format, and optionally its links, index and colours.
 #[derive(Clone)]
 pub(crate) struct Products {
     pub encoding: Encoding,

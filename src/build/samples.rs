@@ -15,7 +15,8 @@ use crate::input::all_files;
 use crate::job::{Binds, SequenceInput, or_else};
 use crate::{BuildOptions, Error, Result};
 
-/// Checks `options` and finds the samples. A file's error is kept in the result until the processes have connected.
+/// Checks `options`, and prepares a build that has samples or extends existing graphs. An error in opening a file is
+/// stored in the returned input, so that all processes of the run can be told of it later.
 pub(super) fn request(
     paths: PathList,
     output: &Path,
@@ -53,7 +54,7 @@ pub(super) fn request(
     Ok((request, input))
 }
 
-/// Opens the colours of the starting graphs, and sets `options.count.k` to the graphs' k unless k was given.
+/// Opens the colours files of the graphs to extend, and takes `options.count.k` from those graphs unless k was given.
 fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
     let given = (!options.k_from_graphs).then_some(options.count.k);
     let sources = options.graph_colors.find(&options.graphs, given)?;
@@ -64,7 +65,7 @@ fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
         }
     }
     options.count.k = carried.unwrap_or(options.count.k);
-    // If no file states k and the default would apply, k is left open, so that each graph's links must confirm it.
+    // If no graph file states k and k has its default value, k stays unset, so each graph's links must confirm it.
     let k = carried.or(Some(options.count.k).filter(|&k| {
         k != formats::graph::read::DEFAULT_K || sources.iter().any(|source| is_pipe(&source.path))
     }));
@@ -102,7 +103,7 @@ fn with_colors(
     Ok(input.with_samples(samples, name_memory))
 }
 
-/// Opens the input of a plain build that extends `graphs`. All of `paths` are sample 0, and all graphs sample 1.
+/// Opens the input of an uncoloured build that extends `graphs`. `paths` count as one sample and `graphs` as another.
 fn without_colors(
     request: &Request,
     paths: PathList,

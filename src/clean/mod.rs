@@ -116,21 +116,21 @@ pub fn clean(
     Ok(done?.map(|(summary, _)| summary).unwrap_or_default())
 }
 
-/// How to clean a graph and write the result. `clean` and `assemble` share it.
+/// The settings for removing sequencing errors from a graph, and for writing the cleaned graph.
 #[derive(Clone, Copy)]
 pub(crate) struct Cleaning {
     pub thresholds: Thresholds,
-    /// Unitigs of the result with fewer bases are left out.
+    /// Unitigs with fewer bases than this are left out of the cleaned graph.
     pub min_length: u64,
     pub encoding: Encoding,
     pub links: bool,
 }
 
 pub(crate) struct Cleaned {
-    /// The summary of the whole cleaning. Only worker 0 has the true `summary` and `colors`.
+    /// The summary of cleaning the whole graph. It is valid only on worker 0.
     pub summary: CleanSummary,
     pub colors: Option<ColorTotals>,
-    /// The size of this worker's part of the graph, before cleaning and after it.
+    /// The size of this worker's part of the graph before cleaning.
     pub before: Totals,
     pub after: Totals,
 }

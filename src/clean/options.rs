@@ -18,7 +18,8 @@ pub struct Thresholds {
     pub tip_length: Option<u64>,
     /// The longest arm of a bubble that is popped. The default is 5k.
     pub bubble_length: Option<u64>,
-    /// The longest low-coverage unitig that is dropped for having a far stronger rival at each end. The default is 5k.
+    /// The greatest length of a low-coverage unitig that is removed because, at each of its ends, a competing branch
+    /// has far higher coverage. The default is 5k bases.
     pub connection_length: Option<u64>,
     /// The longest unitig of low coverage that is dropped for having no link. The default is 5k.
     pub island_length: Option<u64>,

@@ -97,7 +97,6 @@ impl Cli {
 
 type Outcome = Result<(), Failure>;
 
-/// Why a command failed. Commands return a `Failure`, and only `main` prints it.
 #[derive(Debug)]
 enum Failure {
     /// The command line is wrong. The message is printed in clap's style, and the exit status is 2.

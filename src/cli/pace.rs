@@ -40,7 +40,7 @@ impl Pace {
                 bytes => format!("{:.1} GB read in {spent}", bytes as f64 / 1e9),
             };
         };
-        // A phase that has not ended is never shown as done.
+        // Progress is capped at 99%, so that a phase that is still running is never shown as done.
         let percent = (100.0 * share).floor().min(99.0);
         let (since, done_then) = self.marks[0];
         let rate = (self.done - done_then) as f64 / (elapsed - since).as_secs_f64();

@@ -38,7 +38,6 @@ impl ColorInput {
         files.named.first().map_or(Ok(sources), |file| Err(Error::blame(file, crate::ErrorKind::Input, why)))
     }
 
-    /// Pairs `graph` with its colours file, if it is coloured. `k` is the k-mer length that the user gave.
     pub(crate) fn find_one(&self, graph: &Path, k: Option<usize>) -> Result<Source> {
         self.find(&[graph], k).map(|mut sources| sources.swap_remove(0))
     }

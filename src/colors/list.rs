@@ -20,10 +20,11 @@ pub(crate) struct SampleList {
     pub(super) min_counts: Vec<u32>,
     /// The numbers of the samples that have a FASTQ file.
     pub with_fastq: Vec<u32>,
-    /// Set once the names outgrow the memory limit: the number of samples so far, and the bytes that their names need.
+    /// Set once the samples' names exceed the memory limit: the number of samples so far, and the bytes of their names.
     pub overflow: Option<(u64, u64)>,
-    /// The files that samples came from. `first_samples` has each file's first sample, and whether records are samples.
+    /// The paths of the files that the samples came from.
     files: PathList,
+    /// For each source file: the number of its first sample, and whether each of the file's records is a sample.
     first_samples: Vec<(usize, bool)>,
     /// Whether to repair a sample name that is invalid or already taken, and not to fail on it.
     pub rename: bool,

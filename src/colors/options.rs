@@ -69,7 +69,7 @@ pub struct ColorOptions {
     pub drop: Vec<String>,
     /// The path of the colours file to write. By default it is the graph's path with `.colors` added.
     pub output: Option<PathBuf>,
-    /// The samples as a list, which replaces both the input files and a table file in `samples`.
+    /// The samples and their files, given directly. This takes the place of both input files and a table of samples.
     pub sample_list: Vec<Sample>,
     /// Repair sample names that are invalid or already taken: `_` replaces each character that is not allowed, and
     /// repeated names get `~2`, `~3` and so on.

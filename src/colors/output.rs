@@ -40,7 +40,7 @@ impl ColorTotals {
     }
 }
 
-/// The path of the colours file for the output `graph`, or `None` if it is plain. `given` is `--colors-out`.
+/// The path of the colours file to write beside a graph, or `None` without colours. `given` is the user's choice.
 pub(crate) fn colors_path(
     is_colored: bool,
     (graph, format): (&Path, Format),

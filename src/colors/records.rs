@@ -9,7 +9,8 @@ use super::list::SampleList;
 use crate::ordered::{Destination, Team, needs};
 use crate::{Error, Event, Result, RunOptions};
 
-/// Adds each record of `inputs` to `list` as a sample. Returns the first sample of each task (a piece of an input).
+/// Adds each record of `inputs` to `list` as a sample. The files are read in consecutive parts, and the result has the
+/// number of the first sample of each part.
 pub(super) fn add_records(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
     let tasks = inputs.numbered_tasks(RECORD_TASK_BYTES);
     run.tell(Event::Phase { name: "names", steps: inputs.total_bytes() });
@@ -41,11 +42,11 @@ pub(super) fn add_records(list: &mut SampleList, inputs: &Inputs, run: &RunOptio
     Ok(names.first_samples)
 }
 
-/// Collects record names as samples. It is given each piece of input in order: its file's number, then one name a line.
+/// Receives the record names of the input files in order, one name a line, and adds each as a sample to a list.
 struct RecordNames<'a> {
     list: &'a mut SampleList,
     inputs: &'a Inputs,
-    /// The number of the input file that the latest names came from.
+    /// The index of the input file whose record names were received last, or `None` before any names have arrived.
     input: Option<usize>,
     first_samples: Vec<u32>,
     /// The bytes of memory that the samples may take. Once that is used up, further samples are counted but not stored.

@@ -85,8 +85,8 @@ fn add_table(
     Ok(samples)
 }
 
-/// Adds a sample for each file, or each member of an archive. Returns the first sample of each input, and then
-/// the number of samples.
+/// Adds to `list` a sample for each file of `inputs`, or for each member of an archive. Returns the number of each
+/// input's first sample, followed by the total number of samples.
 fn add_files(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
     let hasher = BuildHasherDefault::<DefaultHasher>::default();
     let earlier = list.names.len() as u32;
@@ -120,7 +120,7 @@ fn add_files(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result
     Ok(first_samples)
 }
 
-/// The sample name that the file name in `path` gives. The caller uses the folder's name if two files clash.
+/// The sample name that is derived from the file name in `path`, without regard to the file's folder.
 fn own_name(path: &Path, is_converted: bool) -> &[u8] {
     if is_converted { name_of_converted_file(path) } else { name_of_file(path) }
 }

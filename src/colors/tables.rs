@@ -10,14 +10,15 @@ use crate::ordered::{Team, Turn};
 use crate::output::Output;
 use crate::{Result, RunOptions};
 
-/// The rough size of the pieces in which a table is written: in sample numbers for sets, and in bytes for samples.
+/// Roughly how much of an output table is formatted before it is written out. The unit is sample numbers for the table
+/// of colour sets, and bytes for the table of samples.
 const CHUNK_CELLS: usize = 256 << 10;
 
 /// The decimal text of every sample number, each after a separator, made once so that long lists print quickly.
 pub(crate) struct Numerals(Vec<[u8; 8]>);
 
 impl Numerals {
-    /// Formats the numbers below `samples`. Each entry has up to 7 bytes of text, and the text's length in byte 7.
+    /// Precomputes the text of each number below `samples`, after `separator`: up to 7 bytes, and the length in byte 7.
     pub fn new(samples: usize, separator: u8) -> Self {
         let numeral = |sample: usize| {
             let mut text = vec![separator];
@@ -29,7 +30,7 @@ impl Numerals {
         Self((0..samples).map(numeral).collect())
     }
 
-    /// The bytes of memory that the numerals of `samples` samples take.
+    /// The bytes of memory needed to hold the decimal text of every sample number below `samples`.
     pub fn memory(samples: usize) -> u64 {
         8 * samples as u64
     }
@@ -41,7 +42,7 @@ impl Numerals {
         let longest = self.0.last().map_or(0, |last| usize::from(last[7]));
         text.resize(end + size * longest + 8, 0);
         for [block, word] in blocks {
-            // Each numeral is copied whole, and the next one overwrites the bytes past its end.
+            // All 8 stored bytes of a sample's number are copied, and the next number overwrites the unused ones.
             for numeral in color::members(block as usize, word).map(|sample| &self.0[sample]) {
                 text[end..end + 8].copy_from_slice(numeral);
                 end += usize::from(numeral[7]);

@@ -80,7 +80,7 @@ impl Index {
         run.check_halt().map(|()| answers)
     }
 
-    /// Sets `found[i]` if the k-mer at position i of `letters` is in the graph. `later` more letters will follow.
+    /// Sets `found[i]` if the k-mer at i in `letters` is in the graph. The sequence goes on for `later` more letters.
     fn mark_found(&self, letters: &[u8], later: usize, found: &mut [bool]) {
         let mut batches = Batches::new(self, [letters].into_iter(), false);
         batches.searcher.windows_ahead = (letters.len() + later) as u64;

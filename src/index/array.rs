@@ -25,14 +25,14 @@ use crate::{Error, Result};
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct KmerArray {
-    /// The packed numbers, with padding so that 8 bytes can be read from the first byte of the last number.
+    /// The bit-packed values of all k-mers, padded at the end so that any value can be read in one 8-byte load.
     bytes: Vec<u8>,
     len: u64,
     bits: u32,
 }
 
 impl KmerArray {
-    /// The greatest width of a number, in bits. At this width a number still fits the 8 bytes from its first byte.
+    /// The greatest width in bits of a value stored for a k-mer. Such a value can always be read in one 8-byte load.
     pub const MAX_BITS: u32 = 56;
 
     /// Makes an array of zeros, `bits` bits wide, with one entry for each k-mer of `index`, which must have ids.
@@ -75,7 +75,7 @@ impl KmerArray {
         self.bytes[byte..byte + 8].copy_from_slice(&word.to_le_bytes());
     }
 
-    /// The byte at which the number of `id` starts, the 64-bit word at that byte, and the number's lowest bit.
+    /// Locates the value stored for k-mer `id`: its first byte's offset, the 64-bit word there, and its shift in bits.
     #[inline]
     fn place(&self, id: u64) -> (usize, u64, u64) {
         assert!(id < self.len, "no k-mer has the id {id}");

@@ -36,8 +36,8 @@ pub struct Layout {
     /// The bytes of a block of the BWT: 64, 128, 256 or 512. The default, 64, is the fastest, and
     /// larger blocks save up to a tenth of the size.
     pub block: usize,
-    /// Store each k-mer's count, which a graph's file must have as `ab:Z:` tags. It adds what `ids` does, and
-    /// 1 to 5 bits a k-mer.
+    /// Store each k-mer's count, which the graph's file must give in `ab:Z:` tags. This adds 1 to 5 bits a k-mer to the
+    /// index, and also the 1.14 bits a base that k-mer ids take.
     pub counts: bool,
 }
 
@@ -48,7 +48,7 @@ impl Default for Layout {
 }
 
 impl Layout {
-    /// Checks the options for an index that `job` writes to `output`, and declares them and its memory.
+    /// Checks these options for an index at `output`. Adds the index's memory needs and shared settings to `job`.
     pub(crate) fn declare(self, k: usize, output: &Path, job: &mut Job) -> Result<Shape> {
         let Self { ids, locate, block, counts } = self;
         if Output::codec(output).is_some() {
@@ -65,7 +65,7 @@ impl Layout {
         self.shape(k)
     }
 
-    /// The options of an index of k-mers of length `k`, which has colours if its graph has any.
+    /// Converts these options to the index builder's parameters for this `k`. Fails if the block size is invalid.
     pub(crate) fn shape(self, k: usize) -> Result<Shape> {
         let block = Block::of_bytes(self.block as u64)
             .ok_or_else(|| Error::options("--block must be 64, 128, 256 or 512"))?;
@@ -73,7 +73,6 @@ impl Layout {
     }
 }
 
-/// Declares the memory that `job` needs to build an index.
 pub(crate) fn demand_memory(job: &mut Job) {
     job.demands.least.push(|_| dataflow::NEEDS);
 }
@@ -88,21 +87,21 @@ pub struct IndexOptions {
     pub layout: Layout,
     /// Where to write an account of the run, as `.json` or `.html`.
     pub report: Option<PathBuf>,
-    /// Threads, memory and scratch.
+    /// The number of threads, the memory limit and the folder for temporary files.
     pub run: RunOptions,
-    /// Where the colours are, if the graph has any. Unless they are ignored, the index holds them.
+    /// Where to find the graph's colours, if it has any. The index stores the colours unless this says to ignore them.
     pub colors: ColorInput,
 }
 
-/// The size of what was indexed.
+/// The size of an indexed graph, and of its index file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct IndexSummary {
-    /// The graph's records.
+    /// The number of sequences in the indexed graph.
     pub unitigs: u64,
-    /// Their k-mers.
+    /// The number of k-mers in the indexed graph.
     pub kmers: u64,
-    /// Their bases.
+    /// The number of bases in the indexed graph's sequences.
     pub bases: u64,
     /// The bytes of the index.
     pub bytes: u64,
@@ -143,7 +142,7 @@ pub fn index(
         let (summary, longest) =
             index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.main.clone())?;
         let IndexSummary { unitigs, kmers, bases, .. } = summary;
-        // Every worker knows the whole graph's size, and the report adds up what the workers say.
+        // The report sums all workers' totals, so only worker 0 reports the size of the whole graph.
         let whole = Totals { unitigs, kmers, bases, longest, ..Totals::default() };
         let totals = if executor.context.index() == 0 { whole } else { Totals::default() };
         Ok((summary, Contribution { k, totals, ..Contribution::default() }))
@@ -157,7 +156,7 @@ pub fn index(
 
 /// One worker's part in indexing a graph. Returns the index's size, and the bases of its longest unitig.
 ///
-/// The index has colours if `shape` allows them and worker 0 has `colors`, which writes their file.
+/// The index gets colours if `shape` allows them and worker 0 passes `colors`, a function that writes the colours file.
 pub(crate) fn index_unitigs(
     executor: &mut Executor<'_>,
     unitigs: Unitigs,
@@ -179,7 +178,7 @@ pub(crate) fn index_unitigs(
     Ok((IndexSummary { unitigs, kmers, bases, bytes }, totals.longest))
 }
 
-/// Indexes the graph of the serial job `serial`, which has no workers, in a job of its own.
+/// Indexes the `unitigs` that the single-threaded job `serial` built. Indexing needs workers, so a second job runs.
 pub(crate) fn index_walks(
     serial: &Job,
     unitigs: &[Walk],
@@ -208,7 +207,7 @@ pub(crate) fn index_walks(
     done.map(drop)
 }
 
-/// Sequences that the process already holds, as the input of a job. The memory ceiling does not count them.
+/// A job's input that consists of sequences already in memory. They do not count against the memory limit.
 struct InMemory(Mutex<Vec<Text>>);
 
 impl Input for InMemory {

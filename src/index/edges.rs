@@ -37,12 +37,12 @@ impl Edges {
         Self(self.0.reverse_bits())
     }
 
-    /// The last letter of each successor.
+    /// The last letter of each k-mer that follows this k-mer in the graph.
     pub fn successors(self) -> impl Iterator<Item = u8> {
         (0..4).filter(move |base| self.0 >> base & 1 == 1).map(|base| LETTERS[base])
     }
 
-    /// The first letter of each predecessor.
+    /// The first letter of each k-mer that precedes this k-mer in the graph.
     pub fn predecessors(self) -> impl Iterator<Item = u8> {
         Self(self.0 >> 4).successors()
     }

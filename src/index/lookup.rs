@@ -115,9 +115,9 @@ pub(super) struct Batches<'a, S: Iterator> {
     pub begun: usize,
     /// A sequence that did not fit whole into the latest batch, and the position of its next k-mer.
     rest: Option<(S::Item, usize)>,
-    /// The latest batch of k-mers. The `sequence` field of each of its runs numbers the sequences from 0.
+    /// The latest batch of k-mers to search for. Each N-free stretch in it carries its sequence's number, from 0.
     pub batch: Batch,
-    /// Holds the search results for the k-mers in `batch`.
+    /// Searches the index for a batch of k-mers, and holds the results of the latest batch.
     pub searcher: Searcher,
 }
 
@@ -164,7 +164,7 @@ pub struct Lookups<'a, S: Iterator> {
     runs_begun: usize,
     /// The number of the sequence that the next k-mer is in, and the k-mer's position in that sequence.
     next: (usize, usize),
-    /// The batch's answer slots of the k-mers that are left in the current N-free stretch.
+    /// The indices, in the current batch's search results, of the k-mers not yet yielded from one N-free stretch.
     slots: std::ops::Range<usize>,
 }
 

@@ -134,7 +134,7 @@ impl Index {
 pub(super) struct Matcher<'a> {
     pub colors: &'a Colors,
     pub sets: DecodedSets<'a>,
-    /// At a threshold of 1 a sample needs every found k-mer, so colour sets are intersected and not counted.
+    /// The least fraction of a sequence's k-mers that a sample must contain in order to match the sequence.
     threshold: Share,
     of: Denominator,
 }
@@ -143,10 +143,10 @@ pub(super) struct Matcher<'a> {
 pub(super) struct Evidence {
     pub kmers: u64,
     pub found: u64,
-    /// The samples that may still match the sequence. After [`Matcher::decide`], the samples that do match.
+    /// The samples that may still match the sequence. Once the threshold has been applied, the samples that do match.
     pub samples: SampleSet,
     pub votes: Votes,
-    /// Reused buffers: `runs` has pairs of a colour set and its number of k-mers, and `members` one set's samples.
+    /// A reused buffer of pairs: a colour set's number, and how many of a sequence's k-mers have that set.
     runs: Vec<(u64, u64)>,
     members: SampleSet,
 }
@@ -157,7 +157,6 @@ impl Evidence {
         samples as u64 * 6
     }
 
-    /// Resets the totals, ready for another sequence.
     #[inline]
     pub fn clear(&mut self) {
         self.kmers = 0;
@@ -184,7 +183,7 @@ impl<'a> Matcher<'a> {
         evidence
     }
 
-    /// Adds the k-mers at positions `slots` of a batch to `evidence`. `sets` has each k-mer's colour set.
+    /// Adds some k-mers of one sequence to its totals in `evidence`. Their colour sets are the range `slots` of `sets`.
     pub fn count(&self, sets: &Sets, slots: Range<usize>, evidence: &mut Evidence) {
         let Evidence { kmers, found, samples, votes, runs, members } = evidence;
         *kmers += slots.len() as u64;

@@ -41,7 +41,7 @@ pub use self::stats::{Bounds, IndexBytes, IndexStats};
 pub use self::walk::{Marks, Walk, spell_unitig};
 use crate::{Error, ErrorKind, Result};
 
-/// The bytes set aside beside an open index for the largest lookup or iteration that has no budget of its own.
+/// The bytes of working memory for lookups and iteration, which are added to an open index's size to check a limit.
 const WORKING_MEMORY: u64 = 6 << 20;
 
 /// An open index: the k-mers of a graph in about 2.4 bits for each base of its sequences.
@@ -78,10 +78,10 @@ pub struct Index {
 /// A DNA strand: the strand on which an index stores a k-mer, or the strand of a unitig that a link leaves or enters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Strand {
-    /// The k-mer as it was asked for, or the unitig as it is given. A k-mer that is its own reverse
+    /// The same strand as the queried k-mer, or as a unitig's written sequence. A k-mer that is its own reverse
     /// complement is always forward.
     Forward,
-    /// The reverse complement of the k-mer as it was asked for, or of the unitig as it is given.
+    /// The strand opposite to the queried k-mer, or to a unitig's written sequence: the reverse complement.
     Reverse,
 }
 
@@ -93,7 +93,7 @@ pub struct Location {
     pub unitig: u64,
     /// Where the k-mer or its reverse complement starts in the unitig, from 0.
     pub offset: u64,
-    /// Whether the k-mer itself or its reverse complement starts at `offset`.
+    /// Whether the unitig spells the k-mer itself or the k-mer's reverse complement.
     pub strand: Strand,
 }
 
@@ -201,7 +201,7 @@ impl Index {
         Some(Location { unitig: sequence, offset, strand: Strand::of(hit.is_reverse()) })
     }
 
-    /// Searches for `kmer` and, if it is in the graph, has `read` fetch its value. No value means a damaged index.
+    /// Looks up `kmer` and, if found, returns what `read` fetches for it. If `read` gives `None`, the index is damaged.
     fn value_of<T>(&self, kmer: &[u8], read: impl FnOnce(Hit) -> Option<T>) -> Result<Option<T>> {
         let hit = self.fm.find(self.encode(kmer, &mut [0; 255])?);
         hit.map(|hit| read(hit).ok_or_else(|| self.damaged())).transpose()

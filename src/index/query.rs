@@ -156,7 +156,7 @@ struct Found<'a>(&'a Index);
 struct Totals {
     kmers: u64,
     found: u64,
-    /// The sum of the found k-mers' counts.
+    /// The sum of the counts of a record's k-mers that were found in the index.
     counts: u128,
 }
 

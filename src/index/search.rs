@@ -41,20 +41,21 @@ pub struct QuerySummary {
     pub found: u64,
 }
 
-/// The piece of the input that one thread is working on, and the index's search results for that piece.
+/// The input records that one thread is working on, and the results of searching the index for their k-mers.
 pub(super) struct Chunk {
     pub records: records::Chunk,
-    /// The k-mers of `records`. The `sequence` field of each run in the batch is the number of a record in `records`.
+    /// The k-mers of this thread's input records. Each N-free stretch in the batch carries the number of its record.
     pub batch: Batch,
     pub searcher: Searcher,
-    /// The id, the count and the colour set of each k-mer in `batch`. Only the lists that the output needs are filled.
+    /// The id of each k-mer that this thread has searched for. It is filled in only if the output needs ids.
     pub ids: Vec<Option<u64>>,
     pub counts: Vec<u32>,
     pub sets: Sets,
 }
 
 impl Chunk {
-    /// For each record, the range of its k-mers in `batch`. The first range continues a record from an earlier chunk.
+    /// For each record in this chunk of input, the range of its k-mers among the chunk's k-mers. The first range is the
+    /// rest of a record that began in an earlier chunk.
     fn slots(&self) -> Vec<Range<usize>> {
         let mut runs = self.batch.runs().iter().peekable();
         let mut end = 0;
@@ -74,10 +75,9 @@ pub(super) trait RecordTable: Sync {
     /// The totals over some or all of the k-mers of one record.
     type Sum: Send;
 
-    /// Fetches what `sum` will need for the k-mers of `chunk` beyond their presence, such as counts or colour sets.
+    /// Fetches any values that the table sums for the k-mers of `chunk`, such as their counts or colour sets.
     fn prepare(&self, chunk: &mut Chunk) -> Result<()>;
 
-    /// Returns empty totals, which cover no k-mers.
     fn new_sum(&self) -> Self::Sum;
 
     /// Sets `sum` to the totals of the k-mers at positions `slots` of `chunk`.
@@ -92,7 +92,8 @@ pub(super) trait RecordTable: Sync {
 
 /// A record that may continue in the next chunk of input: its number among all inputs, its name, and its totals so far.
 type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
-/// What a chunk knows of the records at its two ends: totals for a record begun earlier, and its own last record.
+/// The totals of the records that may cross the ends of a chunk of input: first for the rest of a record that began in
+/// an earlier chunk, and then for the last record that begins in this chunk, if any.
 type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
 
 /// The files that `query` or `pseudoalign` looks up, the path of its output, and the options that both share.
@@ -112,7 +113,7 @@ pub(super) struct TableNeeds {
     pub sequence_tables: bool,
     /// Whether the output needs each found k-mer's row in the BWT, and not only which k-mers are found.
     pub wants_rows: bool,
-    /// The bytes that making the output takes once for the process (`shared_memory`) and for each thread.
+    /// The bytes of memory that making the output takes once for the whole process, whatever the number of threads.
     pub shared_memory: u64,
     pub thread_memory: u64,
 }
@@ -274,7 +275,8 @@ impl Search {
     }
 }
 
-/// Writes the lines of the records that lie wholly in `chunk`. The two records at its ends go to the [`Stitcher`].
+/// Writes to `turn` the output lines of the records in `chunk`. The first and the last record may extend into other
+/// chunks, so only their partial totals are passed on.
 fn answer_records<T: RecordTable>(
     table: &T,
     chunk: &mut Chunk,
@@ -308,7 +310,7 @@ struct Stitcher<'a, T: RecordTable> {
 }
 
 impl<T: RecordTable> Stitcher<'_, T> {
-    /// Writes the lines of the record in `self.open`, which is now complete, and makes `next` the open record.
+    /// Writes the output lines of the record whose totals were being gathered, and starts gathering those of `next`.
     fn open_next(&mut self, next: Option<OpenRecord<T::Sum>>) -> Result<()> {
         let Some((number, name, mut sum)) = std::mem::replace(&mut self.open, next) else { return Ok(()) };
         let mut text = Vec::new();

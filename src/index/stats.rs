@@ -53,7 +53,7 @@ pub struct IndexBytes {
     pub symbols: u64,
     /// The bytes of the counters in the BWT's blocks, which let a rank query read only one block.
     pub ranks: u64,
-    /// The bytes of the positions of the `$` symbols that end the sequences, and of the cuts made in long sequences.
+    /// The bytes that record where in the BWT the indexed sequences end, and where long sequences were cut into parts.
     pub ends: u64,
     /// The bytes of the section that gives each k-mer an id. An index with counts has this section too.
     pub ids: u64,
@@ -77,7 +77,7 @@ pub struct IndexBytes {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Bounds {
-    /// The bits per k-mer that any structure needs to list a node's neighbours, in graphs that are a single path.
+    /// A lower bound on the bits per k-mer of any structure that lists a node's neighbours, if the graph is one path.
     pub linear: f64,
     /// The bits per k-mer that any structure needs to list a node's neighbours, in the worst graphs: 8 − 3 lg 3.
     pub navigational: f64,

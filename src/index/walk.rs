@@ -66,7 +66,6 @@ fn extend<W: Walk>(graph: &mut W, mut node: W::Node, k: usize, unitig: &mut Vec<
     }
 }
 
-/// The complement of A, C, G or T.
 #[inline]
 fn complement(letter: u8) -> u8 {
     b"TGAC"[usize::from(letter >> 1 & 3)]
@@ -127,13 +126,13 @@ impl Index {
             let unitig = spell_unitig(&mut graph, seed, &kmer).inspect(|unitig| visit(unitig));
             Result::Ok(unitig.map_or(0, |unitig| (unitig.len() + 1 - codes.len()) as u64))
         };
-        // Pieces are taken last first, so that the walk through a long sequence starts at the sequence's very end.
+        // A long sequence is indexed in several pieces. Going backwards makes its walk start at the sequence's end.
         let mut marked = 0;
         for piece in (0..self.fm.piece_count()).rev() {
             let (codes, row) = self.fm.last_kmer(piece).ok_or_else(|| self.damaged())?;
             marked += start_at(&codes, row)?;
         }
-        // Unmarked k-mers are now in unitigs that end inside an indexed sequence, so try every position as a seed.
+        // A unitig that reaches no indexed sequence's end may still be unvisited, so try every position as a start.
         let mut pieces = self.fm.pieces(true);
         while marked < self.len()
             && let Some(piece) = pieces.next()

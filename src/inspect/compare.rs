@@ -100,7 +100,7 @@ pub(super) fn run(mut readers: [Reader; 2], workspace: &Workspace) -> Result<Com
 #[derive(Default)]
 struct Statements {
     rows: [u64; 2],
-    /// The encoded label of the unitig or link with which each graph first states the fact.
+    /// For each of two compared graphs, the first unitig or link that states the compared fact, encoded for messages.
     first: [Vec<u8>; 2],
     sums: [u128; 2],
     margins: [u128; 2],
@@ -119,7 +119,8 @@ impl Statements {
         Ok(())
     }
 
-    /// Returns how the graphs differ on `fact`, if they do. The flags tell which kinds of counts both graphs have.
+    /// Returns how two graphs differ on `fact` (an encoded unitig, count, colouring or link), if they do. `has_sums`
+    /// and `has_counts` tell whether both graphs have unitigs' summed counts and single k-mers' counts.
     fn disagreement(&self, fact: &[u8], has_sums: bool, has_counts: bool) -> Option<DifferenceKind> {
         // A sum that was computed from a rounded mean agrees with any other sum that rounds to the same mean.
         let sums_agree = self.sums[0].abs_diff(self.sums[1]) <= self.margins[0].max(self.margins[1]);

@@ -15,17 +15,17 @@ const MOST_ENDS: usize = 32;
 pub struct End {
     /// The unitig's number in its file.
     pub number: u64,
-    /// The bytes by which the caller of `Ends::push` identifies the unitig, such as its name.
+    /// The bytes that the caller supplied to identify the unitig, such as the unitig's name.
     pub key: Vec<u8>,
     pub forward: bool,
-    /// Bit 0 is set if the strand starts with the canonical (k − 1)-mer, and bit 1 if with its reverse complement.
+    /// Bit 0 is set if a unitig strand's first (k − 1)-mer is canonical, and bit 1 if its reverse complement is.
     pub side: u8,
-    /// The 2-bit code of the base that follows the strand's first k − 1 bases.
+    /// The 2-bit code of the k-th base of a unitig's strand, which follows the (k − 1)-mer that the strand starts with.
     pub next: u8,
 }
 
 impl End {
-    /// Returns the label that names this end's unitig in messages. `key` must hold the unitig's name.
+    /// Returns the label that names this end's unitig in messages. The end's stored key must be the unitig's name.
     pub fn label(&self) -> Label<'_> {
         Label { name: &self.key, number: self.number }
     }
@@ -35,12 +35,12 @@ impl End {
 pub struct Junction<'a> {
     pub bytes: &'a [u8],
     pub ends: Vec<End>,
-    /// Whether the junction has more ends than `ends` holds, which happens only if k-mers are repeated.
+    /// Whether more unitigs end at this (k − 1)-mer than could be stored, which happens only if k-mers are repeated.
     pub is_crowded: bool,
 }
 
 impl Junction<'_> {
-    /// Yields every link through the junction, in both directions, with its two ends. The ends' keys serve as names.
+    /// Yields each link through this (k − 1)-mer, in both directions, with the two unitig ends that the link joins.
     pub fn links(&self) -> impl Iterator<Item = (Link<'_>, [&End; 2])> {
         let pairs = self.ends.iter().flat_map(|from| self.ends.iter().map(move |to| [from, to]));
         pairs.filter(|[from, to]| from.side | to.side == 3).map(|[from, to]| {

@@ -17,8 +17,8 @@ use super::normal::{Digest, Normal, Normalizer};
 use super::table::{Table, put, take};
 use super::workspace::{Workspace, crowded, refusal};
 
-/// The kinds of fact about a graph, each the first byte of a row's identity. A link's row holds the link between its
-/// unitigs' labels. Other rows hold the unitig's label, which for a sum follows the sum and its margin.
+/// Graphs are compared through a table of facts, and the first byte of a fact's key tells its kind. This kind says that
+/// a graph has a certain unitig.
 pub const UNITIG: u8 = 0;
 pub const SUM: u8 = 1;
 pub const COUNTS: u8 = 2;
@@ -33,7 +33,7 @@ pub struct Stated {
     pub counts: bool,
 }
 
-/// Reads a graph, and adds a row to `facts` for each unitig, count, colouring and link. `graph`, 0 or 1, tags the rows.
+/// Reads a graph, and adds its unitigs, counts, colours and links to `facts`, marked as from `graph` (0 or 1).
 pub fn state(mut reader: Reader, graph: usize, facts: &mut Table, workspace: &Workspace) -> Result<Stated> {
     let is_listed_twice = reader.lists_links_twice();
     let scratch = &workspace.scratch;
@@ -125,7 +125,7 @@ fn state_listed_links(
     })
 }
 
-/// Adds `link` to `facts` for the graph numbered `graph`. The link's two names must be encoded [`Node`]s.
+/// Adds `link` to `facts` as a link of `graph` (0 or 1). In place of unitig names, `link` must hold encoded [`Node`]s.
 fn state_link(link: Link<'_>, graph: usize, facts: &mut Table) -> Result<()> {
     let from = Node::decode(link.from);
     let to = Node::decode(link.to);
@@ -146,7 +146,7 @@ struct Node<'a> {
     label: &'a [u8],
     digest: &'a [u8],
     reversed: bool,
-    /// Hashes of the last k − 1 bases of the reverse and of the forward strand.
+    /// Hashes of a unitig's last k − 1 bases: first on its reverse strand, then on its forward strand.
     exits: [&'a [u8]; 2],
 }
 
@@ -170,8 +170,8 @@ impl<'a> Node<'a> {
     }
 }
 
-/// Joins the nodes (rank 0) and links (rank 1) of `table` by unitig name. Calls `visit` with each encoded node alone,
-/// and then with the node and each of its links. Fails if a name in the file at `path` is repeated or unknown.
+/// Groups the unitig rows and link rows of `table` by unitig name. Calls `visit` with each encoded unitig alone, and
+/// then with the unitig and each of its links. Fails if a name in the file at `path` is repeated or unknown.
 fn join(
     table: Table,
     path: &Path,

@@ -15,7 +15,7 @@ pub struct Fault {
 pub enum FaultKind {
     /// A k-mer occurs twice, on either strand.
     DoubledKmer,
-    /// A sequence runs through a branch, or holds a palindromic k-mer beside others.
+    /// A unitig's sequence runs through a branch of the graph, or contains a palindromic k-mer and other k-mers too.
     Branch,
     /// Two unitigs overlap with no branch between them, so they should be one unitig.
     NotMaximal,

@@ -17,8 +17,8 @@ use super::repeats::Repeats;
 use super::rolling::Rolling;
 use super::table::{put, take};
 
-/// How many repeated junction hashes one pass over the sequences examines. A valid graph has only a few, by chance,
-/// among billions of junctions, and in an invalid graph the first pass finds a fault.
+/// The most repeated (k − 1)-mer hashes that one pass over a graph's sequences checks for true repeats. A valid graph
+/// has only a few such hashes, by chance, and in an invalid graph the first pass finds a fault.
 const SUSPECTS: usize = 256;
 
 pub struct Interiors {
@@ -27,7 +27,7 @@ pub struct Interiors {
     hashes: Repeats,
     /// The unitigs' sequences, saved in stretches. Consecutive stretches of one unitig overlap by k bases.
     saved: Spool,
-    /// The encoded label of the unitig being read. `stretch` holds its unsaved bases, which start at `offset`.
+    /// The name and number of the unitig that is being read, encoded as bytes.
     label: Vec<u8>,
     stretch: Packed,
     offset: u64,
@@ -130,7 +130,7 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
     let mut seen = HashMap::new();
     let mut fault = None;
     let mut stretch = Packed::default();
-    // `sieve` filters on the low 16 bits of a hash, which spares nearly every junction a lookup in `suspects`.
+    // A table of the low 16 bits of the repeated hashes rules out most (k − 1)-mers without a hash-set lookup.
     let mut sieve = vec![false; 1 << 16];
     suspects.iter().for_each(|&hash| sieve[usize::from(hash as u16)] = true);
     saved.bin(0).scan(|block| {
@@ -164,7 +164,7 @@ fn examine(k: usize, rolling: &Rolling, saved: &Spool, suspects: &HashSet<u64>) 
     Ok(fault)
 }
 
-/// Looks up both strands of the junction `bases[range]` in `seen`. Adds it if new, or returns the fault of the repeat.
+/// Adds both strands of the (k − 1)-mer `bases[range]` to `seen`. Returns any fault that a repeat of it reveals.
 fn compare_with_first(
     seen: &mut HashMap<Vec<u8>, Occurrence>,
     bases: &[u8],

@@ -36,7 +36,7 @@ use crate::colors::ColorInput;
 use crate::output::scratch_warnings;
 use crate::{Error, Event, Result, RunOptions};
 
-/// The least memory that inspecting a graph needs for tables and sorting, and the most that still saves time.
+/// The least bytes of memory for the tables and the sorting that inspect a graph.
 const LEAST_MEMORY: u64 = 4 << 20;
 const AMPLE_MEMORY: u64 = 192 << 20;
 

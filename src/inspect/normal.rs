@@ -12,7 +12,7 @@ use super::rolling::Rolling;
 /// The number of bases or counts read at a time. It is a multiple of four, so packed bases end on a whole byte.
 const STRETCH: u64 = 32 << 10;
 
-/// The first half of a SHA-256.
+/// The first 16 bytes of a SHA-256 hash.
 pub type Digest = [u8; 16];
 
 /// The digests of a unitig in its normal form, which does not depend on its strand or on where a cycle starts.
@@ -20,7 +20,7 @@ pub struct Normal {
     pub bases: Digest,
     pub counts: Option<Digest>,
     pub colors: Option<Digest>,
-    /// Whether the normal form is the reverse complement of the unitig as the file has it.
+    /// Whether the unitig was reverse-complemented, relative to its file, to get the canonical form that is hashed.
     pub reversed: bool,
 }
 
@@ -56,7 +56,7 @@ impl Normalizer {
         self.spool.push(RUNS, [set, kmers].map(u64::to_le_bytes).as_flattened())
     }
 
-    /// Expands the colour runs to one hash for each k-mer. Call it at the unitig's end, once their lengths are checked.
+    /// Expands the current unitig's colour runs to a colour-set hash for each k-mer. Check the runs' lengths first.
     fn spread_runs(&mut self) -> Result<()> {
         let runs = self.spool.take(RUNS);
         let spread = |block: &[u8]| {
@@ -144,7 +144,8 @@ impl Normalizer {
         Ok((least.1, least.2))
     }
 
-    /// Hashes `bin`, which has `N` bytes for each k-mer, starting at the k-mer `start` of the strand `reversed`.
+    /// Hashes the current unitig's `N`-byte values, one for each k-mer, from the temporary list numbered `bin`. It
+    /// starts at k-mer `start` and wraps around, on the reverse strand if `reversed`.
     fn digest_kmers<const N: usize>(&mut self, bin: usize, reversed: bool, start: u64) -> Result<Digest> {
         let mut hasher = Sha256::new();
         let kmers = self.len + 1 - self.k;
@@ -171,7 +172,7 @@ fn stretches(all: Range<u64>) -> impl Iterator<Item = Range<u64>> {
     all.step_by(STRETCH as usize).map(move |start| start..end.min(start + STRETCH))
 }
 
-/// Maps the range `part` of a cycle of `turn` items, read from `start`, to at most two ranges of the stored items.
+/// Shifts `part` by `start` in a circular array of length `turn`. Yields one range, or two if the result wraps around.
 fn rotated(part: Range<u64>, start: u64, turn: u64) -> impl Iterator<Item = Range<u64>> {
     let from = part.start + start;
     let to = part.end + start;

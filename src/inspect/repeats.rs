@@ -75,7 +75,7 @@ fn insert(slots: &mut [u64], hash: u64) -> bool {
     std::mem::replace(&mut slots[at], hash) != hash
 }
 
-/// Calls `visit` on each hash in `bin` until it returns false. Returns whether it reached the end of the bin.
+/// Calls `visit` on each hash in the temporary list `bin` until `visit` returns false. Returns true if it never did.
 fn each(bin: &Bin, mut visit: impl FnMut(u64) -> Result<bool>) -> Result<bool> {
     bin.scan(|block| {
         let hashes = block.as_chunks().0;

@@ -4,9 +4,9 @@ use std::hash::{DefaultHasher, Hasher};
 
 use cluster::{Record, Result, Scratch, Sorter, Spool, range_of};
 
-/// The fewest bytes of buffer for a scratch bin. Smaller buffers cost too many system calls.
+/// The least buffer, in bytes, for each hash partition of an on-disk table. Less would cost too many system calls.
 const BIN_BUFFER: usize = 32 << 10;
-/// The most scratch bins of a table. More bins make each bin small enough for the CPU cache, but each takes a file.
+/// The most hash partitions of an on-disk table. Small partitions fit the CPU cache, but each needs a file.
 const MOST_BINS: usize = 256;
 
 pub fn spool(scratch: &Scratch, memory: usize) -> Spool {
@@ -46,7 +46,7 @@ impl Table {
         Self { scratch: scratch.clone(), spool: spool(scratch, memory), record: Vec::new() }
     }
 
-    /// Adds a row to the group `identity`. `rank` is 0 or 1, and the row's value is the concatenation of `value`.
+    /// Adds a row, the concatenation of `value`, to the group `identity`. Rows of `rank` 0 are read before rank 1.
     pub fn push(&mut self, identity: &[u8], rank: usize, value: &[&[u8]]) -> Result<()> {
         let mut hasher = DefaultHasher::new();
         hasher.write(identity);
@@ -69,7 +69,7 @@ impl Table {
         mut end: impl FnMut(G, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let mut sorter = Sorter::new(&self.scratch, memory);
-        // `groups` holds the groups whose identities have the current `hash`. There is nearly always just one.
+        // Rows are sorted by the hash of their group's key, so all groups that share the current hash are open at once.
         let mut hash = 0;
         let mut groups = Vec::<(Vec<u8>, G)>::new();
         for bin in 0..self.spool.bins() {

@@ -40,7 +40,7 @@ impl Verdict {
     }
 }
 
-/// The ranks that tell a link that the file lists from a link that an overlap implies, in the table of links.
+/// Marks a link as listed in the graph's file, as opposed to computed from the overlap of two unitigs.
 const LISTED: usize = 0;
 const OVERLAP: usize = 1;
 
@@ -135,7 +135,7 @@ fn check_junction(junction: &Junction<'_>, k: usize, verdict: &mut Verdict) {
             });
         }
     }
-    // At a palindromic junction (side 3) each k-mer is also linked to itself, so no unitigs should be joined there.
+    // Two unitigs that alone meet at a (k − 1)-mer should be one, unless that (k − 1)-mer is a palindrome.
     if let [a, b] = &junction.ends[..]
         && a.side ^ b.side == 3
         && a.number != b.number

@@ -38,7 +38,7 @@ impl Agreement {
         self.0.iter().map(|(name, value, _)| (name.to_string(), value.clone())).collect()
     }
 
-    /// What a resumed run must match: the options that bind checkpoints, the version, and each input's size and time.
+    /// What a resumed run must match: options that affect checkpoints, the version, and each input's size and mtime.
     pub(super) fn for_checkpoints(&self, inputs: &PathList) -> Identity {
         let options = self.0.iter().filter(|(.., binds)| *binds == Binds::PeersAndCheckpoints);
         let mut identity: Identity =
@@ -52,7 +52,6 @@ impl Agreement {
     }
 }
 
-/// Formats `value`, or returns the text `absent` if there is no value.
 pub(crate) fn or_else(value: Option<impl Display>, absent: &str) -> String {
     value.map_or_else(|| absent.to_owned(), |value| value.to_string())
 }

@@ -24,7 +24,7 @@ use crate::colors::ColorInput;
 use crate::input::check_k;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// A graph file of n bytes needs at least about n divided by this in temporary files, even if it is mostly tags.
+/// The ratio of a graph file's size to the least temporary disk space that it needs, even if the file is mostly tags.
 const FILE_BYTES_A_SCRATCH_BYTE: u64 = 40;
 
 /// The least bytes of a graph file for each worker. A worker with less to read costs more time than it saves.
@@ -46,7 +46,7 @@ pub(crate) struct GraphInput {
 /// An opened graph file, which the workers of a job can read once.
 pub(crate) struct OpenGraph {
     reader: Mutex<Option<Reader>>,
-    /// Set in process 0 if several workers can read separate byte ranges of the file in parallel.
+    /// The graph file's byte ranges, if several workers can read them in parallel. Only process 0 has them.
     ranges: Option<Arc<Ranges>>,
     size: Option<u64>,
     /// The graph's colours, if it has any. Only process 0 holds them.
@@ -149,7 +149,7 @@ impl Input for GraphInput {
 }
 
 impl OpenGraph {
-    /// Runs one worker's part of reading the graph, in a phase named `phase`. Also fills the set fields of `extras`.
+    /// Reads this worker's part of the graph, in a phase named `phase`. Fills the fields of `extras` that are `Some`.
     pub fn read(
         &self,
         executor: &mut Executor<'_>,

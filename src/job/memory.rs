@@ -16,11 +16,13 @@ type StepNeeds = fn(Scale) -> Needs;
 pub(crate) struct InputMemory {
     /// The memory of the step that reads the input. The per-process part of that memory stays held in later steps.
     pub reading: StepNeeds,
-    /// The bytes of the input's file list, samples and colours: once in the process (`held`), and again in each worker.
+    /// The bytes that the input's file list, samples and colours take once for the whole process.
     pub held: u64,
+    /// The bytes that each worker takes for its own data about the input's files, samples and colours.
     pub held_by_each: u64,
-    /// `decoder` is the bytes of one decompressor beyond a reader's buffers, and `streams` the most files open at once.
+    /// The bytes that one decompressor needs in addition to the buffers of the reader that it feeds.
     pub decoder: u64,
+    /// The most input files that are open at once.
     pub streams: usize,
 }
 
@@ -34,8 +36,8 @@ impl InputMemory {
 pub(crate) struct Demands {
     /// The least memory of each step, whatever the input. A limit that is too low for any step is refused at the start.
     pub least: Vec<StepNeeds>,
-    /// The memory that the step that grows with the graph needs for a small graph. The default number of workers leaves
-    /// room for that step, and an error about the memory limit at the start suggests a limit that holds it.
+    /// If a step's memory grows with the graph, this is its need for a small graph. The default number of workers
+    /// leaves room for that need, and so does the limit that is suggested when a job lacks the memory to start.
     pub small_graph: Option<StepNeeds>,
 }
 
@@ -55,9 +57,9 @@ pub(crate) struct Memory {
     /// The bytes of memory that the job's output files take for buffers and compression.
     outputs: u64,
     demands: Demands,
-    /// Whether the job may set the allocator's thresholds for the whole process.
+    /// Whether the job may change how much freed memory the allocator keeps, which affects the whole process.
     tunes_allocator: bool,
-    /// The smallest worker budget so far, for which the allocator's thresholds are currently set.
+    /// The smallest per-worker memory budget so far. The allocator has been tuned to that budget.
     tuned_for: Mutex<Option<Budget>>,
 }
 

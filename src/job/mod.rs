@@ -98,7 +98,7 @@ impl Job {
         let steps = move |executor: &mut Executor<'_>| {
             let (outcome, contribution) = steps(executor, &shared)?;
             if executor.context.index() == 0 {
-                // The receiver is gone only if the run has already failed.
+                // Sending the job's result fails only if the run has already failed, so that error is ignored.
                 drop(sender.send(outcome));
             }
             Ok(contribution)

@@ -42,7 +42,7 @@ impl From<&Path> for MainOutput {
 
 pub(crate) struct OutputPaths {
     pub main: MainOutput,
-    /// The paths of the colours file and of the index for the graph that is written to `main`.
+    /// The path of the colours file to write for the output graph, if any.
     pub colors: Option<PathBuf>,
     pub index: Option<PathBuf>,
     pub histogram: Option<PathBuf>,
@@ -55,7 +55,7 @@ pub(crate) struct Writers {
     pub main: Option<Writer>,
     pub colors: Option<Writer>,
     pub index: Option<Writer>,
-    /// If `main` is compressed, a second writer to the same file, for blocks that the workers have already compressed.
+    /// If the main output is compressed, a second writer to that file, for data that workers have already compressed.
     compressed: Option<Compressed>,
 }
 
@@ -68,10 +68,10 @@ impl Writers {
 
 type SharedOutput = Arc<Mutex<Output>>;
 
-/// The workers' handle on an output. A failed write stops the run with an error that names the file.
+/// A writer through which workers append to a shared output. A failed write stops the run, and names the file.
 struct OutputWriter {
     output: SharedOutput,
-    /// The method that appends bytes to `output`: either as plain text, or as blocks that are already compressed.
+    /// The function that appends bytes to the output file: either as plain text, or as already compressed blocks.
     write: fn(&mut Output, &[u8]) -> io::Result<()>,
     halt: Halt,
 }
@@ -91,7 +91,7 @@ impl Write for OutputWriter {
 /// The open output files of a job, which are committed together when the job has succeeded.
 pub(super) struct Outputs {
     pub writers: Writers,
-    /// The files that `writers` write to, in the order in which they are committed.
+    /// The open files that the workers write to, in the order in which they get their final names.
     written: Vec<SharedOutput>,
     histogram: Option<Output>,
     report: Option<(Output, ReportKind)>,

@@ -26,7 +26,7 @@ pub(crate) struct SequenceInput {
     pub inputs: Result<Inputs>,
     /// The samples of a build with colours or starting graphs, unless their names do not fit under the memory limit.
     pub samples: Option<Samples>,
-    /// The bytes that the samples' names take (`name_memory`), and the number of samples.
+    /// The bytes of memory that the samples' names take.
     name_memory: u64,
     sample_count: u64,
     settings: Settings,
@@ -60,7 +60,7 @@ impl SequenceInput {
         }
     }
 
-    /// Marks the `count` samples, whose names take `name_memory` bytes, as too many. The job fails, and names a limit.
+    /// Notes that the names of `count` samples need `name_memory` bytes and do not fit, so the job will not start.
     pub fn with_too_many_samples(self, count: u64, name_memory: u64) -> Self {
         Self { name_memory, sample_count: count, ..self }
     }
@@ -124,7 +124,7 @@ impl Input for SequenceInput {
         if self.samples.is_none() && self.sample_count > 0 {
             return Err(Error::run(memory.refuse_reading(memory.spare() + self.name_memory)));
         }
-        // Decompressors get the spare memory, as a pipe or a later part of a file may need more than the start showed.
+        // Decompressors get all spare memory, since a stream's later frames may need more than its first frame did.
         let spare = memory.spare() / memory.streams(memory.scale) + budget.percent(build::DECODER) as u64;
         inputs.set_decoder_memory(inputs.decoder_memory() + spare);
         Ok(Arc::new(build::Build {

@@ -53,7 +53,7 @@ pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) ->
 pub(super) enum Row<'a> {
     /// These samples have all of the row's k-mers, and the other samples count as having none.
     Set(&'a SetBlocks),
-    /// The row has `kmers` k-mers. `sums` lists each sample with any of them, and how many it has or their total count.
+    /// A row of `kmers` k-mers. `sums` pairs each sample that has some with their number, or with their summed counts.
     Sums { kmers: u64, sums: &'a [(usize, u64)] },
 }
 
@@ -63,7 +63,7 @@ pub(super) struct Cells<'a> {
     value: MatrixValue,
     threshold: Share,
     pub names: &'a Names,
-    /// A row of zero cells to copy from: a tab and `0` for each sample, padded to a whole block of the sample bitmap.
+    /// The text of an all-zero matrix row, to copy from: a tab and `0` for each sample, and some more as padding.
     zeros: Vec<u8>,
 }
 
@@ -122,7 +122,7 @@ impl<'a> Cells<'a> {
         text.push(b'\n');
     }
 
-    /// The samples among `sums` that have enough of a row's `kmers` to count as present.
+    /// The samples present in a row of `kmers` k-mers. `sums` pairs each sample with how many of those k-mers it has.
     fn present(&self, kmers: u64, sums: &[(usize, u64)]) -> impl Iterator<Item = usize> {
         let needed = self.threshold.at_least(kmers);
         sums.iter().filter_map(move |&(sample, sum)| (sum >= needed).then_some(sample))

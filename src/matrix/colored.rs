@@ -39,12 +39,10 @@ pub(super) struct Unitigs {
 /// The letters of a chunk's unitigs, back to back.
 pub(super) struct Letters {
     file: SpooledTempFile,
-    /// The folder in which temporary files are made.
     folder: PathBuf,
 }
 
 impl Letters {
-    /// Appends the letters in `range` to `text`.
     pub fn copy(&mut self, range: Range<u64>, text: &mut Vec<u8>) -> Result<()> {
         let start = text.len();
         text.resize(start + (range.end - range.start) as usize, 0);
@@ -58,7 +56,6 @@ impl Letters {
 }
 
 impl Unitigs {
-    /// Makes an empty chunk of unitigs, whose temporary files, if any, go in `folder`.
     pub fn new(folder: &Path) -> Self {
         let [file, runs] = [HELD_BYTES; 2].map(|bytes| SpooledTempFile::new_in(bytes, folder));
         Self { letters: Letters { file, folder: folder.into() }, runs, sizes: Vec::new() }
@@ -156,7 +153,7 @@ pub(super) fn write(
     }
     let mut reader = open(source, team.spare, run)?;
     let folder = run.scratch_parent(&target.path);
-    // The estimate is capped, as a `pyseer` row names only the samples present, and a long row is written in pieces.
+    // The size estimate is capped: `pyseer` rows name only the samples present, and long rows are written in parts.
     let run_bytes = (target.writer.cells.row_bytes() as u64).min(CHUNK_BYTES / 256);
     let by_run = options.rows == MatrixRows::Runs;
     target.fill(
@@ -170,8 +167,9 @@ pub(super) fn write(
 /// One thread's buffers for turning the colour runs of unitigs into matrix rows.
 #[derive(Default)]
 struct RowMaker {
-    /// `members` has the samples of the current colour run, and `common` the samples in all the unitig's runs so far.
+    /// The samples that contain the k-mers of the current colour run.
     members: SetBlocks,
+    /// The samples that contain every k-mer of the current unitig so far.
     common: SetBlocks,
     /// How many of the unitig's k-mers each sample has. It is all zeros between unitigs.
     kmers_of: Vec<u64>,

@@ -15,7 +15,7 @@ use super::rows::RowStore;
 use crate::ordered::Team;
 use crate::{Error, Event, Index, Result, RunOptions};
 
-/// The least and the most bytes of memory for the matrix's columns. Whatever does not fit goes to temporary files.
+/// The least bytes of memory for holding the matrix's columns. Whatever does not fit goes to temporary files.
 pub(super) const LEAST_COLUMN_MEMORY: u64 = 1 << 20;
 const MOST_COLUMN_MEMORY: u64 = 64 << 20;
 
@@ -24,18 +24,18 @@ pub(super) struct Counting<'a> {
     /// An index, with ids, of the distinct k-mers in the rows.
     pub index: &'a Index,
     pub store: &'a RowStore,
-    /// The id in `index` of each k-mer of each row, row after row.
+    /// The id of each k-mer of each matrix row, row after row. Equal k-mers have the same id.
     pub ids: Vec<u32>,
     pub options: &'a MatrixOptions,
 }
 
 /// The computed columns of a matrix. Each cell has a sample's number of the row's k-mers, or their summed count.
 pub(super) struct Columns {
-    /// For each sample, the sums of all rows, and the bytes that each sum takes: as many as the greatest sum needs.
+    /// For each sample: the stored cells of its matrix column, and the width of one of those cells in bytes.
     pub samples: Vec<(Bin, usize)>,
 }
 
-/// One thread's state for counting how often each of the rows' k-mers occurs in one sample. `counts` is by k-mer id.
+/// One thread's state for counting how often each k-mer of the matrix's rows occurs in one sample.
 struct Counter {
     counts: Vec<u32>,
     /// A bit for each k-mer id, set if the sample has the k-mer whatever the abundance thresholds say.

@@ -23,11 +23,11 @@ const GREATEST_K: usize = 31;
 /// The endings that are added to the output prefix to name Fulgor's four files.
 const SUFFIXES: [&str; 4] = [".metadata.txt", ".filenames.txt", ".unitigs.fa", ".color_sets.txt"];
 
-/// The least bytes of memory for sorting the colour runs by colour set, and the most bytes that still save time.
+/// The least bytes of memory for sorting a graph's colour runs by their colour sets.
 const LEAST_MEMORY: u64 = 4 << 20;
 const AMPLE_MEMORY: u64 = 128 << 20;
 
-/// Before sorting, the colour runs are spread over this number of bins, each for a range of colour set numbers.
+/// Colour runs are sorted by colour set in this many separate groups, each for a range of colour set numbers.
 const BINS: usize = 64;
 
 pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<MatrixSummary> {
@@ -94,7 +94,7 @@ fn write_runs(
     let scratch = run.scratch(prefix)?;
     let mut reader = open(source, spare, run)?;
 
-    // Each sort record is a piece of one colour run's FASTA text. Records of the same colour set keep their order.
+    // The colour runs' FASTA text is spooled here, to be sorted by colour set. Runs of one set keep their order.
     let mut bins: Spool = Spool::new(&scratch, BINS, budget.percent(40));
     let mut unitigs = Unitigs::new(scratch.path());
     let [mut text, mut record] = [Vec::new(), Vec::new()];

@@ -56,7 +56,7 @@ pub(super) fn write(
     let each =
         |rows: u64, distinct: u64| to_write.max(SEARCH_MEMORY + decoder + distinct * 33 / 8 + 8 * rows);
     let ceiling = |process, each| needs(process, each).ceiling(run.workers.unwrap_or(1));
-    // This memory limit is enough even if all k-mers of the rows are distinct.
+    // Computes a memory limit that is enough for a matrix of the given size, even if all its k-mers are distinct.
     let at_most =
         |rows, kmers, letters: u64| ceiling(held(rows, kmers) + 2 * letters + (64 << 10), each(rows, kmers));
 

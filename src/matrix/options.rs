@@ -67,7 +67,7 @@ pub struct MatrixOptions {
     pub colors: ColorInput,
     /// The number of threads, the memory limit and the folder for temporary files.
     pub run: RunOptions,
-    /// The samples whose files are read, given as a list and not as a table file in `samples`.
+    /// Samples whose files are read to fill the matrix. This is an alternative to naming them in a table file.
     pub sample_list: Vec<Sample>,
     /// Repair sample names that are invalid or already taken, as a build's `rename` option does.
     pub rename: bool,

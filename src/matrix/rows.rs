@@ -21,9 +21,9 @@ pub(super) struct RowStore {
     pub k: usize,
     /// The letters of all rows, with a line feed after each row.
     letters: ScratchFile,
-    /// For each row, and for the end: the row's offset in `letters`, and the number of k-mers in earlier rows.
+    /// For each matrix row, and once more for the end: the numbers of letters and of k-mers in all earlier rows.
     starts: Vec<[u64; 2]>,
-    /// The number of rows, and the number of their k-mers.
+    /// The number of rows in the matrix.
     pub rows: u64,
     pub kmers: u64,
 }
@@ -36,10 +36,10 @@ pub(super) struct Window {
 }
 
 impl RowStore {
-    /// The bytes of memory that each row takes in `starts`.
+    /// The bytes of memory that recording the position of one matrix row takes.
     pub const ROW_BYTES: u64 = size_of::<[u64; 2]>() as u64;
 
-    /// Copies the rows of `file` to `scratch`. Once the rows' offsets fill `memory` bytes, further rows get no offset.
+    /// Copies the sequences of `file` to `scratch`. Offsets are kept for only as many rows as fit in `memory` bytes.
     pub fn copy(mut file: Rows, scratch: &Scratch, memory: u64) -> Result<Self> {
         let mut store =
             Self { k: file.k(), letters: scratch.file(), starts: vec![[0; 2]], rows: 0, kmers: 0 };

@@ -33,7 +33,7 @@ pub struct Matrix {
     pub samples: Vec<String>,
     /// The sequence of each row.
     pub sequences: Vec<String>,
-    /// For each row, the index in `columns` and `values` just past that row's last cell.
+    /// For each row, the number of non-zero cells in that row and all earlier rows.
     pub row_ends: Vec<u64>,
     /// The column, which is the sample's number, of each cell that is not zero.
     pub columns: Vec<u32>,
@@ -131,7 +131,7 @@ impl<'a> Target<'a> {
 }
 
 impl RowWriter<'_> {
-    /// Writes one `row`. Its sequence is the range `letters` of the caller's storage, which `copy` reads in pieces.
+    /// Writes `row` to `turn`. `copy` is called on parts of the range `letters`, and appends that part of the sequence.
     pub fn write(
         &self,
         letters: Range<u64>,

@@ -14,7 +14,7 @@ use super::draft::Draft;
 /// final sync wait longer, and a smaller value would make more and smaller requests.
 const WRITEBACK_BYTES: usize = 8 << 20;
 
-/// An open output file or stream. To complete it, call `sync` and `close`, and then install and drop its `draft`.
+/// An open output file or stream. A file is written under a temporary name, and must be synced, closed and renamed.
 pub(super) struct Destination {
     /// The open file, or `None` after closing or a failed write, so that a file with a gap is never completed.
     file: Option<File>,

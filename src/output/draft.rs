@@ -15,9 +15,9 @@ const MOST_LINKS: usize = 40;
 
 pub(super) struct Draft {
     pub target: PathBuf,
-    /// The draft's temporary name. Where the system allows unnamed files, the draft has no name until it is complete.
+    /// The temporary name of the unfinished output file. Where the system allows, the file is unnamed until complete.
     name: Option<(TempPath, RemoveOnAbort)>,
-    /// What was at the `target` path before the draft was renamed to it, or `None` before that renaming.
+    /// What was at the output's path before the new file was renamed to that path, or `None` before the renaming.
     replaced: Option<Replaced>,
 }
 
@@ -43,13 +43,13 @@ impl Draft {
     fn create_named(&mut self) -> io::Result<File> {
         let permissions = Permissions::from_mode(first_mode(&self.target));
         let draft = temporary_names().permissions(permissions).tempfile_in(folder_of(&self.target));
-        // `tempfile` adds the random name to its error, which tells the user nothing.
+        // Only the error's kind is kept, since `tempfile` adds a random file name that tells the user nothing.
         let (file, name) = draft.map_err(|error| error.kind())?.into_parts();
         self.name = Some(registered(name));
         Ok(file)
     }
 
-    /// Gives a temporary name to a draft that has none, so that the draft still exists after `file` is closed.
+    /// Gives the temporary output `file` a name if it has none, so that the file still exists after it is closed.
     pub fn give_name(&mut self, mut file: &File) -> io::Result<()> {
         if self.name.is_some() {
             return Ok(());
@@ -66,7 +66,7 @@ impl Draft {
         disk::sync(&copy).and_then(|()| disk::close(copy))
     }
 
-    /// Renames the draft to its target path, and keeps a hard link to any file that it replaces, for `undo`.
+    /// Renames this temporary file to the output's path. Any file it replaces is kept as a hard link, to allow undoing.
     pub fn install(&mut self) -> io::Result<()> {
         let (name, _registration) = self.name.take().ok_or(io::ErrorKind::NotFound)?;
         let link = |name: &Path| fs::hard_link(&self.target, name);
@@ -80,13 +80,13 @@ impl Draft {
         Ok(())
     }
 
-    /// Waits until the new name of the installed draft is on the disk.
+    /// Syncs the output's folder, so that the renaming of the temporary file to the output's name is on the disk.
     pub fn sync_folder(&self) -> io::Result<()> {
         disk::sync_folder(folder_of(&self.target))
     }
 
-    /// Removes the draft, and restores any file that the draft replaced. The run has already failed, so a further
-    /// failure here is not reported.
+    /// Takes back a finished output: removes the new file, or restores the file that it replaced. The run has already
+    /// failed, so a further failure here is not reported.
     pub fn undo(self) {
         match self.replaced {
             Some(Replaced::Nothing) => drop(fs::remove_file(&self.target)),
@@ -122,20 +122,20 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
     Err(rustix::io::Errno::LOOP.into())
 }
 
-/// The permission bits with which a draft for `target` is created: owner-only if the draft will replace a file.
+/// The permission bits for the temporary file that will become `target`: owner-only if `target` already exists.
 fn first_mode(target: &Path) -> u32 {
     fs::metadata(target).map_or(0o666, |earlier| earlier.mode() & 0o600)
 }
 
-/// Gives a draft, which so far only its owner can read, the owner, group, access list and mode of the
-/// file at `path`. Whatever the system refuses leaves the draft less readable than that file, never more.
+/// Copies the owner, group, access list and mode of the file at `path` to `draft`, which only its owner can read so
+/// far. If the system refuses any of these, `draft` ends up less readable than that file, never more.
 fn copy_access(path: &Path, draft: &File) {
     let Ok(earlier) = fs::metadata(path) else { return };
     let has_group = fchown(draft, None, Some(earlier.gid())).is_ok()
         || draft.metadata().is_ok_and(|draft| draft.gid() == earlier.gid());
     let mut mode = earlier.mode() & 0o777;
     if !(has_group && linux::copy_access_list(path, draft)) {
-        // The group or its access list differs from before, so the group gets no more rights than other users.
+        // The replaced file's group or access list could not be copied, so the group gets no more rights than others.
         mode &= 0o707 | (mode & 0o007) << 3;
     }
     let _ = draft.set_permissions(Permissions::from_mode(mode));
@@ -163,7 +163,7 @@ mod linux {
 
     use super::{File, Path, io};
 
-    /// The extended attribute that holds a file's POSIX access list, and the most bytes that an attribute may have.
+    /// The name of the extended attribute that holds a file's POSIX access list.
     const ACCESS_LIST: &str = "system.posix_acl_access";
     const LONGEST_ATTRIBUTE: usize = 64 << 10;
 

@@ -49,7 +49,6 @@ impl Output {
         })
     }
 
-    /// The compression format that the extension of `path` asks for, if any.
     pub fn codec(path: &Path) -> Option<Codec> {
         Codec::of_extension(&extension(path))
     }
@@ -64,7 +63,6 @@ impl Output {
         if Self::codec(path).is_some() { extension(&path.with_extension("")) } else { extension(path) }
     }
 
-    /// Converts the `error` of a failed write to this output into an error that names the output.
     pub fn error(&self, error: io::Error) -> Error {
         Error::writing(&self.path, error)
     }
@@ -170,7 +168,7 @@ impl Write for Output {
         Ok(taken)
     }
 
-    /// Does nothing, because only [`commit`](Self::commit) may write a block that is not full.
+    /// Does nothing. Text is written in full blocks, and the rest only when [`commit`](Self::commit) ends the output.
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }

@@ -29,7 +29,7 @@ pub(crate) struct Report {
     /// The memory limit (`-m`) of process 0, if one was given.
     pub memory_ceiling: Option<u64>,
     pub seconds: f64,
-    /// The number of input records. `occurrences` is the number of k-mer occurrences in them.
+    /// The number of records in the input files.
     pub records: u64,
     pub occurrences: u64,
     pub graph: Totals,
@@ -37,9 +37,9 @@ pub(crate) struct Report {
     pub colors: Option<ColorTotals>,
     /// The k-mer spectrum: each count that occurs, with the number of distinct k-mers that have that count.
     pub histogram: Vec<(u32, u64)>,
-    /// The size of each partition's super-k-mers, in the order of the minimizers.
+    /// The bytes of super-k-mers in each partition (a range of minimizers), in the order of the minimizers.
     pub partition_bytes: Vec<u64>,
-    /// The number of passes that the loop which glues fragments into unitigs made.
+    /// The number of passes that the workers made to join partial unitigs into whole ones.
     pub trips: u64,
     pub phases: Vec<Phase>,
     pub processes: Vec<Process>,
@@ -54,7 +54,7 @@ pub(crate) struct Report {
 pub(crate) struct Phase {
     pub name: String,
     pub seconds: f64,
-    /// The CPU time of all workers together in this phase. The next field has that of the busiest worker.
+    /// The CPU time of all workers together in this phase.
     pub cpu_seconds: f64,
     pub busiest_cpu_seconds: f64,
 }

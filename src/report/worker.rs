@@ -15,7 +15,7 @@ use crate::colors::ColorTotals;
 pub(crate) struct Contribution {
     pub k: usize,
     pub totals: Totals,
-    /// This worker's statistics of the build, if the job built a graph. `layout` has the build's partitioning.
+    /// This worker's counters from building a graph, if the job built one.
     pub tally: BuildCounts,
     pub layout: Partitioning,
     /// The statistics of the colours. Only worker 0 has them, and only if the job writes colours.
@@ -28,23 +28,23 @@ pub(crate) struct Worker {
     /// The worker's number in the whole run.
     pub worker: usize,
     pub busy_seconds: f64,
-    /// The CPU time of the worker's thread in the whole run. The next field has it for each phase.
+    /// The CPU time of the worker's thread in the whole run.
     pub cpu_seconds: f64,
     pub phase_cpu_seconds: Vec<f64>,
-    /// The number of partitions that the worker counted and compacted. `stolen` is how many it took from others.
+    /// The number of partitions (ranges of minimizers) whose k-mers the worker counted and compacted.
     pub partitions: u64,
     pub stolen: u64,
     pub fragments_sent: u64,
-    /// The bytes sent to other workers. `network_bytes` is how many of them went to other processes.
+    /// The bytes that the worker sent to other workers, in this process or in others.
     pub bytes_sent: u64,
     pub network_bytes: u64,
-    /// The bytes of input assigned to the worker before any work stealing. `input_bytes` is what it then read.
+    /// The bytes of input that were assigned to the worker before any work stealing.
     pub input_bytes_dealt: u64,
     pub input_bytes: u64,
-    /// The bytes of super-k-mers assigned to the worker before any work stealing. The next field is what it counted.
+    /// The bytes of super-k-mers that were assigned to the worker before any work stealing.
     pub partition_bytes_owned: u64,
     pub partition_bytes: u64,
-    /// The number of buckets that the worker had to split because they did not fit in memory.
+    /// How often the worker had to split a group of super-k-mers that was too large to count in memory.
     pub splits: u64,
     pub glued: u64,
     pub timeline: Vec<Activity>,

@@ -10,10 +10,10 @@ use super::compact::{Counts, Walk, compact};
 use crate::report::Report;
 use crate::{Error, Event, Result, RunOptions};
 
-/// The paper's minimizer length for its comparison of orders.
+/// The default minimizer length. The BCALM paper uses this length to compare minimizer orders.
 const DEFAULT_L: usize = 8;
 
-/// Returns the unitigs in no order and any sets that they have, and enters in `report` what was counted.
+/// Builds a graph on one thread. Returns its unitigs, unordered, and any colour sets. Statistics go in `report`.
 pub(crate) fn build(
     run: &RunOptions,
     inputs: &Inputs,
@@ -47,7 +47,7 @@ pub(crate) fn build(
     Ok((compact(nodes, k, report.l, settings.ordering, settings.simplitigs, || run.check_halt())?, sets))
 }
 
-/// The k-mers of each sample. With no `samples`, all the input is one.
+/// Counts the k-mers of `inputs` separately for each sample. Without `samples`, all the input is one sample.
 fn count(
     run: &RunOptions,
     inputs: &Inputs,
@@ -82,7 +82,7 @@ fn count(
     Ok(counts)
 }
 
-/// Begins a phase of so many steps.
+/// Starts the phase `name` in `report`, and tells the observer of `run` that the phase has `steps` steps, if known.
 pub(crate) fn phase(run: &RunOptions, report: &mut Report, name: &'static str, steps: Option<u64>) {
     report.begin_phase(name);
     run.tell(Event::Phase { name, steps });

@@ -40,7 +40,7 @@ pub(crate) fn clean(
 /// Returns, for each unitig, the reason to remove it (such as being a tip or a bubble's arm), if there is any.
 fn flaws(unitigs: &[Walk], limits: &Thresholds) -> Vec<Option<Flaw>> {
     let k = limits.k as usize;
-    // `starts` has the first k-mer of both strands of each unitig. `starting` lists the strands at each junction.
+    // Returns the first k-mer of each of a unitig's two strands.
     let starts = |u: &Walk| [u.letters[..k].to_vec(), reverse_complement(&u.letters[u.letters.len() - k..])];
     let starts: Vec<[Vec<u8>; 2]> = unitigs.iter().map(starts).collect();
     let junction = |unitig: usize, end: usize| &starts[unitig][end][..k - 1];
@@ -105,7 +105,7 @@ fn typical(unitigs: &[Walk], coverage: &[f64]) -> f64 {
     median.map_or(0.0, |unitig| f64::from_bits(coverage[unitig].to_bits() >> 48 << 48))
 }
 
-/// Returns a tie-breaking key: the hash and the bases of the first (k − 1)-mer of `kmer`, its strand, the last base.
+/// A sort key that breaks ties: the hash, canonical form and strand of the first k − 1 bases, then the last base.
 fn place(kmer: &[u8]) -> (u64, Vec<u8>, bool, u8) {
     let (junction, last) = kmer.split_at(kmer.len() - 1);
     let pack = |letters: &[u8]| Packed::from_letters(letters).unwrap_or_default().bytes().to_vec();

@@ -23,7 +23,7 @@ struct Holders {
     count: u32,
 }
 
-/// Returns a node for each k-mer that passes the filters, and the nodes' colour sets. `counts` is for each sample.
+/// Returns a node for each k-mer that passes the filters, and the colour sets. `counts` has each sample's k-mers.
 pub(super) fn nodes(
     run: &RunOptions,
     inputs: &Inputs,

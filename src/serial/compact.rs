@@ -113,7 +113,7 @@ pub fn recompact(strings: &[Walk], k: usize) -> Vec<Walk> {
 
 /// Joins the strings of `file` at each (k − 1)-mer that `due` accepts. Returns each result and whether it is a cycle.
 fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -> bool) -> Vec<(Walk, bool)> {
-    // Strand `2i` is string `i`, and `2i + 1` its reverse complement.
+    // Entry `2i` of this list is the i-th string to be joined, and entry `2i + 1` is its reverse complement.
     let strands: Vec<Walk> = file.iter().flat_map(|u| [u.clone(), u.reversed()]).collect();
     let is_palindrome = |strand: usize| strands[strand].letters == strands[strand ^ 1].letters;
     let mut leaving: HashMap<&[u8], Vec<usize>> = HashMap::new();
@@ -240,7 +240,6 @@ fn lmers(letters: &[u8], l: usize) -> impl Iterator<Item = u64> {
     letters.iter().map(roll).enumerate().filter(move |&(at, _)| at + 1 >= l).map(|(_, lmer)| lmer)
 }
 
-/// Returns each k-mer of `letters` in canonical form: the smaller of the k-mer and its reverse complement.
 pub fn canonical_kmers(letters: &[u8], k: usize) -> Vec<Box<[u8]>> {
     let reverse = reverse_complement(letters);
     letters.windows(k).zip(reverse.windows(k).rev()).map(|(kmer, other)| kmer.min(other).into()).collect()

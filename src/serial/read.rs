@@ -18,7 +18,7 @@ pub(crate) struct Graph {
     pub colors: Option<Arc<Colors>>,
 }
 
-/// Reads a compacted graph. Unless `kmer_counts` are kept, a unitig's sum is spread evenly over its k-mers.
+/// Reads a compacted graph. If `kmer_counts` is false, each unitig's total count is spread evenly over its k-mers.
 pub(crate) fn read(run: &RunOptions, reader: Reader, kmer_counts: bool) -> Result<Graph> {
     // Maps the first k-mer of each strand to its unitig's number, to detect two unitigs that share such a k-mer.
     let mut owners = HashMap::new();

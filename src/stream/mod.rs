@@ -70,7 +70,7 @@ pub fn unitigs(
     let source = Box::new(move || source().map_err(|error| formats::Error::new(name, error)));
     let inputs = Inputs::from_batches(name, source, request.reading.clone());
     let unitigs = spawn(name, request, inputs, letters)?;
-    // If the job stops taking input, feeding just ends here. `started` below then returns the job's error.
+    // A send fails only if the build has stopped. The loop then ends, and the build's own error is returned later.
     while let Some(batch) = next_batch()?
         && feed.send(Some(batch)).is_ok()
     {}

@@ -6,7 +6,7 @@ use std::time::Duration;
 use cluster::Halt;
 use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender, bounded};
 
-/// The most bytes in one buffer of a pipe, and the most queued items. More let the sender run further ahead.
+/// The most bytes in one buffer that is passed between threads. More would let the sender run further ahead.
 const BUFFER: usize = 64 << 10;
 const WAITING: usize = 4;
 

@@ -64,7 +64,7 @@ pub fn read_graph(graph: impl AsRef<Path>, options: &ReadOptions) -> Result<Unit
     let input = GraphInput::new(graph.as_ref(), k, colors, run)?;
     let mut job = Job::new("read", run, OutputPaths::new(Path::new("-"), None))?;
     job.demands.least.push(streaming_needs);
-    // The workers tell this thread the graph's k before they write any unitig.
+    // The workers store the graph's k here before they write any unitig, for the calling thread to read.
     let found_k = Arc::new(OnceLock::new());
     let workers_k = Arc::clone(&found_k);
     let unitigs = Unitigs::spawn(job.run.halt.clone(), move |writer| {

@@ -43,7 +43,7 @@ pub struct Link {
     pub from_strand: Strand,
     /// The id of the unitig that the link enters.
     pub to: u64,
-    /// The strand on which the link enters the unitig `to`.
+    /// The strand on which the link enters its target unitig.
     pub to_strand: Strand,
 }
 
@@ -76,7 +76,7 @@ impl Unitigs {
         Ok(Self { k: 0, bytes, halt, job: Some(job), process: std::process::id() })
     }
 
-    /// Waits for the first unitig, so that an earlier failure is returned here. Then calls `k` for the k-mer length.
+    /// Waits for the background job's first output, or returns the job's error. Then calls `k` for the k-mer length.
     pub(super) fn started(mut self, k: impl FnOnce() -> usize) -> Result<Self> {
         if self.bytes.fill_buf().is_err() {
             return Err(self.failure());
@@ -94,7 +94,7 @@ impl Unitigs {
     fn failure(&mut self) -> Error {
         match self.join() {
             Err(error) if error.kind() != ErrorKind::Output => error,
-            // An output error may be only a symptom of the job being cancelled, so the cause in `halt` is preferred.
+            // A write error may only be a symptom of cancellation, so the recorded reason for the stop is preferred.
             ended => {
                 self.halt.take().map(Error::run).or(ended.err()).unwrap_or(Error::run(cluster::Error::Halted))
             }

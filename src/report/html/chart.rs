@@ -2,7 +2,7 @@
 
 use super::text::{self, escape};
 
-/// The margins around the plot, in the drawing's own units.
+/// The width of the margin to the left of a chart's plot area, in SVG units.
 const LEFT: f64 = 78.0;
 const RIGHT: f64 = 24.0;
 const TOP: f64 = 22.0;

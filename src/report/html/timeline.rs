@@ -8,7 +8,7 @@ use crate::report::Report;
 
 const WIDTH: f64 = 1040.0;
 
-/// The most workers that the timeline draws, and its most time slots in one row and in all rows. They bound its size.
+/// The most workers that the report's timeline draws, one in each row. This bounds the size of the page.
 const ROWS: usize = 64;
 const ROW_SLOTS: usize = 900;
 const SLOTS: usize = 12_000;
