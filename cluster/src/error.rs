@@ -23,10 +23,10 @@ pub enum Error {
     /// A message between processes failed its checksum.
     #[error("a message from another process arrived damaged")]
     Damaged,
-    /// An error that the runtime only passes on to its caller, such as bad input, a full disk or a lost peer.
+    /// An error that already has its final message for the user, such as bad input, a full disk or a lost process.
     #[error("{}", .0.message)]
     Failed(Box<Failure>),
-    /// The host file, the token or the scheduler's environment variables do not let this process join a run.
+    /// This process cannot join the others, because of a bad host file, shared secret or scheduler variable.
     #[error("{0}")]
     Membership(String),
     /// The processes of the run are not set to do the same job, as when their options differ.
@@ -49,7 +49,7 @@ pub enum Error {
     /// A worker panicked, which is a bug.
     #[error("internal error: {0}")]
     Panic(String),
-    /// This step stopped because another had failed. [`Halt`](crate::Halt) holds the error of that other step.
+    /// The operation gave up because the run was stopped by an error elsewhere, which is reported separately.
     #[error("internal error: a step ended before its work was done, and gave no cause")]
     Halted,
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::Error;
 
-/// The broad class of an error.
+/// The broad category of an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -23,21 +23,20 @@ pub enum ErrorKind {
     Memory,
     /// Any other failure, such as a signal or a lost peer.
     Other,
-    /// The caller stopped the run through a `CancelToken`.
+    /// The library's caller cancelled the run.
     Cancelled,
 }
 
-/// An error's class, its message, and the file and record that it concerns. The runtime carries this value unchanged
-/// from the worker that failed to the caller.
+/// An error as the library's caller sees it: its category, its message, and the file and record that it concerns.
 #[derive(Debug)]
 pub struct Failure {
-    /// The broad class of the failure.
+    /// The broad category of the failure, such as bad input or too little memory.
     pub kind: ErrorKind,
-    /// One whole line for the user, which includes the path, the record and the cause.
+    /// The complete one-line error message for the user, including any file name, record number and cause.
     pub message: String,
     /// The file or the scratch folder that is to blame.
     pub path: Option<PathBuf>,
-    /// The record of the file that is to blame, counted from 1.
+    /// The number, counted from 1, of the input file's record that caused the error.
     pub record: Option<u64>,
     /// The underlying cause, which callers get from [`std::error::Error::source`].
     pub source: Option<Box<dyn std::error::Error + Send + Sync>>,
@@ -59,7 +58,7 @@ impl Failure {
         Self { source: Some(source.into()), ..self }
     }
 
-    /// Describes a failed write to an output. A broken pipe gets the class [`ErrorKind::ClosedPipe`].
+    /// Describes a failed write to an output. A broken pipe is reported as [`ErrorKind::ClosedPipe`].
     pub fn output(error: io::Error) -> Self {
         let is_closed = error.kind() == io::ErrorKind::BrokenPipe;
         Self::new(if is_closed { ErrorKind::ClosedPipe } else { ErrorKind::Output }, &error)

@@ -38,7 +38,7 @@ impl Halt {
             Error::Peer { process, cause } => Some((Some(*process), cause.clone())),
             own => Some((None, own.to_string())),
         };
-        // A step may take the cause and fail with it, so an error with the first one's message takes its place again.
+        // Keep only the run's first error. If that error was taken out and is now reported again, store it again.
         if notice.is_some_and(|notice| *self.0.notice.get_or_init(|| notice.clone()) == notice) {
             cause.get_or_insert(error);
         }
@@ -65,7 +65,7 @@ impl Halt {
         Ok(())
     }
 
-    /// The report for the other processes of a stopped run: which process failed, if not this one, and the message.
+    /// Returns the index of the process that stopped the run (`None` for this process), and that error's message.
     pub(crate) fn notice(&self) -> (Option<usize>, String) {
         self.0.notice.get().cloned().unwrap_or_else(|| (None, Error::Halted.to_string()))
     }

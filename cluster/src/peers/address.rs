@@ -58,7 +58,7 @@ fn interfaces() -> Vec<Interface> {
     found
 }
 
-/// Whether `address` is IPv6 link-local. Peers cannot call such an address without naming their own interface.
+/// Whether `address` is IPv6 link-local, which other machines cannot connect to without naming an interface.
 fn is_link_local(address: &IpAddr) -> bool {
     matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
 }

@@ -7,7 +7,7 @@ struct Launcher {
     rank: &'static str,
     size: &'static [&'static str],
     local_size: fn(&Lookup<'_>) -> Option<usize>,
-    /// The variables whose values together tell one job from another.
+    /// The environment variables whose values together tell one cluster job from another.
     id: &'static [&'static str],
 }
 
@@ -38,7 +38,7 @@ const LAUNCHERS: [Launcher; 3] = [
 /// One process's place in a Slurm or MPI job.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Allocation {
-    /// This process's rank.
+    /// This process's index among the processes of the Slurm or MPI job, from 0.
     pub process: usize,
     /// How many processes the job has.
     pub processes: usize,
@@ -93,7 +93,7 @@ fn launched_tasks(get: &Lookup<'_>) -> Option<usize> {
     let number = |name: &str| get(name)?.trim().parse::<usize>().ok();
     let launcher = LAUNCHERS.iter().find(|launcher| get(launcher.rank).is_some())?;
     let tasks = launcher.size.iter().find_map(|name| number(name))?;
-    // A batch script has the rank 0 and the size of its whole job, though it runs only once.
+    // Check that `srun` started this process: Slurm also sets a task count for a batch script, which runs only once.
     let is_step = || match get("SLURM_STEP_ID").or_else(|| get("SLURM_STEPID")) {
         Some(step) => step.trim().parse::<u32>().is_ok_and(|step| step < FIRST_SPECIAL_STEP),
         None => get("SLURM_STEP_NUM_TASKS").is_some() || number(launcher.rank) != Some(0),

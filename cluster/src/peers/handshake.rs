@@ -15,11 +15,11 @@ use sha2::Sha256;
 use super::terms::{Hello, Terms};
 use crate::{Error, Result};
 
-/// The first bytes of a handshake. They never change, so two versions get far enough to report that they differ.
+/// The first bytes sent on a new connection. They never change, so that any two versions can report their mismatch.
 const MAGIC: &[u8; 8] = b"unitide\0";
 const REFUSAL: [u8; 32] = [0; 32];
 
-/// The most bytes in a peer's [`Hello`] message: enough for the names of some hundred thousand inputs.
+/// The most bytes in the message with which a process introduces itself and its settings, such as input names.
 const MAX_HELLO: u64 = 64 << 20;
 
 /// The secret that the processes of a run share.
@@ -27,16 +27,16 @@ const MAX_HELLO: u64 = 64 << 20;
 pub struct Token(Vec<u8>);
 
 impl Token {
-    /// The environment variable that holds the token.
+    /// The environment variable that holds the secret with which the processes of a run authenticate each other.
     pub const VARIABLE: &str = "UNITIDE_TOKEN";
 
-    /// Reads the token from the environment variable [`Self::VARIABLE`], unless that is unset or empty.
+    /// Reads the run's shared secret from the environment variable `UNITIDE_TOKEN`, unless that is unset or empty.
     pub fn from_env() -> Option<Self> {
         let secret = std::env::var_os(Self::VARIABLE).filter(|secret| !secret.is_empty())?;
         Some(Self(secret.into_encoded_bytes()))
     }
 
-    /// Makes a token from the text of the secret.
+    /// Wraps `secret`, the text with which the processes of a run authenticate each other.
     pub fn new(secret: &str) -> Self {
         Self(secret.into())
     }
@@ -58,7 +58,7 @@ impl fmt::Debug for Token {
     }
 }
 
-/// Proves `token` to the listener and checks the listener's proof. A refusal is a `PermissionDenied` error.
+/// Proves knowledge of the secret `token` to the listener, and checks its proof. A refusal is `PermissionDenied`.
 pub(super) fn prove_as_caller(mut stream: impl Read + Write, token: &Token) -> io::Result<()> {
     let (ours, theirs) = trade_challenges(&mut stream)?;
     stream.write_all(&token.sign(b"caller", &ours, &theirs).finalize().into_bytes())?;
@@ -70,7 +70,7 @@ pub(super) fn prove_as_caller(mut stream: impl Read + Write, token: &Token) -> i
     checked.map_err(|_| io::Error::other("it could not prove the token"))
 }
 
-/// Checks the caller's proof of `token`, then proves it in return. A wrong token is a `PermissionDenied` error.
+/// Checks that the caller knows the secret `token`, and proves the same in return. A wrong proof is `PermissionDenied`.
 pub(super) fn prove_as_listener(mut stream: impl Read + Write, token: &Token) -> io::Result<()> {
     let (ours, theirs) = trade_challenges(&mut stream)?;
     let proof: [u8; 32] = read_array(&mut stream)?;

@@ -22,19 +22,19 @@ use crate::{Error, Halt, Result};
 /// The environment variable that gives a child its index, its parent's process id and all addresses, split by spaces.
 const VARIABLE: &str = "UNITIDE_LAUNCHED_AS";
 
-/// One of the processes that `-n` starts on this machine when no host file is given. Process 0 starts the others.
+/// One process of a run in which process 0 starts all the others as its children on the same machine.
 #[derive(Clone, Debug)]
 pub struct Launched {
     pub(super) process: usize,
     pub(super) addresses: Vec<String>,
     pub(super) token: Token,
     listener: Arc<TcpListener>,
-    /// Whether this process has begun to connect to the others. Once it has, they learn from it how the run ends.
+    /// Whether this process has begun to connect to the other processes of the run.
     met: Arc<AtomicBool>,
 }
 
 impl Launched {
-    /// Returns this process's place in the run if [`Children::launch`] started it, and ties its life to its parent's.
+    /// Returns this process's place in the run if a parent launched it, and makes it stop when that parent dies.
     pub fn inherited() -> Result<Option<Self>> {
         let Ok(text) = env::var(VARIABLE) else { return Ok(None) };
         let foreign = || Error::Membership(format!("{VARIABLE} is set, but not by this process's parent"));
@@ -98,7 +98,7 @@ impl Children {
                 .env(VARIABLE, format!("{process} {} {}", std::process::id(), addresses.join(" ")))
                 .env(Token::VARIABLE, secret)
                 .stdout(OwnedFd::from(listener))
-                // A child's failure reaches the user once, through process 0.
+                // Discard a child's error output: the child sends its error to process 0, which prints it once.
                 .stderr(Stdio::null())
                 .spawn()?;
             self.running.push(Pid::from_child(&child));

@@ -7,18 +7,18 @@ use std::sync::Arc;
 use super::{Hosts, Launched, Rendezvous, Token};
 use crate::{Error, Result};
 
-/// The listening side of a process, whichever way its run was started.
+/// The socket on which a process accepts the run's other processes, with its address and the secret they must know.
 pub(super) struct Endpoint {
     pub listener: Arc<TcpListener>,
     /// The listener's `host:port`, as the other processes know it.
     pub address: String,
     /// The shared secret. A process that connects must prove that it knows this secret.
     pub token: Token,
-    /// The file that publishes this process's address in a rendezvous folder. Dropping the endpoint removes it.
+    /// The file in a shared folder that tells the other processes this one's address. It is deleted when dropped.
     pub _address_file: Option<tempfile::TempPath>,
 }
 
-/// This process's place in a run.
+/// How the processes of a run find each other, and which of them this process is.
 #[derive(Clone, Debug, Default)]
 pub enum Membership {
     /// The run has only this process.
@@ -62,8 +62,8 @@ impl Membership {
         }
     }
 
-    /// Whether process 0 started this process. A child's standard output and error lead nowhere, and it leaves the
-    /// writing of the files on its command line to process 0.
+    /// Whether process 0 started this process as its child. A child prints nothing, and leaves the writing of the
+    /// output files to process 0.
     pub fn is_child(&self) -> bool {
         matches!(self, Self::Launched(launched) if launched.process > 0)
     }
@@ -73,7 +73,7 @@ impl Membership {
         match self {
             // The parent dials its children, so a refused connection tells it at once that a child died.
             Self::Launched(_) => self.process() < peer,
-            // The others dial process 0, so process 0 hears even from a process that it does not expect.
+            // The higher index dials, so process 0 is contacted even by a process that it does not know about.
             _ => self.process() > peer,
         }
     }
@@ -87,7 +87,7 @@ impl Membership {
         }
     }
 
-    /// Returns the address of `peer` and the token that `peer` expects. Fails if they are not known yet.
+    /// Returns the address of the process `peer` and the secret that it expects. Fails if they are not known yet.
     pub(super) fn locate(&self, peer: usize) -> io::Result<(String, Token)> {
         match self {
             Self::Alone => Err(io::ErrorKind::NotFound.into()),

@@ -15,7 +15,7 @@ use super::link::{self, Link, LinkStream};
 use super::workers::{cannot_start, check_room_for_threads};
 use crate::{Error, Halt, Result};
 
-/// How often the links are checked, which bounds how late the peers hear of a failure.
+/// How often the connections to other processes are checked, which bounds how late those hear of a failure.
 const TICK: Duration = Duration::from_millis(50);
 
 /// How often a process that has finished checks whether its peers have finished too.
@@ -25,19 +25,19 @@ const CLOSING_POLL: Duration = Duration::from_millis(2);
 /// frozen or cut off.
 const ABORT_PATIENCE: Duration = Duration::from_secs(2);
 
-/// The size of one of timely's network buffers. A larger message doubles that size for the rest of the run.
+/// The initial size in bytes of each of timely's network buffers.
 const SLAB: u64 = 1 << 20;
 
 /// Returns the bytes that one process's network buffers take, not counting the messages in flight. The figure assumes
 /// that messages are under 1 MiB.
 pub fn network_memory(processes: usize, workers: usize) -> u64 {
-    // Each worker writes to each peer, and one thread reads from that peer. All of these fill one slab while another
-    // drains. The 192 KiB are for the stacks of the two network threads and for timely's write buffer.
+    // For each other process, every worker has two send buffers and one thread has two receive buffers. The 192 KiB are
+    // for the stacks of the two network threads and for timely's write buffer.
     let per_peer = (workers as u64 + 1) * 2 * SLAB + (192 << 10);
     processes.saturating_sub(1) as u64 * per_peer
 }
 
-/// The connections to all other processes. Dropping the mesh while any is open stops the run in every process.
+/// The connections to all other processes. Dropping this while any is open stops the run in every process.
 #[derive(Debug)]
 pub(super) struct Mesh {
     process: usize,
@@ -70,15 +70,15 @@ impl Mesh {
         Ok(Self { process, links, halt: halt.clone(), heartbeat: Some((stop, thread)) })
     }
 
-    /// Carries the network traffic of the workers that `run` starts until every peer has finished, and passes the
-    /// workers' results to `conclude`. `run` may return `Ok` only when all its workers have ended.
+    /// Calls `run` with timely's channels for `workers` threads, waits until the other processes have finished, and
+    /// passes the result of `run` to `conclude`. `run` may return `Ok` only when all its workers have ended.
     pub(super) fn carry<T, R>(
         &self,
         workers: usize,
         run: impl FnOnce(Vec<AllocatorBuilder>) -> Result<T>,
         conclude: impl FnOnce(T) -> Result<R>,
     ) -> Result<R> {
-        // Timely gives each link a thread that sends and one that receives.
+        // Besides the workers, timely starts a sending and a receiving thread for each other process.
         check_room_for_threads(workers + 2 * self.links.len())?;
         let workers_ended = Arc::new(OnceLock::new());
         let stream = |link| Some(LinkStream { link, workers_ended: Arc::clone(&workers_ended) });
@@ -97,13 +97,13 @@ impl Mesh {
             self.close(|| conclude(results))
         });
         if self.halt.check().is_err() || outcome.is_err() {
-            // Dropping timely's guard would join threads that may be blocked, and panic if any has unwound.
+            // After a failure, leak the network threads: joining them could block, or panic if one has unwound.
             mem::forget(network_threads);
         }
         outcome
     }
 
-    /// Closes the links and calls `conclude`. Process 0 concludes before it closes, and the others conclude after.
+    /// Closes the connections and calls `conclude`. Process 0 calls it before closing, and the others call it after.
     fn close<R>(&self, conclude: impl FnOnce() -> Result<R>) -> Result<R> {
         let end = || {
             self.links.iter().for_each(|link| link.finish());
@@ -139,8 +139,8 @@ impl Drop for Mesh {
     }
 }
 
-/// Tells each peer why the run stopped, and closes the links. It first waits for the peers to send their own failure
-/// notices, because closing a socket that has unread bytes discards the bytes that it has yet to send.
+/// Tells every other process why the run stopped, waits briefly for their replies, and closes `links`. Closing a socket
+/// at once, with bytes unread, could discard the message.
 pub(super) fn announce_failure(links: &[Arc<Link>], process: usize, halt: &Halt) {
     let (origin, cause) = halt.notice();
     let frame = link::abort_frame(origin.unwrap_or(process), &cause);

@@ -54,7 +54,7 @@ impl Peers {
         let (mesh, cores) = if membership.processes() == 1 {
             (None, terms.cores)
         } else {
-            // Halting tells a parent not to wait for children that are still waiting to connect to it.
+            // If connecting fails, mark the run as stopped, so that any child processes are told to stop.
             let met = meet::meet(membership, &terms, halt).inspect_err(|_| halt.fail(Error::Halted));
             let (links, cores) = met?;
             (Some(Mesh::new(membership.process(), links, halt)?), cores)

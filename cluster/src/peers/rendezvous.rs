@@ -17,7 +17,7 @@ use super::membership::Endpoint;
 use super::{Allocation, Token, address};
 use crate::{Error, Result};
 
-/// The most bytes that are read from a peer's address file, which is far more than an address and a token take.
+/// The most bytes that are read from the file in which another process publishes its address and its secret.
 const MAX_ADDRESS_FILE: u64 = 1024;
 
 /// A process of a Slurm or MPI job, and the shared folder in which the job's processes publish their addresses.
@@ -25,7 +25,7 @@ const MAX_ADDRESS_FILE: u64 = 1024;
 pub struct Rendezvous {
     /// A folder that every process can see. It is created if it does not exist.
     pub folder: PathBuf,
-    /// This process's place in the job.
+    /// This process's rank in the Slurm or MPI job, with the job's size and id.
     pub job: Allocation,
     /// The host, interface or subnet to listen on. By default it is the address of this machine's host name.
     pub host: Option<String>,
@@ -55,7 +55,7 @@ impl Rendezvous {
         let absent = || io::Error::other(format!("it left no address in {}", self.folder.display()));
         let facts = fs::symlink_metadata(&path)
             .map_err(|error| if error.kind() == ErrorKind::NotFound { absent() } else { error })?;
-        // The address file decides whom this process trusts, so it must belong to this user.
+        // The file with a peer's address and secret decides whom this process trusts, so it must belong to this user.
         if !facts.is_file() || facts.uid() != self.owner() {
             return Err(io::Error::other(format!("{} is not this user's file", path.display())));
         }
@@ -68,7 +68,7 @@ impl Rendezvous {
 
     fn write_address_file(&self, text: &str) -> io::Result<TempPath> {
         DirBuilder::new().recursive(true).mode(0o700).create(&self.folder)?;
-        // A temporary file is readable by its owner only.
+        // The file will hold a secret, so create it as a temporary file, which only its owner can read.
         let mut draft = NamedTempFile::new_in(&self.folder)?;
         draft.write_all(text.as_bytes())?;
         draft.as_file().sync_all()?;
@@ -77,13 +77,13 @@ impl Rendezvous {
         TempPath::try_from_path(path)
     }
 
-    /// Returns this user's id on the rendezvous folder's file system, which may map user ids.
+    /// Returns this user's id as the shared folder's file system reports it, which may differ from the local id.
     fn owner(&self) -> u32 {
         let own = fs::metadata(self.address_file(self.job.process));
         own.map_or_else(|_| rustix::process::geteuid().as_raw(), |own| own.uid())
     }
 
-    /// Returns the path of the address file of `process`. It holds a hash of the job id, so jobs can share a folder.
+    /// Returns the path of the file in which `process` publishes its address. The name differs from job to job.
     fn address_file(&self, process: usize) -> PathBuf {
         match self.job.id.as_str() {
             "" => self.folder.join(format!("process-{process}")),

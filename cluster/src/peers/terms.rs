@@ -7,17 +7,17 @@ use serde::{Deserialize, Serialize};
 /// This process's settings, which are compared with those of its peers.
 #[derive(Clone, Debug)]
 pub struct Terms {
-    /// The settings that must be equal in every process, as (name, value) in a fixed order. Errors quote both.
+    /// The settings that must be equal in every process, as (name, value) pairs in a fixed order.
     pub must_match: Vec<(String, String)>,
     /// The number of workers in each process, if the user gave one.
     pub workers: Option<usize>,
-    /// The cores that this process may use. If `workers` is `None`, the lowest value of any process replaces it.
+    /// The cores that this process may use. The lowest value among the processes is the default number of workers.
     pub cores: usize,
     /// How long to wait for a missing or silent peer.
     pub timeout: Duration,
 }
 
-/// The message with which a process introduces itself. Every version must be able to parse any other version's.
+/// The message with which a process introduces itself to another. All versions of the program must parse it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Hello {
     pub process: usize,

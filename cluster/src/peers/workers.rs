@@ -16,8 +16,7 @@ use crate::{Error, Halt, Result};
 
 const POLL: Duration = Duration::from_millis(50);
 
-/// How long the workers of a stopped run get to end. Longer lets a slow disk finish removing scratch;
-/// shorter gives up sooner on a worker that is blocked on a pipe.
+/// How long to wait for the worker threads of a stopped run to end, before a blocked thread is left behind.
 const GRACE: Duration = Duration::from_secs(3);
 
 /// Runs `work` on one thread for each of `builders`. `Ok` means that all those threads have ended. A worker's result is
@@ -28,7 +27,7 @@ pub(super) fn run<T: Send + 'static>(
     halt: &Halt,
     work: impl Fn(&mut Worker) -> Result<T> + Send + Sync + 'static,
 ) -> Result<Vec<T>> {
-    // Nothing is sent on this channel. It closes when the last worker thread drops the closure that holds `running`.
+    // This channel carries no messages. Every worker thread keeps it open, so it closes when the last one ends.
     let (running, ended) = mpsc::channel::<()>();
     let shared = halt.clone();
     // Messages are large and seldom urgent, so an idle worker gives up its core at once instead of spinning.
@@ -47,7 +46,7 @@ pub(super) fn run<T: Send + 'static>(
         }));
         let result = outcome.unwrap_or_else(|panic| Err(Error::Panic(describe(&*panic))));
         let result = result.map_err(|error| shared.fail(error)).ok();
-        // Operators may hold a handle to their worker, so dropping the worker alone would leak its dataflows.
+        // Drop each dataflow explicitly: its operators may refer back to the worker, and that cycle would leak.
         for dataflow in worker.installed_dataflows() {
             worker.drop_dataflow(dataflow);
         }
@@ -58,7 +57,7 @@ pub(super) fn run<T: Send + 'static>(
     let mut halted_at = None;
     while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
         if halt.check().is_err() && halted_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
-            // Dropping the handles would wait for the threads.
+            // Leave the stuck worker threads behind, because dropping `threads` would wait for them to end.
             mem::forget(threads);
             return Err(Error::Halted);
         }

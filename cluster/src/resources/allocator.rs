@@ -19,18 +19,17 @@ use super::limits::address_space_limit;
 use super::signals::WATCHER_STACK;
 use crate::Error;
 
-/// How long a refused thread keeps trying, and how often. The peers hear the cause in this time.
+/// How long a thread retries a failed allocation before the process aborts. Other processes are told meanwhile.
 const PATIENCE: Duration = Duration::from_secs(1);
 const RETRY: Duration = Duration::from_millis(10);
 
-/// Two reserves of memory, freed when memory runs out: one to stop the run cleanly, and one to abort the process. The
-/// reserves are never touched, so they take only address space.
+/// Address space that is set aside at the start and released when memory runs out, so that the run can stop cleanly.
 static FOR_STOPPING: Reserve = Reserve::new();
 static FOR_ABORTING: Reserve = Reserve::new();
 
 static WAS_REFUSED: AtomicBool = AtomicBool::new(false);
 
-/// The thread that stops the run. A refused thread cannot, since it may hold the locks that this takes.
+/// The thread that stops the run when an allocation fails. The allocating thread cannot, as it may hold locks.
 static WATCHER: OnceLock<Thread> = OnceLock::new();
 
 /// The system's allocator, for a program to install as its `#[global_allocator]`. When memory runs out it stops the run
@@ -99,7 +98,7 @@ fn abort() -> ! {
     cleanup::abort(&OutOfMemory)
 }
 
-/// Sets the reserves aside, and starts the thread that stops the run when memory is refused.
+/// Sets some emergency memory aside, and starts the thread that stops the run when an allocation fails.
 pub(super) fn watch() -> io::Result<()> {
     if let Some(limit) = address_space_limit() {
         heap::limit_arenas(limit);
@@ -118,7 +117,7 @@ pub(super) fn watch() -> io::Result<()> {
     Ok(())
 }
 
-/// Ends the process for want of memory, after the time that its peers need to hear why.
+/// Stops the run with an out-of-memory error, gives the other processes a second to hear of it, and then exits.
 pub(super) fn give_up() -> ! {
     stop_the_run();
     thread::sleep(PATIENCE);
@@ -139,7 +138,7 @@ pub(crate) fn explain_refused_thread(source: io::Error) -> io::Error {
     if is_exhausted() { io::Error::other(OutOfMemory) } else { source }
 }
 
-/// Gives a refused memory mapping, which bypasses the allocator, the same message as any other lack of memory.
+/// Replaces an out-of-memory error from the system, such as a failed `mmap`, by this program's own such error.
 pub(crate) fn explain_refused_memory(source: io::Error) -> io::Error {
     if source.kind() == io::ErrorKind::OutOfMemory { io::Error::other(OutOfMemory) } else { source }
 }
@@ -164,18 +163,18 @@ impl fmt::Display for OutOfMemory {
 
 impl std::error::Error for OutOfMemory {}
 
-/// Pages that are mapped apart from the heap, so that releasing them makes room for any thread.
+/// Emergency memory that is mapped apart from the heap, so that unmapping it makes room for any thread.
 struct Reserve(AtomicPtr<libc::c_void>);
 
 impl Reserve {
-    /// The size of a reserve: more than a thread's stack, and more than the 1 MiB by which glibc's heap may grow.
+    /// The bytes of emergency memory: more than a thread's stack, and more than glibc's heap grows by at once.
     const BYTES: usize = 3 << 20;
 
     const fn new() -> Self {
         Self(AtomicPtr::new(ptr::null_mut()))
     }
 
-    /// Maps the reserve's pages, and returns whether the system granted them.
+    /// Maps the pages of this emergency memory, and returns whether the system granted them.
     fn fill(&self) -> bool {
         use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous};
         let access = ProtFlags::READ | ProtFlags::WRITE;
@@ -187,8 +186,7 @@ impl Reserve {
     fn release(&self) {
         let pages = self.0.swap(ptr::null_mut(), SeqCst);
         if !pages.is_null() {
-            // SAFETY: `fill` mapped these pages, nothing points into them, and the swap gave them to
-            // this thread alone.
+            // SAFETY: `pages` is a mapping of this size that nothing points into, and only this thread has its address.
             let _ = unsafe { rustix::mm::munmap(pages, Self::BYTES) };
         }
     }

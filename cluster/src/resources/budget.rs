@@ -34,7 +34,7 @@ impl Needs {
         (1..=cores).rev().find(|&workers| self.ceiling(workers) <= ceiling).unwrap_or(1)
     }
 
-    /// Divides the memory limit `ceiling` among `workers`. If it is too low, the error names the least that works.
+    /// Returns each worker's share of the memory limit `ceiling`, or an error that names the lowest limit that works.
     pub fn divide(&self, ceiling: u64, workers: usize) -> Result<Budget> {
         let least = self.ceiling(workers);
         if ceiling < least {

@@ -12,20 +12,19 @@ use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 
 use crate::Halt;
 
-/// The handle that stops this process's run in an orderly way. It is unset until a run starts.
+/// The stop flag through which a signal or a lack of memory ends this process's run. Unset until a run starts.
 pub(super) static RUN: OnceLock<Halt> = OnceLock::new();
 
 /// The function that tells the user why the process is aborting. It must not allocate.
 pub(super) static REPORT: OnceLock<fn(&dyn fmt::Display)> = OnceLock::new();
 
-/// How many times to try a cleanup step that other threads can obstruct, and the pause between two tries.
+/// How many times to try a cleanup step that other threads can obstruct, such as removing a folder.
 const ATTEMPTS: usize = 20;
 const PAUSE: Duration = Duration::from_millis(5);
 
 pub(crate) static CHILDREN: OnceLock<Vec<Pid>> = OnceLock::new();
 
-/// How long child processes get to delete their scratch files before they are killed. The wait is short after a
-/// failure, when the user is waiting for the error.
+/// How long the child processes of a failed run get to delete their scratch files before they are killed.
 const WAIT_AFTER_FAILURE: Duration = Duration::from_secs(5);
 const WAIT_AFTER_SUCCESS: Duration = Duration::from_secs(600);
 
@@ -68,7 +67,7 @@ impl RemoveOnAbort {
 /// Removes the temporary files, reports `cause`, and exits with status 1.
 pub(super) fn abort(cause: &dyn fmt::Display) -> ! {
     thread_local!(static ENDS_THE_PROCESS: Cell<bool> = const { Cell::new(false) });
-    // A thread enters `abort` a second time if removing the files itself runs out of memory.
+    // Skip the cleanup if this thread is already aborting, as happens when the cleanup itself runs out of memory.
     if !ENDS_THE_PROCESS.replace(true) {
         // Only the first thread to abort reports its cause. Later threads wait for the process to exit.
         if IS_ENDING.swap(true, SeqCst) {
@@ -90,8 +89,8 @@ pub(crate) fn yield_to_abort() {
     }
 }
 
-/// Waits until the processes `children` have ended, so that their scratch files are gone when this process is.
-/// If the run `has_failed`, they are first told to stop. A child that takes too long is killed.
+/// Waits until the processes `children` have ended, and kills any that takes too long. If the run `has_failed`, the
+/// children are first told to stop.
 pub(crate) fn stop_children(children: &[Pid], has_failed: bool) {
     let is_running = |child: &Pid| matches!(waitpid(Some(*child), WaitOptions::NOHANG), Ok(None));
     let running = || children.iter().copied().filter(is_running);

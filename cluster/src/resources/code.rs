@@ -6,13 +6,13 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-/// The most bytes of the program's code that one page fault maps. Smaller parts need more calls and more faults.
+/// The most bytes of the program's code that one page fault may bring into resident memory.
 const PART: usize = 64 << 10;
 
-/// The address range of the program's code. First use splits the mapping into parts of [`PART`] bytes.
+/// The address range of the program's code. First use splits that mapping up, so that a page fault loads little.
 static CODE: LazyLock<Option<Range<usize>>> = LazyLock::new(|| {
     let code = find()?;
-    // A fault never maps across a change of `madvise` flags, so every other part gets an otherwise harmless flag.
+    // Give alternate parts of the code a harmless flag, because one page fault never maps parts with different flags.
     for start in code.clone().step_by(2 * PART) {
         advise(start..code.end.min(start + PART), libc::MADV_DONTDUMP);
     }
@@ -39,7 +39,6 @@ fn find() -> Option<Range<usize>> {
 
 #[allow(unsafe_code)]
 fn advise(code: Range<usize>, advice: libc::c_int) {
-    // SAFETY: these pages are mapped from a file and were never written, so they read the same afterwards.
-    // A refusal leaves them as they are.
+    // SAFETY: the program's code is mapped from a file and never written, so dropped pages are reloaded unchanged.
     unsafe { libc::madvise(code.start as *mut libc::c_void, code.len(), advice) };
 }

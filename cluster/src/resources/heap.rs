@@ -7,9 +7,9 @@ const TIGHT_BUDGET: usize = 16 << 20;
 
 /// When the process's memory limit is below this many bytes, the program's code is dropped from memory at once.
 const TIGHT_CEILING: u64 = 64 << 20;
-/// Whether the program's code may be dropped from memory, which holds only in the `unitide` command under `-m`.
+/// Whether the program's code may be dropped from memory. Only the command-line tool allows it, under a memory limit.
 static MAY_RELEASE_CODE: AtomicBool = AtomicBool::new(false);
-/// Whether memory is so limited that [`trim`] should also drop the program's code from resident memory.
+/// Whether memory is so limited that the program's own code should be dropped from resident memory between phases.
 static IS_TIGHT: AtomicBool = AtomicBool::new(false);
 
 /// Whether the allocator can be made to return free memory to the system. Only then is a memory limit sure to hold.
@@ -75,7 +75,7 @@ pub(super) fn limit_arenas(_address_space: u64) {
     }
 }
 
-/// Gives free pages back to the system, so that one phase's buffers do not count against the next.
+/// Gives free heap pages back to the system, so that buffers that were freed no longer count as resident memory.
 pub fn trim() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     #[allow(unsafe_code)]
@@ -89,8 +89,8 @@ pub fn trim() {
     }
 }
 
-/// A [`trim`] for use when each of `threads` threads calls it. Only about four of those calls do the trimming, since
-/// each trim goes through the memory of all threads.
+/// Gives free heap pages back to the system, but on only about four of every `threads` calls. It is for when every
+/// thread calls at once, since one trim goes through the memory of all threads.
 pub fn trim_in_turn(threads: usize) {
     static CALLS: AtomicUsize = AtomicUsize::new(1);
     if CALLS.fetch_add(1, Ordering::Relaxed).is_multiple_of(threads.div_ceil(4)) {

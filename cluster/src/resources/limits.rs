@@ -20,8 +20,8 @@ const JOB_CORES: [&str; 3] = ["NSLOTS", "LSB_DJOB_NUMPROC", "NCPUS"];
 /// The bytes of address space that are mapped but mostly not resident: the code, the stacks and allocator reserves.
 const ADDRESS_OVERHEAD: u64 = 48 << 20;
 
-/// The lowest memory limit that is derived from a `ulimit`. Under a lower `ulimit` the run still starts, so that a
-/// failure blames the `ulimit` and not a `-m` that the user never gave.
+/// The floor for a memory limit that is derived from `ulimit`. Without it, a very low `ulimit` would be reported as too
+/// low a value of the memory option `-m`, which the user never gave.
 const LEAST_DERIVED_LIMIT: u64 = 64 << 20;
 
 /// The cores and memory that the machine, the cgroup, the scheduler and `ulimit` allow this process.
@@ -31,9 +31,9 @@ pub struct Resources {
     pub cores: usize,
     /// The machine's memory, in bytes.
     pub memory: u64,
-    /// The lowest memory limit set by the cgroup, the scheduler or `ulimit`, in bytes, if it is below `memory`.
+    /// The lowest memory limit set by the cgroup, the scheduler or `ulimit`, in bytes, if below the machine's memory.
     pub memory_limit: Option<u64>,
-    /// The cores that the scheduler granted to all of the job's processes together, if it says.
+    /// The cores that the batch scheduler granted to all of the job's processes together, if it reports them.
     job_cores: Option<usize>,
     /// The memory limit of the cgroup or the scheduler's job, which the processes on this machine share.
     job_memory: Option<u64>,
@@ -61,7 +61,7 @@ impl Resources {
     /// Returns this process's share of the cores and memory, when several processes of the run are on this machine.
     pub fn shared(self, membership: &Membership) -> Self {
         let local = membership.local_processes();
-        // Children inherit their parent's cores, but a scheduler may have pinned each task to cores of its own.
+        // Find the cores that this machine's processes share. A scheduler may have pinned this one to just a few.
         let pool = match membership {
             Membership::Alone | Membership::Launched(_) => self.cores,
             Membership::Hosts(_) | Membership::Rendezvous(_) => {
@@ -80,8 +80,8 @@ pub(super) fn address_space_limit() -> Option<u64> {
     [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current).min()
 }
 
-/// Lowers `limit` to the resident memory that `ulimit` allows, if that is below `memory`. Half of the allowed address
-/// space is taken to be usable, since a growing vector maps up to twice what it holds.
+/// Returns the lower of `limit` and the resident bytes that `ulimit` allows, ignoring a `ulimit` above `memory`. Only
+/// half of the allowed address space counts, since a growing vector maps up to twice what it holds.
 fn with_ulimit(limit: Option<u64>, memory: u64) -> Option<u64> {
     let resident = |mapped: u64| (mapped.saturating_sub(ADDRESS_OVERHEAD) / 2).max(LEAST_DERIVED_LIMIT);
     let own = address_space_limit().map(resident).filter(|&own| own < memory);

@@ -20,7 +20,7 @@ pub fn guard(report: fn(&dyn fmt::Display)) {
     cleanup::REPORT.get_or_init(|| report);
     let print_panic = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
-        // Code that gets memory from C or the kernel panics if refused. Report that as a lack of memory, not as a bug.
+        // A panic while memory is exhausted most likely comes from a failed allocation, so report that and not a bug.
         if allocator::is_exhausted() {
             allocator::give_up();
         }

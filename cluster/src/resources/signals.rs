@@ -13,8 +13,7 @@ use signal_hook::low_level::{emulate_default_handler, signal_name};
 use super::cleanup::{self, RUN};
 use crate::Error;
 
-/// The signals that always stop a run, even if the process started with them ignored. A shell makes its background
-/// commands ignore `SIGINT` and `SIGQUIT`, so that says nothing of the user's wishes.
+/// The signals that stop a run even if the process started with them ignored, as a shell's background jobs do.
 const ALWAYS: [i32; 3] = [SIGINT, SIGQUIT, SIGTERM];
 
 /// The signals that stop a run unless the process started with them ignored, as under `nohup` or `trap '' USR1`.
@@ -55,7 +54,7 @@ fn respond(mut signals: Signals) {
         }
         thread::sleep(Duration::from_millis(50));
     }
-    // Removing files can hang on the same disk as the run does, so it runs on a thread with a short time limit.
+    // Removing the temporary files can hang on a stalled disk, so do it on a thread that can be abandoned.
     if let Ok(removal) =
         thread::Builder::new().stack_size(WATCHER_STACK).spawn(cleanup::remove_temporary_files)
     {

@@ -19,17 +19,17 @@ pub type Identity = Vec<(String, String)>;
 
 /// Saves and loads one worker's checkpoints, from which an interrupted run can resume.
 pub struct Checkpoints {
-    /// The context of the worker whose checkpoints these are.
+    /// The handle through which this worker reaches its scratch folder and the other workers.
     pub context: Context,
     identity: Identity,
-    /// The number of the last checkpoint, counted from 1, or 0 if there is none yet.
+    /// The number of the last saved checkpoint, counted from 1, or 0 if there is none yet.
     last: u64,
 }
 
 /// The data that one worker saves in a checkpoint, and needs in order to resume.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Snapshot<S> {
-    /// The worker's state that is specific to the job, such as which round comes next.
+    /// Whatever the job needs in order to carry on, such as the number of the next iteration of its main loop.
     pub state: S,
     /// The worker's scratch files, grouped in any way that suits the job.
     pub files: Vec<Vec<FileState>>,
@@ -71,7 +71,7 @@ impl Checkpoints {
         Ok((this, snapshot))
     }
 
-    /// Saves `snapshot` as a checkpoint. Every worker must call this, and must not change its files until it returns.
+    /// Saves `snapshot` as a checkpoint. All workers must call this, and leave their files unchanged meanwhile.
     pub async fn save<S: Serialize>(&mut self, snapshot: &Snapshot<S>) -> Result<()> {
         let mut manifest = encode(&(&self.identity, encode(snapshot)?))?;
         manifest.extend(crc32fast::hash(&manifest).to_le_bytes());
@@ -90,11 +90,11 @@ impl Checkpoints {
         write().map_err(|error| scratch.error(error))?;
         scratch.keep(true);
         self.context.meet("checkpoint written").await?;
-        // Failing to remove the old manifest is harmless: the next run finds it incomplete or out of date.
+        // A failure to delete the previous checkpoint's file is harmless: the next run ignores and deletes that file.
         let _ = fs::remove_file(self.path(self.last));
         scratch.free_retired();
         self.last += 1;
-        // Wait, so that no worker drops a file of the new checkpoint while another still frees those of the old one.
+        // No worker may go on until every worker has freed the disk space that only the old checkpoint needed.
         self.context.meet("checkpoint swept").await
     }
 
@@ -114,7 +114,7 @@ impl Checkpoints {
         if intact { Ok(snapshot) } else { Err(DAMAGED.to_owned()) }
     }
 
-    /// Deletes the files in the scratch folder other than the scratch data and the last checkpoint's manifests.
+    /// Deletes everything in the scratch folder that the last checkpoint does not need, except the lock files.
     async fn sweep(&self) -> Result<()> {
         let context = &self.context;
         if context.leads_process() {

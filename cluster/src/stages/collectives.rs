@@ -11,14 +11,16 @@ use serde::de::DeserializeOwned;
 use super::control::{decode, encode, kind};
 use crate::{Context, Parcel, Result};
 
-/// The most children of a worker in the reduction tree. More make the tree shallower, and each parent busier.
+/// The most children of a worker in the tree along which the workers' values are combined into one.
 const CHILDREN: usize = 8;
 
-/// Identifies a collective's messages: its topic's hash, and 2n on the way up or 2n + 1 down for the topic's nth use.
+/// Identifies one step of an all-worker operation, such as a barrier: the hash of its name, and the step's number.
 type Turn = (u64, u64);
 
 impl Context {
-    /// Combines the `value` of every worker with `combine`, in worker order, and returns the result to all workers.
+    /// Combines every worker's `value` with `combine`, in worker order, and returns the result to all workers.
+    ///
+    /// `topic` names the operation: calls with the same name are matched up across the workers.
     pub async fn reduce<T>(&self, topic: &str, value: T, combine: impl Fn(T, T) -> T) -> Result<T>
     where
         T: Serialize + DeserializeOwned,
@@ -28,7 +30,7 @@ impl Context {
         self.send_down(turn, combined).await
     }
 
-    /// Returns every worker's `value` to all workers. The cost is quadratic in the workers, so keep `value` small.
+    /// Returns every worker's `value` to all workers that call this with the same `topic`. Keep `value` small.
     pub async fn gather<T: Serialize + DeserializeOwned>(&self, topic: &str, value: T) -> Result<Vec<T>> {
         self.reduce(topic, vec![value], concatenate).await
     }
@@ -37,12 +39,12 @@ impl Context {
     pub async fn collect<T: Serialize + DeserializeOwned>(&self, topic: &str, value: T) -> Result<Vec<T>> {
         let turn = self.next_turn(topic);
         let all = self.send_up(turn, vec![value], concatenate).await?;
-        // Worker 0 may still need the other workers to serve its requests, so they wait until it has every value.
+        // No worker returns until worker 0 has all values, since worker 0 may still need to read the others' files.
         self.send_down(turn, all.is_some().then_some(())).await?;
         Ok(all.unwrap_or_default())
     }
 
-    /// Waits until every worker has called `barrier`. Only one stage of a worker may wait here at a time.
+    /// Waits until every worker has called `barrier`. One worker must not have two such calls pending at once.
     pub async fn barrier(&self) -> Result<()> {
         self.meet("barrier").await
     }
@@ -57,7 +59,8 @@ impl Context {
         (topic, *self.0.control.borrow_mut().turns.entry(topic).and_modify(|turn| *turn += 2).or_default())
     }
 
-    /// Combines `value` with the values of this worker's subtree, and sends that to its parent. Worker 0 returns it.
+    /// Combines `value` with the values from this worker's children in the tree of workers, and sends the result to its
+    /// parent. Only the root, worker 0, returns the result.
     async fn send_up<T>(&self, turn: Turn, mut value: T, combine: impl Fn(T, T) -> T) -> Result<Option<T>>
     where
         T: Serialize + DeserializeOwned,
@@ -85,7 +88,7 @@ impl Context {
         decode(&encoded)
     }
 
-    /// Waits for `count` messages of the collective step `turn`, and returns them in the order of their senders.
+    /// Waits for `count` messages from other workers that are tagged with `turn`, and returns them sorted by sender.
     async fn posts(&self, turn: Turn, count: usize) -> Vec<Parcel> {
         let arrived = || self.0.control.borrow().posts.get(&turn).map_or(0, Vec::len);
         self.until(|| (arrived() == count).then_some(())).await;
@@ -95,7 +98,7 @@ impl Context {
     }
 }
 
-/// Returns the parent and children of `worker` in the reduction tree. A subtree is a range of workers, root first.
+/// Returns the parent and the children of `worker` in a tree over all `peers` workers, whose root is worker 0.
 fn family(worker: usize, peers: usize) -> (Option<usize>, Vec<usize>) {
     let mut parent = None;
     let mut subtree = 0..peers;

@@ -15,16 +15,15 @@ use timely::worker::Worker;
 use super::control::Control;
 use crate::{Result, Scratch};
 
-/// How long a stage may compute before the worker pauses it to serve other workers' requests. A pause costs a few
-/// microseconds, and a worker that waits for an answer loses up to this much time.
+/// How long a dataflow operator may compute before it must let its thread answer other workers' requests.
 const SLICE: Duration = Duration::from_micros(1000);
 
-/// How long an idle worker sleeps before it checks for a halt, or for work that no message announces. The sleep grows
-/// with the number of threads, or their waking would keep a core busy.
+/// The shortest and the longest time for which an idle worker sleeps before it looks for work again. The more threads a
+/// process has, the longer each sleeps, so that waking them all does not keep a core busy.
 const NAP: std::ops::RangeInclusive<Duration> = Duration::from_millis(20)..=Duration::from_millis(200);
 const NAP_FOR_EACH_THREAD: Duration = Duration::from_millis(1);
 
-/// One worker's handle on the run. Clones refer to the same state, and must stay on the worker's thread.
+/// A worker's access to its scratch folder and to the other workers. All clones refer to the same state.
 #[derive(Clone)]
 pub struct Context(pub(crate) Rc<Shared>);
 
@@ -36,9 +35,9 @@ pub(crate) struct Shared {
     pub(crate) control: RefCell<Control>,
     pub(crate) stages: RefCell<Vec<Activator>>,
     pub(crate) usage: Cell<Usage>,
-    /// Whether something has happened that may let a waiting stage go on, so that the stages must be polled again.
+    /// Whether an event, such as a message's arrival, requires this worker's waiting operators to be polled again.
     woken: Cell<bool>,
-    /// Whether some stage has yielded with work left, since a background stage last checked this flag.
+    /// Set when a dataflow operator yields with work left, so that low-priority operators give up their next turn.
     pub(crate) paused: Cell<bool>,
     slice_start: Cell<Instant>,
 }
@@ -46,11 +45,11 @@ pub(crate) struct Shared {
 /// The time and the traffic that one worker has used so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
-    /// The time that the worker has spent running its stages.
+    /// The time that the worker has spent computing or serving requests, as opposed to waiting.
     pub busy: Duration,
     /// Bytes sent to other workers.
     pub bytes_sent: u64,
-    /// The bytes sent to workers of other processes. They are included in `bytes_sent`.
+    /// The bytes sent to workers of other processes.
     pub network_bytes: u64,
 }
 
@@ -158,17 +157,17 @@ impl Context {
         }
     }
 
-    /// Makes every waiting stage of this worker check again the condition that it waits for.
+    /// Makes every waiting dataflow operator of this worker check again whether it can go on.
     pub fn wake(&self) {
         self.0.woken.set(true);
     }
 
-    /// Waits until `ready` returns `Some`. It is called after every message, frontier change and [`Self::wake`].
+    /// Waits until `ready` returns `Some`. `ready` is called again whenever this worker gets a message or is woken.
     pub async fn until<T>(&self, mut ready: impl FnMut() -> Option<T>) -> T {
         poll_fn(|_| ready().map_or(Poll::Pending, Poll::Ready)).await
     }
 
-    /// Polls `future` once, and returns its result if it is ready. This is for use within [`Self::until`].
+    /// Polls `future` once, and returns its result if it is ready.
     pub fn poll_once<F: Future + ?Sized>(&self, future: Pin<&mut F>) -> Option<F::Output> {
         match future.poll(&mut task::Context::from_waker(Waker::noop())) {
             Poll::Ready(result) => Some(result),
@@ -176,14 +175,14 @@ impl Context {
         }
     }
 
-    /// Yields so that the worker can serve requests, if this stage has used its time slice. Long loops call it often.
+    /// Lets this worker answer other workers' requests, if the calling task has run for a millisecond without pause.
     pub async fn yield_if_due(&self) {
         if self.0.slice_start.get().elapsed() >= SLICE {
             self.yield_now().await;
         }
     }
 
-    /// Pauses the calling stage, so that the timely worker can take one step and serve requests.
+    /// Pauses the calling task once, so that this worker can run its other operators and answer requests.
     pub async fn yield_now(&self) {
         self.wake();
         self.0.paused.set(true);

@@ -12,28 +12,28 @@ use timely::worker::Worker;
 
 use crate::{Context, Error, Parcel, Result};
 
-/// The kinds of control message. The kind is the first of the four words in a message's label.
+/// The codes for the kinds of control message between workers. The code is the first number in a message's header.
 pub(crate) mod kind {
-    /// Acknowledges a parcel. The label also holds the id of the sending outbox and the number of bytes received.
+    /// The message code that acknowledges a batch of records, so that the batch's sender may send more.
     pub const RECEIPT: u64 = 0;
-    /// Carries a value of a collective operation. The label also holds the topic's hash and the step's number.
+    /// The message code for a value that is sent as part of an all-worker operation, such as a gather or a barrier.
     pub const POST: u64 = 1;
-    /// Asks for tasks to steal. The label also holds the request's id, the deque's id and the thief's tasks left.
+    /// The message code with which a worker that is short of tasks asks another worker to hand some over.
     pub const STEAL: u64 = 2;
-    /// Asks for scratch bytes. The label also holds the request's id, the file and the offset; the body is the length.
+    /// The message code with which a worker asks for a range of bytes from another worker's scratch file.
     pub const READ: u64 = 3;
-    /// Answers a `STEAL` or `READ` request. The label also holds the request's id.
+    /// The message code for the reply to a request for tasks or for the bytes of a scratch file.
     pub const ANSWER: u64 = 4;
 }
 
 pub(crate) struct Control {
     senders: Vec<Box<dyn Push<Parcel>>>,
     receiver: Box<dyn Pull<Parcel>>,
-    /// For each outbox and each receiving worker, the bytes that were sent and are not yet acknowledged.
+    /// The bytes that this worker has sent and that are not yet acknowledged, by output stream and then by receiver.
     pub(crate) unacknowledged: Vec<Vec<usize>>,
-    /// For the hash of each topic, twice the number of collectives that this worker had run under it before the latest.
+    /// Maps the hashed name of an all-worker operation, such as a barrier, to the sequence number of its latest use.
     pub(super) turns: HashMap<u64, u64>,
-    /// The messages of collective operations that have arrived, by the topic's hash and the step's number.
+    /// The unread messages of all-worker operations, such as barriers, by the operation's hashed name and step number.
     pub(super) posts: HashMap<(u64, u64), Vec<Parcel>>,
     pub(crate) deques: Vec<VecDeque<Vec<u8>>>,
     tickets: u64,
@@ -64,7 +64,7 @@ impl Context {
         sender.done();
     }
 
-    /// Sends a request to the worker `to`. Returns the request's id, with which `try_answer` finds the answer.
+    /// Sends a request to the worker `to`. Returns the request's id, which the answer will also carry.
     pub(crate) fn ask(&self, to: usize, kind: u64, [a, b]: [u64; 2], body: Vec<u8>) -> u64 {
         let ticket = self.0.control.borrow().tickets + 1;
         self.0.control.borrow_mut().tickets = ticket;

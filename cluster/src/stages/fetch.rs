@@ -11,23 +11,23 @@ use crate::{Context, Grouper, Hashed, Result, ScratchFile};
 /// A range of bytes in some worker's scratch file. That worker must keep the file until the range has been read.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Extent {
-    /// The worker that has the file.
+    /// The index of the worker that owns the scratch file to be read.
     pub worker: usize,
-    /// The number of the file among the scratch files of its process.
+    /// The id of the scratch file, which is unique within the process that owns the file.
     pub file: u64,
-    /// The offset of the first byte in the file.
+    /// The byte offset in the scratch file at which the range to be read starts.
     pub offset: u64,
-    /// The number of bytes.
+    /// The length in bytes of the range to be read from the scratch file.
     pub len: u64,
 }
 
 impl Context {
-    /// Returns the extent that covers the whole of `file`, which is one of this worker's scratch files.
+    /// Returns a byte range that covers all of `file`, with which any worker can read this worker's file.
     pub fn extent(&self, file: &ScratchFile) -> Extent {
         Extent { worker: self.index(), file: file.id, offset: 0, len: file.len() }
     }
 
-    /// Reads all bytes of `extent`, which may be in the scratch file of any worker.
+    /// Reads the byte range `extent` of a scratch file, which may belong to any worker.
     pub async fn fetch(&self, extent: Extent) -> Result<Vec<u8>> {
         let mut fetcher = Fetcher::new(self, 4 * BLOCK);
         let mut bytes = Vec::with_capacity(extent.len as usize);
@@ -39,30 +39,30 @@ impl Context {
     }
 }
 
-/// Reads a queue of ranges of scratch files, block by block. Blocks of other processes are requested in advance.
+/// Reads a queue of byte ranges of scratch files, and requests data held by other processes before it is needed.
 pub struct Fetcher {
     context: Context,
-    /// The most blocks that may have been requested from other processes and not yet read.
+    /// The most read requests to other processes that may be outstanding at once.
     window: usize,
     tickets: VecDeque<u64>,
     extents: VecDeque<Extent>,
 }
 
 impl Fetcher {
-    /// Makes a fetcher that requests at most `memory` bytes in advance.
+    /// Makes a reader of any worker's scratch files, which requests about `memory` bytes in advance.
     pub fn new(context: &Context, memory: usize) -> Self {
         let window = (memory / BLOCK).max(1);
         Self { context: context.clone(), window, tickets: VecDeque::new(), extents: VecDeque::new() }
     }
 
-    /// Adds `extent` to the end of the queue of ranges to read.
+    /// Adds the byte range `extent` of a scratch file to the end of the queue of ranges to read.
     pub fn push(&mut self, extent: Extent) {
         if extent.len > 0 {
             self.extents.push_back(extent);
         }
     }
 
-    /// Appends the next block of the queued extents to `buffer`, and returns its length. A block lies in one extent.
+    /// Appends up to 96 KiB from the first queued file range to `buffer`, and returns the number of bytes appended.
     pub async fn read(&mut self, buffer: &mut Vec<u8>) -> Result<u64> {
         self.ask_ahead()?;
         let start = buffer.len();
@@ -75,7 +75,7 @@ impl Fetcher {
         Ok((buffer.len() - start) as u64)
     }
 
-    /// Reads the next `bytes` bytes of the queued extents into `grouper`, to make groups of about `group_bytes` each.
+    /// Feeds the next `bytes` bytes of queued records to `grouper`, which groups them by hash, `group_bytes` a group.
     pub async fn read_into<R: Hashed>(
         &mut self,
         grouper: &mut Grouper<R>,
@@ -91,7 +91,7 @@ impl Fetcher {
         self.ask_ahead()
     }
 
-    /// Requests as many of the next blocks from other processes as the fetcher's memory allows.
+    /// Requests the next queued file ranges from the processes that hold them, as far as the memory limit allows.
     pub fn ask_ahead(&mut self) -> Result<()> {
         while self.tickets.len() < self.window
             && self.extents.front().is_some_and(|extent| !self.context.is_local(extent.worker))
@@ -102,7 +102,7 @@ impl Fetcher {
         Ok(())
     }
 
-    /// Splits at most `BLOCK` bytes off the front of the first queued extent, and returns their range.
+    /// Removes up to 96 KiB from the front of the first queued file range, and returns the removed part.
     fn next_block(&mut self) -> Option<Extent> {
         let extent = self.extents.front_mut()?;
         let block = Extent { len: extent.len.min(BLOCK as u64), ..*extent };

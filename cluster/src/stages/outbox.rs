@@ -10,18 +10,17 @@ use timely::dataflow::operators::Capability;
 
 use crate::{Context, Keyed, Parcel, Record, Unkeyed};
 
-/// The range of sizes of a parcel, which is a batch of records sent as one message. Each message costs a few
-/// microseconds, but larger parcels do not stay in the CPU cache.
+/// The least and the most bytes in a full batch of records that is sent to a worker as one message. Each message costs
+/// a few microseconds, but larger batches do not stay in the CPU cache.
 const PARCEL: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 
-/// The bytes that a parcel's buffer has beyond the parcel's nominal size, for the record that overshoots it.
+/// The spare bytes in a message's buffer, so that the record that crosses the size limit causes no reallocation.
 const SLACK: usize = 256;
 
-/// How many bytes past the end of a parcel's contents its buffer is prefetched for writing.
+/// How many bytes ahead of the write position an outgoing message's buffer is prefetched.
 const AHEAD: usize = 192;
 
-/// Prefetches the cache line at `_address` for writing. A parcel's memory was last read by its receiver's core, and
-/// without the prefetch each write would wait for that core to give the line up.
+/// Prefetches the cache line at `_address` for writing, so that a later write need not wait for another core.
 #[inline(always)]
 fn claim(_address: *const u8) {
     #[cfg(target_arch = "x86_64")]
@@ -44,35 +43,34 @@ pub(super) fn start_time(epoch: u64) -> u64 {
     2 * epoch
 }
 
-/// Returns the timestamp of the parcels of `epoch`, one after its start. Timely broadcasts the receipt of a message at
-/// the earliest open time at once, but holds back news of later times, so this saves a broadcast for each parcel.
+/// Returns the timely timestamp for messages sent during `epoch`. It is one later than the epoch's first timestamp,
+/// because timely would broadcast a progress update for every message that arrived at the first.
 fn sending_time(epoch: u64) -> u64 {
     start_time(epoch) + 1
 }
 
-/// An output of a [`Stage`](crate::Stage). It batches records into parcels, each addressed to one worker.
+/// An output of a dataflow operator. It collects records into batches, each addressed to one worker.
 ///
-/// Writing never waits, so kernels can write from their callbacks. For backpressure, the stage must await
-/// [`ready`](Self::ready) between batches.
+/// Writing a record never waits. To bound its memory, the writer must await [`ready`](Self::ready) regularly.
 pub struct Outbox<R> {
     buffers: Vec<Vec<u8>>,
     parcel: usize,
-    /// Whether a parcel has filled up since the last call of `has_filled`.
+    /// Whether a batch of outgoing records has filled up since the writer last asked.
     filled: bool,
     pub(super) port: Rc<RefCell<Port>>,
     context: Context,
     kind: PhantomData<fn(R)>,
 }
 
-/// The part of an [`Outbox`] that its stage shares, so that the stage can send waiting parcels once there is room.
+/// The sending end of an operator's output, which holds batches of records back until their receivers have room.
 pub(super) struct Port {
     id: usize,
     output: Output<u64, Parcel>,
-    /// Timely's capabilities for the start of the current epoch, and for the [`sending_time`] within that epoch.
+    /// Timely's rights to send at the current epoch's two timestamps, or `None` while the output is not open.
     capabilities: Option<[Capability<u64>; 2]>,
     /// The most bytes that may have been sent to one worker and not yet acknowledged.
     window: usize,
-    /// Full parcels that wait here until their receivers have acknowledged enough earlier bytes.
+    /// Batches of records that wait to be sent until their receivers have acknowledged enough earlier bytes.
     backlog: VecDeque<Parcel>,
     backlog_bytes: usize,
 }
@@ -83,7 +81,7 @@ impl Port {
         self.capabilities = Some([capability, sending]);
     }
 
-    /// Hands timely each waiting parcel whose receiver has room. The parcels for one receiver stay in order.
+    /// Sends each waiting batch of records whose receiver has room for it. Batches for one receiver stay in order.
     pub fn pump(&mut self, context: &Context) {
         let Self { id, output, capabilities: Some([_, capability]), window, backlog, backlog_bytes } = self
         else {
@@ -157,7 +155,7 @@ impl<R> Outbox<R> {
     #[inline(never)]
     fn seal(&mut self, to: usize, next_capacity: usize) {
         let mut body = std::mem::replace(&mut self.buffers[to], Vec::with_capacity(next_capacity));
-        // Flow control counts a parcel's length, so its capacity must not be much more than its length.
+        // Flow control counts only the bytes in use, so a message must not keep much spare capacity.
         if body.capacity() > body.len() + SLACK {
             body.shrink_to_fit();
         }
@@ -168,31 +166,32 @@ impl<R> Outbox<R> {
         port.backlog.push_back(parcel);
     }
 
-    /// Waits until every full parcel has been sent, and yields if the stage has used its time slice.
+    /// Waits until every full batch of records has been sent, and yields if the caller has run long without a pause.
     pub async fn ready(&self) {
         self.ready_within(0).await;
     }
 
-    /// Like [`ready`](Self::ready), but returns while up to `bytes` bytes of full parcels are still waiting to be sent.
+    /// Waits until at most `bytes` bytes of full batches of records are still waiting to be sent. Also yields if the
+    /// caller has run long without a pause.
     pub async fn ready_within(&self, bytes: usize) {
         self.drained_to(bytes).await;
         self.context.yield_if_due().await;
     }
 
-    /// Queues the parcel for the worker `to` for sending, even if it is not full.
+    /// Queues the records written so far for the worker `to` as one message, without waiting for a full batch.
     pub fn end_parcel(&mut self, to: usize) {
         if !self.buffers[to].is_empty() {
             self.seal(to, 0);
         }
     }
 
-    /// Whether a parcel has filled up since the last call. If so, the caller should await [`ready`](Self::ready).
+    /// Whether a batch of outgoing records has filled up since the last call of this method.
     #[inline(always)]
     pub fn has_filled(&mut self) -> bool {
         std::mem::take(&mut self.filled)
     }
 
-    /// Awaits [`ready`](Self::ready) only if a parcel has filled up. This is cheap enough to call after every record.
+    /// Waits until all full batches of records are sent, if one has just filled up. Cheap enough for every record.
     #[inline(always)]
     pub async fn keep_pace(&mut self) {
         if self.has_filled() {
@@ -208,7 +207,7 @@ impl<R> Outbox<R> {
         self.context.until(is_within).await;
     }
 
-    /// Sends all records that have been written, including those in parcels that are not full.
+    /// Sends all records that have been written, including those in batches that are not full.
     pub async fn flush(&mut self) {
         (0..self.buffers.len()).for_each(|to| self.end_parcel(to));
         self.drained_to(0).await;
@@ -222,7 +221,7 @@ impl<R> Outbox<R> {
         self.context.until(|| settled().then_some(())).await;
     }
 
-    /// Sends all records that have been written, and tells the receivers that no more will come before `epoch`.
+    /// Sends all records written so far, and promises the receivers that later records belong to `epoch` or later.
     pub async fn advance_to(&mut self, epoch: u64) {
         self.flush().await;
         if let Some([start, sending]) = &mut self.port.borrow_mut().capabilities {

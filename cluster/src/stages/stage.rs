@@ -20,24 +20,24 @@ use super::control::kind;
 use super::outbox::{Port, start_time};
 use crate::{Context, Outbox, Parcel, Records, Result};
 
-/// A stream of records of the kind `R`, in parcels that are each addressed to a worker.
+/// A dataflow stream of records of the kind `R`. The records travel in batches, each addressed to one worker.
 pub struct Flow<'scope, R> {
     parcels: Stream<'scope, u64, Parcel>,
     kind: PhantomData<fn() -> R>,
 }
 
 impl<'scope, R> Flow<'scope, R> {
-    /// The timely scope of the dataflow that this flow belongs to.
+    /// The timely scope of the dataflow that this stream of records belongs to.
     pub fn scope(&self) -> Scope<'scope, u64> {
         self.parcels.scope()
     }
 
-    /// Merges this flow and `other` into one flow.
+    /// Merges this stream of records and `other` into one stream.
     pub fn concat(self, other: Self) -> Self {
         Self { parcels: self.parcels.concat(other.parcels), kind: PhantomData }
     }
 
-    /// Ends this flow in a stage called `name`, which only calls `take` on the records of each parcel that arrives.
+    /// Ends this stream in an operator called `name`, which calls `take` on each batch of records that arrives.
     pub fn sink(
         self,
         context: &Context,
@@ -63,22 +63,22 @@ pub struct Stage<'scope> {
     background: bool,
 }
 
-/// A function that takes in the parcels that have arrived at one input of a stage.
+/// A function that processes all batches of records that have arrived at one input of a dataflow operator.
 type Drain = Box<dyn FnMut() -> Result<()>>;
 
-/// Tracks the progress of one input of a stage: which epochs have arrived in full, and whether the input is closed.
+/// Tracks one input of a dataflow operator: up to which logical time all records have arrived, and if it is closed.
 #[derive(Clone)]
 pub struct Inbox {
     context: Context,
-    /// The earliest timestamp at which a parcel may still arrive, or `None` once the input is closed.
+    /// The earliest timestamp at which records may still arrive at this input, or `None` once the input is closed.
     frontier: Rc<Cell<Option<u64>>>,
 }
 
-/// An input of a stage whose parcels wait in memory, unacknowledged, until the stage asks for them.
+/// An input of a dataflow operator, at which batches of records wait in memory until the operator asks for them.
 pub struct Queue<R> {
     inbox: Inbox,
     parcels: Rc<RefCell<Vec<VecDeque<Parcel>>>>,
-    /// The parcel whose records the stage was given last.
+    /// The batch of records that was handed out last, kept here because the caller borrows its bytes.
     current: Parcel,
     kind: PhantomData<fn() -> R>,
 }
@@ -91,13 +91,13 @@ impl<'scope> Stage<'scope> {
         Self { context, scope, builder, inputs: Vec::new(), ports: Vec::new(), background: false }
     }
 
-    /// Makes this stage run only while the worker's other stages are waiting. This suits work that other workers can
-    /// steal: a slow worker then spends its time on the work that nobody else can do.
+    /// Makes this operator run only while the worker's other operators are waiting. This suits work that other workers
+    /// can steal: a slow worker then spends its time on the work that nobody else can do.
     pub fn in_background(self) -> Self {
         Self { background: true, ..self }
     }
 
-    /// Adds `flow` as an input, and calls `take` on the records of each parcel that arrives at this worker.
+    /// Adds the stream `flow` as an input, and calls `take` on each batch of records that arrives at this worker.
     pub fn input<R>(
         &mut self,
         flow: Flow<'scope, R>,
@@ -107,7 +107,7 @@ impl<'scope> Stage<'scope> {
         self.connect(flow, move |parcel| take(Records::new(&parcel)).map(|()| acknowledge(&context, &parcel)))
     }
 
-    /// Adds `flow` as an input whose parcels are queued, in order for each sender, until the stage asks for them.
+    /// Adds the stream `flow` as an input whose batches of records are queued, by sender, until they are asked for.
     pub fn queue<R>(&mut self, flow: Flow<'scope, R>) -> Queue<R> {
         let parcels = Rc::new(RefCell::new(vec![VecDeque::new(); self.context.peers()]));
         let arrivals = Rc::clone(&parcels);
@@ -123,7 +123,7 @@ impl<'scope> Stage<'scope> {
         flow: Flow<'scope, R>,
         mut take: impl FnMut(Parcel) -> Result<()> + 'static,
     ) -> Inbox {
-        // The input is connected to no output, so only the stage's logic advances the outputs' timestamps.
+        // The empty list tells timely that this input holds back no output: the operator advances its outputs itself.
         let mut handle = self.builder.new_input_connection(flow.parcels, DistributorPact(|_| Addressed), []);
         let drain = move || {
             let mut outcome = Ok(());
@@ -139,8 +139,8 @@ impl<'scope> Stage<'scope> {
         inbox
     }
 
-    /// Adds an output. Its parcels take at most about `memory` bytes at this worker, and as much at
-    /// each receiver from all senders together.
+    /// Adds an output, and returns its writing end and its stream. The buffered records take about `memory` bytes at
+    /// this worker, and as much again at each receiver for all senders together.
     pub fn output<R>(&mut self, memory: usize) -> (Outbox<R>, Flow<'scope, R>) {
         let (port, parcels) = self.builder.new_output_connection([]);
         let outbox = Outbox::new(&self.context, port, memory);
@@ -148,7 +148,7 @@ impl<'scope> Stage<'scope> {
         (outbox, Flow { parcels, kind: PhantomData })
     }
 
-    /// Like [`run`](Self::run), but returns a cell that holds the result of `logic` once the dataflow has ended.
+    /// Completes the operator with its `logic`. Once the dataflow has ended, the returned cell holds the result.
     pub fn run_for_result<T: 'static>(
         self,
         logic: impl Future<Output = Result<T>> + 'static,
@@ -159,7 +159,7 @@ impl<'scope> Stage<'scope> {
         result
     }
 
-    /// Completes the operator with its `logic`, which must close the stage's outboxes. An error in it halts the run.
+    /// Completes the operator with its `logic`, which must close all outputs. An error from `logic` stops the run.
     pub fn run(self, logic: impl Future<Output = Result<()>> + 'static) {
         let Self { context, scope, builder, mut inputs, ports, background } = self;
         context.0.stages.borrow_mut().push(scope.activator_for(builder.operator_info().address));
@@ -195,25 +195,25 @@ impl<'scope> Stage<'scope> {
 }
 
 impl Inbox {
-    /// Waits until every record that was sent to this input in an epoch before `epoch` has been received.
+    /// Waits until this input has received every record that was sent at a logical time before `epoch`.
     pub async fn reached(&self, epoch: u64) {
         let time = start_time(epoch);
         self.context.until(|| self.frontier.get().is_none_or(|least| least >= time).then_some(())).await;
     }
 
-    /// Whether every sender has closed its outbox, and all their records have been received.
+    /// Whether every sender has closed its end of this input, and all the records sent have been received.
     pub fn is_closed(&self) -> bool {
         self.frontier.get().is_none()
     }
 
-    /// Waits until every sender has closed its outbox, and all their records have been received.
+    /// Waits until every sender has closed its end of this input, and all the records sent have been received.
     pub async fn closed(&self) {
         self.context.until(|| self.is_closed().then_some(())).await;
     }
 }
 
 impl<R> Queue<R> {
-    /// Waits for the next parcel from the worker `sender`. Returns `None` if there is none and all senders have closed.
+    /// Waits for the next batch of records from the worker `sender`. Returns `None` once no more can arrive.
     pub async fn next(&mut self, sender: usize) -> Option<Records<'_, R>> {
         self.current = Parcel::default();
         let next = || match self.parcels.borrow_mut()[sender].pop_front() {
@@ -230,7 +230,7 @@ fn acknowledge(context: &Context, parcel: &Parcel) {
     context.tell(parcel.from, [kind::RECEIPT, parcel.label[0], parcel.len() as u64, 0], Vec::new());
 }
 
-/// A timely distributor that sends each parcel, whole, to the worker in the parcel's `to` field.
+/// A timely distributor that sends each batch of records, whole, to the worker that the batch is addressed to.
 struct Addressed;
 
 impl Distributor<Parcel> for Addressed {

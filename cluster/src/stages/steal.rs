@@ -13,8 +13,8 @@ use crate::{Context, Result};
 /// victim is too busy to answer; a lower number leaves less work for the worker that finishes last.
 const MOST_STOLEN_REMOTELY: usize = 3;
 
-/// Within its process, a worker tries to steal from this many threads after itself, and then from the threads at
-/// distances that are powers of two. If it tried all threads, the requests would be quadratic in their number.
+/// How many of the threads that follow a worker in its process it tries to steal tasks from. Beyond these it tries only
+/// threads at distances that are powers of two, which keeps the number of requests low.
 const NEIGHBOURS: usize = 7;
 
 /// The most workers of other processes that an idle worker tries to steal from. A higher number finds more of the last
@@ -25,7 +25,7 @@ const REMOTE_VICTIMS: usize = 32;
 pub struct Deque<T> {
     context: Context,
     id: usize,
-    /// The workers left to steal from, the next one last. Deques only shrink, so a worker found empty is dropped.
+    /// The workers that may still have tasks to steal. The last in the list is asked first.
     victims: Vec<usize>,
     /// The id of the pending steal request, and whether an empty answer means that the victim has no tasks left.
     request: Option<(u64, bool)>,
@@ -72,8 +72,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         Ok(Vec::new())
     }
 
-    /// Asks another process for tasks before this worker runs out, so that the answer and the tasks' data arrive while
-    /// it still works. `in_hand` is the number of unfinished tasks that this worker has outside its deque.
+    /// Asks another process for tasks if this worker has few left, so that they arrive before it runs out. `in_hand` is
+    /// the number of tasks that this worker has taken from its queue but not finished.
     pub fn steal_ahead(&mut self, in_hand: usize) {
         let backlog = in_hand + self.context.0.control.borrow().deques[self.id].len();
         if backlog <= MOST_STOLEN_REMOTELY
@@ -96,7 +96,7 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         }))
     }
 
-    /// Sends a steal request unless one is pending. Returns false if none is pending and no worker is left to ask.
+    /// Tries to have a steal request pending, and returns whether one is. `backlog` is this worker's tasks left.
     fn ask(&mut self, backlog: usize) -> bool {
         if self.request.is_none()
             && let Some(&victim) = self.victims.last()
@@ -109,8 +109,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
 }
 
 impl Context {
-    /// Takes tasks for the worker `thief`, which has `backlog` tasks left, off the back of this worker's `deque`. The
-    /// thief gets at most half of the difference between the two workers' numbers of tasks.
+    /// Removes and returns tasks from this worker's queue number `deque`, for the worker `thief`, which has `backlog`
+    /// tasks left. The thief gets at most half of the difference between the two workers' task counts, rounded up.
     pub(crate) fn give_away(&self, deque: usize, thief: usize, backlog: usize) -> Vec<Vec<u8>> {
         let mut control = self.0.control.borrow_mut();
         let Some(tasks) = control.deques.get_mut(deque) else { return Vec::new() };

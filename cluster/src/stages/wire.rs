@@ -21,7 +21,7 @@ use crate::{Error, Result};
 pub struct Parcel {
     pub(crate) from: usize,
     pub(crate) to: usize,
-    /// Four numbers that describe the message. Each kind of channel gives them its own meaning.
+    /// Four numbers that tell the receiver what this message is, such as a request's kind and its id.
     pub(crate) label: [u64; 4],
     body: Body,
 }
@@ -31,12 +31,12 @@ enum Body {
     #[default]
     Empty,
     Local(Vec<u8>),
-    /// A body that came from another process: the aligned buffer, and the byte range of the records in that buffer.
+    /// A message body from another process: an 8-byte-aligned buffer, and the byte range of the payload in it.
     Decoded(Vec<u64>, Range<usize>),
     Damaged,
 }
 
-/// The start of a serialized message: the sender, the receiver, four words of label, and the length of the body.
+/// The start of a serialized message: its sender, its receiver, four numbers that describe it, and its body's size.
 type Header = [u64; 7];
 /// The checksum that ends a serialized message. It covers the header and every byte that `abomonation` wrote.
 type Checksum = [u8; 8];
@@ -89,7 +89,7 @@ impl Parcel {
     }
 }
 
-/// Passes bytes on to `writer`, and keeps their checksum.
+/// A writer that passes bytes on to another writer, and computes their checksum on the way.
 struct Summed<W> {
     writer: W,
     hasher: crc32fast::Hasher,

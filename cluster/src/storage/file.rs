@@ -22,7 +22,7 @@ pub struct ScratchFile {
 }
 
 impl ScratchFile {
-    /// Makes a file from `state`, which is that of a new file or was recorded by a checkpoint.
+    /// Opens the scratch file that `state` describes: either a new, empty file or one saved in a checkpoint.
     pub(super) fn new(scratch: &Scratch, state: FileState) -> Self {
         let FileState { id, len, .. } = state;
         let state = (len > 0).then(|| scratch.register(state));
@@ -51,8 +51,8 @@ impl ScratchFile {
         Ok(())
     }
 
-    /// Appends the longest prefix of `bytes` that ends on a page boundary, or all of `bytes` if it is short. Returns
-    /// the number appended. A write that ends within a page makes the system read that page for the next write.
+    /// Appends a prefix of `bytes` that leaves the file ending on a page boundary, which makes the next write cheaper.
+    /// A short `bytes` is appended whole. Returns the number of bytes appended.
     pub fn append_pages(&mut self, bytes: &[u8]) -> Result<usize> {
         let len = bytes.len() as u64;
         let beyond = if len < 4 * PAYLOAD { 0 } else { (self.len + len) % PAYLOAD };
@@ -60,7 +60,7 @@ impl ScratchFile {
         self.append(&bytes[..taken]).map(|()| taken)
     }
 
-    /// Has the system start to load the start of the file, if it has left the page cache.
+    /// Asks the operating system to load the file's first bytes into the page cache in the background.
     pub fn read_ahead(&self) {
         self.with_state(|state| self.scratch.read_ahead(state));
     }

@@ -8,25 +8,24 @@ use super::volumes::STRIPE;
 
 const STRIPE_BLOCKS: u32 = (STRIPE / BLOCK_BYTES) as u32;
 
-/// Below this many blocks the scratch space grows only by what is asked for, not by a whole stripe for each writer.
+/// Until the scratch space has this many 64 KiB blocks, it grows only by the amount requested, to save disk.
 const SMALL_SPACE: u32 = 64 * STRIPE_BLOCKS;
 
-/// The allocator of scratch space, which hands out ranges of consecutive blocks and takes them back. Freed blocks are
+/// The allocator of scratch disk space, which hands out ranges of 64 KiB blocks and takes them back. Freed blocks are
 /// reused before the space grows, because their pages are still in the page cache.
 #[derive(Debug, Default)]
 pub(super) struct FreeBlocks {
-    /// The index of the first block of scratch space that has never been allocated.
+    /// The index of the first 64 KiB block of scratch disk space that has never been allocated.
     pub end: u32,
-    /// The free ranges of blocks below `end`, as a map from start to length and as a set of (length, start).
+    /// The free ranges of scratch disk space, as a map from a range's first block to its number of blocks.
     by_start: BTreeMap<u32, u32>,
     by_length: BTreeSet<(u32, u32)>,
 }
 
 impl FreeBlocks {
-    /// Allocates from 1 to `wanted` consecutive blocks. Returns `None` if the scratch space is full.
+    /// Allocates from 1 to `wanted` consecutive blocks of scratch disk space. Returns `None` if the space is full.
     ///
-    /// `spare` holds the new blocks that are reserved for the calling writer. A large space grows by a whole stripe for
-    /// each writer, because writers that took turns at its end would wait for each other on the same file.
+    /// `spare` holds unused blocks that are set aside for the calling thread, so that threads write to different files.
     pub fn take(&mut self, wanted: u32, spare: &mut Range<u32>) -> Option<Range<u32>> {
         let fitting = self.by_length.range((wanted, 0)..).next();
         let longest = self.by_length.last().filter(|&&(length, _)| length >= wanted.div_ceil(4));
@@ -51,7 +50,7 @@ impl FreeBlocks {
         Some(start..spare.start)
     }
 
-    /// Marks the blocks `run` as used. They must lie within one free range, or past the end of the space.
+    /// Marks the disk blocks in `run` as used. They must all be free, or all lie past the end of the scratch space.
     pub fn claim(&mut self, run: Range<u32>) {
         if run.start >= self.end {
             let skipped = std::mem::replace(&mut self.end, run.end)..run.start;
@@ -63,7 +62,7 @@ impl FreeBlocks {
         }
     }
 
-    /// Frees the blocks `run`, and merges them with any free range on either side.
+    /// Frees the disk blocks in `run`, and merges them with any free range on either side.
     pub fn give_back(&mut self, mut run: Range<u32>) {
         if let Some((&start, &length)) = self.by_start.range(..run.start).next_back()
             && start + length == run.start

@@ -8,7 +8,7 @@ use crate::{Bin, Result, Scratch, Spool, Unkeyed};
 /// The most groups of records that are filled at once. With more, each write would miss the CPU cache.
 const MOST_GROUPS: usize = 1024;
 
-/// The fewest bytes of buffer for a group that stays in memory, and for a part that is written to disk.
+/// The smallest buffer, in bytes, that one group gets when records are divided into groups in memory.
 const LEAST_GROUP: usize = 2 << 10;
 const LEAST_PART: usize = 32 << 10;
 
@@ -22,7 +22,7 @@ pub trait Hashed: Unkeyed + Copy {
     /// Whether most records have more than 32 bytes.
     const IS_LONG: bool;
 
-    /// Whether few records share a hash, so that all groups are of nearly one size.
+    /// Whether records are spread evenly over the hash values, so that equal ranges of hashes get about equal bytes.
     const IS_EVEN: bool;
 
     /// Returns the hash and the length of the record at the start of `bytes`, or `None` if the record is incomplete.
@@ -45,18 +45,18 @@ pub struct Grouper<R> {
     /// Records that have been read but not yet put in their groups.
     block: Vec<u8>,
     bins: Spool<R>,
-    /// The range of hashes of the first bin. Each later bin has the next range of the same size.
+    /// The range of hashes of the first group of records. Each later group has the next range of the same size.
     hashes: Hashes,
-    /// Whether `bins` hold coarse parts of the stream on disk, which must be cut again, instead of final groups.
+    /// Whether the records were too many for memory, and so went into coarse parts on disk that need another split.
     has_parts: bool,
-    /// How many bins `advance` has reached. The last bin that it reached is the current group.
+    /// How many of the groups in memory the reader has reached, counting the group that it is reading now.
     shown: usize,
-    /// The parts on disk that remain, the next one last. Each has its hashes, and whether it may be cut on disk again.
+    /// The unread parts of the input on disk, next one last: its records, its hash range, and if it may spill again.
     parts: Vec<(Bin<R>, Hashes, bool)>,
 }
 
 impl<R: Hashed> Grouper<R> {
-    /// Makes a grouper that holds at most about `memory` bytes.
+    /// Makes a value that divides records of `kind` into groups by hash, within about `memory` bytes.
     pub fn new(kind: R, scratch: &Scratch, memory: usize) -> Self {
         Self {
             kind,
@@ -72,25 +72,25 @@ impl<R: Hashed> Grouper<R> {
         }
     }
 
-    /// Starts on a stream that is `bytes` bytes long, to be cut into groups of about `group_bytes` bytes.
+    /// Prepares to receive `bytes` bytes of records, and to divide them into groups of about `group_bytes` bytes.
     pub fn start(&mut self, bytes: u64, group_bytes: u64) {
         self.group_bytes = group_bytes.max(1);
         self.open(Hashes { first: 0, bits: R::HASH_BITS }, bytes, true);
     }
 
-    /// The buffer to append the stream's next bytes to, before a call of [`sort_block`](Self::sort_block).
+    /// The input buffer, to which the caller appends the bytes of the next records that are to be grouped.
     pub fn block(&mut self) -> &mut Vec<u8> {
         &mut self.block
     }
 
-    /// Moves the complete records in the buffer [`block`](Self::block) to their groups.
+    /// Moves each complete record from the input buffer to the group for the record's hash.
     pub fn sort_block(&mut self) -> Result<()> {
         let taken = sort(self.kind, &mut self.bins, self.hashes, &self.block)?;
         self.block.drain(..taken);
         Ok(())
     }
 
-    /// Moves on to the next group, or returns false after the last. The whole stream must have been added first.
+    /// Moves on to the next group of records, or returns false after the last. All records must be added first.
     pub fn advance(&mut self) -> Result<bool> {
         loop {
             if std::mem::take(&mut self.has_parts) {
@@ -113,12 +113,12 @@ impl<R: Hashed> Grouper<R> {
         }
     }
 
-    /// The records of the group that [`advance`](Self::advance) last moved to.
+    /// The records of the group that is currently being read.
     pub fn group(&self) -> &Bin<R> {
         self.bins.bin(self.shown - 1)
     }
 
-    /// Returns how many groups after the current group `hash` belongs, or `None` if its group is past or on disk.
+    /// Returns how many groups ahead of the current one `hash` belongs, or `None` if that group is past or on disk.
     #[inline(always)]
     pub fn groups_until(&self, hash: u32) -> Option<usize> {
         let bin = (hash.wrapping_sub(self.hashes.first) >> self.hashes.bits) as usize;
@@ -132,7 +132,7 @@ impl<R: Hashed> Grouper<R> {
     }
 
     fn open(&mut self, hashes: Hashes, bytes: u64, may_part: bool) {
-        // All groups get equal buffers and a group that overflows spills to disk, so leave room for uneven sizes.
+        // Plan to fill only 80% of the memory, or 50% if hashes are skewed, so that few groups overflow to disk.
         let fitting = self.memory as u64 / 10 * if R::IS_EVEN { 8 } else { 5 };
         self.has_parts = may_part && bytes > fitting && hashes.bits > 0;
         let at_most = |count: usize| 1 << count.clamp(1, MOST_GROUPS).ilog2().min(hashes.bits);
@@ -143,7 +143,7 @@ impl<R: Hashed> Grouper<R> {
         } else {
             let wanted = (bytes / self.group_bytes) as usize;
             let groups: usize = at_most((wanted * 3 / 2).min(self.memory / LEAST_GROUP));
-            // Keep the present buffers if their number is nearly right, because their memory is already mapped.
+            // Reuse the existing group buffers if their number is nearly right, because their memory is already mapped.
             let present = self.bins.bins();
             let is_near = present > 0 && (3 * wanted..=8 * wanted).contains(&(5 * present));
             if present != groups && !(is_near && present == at_most(present)) {
@@ -163,7 +163,7 @@ impl<R: Hashed> Grouper<R> {
             let part = parts.take(index);
             let hashes =
                 Hashes { first: self.hashes.first + ((index as u32) << self.hashes.bits), ..self.hashes };
-            // A part that got most of the records is dominated by one hash, so cutting it again would not help.
+            // A part with over half of the records is probably dominated by one hash, so do not split it on disk again.
             let may_part = part.len() <= total / 2;
             self.parts.push((part, hashes, may_part));
         }
@@ -171,7 +171,7 @@ impl<R: Hashed> Grouper<R> {
     }
 }
 
-/// Puts each complete record at the start of `records` in the bin for its hash. Returns the bytes consumed.
+/// Appends each complete record in `records` to the list in `bins` for its hash. Returns the bytes consumed.
 fn sort<R: Hashed>(kind: R, bins: &mut Spool<R>, hashes: Hashes, records: &[u8]) -> Result<usize> {
     let mask = bins.bins() - 1;
     let mut rest = records;

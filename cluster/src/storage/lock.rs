@@ -13,18 +13,18 @@ use std::time::{Duration, Instant};
 
 /// How long to wait for a folder that another run holds. The children of a killed run take seconds to end.
 const PATIENCE: Duration = Duration::from_secs(8);
-/// How often a waiting run looks again, and how often the holder of a lease renews the lease.
+/// The pause between two tries to lock a folder, and between two rewrites of the file that shows it is in use.
 const PAUSE: Duration = Duration::from_millis(200);
 /// The permissions of a scratch folder. It may hold people's genomes, so only its owner may enter it.
 pub const PRIVATE: u32 = 0o700;
-/// The names of the lock file and of the lease file.
+/// The names of two files that mark a folder as in use. The second serves on file systems that have no locks.
 pub const NAMES: [&str; 2] = ["lock", "lease"];
 
 /// The sole right to use a folder, until this value is dropped.
 #[derive(Debug)]
 pub struct FolderLock {
     _file: File,
-    /// Dropping the sender ends the thread that renews the lease.
+    /// Dropping this sender ends the thread that keeps rewriting a file to show that the folder is in use.
     _lease: Option<mpsc::Sender<()>>,
 }
 
@@ -36,7 +36,7 @@ impl FolderLock {
         while start.elapsed() < PATIENCE {
             make_private(path)?;
             let file = File::options().read(true).write(true).create(true).truncate(false).open(&lock)?;
-            // The last holder may have removed the folder since the file was opened.
+            // Another run may have deleted the lock file since we opened it, and a lock on a deleted file is useless.
             let is_current =
                 || lock.metadata().is_ok_and(|now| file.metadata().is_ok_and(|own| own.ino() == now.ino()));
             match file.try_lock() {
@@ -65,7 +65,7 @@ fn make_private(path: &Path) -> io::Result<()> {
         Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(error),
         _ => {}
     }
-    // The folder's name is predictable, so another user may have made it. Some file systems cannot set permissions.
+    // Refuse a folder that another user owns and that cannot be made private: its name is easy to predict.
     let folder = path.metadata()?;
     let stays_open =
         folder.mode() & 0o077 != 0 && fs::set_permissions(path, Permissions::from_mode(PRIVATE)).is_err();
@@ -76,14 +76,14 @@ fn make_private(path: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Whether a live run keeps rewriting the lease file at `path`. A lease file that stays unchanged is removed.
+/// Whether another run keeps rewriting the file at `path` to show that it is alive. A stale file is removed.
 fn is_renewed(path: &Path) -> bool {
     let Ok(before) = fs::read(path) else { return false };
     thread::sleep(PATIENCE);
     fs::read(path).is_ok_and(|after| after != before || fs::remove_file(path).is_err())
 }
 
-/// Creates the lease file at `path`, and keeps rewriting it to show life until the returned sender is dropped.
+/// Creates a file at `path`, and keeps rewriting it to show that this run lives, until the returned sender is dropped.
 fn hold_lease(path: &Path) -> io::Result<mpsc::Sender<()>> {
     let file = File::create_new(path).map_err(|error| match error.kind() {
         ErrorKind::AlreadyExists => in_use(path.parent().unwrap_or(path)),
@@ -93,7 +93,7 @@ fn hold_lease(path: &Path) -> io::Result<mpsc::Sender<()>> {
     thread::Builder::new().name("lease".into()).spawn(move || {
         for renewal in (0u64..).take_while(|_| dropped.recv_timeout(PAUSE) == Err(RecvTimeoutError::Timeout))
         {
-            // A disk that fails here fails the run's own writes too, and those writes report the cause.
+            // Ignore a failed write: a failing disk also fails the run's data writes, which report the error.
             let _ = file.write_all_at(&renewal.to_le_bytes(), 0).and_then(|()| crate::disk::sync(&file));
         }
     })?;

@@ -14,20 +14,20 @@ use super::volumes::Volumes;
 
 const PAGE: u64 = 4096;
 
-/// The bytes of a file that one page holds, before its checksum.
+/// The bytes of file data in one disk page. The page's other 4 bytes hold a checksum.
 pub(super) const PAYLOAD: u64 = PAGE - 4;
 
-/// The unit, in bytes, in which scratch space is allocated to files. Each file wastes half a block on average, and
-/// smaller blocks split reads and writes into more system calls.
+/// The unit, in bytes, in which disk space is allocated to scratch files. A larger unit wastes more space in each file,
+/// and a smaller unit splits reads and writes into more system calls.
 pub(super) const BLOCK_BYTES: u64 = 16 * PAGE;
 
 /// The most pages that are read or written at once. They pass through a buffer in the L2 cache.
 const STAGED_PAGES: u64 = 32;
 
-/// A file that needs more room gets at least 1/`GROWTH` of its size, which keeps its list of block ranges short.
+/// A scratch file that needs more disk space asks for at least 1/`GROWTH` of its size, which limits fragmentation.
 const GROWTH: u32 = 16;
 
-/// A read that crosses a multiple of this many pages makes the system load twice this many pages in advance.
+/// Each time the reading of a scratch file passes a multiple of this many pages, twice as many are prefetched.
 const READ_AHEAD_PAGES: u64 = 2048;
 
 thread_local!(static STAGING: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });
@@ -39,7 +39,7 @@ pub struct FileState {
     pub(super) len: u64,
     /// The checksum so far of the file's last page, if that page is not full yet.
     last_checksum: u32,
-    /// For each run of consecutive blocks: its first block in the scratch space, and the file's blocks up to its end.
+    /// The file's contiguous ranges of disk blocks, each as (first block, total blocks in this and all earlier ranges).
     runs: Vec<(u32, u32)>,
 }
 
@@ -48,13 +48,13 @@ impl FileState {
         Self { id, ..Self::default() }
     }
 
-    /// The ranges of blocks that this file occupies in the scratch space.
+    /// The ranges of 64 KiB disk blocks that this file occupies in the shared scratch space.
     pub(super) fn runs(&self) -> impl Iterator<Item = Range<u32>> {
         let befores = [0].into_iter().chain(self.runs.iter().map(|run| run.1));
         self.runs.iter().zip(befores).map(|(&(start, total), before)| start..start + total - before)
     }
 
-    /// Appends `bytes` to the file. `allocate(n)` must return a range of at most `n` free blocks.
+    /// Appends `bytes` to the file. `allocate(n)` must return a range of at most `n` free 64 KiB disk blocks.
     pub(super) fn append(
         &mut self,
         volumes: &Volumes,
@@ -81,8 +81,8 @@ impl FileState {
         })
     }
 
-    /// Copies the first pages of `bytes` into `staging` with their checksums, and adds them to the file's length.
-    /// Returns how many of `bytes` were taken.
+    /// Copies a prefix of `bytes` into the write buffer `staging`, with a checksum at the end of each full page. Adds
+    /// the prefix's length to the file's length, and returns the prefix's length.
     fn stage(&mut self, bytes: &[u8], staging: &mut Vec<u8>) -> usize {
         staging.resize((STAGED_PAGES * PAGE) as usize, 0);
         let taken = bytes.len().min((STAGED_PAGES * PAYLOAD - self.len % PAYLOAD) as usize);
@@ -133,7 +133,7 @@ impl FileState {
     fn load(&self, volumes: &Volumes, pages: Range<u64>, staging: &mut [u8]) -> io::Result<usize> {
         let size = stored(self.len);
         let end = size.min(pages.end * PAGE);
-        // The system's own read-ahead cannot know where the file's next range of blocks lies.
+        // Prefetch explicitly: a scratch file is scattered on disk, so the kernel cannot guess what is read next.
         if pages.start.next_multiple_of(READ_AHEAD_PAGES) < pages.end && pages.end - pages.start > 4 {
             self.read_ahead(volumes, end);
         }
@@ -145,7 +145,7 @@ impl FileState {
         Ok((end - pages.start * PAGE) as usize)
     }
 
-    /// Has the system start to load the pages that follow the stored offset `start`.
+    /// Asks the system to prefetch the file from the byte offset `start`, which counts the pages' checksums too.
     pub(super) fn read_ahead(&self, volumes: &Volumes, start: u64) {
         for (address, part) in self.locate(start..stored(self.len).min(start + 2 * READ_AHEAD_PAGES * PAGE)) {
             volumes.read_ahead(address..address + part.len() as u64);
@@ -161,7 +161,7 @@ impl FileState {
         if checksum(self.seed(number), payload) == expected { Ok(payload) } else { Err(lost()) }
     }
 
-    /// Splits a `range` of the file's stored bytes into contiguous parts: each one's address and place in `range`.
+    /// Splits a byte `range` of the file into parts that are contiguous on disk: (disk address, span within `range`).
     fn locate(&self, range: Range<u64>) -> impl Iterator<Item = (u64, Range<usize>)> {
         let bytes = |blocks: u32| u64::from(blocks) * BLOCK_BYTES;
         let mut at = range.start;
@@ -176,7 +176,7 @@ impl FileState {
         })
     }
 
-    /// The initial checksum for page number `page`. It depends on the file and the page, so a misplaced page fails.
+    /// The starting value of the checksum of page number `page`. It varies by file and page, to expose misplaced pages.
     fn seed(&self, page: u64) -> u32 {
         ((self.id.rotate_left(32) ^ !page).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
     }

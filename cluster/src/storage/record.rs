@@ -6,17 +6,17 @@ use std::marker::PhantomData;
 /// The bytes before a keyed record's body: a 64-bit key, and the body's length in 32 bits.
 pub(super) const HEADER: usize = 12;
 
-/// A kind of record that is binned and sorted by a 64-bit key.
+/// A format of record that has a 64-bit key, by which records are distributed and sorted, and an encoded value.
 pub trait Keyed: 'static {
     /// The value that a sender passes in to be encoded as a record.
     type Sent<'a>;
     /// The value that a receiver gets by decoding a record. It may borrow from the record's bytes.
     type Seen<'a>;
 
-    /// Appends the body of a record.
+    /// Appends the encoding of `value` to `body`.
     fn encode(value: Self::Sent<'_>, body: &mut Vec<u8>);
 
-    /// Reads the body that [`encode`](Self::encode) wrote.
+    /// Decodes a value from `body`, the bytes of a record that follow its key and length.
     fn decode(body: &[u8]) -> Self::Seen<'_>;
 }
 
@@ -51,7 +51,7 @@ impl<'a, R> Record<'a, R> {
         bytes.get(..HEADER + len as usize).map(|bytes| Self(bytes, PhantomData))
     }
 
-    /// The record's key, by which records are binned and sorted.
+    /// The record's key, by which records are distributed and sorted.
     #[inline(always)]
     pub fn key(self) -> u64 {
         self.0.first_chunk().map_or(0, |key| u64::from_le_bytes(*key))

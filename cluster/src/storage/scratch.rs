@@ -27,9 +27,9 @@ pub struct Scratch(Arc<Inner>);
 
 #[derive(Debug)]
 struct Inner {
-    /// Declared before `folder` so that these files are closed first, because NFS cannot remove an open file.
+    /// The open files that hold the scratch data. They must be dropped before their folder is removed, for NFS.
     volumes: Volumes,
-    /// The folder that the user chose. `folder` is the private folder in it, or `None` if the files are unnamed.
+    /// The folder that the user chose for scratch data, which error messages name.
     parent: PathBuf,
     folder: Option<Folder>,
     halt: Halt,
@@ -42,18 +42,18 @@ struct Folder {
     path: PathBuf,
     /// The lock that keeps other runs out, if this is a folder for checkpoints.
     lock: Option<FolderLock>,
-    /// Removes the folder on an abort, and knows whether it must stay because it holds a checkpoint.
+    /// Removes the scratch folder if the process aborts, unless the folder is marked as holding a checkpoint.
     on_abort: RemoveOnAbort,
 }
 
 #[derive(Debug, Default)]
 struct Space {
     free: FreeBlocks,
-    /// For each thread that writes, a range of free blocks that is set aside for that thread.
+    /// For each thread that writes scratch files, a range of free disk blocks that is set aside for that thread.
     spares: HashMap<ThreadId, Range<u32>>,
     /// The scratch files that are not empty, by their ids.
     files: HashMap<u64, SharedState>,
-    /// The blocks of dropped files that the current checkpoint refers to. They are freed after the next checkpoint.
+    /// The disk blocks of dropped files that the current checkpoint still needs. The next checkpoint frees them.
     retired: Vec<Range<u32>>,
 }
 
@@ -62,7 +62,7 @@ impl Scratch {
     pub fn new(parent: &Path, halt: &Halt) -> Result<Self> {
         let mut builder = tempfile::Builder::new();
         builder.prefix("unitide-scratch-").permissions(Permissions::from_mode(PRIVATE));
-        // `tempfile` adds the random name to its error, which tells the user nothing.
+        // Keep only the error's kind: `tempfile` puts a random folder name in its message, which is no help to a user.
         let folder =
             builder.tempdir_in(parent).map_err(|error| Error::scratch(parent, error.kind().into()))?;
         Ok(Self::at(parent, Some(Folder::new(folder.keep(), None)), halt))
@@ -89,7 +89,7 @@ impl Scratch {
     fn at(parent: &Path, folder: Option<Folder>, halt: &Halt) -> Self {
         let volumes = Volumes::new(folder.as_ref().map_or(parent, |folder| &folder.path), folder.is_some());
         let mut space = Space::default();
-        // Block 0 is reserved for `LABEL`, which marks the version of the format.
+        // The first disk block is never given to a file, because it is reserved for the version of the scratch format.
         space.free.claim(0..1);
         let parent = parent.to_owned();
         let halt = halt.clone();
@@ -111,12 +111,12 @@ impl Scratch {
         u64::from(self.space().free.end - 1) * BLOCK_BYTES
     }
 
-    /// Sets whether the folder stays on disk after its last handle is dropped. Pass false once the run has succeeded.
+    /// Sets whether the scratch folder stays on disk after its last user has dropped it, as a checkpoint requires.
     pub fn keep(&self, keep: bool) {
         self.0.folder.iter().for_each(|folder| folder.on_abort.keep(keep));
     }
 
-    /// Removes the folder now, unless it is to be kept: for when a stuck thread still has a handle.
+    /// Deletes the scratch folder now, even if a stuck thread still uses it, unless the folder is marked to be kept.
     pub fn remove(&self) {
         self.0.folder.iter().for_each(Folder::remove);
     }
@@ -140,7 +140,7 @@ impl Scratch {
     /// Fills `buffer` from `offset` in the scratch file `id`, which may belong to any worker of this process.
     pub(crate) fn read(&self, id: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let Some(state) = self.space().files.get(&id).cloned() else {
-            // A failing worker drops its files before it reports its error, and that error must come first.
+            // The file's owner may have dropped it while failing. Give the owner time to report that real error.
             thread::sleep(REPORTING_TIME);
             self.0.halt.check()?;
             return Err(Error::Panic(format!("scratch file {id} was dropped while another worker read it")));
@@ -170,7 +170,7 @@ impl Scratch {
         Arc::clone(self.space().files.entry(file.id).or_insert(Arc::new(RwLock::new(file))))
     }
 
-    /// Frees the blocks of `file`: at once, or after the next checkpoint if the file `is_saved` in the current one.
+    /// Frees the disk space of `file`. If a checkpoint holds the file (`is_saved`), that waits for the next one.
     pub(super) fn release(&self, file: FileState, is_saved: bool) {
         let space = &mut *self.space();
         space.files.remove(&file.id);
@@ -187,7 +187,7 @@ impl Scratch {
 
 /// The operations on a scratch folder that only checkpoints use.
 impl Scratch {
-    /// The names of the data files (volumes) and of the lock files in a scratch folder.
+    /// The names of the files that hold a scratch folder's data, and of the files that lock the folder.
     pub(crate) fn own_names() -> impl Iterator<Item = String> {
         Volumes::names().chain(lock::NAMES.map(String::from))
     }
@@ -212,7 +212,7 @@ impl Scratch {
             })
     }
 
-    /// Marks the blocks and the id of a checkpoint's `file` as in use, so that no new file takes them.
+    /// Marks the disk space and the id of `file`, from a checkpoint, as in use, so that no new file takes them.
     pub(crate) fn reserve(&self, file: &FileState) {
         self.0.next_id.fetch_max(file.id + 1, Relaxed);
         let mut space = self.space();
@@ -224,10 +224,10 @@ impl Scratch {
         self.0.volumes.clear().map_err(|error| self.error(error))
     }
 
-    /// Frees the blocks that only the checkpoint before the current one needed.
+    /// Frees the disk space that only the checkpoint before the current one needed.
     pub(crate) fn free_retired(&self) {
         let Space { free, retired, .. } = &mut *self.space();
-        // A stopping worker drops all its files, even those of the current checkpoint, so free nothing after a stop.
+        // Free nothing once the run has stopped: stopping workers drop even the files that the checkpoint still needs.
         if self.0.halt.check().is_ok() {
             retired.drain(..).for_each(|run| free.give_back(run));
         }
@@ -250,7 +250,7 @@ impl Folder {
 impl Drop for Folder {
     fn drop(&mut self) {
         self.remove();
-        // NFS keeps the lock file under another name until that file is closed.
+        // On NFS a folder cannot be removed while its lock file is open, so close that file and try again.
         if self.lock.take().is_some() {
             let _ = fs::remove_dir(&self.path);
         }

@@ -7,23 +7,23 @@ use super::record::{HEADER, Record, Records, whole_records};
 use super::spool::prefetch;
 use crate::{Bin, Bytes, Result, Scratch, Spool};
 
-/// The fewest bytes of buffer for each range of keys when a bin is split. Smaller buffers cost many system calls.
+/// The smallest write buffer, in bytes, for each range of keys when records are split by key into files on disk.
 const LEAST_BUFFER: usize = 4 << 10;
 
 /// How many records ahead to prefetch while iterating over a sorted batch: enough to hide a cache miss.
 const LOOKAHEAD: usize = 8;
 
-/// An external sorter: reads a bin of records back in batches that fit in memory, in ascending order of keys.
+/// An external sorter: returns stored records in batches that fit in memory, in ascending order of keys.
 ///
-/// A batch holds every record of each of its keys, unless one key alone has more than fits: its
-/// records then fill several batches in a row. Records of equal keys keep their order.
+/// All records with one key are in the same batch, unless they are too many for memory and so fill several batches in a
+/// row. Records with equal keys keep their order.
 #[derive(Debug)]
 pub struct Sorter<R = Bytes> {
     scratch: Scratch,
     memory: usize,
-    /// The bins that remain to be read, with the next bin last.
+    /// The lists of records that remain to be sorted, with the next list last.
     bins: Vec<Bin<R>>,
-    /// A bin whose records all have one key and do not fit in memory, and the offset up to which it has been read.
+    /// A list of records that all have one key and do not fit in memory, and the byte offset of its unread part.
     oversized: Option<(Bin<R>, u64)>,
     batch: Vec<u8>,
     order: Vec<(u64, u32)>,
@@ -36,19 +36,19 @@ impl<R> Sorter<R> {
         Self { scratch, memory, bins: Vec::new(), oversized: None, batch: Vec::new(), order: Vec::new() }
     }
 
-    /// Starts to sort `bin`. The bin's scratch file is freed as it is read.
+    /// Starts to sort the records in `bin`. Their disk space is freed once they have been read.
     pub fn open(&mut self, bin: Bin<R>) {
         self.bins.push(bin);
     }
 
-    /// Starts to sort all bins of `spool`, one after another.
+    /// Starts to sort each of the lists of records in `spool`, separately and in order.
     pub fn open_all(&mut self, mut spool: Spool<R>) {
         self.bins.extend((0..spool.bins()).rev().map(|bin| spool.take(bin)));
     }
 
-    /// Loads the next batch, or returns false at the end of the bin.
+    /// Loads the next batch of records into memory, or returns false if no records are left.
     pub fn advance(&mut self) -> Result<bool> {
-        // Half of the memory is left for `order`, which takes 16 bytes for each record; few records are under 20.
+        // A batch of records gets only half of the memory, because sorting needs another 16 bytes for each record.
         let limit = (self.memory / 2).min(u32::MAX as usize / 2) as u64;
         self.order.clear();
         loop {
@@ -67,7 +67,7 @@ impl<R> Sorter<R> {
         }
     }
 
-    /// The records of the current batch, unsorted, in the order in which they were added to the bin.
+    /// The records of the current batch, unsorted, in the order in which they were first stored.
     pub fn batch(&self) -> Records<'_, R> {
         Records::new(&self.batch)
     }

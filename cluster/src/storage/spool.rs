@@ -5,11 +5,10 @@ use std::ops::RangeInclusive;
 
 use crate::{Bytes, FileState, Keyed, Record, Result, Scratch, ScratchFile, Unkeyed};
 
-/// The bytes of a bin that are read at once: enough to amortise the system calls, and within the L2 cache.
+/// The bytes that are read from a scratch file at once: enough to amortise the system calls, yet within the L2 cache.
 pub(crate) const BLOCK: usize = 24 * super::pages::PAYLOAD as usize;
 
-/// How many bytes past the end of a bin's contents its buffer is prefetched. More bins are written at once than the
-/// CPU's own prefetcher can follow.
+/// How many bytes ahead of the write position a buffer is prefetched. The CPU cannot follow so many buffers itself.
 const AHEAD: usize = 96;
 
 #[inline(always)]
@@ -28,20 +27,20 @@ pub(super) fn prefetch(_address: *const u8) {
     }
 }
 
-/// A set of bins of records. Their buffers together stay within a memory limit, and a full buffer spills to disk.
+/// Numbered lists of records, called bins. Their buffers share a memory limit, and a full buffer spills to disk.
 #[derive(Debug)]
 pub struct Spool<R = Bytes> {
     scratch: Scratch,
     bins: Vec<Bin<R>>,
-    /// The bytes of buffer that each bin is sure to get.
+    /// The bytes of buffer that each list of records is guaranteed, however much the other lists take.
     fair: usize,
-    /// The bytes still free for buffers that grow beyond `fair`. The bins that fill up first get them.
+    /// The bytes still free for buffers that outgrow their guaranteed share. They go to the buffers that fill first.
     pool: usize,
-    /// The bytes of a bin's first buffer. The buffer doubles while there is memory for it.
+    /// The size in bytes with which the buffer of each list of records starts, before it grows by doubling.
     first: usize,
 }
 
-/// The records of one bin in order of arrival: the earlier ones in a scratch file, and the latest in memory.
+/// A list of records in order of arrival: the earlier ones in a scratch file, and the latest in memory.
 #[derive(Debug)]
 pub struct Bin<R = Bytes> {
     file: ScratchFile,
@@ -50,7 +49,7 @@ pub struct Bin<R = Bytes> {
 }
 
 impl<R: Keyed> Spool<R> {
-    /// Adds a record to a bin.
+    /// Appends `record` to the list with the index `bin`.
     #[inline(always)]
     pub fn put(&mut self, bin: usize, record: Record<'_, R>) -> Result<()> {
         self.append(bin, record.bytes())
@@ -58,7 +57,7 @@ impl<R: Keyed> Spool<R> {
 }
 
 impl<R: Unkeyed> Spool<R> {
-    /// Adds whole records to a bin.
+    /// Appends `records`, the bytes of one or more whole records, to the list with the index `bin`.
     #[inline(always)]
     pub fn push(&mut self, bin: usize, records: &[u8]) -> Result<()> {
         self.append(bin, records)
@@ -66,7 +65,7 @@ impl<R: Unkeyed> Spool<R> {
 }
 
 impl<R> Spool<R> {
-    /// Makes `bins` empty bins, whose buffers take at most `memory` bytes together.
+    /// Makes `bins` empty lists of records, whose buffers take at most `memory` bytes together.
     pub fn new(scratch: &Scratch, bins: usize, memory: usize) -> Self {
         Self {
             scratch: scratch.clone(),
@@ -77,24 +76,23 @@ impl<R> Spool<R> {
         }
     }
 
-    /// Makes `bins` empty bins for records that will go to disk anyway. The bins divide `memory` equally, but no buffer
-    /// is larger than what makes writing faster.
+    /// Makes `bins` empty lists for records that will go to disk anyway. Their small buffers share `memory` equally.
     pub fn write_through(scratch: &Scratch, bins: usize, memory: usize) -> Self {
         let room = (memory / bins.max(1)).min(BLOCK);
         Self::even(scratch, bins, room..=room)
     }
 
-    /// Makes `bins` empty bins. Each buffer is allocated on first use, and grows from the start to the end of `room`.
+    /// Makes `bins` empty lists of records. `room` gives the first and the largest size of each buffer, in bytes.
     pub(super) fn even(scratch: &Scratch, bins: usize, room: RangeInclusive<usize>) -> Self {
         Self { fair: *room.end(), pool: 0, first: *room.start(), ..Self::new(scratch, bins, 0) }
     }
 
-    /// The number of bins.
+    /// The number of separate lists of records.
     pub fn bins(&self) -> usize {
         self.bins.len()
     }
 
-    /// Returns the bin with the index `bin`.
+    /// Returns the list of records with the index `bin`.
     pub fn bin(&self, bin: usize) -> &Bin<R> {
         &self.bins[bin]
     }
@@ -110,8 +108,8 @@ impl<R> Spool<R> {
         Ok(())
     }
 
-    /// Adds the record `bytes[..len]` to a bin. If `len` is at most `N`, this copies `N` bytes and truncates the
-    /// excess, which is several times faster than a copy of variable length.
+    /// Appends the record `bytes[..len]` to the list with the index `bin`. If `len` is at most `N`, this copies `N`
+    /// bytes and truncates the excess, which is several times faster than a copy of variable length.
     #[inline(always)]
     pub fn push_short<const N: usize>(&mut self, bin: usize, bytes: &[u8], len: usize) -> Result<()> {
         let tail = &mut self.bins[bin].tail;
@@ -127,7 +125,7 @@ impl<R> Spool<R> {
         }
     }
 
-    /// The slow path of `push_short`. If it were inlined, the compiler would merge it with the fixed-length copy.
+    /// Appends `record` to list `bin`. It is not inlined, or the compiler would merge it with the caller's fast path.
     #[inline(never)]
     fn push_apart(&mut self, bin: usize, record: &[u8]) -> Result<()> {
         self.append(bin, record)
@@ -156,14 +154,14 @@ impl<R> Spool<R> {
         Ok(())
     }
 
-    /// Moves the records out of the bin with the index `bin`, and leaves that bin empty.
+    /// Moves the records out of the list with the index `bin`, and leaves that list empty.
     pub fn take(&mut self, bin: usize) -> Bin<R> {
         let bin = std::mem::replace(&mut self.bins[bin], Bin::new(&self.scratch));
         self.pool += bin.tail.capacity().saturating_sub(self.fair);
         bin
     }
 
-    /// Empties a bin. Its buffer is kept for reuse, unless the buffer has grown beyond a bin's equal share of memory.
+    /// Empties the list of records with the index `bin`. Its buffer is kept for reuse, unless it is unusually large.
     pub fn clear(&mut self, bin: usize) {
         let mut taken = self.take(bin);
         if taken.tail.capacity() <= self.fair {
@@ -172,7 +170,7 @@ impl<R> Spool<R> {
         }
     }
 
-    /// Writes every bin's buffer to the bin's scratch file, and frees the buffers.
+    /// Writes all records that are buffered in memory to their scratch files, and frees the buffers.
     pub fn flush(&mut self) -> Result<()> {
         for Bin { file, tail, .. } in &mut self.bins {
             file.append(tail)?;
@@ -181,13 +179,13 @@ impl<R> Spool<R> {
         Ok(())
     }
 
-    /// Writes every bin to disk, and returns the state of each bin's file for a checkpoint.
+    /// Writes every list of records to disk, and returns a description of each list's file for a checkpoint.
     pub fn save(&mut self) -> Result<Vec<FileState>> {
         self.flush()?;
         self.bins.iter_mut().map(|bin| bin.file.save()).collect()
     }
 
-    /// Restores the bins from the `files` that [`save`](Self::save) returned for a checkpoint.
+    /// Restores the lists of records from `files`, the descriptions of their files that a checkpoint stored.
     pub fn restore(&mut self, files: Vec<FileState>) -> Result<()> {
         for (bin, state) in self.bins.iter_mut().zip(files) {
             bin.file = self.scratch.adopt(state)?;
@@ -201,22 +199,22 @@ impl<R> Bin<R> {
         Self { file: scratch.file(), tail: Vec::new(), kind: PhantomData }
     }
 
-    /// The size of the bin's records in bytes, on disk and in memory together.
+    /// The size of this list of records in bytes, on disk and in memory together.
     pub fn len(&self) -> u64 {
         self.file.len() + self.tail.len() as u64
     }
 
-    /// Whether the bin holds no record.
+    /// Whether this list holds no record.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
-    /// The scratch file with the records that have spilled to disk. After [`Spool::flush`] it holds them all.
+    /// The scratch file that holds those of this list's records that have been written to disk.
     pub fn file(&self) -> &ScratchFile {
         &self.file
     }
 
-    /// Fills `buffer` with the bin's bytes, starting at `offset`.
+    /// Fills `buffer` with the bytes of this list of records, starting at the byte `offset`.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let on_disk = self.file.len().saturating_sub(offset).min(buffer.len() as u64) as usize;
         let (head, rest) = buffer.split_at_mut(on_disk);
@@ -225,7 +223,7 @@ impl<R> Bin<R> {
         self.file.read(offset, head)
     }
 
-    /// Appends at most one block of the bin's bytes, starting at `offset`, to `buffer`. Returns how many it appended.
+    /// Appends up to 96 KiB of the stored records, from the byte `offset` on, to `buffer`. Returns the bytes appended.
     pub fn read_block(&self, offset: u64, buffer: &mut Vec<u8>) -> Result<u64> {
         let start = buffer.len();
         let len = (self.len() - offset).min(BLOCK as u64);
@@ -233,15 +231,15 @@ impl<R> Bin<R> {
         self.read(offset, &mut buffer[start..]).map(|()| len)
     }
 
-    /// Passes all bytes of the bin to `consume`, in order and in blocks.
+    /// Passes the bytes of all stored records to `consume`, in order and a chunk at a time.
     ///
     /// `consume` returns how many bytes of whole records it used, and gets the rest again at the start of the next
-    /// block. If it returns `None`, the scan stops early and returns false.
+    /// chunk. If `consume` returns `None`, the scan stops early and returns false.
     pub fn scan(&self, mut consume: impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<bool> {
         if self.file.is_empty() {
             return Ok(offer(&self.tail, &mut consume)?.is_some());
         }
-        // A record may straddle the file and the in-memory tail, so both are read through one buffer.
+        // A record may lie partly on disk and partly in memory, so both sources are read through one buffer.
         let mut buffer = Vec::new();
         let mut offset = 0;
         while offset < self.len() {
@@ -253,7 +251,7 @@ impl<R> Bin<R> {
     }
 }
 
-/// Calls `consume` on the unused rest of `bytes` until it uses no more. Returns the bytes used, or `None` if it stops.
+/// Feeds the rest of `bytes` to `consume` until it takes none. Returns the total taken, or `None` if `consume` does.
 fn offer(bytes: &[u8], consume: &mut impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<Option<usize>> {
     let mut taken = 0;
     while taken < bytes.len() {

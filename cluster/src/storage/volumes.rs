@@ -15,27 +15,27 @@ use std::thread;
 /// The number of real files that hold the scratch data. More let more threads write at once, but cost descriptors.
 const VOLUMES: u64 = 16;
 
-/// The number of consecutive bytes of the scratch space that go to one volume file, before the next volume's turn.
+/// The scratch space is striped over several files. This many consecutive bytes go to one file before the next.
 pub(super) const STRIPE: u64 = 2 << 20;
 
-/// The system reads no more than its own window ahead at one call, which may be as little as this.
+/// The most bytes that one `fadvise` call asks to prefetch, since the kernel may ignore the rest of a larger request.
 #[cfg(target_os = "linux")]
 const ADVICE_BYTES: u64 = 128 << 10;
 
-/// A volume file of at least this many bytes takes so long to delete that it gets a thread of its own.
+/// A scratch data file of at least this many bytes takes so long to delete that a thread is started to delete it.
 const LARGE_VOLUME: u64 = 16 << 20;
 
 #[derive(Debug)]
 pub(super) struct Volumes {
     pub folder: PathBuf,
-    /// Whether the volumes have names in the folder. The system frees an unnamed file however the process ends.
+    /// Whether the scratch data files have names in their folder. Unnamed files vanish however the process ends.
     are_named: bool,
     volumes: [Volume; VOLUMES as usize],
 }
 
 #[derive(Debug, Default)]
 struct Volume {
-    /// The volume's file, which is created on first use, so that a small run creates only one file.
+    /// One of the real files that hold the scratch data. It is created on first use, so a small run creates few.
     file: OnceLock<File>,
     /// Whether the file has been written to since it was last synced to disk.
     is_dirty: AtomicBool,
@@ -46,12 +46,12 @@ impl Volumes {
         Self { folder: folder.to_owned(), are_named, volumes: Default::default() }
     }
 
-    /// The file names of all volumes, whether or not they have been created.
+    /// The names of all the real files that may hold scratch data, whether or not they have been created.
     pub fn names() -> impl Iterator<Item = String> {
         (0..VOLUMES as usize).map(name)
     }
 
-    /// Deletes the large volume files in `folder` in parallel. The caller deletes the rest together with the folder.
+    /// Deletes the large scratch data files in `folder` in parallel, and leaves the small ones to the caller.
     pub fn remove_large(folder: &Path) {
         let is_large = |path: &PathBuf| fs::metadata(path).is_ok_and(|file| file.len() >= LARGE_VOLUME);
         thread::scope(|scope| {
@@ -80,26 +80,26 @@ impl Volumes {
         Ok(())
     }
 
-    /// Syncs the changed volumes to disk. A concurrent call may return early, as it skips volumes that this call took.
+    /// Syncs the changed data files to disk. It skips, and does not wait for, files that another thread is syncing.
     pub fn sync(&self) -> io::Result<()> {
         let dirty = self.volumes.iter().filter(|volume| volume.is_dirty.swap(false, SeqCst));
         dirty.filter_map(|volume| volume.file.get()).try_for_each(crate::disk::sync)
     }
 
-    /// Empties every volume that an earlier run left.
+    /// Truncates every scratch data file that an earlier run left in the folder.
     pub fn clear(&self) -> io::Result<()> {
         let left = (0..VOLUMES as usize).filter(|&volume| self.folder.join(name(volume)).exists());
         left.into_iter().try_for_each(|volume| self.open(volume)?.set_len(0))
     }
 
-    /// Asks the system to start reading a range from the disk, unless it is in the page cache.
+    /// Asks the system to start loading the byte range `_addresses` of the scratch space into the page cache.
     pub fn read_ahead(&self, _addresses: Range<u64>) {
         #[cfg(target_os = "linux")]
         for (volume, range) in stripes(_addresses) {
             let Some(file) = self.volumes[volume].file.get() else { continue };
             for start in range.clone().step_by(ADVICE_BYTES as usize) {
                 let len = std::num::NonZero::new(ADVICE_BYTES.min(range.end - start));
-                // It is only advice, and the read that follows reports any fault.
+                // A failed prefetch can be ignored, because the real read of the same bytes reports any error.
                 let _ = rustix::fs::fadvise(file, start, len, rustix::fs::Advice::WillNeed);
             }
         }
@@ -114,7 +114,7 @@ impl Volumes {
         options.read(true).write(true).create(true).truncate(false).mode(0o600);
         let file = match self.are_named {
             true => options.open(self.folder.join(name(volume)))?,
-            // `tempfile` adds a random name to its error, which tells the user nothing.
+            // Keep only the error's kind: `tempfile` puts a random name in its message, which is no help to a user.
             false => tempfile::tempfile_in(&self.folder).map_err(|error| error.kind())?,
         };
         Ok(slot.get_or_init(|| file))
@@ -125,7 +125,7 @@ fn name(volume: usize) -> String {
     format!("volume-{volume}")
 }
 
-/// Splits `addresses` of the scratch space into parts, in order: each part's volume number and byte range there.
+/// Maps a byte range of the scratch space, which is striped over several files, to (file number, range in that file).
 fn stripes(mut addresses: Range<u64>) -> impl Iterator<Item = (usize, Range<u64>)> {
     std::iter::from_fn(move || {
         let stripe = addresses.start / STRIPE;

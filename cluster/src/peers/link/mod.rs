@@ -24,7 +24,7 @@ const DATA: u8 = 1;
 const BEAT: u8 = 2;
 /// The tag of a failure notice. The failed process's `u32` index follows, then a `u32` length and the message.
 const ABORT: u8 = 3;
-/// The tag that says that the sender has finished. Heartbeats go on until both ends have sent this tag.
+/// The tag of a frame that says that its sender has finished its work and will send no more data.
 const END: u8 = 4;
 
 /// The time between heartbeats: a small part of the shortest silence that counts as a failure.
@@ -47,13 +47,13 @@ pub(super) struct Link {
     halt: Halt,
     /// How many bytes of the current incoming frame are still unread. A thread holds this lock while it reads.
     unread: Mutex<usize>,
-    /// The state of the sending side. A thread holds this lock while it writes a frame.
+    /// The state of the connection's sending side. A thread holds this lock while it writes a frame.
     outgoing: Mutex<Outgoing>,
-    /// Whether timely has written its last byte to this link.
+    /// Whether timely has written its last byte to this connection.
     pub drained: AtomicBool,
     finished: AtomicBool,
     pub peer_finished: AtomicBool,
-    /// How many of the two `END` frames, this process's and the peer's, have been sent or received in full.
+    /// How many of the two ends of this connection, 0 to 2, have announced that they are finished.
     ends: AtomicU8,
     /// Whether reading from the socket has ended for good.
     pub closed: AtomicBool,
@@ -99,12 +99,12 @@ impl Link {
         self.read_control_frames()
     }
 
-    /// Sends as much of the unsent part of `frame`, an [`abort_frame`], as the socket takes without blocking.
+    /// Sends as much of the rest of `frame`, which reports the run's failure, as the socket takes without blocking.
     pub(super) fn offer_abort(&self, frame: &[u8]) {
         if let Ok(mut outgoing) = self.outgoing.try_lock() {
             outgoing.abort_sent += self.offer(&frame[outgoing.abort_sent..]);
         }
-        // The run has already failed, so a further error does not matter.
+        // Ignore any error from reading the peer's messages, because the run has already failed.
         let _ = self.read_control_frames();
     }
 
@@ -190,7 +190,7 @@ impl Link {
             match rustix::net::sendmsg(&self.socket, parts, &mut SendAncillaryBuffer::default(), NO_SIGNAL) {
                 Ok(sent) => IoSlice::advance_slices(&mut parts, sent),
                 Err(Errno::INTR) => {}
-                // No frame may follow a half-sent frame. Reading stays open, to get the peer's last bytes.
+                // After a failed send, stop writing, as a frame may be half sent. The peer's bytes can still be read.
                 Err(_) => return drop(self.socket.shutdown(Shutdown::Write)),
             }
         }

@@ -10,7 +10,7 @@ use timely::communication::allocator::zero_copy::stream::Stream;
 
 use super::{DATA, Link};
 
-/// The most bytes in a frame of data. A failure notice must wait for the end of the current frame.
+/// The most bytes of data in one network frame. It is limited since an error report cannot interrupt a frame.
 const MAX_FRAME: usize = 1 << 20;
 
 /// The connection to a peer process, wrapped for timely's network threads as a socket that never returns an error.
@@ -23,7 +23,7 @@ pub struct LinkStream {
 
 impl Read for LinkStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        // If the heartbeat thread found the link closed, that thread has already reported the failure.
+        // Read only from an open connection. If a failure closed it, the thread that closed it has reported that.
         if !self.link.closed.load(SeqCst) {
             match self.link.receive(buffer) {
                 Ok(0) => {
@@ -35,8 +35,8 @@ impl Read for LinkStream {
             }
             self.link.close();
         }
-        // Timely's receive loop cannot return in the middle of a message, so this thread unwinds silently. That poisons
-        // timely's queues, which is harmless once the workers have ended.
+        // The connection has failed, but timely's receive loop cannot stop in mid-message, so end this thread by a
+        // silent unwind. Wait for the workers to end first, because unwinding poisons the queues that they use.
         self.workers_ended.wait();
         resume_unwind(Box::new(()))
     }

@@ -12,15 +12,14 @@ use crate::peers::handshake::{prove_as_caller, prove_as_listener, receive_hello,
 use crate::peers::terms::Hello;
 use crate::peers::{Membership, Token};
 
-/// How long a calling process waits for a connection, or for the peer's proof of the token, before it tries again.
+/// How long a process waits for a peer to accept a connection, or to authenticate itself, before it tries again.
 const PATIENCE: Duration = Duration::from_secs(3);
 
 /// The first and the longest pause between attempts to connect; the pause doubles each time. Shorter pauses start a run
 /// sooner, but put more load on a shared rendezvous folder.
 const RETRY: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(250)];
 
-/// How many callers may be connected without having proved the token. Each costs a thread and a file descriptor. At
-/// this limit the oldest caller is dropped for a new one, once it has had [`TIME_TO_PROVE`].
+/// The most incoming connections that may await authentication at once. Each costs a thread and a descriptor.
 const MOST_UNPROVEN: usize = 64;
 const TIME_TO_PROVE: Duration = Duration::from_millis(250);
 
@@ -29,13 +28,13 @@ const TIME_TO_PROVE: Duration = Duration::from_millis(250);
 const STACK: usize = 256 << 10;
 
 pub(super) enum CallOutcome {
-    /// The handshake succeeded. `called` is the process that was dialled, or `None` if the peer dialled.
+    /// A connection to another process was authenticated. It holds that process's index if this process dialled.
     Met {
         socket: Arc<TcpStream>,
         hello: Hello,
         called: Option<usize>,
     },
-    /// The call to `peer` failed, and will be tried again.
+    /// An attempt to connect to another process failed, and will be repeated.
     Failed {
         peer: usize,
         error: io::Error,
@@ -52,7 +51,7 @@ pub(super) struct Calls {
 }
 
 impl Calls {
-    /// Starts a thread that dials `peer` until the peer answers or the receiver of `outcomes` is dropped.
+    /// Starts a thread that keeps trying to connect to the process `peer`, until it succeeds or nobody waits for it.
     pub fn call(self: &Arc<Self>, peer: usize) -> io::Result<()> {
         let calls = Arc::clone(self);
         let redial = move || {
@@ -80,7 +79,7 @@ impl Calls {
         let socket = connected?;
         prepare(&socket, PATIENCE)?;
         prove_as_caller(&socket, &token)?;
-        // The listener relies on this socket once it has our hello, so wait the full timeout from here on.
+        // Once the peer has our greeting it counts on this connection, so do not give up on the connection early.
         prepare(&socket, self.timeout.max(PATIENCE))?;
         send_hello(&socket, &self.hello)?;
         Ok(CallOutcome::Met { hello: receive_hello(&socket)?, socket: Arc::new(socket), called: Some(peer) })
@@ -108,13 +107,13 @@ fn prepare(socket: &TcpStream, patience: Duration) -> io::Result<()> {
     socket.set_write_timeout(Some(patience))
 }
 
-/// The listening socket, and the connections on it that have yet to prove the run's secret token.
+/// The listening socket, and the connections on it that have yet to prove that they know the run's shared secret.
 pub(super) struct Acceptor {
     listener: Arc<TcpListener>,
     unproven: VecDeque<UnprovenCaller>,
 }
 
-/// A connection that has yet to prove the token. Dropping it hangs up, unless the proof has been judged by then.
+/// An incoming connection that awaits authentication. Dropping it hangs up, unless the check has ended by then.
 struct UnprovenCaller {
     socket: Arc<TcpStream>,
     since: Instant,
@@ -135,7 +134,7 @@ impl Acceptor {
             if full && self.unproven[0].since.elapsed() < TIME_TO_PROVE {
                 return;
             }
-            // If `accept` fails, the caller will dial again.
+            // A failed `accept` can be ignored, because the connecting process will try again.
             let Ok((socket, _)) = self.listener.accept() else { return };
             if full {
                 self.unproven.pop_front();
@@ -157,7 +156,7 @@ impl Acceptor {
 
 impl Drop for Acceptor {
     fn drop(&mut self) {
-        // A launched process holds other handles to the socket, so merely closing this handle would leave it open.
+        // Shut the listening socket down explicitly: this process may hold other descriptors that keep it open.
         let _ = rustix::net::shutdown(&self.listener, rustix::net::Shutdown::Both);
     }
 }

@@ -24,7 +24,7 @@ const LINGER: Duration = Duration::from_secs(2);
 
 const NAMED: usize = 4;
 
-/// Connects to all other processes. Returns the links in order of process index, and the fewest cores of any process.
+/// Connects to all other processes. Returns the connections in process order, and the fewest cores of any process.
 pub(super) fn meet(membership: &Membership, terms: &Terms, halt: &Halt) -> Result<(Vec<Arc<Link>>, usize)> {
     let endpoint = membership.listen()?;
     let mut acceptor =
@@ -89,8 +89,8 @@ impl Meeting<'_> {
         let ours = &self.calls.hello;
         let expected = self.awaited.remove(&called.unwrap_or(theirs.process)).is_some();
         if let Some(difference) = ours.difference(theirs) {
-            // Keep waiting, so that each late process connects and finds the disagreement for itself. But if the
-            // processes disagree on their number, no more may come, so wait only briefly.
+            // After a mismatch of settings, keep accepting connections so that late processes see it too. But if the
+            // processes differ on how many of them there are, the missing ones may not exist, so wait only briefly.
             let linger = if ours.processes == theirs.processes { self.patience } else { LINGER };
             self.give_up(Error::Disagreement(difference), linger);
         } else if let Some(called) = called.filter(|&called| called != theirs.process) {
@@ -111,12 +111,12 @@ impl Meeting<'_> {
     fn note_failed_call(&mut self, peer: usize, error: io::Error) {
         let membership = &self.calls.membership;
         match (membership, error.kind()) {
-            // A launched process's socket listens before the process starts, so a refusal means that it died.
+            // A child's socket listens before the child starts, so a refused connection means that the child died.
             (Membership::Launched(_), ErrorKind::ConnectionRefused) => {
                 let why = "it ended before the run began";
                 self.give_up(Error::lost(&membership.name(peer), why), Duration::ZERO);
             }
-            // Process 0's token is the right one by definition. Any other process that refuses may be wrong itself.
+            // Give up only if process 0 rejects our secret. Any other process that rejects it may be the wrong one.
             (Membership::Hosts(_), ErrorKind::PermissionDenied) if peer == 0 => {
                 let what = format!("{} refused this process's {}", membership.name(0), Token::VARIABLE);
                 self.give_up(Error::Membership(what), Duration::ZERO);
@@ -131,8 +131,8 @@ impl Meeting<'_> {
     }
 
     fn conclude(mut self) -> Result<(Vec<Arc<Link>>, usize)> {
-        // If a peer failed just after all processes had connected, go on as if it had failed a moment later. This
-        // process may be about to hit the same error, and can then report that error as its own.
+        // If a peer failed after all processes had connected, still return the connections. This process may be about
+        // to hit the same error, and can then report that error as its own.
         let all_met = self.links.len() + 1 == self.calls.hello.processes;
         let failed_later = all_met && matches!(self.failure, Some(Error::Peer { .. }));
         if let Some(error) = self.failure.take().or_else(|| self.missing()) {
