@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use bytemuck::Pod;
 use cluster::{Bin, Error, Keyed, Record, Result, Scratch, Spool};
 
-/// The bytes of a bin that are read or written at once: enough to amortise the system call.
+/// The bytes of a temporary file of records that are read or written at once: enough to amortise the system call.
 pub(crate) const BUFFER: usize = 96 << 10;
 
 pub(crate) enum BytesRecord {}
@@ -41,7 +41,7 @@ impl<T: Pod> Keyed for PodRecord<T> {
     }
 }
 
-/// Writes records to one bin. The bin stays in memory while it fits one buffer, and spills to disk after that.
+/// Writes a list of records, which stays in memory while it fits one buffer, and spills to disk after that.
 pub(crate) struct BinWriter<R> {
     pub spool: Spool<R>,
     encoded: Vec<u8>,
@@ -74,10 +74,10 @@ impl<R: Keyed> BinWriter<R> {
 
 pub(crate) struct BinReader<'a, R> {
     bin: &'a Bin<R>,
-    /// How many bytes of the bin have been read into the buffer so far.
+    /// How many bytes of the stored list of records this reader has loaded so far.
     offset: u64,
     buffer: Vec<u8>,
-    /// How many bytes at the start of the buffer belong to records that `next` has already returned.
+    /// How many bytes at the start of the read buffer belong to records that the caller has already been given.
     taken: usize,
 }
 
@@ -90,7 +90,7 @@ impl<'a, R> BinReader<'a, R> {
         self.offset == self.bin.len() && self.taken == self.buffer.len()
     }
 
-    /// Returns the next record. It is an error to call this at the end of the bin.
+    /// Returns the next record, or an error if all records have been read.
     #[inline]
     pub fn next(&mut self) -> Result<Record<'_, R>> {
         while Record::<R>::first(&self.buffer[self.taken..]).is_none() {

@@ -15,8 +15,8 @@ use crate::{Executor, Scale, streaming_needs};
 /// The header line of the table of components.
 pub const HEADER: &str = "unitig\tcomponent\n";
 
-/// The bytes that worker 0 holds for each unitig: 8 for its parent, 16 for the hash of its name, and 16 for the
-/// size of a component in a vector that may have just doubled.
+/// The bytes that worker 0 holds for each unitig: 8 for its union-find parent, 16 for the hash of its name, and 16 for
+/// the size of a component in a vector that may have just doubled.
 const UNITIG_BYTES: u64 = 40;
 
 const BUFFER: usize = 64 << 10;
@@ -35,11 +35,11 @@ pub struct Outcome {
     pub components: u64,
     /// The number of unitigs in the largest component.
     pub largest: u64,
-    /// The number of passes that finding the components took: 1, or 0 for the serial reference.
+    /// The number of passes made to find the components: 1, or 0 if the single-threaded reference implementation ran.
     pub rounds: u64,
 }
 
-/// Finds the connected components and writes their table. Only worker 0 needs `names` and `writer`, and has a result.
+/// Writes a table of each unitig's connected component. Only worker 0 needs `names` and `writer`, and gets statistics.
 pub fn components(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -48,7 +48,7 @@ pub fn components(
     writer: Option<Writer>,
 ) -> Result<Outcome> {
     executor.monitor.phase("junctions", None);
-    // If a junction has any link, all unitigs that end there are connected, so each is united with the first of them.
+    // If any unitigs are linked at a (k − 1)-mer, all that end there are connected, so unite each with the first.
     let answer = |_, ends: &[UnitigEnd<'_>], outbox: &mut Outbox<NumberRecord>| {
         if ends.iter().any(|end| ends[0].faces(end)) {
             ends[1..].iter().for_each(|end| outbox.send(0, end.handle().id(), ends[0].handle().id()));
@@ -90,7 +90,7 @@ fn write_table(
     (0..unitigs).try_for_each(|_| reader.next().map(|name| name_set.add(name.value())))?;
     let labels = name_set.into_labels();
 
-    // Overwrite each parent with a component number. A parent comes before its children, so its number is ready.
+    // Replace each union-find parent by a component number. Parents precede their children, so one pass is enough.
     let mut components = parents;
     let mut sizes = Vec::new();
     let mut reader = BinReader::new(names);
@@ -115,7 +115,7 @@ fn write_table(
     Ok(Outcome { unitigs: unitigs as u64, components: sizes.len() as u64, largest, rounds: 1 })
 }
 
-/// Appends the table's line for the unitig `name` to `text`. Names hold no white space, so they need no quoting.
+/// Appends to `text` a tab-separated line with a unitig's `name` and its `component`. Names never need quoting.
 pub fn row(name: &[u8], component: u64, text: &mut Vec<u8>) {
     formats::tsv::push_cell(text, name);
     text.push(b'\t');

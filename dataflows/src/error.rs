@@ -5,7 +5,7 @@ use std::io;
 use cluster::{ErrorKind, Failure};
 use formats::Cause;
 
-/// Converts a reader's error to the runtime's, and keeps its path, its record and its cause.
+/// Converts an error from reading a file to a `cluster::Error` with the same path, record number and cause.
 pub fn input_error(error: formats::Error) -> cluster::Error {
     let failure = Failure::new(ErrorKind::Input, &error).with_path(error.path());
     let failure = match error.cause() {

@@ -10,7 +10,7 @@ use timely::worker::Worker;
 
 use crate::monitor::Monitor;
 
-/// A timely worker, together with the handles that the steps of a job need.
+/// A timely worker, together with its means to talk to other workers, use temporary files and report progress.
 pub struct Executor<'w> {
     /// The timely worker, which runs the dataflows.
     pub worker: &'w mut Worker,
@@ -49,7 +49,7 @@ impl Executor<'_> {
         self.reduce(topic, value, Option::or)?.ok_or(Error::Damaged)
     }
 
-    /// Returns the least memory budget of any worker. All must use it, since receivers hold what senders buffer.
+    /// Returns the least memory budget of any worker. All workers must use it, so that messages fit any receiver.
     pub fn least_budget(&mut self, own: Budget) -> Result<Budget> {
         self.reduce("budget", own, Budget::min)
     }
@@ -84,8 +84,8 @@ impl Executor<'_> {
         received.take().zip(sent.take()).ok_or(Error::Halted)
     }
 
-    /// Runs an [`exchange`](Self::exchange) in which each arriving record is put in the bin of `spool` that `bin_of`
-    /// gives for the record's key.
+    /// Runs an all-to-all exchange of the records that `send` writes. `spool` is a set of lists that spill to disk, and
+    /// each arriving record goes to the list that `bin_of` gives for its key.
     pub(crate) fn exchange_into_bins<R: Keyed, T: 'static>(
         &mut self,
         name: &str,

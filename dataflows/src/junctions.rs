@@ -15,13 +15,13 @@ use crate::monitor::Event;
 use crate::plan::{RECORD_BINS, SORTER, WINDOW, bins_per_worker};
 use crate::unitigs::{GraphFile, Pass, ScannedUnitig, Unitigs};
 
-/// Junctions are numbered below this bound. Each worker takes its numbers from an equal part of the range.
+/// The (k − 1)-mers at unitig ends are numbered below this bound. Each worker uses an equal part of the range.
 const JUNCTION_NUMBERS: u64 = 1 << 40;
 
 /// One end of a unitig, seen as the start of one of the unitig's two strands.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct UnitigEnd<'a> {
-    /// From the highest bit down: the side of the junction (2 bits), the base after it (2), and the strand's handle.
+    /// From the highest bit: the unitig's side of its end (k − 1)-mer (2 bits), the next base (2), its id and strand.
     word: u64,
     /// The count of the k-mer at this end, or 0 if the counts of single k-mers are not kept.
     pub count: u32,
@@ -29,13 +29,13 @@ pub(crate) struct UnitigEnd<'a> {
 }
 
 impl UnitigEnd<'_> {
-    /// The unitig and the strand that starts at this end.
+    /// The id of the unitig, together with which of its two strands starts at this end.
     #[inline]
     pub fn handle(&self) -> Handle {
         Handle(self.word << 4 >> 4)
     }
 
-    /// The side of the junction, the (k − 1)-mer at this end, on which the unitig lies.
+    /// On which side of the (k − 1)-mer at this end the rest of the unitig lies.
     #[inline]
     pub fn side(&self) -> Side {
         Side((self.word >> 62) as u8)
@@ -46,14 +46,14 @@ impl UnitigEnd<'_> {
         (self.word >> 60) as u8 & 3
     }
 
-    /// Whether this end is linked to `other`, an end at the same junction: that is, whether they lie on opposite sides.
+    /// Whether this unitig end and `other`, at the same (k − 1)-mer, lie on opposite sides of it and so are linked.
     #[inline]
     pub fn faces(&self, other: &UnitigEnd<'_>) -> bool {
         self.side().faces(other.side())
     }
 }
 
-/// A record that holds a [`UnitigEnd`]. The key is the hash of the end's junction.
+/// A record that holds one end of a unitig. The key is the hash of the (k − 1)-mer at that end.
 enum EndRecord {}
 
 impl Keyed for EndRecord {
@@ -78,12 +78,12 @@ impl Keyed for EndRecord {
     }
 }
 
-/// Groups the ends of `unitigs` by junction, and calls `answer` with the number and the ends of each junction.
-/// The workers to which `answer` sends records add them to their `state` with `receive`, and return that state.
+/// Groups the ends of `unitigs` by junction (the (k − 1)-mer at the end), and calls `answer` with each junction's
+/// number and ends. Each worker adds the records that `answer` sent it to `state` with `receive`, and returns `state`.
 /// If `selected` is given, it has a flag for each of this worker's unitigs, and only flagged unitigs take part.
 ///
-/// Junctions are numbered in the order of their hashes, so their numbers depend on the number of workers but
-/// their order does not. The ends of a junction come sorted by side and base.
+/// Junctions are numbered in the order of their hashes, so their numbers depend on the number of workers but their
+/// order does not. The ends of a junction come sorted by side and base.
 pub(crate) fn answer_junctions<R: 'static, S: 'static>(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -130,8 +130,8 @@ pub(crate) fn answer_junctions<R: 'static, S: 'static>(
     Ok(state)
 }
 
-/// Sends both ends of each `selected` unitig to the owner of the end's junction, and returns the ends that
-/// arrive here. Each worker owns one range of junction hashes, and its bins divide that range in order.
+/// Sends both ends of each `selected` unitig to the worker that the end's (k − 1)-mer hashes to. Returns the ends that
+/// arrive here, in lists that cover consecutive ranges of hashes.
 fn gather_ends(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -175,7 +175,7 @@ fn send_ends(
     outbox: &mut Outbox<EndRecord>,
 ) {
     let text = scanned.unitig.text;
-    // The first and the last k-mer's counts are in the record itself, even if the unitig's middle is in scratch.
+    // The counts of a unitig's first and last k-mer are always in memory, even if its middle is in a scratch file.
     let counts = Stretch::whole(text, Lane::Counts);
     for (reversed, count) in [(false, counts.counts().next()), (true, counts.counts().last())] {
         let (hash, side) = junction.read(k, text, reversed);
@@ -186,7 +186,7 @@ fn send_ends(
     }
 }
 
-/// Calls `visit` with the unitig ends of each junction in the bin that `sorter` has open.
+/// Reads all unitig ends from `sorter`, and calls `visit` on each group of ends that share their (k − 1)-mer.
 async fn for_each_junction<R>(
     sorter: &mut Sorter<EndRecord>,
     outbox: &mut Outbox<R>,
@@ -207,7 +207,7 @@ async fn for_each_junction<R>(
     Ok(())
 }
 
-/// Sorts `ends`, whose junctions all have the same hash, and yields a slice of ends for each distinct junction.
+/// Sorts unitig `ends` whose (k − 1)-mers all have the same hash, and yields a slice for each distinct (k − 1)-mer.
 #[inline]
 fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'a [UnitigEnd<'b>]> {
     let is_one_junction = ends[1..].iter().all(|end| end.junction == ends[0].junction);
@@ -219,7 +219,7 @@ fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'
     ends.chunk_by(move |a, b| is_one_junction || a.junction == b.junction)
 }
 
-/// Fails if two unitigs in the sorted `ends` share a k-mer. Passing bounds a junction's ends, and so the work, by ten.
+/// Fails if two unitigs in the sorted `ends` of one (k − 1)-mer share a k-mer. Otherwise there are at most ten ends.
 fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
     let share_kmer =
         |[a, b]: &&[UnitigEnd<'_>; 2]| a.word >> 60 == b.word >> 60 && a.handle().id() != b.handle().id();
@@ -227,7 +227,7 @@ fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
     shared.map_or(Ok(()), |pair| Err(file.shared_kmer(pair.map(|end| end.handle().id()))))
 }
 
-/// Returns how many links a complete graph file would list between the `ends` of one junction.
+/// Returns how many links a complete graph file would list between the unitig `ends` at one (k − 1)-mer.
 fn count_links(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> u64 {
     let pairs = ends.iter().flat_map(|from| ends.iter().map(move |to| (from, to)));
     let is_listed = |from: Handle, to: Handle| file.lists_links_twice || from <= to;

@@ -10,7 +10,7 @@ use crate::junctions::{UnitigEnd, answer_junctions};
 use crate::plan::{RECORD_BINS, SORTER};
 use crate::unitigs::{Blocks, ScannedUnitig, Unitigs};
 
-/// A record of links: the key is the handle of a unitig's strand, and the body lists the strands that it leads into.
+/// A record of links: the key is a unitig's id and strand, and the body lists the unitig strands that follow it.
 pub(crate) enum LinkRecord {}
 
 impl Keyed for LinkRecord {
@@ -30,11 +30,11 @@ impl Keyed for LinkRecord {
 
 /// The links that leave one worker's unitigs.
 pub struct Links {
-    /// The links, in one bin for each of the worker's blocks of unitigs.
+    /// The links, in one list for each range of consecutive unitigs that this worker holds.
     bins: Spool<LinkRecord>,
     blocks: Rc<Blocks>,
     sorter: Sorter<LinkRecord>,
-    /// The sorter's current batch of links, as (source, target) in order of source. The first `taken` are used up.
+    /// The links most recently fetched in sorted order, as (source, target) pairs ordered by source.
     batch: Vec<(Handle, Handle)>,
     taken: usize,
 }
@@ -65,7 +65,7 @@ impl Links {
         Self {
             bins: Spool::new(context.scratch(), blocks.own_blocks(), budget.percent(RECORD_BINS)),
             blocks,
-            // The sorter gets half of the `SORTER` memory, and `batch` takes the other half.
+            // The sorter gets half of the `SORTER` memory, because a decoded copy of its output takes the other half.
             sorter: Sorter::new(context.scratch(), budget.percent(SORTER) / 2),
             batch: Vec::new(),
             taken: 0,
@@ -100,7 +100,7 @@ impl Links {
         Ok(())
     }
 
-    /// Loads the next batch of the links of the block `own_block`, or returns false if that block has no more.
+    /// Loads more sorted links of this worker's range of unitigs number `own_block`, or returns false if none is left.
     fn refill(&mut self, own_block: usize) -> Result<bool> {
         if !self.bins.bin(own_block).is_empty() {
             self.sorter.open(self.bins.take(own_block));

@@ -23,7 +23,7 @@ pub enum Event {
 /// A callback that receives the events of one process. Any of the process's threads may call it.
 pub type Observer = Arc<dyn Fn(Event) + Send + Sync>;
 
-/// Once a worker has logged this many spans of work, consecutive spans of one kind are merged across idle gaps.
+/// Once a worker has logged this many time spans of work, consecutive spans of one kind are merged, gaps included.
 const MOST_KEPT: usize = 2000;
 
 /// Reports one worker's progress to the observer, and logs its timings and memory for the report.
@@ -43,14 +43,14 @@ pub struct Log {
     pub phase_cpu: Vec<f64>,
     /// The spans of time in which the worker did each kind of work.
     pub spans: Vec<Activity>,
-    /// Pairs of a time and the resident bytes of the process. Only a process's first worker records any.
+    /// Samples of memory use: a time in seconds, and the process's resident bytes. Only its first worker takes any.
     pub memory: Vec<(f64, u64)>,
 }
 
 /// A span of time in which a worker did one kind of work.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Activity {
-    /// The kind of work.
+    /// The name of the kind of work that a worker did in this span of time, such as "glue".
     pub name: String,
     /// When the work began, in seconds from the start of the process.
     pub start: f64,
@@ -66,7 +66,7 @@ impl Monitor {
         Self { context: context.clone(), observer: Arc::clone(observer), start, log: RefCell::default() }
     }
 
-    /// The seconds since the `start` that the monitor was made with.
+    /// The seconds that have passed since the start time that this monitor was created with.
     pub fn now(&self) -> f64 {
         self.start.elapsed().as_secs_f64()
     }
@@ -84,7 +84,7 @@ impl Monitor {
         (self.observer)(Event::Progress(steps * (self.context.peers() / self.context.threads()) as u64));
     }
 
-    /// Reports `steps` of progress unscaled, for work that this process does on behalf of all processes.
+    /// Reports `steps` of progress for work that this process does for all processes, so `steps` is not scaled up.
     pub fn progress_of_all(&self, steps: u64) {
         (self.observer)(Event::Progress(steps));
     }

@@ -9,24 +9,24 @@ use std::ops::Range;
 /// this many bytes. With less, a late start would look like slowness.
 const TELLING_BYTES: u64 = 16 << 20;
 
-/// The cap on a process's slowness. However slow it seems, a process keeps at least 1/8 of its partitions.
+/// The cap on the factor by which a process counts as slow. So any process keeps at least 1/8 of its partitions.
 const GREATEST_SLOWNESS: u64 = 8;
 
-/// The most partitions of a run. A partition's number must fit in the key of a fragment's end.
+/// The most partitions of a run. A partition's number must fit in the packed word for an end of a unitig fragment.
 pub(crate) const MOST_PARTITIONS: usize = 1 << 15;
 
-/// For each partition, the worker that owns it and the index of the partition's bin at that worker.
+/// For each partition, the worker that owns it and its index among that worker's partitions.
 pub(crate) struct Owners(Vec<(u32, u32)>);
 
 impl Owners {
-    /// Deals the partitions to the workers in turn. A worker whose `slowness` is n keeps every nth of its partitions,
-    /// and the others go to the workers whose slowness is 1.
+    /// Assigns the partitions to the workers in turn. A worker whose `slowness` is n keeps every nth of its partitions,
+    /// and the rest go to the workers whose slowness is 1.
     pub fn new(partitions: usize, slowness: &[u64]) -> Self {
         let peers = slowness.len();
         let mut helpers = (0..peers).filter(|&worker| slowness[worker] == 1).cycle();
         let mut bins = vec![0; peers];
         let place = |partition: usize| {
-            // Later partitions get more fragments, so every other lap round the workers runs backwards.
+            // Later partitions have more work, so every second pass of assigning them takes the workers in reverse.
             let lap = partition / peers;
             let seat = partition % peers;
             let assigned = if lap.is_multiple_of(2) { seat } else { peers - 1 - seat };
@@ -61,7 +61,7 @@ impl Owners {
     }
 }
 
-/// Returns how many times too slow each worker is, from the input bytes that it was assigned and that it read. The
+/// Returns for each worker the input bytes assigned divided by the bytes read, within bounds; 1 means not slow. The
 /// `threads` workers of a process are judged together, because they share input streams.
 pub(crate) fn slowness(assigned_and_read: &[(u64, u64)], threads: usize) -> Vec<u64> {
     let of_process = |workers: &[(u64, u64)]| {

@@ -13,64 +13,64 @@ macro_rules! buffers {
 }
 
 buffers! {
-    /// The percentage of a worker's budget for the sample of input that ranks the minimizers.
+    /// The percentage of a worker's memory for the bases that are sampled from the input to rank the minimizers.
     MINIMIZER_SAMPLE = 40 in Order;
-    /// The percentage of the smallest allowed worker budget that the reader of sequences and its batch take.
+    /// The percentage of the smallest allowed worker memory budget that the input reader and its buffer take.
     READER = 25 in Scatter;
-    /// The percentage of a worker's budget that a decompressor may take, beyond the memory set aside for it.
+    /// The percentage of a worker's memory that an input decompressor may take, on top of its own reserved memory.
     DECODER = 5 in Order, Scatter;
-    /// The percentage of a worker's budget for super-k-mers in transit, held by both sender and receiver.
+    /// The percentage of a worker's memory for super-k-mers in transit. Sender and receiver each take this much.
     SCATTER_WINDOW = 8 in Order, Order, Scatter, Scatter;
-    /// The percentage of a worker's budget for the write buffers of its partitions.
+    /// The percentage of a worker's memory for the write buffers of its partitions of super-k-mers.
     PARTITION_BUFFERS = 38 in Scatter;
-    /// The percentage of a worker's budget for grouping a partition's file, to merge its equal super-k-mers.
+    /// The percentage of a worker's memory for grouping a partition's super-k-mers by hash, to merge equal ones.
     MERGE_GROUPS = 12 in Scatter;
-    /// The percentage of a worker's budget for a table that merges super-k-mers. Buffers and files have one each.
+    /// The percentage of a worker's memory for each of two hash tables that merge equal super-k-mers.
     MERGER = 2 in Scatter, Scatter;
-    /// The percentage of a worker's budget for the buckets of the partition that is being counted.
+    /// The percentage of a worker's memory for the super-k-mers of the partition whose k-mers are being counted.
     BUCKETS = 12 in Compact;
-    /// The percentage of a worker's budget for the hash tables of the bucket that is being counted.
+    /// The percentage of a worker's memory for the hash tables in which k-mers are counted.
     COUNTER = 14 in Compact;
-    /// The percentage of a worker's budget for the parts of a split bucket. A part that is split takes it again.
+    /// The percentage of a worker's memory for splitting super-k-mers too many to count at once, or twice if nested.
     SPLIT = 3 in Compact, Compact;
-    /// The percentage of a worker's budget for blocks of stolen partitions that are fetched in advance.
+    /// The percentage of a worker's memory for prefetching partitions that it has stolen from other workers.
     FETCH_AHEAD = 4 in Compact;
-    /// The percentage of a worker's budget for the write buffers of fragments that wait to be glued.
+    /// The percentage of a worker's memory for the write buffers of unitig fragments that wait to be glued.
     WAITING_FRAGMENTS = 14 in Compact, Splice;
-    /// The percentage of a worker's budget for grouping the fragments of the partition that is being glued.
+    /// The percentage of a worker's memory for grouping one partition's unitig fragments by hash before gluing them.
     GLUE_GROUPS = 22 in Compact, Splice;
-    /// The percentage of a worker's budget for the one group of fragments that is being matched, and its table.
+    /// The percentage of a worker's memory for the unitig fragments now being paired up, and their hash table.
     GLUE_GROUP = 3 in Compact, Splice;
-    /// The percentage of a worker's budget for fragments in transit, at each end of two operators' outputs.
+    /// The percentage of a worker's memory for each of four buffers of unitig fragments: two send and two receive.
     FRAGMENT_WINDOW = 2 in Compact, Compact, Compact, Compact, Splice, Splice, Splice, Splice;
-    /// The percentage of a worker's budget for unitigs in transit, at each end of two operators' outputs.
+    /// The percentage of a worker's memory for each of four buffers of finished unitigs: two send and two receive.
     UNITIG_WINDOW = 1 in Compact, Compact, Compact, Compact, Splice, Splice, Splice, Splice;
-    /// The percentage of a worker's budget for the working copies of the longest fragment.
+    /// The percentage of a worker's memory for the working copies of the longest unitig fragment.
     LONGEST_FRAGMENT = 1 in Compact, Splice;
-    /// The percentage of a worker's budget for finished unitigs that have not been sorted yet.
+    /// The percentage of a worker's memory for finished unitigs that have not been sorted yet.
     UNITIG_BINS = 12 in Compact, Splice, Send, WriteUnsorted;
-    /// The percentage of a worker's budget for unitig ends, links or colour records that wait to be sorted.
+    /// The percentage of a worker's memory for unitig ends, links or colour records that wait to be sorted.
     RECORD_BINS = 12 in Send, SortSets, Answer, Answer, WriteLinks;
-    /// The percentage of a worker's budget for the bin that is being sorted. Colour sets take up to two.
+    /// The percentage of a worker's memory for sorting one list of records. Sorting colour sets takes up to twice this.
     SORTER = 36 in Send, SortSets, SortSets, Answer, WriteUnsorted, WriteLinks;
-    /// The percentage of a worker's budget for the records of one exchange, held by both sender and receiver.
+    /// The percentage of a worker's memory for records in transit. The sender and the receiver each take this much.
     WINDOW = 4 in Send, Send, Answer, Answer, WriteUnsorted, WriteUnsorted, WriteLinks, WriteLinks;
-    /// The percentage of a worker's budget for formatted text in transit, held by both sender and writer.
+    /// The percentage of a worker's memory for output text in transit. The sender and the writer each take this much.
     TEXT_WINDOW = 4 in WriteUnsorted, WriteUnsorted, WriteLinks, WriteLinks;
-    /// The percentage of a worker's budget for text formatted ahead of the writer. More keeps more workers busy.
+    /// The percentage of a worker's memory for output text that waits for its turn to be written. More reduces idling.
     TEXT_LEAD = 18 in WriteUnsorted, WriteLinks;
-    /// The percentage of a worker's budget for a compressor and the text on its way to and from the compressor.
+    /// The percentage of a worker's memory for a compressor and the text on its way to and from the compressor.
     COMPRESSOR = 12 in WriteUnsorted, WriteLinks;
-    /// The percentage of a worker's budget for an index's rows or shards in transit, held by sender and receiver.
+    /// The percentage of a worker's memory for FM-index rows in transit. Sender and receiver each take this much.
     INDEX_WINDOW = 8 in Index, Index;
-    /// The percentage of a worker's budget for the rows of an index that wait in their bins.
+    /// The percentage of a worker's memory for the FM-index rows (suffixes) that wait to be sorted.
     INDEX_BINS = 45 in Index;
-    /// The percentage of a worker's budget for sorting one bin of an index's rows.
+    /// The percentage of a worker's memory for sorting one list of FM-index rows (suffixes).
     INDEX_SORTER = 25 in Index;
 }
 
-/// The number of bins that each of `peers` workers keeps for unitigs or their ends. With more bins, each is more
-/// likely to be sorted in memory; with fewer, each has a larger write buffer.
+/// The number of hash ranges into which each of `peers` workers divides its unitigs or their ends. With more ranges,
+/// each is more likely to be sorted in memory; with fewer, each has a larger write buffer.
 pub(crate) fn bins_per_worker(peers: usize) -> usize {
     128usize.div_ceil(peers).max(8)
 }
@@ -116,12 +116,12 @@ mod tests {
         /// Scanning the unitigs, and sending their ends or their colour sets to other workers.
         Send,
         SortSets,
-        /// Sorting the records that other workers sent, and sending the answers back.
+        /// The phase in which a worker sorts the unitig ends or colour records it received, and sends replies.
         Answer,
-        /// Writing a graph without links, whose unitigs are sorted on the way.
+        /// The phase that writes a graph without links, and sorts the unitigs as it goes.
         WriteUnsorted,
         WriteLinks,
-        /// Sorting the rows of an index.
+        /// The phase that sorts the rows (suffixes) of an FM-index.
         Index,
     }
 
@@ -134,8 +134,8 @@ mod tests {
         assert!(totals.values().all(|&total| total <= 100), "{totals:?}");
     }
 
-    /// The lines of the sources at or under `path` that take a share of the budget by a number or by a
-    /// constant of their own. Asking for the size of the whole budget is allowed.
+    /// Returns the source lines at or under `path` that take a percentage of the memory budget by a literal number or a
+    /// local constant, instead of a constant of the memory plan. Asking for 100 percent is allowed.
     fn unplanned_shares(path: &Path) -> Vec<String> {
         if path.is_dir() {
             return fs::read_dir(path)

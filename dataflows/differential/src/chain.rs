@@ -8,68 +8,68 @@ use serde::{Deserialize, Serialize};
 pub struct End(pub u64);
 
 impl End {
-    /// Packs an end. `side` is 1 or 2, or 3 at a junction that is its own reverse complement. `junction` must be below
-    /// 2⁴⁰.
+    /// Packs a unitig end from the number (below 2⁴⁰) of its terminal (k − 1)-mer, and the 2-bit `base` next to that.
+    /// `side` is the side of the (k − 1)-mer that the unitig is on: 1 or 2, or 3 if the (k − 1)-mer is a palindrome.
     pub fn new(junction: u64, side: u8, base: u8) -> Self {
         Self(junction << 4 | u64::from(side << 2 | base))
     }
 
-    /// The number of the junction, the (k − 1)-mer, at which this end lies.
+    /// The number of the (k − 1)-mer at which this unitig end lies.
     pub fn junction(self) -> u64 {
         self.0 >> 4
     }
 
-    /// The junction and the side as one number. Ends with equal ports compete for the same neighbours.
+    /// A number that is equal for two unitig ends exactly if they lie on the same side of the same (k − 1)-mer.
     pub(crate) fn port(self) -> u64 {
         self.0 >> 2
     }
 
-    /// Whether this end and `other`, which lie at the same junction, are on opposite sides of it and so are linked.
+    /// Whether this unitig end and `other`, at the same (k − 1)-mer, lie on opposite sides of it and so are linked.
     pub(crate) fn faces(self, other: Self) -> bool {
         (self.port() | other.port()) & 3 == 3
     }
 }
 
-/// A unitig of the input, or several that have been joined.
+/// A path in the graph being cleaned: one unitig of the input, or several unitigs joined end to end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Chain {
-    /// The chain's two ends. When the chain is stored under a junction, the first end is the end at that junction.
+    /// The two ends of this path of unitigs. A copy that is filed under a (k − 1)-mer has its end there first.
     pub ends: [End; 2],
-    /// The chain's unique id. It is below 2⁴⁰, and no decision of cleaning depends on its value.
+    /// The unique id of this path of unitigs. It is below 2⁴⁰, and its value never affects what is removed.
     pub id: u64,
-    /// The number of k-mers in the chain, which is below 2⁴⁰.
+    /// The number of k-mers in this path of unitigs, which is below 2⁴⁰.
     pub kmers: u64,
-    /// The sum of the counts of the chain's k-mers.
+    /// The sum of the counts of all k-mers in this path of unitigs.
     pub sum: u64,
 }
 
 impl Chain {
-    /// Joins this chain and `other` at their first ends. The result keeps this chain's id.
+    /// Joins this path of unitigs and `other` at the first end of each. The result keeps the id of `self`.
     pub fn join(self, other: Self) -> Self {
         let kmers = self.kmers + other.kmers;
         let sum = self.sum + other.sum;
         Self { ends: [self.ends[1], other.ends[1]], id: self.id, kmers, sum }
     }
 
-    /// The mean count of the chain's k-mers.
+    /// The mean count of the k-mers in this path of unitigs.
     pub fn coverage(&self) -> f64 {
         self.sum as f64 / self.kmers as f64
     }
 
-    /// Returns this chain with its two ends swapped.
+    /// Returns this path of unitigs with its two ends swapped.
     pub fn turned(self) -> Self {
         Self { ends: [self.ends[1], self.ends[0]], ..self }
     }
 
-    /// Compares by coverage, then length, then position. The order is strict, so one of any rival chains survives.
+    /// Compares two paths by coverage, then length, then end position, so that two competing paths never tie.
     pub(crate) fn is_weaker_than(&self, other: &Self) -> bool {
         let strength = |chain: &Self| (chain.coverage(), chain.kmers, chain.ends[0].min(chain.ends[1]));
         strength(self) < strength(other)
     }
 }
 
-/// A [`Chain`] packed in 24 bytes, without the junction of its first end. From the highest bit down: its second end (44
-/// bits), the side and base of its first end (4), its id (40), its k-mers (40), and their counts' sum (64).
+/// A path of unitigs in 24 bytes. From the highest bit down: its second end (44 bits), its first end without the number
+/// of that end's (k − 1)-mer (4), its id (40), its number of k-mers (40), and the sum of its k-mers' counts (64).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct PackedChain([u64; 3]);
 
@@ -82,7 +82,7 @@ impl PackedChain {
         Self([(packed >> 64) as u64, packed as u64, chain.sum])
     }
 
-    /// Unpacks the chain. `junction` is the number of the junction at the chain's first end, which is not packed.
+    /// Unpacks a path of unitigs. `junction` is the number of the (k − 1)-mer at its first end, which is not stored.
     pub fn unpack(&self, junction: u64) -> Chain {
         let [high, low, sum] = self.0;
         let packed = u128::from(high) << 64 | u128::from(low);

@@ -19,11 +19,11 @@ use timely::worker::Worker;
 use crate::chain::PackedChain;
 use crate::{Chain, End, Thresholds, View};
 
-/// An arrangement is merged into one batch once its smaller batches together hold more than its largest batch
-/// divided by this number. A higher number saves memory and costs more merges.
+/// Differential dataflow's indexed updates are merged into one batch once the smaller batches together exceed the
+/// largest batch divided by this number. A higher number saves memory and costs more merges.
 const MERGE_DIVISOR: usize = 3;
 
-/// A batch with at most this number of updates is too small to be worth a merge.
+/// A batch of at most this many differential dataflow updates is too small to be worth merging with others.
 const FEW_UPDATES: usize = 4 << 10;
 
 /// The timely settings that keep the cleaning dataflow within its memory.
@@ -42,14 +42,14 @@ pub fn worker_config() -> WorkerConfig {
     config
 }
 
-/// The new [`View`] of one end of a chain, sent to the chain's owner whenever that end's junction changes.
+/// The new state of one end of a path of unitigs, sent to the path's worker when the paths at that end change.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct ViewUpdate {
-    /// The id of the chain. Its owner is the worker with this number modulo the number of workers.
+    /// The id of the path of unitigs to update. The id modulo the number of workers is the worker that holds the path.
     pub chain: u64,
-    /// The end of the chain whose view has changed.
+    /// Which end of a path of unitigs this update is about.
     pub end: End,
-    /// The view that replaces the end's earlier view.
+    /// The new flags of the path's end, such as whether it is a dead end. They replace the earlier flags.
     pub view: View,
 }
 
@@ -64,8 +64,8 @@ pub struct Cleaning {
 }
 
 impl Cleaning {
-    /// Installs the dataflow on `worker`. It works like a `reduce` by junction, but keeps no copy of its output:
-    /// that copy would take as much memory as the chains, whose owners already keep each view in one byte.
+    /// Installs on `worker` the dataflow that classifies the ends of paths of unitigs, grouped by their (k − 1)-mer.
+    /// Unlike differential's `reduce`, it keeps no copy of its output, which would take as much memory as the paths.
     pub fn new(worker: &mut Worker, thresholds: Thresholds) -> Self {
         let probe = ProbeHandle::new();
         let output = Rc::new(RefCell::new(Vec::new()));
@@ -122,23 +122,23 @@ impl Cleaning {
         Self { input, probe, output }
     }
 
-    /// Adds `chain` to the junction at its first end if `change` is 1, or removes it from there if it is −1.
+    /// Adds (`change` 1) or removes (−1) the path `chain` among the paths at the (k − 1)-mer of its first end.
     pub fn update(&mut self, chain: Chain, change: isize) {
         self.input.update((chain.ends[0].junction(), PackedChain::new(&chain)), change);
     }
 
-    /// Ends this worker's changes for the current round, and opens the next round.
+    /// Ends this worker's current batch of graph changes, by advancing the dataflow's input to the next timestamp.
     pub fn close_round(&mut self) {
         self.input.advance_to(self.input.time() + 1);
         self.input.flush();
     }
 
-    /// Whether some output of the closed rounds has yet to arrive.
+    /// Whether the dataflow is still processing changes from before the current timestamp of its input.
     pub fn is_behind(&self) -> bool {
         self.probe.less_than(self.input.time())
     }
 
-    /// Calls `visit` on each update that has arrived since the last call.
+    /// Calls `visit` on each new classification of a path's end that the dataflow has output since the last call.
     pub fn drain_output(&mut self, visit: impl FnMut(ViewUpdate)) {
         self.output.borrow_mut().drain(..).for_each(visit);
     }

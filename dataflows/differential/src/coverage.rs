@@ -6,17 +6,17 @@ use serde::{Deserialize, Serialize};
 
 use crate::Chain;
 
-/// The low bits of an `f64` coverage that are dropped to get its histogram class. Four bits of the mantissa remain, so
-/// classes are about 4% wide, and few enough to send to every worker in every round.
+/// The number of low bits dropped from an `f64` coverage to get its histogram interval. Four bits of the mantissa
+/// remain, so intervals are about 4% wide, and the histogram is small enough to send to every worker often.
 const DROPPED_BITS: u32 = 48;
 
-/// A histogram of coverage, in which each chain of unitigs weighs the sum of its k-mers' counts. A worker may remove
-/// chains that another worker added, so only the total over all workers is meaningful.
+/// A histogram of the coverage of paths of unitigs, each weighted by the sum of its k-mers' counts. A worker may remove
+/// paths that another worker added, so only the total over all workers is meaningful.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Spectrum(BTreeMap<u64, i128>);
 
 impl Spectrum {
-    /// Adds `chain` to the histogram if `change` is 1, or removes it if `change` is −1.
+    /// Adds the path `chain` to this histogram of coverage if `change` is 1, or removes it if `change` is −1.
     pub fn update(&mut self, chain: &Chain, change: isize) {
         *self.0.entry(chain.coverage().to_bits() >> DROPPED_BITS).or_default() +=
             change as i128 * i128::from(chain.sum);
@@ -30,8 +30,8 @@ impl Spectrum {
         self
     }
 
-    /// The median coverage, rounded down to its class. Each k-mer weighs as much as its count, so
-    /// errors hardly move it even where they are most of the graph.
+    /// The graph's median coverage, rounded down to the start of its histogram interval. Each k-mer is weighted by its
+    /// count, so sequencing errors hardly move the median even if they are most of the distinct k-mers.
     pub fn typical(self) -> f64 {
         let classes = self.0;
         let total = classes.values().sum::<i128>();

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Chain;
 
-/// A tip of low coverage may be this many times `tip_length` long and still be clipped. A read with several errors
-/// makes a long tip, but so does a gap in the coverage.
+/// A tip of low coverage is clipped up to this many times the length limit for ordinary tips. A read with several
+/// errors makes a long tip, but so does a gap in the coverage.
 const WEAK_TIP_FACTOR: u64 = 3;
 
 /// A tip is kept if it has more than this many times the coverage of a longer branch beside it. A smaller difference
@@ -16,7 +16,7 @@ const TIP_ADVANTAGE: f64 = 2.0;
 /// are taken to be different sequences, not a sequence and a misreading of it.
 const BUBBLE_SLACK: u64 = 3;
 
-/// The limits of cleaning. Lengths are in bases, and 0 turns a rule off.
+/// The limits on the length and coverage of paths that cleaning removes. Lengths are in bases; 0 turns a rule off.
 #[derive(Clone, Copy, Debug)]
 pub struct Thresholds {
     /// The k-mer length.
@@ -31,14 +31,14 @@ pub struct Thresholds {
     pub island_length: u64,
     /// A bubble's arm is removed if its coverage is at most this fraction of the other arm's.
     pub bubble_ratio: f64,
-    /// A branch is weak if its coverage is at most this fraction of a rival branch's. The fraction is below 1.
+    /// A branch is weak if its coverage is at most this fraction (below 1) of another branch's at the same fork.
     pub weak_ratio: f64,
     /// Coverage counts as low if it is at most this fraction of the graph's median coverage.
     pub low_ratio: f64,
 }
 
-/// Why a chain of unitigs is removed. Each round removes only the earliest kind listed here that occurs in the graph.
-/// So the surest errors go first, and two rules can never remove both of two rival branches.
+/// Why cleaning removes a path of unitigs. Each iteration removes only the first kind listed here that the graph has,
+/// so the surest errors go first, and two rules never remove both branches of a fork.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Flaw {
     /// A short dead end that branches off beside a better path.
@@ -47,7 +47,7 @@ pub enum Flaw {
     WeakTip,
     /// The weaker of two paths between the same two junctions.
     Bubble,
-    /// A path of low coverage, with a much stronger rival branch at each end.
+    /// A path of low coverage that, at each of its ends, forks from another branch of much higher coverage.
     Connection,
     /// A unitig of low coverage that has no link at either end.
     Island,
@@ -57,34 +57,34 @@ impl Flaw {
     /// Every kind of flaw, in order of priority.
     pub const ALL: [Self; 5] = [Self::Tip, Self::WeakTip, Self::Bubble, Self::Connection, Self::Island];
 
-    /// Whether `chain`, which has this flaw's shape, also meets its limit on coverage. `typical` is the graph's median.
+    /// Whether the coverage of the path `chain` is low enough to remove it for this flaw. `typical` is the median.
     pub fn holds(self, chain: &Chain, typical: f64, thresholds: &Thresholds) -> bool {
         matches!(self, Self::Tip | Self::Bubble) || chain.coverage() <= thresholds.low_ratio * typical
     }
 }
 
-/// Bit flags that describe one end of a chain at its junction. Its rivals are the other chains on the same side.
+/// Bit flags that classify one end of a path of unitigs, by comparing it with the other paths at that (k − 1)-mer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct View(u8);
 
 impl View {
-    /// The flag for an end that can be joined to the only other chain at its junction.
+    /// The flag for a path's end that is linked to exactly one other path, with no branch, so the two can be joined.
     const JOINS: u8 = 1;
     /// The flag for a dead end, which has no link.
     const DEAD: u8 = 2;
-    /// The flag for an end where the chain, if it is a tip, should be clipped in favour of a rival branch.
+    /// The flag for a short path's end at a fork where another branch is better. A tip with this flag is clipped.
     const OUTDONE: u8 = 4;
-    /// The flag for an end where a rival branch has much more coverage.
+    /// The flag for a path's end at a fork where another branch has much more coverage.
     const WEAK: u8 = 8;
-    /// The flag for an end where a stronger rival branch leads to the same far junction, which makes a bubble.
+    /// The flag for a path's end at a fork where a stronger branch leads to the same (k − 1)-mer, making a bubble.
     const BYPASSED: u8 = 16;
 
-    /// Whether the end can be joined to the only other chain at its junction.
+    /// Whether this end of a path is linked to exactly one other path, with no branch, so the two can be joined.
     pub fn joins(self) -> bool {
         self.has(Self::JOINS)
     }
 
-    /// Whether no flag is set for this end, in which case the chain has no flaw.
+    /// Whether no flag is set for this end of a path. Cleaning never removes a path that has such an end.
     pub fn is_plain(self) -> bool {
         self.0 == 0
     }
@@ -99,11 +99,11 @@ impl View {
 }
 
 impl Thresholds {
-    /// Classifies the first end of `chain`. `present` holds all chains at that end's junction, including `chain`.
+    /// Classifies the first end of the path `chain`. `present` has all paths at that (k − 1)-mer, `chain` included.
     pub(crate) fn view(&self, chain: &Chain, present: &[Chain]) -> View {
         let end = chain.ends[0];
         let others = present.iter().filter(|other| other.id != chain.id);
-        // An end at a palindromic junction is linked to itself too, so it never has another chain as its only link.
+        // A path's end at a palindromic (k − 1)-mer is linked to itself too, so another path is never its only link.
         let mut facing = present.iter().filter(|other| end.faces(other.ends[0]));
         let successor = facing.next();
         let joins = successor.is_some_and(|next| next.id != chain.id)
@@ -133,7 +133,7 @@ impl Thresholds {
         view
     }
 
-    /// Returns the flaw whose shape `chain` has, if any, given the flags `a` and `b` of its two ends.
+    /// Returns the kind of error that the path `chain` is shaped like, if any. `a` and `b` classify its two ends.
     pub fn flaw(&self, chain: &Chain, [a, b]: [View; 2]) -> Option<Flaw> {
         let length = self.length(chain);
         let attached = if a.has(View::DEAD) { b } else { a };
@@ -155,7 +155,7 @@ impl Thresholds {
         self.tip_length.saturating_mul(WEAK_TIP_FACTOR)
     }
 
-    /// The length in bases of the longest chain that any rule can remove.
+    /// The length in bases of the longest path of unitigs that any cleaning rule can remove.
     fn longest(&self) -> u64 {
         self.weak_tip_length().max(self.bubble_length).max(self.connection_length).max(self.island_length)
     }

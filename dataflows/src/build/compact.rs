@@ -21,8 +21,8 @@ pub(super) const COUNTING_STEPS: u64 = 100;
 /// The most parts into which a bucket of super-k-mers is split at once, when it does not fit in memory.
 const MOST_PARTS: u64 = 64;
 
-/// The most times in a row that a bucket is split. Each split spreads the (k − 1)-mers by a new hash, and the k-mers at
-/// any one (k − 1)-mer fit, so no input should come near this limit. It only guarantees that splitting ends.
+/// The most times in a row that a set of super-k-mers too large for memory is split. Each split hashes the (k − 1)-mers
+/// anew, and the k-mers at any one of them fit, so no input should come near this. It only ensures that splitting ends.
 const MOST_SPLITS: usize = 64;
 
 /// One worker's state for counting the k-mers of partitions and compacting them into fragments of unitigs.
@@ -34,13 +34,12 @@ pub(super) struct Compactor {
     counter: BucketCounter,
 }
 
-/// Counts and compacts the k-mers of one bucket of super-k-mers at a time.
 struct BucketCounter {
     context: Context,
     state: Rc<State>,
     budget: Budget,
     counter: Box<dyn Counter>,
-    /// Whether the k-mer counts are added to the histogram in `state`.
+    /// Whether the count of each k-mer is also added to the build's histogram of counts.
     histogram: bool,
     fragment: Fragment,
     kmer: Fragment,
@@ -74,8 +73,8 @@ impl Compactor {
         }
     }
 
-    /// Counts this worker's partitions from `deque`, and then partitions stolen from other workers. The
-    /// results go to `router`. Without a router, only the histogram of counts is made.
+    /// Counts the k-mers of this worker's partitions in `deque`, and then of partitions stolen from other workers. The
+    /// unitigs and their fragments go to `router`. Without a router, only the histogram of counts is made.
     pub async fn run(
         &mut self,
         mut deque: Deque<PartitionTask>,
@@ -125,8 +124,8 @@ impl Compactor {
 }
 
 impl BucketCounter {
-    /// Counts `bucket` and sends on the result. A bucket that does not fit in the tables is split, and so is
-    /// each part of it that does not fit.
+    /// Counts and compacts the k-mers in a `bucket` of super-k-mers, and sends the paths to `router`. A bucket that
+    /// overflows the hash tables is split recursively until each part fits.
     async fn compact(
         &mut self,
         partition: usize,
@@ -166,7 +165,7 @@ impl BucketCounter {
         }
     }
 
-    /// Counts the k-mers in `records`. If they overflow the tables, returns about how many bytes of `records` did fit.
+    /// Counts the k-mers in `records`. Returns `None`, or if the hash tables overflow, about how many bytes did fit.
     fn count(&mut self, records: &Bin<SuperKmer>) -> Result<Option<u64>> {
         let mut seen = 0;
         self.counter.start(records.len());
@@ -198,7 +197,7 @@ impl BucketCounter {
             let taken = self.counter.split(block, depth, parts, &mut keep);
             pushed.map(|()| Some(taken))
         })?;
-        // Only the parts of the first split may stay in memory, so that repeated splits do not add up their memory.
+        // When super-k-mers are split recursively, parts below the first level go to disk, to bound the memory.
         if depth > 0 {
             spool.flush()?;
         }

@@ -9,7 +9,7 @@ use debruijn::count::Histogram;
 pub enum Cutoff {
     /// Use the given number as the abundance threshold.
     Fixed(u32),
-    /// Use the valley of the histogram of k-mer counts. Making the histogram takes one more pass over the data.
+    /// Use the count at the valley of the k-mer histogram as the abundance threshold. This takes one more pass.
     Valley,
     /// Choose as BCALM 2's `-abundance-min auto` does. This takes one more pass over the data, for the histogram.
     BcalmAuto {
@@ -29,8 +29,8 @@ impl Cutoff {
     }
 }
 
-/// The valley of the count histogram is clean if the k-mers at or above it are at least this many times the k-mers at
-/// its lowest point. Dropping the k-mers below such a valley leaves about one gap in a bacterial genome.
+/// Errors and genome count as well separated if the distinct k-mers from the count histogram's valley upwards are at
+/// least this many times those at the valley. A threshold there leaves about one gap in a bacterial genome.
 const EMPTY_FLOOR: u64 = 100_000;
 
 /// Returns the count at which the histogram `rows` first stops falling: errors lie below it, and the genome above. A
@@ -43,7 +43,7 @@ fn valley(rows: &[(u32, u64)]) -> u32 {
     let occurrences =
         |from: u32| rows.iter().filter(|row| row.0 >= from).map(|row| u64::from(row.0) * row.1).sum::<u64>();
     let last = rows.last().map_or(0, |row| row.0);
-    // Ignore a rise in the sparse tail, which is noise or a repeat: the genome's peak holds much of the input.
+    // Find the histogram's first rise. One with little of the input above it is noise or a repeat, and is ignored.
     let floor = (1..last).find(|&count| kmers(count) <= kmers(count + 1));
     let Some(floor) = floor.filter(|&count| occurrences(count) * 4 > occurrences(1)) else { return 2 };
     let genome: u64 = rows.iter().filter(|row| row.0 >= floor).map(|row| row.1).sum();
@@ -59,13 +59,13 @@ fn bcalm_valley(rows: &[(u32, u64)]) -> u32 {
     for &(count, distinct) in rows {
         kmers[last.min(count as usize)] += distinct as f64;
     }
-    // The weights, the order of the sum and the rounding down all decide ties, so they must match BCALM 2's.
+    // Smooth the histogram with BCALM 2's weights, order of summing and rounding down, so that ties break alike.
     let smoothed = |count: usize| match count {
         1 => (0.6 * kmers[1] + 0.4 * kmers[2]) as u64,
         _ => (0.2 * kmers[count - 1] + 0.6 * kmers[count] + 0.2 * kmers[count + 1]) as u64,
     };
     let Some(rise) = (1..last - 1).find(|&count| smoothed(count) < smoothed(count + 1)) else { return 0 };
-    // Among equals, `min_by_key` takes the first.
+    // Find the histogram's highest peak. `min_by_key` with `Reverse` takes the first of equally high peaks.
     let peak = (rise + 1..last).min_by_key(|&count| Reverse(smoothed(count))).unwrap_or(rise);
     let lowest = (rise..=peak).min_by_key(|&count| smoothed(count)).unwrap_or(rise);
 

@@ -39,7 +39,7 @@ use crate::unitigs::Unitigs;
 pub struct Settings {
     /// The k-mer length and the output format.
     pub style: Style,
-    /// Whether each k-mer's count is kept for an index, whatever the form of the output.
+    /// Whether the build keeps each k-mer's count for an FM-index, even if the output format has no such counts.
     pub indexes_counts: bool,
     /// The abundance threshold: the lowest count at which a k-mer is kept, or how to choose that count.
     pub cutoff: Cutoff,
@@ -59,7 +59,7 @@ pub struct Build {
     pub settings: Settings,
     /// The input files of sequences or k-mers.
     pub inputs: Inputs,
-    /// The samples that the inputs belong to, if the build has colours or starts from existing graphs.
+    /// Which sample (colour) each input belongs to. It is `None` unless the build has colours or extends graphs.
     pub samples: Option<Samples>,
     /// The memory budget of each worker.
     pub budget: Budget,
@@ -81,9 +81,9 @@ impl Build {
 pub struct Built {
     /// This worker's part of the graph's unitigs.
     pub unitigs: Unitigs,
-    /// The colour sets that this worker has found, if the graph has colours. They are not numbered yet.
+    /// The colour sets that this worker has found, if the graph has colours. They do not have their final numbers yet.
     pub sets: Sets,
-    /// Counts of the input that this worker read and of the partitions that it processed.
+    /// This worker's statistics of the build, such as the bytes that it read and the partitions that it processed.
     pub tally: BuildCounts,
     /// The minimizer length and the number of partitions by which the build divided the k-mers.
     pub layout: Partitioning,
@@ -120,7 +120,7 @@ pub fn unitigs(executor: &mut Executor<'_>, job: &Arc<Build>) -> Result<Built> {
     Ok(Built { unitigs, sets, tally: state.take_tally(), layout: state.plan.layout, budget })
 }
 
-/// Decides the abundance threshold, from a histogram if needed, and makes the compactor that applies it.
+/// Decides the abundance threshold, from a histogram if needed, and makes the k-mer counter that applies it.
 fn compactor(
     executor: &mut Executor<'_>,
     job: &Build,
@@ -144,7 +144,7 @@ fn compactor(
         }
     };
     state.tally.borrow_mut().min_count = Some(min_count);
-    // With checkpoints the histogram is always kept, because a resumed run may ask for it even if this run does not.
+    // A build with checkpoints always keeps the histogram of k-mer counts, because a resumed run may ask for it.
     let is_wanted = executor.any("histogram wanted", job.histogram)? || job.resume.is_some();
     let counter = match &job.samples {
         None => plain(min_count),

@@ -11,14 +11,14 @@ use super::{Build, Settings};
 use crate::Executor;
 use crate::plan::{MINIMIZER_SAMPLE, SCATTER_WINDOW};
 
-/// The most bases sampled to rank minimizers. More give more even partitions, but all other workers wait meanwhile.
+/// The most input bases sampled to rank minimizers. A larger sample evens out the partitions, but delays the build.
 const SAMPLE: u64 = 6 << 20;
 
-/// The fewest bases to sample. If a pipe yields far fewer than this, the sample is the whole of its input.
+/// The fewest input bases to sample for ranking minimizers. A pipe that yields far fewer is taken to have ended.
 const LEAST_SAMPLE: u64 = 1 << 18;
 
-/// The number of bases assumed for a piped input that outlasts the sample. If more arrive, each partition is cut into
-/// more buckets, and large buckets are split by longer minimizers.
+/// The number of bases assumed for a piped input whose size is unknown. If more arrive, the build still works: it cuts
+/// each partition into more parts, and splits large parts by longer minimizers.
 const PIPE_BASES: u64 = 1 << 32;
 
 /// The bytes of the minimizer order's tables that are sent to another process at once.
@@ -80,7 +80,7 @@ pub(super) fn share(
 fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let Settings { l, ordering, .. } = job.settings;
     let k = job.inputs.k();
-    // At worst the sample has one stretch for every k bases, which takes 16 bytes in a vector that may have doubled.
+    // How many bases can be sampled: each takes 2 bits, and at worst every k bases need 32 bytes to record a range.
     let affordable = (budget.percent(MINIMIZER_SAMPLE) * k / (k / 4 + 32)) as u64;
     let graphs = job.samples.as_ref().map(|samples| &samples.graph_files);
     let graph_bases = graphs.and_then(Inputs::estimated_bases).unwrap_or(0);

@@ -25,7 +25,7 @@ impl Hashed for SuperKmer {
     }
 }
 
-/// The two files of a partition: the super-k-mers from its last merge of equal records, and those that came since.
+/// The two files of a partition's super-k-mers: one with equal records merged, and one with the later arrivals.
 pub(super) struct PartitionFiles {
     pub merged: ScratchFile,
     pub fresh: ScratchFile,
@@ -36,7 +36,6 @@ impl PartitionFiles {
         Self { merged: context.scratch().file(), fresh: context.scratch().file() }
     }
 
-    /// Has the system start to load both files from disk, because they will soon be read.
     pub fn read_ahead(&self) {
         self.merged.read_ahead();
         self.fresh.read_ahead();
@@ -59,20 +58,20 @@ pub(super) struct Partitions {
 }
 
 impl Partitions {
-    /// `partitions` is the number of partitions of all workers. `files` has an entry for each that this worker owns.
+    /// Wraps `files`, the files of each partition that this worker owns. `partitions` counts those of all workers.
     pub fn new(context: &Context, partitions: usize, files: Vec<PartitionFiles>) -> Self {
         let owners = Owners::even(partitions, context.peers());
         Self { context: context.clone(), owners, files: files.into() }
     }
 
-    /// A task for each partition in the range `partitions` that this worker owns.
+    /// Returns the number and the file locations of each partition in the range `partitions` that this worker owns.
     pub fn tasks(&self, partitions: Range<usize>) -> Vec<PartitionTask> {
         let files = self.files.borrow();
         let task = |partition| (partition, files[self.owners.bin(partition)].extents(&self.context));
         self.owners.of(self.context.index(), partitions).map(task).collect()
     }
 
-    /// Has the system start to load the partition that this worker owns after its own `partition`.
+    /// Asks the operating system to prefetch the files of this worker's next partition after `partition`.
     pub fn read_ahead_of(&self, partition: usize) {
         if let Some(next) = self.files.borrow().get(self.owners.bin(partition) + 1) {
             next.read_ahead();
@@ -86,7 +85,6 @@ impl Partitions {
         }
     }
 
-    /// Returns the descriptions of all the partitions' files, for a checkpoint to store.
     pub fn save(&self) -> Result<Vec<FileState>> {
         let mut files = self.files.borrow_mut();
         files.iter_mut().flat_map(|files| [files.merged.save(), files.fresh.save()]).collect()

@@ -10,14 +10,14 @@ use serde::{Deserialize, Serialize};
 use crate::owners::MOST_PARTITIONS;
 use crate::plan::{PARTITION_BUFFERS, READER};
 
-/// The bytes that a worker holds for each sample beyond its budget: a count, and the counts at one (k − 1)-mer.
+/// The bytes that a worker needs for each sample (colour), on top of its memory budget, to count k-mers by sample.
 pub const SAMPLE_BYTES: u64 = 48;
 
-/// The target number of input bases in a partition. A smaller partition can be cut into buckets within the CPU cache,
-/// but with more partitions the distribution of super-k-mers misses the cache and writes smaller pieces.
+/// The target number of input bases in a partition. Smaller partitions are processed within the CPU cache, but more
+/// partitions make the distribution of super-k-mers miss the cache and write to disk in smaller amounts.
 const PARTITION_BASES: u64 = 3 << 19;
 
-/// Beyond this number of partitions, the partitions get larger instead, up to `LARGE_PARTITION_BASES` bases each.
+/// Once an input needs this many partitions, they grow in size instead of number, up to a limit on their size.
 const USUAL_PARTITIONS: u64 = 2048;
 const LARGE_PARTITION_BASES: u64 = 24 << 20;
 
@@ -27,14 +27,14 @@ const LEAST_BUFFER: usize = 12 << 10;
 /// The fewest input bases in a partition, when more partitions are made only to balance the load among workers.
 const SMALL_PARTITION_BASES: u64 = 8 << 10;
 
-/// Except on small inputs, the partitions are processed in a multiple of this many rounds, up to its square. With more
-/// rounds, fewer fragments wait on disk, but each round costs a dozen exchanges among all workers.
+/// Except on small inputs, the partitions are processed in n consecutive batches, where n is a multiple of this number,
+/// up to its square. More batches leave fewer unitig fragments on disk, but each costs a dozen all-worker exchanges.
 pub(super) const FEWEST_ROUNDS: usize = 8;
 
-/// With at most this many workers, a round that has no partitions to process costs under a millisecond.
+/// With at most this many workers, synchronising them for an empty batch of partitions takes under a millisecond.
 const FEW_WORKERS: usize = 8;
 
-/// For a small input, the target for the most (k − 1)-mers that share one minimizer, so that they fit the L2 cache.
+/// On a small input, at most about this many (k − 1)-mers should share a minimizer, so that they fit the L2 cache.
 const MINIMIZER_JUNCTIONS: u64 = 8 << 10;
 
 /// The memory that a build needs in a run of `peers` workers, not counting large decompressors and the network.
@@ -44,7 +44,7 @@ pub fn needs(peers: usize) -> Needs {
     Needs { process: Order::MEMORY, least: least + parcels, ample: (128 << 20) + 16 * parcels }
 }
 
-/// How a build divides the k-mers into partitions, and in how many rounds the partitions are processed.
+/// How a build divides the k-mers into partitions, and into how many consecutive batches it groups the partitions.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Plan {
     pub layout: Partitioning,
@@ -65,11 +65,11 @@ impl Plan {
     ) -> Self {
         let by_size = (bases / PARTITION_BASES).min(USUAL_PARTITIONS).max(bases / LARGE_PARTITION_BASES);
         let affordable = peers * (budget.percent(PARTITION_BUFFERS) / LEAST_BUFFER);
-        // Give every worker a few partitions in each round, so that the load at the end of a round can be balanced.
+        // Give each worker a few partitions in each batch of partitions, so that work stealing can even the load.
         let shared_out = (4 * FEWEST_ROUNDS * peers).max(128).min((bases / SMALL_PARTITION_BASES) as usize);
         let wanted = (by_size as usize).min(affordable).max(shared_out).clamp(1, MOST_PARTITIONS);
         let rounds = match wanted / peers {
-            // With many workers, rounds in which most have no partition would only cost communication.
+            // With many workers and few partitions, use fewer batches of partitions: each one synchronises the workers.
             each @ ..FEWEST_ROUNDS if peers > FEW_WORKERS => 1 << each.max(1).ilog2(),
             each => FEWEST_ROUNDS * (each / (4 * FEWEST_ROUNDS)).clamp(1, FEWEST_ROUNDS),
         };
@@ -79,7 +79,7 @@ impl Plan {
         Self { layout: Partitioning { k, l, ordering, partitions }, rounds, bases }
     }
 
-    /// The numbers of the partitions that are processed in round number `round`.
+    /// The numbers of the partitions in batch number `round`. A build processes the batches one after another.
     pub fn round(&self, round: usize) -> Range<usize> {
         let each = self.layout.partitions / self.rounds;
         round * each..(round + 1) * each
@@ -90,14 +90,14 @@ impl Plan {
 fn minimizer_length(k: usize, bases: u64) -> usize {
     // Estimates how many of the input's (k − 1)-mers get the top-ranked minimizer of length `l`.
     let heaviest = |l: usize| bases.saturating_mul(3 * k as u64) >> (2 * l);
-    // Larger inputs mostly have deeper coverage, so their buckets shrink as equal super-k-mers are merged.
+    // The coverage assumed for an input that needs minimizers of length `l`. Larger inputs mostly have deeper coverage.
     let depth = |l: usize| match l {
         ..10 => 1,
         10..12 => 4,
         _ => 32,
     };
     let fits = |&l: &usize| heaviest(l) < MINIMIZER_JUNCTIONS * depth(l);
-    // Cap the length at 2k/3, or neighbouring k-mers would seldom share a minimizer.
+    // Cap the minimizer length at 2k/3, or neighbouring k-mers would seldom share a minimizer.
     (6..LONGEST_MINIMIZER).find(fits).unwrap_or(LONGEST_MINIMIZER).min((k * 2 / 3).max(2))
 }
 

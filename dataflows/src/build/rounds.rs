@@ -20,30 +20,30 @@ use crate::Executor;
 use crate::glue::{Gluer, Router};
 use crate::monitor::{Event, Monitor};
 
-/// How many checkpoints are taken during the rounds of compaction. Each makes all workers wait for the disk.
+/// How many checkpoints a build takes while it compacts the partitions. Each makes all workers wait for the disk.
 const CHECKPOINTS: usize = FEWEST_ROUNDS / 2;
 
-/// How many rounds k-mer counting may run ahead of gluing, so that workers have work while gluing waits.
+/// By how many batches of partitions k-mer counting may run ahead of gluing unitig fragments, to keep workers busy.
 const LEAD: usize = 2;
 
-/// What one worker's stages of counting and gluing share.
+/// The state shared by two concurrent tasks of a worker: counting k-mers, and gluing fragments into unitigs.
 struct Rounds {
     context: Context,
     monitor: Rc<Monitor>,
     state: Rc<State>,
-    /// The number of rounds that have been glued, which limits how far ahead k-mer counting may run.
+    /// The number of batches of partitions whose unitig fragments are glued. It limits how far counting may run ahead.
     glued: Cell<usize>,
-    /// The number of rounds between two checkpoints, or `None` if the build takes no checkpoints.
+    /// The number of batches of partitions between two checkpoints, or `None` if the build takes no checkpoints.
     checkpoint_rounds: Option<usize>,
 }
 
-/// Estimates the work of gluing `round`, in steps of the progress bar. Later rounds have more and longer fragments.
+/// Estimates, in progress-bar steps, the work of gluing batch `round` of the partitions. Later batches take more.
 fn gluing_steps(plan: &Plan, round: usize) -> u64 {
     let lateness = (round as f64 + 0.5) / plan.rounds as f64;
     (2.0 * lateness * lateness * (COUNTING_STEPS * plan.round(round).len() as u64) as f64) as u64
 }
 
-/// Runs the remaining rounds of counting, compacting and gluing. With `single_kmers`, k-mers are only counted.
+/// Turns all unprocessed partitions into unitigs. With `single_kmers`, the k-mers are counted but not compacted.
 pub(super) fn compact_and_glue(
     executor: &mut Executor<'_>,
     state: &Rc<State>,
@@ -78,13 +78,13 @@ impl Rounds {
         self.checkpoint_rounds.is_some_and(|each| rounds.is_multiple_of(each))
     }
 
-    /// Whether counting may start `round`: at most `LEAD` rounds ahead of gluing, and never past a pending checkpoint.
+    /// Whether batch `round` of the partitions may be counted: not far ahead of gluing, nor past a pending checkpoint.
     fn may_count(&self, round: usize) -> bool {
         let glued = self.glued.get();
         round <= glued + LEAD && !(glued + 1..=round).any(|rounds| self.checkpoints_after(rounds))
     }
 
-    /// Counts and compacts the partitions round by round, and sends the fragments and unitigs through `router`.
+    /// Counts and compacts the k-mers of each batch of partitions, and sends unitigs and their fragments to `router`.
     async fn compact(self: Rc<Self>, mut compactor: Compactor, mut router: Router) -> Result<()> {
         let Self { context, state, .. } = &*self;
         let rounds = state.first_round..state.plan.rounds;
@@ -104,12 +104,12 @@ impl Rounds {
         Ok(())
     }
 
-    /// Glues the fragments of each round once they have all arrived, and takes the checkpoints that are due.
+    /// Glues the unitig fragments of each batch of partitions once all have arrived, and takes checkpoints when due.
     async fn glue(&self, gluer: &mut Gluer, mut checkpoints: Option<Checkpoints>) -> Result<()> {
         let Self { context, monitor, state, .. } = self;
         for round in state.first_round..state.plan.rounds {
             gluer.arrivals.reached(round as u64 + 1).await;
-            // Every worker has counted this round, so no worker that stole one of these partitions still reads it.
+            // All workers have counted the k-mers of this batch of partitions, so none still reads their files.
             state.partitions.free(state.plan.round(round));
             gluer.glue(state.plan.round(round), monitor).await?;
             if let Some(checkpoints) = checkpoints.as_mut().filter(|_| self.checkpoints_after(round + 1)) {

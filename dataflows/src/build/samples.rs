@@ -11,25 +11,25 @@ use formats::input::Inputs;
 /// A placeholder for an abundance threshold, which becomes 2 for a sample with a FASTQ file and 1 for any other.
 pub const BY_FORMAT: u32 = 0;
 
-/// The bytes in each reading task when every record is a sample. The size does not depend on the number of workers,
-/// because the records of each task are counted before the build starts.
+/// The bytes of input that a worker reads as one task when every record is a sample (colour). The size does not depend
+/// on the number of workers, because the records of each task are counted before the build starts.
 pub const RECORD_TASK_BYTES: u64 = 1 << 20;
 
 /// The samples of a build, with their abundance thresholds and any existing graphs, as one process knows them.
 pub struct Samples {
     /// How to find the sample that each k-mer of the input belongs to.
     pub of: SampleOf,
-    /// The samples that were known to have a FASTQ file before the input was read.
+    /// The numbers of the samples (colours) that were known to have a FASTQ file before the input was read.
     pub with_fastq: Vec<u32>,
-    /// The graphs that the build starts from.
+    /// The existing graphs whose k-mers the build adds to those of its other inputs.
     pub graphs: Vec<StartGraph>,
-    /// The members of `graphs` that are regular files, opened as sequences so that minimizers can be ranked on them.
+    /// The build's input graphs that are regular files, opened as sequences so that minimizers can be ranked on them.
     pub graph_files: Inputs,
-    /// The bytes of memory that are available for reading one of `graphs`.
+    /// The bytes of memory that are available for reading one existing graph that is an input of the build.
     pub graph_memory: u64,
     /// Each sample's abundance threshold, which may still be [`BY_FORMAT`], and the filters on colour sets.
     pub rule: ColorRule,
-    /// `rule` with every [`BY_FORMAT`] threshold replaced by a number, and a note that tells the user of the choice.
+    /// The samples' final abundance thresholds, set once the input formats are known, and a note on them for the user.
     pub settled: OnceLock<(Arc<ColorRule>, Option<String>)>,
 }
 
@@ -37,10 +37,9 @@ pub struct Samples {
 pub enum SampleOf {
     /// The input file decides the sample. The list has the sample number of each input.
     Input(Vec<u32>),
-    /// Each file or archive member is a sample. The list has the first sample number of each input, and then the number
-    /// of samples.
+    /// Each file or archive member is a sample (colour). The list has each input's first sample number, then the total.
     Member(Vec<u32>),
-    /// Each record is a sample. The list has the sample number of the first record that begins in each reading task.
+    /// Each record is a sample (colour). The list has the first sample number in each byte range of the input.
     Record(Vec<u32>),
 }
 
@@ -49,14 +48,14 @@ pub enum SampleOf {
 pub struct StartGraph {
     /// The graph's file and its colours.
     pub source: Source,
-    /// The sample number that the new graph gives to this graph's first kept sample. An uncoloured graph is one sample.
+    /// The new graph's number for this input graph's first kept sample (colour). An uncoloured graph is one sample.
     pub first_sample: usize,
     /// The numbers, within this graph, of the samples that are left out of the build, in ascending order.
     pub dropped: Vec<usize>,
 }
 
 impl Samples {
-    /// The final abundance thresholds, given the inputs `fastq_pipes` that proved to be FASTQ, and any note about them.
+    /// Returns each sample's abundance threshold, and a note for the user. `fastq_pipes` are the piped FASTQ inputs.
     pub fn settle(&self, fastq_pipes: &[usize]) -> (Arc<ColorRule>, Option<String>) {
         let settle = || {
             let mut rule = self.rule.clone();
@@ -76,7 +75,7 @@ impl Samples {
     }
 }
 
-/// The note that `of_reads` FASTQ samples got the threshold 2 and `others` got 1, or `None` if both are 0.
+/// Tells the user that `of_reads` FASTQ samples got the abundance threshold 2 and `others` 1. `None` if both are 0.
 pub fn cutoff_note(of_reads: usize, others: usize) -> Option<String> {
     let note =
         format!("the least count is 2 in {of_reads} samples with FASTQ files, and 1 in {others} others");

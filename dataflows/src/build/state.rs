@@ -27,9 +27,9 @@ pub(super) struct State {
     /// The colour sets that this worker has found while counting, in a build with colours.
     pub sets: Rc<RefCell<Sets>>,
     pub tally: RefCell<BuildCounts>,
-    /// The first round that this run does. It is 0 unless the run resumed from a checkpoint.
+    /// The first batch of partitions that this run processes. It is 0 unless the run resumed from a checkpoint.
     pub first_round: usize,
-    /// How many times too slow each worker was at reading the input. This decides who glues which partition.
+    /// Each worker's assigned input bytes divided by the bytes it read, at least 1. Slow workers get less work later.
     slowness: Vec<u64>,
 }
 
@@ -37,9 +37,8 @@ pub(super) struct State {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Saved {
     plan: Plan,
-    /// The tables of the minimizer order, at worker 0 only.
+    /// The serialised ranking of the minimizers. It is empty at every worker but worker 0.
     order: Vec<u8>,
-    /// The round with which a resumed run begins, which is the number of rounds that are done.
     first_round: usize,
     slowness: Vec<u64>,
     unitig_counts: Vec<u64>,
@@ -60,7 +59,7 @@ pub(super) fn open_checkpoints(
 }
 
 impl State {
-    /// Makes the state once the input is in `partitions`. All workers agree here on who glues which partition.
+    /// Makes a worker's build state once the input is in `partitions`, and decides which worker glues each partition.
     pub fn scattered(
         executor: &mut Executor<'_>,
         plan: Plan,

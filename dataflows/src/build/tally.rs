@@ -24,13 +24,13 @@ pub struct BuildCounts {
     pub stolen: u64,
     /// The bytes of super-k-mers that this worker counted.
     pub counted_bytes: u64,
-    /// The number of buckets that did not fit in memory, and were split.
+    /// How many times a group of super-k-mers was too large to count in memory, and was split.
     pub splits: u64,
     /// The number of unitig fragments that this worker sent on to be glued.
     pub fragments_sent: u64,
-    /// The number of pairs of fragments that this worker glued.
+    /// The number of pairs of unitig fragments that this worker glued together.
     pub glued: u64,
-    /// The number of passes that the gluing loop made over this worker's waiting fragments.
+    /// The number of passes that this worker made over its unitig fragments that waited to be glued together.
     pub trips: u64,
     /// The histogram of the k-mer counts that this worker saw. It is empty unless the job asked for a histogram.
     pub histogram: Histogram,

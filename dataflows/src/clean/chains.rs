@@ -5,14 +5,14 @@ use differential::{Chain, Cleaning, End, Flaw, Spectrum, Thresholds, View, ViewU
 
 use crate::Executor;
 
-/// Chains enter the differential dataflow in about this many slices. Its queues take twice the memory that its
-/// arrangement does, so more slices lower the peak, but each slice costs a synchronisation of all workers.
+/// The unitigs enter the differential dataflow in about this many batches. Queued input takes twice the memory of
+/// indexed input, so more batches lower the peak, but each batch costs a synchronisation of all workers.
 const SLICES: usize = 16;
 
-/// The fewest chains that a worker feeds to the differential dataflow in one slice.
+/// The lower bound on the size of the batches in which a worker feeds unitigs to the differential dataflow.
 const LEAST_SLICE: usize = 1 << 10;
 
-/// Converts between the global id of a chain of unitigs and the chain's owning worker and index at that worker.
+/// Converts between the global id of a path of unitigs, and the worker that holds the path and its index there.
 #[derive(Clone, Copy)]
 pub(super) struct ChainIds {
     pub worker: u64,
@@ -40,17 +40,17 @@ impl ChainIds {
 pub(super) struct Chains {
     pub ids: ChainIds,
     pub spectrum: Spectrum,
-    /// The most chains that this worker should change in one round of the differential dataflow.
+    /// The most paths of unitigs that this worker should change in one timestamp of the differential dataflow.
     pub slice: usize,
     dataflow: Cleaning,
-    /// The two packed ends of each chain. `sizes` has its k-mers and count sum, and `views` is blank once it is gone.
+    /// For each of this worker's paths of unitigs, its two ends, each packed in a word.
     ends: Vec<[u64; 2]>,
     sizes: Vec<[u64; 2]>,
     views: Vec<[View; 2]>,
 }
 
 impl Chains {
-    /// Makes a chain of each unitig, from its two packed `ends` and its `sizes`: its k-mers and their counts' sum.
+    /// Starts each unitig as a path of its own. `ends` has its packed ends; `sizes` its k-mer total and count sum.
     pub fn new(
         executor: &mut Executor<'_>,
         thresholds: Thresholds,
@@ -72,7 +72,7 @@ impl Chains {
             let chain = chains.get(index);
             chains.spectrum.update(&chain, 1);
         }
-        // All chain ends at one junction go in the same slice, so the dataflow examines each junction only once.
+        // All unitig ends at one (k − 1)-mer enter the dataflow in one batch, so each (k − 1)-mer is examined once.
         let slices = (mean / chains.slice).next_power_of_two() as u64;
         for slice in 0..slices {
             for index in 0..chains.len() {
@@ -89,7 +89,7 @@ impl Chains {
         Ok(chains)
     }
 
-    /// How many chains this worker started with.
+    /// How many unitigs this worker had when cleaning began.
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -100,13 +100,13 @@ impl Chains {
         Chain { ends: self.ends[index].map(End), id: self.ids.id(index), kmers, sum }
     }
 
-    /// Yields the index of each chain that can be joined to another, and whether it joins at its head and at its tail.
+    /// Yields the index of each path of unitigs that can be joined to another, and whether at its head and its tail.
     pub fn joining(&self) -> impl Iterator<Item = (usize, [bool; 2])> {
         let joins = self.views.iter().map(|views| views.map(View::joins));
         joins.enumerate().filter(|(_, [head, tail])| head | tail)
     }
 
-    /// Yields the index and flaw of each chain that a rule would remove. `typical` is the graph's median coverage.
+    /// Yields the index of each path that cleaning would remove, and why. `typical` is the graph's median coverage.
     pub fn flawed(&self, thresholds: &Thresholds, typical: f64) -> impl Iterator<Item = (usize, Flaw)> {
         let suspects =
             self.views.iter().enumerate().filter(|(_, [head, tail])| !(head.is_plain() | tail.is_plain()));
@@ -117,7 +117,7 @@ impl Chains {
         })
     }
 
-    /// Removes the chain at `index` from the graph, and puts `successor` in its place if there is one.
+    /// Removes this worker's path of unitigs at `index` from the graph, and puts `successor`, if any, in its place.
     pub fn replace(&mut self, index: usize, successor: Option<Chain>) {
         self.update(self.get(index), -1);
         if let Some(chain) = successor {
@@ -128,13 +128,13 @@ impl Chains {
         self.views[index] = [View::default(); 2];
     }
 
-    /// Runs the dataflow until it has processed all workers' changes, and updates the views of this worker's chains.
+    /// Runs the dataflow until it has processed all workers' changes, and reclassifies this worker's path ends.
     pub fn settle(&mut self, executor: &mut Executor<'_>) -> Result<()> {
         self.dataflow.close_round();
         executor.context.step_while(executor.worker, |_| self.dataflow.is_behind())?;
         self.dataflow.drain_output(|ViewUpdate { chain, end, view }| {
             let index = self.ids.index_of(chain);
-            // Check both ends: a chain of one palindromic k-mer has two equal ends.
+            // Check both ends of the path, because a path of one palindromic k-mer has two equal ends.
             for (own_end, own_view) in self.ends[index].iter().zip(&mut self.views[index]) {
                 if *own_end == end.0 {
                     *own_view = view;
@@ -144,7 +144,7 @@ impl Chains {
         Ok(())
     }
 
-    /// Drops the chains, and waits until the differential dataflow has ended and freed its memory.
+    /// Drops the paths being cleaned, and waits until the differential dataflow has ended and freed its memory.
     pub fn retire(self, executor: &mut Executor<'_>) -> Result<()> {
         drop(self);
         executor.context.step_while(executor.worker, |worker| worker.has_dataflows())

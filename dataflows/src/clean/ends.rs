@@ -9,7 +9,7 @@ use crate::Executor;
 use crate::junctions::{NumberRecord, UnitigEnd, answer_junctions};
 use crate::unitigs::Unitigs;
 
-/// A function that computes a number for a unitig end, given the end, its junction's number and all ends there.
+/// Computes a number for a unitig end, from the end, the number of its (k − 1)-mer, and all ends at that (k − 1)-mer.
 pub(super) type Numbering = fn(&UnitigEnd<'_>, u64, &[UnitigEnd<'_>]) -> u64;
 
 /// Applies `numbering` to both ends of each of this worker's unitigs, and returns the results as [head, tail]. A unitig

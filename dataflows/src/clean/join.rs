@@ -12,14 +12,14 @@ use super::chains::Chains;
 use crate::Executor;
 use crate::bins::PodRecord;
 
-/// A record that holds a [`Chain`]. In a proposal to join, the key is the hash of the junction. In the result of a
-/// join, the key is the id of the chain that was absorbed.
+/// A record that holds a path of unitigs in five words. In a request to join the path to a neighbour, the key is a hash
+/// of their shared (k − 1)-mer. In the result of a join, the key is the id of the path that was absorbed.
 type ChainRecord = PodRecord<[u64; 5]>;
 
-/// The id of a chain, and the id of another chain that was joined into it.
+/// The id of a path of unitigs, and the id of another path that was joined into it.
 pub(super) type Absorption = [u64; 2];
 
-/// Joins chains until no more can be joined. Each join into one of this worker's chains is added to `absorptions`.
+/// Joins paths of unitigs that have no branch between them. Logs each join into a local path in `absorptions`.
 pub(super) fn join_all(
     executor: &mut Executor<'_>,
     chains: &mut Chains,
@@ -31,7 +31,7 @@ pub(super) fn join_all(
         if joining == 0 {
             break;
         }
-        // To bound memory when many chains join, the junctions are split into classes, and each turn takes one class.
+        // To bound memory, the (k − 1)-mers at which paths join are hashed into this many groups, handled in turn.
         let classes = joining.div_ceil(chains.slice * executor.context.peers()) as u64;
         let proposals = chains.joining().map(|(index, joins)| proposal(chains.get(index), joins));
         let proposals = proposals.filter(|&(lot, _)| (lot >> 32) % classes == turn % classes).collect();
@@ -57,13 +57,13 @@ pub(super) fn join_all(
     Ok(())
 }
 
-/// Of the ends that `joins` flags, picks the lower junction hash. Returns that hash, and `chain` with that end first.
+/// Picks the end of `chain` flagged in `joins` with the lower hash. Returns the hash, and `chain` with that end first.
 fn proposal(chain: Chain, joins: [bool; 2]) -> (u64, Chain) {
     let [head, tail] = chain.ends.map(|end| mix(end.junction()));
     if joins[0] && (!joins[1] || head < tail) { (head, chain) } else { (tail, chain.turned()) }
 }
 
-/// Sends each keyed chain to its two `receivers`, or once if they are equal. Returns the chains that arrive here.
+/// Sends each keyed path in `chains` to the one or two workers that `receivers` names. Returns those received.
 fn send(
     executor: &mut Executor<'_>,
     chains: Vec<(u64, Chain)>,

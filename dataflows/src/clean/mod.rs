@@ -24,8 +24,8 @@ use crate::unitigs::Unitigs;
 use crate::write::Totals;
 use crate::{Executor, Scale};
 
-/// The bytes that cleaning holds for each unitig. A chain takes 34 at its owner and up to 80 in the arrangement,
-/// which grows to 2⅓ times that while it merges. The rest is for the changes that are in transit.
+/// The bytes that cleaning holds for each unitig: 34 at the unitig's worker, and up to 80 in differential dataflow's
+/// index, which grows to 2⅓ times that during a merge. The rest is for changes in transit.
 const UNITIG_BYTES: u64 = 240;
 
 /// The bytes that differential dataflow holds at each worker, whatever the size of the graph.
@@ -49,11 +49,11 @@ pub fn needs(scale: Scale, unitigs: u64) -> Needs {
 pub struct Outcome {
     /// The size of the graph before cleaning. Its links are not counted.
     pub before: Totals,
-    /// How many chains of unitigs were removed for each kind of [`Flaw`].
+    /// How many paths of unitigs were removed for each kind of [`Flaw`], such as tips and bubbles.
     pub removed: [u64; Flaw::ALL.len()],
-    /// The number of rounds that removed something.
+    /// The number of iterations of cleaning that removed something from the graph.
     pub rounds: u64,
-    /// How many unitigs of the result have each length.
+    /// Maps each length in bases to the number of unitigs of that length in the cleaned graph.
     pub lengths: BTreeMap<u64, u64>,
 }
 

@@ -56,7 +56,7 @@ pub(super) fn prune(
     dismantle(executor, ids, kept, absorptions, window)
 }
 
-/// Removes this worker's chains at the indices `due` from the graph, in slices that bound the dataflow's memory.
+/// Removes this worker's paths at the indices `due` from the graph, in batches that bound the dataflow's memory.
 fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Result<()> {
     let mut slices = due.chunks(chains.slice);
     for _ in 0..executor.reduce("slices", slices.len(), usize::max)? {
@@ -66,7 +66,7 @@ fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Re
     Ok(())
 }
 
-/// Clears `kept` for every unitig that was joined into a removed chain, following `absorptions` across workers.
+/// Clears `kept` for every unitig that was joined into a removed path. `absorptions` lists this worker's joins.
 fn dismantle(
     executor: &mut Executor<'_>,
     ids: ChainIds,

@@ -19,20 +19,20 @@ use crate::junctions::UnitigEnd;
 use crate::owners::{MOST_PARTITIONS, Owners};
 use crate::unitigs::{Collector, Pass, ScannedUnitig, Unitigs};
 
-/// Flags in the result of [`partner_word`]: the end joins a partner, and the end is extended by the partner's first
-/// k-mer. The bits below them hold that k-mer's count (32 bits) and last base (2 bits).
+/// In the word that describes a unitig end, the flag for an end that joins another. If the next bit is set, the unitig
+/// is extended by its partner's first k-mer, whose count (32 bits) and last base (2 bits) are in the lowest bits.
 const JOINS: u64 = 1 << 34;
 const EXTENDS: u64 = 1 << 35;
 
-/// In the result of [`partner_word`], the bits from this position up hold a hash of the junction.
+/// In the word that describes how a unitig end joins another, the bits from here up hash their shared (k − 1)-mer.
 const HASH_SHIFT: u32 = 36;
 
-/// A placeholder colour run for the k-mer that extends a unitig. Gluing keeps the partner's copy, with the true set.
+/// A dummy colour for a k-mer copied from a neighbouring unitig. Gluing the two keeps the neighbour's true colour.
 const BORROWED_KMER: Run = Run { set: u128::MAX, kmers: 1 };
 
-/// Returns 0 if `end` joins no other of the `ends` at `junction`, and otherwise a word that describes the join.
+/// Returns 0 if `end` joins none of the other `ends` at its (k − 1)-mer, or else a word that describes the join.
 fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
-    // Two ends join if they are alone at a junction, on opposite sides. A unitig that joins itself becomes a cycle.
+    // Two unitig ends join if they are alone at a (k − 1)-mer, on opposite sides. Ends of one unitig make a cycle.
     let [first, second] = ends else { return 0 };
     if first.side().0 == second.side().0 {
         return 0;
@@ -41,7 +41,7 @@ fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u
     mix(junction) << HASH_SHIFT | JOINS | if end.side().0 == first.side().0 { extension } else { 0 }
 }
 
-/// Glues the `kept` unitigs. Returns the new graph, and a histogram of the lengths that this worker finished.
+/// Compacts the `kept` unitigs again. Returns the new graph, and a histogram of the lengths of those made here.
 pub(super) fn splice(
     executor: &mut Executor<'_>,
     unitigs: Unitigs,
@@ -91,7 +91,7 @@ pub(super) fn splice(
     Ok((executor.block_on(collector.into_unitigs())?, lengths.take()))
 }
 
-/// Fills `fragment` with the unitig `scanned`, and marks as open each end whose word in `joins` names a partner.
+/// Copies the unitig `scanned` into `fragment`, and marks for gluing each end that has a nonzero word in `joins`.
 fn fill(fragment: &mut Fragment, scanned: &ScannedUnitig<'_>, joins: [u64; 2], partitions: usize) {
     let text = scanned.unitig.text;
     let extend = |fragment: &mut Fragment, join: u64| {
@@ -107,13 +107,13 @@ fn fill(fragment: &mut Fragment, scanned: &ScannedUnitig<'_>, joins: [u64; 2], p
         0 => End::CLOSED,
         join => open(join >> HASH_SHIFT, partitions, join & EXTENDS == 0),
     });
-    // The base for the head was read on the opposite strand, so `^ 3` complements it.
+    // The base that extends a unitig's head was read on the opposite strand, so `^ 3` complements it.
     extend(fragment, joins[0] ^ 3);
     fragment.text.append(text, false, [0, 0]);
     extend(fragment, joins[1]);
 }
 
-/// Makes an open fragment end, which the glue will match with the other end that has the same `junction_hash`.
+/// Makes an end of a unitig fragment that is to be glued to the one other end with the same `junction_hash`.
 fn open(junction_hash: u64, partitions: usize, owns_kmer: bool) -> End {
     let hash = mix(junction_hash);
     End::open(range_of(hash, partitions), hash << 32, owns_kmer)

@@ -24,10 +24,10 @@ use crate::bins::{BinReader, BinWriter};
 use crate::plan::{RECORD_BINS, SORTER, WINDOW};
 use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
 
-/// The number of scratch bins at each worker. More bins are each quicker to sort, but get smaller buffers.
+/// The number of hash ranges into which a worker spills colour records. More sort faster, but get smaller buffers.
 const BINS: usize = 32;
 
-/// The colour sets that one worker knows, each under its provisional name, in any order and possibly repeated.
+/// The colour sets that one worker knows, each with a temporary 128-bit id, in any order and possibly repeated.
 pub struct Sets(pub(crate) BinWriter<MentionRecord>);
 
 impl Sets {
@@ -36,13 +36,13 @@ impl Sets {
         Self(BinWriter::new(scratch))
     }
 
-    /// Adds a colour set under its provisional `name`. `key` is the encoded list of the set's samples.
+    /// Adds a colour set. `name` is its temporary id, and `key` is the encoded list of its samples.
     pub(crate) fn add(&mut self, name: u128, key: &[u8]) -> Result<()> {
         let mention = Mention::Set(key);
         self.0.add(name_key(name, &mention), (name, mention))
     }
 
-    /// Adds every colour set of `colors`. A set's number in `colors` serves as its provisional name.
+    /// Adds every colour set of `colors`, with the set's number in `colors` as its temporary id.
     pub fn add_all(&mut self, colors: &Colors) -> Result<()> {
         let mut members = SetBlocks::default();
         (0..colors.sets()).try_for_each(|set| {
@@ -80,12 +80,13 @@ fn new_bins<R>(context: &Context, budget: Budget) -> Spool<R> {
     Spool::new(context.scratch(), BINS, budget.percent(RECORD_BINS))
 }
 
-/// Returns the bin that holds records with `key`, at whichever of the `peers` workers owns that key.
+/// Returns which of a worker's lists of records holds `key`. The keys are divided among `peers` workers by range.
 fn bin_of(key: u64, peers: usize) -> usize {
     range_of(key, peers * BINS) % BINS
 }
 
-/// Sends each colour set and run to the owner of the set's name. Returns the arrivals, and this worker's run count.
+/// Sends each colour set, and each run of k-mers that has it, to the worker that the set's id hashes to. Returns the
+/// records that arrive here, and the number of runs in this worker's `unitigs`.
 fn send_to_owners(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -122,7 +123,7 @@ fn send_to_owners(
     executor.exchange_into_bins("sets", budget.percent(WINDOW), bins, move |key| bin_of(key, peers), send)
 }
 
-/// Returns the colour sets in `mentions` that some run uses, sorted and without repeats, and the records of those runs.
+/// Returns the distinct colour sets in `mentions` that some k-mer has, sorted, and the records of their uses.
 async fn sort_used_sets(
     context: &Context,
     mut mentions: Spool<MentionRecord>,
@@ -131,7 +132,7 @@ async fn sort_used_sets(
     let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER) / 2);
     let mut used = SetSorter::new(context, budget.percent(SORTER));
     let mut uses = new_bins(context, budget);
-    // `sets` holds the colour sets whose names have the current `hash`. There is nearly always just one.
+    // The hash shared by the ids of the colour sets now being read. Nearly always, only one set has a given hash.
     let mut hash = 0;
     let mut sets: Vec<Set> = Vec::new();
     for bin in 0..BINS {
@@ -160,7 +161,8 @@ async fn sort_used_sets(
     Ok((used.finish().await?, uses))
 }
 
-/// Has worker 0 number the `sorted` sets of all workers, and adds the numbers to `uses`. Worker 0 also gets the table.
+/// Has worker 0 number all workers' `sorted` colour sets. Returns `uses` with the numbers added, and at worker 0 the
+/// table of all sets.
 fn number_in_order(
     executor: &mut Executor<'_>,
     sorted: Bin<SetRecord>,
@@ -200,7 +202,8 @@ fn number_in_order(
     Ok((mentions.replace(Spool::new(context.scratch(), 0, 0)), table.take().flatten()))
 }
 
-/// Sends each run's set number to the run's worker. Returns this worker's `own_runs` runs, binned by their index.
+/// Sends the final colour set number of each run of k-mers to the worker that holds the run. Returns the answers for
+/// this worker's runs, of which there are `own_runs`.
 fn answer_runs(
     executor: &mut Executor<'_>,
     mentions: Spool<MentionRecord>,

@@ -5,24 +5,24 @@ use debruijn::kmer::mix;
 
 use crate::bins::PodRecord;
 
-/// One piece of information about a colour set: its samples, its final number, or a run that uses it.
+/// One fact about a colour set: its samples, its final number, or a run of consecutive k-mers that have the set.
 #[derive(Clone, Copy)]
 pub(crate) enum Mention<'a> {
-    /// The encoded list of the set's samples.
+    /// The encoded list of the samples in a colour set.
     Set(&'a [u8]),
-    /// The set's final number in the graph.
+    /// The final number of a colour set in the graph.
     Number(u64),
-    /// A run of `kmers` k-mers that have the set. It is run number `index` among all the runs of `worker`.
+    /// A run of `kmers` consecutive k-mers with one colour set. It is number `index` among the runs at `worker`.
     Use { worker: u64, index: u64, kmers: u64 },
 }
 
-/// Returns the sort key of `mention`: a hash of the set's `name`, with a lowest bit that sorts the set's uses last.
+/// Returns a sort key: a hash of the colour set's id `name`, with the lowest bit set if `mention` is a use of the set.
 #[inline]
 pub(super) fn name_key(name: u128, mention: &Mention<'_>) -> u64 {
     mix(name as u64 ^ mix((name >> 64) as u64)) & !1 | u64::from(matches!(mention, Mention::Use { .. }))
 }
 
-/// A record that holds the provisional name of a colour set, and a [`Mention`] of that set.
+/// A record with a colour set's temporary id, and either its samples, its final number or a run of k-mers that has it.
 pub(crate) enum MentionRecord {}
 
 const SET: u8 = 0;
@@ -62,5 +62,5 @@ impl Keyed for MentionRecord {
     }
 }
 
-/// A record of a colour run: its set's final number and its k-mers. The key is the run's index at its worker.
+/// A run of k-mers with one colour set: the set's final number and the run's length, keyed by the run's index.
 pub(super) type RunRecord = PodRecord<[u64; 2]>;

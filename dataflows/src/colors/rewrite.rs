@@ -13,7 +13,7 @@ use crate::unitigs::{Pass, Pieces, ScannedUnitig, UnitigBuilder, UnitigRecord, U
 /// How many unitigs a worker rewrites between two chances to pause and serve other workers' requests.
 const UNITIGS_BETWEEN_YIELDS: usize = 256;
 
-/// Returns this worker's unitigs with their colour runs replaced by `runs`, and its part of the graph's fingerprint.
+/// Returns this worker's unitigs with their colour runs replaced by `runs`, and a checksum of their bases and colours.
 pub(super) async fn rewrite(
     context: &Context,
     unitigs: &Unitigs,
@@ -73,7 +73,7 @@ async fn add_long_bases(pieces: &Pieces, text: TextRef<'_>, fingerprint: &mut Fi
     Ok(())
 }
 
-/// Takes the next colour run from `sorter`. `batch` holds the rest of the sorter's batch, with the next run last.
+/// Takes the next colour run from `sorter`. `batch` buffers the runs already fetched from it, in reverse order.
 fn take_run(sorter: &mut Sorter<RunRecord>, batch: &mut Vec<[u64; 2]>) -> Result<Run> {
     if batch.is_empty() && sorter.advance()? {
         batch.extend(sorter.sorted().map(|record| record.value()));

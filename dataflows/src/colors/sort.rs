@@ -8,7 +8,7 @@ use cluster::{Bin, Context, Keyed, Result};
 
 use crate::bins::{BUFFER, BinReader, BinWriter};
 
-/// A colour set: the `key` that encodes its samples, and its provisional `name`. Sets sort by their keys.
+/// A colour set: its encoded samples, its temporary id and its number of k-mers. Sets sort by their encoded samples.
 #[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Set {
     pub key: Vec<u8>,
@@ -17,7 +17,7 @@ pub(super) struct Set {
     pub kmers: u64,
 }
 
-/// A borrowed colour set: its encoded samples, its provisional name, and the number of k-mers that have it.
+/// A borrowed colour set: its encoded samples, its temporary id, and the number of k-mers that have it.
 type Fields<'a> = (&'a [u8], u128, u64);
 
 impl Set {
@@ -75,7 +75,7 @@ pub(super) async fn merge(
     Ok(())
 }
 
-/// The sort entry of a colour set: the first 16 bytes of its key as a number, and its start and end in the buffer.
+/// A colour set to be sorted: the first 16 bytes of its encoded samples, and its start and end in the sort buffer.
 type Place = (u128, u32, u32);
 
 /// An external sorter of colour sets. It sorts batches in memory, writes them to disk, and merges them at the end.
@@ -122,7 +122,7 @@ impl SetSorter {
         Ok(())
     }
 
-    /// Merges the sorted batches, and returns one bin with all sets in the order of their keys.
+    /// Merges the sorted batches of colour sets, and returns all the sets in the order of their encoded samples.
     pub async fn finish(mut self) -> Result<Bin<SetRecord>> {
         self.end_batch()?;
         let Self { context, memory, bodies, places, mut batches } = self;

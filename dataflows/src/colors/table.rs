@@ -24,7 +24,7 @@ pub struct SetTable {
 }
 
 impl SetTable {
-    /// Writes the colours file.
+    /// Writes to `output` the file that lists a graph's colour sets, with `names` as the names of the samples.
     pub fn write(&self, names: &Names, output: &mut dyn Write) -> io::Result<()> {
         let mut coded = FileReader { file: &self.coded, offset: 0 };
         write_file(output, (self.k, self.fingerprint), names, &self.totals, (&mut coded, self.coded.len()))
@@ -45,7 +45,7 @@ impl Read for FileReader<'_> {
     }
 }
 
-/// At worker 0, merges and numbers the sorted colour sets of all workers, and sends each number to the set's owner.
+/// At worker 0, merges and numbers all workers' sorted colour sets, and sends each number back to the set's worker.
 pub(super) async fn merge(
     context: Context,
     mut queue: Queue<SetRecord>,
@@ -56,8 +56,8 @@ pub(super) async fn merge(
         outbox.close().await;
         return Ok(None);
     }
-    // `queue.next` reports the end of one sender only after all senders have closed, which could deadlock. So each
-    // worker marks the end of its sets with an empty key.
+    // Buffer the colour sets received from each worker. A worker ends its sets with an empty one, because the queue
+    // reports a sender's end only after all senders have closed, and waiting for that could deadlock.
     let mut arrived: Vec<VecDeque<Set>> = (0..context.peers()).map(|_| VecDeque::new()).collect();
     let next = async |worker: usize, set: &mut Set| {
         if arrived[worker].is_empty() {

@@ -41,11 +41,11 @@ impl Hashed for FragmentRecord {
 pub(crate) struct GlueCounts {
     pub sent: u64,
     pub glued: u64,
-    /// The number of passes that the gluing loop made over this worker's waiting fragments.
+    /// The number of passes that this worker made over its unitig fragments that waited to be glued together.
     pub trips: u64,
 }
 
-/// One worker's part in gluing: the fragments that wait in its partitions, and where unitigs go.
+/// One worker's state for gluing fragments into unitigs: the fragments that wait, and where finished unitigs go.
 pub(crate) struct Gluing {
     pub collector: Collector,
     pub counts: Cell<GlueCounts>,
@@ -53,7 +53,7 @@ pub(crate) struct Gluing {
     k: usize,
     budget: Budget,
     owners: Owners,
-    /// The fragments that wait in this worker's partitions, with a bin for each partition.
+    /// The unitig fragments that wait to be glued, in one list for each of this worker's partitions.
     pub waiting: RefCell<Spool<FragmentRecord>>,
     /// A filter that is called with the length of each finished unitig, and returns whether to keep the unitig.
     keeps: Box<dyn Fn(u64) -> bool>,

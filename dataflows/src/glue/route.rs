@@ -9,21 +9,21 @@ use super::{FragmentRecord, GlueCounts, Gluing};
 use crate::plan::{FRAGMENT_WINDOW, UNITIG_WINDOW};
 use crate::unitigs::{UnitigRecord, UnitigSender};
 
-/// The two outputs of a stage that makes fragments: one for fragments still to be glued, and one for finished unitigs.
+/// The two outputs of an operator that makes unitigs: one for fragments still to be glued, one for finished unitigs.
 pub(crate) struct Router {
     pub fragments: Outbox<FragmentRecord>,
     pub unitigs: UnitigSender,
     /// Whether each k-mer is to be sent as a unitig of its own, without compaction.
     pub single_kmers: bool,
-    /// The end of the range of partitions being glued. `due` counts the fragments sent to partitions below it.
+    /// One past the last partition whose unitig fragments are now being glued.
     pub(super) horizon: usize,
     pub(super) due: u64,
     gluing: Rc<Gluing>,
 }
 
 impl Router {
-    /// Gives `stage` an output of fragments and an output of unitigs. With `single_kmers` no fragment will be
-    /// sent, so the unitigs get the larger of the two send windows.
+    /// Gives the operator `stage` an output for unitig fragments and one for finished unitigs. With `single_kmers` no
+    /// fragment will be sent, so the unitigs get the larger of the two send buffers.
     pub fn new<'s>(
         gluing: &Rc<Gluing>,
         stage: &mut Stage<'s>,
@@ -40,7 +40,7 @@ impl Router {
         )
     }
 
-    /// Sends `fragment` to be glued if it has an open end, and otherwise into the graph as a finished unitig.
+    /// Sends `fragment` to be glued if its unitig continues past either end, and otherwise as a finished unitig.
     #[inline(always)]
     pub async fn send(&mut self, fragment: &mut Fragment) -> Result<()> {
         let Some(end) = fragment.next_end(self.gluing.k) else { return self.finish(fragment).await };
@@ -51,7 +51,7 @@ impl Router {
         Ok(())
     }
 
-    /// Sends `fragment` to be glued at `end`: 0 for its head, or 1 for its tail. The caller must apply backpressure.
+    /// Sends `fragment` to be glued at `end` (0 is its head, 1 its tail). The caller must wait for room in the output.
     #[inline(always)]
     pub(super) fn send_open(&mut self, fragment: &mut Fragment, end: usize) -> Result<()> {
         self.gluing.collector.pieces.shorten(&mut fragment.text)?;
@@ -66,7 +66,7 @@ impl Router {
         Ok(())
     }
 
-    /// Sends a finished unitig into the graph, unless the filter on length rejects it.
+    /// Sends a finished `unitig` to the worker that stores it, unless the unitig is filtered out by its length.
     pub(super) async fn finish(&mut self, unitig: &mut Fragment) -> Result<()> {
         if (self.gluing.keeps)(unitig.text.length()) {
             self.unitigs.finish(unitig).await?;

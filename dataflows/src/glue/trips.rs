@@ -15,12 +15,12 @@ use crate::monitor::Monitor;
 use crate::plan::{GLUE_GROUP, GLUE_GROUPS};
 use crate::unitigs::UnitigRecord;
 
-/// The bytes of fragments that are matched at once. More would overflow the L2 cache; fewer would need more groups.
+/// The target bytes of one hash group of unitig fragments, which are paired up together. It fits the L2 cache.
 const GROUP_BYTES: usize = 48 << 10;
 
 impl Gluing {
-    /// Adds the stage that glues `fragments`, and returns the flow of the unitigs that it completes. `rounds` is the
-    /// stage's logic, which decides when to glue which partitions.
+    /// Adds the dataflow operator that glues `fragments`, and returns the stream of the unitigs that it completes.
+    /// `rounds` is the operator's body, which decides when to glue which partitions.
     pub fn glue<'s>(
         self: &Rc<Self>,
         fragments: Flow<'s, FragmentRecord>,
@@ -52,21 +52,21 @@ impl Gluing {
 }
 
 pub(crate) struct Gluer {
-    /// Tracks which rounds of fragments have fully arrived from the stage that makes them.
+    /// Tracks which batches of unitig fragments have fully arrived from the upstream operator.
     pub arrivals: Inbox,
     pub router: Router,
     gluing: Rc<Gluing>,
     groups: Grouper<FragmentRecord>,
     matcher: Matcher,
-    /// The encoded fragments being matched. `again` collects glued fragments that must be matched in the same group.
+    /// The encoded unitig fragments that are now being searched for pairs to glue.
     batch: Vec<u8>,
     again: Vec<u8>,
     fragment: Fragment,
 }
 
 impl Gluer {
-    /// Glues, together with all other workers, until no fragment waits in `partitions`. All fragments that the previous
-    /// stage sends to `partitions` must have arrived, and all lower partitions must be done.
+    /// Glues unitig fragments, together with all other workers, until none waits in `partitions`. All fragments that
+    /// the upstream operator sends to `partitions` must have arrived, and all lower partitions must be done.
     pub async fn glue(&mut self, partitions: Range<usize>, monitor: &Monitor) -> Result<()> {
         let gluing = Rc::clone(&self.gluing);
         let context = &gluing.context;
@@ -79,7 +79,7 @@ impl Gluer {
             }
             monitor.span("glue", start, false);
             gluing.counts.update(|counts| GlueCounts { trips: counts.trips + 1, ..counts });
-            // Once every worker's fragments are acknowledged, no fragment is in transit.
+            // Wait until this worker's sent fragments are acknowledged. Once all workers have, none is in transit.
             self.router.fragments.settle().await;
             let own = (gluing.counts.get().glued > glued_before, std::mem::take(&mut self.router.due) > 0);
             let (has_glued, is_due) = context.reduce("trip", own, |a, b| (a.0 || b.0, a.1 || b.1)).await?;
@@ -116,7 +116,7 @@ impl Gluer {
         Ok(())
     }
 
-    /// Glues the matching pairs of fragments in the current group, and repeats while the results belong to that group.
+    /// Glues the pairs in the current hash group of unitig fragments, and repeats while results fall in the same group.
     async fn glue_group(&mut self, partition: usize) -> Result<()> {
         self.batch.resize(self.groups.group().len() as usize, 0);
         self.groups.group().read(0, &mut self.batch)?;
@@ -143,7 +143,7 @@ impl Gluer {
         }
     }
 
-    /// Queues the fragment just glued for its open `end`. It stays with this worker if that end is in `partition`.
+    /// Queues the newly glued fragment to be glued again at `end`. Only an end in `partition` may skip the exchange.
     #[inline(always)]
     fn pass_on(&mut self, partition: usize, end: usize) -> Result<()> {
         let next = self.fragment.ends[end & 1];

@@ -20,10 +20,10 @@ use crate::unitigs::GraphFile;
 use crate::write::Writer;
 use crate::{Executor, input_error};
 
-/// What indexing needs of memory, whatever the size of the graph.
+/// The memory needed to build an FM-index, whatever the size of the graph.
 pub const NEEDS: Needs = Needs { process: 0, least: 3 << 20, ample: 128 << 20 };
 
-/// Writes the colours file of the graph that is indexed.
+/// A callback that writes the colour sets and sample names of the graph being indexed, in the colours file format.
 pub type WriteColors<'a> = &'a dyn Fn(&mut dyn Write) -> io::Result<()>;
 
 /// Builds the index of `text`. All workers call this together. Only worker 0 uses `colors` and `writer`, and
@@ -38,7 +38,7 @@ pub fn index(
     let IndexText { totals, shape, records, cuts, file } = text;
     let context = executor.context.clone();
     let monitor = executor.monitor.clone();
-    // A graph that this run built has no k-mer twice, so only a graph from a file needs the check.
+    // Only a graph from a file must be checked for repeated k-mers, because a graph that this run built has none.
     let is_from_file = executor.any("graph file", file.is_some())?;
     let plan = Plan::new(shape, totals, is_from_file).map_err(|error| run_error(error, file.as_deref()))?;
     let budget = executor.least_budget(budget)?;
@@ -64,10 +64,10 @@ pub fn index(
     Ok(bytes)
 }
 
-/// Converts a kernel's error to the run's. A fault of the graph is blamed on the graph's `file`, if there is one.
+/// Converts an error from building the FM-index. An error caused by the graph names the graph's `file`, if any.
 fn run_error(error: build::Error, file: Option<&GraphFile>) -> Error {
     match (error, file) {
-        // A scratch store that fails has already halted the run with the full cause.
+        // A failed read or write of a scratch file has already halted the run and reported the cause.
         (build::Error::Io(_), _) => Error::Halted,
         (build::Error::Output(error), _) => Error::output(error),
         (error, Some(file)) => input_error(file.blame(error.to_string())),

@@ -12,26 +12,26 @@ use crate::Executor;
 use crate::plan::{INDEX_BINS, INDEX_SORTER, INDEX_WINDOW};
 use crate::unitigs::GraphFile;
 
-/// The most bytes that a worker has in transit. More would only leave the cache.
+/// The most bytes of FM-index rows that a worker has in transit. Larger buffers would only overflow the CPU cache.
 const MOST_IN_TRANSIT: usize = 1 << 20;
 
-/// Where the shard of one bin lies: an extent for each of the shard's streams.
+/// The locations in scratch files of one sorted range of FM-index rows, which is stored as four byte streams.
 type ShardExtents = [Extent; 4];
 
-/// One worker's part in all rounds.
+/// One worker's state while it sorts the suffixes for an FM-index, one range of prefixes after another.
 struct Rounds<'a, 'w> {
     executor: &'a mut Executor<'w>,
     plan: Plan,
     binning: Binning,
-    /// This worker's pieces of the text.
+    /// This worker's share of the unitig sequences that are being indexed, in a scratch file.
     records: Rc<ScratchStore>,
     file: Option<Rc<GraphFile>>,
     in_transit: usize,
     sorter: Sorter,
 }
 
-/// Runs every round. Returns the shard of all rows at worker 0, and an empty shard at the other workers. Every worker
-/// must pass the same `plan` and `budget`.
+/// Sorts all suffixes of the indexed text, which are the FM-index's rows. Returns the sorted rows at worker 0, and no
+/// rows at the other workers. Every worker must pass the same `plan` and `budget`.
 pub fn sort_rows(
     executor: &mut Executor<'_>,
     plan: Plan,
@@ -60,7 +60,7 @@ pub fn sort_rows(
 }
 
 impl Rounds<'_, '_> {
-    /// Sends the rows of `round` to the workers that sort them, and adds the rows that arrive to `bins`.
+    /// Sends the suffixes of prefix range number `round` to the workers that sort them, and adds arrivals to `bins`.
     fn scatter(&mut self, round: usize, bins: Spool) -> Result<Spool> {
         let Self { plan, binning, .. } = *self;
         let context = self.executor.context.clone();
@@ -80,7 +80,7 @@ impl Rounds<'_, '_> {
         self.executor.exchange("rows", self.in_transit, bins, receive, send).map(|(bins, ())| bins)
     }
 
-    /// Sorts and empties this worker's `bins`. Returns the stores with their shards, and each shard's extents.
+    /// Sorts and empties each list of FM-index rows in `bins`. Returns the output files, and each list's place there.
     fn sort(&mut self, bins: &mut Spool) -> Result<(Shard<ScratchStore>, Vec<ShardExtents>)> {
         let context = self.executor.context.clone();
         let monitor = self.executor.monitor.clone();
@@ -107,7 +107,7 @@ impl Rounds<'_, '_> {
         Ok((shards, extents))
     }
 
-    /// Has worker 0 append every worker's shards of this round to `joined`, in the order of their rows.
+    /// Has worker 0 append all workers' newly sorted FM-index rows to `joined`, in order. `own` locates this worker's.
     fn append_shards(&mut self, own: Vec<ShardExtents>, joined: &mut Shard<ScratchStore>) -> Result<()> {
         let context = self.executor.context.clone();
         let by_worker = self.executor.collect("shards", own)?;
@@ -127,13 +127,13 @@ impl Rounds<'_, '_> {
                 }
                 store.file.append(&block)?;
             }
-            // A worker must keep its shards, and answer for them, until they have been fetched.
+            // Every worker must keep its sorted rows, and serve reads of them, until worker 0 has fetched them all.
             context.barrier().await
         })
     }
 }
 
-/// Sends each row of `N` words to the worker that has the row's bin.
+/// Sends each of the FM-index `rows`, of `N` words each, to the worker that `binning` chooses to sort it.
 fn send_rows<const N: usize>(rows: &[u64], binning: Binning, outbox: &mut Outbox<Bytes>) {
     for row in rows.as_chunks::<N>().0 {
         outbox.write(binning.bin_of(row[0]).worker, |parcel| {
@@ -142,7 +142,7 @@ fn send_rows<const N: usize>(rows: &[u64], binning: Binning, outbox: &mut Outbox
     }
 }
 
-/// Adds each row of `N` words to its bin.
+/// Adds each of the FM-index `rows`, of `N` words each, to the list in `bins` that `binning` chooses.
 fn bin_rows<const N: usize>(rows: &[u8], binning: Binning, bins: &mut Spool) -> Result<()> {
     for row in rows.as_chunks::<8>().0.as_chunks::<N>().0 {
         bins.push(binning.bin_of(u64::from_le_bytes(row[0])).stripe, row.as_flattened())?;

@@ -5,7 +5,7 @@ use std::io;
 use cluster::{Bin, Scratch, ScratchFile};
 use debruijn::index::build::{Source, Store};
 
-/// A store in the process's scratch folder. A failed read or write halts the run.
+/// A temporary file for the bytes of an FM-index that is being built. A failed read or write halts the run.
 pub struct ScratchStore {
     scratch: Scratch,
     pub(super) file: ScratchFile,
@@ -47,7 +47,7 @@ impl io::Write for ScratchStore {
     }
 }
 
-/// The rows of a bin, as the source that a sorter reads. A failed read halts the run.
+/// Lets the FM-index's sorter read a stored list of unsorted rows. A failed read halts the run.
 pub struct BinSource<'a>(pub &'a Bin);
 
 impl Source for BinSource<'_> {

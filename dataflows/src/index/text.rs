@@ -12,23 +12,23 @@ use super::store::ScratchStore;
 use crate::Executor;
 use crate::unitigs::{GraphFile, Pass, ScannedUnitig, Unitigs};
 
-/// The most unitigs that a worker cuts before it answers its peers. Looking at the clock for each unitig
-/// would cost as much as cutting it.
+/// The most unitigs that a worker prepares for indexing before it checks whether to serve other workers' requests.
+/// Reading the clock for each unitig would cost as much as preparing it.
 const UNITIGS_BETWEEN_YIELDS: usize = 256;
 
-/// One worker's part of the text.
+/// One worker's share of the unitig sequences from which an FM-index is built.
 pub struct IndexText {
-    /// The size of the whole text.
+    /// The size of the sequences to be indexed, summed over all workers.
     pub totals: Totals,
     pub(super) shape: Shape,
-    /// The records of this worker's pieces.
+    /// This worker's unitigs, cut into parts of bounded length and stored in a scratch file.
     pub(super) records: ScratchStore,
-    /// At worker 0, the number of each piece that continues the piece before.
+    /// Long unitigs are indexed in parts. At worker 0, this has the number of each part that is not its unitig's first.
     pub(super) cuts: Vec<u64>,
     pub(super) file: Option<Rc<GraphFile>>,
 }
 
-/// Cuts a graph into pieces. This is the last pass over `unitigs`.
+/// Cuts `unitigs` into parts of bounded length, the text for an FM-index. The unitigs cannot be read afterwards.
 pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, shape: Shape, budget: Budget) -> Result<IndexText> {
     let start = executor.monitor.now();
     let context = executor.context.clone();

@@ -5,11 +5,11 @@
 
 use crate::unitigs::Blocks;
 
-/// The number of unitigs in the first block that each worker gets.
+/// The number of consecutive unitigs that each worker gets on its first turn while a graph file is read.
 const FIRST_BLOCK: u64 = 8;
 
-/// After every worker has had a block, the block size grows by `1 / GROWTH`. A worker may get about that fraction more
-/// than an equal share of the unitigs.
+/// Workers take turns to get consecutive unitigs. After each has had a turn, the number in a turn grows by
+/// `1 / GROWTH`. A worker may get about that fraction more than an equal share of the unitigs.
 const GROWTH: u64 = 8;
 
 /// Gives each unitig, in the order of reading, its id and the worker that will own it.
@@ -17,7 +17,7 @@ pub(super) struct Assignment {
     peers: usize,
     /// The number of unitigs that have been assigned, which is the id of the next unitig.
     pub unitigs: u64,
-    /// The worker whose block is being filled. That block holds `size` unitigs, and has `room` for that many more.
+    /// The worker that is now being given consecutive unitigs.
     owner: usize,
     size: u64,
     room: u64,
@@ -28,7 +28,7 @@ impl Assignment {
         Self { peers, unitigs: 0, owner: 0, size: FIRST_BLOCK, room: FIRST_BLOCK }
     }
 
-    /// Makes an assignment that gives every unitig to the worker `owner`, in one block.
+    /// Makes an assignment that gives every unitig to the worker `owner`.
     pub fn all_to(owner: usize) -> Self {
         Self { peers: 1, unitigs: 0, owner, size: u64::MAX, room: u64::MAX }
     }
@@ -51,7 +51,7 @@ impl Assignment {
     }
 }
 
-/// Returns the table of the blocks into which an [`Assignment`] divides `total` unitigs, as `worker` sees it.
+/// Returns `worker`'s table of which of the `peers` workers holds which of `total` unitigs read from a file.
 pub(super) fn blocks(worker: usize, peers: usize, total: u64) -> Blocks {
     let mut assignment = Assignment::new(peers);
     let mut left = total;

@@ -18,9 +18,9 @@ use crate::plan::{SORTER, WINDOW};
 use crate::unitigs::{GraphFile, Unitigs};
 use crate::{Executor, input_error};
 
-/// A record of one occurrence of a unitig's name in a graph file, with a number. The key is the name's hash, and its
-/// lowest bit is [`OF_RECORD`] or [`OF_LINK`]. Where the name starts a record, the number is the unitig's. Where it is
-/// an end of link `n`, the number is a handle that packs `2n` or `2n + 1` with the strand.
+/// A record of one occurrence of a unitig's name in a graph file, with a number. The key is the name's hash, with the
+/// lowest bit set if the name is in a link. Where the name starts a unitig, the number is the unitig's id. Where it is
+/// the source or target of link n, the number packs 2n or 2n + 1 with the strand.
 enum Mention {}
 
 const OF_RECORD: u64 = 0;
@@ -48,7 +48,7 @@ pub struct ListedLinks {
 }
 
 impl ListedLinks {
-    /// Makes an empty collection, which spills to the scratch folder of `context`.
+    /// Makes an empty list of a graph file's links, which spills to the scratch folder of `context`.
     pub fn new(context: &Context) -> Self {
         Self { names: BinWriter::new(context.scratch()), link_ends: 0 }
     }
@@ -104,7 +104,7 @@ impl ListedLinks {
     }
 }
 
-/// Resolves each end of each link to the unitig strand that it names. The result is keyed by the end's number.
+/// Resolves the unitig names in a file's links to ids and strands. Link n's source gets key 2n, and its target 2n + 1.
 fn number_ends(
     context: &Context,
     names: Bin<Mention>,
@@ -113,7 +113,7 @@ fn number_ends(
 ) -> Result<Bin<NumberRecord>> {
     let mut ends = BinWriter::new(context.scratch());
     let mut sorter = Sorter::new(context.scratch(), budget.percent(SORTER));
-    // `records` holds the names that have the current `hash`, each with its unitig, or `None` if it is ambiguous.
+    // The hash of the unitig names now being read. The names come sorted by hash, and distinct names may share one.
     let mut hash = 0;
     let mut records: Vec<(Vec<u8>, Option<u64>)> = Vec::new();
     sorter.open(names);

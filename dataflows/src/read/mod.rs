@@ -25,7 +25,7 @@ const WINDOW: usize = 256 << 10;
 
 /// The memory needed to read a graph file, not counting a decompressor with a large window.
 pub fn needs(_: Scale) -> Needs {
-    // One `WINDOW` is for sending, one is for receiving, and the buffers of the scratch bins fit in the third.
+    // Reading needs three buffers of `WINDOW` bytes: to send unitigs, to receive them, and to write scratch files.
     let least = 3 * WINDOW as u64;
     Needs { process: READER_MEMORY, least, ample: least }
 }
@@ -33,22 +33,22 @@ pub fn needs(_: Scale) -> Needs {
 /// Which k-mer counts are kept when a graph file is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Counts {
-    /// No counts are kept or checked.
+    /// The k-mer counts in a graph file are neither kept nor checked.
     Ignored,
     /// Only the sum of the counts of each unitig is kept.
     Sums,
-    /// The sums and the count of each k-mer are kept. A file without the count of each k-mer is refused.
+    /// Each k-mer's count and each unitig's sum of counts are kept. A file without per-k-mer counts is refused.
     PerKmer,
-    /// The sums are kept, and the count of each k-mer too if the file has it.
+    /// Each unitig's sum of k-mer counts is kept, and so is each k-mer's count if the file has it.
     Available,
 }
 
 /// Optional data that worker 0 collects from a graph file beside the unitigs. Only fields set to `Some` are filled.
 #[derive(Default)]
 pub struct Extras {
-    /// The names of the file's records.
+    /// If `Some`, this collects the name of each unitig in the graph file.
     pub names: Option<Names>,
-    /// The links that the file lists.
+    /// If `Some`, this collects the links that the graph file lists.
     pub links: Option<ListedLinks>,
 }
 
@@ -119,7 +119,7 @@ pub fn sequences(executor: &mut Executor<'_>, k: usize, sequences: Vec<Text>) ->
     distribute(executor, k, produce).map(|(unitigs, ())| unitigs)
 }
 
-/// Sends unitigs, in the graph's order, to the owners of their blocks.
+/// Sends unitigs, in the graph's order, to the workers that are to hold them.
 struct Sender<'a> {
     builder: UnitigBuilder,
     unitig: Fragment,
@@ -128,7 +128,7 @@ struct Sender<'a> {
 }
 
 impl Sender<'_> {
-    /// Sends the unitig that `builder` has assembled to its owner, with `sum` as the sum of its k-mers' counts.
+    /// Sends the unitig assembled so far to the worker that is to hold it. `sum` is the sum of its k-mers' counts.
     async fn end_unitig(&mut self, sum: u64) -> Result<()> {
         self.builder.finish(&mut self.unitig.text)?;
         self.unitig.sum = sum;
@@ -158,8 +158,8 @@ fn distribute<T: 'static>(
     Ok((Unitigs::new(records, blocks, pieces), produced))
 }
 
-/// Runs `send` on every worker. Returns the unitigs that this worker received, in order, the middles of the long
-/// unitigs that it sent, and the result of `send`.
+/// Runs `send` on every worker. Returns the unitigs that this worker received, in order; the scratch file with the
+/// middle parts of the long unitigs that this worker sent; and the result of `send`.
 fn exchange_unitigs<T: 'static>(
     executor: &mut Executor<'_>,
     k: usize,
@@ -179,7 +179,7 @@ fn exchange_unitigs<T: 'static>(
     Ok((Stored::InOrder(records.finish()), pieces, sent))
 }
 
-/// Sends every unitig of `reader` through `sender`, and adds the totals to `file`. `tell` gets the bytes newly read.
+/// Sends every unitig of `reader` through `sender`, and adds up totals in `file`. Reports bytes read to `tell`.
 async fn read_records(
     mut reader: Reader,
     counts: Counts,
@@ -206,7 +206,7 @@ async fn read_records(
         if reader.bytes_read() > bytes_told {
             tell(reader.bytes_read() - bytes_told);
             bytes_told = reader.bytes_read();
-            // Yield here too: a long stretch of link lines sends nothing, and the worker must still notice a halt.
+            // Yield even if nothing was sent, so that the worker notices a halt while it reads many lines of links.
             sender.outbox.ready().await;
         }
     }

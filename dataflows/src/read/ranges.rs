@@ -18,7 +18,7 @@ use crate::{Executor, input_error};
 /// The fewest bytes of a graph file, as stored on disk, that are worth reading as a separate range.
 const LEAST_RANGE: u64 = 128 << 10;
 
-/// The most blocks of unitigs that one worker gets. More blocks balance a file whose unitigs are sorted by length.
+/// The most byte ranges of a graph file whose unitigs go to one worker. More balance a file that is sorted by length.
 const MOST_OWN_BLOCKS: u64 = 32;
 
 /// Reads the graph `file` in parallel `ranges`. Returns `None` if the caller must read the file serially instead: when
@@ -56,7 +56,7 @@ pub(super) fn read(
             };
             match outcome {
                 Ok(()) => part.sizes.push((block, sender.assignment.unitigs)),
-                // The file is malformed. Worker 0 reads it again from its start, to name the bad record.
+                // The graph file is malformed. Give up, so that worker 0 rereads it serially and names the bad record.
                 Err(Error::Failed(failure)) if failure.kind == ErrorKind::Input => return Ok((None, extras)),
                 Err(error) => return Err(error),
             }
@@ -93,11 +93,12 @@ pub(super) fn read(
 #[derive(serde::Serialize, serde::Deserialize)]
 struct Part {
     file: GraphFile,
-    /// The number of each block that was read, and how many unitigs the block holds.
+    /// The index of each byte range of the graph file that was read, and the number of unitigs in that range.
     sizes: Vec<(usize, u64)>,
 }
 
-/// Gathers every reader's `own` unitig names into `all` at worker 0, in file order. `sizes` counts each block's names.
+/// Gathers each worker's `own` unitig names into `all` at worker 0, in file order. `sizes` has the number of unitigs in
+/// each of the byte ranges that the workers took turns to read.
 fn collect_names(
     executor: &mut Executor<'_>,
     own: Bin<NameRecord>,

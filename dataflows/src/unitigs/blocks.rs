@@ -2,20 +2,20 @@
 
 use std::ops::Range;
 
-/// The table of a graph's blocks, which every worker has. Block `b` belongs to worker `b % peers`, and
-/// is that worker's *own block* `b / peers`.
+/// Divides a graph into blocks, which are ranges of consecutive unitigs. With n workers, block b is held by worker b %
+/// n, and has the index b / n among that worker's blocks. Every worker has this table.
 #[derive(Debug)]
 pub(crate) struct Blocks {
     worker: usize,
     peers: usize,
-    /// The id of each block's first unitig, followed by the number of unitigs in the graph.
+    /// The first id of each range of unitigs that one worker holds, followed by the number of unitigs in the graph.
     first_ids: Vec<u64>,
-    /// For each of this worker's blocks, the local index of its first unitig, followed by this worker's total.
+    /// For each range of unitigs that this worker holds, how many it holds in earlier ranges, followed by its total.
     first_indices: Vec<usize>,
 }
 
 impl Blocks {
-    /// Makes the table for `worker`, one of `peers` workers. `sizes` gives the number of unitigs in each block.
+    /// Makes `worker`'s table of the unitig ranges that `peers` workers hold in turn. `sizes` has the ranges' lengths.
     pub fn new(worker: usize, peers: usize, sizes: impl Iterator<Item = u64>) -> Self {
         let mut first_ids = vec![0];
         let mut first_indices = vec![0];
@@ -40,19 +40,19 @@ impl Blocks {
         self.first_indices.len() - 1
     }
 
-    /// Returns the ids of the unitigs in `own_block`, which is an index among this worker's blocks.
+    /// Returns the ids in one of this worker's ranges of unitigs. `own_block` is the range's index at this worker.
     pub fn ids(&self, own_block: usize) -> Range<u64> {
         let block = own_block * self.peers + self.worker;
         self.first_ids[block]..self.first_ids[block + 1]
     }
 
-    /// The owner of each block that is not empty, in the graph's order.
+    /// Yields the worker that holds each non-empty range of consecutive unitigs, in the graph's order.
     pub fn owners(&self) -> impl Iterator<Item = usize> {
         let blocks = self.first_ids.array_windows().enumerate();
         blocks.filter(|(_, [first, next])| first < next).map(|(block, _)| block % self.peers)
     }
 
-    /// Returns the worker that has the unitig `id`, and the index of the unitig's block among that worker's blocks.
+    /// Returns the worker that holds the unitig `id`, and the index of the range with `id` among that worker's ranges.
     #[inline]
     pub fn place(&self, id: u64) -> (usize, usize) {
         let block = self.first_ids.partition_point(|&first| first <= id) as u32 - 1;

@@ -12,11 +12,11 @@ use debruijn::packed::Packed;
 
 use super::Pieces;
 
-/// The most bytes of a unitig that are held in memory, and about the size of each part of a longer unitig. It is more
-/// than a record may hold, so that each part goes to scratch as a separate piece.
+/// The most bytes of a unitig that are held in memory, and about the size of each part of a longer unitig. It exceeds
+/// the size limit of a unitig's record, so that each part is written to the scratch file by itself.
 const HELD: usize = 40 << 10;
 
-/// The bytes of a colour run in a scratch file: two words for its set, and one for its number of k-mers.
+/// The bytes that a run of equally coloured k-mers takes on disk: 16 for its colour set's id, and 8 for its length.
 const RUN_BYTES: usize = 24;
 
 pub(crate) struct UnitigBuilder {
@@ -97,7 +97,8 @@ impl UnitigBuilder {
         Ok(())
     }
 
-    /// Appends the unitig in `overflow` to `text` in parts. Each part is shortened first, so that pieces seldom nest.
+    /// Appends the unitig in the files of `overflow` to `text` in parts. The middle of each part goes to scratch first,
+    /// so that data in scratch seldom refers to other data in scratch.
     fn pair_up(&self, overflow: &Overflow, text: &mut Text) -> Result<()> {
         let kmers = overflow.counts.len() / 4;
         let step = if kmers > 0 { HELD / 4 } else { HELD * 4 };

@@ -9,28 +9,28 @@ use debruijn::fragment::{End, Fragment, Lane, Rotation, Text, TextRef};
 use super::{Blocks, Pieces, Stored, UnitigBuilder, UnitigRecord, Unitigs};
 use crate::plan::{UNITIG_BINS, bins_per_worker};
 
-/// Collects finished unitigs into one worker's scratch bins. Clones refer to the same bins.
+/// Stores the finished unitigs that one worker receives, by hash range. Clones refer to the same storage.
 #[derive(Clone)]
 pub(crate) struct Collector {
     pub k: usize,
     pub pieces: Rc<Pieces>,
     context: Context,
-    /// The number of bins at each worker. Each bin becomes one block of the graph.
+    /// The number of hash ranges of unitigs at each worker. Each range gets consecutive ids in the finished graph.
     own_bins: usize,
-    /// This worker's bins, and the number of unitigs in each bin.
+    /// This worker's unitigs, in one list for each hash range, and the number of unitigs in each list.
     bins: Rc<RefCell<(Spool<UnitigRecord>, Vec<u64>)>>,
 }
 
-/// A stage's output of finished unitigs, which sends each unitig to the worker that collects it.
+/// A dataflow operator's output of finished unitigs, which sends each unitig to the worker that stores it.
 pub(crate) struct UnitigSender {
-    /// The output for unitigs. The stage that owns this sender must await its backpressure, and close it.
+    /// The send buffers for finished unitigs. The operator that sends must wait for room in them, and close them.
     pub outbox: Outbox<UnitigRecord>,
     collector: Collector,
     spare: Vec<u8>,
 }
 
 impl Collector {
-    /// Makes empty bins. The middles of long unitigs go to `pieces`. `budget` is the least budget of any worker.
+    /// Makes an empty store of unitigs. The middles of long ones go to `pieces`. `budget` is the least of any worker.
     pub fn new(pieces: Rc<Pieces>, budget: Budget) -> Self {
         let context = pieces.context.clone();
         let own_bins = bins_per_worker(context.peers());
@@ -39,7 +39,7 @@ impl Collector {
         Self { k: pieces.k, pieces, context, own_bins, bins }
     }
 
-    /// The worker that collects the unitig whose first k-mer hashes to `key`, and the unitig's bin at that worker.
+    /// The worker that stores the unitig whose first k-mer hashes to `key`, and the index of its hash range there.
     #[inline]
     fn place(&self, key: u64) -> (usize, usize) {
         let peers = self.context.peers() as u32;
@@ -47,7 +47,7 @@ impl Collector {
         ((bin % peers) as usize, (bin / peers) as usize)
     }
 
-    /// Gives `stage` an output of unitigs whose parcels take about `memory` bytes.
+    /// Gives the dataflow operator `stage` an output of unitigs, with about `memory` bytes of send buffers.
     pub fn sender<'s>(&self, stage: &mut Stage<'s>, memory: usize) -> (UnitigSender, Flow<'s, UnitigRecord>) {
         let (outbox, flow) = stage.output(memory);
         (UnitigSender { outbox, collector: self.clone(), spare: Vec::new() }, flow)
@@ -65,7 +65,7 @@ impl Collector {
         });
     }
 
-    /// Writes the collected unitigs to disk. Returns each bin's unitig count and the files' states, for a checkpoint.
+    /// Writes the collected unitigs to disk for a checkpoint. Returns their number in each hash range, and the files.
     pub fn save(&self) -> Result<(Vec<u64>, Vec<FileState>)> {
         let (spool, counts) = &mut *self.bins.borrow_mut();
         let mut files = spool.save()?;
@@ -91,7 +91,7 @@ impl Collector {
 }
 
 impl UnitigSender {
-    /// Puts a finished unitig on its canonical strand, or a cycle in its canonical rotation, and sends it to its bin.
+    /// Puts `unitig` on its canonical strand, or a cycle in its canonical rotation, and sends it to be stored.
     pub async fn finish(&mut self, unitig: &mut Fragment) -> Result<()> {
         if unitig.ends[0] == End::CYCLE {
             Box::pin(self.rotate(unitig)).await?;
@@ -103,7 +103,7 @@ impl UnitigSender {
         Ok(())
     }
 
-    /// Sends `unitig` to its bin. It must already be in canonical orientation, and small enough for one record.
+    /// Sends `unitig` to the worker that stores it. The unitig must be in canonical orientation, and fit one record.
     #[inline]
     pub fn send(&mut self, unitig: &Fragment) {
         let key = unitig.order_key(self.collector.k);
@@ -126,8 +126,8 @@ impl UnitigSender {
         if text.has_gaps() { self.rewrite(&mut cycle.text).await } else { Ok(()) }
     }
 
-    /// Rebuilds a long `cycle` after its rotation, which left its last k-mer and its counts in scratch files. Later
-    /// steps expect both ends of a unitig to be in the record itself.
+    /// Rebuilds a long circular unitig, `cycle`, whose rotation left its last k-mer and its counts in scratch files.
+    /// Later steps expect both ends of a unitig to be in memory.
     async fn rewrite(&mut self, cycle: &mut Text) -> Result<()> {
         self.spare.clear();
         cycle.encode(&mut self.spare);

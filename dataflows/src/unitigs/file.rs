@@ -23,7 +23,7 @@ pub struct GraphFile {
     pub is_colored: bool,
     pub(crate) fingerprint: u64,
     without_kmer_counts: u64,
-    /// The number of unitigs whose counts were checked. `uncounted` is how many of them had no count at all.
+    /// The number of unitigs read from the file whose k-mer counts have been checked.
     checked: u64,
     uncounted: u64,
     /// The sum of the counts of all k-mers read so far.
@@ -101,7 +101,7 @@ impl GraphFile {
         (uncounted > 0).then_some(no_counts).into_iter().chain(is_colored.then_some(colors))
     }
 
-    /// Returns a note that mean counts will stand in, if some unitig lacks the counts of its single k-mers.
+    /// If some unitig in the file has no per-k-mer counts, returns a note that its k-mers get the unitig's mean count.
     pub fn mean_counts_note(&self) -> Option<String> {
         (self.without_kmer_counts > 0).then(|| {
             format!("{} has no ab:Z: counts, so each k-mer brings the mean count of its unitig", self.name())

@@ -40,15 +40,15 @@ pub struct Unitigs {
     /// The file that the graph was read from, or `None` if the graph was built or cleaned in this run.
     pub file: Option<Rc<GraphFile>>,
     pub(crate) blocks: Rc<Blocks>,
-    /// The scratch file with the middles of long unitigs. Any worker may read it, so it is kept until all are done.
+    /// The scratch file with the middle parts of long unitigs. It is kept as long as any worker may still read it.
     pub(crate) pieces: Rc<Pieces>,
     records: Rc<RefCell<Option<Stored>>>,
 }
 
 pub(crate) enum Stored {
-    /// One bin for each block of the graph, with the block's unitigs in order of arrival.
+    /// One list for each range of unitigs that this worker holds, with the unitigs in their order of arrival.
     Unsorted(Spool<UnitigRecord>),
-    /// One bin with all of the worker's unitigs, in the graph's order.
+    /// One list of all this worker's unitigs, in the graph's order.
     InOrder(Bin<UnitigRecord>),
 }
 
@@ -70,7 +70,7 @@ impl Unitigs {
     }
 }
 
-/// A record that holds a unitig. Its sort key is the hash of the unitig's first k-mer, or its number in a file.
+/// A record that holds a unitig. Its key is the hash of the first k-mer, or a serial number if the order is known.
 pub(crate) enum UnitigRecord {}
 
 impl Keyed for UnitigRecord {

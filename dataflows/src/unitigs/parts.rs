@@ -54,8 +54,8 @@ impl Pieces {
         Ok(())
     }
 
-    /// Calls `visit` on consecutive batches of the colour runs of the unitig `text`. A batch may be empty. A run that
-    /// was split between two pieces in scratch is joined again. `runs` is a reusable buffer.
+    /// Calls `visit` on consecutive, possibly empty batches of the colour runs of the unitig `text`. A run that was
+    /// split because the unitig is stored in parts is joined again. `runs` is a reusable buffer.
     #[inline]
     pub(crate) async fn for_each_batch_of_runs(
         &self,
@@ -67,7 +67,7 @@ impl Pieces {
         if text.has_gaps() {
             let mut spelling = Box::new(self.spell(text, Lane::Colors));
             while spelling.next(|stretch| stretch.runs(runs)).await? {
-                // The last run is held back, because it may continue in the unitig's next piece.
+                // Hold back the last colour run, because it may continue in the next stored part of the unitig.
                 let whole = runs.len().saturating_sub(1);
                 visit(&runs[..whole]).await;
                 runs.drain(..whole);

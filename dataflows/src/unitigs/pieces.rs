@@ -7,13 +7,13 @@ use debruijn::fragment::{Address, Lane, Speller, Stretch, Text, TextRef};
 
 use crate::plan::LONGEST_FRAGMENT;
 
-/// The range of limits on the bytes of a fragment's record. Longer records cost more copying at each glue and overshoot
-/// their buffers; shorter records leave more pieces in scratch to fetch, at a round trip each.
+/// The bounds on the size in bytes above which a unitig fragment's middle is moved to a scratch file. A higher limit
+/// means more copying when fragments are glued; a lower limit means more parts to fetch, at a round trip each.
 const LONGEST_TEXT: std::ops::RangeInclusive<usize> = 8 << 10..=32 << 10;
 
-/// One worker's store of pieces: the middles that were cut out of long fragments to keep their records small.
+/// One worker's scratch file for the middle parts of long unitigs, which are cut out to keep messages small.
 pub(crate) struct Pieces {
-    /// The scratch file that holds the middles of long fragments, back to back.
+    /// The scratch file that holds the middle parts cut out of long unitigs, back to back.
     pub file: RefCell<ScratchFile>,
     pub(super) context: Context,
     pub(super) k: usize,
@@ -27,7 +27,7 @@ impl Pieces {
         Self { longest, ..Self::with_least_records(context, k) }
     }
 
-    /// Makes a store that keeps records small enough for any memory budget, for use before the budget is known.
+    /// Makes a store for the middles of long unitigs, with a size limit on records that suits any memory budget.
     pub(crate) fn with_least_records(context: &Context, k: usize) -> Self {
         let longest = *LONGEST_TEXT.start();
         Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }
@@ -56,7 +56,7 @@ pub(crate) struct Spelling<'a> {
     context: &'a Context,
     text: TextRef<'a>,
     speller: Speller,
-    /// The address and the bytes of the piece of the unitig that was last fetched from scratch.
+    /// The address and the bytes of the part of the unitig that was last fetched from a scratch file.
     piece: Option<(Address, Vec<u8>)>,
 }
 

@@ -23,7 +23,7 @@ pub(crate) struct ScannedUnitig<'a> {
     pub id: u64,
     /// The unitig's number among this worker's unitigs.
     pub index: usize,
-    /// The index of the unitig's block among this worker's blocks. `ends_block` is true for a block's last unitig.
+    /// The index, among this worker's ranges of consecutive unitigs, of the range that holds this unitig.
     pub own_block: usize,
     pub ends_block: bool,
 }
@@ -45,7 +45,7 @@ impl Unitigs {
         Ok(())
     }
 
-    /// Sorts `bins` and calls `visit` on each unitig in order. Returns the sorted bin, which is empty for `Pass::Last`.
+    /// Sorts the unitigs in `bins` and calls `visit` on each in order. Returns them sorted, unless `pass` is the last.
     async fn sort(
         &self,
         budget: Budget,

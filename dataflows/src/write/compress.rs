@@ -18,18 +18,18 @@ use super::{Chunk, WITHIN_BLOCK, Writer, put};
 use crate::Executor;
 use crate::plan::{COMPRESSOR, WINDOW};
 
-/// How many blocks of output may be in transit to and from one compressing worker, beside the block it works on.
+/// How many chunks of output may be in transit to and from a compressing worker, besides the one it is compressing.
 const MEMBERS_ON_THE_WAY: usize = 4;
 
 /// In a process with more workers than this, worker 0 is busy enough copying the output, and does not compress.
 const FEW_WORKERS: usize = 8;
 
-/// A compressed output file that accepts members: blocks that the workers have compressed independently.
+/// A compressed output file that is written as a series of chunks, which the workers compress independently.
 #[derive(Clone)]
 pub struct Compressed {
     /// The compression format.
     pub codec: Codec,
-    /// The writer to which the compressed blocks are written, in order.
+    /// The writer that takes independently compressed chunks of the output, in order, and stores them unchanged.
     pub members: Writer,
 }
 
@@ -41,8 +41,8 @@ pub(super) struct MemberSender {
     text: Vec<u8>,
 }
 
-/// Returns the codec with which the workers compress `output`. Returns `None` if the output is not compressed, or if
-/// its writer must compress it alone, because the process has one worker or `budget` has no room for a compressor.
+/// Returns the codec with which the workers compress `output` in parallel. Returns `None` if the output is not
+/// compressed, if the process has one worker, or if `budget` has no room for a compressor.
 pub(super) fn shared_codec(
     executor: &mut Executor<'_>,
     output: Option<&Compressed>,
@@ -56,7 +56,7 @@ pub(super) fn shared_codec(
 }
 
 impl MemberSender {
-    /// Adds the stages that compress the text of the stage `copy`, and store it in worker 0's `output`.
+    /// Adds the operators that compress the text from the operator `copy`, and write the result to worker 0's `output`.
     pub fn new(
         context: &Context,
         copy: &mut Stage<'_>,

@@ -7,17 +7,17 @@ use debruijn::fragment::{Lane, Stretch};
 use debruijn::link::Handle;
 use formats::style::{Head, Style, write_counts};
 
-/// How unitigs are written. A unitig is a header, two lanes (its bases and its counts) with text between, and a
-/// trailer. A lane may be longer than memory, so it can be written in parts. Colour runs follow one of the lanes.
+/// How unitigs are written. A unitig's bases and its k-mer counts may each be longer than memory, so they are written
+/// in parts, with a header before, a separator between and a trailer after. Colour runs follow one of the two.
 #[derive(Clone, Copy, Debug)]
 pub enum Encoding {
-    /// As the text of a graph file, or of a list of k-mers.
+    /// Unitigs are written as the text of a graph file, or of a list of k-mers.
     Text(Style),
-    /// As little-endian numbers and letters, which [`OwnedUnitig::read`] reads.
+    /// Unitigs are written as little-endian numbers and ASCII bases, which [`OwnedUnitig::read`] reads back.
     Binary {
         /// The k-mer length.
         k: usize,
-        /// Whether the count of each k-mer follows the letters.
+        /// Whether the count of each k-mer is written after a unitig's bases.
         kmer_counts: bool,
     },
 }
@@ -47,7 +47,7 @@ impl Encoding {
         }
     }
 
-    /// Returns the position, 0 or 1, of the lane (bases or counts) after which a unitig's colour runs are written.
+    /// Of a unitig's bases and counts, returns whether the first written (0) or second (1) precedes its colour runs.
     #[inline]
     pub(super) fn lane_before_runs(&self) -> usize {
         match self {
@@ -69,7 +69,7 @@ impl Encoding {
         }
     }
 
-    /// Returns a unitig's two lanes, bases and counts, in the order of writing. A lane that is left out is `None`.
+    /// Returns the order in which a unitig's bases and its k-mer counts are written. One that is left out is `None`.
     #[inline]
     pub(super) fn lanes(&self) -> [Option<Lane>; 2] {
         match self {
@@ -92,7 +92,7 @@ impl Encoding {
         }
     }
 
-    /// Appends to `bytes` what follows a unitig's first (`position` 0) or second (1) lane of bases or counts.
+    /// Appends to `bytes` what follows the first (`position` 0) or the second (1) of a unitig's bases and counts.
     #[inline]
     pub(super) fn after_lane(&self, position: usize, head: &Head<'_>, bytes: &mut Vec<u8>) {
         match self {
@@ -132,7 +132,7 @@ pub struct OwnedUnitig {
     pub links: Vec<(Handle, Handle)>,
     /// The unitig's bases, as ASCII letters.
     pub letters: Vec<u8>,
-    /// The count of each k-mer. It is empty if the counts were not written.
+    /// The count of each k-mer of the unitig. It is empty if the graph was written without per-k-mer counts.
     pub counts: Vec<u32>,
     /// The unitig's runs of k-mers that share a colour set. It is empty if the graph has no colours.
     pub runs: Vec<Run>,

@@ -28,10 +28,10 @@ use crate::unitigs::{Blocks, Pass, Pieces, ScannedUnitig, Unitigs};
 /// A shared handle on an output file, which worker 0 writes to.
 pub type Writer = Arc<Mutex<dyn Write + Send>>;
 
-/// The range of sizes of the chunks of output that go to worker 0. Larger chunks leave the CPU cache before sending.
+/// The bounds on the bytes in a chunk of output sent to worker 0. A larger chunk would not stay in the CPU cache.
 const CHUNK: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 
-/// The record keys that tell whether a chunk of output is the last chunk of its block of unitigs.
+/// The record key of a chunk of output that is not the last for its range of consecutive unitigs.
 const WITHIN_BLOCK: u64 = 0;
 const ENDS_BLOCK: u64 = 1;
 
@@ -44,11 +44,11 @@ pub struct Target {
     pub encoding: Encoding,
     /// The output file. Only process 0 needs to have it.
     pub writer: Option<Writer>,
-    /// If the output is compressed, a way to write blocks that the workers have compressed to the same file.
+    /// If the output is compressed, its codec and a writer for chunks that the workers have already compressed.
     pub compressed: Option<Compressed>,
 }
 
-/// Writes a graph, with `links` if there are any. Returns the totals of this worker's part.
+/// Writes a graph, with `links` if there are any. Returns the size (unitigs, bases and so on) of this worker's part.
 pub fn write(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,
@@ -120,7 +120,7 @@ struct Formatter {
     chunk: Vec<u8>,
     chunk_size: usize,
     runs: Vec<Run>,
-    /// The most bytes to format before worker 0 asks for them. `block_bytes` counts the current block's bytes.
+    /// The most bytes of output that this worker may format ahead of worker 0, which writes them.
     lead: usize,
     block_bytes: usize,
     outbox: Outbox<Chunk>,
@@ -182,16 +182,16 @@ impl Formatter {
         let mut lead = self.lead;
         if key == ENDS_BLOCK {
             self.outbox.end_parcel(0);
-            // Once one whole block is waiting for worker 0, formatting further ahead gains nothing.
+            // Once the text of a whole range of unitigs waits for worker 0, formatting further ahead gains nothing.
             lead = lead.min(std::mem::take(&mut self.block_bytes));
         }
         self.outbox.ready_within(lead).await;
     }
 }
 
-/// Copies the formatted blocks of unitigs from `queue`, in the graph's order. They go to `members` to be compressed if
-/// that is given, and otherwise to `writer`. No parcel holds parts of two blocks. Only worker 0 has `blocks`, and the
-/// other workers copy nothing.
+/// Copies the formatted unitigs from `queue` in the graph's order: to `members` for compression if it is given, and
+/// otherwise to `writer`. `blocks` tells which worker sends each range of unitigs, and no message may span two ranges.
+/// Only worker 0 has `blocks`, and the other workers copy nothing.
 async fn copy_in_order(
     mut queue: Queue<Chunk>,
     blocks: Option<Rc<Blocks>>,

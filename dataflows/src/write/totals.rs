@@ -18,7 +18,7 @@ pub struct Totals {
     pub occurrences: u64,
     /// The length of the longest unitig, in bases.
     pub longest: u64,
-    /// Entry `i` is the number of records of at least 2^i and below 2^(i+1) bases.
+    /// Element `i` is the number of unitigs of at least 2^i and below 2^(i+1) bases.
     pub lengths: Vec<u64>,
 }
 

@@ -17,14 +17,14 @@ const TASKS_EACH: u64 = 32;
 /// With more reading tasks than this for each worker, consecutive tasks are assigned and stolen in groups.
 const MOST_EACH: u64 = 256;
 
-/// The reading tasks that one worker starts with, given as numbers into `tasks`.
+/// The input cut into numbered tasks (byte ranges, files or pipes), and which of them one worker starts with.
 pub(super) struct Assignment {
     pub tasks: Tasks,
     /// The numbers of this worker's tasks that read pipes. Only the workers of process 0 get any.
     pub pipes: Vec<u64>,
-    /// The ranges of task numbers for this worker, in the order to read them. Pipes within the ranges are skipped.
+    /// The numbers of the input-reading tasks assigned to this worker, in reading order. Tasks of pipes are skipped.
     pub ranges: Vec<Range<u64>>,
-    /// The bytes, before decompression, of the tasks in `ranges`.
+    /// The bytes of input files, before decompression, that are assigned to this worker.
     pub bytes: u64,
 }
 
@@ -49,8 +49,8 @@ pub(super) fn assign(context: &Context, inputs: &Inputs, fixed_bytes: Option<u64
     Assignment { tasks, pipes, ranges, bytes: own.iter().map(|&part| sizes[part]).sum() }
 }
 
-/// The indices into `sizes` of the input parts that `worker` gets. Parts above the `usual` size are dealt first,
-/// largest first. Each part goes to the least loaded process, and there to the least loaded thread.
+/// The indices into `sizes` of the input parts that `worker` gets. Parts above the `usual` size are assigned first,
+/// largest first. Each part goes to the least loaded thread of the least loaded process.
 fn own_parts(sizes: &[u64], usual: u64, worker: usize, (peers, threads): (usize, usize)) -> Vec<usize> {
     let mut parts: Vec<usize> = (0..sizes.len()).collect();
     parts.sort_by_key(|&part| Reverse(sizes[part].max(usual)));

@@ -19,7 +19,7 @@ use crate::{Executor, input_error};
 /// The most k-mers of a long unitig that are held in memory at once.
 const PART_KMERS: usize = 8 << 10;
 
-/// The approximate bytes of super-k-mers that are made from one batch. All of them wait in the send buffer at once.
+/// About how many bytes of super-k-mers are made from an input graph at a time. All wait in the send buffer at once.
 const BATCH_BYTES: usize = 192 << 10;
 
 /// Loads the unitigs of `graph`, using up to `memory` bytes. Only process 0 opens the file.
@@ -38,11 +38,11 @@ pub(super) struct GraphSender {
     sender: Sender,
     k: usize,
     colors: Option<Arc<Colors>>,
-    /// For each block of the graph's samples: a bit for each sample that is kept, and the number that the
-    /// build gives to the first kept sample.
+    /// For each 64 samples (colours) of an input graph: a mask of the samples that are kept, and the number in the new
+    /// graph of the first of those.
     kept: Vec<(u64, usize)>,
     members: SetBlocks,
-    /// The samples of the current stretch of equally coloured k-mers, under their numbers in the new graph.
+    /// The samples (colours) of the k-mers now being sent, numbered as in the graph being built.
     entries: Vec<Entry>,
     batch_bytes: usize,
     tally: build::BuildCounts,
@@ -86,7 +86,7 @@ impl GraphSender {
         Ok(self.tally)
     }
 
-    /// Sends `part`, a piece of a unitig. If the piece has no per-k-mer counts, each k-mer gets the count `mean`.
+    /// Sends `part` of a unitig as super-k-mers. If `part` has no per-k-mer counts, each k-mer gets the count `mean`.
     async fn send_part(&mut self, part: &Text, mean: u32) -> Result<()> {
         let whole = [Run { set: 0, kmers: (part.bases.len() + 1 - self.k) as u64 }];
         let mut end = 0;
@@ -94,7 +94,7 @@ impl GraphSender {
             let mut start = end;
             end += run.kmers as usize;
             self.load_set(run.set as u64);
-            // A super-k-mer record takes about 32 bytes besides its samples, and may have as few as four k-mers.
+            // Estimate the bytes sent for each k-mer: a super-k-mer of four k-mers takes about 32, plus its colours.
             let kmer_bytes = 8 + 4 * self.entries.len();
             while start < end && !self.entries.is_empty() {
                 let most = end.min(start + BATCH_BYTES.div_ceil(kmer_bytes));
@@ -129,7 +129,7 @@ impl GraphSender {
         self.tally.occurrences = self.tally.occurrences.saturating_add(u64::from(count) * kmers.len() as u64);
     }
 
-    /// Fills `entries` with the kept samples of colour set number `set`. Does nothing for an uncoloured graph.
+    /// Loads an input graph's colour set number `set`, without the dropped samples. Does nothing without colours.
     fn load_set(&mut self, set: u64) {
         let Some(colors) = &self.colors else { return };
         colors.read_blocks(set, &mut self.members);

@@ -18,7 +18,7 @@ use crate::plan;
 /// cost more than the bytes written, and larger buffers do not fit in the L2 cache for merging.
 const BUFFER: std::ops::RangeInclusive<usize> = 56 << 10..=128 << 10;
 
-/// A partition's buffer gets one byte for this many input bases of the partition, within the range [`BUFFER`].
+/// A partition's write buffer gets one byte for this many of the partition's input bases, within fixed bounds.
 const BASES_A_BYTE: u64 = 28;
 
 /// However little memory there is, a partition's buffer has room for about this many of the longest super-k-mers.
@@ -31,10 +31,10 @@ const SHORT_RECORD: usize = 32;
 /// own prefetcher can follow.
 const AHEAD: usize = 96;
 
-/// After merging a buffer has freed under a quarter of it, this many full buffers are written without merging.
+/// If merging equal super-k-mers frees under a quarter of a buffer, this many full buffers are then written unmerged.
 const MERGE_PAUSE: u32 = 64;
 
-/// Partition files are not merged until they reach this many bytes in a process, or `SMALL_SCRATCH_BUDGETS` budgets.
+/// Equal super-k-mers on disk are not merged until a process has this many bytes of them, or fewer if memory is low.
 const SMALL_SCRATCH: u64 = 256 << 20;
 const SMALL_SCRATCH_BUDGETS: u64 = 4;
 
@@ -44,7 +44,7 @@ pub(super) enum AddressedSuperKmer {}
 impl Unkeyed for AddressedSuperKmer {}
 
 impl AddressedSuperKmer {
-    /// Appends to `parcel` a super-k-mer for partition `bin`. Its record starts with `header`; `fill` appends the rest.
+    /// Appends to the message `parcel` a super-k-mer for partition `bin`: `header`, and then what `fill` appends.
     #[inline(always)]
     pub fn write(parcel: &mut Vec<u8>, bin: usize, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
         let start = bin as u64 | u64::from(u32::from_le_bytes(header)) << 16;
@@ -57,12 +57,11 @@ pub(super) struct Intake {
     pub schedule: Schedule,
     pub files: Vec<PartitionFiles>,
     framing: Framing,
-    /// The buffers of all partitions, back to back. `room` is the size of each buffer in bytes.
+    /// The write buffers of all this worker's partitions, of equal size and back to back.
     buffers: MmapMut,
     room: usize,
-    /// The number of bytes in use in each partition's buffer.
     filled: Vec<u32>,
-    /// For each buffer, the leading bytes left over from its last write. They may start mid-record, so are not merged.
+    /// For each partition's buffer, how many leading bytes remain from its last write. They may start mid-record.
     continued: Vec<u32>,
     merger: Box<dyn Merge>,
     merged: Vec<u8>,
@@ -73,11 +72,11 @@ pub(super) struct Intake {
 impl Intake {
     /// Makes a buffer for each of this worker's `bins` partitions, each of which will get about `bases` input bases.
     pub fn new(context: &Context, framing: Framing, bins: usize, bases: u64, budget: Budget) -> Result<Self> {
-        // The input reader needs only `READER_MEMORY` at any budget, so the buffers get the rest of its share.
+        // The input reader needs a fixed amount of memory, so the partitions' buffers also get the rest of its share.
         let memory =
             budget.percent(plan::PARTITION_BUFFERS + plan::READER).saturating_sub(READER_MEMORY as usize);
         let wanted = ((bases / BASES_A_BYTE) as usize).clamp(*BUFFER.start(), *BUFFER.end());
-        // A size of an odd number of cache lines keeps the buffers' write positions from sharing cache sets.
+        // Each partition's buffer is an odd number of cache lines long, so that the buffers use different cache sets.
         let room = (memory / bins.max(1)).clamp(LEAST_RECORDS * framing.longest(), wanted) / 128 * 128 - 64;
         let floor = (SMALL_SCRATCH / context.threads() as u64)
             .min(SMALL_SCRATCH_BUDGETS * budget.percent(100) as u64);
@@ -105,7 +104,7 @@ impl Intake {
         Ok(())
     }
 
-    /// Moves super-k-mers from `parcel` to their buffers. Stops at the first full buffer, and returns its index.
+    /// Moves super-k-mers from the message `parcel` to their partitions' buffers until one is full; returns its index.
     fn fill(&mut self, parcel: &mut &[u8]) -> Option<usize> {
         let Self { framing, room, .. } = *self;
         let buffers = &mut self.buffers[..];
@@ -159,7 +158,7 @@ impl Intake {
         if self.merged.len() > records.len() / 4 * 3 {
             self.pause = MERGE_PAUSE;
         }
-        // Merging can make the records longer, because a large count needs extra bytes. The originals are then kept.
+        // Keep the merged super-k-mers only if they are shorter than the originals: a large count needs extra bytes.
         if self.merged.len() < records.len() {
             records[..self.merged.len()].copy_from_slice(&self.merged);
             self.filled[bin] = (start + self.merged.len()) as u32;
@@ -176,7 +175,7 @@ impl Intake {
     }
 }
 
-/// Copies a long `record` to `buffer`. If inlined, the compiler would merge this with the faster fixed-length copy.
+/// Copies a long `record` to `buffer`. If inlined, the compiler would fold the caller's fixed-length copy into it.
 #[inline(never)]
 fn copy_long(record: &[u8], buffer: &mut [u8]) {
     buffer[..record.len()].copy_from_slice(record);

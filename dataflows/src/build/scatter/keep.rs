@@ -12,13 +12,13 @@ use crate::build::partitions::{PartitionFiles, SuperKmer};
 use crate::monitor::Monitor;
 use crate::plan;
 
-/// The bytes of super-k-mers that are merged at once. More overflow the L2 cache, and fewer need more groups.
+/// The target bytes of one hash group of super-k-mers, whose duplicates are merged together. It fits the L2 cache.
 const GROUP_BYTES: u64 = 48 << 10;
 
 /// Merged super-k-mers are written to their file once this many bytes of them have collected.
 const WRITE_BYTES: usize = 64 << 10;
 
-/// Adds the operator that stores incoming `super_kmers` in `intake`, and merges partition files when that is due.
+/// Adds the operator that stores incoming `super_kmers` in `intake`, and now and then merges equal ones on disk.
 pub(super) fn keep(
     super_kmers: Flow<'_, AddressedSuperKmer>,
     intake: &Rc<RefCell<Intake>>,
@@ -40,7 +40,7 @@ pub(super) fn keep(
             let start = monitor.now();
             files.merge_next(&intake).await?;
             monitor.span("scatter", start, false);
-            // Wake this worker's input reader, which pauses while a merge is due.
+            // Wake this worker's input reader, which pauses while equal super-k-mers on disk are due to be merged.
             context.wake();
         }
     });
@@ -65,7 +65,7 @@ impl FileMerger {
         }
     }
 
-    /// Merges the files of the partition that has grown the most. Super-k-mers that arrive meanwhile go to a new file.
+    /// Merges equal super-k-mers in the partition that has grown the most. Any that arrive meanwhile go to a new file.
     async fn merge_next(&mut self, intake: &RefCell<Intake>) -> Result<()> {
         let (bin, files) = {
             let mut intake = intake.borrow_mut();
@@ -94,7 +94,7 @@ impl FileMerger {
         while self.groups.advance()? {
             self.merger.start(self.groups.group().len());
             self.groups.group().scan(|block| {
-                // A group held in memory comes as one block of any size, so take it in parts to bound `merged`.
+                // `block` can be of any size, so pass only part of it at a time, to keep the output `merged` small.
                 let taken = self.merger.add(&block[..block.len().min(WRITE_BYTES)], &mut merged);
                 if merged.len() >= WRITE_BYTES {
                     let written = file.append_pages(&merged)?;
@@ -109,7 +109,7 @@ impl FileMerger {
     }
 }
 
-/// The index of the partition that has the most unmerged bytes in relation to its merged bytes.
+/// The index of the partition with the highest ratio of newly arrived bytes to bytes that were already deduplicated.
 fn most_grown(bins: &[PartitionFiles]) -> Option<usize> {
     let growth = |files: &PartitionFiles| {
         files.fresh.len() as f64 / (files.merged.len() + files.fresh.len() / 4 + 1) as f64

@@ -37,7 +37,7 @@ use crate::monitor::Event;
 use crate::owners::Owners;
 use crate::plan;
 
-/// Reads the input into partitions of super-k-mers. Returns this worker's partitions, and counts of what it read.
+/// Reads the input into partitions of super-k-mers. Returns this worker's partitions and its reading statistics.
 pub(super) fn scatter(
     executor: &mut Executor<'_>,
     job: &Arc<Build>,
@@ -70,7 +70,7 @@ struct Scatter<'a> {
 }
 
 impl Scatter<'_> {
-    /// Runs `send` on every worker, and stores the super-k-mers that arrive. Returns counts of what this worker read.
+    /// Runs `send` on every worker, and stores the super-k-mers that arrive. Returns this worker's reading statistics.
     fn run<F: Future<Output = Result<BuildCounts>> + 'static>(
         &self,
         Executor { worker, context, monitor, .. }: &mut Executor<'_>,
@@ -105,7 +105,7 @@ impl Scatter<'_> {
         for graph in &samples.graphs {
             let unitigs = graphs::load(executor, graph, samples.graph_memory)?;
             note = note.or_else(|| unitigs.file.as_ref()?.mean_counts_note());
-            // Other workers may fetch this worker's pieces of long unitigs until every worker has sent its own.
+            // Keep the scratch file with the middles of long unitigs, which other workers may still need to read.
             let _pieces = Rc::clone(&unitigs.pieces);
             let tally =
                 self.run(executor, |sender| GraphSender::new(sender, graph).send_all(unitigs, self.budget))?;

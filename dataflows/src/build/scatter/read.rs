@@ -23,7 +23,7 @@ pub(super) struct InputReader {
 }
 
 impl InputReader {
-    /// Reads this worker's part of the inputs, then parts stolen from other workers. Returns counts of what it read.
+    /// Reads this worker's part of the inputs, then parts stolen from other workers. Returns statistics of the reading.
     pub async fn read_all(mut self) -> Result<BuildCounts> {
         let context = self.sender.context.clone();
         let job = Arc::clone(&self.job);
@@ -33,7 +33,7 @@ impl InputReader {
             assign(&context, inputs, is_by_record.then_some(RECORD_TASK_BYTES));
         self.tally.input_bytes_dealt = bytes;
         let mut deque = Deque::new(&context, ranges)?;
-        // Take the first task before any worker may steal, so that large files stay with their assigned workers.
+        // Take the first reading task before others may steal it, so that large files stay where they were assigned.
         let mut next = if pipes.is_empty() { deque.pop()? } else { None };
         context.meet("ready to scatter").await?;
         self.monitor.phase("scatter", inputs.total_bytes());
@@ -65,7 +65,7 @@ impl InputReader {
                 None => self.job.inputs.join_stream().map(|reader| Ok(Some(reader))),
             };
             let Some(reader) = context.until(next).await? else { return Ok(()) };
-            // The task number, 0 here, matters only when each record is a sample, and then no input is shared.
+            // The task number, 0, matters only if each record is a sample, and then threads never share a reader.
             self.read(reader, 0, true).await?;
         }
     }
@@ -103,7 +103,7 @@ impl InputReader {
     }
 }
 
-/// Labels each run of bases in the sender's batch with its sample. Returns false if a sample is beyond those listed.
+/// Labels each sequence buffered in `sender` with its sample (colour). Returns false if a sample is out of range.
 fn mark_samples(samples: &Samples, input: usize, task: u64, sender: &mut Sender) -> bool {
     match &samples.of {
         SampleOf::Input(of_input) => sender.mark_samples(|_| of_input[input] as usize),

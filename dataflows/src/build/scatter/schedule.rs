@@ -4,22 +4,22 @@
 //! predicted from the last merges. Where merging does not pay, as on a single genome, only one partition is tried each
 //! time that the files have grown by a quarter.
 
-/// The fraction of a partition's bytes that a merge is expected to free. A lower value saves disk, but merges more.
+/// Equal super-k-mers in a partition are merged if that should free this fraction of its bytes. Lower saves disk.
 const GAIN: f64 = 0.51;
 
-/// The weight of the latest merge in the moving average of the fraction of bytes that merges free.
+/// The weight of the latest deduplication of a partition in the moving average of the fraction of bytes freed.
 const LEARNING: f64 = 0.25;
 
 /// Decides when to merge equal super-k-mers on disk, from the size of a worker's partitions and past merges' gains.
 pub(super) struct Schedule {
-    /// No partition is merged while the worker's partitions together hold fewer bytes than this.
+    /// Equal super-k-mers on disk are not merged while the worker's partitions together hold fewer bytes than this.
     floor: u64,
-    /// The bytes on disk that are the output of merges, and the bytes that have not been merged yet.
+    /// The bytes in this worker's partition files that were written by merging equal super-k-mers.
     merged: u64,
     fresh: u64,
-    /// The moving average of the bytes that a merge frees for each unmerged byte. It is `None` before the first merge.
+    /// The moving average of the bytes that deduplicating a partition frees for each new byte, or `None` at first.
     redundancy: Option<f64>,
-    /// The total size of the partitions at which a merge is tried even if it is predicted to free too little.
+    /// The total bytes of the partitions at which one is deduplicated even if the predicted saving is too small.
     trial_at: u64,
 }
 
@@ -32,16 +32,16 @@ impl Schedule {
         self.fresh += bytes;
     }
 
-    /// Whether the partition that has grown the most should be merged now.
+    /// Whether the equal super-k-mers in the partition that has grown the most should be merged now.
     pub fn is_due(&self) -> bool {
-        // The partitions are merged in turn, so the next one has twice the average number of unmerged bytes.
+        // Partitions are deduplicated in turn, so the next in line has twice the average number of new bytes.
         let fresh = 2.0 * self.fresh as f64;
         let pays = self.redundancy.unwrap_or(0.0) * fresh >= GAIN * (self.merged as f64 + fresh);
         let total = self.merged + self.fresh;
         self.fresh > 0 && total >= self.floor && (pays || total >= self.trial_at)
     }
 
-    /// Records a merge that read `merged` already merged bytes and `fresh` new bytes, and wrote `result` bytes.
+    /// Records that deduplicating a partition read `merged` old bytes and `fresh` new bytes, and wrote `result` bytes.
     pub fn record(&mut self, merged: u64, fresh: u64, result: u64) {
         let freed = (merged + fresh).saturating_sub(result) as f64 / fresh.max(1) as f64;
         self.redundancy = Some(self.redundancy.map_or(freed, |before| before + LEARNING * (freed - before)));
@@ -55,8 +55,8 @@ impl Schedule {
 mod tests {
     use super::*;
 
-    /// Writes `total` bytes to 100 partitions, of which a merge keeps `distinct(bytes so far)`.
-    /// Returns the peak on disk, and the bytes that merges read.
+    /// Simulates writing `total` bytes to 100 partitions. Deduplicating a partition that has received n bytes leaves
+    /// `distinct(n)`. Returns the peak bytes on disk, and the bytes that deduplication read.
     fn simulate(total: u64, distinct: impl Fn(u64) -> u64) -> (u64, u64) {
         let mut schedule = Schedule::new(total / 100);
         let mut partitions = [(0, 0); 100];

@@ -40,16 +40,16 @@ pub(super) struct Sender {
     pub context: Context,
     pub order: Arc<Order>,
     pub sink: ToOwners,
-    /// This worker's own partitions. The worker pauses sending while a merge of their files is due.
+    /// The receiving side of this worker's own partitions. Sending pauses while their files are due for deduplication.
     pub intake: Rc<RefCell<Intake>>,
     pub cutter: Cutter,
     pub batch: Batch,
-    /// Lists of samples and counts that do not fit in the `count` field of a run of bases, which then refers to a list.
+    /// The samples (colours) and counts of buffered sequences, where they are too large to pack into one 32-bit word.
     pub tallies: Tallies,
 }
 
 impl Sender {
-    /// Encodes a sample in the `count` field of each run of bases in the batch. `sample` maps a run's index to it.
+    /// Labels each buffered sequence with its sample (colour), which `sample` gives for the sequence's index.
     pub fn mark_samples(&mut self, sample: impl Fn(usize) -> usize) {
         let runs = &mut self.batch.runs;
         let can_stamp = runs.iter().all(|run| stamp(0, run.count).is_some());
@@ -68,7 +68,7 @@ impl Sender {
         self.tallies.clear();
     }
 
-    /// Waits until the send buffers have room for another batch, and no merge of this worker's partitions is due.
+    /// Waits until the send buffers have room, and none of this worker's partitions is due for deduplication.
     pub async fn ready(&self) {
         self.sink.outbox.ready().await;
         self.context.until(|| (!self.intake.borrow().schedule.is_due()).then_some(())).await;
