@@ -33,7 +33,7 @@ struct AnswerBits {
     /// The k-mers that may yet be found on each strand.
     open: [u64; 2],
     found: [u64; 2],
-    /// For each strand, the k-mers from which a search went on to match the k-mer stored just before them.
+    /// For each strand, a bit for each query k-mer, set if a search went on to match the k-mer stored just before it.
     follows: [u64; 2],
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::cpu::accelerated;
 use crate::packed;
 
-/// The most k-mers in one [`Run`]. Shorter runs let a long sequence be searched in parallel, but each starts afresh.
+/// Long queries are cut into runs of this many k-mers. Shorter runs give more parallel searches, but each starts anew.
 pub const RUN_WINDOWS: usize = 1024;
 
 /// Consecutive *windows* (usually k-mers) of one query sequence, with no N among their bases.

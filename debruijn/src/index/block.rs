@@ -43,7 +43,7 @@ impl Block {
         self.lines as u64 * 256 - 32
     }
 
-    /// The number of blocks in a BWT of `rows` rows. One more row is allowed for, since ranges of rows end there.
+    /// The number of blocks in a BWT of `rows` rows. They cover one extra row, so that a rank at `rows` can be read.
     pub(super) fn count(self, rows: u64) -> u64 {
         rows / self.rows() + 1
     }

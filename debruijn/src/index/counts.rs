@@ -8,14 +8,14 @@ use std::ops::Range;
 
 use crate::cpu::{accelerated, prefetch};
 
-/// The most levels of the count encoding that have a lookup table, and the most bits in a code of such a level.
+/// The most levels of short codes in the encoding of k-mer counts. Each level has a table from codes to counts.
 const MOST_TABLES: usize = 3;
 const WIDEST_CODE: u32 = 8;
 
 /// Only k-mer counts below this limit can get a short code in a lookup table.
 const LISTED: usize = 4096;
 
-/// The running number of escape codes is stored once in this many groups of 64 codes.
+/// In the encoded k-mer counts, a running total of escape codes (all ones) is kept once in this many groups of 64.
 const RANK_GROUPS: usize = 8;
 
 /// The size of one level of the count encoding: the bits in each code, and the number of codes.
@@ -31,8 +31,9 @@ fn words_of(levels: &[Size]) -> u64 {
 /// The choice of code widths that stores given k-mer counts in the least space.
 pub struct Coding {
     levels: Vec<Size>,
-    /// `common` lists the counts below [`LISTED`], most common first. `places[count]` is the count's index in it.
+    /// The k-mer count values that may get a short code, most frequent first.
     common: Vec<u64>,
+    /// For each k-mer count value, its position when the values are ordered from most to least frequent.
     places: Vec<u32>,
 }
 

@@ -26,7 +26,7 @@ pub const ENTRY_BYTES: usize = size_of::<Entry>() + (4 + 8) / ENTRIES_A_BUCKET;
 /// shifted left by one. The lowest bit says whether the hash is that of the stored k-mer's reverse complement.
 pub type Entry = [u32; 3];
 
-/// The table entry for `kmer`, which is stored at BWT row `row`. The row is kept if it fits and the hash is exact.
+/// Packs the hash of `kmer` with its BWT `row`. The row becomes 0 if it is above 31 bits or k is above [`EXACT`].
 pub fn entry(kmer: &[u8], row: u64) -> Entry {
     let row = u32::try_from(row << 1).ok().filter(|_| kmer.len() <= EXACT).unwrap_or(0);
     let mut entry = Entry::default();
@@ -76,7 +76,7 @@ impl Entries {
         let mut hashes = [(0, false); RUN_WINDOWS];
         let mut candidates = [0; RUN_WINDOWS];
         accelerated!(|| {
-            // Each loop over a run's k-mers prefetches the memory that the next loop reads.
+            // The lookup is split into several loops, each of which prefetches the memory that the next loop reads.
             for run in strands.runs.iter().filter(|run| run.windows > 1) {
                 let mut count = 0;
                 let codes = &strands.codes[run.start..][..run.windows + strands.width - 1];
@@ -144,9 +144,9 @@ pub struct FoundEntries {
 /// Says which of 64 consecutive k-mer positions of a query batch were found in the table of [`Entries`].
 #[derive(Clone, Copy, Debug, Default)]
 struct EntryBits {
-    /// A bit for each of the 64 positions, set if the k-mer there is in the table.
+    /// A bit for each of 64 consecutive query positions, set if a search should start at the k-mer there.
     entries: u64,
-    /// The number of k-mers found up to the last of these positions, which is where their rows end in `rows`.
+    /// The number of query k-mers found in the hash table, from the batch's start to the end of these 64 positions.
     end: usize,
 }
 

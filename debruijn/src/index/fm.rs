@@ -92,7 +92,7 @@ impl FmIndex {
         if sound { Ok(index) } else { Err(Defect::Damaged("its sections contradict its header")) }
     }
 
-    /// The most bytes that a guided [`Searcher`] adds, for a table that speeds up queries in a much-branched graph.
+    /// The most bytes that searches may allocate for a table that speeds up queries in a much-branched graph.
     pub fn guide_memory(&self) -> u64 {
         ENTRIES_A_PIECE * ENTRY_BYTES as u64 * self.piece_count() + (2 << 20)
     }

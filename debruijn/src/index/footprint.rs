@@ -15,7 +15,7 @@ pub struct Footprint {
     pub shape: Shape,
     /// The size of the index's colours, which is zero if there are no colours.
     pub colors: ColorSizes,
-    /// The bytes of the file and of the tables that opening it makes. From the headers, this is an upper bound.
+    /// The bytes of the index file and of the tables built on opening it; an upper bound if the index is not open.
     pub memory: u64,
 }
 
@@ -40,7 +40,7 @@ impl Footprint {
             start = start.checked_add(entry[1])?;
         }
         let colors = ColorSizes::of(bytemuck::cast_slice(&colors))?;
-        // Beside the tables of the colours, opening adds less than an eleventh to the file.
+        // The lookup tables built on opening an index, apart from those for colours, take under 1/11 of its size.
         let bytes = file.metadata().ok()?.len();
         Some(Self { shape, colors, memory: bytes + bytes / 11 + colors.table_memory })
     }

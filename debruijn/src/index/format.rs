@@ -11,26 +11,26 @@ use super::{Defect, bits};
 
 const _: () = assert!(cfg!(target_endian = "little"), "the index is read and written in place");
 
-/// The newest version of the format that is read.
+/// The newest version of the index file format that this program can read.
 pub const NEWEST_VERSION: u64 = 2;
 
-/// The first bytes of an index. A transfer in text mode would change their line ends or high bit.
+/// The first bytes of an index file. They have line ends and a non-ASCII byte, to reveal a transfer in text mode.
 const MAGIC: [u8; 8] = *b"\x89UDX\r\n\x1a\n";
 
 pub const HEADER_BYTES: usize = 128;
 
-/// The words of the header that hold the version, and the number of sections in the table.
+/// The index of the 64-bit header word that holds the format version.
 const VERSION_WORD: usize = 1;
 pub const SECTIONS_WORD: usize = 13;
 
-/// The alignment of every section.
+/// Every section of an index file starts at a multiple of this many bytes.
 pub const ALIGN: u64 = 64;
 
-/// The k-mers of a piece from one sample to the next: locating takes up to this many steps, and
-/// each sample about five bytes.
+/// An index with locations or colours stores them for at least one in this many consecutive k-mers. Any other k-mer
+/// needs up to this many BWT steps to reach a stored value. A stored location takes about five bytes.
 pub const SAMPLE_EVERY: usize = 32;
 
-/// No count in a header is this large, so no sum or size made from them overflows.
+/// Every count in a valid header is below this limit, so no sum or size computed from the counts overflows.
 const MAX_COUNT: u64 = 1 << 54;
 
 /// Whether a file that starts with `head` is an index.
@@ -38,30 +38,30 @@ pub fn is_index(head: &[u8]) -> bool {
     head.starts_with(&MAGIC)
 }
 
-/// The options that shape an index.
+/// The options that an index is built with: k, the BWT's block size, and what is stored for each k-mer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shape {
     /// The length of a k-mer.
     pub k: usize,
     /// The size of the BWT's blocks.
     pub block: Block,
-    /// Whether k-mers have ids.
+    /// Whether the index can map each k-mer to a unique number, and back.
     pub ids: bool,
-    /// Whether k-mers can be located in their sequences.
+    /// Whether the index can tell the sequence and the offset at which a k-mer is stored.
     pub locate: bool,
-    /// Whether k-mers have sets of samples.
+    /// Whether the index stores which samples contain each k-mer.
     pub colors: bool,
-    /// Whether k-mers have counts.
+    /// Whether the index stores how often each k-mer occurred in the input.
     pub counts: bool,
 }
 
 impl Shape {
-    /// Whether the rows that start a k-mer are stored. Counts are kept by id, so counts need those rows too.
+    /// Whether the index marks the BWT rows that start a k-mer. Ids need these marks, and counts are stored by id.
     pub(super) fn has_starts(self) -> bool {
         self.ids || self.counts
     }
 
-    /// The oldest version of the format that can hold an index of this shape.
+    /// The oldest version of the file format that can hold an index with these options.
     pub(super) fn version(self) -> u64 {
         if self.colors || self.counts { 2 } else { 1 }
     }
@@ -70,18 +70,18 @@ impl Shape {
 /// The size of the text to be indexed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Totals {
-    /// The symbols of the text.
+    /// How often each base and `$` occur in the indexed text.
     pub symbol_counts: SymbolCounts,
-    /// The sequences, before they were cut into pieces.
+    /// The number of indexed sequences. A long sequence that is stored in several pieces counts once.
     pub sequences: u64,
-    /// The bases of the longest sequence.
+    /// The number of bases in the longest indexed sequence.
     pub longest: u64,
-    /// The k-mers whose location is stored, if locations are.
+    /// The number of k-mers whose location the index stores if it is built with locations.
     pub samples: u64,
 }
 
 impl Totals {
-    /// The size of two texts together, which share no sequence.
+    /// The totals of two sets of sequences together. No sequence may be in both sets.
     pub fn plus(self, other: Self) -> Self {
         Self {
             symbol_counts: self.symbol_counts.plus(other.symbol_counts),
@@ -91,51 +91,51 @@ impl Totals {
         }
     }
 
-    /// The number of k-mers.
+    /// The number of k-mers in the indexed text.
     pub fn kmers(&self, k: usize) -> u64 {
         self.symbol_counts.rows() - self.symbol_counts.pieces * k as u64
     }
 
-    /// The low bits of a sample, which hold its offset. The sequence's number is above them.
+    /// The number of low bits in a stored k-mer location that hold the offset. The sequence's number is above them.
     pub fn offset_bits(&self) -> u32 {
         u64::BITS - self.longest.leading_zeros()
     }
 
-    /// The bytes of a sample. More than eight can't be stored.
+    /// The number of bytes in a stored k-mer location (sequence number and offset). The format allows at most eight.
     pub fn sample_bytes(&self) -> usize {
         (self.offset_bits() + u64::BITS - self.sequences.leading_zeros()).div_ceil(8) as usize
     }
 }
 
-/// What a section holds. The table names it by this number, and the sections are in this order.
+/// The kinds of section in an index file, in file order. The file's table of sections names each kind by its number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// The BWT's symbols and rank counters.
     Blocks = 1,
-    /// The offset of each `$` symbol in its block.
+    /// The offset of each `$` symbol within its block of the BWT.
     Sentinels,
-    /// The numbers of the pieces that continue the piece before.
+    /// The numbers of the stored pieces of sequence that continue a long sequence from the piece before.
     Cuts,
-    /// A bit for each row, set if the row starts a k-mer.
+    /// A bit for each BWT row, set if the row's suffix starts with a whole k-mer.
     Starts,
-    /// A bit for each row, set if the row's location is stored.
+    /// A bit for each BWT row, set if the index stores the sequence and offset of the row's k-mer.
     Marks,
-    /// The stored locations, in the order of their rows.
+    /// The sequence number and offset of each k-mer whose location is stored, in BWT row order.
     Samples,
-    /// The graph's colours file.
+    /// A copy of the graph's colours file, with the sample names and the distinct sets of samples.
     Colors,
-    /// A bit for each row, set if the number of the row's colour set is stored.
+    /// A bit for each BWT row, set if the index stores the colour set number of the row's k-mer.
     SetMarks,
-    /// The stored numbers of colour sets, in the order of their rows.
+    /// The colour set number of each k-mer for which one is stored, in BWT row order.
     SetNumbers,
     /// The k-mers' counts, in the order of their ids.
     Counts,
 }
 
-/// The number of a section's kind, and its bytes.
+/// One item in an index file's table of sections: the number of the section's kind, and its size in bytes.
 pub type Entry = [u64; 2];
 
-/// The sections that a header implies, each with its size in bytes if the header implies that too.
+/// The sections that an index with this `shape` has, each with its size in bytes if `shape` and `totals` decide that.
 fn implied(shape: Shape, totals: &Totals) -> impl Iterator<Item = (Kind, Option<u64>)> {
     let rows = totals.symbol_counts.rows();
     let pieces = totals.symbol_counts.pieces;
@@ -155,7 +155,7 @@ fn implied(shape: Shape, totals: &Totals) -> impl Iterator<Item = (Kind, Option<
     sections.into_iter().filter_map(|(is_there, kind, bytes)| is_there.then_some((kind, bytes)))
 }
 
-/// The table of an index. `bytes_of` gives the size of each section that the header does not.
+/// An index file's table of sections. `bytes_of` gives each size that `shape` and `totals` do not decide.
 pub fn table(shape: Shape, totals: &Totals, bytes_of: impl Fn(Kind) -> u64) -> Vec<Entry> {
     implied(shape, totals)
         .map(|(kind, bytes)| [kind as u64, bytes.unwrap_or_else(|| bytes_of(kind))])
@@ -166,13 +166,13 @@ pub fn table(shape: Shape, totals: &Totals, bytes_of: impl Fn(Kind) -> u64) -> V
 #[derive(Clone, Debug)]
 pub struct Sections {
     pub version: u64,
-    /// Each section's bytes, by the number of its kind. A section that the file lacks is empty.
+    /// The byte range of each section in the index file, indexed by kind. A missing section has an empty range.
     known: [Range<usize>; Kind::Counts as usize + 1],
     checksum: Range<usize>,
 }
 
 impl Sections {
-    /// Lays out the sections of a `table` from the byte `start` on, unless they are too large for any file.
+    /// Places the sections listed in `table` one after another from byte `start`. `None` if no file could be so large.
     fn new(version: u64, table: &[Entry], start: usize) -> Option<Self> {
         let mut end = start as u64;
         let mut next = |bytes: u64| {
@@ -183,7 +183,7 @@ impl Sections {
         let mut known: [Range<usize>; _] = Default::default();
         for &[kind, bytes] in table {
             let range = next(bytes)?;
-            // A kind that a later release has added is passed over.
+            // A section of an unknown kind, which a later release may add, is ignored.
             if let Some(place) = known.get_mut(kind as usize) {
                 *place = range;
             }
@@ -198,7 +198,7 @@ impl Sections {
     }
 }
 
-/// The header of an index file. `sections` is the length of the file's table, which version 1 lacks.
+/// The header of an index file. `sections` is the number of sections, which format version 1 does not record.
 pub fn header(version: u64, shape: Shape, totals: &Totals, sections: usize) -> [u64; HEADER_BYTES / 8] {
     let Totals { symbol_counts: SymbolCounts { bases: [a, c, g, t], pieces }, sequences, longest, samples } =
         *totals;
@@ -211,7 +211,7 @@ pub fn header(version: u64, shape: Shape, totals: &Totals, sections: usize) -> [
     [magic, version, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, sections, 0, 0]
 }
 
-/// Reads the header and the table of a whole file, and checks the file's length and checksum.
+/// Reads the header and the table of sections of a whole index `file`, and checks its length and checksum.
 pub fn parse(file: &[u8]) -> Result<(Shape, Totals, Sections), Defect> {
     let cut_off = |expected: usize| Defect::CutOff { expected: expected as u64, found: file.len() as u64 };
     if !is_index(file) {
@@ -246,7 +246,7 @@ pub fn parse(file: &[u8]) -> Result<(Shape, Totals, Sections), Defect> {
     Ok((shape, totals, sections))
 }
 
-/// Whether a table has just the sections that the header implies, and then only those of later kinds.
+/// Whether `table` lists exactly the sections that `shape` and `totals` imply, followed only by unknown kinds.
 fn agrees(table: &[Entry], shape: Shape, totals: &Totals) -> bool {
     let mut entries = table.iter();
     let is_next = |(kind, bytes): (Kind, Option<u64>)| {

@@ -16,36 +16,36 @@ use super::spans::Schedule;
 use super::turns::{WALKS, take_turns};
 use crate::threads::lock;
 
-/// The table has room for this many k-mers for each stored sequence. A unitig needs one, and a simplitig about three.
+/// The table of search starts has room for this many k-mers per stored sequence: a unitig needs 1, a simplitig about 3.
 pub const ENTRIES_A_PIECE: u64 = 4;
 
-/// A graph counts as often branching if reads take more than one successful search for this many of their k-mers.
+/// A speed-up table is considered only if reads need more than one successful search per this many k-mers.
 const WINDOWS_A_HIT: u64 = 16;
 
-/// About how many BWT steps the table of entries would have saved, for each search that is made without the table.
+/// About how many BWT steps each search would save if the table of k-mers at which to start searches were built.
 const STEPS_A_SEARCH: u64 = 16;
 
-/// A thread handles at most this many stored sequences, or BWT steps, at a time, so that it can soon be stopped.
+/// The most stored sequences that a thread adds to the speed-up table at a time, so that it can soon be stopped.
 const PART_PIECES: u64 = 1 << 15;
 const PART_STEPS: u64 = 1 << 23;
 
-/// This many stored sequences are sampled to tell whether reads can enter sequences in the middle.
+/// The number of stored sequences that are sampled to tell whether graph edges lead into the middle of sequences.
 const SAMPLE: u64 = 128;
 
 /// The table of k-mers at which searches should start, and the state for deciding on it and building it in parts.
 #[derive(Debug, Default)]
 pub struct Guide {
-    /// An estimate of the BWT steps that the table would have saved so far, had it been built.
+    /// An estimate of the BWT steps that searches so far would have saved, had the speed-up table been built.
     wasted: AtomicU64,
-    /// Whether a read can enter a stored sequence in the middle, as happens with simplitigs.
+    /// Whether many graph edges join the end of one stored sequence to the middle of another, as with simplitigs.
     has_inner_entries: OnceLock<bool>,
-    /// How many of the index's stored sequences (pieces) threads have claimed, to add their k-mers to the table.
+    /// How many stored sequences have been claimed by threads that are building the speed-up table.
     taken: AtomicU64,
     partial: Mutex<PartialTable>,
     pub entries: OnceLock<Entries>,
 }
 
-/// The entries that have been collected while the table is being built: the first `len` in `memory`.
+/// The k-mers collected so far for the table of k-mers at which searches should start.
 #[derive(Debug, Default)]
 struct PartialTable {
     memory: Option<MmapMut>,
@@ -54,8 +54,8 @@ struct PartialTable {
 }
 
 impl Guide {
-    /// Notes the `work` of searching a batch of `windows` k-mers without the table of [`Entries`], and builds part of
-    /// the table if that pays. The caller expects to look up about `ahead` more k-mers.
+    /// Records the `work` that searching a batch of `windows` k-mers took, and builds part of a table that speeds up
+    /// searches if the table would repay its cost. The caller expects to look up about `ahead` more k-mers.
     pub fn note_batch(&self, index: &FmIndex, work: &Schedule, windows: u64, ahead: u64) {
         let pieces = index.piece_count();
         if work.hits * WINDOWS_A_HIT <= windows || ENTRIES_A_PIECE * pieces > u32::MAX.into() {
@@ -81,11 +81,11 @@ impl Guide {
         if has_inner {
             before_ends(index, own.clone(), |kmer, row| entries.push(entry(kmer, row)));
         }
-        // An allocation failure is ignored: searches then go on without the table.
+        // The speed-up table is optional, so a failure to allocate it is ignored.
         drop(self.add(&entries, own.end - own.start, pieces));
     }
 
-    /// Adds the `entries` of `some` stored sequences, and completes the table once `all` sequences have been added.
+    /// Adds the `entries` of `some` stored sequences to the speed-up table, which is complete once `all` are in.
     fn add(&self, entries: &[Entry], some: u64, all: u64) -> std::io::Result<()> {
         if some == 0 {
             return Ok(());
@@ -107,7 +107,7 @@ impl Guide {
     }
 }
 
-/// The table entry of the last k-mer of each stored sequence whose number is in `pieces`.
+/// The hash and the BWT row of the last k-mer of each stored sequence whose number is in `pieces`.
 fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     let k = index.shape().k;
     let mut entries = Vec::new();
@@ -115,7 +115,7 @@ fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     let mut walks = Vec::with_capacity(WALKS);
     tuned!(index.bwt(), |bwt| {
         for first in pieces.clone().step_by(WALKS) {
-            // The `$` symbols sort first and in order, so a piece's number is also the BWT row of its end.
+            // The `$` symbols sort first and in text order, so the n-th stored sequence ends at BWT row n.
             walks.extend((first..pieces.end).take(WALKS).enumerate());
             for at in (0..k).rev() {
                 take_turns(
@@ -143,7 +143,7 @@ fn has_inner_entries(index: &FmIndex) -> bool {
     inner > SAMPLE / 16
 }
 
-/// Calls `visit` with each stored k-mer, and its BWT row, whose successor is an end k-mer of one of the `pieces`.
+/// Calls `visit` with each stored k-mer (and its row) that precedes an end k-mer of the sequences numbered `pieces`.
 fn before_ends(index: &FmIndex, pieces: Range<u64>, mut visit: impl FnMut(&[u8], u64)) {
     const JUNCTIONS_AT_ONCE: usize = 2048;
     let overlap = index.shape().k - 1;
@@ -276,7 +276,7 @@ mod tests {
         let index = index(&reads, shape(21, 64));
         let last_row = |is_guided| hits(&index, &reads, &mut searcher(is_guided, 0))[79].map(Hit::row);
         let true_row = last_row(false).unwrap();
-        // Only the table can be the source of a wrong row.
+        // The speed-up table is given a wrong row, so a search that returns this row must have used the table.
         let wrong_row = true_row % 100 + 1;
         index.guide.entries.set(Entries::of(&[entry(&reads[0][79..], wrong_row)])).unwrap();
         assert_eq!([last_row(true), last_row(false)], [Some(wrong_row), Some(true_row)]);

@@ -7,11 +7,11 @@ use super::bwt::{Bwt, MANY, Many, SearchSet, Stepper, tuned};
 use super::prefixes::Prefixes;
 use crate::cpu::accelerated;
 
-/// The number of searches that advance together. More share the fixed cost of a round, but crowd the L1 cache.
+/// The number of searches that advance together. More searches share the fixed cost of a step, but crowd the L1 cache.
 pub const LANES: usize = MANY;
 
-/// Once in this many rounds, the searches that are down to one BWT row move to the pool that has a cheaper step. Most
-/// searches that fail have failed by then, and need not be moved.
+/// Once in this many steps, the searches that match only one BWT row switch to a cheaper kind of step. Most searches
+/// that fail have failed by then, and need not be switched.
 const NARROW_EVERY: usize = 4;
 
 /// One backward search, which reads an array of query bases from right to left.
@@ -19,8 +19,9 @@ const NARROW_EVERY: usize = 4;
 pub struct Lane {
     /// The index in the query bases of the leftmost base that the search has read.
     pub at: u32,
-    /// The search ends once it has read the base at index `first`, or once it matches at most `few` BWT rows.
+    /// The index of the leftmost query base that this search may read.
     pub first: u32,
+    /// The search ends early once it matches at most this many BWT rows.
     pub few: u32,
     /// A number that the caller chooses, by which it recognizes this search when the search ends.
     pub task: u32,
@@ -34,7 +35,7 @@ struct Pool {
     at: Many<u32>,
     first: Many<u32>,
     task: Many<u32>,
-    /// For each search, the query base at its index `at`, which the current step matches.
+    /// For each search, the query base that the current step matches.
     bases: Many<u8>,
     len: usize,
 }
@@ -83,22 +84,24 @@ impl Pool {
     }
 }
 
-/// Up to [`LANES`] backward searches run together. A round is a [`step`](Self::step), then a [`settle`](Self::settle).
+/// Up to [`LANES`] backward searches that advance together. Call [`step`](Self::step) and `settle` in turn.
 pub struct Lanes<'a> {
     bwt: Bwt<'a>,
     stepper: Stepper<'a>,
     prefixes: &'a Prefixes,
     codes: &'a [u8],
-    /// New searches, each with its key in the table of `prefixes`, whose entry there is being prefetched.
+    /// New searches, each with its key in the lookup table of short strings. They wait while the table is prefetched.
     starting: Vec<(Lane, u32)>,
     /// New searches that start from one known BWT row, each with that row, whose cache line is being prefetched.
     resuming: Vec<(Lane, u64)>,
-    /// The searches that still match a range of BWT rows. `high` is each range's end, and `few` each [`Lane::few`].
+    /// The searches that still match a range of BWT rows.
     wide: Pool,
+    /// For each search that matches a range of BWT rows, the end of that range.
     high: Many<u64>,
     few: Many<u32>,
-    /// The searches that are down to one BWT row, which take a cheaper step. `here` says if each still matches.
+    /// The searches that match only one BWT row, and so take a cheaper step.
     narrow: Pool,
+    /// For each search that is down to one BWT row, whether its last base matched.
     here: Many<bool>,
     rounds: usize,
 }
@@ -126,7 +129,7 @@ impl<'a> Lanes<'a> {
         self.starting.len() + self.resuming.len() + self.wide.len + self.narrow.len
     }
 
-    /// Adds a search that has read nothing yet. Its query must be longer than the strings in the table of prefixes.
+    /// Adds a search that has read nothing yet. Its query must be longer than the strings in the [`Prefixes`] table.
     #[inline(always)]
     pub fn start(&mut self, lane: Lane) {
         let key = self.prefixes.key(self.codes, lane.at as usize);
@@ -152,7 +155,7 @@ impl<'a> Lanes<'a> {
         stepper.extend(&wide.bases, &mut wide.low, high, wide.len);
     }
 
-    /// Calls `visit` with the `task`, the `at` and the first BWT row (junk after a mismatch) of each running search.
+    /// Calls `visit` with each running search's task number, query position and first BWT row (junk after a mismatch).
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(u32, u32, u64)) {
         for pool in [&self.wide, &self.narrow] {

@@ -9,11 +9,11 @@ use crate::cpu::prefetch;
 /// table four times as large would save one more step of each search.
 const ROWS_PER_BYTE: u64 = 53;
 
-/// The greatest length of the strings in the table. It bounds the time to fill the table when an index is opened.
+/// The longest strings whose BWT ranges are tabulated. The limit bounds the time to fill the table on opening an index.
 const MAX_DEPTH: usize = 11;
 
-/// A table entry covers four strings that differ only in their last base, and so have adjacent ranges of BWT rows. It
-/// holds the four ranges' ends in `END_BITS` bits each, relative to the first row, and above them that first row.
+/// The bits for the end of one range of BWT rows in the lookup table. One table entry has the adjacent ranges of four
+/// strings that differ in their last base: four ends, relative to the first row, and above them that row.
 const END_BITS: u32 = 20;
 const ENTRY_BYTES: usize = 15;
 

@@ -12,7 +12,7 @@ use super::prefixes::Prefixes;
 pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch) -> Vec<bool> {
     let mut repeated = vec![false; batch.windows()];
     let strands = batch.strands();
-    // Task `2 * r` searches the forward strand of run `r`, and task `2 * r + 1` its reverse strand.
+    // Task `2 * r` searches the forward strand of the batch's r-th sequence, and task `2 * r + 1` its reverse strand.
     let windows = |task: usize| {
         let run = &strands.runs[task / 2];
         let first = if task % 2 == 1 { strands.mirror(run.start + run.windows - 1) } else { run.start };

@@ -23,7 +23,7 @@ pub struct Searcher {
 }
 
 impl Searcher {
-    /// Makes a searcher. `wants_rows` keeps the BWT rows of hits, and `is_guided` allows [`FmIndex::guide_memory`].
+    /// Makes a searcher. `wants_rows` keeps the BWT rows of hits, and `is_guided` allows memory for a speed-up table.
     pub fn new(wants_rows: bool, is_guided: bool) -> Self {
         Self { skips_rows: !wants_rows, is_guided, ..Self::default() }
     }
@@ -52,7 +52,7 @@ impl Searcher {
         self.found_entries = found_entries;
     }
 
-    /// Searches one strand for each query that is a single k-mer and is not found yet. A task is the k-mer's number.
+    /// Searches one strand for each query that is a single k-mer and has not been found yet.
     fn search_lone_windows(&mut self, lanes: &mut Lanes, strands: Strands, reverse: bool) {
         let Self { answers, ended, .. } = self;
         let mut runs = strands.runs.iter().filter(|run| run.windows == 1);
@@ -77,7 +77,7 @@ impl Searcher {
         }
     }
 
-    /// Searches the queries that have several k-mers, as `schedule` directs. A search's task is its index in `spans`.
+    /// Runs the backward searches that `schedule` asks for, for the queries that have several k-mers of `width` bases.
     #[inline(always)]
     fn search_spans(&mut self, lanes: &mut Lanes, schedule: &mut Schedule, width: u32) {
         let Self { answers, ended, .. } = self;
@@ -106,7 +106,7 @@ impl Searcher {
             }
             lanes.step();
             if !answers.rows.is_empty() {
-                // Until the search has read a whole k-mer, it writes junk to that k-mer's row, to save a branch.
+                // To save a branch, a search writes a junk row for its first k-mer until it has read all of that k-mer.
                 lanes.for_each(|task, at, row| {
                     let span = &spans[task as usize];
                     answers.rows[span.slot(at.min(span.pick))] = row;

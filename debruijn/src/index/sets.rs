@@ -30,7 +30,7 @@ pub(super) struct SetMarks<'a> {
 }
 
 impl SetMarks<'_> {
-    /// Whether the sizes agree, every marked row is below `rows`, and every set number is below `sets`.
+    /// Whether the stored lengths agree, all rows with a colour set are below `rows`, and all set numbers below `sets`.
     pub fn is_consistent(&self, rows: u64, sets: u64) -> bool {
         let marks = self.marks.ones();
         (1..=u32::BITS.into()).contains(&self.width)
@@ -60,9 +60,9 @@ struct WalkToMark {
 #[derive(Debug, Default)]
 pub struct Sets {
     by_slot: Vec<u32>,
-    /// The numbers of the found k-mers whose colour set cannot be copied from a neighbour in the query.
+    /// The batch positions of the found k-mers whose colour set cannot be copied from a neighbour in the query.
     leaders: Vec<u32>,
-    /// For each k-mer in `leaders`, its number in the batch and the index of the stored set number that applies to it.
+    /// For each k-mer whose colour set is looked up, its position in the batch and the index of its stored set number.
     marked: Vec<(u32, u64)>,
 }
 
@@ -85,7 +85,7 @@ impl Sets {
     pub(super) fn find(&mut self, bwt: Bwt, marks: SetMarks, answers: &Answers) -> Option<()> {
         self.by_slot.clear();
         self.by_slot.resize(answers.rows.len(), ABSENT);
-        // An index with no k-mers has no row 0 for the absent k-mers to stand in.
+        // An empty index is handled here, because the colour lookup reads BWT row 0 for each absent k-mer.
         if marks.marks.0.is_empty() {
             return Some(());
         }
@@ -97,7 +97,7 @@ impl Sets {
             prefetch(marks.numbers, ahead as usize);
             self.by_slot[slot as usize] = marks.number(mark);
         }
-        // Copy each set along to the k-mers stored after it: forwards, and then backwards for reverse-strand hits.
+        // A k-mer with no colour set of its own gets that of the k-mer stored before it. Each strand takes one loop.
         let by_slot = &mut self.by_slot[..];
         let mut last = ABSENT;
         for (slot, set) in by_slot.iter_mut().enumerate() {
@@ -140,7 +140,7 @@ impl Sets {
             leaders.iter().map(|&slot| WalkToMark { row: answers.rows[slot as usize], slot, steps: 0 });
         let load = |walk: &WalkToMark| {
             marks.marks.prefetch(walk.row);
-            // Most walks start at a marked row and never read the BWT, so the BWT is prefetched only later.
+            // Most walks start at a row that stores a colour set, so a walk's first turn does not prefetch the BWT.
             if walk.steps > 0 {
                 bwt.prefetch(walk.row);
             }

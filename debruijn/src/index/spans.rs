@@ -22,13 +22,13 @@ use super::entries::FoundEntries;
 pub struct Span {
     pub first: u32,
     last: u32,
-    /// The position of the k-mer, from `first` to `last`, at which the next search starts.
+    /// The position of the k-mer, within this range of query k-mers, at which the next search starts.
     pub pick: u32,
-    /// The offset that [`slot`](Self::slot) adds to turn a k-mer's position into the index of its result.
+    /// The offset that turns the position of a query k-mer in this range into the index of the k-mer's result.
     origin: u32,
     run: u32,
     reverse: bool,
-    /// Whether the k-mer just before `first` was found, so that the match may continue into this span.
+    /// Whether the query k-mer just before this range was found, so that the match may continue into the range.
     after_hit: bool,
 }
 
@@ -51,7 +51,7 @@ impl Span {
 enum Pass {
     QuickForward,
     QuickReverse,
-    /// Decides every remaining k-mer on the strand that had more hits in the quick passes.
+    /// The third pass over a query: it decides all remaining k-mers on the strand with more hits so far.
     ThoroughLikely,
     ThoroughOther,
 }
@@ -59,7 +59,7 @@ enum Pass {
 #[derive(Clone, Copy, Debug)]
 struct Progress {
     pass: Pass,
-    /// How many ranges of k-mers in the current pass are queued or being searched.
+    /// How many ranges of this query's k-mers are queued or being searched.
     spans: usize,
     hits: [u32; 2],
 }
@@ -73,7 +73,7 @@ pub struct Schedule<'a> {
     progress: Vec<Progress>,
     waiting: Vec<Span>,
     entries: Option<&'a FoundEntries>,
-    /// The number of searches finished so far, and how many of them found a k-mer.
+    /// The number of backward searches finished so far.
     pub searches: u64,
     pub hits: u64,
 }
@@ -101,13 +101,13 @@ impl<'a> Schedule<'a> {
         })
     }
 
-    /// The BWT row of the k-mer at which the search of `span` starts, if the table of entries gave that row.
+    /// The BWT row of the k-mer at which the search of `span` starts, if the speed-up hash table has that row.
     #[inline(always)]
     pub fn known_row(&self, span: &Span) -> Option<u64> {
         self.entries?.row(span.pick)
     }
 
-    /// Records in `answers` that the search of `span` matched leftwards to position `reach`, and queues what is left.
+    /// Records in `answers` that the search of `span` matched leftwards to `reach`, and queues the undecided k-mers.
     #[inline(always)]
     pub fn conclude(&mut self, span: &Span, reach: u32, answers: &mut Answers) {
         let run = span.run as usize;
@@ -159,7 +159,7 @@ impl<'a> Schedule<'a> {
             self.waiting.push(Span { first: reach, pick: reach, after_hit: false, ..span });
         }
         if pick > first {
-            // Go left to the last k-mer that avoids the mismatched base, or by `stride` k-mers if that is further.
+            // The next search goes left to the last k-mer without the mismatched base, but by at least `stride` k-mers.
             let step = (pick + self.strands.width as u32 + 1 - reach).max(self.stride);
             let near = if span.after_hit { first.midpoint(pick - 1) } else { first };
             let next = if pick - first >= step { pick - step } else { near };
@@ -167,7 +167,7 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Queues the undecided k-mers of `run` for its next pass. Returns false if the run has had all four passes.
+    /// Queues the undecided k-mers of query `run` for its next search pass. False if both strands have had both passes.
     #[inline(always)]
     fn begin_pass(&mut self, run: usize, answers: &Answers) -> bool {
         let Progress { pass, hits, .. } = self.progress[run];
@@ -184,7 +184,7 @@ impl<'a> Schedule<'a> {
         while let Some(open) = answers.next_open(reverse, at..end) {
             at = open.end;
             let span = self.span(run, reverse, open);
-            // A quick pass most often stops at a sequencing error, so skip the k-mers that would contain it.
+            // A first search most often fails at a sequencing error, so the retry starts left of that base.
             let clear = (span.last + 1).saturating_sub(self.strands.width as u32).max(span.first);
             self.waiting
                 .push(Span { pick: if pass == Pass::ThoroughLikely { clear } else { span.last }, ..span });

@@ -12,7 +12,7 @@ use super::turns::{WALKS, take_turns};
 pub struct Piece {
     /// The piece's bases, each 0 to 3.
     pub codes: Vec<u8>,
-    /// The BWT row of the suffix that starts at each base. It is empty unless rows were asked for.
+    /// The BWT row of the suffix that starts at each base of this piece, or nothing if the caller did not ask for rows.
     pub rows: Vec<u64>,
     /// Whether this piece continues the previous piece's sequence, and so repeats that piece's last k−1 bases.
     pub continues: bool,
@@ -35,7 +35,7 @@ impl FmIndex {
 
     /// The bases and the BWT row of the last k-mer in stored piece number `piece`.
     pub fn last_kmer(&self, piece: u64) -> Option<(Vec<u8>, u64)> {
-        // The `$` symbols sort first and in order, so a piece's number is also the BWT row of its end.
+        // The `$` symbols sort first and in text order, so the n-th stored sequence ends at BWT row n.
         let mut kmer = vec![0; self.shape().k];
         let mut row = piece;
         for base in kmer.iter_mut().rev() {
@@ -46,7 +46,7 @@ impl FmIndex {
 
     /// Decodes the first few of the `unread` pieces, by walking backwards through the BWT from all their ends at once.
     fn spell(&self, unread: &mut Range<u64>, with_rows: bool) -> Vec<Piece> {
-        /// No more pieces are begun once this many bases are decoded. More keep the walks busy, but take more memory.
+        /// A call starts no new sequence after decoding this many bases. A higher limit is faster but uses more memory.
         const BASES: usize = 1 << 18;
         let cuts: &[u64] = self.section(Kind::Cuts);
         let mut pieces = Vec::<Piece>::new();

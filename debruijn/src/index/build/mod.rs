@@ -38,25 +38,25 @@ pub use super::format::Totals;
 /// Why an index could not be built.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// A store could not be read or written.
+    /// The build's temporary storage could not be read or written.
     #[error(transparent)]
     Io(#[from] io::Error),
     /// The index file could not be written.
     #[error(transparent)]
     Output(io::Error),
-    /// The sequences have this k-mer twice, counting both strands.
+    /// This k-mer occurs twice in the sequences to be indexed, counting both strands.
     #[error("the k-mer {0} occurs twice, so this is no graph: make one from it with `unitide build -a 1`")]
     Repeated(String),
-    /// A sequence's number and an offset do not fit 64 bits together.
+    /// The sequences are so many and so long that a sequence number and an offset do not fit in 64 bits together.
     #[error("the sequences are too many and too long for --locate")]
     Unlocatable,
-    /// A sequence's number and the number of a piece within the sequence do not fit a row together.
+    /// There are too many sequences, cut into too many parts, to number each part in the bits that sorting allows.
     #[error("the sequences are too many and too long for an index")]
     TooManyPieces,
-    /// A set's number does not fit 32 bits.
+    /// The graph has too many distinct sets of samples to number them in 32 bits.
     #[error("the graph has more sets of samples than an index can hold: index with --no-colors")]
     TooManySets,
 }
 
-/// The result of a step of the build.
+/// The result of an operation that builds an index.
 pub type Result<T> = std::result::Result<T, Error>;

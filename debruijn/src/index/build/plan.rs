@@ -9,37 +9,37 @@ use super::{Result, Totals};
 use crate::index::Shape;
 use crate::kmer::GOLDEN;
 
-/// The most bases that select a round. A scanner matches pairs of bases, and reads the whole text in each round.
+/// Suffixes are sorted in passes, one for each prefix of at most this many bases. The limit is low because each pass
+/// reads the whole text, and the scan matches only pairs of bases.
 pub const MOST_ROUND_BASES: usize = 2;
 
-/// A text is divided into more rounds only while a round has more bytes of rows than this.
+/// Suffix sorting is split into more passes only while one pass would sort more than this many bytes.
 const SMALL_ROUND_BYTES: u64 = 16 << 20;
 
-/// The bytes of a bin that is sorted within a core's cache.
+/// The target size in bytes of a bucket of suffixes, small enough to be sorted within a core's cache.
 const SMALL_BIN_BYTES: u64 = 256 << 10;
 
-/// The least buffer for each bin. A smaller one would go to disk in writes too short to be cheap.
+/// The fewest bytes of write buffer for each bucket of suffixes. Shorter writes to disk would be slow.
 const LEAST_BIN_BUFFER: usize = 48 << 10;
 
-/// The most stripes. A worker that fills more bins at once misses the cache on every row.
+/// The most buckets of suffixes that one worker fills at once. With more, every write would miss the cache.
 const MOST_STRIPES: usize = 1024;
 
-/// The facts of a build. Every worker makes the same plan.
+/// How every worker sorts an index's suffixes: the layout of the sort records and the number of passes.
 #[derive(Clone, Copy, Debug)]
 pub struct Plan {
     pub(super) shape: Shape,
     pub(super) totals: Totals,
     pub(super) layout: RowLayout,
-    /// Whether probes look for a k-mer that the text has on both strands.
+    /// Whether reverse complements of k-mers are sorted along with the suffixes, to detect a k-mer on both strands.
     pub(super) has_probes: bool,
-    /// The number of leading bases that all rows of a round share.
+    /// The length of the prefix that all suffixes sorted in the same pass share.
     pub(in crate::index) round_bases: usize,
 }
 
 impl Plan {
-    /// Plans the index of a text of the size `totals`. A k-mer that occurs twice on one strand is always
-    /// refused. One that occurs on both strands is refused only with `checks_both_strands`, which sorts half
-    /// as many rows again.
+    /// Plans the index of a text of size `totals`. The build always refuses a k-mer that occurs twice on one strand.
+    /// With `checks_both_strands` it also refuses a k-mer that occurs on both, at the cost of 50% more sorting.
     pub fn new(shape: Shape, totals: Totals, checks_both_strands: bool) -> Result<Self> {
         let layout = RowLayout::new(shape, &totals)?;
         let mut plan = Self { shape, totals, layout, has_probes: checks_both_strands, round_bases: 0 };
@@ -49,17 +49,17 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The number of rounds.
+    /// The number of passes over the text, each of which sorts the suffixes that start with one prefix.
     pub fn rounds(&self) -> usize {
         1 << (2 * self.round_bases)
     }
 
-    /// The 64-bit words of a row.
+    /// The number of 64-bit words in the record by which one suffix is sorted.
     pub fn row_words(&self) -> usize {
         self.layout.words
     }
 
-    /// The bins of `workers` workers, each of which buffers its own bins in `memory` bytes.
+    /// Divides suffixes into buckets for `workers` workers to sort. Each worker has `memory` bytes of write buffers.
     pub fn binning(&self, workers: usize, memory: usize) -> Binning {
         let wanted = (self.round_bytes() / workers as u64 / SMALL_BIN_BYTES) as usize;
         Binning {
@@ -70,49 +70,49 @@ impl Plan {
         }
     }
 
-    /// About how many bytes the rows of an average round take.
+    /// About how many bytes of suffix records an average sorting pass over the text makes.
     fn round_bytes(&self) -> u64 {
         let probes = if self.has_probes { self.totals.kmers(self.shape.k) / 2 } else { 0 };
         (self.totals.symbol_counts.rows() + probes) / self.rounds() as u64 * 8 * self.row_words() as u64
     }
 }
 
-/// Names one bin of a round.
+/// Identifies one bucket of suffixes that are sorted together: its worker, and its number at that worker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BinAddress {
-    /// The worker that sorts the bin.
+    /// The number of the worker that sorts this bucket of suffixes.
     pub worker: usize,
-    /// The bin's stripe, which is also its number among that worker's bins.
+    /// The number of this bucket of suffixes among the buckets that the same worker sorts.
     pub stripe: usize,
 }
 
-/// Gives each row of a round its bin. Rows with equal keys share a bin.
+/// Assigns suffixes, by their leading bases, to buckets that are sorted separately. Equal k-mers share a bucket.
 #[derive(Clone, Copy, Debug)]
 pub struct Binning {
     workers: usize,
-    /// The number of bins that each worker has in a round.
+    /// The number of buckets of suffixes that each worker sorts in one pass over the text.
     pub stripes: usize,
-    /// The key's bits in a row's first word.
+    /// A mask of the bits that hold bases in the first word of a suffix's sort record.
     key_mask: u64,
-    /// The leading bits that all keys of a round share.
+    /// The number of leading bits that all suffixes sorted in the same pass share.
     round_bits: u32,
 }
 
 impl Binning {
-    /// The bin of the row that starts with `first_word`.
+    /// The bucket in which a suffix is sorted, given the `first_word` of the suffix's packed bases.
     #[inline(always)]
     pub fn bin_of(&self, first_word: u64) -> BinAddress {
         let (stripe, fraction) = scale((first_word & self.key_mask) << self.round_bits, self.stripes);
         self.bin(stripe, scale(fraction, self.workers).0)
     }
 
-    /// All bins of a round, in the order of their rows.
+    /// All buckets of suffixes in one sorting pass, in the lexicographic order of their suffixes.
     pub fn bins(&self) -> impl Iterator<Item = BinAddress> {
         (0..self.stripes * self.workers).map(|bin| self.bin(bin / self.workers, bin % self.workers))
     }
 
-    /// The bin at a `position` within a stripe. Each stripe starts with a pseudo-random worker, or else one
-    /// worker would get all the prefixes that end in A.
+    /// Bucket number `position` in the range of prefixes number `stripe`, which has one bucket for each worker. Each
+    /// range starts at a pseudo-random worker, or else one worker would get all the prefixes that end in A.
     #[inline(always)]
     fn bin(&self, stripe: usize, position: usize) -> BinAddress {
         let worker = scale((stripe as u64).wrapping_mul(GOLDEN), self.workers).0 + position;

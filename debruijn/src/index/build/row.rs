@@ -16,31 +16,31 @@
 use super::{Error, PIECE_KMERS, Result, Totals};
 use crate::index::Shape;
 
-/// The lowest bit of a tag's length.
+/// The bit at which the suffix's length (capped at k) starts, in the last word of a suffix's sort record.
 pub const LENGTH_SHIFT: u32 = 55;
 
-/// The lowest bit of a tag's payload.
+/// The bit at which the stored numbers start, just above the flags, in the last word of a suffix's sort record.
 pub const PAYLOAD_SHIFT: u32 = flag::COUNT as u32;
 
-/// The positions of the flags in a tag.
+/// The bit positions of the flags in the last word of the record by which a suffix is sorted.
 pub mod flag {
-    /// The low bit of the base before the suffix.
+    /// The flag that holds the low bit of the suffix's BWT symbol, the base before the suffix.
     pub const LOW: usize = 0;
-    /// The high bit of the base before the suffix.
+    /// The flag that holds the high bit of the suffix's BWT symbol, the base before the suffix.
     pub const HIGH: usize = 1;
-    /// The suffix is a whole piece, so the symbol before it is a sentinel.
+    /// The flag that is set if the symbol before the suffix is `$`, not a base.
     pub const SENTINEL: usize = 2;
-    /// The suffix has at least k bases.
+    /// The flag that is set if the suffix has at least k bases before its `$`.
     pub const STARTS_KMER: usize = 3;
-    /// The index stores the location of the suffix's first k-mer.
+    /// The flag that is set if the index stores the sequence and offset of the suffix's first k-mer.
     pub const HAS_LOCATION: usize = 4;
-    /// The index stores the set of the suffix's first k-mer.
+    /// The flag that is set if the index stores the colour set of the suffix's first k-mer.
     pub const HAS_SET: usize = 5;
     pub const COUNT: usize = 6;
 }
 
-/// Evaluates `$body` with the constant `$N` set to `$words`, which is a plan's
-/// [`row_words`](crate::index::build::Plan::row_words).
+/// Evaluates `$body` with the constant `$N` set to `$words`, the number of 64-bit words in a suffix's sort record.
+/// `$words` is rounded up to one of the few widths that code is compiled for, at most 11.
 #[macro_export]
 macro_rules! with_row_words {
     ($words:expr, $N:ident, $body:expr) => {
@@ -60,43 +60,43 @@ macro_rules! with_row_words {
     };
 }
 
-/// The place of a number in a row. The default place has no bits.
+/// A bit field in the record by which a suffix is sorted. The default field has no bits, and reads as 0.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Field {
-    /// The number of words between the field's word and the end of the row: 0 for the tag.
+    /// How many words before the last word of a suffix's sort record this bit field lies.
     from_end: usize,
     shift: u32,
     mask: u64,
 }
 
 impl Field {
-    /// Stores `number` in a row whose field is still zero.
+    /// Stores `number` in this bit field of the record `row`. The field must still be zero.
     #[inline(always)]
     pub fn put<const N: usize>(self, row: &mut [u64; N], number: u64) {
         row[N - 1 - self.from_end] |= number << self.shift;
     }
 
-    /// The number that `row` has in this field.
+    /// Reads this bit field of the record `row`.
     #[inline(always)]
     pub fn get<const N: usize>(self, row: &[u64; N]) -> u64 {
         row[N - 1 - self.from_end] >> self.shift & self.mask
     }
 }
 
-/// The width of an index's rows, and where they keep their numbers.
+/// The width of the records by which suffixes are sorted, and where they hold a count, a colour set and a location.
 #[derive(Clone, Copy, Debug)]
 pub struct RowLayout {
     pub words: usize,
     pub count: Field,
     pub set: Field,
-    /// The location of the row's k-mer, in the form of a sample of the index file.
+    /// The bit field that locates a suffix's first k-mer: the sequence number in the high bits, the offset in the low.
     pub location: Field,
-    /// The low bits of a piece's rank, which number the pieces of one sequence. The sequence's number is above.
+    /// The number of bits that number the pieces of one cut sequence, in the value that orders equal suffixes.
     pub piece_bits: u32,
 }
 
 impl RowLayout {
-    /// The narrowest rows that hold what `shape` asks for, in a text of the size `totals`.
+    /// The narrowest layout of a suffix's sort record that holds what `shape` asks for, for a text of size `totals`.
     pub fn new(shape: Shape, totals: &Totals) -> Result<Self> {
         let bits_of = |number: u64| u64::BITS - number.leading_zeros();
         let sequence_bits = bits_of(totals.sequences);
@@ -128,7 +128,7 @@ impl RowLayout {
     }
 }
 
-/// The bits that a key of `bases` bases takes in the row's word number `word`.
+/// A mask of the bits in word number `word` that a string of `bases` bases fills, at 2 bits a base from the top.
 pub fn key_mask(bases: usize, word: usize) -> u64 {
     !u64::MAX.unbounded_shr(2 * bases.saturating_sub(32 * word) as u32)
 }

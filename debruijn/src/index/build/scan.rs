@@ -15,28 +15,28 @@ use crate::cpu::accelerated;
 use crate::index::format::SAMPLE_EVERY;
 use crate::packed::reverse_complement_word;
 
-/// The low bit of each base of a word.
+/// A mask of the low bit of each of the 32 two-bit bases in a word.
 const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
-/// The most suffixes of a piece that are looked at in one step. It bounds the rows of a batch.
+/// The most suffixes that are scanned between two checks of whether the output batch is full.
 const STEP_SUFFIXES: usize = 512;
 
-/// A batch ends once it has this many rows.
+/// A batch of suffix records is handed to the caller once it has at least this many records.
 const BATCH_ROWS: usize = 512;
 
-/// The positions that [`select`] writes whether or not a word has that many, which saves a mispredicted branch.
+/// Positions of set bits are written this many at a time, even if fewer remain, which saves a mispredicted branch.
 const BLIND_WRITES: usize = 4;
 
-/// Makes the rows of one round from a store of pieces, a batch at a time.
+/// Reads the sequences to be indexed, and makes a sort record for each suffix that starts with a given prefix.
 pub struct Scanner<'a> {
     reader: Reader<'a>,
-    /// The position in the current piece of the first suffix that was not looked at yet.
+    /// The start of the first suffix not yet scanned, within the piece of sequence that is being read.
     position: usize,
     maker: RowMaker<'a>,
 }
 
 impl<'a> Scanner<'a> {
-    /// Starts the round number `round` at the first of a text's `records`.
+    /// Starts scanning the sequences in `records` for the suffixes that `plan` sorts in pass number `round`.
     pub fn new(plan: &'a Plan, records: &'a dyn Source, round: usize) -> Self {
         let mut prefix = Pattern::default();
         let mut reverse_prefix = Pattern::default();
@@ -59,7 +59,7 @@ impl<'a> Scanner<'a> {
         Self { reader: Reader::new(records), position: 0, maker }
     }
 
-    /// The words of the next few rows, in no order. After the last row the batch is empty.
+    /// The sort records of the next few suffixes, unsorted and laid end to end. An empty slice means the scan is over.
     pub fn next_batch(&mut self) -> io::Result<&[u64]> {
         self.maker.row_count = 0;
         crate::with_row_words!(self.maker.plan.row_words(), N, accelerated!(|| self.fill_batch::<N>()))?;
@@ -87,13 +87,13 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// Two consecutive bases to look for. Each is the base repeated through a word, and [`LOW_BITS`]; or two
-/// zeros, which match any base.
+/// Two consecutive bases to look for. Each is a pair: the base repeated through a word, and a mask of the low bit of
+/// every base. A pair of zeros matches any base.
 #[derive(Clone, Copy, Default)]
 struct Pattern([(u64, u64); MOST_ROUND_BASES]);
 
 impl Pattern {
-    /// The low bit of each base of `words[index]` at which the pattern starts.
+    /// A mask with the low bit set of each 2-bit base in `words[index]` at which this two-base pattern starts.
     #[inline(always)]
     fn matches(self, words: &[u64], index: usize) -> u64 {
         let mismatches = |word: u64, (bases, cared_for): (u64, u64)| {
@@ -105,35 +105,35 @@ impl Pattern {
     }
 }
 
-/// One of a piece's runs of k-mers with the same set.
+/// A cursor over the runs of consecutive k-mers that share a colour set, within one piece of sequence.
 #[derive(Clone, Copy, Default)]
 struct RunCursor {
-    /// The run's number in the piece.
+    /// The index of the current run of equally coloured k-mers, within its piece of sequence.
     number: usize,
-    /// The position of the run's first k-mer in the piece.
+    /// The position, in a piece of sequence, at which the current run of equally coloured k-mers starts.
     start: usize,
 }
 
-/// Appends the rows of one round to a batch.
+/// Fills a batch with the sort records of the suffixes that start with one prefix.
 struct RowMaker<'a> {
     plan: &'a Plan,
-    /// The first bases of the round's suffixes.
+    /// The bases that a suffix must start with to be sorted in this pass.
     prefix: Pattern,
-    /// The last bases of the k-mers whose reverse complement belongs to the round.
+    /// The bases that a k-mer must end with for its reverse complement to be sorted in this pass.
     reverse_prefix: Pattern,
-    /// For each length from 0 to k, a row's worth of words with the bits of a key of that length.
+    /// For each length from 0 to k, a mask as wide as a suffix's sort record that keeps that many leading bases.
     key_masks: Vec<u64>,
-    /// The run that the last row's k-mer is in.
+    /// The run of equally coloured k-mers that holds the k-mer handled last.
     run: RunCursor,
-    /// Room for the result of [`select`].
+    /// Scratch space for the start positions of the suffixes or k-mers that one step of the scan picks.
     positions: [u32; STEP_SUFFIXES + BLIND_WRITES],
-    /// Room for a batch, and the number of rows that are in it.
+    /// The buffer for one batch of suffix sort records, laid end to end.
     rows: Vec<u64>,
     row_count: usize,
 }
 
 impl RowMaker<'_> {
-    /// Adds a row for each of the round's suffixes that starts in the range `step` of `piece`.
+    /// Adds a sort record for each suffix of `piece` that starts at a position in `step` and has this pass's prefix.
     #[inline(always)]
     fn add_suffixes<const N: usize>(&mut self, piece: Piece<'_>, step: Range<usize>) {
         let Plan { shape, layout, totals, .. } = *self.plan;
@@ -174,10 +174,9 @@ impl RowMaker<'_> {
         }
     }
 
-    /// Adds the round's probes for the k-mers whose last two bases start in the range `step` of `piece`.
-    ///
-    /// Of a k-mer and its reverse complement, one probe is enough. At least one of the two has an A or a C
-    /// as a middle base, so only such k-mers are probed.
+    /// Adds reverse complements of k-mers to this sorting pass, so that a k-mer stored on both strands shows as a
+    /// duplicate. It covers the k-mers of `piece` whose last two bases start at a position in `step`. Of a k-mer and
+    /// its reverse complement, at least one has A or C as a middle base, so only such k-mers are needed.
     #[inline(always)]
     fn add_probes<const N: usize>(&mut self, piece: Piece<'_>, step: Range<usize>) {
         let k = self.plan.shape.k;
@@ -199,7 +198,7 @@ impl RowMaker<'_> {
                 let start = (FIRST_BASE + end).saturating_sub(32 * (word + 1));
                 key[word] = reverse_complement_word(bases_at(piece.words, start)) & key_mask[word];
             }
-            // A palindrome would meet its own probe.
+            // A k-mer that is its own reverse complement is skipped, or it would be reported as occurring twice.
             if !k.is_multiple_of(2) || key != forward_key(piece, end - k, &key_mask) {
                 key[N - 1] = (k as u64 + 1) << LENGTH_SHIFT;
                 rows[row_count] = key;
@@ -211,8 +210,8 @@ impl RowMaker<'_> {
 }
 
 impl RunCursor {
-    /// Moves to the run of the k-mer at `position`, and returns the k-mer's set if the index stores it: at the
-    /// start of a run, and then at every [`SAMPLE_EVERY`] k-mers. Each run is its set and its number of k-mers.
+    /// The colour set of the k-mer at `position`, if the index stores it: at every [`SAMPLE_EVERY`]-th k-mer of a run,
+    /// from the first. `runs` lists `[colour set, number of k-mers]` pairs. The cursor moves to the k-mer's run.
     #[inline(always)]
     fn stored_set(&mut self, runs: &[[u32; 2]], position: usize) -> Option<u32> {
         while position < self.start {
@@ -235,7 +234,7 @@ fn bases_at(words: &[u64], start: usize) -> u64 {
     (pair << (start % 32 * 2) >> 64) as u64
 }
 
-/// A row that has only its key: the bases of `piece` from `position` on, as far as `key_mask` goes.
+/// The packed bases of `piece` from `position` on, masked by `key_mask`. The last word of the result stays zero.
 #[inline(always)]
 fn forward_key<const N: usize>(piece: Piece<'_>, position: usize, key_mask: &[u64; N]) -> [u64; N] {
     let mut row = [0; N];
@@ -245,8 +244,8 @@ fn forward_key<const N: usize>(piece: Piece<'_>, position: usize, key_mask: &[u6
     row
 }
 
-/// Lists the chosen positions of a piece's `range` in `positions`. `choose` is given the index of one of
-/// [`Piece::words`], and returns the low bit of each chosen base of that word.
+/// Writes to `positions`, and returns, the positions in `range` of the bases that `choose` picks. `choose` is given the
+/// index of a word of 32 packed bases, and returns a mask with the low bit of each picked base set.
 #[inline(always)]
 fn select(range: Range<usize>, positions: &mut [u32], choose: impl Fn(usize) -> u64) -> &[u32] {
     let mut count = 0;

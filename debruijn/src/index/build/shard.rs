@@ -7,54 +7,55 @@ use super::store::{Reader, Source, Store, Writer};
 use super::{Error, Plan, Result};
 use crate::packed::LETTERS;
 
-/// The four streams of a range of sorted rows.
+/// What the index needs of a range of sorted suffixes, in four byte streams: flags, locations, colour sets and counts.
 pub struct Shard<T> {
-    /// The flags in groups of up to 64 rows: a word for each flag, and then a word with the group's number of rows.
+    /// Each suffix's BWT symbol and flag bits. Up to 64 suffixes form a group: a word for each bit, then their number.
     pub flags: T,
-    /// A number for each row whose location is stored.
+    /// The packed sequence number and offset of each suffix whose location the index stores, in suffix order.
     pub locations: T,
-    /// A number for each row whose set is stored.
+    /// The number of the colour set of each suffix whose colours the index stores, in suffix order.
     pub sets: T,
-    /// A number for each row that starts a k-mer, if the index has counts.
+    /// The count of each k-mer, in suffix order. It is empty if the index has no counts.
     pub counts: T,
 }
 
 impl<T> Shard<T> {
-    /// A shard whose four streams `make` makes.
+    /// Calls `make` once for each of the four streams: flags, locations, colour sets and counts.
     pub fn from_fn(mut make: impl FnMut() -> T) -> Self {
         Self { flags: make(), locations: make(), sets: make(), counts: make() }
     }
 
-    /// The four streams.
+    /// The streams of flags, locations, colour sets and counts, in that order.
     pub fn streams(&self) -> [&T; 4] {
         [&self.flags, &self.locations, &self.sets, &self.counts]
     }
 
-    /// The four streams, in the order of [`Self::streams`].
+    /// The streams of flags, locations, colour sets and counts, in that order.
     pub fn streams_mut(&mut self) -> [&mut T; 4] {
         [&mut self.flags, &mut self.locations, &mut self.sets, &mut self.counts]
     }
 }
 
-/// Writes the shards of one worker's bins back to back, and refuses a k-mer that occurs twice.
+/// Writes what the index needs of the suffixes that one worker sorts, and refuses a k-mer that occurs twice.
 pub struct ShardWriter<T> {
     pub(super) plan: Plan,
     writers: Shard<Writer<T>>,
-    /// The flags of the rows of the unfinished group, a byte for each.
+    /// One byte of flags for each suffix not yet written. The flags are written for 64 suffixes at a time.
     pending: [u8; 64],
     pending_rows: usize,
-    /// The last row that was added.
+    /// The sort record of the suffix added last, kept to detect a k-mer that occurs twice.
     previous: Vec<u64>,
 }
 
 impl<T: Store> ShardWriter<T> {
-    /// Starts with empty stores like `store`.
+    /// Makes a writer whose output goes to new, empty storage of the same kind as `store`.
     pub fn new(plan: &Plan, store: &T) -> Self {
         let writers = Shard::from_fn(|| Writer::new(store.blank()));
         Self { plan: *plan, writers, pending: [0; 64], pending_rows: 0, previous: vec![0; plan.row_words()] }
     }
 
-    /// Adds sorted rows, which follow all rows added before. Probes are checked and then left out.
+    /// Adds the suffix records `rows`, which must be sorted and come after all records added earlier. Records of
+    /// reverse complements serve only to detect repeated k-mers, and are not written.
     pub(super) fn add<const N: usize>(&mut self, rows: &[[u64; N]]) -> Result<()> {
         let Plan { shape, layout, .. } = self.plan;
         let k = shape.k as u64;
@@ -69,7 +70,7 @@ impl<T: Store> ShardWriter<T> {
                 return Err(Error::Repeated(spell_key(row, shape.k)));
             }
             previous = *row;
-            // The next row overwrites a probe's flags.
+            // A reverse-complement record is not counted, so the next record overwrites its flags.
             self.pending[pending_rows % 64] = row[N - 1] as u8;
             pending_rows += usize::from(len <= k);
             if pending_rows == 64 {
@@ -91,14 +92,14 @@ impl<T: Store> ShardWriter<T> {
         Ok(())
     }
 
-    /// Writes the flags of the first `rows` pending rows as a group.
+    /// Writes the buffered flags of `rows` suffixes: one 64-bit word for each flag, and then the number `rows`.
     fn write_group(&mut self, rows: usize) -> io::Result<()> {
         self.pending[rows..].fill(0);
         self.writers.flags.put(&transpose(&self.pending))?;
         self.writers.flags.put(&[rows as u64])
     }
 
-    /// Ends a bin's shard, and returns the offset in each stream at which the shard ends.
+    /// Ends the output for one bucket of sorted suffixes, and returns the byte length so far of each output stream.
     pub fn end_shard(&mut self) -> Result<[u64; 4]> {
         if let rows @ 1.. = std::mem::take(&mut self.pending_rows) {
             self.write_group(rows)?;
@@ -106,7 +107,7 @@ impl<T: Store> ShardWriter<T> {
         Ok(self.writers.streams().map(Writer::size))
     }
 
-    /// Returns the stores, which hold every shard that was ended.
+    /// Flushes and returns the output streams. [`end_shard`](Self::end_shard) must have followed the last suffix.
     pub fn finish(self) -> Result<Shard<T>> {
         let Shard { flags, locations, sets, counts } = self.writers;
         Ok(Shard {
@@ -118,18 +119,18 @@ impl<T: Store> ShardWriter<T> {
     }
 }
 
-/// The letters of the first `k` bases of a row's key.
+/// Spells as letters the first `k` bases that are packed in `row`.
 #[cold]
 fn spell_key(row: &[u64], k: usize) -> String {
     (0..k).map(|index| char::from(LETTERS[(row[index / 32] >> (62 - index % 32 * 2)) as usize & 3])).collect()
 }
 
-/// For each [`flag`] `i`, gathers bit `i` of every byte into word `i`, with the first byte's bit lowest.
+/// Transposes bits: word `i` of the result has bit `i` of each of the 64 `bytes`, with the first byte's bit lowest.
 fn transpose(bytes: &[u8; 64]) -> [u64; flag::COUNT] {
     let mut group = [0; flag::COUNT];
     for (index, eight) in bytes.as_chunks().0.iter().enumerate() {
         for (bit, word) in group.iter_mut().enumerate() {
-            // The product has the low bit of each byte in its top byte.
+            // Multiplying `spread` by 0x0102_0408_1020_4080 gathers the low bits of its eight bytes in the top byte.
             let spread = u64::from_le_bytes(*eight) >> bit & 0x0101_0101_0101_0101;
             *word |= spread.wrapping_mul(0x0102_0408_1020_4080) >> 56 << (8 * index);
         }
@@ -137,22 +138,22 @@ fn transpose(bytes: &[u8; 64]) -> [u64; flag::COUNT] {
     group
 }
 
-/// Reads `M` consecutive flags of joined shards, whose groups need not be full, for a fixed number of rows a time.
+/// Reads `M` adjacent flag bits of each sorted suffix, in groups of the caller's size, however they were written.
 pub struct FlagReader<'a, const M: usize> {
     reader: Reader<'a>,
     first_flag: usize,
-    /// The flags of the rows that were read from the stream and not yet returned.
+    /// For each flag, the bits that have been read ahead and not yet returned, one bit for each suffix.
     held: [u128; M],
     held_rows: u32,
 }
 
 impl<'a, const M: usize> FlagReader<'a, M> {
-    /// Starts at the first row of the stream `flags`, to read `first_flag` and the flags after it.
+    /// Starts at the first suffix in the stream `flags`, to read flag number `first_flag` and the flags after it.
     pub fn new(flags: &'a dyn Source, first_flag: usize) -> Self {
         Self { reader: Reader::new(flags), first_flag, held: [0; M], held_rows: 0 }
     }
 
-    /// A word for each flag of the next `rows` rows, which are 1 to 64. Rows past the last have no flags.
+    /// For each flag, a word with its bits for the next `rows` suffixes (1 to 64). Bits past the stream's end are 0.
     #[inline(always)]
     pub fn next(&mut self, rows: u32) -> io::Result<[u64; M]> {
         while self.held_rows < rows && !self.reader.is_at_end() {

@@ -4,32 +4,32 @@ use super::store::{Source, Store};
 use super::{Result, ShardWriter};
 use crate::cpu::accelerated;
 
-/// The most rows that are sorted by comparison.
+/// Up to this many records are sorted by comparison, and more by radix sort.
 const FEW_ROWS: usize = 24;
 
-/// The most rows that are sorted by digits of 6 bits. More are sorted by digits of 10 bits, whose counts and
+/// Up to this many records are radix-sorted by digits of 6 bits. More are sorted by digits of 10 bits, whose counts and
 /// write positions still fit the first-level cache.
 const SOME_ROWS: usize = 2048;
 
-/// The number of parts into which a bin is split if it does not fit in memory.
+/// The number of parts into which a bucket of suffixes is split if it is too large to sort in memory.
 const PARTS: usize = 32;
 
-/// Sorts bins of rows, one after another, in the same memory.
+/// Sorts buckets of fixed-width suffix records, one bucket after another, reusing its buffers.
 pub struct Sorter {
-    /// The most words in each of the two buffers.
+    /// The most 64-bit words in each of the sorter's two buffers.
     most_words: usize,
     rows: Vec<u64>,
     spare: Vec<u64>,
 }
 
 impl Sorter {
-    /// A sorter whose buffers grow to at most `memory` bytes, which must hold two rows.
+    /// A sorter whose buffers take at most `memory` bytes together, which must be enough for two suffix records.
     pub fn new(memory: usize) -> Self {
         Self { most_words: (memory / 16).min(u32::MAX as usize), rows: Vec::new(), spare: Vec::new() }
     }
 
-    /// Adds the rows of `bin` to `shard` in sorted order. A bin too large for the memory is split into stores
-    /// like `store`.
+    /// Sorts the suffix records in `bin`, and adds them to `shard`. If they do not fit in memory, they are first split
+    /// into parts, which are kept in new storage of the same kind as `store`.
     pub fn sort<T: Store>(&mut self, bin: &dyn Source, store: &T, shard: &mut ShardWriter<T>) -> Result<()> {
         crate::with_row_words!(shard.plan.row_words(), N, self.sort_bin::<N, T>(bin, store, shard))
     }
@@ -48,7 +48,7 @@ impl Sorter {
             })?;
         }
         let Some(digit) = (0..N).find_map(|word| bounds[word].leading_digit(word, PARTS)) else {
-            // The bin is a single load, or else all its rows are equal.
+            // No split is needed: the records either fit in memory together or are all equal.
             return self.for_each_load::<N>(bin, |rows, spare| {
                 radix_sort(rows, spare);
                 shard.add(rows)
@@ -69,7 +69,7 @@ impl Sorter {
         parts.into_iter().try_for_each(|part| self.sort_bin::<N, T>(&part, store, shard))
     }
 
-    /// Reads `bin` in loads that fit the memory, and gives `visit` each load and a spare buffer of its size.
+    /// Reads the records in `bin` in chunks that fit in memory. `visit` gets each chunk and scratch space as long.
     fn for_each_load<const N: usize>(
         &mut self,
         bin: &dyn Source,
@@ -91,7 +91,6 @@ impl Sorter {
     }
 }
 
-/// Sorts `rows`, with the help of a `spare` buffer of the same length.
 #[inline(always)]
 fn radix_sort<const N: usize>(rows: &mut [[u64; N]], spare: &mut [[u64; N]]) {
     match rows.len() {
@@ -127,8 +126,8 @@ fn sort_by_digits<const N: usize, const RADIX: usize>(rows: &mut [[u64; N]], spa
     });
 }
 
-/// Copies the rows `from` one buffer `to` another, stably sorted by a `digit`. `counts` has the number of rows
-/// with each value of the digit. Returns where the rows with each value end.
+/// Copies the records in `from` to `to`, stably sorted by `digit`. `counts` has the number of records with each value
+/// of the digit. Returns, for each value, the index in `to` at which its records end.
 #[inline(always)]
 fn distribute<const N: usize, const RADIX: usize>(
     from: &[[u64; N]],
@@ -146,7 +145,7 @@ fn distribute<const N: usize, const RADIX: usize>(
     next
 }
 
-/// The least and the greatest value of one word among some rows.
+/// The least and the greatest value that some multi-word records have at one word index.
 #[derive(Clone, Copy)]
 struct Bounds {
     least: u64,
@@ -154,10 +153,9 @@ struct Bounds {
 }
 
 impl Bounds {
-    /// The bounds of no rows.
     const EMPTY: Self = Self { least: u64::MAX, greatest: 0 };
 
-    /// The bounds that also cover the word number `word` of `rows`.
+    /// Extends these least and greatest values to cover word number `word` of each of `rows`.
     fn widened<const N: usize>(self, rows: &[[u64; N]], word: usize) -> Self {
         rows.iter().fold(self, |Self { least, greatest }, row| Self {
             least: least.min(row[word]),
@@ -165,14 +163,14 @@ impl Bounds {
         })
     }
 
-    /// The most significant digit of `radix` values in which the rows' word number `word` varies, if it varies.
+    /// A radix-sort digit with `radix` values that spans these bounds of word number `word`. `None` if nothing varies.
     fn leading_digit(self, word: usize, radix: usize) -> Option<Digit> {
         let spread_bits = self.greatest.saturating_sub(self.least).checked_ilog2()? + 1;
         Some(Digit { word, least: self.least, shift: spread_bits.saturating_sub(radix.ilog2()) })
     }
 }
 
-/// The leading bits of the amount by which one `word` of a row exceeds `least`.
+/// A radix-sort digit: the leading bits of the amount by which one word of a record exceeds a minimum.
 #[derive(Clone, Copy)]
 struct Digit {
     word: usize,

@@ -2,35 +2,34 @@
 
 use std::io;
 
-/// The bytes of a reader's or writer's buffer.
 const BUFFER_BYTES: usize = 48 << 10;
 
 /// Bytes that can be read from any offset.
 pub trait Source {
-    /// The number of bytes.
+    /// The total number of bytes that can be read.
     fn size(&self) -> u64;
 
-    /// Fills `buffer` from `offset` on.
+    /// Fills `buffer` with the stored bytes that start at byte `offset`.
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 }
 
 /// Bytes that are appended and then read back, as those of a scratch file are.
 pub trait Store: Source + Sized {
-    /// A new, empty store in the same place as this one.
+    /// Makes new, empty storage that keeps its bytes in the same way as `self`, such as in memory or in a scratch file.
     fn blank(&self) -> Self;
 
-    /// Adds bytes at the end.
+    /// Appends `bytes` to the stored bytes.
     fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
 }
 
-/// Reads a source from its start, and gives zeros past its end. Use one reader either for words or for numbers.
+/// A buffered reader of 64-bit words or of variable-length integers, never mixed. It gives zeros past the end.
 pub struct Reader<'a> {
     source: &'a dyn Source,
     size: u64,
     buffer: Vec<u64>,
-    /// Where the buffer starts in the source, in bytes.
+    /// The byte offset, in the data being read, of the first buffered byte.
     offset: u64,
-    /// The bytes of the buffer that the reader has passed.
+    /// The number of buffered bytes that have been consumed.
     passed: usize,
 }
 
@@ -43,7 +42,7 @@ impl<'a> Reader<'a> {
         self.offset + self.passed as u64 >= self.size
     }
 
-    /// The next `count` words, which the reader does not pass.
+    /// Returns the next `count` 64-bit words without consuming them.
     #[inline(always)]
     pub fn peek(&mut self, count: usize) -> io::Result<&[u64]> {
         if self.passed / 8 + count > self.buffer.len() {
@@ -52,16 +51,15 @@ impl<'a> Reader<'a> {
         Ok(&self.buffer[self.passed / 8..][..count])
     }
 
-    /// Passes `count` words.
     #[inline(always)]
     pub fn skip(&mut self, count: usize) {
         self.passed += 8 * count;
     }
 
-    /// Reads a number that [`Writer::put_number`] wrote.
+    /// Reads a variable-length integer: 7 bits a byte, lowest first, with the top bit set in all bytes but the last.
     #[inline(always)]
     pub fn number(&mut self) -> io::Result<u64> {
-        // A number takes up to ten bytes, which may lie in three words.
+        // A variable-length integer takes up to ten bytes, which may span three 64-bit words.
         self.peek(3)?;
         let bytes: &[u8] = bytemuck::cast_slice(&self.buffer);
         let mut number = 0;
@@ -76,7 +74,7 @@ impl<'a> Reader<'a> {
         Ok(number)
     }
 
-    /// Loads at least the next `count` words.
+    /// Reloads the buffer so that it holds at least the next `count` unread 64-bit words.
     #[cold]
     fn refill(&mut self, count: usize) -> io::Result<()> {
         self.offset += std::mem::take(&mut self.passed) as u64;
@@ -88,7 +86,6 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Appends to a store through a buffer.
 pub struct Writer<T> {
     store: T,
     buffer: Vec<u8>,
@@ -99,12 +96,11 @@ impl<T: Store> Writer<T> {
         Self { store, buffer: Vec::with_capacity(BUFFER_BYTES) }
     }
 
-    /// The bytes written so far, buffered or not.
+    /// The number of bytes written so far, including those still in the buffer.
     pub fn size(&self) -> u64 {
         self.store.size() + self.buffer.len() as u64
     }
 
-    /// Appends a few words.
     #[inline(always)]
     pub fn put(&mut self, words: &[u64]) -> io::Result<()> {
         self.make_room(size_of_val(words))?;
@@ -136,7 +132,6 @@ impl<T: Store> Writer<T> {
         Ok(())
     }
 
-    /// Returns the store, with all that was written.
     pub fn finish(mut self) -> io::Result<T> {
         self.flush()?;
         Ok(self.store)

@@ -17,58 +17,59 @@ use crate::index::Shape;
 use crate::index::format::SAMPLE_EVERY;
 use crate::{fragment, packed};
 
-/// The most k-mers in a piece. Each cut stores k−1 bases twice; shorter pieces need smaller buffers
-/// and give the walks through a long sequence more lanes.
+/// The most k-mers in one stored piece of a sequence; longer sequences are cut. Each cut stores k−1 bases twice, but
+/// shorter pieces need smaller buffers and let more parts of a long sequence be decoded at once.
 pub const PIECE_KMERS: usize = 1 << 15;
 
-/// The words of a record before its bases.
+/// The number of 64-bit header words that precede the bases in the record of a piece of sequence.
 const HEAD_WORDS: usize = 3;
 
-/// The position of a piece's first base in [`Piece::words`], counted in bases.
+/// The position of the first base in the record of a piece of sequence, counting 32 bases for each header word.
 pub const FIRST_BASE: usize = 32 * HEAD_WORDS;
 
-/// The words that [`Piece::words`] has beyond the record, so that the widest key can be read at any base.
+/// Extra words loaded after a sequence's record, so that the longest k-mer can be read from any base within bounds.
 const SLACK_WORDS: usize = 12;
 
-/// The words that hold a piece of `len` bases. They end in zeros, which put the shortest suffixes in their round.
+/// The number of 64-bit words that hold `len` bases and some zero padding. The padding gives even the shortest suffixes
+/// the leading bases by which suffixes are grouped for sorting.
 fn base_words(len: usize) -> usize {
     (len + MOST_ROUND_BASES).div_ceil(32)
 }
 
-/// The pieces that one [`Cutter`] made.
+/// One worker's share of the sequences to be indexed, cut into pieces of bounded length.
 pub struct Text<T> {
-    /// The pieces' records.
+    /// The storage that holds one record for each piece of sequence, with its bases, colours and counts.
     pub records: T,
-    /// The size of the pieces together.
+    /// The numbers of bases and sequences in this share of the text to be indexed.
     pub totals: Totals,
-    /// For each piece that is not the first of its sequence, the sequence's number.
+    /// For each place where a long sequence was cut in two, the number of that sequence.
     pub continued: Vec<u64>,
 }
 
-/// The index file's section of cuts, from the [`Text::continued`] of all parts of the text.
+/// The numbers of the stored pieces that continue a cut sequence. `continued` has the sequence's number for each cut.
 pub fn cuts_section(mut continued: Vec<u64>) -> Vec<u64> {
     continued.sort_unstable();
-    // A piece's number is its sequence's number, plus one for each cut up to the piece.
+    // Sequences are stored in order and each cut adds a piece, so piece `sequence + n` follows the n-th cut overall.
     continued.into_iter().zip(1..).map(|(sequence, cuts)| sequence + cuts).collect()
 }
 
-/// Makes the records of the pieces into which sequences are cut.
+/// Writes the sequences to be indexed, cut into pieces of bounded length, as one record for each piece.
 pub struct Cutter<T> {
     shape: Shape,
     text: Text<Writer<T>>,
-    /// The number of the last piece's sequence, and the offset of that sequence's next piece.
+    /// The number of the sequence that was added to last, and the offset in that sequence at which more would start.
     next: Option<(u64, u64)>,
 }
 
 impl<T: Store> Cutter<T> {
-    /// Starts a text in an empty store.
+    /// Starts writing the sequences for an index with the options `shape` to `store`, which must be empty.
     pub fn new(shape: Shape, store: T) -> Self {
         let text = Text { records: Writer::new(store), totals: Totals::default(), continued: Vec::new() };
         Self { shape, text, next: None }
     }
 
-    /// Adds the next piece of the sequence number `sequence`. Every piece but a sequence's last must have
-    /// [`PIECE_KMERS`] k-mers.
+    /// Adds the next `piece` of sequence number `sequence`. Only a sequence's last piece may have fewer than
+    /// [`PIECE_KMERS`] k-mers, and none may have more.
     pub fn add(&mut self, sequence: u64, piece: &fragment::Text) -> Result<()> {
         let len = piece.bases.len();
         let kmers = len + 1 - self.shape.k;
@@ -95,7 +96,7 @@ impl<T: Store> Cutter<T> {
         Ok(())
     }
 
-    /// Writes a piece's bases, and returns its counts of A, C, G and T.
+    /// Appends `bases` to the current record, and returns how many of them are A, C, G and T.
     fn put_bases(&mut self, bases: &packed::Packed) -> io::Result<[u64; 4]> {
         const LOW: u64 = 0x5555_5555_5555_5555;
         let mut counts = [bases.len() as u64, 0, 0, 0];
@@ -112,28 +113,28 @@ impl<T: Store> Cutter<T> {
         Ok(counts)
     }
 
-    /// The text of all pieces that were added.
+    /// Flushes the write buffer, and returns all the sequences that were added, with their totals.
     pub fn finish(self) -> Result<Text<T>> {
         let Text { records, totals, continued } = self.text;
         Ok(Text { records: records.finish()?, totals, continued })
     }
 }
 
-/// One piece's record, in a reader's buffer.
+/// A view of the stored record of a sequence to be indexed, or of one part of a long sequence.
 #[derive(Clone, Copy)]
 pub struct Piece<'a> {
-    /// The number of the piece's bases.
+    /// The number of bases in this piece of sequence.
     pub len: usize,
-    /// The number of the piece's sequence.
+    /// The number of the input sequence that this piece was cut from.
     pub sequence: u64,
-    /// The piece's offset in its sequence.
+    /// The position of this piece's first base in the sequence that the piece was cut from.
     pub offset: u64,
-    /// The whole record, and [`SLACK_WORDS`] more.
+    /// The record of this piece of sequence (header, bases, colours and counts), then padding for reads past its end.
     pub words: &'a [u64],
 }
 
 impl<'a> Piece<'a> {
-    /// The record that `reader` is at. The reader does not pass the record.
+    /// Reads the record of the next piece of sequence from `reader`, without advancing the reader.
     #[inline(always)]
     pub fn peek(reader: &'a mut Reader<'_>) -> io::Result<Self> {
         let sizes = reader.peek(1)?[0];
@@ -142,12 +143,13 @@ impl<'a> Piece<'a> {
         Ok(Self { len, sequence: words[1], offset: words[2], words })
     }
 
-    /// The number of words in the piece's record.
+    /// The number of 64-bit words in the stored record of this piece of sequence, without padding.
     pub fn record_words(&self) -> usize {
         self.words.len() - SLACK_WORDS
     }
 
-    /// Each run as its set and its number of k-mers, and each k-mer's count. What `shape` lacks is empty.
+    /// This piece's colours, as `[colour set, number of consecutive k-mers]` pairs, and each k-mer's count. Either
+    /// slice is empty if `shape` turns that feature off.
     #[inline(always)]
     pub fn runs_and_counts(&self, shape: Shape) -> (&'a [[u32; 2]], &'a [u32]) {
         let values = &self.words[HEAD_WORDS + base_words(self.len)..self.record_words()];

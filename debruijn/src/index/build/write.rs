@@ -11,10 +11,8 @@ use crate::index::counts::Coding;
 use crate::index::format::{self, ALIGN, Kind};
 use crate::index::{bits, block, sets};
 
-/// Writes the index file, and returns its size in bytes.
-///
-/// `shard` has all rows, `cuts` is the [`cuts_section`](super::cuts_section), and `colors` is the graph's
-/// colours file if the index has colours.
+/// Writes the index file, and returns its size in bytes. `shard` has the data of all sorted suffixes, and `cuts` comes
+/// from [`cuts_section`](super::cuts_section). `colors` is the graph's colours file if the index has colours.
 pub fn write<T: Source>(
     plan: &Plan,
     shard: &Shard<T>,
@@ -77,7 +75,7 @@ pub fn write<T: Source>(
     Ok(file.len)
 }
 
-/// Gives `emit` the words of each block of the BWT, and the offsets of the block's sentinels.
+/// Encodes the BWT symbols in `flags`, and gives `emit` each block's words and the offsets of its `$` symbols.
 fn for_each_block(
     plan: &Plan,
     flags: &dyn Source,
@@ -91,7 +89,7 @@ fn for_each_block(
     accelerated!(|| block::encode(plan.shape.block, plan.totals.symbol_counts, next, emit))
 }
 
-/// The numbers in a shard's stream of locations, sets or counts.
+/// Reads all the variable-length integers in `stream`.
 fn numbers(stream: &dyn Source) -> impl Iterator<Item = io::Result<u64>> {
     let mut reader = Reader::new(stream);
     std::iter::from_fn(move || (!reader.is_at_end()).then(|| reader.number()))
@@ -119,7 +117,6 @@ impl Checksummed<'_> {
         self.bytes(&[0; ALIGN as usize][..(self.len.next_multiple_of(ALIGN) - self.len) as usize])
     }
 
-    /// Writes a section that holds the bytes of `store` unchanged.
     fn copy(&mut self, store: &dyn Source) -> Result<()> {
         let mut buffer = Vec::new();
         for offset in (0..store.size()).step_by(1 << 16) {
@@ -130,13 +127,13 @@ impl Checksummed<'_> {
         self.align()
     }
 
-    /// Writes a section with one flag of each of the `rows` rows in the stream `flags`.
+    /// Writes a bit vector to the index file, with flag number `flag` of each of the `rows` suffixes in `flags`.
     fn bit_section(&mut self, flags: &dyn Source, rows: u64, flag: usize) -> Result<()> {
         let mut reader = FlagReader::<1>::new(flags, flag);
         bits::encode(rows, || Ok(reader.next(64)?[0]), |line| self.words(line))
     }
 
-    /// Writes the section that has each of the stream `sets` in `width` bits.
+    /// Writes the colour set numbers from the stream `sets` to the index file, packed in `width` bits each.
     fn set_numbers(&mut self, sets: &dyn Source, width: u32) -> Result<()> {
         self.words(&[width.into()])?;
         let mut held = 0u128;

@@ -23,8 +23,9 @@ const MOST_LINES: usize = 1 << 28;
 
 /// The addresses that each rank query will read. They are computed in vectors, and stored for scalar loads to use.
 pub struct Places {
-    /// For each query, the address of its BWT block, of its superblock's full rank, and of its entry in [`BASES`].
+    /// For each rank query, the address of the BWT block that holds the query's row.
     lines: Many<usize>,
+    /// For each rank query, the address of the full rank that supplies the high bits missing from its block's counter.
     wholes: Many<usize>,
     bases: Many<usize>,
     /// For each query, the offset of its row within its BWT block.

@@ -112,7 +112,7 @@ pub struct Bwt<'a> {
     directory: &'a Directory,
 }
 
-/// Calls [`Bwt::tuned`] with a closure that is marked `#[inline(always)]`, without which the closure would not gain.
+/// Calls [`Bwt::tuned`], and forces the closure inline so that it is compiled with the CPU's best instructions.
 macro_rules! tuned {
     ($bwt:expr, $($kernel:tt)*) => { $bwt.tuned(#[inline(always)] $($kernel)*) };
 }
@@ -230,7 +230,7 @@ impl Bwt<'_> {
     /// The number of the block that holds `row`, and the row's offset in that block.
     #[inline(always)]
     fn place(&self, row: u64) -> (usize, usize) {
-        // Both branches compute the same thing, but dividing by a constant is several times faster.
+        // The default block size has its own branch, because dividing by a constant is several times faster.
         if self.block == Block::LINE {
             ((row / Block::LINE.rows()) as usize, (row % Block::LINE.rows()) as usize)
         } else {

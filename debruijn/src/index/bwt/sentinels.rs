@@ -49,7 +49,7 @@ impl Bwt<'_> {
             && let count @ ..=16 = end - first
             && let Some(sentinels) = self.sentinels[first as usize..].first_chunk::<16>()
         {
-            // All 16 offsets are compared as one vector, which avoids branches.
+            // The offsets of up to 16 `$` symbols are compared with the row's offset as one vector, to avoid branches.
             let mut before = 0u8;
             let mut here = 0u8;
             for (number, &sentinel) in (0..16).zip(sentinels) {

@@ -78,7 +78,7 @@ fn ranks<const HERE: bool>(
         return;
     }
     tuned!(bwt, |bwt| {
-        // Two loops of prefetches come before the loop that corrects the ranks, so that the cache misses overlap.
+        // The data needed to correct ranks for `$` symbols is prefetched first, so that the cache misses overlap.
         let mut list = [0u16; MANY];
         let mut count = 0;
         unsure.for_each(|index| {
