@@ -32,9 +32,9 @@ pub struct Place {
 /// A chunk of input sequences. If a sequence continues in the next batch, that batch repeats its last k − 1 bases.
 #[derive(Clone, Debug, Default)]
 pub struct Batch {
-    /// The bases of all runs, back to back.
+    /// The bases of all the sequences in the batch, back to back, without letters such as N.
     pub bases: Packed,
-    /// The stretches of `bases` that hold k-mers, in input order.
+    /// The stretches of consecutive bases in the batch that are at least k long, in input order.
     pub runs: Vec<Run>,
     /// How many bytes of the input file, before decompression, were read to make this batch.
     pub bytes_read: u64,
@@ -42,28 +42,28 @@ pub struct Batch {
     pub member: u32,
     /// The number of sequence records that begin in this batch.
     pub records: u64,
-    /// If `Options::names` is set, the number in the file of the first record that begins in this batch.
+    /// The number in the file of the first record that begins in this batch. Set only if names were asked for.
     pub first_record: u64,
-    /// If `Options::names` is set, the record and the position that each of `runs` comes from.
+    /// The input record and position of each run of bases in the batch, if the reader was asked for record names.
     pub places: Vec<Place>,
     /// The names of the records begun in this batch, back to back.
     pub name_text: Vec<u8>,
-    /// Where each name ends in `name_text`.
+    /// For each record begun in this batch, the offset at which its name ends in the concatenated names.
     pub name_ends: Vec<u32>,
 }
 
 impl Batch {
-    /// The number of k-mer occurrences in the batch, each weighted by the `count` of its run.
+    /// The number of k-mer occurrences in the batch. A sequence that comes with a count is counted that many times.
     pub fn occurrences(&self, k: usize) -> u64 {
         self.runs.iter().map(|run| u64::from(run.len + 1 - k as u32) * u64::from(run.count)).sum()
     }
 
-    /// If `Options::names` is set, the name of each record that begins in this batch, even a record with no k-mers.
+    /// The name of each record that begins in this batch, even one with no k-mers, if the reader was asked for names.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &[u8]> {
         (0..self.name_ends.len()).map(|index| self.name(index))
     }
 
-    /// The name of record `first_record + index`, for an `index` below `records`.
+    /// The name of a sequence record that begins in this batch. `index` is 0 for the first such record.
     pub fn name(&self, index: usize) -> &[u8] {
         let start = index.checked_sub(1).map_or(0, |last| self.name_ends[last]);
         &self.name_text[start as usize..self.name_ends[index] as usize]

@@ -110,7 +110,7 @@ pub fn map(file: &File) -> io::Result<Mmap> {
     // SAFETY: the bytes stay as they are unless another program rewrites the file in place, which
     // the docs forbid. Unitide itself replaces a file by renaming, which leaves this one intact.
     let map = unsafe { Mmap::map(file)? };
-    // Random reads miss the TLB far less on huge pages. It is a hint, so a refusal is harmless.
+    // Huge pages make random reads of the mapped file miss the TLB far less. If they are refused, no harm is done.
     #[cfg(target_os = "linux")]
     let _ = map.advise(memmap2::Advice::HugePage);
     Ok(map)

@@ -20,7 +20,7 @@ pub fn hash(bytes: &[u8], len: usize) -> u64 {
     (0..len).step_by(32).fold(GOLDEN, |hash, start| mix(hash ^ word(start)))
 }
 
-/// A sequence of more than `32 * (W - 1)` and at most `32 * W` bases. A [`Shape`] knows how many.
+/// A 2-bit packed sequence of more than `32 * (W - 1)` and at most `32 * W` bases. It does not store its length.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Kmer<const W: usize>(pub [u64; W]);
 
@@ -35,7 +35,7 @@ impl<const W: usize> Kmer<W> {
     /// Whether `self` is less than `other`, with each read as one little-endian integer.
     #[inline(always)]
     pub fn less(&self, other: &Self) -> bool {
-        // The top word may hold only one base, but the top two words nearly always decide the comparison.
+        // A k-mer's highest word may hold only one base, so its two highest words are compared at once.
         let top = |kmer: &Self| u128::from(kmer.0[W - 1]) << 64 | u128::from(kmer.0[W.saturating_sub(2)]);
         match W {
             1 => self.0[0] < other.0[0],
@@ -104,7 +104,7 @@ impl<const W: usize> Shape<W> {
         Self { len, last_shift: 2 * (top as u32 - 1), top_mask: mask(top) }
     }
 
-    /// The first `self.len` bases packed in `words`, and their reverse complement.
+    /// The sequence of this shape's length that is packed at the start of `words`, and its reverse complement.
     #[inline(always)]
     pub fn strands(&self, mut words: [u64; W]) -> Strands<W> {
         words[W - 1] &= self.top_mask;

@@ -9,7 +9,7 @@ use crate::packed::Packed;
 pub struct Handle(pub u64);
 
 impl Handle {
-    /// The handle of unitig `id`, on its reverse strand if `reversed`.
+    /// Refers to unitig `id`, on its reverse strand if `reversed`.
     pub fn new(id: u64, reversed: bool) -> Self {
         Self(2 * id + u64::from(reversed))
     }
@@ -19,7 +19,7 @@ impl Handle {
         self.0 / 2
     }
 
-    /// Whether the handle stands for the unitig's reverse strand.
+    /// Whether this refers to the reverse strand of the unitig.
     pub fn is_reversed(self) -> bool {
         self.0 % 2 == 1
     }
@@ -29,13 +29,13 @@ impl Handle {
         [b'+', b'-'][self.0 as usize % 2]
     }
 
-    /// The handle of the same unitig on the opposite strand.
+    /// The same unitig on the opposite strand.
     pub fn flipped(self) -> Self {
         Self(self.0 ^ 1)
     }
 }
 
-/// How a unitig's strand starts: with a canonical (k−1)-mer (1), with its reverse complement (2), or with both (3).
+/// Whether a unitig strand's first (k−1)-mer is canonical (1), is not (2), or is its own reverse complement (3).
 #[derive(Clone, Copy, Debug)]
 pub struct Side(pub u8);
 
@@ -54,7 +54,7 @@ pub struct Junction {
 }
 
 impl Junction {
-    /// Loads the first k − 1 bases of one strand of `text`. Returns their canonical hash, and their orientation.
+    /// Loads the first (k−1)-mer of a unitig's strand. Returns the hash of its canonical form, and its orientation.
     pub fn read(&mut self, k: usize, text: TextRef<'_>, reversed: bool) -> (u64, Side) {
         let [forward, reverse] = &mut self.strands;
         forward.clear();

@@ -48,7 +48,7 @@ impl BitWriter {
         self.put(1 << (zeros % 32), zeros as u32 % 32 + 1);
     }
 
-    /// Moves the pending bits to `bytes`, and pads the last byte with zeros.
+    /// Ends the bit string: pads it with zeros to a whole number of bytes, and flushes the buffered bits.
     pub fn finish(&mut self) {
         let len = std::mem::take(&mut self.pending_bits).div_ceil(8) as usize;
         self.bytes.extend(&std::mem::take(&mut self.pending).to_le_bytes()[..len]);

@@ -10,22 +10,23 @@ use super::set::members;
 use super::{BLOCK_SAMPLES, SampleSet, key};
 use crate::cpu::accelerated;
 
-/// The width of the field that says which set a colour set is coded against, and its values for the empty and full set.
+/// A colour set is stored as its differences from a reference: the empty set, the full set or an earlier set. The field
+/// that names the reference has this many bits.
 const BASE_BITS: u32 = 4;
 const NO_SAMPLES: usize = 0;
 const ALL_SAMPLES: usize = 1;
 
-/// How many sets back the set that a colour set is coded against may lie. A distance `n` is coded as `ALL_SAMPLES + n`.
+/// A colour set may be stored as its differences from one of this many sets that come just before it.
 const REACH: usize = (1 << BASE_BITS) - 1 - ALL_SAMPLES;
 
 /// The most colour sets in a chain in which each set is coded as its differences from the previous one.
 const LONGEST_CHAIN: usize = 32;
 
-/// The fixed cost of decoding one colour set in a chain of sets, in units of the time to decode one differing sample.
+/// The fixed cost of decoding any stored set of samples, as a multiple of the cost of decoding one sample number.
 const STEP_WORK: usize = 8;
 
-/// The extra cost, in decoded samples, that a colour set may have from being coded against a chain of earlier sets. A
-/// larger value makes a smaller file, and slower queries.
+/// A set of n samples is stored as differences from an earlier set only if decoding it then costs no more than decoding
+/// 1.25 n sample numbers plus this many. A larger value makes a smaller file, and slower queries.
 const EXTRA_WORK: usize = 64;
 
 /// Whether a list of `differences` sample numbers, out of `samples` samples, is stored as a bitmap and not as gaps.
@@ -55,10 +56,10 @@ pub struct SetTotals {
 #[derive(Default)]
 struct Recent {
     is_dense: bool,
-    /// The set's members (non-members if `is_dense`) as indices and values of bitmap words. `size` counts them.
+    /// The non-zero words, with their indices, of a bitmap of the set's members (non-members, if it has most samples).
     blocks: Vec<(usize, u64)>,
     size: usize,
-    /// How many sets must be decoded to read this set, itself included, and the cost of decoding them.
+    /// How many stored sets must be decoded to read this colour set, itself included.
     chain: usize,
     work: usize,
 }
@@ -67,12 +68,12 @@ struct Recent {
 pub struct SetEncoder {
     samples: usize,
     bits: BitWriter,
-    /// The most recently encoded sets, latest first.
+    /// The most recently encoded colour sets, latest first.
     recent: VecDeque<Recent>,
-    /// A scratch bitmap with a bit for each sample. It is all zeros between two sets.
+    /// A scratch bitmap with a bit for each sample. It is cleared after each colour set is encoded.
     words: Vec<u64>,
     sets: u64,
-    /// The k-mers of the sets that hold most samples. `corrections` has each sample's k-mers less that number.
+    /// The number of k-mers so far that occur in more than half of the samples.
     dense_kmers: u64,
     corrections: Vec<u64>,
     kmers_by_size: Vec<u64>,
@@ -121,7 +122,8 @@ impl SetEncoder {
         (self.bits.bytes, SetTotals { sets: self.sets, sample_kmers: self.corrections, sizes })
     }
 
-    /// Puts in `words` the members of the set `key`, or its non-members if it is dense, and adds `kmers` to the totals.
+    /// Decodes a colour set's sort `key` into the scratch bitmap, which gets the non-members if the set has over half
+    /// of all samples. Adds `kmers`, the number of k-mers with this set, to the encoder's totals.
     #[inline(always)]
     fn load(&mut self, key: &[u8], kmers: u64) -> Recent {
         let spare = (self.recent.len() > REACH).then(|| self.recent.pop_back()).flatten();
@@ -151,7 +153,7 @@ impl SetEncoder {
         STEP_WORK + if is_bitmap(differences, self.samples) { self.samples / 32 } else { differences }
     }
 
-    /// How far back the best set to code `set` against lies, or 0 for none, and the number of samples that differ.
+    /// How many sets back the best set to store `set` as differences from is (0 for none), and how many samples differ.
     #[inline(always)]
     fn best_base(&self, set: &Recent) -> (usize, usize) {
         let most_work = set.size + set.size / 4 + EXTRA_WORK;
@@ -170,7 +172,7 @@ impl SetEncoder {
         best
     }
 
-    /// Writes `set`, whose bits are in `words`, as its differences from the set `distance` back. Clears `words`.
+    /// Writes `set` as its differences from the set written `distance` sets earlier, and clears the scratch bitmap.
     #[inline(always)]
     fn write(&mut self, set: &Recent, distance: usize, differences: usize) {
         let base = match distance {
@@ -208,14 +210,14 @@ impl SetEncoder {
     }
 }
 
-/// The number of colour sets that share one 64-bit position in [`SetStarts`]. Together they take under 2³² bits.
+/// Colour sets are located by a 64-bit position for each group of this many, plus a 32-bit offset for each set.
 const GROUP: usize = 256;
 
 /// The bit position of each encoded colour set. Building this table also checks that every set can be decoded.
 #[derive(Debug)]
 pub(super) struct SetStarts {
     samples: usize,
-    /// The first bit of each group of [`GROUP`] sets. `offsets` has each set's first bit, relative to its group's.
+    /// For each group of [`GROUP`] consecutive colour sets, the bit position at which its first set is encoded.
     pub groups: Vec<u64>,
     pub offsets: Vec<u32>,
 }
@@ -246,7 +248,6 @@ impl SetStarts {
         (position.next_multiple_of(8) == end).then_some(starts)
     }
 
-    /// The bit position at which the colour set with the number `set` starts.
     #[inline(always)]
     pub fn start(&self, set: usize) -> u64 {
         self.groups[set / GROUP] + u64::from(self.offsets[set])
@@ -267,8 +268,8 @@ impl SetStarts {
         });
     }
 
-    /// Appends to `differences` the stored sample numbers of `set` and of every earlier set that it is coded against.
-    /// Returns false if the set is large: if any of those is a bitmap, or is coded against the full set.
+    /// Appends to `differences` the sample numbers stored for colour set `set` and for the sets that it is derived
+    /// from. Returns false if one of these sets is stored as a bitmap, or as differences from the set of all samples.
     pub fn read_small(&self, bytes: &[u8], mut set: usize, differences: &mut Vec<u32>) -> bool {
         loop {
             let mut position = self.start(set);
@@ -288,7 +289,7 @@ impl SetStarts {
     }
 }
 
-/// Consumes the header of the set at bit `position`: which set it is coded against, and how many samples differ.
+/// Reads a stored colour set's header: the code of the set it is derived from, and how many samples differ.
 #[inline(always)]
 fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     let head = peek(bytes, *position);
@@ -298,7 +299,7 @@ fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     Some((low(head, BASE_BITS) as usize, differences as usize))
 }
 
-/// Reads the set at bit `position`, and flips its differing samples in `words`. Returns which set it is coded against.
+/// Flips in `words` the differences stored for the colour set at bit `position`. Returns the code of its reference set.
 #[inline(always)]
 fn read_differences(bytes: &[u8], position: &mut u64, samples: usize, words: &mut [u64]) -> Option<usize> {
     let (base, differences) = read_head(bytes, position)?;

@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use super::{BLOCK_SAMPLES, Colors, SampleSet};
 use crate::cpu::{SharedWords, prefetch};
 
-/// The number of words in the cache's header. The first of them counts the words that bitmaps have used up.
+/// The number of words in the header of the colour set cache. Word 0 counts the words that cached bitmaps take.
 const HEAD: usize = 16;
 
 /// A graph's colour sets, with a cache of the first sets that are decoded. Nothing is ever evicted from the cache.
 pub struct DecodedSets<'a> {
     colors: &'a Colors,
-    /// A header, then for each set the index of its bitmap's first word (0 if not cached), and then the bitmaps.
+    /// The cache: a header, the word offset of each colour set's bitmap (0 if not cached), and then the bitmaps.
     memory: Option<SharedWords>,
     bitmaps: usize,
     bitmap_words: usize,

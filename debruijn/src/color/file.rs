@@ -14,7 +14,7 @@ use super::coding::SetStarts;
 use super::{BLOCK_SAMPLES, MAX_SAMPLES, Names, SampleSet, SetBlocks, SetTotals};
 use crate::cpu::{copied, prefetch, zeroed};
 
-/// The version of the format that is written, and the newest that is read.
+/// The version of the colours file format that is written, and the newest that is read.
 const VERSION: u64 = 1;
 
 /// The magic number of a colours file. A transfer in text mode would change its line ends or its high bit.
@@ -22,7 +22,7 @@ const MAGIC: [u8; 8] = *b"\x89UDC\r\n\x1a\n";
 
 const HEADER_BYTES: usize = 64;
 const CHECKSUM_BYTES: usize = 8;
-/// With up to this many samples, going through a whole bitmap is as quick as sorting a set's members.
+/// With up to this many samples in a graph, a colour set is decoded as a bitmap, as a sorted list is no faster.
 const FEW_SAMPLES: usize = 4096;
 
 /// What is wrong with a colours file. The caller adds the path.
@@ -55,14 +55,14 @@ pub struct Colors {
     /// The samples' names.
     pub names: Names,
     map: Arc<Mmap>,
-    /// The byte ranges in `map` of the whole colours file, and of its encoded colour sets.
+    /// The byte range of the colours file within the memory map that holds it.
     file: Range<usize>,
     coded: Range<usize>,
     starts: SetStarts,
 }
 
 impl Colors {
-    /// Reads a colours file or a pipe into memory. A mapped file would end the process if someone cut the file.
+    /// Reads a colours file or a pipe into memory. A mapped file would crash the process if it were truncated.
     pub fn open(path: &Path) -> Result<Self, Defect> {
         let mut file = File::open(path)?;
         if let Some(stored) = Some(file.metadata()?).filter(Metadata::is_file) {
@@ -137,7 +137,7 @@ impl Colors {
         self.starts.read(&self.map[self.coded.clone()], set as usize, members);
     }
 
-    /// Makes `members` the set numbered `set`. A small set takes time for its members only, not for all samples.
+    /// Decodes colour set number `set` into `members`. A small set takes time in proportion to its own size.
     #[inline]
     pub fn read_blocks(&self, set: u64, members: &mut SetBlocks) {
         let SetBlocks { blocks, bitmap, differences } = members;
@@ -145,7 +145,7 @@ impl Colors {
         differences.clear();
         let coded = &self.map[self.coded.clone()];
         if self.samples() > FEW_SAMPLES && self.starts.read_small(coded, set as usize, differences) {
-            // The members are the samples that occur an odd number of times among the differences.
+            // A colour set is the XOR of its stored lists: its members are listed an odd number of times.
             let block_of = |sample: &u32| u64::from(*sample) / BLOCK_SAMPLES as u64;
             differences.sort_unstable();
             for block in differences.chunk_by(|a, b| block_of(a) == block_of(b)) {
@@ -221,7 +221,7 @@ fn checked_header(bytes: &[u8]) -> Result<[u64; 6], Defect> {
     Ok(fields)
 }
 
-/// Writes a colours file. `coded` gives the `set_bytes` that a [`SetEncoder`](super::SetEncoder) made.
+/// Writes a colours file, with the encoded colour sets that a [`SetEncoder`](super::SetEncoder) made.
 pub fn write_file(
     output: &mut dyn Write,
     (k, fingerprint): (usize, u64),

@@ -8,21 +8,21 @@ use super::Run;
 use crate::kmer::{GOLDEN, mix};
 use crate::packed::{mask, word_at};
 
-/// A checksum of graph records. The checksums of the parts of a graph add up, with wrapping, to the whole graph's.
+/// A checksum of a graph's unitigs. The checksums of the parts of a graph add up, with wrapping, to the whole graph's.
 #[derive(Clone, Debug, Default)]
 pub struct Fingerprint {
-    /// The wrapping sum of the hashes of all completed records.
+    /// The wrapping sum of the hashes of all the unitigs that have been added in full.
     pub sum: u64,
-    /// The running hashes of the current record: `bases` of its full 32-base words, and `runs` of its colour runs.
+    /// The running hash of the current unitig's bases, which are hashed 32 at a time.
     bases: u64,
     runs: u64,
-    /// `rest` holds the current record's bases that do not yet fill a word, and `len` counts all its bases.
+    /// The current unitig's last bases, fewer than 32, which are packed here until they fill a word to hash.
     rest: u64,
     len: u64,
 }
 
 impl Fingerprint {
-    /// Adds the bases at `range` of the 2-bit packed `bytes` to the hash of the current record.
+    /// Adds the bases at `range` of the 2-bit packed `bytes` to the hash of the current unitig.
     pub fn add_bases(&mut self, bytes: &[u8], mut range: Range<usize>) {
         while !range.is_empty() {
             let held = self.len as usize % 32;
@@ -36,12 +36,12 @@ impl Fingerprint {
         }
     }
 
-    /// Adds a complete run of k-mers with one colour set to the hash of the current record.
+    /// Adds a maximal run of k-mers with one colour set to the hash of the current unitig.
     pub fn add_run(&mut self, run: Run) {
         self.runs = step(step(self.runs, run.set as u64), run.kmers);
     }
 
-    /// Adds the current record's hash to `sum`, and starts a new record.
+    /// Adds the current unitig's hash to the checksum, and starts on the next unitig.
     pub fn end_record(&mut self) {
         let hash = step(step(step(self.bases, self.rest), self.len), self.runs);
         *self = Self { sum: self.sum.wrapping_add(hash), ..Self::default() };

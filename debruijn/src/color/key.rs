@@ -10,7 +10,7 @@
 use super::BLOCK_SAMPLES;
 use super::set::{block_mask, members};
 
-/// The bits that mark the first byte of a gap between sample numbers, when the gap takes two bytes or three.
+/// The flag in the first byte of a gap between sample numbers that says that the gap is encoded in two bytes.
 const TWO_BYTES: u8 = 0x80;
 const THREE_BYTES: u8 = 0xc0;
 
@@ -42,7 +42,7 @@ pub fn write(blocks: &[[u64; 2]], samples: usize, key: &mut Vec<u8>) {
     }
 }
 
-/// The sort key of the set in `blocks`, whose sample numbers are below `samples`.
+/// The sort key of a set of sample numbers below `samples`, given as the index and value of each non-zero bitmap word.
 pub fn of(blocks: &[[u64; 2]], samples: usize) -> Vec<u8> {
     let mut key = Vec::new();
     write(blocks, samples, &mut key);

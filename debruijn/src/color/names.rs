@@ -6,7 +6,6 @@ use std::path::Path;
 use super::MAX_SAMPLES;
 use crate::shown::quoted;
 
-/// The extensions of compressed files.
 const COMPRESSIONS: &[&str] = &[".gz", ".bgz", ".bz2", ".xz", ".zst", ".lz4"];
 /// The extensions of FASTA, FASTQ and GFA files.
 const SEQUENCES: &[&str] = &[".fa", ".fasta", ".fna", ".fas", ".ffn", ".fq", ".fastq", ".gfa"];
@@ -19,9 +18,9 @@ const SEPARATORS: &[u8] = b"\t,\n\r";
 /// The name of each sample, in the order of the samples' numbers.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Names {
-    /// All names, each followed by a line feed.
+    /// All the samples' names, each followed by a line feed.
     lines: Vec<u8>,
-    /// The offset in `lines` of each name's line feed.
+    /// For each sample, the offset of the line feed that ends its name in the concatenated names.
     ends: Vec<usize>,
 }
 
@@ -35,7 +34,7 @@ impl Names {
         Some(names)
     }
 
-    /// Adds `name`, if an existing colours file may hold such a name. Otherwise returns a message that says why not.
+    /// Adds a sample's `name`, or returns a message that says why a colours file cannot hold that name.
     pub fn push(&mut self, name: &[u8]) -> Result<(), String> {
         let why = match name {
             _ if self.len() == MAX_SAMPLES => {
@@ -55,7 +54,7 @@ impl Names {
         Err(refusal(name, why))
     }
 
-    /// Adds the name of a new sample, which unlike a stored name may not start with `"`.
+    /// Adds a sample name for a new graph. Unlike a name read from a colours file, it may not start with `"`.
     ///
     /// With `rename`, each character that is not allowed becomes `_` instead of an error.
     pub fn push_new(&mut self, name: &[u8], rename: bool) -> Result<(), String> {
@@ -75,7 +74,7 @@ impl Names {
         }
     }
 
-    /// Adds the name that `parts` spell together, without checking it.
+    /// Adds the concatenation of `parts` as a sample's name, without checking that the name is allowed.
     fn append(&mut self, parts: &[&[u8]]) {
         parts.iter().for_each(|part| self.lines.extend_from_slice(part));
         self.ends.push(self.lines.len());

@@ -85,7 +85,7 @@ impl SampleSet {
 pub struct SetBlocks {
     /// The index and the value of each non-zero 64-bit word of the set's bitmap, in ascending order of index.
     pub blocks: Vec<[u64; 2]>,
-    /// Buffers for decoding a large set and a small set.
+    /// A scratch bitmap, into which a large set of samples is decoded before its non-zero words are listed.
     pub(super) bitmap: SampleSet,
     pub(super) differences: Vec<u32>,
 }

@@ -6,7 +6,7 @@ use super::SampleSet;
 #[derive(Clone, Debug)]
 pub struct Votes {
     samples: usize,
-    /// `bits[i]` holds the samples whose count has bit `i` set. The sets above the top bit of `total` are empty.
+    /// `bits[i]` holds the samples whose count has bit `i` set. The sets for bits that no count reaches are empty.
     bits: Vec<SampleSet>,
     /// The sum of all weights added so far, which no sample's count can exceed.
     total: u64,
@@ -78,7 +78,7 @@ impl Votes {
         if least > self.total {
             return;
         }
-        // After each bit, `winners` has the samples whose count is at least `least` in the bits seen so far.
+        // Counts are compared with the threshold from the lowest bit up. Before any bit, every sample passes.
         winners.invert();
         for (bit, counts) in self.bits[..self.used()].iter().enumerate() {
             let is_needed = least >> bit & 1 == 1;

@@ -13,10 +13,11 @@ use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::Framing;
 
-/// Looking for super-k-mers that overlap no other pays if at least 1 in `LONE_PAYS` is such. In reads fewer are.
+/// Super-k-mers that overlap no other can skip the hash table. Searching for them saves time if they are at least 1 in
+/// this many of all super-k-mers, which is not so in reads.
 const LONE_PAYS: usize = 4;
 
-/// After a search for non-overlapping super-k-mers finds too few, this many buckets pass before the next search.
+/// If a search for non-overlapping super-k-mers does not repay its time, the next is this many buckets later.
 const SIEVE_PAUSE: u32 = 64;
 
 /// Counts the k-mers of one bucket of super-k-mers after another, and compacts them into fragments of unitigs.
@@ -65,9 +66,9 @@ struct PlainCounter<const W: usize, const R: usize> {
     table: Table<W>,
     visits: Visits<W>,
     most_sieve_records: usize,
-    /// How many more buckets are counted without using `sieve`, because it recently found too little.
+    /// The number of buckets until the next search for super-k-mers that overlap no other.
     sieve_pause: u32,
-    /// How many super-k-mers `sieve` examined in recent buckets, and how many of those overlapped no other.
+    /// How many super-k-mers of recent buckets were tested for overlaps, and how many of them overlapped no other.
     sifted: [usize; 2],
     sizing: Sizing,
 }
@@ -77,7 +78,7 @@ impl<const W: usize, const R: usize> PlainCounter<W, R> {
         accelerated!(|| self.table.add(self.merger.take(), &mut self.visits))
     }
 
-    /// Counts a bucket that is wholly in the merger, but sets aside the super-k-mers that overlap no other.
+    /// Counts the bucket's super-k-mers, except those that overlap no other. Returns false if the table fills up.
     fn sift(&mut self, order: &Order) -> bool {
         let records = self.merger.records();
         accelerated!(|| self.sieve.sift(order, records));

@@ -20,15 +20,16 @@ use crate::superkmer::FORCED;
 /// The number of minimizer ranks in one SIMD vector. A (k−1)-mer must hold at least this many l-mers.
 pub(super) const LANES: usize = 8;
 
-/// The l-mers of this many records are ranked at a time, so the ranks have left the CPU's store buffer when read.
+/// The l-mers of this many super-k-mers are ranked at once, so that the ranks leave the store buffer before use.
 const BATCH: usize = 32;
 
-/// The words of the `marks` bit table for each record. More overflow the CPU cache; fewer cause more hash collisions.
+/// The size, in words per super-k-mer, of the hashed bit table that detects overlaps between super-k-mers. A larger
+/// table overflows the CPU cache, and a smaller one has more collisions.
 const MARK_WORDS: usize = 6;
 
 #[derive(Clone, Copy, Default)]
 struct RecordSummary {
-    /// The positions in the `marks` bit table of the hashes of the minimizer with its left and with its right flank.
+    /// Two hashes, as bit table positions: the super-k-mer's minimizer with the bases to its left, and to its right.
     arms: [u32; 2],
     /// The minimizer ranks of the first and the last (k−1)-mer in the record's bases, which may be in other buckets.
     neighbours: [u32; 2],
@@ -40,9 +41,10 @@ pub(super) struct Sieve<const R: usize> {
     words: Vec<u64>,
     ranks: Vec<[u32; 16]>,
     summaries: Vec<RecordSummary>,
-    /// A bit table of hashes of minimizers with a flank. In each word, 16 low bits mean seen, and 16 high seen twice.
+    /// A bit table, indexed by a hash of a minimizer and the bases on one side of it. In each word, the 16 low bits
+    /// mean seen, and the 16 high bits mean seen twice.
     marks: Vec<u32>,
-    /// Indices of records: `lone` for those that overlap no other and are not yet output, and `others` for the rest.
+    /// The indices of the bucket's super-k-mers that overlap no other and have not been output yet.
     pub lone: Vec<u16>,
     others: Vec<u16>,
     /// The super-k-mers that may share a (k−1)-mer with another, and so must be counted in the hash table.
@@ -58,7 +60,7 @@ impl<const R: usize> Sieve<R> {
         self.summaries.clear();
         self.marks.clear();
         self.marks.resize(MARK_WORDS * records.len() + 1, 0);
-        // Mark 0 is preset to "seen twice". A record whose minimizer occurs twice gets this mark, so is never lone.
+        // Position 0 always reads "seen twice". It is given to super-k-mers that may overlap themselves.
         self.marks[0] = 1 << 16;
         for batch in records.chunks(BATCH) {
             self.rank(order, batch);
@@ -95,7 +97,7 @@ impl<const R: usize> Sieve<R> {
         order.ranking.ranks(|group| words[group], &mut self.ranks[..groups]);
     }
 
-    /// For each record of `batch`, just ranked, enters its minimizer with each flank in the bit table `self.marks`.
+    /// Hashes each super-k-mer's minimizer with the bases on either side, to detect overlaps. Needs `batch` ranked.
     #[inline(always)]
     fn mark(&mut self, layout: &Partitioning, batch: &[Merged<R>]) {
         let window = layout.window();
@@ -124,7 +126,7 @@ impl<const R: usize> Sieve<R> {
         }
     }
 
-    /// Puts in `fragment` the next non-overlapping super-k-mer that passes the thresholds, or returns false.
+    /// Puts in `fragment` the next super-k-mer that overlaps no other and is abundant enough, or returns false.
     #[inline(always)]
     pub fn next_fragment<const W: usize>(
         &mut self,
@@ -215,7 +217,8 @@ fn only_place(groups: &[[u32; 16]], lmers: usize, rank: u32) -> Option<usize> {
     (sum < 2 * ONE).then_some((sum % ONE) as usize)
 }
 
-/// Hashes the minimizer at `place` with each whole flank (one or two) into `marks`, and returns the bit positions.
+/// Hashes the minimizer at `place` in `record` with the bases to its left, and with those to its right, into the bit
+/// table `marks`. Returns both bit positions. A side with too few bases to hash gets the other side's position.
 #[inline(always)]
 fn mark_arms<const R: usize>(
     marks: &mut [u32],
@@ -223,7 +226,7 @@ fn mark_arms<const R: usize>(
     record: &Merged<R>,
     place: usize,
 ) -> [u32; 2] {
-    // The flank is cut so that it fits one word with the minimizer. That only makes more records seem to overlap.
+    // Minimizer and flanking bases must fit one word. A shorter flank adds false overlaps, but misses no true one.
     let flank = (layout.window() / 2).min(32 - layout.l);
     let span = layout.l + flank;
     let has_left = place >= flank;
@@ -242,7 +245,7 @@ fn mark_arms<const R: usize>(
     [select_unpredictable(has_left, left, right), select_unpredictable(has_right, right, left)]
 }
 
-/// Enters in `marks` each copy of a minimizer that is repeated in `record`. Such a record may overlap itself.
+/// Hashes every copy of a super-k-mer's repeated minimizer, with its flanking bases, into the bit table `marks`.
 #[cold]
 fn mark_all_arms<const R: usize>(
     marks: &mut [u32],

@@ -32,7 +32,7 @@ pub trait Merge {
     fn finish(&mut self, merged: &mut Vec<u8>);
 }
 
-/// Masks that clear a super-k-mer record's count and padding bits, indexed by its number of bases beyond k − 2.
+/// Masks that clear a super-k-mer record's count and padding bits. Mask `i` is for a record of k − 2 + `i` bases.
 pub(super) fn identity_masks<const R: usize>(k: usize) -> Box<[[u64; R]; 64]> {
     Box::new(std::array::from_fn(|extra| {
         let bits = 8 * HEADER + 2 * (k - 2 + extra);
@@ -56,7 +56,6 @@ impl<const R: usize> Merged<R> {
         Header::of(self.words.0[0])
     }
 
-    /// The 32 bases of the super-k-mer from position `start` on, packed in one word.
     #[inline(always)]
     pub fn word(&self, start: usize) -> u64 {
         self.words.word(4 * HEADER + start)
@@ -82,10 +81,10 @@ impl<const R: usize> Merged<R> {
     }
 }
 
-/// The most records held at once. The hash table numbers records in 16 bits, so that it stays in the CPU cache.
+/// The most super-k-mers held for merging. Their indices take 16 bits, so that the hash table fits the CPU cache.
 pub(super) const MOST_RECORDS: usize = u16::MAX as usize;
 
-/// The hash table's slots for each expected record. More overflow the CPU cache; with fewer, more merges are missed.
+/// Hash table slots per expected super-k-mer. More overflow the CPU cache; with fewer, more duplicates are missed.
 const SPREAD: usize = 2;
 
 /// Merges equal super-k-mers through a lossy hash table. A slot knows only the last record that hashed to it, so equal
@@ -93,11 +92,11 @@ const SPREAD: usize = 2;
 pub(super) struct Merger<const R: usize> {
     k: usize,
     masks: Box<[[u64; R]; 64]>,
-    /// The hash table. Each slot holds an index into `records`, which may be left over from an earlier bucket.
+    /// A hash table of indices of super-k-mer records. It is never cleared, so an index may be stale.
     slots: Vec<u16>,
     records: Vec<Merged<R>>,
     len: usize,
-    /// `most` is the number of records that the memory allows, and `limit` the number allowed for this bucket.
+    /// The most super-k-mer records that fit in the merger's memory.
     most: usize,
     limit: usize,
 }
@@ -141,7 +140,7 @@ impl<const R: usize> Merger<R> {
             records[len] = Merged { words, count: 0 };
             let place = ((words.hash() >> 32) * slots.len() as u64) >> 32;
             let slot = &mut slots[place as usize];
-            // Loading the candidate does not depend on `len`, so it need not wait for the previous comparison.
+            // The index is clamped to the capacity, not the current length, so this load need not wait for that.
             let candidate = usize::from(*slot).min(records.len() - 1);
             let index = select_unpredictable(records[candidate].words == words, candidate, len).min(len);
             records[index].count = records[index].count.saturating_add(count);

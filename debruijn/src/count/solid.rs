@@ -22,7 +22,7 @@ pub struct Rule {
 /// The k-mer spectrum: how many distinct k-mers have each count, before the abundance thresholds.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Histogram {
-    /// For each count, twice the number of k-mers: each end of a k-mer is added by itself, perhaps in another bucket.
+    /// For each count, twice the number of k-mers with it, as a k-mer is added once at each of its two (k−1)-mers.
     ends: Vec<u64>,
 }
 
@@ -39,10 +39,10 @@ impl Histogram {
         self.ends[count] += ends;
     }
 
-    /// Adds one k-mer end for each counter in `counts` that is not zero.
+    /// Adds each non-zero k-mer count in `counts` to the histogram as half a k-mer, as a k-mer has two such counters.
     #[inline(always)]
     fn add_ports(&mut self, counts: &[[u32; 8]]) {
-        // In reads most k-mers are errors seen once. They are added in bulk, as single increments would stall.
+        // In reads most k-mers are errors with a count of 1. These are added at once, as single increments stall.
         self.add(1, counts.as_flattened().iter().map(|&count| u32::from(count == 1)).sum::<u32>().into());
         let seen = select_all(counts, |count| count > 1);
         for (counts, seen) in counts.as_flattened().chunks(64).zip(seen.as_chunks().0) {
@@ -69,7 +69,7 @@ impl Histogram {
 const BLOCK: usize = 64;
 
 impl<const W: usize> Table<W> {
-    /// For each (k−1)-mer, notes which adjacent k-mers pass the thresholds (`unused`) and may be joined (`joining`).
+    /// For each (k−1)-mer, notes which adjacent k-mers pass the abundance thresholds, and which may be joined.
     #[inline(always)]
     pub fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
         let shape = self.shape;
@@ -94,7 +94,8 @@ impl<const W: usize> Table<W> {
     }
 }
 
-/// Corrects `counts` for palindromes and overflow, and adds to `histogram` the second end of each palindromic k-mer.
+/// Corrects k-mer `counts` for palindromes and overflow. `histogram` expects each k-mer at two (k−1)-mers, but a
+/// palindromic k-mer has only one, so this adds it once more.
 #[cold]
 fn correct_counts<const W: usize>(
     shape: Shape<W>,
@@ -150,7 +151,7 @@ impl Symmetry {
     #[inline(always)]
     pub fn of<const W: usize>(shape: Shape<W>, junction: &Kmer<W>) -> Self {
         let strands = shape.strands(junction.0);
-        // The port bit of the palindromic k-mer that starts with this strand of the junction, or 0 if there is none.
+        // If one more base makes this (k−1)-mer a palindromic k-mer, gives that k-mer's bit in a mask, and else 0.
         let palindrome = |strands: &Strands<W>, flip: u8| {
             let base = shape.last(&strands.reverse);
             u8::from(shape.roll(strands, base).forward == strands.reverse) << ((4 + base) ^ flip)
@@ -166,7 +167,7 @@ impl Symmetry {
 }
 
 impl Ports {
-    /// Sets which of a (k−1)-mer's kept k-mers, `nodes`, may join. If a k-mer is flipped, its count moves in `counts`.
+    /// Records the mask `nodes` of the kept k-mers around a (k−1)-mer, and which of them may be joined there.
     #[inline(always)]
     pub fn set_nodes(&mut self, mut nodes: u8, symmetry: Symmetry, simplitigs: bool, counts: &mut [u32; 8]) {
         if symmetry.mirror && simplitigs {
@@ -215,7 +216,8 @@ fn true_counts(counts: &mut [u32; 8], ports: &mut Ports, mirror: bool, palindrom
     }
 }
 
-/// At a palindromic (k−1)-mer, flips half of the leaving k-mers in `nodes` to enter it, so they pair with the rest.
+/// All k-mers at a palindromic (k−1)-mer count as leaving it. This reverse-complements half of those in the mask
+/// `nodes`, with their `counts`, so that they enter it and can be joined to the rest. Returns the new mask.
 #[cold]
 fn face_each_other(counts: &mut [u32; 8], mut nodes: u8) -> u8 {
     for port in bits(nodes).skip(nodes.count_ones().div_ceil(2) as usize) {

@@ -19,12 +19,12 @@ const EMPTY_SLOT: u32 = u32::MAX;
 /// Flags for the eight k-mers that enter or leave one (k−1)-mer. Each field has one bit for each k-mer.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Ports {
-    /// The k-mers that are kept regardless of the abundance thresholds.
+    /// A mask of the k-mers around a (k−1)-mer that are kept regardless of the abundance thresholds.
     pub forced: u8,
     /// The k-mers whose 32-bit counter has overflowed. A k-mer that is its own reverse complement is counted twice, so
     /// it needs this 33rd bit to saturate at the same count as other k-mers.
     pub carried: u8,
-    /// The k-mers that passed the abundance thresholds and are not yet in a unitig fragment.
+    /// A mask of the k-mers around a (k−1)-mer that passed the abundance thresholds and are in no unitig yet.
     pub unused: u8,
     /// The k-mers that may be joined to another k-mer at this (k−1)-mer.
     pub joining: u8,
@@ -36,20 +36,20 @@ const SPREAD: usize = 4;
 pub(super) struct Table<const W: usize> {
     pub shape: Shape<W>,
     pub rule: Rule,
-    /// The number of (k−1)-mers. `keys`, `counts` and `ports` may be longer, with leftovers of earlier buckets.
+    /// The number of distinct (k−1)-mers in the table. Its vectors may be longer, with stale data at the end.
     pub len: usize,
     /// The canonical (k−1)-mers in the order first seen, so that those of one read lie side by side.
     pub keys: Vec<Kmer<W>>,
     pub counts: Vec<[u32; 8]>,
     pub ports: Vec<Ports>,
-    /// The index in `keys` at which the search for the start of the next unitig fragment resumes.
+    /// The index of the (k−1)-mer at which the search for the start of the next unitig fragment resumes.
     pub cursor: usize,
-    /// A buffer for the part of a unitig fragment that lies behind the (k−1)-mer where its walk began.
+    /// A buffer for the part of a unitig that is found by extending backwards from the starting (k−1)-mer.
     pub behind: Text,
     pub ranks: [[u32; 16]; 16],
     pub slots: Vec<u32>,
     most: usize,
-    /// The occurrences of (k−1)-mers in recent buckets, and how many were distinct. Their ratio sizes `slots`.
+    /// The numbers of all and of distinct (k−1)-mers in recent buckets. Their ratio sizes the next hash table.
     recent: [usize; 2],
 }
 
@@ -58,7 +58,7 @@ impl<const W: usize> Table<W> {
     pub const JUNCTION_BYTES: usize = size_of::<(Kmer<W>, [u32; 8])>() + size_of::<Ports>() + 16;
 
     pub fn new(k: usize, rule: Rule, memory: usize) -> Self {
-        // One fragment may run through every (k−1)-mer of the table, so each needs room in the walk's buffers too.
+        // The extra bytes per (k−1)-mer for spelling out a unitig, which may run through the whole table.
         let walking = if rule.kmer_counts { 16 } else { 1 };
         let each = Self::JUNCTION_BYTES + walking;
         let most = (memory / each).clamp(4 * VISITS, MOST_TABLE_JUNCTIONS);
@@ -86,7 +86,6 @@ impl<const W: usize> Table<W> {
         self.cursor = 0;
     }
 
-    /// Grows the hash table to suit `junctions` (k−1)-mers and rehashes, unless the table is large enough already.
     fn reserve(&mut self, junctions: usize) {
         let slots = (SPREAD * junctions).min(2 * self.most).next_power_of_two();
         if slots > self.slots.len() {

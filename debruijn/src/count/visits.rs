@@ -9,10 +9,10 @@ use crate::superkmer::{HEADER, MOST_JUNCTIONS};
 /// (k−1)-mers are listed until there are this many, and then counted. A longer list would not fit the L1 cache.
 pub(super) const VISITS: usize = 128;
 
-/// The AVX2 kernel lists this many (k−1)-mers at a time. The next record overwrites any listed past a record's end.
+/// The AVX2 code lists a super-k-mer's (k−1)-mers this many at a time. Any surplus is overwritten later.
 const GROUP: usize = 8;
 
-/// The list entries that one super-k-mer may write, and the capacity of the whole list.
+/// The most (k−1)-mers that listing one super-k-mer writes, rounded up to whole SIMD groups.
 const RECORD_ROOM: usize = MOST_JUNCTIONS.next_multiple_of(GROUP);
 const ROOM: usize = VISITS + RECORD_ROOM;
 
@@ -21,7 +21,7 @@ pub(super) struct Visits<const W: usize> {
     shape: Shape<W>,
     pub len: usize,
     keys: [[u64; W]; ROOM],
-    /// For each occurrence, the counters (0 to 7) of the entering and the leaving k-mer, and what to add to each.
+    /// For each listed (k−1)-mer, which of its eight adjacent k-mers (0 to 7) come before and after it in the read.
     ports: [[u32; 2]; ROOM],
     amounts: [[u32; 2]; ROOM],
     #[cfg(target_arch = "x86_64")]
@@ -45,7 +45,7 @@ impl<const W: usize> Visits<W> {
         self.len >= VISITS
     }
 
-    /// Each occurrence's (k−1)-mer, the counters of the two k-mers around it, and the amounts to add to those counters.
+    /// Each listed (k−1)-mer, the indices (0 to 7) of the k-mers before and after it, and what to add to their counts.
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = (Kmer<W>, &[u32; 2], &[u32; 2])> {
         let len = self.len.min(ROOM);
@@ -73,7 +73,7 @@ impl<const W: usize> Visits<W> {
             }
             scalar(self.shape, record, &mut keys[..junctions], ports, amounts);
         }
-        // Where the read ends, the missing k-mer is counted too, with an amount of zero: that saves a branch.
+        // If no k-mer precedes a super-k-mer's first (k−1)-mer, a dummy is counted 0 times, which saves a branch.
         amounts[0][0] = record.count * header.left() as u32;
         amounts[junctions - 1][1] = record.count * header.right() as u32;
     }
@@ -132,7 +132,7 @@ mod avx2 {
         let keys = keys.as_chunks_mut::<GROUP>().0;
         let ports = ports.as_chunks_mut::<GROUP>().0;
         let amounts = amounts.as_chunks_mut::<GROUP>().0;
-        // Three words of bases: two from the base before (k−1)-mer number `junction` on, and one from its end on.
+        // Loads the 64 bases from one base before (k−1)-mer number `junction`, and the 32 bases after it ends.
         let words_at = |junction: usize| {
             let before = 4 * HEADER - 1 + header.left() + junction;
             [before, before + 32, before + 1 + len].map(|start| all(record.words.word(start)))
@@ -167,7 +167,6 @@ mod avx2 {
         }
     }
 
-    /// The reverse complement of the 32 bases of each word.
     #[inline]
     #[target_feature(enable = "avx2")]
     fn reverse_complement(words: __m256i) -> __m256i {

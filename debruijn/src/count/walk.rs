@@ -30,7 +30,7 @@ static PARTNER: [[u8; 8]; 256] = {
     table
 };
 
-/// The (k−1)-mer at which a walk along a unitig starts, and the k-mer (`port`) by which the walk leaves it.
+/// The (k−1)-mer at which a walk along a unitig starts, and the k-mer by which the walk leaves that (k−1)-mer.
 struct Start<'a, const W: usize> {
     order: &'a Order,
     partition: usize,
@@ -53,7 +53,7 @@ impl<const W: usize> Table<W> {
         let strands = self.shape.strands(self.keys[index].0);
         let strands = if port < 4 { strands.flipped() } else { strands };
 
-        // First walk backwards from the starting (k−1)-mer and reverse that part, and then walk forwards.
+        // A unitig fragment is built by extending a (k−1)-mer backwards, reversing that part, and extending forwards.
         fragment.clear();
         self.behind.clear();
         let partner = PARTNER[usize::from(ports.joining)][usize::from(port)];
@@ -100,7 +100,7 @@ struct Walker<'a, const W: usize> {
 }
 
 impl<const W: usize> Walker<'_, W> {
-    /// Extends a unitig from `start`, adding its bases to `text` and its counts to `sum`. Returns how it ends.
+    /// Extends a unitig from `start`, adding bases to `text` and k-mer counts to `sum`. Returns the end it reaches.
     #[inline(always)]
     fn walk(&mut self, start: &Start<W>, text: &mut Text, sum: &mut u64) -> End {
         let shape = self.shape;
@@ -125,7 +125,7 @@ impl<const W: usize> Walker<'_, W> {
             }
             let next = shape.roll(&strands, base);
             let (key, flipped) = next.canonical();
-            // Keys are in the order first seen, so the next (k−1)-mer is most likely stored beside this one.
+            // (k−1)-mers are stored in the order first seen, so a unitig's next one is likely at an adjacent index.
             let guess = index.wrapping_add(stride);
             if self.keys.get(guess) == Some(&key) {
                 index = guess;
@@ -158,7 +158,7 @@ impl<const W: usize> Walker<'_, W> {
     }
 }
 
-/// The open fragment end at the k-mer that is the (k−1)-mer `own` plus `base`. Its suffix `next` is in another bucket.
+/// Makes a fragment end to be glued later, at the k-mer `own` + `base`, whose suffix `next` is in another bucket.
 #[inline(always)]
 pub(super) fn open_end<const W: usize>(
     partition: usize,
@@ -166,7 +166,7 @@ pub(super) fn open_end<const W: usize>(
     next: &Strands<W>,
     base: u8,
 ) -> End {
-    // Both buckets hash the k-mer as read from its smaller (k−1)-mer, whose bucket owns the k-mer.
+    // A k-mer that spans two buckets belongs to that of its smaller (k−1)-mer. Both hash it starting from that end.
     let owns = own.canonical().0.less(&next.canonical().0);
     let junction: Kmer<W> =
         Kmer(std::array::from_fn(|i| select_unpredictable(owns, own.forward.0[i], next.reverse.0[i])));

@@ -8,7 +8,7 @@ use crate::kmer::GOLDEN;
 /// Marks an empty hash table slot, and replaces the offset of a fragment that has been glued.
 const NONE: u32 = u32::MAX;
 
-/// The hash table's slots for each fragment. More overflow the CPU cache; fewer collide and mispredict.
+/// Hash table slots per unitig fragment. More slots overflow the CPU cache, and fewer cause more collisions.
 const SPREAD: usize = 4;
 
 const LEAST_RECORD_BYTES: usize = 17;
@@ -23,13 +23,13 @@ struct WaitingEnd {
 /// Pairs up the unitig fragments in a batch that end with the same k-mer. Takes up to about twice the batch's memory.
 #[derive(Default)]
 pub struct Matcher {
-    /// At the front, the `owners` fragments that own their end k-mer. At the back, the fragments that seek an owner.
+    /// The fragment ends to be glued. Of two that share a k-mer, the one that counts it is in front, the other behind.
     entries: Vec<WaitingEnd>,
     owners: usize,
-    /// `entries[seekers..]` are the fragments that seek a partner, and `entries[next..]` have not sought theirs yet.
+    /// The index of the first of the fragment ends that look up their partners in the hash table.
     seekers: usize,
     next: usize,
-    /// A hash table of indices into `entries`, for the fragments that own their end k-mer.
+    /// A hash table of indices of fragment ends. Of two ends that share a k-mer, it holds the one that counts it.
     slots: Vec<u32>,
 }
 
@@ -44,7 +44,7 @@ impl Matcher {
         let mut seekers = self.entries.len();
         let mut offset = 0;
         while let Some((end, len)) = peek(&batch[offset..]) {
-            // The entry is written among both the owners and the seekers, and kept in one list: that saves a branch.
+            // Each fragment end is written to both of two lists, but only one list grows: that saves a branch.
             let entry = WaitingEnd { hash: end.hash(), offset: offset as u32 };
             self.entries[owners] = entry;
             self.entries[seekers - 1] = entry;

@@ -18,8 +18,8 @@ pub use spell::{Speller, Stretch};
 pub use text::{Address, Lane, Text, TextRef};
 pub use waiting::peek;
 
-/// One end of a unitig fragment: closed, or open at a k-mer shared with another fragment. An open end has, from the
-/// top, the partition of the k-mer's larger minimizer (16 bits), the k-mer's hash (31), and an ownership flag (1).
+/// One end of a unitig fragment: final, or to be glued at a k-mer that another fragment shares. The latter packs, high
+/// bits first, the partition to glue in (16 bits), the k-mer's hash (31), and whether this fragment counts the k-mer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct End(u64);
 
@@ -49,7 +49,7 @@ impl End {
         (self.0 & 1 == 1) | !self.is_open()
     }
 
-    /// The value that the two ends to be glued together share. Ends are glued in the order of these keys.
+    /// A value that is equal for two fragment ends that must be glued together. Ends are glued in its order.
     #[inline]
     pub fn key(self) -> u64 {
         self.0 >> 1
@@ -73,7 +73,7 @@ impl End {
 pub struct Fragment {
     /// Whether and where the fragment's start (index 0) and its end (index 1) are still to be glued.
     pub ends: [End; 2],
-    /// The sum of the counts of the fragment's k-mers, leaving out an end k-mer that a neighbouring fragment owns.
+    /// The sum of the fragment's k-mer counts, without an end k-mer that is counted in a neighbouring fragment.
     pub sum: u64,
     /// The fragment's bases, and the counts and colours of its k-mers.
     pub text: Text,

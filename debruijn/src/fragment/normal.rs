@@ -46,7 +46,7 @@ impl Fragment {
         }
     }
 
-    /// The hash of the unitig's first k-mer, by which the output is sorted. The unitig must be in normal form.
+    /// The hash of the unitig's first k-mer, by which the output is sorted. The unitig must be on its final strand.
     #[inline]
     pub fn order_key(&self, k: usize) -> u64 {
         hash(self.text.bases.padded(), k)
@@ -59,13 +59,13 @@ impl Fragment {
         self.text.encode(body);
     }
 
-    /// The number of k-mers in the fragment, none of whose bases may be stored elsewhere.
+    /// The number of k-mers in the fragment, which must hold all of its bases in memory.
     pub fn kmers(&self, k: usize) -> usize {
         self.text.bases.len() + 1 - k
     }
 
-    /// Makes `kmer` a unitig of just the canonical k-mer at position `start`, or returns false if a neighbouring
-    /// fragment owns that k-mer. This fragment must have per-k-mer counts, and no part stored elsewhere.
+    /// Makes `kmer` a unitig of just the canonical k-mer at `start`, or returns false if a neighbouring fragment shares
+    /// and counts that k-mer. This fragment must have per-k-mer counts, and be wholly in memory.
     #[inline]
     pub fn single_kmer(&self, k: usize, start: usize, kmer: &mut Self) -> bool {
         if start == 0 && !self.ends[0].owns_kmer() || start + 1 == self.kmers(k) && !self.ends[1].owns_kmer()
@@ -92,10 +92,10 @@ impl Fragment {
 /// Finds the smallest canonical k-mer of a circular unitig, to start the unitig there. The letters may come in parts.
 pub struct Rotation {
     k: usize,
-    /// `window` holds the last letters fed in, and `passed` counts the letters before those.
+    /// The last letters of the circular unitig that were read, kept for the k-mers that continue in the next letters.
     window: Vec<u8>,
     passed: u64,
-    /// `least` is the smallest canonical k-mer so far. `place` is its position, and whether it is reversed.
+    /// The letters of the smallest canonical k-mer found so far in the circular unitig.
     least: Vec<u8>,
     place: (u64, bool),
 }

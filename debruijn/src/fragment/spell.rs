@@ -6,7 +6,7 @@ use super::{Address, Lane, Text, TextRef};
 use crate::color::Run;
 use crate::packed::Packed;
 
-/// A range of a unitig's bases, counts or colours that lies contiguously in one encoded text.
+/// A range of a unitig's bases, k-mer counts or colours that lies contiguously in one buffer.
 pub struct Stretch<'a> {
     text: TextRef<'a>,
     range: Range<usize>,
@@ -14,7 +14,7 @@ pub struct Stretch<'a> {
 }
 
 impl<'a> Stretch<'a> {
-    /// All the bases, counts or colours (as `lane` says) of a `text` that has no part stored elsewhere.
+    /// All the bases, counts or colours (as `lane` says) of the unitig `text`, which must be wholly in memory.
     #[inline]
     pub fn whole(text: TextRef<'a>, lane: Lane) -> Self {
         Self { text, range: 0..text.own_len(lane), reversed: false }
@@ -61,23 +61,23 @@ impl<'a> Stretch<'a> {
     }
 }
 
-/// The most bases or k-mers in one [`Stretch`]. This bounds the size of the output that one stretch turns into.
+/// The most bases or k-mers of a unitig that are read in one step, which bounds the output that a step makes.
 const LONGEST: u64 = 16 << 10;
 
 /// A cursor that reads a unitig's bases, counts or colours in order, including the parts that are stored elsewhere.
 pub struct Speller {
     lane: Lane,
-    /// A stack of the ranges still to be read, with the next range on top.
+    /// A stack of the ranges of the unitig that are still to be read, with the next range on top.
     todo: Vec<UnreadRange>,
 }
 
 #[derive(Clone)]
 struct UnreadRange {
-    /// The address of the stored text that the range lies in, or `None` for the text that reading began with.
+    /// Where the part of a long unitig that holds this range is stored, or `None` for the unitig's main record.
     address: Option<Address>,
     range: Range<u64>,
     reversed: bool,
-    /// Whether `range` counts only the items held in the text itself, and so covers no part stored elsewhere.
+    /// Whether the range counts only the data in one record of a unitig, skipping stored parts that it refers to.
     own: bool,
 }
 
@@ -88,13 +88,13 @@ impl Speller {
         Self { lane, todo: vec![all] }
     }
 
-    /// Which text must be passed to [`step`](Self::step) next: `Some(None)` for the text that reading began with,
-    /// `Some(Some(address))` for a stored text, and `None` when all has been read.
+    /// Which part of the unitig to pass to [`step`](Self::step) next: `Some(None)` for its main record,
+    /// `Some(Some(address))` for a part that is stored separately, and `None` when all has been read.
     pub fn needs(&self) -> Option<Option<Address>> {
         self.todo.last().map(|span| span.address)
     }
 
-    /// Advances within `text`, which [`needs`](Self::needs) asked for. Returns the next stretch, if one is reached.
+    /// Reads on in `text`, the part of a unitig that [`needs`](Self::needs) named. Returns the next data, if reached.
     pub fn step<'a>(&mut self, text: TextRef<'a>) -> Option<Stretch<'a>> {
         let span = self.todo.pop()?;
         let UnreadRange { range: Range { start, end }, reversed, .. } = span;
@@ -111,7 +111,7 @@ impl Speller {
         let first = self.todo.len();
         let mut position = 0;
         let mut own = 0;
-        // Queues the wanted part of the text's next `len` items, which `part` holds from position `from` on.
+        // Queues what is wanted of the unitig's next `len` bases or k-mers, which `part` holds from `from` on.
         let mut add = |len: u64, from: u64, turned: bool, part: UnreadRange| {
             let clip = |bound: u64| bound.saturating_sub(position).min(len);
             let range = if turned { len - clip(end)..len - clip(start) } else { clip(start)..clip(end) };

@@ -24,17 +24,17 @@ pub enum Lane {
 }
 
 impl Lane {
-    /// All three lanes, in the order of their numbers.
+    /// The three kinds of data of a unitig fragment: bases, k-mer counts and colours, in that order.
     pub const ALL: [Self; 3] = [Self::Bases, Self::Counts, Self::Colors];
 }
 
-/// A reference to a part of a fragment that is stored elsewhere. Each array of three is indexed by [`Lane`].
+/// A reference to a separately stored part of a unitig fragment. Its triples are for bases, counts and colours.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gap {
     pub address: Address,
-    /// How many bases, counts and colours of the referring text come before this gap, not counting other gaps.
+    /// How many of a fragment's in-memory bases, counts and coloured k-mers come before this separately stored part.
     pub at: [u64; 3],
-    /// Where the missing part starts in the text at `address`, and that part's length.
+    /// Where the part referred to starts in the separately stored sequence: in its bases, counts and colours.
     pub from: [u64; 3],
     pub len: [u64; 3],
     pub reversed: bool,
@@ -46,7 +46,7 @@ const GAP_BYTES: usize = 8 * GAP_WORDS;
 /// The bytes of an encoded colour run: 16 for its set of samples, and 4 for its number of k-mers.
 const RUN_BYTES: usize = 20;
 
-/// A flag in an encoded text's number of bases, which says that the numbers of counts, runs and gaps follow.
+/// A flag in an encoded fragment's length field: the numbers of its counts, colour runs and stored parts follow.
 const EXTENDED: u32 = 1 << 31;
 
 /// The bases, k-mer counts and colours of a unitig fragment. Long parts may be stored elsewhere, leaving *gaps*.
@@ -96,7 +96,7 @@ impl Text {
         }
     }
 
-    /// Moves the first `kmers` k-mers to `part`. Both texts keep the k − 1 shared bases. The text must have no gaps.
+    /// Moves the first `kmers` k-mers to `part`, and keeps a copy of the k − 1 shared bases. All must be in memory.
     pub fn split_off_kmers(&mut self, k: usize, kmers: usize, part: &mut Self) {
         part.clear();
         std::mem::swap(&mut self.bases, &mut part.bases);
@@ -150,7 +150,7 @@ impl Text {
         self.bases.write_to(body);
     }
 
-    /// Appends `other`, reverse-complemented if `reversed`, less its first `skip[0]` bases and `skip[1]` k-mers' data.
+    /// Appends `other`, reverse-complemented if `reversed`, skipping `skip[0]` bases and `skip[1]` counts and colours.
     #[inline(always)]
     pub fn append(&mut self, other: TextRef<'_>, reversed: bool, skip: [usize; 2]) {
         if other.counts.len() | other.runs.len() | other.gaps.len() != 0 {
@@ -189,7 +189,7 @@ impl Text {
         }
     }
 
-    /// Passes the encoded text to `store`, and replaces all but its two end k-mers by the address that `store` returns.
+    /// Encodes the fragment for `store`, then keeps only its two end k-mers and the address that `store` returns.
     pub fn put_aside<E>(
         &mut self,
         k: usize,
@@ -219,7 +219,7 @@ impl Text {
         forward.letters().min(reverse.letters())
     }
 
-    /// Drops a cycle's last k-mer, a copy of its first. If `is_original`, the first takes the last one's colour set.
+    /// Drops a cycle's last k-mer, a copy of its first. If `is_original`, the first k-mer takes the copy's colours.
     pub(super) fn drop_last_kmer(&mut self, is_original: bool) {
         if let Some(last) = self.runs.pop() {
             self.runs.extend((last.kmers > 1).then_some(Run { kmers: last.kmers - 1, ..last }));
@@ -258,7 +258,7 @@ impl<'a> TextRef<'a> {
         self.own_len(lane) as u64 + self.gaps().map(|gap| gap.len[lane as usize]).sum::<u64>()
     }
 
-    /// Whether part of the fragment is stored elsewhere, so that this text only refers to that part.
+    /// Whether part of the fragment is stored separately, and only its address is held here.
     #[inline]
     pub fn has_gaps(&self) -> bool {
         !self.gaps.is_empty()
@@ -279,7 +279,7 @@ impl<'a> TextRef<'a> {
         !self.runs.is_empty()
     }
 
-    /// Appends to `runs` the colour runs of the k-mers in `range`, backwards if `reversed`. Gaps are not counted.
+    /// Appends to `runs` the colour runs at `range` of the k-mers held in memory, backwards if `reversed`.
     #[inline]
     pub(super) fn copy_runs(&self, range: Range<usize>, reversed: bool, runs: &mut Vec<Run>) {
         let skipped = if reversed { self.own_len(Lane::Colors) - range.end } else { range.start };
@@ -308,7 +308,7 @@ impl<'a> TextRef<'a> {
         })
     }
 
-    /// Up to 32 bases at `range` of the forward or `reversed` strand. They must be among the first or the last k.
+    /// Up to 32 bases at `range` of the fragment's forward or `reversed` strand, within its first or last k-mer.
     #[inline(always)]
     pub fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
         let start = select_unpredictable(reversed, self.len - range.end, range.start);

@@ -9,12 +9,12 @@ use super::{End, Fragment, TextRef, number};
 const HEADER: usize = 16;
 const EXTENDED_HEADER: usize = HEADER + 12;
 
-/// Each of the two header words holds a fragment end, shifted left by this many bits.
+/// In an encoded unitig fragment, each of the two header words describes one end, above this many other bits.
 const LOW_BITS: u32 = 16;
 const WAITS_AT_HEAD: u64 = 1 << 15;
 const EXTENDED: u64 = 1 << 14;
 
-/// The waiting end and the byte length of the encoded fragment that starts `bytes`, or `None` if it is incomplete.
+/// The end to be glued and the byte length of the encoded fragment at the start of `bytes`. `None` if it is cut off.
 #[inline(always)]
 pub fn peek(bytes: &[u8]) -> Option<(End, usize)> {
     let first = u64::from_le_bytes(*bytes.first_chunk()?);
@@ -52,7 +52,7 @@ impl Fragment {
     }
 }
 
-/// A decoded fragment that waits to be glued at one end. `far_end` is its other end.
+/// A decoded unitig fragment that waits for another fragment to be glued to one of its ends.
 #[derive(Clone, Copy)]
 pub(super) struct Waiting<'a> {
     pub waits_at_head: bool,

@@ -9,11 +9,11 @@ use super::window::{TILE, Windows};
 use super::{Ordering, Ranking};
 use crate::kmer::{GOLDEN, Kmer};
 
-/// The sample of the input is smoothed with the minimizers expected of this many random (k−1)-mers.
+/// Minimizer frequencies sampled from the input are smoothed by adding those expected of this many random (k−1)-mers.
 const PRIOR: f64 = 50_000.0;
 
-/// Minimizer ranks are tallied in histogram cells. Minimizers crowd at low ranks, so the cells are spaced as
-/// floating-point numbers are: in 2^`OCTAVE_BITS` octaves (powers of two), each divided evenly.
+/// Minimizers crowd at low ranks, so the histogram of their ranks is spaced as floating-point numbers are. It spans
+/// 2^`OCTAVE_BITS` powers of two, each divided evenly.
 const OCTAVE_BITS: u32 = 4;
 const LEAST_OCTAVE: u32 = HASH_BITS - (1 << OCTAVE_BITS);
 const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
@@ -42,9 +42,9 @@ impl Partitioning {
 pub struct Order {
     layout: Partitioning,
     pub(crate) ranking: Ranking,
-    /// Log₂ of the number of histogram cells in each octave of ranks. About six octaves hold nearly all minimizers.
+    /// Log₂ of the number of histogram bins per doubling of minimizer rank. Nearly all ranks lie in six doublings.
     step_bits: u32,
-    /// The partition number of each cell, which is a small range of minimizer ranks.
+    /// For each small range of minimizer ranks, the number of the partition that gets those minimizers.
     cells: Vec<u16>,
 }
 
@@ -59,8 +59,8 @@ impl Order {
         bases: &[u8],
         sample: impl Iterator<Item = Range<usize>> + Clone,
     ) -> Self {
-        // Half of the sample's tiles order the l-mers, and the other half balance the partitions. One half cannot do
-        // both, because an l-mer that it missed by chance would seem rarer than it is.
+        // One half of the sampled input orders the l-mers, and the other balances the partitions. One half cannot do
+        // both, because an l-mer that is missing from it by chance would seem rarer than it is.
         let tiles = |parity: usize| {
             let cut = |run: Range<usize>| run.clone().step_by(TILE).map(move |at| at..run.end.min(at + TILE));
             sample.clone().flat_map(cut).filter(move |tile| tile.start / TILE % 2 == parity)
@@ -79,7 +79,7 @@ impl Order {
         order
     }
 
-    /// Assigns cells (ranges of ranks) to partitions, so that each partition gets an equal share of the `weights`.
+    /// Divides the minimizer ranks into partitions of equal weight. `weights` is a histogram of sampled ranks.
     fn cut(&mut self, weights: &[u32]) {
         let partitions = self.layout.partitions as f64;
         let mut slots = [0u32; 4];
@@ -169,7 +169,7 @@ impl Order {
 #[derive(Clone, Copy)]
 pub(crate) struct Partitions<'a> {
     cells: &'a [u16],
-    /// How many low bits of a rank's floating-point form are dropped to get its index in `cells`.
+    /// How many low bits of a minimizer rank's floating-point form are dropped to index the table of partitions.
     shift: u32,
 }
 
@@ -182,7 +182,7 @@ impl Partitions<'_> {
     #[inline(always)]
     fn cell(self, rank: u32) -> usize {
         const LEAST: u32 = ((1u32 << LEAST_OCTAVE) as f32).to_bits();
-        // Without its lowest bits the rank's hash is exact as an `f32`, whose exponent and mantissa then give the cell.
+        // The low bits of the rank are cleared so that it is exact as an `f32`, whose bits then index the table.
         let hash = rank & ((1 << HASH_BITS) - (1 << (HASH_BITS - MANTISSA_BITS - 1)));
         let place = (hash as f32).to_bits().saturating_sub(LEAST);
         ((rank >> HASH_BITS << (OCTAVE_BITS + MANTISSA_BITS) | place) >> self.shift) as usize

@@ -30,25 +30,24 @@ pub const LONGEST_MINIMIZER: usize = 15;
 pub(super) const SLOTS: usize = 1 << 16;
 const LONGEST_WITH_OWN_SLOT: usize = 8;
 
-/// The multiples of the mean l-mer count at which frequency classes 1, 2 and 3 begin. Where l-mers share counters, the
-/// first boundary would divide them by chance, so [`Spacing`] divides classes 0 and 1 instead.
+/// The l-mers are ranked in four bands of frequency, which start at 0 and at these multiples of the mean count. If
+/// l-mers share counters, the lowest boundary would divide them by chance, so [`Spacing`] replaces it.
 const CLASS_STARTS: [u64; 3] = [1, 2, 8];
 
-/// `PYRIMIDINES` masks the bit of each packed base that is set for C and T. Shifting right by `INTERLEAVE` puts those
-/// bits of the bases after the eighth between the bits of the first eight bases.
+/// The mask of the low bit of each 2-bit packed base, which is set for the pyrimidines C and T.
 const PYRIMIDINES: u32 = 0x5555_5555;
 const INTERLEAVE: u32 = 15;
 
-/// The number of low bits of a minimizer rank that hold the l-mer's hash. The two bits above hold its frequency class.
+/// The number of low bits of a minimizer rank that hold the l-mer's hash. The two bits above grade its frequency.
 pub(super) const HASH_BITS: u32 = 30;
 
 /// The constants that turn a packed l-mer into its hash, and into the index (slot) of its frequency counter.
 #[derive(Clone, Copy)]
 pub(super) struct Hashing {
-    /// The mask of the l-mer's bits that go into its counter's index, both unshifted and shifted by `pattern_shift`.
+    /// The mask of the bits of a packed l-mer that go unhashed into the index of its frequency counter.
     pub pattern_bits: u32,
     pub pattern_shift: u32,
-    /// The mask of the bits of the counter's index that come from the top half of the l-mer times `factors[0]`.
+    /// The mask of the bits of a frequency counter's index that are taken from a hash of the l-mer.
     pub hashed_bits: u32,
     pub offset: u32,
     pub factors: [u32; 2],
@@ -59,7 +58,7 @@ pub(super) struct Hashing {
 pub struct Ranking {
     pub(super) l: usize,
     pub(super) hashing: Hashing,
-    /// The 2-bit frequency class of each l-mer counter, which all fit the L1 cache. 3 spare bytes allow 32-bit loads.
+    /// Two bits for each l-mer counter that grade its frequency, to fit the L1 cache. 3 spare bytes allow 32-bit loads.
     pub(super) classes: Box<[u8; SLOTS / 4 + 3]>,
 }
 
@@ -97,7 +96,7 @@ impl Ranking {
         for start in sample.flat_map(|stretch| stretch.start..(stretch.end + 1).saturating_sub(l)) {
             counts[self.slot(self.canonical(word_at(bases, start)))] += 1;
         }
-        // Only about half of all l-mers are canonical.
+        // Only about half of all l-mers are canonical, so at most that many frequency counters are used.
         let used = (1 << (2 * l - 1)).min(SLOTS as u64);
         let mean = (counts.iter().copied().map(u64::from).sum::<u64>() / used).max(1);
         let bit_of = |base: usize| if base < 8 { 2 * base } else { 2 * base - INTERLEAVE as usize };
@@ -120,7 +119,7 @@ impl Ranking {
     /// The canonical form of the l-mer packed at the start of `word`, as a number that sorts alphabetically.
     #[inline(always)]
     pub fn canonical(&self, word: u64) -> u32 {
-        // With its first base in the highest bits, a strand is the bitwise complement of the other strand as packed.
+        // Complementing the packed reverse strand gives the forward strand with its first base in the highest bits.
         let reverse = reverse_complement_word(word) >> (64 - 2 * self.l);
         (mask(self.l) - reverse.max(word & mask(self.l))) as u32
     }

@@ -49,7 +49,7 @@ mod avx2 {
         let hashing = ranking.hashing;
         let all = |value: u32| _mm256_set1_epi32(value as i32);
         let mask = all(mask(l) as u32);
-        // Four l-mers start in each byte. This shuffle copies the four bytes from `byte` on into each of four lanes.
+        // A shuffle mask that copies the four bytes from `byte` on into four SIMD lanes, one per l-mer starting there.
         let from = |byte: i32| _mm_set1_epi32(0x0302_0100 + byte * 0x0101_0101);
         let lmers = |word: __m256i, [low, high]: [i32; 2], shifts: __m256i| {
             let bytes = _mm256_shuffle_epi8(word, _mm256_set_m128i(from(high), from(low)));
@@ -70,7 +70,7 @@ mod avx2 {
             let hashed = _mm256_and_si256(_mm256_srli_epi32::<16>(product), all(hashing.hashed_bits));
             let slot = _mm256_or_si256(pattern, hashed);
             let byte = _mm256_and_si256(_mm256_srli_epi32::<2>(slot), all(SLOTS as u32 / 4 - 1));
-            // SAFETY: each byte is below `SLOTS / 4`, and the table has three more than that.
+            // SAFETY: each offset in `byte` is below `SLOTS / 4`, and `ranking.classes` has 3 bytes more than that.
             let classes = unsafe { _mm256_i32gather_epi32::<1>(ranking.classes.as_ptr().cast(), byte) };
             let class = _mm256_srlv_epi32(classes, _mm256_and_si256(_mm256_add_epi32(slot, slot), all(6)));
             let hash = _mm256_add_epi32(product, all(hashing.offset));
@@ -129,7 +129,7 @@ mod neon {
                 let pattern = vandq_u32(lmer, vdupq_n_u32(hashing.pattern_bits));
                 let pattern = vorrq_u32(pattern, shift_right(pattern, hashing.pattern_shift));
                 let hashed = vandq_u32(shift_right(product, 16), vdupq_n_u32(hashing.hashed_bits));
-                // NEON has no gather instruction, so the four frequency classes are loaded one by one.
+                // NEON has no gather instruction, so the frequencies of the four l-mers are looked up one by one.
                 let slots: [u32; 4] = cast(vorrq_u32(pattern, hashed));
                 let classes = slots.map(|slot| u32::from(ranking.class(slot as usize % SLOTS)));
                 let hash = vaddq_u32(product, vdupq_n_u32(hashing.offset));

@@ -10,19 +10,20 @@
 
 use std::f32::consts::TAU;
 
-/// The period of the purine/pyrimidine wave, as a fraction of l. This gave the fewest super-k-mers for l from 9 to 15.
+/// An l-mer's purines and pyrimidines are read as a wave, whose phase picks evenly spaced minimizers. This is the
+/// wave's period as a fraction of l, which gave the fewest super-k-mers for l from 9 to 15.
 const PERIOD: f32 = 0.7;
 
-/// Tests whether an l-mer is in an evenly spaced set, from a 16-bit pattern that has a bit set for each pyrimidine.
+/// A set of l-mers that occur at nearly even distances along any sequence, chosen by which bases are pyrimidines.
 pub(super) struct Spacing {
-    /// What each of a pattern's two bytes adds to the l-mer's phase vector: across the chosen direction, and along it.
+    /// For each byte of an l-mer's 16-bit mask of pyrimidines, its cosine and sine terms of one Fourier coefficient.
     waves: [[[f32; 2]; 256]; 2],
-    /// The tangent of half the angle by which an l-mer's phase turns when the l-mer moves on by one base.
+    /// The tangent of half the angle by which an l-mer's Fourier coefficient turns when the l-mer slides by one base.
     slope: f32,
 }
 
 impl Spacing {
-    /// Makes the set for l-mers of `l` bases. `bit_of(i)` is the bit of a pyrimidine pattern that stands for base `i`.
+    /// Makes an evenly spaced set of l-mers. `bit_of(i)` is the bit for base `i` in a mask of an l-mer's pyrimidines.
     pub fn new(l: usize, bit_of: impl Fn(usize) -> usize) -> Self {
         let step = TAU / (PERIOD * l as f32);
         let mut waves = [[[0.0; 2]; 256]; 2];
@@ -38,7 +39,7 @@ impl Spacing {
         Self { waves, slope: (step / 2.0).tan() }
     }
 
-    /// Whether the l-mers whose pyrimidines are the set bits of `pattern` are in the evenly spaced set.
+    /// Whether an l-mer is preferred as an evenly spaced minimizer. `pattern` has a bit set for each C or T in it.
     pub fn has(&self, pattern: usize) -> bool {
         let low = self.waves[0][pattern % 256];
         let high = self.waves[1][pattern / 256 % 256];

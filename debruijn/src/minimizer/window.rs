@@ -5,8 +5,8 @@
 use super::Ranking;
 use crate::packed::word_at;
 
-/// The number of sequence positions that a caller should process at a time. Two arrays of this many ranks fit the L1
-/// cache, but the l-mers of one (k−1)-mer are ranked twice at each boundary between tiles.
+/// The number of sequence positions whose minimizers should be found at a time. Two arrays of this many ranks fit the
+/// L1 cache. Smaller chunks waste more work, as the l-mers where two chunks overlap are ranked twice.
 pub(crate) const TILE: usize = 2048;
 
 #[derive(Default)]
@@ -18,7 +18,7 @@ pub(crate) struct Windows {
 pub(crate) struct Minimizers<'a> {
     /// For each position, the least l-mer rank in the (k−1)-mer that starts there.
     pub ranks: &'a [u32],
-    /// Bit `i` is set where `ranks[i]` and `ranks[i + 1]` differ. Eight spare bytes follow.
+    /// Bit `i` is set if the (k−1)-mers at `i` and `i + 1` have different minimizer ranks. Eight spare bytes follow.
     pub changes: &'a [u8],
 }
 

@@ -10,14 +10,14 @@ use crate::minimizer::window::{TILE, Windows};
 use crate::minimizer::{Order, tag};
 use crate::packed::{mask, reverse_complement_word, word_at};
 
-/// The 64-bit words that hold both strands of one tile of sequence, with the bases that its last super-k-mer reaches.
+/// The 64-bit words for both strands of a chunk of sequence that is cut into super-k-mers at once, with its overhang.
 const STRAND_WORDS: usize = 256;
 
 const MOST_RECORD_WORDS: usize = 10;
 
 /// A destination for super-k-mer records.
 pub trait Sink {
-    /// A handle that tells [`put`](Self::put) where records of `partition` go. Only the sink interprets it.
+    /// An opaque value that tells [`put`](Self::put) where to store the super-k-mers of `partition`.
     fn address(&self, partition: usize) -> u64;
 
     /// Stores one record at `address`. The record starts with `header`, and `fill` appends its remaining bytes.
@@ -29,23 +29,23 @@ pub trait Sink {
 pub struct Cutter {
     windows: Windows,
     strands: TileStrands,
-    /// The positions of the super-k-mers in the current tile of sequence, found before their bases are copied.
+    /// The super-k-mers found in the current chunk of sequence, whose bases are yet to be copied.
     cuts: Vec<Cut>,
     addresses: Vec<u64>,
 }
 
-/// The position, minimizer rank and header fields of one super-k-mer in a tile of sequence.
+/// The position, minimizer rank and header fields of one super-k-mer in a chunk of sequence.
 #[derive(Clone, Copy, Default)]
 struct Cut {
     rank: u32,
     count: u32,
-    /// The position of the super-k-mer's first base, counted from the start of the tile.
+    /// The position of the super-k-mer's first base in the chunk of sequence that is being cut.
     start: u16,
     extra: u8,
     flags: u8,
 }
 
-/// A tile of sequence and then its reverse complement, in four copies that are each shifted by one more base. So any
+/// A chunk of sequence and then its reverse complement, in four copies that are each shifted by one more base. So any
 /// stretch of either strand starts on a byte boundary in one of the copies.
 struct TileStrands {
     copies: Box<[u64; 4 * STRAND_WORDS + MOST_RECORD_WORDS]>,
@@ -78,7 +78,6 @@ impl TileStrands {
         self.mirror = 64 * words;
     }
 
-    /// The `8 * N` bytes of packed bases from position `start` on.
     #[inline(always)]
     fn words<const N: usize>(&self, start: usize) -> &[u8] {
         const COPY: usize = 8 * STRAND_WORDS;
@@ -93,7 +92,7 @@ const _: () = assert!(2 * (TILE + 8 + MOST_JUNCTIONS + 255).div_ceil(32) < STRAN
 #[derive(Clone, Copy)]
 struct BatchCursor {
     run: usize,
-    /// The position of the next (k−1)-mer to cut in run number `run`, or `None` at the start of that run.
+    /// The position of the next (k−1)-mer to process in the current sequence, or `None` at that sequence's start.
     junction: Option<usize>,
 }
 
@@ -108,12 +107,12 @@ impl Cutter {
         }
     }
 
-    /// Fills `self.cuts` with the super-k-mers of the tile at `position`, advances `position`, and returns how many.
+    /// Finds the super-k-mers in the chunk of `batch` at `position`, advances `position`, and returns their number.
     #[inline(always)]
     fn find_cuts(&mut self, order: &Order, batch: &Batch, position: &mut BatchCursor) -> usize {
         let k = order.layout().k;
         let first = position.junction.unwrap_or(batch.runs[position.run].start as usize);
-        // The tile starts on a byte boundary, early enough to include the base before the first (k−1)-mer.
+        // A chunk of packed bases starts on a byte boundary, and includes the base before its first (k−1)-mer.
         let origin = first.saturating_sub(1) / 4 * 4;
         let limit = batch.bases.len().min(first + TILE) - origin;
         let bases = &batch.bases.padded()[origin / 4..];
@@ -150,7 +149,7 @@ impl Cutter {
         found
     }
 
-    /// Passes the first `records` super-k-mers in `self.cuts` to `sink`, each on its smaller strand.
+    /// Passes the first `records` super-k-mers that were found to `sink`, each on its smaller strand.
     #[inline(always)]
     fn write_records<const R: usize>(&mut self, order: &Order, records: usize, sink: &mut impl Sink) {
         let cuts = &self.cuts[..records];
@@ -161,7 +160,7 @@ impl Cutter {
         let partitions = order.partitions();
         let first_bases =
             |start: usize| bytemuck::pod_read_unaligned::<u64>(strands.words::<1>(start)) & compared;
-        // Address lookups miss the L1 cache. In a loop of their own, apart from the writes, the misses overlap.
+        // Finding each super-k-mer's destination misses the L1 cache. In a loop of their own, the misses overlap.
         self.addresses.clear();
         self.addresses.extend(cuts.iter().map(|cut| sink.address(partitions.of(cut.rank))));
         for (&Cut { rank, count, start, extra, flags }, &address) in cuts.iter().zip(&self.addresses) {
@@ -176,7 +175,7 @@ impl Cutter {
             sink.put(
                 address,
                 header.to_le_bytes(),
-                // Copies `R` whole words and truncates the excess, as a copy of varying length would mispredict.
+                // The bases are copied as whole words and then truncated, as a copy of varying length mispredicts.
                 #[inline(always)]
                 |buffer| {
                     let end = buffer.len() + (k + 1 + usize::from(extra)) / 4;

@@ -33,7 +33,7 @@ pub(crate) const RIGHT: u8 = 2;
 pub(crate) const FORCED: u8 = 4;
 /// A record flag: a 4-byte count follows the super-k-mer's bases.
 const COUNTED: u8 = 8;
-/// If `COUNTED` is not set, a record's flags hold its count minus 1, shifted left by this many bits.
+/// A super-k-mer's count of at most 16 is stored in its flags byte, less 1 and shifted left by this many bits.
 const COUNT_SHIFT: u32 = 4;
 /// All the bits of a super-k-mer record's flags that encode its count.
 pub(crate) const COUNT_BITS: u8 = u8::MAX << COUNT_SHIFT | COUNTED;
@@ -81,7 +81,7 @@ pub(crate) fn count_of(record: &[u8], flags: u8) -> u32 {
     select_unpredictable(flags & COUNTED == 0, u32::from(flags >> COUNT_SHIFT) + 1, large)
 }
 
-/// The record flags for a `count` of at least 1: the count itself if it is at most 16, and otherwise `COUNTED`.
+/// The flag bits for a super-k-mer's `count`: the count itself if 1 to 16, or else a flag that it follows the bases.
 #[inline(always)]
 pub(crate) fn count_flags(count: u32) -> u8 {
     let is_small = count <= 1 << (8 - COUNT_SHIFT);
@@ -162,7 +162,7 @@ pub(crate) fn load<const R: usize>(bytes: &[u8], from: usize) -> [u64; R] {
         words.as_flattened_mut()[..bytes.len()].copy_from_slice(bytes);
         words
     }
-    // The branch chooses which bytes to load, not which loaded words to return, so the words stay in registers.
+    // A short input is copied to a padded buffer first, so that one load serves both cases and stays in registers.
     let mut spare = None;
     let words: &[[u8; 8]; R] =
         bytes[from..].as_chunks().0.first_chunk().unwrap_or_else(|| pad(&bytes[from..], &mut spare));

@@ -11,17 +11,17 @@ use crate::color::{BLOCK_SAMPLES, MAX_SAMPLES, members};
 /// The bits of a super-k-mer record's flags that give the byte length of its list of per-sample counts.
 pub(super) const LIST_BITS: u8 = 0xf0;
 
-/// The size in bytes of an encoded [`Entry`], and the most entries in one super-k-mer record.
+/// The encoded size in bytes of an [`Entry`]: a bitmap of 64 samples, its index, and the count that they share.
 pub(crate) const ENTRY_BYTES: usize = 16;
 const MOST_ENTRIES: usize = LIST_BITS as usize / ENTRY_BYTES;
 
-/// A stamp packs a sample number and a count in 32 bits. The sample takes this many low bits, and the count the rest.
+/// When a sample number and a count are packed in 32 bits, the sample number takes this many low bits.
 const SAMPLE_BITS: u32 = 20;
 const _: () = assert!(MAX_SAMPLES <= 1 << SAMPLE_BITS);
 
-/// Packs `sample` and `count` in 32 bits, a *stamp*. Returns `None` if `count` is 0 or too large to fit.
+/// Packs `sample` and `count` in 32 bits. Returns `None` if `count` is 0 or too large to fit.
 ///
-/// Passed as a run's count, a stamp is so large that the [`Cutter`](super::Cutter) always writes it after the bases.
+/// Given as a sequence's count, the result is so large that it is always written after each super-k-mer's bases.
 #[inline(always)]
 pub fn stamp(sample: usize, count: u32) -> Option<u32> {
     (1..1 << (u32::BITS - SAMPLE_BITS)).contains(&count).then_some(count << SAMPLE_BITS | sample as u32)
@@ -32,14 +32,14 @@ pub fn stamp(sample: usize, count: u32) -> Option<u32> {
 pub struct Entry {
     /// The number of the block of 64 samples, which starts with sample `64 * block`.
     pub block: u32,
-    /// How much this entry adds to the count of each of its samples. A sample may be in several entries.
+    /// How many occurrences of a super-k-mer this adds to each of a group of samples. Groups may overlap.
     pub count: u32,
-    /// A bit for each of the block's 64 samples, set if the sample is in this entry.
+    /// A bit for each of 64 consecutive samples, set if the sample contains the super-k-mer.
     pub word: u64,
 }
 
 impl Entry {
-    /// The entry that gives `count` to the single sample `sample`.
+    /// Says that the single sample `sample` contains a super-k-mer `count` times.
     #[inline(always)]
     pub fn of(sample: usize, count: u32) -> Self {
         Self { block: (sample / BLOCK_SAMPLES) as u32, count, word: 1 << (sample % BLOCK_SAMPLES) }
@@ -72,7 +72,7 @@ impl Entry {
 pub struct Tally<'a> {
     /// The part of the super-k-mer's count that belongs to no single sample, such as a count from an input graph.
     pub shared_count: u32,
-    /// The samples that contain the super-k-mer, with their counts. There is at least one entry.
+    /// The samples that contain the super-k-mer, in groups with equal counts. The list is never empty.
     pub entries: &'a [Entry],
 }
 
@@ -113,39 +113,40 @@ impl Trailer<'_> {
     }
 }
 
-/// The per-sample counts of the runs in a batch, for runs that cannot be described by one sample and one count.
+/// Lists of per-sample counts for those sequences of an input batch that need more than one sample and one count.
 #[derive(Default)]
 pub struct Tallies {
     entries: Vec<Entry>,
-    /// For each tally, its count that belongs to no single sample, and its range in `entries`.
+    /// For each stored list of per-sample counts, an extra count that belongs to no sample, and the list's index range.
     tallies: Vec<(u32, std::ops::Range<usize>)>,
-    /// A buffer for the current record's packed bases and the 4-byte tally number that follows them.
+    /// A buffer for a super-k-mer's packed bases, followed by the 4-byte index of its list of per-sample counts.
     body: Vec<u8>,
 }
 
-/// A bit set in each tally's number, which makes it so large that the cutter writes it after the bases, as a count.
+/// The index of a list of per-sample counts is passed in place of a super-k-mer's count. This bit is set in the index,
+/// so that it is too large for the record's header and always follows the bases.
 const NUMBERED: u32 = 1 << 31;
 
 impl Tallies {
-    /// Stores a tally, and returns its number, which a run with these per-sample counts must give as its `count`.
+    /// Stores a sequence's per-sample counts. Returns an index, which the caller must use as that sequence's count.
     pub fn push(&mut self, Tally { shared_count, entries }: Tally<'_>) -> u32 {
         self.tallies.push((shared_count, self.entries.len()..self.entries.len() + entries.len()));
         self.entries.extend_from_slice(entries);
         NUMBERED | (self.tallies.len() - 1) as u32
     }
 
-    /// Whether no tally is stored.
+    /// Whether no per-sample counts are stored.
     pub fn is_empty(&self) -> bool {
         self.tallies.is_empty()
     }
 
-    /// Removes all stored tallies.
+    /// Removes all stored per-sample counts.
     pub fn clear(&mut self) {
         self.entries.clear();
         self.tallies.clear();
     }
 
-    /// A sink that replaces the tally number in each record by the per-sample counts, and passes the record to `inner`.
+    /// Wraps `inner`, so that the index in each super-k-mer's count field is replaced by the stored per-sample counts.
     pub fn before<'a>(&'a mut self, inner: &'a mut impl Sink) -> impl Sink {
         Tallying { tallies: self, inner }
     }

@@ -1,20 +1,19 @@
 //! The *class* of a k-mer is the list of super-k-mer records that contain it. Neighbouring k-mers mostly share a class.
 
-/// The number of the root class, whose list of records is empty.
+/// The number that stands for the empty list of super-k-mer records, the root of the tree of such lists.
 pub(super) const NO_RECORDS: u32 = 0;
 
-/// Stands for a record number, a class number or a cached result that is not set yet.
 const UNKNOWN: u32 = u32::MAX;
 
-/// A list of records, stored as a tree node: the records of the class `parent`, followed by `record`.
+/// A list of super-k-mer records, as a node of a prefix tree: its parent node's list, and one more record.
 #[derive(Clone, Copy)]
 struct Class {
     parent: u32,
     record: u32,
-    /// `added` is the last record that was appended to this class, and `child` is the class that resulted.
+    /// The number of the super-k-mer record by which this list of records was most recently extended.
     added: u32,
     child: u32,
-    /// The value that [`Classes::result`] has cached for this class, or `UNKNOWN`.
+    /// A cached value that was computed from this list of super-k-mer records, or `UNKNOWN`.
     result: u32,
 }
 
@@ -34,7 +33,7 @@ impl Classes {
         self.0.len()
     }
 
-    /// The class that has the records of `class` and also `record`. All calls for one record must be consecutive.
+    /// The number of the list that is list number `class` plus `record`. Calls for one record must be consecutive.
     #[inline(always)]
     pub fn with(&mut self, class: u32, record: u32) -> u32 {
         if self.0[class as usize].added != record {
@@ -45,7 +44,7 @@ impl Classes {
         self.0[class as usize].child
     }
 
-    /// The numbers of the records in `class`. A record that contains the k-mer twice is listed twice.
+    /// The super-k-mer records in list number `class`. A record that contains a k-mer twice is twice in its list.
     #[inline(always)]
     pub fn records(&self, mut class: u32) -> impl Iterator<Item = usize> + Clone {
         std::iter::from_fn(move || {
@@ -54,7 +53,7 @@ impl Classes {
         })
     }
 
-    /// The value that `work_out` gives for `class`. The value is cached, so `work_out` runs once for each class.
+    /// The value that `work_out` gives for the list of records numbered `class`. It runs only once for each list.
     #[inline(always)]
     pub fn result(&mut self, class: u32, work_out: impl FnOnce(&Self) -> u32) -> u32 {
         if self.0[class as usize].result == UNKNOWN {

@@ -11,41 +11,41 @@ use crate::superkmer::{Framing, HEADER, Header, load};
 const EMPTY: u16 = u16::MAX;
 const END_OF_LIST: u32 = u32::MAX;
 
-/// A distinct super-k-mer and its per-sample counts. `record.count` is the part of its count that has no sample.
+/// A distinct super-k-mer, with how often each sample contains it, and a count that belongs to no single sample.
 #[derive(Clone, Copy)]
 pub(super) struct TalliedRecord<const R: usize> {
     pub record: Merged<R>,
     entries: ListCell,
 }
 
-/// A cell of a linked list of per-sample counts. `earlier` is the index of the previous cell, or `END_OF_LIST`.
+/// A node of a linked list of one super-k-mer's per-sample counts. Each node points to the node added before it.
 #[derive(Clone, Copy)]
 struct ListCell {
     entry: Entry,
     earlier: u32,
 }
 
-/// A hash set of super-k-mers with their per-sample counts. Samples arrive one after another, so most incoming records
-/// only set one more sample's bit in the last entry of an equal record.
+/// A hash set of super-k-mers with their per-sample counts. Samples arrive one after another, so adding a super-k-mer
+/// that is already held mostly just sets one more bit in a bitmap of samples.
 pub(in crate::count) struct TallyMerger<const R: usize> {
     framing: Framing,
     masks: Box<[[u64; R]; 64]>,
     slots: Vec<u16>,
     pub(super) records: Vec<TalliedRecord<R>>,
     cells: Vec<ListCell>,
-    /// `most` is the number of records that the memory allows, and `limit` the number that `slots` is sized for.
+    /// The most distinct super-k-mers that fit in the merger's memory.
     most: usize,
     limit: usize,
-    /// `most_cells` is the number of list cells that the memory allows, and `cell_limit` the current limit.
+    /// The most linked-list nodes of per-sample counts that fit in the merger's memory.
     most_cells: usize,
     cell_limit: usize,
-    /// Buffers for one record's per-sample counts: `raw` as they arrived, and `entries` after adding them up.
+    /// A buffer for one super-k-mer's per-sample counts as they arrived, before each sample's counts are summed.
     raw: Vec<Entry>,
     entries: Vec<Entry>,
 }
 
 impl<const R: usize> TallyMerger<R> {
-    /// Makes a merger that takes about `memory` bytes, but always has room for more than `FEW_RECORDS` records.
+    /// Makes a merger of equal super-k-mers that takes about `memory` bytes, or more if that would hold very few.
     pub fn new(k: usize, memory: usize) -> Self {
         let most =
             (memory / 2 / (size_of::<TalliedRecord<R>>() + 8)).clamp(2 * super::FEW_RECORDS, MOST_RECORDS);
@@ -76,7 +76,6 @@ impl<const R: usize> TallyMerger<R> {
         size_of_val(&self.records[..]) + size_of_val(&self.cells[..])
     }
 
-    /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
     #[inline(always)]
     fn merge_records(&mut self, bytes: &[u8]) -> usize {
         let Self { framing, limit, cell_limit, .. } = *self;
@@ -123,7 +122,7 @@ impl<const R: usize> TallyMerger<R> {
         bytes.len() - rest.len()
     }
 
-    /// The per-sample counts of record number `index`, sorted by block of samples, with each sample in one entry only.
+    /// The per-sample counts of super-k-mer number `index`, sorted by group of 64 samples, with each sample once.
     #[inline(always)]
     pub(super) fn tally(&mut self, index: usize) -> Tally<'_> {
         let TalliedRecord { record, entries } = &self.records[index];
@@ -165,7 +164,7 @@ impl<const R: usize> TallyMerger<R> {
 }
 
 impl ListCell {
-    /// Adds `entry` to the list that ends with this cell, merging it into the last entry where possible.
+    /// Adds the sample counts in `entry` to the linked list that ends with this node, within this node if possible.
     #[inline(always)]
     fn add(&mut self, entry: Entry, cells: &mut Vec<Self>) {
         let last = &mut self.entry;
@@ -182,7 +181,7 @@ impl ListCell {
     }
 }
 
-/// Sums `parts`, which all cover one block of 64 samples, and appends to `entries` one entry for each distinct sum.
+/// Sums each sample's counts in `parts`, which cover the same 64 samples. Appends the samples, grouped by their sums.
 #[inline(always)]
 fn add_up(parts: &[Entry], entries: &mut Vec<Entry>) {
     let first = parts[0];
@@ -234,7 +233,7 @@ impl<const R: usize> Merge for TallyMerger<R> {
                 }
             }
         });
-        // Only a merger that filled up takes more records before its next `start`, which clears it anyway.
+        // A full merger is reused at once, so it is reset here. Any other is reset when the next bucket starts.
         if self.is_full() { self.clear() } else { self.records.clear() }
     }
 }

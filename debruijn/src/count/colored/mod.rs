@@ -27,8 +27,8 @@ use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::{FORCED, Framing};
 
-/// A fully split bucket has fewer distinct records than this number. A bucket with no more records is
-/// counted however much memory its tallies take, because splitting the bucket may not make it smaller.
+/// A bucket with at most this many distinct super-k-mers is counted however much memory their per-sample counts take,
+/// because splitting it may not make it smaller. A bucket that cannot be split further always has fewer.
 const FEW_RECORDS: usize = 128;
 
 /// A callback that receives the hash and the sort key of each distinct set of samples at least once.
@@ -94,7 +94,7 @@ impl<const W: usize, const R: usize> ColoredCounter<W, R> {
         true
     }
 
-    /// Replaces each k-mer's class with an index into `self.resolved`, and decides which k-mers join into unitigs.
+    /// Works out each k-mer's set of samples and its count, and decides which k-mers join into unitigs.
     #[inline(always)]
     fn decide(&mut self, mut histogram: Option<&mut Histogram>) {
         let Self { table, classes, resolver, resolved, .. } = self;
@@ -121,7 +121,7 @@ impl<const W: usize, const R: usize> ColoredCounter<W, R> {
         }
     }
 
-    /// Compaction leaves indices into `self.resolved` as a fragment's counts. This turns them into colours and counts.
+    /// Fills in a new fragment's colours and true counts. Until then its counts are indices into a table of both.
     #[inline(always)]
     fn apply_classes(&self, Fragment { ends, sum, text }: &mut Fragment) {
         *sum = 0;

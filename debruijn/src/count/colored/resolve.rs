@@ -12,9 +12,9 @@ use crate::superkmer::tally::{Entry, Tally};
 /// The colour set and the counts shared by all k-mers that occur in exactly the same super-k-mer records.
 #[derive(Clone, Copy)]
 pub(super) struct ResolvedClass {
-    /// The hash of the set of samples that contain the k-mers.
+    /// The hash of the set of samples that contain a group of k-mers.
     pub set: u128,
-    /// Each k-mer's total count in the samples where it passes the thresholds, or 0 if the k-mers are dropped.
+    /// A k-mer's total count in the samples where it passes the abundance thresholds, or 0 if it is dropped.
     pub count: u32,
     /// Each k-mer's total count in all samples, before any abundance threshold.
     pub raw_count: u32,
@@ -26,29 +26,28 @@ struct RecordTally {
     shared_count: u64,
     total: u64,
     is_forced: bool,
-    /// Whether the record's k-mers pass the thresholds in all its samples, whatever other records add to them.
+    /// Whether this super-k-mer alone ensures that its k-mers pass the abundance thresholds in each of its samples.
     always_passes: bool,
 }
 
 /// Computes the set of samples and the count of the k-mers in a bucket, from the records that contain each k-mer.
 pub(super) struct ClassResolver {
     rule: Arc<ColorRule>,
-    /// The samples whose abundance threshold is above 1, and the highest threshold of any sample.
+    /// The samples in which a k-mer must occur more than once to count as present.
     thresholded: SampleSet,
     greatest_min_count: u32,
     records: Vec<RecordTally>,
     entries: Vec<Entry>,
-    /// Scratch space, all zero between k-mer classes: bitmaps of the samples that contain the current k-mers (`seen`)
-    /// and of the samples exempt from thresholds (`forced`), and each sample's count (`counts`).
+    /// A scratch bitmap of the samples that contain the current k-mer. It is all zeros between k-mers.
     seen: Vec<u64>,
     forced: Vec<u64>,
     counts: Vec<u64>,
-    /// The indices of the words of `seen` that are not zero.
+    /// The indices of the non-zero words in the bitmap of the samples that contain the current k-mer.
     touched: Vec<u32>,
-    /// The current set of samples as pairs of a block number and a 64-sample bitmap, and that set's sort key.
+    /// The current k-mer's set of samples, as the index and the value of each non-zero word of its bitmap.
     blocks: Vec<[u64; 2]>,
     key: Vec<u8>,
-    /// A cache of the hashes of the sample sets that were already passed to `sink`.
+    /// A cache of the hashes of the sets of samples that were already reported, so that few are reported twice.
     known: Vec<u128>,
     sink: SetSink,
 }
@@ -103,7 +102,7 @@ impl ClassResolver {
         self.entries.extend_from_slice(entries);
     }
 
-    /// The set and counts of k-mers that occur in just `records`. A palindromic k-mer was counted twice, so is halved.
+    /// The samples and counts of a k-mer that occurs in the super-k-mers `records`. A palindrome's counts are halved.
     #[inline(always)]
     pub fn resolve(
         &mut self,
@@ -135,7 +134,7 @@ impl ClassResolver {
         ResolvedClass { set: if self.rule.keeps_sets { self.hash_set() } else { 0 }, count, raw_count }
     }
 
-    /// Removes from `seen` the samples whose counts fail their thresholds. Returns the total count of those left.
+    /// Drops the samples in which the current k-mer fails the abundance thresholds. Returns its count in the rest.
     #[inline(always)]
     fn apply_thresholds(
         &mut self,
@@ -165,7 +164,7 @@ impl ClassResolver {
         saturated(total)
     }
 
-    /// Moves the set of samples from the bitmap `self.seen` to the list `self.blocks`, and returns the set's size.
+    /// Turns the scratch bitmap of the current k-mer's samples into a list of non-zero words. Returns how many samples.
     #[inline(always)]
     fn take_set(&mut self, touched: usize) -> usize {
         let touched = &mut self.touched[..touched];
@@ -181,7 +180,7 @@ impl ClassResolver {
         self.blocks.iter().map(|[_, word]| word.count_ones() as usize).sum()
     }
 
-    /// Returns the hash of the sample set in `self.blocks`, and passes the set to the sink unless it did so recently.
+    /// Returns the hash of the current set of samples, and reports the set to the callback unless recently reported.
     #[inline(always)]
     fn hash_set(&mut self) -> u128 {
         let hash = XxHash3_128::oneshot(bytemuck::cast_slice(&self.blocks));
