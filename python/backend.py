@@ -10,7 +10,7 @@ import subprocess
 from collections.abc import Mapping
 from typing import Any
 
-import maturin
+import maturin  # type: ignore[import-untyped]
 from maturin import (
     build_editable,
     build_sdist,
@@ -49,4 +49,4 @@ def build_wheel(
     # Arguments for maturin may name another target or profile. `build.rs` then builds a command that matches.
     if shutil.which("cargo") and not maturin.get_maturin_pep517_args(config_settings):
         os.environ["UNITIDE_COMMAND"] = _build_command()
-    return maturin.build_wheel(wheel_directory, config_settings, metadata_directory)
+    return str(maturin.build_wheel(wheel_directory, config_settings, metadata_directory))

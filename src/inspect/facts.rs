@@ -1,5 +1,6 @@
 //! Describes a graph as a table of facts that do not depend on unitig names: the digests of its unitigs, their counts
-//! and colours, and the links between those digests.
+//! and colours, and the links between those digests. A link's row holds the link between its unitigs' labels.
+//! Any other row holds its unitig's label, which for a sum of counts follows the sum and its margin.
 
 use std::path::Path;
 

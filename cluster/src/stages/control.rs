@@ -1,7 +1,11 @@
 //! The control channel between workers: receipts, collectives, steals and reads of remote scratch.
 //!
 //! It is a timely channel outside any dataflow, so it takes no part in progress tracking and a
-//! worker answers on it whatever its stages wait for.
+//! worker answers on it whatever its stages wait for. A message's header has four words: its code, and then
+//!
+//! - for a receipt, the sending outbox and the bytes received; for a collective, its topic's hash and its step;
+//! - for a steal, the request, the deque and the thief's tasks left; for a read, the request, the file and the offset;
+//! - for an answer, the request.
 
 use std::collections::{HashMap, VecDeque};
 

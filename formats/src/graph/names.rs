@@ -12,6 +12,7 @@ impl NameSet {
         Self(Vec::with_capacity(names))
     }
 
+    /// Adds the hash of `name` to the set.
     pub fn add(&mut self, name: &[u8]) {
         self.0.push(hash(name));
     }
