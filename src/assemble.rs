@@ -70,6 +70,9 @@ pub fn assemble(
     options: &AssembleOptions,
 ) -> Result<AssembleSummary> {
     let (mut request, cleaning) = options.request(output.as_ref())?;
+    if !options.build.count.pairs.is_empty() {
+        return Err(Error::options("assemble makes no use of pairs: give their files as plain inputs"));
+    }
     let input = request.files(inputs.iter().collect());
     let job = &request.job;
     let has_reads = input.has_reads();

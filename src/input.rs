@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use debruijn::color::{name_of_file, second_mate_names};
 use formats::input::{self, Content, Inspection};
 use formats::paths::{PathList, append_list, expand_folders};
+use formats::shown_path;
 
 use crate::{Error, Result, RunOptions};
 
@@ -45,6 +47,17 @@ pub(crate) fn all_files(mut paths: PathList, lists: &[PathBuf], run: &mut RunOpt
     lists.iter().try_for_each(|list| append_list(list, &mut paths)).map_err(Error::input)?;
     let notices = if run.is_first_process() { run.notices() } else { Default::default() };
     expand_folders(&paths, &notices).map_err(Error::input)
+}
+
+/// A warning if two adjacent `paths` are named like the two files of paired reads.
+pub(crate) fn unpaired_mates_warning(paths: &PathList) -> Option<String> {
+    let (first, second) = paths.iter().zip(paths.iter().skip(1)).find(|(first, second)| {
+        second_mate_names(name_of_file(first)).any(|name| name == name_of_file(second))
+    })?;
+    let [first, second] = [first, second].map(|path| shown_path(&path));
+    Some(format!(
+        "{first} and {second} are named like mates, but are read as single reads: pair them with -1 and -2"
+    ))
 }
 
 pub(crate) fn check_k(k: usize) -> Result<()> {

@@ -45,7 +45,9 @@ pub use crate::file_format::Format;
 #[doc(inline)]
 pub use crate::index::Index;
 pub use crate::index::build::{IndexOptions, IndexSummary, index};
-pub use crate::index::{dump::dump, pseudoalign::pseudoalign, query::query};
+pub use crate::index::{
+    dump::dump, filter::filter, pseudoalign::pseudoalign, query::query, sequences::index_sequences,
+};
 pub use crate::input::InputFormat;
 pub use crate::inspect::{Comparison, Difference, DifferenceKind, Fault, FaultKind, GraphStats, Verdict};
 pub use crate::inspect::{InspectOptions, compare, stats, verify};

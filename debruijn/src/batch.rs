@@ -50,6 +50,29 @@ pub struct Batch {
     pub name_text: Vec<u8>,
     /// For each record begun in this batch, the offset at which its name ends in the concatenated names.
     pub name_ends: Vec<u32>,
+    /// If `Options::text` is set, the records as they are to be written again.
+    pub text: RecordText,
+    /// Whether the batch's last record is known to end in this batch.
+    pub is_closed: bool,
+}
+
+/// FASTA or FASTQ records back to back, with each sequence on one line, and without each record's last line feed.
+#[derive(Clone, Debug, Default)]
+pub struct RecordText {
+    /// The text. It may start and end within a record.
+    pub bytes: Vec<u8>,
+    /// The number of sequence letters in `bytes`, N included.
+    pub letters: u32,
+    /// For each record that begins in `bytes`, the numbers of bytes and of sequence letters before that record.
+    pub starts: Vec<[u32; 2]>,
+}
+
+impl RecordText {
+    /// The numbers of bytes and of sequence letters in the whole text.
+    #[inline]
+    pub fn end(&self) -> [u32; 2] {
+        [self.bytes.len() as u32, self.letters]
+    }
 }
 
 impl Batch {
@@ -76,6 +99,10 @@ impl Batch {
         self.places.clear();
         self.name_text.clear();
         self.name_ends.clear();
+        self.text.bytes.clear();
+        self.text.starts.clear();
+        self.text.letters = 0;
+        self.is_closed = false;
         self.bytes_read = 0;
         self.member = 0;
         self.records = 0;

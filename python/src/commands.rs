@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use unitide::index::{DumpOptions, PseudoalignFormat, PseudoalignOptions, QueryOptions};
+use unitide::index::{DumpOptions, FilterOptions, PseudoalignFormat, PseudoalignOptions, QueryOptions};
 use unitide::{AssembleOptions, CleanOptions, CleanSummary, ComponentsOptions, IndexOptions, Summary};
 
 use crate::keywords::{Keywords, fill};
@@ -120,7 +120,8 @@ pub fn matrix(keywords: Keywords<'_>) -> PyResult<Figures> {
 
 #[pyfunction]
 pub fn index(keywords: Keywords<'_>) -> PyResult<Figures> {
-    let (graph, output) = graph_and_output(&keywords)?;
+    let (inputs, output) = inputs_and_output(&keywords)?;
+    let graph: Option<PathBuf> = keywords.get("graph")?;
     let options = |run| {
         let mut options = IndexOptions::default();
         fill!(options, keywords; k, report);
@@ -129,7 +130,10 @@ pub fn index(keywords: Keywords<'_>) -> PyResult<Figures> {
         options.run = run;
         Ok(options)
     };
-    let summary = keywords.run(options, |options| unitide::index(graph, output, options))?;
+    let summary = keywords.run(options, move |options| match graph {
+        Some(graph) => unitide::index(graph, output, options),
+        None => unitide::index_sequences(&inputs, output, options),
+    })?;
     Ok(figures!(summary; unitigs, kmers, bases, bytes))
 }
 
@@ -138,7 +142,7 @@ pub fn query(keywords: Keywords<'_>) -> PyResult<Figures> {
     let (index, (inputs, output)) = (keywords.path("index")?, inputs_and_output(&keywords)?);
     let options = |run| {
         let mut options = QueryOptions::default();
-        fill!(options, keywords; k, per_kmer);
+        fill!(options, keywords; k, per_kmer, pairs, interleaved);
         options.input_format = keywords.input_format()?;
         options.lists = keywords.or_default("list")?;
         options.run = run;
@@ -154,10 +158,19 @@ pub fn pseudoalign(keywords: Keywords<'_>) -> PyResult<Figures> {
     let (index, (inputs, output)) = (keywords.path("index")?, inputs_and_output(&keywords)?);
     let options = |run| {
         let mut options = PseudoalignOptions::default();
-        fill!(options, keywords; k);
+        fill!(options, keywords; k, pairs, interleaved, report);
         options.rule = keywords.match_rule()?;
         options.format = keywords
-            .choice("format", &[("tsv", Tsv), ("hits", Hits), ("themisto", Themisto)])?
+            .choice(
+                "format",
+                &[
+                    ("tsv", Tsv),
+                    ("hits", Hits),
+                    ("themisto", Themisto),
+                    ("classes", Classes),
+                    ("abundance", Abundance),
+                ],
+            )?
             .unwrap_or_default();
         options.input_format = keywords.input_format()?;
         options.lists = keywords.or_default("list")?;
@@ -167,6 +180,22 @@ pub fn pseudoalign(keywords: Keywords<'_>) -> PyResult<Figures> {
     let summary =
         keywords.run(options, move |options| unitide::pseudoalign(index, &inputs, output, options))?;
     Ok(figures!(summary; records, matched, kmers, found))
+}
+
+#[pyfunction]
+pub fn filter(keywords: Keywords<'_>) -> PyResult<Figures> {
+    let index = keywords.path("index")?;
+    let (inputs, output) = inputs_and_output(&keywords)?;
+    let options = |run| {
+        let mut options = FilterOptions::default();
+        fill!(options, keywords; k, pairs, interleaved, deplete, output2, rest, rest2, summary, report);
+        options.rule = keywords.filter_rule()?;
+        options.lists = keywords.or_default("list")?;
+        options.run = run;
+        Ok(options)
+    };
+    let summary = keywords.run(options, move |options| unitide::filter(index, &inputs, output, options))?;
+    Ok(figures!(summary; records, matched, written, bases, bases_written))
 }
 
 #[pyfunction]

@@ -81,6 +81,18 @@ impl Index {
         self.search(py, sequence.len(), |index, run| index.counts_along(sequence, run)).map(Array::new)
     }
 
+    /// Whether each of `sequences` matches the index, by the rule of `filter`.
+    fn matching(
+        &self,
+        py: Python<'_>,
+        sequences: Vec<PyBackedBytes>,
+        keywords: Keywords<'_>,
+    ) -> PyResult<Array> {
+        let rule = keywords.filter_rule()?;
+        let letters = sequences.iter().map(|sequence| sequence.len()).sum();
+        self.search(py, letters, move |index, run| index.matching(sequences, &rule, run)).map(Array::new)
+    }
+
     /// For each of `sequences`, the samples that match it: each sample's number, and how many k-mers it shares.
     fn matches(
         &self,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use unitide::colors::{ColorBy, ColorInput, Sample};
-use unitide::index::{Denominator, Layout, MatchRule};
+use unitide::index::{Denominator, FilterRule, Layout, MatchRule};
 use unitide::{
     BuildOptions, CountOptions, Format, InputFormat, InspectOptions, MatrixFormat, MatrixOptions, MatrixRows,
     MatrixValue, MinimizerOrder, RunOptions, Thresholds,
@@ -113,10 +113,16 @@ impl<'py> Keywords<'py> {
 
     pub fn match_rule(&self) -> PyResult<MatchRule> {
         let mut rule = MatchRule::default();
-        fill!(rule, self; threshold);
+        fill!(rule, self; threshold, min_hits);
         rule.of = self
             .choice("of", &[("found", Denominator::Found), ("all", Denominator::All)])?
             .unwrap_or_default();
+        Ok(rule)
+    }
+
+    pub fn filter_rule(&self) -> PyResult<FilterRule> {
+        let mut rule = FilterRule::default();
+        fill!(rule, self; min_hits, threshold, any_of);
         Ok(rule)
     }
 
@@ -134,7 +140,7 @@ impl<'py> Keywords<'py> {
     pub fn count_options(&self, run: RunOptions) -> PyResult<CountOptions> {
         use MinimizerOrder::*;
         let mut options = CountOptions::default();
-        fill!(options, self; k, min_count, max_count, histogram, serial, resume, report);
+        fill!(options, self; k, min_count, max_count, histogram, serial, resume, report, pairs);
         let orders = [("frequency", Frequency), ("random", Random), ("lex", Lexicographic)];
         options.order = self.choice("order", &orders)?.unwrap_or_default();
         options.minimizer_length = self.get("l")?;

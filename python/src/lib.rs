@@ -22,7 +22,7 @@ mod _native {
     use crate::colors::{Colors, read_matrix};
     #[pymodule_export]
     use crate::commands::{
-        assemble, build, clean, colors, components, count, dump, index, matrix, pseudoalign, query,
+        assemble, build, clean, colors, components, count, dump, filter, index, matrix, pseudoalign, query,
     };
     #[pymodule_export]
     use crate::index::Index;

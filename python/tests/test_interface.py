@@ -20,6 +20,7 @@ COMMANDS = [
     "components",
     "count",
     "dump",
+    "filter",
     "index",
     "matrix",
     "pseudoalign",
@@ -48,7 +49,8 @@ def test_every_option_is_a_keyword(name, command):
     )
     parameters = inspect.signature(getattr(unitide, name)).parameters.values()
     taken = {each.name for each in parameters if each.kind == each.KEYWORD_ONLY} - {"progress"}
-    assert keywords == taken | {"output"}
+    pairs = {"pairs"} if {"1", "2"} <= keywords else set()
+    assert keywords - {"1", "2"} | pairs == taken | {"output"}
 
 
 def test_the_command_is_the_native_program_of_this_version(program, command):

@@ -11,6 +11,7 @@ failure raises `Error`, and Ctrl-C stops a call and clears up.
 
 from ._colors import Colors, Matrix, read_colors, read_matrix
 from ._commands import assemble, build, clean, colors, components, count, dump, index, matrix, pseudoalign, query
+from ._commands import filter as filter
 from ._errors import Error
 from ._index import Index, Location
 from ._inspect import Comparison, GraphStats, IndexStats, Verdict, compare, stats, verify
@@ -22,6 +23,7 @@ from ._summaries import (
     ComponentsSummary,
     CountSummary,
     DumpSummary,
+    FilterSummary,
     IndexSummary,
     MatrixSummary,
     PseudoalignSummary,
@@ -35,6 +37,7 @@ __version__ = VERSION
 colours = colors
 read_colours = read_colors
 
+# `filter` is left out, so that `from unitide import *` does not hide the built-in function of that name.
 __all__ = [
     "AssembleSummary",
     "CleanSummary",
@@ -45,6 +48,7 @@ __all__ = [
     "CountSummary",
     "DumpSummary",
     "Error",
+    "FilterSummary",
     "GraphStats",
     "Index",
     "IndexStats",

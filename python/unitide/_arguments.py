@@ -10,6 +10,7 @@ from ._errors import ArgumentError, ArgumentTypeError
 
 Path: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = Path | Iterable[Path]
+Pairs: TypeAlias = Iterable[tuple[Path, Path]]
 Letters: TypeAlias = str | bytes | bytearray | memoryview
 Size: TypeAlias = int | str
 
@@ -74,6 +75,13 @@ def _paths(name: str, value: object) -> list[str]:
     return [path(name, each) for each in several(value)]
 
 
+def _pairs(name: str, value: object) -> list[list[str]]:
+    pairs = [_paths(name, pair) for pair in several(value)]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ArgumentError(f"{name} must be a list of pairs of paths, such as [('R1.fq', 'R2.fq')]")
+    return pairs
+
+
 def _names(_: str, value: object) -> list[str]:
     return [name for names in several(value) for name in str(names).split(",")]
 
@@ -99,11 +107,14 @@ _CHECKS: dict[str, Callable[[str, object], object]] = {
     "workers": functools.partial(whole, least=1, most=1024),
     "min_count": functools.partial(whole, least=1, most=_MOST_COUNT),
     "max_count": lambda name, value: min(whole(name, value, most=2**64), _MOST_COUNT),
-    **_each("block min_length tip_length bubble_length connection_length island_length", whole),
+    **_each("block min_hits min_length tip_length bubble_length connection_length island_length", whole),
     **_each("threshold bubble_ratio weak_ratio low_ratio", share),
     **_each("output graph index file first second samples colors_out histogram report tmp", path),
+    **_each("output2 rest rest2 summary", path),
+    **_each("interleaved deplete", _switch),
+    "pairs": _pairs,
     **_each("inputs list graphs colors_file", _paths),
-    **_each("all_of none_of drop", _names),
+    **_each("all_of none_of any_of drop", _names),
     **_each("memory min_samples max_samples order input_format format color_by rows value of", _text),
     **_each("serial resume links kmer_counts simplitigs ids locate counts colors rename sets per_kmer kmers", _switch),
 }

@@ -18,7 +18,7 @@ def call(native: Callable[[dict[str, object]], _Result], arguments: Mapping[str,
     rows = sample_list(rest.get("samples"))
     keywords = checked(**rest) if rows is None else checked(**rest | {"samples": None}) | {"sample_list": rows}
     if "inputs" in rest and not any(
-        keywords.get(name) for name in ("inputs", "list", "samples", "sample_list", "graphs")
+        keywords.get(name) for name in ("inputs", "pairs", "list", "samples", "sample_list", "graphs")
     ):
         raise ArgumentError("inputs is empty: it takes one path or more, like the command's INPUT")
     return native(keywords | {"listener": listener})

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 from . import _native
-from ._arguments import Path, Paths, Size, either_spelling
+from ._arguments import Pairs, Path, Paths, Size, either_spelling
 from ._call import call
 from ._errors import ArgumentError
 from ._progress import Progress
@@ -19,6 +19,7 @@ from ._summaries import (
     ComponentsSummary,
     CountSummary,
     DumpSummary,
+    FilterSummary,
     IndexSummary,
     MatrixSummary,
     PseudoalignSummary,
@@ -47,6 +48,8 @@ def build(
     resume: bool = False,
     report: Path | None = None,
     list: Paths | None = None,
+    pairs: Pairs = (),
+    interleaved: bool = False,
     input_format: InputFormat = "auto",
     format: Format | None = None,
     links: bool = True,
@@ -110,6 +113,8 @@ def count(
     resume: bool = False,
     report: Path | None = None,
     list: Paths | None = None,
+    pairs: Pairs = (),
+    interleaved: bool = False,
     input_format: InputFormat = "auto",
     workers: int | None = None,
     memory: Size | None = None,
@@ -279,9 +284,10 @@ def matrix(
 
 @either_spelling
 def index(
-    graph: Path,
+    graph: Paths,
     output: Path,
     *,
+    sequences: bool = False,
     k: int | None = None,
     ids: bool = False,
     locate: bool = False,
@@ -296,12 +302,17 @@ def index(
     quiet: bool = False,
     progress: Progress | None = None,
 ) -> IndexSummary:
-    """Builds the FM-index of a graph, which `Index` opens.
+    """Builds the FM-index of a graph, which `Index` opens. With `sequences`, `graph` is any genomes or reads.
 
     >>> unitide.index("pan.fa", "pan.udx", ids=True).kmers
     9
     """
-    return IndexSummary(**dict(call(_native.index, locals())))
+    arguments = dict(locals())
+    if arguments.pop("sequences"):
+        arguments["inputs"] = arguments.pop("graph")
+    elif graph is None:
+        raise ArgumentError("graph must be a path, not None")
+    return IndexSummary(**dict(call(_native.index, arguments)))
 
 
 def query(
@@ -312,6 +323,8 @@ def query(
     per_kmer: bool = False,
     k: int | None = None,
     list: Paths | None = None,
+    pairs: Pairs = (),
+    interleaved: bool = False,
     input_format: InputFormat = "auto",
     workers: int | None = None,
     memory: Size | None = None,
@@ -334,9 +347,13 @@ def pseudoalign(
     *,
     threshold: float = 1,
     of: Literal["found", "all"] = "found",
-    format: Literal["tsv", "hits", "themisto"] = "tsv",
+    min_hits: int = 1,
+    format: Literal["tsv", "hits", "themisto", "classes", "abundance"] = "tsv",
+    report: Path | None = None,
     k: int | None = None,
     list: Paths | None = None,
+    pairs: Pairs = (),
+    interleaved: bool = False,
     input_format: InputFormat = "auto",
     workers: int | None = None,
     memory: Size | None = None,
@@ -350,6 +367,40 @@ def pseudoalign(
     2
     """
     return PseudoalignSummary(**dict(call(_native.pseudoalign, locals())))
+
+
+def filter(
+    index: Path,
+    inputs: Paths = (),
+    output: Path | None = None,
+    *,
+    pairs: Pairs = (),
+    interleaved: bool = False,
+    output2: Path | None = None,
+    deplete: bool = False,
+    min_hits: int = 2,
+    threshold: float = 0.01,
+    any_of: Names = (),
+    rest: Path | None = None,
+    rest2: Path | None = None,
+    summary: Path | None = None,
+    report: Path | None = None,
+    k: int | None = None,
+    list: Paths | None = None,
+    workers: int | None = None,
+    memory: Size | None = None,
+    tmp: Path | None = None,
+    quiet: bool = False,
+    progress: Progress | None = None,
+) -> FilterSummary:
+    """Writes the records of some files that match an index, or with `deplete` those that do not.
+
+    `pairs` is a list such as `[("R1.fq.gz", "R2.fq.gz")]`. The second mates go to `output2`, or else to `output`.
+
+    >>> unitide.filter("pan.udx", ["a.fa", "b.fa"], "like-a.fa", any_of="a", threshold=0.9)
+    FilterSummary(records=2, matched=1, written=1, bases=20, bases_written=10)
+    """
+    return FilterSummary(**dict(call(_native.filter, locals())))
 
 
 def dump(

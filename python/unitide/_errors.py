@@ -6,7 +6,7 @@ import re
 _KEYWORDS = {"-a": "min_count", "-k": "k", "-l": "l", "-m": "memory", "-o": "output", "-w": "workers"}
 # An option of a command, perhaps with its value. Text in quotes is a user's own, or a whole command line.
 _OPTION = re.compile(
-    r"""`[^`]*`|"(?:[^"\\]|\\.)*"|(?<![^\s(])(?P<flag>--[a-z]+(?:-[a-z]+)*|-[aklmow])(?![^\s,;:)])"""
+    r"""`[^`]*`|"(?:[^"\\]|\\.)*"|(?<![^\s(])(?P<flag>--[a-z]+2?(?:-[a-z]+)*|-[aklmow])(?![^\s,;:)])"""
     r"(?: (?P<value>\d[\w.%]*|record|runs|count|tsv|abyss|fulgor|graph|sequences)(?![^\s,;:)]))?"
 )
 
@@ -58,6 +58,7 @@ def _as_keyword(option: re.Match[str]) -> str:
 def from_library(kind: str, message: str, path: str | None, record: int | None) -> Error:
     """The exception of the class `kind` for a failure of the library, with keywords in place of options."""
     parts = message.split(path, 1) if path and path != "-" and message.startswith(path) else [message]
+    parts = [part.replace(" -1 and -2", " pairs") for part in parts]
     error: Error = globals()[kind]((path or "").join(_OPTION.sub(_as_keyword, part) for part in parts))
     error.path, error.record = path, record
     return error

@@ -92,6 +92,17 @@ class Index:
         """
         return _as_numpy(self._native.found(letters("sequence", sequence)))
 
+    def matching(
+        self, sequences: Iterable[Letters], *, min_hits: int = 2, threshold: float = 0.01, any_of: Iterable[str] = ()
+    ) -> NDArray[np.bool_]:
+        """Whether each sequence matches the index, as in `filter`. To test a pair, join its mates with an N.
+
+        >>> unitide.Index("pan.udx").matching(["TACCTGA", "TACCTGG"]).tolist()
+        [True, False]
+        """
+        rule = checked(min_hits=min_hits, threshold=threshold, any_of=any_of)
+        return _as_numpy(self._native.matching([letters("a sequence", each) for each in several(sequences)], rule))
+
     def ids(self, sequence: Letters) -> NDArray[np.int64]:
         """The id of the k-mer at each position, or -1. The index must have been built with `ids=True`.
 
@@ -151,20 +162,38 @@ class Index:
 
     @overload
     def pseudoalign(
-        self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[False] = False
+        self,
+        sequence: Letters,
+        threshold: float = 1,
+        of: _Of = "found",
+        *,
+        min_hits: int = 1,
+        hits: Literal[False] = False,
     ) -> list[str]: ...
     @overload
     def pseudoalign(
-        self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, hits: Literal[True]
+        self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, min_hits: int = 1, hits: Literal[True]
     ) -> dict[str, int]: ...
     @overload
     def pseudoalign(
-        self, sequence: Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False
+        self,
+        sequence: Iterable[Letters],
+        threshold: float = 1,
+        of: _Of = "found",
+        *,
+        min_hits: int = 1,
+        hits: bool = False,
     ) -> list[Any]: ...
     def pseudoalign(
-        self, sequence: Letters | Iterable[Letters], threshold: float = 1, of: _Of = "found", *, hits: bool = False
+        self,
+        sequence: Letters | Iterable[Letters],
+        threshold: float = 1,
+        of: _Of = "found",
+        *,
+        min_hits: int = 1,
+        hits: bool = False,
     ) -> object:
-        """The names of the samples that have at least this share of a sequence's k-mers, and one or more.
+        """The names of the samples that have at least this share of a sequence's k-mers, and `min_hits` or more.
 
         With `hits`, the answer is a dictionary that also tells how many of the k-mers each such sample has.
         For many sequences the result is a list of answers, which is much faster than a call for each sequence.
@@ -177,7 +206,7 @@ class Index:
         """
         self._require_colors()
         sequences = [letters("sequence", each) for each in several(sequence)]
-        matches = self._native.matches(sequences, checked(threshold=threshold, of=of))
+        matches = self._native.matches(sequences, checked(threshold=threshold, of=of, min_hits=min_hits))
         named = [{self._names[sample]: count for sample, count in samples} for samples in matches]
         answers = named if hits else [list(samples) for samples in named]
         return answers[0] if isinstance(sequence, Letters) else answers

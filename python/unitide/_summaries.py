@@ -98,3 +98,14 @@ class PseudoalignSummary(QuerySummary):
     """The same, and the records that match a sample."""
 
     matched: int
+
+
+@dataclass(frozen=True)
+class FilterSummary:
+    """The records and bases that a filter read and wrote. A pair of reads is one record."""
+
+    records: int
+    matched: int
+    written: int
+    bases: int
+    bases_written: int

@@ -64,7 +64,7 @@ pub fn build(
     output: impl AsRef<Path>,
     options: &BuildOptions,
 ) -> Result<Summary> {
-    build_list(inputs.iter().collect(), output.as_ref(), options)
+    build_list(options.count.with_pairs(inputs), output.as_ref(), options)
 }
 
 /// Does the work of [`build`], with the input paths in a compact `PathList` because there may be very many.
@@ -96,7 +96,7 @@ pub fn count(
     options: &CountOptions,
 ) -> Result<Summary> {
     let mut request = options.request("count", output.as_ref().into(), None)?;
-    let input = request.files(inputs.iter().collect());
+    let input = request.files(options.with_pairs(inputs));
     summarize(&request, input)
 }
 

@@ -6,7 +6,7 @@ use dataflows::build::{Cutoff, Settings};
 use dataflows::write::Encoding;
 use debruijn::index::Shape;
 use debruijn::minimizer::Ordering;
-use formats::paths::folder_of;
+use formats::paths::{PathList, folder_of};
 use formats::style::{self, Style};
 
 use super::request::{Products, Request};
@@ -58,6 +58,8 @@ pub struct CountOptions {
     pub input_format: InputFormat,
     /// Files that list more inputs, with one path a line. A listed path is relative to its list.
     pub lists: Vec<PathBuf>,
+    /// Paired reads, as a file of first mates and a file of second mates. Both count as any other input does.
+    pub pairs: Vec<[PathBuf; 2]>,
 }
 
 /// The options of [`build`](crate::build): which graph to build, and how to write that graph.
@@ -105,6 +107,7 @@ impl Default for CountOptions {
             run: RunOptions::default(),
             input_format: InputFormat::default(),
             lists: Vec::new(),
+            pairs: Vec::new(),
         }
     }
 }
@@ -150,6 +153,7 @@ impl CountOptions {
             ref run,
             input_format,
             ref lists,
+            pairs: _,
         } = *self;
         self.check()?;
         let outputs =
@@ -195,6 +199,15 @@ impl CountOptions {
             serial,
             products,
         })
+    }
+
+    /// The paths of `inputs`, and then those of the files of mates.
+    pub(crate) fn with_pairs(&self, inputs: &[impl AsRef<Path>]) -> PathList {
+        inputs
+            .iter()
+            .map(AsRef::as_ref)
+            .chain(self.pairs.as_flattened().iter().map(PathBuf::as_path))
+            .collect()
     }
 
     fn check(&self) -> Result<()> {

@@ -7,9 +7,9 @@ use super::clean::{OutputArgs, describe};
 use super::color_args::{ColorArgs, ColorInputArgs};
 use super::count::CountArgs;
 use super::index::LayoutArgs;
-use super::input_args::InputArgs;
+use super::input_args::{InputArgs, PairArgs};
 use super::run_args::JobArgs;
-use crate::BuildOptions;
+use crate::{BuildOptions, CountOptions};
 
 /// Build the compacted de Bruijn graph of reads, genomes or a k-mer list
 #[derive(Debug, clap::Args)]
@@ -20,7 +20,7 @@ use crate::BuildOptions;
   unitide build reads.fq.gz -o graph.fa --index graph.udx --ids
   unitide build --colors genomes/*.fa -o pan.fa
   unitide build --graph pan.fa new.fa -o larger.fa")]
-#[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "samples", "graph"])))]
+#[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "samples", "graph", "first", "second"])))]
 #[command(mut_group("LayoutArgs", |group| group.requires("index")))]
 pub struct Args {
     #[command(flatten)]
@@ -50,6 +50,9 @@ pub struct Args {
     layout: LayoutArgs,
 
     #[command(flatten)]
+    pairs: PairArgs,
+
+    #[command(flatten)]
     job: JobArgs,
 }
 
@@ -57,7 +60,10 @@ impl Args {
     pub fn run(self) -> Outcome {
         let process = self.job.start()?;
         let options = BuildOptions {
-            count: self.count.options(&self.inputs, &process.options),
+            count: CountOptions {
+                pairs: self.pairs.pairs()?,
+                ..self.count.options(&self.inputs, &process.options)
+            },
             format: self.output.format,
             links: !self.output.no_links,
             kmer_counts: self.output.kmer_counts,

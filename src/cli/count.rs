@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use super::choice::Choice;
-use super::input_args::InputArgs;
+use super::input_args::{InputArgs, PairArgs};
 use super::run_args::JobArgs;
 use crate::{CountOptions, MinimizerOrder, RunOptions};
 use clap::value_parser;
@@ -20,6 +20,7 @@ const ORDERS: Choice<MinimizerOrder> = Choice(&[
 #[command(after_help = "Examples:
   unitide count reads.fq.gz -k 31 -o kmers.txt.zst
   unitide count reads.fq.gz -a 1 --histogram spectrum.txt -o /dev/null")]
+#[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "first", "second"])))]
 pub struct Args {
     #[command(flatten)]
     inputs: InputArgs,
@@ -30,6 +31,9 @@ pub struct Args {
 
     #[command(flatten)]
     count: CountArgs,
+
+    #[command(flatten)]
+    pairs: PairArgs,
 
     #[command(flatten)]
     job: JobArgs,
@@ -90,6 +94,7 @@ impl CountArgs {
             run: run.clone(),
             input_format: inputs.input_format,
             lists: inputs.list.clone(),
+            pairs: Vec::new(),
         }
     }
 }
@@ -97,7 +102,8 @@ impl CountArgs {
 impl Args {
     pub fn run(self) -> Outcome {
         let process = self.job.start()?;
-        let options = self.count.options(&self.inputs, &process.options);
+        let options =
+            CountOptions { pairs: self.pairs.pairs()?, ..self.count.options(&self.inputs, &process.options) };
         let summary = crate::count(&self.inputs.inputs, &self.output, &options)?;
         process.finish(&format!("{} k-mers", summary.kmers))
     }

@@ -9,15 +9,21 @@ use super::{Outcome, usage};
 use crate::index::Layout;
 use crate::{IndexOptions, IndexSummary};
 
-/// Build the FM-index of a graph
+/// Build the FM-index of a graph, or of all k-mers in some sequences
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   unitide index graph.fa -o graph.udx
   unitide index graph.gfa --ids --locate -o graph.udx
-  unitide index simplitigs.fa.gz -k 55 -w 1 -m 64M -o graph.udx")]
+  unitide index simplitigs.fa.gz -k 55 -w 1 -m 64M -o graph.udx
+  unitide index --sequences host.fa -o host.udx")]
 pub struct Args {
     /// Unitigs or simplitigs in FASTA or GFA, plain or compressed; - is standard input
-    graph: PathBuf,
+    #[arg(value_name = "GRAPH", required = true)]
+    inputs: Vec<PathBuf>,
+
+    /// In place of one graph, take any genomes or reads, and index all their k-mers
+    #[arg(long)]
+    sequences: bool,
 
     /// The index to write; - is standard output
     #[arg(short, long, value_name = "FILE", default_value = "-")]
@@ -83,7 +89,11 @@ impl Args {
             run: process.options.clone(),
             colors: self.colors.input(),
         };
-        let IndexSummary { unitigs, kmers, bytes, .. } = crate::index(&self.graph, &self.output, &options)?;
+        let IndexSummary { unitigs, kmers, bytes, .. } = match &self.inputs[..] {
+            inputs if self.sequences => crate::index_sequences(inputs, &self.output, &options)?,
+            [graph] => crate::index(graph, &self.output, &options)?,
+            _ => return Err(usage("index takes one graph, or with --sequences any genomes or reads")),
+        };
         let bits = 8.0 * bytes as f64 / kmers.max(1) as f64;
         process.finish(&format!("{unitigs} sequences, {kmers} k-mers, {bytes} bytes, {bits:.2} bits a k-mer"))
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::choice::Choice;
+use super::{Failure, usage};
 use crate::InputFormat::{self, Auto, Graph, Kmers, Sequences};
 
 #[derive(Clone, Debug, clap::Args)]
@@ -19,4 +20,35 @@ pub struct InputArgs {
     #[arg(long, value_name = "FORMAT", default_value = "auto")]
     #[arg(value_parser = Choice(&[("auto", Auto), ("sequences", Sequences), ("kmers", Kmers), ("graph", Graph)]))]
     pub input_format: InputFormat,
+}
+
+/// The options that name paired reads. A command that has them needs no other input.
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Pairs")]
+pub struct PairArgs {
+    /// A file of first mates; -1 and -2 may be repeated
+    #[arg(short = '1', value_name = "FILE")]
+    first: Vec<PathBuf>,
+
+    /// The file of their second mates
+    #[arg(short = '2', value_name = "FILE")]
+    second: Vec<PathBuf>,
+
+    /// The other inputs hold pairs, with each first mate followed by its second
+    #[arg(long)]
+    pub interleaved: bool,
+}
+
+impl PairArgs {
+    pub fn pairs(&self) -> Result<Vec<[PathBuf; 2]>, Failure> {
+        if self.first.len() != self.second.len() {
+            return Err(usage("each -1 needs one -2"));
+        }
+        Ok(self
+            .first
+            .iter()
+            .zip(&self.second)
+            .map(|(first, second)| [first.clone(), second.clone()])
+            .collect())
+    }
 }

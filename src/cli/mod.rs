@@ -10,6 +10,7 @@ mod cluster_args;
 mod color_args;
 mod colors;
 mod count;
+mod filter;
 mod index;
 mod index_args;
 mod input_args;
@@ -54,6 +55,7 @@ enum Cli {
     Index(index::Args),
     Query(query::QueryArgs),
     Pseudoalign(query::PseudoalignArgs),
+    Filter(filter::Args),
     Neighbors(browse::NeighborsArgs),
     Dump(browse::DumpArgs),
     #[command(alias = "colours")]
@@ -78,6 +80,7 @@ impl Cli {
             Self::Index(args) => args.run(),
             Self::Query(args) => args.run(),
             Self::Pseudoalign(args) => args.run(),
+            Self::Filter(args) => args.run(),
             Self::Neighbors(args) => args.run(),
             Self::Dump(args) => args.run(),
             Self::Colors(args) => args.run(),

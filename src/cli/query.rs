@@ -5,10 +5,18 @@ use std::path::PathBuf;
 use super::Outcome;
 use super::choice::Choice;
 use super::index_args::IndexArgs;
-use super::input_args::InputArgs;
+use super::input_args::{InputArgs, PairArgs};
 use super::run_args::RunArgs;
-use crate::index::PseudoalignFormat::{self, Hits, Themisto, Tsv};
+use crate::index::PseudoalignFormat::{self, Abundance, Classes, Hits, Themisto, Tsv};
 use crate::index::{Denominator, MatchRule, PseudoalignOptions, QueryOptions, QuerySummary};
+
+const FORMATS: Choice<PseudoalignFormat> = Choice(&[
+    ("tsv", Tsv),
+    ("hits", Hits),
+    ("themisto", Themisto),
+    ("classes", Classes),
+    ("abundance", Abundance),
+]);
 
 #[derive(Debug, clap::Args)]
 struct FileArgs {
@@ -28,6 +36,7 @@ struct FileArgs {
 #[command(after_help = "Examples:
   unitide query graph.udx reads.fq.gz
   unitide query graph.udx genes.fa --per-kmer -o kmers.tsv.gz")]
+#[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "first", "second"])))]
 pub struct QueryArgs {
     #[command(flatten)]
     files: FileArgs,
@@ -35,6 +44,9 @@ pub struct QueryArgs {
     /// A line for each k-mer, with its id, location, count and set if the index has them
     #[arg(long)]
     per_kmer: bool,
+
+    #[command(flatten)]
+    pairs: PairArgs,
 
     #[command(flatten)]
     run: RunArgs,
@@ -46,6 +58,8 @@ impl QueryArgs {
         let FileArgs { index, inputs, output } = self.files;
         let options = QueryOptions {
             per_kmer: self.per_kmer,
+            pairs: self.pairs.pairs()?,
+            interleaved: self.pairs.interleaved,
             run: process.options.clone(),
             input_format: inputs.input_format,
             lists: inputs.list,
@@ -61,7 +75,9 @@ impl QueryArgs {
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   unitide pseudoalign pan.udx reads.fq.gz -o reads.tsv.gz
-  unitide pseudoalign pan.udx genes.fa --threshold 0.8 --of all --format hits")]
+  unitide pseudoalign pan.udx genes.fa --threshold 0.8 --of all --format hits
+  unitide pseudoalign pan.udx -1 R1.fq.gz -2 R2.fq.gz --format abundance")]
+#[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "first", "second"])))]
 pub struct PseudoalignArgs {
     #[command(flatten)]
     files: FileArgs,
@@ -75,10 +91,21 @@ pub struct PseudoalignArgs {
     #[arg(value_parser = Choice(&[("found", Denominator::Found), ("all", Denominator::All)]))]
     of: Denominator,
 
-    /// A line for each record with names, a line for each match, or numbers as mSWEEP reads them
+    /// A sample matches only if it has at least this many of a record's k-mers
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    min_hits: u64,
+
+    /// A line for each record (tsv, or themisto for mSWEEP), each match, each distinct answer, or each sample
     #[arg(long, default_value = "tsv")]
-    #[arg(value_parser = Choice(&[("tsv", Tsv), ("hits", Hits), ("themisto", Themisto)]))]
+    #[arg(value_parser = FORMATS)]
     format: PseudoalignFormat,
+
+    /// Write an account of the run, as .json or .html
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+
+    #[command(flatten)]
+    pairs: PairArgs,
 
     #[command(flatten)]
     run: RunArgs,
@@ -89,7 +116,10 @@ impl PseudoalignArgs {
         let process = self.run.start(None)?;
         let FileArgs { index, inputs, output } = self.files;
         let options = PseudoalignOptions {
-            rule: MatchRule { threshold: self.threshold, of: self.of },
+            rule: MatchRule { threshold: self.threshold, of: self.of, min_hits: self.min_hits },
+            report: self.report,
+            pairs: self.pairs.pairs()?,
+            interleaved: self.pairs.interleaved,
             format: self.format,
             run: process.options.clone(),
             input_format: inputs.input_format,

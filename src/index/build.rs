@@ -139,12 +139,8 @@ pub fn index(
         let shape = Shape { k, ..shape };
         let colors =
             shared.input.colors.as_ref().map(|colors| |file: &mut dyn Write| file.write_all(colors.bytes()));
-        let (summary, longest) =
+        let (summary, totals) =
             index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.main.clone())?;
-        let IndexSummary { unitigs, kmers, bases, .. } = summary;
-        // The report sums all workers' totals, so only worker 0 reports the size of the whole graph.
-        let whole = Totals { unitigs, kmers, bases, longest, ..Totals::default() };
-        let totals = if executor.context.index() == 0 { whole } else { Totals::default() };
         Ok((summary, Contribution { k, totals, ..Contribution::default() }))
     })?;
     let Some((summary, _)) = done else { return Ok(IndexSummary::default()) };
@@ -154,7 +150,7 @@ pub fn index(
     Ok(summary)
 }
 
-/// One worker's part in indexing a graph. Returns the index's size, and the bases of its longest unitig.
+/// One worker's part in indexing a graph. Returns the index's size, and the worker's figures for the report.
 ///
 /// The index gets colours if `shape` allows them and worker 0 passes `colors`, a function that writes the colours file.
 pub(crate) fn index_unitigs(
@@ -163,7 +159,7 @@ pub(crate) fn index_unitigs(
     (shape, colors): (Shape, Option<impl Fn(&mut dyn Write) -> io::Result<()>>),
     memory: &Memory,
     writer: Option<Writer>,
-) -> cluster::Result<(IndexSummary, u64)> {
+) -> cluster::Result<(IndexSummary, Totals)> {
     let is_first = executor.context.index() == 0;
     let colors = colors.filter(|_| is_first && shape.colors);
     let shape =
@@ -175,7 +171,9 @@ pub(crate) fn index_unitigs(
     let unitigs = totals.sequences;
     let kmers = totals.kmers(shape.k);
     let bases = kmers + unitigs * (shape.k as u64 - 1);
-    Ok((IndexSummary { unitigs, kmers, bases, bytes }, totals.longest))
+    // The report sums all workers' totals, so only worker 0 reports the size of the whole graph.
+    let whole = Totals { unitigs, kmers, bases, longest: totals.longest, ..Totals::default() };
+    Ok((IndexSummary { unitigs, kmers, bases, bytes }, if is_first { whole } else { Totals::default() }))
 }
 
 /// Indexes the `unitigs` that the single-threaded job `serial` built. Indexing needs workers, so a second job runs.

@@ -9,7 +9,7 @@ use debruijn::index::Sets;
 use super::Index;
 use super::lookup::Batches;
 use crate::share::Share;
-use crate::{Result, RunOptions};
+use crate::{Error, Result, RunOptions};
 
 /// The number of colour sets that are prefetched into the CPU cache together, before any of them is decoded.
 const SETS_AT_ONCE: usize = 32;
@@ -34,11 +34,13 @@ pub struct MatchRule {
     pub threshold: f64,
     /// Whether `threshold` is a fraction of all the sequence's k-mers, or only of the k-mers found in the index.
     pub of: Denominator,
+    /// A sample must contain at least this many of the k-mers. The default is 1, which is also the least.
+    pub min_hits: u64,
 }
 
 impl Default for MatchRule {
     fn default() -> Self {
-        Self { threshold: 1.0, of: Denominator::Found }
+        Self { threshold: 1.0, of: Denominator::Found, min_hits: 1 }
     }
 }
 
@@ -137,6 +139,7 @@ pub(super) struct Matcher<'a> {
     /// The least fraction of a sequence's k-mers that a sample must contain in order to match the sequence.
     threshold: Share,
     of: Denominator,
+    min_hits: u64,
 }
 
 /// The running totals for one sequence in pseudoalignment: its k-mers so far, and the samples that contain them.
@@ -149,6 +152,8 @@ pub(super) struct Evidence {
     /// A reused buffer of pairs: a colour set's number, and how many of a sequence's k-mers have that set.
     runs: Vec<(u64, u64)>,
     members: SampleSet,
+    /// A reused buffer for the words of `samples` that are not zero.
+    pub blocks: Vec<[u64; 2]>,
 }
 
 impl Evidence {
@@ -168,24 +173,34 @@ impl Evidence {
 }
 
 impl<'a> Matcher<'a> {
-    pub fn new(index: &'a Index, MatchRule { threshold, of }: MatchRule) -> Result<Self> {
+    pub fn new(index: &'a Index, MatchRule { threshold, of, min_hits }: MatchRule) -> Result<Self> {
+        if min_hits == 0 {
+            return Err(Error::options("--min-hits must be at least 1"));
+        }
         let share = Share::new("--threshold", threshold, 1)?;
         let colors = index.require_colors()?;
-        Ok(Self { colors, sets: DecodedSets::new(colors, 0), threshold: share, of })
+        Ok(Self { colors, sets: DecodedSets::new(colors, 0), threshold: share, of, min_hits })
     }
 
     pub fn new_evidence(&self) -> Evidence {
         let none = SampleSet::new(self.colors.samples());
         let votes = Votes::new(self.colors.samples());
-        let mut evidence =
-            Evidence { kmers: 0, found: 0, samples: none.clone(), votes, runs: Vec::new(), members: none };
+        let mut evidence = Evidence {
+            kmers: 0,
+            found: 0,
+            samples: none.clone(),
+            votes,
+            runs: Vec::new(),
+            members: none,
+            blocks: Vec::new(),
+        };
         evidence.clear();
         evidence
     }
 
     /// Adds some k-mers of one sequence to its totals in `evidence`. Their colour sets are the range `slots` of `sets`.
     pub fn count(&self, sets: &Sets, slots: Range<usize>, evidence: &mut Evidence) {
-        let Evidence { kmers, found, samples, votes, runs, members } = evidence;
+        let Evidence { kmers, found, samples, votes, runs, members, .. } = evidence;
         *kmers += slots.len() as u64;
         runs.clear();
         runs.extend(sets.runs(slots));
@@ -217,7 +232,7 @@ impl<'a> Matcher<'a> {
     /// Applies the threshold to a whole sequence's `evidence`, and leaves the matching samples in `evidence.samples`.
     pub fn decide(&self, evidence: &mut Evidence) {
         let whole = if self.of == Denominator::All { evidence.kmers } else { evidence.found };
-        let least = self.threshold.at_least(whole).max(1);
+        let least = self.threshold.at_least(whole).max(self.min_hits);
         if !self.threshold.is_whole() {
             evidence.votes.at_least(least, &mut evidence.samples);
         } else if least > evidence.found {

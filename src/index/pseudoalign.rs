@@ -3,20 +3,26 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
-use debruijn::color::{ColorSizes, DecodedSets};
+use debruijn::color::{Abundance, ColorSizes, DecodedSets, estimate};
 use debruijn::index::Footprint;
-use formats::tsv::{number, number_cell, push_cell, quote_from};
+use formats::tsv::{number, number_cell, push_cell};
 
+use super::classes::{Classes, end_with_names, write_abundances, write_classes};
 use super::matches::{Evidence, Matcher};
 use super::search::{Chunk, QuerySummary, RecordTable, Request, TableNeeds};
 use super::{Index, MatchRule};
 use crate::colors::Numerals;
-use crate::{InputFormat, Result, RunOptions};
+use crate::output::Output;
+use crate::report::{FoundShares, ReadsReport, ReportFile};
+use crate::{Error, ErrorKind, Event, InputFormat, Result, RunOptions};
 
 /// The most bytes for the cache of decoded colour sets. Reads of one species need the same sets again and again.
 const DECODED_MEMORY: u64 = 128 << 20;
 
+/// The bytes for distinct answers that are set aside under any memory limit.
+const LEAST_CLASS_MEMORY: u64 = 1 << 20;
 /// The estimated bytes of one line in the `hits` output format, not counting the sample's name.
 const HIT_BYTES: u64 = 64;
 
@@ -31,6 +37,11 @@ pub enum PseudoalignFormat {
     Hits,
     /// A line for each record with its number and the matching samples' numbers, as Themisto writes and mSWEEP reads.
     Themisto,
+    /// A header, then a line per distinct answer: its number of records, and its samples' names.
+    Classes,
+    /// A header, then a line per sample: the records that match it alone, that match it, and that are estimated to come
+    /// from it, and its share of the mixture.
+    Abundance,
 }
 
 /// What [`Index::pseudoalign`] writes, and how it runs.
@@ -49,25 +60,42 @@ pub struct PseudoalignOptions {
     pub lists: Vec<PathBuf>,
     /// The k-mer length that the index must have, if the caller wants that checked.
     pub k: Option<usize>,
+    /// Paired reads, as a file of first mates and a file of second mates. Each pair of reads counts as one record.
+    pub pairs: Vec<[PathBuf; 2]>,
+    /// Whether the other inputs hold paired reads, with each first mate followed by its second.
+    pub interleaved: bool,
+    /// Where to write an account of the run, as `.json` or `.html`.
+    pub report: Option<PathBuf>,
 }
 
 impl PseudoalignOptions {
     fn request<'a>(&'a self, inputs: &[impl AsRef<Path>], output: &'a Path) -> Request<'a> {
-        let Self { ref run, input_format, ref lists, k, .. } = *self;
-        Request { inputs: inputs.iter().collect(), lists, input_format, k, output, run }
+        let Self { ref run, input_format, ref lists, k, ref pairs, interleaved, .. } = *self;
+        Request { inputs: inputs.iter().collect(), lists, pairs, interleaved, input_format, k, output, run }
+    }
+
+    /// Whether the output or the report needs the distinct answers.
+    fn counts_classes(&self) -> bool {
+        matches!(self.format, PseudoalignFormat::Classes | PseudoalignFormat::Abundance)
+            || self.report.is_some()
     }
 
     fn needs(&self, footprint: &Footprint) -> TableNeeds {
         let ColorSizes { samples, name_bytes, .. } = footprint.colors;
         let record_text = match self.format {
-            PseudoalignFormat::Tsv => name_bytes,
+            PseudoalignFormat::Tsv | PseudoalignFormat::Classes | PseudoalignFormat::Abundance => name_bytes,
             PseudoalignFormat::Hits => name_bytes + HIT_BYTES * samples as u64,
             PseudoalignFormat::Themisto => Numerals::memory(samples),
         };
+        let to_estimate = LEAST_CLASS_MEMORY + Abundance::SAMPLE_BYTES * samples as u64 + 2 * name_bytes;
         TableNeeds {
+            text: false,
             sequence_tables: true,
             wants_rows: true,
-            shared_memory: Numerals::memory(samples) + Evidence::memory(samples) + 2 * record_text,
+            shared_memory: Numerals::memory(samples)
+                + Evidence::memory(samples)
+                + 2 * record_text
+                + to_estimate * u64::from(self.counts_classes()),
             thread_memory: 5 * Evidence::memory(samples) + 2 * record_text,
         }
     }
@@ -108,21 +136,56 @@ impl Index {
         output: impl AsRef<Path>,
         options: &PseudoalignOptions,
     ) -> Result<PseudoalignSummary> {
+        let start = Instant::now();
         self.check_k(options.k)?;
         let mut matcher = Matcher::new(self, options.rule)?;
         let needs = options.needs(&self.fm.footprint());
         let mut search = self.begin_search(options.request(inputs, output.as_ref()), needs)?;
+        let mut output = Output::create(output.as_ref(), &search.run)?;
+        let mut report = ReportFile::create(options.report.as_deref(), &search.run)?;
+        Output::group(&mut ReportFile::beside(&mut report, &mut output))?;
+        let classes =
+            options.counts_classes().then(|| Classes::new(LEAST_CLASS_MEMORY + search.claim(u64::MAX)));
         matcher.sets = DecodedSets::new(matcher.colors, search.claim(DECODED_MEMORY));
-        let numerals = Numerals::new(matcher.colors.samples(), b' ');
+        let colors = matcher.colors;
         let header = match options.format {
             PseudoalignFormat::Tsv => "name\tkmers\tfound\tsamples\n",
             PseudoalignFormat::Hits => "name\tsample\tkmers\thits\n",
-            PseudoalignFormat::Themisto => "",
+            PseudoalignFormat::Themisto | PseudoalignFormat::Classes | PseudoalignFormat::Abundance => "",
         };
-        let table =
-            Table { index: self, matcher, format: options.format, numerals, matched: Matched::default() };
-        let QuerySummary { records, kmers, found } = search.write_records(self, header, &table)?;
-        Ok(PseudoalignSummary { records, matched: table.matched.0.into_inner(), kmers, found })
+        output.write_part(header.as_bytes())?;
+        let table = Table {
+            index: self,
+            matcher,
+            format: options.format,
+            numerals: Numerals::new(colors.samples(), b' '),
+            matched: Matched::default(),
+            classes,
+            shares: report.is_some().then(FoundShares::default),
+        };
+        let QuerySummary { records, kmers, found } = search.write_records(self, &mut output, &table)?;
+        table.check_classes()?;
+        let matched = table.matched.0.into_inner();
+
+        let classes = table.classes.map(Classes::into_sorted).unwrap_or_default();
+        if options.format == PseudoalignFormat::Classes {
+            write_classes(&classes, &colors.names, &mut output).map_err(|error| output.error(error))?;
+        }
+        let mut abundances = Vec::new();
+        if options.format == PseudoalignFormat::Abundance || report.is_some() {
+            search.run.tell(Event::Phase { name: "estimate", steps: None });
+            let sizes: Vec<u64> = (0..colors.samples()).map(|sample| colors.kmers_of(sample)).collect();
+            abundances = estimate(classes, &sizes, || search.run.check_halt())?;
+        }
+        if options.format == PseudoalignFormat::Abundance {
+            write_abundances(&abundances, &colors.names, &mut output).map_err(|error| output.error(error))?;
+        }
+        if let (Some(file), Some(shares)) = (&mut report, table.shares) {
+            let account = ReadsReport::new("pseudoalign", start, search.paths, self.k(), matched, shares);
+            file.write(&account.with_abundances(&colors.names, &abundances))?;
+        }
+        Output::commit_all(&mut ReportFile::beside(&mut report, &mut output))?;
+        Ok(PseudoalignSummary { records, matched, kmers, found })
     }
 }
 
@@ -132,6 +195,21 @@ struct Table<'a> {
     format: PseudoalignFormat,
     numerals: Numerals,
     matched: Matched,
+    classes: Option<Classes>,
+    /// Where each record's share of found k-mers is counted, if a report is wanted.
+    shares: Option<FoundShares>,
+}
+
+impl Table<'_> {
+    fn check_classes(&self) -> Result<()> {
+        if self.classes.as_ref().is_some_and(Classes::has_overflowed) {
+            return Err(Error::new(
+                ErrorKind::Memory,
+                "the records' distinct answers do not fit in memory: raise -m",
+            ));
+        }
+        Ok(())
+    }
 }
 
 /// The number of records that matched a sample. All threads write this counter, so it gets its own cache line.
@@ -143,6 +221,7 @@ impl RecordTable for Table<'_> {
     type Sum = Evidence;
 
     fn prepare(&self, chunk: &mut Chunk) -> Result<()> {
+        self.check_classes()?;
         self.index.find_sets(chunk.searcher.answers(), &mut chunk.sets)
     }
 
@@ -165,20 +244,19 @@ impl RecordTable for Table<'_> {
     fn write(&self, (record, name): (u64, &[u8]), evidence: &mut Evidence, text: &mut Vec<u8>) {
         self.matcher.decide(evidence);
         self.matched.0.fetch_add((!evidence.samples.is_empty()).into(), Ordering::Relaxed);
+        self.shares.iter().for_each(|shares| shares.add(evidence.kmers, evidence.found));
+        if let Some(classes) = &self.classes {
+            evidence.blocks.clear();
+            evidence.blocks.extend(evidence.samples.blocks());
+            classes.add(&evidence.blocks);
+        }
         let names = &self.matcher.colors.names;
         match self.format {
             PseudoalignFormat::Tsv => {
                 push_cell(text, name);
                 number_cell(text, Some(evidence.kmers));
                 number_cell(text, Some(evidence.found));
-                let cell = text.len() + 1;
-                let mut separator = b'\t';
-                for sample in evidence.samples.iter() {
-                    text.push(std::mem::replace(&mut separator, b','));
-                    text.extend_from_slice(names.get(sample));
-                }
-                quote_from(text, cell);
-                text.extend_from_slice(if separator == b',' { b"\n" } else { b"\t.\n" });
+                end_with_names(evidence.samples.iter(), names, text);
             }
             PseudoalignFormat::Hits => {
                 for (sample, hits) in self.matcher.hits(evidence) {
@@ -195,6 +273,7 @@ impl RecordTable for Table<'_> {
                 self.numerals.write(evidence.samples.blocks(), evidence.samples.len(), text);
                 text.push(b'\n');
             }
+            PseudoalignFormat::Classes | PseudoalignFormat::Abundance => {}
         }
     }
 }

@@ -10,7 +10,8 @@ use formats::tsv::{number_cell, push_cell};
 use super::search::{Chunk, QuerySummary, RecordTable, Request, TableNeeds};
 use super::{Index, letter};
 use crate::ordered::Turn;
-use crate::{Result, RunOptions};
+use crate::output::Output;
+use crate::{Error, Result, RunOptions};
 
 /// What [`Index::query`] writes, and how it runs.
 #[derive(Clone, Debug, Default)]
@@ -26,12 +27,16 @@ pub struct QueryOptions {
     pub lists: Vec<PathBuf>,
     /// The k-mer length that the index must have, if the caller wants that checked.
     pub k: Option<usize>,
+    /// Paired reads, as a file of first mates and a file of second mates. Each pair of reads counts as one record.
+    pub pairs: Vec<[PathBuf; 2]>,
+    /// Whether the other inputs hold paired reads, with each first mate followed by its second.
+    pub interleaved: bool,
 }
 
 impl QueryOptions {
     fn request<'a>(&'a self, inputs: &[impl AsRef<Path>], output: &'a Path) -> Request<'a> {
-        let Self { per_kmer: _, ref run, input_format, ref lists, k } = *self;
-        Request { inputs: inputs.iter().collect(), lists, input_format, k, output, run }
+        let Self { per_kmer: _, ref run, input_format, ref lists, k, ref pairs, interleaved } = *self;
+        Request { inputs: inputs.iter().collect(), lists, pairs, interleaved, input_format, k, output, run }
     }
 
     fn needs(&self, footprint: &Footprint) -> TableNeeds {
@@ -73,14 +78,21 @@ impl Index {
         options: &QueryOptions,
     ) -> Result<QuerySummary> {
         self.check_k(options.k)?;
-        let search =
-            self.begin_search(options.request(inputs, output.as_ref()), options.needs(&self.fm.footprint()))?;
-        let header = self.header(options.per_kmer);
-        if options.per_kmer {
-            search.write_chunks(self, &header, |chunk, turn| self.write_answers(chunk, turn))
-        } else {
-            search.write_records(self, &header, &Found(self))
+        if options.per_kmer && (options.interleaved || !options.pairs.is_empty()) {
+            return Err(Error::options(
+                "--per-kmer does not go with pairs, as a position would not tell its mate",
+            ));
         }
+        let mut search =
+            self.begin_search(options.request(inputs, output.as_ref()), options.needs(&self.fm.footprint()))?;
+        let mut output = Output::create(output.as_ref(), &search.run)?;
+        output.write_part(self.header(options.per_kmer).as_bytes())?;
+        let summary = if options.per_kmer {
+            search.write_chunks(self, &mut output, |chunk, turn| self.write_answers(chunk, turn))
+        } else {
+            search.write_records(self, &mut output, &Found(self))
+        }?;
+        output.commit().map(|()| summary)
     }
 
     fn header(&self, per_kmer: bool) -> String {

@@ -1,6 +1,6 @@
 //! Looks up the records of sequence files in an index on several threads, and writes a table in the records' order.
 //!
-//! `query` and `pseudoalign` share this code, and differ only in the table that they make of the search results.
+//! `query`, `pseudoalign` and `filter` share this code, and differ in what they make of each chunk of records.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,8 @@ use formats::paths::PathList;
 use formats::records::{self, Lookahead, Pairing, Records};
 
 use super::Index;
-use crate::input::all_files;
+use super::hits::HitCounts;
+use crate::input::{all_files, unpaired_mates_warning};
 use crate::ordered::{Destination, Team, Turn};
 use crate::output::Output;
 use crate::{Error, ErrorKind, Event, InputFormat, Result, RunOptions};
@@ -51,6 +52,8 @@ pub(super) struct Chunk {
     pub ids: Vec<Option<u64>>,
     pub counts: Vec<u32>,
     pub sets: Sets,
+    /// The buffers with which `filter` counts each record's k-mers.
+    pub hits: HitCounts,
 }
 
 impl Chunk {
@@ -96,21 +99,25 @@ type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
 /// an earlier chunk, and then for the last record that begins in this chunk, if any.
 type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
 
-/// The files that `query` or `pseudoalign` looks up, the path of its output, and the options that both share.
+/// The files that a command looks up, the path of its main output, and the options that all such commands share.
 pub(super) struct Request<'a> {
     pub inputs: PathList,
     pub lists: &'a [PathBuf],
+    pub pairs: &'a [[PathBuf; 2]],
+    pub interleaved: bool,
     pub input_format: InputFormat,
     pub k: Option<usize>,
     pub output: &'a Path,
     pub run: &'a RunOptions,
 }
 
-/// What the output table of `query` or `pseudoalign` needs from the search that feeds it.
+/// What a command's output needs from the search that feeds it.
 #[derive(Default)]
 pub(super) struct TableNeeds {
     /// Whether an input may be a table whose first column holds sequences.
     pub sequence_tables: bool,
+    /// Whether the output needs the whole text of each record.
+    pub text: bool,
     /// Whether the output needs each found k-mer's row in the BWT, and not only which k-mers are found.
     pub wants_rows: bool,
     /// The bytes of memory that making the output takes once for the whole process, whatever the number of threads.
@@ -120,10 +127,12 @@ pub(super) struct TableNeeds {
 
 /// A search of opened input files against an index, with its threads and memory planned. It can be run once.
 pub(super) struct Search {
-    run: RunOptions,
+    pub run: RunOptions,
     team: Team,
     inputs: Inputs,
-    output: PathBuf,
+    pairing: Pairing,
+    /// The files that are searched, with the files of mates last.
+    pub paths: PathList,
     wants_rows: bool,
     /// The bytes under the memory limit that nothing has claimed yet.
     spare: u64,
@@ -166,24 +175,36 @@ impl Index {
 impl Search {
     fn new(index: &Path, footprint: &Footprint, request: Request<'_>, needs: TableNeeds) -> Result<Self> {
         let Footprint { shape, memory, .. } = *footprint;
-        let TableNeeds { sequence_tables, wants_rows, shared_memory, thread_memory } = needs;
+        let TableNeeds { sequence_tables, text, wants_rows, shared_memory, thread_memory } = needs;
         let output = request.output;
         let mut run = request.run.for_job()?;
-        let paths = all_files(request.inputs, request.lists, &mut run)?;
+        let mut paths = all_files(request.inputs, request.lists, &mut run)?;
+        if !request.interleaved {
+            run.warn(unpaired_mates_warning(&paths));
+        }
+        request.pairs.as_flattened().iter().for_each(|path| paths.push(path));
+        let pairing = Pairing { mate_files: 2 * request.pairs.len(), interleaved: request.interleaved };
         run.inputs.push(paths.clone());
         run.protect([index]);
         let reading = request.input_format.reading(shape.k, &run);
         // A query ignores the counts in an input graph, so a graph is read as plain sequences.
         let content = if reading.content == Content::Graph { Content::Sequences } else { reading.content };
-        let reading = input::Options { names: true, sequence_tables, content, ..reading };
+        let reading = input::Options { names: true, text, sequence_tables, content, ..reading };
         let inputs = Inputs::open_list(&paths, reading).map_err(Error::input)?;
 
         // The index counts against an explicit memory limit only. Without a limit, the system may page the index out.
         let index = if run.memory.is_some() { memory } else { 0 };
-        let held = index + Inputs::memory_for(&paths) + inputs.decoder_memory() + shared_memory;
+        // Both files of a pair are open at once.
+        let readers = if request.pairs.is_empty() {
+            inputs.decoder_memory()
+        } else {
+            2 * inputs.decoder_memory() + READER_MEMORY
+        };
+        let held = index + Inputs::memory_for(&paths) + readers + shared_memory;
         let values = if wants_rows && (shape.colors || shape.counts) { VALUES_MEMORY } else { 0 };
-        let team = Team::new(&run, held, SEARCH_MEMORY + values + Output::memory(output) + thread_memory)?;
-        Ok(Self { run, spare: team.spare, team, inputs, output: output.into(), wants_rows, is_guided: false })
+        let search = (SEARCH_MEMORY + values) * pairing.files_at_once();
+        let team = Team::new(&run, held, search + Output::memory(output) + thread_memory)?;
+        Ok(Self { run, spare: team.spare, team, inputs, pairing, paths, wants_rows, is_guided: false })
     }
 
     /// Reserves up to `most` bytes of the search's spare memory for the caller, and returns the bytes reserved.
@@ -193,35 +214,38 @@ impl Search {
         claimed
     }
 
-    /// Runs the search, and writes `header` and then the text that `answer` makes of each chunk of input, in order.
-    pub fn write_chunks(
-        mut self,
+    /// Looks up every k-mer, and writes the text that `answer` makes of each chunk of input to `output`, in order.
+    pub fn write_chunks<E: Send>(
+        &mut self,
         index: &Index,
-        header: &str,
-        answer: impl Fn(&mut Chunk, &mut Turn<'_, '_>) -> Result<()> + Sync,
+        output: &mut dyn Destination<E>,
+        answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, E>) -> Result<()> + Sync,
     ) -> Result<QuerySummary> {
-        let mut output = self.begin_output(header)?;
-        let summary = self.search_all(index, &mut output, answer)?;
-        output.commit().map(|()| summary)
+        let summary = Mutex::new(QuerySummary::default());
+        self.for_each_chunk(index, output, |chunk, turn| {
+            let Chunk { records, batch, searcher, .. } = chunk;
+            let found = index.fm.find_all(batch, searcher).count(0..batch.windows());
+            let mut all = lock(&summary);
+            all.records += records.records() as u64;
+            all.kmers += batch.windows() as u64;
+            all.found += found;
+            drop(all);
+            answer(chunk, turn)
+        })?;
+        Ok(*lock(&summary))
     }
 
-    /// Runs the search, and writes `header` and then the lines that `table` makes for each input record, in order.
+    /// Looks up every k-mer, and writes the lines that `table` makes for each input record to `output`, in order.
     pub fn write_records<T: RecordTable>(
-        mut self,
+        &mut self,
         index: &Index,
-        header: &str,
+        output: &mut Output,
         table: &T,
     ) -> Result<QuerySummary> {
-        let mut stitcher = Stitcher { output: self.begin_output(header)?, table, open: None };
+        let mut stitcher = Stitcher { output, table, open: None };
         let summary =
-            self.search_all(index, &mut stitcher, |chunk, turn| answer_records(table, chunk, turn))?;
-        stitcher.open_next(None)?;
-        stitcher.output.commit().map(|()| summary)
-    }
-
-    fn begin_output(&self, header: &str) -> Result<Output> {
-        let mut output = Output::create(&self.output, &self.run)?;
-        output.write_part(header.as_bytes()).map(|()| output)
+            self.write_chunks(index, &mut stitcher, |chunk, turn| answer_records(table, chunk, turn))?;
+        stitcher.open_next(None).map(|()| summary)
     }
 
     /// Divides the spare memory between reading later input files ahead and larger buffers for the decompressors.
@@ -231,18 +255,20 @@ impl Search {
         // Pipes are not read ahead, as the writer of a later pipe may be waiting for an earlier pipe to be read.
         let wanted = if self.inputs.has_pipe() { 0 } else { self.team.threads / THREADS_A_FILE };
         let files = (wanted.min(self.inputs.len().saturating_sub(1)) as u64).min(self.spare / 2 / each);
-        self.inputs.set_decoder_memory(decoder.saturating_add((self.spare - files * each) / (files + 1)));
+        let open_files = files + self.pairing.files_at_once();
+        self.inputs.set_decoder_memory(decoder.saturating_add((self.spare - files * each) / open_files));
         Lookahead { files: files as usize, memory: files * QUEUE_MEMORY }
     }
 
-    fn search_all<E: Send>(
+    /// Gives `answer` each chunk of input with its k-mers in `batch`, not yet searched. Its text goes to `output`.
+    pub fn for_each_chunk<E: Send>(
         &mut self,
         index: &Index,
         output: &mut dyn Destination<E>,
         answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, E>) -> Result<()> + Sync,
-    ) -> Result<QuerySummary> {
+    ) -> Result<()> {
         let lookahead = self.lookahead();
-        let reader = Records::new(&self.inputs, Pairing::default(), lookahead);
+        let reader = Records::new(&self.inputs, self.pairing, lookahead);
         let total_bytes = self.inputs.total_bytes();
         self.run.tell(Event::Phase { name: "query", steps: total_bytes });
         let new_chunk = || Chunk {
@@ -252,26 +278,19 @@ impl Search {
             ids: Vec::new(),
             counts: Vec::new(),
             sets: Sets::default(),
+            hits: HitCounts::new(index.k()),
         };
         let read = |chunk: &mut Chunk| {
             Ok(reader.next(&mut chunk.records).map_err(Error::input)?.then_some(chunk.records.number))
         };
-        let summary = Mutex::new(QuerySummary::default());
         self.team.write_numbered(output, new_chunk, read, |chunk, turn| {
             let Chunk { records, batch, searcher, .. } = chunk;
             batch.clear();
             records.for_each_run(|run| batch.push_packed(run.record, run.position, run.packed, run.range));
             searcher.windows_ahead = records.bases_ahead(total_bytes.unwrap_or(0));
-            let found = index.fm.find_all(batch, searcher).count(0..batch.windows());
             self.run.tell(Event::Progress(records.bytes_read));
-            let mut all = lock(&summary);
-            all.records += records.records() as u64;
-            all.kmers += batch.windows() as u64;
-            all.found += found;
-            drop(all);
             answer(chunk, turn)
-        })?;
-        Ok(*lock(&summary))
+        })
     }
 }
 
@@ -304,7 +323,7 @@ fn answer_records<T: RecordTable>(
 
 /// Writes each chunk's text to the output, and joins the totals of records that span several chunks of input.
 struct Stitcher<'a, T: RecordTable> {
-    output: Output,
+    output: &'a mut Output,
     table: &'a T,
     open: Option<OpenRecord<T::Sum>>,
 }

@@ -81,6 +81,12 @@ impl Output {
         written.map_err(|error| self.error(error))
     }
 
+    /// Writes `value` as one line of JSON, as [`write_part`](Self::write_part) writes text.
+    pub fn write_json(&mut self, value: &impl serde::Serialize) -> Result<()> {
+        let text = serde_json::to_string(value).map_err(|error| self.error(error.into()))?;
+        self.write_part((text + "\n").as_bytes())
+    }
+
     /// Declares, before the work starts, that `outputs` are all the outputs of one run.
     ///
     /// Fails if two outputs would replace the same file. If there are several outputs, a pipe whose reader goes away

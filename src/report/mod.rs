@@ -1,6 +1,7 @@
 //! The account of a run that `--report` writes. Its field names are a public format.
 
 mod html;
+mod reads;
 mod worker;
 
 use std::io::{self, Write};
@@ -12,6 +13,7 @@ use debruijn::count::Histogram;
 use formats::paths::PathList;
 use serde::{Serialize, Serializer};
 
+pub(crate) use self::reads::{FoundShares, ReadsReport, ReportFile};
 pub(crate) use self::worker::{Contribution, Worker, WorkerReport};
 use crate::colors::ColorTotals;
 use crate::output::Output;

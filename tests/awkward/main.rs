@@ -89,6 +89,7 @@ fn make_graphs(trial: &mut Trial, k: usize) {
         &["records.fa.gz", "records.fa.gz.colors", "records.udx"],
     );
     check(format!("count {INPUTS} -a 1"), &[]);
+    check(format!("index --sequences {INPUTS} -o sequences.udx"), &["sequences.udx"]);
     check(format!("assemble {INPUTS} -a 1"), &[]);
     let bcalm = format!("bcalm -in a.fa,b.fa,c.fa -kmer-size {k} -abundance-min 1 -out bcalm");
     trial.check(&bcalm, BCALM_CORES, &["bcalm.unitigs.fa"]);
@@ -108,6 +109,7 @@ fn read_graph(trial: &mut Trial, graph: &str, k: usize, kmer: &str) {
         (format!("stats {index}"), ONE_THREAD, &[]),
         (format!("query {index} {INPUTS}"), THREADS, &[]),
         (format!("query {index} c.fa foreign.fa --per-kmer"), THREADS, &[]),
+        (format!("filter {index} {INPUTS} foreign.fa --rest rest.fa.gz"), THREADS, &["rest.fa.gz"]),
         (format!("neighbors {index} {kmer}"), ONE_THREAD, &[]),
         (format!("dump {index}"), ONE_THREAD, &[]),
     ] {
@@ -124,6 +126,8 @@ fn read_colors(trial: &mut Trial, k: usize) {
         "matrix colored.gfa --format pyseer --rows runs",
         "pseudoalign colored.gfa.udx a.fa b.fa c.fa foreign.fa",
         "pseudoalign records.udx c.fa --format hits --threshold 0.5",
+        "pseudoalign records.udx -1 b.fa -2 b.fa --format abundance",
+        "filter colored.gfa.udx -1 c.fa -2 c.fa --any-of a,b",
     ] {
         trial.check(&format!("{command} -k {k}"), THREADS, &[]);
     }

@@ -6,6 +6,7 @@
 //! 2. Sets are sorted by their `key`, and numbered in that order.
 //! 3. The colours `file` holds the `names` and the sets (`coding`), with a `fingerprint` of its graph.
 
+mod abundance;
 mod bits;
 mod coding;
 mod decoded;
@@ -19,6 +20,7 @@ mod set;
 mod tests;
 mod votes;
 
+pub use self::abundance::{Abundance, Class, estimate};
 pub use self::coding::{SetEncoder, SetTotals};
 pub use self::decoded::DecodedSets;
 pub use self::file::{ColorSizes, Colors, Defect, write_file};

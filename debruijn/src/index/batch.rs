@@ -108,6 +108,12 @@ impl Batch {
         self.add_runs(sequence, position, start, codes.len());
     }
 
+    /// Adds the windows numbered `windows` of `run`, which is a run of the batch `other`.
+    pub fn push_part(&mut self, other: &Self, run: &Run, windows: Range<usize>) {
+        let codes = &other.codes[run.start + windows.start..run.start + windows.end + self.width - 1];
+        self.push_codes(run.sequence, run.position + windows.start as u64, codes);
+    }
+
     #[inline]
     fn grow(&mut self, bases: usize) -> &mut [u8] {
         self.bases += bases;

@@ -9,7 +9,7 @@
 //! [`build`] makes the file, whose layout is in `format`, `block` and `bits`. [`FmIndex`] looks up one k-mer in `fm`,
 //! and a whole [`Batch`] in `search`. There `spans` chooses the backward searches, `lanes` runs them side by side, and
 //! `bwt` takes their steps. Where the graph branches often, `entries` tells the searches where to start. The optional
-//! colours and counts of k-mers are in `sets` and `counts`.
+//! colours and counts of k-mers are in `sets` and `counts`. `screen` looks for just one k-mer of each query.
 
 mod answers;
 mod batch;
@@ -29,6 +29,7 @@ mod kmer_hash;
 mod lanes;
 mod prefixes;
 mod repeats;
+mod screen;
 mod search;
 mod sets;
 mod spans;
@@ -45,6 +46,7 @@ pub use error::Defect;
 pub use fm::{FmIndex, Location, Stop};
 pub use footprint::Footprint;
 pub use format::{Kind, NEWEST_VERSION, Shape, is_index};
+pub use screen::FirstHit;
 pub use search::Searcher;
 pub use sets::Sets;
 pub use spell::Piece;

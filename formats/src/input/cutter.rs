@@ -118,6 +118,11 @@ impl Cutter {
         input.tell(self.parts.findings());
         let Some(part) = next else { return Ok(()) };
         input.tell(part.findings);
+        if input.options.text && (part.uses_counts || !matches!(part.syntax, Syntax::Fasta | Syntax::Fastq)) {
+            let cause =
+                Cause::List("it holds a graph or k-mers, and only sequence records can be filtered".into());
+            return Err(self.parts.blame(&input.path, cause));
+        }
         self.memory = self.memory.max(self.parts.memory(&part));
         if part.syntax == Syntax::Fastq && !input.entry.is_fastq {
             lock(&input.late_fastq).insert(input.index);
@@ -152,6 +157,7 @@ fn take(span: &mut Span, origin: &Arc<Origin>, piece: &mut Piece, defers: bool) 
             span.parser.feed(&held[..cut])?;
             span.parser.sink.end_batch(&mut piece.batch);
             span.at_cut = span.parser.may_cut();
+            piece.batch.is_closed = span.at_cut;
         }
         span.stretch.text.consume(cut);
         return Ok(());
@@ -173,6 +179,7 @@ impl Piece {
         parser.sink.end_batch(&mut self.batch);
         self.batch.bytes_read = bytes_read;
         self.batch.member = member;
+        self.batch.is_closed = true;
         origin.input.tell(parser.findings());
         Ok(())
     }

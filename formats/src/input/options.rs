@@ -25,6 +25,8 @@ pub struct Options {
     pub k: usize,
     /// Whether batches include the name of each record, and the position in its record of each run of bases.
     pub names: bool,
+    /// Whether batches also include each record's whole header, letters and qualities. This needs `names`.
+    pub text: bool,
     /// The most memory that one open decompressor may take.
     pub decoder_memory: u64,
     /// Whether a table whose first column holds sequences is read, with each sequence as its own name.
@@ -43,6 +45,7 @@ impl Options {
         Self {
             k,
             names: false,
+            text: false,
             decoder_memory: u64::MAX,
             sequence_tables: false,
             content: Content::Auto,

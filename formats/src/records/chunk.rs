@@ -73,6 +73,30 @@ impl Chunk {
         name.strip_suffix(b"/1").filter(|_| self.mates != Mates::Unpaired).unwrap_or(name)
     }
 
+    /// The text that the chunk has of one `mate`, 0 or 1, of `record`, and the number of sequence letters in that text.
+    ///
+    /// A single read is mate 0. The input must have been opened with `Options::text`.
+    #[inline]
+    pub fn text(&self, record: usize, mate: usize) -> (&[u8], u64) {
+        let found = match self.mates {
+            Mates::Interleaved { leading } => {
+                (2 * record + leading + mate).checked_sub(1).map(|read| self.slices[0].text(read))
+            }
+            _ => self.slices.iter().find(|slice| slice.mate == mate).map(|slice| slice.text(record)),
+        };
+        found.unwrap_or_default()
+    }
+
+    /// Whether the chunk's last record is known to be complete, so that the next chunk adds nothing to that record.
+    pub fn is_closed(&self) -> bool {
+        let lacks_mate = match self.mates {
+            Mates::Interleaved { leading } => (leading + self.slices[0].reads.len()) % 2 == 1,
+            _ => false,
+        };
+        let is_closed = |slice: &Slice| slice.batch.is_closed || slice.reads.end < slice.batch.names().len();
+        !lacks_mate && self.slices.iter().all(is_closed)
+    }
+
     /// Calls `visit` with every stretch of at least k bases without an N, in the order of the records.
     pub fn for_each_run(&self, mut visit: impl FnMut(RecordRun<'_>)) {
         let mut cursors: Vec<_> = self.slices.iter().map(|slice| (slice, slice.runs.clone())).collect();
@@ -110,12 +134,41 @@ pub(super) struct Slice {
     runs: Range<usize>,
     /// The bytes of the input file, before decompression, that were read to get these reads.
     pub bytes_read: u64,
+    /// 1 if the slice is from a file of second mates, or else 0.
+    mate: usize,
+    /// Whether the slice starts its batch, and so holds any rest of a read that an earlier batch began.
+    is_first: bool,
 }
 
 impl Slice {
     pub fn whole(batch: Arc<Batch>) -> Self {
         let reads = 0..batch.names().len();
-        Self { reads, runs: 0..batch.runs.len(), bytes_read: batch.bytes_read, batch }
+        Self {
+            reads,
+            runs: 0..batch.runs.len(),
+            bytes_read: batch.bytes_read,
+            mate: 0,
+            is_first: true,
+            batch,
+        }
+    }
+
+    pub fn of_mate(self, mate: usize) -> Self {
+        Self { mate, ..self }
+    }
+
+    /// The text of the read numbered `read`, and its number of sequence letters. Read 0 began in an earlier batch.
+    #[inline]
+    fn text(&self, read: usize) -> (&[u8], u64) {
+        let text = &self.batch.text;
+        let start_of =
+            |index: usize| text.starts.get(self.reads.start + index).copied().unwrap_or(text.end());
+        let [start, end] = match read {
+            0 if self.is_first => [[0; 2], start_of(0)],
+            1.. if read <= self.reads.len() => [start_of(read - 1), start_of(read)],
+            _ => return (&[], 0),
+        };
+        (&text.bytes[start[0] as usize..end[0] as usize], u64::from(end[1] - start[1]))
     }
 
     /// The name of the read at `index` in this range of reads.
@@ -138,6 +191,8 @@ impl Slice {
             reads: self.reads.start + reads..self.reads.end,
             runs: first_run..self.runs.end,
             bytes_read: 0,
+            mate: self.mate,
+            is_first: false,
         };
         self.reads.end = rest.reads.start;
         self.runs.end = first_run;

@@ -115,5 +115,6 @@ impl OpenFile {
 fn batch_memory(batch: &Batch) -> u64 {
     let lists = size_of_val(&batch.runs[..]) + size_of_val(&batch.places[..]);
     let names = batch.name_text.len() + size_of_val(&batch.name_ends[..]);
-    (size_of::<Batch>() + 2 * (batch.bases.len() / 4 + lists + names)) as u64
+    let text = batch.text.bytes.len() + size_of_val(&batch.text.starts[..]);
+    (size_of::<Batch>() + 2 * (batch.bases.len() / 4 + lists + names + text)) as u64
 }

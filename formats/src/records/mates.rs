@@ -54,7 +54,9 @@ impl Numbering {
                 return Err(out_of_step(path(longer), self.file_reads + 1, cause));
             }
         };
-        chunk.slices.extend(files.iter_mut().filter_map(|file| file.take(reads)));
+        for (mate, file) in files.iter_mut().enumerate() {
+            chunk.slices.extend(file.take(reads).map(|slice| slice.of_mate(mate)));
+        }
         chunk.mates = match files.len() {
             2 => Mates::InTwoFiles,
             _ if interleaved => Mates::Interleaved { leading },

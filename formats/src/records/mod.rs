@@ -34,6 +34,13 @@ pub struct Pairing {
     pub interleaved: bool,
 }
 
+impl Pairing {
+    /// The most files that one chunk is read from: two if there are files of mates, or else one.
+    pub fn files_at_once(self) -> u64 {
+        1 + u64::from(self.mate_files > 0)
+    }
+}
+
 /// Limits on how far the record reader may read into later files while an earlier file is still being handed out.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lookahead {

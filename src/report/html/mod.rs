@@ -2,9 +2,13 @@
 
 mod chart;
 mod figures;
+mod reads;
 mod text;
 mod timeline;
 
+use formats::paths::PathList;
+
+pub(super) use self::reads::reads_page;
 use self::text::{bytes, escape, grouped, seconds};
 use super::{Phase, Report};
 
@@ -54,16 +58,21 @@ fn section(title: &str, body: Option<String>) -> String {
     format!("<section><h2>{title}</h2>{body}</section>")
 }
 
-fn introduction(report: &Report) -> String {
-    let named = report
-        .inputs
+/// A paragraph that names the input files.
+fn input_list(paths: &PathList) -> String {
+    let named = paths
         .iter()
         .take(NAMED_INPUTS)
         .map(|name| format!("<code>{}</code>", escape(&name.to_string_lossy())));
     let mut inputs = named.collect::<Vec<_>>().join(", ");
-    if report.inputs.len() > NAMED_INPUTS {
-        inputs += &format!(" and {} more", grouped((report.inputs.len() - NAMED_INPUTS) as u64));
+    if paths.len() > NAMED_INPUTS {
+        inputs += &format!(" and {} more", grouped((paths.len() - NAMED_INPUTS) as u64));
     }
+    format!("<p>Input: {inputs}</p>")
+}
+
+fn introduction(report: &Report) -> String {
+    let inputs = input_list(&report.inputs);
     let method = match report.workers.len() {
         0 => "serial".to_owned(),
         workers => format!(
@@ -74,14 +83,14 @@ fn introduction(report: &Report) -> String {
         ),
     };
     format!(
-        "<p>Input: {inputs}</p>\n<p>Version {}, <code>-k {} -a {} {method}</code></p>",
+        "{inputs}\n<p>Version {}, <code>-k {} -a {} {method}</code></p>",
         report.version, report.k, report.min_count
     )
 }
 
 fn totals(report: &Report) -> String {
     let graph = &report.graph;
-    let totals = [
+    headline_figures([
         ("Input records", grouped(report.records)),
         ("Distinct k-mers kept", grouped(graph.kmers)),
         ("Unitigs", grouped(graph.unitigs)),
@@ -89,7 +98,10 @@ fn totals(report: &Report) -> String {
         ("Longest", grouped(graph.longest)),
         ("Links", grouped(graph.links)),
         ("Time", seconds(report.seconds)),
-    ];
+    ])
+}
+
+fn headline_figures<const N: usize>(totals: [(&str, String); N]) -> String {
     format!("<dl>{}</dl>", totals.map(|(name, value)| format!("<div><dt>{name}<dd>{value}</div>")).concat())
 }
 

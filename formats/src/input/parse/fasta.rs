@@ -3,7 +3,7 @@
 //! FASTG has each segment twice, under `>NAME:NEXT,NEXT;` and `>NAME':NEXT,NEXT;`. The record whose name ends in `'`
 //! is the reverse strand, and is skipped.
 
-use super::line::{name, sequence_line, skip_line};
+use super::line::{header_line, name, sequence_line};
 use super::sink::Sink;
 use crate::Cause;
 use crate::input::kernel::Kernel;
@@ -46,6 +46,7 @@ impl Fasta {
                 State::LineStart if byte == b'>' => {
                     sink.end_run();
                     sink.begin_record();
+                    sink.keep_header_start(b">")?;
                     text = rest;
                     self.is_reverse = false;
                     if sink.names || self.is_fastg { State::Name } else { State::Skipped }
@@ -67,7 +68,7 @@ impl Fasta {
                     state
                 }
                 State::Name if name(&mut text, sink)? => State::Skipped,
-                State::Skipped if skip_line(kernel, &mut text)? => State::LineStart,
+                State::Skipped if header_line(kernel, &mut text, sink)? => State::LineStart,
                 State::Name | State::Skipped => state,
             };
         }

@@ -1,6 +1,6 @@
 //! Parses FASTQ, whether or not its lines are wrapped. A quality string ends once it is as long as its sequence.
 
-use super::line::{name, sequence_line, skip_line};
+use super::line::{header_line, name, sequence_line, skip_line};
 use super::sink::Sink;
 use crate::Cause;
 use crate::input::kernel::Kernel;
@@ -83,6 +83,7 @@ impl Fastq {
                 BetweenRecords if byte != b'@' => return Err(self.missing_header(byte, sink)),
                 BetweenRecords => {
                     sink.begin_record();
+                    sink.keep_header_start(b"@")?;
                     self.wrapping = Wrapping::default();
                     self.sequence_lines = 0;
                     self.qualities = 0;
@@ -92,7 +93,7 @@ impl Fastq {
                 SequenceLineStart => self.line_after_header(byte, sink)?,
                 Name if name(&mut text, sink)? => Header,
                 Comment if skip_line(kernel, &mut text)? => BetweenRecords,
-                Header if skip_line(kernel, &mut text)? => SequenceLineStart,
+                Header if header_line(kernel, &mut text, sink)? => SequenceLineStart,
                 Sequence if sequence_line(kernel, &mut text, sink)? => SequenceLineStart,
                 Plus if skip_line(kernel, &mut text)? => match sink.position {
                     0 => BetweenRecords,
@@ -108,7 +109,7 @@ impl Fastq {
                     self.wrapping.begin_line(byte, self.qualities, unwrapped_record);
                     Quality
                 }
-                Quality => self.quality(kernel, &mut text, sink.position)?,
+                Quality => self.quality(kernel, &mut text, sink)?,
             };
         }
         self.state = state;
@@ -121,6 +122,7 @@ impl Fastq {
         match byte {
             b'+' => {
                 sink.end_run();
+                sink.keep(b"\n+\n", 0);
                 Ok(State::Plus)
             }
             b';' => Ok(State::Header),
@@ -132,10 +134,12 @@ impl Fastq {
         }
     }
 
-    /// Consumes quality values from `text`, up to the next white space. `bases` is the length of the record's sequence.
+    /// Consumes quality values from `text`, up to the next white space.
     #[inline(always)]
-    fn quality(&mut self, kernel: impl Kernel, text: &mut &[u8], bases: u64) -> Result<State, Cause> {
+    fn quality(&mut self, kernel: impl Kernel, text: &mut &[u8], sink: &mut Sink) -> Result<State, Cause> {
+        let bases = sink.position;
         let len = kernel.graphic_len(text);
+        sink.keep(&text[..len], 0);
         self.qualities += len as u64;
         let Wrapping { doubtful_record, has_plus_line, is_uneven, .. } = self.wrapping;
         if self.qualities > bases || (has_plus_line && is_uneven) {
@@ -185,6 +189,7 @@ fn plain_record<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Res
         && kernel.graphic_len(quality) == len
     {
         sink.named_record(header)?;
+        sink.keep(&text[..text.len() - quality.len() + len], len);
         sink.position = len as u64;
         sink.end_run();
         return Ok(Some(&quality[len + 1..]));

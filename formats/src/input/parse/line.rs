@@ -39,9 +39,24 @@ pub fn sequence_line(kernel: impl Kernel, text: &mut &[u8], sink: &mut Sink) -> 
 
 /// Moves a record's name from `text` into `sink`. Returns false if `text` ran out before the name ended.
 pub fn name(text: &mut &[u8], sink: &mut Sink) -> Result<bool, Cause> {
-    *text = &text[sink.name(text)?..];
+    let (used, rest) = text.split_at(sink.name(text)?);
+    sink.keep_header_start(used)?;
+    *text = rest;
     if !text.is_empty() {
         sink.end_name();
     }
     Ok(!text.is_empty())
+}
+
+/// Advances `text` past the rest of a header or a comment line, as [`skip_line`] does. A header's text goes to `sink`.
+#[inline(always)]
+pub fn header_line(kernel: impl Kernel, text: &mut &[u8], sink: &mut Sink) -> Result<bool, Cause> {
+    let line = *text;
+    let has_ended = skip_line(kernel, text)?;
+    if sink.is_in_header {
+        sink.keep(&line[..line.len() - text.len() - usize::from(has_ended)], 0);
+        sink.keep(if has_ended { b"\n" } else { b"" }, 0);
+        sink.is_in_header = !has_ended;
+    }
+    Ok(has_ended)
 }

@@ -13,6 +13,12 @@ use debruijn::packed::Packed;
 pub struct Sink {
     pub k: usize,
     pub names: bool,
+    /// Whether the batch keeps the text of its records.
+    pub keeps_text: bool,
+    /// The text of the header that is being read, up to the end of the record's name.
+    header_start: Vec<u8>,
+    /// Whether the rest of the current line belongs to a header whose text is kept.
+    pub is_in_header: bool,
     pub batch: Batch,
     /// How many occurrences each k-mer in the current stretch of bases counts as.
     pub count: u32,
@@ -37,6 +43,7 @@ impl Sink {
         Self {
             k: options.k,
             names: options.names,
+            keeps_text: options.text,
             longest_name: if options.sequence_tables { MAX_CELL } else { MAX_NAME },
             count: 1,
             records: earlier_records,
@@ -73,6 +80,7 @@ impl Sink {
     #[inline(always)]
     pub fn bases(&mut self, kernel: impl Kernel, text: &[u8]) -> usize {
         let count = kernel.pack(text, &mut self.batch.bases);
+        self.keep(&text[..count], count);
         self.position += count as u64;
         count
     }
@@ -84,6 +92,7 @@ impl Sink {
             return Err(Cause::letter(text[0]));
         }
         self.end_run();
+        self.keep(&text[..count], count);
         self.position += count as u64;
         Ok(count)
     }
@@ -134,6 +143,27 @@ impl Sink {
         Ok(start + len)
     }
 
+    /// Keeps `text`, which is the mark or a part of the name in a header, until [`Self::end_name`] starts the record.
+    pub fn keep_header_start(&mut self, text: &[u8]) -> Result<(), Cause> {
+        if self.keeps_text {
+            self.header_start.extend_from_slice(text);
+            self.is_in_header = true;
+        }
+        if self.header_start.len() > 2 * self.longest_name {
+            return Err(Cause::TooLong { what: "the name", limit: self.longest_name });
+        }
+        Ok(())
+    }
+
+    /// Appends `text`, which has `letters` sequence letters, to the current record's text, if that text is kept.
+    #[inline(always)]
+    pub fn keep(&mut self, text: &[u8], letters: usize) {
+        if self.keeps_text {
+            self.batch.text.bytes.extend_from_slice(text);
+            self.batch.text.letters += letters as u32;
+        }
+    }
+
     /// Starts a record, and takes its name from `header`, which is the complete header line.
     #[inline(always)]
     pub fn named_record(&mut self, header: &[u8]) -> Result<(), Cause> {
@@ -150,6 +180,10 @@ impl Sink {
             self.batch.name_text.append(&mut self.name);
             self.batch.name_ends.push(self.batch.name_text.len() as u32);
             self.batch.records += 1;
+        }
+        if self.keeps_text {
+            self.batch.text.starts.push(self.batch.text.end());
+            self.batch.text.bytes.append(&mut self.header_start);
         }
     }
 }

@@ -1,0 +1,231 @@
+//! Estimates how many records come from each sample, by expectation maximization (EM).
+//!
+//! A record comes from one of the samples that it matches, with a chance in proportion to the sample's abundance. A
+//! sample's records are in proportion to its abundance times its k-mers. The steps are extrapolated by SQUAREM
+//! (Varadhan and Roland, 2008), since the EM alone takes thousands of steps to tell close strains apart.
+
+use std::cmp::Ordering;
+
+use super::BLOCK_SAMPLES;
+use super::set::members;
+
+/// The most cycles, of three steps each, before the estimate is taken as it stands.
+const MOST_CYCLES: usize = 2000;
+/// The estimate has settled when a step moves no sample by this many records, plus this share of all records.
+const SETTLED_RECORDS: f64 = 1e-6;
+const SETTLED_SHARE: f64 = 1e-9;
+/// A sample that is shrinking is dropped when it has fewer records than this.
+const NEGLIGIBLE_RECORDS: f64 = 1e-4;
+/// An extrapolation leaves each sample at least this share of its records, so that no sample is lost by overshooting.
+const LEAST_KEPT: f64 = 0.01;
+
+/// The records that match the same samples.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Class {
+    /// The number of such records.
+    pub records: u64,
+    /// The samples, as the index and the value of each word of their bitmap that is not zero, in ascending order.
+    pub blocks: Vec<[u64; 2]>,
+}
+
+impl Class {
+    /// The numbers of the samples, in ascending order.
+    pub fn samples(&self) -> impl Iterator<Item = usize> {
+        self.blocks.iter().flat_map(|&[block, word]| members(block as usize, word))
+    }
+
+    /// Compares the lists of the two classes' samples, as a dictionary compares words.
+    pub fn compare_samples(&self, other: &Self) -> Ordering {
+        let shared = self.blocks.iter().zip(&other.blocks).take_while(|(own, other)| own == other).count();
+        let rest = |&[block, word]: &[u64; 2]| members(block as usize, word);
+        self.blocks[shared..].iter().flat_map(rest).cmp(other.blocks[shared..].iter().flat_map(rest))
+    }
+}
+
+/// What the records say of one sample.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Abundance {
+    /// The number of records that match this sample alone.
+    pub unique: u64,
+    /// The number of records that match this sample.
+    pub matched: u64,
+    /// The estimated number of records that come from this sample.
+    pub estimated: f64,
+    /// The sample's abundance. The shares of all samples add up to 1, unless no record matches.
+    pub share: f64,
+}
+
+impl Abundance {
+    /// The bytes of memory that [`estimate`] takes for each sample.
+    pub const SAMPLE_BYTES: u64 = 400;
+}
+
+/// The abundance of each sample, given its number of `kmers`. The result depends on nothing but the arguments.
+///
+/// `goes_on` is asked between steps, and its error ends the estimate.
+pub fn estimate<E>(
+    mut classes: Vec<Class>,
+    kmers: &[u64],
+    mut goes_on: impl FnMut() -> Result<(), E>,
+) -> Result<Vec<Abundance>, E> {
+    classes.retain(|class| !class.blocks.is_empty());
+    let mut abundances = vec![Abundance::default(); kmers.len()];
+    for class in &classes {
+        let is_unique = class.samples().nth(1).is_none();
+        for sample in class.samples() {
+            abundances[sample].matched += class.records;
+            abundances[sample].unique += class.records * u64::from(is_unique);
+        }
+    }
+    let total = classes.iter().map(|class| class.records).sum::<u64>() as f64;
+    let mut model = Model {
+        classes,
+        kmers: kmers.iter().map(|&kmers| kmers.max(1) as f64).collect(),
+        total,
+        longest_jump: 1.0,
+    };
+    // All samples start with the same abundance.
+    let mut records = model.step(&model.kmers).0;
+    let mut living = kmers.len();
+    for _ in 0..MOST_CYCLES {
+        goes_on()?;
+        if model.cycle(&mut records) {
+            break;
+        }
+        let left = records.iter().filter(|&&records| records > 0.0).count();
+        if left < living - living / 8 {
+            model.forget_dropped(&records);
+            living = left;
+        }
+    }
+    let weights = model.weights(&records);
+    let whole = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    for ((abundance, estimated), weight) in abundances.iter_mut().zip(records).zip(weights) {
+        abundance.estimated = estimated;
+        abundance.share = weight / whole;
+    }
+    Ok(abundances)
+}
+
+/// The classes and the samples' sizes. An estimate is a list of the records that come from each sample.
+struct Model {
+    classes: Vec<Class>,
+    kmers: Vec<f64>,
+    /// The number of records in all classes.
+    total: f64,
+    /// The most steps that one extrapolation may stand for. It grows while extrapolating succeeds.
+    longest_jump: f64,
+}
+
+impl Model {
+    /// The samples' abundances, on an arbitrary scale.
+    fn weights(&self, records: &[f64]) -> Vec<f64> {
+        records.iter().zip(&self.kmers).map(|(records, kmers)| records / kmers).collect()
+    }
+
+    /// One step of the EM. Returns the next estimate, and the log-likelihood of the given one.
+    fn step(&self, records: &[f64]) -> (Vec<f64>, f64) {
+        let weights = self.weights(records);
+        // Eight samples share a table with an item for each subset of them, so a class takes one lookup for eight.
+        let mut tables = vec![[[0.0; 256]; 8]; weights.len().div_ceil(BLOCK_SAMPLES)];
+        for (sums, weights) in tables.as_flattened_mut().iter_mut().zip(weights.chunks(8)) {
+            for subset in 1..1usize << weights.len() {
+                sums[subset] = sums[subset & (subset - 1)] + weights[subset.trailing_zeros() as usize];
+            }
+        }
+        let weight_of = |&[block, word]: &[u64; 2]| -> f64 {
+            tables[block as usize]
+                .iter()
+                .zip(word.to_le_bytes())
+                .map(|(sums, byte)| sums[usize::from(byte)])
+                .sum()
+        };
+        let class_weights: Vec<f64> =
+            self.classes.iter().map(|class| class.blocks.iter().map(weight_of).sum()).collect();
+
+        // The tables now add up, for each subset, the records per weight of the classes that have the subset.
+        tables.fill([[0.0; 256]; 8]);
+        let mut likelihood = 0.0;
+        for (class, weight) in self.classes.iter().zip(class_weights) {
+            likelihood += class.records as f64 * weight.ln();
+            let per_weight = class.records as f64 / weight;
+            for &[block, word] in &class.blocks {
+                for (sums, byte) in tables[block as usize].iter_mut().zip(word.to_le_bytes()) {
+                    sums[usize::from(byte)] += per_weight;
+                }
+            }
+        }
+        let mut next = weights;
+        for (sums, next) in tables.as_flattened_mut().iter_mut().zip(next.chunks_mut(8)) {
+            for (bit, records) in next.iter_mut().enumerate().rev() {
+                // The upper half has the subsets with this sample. It is then folded onto the lower half.
+                let (without, with) = sums[..2 << bit].split_at_mut(1 << bit);
+                *records *= with.iter().sum::<f64>();
+                without.iter_mut().zip(with).for_each(|(without, with)| *without += *with);
+            }
+        }
+        (next, likelihood)
+    }
+
+    /// Takes two steps, jumps along their path, and keeps the jump if it is no less likely. Returns true once settled.
+    fn cycle(&mut self, records: &mut Vec<f64>) -> bool {
+        let (once, _) = self.step(records);
+        let (twice, likelihood) = self.step(&once);
+        let moves = || {
+            (0..once.len()).map(|sample| {
+                let first = once[sample] - records[sample];
+                (first, twice[sample] - once[sample] - first)
+            })
+        };
+        let is_settled = moves().all(|(first, _)| first.abs() < SETTLED_RECORDS + SETTLED_SHARE * self.total);
+        let speed: f64 = moves().map(|(first, _)| first * first).sum();
+        let bend: f64 = moves().map(|(_, change)| change * change).sum();
+        let jump = (speed / bend.max(f64::MIN_POSITIVE)).sqrt().clamp(1.0, self.longest_jump);
+        let mut ahead: Vec<f64> = moves()
+            .enumerate()
+            .map(|(sample, (first, change))| {
+                let landed = records[sample] + 2.0 * jump * first + jump * jump * change;
+                landed.max(twice[sample] * LEAST_KEPT)
+            })
+            .collect();
+        let scale = self.total / ahead.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        ahead.iter_mut().for_each(|records| *records *= scale);
+
+        let (after_jump, jump_likelihood) = self.step(&ahead);
+        let (before, mut next) = if jump_likelihood >= likelihood {
+            self.longest_jump *= if jump == self.longest_jump { 4.0 } else { 1.0 };
+            (ahead, after_jump)
+        } else {
+            self.longest_jump = (jump / 4.0).max(1.0);
+            (once, twice)
+        };
+        // After a step each class has a sample with at least 1 / samples of a record, and that sample must stay.
+        let negligible = NEGLIGIBLE_RECORDS.min(0.5 / next.len() as f64);
+        for (next, before) in next.iter_mut().zip(before) {
+            if *next < negligible && *next < before {
+                *next = 0.0;
+            }
+        }
+        *records = next;
+        is_settled
+    }
+
+    /// Takes the samples that have no records out of the classes, and joins the classes that become equal.
+    fn forget_dropped(&mut self, records: &[f64]) {
+        let mask =
+            |block: &[f64]| block.iter().rfold(0, |mask, &records| mask << 1 | u64::from(records > 0.0));
+        let masks: Vec<u64> = records.chunks(BLOCK_SAMPLES).map(mask).collect();
+        for class in &mut self.classes {
+            class.blocks.retain_mut(|[block, word]| {
+                *word &= masks[*block as usize];
+                *word != 0
+            });
+        }
+        self.classes.sort_unstable_by(|a, b| a.blocks.cmp(&b.blocks));
+        self.classes.dedup_by(|later, first| {
+            let is_same = later.blocks == first.blocks;
+            first.records += later.records * u64::from(is_same);
+            is_same
+        });
+    }
+}

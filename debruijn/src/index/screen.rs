@@ -1,0 +1,118 @@
+//! Finds one k-mer of each query that is in the index, or proves with few searches that there is none.
+//!
+//! A search that fails has found a string, of about log₄ of the text's length, that is not in the text. That rules out
+//! every k-mer which contains the string. So a query is crossed from left to right in long strides, on each strand.
+
+use super::FmIndex;
+use super::batch::{Batch, Strands};
+use super::lanes::{LANES, Lane, Lanes};
+use crate::cpu::accelerated;
+
+/// A k-mer of a query that is in the index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FirstHit {
+    /// The number of the k-mer's run in the batch.
+    pub run: usize,
+    /// The number of the k-mer in its run.
+    pub window: usize,
+    /// Whether the index stores the reverse complement of the k-mer. The search then came from the run's right end.
+    pub is_reverse: bool,
+}
+
+/// The progress of the searches along one run of k-mers.
+#[derive(Clone, Copy, Default)]
+struct Crossing {
+    run: u32,
+    sequence: u32,
+    windows: u32,
+    /// For each strand, the position of its first k-mer in the batch's bases.
+    starts: [u32; 2],
+    /// For each strand, how many of its first k-mers are known to be absent.
+    absent: [u32; 2],
+}
+
+impl Crossing {
+    #[inline(always)]
+    fn new(strands: Strands<'_>, number: usize) -> Self {
+        let run = &strands.runs[number];
+        let starts = [run.start, strands.mirror(run.start + run.windows - 1)].map(|start| start as u32);
+        Self {
+            run: number as u32,
+            sequence: run.sequence as u32,
+            windows: run.windows as u32,
+            starts,
+            absent: [0; 2],
+        }
+    }
+
+    /// The strand that is searched next: 0 or 1, whichever lags behind.
+    #[inline(always)]
+    fn strand(&self) -> usize {
+        usize::from(self.absent[1] < self.absent[0])
+    }
+
+    /// The search for the next k-mer that is undecided, if there is one.
+    #[inline(always)]
+    fn next_search(&self, width: u32, task: u32) -> Option<Lane> {
+        let strand = self.strand();
+        let first = self.starts[strand] + self.absent[strand];
+        (self.absent[strand] < self.windows).then_some(Lane { at: first + width, first, few: 0, task })
+    }
+
+    /// The k-mer that the last search has found.
+    fn hit(&self) -> FirstHit {
+        let is_reverse = self.strand() == 1;
+        let window = if is_reverse { self.windows - 1 - self.absent[1] } else { self.absent[0] };
+        FirstHit { run: self.run as usize, window: window as usize, is_reverse }
+    }
+}
+
+impl FmIndex {
+    /// Sets `hits[s]` to some k-mer of the sequence numbered `s` in `batch` that is in the index, or else to `None`.
+    pub fn screen(&self, batch: &mut Batch, hits: &mut [Option<FirstHit>]) {
+        hits.fill(None);
+        let strands = batch.strands();
+        let mut lanes = Lanes::new(self.bwt(), &self.prefixes, strands.codes);
+        accelerated!(|| cross_runs(&mut lanes, strands, hits));
+    }
+}
+
+#[inline(always)]
+fn cross_runs(lanes: &mut Lanes<'_>, strands: Strands<'_>, hits: &mut [Option<FirstHit>]) {
+    let runs = strands.runs;
+    let width = strands.width as u32;
+    // Each sequence's first run goes first, because a hit in it spares the searches of the sequence's other runs.
+    let is_first = |&run: &usize| run == 0 || runs[run - 1].sequence != runs[run].sequence;
+    let mut waiting = (0..runs.len()).filter(is_first).chain((0..runs.len()).filter(|run| !is_first(run)));
+    let mut crossings = [Crossing::default(); LANES];
+    let mut free = Vec::from_iter(0..LANES as u32);
+    let mut ended = Vec::with_capacity(LANES);
+    loop {
+        while let Some(&task) = free.last()
+            && let Some(run) = waiting.find(|&run| hits[runs[run].sequence].is_none())
+        {
+            free.pop();
+            crossings[task as usize] = Crossing::new(strands, run);
+            crossings[task as usize].next_search(width, task).into_iter().for_each(|lane| lanes.start(lane));
+        }
+        if lanes.len() == 0 {
+            return;
+        }
+        lanes.step();
+        lanes.settle(&mut ended);
+        for (Lane { at, task, .. }, rows) in ended.drain(..) {
+            let crossing = &mut crossings[task as usize];
+            let hit = &mut hits[crossing.sequence as usize];
+            if rows > 0 {
+                hit.get_or_insert(crossing.hit());
+            }
+            // The absent string starts at `at`, and lies in every k-mer from the searched one to the one at `at`.
+            let strand = crossing.strand();
+            crossing.absent[strand] = at + 1 - crossing.starts[strand];
+            match crossing.next_search(width, task) {
+                Some(lane) if hit.is_none() => lanes.start(lane),
+                _ => free.push(task),
+            }
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! Decides whether a record has enough k-mers in an index, and looks up no more of its k-mers than that takes.
+//!
+//! 1. A screen finds one k-mer of each record that is in the index. It settles the records that have none.
+//! 2. The few k-mers beside that hit are looked up, which settles most of the other records.
+//! 3. What is left is counted from the record's start, in two rounds.
+
+use debruijn::color::{Colors, SampleSet};
+use debruijn::index::{Batch, FirstHit, Searcher, Sets};
+use formats::quoted;
+
+use super::Index;
+use crate::share::Share;
+use crate::{Error, ErrorKind, Result, RunOptions};
+
+/// The first round of counting looks up about this many of a record's k-mers for each hit that the record needs.
+const KMERS_A_HIT: u64 = 8;
+/// The number of colour sets for which a thread remembers whether they have a wanted sample.
+const REMEMBERED_SETS: usize = 4096;
+
+/// The rule for when a record matches an index. Each position's k-mer counts once, unless the k-mer spans an N.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FilterRule {
+    /// At least this many of the record's k-mers must be in the index. The default is 2.
+    pub min_hits: u64,
+    /// At least this fraction of the record's k-mers must be in the index. The default is 0.01. The value is taken as
+    /// the exact decimal that it prints as.
+    pub threshold: f64,
+    /// If any samples are named, only the k-mers that one of them has count as hits. The index must have colours.
+    pub any_of: Vec<String>,
+}
+
+impl Default for FilterRule {
+    fn default() -> Self {
+        Self { min_hits: 2, threshold: 0.01, any_of: Vec::new() }
+    }
+}
+
+impl Index {
+    /// Whether each of `sequences` matches the index by `rule`. To test a pair of reads, join its mates with an N.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let (graph, file) = (folder.path().join("graph.gfa"), folder.path().join("graph.udx"));
+    /// # std::fs::write(&graph, "H\tks:i:5\nS\t0\tAACCTGA\n")?;
+    /// # unitide::index(&graph, &file, &unitide::IndexOptions::default())?;
+    /// let index = unitide::Index::open(&file)?; // of AACCTGA, at k = 5
+    /// let reads = ["TACCTGA", "TACCTGG", "ACCTGNTCAGG"];
+    /// assert_eq!(index.matching(reads, &Default::default(), &Default::default())?, [true, false, true]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn matching(
+        &self,
+        sequences: impl IntoIterator<Item: AsRef<[u8]>>,
+        rule: &FilterRule,
+        run: &RunOptions,
+    ) -> Result<Vec<bool>> {
+        let run = run.for_job()?;
+        let judge = Judge::new(self, rule)?;
+        let mut searcher = Searcher::new(judge.wanted.is_some(), self.is_guided);
+        let mut counts = HitCounts::new(self.k());
+        let mut batch = Batch::new(self.k());
+        // For each part of a sequence in `batch`: the number of its sequence, and whether the part is all of it.
+        let mut parts = Vec::<(usize, bool)>::new();
+        let mut tallies = Vec::<Tally>::new();
+        let mut count = |batch: &mut Batch, parts: &mut Vec<(usize, bool)>, tallies: &mut [Tally]| {
+            judge.count(batch, parts.len(), |part| parts[part].1, &mut searcher, &mut counts)?;
+            parts
+                .drain(..)
+                .zip(&counts.tallies)
+                .for_each(|((sequence, _), &more)| tallies[sequence].add(more));
+            batch.clear();
+            run.check_halt()
+        };
+        for (number, sequence) in sequences.into_iter().enumerate() {
+            let letters = sequence.as_ref();
+            tallies.push(Tally::default());
+            for start in (0..letters.len()).step_by(Batch::FULL) {
+                let end = letters.len().min(start + Batch::FULL + self.k() - 1);
+                batch.push_letters(parts.len(), start as u64, &letters[start..end]);
+                parts.push((number, letters.len() <= Batch::FULL));
+                if batch.is_full() {
+                    count(&mut batch, &mut parts, &mut tallies)?;
+                }
+            }
+        }
+        count(&mut batch, &mut parts, &mut tallies)?;
+        Ok(tallies.into_iter().map(|tally| judge.matches(tally)).collect())
+    }
+}
+
+/// The k-mers of a record, or of a part of one, and how many of them have been found in the index.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Tally {
+    pub kmers: u64,
+    pub found: u64,
+}
+
+impl Tally {
+    pub fn add(&mut self, more: Self) {
+        self.kmers += more.kmers;
+        self.found += more.found;
+    }
+}
+
+/// Applies a [`FilterRule`] that has been checked against one index.
+pub(super) struct Judge<'a> {
+    index: &'a Index,
+    min_hits: u64,
+    threshold: Share,
+    /// The index's colours and the samples whose k-mers count, or `None` if every k-mer of the index counts.
+    wanted: Option<(&'a Colors, SampleSet)>,
+}
+
+/// One thread's buffers for counting hits. The lists have an item for each record of a batch.
+pub(super) struct HitCounts {
+    /// The result of [`Judge::count`].
+    pub tallies: Vec<Tally>,
+    /// The number of hits at which counting may stop.
+    enough: Vec<u64>,
+    first_hits: Vec<Option<FirstHit>>,
+    /// The k-mers that are looked up in one round, and their colour sets.
+    round: Batch,
+    sets: Sets,
+    /// Colour sets that were met lately, each with whether the set has a wanted sample.
+    remembered: Vec<(u64, bool)>,
+}
+
+impl HitCounts {
+    pub fn new(k: usize) -> Self {
+        Self {
+            tallies: Vec::new(),
+            enough: Vec::new(),
+            first_hits: Vec::new(),
+            round: Batch::new(k),
+            sets: Sets::default(),
+            remembered: Vec::new(),
+        }
+    }
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(index: &'a Index, rule: &FilterRule) -> Result<Self> {
+        let threshold = Share::new("--threshold", rule.threshold, 1)?;
+        let mut wanted = None;
+        for name in &rule.any_of {
+            let colors = index.require_colors()?.as_ref();
+            let Some(sample) = colors.names.iter().position(|own| own == name.as_bytes()) else {
+                let cause =
+                    format!("--any-of names {}, but no sample has that name", quoted(name.as_bytes()));
+                return Err(Error::new(ErrorKind::Input, cause));
+            };
+            wanted.get_or_insert_with(|| (colors, SampleSet::new(colors.samples()))).1.insert(sample);
+        }
+        Ok(Self { index, min_hits: rule.min_hits, threshold, wanted })
+    }
+
+    /// Whether a whole record with this `tally` matches.
+    #[inline]
+    pub fn matches(&self, tally: Tally) -> bool {
+        tally.found >= self.min_hits && tally.found >= self.threshold.at_least(tally.kmers)
+    }
+
+    /// Fills `counts.tallies` for the sequences of `batch`, whose numbers are below `records`.
+    ///
+    /// Where `may_stop` holds for a record, its hits are counted only until the record is sure to match.
+    pub fn count(
+        &self,
+        batch: &mut Batch,
+        records: usize,
+        may_stop: impl Fn(usize) -> bool,
+        searcher: &mut Searcher,
+        counts: &mut HitCounts,
+    ) -> Result<()> {
+        counts.tallies.clear();
+        counts.tallies.resize(records, Tally::default());
+        batch.runs().iter().for_each(|run| counts.tallies[run.sequence].kmers += run.windows as u64);
+        counts.enough.clear();
+        counts.enough.extend(counts.tallies.iter().enumerate().map(|(record, tally)| {
+            match may_stop(record) {
+                true => self.threshold.at_least(tally.kmers).max(self.min_hits),
+                false => u64::MAX,
+            }
+        }));
+        counts.first_hits.resize(records, None);
+        self.index.fm.screen(batch, &mut counts.first_hits);
+        self.count_beside_first_hits(batch, searcher, counts)?;
+        self.count_from_start(batch, true, searcher, counts)?;
+        self.count_from_start(batch, false, searcher, counts)
+    }
+
+    /// Settles each record whose first hit has enough hits right beside it. The other records' counts stay at zero.
+    fn count_beside_first_hits(
+        &self,
+        batch: &Batch,
+        searcher: &mut Searcher,
+        counts: &mut HitCounts,
+    ) -> Result<()> {
+        for hit in counts.first_hits.iter().flatten() {
+            let run = &batch.runs()[hit.run];
+            let enough = counts.enough[run.sequence];
+            if (1..=run.windows as u64).contains(&enough) {
+                // The screen has just passed absent k-mers, so the hits must lie in the direction that it was going.
+                let len = enough as usize;
+                let start = if hit.is_reverse { (hit.window + 1).saturating_sub(len) } else { hit.window };
+                let start = start.min(run.windows - len);
+                counts.round.push_part(batch, run, start..start + len);
+            }
+        }
+        self.look_up_round(searcher, counts)?;
+        for (tally, &enough) in counts.tallies.iter_mut().zip(&counts.enough) {
+            tally.found *= u64::from(tally.found >= enough);
+        }
+        Ok(())
+    }
+
+    /// Counts the hits of the records that are not settled: in their first runs of k-mers, or else in all their others.
+    fn count_from_start(
+        &self,
+        batch: &Batch,
+        takes_first: bool,
+        searcher: &mut Searcher,
+        counts: &mut HitCounts,
+    ) -> Result<()> {
+        for runs in batch.runs().chunk_by(|run, next| run.sequence == next.sequence) {
+            let record = runs[0].sequence;
+            let enough = counts.enough[record];
+            if counts.first_hits[record].is_some() && counts.tallies[record].found < enough {
+                let first =
+                    runs.partition_point(|run| (run.slot - runs[0].slot) as u64 / KMERS_A_HIT < enough);
+                let taken = if takes_first { &runs[..first] } else { &runs[first..] };
+                taken.iter().for_each(|run| counts.round.push_part(batch, run, 0..run.windows));
+            }
+        }
+        self.look_up_round(searcher, counts)
+    }
+
+    /// Looks up the k-mers in `counts.round`, adds their hits to the tallies, and empties the round.
+    fn look_up_round(&self, searcher: &mut Searcher, counts: &mut HitCounts) -> Result<()> {
+        let HitCounts { tallies, round, sets, remembered, .. } = counts;
+        let answers = self.index.fm.find_all(round, searcher);
+        let slots = round.runs().iter().map(|run| (run.sequence, run.slot..run.slot + run.windows));
+        if let Some((colors, wanted)) = &self.wanted {
+            self.index.find_sets(answers, sets)?;
+            remembered.resize(REMEMBERED_SETS, (u64::MAX, false));
+            let mut members = SampleSet::new(colors.samples());
+            let mut is_wanted = |set: u64| {
+                let known = &mut remembered[set as usize % REMEMBERED_SETS];
+                if known.0 != set {
+                    colors.read_set(set, &mut members);
+                    members.intersect(wanted);
+                    *known = (set, !members.is_empty());
+                }
+                known.1
+            };
+            for (record, slots) in slots {
+                let hits = sets.runs(slots).filter(|&(set, _)| is_wanted(set));
+                tallies[record].found += hits.map(|(_, kmers)| kmers).sum::<u64>();
+            }
+        } else {
+            slots.for_each(|(record, slots)| tallies[record].found += answers.count(slots));
+        }
+        round.clear();
+        Ok(())
+    }
+}
