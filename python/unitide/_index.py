@@ -171,7 +171,7 @@ class Index:
         hits: Literal[False] = False,
     ) -> list[str]: ...
     @overload
-    def pseudoalign(
+    def pseudoalign(  # type: ignore[overload-overlap]
         self, sequence: Letters, threshold: float = 1, of: _Of = "found", *, min_hits: int = 1, hits: Literal[True]
     ) -> dict[str, int]: ...
     @overload

@@ -20,6 +20,25 @@ pub fn is_bgzf(head: &[u8]) -> bool {
     matches!(head, [0x1f, 0x8b, 8, 4, _, _, _, _, _, _, 6, 0, b'B', b'C', 2, 0, ..])
 }
 
+/// Decompresses the whole BGZF block that `raw` starts with into `out`, and returns its stored and its unpacked size.
+///
+/// Returns `None` if the block is damaged or does not fit the buffers. The slower streaming decoder must then read it.
+pub fn inflate_block(raw: &mut Window<ByteStream>, out: &mut [u8]) -> Result<Option<(usize, usize)>, Cause> {
+    let Some(&[.., low, high]) = raw.peek(HEADER + 2)?.first_chunk::<{ HEADER + 2 }>() else {
+        return Ok(None);
+    };
+    let stored = usize::from(u16::from_le_bytes([low, high])) + 1;
+    let Some(block) = raw.peek(stored)?.get(..stored) else { return Ok(None) };
+    let Some(&[c0, c1, c2, c3, size @ ..]) = block.last_chunk::<8>() else { return Ok(None) };
+    let Some(out) = out.get_mut(..u32::from_le_bytes(size) as usize) else { return Ok(None) };
+    // The block's stated length is trusted only if the checksum at that place is the checksum of the text.
+    let is_whole = block
+        .get(HEADER + 2..stored - 8)
+        .is_some_and(|data| libdeflater::Decompressor::new().deflate_decompress(data, out) == Ok(out.len()))
+        && crc32fast::hash(out) == u32::from_le_bytes([c0, c1, c2, c3]);
+    Ok(is_whole.then_some((stored, out.len())))
+}
+
 /// The first offset in the range `within` of the file at `path` at which a BGZF block starts.
 pub fn first_block(path: &Path, within: Range<u64>) -> Result<Option<u64>, Cause> {
     let len = (within.end - within.start).saturating_add(HEADER as u64 - 1);

@@ -5,7 +5,7 @@ use zstd::stream::raw::{DParameter, Operation, Status};
 
 use crate::Cause;
 use crate::compress::Codec;
-use crate::text::bgzf::is_bgzf;
+use crate::text::bgzf::{inflate_block, is_bgzf};
 use crate::text::lz4;
 use crate::text::window::{ByteStream, Supply, Window};
 
@@ -48,6 +48,8 @@ impl Codec {
 /// The decoder of one member: one of the compressed streams that are concatenated in a file.
 enum Member {
     Lz4(lz4::Frame),
+    /// A block of BGZF that has not been begun. It is decompressed in one call if the buffers have room for it.
+    Bgzf,
     Gzip(flate2::Decompress),
     Bzip2(bzip2::Decompress),
     Xz(Stream),
@@ -164,7 +166,8 @@ impl Decoder {
         self.codec = Some(codec);
         self.claim(codec, needed)?;
         Ok(Some(match codec {
-            Codec::Gzip => Member::Gzip(flate2::Decompress::new_gzip(15)),
+            Codec::Gzip if self.last_bgzf_block.is_some() => Member::Bgzf,
+            Codec::Gzip => Member::gzip(),
             Codec::Bzip2 => Member::Bzip2(bzip2::Decompress::new(false)),
             // A 1-byte memory limit makes the xz decoder stop before allocating, so its real need can be measured.
             Codec::Xz => Member::Xz(Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?),
@@ -212,10 +215,21 @@ impl Supply for Decoder {
 }
 
 impl Member {
+    fn gzip() -> Self {
+        Self::Gzip(flate2::Decompress::new_gzip(15))
+    }
+
     fn step(&mut self, raw: &mut Window<ByteStream>, out: &mut [u8]) -> Result<Step, Cause> {
         let before = self.totals();
         let mut wants = None;
         let ended = match self {
+            Self::Bgzf => {
+                if let Some((read, written)) = inflate_block(raw, out)? {
+                    return Ok(Step { read, written, ended: true, wants });
+                }
+                *self = Self::gzip();
+                return self.step(raw, out);
+            }
             Self::Gzip(inflater) => {
                 match inflater.decompress(raw.peek(1)?, out, flate2::FlushDecompress::None) {
                     Ok(status) => status == flate2::Status::StreamEnd,
@@ -259,7 +273,7 @@ impl Member {
             Self::Gzip(inflater) => (inflater.total_in(), inflater.total_out()),
             Self::Bzip2(stream) => (stream.total_in(), stream.total_out()),
             Self::Xz(stream) => (stream.total_in(), stream.total_out()),
-            Self::Zstd(_) | Self::Lz4(_) => (0, 0),
+            Self::Zstd(_) | Self::Lz4(_) | Self::Bgzf => (0, 0),
         }
     }
 }
