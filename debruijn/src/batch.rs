@@ -50,7 +50,7 @@ pub struct Batch {
     pub name_text: Vec<u8>,
     /// For each record begun in this batch, the offset at which its name ends in the concatenated names.
     pub name_ends: Vec<u32>,
-    /// If `Options::text` is set, the records as they are to be written again.
+    /// The batch's records as FASTA or FASTQ text for output, if the reader was asked to keep that text.
     pub text: RecordText,
     /// Whether the batch's last record is known to end in this batch.
     pub is_closed: bool,
@@ -59,7 +59,7 @@ pub struct Batch {
 /// FASTA or FASTQ records back to back, with each sequence on one line, and without each record's last line feed.
 #[derive(Clone, Debug, Default)]
 pub struct RecordText {
-    /// The text. It may start and end within a record.
+    /// The FASTA or FASTQ text of consecutive records. The first and the last record may be incomplete.
     pub bytes: Vec<u8>,
     /// The number of sequence letters in `bytes`, N included.
     pub letters: u32,

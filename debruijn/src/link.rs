@@ -4,7 +4,7 @@ use crate::fragment::TextRef;
 use crate::kmer::hash;
 use crate::packed::Packed;
 
-/// A unitig on one strand, encoded as twice its id, plus one for the reverse strand. Handles sort by id.
+/// A unitig on one strand, encoded as twice its id, plus one for the reverse strand. Values sort by unitig id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Handle(pub u64);
 

@@ -9,32 +9,32 @@ use std::cmp::Ordering;
 use super::BLOCK_SAMPLES;
 use super::set::members;
 
-/// The most cycles, of three steps each, before the estimate is taken as it stands.
+/// The most rounds of expectation maximization, each of three steps, that go into estimating sample abundances.
 const MOST_CYCLES: usize = 2000;
-/// The estimate has settled when a step moves no sample by this many records, plus this share of all records.
+/// Abundances have converged when each sample's read count changes by less than this, plus a tiny share of all reads.
 const SETTLED_RECORDS: f64 = 1e-6;
 const SETTLED_SHARE: f64 = 1e-9;
-/// A sample that is shrinking is dropped when it has fewer records than this.
+/// While abundances are estimated, a sample's read count is set to zero if it is falling and is below this value.
 const NEGLIGIBLE_RECORDS: f64 = 1e-4;
-/// An extrapolation leaves each sample at least this share of its records, so that no sample is lost by overshooting.
+/// Extrapolating abundances leaves each sample at least this share of its reads, so that overshooting loses no sample.
 const LEAST_KEPT: f64 = 0.01;
 
-/// The records that match the same samples.
+/// A group of query reads that all match exactly the same set of samples.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Class {
-    /// The number of such records.
+    /// The number of query reads that match exactly this set of samples.
     pub records: u64,
-    /// The samples, as the index and the value of each word of their bitmap that is not zero, in ascending order.
+    /// The samples that the reads match, as the index and value of each non-zero word of a bitmap, by ascending index.
     pub blocks: Vec<[u64; 2]>,
 }
 
 impl Class {
-    /// The numbers of the samples, in ascending order.
+    /// The numbers of the samples that this group of reads matches, in ascending order.
     pub fn samples(&self) -> impl Iterator<Item = usize> {
         self.blocks.iter().flat_map(|&[block, word]| members(block as usize, word))
     }
 
-    /// Compares the lists of the two classes' samples, as a dictionary compares words.
+    /// Compares two groups of reads lexicographically, by the ascending numbers of the samples that each group matches.
     pub fn compare_samples(&self, other: &Self) -> Ordering {
         let shared = self.blocks.iter().zip(&other.blocks).take_while(|(own, other)| own == other).count();
         let rest = |&[block, word]: &[u64; 2]| members(block as usize, word);
@@ -42,27 +42,27 @@ impl Class {
     }
 }
 
-/// What the records say of one sample.
+/// How many query reads match one sample, and that sample's estimated abundance among the reads.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Abundance {
-    /// The number of records that match this sample alone.
+    /// The number of query reads that match this sample and no other.
     pub unique: u64,
-    /// The number of records that match this sample.
+    /// The number of query reads that match this sample, whether or not they match other samples too.
     pub matched: u64,
-    /// The estimated number of records that come from this sample.
+    /// The estimated number of query reads that come from this sample.
     pub estimated: f64,
-    /// The sample's abundance. The shares of all samples add up to 1, unless no record matches.
+    /// The sample's relative abundance. The values of all samples add up to 1, or are all 0 if no query read matches.
     pub share: f64,
 }
 
 impl Abundance {
-    /// The bytes of memory that [`estimate`] takes for each sample.
+    /// The bytes of memory that estimating abundances takes for each sample.
     pub const SAMPLE_BYTES: u64 = 400;
 }
 
-/// The abundance of each sample, given its number of `kmers`. The result depends on nothing but the arguments.
+/// Estimates each sample's abundance, deterministically, from query reads grouped by the samples that they match.
 ///
-/// `goes_on` is asked between steps, and its error ends the estimate.
+/// `kmers` has each sample's number of k-mers. `goes_on` is called between steps, and can return an error to cancel.
 pub fn estimate<E>(
     mut classes: Vec<Class>,
     kmers: &[u64],
@@ -107,26 +107,27 @@ pub fn estimate<E>(
     Ok(abundances)
 }
 
-/// The classes and the samples' sizes. An estimate is a list of the records that come from each sample.
+/// The state for estimating sample abundances: reads grouped by the samples they match, and each sample's k-mer total.
 struct Model {
     classes: Vec<Class>,
     kmers: Vec<f64>,
-    /// The number of records in all classes.
+    /// The number of query reads that match at least one sample.
     total: f64,
-    /// The most steps that one extrapolation may stand for. It grows while extrapolating succeeds.
+    /// The most expectation-maximization steps that one extrapolation may replace. It grows as extrapolations succeed.
     longest_jump: f64,
 }
 
 impl Model {
-    /// The samples' abundances, on an arbitrary scale.
+    /// Each sample's unnormalized abundance: its estimated number of reads, in `records`, over its number of k-mers.
     fn weights(&self, records: &[f64]) -> Vec<f64> {
         records.iter().zip(&self.kmers).map(|(records, kmers)| records / kmers).collect()
     }
 
-    /// One step of the EM. Returns the next estimate, and the log-likelihood of the given one.
+    /// One step of expectation maximization on `records`, the estimated number of reads from each sample. Returns the
+    /// next estimate, and the log-likelihood of `records`.
     fn step(&self, records: &[f64]) -> (Vec<f64>, f64) {
         let weights = self.weights(records);
-        // Eight samples share a table with an item for each subset of them, so a class takes one lookup for eight.
+        // Abundances are summed in advance for all 256 subsets of every 8 samples, so one lookup adds up 8 samples.
         let mut tables = vec![[[0.0; 256]; 8]; weights.len().div_ceil(BLOCK_SAMPLES)];
         for (sums, weights) in tables.as_flattened_mut().iter_mut().zip(weights.chunks(8)) {
             for subset in 1..1usize << weights.len() {
@@ -143,7 +144,8 @@ impl Model {
         let class_weights: Vec<f64> =
             self.classes.iter().map(|class| class.blocks.iter().map(weight_of).sum()).collect();
 
-        // The tables now add up, for each subset, the records per weight of the classes that have the subset.
+        // `tables` is reused. For each subset of 8 samples, it now sums, over the reads that match just that subset of
+        // the 8, the reciprocal of the total abundance of all the samples that the read matches.
         tables.fill([[0.0; 256]; 8]);
         let mut likelihood = 0.0;
         for (class, weight) in self.classes.iter().zip(class_weights) {
@@ -158,7 +160,7 @@ impl Model {
         let mut next = weights;
         for (sums, next) in tables.as_flattened_mut().iter_mut().zip(next.chunks_mut(8)) {
             for (bit, records) in next.iter_mut().enumerate().rev() {
-                // The upper half has the subsets with this sample. It is then folded onto the lower half.
+                // `sums` is indexed by subsets of samples. `with` gets those that contain sample `bit`.
                 let (without, with) = sums[..2 << bit].split_at_mut(1 << bit);
                 *records *= with.iter().sum::<f64>();
                 without.iter_mut().zip(with).for_each(|(without, with)| *without += *with);
@@ -167,7 +169,8 @@ impl Model {
         (next, likelihood)
     }
 
-    /// Takes two steps, jumps along their path, and keeps the jump if it is no less likely. Returns true once settled.
+    /// Improves `records`, the estimated reads of each sample, by two expectation-maximization steps, and then by an
+    /// extrapolation unless that lowers the likelihood. Returns whether the estimate has converged.
     fn cycle(&mut self, records: &mut Vec<f64>) -> bool {
         let (once, _) = self.step(records);
         let (twice, likelihood) = self.step(&once);
@@ -199,7 +202,7 @@ impl Model {
             self.longest_jump = (jump / 4.0).max(1.0);
             (once, twice)
         };
-        // After a step each class has a sample with at least 1 / samples of a record, and that sample must stay.
+        // Each read gives some sample at least 1 / (number of samples) of a read. That sample must not be dropped.
         let negligible = NEGLIGIBLE_RECORDS.min(0.5 / next.len() as f64);
         for (next, before) in next.iter_mut().zip(before) {
             if *next < negligible && *next < before {
@@ -210,7 +213,7 @@ impl Model {
         is_settled
     }
 
-    /// Takes the samples that have no records out of the classes, and joins the classes that become equal.
+    /// Removes each sample with 0 in `records` from the reads' sets of matching samples, and merges equal sets.
     fn forget_dropped(&mut self, records: &[f64]) {
         let mask =
             |block: &[f64]| block.iter().rfold(0, |mask, &records| mask << 1 | u64::from(records > 0.0));

@@ -145,7 +145,7 @@ impl Colors {
         differences.clear();
         let coded = &self.map[self.coded.clone()];
         if self.samples() > FEW_SAMPLES && self.starts.read_small(coded, set as usize, differences) {
-            // A colour set is the XOR of its stored lists: its members are listed an odd number of times.
+            // A set is the XOR of several stored lists of samples, so a sample listed an odd number of times is in it.
             let block_of = |sample: &u32| u64::from(*sample) / BLOCK_SAMPLES as u64;
             differences.sort_unstable();
             for block in differences.chunk_by(|a, b| block_of(a) == block_of(b)) {

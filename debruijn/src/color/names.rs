@@ -7,7 +7,6 @@ use super::MAX_SAMPLES;
 use crate::shown::quoted;
 
 const COMPRESSIONS: &[&str] = &[".gz", ".bgz", ".bz2", ".xz", ".zst", ".lz4"];
-/// The extensions of FASTA, FASTQ and GFA files.
 const SEQUENCES: &[&str] = &[".fa", ".fasta", ".fna", ".fas", ".ffn", ".fq", ".fastq", ".gfa"];
 /// The extensions of annotation and alignment files, which hold sequences too.
 const CONVERTED: &[&str] = &[".gff", ".gff3", ".gb", ".gbk", ".gbff", ".embl", ".bam", ".sam"];

@@ -78,7 +78,7 @@ impl Votes {
         if least > self.total {
             return;
         }
-        // Counts are compared with the threshold from the lowest bit up. Before any bit, every sample passes.
+        // All samples start as winners. Their counts are then compared with the threshold bit by bit, lowest first.
         winners.invert();
         for (bit, counts) in self.bits[..self.used()].iter().enumerate() {
             let is_needed = least >> bit & 1 == 1;

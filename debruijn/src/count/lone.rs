@@ -60,7 +60,7 @@ impl<const R: usize> Sieve<R> {
         self.summaries.clear();
         self.marks.clear();
         self.marks.resize(MARK_WORDS * records.len() + 1, 0);
-        // Position 0 always reads "seen twice". It is given to super-k-mers that may overlap themselves.
+        // Super-k-mers that may overlap themselves get hash position 0, which is preset to "seen twice".
         self.marks[0] = 1 << 16;
         for batch in records.chunks(BATCH) {
             self.rank(order, batch);
@@ -97,7 +97,7 @@ impl<const R: usize> Sieve<R> {
         order.ranking.ranks(|group| words[group], &mut self.ranks[..groups]);
     }
 
-    /// Hashes each super-k-mer's minimizer with the bases on either side, to detect overlaps. Needs `batch` ranked.
+    /// Hashes each super-k-mer's minimizer with its flanking bases, to find overlaps. Call `rank` on `batch` first.
     #[inline(always)]
     fn mark(&mut self, layout: &Partitioning, batch: &[Merged<R>]) {
         let window = layout.window();

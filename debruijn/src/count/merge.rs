@@ -140,7 +140,7 @@ impl<const R: usize> Merger<R> {
             records[len] = Merged { words, count: 0 };
             let place = ((words.hash() >> 32) * slots.len() as u64) >> 32;
             let slot = &mut slots[place as usize];
-            // The index is clamped to the capacity, not the current length, so this load need not wait for that.
+            // A stale index is clamped to the capacity, since clamping to the number of records would stall the load.
             let candidate = usize::from(*slot).min(records.len() - 1);
             let index = select_unpredictable(records[candidate].words == words, candidate, len).min(len);
             records[index].count = records[index].count.saturating_add(count);

@@ -39,7 +39,7 @@ impl Histogram {
         self.ends[count] += ends;
     }
 
-    /// Adds each non-zero k-mer count in `counts` to the histogram as half a k-mer, as a k-mer has two such counters.
+    /// Adds each non-zero count in `counts` to the histogram as half a k-mer: a k-mer is counted at two (k−1)-mers.
     #[inline(always)]
     fn add_ports(&mut self, counts: &[[u32; 8]]) {
         // In reads most k-mers are errors with a count of 1. These are added at once, as single increments stall.

@@ -26,7 +26,7 @@ pub(super) struct Ports {
     pub carried: u8,
     /// A mask of the k-mers around a (k−1)-mer that passed the abundance thresholds and are in no unitig yet.
     pub unused: u8,
-    /// The k-mers that may be joined to another k-mer at this (k−1)-mer.
+    /// A mask of those of the eight k-mers around a (k−1)-mer that may be joined to another k-mer across it.
     pub joining: u8,
 }
 

@@ -158,7 +158,8 @@ impl<const W: usize> Walker<'_, W> {
     }
 }
 
-/// Makes a fragment end to be glued later, at the k-mer `own` + `base`, whose suffix `next` is in another bucket.
+/// Makes a fragment end to be glued later, at the k-mer `own` + `base`, whose suffix `next` is in another bucket. Both
+/// buckets hash that k-mer starting from its smaller canonical (k−1)-mer, so their hashes agree.
 #[inline(always)]
 pub(super) fn open_end<const W: usize>(
     partition: usize,
@@ -166,7 +167,7 @@ pub(super) fn open_end<const W: usize>(
     next: &Strands<W>,
     base: u8,
 ) -> End {
-    // A k-mer that spans two buckets belongs to that of its smaller (k−1)-mer. Both hash it starting from that end.
+    // Of two buckets that share a k-mer, the one with the smaller canonical (k−1)-mer counts the k-mer.
     let owns = own.canonical().0.less(&next.canonical().0);
     let junction: Kmer<W> =
         Kmer(std::array::from_fn(|i| select_unpredictable(owns, own.forward.0[i], next.reverse.0[i])));

@@ -23,13 +23,13 @@ struct WaitingEnd {
 /// Pairs up the unitig fragments in a batch that end with the same k-mer. Takes up to about twice the batch's memory.
 #[derive(Default)]
 pub struct Matcher {
-    /// The fragment ends to be glued. Of two that share a k-mer, the one that counts it is in front, the other behind.
+    /// The fragment ends to be glued: first those whose fragment counts the shared end k-mer, and then the others.
     entries: Vec<WaitingEnd>,
     owners: usize,
     /// The index of the first of the fragment ends that look up their partners in the hash table.
     seekers: usize,
     next: usize,
-    /// A hash table of indices of fragment ends. Of two ends that share a k-mer, it holds the one that counts it.
+    /// A hash table, keyed by end k-mer, of the indices of those fragment ends whose fragment counts that k-mer.
     slots: Vec<u32>,
 }
 
@@ -44,7 +44,7 @@ impl Matcher {
         let mut seekers = self.entries.len();
         let mut offset = 0;
         while let Some((end, len)) = peek(&batch[offset..]) {
-            // Each fragment end is written to both of two lists, but only one list grows: that saves a branch.
+            // Ends go to the array's front or back. Each is written to both and one cursor moves, to save a branch.
             let entry = WaitingEnd { hash: end.hash(), offset: offset as u32 };
             self.entries[owners] = entry;
             self.entries[seekers - 1] = entry;

@@ -77,7 +77,7 @@ struct UnreadRange {
     address: Option<Address>,
     range: Range<u64>,
     reversed: bool,
-    /// Whether the range counts only the data in one record of a unitig, skipping stored parts that it refers to.
+    /// Whether positions in this range leave out the parts of a long unitig that are stored in other records.
     own: bool,
 }
 

@@ -34,7 +34,7 @@ pub(super) struct Gap {
     pub address: Address,
     /// How many of a fragment's in-memory bases, counts and coloured k-mers come before this separately stored part.
     pub at: [u64; 3],
-    /// Where the part referred to starts in the separately stored sequence: in its bases, counts and colours.
+    /// The offsets into the bases, counts and colours of a separately stored sequence at which the wanted part starts.
     pub from: [u64; 3],
     pub len: [u64; 3],
     pub reversed: bool,

@@ -9,7 +9,7 @@ use super::{End, Fragment, TextRef, number};
 const HEADER: usize = 16;
 const EXTENDED_HEADER: usize = HEADER + 12;
 
-/// In an encoded unitig fragment, each of the two header words describes one end, above this many other bits.
+/// Each of the two header words of an encoded unitig fragment describes one end, shifted left by this many bits.
 const LOW_BITS: u32 = 16;
 const WAITS_AT_HEAD: u64 = 1 << 15;
 const EXTENDED: u64 = 1 << 14;

@@ -30,7 +30,7 @@ impl Hit {
 /// The search state of 64 queried k-mers, one bit each. Each pair is for the forward and the reverse strand.
 #[derive(Clone, Copy, Debug)]
 struct AnswerBits {
-    /// The k-mers that may yet be found on each strand.
+    /// For the forward and the reverse strand, a bit for each of 64 query k-mers that is not yet found or ruled out.
     open: [u64; 2],
     found: [u64; 2],
     /// For each strand, a bit for each query k-mer, set if a search went on to match the k-mer stored just before it.
@@ -94,14 +94,15 @@ impl Answers {
         self.words[slot / 64].follows[usize::from(reverse)] >> (slot % 64) & 1 == 1
     }
 
-    /// Two bit masks for group `word` of 64 k-mers: those found, and those stored right after their query neighbour.
+    /// Masks of the 64 query k-mers from `64 * word` on: those found, and those found with their stored predecessor.
     #[inline(always)]
     pub(super) fn found_and_following(&self, word: usize) -> [u64; 2] {
         let AnswerBits { found, follows, .. } = self.words[word];
         [found[0] | found[1], follows[0] | follows[1]]
     }
 
-    /// Marks k-mer `slot` as found on a strand if `is_found`, but not as decided. If found on both, forward wins.
+    /// If `is_found`, marks query k-mer `slot` as found on one strand, but leaves it eligible for further searches. A
+    /// k-mer that is found on both strands is reported as forward.
     #[inline(always)]
     pub(super) fn set_found_if(&mut self, is_found: bool, reverse: bool, slot: usize) {
         self.words[slot / 64].found[usize::from(reverse)] |= u64::from(is_found) << (slot % 64);
@@ -121,7 +122,7 @@ impl Answers {
         Some(start..self.first(reverse, false, start..slots.end).unwrap_or(slots.end))
     }
 
-    /// The first k-mer in `slots` that is undecided on the given strand if `open` is true, or decided if it is false.
+    /// The first query k-mer in `slots` that still needs a search on the given strand (if `open`), or that does not.
     #[inline(always)]
     fn first(&self, reverse: bool, open: bool, slots: Range<usize>) -> Option<usize> {
         for (index, mask) in masks(slots) {

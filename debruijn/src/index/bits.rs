@@ -72,7 +72,7 @@ impl Bits<'_> {
         let own = offset / 64;
         let word = line[1 + offset / 64];
         let mut ones = (word & !(u64::MAX << (offset % 64))).count_ones();
-        // All six words that could come before the row's word are counted, so that no branch depends on the row.
+        // The bits of six whole words are always counted, and unwanted counts dropped, so no branch depends on the row.
         for (index, earlier) in line[1..7].iter().enumerate() {
             ones += std::hint::select_unpredictable(index < own, earlier.count_ones(), 0);
         }

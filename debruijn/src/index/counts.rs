@@ -8,20 +8,20 @@ use std::ops::Range;
 
 use crate::cpu::{accelerated, prefetch};
 
-/// The most levels of short codes in the encoding of k-mer counts. Each level has a table from codes to counts.
+/// The most tables from short codes to k-mer counts. A count that one table lacks is coded by the next, or plainly.
 const MOST_TABLES: usize = 3;
 const WIDEST_CODE: u32 = 8;
 
 /// Only k-mer counts below this limit can get a short code in a lookup table.
 const LISTED: usize = 4096;
 
-/// In the encoded k-mer counts, a running total of escape codes (all ones) is kept once in this many groups of 64.
+/// An all-ones code says that a k-mer's count is stored later. Such codes are totalled every 64 × this many codes.
 const RANK_GROUPS: usize = 8;
 
-/// The size of one level of the count encoding: the bits in each code, and the number of codes.
+/// The size of one of the arrays of fixed-width codes that store k-mer counts: bits per code, and number of codes.
 type Size = [u64; 2];
 
-/// The number of 64-bit words that the encoded counts take with these `levels`: header, lookup tables and codes.
+/// The 64-bit words that k-mer counts take, with header and lookup tables, if stored in code arrays of these sizes.
 fn words_of(levels: &[Size]) -> u64 {
     let codes = levels.iter().map(|&[width, len]| len.div_ceil(64) * width);
     let tables = levels[..levels.len() - 1].iter().map(|&[width, _]| (1 << width) - 1);
@@ -110,14 +110,14 @@ impl Coding {
     }
 }
 
-/// Where one level of the count encoding, with its lookup table and its codes, lies among the encoded words.
+/// Where one array of fixed-width codes for k-mer counts, and the table that decodes it, lie in the stored words.
 #[derive(Debug)]
 struct Level {
     width: usize,
-    /// The words of the table that maps this level's codes to counts. The last level has no table.
+    /// The range of stored words that maps short codes to k-mer counts. It is empty if the codes are plain counts.
     table: Range<usize>,
     groups: usize,
-    /// The number of escape codes (all ones) before every [`RANK_GROUPS`]-th group of 64 codes.
+    /// Running totals of codes that mean "this k-mer's count is stored elsewhere", one per 64 × `RANK_GROUPS` codes.
     ranks: Vec<u64>,
 }
 
@@ -127,7 +127,7 @@ impl Level {
         &words[self.groups + group * self.width..][..self.width]
     }
 
-    /// A bit mask of the 64 codes in `group` that are escapes (all ones), whose counts are in the next level.
+    /// A mask of those of the 64 codes in `group` that are all ones, which means "the k-mer's count is stored later".
     #[inline(always)]
     fn escapes(&self, words: &[u64], group: usize) -> u64 {
         self.group(words, group).iter().fold(u64::MAX, |escapes, word| escapes & word)

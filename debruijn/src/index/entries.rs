@@ -22,7 +22,7 @@ const ENTRIES_A_BUCKET: usize = 4;
 /// The most bytes for one k-mer in the table: its [`Entry`], and its share of a bucket's offset and Bloom filter word.
 pub const ENTRY_BYTES: usize = size_of::<Entry>() + (4 + 8) / ENTRIES_A_BUCKET;
 
-/// A k-mer at which searches may start: the high and the low half of its hash, and then its BWT row (0 if not kept)
+/// A k-mer at which backward searches may start: the high and low half of its hash, then its BWT row (0 if not kept)
 /// shifted left by one. The lowest bit says whether the hash is that of the stored k-mer's reverse complement.
 pub type Entry = [u32; 3];
 
@@ -36,11 +36,11 @@ pub fn entry(kmer: &[u8], row: u64) -> Entry {
     entry
 }
 
-/// A hash table, behind a Bloom filter, of the stored k-mers at which searches along a read should start.
+/// A hash table, behind a Bloom filter, of the stored k-mers at which FM-index searches along a read should start.
 #[derive(Debug)]
 pub struct Entries {
     entries: MmapMut,
-    /// One 64-bit Bloom filter word for each bucket, followed by each bucket's 32-bit start index in `entries`.
+    /// One 64-bit Bloom filter word for each hash bucket, followed by the 32-bit index of each bucket's first k-mer.
     directory: MmapMut,
     buckets: usize,
 }
@@ -133,25 +133,25 @@ fn filter_bits(hash: u64) -> u64 {
     1 << ((hash >> 20) % 64) | 1 << ((hash >> 26) % 64) | 1 << ((hash >> 32) % 64)
 }
 
-/// The k-mers of a query batch at which searches should start, by their positions in [`Strands::codes`].
+/// The k-mers of a query batch at which FM-index backward searches should start, by their positions in the batch.
 #[derive(Debug, Default)]
 pub struct FoundEntries {
     words: Vec<EntryBits>,
-    /// The BWT row of each k-mer that was found, or 0 if the row is not known, in order of position.
+    /// For each query k-mer at which a backward search should start, in query order: its BWT row, or 0 if unknown.
     rows: Vec<u32>,
 }
 
-/// Says which of 64 consecutive k-mer positions of a query batch were found in the table of [`Entries`].
+/// Says at which of 64 consecutive k-mers of a query batch a backward search in the FM-index should start.
 #[derive(Clone, Copy, Debug, Default)]
 struct EntryBits {
-    /// A bit for each of 64 consecutive query positions, set if a search should start at the k-mer there.
+    /// A bit for each of 64 consecutive query k-mers, set if an FM-index backward search should start at that k-mer.
     entries: u64,
-    /// The number of query k-mers found in the hash table, from the batch's start to the end of these 64 positions.
+    /// How many query k-mers are starting points for backward searches, up to the end of this group of 64 k-mers.
     end: usize,
 }
 
 impl FoundEntries {
-    /// Notes that the k-mer at position `window` is in the table, with this BWT `row`. Positions must ascend.
+    /// Notes that a backward search should start at query position `window`, at BWT `row`. Positions must ascend.
     #[inline(always)]
     fn add(&mut self, window: usize, row: u32) {
         self.rows.push(row);
@@ -160,7 +160,7 @@ impl FoundEntries {
         word.end = self.rows.len();
     }
 
-    /// The last position in `start..end` whose k-mer is in the table of [`Entries`], if there is one.
+    /// The last query position in `start..end` at which a backward search should start, if there is one.
     #[inline(always)]
     pub fn last_of(&self, Range { start, mut end }: Range<u32>) -> Option<u32> {
         while end > start {
@@ -173,7 +173,7 @@ impl FoundEntries {
         None
     }
 
-    /// The BWT row of the k-mer at position `window`, if the table of [`Entries`] has that k-mer and its row.
+    /// The BWT row of the query k-mer at position `window`, if a backward search starts there and the row is known.
     #[inline(always)]
     pub fn row(&self, window: u32) -> Option<u64> {
         let EntryBits { entries, end } = self.words[window as usize / 64];

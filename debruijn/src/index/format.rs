@@ -19,7 +19,6 @@ const MAGIC: [u8; 8] = *b"\x89UDX\r\n\x1a\n";
 
 pub const HEADER_BYTES: usize = 128;
 
-/// The index of the 64-bit header word that holds the format version.
 const VERSION_WORD: usize = 1;
 pub const SECTIONS_WORD: usize = 13;
 

@@ -16,36 +16,37 @@ use super::spans::Schedule;
 use super::turns::{WALKS, take_turns};
 use crate::threads::lock;
 
-/// The table of search starts has room for this many k-mers per stored sequence: a unitig needs 1, a simplitig about 3.
+/// The hash table of k-mers at which backward searches start has room for this many k-mers per stored sequence. A
+/// unitig needs 1, and a simplitig about 3.
 pub const ENTRIES_A_PIECE: u64 = 4;
 
-/// A speed-up table is considered only if reads need more than one successful search per this many k-mers.
+/// A table to speed up FM-index queries is considered only if they need over one matching search per this many k-mers.
 const WINDOWS_A_HIT: u64 = 16;
 
-/// About how many BWT steps each search would save if the table of k-mers at which to start searches were built.
+/// About how many BWT steps each backward search saves if a hash table tells it at which query k-mer to start.
 const STEPS_A_SEARCH: u64 = 16;
 
-/// The most stored sequences that a thread adds to the speed-up table at a time, so that it can soon be stopped.
+/// The most stored sequences that a thread scans at a time for the table that speeds up queries, so it can stop soon.
 const PART_PIECES: u64 = 1 << 15;
 const PART_STEPS: u64 = 1 << 23;
 
 /// The number of stored sequences that are sampled to tell whether graph edges lead into the middle of sequences.
 const SAMPLE: u64 = 128;
 
-/// The table of k-mers at which searches should start, and the state for deciding on it and building it in parts.
+/// A hash table of the k-mers at which backward searches should start, built in parts once queries show it will pay.
 #[derive(Debug, Default)]
 pub struct Guide {
-    /// An estimate of the BWT steps that searches so far would have saved, had the speed-up table been built.
+    /// About how many BWT steps queries so far would have saved with a table of the best k-mers to start searching at.
     wasted: AtomicU64,
     /// Whether many graph edges join the end of one stored sequence to the middle of another, as with simplitigs.
     has_inner_entries: OnceLock<bool>,
-    /// How many stored sequences have been claimed by threads that are building the speed-up table.
+    /// How many stored sequences threads have claimed so far, to scan for k-mers at which backward searches can start.
     taken: AtomicU64,
     partial: Mutex<PartialTable>,
     pub entries: OnceLock<Entries>,
 }
 
-/// The k-mers collected so far for the table of k-mers at which searches should start.
+/// The k-mers collected so far for the hash table of k-mers at which backward searches in the FM-index should start.
 #[derive(Debug, Default)]
 struct PartialTable {
     memory: Option<MmapMut>,
@@ -81,11 +82,11 @@ impl Guide {
         if has_inner {
             before_ends(index, own.clone(), |kmer, row| entries.push(entry(kmer, row)));
         }
-        // The speed-up table is optional, so a failure to allocate it is ignored.
+        // The table of k-mers only speeds up queries, so a failure to allocate it is ignored.
         drop(self.add(&entries, own.end - own.start, pieces));
     }
 
-    /// Adds the `entries` of `some` stored sequences to the speed-up table, which is complete once `all` are in.
+    /// Adds `entries`, the hashed k-mers of `some` of `all` stored sequences, and builds the hash table at the end.
     fn add(&self, entries: &[Entry], some: u64, all: u64) -> std::io::Result<()> {
         if some == 0 {
             return Ok(());
@@ -143,7 +144,7 @@ fn has_inner_entries(index: &FmIndex) -> bool {
     inner > SAMPLE / 16
 }
 
-/// Calls `visit` with each stored k-mer (and its row) that precedes an end k-mer of the sequences numbered `pieces`.
+/// Calls `visit` with each stored k-mer (and its BWT row) that has a graph edge into an end of a sequence in `pieces`.
 fn before_ends(index: &FmIndex, pieces: Range<u64>, mut visit: impl FnMut(&[u8], u64)) {
     const JUNCTIONS_AT_ONCE: usize = 2048;
     let overlap = index.shape().k - 1;
@@ -276,7 +277,7 @@ mod tests {
         let index = index(&reads, shape(21, 64));
         let last_row = |is_guided| hits(&index, &reads, &mut searcher(is_guided, 0))[79].map(Hit::row);
         let true_row = last_row(false).unwrap();
-        // The speed-up table is given a wrong row, so a search that returns this row must have used the table.
+        // The hash table of k-mers is given a wrong BWT row, so a query that returns that row must have used the table.
         let wrong_row = true_row % 100 + 1;
         index.guide.entries.set(Entries::of(&[entry(&reads[0][79..], wrong_row)])).unwrap();
         assert_eq!([last_row(true), last_row(false)], [Some(wrong_row), Some(true_row)]);

@@ -90,7 +90,7 @@ pub struct Lanes<'a> {
     stepper: Stepper<'a>,
     prefixes: &'a Prefixes,
     codes: &'a [u8],
-    /// New searches, each with its key in the lookup table of short strings. They wait while the table is prefetched.
+    /// New backward searches, each with the key for looking up its first BWT range while that range is prefetched.
     starting: Vec<(Lane, u32)>,
     /// New searches that start from one known BWT row, each with that row, whose cache line is being prefetched.
     resuming: Vec<(Lane, u64)>,

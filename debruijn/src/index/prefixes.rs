@@ -17,7 +17,7 @@ const MAX_DEPTH: usize = 11;
 const END_BITS: u32 = 20;
 const ENTRY_BYTES: usize = 15;
 
-/// The table entry for row ranges that are too large to encode. A search that meets it starts from all rows.
+/// The value in the table of BWT ranges for ranges too large to encode. A backward search then starts from all rows.
 const UNLISTED: u128 = (1 << (8 * ENTRY_BYTES)) - 1;
 
 /// A lookup table of the range of BWT rows that start with each string of `depth` bases.

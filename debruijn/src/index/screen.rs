@@ -11,23 +11,23 @@ use crate::cpu::accelerated;
 /// A k-mer of a query that is in the index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FirstHit {
-    /// The number of the k-mer's run in the batch.
+    /// The index, in the query batch, of the run of consecutive k-mers that contains the k-mer that was found.
     pub run: usize,
-    /// The number of the k-mer in its run.
+    /// The position of the k-mer that was found, within its run of consecutive query k-mers.
     pub window: usize,
-    /// Whether the index stores the reverse complement of the k-mer. The search then came from the run's right end.
+    /// Whether the index stores the k-mer's reverse complement. If so, the query was scanned from right to left.
     pub is_reverse: bool,
 }
 
-/// The progress of the searches along one run of k-mers.
+/// The progress of a scan along both strands of a run of query k-mers, which stops at a k-mer that is in the index.
 #[derive(Clone, Copy, Default)]
 struct Crossing {
     run: u32,
     sequence: u32,
     windows: u32,
-    /// For each strand, the position of its first k-mer in the batch's bases.
+    /// For each strand of a run of query k-mers, the position of the strand's first k-mer in the query batch's bases.
     starts: [u32; 2],
-    /// For each strand, how many of its first k-mers are known to be absent.
+    /// For each strand of a query, how many k-mers from the strand's start are known to be absent from the index.
     absent: [u32; 2],
 }
 
@@ -45,13 +45,13 @@ impl Crossing {
         }
     }
 
-    /// The strand that is searched next: 0 or 1, whichever lags behind.
+    /// The query strand to search next (0 forward, 1 reverse): the one with fewer k-mers ruled out so far.
     #[inline(always)]
     fn strand(&self) -> usize {
         usize::from(self.absent[1] < self.absent[0])
     }
 
-    /// The search for the next k-mer that is undecided, if there is one.
+    /// The backward search for the next query k-mer that is not yet known to be absent, or `None` if none is left.
     #[inline(always)]
     fn next_search(&self, width: u32, task: u32) -> Option<Lane> {
         let strand = self.strand();
@@ -59,7 +59,7 @@ impl Crossing {
         (self.absent[strand] < self.windows).then_some(Lane { at: first + width, first, few: 0, task })
     }
 
-    /// The k-mer that the last search has found.
+    /// The position and strand of the query k-mer that the latest backward search found in the index.
     fn hit(&self) -> FirstHit {
         let is_reverse = self.strand() == 1;
         let window = if is_reverse { self.windows - 1 - self.absent[1] } else { self.absent[0] };
@@ -81,7 +81,7 @@ impl FmIndex {
 fn cross_runs(lanes: &mut Lanes<'_>, strands: Strands<'_>, hits: &mut [Option<FirstHit>]) {
     let runs = strands.runs;
     let width = strands.width as u32;
-    // Each sequence's first run goes first, because a hit in it spares the searches of the sequence's other runs.
+    // Each query's first run of k-mers is searched first, because a hit there makes its other runs unnecessary.
     let is_first = |&run: &usize| run == 0 || runs[run - 1].sequence != runs[run].sequence;
     let mut waiting = (0..runs.len()).filter(is_first).chain((0..runs.len()).filter(|run| !is_first(run)));
     let mut crossings = [Crossing::default(); LANES];
@@ -106,7 +106,7 @@ fn cross_runs(lanes: &mut Lanes<'_>, strands: Strands<'_>, hits: &mut [Option<Fi
             if rows > 0 {
                 hit.get_or_insert(crossing.hit());
             }
-            // The absent string starts at `at`, and lies in every k-mer from the searched one to the one at `at`.
+            // A failed backward search has read a string that is not in the index, so no k-mer that contains it is.
             let strand = crossing.strand();
             crossing.absent[strand] = at + 1 - crossing.starts[strand];
             match crossing.next_search(width, task) {

@@ -106,7 +106,7 @@ impl Searcher {
             }
             lanes.step();
             if !answers.rows.is_empty() {
-                // To save a branch, a search writes a junk row for its first k-mer until it has read all of that k-mer.
+                // A search stores a BWT row at every step, to save a branch. Junk from a partial k-mer is overwritten.
                 lanes.for_each(|task, at, row| {
                     let span = &spans[task as usize];
                     answers.rows[span.slot(at.min(span.pick))] = row;

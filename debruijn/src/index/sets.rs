@@ -97,7 +97,7 @@ impl Sets {
             prefetch(marks.numbers, ahead as usize);
             self.by_slot[slot as usize] = marks.number(mark);
         }
-        // A k-mer with no colour set of its own gets that of the k-mer stored before it. Each strand takes one loop.
+        // A query k-mer that was not looked up copies the colour set of its stored predecessor, in one loop per strand.
         let by_slot = &mut self.by_slot[..];
         let mut last = ABSENT;
         for (slot, set) in by_slot.iter_mut().enumerate() {
@@ -140,7 +140,7 @@ impl Sets {
             leaders.iter().map(|&slot| WalkToMark { row: answers.rows[slot as usize], slot, steps: 0 });
         let load = |walk: &WalkToMark| {
             marks.marks.prefetch(walk.row);
-            // Most walks start at a row that stores a colour set, so a walk's first turn does not prefetch the BWT.
+            // A BWT walk to the nearest row with a colour set mostly takes no step, so the BWT is not prefetched yet.
             if walk.steps > 0 {
                 bwt.prefetch(walk.row);
             }

@@ -22,7 +22,7 @@ use super::entries::FoundEntries;
 pub struct Span {
     pub first: u32,
     last: u32,
-    /// The position of the k-mer, within this range of query k-mers, at which the next search starts.
+    /// The position, in the query batch's bases, of the k-mer at which the next backward search starts.
     pub pick: u32,
     /// The offset that turns the position of a query k-mer in this range into the index of the k-mer's result.
     origin: u32,
@@ -51,7 +51,7 @@ impl Span {
 enum Pass {
     QuickForward,
     QuickReverse,
-    /// The third pass over a query: it decides all remaining k-mers on the strand with more hits so far.
+    /// The third of four passes over a query, which looks up all remaining k-mers on the strand with more hits so far.
     ThoroughLikely,
     ThoroughOther,
 }
@@ -101,7 +101,7 @@ impl<'a> Schedule<'a> {
         })
     }
 
-    /// The BWT row of the k-mer at which the search of `span` starts, if the speed-up hash table has that row.
+    /// The BWT row of the k-mer at which the backward search of `span` starts, if a hash lookup has already found it.
     #[inline(always)]
     pub fn known_row(&self, span: &Span) -> Option<u64> {
         self.entries?.row(span.pick)
@@ -159,7 +159,7 @@ impl<'a> Schedule<'a> {
             self.waiting.push(Span { first: reach, pick: reach, after_hit: false, ..span });
         }
         if pick > first {
-            // The next search goes left to the last k-mer without the mismatched base, but by at least `stride` k-mers.
+            // After a mismatch, searching resumes at the nearest k-mer left of the bad base, or `stride` k-mers left.
             let step = (pick + self.strands.width as u32 + 1 - reach).max(self.stride);
             let near = if span.after_hit { first.midpoint(pick - 1) } else { first };
             let next = if pick - first >= step { pick - step } else { near };
@@ -167,7 +167,7 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Queues the undecided k-mers of query `run` for its next search pass. False if both strands have had both passes.
+    /// Queues the k-mers of query `run` that are not yet found or ruled out. False if each strand was searched twice.
     #[inline(always)]
     fn begin_pass(&mut self, run: usize, answers: &Answers) -> bool {
         let Progress { pass, hits, .. } = self.progress[run];
@@ -184,7 +184,7 @@ impl<'a> Schedule<'a> {
         while let Some(open) = answers.next_open(reverse, at..end) {
             at = open.end;
             let span = self.span(run, reverse, open);
-            // A first search most often fails at a sequencing error, so the retry starts left of that base.
+            // A search from a read's last k-mer mostly fails at an error in that k-mer, so the retry starts k earlier.
             let clear = (span.last + 1).saturating_sub(self.strands.width as u32).max(span.first);
             self.waiting
                 .push(Span { pick: if pass == Pass::ThoroughLikely { clear } else { span.last }, ..span });

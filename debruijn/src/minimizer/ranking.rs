@@ -58,7 +58,7 @@ pub(super) struct Hashing {
 pub struct Ranking {
     pub(super) l: usize,
     pub(super) hashing: Hashing,
-    /// Two bits for each l-mer counter that grade its frequency, to fit the L1 cache. 3 spare bytes allow 32-bit loads.
+    /// A 2-bit frequency grade for each group of l-mers, small enough for the L1 cache, and 3 bytes for 32-bit loads.
     pub(super) classes: Box<[u8; SLOTS / 4 + 3]>,
 }
 

@@ -83,7 +83,7 @@ mod avx2 {
         };
         for (index, group) in ranks.iter_mut().enumerate() {
             let word = word(index);
-            // The reverse strand is shifted so that it starts with the reverse complement of the sixteenth l-mer.
+            // `word` holds 16 overlapping l-mers. Its reverse complement is shifted to start at the last of them.
             let reverse = _mm256_set1_epi64x((reverse_complement_word(word) >> (2 * (17 - l))) as i64);
             let forward = _mm256_set1_epi64x(word as i64);
             *group = bytemuck::cast([
@@ -119,7 +119,7 @@ mod neon {
         };
         for (index, group) in ranks.iter_mut().enumerate() {
             let word = word(index);
-            // The reverse strand is shifted so that it starts with the reverse complement of the sixteenth l-mer.
+            // `word` holds 16 overlapping l-mers. Its reverse complement is shifted to start at the last of them.
             let reverse = reverse_complement_word(word) >> (2 * (17 - l));
             for (byte, four) in group.as_chunks_mut::<4>().0.iter_mut().enumerate() {
                 let larger =

@@ -32,7 +32,7 @@ pub fn stamp(sample: usize, count: u32) -> Option<u32> {
 pub struct Entry {
     /// The number of the block of 64 samples, which starts with sample `64 * block`.
     pub block: u32,
-    /// How many occurrences of a super-k-mer this adds to each of a group of samples. Groups may overlap.
+    /// How often each sample in a group contains a super-k-mer. A sample in several groups has the sum of their counts.
     pub count: u32,
     /// A bit for each of 64 consecutive samples, set if the sample contains the super-k-mer.
     pub word: u64,
@@ -72,7 +72,7 @@ impl Entry {
 pub struct Tally<'a> {
     /// The part of the super-k-mer's count that belongs to no single sample, such as a count from an input graph.
     pub shared_count: u32,
-    /// The samples that contain the super-k-mer, in groups with equal counts. The list is never empty.
+    /// The samples that contain the super-k-mer, grouped by how often they contain it. The list is never empty.
     pub entries: &'a [Entry],
 }
 

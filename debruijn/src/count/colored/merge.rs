@@ -233,7 +233,7 @@ impl<const R: usize> Merge for TallyMerger<R> {
                 }
             }
         });
-        // A full merger is reused at once, so it is reset here. Any other is reset when the next bucket starts.
+        // A full super-k-mer table is refilled at once, so it is reset now. Otherwise the next bucket resets it.
         if self.is_full() { self.clear() } else { self.records.clear() }
     }
 }

@@ -73,7 +73,7 @@ struct ColoredCounter<const W: usize, const R: usize> {
 }
 
 impl<const W: usize, const R: usize> ColoredCounter<W, R> {
-    /// Notes in the table which records contain each k-mer. Returns false if the bucket does not fit in memory.
+    /// Notes which super-k-mers of the bucket contain each k-mer. Returns false if the bucket does not fit in memory.
     #[inline(always)]
     fn classify(&mut self) -> bool {
         let records = self.merger.records.len();
@@ -121,7 +121,7 @@ impl<const W: usize, const R: usize> ColoredCounter<W, R> {
         }
     }
 
-    /// Fills in a new fragment's colours and true counts. Until then its counts are indices into a table of both.
+    /// Sets a new fragment's colours and k-mer counts. On entry, each count is an index of a (colour set, count) pair.
     #[inline(always)]
     fn apply_classes(&self, Fragment { ends, sum, text }: &mut Fragment) {
         *sum = 0;

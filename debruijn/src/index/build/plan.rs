@@ -111,8 +111,8 @@ impl Binning {
         (0..self.stripes * self.workers).map(|bin| self.bin(bin / self.workers, bin % self.workers))
     }
 
-    /// Bucket number `position` in the range of prefixes number `stripe`, which has one bucket for each worker. Each
-    /// range starts at a pseudo-random worker, or else one worker would get all the prefixes that end in A.
+    /// The worker for bucket `position` of group `stripe`, where a group has one bucket of suffixes for each worker.
+    /// Each group starts at a pseudo-random worker, or else one worker would get all the prefixes that end in A.
     #[inline(always)]
     fn bin(&self, stripe: usize, position: usize) -> BinAddress {
         let worker = scale((stripe as u64).wrapping_mul(GOLDEN), self.workers).0 + position;

@@ -91,7 +91,7 @@ pub struct RowLayout {
     pub set: Field,
     /// The bit field that locates a suffix's first k-mer: the sequence number in the high bits, the offset in the low.
     pub location: Field,
-    /// The number of bits that number the pieces of one cut sequence, in the value that orders equal suffixes.
+    /// The bits needed to number the pieces into which one long sequence is cut. That number orders equal suffixes.
     pub piece_bits: u32,
 }
 

@@ -15,7 +15,6 @@ use crate::cpu::accelerated;
 use crate::index::format::SAMPLE_EVERY;
 use crate::packed::reverse_complement_word;
 
-/// A mask of the low bit of each of the 32 two-bit bases in a word.
 const LOW_BITS: u64 = 0x5555_5555_5555_5555;
 
 /// The most suffixes that are scanned between two checks of whether the output batch is full.

@@ -70,7 +70,7 @@ impl<T: Store> ShardWriter<T> {
                 return Err(Error::Repeated(spell_key(row, shape.k)));
             }
             previous = *row;
-            // A reverse-complement record is not counted, so the next record overwrites its flags.
+            // Flags are stored for every sort record, but those of a reverse complement are overwritten by the next.
             self.pending[pending_rows % 64] = row[N - 1] as u8;
             pending_rows += usize::from(len <= k);
             if pending_rows == 64 {
@@ -119,7 +119,6 @@ impl<T: Store> ShardWriter<T> {
     }
 }
 
-/// Spells as letters the first `k` bases that are packed in `row`.
 #[cold]
 fn spell_key(row: &[u64], k: usize) -> String {
     (0..k).map(|index| char::from(LETTERS[(row[index / 32] >> (62 - index % 32 * 2)) as usize & 3])).collect()

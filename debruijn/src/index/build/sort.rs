@@ -163,7 +163,7 @@ impl Bounds {
         })
     }
 
-    /// A radix-sort digit with `radix` values that spans these bounds of word number `word`. `None` if nothing varies.
+    /// A radix-sort digit of `radix` values for word `word`, scaled to this value range. `None` if no values differ.
     fn leading_digit(self, word: usize, radix: usize) -> Option<Digit> {
         let spread_bits = self.greatest.saturating_sub(self.least).checked_ilog2()? + 1;
         Some(Digit { word, least: self.least, shift: spread_bits.saturating_sub(radix.ilog2()) })

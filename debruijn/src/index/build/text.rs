@@ -21,7 +21,6 @@ use crate::{fragment, packed};
 /// shorter pieces need smaller buffers and let more parts of a long sequence be decoded at once.
 pub const PIECE_KMERS: usize = 1 << 15;
 
-/// The number of 64-bit header words that precede the bases in the record of a piece of sequence.
 const HEAD_WORDS: usize = 3;
 
 /// The position of the first base in the record of a piece of sequence, counting 32 bases for each header word.
@@ -49,7 +48,7 @@ pub struct Text<T> {
 /// The numbers of the stored pieces that continue a cut sequence. `continued` has the sequence's number for each cut.
 pub fn cuts_section(mut continued: Vec<u64>) -> Vec<u64> {
     continued.sort_unstable();
-    // Sequences are stored in order and each cut adds a piece, so piece `sequence + n` follows the n-th cut overall.
+    // Each cut of a sequence adds a stored piece, so the piece after the n-th cut overall is number `sequence + n`.
     continued.into_iter().zip(1..).map(|(sequence, cuts)| sequence + cuts).collect()
 }
 

@@ -95,7 +95,6 @@ fn numbers(stream: &dyn Source) -> impl Iterator<Item = io::Result<u64>> {
     std::iter::from_fn(move || (!reader.is_at_end()).then(|| reader.number()))
 }
 
-/// An output that keeps the length and the checksum of what was written.
 struct Checksummed<'a> {
     output: BufWriter<&'a mut dyn Write>,
     hasher: crc32fast::Hasher,

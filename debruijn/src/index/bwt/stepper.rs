@@ -4,7 +4,7 @@ use super::{Bwt, Many, tuned};
 #[cfg(target_arch = "x86_64")]
 use super::{MANY, avx2};
 
-/// Advances the first `len` backward searches of an array by one base. Array elements after `len` may change too.
+/// Advances an array of backward searches by one base each. It may also change unused elements at the array's end.
 pub struct Stepper<'a> {
     bwt: Bwt<'a>,
     /// Scratch space for the AVX2 kernel, or `None` if that kernel cannot run on this CPU and BWT.
