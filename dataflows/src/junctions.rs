@@ -21,7 +21,8 @@ const JUNCTION_NUMBERS: u64 = 1 << 40;
 /// One end of a unitig, seen as the start of one of the unitig's two strands.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct UnitigEnd<'a> {
-    /// From the highest bit: the unitig's side of its end (k − 1)-mer (2 bits), the next base (2), its id and strand.
+    /// From the highest bit: the side of the end's (k − 1)-mer on which the unitig lies (2 bits), the base next to that
+    /// (k − 1)-mer (2 bits), and the unitig's id and strand.
     word: u64,
     /// The count of the k-mer at this end, or 0 if the counts of single k-mers are not kept.
     pub count: u32,
@@ -163,7 +164,7 @@ fn gather_ends(
     executor.exchange_into_bins("ends", budget.percent(WINDOW), bins, bin_of, send).map(|(bins, ())| bins)
 }
 
-/// A record that holds one `u64`. The key usually identifies the unitig, or the unitig end, that the number is for.
+/// The format of a message that holds one `u64`. Its key usually names the unitig or unitig end that the value is for.
 pub(crate) type NumberRecord = PodRecord<u64>;
 
 #[inline]
@@ -219,7 +220,7 @@ fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'
     ends.chunk_by(move |a, b| is_one_junction || a.junction == b.junction)
 }
 
-/// Fails if two unitigs in the sorted `ends` of one (k − 1)-mer share a k-mer. Otherwise there are at most ten ends.
+/// Fails if two unitigs in the sorted `ends` of one (k − 1)-mer share a k-mer. If none do, there are at most ten ends.
 fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
     let share_kmer =
         |[a, b]: &&[UnitigEnd<'_>; 2]| a.word >> 60 == b.word >> 60 && a.handle().id() != b.handle().id();

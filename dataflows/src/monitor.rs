@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub enum Event {
     /// A phase begins. The fields are its name and, if known, its total number of steps.
     Phase(&'static str, Option<u64>),
-    /// This number of further steps of the current phase are done.
+    /// Reports that the current phase of the run has advanced by this many steps.
     Progress(u64),
     /// A message about a choice that the run made.
     Note(String),

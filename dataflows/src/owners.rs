@@ -26,7 +26,7 @@ impl Owners {
         let mut helpers = (0..peers).filter(|&worker| slowness[worker] == 1).cycle();
         let mut bins = vec![0; peers];
         let place = |partition: usize| {
-            // Later partitions have more work, so every second pass of assigning them takes the workers in reverse.
+            // Partitions are dealt to the workers in laps. Later ones have more work, so every second lap is reversed.
             let lap = partition / peers;
             let seat = partition % peers;
             let assigned = if lap.is_multiple_of(2) { seat } else { peers - 1 - seat };

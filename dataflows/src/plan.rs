@@ -31,7 +31,8 @@ buffers! {
     BUCKETS = 12 in Compact;
     /// The percentage of a worker's memory for the hash tables in which k-mers are counted.
     COUNTER = 14 in Compact;
-    /// The percentage of a worker's memory for splitting super-k-mers too many to count at once, or twice if nested.
+    /// The percentage of a worker's memory for splitting a bucket of super-k-mers that is too large to count at once.
+    /// Splitting one of the parts again takes as much once more.
     SPLIT = 3 in Compact, Compact;
     /// The percentage of a worker's memory for prefetching partitions that it has stolen from other workers.
     FETCH_AHEAD = 4 in Compact;
@@ -49,9 +50,9 @@ buffers! {
     LONGEST_FRAGMENT = 1 in Compact, Splice;
     /// The percentage of a worker's memory for finished unitigs that have not been sorted yet.
     UNITIG_BINS = 12 in Compact, Splice, Send, WriteUnsorted;
-    /// The percentage of a worker's memory for unitig ends, links or colour records that wait to be sorted.
+    /// The percentage of a worker's memory for unitig ends, links or colour sets and their uses that wait to be sorted.
     RECORD_BINS = 12 in Send, SortSets, Answer, Answer, WriteLinks;
-    /// The percentage of a worker's memory for sorting one list of records. Sorting colour sets takes up to twice this.
+    /// The percentage of a worker's memory for an external sort, as of unitigs. Colour sets take up to twice this.
     SORTER = 36 in Send, SortSets, SortSets, Answer, WriteUnsorted, WriteLinks;
     /// The percentage of a worker's memory for records in transit. The sender and the receiver each take this much.
     WINDOW = 4 in Send, Send, Answer, Answer, WriteUnsorted, WriteUnsorted, WriteLinks, WriteLinks;
@@ -116,7 +117,7 @@ mod tests {
         /// Scanning the unitigs, and sending their ends or their colour sets to other workers.
         Send,
         SortSets,
-        /// The phase in which a worker sorts the unitig ends or colour records it received, and sends replies.
+        /// The phase in which a worker sorts the unitig ends or uses of colour sets that it received, and replies.
         Answer,
         /// The phase that writes a graph without links, and sorts the unitigs as it goes.
         WriteUnsorted,

@@ -78,8 +78,7 @@ fn machine(address: &str) -> &str {
     if host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback()) { "localhost" } else { host }
 }
 
-/// Decodes a host file from UTF-8 or UTF-16, with or without a byte-order mark. Other encodings are read as UTF-8,
-/// which can garble only the file's comments.
+/// Decodes a host file from UTF-16 or else UTF-8, with any byte-order mark. Other encodings garble only its comments.
 fn decode(bytes: &[u8]) -> String {
     let unit = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,

@@ -21,8 +21,7 @@ const TICK: Duration = Duration::from_millis(50);
 /// How often a process that has finished checks whether its peers have finished too.
 const CLOSING_POLL: Duration = Duration::from_millis(2);
 
-/// How long a failing process waits for its peers to receive its error message. The wait runs out only if a peer is
-/// frozen or cut off.
+/// How long a failing process waits for its peers to get its error message. Only a frozen or cut-off peer takes longer.
 const ABORT_PATIENCE: Duration = Duration::from_secs(2);
 
 /// The initial size in bytes of each of timely's network buffers.
@@ -103,7 +102,7 @@ impl Mesh {
         outcome
     }
 
-    /// Closes the connections and calls `conclude`. Process 0 calls it before closing, and the others call it after.
+    /// Closes the connections to the other processes. Process 0 calls `conclude` before that, and the others after.
     fn close<R>(&self, conclude: impl FnOnce() -> Result<R>) -> Result<R> {
         let end = || {
             self.links.iter().for_each(|link| link.finish());

@@ -8,8 +8,7 @@ const PROGRAM: u64 = 7 << 20;
 /// The bytes set aside for each thread: its stack, its allocator arena, timely's state and small buffers.
 const THREAD: u64 = 768 << 10;
 
-/// The percentage of a worker's memory that is given to buffers. The rest covers memory that the allocator has freed
-/// but not yet returned to the system.
+/// The percentage of a worker's memory for buffers. The rest covers freed memory that the allocator still holds.
 const USABLE: u64 = 85;
 
 /// The memory that a job needs, in bytes.

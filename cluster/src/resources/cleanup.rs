@@ -89,8 +89,7 @@ pub(crate) fn yield_to_abort() {
     }
 }
 
-/// Waits until the processes `children` have ended, and kills any that takes too long. If the run `has_failed`, the
-/// children are first told to stop.
+/// Waits for the processes `children` to end, and kills any that lag. If the run `has_failed`, first asks them to stop.
 pub(crate) fn stop_children(children: &[Pid], has_failed: bool) {
     let is_running = |child: &Pid| matches!(waitpid(Some(*child), WaitOptions::NOHANG), Ok(None));
     let running = || children.iter().copied().filter(is_running);

@@ -9,10 +9,10 @@ use std::sync::LazyLock;
 /// The most bytes of the program's code that one page fault may bring into resident memory.
 const PART: usize = 64 << 10;
 
-/// The address range of the program's code. First use splits that mapping up, so that a page fault loads little.
+/// The address range of the program's code. Initialising this splits the code's mapping, so a page fault loads little.
 static CODE: LazyLock<Option<Range<usize>>> = LazyLock::new(|| {
     let code = find()?;
-    // Give alternate parts of the code a harmless flag, because one page fault never maps parts with different flags.
+    // Mark every second part of the program's code as not to be dumped. A page fault never loads across such a border.
     for start in code.clone().step_by(2 * PART) {
         advise(start..code.end.min(start + PART), libc::MADV_DONTDUMP);
     }

@@ -31,7 +31,6 @@ const IMPATIENCE: Duration = Duration::from_secs(1);
 /// The stack size of the threads that only wait for a signal or an error and then clean up. Small saves address space.
 pub(super) const WATCHER_STACK: usize = 256 << 10;
 
-/// Starts the thread that waits for a signal.
 pub(super) fn watch() -> io::Result<()> {
     // With `SIGXFSZ` caught, exceeding the file size limit fails the write, as a full disk does, and kills nothing.
     signal_hook::flag::register(SIGXFSZ, Arc::default())?;

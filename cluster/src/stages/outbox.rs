@@ -38,7 +38,7 @@ fn claim(_address: *const u8) {
     }
 }
 
-/// Returns the timely timestamp at which `epoch` starts. Each epoch has two timestamps.
+/// Returns the first of the two timely timestamps that belong to `epoch`, a numbered step of a dataflow's work.
 pub(super) fn start_time(epoch: u64) -> u64 {
     2 * epoch
 }
@@ -66,7 +66,7 @@ pub struct Outbox<R> {
 pub(super) struct Port {
     id: usize,
     output: Output<u64, Parcel>,
-    /// Timely's rights to send at the current epoch's two timestamps, or `None` while the output is not open.
+    /// Timely's rights to send at the two timestamps of the current step of work, or `None` if the output is not open.
     capabilities: Option<[Capability<u64>; 2]>,
     /// The most bytes that may have been sent to one worker and not yet acknowledged.
     window: usize,

@@ -123,7 +123,7 @@ impl<'scope> Stage<'scope> {
         flow: Flow<'scope, R>,
         mut take: impl FnMut(Parcel) -> Result<()> + 'static,
     ) -> Inbox {
-        // The empty list tells timely that this input holds back no output: the operator advances its outputs itself.
+        // The `[]` tells timely that this input holds back no output, because the operator advances its outputs itself.
         let mut handle = self.builder.new_input_connection(flow.parcels, DistributorPact(|_| Addressed), []);
         let drain = move || {
             let mut outcome = Ok(());

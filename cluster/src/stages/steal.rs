@@ -13,7 +13,7 @@ use crate::{Context, Result};
 /// victim is too busy to answer; a lower number leaves less work for the worker that finishes last.
 const MOST_STOLEN_REMOTELY: usize = 3;
 
-/// How many of the threads that follow a worker in its process it tries to steal tasks from. Beyond these it tries only
+/// An idle worker tries to steal tasks from this many of the next threads in its process. Beyond these it tries only
 /// threads at distances that are powers of two, which keeps the number of requests low.
 const NEIGHBOURS: usize = 7;
 
@@ -27,7 +27,7 @@ pub struct Deque<T> {
     id: usize,
     /// The workers that may still have tasks to steal. The last in the list is asked first.
     victims: Vec<usize>,
-    /// The id of the pending steal request, and whether an empty answer means that the victim has no tasks left.
+    /// The pending request to steal tasks: its id, and whether an empty reply proves that the worker asked has none.
     request: Option<(u64, bool)>,
     tasks: PhantomData<T>,
 }
@@ -96,7 +96,8 @@ impl<T: Serialize + DeserializeOwned> Deque<T> {
         }))
     }
 
-    /// Tries to have a steal request pending, and returns whether one is. `backlog` is this worker's tasks left.
+    /// Asks another worker for tasks, unless a request is pending or nobody is left to ask. Returns whether a request
+    /// is now pending. `backlog` is the number of tasks that this worker has left.
     fn ask(&mut self, backlog: usize) -> bool {
         if self.request.is_none()
             && let Some(&victim) = self.victims.last()

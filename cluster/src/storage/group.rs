@@ -45,13 +45,13 @@ pub struct Grouper<R> {
     /// Records that have been read but not yet put in their groups.
     block: Vec<u8>,
     bins: Spool<R>,
-    /// The range of hashes of the first group of records. Each later group has the next range of the same size.
+    /// Records are grouped by hash. This is the first group's range; each later group has the next range of equal size.
     hashes: Hashes,
-    /// Whether the records were too many for memory, and so went into coarse parts on disk that need another split.
+    /// Whether the records to be grouped did not fit in memory, and went to disk in wide hash ranges to be split again.
     has_parts: bool,
-    /// How many of the groups in memory the reader has reached, counting the group that it is reading now.
+    /// How many of the in-memory groups of records the caller has reached, counting the one that it is reading now.
     shown: usize,
-    /// The unread parts of the input on disk, next one last: its records, its hash range, and if it may spill again.
+    /// The unread hash ranges on disk, the next one last, as (records, range, whether it may be split on disk again).
     parts: Vec<(Bin<R>, Hashes, bool)>,
 }
 
@@ -118,14 +118,15 @@ impl<R: Hashed> Grouper<R> {
         self.bins.bin(self.shown - 1)
     }
 
-    /// Returns how many groups ahead of the current one `hash` belongs, or `None` if that group is past or on disk.
+    /// Records are read in groups by hash. Returns by how many groups `hash` lies ahead of the group being read, or
+    /// `None` if its group has been read already or is on disk.
     #[inline(always)]
     pub fn groups_until(&self, hash: u32) -> Option<usize> {
         let bin = (hash.wrapping_sub(self.hashes.first) >> self.hashes.bits) as usize;
         (bin + 1).checked_sub(self.shown).filter(|_| bin < self.bins.bins())
     }
 
-    /// Adds `record` to the group that comes `distance` groups after the current group.
+    /// Adds `record` to the group of records that will be read `distance` groups after the group being read now.
     #[inline(always)]
     pub fn add_ahead(&mut self, distance: usize, record: &[u8]) -> Result<()> {
         self.bins.push(self.shown - 1 + distance, record)
@@ -163,7 +164,7 @@ impl<R: Hashed> Grouper<R> {
             let part = parts.take(index);
             let hashes =
                 Hashes { first: self.hashes.first + ((index as u32) << self.hashes.bits), ..self.hashes };
-            // A part with over half of the records is probably dominated by one hash, so do not split it on disk again.
+            // A hash range with over half of the records is probably mostly one hash, so do not split it on disk again.
             let may_part = part.len() <= total / 2;
             self.parts.push((part, hashes, may_part));
         }

@@ -21,7 +21,7 @@ pub(super) const PAYLOAD: u64 = PAGE - 4;
 /// and a smaller unit splits reads and writes into more system calls.
 pub(super) const BLOCK_BYTES: u64 = 16 * PAGE;
 
-/// The most pages that are read or written at once. They pass through a buffer in the L2 cache.
+/// The most pages of a scratch file that are read or written at once. Their buffer fits in the CPU's L2 cache.
 const STAGED_PAGES: u64 = 32;
 
 /// A scratch file that needs more disk space asks for at least 1/`GROWTH` of its size, which limits fragmentation.

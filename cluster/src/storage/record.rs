@@ -3,7 +3,7 @@
 
 use std::marker::PhantomData;
 
-/// The bytes before a keyed record's body: a 64-bit key, and the body's length in 32 bits.
+/// The size in bytes of the header of a stored record: a 64-bit sort key, and the length of the body in 32 bits.
 pub(super) const HEADER: usize = 12;
 
 /// A format of record that has a 64-bit key, by which records are distributed and sorted, and an encoded value.

@@ -140,7 +140,7 @@ impl Scratch {
     /// Fills `buffer` from `offset` in the scratch file `id`, which may belong to any worker of this process.
     pub(crate) fn read(&self, id: u64, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let Some(state) = self.space().files.get(&id).cloned() else {
-            // The file's owner may have dropped it while failing. Give the owner time to report that real error.
+            // A failing worker may have dropped the scratch file. Give that worker time to report its own error first.
             thread::sleep(REPORTING_TIME);
             self.0.halt.check()?;
             return Err(Error::Panic(format!("scratch file {id} was dropped while another worker read it")));
@@ -170,7 +170,7 @@ impl Scratch {
         Arc::clone(self.space().files.entry(file.id).or_insert(Arc::new(RwLock::new(file))))
     }
 
-    /// Frees the disk space of `file`. If a checkpoint holds the file (`is_saved`), that waits for the next one.
+    /// Frees the disk space of `file`: at once, or at the next checkpoint if the current one needs it (`is_saved`).
     pub(super) fn release(&self, file: FileState, is_saved: bool) {
         let space = &mut *self.space();
         space.files.remove(&file.id);
@@ -219,7 +219,6 @@ impl Scratch {
         file.runs().for_each(|run| space.free.claim(run));
     }
 
-    /// Discards all the scratch data that an earlier run left in the folder.
     pub(crate) fn clear(&self) -> Result<()> {
         self.0.volumes.clear().map_err(|error| self.error(error))
     }

@@ -67,12 +67,12 @@ impl<R> Sorter<R> {
         }
     }
 
-    /// The records of the current batch, unsorted, in the order in which they were first stored.
+    /// The records that the external sorter has now loaded into memory, in the order in which they were first stored.
     pub fn batch(&self) -> Records<'_, R> {
         Records::new(&self.batch)
     }
 
-    /// The batch's records in the order of their keys.
+    /// The records that the external sorter has now loaded into memory, in the order of their keys.
     pub fn sorted(&mut self) -> impl Iterator<Item = Record<'_, R>> + Clone {
         if self.order.is_empty() {
             self.order.reserve_exact(whole_records::<R>(&self.batch).count());

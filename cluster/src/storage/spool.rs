@@ -8,7 +8,7 @@ use crate::{Bytes, FileState, Keyed, Record, Result, Scratch, ScratchFile, Unkey
 /// The bytes that are read from a scratch file at once: enough to amortise the system calls, yet within the L2 cache.
 pub(crate) const BLOCK: usize = 24 * super::pages::PAYLOAD as usize;
 
-/// How many bytes ahead of the write position a buffer is prefetched. The CPU cannot follow so many buffers itself.
+/// How many bytes past its end a write buffer is prefetched. There are too many buffers for the CPU's own prefetcher.
 const AHEAD: usize = 96;
 
 #[inline(always)]
@@ -34,7 +34,7 @@ pub struct Spool<R = Bytes> {
     bins: Vec<Bin<R>>,
     /// The bytes of buffer that each list of records is guaranteed, however much the other lists take.
     fair: usize,
-    /// The bytes still free for buffers that outgrow their guaranteed share. They go to the buffers that fill first.
+    /// The spare bytes from which any list's write buffer may grow past its guaranteed size, first come, first served.
     pool: usize,
     /// The size in bytes with which the buffer of each list of records starts, before it grows by doubling.
     first: usize,
@@ -251,7 +251,8 @@ impl<R> Bin<R> {
     }
 }
 
-/// Feeds the rest of `bytes` to `consume` until it takes none. Returns the total taken, or `None` if `consume` does.
+/// Calls `consume` on the unused rest of `bytes`, until it reports 0 bytes used or none are left. Returns the total
+/// bytes used, or `None` as soon as `consume` returns `None`.
 fn offer(bytes: &[u8], consume: &mut impl FnMut(&[u8]) -> Result<Option<usize>>) -> Result<Option<usize>> {
     let mut taken = 0;
     while taken < bytes.len() {

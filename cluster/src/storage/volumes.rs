@@ -37,7 +37,6 @@ pub(super) struct Volumes {
 struct Volume {
     /// One of the real files that hold the scratch data. It is created on first use, so a small run creates few.
     file: OnceLock<File>,
-    /// Whether the file has been written to since it was last synced to disk.
     is_dirty: AtomicBool,
 }
 

@@ -2,19 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 
-/// One end of a unitig, packed in a word: the number of its junction (the (k − 1)-mer there), its side of the junction,
-/// and the base next to the junction. Ends sort by junction number first.
+/// One end of a unitig, packed in a word: the id of its junction (the (k − 1)-mer there), its side of the junction, and
+/// the base next to the junction. Ends sort by junction id first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct End(pub u64);
 
 impl End {
-    /// Packs a unitig end from the number (below 2⁴⁰) of its terminal (k − 1)-mer, and the 2-bit `base` next to that.
+    /// Packs a unitig end from the id (below 2⁴⁰) of its terminal (k − 1)-mer, and the 2-bit `base` next to that.
     /// `side` is the side of the (k − 1)-mer that the unitig is on: 1 or 2, or 3 if the (k − 1)-mer is a palindrome.
     pub fn new(junction: u64, side: u8, base: u8) -> Self {
         Self(junction << 4 | u64::from(side << 2 | base))
     }
 
-    /// The number of the (k − 1)-mer at which this unitig end lies.
+    /// The id of the (k − 1)-mer at this unitig end. It is an assigned number below 2⁴⁰, not the packed bases.
     pub fn junction(self) -> u64 {
         self.0 >> 4
     }
@@ -33,7 +33,7 @@ impl End {
 /// A path in the graph being cleaned: one unitig of the input, or several unitigs joined end to end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Chain {
-    /// The two ends of this path of unitigs. A copy that is filed under a (k − 1)-mer has its end there first.
+    /// The two ends of this path of unitigs. When paths are grouped by (k − 1)-mer, the end at that one comes first.
     pub ends: [End; 2],
     /// The unique id of this path of unitigs. It is below 2⁴⁰, and its value never affects what is removed.
     pub id: u64,
@@ -68,8 +68,8 @@ impl Chain {
     }
 }
 
-/// A path of unitigs in 24 bytes. From the highest bit down: its second end (44 bits), its first end without the number
-/// of that end's (k − 1)-mer (4), its id (40), its number of k-mers (40), and the sum of its k-mers' counts (64).
+/// A path of unitigs in 24 bytes. From the highest bit down: its second end (44 bits), its first end without the id of
+/// that end's (k − 1)-mer (4), the path's id (40), its number of k-mers (40), and the sum of its k-mers' counts (64).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct PackedChain([u64; 3]);
 
@@ -82,7 +82,7 @@ impl PackedChain {
         Self([(packed >> 64) as u64, packed as u64, chain.sum])
     }
 
-    /// Unpacks a path of unitigs. `junction` is the number of the (k − 1)-mer at its first end, which is not stored.
+    /// Unpacks a path of unitigs. `junction` is the id of the (k − 1)-mer at its first end, which is not stored.
     pub fn unpack(&self, junction: u64) -> Chain {
         let [high, low, sum] = self.0;
         let packed = u128::from(high) << 64 | u128::from(low);

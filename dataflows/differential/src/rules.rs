@@ -72,7 +72,7 @@ impl View {
     const JOINS: u8 = 1;
     /// The flag for a dead end, which has no link.
     const DEAD: u8 = 2;
-    /// The flag for a short path's end at a fork where another branch is better. A tip with this flag is clipped.
+    /// The flag for a short path's end beside a branch that is stronger, or long and not much weaker. It clips a tip.
     const OUTDONE: u8 = 4;
     /// The flag for a path's end at a fork where another branch has much more coverage.
     const WEAK: u8 = 8;
@@ -84,7 +84,7 @@ impl View {
         self.has(Self::JOINS)
     }
 
-    /// Whether no flag is set for this end of a path. Cleaning never removes a path that has such an end.
+    /// Whether this end of a path of unitigs is not dead, joinable or beaten by another branch. Such a path is kept.
     pub fn is_plain(self) -> bool {
         self.0 == 0
     }
@@ -99,7 +99,7 @@ impl View {
 }
 
 impl Thresholds {
-    /// Classifies the first end of the path `chain`. `present` has all paths at that (k − 1)-mer, `chain` included.
+    /// Classifies the first end of the path `chain`. `present` has all paths at that end's (k − 1)-mer, `chain` too.
     pub(crate) fn view(&self, chain: &Chain, present: &[Chain]) -> View {
         let end = chain.ends[0];
         let others = present.iter().filter(|other| other.id != chain.id);

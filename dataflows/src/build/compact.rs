@@ -165,7 +165,7 @@ impl BucketCounter {
         }
     }
 
-    /// Counts the k-mers in `records`. Returns `None`, or if the hash tables overflow, about how many bytes did fit.
+    /// Counts the k-mers in `records`. Returns `None` if all fit the hash tables, or else about how many bytes did.
     fn count(&mut self, records: &Bin<SuperKmer>) -> Result<Option<u64>> {
         let mut seen = 0;
         self.counter.start(records.len());
@@ -197,7 +197,7 @@ impl BucketCounter {
             let taken = self.counter.split(block, depth, parts, &mut keep);
             pushed.map(|()| Some(taken))
         })?;
-        // When super-k-mers are split recursively, parts below the first level go to disk, to bound the memory.
+        // When a part of a split bucket of super-k-mers is split again, the new parts go to disk, to bound the memory.
         if depth > 0 {
             spool.flush()?;
         }

@@ -29,8 +29,8 @@ impl Cutoff {
     }
 }
 
-/// Errors and genome count as well separated if the distinct k-mers from the count histogram's valley upwards are at
-/// least this many times those at the valley. A threshold there leaves about one gap in a bacterial genome.
+/// The valley of the k-mer count histogram cleanly separates errors from genome if this many times as many distinct
+/// k-mers lie at or above it as at it. An abundance threshold there leaves about one gap in a bacterial genome.
 const EMPTY_FLOOR: u64 = 100_000;
 
 /// Returns the count at which the histogram `rows` first stops falling: errors lie below it, and the genome above. A

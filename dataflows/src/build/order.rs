@@ -80,7 +80,7 @@ pub(super) fn share(
 fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let Settings { l, ordering, .. } = job.settings;
     let k = job.inputs.k();
-    // How many bases can be sampled: each takes 2 bits, and at worst every k bases need 32 bytes to record a range.
+    // The most bases that fit in the sample. Each takes 2 bits, and each sequence of k or more takes 32 bytes more.
     let affordable = (budget.percent(MINIMIZER_SAMPLE) * k / (k / 4 + 32)) as u64;
     let graphs = job.samples.as_ref().map(|samples| &samples.graph_files);
     let graph_bases = graphs.and_then(Inputs::estimated_bases).unwrap_or(0);

@@ -17,7 +17,7 @@ pub const SAMPLE_BYTES: u64 = 48;
 /// partitions make the distribution of super-k-mers miss the cache and write to disk in smaller amounts.
 const PARTITION_BASES: u64 = 3 << 19;
 
-/// Once an input needs this many partitions, they grow in size instead of number, up to a limit on their size.
+/// Beyond this many partitions, a larger input gets larger partitions rather than more, until they reach a size limit.
 const USUAL_PARTITIONS: u64 = 2048;
 const LARGE_PARTITION_BASES: u64 = 24 << 20;
 

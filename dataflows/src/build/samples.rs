@@ -39,7 +39,7 @@ pub enum SampleOf {
     Input(Vec<u32>),
     /// Each file or archive member is a sample (colour). The list has each input's first sample number, then the total.
     Member(Vec<u32>),
-    /// Each record is a sample (colour). The list has the first sample number in each byte range of the input.
+    /// Each input record is a sample (colour). The list has the first sample number of each byte range of the input.
     Record(Vec<u32>),
 }
 

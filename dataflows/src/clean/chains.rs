@@ -50,7 +50,7 @@ pub(super) struct Chains {
 }
 
 impl Chains {
-    /// Starts each unitig as a path of its own. `ends` has its packed ends; `sizes` its k-mer total and count sum.
+    /// Makes a path of each unitig. `ends` has each unitig's two ends; `sizes` its number of k-mers and sum of counts.
     pub fn new(
         executor: &mut Executor<'_>,
         thresholds: Thresholds,
@@ -100,7 +100,7 @@ impl Chains {
         Chain { ends: self.ends[index].map(End), id: self.ids.id(index), kmers, sum }
     }
 
-    /// Yields the index of each path of unitigs that can be joined to another, and whether at its head and its tail.
+    /// Yields the index of each path of unitigs that can be joined to another, and [head can join, tail can join].
     pub fn joining(&self) -> impl Iterator<Item = (usize, [bool; 2])> {
         let joins = self.views.iter().map(|views| views.map(View::joins));
         joins.enumerate().filter(|(_, [head, tail])| head | tail)

@@ -9,11 +9,10 @@ use crate::Executor;
 use crate::junctions::{NumberRecord, UnitigEnd, answer_junctions};
 use crate::unitigs::Unitigs;
 
-/// Computes a number for a unitig end, from the end, the number of its (k − 1)-mer, and all ends at that (k − 1)-mer.
+/// Computes a value for a unitig end, given the end, the id of its (k − 1)-mer, and all ends at that (k − 1)-mer.
 pub(super) type Numbering = fn(&UnitigEnd<'_>, u64, &[UnitigEnd<'_>]) -> u64;
 
-/// Applies `numbering` to both ends of each of this worker's unitigs, and returns the results as [head, tail]. A unitig
-/// that is not `selected` gets zeros.
+/// Applies `numbering` to the [head, tail] of each of this worker's unitigs. Unitigs that are not `selected` get zeros.
 pub(super) fn number_ends(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,

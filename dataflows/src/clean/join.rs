@@ -19,7 +19,7 @@ type ChainRecord = PodRecord<[u64; 5]>;
 /// The id of a path of unitigs, and the id of another path that was joined into it.
 pub(super) type Absorption = [u64; 2];
 
-/// Joins paths of unitigs that have no branch between them. Logs each join into a local path in `absorptions`.
+/// Joins paths of unitigs with no branch between them. Logs in `absorptions` each path that this worker's paths absorb.
 pub(super) fn join_all(
     executor: &mut Executor<'_>,
     chains: &mut Chains,
@@ -57,13 +57,14 @@ pub(super) fn join_all(
     Ok(())
 }
 
-/// Picks the end of `chain` flagged in `joins` with the lower hash. Returns the hash, and `chain` with that end first.
+/// `joins` tells which ends of the path `chain` can be joined to another path. Of those, picks the end whose
+/// (k − 1)-mer has the lower hash. Returns that hash, and the path with that end first.
 fn proposal(chain: Chain, joins: [bool; 2]) -> (u64, Chain) {
     let [head, tail] = chain.ends.map(|end| mix(end.junction()));
     if joins[0] && (!joins[1] || head < tail) { (head, chain) } else { (tail, chain.turned()) }
 }
 
-/// Sends each keyed path in `chains` to the one or two workers that `receivers` names. Returns those received.
+/// Sends each (key, path of unitigs) in `chains` to the workers that `receivers` names. Returns the pairs sent here.
 fn send(
     executor: &mut Executor<'_>,
     chains: Vec<(u64, Chain)>,

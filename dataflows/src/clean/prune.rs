@@ -66,7 +66,7 @@ fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Re
     Ok(())
 }
 
-/// Clears `kept` for every unitig that was joined into a removed path. `absorptions` lists this worker's joins.
+/// Clears `kept` for each unitig in a removed path. `absorptions` tells which paths this worker's paths have absorbed.
 fn dismantle(
     executor: &mut Executor<'_>,
     ids: ChainIds,

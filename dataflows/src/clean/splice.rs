@@ -41,7 +41,7 @@ fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u
     mix(junction) << HASH_SHIFT | JOINS | if end.side().0 == first.side().0 { extension } else { 0 }
 }
 
-/// Compacts the `kept` unitigs again. Returns the new graph, and a histogram of the lengths of those made here.
+/// Compacts the `kept` unitigs again. Returns the new graph, and a length histogram of the unitigs this worker made.
 pub(super) fn splice(
     executor: &mut Executor<'_>,
     unitigs: Unitigs,
@@ -91,7 +91,7 @@ pub(super) fn splice(
     Ok((executor.block_on(collector.into_unitigs())?, lengths.take()))
 }
 
-/// Copies the unitig `scanned` into `fragment`, and marks for gluing each end that has a nonzero word in `joins`.
+/// Copies the unitig `scanned` into `fragment`, and marks its head and tail for gluing where `joins` is nonzero.
 fn fill(fragment: &mut Fragment, scanned: &ScannedUnitig<'_>, joins: [u64; 2], partitions: usize) {
     let text = scanned.unitig.text;
     let extend = |fragment: &mut Fragment, join: u64| {

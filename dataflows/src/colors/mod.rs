@@ -24,7 +24,7 @@ use crate::bins::{BinReader, BinWriter};
 use crate::plan::{RECORD_BINS, SORTER, WINDOW};
 use crate::unitigs::{Pass, ScannedUnitig, Unitigs};
 
-/// The number of hash ranges into which a worker spills colour records. More sort faster, but get smaller buffers.
+/// The number of hash ranges into which a worker spills colour sets. More sort faster, but get smaller write buffers.
 const BINS: usize = 32;
 
 /// The colour sets that one worker knows, each with a temporary 128-bit id, in any order and possibly repeated.
@@ -80,7 +80,7 @@ fn new_bins<R>(context: &Context, budget: Budget) -> Spool<R> {
     Spool::new(context.scratch(), BINS, budget.percent(RECORD_BINS))
 }
 
-/// Returns which of a worker's lists of records holds `key`. The keys are divided among `peers` workers by range.
+/// Divides the 64-bit keys into equal ranges, shared among `peers` workers. Returns `key`'s range within its worker.
 fn bin_of(key: u64, peers: usize) -> usize {
     range_of(key, peers * BINS) % BINS
 }
@@ -123,7 +123,7 @@ fn send_to_owners(
     executor.exchange_into_bins("sets", budget.percent(WINDOW), bins, move |key| bin_of(key, peers), send)
 }
 
-/// Returns the distinct colour sets in `mentions` that some k-mer has, sorted, and the records of their uses.
+/// Returns the distinct colour sets in `mentions` that some k-mer has, sorted, and the runs of k-mers that have them.
 async fn sort_used_sets(
     context: &Context,
     mut mentions: Spool<MentionRecord>,
@@ -161,8 +161,8 @@ async fn sort_used_sets(
     Ok((used.finish().await?, uses))
 }
 
-/// Has worker 0 number all workers' `sorted` colour sets. Returns `uses` with the numbers added, and at worker 0 the
-/// table of all sets.
+/// Has worker 0 number all workers' `sorted` colour sets. Returns `uses`, the runs of k-mers that have each set, with a
+/// record of each set's number added. Worker 0 also returns the table of all sets.
 fn number_in_order(
     executor: &mut Executor<'_>,
     sorted: Bin<SetRecord>,

@@ -12,7 +12,7 @@ pub(crate) enum Mention<'a> {
     Set(&'a [u8]),
     /// The final number of a colour set in the graph.
     Number(u64),
-    /// A run of `kmers` consecutive k-mers with one colour set. It is number `index` among the runs at `worker`.
+    /// A run of `kmers` consecutive k-mers with one colour set. `worker` holds it, as its run number `index`.
     Use { worker: u64, index: u64, kmers: u64 },
 }
 

@@ -13,7 +13,6 @@ use crate::bins::{BUFFER, BinReader, BinWriter};
 pub(super) struct Set {
     pub key: Vec<u8>,
     pub name: u128,
-    /// The number of k-mers that have this colour set.
     pub kmers: u64,
 }
 
@@ -32,7 +31,8 @@ impl Set {
     }
 }
 
-/// A record that holds a colour set. The record's 64-bit key is not used.
+/// The format in which a colour set is stored or sent: its temporary id, its number of k-mers and its encoded samples.
+/// Every stored record also has a 64-bit number to sort by, which this format leaves unused.
 pub(super) enum SetRecord {}
 
 impl Keyed for SetRecord {
@@ -99,7 +99,7 @@ impl SetSorter {
         if set.kmers == 0 {
             return Ok(());
         }
-        // `bodies` and `places` keep the pages that they have ever touched, so each may use only half of the memory.
+        // The buffers `bodies` and `places` never release memory, so each may use only half of the sorter's limit.
         if (self.bodies.len() + set.key.len()).max(size_of_val(&self.places[..])) > self.memory / 2 {
             self.end_batch()?;
         }

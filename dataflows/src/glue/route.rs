@@ -15,7 +15,7 @@ pub(crate) struct Router {
     pub unitigs: UnitigSender,
     /// Whether each k-mer is to be sent as a unitig of its own, without compaction.
     pub single_kmers: bool,
-    /// One past the last partition whose unitig fragments are now being glued.
+    /// The exclusive end of the range of partition numbers whose unitig fragments are now being glued.
     pub(super) horizon: usize,
     pub(super) due: u64,
     gluing: Rc<Gluing>,

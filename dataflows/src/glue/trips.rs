@@ -79,7 +79,7 @@ impl Gluer {
             }
             monitor.span("glue", start, false);
             gluing.counts.update(|counts| GlueCounts { trips: counts.trips + 1, ..counts });
-            // Wait until this worker's sent fragments are acknowledged. Once all workers have, none is in transit.
+            // Wait until the unitig fragments sent are acknowledged. Once all workers have waited, none is in transit.
             self.router.fragments.settle().await;
             let own = (gluing.counts.get().glued > glued_before, std::mem::take(&mut self.router.due) > 0);
             let (has_glued, is_due) = context.reduce("trip", own, |a, b| (a.0 || b.0, a.1 || b.1)).await?;
@@ -116,7 +116,7 @@ impl Gluer {
         Ok(())
     }
 
-    /// Glues the pairs in the current hash group of unitig fragments, and repeats while results fall in the same group.
+    /// Glues pairs of unitig fragments in the loaded range of hashes, and repeats while the results fall in that range.
     async fn glue_group(&mut self, partition: usize) -> Result<()> {
         self.batch.resize(self.groups.group().len() as usize, 0);
         self.groups.group().read(0, &mut self.batch)?;
@@ -143,7 +143,8 @@ impl Gluer {
         }
     }
 
-    /// Queues the newly glued fragment to be glued again at `end`. Only an end in `partition` may skip the exchange.
+    /// Queues the unitig fragment that was just glued to be glued again at `end` (0 is its head, 1 its tail). If that
+    /// end is in a range of hashes of `partition` that is in memory and not yet done, no message is sent.
     #[inline(always)]
     fn pass_on(&mut self, partition: usize, end: usize) -> Result<()> {
         let next = self.fragment.ends[end & 1];

@@ -60,7 +60,8 @@ pub fn sort_rows(
 }
 
 impl Rounds<'_, '_> {
-    /// Sends the suffixes of prefix range number `round` to the workers that sort them, and adds arrivals to `bins`.
+    /// FM-index suffixes are sorted in rounds, each for a range of prefixes. Sends the suffixes of `round` to the
+    /// workers that sort them, and returns `bins` with the suffixes that this worker received.
     fn scatter(&mut self, round: usize, bins: Spool) -> Result<Spool> {
         let Self { plan, binning, .. } = *self;
         let context = self.executor.context.clone();
@@ -80,7 +81,7 @@ impl Rounds<'_, '_> {
         self.executor.exchange("rows", self.in_transit, bins, receive, send).map(|(bins, ())| bins)
     }
 
-    /// Sorts and empties each list of FM-index rows in `bins`. Returns the output files, and each list's place there.
+    /// Sorts and empties each list of FM-index rows in `bins`. Returns files of the sorted rows, and each list's range.
     fn sort(&mut self, bins: &mut Spool) -> Result<(Shard<ScratchStore>, Vec<ShardExtents>)> {
         let context = self.executor.context.clone();
         let monitor = self.executor.monitor.clone();
@@ -107,7 +108,7 @@ impl Rounds<'_, '_> {
         Ok((shards, extents))
     }
 
-    /// Has worker 0 append all workers' newly sorted FM-index rows to `joined`, in order. `own` locates this worker's.
+    /// Has worker 0 append all workers' sorted FM-index rows to `joined`. `own` has the file ranges of this worker's.
     fn append_shards(&mut self, own: Vec<ShardExtents>, joined: &mut Shard<ScratchStore>) -> Result<()> {
         let context = self.executor.context.clone();
         let by_worker = self.executor.collect("shards", own)?;

@@ -23,7 +23,7 @@ pub struct IndexText {
     pub(super) shape: Shape,
     /// This worker's unitigs, cut into parts of bounded length and stored in a scratch file.
     pub(super) records: ScratchStore,
-    /// Long unitigs are indexed in parts. At worker 0, this has the number of each part that is not its unitig's first.
+    /// Long unitigs are indexed in parts. Worker 0 lists here the index of each part that does not start a unitig.
     pub(super) cuts: Vec<u64>,
     pub(super) file: Option<Rc<GraphFile>>,
 }

@@ -5,7 +5,7 @@
 
 use crate::unitigs::Blocks;
 
-/// The number of consecutive unitigs that each worker gets on its first turn while a graph file is read.
+/// The unitigs of a graph file are dealt to the workers in turns. Each worker gets this many on its first turn.
 const FIRST_BLOCK: u64 = 8;
 
 /// Workers take turns to get consecutive unitigs. After each has had a turn, the number in a turn grows by

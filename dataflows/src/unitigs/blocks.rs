@@ -8,9 +8,9 @@ use std::ops::Range;
 pub(crate) struct Blocks {
     worker: usize,
     peers: usize,
-    /// The first id of each range of unitigs that one worker holds, followed by the number of unitigs in the graph.
+    /// The graph is cut into ranges of consecutive unitigs. This has each range's first id, then the total of unitigs.
     first_ids: Vec<u64>,
-    /// For each range of unitigs that this worker holds, how many it holds in earlier ranges, followed by its total.
+    /// For each of this worker's ranges of unitigs, how many unitigs its earlier ranges hold; then how many all hold.
     first_indices: Vec<usize>,
 }
 

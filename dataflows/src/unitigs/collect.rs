@@ -30,7 +30,7 @@ pub(crate) struct UnitigSender {
 }
 
 impl Collector {
-    /// Makes an empty store of unitigs. The middles of long ones go to `pieces`. `budget` is the least of any worker.
+    /// Makes an empty store of unitigs. Long unitigs' middles go to `pieces`. `budget` is the smallest of all workers'.
     pub fn new(pieces: Rc<Pieces>, budget: Budget) -> Self {
         let context = pieces.context.clone();
         let own_bins = bins_per_worker(context.peers());
@@ -39,7 +39,7 @@ impl Collector {
         Self { k: pieces.k, pieces, context, own_bins, bins }
     }
 
-    /// The worker that stores the unitig whose first k-mer hashes to `key`, and the index of its hash range there.
+    /// Maps `key`, the hash of a unitig's first k-mer, to the worker that stores the unitig and a list at that worker.
     #[inline]
     fn place(&self, key: u64) -> (usize, usize) {
         let peers = self.context.peers() as u32;

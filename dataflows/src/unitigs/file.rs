@@ -86,7 +86,7 @@ impl GraphFile {
         )))
     }
 
-    /// The warnings that `clean` gives if this graph lacks counts or has colours.
+    /// Returns the warnings for a user who cleans this graph file: that it lacks k-mer counts, or that it has colours.
     pub fn cleaning_warnings(&self) -> impl Iterator<Item = String> {
         let Self { checked, uncounted, is_colored, .. } = *self;
         let name = self.name();

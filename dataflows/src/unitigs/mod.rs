@@ -70,7 +70,7 @@ impl Unitigs {
     }
 }
 
-/// A record that holds a unitig. Its key is the hash of the first k-mer, or a serial number if the order is known.
+/// The stored form of a unitig. Its sort key is the first k-mer's hash, or a serial number if the order is known.
 pub(crate) enum UnitigRecord {}
 
 impl Keyed for UnitigRecord {

@@ -27,13 +27,13 @@ impl Pieces {
         Self { longest, ..Self::with_least_records(context, k) }
     }
 
-    /// Makes a store for the middles of long unitigs, with a size limit on records that suits any memory budget.
+    /// Makes a scratch file for the middles of long unitigs, using the lowest size limit above which a middle is moved.
     pub(crate) fn with_least_records(context: &Context, k: usize) -> Self {
         let longest = *LONGEST_TEXT.start();
         Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }
     }
 
-    /// If `text` is too long for a record, moves its middle to the scratch file and leaves a reference in its place.
+    /// If the unitig `text` is too long for a message, replaces its middle by a reference to a copy in a scratch file.
     #[inline]
     pub fn shorten(&self, text: &mut Text) -> Result<()> {
         if text.size() > self.longest { text.put_aside(self.k, |piece| self.store(piece)) } else { Ok(()) }

@@ -47,7 +47,7 @@ impl Encoding {
         }
     }
 
-    /// Of a unitig's bases and counts, returns whether the first written (0) or second (1) precedes its colour runs.
+    /// A unitig's bases and k-mer counts are written as two fields. Returns the field, 0 or 1, that its colours follow.
     #[inline]
     pub(super) fn lane_before_runs(&self) -> usize {
         match self {
@@ -92,7 +92,7 @@ impl Encoding {
         }
     }
 
-    /// Appends to `bytes` what follows the first (`position` 0) or the second (1) of a unitig's bases and counts.
+    /// A unitig's bases and k-mer counts are written as fields 0 and 1. Appends the bytes that end field `position`.
     #[inline]
     pub(super) fn after_lane(&self, position: usize, head: &Head<'_>, bytes: &mut Vec<u8>) {
         match self {

@@ -31,7 +31,7 @@ pub type Writer = Arc<Mutex<dyn Write + Send>>;
 /// The bounds on the bytes in a chunk of output sent to worker 0. A larger chunk would not stay in the CPU cache.
 const CHUNK: std::ops::RangeInclusive<usize> = 1 << 10..=48 << 10;
 
-/// The record key of a chunk of output that is not the last for its range of consecutive unitigs.
+/// Marks a chunk of output text after which more text follows for the same range of consecutive unitigs.
 const WITHIN_BLOCK: u64 = 0;
 const ENDS_BLOCK: u64 = 1;
 

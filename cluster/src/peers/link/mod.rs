@@ -99,7 +99,7 @@ impl Link {
         self.read_control_frames()
     }
 
-    /// Sends as much of the rest of `frame`, which reports the run's failure, as the socket takes without blocking.
+    /// Sends the unsent bytes of `frame`, the message that the run has failed, as far as possible without blocking.
     pub(super) fn offer_abort(&self, frame: &[u8]) {
         if let Ok(mut outgoing) = self.outgoing.try_lock() {
             outgoing.abort_sent += self.offer(&frame[outgoing.abort_sent..]);

@@ -23,7 +23,7 @@ pub struct LinkStream {
 
 impl Read for LinkStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        // Read only from an open connection. If a failure closed it, the thread that closed it has reported that.
+        // Skip the read if the connection is closed. If it was closed by a failure, that failure is reported already.
         if !self.link.closed.load(SeqCst) {
             match self.link.receive(buffer) {
                 Ok(0) => {

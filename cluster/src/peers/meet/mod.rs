@@ -116,7 +116,7 @@ impl Meeting<'_> {
                 let why = "it ended before the run began";
                 self.give_up(Error::lost(&membership.name(peer), why), Duration::ZERO);
             }
-            // Give up only if process 0 rejects our secret. Any other process that rejects it may be the wrong one.
+            // A rejected secret is fatal only from process 0. Another address may belong to a process of another run.
             (Membership::Hosts(_), ErrorKind::PermissionDenied) if peer == 0 => {
                 let what = format!("{} refused this process's {}", membership.name(0), Token::VARIABLE);
                 self.give_up(Error::Membership(what), Duration::ZERO);

@@ -94,7 +94,7 @@ impl GraphSender {
             let mut start = end;
             end += run.kmers as usize;
             self.load_set(run.set as u64);
-            // Estimate the bytes sent for each k-mer: a super-k-mer of four k-mers takes about 32, plus its colours.
+            // Estimate the bytes sent per k-mer: a quarter of a 32-byte super-k-mer, plus 4 for each sample (colour).
             let kmer_bytes = 8 + 4 * self.entries.len();
             while start < end && !self.entries.is_empty() {
                 let most = end.min(start + BATCH_BYTES.div_ceil(kmer_bytes));

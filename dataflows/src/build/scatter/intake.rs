@@ -27,8 +27,7 @@ const LEAST_RECORDS: usize = 7;
 /// Most super-k-mer records have at most this many bytes, and are copied with a faster copy of this fixed length.
 const SHORT_RECORD: usize = 32;
 
-/// How many bytes past the last record of a partition's buffer are prefetched. There are more buffers than the CPU's
-/// own prefetcher can follow.
+/// How many bytes past its end a partition's buffer is prefetched. The CPU's own prefetcher cannot follow so many.
 const AHEAD: usize = 96;
 
 /// If merging equal super-k-mers frees under a quarter of a buffer, this many full buffers are then written unmerged.
@@ -61,18 +60,18 @@ pub(super) struct Intake {
     buffers: MmapMut,
     room: usize,
     filled: Vec<u32>,
-    /// For each partition's buffer, how many leading bytes remain from its last write. They may start mid-record.
+    /// For each partition's buffer, how many leading bytes its last disk write left over. They may start mid-record.
     continued: Vec<u32>,
     merger: Box<dyn Merge>,
     merged: Vec<u8>,
-    /// How many more full buffers are written to disk before merging equal records is tried again.
+    /// How many more full buffers of super-k-mers go to disk as they are, before merging duplicates is tried again.
     pause: u32,
 }
 
 impl Intake {
     /// Makes a buffer for each of this worker's `bins` partitions, each of which will get about `bases` input bases.
     pub fn new(context: &Context, framing: Framing, bins: usize, bases: u64, budget: Budget) -> Result<Self> {
-        // The input reader needs a fixed amount of memory, so the partitions' buffers also get the rest of its share.
+        // The partitions' write buffers also get whatever the input reader does not need of its share of the memory.
         let memory =
             budget.percent(plan::PARTITION_BUFFERS + plan::READER).saturating_sub(READER_MEMORY as usize);
         let wanted = ((bases / BASES_A_BYTE) as usize).clamp(*BUFFER.start(), *BUFFER.end());
@@ -104,7 +103,7 @@ impl Intake {
         Ok(())
     }
 
-    /// Moves super-k-mers from the message `parcel` to their partitions' buffers until one is full; returns its index.
+    /// Moves super-k-mers from the message `parcel` to their partitions' buffers, and returns the first to fill up.
     fn fill(&mut self, parcel: &mut &[u8]) -> Option<usize> {
         let Self { framing, room, .. } = *self;
         let buffers = &mut self.buffers[..];
@@ -175,7 +174,7 @@ impl Intake {
     }
 }
 
-/// Copies a long `record` to `buffer`. If inlined, the compiler would fold the caller's fixed-length copy into it.
+/// Copies a long `record` to `buffer`. Inlining would let the compiler merge this with the fast copy of short records.
 #[inline(never)]
 fn copy_long(record: &[u8], buffer: &mut [u8]) {
     buffer[..record.len()].copy_from_slice(record);

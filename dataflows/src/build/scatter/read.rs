@@ -65,7 +65,8 @@ impl InputReader {
                 None => self.job.inputs.join_stream().map(|reader| Ok(Some(reader))),
             };
             let Some(reader) = context.until(next).await? else { return Ok(()) };
-            // The task number, 0, matters only if each record is a sample, and then threads never share a reader.
+            // Pass 0 as the number of the reading task. That number matters only if each input record is a sample
+            // (colour), and in such a build threads never share a reader.
             self.read(reader, 0, true).await?;
         }
     }

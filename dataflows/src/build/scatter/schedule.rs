@@ -4,10 +4,10 @@
 //! predicted from the last merges. Where merging does not pay, as on a single genome, only one partition is tried each
 //! time that the files have grown by a quarter.
 
-/// Equal super-k-mers in a partition are merged if that should free this fraction of its bytes. Lower saves disk.
+/// The fraction of a partition's bytes that merging its equal super-k-mers must promise to free. Lower saves disk.
 const GAIN: f64 = 0.51;
 
-/// The weight of the latest deduplication of a partition in the moving average of the fraction of bytes freed.
+/// The weight of the latest deduplication of a partition in the moving average of the bytes freed per new byte.
 const LEARNING: f64 = 0.25;
 
 /// Decides when to merge equal super-k-mers on disk, from the size of a worker's partitions and past merges' gains.
@@ -19,7 +19,7 @@ pub(super) struct Schedule {
     fresh: u64,
     /// The moving average of the bytes that deduplicating a partition frees for each new byte, or `None` at first.
     redundancy: Option<f64>,
-    /// The total bytes of the partitions at which one is deduplicated even if the predicted saving is too small.
+    /// Once this worker's partitions hold this many bytes, one is deduplicated even if the predicted saving is small.
     trial_at: u64,
 }
 
