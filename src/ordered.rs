@@ -16,7 +16,7 @@ use crate::{Error, Result, RunOptions};
 /// The least bytes that one thread needs for its unwritten output text, and the most bytes that still help.
 const TEXT_MEMORY: Range<u64> = 512 << 10..32 << 20;
 
-/// The threads that write one table, and the memory that they have been given.
+/// The threads that together write one output table in order, and the memory that each of them may use.
 pub(crate) struct Team {
     run: RunOptions,
     pub threads: usize,
@@ -39,7 +39,7 @@ pub(crate) trait Destination<Edge = ()>: Send {
         None
     }
 
-    /// Receives the next `bytes` of a chunk's text. The chunk's `edge`, if it has one, comes with its first bytes.
+    /// Receives the next `bytes` of a chunk of output text. `edge` is any extra data, sent with a chunk's first bytes.
     fn put(&mut self, edge: Option<Edge>, bytes: &[u8]) -> Result<()>;
 }
 
@@ -59,7 +59,7 @@ impl<Edge> Destination<Edge> for Output {
 /// The shared state of a table being written in order: its destination, and the finished chunks that must wait.
 struct Table<'a, Edge> {
     output: &'a mut dyn Destination<Edge>,
-    /// The number of the chunk of output text that must be written next.
+    /// The sequence number of the next chunk of text to be written. Chunks with higher numbers must wait.
     turn: u64,
     /// The chunks that were finished before their turn to be written: each one's number, extra data and text.
     parked: Vec<(u64, Option<Edge>, Vec<u8>)>,

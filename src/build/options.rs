@@ -44,7 +44,7 @@ pub struct CountOptions {
     pub histogram: Option<PathBuf>,
     /// The minimizer length, from 2 to 12 and below `k`. By default the program chooses the length.
     pub minimizer_length: Option<usize>,
-    /// The order of the minimizers.
+    /// The ordering of l-mers that decides which l-mer of a k-mer is its minimizer.
     pub order: MinimizerOrder,
     /// Run Algorithm 1 of the BCALM 2 paper on one thread: a slow reference that ignores the memory limit.
     pub serial: bool,
@@ -58,7 +58,7 @@ pub struct CountOptions {
     pub input_format: InputFormat,
     /// Files that list more inputs, with one path a line. A listed path is relative to its list.
     pub lists: Vec<PathBuf>,
-    /// Paired reads, as a file of first mates and a file of second mates. Both count as any other input does.
+    /// Paired reads, as a file of first mates and a file of second mates. A build reads both as ordinary input files.
     pub pairs: Vec<[PathBuf; 2]>,
 }
 
@@ -201,7 +201,7 @@ impl CountOptions {
         })
     }
 
-    /// The paths of `inputs`, and then those of the files of mates.
+    /// Returns the paths in `inputs`, followed by the paths of the paired-read files that these options name.
     pub(crate) fn with_pairs(&self, inputs: &[impl AsRef<Path>]) -> PathList {
         inputs
             .iter()

@@ -34,7 +34,7 @@ pub struct CleanSummary {
     pub tips: u64,
     /// The number of bubble arms that were removed.
     pub bubbles: u64,
-    /// The number of weak connections between two branch points that were removed.
+    /// The number of low-coverage unitigs that were removed because a much stronger branch competed at both ends.
     pub connections: u64,
     /// The number of islands (short unitigs of low coverage with no link) that were removed.
     pub islands: u64,

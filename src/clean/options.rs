@@ -16,12 +16,12 @@ pub struct Thresholds {
     /// The length of the longest dead end that is clipped in favour of a better branch. A weak dead end of low coverage
     /// may be three times as long. The default is 3k.
     pub tip_length: Option<u64>,
-    /// The longest arm of a bubble that is popped. The default is 5k.
+    /// The greatest length of a bubble's weaker path that cleaning removes. The default is 5 × k bases.
     pub bubble_length: Option<u64>,
     /// The greatest length of a low-coverage unitig that is removed because, at each of its ends, a competing branch
     /// has far higher coverage. The default is 5k bases.
     pub connection_length: Option<u64>,
-    /// The longest unitig of low coverage that is dropped for having no link. The default is 5k.
+    /// The greatest length of a low-coverage unitig that is removed for having no links. The default is 5 × k bases.
     pub island_length: Option<u64>,
     /// A bubble's arm is removed if its coverage is at most this fraction of the other arm's. The default, 0.5, keeps
     /// the variants of a repeat or of a diploid genome; 1 keeps only one variant.

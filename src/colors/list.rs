@@ -22,7 +22,6 @@ pub(crate) struct SampleList {
     pub with_fastq: Vec<u32>,
     /// Set once the samples' names exceed the memory limit: the number of samples so far, and the bytes of their names.
     pub overflow: Option<(u64, u64)>,
-    /// The paths of the files that the samples came from.
     files: PathList,
     /// For each source file: the number of its first sample, and whether each of the file's records is a sample.
     first_samples: Vec<(usize, bool)>,

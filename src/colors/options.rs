@@ -48,7 +48,7 @@ pub struct Sample {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ColorOptions {
-    /// Give the graph colours.
+    /// Give the graph colours, that is, record which samples contain each k-mer.
     pub enabled: bool,
     /// A table of samples, in place of any inputs. Each line has a name, paths, and perhaps `min-count=N`.
     pub samples: Option<PathBuf>,

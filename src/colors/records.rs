@@ -9,8 +9,8 @@ use super::list::SampleList;
 use crate::ordered::{Destination, Team, needs};
 use crate::{Error, Event, Result, RunOptions};
 
-/// Adds each record of `inputs` to `list` as a sample. The files are read in consecutive parts, and the result has the
-/// number of the first sample of each part.
+/// Adds each record of `inputs` to `list` as a sample. The files are read in consecutive parts. Returns, for each part,
+/// the sample number of its first record.
 pub(super) fn add_records(list: &mut SampleList, inputs: &Inputs, run: &RunOptions) -> Result<Vec<u32>> {
     let tasks = inputs.numbered_tasks(RECORD_TASK_BYTES);
     run.tell(Event::Phase { name: "names", steps: inputs.total_bytes() });

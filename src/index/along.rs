@@ -8,7 +8,7 @@ use super::Index;
 use super::lookup::Batches;
 use crate::{Result, RunOptions};
 
-/// The number of positions that a thread looks up between two checks of whether the call was cancelled.
+/// The number of k-mers of a sequence that a thread looks up between two checks of whether the call was cancelled.
 const PART: usize = 1 << 19;
 
 impl Index {
@@ -89,7 +89,7 @@ impl Index {
             for run in batches.batch.runs() {
                 let of_run = &mut found[run.position as usize..][..run.windows];
                 for (start, part) in (run.slot..).step_by(64).zip(of_run.chunks_mut(64)) {
-                    // Adjacent k-mers are mostly all found or all absent, so 64 answers are tested at once.
+                    // Adjacent k-mers are mostly all found or all absent, so lookup results are tested 64 at a time.
                     match answers.count(start..start + part.len()) as usize {
                         0 => {}
                         all if all == part.len() => part.fill(true),

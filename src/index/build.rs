@@ -83,7 +83,7 @@ pub(crate) fn demand_memory(job: &mut Job) {
 pub struct IndexOptions {
     /// The k-mer length. A GFA carries its own. FASTA has 31 by default, but needs it if it has no links.
     pub k: Option<usize>,
-    /// What the index holds.
+    /// Which optional parts the index holds, such as k-mer ids, locations and counts, and the size of its BWT blocks.
     pub layout: Layout,
     /// Where to write an account of the run, as `.json` or `.html`.
     pub report: Option<PathBuf>,
@@ -103,7 +103,7 @@ pub struct IndexSummary {
     pub kmers: u64,
     /// The number of bases in the indexed graph's sequences.
     pub bases: u64,
-    /// The bytes of the index.
+    /// The size of the index file in bytes.
     pub bytes: u64,
 }
 

@@ -10,18 +10,18 @@ use debruijn::kmer::mix;
 use debruijn::threads::lock;
 use formats::tsv::{number, push_cell, quote_from};
 
-/// The number of tables over which the answers are spread, so that threads seldom wait for each other.
+/// The number of separately locked hash tables that count reads by their matching samples. Many tables cut waiting.
 const SHARDS: usize = 64;
-/// The bytes that an answer takes beside its samples: its slot in a table that may be growing, and its allocation.
+/// The overhead in bytes of storing one set of samples: its slot in a hash table that may grow, and its allocation.
 const CLASS_BYTES: u64 = 128;
 
-/// A set of samples, as the index and the value of each word of its bitmap that is not zero.
+/// A set of samples as a sparse bitmap: one pair of word index and word for each 64-bit word that is not zero.
 type Blocks = Box<[[u64; 2]]>;
 
-/// The distinct answers so far, which all threads add to.
+/// For each distinct set of samples, the number of reads that match exactly that set. All threads add to the counts.
 pub(super) struct Classes {
     shards: [Mutex<HashMap<Blocks, u64>>; SHARDS],
-    /// The bytes of memory that the answers take, and the most that they may take.
+    /// The bytes of memory needed by the distinct sets of samples that reads have matched so far.
     bytes: AtomicU64,
     limit: u64,
 }
@@ -31,7 +31,7 @@ impl Classes {
         Self { shards: std::array::from_fn(|_| Mutex::default()), bytes: AtomicU64::new(0), limit }
     }
 
-    /// Counts a record that matches the samples in `blocks`. Once the memory is full, no new answer is stored.
+    /// Counts a read that matches the samples in the sparse bitmap `blocks`. If memory is full, a new set is left out.
     pub fn add(&self, blocks: &[[u64; 2]]) {
         let hash = blocks.iter().fold(0u64, |hash, [block, word]| hash.rotate_left(7) ^ block ^ word);
         let mut shard = lock(&self.shards[mix(hash) as usize % SHARDS]);
@@ -42,12 +42,12 @@ impl Classes {
         }
     }
 
-    /// Whether the answers have outgrown their memory, so that the counts are incomplete.
+    /// Whether the sets of samples that reads matched have exceeded their memory limit, so that some were not counted.
     pub fn has_overflowed(&self) -> bool {
         self.bytes.load(Relaxed) > self.limit
     }
 
-    /// The answers, with the most frequent first, and then by their samples' numbers.
+    /// Each set of samples with the number of reads that matched it, most reads first. Sample numbers break ties.
     pub fn into_sorted(self) -> Vec<Class> {
         let tables = self.shards.into_iter().map(|shard| std::mem::take(&mut *lock(&shard)));
         let mut classes: Vec<_> =

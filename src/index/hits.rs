@@ -12,9 +12,9 @@ use super::Index;
 use crate::share::Share;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// The first round of counting looks up about this many of a record's k-mers for each hit that the record needs.
+/// The first pass over a read looks up about this many k-mers for each indexed k-mer that a filter requires of it.
 const KMERS_A_HIT: u64 = 8;
-/// The number of colour sets for which a thread remembers whether they have a wanted sample.
+/// The size of a thread's cache that tells whether a colour set (a set of samples) has a sample that the user named.
 const REMEMBERED_SETS: usize = 4096;
 
 /// The rule for when a record matches an index. Each position's k-mer counts once, unless the k-mer spans an N.
@@ -26,7 +26,7 @@ pub struct FilterRule {
     /// At least this fraction of the record's k-mers must be in the index. The default is 0.01. The value is taken as
     /// the exact decimal that it prints as.
     pub threshold: f64,
-    /// If any samples are named, only the k-mers that one of them has count as hits. The index must have colours.
+    /// If any samples are named, a k-mer counts as found only if one of them contains it. The index must have colours.
     pub any_of: Vec<String>,
 }
 
@@ -89,7 +89,7 @@ impl Index {
     }
 }
 
-/// The k-mers of a record, or of a part of one, and how many of them have been found in the index.
+/// The number of k-mers in a read, or in a part of a read, and how many of those k-mers were found in the index.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Tally {
     pub kmers: u64,
@@ -108,21 +108,21 @@ pub(super) struct Judge<'a> {
     index: &'a Index,
     min_hits: u64,
     threshold: Share,
-    /// The index's colours and the samples whose k-mers count, or `None` if every k-mer of the index counts.
+    /// The index's colours and the samples that the user named. If set, a k-mer counts as found only in those samples.
     wanted: Option<(&'a Colors, SampleSet)>,
 }
 
-/// One thread's buffers for counting hits. The lists have an item for each record of a batch.
+/// One thread's buffers for counting how many k-mers of each read in a batch are in the index.
 pub(super) struct HitCounts {
-    /// The result of [`Judge::count`].
+    /// For each read of the latest batch, its number of k-mers and how many of them were found in the index.
     pub tallies: Vec<Tally>,
-    /// The number of hits at which counting may stop.
+    /// For each read, the number of its k-mers that must be found in the index before the rest may be skipped.
     enough: Vec<u64>,
     first_hits: Vec<Option<FirstHit>>,
-    /// The k-mers that are looked up in one round, and their colour sets.
+    /// The k-mers that are queued to be looked up in the index together.
     round: Batch,
     sets: Sets,
-    /// Colour sets that were met lately, each with whether the set has a wanted sample.
+    /// A cache of pairs: the number of a set of samples, and whether that set has a sample that the user named.
     remembered: Vec<(u64, bool)>,
 }
 
@@ -155,15 +155,14 @@ impl<'a> Judge<'a> {
         Ok(Self { index, min_hits: rule.min_hits, threshold, wanted })
     }
 
-    /// Whether a whole record with this `tally` matches.
+    /// Whether a read passes the filter's thresholds, given the `tally` of all its k-mers and of those in the index.
     #[inline]
     pub fn matches(&self, tally: Tally) -> bool {
         tally.found >= self.min_hits && tally.found >= self.threshold.at_least(tally.kmers)
     }
 
-    /// Fills `counts.tallies` for the sequences of `batch`, whose numbers are below `records`.
-    ///
-    /// Where `may_stop` holds for a record, its hits are counted only until the record is sure to match.
+    /// Counts each read's k-mers, and those in the index, into `counts`. The reads of `batch` are numbered below
+    /// `records`. If `may_stop` holds for a read, lookups may end once the read is sure to pass the filter.
     pub fn count(
         &self,
         batch: &mut Batch,
@@ -189,7 +188,8 @@ impl<'a> Judge<'a> {
         self.count_from_start(batch, false, searcher, counts)
     }
 
-    /// Settles each record whose first hit has enough hits right beside it. The other records' counts stay at zero.
+    /// Looks up the k-mers next to the first k-mer of each read that was found in the index. If enough of them are
+    /// found for the read to pass the filter, their number is stored in `counts`. Otherwise zero is stored.
     fn count_beside_first_hits(
         &self,
         batch: &Batch,
@@ -200,7 +200,7 @@ impl<'a> Judge<'a> {
             let run = &batch.runs()[hit.run];
             let enough = counts.enough[run.sequence];
             if (1..=run.windows as u64).contains(&enough) {
-                // The screen has just passed absent k-mers, so the hits must lie in the direction that it was going.
+                // The search for a first indexed k-mer skipped only absent ones, so look onward in its direction.
                 let len = enough as usize;
                 let start = if hit.is_reverse { (hit.window + 1).saturating_sub(len) } else { hit.window };
                 let start = start.min(run.windows - len);
@@ -214,7 +214,8 @@ impl<'a> Judge<'a> {
         Ok(())
     }
 
-    /// Counts the hits of the records that are not settled: in their first runs of k-mers, or else in all their others.
+    /// Counts indexed k-mers in the reads that are still undecided. One call covers each read's first N-free stretches,
+    /// and a second call covers the remaining stretches.
     fn count_from_start(
         &self,
         batch: &Batch,
@@ -235,7 +236,7 @@ impl<'a> Judge<'a> {
         self.look_up_round(searcher, counts)
     }
 
-    /// Looks up the k-mers in `counts.round`, adds their hits to the tallies, and empties the round.
+    /// Looks up the k-mers queued in `counts`, adds those found to each read's total, and empties the queue.
     fn look_up_round(&self, searcher: &mut Searcher, counts: &mut HitCounts) -> Result<()> {
         let HitCounts { tallies, round, sets, remembered, .. } = counts;
         let answers = self.index.fm.find_all(round, searcher);

@@ -29,12 +29,12 @@ pub enum Denominator {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct MatchRule {
-    /// A sample must contain at least this fraction of the k-mers, and at least one k-mer. The default is 1. The value
-    /// is taken as the exact decimal that it prints as, so 0.8 of 120 is 96.
+    /// The least fraction of a sequence's k-mers that a sample must contain to match, and never less than one k-mer.
+    /// The default is 1. The value is taken as the exact decimal that it prints as, so 0.8 of 120 is 96.
     pub threshold: f64,
     /// Whether `threshold` is a fraction of all the sequence's k-mers, or only of the k-mers found in the index.
     pub of: Denominator,
-    /// A sample must contain at least this many of the k-mers. The default is 1, which is also the least.
+    /// The least number of a sequence's k-mers that a sample must contain to match. The default and minimum is 1.
     pub min_hits: u64,
 }
 
@@ -152,7 +152,7 @@ pub(super) struct Evidence {
     /// A reused buffer of pairs: a colour set's number, and how many of a sequence's k-mers have that set.
     runs: Vec<(u64, u64)>,
     members: SampleSet,
-    /// A reused buffer for the words of `samples` that are not zero.
+    /// A reused buffer for the matching samples as a sparse bitmap: the index and the value of each non-zero word.
     pub blocks: Vec<[u64; 2]>,
 }
 

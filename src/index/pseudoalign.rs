@@ -21,7 +21,7 @@ use crate::{Error, ErrorKind, Event, InputFormat, Result, RunOptions};
 /// The most bytes for the cache of decoded colour sets. Reads of one species need the same sets again and again.
 const DECODED_MEMORY: u64 = 128 << 20;
 
-/// The bytes for distinct answers that are set aside under any memory limit.
+/// The least bytes of memory that are reserved for counting how many reads match each distinct set of samples.
 const LEAST_CLASS_MEMORY: u64 = 1 << 20;
 /// The estimated bytes of one line in the `hits` output format, not counting the sample's name.
 const HIT_BYTES: u64 = 64;
@@ -30,17 +30,17 @@ const HIT_BYTES: u64 = 64;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PseudoalignFormat {
-    /// A header, then a line per record: its name, its k-mers, its found k-mers, and the matching samples' names.
+    /// A header, then a line per read: its name, its numbers of k-mers and of indexed k-mers, and the matching samples.
     #[default]
     Tsv,
-    /// A header, then a line per match: the record, the sample, the record's k-mers, and how many the sample has.
+    /// A header, then a line per read and matching sample, with the read's k-mer total and how many the sample has.
     Hits,
     /// A line for each record with its number and the matching samples' numbers, as Themisto writes and mSWEEP reads.
     Themisto,
-    /// A header, then a line per distinct answer: its number of records, and its samples' names.
+    /// A header, then a line per distinct set of matching samples: how many reads match that set, and the sample names.
     Classes,
-    /// A header, then a line per sample: the records that match it alone, that match it, and that are estimated to come
-    /// from it, and its share of the mixture.
+    /// A header, then a line per sample: how many reads match only that sample, how many match it at all, how many are
+    /// estimated to come from it, and the sample's estimated share of the mixture.
     Abundance,
 }
 
@@ -62,7 +62,7 @@ pub struct PseudoalignOptions {
     pub k: Option<usize>,
     /// Paired reads, as a file of first mates and a file of second mates. Each pair of reads counts as one record.
     pub pairs: Vec<[PathBuf; 2]>,
-    /// Whether the other inputs hold paired reads, with each first mate followed by its second.
+    /// Whether the input files that are not given as file pairs hold paired reads, with the two mates alternating.
     pub interleaved: bool,
     /// Where to write an account of the run, as `.json` or `.html`.
     pub report: Option<PathBuf>,
@@ -74,7 +74,7 @@ impl PseudoalignOptions {
         Request { inputs: inputs.iter().collect(), lists, pairs, interleaved, input_format, k, output, run }
     }
 
-    /// Whether the output or the report needs the distinct answers.
+    /// Whether the output or the report needs the number of reads that match each distinct set of samples.
     fn counts_classes(&self) -> bool {
         matches!(self.format, PseudoalignFormat::Classes | PseudoalignFormat::Abundance)
             || self.report.is_some()
@@ -196,7 +196,7 @@ struct Table<'a> {
     numerals: Numerals,
     matched: Matched,
     classes: Option<Classes>,
-    /// Where each record's share of found k-mers is counted, if a report is wanted.
+    /// A histogram of reads by the percentage of their k-mers that are in the index, if a report is wanted.
     shares: Option<FoundShares>,
 }
 

@@ -29,7 +29,7 @@ pub struct QueryOptions {
     pub k: Option<usize>,
     /// Paired reads, as a file of first mates and a file of second mates. Each pair of reads counts as one record.
     pub pairs: Vec<[PathBuf; 2]>,
-    /// Whether the other inputs hold paired reads, with each first mate followed by its second.
+    /// Whether the input files that are not given as file pairs hold paired reads, with the two mates alternating.
     pub interleaved: bool,
 }
 
@@ -204,7 +204,7 @@ impl RecordTable for Found<'_> {
         match sum.found {
             _ if !self.0.layout().counts => {}
             0 => number_cell(text, None),
-            // Writing to a vector cannot fail.
+            // Writing to a `Vec` cannot fail, so the result of `write!` is dropped.
             found => drop(write!(text, "\t{:.2}", sum.counts as f64 / found as f64)),
         }
         text.push(b'\n');

@@ -52,7 +52,7 @@ pub(super) struct Chunk {
     pub ids: Vec<Option<u64>>,
     pub counts: Vec<u32>,
     pub sets: Sets,
-    /// The buffers with which `filter` counts each record's k-mers.
+    /// The buffers with which `unitide filter` counts how many k-mers of each read are in the index.
     pub hits: HitCounts,
 }
 
@@ -78,7 +78,7 @@ pub(super) trait RecordTable: Sync {
     /// The totals over some or all of the k-mers of one record.
     type Sum: Send;
 
-    /// Fetches any values that the table sums for the k-mers of `chunk`, such as their counts or colour sets.
+    /// Fetches from the index the values to be summed for the k-mers of `chunk`, such as their counts or colour sets.
     fn prepare(&self, chunk: &mut Chunk) -> Result<()>;
 
     fn new_sum(&self) -> Self::Sum;
@@ -111,12 +111,12 @@ pub(super) struct Request<'a> {
     pub run: &'a RunOptions,
 }
 
-/// What a command's output needs from the search that feeds it.
+/// What a command needs from an index search in order to write its output: which data, and how much memory.
 #[derive(Default)]
 pub(super) struct TableNeeds {
     /// Whether an input may be a table whose first column holds sequences.
     pub sequence_tables: bool,
-    /// Whether the output needs the whole text of each record.
+    /// Whether the command needs each input record's full text, including its header and quality scores.
     pub text: bool,
     /// Whether the output needs each found k-mer's row in the BWT, and not only which k-mers are found.
     pub wants_rows: bool,
@@ -131,7 +131,7 @@ pub(super) struct Search {
     team: Team,
     inputs: Inputs,
     pairing: Pairing,
-    /// The files that are searched, with the files of mates last.
+    /// The input files whose k-mers are looked up. Files that were given as pairs of first and second mates come last.
     pub paths: PathList,
     wants_rows: bool,
     /// The bytes under the memory limit that nothing has claimed yet.
@@ -159,7 +159,7 @@ impl Index {
         })
     }
 
-    /// Whether the index's speed-up tables fit in `spare` bytes, and the bytes that are left after any such tables.
+    /// Whether the optional tables that speed up lookups fit in `spare` bytes, and the bytes that are then left over.
     pub(crate) fn guide_within(&self, spare: u64) -> (bool, u64) {
         spare.checked_sub(self.fm.guide_memory()).map_or((false, spare), |left| (true, left))
     }
@@ -194,7 +194,7 @@ impl Search {
 
         // The index counts against an explicit memory limit only. Without a limit, the system may page the index out.
         let index = if run.memory.is_some() { memory } else { 0 };
-        // Both files of a pair are open at once.
+        // Paired reads in two files need a second reader and decompressor, since both files are open at once.
         let readers = if request.pairs.is_empty() {
             inputs.decoder_memory()
         } else {
@@ -260,7 +260,7 @@ impl Search {
         Lookahead { files: files as usize, memory: files * QUEUE_MEMORY }
     }
 
-    /// Gives `answer` each chunk of input with its k-mers in `batch`, not yet searched. Its text goes to `output`.
+    /// Calls `answer` on each chunk of input, before any k-mer is looked up. The text it makes goes to `output`.
     pub fn for_each_chunk<E: Send>(
         &mut self,
         index: &Index,

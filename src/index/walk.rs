@@ -126,7 +126,7 @@ impl Index {
             let unitig = spell_unitig(&mut graph, seed, &kmer).inspect(|unitig| visit(unitig));
             Result::Ok(unitig.map_or(0, |unitig| (unitig.len() + 1 - codes.len()) as u64))
         };
-        // A long sequence is indexed in several pieces. Going backwards makes its walk start at the sequence's end.
+        // Long sequences are indexed in parts. Visiting the parts last to first starts each walk at a sequence's end.
         let mut marked = 0;
         for piece in (0..self.fm.piece_count()).rev() {
             let (codes, row) = self.fm.last_kmer(piece).ok_or_else(|| self.damaged())?;

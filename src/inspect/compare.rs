@@ -24,7 +24,7 @@ pub struct Comparison {
     pub unitigs: [u64; 2],
     /// Whether both files have k-mer counts, in which case the counts were compared too.
     pub counts_compared: bool,
-    /// One difference, of the most basic kind found, or `None` for the same graph.
+    /// A difference between the two graphs, if any. Of several, the kind first in [`DifferenceKind`] is chosen.
     pub difference: Option<Difference>,
 }
 

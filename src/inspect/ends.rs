@@ -7,18 +7,19 @@ use formats::graph::read::{Link, Unitig};
 use super::label::Label;
 use super::table::Table;
 
-/// The most unitig ends that are kept for one junction. If no k-mer is repeated there are at most ten: four k-mers on
-/// each side, one of which may be a palindrome and so count twice.
+/// The most unitig ends that are kept for one (k − 1)-mer. If no k-mer is repeated there are at most ten: four k-mers
+/// on each side, one of which may be a palindrome and so count twice.
 const MOST_ENDS: usize = 32;
 
 /// One end of a unitig, seen as the start of one of the unitig's two strands.
 pub struct End {
-    /// The unitig's number in its file.
+    /// The position of the unitig's record in the graph's file, from 0.
     pub number: u64,
     /// The bytes that the caller supplied to identify the unitig, such as the unitig's name.
     pub key: Vec<u8>,
     pub forward: bool,
-    /// Bit 0 is set if a unitig strand's first (k − 1)-mer is canonical, and bit 1 if its reverse complement is.
+    /// Bit 0 is set if the (k − 1)-mer that starts a unitig's strand is canonical, and bit 1 if the reverse complement
+    /// of that (k − 1)-mer is. A palindrome sets both.
     pub side: u8,
     /// The 2-bit code of the k-th base of a unitig's strand, which follows the (k − 1)-mer that the strand starts with.
     pub next: u8,
@@ -31,7 +32,7 @@ impl End {
     }
 }
 
-/// A canonical (k − 1)-mer, and the strands that start with it or with its reverse complement.
+/// A canonical (k − 1)-mer, and the unitig strands that start with that (k − 1)-mer or with its reverse complement.
 pub struct Junction<'a> {
     pub bytes: &'a [u8],
     pub ends: Vec<End>,
@@ -79,7 +80,7 @@ impl Ends {
         Ok(())
     }
 
-    /// Calls `visit` on each junction with its unitig ends. Sorting them takes a further `memory` bytes.
+    /// Calls `visit` on each (k − 1)-mer at which unitigs end, with those ends. Sorting takes a further `memory` bytes.
     pub fn junctions(self, memory: usize, mut visit: impl FnMut(Junction<'_>) -> Result<()>) -> Result<()> {
         let add_end = |(ends, is_crowded): &mut (Vec<End>, bool), _: &[u8], _, value: &[u8]| {
             *is_crowded = ends.len() == MOST_ENDS;

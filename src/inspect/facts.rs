@@ -26,7 +26,7 @@ pub const COUNTS: u8 = 2;
 pub const LINK: u8 = 3;
 pub const COLORS: u8 = 4;
 
-/// How many unitigs a graph file has, and whether it has summed counts and counts of single k-mers.
+/// The number of unitigs in a graph file, and whether the file gives each unitig's total count and each k-mer's count.
 #[derive(Default)]
 pub struct Stated {
     pub unitigs: u64,

@@ -122,7 +122,7 @@ fn fingerprint([forward, reverse]: [u64; 2]) -> u64 {
 struct Occurrence {
     unitig: String,
     position: u64,
-    /// The bases before and after the junction. Each is `None` if the unitig ends on that side.
+    /// The bases just before and after this occurrence of a (k − 1)-mer. Each is `None` if the unitig ends there.
     flanks: [Option<u8>; 2],
 }
 

@@ -56,7 +56,7 @@ impl Normalizer {
         self.spool.push(RUNS, [set, kmers].map(u64::to_le_bytes).as_flattened())
     }
 
-    /// Expands the current unitig's colour runs to a colour-set hash for each k-mer. Check the runs' lengths first.
+    /// Expands the current unitig's colour runs to a colour-set hash per k-mer. The runs must cover exactly its k-mers.
     fn spread_runs(&mut self) -> Result<()> {
         let runs = self.spool.take(RUNS);
         let spread = |block: &[u8]| {

@@ -25,7 +25,7 @@ pub struct Verdict {
     pub kmers: u64,
     /// Whether the file lists links. A file that lists none is not checked for missing links.
     pub has_links: bool,
-    /// One fault of the most basic kind found, or `None` if the graph is valid.
+    /// A fault in the graph, or `None` if it is valid. Of several faults, the kind first in [`FaultKind`] is chosen.
     pub fault: Option<Fault>,
     /// The number of samples, if the graph has colours.
     pub samples: Option<u64>,

@@ -10,7 +10,7 @@ use formats::input::is_pipe;
 use formats::paths::PathList;
 use formats::shown_path;
 
-/// The number of input files that processes compare one by one. The rest share a checksum, to keep messages small.
+/// How many input files the processes of a run compare one by one. The rest share a checksum, to keep messages small.
 const NAMED_INPUTS: usize = 32;
 
 /// The number of bytes at each end of an input file that processes compare, to check that they read the same data.

@@ -27,7 +27,7 @@ pub(crate) struct InputMemory {
 }
 
 impl InputMemory {
-    /// The memory for reading one graph that has no colours.
+    /// The memory needs of reading one graph file that has no colours.
     pub const GRAPH: Self = Self { reading: read::needs, held: 0, held_by_each: 0, decoder: 0, streams: 1 };
 }
 
@@ -36,8 +36,8 @@ impl InputMemory {
 pub(crate) struct Demands {
     /// The least memory of each step, whatever the input. A limit that is too low for any step is refused at the start.
     pub least: Vec<StepNeeds>,
-    /// If a step's memory grows with the graph, this is its need for a small graph. The default number of workers
-    /// leaves room for that need, and so does the limit that is suggested when a job lacks the memory to start.
+    /// For a step whose memory grows with the graph, the step's need on a small graph. Both the default number of
+    /// workers and the limit that an out-of-memory error suggests leave room for this need.
     pub small_graph: Option<StepNeeds>,
 }
 

@@ -49,7 +49,7 @@ impl SequenceInput {
         Self::new(PathList::default(), Err(error), settings)
     }
 
-    /// Adds the `samples`, whose names take `name_memory` bytes.
+    /// Attaches to this input the `samples` of a coloured build. The samples' names take `name_memory` bytes.
     pub fn with_samples(mut self, samples: Samples, name_memory: u64) -> Self {
         self.paths.extend(samples.graphs.iter().flat_map(|graph| graph.source.paths()));
         Self {

@@ -53,7 +53,7 @@ pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) ->
 pub(super) enum Row<'a> {
     /// These samples have all of the row's k-mers, and the other samples count as having none.
     Set(&'a SetBlocks),
-    /// A row of `kmers` k-mers. `sums` pairs each sample that has some with their number, or with their summed counts.
+    /// A row of `kmers` k-mers. `sums` pairs each sample with how many of those k-mers it has, or their summed counts.
     Sums { kmers: u64, sums: &'a [(usize, u64)] },
 }
 

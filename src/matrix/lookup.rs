@@ -90,7 +90,7 @@ pub(super) fn write(
 #[derive(Default)]
 struct Chunk {
     rows: Range<usize>,
-    /// The cell of each sample in each of the chunk's rows, row after row.
+    /// The values of the matrix cells that a thread is about to write: row after row, with one value for each sample.
     numbers: Vec<u64>,
     /// The samples whose cells in the current row are not zero, each with its cell's value.
     sums: Vec<(usize, u64)>,

@@ -23,7 +23,6 @@ pub(super) struct RowStore {
     letters: ScratchFile,
     /// For each matrix row, and once more for the end: the numbers of letters and of k-mers in all earlier rows.
     starts: Vec<[u64; 2]>,
-    /// The number of rows in the matrix.
     pub rows: u64,
     pub kmers: u64,
 }
@@ -75,7 +74,7 @@ impl RowStore {
         self.starts[row][0]..self.starts[row + 1][0] - 1
     }
 
-    /// The range of the k-mers of `row` among the k-mers of all rows.
+    /// The positions of the k-mers of matrix row `row`, if the k-mers of all rows are listed one row after another.
     pub fn kmers_of(&self, row: usize) -> Range<usize> {
         self.starts[row][1] as usize..self.starts[row + 1][1] as usize
     }

@@ -183,7 +183,7 @@ mod linux {
         let mut list = vec![0; LONGEST_ATTRIBUTE];
         let outcome = match getxattr(path, ACCESS_LIST, &mut list[..]) {
             Ok(len) => return fsetxattr(file, ACCESS_LIST, &list[..len], XattrFlags::empty()).is_ok(),
-            // The new file may have inherited a list from its folder.
+            // The source file has no POSIX ACL, so remove any ACL that the new file inherited from its folder.
             Err(Errno::NODATA) => fremovexattr(file, ACCESS_LIST),
             Err(errno) => Err(errno),
         };

@@ -135,7 +135,7 @@ impl Output {
         if !self.block.is_empty() {
             self.pass_block()?;
         }
-        // An empty compressed block is BGZF's end marker, and is all that a compressed file with no text holds.
+        // An empty compressed block is written as BGZF's end marker, or to make an empty output a valid archive.
         if self.codec == Some(Codec::Gzip) || self.members.is_empty() {
             self.pass_block()?;
         }
@@ -151,7 +151,7 @@ impl Output {
         Ok(())
     }
 
-    /// Writes `members`, which are self-contained blocks that are already compressed in this output's format.
+    /// Writes `members`: gzip members, or similar self-contained frames, already compressed in this output's format.
     pub fn write_members(&mut self, members: &[u8]) -> io::Result<()> {
         self.members.extend_from_slice(members);
         if self.members.len() > BLOCK {

@@ -46,9 +46,9 @@ pub(crate) struct ReadsReport {
     pub records: u64,
     pub matched: u64,
     pub records_without_kmers: u64,
-    /// For each percentage from 0 to 100, the records with that share of their k-mers found, rounded up.
+    /// A histogram: item p is the number of reads with p% of their k-mers in the index. Percentages are rounded up.
     pub records_by_percent_found: Vec<u64>,
-    /// The samples that records are estimated to come from, with the greatest share first.
+    /// The samples that the reads are estimated to come from, with the most abundant sample first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub abundances: Option<Vec<SampleAbundance>>,
 }
@@ -109,13 +109,12 @@ pub(crate) struct ReportFile {
 }
 
 impl ReportFile {
-    /// Opens the report at `path`, if a path is given.
     pub fn create(path: Option<&Path>, run: &RunOptions) -> Result<Option<Self>> {
         path.map(|path| Ok(Self { kind: ReportKind::of(path)?, output: Output::create(path, run)? }))
             .transpose()
     }
 
-    /// The outputs of a run that writes `main`, and perhaps a `report`.
+    /// Lists all output files of a run, so that they can be committed together: `main`, and the `report` if any.
     pub fn beside<'a>(report: &'a mut Option<Self>, main: &'a mut Output) -> Vec<&'a mut Output> {
         [main].into_iter().chain(report.as_mut().map(|file| &mut file.output)).collect()
     }

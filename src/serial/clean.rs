@@ -105,7 +105,7 @@ fn typical(unitigs: &[Walk], coverage: &[f64]) -> f64 {
     median.map_or(0.0, |unitig| f64::from_bits(coverage[unitig].to_bits() >> 48 << 48))
 }
 
-/// A sort key that breaks ties: the hash, canonical form and strand of the first k − 1 bases, then the last base.
+/// A sort key for `kmer`: the hash, canonical form and strand of its first k − 1 bases, and then its last base.
 fn place(kmer: &[u8]) -> (u64, Vec<u8>, bool, u8) {
     let (junction, last) = kmer.split_at(kmer.len() - 1);
     let pack = |letters: &[u8]| Packed::from_letters(letters).unwrap_or_default().bytes().to_vec();

@@ -141,7 +141,7 @@ fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -
         }
     }
 
-    // Paths start at a strand that nothing leads into. The strands that are left after all paths form cycles.
+    // Each path starts at a string with no predecessor. Strings that no such path uses lie on cycles.
     let mut used = vec![false; file.len()];
     let mut compacted = Vec::new();
     let heads = (0..strands.len()).filter(|&strand| next[strand ^ 1].is_none());

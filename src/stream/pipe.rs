@@ -53,7 +53,7 @@ pub(super) struct Receiving<T> {
 }
 
 impl<T> Receiving<T> {
-    /// The next item, or `None` after the last.
+    /// Waits for the next item on the channel. Returns `None` once the sender has said that there are no more.
     pub fn receive(&mut self) -> io::Result<Option<T>> {
         while !self.has_ended {
             self.halt.check().map_err(io::Error::other)?;

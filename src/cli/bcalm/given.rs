@@ -11,7 +11,7 @@ enum Meaning {
     Used,
     /// The option only tunes BCALM 2 and cannot change the graph, so it is ignored with a note.
     Tuning,
-    /// The option asks for a result that unitide does not make, and is refused unless it has this default value.
+    /// The BCALM 2 option asks for a result that unitide does not make. Only its default, stored here, is accepted.
     RefusedUnless(&'static str),
     Refused,
 }

@@ -22,13 +22,13 @@ use crate::{Error, InputFormat, Result, RunOptions};
 pub struct FilterOptions {
     /// The rule that decides whether a record matches.
     pub rule: FilterRule,
-    /// Write the records that do not match, in place of those that do.
+    /// Write the reads that do not match the index, in place of those that do.
     pub deplete: bool,
-    /// Where to write the second mates. Without it, pairs are written interleaved.
+    /// Where to write the second mate of each read pair that is kept. By default both mates go to the main output.
     pub output2: Option<PathBuf>,
-    /// Where to write the records that the main output leaves out.
+    /// Where to write the reads that the filter rejects. By default they are discarded.
     pub rest: Option<PathBuf>,
-    /// Where to write the second mates of the records in `rest`.
+    /// Where to write the second mate of each read pair that the filter rejects.
     pub rest2: Option<PathBuf>,
     /// Where to write the [`FilterSummary`] as JSON.
     pub summary: Option<PathBuf>,
@@ -42,11 +42,11 @@ pub struct FilterOptions {
     pub k: Option<usize>,
     /// Paired reads, as a file of first mates and a file of second mates. Each pair of reads counts as one record.
     pub pairs: Vec<[PathBuf; 2]>,
-    /// Whether the other inputs hold paired reads, with each first mate followed by its second.
+    /// Whether the input files that are not given as file pairs hold paired reads, with the two mates alternating.
     pub interleaved: bool,
 }
 
-/// The records that a filter read and wrote. A pair of reads is one record, and bases include N.
+/// The numbers of records and bases that a filter read and wrote. A read pair is one record, and N counts as a base.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct FilterSummary {
@@ -54,7 +54,7 @@ pub struct FilterSummary {
     pub records: u64,
     /// The number of records that match the index.
     pub matched: u64,
-    /// The number of records in the main output.
+    /// The number of reads, or read pairs, that the filter kept and wrote to its main output.
     pub written: u64,
     /// The number of bases in the records that were read.
     pub bases: u64,
@@ -84,7 +84,7 @@ impl FilterOptions {
         }
     }
 
-    /// Refuses outputs that would mix on standard output, and second mates that could not keep step with the first.
+    /// Fails if two outputs are standard output, or if a file for second mates lacks paired input or a first-mate file.
     fn check(&self, has_plain_inputs: bool, output: &Path) -> Result<()> {
         let others = [&self.output2, &self.rest, &self.rest2, &self.summary]
             .into_iter()

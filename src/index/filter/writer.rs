@@ -17,43 +17,43 @@ use crate::output::Output;
 use crate::report::FoundShares;
 use crate::{Error, Result};
 
-/// The most bytes of each mate of an unfinished record that stay in memory, and the bytes that are copied at a time.
+/// The most bytes of a partly parsed read that stay in memory before it spills to disk. Copying uses this size too.
 const HELD_BYTES: usize = 256 << 10;
-/// The bytes of memory that the [`Writer`] takes: for both mates of an unfinished record, and for copying one.
+/// The bytes of memory for writing filtered reads: buffers for both mates of a partly parsed pair, and one for copying.
 pub const SHARED_MEMORY: u64 = 6 * HELD_BYTES as u64;
-/// The bytes that a thread takes for the text of one file's chunk: as it is read, as it is sorted, and while it waits.
+/// The bytes that a thread needs for a chunk of one input file: as read, as divided among the outputs, and as queued.
 pub const CHUNK_MEMORY: u64 = 3 << 20;
 
-/// The number of outputs: the first and second mates of the written records, and then those of the rest.
+/// The most read files that a filter writes: first and second mates of kept reads, then the same for rejected reads.
 const OUTPUTS: usize = 4;
 
-/// The rule by which any thread sorts records into the outputs.
+/// Decides whether a filter keeps or rejects each read, and so which output file gets the read. Threads share it.
 pub struct Sorting<'a> {
     judge: Judge<'a>,
     deplete: bool,
-    /// For each output that exists, its compression.
+    /// The compression of each output file: `None` if the file is not written, and `Some(None)` if it is plain text.
     codecs: [Option<Option<Codec>>; OUTPUTS],
-    /// Where each record's share of found k-mers is counted, if a report is wanted.
+    /// A histogram of reads by the percentage of their k-mers that are in the index, if a report is wanted.
     shares: Option<&'a FoundShares>,
 }
 
-/// The part of a record that lies in one chunk.
+/// The part of a FASTA or FASTQ record that lies in one chunk of the input, for a record that may span several chunks.
 pub struct Part {
     tally: Tally,
     letters: u64,
     texts: [Vec<u8>; 2],
 }
 
-/// What one chunk gives to the outputs.
+/// The result of filtering one chunk of input: text for each output file, and the parts of reads that cross its ends.
 pub struct Sorted {
-    /// The rest of the record that an earlier chunk began.
+    /// The start of this chunk of input, which continues a read that began in an earlier chunk.
     head: Part,
-    /// Whether any record begins in the chunk, so that the earlier chunks' last record is complete.
+    /// Whether a new read begins in this chunk of input, which means that the read from earlier chunks has ended.
     begins_record: bool,
-    /// For each output, the bytes of the records that lie wholly in the chunk. `summary` counts those records.
+    /// The bytes to append to each output file, for the reads that lie wholly in this chunk of input.
     bytes: [Vec<u8>; OUTPUTS],
     summary: FilterSummary,
-    /// The chunk's last record, if the next chunk may continue that record.
+    /// The last read in this chunk of input, if the next chunk may continue that read.
     tail: Option<Part>,
 }
 
@@ -68,7 +68,7 @@ impl<'a> Sorting<'a> {
         Self { judge, deplete, codecs, shares }
     }
 
-    /// Looks up the records of `chunk`, and makes each output's bytes.
+    /// Looks up the reads of `chunk` in the index, and divides them among the outputs for kept and rejected reads.
     pub fn sort(&self, chunk: &mut Chunk) -> Result<Sorted> {
         let Chunk { records, batch, searcher, hits, .. } = chunk;
         let last = records.records();
@@ -111,7 +111,7 @@ impl<'a> Sorting<'a> {
         })
     }
 
-    /// Adds a whole record of `letters` bases to `summary`, and returns the output, if any, for each of its mates.
+    /// Keeps or rejects a read pair of `letters` bases, counts it in `summary`, and returns each mate's output number.
     #[inline]
     fn decide(&self, tally: Tally, letters: u64, summary: &mut FilterSummary) -> [Option<usize>; 2] {
         self.shares.inspect(|shares| shares.add(tally.kmers, tally.found));
@@ -141,14 +141,14 @@ impl FilterSummary {
     }
 }
 
-/// A record whose end has not been read yet.
+/// A read that spans several chunks of input, and is buffered until its end has been parsed.
 struct OpenRecord {
     tally: Tally,
     letters: u64,
     texts: [SpooledTempFile; 2],
 }
 
-/// Takes the sorted chunks in order, and writes them to the outputs.
+/// Receives the filtered chunks of reads in input order, and writes the kept and the rejected reads to their files.
 pub struct Writer<'a> {
     sorting: &'a Sorting<'a>,
     outputs: &'a mut [Option<Output>; OUTPUTS],
@@ -167,12 +167,12 @@ impl<'a> Writer<'a> {
         Self { sorting, outputs, folder, open: None, summary: FilterSummary::default() }
     }
 
-    /// Writes the last record, and returns the figures of the whole input.
+    /// Writes the last read if it is still buffered, and returns the filter's totals for the whole input.
     pub fn finish(mut self) -> Result<FilterSummary> {
         self.close_record().map(|()| self.summary)
     }
 
-    /// Adds `part` to the open record, if there is one.
+    /// Appends `part` to the buffered read that spans several chunks of input. Does nothing if no read is buffered.
     fn extend_record(&mut self, part: Part) -> Result<()> {
         let Some(open) = &mut self.open else { return Ok(()) };
         open.tally.add(part.tally);
@@ -182,7 +182,7 @@ impl<'a> Writer<'a> {
         written.map_err(|source| scratch_error(&self.folder, source))
     }
 
-    /// Writes the open record, which is complete, to the outputs that it belongs in.
+    /// Keeps or rejects the buffered read, whose end has now been seen, and writes it to the corresponding output.
     fn close_record(&mut self) -> Result<()> {
         let Some(OpenRecord { tally, letters, texts }) = self.open.take() else { return Ok(()) };
         let targets = self.sorting.decide(tally, letters, &mut self.summary);

@@ -7,9 +7,9 @@ use crate::report::reads::{ReadsReport, SampleAbundance};
 
 const WIDTH: f64 = 1000.0;
 const HEIGHT: f64 = 220.0;
-/// The height of a sample's bar in the chart of abundances.
+/// The height, in SVG units, of one sample's row in the bar chart of the samples' abundances.
 const ROW_HEIGHT: f64 = 18.0;
-/// The most samples that the page shows. The JSON report has them all.
+/// The most samples that the HTML report shows. The JSON report lists them all.
 const SHOWN_SAMPLES: usize = 30;
 
 pub fn reads_page(report: &ReadsReport) -> String {
