@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 /// The compression level for gzip. On DNA, higher levels gain a few percent and take several times as long.
 const GZIP_LEVEL: u32 = 3;
 const ZSTD_LEVEL: i32 = 2;
-/// The lowest xz level whose window spans the 256 KiB that are compressed at a time. Bzip2's level is chosen alike.
+/// The lowest xz compression level whose window covers a whole 256 KiB block of output. Bzip2's is chosen the same way.
 const XZ_LEVEL: u32 = 0;
 const BZIP2_LEVEL: u32 = 3;
 

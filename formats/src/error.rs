@@ -153,7 +153,7 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// Whether this error lies in the parser's current record. Errors of I/O, decompression and conversion do not.
+    /// Whether this error is about the record being parsed, and not about I/O, decompression or format conversion.
     fn is_about_text(&self) -> bool {
         use Cause::*;
         !matches!(

@@ -38,13 +38,13 @@ pub struct Style {
 /// What a unitig's output record holds besides its bases, per-k-mer counts and colours.
 #[derive(Clone, Copy, Debug)]
 pub struct Head<'a> {
-    /// The unitig's number.
+    /// The unitig's id, which is written as its name.
     pub id: u64,
     /// The unitig's length in bases.
     pub len: u64,
     /// The sum of the counts of the unitig's k-mers.
     pub sum: u64,
-    /// The links that leave either strand of the unitig, as sorted pairs of source and target.
+    /// The links that leave either strand of the unitig, sorted. Each is a (source, target) pair of oriented unitigs.
     pub links: &'a [(Handle, Handle)],
 }
 
@@ -54,7 +54,7 @@ impl Style {
         if self.format == Format::Gfa { format!("H\tVN:Z:1.0\tks:i:{}\n", self.k) } else { String::new() }
     }
 
-    /// The order in which a record holds its bases and its per-k-mer counts. The counts are `None` if not written.
+    /// The order in which an output record lists a unitig's bases and k-mer counts. Unwritten counts give a `None`.
     pub fn lanes(&self) -> [Option<Lane>; 2] {
         let counts = self.kmer_counts.then_some(Lane::Counts);
         match self.format {
@@ -64,7 +64,7 @@ impl Style {
         }
     }
 
-    /// Whether a unitig's colour tag follows the first (0) or the second (1) of its two long fields, bases and counts.
+    /// The long field that a unitig's colour tag follows: 0 for the first, 1 for the second of its bases and counts.
     pub fn lane_before_runs(&self) -> usize {
         usize::from(self.format == Format::Gfa)
     }
@@ -149,7 +149,7 @@ impl Style {
         tag(text, b"LN:i:");
         number(text, b"", head.len);
         let is_bcalm = self.format == Format::Bcalm;
-        // BCALM 2 writes each k-mer's count in place of their sum and mean, not beside them.
+        // When BCALM 2 lists the count of each k-mer of a unitig, it leaves out the tags for their sum and mean.
         if !(is_bcalm && self.kmer_counts) {
             let kmers = head.len + 1 - self.k as u64;
             tag(text, b"KC:i:");

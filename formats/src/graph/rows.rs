@@ -22,7 +22,7 @@ enum RowFile {
 }
 
 impl Rows {
-    /// Opens `source` to read its sequences. It must be a graph, or, if its k is given, may be any FASTA or table.
+    /// Opens `source` to read its sequences. It must be a graph, but if `source` has a k, any FASTA or table will do.
     pub fn open(source: &Source) -> Result<Self, Error> {
         let path = &source.path;
         let open_fasta = || {

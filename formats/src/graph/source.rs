@@ -41,14 +41,14 @@ impl Source {
         if files.are_ignored {
             return Ok(Self::plain(path, k));
         }
-        // Usually only the graph's start is read here, which touches little memory, so no limit is set.
+        // The decompressor gets no memory limit, as usually only the graph's start is read, which needs little.
         let open = || Reader::open(path, None, u64::MAX).or_else(|_| Reader::open(path, k, u64::MAX));
         let has_runs = if is_pipe(path) { None } else { open()?.starts_with_runs() };
         let named = if has_runs == Some(false) { None } else { files.named.split_off_first() };
         let coloring = match (named.cloned().or_else(|| colors_beside(path)), has_runs) {
             (Some(file), _) if named.is_some() || has_runs == Some(true) => open_colors(file)?,
             (None, Some(true)) => return Err(missing_colors(path)),
-            // A graph with no records is coloured if the colours file beside it has no colour sets either.
+            // An empty graph counts as coloured if it has a colours file, and that file holds no colour sets.
             (Some(file), None) if !is_pipe(path) => {
                 let is_of_empty =
                     |coloring: &Coloring| coloring.colors().is_some_and(|colors| colors.sets() == 0);

@@ -30,7 +30,7 @@ pub struct CountedGraph {
     kmers_left: u64,
     /// The current unitig's rounded mean count, used for all its k-mers. `None` if the file lists a count for each.
     mean: Option<u32>,
-    /// The letters of the current unitig that are being packed. The last k − 1 stay, to start the next k-mers.
+    /// A buffer of the current unitig's letters. When it is refilled, its last k − 1 letters stay for the next k-mers.
     window: Vec<u8>,
 }
 

@@ -48,7 +48,7 @@ struct Origin {
 /// Some consecutive text of an input file that one thread parses, and then the resulting bases or error.
 #[derive(Default)]
 pub struct Piece {
-    /// The file that the text came from, as long as the text still has to be parsed, or else `None`.
+    /// While this part of an input is still unparsed, the file that it came from. Otherwise `None`.
     unparsed: Option<Arc<Origin>>,
     text: Vec<u8>,
     /// The bases parsed from this part of the input file. They are valid once parsing has succeeded.
@@ -59,7 +59,7 @@ pub struct Piece {
 /// A parse error in one part of a file. Its record number is unknown until the earlier parts have been counted.
 pub struct Fault {
     error: Error,
-    /// If a record is to blame: its file's number in the archive (or 0), and its number within the parsed text.
+    /// If a record is at fault: the file's index in its tar archive (or 0), and the record's number in the parsed part.
     place: Option<(u32, u64)>,
 }
 
@@ -83,7 +83,7 @@ impl Cutter {
         self.source.is_none()
     }
 
-    /// Reads the next records into `piece`, or returns false at the end. With `defers`, they may be left unparsed.
+    /// Reads the next records into `piece`, or returns false at the end. With `defers`, parsing may be left for later.
     pub fn cut(&mut self, piece: &mut Piece, defers: bool) -> bool {
         let Some(source) = &mut self.source else { return false };
         let origin = &self.origin;
@@ -142,7 +142,7 @@ impl Cutter {
     }
 }
 
-/// Reads the next text of `span` into `piece`. With `defers`, text that holds whole records may be left unparsed.
+/// Parses the next text of `span` into `piece`. With `defers`, whole records may instead be copied to parse later.
 fn take(span: &mut Span, origin: &Arc<Origin>, piece: &mut Piece, defers: bool) -> Result<(), Cause> {
     let size = if origin.syntax == Syntax::Fastq { 2 * BATCH_BASES } else { BATCH_BASES };
     if defers
@@ -211,7 +211,7 @@ impl RecordCount {
         *self = Self { member, records: self.before(member) + records };
     }
 
-    /// Gives a parse error its record number in the file. All text before the faulty part must have been counted.
+    /// Gives a parse error its record number in the whole file. `self` must have counted all earlier parts of the file.
     pub fn locate(&self, Fault { error, place }: Fault) -> Error {
         match place {
             Some((member, record)) => error.in_record(self.before(member) + record),

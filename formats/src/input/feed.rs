@@ -93,7 +93,7 @@ impl Feed {
         Ok(!self.has_ended())
     }
 
-    /// Copies one more batch of bases to `batch` as a sample, and keeps it so that normal reading gets it too.
+    /// Copies the input's next batch of bases to `batch`, and queues it to be read again. Returns false at the end.
     pub fn sample(&self, batch: &mut Batch) -> Result<bool, Error> {
         let (sampled, source) = &mut *lock(&self.batches);
         let Some(next) = source()? else { return Ok(false) };

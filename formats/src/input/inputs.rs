@@ -18,7 +18,7 @@ use crate::input::{Options, Reader, Task, Tasks};
 use crate::paths::{MAX_FILES, PathList};
 use crate::{Cause, Error, Notices, lock};
 
-/// The bytes of memory kept for each input file besides its path: an [`Entry`] of facts about it, and one number.
+/// The bytes of memory for each input file besides its path: an [`Entry`] (its size, format and so on) and a `u64`.
 const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
 
 /// A file of sequences, which may be a member of an archive.
@@ -127,7 +127,7 @@ impl Inputs {
         paths.memory() + paths.len() as u64 * INPUT_MEMORY
     }
 
-    /// The number of inputs.
+    /// The number of inputs: files, pipes or streams. A tar archive counts as one.
     pub fn len(&self) -> usize {
         self.entries.len()
     }
@@ -224,7 +224,7 @@ impl Inputs {
         Tasks::new(Arc::clone(&self.entries), bytes)
     }
 
-    /// The task of reading all of the input at `index`.
+    /// Describes the job of reading the whole input at `index`, without splitting it into byte ranges.
     pub fn whole_file(&self, index: usize) -> Task {
         Task::new(index, &self.entries[index], 0, 1)
     }

@@ -22,7 +22,7 @@ use crate::{Cause, Error, lock};
 const THREAD_MEMORY: u64 = 1 << 20;
 /// The most threads that check input files. More threads would only wait for each other in the file system.
 const MOST_THREADS: usize = 16;
-/// The most input files that a thread claims at once to check their starts. Fewer balance better, but lock more.
+/// The most input files that a thread takes from the list at once to check. Fewer spread work better, but lock more.
 const MOST_FILES_AT_ONCE: usize = 64;
 
 /// Totals over a set of input files, estimated from the start of each file.
@@ -48,10 +48,9 @@ impl Totals {
     }
 }
 
-/// Checks the start of every file in `paths`. Returns an [`Entry`] for each and the totals, or the first file's error.
+/// Checks the start of every file in `paths`. Returns each file's size and format, and totals, or the earliest error.
 ///
-/// A pipe is not opened: its writer may be waiting for an earlier pipe to be read, and it may belong to another
-/// process.
+/// A pipe is not opened: its writer may be waiting for an earlier pipe to be read, or another process may own it.
 pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, Totals), Error> {
     let memory = options.inspection.memory;
     let affordable = (memory / THREAD_MEMORY).min(MOST_THREADS as u64) as usize;
@@ -83,7 +82,7 @@ pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, T
     lock(&errors).pop_first().map_or(Ok((entries, totals)), |(_, error)| Err(error))
 }
 
-/// Checks the start of the input at `path`. If decompressing it needs over `share` bytes, locks `turn` first.
+/// Checks the start of the input at `path`. If its decompressor needs over `share` bytes, holds the lock `turn` for it.
 fn inspect(
     path: &Path,
     index: usize,

@@ -14,7 +14,7 @@ pub enum Content {
     Kmers,
     /// The files are graphs, and each k-mer adds the count that the file stores for it.
     Graph,
-    /// A graph file with k-mer counts and the requested k adds its counts. Any other file's content is detected.
+    /// A graph file with counts and the requested k is read for its k-mer counts. Other files' content is detected.
     GraphIfCounted,
 }
 
@@ -25,7 +25,7 @@ pub struct Options {
     pub k: usize,
     /// Whether batches include the name of each record, and the position in its record of each run of bases.
     pub names: bool,
-    /// Whether batches also include each record's whole header, letters and qualities. This needs `names`.
+    /// Whether parsed batches keep each record's header, letters and qualities. Record names must then be kept too.
     pub text: bool,
     /// The most memory that one open decompressor may take.
     pub decoder_memory: u64,
@@ -60,9 +60,9 @@ impl Options {
 pub struct Inspection {
     /// The most threads that check files at once.
     pub threads: usize,
-    /// The bytes of memory for all threads that check input files. Files that need much are checked one at a time.
+    /// The bytes of memory for all threads that check input files. Files that exceed a thread's share go one at a time.
     pub memory: u64,
-    /// Whether checking the input files reports warnings. Of several processes, only one should report them.
+    /// Whether this process reports warnings from checking the input files. In a multi-process run, only one should.
     pub tells: bool,
 }
 

@@ -46,7 +46,7 @@ impl Part {
     }
 }
 
-/// Whether `text` may be a table of sequences, as it fits no other format. `syntax` is the result of detection.
+/// Whether `text` should be tried as a table with sequences in its first column, given the detected `syntax`.
 fn may_be_table(syntax: &Result<Syntax, Cause>, text: &mut Text, options: &Options) -> Result<bool, Cause> {
     Ok(match (syntax, options.content) {
         (_, Content::Kmers) => false,
@@ -98,7 +98,7 @@ impl Parts {
         text.map(|text| Part::open(text, self.capacity, options)).transpose()
     }
 
-    /// The error for a fault in the last file that was opened. `path` is the path of the whole input.
+    /// Makes an error from `cause` that names the input at `path` and, in a tar archive, the member being read.
     pub fn blame(&self, path: &Path, cause: Cause) -> Error {
         Error::new(path, cause).in_member(self.member.as_deref())
     }

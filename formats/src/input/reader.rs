@@ -12,8 +12,8 @@ use crate::input::stream::Stream;
 use crate::input::{Batch, Task};
 use crate::{Cause, Error};
 
-/// After a parse error in a byte range that starts within this many bytes, the file is read again from its start to
-/// find the record's number. Further on, that would take too long. For BGZF the limit is a sixteenth of this.
+/// If a thread hits a parse error in a byte range that starts at most this far into a file, the file is read again from
+/// its start to find the record's number. Further in, that takes too long. For BGZF the limit is a sixteenth of this.
 const RECOUNT_BYTES: u64 = 16 << 30;
 
 /// Reads a whole input or a byte range of a file, batch by batch. Several readers may share one whole input.
@@ -74,7 +74,7 @@ struct RangeReader {
     input: Input,
     span: Option<Span>,
     task: Task,
-    /// The bytes of the file that earlier batches have reported as read, or `None` after the last batch.
+    /// How many bytes of the file have been reported as read so far, or `None` once this byte range is finished.
     bytes_read: Option<u64>,
 }
 

@@ -24,7 +24,7 @@ impl Span {
     pub fn fill(&mut self, batch: &mut Batch) -> Result<(), Cause> {
         self.at_cut = false;
         self.parser.sink.begin_batch(batch);
-        // A batch covers a bounded amount of text, or text with few bases would make it slow and fill it with names.
+        // The text for one batch is limited, or input with few bases would make the batch slow and full of names.
         let stop = self.stretch.text.offset() + 2 * BATCH_BASES as u64;
         while !self.ended
             && self.stretch.text.offset() < stop
@@ -42,7 +42,7 @@ impl Span {
         self.stretch.text.findings().union(self.parser.findings())
     }
 
-    /// Parses up to `most` bytes of text. If no text is left, checks that parsing may stop here and notes the end.
+    /// Parses up to `most` bytes of text. At the end of the file or byte range, checks that it ends in a valid place.
     fn advance(&mut self, most: usize) -> Result<(), Cause> {
         let held = self.stretch.text.peek(1)?.len().min(most);
         let end = self.stretch.end();

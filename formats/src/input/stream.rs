@@ -24,7 +24,7 @@ struct PieceCounts {
     /// The number of the first part of the input whose records have not been added to the running total.
     next: u64,
     records: RecordCount,
-    /// The parts of the input that were parsed before an earlier part: part number to (archive member, record count).
+    /// The (tar member index, record count) of each input part that was parsed ahead of earlier parts, by part number.
     early: BTreeMap<u64, (u32, u64)>,
     error: Option<Error>,
 }

@@ -9,7 +9,7 @@ use crate::text::{Text, is_letter, is_line_end, is_number, is_space, lines};
 use crate::{Cause, quoted};
 use debruijn::packed::code;
 
-/// The bytes at the start of a file's text that decide its format, and that are parsed as an early check.
+/// How many bytes at the start of a file's text are used to detect its format, and are parsed to find errors early.
 pub const HEAD: usize = 32 << 10;
 
 /// A text format that holds k-mers.
@@ -127,8 +127,8 @@ fn is_kmer(word: &[u8]) -> bool {
         && word.iter().filter(|&&letter| code(letter).is_some()).count() * 2 > word.len()
 }
 
-/// Whether the FASTA in `head` looks like a Jellyfish dump: equally long k-mers, named by numbers that repeat out of
-/// order as counts do. If the length is not `k`, more repeats are required, since such a dump is refused.
+/// Whether the FASTA in `head` looks like a Jellyfish dump: equally long sequences whose names are numbers that repeat
+/// out of order, as counts do. More repeats are required if the length is not `k`, as the file would then be refused.
 fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
     let mut lines: Vec<_> = lines(head).collect();
     if head.len() == HEAD {

@@ -22,8 +22,8 @@ pub fn append_list(path: &Path, paths: &mut PathList) -> Result<(), Error> {
     read_lines(path, false, paths).map_err(|cause| Error::new(path, cause))
 }
 
-/// Reads a list as [`append_list`] does, but by BCALM 2's rule that a path that starts with `.` is
-/// relative to the current folder.
+/// Reads a file of paths, one a line, relative to its folder. As in BCALM 2, a path that starts with `.` is
+/// relative to the current folder instead. Otherwise this is like [`append_list`].
 pub fn read_bcalm_list(path: &Path) -> Result<Vec<PathBuf>, Error> {
     let mut paths = PathList::default();
     read_lines(path, true, &mut paths).map_err(|cause| Error::new(path, cause))?;

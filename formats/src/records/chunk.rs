@@ -26,7 +26,7 @@ pub struct Chunk {
     pub(super) slices: Vec<Slice>,
 }
 
-/// Whether the reads of a chunk are single or paired, and where the two mates of a pair are.
+/// Whether the reads in a chunk of input are single or paired, and whether mates share a file or are in two.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Mates {
     #[default]
@@ -40,7 +40,7 @@ pub(super) enum Mates {
 
 /// A stretch of at least k consecutive bases of one record, with no N or other letter between them.
 pub struct RecordRun<'a> {
-    /// The number of the record that holds these bases, from 1 in its chunk, or 0 if an earlier chunk began the record.
+    /// The number of the input record that holds these bases, from 1 in this chunk of input. 0 means it began earlier.
     pub record: usize,
     /// Where this stretch of bases starts in its read, from 0 and counting letters such as N.
     pub position: u64,
@@ -130,13 +130,13 @@ pub(super) struct Slice {
     pub batch: Arc<Batch>,
     /// The reads that begin in this part of a parsed batch, as indices into the batch's list of read names.
     pub reads: Range<usize>,
-    /// The stretches of bases without N that lie in this part of a parsed batch, as indices into the batch's list.
+    /// The indices, in a parsed batch's list of N-free stretches of bases, of the stretches in this range of reads.
     runs: Range<usize>,
     /// The bytes of the input file, before decompression, that were read to get these reads.
     pub bytes_read: u64,
-    /// 1 if the slice is from a file of second mates, or else 0.
+    /// 1 if this range of reads comes from the file of second mates of paired reads, or else 0.
     mate: usize,
-    /// Whether the slice starts its batch, and so holds any rest of a read that an earlier batch began.
+    /// Whether this range of reads is the first in its parsed batch, so it may begin with the tail of an earlier read.
     is_first: bool,
 }
 
@@ -157,7 +157,7 @@ impl Slice {
         Self { mate, ..self }
     }
 
-    /// The text of the read numbered `read`, and its number of sequence letters. Read 0 began in an earlier batch.
+    /// The text and the letter count of read number `read`, from 1. Read 0 is the tail of a read from an earlier batch.
     #[inline]
     fn text(&self, read: usize) -> (&[u8], u64) {
         let text = &self.batch.text;
@@ -199,7 +199,7 @@ impl Slice {
         (self, Some(rest))
     }
 
-    /// Which read of this range holds the batch's stretch of bases number `run`: from 1, or 0 for a read begun earlier.
+    /// The number, from 1, of the read that holds N-free stretch of bases `run`, or 0 if it began before these reads.
     fn read_of(&self, run: usize) -> usize {
         (self.batch.places[run].record + 1 - self.batch.first_record) as usize - self.reads.start
     }

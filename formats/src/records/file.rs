@@ -75,8 +75,8 @@ impl OpenFile {
         std::mem::replace(&mut self.source, Source::Lent)
     }
 
-    /// Puts back the file's reader, `source`. If `gave_piece`, queues a place for the text it read, to be filled once
-    /// the text is parsed. Returns the number of that place.
+    /// Gives back the file's reader, `source`, after a thread has used it. If the thread read text (`gave_piece`),
+    /// reserves a position in the file's queue for the parsed result. Returns the number of that position.
     pub fn return_source(&mut self, source: Source, gave_piece: bool) -> usize {
         self.source = source;
         let slot = self.slots_taken + self.slots.len();
@@ -89,7 +89,7 @@ impl OpenFile {
         self.slots[slot - self.slots_taken] = Some(parsed);
     }
 
-    /// The untaken reads of the file's oldest batch, or `None` at the end. That batch must already be parsed.
+    /// The reads left in the file's oldest queued batch, which must already be parsed, or `None` at the file's end.
     pub fn rest(&mut self) -> Result<Option<&Slice>, Error> {
         if self.rest.is_none()
             && let Some(parsed) = self.slots.pop_front().flatten()

@@ -6,7 +6,7 @@ use super::chunk::{Chunk, Mates};
 use super::file::OpenFile;
 use crate::{Cause, Error, quoted, shown_path};
 
-/// Counts the records handed out so far and keeps the last names, to number records and check that mates match.
+/// Running totals and the latest read names of the input, kept to number its records and to check that mates match.
 #[derive(Default)]
 pub struct Numbering {
     chunks: u64,

@@ -130,7 +130,7 @@ impl<'a> Records<'a> {
         Ok(is_filled)
     }
 
-    /// The position in `state.files` of the file that is most worth reading now, if any may be read.
+    /// The index in `state.files` of the file to read next, if any. The first `current` files have priority.
     fn choose_file(&self, state: &mut State, current: usize) -> Option<usize> {
         // A file whose records are being handed out needs at most one parsed batch for each thread that wants records.
         let wanted = |file: &OpenFile| file.is_free() && file.queued() < state.asking;
@@ -176,5 +176,5 @@ impl<'a> Records<'a> {
     }
 }
 
-/// The most input files that are read ahead of their turn, however small. Choosing a file to read scans them all.
+/// The most input files whose records are read in advance at one time. Picking the next file to read scans them all.
 const MOST_LATER_FILES: usize = 256;

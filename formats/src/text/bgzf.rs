@@ -31,7 +31,7 @@ pub fn inflate_block(raw: &mut Window<ByteStream>, out: &mut [u8]) -> Result<Opt
     let Some(block) = raw.peek(stored)?.get(..stored) else { return Ok(None) };
     let Some(&[c0, c1, c2, c3, size @ ..]) = block.last_chunk::<8>() else { return Ok(None) };
     let Some(out) = out.get_mut(..u32::from_le_bytes(size) as usize) else { return Ok(None) };
-    // The block's stated length is trusted only if the checksum at that place is the checksum of the text.
+    // A BGZF block is accepted only if its data decompress to the size and the CRC-32 in its last 8 bytes.
     let is_whole = block
         .get(HEADER + 2..stored - 8)
         .is_some_and(|data| libdeflater::Decompressor::new().deflate_decompress(data, out) == Ok(out.len()))

@@ -13,7 +13,7 @@ use crate::text::window::{ByteStream, Supply, Window};
 pub const GZIP_MEMORY: u64 = 64 << 10;
 /// The bytes of memory that a zstd decoder takes besides its window: its tables and three blocks.
 const ZSTD_OVERHEAD: u64 = 640 << 10;
-/// The bytes at the start of a compressed stream that suffice to tell its format, and a zstd frame's window size.
+/// How many bytes at the start of a compressed stream suffice to tell its format, and a zstd frame's window size.
 const MEMBER_HEADER: usize = 18;
 
 impl Codec {
@@ -48,7 +48,7 @@ impl Codec {
 /// The decoder of one member: one of the compressed streams that are concatenated in a file.
 enum Member {
     Lz4(lz4::Frame),
-    /// A block of BGZF that has not been begun. It is decompressed in one call if the buffers have room for it.
+    /// The next compressed data is a BGZF block. It is decompressed in one call if the buffers have room for it.
     Bgzf,
     Gzip(flate2::Decompress),
     Bzip2(bzip2::Decompress),
@@ -124,7 +124,7 @@ impl Decoder {
         if self.codec.is_some() { self.written as f64 / self.raw.offset().max(1) as f64 } else { 1.0 }
     }
 
-    /// Makes the decoder note how much text precedes byte `offset` of its input, where a compressed stream must start.
+    /// Asks the decoder to record the decompressed offset of input byte `offset`. A compressed stream must start there.
     pub fn set_mark(&mut self, offset: u64) {
         self.mark = Some((offset, self.codec.is_none().then_some(offset)));
     }

@@ -191,7 +191,7 @@ impl Text {
     /// Estimates how many bytes of text each byte of the file gives, after decompression and format conversion.
     pub fn expansion(&self) -> f64 {
         let decompressed = match self.decoder().codec {
-            // Bzip2, zstd and lz4 read far ahead of their output, so a typical compression ratio is assumed.
+            // Bzip2, zstd and lz4 read far ahead of their output, so their ratio cannot be measured: use a typical one.
             Some(Codec::Bzip2 | Codec::Zstd) => 4.0,
             Some(Codec::Lz4) => 2.0,
             _ => self.decoder().ratio(),

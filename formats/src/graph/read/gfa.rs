@@ -13,7 +13,7 @@ use crate::text::{BUFFER, Text, is_line_end, open_stream};
 use crate::{Cause, quoted};
 use debruijn::packed::code;
 
-/// The k that a GFA's header or first overlap implies, or else the `given` k. It is an error if the two differ.
+/// The k implied by a GFA file's header or first link overlap, or else the `given` k. Fails if the two differ.
 ///
 /// The start of `text` is searched first. If no k is found or given, and `file` is no pipe, all of `file` is searched.
 pub(super) fn carried_k(

@@ -52,8 +52,8 @@ impl KEvidence {
         }
     }
 
-    /// Checks the stored links into unitig `name`, given its `first` and `last` k-mer. If a link is no overlap of k − 1
-    /// bases, returns the name of the unitig that the link leaves.
+    /// Checks that each known link into unitig `name`, with these `first` and `last` k-mers, overlaps it by k − 1
+    /// bases. For the first link that does not, returns the name of the unitig that the link leaves.
     pub fn false_link_into(&mut self, name: &[u8], first: &Packed, last: &Packed) -> Option<Vec<u8>> {
         let fits = |link: &Awaited| {
             on_strand(if link.to_forward { first } else { last }, link.to_forward).starts_with(&link.overlap)

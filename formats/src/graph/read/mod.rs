@@ -197,7 +197,7 @@ impl Reader {
         &self.path
     }
 
-    /// Whether the file should list each link from both of its ends, as FASTA does.
+    /// Whether the graph's format lists each link twice, once at each of its two unitigs. Only FASTA does.
     pub fn lists_links_twice(&self) -> bool {
         self.dialect == Dialect::Fasta
     }

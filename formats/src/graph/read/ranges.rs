@@ -81,7 +81,7 @@ impl Ranges {
 
     /// A reader of part number `range` of the file's `ranges` equal parts, or `None` if no record starts in that part.
     pub fn reader(&self, range: usize, ranges: usize) -> Result<Option<Reader>, Error> {
-        // FASTG's rule cuts a file only before a header, so using it for FASTA keeps each unitig with one thread.
+        // Graph FASTA is split like FASTG, only before a header, so that each unitig stays with one thread.
         let syntax = if self.dialect == Dialect::Gfa { Syntax::Gfa } else { Syntax::Fastg };
         let access = RangeAccess { syntax, bgzf: self.is_bgzf, preamble: 0 };
         let offset = |range: usize| (u128::from(self.size) * range as u128 / ranges as u128) as u64;

@@ -47,7 +47,7 @@ impl Coloring {
 #[derive(Default)]
 pub(super) struct Runs {
     pub piece: Vec<Run>,
-    /// The number of the colour set in the current unitig's latest run of equally coloured k-mers.
+    /// The id of the colour set in the current unitig's latest run of equally coloured k-mers.
     last_set: Option<u64>,
     kmers: u64,
     pub fingerprint: Fingerprint,
@@ -98,7 +98,7 @@ impl Reader {
         }
     }
 
-    /// Reads the next items of a unitig's colour tag. Each item is a colour set's number and a number of k-mers.
+    /// Reads the next `SET:KMERS` items of a unitig's colour tag. Each gives a colour set's id and a number of k-mers.
     pub(super) fn read_runs(&mut self) -> Result<Option<Step>, Cause> {
         let sets = self.coloring.colors().map_or(0, |colors| colors.sets());
         self.runs.piece.clear();
@@ -141,7 +141,7 @@ impl Reader {
     }
 }
 
-/// Parses `SET:KMERS` into a colour set's number and a number of k-mers, which must be above 0.
+/// Parses `SET:KMERS` into a colour set's id and a number of k-mers, which must be above 0.
 fn parse_run(field: &[u8]) -> Option<(u64, u64)> {
     let colon = field.iter().position(|&byte| byte == b':')?;
     Some((number(&field[..colon])?, number(&field[colon + 1..]).filter(|&kmers| kmers > 0)?))

@@ -72,7 +72,7 @@ impl Tags {
         }
     }
 
-    /// The sum of the k-mer counts of a unitig of `len` bases and `kmers` k-mers, from whichever tag gives it best.
+    /// The sum of the k-mer counts of a unitig of `len` bases and `kmers` k-mers: from exact tags, or else a mean.
     pub fn count_sum(&self, len: u64, kmers: u64) -> Option<CountSum> {
         let abyss = self.bare[1].filter(|_| self.bare[0] == Some(len));
         if let Some(value) = self.sum.or(abyss).or(self.counted.map(|(_, sum)| sum)) {

@@ -16,7 +16,7 @@ const CODES: [u8; 16] = [0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0];
 
 /// Scans 32 bytes of text for bases, line ends or printable bytes. Implemented in AVX2, NEON and scalar code.
 pub trait Kernel: Copy {
-    /// The number of base letters that `chunk` starts with, and a word whose low bits hold their 2-bit codes.
+    /// The number of base letters that `chunk` starts with, and a `u64` whose low bits hold their 2-bit codes.
     fn bases(self, chunk: &[u8; LANES]) -> (usize, u64);
     /// The number of bytes in `chunk` before the first line end or zero byte.
     fn line(self, chunk: &[u8; LANES]) -> usize;

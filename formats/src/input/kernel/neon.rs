@@ -15,7 +15,7 @@ pub struct Neon;
 #[inline]
 #[target_feature(enable = "neon")]
 fn before_stop(chunk: &[u8; LANES], stops: impl Fn(uint8x16_t) -> uint8x16_t) -> usize {
-    // The narrowing shift leaves four bits for each byte, so that all 32 results fit one `u128`.
+    // The narrowing shift turns each byte's comparison result into four bits, so that 32 results fit one `u128`.
     let nibbles =
         cast::<_, [uint8x16_t; 2]>(*chunk).map(|half| vshrn_n_u16::<4>(vreinterpretq_u16_u8(stops(half))));
     cast::<_, u128>(nibbles).trailing_zeros() as usize / 4
@@ -28,7 +28,7 @@ fn bases(chunk: &[u8; LANES]) -> (usize, u64) {
     let count = before_stop(chunk, |text| {
         vmvnq_u8(vceqq_u8(look_up(LOWER_CASE, text), vorrq_u8(text, vdupq_n_u8(0x20))))
     });
-    // Each 2-bit code is shifted to its place in a byte, and two pairwise additions combine four codes into one byte.
+    // Four 2-bit base codes are packed into a byte by shifting them by 0, 2, 4 and 6 bits and adding pairs twice.
     let places: int8x16_t = cast([0x0604_0200u32; 4]);
     let [first, second] =
         cast::<_, [uint8x16_t; 2]>(*chunk).map(|text| vshlq_u8(look_up(CODES, text), places));

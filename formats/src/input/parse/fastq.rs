@@ -31,8 +31,8 @@ pub struct Fastq {
     wrapping: Wrapping,
 }
 
-/// How the current FASTQ quality string is wrapped into lines. This tells a string that is too short, and runs on into
-/// the next record, from a valid string that has a line starting with `@`.
+/// The line layout of the current FASTQ quality string. It helps to tell whether a line that starts with `@` continues
+/// a valid multi-line quality string, or is the next record's header after a quality string that is too short.
 #[derive(Default)]
 struct Wrapping {
     /// The number of values on the first line of the current FASTQ quality string.

@@ -12,7 +12,7 @@ use crate::{Cause, quoted};
 pub struct List {
     /// Whether the list is a Jellyfish dump, in which a `>count` line comes before each k-mer.
     jellyfish_dump: bool,
-    /// The count from the last `>count` line, until the k-mer on the next line has been read.
+    /// In a Jellyfish dump, the count from the last `>count` line, kept until the k-mer on the next line is read.
     count: Option<u32>,
     /// The part of the current line that has been read so far.
     line: Vec<u8>,

@@ -43,7 +43,7 @@ impl Parser {
         Self { machine, sink }
     }
 
-    /// The warning, if any is due, that some GFA segment had `*` for its sequence.
+    /// The parser's warnings so far. The only possible one is that a GFA segment had `*` for its sequence.
     pub fn findings(&self) -> Findings {
         let lacked_a_sequence = matches!(&self.machine, Machine::Gfa(gfa) if gfa.lacked_a_sequence);
         Findings::default().with(Finding::SegmentWithoutSequence, lacked_a_sequence)

@@ -13,7 +13,7 @@ use debruijn::packed::Packed;
 pub struct Sink {
     pub k: usize,
     pub names: bool,
-    /// Whether the batch keeps the text of its records.
+    /// Whether each record's original text (header, letters and qualities) is kept along with its packed bases.
     pub keeps_text: bool,
     /// The text of the header that is being read, up to the end of the record's name.
     header_start: Vec<u8>,
@@ -29,7 +29,7 @@ pub struct Sink {
     /// The number of letters read so far in the current record's sequence.
     pub position: u64,
     run_start: usize,
-    /// The last k − 1 bases, at most, of the previous batch, from which the next batch continues the same sequence.
+    /// Up to k − 1 bases from the end of the last output batch, repeated in the next so that no k-mer is lost.
     carry: Packed,
     name: Vec<u8>,
     longest_name: usize,
@@ -121,7 +121,7 @@ impl Sink {
         }
     }
 
-    /// Starts a sequence record. If record names are kept, the batch counts the record once its name is complete.
+    /// Notes the start of a sequence record. If names are kept, it enters the output only once its name is complete.
     #[inline(always)]
     pub fn begin_record(&mut self) {
         self.records += 1;
@@ -143,7 +143,7 @@ impl Sink {
         Ok(start + len)
     }
 
-    /// Keeps `text`, which is the mark or a part of the name in a header, until [`Self::end_name`] starts the record.
+    /// Saves `text`, a header's opening `>` or `@` or part of its name, if the full text of records is being kept.
     pub fn keep_header_start(&mut self, text: &[u8]) -> Result<(), Cause> {
         if self.keeps_text {
             self.header_start.extend_from_slice(text);

@@ -8,8 +8,8 @@ use memchr::{memchr2, memrchr_iter, memrchr2};
 use crate::input::syntax::Syntax;
 use crate::text::{is_letter, is_line_end};
 
-/// FASTA may be split between readers after this many sequence letters in a row, as no header is taken to have so many.
-/// A larger number is safer, but this many letters of a long line are read twice for each split.
+/// FASTA may be split between threads within a line after this many sequence letters in a row, which no header is
+/// assumed to have. A larger number is safer, but for each split of a long line this many letters are read twice.
 const UNBROKEN_LETTERS: u64 = if cfg!(test) { 40 } else { 256 << 10 };
 
 #[derive(Clone, Copy)]
@@ -35,7 +35,7 @@ impl Search {
         Self { syntax, offset: 0, after_line_end: false, letters: 0, lines: Vec::new() }
     }
 
-    /// Any search for a place to split the file that starts at or before this offset finds the same place as this one.
+    /// An offset up to which no place to split the file remains: a search begun there would find what this one finds.
     pub fn settled(&self) -> u64 {
         self.lines.first().map_or(self.offset - self.letters, |line| line.start).saturating_sub(1)
     }

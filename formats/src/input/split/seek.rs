@@ -19,7 +19,7 @@ const SEARCH_BUFFER: usize = 8 << 10;
 /// The part of a file's text that one thread parses. It starts and ends where parsing needs no earlier text.
 pub struct Stretch {
     pub text: Text,
-    /// How many bytes of text this reader takes beyond the nominal end of its byte range, to reach a place to split.
+    /// How many bytes of text a thread reads past the end of its byte range of a file, to where the next thread starts.
     past_mark: u64,
 }
 
@@ -28,12 +28,12 @@ impl Stretch {
         Self { text, past_mark: 0 }
     }
 
-    /// The offset in the text at which this reader must stop. `None` if not yet known, or if it reads to the end.
+    /// The offset in the decompressed text at which this part of a file ends. `None` if unknown yet or the file's end.
     pub fn end(&self) -> Option<u64> {
         self.text.decoder().mark().map(|mark| mark + self.past_mark)
     }
 
-    /// Returns this reader's part of the file as a [`Text`] that ends where the part ends.
+    /// Returns a reader of the text of this part of a file. The reader stops at the end of the part.
     pub fn into_text(self) -> Text {
         Text::narrow(Decoder::new(Box::new(self), None, 0, 0), BUFFER / 2)
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::file::Entry;
 
-/// To find the file for a numbered reading task, one task number is stored for each group of this many input files.
+/// Input files are indexed in groups of this many: only the number of each group's first reading task is stored.
 const GROUP: usize = 64;
 
 /// A part of the input that one reader reads: a range of a file, or a whole input.
@@ -44,7 +44,7 @@ impl Task {
 /// All the reading tasks that the input files are divided into, numbered from 0 in input order.
 pub struct Tasks {
     entries: Arc<Vec<Entry>>,
-    /// The approximate number of bytes of a file that one task covers.
+    /// The approximate size in bytes of the ranges into which input files are split for parallel reading.
     bytes: u64,
     /// For each group of [`GROUP`] consecutive input files, the number of the first task that reads from the group.
     group_starts: Vec<u64>,
@@ -62,12 +62,12 @@ impl Tasks {
         Self { entries, bytes, group_starts, len }
     }
 
-    /// The number of tasks.
+    /// The number of reading tasks, each of which is a whole input or a byte range of a file.
     pub fn len(&self) -> u64 {
         self.len
     }
 
-    /// Whether there is no task, and so no input.
+    /// Whether there is no file or byte range to read.
     pub fn is_empty(&self) -> bool {
         self.len == 0
     }
@@ -88,7 +88,7 @@ impl Tasks {
         }
     }
 
-    /// All tasks, in the order of their numbers.
+    /// All reading tasks (whole inputs or byte ranges of files), in input order.
     pub fn iter(&self) -> impl Iterator<Item = Task> + '_ {
         self.entries.iter().enumerate().flat_map(|(input, entry)| {
             let ranges = ranges(entry, self.bytes);

@@ -46,7 +46,7 @@ struct Evidence {
     /// How many cells of this table column are neither empty nor a `min-count=N` setting.
     filled: u64,
     has_path: bool,
-    /// Whether the first path in the column is a folder or a pattern with `*`.
+    /// Whether the first path in this column of a sample table is a folder or a pattern with `*`.
     starts_with_folder: bool,
     has_standard_input: bool,
     /// Whether some cell of this table column holds text other than `-` or the path of an existing file.
@@ -107,7 +107,7 @@ impl Columns {
         {
             headings.insert(0, b"");
         }
-        // A column that has only existing files holds paths, not sample names, whatever its heading says.
+        // Any column but the first that has only existing files holds paths, not names, whatever its heading.
         let can_hold_names =
             |index: usize| index == 0 || columns.get(index).is_some_and(|column| column.has_text);
         let names =
@@ -117,7 +117,7 @@ impl Columns {
         let others = || (0..columns.len()).filter(|&index| index != names && columns[index].filled > 0);
         let mut ignored = Vec::from_iter(others().filter(|&index| !columns[index].holds_paths()));
         if ignored.len() == others().count() {
-            // If no column names an existing file, the likeliest is read as paths, so the error names a missing file.
+            // If no column has existing files, one is still read as paths, so that the error names a missing file.
             let is_headed =
                 |&index: &usize| headings.get(index).is_some_and(|heading| is_path_heading(heading));
             ignored.iter().position(is_headed).or(ignored.len().checked_sub(1)).map(|at| ignored.remove(at));

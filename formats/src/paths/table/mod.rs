@@ -44,8 +44,8 @@ pub struct SampleTable {
 }
 
 impl SampleTable {
-    /// Reads the table at `path`. Its paths must exist, and are relative to its folder unless it is a pipe.
-    /// With `rename`, a name that is not allowed is changed instead of refused.
+    /// Reads the sample table at `path`. Its files must exist, and are relative to the table's folder, or to the
+    /// current folder for a piped table. With `rename`, an invalid sample name is repaired instead of refused.
     pub fn read(path: &Path, rename: bool) -> Result<Self, Error> {
         let read = || {
             let text =

@@ -59,8 +59,8 @@ impl TableText<'_> {
         })
     }
 
-    /// The two cell separators to try on a table, in order. The first is a tab if the first row has one, or else a
-    /// comma, since that row may be a title with spaces. The second is the separator that the first row suggests.
+    /// Two guesses at a table's cell separator, to try in order: (1) a tab if the first row has one, or else a comma,
+    /// because that row may be a title with spaces; (2) the separator that the first row itself appears to use.
     pub fn separators(&self) -> Result<[Separator; 2], Cause> {
         let mut lines = self.lines()?;
         let mut head = lines.text.peek(HEAD)?.split(|&byte| is_line_end(byte));
@@ -102,7 +102,7 @@ impl TableText<'_> {
             .map_err(|error| rows.get_mut().fault.take().unwrap_or(Cause::List(error.to_string())))?
         {
             rows.get_mut().row_bytes = 0;
-            // The CSV reader's line number is past the row, so the row's line feeds are subtracted to get its start.
+            // The CSV reader gives the line number after a row. Subtracting the row's line feeds gives its first line.
             let is_open = rows.get_ref().has_ended;
             let line_feeds = memchr::memchr_iter(b'\n', row.as_slice()).count() + usize::from(!is_open);
             let line = rows.position().line().saturating_sub(line_feeds as u64).max(1);
@@ -165,7 +165,7 @@ struct Lines {
     /// The number of bytes read so far for the current table row, which is limited in length.
     row_bytes: usize,
     after_return: bool,
-    /// Whether a read has reported the end of the text.
+    /// Whether the end of the table's text has been reached.
     has_ended: bool,
     /// The cause of a failed read, which `io::Error` cannot carry through the CSV reader.
     fault: Option<Cause>,

@@ -14,7 +14,7 @@ const RELEASE_BANNER: &[u8] = b"Genetic Sequence Data Bank";
 
 /// The keywords of GenBank or of EMBL. Each keyword stands at the start of a line.
 pub(super) struct Keywords {
-    /// The text that a GenBank or EMBL file starts with. Its trailing spaces rule out a tab-separated table.
+    /// The keyword and spaces that a GenBank or EMBL file starts with. The spaces tell it from a tab-separated table.
     file_start: &'static [u8],
     /// The keyword that starts a record and precedes its name: `LOCUS` in GenBank, `ID` in EMBL.
     entry: &'static [u8],

@@ -24,7 +24,7 @@ pub(super) fn is_first_line(line: &[u8]) -> bool {
 #[derive(Default)]
 pub(super) struct Gff {
     is_in_fasta: bool,
-    /// Whether a line of FASTA has been copied only in part.
+    /// Whether the converter is in the middle of copying a FASTA line from the GFF3 file to its output.
     is_in_line: bool,
 }
 

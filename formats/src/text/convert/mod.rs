@@ -26,7 +26,7 @@ use crate::text::{BOM, BUFFER, Text, is_line_end};
 
 /// The most bytes of memory that a format converter takes: its input buffer, its output and one read.
 pub const MEMORY: u64 = (BUFFER + 4 * PIECE + read::READ_MEMORY) as u64;
-/// The bytes at the start of a file that decide its format.
+/// How many bytes at the start of a file are examined to detect its format.
 const HEAD: usize = 32 << 10;
 /// How many bytes of FASTA or FASTQ are made at a time from another format. Few enough to stay in the CPU cache.
 const PIECE: usize = 16 << 10;

@@ -87,12 +87,12 @@ fn parse_letters(input: &mut Text, read: &mut Read) -> Result<(), Cause> {
     }
 }
 
-/// Whether the next field is `*`, which stands for a missing value.
+/// Whether the next field of a SAM line is `*`, which stands for a missing value.
 fn is_absent(input: &mut Text) -> Result<bool, Cause> {
     Ok(matches!(input.peek(2)?, [b'*'] | [b'*', b'\t' | b'\n' | b'\r', ..]))
 }
 
-/// Consumes a field up to its tab or line end, passes it to `visit` in pieces, and returns its length.
+/// Consumes a SAM field up to its tab or line end, passes its bytes to `visit` in parts, and returns its length.
 fn take_field(input: &mut Text, mut visit: impl FnMut(&[u8]) -> Result<(), Cause>) -> Result<u64, Cause> {
     let start = input.offset();
     loop {
@@ -107,7 +107,7 @@ fn take_field(input: &mut Text, mut visit: impl FnMut(&[u8]) -> Result<(), Cause
     }
 }
 
-/// Appends the next field to `field`, and consumes the tab after it.
+/// Appends the next field of a SAM line to `field`, and consumes the tab after it.
 fn take_short_field(input: &mut Text, field: &mut Vec<u8>) -> Result<(), Cause> {
     take_field(input, |piece| match piece {
         _ if piece.contains(&0) => Err(Cause::Zero),
