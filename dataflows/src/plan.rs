@@ -66,7 +66,7 @@ buffers! {
     INDEX_WINDOW = 8 in Index, Index;
     /// The percentage of a worker's memory for the FM-index rows (suffixes) that wait to be sorted.
     INDEX_BINS = 45 in Index;
-    /// The percentage of a worker's memory for sorting one list of FM-index rows (suffixes).
+    /// The percentage of a worker's memory for sorting the suffixes that share a prefix, to build an FM-index.
     INDEX_SORTER = 25 in Index;
 }
 
