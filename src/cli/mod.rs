@@ -50,7 +50,7 @@ pub fn main() -> ExitCode {
 #[derive(Debug, Parser)]
 #[command(name = "unitide", version, propagate_version = true)]
 enum Cli {
-    Build(build::Args),
+    Build(Box<build::Args>),
     Count(count::Args),
     Index(index::Args),
     Query(query::QueryArgs),
