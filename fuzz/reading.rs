@@ -75,7 +75,10 @@ pub fn input(bytes: &[u8], k: usize) {
 /// Reads `bytes` as an input with `options`. Any error must be one line.
 pub fn read_with(bytes: &[u8], options: Options) {
     let file = saved(bytes);
-    let inputs = Inputs::open_list(&PathList::from_iter([&file]), Options { decoder_memory: DECODER_MEMORY, ..options });
+    let inputs = Inputs::open_list(
+        &PathList::from_iter([&file]),
+        Options { decoder_memory: DECODER_MEMORY, ..options },
+    );
     inputs.and_then(|inputs| kmers(&inputs, u64::MAX)).err().iter().for_each(one_line);
 }
 
