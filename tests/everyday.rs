@@ -144,6 +144,8 @@ fn a_table_of_hits_names_each_sequence_by_itself() {
         (sequences.clone(), vec!["a".into(), "a,b".into()])
     );
     assert_eq!(column(&folder.ok("matrix hits.txt -k 21 --samples spaces.txt -a 1"), 0), sequences);
+    folder.write("last.txt", "af\tvariant\n0.5\tACGT\n");
+    assert!(folder.refused("pseudoalign x.udx last.txt").contains("a sequence first in each row"));
 }
 
 #[test]

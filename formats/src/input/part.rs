@@ -10,7 +10,7 @@ use crate::input::parse::Parser;
 use crate::input::syntax::{Syntax, head};
 use crate::input::{Content, Options};
 use crate::text::window::ByteStream;
-use crate::text::{BUFFER, Text};
+use crate::text::{BUFFER, Text, lines};
 use crate::{Cause, Error, lock};
 
 /// One sequence file, open at its first record.
@@ -30,6 +30,12 @@ impl Part {
         if options.sequence_tables && may_be_table(&syntax, &mut text, options)? {
             text = text.into_table_rows()?;
             syntax = Syntax::of_input(&mut text, options);
+            let has_cells = lines(head(&mut text)?).next().is_some_and(|line| line.contains(&b'\t'));
+            if has_cells && matches!(syntax, Err(Cause::UnknownFormat(_))) {
+                return Err(Cause::List(
+                    "a table needs one header line at most, and then a sequence first in each row".into(),
+                ));
+            }
         }
         let syntax = syntax?;
         let head = head(&mut text)?;
