@@ -33,7 +33,7 @@ struct AnswerBits {
     /// For the forward and the reverse strand, a bit for each of 64 query k-mers that is not yet found or ruled out.
     open: [u64; 2],
     found: [u64; 2],
-    /// For each strand, a bit for each query k-mer, set if a search went on to match the k-mer stored just before it.
+    /// For each strand, a bit for each query k-mer, set if one search matched both it and the base that precedes it.
     follows: [u64; 2],
 }
 
@@ -53,7 +53,7 @@ impl Answers {
         ((forward | reverse) >> (slot % 64) & 1 == 1).then_some(forward >> (slot % 64) & 1 == 0)
     }
 
-    /// The hit of k-mer number `slot` of the batch. It is `None` if the k-mer is absent, or the search kept no rows.
+    /// The BWT row and strand of the batch's k-mer number `slot`. `None` if it is absent or rows were not asked for.
     #[inline]
     pub fn hit(&self, slot: usize) -> Option<Hit> {
         Hit::new(*self.rows.get(slot)?, self.is_reverse(slot)?)
@@ -81,7 +81,7 @@ impl Answers {
         }
     }
 
-    /// Notes that each k-mer in `slots` is stored right after its left neighbour in the query, on the given strand.
+    /// Notes that the index matched each query k-mer numbered in `slots` together with the base that precedes it.
     #[inline(always)]
     pub(super) fn set_following(&mut self, reverse: bool, slots: Range<usize>) {
         for (index, mask) in masks(slots) {
@@ -94,7 +94,7 @@ impl Answers {
         self.words[slot / 64].follows[usize::from(reverse)] >> (slot % 64) & 1 == 1
     }
 
-    /// Masks of the 64 query k-mers from `64 * word` on: those found, and those found with their stored predecessor.
+    /// Two masks of the 64 query k-mers from `64 * word` on: those found, and those whose preceding base matched too.
     #[inline(always)]
     pub(super) fn found_and_following(&self, word: usize) -> [u64; 2] {
         let AnswerBits { found, follows, .. } = self.words[word];
@@ -115,7 +115,7 @@ impl Answers {
         }
     }
 
-    /// The first run of consecutive k-mers in `slots` that may yet be found on the given strand.
+    /// The first range of query k-mers, among those numbered `slots`, that still need an index search on this strand.
     #[inline(always)]
     pub(super) fn next_open(&self, reverse: bool, slots: Range<usize>) -> Option<Range<usize>> {
         let start = self.first(reverse, true, slots.clone())?;

@@ -5,21 +5,21 @@ use std::ops::Range;
 use crate::cpu::accelerated;
 use crate::packed;
 
-/// Long queries are cut into runs of this many k-mers. Shorter runs give more parallel searches, but each starts anew.
+/// A query is cut into parts of at most this many k-mers. Shorter parts give more parallel searches, but each restarts.
 pub const RUN_WINDOWS: usize = 1024;
 
 /// Consecutive *windows* (usually k-mers) of one query sequence, with no N among their bases.
 #[derive(Clone, Copy, Debug)]
 pub struct Run {
-    /// The number that the caller gave to the sequence that this run is part of.
+    /// The caller's number for the query sequence that these consecutive k-mers come from.
     pub sequence: usize,
-    /// The position in the query sequence of the run's first base.
+    /// The position in the query sequence at which the first of these consecutive k-mers starts.
     pub position: u64,
-    /// The number of windows (usually k-mers) in the run.
+    /// The number of consecutive k-mers, or (k−1)-mers if those are being looked up, in this part of a query.
     pub windows: usize,
-    /// The number of the run's first window among all windows of the batch, which is where its result is stored.
+    /// The number of k-mers in the query batch before this part of a query, which is the index of its first result.
     pub slot: usize,
-    /// The index of the run's first base in the batch's array of bases.
+    /// The index, in the query batch's array of bases, at which these consecutive k-mers start.
     pub(super) start: usize,
 }
 
@@ -57,23 +57,23 @@ impl Batch {
         self.bases >= Self::FULL
     }
 
-    /// The batch's runs of consecutive windows (usually k-mers), in the order in which they were added.
+    /// The stretches of consecutive k-mers into which the batch's queries were cut, in the order they were added.
     #[inline]
     pub fn runs(&self) -> &[Run] {
         &self.runs
     }
 
-    /// The number of windows (usually k-mers) in the whole batch.
+    /// The number of substrings that the whole batch looks up, which are usually k-mers and otherwise (k−1)-mers.
     pub fn windows(&self) -> usize {
         self.windows
     }
 
-    /// The bases, each 0 to 3, of window number `window` in `run`.
+    /// The bases, each 0 to 3, of k-mer number `window` among the consecutive query k-mers `run`.
     pub fn window(&self, run: &Run, window: usize) -> &[u8] {
         &self.codes[run.start + window..][..self.width]
     }
 
-    /// Adds `letters`, which start at `position` of sequence number `sequence`. Windows with a non-base are skipped.
+    /// Adds `letters`, which start at `position` of sequence number `sequence`. Any k-mer with a non-base is skipped.
     pub fn push_letters(&mut self, sequence: usize, position: u64, letters: &[u8]) {
         let start = self.bases;
         if encode(letters, self.grow(letters.len())) {
@@ -108,7 +108,7 @@ impl Batch {
         self.add_runs(sequence, position, start, codes.len());
     }
 
-    /// Adds the windows numbered `windows` of `run`, which is a run of the batch `other`.
+    /// Copies the k-mers numbered `windows` from `run`, a stretch of consecutive query k-mers in the batch `other`.
     pub fn push_part(&mut self, other: &Self, run: &Run, windows: Range<usize>) {
         let codes = &other.codes[run.start + windows.start..run.start + windows.end + self.width - 1];
         self.push_codes(run.sequence, run.position + windows.start as u64, codes);
@@ -160,7 +160,7 @@ fn encode(letters: &[u8], codes: &mut [u8]) -> bool {
         let word: u64 = bytemuck::pod_read_unaligned(&letters[at..at + 8]);
         let bases = (word >> 1 ^ word >> 2) & (3 * ONES);
         codes[at..at + 8].copy_from_slice(&bases.to_le_bytes());
-        // A letter is valid if its code spells it again, in either case. U differs from T only in the low bit.
+        // A letter is valid if decoding its 2-bit code gives it back, ignoring case. U and T differ only in bit 0.
         let high = bases >> 1 & ONES;
         let low = bases & ONES;
         let spelled = u64::from(b'a') * ONES + 2 * low + 6 * high + 11 * (high & low);
@@ -178,7 +178,7 @@ pub(super) struct Strands<'a> {
 }
 
 impl Strands<'_> {
-    /// The index in `codes` of the reverse complement of the window that starts at index `start`.
+    /// The index in `codes` of the reverse complement of the `width` bases that start at index `start`.
     #[inline(always)]
     pub fn mirror(&self, start: usize) -> usize {
         self.codes.len() - self.width - start

@@ -59,7 +59,7 @@ impl Block {
 pub struct SymbolCounts {
     /// The counts of A, C, G and T.
     pub bases: [u64; 4],
-    /// The count of `$` symbols, which is also the number of pieces of sequence, as each piece ends with one `$`.
+    /// The count of `$` symbols. One ends each indexed sequence, or each part of a long sequence that was cut up.
     pub pieces: u64,
 }
 
@@ -81,7 +81,8 @@ impl SymbolCounts {
     }
 }
 
-/// The four 16-bit counters of a BWT block, from the `ranks` at its start and the base that stores its `$` symbols.
+/// Packs the `ranks` of A, C, G and T at a BWT block's start into 16-bit counters. `$` has no 2-bit code, so a block
+/// writes it as the base `stand_in`, whose counter gets a flag.
 pub fn pack_tallies(ranks: [u64; 4], stand_in: Option<usize>) -> [u64; 4] {
     let mut tallies = ranks.map(|rank| rank & RANK_MASK);
     if let Some(base) = stand_in {

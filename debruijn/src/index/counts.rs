@@ -15,7 +15,7 @@ const WIDEST_CODE: u32 = 8;
 /// Only k-mer counts below this limit can get a short code in a lookup table.
 const LISTED: usize = 4096;
 
-/// An all-ones code says that a k-mer's count is stored later. Such codes are totalled every 64 × this many codes.
+/// Markers replace rare k-mer counts. A running total of markers is kept once in this many groups of 64 counts.
 const RANK_GROUPS: usize = 8;
 
 /// The size of one of the arrays of fixed-width codes that store k-mer counts: bits per code, and number of codes.
@@ -127,7 +127,7 @@ impl Level {
         &words[self.groups + group * self.width..][..self.width]
     }
 
-    /// A mask of those of the 64 codes in `group` that are all ones, which means "the k-mer's count is stored later".
+    /// A mask of the 64 k-mers in `group`, set where a k-mer's count is too rare for this array and is in the next one.
     #[inline(always)]
     fn escapes(&self, words: &[u64], group: usize) -> u64 {
         self.group(words, group).iter().fold(u64::MAX, |escapes, word| escapes & word)

@@ -55,10 +55,10 @@ impl FmIndex {
         })
     }
 
-    /// Calls `visit` for each stored piece of sequence with its k-mers' BWT rows and their [`edges`](Self::edges).
+    /// Calls `visit` for each indexed sequence (or part of a long one) with its k-mers' BWT rows and their `edges`.
     ///
-    /// The k-mers are on the stored strand. A (k−1)-mer that occurs once has no neighbours but the bases beside it in
-    /// the text, so only repeated (k−1)-mers are searched in full.
+    /// The k-mers are oriented as in that sequence. A (k−1)-mer that occurs once in the index has no neighbours but the
+    /// bases beside it in its sequence, so only repeated (k−1)-mers are searched in full.
     pub fn for_each_edges(&self, mut visit: impl FnMut(&[u64], &[u8])) {
         let k = self.shape().k;
         let mut source = self.pieces(true);

@@ -19,10 +19,10 @@ use crate::cpu::{accelerated, prefetch, zeroed};
 /// The mean number of k-mers in each bucket of the hash table. Each bucket has one word of the Bloom filter.
 const ENTRIES_A_BUCKET: usize = 4;
 
-/// The most bytes for one k-mer in the table: its [`Entry`], and its share of a bucket's offset and Bloom filter word.
+/// The most bytes that a k-mer takes in the hash table of search starting points, with its share of the overhead.
 pub const ENTRY_BYTES: usize = size_of::<Entry>() + (4 + 8) / ENTRIES_A_BUCKET;
 
-/// A k-mer at which backward searches may start: the high and low half of its hash, then its BWT row (0 if not kept)
+/// A k-mer at which backward searches may start: the high and low half of its hash, then its BWT row (0 if unknown)
 /// shifted left by one. The lowest bit says whether the hash is that of the stored k-mer's reverse complement.
 pub type Entry = [u32; 3];
 
@@ -46,7 +46,7 @@ pub struct Entries {
 }
 
 impl Entries {
-    /// Makes the table from the first `len` [`Entry`] values in `entries`. `len` is below 2³², and repeats are allowed.
+    /// Builds a hash table of the first `len` hashed k-mers in `entries`. `len` is below 2³², and repeats are allowed.
     pub fn new(mut entries: MmapMut, len: usize) -> io::Result<Self> {
         let list: &mut [Entry] = &mut bytemuck::cast_slice_mut(&mut entries)[..len];
         list.sort_unstable_by_key(hash_of);
@@ -63,7 +63,7 @@ impl Entries {
         Ok(Self { entries, directory, buckets })
     }
 
-    /// Fills `found` with the k-mers of a query batch that are in the table, on either strand.
+    /// Fills `found` with the k-mers of a query batch that are in this hash table, on either strand.
     pub fn find(&self, strands: Strands, found: &mut FoundEntries) {
         let (filter, starts) = self.directory.split_at(8 * self.buckets);
         let filter: &[u64] = bytemuck::cast_slice(filter);
@@ -206,7 +206,7 @@ mod tests {
             let strands = batch.strands();
             let mut list = Vec::new();
             let mut rows = vec![None; strands.codes.len()];
-            // The gaps between the chosen k-mers grow, until some span several words of `FoundEntries`.
+            // The k-mers start at square numbers, so that the later gaps are wider than a 64-bit word of a bit set.
             for (row, start) in (1..).zip((0..49).map(|step| step * step)) {
                 let kmer = &read[start..start + k];
                 let is_reverse = row % 3 == 0;

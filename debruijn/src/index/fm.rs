@@ -20,12 +20,12 @@ use super::{Answers, Defect, Hit, Searcher};
 use crate::color::Colors;
 use crate::cpu::{self, accelerated};
 
-/// Where a k-mer, as it is stored, starts in the indexed sequences.
+/// Where a k-mer starts in the indexed sequences, on the strand that was indexed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Location {
     /// The number of the indexed sequence that holds the k-mer, from 0.
     pub sequence: u64,
-    /// The position of the k-mer's first base in that indexed sequence, from 0.
+    /// The position of the k-mer's first base in the indexed sequence that holds the k-mer, from 0.
     pub offset: u64,
 }
 
@@ -248,7 +248,7 @@ impl FmIndex {
     }
 
     /// The base stored before the k-mer at BWT row `row`, and the row of the preceding k-mer, in constant time. Returns
-    /// `None` at the start of a stored piece of sequence.
+    /// `None` at the start of an indexed sequence, or of one of the parts into which a long sequence is cut.
     #[inline]
     pub fn back(&self, row: u64) -> Option<(u8, u64)> {
         tuned!(self.bwt(), |bwt| bwt.back(row).inspect(|&(_, previous)| bwt.prefetch(previous)))

@@ -80,7 +80,7 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// The totals of two sets of sequences together. No sequence may be in both sets.
+    /// Combines the sizes (such as the base and sequence counts) of two sets of sequences that share no sequence.
     pub fn plus(self, other: Self) -> Self {
         Self {
             symbol_counts: self.symbol_counts.plus(other.symbol_counts),
@@ -113,7 +113,7 @@ pub enum Kind {
     Blocks = 1,
     /// The offset of each `$` symbol within its block of the BWT.
     Sentinels,
-    /// The numbers of the stored pieces of sequence that continue a long sequence from the piece before.
+    /// Long sequences are indexed in parts. This section has the numbers of the parts that do not start a sequence.
     Cuts,
     /// A bit for each BWT row, set if the row's suffix starts with a whole k-mer.
     Starts,
@@ -134,7 +134,8 @@ pub enum Kind {
 /// One item in an index file's table of sections: the number of the section's kind, and its size in bytes.
 pub type Entry = [u64; 2];
 
-/// The sections that an index with this `shape` has, each with its size in bytes if `shape` and `totals` decide that.
+/// The sections of an index file with the build options `shape` and the text size `totals`. Each comes with its size in
+/// bytes, if those two decide it.
 fn implied(shape: Shape, totals: &Totals) -> impl Iterator<Item = (Kind, Option<u64>)> {
     let rows = totals.symbol_counts.rows();
     let pieces = totals.symbol_counts.pieces;
@@ -154,7 +155,7 @@ fn implied(shape: Shape, totals: &Totals) -> impl Iterator<Item = (Kind, Option<
     sections.into_iter().filter_map(|(is_there, kind, bytes)| is_there.then_some((kind, bytes)))
 }
 
-/// An index file's table of sections. `bytes_of` gives each size that `shape` and `totals` do not decide.
+/// An index file's table of sections. `bytes_of` gives each size that the build options and text size do not decide.
 pub fn table(shape: Shape, totals: &Totals, bytes_of: impl Fn(Kind) -> u64) -> Vec<Entry> {
     implied(shape, totals)
         .map(|(kind, bytes)| [kind as u64, bytes.unwrap_or_else(|| bytes_of(kind))])
@@ -245,7 +246,7 @@ pub fn parse(file: &[u8]) -> Result<(Shape, Totals, Sections), Defect> {
     Ok((shape, totals, sections))
 }
 
-/// Whether `table` lists exactly the sections that `shape` and `totals` imply, followed only by unknown kinds.
+/// Whether an index file's `table` of sections fits its build options and text size. Unknown sections may come last.
 fn agrees(table: &[Entry], shape: Shape, totals: &Totals) -> bool {
     let mut entries = table.iter();
     let is_next = |(kind, bytes): (Kind, Option<u64>)| {
@@ -254,7 +255,7 @@ fn agrees(table: &[Entry], shape: Shape, totals: &Totals) -> bool {
     implied(shape, totals).all(is_next) && entries.all(|&[kind, _]| kind > Kind::Counts as u64)
 }
 
-/// The options and the totals in a header, unless the header contradicts itself.
+/// The build options and the text's size from an index file's header, or `None` if the header contradicts itself.
 pub fn fields(words: [u64; HEADER_BYTES / 8]) -> Option<(Shape, Totals)> {
     let [_, version, k, block, flags, a, c, g, t, pieces, sequences, longest, samples, sections, ..] = words;
     let [ids, locate, colors, counts] = std::array::from_fn(|bit| flags >> bit & 1 == 1);

@@ -20,13 +20,13 @@ use crate::threads::lock;
 /// unitig needs 1, and a simplitig about 3.
 pub const ENTRIES_A_PIECE: u64 = 4;
 
-/// A table to speed up FM-index queries is considered only if they need over one matching search per this many k-mers.
+/// Queries get a hash table of search starting points only if they have fewer k-mers than this per successful search.
 const WINDOWS_A_HIT: u64 = 16;
 
 /// About how many BWT steps each backward search saves if a hash table tells it at which query k-mer to start.
 const STEPS_A_SEARCH: u64 = 16;
 
-/// The most stored sequences that a thread scans at a time for the table that speeds up queries, so it can stop soon.
+/// A thread hashes the k-mers at the ends of at most this many indexed sequences before it goes back to its queries.
 const PART_PIECES: u64 = 1 << 15;
 const PART_STEPS: u64 = 1 << 23;
 
@@ -36,7 +36,7 @@ const SAMPLE: u64 = 128;
 /// A hash table of the k-mers at which backward searches should start, built in parts once queries show it will pay.
 #[derive(Debug, Default)]
 pub struct Guide {
-    /// About how many BWT steps queries so far would have saved with a table of the best k-mers to start searching at.
+    /// An estimate of the BWT steps that queries have wasted so far by not knowing at which k-mers to start searching.
     wasted: AtomicU64,
     /// Whether many graph edges join the end of one stored sequence to the middle of another, as with simplitigs.
     has_inner_entries: OnceLock<bool>,
@@ -86,7 +86,7 @@ impl Guide {
         drop(self.add(&entries, own.end - own.start, pieces));
     }
 
-    /// Adds `entries`, the hashed k-mers of `some` of `all` stored sequences, and builds the hash table at the end.
+    /// Collects the hashed k-mers `entries` from `some` more sequences. Once `all` are in, it builds their hash table.
     fn add(&self, entries: &[Entry], some: u64, all: u64) -> std::io::Result<()> {
         if some == 0 {
             return Ok(());
@@ -133,7 +133,7 @@ fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     entries
 }
 
-/// Estimates from a sample whether many k-mers that lead to the end of one stored sequence lie inside another.
+/// Estimates from a sample whether graph edges often join the middle of one indexed sequence to an end of another.
 fn has_inner_entries(index: &FmIndex) -> bool {
     let bwt = index.bwt();
     let middle = index.piece_count() / 2;
@@ -144,7 +144,8 @@ fn has_inner_entries(index: &FmIndex) -> bool {
     inner > SAMPLE / 16
 }
 
-/// Calls `visit` with each stored k-mer (and its BWT row) that has a graph edge into an end of a sequence in `pieces`.
+/// Takes the first k-mer, on each strand, of the indexed sequences numbered `pieces`. Calls `visit` with each of their
+/// predecessors in the graph that is indexed in that orientation, and with its BWT row.
 fn before_ends(index: &FmIndex, pieces: Range<u64>, mut visit: impl FnMut(&[u8], u64)) {
     const JUNCTIONS_AT_ONCE: usize = 2048;
     let overlap = index.shape().k - 1;

@@ -10,8 +10,8 @@ use crate::cpu::accelerated;
 /// The number of searches that advance together. More searches share the fixed cost of a step, but crowd the L1 cache.
 pub const LANES: usize = MANY;
 
-/// Once in this many steps, the searches that match only one BWT row switch to a cheaper kind of step. Most searches
-/// that fail have failed by then, and need not be switched.
+/// Once in this many steps, backward searches that are down to one BWT row switch from two rank queries a step to one.
+/// Most searches that fail have failed by then, and need not be switched.
 const NARROW_EVERY: usize = 4;
 
 /// One backward search, which reads an array of query bases from right to left.
@@ -90,9 +90,9 @@ pub struct Lanes<'a> {
     stepper: Stepper<'a>,
     prefixes: &'a Prefixes,
     codes: &'a [u8],
-    /// New backward searches, each with the key for looking up its first BWT range while that range is prefetched.
+    /// New backward searches, each with an index into a table of initial BWT ranges. The entry is being prefetched.
     starting: Vec<(Lane, u32)>,
-    /// New searches that start from one known BWT row, each with that row, whose cache line is being prefetched.
+    /// New backward searches, each paired with the one BWT row that it starts from. The rows are being prefetched.
     resuming: Vec<(Lane, u64)>,
     /// The searches that still match a range of BWT rows.
     wide: Pool,

@@ -5,15 +5,15 @@ use std::ops::Range;
 use super::bwt::{Bwt, tuned};
 use crate::cpu::prefetch;
 
-/// The lookup table and the list of `$` positions together may take one byte for this many BWT rows: 0.15 bits a row. A
-/// table four times as large would save one more step of each search.
+/// The table of the BWT ranges of short strings and the list of `$` positions together may take one byte for this many
+/// BWT rows: 0.15 bits a row. A table four times as large would let each backward search skip only one more base.
 const ROWS_PER_BYTE: u64 = 53;
 
 /// The longest strings whose BWT ranges are tabulated. The limit bounds the time to fill the table on opening an index.
 const MAX_DEPTH: usize = 11;
 
-/// The bits for the end of one range of BWT rows in the lookup table. One table entry has the adjacent ranges of four
-/// strings that differ in their last base: four ends, relative to the first row, and above them that row.
+/// The bits for the end of a BWT range, as an offset from a starting row. Four strings that differ only in their last
+/// base have adjacent ranges, so one table entry packs their four ends and, in its top bits, the starting row.
 const END_BITS: u32 = 20;
 const ENTRY_BYTES: usize = 15;
 
@@ -30,7 +30,7 @@ pub struct Prefixes {
 }
 
 impl Prefixes {
-    /// Builds the table for `bwt`. Every later search must be at least `shortest` bases long, which is 2 or more.
+    /// Tabulates the ranges of short strings in `bwt`. Later searches must have at least `shortest` bases (2 or more).
     pub fn new(bwt: Bwt, shortest: usize) -> Self {
         let sentinel_bytes = bwt.sentinels.len() as u64;
         let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(sentinel_bytes).max(bwt.rows() / 1024);
@@ -58,7 +58,7 @@ impl Prefixes {
         Self { depth, rows: bwt.rows(), entries }
     }
 
-    /// The table key of the last `depth` bases of `codes[..end]`: the entry's index times four, plus the last base.
+    /// Packs the last `depth` bases of `codes[..end]` into the key for their BWT range, with the last base lowest.
     #[inline(always)]
     pub fn key(&self, codes: &[u8], end: usize) -> usize {
         let start = end - self.depth;
@@ -78,7 +78,8 @@ impl Prefixes {
         prefetch(&self.entries, (key / 4 + 1) * ENTRY_BYTES);
     }
 
-    /// Looks up `key` to start a backward search from position `end`. Returns the position reached, and its BWT rows.
+    /// Starts a backward search at query position `end`, by looking up the bases just before it, which `key` packs.
+    /// Returns the query position reached, and the BWT rows that match so far.
     #[inline(always)]
     pub fn begin(&self, key: usize, end: usize) -> (usize, Range<u64>) {
         let entry =

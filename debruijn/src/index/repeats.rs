@@ -8,7 +8,7 @@ use super::bwt::Bwt;
 use super::lanes::{LANES, Lane, Lanes};
 use super::prefixes::Prefixes;
 
-/// For each window of `batch`, whether it occurs in `bwt` more than once, or its reverse complement occurs at all.
+/// For each k-mer or (k−1)-mer of `batch`, whether it is repeated in `bwt`, or its reverse complement occurs at all.
 pub fn find(bwt: Bwt, prefixes: &Prefixes, batch: &mut Batch) -> Vec<bool> {
     let mut repeated = vec![false; batch.windows()];
     let strands = batch.strands();

@@ -81,7 +81,7 @@ impl FmIndex {
 fn cross_runs(lanes: &mut Lanes<'_>, strands: Strands<'_>, hits: &mut [Option<FirstHit>]) {
     let runs = strands.runs;
     let width = strands.width as u32;
-    // Each query's first run of k-mers is searched first, because a hit there makes its other runs unnecessary.
+    // A query may be cut into several parts. One found k-mer settles a query, so all first parts are searched first.
     let is_first = |&run: &usize| run == 0 || runs[run - 1].sequence != runs[run].sequence;
     let mut waiting = (0..runs.len()).filter(is_first).chain((0..runs.len()).filter(|run| !is_first(run)));
     let mut crossings = [Crossing::default(); LANES];

@@ -106,7 +106,7 @@ impl Searcher {
             }
             lanes.step();
             if !answers.rows.is_empty() {
-                // A search stores a BWT row at every step, to save a branch. Junk from a partial k-mer is overwritten.
+                // To save a branch, the row is stored even before k bases have matched. Later steps overwrite it.
                 lanes.for_each(|task, at, row| {
                     let span = &spans[task as usize];
                     answers.rows[span.slot(at.min(span.pick))] = row;

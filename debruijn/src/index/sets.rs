@@ -62,7 +62,7 @@ pub struct Sets {
     by_slot: Vec<u32>,
     /// The batch positions of the found k-mers whose colour set cannot be copied from a neighbour in the query.
     leaders: Vec<u32>,
-    /// For each k-mer whose colour set is looked up, its position in the batch and the index of its stored set number.
+    /// Pairs of a query k-mer's number and the position of its colour set in the index file's array of set numbers.
     marked: Vec<(u32, u64)>,
 }
 
@@ -80,7 +80,8 @@ impl Sets {
         runs.filter(|run| run[0] != ABSENT).map(|run| (run[0].into(), run.len() as u64))
     }
 
-    /// Finds the colour set of each k-mer in `answers`. Returns `None` if a damaged index stores no set near a k-mer.
+    /// Finds the colour set of each k-mer in `answers`, by walking back through the BWT to a row that stores one.
+    /// Returns `None` if a walk finds none within `SAMPLE_EVERY` steps, which means that the index is damaged.
     #[inline(always)]
     pub(super) fn find(&mut self, bwt: Bwt, marks: SetMarks, answers: &Answers) -> Option<()> {
         self.by_slot.clear();
@@ -97,7 +98,8 @@ impl Sets {
             prefetch(marks.numbers, ahead as usize);
             self.by_slot[slot as usize] = marks.number(mark);
         }
-        // A query k-mer that was not looked up copies the colour set of its stored predecessor, in one loop per strand.
+        // A k-mer with no stored colour set has that of the k-mer before it in the index. If the query has that k-mer
+        // too, the set is copied from there, in one loop for each strand.
         let by_slot = &mut self.by_slot[..];
         let mut last = ABSENT;
         for (slot, set) in by_slot.iter_mut().enumerate() {

@@ -67,7 +67,7 @@ struct Progress {
 /// Decides which backward searches are still needed for the queries of a batch that have more than one k-mer.
 pub struct Schedule<'a> {
     strands: Strands<'a>,
-    /// How many k-mers one failed search usually rules out, on a strand that does not match the index.
+    /// How many consecutive query k-mers usually contain the absent substring at which a backward search fails.
     stride: u32,
     /// The progress of each run of query k-mers that has been begun or skipped, in batch order.
     progress: Vec<Progress>,
@@ -107,7 +107,8 @@ impl<'a> Schedule<'a> {
         self.entries?.row(span.pick)
     }
 
-    /// Records in `answers` that the search of `span` matched leftwards to `reach`, and queues the undecided k-mers.
+    /// Records in `answers` that a backward search among the query k-mers `span` matched leftwards to position `reach`.
+    /// Queues further searches for k-mers that are not yet known to be present or absent.
     #[inline(always)]
     pub fn conclude(&mut self, span: &Span, reach: u32, answers: &mut Answers) {
         let run = span.run as usize;
@@ -159,7 +160,7 @@ impl<'a> Schedule<'a> {
             self.waiting.push(Span { first: reach, pick: reach, after_hit: false, ..span });
         }
         if pick > first {
-            // After a mismatch, searching resumes at the nearest k-mer left of the bad base, or `stride` k-mers left.
+            // The next search moves left far enough to avoid the mismatched base, and by at least `stride` k-mers.
             let step = (pick + self.strands.width as u32 + 1 - reach).max(self.stride);
             let near = if span.after_hit { first.midpoint(pick - 1) } else { first };
             let next = if pick - first >= step { pick - step } else { near };
@@ -167,7 +168,8 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Queues the k-mers of query `run` that are not yet found or ruled out. False if each strand was searched twice.
+    /// Starts the next pass over the query k-mers in `runs[run]`, by queuing those not known to be present or absent.
+    /// Returns false after four passes: one on each strand that gives up early, then one on each that does not.
     #[inline(always)]
     fn begin_pass(&mut self, run: usize, answers: &Answers) -> bool {
         let Progress { pass, hits, .. } = self.progress[run];
@@ -184,7 +186,7 @@ impl<'a> Schedule<'a> {
         while let Some(open) = answers.next_open(reverse, at..end) {
             at = open.end;
             let span = self.span(run, reverse, open);
-            // A search from a read's last k-mer mostly fails at an error in that k-mer, so the retry starts k earlier.
+            // If a read's last k-mer was not found, it likely has a sequencing error, so this search starts k earlier.
             let clear = (span.last + 1).saturating_sub(self.strands.width as u32).max(span.first);
             self.waiting
                 .push(Span { pick: if pass == Pass::ThoroughLikely { clear } else { span.last }, ..span });
@@ -192,7 +194,6 @@ impl<'a> Schedule<'a> {
         true
     }
 
-    /// The span of the k-mers numbered `slots` in `run`, on one strand, to be searched from its last k-mer.
     #[inline(always)]
     fn span(&self, run: usize, reverse: bool, slots: Range<usize>) -> Span {
         let start = |slot: usize| self.strands.runs[run].start + slot - self.strands.runs[run].slot;

@@ -10,21 +10,21 @@ use super::turns::{WALKS, take_turns};
 /// An indexed sequence, or a part of one if the sequence was long enough to be stored in several pieces.
 #[derive(Clone, Debug, Default)]
 pub struct Piece {
-    /// The piece's bases, each 0 to 3.
+    /// The bases, each 0 to 3, of this indexed sequence or part of a long sequence.
     pub codes: Vec<u8>,
-    /// The BWT row of the suffix that starts at each base of this piece, or nothing if the caller did not ask for rows.
+    /// The BWT row of the suffix that starts at each base, or nothing if the caller did not ask for rows.
     pub rows: Vec<u64>,
-    /// Whether this piece continues the previous piece's sequence, and so repeats that piece's last k−1 bases.
+    /// Whether this is a later part of a long sequence, and so repeats the last k−1 bases of the part before it.
     pub continues: bool,
 }
 
 impl FmIndex {
-    /// The number of stored pieces of sequence: one for each sequence, and more for a long sequence.
+    /// The number of `$`-terminated strings in the index: one for each sequence, and more for a long one that was cut.
     pub fn piece_count(&self) -> u64 {
         self.totals.symbol_counts.pieces
     }
 
-    /// Decodes every stored piece of sequence, in order. With `with_rows`, each piece has its bases' BWT rows too.
+    /// Decodes the indexed sequences in order, a long one in several parts. `with_rows` adds each base's BWT row.
     pub fn pieces(&self, with_rows: bool) -> impl Iterator<Item = Piece> {
         self.some_pieces(0..self.piece_count(), with_rows)
     }
@@ -33,7 +33,7 @@ impl FmIndex {
         std::iter::from_fn(move || (!unread.is_empty()).then(|| self.spell(&mut unread, with_rows))).flatten()
     }
 
-    /// The bases and the BWT row of the last k-mer in stored piece number `piece`.
+    /// The bases and the BWT row of the last k-mer in the index's `$`-terminated string number `piece`.
     pub fn last_kmer(&self, piece: u64) -> Option<(Vec<u8>, u64)> {
         // The `$` symbols sort first and in text order, so the n-th stored sequence ends at BWT row n.
         let mut kmer = vec![0; self.shape().k];
@@ -44,7 +44,7 @@ impl FmIndex {
         Some((kmer, row))
     }
 
-    /// Decodes the first few of the `unread` pieces, by walking backwards through the BWT from all their ends at once.
+    /// Decodes the first few `$`-terminated strings numbered in `unread`, walking the BWT back from all ends at once.
     fn spell(&self, unread: &mut Range<u64>, with_rows: bool) -> Vec<Piece> {
         /// A call starts no new sequence after decoding this many bases. A higher limit is faster but uses more memory.
         const BASES: usize = 1 << 18;

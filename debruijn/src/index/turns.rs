@@ -5,8 +5,8 @@ use std::vec::Drain;
 /// The number of BWT walks that take turns. More hide a longer wait for memory, but crowd the L1 cache.
 pub const WALKS: usize = 64;
 
-/// The number of walks that prefetch together. A prefetch that misses the TLB holds up what follows it, so only
-/// prefetches issued back to back overlap. But the CPU drops prefetches when too many are under way.
+/// The number of walks through a BWT that prefetch together. A prefetch that misses the TLB holds up what follows it,
+/// so only prefetches issued back to back overlap. But the CPU drops prefetches when too many are under way.
 const BURST: usize = 8;
 
 /// Calls `step` once on each walk in `all`, and `prefetch` on each walk for which `step` returns true. Removes and

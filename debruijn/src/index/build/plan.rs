@@ -10,7 +10,7 @@ use crate::index::Shape;
 use crate::kmer::GOLDEN;
 
 /// Suffixes are sorted in passes, one for each prefix of at most this many bases. The limit is low because each pass
-/// reads the whole text, and the scan matches only pairs of bases.
+/// reads the whole text, and the code that finds the prefix in the text compares only two bases.
 pub const MOST_ROUND_BASES: usize = 2;
 
 /// Suffix sorting is split into more passes only while one pass would sort more than this many bytes.
@@ -111,8 +111,8 @@ impl Binning {
         (0..self.stripes * self.workers).map(|bin| self.bin(bin / self.workers, bin % self.workers))
     }
 
-    /// The worker for bucket `position` of group `stripe`, where a group has one bucket of suffixes for each worker.
-    /// Each group starts at a pseudo-random worker, or else one worker would get all the prefixes that end in A.
+    /// Picks the worker that sorts part `position` of the `stripe`-th lexicographic range of suffixes. Each range's
+    /// first part goes to a pseudo-random worker, so that a genome rich in one base does not overload one worker.
     #[inline(always)]
     fn bin(&self, stripe: usize, position: usize) -> BinAddress {
         let worker = scale((stripe as u64).wrapping_mul(GOLDEN), self.workers).0 + position;

@@ -19,7 +19,7 @@ use crate::index::Shape;
 /// The bit at which the suffix's length (capped at k) starts, in the last word of a suffix's sort record.
 pub const LENGTH_SHIFT: u32 = 55;
 
-/// The bit at which the stored numbers start, just above the flags, in the last word of a suffix's sort record.
+/// A suffix's sort record ends in a word with flags below this bit, and data such as a k-mer's count from this bit up.
 pub const PAYLOAD_SHIFT: u32 = flag::COUNT as u32;
 
 /// The bit positions of the flags in the last word of the record by which a suffix is sorted.
@@ -34,7 +34,7 @@ pub mod flag {
     pub const STARTS_KMER: usize = 3;
     /// The flag that is set if the index stores the sequence and offset of the suffix's first k-mer.
     pub const HAS_LOCATION: usize = 4;
-    /// The flag that is set if the index stores the colour set of the suffix's first k-mer.
+    /// The flag that is set for a BWT row if the index stores the colour set of the k-mer that starts at that row.
     pub const HAS_SET: usize = 5;
     pub const COUNT: usize = 6;
 }
@@ -96,7 +96,8 @@ pub struct RowLayout {
 }
 
 impl RowLayout {
-    /// The narrowest layout of a suffix's sort record that holds what `shape` asks for, for a text of size `totals`.
+    /// Lays out the smallest record for sorting a suffix. `shape` says whether it needs a count, a colour set and a
+    /// location. `totals` has the number and greatest length of the sequences, which decide a location's width.
     pub fn new(shape: Shape, totals: &Totals) -> Result<Self> {
         let bits_of = |number: u64| u64::BITS - number.leading_zeros();
         let sequence_bits = bits_of(totals.sequences);

@@ -29,7 +29,7 @@ const BLIND_WRITES: usize = 4;
 /// Reads the sequences to be indexed, and makes a sort record for each suffix that starts with a given prefix.
 pub struct Scanner<'a> {
     reader: Reader<'a>,
-    /// The start of the first suffix not yet scanned, within the piece of sequence that is being read.
+    /// The start of the first suffix not yet scanned, within the sequence (or part of a long one) being read.
     position: usize,
     maker: RowMaker<'a>,
 }
@@ -86,8 +86,8 @@ impl<'a> Scanner<'a> {
     }
 }
 
-/// Two consecutive bases to look for. Each is a pair: the base repeated through a word, and a mask of the low bit of
-/// every base. A pair of zeros matches any base.
+/// Two consecutive bases to find in 2-bit packed DNA. Each is stored as `(base * LOW_BITS, LOW_BITS)`, which compares
+/// it with 32 bases at once, or as `(0, 0)` to match any base.
 #[derive(Clone, Copy, Default)]
 struct Pattern([(u64, u64); MOST_ROUND_BASES]);
 
@@ -104,21 +104,21 @@ impl Pattern {
     }
 }
 
-/// A cursor over the runs of consecutive k-mers that share a colour set, within one piece of sequence.
+/// A cursor over the runs of consecutive k-mers that share a colour set, within a sequence or a part of a long one.
 #[derive(Clone, Copy, Default)]
 struct RunCursor {
-    /// The index of the current run of equally coloured k-mers, within its piece of sequence.
+    /// The index of the current run of equally coloured k-mers, in the list of such runs.
     number: usize,
-    /// The position, in a piece of sequence, at which the current run of equally coloured k-mers starts.
+    /// The position of the first k-mer in the current run of equally coloured k-mers.
     start: usize,
 }
 
 /// Fills a batch with the sort records of the suffixes that start with one prefix.
 struct RowMaker<'a> {
     plan: &'a Plan,
-    /// The bases that a suffix must start with to be sorted in this pass.
+    /// The leading bases of the suffixes that are being collected for sorting.
     prefix: Pattern,
-    /// The bases that a k-mer must end with for its reverse complement to be sorted in this pass.
+    /// The reverse complement of the prefix whose suffixes are being collected for sorting.
     reverse_prefix: Pattern,
     /// For each length from 0 to k, a mask as wide as a suffix's sort record that keeps that many leading bases.
     key_masks: Vec<u64>,
@@ -132,7 +132,7 @@ struct RowMaker<'a> {
 }
 
 impl RowMaker<'_> {
-    /// Adds a sort record for each suffix of `piece` that starts at a position in `step` and has this pass's prefix.
+    /// Adds a sort record for each suffix of the sequence `piece` that starts within `step` and with `self.prefix`.
     #[inline(always)]
     fn add_suffixes<const N: usize>(&mut self, piece: Piece<'_>, step: Range<usize>) {
         let Plan { shape, layout, totals, .. } = *self.plan;
@@ -173,9 +173,9 @@ impl RowMaker<'_> {
         }
     }
 
-    /// Adds reverse complements of k-mers to this sorting pass, so that a k-mer stored on both strands shows as a
-    /// duplicate. It covers the k-mers of `piece` whose last two bases start at a position in `step`. Of a k-mer and
-    /// its reverse complement, at least one has A or C as a middle base, so only such k-mers are needed.
+    /// Adds reverse complements of the k-mers of the sequence `piece` to the suffixes being sorted, so that a k-mer on
+    /// both strands shows as a duplicate. `step` limits the position of a k-mer's second-last base. One copy reveals
+    /// the duplicate, so k-mers whose middle bases are all G or T are skipped: their reverse complements have A or C.
     #[inline(always)]
     fn add_probes<const N: usize>(&mut self, piece: Piece<'_>, step: Range<usize>) {
         let k = self.plan.shape.k;
@@ -209,8 +209,8 @@ impl RowMaker<'_> {
 }
 
 impl RunCursor {
-    /// The colour set of the k-mer at `position`, if the index stores it: at every [`SAMPLE_EVERY`]-th k-mer of a run,
-    /// from the first. `runs` lists `[colour set, number of k-mers]` pairs. The cursor moves to the k-mer's run.
+    /// The colour set of the k-mer at `position`, if its offset in its run of equally coloured k-mers is a multiple of
+    /// `SAMPLE_EVERY`. `runs` lists `[colour set, number of k-mers]` pairs, and `self` moves to the k-mer's pair.
     #[inline(always)]
     fn stored_set(&mut self, runs: &[[u32; 2]], position: usize) -> Option<u32> {
         while position < self.start {

@@ -9,7 +9,8 @@ use crate::packed::LETTERS;
 
 /// What the index needs of a range of sorted suffixes, in four byte streams: flags, locations, colour sets and counts.
 pub struct Shard<T> {
-    /// Each suffix's BWT symbol and flag bits. Up to 64 suffixes form a group: a word for each bit, then their number.
+    /// Six bits for each suffix: its BWT symbol, and what else is stored for it. Up to 64 suffixes are written as seven
+    /// words: word `i` has bit `i` of each suffix, and the last word has the number of suffixes.
     pub flags: T,
     /// The packed sequence number and offset of each suffix whose location the index stores, in suffix order.
     pub locations: T,
@@ -70,7 +71,7 @@ impl<T: Store> ShardWriter<T> {
                 return Err(Error::Repeated(spell_key(row, shape.k)));
             }
             previous = *row;
-            // Flags are stored for every sort record, but those of a reverse complement are overwritten by the next.
+            // A reverse complement (`len > k`) gets no BWT row, so the next iteration overwrites its byte.
             self.pending[pending_rows % 64] = row[N - 1] as u8;
             pending_rows += usize::from(len <= k);
             if pending_rows == 64 {
@@ -92,7 +93,6 @@ impl<T: Store> ShardWriter<T> {
         Ok(())
     }
 
-    /// Writes the buffered flags of `rows` suffixes: one 64-bit word for each flag, and then the number `rows`.
     fn write_group(&mut self, rows: usize) -> io::Result<()> {
         self.pending[rows..].fill(0);
         self.writers.flags.put(&transpose(&self.pending))?;
@@ -137,22 +137,22 @@ fn transpose(bytes: &[u8; 64]) -> [u64; flag::COUNT] {
     group
 }
 
-/// Reads `M` adjacent flag bits of each sorted suffix, in groups of the caller's size, however they were written.
+/// Reads `M` of the six bits that describe each BWT row, such as its symbol's bits, for up to 64 rows at a time.
 pub struct FlagReader<'a, const M: usize> {
     reader: Reader<'a>,
     first_flag: usize,
-    /// For each flag, the bits that have been read ahead and not yet returned, one bit for each suffix.
     held: [u128; M],
     held_rows: u32,
 }
 
 impl<'a, const M: usize> FlagReader<'a, M> {
-    /// Starts at the first suffix in the stream `flags`, to read flag number `first_flag` and the flags after it.
+    /// Starts at the first BWT row in `flags`, which has six bits a row, to read `M` bits a row from bit `first_flag`.
     pub fn new(flags: &'a dyn Source, first_flag: usize) -> Self {
         Self { reader: Reader::new(flags), first_flag, held: [0; M], held_rows: 0 }
     }
 
-    /// For each flag, a word with its bits for the next `rows` suffixes (1 to 64). Bits past the stream's end are 0.
+    /// Reads `M` bits for each of the next `rows` BWT rows (1 to 64). Word `i` of the result has the `i`-th bit of
+    /// every row, and zeros for rows past the end of the input.
     #[inline(always)]
     pub fn next(&mut self, rows: u32) -> io::Result<[u64; M]> {
         while self.held_rows < rows && !self.reader.is_at_end() {

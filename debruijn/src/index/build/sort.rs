@@ -163,7 +163,8 @@ impl Bounds {
         })
     }
 
-    /// A radix-sort digit of `radix` values for word `word`, scaled to this value range. `None` if no values differ.
+    /// Picks the leading bits that split the records' values at index `word` into at most `radix` radix-sort buckets.
+    /// Returns `None` if those values are all equal.
     fn leading_digit(self, word: usize, radix: usize) -> Option<Digit> {
         let spread_bits = self.greatest.saturating_sub(self.least).checked_ilog2()? + 1;
         Some(Digit { word, least: self.least, shift: spread_bits.saturating_sub(radix.ilog2()) })

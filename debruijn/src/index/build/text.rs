@@ -23,7 +23,7 @@ pub const PIECE_KMERS: usize = 1 << 15;
 
 const HEAD_WORDS: usize = 3;
 
-/// The position of the first base in the record of a piece of sequence, counting 32 bases for each header word.
+/// The size of the header before a sequence's packed bases, in units of 2 bits, so that it can be added to a position.
 pub const FIRST_BASE: usize = 32 * HEAD_WORDS;
 
 /// Extra words loaded after a sequence's record, so that the longest k-mer can be read from any base within bounds.
@@ -37,7 +37,7 @@ fn base_words(len: usize) -> usize {
 
 /// One worker's share of the sequences to be indexed, cut into pieces of bounded length.
 pub struct Text<T> {
-    /// The storage that holds one record for each piece of sequence, with its bases, colours and counts.
+    /// The memory or scratch file with the bases, colours and counts of the sequences to be indexed.
     pub records: T,
     /// The numbers of bases and sequences in this share of the text to be indexed.
     pub totals: Totals,
@@ -45,7 +45,8 @@ pub struct Text<T> {
     pub continued: Vec<u64>,
 }
 
-/// The numbers of the stored pieces that continue a cut sequence. `continued` has the sequence's number for each cut.
+/// Long sequences are indexed in parts, and all parts and uncut sequences are numbered together. Returns the numbers of
+/// the parts that do not start a sequence. `continued` lists a sequence's number once for each cut in it.
 pub fn cuts_section(mut continued: Vec<u64>) -> Vec<u64> {
     continued.sort_unstable();
     // Each cut of a sequence adds a stored piece, so the piece after the n-th cut overall is number `sequence + n`.
@@ -56,7 +57,7 @@ pub fn cuts_section(mut continued: Vec<u64>) -> Vec<u64> {
 pub struct Cutter<T> {
     shape: Shape,
     text: Text<Writer<T>>,
-    /// The number of the sequence that was added to last, and the offset in that sequence at which more would start.
+    /// The number of the latest sequence, and how many of its k-mers have been written so far.
     next: Option<(u64, u64)>,
 }
 
@@ -112,7 +113,7 @@ impl<T: Store> Cutter<T> {
         Ok(counts)
     }
 
-    /// Flushes the write buffer, and returns all the sequences that were added, with their totals.
+    /// Flushes the write buffer, and returns the written sequences with their number and their base counts.
     pub fn finish(self) -> Result<Text<T>> {
         let Text { records, totals, continued } = self.text;
         Ok(Text { records: records.finish()?, totals, continued })
@@ -122,18 +123,18 @@ impl<T: Store> Cutter<T> {
 /// A view of the stored record of a sequence to be indexed, or of one part of a long sequence.
 #[derive(Clone, Copy)]
 pub struct Piece<'a> {
-    /// The number of bases in this piece of sequence.
+    /// The number of bases in this sequence, or in this part of a long sequence.
     pub len: usize,
     /// The number of the input sequence that this piece was cut from.
     pub sequence: u64,
     /// The position of this piece's first base in the sequence that the piece was cut from.
     pub offset: u64,
-    /// The record of this piece of sequence (header, bases, colours and counts), then padding for reads past its end.
+    /// The encoded sequence (header, bases, colours and counts), then padding that keeps wide loads within bounds.
     pub words: &'a [u64],
 }
 
 impl<'a> Piece<'a> {
-    /// Reads the record of the next piece of sequence from `reader`, without advancing the reader.
+    /// Views the next encoded sequence, or part of a long sequence, in `reader`, without advancing the reader.
     #[inline(always)]
     pub fn peek(reader: &'a mut Reader<'_>) -> io::Result<Self> {
         let sizes = reader.peek(1)?[0];
@@ -142,13 +143,13 @@ impl<'a> Piece<'a> {
         Ok(Self { len, sequence: words[1], offset: words[2], words })
     }
 
-    /// The number of 64-bit words in the stored record of this piece of sequence, without padding.
+    /// The number of 64-bit words that encode this sequence, or this part of a long sequence, without padding.
     pub fn record_words(&self) -> usize {
         self.words.len() - SLACK_WORDS
     }
 
-    /// This piece's colours, as `[colour set, number of consecutive k-mers]` pairs, and each k-mer's count. Either
-    /// slice is empty if `shape` turns that feature off.
+    /// The colours of this sequence's k-mers, as `[colour set, number of consecutive k-mers]` pairs, and each k-mer's
+    /// count. Either slice is empty if the index options `shape` turn that feature off.
     #[inline(always)]
     pub fn runs_and_counts(&self, shape: Shape) -> (&'a [[u32; 2]], &'a [u32]) {
         let values = &self.words[HEAD_WORDS + base_words(self.len)..self.record_words()];

@@ -11,8 +11,9 @@ use crate::index::counts::Coding;
 use crate::index::format::{self, ALIGN, Kind};
 use crate::index::{bits, block, sets};
 
-/// Writes the index file, and returns its size in bytes. `shard` has the data of all sorted suffixes, and `cuts` comes
-/// from [`cuts_section`](super::cuts_section). `colors` is the graph's colours file if the index has colours.
+/// Writes the index file, and returns its size in bytes. `shard` has the data of all sorted suffixes, and `colors` is
+/// the graph's colours file, if used. Long sequences are indexed in parts, and `cuts` lists the numbers of the parts
+/// that do not start a sequence.
 pub fn write<T: Source>(
     plan: &Plan,
     shard: &Shard<T>,

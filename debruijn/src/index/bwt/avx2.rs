@@ -25,7 +25,7 @@ const MOST_LINES: usize = 1 << 28;
 pub struct Places {
     /// For each rank query, the address of the BWT block that holds the query's row.
     lines: Many<usize>,
-    /// For each rank query, the address of the full rank that supplies the high bits missing from its block's counter.
+    /// For each rank query, the address of a 64-bit rank sampled at an earlier row. A BWT block keeps only 15 bits.
     wholes: Many<usize>,
     bases: Many<usize>,
     /// For each query, the offset of its row within its BWT block.
@@ -52,10 +52,10 @@ pub fn can_rank(bwt: &Bwt) -> bool {
     has_vectors() && bwt.block == Block::LINE && (1..=most).contains(&bwt.lines.len())
 }
 
-/// Replaces each of the first `len` of `rows` (rounded up to four) by the rank there of its base in `bases`, and
-/// prefetches for the next step. With `HERE`, it also sets `here` to whether each base is stored at its row.
+/// Sets `rows[i]` to the LF mapping of `bases[i]` at `rows[i]`, for each `i` below `len` (rounded up to four), and
+/// prefetches the new rows. With `HERE`, it also sets `here[i]` to whether the BWT had `bases[i]` at the old row.
 ///
-/// A `$` is stored as a base, and is counted as that base. Returns the searches whose ranks may therefore be too high.
+/// A `$` is stored as a base, and is counted as that base. Returns the indices `i` whose results may thus be too high.
 #[inline(always)]
 pub fn ranks<const HERE: bool>(
     bwt: &Bwt,
@@ -67,8 +67,8 @@ pub fn ranks<const HERE: bool>(
 ) -> SearchSet {
     assert!(can_rank(bwt));
     let fours = len.min(MANY).div_ceil(4);
-    // SAFETY: `can_rank` found the CPU's features, at least one line, and a superblock rank for every line. So `place`
-    // leaves the addresses of data that `bwt` borrows, for as many ranks as `count` reads.
+    // SAFETY: `can_rank` checked the CPU's features, and that `bwt` has at least one block and sampled ranks for all
+    // blocks. So `place` writes valid addresses to the first `4 * fours` entries of `places`, and `count` uses no more.
     unsafe {
         place(bwt, bases, rows, fours, places);
         count::<HERE>(bwt, places, rows, here, fours)
@@ -142,8 +142,8 @@ unsafe fn count<const HERE: bool>(
         let ranks = _mm256_add_epi64(_mm256_add_epi64(wholes, parts), sums([a.0, b.0, c.0, d.0]));
         rows.as_chunks_mut::<4>().0[four] = cast(ranks);
         *unsure = top_bits(tallies);
-        // A few prefetches at a time keep the memory busy, and the CPU drops none. The block numbers go through the
-        // stack and are used one iteration late, which takes fewer instructions than extracting them.
+        // A few prefetches at a time keep the memory busy, and the CPU drops none. These are for the previous
+        // iteration's results: reloading those from memory takes fewer instructions than taking a SIMD register apart.
         next_blocks.iter().for_each(|&block| prefetch(bwt.lines, block));
         next_blocks = cast(blocks(ranks));
         std::hint::black_box(&mut next_blocks);

@@ -41,7 +41,8 @@ impl<'a> Stepper<'a> {
         });
     }
 
-    /// Applies [`Bwt::step`] in place to the first `len` of `rows`. `here[i]` says whether `bases[i]` matched.
+    /// For each `i` below `len`, sets `here[i]` to whether the BWT has `bases[i]` at `rows[i]`, and if so, replaces
+    /// `rows[i]` by its LF mapping.
     #[inline(never)]
     pub fn step(&mut self, bases: &Many<u8>, rows: &mut Many<u64>, here: &mut Many<bool>, len: usize) {
         #[cfg(target_arch = "x86_64")]
