@@ -18,14 +18,14 @@ const SMALL_GRAPH: u64 = 8 << 10;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct AssembleOptions {
-    /// The options for building the graph and for writing the contigs. Simplitigs, an index, colours and starting
-    /// graphs are refused.
+    /// The options for building the graph and for writing the contigs. It is an error to ask for simplitigs, an index
+    /// or colours, or to name existing graphs to extend.
     pub build: BuildOptions,
     /// Whether to take the abundance threshold from the valley of the k-mer count histogram, and ignore
     /// `build.count.min_count`. The default is true.
     pub choose_min_count: bool,
-    /// The thresholds for removing tips, bubbles and the like. A contig is a consensus, so `bubble_ratio` defaults to 1
-    /// here: a repeat stays whole where its copies differ by a base.
+    /// The thresholds for removing tips, bubbles and the like. `bubble_ratio` defaults to 1 here, which pops a bubble
+    /// even if its arms have equal coverage. So a base that differs between a repeat's copies does not split a contig.
     pub thresholds: Thresholds,
     /// Contigs with fewer bases than this are left out of the output. The default of 0 keeps all contigs.
     pub min_length: u64,

@@ -63,7 +63,7 @@ struct Table<'a, Edge> {
     turn: u64,
     /// The chunks that were finished before their turn to be written: each one's number, extra data and text.
     parked: Vec<(u64, Option<Edge>, Vec<u8>)>,
-    /// Empty text buffers from waiting chunks that have since been written, kept for reuse.
+    /// Empty text buffers, kept for reuse.
     spare: Vec<Vec<u8>>,
 }
 
@@ -77,7 +77,7 @@ struct Shared<'a, Edge> {
 /// One thread's unwritten text for the chunk that it is working on.
 pub(crate) struct Turn<'s, 'a, Edge = ()> {
     pub text: Vec<u8>,
-    /// Extra data to pass to the output ahead of this chunk of text, such as totals of records that span two chunks.
+    /// Data to pass to the output ahead of `text`, such as the k-mer counts of a read that spans two chunks of input.
     pub edge: Option<Edge>,
     chunk: u64,
     shared: &'s Shared<'a, Edge>,
@@ -89,7 +89,7 @@ impl Team {
         let needs = needs(process, each);
         let ceiling = run.ceiling();
         let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, run.cores()));
-        // Larger text buffers gain little, so at least half of the memory beyond the threads' minimum is kept spare.
+        // Threads gain little from large buffers, so half or more of what they do not need goes to uses such as input.
         let beyond_ample = ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads));
         let spare = beyond_ample.max(ceiling.saturating_sub(needs.ceiling(threads)) / 2);
         let budget = needs.divide(ceiling - spare, threads).map_err(Error::run)?;
@@ -100,7 +100,7 @@ impl Team {
             run: run.clone(),
             threads,
             spare,
-            // Text gets 4/9 of a thread's free memory: its vector may take twice that, and a queued chunk a quarter.
+            // Free memory holds 9/4 of this: the text's vector may grow to twice it, and a queued one to a quarter.
             text_memory: budget.percent(100).saturating_sub(each as usize) / 9 * 4,
             failure: Mutex::default(),
         })

@@ -22,10 +22,10 @@ pub enum Event {
     Phase {
         /// A short name for what the phase does, such as `write` or `query`.
         name: &'static str,
-        /// The total number of steps that `Progress` events will report for the phase, if that is known.
+        /// The phase's total work, if known, in a unit of its own such as bytes read. `Progress` events count up to it.
         steps: Option<u64>,
     },
-    /// About this number of further steps of the current phase are done.
+    /// The current phase has done about this much work since the last such event, in the unit of its `steps` total.
     Progress(u64),
     /// A message about a choice that the job made, such as a threshold.
     Note(String),
@@ -89,7 +89,7 @@ impl RunOptions {
         self.cancel = token.clone();
     }
 
-    /// Gives the job the whole process, with its place in the cluster and the `halt` flag that Unix signals set.
+    /// Declares that the process runs only this job. Sets its role in the cluster, and the flag that signals raise.
     #[cfg(feature = "cli")]
     pub(crate) fn set_process(&mut self, membership: Membership, halt: Halt, timeout: Duration) {
         if let Membership::Hosts(hosts) = &membership {

@@ -7,7 +7,7 @@ use crate::error::shown_path;
 use crate::lock;
 use crate::notice::{Notice, Notices};
 
-/// One kind of warning is given for this many input files, and then once more for all other files together.
+/// Each kind of warning names at most this many input files. One more warning then covers all other files together.
 const NAMED_FILES: usize = 3;
 
 /// Declares an enum of the notes and warnings about input files, with each one's severity and message.

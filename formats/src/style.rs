@@ -64,7 +64,7 @@ impl Style {
         }
     }
 
-    /// The long field that a unitig's colour tag follows: 0 for the first, 1 for the second of its bases and counts.
+    /// A record's bases and k-mer counts come in either order. Returns 0 if the colour tag follows the first, else 1.
     pub fn lane_before_runs(&self) -> usize {
         usize::from(self.format == Format::Gfa)
     }

@@ -78,7 +78,7 @@ pub(crate) fn build_list(inputs: PathList, output: &Path, options: &BuildOptions
     summarize(&request, input)
 }
 
-/// Counts k-mers, and writes a `KMER count` line for each canonical one that is kept.
+/// Counts canonical k-mers, and writes a `KMER count` line for each whose count is within the limits in `options`.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;

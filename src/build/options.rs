@@ -86,7 +86,7 @@ pub struct BuildOptions {
     pub graphs: Vec<PathBuf>,
     /// Take k from the existing graphs that the build extends, and ignore the k in the counting options.
     pub k_from_graphs: bool,
-    /// Where to find the colours of the graphs that the build extends. If ignored, any index gets no colours either.
+    /// Where to find the colours of `graphs`. Setting its `ignore` field also leaves colours out of the new `index`.
     pub graph_colors: ColorInput,
     /// The abundance threshold of a BCALM 2 command line. If this is set, the build writes BCALM 2's FASTA headers.
     pub(crate) bcalm: Option<Cutoff>,

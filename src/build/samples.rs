@@ -65,7 +65,7 @@ fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
         }
     }
     options.count.k = carried.unwrap_or(options.count.k);
-    // If no graph file states k and k has its default value, k stays unset, so each graph's links must confirm it.
+    // A k that is merely the default is not passed on, so that the graph reader checks it against the graph's links.
     let k = carried.or(Some(options.count.k).filter(|&k| {
         k != formats::graph::read::DEFAULT_K || sources.iter().any(|source| is_pipe(&source.path))
     }));
@@ -103,7 +103,8 @@ fn with_colors(
     Ok(input.with_samples(samples, name_memory))
 }
 
-/// Opens the input of an uncoloured build that extends `graphs`. `paths` count as one sample and `graphs` as another.
+/// Opens the input of an uncoloured build that extends `graphs`. The k-mers of `graphs` must be exempt from the minimum
+/// count, and that is set for each sample, so `paths` are treated as one sample and `graphs` as another.
 fn without_colors(
     request: &Request,
     paths: PathList,

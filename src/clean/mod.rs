@@ -45,8 +45,8 @@ pub struct CleanSummary {
 /// Removes tips, bubbles, weak connections and islands from a graph, compacting it again after each
 /// round until nothing changes.
 ///
-/// The output has the bytes that [`build`](crate::build) writes for the k-mers that are left. The job
-/// holds at most 240 bytes for each unitig, and fails once it has counted them if they would not fit.
+/// The output is identical to what [`build`](crate::build) writes for the remaining k-mers. Cleaning takes at most 240
+/// bytes of memory per unitig. It counts the unitigs first, and fails if the memory limit is too low for them.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;

@@ -13,20 +13,20 @@ use crate::{Error, Format, Result, RunOptions};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Thresholds {
-    /// The length of the longest dead end that is clipped in favour of a better branch. A weak dead end of low coverage
-    /// may be three times as long. The default is 3k.
+    /// The greatest length of a dead end that is clipped in favour of a competing branch. The default is 3 × k bases.
+    /// The limit is tripled for a dead end whose coverage is within both `weak_ratio` and `low_ratio`.
     pub tip_length: Option<u64>,
     /// The greatest length of a bubble's weaker path that cleaning removes. The default is 5 × k bases.
     pub bubble_length: Option<u64>,
     /// The greatest length of a low-coverage unitig that is removed because, at each of its ends, a competing branch
-    /// has far higher coverage. The default is 5k bases.
+    /// has far higher coverage. The default is 5 × k bases.
     pub connection_length: Option<u64>,
     /// The greatest length of a low-coverage unitig that is removed for having no links. The default is 5 × k bases.
     pub island_length: Option<u64>,
     /// A bubble's arm is removed if its coverage is at most this fraction of the other arm's. The default, 0.5, keeps
     /// the variants of a repeat or of a diploid genome; 1 keeps only one variant.
     pub bubble_ratio: f64,
-    /// A unitig is weak if its coverage is at most this fraction of a rival branch's. The default is 0.25.
+    /// A unitig is weak if its coverage is at most this fraction of a competing branch's. The default is 0.25.
     pub weak_ratio: f64,
     /// Coverage counts as low if it is at most this fraction of the graph's median coverage. The default is 0.5.
     pub low_ratio: f64,
@@ -90,7 +90,7 @@ impl Default for CleanOptions {
 }
 
 impl Thresholds {
-    /// Checks the ratios, and adds all thresholds to `agreement`, the settings that every process must share.
+    /// Checks that each `_ratio` field is from 0 to 1, and adds all fields to the settings that processes must share.
     pub(crate) fn declare(&self, agreement: &mut Agreement) -> Result<()> {
         let Self {
             tip_length,

@@ -44,7 +44,7 @@ pub struct NeighborsArgs {
     #[command(flatten)]
     index: IndexArgs,
 
-    /// K-mers on either strand; neighbours are spelled on the same one
+    /// K-mers, on either strand; each one's neighbours are printed on the strand that it was given on
     #[arg(value_name = "KMER", required = true)]
     kmers: Vec<String>,
 

@@ -45,7 +45,7 @@ pub struct GraphArgs {
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
 
-    /// Run the plain version on one thread: a reference, which -m does not bind
+    /// Use a simple one-thread implementation, meant for checking results; it ignores the memory limit -m
     #[arg(long)]
     pub serial: bool,
 
@@ -75,8 +75,8 @@ pub struct OutputArgs {
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Cleaning (a length of 0 turns its rule off)")]
 pub struct ThresholdArgs {
-    /// Clip dead ends up to this long for a better rival, and weak ones of low coverage up to three
-    /// times as long [default: 3k]
+    /// Clip dead ends up to this long in favour of a competing branch; the limit is tripled for those whose coverage is
+    /// within both --weak-ratio and --low-ratio [default: 3 times k]
     #[arg(long, value_name = "BASES")]
     tip_length: Option<u64>,
 
@@ -84,7 +84,8 @@ pub struct ThresholdArgs {
     #[arg(long, value_name = "BASES")]
     bubble_length: Option<u64>,
 
-    /// Drop unitigs of low coverage up to this long that are weak at both ends [default: 5k]
+    /// Drop unitigs of low coverage up to this long if a competing branch at each end has far higher coverage, as set
+    /// by --weak-ratio [default: 5 times k]
     #[arg(long, value_name = "BASES")]
     connection_length: Option<u64>,
 
@@ -97,7 +98,7 @@ pub struct ThresholdArgs {
     #[arg(long, value_name = "SHARE")]
     bubble_ratio: Option<f64>,
 
-    /// A unitig is weak with at most this share of a rival's coverage
+    /// A unitig is weak if it has at most this share of the coverage of another that branches off at the same place
     #[arg(long, value_name = "SHARE", default_value_t = Thresholds::default().weak_ratio)]
     weak_ratio: f64,
 

@@ -14,7 +14,7 @@ const LONGEST_TIMEOUT: f64 = 3.2e8;
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Cluster")]
 pub struct ClusterArgs {
-    /// Processes in the run. Alone, it starts them on this machine [default: 1]
+    /// Number of processes; without --hostfile or --rendezvous, all are started on this machine [default: 1]
     #[arg(short = 'n', long, value_name = "N")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=Allocation::MOST as u64))]
     processes: Option<usize>,

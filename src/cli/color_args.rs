@@ -82,7 +82,7 @@ pub struct ColorOutputArgs {
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct ColorInputArgs {
-    /// The colours of a graph that is read, once for each coloured graph [default: its name and .colors]
+    /// The colours file of an input graph; repeat it for each coloured graph [default: the graph's path plus .colors]
     #[arg(long, alias = "colours-file", help_heading = "Colours", value_name = "FILE")]
     colors_file: Vec<PathBuf>,
 

@@ -17,7 +17,7 @@ pub struct Args {
     #[arg(value_name = "GRAPH|INDEX")]
     file: PathBuf,
 
-    /// List each set with its samples' numbers, in place of each sample with its name
+    /// List each colour set with the numbers of its samples, instead of listing the samples
     #[arg(long)]
     sets: bool,
 
@@ -25,7 +25,7 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
-    /// K-mer length, which must be the colours' own
+    /// K-mer length; it must equal the k that the colours were built with
     #[arg(short, value_parser = clap::value_parser!(u8).range(3..))]
     k: Option<u8>,
 

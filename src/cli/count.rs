@@ -73,7 +73,7 @@ pub struct CountArgs {
     #[arg(long, help_heading = "Method", default_value = "frequency", value_parser = ORDERS)]
     order: MinimizerOrder,
 
-    /// Run the paper's Algorithm 1 on one thread: a slow reference, which -m does not bind
+    /// Use a slow one-thread implementation, meant for checking results; it ignores the memory limit -m
     #[arg(long, help_heading = "Method")]
     serial: bool,
 }

@@ -46,11 +46,11 @@ pub struct Args {
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     any_of: Vec<String>,
 
-    /// Write the other records here
+    /// Write the records that are left out of the main output here
     #[arg(long, value_name = "FILE")]
     rest: Option<PathBuf>,
 
-    /// Write the other records' second mates here
+    /// Write the second mates of the pairs that are left out of the main output here
     #[arg(long, value_name = "FILE")]
     rest2: Option<PathBuf>,
 
@@ -62,7 +62,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
 
-    /// A file of input paths, one a line, relative to itself
+    /// A file of input paths, one a line; relative paths start from that file's folder
     #[arg(long, value_name = "FILE")]
     list: Vec<PathBuf>,
 

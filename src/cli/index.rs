@@ -62,7 +62,7 @@ pub struct LayoutArgs {
     #[arg(long)]
     counts: bool,
 
-    /// Bytes in a block: 64, 128, 256 or 512; larger is smaller and slower
+    /// Bytes in each block of the BWT: 64, 128, 256 or 512; larger blocks make the index smaller but slower
     #[arg(long, value_name = "BYTES", default_value_t = Layout::default().block)]
     block: usize,
 }

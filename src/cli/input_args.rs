@@ -30,11 +30,11 @@ pub struct PairArgs {
     #[arg(short = '1', value_name = "FILE")]
     first: Vec<PathBuf>,
 
-    /// The file of their second mates
+    /// A file of second mates, for the first mates in the matching -1 file
     #[arg(short = '2', value_name = "FILE")]
     second: Vec<PathBuf>,
 
-    /// The other inputs hold pairs, with each first mate followed by its second
+    /// Inputs not given with -1 or -2 hold pairs, with each first mate followed by its second
     #[arg(long)]
     pub interleaved: bool,
 }

@@ -43,7 +43,8 @@ pub struct Args {
     #[arg(short, value_parser = value_parser!(u8).range(3..))]
     k: Option<u8>,
 
-    /// Look up these samples in place of the colours: on each line a name, paths, and perhaps min-count=N
+    /// Make the columns from these samples' files, not the graph's colours; each line has a name, paths, and perhaps
+    /// min-count=N
     #[arg(long, help_heading = "Other samples", value_name = "FILE")]
     samples: Option<PathBuf>,
 
@@ -56,12 +57,12 @@ pub struct Args {
     #[arg(value_parser = Choice(&[("share", MatrixValue::Share), ("count", MatrixValue::Count)]))]
     value: MatrixValue,
 
-    /// A sample has the k-mers that it shows at least this often [default: 2 with FASTQ, else 1]
+    /// A k-mer is present in a sample only if it occurs there at least N times [default: 2 with FASTQ, else 1]
     #[arg(short = 'a', long, help_heading = "Other samples", value_name = "N")]
     #[arg(value_parser = value_parser!(u32).range(1..))]
     min_count: Option<u32>,
 
-    /// A sample has the k-mers that it shows at most this often
+    /// A k-mer is present in a sample only if it occurs there at most N times
     #[arg(long, help_heading = "Other samples", value_name = "N")]
     max_count: Option<u64>,
 

@@ -41,7 +41,7 @@ pub struct QueryArgs {
     #[command(flatten)]
     files: FileArgs,
 
-    /// A line for each k-mer, with its id, location, count and set if the index has them
+    /// Write a line for each k-mer, with its id, location, count and colour set if the index has them
     #[arg(long)]
     per_kmer: bool,
 
@@ -82,7 +82,7 @@ pub struct PseudoalignArgs {
     #[command(flatten)]
     files: FileArgs,
 
-    /// A sample matches if it has at least this share of a record's k-mers, and one or more
+    /// A sample matches if it has at least this share of a record's k-mers, and at least one k-mer
     #[arg(long, value_name = "SHARE", default_value_t = 1.0)]
     threshold: f64,
 
@@ -95,7 +95,8 @@ pub struct PseudoalignArgs {
     #[arg(long, value_name = "N", default_value_t = 1)]
     min_hits: u64,
 
-    /// A line for each record (tsv, or themisto for mSWEEP), each match, each distinct answer, or each sample
+    /// Write a line for each record (tsv, or themisto for mSWEEP), each record and sample that match (hits), each
+    /// distinct set of matching samples (classes), or each sample (abundance)
     #[arg(long, default_value = "tsv")]
     #[arg(value_parser = FORMATS)]
     format: PseudoalignFormat,

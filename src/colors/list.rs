@@ -30,7 +30,7 @@ pub(crate) struct SampleList {
 }
 
 impl SampleList {
-    /// Adds the samples of the starting graphs `sources`, except the samples that are named in `drop`.
+    /// Adds the samples of `sources`, the existing graphs that a build extends, except the samples named in `drop`.
     pub fn add_graphs(&mut self, sources: Vec<Source>, drop: &[String]) -> Result<Vec<StartGraph>> {
         let mut unknown: BTreeSet<&[u8]> = drop.iter().map(String::as_bytes).collect();
         let dropped_names = unknown.clone();

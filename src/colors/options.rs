@@ -55,7 +55,7 @@ pub struct ColorOptions {
     /// Whether each input file or each record is a sample, when no table or list of samples is given.
     pub by: ColorBy,
     /// The abundance threshold of each sample that does not state its own. By default it is 2 for a sample that has a
-    /// FASTQ file, and 1 for any other sample and for samples that are records.
+    /// FASTQ file, and otherwise 1. The default is always 1 if `by` makes each sequence record its own sample.
     pub min_count: Option<u32>,
     /// Keep a k-mer only if at least this number of samples contain it. A percentage is rounded up.
     pub min_samples: Option<SampleCount>,
@@ -65,7 +65,7 @@ pub struct ColorOptions {
     pub all_of: Vec<String>,
     /// Keep a k-mer only if none of the samples with these names contains it.
     pub none_of: Vec<String>,
-    /// The names of samples to remove from the starting graphs, together with the k-mers that only they contain.
+    /// The names of samples to remove from the graphs that the build extends, with the k-mers that only they contain.
     pub drop: Vec<String>,
     /// The path of the colours file to write. By default it is the graph's path with `.colors` added.
     pub output: Option<PathBuf>,

@@ -35,7 +35,8 @@ impl Numerals {
         8 * samples as u64
     }
 
-    /// Appends the separator and number of each of the `size` samples in a bitmap of (word index, word) `blocks`.
+    /// Appends to `text` the numbers of `size` samples, each preceded by the delimiter that `self` was made with. The
+    /// samples are the set bits of `blocks`, a sparse bitmap of (word index, word) pairs.
     #[inline]
     pub fn write(&self, blocks: impl Iterator<Item = [u64; 2]>, size: usize, text: &mut Vec<u8>) {
         let mut end = text.len();

@@ -52,7 +52,7 @@ impl KmerArray {
         self.bytes.len()
     }
 
-    /// The number that is stored for the k-mer whose id is `id`.
+    /// Returns this array's element for the k-mer whose id is `id`: the value last given to `set`, or else 0.
     ///
     /// # Panics
     ///

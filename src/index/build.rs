@@ -81,7 +81,7 @@ pub(crate) fn demand_memory(job: &mut Job) {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct IndexOptions {
-    /// The k-mer length. A GFA carries its own. FASTA has 31 by default, but needs it if it has no links.
+    /// The k-mer length. A GFA file states its own. For FASTA, k defaults to 31 with links and must be set without.
     pub k: Option<usize>,
     /// Which optional parts the index holds, such as k-mer ids, locations and counts, and the size of its BWT blocks.
     pub layout: Layout,

@@ -12,7 +12,7 @@ use super::Index;
 use crate::share::Share;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// The first pass over a read looks up about this many k-mers for each indexed k-mer that a filter requires of it.
+/// If a read needs n indexed k-mers to pass the filter, about n times this many k-mers are tried before the rest.
 const KMERS_A_HIT: u64 = 8;
 /// The size of a thread's cache that tells whether a colour set (a set of samples) has a sample that the user named.
 const REMEMBERED_SETS: usize = 4096;
@@ -188,8 +188,8 @@ impl<'a> Judge<'a> {
         self.count_from_start(batch, false, searcher, counts)
     }
 
-    /// Looks up the k-mers next to the first k-mer of each read that was found in the index. If enough of them are
-    /// found for the read to pass the filter, their number is stored in `counts`. Otherwise zero is stored.
+    /// `counts` holds one indexed k-mer for each read that has any. Looks up the k-mers next to that one. If enough are
+    /// in the index for the read to pass the filter, their number is stored in `counts`. Otherwise zero is stored.
     fn count_beside_first_hits(
         &self,
         batch: &Batch,
@@ -200,7 +200,7 @@ impl<'a> Judge<'a> {
             let run = &batch.runs()[hit.run];
             let enough = counts.enough[run.sequence];
             if (1..=run.windows as u64).contains(&enough) {
-                // The search for a first indexed k-mer skipped only absent ones, so look onward in its direction.
+                // The scan that found `hit` passed only k-mers that the index lacks, so go on in the same direction.
                 let len = enough as usize;
                 let start = if hit.is_reverse { (hit.window + 1).saturating_sub(len) } else { hit.window };
                 let start = start.min(run.windows - len);
@@ -214,8 +214,8 @@ impl<'a> Judge<'a> {
         Ok(())
     }
 
-    /// Counts indexed k-mers in the reads that are still undecided. One call covers each read's first N-free stretches,
-    /// and a second call covers the remaining stretches.
+    /// Counts indexed k-mers in reads that have some, but not yet enough to pass the filter. `takes_first` selects the
+    /// N-free stretches that start within `KMERS_A_HIT` k-mers per required hit, and otherwise the remaining stretches.
     fn count_from_start(
         &self,
         batch: &Batch,

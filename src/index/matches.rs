@@ -198,7 +198,7 @@ impl<'a> Matcher<'a> {
         evidence
     }
 
-    /// Adds some k-mers of one sequence to its totals in `evidence`. Their colour sets are the range `slots` of `sets`.
+    /// Counts in `evidence` which samples have some k-mers of a sequence, whose colour sets are at `slots` in `sets`.
     pub fn count(&self, sets: &Sets, slots: Range<usize>, evidence: &mut Evidence) {
         let Evidence { kmers, found, samples, votes, runs, members, .. } = evidence;
         *kmers += slots.len() as u64;
@@ -229,7 +229,7 @@ impl<'a> Matcher<'a> {
         );
     }
 
-    /// Applies the threshold to a whole sequence's `evidence`, and leaves the matching samples in `evidence.samples`.
+    /// Sets `evidence.samples` to the samples that have enough of a sequence's k-mers. Call it once all are counted.
     pub fn decide(&self, evidence: &mut Evidence) {
         let whole = if self.of == Denominator::All { evidence.kmers } else { evidence.found };
         let least = self.threshold.at_least(whole).max(self.min_hits);

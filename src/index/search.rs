@@ -75,7 +75,7 @@ impl Chunk {
 
 /// An output table that sums up the k-mers of each input record. A long record is summed in parts, by several threads.
 pub(super) trait RecordTable: Sync {
-    /// The totals over some or all of the k-mers of one record.
+    /// Counts over some or all k-mers of one record, such as how many are in the index or in each sample.
     type Sum: Send;
 
     /// Fetches from the index the values to be summed for the k-mers of `chunk`, such as their counts or colour sets.
@@ -83,20 +83,20 @@ pub(super) trait RecordTable: Sync {
 
     fn new_sum(&self) -> Self::Sum;
 
-    /// Sets `sum` to the totals of the k-mers at positions `slots` of `chunk`.
+    /// Sets `sum` to the lookup results, added up, of the k-mers at positions `slots` of `chunk`.
     fn sum(&self, chunk: &Chunk, slots: Range<usize>, sum: &mut Self::Sum);
 
-    /// Adds to `sum` the totals `more`, which cover a later part of the same record.
+    /// Adds to `sum` the k-mer counts `more`, which cover a later part of the same record.
     fn add(&self, sum: &mut Self::Sum, more: Self::Sum);
 
-    /// Appends the output lines for a record to `text`, from its complete `sum`. `record` is its number and its name.
+    /// Appends a record's output lines to `text`. `record` is its number and name, and `sum` counts all its k-mers.
     fn write(&self, record: (u64, &[u8]), sum: &mut Self::Sum, text: &mut Vec<u8>);
 }
 
-/// A record that may continue in the next chunk of input: its number among all inputs, its name, and its totals so far.
+/// A record that may continue in the next chunk of input: its number, its name, and its k-mer lookup results so far.
 type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
-/// The totals of the records that may cross the ends of a chunk of input: first for the rest of a record that began in
-/// an earlier chunk, and then for the last record that begins in this chunk, if any.
+/// The summed k-mer lookup results of the two records that may cross the ends of a chunk of input: the record that
+/// began in an earlier chunk, and the last record that begins in this chunk, if any.
 type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
 
 /// The files that a command looks up, the path of its main output, and the options that all such commands share.
@@ -260,7 +260,7 @@ impl Search {
         Lookahead { files: files as usize, memory: files * QUEUE_MEMORY }
     }
 
-    /// Calls `answer` on each chunk of input, before any k-mer is looked up. The text it makes goes to `output`.
+    /// Calls `answer` on each chunk of input. `answer` must look up the k-mers itself, and its text goes to `output`.
     pub fn for_each_chunk<E: Send>(
         &mut self,
         index: &Index,
@@ -294,8 +294,8 @@ impl Search {
     }
 }
 
-/// Writes to `turn` the output lines of the records in `chunk`. The first and the last record may extend into other
-/// chunks, so only their partial totals are passed on.
+/// Looks up the records of `chunk`, and appends their output lines to `turn.text`. The first and last record may extend
+/// into other chunks, so their k-mer counts go in `turn.edge`, to be added up when the chunks are written in order.
 fn answer_records<T: RecordTable>(
     table: &T,
     chunk: &mut Chunk,
@@ -321,7 +321,7 @@ fn answer_records<T: RecordTable>(
     })
 }
 
-/// Writes each chunk's text to the output, and joins the totals of records that span several chunks of input.
+/// Writes each chunk's text to the output, and adds up the k-mer counts of records that span several chunks of input.
 struct Stitcher<'a, T: RecordTable> {
     output: &'a mut Output,
     table: &'a T,
@@ -329,7 +329,7 @@ struct Stitcher<'a, T: RecordTable> {
 }
 
 impl<T: RecordTable> Stitcher<'_, T> {
-    /// Writes the output lines of the record whose totals were being gathered, and starts gathering those of `next`.
+    /// Writes the output lines of the record in `self.open`, which is now complete, and puts `next` in its place.
     fn open_next(&mut self, next: Option<OpenRecord<T::Sum>>) -> Result<()> {
         let Some((number, name, mut sum)) = std::mem::replace(&mut self.open, next) else { return Ok(()) };
         let mut text = Vec::new();

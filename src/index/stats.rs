@@ -141,7 +141,7 @@ impl Index {
 
 /// The bits needed to identify a set of `n` k-mers among all 4ᵏ: the base-2 logarithm of the binomial C(4ᵏ, n).
 fn subset_bits(k: usize, n: u64) -> f64 {
-    /// Up to this `n` the logarithm is summed exactly. Above it, Stirling's formula errs by under 0.001 bits.
+    /// Up to this `n`, log₂ C(4ᵏ, n) is summed exactly. Above it, Stirling's formula errs by under 0.001 bits.
     const EXACT: u64 = 1000;
     let all = 4f64.powi(k as i32);
     let chosen = n as f64;

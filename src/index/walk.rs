@@ -48,7 +48,8 @@ pub fn spell_unitig<W: Walk>(graph: &mut W, seed: W::Node, kmer: &[u8]) -> Optio
     Some(unitig)
 }
 
-/// Extends `unitig` past its last k-mer `node` while the path does not branch. A marked k-mer ends cycles and hairpins.
+/// Extends `unitig` past its last k-mer `node` while the path does not branch, and marks each new k-mer as visited. It
+/// stops at a k-mer that is already marked, so that cycles and hairpins end.
 fn extend<W: Walk>(graph: &mut W, mut node: W::Node, k: usize, unitig: &mut Vec<u8>) {
     let mut edges = graph.edges(node).bits();
     while (edges & 0xf).is_power_of_two() {
@@ -79,9 +80,8 @@ fn is_palindrome(kmer: &[u8]) -> bool {
 impl Index {
     /// Spells every unitig that is not yet marked in `marks`, marks its k-mers, and passes the unitig to `visit`.
     ///
-    /// Walks start at the ends of the indexed sequences and go to in-neighbours, which the BWT gives
-    /// in one step. Only a step off a sequence takes a search. So this finds the unitigs quickly in
-    /// an index of simplitigs too.
+    /// Each indexed sequence is walked backwards from its end, at one LF step per k-mer. A full search is needed only
+    /// to move to another sequence. That is rare even if the index holds simplitigs, so this is fast for those too.
     ///
     /// ```
     /// use unitide::index::{Edges, KmerArray, Marks};
@@ -126,13 +126,13 @@ impl Index {
             let unitig = spell_unitig(&mut graph, seed, &kmer).inspect(|unitig| visit(unitig));
             Result::Ok(unitig.map_or(0, |unitig| (unitig.len() + 1 - codes.len()) as u64))
         };
-        // Long sequences are indexed in parts. Visiting the parts last to first starts each walk at a sequence's end.
+        // Unitigs are spelled backwards. A long sequence is indexed in parts, so take its last part first.
         let mut marked = 0;
         for piece in (0..self.fm.piece_count()).rev() {
             let (codes, row) = self.fm.last_kmer(piece).ok_or_else(|| self.damaged())?;
             marked += start_at(&codes, row)?;
         }
-        // A unitig that reaches no indexed sequence's end may still be unvisited, so try every position as a start.
+        // The loop above finds only unitigs that hold the last k-mer of a part. Try every k-mer to find the others.
         let mut pieces = self.fm.pieces(true);
         while marked < self.len()
             && let Some(piece) = pieces.next()

@@ -100,7 +100,7 @@ pub(super) fn run(mut readers: [Reader; 2], workspace: &Workspace) -> Result<Com
 #[derive(Default)]
 struct Statements {
     rows: [u64; 2],
-    /// For each of two compared graphs, the first unitig or link that states the compared fact, encoded for messages.
+    /// For each of the two graphs, the encoded name of the first unitig or link seen, to cite if the graphs differ.
     first: [Vec<u8>; 2],
     sums: [u128; 2],
     margins: [u128; 2],

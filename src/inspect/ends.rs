@@ -26,7 +26,7 @@ pub struct End {
 }
 
 impl End {
-    /// Returns the label that names this end's unitig in messages. The end's stored key must be the unitig's name.
+    /// Returns the unitig's name and record number, for messages. `self.key` must hold the unitig's name.
     pub fn label(&self) -> Label<'_> {
         Label { name: &self.key, number: self.number }
     }

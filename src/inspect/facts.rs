@@ -106,7 +106,8 @@ fn state_unitig(
     normal.counts.map_or(Ok(()), |counts| facts.push(&identity(COUNTS, &counts), graph, &[label]))
 }
 
-/// Adds the links that a file lists to `facts`. `by_source` has each unitig's [`Node`] and links, under its name.
+/// Adds the links that the file at `path` lists to `facts`, the table in which two graphs are compared. `by_source`
+/// maps each unitig's name to the unitig's [`Node`] and to the links that leave the unitig.
 fn state_listed_links(
     by_source: Table,
     path: &Path,
@@ -132,8 +133,8 @@ fn state_link(link: Link<'_>, graph: usize, facts: &mut Table) -> Result<()> {
     let to = Node::decode(link.to);
     let signs =
         [LINK, u8::from(link.from_forward != from.reversed), u8::from(link.to_forward != to.reversed)];
-    // A link's identity includes the (k − 1)-mer that it passes through, except for the link that closes a cycle. So a
-    // cycle may start anywhere, unless something else is linked to it.
+    // Links are compared by their two unitigs and their (k − 1)-mer of overlap. The overlap is left out for the link
+    // that closes a cycle, so that an isolated cycle compares equal wherever each file starts it.
     let closes = from.digest == to.digest && link.from_forward == link.to_forward;
     let junction = if closes { &[] } else { from.exits[usize::from(link.from_forward)] };
     let mut listed = Vec::new();

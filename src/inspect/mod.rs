@@ -44,7 +44,7 @@ const AMPLE_MEMORY: u64 = 192 << 20;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct InspectOptions {
-    /// The k-mer length. A GFA file states its own. A FASTA graph with links defaults to 31; one without needs it.
+    /// The k-mer length. A GFA file states its own. For FASTA, k defaults to 31 with links and must be set without.
     pub k: Option<usize>,
     /// The memory limit and the scratch folder, which defaults to the current folder. The work takes one thread.
     pub run: RunOptions,

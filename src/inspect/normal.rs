@@ -69,7 +69,7 @@ impl Normalizer {
         runs.scan(spread).map(drop)
     }
 
-    /// Returns the digests of the unitig whose data has been added, and resets for the next unitig.
+    /// Returns hashes of the bases, counts and colours that `self` has collected for `unitig`, and resets `self`.
     pub fn end(&mut self, unitig: &Unitig<'_>) -> Result<Normal> {
         self.len = unitig.len;
         let k = self.k as usize;

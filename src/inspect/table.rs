@@ -34,7 +34,7 @@ pub fn take_number(body: &mut &[u8]) -> u64 {
     u64::from_le_bytes(*number)
 }
 
-/// An on-disk table of any size. A row has an identity by which it is grouped, a rank of 0 or 1, and a value.
+/// An on-disk multimap of any size, from byte keys to byte values. A key's values of rank 0 are read before rank 1.
 pub struct Table {
     scratch: Scratch,
     spool: Spool,
@@ -46,7 +46,7 @@ impl Table {
         Self { scratch: scratch.clone(), spool: spool(scratch, memory), record: Vec::new() }
     }
 
-    /// Adds a row, the concatenation of `value`, to the group `identity`. Rows of `rank` 0 are read before rank 1.
+    /// Adds the concatenation of `value` under the key `identity`. A key's values of `rank` 0 are read before rank 1.
     pub fn push(&mut self, identity: &[u8], rank: usize, value: &[&[u8]]) -> Result<()> {
         let mut hasher = DefaultHasher::new();
         hasher.write(identity);
@@ -59,9 +59,9 @@ impl Table {
         self.spool.push(range_of(hash, self.spool.bins()), &self.record)
     }
 
-    /// Groups the rows by identity, and folds each group into a state `G`, which must not grow with the rows.
-    /// `row` gets the state, identity, rank and value of each row, rank 0 first. `end` gets each final state and
-    /// its identity. Sorting takes a further `memory` bytes.
+    /// Folds the values of each key into a state `G`, which must not grow with their number. `row` gets the state and
+    /// the key, rank (0 or 1) and value that were given to `push`, rank 0 first. `end` gets each final state and its
+    /// key. Sorting takes a further `memory` bytes.
     pub fn fold<G: Default>(
         mut self,
         memory: usize,
@@ -69,7 +69,7 @@ impl Table {
         mut end: impl FnMut(G, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let mut sorter = Sorter::new(&self.scratch, memory);
-        // Rows are sorted by the hash of their group's key, so all groups that share the current hash are open at once.
+        // Values arrive sorted by their key's hash. Keys may collide, so `groups` has a state for each key of `hash`.
         let mut hash = 0;
         let mut groups = Vec::<(Vec<u8>, G)>::new();
         for bin in 0..self.spool.bins() {

@@ -32,7 +32,7 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    /// Records a fault of this `kind`, with the message from `fault`, unless an equally or more basic fault is known.
+    /// Keeps this fault, with the message from `fault`, if none is kept yet or its `kind` sorts before the kept one's.
     fn note(&mut self, kind: FaultKind, fault: impl FnOnce() -> String) {
         if self.fault.as_ref().is_none_or(|known| kind < known.kind()) {
             self.fault = Some(Fault::new(kind, fault()));

@@ -24,7 +24,7 @@ use crate::colors::ColorInput;
 use crate::input::check_k;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// The ratio of a graph file's size to the least temporary disk space that it needs, even if the file is mostly tags.
+/// A graph file's size divided by this is a lower bound on the temporary disk space needed, even if it is mostly tags.
 const FILE_BYTES_A_SCRATCH_BYTE: u64 = 40;
 
 /// The least bytes of a graph file for each worker. A worker with less to read costs more time than it saves.

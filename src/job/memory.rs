@@ -34,10 +34,10 @@ impl InputMemory {
 /// The memory that a job's steps need after the input has been read.
 #[derive(Clone, Default)]
 pub(crate) struct Demands {
-    /// The least memory of each step, whatever the input. A limit that is too low for any step is refused at the start.
+    /// The least memory of each stage of the job, such as indexing. A limit below any of them is refused at the start.
     pub least: Vec<StepNeeds>,
-    /// For a step whose memory grows with the graph, the step's need on a small graph. Both the default number of
-    /// workers and the limit that an out-of-memory error suggests leave room for this need.
+    /// The memory that a stage of the job needs for a small graph, if its need grows with the graph. Room is left for
+    /// it when the number of workers is chosen, and when an error suggests a higher memory limit.
     pub small_graph: Option<StepNeeds>,
 }
 
@@ -100,7 +100,7 @@ impl Memory {
         self.divide(self.reading(self.scale))
     }
 
-    /// Each worker's memory budget for a `step` after reading, or an error that names a limit that is high enough.
+    /// Each worker's memory for a stage that runs after the input is read, or an error that names a high enough limit.
     pub fn fit(&self, step: impl Fn(Scale) -> Needs) -> Result<Budget> {
         let ceiling = |scale: Scale| self.later(step(scale), scale).ceiling(scale.workers);
         if ceiling(self.scale) > self.ceiling {

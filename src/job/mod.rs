@@ -73,7 +73,7 @@ impl Job {
         })
     }
 
-    /// Runs `steps` on every worker. Process 0 returns worker 0's result and the report, and other processes `None`.
+    /// Runs the command's work, `steps`, on every worker. Only process 0 returns a result (worker 0's) and the report.
     pub fn run<I: Input, T: Send + 'static>(
         &self,
         input: I,
@@ -107,7 +107,7 @@ impl Job {
         Ok(outcome.try_recv().ok().zip(report))
     }
 
-    /// Runs `steps` on the workers, and commits the `outputs` once the workers of all processes have succeeded.
+    /// Runs the command's work, `steps`, on the workers, and commits `outputs` once all processes have succeeded.
     fn execute(
         &self,
         peers: Peers,

@@ -24,7 +24,7 @@ pub(crate) struct SequenceInput {
     paths: PathList,
     /// The opened input files, or the error in opening them, which is kept until the other processes can be told.
     pub inputs: Result<Inputs>,
-    /// The samples of a build with colours or starting graphs, unless their names do not fit under the memory limit.
+    /// The samples, if the build has colours or extends existing graphs, and their names fit under the memory limit.
     pub samples: Option<Samples>,
     /// The bytes of memory that the samples' names take.
     name_memory: u64,

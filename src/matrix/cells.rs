@@ -53,7 +53,8 @@ pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) ->
 pub(super) enum Row<'a> {
     /// These samples have all of the row's k-mers, and the other samples count as having none.
     Set(&'a SetBlocks),
-    /// A row of `kmers` k-mers. `sums` pairs each sample with how many of those k-mers it has, or their summed counts.
+    /// A sequence of `kmers` k-mers. `sums` pairs each sample with how many of those k-mers it has or, if the user
+    /// asked for counts, with how often they occur in the sample in all.
     Sums { kmers: u64, sums: &'a [(usize, u64)] },
 }
 
@@ -68,7 +69,7 @@ pub(super) struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    /// Prepares cells for the samples `names`, from the file `origin`. Fails if the format cannot carry a name.
+    /// Prepares a matrix column for each sample in `names`, from the file `origin`. Fails on a name the format forbids.
     pub fn new(options: &MatrixOptions, names: &'a Names, origin: &Path) -> Result<Self> {
         let threshold = Share::new("--threshold", options.threshold, 1)?;
         check_names(options.format, names, origin)?;
@@ -76,7 +77,7 @@ impl<'a> Cells<'a> {
         Ok(Self { format: options.format, value: options.value, threshold, names, zeros })
     }
 
-    /// An estimate of the most bytes of text that the cells of one row take.
+    /// An estimate of the most bytes of text that the cells of one matrix row take.
     pub fn row_bytes(&self) -> usize {
         self.names.len() * 3 + if self.format == MatrixFormat::Pyseer { self.names.lines().len() } else { 0 }
     }

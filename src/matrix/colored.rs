@@ -21,18 +21,18 @@ use crate::{Error, Result, RunOptions};
 
 /// A thread reads whole unitigs into a chunk until their output text is estimated to reach this many bytes.
 const CHUNK_BYTES: u64 = 1 << 20;
-/// The most bytes of a chunk's letters, or of its colour runs, that stay in memory. More spill to a temporary file.
+/// The most bytes of a chunk's letters, or of its k-mers' colours, that stay in memory. More spill to a temporary file.
 const HELD_BYTES: usize = 5 << 18;
 pub(super) const CHUNK_MEMORY: u64 = 3 << 20;
 
-/// A colour run as a chunk of unitigs stores it: the number of its colour set, and its number of k-mers.
+/// A run of equally coloured k-mers in a unitig: the number of its colour set, and its number of k-mers.
 type StoredRun = [u64; 2];
 
-/// A chunk of whole unitigs from a coloured graph, with their colour runs. A long unitig spills to temporary files.
+/// A chunk of whole unitigs from a coloured graph, with their k-mers' colours. A long unitig spills to temporary files.
 pub(super) struct Unitigs {
     pub letters: Letters,
     runs: SpooledTempFile,
-    /// The number of letters and the number of colour runs of each unitig.
+    /// For each unitig, the number of its letters and the number of its runs of equally coloured k-mers.
     sizes: Vec<[u64; 2]>,
 }
 
@@ -61,8 +61,8 @@ impl Unitigs {
         Self { letters: Letters { file, folder: folder.into() }, runs, sizes: Vec::new() }
     }
 
-    /// Replaces the chunk's contents with the next unitigs of `reader`, and returns the numbers of unitigs and of
-    /// colour runs. `run_bytes` is the estimated output text for each colour run, which limits the chunk's size.
+    /// Refills `self` with the next unitigs of `reader`, and returns the numbers of unitigs and of runs of equally
+    /// coloured k-mers. It stops at about `CHUNK_BYTES`, counting `run_bytes` of future output text for each run.
     pub fn read(&mut self, reader: &mut Reader, run_bytes: u64, run: &RunOptions) -> Result<[u64; 2]> {
         let files = [&mut self.letters.file, &mut self.runs];
         if files.into_iter().any(|file| file.is_rolled() || file.rewind().is_err()) {
@@ -101,8 +101,8 @@ impl Unitigs {
         Ok([self.sizes.len() as u64, runs])
     }
 
-    /// Calls `visit` for each colour run with its colour set, the range of its letters and, if the run is the last of
-    /// its unitig, the range of the whole unitig's letters.
+    /// Calls `visit` for each run of equally coloured k-mers with its colour set, the range of its letters and, if the
+    /// run is the last of its unitig, the range of the whole unitig's letters.
     pub fn for_each_run(
         &mut self,
         k: usize,
@@ -153,7 +153,8 @@ pub(super) fn write(
     }
     let mut reader = open(source, team.spare, run)?;
     let folder = run.scratch_parent(&target.path);
-    // The size estimate is capped: `pyseer` rows name only the samples present, and long rows are written in parts.
+    // The estimated text of a matrix row decides how many unitigs a thread takes at once. It can be capped, as `pyseer`
+    // rows name only the samples present, and long rows are written in parts.
     let run_bytes = (target.writer.cells.row_bytes() as u64).min(CHUNK_BYTES / 256);
     let by_run = options.rows == MatrixRows::Runs;
     target.fill(
@@ -164,10 +165,10 @@ pub(super) fn write(
     )
 }
 
-/// One thread's buffers for turning the colour runs of unitigs into matrix rows.
+/// One thread's buffers for turning coloured unitigs into rows of the unitig-by-sample matrix.
 #[derive(Default)]
 struct RowMaker {
-    /// The samples that contain the k-mers of the current colour run.
+    /// The samples that contain the current run of equally coloured k-mers.
     members: SetBlocks,
     /// The samples that contain every k-mer of the current unitig so far.
     common: SetBlocks,

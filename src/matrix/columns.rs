@@ -21,7 +21,7 @@ const MOST_COLUMN_MEMORY: u64 = 64 << 20;
 
 /// The rows of a matrix and an index of their k-mers, ready for each sample's k-mers to be counted against them.
 pub(super) struct Counting<'a> {
-    /// An index, with ids, of the distinct k-mers in the rows.
+    /// An FM-index that gives an id to each distinct k-mer of the sequences that are the output matrix's rows.
     pub index: &'a Index,
     pub store: &'a RowStore,
     /// The id of each k-mer of each matrix row, row after row. Equal k-mers have the same id.
@@ -163,7 +163,7 @@ impl Counter {
         Ok(())
     }
 
-    /// Returns the current sample's cell for each row, given its threshold `min_count`, and resets for the next sample.
+    /// Returns the current sample's matrix column, and resets the counts. K-mers below `min_count` count as absent.
     fn take_sums(&mut self, Counting { store, ids, options, .. }: &Counting<'_>, min_count: u32) -> Vec<u64> {
         for (id, count) in self.counts.iter_mut().enumerate() {
             let has =

@@ -23,11 +23,11 @@ const GREATEST_K: usize = 31;
 /// The endings that are added to the output prefix to name Fulgor's four files.
 const SUFFIXES: [&str; 4] = [".metadata.txt", ".filenames.txt", ".unitigs.fa", ".color_sets.txt"];
 
-/// The least bytes of memory for sorting a graph's colour runs by their colour sets.
+/// The least bytes of memory for sorting a graph's runs of equally coloured k-mers by their colour sets.
 const LEAST_MEMORY: u64 = 4 << 20;
 const AMPLE_MEMORY: u64 = 128 << 20;
 
-/// Colour runs are sorted by colour set in this many separate groups, each for a range of colour set numbers.
+/// Runs of equally coloured k-mers are sorted by colour set in this many groups, each for a range of set numbers.
 const BINS: usize = 64;
 
 pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<MatrixSummary> {
@@ -73,7 +73,7 @@ pub(super) fn write(source: &Source, prefix: &Path, run: &RunOptions) -> Result<
     Ok(MatrixSummary { rows: runs, samples: colors.samples() as u64 })
 }
 
-/// Writes each colour run as a FASTA record, sorted by colour set. Returns the numbers of runs and of their k-mers.
+/// Writes each run of equally coloured k-mers as FASTA, sorted by colour set. Returns the numbers of runs and k-mers.
 fn write_runs(
     source: &Source,
     colors: &Colors,

@@ -23,7 +23,7 @@ use crate::input::check_k;
 use crate::ordered::{Team, needs};
 use crate::{Error, ErrorKind, Event, InputFormat, Result};
 
-/// A thread takes rows in chunks whose letters and cells fill about this many bytes.
+/// A thread writes the sequence-by-sample matrix in chunks of rows whose sequences and values take about this size.
 const CHUNK_BYTES: u64 = 2 << 20;
 /// The assumed greatest number of DNA letters in each byte of a compressed file.
 const MOST_EXPANSION: u64 = 6;

@@ -19,7 +19,7 @@ use crate::{BuildOptions, Error, ErrorKind, Index, Result, RunOptions};
 /// The sequences of a matrix's rows, kept in a temporary file, with each row's offset in memory.
 pub(super) struct RowStore {
     pub k: usize,
-    /// The letters of all rows, with a line feed after each row.
+    /// The DNA sequences that label the rows of the output matrix, each followed by a line feed.
     letters: ScratchFile,
     /// For each matrix row, and once more for the end: the numbers of letters and of k-mers in all earlier rows.
     starts: Vec<[u64; 2]>,
@@ -38,7 +38,7 @@ impl RowStore {
     /// The bytes of memory that recording the position of one matrix row takes.
     pub const ROW_BYTES: u64 = size_of::<[u64; 2]>() as u64;
 
-    /// Copies the sequences of `file` to `scratch`. Offsets are kept for only as many rows as fit in `memory` bytes.
+    /// Copies the sequences of `file` to `scratch`. Records where each starts, until those offsets fill `memory` bytes.
     pub fn copy(mut file: Rows, scratch: &Scratch, memory: u64) -> Result<Self> {
         let mut store =
             Self { k: file.k(), letters: scratch.file(), starts: vec![[0; 2]], rows: 0, kmers: 0 };
@@ -64,12 +64,12 @@ impl RowStore {
         Ok(store)
     }
 
-    /// The number of letters in all rows, with their line feeds.
+    /// The total length of the stored sequences, with a line feed after each.
     pub fn bytes(&self) -> u64 {
         self.letters.len()
     }
 
-    /// The byte range of the sequence of `row` in the file of all letters, without its line feed.
+    /// The byte range in `self.letters` of the sequence numbered `row`, without its line feed.
     pub fn letters_of(&self, row: usize) -> Range<u64> {
         self.starts[row][0]..self.starts[row + 1][0] - 1
     }
@@ -92,8 +92,8 @@ impl RowStore {
         Ok(())
     }
 
-    /// Yields all the letters in pieces that overlap by k − 1, with an N between rows, so that each k-mer of the rows
-    /// occurs in exactly one piece, in order. A failed read ends the pieces and stops `run`.
+    /// Yields the stored sequences, joined by Ns, in pieces that overlap by k − 1, so that each k-mer position is in
+    /// exactly one piece, in order. A failed read ends the pieces and stops `run`.
     fn pieces(self: Arc<Self>, run: &RunOptions) -> impl Iterator<Item = Vec<u8>> + use<> {
         let halt = run.halt.clone();
         (0..self.bytes()).step_by(PIECE as usize).map_while(move |start| {
@@ -104,7 +104,7 @@ impl RowStore {
         })
     }
 
-    /// Builds an in-memory index, with ids, of the rows' distinct k-mers. `output` decides where temporary files go.
+    /// Builds an in-memory index that numbers the stored sequences' k-mers. `output` decides where temporary files go.
     pub fn index(self: &Arc<Self>, output: &Path, run: &RunOptions) -> Result<Index> {
         let name = Path::new("the rows");
         let mut options = BuildOptions { simplitigs: true, ..BuildOptions::default() };
@@ -131,7 +131,7 @@ impl RowStore {
         Index::from_bytes(&std::mem::take(&mut *lock(&bytes)))
     }
 
-    /// The id that `index` gives to each k-mer of each row, in order.
+    /// The id that `index` gives to each k-mer of each stored sequence, in order.
     pub fn ids(self: &Arc<Self>, index: &Index, run: &RunOptions) -> Result<Vec<u32>> {
         if index.len() > u32::MAX.into() {
             return Err(Error::new(ErrorKind::Input, "the rows have more than 4 billion distinct k-mers"));

@@ -31,7 +31,7 @@ pub struct MatrixSummary {
 pub struct Matrix {
     /// The name of each column's sample.
     pub samples: Vec<String>,
-    /// The sequence of each row.
+    /// The DNA sequence that each row of the matrix stands for, such as a unitig.
     pub sequences: Vec<String>,
     /// For each row, the number of non-zero cells in that row and all earlier rows.
     pub row_ends: Vec<u64>,
@@ -131,7 +131,8 @@ impl<'a> Target<'a> {
 }
 
 impl RowWriter<'_> {
-    /// Writes `row` to `turn`. `copy` is called on parts of the range `letters`, and appends that part of the sequence.
+    /// Adds a matrix row to this thread's pending output, `turn`: a DNA sequence, and then the samples' values, `row`.
+    /// `copy` is called on parts of the range `letters`, and must append that part of the sequence.
     pub fn write(
         &self,
         letters: Range<u64>,

@@ -17,7 +17,7 @@ impl NameSet {
         self.0.push(hash(name));
     }
 
-    /// Finishes the set, and returns the [`Labels`] that tell apart the records with equal names.
+    /// Turns the collected hashes of record names into the [`Labels`] that tell apart records with equal names.
     pub fn into_labels(mut self) -> Labels {
         self.0.sort_unstable();
         let has_shared = self.0.windows(2).any(|pair| pair[0] == pair[1]);

@@ -70,7 +70,7 @@ pub type BatchSource = Box<dyn FnMut() -> Result<Option<Batch>, Error> + Send>;
 
 /// An input that supplies packed batches of bases instead of text. Any number of threads may take batches.
 pub struct Feed {
-    /// The batches of bases that were read early as a sample of the input, and the source of all later batches.
+    /// The batches of bases that were read early to preview the input, and the source of all later batches.
     batches: Mutex<(VecDeque<Batch>, BatchSource)>,
     ended: AtomicBool,
 }

@@ -53,8 +53,8 @@ pub struct Input {
 }
 
 impl Input {
-    /// Opens the input for reading. A pipe can be opened only once, unless `is_sample` is set: the bytes read for a
-    /// sample are kept, so that they can be read again. A sample's decompressor has no memory limit.
+    /// Opens the input. Set `is_sample` for a preview ahead of the main reading: a pipe then keeps the bytes read, and
+    /// the decompressor has no memory limit. Apart from previews, a pipe can be opened only once.
     pub fn parts(&self, is_sample: bool) -> Result<Parts, Error> {
         let stream = match &self.pipe {
             Some(pipe) if is_sample => pipe.sample(&self.path),

@@ -45,7 +45,7 @@ pub struct Inputs {
     pub(super) size: u64,
     /// The source of packed batches, if the only input is sequences in memory and not a file.
     pub(super) feed: Option<Arc<Feed>>,
-    /// The most bytes of memory that a decompressor needed while inputs were sampled or archives were listed.
+    /// The most bytes of memory that a decompressor needed while inputs were previewed or archives were listed.
     pub(super) sampled_memory: AtomicU64,
     /// The indices of the pipes and archives that were found to hold FASTQ once they were read.
     late_fastq: Arc<Mutex<BTreeSet<usize>>>,

@@ -25,7 +25,7 @@ const MOST_THREADS: usize = 16;
 /// The most input files that a thread takes from the list at once to check. Fewer spread work better, but lock more.
 const MOST_FILES_AT_ONCE: usize = 64;
 
-/// Totals over a set of input files, estimated from the start of each file.
+/// Estimates for a set of input files, from the start of each: their bases in all, and their decompressors' memory.
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
     /// An estimate of the number of bases in the files.
@@ -48,7 +48,8 @@ impl Totals {
     }
 }
 
-/// Checks the start of every file in `paths`. Returns each file's size and format, and totals, or the earliest error.
+/// Checks the start of every file in `paths`. Returns each file's size and format, with estimates of the number of
+/// bases in all files and of the memory to decompress them. If several files are faulty, the first one's error wins.
 ///
 /// A pipe is not opened: its writer may be waiting for an earlier pipe to be read, or another process may own it.
 pub fn inspect_all(paths: &PathList, options: &Options) -> Result<(Vec<Entry>, Totals), Error> {

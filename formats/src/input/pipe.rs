@@ -23,7 +23,7 @@ pub struct Pipe(Arc<Mutex<State>>);
 #[derive(Default)]
 struct State {
     sampled: Vec<u8>,
-    /// The open pipe, positioned after any bytes that were read early as a sample. `None` if it is not open yet.
+    /// The open pipe, positioned after any bytes that were read early as a preview. `None` if it is not open yet.
     rest: Option<ByteStream>,
     is_taken: bool,
 }
@@ -33,7 +33,7 @@ impl Pipe {
         Self(Arc::new(Mutex::new(State { rest: Some(stream), ..State::default() })))
     }
 
-    /// Returns all bytes of the pipe at `path`, including any that were sampled. A second call is an error.
+    /// Returns all bytes of the pipe at `path`, including any that an earlier preview read. A second call is an error.
     pub fn take(&self, path: &Path) -> Result<ByteStream, Cause> {
         let taken = State { is_taken: true, ..State::default() };
         let state = std::mem::replace(&mut *lock(&self.0), taken);
@@ -44,7 +44,7 @@ impl Pipe {
         }
     }
 
-    /// Reads the pipe at `path` from its start for a sample, and keeps the bytes so that they can be read again.
+    /// Previews the pipe at `path` from its start. The bytes read are kept, so that later readers get them too.
     pub fn sample(&self, path: &Path) -> Result<ByteStream, Cause> {
         let state = &mut *lock(&self.0);
         if state.is_taken {

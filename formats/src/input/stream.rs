@@ -21,7 +21,7 @@ pub struct Stream {
 /// Counts the records in the parts of an input that threads have parsed, so that an error gets its record number.
 #[derive(Default)]
 struct PieceCounts {
-    /// The number of the first part of the input whose records have not been added to the running total.
+    /// The number of the first part of the input whose records are not yet counted in `records`.
     next: u64,
     records: RecordCount,
     /// The (tar member index, record count) of each input part that was parsed ahead of earlier parts, by part number.

@@ -128,7 +128,8 @@ fn is_kmer(word: &[u8]) -> bool {
 }
 
 /// Whether the FASTA in `head` looks like a Jellyfish dump: equally long sequences whose names are numbers that repeat
-/// out of order, as counts do. More repeats are required if the length is not `k`, as the file would then be refused.
+/// out of order, as counts do. If the sequences are not `k` long, more repeats are required: a dump for another k is
+/// refused, so a wrong guess would reject a valid FASTA file.
 fn is_jellyfish_dump(head: &[u8], k: usize) -> bool {
     let mut lines: Vec<_> = lines(head).collect();
     if head.len() == HEAD {

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// A compressed path list stores one path in this many whole, and the others as differences from the previous path.
+/// File paths are stored in groups of this many: the first in full, and the rest as changes to the previous path.
 const GROUP: usize = 32;
 
 /// In a compressed path list, a length byte with this value means that the real length follows in four bytes.

@@ -199,7 +199,7 @@ impl Slice {
         (self, Some(rest))
     }
 
-    /// The number, from 1, of the read that holds N-free stretch of bases `run`, or 0 if it began before these reads.
+    /// Which of `self.reads`, from 1, holds the N-free stretch numbered `run`. 0 means a read that began before them.
     fn read_of(&self, run: usize) -> usize {
         (self.batch.places[run].record + 1 - self.batch.first_record) as usize - self.reads.start
     }

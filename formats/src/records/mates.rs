@@ -6,7 +6,7 @@ use super::chunk::{Chunk, Mates};
 use super::file::OpenFile;
 use crate::{Cause, Error, quoted, shown_path};
 
-/// Running totals and the latest read names of the input, kept to number its records and to check that mates match.
+/// The counts of records, bytes and bases so far, and the latest read names, to number records and check their mates.
 #[derive(Default)]
 pub struct Numbering {
     chunks: u64,
@@ -90,7 +90,7 @@ impl Numbering {
         Ok(())
     }
 
-    /// Numbers `chunk`, which took `reads` reads from each file, and adds its records, bytes and bases to the totals.
+    /// Numbers `chunk`, which took `reads` reads from each file, and counts its records, bytes and bases as read.
     fn count(&mut self, chunk: &mut Chunk, reads: usize) {
         chunk.number = self.chunks;
         chunk.earlier_records = self.records;

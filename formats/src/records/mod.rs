@@ -153,7 +153,7 @@ impl<'a> Records<'a> {
         })
     }
 
-    /// Reads and parses the next text of the open file at `position`, and releases the lock `state` meanwhile.
+    /// Reads and parses the next part of the file `state.files[position]`, and releases the lock `state` meanwhile.
     fn read_piece<'s>(&'s self, mut state: MutexGuard<'s, State>, position: usize) -> MutexGuard<'s, State> {
         let input = state.first_input + position;
         let source = state.files[position].lend_source();

@@ -19,7 +19,7 @@ use super::{Cli, Failure, Outcome, print, usage};
 use crate::build::build_list;
 use crate::{BuildOptions, InputFormat};
 
-/// Build a graph from BCALM 2's command line, as a link to unitide that is named bcalm does too
+/// Build a graph from BCALM 2's options. Running unitide through a symlink named bcalm does the same
 #[derive(Debug, clap::Args)]
 #[command(disable_help_flag = true, disable_version_flag = true, override_usage = USAGE)]
 #[command(after_help = OPTIONS, help_template = "{about}\n\nUsage: {usage}{after-help}")]

@@ -18,7 +18,7 @@ pub(super) struct Fastg {
     is_forward: bool,
     /// Whether the reader still holds the first and last k-mer of the segment named in the last FASTG header.
     has_ends: bool,
-    /// The byte range of the last FASTG header that lists the neighbours not yet returned as links.
+    /// The byte range, within `header`, of the neighbours' names that have not yet been returned as links.
     neighbours: Range<usize>,
     /// The number of FASTG records and the sum of their names' hashes, for reverse strands and then for forward.
     strands: [(u64, u64); 2],

@@ -43,7 +43,8 @@ impl Coloring {
     }
 }
 
-/// The state of reading colour tags: the latest runs of equally coloured k-mers, and totals for checking them.
+/// The state of reading colour tags, which list runs of equally coloured k-mers. `kmers` must add up to the unitig's
+/// number of k-mers, and `fingerprint` must end up equal to the checksum in the colours file.
 #[derive(Default)]
 pub(super) struct Runs {
     pub piece: Vec<Run>,

@@ -17,7 +17,7 @@ pub struct Sink {
     pub keeps_text: bool,
     /// The text of the header that is being read, up to the end of the record's name.
     header_start: Vec<u8>,
-    /// Whether the rest of the current line belongs to a header whose text is kept.
+    /// Whether the parser is in a header line that must be copied to `batch`. It is set only if `keeps_text` is.
     pub is_in_header: bool,
     pub batch: Batch,
     /// How many occurrences each k-mer in the current stretch of bases counts as.
@@ -121,7 +121,7 @@ impl Sink {
         }
     }
 
-    /// Notes the start of a sequence record. If names are kept, it enters the output only once its name is complete.
+    /// Starts a sequence record. If `self.names` asks for names, `self.batch` counts it only once its name is read.
     #[inline(always)]
     pub fn begin_record(&mut self) {
         self.records += 1;

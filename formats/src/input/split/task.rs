@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::file::Entry;
 
-/// Input files are indexed in groups of this many: only the number of each group's first reading task is stored.
+/// The parts of all input files are numbered in order. Only one file in this many has its first part's number stored.
 const GROUP: usize = 64;
 
 /// A part of the input that one reader reads: a range of a file, or a whole input.
