@@ -24,7 +24,7 @@ pub(crate) struct UnitigEnd<'a> {
     /// From the highest bit: the side of the end's (k − 1)-mer on which the unitig lies (2 bits), the base next to that
     /// (k − 1)-mer (2 bits), and the unitig's id and strand.
     word: u64,
-    /// The count of the k-mer at this end, or 0 if the counts of single k-mers are not kept.
+    /// The count of the k-mer at this end of the unitig, or 0 if the counts of single k-mers are not kept.
     pub count: u32,
     junction: &'a [u8],
 }
@@ -80,8 +80,8 @@ impl Keyed for EndRecord {
 }
 
 /// Groups the ends of `unitigs` by junction (the (k − 1)-mer at the end), and calls `answer` with each junction's
-/// number and ends. Each worker adds the records that `answer` sent it to `state` with `receive`, and returns `state`.
-/// If `selected` is given, it has a flag for each of this worker's unitigs, and only flagged unitigs take part.
+/// number and ends. `answer` may send replies to any worker, where `receive` adds them to `state`. Returns `state`. If
+/// `selected` is given, it has a flag for each of this worker's unitigs, and only flagged unitigs take part.
 ///
 /// Junctions are numbered in the order of their hashes, so their numbers depend on the number of workers but their
 /// order does not. The ends of a junction come sorted by side and base.
@@ -220,7 +220,8 @@ fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'
     ends.chunk_by(move |a, b| is_one_junction || a.junction == b.junction)
 }
 
-/// Fails if two unitigs in the sorted `ends` of one (k − 1)-mer share a k-mer. If none do, there are at most ten ends.
+/// Fails if two unitigs end in the same k-mer. `ends` are the sorted unitig ends that meet at one (k − 1)-mer. Success
+/// means there are at most ten: eight k-mers can contain it, and two may be palindromes, which give two ends each.
 fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
     let share_kmer =
         |[a, b]: &&[UnitigEnd<'_>; 2]| a.word >> 60 == b.word >> 60 && a.handle().id() != b.handle().id();

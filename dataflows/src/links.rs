@@ -100,7 +100,7 @@ impl Links {
         Ok(())
     }
 
-    /// Loads more sorted links of this worker's range of unitigs number `own_block`, or returns false if none is left.
+    /// Loads more sorted links, or returns false if none is left. `own_block` indexes this worker's ranges of unitigs.
     fn refill(&mut self, own_block: usize) -> Result<bool> {
         if !self.bins.bin(own_block).is_empty() {
             self.sorter.open(self.bins.take(own_block));

@@ -84,7 +84,7 @@ impl Monitor {
         (self.observer)(Event::Progress(steps * (self.context.peers() / self.context.threads()) as u64));
     }
 
-    /// Reports `steps` of progress for work that this process does for all processes, so `steps` is not scaled up.
+    /// Reports `steps` of progress for the whole run. Unlike `progress`, it does not multiply by the process count.
     pub fn progress_of_all(&self, steps: u64) {
         (self.observer)(Event::Progress(steps));
     }

@@ -36,21 +36,21 @@ buffers! {
     SPLIT = 3 in Compact, Compact;
     /// The percentage of a worker's memory for prefetching partitions that it has stolen from other workers.
     FETCH_AHEAD = 4 in Compact;
-    /// The percentage of a worker's memory for the write buffers of unitig fragments that wait to be glued.
+    /// The percentage of a worker's memory for the write buffers of partial unitigs that wait to be joined.
     WAITING_FRAGMENTS = 14 in Compact, Splice;
-    /// The percentage of a worker's memory for grouping one partition's unitig fragments by hash before gluing them.
+    /// The percentage of a worker's memory for grouping one partition's partial unitigs by hash before joining them.
     GLUE_GROUPS = 22 in Compact, Splice;
-    /// The percentage of a worker's memory for the unitig fragments now being paired up, and their hash table.
+    /// The percentage of a worker's memory for the partial unitigs now being joined in pairs, and their hash table.
     GLUE_GROUP = 3 in Compact, Splice;
     /// The percentage of a worker's memory for each of four buffers of unitig fragments: two send and two receive.
     FRAGMENT_WINDOW = 2 in Compact, Compact, Compact, Compact, Splice, Splice, Splice, Splice;
     /// The percentage of a worker's memory for each of four buffers of finished unitigs: two send and two receive.
     UNITIG_WINDOW = 1 in Compact, Compact, Compact, Compact, Splice, Splice, Splice, Splice;
-    /// The percentage of a worker's memory for the working copies of the longest unitig fragment.
+    /// The percentage of a worker's memory for the buffers that hold one partial unitig while it is joined and sent.
     LONGEST_FRAGMENT = 1 in Compact, Splice;
     /// The percentage of a worker's memory for finished unitigs that have not been sorted yet.
     UNITIG_BINS = 12 in Compact, Splice, Send, WriteUnsorted;
-    /// The percentage of a worker's memory for unitig ends, links or colour sets and their uses that wait to be sorted.
+    /// The percentage of a worker's memory for records that wait to be sorted, such as unitig ends, links or colours.
     RECORD_BINS = 12 in Send, SortSets, Answer, Answer, WriteLinks;
     /// The percentage of a worker's memory for an external sort, as of unitigs. Colour sets take up to twice this.
     SORTER = 36 in Send, SortSets, SortSets, Answer, WriteUnsorted, WriteLinks;
@@ -119,7 +119,7 @@ mod tests {
         SortSets,
         /// The phase in which a worker sorts the unitig ends or uses of colour sets that it received, and replies.
         Answer,
-        /// The phase that writes a graph without links, and sorts the unitigs as it goes.
+        /// The phase that takes unitigs that are still unsorted, sorts them, and writes them out without links.
         WriteUnsorted,
         WriteLinks,
         /// The phase that sorts the rows (suffixes) of an FM-index.

@@ -73,7 +73,7 @@ impl Membership {
         match self {
             // The parent dials its children, so a refused connection tells it at once that a child died.
             Self::Launched(_) => self.process() < peer,
-            // The higher index dials, so process 0 is contacted even by a process that it does not know about.
+            // A process dials those with lower indices, so even one that process 0 does not expect will reach it.
             _ => self.process() > peer,
         }
     }

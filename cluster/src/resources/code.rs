@@ -9,10 +9,11 @@ use std::sync::LazyLock;
 /// The most bytes of the program's code that one page fault may bring into resident memory.
 const PART: usize = 64 << 10;
 
-/// The address range of the program's code. Initialising this splits the code's mapping, so a page fault loads little.
+/// The address range of the program's machine code in memory.
 static CODE: LazyLock<Option<Range<usize>>> = LazyLock::new(|| {
     let code = find()?;
-    // Mark every second part of the program's code as not to be dumped. A page fault never loads across such a border.
+    // A page fault loads pages of one mapping only, so split the code into mappings of `PART` bytes. Linux does so when
+    // neighbouring ranges differ in a flag, and the flag that excludes a range from core dumps is harmless.
     for start in code.clone().step_by(2 * PART) {
         advise(start..code.end.min(start + PART), libc::MADV_DONTDUMP);
     }

@@ -43,8 +43,8 @@ pub(super) fn start_time(epoch: u64) -> u64 {
     2 * epoch
 }
 
-/// Returns the timely timestamp for messages sent during `epoch`. It is one later than the epoch's first timestamp,
-/// because timely would broadcast a progress update for every message that arrived at the first.
+/// Returns the dataflow timestamp of the messages sent in step `epoch` of the work. The sender also holds the timestamp
+/// before it, so these messages cannot move a frontier, and timely does not broadcast a progress update for each.
 fn sending_time(epoch: u64) -> u64 {
     start_time(epoch) + 1
 }
@@ -66,7 +66,7 @@ pub struct Outbox<R> {
 pub(super) struct Port {
     id: usize,
     output: Output<u64, Parcel>,
-    /// Timely's rights to send at the two timestamps of the current step of work, or `None` if the output is not open.
+    /// Timely's capabilities for `start_time` (held only) and `sending_time` (used to send), while the output is open.
     capabilities: Option<[Capability<u64>; 2]>,
     /// The most bytes that may have been sent to one worker and not yet acknowledged.
     window: usize,

@@ -42,7 +42,7 @@ pub struct Grouper<R> {
     scratch: Scratch,
     memory: usize,
     group_bytes: u64,
-    /// Records that have been read but not yet put in their groups.
+    /// The input buffer, with the bytes of records that have not been distributed by hash yet.
     block: Vec<u8>,
     bins: Spool<R>,
     /// Records are grouped by hash. This is the first group's range; each later group has the next range of equal size.
@@ -90,7 +90,7 @@ impl<R: Hashed> Grouper<R> {
         Ok(())
     }
 
-    /// Moves on to the next group of records, or returns false after the last. All records must be added first.
+    /// Moves on to the records in the next range of hashes, or returns false after the last. Add all records first.
     pub fn advance(&mut self) -> Result<bool> {
         loop {
             if std::mem::take(&mut self.has_parts) {
@@ -144,7 +144,7 @@ impl<R: Hashed> Grouper<R> {
         } else {
             let wanted = (bytes / self.group_bytes) as usize;
             let groups: usize = at_most((wanted * 3 / 2).min(self.memory / LEAST_GROUP));
-            // Reuse the existing group buffers if their number is nearly right, because their memory is already mapped.
+            // Keep the old buffers, whose memory is already mapped, if there are 0.6 to 1.6 times as many as `wanted`.
             let present = self.bins.bins();
             let is_near = present > 0 && (3 * wanted..=8 * wanted).contains(&(5 * present));
             if present != groups && !(is_near && present == at_most(present)) {

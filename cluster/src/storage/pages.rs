@@ -27,7 +27,7 @@ const STAGED_PAGES: u64 = 32;
 /// A scratch file that needs more disk space asks for at least 1/`GROWTH` of its size, which limits fragmentation.
 const GROWTH: u32 = 16;
 
-/// Each time the reading of a scratch file passes a multiple of this many pages, twice as many are prefetched.
+/// The number of pages read from a scratch file between prefetches. Each covers `2 * READ_AHEAD_PAGES` pages.
 const READ_AHEAD_PAGES: u64 = 2048;
 
 thread_local!(static STAGING: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) });

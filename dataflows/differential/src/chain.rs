@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 pub struct End(pub u64);
 
 impl End {
-    /// Packs a unitig end from the id (below 2⁴⁰) of its terminal (k − 1)-mer, and the 2-bit `base` next to that.
-    /// `side` is the side of the (k − 1)-mer that the unitig is on: 1 or 2, or 3 if the (k − 1)-mer is a palindrome.
+    /// Packs a unitig end from the id (below 2⁴⁰) of its terminal (k − 1)-mer and the 2-bit `base` next to that. Read
+    /// from this end, the (k − 1)-mer is canonical (`side` is 1), is not canonical (2), or is a palindrome (3).
     pub fn new(junction: u64, side: u8, base: u8) -> Self {
         Self(junction << 4 | u64::from(side << 2 | base))
     }
@@ -33,7 +33,7 @@ impl End {
 /// A path in the graph being cleaned: one unitig of the input, or several unitigs joined end to end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Chain {
-    /// The two ends of this path of unitigs. When paths are grouped by (k − 1)-mer, the end at that one comes first.
+    /// The two ends of this path of unitigs. A path is listed under the (k − 1)-mer of `ends[0]`, once each way round.
     pub ends: [End; 2],
     /// The unique id of this path of unitigs. It is below 2⁴⁰, and its value never affects what is removed.
     pub id: u64,
@@ -68,8 +68,9 @@ impl Chain {
     }
 }
 
-/// A path of unitigs in 24 bytes. From the highest bit down: its second end (44 bits), its first end without the id of
-/// that end's (k − 1)-mer (4), the path's id (40), its number of k-mers (40), and the sum of its k-mers' counts (64).
+/// A path of unitigs in 24 bytes. Each of its ends is a (k − 1)-mer's id (40 bits), the side of that (k − 1)-mer on
+/// which the path lies (2), and the adjacent base (2). From the highest bit down, this holds the second end (44), the
+/// first end's side and base (4), the path's id (40), its number of k-mers (40), and the sum of their counts (64).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct PackedChain([u64; 3]);
 

@@ -26,10 +26,10 @@ const MERGE_DIVISOR: usize = 3;
 /// A batch of at most this many differential dataflow updates is too small to be worth merging with others.
 const FEW_UPDATES: usize = 4 << 10;
 
-/// The timely settings that keep the cleaning dataflow within its memory.
+/// The timely settings that keep the graph-cleaning dataflow within its memory.
 ///
-/// By default an arrangement delays its merges, and may hold several times its contents. These settings finish
-/// each merge at once and cancel retractions early, so an arrangement holds at most 2⅓ times its contents.
+/// Differential dataflow indexes insertions and deletions in batches, and a deletion frees memory only when batches
+/// merge. These settings merge early, so the index takes at most 2⅓ times the size of its live data, not several times.
 pub fn worker_config() -> WorkerConfig {
     let logic: ExertionLogic = Arc::new(|layers| {
         let total: usize = layers.iter().map(|&(_, _, updates)| updates).sum();
@@ -42,7 +42,7 @@ pub fn worker_config() -> WorkerConfig {
     config
 }
 
-/// The new state of one end of a path of unitigs, sent to the path's worker when the paths at that end change.
+/// A message that says whether one end of a path of unitigs is now a dead end, unbranched, or a fork's weaker branch.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct ViewUpdate {
     /// The id of the path of unitigs to update. The id modulo the number of workers is the worker that holds the path.
@@ -53,10 +53,10 @@ pub struct ViewUpdate {
     pub view: View,
 }
 
-/// One worker's handle on the cleaning dataflow. Dropping the handle lets the dataflow end.
+/// One worker's handle on the graph-cleaning dataflow. Dropping the handle lets the dataflow end.
 ///
-/// Each round of changes is one timestamp. Timestamps are totally ordered, so the arrangement can forget past
-/// rounds, which it would have to keep inside differential's `iterate`.
+/// Each round of changes to the graph is one timestamp. Timestamps are totally ordered, so the dataflow's index of the
+/// graph can forget past rounds, which it would have to keep inside differential's `iterate`.
 pub struct Cleaning {
     input: InputSession<u64, (u64, PackedChain), isize>,
     probe: ProbeHandle<u64>,
@@ -64,8 +64,8 @@ pub struct Cleaning {
 }
 
 impl Cleaning {
-    /// Installs on `worker` the dataflow that classifies the ends of paths of unitigs, grouped by their (k − 1)-mer.
-    /// Unlike differential's `reduce`, it keeps no copy of its output, which would take as much memory as the paths.
+    /// Installs on `worker` the dataflow that finds dead ends, unbranched links and weak branches in a changing graph.
+    /// Unlike differential's `reduce`, it keeps no copy of its output, which would take as much memory as the graph.
     pub fn new(worker: &mut Worker, thresholds: Thresholds) -> Self {
         let probe = ProbeHandle::new();
         let output = Rc::new(RefCell::new(Vec::new()));
@@ -138,7 +138,7 @@ impl Cleaning {
         self.probe.less_than(self.input.time())
     }
 
-    /// Calls `visit` on each new classification of a path's end that the dataflow has output since the last call.
+    /// Calls `visit` on each update that the dataflow has output since the last call, and then discards the updates.
     pub fn drain_output(&mut self, visit: impl FnMut(ViewUpdate)) {
         self.output.borrow_mut().drain(..).for_each(visit);
     }

@@ -25,7 +25,7 @@ pub struct Thresholds {
     pub tip_length: u64,
     /// The length of the longest bubble arm that is removed.
     pub bubble_length: u64,
-    /// The length of the longest weak connection between two branch points that is removed.
+    /// The length of the longest path between two forks that is removed for having far less coverage than its rivals.
     pub connection_length: u64,
     /// The length of the longest island (a unitig with no link) that is removed.
     pub island_length: u64,
@@ -72,11 +72,12 @@ impl View {
     const JOINS: u8 = 1;
     /// The flag for a dead end, which has no link.
     const DEAD: u8 = 2;
-    /// The flag for a short path's end beside a branch that is stronger, or long and not much weaker. It clips a tip.
+    /// The flag for the end of a path that is short enough to be clipped as a tip, and that loses to another branch of
+    /// the same fork. The winner has more coverage, or is too long to be a tip and has at least half as much.
     const OUTDONE: u8 = 4;
     /// The flag for a path's end at a fork where another branch has much more coverage.
     const WEAK: u8 = 8;
-    /// The flag for a path's end at a fork where a stronger branch leads to the same (k − 1)-mer, making a bubble.
+    /// The flag for an end of a bubble's weaker arm: a branch with more coverage connects the same two (k − 1)-mers.
     const BYPASSED: u8 = 16;
 
     /// Whether this end of a path is linked to exactly one other path, with no branch, so the two can be joined.
@@ -84,7 +85,7 @@ impl View {
         self.has(Self::JOINS)
     }
 
-    /// Whether this end of a path of unitigs is not dead, joinable or beaten by another branch. Such a path is kept.
+    /// Whether none of the flags is set. Cleaning does not remove a path of unitigs while it has such an end.
     pub fn is_plain(self) -> bool {
         self.0 == 0
     }
@@ -99,7 +100,8 @@ impl View {
 }
 
 impl Thresholds {
-    /// Classifies the first end of the path `chain`. `present` has all paths at that end's (k − 1)-mer, `chain` too.
+    /// Computes the flags (dead end, weak branch and so on) of the first end of `chain`, a path of unitigs. `present`
+    /// lists every path that ends at the same (k − 1)-mer, including `chain` itself.
     pub(crate) fn view(&self, chain: &Chain, present: &[Chain]) -> View {
         let end = chain.ends[0];
         let others = present.iter().filter(|other| other.id != chain.id);

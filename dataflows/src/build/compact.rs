@@ -21,8 +21,8 @@ pub(super) const COUNTING_STEPS: u64 = 100;
 /// The most parts into which a bucket of super-k-mers is split at once, when it does not fit in memory.
 const MOST_PARTS: u64 = 64;
 
-/// The most times in a row that a set of super-k-mers too large for memory is split. Each split hashes the (k − 1)-mers
-/// anew, and the k-mers at any one of them fit, so no input should come near this. It only ensures that splitting ends.
+/// The most times in a row that a set of super-k-mers too large for memory is split, each time by a new hash of the
+/// (k − 1)-mers. The few k-mers that share a (k − 1)-mer always fit, so this limit only guards against an endless loop.
 const MOST_SPLITS: usize = 64;
 
 /// One worker's state for counting the k-mers of partitions and compacting them into fragments of unitigs.

@@ -29,8 +29,8 @@ impl Cutoff {
     }
 }
 
-/// The valley of the k-mer count histogram cleanly separates errors from genome if this many times as many distinct
-/// k-mers lie at or above it as at it. An abundance threshold there leaves about one gap in a bacterial genome.
+/// The valley of the k-mer count histogram counts as empty if it holds at most 1 in this many of the genome's distinct
+/// k-mers. Dropping the k-mers with counts below an empty valley leaves about one gap in a bacterial genome.
 const EMPTY_FLOOR: u64 = 100_000;
 
 /// Returns the count at which the histogram `rows` first stops falling: errors lie below it, and the genome above. A
@@ -43,7 +43,7 @@ fn valley(rows: &[(u32, u64)]) -> u32 {
     let occurrences =
         |from: u32| rows.iter().filter(|row| row.0 >= from).map(|row| u64::from(row.0) * row.1).sum::<u64>();
     let last = rows.last().map_or(0, |row| row.0);
-    // Find the histogram's first rise. One with little of the input above it is noise or a repeat, and is ignored.
+    // Find where the histogram first rises. If at most a quarter of the input lies beyond, it is noise or a repeat.
     let floor = (1..last).find(|&count| kmers(count) <= kmers(count + 1));
     let Some(floor) = floor.filter(|&count| occurrences(count) * 4 > occurrences(1)) else { return 2 };
     let genome: u64 = rows.iter().filter(|row| row.0 >= floor).map(|row| row.1).sum();

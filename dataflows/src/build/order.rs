@@ -14,7 +14,8 @@ use crate::plan::{MINIMIZER_SAMPLE, SCATTER_WINDOW};
 /// The most input bases sampled to rank minimizers. A larger sample evens out the partitions, but delays the build.
 const SAMPLE: u64 = 6 << 20;
 
-/// The fewest input bases to sample for ranking minimizers. A pipe that yields far fewer is taken to have ended.
+/// The fewest input bases requested as a sample for ranking minimizers. If a pipe supplies under a quarter of this, its
+/// data is assumed to have run out, so the sample's size serves as the size of the input.
 const LEAST_SAMPLE: u64 = 1 << 18;
 
 /// The number of bases assumed for a piped input whose size is unknown. If more arrive, the build still works: it cuts
@@ -80,7 +81,7 @@ pub(super) fn share(
 fn rank(job: &Build, peers: usize, budget: Budget) -> Result<(Plan, Order)> {
     let Settings { l, ordering, .. } = job.settings;
     let k = job.inputs.k();
-    // The most bases that fit in the sample. Each takes 2 bits, and each sequence of k or more takes 32 bytes more.
+    // How many input bases fit in memory to rank minimizers. At worst, k bases take k / 4 bytes plus a 32-byte entry.
     let affordable = (budget.percent(MINIMIZER_SAMPLE) * k / (k / 4 + 32)) as u64;
     let graphs = job.samples.as_ref().map(|samples| &samples.graph_files);
     let graph_bases = graphs.and_then(Inputs::estimated_bases).unwrap_or(0);

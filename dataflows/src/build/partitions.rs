@@ -41,7 +41,7 @@ impl PartitionFiles {
         self.fresh.read_ahead();
     }
 
-    /// The locations of the partition's two files, by which any worker can read them.
+    /// Returns where any worker can read a partition's super-k-mers: the deduplicated ones, then the later arrivals.
     pub fn extents(&self, context: &Context) -> [Extent; 2] {
         [context.extent(&self.merged), context.extent(&self.fresh)]
     }

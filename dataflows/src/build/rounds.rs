@@ -23,21 +23,21 @@ use crate::monitor::{Event, Monitor};
 /// How many checkpoints a build takes while it compacts the partitions. Each makes all workers wait for the disk.
 const CHECKPOINTS: usize = FEWEST_ROUNDS / 2;
 
-/// By how many batches of partitions k-mer counting may run ahead of gluing unitig fragments, to keep workers busy.
+/// By how many batches of partitions k-mer counting may run ahead of joining partial unitigs, to keep workers busy.
 const LEAD: usize = 2;
 
-/// The state shared by two concurrent tasks of a worker: counting k-mers, and gluing fragments into unitigs.
+/// The state shared by two concurrent tasks of a worker: counting k-mers, and joining partial unitigs into whole ones.
 struct Rounds {
     context: Context,
     monitor: Rc<Monitor>,
     state: Rc<State>,
-    /// The number of batches of partitions whose unitig fragments are glued. It limits how far counting may run ahead.
+    /// How many batches of partitions have had their partial unitigs joined. It limits how far counting may run ahead.
     glued: Cell<usize>,
     /// The number of batches of partitions between two checkpoints, or `None` if the build takes no checkpoints.
     checkpoint_rounds: Option<usize>,
 }
 
-/// Estimates, in progress-bar steps, the work of gluing batch `round` of the partitions. Later batches take more.
+/// Estimates the progress-bar steps for joining partial unitigs in partition batch `round`. Later batches take more.
 fn gluing_steps(plan: &Plan, round: usize) -> u64 {
     let lateness = (round as f64 + 0.5) / plan.rounds as f64;
     (2.0 * lateness * lateness * (COUNTING_STEPS * plan.round(round).len() as u64) as f64) as u64
@@ -78,7 +78,8 @@ impl Rounds {
         self.checkpoint_rounds.is_some_and(|each| rounds.is_multiple_of(each))
     }
 
-    /// Whether batch `round` of the partitions may be counted: not far ahead of gluing, nor past a pending checkpoint.
+    /// Whether the k-mers of batch number `round` may be counted yet. Counting may be at most `LEAD` batches ahead of
+    /// the task that joins the resulting parts of unitigs, and must not pass a checkpoint that is still to be taken.
     fn may_count(&self, round: usize) -> bool {
         let glued = self.glued.get();
         round <= glued + LEAD && !(glued + 1..=round).any(|rounds| self.checkpoints_after(rounds))
@@ -104,7 +105,7 @@ impl Rounds {
         Ok(())
     }
 
-    /// Glues the unitig fragments of each batch of partitions once all have arrived, and takes checkpoints when due.
+    /// Joins the partial unitigs of each batch of partitions once all have arrived, and takes checkpoints when due.
     async fn glue(&self, gluer: &mut Gluer, mut checkpoints: Option<Checkpoints>) -> Result<()> {
         let Self { context, monitor, state, .. } = self;
         for round in state.first_round..state.plan.rounds {

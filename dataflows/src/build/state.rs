@@ -59,7 +59,7 @@ pub(super) fn open_checkpoints(
 }
 
 impl State {
-    /// Makes a worker's build state once the input is in `partitions`, and decides which worker glues each partition.
+    /// Makes a worker's build state from `partitions`, and decides which worker joins each partition's partial unitigs.
     pub fn scattered(
         executor: &mut Executor<'_>,
         plan: Plan,

@@ -26,9 +26,9 @@ pub struct BuildCounts {
     pub counted_bytes: u64,
     /// How many times a group of super-k-mers was too large to count in memory, and was split.
     pub splits: u64,
-    /// The number of unitig fragments that this worker sent on to be glued.
+    /// The number of partial unitigs that this worker sent on to be joined to their neighbours.
     pub fragments_sent: u64,
-    /// The number of pairs of unitig fragments that this worker glued together.
+    /// The number of pairs of partial unitigs that this worker joined end to end.
     pub glued: u64,
     /// The number of passes that this worker made over its unitig fragments that waited to be glued together.
     pub trips: u64,

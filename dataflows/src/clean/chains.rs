@@ -128,7 +128,7 @@ impl Chains {
         self.views[index] = [View::default(); 2];
     }
 
-    /// Runs the dataflow until it has processed all workers' changes, and reclassifies this worker's path ends.
+    /// Waits until the dataflow has seen all workers' edits of the graph, and stores its new flags for unitig ends.
     pub fn settle(&mut self, executor: &mut Executor<'_>) -> Result<()> {
         self.dataflow.close_round();
         executor.context.step_while(executor.worker, |_| self.dataflow.is_behind())?;

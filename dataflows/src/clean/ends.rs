@@ -12,7 +12,8 @@ use crate::unitigs::Unitigs;
 /// Computes a value for a unitig end, given the end, the id of its (k − 1)-mer, and all ends at that (k − 1)-mer.
 pub(super) type Numbering = fn(&UnitigEnd<'_>, u64, &[UnitigEnd<'_>]) -> u64;
 
-/// Applies `numbering` to the [head, tail] of each of this worker's unitigs. Unitigs that are not `selected` get zeros.
+/// Returns the values that `numbering` computes for the start and the end of each of this worker's unitigs, from all
+/// the unitig ends that meet at the same (k − 1)-mer. Unitigs that are not `selected` take no part, and get zeros.
 pub(super) fn number_ends(
     executor: &mut Executor<'_>,
     unitigs: &Unitigs,

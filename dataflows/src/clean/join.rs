@@ -12,14 +12,14 @@ use super::chains::Chains;
 use crate::Executor;
 use crate::bins::PodRecord;
 
-/// A record that holds a path of unitigs in five words. In a request to join the path to a neighbour, the key is a hash
-/// of their shared (k − 1)-mer. In the result of a join, the key is the id of the path that was absorbed.
+/// A message with a path of unitigs in five words, and a `u64` key. To propose joining two paths, the key is a hash of
+/// the (k − 1)-mer where they meet. To announce the joined path, the key is the old id that it does not keep.
 type ChainRecord = PodRecord<[u64; 5]>;
 
 /// The id of a path of unitigs, and the id of another path that was joined into it.
 pub(super) type Absorption = [u64; 2];
 
-/// Joins paths of unitigs with no branch between them. Logs in `absorptions` each path that this worker's paths absorb.
+/// Joins paths of unitigs with no branch between them. Logs each join in `absorptions`, as [id kept, id given up].
 pub(super) fn join_all(
     executor: &mut Executor<'_>,
     chains: &mut Chains,

@@ -66,7 +66,8 @@ fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Re
     Ok(())
 }
 
-/// Clears `kept` for each unitig in a removed path. `absorptions` tells which paths this worker's paths have absorbed.
+/// Cleaning joins unitigs into paths, and a removed path clears `kept` only for the unitig whose id it has. This clears
+/// `kept` for the others too. `absorptions` lists each join as [the id that the result kept, the other path's id].
 fn dismantle(
     executor: &mut Executor<'_>,
     ids: ChainIds,

@@ -19,18 +19,19 @@ use crate::junctions::UnitigEnd;
 use crate::owners::{MOST_PARTITIONS, Owners};
 use crate::unitigs::{Collector, Pass, ScannedUnitig, Unitigs};
 
-/// In the word that describes a unitig end, the flag for an end that joins another. If the next bit is set, the unitig
-/// is extended by its partner's first k-mer, whose count (32 bits) and last base (2 bits) are in the lowest bits.
+/// The flag, in a `u64` that describes a unitig end, that the end joins another unitig. If `EXTENDS` is also set, the
+/// other unitig's first k-mer is copied onto this end. Bits 0–1 hold that k-mer's last base, and bits 2–33 its count.
 const JOINS: u64 = 1 << 34;
 const EXTENDS: u64 = 1 << 35;
 
 /// In the word that describes how a unitig end joins another, the bits from here up hash their shared (k − 1)-mer.
 const HASH_SHIFT: u32 = 36;
 
-/// A dummy colour for a k-mer copied from a neighbouring unitig. Gluing the two keeps the neighbour's true colour.
+/// A dummy colour for a k-mer copied from a neighbouring unitig. Joining the two keeps the neighbour's true colour.
 const BORROWED_KMER: Run = Run { set: u128::MAX, kmers: 1 };
 
-/// Returns 0 if `end` joins none of the other `ends` at its (k − 1)-mer, or else a word that describes the join.
+/// Returns 0 unless the unitig end `end` joins another of `ends`, which all lie at the (k − 1)-mer numbered `junction`.
+/// Otherwise packs a hash of `junction`, the `JOINS` flag and, for one of the two ends, the k-mer that extends it.
 fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
     // Two unitig ends join if they are alone at a (k − 1)-mer, on opposite sides. Ends of one unitig make a cycle.
     let [first, second] = ends else { return 0 };
@@ -91,7 +92,7 @@ pub(super) fn splice(
     Ok((executor.block_on(collector.into_unitigs())?, lengths.take()))
 }
 
-/// Copies the unitig `scanned` into `fragment`, and marks its head and tail for gluing where `joins` is nonzero.
+/// Copies the unitig `scanned` into `fragment`, and marks each end to be joined if its element of `joins` is nonzero.
 fn fill(fragment: &mut Fragment, scanned: &ScannedUnitig<'_>, joins: [u64; 2], partitions: usize) {
     let text = scanned.unitig.text;
     let extend = |fragment: &mut Fragment, join: u64| {
@@ -107,13 +108,13 @@ fn fill(fragment: &mut Fragment, scanned: &ScannedUnitig<'_>, joins: [u64; 2], p
         0 => End::CLOSED,
         join => open(join >> HASH_SHIFT, partitions, join & EXTENDS == 0),
     });
-    // The base that extends a unitig's head was read on the opposite strand, so `^ 3` complements it.
+    // The base to prepend is given as read outwards from the unitig, on the reverse strand, so `^ 3` complements it.
     extend(fragment, joins[0] ^ 3);
     fragment.text.append(text, false, [0, 0]);
     extend(fragment, joins[1]);
 }
 
-/// Makes an end of a unitig fragment that is to be glued to the one other end with the same `junction_hash`.
+/// Makes an end of a partial unitig that is to be joined to the one other end with the same `junction_hash`.
 fn open(junction_hash: u64, partitions: usize, owns_kmer: bool) -> End {
     let hash = mix(junction_hash);
     End::open(range_of(hash, partitions), hash << 32, owns_kmer)

@@ -161,8 +161,8 @@ async fn sort_used_sets(
     Ok((used.finish().await?, uses))
 }
 
-/// Has worker 0 number all workers' `sorted` colour sets. Returns `uses`, the runs of k-mers that have each set, with a
-/// record of each set's number added. Worker 0 also returns the table of all sets.
+/// Has worker 0 number all workers' `sorted` colour sets. `uses` has a record for each stretch of k-mers with one set.
+/// Adds to `uses` a record for each set that gives its number, and returns it. Worker 0 also returns the table of sets.
 fn number_in_order(
     executor: &mut Executor<'_>,
     sorted: Bin<SetRecord>,

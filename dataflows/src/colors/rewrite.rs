@@ -73,7 +73,7 @@ async fn add_long_bases(pieces: &Pieces, text: TextRef<'_>, fingerprint: &mut Fi
     Ok(())
 }
 
-/// Takes the next colour run from `sorter`. `batch` buffers the runs already fetched from it, in reverse order.
+/// Takes the next stretch of equally coloured k-mers from `sorter`. `batch` buffers those fetched, in reverse order.
 fn take_run(sorter: &mut Sorter<RunRecord>, batch: &mut Vec<[u64; 2]>) -> Result<Run> {
     if batch.is_empty() && sorter.advance()? {
         batch.extend(sorter.sorted().map(|record| record.value()));

@@ -20,7 +20,7 @@ use crate::owners::Owners;
 use crate::plan::WAITING_FRAGMENTS;
 use crate::unitigs::Collector;
 
-/// The record kind for a unitig fragment that waits to be glued at one of its ends, as `Fragment::encode` writes it.
+/// The record kind for a partial unitig that waits to be joined at one of its ends, as `Fragment::encode` writes it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FragmentRecord;
 
@@ -41,11 +41,11 @@ impl Hashed for FragmentRecord {
 pub(crate) struct GlueCounts {
     pub sent: u64,
     pub glued: u64,
-    /// The number of passes that this worker made over its unitig fragments that waited to be glued together.
+    /// The number of passes that this worker made over its partial unitigs, to find pairs to join end to end.
     pub trips: u64,
 }
 
-/// One worker's state for gluing fragments into unitigs: the fragments that wait, and where finished unitigs go.
+/// One worker's state for joining partial unitigs into whole ones: the parts that wait, and where the results go.
 pub(crate) struct Gluing {
     pub collector: Collector,
     pub counts: Cell<GlueCounts>,
@@ -53,14 +53,14 @@ pub(crate) struct Gluing {
     k: usize,
     budget: Budget,
     owners: Owners,
-    /// The unitig fragments that wait to be glued, in one list for each of this worker's partitions.
+    /// The partial unitigs that wait to be joined end to end, in one list for each of this worker's partitions.
     pub waiting: RefCell<Spool<FragmentRecord>>,
     /// A filter that is called with the length of each finished unitig, and returns whether to keep the unitig.
     keeps: Box<dyn Fn(u64) -> bool>,
 }
 
 impl Gluing {
-    /// Sets up gluing on this worker. Finished unitigs go to `collector` if `keeps` accepts their length.
+    /// Prepares to join partial unitigs into whole ones, which go to `collector` if `keeps` accepts their length.
     pub fn new(
         context: &Context,
         collector: Collector,

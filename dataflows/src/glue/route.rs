@@ -9,21 +9,21 @@ use super::{FragmentRecord, GlueCounts, Gluing};
 use crate::plan::{FRAGMENT_WINDOW, UNITIG_WINDOW};
 use crate::unitigs::{UnitigRecord, UnitigSender};
 
-/// The two outputs of an operator that makes unitigs: one for fragments still to be glued, one for finished unitigs.
+/// The two outputs of an operator that makes unitigs: one for parts still to be joined, one for finished unitigs.
 pub(crate) struct Router {
     pub fragments: Outbox<FragmentRecord>,
     pub unitigs: UnitigSender,
     /// Whether each k-mer is to be sent as a unitig of its own, without compaction.
     pub single_kmers: bool,
-    /// The exclusive end of the range of partition numbers whose unitig fragments are now being glued.
+    /// The exclusive end of the range of partition numbers whose partial unitigs are now being joined.
     pub(super) horizon: usize,
     pub(super) due: u64,
     gluing: Rc<Gluing>,
 }
 
 impl Router {
-    /// Gives the operator `stage` an output for unitig fragments and one for finished unitigs. With `single_kmers` no
-    /// fragment will be sent, so the unitigs get the larger of the two send buffers.
+    /// Gives the operator `stage` one output for partial unitigs and one for whole unitigs. With `single_kmers` each
+    /// k-mer is sent as a whole unitig, so that output gets the larger of the two send buffers.
     pub fn new<'s>(
         gluing: &Rc<Gluing>,
         stage: &mut Stage<'s>,
@@ -40,7 +40,7 @@ impl Router {
         )
     }
 
-    /// Sends `fragment` to be glued if its unitig continues past either end, and otherwise as a finished unitig.
+    /// Sends `fragment`, a part of a unitig, to be joined to the next part, or to be stored if it is the whole unitig.
     #[inline(always)]
     pub async fn send(&mut self, fragment: &mut Fragment) -> Result<()> {
         let Some(end) = fragment.next_end(self.gluing.k) else { return self.finish(fragment).await };
@@ -51,7 +51,8 @@ impl Router {
         Ok(())
     }
 
-    /// Sends `fragment` to be glued at `end` (0 is its head, 1 its tail). The caller must wait for room in the output.
+    /// Sends `fragment`, a part of a unitig, to the worker that will join its `end` (0 is the start, 1 the end) to the
+    /// neighbouring part. The caller must wait for room in the output.
     #[inline(always)]
     pub(super) fn send_open(&mut self, fragment: &mut Fragment, end: usize) -> Result<()> {
         self.gluing.collector.pieces.shorten(&mut fragment.text)?;

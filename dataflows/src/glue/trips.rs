@@ -15,12 +15,12 @@ use crate::monitor::Monitor;
 use crate::plan::{GLUE_GROUP, GLUE_GROUPS};
 use crate::unitigs::UnitigRecord;
 
-/// The target bytes of one hash group of unitig fragments, which are paired up together. It fits the L2 cache.
+/// About how many bytes of partial unitigs are searched at once for pairs to join. This many fit in the L2 cache.
 const GROUP_BYTES: usize = 48 << 10;
 
 impl Gluing {
-    /// Adds the dataflow operator that glues `fragments`, and returns the stream of the unitigs that it completes.
-    /// `rounds` is the operator's body, which decides when to glue which partitions.
+    /// Adds the dataflow operator that joins `fragments`, which are parts of unitigs, and returns the stream of whole
+    /// unitigs. `rounds` is the operator's body, which decides when to process which partitions.
     pub fn glue<'s>(
         self: &Rc<Self>,
         fragments: Flow<'s, FragmentRecord>,
@@ -58,15 +58,15 @@ pub(crate) struct Gluer {
     gluing: Rc<Gluing>,
     groups: Grouper<FragmentRecord>,
     matcher: Matcher,
-    /// The encoded unitig fragments that are now being searched for pairs to glue.
+    /// The encoded partial unitigs that are now being searched for pairs to join end to end.
     batch: Vec<u8>,
     again: Vec<u8>,
     fragment: Fragment,
 }
 
 impl Gluer {
-    /// Glues unitig fragments, together with all other workers, until none waits in `partitions`. All fragments that
-    /// the upstream operator sends to `partitions` must have arrived, and all lower partitions must be done.
+    /// Joins partial unitigs, together with all other workers, until none waits in `partitions`. All those that the
+    /// upstream operator sends to `partitions` must have arrived, and all lower partitions must be done.
     pub async fn glue(&mut self, partitions: Range<usize>, monitor: &Monitor) -> Result<()> {
         let gluing = Rc::clone(&self.gluing);
         let context = &gluing.context;
@@ -110,13 +110,14 @@ impl Gluer {
             self.glue_group(partition).await?;
             gluing.context.yield_if_due().await;
         }
-        // Flush now, so that fragments bound for the next partition can arrive before that partition is glued.
+        // Flush now, so that partial unitigs sent to the next partition can arrive before it is searched for pairs.
         self.router.fragments.flush().await;
         gluing.context.yield_now().await;
         Ok(())
     }
 
-    /// Glues pairs of unitig fragments in the loaded range of hashes, and repeats while the results fall in that range.
+    /// Joins pairs of partial unitigs whose matching ends hash to the range that `self.groups` is now reading. Repeats
+    /// while any joined result has its next end to be joined in that range too.
     async fn glue_group(&mut self, partition: usize) -> Result<()> {
         self.batch.resize(self.groups.group().len() as usize, 0);
         self.groups.group().read(0, &mut self.batch)?;
@@ -143,8 +144,8 @@ impl Gluer {
         }
     }
 
-    /// Queues the unitig fragment that was just glued to be glued again at `end` (0 is its head, 1 its tail). If that
-    /// end is in a range of hashes of `partition` that is in memory and not yet done, no message is sent.
+    /// Queues the partial unitig that was just made, to be joined again at `end` (0 is its start, 1 its end). It stays
+    /// in memory if this pass over `partition` will still load that end's hash, and is otherwise sent to its worker.
     #[inline(always)]
     fn pass_on(&mut self, partition: usize, end: usize) -> Result<()> {
         let next = self.fragment.ends[end & 1];

@@ -108,7 +108,7 @@ impl Rounds<'_, '_> {
         Ok((shards, extents))
     }
 
-    /// Has worker 0 append all workers' sorted FM-index rows to `joined`. `own` has the file ranges of this worker's.
+    /// Has worker 0 append all workers' sorted FM-index rows to `joined`. `own` locates this worker's rows on disk.
     fn append_shards(&mut self, own: Vec<ShardExtents>, joined: &mut Shard<ScratchStore>) -> Result<()> {
         let context = self.executor.context.clone();
         let by_worker = self.executor.collect("shards", own)?;

@@ -47,7 +47,7 @@ impl io::Write for ScratchStore {
     }
 }
 
-/// Lets the FM-index's sorter read a stored list of unsorted rows. A failed read halts the run.
+/// Lets the suffix sorter read a list of suffixes held in memory or in a scratch file. A failed read halts the run.
 pub struct BinSource<'a>(pub &'a Bin);
 
 impl Source for BinSource<'_> {

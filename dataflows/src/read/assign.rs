@@ -8,8 +8,8 @@ use crate::unitigs::Blocks;
 /// The unitigs of a graph file are dealt to the workers in turns. Each worker gets this many on its first turn.
 const FIRST_BLOCK: u64 = 8;
 
-/// Workers take turns to get consecutive unitigs. After each has had a turn, the number in a turn grows by
-/// `1 / GROWTH`. A worker may get about that fraction more than an equal share of the unitigs.
+/// Unitigs are dealt to the workers in batches. Once every worker has had one, the batch size grows by itself divided
+/// by this number. So a worker may get about `1 / GROWTH` more than an equal share of the unitigs.
 const GROWTH: u64 = 8;
 
 /// Gives each unitig, in the order of reading, its id and the worker that will own it.

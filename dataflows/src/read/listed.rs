@@ -18,9 +18,9 @@ use crate::plan::{SORTER, WINDOW};
 use crate::unitigs::{GraphFile, Unitigs};
 use crate::{Executor, input_error};
 
-/// A record of one occurrence of a unitig's name in a graph file, with a number. The key is the name's hash, with the
-/// lowest bit set if the name is in a link. Where the name starts a unitig, the number is the unitig's id. Where it is
-/// the source or target of link n, the number packs 2n or 2n + 1 with the strand.
+/// A record of a unitig's name in a graph file. It holds the name and a number, and its key is `hash(name) << 1 | bit`.
+/// Where the file defines the unitig, the bit is 0 and the number is the unitig's id. Where link n names the unitig,
+/// the bit is 1 and the number packs the strand with 2n for the link's source, or with 2n + 1 for its target.
 enum Mention {}
 
 const OF_RECORD: u64 = 0;

@@ -158,8 +158,8 @@ fn distribute<T: 'static>(
     Ok((Unitigs::new(records, blocks, pieces), produced))
 }
 
-/// Runs `send` on every worker. Returns the unitigs that this worker received, in order; the scratch file with the
-/// middle parts of the long unitigs that this worker sent; and the result of `send`.
+/// Runs `send` on every worker. Returns the unitigs that this worker received, in order, a scratch file, and the result
+/// of `send`. A long unitig travels as just its two ends, and the rest of it stays in its sender's scratch file.
 fn exchange_unitigs<T: 'static>(
     executor: &mut Executor<'_>,
     k: usize,
@@ -179,7 +179,7 @@ fn exchange_unitigs<T: 'static>(
     Ok((Stored::InOrder(records.finish()), pieces, sent))
 }
 
-/// Sends every unitig of `reader` through `sender`, and adds up totals in `file`. Reports bytes read to `tell`.
+/// Sends every unitig of `reader` through `sender`, and tallies links and k-mers in `file`. `tell` gets the bytes read.
 async fn read_records(
     mut reader: Reader,
     counts: Counts,

@@ -18,7 +18,7 @@ use crate::{Executor, input_error};
 /// The fewest bytes of a graph file, as stored on disk, that are worth reading as a separate range.
 const LEAST_RANGE: u64 = 128 << 10;
 
-/// A graph file is cut into at most this many byte ranges per worker. More even out a file sorted by unitig length.
+/// The most byte ranges per worker that a graph file is cut into. Using many balances a file sorted by unitig length.
 const MOST_OWN_BLOCKS: u64 = 32;
 
 /// Reads the graph `file` in parallel `ranges`. Returns `None` if the caller must read the file serially instead: when
@@ -89,7 +89,7 @@ pub(super) fn read(
     Ok(Some(unitigs))
 }
 
-/// The totals and the numbers of unitigs that one or more workers found in their byte ranges of a graph file.
+/// The numbers of links, k-mer occurrences and unitigs that some workers found in their byte ranges of a graph file.
 #[derive(serde::Serialize, serde::Deserialize)]
 struct Part {
     file: GraphFile,

@@ -12,8 +12,8 @@ use debruijn::packed::Packed;
 
 use super::Pieces;
 
-/// The most bytes of a unitig that are held in memory, and about the size of each part of a longer unitig. It exceeds
-/// the size limit of a unitig's record, so that each part is written to the scratch file by itself.
+/// The most bytes of a unitig that are held in memory; a longer one is handled in parts of about this size. It exceeds
+/// `LONGEST_TEXT`, the size above which sequence is moved to a scratch file, so each part is moved there by itself.
 const HELD: usize = 40 << 10;
 
 /// The bytes that a run of equally coloured k-mers takes on disk: 16 for its colour set's id, and 8 for its length.
@@ -66,7 +66,7 @@ impl UnitigBuilder {
         Ok(())
     }
 
-    /// Moves the assembled unitig into `text`, leaving a long unitig's middle in scratch, and resets the builder.
+    /// Moves the assembled unitig into `text`, and resets the builder. All but the ends of a long unitig stay on disk.
     pub fn finish(&mut self, text: &mut Text) -> Result<()> {
         text.clear();
         match self.overflow.take() {
@@ -97,8 +97,8 @@ impl UnitigBuilder {
         Ok(())
     }
 
-    /// Appends the unitig in the files of `overflow` to `text` in parts. The middle of each part goes to scratch first,
-    /// so that data in scratch seldom refers to other data in scratch.
+    /// Appends the unitig in the files of `overflow` to `text` in parts. All but the end k-mers of each part is first
+    /// replaced by a reference to a copy on disk. So `text` stays small, and references are seldom nested.
     fn pair_up(&self, overflow: &Overflow, text: &mut Text) -> Result<()> {
         let kmers = overflow.counts.len() / 4;
         let step = if kmers > 0 { HELD / 4 } else { HELD * 4 };
@@ -143,13 +143,13 @@ impl Overflow {
 struct RunReader<'a> {
     file: &'a ScratchFile,
     offset: u64,
-    /// The colour runs that have been read from the file but not yet taken, with the next run last.
+    /// Buffered stretches of k-mers with one colour set, the next one last, as [set id's low half, high half, k-mers].
     held: Vec<[u64; 3]>,
 }
 
 impl RunReader<'_> {
-    /// Appends the colour runs of the next `kmers` k-mers to `runs`, and returns `kmers`. If `runs` fills up first,
-    /// this stops early and returns the number of k-mers covered.
+    /// Appends the colours of the next `kmers` k-mers to `runs`, run-length encoded, and returns `kmers`. If `runs`
+    /// fills up first, this stops early and returns the number of k-mers covered.
     fn take(&mut self, kmers: u64, runs: &mut Vec<Run>) -> Result<u64> {
         let mut taken = 0;
         while taken < kmers {

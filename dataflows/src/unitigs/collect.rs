@@ -30,7 +30,8 @@ pub(crate) struct UnitigSender {
 }
 
 impl Collector {
-    /// Makes an empty store of unitigs. Long unitigs' middles go to `pieces`. `budget` is the smallest of all workers'.
+    /// Makes an empty store of unitigs. `pieces` is the scratch file for all but the ends of each long unitig. `budget`
+    /// must be that of the worker with the least memory.
     pub fn new(pieces: Rc<Pieces>, budget: Budget) -> Self {
         let context = pieces.context.clone();
         let own_bins = bins_per_worker(context.peers());
@@ -126,8 +127,8 @@ impl UnitigSender {
         if text.has_gaps() { self.rewrite(&mut cycle.text).await } else { Ok(()) }
     }
 
-    /// Rebuilds a long circular unitig, `cycle`, whose rotation left its last k-mer and its counts in scratch files.
-    /// Later steps expect both ends of a unitig to be in memory.
+    /// Rebuilds `cycle`, a long circular unitig that was just rotated to start at its smallest k-mer. That left its new
+    /// last k-mer and all its k-mer counts on disk, but later steps expect both ends of a unitig to be in memory.
     async fn rewrite(&mut self, cycle: &mut Text) -> Result<()> {
         self.spare.clear();
         cycle.encode(&mut self.spare);

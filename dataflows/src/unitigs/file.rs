@@ -8,7 +8,7 @@ use formats::graph::read::{Reader, Unitig};
 use formats::{Cause, shown_path};
 use serde::{Deserialize, Serialize};
 
-/// The path and the running totals of a graph file that is being read, for checks and messages.
+/// A graph file's path, and how many links, unitigs and k-mer occurrences were read from it, for checks and messages.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct GraphFile {
     /// The file's path. It is an `OsString` because serde refuses a `PathBuf` that is not UTF-8.
@@ -31,7 +31,7 @@ pub struct GraphFile {
 }
 
 impl GraphFile {
-    /// Describes the file that `reader` has just opened, with all totals at zero.
+    /// Describes the graph file that `reader` has just opened, with no links or unitigs counted yet.
     pub fn new(reader: &Reader) -> Self {
         Self {
             path: reader.path().into(),
@@ -60,7 +60,7 @@ impl GraphFile {
         Ok(sum)
     }
 
-    /// Adds the totals of another part of the same file. Returns `None` if the sum of the counts overflows.
+    /// Adds the links, unitigs and k-mer occurrences counted in another part of the file. Returns `None` on overflow.
     pub(crate) fn plus(self, other: &Self) -> Option<Self> {
         Some(Self {
             links: self.links + other.links,

@@ -40,7 +40,7 @@ pub struct Unitigs {
     /// The file that the graph was read from, or `None` if the graph was built or cleaned in this run.
     pub file: Option<Rc<GraphFile>>,
     pub(crate) blocks: Rc<Blocks>,
-    /// The scratch file with the middle parts of long unitigs. It is kept as long as any worker may still read it.
+    /// The scratch file that holds all but the ends of long unitigs. It is kept as long as any worker may read it.
     pub(crate) pieces: Rc<Pieces>,
     records: Rc<RefCell<Option<Stored>>>,
 }

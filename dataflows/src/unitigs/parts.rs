@@ -67,7 +67,7 @@ impl Pieces {
         if text.has_gaps() {
             let mut spelling = Box::new(self.spell(text, Lane::Colors));
             while spelling.next(|stretch| stretch.runs(runs)).await? {
-                // Hold back the last colour run, because it may continue in the next stored part of the unitig.
+                // Hold back the last stretch of equally coloured k-mers, because the next read may continue it.
                 let whole = runs.len().saturating_sub(1);
                 visit(&runs[..whole]).await;
                 runs.drain(..whole);

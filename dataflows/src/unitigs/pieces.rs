@@ -7,8 +7,8 @@ use debruijn::fragment::{Address, Lane, Speller, Stretch, Text, TextRef};
 
 use crate::plan::LONGEST_FRAGMENT;
 
-/// The bounds on the size in bytes above which a unitig fragment's middle is moved to a scratch file. A higher limit
-/// means more copying when fragments are glued; a lower limit means more parts to fetch, at a round trip each.
+/// The bounds on the size in bytes above which all but the ends of a partial unitig go to a scratch file. A higher
+/// limit means more copying when parts are joined; a lower limit means more parts to fetch, at a round trip each.
 const LONGEST_TEXT: std::ops::RangeInclusive<usize> = 8 << 10..=32 << 10;
 
 /// One worker's scratch file for the middle parts of long unitigs, which are cut out to keep messages small.
@@ -27,7 +27,7 @@ impl Pieces {
         Self { longest, ..Self::with_least_records(context, k) }
     }
 
-    /// Makes a scratch file for the middles of long unitigs, using the lowest size limit above which a middle is moved.
+    /// Makes a scratch file that takes all but the end k-mers of any unitig over 8 KiB, the lowest limit allowed.
     pub(crate) fn with_least_records(context: &Context, k: usize) -> Self {
         let longest = *LONGEST_TEXT.start();
         Self { file: RefCell::new(context.scratch().file()), context: context.clone(), k, longest }

@@ -45,7 +45,7 @@ impl Unitigs {
         Ok(())
     }
 
-    /// Sorts the unitigs in `bins` and calls `visit` on each in order. Returns them sorted, unless `pass` is the last.
+    /// Sorts the unitigs in `bins` and calls `visit` on each in order. Returns them sorted, or none with `Pass::Last`.
     async fn sort(
         &self,
         budget: Budget,

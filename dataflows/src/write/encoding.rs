@@ -8,7 +8,7 @@ use debruijn::link::Handle;
 use formats::style::{Head, Style, write_counts};
 
 /// How unitigs are written. A unitig's bases and its k-mer counts may each be longer than memory, so they are written
-/// in parts, with a header before, a separator between and a trailer after. Colour runs follow one of the two.
+/// in parts, with a header before, a separator between and a trailer after. The format decides where colours go.
 #[derive(Clone, Copy, Debug)]
 pub enum Encoding {
     /// Unitigs are written as the text of a graph file, or of a list of k-mers.
@@ -47,7 +47,7 @@ impl Encoding {
         }
     }
 
-    /// A unitig's bases and k-mer counts are written as two fields. Returns the field, 0 or 1, that its colours follow.
+    /// Returns 0 if a unitig's colours are written between its bases and its k-mer counts, or 1 if after both.
     #[inline]
     pub(super) fn lane_before_runs(&self) -> usize {
         match self {

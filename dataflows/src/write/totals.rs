@@ -23,7 +23,7 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// Adds the totals of another part of the graph.
+    /// Adds the numbers of unitigs, k-mers, bases and links in another part of the graph.
     pub fn merge(&mut self, other: &Self) {
         self.unitigs += other.unitigs;
         self.kmers += other.kmers;
@@ -35,7 +35,7 @@ impl Totals {
         self.lengths.iter_mut().zip(&other.lengths).for_each(|(ours, theirs)| *ours += theirs);
     }
 
-    /// Adds the unitig that `head` describes to the totals.
+    /// Counts one more unitig, which `head` describes, with its k-mers, bases and links.
     pub fn add(&mut self, k: usize, head: &Head<'_>) {
         self.unitigs += 1;
         self.kmers += head.len + 1 - k as u64;

@@ -22,7 +22,7 @@ pub(super) struct Assignment {
     pub tasks: Tasks,
     /// The numbers of this worker's tasks that read pipes. Only the workers of process 0 get any.
     pub pipes: Vec<u64>,
-    /// The numbers of the input-reading tasks assigned to this worker, in reading order. Tasks of pipes are skipped.
+    /// The numbers of this worker's input-reading tasks, in order. Pipes are listed too, but the reader skips them.
     pub ranges: Vec<Range<u64>>,
     /// The bytes of input files, before decompression, that are assigned to this worker.
     pub bytes: u64,

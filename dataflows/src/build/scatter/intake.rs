@@ -27,7 +27,7 @@ const LEAST_RECORDS: usize = 7;
 /// Most super-k-mer records have at most this many bytes, and are copied with a faster copy of this fixed length.
 const SHORT_RECORD: usize = 32;
 
-/// How many bytes past its end a partition's buffer is prefetched. The CPU's own prefetcher cannot follow so many.
+/// How many bytes ahead of a write each buffer is prefetched. There are too many buffers for the CPU's own prefetcher.
 const AHEAD: usize = 96;
 
 /// If merging equal super-k-mers frees under a quarter of a buffer, this many full buffers are then written unmerged.

@@ -105,7 +105,7 @@ impl Scatter<'_> {
         for graph in &samples.graphs {
             let unitigs = graphs::load(executor, graph, samples.graph_memory)?;
             note = note.or_else(|| unitigs.file.as_ref()?.mean_counts_note());
-            // Keep the scratch file with the middles of long unitigs, which other workers may still need to read.
+            // Keep the scratch file that holds all but the ends of long unitigs, which other workers may still read.
             let _pieces = Rc::clone(&unitigs.pieces);
             let tally =
                 self.run(executor, |sender| GraphSender::new(sender, graph).send_all(unitigs, self.budget))?;

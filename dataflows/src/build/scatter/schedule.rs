@@ -7,7 +7,7 @@
 /// The fraction of a partition's bytes that merging its equal super-k-mers must promise to free. Lower saves disk.
 const GAIN: f64 = 0.51;
 
-/// The weight of the latest deduplication of a partition in the moving average of the bytes freed per new byte.
+/// The weight of the newest measurement in the moving average of how much space deduplication saves.
 const LEARNING: f64 = 0.25;
 
 /// Decides when to merge equal super-k-mers on disk, from the size of a worker's partitions and past merges' gains.
@@ -17,7 +17,7 @@ pub(super) struct Schedule {
     /// The bytes in this worker's partition files that were written by merging equal super-k-mers.
     merged: u64,
     fresh: u64,
-    /// The moving average of the bytes that deduplicating a partition frees for each new byte, or `None` at first.
+    /// A moving average of the bytes that deduplicating a file frees, divided by the bytes added since the last time.
     redundancy: Option<f64>,
     /// Once this worker's partitions hold this many bytes, one is deduplicated even if the predicted saving is small.
     trial_at: u64,
