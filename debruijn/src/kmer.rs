@@ -104,7 +104,7 @@ impl<const W: usize> Shape<W> {
         Self { len, last_shift: 2 * (top as u32 - 1), top_mask: mask(top) }
     }
 
-    /// The sequence of this shape's length that is packed at the start of `words`, and its reverse complement.
+    /// The first `self.len` bases that are packed in `words`, and their reverse complement.
     #[inline(always)]
     pub fn strands(&self, mut words: [u64; W]) -> Strands<W> {
         words[W - 1] &= self.top_mask;

@@ -144,8 +144,8 @@ impl Model {
         let class_weights: Vec<f64> =
             self.classes.iter().map(|class| class.blocks.iter().map(weight_of).sum()).collect();
 
-        // `tables` is reused. For each subset of 8 samples, it now sums, over the reads that match just that subset of
-        // the 8, the reciprocal of the total abundance of all the samples that the read matches.
+        // `tables` is reused, with one table for every 8 consecutive samples. Each read adds 1 / (the total abundance
+        // of all the samples that it matches) to each table, at the bitmap of its matches among that table's samples.
         tables.fill([[0.0; 256]; 8]);
         let mut likelihood = 0.0;
         for (class, weight) in self.classes.iter().zip(class_weights) {
@@ -202,7 +202,8 @@ impl Model {
             self.longest_jump = (jump / 4.0).max(1.0);
             (once, twice)
         };
-        // Each read gives some sample at least 1 / (number of samples) of a read. That sample must not be dropped.
+        // Samples with almost no reads are set to zero, but each read must keep a sample that it matches. Estimation
+        // shares a read among its matches, so one gets at least 1 / (number of samples), which is above this limit.
         let negligible = NEGLIGIBLE_RECORDS.min(0.5 / next.len() as f64);
         for (next, before) in next.iter_mut().zip(before) {
             if *next < negligible && *next < before {

@@ -59,7 +59,7 @@ struct Recent {
     /// The non-zero words, with their indices, of a bitmap of the set's members (non-members, if it has most samples).
     blocks: Vec<(usize, u64)>,
     size: usize,
-    /// How many stored sets must be decoded to read this colour set, itself included.
+    /// The number of colour sets to decode to read this one: itself, the set that it is a difference from, and so on.
     chain: usize,
     work: usize,
 }
@@ -114,7 +114,7 @@ impl SetEncoder {
         self.sets - 1
     }
 
-    /// Returns the encoded bytes that the caller has not drained yet, and the totals over all sets.
+    /// Ends the encoding. Returns the bytes not yet drained, and the k-mer totals by sample and by size of colour set.
     pub fn finish(mut self) -> (Vec<u8>, SetTotals) {
         self.bits.finish();
         self.corrections.iter_mut().for_each(|kmers| *kmers = kmers.wrapping_add(self.dense_kmers));
@@ -122,8 +122,8 @@ impl SetEncoder {
         (self.bits.bytes, SetTotals { sets: self.sets, sample_kmers: self.corrections, sizes })
     }
 
-    /// Decodes a colour set's sort `key` into the scratch bitmap, which gets the non-members if the set has over half
-    /// of all samples. Adds `kmers`, the number of k-mers with this set, to the encoder's totals.
+    /// Decodes the colour set in `key` into the bitmap `self.words`, inverted if the set has over half of all samples.
+    /// `kmers` k-mers have this set, and are added to the k-mer totals by sample and by size of set.
     #[inline(always)]
     fn load(&mut self, key: &[u8], kmers: u64) -> Recent {
         let spare = (self.recent.len() > REACH).then(|| self.recent.pop_back()).flatten();
@@ -147,13 +147,14 @@ impl SetEncoder {
         Recent { is_dense, blocks, size, chain: 0, work: 0 }
     }
 
-    /// The cost of decoding one set that is stored as `differences` differing samples.
+    /// The cost of decoding a list of `differences` sample numbers, in units of the cost of decoding one number.
     #[inline(always)]
     fn work(&self, differences: usize) -> usize {
         STEP_WORK + if is_bitmap(differences, self.samples) { self.samples / 32 } else { differences }
     }
 
-    /// How many sets back the best set to store `set` as differences from is (0 for none), and how many samples differ.
+    /// Finds the recent colour set that differs least from `set` and is quick to decode. Returns how many sets ago it
+    /// was written (0 if none helps), and the number of samples in which the two differ.
     #[inline(always)]
     fn best_base(&self, set: &Recent) -> (usize, usize) {
         let most_work = set.size + set.size / 4 + EXTRA_WORK;
@@ -289,7 +290,8 @@ impl SetStarts {
     }
 }
 
-/// Reads a stored colour set's header: the code of the set it is derived from, and how many samples differ.
+/// Reads the header of a colour set, which is stored as its differences from a reference set. Returns the reference
+/// (`NO_SAMPLES`, `ALL_SAMPLES`, or `ALL_SAMPLES + n` for the set n places earlier) and the number of differences.
 #[inline(always)]
 fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     let head = peek(bytes, *position);
@@ -299,7 +301,8 @@ fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     Some((low(head, BASE_BITS) as usize, differences as usize))
 }
 
-/// Flips in `words` the differences stored for the colour set at bit `position`. Returns the code of its reference set.
+/// Flips in the bitmap `words` each sample in which the colour set at bit `position` differs from an earlier, empty or
+/// full set. Returns the header field that says which set that is.
 #[inline(always)]
 fn read_differences(bytes: &[u8], position: &mut u64, samples: usize, words: &mut [u64]) -> Option<usize> {
     let (base, differences) = read_head(bytes, position)?;

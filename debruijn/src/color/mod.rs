@@ -41,7 +41,7 @@ pub const BLOCK_SAMPLES: usize = 64;
 pub struct Run {
     /// The number of the colour set or, until the sets have been numbered, its hash.
     pub set: u128,
-    /// The number of k-mers in the run.
+    /// The number of consecutive k-mers that have this colour set.
     pub kmers: u64,
 }
 

@@ -78,7 +78,7 @@ impl Votes {
         if least > self.total {
             return;
         }
-        // All samples start as winners. Their counts are then compared with the threshold bit by bit, lowest first.
+        // Starting from all samples, this keeps those whose count is at least `least`, comparing low bits first.
         winners.invert();
         for (bit, counts) in self.bits[..self.used()].iter().enumerate() {
             let is_needed = least >> bit & 1 == 1;

@@ -13,14 +13,14 @@ use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::Framing;
 
-/// Super-k-mers that overlap no other can skip the hash table. Searching for them saves time if they are at least 1 in
-/// this many of all super-k-mers, which is not so in reads.
+/// A super-k-mer that shares no (k−1)-mer with another can be output without counting its k-mers in a hash table.
+/// Searching for those saves time only if their share is at least 1 / `LONE_PAYS`, which is not so in reads.
 const LONE_PAYS: usize = 4;
 
-/// If a search for non-overlapping super-k-mers does not repay its time, the next is this many buckets later.
+/// If too few super-k-mers are free of overlaps to repay the search for them, this many groups of them go unsearched.
 const SIEVE_PAUSE: u32 = 64;
 
-/// Counts the k-mers of one bucket of super-k-mers after another, and compacts them into fragments of unitigs.
+/// Counts the k-mers of one *bucket* (a group of super-k-mers) after another, and compacts them into parts of unitigs.
 pub trait Counter {
     /// The best size for the next bucket, in bytes of super-k-mer records, estimated from recent buckets.
     fn bucket_bytes(&self) -> u64;
@@ -32,10 +32,10 @@ pub trait Counter {
     /// if the bucket does not fit in memory.
     fn add(&mut self, records: &[u8]) -> Option<usize>;
 
-    /// Ends the counting, and decides which k-mers join into unitigs. Returns false if the bucket does not fit.
+    /// Ends the counting of the added super-k-mers, and finds which k-mers join. Returns false if memory runs out.
     fn finish(&mut self, order: &Order, histogram: Option<&mut Histogram>) -> bool;
 
-    /// Puts the bucket's next unitig fragment in `fragment`, or returns false if none is left.
+    /// Puts in `fragment` the next unitig, or part of one, that the counted k-mers form. Returns false if none is left.
     fn next(&mut self, order: &Order, partition: usize, fragment: &mut Fragment) -> bool;
 
     /// Divides the whole records at the start of `records` among `parts` smaller buckets by a hash of their (k−1)-mers,
@@ -78,7 +78,7 @@ impl<const W: usize, const R: usize> PlainCounter<W, R> {
         accelerated!(|| self.table.add(self.merger.take(), &mut self.visits))
     }
 
-    /// Counts the bucket's super-k-mers, except those that overlap no other. Returns false if the table fills up.
+    /// Counts the k-mers of the super-k-mers that may overlap another. Returns false if the hash table fills up.
     fn sift(&mut self, order: &Order) -> bool {
         let records = self.merger.records();
         accelerated!(|| self.sieve.sift(order, records));

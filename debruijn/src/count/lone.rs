@@ -17,10 +17,10 @@ use crate::minimizer::{Order, Partitioning};
 use crate::packed::{mask, reverse_complement_word};
 use crate::superkmer::FORCED;
 
-/// The number of minimizer ranks in one SIMD vector. A (k−1)-mer must hold at least this many l-mers.
+/// The number of `u32`s in a SIMD vector. The minimizer search needs at least this many candidates in each (k−1)-mer.
 pub(super) const LANES: usize = 8;
 
-/// The l-mers of this many super-k-mers are ranked at once, so that the ranks leave the store buffer before use.
+/// Minimizer candidates are hashed for this many super-k-mers at once, as loading a hash just after its store stalls.
 const BATCH: usize = 32;
 
 /// The size, in words per super-k-mer, of the hashed bit table that detects overlaps between super-k-mers. A larger
@@ -31,7 +31,7 @@ const MARK_WORDS: usize = 6;
 struct RecordSummary {
     /// Two hashes, as bit table positions: the super-k-mer's minimizer with the bases to its left, and to its right.
     arms: [u32; 2],
-    /// The minimizer ranks of the first and the last (k−1)-mer in the record's bases, which may be in other buckets.
+    /// The minimizer sort keys of the super-k-mer's first and last (k−1)-mer, which may have other minimizers than it.
     neighbours: [u32; 2],
 }
 
@@ -60,7 +60,8 @@ impl<const R: usize> Sieve<R> {
         self.summaries.clear();
         self.marks.clear();
         self.marks.resize(MARK_WORDS * records.len() + 1, 0);
-        // Super-k-mers that may overlap themselves get hash position 0, which is preset to "seen twice".
+        // A super-k-mer whose minimizer occurs twice in it may repeat a (k−1)-mer. It is given position 0 in `marks`,
+        // so that position is flagged as a duplicate from the start.
         self.marks[0] = 1 << 16;
         for batch in records.chunks(BATCH) {
             self.rank(order, batch);
@@ -80,7 +81,7 @@ impl<const R: usize> Sieve<R> {
         self.shared.extend(self.others[..others].iter().map(|&index| records[usize::from(index)]));
     }
 
-    /// Fills `self.ranks` with the rank of every l-mer in `batch`, padding each record to a multiple of 16 ranks.
+    /// Puts in `self.ranks` the sort key of each minimizer candidate in `batch`. Each super-k-mer starts a new array.
     #[inline(always)]
     fn rank(&mut self, order: &Order, batch: &[Merged<R>]) {
         let Partitioning { k, l, .. } = *order.layout();
@@ -152,7 +153,8 @@ impl<const R: usize> Sieve<R> {
     }
 }
 
-/// Turns a super-k-mer that overlaps no other into `fragment`. Its open ends will be glued in `partitions`.
+/// Copies a super-k-mer that overlaps no other into `fragment`, as part of a unitig. `partitions` has, for each end,
+/// the minimizer partition in which the end will be joined to the unitig's next part.
 #[inline(always)]
 fn spell<const W: usize, const R: usize>(
     shape: Shape<W>,
@@ -217,8 +219,8 @@ fn only_place(groups: &[[u32; 16]], lmers: usize, rank: u32) -> Option<usize> {
     (sum < 2 * ONE).then_some((sum % ONE) as usize)
 }
 
-/// Hashes the minimizer at `place` in `record` with the bases to its left, and with those to its right, into the bit
-/// table `marks`. Returns both bit positions. A side with too few bases to hash gets the other side's position.
+/// Sets two bits in `marks`: one for a hash of the minimizer at `place` with the bases before it, and one for it with
+/// the bases after it. Returns the two bit positions, or the same one twice if `record` is too short for the other.
 #[inline(always)]
 fn mark_arms<const R: usize>(
     marks: &mut [u32],

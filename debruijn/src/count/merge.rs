@@ -11,14 +11,14 @@ pub trait Merge {
     /// Empties the merger, and prepares it for about `bytes` bytes of super-k-mer records.
     fn start(&mut self, bytes: u64);
 
-    /// Merges whole records from `bytes` until they run out or the merger is full. Returns the bytes consumed.
+    /// Adds whole super-k-mer records from `bytes` until they run out or there is no room. Returns the bytes consumed.
     fn fill(&mut self, bytes: &[u8]) -> usize;
 
     /// Whether the merger has no room for another record.
     fn is_full(&self) -> bool;
 
-    /// Merges the whole records at the start of `records`, and returns the bytes consumed. Whenever the merger is full,
-    /// it moves its records to the end of `merged`.
+    /// Adds the whole super-k-mer records at the start of `records`, combining equal ones by summing their counts, and
+    /// returns the bytes consumed. Whenever memory is full, the combined records are moved to the end of `merged`.
     fn add(&mut self, records: &[u8], merged: &mut Vec<u8>) -> usize {
         let mut taken = self.fill(records);
         while self.is_full() {
@@ -117,7 +117,7 @@ impl<const R: usize> Merger<R> {
         &self.records[..std::mem::take(&mut self.len)]
     }
 
-    /// Merges records until the merger is full or fewer than `LONGEST_RECORD` bytes are left. Returns the bytes used.
+    /// Adds super-k-mers, combining equal ones, while room and `LONGEST_RECORD` bytes are left. Returns the bytes used.
     #[inline(always)]
     fn fill_from_padded(&mut self, bytes: &[u8]) -> usize {
         let slots = &mut self.slots[..self.limit * SPREAD];
@@ -140,7 +140,8 @@ impl<const R: usize> Merger<R> {
             records[len] = Merged { words, count: 0 };
             let place = ((words.hash() >> 32) * slots.len() as u64) >> 32;
             let slot = &mut slots[place as usize];
-            // A stale index is clamped to the capacity, since clamping to the number of records would stall the load.
+            // Slots are never cleared, so this index may be too large. Clamping it to `len` would make the next load
+            // wait for the previous iteration, so it is clamped to the capacity.
             let candidate = usize::from(*slot).min(records.len() - 1);
             let index = select_unpredictable(records[candidate].words == words, candidate, len).min(len);
             records[index].count = records[index].count.saturating_add(count);

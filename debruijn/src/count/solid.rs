@@ -151,7 +151,7 @@ impl Symmetry {
     #[inline(always)]
     pub fn of<const W: usize>(shape: Shape<W>, junction: &Kmer<W>) -> Self {
         let strands = shape.strands(junction.0);
-        // If one more base makes this (k−1)-mer a palindromic k-mer, gives that k-mer's bit in a mask, and else 0.
+        // If appending a base to `strands` makes a palindromic k-mer, gives its bit for `palindromes`, and else 0.
         let palindrome = |strands: &Strands<W>, flip: u8| {
             let base = shape.last(&strands.reverse);
             u8::from(shape.roll(strands, base).forward == strands.reverse) << ((4 + base) ^ flip)
@@ -167,7 +167,7 @@ impl Symmetry {
 }
 
 impl Ports {
-    /// Records the mask `nodes` of the kept k-mers around a (k−1)-mer, and which of them may be joined there.
+    /// Stores the mask `nodes` of a (k−1)-mer's adjacent k-mers that are in the graph, and which a unitig may join.
     #[inline(always)]
     pub fn set_nodes(&mut self, mut nodes: u8, symmetry: Symmetry, simplitigs: bool, counts: &mut [u32; 8]) {
         if symmetry.mirror && simplitigs {
@@ -216,8 +216,8 @@ fn true_counts(counts: &mut [u32; 8], ports: &mut Ports, mirror: bool, palindrom
     }
 }
 
-/// All k-mers at a palindromic (k−1)-mer count as leaving it. This reverse-complements half of those in the mask
-/// `nodes`, with their `counts`, so that they enter it and can be joined to the rest. Returns the new mask.
+/// If a (k−1)-mer is its own reverse complement, all adjacent k-mers are stored as starting with it. This flips half of
+/// them to end with it, so that paths can pass through. It updates `counts`, and returns their new bit mask `nodes`.
 #[cold]
 fn face_each_other(counts: &mut [u32; 8], mut nodes: u8) -> u8 {
     for port in bits(nodes).skip(nodes.count_ones().div_ceil(2) as usize) {

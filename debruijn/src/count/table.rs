@@ -11,7 +11,7 @@ use crate::fragment::Text;
 use crate::kmer::{Kmer, Shape};
 use crate::superkmer::FORCED;
 
-/// The most (k−1)-mers in a table, whatever the memory. A larger bucket is counted faster when it is split.
+/// The most (k−1)-mers in the counting hash table, whatever the memory. More are counted faster in separate groups.
 const MOST_TABLE_JUNCTIONS: usize = 1 << 20;
 
 const EMPTY_SLOT: u32 = u32::MAX;
@@ -21,8 +21,8 @@ const EMPTY_SLOT: u32 = u32::MAX;
 pub(super) struct Ports {
     /// A mask of the k-mers around a (k−1)-mer that are kept regardless of the abundance thresholds.
     pub forced: u8,
-    /// The k-mers whose 32-bit counter has overflowed. A k-mer that is its own reverse complement is counted twice, so
-    /// it needs this 33rd bit to saturate at the same count as other k-mers.
+    /// The 33rd bit of the count of each of a (k−1)-mer's eight adjacent k-mers. A palindromic k-mer both starts and
+    /// ends with the same canonical (k−1)-mer, so it is counted double, and needs this bit to saturate as others do.
     pub carried: u8,
     /// A mask of the k-mers around a (k−1)-mer that passed the abundance thresholds and are in no unitig yet.
     pub unused: u8,
@@ -42,7 +42,7 @@ pub(super) struct Table<const W: usize> {
     pub keys: Vec<Kmer<W>>,
     pub counts: Vec<[u32; 8]>,
     pub ports: Vec<Ports>,
-    /// The index of the (k−1)-mer at which the search for the start of the next unitig fragment resumes.
+    /// The index of the (k−1)-mer at which the search for a k-mer that is in no unitig yet resumes.
     pub cursor: usize,
     /// A buffer for the part of a unitig that is found by extending backwards from the starting (k−1)-mer.
     pub behind: Text,

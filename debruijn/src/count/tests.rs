@@ -47,7 +47,7 @@ fn scatter(order: &Order, reads: &[(String, u32)]) -> Vec<Vec<u8>> {
     buckets
 }
 
-/// Counts and compacts `buckets` after splitting each `splits` times. Returns the fragments and the k-mer spectrum.
+/// Counts and compacts `buckets` after splitting each `splits` times. Returns partial unitigs and the k-mer spectrum.
 fn compact(order: &Order, rule: Rule, buckets: &[Vec<u8>], splits: usize) -> (Vec<Fragment>, Histogram) {
     let mut fragments = Vec::new();
     let mut histogram = Histogram::default();

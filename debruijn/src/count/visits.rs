@@ -21,7 +21,7 @@ pub(super) struct Visits<const W: usize> {
     shape: Shape<W>,
     pub len: usize,
     keys: [[u64; W]; ROOM],
-    /// For each listed (k−1)-mer, which of its eight adjacent k-mers (0 to 7) come before and after it in the read.
+    /// For each (k−1)-mer in `keys`, which of its eight possible adjacent k-mers precede and follow it in the read.
     ports: [[u32; 2]; ROOM],
     amounts: [[u32; 2]; ROOM],
     #[cfg(target_arch = "x86_64")]
@@ -45,7 +45,7 @@ impl<const W: usize> Visits<W> {
         self.len >= VISITS
     }
 
-    /// Each listed (k−1)-mer, the indices (0 to 7) of the k-mers before and after it, and what to add to their counts.
+    /// Yields each (k−1)-mer, which two of its eight k-mer counters to increase (0 to 7), and by how much.
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = (Kmer<W>, &[u32; 2], &[u32; 2])> {
         let len = self.len.min(ROOM);
@@ -116,7 +116,8 @@ mod avx2 {
     use super::{GROUP, HEADER, MOST_JUNCTIONS, Merged};
     use crate::packed::mask;
 
-    /// Lists the (k−1)-mers of `record` and the k-mers around each, for (k−1)-mers of `len` bases, at most 32.
+    /// Writes each canonical (k−1)-mer of the super-k-mer `record` to `keys`, which two of its eight k-mer counters to
+    /// increase to `ports`, and by how much to `amounts`. `len` is k − 1, and at most 32.
     #[inline]
     #[target_feature(enable = "avx2,bmi2")]
     pub fn list<const R: usize>(

@@ -9,8 +9,8 @@ use crate::minimizer::Order;
 
 const NONE: u8 = 8;
 
-/// `PARTNER[mask][port]` is the k-mer that joins k-mer `port` across a (k−1)-mer whose joinable k-mers are `mask`, or
-/// `NONE`. Entering k-mers (0 to 3) pair with leaving k-mers (4 to 7) in base order.
+/// Pairs the k-mers that enter a (k−1)-mer (0 to 3) with those that leave it (4 to 7), in base order. If `mask` has a
+/// bit for each k-mer to be paired, `PARTNER[mask][i]` is the k-mer that is paired with k-mer `i`, or `NONE`.
 static PARTNER: [[u8; 8]; 256] = {
     let mut table = [[NONE; 8]; 256];
     let mut ports = 0usize;
@@ -53,7 +53,7 @@ impl<const W: usize> Table<W> {
         let strands = self.shape.strands(self.keys[index].0);
         let strands = if port < 4 { strands.flipped() } else { strands };
 
-        // A unitig fragment is built by extending a (k−1)-mer backwards, reversing that part, and extending forwards.
+        // Part of a unitig is built by extending a (k−1)-mer backwards, reversing the result, and extending forwards.
         fragment.clear();
         self.behind.clear();
         let partner = PARTNER[usize::from(ports.joining)][usize::from(port)];
@@ -158,8 +158,8 @@ impl<const W: usize> Walker<'_, W> {
     }
 }
 
-/// Makes a fragment end to be glued later, at the k-mer `own` + `base`, whose suffix `next` is in another bucket. Both
-/// buckets hash that k-mer starting from its smaller canonical (k−1)-mer, so their hashes agree.
+/// Makes the end of a partial unitig whose last k-mer is the (k−1)-mer `own` and then `base`, and ends with `next`. The
+/// k-mer is hashed from its smaller canonical (k−1)-mer, so that the part built from `next` gets the same hash.
 #[inline(always)]
 pub(super) fn open_end<const W: usize>(
     partition: usize,

@@ -1,40 +1,40 @@
 //! Finds the two unitig fragments that end with the same k-mer, and glues them into one fragment.
+//!
+//! Just one of the two, the *owner*, has that k-mer in its sum of counts. Owners fill the front of `Matcher::entries`,
+//! and are hashed by that k-mer into `slots`. The others, the *seekers*, fill the back, and look the owners up.
 
 use super::Fragment;
 use super::waiting::{Waiting, peek};
 use crate::cpu::accelerated;
 use crate::kmer::GOLDEN;
 
-/// Marks an empty hash table slot, and replaces the offset of a fragment that has been glued.
+/// Marks an empty hash table slot, and replaces the byte offset of a partial unitig once it is joined to another.
 const NONE: u32 = u32::MAX;
 
-/// Hash table slots per unitig fragment. More slots overflow the CPU cache, and fewer cause more collisions.
+/// Hash table slots per partial unitig. More slots overflow the CPU cache, and fewer cause more collisions.
 const SPREAD: usize = 4;
 
 const LEAST_RECORD_BYTES: usize = 17;
 
-/// A fragment that waits to be glued: the hash of its open end's k-mer, and the offset of its record in the batch.
+/// A partial unitig that is to be joined to another: the hash of the k-mer that they share, and its own byte offset.
 #[derive(Clone, Copy, Default)]
 struct WaitingEnd {
     hash: u32,
     offset: u32,
 }
 
-/// Pairs up the unitig fragments in a batch that end with the same k-mer. Takes up to about twice the batch's memory.
+/// Joins the encoded partial unitigs in a batch that share an end k-mer. Takes up to about twice the batch's memory.
 #[derive(Default)]
 pub struct Matcher {
-    /// The fragment ends to be glued: first those whose fragment counts the shared end k-mer, and then the others.
     entries: Vec<WaitingEnd>,
     owners: usize,
-    /// The index of the first of the fragment ends that look up their partners in the hash table.
     seekers: usize,
     next: usize,
-    /// A hash table, keyed by end k-mer, of the indices of those fragment ends whose fragment counts that k-mer.
     slots: Vec<u32>,
 }
 
 impl Matcher {
-    /// Forgets the previous batch, and indexes the encoded fragments in `batch` by their open ends.
+    /// Forgets the previous batch, and indexes the encoded partial unitigs in `batch` by the k-mers to join them at.
     pub fn start(&mut self, batch: &[u8]) {
         let room = batch.len() / LEAST_RECORD_BYTES + 2;
         if self.entries.len() < room {
@@ -44,7 +44,7 @@ impl Matcher {
         let mut seekers = self.entries.len();
         let mut offset = 0;
         while let Some((end, len)) = peek(&batch[offset..]) {
-            // Ends go to the array's front or back. Each is written to both and one cursor moves, to save a branch.
+            // `owns_kmer` picks the front or the back of `entries`. Writing both and moving one cursor saves a branch.
             let entry = WaitingEnd { hash: end.hash(), offset: offset as u32 };
             self.entries[owners] = entry;
             self.entries[seekers - 1] = entry;
@@ -66,7 +66,7 @@ impl Matcher {
         }
     }
 
-    /// Glues the next pair of fragments in `batch` into `glued`, or returns false if no pair is left.
+    /// Joins into `glued` the next two partial unitigs in `batch` that share an end k-mer, or returns false if none do.
     pub fn next_pair(&mut self, k: usize, batch: &[u8], glued: &mut Fragment) -> bool {
         accelerated!(|| {
             while self.next < self.entries.len() {
@@ -79,7 +79,7 @@ impl Matcher {
         })
     }
 
-    /// The encoded fragments in `batch` that have not been glued, because their partners were not in the batch.
+    /// The encoded partial unitigs in `batch` that were not joined, because no other in `batch` shares their end k-mer.
     pub fn unpaired<'a>(&self, batch: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
         let entries = self.entries[..self.owners].iter().chain(&self.entries[self.seekers..]);
         entries.filter(|entry| entry.offset != NONE).filter_map(|entry| {
@@ -112,7 +112,7 @@ impl Matcher {
     }
 }
 
-/// Glues the encoded fragments `left` and `right` into `glued`. Returns false if their end k-mers differ.
+/// Joins the encoded partial unitigs `left` and `right` into `glued`. Returns false if their end k-mers differ.
 #[inline(always)]
 fn glue(k: usize, left: &[u8], right: &[u8], glued: &mut Fragment) -> bool {
     let left = Waiting::decode(left);

@@ -18,44 +18,45 @@ pub use spell::{Speller, Stretch};
 pub use text::{Address, Lane, Text, TextRef};
 pub use waiting::peek;
 
-/// One end of a unitig fragment: final, or to be glued at a k-mer that another fragment shares. The latter packs, high
-/// bits first, the partition to glue in (16 bits), the k-mer's hash (31), and whether this fragment counts the k-mer.
+/// One end of a partial unitig: final, or to be joined to another part that shares its k-mer. The latter packs, high
+/// bits first, the partition to join in (16 bits), the k-mer's hash (31), and whether this part counts the k-mer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct End(u64);
 
 impl End {
-    /// The number of bits in an end's [`hash`](Self::hash).
+    /// The number of bits that are kept of the hash of the k-mer at which two parts of a unitig are joined.
     pub const HASH_BITS: u32 = 31;
-    /// An end at which the unitig stops, so that nothing will be glued there.
+    /// An end at which the unitig stops, so that nothing will be joined there.
     pub const CLOSED: Self = Self((1 << 48) - 1);
     /// Marks both ends of a circular unitig, whose last k − 1 bases repeat its first k − 1.
     pub const CYCLE: Self = Self((1 << 48) - 2);
 
-    /// An end that is still to be glued. `partition` is below 2¹⁶ − 1, and only the high 31 bits of `hash` are kept.
+    /// An end of a partial unitig, to be joined in minimizer partition `partition` (below 2¹⁶ − 1) to the part that
+    /// shares its k-mer. `hash` is that k-mer's hash, of which only the high 31 bits are kept.
     #[inline(always)]
     pub fn open(partition: usize, hash: u64, owns_kmer: bool) -> Self {
         Self((partition as u64) << 32 | hash >> 33 << 1 | u64::from(owns_kmer))
     }
 
-    /// Whether another fragment is still to be glued to this end.
+    /// Whether the unitig continues past this end, in another part that is still to be joined to it.
     #[inline]
     pub fn is_open(self) -> bool {
         self.0 < Self::CYCLE.0
     }
 
-    /// Whether the end's k-mer counts towards this fragment, and not towards the other fragment that shares the k-mer.
+    /// Whether the end k-mer's count is summed in this part of the unitig, and not in the other part that shares it.
     #[inline]
     pub fn owns_kmer(self) -> bool {
         (self.0 & 1 == 1) | !self.is_open()
     }
 
-    /// A value that is equal for two fragment ends that must be glued together. Ends are glued in its order.
+    /// A value that is equal for the ends at which two parts of a unitig meet. Ends with lower values are joined first.
     #[inline]
     pub fn key(self) -> u64 {
         self.0 >> 1
     }
 
-    /// The number of the minimizer partition in which this end is glued.
+    /// The number of the minimizer partition in which this end of a partial unitig is joined to the next part.
     #[inline]
     pub fn partition(self) -> usize {
         (self.0 >> 32) as usize
@@ -71,11 +72,11 @@ impl End {
 /// A part of a unitig, or a whole unitig, in a form that can be changed.
 #[derive(Debug)]
 pub struct Fragment {
-    /// Whether and where the fragment's start (index 0) and its end (index 1) are still to be glued.
+    /// For the start (index 0) and the end (1) of this part of a unitig, whether another part is to be joined there.
     pub ends: [End; 2],
-    /// The sum of the fragment's k-mer counts, without an end k-mer that is counted in a neighbouring fragment.
+    /// The sum of the k-mer counts. An end k-mer that two parts of a unitig share is included in only one of them.
     pub sum: u64,
-    /// The fragment's bases, and the counts and colours of its k-mers.
+    /// The bases of this part of a unitig, and the counts and colours of its k-mers.
     pub text: Text,
 }
 
@@ -86,15 +87,15 @@ impl Default for Fragment {
 }
 
 impl Fragment {
-    /// Empties the fragment's sequence, zeroes its sum of counts, and keeps the allocated memory.
+    /// Empties the sequence, zeroes its sum of k-mer counts, and keeps the allocated memory.
     #[inline]
     pub fn clear(&mut self) {
         self.sum = 0;
         self.text.clear();
     }
 
-    /// Which end to glue next: the open end with the smaller key, 0 for the head or 1 for the tail, or `None` if no end
-    /// is open. If both ends are at the same k-mer, this closes the fragment into a cycle and returns `None`.
+    /// Which end of this partial unitig to join to another part next: 0 (start), 1 (end), or `None` if it is complete.
+    /// The smaller `End::key` goes first. If both ends are the same k-mer, this closes a cycle and returns `None`.
     #[inline]
     pub fn next_end(&mut self, k: usize) -> Option<usize> {
         let [head, tail] = self.ends;

@@ -59,13 +59,13 @@ impl Fragment {
         self.text.encode(body);
     }
 
-    /// The number of k-mers in the fragment, which must hold all of its bases in memory.
+    /// The number of k-mers in this part of a unitig, which must hold all of its bases in memory.
     pub fn kmers(&self, k: usize) -> usize {
         self.text.bases.len() + 1 - k
     }
 
-    /// Makes `kmer` a unitig of just the canonical k-mer at `start`, or returns false if a neighbouring fragment shares
-    /// and counts that k-mer. This fragment must have per-k-mer counts, and be wholly in memory.
+    /// Makes `kmer` a unitig of just the canonical k-mer at `start`. Returns false for an end k-mer that an overlapping
+    /// part of the unitig will output. `self` must have per-k-mer counts, and be wholly in memory.
     #[inline]
     pub fn single_kmer(&self, k: usize, start: usize, kmer: &mut Self) -> bool {
         if start == 0 && !self.ends[0].owns_kmer() || start + 1 == self.kmers(k) && !self.ends[1].owns_kmer()
@@ -73,7 +73,7 @@ impl Fragment {
             return false;
         }
         let bases = self.text.bases.padded();
-        // Compared as packed words from the last to the first, the two strands sort as their letters do.
+        // A k-mer and its reverse complement compare alphabetically as they do as little-endian packed integers.
         let words = |from: usize| {
             let len = (k - from).min(32);
             let reverse = reverse_complement_word(word_at(bases, start + k - from - len)) >> (64 - 2 * len);
@@ -125,8 +125,8 @@ impl Rotation {
         self.passed += done as u64;
     }
 
-    /// Makes `text` the circular unitig `cycle`, rotated to start at the smallest k-mer that was fed in. If parts of
-    /// `cycle` are stored elsewhere, it is not copied: `text` refers to it at the address that `store` returns.
+    /// Makes `text` the circular unitig `cycle`, rotated to start at the smallest k-mer that `feed` found. If `cycle`
+    /// is partly on disk, it is not copied: `store` must save it, and `text` refers to the address that is returned.
     pub fn apply<E>(
         &self,
         cycle: TextRef<'_>,

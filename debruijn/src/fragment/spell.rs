@@ -1,4 +1,4 @@
-//! Reads the bases, counts or colours of a unitig from end to end, following references to parts stored elsewhere.
+//! Reads the bases, counts or colours of a unitig from end to end, following references to its parts on disk.
 
 use std::ops::Range;
 
@@ -20,7 +20,7 @@ impl<'a> Stretch<'a> {
         Self { text, range: 0..text.own_len(lane), reversed: false }
     }
 
-    /// Appends the stretch's bases to `letters` as ASCII. The stretch must be of [`Lane::Bases`].
+    /// Appends this range of a unitig to `letters` as ASCII. It must be a range of bases, not of counts or colours.
     #[inline]
     pub fn letters(&self, letters: &mut Vec<u8>) {
         if self.range.start == 0 && !self.reversed {
@@ -31,13 +31,13 @@ impl<'a> Stretch<'a> {
         crate::packed::spell(bases.bytes(), bases.len(), letters);
     }
 
-    /// Appends the stretch's bases to `bases`. The stretch must be of [`Lane::Bases`].
+    /// Appends this range of a unitig to `bases`. It must be a range of bases, not of counts or colours.
     #[inline]
     pub fn bases(&self, bases: &mut Packed) {
         bases.extend_strand(self.text.bases, self.range.clone(), self.reversed);
     }
 
-    /// Appends the stretch to the bases, counts or colours of `text`. `lane` says which of these the stretch holds.
+    /// Appends this range of a unitig to `text`. `lane` says whether it is a range of bases, counts or colours.
     #[inline]
     pub fn append_to(&self, lane: Lane, text: &mut Text) {
         match lane {
@@ -47,13 +47,13 @@ impl<'a> Stretch<'a> {
         }
     }
 
-    /// Appends the stretch's runs of k-mers with equal colours to `runs`. The stretch must be of [`Lane::Colors`].
+    /// Appends this range of a unitig to `runs`, run-length encoded. It must be a range of colours.
     #[inline]
     pub fn runs(&self, runs: &mut Vec<Run>) {
         self.text.copy_runs(self.range.clone(), self.reversed, runs);
     }
 
-    /// The k-mer counts in the stretch, which must be of [`Lane::Counts`].
+    /// The k-mer counts in this range of a unitig. It must be a range of counts, not of bases or colours.
     pub fn counts(&self) -> impl Iterator<Item = u32> {
         let counts = &self.text.counts[self.range.clone()];
         (0..counts.len())
@@ -64,7 +64,7 @@ impl<'a> Stretch<'a> {
 /// The most bases or k-mers of a unitig that are read in one step, which bounds the output that a step makes.
 const LONGEST: u64 = 16 << 10;
 
-/// A cursor that reads a unitig's bases, counts or colours in order, including the parts that are stored elsewhere.
+/// A cursor that reads a unitig's bases, counts or colours in order, even if a long unitig's middle is on disk.
 pub struct Speller {
     lane: Lane,
     /// A stack of the ranges of the unitig that are still to be read, with the next range on top.
@@ -73,11 +73,11 @@ pub struct Speller {
 
 #[derive(Clone)]
 struct UnreadRange {
-    /// Where the part of a long unitig that holds this range is stored, or `None` for the unitig's main record.
+    /// Where on disk the sequence that `range` indexes is, or `None` if it is the unitig that was given in memory.
     address: Option<Address>,
     range: Range<u64>,
     reversed: bool,
-    /// Whether positions in this range leave out the parts of a long unitig that are stored in other records.
+    /// Whether `range` indexes only the data that a sequence holds itself, and not the data on disk that it refers to.
     own: bool,
 }
 
@@ -88,13 +88,14 @@ impl Speller {
         Self { lane, todo: vec![all] }
     }
 
-    /// Which part of the unitig to pass to [`step`](Self::step) next: `Some(None)` for its main record,
-    /// `Some(Some(address))` for a part that is stored separately, and `None` when all has been read.
+    /// Which part of the unitig to pass to [`step`](Self::step) next: `Some(None)` for the part given to `new`,
+    /// `Some(Some(address))` for a part that is on disk, and `None` when all has been read.
     pub fn needs(&self) -> Option<Option<Address>> {
         self.todo.last().map(|span| span.address)
     }
 
-    /// Reads on in `text`, the part of a unitig that [`needs`](Self::needs) named. Returns the next data, if reached.
+    /// Takes as `text` the part of the unitig that [`needs`](Self::needs) asked for. Returns the unitig's next range of
+    /// bases, counts or colours, or `None` if this call only worked out which parts to read next.
     pub fn step<'a>(&mut self, text: TextRef<'a>) -> Option<Stretch<'a>> {
         let span = self.todo.pop()?;
         let UnreadRange { range: Range { start, end }, reversed, .. } = span;
@@ -111,7 +112,7 @@ impl Speller {
         let first = self.todo.len();
         let mut position = 0;
         let mut own = 0;
-        // Queues what is wanted of the unitig's next `len` bases or k-mers, which `part` holds from `from` on.
+        // Takes the next `len` items, at offset `from` of `part`, and queues those that lie within `start..end`.
         let mut add = |len: u64, from: u64, turned: bool, part: UnreadRange| {
             let clip = |bound: u64| bound.saturating_sub(position).min(len);
             let range = if turned { len - clip(end)..len - clip(start) } else { clip(start)..clip(end) };

@@ -18,7 +18,7 @@ pub fn canonical(letters: &str) -> String {
     reverse_complement(letters).min(letters.to_owned())
 }
 
-/// Glues until no end is open, with `before_waiting` applied to each fragment that has to wait.
+/// Joins partial unitigs until all are complete, applying `before_waiting` to each part that has to wait for another.
 fn glue_with(
     k: usize,
     mut fragments: Vec<Fragment>,
@@ -52,8 +52,8 @@ pub fn glue_all(k: usize, fragments: Vec<Fragment>) -> Vec<Fragment> {
     glue_with(k, fragments, |_| {})
 }
 
-/// Cuts `letters` every `step` k-mers into fragments on alternate strands. K-mer `i` has the count `i + 1`. `key` gives
-/// the hash of the k-mer at a cut. If the first k-mer comes again at the end, the fragments form a cycle.
+/// Cuts `letters` every `step` k-mers into partial unitigs on alternate strands. K-mer `i` has the count `i + 1`. `key`
+/// gives the hash of the k-mer at a cut. If the first k-mer comes again at the end, the parts form a cycle.
 fn cut(k: usize, letters: &str, step: usize, with_counts: bool, key: impl Fn(usize) -> u64) -> Vec<Fragment> {
     let last = letters.len() - k;
     let period = if letters[..k] == letters[last..] { last } else { last + 1 };

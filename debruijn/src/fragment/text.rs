@@ -1,7 +1,7 @@
-//! The *text* of a unitig fragment: its bases, counts and colours, with *gaps* for long parts stored elsewhere.
+//! The *text* of a unitig fragment: its bases, counts and colours, with *gaps* for long parts that were moved to disk.
 //!
-//! A part stored elsewhere is a text too, at an [`Address`]. So a fragment of any length travels as a small record. The
-//! bases, counts and colours of a fragment's first and last k-mer are never in a gap.
+//! A part on disk is a text too, at an [`Address`]. So a fragment of any length travels as a small record. The bases,
+//! counts and colours of a fragment's first and last k-mer are never in a gap.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
@@ -9,13 +9,13 @@ use std::ops::Range;
 use crate::color::Run;
 use crate::packed::{Packed, strand_word};
 
-/// The location of a part of a long unitig that is stored elsewhere. Only the code that stored it interprets the words.
+/// The location of a part of a long unitig that was moved to disk. Only the code that stored it interprets the words.
 pub type Address = [u64; 4];
 
-/// One of the three parallel sequences that describe a unitig fragment: bases, k-mer counts, or k-mer colours.
+/// One of the three parallel sequences that describe a unitig: bases, k-mer counts, or k-mer colours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lane {
-    /// The fragment's bases.
+    /// The unitig's bases.
     Bases = 0,
     /// The count of each k-mer, if per-k-mer counts are kept.
     Counts = 1,
@@ -24,17 +24,17 @@ pub enum Lane {
 }
 
 impl Lane {
-    /// The three kinds of data of a unitig fragment: bases, k-mer counts and colours, in that order.
+    /// The three kinds of data of a unitig: bases, k-mer counts and colours, in that order.
     pub const ALL: [Self; 3] = [Self::Bases, Self::Counts, Self::Colors];
 }
 
-/// A reference to a separately stored part of a unitig fragment. Its triples are for bases, counts and colours.
+/// A range of a long unitig that was moved to disk. `at`, `from` and `len` each count bases, k-mer counts and colours.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gap {
     pub address: Address,
-    /// How many of a fragment's in-memory bases, counts and coloured k-mers come before this separately stored part.
+    /// How many of a unitig's in-memory bases, k-mer counts and k-mer colours come before this range on disk.
     pub at: [u64; 3],
-    /// The offsets into the bases, counts and colours of a separately stored sequence at which the wanted part starts.
+    /// How many bases, k-mer counts and k-mer colours to skip at the start of the sequence that is stored at `address`.
     pub from: [u64; 3],
     pub len: [u64; 3],
     pub reversed: bool,
@@ -46,26 +46,26 @@ const GAP_BYTES: usize = 8 * GAP_WORDS;
 /// The bytes of an encoded colour run: 16 for its set of samples, and 4 for its number of k-mers.
 const RUN_BYTES: usize = 20;
 
-/// A flag in an encoded fragment's length field: the numbers of its counts, colour runs and stored parts follow.
+/// A flag in an encoded unitig's length: the numbers of its k-mer counts, colour runs and references to disk follow.
 const EXTENDED: u32 = 1 << 31;
 
-/// The bases, k-mer counts and colours of a unitig fragment. Long parts may be stored elsewhere, leaving *gaps*.
+/// The bases, k-mer counts and colours of all or part of a unitig. Long ranges may be moved to disk, leaving *gaps*.
 #[derive(Debug, Default)]
 pub struct Text {
-    /// The fragment's bases, except for parts that are stored elsewhere.
+    /// The unitig's bases, except for any that were moved to disk.
     pub bases: Packed,
-    /// The count of each k-mer, if counts are kept, except for parts that are stored elsewhere.
+    /// The count of each of the unitig's k-mers, if counts are kept, except for any that were moved to disk.
     pub counts: Vec<u32>,
-    /// The runs of k-mers with equal colours, if there are colours, except for parts that are stored elsewhere.
+    /// The run-length encoded colours of the unitig's k-mers, if it has colours, except for any moved to disk.
     pub runs: Vec<Run>,
     pub(super) gaps: Vec<Gap>,
 }
 
-/// A read-only view of a fragment's bases, counts and colours, as [`Text::encode`] wrote them.
+/// A read-only view of the bases, counts and colours of all or part of a unitig, as [`Text::encode`] wrote them.
 #[derive(Clone, Copy)]
 pub struct TextRef<'a> {
     pub(super) bases: &'a [u8],
-    /// The number of bases in `bases`, which leaves out the parts that are stored elsewhere.
+    /// The number of bases in `bases`, which leaves out any of the unitig's bases that were moved to disk.
     pub(super) len: usize,
     pub(super) counts: &'a [[u8; 4]],
     runs: &'a [[u8; RUN_BYTES]],
@@ -82,12 +82,12 @@ impl Text {
         self.gaps.clear();
     }
 
-    /// The fragment's length in bases, including the parts that are stored elsewhere.
+    /// The length of the sequence in bases, including any that were moved to disk.
     pub fn length(&self) -> u64 {
         self.bases.len() as u64 + self.gaps.iter().map(|gap| gap.len[Lane::Bases as usize]).sum::<u64>()
     }
 
-    /// The number of bases, counts or coloured k-mers (as `lane` says), not counting parts stored elsewhere.
+    /// The number of bases, counts or coloured k-mers (as `lane` says), leaving out any that were moved to disk.
     pub fn own_len(&self, lane: Lane) -> usize {
         match lane {
             Lane::Bases => self.bases.len(),
@@ -189,7 +189,7 @@ impl Text {
         }
     }
 
-    /// Encodes the fragment for `store`, then keeps only its two end k-mers and the address that `store` returns.
+    /// Passes the encoded sequence to `store`, then keeps only its two end k-mers and the address that `store` returns.
     pub fn put_aside<E>(
         &mut self,
         k: usize,
@@ -219,7 +219,7 @@ impl Text {
         forward.letters().min(reverse.letters())
     }
 
-    /// Drops a cycle's last k-mer, a copy of its first. If `is_original`, the first k-mer takes the copy's colours.
+    /// Drops a cycle's last k-mer, which repeats its first. If `is_original`, the first takes the last one's colours.
     pub(super) fn drop_last_kmer(&mut self, is_original: bool) {
         if let Some(last) = self.runs.pop() {
             self.runs.extend((last.kmers > 1).then_some(Run { kmers: last.kmers - 1, ..last }));
@@ -252,13 +252,13 @@ impl<'a> TextRef<'a> {
         Self { bases, len, counts: &[], runs: &[], gaps: &[] }
     }
 
-    /// The number of bases, counts or coloured k-mers (as `lane` says), including parts stored elsewhere.
+    /// The number of bases, counts or coloured k-mers (as `lane` says), including any that were moved to disk.
     #[inline]
     pub fn len(&self, lane: Lane) -> u64 {
         self.own_len(lane) as u64 + self.gaps().map(|gap| gap.len[lane as usize]).sum::<u64>()
     }
 
-    /// Whether part of the fragment is stored separately, and only its address is held here.
+    /// Whether part of the sequence was moved to disk, so that only the address of that part is held here.
     #[inline]
     pub fn has_gaps(&self) -> bool {
         !self.gaps.is_empty()
@@ -273,13 +273,13 @@ impl<'a> TextRef<'a> {
         }
     }
 
-    /// Whether the fragment's k-mers carry colours (sets of samples).
+    /// Whether the sequence's k-mers carry colours (sets of samples).
     #[inline]
     pub fn has_colors(&self) -> bool {
         !self.runs.is_empty()
     }
 
-    /// Appends to `runs` the colour runs at `range` of the k-mers held in memory, backwards if `reversed`.
+    /// Appends to `runs` the colours of the k-mers at `range`, backwards if `reversed`. K-mers on disk are not indexed.
     #[inline]
     pub(super) fn copy_runs(&self, range: Range<usize>, reversed: bool, runs: &mut Vec<Run>) {
         let skipped = if reversed { self.own_len(Lane::Colors) - range.end } else { range.start };
@@ -308,7 +308,7 @@ impl<'a> TextRef<'a> {
         })
     }
 
-    /// Up to 32 bases at `range` of the fragment's forward or `reversed` strand, within its first or last k-mer.
+    /// Up to 32 bases at `range` of the forward or `reversed` strand. `range` must lie in the first or the last k-mer.
     #[inline(always)]
     pub fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
         let start = select_unpredictable(reversed, self.len - range.end, range.start);

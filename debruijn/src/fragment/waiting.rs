@@ -9,12 +9,12 @@ use super::{End, Fragment, TextRef, number};
 const HEADER: usize = 16;
 const EXTENDED_HEADER: usize = HEADER + 12;
 
-/// Each of the two header words of an encoded unitig fragment describes one end, shifted left by this many bits.
+/// An encoded partial unitig starts with two words. Each holds an `End` above this many low bits of other fields.
 const LOW_BITS: u32 = 16;
 const WAITS_AT_HEAD: u64 = 1 << 15;
 const EXTENDED: u64 = 1 << 14;
 
-/// The end to be glued and the byte length of the encoded fragment at the start of `bytes`. `None` if it is cut off.
+/// For the encoded partial unitig that starts `bytes`, the end to join next and the byte length. `None` if cut off.
 #[inline(always)]
 pub fn peek(bytes: &[u8]) -> Option<(End, usize)> {
     let first = u64::from_le_bytes(*bytes.first_chunk()?);
@@ -26,7 +26,7 @@ pub fn peek(bytes: &[u8]) -> Option<(End, usize)> {
 }
 
 impl Fragment {
-    /// Appends the fragment to `buffer`, as a record that waits to be glued at its head (`end` 0) or its tail (1).
+    /// Encodes this partial unitig into `buffer`, to be joined to another part at its start (`end` 0) or its end (1).
     #[inline(always)]
     pub fn encode(&self, end: usize, buffer: &mut Vec<u8>) {
         let first = self.ends[end & 1].0 << LOW_BITS | (u64::from(end == 0) * WAITS_AT_HEAD);
@@ -52,7 +52,7 @@ impl Fragment {
     }
 }
 
-/// A decoded unitig fragment that waits for another fragment to be glued to one of its ends.
+/// A decoded partial unitig that waits for another part to be joined to one of its ends.
 #[derive(Clone, Copy)]
 pub(super) struct Waiting<'a> {
     pub waits_at_head: bool,

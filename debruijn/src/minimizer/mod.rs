@@ -1,4 +1,4 @@
-//! Minimizers, and the partitions into which they divide the (k−1)-mers.
+//! Minimizers, which are chosen among *l-mers* of l bases, and the partitions into which they divide the (k−1)-mers.
 //!
 //! 1. A [`Ranking`] orders the l-mers, rarest first. `ranks` computes each l-mer's rank along a sequence.
 //! 2. The minimizer of a junction, or (k−1)-mer, is its l-mer of least rank. `window` finds it at every position.

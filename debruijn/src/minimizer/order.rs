@@ -42,7 +42,7 @@ impl Partitioning {
 pub struct Order {
     layout: Partitioning,
     pub(crate) ranking: Ranking,
-    /// Log₂ of the number of histogram bins per doubling of minimizer rank. Nearly all ranks lie in six doublings.
+    /// `cells` has 2^`step_bits` entries for each power of two of a minimizer's hash. Six powers hold nearly all.
     step_bits: u32,
     /// For each small range of minimizer ranks, the number of the partition that gets those minimizers.
     cells: Vec<u16>,
@@ -52,8 +52,8 @@ impl Order {
     /// The most bytes of memory that building and holding an `Order` takes.
     pub const MEMORY: u64 = 2 << 20;
 
-    /// Orders the l-mers and balances the partitions, from the ranges `sample` of the packed `bases`. A poor sample
-    /// gives uneven partitions, which cost time and never change the graph.
+    /// Chooses a minimizer order and partitions of even size, by sampling the packed `bases` at the ranges in `sample`.
+    /// A poor sample gives uneven partitions, which cost time and never change the graph.
     pub fn new(
         layout: Partitioning,
         bases: &[u8],
@@ -112,12 +112,12 @@ impl Order {
         Self { layout, ranking, step_bits, cells: vec![0; 1 << (32 - HASH_BITS + OCTAVE_BITS + step_bits)] }
     }
 
-    /// The order's lookup tables as bytes, for a checkpoint or for another process of the same build.
+    /// The minimizer order and its partitions as bytes, for a checkpoint or for another process of the same build.
     pub fn tables(&self) -> Vec<u8> {
         [&self.ranking.classes[..], bytemuck::cast_slice(&self.cells)].concat()
     }
 
-    /// Rebuilds an order from the bytes that [`tables`](Self::tables) gave. `None` if their size does not fit `layout`.
+    /// Rebuilds a minimizer order from the bytes that `Self::tables` gave. `None` if their size does not fit `layout`.
     pub fn from_tables(layout: Partitioning, tables: &[u8]) -> Option<Self> {
         let mut order = Self::blank(layout);
         let (classes, cells) = tables.split_first_chunk()?;
@@ -127,7 +127,7 @@ impl Order {
         Some(order)
     }
 
-    /// The k, the minimizer length and the number of partitions that this order was made for.
+    /// The k, the minimizer length and the number of partitions that this minimizer order was made for.
     pub fn layout(&self) -> &Partitioning {
         &self.layout
     }
@@ -153,7 +153,7 @@ impl Order {
         let window = self.layout.window();
         let groups = &mut ranks[..window.div_ceil(16)];
         self.ranking.ranks(move |group| junction.word(16 * group), groups);
-        // Ranks are scanned in whole groups of 16, with those past the (k−1)-mer's end replaced by `u32::MAX`.
+        // The minimizer candidates are compared 16 at a time. Those past the (k−1)-mer's end count as `u32::MAX`.
         let mut least = [u32::MAX; 16];
         for (first, group) in (0..).step_by(16).zip(groups) {
             for i in 0..16 {
@@ -182,7 +182,8 @@ impl Partitions<'_> {
     #[inline(always)]
     fn cell(self, rank: u32) -> usize {
         const LEAST: u32 = ((1u32 << LEAST_OCTAVE) as f32).to_bits();
-        // The low bits of the rank are cleared so that it is exact as an `f32`, whose bits then index the table.
+        // The mask keeps the 24 high bits of the minimizer's hash, so that it is exact as an `f32`. The index into
+        // `cells` is the two frequency bits of `rank`, and then that float's exponent and leading mantissa bits.
         let hash = rank & ((1 << HASH_BITS) - (1 << (HASH_BITS - MANTISSA_BITS - 1)));
         let place = (hash as f32).to_bits().saturating_sub(LEAST);
         ((rank >> HASH_BITS << (OCTAVE_BITS + MANTISSA_BITS) | place) >> self.shift) as usize

@@ -30,8 +30,8 @@ pub const LONGEST_MINIMIZER: usize = 15;
 pub(super) const SLOTS: usize = 1 << 16;
 const LONGEST_WITH_OWN_SLOT: usize = 8;
 
-/// The l-mers are ranked in four bands of frequency, which start at 0 and at these multiples of the mean count. If
-/// l-mers share counters, the lowest boundary would divide them by chance, so [`Spacing`] replaces it.
+/// Candidate minimizers are sorted first into four frequency bands, divided at these multiples of the mean count. Those
+/// of over 8 bases are counted in groups, so chance would decide the first division, and [`Spacing`] makes it instead.
 const CLASS_STARTS: [u64; 3] = [1, 2, 8];
 
 /// The mask of the low bit of each 2-bit packed base, which is set for the pyrimidines C and T.
@@ -47,7 +47,7 @@ pub(super) struct Hashing {
     /// The mask of the bits of a packed l-mer that go unhashed into the index of its frequency counter.
     pub pattern_bits: u32,
     pub pattern_shift: u32,
-    /// The mask of the bits of a frequency counter's index that are taken from a hash of the l-mer.
+    /// Minimizer frequencies are counted in a table. These bits of the table's index come from a hash of the minimizer.
     pub hashed_bits: u32,
     pub offset: u32,
     pub factors: [u32; 2],
@@ -58,12 +58,13 @@ pub(super) struct Hashing {
 pub struct Ranking {
     pub(super) l: usize,
     pub(super) hashing: Hashing,
-    /// A 2-bit frequency grade for each group of l-mers, small enough for the L1 cache, and 3 bytes for 32-bit loads.
+    /// The frequency band (2 bits) of each group of minimizers that are counted together. The table fits the L1 cache,
+    /// and ends with 3 bytes of padding for 32-bit loads.
     pub(super) classes: Box<[u8; SLOTS / 4 + 3]>,
 }
 
 impl Ranking {
-    /// Makes the ranking, with l-mer frequencies from the ranges `sample` of the packed `bases`. `l` is at least 2.
+    /// Orders the minimizers of `l` ≥ 2 bases, counting their frequencies in the packed `bases` at the ranges `sample`.
     pub fn new(
         l: usize,
         ordering: Ordering,
@@ -96,7 +97,7 @@ impl Ranking {
         for start in sample.flat_map(|stretch| stretch.start..(stretch.end + 1).saturating_sub(l)) {
             counts[self.slot(self.canonical(word_at(bases, start)))] += 1;
         }
-        // Only about half of all l-mers are canonical, so at most that many frequency counters are used.
+        // Only about half of the 4^l possible minimizers are canonical, so at most that many of `counts` are used.
         let used = (1 << (2 * l - 1)).min(SLOTS as u64);
         let mean = (counts.iter().copied().map(u64::from).sum::<u64>() / used).max(1);
         let bit_of = |base: usize| if base < 8 { 2 * base } else { 2 * base - INTERLEAVE as usize };
@@ -124,7 +125,7 @@ impl Ranking {
         (mask(self.l) - reverse.max(word & mask(self.l))) as u32
     }
 
-    /// The rank of a [`canonical`](Self::canonical) l-mer.
+    /// The sort key of a [`canonical`](Self::canonical) minimizer candidate. The least key marks the minimizer.
     #[inline(always)]
     pub fn rank(&self, lmer: u32) -> u32 {
         let Hashing { offset, factors, fold_shift, .. } = self.hashing;

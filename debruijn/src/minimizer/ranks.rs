@@ -42,7 +42,8 @@ mod avx2 {
     use super::Ranking;
     use crate::packed::{mask, reverse_complement_word};
 
-    /// Ranks the first 16 l-mers of each `word(i)`. `LONG` is for l-mers of over 13 bases, which may span five bytes.
+    /// Fills `ranks[i]` with the sort keys of the first 16 minimizer candidates in the 32 packed bases `word(i)`.
+    /// `LONG` is for minimizers of over 13 bases, which may span five bytes.
     #[target_feature(enable = "avx2,bmi2")]
     pub fn ranks<const LONG: bool>(ranking: &Ranking, word: impl Fn(usize) -> u64, ranks: &mut [[u32; 16]]) {
         let l = ranking.l;

@@ -6,24 +6,23 @@
 //! Read the purines and pyrimidines of an l-mer as a wave, and take its phase at one period. Each step along
 //! a sequence turns the phase by about the same angle, so it passes any one direction once in a period.
 //! The set holds the l-mers whose phase is nearest to the direction that both strands share. The idea is that
-//! of Mykkeltveit's decycling sets.
+//! of Mykkeltveit's decycling sets. `Spacing::waves` has the wave's cosine and sine sums for each byte of an l-mer's
+//! 16-bit mask of pyrimidines, and `slope` is the tangent of half of one step's angle.
 
 use std::f32::consts::TAU;
 
-/// An l-mer's purines and pyrimidines are read as a wave, whose phase picks evenly spaced minimizers. This is the
-/// wave's period as a fraction of l, which gave the fewest super-k-mers for l from 9 to 15.
+/// The period, as a fraction of the minimizer length, of the Fourier coefficient by which minimizers are preferred.
+/// This value gave the fewest super-k-mers for lengths from 9 to 15.
 const PERIOD: f32 = 0.7;
 
-/// A set of l-mers that occur at nearly even distances along any sequence, chosen by which bases are pyrimidines.
+/// A set of preferred minimizers, whose members occur at nearly even distances along any sequence.
 pub(super) struct Spacing {
-    /// For each byte of an l-mer's 16-bit mask of pyrimidines, its cosine and sine terms of one Fourier coefficient.
     waves: [[[f32; 2]; 256]; 2],
-    /// The tangent of half the angle by which an l-mer's Fourier coefficient turns when the l-mer slides by one base.
     slope: f32,
 }
 
 impl Spacing {
-    /// Makes an evenly spaced set of l-mers. `bit_of(i)` is the bit for base `i` in a mask of an l-mer's pyrimidines.
+    /// Makes the set of preferred `l`-base minimizers. Base `i` is bit `bit_of(i)` of the masks that `has` takes.
     pub fn new(l: usize, bit_of: impl Fn(usize) -> usize) -> Self {
         let step = TAU / (PERIOD * l as f32);
         let mut waves = [[[0.0; 2]; 256]; 2];
@@ -39,7 +38,7 @@ impl Spacing {
         Self { waves, slope: (step / 2.0).tan() }
     }
 
-    /// Whether an l-mer is preferred as an evenly spaced minimizer. `pattern` has a bit set for each C or T in it.
+    /// Whether a minimizer is in the preferred set. `pattern` has a bit set for each of the minimizer's Cs and Ts.
     pub fn has(&self, pattern: usize) -> bool {
         let low = self.waves[0][pattern % 256];
         let high = self.waves[1][pattern / 256 % 256];

@@ -43,7 +43,7 @@ impl Windows {
     }
 }
 
-/// Returns `groups` arrays of 16 ranks in `buffer`, aligned to cache lines: a store across two lines is twice as slow.
+/// Returns `groups` arrays within `buffer`, aligned to cache lines, because a store across two lines is twice as slow.
 fn whole_lines(buffer: &mut Vec<u32>, groups: usize) -> &mut [[u32; 16]] {
     buffer.resize(16 * (groups + 1), 0);
     let skipped = buffer.as_ptr().addr().wrapping_neg() % 64 / 4;

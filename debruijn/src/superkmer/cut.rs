@@ -10,7 +10,7 @@ use crate::minimizer::window::{TILE, Windows};
 use crate::minimizer::{Order, tag};
 use crate::packed::{mask, reverse_complement_word, word_at};
 
-/// The 64-bit words for both strands of a chunk of sequence that is cut into super-k-mers at once, with its overhang.
+/// The length in words of one buffer for both strands of a chunk of input, whose last super-k-mer may run past it.
 const STRAND_WORDS: usize = 256;
 
 const MOST_RECORD_WORDS: usize = 10;

@@ -21,7 +21,7 @@ const _: () = assert!(MAX_SAMPLES <= 1 << SAMPLE_BITS);
 
 /// Packs `sample` and `count` in 32 bits. Returns `None` if `count` is 0 or too large to fit.
 ///
-/// Given as a sequence's count, the result is so large that it is always written after each super-k-mer's bases.
+/// The result can stand in for a super-k-mer's count. It is too large for a record's header, so it follows the bases.
 #[inline(always)]
 pub fn stamp(sample: usize, count: u32) -> Option<u32> {
     (1..1 << (u32::BITS - SAMPLE_BITS)).contains(&count).then_some(count << SAMPLE_BITS | sample as u32)
@@ -76,7 +76,8 @@ pub struct Tally<'a> {
     pub entries: &'a [Entry],
 }
 
-/// What follows the bases in a super-k-mer record with samples: a 32-bit number, and a list of per-sample counts.
+/// The end of a super-k-mer record in a coloured build. If the `list` of per-sample counts is empty, `number` packs one
+/// sample and its count. Otherwise `number` is a further count that names no sample, such as one from an input graph.
 pub(crate) struct Trailer<'a> {
     number: u32,
     list: &'a [Entry],
@@ -113,18 +114,18 @@ impl Trailer<'_> {
     }
 }
 
-/// Lists of per-sample counts for those sequences of an input batch that need more than one sample and one count.
+/// The per-sample counts of those input sequences whose samples and counts cannot be packed into one 32-bit number.
 #[derive(Default)]
 pub struct Tallies {
     entries: Vec<Entry>,
-    /// For each stored list of per-sample counts, an extra count that belongs to no sample, and the list's index range.
+    /// For each sequence, its count from sources that name no sample (such as a graph), and its range of `entries`.
     tallies: Vec<(u32, std::ops::Range<usize>)>,
     /// A buffer for a super-k-mer's packed bases, followed by the 4-byte index of its list of per-sample counts.
     body: Vec<u8>,
 }
 
-/// The index of a list of per-sample counts is passed in place of a super-k-mer's count. This bit is set in the index,
-/// so that it is too large for the record's header and always follows the bases.
+/// A bit that is set in an index into `Tallies` that stands in for a super-k-mer's count. Small counts are packed into
+/// a record's header, and this bit ensures that the index is written in the last four bytes instead.
 const NUMBERED: u32 = 1 << 31;
 
 impl Tallies {

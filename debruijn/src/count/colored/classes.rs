@@ -13,11 +13,11 @@ struct Class {
     /// The number of the super-k-mer record by which this list of records was most recently extended.
     added: u32,
     child: u32,
-    /// A cached value that was computed from this list of super-k-mer records, or `UNKNOWN`.
+    /// The index of the colour set and count of the k-mers in just these super-k-mers, or `UNKNOWN` until computed.
     result: u32,
 }
 
-/// A prefix tree of lists of super-k-mer records. Each k-mer of a bucket points to the list of records that contain it.
+/// For each k-mer, the list of super-k-mers that contain it. A list is stored as a shorter list and one more element.
 #[derive(Default)]
 pub(super) struct Classes(Vec<Class>);
 
@@ -33,7 +33,7 @@ impl Classes {
         self.0.len()
     }
 
-    /// The number of the list that is list number `class` plus `record`. Calls for one record must be consecutive.
+    /// Appends `record` to list number `class`, and returns the new list's number. Finish one record before the next.
     #[inline(always)]
     pub fn with(&mut self, class: u32, record: u32) -> u32 {
         if self.0[class as usize].added != record {

@@ -11,7 +11,8 @@ use crate::superkmer::{Framing, HEADER, Header, load};
 const EMPTY: u16 = u16::MAX;
 const END_OF_LIST: u32 = u32::MAX;
 
-/// A distinct super-k-mer, with how often each sample contains it, and a count that belongs to no single sample.
+/// A distinct super-k-mer, with its count in each sample. `record.count` holds counts that name no sample, such as
+/// those read from an input graph.
 #[derive(Clone, Copy)]
 pub(super) struct TalliedRecord<const R: usize> {
     pub record: Merged<R>,

@@ -27,8 +27,8 @@ use crate::kmer::{Shape, with_words};
 use crate::minimizer::Order;
 use crate::superkmer::{FORCED, Framing};
 
-/// A bucket with at most this many distinct super-k-mers is counted however much memory their per-sample counts take,
-/// because splitting it may not make it smaller. A bucket that cannot be split further always has fewer.
+/// A group of at most this many distinct super-k-mers may exceed the memory limit, as splitting may not shrink it.
+/// Splitting stops at a single (k−1)-mer, which has at most 100 distinct super-k-mer records.
 const FEW_RECORDS: usize = 128;
 
 /// A callback that receives the hash and the sort key of each distinct set of samples at least once.
@@ -121,7 +121,7 @@ impl<const W: usize, const R: usize> ColoredCounter<W, R> {
         }
     }
 
-    /// Sets a new fragment's colours and k-mer counts. On entry, each count is an index of a (colour set, count) pair.
+    /// Sets the colours and k-mer counts of a part of a unitig. Until now, `text.counts` holds indices into `resolved`.
     #[inline(always)]
     fn apply_classes(&self, Fragment { ends, sum, text }: &mut Fragment) {
         *sum = 0;

@@ -30,7 +30,7 @@ struct RecordTally {
     always_passes: bool,
 }
 
-/// Computes the set of samples and the count of the k-mers in a bucket, from the records that contain each k-mer.
+/// Computes a k-mer's set of samples and its total count, from the per-sample counts of the super-k-mers that have it.
 pub(super) struct ClassResolver {
     rule: Arc<ColorRule>,
     /// The samples in which a k-mer must occur more than once to count as present.
@@ -84,7 +84,7 @@ impl ClassResolver {
         self.entries.clear();
     }
 
-    /// Stores the per-sample counts of the bucket's next super-k-mer. `is_forced` exempts it from the thresholds.
+    /// Stores the per-sample counts of the next super-k-mer. `is_forced` exempts it from the abundance thresholds.
     #[inline(always)]
     pub fn add_record(&mut self, Tally { shared_count, entries }: Tally<'_>, is_forced: bool) {
         let passes = |entry: &Entry| {
