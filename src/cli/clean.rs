@@ -80,7 +80,7 @@ pub struct ThresholdArgs {
     #[arg(long, value_name = "BASES")]
     tip_length: Option<u64>,
 
-    /// Pop bubbles whose weaker arm is up to this long [default: 5k]
+    /// Pop bubbles whose weaker arm is up to this long [default: 5 times k]
     #[arg(long, value_name = "BASES")]
     bubble_length: Option<u64>,
 
@@ -89,7 +89,7 @@ pub struct ThresholdArgs {
     #[arg(long, value_name = "BASES")]
     connection_length: Option<u64>,
 
-    /// Drop unitigs of low coverage up to this long that have no link [default: 5k]
+    /// Drop unitigs of low coverage up to this long that have no link [default: 5 times k]
     #[arg(long, value_name = "BASES")]
     island_length: Option<u64>,
 

@@ -29,7 +29,7 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
 
-    /// K-mer length; FASTA with no links needs it [default: a GFA's own, or 31]
+    /// K-mer length, which must be given for a FASTA with no links [default: a GFA's own, or 31]
     #[arg(short, value_parser = clap::value_parser!(u8).range(3..))]
     k: Option<u8>,
 

@@ -12,7 +12,7 @@ pub struct InputArgs {
     #[arg(value_name = "INPUT", required_unless_present = "list")]
     pub inputs: Vec<PathBuf>,
 
-    /// A file of input paths, one a line, relative to itself
+    /// A file of input paths, one a line; a relative path starts from that file's folder
     #[arg(long, value_name = "FILE")]
     pub list: Vec<PathBuf>,
 

@@ -19,7 +19,7 @@ use crate::InspectOptions;
 )))]
 #[command(mut_arg("quiet", |arg| arg.help("Print figures, errors and warnings only")))]
 pub struct InspectArgs {
-    /// K-mer length; FASTA with no links needs it [default: a GFA's own, or 31]
+    /// K-mer length, which must be given for a FASTA with no links [default: a GFA's own, or 31]
     #[arg(short, value_parser = clap::value_parser!(u8).range(3..))]
     k: Option<u8>,
 
