@@ -77,7 +77,7 @@ struct Shared<'a, Edge> {
 /// One thread's unwritten text for the chunk that it is working on.
 pub(crate) struct Turn<'s, 'a, Edge = ()> {
     pub text: Vec<u8>,
-    /// Data to pass to the output ahead of `text`, such as the k-mer counts of a read that spans two chunks of input.
+    /// Results for a read that spans two chunks of input. The writer merges them and prints that read before `text`.
     pub edge: Option<Edge>,
     chunk: u64,
     shared: &'s Shared<'a, Edge>,
@@ -89,7 +89,7 @@ impl Team {
         let needs = needs(process, each);
         let ceiling = run.ceiling();
         let threads = run.workers.unwrap_or_else(|| needs.workers_within(ceiling, run.cores()));
-        // Threads gain little from large buffers, so half or more of what they do not need goes to uses such as input.
+        // Larger output buffers help little, so at least half the memory above the threads' minimum is left to callers.
         let beyond_ample = ceiling.saturating_sub(Needs { least: needs.ample, ..needs }.ceiling(threads));
         let spare = beyond_ample.max(ceiling.saturating_sub(needs.ceiling(threads)) / 2);
         let budget = needs.divide(ceiling - spare, threads).map_err(Error::run)?;
@@ -100,7 +100,8 @@ impl Team {
             run: run.clone(),
             threads,
             spare,
-            // Free memory holds 9/4 of this: the text's vector may grow to twice it, and a queued one to a quarter.
+            // Take 4/9 of a thread's free memory: its output buffer may double to 8/9 as it grows, and a finished
+            // buffer that waits to be written may take 1/9.
             text_memory: budget.percent(100).saturating_sub(each as usize) / 9 * 4,
             failure: Mutex::default(),
         })

@@ -38,7 +38,7 @@ impl Halt {
             Error::Peer { process, cause } => Some((Some(*process), cause.clone())),
             own => Some((None, own.to_string())),
         };
-        // Keep only the run's first error. If a caller has taken that error and it is reported again, store it anew.
+        // Keep `error` only if it is the run's first or a repeat of it. A repeat refills `cause` after `Self::take`.
         if notice.is_some_and(|notice| *self.0.notice.get_or_init(|| notice.clone()) == notice) {
             cause.get_or_insert(error);
         }

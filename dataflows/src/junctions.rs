@@ -21,8 +21,8 @@ const JUNCTION_NUMBERS: u64 = 1 << 40;
 /// One end of a unitig, seen as the start of one of the unitig's two strands.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct UnitigEnd<'a> {
-    /// From the highest bit: the side of the end's (k − 1)-mer on which the unitig lies (2 bits), the base next to that
-    /// (k − 1)-mer (2 bits), and the unitig's id and strand.
+    /// From the highest bit: whether the strand's first (k − 1)-mer is canonical, is not, or is a palindrome (2 bits);
+    /// the base after that (k − 1)-mer (2 bits); and the unitig's id and strand.
     word: u64,
     /// The count of the k-mer at this end of the unitig, or 0 if the counts of single k-mers are not kept.
     pub count: u32,
@@ -220,8 +220,8 @@ fn by_junction<'a, 'b>(ends: &'a mut [UnitigEnd<'b>]) -> impl Iterator<Item = &'
     ends.chunk_by(move |a, b| is_one_junction || a.junction == b.junction)
 }
 
-/// Fails if two unitigs end in the same k-mer. `ends` are the sorted unitig ends that meet at one (k − 1)-mer. Success
-/// means there are at most ten: eight k-mers can contain it, and two may be palindromes, which give two ends each.
+/// Fails if two unitigs end in the same k-mer. `ends` are the sorted unitig ends that meet at one (k − 1)-mer. A valid
+/// graph has at most ten: the (k − 1)-mer extends to eight k-mers, and up to two are palindromes with two ends each.
 fn check_distinct(file: &GraphFile, ends: &[UnitigEnd<'_>]) -> Result<()> {
     let share_kmer =
         |[a, b]: &&[UnitigEnd<'_>; 2]| a.word >> 60 == b.word >> 60 && a.handle().id() != b.handle().id();

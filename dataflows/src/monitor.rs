@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 /// A progress update or a message that a run sends to its observer, for the user to see.
 #[derive(Clone, Debug)]
 pub enum Event {
-    /// A phase begins. The fields are its name and, if known, its total number of steps.
+    /// A phase begins. The fields are its name and, if known, its total work, in a unit such as bytes or unitigs.
     Phase(&'static str, Option<u64>),
-    /// Reports that the current phase of the run has advanced by this many steps.
+    /// The current phase has done this much more work, in the unit of the total in `Phase`, such as bytes or unitigs.
     Progress(u64),
     /// A message about a choice that the run made.
     Note(String),
@@ -84,7 +84,7 @@ impl Monitor {
         (self.observer)(Event::Progress(steps * (self.context.peers() / self.context.threads()) as u64));
     }
 
-    /// Reports `steps` of progress for the whole run. Unlike `progress`, it does not multiply by the process count.
+    /// Advances the progress bar by `steps`, a figure that already covers the work of all processes.
     pub fn progress_of_all(&self, steps: u64) {
         (self.observer)(Event::Progress(steps));
     }

@@ -1,7 +1,7 @@
-//! Which worker owns each partition, and so glues the fragments that wait in that partition.
+//! Which worker owns each partition, and so joins the partial unitigs that wait in that partition.
 //!
-//! Counting can be stolen by idle workers, but gluing cannot. So a process that was slow to read its input gives up
-//! most of its gluing, before any fragments are made. Ownership never changes the result.
+//! Counting can be stolen by idle workers, but joining cannot. So a process that was slow to read its input gives up
+//! most of its joining, before any partial unitigs are made. Ownership never changes the result.
 
 use std::ops::Range;
 
@@ -9,10 +9,10 @@ use std::ops::Range;
 /// this many bytes. With less, a late start would look like slowness.
 const TELLING_BYTES: u64 = 16 << 20;
 
-/// The cap on the factor by which a process counts as slow. So any process keeps at least 1/8 of its partitions.
+/// A process that read only 1/n of its share of the input keeps 1/n of its k-mer partitions. This is the cap on n.
 const GREATEST_SLOWNESS: u64 = 8;
 
-/// The most partitions of a run. A partition's number must fit in the packed word for an end of a unitig fragment.
+/// The most k-mer partitions of a run. Each end of a partial unitig stores a partition's number in a small bit field.
 pub(crate) const MOST_PARTITIONS: usize = 1 << 15;
 
 /// For each partition, the worker that owns it and its index among that worker's partitions.

@@ -42,7 +42,7 @@ buffers! {
     GLUE_GROUPS = 22 in Compact, Splice;
     /// The percentage of a worker's memory for the partial unitigs now being joined in pairs, and their hash table.
     GLUE_GROUP = 3 in Compact, Splice;
-    /// The percentage of a worker's memory for each of four buffers of unitig fragments: two send and two receive.
+    /// The percentage of a worker's memory for each of four buffers of partial unitigs: two send and two receive.
     FRAGMENT_WINDOW = 2 in Compact, Compact, Compact, Compact, Splice, Splice, Splice, Splice;
     /// The percentage of a worker's memory for each of four buffers of finished unitigs: two send and two receive.
     UNITIG_WINDOW = 1 in Compact, Compact, Compact, Compact, Splice, Splice, Splice, Splice;
@@ -52,7 +52,7 @@ buffers! {
     UNITIG_BINS = 12 in Compact, Splice, Send, WriteUnsorted;
     /// The percentage of a worker's memory for records that wait to be sorted, such as unitig ends, links or colours.
     RECORD_BINS = 12 in Send, SortSets, Answer, Answer, WriteLinks;
-    /// The percentage of a worker's memory for an external sort, as of unitigs. Colour sets take up to twice this.
+    /// The percentage of a worker's memory for one external sort. Two sorts run at once when colour sets are sorted.
     SORTER = 36 in Send, SortSets, SortSets, Answer, WriteUnsorted, WriteLinks;
     /// The percentage of a worker's memory for records in transit. The sender and the receiver each take this much.
     WINDOW = 4 in Send, Send, Answer, Answer, WriteUnsorted, WriteUnsorted, WriteLinks, WriteLinks;
@@ -117,7 +117,7 @@ mod tests {
         /// Scanning the unitigs, and sending their ends or their colour sets to other workers.
         Send,
         SortSets,
-        /// The phase in which a worker sorts the unitig ends or uses of colour sets that it received, and replies.
+        /// The phase that sorts the unitig ends or colour sets received, and sends back their links or final numbers.
         Answer,
         /// The phase that takes unitigs that are still unsorted, sorts them, and writes them out without links.
         WriteUnsorted,

@@ -64,7 +64,7 @@ impl Style {
         }
     }
 
-    /// A record's bases and k-mer counts come in either order. Returns 0 if the colour tag follows the first, else 1.
+    /// The index in `self.lanes()` of the output field (bases or k-mer counts) after which the colour tag is written.
     pub fn lane_before_runs(&self) -> usize {
         usize::from(self.format == Format::Gfa)
     }
@@ -111,8 +111,8 @@ impl Style {
                 text.push(b'\n');
             }
             Format::Bcalm => {
-                // BCALM 2 writes two spaces after the counts. Then for each end of the unitig it writes a space, and
-                // each link with a space after it. This code writes the same bytes, but with a space before each link.
+                // Match BCALM 2's spacing: two spaces after the counts, and then for each end of the unitig its links
+                // and one more space. `link_tag` writes a space before each link.
                 text.extend_from_slice(b"  ");
                 for sign in *b"-+" {
                     for &link in head.links.iter().filter(|(from, _)| from.sign() == sign) {

@@ -65,7 +65,7 @@ fn find_graphs(options: &mut BuildOptions) -> Result<Vec<Source>> {
         }
     }
     options.count.k = carried.unwrap_or(options.count.k);
-    // A k that is merely the default is not passed on, so that the graph reader checks it against the graph's links.
+    // Given `None`, the graph reader assumes the default k and, unlike for a stated k, requires links that confirm it.
     let k = carried.or(Some(options.count.k).filter(|&k| {
         k != formats::graph::read::DEFAULT_K || sources.iter().any(|source| is_pipe(&source.path))
     }));
@@ -103,8 +103,8 @@ fn with_colors(
     Ok(input.with_samples(samples, name_memory))
 }
 
-/// Opens the input of an uncoloured build that extends `graphs`. The k-mers of `graphs` must be exempt from the minimum
-/// count, and that is set for each sample, so `paths` are treated as one sample and `graphs` as another.
+/// Opens the input of an uncoloured build that extends `graphs`. Each sample has its own minimum k-mer count, so
+/// `paths` become one sample with the user's minimum, and `graphs` another with a minimum of 1.
 fn without_colors(
     request: &Request,
     paths: PathList,

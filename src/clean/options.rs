@@ -14,7 +14,7 @@ use crate::{Error, Format, Result, RunOptions};
 #[non_exhaustive]
 pub struct Thresholds {
     /// The greatest length of a dead end that is clipped in favour of a competing branch. The default is 3 × k bases.
-    /// The limit is tripled for a dead end whose coverage is within both `weak_ratio` and `low_ratio`.
+    /// It is tripled if the dead end's coverage is at most `weak_ratio` of that branch's and `low_ratio` of the median.
     pub tip_length: Option<u64>,
     /// The greatest length of a bubble's weaker path that cleaning removes. The default is 5 × k bases.
     pub bubble_length: Option<u64>,

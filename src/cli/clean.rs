@@ -75,8 +75,8 @@ pub struct OutputArgs {
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Cleaning (a length of 0 turns its rule off)")]
 pub struct ThresholdArgs {
-    /// Clip dead ends up to this long in favour of a competing branch; the limit is tripled for those whose coverage is
-    /// within both --weak-ratio and --low-ratio [default: 3 times k]
+    /// Clip dead ends up to this long in favour of a competing branch; the limit is tripled if their coverage is at
+    /// most --weak-ratio of that branch's and at most --low-ratio of the median [default: 3 times k]
     #[arg(long, value_name = "BASES")]
     tip_length: Option<u64>,
 
@@ -93,7 +93,7 @@ pub struct ThresholdArgs {
     #[arg(long, value_name = "BASES")]
     island_length: Option<u64>,
 
-    /// Pop an arm with at most this share of the other's coverage; 1 pops even bubbles too
+    /// Pop a bubble if one arm has at most this share of the other's coverage; 1 also pops arms of equal coverage
     /// [default: 0.5 for clean, 1 for assemble]
     #[arg(long, value_name = "SHARE")]
     bubble_ratio: Option<f64>,

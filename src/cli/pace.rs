@@ -9,8 +9,8 @@ const FIRST_ESTIMATE: Duration = Duration::from_secs(2);
 pub struct Pace {
     steps: Option<u64>,
     done: u64,
-    /// Two earlier times, each with the steps done by then. The rate is measured from the first time, which lies at a
-    /// quarter to a half of the elapsed time, so that a change of speed soon shows in the estimate.
+    /// Two snapshots of the elapsed time and `done`; a new one is taken whenever the elapsed time has doubled. Speed is
+    /// measured since the older snapshot, not since the start, so that a change of speed soon shows in the estimate.
     marks: [(Duration, u64); 2],
 }
 

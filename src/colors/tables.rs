@@ -43,7 +43,7 @@ impl Numerals {
         let longest = self.0.last().map_or(0, |last| usize::from(last[7]));
         text.resize(end + size * longest + 8, 0);
         for [block, word] in blocks {
-            // All 8 stored bytes of a sample's number are copied, and the next number overwrites the unused ones.
+            // Each `numeral` is decimal text padded to 8 bytes. Copy all 8; the next copy overwrites the padding.
             for numeral in color::members(block as usize, word).map(|sample| &self.0[sample]) {
                 text[end..end + 8].copy_from_slice(numeral);
                 end += usize::from(numeral[7]);

@@ -188,8 +188,8 @@ impl<'a> Judge<'a> {
         self.count_from_start(batch, false, searcher, counts)
     }
 
-    /// `counts` holds one indexed k-mer for each read that has any. Looks up the k-mers next to that one. If enough are
-    /// in the index for the read to pass the filter, their number is stored in `counts`. Otherwise zero is stored.
+    /// For each read, looks up the k-mers next to its first match in the index, which `counts.first_hits` gives. Sets
+    /// the read's entry in `counts.tallies` to the number found if that is enough to pass the filter, and else to zero.
     fn count_beside_first_hits(
         &self,
         batch: &Batch,
@@ -200,7 +200,7 @@ impl<'a> Judge<'a> {
             let run = &batch.runs()[hit.run];
             let enough = counts.enough[run.sequence];
             if (1..=run.windows as u64).contains(&enough) {
-                // The scan that found `hit` passed only k-mers that the index lacks, so go on in the same direction.
+                // The k-mers scanned before `hit` are not in the index, so look up those on the other side of `hit`.
                 let len = enough as usize;
                 let start = if hit.is_reverse { (hit.window + 1).saturating_sub(len) } else { hit.window };
                 let start = start.min(run.windows - len);
@@ -214,8 +214,8 @@ impl<'a> Judge<'a> {
         Ok(())
     }
 
-    /// Counts indexed k-mers in reads that have some, but not yet enough to pass the filter. `takes_first` selects the
-    /// N-free stretches that start within `KMERS_A_HIT` k-mers per required hit, and otherwise the remaining stretches.
+    /// Counts indexed k-mers in reads that have some, but fewer than the n needed to pass the filter. `takes_first`
+    /// picks the N-free stretches that start in a read's first n × `KMERS_A_HIT` k-mers, and `false` the others.
     fn count_from_start(
         &self,
         batch: &Batch,

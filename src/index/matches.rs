@@ -198,7 +198,7 @@ impl<'a> Matcher<'a> {
         evidence
     }
 
-    /// Counts in `evidence` which samples have some k-mers of a sequence, whose colour sets are at `slots` in `sets`.
+    /// Adds query k-mers to the per-sample totals in `evidence`. Their colour sets are the entries `slots` of `sets`.
     pub fn count(&self, sets: &Sets, slots: Range<usize>, evidence: &mut Evidence) {
         let Evidence { kmers, found, samples, votes, runs, members, .. } = evidence;
         *kmers += slots.len() as u64;

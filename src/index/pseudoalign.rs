@@ -101,7 +101,7 @@ impl PseudoalignOptions {
     }
 }
 
-/// Opens `index` and runs [`Index::pseudoalign`]. If memory is short, the error names a limit for the whole job.
+/// Opens `index` and runs [`Index::pseudoalign`]. A memory error suggests a limit that fits both index and search.
 pub fn pseudoalign(
     index: impl AsRef<Path>,
     inputs: &[impl AsRef<Path>],

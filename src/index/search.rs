@@ -99,7 +99,7 @@ type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
 /// began in an earlier chunk, and the last record that begins in this chunk, if any.
 type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
 
-/// The files that a command looks up, the path of its main output, and the options that all such commands share.
+/// The arguments common to `query`, `filter` and `pseudoalign`: the files of query sequences, the output and options.
 pub(super) struct Request<'a> {
     pub inputs: PathList,
     pub lists: &'a [PathBuf],

@@ -132,7 +132,7 @@ impl Index {
             let (codes, row) = self.fm.last_kmer(piece).ok_or_else(|| self.damaged())?;
             marked += start_at(&codes, row)?;
         }
-        // The loop above finds only unitigs that hold the last k-mer of a part. Try every k-mer to find the others.
+        // So far only unitigs with the last k-mer of an indexed string were found. Try every k-mer to find the others.
         let mut pieces = self.fm.pieces(true);
         while marked < self.len()
             && let Some(piece) = pieces.next()

@@ -142,7 +142,7 @@ fn state_link(link: Link<'_>, graph: usize, facts: &mut Table) -> Result<()> {
     facts.push(&[&signs[..], from.digest, to.digest, junction].concat(), graph, &[&listed])
 }
 
-/// The data about a unitig that is needed to describe its links without using its name.
+/// A unitig at one end of a link. Graphs are compared by `digest`, a hash of its bases; `label` is only for reports.
 struct Node<'a> {
     /// The unitig's name and number, as an encoded [`Label`].
     label: &'a [u8],

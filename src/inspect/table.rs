@@ -34,7 +34,7 @@ pub fn take_number(body: &mut &[u8]) -> u64 {
     u64::from_le_bytes(*number)
 }
 
-/// An on-disk multimap of any size, from byte keys to byte values. A key's values of rank 0 are read before rank 1.
+/// An on-disk multimap from byte keys to byte values. Each value has a rank, 0 or 1, which orders the values of a key.
 pub struct Table {
     scratch: Scratch,
     spool: Spool,
@@ -46,7 +46,7 @@ impl Table {
         Self { scratch: scratch.clone(), spool: spool(scratch, memory), record: Vec::new() }
     }
 
-    /// Adds the concatenation of `value` under the key `identity`. A key's values of `rank` 0 are read before rank 1.
+    /// Adds the concatenation of `value` under the key `identity`. `rank`, 0 or 1, sorts it among that key's values.
     pub fn push(&mut self, identity: &[u8], rank: usize, value: &[&[u8]]) -> Result<()> {
         let mut hasher = DefaultHasher::new();
         hasher.write(identity);
@@ -59,9 +59,9 @@ impl Table {
         self.spool.push(range_of(hash, self.spool.bins()), &self.record)
     }
 
-    /// Folds the values of each key into a state `G`, which must not grow with their number. `row` gets the state and
-    /// the key, rank (0 or 1) and value that were given to `push`, rank 0 first. `end` gets each final state and its
-    /// key. Sorting takes a further `memory` bytes.
+    /// Folds the values of each key into a state `G` of bounded size. `row` gets the state and the three arguments of
+    /// each `push` call; for each key, values pushed with `rank` 0 come before those with 1. `end` gets each final
+    /// state and its key. Sorting takes a further `memory` bytes.
     pub fn fold<G: Default>(
         mut self,
         memory: usize,

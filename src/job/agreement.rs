@@ -16,7 +16,7 @@ const NAMED_INPUTS: usize = 32;
 /// The number of bytes at each end of an input file that processes compare, to check that they read the same data.
 const COMPARED: u64 = 4096;
 
-/// Who must use the same value of an option. Options that may differ between processes are never declared.
+/// Who must use the same value of an option. Options that may differ between processes have no value of this type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Binds {
     /// All processes of the run must use the same value.

@@ -31,7 +31,7 @@ pub(crate) trait Input {
     fn prepare(self, job: &Preparation<'_>) -> Result<Self::Ready>;
 }
 
-/// The facts about a job that its input needs in order to open, known once the processes have connected.
+/// The settings that are needed to open a job's input files. They are known once the processes have connected.
 pub(crate) struct Preparation<'a> {
     pub run: &'a RunOptions,
     pub memory: &'a Memory,

@@ -36,8 +36,8 @@ impl InputMemory {
 pub(crate) struct Demands {
     /// The least memory of each stage of the job, such as indexing. A limit below any of them is refused at the start.
     pub least: Vec<StepNeeds>,
-    /// The memory that a stage of the job needs for a small graph, if its need grows with the graph. Room is left for
-    /// it when the number of workers is chosen, and when an error suggests a higher memory limit.
+    /// For a job such as cleaning, whose memory grows with the graph: the memory that a small graph would take. Room is
+    /// left for this much when the number of workers is chosen, and when an error suggests a higher memory limit.
     pub small_graph: Option<StepNeeds>,
 }
 

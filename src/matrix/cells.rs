@@ -51,7 +51,7 @@ pub(super) fn check_names(format: MatrixFormat, names: &Names, origin: &Path) ->
 /// The cells of one matrix row: which samples contain the row's k-mers.
 #[derive(Clone, Copy)]
 pub(super) enum Row<'a> {
-    /// These samples have all of the row's k-mers, and the other samples count as having none.
+    /// The samples that contain every k-mer of a unitig or other sequence. The other samples count as having none.
     Set(&'a SetBlocks),
     /// A sequence of `kmers` k-mers. `sums` pairs each sample with how many of those k-mers it has or, if the user
     /// asked for counts, with how often they occur in the sample in all.

@@ -153,8 +153,8 @@ pub(super) fn write(
     }
     let mut reader = open(source, team.spare, run)?;
     let folder = run.scratch_parent(&target.path);
-    // The estimated text of a matrix row decides how many unitigs a thread takes at once. It can be capped, as `pyseer`
-    // rows name only the samples present, and long rows are written in parts.
+    // A thread takes as many unitigs as fit its buffer at this many output bytes per matrix row. Capping this estimate
+    // is safe: `pyseer` rows name only the samples present, and long rows are written in parts.
     let run_bytes = (target.writer.cells.row_bytes() as u64).min(CHUNK_BYTES / 256);
     let by_run = options.rows == MatrixRows::Runs;
     target.fill(

@@ -47,7 +47,8 @@ struct Counter {
 }
 
 impl Counting<'_> {
-    /// Reads every sample of `table` from the files `inputs`, on the threads of `team`, and returns a column for each.
+    /// Reads the samples of `table` from `inputs` on the threads of `team`. Returns a matrix column for each sample,
+    /// which counts the sample's k-mers in each of the sequences in `self.store`.
     pub fn count(
         self,
         table: &SampleTable,

@@ -14,7 +14,7 @@ pub enum MatrixFormat {
     Tsv,
     /// Tab-separated text with 1 or 0 for whether each sample is present in a row, as pyseer's `--pres` reads it.
     Rtab,
-    /// Each row's sequence and the samples that are present, as pyseer's `--kmers` reads it.
+    /// One line for each unitig or other sequence: its bases and the samples that have it, for pyseer's `--kmers`.
     Pyseer,
     /// The four files that `fulgor load` reads. The output path is their prefix, and each colour run is one record.
     Fulgor,

@@ -131,7 +131,7 @@ impl RowStore {
         Index::from_bytes(&std::mem::take(&mut *lock(&bytes)))
     }
 
-    /// The id that `index` gives to each k-mer of each stored sequence, in order.
+    /// Looks up every k-mer of the sequences in `self`, in order, and returns their ids in `index`.
     pub fn ids(self: &Arc<Self>, index: &Index, run: &RunOptions) -> Result<Vec<u32>> {
         if index.len() > u32::MAX.into() {
             return Err(Error::new(ErrorKind::Input, "the rows have more than 4 billion distinct k-mers"));

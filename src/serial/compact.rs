@@ -141,7 +141,7 @@ fn m_compaction(file: &[Walk], k: usize, simplitigs: bool, due: impl Fn(&[u8]) -
         }
     }
 
-    // Each path starts at a string with no predecessor. Strings that no such path uses lie on cycles.
+    // Follow `next` from each sequence with no predecessor, merging as we go. The sequences left over lie on cycles.
     let mut used = vec![false; file.len()];
     let mut compacted = Vec::new();
     let heads = (0..strands.len()).filter(|&strand| next[strand ^ 1].is_none());

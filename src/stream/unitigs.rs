@@ -57,7 +57,7 @@ pub struct Unitigs {
     halt: Halt,
     /// The thread of the background job that produces the unitigs, or `None` once that thread has been joined.
     job: Option<JoinHandle<Result<()>>>,
-    /// The id of the process that started `job`. It reveals a fork, whose child has this struct but not that thread.
+    /// The id of the process that spawned the thread `job`. It detects a `fork`, after which the child lacks `job`.
     process: u32,
 }
 

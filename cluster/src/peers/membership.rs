@@ -73,7 +73,7 @@ impl Membership {
         match self {
             // The parent dials its children, so a refused connection tells it at once that a child died.
             Self::Launched(_) => self.process() < peer,
-            // A process dials those with lower indices, so even one that process 0 does not expect will reach it.
+            // The higher index dials, so process 0 hears from every process, even one that it does not expect.
             _ => self.process() > peer,
         }
     }

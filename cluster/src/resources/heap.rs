@@ -2,10 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-/// When a worker's memory budget is below this many bytes, the program's code is worth dropping from memory.
+/// Below this many bytes of memory for each worker, `trim` also evicts the executable's pages from RAM.
 const TIGHT_BUDGET: usize = 16 << 20;
 
-/// When the process's memory limit is below this many bytes, the program's code is dropped from memory at once.
+/// Below this memory limit in bytes, the executable's pages are evicted from RAM even before workers are planned.
 const TIGHT_CEILING: u64 = 64 << 20;
 /// Whether the program's code may be dropped from memory. Only the command-line tool allows it, under a memory limit.
 static MAY_RELEASE_CODE: AtomicBool = AtomicBool::new(false);

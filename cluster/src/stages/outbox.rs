@@ -43,8 +43,8 @@ pub(super) fn start_time(epoch: u64) -> u64 {
     2 * epoch
 }
 
-/// Returns the dataflow timestamp of the messages sent in step `epoch` of the work. The sender also holds the timestamp
-/// before it, so these messages cannot move a frontier, and timely does not broadcast a progress update for each.
+/// Returns the timely timestamp for messages of work unit number `epoch`. Timely tells all workers when the earliest
+/// timestamp in use changes. The sender keeps the earlier `start_time` in use, so sending causes no such broadcast.
 fn sending_time(epoch: u64) -> u64 {
     start_time(epoch) + 1
 }

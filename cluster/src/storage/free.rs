@@ -25,7 +25,7 @@ pub(super) struct FreeBlocks {
 impl FreeBlocks {
     /// Allocates from 1 to `wanted` consecutive blocks of scratch disk space. Returns `None` if the space is full.
     ///
-    /// `spare` holds unused blocks that are set aside for the calling thread, so that threads write to different files.
+    /// The space is striped over files. `spare` is part of a stripe reserved for this thread, to avoid contention.
     pub fn take(&mut self, wanted: u32, spare: &mut Range<u32>) -> Option<Range<u32>> {
         let fitting = self.by_length.range((wanted, 0)..).next();
         let longest = self.by_length.last().filter(|&&(length, _)| length >= wanted.div_ceil(4));

@@ -33,7 +33,7 @@ impl End {
 /// A path in the graph being cleaned: one unitig of the input, or several unitigs joined end to end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Chain {
-    /// The two ends of this path of unitigs. A path is listed under the (k − 1)-mer of `ends[0]`, once each way round.
+    /// The two ends of this path of unitigs. Paths are grouped by `ends[0]`, so a copy with the ends swapped is kept.
     pub ends: [End; 2],
     /// The unique id of this path of unitigs. It is below 2⁴⁰, and its value never affects what is removed.
     pub id: u64,
@@ -68,9 +68,9 @@ impl Chain {
     }
 }
 
-/// A path of unitigs in 24 bytes. Each of its ends is a (k − 1)-mer's id (40 bits), the side of that (k − 1)-mer on
-/// which the path lies (2), and the adjacent base (2). From the highest bit down, this holds the second end (44), the
-/// first end's side and base (4), the path's id (40), its number of k-mers (40), and the sum of their counts (64).
+/// A path of unitigs in 24 bytes, without the id of the (k − 1)-mer at its first end. From the highest bit down: the id
+/// of the second end's (k − 1)-mer (40 bits); for the second end and then the first, the side of the (k − 1)-mer that
+/// the path is on (2) and the adjacent base (2); the path's id (40), k-mer total (40) and sum of counts (64).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct PackedChain([u64; 3]);
 

@@ -63,7 +63,7 @@ impl Flaw {
     }
 }
 
-/// Bit flags that classify one end of a path of unitigs, by comparing it with the other paths at that (k − 1)-mer.
+/// Bit flags for one end of a path of unitigs: whether it is a dead end, is unbranched, or loses to another branch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct View(u8);
 
@@ -105,7 +105,7 @@ impl Thresholds {
     pub(crate) fn view(&self, chain: &Chain, present: &[Chain]) -> View {
         let end = chain.ends[0];
         let others = present.iter().filter(|other| other.id != chain.id);
-        // A path's end at a palindromic (k − 1)-mer is linked to itself too, so another path is never its only link.
+        // Find the ends linked to `end`. At a palindromic (k − 1)-mer they include `end`, which rules out a join.
         let mut facing = present.iter().filter(|other| end.faces(other.ends[0]));
         let successor = facing.next();
         let joins = successor.is_some_and(|next| next.id != chain.id)

@@ -25,7 +25,7 @@ const MOST_PARTS: u64 = 64;
 /// (k − 1)-mers. The few k-mers that share a (k − 1)-mer always fit, so this limit only guards against an endless loop.
 const MOST_SPLITS: usize = 64;
 
-/// One worker's state for counting the k-mers of partitions and compacting them into fragments of unitigs.
+/// One worker's state for counting the k-mers of partitions and compacting them into partial unitigs.
 pub(super) struct Compactor {
     monitor: Rc<Monitor>,
     fetcher: Fetcher,
@@ -74,7 +74,7 @@ impl Compactor {
     }
 
     /// Counts the k-mers of this worker's partitions in `deque`, and then of partitions stolen from other workers. The
-    /// unitigs and their fragments go to `router`. Without a router, only the histogram of counts is made.
+    /// unitigs and partial unitigs go to `router`. Without a router, only the histogram of counts is made.
     pub async fn run(
         &mut self,
         mut deque: Deque<PartitionTask>,

@@ -43,7 +43,7 @@ fn valley(rows: &[(u32, u64)]) -> u32 {
     let occurrences =
         |from: u32| rows.iter().filter(|row| row.0 >= from).map(|row| u64::from(row.0) * row.1).sum::<u64>();
     let last = rows.last().map_or(0, |row| row.0);
-    // Find where the histogram first rises. If at most a quarter of the input lies beyond, it is noise or a repeat.
+    // Find the histogram's first rise. Ignore it as noise or a repeat if at most a quarter of the input lies beyond.
     let floor = (1..last).find(|&count| kmers(count) <= kmers(count + 1));
     let Some(floor) = floor.filter(|&count| occurrences(count) * 4 > occurrences(1)) else { return 2 };
     let genome: u64 = rows.iter().filter(|row| row.0 >= floor).map(|row| row.1).sum();

@@ -18,8 +18,8 @@ const SAMPLE: u64 = 6 << 20;
 /// data is assumed to have run out, so the sample's size serves as the size of the input.
 const LEAST_SAMPLE: u64 = 1 << 18;
 
-/// The number of bases assumed for a piped input whose size is unknown. If more arrive, the build still works: it cuts
-/// each partition into more parts, and splits large parts by longer minimizers.
+/// The number of bases assumed for a piped input whose size is unknown. If more arrive, the build still works: it
+/// counts the k-mers in more groups, and uses longer minimizers to split a group that is too large.
 const PIPE_BASES: u64 = 1 << 32;
 
 /// The bytes of the minimizer order's tables that are sent to another process at once.

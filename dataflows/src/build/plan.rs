@@ -27,8 +27,8 @@ const LEAST_BUFFER: usize = 12 << 10;
 /// The fewest input bases in a partition, when more partitions are made only to balance the load among workers.
 const SMALL_PARTITION_BASES: u64 = 8 << 10;
 
-/// Except on small inputs, the partitions are processed in n consecutive batches, where n is a multiple of this number,
-/// up to its square. More batches leave fewer unitig fragments on disk, but each costs a dozen all-worker exchanges.
+/// Except on small inputs, the k-mer partitions are processed in 8, 16, … or 64 batches: multiples of this number. More
+/// batches leave fewer unfinished unitigs on disk, but each batch costs a dozen exchanges among all workers.
 pub(super) const FEWEST_ROUNDS: usize = 8;
 
 /// With at most this many workers, synchronising them for an empty batch of partitions takes under a millisecond.

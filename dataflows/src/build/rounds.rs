@@ -85,7 +85,7 @@ impl Rounds {
         round <= glued + LEAD && !(glued + 1..=round).any(|rounds| self.checkpoints_after(rounds))
     }
 
-    /// Counts and compacts the k-mers of each batch of partitions, and sends unitigs and their fragments to `router`.
+    /// Counts and compacts the k-mers of each batch of partitions, and sends whole and partial unitigs to `router`.
     async fn compact(self: Rc<Self>, mut compactor: Compactor, mut router: Router) -> Result<()> {
         let Self { context, state, .. } = &*self;
         let rounds = state.first_round..state.plan.rounds;

@@ -48,7 +48,7 @@ pub enum SampleOf {
 pub struct StartGraph {
     /// The graph's file and its colours.
     pub source: Source,
-    /// The new graph's number for this input graph's first kept sample (colour). An uncoloured graph is one sample.
+    /// The new graph's number for the first sample (colour) not in `dropped`. An uncoloured graph is one sample.
     pub first_sample: usize,
     /// The numbers, within this graph, of the samples that are left out of the build, in ascending order.
     pub dropped: Vec<usize>,

@@ -30,7 +30,7 @@ pub struct BuildCounts {
     pub fragments_sent: u64,
     /// The number of pairs of partial unitigs that this worker joined end to end.
     pub glued: u64,
-    /// The number of passes that this worker made over its unitig fragments that waited to be glued together.
+    /// The number of passes that this worker made over its partial unitigs that waited to be joined.
     pub trips: u64,
     /// The histogram of the k-mer counts that this worker saw. It is empty unless the job asked for a histogram.
     pub histogram: Histogram,

@@ -128,7 +128,7 @@ impl Chains {
         self.views[index] = [View::default(); 2];
     }
 
-    /// Waits until the dataflow has seen all workers' edits of the graph, and stores its new flags for unitig ends.
+    /// Waits until all workers' graph edits are processed, then records which unitig ends are now dead, weak and so on.
     pub fn settle(&mut self, executor: &mut Executor<'_>) -> Result<()> {
         self.dataflow.close_round();
         executor.context.step_while(executor.worker, |_| self.dataflow.is_behind())?;

@@ -13,7 +13,7 @@ use crate::Executor;
 use crate::bins::PodRecord;
 
 /// A message with a path of unitigs in five words, and a `u64` key. To propose joining two paths, the key is a hash of
-/// the (k − 1)-mer where they meet. To announce the joined path, the key is the old id that it does not keep.
+/// the (k − 1)-mer where they meet. To announce that path B was merged into path A, the key is B's id.
 type ChainRecord = PodRecord<[u64; 5]>;
 
 /// The id of a path of unitigs, and the id of another path that was joined into it.

@@ -66,8 +66,8 @@ fn remove(executor: &mut Executor<'_>, chains: &mut Chains, due: &[usize]) -> Re
     Ok(())
 }
 
-/// Cleaning joins unitigs into paths, and a removed path clears `kept` only for the unitig whose id it has. This clears
-/// `kept` for the others too. `absorptions` lists each join as [the id that the result kept, the other path's id].
+/// `kept` tells which unitigs survive cleaning. Each `[a, b]` in `absorptions` says that unitig `b` was merged into
+/// unitig `a`. Clears `kept` for every unitig that was merged, directly or indirectly, into a removed one.
 fn dismantle(
     executor: &mut Executor<'_>,
     ids: ChainIds,

@@ -1,7 +1,7 @@
 //! Glues the unitigs that survive cleaning into longer unitigs, with the same code as the build.
 //!
-//! The glue joins fragments at a k-mer that both contain. So of two unitigs that now join, one is first extended by the
-//! other's first k-mer.
+//! That code joins two sequences at a k-mer that both contain. So of two unitigs that now join, one is first extended
+//! by the other's first k-mer.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -31,7 +31,7 @@ const HASH_SHIFT: u32 = 36;
 const BORROWED_KMER: Run = Run { set: u128::MAX, kmers: 1 };
 
 /// Returns 0 unless the unitig end `end` joins another of `ends`, which all lie at the (k − 1)-mer numbered `junction`.
-/// Otherwise packs a hash of `junction`, the `JOINS` flag and, for one of the two ends, the k-mer that extends it.
+/// Otherwise packs a hash of `junction` and `JOINS`. For `ends[0]` it adds the last base and count of the next k-mer.
 fn partner_word(end: &UnitigEnd<'_>, junction: u64, ends: &[UnitigEnd<'_>]) -> u64 {
     // Two unitig ends join if they are alone at a (k − 1)-mer, on opposite sides. Ends of one unitig make a cycle.
     let [first, second] = ends else { return 0 };

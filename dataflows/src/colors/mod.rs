@@ -123,7 +123,8 @@ fn send_to_owners(
     executor.exchange_into_bins("sets", budget.percent(WINDOW), bins, move |key| bin_of(key, peers), send)
 }
 
-/// Returns the distinct colour sets in `mentions` that some k-mer has, sorted, and the runs of k-mers that have them.
+/// `mentions` holds definitions of colour sets, and runs of k-mers that each refer to one set. Returns the sets that
+/// are referred to, sorted and without duplicates, and the runs.
 async fn sort_used_sets(
     context: &Context,
     mut mentions: Spool<MentionRecord>,
@@ -161,8 +162,8 @@ async fn sort_used_sets(
     Ok((used.finish().await?, uses))
 }
 
-/// Has worker 0 number all workers' `sorted` colour sets. `uses` has a record for each stretch of k-mers with one set.
-/// Adds to `uses` a record for each set that gives its number, and returns it. Worker 0 also returns the table of sets.
+/// Sends the `sorted` colour sets to worker 0, which numbers them. `uses` lists runs of k-mers that share a colour set.
+/// Returns `uses` with an added record of each set's number and, on worker 0, the table of all sets.
 fn number_in_order(
     executor: &mut Executor<'_>,
     sorted: Bin<SetRecord>,

@@ -1,6 +1,6 @@
-//! Gluing fragments into unitigs, for a build and for `clean`.
+//! Joins partial unitigs ("fragments") end to end into unitigs, for a build and for `clean`.
 //!
-//! Each open end of a fragment has a key: a partition, and then a hash. Exactly two ends share it. A
+//! An end that is still to be joined is "open", and has a key: a partition, then a hash. Exactly two ends share it. A
 //! fragment waits at the smaller key of its open ends, at the owner of that partition (`route`). There it
 //! is glued to its partner, and the result moves on to its own smaller key (`trips`).
 

@@ -1,4 +1,4 @@
-//! Routes a unitig fragment: to the owner of its next-larger minimizer, or into the graph if it is complete.
+//! Routes a partial unitig: to the owner of its next-larger minimizer, or into the graph if it is complete.
 
 use std::rc::Rc;
 
@@ -15,15 +15,15 @@ pub(crate) struct Router {
     pub unitigs: UnitigSender,
     /// Whether each k-mer is to be sent as a unitig of its own, without compaction.
     pub single_kmers: bool,
-    /// The exclusive end of the range of partition numbers whose partial unitigs are now being joined.
+    /// Partial unitigs are grouped into numbered partitions. Those in partitions below this number are joined now.
     pub(super) horizon: usize,
     pub(super) due: u64,
     gluing: Rc<Gluing>,
 }
 
 impl Router {
-    /// Gives the operator `stage` one output for partial unitigs and one for whole unitigs. With `single_kmers` each
-    /// k-mer is sent as a whole unitig, so that output gets the larger of the two send buffers.
+    /// Gives the operator `stage` one output for partial unitigs and one for whole unitigs. The first has the larger
+    /// send buffer, unless `single_kmers` is set, which sends every k-mer as a whole unitig.
     pub fn new<'s>(
         gluing: &Rc<Gluing>,
         stage: &mut Stage<'s>,

@@ -1,4 +1,4 @@
-//! The loop that glues the fragments of a range of partitions. Two fragments are partners if open ends share a key.
+//! Joins the partial unitigs ("fragments") of a range of partitions. Two are partners if unjoined ends share a key.
 //!
 //! A worker takes its keys in ascending order, so most fragments find their partner waiting. A fragment whose partner
 //! is still with another worker waits for the next pass, or trip. The least key always has both of its fragments, so
@@ -52,7 +52,7 @@ impl Gluing {
 }
 
 pub(crate) struct Gluer {
-    /// Tracks which batches of unitig fragments have fully arrived from the upstream operator.
+    /// Tracks which batches of partial unitigs have fully arrived from the upstream operator.
     pub arrivals: Inbox,
     pub router: Router,
     gluing: Rc<Gluing>,
@@ -65,8 +65,8 @@ pub(crate) struct Gluer {
 }
 
 impl Gluer {
-    /// Joins partial unitigs, together with all other workers, until none waits in `partitions`. All those that the
-    /// upstream operator sends to `partitions` must have arrived, and all lower partitions must be done.
+    /// Joins the partial unitigs stored in `partitions` end to end, together with all other workers. Before the call,
+    /// the input for `partitions` must have arrived in full, and this must have run for all lower partition numbers.
     pub async fn glue(&mut self, partitions: Range<usize>, monitor: &Monitor) -> Result<()> {
         let gluing = Rc::clone(&self.gluing);
         let context = &gluing.context;
@@ -79,7 +79,7 @@ impl Gluer {
             }
             monitor.span("glue", start, false);
             gluing.counts.update(|counts| GlueCounts { trips: counts.trips + 1, ..counts });
-            // Wait until the unitig fragments sent are acknowledged. Once all workers have waited, none is in transit.
+            // Wait for the receivers to confirm our partial unitigs. After all workers do so, none is in transit.
             self.router.fragments.settle().await;
             let own = (gluing.counts.get().glued > glued_before, std::mem::take(&mut self.router.due) > 0);
             let (has_glued, is_due) = context.reduce("trip", own, |a, b| (a.0 || b.0, a.1 || b.1)).await?;
@@ -145,7 +145,7 @@ impl Gluer {
     }
 
     /// Queues the partial unitig that was just made, to be joined again at `end` (0 is its start, 1 its end). It stays
-    /// in memory if this pass over `partition` will still load that end's hash, and is otherwise sent to its worker.
+    /// here if that end is in a part of `partition` not yet finished. Otherwise it goes to the worker for that end.
     #[inline(always)]
     fn pass_on(&mut self, partition: usize, end: usize) -> Result<()> {
         let next = self.fragment.ends[end & 1];

@@ -15,7 +15,7 @@ const GROWTH: u64 = 8;
 /// Gives each unitig, in the order of reading, its id and the worker that will own it.
 pub(super) struct Assignment {
     peers: usize,
-    /// The number of unitigs that have been assigned, which is the id of the next unitig.
+    /// The number of unitigs that have been given an id so far, which is also the next id.
     pub unitigs: u64,
     /// The worker that is now being given consecutive unitigs.
     owner: usize,
@@ -51,7 +51,7 @@ impl Assignment {
     }
 }
 
-/// Returns `worker`'s table of which of the `peers` workers holds which of `total` unitigs read from a file.
+/// Divides `total` unitigs among `peers` workers. Returns the map from unitig to worker, for use on `worker`.
 pub(super) fn blocks(worker: usize, peers: usize, total: u64) -> Blocks {
     let mut assignment = Assignment::new(peers);
     let mut left = total;

@@ -12,8 +12,8 @@ use debruijn::packed::Packed;
 
 use super::Pieces;
 
-/// The most bytes of a unitig that are held in memory; a longer one is handled in parts of about this size. It exceeds
-/// `LONGEST_TEXT`, the size above which sequence is moved to a scratch file, so each part is moved there by itself.
+/// The most bytes of a unitig that are held in memory; a longer one is handled in parts of about this size. This must
+/// exceed `LONGEST_TEXT`, the size above which sequence goes to disk, so that every full part is written out at once.
 const HELD: usize = 40 << 10;
 
 /// The bytes that a run of equally coloured k-mers takes on disk: 16 for its colour set's id, and 8 for its length.
@@ -97,8 +97,8 @@ impl UnitigBuilder {
         Ok(())
     }
 
-    /// Appends the unitig in the files of `overflow` to `text` in parts. All but the end k-mers of each part is first
-    /// replaced by a reference to a copy on disk. So `text` stays small, and references are seldom nested.
+    /// Appends the long unitig in the files of `overflow` to `text`, part by part. Each part's middle is first swapped
+    /// for a reference to a copy on disk. So `text` stays small, and seldom has to be moved to disk itself.
     fn pair_up(&self, overflow: &Overflow, text: &mut Text) -> Result<()> {
         let kmers = overflow.counts.len() / 4;
         let step = if kmers > 0 { HELD / 4 } else { HELD * 4 };
@@ -143,7 +143,7 @@ impl Overflow {
 struct RunReader<'a> {
     file: &'a ScratchFile,
     offset: u64,
-    /// Buffered stretches of k-mers with one colour set, the next one last, as [set id's low half, high half, k-mers].
+    /// A stack of the colour runs read from `file`, each as [low and high half of the colour set's id, k-mer count].
     held: Vec<[u64; 3]>,
 }
 

@@ -1,4 +1,4 @@
-//! Makes [`Unitigs`] out of finished fragments, which come in any order and from any worker.
+//! Makes [`Unitigs`] out of fully joined sequences, which come in any order and from any worker.
 
 use std::cell::RefCell;
 use std::rc::Rc;

@@ -1,4 +1,4 @@
-//! Keeps the middles of long fragments in a worker's scratch file, so that only their ends travel between workers.
+//! Keeps the middles of long partial unitigs in a worker's scratch file, so that only their ends are sent to others.
 
 use std::cell::RefCell;
 

@@ -182,7 +182,7 @@ impl Formatter {
         let mut lead = self.lead;
         if key == ENDS_BLOCK {
             self.outbox.end_parcel(0);
-            // Once the text of a whole range of unitigs waits for worker 0, formatting further ahead gains nothing.
+            // Worker 0 writes the workers' batches of text in turn, so queuing more than one batch gains nothing.
             lead = lead.min(std::mem::take(&mut self.block_bytes));
         }
         self.outbox.ready_within(lead).await;

@@ -129,7 +129,7 @@ impl Decoder {
         self.mark = Some((offset, self.codec.is_none().then_some(offset)));
     }
 
-    /// The length of the text before the input offset given to [`Self::set_mark`], or `None` if not yet known.
+    /// The decompressed offset that matches the file offset given to [`Self::set_mark`], or `None` if not yet known.
     pub fn mark(&self) -> Option<u64> {
         self.mark?.1
     }

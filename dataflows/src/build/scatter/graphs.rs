@@ -94,7 +94,7 @@ impl GraphSender {
             let mut start = end;
             end += run.kmers as usize;
             self.load_set(run.set as u64);
-            // Estimate the bytes sent per k-mer: a quarter of a 32-byte super-k-mer, plus 4 for each sample (colour).
+            // Estimate the bytes per k-mer: 8 if four k-mers share a 32-byte super-k-mer, plus 4 for each colour.
             let kmer_bytes = 8 + 4 * self.entries.len();
             while start < end && !self.entries.is_empty() {
                 let most = end.min(start + BATCH_BYTES.div_ceil(kmer_bytes));

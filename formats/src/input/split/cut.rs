@@ -35,7 +35,7 @@ impl Search {
         Self { syntax, offset: 0, after_line_end: false, letters: 0, lines: Vec::new() }
     }
 
-    /// The offset up to which this search for a split point could have started instead, with the same result.
+    /// This search looks for a place to split a file. Skipping up to this many bytes would not change what it finds.
     pub fn settled(&self) -> u64 {
         self.lines.first().map_or(self.offset - self.letters, |line| line.start).saturating_sub(1)
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::input::file::Entry;
 
-/// The parts of all input files are numbered in order. Only one file in this many has its first part's number stored.
+/// The number of input files per entry of `Tasks::group_starts`. A larger group saves memory but slows `Tasks::get`.
 const GROUP: usize = 64;
 
 /// A part of the input that one reader reads: a range of a file, or a whole input.

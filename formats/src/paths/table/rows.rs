@@ -10,7 +10,7 @@ use crate::paths::list_file::path_of;
 use crate::text::window::ByteStream;
 use crate::text::{BOM, Text, is_line_end, open_stream};
 
-/// The longest row of a table, in bytes.
+/// The most bytes in one row of the user's sample table, the input file that lists each sample's name and files.
 const MAX_ROW: usize = 16 << 20;
 
 /// The longest table that is read from a pipe, in bytes. Such a table is held in memory.

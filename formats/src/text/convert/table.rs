@@ -6,7 +6,7 @@ use super::Format;
 use crate::Cause;
 use crate::text::{Text, is_letter, is_line_end, is_space, lines};
 
-/// The most letters of a sequence in a table cell. The sequence also serves as its name, so it is held in memory.
+/// The most letters of a sequence in a table cell. It is held in memory, to be written as both FASTA header and body.
 pub const MAX_CELL: usize = 8 << 20;
 
 pub(super) struct Table {
