@@ -8,13 +8,13 @@ pub const BATCH_BASES: usize = 128 << 10;
 /// At least k consecutive bases of one sequence, with no N or other letter between them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Run {
-    /// The index in [`Batch::bases`] of the first of these consecutive bases.
+    /// The index in [`Batch::bases`] at which a stretch of sequence without any N starts.
     pub start: u32,
     /// The number of consecutive bases, which is at least k.
     pub len: u32,
-    /// How much each k-mer in these bases adds to that k-mer's count: 1 for ordinary sequences, and never 0.
+    /// How much each k-mer in a stretch of sequence adds to its count: 1 for ordinary sequences, and never 0.
     pub count: u32,
-    /// Whether the k-mers in these bases are kept regardless of the abundance thresholds.
+    /// Whether the k-mers in a stretch of sequence are kept regardless of the abundance thresholds.
     pub forced: bool,
 }
 
@@ -25,7 +25,7 @@ pub struct Place {
     ///
     /// A reader of part of a file counts from that part's start, and gives `u64::MAX` for a record begun earlier.
     pub record: u64,
-    /// The offset of the first of these bases in their FASTA or FASTQ record, from 0 and counting letters such as N.
+    /// The offset of a stretch of bases in its FASTA or FASTQ record, from 0 and counting letters such as N.
     pub position: u64,
 }
 

@@ -40,7 +40,8 @@ impl Handle {
 pub struct Side(pub u8);
 
 impl Side {
-    /// Whether two unitig strands that start at one (k−1)-mer are linked: the reverse of one leads into the other.
+    /// Whether the first (k−1)-mers of two unitig strands are reverse complements of each other, which links the
+    /// unitigs. The two (k−1)-mers must have the same canonical form.
     pub fn faces(self, other: Self) -> bool {
         self.0 | other.0 == 3
     }

@@ -144,8 +144,8 @@ impl Model {
         let class_weights: Vec<f64> =
             self.classes.iter().map(|class| class.blocks.iter().map(weight_of).sum()).collect();
 
-        // `tables` is reused, with one table for every 8 consecutive samples. Each read adds 1 / (the total abundance
-        // of all the samples that it matches) to each table, at the bitmap of its matches among that table's samples.
+        // `tables` is reused. Each table covers 8 samples, and is indexed by the subset of them that a read matches.
+        // The read adds 1 / (the total abundance of all the samples that it matches) to that entry of each table.
         tables.fill([[0.0; 256]; 8]);
         let mut likelihood = 0.0;
         for (class, weight) in self.classes.iter().zip(class_weights) {
@@ -202,8 +202,8 @@ impl Model {
             self.longest_jump = (jump / 4.0).max(1.0);
             (once, twice)
         };
-        // Samples with almost no reads are set to zero, but each read must keep a sample that it matches. Estimation
-        // shares a read among its matches, so one gets at least 1 / (number of samples), which is above this limit.
+        // Samples with almost no reads are set to zero, but every read must still match some sample. A read gives at
+        // least 1 / (number of samples) of itself to its likeliest sample, so the limit is kept below that share.
         let negligible = NEGLIGIBLE_RECORDS.min(0.5 / next.len() as f64);
         for (next, before) in next.iter_mut().zip(before) {
             if *next < negligible && *next < before {

@@ -301,8 +301,8 @@ fn read_head(bytes: &[u8], position: &mut u64) -> Option<(usize, usize)> {
     Some((low(head, BASE_BITS) as usize, differences as usize))
 }
 
-/// Flips in the bitmap `words` each sample in which the colour set at bit `position` differs from an earlier, empty or
-/// full set. Returns the header field that says which set that is.
+/// A colour set is stored as the samples in which it differs from a reference set. Reads those samples from `bytes` at
+/// bit offset `position`, flips them in the bitmap `words`, and returns the code that names the reference set.
 #[inline(always)]
 fn read_differences(bytes: &[u8], position: &mut u64, samples: usize, words: &mut [u64]) -> Option<usize> {
     let (base, differences) = read_head(bytes, position)?;

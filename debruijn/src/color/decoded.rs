@@ -39,7 +39,7 @@ impl<'a> DecodedSets<'a> {
         (start > 0).then(|| &self.words()[start..][..self.bitmap_words])
     }
 
-    /// Prefetches the colour sets numbered `sets`: cached bitmaps, or else through [`Colors::prefetch_sets`].
+    /// Prefetches each colour set numbered in `sets`: its bitmap if that is cached, and otherwise its encoded form.
     #[inline(always)]
     pub fn prefetch(&self, sets: impl Iterator<Item = u64> + Clone) {
         sets.clone().for_each(|set| prefetch(self.words(), HEAD + set as usize));

@@ -14,10 +14,9 @@ use crate::minimizer::Order;
 use crate::superkmer::Framing;
 
 /// A super-k-mer that shares no (k−1)-mer with another can be output without counting its k-mers in a hash table.
-/// Searching for those saves time only if their share is at least 1 / `LONE_PAYS`, which is not so in reads.
+/// Searching for those saves time only if their share is at least 1 / `LONE_PAYS`, which is not so in reads. If their
+/// share is lower, the search is skipped until `SIEVE_PAUSE` more buckets of super-k-mers have been counted.
 const LONE_PAYS: usize = 4;
-
-/// If too few super-k-mers are free of overlaps to repay the search for them, this many groups of them go unsearched.
 const SIEVE_PAUSE: u32 = 64;
 
 /// Counts the k-mers of one *bucket* (a group of super-k-mers) after another, and compacts them into parts of unitigs.

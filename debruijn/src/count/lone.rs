@@ -31,7 +31,8 @@ const MARK_WORDS: usize = 6;
 struct RecordSummary {
     /// Two hashes, as bit table positions: the super-k-mer's minimizer with the bases to its left, and to its right.
     arms: [u32; 2],
-    /// The minimizer sort keys of the super-k-mer's first and last (k−1)-mer, which may have other minimizers than it.
+    /// The sort keys of the minimizers of the first and the last (k−1)-mer. A super-k-mer is stored with an extra base
+    /// at each end, so these two (k−1)-mers may belong to the super-k-mers beside it.
     neighbours: [u32; 2],
 }
 
@@ -60,8 +61,8 @@ impl<const R: usize> Sieve<R> {
         self.summaries.clear();
         self.marks.clear();
         self.marks.resize(MARK_WORDS * records.len() + 1, 0);
-        // A super-k-mer whose minimizer occurs twice in it may repeat a (k−1)-mer. It is given position 0 in `marks`,
-        // so that position is flagged as a duplicate from the start.
+        // Bit 16 of `marks[0]` says that hash value 0 was seen twice. A super-k-mer that has two copies of its
+        // minimizer may repeat a (k−1)-mer, so it is given hash value 0, and is always treated as overlapping.
         self.marks[0] = 1 << 16;
         for batch in records.chunks(BATCH) {
             self.rank(order, batch);
@@ -81,7 +82,7 @@ impl<const R: usize> Sieve<R> {
         self.shared.extend(self.others[..others].iter().map(|&index| records[usize::from(index)]));
     }
 
-    /// Puts in `self.ranks` the sort key of each minimizer candidate in `batch`. Each super-k-mer starts a new array.
+    /// Puts the sort keys of all l-mers of `batch` in `self.ranks`, padding each super-k-mer's to a multiple of 16.
     #[inline(always)]
     fn rank(&mut self, order: &Order, batch: &[Merged<R>]) {
         let Partitioning { k, l, .. } = *order.layout();
@@ -219,8 +220,8 @@ fn only_place(groups: &[[u32; 16]], lmers: usize, rank: u32) -> Option<usize> {
     (sum < 2 * ONE).then_some((sum % ONE) as usize)
 }
 
-/// Sets two bits in `marks`: one for a hash of the minimizer at `place` with the bases before it, and one for it with
-/// the bases after it. Returns the two bit positions, or the same one twice if `record` is too short for the other.
+/// Hashes the minimizer at `place` once with its left flanking bases and once with its right ones, sets those two bits
+/// in `marks`, and returns their positions. If one flank runs off `record`, the other's position is returned twice.
 #[inline(always)]
 fn mark_arms<const R: usize>(
     marks: &mut [u32],
@@ -228,7 +229,7 @@ fn mark_arms<const R: usize>(
     record: &Merged<R>,
     place: usize,
 ) -> [u32; 2] {
-    // Minimizer and flanking bases must fit one word. A shorter flank adds false overlaps, but misses no true one.
+    // Minimizer and flank must fit one word. A shorter flank still finds all super-k-mers that share a (k−1)-mer.
     let flank = (layout.window() / 2).min(32 - layout.l);
     let span = layout.l + flank;
     let has_left = place >= flank;

@@ -8,13 +8,13 @@ use crate::superkmer::{COUNT_BITS, Framing, HEADER, Header, LONGEST_RECORD, coun
 
 /// Merges equal super-k-mer records into fewer records with the same total counts, at any k.
 pub trait Merge {
-    /// Empties the merger, and prepares it for about `bytes` bytes of super-k-mer records.
+    /// Discards all super-k-mer records, and prepares for about `bytes` bytes of new ones.
     fn start(&mut self, bytes: u64);
 
     /// Adds whole super-k-mer records from `bytes` until they run out or there is no room. Returns the bytes consumed.
     fn fill(&mut self, bytes: &[u8]) -> usize;
 
-    /// Whether the merger has no room for another record.
+    /// Whether there is no room for another super-k-mer record.
     fn is_full(&self) -> bool;
 
     /// Adds the whole super-k-mer records at the start of `records`, combining equal ones by summing their counts, and
@@ -28,7 +28,7 @@ pub trait Merge {
         taken
     }
 
-    /// Moves the records that are still in the merger to the end of `merged`.
+    /// Moves the super-k-mer records that are still held to the end of `merged`.
     fn finish(&mut self, merged: &mut Vec<u8>);
 }
 
@@ -96,7 +96,7 @@ pub(super) struct Merger<const R: usize> {
     slots: Vec<u16>,
     records: Vec<Merged<R>>,
     len: usize,
-    /// The most super-k-mer records that fit in the merger's memory.
+    /// The most super-k-mer records that the memory limit allows.
     most: usize,
     limit: usize,
 }
@@ -117,7 +117,8 @@ impl<const R: usize> Merger<R> {
         &self.records[..std::mem::take(&mut self.len)]
     }
 
-    /// Adds super-k-mers, combining equal ones, while room and `LONGEST_RECORD` bytes are left. Returns the bytes used.
+    /// Adds the super-k-mers encoded in `bytes`, and combines equal ones. Stops when `self.records` is full, or when
+    /// fewer than `LONGEST_RECORD` bytes of input remain. Returns the number of bytes read.
     #[inline(always)]
     fn fill_from_padded(&mut self, bytes: &[u8]) -> usize {
         let slots = &mut self.slots[..self.limit * SPREAD];

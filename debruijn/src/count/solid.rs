@@ -167,7 +167,7 @@ impl Symmetry {
 }
 
 impl Ports {
-    /// Stores the mask `nodes` of a (k−1)-mer's adjacent k-mers that are in the graph, and which a unitig may join.
+    /// Records which k-mers around a (k−1)-mer are in the graph (the mask `nodes`), and works out which can be joined.
     #[inline(always)]
     pub fn set_nodes(&mut self, mut nodes: u8, symmetry: Symmetry, simplitigs: bool, counts: &mut [u32; 8]) {
         if symmetry.mirror && simplitigs {
@@ -216,8 +216,8 @@ fn true_counts(counts: &mut [u32; 8], ports: &mut Ports, mirror: bool, palindrom
     }
 }
 
-/// If a (k−1)-mer is its own reverse complement, all adjacent k-mers are stored as starting with it. This flips half of
-/// them to end with it, so that paths can pass through. It updates `counts`, and returns their new bit mask `nodes`.
+/// All k-mers around a palindromic (k−1)-mer are recorded as leaving it. Reverse-complements half of the k-mers so that
+/// they enter it, and paths can pass through. Moves their `counts` to match, and returns the new mask `nodes`.
 #[cold]
 fn face_each_other(counts: &mut [u32; 8], mut nodes: u8) -> u8 {
     for port in bits(nodes).skip(nodes.count_ones().div_ceil(2) as usize) {

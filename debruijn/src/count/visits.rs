@@ -12,7 +12,7 @@ pub(super) const VISITS: usize = 128;
 /// The AVX2 code lists a super-k-mer's (k−1)-mers this many at a time. Any surplus is overwritten later.
 const GROUP: usize = 8;
 
-/// The most (k−1)-mers that listing one super-k-mer writes, rounded up to whole SIMD groups.
+/// The buffer entries needed for the (k−1)-mers of the longest super-k-mer, as SIMD code writes `GROUP` at a time.
 const RECORD_ROOM: usize = MOST_JUNCTIONS.next_multiple_of(GROUP);
 const ROOM: usize = VISITS + RECORD_ROOM;
 
@@ -45,7 +45,7 @@ impl<const W: usize> Visits<W> {
         self.len >= VISITS
     }
 
-    /// Yields each (k−1)-mer, which two of its eight k-mer counters to increase (0 to 7), and by how much.
+    /// Yields each (k−1)-mer, the k-mers before and after it (0 to 7, of its eight possible ones), and their counts.
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = (Kmer<W>, &[u32; 2], &[u32; 2])> {
         let len = self.len.min(ROOM);
@@ -116,8 +116,8 @@ mod avx2 {
     use super::{GROUP, HEADER, MOST_JUNCTIONS, Merged};
     use crate::packed::mask;
 
-    /// Writes each canonical (k−1)-mer of the super-k-mer `record` to `keys`, which two of its eight k-mer counters to
-    /// increase to `ports`, and by how much to `amounts`. `len` is k − 1, and at most 32.
+    /// Writes each canonical (k−1)-mer of the super-k-mer `record` to `keys`. `len` is k − 1, and at most 32. `ports`
+    /// gets the k-mers before and after it (0 to 7, of its eight possible ones), and `amounts` gets their counts.
     #[inline]
     #[target_feature(enable = "avx2,bmi2")]
     pub fn list<const R: usize>(
@@ -133,7 +133,7 @@ mod avx2 {
         let keys = keys.as_chunks_mut::<GROUP>().0;
         let ports = ports.as_chunks_mut::<GROUP>().0;
         let amounts = amounts.as_chunks_mut::<GROUP>().0;
-        // Loads the 64 bases from one base before (k−1)-mer number `junction`, and the 32 bases after it ends.
+        // Loads 64 bases, starting one base before (k−1)-mer number `junction`, and 32 that follow that (k−1)-mer.
         let words_at = |junction: usize| {
             let before = 4 * HEADER - 1 + header.left() + junction;
             [before, before + 32, before + 1 + len].map(|start| all(record.words.word(start)))

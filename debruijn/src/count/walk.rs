@@ -158,8 +158,8 @@ impl<const W: usize> Walker<'_, W> {
     }
 }
 
-/// Makes the end of a partial unitig whose last k-mer is the (k−1)-mer `own` and then `base`, and ends with `next`. The
-/// k-mer is hashed from its smaller canonical (k−1)-mer, so that the part built from `next` gets the same hash.
+/// Makes the end at which a partial unitig will be joined to another. Both contain the k-mer `own` + `base`, whose last
+/// k − 1 bases are `next`. That k-mer is hashed from its smaller canonical (k−1)-mer, so both parts get the same hash.
 #[inline(always)]
 pub(super) fn open_end<const W: usize>(
     partition: usize,

@@ -3,6 +3,9 @@
 //! Compaction leaves each end of a fragment closed, or open at a k-mer that reaches into another bucket. Exactly two
 //! ends are open at such a k-mer. Both have the same key, so they reach the same worker, which glues them. A fragment
 //! with no open end is a unitig, and is put in its normal form.
+//!
+//! From the high bits down, an open `End` holds the minimizer partition in which it is glued (16 bits), the hash of
+//! its k-mer (31 bits), and whether this fragment's sum of counts includes that k-mer (1 bit).
 
 mod glue;
 mod normal;
@@ -18,8 +21,7 @@ pub use spell::{Speller, Stretch};
 pub use text::{Address, Lane, Text, TextRef};
 pub use waiting::peek;
 
-/// One end of a partial unitig: final, or to be joined to another part that shares its k-mer. The latter packs, high
-/// bits first, the partition to join in (16 bits), the k-mer's hash (31), and whether this part counts the k-mer.
+/// One end of a partial unitig. Either the unitig stops there, or it continues in a part that has the same end k-mer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct End(u64);
 

@@ -46,7 +46,7 @@ impl Fragment {
         }
     }
 
-    /// The hash of the unitig's first k-mer, by which the output is sorted. The unitig must be on its final strand.
+    /// The hash of the unitig's first k-mer, by which the output is sorted. Call it after orienting the unitig.
     #[inline]
     pub fn order_key(&self, k: usize) -> u64 {
         hash(self.text.bases.padded(), k)
@@ -64,8 +64,8 @@ impl Fragment {
         self.text.bases.len() + 1 - k
     }
 
-    /// Makes `kmer` a unitig of just the canonical k-mer at `start`. Returns false for an end k-mer that an overlapping
-    /// part of the unitig will output. `self` must have per-k-mer counts, and be wholly in memory.
+    /// Copies the canonical k-mer at `start` of this partial unitig into `kmer`. Returns false if an adjoining part of
+    /// the unitig shares that k-mer and will output it. `self` must have per-k-mer counts, and be wholly in memory.
     #[inline]
     pub fn single_kmer(&self, k: usize, start: usize, kmer: &mut Self) -> bool {
         if start == 0 && !self.ends[0].owns_kmer() || start + 1 == self.kmers(k) && !self.ends[1].owns_kmer()

@@ -73,11 +73,11 @@ pub struct Speller {
 
 #[derive(Clone)]
 struct UnreadRange {
-    /// Where on disk the sequence that `range` indexes is, or `None` if it is the unitig that was given in memory.
+    /// The disk address of the part of a unitig to read, or `None` for the in-memory part passed to `Speller::new`.
     address: Option<Address>,
     range: Range<u64>,
     reversed: bool,
-    /// Whether `range` indexes only the data that a sequence holds itself, and not the data on disk that it refers to.
+    /// Whether the positions in `range` skip those stretches of a unitig that were cut out and stored separately.
     own: bool,
 }
 
@@ -94,8 +94,8 @@ impl Speller {
         self.todo.last().map(|span| span.address)
     }
 
-    /// Takes as `text` the part of the unitig that [`needs`](Self::needs) asked for. Returns the unitig's next range of
-    /// bases, counts or colours, or `None` if this call only worked out which parts to read next.
+    /// Returns the unitig's next range of bases, counts or colours. `text` must be the part of the unitig that
+    /// [`needs`](Self::needs) asked for. `None` means that this call gave no output, so ask `needs` again.
     pub fn step<'a>(&mut self, text: TextRef<'a>) -> Option<Stretch<'a>> {
         let span = self.todo.pop()?;
         let UnreadRange { range: Range { start, end }, reversed, .. } = span;
@@ -112,7 +112,8 @@ impl Speller {
         let first = self.todo.len();
         let mut position = 0;
         let mut own = 0;
-        // Takes the next `len` items, at offset `from` of `part`, and queues those that lie within `start..end`.
+        // Handles the next `len` bases or k-mers of `text`, which are stored at offset `from` in the place that `part`
+        // names. Queues for reading those whose positions in `text` are within `start..end`.
         let mut add = |len: u64, from: u64, turned: bool, part: UnreadRange| {
             let clip = |bound: u64| bound.saturating_sub(position).min(len);
             let range = if turned { len - clip(end)..len - clip(start) } else { clip(start)..clip(end) };

@@ -28,7 +28,7 @@ impl Lane {
     pub const ALL: [Self; 3] = [Self::Bases, Self::Counts, Self::Colors];
 }
 
-/// A range of a long unitig that was moved to disk. `at`, `from` and `len` each count bases, k-mer counts and colours.
+/// A range of a long unitig that was moved to disk. Each `[u64; 3]` has one number each for bases, counts and colours.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gap {
     pub address: Address,
@@ -46,7 +46,8 @@ const GAP_BYTES: usize = 8 * GAP_WORDS;
 /// The bytes of an encoded colour run: 16 for its set of samples, and 4 for its number of k-mers.
 const RUN_BYTES: usize = 20;
 
-/// A flag in an encoded unitig's length: the numbers of its k-mer counts, colour runs and references to disk follow.
+/// This bit of an encoded unitig's length is set if three more numbers follow the length. They say how many k-mer
+/// counts, runs of equally coloured k-mers, and ranges moved to disk the unitig has.
 const EXTENDED: u32 = 1 << 31;
 
 /// The bases, k-mer counts and colours of all or part of a unitig. Long ranges may be moved to disk, leaving *gaps*.
@@ -219,7 +220,8 @@ impl Text {
         forward.letters().min(reverse.letters())
     }
 
-    /// Drops a cycle's last k-mer, which repeats its first. If `is_original`, the first takes the last one's colours.
+    /// Drops a cycle's last k-mer, which is a copy of its first. `is_original` says that the last copy is the one
+    /// included in the unitig's sum of counts. The first copy then takes the last copy's colours.
     pub(super) fn drop_last_kmer(&mut self, is_original: bool) {
         if let Some(last) = self.runs.pop() {
             self.runs.extend((last.kmers > 1).then_some(Run { kmers: last.kmers - 1, ..last }));
@@ -279,7 +281,7 @@ impl<'a> TextRef<'a> {
         !self.runs.is_empty()
     }
 
-    /// Appends to `runs` the colours of the k-mers at `range`, backwards if `reversed`. K-mers on disk are not indexed.
+    /// Appends to `runs` the colours of the in-memory k-mers numbered `range`, backwards if `reversed`.
     #[inline]
     pub(super) fn copy_runs(&self, range: Range<usize>, reversed: bool, runs: &mut Vec<Run>) {
         let skipped = if reversed { self.own_len(Lane::Colors) - range.end } else { range.start };
@@ -308,7 +310,7 @@ impl<'a> TextRef<'a> {
         })
     }
 
-    /// Up to 32 bases at `range` of the forward or `reversed` strand. `range` must lie in the first or the last k-mer.
+    /// Returns up to 32 packed bases at `range` of either strand. `range` must lie within the first or the last k-mer.
     #[inline(always)]
     pub fn word(&self, reversed: bool, range: Range<usize>) -> u64 {
         let start = select_unpredictable(reversed, self.len - range.end, range.start);

@@ -94,15 +94,16 @@ impl Answers {
         self.words[slot / 64].follows[usize::from(reverse)] >> (slot % 64) & 1 == 1
     }
 
-    /// Two masks of the 64 query k-mers from `64 * word` on: those found, and those whose preceding base matched too.
+    /// Two masks of the 64 query k-mers from `64 * word` on. The first has the k-mers that are in the index. The second
+    /// has those for which one backward search matched both the k-mer and the query base before it.
     #[inline(always)]
     pub(super) fn found_and_following(&self, word: usize) -> [u64; 2] {
         let AnswerBits { found, follows, .. } = self.words[word];
         [found[0] | found[1], follows[0] | follows[1]]
     }
 
-    /// If `is_found`, marks query k-mer `slot` as found on one strand, but leaves it eligible for further searches. A
-    /// k-mer that is found on both strands is reported as forward.
+    /// If `is_found`, marks query k-mer `slot` as found on one strand, but does not remove it from the k-mers that
+    /// still need a search. A k-mer that is found on both strands is reported as forward.
     #[inline(always)]
     pub(super) fn set_found_if(&mut self, is_found: bool, reverse: bool, slot: usize) {
         self.words[slot / 64].found[usize::from(reverse)] |= u64::from(is_found) << (slot % 64);

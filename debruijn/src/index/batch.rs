@@ -11,15 +11,15 @@ pub const RUN_WINDOWS: usize = 1024;
 /// Consecutive *windows* (usually k-mers) of one query sequence, with no N among their bases.
 #[derive(Clone, Copy, Debug)]
 pub struct Run {
-    /// The caller's number for the query sequence that these consecutive k-mers come from.
+    /// The caller's number for the query sequence that this part of a query was cut from.
     pub sequence: usize,
-    /// The position in the query sequence at which the first of these consecutive k-mers starts.
+    /// The position in the whole query sequence at which this part of it starts.
     pub position: u64,
     /// The number of consecutive k-mers, or (k−1)-mers if those are being looked up, in this part of a query.
     pub windows: usize,
     /// The number of k-mers in the query batch before this part of a query, which is the index of its first result.
     pub slot: usize,
-    /// The index, in the query batch's array of bases, at which these consecutive k-mers start.
+    /// The index, in the query batch's array of bases, at which this part of a query starts.
     pub(super) start: usize,
 }
 

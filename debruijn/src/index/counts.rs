@@ -15,13 +15,15 @@ const WIDEST_CODE: u32 = 8;
 /// Only k-mer counts below this limit can get a short code in a lookup table.
 const LISTED: usize = 4096;
 
-/// Markers replace rare k-mer counts. A running total of markers is kept once in this many groups of 64 counts.
+/// A k-mer count too rare for a short code is stored in a later array, and an escape code takes its place. To find it
+/// there, the number of escape codes so far is recorded once every `64 * RANK_GROUPS` codes.
 const RANK_GROUPS: usize = 8;
 
 /// The size of one of the arrays of fixed-width codes that store k-mer counts: bits per code, and number of codes.
 type Size = [u64; 2];
 
-/// The 64-bit words that k-mer counts take, with header and lookup tables, if stored in code arrays of these sizes.
+/// The 64-bit words that all k-mer counts take, with header and lookup tables. Common counts get short codes in a first
+/// array, and rarer ones go to later arrays. `levels` has each array's bits per code and number of codes.
 fn words_of(levels: &[Size]) -> u64 {
     let codes = levels.iter().map(|&[width, len]| len.div_ceil(64) * width);
     let tables = levels[..levels.len() - 1].iter().map(|&[width, _]| (1 << width) - 1);

@@ -55,10 +55,10 @@ impl FmIndex {
         })
     }
 
-    /// Calls `visit` for each indexed sequence (or part of a long one) with its k-mers' BWT rows and their `edges`.
+    /// Calls `visit` for each indexed sequence (or part of a long one) with each k-mer's BWT row and neighbours. Bits
+    /// 0–3 stand for the successors A to T and bits 4–7 for the predecessors, on the sequence's own strand.
     ///
-    /// The k-mers are oriented as in that sequence. A (k−1)-mer that occurs once in the index has no neighbours but the
-    /// bases beside it in its sequence, so only repeated (k−1)-mers are searched in full.
+    /// Only repeated (k−1)-mers need a search for neighbours. Any other has just the bases beside it in its sequence.
     pub fn for_each_edges(&self, mut visit: impl FnMut(&[u64], &[u8])) {
         let k = self.shape().k;
         let mut source = self.pieces(true);

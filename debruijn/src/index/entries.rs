@@ -19,7 +19,7 @@ use crate::cpu::{accelerated, prefetch, zeroed};
 /// The mean number of k-mers in each bucket of the hash table. Each bucket has one word of the Bloom filter.
 const ENTRIES_A_BUCKET: usize = 4;
 
-/// The most bytes that a k-mer takes in the hash table of search starting points, with its share of the overhead.
+/// The most bytes per k-mer, overhead included, in the hash table of k-mers at which backward searches should start.
 pub const ENTRY_BYTES: usize = size_of::<Entry>() + (4 + 8) / ENTRIES_A_BUCKET;
 
 /// A k-mer at which backward searches may start: the high and low half of its hash, then its BWT row (0 if unknown)

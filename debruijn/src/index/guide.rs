@@ -16,11 +16,12 @@ use super::spans::Schedule;
 use super::turns::{WALKS, take_turns};
 use crate::threads::lock;
 
-/// The hash table of k-mers at which backward searches start has room for this many k-mers per stored sequence. A
-/// unitig needs 1, and a simplitig about 3.
+/// A hash table holds the k-mers at which a query's match can enter an indexed sequence. It has room for this many per
+/// sequence. A unitig is entered only at its last k-mer, but a simplitig at about 3 k-mers, as it spans branches.
 pub const ENTRIES_A_PIECE: u64 = 4;
 
-/// Queries get a hash table of search starting points only if they have fewer k-mers than this per successful search.
+/// If backward searches succeed more than once per this many query k-mers, then matches are short, and it may pay to
+/// build a hash table of the k-mers at which matches end.
 const WINDOWS_A_HIT: u64 = 16;
 
 /// About how many BWT steps each backward search saves if a hash table tells it at which query k-mer to start.
@@ -30,17 +31,17 @@ const STEPS_A_SEARCH: u64 = 16;
 const PART_PIECES: u64 = 1 << 15;
 const PART_STEPS: u64 = 1 << 23;
 
-/// The number of stored sequences that are sampled to tell whether graph edges lead into the middle of sequences.
+/// The number of indexed sequences that are sampled to tell whether graph edges lead into the middle of sequences.
 const SAMPLE: u64 = 128;
 
 /// A hash table of the k-mers at which backward searches should start, built in parts once queries show it will pay.
 #[derive(Debug, Default)]
 pub struct Guide {
-    /// An estimate of the BWT steps that queries have wasted so far by not knowing at which k-mers to start searching.
+    /// An estimate of the BWT steps that queries have spent so far on finding, by trial, where their matches end.
     wasted: AtomicU64,
-    /// Whether many graph edges join the end of one stored sequence to the middle of another, as with simplitigs.
+    /// Whether many graph edges join the end of one indexed sequence to the middle of another, as with simplitigs.
     has_inner_entries: OnceLock<bool>,
-    /// How many stored sequences threads have claimed so far, to scan for k-mers at which backward searches can start.
+    /// How many indexed sequences threads have claimed so far, to scan for k-mers at which backward searches can start.
     taken: AtomicU64,
     partial: Mutex<PartialTable>,
     pub entries: OnceLock<Entries>,
@@ -108,7 +109,7 @@ impl Guide {
     }
 }
 
-/// The hash and the BWT row of the last k-mer of each stored sequence whose number is in `pieces`.
+/// The hash and the BWT row of the last k-mer of each indexed sequence whose number is in `pieces`.
 fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     let k = index.shape().k;
     let mut entries = Vec::new();
@@ -116,7 +117,7 @@ fn last_kmers(index: &FmIndex, pieces: Range<u64>) -> Vec<Entry> {
     let mut walks = Vec::with_capacity(WALKS);
     tuned!(index.bwt(), |bwt| {
         for first in pieces.clone().step_by(WALKS) {
-            // The `$` symbols sort first and in text order, so the n-th stored sequence ends at BWT row n.
+            // The `$` symbols sort first and in text order, so the n-th indexed sequence ends at BWT row n.
             walks.extend((first..pieces.end).take(WALKS).enumerate());
             for at in (0..k).rev() {
                 take_turns(
@@ -144,8 +145,8 @@ fn has_inner_entries(index: &FmIndex) -> bool {
     inner > SAMPLE / 16
 }
 
-/// Takes the first k-mer, on each strand, of the indexed sequences numbered `pieces`. Calls `visit` with each of their
-/// predecessors in the graph that is indexed in that orientation, and with its BWT row.
+/// Takes the first k − 1 bases of each strand of the indexed sequences numbered `pieces`. Calls `visit` with each k-mer
+/// of the indexed text that ends with those bases, and with that k-mer's BWT row.
 fn before_ends(index: &FmIndex, pieces: Range<u64>, mut visit: impl FnMut(&[u8], u64)) {
     const JUNCTIONS_AT_ONCE: usize = 2048;
     let overlap = index.shape().k - 1;

@@ -25,7 +25,7 @@ const UNLISTED: u128 = (1 << (8 * ENTRY_BYTES)) - 1;
 pub struct Prefixes {
     depth: usize,
     rows: u64,
-    /// The packed table entries, and one spare byte that lets the last entry load as a `u128`.
+    /// The packed BWT ranges of all strings of `depth` bases. One spare byte lets the last ones load as a `u128`.
     entries: Vec<u8>,
 }
 

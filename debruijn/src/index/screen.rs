@@ -13,7 +13,7 @@ use crate::cpu::accelerated;
 pub struct FirstHit {
     /// The index, in the query batch, of the run of consecutive k-mers that contains the k-mer that was found.
     pub run: usize,
-    /// The position of the k-mer that was found, within its run of consecutive query k-mers.
+    /// The offset of the k-mer that was found, from the start of the part of a query that is `batch.runs()[run]`.
     pub window: usize,
     /// Whether the index stores the k-mer's reverse complement. If so, the query was scanned from right to left.
     pub is_reverse: bool,

@@ -67,7 +67,7 @@ struct Progress {
 /// Decides which backward searches are still needed for the queries of a batch that have more than one k-mer.
 pub struct Schedule<'a> {
     strands: Strands<'a>,
-    /// How many consecutive query k-mers usually contain the absent substring at which a backward search fails.
+    /// How many query k-mers a failed backward search usually rules out: all that contain the substring that it read.
     stride: u32,
     /// The progress of each run of query k-mers that has been begun or skipped, in batch order.
     progress: Vec<Progress>,
@@ -80,7 +80,8 @@ pub struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     pub fn new(strands: Strands<'a>, rows: u64, entries: Option<&'a FoundEntries>) -> Self {
-        // A string a few bases longer than log₄ of the text's length seldom occurs in the text by chance.
+        // A failing search reads about log₄(rows) + 3 bases, as longer strings seldom occur in the index by chance.
+        // About `stride` query k-mers contain those bases, and so are absent too.
         let stride = (strands.width as u32).saturating_sub(rows.max(1).ilog(4) + 3).max(1);
         let progress = Vec::with_capacity(strands.runs.len());
         Self { strands, stride, progress, waiting: Vec::new(), entries, searches: 0, hits: 0 }

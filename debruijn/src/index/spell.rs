@@ -35,7 +35,7 @@ impl FmIndex {
 
     /// The bases and the BWT row of the last k-mer in the index's `$`-terminated string number `piece`.
     pub fn last_kmer(&self, piece: u64) -> Option<(Vec<u8>, u64)> {
-        // The `$` symbols sort first and in text order, so the n-th stored sequence ends at BWT row n.
+        // The `$` symbols sort first and in text order, so the n-th indexed sequence ends at BWT row n.
         let mut kmer = vec![0; self.shape().k];
         let mut row = piece;
         for base in kmer.iter_mut().rev() {

@@ -42,7 +42,8 @@ impl Partitioning {
 pub struct Order {
     layout: Partitioning,
     pub(crate) ranking: Ranking,
-    /// `cells` has 2^`step_bits` entries for each power of two of a minimizer's hash. Six powers hold nearly all.
+    /// To assign minimizers to partitions, the hash values between each two powers of two are cut into 2^`step_bits`
+    /// equal ranges. The hashes of nearly all minimizers lie within six successive powers of two.
     step_bits: u32,
     /// For each small range of minimizer ranks, the number of the partition that gets those minimizers.
     cells: Vec<u16>,
@@ -182,8 +183,8 @@ impl Partitions<'_> {
     #[inline(always)]
     fn cell(self, rank: u32) -> usize {
         const LEAST: u32 = ((1u32 << LEAST_OCTAVE) as f32).to_bits();
-        // The mask keeps the 24 high bits of the minimizer's hash, so that it is exact as an `f32`. The index into
-        // `cells` is the two frequency bits of `rank`, and then that float's exponent and leading mantissa bits.
+        // `rank` is 2 bits that grade a minimizer's frequency, then a hash. The mask keeps 24 bits of the hash, which
+        // an `f32` holds exactly. The result is the 2 bits, then that float's exponent and leading mantissa bits.
         let hash = rank & ((1 << HASH_BITS) - (1 << (HASH_BITS - MANTISSA_BITS - 1)));
         let place = (hash as f32).to_bits().saturating_sub(LEAST);
         ((rank >> HASH_BITS << (OCTAVE_BITS + MANTISSA_BITS) | place) >> self.shift) as usize

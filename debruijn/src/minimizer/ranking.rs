@@ -30,8 +30,8 @@ pub const LONGEST_MINIMIZER: usize = 15;
 pub(super) const SLOTS: usize = 1 << 16;
 const LONGEST_WITH_OWN_SLOT: usize = 8;
 
-/// Candidate minimizers are sorted first into four frequency bands, divided at these multiples of the mean count. Those
-/// of over 8 bases are counted in groups, so chance would decide the first division, and [`Spacing`] makes it instead.
+/// Candidate minimizers are graded 0 to 3 by how many of these multiples of the mean count their own count exceeds.
+/// Those of over 8 bases share counters, which blurs small differences, so [`Spacing`] picks between grades 0 and 1.
 const CLASS_STARTS: [u64; 3] = [1, 2, 8];
 
 /// The mask of the low bit of each 2-bit packed base, which is set for the pyrimidines C and T.
@@ -44,10 +44,10 @@ pub(super) const HASH_BITS: u32 = 30;
 /// The constants that turn a packed l-mer into its hash, and into the index (slot) of its frequency counter.
 #[derive(Clone, Copy)]
 pub(super) struct Hashing {
-    /// The mask of the bits of a packed l-mer that go unhashed into the index of its frequency counter.
+    /// A table counts how often l-mers occur. This mask selects the bits of an l-mer that are copied into its index.
     pub pattern_bits: u32,
     pub pattern_shift: u32,
-    /// Minimizer frequencies are counted in a table. These bits of the table's index come from a hash of the minimizer.
+    /// A table counts how often l-mers occur. This mask selects the index bits that are taken from the l-mer's hash.
     pub hashed_bits: u32,
     pub offset: u32,
     pub factors: [u32; 2],
@@ -58,8 +58,8 @@ pub(super) struct Hashing {
 pub struct Ranking {
     pub(super) l: usize,
     pub(super) hashing: Hashing,
-    /// The frequency band (2 bits) of each group of minimizers that are counted together. The table fits the L1 cache,
-    /// and ends with 3 bytes of padding for 32-bit loads.
+    /// A 2-bit grade, from rare to common, for each entry of the table that counted l-mers in a sample of the input.
+    /// The array fits the L1 cache, and ends with 3 bytes of padding for 32-bit loads.
     pub(super) classes: Box<[u8; SLOTS / 4 + 3]>,
 }
 

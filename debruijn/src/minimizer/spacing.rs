@@ -11,18 +11,19 @@
 
 use std::f32::consts::TAU;
 
-/// The period, as a fraction of the minimizer length, of the Fourier coefficient by which minimizers are preferred.
-/// This value gave the fewest super-k-mers for lengths from 9 to 15.
+/// An l-mer's purines and pyrimidines are read as a ±1 signal, whose phase at a period of `PERIOD * l` bases decides if
+/// the l-mer is favoured as a minimizer. This value gave the fewest super-k-mers for l from 9 to 15.
 const PERIOD: f32 = 0.7;
 
-/// A set of preferred minimizers, whose members occur at nearly even distances along any sequence.
+/// A set of l-mers that occur at nearly even distances along any sequence, and so are chosen first as minimizers.
 pub(super) struct Spacing {
     waves: [[[f32; 2]; 256]; 2],
     slope: f32,
 }
 
 impl Spacing {
-    /// Makes the set of preferred `l`-base minimizers. Base `i` is bit `bit_of(i)` of the masks that `has` takes.
+    /// Makes a set of `l`-mers that occur at nearly even distances along any sequence. `has` takes an l-mer as a bit
+    /// mask, in which bit `bit_of(i)` is set if base `i` is C or T.
     pub fn new(l: usize, bit_of: impl Fn(usize) -> usize) -> Self {
         let step = TAU / (PERIOD * l as f32);
         let mut waves = [[[0.0; 2]; 256]; 2];
@@ -38,7 +39,7 @@ impl Spacing {
         Self { waves, slope: (step / 2.0).tan() }
     }
 
-    /// Whether a minimizer is in the preferred set. `pattern` has a bit set for each of the minimizer's Cs and Ts.
+    /// Whether an l-mer is one of those chosen first as minimizers. `pattern` has a bit set for each of its Cs and Ts.
     pub fn has(&self, pattern: usize) -> bool {
         let low = self.waves[0][pattern % 256];
         let high = self.waves[1][pattern / 256 % 256];

@@ -11,7 +11,7 @@ use crate::color::{BLOCK_SAMPLES, MAX_SAMPLES, members};
 /// The bits of a super-k-mer record's flags that give the byte length of its list of per-sample counts.
 pub(super) const LIST_BITS: u8 = 0xf0;
 
-/// The encoded size in bytes of an [`Entry`]: a bitmap of 64 samples, its index, and the count that they share.
+/// The bytes of an encoded [`Entry`]: 4 for which 64 samples it covers, 4 for a count, and 8 for a bitmap of samples.
 pub(crate) const ENTRY_BYTES: usize = 16;
 const MOST_ENTRIES: usize = LIST_BITS as usize / ENTRY_BYTES;
 
@@ -21,7 +21,7 @@ const _: () = assert!(MAX_SAMPLES <= 1 << SAMPLE_BITS);
 
 /// Packs `sample` and `count` in 32 bits. Returns `None` if `count` is 0 or too large to fit.
 ///
-/// The result can stand in for a super-k-mer's count. It is too large for a record's header, so it follows the bases.
+/// Passed as a super-k-mer's count, the result is always above 16, so it is encoded in four bytes after the bases.
 #[inline(always)]
 pub fn stamp(sample: usize, count: u32) -> Option<u32> {
     (1..1 << (u32::BITS - SAMPLE_BITS)).contains(&count).then_some(count << SAMPLE_BITS | sample as u32)
@@ -32,7 +32,7 @@ pub fn stamp(sample: usize, count: u32) -> Option<u32> {
 pub struct Entry {
     /// The number of the block of 64 samples, which starts with sample `64 * block`.
     pub block: u32,
-    /// How often each sample in a group contains a super-k-mer. A sample in several groups has the sum of their counts.
+    /// How often each sample in the bitmap `word` contains a super-k-mer. Several entries for one sample add up.
     pub count: u32,
     /// A bit for each of 64 consecutive samples, set if the sample contains the super-k-mer.
     pub word: u64,
@@ -76,15 +76,15 @@ pub struct Tally<'a> {
     pub entries: &'a [Entry],
 }
 
-/// The end of a super-k-mer record in a coloured build. If the `list` of per-sample counts is empty, `number` packs one
-/// sample and its count. Otherwise `number` is a further count that names no sample, such as one from an input graph.
+/// What follows a super-k-mer's bases in a coloured build. If the `list` of per-sample counts is empty, `number` packs
+/// one sample and its count. Otherwise `number` counts occurrences outside any sample, such as in an input graph.
 pub(crate) struct Trailer<'a> {
     number: u32,
     list: &'a [Entry],
 }
 
 impl<'a> Tally<'a> {
-    /// Splits the per-sample counts into the trailers of as many super-k-mer records as are needed to hold them.
+    /// Splits a super-k-mer's per-sample counts into chunks, each small enough to be written after a copy of its bases.
     #[inline(always)]
     pub(crate) fn trailers(self) -> impl Iterator<Item = Trailer<'a>> {
         let mut shared_count = self.shared_count;
@@ -118,14 +118,14 @@ impl Trailer<'_> {
 #[derive(Default)]
 pub struct Tallies {
     entries: Vec<Entry>,
-    /// For each sequence, its count from sources that name no sample (such as a graph), and its range of `entries`.
+    /// For each input sequence, how often it occurs outside any sample, and the index range of its per-sample counts.
     tallies: Vec<(u32, std::ops::Range<usize>)>,
     /// A buffer for a super-k-mer's packed bases, followed by the 4-byte index of its list of per-sample counts.
     body: Vec<u8>,
 }
 
-/// A bit that is set in an index into `Tallies` that stands in for a super-k-mer's count. Small counts are packed into
-/// a record's header, and this bit ensures that the index is written in the last four bytes instead.
+/// A super-k-mer's count field may hold an index into a list of per-sample counts. This bit is set in such an index, so
+/// that it is encoded in four bytes after the bases, and never in the header as a small count would be.
 const NUMBERED: u32 = 1 << 31;
 
 impl Tallies {
@@ -147,7 +147,8 @@ impl Tallies {
         self.tallies.clear();
     }
 
-    /// Wraps `inner`, so that the index in each super-k-mer's count field is replaced by the stored per-sample counts.
+    /// Wraps `inner`, for super-k-mers whose count field holds an index that `push` returned. The wrapper replaces that
+    /// index with the per-sample counts that were given to `push`.
     pub fn before<'a>(&'a mut self, inner: &'a mut impl Sink) -> impl Sink {
         Tallying { tallies: self, inner }
     }

@@ -13,7 +13,7 @@ struct Class {
     /// The number of the super-k-mer record by which this list of records was most recently extended.
     added: u32,
     child: u32,
-    /// The index of the colour set and count of the k-mers in just these super-k-mers, or `UNKNOWN` until computed.
+    /// The value that `Classes::result` has cached for this list of super-k-mers, or `UNKNOWN` if there is none yet.
     result: u32,
 }
 
@@ -44,7 +44,7 @@ impl Classes {
         self.0[class as usize].child
     }
 
-    /// The super-k-mer records in list number `class`. A record that contains a k-mer twice is twice in its list.
+    /// The super-k-mers that contain a k-mer, each as often as it contains it. `class` is the number of that list.
     #[inline(always)]
     pub fn records(&self, mut class: u32) -> impl Iterator<Item = usize> + Clone {
         std::iter::from_fn(move || {

@@ -34,10 +34,10 @@ pub(in crate::count) struct TallyMerger<const R: usize> {
     slots: Vec<u16>,
     pub(super) records: Vec<TalliedRecord<R>>,
     cells: Vec<ListCell>,
-    /// The most distinct super-k-mers that fit in the merger's memory.
+    /// The most distinct super-k-mers that the memory limit allows.
     most: usize,
     limit: usize,
-    /// The most linked-list nodes of per-sample counts that fit in the merger's memory.
+    /// The most linked-list nodes of per-sample counts that the memory limit allows.
     most_cells: usize,
     cell_limit: usize,
     /// A buffer for one super-k-mer's per-sample counts as they arrived, before each sample's counts are summed.

@@ -124,7 +124,7 @@ struct RowMaker<'a> {
     key_masks: Vec<u64>,
     /// The run of equally coloured k-mers that holds the k-mer handled last.
     run: RunCursor,
-    /// Scratch space for the start positions of the suffixes or k-mers that one step of the scan picks.
+    /// Scratch space for the positions, within a sequence, of the next suffixes or k-mers to make sort records for.
     positions: [u32; STEP_SUFFIXES + BLIND_WRITES],
     /// The buffer for one batch of suffix sort records, laid end to end.
     rows: Vec<u64>,
@@ -173,9 +173,9 @@ impl RowMaker<'_> {
         }
     }
 
-    /// Adds reverse complements of the k-mers of the sequence `piece` to the suffixes being sorted, so that a k-mer on
-    /// both strands shows as a duplicate. `step` limits the position of a k-mer's second-last base. One copy reveals
-    /// the duplicate, so k-mers whose middle bases are all G or T are skipped: their reverse complements have A or C.
+    /// Adds reverse complements of k-mers to the suffixes being sorted, so that a k-mer on both strands is a duplicate.
+    /// Takes the k-mers of the sequence `piece` whose second-last base is at a position in `step`. One strand is enough
+    /// to show the duplicate, so a k-mer is skipped if its central base (both, if k is even) is G or T.
     #[inline(always)]
     fn add_probes<const N: usize>(&mut self, piece: Piece<'_>, step: Range<usize>) {
         let k = self.plan.shape.k;

@@ -21,17 +21,17 @@ pub struct Shard<T> {
 }
 
 impl<T> Shard<T> {
-    /// Calls `make` once for each of the four streams: flags, locations, colour sets and counts.
+    /// Calls `make` once for each of the four fields, in the order `flags`, `locations`, `sets` and `counts`.
     pub fn from_fn(mut make: impl FnMut() -> T) -> Self {
         Self { flags: make(), locations: make(), sets: make(), counts: make() }
     }
 
-    /// The streams of flags, locations, colour sets and counts, in that order.
+    /// The fields `flags`, `locations`, `sets` and `counts`, in that order.
     pub fn streams(&self) -> [&T; 4] {
         [&self.flags, &self.locations, &self.sets, &self.counts]
     }
 
-    /// The streams of flags, locations, colour sets and counts, in that order.
+    /// Mutable references to the fields `flags`, `locations`, `sets` and `counts`, in that order.
     pub fn streams_mut(&mut self) -> [&mut T; 4] {
         [&mut self.flags, &mut self.locations, &mut self.sets, &mut self.counts]
     }
@@ -71,7 +71,7 @@ impl<T: Store> ShardWriter<T> {
                 return Err(Error::Repeated(spell_key(row, shape.k)));
             }
             previous = *row;
-            // A reverse complement (`len > k`) gets no BWT row, so the next iteration overwrites its byte.
+            // Length k + 1 marks a record that only detects duplicates. It gets no BWT row, so this is overwritten.
             self.pending[pending_rows % 64] = row[N - 1] as u8;
             pending_rows += usize::from(len <= k);
             if pending_rows == 64 {

@@ -17,8 +17,8 @@ use crate::index::Shape;
 use crate::index::format::SAMPLE_EVERY;
 use crate::{fragment, packed};
 
-/// The most k-mers in one stored piece of a sequence; longer sequences are cut. Each cut stores k−1 bases twice, but
-/// shorter pieces need smaller buffers and let more parts of a long sequence be decoded at once.
+/// The most k-mers that are indexed as one string; longer sequences are cut. Each cut stores k−1 bases twice, but
+/// shorter parts need smaller buffers and let more parts of a long sequence be decoded at once.
 pub const PIECE_KMERS: usize = 1 << 15;
 
 const HEAD_WORDS: usize = 3;
@@ -29,8 +29,8 @@ pub const FIRST_BASE: usize = 32 * HEAD_WORDS;
 /// Extra words loaded after a sequence's record, so that the longest k-mer can be read from any base within bounds.
 const SLACK_WORDS: usize = 12;
 
-/// The number of 64-bit words that hold `len` bases and some zero padding. The padding gives even the shortest suffixes
-/// the leading bases by which suffixes are grouped for sorting.
+/// The number of 64-bit words that hold `len` bases and some zero padding. Suffixes are grouped for sorting by their
+/// first `MOST_ROUND_BASES` bases, and the padding lets that many be read even from the empty suffix.
 fn base_words(len: usize) -> usize {
     (len + MOST_ROUND_BASES).div_ceil(32)
 }
@@ -45,11 +45,10 @@ pub struct Text<T> {
     pub continued: Vec<u64>,
 }
 
-/// Long sequences are indexed in parts, and all parts and uncut sequences are numbered together. Returns the numbers of
-/// the parts that do not start a sequence. `continued` lists a sequence's number once for each cut in it.
+/// The index holds a list of strings: one for each sequence, or several if a long sequence was cut. Returns the list
+/// positions of the strings that come just after a cut. `continued` has a sequence's number once for each cut in it.
 pub fn cuts_section(mut continued: Vec<u64>) -> Vec<u64> {
     continued.sort_unstable();
-    // Each cut of a sequence adds a stored piece, so the piece after the n-th cut overall is number `sequence + n`.
     continued.into_iter().zip(1..).map(|(sequence, cuts)| sequence + cuts).collect()
 }
 

@@ -127,7 +127,7 @@ impl Checksummed<'_> {
         self.align()
     }
 
-    /// Writes a bit vector to the index file, with flag number `flag` of each of the `rows` suffixes in `flags`.
+    /// Writes one bit for each BWT row to the index file. `flags` has six bits per row, and `flag` picks one of them.
     fn bit_section(&mut self, flags: &dyn Source, rows: u64, flag: usize) -> Result<()> {
         let mut reader = FlagReader::<1>::new(flags, flag);
         bits::encode(rows, || Ok(reader.next(64)?[0]), |line| self.words(line))

@@ -142,8 +142,8 @@ unsafe fn count<const HERE: bool>(
         let ranks = _mm256_add_epi64(_mm256_add_epi64(wholes, parts), sums([a.0, b.0, c.0, d.0]));
         rows.as_chunks_mut::<4>().0[four] = cast(ranks);
         *unsure = top_bits(tallies);
-        // A few prefetches at a time keep the memory busy, and the CPU drops none. These are for the previous
-        // iteration's results: reloading those from memory takes fewer instructions than taking a SIMD register apart.
+        // A few prefetches per iteration keep the memory busy, and the CPU drops none. They lag by one iteration, as
+        // reloading block numbers from memory takes fewer instructions than extracting them from a SIMD register.
         next_blocks.iter().for_each(|&block| prefetch(bwt.lines, block));
         next_blocks = cast(blocks(ranks));
         std::hint::black_box(&mut next_blocks);

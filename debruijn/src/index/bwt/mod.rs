@@ -49,7 +49,7 @@ pub struct Directory {
 }
 
 impl Directory {
-    /// Reads a whole BWT to make its directory. Returns `None` unless its counters, bases and `$` symbols agree.
+    /// Reads a whole BWT to make its rank tables. Returns `None` unless its counters, bases and `$` symbols agree.
     ///
     /// If they agree, the LF mapping is a permutation: no search leaves the rows, and a walk back from the end of a
     /// sequence reaches a `$`. `lines` and `sentinels` must have the lengths that `symbol_counts` implies.
