@@ -7,7 +7,7 @@ use formats::input::{self, Content, Inspection};
 use formats::paths::{PathList, append_list, expand_folders};
 use formats::shown_path;
 
-use crate::{Error, Result, RunOptions};
+use crate::{Error, ErrorKind, Result, RunOptions};
 
 /// The kind of data in the input files, for cases where a file's content alone does not tell.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -49,10 +49,28 @@ pub(crate) fn all_files(mut paths: PathList, lists: &[PathBuf], run: &mut RunOpt
     expand_folders(&paths, &notices).map_err(Error::input)
 }
 
+/// The files that a `pair` of paths stands for, with first and second mates in turn. Each path may be a folder.
+pub(crate) fn mate_files(pair: &[PathBuf; 2], run: &mut RunOptions) -> Result<PathList> {
+    let [first, second] = pair.each_ref().map(|path| all_files([path].into_iter().collect(), &[], run));
+    let (first, second) = (first?, second?);
+    if first.len() != second.len() {
+        let cause = format!(
+            "it holds {} files of mates, but {} holds {}",
+            second.len(),
+            shown_path(&pair[0]),
+            first.len()
+        );
+        return Err(Error::blame(&pair[1], ErrorKind::Input, cause));
+    }
+    Ok(first.iter().zip(second.iter()).flat_map(<[PathBuf; 2]>::from).collect())
+}
+
 /// A warning if two adjacent `paths` are named like the two files of paired reads.
 pub(crate) fn unpaired_mates_warning(paths: &PathList) -> Option<String> {
     let (first, second) = paths.iter().zip(paths.iter().skip(1)).find(|(first, second)| {
-        second_mate_names(name_of_file(first)).any(|name| name == name_of_file(second))
+        // With a `_` in front, a bare `R1` counts as a mark of first mates too.
+        let [first, second] = [first, second].map(|path| [b"_", name_of_file(path)].concat());
+        second_mate_names(&first).any(|name| name == second)
     })?;
     let [first, second] = [first, second].map(|path| shown_path(&path));
     Some(format!(

@@ -141,6 +141,7 @@ impl Index {
         let mut matcher = Matcher::new(self, options.rule)?;
         let needs = options.needs(&self.fm.footprint());
         let mut search = self.begin_search(options.request(inputs, output.as_ref()), needs)?;
+        search.allow_long_names();
         let mut output = Output::create(output.as_ref(), &search.run)?;
         let mut report = ReportFile::create(options.report.as_deref(), &search.run)?;
         Output::group(&mut ReportFile::beside(&mut report, &mut output))?;

@@ -9,13 +9,13 @@ use std::sync::Mutex;
 use debruijn::index::{Batch, Footprint, Searcher, Sets};
 use debruijn::threads::lock;
 use formats::compress::Codec;
-use formats::input::{self, Content, Inputs, READER_MEMORY};
+use formats::input::{self, BACKLOG_MEMORY, Content, Inputs, MAX_CELL, MAX_NAME, READER_MEMORY};
 use formats::paths::PathList;
 use formats::records::{self, Lookahead, Pairing, Records};
 
 use super::Index;
 use super::hits::HitCounts;
-use crate::input::{all_files, unpaired_mates_warning};
+use crate::input::{all_files, mate_files, unpaired_mates_warning};
 use crate::ordered::{Destination, Team, Turn};
 use crate::output::Output;
 use crate::{Error, ErrorKind, Event, InputFormat, Result, RunOptions};
@@ -182,8 +182,11 @@ impl Search {
         if !request.interleaved {
             run.warn(unpaired_mates_warning(&paths));
         }
-        request.pairs.as_flattened().iter().for_each(|path| paths.push(path));
-        let pairing = Pairing { mate_files: 2 * request.pairs.len(), interleaved: request.interleaved };
+        let plain_inputs = paths.len();
+        for pair in request.pairs {
+            mate_files(pair, &mut run)?.iter().for_each(|path| paths.push(&path));
+        }
+        let pairing = Pairing { mate_files: paths.len() - plain_inputs, interleaved: request.interleaved };
         run.inputs.push(paths.clone());
         run.protect([index]);
         let reading = request.input_format.reading(shape.k, &run);
@@ -198,7 +201,7 @@ impl Search {
         let readers = if request.pairs.is_empty() {
             inputs.decoder_memory()
         } else {
-            2 * inputs.decoder_memory() + READER_MEMORY
+            2 * (inputs.decoder_memory() + BACKLOG_MEMORY * u64::from(inputs.has_pipe())) + READER_MEMORY
         };
         let held = index + Inputs::memory_for(&paths) + readers + shared_memory;
         let values = if wants_rows && (shape.colors || shape.counts) { VALUES_MEMORY } else { 0 };
@@ -212,6 +215,14 @@ impl Search {
         let claimed = most.min(self.spare / 4 * 3);
         self.spare -= claimed;
         claimed
+    }
+
+    /// Lets a record's name be as long as spare memory allows, since a table of sequences uses each as its name.
+    pub fn allow_long_names(&mut self) {
+        // The reader keeps a few copies of the latest name, and each thread has a few of the names that it works on.
+        let copies = 8 + 6 * self.team.threads as u64;
+        let bytes = self.claim((copies * MAX_CELL as u64).min(self.spare / 4));
+        self.inputs.set_longest_name(MAX_NAME.max((bytes / copies) as usize));
     }
 
     /// Looks up every k-mer, and writes the text that `answer` makes of each chunk of input to `output`, in order.

@@ -1,6 +1,10 @@
 //! Pairs in the commands that write tables, and mates that are out of step.
 
 use std::collections::HashSet;
+use std::fs::File;
+use std::io::Write;
+use std::process::Command;
+use std::time::Duration;
 
 use crate::common::dna::Rng;
 use crate::common::{Folder, stderr};
@@ -60,4 +64,52 @@ fn mates_that_are_out_of_step_leave_no_output() {
             assert!(named.iter().all(|part| error.contains(part)), "{error}");
         }
     }
+}
+
+#[test]
+fn two_pipes_from_one_writer_do_not_block_each_other() {
+    let rng = &mut Rng(3);
+    let folder = Folder::new();
+    folder.fasta("host.fa", &[rng.dna(100)]);
+    folder.ok("index --sequences host.fa -o host.udx");
+    assert!(Command::new("mkfifo").args(["1", "2"]).current_dir(folder.root()).status().unwrap().success());
+    let paths = ["1", "2"].map(|name| folder.path(name));
+    let mates = [rng.dna(20), rng.dna(300)];
+    let writer = std::thread::spawn(move || {
+        let pipes = paths.map(|path| File::options().write(true).open(path).unwrap());
+        for number in 0..20_000 {
+            for (mut pipe, letters) in pipes.iter().zip(&mates) {
+                pipe.write_all(format!(">r{number}\n{letters}\n").as_bytes()).unwrap();
+            }
+        }
+    });
+    let mut child = folder.command("query host.udx -1 1 -2 2 -w 1 -q -o found.tsv").spawn().unwrap();
+    let has_ended = (0..1200).any(|_| {
+        std::thread::sleep(Duration::from_millis(100));
+        child.try_wait().unwrap().is_some()
+    });
+    child.kill().unwrap();
+    assert!(child.wait().unwrap().success() && has_ended);
+    writer.join().unwrap();
+    assert_eq!(folder.read("found.tsv").lines().count(), 20_001);
+}
+
+#[test]
+fn folders_pair_their_files_and_doubtful_inputs_get_a_word() {
+    let folder = Folder::new();
+    folder.write("host.fa", ">a\nAACCTGAGTC\n");
+    folder.ok("build --colors host.fa -k 5 -o pan.fa --index host.udx");
+    ["one", "two"].iter().for_each(|name| std::fs::create_dir(folder.path(name)).unwrap());
+    for name in ["one/a.fa", "one/b.fa", "two/a.fa", "two/b.fa", "R1.fa", "R2.fa"] {
+        folder.write(name, ">r\nAACCTG\n");
+    }
+    assert_eq!(folder.ok("query host.udx -1 one -2 two"), "name\tkmers\tfound\nr\t4\t4\nr\t4\t4\n");
+    assert!(folder.refused("query host.udx -1 one -2 R2.fa").contains("one holds 2"));
+    assert!(stderr(&folder.run("filter host.udx R1.fa R2.fa")).contains("named like mates"));
+    folder.write("reads.fq", "@r\nAACCTG\n+\nIIIIII\n");
+    assert!(stderr(&folder.run("filter host.udx R1.fa reads.fq")).contains("mix FASTA and FASTQ"));
+
+    folder.write("hits.txt", format!("variant\taf\n{}\t1\n", "ACGT".repeat(1 << 20)));
+    assert!(folder.refused("pseudoalign host.udx hits.txt -w 1 -m 40M -o out").contains("hits.txt"));
+    assert_eq!(folder.ok("pseudoalign host.udx hits.txt -w 1 -m 1G --format themisto"), "0\n");
 }

@@ -173,6 +173,22 @@ impl Inputs {
         self.entries[index].is_fastq || lock(&self.late_fastq).contains(&index)
     }
 
+    /// Sets the greatest length of a record's name. A table of sequences uses each sequence as its name.
+    pub fn set_longest_name(&mut self, bytes: usize) {
+        self.options.longest_name = bytes;
+    }
+
+    /// If the inputs numbered `first` and `first + 1` are both pipes, has threads keep emptying both into memory.
+    pub(crate) fn drain_mates(&self, first: usize) -> Result<(), Error> {
+        let [Some(one), Some(other)] = [first, first + 1].map(|index| self.pipes.get(&index)) else {
+            return Ok(());
+        };
+        [(first, one), (first + 1, other)].into_iter().try_for_each(|(index, pipe)| {
+            let path = self.paths.get(index);
+            pipe.drain(&path).map_err(|error| Error::new(&path, error))
+        })
+    }
+
     /// Whether any input is a pipe.
     pub fn has_pipe(&self) -> bool {
         !self.pipes.is_empty()

@@ -10,6 +10,7 @@
 //!
 //! Over all tasks, every occurrence of a k-mer is in exactly one [`Run`].
 
+mod backlog;
 mod counted;
 pub(crate) mod cutter;
 mod feed;
@@ -30,6 +31,7 @@ pub(crate) mod syntax;
 #[cfg(test)]
 mod tests;
 
+pub use self::backlog::BACKLOG_MEMORY;
 pub use self::feed::{BatchSource, Packer};
 pub use self::inputs::{Inputs, SequenceFile};
 pub use self::kernel::pack;
@@ -37,6 +39,7 @@ pub use self::options::{Content, Inspection, Options};
 pub use self::pipe::is_pipe;
 pub use self::reader::Reader;
 pub use self::split::task::{Task, Tasks};
+pub use crate::text::MAX_CELL;
 pub use debruijn::batch::{BATCH_BASES, Batch, Place, Run};
 
 /// The most bytes in a record's name, when names are kept. The rest of a header line has no limit.

@@ -31,6 +31,8 @@ pub struct Options {
     pub decoder_memory: u64,
     /// Whether a table whose first column holds sequences is read, with each sequence as its own name.
     pub sequence_tables: bool,
+    /// The most bytes in a record's name. A longer name is an error.
+    pub longest_name: usize,
     /// Whether the files hold sequences, k-mer counts or graphs.
     pub content: Content,
     /// The callback that receives notes and warnings about how a file was read.
@@ -48,6 +50,7 @@ impl Options {
             text: false,
             decoder_memory: u64::MAX,
             sequence_tables: false,
+            longest_name: super::MAX_NAME,
             content: Content::Auto,
             notices: Notices::default(),
             inspection: Inspection::default(),

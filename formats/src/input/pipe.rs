@@ -5,6 +5,7 @@ use std::io::{Cursor, Read};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use crate::input::backlog::Backlog;
 use crate::text::open_stream;
 use crate::text::window::ByteStream;
 use crate::{Cause, lock};
@@ -31,6 +32,15 @@ struct State {
 impl Pipe {
     pub fn of(stream: ByteStream) -> Self {
         Self(Arc::new(Mutex::new(State { rest: Some(stream), ..State::default() })))
+    }
+
+    /// Has a thread open the pipe at `path` and keep emptying it into memory, unless the pipe is open already.
+    pub fn drain(&self, path: &Path) -> std::io::Result<()> {
+        let state = &mut *lock(&self.0);
+        if state.rest.is_none() && !state.is_taken {
+            state.rest = Some(Box::new(Backlog::start(path.into())?));
+        }
+        Ok(())
     }
 
     /// Returns all bytes of the pipe at `path`, including any that an earlier preview read. A second call is an error.

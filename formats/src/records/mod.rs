@@ -90,6 +90,12 @@ impl<'a> Records<'a> {
                 break Ok(false);
             }
             let current = self.current_files(&state);
+            if current == 2
+                && state.files.len() < current
+                && let Err(error) = self.inputs.drain_mates(state.first_input)
+            {
+                break Err(error);
+            }
             while state.files.len() < current {
                 state.files.push_back(OpenFile::default());
             }

@@ -174,6 +174,11 @@ impl Index {
             Ok(())
         })?;
         let summary = writer.finish()?;
+        if sorting.has_mixed_formats() {
+            search.run.warn(
+                "the inputs mix FASTA and FASTQ, and few programs read a file that has both".to_owned(),
+            );
+        }
 
         if let Some(file) = &mut summary_file {
             file.write_json(&summary)?;

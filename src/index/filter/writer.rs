@@ -5,6 +5,7 @@
 
 use std::io::{self, Read, Seek, Write};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use formats::compress::Codec;
 use tempfile::SpooledTempFile;
@@ -35,6 +36,8 @@ pub struct Sorting<'a> {
     codecs: [Option<Option<Codec>>; OUTPUTS],
     /// A histogram of reads by the percentage of their k-mers that are in the index, if a report is wanted.
     shares: Option<&'a FoundShares>,
+    /// Whether any FASTA record, and whether any FASTQ record, has been read.
+    formats_seen: [AtomicBool; 2],
 }
 
 /// The part of a FASTA or FASTQ record that lies in one chunk of the input, for a record that may span several chunks.
@@ -65,7 +68,12 @@ impl<'a> Sorting<'a> {
         shares: Option<&'a FoundShares>,
     ) -> Self {
         let codecs = outputs.each_ref().map(|output| output.as_ref().map(|output| output.codec));
-        Self { judge, deplete, codecs, shares }
+        Self { judge, deplete, codecs, shares, formats_seen: Default::default() }
+    }
+
+    /// Whether the input has had both FASTA and FASTQ records.
+    pub fn has_mixed_formats(&self) -> bool {
+        self.formats_seen.iter().all(|is_seen| is_seen.load(Relaxed))
     }
 
     /// Looks up the reads of `chunk` in the index, and divides them among the outputs for kept and rejected reads.
@@ -77,6 +85,9 @@ impl<'a> Sorting<'a> {
         let may_stop = |record| self.shares.is_none() && whole.contains(&record);
         self.judge.count(batch, last + 1, may_stop, searcher, hits)?;
 
+        for &mark in [0, 1].into_iter().filter_map(|mate| records.text(1, mate).0.first()) {
+            self.formats_seen[usize::from(mark == b'@')].store(true, Relaxed);
+        }
         let mut summary = FilterSummary::default();
         let mut bytes: [Vec<u8>; OUTPUTS] = Default::default();
         for record in whole {

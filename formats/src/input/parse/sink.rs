@@ -4,8 +4,8 @@ use std::mem;
 
 use crate::Cause;
 use crate::input::kernel::Kernel;
-use crate::input::{Batch, MAX_NAME, Options, Place, Run};
-use crate::text::{MAX_CELL, is_gap, is_space};
+use crate::input::{Batch, Options, Place, Run};
+use crate::text::{is_gap, is_space};
 use debruijn::packed::Packed;
 
 /// Collects the bases and record names that a parser finds into batches.
@@ -44,7 +44,7 @@ impl Sink {
             k: options.k,
             names: options.names,
             keeps_text: options.text,
-            longest_name: if options.sequence_tables { MAX_CELL } else { MAX_NAME },
+            longest_name: options.longest_name,
             count: 1,
             records: earlier_records,
             handed_out: earlier_records,
