@@ -95,7 +95,7 @@ pub(super) trait RecordTable: Sync {
 
 /// A record that may continue in the next chunk of input: its number, its name, and its k-mer lookup results so far.
 type OpenRecord<Sum> = (u64, Vec<u8>, Sum);
-/// The summed k-mer lookup results of the two records that may cross the ends of a chunk of input: the record that
+/// The totals, such as the number of k-mers found, of the two reads that may cross the ends of a chunk of input: the record that
 /// began in an earlier chunk, and the last record that begins in this chunk, if any.
 type Edge<Sum> = (Sum, Option<OpenRecord<Sum>>);
 

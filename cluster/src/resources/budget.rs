@@ -5,7 +5,7 @@ use crate::{Error, Result};
 /// The bytes that the process takes before any buffer: its code, the libraries and the main thread.
 const PROGRAM: u64 = 7 << 20;
 
-/// The bytes set aside for each thread: its stack, its allocator arena, timely's state and small buffers.
+/// The bytes set aside for each thread: its stack, its allocator arena, the dataflow library's state and small buffers.
 const THREAD: u64 = 768 << 10;
 
 /// The percentage of a worker's memory for buffers. The rest covers freed memory that the allocator still holds.

@@ -62,5 +62,6 @@ impl Keyed for MentionRecord {
     }
 }
 
-/// A run of k-mers with one colour set: the set's final number and the run's length, keyed by the run's index.
+/// Consecutive k-mers with one colour set: the set's number in the colours file, and the number of k-mers. The sort key
+/// is the position of this stretch among all such stretches in one worker's unitigs.
 pub(super) type RunRecord = PodRecord<[u64; 2]>;

@@ -23,8 +23,8 @@ pub(super) const LANES: usize = 8;
 /// Minimizer candidates are hashed for this many super-k-mers at once, as loading a hash just after its store stalls.
 const BATCH: usize = 32;
 
-/// The size, in words per super-k-mer, of the hashed bit table that detects overlaps between super-k-mers. A larger
-/// table overflows the CPU cache, and a smaller one has more collisions.
+/// The size, in words per super-k-mer, of the hashed bit table that tells if two super-k-mers may share a (k − 1)-mer.
+/// A larger table overflows the CPU cache, and a smaller one has more collisions.
 const MARK_WORDS: usize = 6;
 
 #[derive(Clone, Copy, Default)]

@@ -170,7 +170,7 @@ impl Order {
 #[derive(Clone, Copy)]
 pub(crate) struct Partitions<'a> {
     cells: &'a [u16],
-    /// How many low bits of a minimizer rank's floating-point form are dropped to index the table of partitions.
+    /// A minimizer's hash is cast to `f32`, and the float's bits, shifted right by this amount, index a lookup table.
     shift: u32,
 }
 

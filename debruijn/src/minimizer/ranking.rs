@@ -21,7 +21,7 @@ pub enum Ordering {
     Lexicographic,
 }
 
-/// The greatest minimizer length. Its 30 bits fill the part of a 32-bit rank that holds the l-mer's hash.
+/// The greatest minimizer length. The 32-bit key that orders minimizers has 30 bits for a hash, which fits 15 bases.
 pub const LONGEST_MINIMIZER: usize = 15;
 
 /// The number of counters (slots) for l-mer frequencies. Each l-mer of up to 8 bases has its own. Longer l-mers share

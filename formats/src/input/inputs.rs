@@ -25,7 +25,7 @@ const INPUT_MEMORY: u64 = (size_of::<Entry>() + size_of::<u64>()) as u64;
 pub struct SequenceFile {
     /// The file's path, or its name within the archive.
     pub path: PathBuf,
-    /// Whether the file is FASTQ, or is converted to FASTQ.
+    /// Whether the input file holds reads with qualities: FASTQ, BAM or SAM.
     pub is_fastq: bool,
     /// Whether the file is BAM, SAM, GenBank, EMBL or GFF3.
     pub is_converted: bool,

@@ -128,7 +128,7 @@ pub struct Piece<'a> {
     pub sequence: u64,
     /// The position of this piece's first base in the sequence that the piece was cut from.
     pub offset: u64,
-    /// The encoded sequence (header, bases, colours and counts), then padding that keeps wide loads within bounds.
+    /// A unitig's length and position, packed bases, colours and counts, then padding that keeps wide loads in bounds.
     pub words: &'a [u64],
 }
 

@@ -68,7 +68,7 @@ pub fn ranks<const HERE: bool>(
     assert!(can_rank(bwt));
     let fours = len.min(MANY).div_ceil(4);
     // SAFETY: `can_rank` checked the CPU's features, and that `bwt` has at least one block and sampled ranks for all
-    // blocks. So `place` writes valid addresses to the first `4 * fours` entries of `places`, and `count` uses no more.
+    // blocks. So `place` writes valid addresses for `fours` groups of four rows, and `count` reads only those.
     unsafe {
         place(bwt, bases, rows, fours, places);
         count::<HERE>(bwt, places, rows, here, fours)
