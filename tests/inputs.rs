@@ -72,7 +72,7 @@ fn what_cannot_be_read_is_refused_by_name_from_a_file_and_from_a_pipe() {
         assert_eq!(folder.names(), names);
     }
     assert!(folder.refused("build missing.fq").contains("missing.fq: No such file"));
-    assert!(Folder::new().refused("build .").contains("folder"));
+    assert!(Folder::new().refused("build .").contains("this is a folder"));
     assert!(folder.refused("build - -").contains("named twice"));
 }
 
