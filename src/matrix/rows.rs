@@ -74,7 +74,7 @@ impl RowStore {
         self.starts[row][0]..self.starts[row + 1][0] - 1
     }
 
-    /// The positions of the k-mers of matrix row `row`, if the k-mers of all rows are listed one row after another.
+    /// The serial numbers of the k-mers in the DNA sequence numbered `row`. The numbers run on through all sequences.
     pub fn kmers_of(&self, row: usize) -> Range<usize> {
         self.starts[row][1] as usize..self.starts[row + 1][1] as usize
     }

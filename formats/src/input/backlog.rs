@@ -16,7 +16,7 @@ use crate::{Cause, lock};
 const READ_BYTES: usize = 64 << 10;
 /// The most bytes that are taken from the pipe before its reader asks for them.
 const MOST_BYTES: usize = 8 << 20;
-/// The most bytes of memory that draining one pipe takes, at the moment when its queue of bytes doubles.
+/// The peak memory of a pipe's buffer, in bytes. While the buffer doubles, its old and new allocations both exist.
 pub const BACKLOG_MEMORY: u64 = MOST_BYTES as u64 / 2 * 3;
 
 /// A reader of a pipe that a thread of its own keeps emptying into memory.

@@ -59,7 +59,8 @@ pub struct Piece {
 /// A parse error in one part of a file. Its record number is unknown until the earlier parts have been counted.
 pub struct Fault {
     error: Error,
-    /// If a record is at fault: the file's index in its tar archive (or 0), and the record's number in the parsed part.
+    /// Which FASTA or FASTQ record failed to parse, if the error concerns one record.
+    /// The pair holds the file's index in its tar archive (or 0), and the record's number within the chunk of text.
     place: Option<(u32, u64)>,
 }
 

@@ -15,7 +15,7 @@ pub use self::table::{SampleTable, TableBuilder};
 /// The largest number of input files that a run accepts.
 pub const MAX_FILES: usize = 1_000_000;
 
-/// Whether an output at `path` is standard output, a pipe or a device, which is written in place.
+/// Whether an output at `path` is standard output, a pipe or a device, and so not a file that a rename can replace.
 pub fn is_stream(path: &Path) -> bool {
     crate::input::is_pipe(path) || path == Path::new("/dev/stdout") || path == Path::new("/dev/stderr")
 }

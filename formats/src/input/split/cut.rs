@@ -35,8 +35,8 @@ impl Search {
         Self { syntax, offset: 0, after_line_end: false, letters: 0, lines: Vec::new() }
     }
 
-    /// This search looks for a place to split a file. Skipping up to this many bytes would not change what it finds.
-    pub fn settled(&self) -> u64 {
+    /// How many bytes later this search for a split point in a file could have begun, and still find the same point.
+    pub fn skippable_bytes(&self) -> u64 {
         self.lines.first().map_or(self.offset - self.letters, |line| line.start).saturating_sub(1)
     }
 

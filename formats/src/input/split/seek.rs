@@ -102,7 +102,9 @@ impl SeekableFile<'_> {
     fn first_cut(&self, start: u64, next: Option<u64>) -> Result<Option<u64>, Cause> {
         let mut text = self.text(start, next, SEARCH_BUFFER)?;
         let mut search = Search::new(self.access.syntax);
-        while !text.peek(1)?.is_empty() && text.decoder().mark().is_none_or(|mark| search.settled() <= mark) {
+        while !text.peek(1)?.is_empty()
+            && text.decoder().mark().is_none_or(|mark| search.skippable_bytes() <= mark)
+        {
             if let Some(cut) = search.feed(text.bytes()) {
                 return Ok(Some(cut));
             }

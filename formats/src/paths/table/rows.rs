@@ -30,7 +30,7 @@ pub(super) enum Separator {
     Kmtricks,
 }
 
-/// The text of a table, which can be read more than once.
+/// Where to read a sample sheet from: its file, or a copy in memory if it came from a pipe and cannot be reopened.
 pub(super) enum TableText<'a> {
     File(&'a Path),
     Held(Arc<[u8]>),
