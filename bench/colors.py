@@ -22,8 +22,9 @@ from harness import (
     alternate,
     call,
     dataset,
-    first_release,
+    files_of,
     read_report,
+    release,
     require_same,
     simulator,
     table,
@@ -36,7 +37,7 @@ from harness import (
 
 
 def strains() -> list[Path]:
-    return [Path(line) for line in dataset("s1000.txt").read_text().splitlines()]
+    return files_of("s1000.txt")
 
 
 def build(options: str, *inputs: str | Path) -> Command:
@@ -157,7 +158,7 @@ def search(folder: Path, repeats: int) -> str:
         call([unitide(), "index", "graph.fa", "-k", 31, "--no-colors", "-o", "plain.udx"], folder)
         query = ["query", "plain.udx", "reads.fa", "-q"]
         pseudoalign = ["pseudoalign", "colored.udx", "reads.fa", "-q", "--format", "themisto"]
-        commands: dict[str, Command] = {"first": [first_release(), *query, "-w", 1, "-o", "first.tsv"]}
+        commands: dict[str, Command] = {"first": [release("first"), *query, "-w", 1, "-o", "first.tsv"]}
         for workers in (1, 2):
             commands[f"query {workers}"] = [unitide(), *query, "-w", workers, "-o", "found.tsv"]
             commands[f"pseudoalign {workers}"] = [unitide(), *pseudoalign, "-w", workers, "-o", "/dev/null"]

@@ -2,8 +2,8 @@
 
 Data sets come from Debian's packages and are kept in $UNITIDE_DATA (default ~/.cache/unitide-data).
 $UNITIDE names the binary to measure, and $UNITIDE_EXAMPLES a folder of built examples.
-Without them, plain release builds are made. $UNITIDE_FIRST names a binary of the first release, which
-is otherwise installed from this repository's history.
+Without them, plain release builds are made. $UNITIDE_FIRST and $UNITIDE_SECOND name binaries of the first and
+second release, which are otherwise installed from this repository's history.
 """
 
 import filecmp
@@ -18,7 +18,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,8 +46,16 @@ LARGE = {
     "human.fa": ("genome", "chrX.fa", 47),
     "reads1.fa": ("reads", "genome1.fa", 20),
     "reads10.fa": ("reads", "genome10.fa", 20),
+    "species.fa": ("genome", "ecoli.fa", 300),
 }
-FIRST_RELEASE = "3251cfb"
+# For each list of two gzip files of mates: the simulator's mode, the genomes, and the depth of the first of them.
+PAIRS = {
+    "isolate.txt": ("pairs", "ecoli.fa", 50),
+    "pairs20.txt": ("pairs", "chrX.fa", 20),
+    "mock.txt": ("mixture", "bact.fa", 60),
+    "soil.txt": ("mixture", "species.fa", 50),
+}
+RELEASES = {"first": "3251cfb", "second": "7b68ff0"}
 
 
 @dataclass(frozen=True)
@@ -85,12 +93,13 @@ def example(name: str) -> Path:
 
 
 @functools.cache
-def first_release() -> Path:
-    if "UNITIDE_FIRST" in os.environ:
-        return Path(os.environ["UNITIDE_FIRST"]).resolve()
-    root = DATA / "first-release"
+def release(name: str) -> Path:
+    """The binary of the "first" or the "second" release."""
+    if given := os.environ.get(f"UNITIDE_{name.upper()}"):
+        return Path(given).resolve()
+    root = DATA / f"{name}-release"
     if not (root / "bin/unitide").exists():
-        source: Command = ["--git", ROOT.as_uri(), "--rev", FIRST_RELEASE]
+        source: Command = ["--git", ROOT.as_uri(), "--rev", RELEASES[name]]
         call(["cargo", "install", "--locked", *source, "--root", root, "unitide"])
     return root / "bin/unitide"
 
@@ -121,6 +130,19 @@ def dataset(name: str) -> Path:
     return path
 
 
+def files_of(name: str) -> list[Path]:
+    """The files of a data set. One whose name ends in .txt is a list of them."""
+    path = dataset(name)
+    return [Path(line) for line in path.read_text().splitlines()] if path.suffix == ".txt" else [path]
+
+
+def unpack(package: str, folder: Path) -> Path:
+    """Unpacks a Debian package in a folder, and returns its usr/share/doc."""
+    call(["apt-get", "download", package], cwd=folder)
+    call(["dpkg", "-x", *folder.glob(f"{package}_*.deb"), "."], cwd=folder)
+    return folder / "usr/share/doc"
+
+
 def make_dataset(name: str, target: Path) -> None:
     if name in SIMULATED:
         simulate(dataset(SIMULATED[name][0]), SIMULATED[name][1], target)
@@ -128,6 +150,17 @@ def make_dataset(name: str, target: Path) -> None:
         mode, origin, amount = LARGE[name]
         with target.open("wb") as output:
             subprocess.run([simulator(), mode, dataset(origin), str(amount), "1"], stdout=output, check=True)
+    elif name == "noisy20.fq":
+        with target.open("wb") as output:
+            subprocess.run([simulator(), "long", dataset("chrX.fa"), "20", "1", "30"], stdout=output, check=True)
+    elif name in PAIRS:
+        mode, origin, depth = PAIRS[name]
+        mates = [DATA / f"{target.stem}_{mate}.fq" for mate in (1, 2)]
+        call([simulator(), mode, dataset(origin), depth, 1, DATA / target.stem])
+        call([tool("libdeflate-gzip", "apt-get install libdeflate-tools"), "-6", "-f", *mates])
+        target.write_text("".join(f"{path}.gz\n" for path in mates))
+    elif name == "fungi.txt":
+        target.write_text("".join(f"{path}\n" for path in write_fungi(target.parent)))
     elif name == "s1000.txt":
         strains = DATA / "s1000"
         strains.mkdir(exist_ok=True)
@@ -135,10 +168,8 @@ def make_dataset(name: str, target: Path) -> None:
         target.write_text("".join(f"{path}\n" for path in sorted(strains.glob("*.fa"))))
     elif name in SHIPPED:
         package, pattern = SHIPPED[name]
-        call(["apt-get", "download", package], cwd=target.parent)
-        call(["dpkg", "-x", *target.parent.glob("*.deb"), "."], cwd=target.parent)
         with target.open("wb") as output:
-            for source in sorted(target.parent.glob(f"usr/share/doc/{pattern}"), key=str):
+            for source in sorted(unpack(package, target.parent).glob(pattern), key=str):
                 content = source.read_bytes()
                 if not name.endswith(".gz"):
                     content = gzip.decompress(content)
@@ -148,6 +179,20 @@ def make_dataset(name: str, target: Path) -> None:
     else:
         with target.open("wb") as output:
             subprocess.run(["gzip", "-c", dataset(name.removesuffix(".gz"))], stdout=output, check=True)
+
+
+def write_fungi(folder: Path) -> list[Path]:
+    """Writes a FASTA file for each genome in an alignment of Zymoseptoria, with that genome's aligned parts."""
+    alignment = unpack("maffilter-examples", folder) / "maffilter/examples/Ztritici/tba_refIPO323.maf.gz"
+    genomes: dict[str, list[str]] = {}
+    with gzip.open(alignment, "rt") as lines:
+        for cells in (line.split() for line in lines if line.startswith("s ")):
+            record = f">{cells[1]}_{cells[2]}\n{cells[6].replace('-', '')}\n"
+            genomes.setdefault(cells[1].split(".")[0], []).append(record)
+    (DATA / "fungi").mkdir(exist_ok=True)
+    for name, records in genomes.items():
+        (DATA / f"fungi/{name}.fa").write_text("".join(records))
+    return sorted((DATA / "fungi").glob("*.fa"))
 
 
 def simulate(genome: Path, depth: int, target: Path) -> None:
@@ -186,9 +231,22 @@ def median(runs: Sequence[Run]) -> Run:
     )
 
 
-def alternate(commands: Mapping[str, Command], repeats: int = 3, cwd: Path | None = None) -> dict[str, Run]:
-    """The medians of commands that are run in turn, so that noise falls on all alike."""
-    rounds = [{name: timed(command, cwd) for name, command in commands.items()} for _ in range(repeats)]
+def alternate(
+    commands: Mapping[str, Command],
+    repeats: int = 3,
+    cwd: Path | None = None,
+    before: Callable[[str], None] = lambda _name: None,
+) -> dict[str, Run]:
+    """The medians of commands that are run in turn, so that noise falls on all alike.
+
+    `before` is called with a command's name before each of its runs, and is not timed.
+    """
+
+    def run(name: str) -> Run:
+        before(name)
+        return timed(commands[name], cwd)
+
+    rounds = [{name: run(name) for name in commands} for _ in range(repeats)]
     return {name: median([runs[name] for runs in rounds]) for name in commands}
 
 

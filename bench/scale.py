@@ -22,11 +22,12 @@ from harness import (
     Run,
     call,
     dataset,
-    first_release,
+    files_of,
     input_bases,
     md5,
     median,
     read_report,
+    release,
     simulator,
     table,
     timed,
@@ -49,10 +50,6 @@ class Work:
     cutoff: int
     graph: str | None
     limit: float = 1
-
-    def files(self) -> list[Path]:
-        path = dataset(self.file)
-        return [Path(line) for line in path.read_text().splitlines()] if path.suffix == ".txt" else [path]
 
     def command(self, binary: Path, options: str = "") -> Command:
         source: Command = ["--list"] if self.file.endswith(".txt") else []
@@ -109,7 +106,7 @@ def take_graph(folder: Path) -> str:
 
 
 def checked(folder: Path, work: Work, command: Command) -> Result:
-    warm(work.files())
+    warm(files_of(work.file))
     result = measure(folder, command)
     if take_graph(folder) != work.graph:
         raise SystemExit(f"{work.name}: the graph has the wrong bytes")
@@ -122,8 +119,8 @@ def beside_first_release(folder: Path, work: Work, repeats: int) -> tuple[Result
     runs: list[list[Result]] = [[], []]
     graphs = {work.graph} - {None}
     for _ in range(1 if is_long else repeats):
-        for results, binary in zip(runs, (unitide(), first_release()), strict=True):
-            warm(work.files())
+        for results, binary in zip(runs, (unitide(), release("first")), strict=True):
+            warm(files_of(work.file))
             results.append(measure(folder, work.command(binary)))
             graphs.add(take_graph(folder))
     if len(graphs) > 1:

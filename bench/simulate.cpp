@@ -3,6 +3,9 @@
 //   simulate genome  SOURCE.fa COPIES SEED        recoded copies that keep the source's repeats
 //   simulate reads   GENOME.fa DEPTH SEED [fq]    reads of 150 bases, 0.2% substitutions
 //   simulate strains SOURCE.fa COUNT SEED FOLDER  related draft assemblies, one file each
+//   simulate pairs   GENOME.fa DEPTH SEED PREFIX  PREFIX_1.fq and PREFIX_2.fq, as a NovaSeq writes them
+//   simulate mixture GENOME.fa DEPTH SEED PREFIX  the same, with record i at DEPTH / (i + 1)
+//   simulate long    GENOME.fa DEPTH SEED ERRORS  FASTQ of 2 to 28 kbp, with ERRORS edits in 1,000 bases
 #include <algorithm>
 #include <cstdint>
 #include <cstdio>
@@ -99,6 +102,68 @@ void reads(const string& source, int depth, Random random, bool fastq) {
     }
 }
 
+// Each record of a FASTA file, in upper case, with N for all that is no base.
+vector<string> load_records(const char* path) {
+    std::ifstream file(path);
+    if (!file) std::perror(path), std::exit(1);
+    vector<string> records;
+    for (string line; std::getline(file, line);)
+        if (line[0] == '>') records.emplace_back();
+        else for (char letter : line) records.back() += code(letter) >= 0 ? letter & ~32 : 'N';
+    return records;
+}
+
+// A read's first 150 bases and its four levels of quality. Both get worse along it, to 0.4% errors in all.
+void write_mate(std::ostream& out, const string& name, int mate, string bases, Random& random) {
+    bases.resize(150);
+    string quality(150, 'F');
+    for (size_t at = 0; at < 150; at++) {
+        const uint64_t draw = random.next();
+        if ((draw & 4095) >= 160 + 3 * at) continue;
+        const int level = (draw >> 12 & 15) < 9 ? 0 : (draw >> 12 & 15) < 15 ? 1 : 2;
+        quality[at] = ":,#"[level];
+        if (int(draw >> 16 & 255) < (level == 0 ? 1 : level == 1 ? 16 : 70))
+            bases[at] = LETTERS[code(bases[at]) ^ (1 + (draw >> 24) % 3)];
+    }
+    out << name << ' ' << mate << ":N:0:ACGTTGCA+TGGATCAC\n" << bases << "\n+\n" << quality << '\n';
+}
+
+// Fragments of about 400 bases. A pair's name ends with the number of its record.
+void pairs(const vector<string>& records, int depth, Random random, const string& prefix, bool uneven) {
+    vector<uint64_t> ends;
+    for (size_t i = 0; i < records.size(); i++)
+        ends.push_back((i ? ends.back() : 0) + (records[i].size() > 600 ? records[i].size() * depth / (uneven ? i + 1 : 1) : 0));
+    std::ofstream first(prefix + "_1.fq"), second(prefix + "_2.fq");
+    for (uint64_t n = 0; n < ends.back() / 300; n++) {
+        const size_t record = std::upper_bound(ends.begin(), ends.end(), random.below(ends.back())) - ends.begin();
+        size_t length = 250;
+        for (int i = 0; i < 3; i++) length += random.below(101);
+        string fragment = records[record].substr(random.below(records[record].size() - length), length);
+        if (fragment.find('N') != string::npos) continue;
+        if (random.below(2)) reverse_complement(fragment);
+        const string name = "@A00001:7:HXXXXDSXY:1:" + std::to_string(1101 + n / 400000) + ':' + std::to_string(n % 400000) + ':' + std::to_string(record);
+        write_mate(first, name, 1, fragment, random);
+        reverse_complement(fragment);
+        write_mate(second, name, 2, fragment, random);
+    }
+    if (!first.flush() || !second.flush()) std::perror(prefix.c_str()), std::exit(1);
+}
+
+void long_reads(const string& source, int depth, Random random, uint64_t errors) {
+    for (size_t n = 0, bases = 0; bases < source.size() * depth; n++) {
+        string read;
+        for (char letter : source.substr(random.below(source.size()), 2000 + random.below(26000))) {
+            const uint64_t draw = random.below(3000);
+            if (letter == 'N' || draw >= 3 * errors) read += letter;
+            else if (draw % 3 == 0) read += LETTERS[code(letter) ^ (1 + random.below(3))];
+            else if (draw % 3 == 1) read += {letter, LETTERS[random.below(4)]};
+        }
+        if (random.below(2)) reverse_complement(read);
+        std::cout << "@r" << n << '\n' << read << "\n+\n" << string(read.size(), 'I') << '\n';
+        bases += read.size();
+    }
+}
+
 struct Change {
     size_t at, removed;
     const string* added;
@@ -160,6 +225,9 @@ int main(int argc, char** argv) {
     if (mode == "genome") genome(load(argv[2]), std::stoi(argv[3]), random());
     else if (mode == "reads") reads(load(argv[2]), std::stoi(argv[3]), random(), argc > 5);
     else if (mode == "strains" && argc == 6) strains(load(argv[2]), std::stoi(argv[3]), random(), argv[5]);
+    else if ((mode == "pairs" || mode == "mixture") && argc == 6)
+        pairs(load_records(argv[2]), std::stoi(argv[3]), random(), argv[5], mode == "mixture");
+    else if (mode == "long" && argc == 6) long_reads(load(argv[2]), std::stoi(argv[3]), random(), std::stoi(argv[5]));
     else return std::cerr << "usage: see the top of simulate.cpp\n", 2;
     return !std::cout.flush();
 }

@@ -22,8 +22,8 @@ from harness import (
     alternate,
     call,
     dataset,
-    first_release,
     read_report,
+    release,
     require_same,
     table,
     timed,
@@ -64,7 +64,7 @@ def added(folder: Path) -> str:
     small.write_bytes(dataset("ecoli.fa").read_bytes()[:20_300])
     for workers, limit, repeats in ((64, 0.4, 3), (256, 0.25, 1)):
         words = f"build -a 1 -o g.fa -w {workers}"
-        builds = {"ours": command(words, small), "first": command(words, small, binary=first_release())}
+        builds = {"ours": command(words, small), "first": command(words, small, binary=release("first"))}
         ours, first = (run.cpu_seconds for run in alternate(builds, repeats, folder).values())
         name = f"20 kbp at `-w {workers}`, against the first release"
         rows.append([name, f"{ours:.1f} s, {first:.1f} s", verdict(ours / first, limit)])
@@ -134,7 +134,7 @@ def clean(folder: Path) -> str:
             run = timed(command(f"{step} -w 2 -m 8G -o {step}.ours", folder / "g.fa"), folder)
             remark = verdict(run.mib / 1024, 8, " GiB")
             if name == "genome10":
-                first = timed(command(f"{step} -w 2 -o {step}.first", folder / "g.fa", binary=first_release()), folder)
+                first = timed(command(f"{step} -w 2 -o {step}.first", folder / "g.fa", binary=release("first")), folder)
                 require_same(folder, f"{step}.ours", f"{step}.first")
                 remark = f"{verdict(run.seconds / first.seconds, 1)} the first release's time"
             each = verdict(run.mib * MIB / unitigs, 280, "")
