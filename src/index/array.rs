@@ -35,7 +35,7 @@ impl KmerArray {
     /// The greatest width in bits of a value stored for a k-mer. Such a value can always be read in one 8-byte load.
     pub const MAX_BITS: u32 = 56;
 
-    /// Makes an array of zeros, `bits` bits wide, with one entry for each k-mer of `index`, which must have ids.
+    /// Makes an array with one zero of `bits` bits for each k-mer of `index`, which must have ids.
     pub fn new(index: &Index, bits: u32) -> Result<Self> {
         index.require_ids()?;
         if !(1..=Self::MAX_BITS).contains(&bits) {

@@ -59,7 +59,7 @@ pub struct MatrixOptions {
     pub samples: Option<PathBuf>,
     /// The abundance threshold of a listed sample that states none. By default it is 2 with a FASTQ file, and else 1.
     pub min_count: Option<u32>,
-    /// A k-mer with a higher count than this in a listed sample is treated as absent. The default keeps all k-mers.
+    /// A sample counts as lacking a k-mer that occurs more often than this in its files. By default there is no limit.
     pub max_count: u32,
     /// The k-mer length, which is needed if neither the graph's file nor its colours file states it.
     pub k: Option<usize>,

@@ -1,7 +1,8 @@
 //! Collective operations, as in MPI: every worker contributes a value, and gets a result made from all the values.
 //!
 //! Values are combined up a tree of workers and the result comes back down it, so a worker handles a
-//! few messages however many there are. All workers call the collectives of one topic in the same order.
+//! few messages in a run of any size. Each operation has a name, its *topic*, and all workers must make
+//! the calls of one topic in the same order.
 
 use std::ops::Range;
 

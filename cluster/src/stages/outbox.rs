@@ -1,4 +1,5 @@
-//! The sending end of a stream of records. Records are batched into parcels, which leave as receivers acknowledge.
+//! The sending end of a stream of records. Records are batched into parcels, and a parcel leaves once its receiver has
+//! acknowledged enough of the earlier parcels.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;

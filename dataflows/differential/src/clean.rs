@@ -1,4 +1,5 @@
-//! The differential dataflow of cleaning: from the chains at each junction to the [`View`] of each chain end.
+//! The differential dataflow that cleans a graph. For each end of a *chain* (one unitig, or several joined), it keeps
+//! an up-to-date [`View`]: a summary of the other chains that meet this end, from which errors are recognised.
 
 use std::cell::RefCell;
 use std::rc::Rc;
