@@ -4,7 +4,7 @@
 //! chunks are written. A thread that is done early may leave ("park") its text for another thread to write.
 
 use std::ops::Range;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard};
 
 use cluster::Needs;
 use debruijn::threads::{lock, on_threads};
@@ -56,9 +56,8 @@ impl<Edge> Destination<Edge> for Output {
     }
 }
 
-/// The shared state of a table being written in order: its destination, and the finished chunks that must wait.
-struct Table<'a, Edge> {
-    output: &'a mut dyn Destination<Edge>,
+/// The shared state of a table being written in order: whose turn it is, and the finished chunks that must wait.
+struct Table<Edge> {
     /// The sequence number of the next chunk of text to be written. Chunks with higher numbers must wait.
     turn: u64,
     /// The chunks that were finished before their turn to be written: each one's number, extra data and text.
@@ -70,7 +69,9 @@ struct Table<'a, Edge> {
 struct Shared<'a, Edge> {
     team: &'a Team,
     codec: Option<Codec>,
-    table: Mutex<Table<'a, Edge>>,
+    table: Mutex<Table<Edge>>,
+    /// Only the thread whose turn it is locks the output. So other threads can park their chunks while it writes.
+    output: Mutex<&'a mut dyn Destination<Edge>>,
     turn_passed: Condvar,
 }
 
@@ -143,8 +144,9 @@ impl Team {
         answer: impl Fn(&mut Chunk, &mut Turn<'_, '_, Edge>) -> Result<()> + Sync,
     ) -> Result<()> {
         let codec = output.compression();
-        let table = Mutex::new(Table { output, turn: 0, parked: Vec::new(), spare: Vec::new() });
-        let shared = Shared { team: self, codec, table, turn_passed: Condvar::new() };
+        let table = Mutex::new(Table { turn: 0, parked: Vec::new(), spare: Vec::new() });
+        let shared =
+            Shared { team: self, codec, table, output: Mutex::new(output), turn_passed: Condvar::new() };
         let take_turns = || {
             let mut chunk = new_chunk();
             let mut turn = Turn { text: Vec::new(), edge: None, chunk: 0, shared: &shared };
@@ -177,7 +179,7 @@ impl Team {
     }
 }
 
-impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
+impl<Edge> Turn<'_, '_, Edge> {
     /// If this thread's text buffer is full, waits until all earlier chunks are written, and then writes the buffer.
     #[inline]
     pub fn spill_if_full(&mut self) -> Result<()> {
@@ -186,8 +188,8 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
         if self.text.len() >= self.shared.team.text_memory.max(unit) {
             let len = self.text.len() / unit * unit;
             let members = self.compress(len)?;
-            self.wait(lock(&self.shared.table))?
-                .output
+            self.wait(lock(&self.shared.table))?;
+            lock(&self.shared.output)
                 .put(self.edge.take(), members.as_deref().unwrap_or(&self.text[..len]))?;
             self.text.drain(..len);
         }
@@ -196,11 +198,11 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
 
     /// Writes the rest of the chunk's text and wakes waiting threads, or queues the text behind earlier chunks.
     fn finish(&mut self) -> Result<()> {
-        let Shared { team, table, turn_passed, .. } = self.shared;
+        let Shared { team, table: shared_table, output, turn_passed, .. } = self.shared;
         if let Some(members) = self.compress(self.text.len())? {
             self.text = members;
         }
-        let mut table = lock(table);
+        let mut table = lock(shared_table);
         if table.turn != self.chunk
             && table.parked.len() < team.threads
             && self.text.capacity() <= team.text_memory / 4
@@ -209,14 +211,20 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
             table.parked.push((self.chunk, self.edge.take(), text));
             return Ok(());
         }
-        let mut table = self.wait(table)?;
-        table.output.put(self.edge.take(), &self.text)?;
+        self.wait(table)?;
+        lock(output).put(self.edge.take(), &self.text)?;
         self.text.clear();
+        table = lock(shared_table);
         table.turn += 1;
         while let Some(next) = table.parked.iter().position(|parked| parked.0 == table.turn) {
-            let (_, edge, mut text) = table.parked.swap_remove(next);
-            table.output.put(edge, &text)?;
+            // The chunk keeps its place in the list while it is written, so that its memory still counts.
+            let (_, edge, text) = &mut table.parked[next];
+            let (edge, mut text) = (edge.take(), std::mem::take(text));
+            drop(table);
+            lock(output).put(edge, &text)?;
             text.clear();
+            table = lock(shared_table);
+            table.parked.swap_remove(next);
             table.spare.push(text);
             table.turn += 1;
         }
@@ -231,11 +239,11 @@ impl<'s, 'a, Edge> Turn<'s, 'a, Edge> {
     }
 
     /// Waits until all chunks of text before this one have been written. Fails if the threads are stopped first.
-    fn wait(&self, table: MutexGuard<'s, Table<'a, Edge>>) -> Result<MutexGuard<'s, Table<'a, Edge>>> {
+    fn wait(&self, table: MutexGuard<'_, Table<Edge>>) -> Result<()> {
         let Shared { team, turn_passed, .. } = self.shared;
-        let waits = |table: &mut Table<'_, Edge>| table.turn != self.chunk && !team.is_halted();
-        let table = turn_passed.wait_while(table, waits).unwrap_or_else(PoisonError::into_inner);
+        let waits = |table: &mut Table<Edge>| table.turn != self.chunk && !team.is_halted();
+        drop(turn_passed.wait_while(table, waits));
         // The user never sees this error, as `Team::run` returns the cause of the stop.
-        if team.is_halted() { Err(Error::options("the table was stopped")) } else { Ok(table) }
+        if team.is_halted() { Err(Error::options("the table was stopped")) } else { Ok(()) }
     }
 }

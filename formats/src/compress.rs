@@ -74,6 +74,21 @@ impl Codec {
         members.collect::<io::Result<Vec<_>>>().map(|members| members.concat())
     }
 
+    /// The same as [`compress_all`](Self::compress_all), except that gzip is several times faster and a little larger.
+    pub fn compress_quickly(self, text: &[u8]) -> io::Result<Vec<u8>> {
+        if self != Self::Gzip || text.is_empty() {
+            return self.compress_all(text);
+        }
+        let mut compressor = libdeflater::Compressor::new(libdeflater::CompressionLvl::new(1).unwrap_or_default());
+        let mut members = Vec::new();
+        let mut deflated = vec![0; LONGEST_BGZF_BLOCK];
+        for part in text.chunks(self.member_text()) {
+            let len = compressor.deflate_compress(part, &mut deflated).map_err(io::Error::other)?;
+            push_bgzf_block(part, &deflated[..len], &mut members)?;
+        }
+        Ok(members)
+    }
+
     /// Compresses `text` as one member: a block that can be decompressed without the rest of the file.
     pub fn compress(self, text: &[u8]) -> io::Result<Vec<u8>> {
         match self {
@@ -100,22 +115,31 @@ impl Codec {
 }
 
 fn bgzf_block(text: &[u8]) -> io::Result<Vec<u8>> {
-    let mut block = Vec::with_capacity(LONGEST_BGZF_BLOCK);
-    block.extend_from_slice(&BGZF_HEADER);
+    let mut deflated = Vec::with_capacity(LONGEST_BGZF_BLOCK - BGZF_HEADER.len());
     // Each block gets a new compressor, so that its bytes cannot depend on what this thread compressed before.
-    let status = Compress::new(Compression::new(GZIP_LEVEL), false).compress_vec(
-        text,
-        &mut block,
-        FlushCompress::Finish,
-    )?;
-    if status != Status::StreamEnd || block.len() + BGZF_TRAILER > LONGEST_BGZF_BLOCK {
-        return Err(io::Error::other("a block of BGZF came out too long"));
+    let mut compressor = Compress::new(Compression::new(GZIP_LEVEL), false);
+    if compressor.compress_vec(text, &mut deflated, FlushCompress::Finish)? != Status::StreamEnd {
+        return Err(too_long());
     }
-    block.extend_from_slice(&crc32fast::hash(text).to_le_bytes());
-    block.extend_from_slice(&(text.len() as u32).to_le_bytes());
-    let last = (block.len() - 1) as u16;
-    block[BGZF_HEADER.len() - 2..BGZF_HEADER.len()].copy_from_slice(&last.to_le_bytes());
-    Ok(block)
+    let mut block = Vec::new();
+    push_bgzf_block(text, &deflated, &mut block).map(|()| block)
+}
+
+/// Appends to `members` the BGZF block that holds `deflated`, which is `text` compressed.
+fn push_bgzf_block(text: &[u8], deflated: &[u8], members: &mut Vec<u8>) -> io::Result<()> {
+    let len = BGZF_HEADER.len() + deflated.len() + BGZF_TRAILER;
+    let last = u16::try_from(len - 1).map_err(|_| too_long())?;
+    members.reserve(len);
+    members.extend_from_slice(&BGZF_HEADER[..BGZF_HEADER.len() - 2]);
+    members.extend_from_slice(&last.to_le_bytes());
+    members.extend_from_slice(deflated);
+    members.extend_from_slice(&crc32fast::hash(text).to_le_bytes());
+    members.extend_from_slice(&(text.len() as u32).to_le_bytes());
+    Ok(())
+}
+
+fn too_long() -> io::Error {
+    io::Error::other("a block of BGZF came out too long")
 }
 
 #[cfg(test)]
@@ -128,12 +152,14 @@ mod tests {
     #[test]
     fn a_block_of_noise_fits_and_tells_its_length() {
         let text: Vec<u8> = (0..Codec::Gzip.member_text()).map(|at| mix(at as u64) as u8).collect();
-        let block = Codec::Gzip.compress(&text).unwrap();
-        assert_eq!(usize::from(u16::from_le_bytes([block[16], block[17]])) + 1, block.len());
-        let mut back = Vec::new();
-        flate2::read::MultiGzDecoder::new(&[&block[..], BGZF_END].concat()[..])
-            .read_to_end(&mut back)
-            .unwrap();
-        assert!(back == text);
+        for compress in [Codec::compress, Codec::compress_quickly] {
+            let block = compress(Codec::Gzip, &text).unwrap();
+            assert_eq!(usize::from(u16::from_le_bytes([block[16], block[17]])) + 1, block.len());
+            let mut back = Vec::new();
+            flate2::read::MultiGzDecoder::new(&[&block[..], BGZF_END].concat()[..])
+                .read_to_end(&mut back)
+                .unwrap();
+            assert!(back == text);
+        }
     }
 }

@@ -5,7 +5,7 @@
 //! 3. What is left is counted from the record's start, in two rounds.
 
 use debruijn::color::{Colors, SampleSet};
-use debruijn::index::{Batch, FirstHit, Searcher, Sets};
+use debruijn::index::{Batch, FirstHit, Screen, Searcher, Sets};
 use formats::quoted;
 
 use super::Index;
@@ -57,14 +57,13 @@ impl Index {
     ) -> Result<Vec<bool>> {
         let run = run.for_job()?;
         let judge = Judge::new(self, rule)?;
-        let mut searcher = Searcher::new(judge.wanted.is_some(), self.is_guided);
         let mut counts = HitCounts::new(self.k());
         let mut batch = Batch::new(self.k());
         // For each part of a sequence in `batch`: the number of its sequence, and whether the part is all of it.
         let mut parts = Vec::<(usize, bool)>::new();
         let mut tallies = Vec::<Tally>::new();
         let mut count = |batch: &mut Batch, parts: &mut Vec<(usize, bool)>, tallies: &mut [Tally]| {
-            judge.count(batch, parts.len(), |part| parts[part].1, &mut searcher, &mut counts)?;
+            judge.count(batch, parts.len(), |part| parts[part].1, &mut counts)?;
             parts
                 .drain(..)
                 .zip(&counts.tallies)
@@ -106,6 +105,7 @@ impl Tally {
 /// Applies a [`FilterRule`] that has been checked against one index.
 pub(super) struct Judge<'a> {
     index: &'a Index,
+    screen: Screen<'a>,
     min_hits: u64,
     threshold: Share,
     /// The index's colours and the samples that the user named. If set, a k-mer counts as found only in those samples.
@@ -121,6 +121,8 @@ pub(super) struct HitCounts {
     first_hits: Vec<Option<FirstHit>>,
     /// The k-mers that are queued to be looked up in the index together.
     round: Batch,
+    /// The searcher for those lookups, once there has been one.
+    searcher: Option<Searcher>,
     sets: Sets,
     /// A cache of pairs: the number of a set of samples, and whether that set has a sample that the user named.
     remembered: Vec<(u64, bool)>,
@@ -133,6 +135,7 @@ impl HitCounts {
             enough: Vec::new(),
             first_hits: Vec::new(),
             round: Batch::new(k),
+            searcher: None,
             sets: Sets::default(),
             remembered: Vec::new(),
         }
@@ -152,7 +155,12 @@ impl<'a> Judge<'a> {
             };
             wanted.get_or_insert_with(|| (colors, SampleSet::new(colors.samples()))).1.insert(sample);
         }
-        Ok(Self { index, min_hits: rule.min_hits, threshold, wanted })
+        Ok(Self { index, screen: Screen::new(&index.fm, 0), min_hits: rule.min_hits, threshold, wanted })
+    }
+
+    /// Lets the judge allocate up to `memory` bytes for a table that speeds up a long job.
+    pub fn allow_memory(&mut self, memory: u64) {
+        self.screen = Screen::new(&self.index.fm, memory);
     }
 
     /// Whether a read passes the filter's thresholds, given the `tally` of all its k-mers and of those in the index.
@@ -168,7 +176,6 @@ impl<'a> Judge<'a> {
         batch: &mut Batch,
         records: usize,
         may_stop: impl Fn(usize) -> bool,
-        searcher: &mut Searcher,
         counts: &mut HitCounts,
     ) -> Result<()> {
         counts.tallies.clear();
@@ -182,20 +189,15 @@ impl<'a> Judge<'a> {
             }
         }));
         counts.first_hits.resize(records, None);
-        self.index.fm.screen(batch, &mut counts.first_hits);
-        self.count_beside_first_hits(batch, searcher, counts)?;
-        self.count_from_start(batch, true, searcher, counts)?;
-        self.count_from_start(batch, false, searcher, counts)
+        self.screen.find_first_hits(batch, &mut counts.first_hits);
+        self.count_beside_first_hits(batch, counts)?;
+        self.count_from_start(batch, true, counts)?;
+        self.count_from_start(batch, false, counts)
     }
 
     /// For each read, looks up the k-mers next to its first match in the index, which `counts.first_hits` gives. Sets
     /// the read's entry in `counts.tallies` to the number found if that is enough to pass the filter, and else to zero.
-    fn count_beside_first_hits(
-        &self,
-        batch: &Batch,
-        searcher: &mut Searcher,
-        counts: &mut HitCounts,
-    ) -> Result<()> {
+    fn count_beside_first_hits(&self, batch: &Batch, counts: &mut HitCounts) -> Result<()> {
         for hit in counts.first_hits.iter().flatten() {
             let run = &batch.runs()[hit.run];
             let enough = counts.enough[run.sequence];
@@ -207,7 +209,7 @@ impl<'a> Judge<'a> {
                 counts.round.push_part(batch, run, start..start + len);
             }
         }
-        self.look_up_round(searcher, counts)?;
+        self.look_up_round(counts)?;
         for (tally, &enough) in counts.tallies.iter_mut().zip(&counts.enough) {
             tally.found *= u64::from(tally.found >= enough);
         }
@@ -216,13 +218,7 @@ impl<'a> Judge<'a> {
 
     /// Counts indexed k-mers in reads that have some, but fewer than the n needed to pass the filter. `takes_first`
     /// picks the N-free stretches that start in a read's first n × `KMERS_A_HIT` k-mers, and `false` the others.
-    fn count_from_start(
-        &self,
-        batch: &Batch,
-        takes_first: bool,
-        searcher: &mut Searcher,
-        counts: &mut HitCounts,
-    ) -> Result<()> {
+    fn count_from_start(&self, batch: &Batch, takes_first: bool, counts: &mut HitCounts) -> Result<()> {
         for runs in batch.runs().chunk_by(|run, next| run.sequence == next.sequence) {
             let record = runs[0].sequence;
             let enough = counts.enough[record];
@@ -233,12 +229,14 @@ impl<'a> Judge<'a> {
                 taken.iter().for_each(|run| counts.round.push_part(batch, run, 0..run.windows));
             }
         }
-        self.look_up_round(searcher, counts)
+        self.look_up_round(counts)
     }
 
     /// Looks up the k-mers queued in `counts`, adds those found to each read's total, and empties the queue.
-    fn look_up_round(&self, searcher: &mut Searcher, counts: &mut HitCounts) -> Result<()> {
-        let HitCounts { tallies, round, sets, remembered, .. } = counts;
+    fn look_up_round(&self, counts: &mut HitCounts) -> Result<()> {
+        let HitCounts { tallies, round, searcher, sets, remembered, .. } = counts;
+        // A filter looks up few k-mers of each record, so the table that guides long lookups would not repay its cost.
+        let searcher = searcher.get_or_insert_with(|| Searcher::new(self.wanted.is_some(), false));
         let answers = self.index.fm.find_all(round, searcher);
         let slots = round.runs().iter().map(|run| (run.sequence, run.slot..run.slot + run.windows));
         if let Some((colors, wanted)) = &self.wanted {

@@ -41,10 +41,10 @@ pub struct Stop {
 /// An FM-index of a graph's k-mers, in a memory-mapped file that has been checked from end to end.
 #[derive(Debug)]
 pub struct FmIndex {
-    map: Arc<Mmap>,
+    pub(super) map: Arc<Mmap>,
     shape: Shape,
     pub(super) totals: Totals,
-    sections: Sections,
+    pub(super) sections: Sections,
     directory: Directory,
     pub(super) prefixes: Prefixes,
     pub(super) colors: Option<Arc<Colors>>,
@@ -59,22 +59,23 @@ impl FmIndex {
         if !path.metadata()?.is_file() {
             return Err(Defect::NotAFile);
         }
-        Self::check(cpu::map(&File::open(path)?)?)
+        Self::from_map(cpu::map(&File::open(path)?)?)
     }
 
     /// Opens an index from a copy of `bytes`, with the same checks as [`open`](Self::open).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Defect> {
-        Self::check(cpu::copied(bytes)?)
+        Self::from_map(cpu::copied(bytes)?)
     }
 
-    fn check(map: Mmap) -> Result<Self, Defect> {
+    /// Opens the index that fills `map`, with the same checks as [`open`](Self::open).
+    pub fn from_map(map: Mmap) -> Result<Self, Defect> {
         let (shape, totals, sections) = format::parse(&map)?;
         let map = Arc::new(map);
         let lines = bytemuck::cast_slice(&map[sections.of(Kind::Blocks)]);
         let sentinels = &map[sections.of(Kind::Sentinels)];
         let directory = Directory::scan(lines, sentinels, shape.block, totals.symbol_counts)
             .ok_or(Defect::Damaged("its rank counts contradict its symbols"))?;
-        let prefixes = Prefixes::new(directory.over(lines, sentinels), shape.k - 1);
+        let prefixes = Prefixes::new(directory.over(lines, sentinels), shape.k - 1)?;
         let colors = shape.colors.then(|| Colors::within(sections.of(Kind::Colors), Arc::clone(&map)));
         let colors = colors.transpose().map_err(Defect::Colors)?.map(Arc::new);
         let counts = bytemuck::try_cast_slice(&map[sections.of(Kind::Counts)]).unwrap_or_default();

@@ -46,7 +46,7 @@ pub use error::Defect;
 pub use fm::{FmIndex, Location, Stop};
 pub use footprint::Footprint;
 pub use format::{Kind, NEWEST_VERSION, Shape, is_index};
-pub use screen::FirstHit;
+pub use screen::{FirstHit, Screen};
 pub use search::Searcher;
 pub use sets::Sets;
 pub use spell::Piece;

@@ -1,9 +1,12 @@
 //! A table of the BWT rows of every short string, which lets a backward search skip its first and slowest steps.
 
+use std::io;
 use std::ops::Range;
 
-use super::bwt::{Bwt, tuned};
-use crate::cpu::prefetch;
+use memmap2::MmapMut;
+
+use super::bwt::{Bwt, MANY, Stepper};
+use crate::cpu::{self, prefetch};
 
 /// The table of the BWT ranges of short strings and the list of `$` positions together may take one byte for this many
 /// BWT rows: 0.15 bits a row. A table four times as large would let each backward search skip only one more base.
@@ -26,36 +29,60 @@ pub struct Prefixes {
     depth: usize,
     rows: u64,
     /// The packed BWT ranges of all strings of `depth` bases. One spare byte lets the last ones load as a `u128`.
-    entries: Vec<u8>,
+    entries: MmapMut,
 }
 
 impl Prefixes {
     /// Tabulates the ranges of short strings in `bwt`. Later searches must have at least `shortest` bases (2 or more).
-    pub fn new(bwt: Bwt, shortest: usize) -> Self {
+    pub fn new(bwt: Bwt, shortest: usize) -> io::Result<Self> {
         let sentinel_bytes = bwt.sentinels.len() as u64;
         let bytes = (bwt.rows() / ROWS_PER_BYTE).saturating_sub(sentinel_bytes).max(bwt.rows() / 1024);
-        let depth =
-            ((4 * bytes / ENTRY_BYTES as u64).max(4).ilog(4) as usize).min(MAX_DEPTH).min(shortest - 1);
-        let mut entries = vec![0; (ENTRY_BYTES << (2 * (depth - 1))) + 1];
-        tuned!(bwt, |bwt| {
-            let bounds = [0, 1, 2, 3, 4].map(|base| if base < 4 { bwt.rank(base, 0) } else { bwt.rows() });
-            let mut stack = vec![(1, 0, bounds)];
-            while let Some((len, key, bounds)) = stack.pop() {
-                if len == depth {
-                    entries[key * ENTRY_BYTES..][..ENTRY_BYTES]
-                        .copy_from_slice(&pack(bounds).to_le_bytes()[..ENTRY_BYTES]);
-                    continue;
-                }
-                for base in 0..4 {
-                    let mut longer = bounds;
-                    for row in &mut longer {
-                        *row = bwt.rank(base, *row);
-                    }
-                    stack.push((len + 1, key << 2 | usize::from(base), longer));
+        Self::of_depth(bwt, Self::depth_within(bytes).min(MAX_DEPTH).min(shortest - 1))
+    }
+
+    /// The length of the longest strings whose table fits in `bytes`. It is at least 1.
+    pub fn depth_within(bytes: u64) -> usize {
+        (4 * bytes / ENTRY_BYTES as u64).max(4).ilog(4) as usize
+    }
+
+    /// Tabulates the ranges in `bwt` of all strings of `depth` bases.
+    pub fn of_depth(bwt: Bwt, depth: usize) -> io::Result<Self> {
+        let mut entries = cpu::zeroed((ENTRY_BYTES << (2 * (depth - 1))) + 1)?;
+        let mut stepper = Stepper::new(bwt);
+        // The stack holds the length, key and five bounds of each group of four strings that is yet to be lengthened.
+        let mut stack = Vec::new();
+        let mut add = |stack: &mut Vec<_>, len: usize, key: usize, bounds: [u64; 5]| match len == depth {
+            true => entries[key * ENTRY_BYTES..][..ENTRY_BYTES]
+                .copy_from_slice(&pack(bounds).to_le_bytes()[..ENTRY_BYTES]),
+            false => stack.push((len, key, bounds)),
+        };
+        add(
+            &mut stack,
+            1,
+            0,
+            [0, 1, 2, 3, 4].map(|base| if base < 4 { bwt.rank(base, 0) } else { bwt.rows() }),
+        );
+        while !stack.is_empty() {
+            let taken = stack.split_off(stack.len().saturating_sub(MANY / 5));
+            let mut rows = [0; MANY];
+            for (slots, (_, _, bounds)) in rows.as_chunks_mut().0.iter_mut().zip(&taken) {
+                *slots = *bounds;
+                bounds.iter().for_each(|&row| bwt.prefetch(row));
+            }
+            for base in 0..4 {
+                let mut longer = rows;
+                stepper.rank(base, &mut longer, 5 * taken.len());
+                for (&(len, key, _), &bounds) in taken.iter().zip(longer.as_chunks().0) {
+                    add(&mut stack, len + 1, key << 2 | usize::from(base), bounds);
                 }
             }
-        });
-        Self { depth, rows: bwt.rows(), entries }
+        }
+        Ok(Self { depth, rows: bwt.rows(), entries })
+    }
+
+    /// The length of the strings in the table.
+    pub fn depth(&self) -> usize {
+        self.depth
     }
 
     /// Packs the last `depth` bases of `codes[..end]` into the key for their BWT range, with the last base lowest.
@@ -94,7 +121,7 @@ impl Prefixes {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(self.entries.as_slice())
+        self.entries.len()
     }
 }
 

@@ -2,11 +2,26 @@
 //!
 //! A search that fails has found a string, of about log₄ of the text's length, that is not in the text. That rules out
 //! every k-mer which contains the string. So a query is crossed from left to right in long strides, on each strand.
+//!
+//! Most of these searches fail within four steps. So they do not use `lanes`, which suits long matches: here a search
+//! that fails is replaced where it stands by its query's next search.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::FmIndex;
 use super::batch::{Batch, Strands};
-use super::lanes::{LANES, Lane, Lanes};
-use crate::cpu::accelerated;
+use super::bwt::{Bwt, MANY, Many, SearchSet, Stepper, tuned};
+use super::prefixes::Prefixes;
+
+/// The number of starting searches whose entries in the table of prefixes are being prefetched at a time.
+const PREFETCHED_KEYS: usize = 16;
+
+/// A screen's table may take one byte for this many BWT rows, which is about a third of the index's size.
+const ROWS_PER_BYTE: u64 = 9;
+
+/// The longest strings that a screen tabulates. Their table takes 1 GB.
+const MAX_DEPTH: usize = 14;
 
 /// A k-mer of a query that is in the index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,12 +66,11 @@ impl Crossing {
         usize::from(self.absent[1] < self.absent[0])
     }
 
-    /// The backward search for the next query k-mer that is not yet known to be absent, or `None` if none is left.
+    /// The position in the query batch's bases of the next k-mer to search for, or `None` if all are ruled out.
     #[inline(always)]
-    fn next_search(&self, width: u32, task: u32) -> Option<Lane> {
+    fn next_kmer(&self) -> Option<u32> {
         let strand = self.strand();
-        let first = self.starts[strand] + self.absent[strand];
-        (self.absent[strand] < self.windows).then_some(Lane { at: first + width, first, few: 0, task })
+        (self.absent[strand] < self.windows).then_some(self.starts[strand] + self.absent[strand])
     }
 
     /// The position and strand of the query k-mer that the latest backward search found in the index.
@@ -67,52 +81,173 @@ impl Crossing {
     }
 }
 
-impl FmIndex {
+/// Screens batches of queries against one index. The threads of a job share it.
+///
+/// Once a job has proved to be long, the screen builds a deeper table of [`Prefixes`] than the index keeps, if it was
+/// given the memory. Each further base in that table saves every search a cache miss or two.
+#[derive(Debug)]
+pub struct Screen<'a> {
+    index: &'a FmIndex,
+    /// The length of the strings in `deep_prefixes`.
+    depth: usize,
+    deep_prefixes: OnceLock<Prefixes>,
+    /// The number of backward searches so far.
+    searches: AtomicU64,
+}
+
+impl<'a> Screen<'a> {
+    /// Makes a screen that allocates at most `memory` bytes for its table.
+    pub fn new(index: &'a FmIndex, memory: u64) -> Self {
+        let bytes = memory.min(Self::wanted_memory(index));
+        let depth = Prefixes::depth_within(bytes).min(MAX_DEPTH).min(index.shape().k - 2);
+        Self { index, depth, deep_prefixes: OnceLock::new(), searches: AtomicU64::new(0) }
+    }
+
+    /// The most memory that a screen of `index` has a use for.
+    pub fn wanted_memory(index: &FmIndex) -> u64 {
+        index.bwt().rows() / ROWS_PER_BYTE
+    }
+
     /// Sets `hits[s]` to some k-mer of the sequence numbered `s` in `batch` that is in the index, or else to `None`.
-    pub fn screen(&self, batch: &mut Batch, hits: &mut [Option<FirstHit>]) {
+    pub fn find_first_hits(&self, batch: &mut Batch, hits: &mut [Option<FirstHit>]) {
         hits.fill(None);
+        let prefixes = self.deep_prefixes.get().unwrap_or(&self.index.prefixes);
         let strands = batch.strands();
-        let mut lanes = Lanes::new(self.bwt(), &self.prefixes, strands.codes);
-        accelerated!(|| cross_runs(&mut lanes, strands, hits));
+        let searches = tuned!(self.index.bwt(), |bwt| cross_runs(bwt, prefixes, strands, hits));
+        let earlier = self.searches.fetch_add(searches, Relaxed);
+        // The table is built once there has been a search for every four of its strings, which takes about as long.
+        // Only one batch passes that mark, and the other threads go on searching meanwhile.
+        let mark = 1 << (2 * self.depth.saturating_sub(1));
+        if self.depth > prefixes.depth()
+            && (earlier..earlier + searches).contains(&mark)
+            && let Ok(deeper) = Prefixes::of_depth(self.index.bwt(), self.depth)
+        {
+            self.deep_prefixes.get_or_init(|| deeper);
+        }
     }
 }
 
+/// The backward searches that advance together. Each has a [`Crossing`] of its own, at the same index.
+#[repr(C, align(64))]
+struct Searches {
+    /// For each search, the first BWT row that matches the bases read so far, and the row after the last.
+    low: Many<u64>,
+    high: Many<u64>,
+    /// For each search, the position of the leftmost base that it has read, and that of its k-mer's first base.
+    at: Many<u32>,
+    first: Many<u32>,
+    /// For each search, the query base that the current step matches.
+    bases: Many<u8>,
+}
+
+impl Searches {
+    /// Starts the searches with the indices `lanes`, whose `first` must be set, from the table of `prefixes`.
+    /// Empties `lanes`, and returns how many there were.
+    #[inline(always)]
+    fn start(
+        &mut self,
+        lanes: &mut Vec<u16>,
+        bwt: Bwt<'_>,
+        prefixes: &Prefixes,
+        strands: Strands<'_>,
+    ) -> u64 {
+        let mut keys = [0; MANY];
+        let end = |lane: u16| self.first[usize::from(lane) % MANY] as usize + strands.width;
+        for (key, &lane) in keys.iter_mut().zip(&*lanes) {
+            *key = prefixes.key(strands.codes, end(lane));
+        }
+        // The CPU drops prefetches when too many are under way, so they stay only a little ahead of the loads.
+        let keys = &keys[..lanes.len()];
+        keys.iter().take(PREFETCHED_KEYS).for_each(|&key| prefixes.prefetch(key));
+        for (index, (&key, &lane)) in keys.iter().zip(&*lanes).enumerate() {
+            keys.get(index + PREFETCHED_KEYS).inspect(|&&key| prefixes.prefetch(key));
+            let (at, rows) = prefixes.begin(key, end(lane));
+            let lane = usize::from(lane) % MANY;
+            self.at[lane] = at as u32;
+            self.low[lane] = rows.start;
+            self.high[lane] = rows.end;
+            bwt.prefetch_range(rows);
+        }
+        lanes.clear();
+        keys.len() as u64
+    }
+
+    /// Lets each of the first `len` searches read one more base, and returns those that have then failed or succeeded.
+    #[inline(always)]
+    fn step(&mut self, len: usize, stepper: &mut Stepper<'_>, codes: &[u8]) -> SearchSet {
+        let Self { low, high, at, first, bases } = self;
+        at[..len].iter_mut().for_each(|at| *at -= 1);
+        for (base, &at) in bases.iter_mut().zip(&at[..len]) {
+            *base = codes[at as usize];
+        }
+        stepper.extend(bases, low, high, len);
+        SearchSet::of(len, |lane| (low[lane] == high[lane]) | (at[lane] == first[lane]))
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, from: usize, to: usize) {
+        self.low[to] = self.low[from];
+        self.high[to] = self.high[from];
+        self.at[to] = self.at[from];
+        self.first[to] = self.first[from];
+    }
+}
+
+/// Scans the runs of `strands` until each query has its entry in `hits` or has no k-mer left. Returns the number of
+/// backward searches that this took.
 #[inline(always)]
-fn cross_runs(lanes: &mut Lanes<'_>, strands: Strands<'_>, hits: &mut [Option<FirstHit>]) {
+fn cross_runs(bwt: Bwt<'_>, prefixes: &Prefixes, strands: Strands<'_>, hits: &mut [Option<FirstHit>]) -> u64 {
     let runs = strands.runs;
-    let width = strands.width as u32;
     // A query may be cut into several parts. One found k-mer settles a query, so all first parts are searched first.
     let is_first = |&run: &usize| run == 0 || runs[run - 1].sequence != runs[run].sequence;
     let mut waiting = (0..runs.len()).filter(is_first).chain((0..runs.len()).filter(|run| !is_first(run)));
-    let mut crossings = [Crossing::default(); LANES];
-    let mut free = Vec::from_iter(0..LANES as u32);
-    let mut ended = Vec::with_capacity(LANES);
+    let mut stepper = Stepper::new(bwt);
+    let mut crossings = [Crossing::default(); MANY];
+    let mut searches =
+        Searches { low: [0; MANY], high: [0; MANY], at: [0; MANY], first: [0; MANY], bases: [0; MANY] };
+    let mut len = 0;
+    let mut starting = Vec::with_capacity(MANY);
+    let mut finished = Vec::new();
+    let mut count = 0;
     loop {
-        while let Some(&task) = free.last()
+        while len < MANY
             && let Some(run) = waiting.find(|&run| hits[runs[run].sequence].is_none())
         {
-            free.pop();
-            crossings[task as usize] = Crossing::new(strands, run);
-            crossings[task as usize].next_search(width, task).into_iter().for_each(|lane| lanes.start(lane));
+            crossings[len] = Crossing::new(strands, run);
+            searches.first[len] = runs[run].start as u32;
+            starting.push(len as u16);
+            len += 1;
         }
-        if lanes.len() == 0 {
-            return;
+        if len == 0 {
+            return count;
         }
-        lanes.step();
-        lanes.settle(&mut ended);
-        for (Lane { at, task, .. }, rows) in ended.drain(..) {
-            let crossing = &mut crossings[task as usize];
-            let hit = &mut hits[crossing.sequence as usize];
-            if rows > 0 {
-                hit.get_or_insert(crossing.hit());
-            }
-            // A failed backward search has read a string that is not in the index, so no k-mer that contains it is.
-            let strand = crossing.strand();
-            crossing.absent[strand] = at + 1 - crossing.starts[strand];
-            match crossing.next_search(width, task) {
-                Some(lane) if hit.is_none() => lanes.start(lane),
-                _ => free.push(task),
-            }
+        count += searches.start(&mut starting, bwt, prefixes, strands);
+        searches.step(len, &mut stepper, strands.codes).for_each(
+            #[inline(always)]
+            |lane| {
+                let crossing = &mut crossings[lane];
+                let hit = &mut hits[crossing.sequence as usize];
+                if searches.low[lane] < searches.high[lane] {
+                    hit.get_or_insert(crossing.hit());
+                }
+                // A failed search has read a string that is not in the index, so no k-mer that contains it is.
+                let strand = crossing.strand();
+                crossing.absent[strand] = searches.at[lane] + 1 - crossing.starts[strand];
+                match crossing.next_kmer() {
+                    Some(first) if hit.is_none() => {
+                        searches.first[lane] = first;
+                        starting.push(lane as u16);
+                    }
+                    _ => finished.push(lane),
+                }
+            },
+        );
+        count += searches.start(&mut starting, bwt, prefixes, strands);
+        // The lanes were visited from the last to the first, so the search that fills a gap has not finished.
+        for lane in finished.drain(..) {
+            len -= 1;
+            crossings[lane] = crossings[len];
+            searches.copy(len, lane);
         }
     }
 }

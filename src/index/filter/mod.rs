@@ -5,7 +5,7 @@ mod writer;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use debruijn::index::Footprint;
+use debruijn::index::{Footprint, Screen};
 use serde::Serialize;
 
 use self::writer::{Sorting, Writer};
@@ -148,9 +148,10 @@ impl Index {
         let output = output.as_ref();
         self.check_k(options.k)?;
         options.check(!inputs.is_empty(), output)?;
-        let judge = Judge::new(self, &options.rule)?;
+        let mut judge = Judge::new(self, &options.rule)?;
         let mut search =
             self.begin_search(options.request(inputs, output), options.needs(&self.fm.footprint()))?;
+        judge.allow_memory(search.claim(Screen::wanted_memory(&self.fm)));
 
         let create = |path: Option<&Path>| path.map(|path| Output::create(path, &search.run)).transpose();
         let [first, second, rest, rest2, summary_file] = [

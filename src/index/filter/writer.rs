@@ -5,8 +5,10 @@
 
 use std::io::{self, Read, Seek, Write};
 use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use debruijn::threads::lock;
 use formats::compress::Codec;
 use tempfile::SpooledTempFile;
 
@@ -38,6 +40,8 @@ pub struct Sorting<'a> {
     shares: Option<&'a FoundShares>,
     /// Whether any FASTA record, and whether any FASTQ record, has been read.
     formats_seen: [AtomicBool; 2],
+    /// Emptied buffers for the outputs' text. Using them again saves a page fault for every 4 KiB that is written.
+    spare: Mutex<Vec<[Vec<u8>; OUTPUTS]>>,
 }
 
 /// The part of a FASTA or FASTQ record that lies in one chunk of the input, for a record that may span several chunks.
@@ -68,7 +72,7 @@ impl<'a> Sorting<'a> {
         shares: Option<&'a FoundShares>,
     ) -> Self {
         let codecs = outputs.each_ref().map(|output| output.as_ref().map(|output| output.codec));
-        Self { judge, deplete, codecs, shares, formats_seen: Default::default() }
+        Self { judge, deplete, codecs, shares, formats_seen: Default::default(), spare: Mutex::default() }
     }
 
     /// Whether the input has had both FASTA and FASTQ records.
@@ -78,18 +82,18 @@ impl<'a> Sorting<'a> {
 
     /// Looks up the reads of `chunk` in the index, and divides them among the outputs for kept and rejected reads.
     pub fn sort(&self, chunk: &mut Chunk) -> Result<Sorted> {
-        let Chunk { records, batch, searcher, hits, .. } = chunk;
+        let Chunk { records, batch, hits, .. } = chunk;
         let last = records.records();
         let is_open = last > 0 && !records.is_closed();
         let whole = 1..last + usize::from(!is_open);
         let may_stop = |record| self.shares.is_none() && whole.contains(&record);
-        self.judge.count(batch, last + 1, may_stop, searcher, hits)?;
+        self.judge.count(batch, last + 1, may_stop, hits)?;
 
         for &mark in [0, 1].into_iter().filter_map(|mate| records.text(1, mate).0.first()) {
             self.formats_seen[usize::from(mark == b'@')].store(true, Relaxed);
         }
         let mut summary = FilterSummary::default();
-        let mut bytes: [Vec<u8>; OUTPUTS] = Default::default();
+        let mut bytes = lock(&self.spare).pop().unwrap_or_default();
         for record in whole {
             let mates = [0, 1].map(|mate| records.text(record, mate));
             let targets = self.decide(hits.tallies[record], mates[0].1 + mates[1].1, &mut summary);
@@ -102,7 +106,9 @@ impl<'a> Sorting<'a> {
         }
         for (bytes, codec) in bytes.iter_mut().zip(self.codecs) {
             if let Some(Some(codec)) = codec {
-                *bytes = codec.compress_all(bytes).map_err(Error::output)?;
+                let members = codec.compress_quickly(bytes).map_err(Error::output)?;
+                bytes.clear();
+                bytes.extend_from_slice(&members);
             }
         }
         let part = |record: usize| {
@@ -216,7 +222,7 @@ impl<'a> Writer<'a> {
 
 impl Destination<Sorted> for Writer<'_> {
     fn put(&mut self, sorted: Option<Sorted>, _: &[u8]) -> Result<()> {
-        let Some(Sorted { head, begins_record, bytes, summary, tail }) = sorted else { return Ok(()) };
+        let Some(Sorted { head, begins_record, mut bytes, summary, tail }) = sorted else { return Ok(()) };
         self.extend_record(head)?;
         if begins_record {
             self.close_record()?;
@@ -224,6 +230,8 @@ impl Destination<Sorted> for Writer<'_> {
         for (output, bytes) in self.outputs.iter_mut().zip(&bytes) {
             output.iter_mut().try_for_each(|output| output.put(None::<()>, bytes))?;
         }
+        bytes.iter_mut().for_each(Vec::clear);
+        lock(&self.sorting.spare).push(bytes);
         self.summary.add(summary);
         let Some(tail) = tail else { return Ok(()) };
         let texts = [HELD_BYTES; 2].map(|bytes| SpooledTempFile::new_in(bytes, &self.folder));

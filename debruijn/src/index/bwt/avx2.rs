@@ -52,16 +52,29 @@ pub fn can_rank(bwt: &Bwt) -> bool {
     has_vectors() && bwt.block == Block::LINE && (1..=most).contains(&bwt.lines.len())
 }
 
-/// Sets `rows[i]` to the LF mapping of `bases[i]` at `rows[i]`, for each `i` below `len` (rounded up to four), and
-/// prefetches the new rows. With `HERE`, it also sets `here[i]` to whether the BWT had `bases[i]` at the old row.
+/// What [`ranks`] does beside computing ranks. Each use of the kernel is compiled for one of these.
+pub enum Extra<'a> {
+    Nothing,
+    /// Sets each flag to whether the BWT had the base at the old row, and prefetches the new rows.
+    Flags(&'a mut Many<bool>),
+    /// Prefetches the ranges from these rows up to the new rows, except for the ranges that are empty.
+    RangesFrom(&'a Many<u64>),
+}
+
+/// The numbers that name the kinds of [`Extra`] in a const parameter.
+const NOTHING: u8 = 0;
+const FLAGS: u8 = 1;
+const RANGES: u8 = 2;
+
+/// Sets `rows[i]` to the LF mapping of `bases[i]` at `rows[i]`, for each `i` below `len` (rounded up to four).
 ///
 /// A `$` is stored as a base, and is counted as that base. Returns the indices `i` whose results may thus be too high.
 #[inline(always)]
-pub fn ranks<const HERE: bool>(
+pub fn ranks(
     bwt: &Bwt,
     bases: &Many<u8>,
     rows: &mut Many<u64>,
-    here: &mut Many<bool>,
+    extra: Extra<'_>,
     len: usize,
     places: &mut Places,
 ) -> SearchSet {
@@ -71,7 +84,13 @@ pub fn ranks<const HERE: bool>(
     // blocks. So `place` writes valid addresses for `fours` groups of four rows, and `count` reads only those.
     unsafe {
         place(bwt, bases, rows, fours, places);
-        count::<HERE>(bwt, places, rows, here, fours)
+        match extra {
+            Extra::Nothing => count::<NOTHING>(bwt, places, rows, &[0; MANY], &mut [false; MANY], fours),
+            Extra::Flags(here) => count::<FLAGS>(bwt, places, rows, &[0; MANY], here, fours),
+            Extra::RangesFrom(starts) => {
+                count::<RANGES>(bwt, places, rows, starts, &mut [false; MANY], fours)
+            }
+        }
     }
 }
 
@@ -101,15 +120,17 @@ fn place(bwt: &Bwt, bases: &Many<u8>, rows: &Many<u64>, fours: usize, places: &m
 ///
 /// [`can_rank`] must hold for `bwt`, and [`place`] must have filled `4 * fours` entries of `places` for `bwt`.
 #[target_feature(enable = "avx2,bmi2")]
-unsafe fn count<const HERE: bool>(
+unsafe fn count<const EXTRA: u8>(
     bwt: &Bwt,
     places: &Places,
     rows: &mut Many<u64>,
+    starts: &Many<u64>,
     here: &mut Many<bool>,
     fours: usize,
 ) -> SearchSet {
     let mut unsure = [0u8; MANY / 4];
-    let mut next_blocks = [0usize; 4];
+    let mut next_blocks = [0usize; 8];
+    let prefetches = [0, 4, 8][usize::from(EXTRA)];
     for (four, unsure) in unsure[..fours.min(MANY / 4)].iter_mut().enumerate() {
         let mut one = |index: usize| {
             // SAFETY: the caller guarantees that the addresses are valid, and a counter lies within its line.
@@ -125,7 +146,7 @@ unsafe fn count<const HERE: bool>(
             );
             // A vector shift by 64 or more, or by a negative count, turns a word into zero.
             let offset = splat(places.offsets[index]);
-            if HERE {
+            if EXTRA == FLAGS {
                 let to_top = _mm256_sub_epi64(_mm256_setr_epi64x(63, 127, 191, 255), offset);
                 here[index] = top_bits(_mm256_sllv_epi64(matches, to_top)) != 0;
             }
@@ -144,11 +165,18 @@ unsafe fn count<const HERE: bool>(
         *unsure = top_bits(tallies);
         // A few prefetches per iteration keep the memory busy, and the CPU drops none. They lag by one iteration, as
         // reloading block numbers from memory takes fewer instructions than extracting them from a SIMD register.
-        next_blocks.iter().for_each(|&block| prefetch(bwt.lines, block));
-        next_blocks = cast(blocks(ranks));
+        next_blocks[..prefetches].iter().for_each(|&block| prefetch(bwt.lines, block));
+        if EXTRA == FLAGS {
+            next_blocks.as_chunks_mut::<4>().0[0] = cast(blocks(ranks));
+        } else if EXTRA == RANGES {
+            let starts: __m256i = cast(starts.as_chunks::<4>().0[four]);
+            let is_empty = _mm256_cmpeq_epi64(starts, ranks);
+            let unless_empty = |rows| _mm256_andnot_si256(is_empty, blocks(rows));
+            next_blocks = cast([unless_empty(starts), unless_empty(ranks)]);
+        }
         std::hint::black_box(&mut next_blocks);
     }
-    next_blocks.iter().for_each(|&block| prefetch(bwt.lines, block));
+    next_blocks[..prefetches].iter().for_each(|&block| prefetch(bwt.lines, block));
     let mut halves = [0u32; MANY / 32];
     for (half, nibbles) in halves.iter_mut().zip(unsure.as_chunks().0) {
         *half = _pext_u64(u64::from_le_bytes(*nibbles), 0x0f0f_0f0f_0f0f_0f0f) as u32;

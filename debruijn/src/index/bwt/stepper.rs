@@ -2,7 +2,7 @@
 
 use super::{Bwt, Many, tuned};
 #[cfg(target_arch = "x86_64")]
-use super::{MANY, avx2};
+use super::{MANY, avx2, avx2::Extra};
 
 /// Advances an array of backward searches by one base each. It may also change unused elements at the array's end.
 pub struct Stepper<'a> {
@@ -21,15 +21,27 @@ impl<'a> Stepper<'a> {
         }
     }
 
+    /// Applies [`Bwt::rank`] in place to each of the first `len` of `rows`, with `base`.
+    #[inline(never)]
+    pub fn rank(&mut self, base: u8, rows: &mut Many<u64>, len: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(places) = &mut self.places {
+            return ranks(self.bwt, &[base; MANY], rows, Extra::Nothing, len, places);
+        }
+        tuned!(self.bwt, |bwt| {
+            for row in &mut rows[..len] {
+                *row = bwt.rank(base, *row);
+            }
+        });
+    }
+
     /// Applies [`Bwt::extend`] in place to each of the first `len` row ranges `low[i]..high[i]`, with `bases[i]`.
     #[inline(never)]
     pub fn extend(&mut self, bases: &Many<u8>, low: &mut Many<u64>, high: &mut Many<u64>, len: usize) {
         #[cfg(target_arch = "x86_64")]
         if let Some(places) = &mut self.places {
-            for rows in [low, high] {
-                ranks::<false>(self.bwt, bases, rows, &mut [false; MANY], len, places);
-            }
-            return;
+            ranks(self.bwt, bases, low, Extra::Nothing, len, places);
+            return ranks(self.bwt, bases, high, Extra::RangesFrom(low), len, places);
         }
         tuned!(self.bwt, |bwt| {
             for ((&base, low), high) in bases[..len].iter().zip(low).zip(high) {
@@ -47,7 +59,7 @@ impl<'a> Stepper<'a> {
     pub fn step(&mut self, bases: &Many<u8>, rows: &mut Many<u64>, here: &mut Many<bool>, len: usize) {
         #[cfg(target_arch = "x86_64")]
         if let Some(places) = &mut self.places {
-            return ranks::<true>(self.bwt, bases, rows, here, len, places);
+            return ranks(self.bwt, bases, rows, Extra::Flags(here), len, places);
         }
         tuned!(self.bwt, |bwt| {
             for ((&base, row), here) in bases[..len].iter().zip(rows).zip(here) {
@@ -63,18 +75,21 @@ impl<'a> Stepper<'a> {
 /// Runs the AVX2 rank kernel, and corrects the few ranks in which it may have counted a `$` as a base.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn ranks<const HERE: bool>(
+fn ranks(
     bwt: Bwt,
     bases: &Many<u8>,
     rows: &mut Many<u64>,
-    here: &mut Many<bool>,
+    extra: Extra<'_>,
     len: usize,
     places: &mut avx2::Places,
 ) {
     if len == 0 {
         return;
     }
-    let unsure = avx2::ranks::<HERE>(&bwt, bases, rows, here, len, places);
+    let (unsure, mut here) = match extra {
+        Extra::Flags(here) => (avx2::ranks(&bwt, bases, rows, Extra::Flags(here), len, places), Some(here)),
+        other => (avx2::ranks(&bwt, bases, rows, other, len, places), None),
+    };
     if unsure.0 == [0; MANY / 64] {
         return;
     }
@@ -85,7 +100,7 @@ fn ranks<const HERE: bool>(
         unsure.for_each(|index| {
             bwt.prefetch_block(places.of(&bwt, index).0 + 1);
             list[count % MANY] = index as u16;
-            count += usize::from((index < len) & (!HERE | here[index]));
+            count += usize::from((index < len) & here.as_ref().is_none_or(|here| here[index]));
         });
         for &index in &list[..count] {
             bwt.prefetch_sentinels(places.of(&bwt, index.into()).0);
@@ -95,7 +110,9 @@ fn ranks<const HERE: bool>(
             let (block, offset) = places.of(&bwt, index);
             let (sentinels, is_sentinel) = bwt.count_sentinels(block, offset);
             rows[index] -= sentinels;
-            here[index] = !is_sentinel;
+            if let Some(here) = &mut here {
+                here[index] = !is_sentinel;
+            }
         }
     });
 }
