@@ -37,6 +37,12 @@ fn open(file: &NamedTempFile, k: usize, names: bool) -> Result<Inputs, Error> {
     Inputs::open_list(&PathList::from_iter([file]), options)
 }
 
+/// Reads the genes of a GFF3 file. Each must have a name that fits one cell, and at least one letter.
+pub fn genes(bytes: &[u8]) {
+    let check = |gene: formats::genes::Gene| assert!(!gene.range.is_empty() && !gene.name.contains(&b'\t'));
+    formats::genes::read_genes(saved(bytes).path(), check).err().iter().for_each(one_line);
+}
+
 /// Two files must both be refused, or give the same k-mers.
 pub fn same_kmers(first: &[u8], second: &[u8], k: usize) {
     let read = |bytes| {

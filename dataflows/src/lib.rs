@@ -8,7 +8,8 @@
 //!                        └─── clean ◄─────┼── components
 //! ```
 //!
-//! A coloured graph that was built or cleaned first has its sets numbered by `colors`.
+//! A coloured graph that was built or cleaned first has its sets numbered by `colors`. `paths` adds the samples'
+//! paths to an index.
 //!
 //! All workers of a run call the same steps in the same order, each on its own [`Executor`].
 
@@ -25,6 +26,7 @@ mod junctions;
 pub mod links;
 pub mod monitor;
 mod owners;
+pub mod paths;
 mod plan;
 pub mod read;
 pub mod unitigs;

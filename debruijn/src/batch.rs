@@ -92,6 +92,16 @@ impl Batch {
         &self.name_text[start as usize..self.name_ends[index] as usize]
     }
 
+    /// The letters that the batch has of each record, if the reader was asked to keep only letters. The first item has
+    /// no name, and continues the last record of the batch before.
+    pub fn letters(&self) -> impl Iterator<Item = (Option<&[u8]>, &[u8])> {
+        let end_of = |part: usize| self.text.starts.get(part).unwrap_or(&self.text.end())[0] as usize;
+        (0..=self.name_ends.len()).map(move |part| {
+            let record = part.checked_sub(1);
+            (record.map(|record| self.name(record)), &self.text.bytes[record.map_or(0, end_of)..end_of(part)])
+        })
+    }
+
     /// Empties the batch and keeps its memory.
     pub fn clear(&mut self) {
         self.bases.clear();

@@ -1,4 +1,4 @@
-//! The kernels behind unitide: k-mers, minimizers, counting, compaction, colours and the FM-index.
+//! The kernels behind unitide: k-mers, minimizers, counting, compaction, colours, the FM-index and paths.
 //!
 //! This crate does not depend on timely dataflow, and is not a public interface: use the `unitide` crate.
 
@@ -9,9 +9,11 @@ pub mod cpu;
 pub mod fragment;
 pub mod index;
 pub mod kmer;
+pub mod kmer_set;
 pub mod link;
 pub mod minimizer;
 pub mod packed;
+pub mod paths;
 pub mod shown;
 pub mod superkmer;
 pub mod threads;

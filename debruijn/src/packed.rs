@@ -20,6 +20,14 @@ pub fn code(letter: u8) -> Option<u8> {
     }
 }
 
+/// Replaces `letters` with their reverse complement, in upper case and with N for every letter that is no base.
+pub fn reverse_complement_letters(letters: &mut [u8]) {
+    letters.reverse();
+    for letter in letters {
+        *letter = code(*letter).map_or(b'N', |base| LETTERS[usize::from(base ^ 3)]);
+    }
+}
+
 /// The reverse complement of the 32 bases of a word.
 #[inline(always)]
 pub fn reverse_complement_word(word: u64) -> u64 {

@@ -6,6 +6,7 @@ mod archive;
 pub mod compress;
 mod error;
 mod finding;
+pub mod genes;
 mod gfa;
 pub mod graph;
 pub mod input;

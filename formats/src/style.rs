@@ -38,7 +38,7 @@ pub struct Style {
 /// What a unitig's output record holds besides its bases, per-k-mer counts and colours.
 #[derive(Clone, Copy, Debug)]
 pub struct Head<'a> {
-    /// The unitig's id, which is written as its name.
+    /// The unitig's id.
     pub id: u64,
     /// The unitig's length in bases.
     pub len: u64,
@@ -46,6 +46,8 @@ pub struct Head<'a> {
     pub sum: u64,
     /// The links that leave either strand of the unitig, sorted. Each is a (source, target) pair of oriented unitigs.
     pub links: &'a [(Handle, Handle)],
+    /// The name to write for each unitig, by its id. Without this list, a unitig's name is its id.
+    pub names: Option<&'a [Vec<u8>]>,
 }
 
 impl Style {
@@ -84,15 +86,15 @@ impl Style {
     pub fn open(&self, head: &Head<'_>, text: &mut Vec<u8>) {
         match self.format {
             Format::Fasta | Format::Bcalm => {
-                number(text, b">", head.id);
+                head.name(text, b">", head.id);
                 self.tags(head, b' ', text);
             }
             Format::Gfa => {
-                number(text, b"S\t", head.id);
+                head.name(text, b"S\t", head.id);
                 text.push(b'\t');
             }
             Format::Abyss => {
-                number(text, b">", head.id);
+                head.name(text, b">", head.id);
                 number(text, b" ", head.len);
                 number(text, b" ", head.sum);
                 text.push(b'\n');
@@ -106,7 +108,7 @@ impl Style {
         match self.format {
             Format::Fasta => {
                 for &link in head.links {
-                    link_tag(link, text);
+                    head.link_tag(link, text);
                 }
                 text.push(b'\n');
             }
@@ -116,7 +118,7 @@ impl Style {
                 text.extend_from_slice(b"  ");
                 for sign in *b"-+" {
                     for &link in head.links.iter().filter(|(from, _)| from.sign() == sign) {
-                        link_tag(link, text);
+                        head.link_tag(link, text);
                     }
                     text.push(b' ');
                 }
@@ -133,8 +135,8 @@ impl Style {
         text.push(b'\n');
         if self.format == Format::Gfa {
             for (from, to) in head.distinct_links() {
-                number(text, b"L\t", from.id());
-                number(text, &[b'\t', from.sign(), b'\t'], to.id());
+                head.name(text, b"L\t", from.id());
+                head.name(text, &[b'\t', from.sign(), b'\t'], to.id());
                 number(text, &[b'\t', to.sign(), b'\t'], self.k as u64 - 1);
                 text.extend_from_slice(b"M\n");
             }
@@ -168,6 +170,22 @@ impl Head<'_> {
     pub fn distinct_links(&self) -> impl Iterator<Item = (Handle, Handle)> {
         self.links.iter().copied().filter(|(from, to)| *from <= to.flipped())
     }
+
+    /// Appends `prefix` and the name of the unitig with this `id`.
+    #[inline(always)]
+    fn name(&self, text: &mut Vec<u8>, prefix: &[u8], id: u64) {
+        match self.names {
+            Some(names) => text.extend(prefix.iter().chain(&names[id as usize])),
+            None => number(text, prefix, id),
+        }
+    }
+
+    /// Appends a space and a FASTA header's tag for a link, such as `L:+:7:-`.
+    #[inline(always)]
+    fn link_tag(&self, (from, to): (Handle, Handle), text: &mut Vec<u8>) {
+        self.name(text, &[b' ', b'L', b':', from.sign(), b':'], to.id());
+        text.extend_from_slice(&[b':', to.sign()]);
+    }
 }
 
 /// Appends k-mer `counts` to `text`, separated by spaces. `first` says that they are the first counts of the record.
@@ -181,13 +199,6 @@ pub fn write_counts(counts: impl Iterator<Item = u32>, mut first: bool, text: &m
 fn number(text: &mut Vec<u8>, prefix: &[u8], value: u64) {
     text.extend_from_slice(prefix);
     text.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
-}
-
-/// Appends a space and a FASTA header's tag for a link, such as `L:+:7:-`.
-#[inline(always)]
-fn link_tag((from, to): (Handle, Handle), text: &mut Vec<u8>) {
-    number(text, &[b' ', b'L', b':', from.sign(), b':'], to.id());
-    text.extend_from_slice(&[b':', to.sign()]);
 }
 
 /// Appends `sum / kmers` to one decimal, dividing in 32-bit floats as BCALM 2 does. So 21 / 20 gives 1.0, not 1.1.
@@ -234,7 +245,7 @@ mod tests {
         let links = [(Handle(6), Handle(15)), (Handle(7), Handle(4))];
         let record = |format| {
             let mut text = Vec::new();
-            let head = Head { id: 3, len: 5, sum: 7, links: &links };
+            let head = Head { id: 3, len: 5, sum: 7, links: &links, names: None };
             let style = Style { format, k: 4, kmer_counts: true };
             style.open(&head, &mut text);
             for (lane, after) in style.lanes().into_iter().zip([Style::middle, Style::close]) {

@@ -2,13 +2,15 @@
 
 #![no_main]
 
-use debruijn::color::SampleSet;
-use debruijn::index::{Batch, FmIndex, Searcher, Sets};
+use debruijn::color::{DecodedSets, Membership, SampleSet};
+use debruijn::index::{Batch, Defect, FmIndex, Searcher, Sets};
+use debruijn::paths::{Decoding, Locator, Paths, Query, Search, Walker};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let file = unitide_fuzz::with_checksum(bytes);
     let Ok(index) = FmIndex::from_bytes(&file) else { return };
     index.memory();
+    _ = read_paths(&index);
     index.pieces(true).for_each(drop);
     index.for_each_edges(|_, _| {});
     let stored = (0..8).filter_map(|id| index.kmer(id));
@@ -36,3 +38,22 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         sets.runs(0..batch.windows()).for_each(|(set, _)| colors.read_set(set, &mut members));
     }
 });
+
+/// Spells the start of each contig, and looks for its places.
+fn read_paths(index: &FmIndex) -> Result<(), Defect> {
+    let paths = Paths::open(index, Decoding { threads: 1, goes_on: &|| true })?;
+    let Some(colors) = index.colors() else { return Ok(()) };
+    let sets = DecodedSets::new(colors, 0);
+    let mut locator = Locator::new(Walker::new(index, &paths, Membership::new(&sets, 1 << 10)));
+    for (number, contig) in paths.contigs().iter().enumerate().take(8) {
+        let mut letters = Vec::new();
+        paths.name(index, number);
+        locator.walker.spell(number, 0..contig.len.min(2000), &mut letters)?;
+        let query = Query::new(letters);
+        for is_exact in [false, true] {
+            let search = Search { is_exact, differences: 50, samples: 0..colors.samples() };
+            locator.locate::<Defect>(&query, &search, |_, _| Ok(()))?;
+        }
+    }
+    Ok(())
+}

@@ -4,12 +4,15 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use unitide::index::{DumpOptions, FilterOptions, PseudoalignFormat, PseudoalignOptions, QueryOptions};
-use unitide::{AssembleOptions, CleanOptions, CleanSummary, ComponentsOptions, IndexOptions, Summary};
+use unitide::{
+    AssembleOptions, CleanOptions, CleanSummary, ComponentsOptions, DistanceFormat, DistanceOptions,
+    IndexOptions, Metric, SubgraphOptions, Summary,
+};
 
 use crate::keywords::{Keywords, fill};
 
 /// The numbers in a command's summary, such as its count of unitigs, as pairs of name and value.
-type Figures = Vec<(&'static str, u64)>;
+pub type Figures = Vec<(&'static str, u64)>;
 
 /// The listed fields of `$summary` as [`Figures`].
 macro_rules! figures {
@@ -119,12 +122,47 @@ pub fn matrix(keywords: Keywords<'_>) -> PyResult<Figures> {
 }
 
 #[pyfunction]
+pub fn distance(keywords: Keywords<'_>) -> PyResult<Figures> {
+    let (graph, output) = graph_and_output(&keywords)?;
+    let options = |run| {
+        let mut options = DistanceOptions::default();
+        fill!(options, keywords; k);
+        let metrics = [("jaccard", Metric::Jaccard), ("mash", Metric::Mash), ("shared", Metric::Shared)];
+        let formats = [("tsv", DistanceFormat::Tsv), ("phylip", DistanceFormat::Phylip)];
+        options.metric = keywords.choice("metric", &metrics)?.unwrap_or_default();
+        options.format = keywords.choice("format", &formats)?.unwrap_or_default();
+        options.colors = keywords.color_input()?;
+        options.run = run;
+        Ok(options)
+    };
+    let summary = keywords.run(options, |options| unitide::distance(graph, output, options))?;
+    Ok(figures!(summary; samples))
+}
+
+#[pyfunction]
+pub fn subgraph(keywords: Keywords<'_>) -> PyResult<Figures> {
+    let (graph, output) = graph_and_output(&keywords)?;
+    let around: Vec<PathBuf> = keywords.or_default("around")?;
+    let options = |run| {
+        let mut options = SubgraphOptions::default();
+        fill!(options, keywords; k, radius, bandage);
+        options.format = keywords.graph_format()?;
+        options.colors = keywords.color_input()?;
+        options.colors_output = keywords.get("colors_out")?;
+        options.run = run;
+        Ok(options)
+    };
+    keywords.run(options, move |options| unitide::subgraph(graph, &around, output, options)).map(of_graph)
+}
+
+#[pyfunction]
 pub fn index(keywords: Keywords<'_>) -> PyResult<Figures> {
     let (inputs, output) = inputs_and_output(&keywords)?;
     let graph: Option<PathBuf> = keywords.get("graph")?;
     let options = |run| {
         let mut options = IndexOptions::default();
-        fill!(options, keywords; k, report);
+        fill!(options, keywords; k, report, samples, rename);
+        options.sample_list = keywords.sample_list()?;
         options.layout = keywords.layout()?;
         options.colors = keywords.color_input()?;
         options.run = run;
@@ -203,7 +241,8 @@ pub fn dump(keywords: Keywords<'_>) -> PyResult<Figures> {
     let (index, output) = (keywords.path("index")?, keywords.path("output")?);
     let options = |run| {
         let mut options = DumpOptions::default();
-        fill!(options, keywords; k, kmers);
+        fill!(options, keywords; k, kmers, region);
+        options.samples = keywords.or_default("sample")?;
         options.run = run;
         Ok(options)
     };

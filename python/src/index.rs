@@ -5,13 +5,13 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use unitide::RunOptions;
-use unitide::index::Strand;
 
 use crate::array::Array;
 use crate::colors::Colors;
 use crate::errors::{detached, quick, raised};
 use crate::job::Job;
 use crate::keywords::Keywords;
+use crate::places::{Row, row, sign};
 
 /// A search of fewer letters than this runs on the caller's thread. It ends too soon for Ctrl-C to be needed.
 const SHORT_SEARCH: usize = 1 << 19;
@@ -93,6 +93,29 @@ impl Index {
         self.search(py, letters, move |index, run| index.matching(sequences, &rule, run)).map(Array::new)
     }
 
+    /// The places of `queries`, each a name and a sequence.
+    fn places(
+        &self,
+        py: Python<'_>,
+        queries: Vec<(String, PyBackedBytes)>,
+        keywords: Keywords<'_>,
+    ) -> PyResult<Vec<Row>> {
+        let rule = keywords.place_rule()?;
+        let (job, run) = keywords.job()?;
+        let places = self.in_job(py, (job, run), move |index, run| index.places(&queries, rule, run))?;
+        Ok(places.into_iter().map(row).collect())
+    }
+
+    /// The name and the sequence of each record of `sample`, or of only its `region`.
+    fn spell(
+        &self,
+        py: Python<'_>,
+        sample: String,
+        region: Option<String>,
+    ) -> PyResult<Vec<(String, String)>> {
+        self.in_job(py, Job::new(None), move |index, run| index.spell(&sample, region.as_deref(), run))
+    }
+
     /// For each of `sequences`, the samples that match it: each sample's number, and how many k-mers it shares.
     fn matches(
         &self,
@@ -115,20 +138,29 @@ impl Index {
         letters: usize,
         search: impl FnOnce(&unitide::Index, &RunOptions) -> unitide::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        let (job, mut run) = Job::new(None);
+        if letters >= SHORT_SEARCH {
+            return self.in_job(py, Job::new(None), search);
+        }
+        let run = self.limited(Job::new(None).1);
+        detached(py, || search(&self.index, &run))
+    }
+
+    /// Runs `call` on the thread of `job`, where Ctrl-C can stop it.
+    fn in_job<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        (job, run): (Job, RunOptions),
+        call: impl FnOnce(&unitide::Index, &RunOptions) -> unitide::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let run = self.limited(run);
+        let index = Arc::clone(&self.index);
+        job.run(py, move || call(&index, &run))?.map_err(|error| raised(py, &error))
+    }
+
+    /// `run` with the threads and the memory limit that this index was opened with.
+    fn limited(&self, mut run: RunOptions) -> RunOptions {
         run.workers = self.workers;
         run.memory = self.memory;
-        let index = Arc::clone(&self.index);
-        let search = move || search(&index, &run);
-        if letters < SHORT_SEARCH {
-            detached(py, search)
-        } else {
-            job.run(py, search)?.map_err(|error| raised(py, &error))
-        }
+        run
     }
-}
-
-/// The sign by which graph files name a strand.
-pub fn sign(strand: Strand) -> char {
-    if strand == Strand::Forward { '+' } else { '-' }
 }

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use unitide::colors::{ColorBy, ColorInput, Sample};
-use unitide::index::{Denominator, FilterRule, Layout, MatchRule};
+use unitide::index::{Denominator, FilterRule, Layout, MatchRule, PlaceRule};
 use unitide::{
-    BuildOptions, CountOptions, Format, InputFormat, InspectOptions, MatrixFormat, MatrixOptions, MatrixRows,
-    MatrixValue, MinimizerOrder, RunOptions, Thresholds,
+    BuildOptions, CountOptions, Format, InputFormat, InspectOptions, MatrixFormat, MatrixLabel,
+    MatrixOptions, MatrixRows, MatrixValue, MinimizerOrder, RunOptions, Thresholds,
 };
 
 use crate::errors::{bad_argument, raised};
@@ -101,7 +101,7 @@ impl<'py> Keywords<'py> {
 
     pub fn layout(&self) -> PyResult<Layout> {
         let mut layout = Layout::default();
-        fill!(layout, self; ids, locate, counts, block);
+        fill!(layout, self; ids, locate, counts, block, paths);
         Ok(layout)
     }
 
@@ -126,7 +126,13 @@ impl<'py> Keywords<'py> {
         Ok(rule)
     }
 
-    fn sample_list(&self) -> PyResult<Vec<Sample>> {
+    pub fn place_rule(&self) -> PyResult<PlaceRule> {
+        let mut rule = PlaceRule::default();
+        fill!(rule, self; min_identity, min_coverage, exact, best);
+        Ok(rule)
+    }
+
+    pub fn sample_list(&self) -> PyResult<Vec<Sample>> {
         let sample = |(name, paths, min_count)| {
             let mut sample = Sample::default();
             sample.name = name;
@@ -183,6 +189,10 @@ impl<'py> Keywords<'py> {
         options.format = self.choice("format", &formats)?.unwrap_or_default();
         options.rows = self.choice("rows", &rows)?.unwrap_or_default();
         options.value = self.choice("value", &values)?.unwrap_or_default();
+        let labels = [("sequence", MatrixLabel::Sequence), ("name", MatrixLabel::Name)];
+        options.label = self.choice("label", &labels)?.unwrap_or_default();
+        options.min_samples = self.parsed("min_samples", str::parse)?;
+        options.max_samples = self.parsed("max_samples", str::parse)?;
         options.sample_list = self.sample_list()?;
         options.colors = self.color_input()?;
         options.run = run;

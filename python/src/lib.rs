@@ -10,6 +10,7 @@ mod index;
 mod inspect;
 mod job;
 mod keywords;
+mod places;
 mod unitigs;
 
 use pyo3::prelude::*;
@@ -22,12 +23,15 @@ mod _native {
     use crate::colors::{Colors, read_matrix};
     #[pymodule_export]
     use crate::commands::{
-        assemble, build, clean, colors, components, count, dump, filter, index, matrix, pseudoalign, query,
+        assemble, build, clean, colors, components, count, distance, dump, filter, index, matrix,
+        pseudoalign, query, subgraph,
     };
     #[pymodule_export]
     use crate::index::Index;
     #[pymodule_export]
     use crate::inspect::{compare, stats, verify};
+    #[pymodule_export]
+    use crate::places::{locate, read_places};
     #[pymodule_export]
     use crate::unitigs::Unitigs;
 

@@ -8,9 +8,9 @@ use pyo3::types::PyIterator;
 use unitide::{ReadOptions, Unitig};
 
 use crate::errors::{detached, raised};
-use crate::index::sign;
 use crate::job::Job;
 use crate::keywords::{Keywords, fill};
+use crate::places::sign;
 
 /// A batch of sequences or unitigs that passes between Python and Rust ends at about this many bytes.
 const BATCH_BYTES: usize = 256 << 10;

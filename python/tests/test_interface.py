@@ -19,12 +19,15 @@ COMMANDS = [
     "colors",
     "components",
     "count",
+    "distance",
     "dump",
     "filter",
     "index",
+    "locate",
     "matrix",
     "pseudoalign",
     "query",
+    "subgraph",
 ]
 CLUSTER_OPTIONS = {"processes", "process", "hostfile", "rendezvous", "listen", "timeout"}
 
@@ -35,7 +38,7 @@ def test_the_stubs_are_those_of_the_module():
     assert done.returncode == 0, done.stdout
 
 
-@pytest.mark.parametrize("name", ["", "._colors", "._commands", "._index", "._unitigs"])
+@pytest.mark.parametrize("name", ["", "._colors", "._commands", "._genomes", "._index", "._unitigs"])
 def test_the_examples_in_the_docstrings_hold(name):
     result = doctest.testmod(importlib.import_module(f"unitide{name}"), extraglobs={"unitide": unitide})
     assert result.attempted > 0 and result.failed == 0

@@ -13,6 +13,7 @@ from ._colors import Colors, Matrix, read_colors, read_matrix
 from ._commands import assemble, build, clean, colors, components, count, dump, index, matrix, pseudoalign, query
 from ._commands import filter as filter
 from ._errors import Error
+from ._genomes import AnnotatedPlace, Place, distance, locate, subgraph
 from ._index import Index, Location
 from ._inspect import Comparison, GraphStats, IndexStats, Verdict, compare, stats, verify
 from ._native import VERSION
@@ -22,9 +23,11 @@ from ._summaries import (
     ColorsSummary,
     ComponentsSummary,
     CountSummary,
+    DistanceSummary,
     DumpSummary,
     FilterSummary,
     IndexSummary,
+    LocateSummary,
     MatrixSummary,
     PseudoalignSummary,
     QuerySummary,
@@ -39,6 +42,7 @@ read_colours = read_colors
 
 # `filter` is left out, so that `from unitide import *` does not hide the built-in function of that name.
 __all__ = [
+    "AnnotatedPlace",
     "AssembleSummary",
     "CleanSummary",
     "Colors",
@@ -46,6 +50,7 @@ __all__ = [
     "Comparison",
     "ComponentsSummary",
     "CountSummary",
+    "DistanceSummary",
     "DumpSummary",
     "Error",
     "FilterSummary",
@@ -53,9 +58,11 @@ __all__ = [
     "Index",
     "IndexStats",
     "IndexSummary",
+    "LocateSummary",
     "Location",
     "Matrix",
     "MatrixSummary",
+    "Place",
     "PseudoalignSummary",
     "QuerySummary",
     "Summary",
@@ -70,8 +77,10 @@ __all__ = [
     "compare",
     "components",
     "count",
+    "distance",
     "dump",
     "index",
+    "locate",
     "matrix",
     "pseudoalign",
     "query",
@@ -80,6 +89,7 @@ __all__ = [
     "read_graph",
     "read_matrix",
     "stats",
+    "subgraph",
     "unitigs",
     "verify",
 ]

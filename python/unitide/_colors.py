@@ -68,6 +68,8 @@ class Matrix:
     """The share of each row's k-mers that each sample has, or with `value="count"` their mean count."""
 
     sequences: list[str]
+    """Each row's sequence, or with `label="name"` its name."""
+
     samples: list[str]
 
 
@@ -90,6 +92,10 @@ def read_matrix(
     graph: Path,
     *,
     rows: Literal["unitigs", "runs"] = "unitigs",
+    label: Literal["sequence", "name"] = "sequence",
+    min_samples: int | str | None = None,
+    max_samples: int | str | None = None,
+    threshold: float = 1,
     samples: Samples | None = None,
     rename: bool = False,
     value: Literal["share", "count"] = "share",

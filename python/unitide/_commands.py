@@ -59,6 +59,7 @@ def build(
     ids: bool = False,
     locate: bool = False,
     counts: bool = False,
+    paths: bool = False,
     block: int | None = None,
     colors: bool | None = None,
     samples: Samples | None = None,
@@ -260,6 +261,9 @@ def matrix(
     format: Literal["tsv", "rtab", "pyseer", "fulgor"] = "tsv",
     rows: Literal["unitigs", "runs"] = "unitigs",
     threshold: float = 1,
+    label: Literal["sequence", "name"] = "sequence",
+    min_samples: int | str | None = None,
+    max_samples: int | str | None = None,
     k: int | None = None,
     samples: Samples | None = None,
     rename: bool = False,
@@ -292,7 +296,10 @@ def index(
     ids: bool = False,
     locate: bool = False,
     counts: bool = False,
+    paths: bool = False,
     block: int | None = None,
+    samples: Samples | None = None,
+    rename: bool = False,
     colors: bool = True,
     colors_file: Path | None = None,
     report: Path | None = None,
@@ -408,12 +415,14 @@ def dump(
     output: Path,
     *,
     kmers: bool = False,
+    sample: Names = (),
+    region: str | None = None,
     k: int | None = None,
     workers: int | None = None,
     memory: Size | None = None,
     quiet: bool = False,
 ) -> DumpSummary:
-    """Writes the sequences of an index as FASTA, or its `kmers` one a line.
+    """Writes the sequences of an index as FASTA, its `kmers` one a line, or the records of a `sample`.
 
     >>> unitide.dump("pan.udx", "kmers.txt", kmers=True).kmers
     9

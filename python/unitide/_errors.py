@@ -7,7 +7,7 @@ _KEYWORDS = {"-a": "min_count", "-k": "k", "-l": "l", "-m": "memory", "-o": "out
 # An option of a command, perhaps with its value. Text in quotes is a user's own, or a whole command line.
 _OPTION = re.compile(
     r"""`[^`]*`|"(?:[^"\\]|\\.)*"|(?<![^\s(])(?P<flag>--[a-z]+2?(?:-[a-z]+)*|-[aklmow])(?![^\s,;:)])"""
-    r"(?: (?P<value>\d[\w.%]*|record|runs|count|tsv|abyss|fulgor|graph|sequences)(?![^\s,;:)]))?"
+    r"(?: (?P<value>\d[\w.%]*|record|runs|count|tsv|abyss|fulgor|fasta|graph|sequences)(?![^\s,;:)]))?"
 )
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 from . import _native
 from ._arguments import Letters, Path, Size, checked, letters, path, several
 from ._errors import ArgumentError
+from ._genomes import Place
+from ._progress import Listener
 
 if TYPE_CHECKING:
     import numpy as np
@@ -146,6 +148,39 @@ class Index:
         """
         found = self._native.locate(letters("kmer", kmer))
         return None if found is None else Location(*found)
+
+    def places(
+        self,
+        queries: Letters | Iterable[Letters] | Mapping[Any, Letters],
+        *,
+        min_identity: float = 0.9,
+        min_coverage: float = 0.9,
+        exact: bool = False,
+        best: bool = False,
+    ) -> list[Place]:
+        """Where some sequences lie in the samples, as `locate` finds. The index must have been built with `paths=True`.
+
+        `queries` is a mapping from names to sequences, or else sequences, which are named by their numbers from 0.
+
+        >>> _ = unitide.build(["a.fa", "b.fa"], "paths.fa", k=5, index="paths.udx", paths=True)
+        >>> [place[:2] + place[3:6] for place in unitide.Index("paths.udx").places({"gene": "ACTCAGG"})]
+        [('gene', 'a', 2, 9, '-')]
+        """
+        named = queries.items() if hasattr(queries, "items") else enumerate(several(queries))
+        rule = checked(min_identity=min_identity, min_coverage=min_coverage, exact=exact, best=best)
+        records = [(str(name), letters("a query", each)) for name, each in named]
+        return [Place(*row[:-1]) for row in self._native.places(records, rule | {"listener": Listener(None, True)})]
+
+    def spell(self, sample: str, region: str | None = None) -> list[tuple[str, str]]:
+        """The name and the sequence of each record of a sample, or only of a `region` such as `chr1:5-9`.
+
+        The region counts from 1, as in samtools. The index must have been built with `paths=True`.
+
+        >>> _ = unitide.build(["a.fa", "b.fa"], "paths.fa", k=5, index="paths.udx", paths=True)
+        >>> [sequence for _, sequence in unitide.Index("paths.udx").spell("b")]
+        ['AACCTGATTG']
+        """
+        return self._native.spell(str(sample), None if region is None else str(region))
 
     def colors(self, kmer: Letters) -> list[str]:
         """The names of the samples that have a k-mer.

@@ -30,7 +30,7 @@ class GraphStats:
 
 @dataclass(frozen=True)
 class IndexStats:
-    """The figures of an index, named as `unitide stats --json` names them. The last two need colours."""
+    """The figures of an index, named as `unitide stats --json` names them. `samples` and `sets` need colours."""
 
     version: int
     k: int
@@ -47,6 +47,7 @@ class IndexStats:
     bounds: dict[str, float]
     samples: int | None = None
     sets: int | None = None
+    paths: bool = False
 
 
 @dataclass(frozen=True)

@@ -109,3 +109,18 @@ class FilterSummary:
     written: int
     bases: int
     bases_written: int
+
+
+@dataclass(frozen=True)
+class LocateSummary:
+    """The queries that were read, and the places that were written."""
+
+    queries: int
+    places: int
+
+
+@dataclass(frozen=True)
+class DistanceSummary:
+    """The samples, each of which has a row and a column."""
+
+    samples: int

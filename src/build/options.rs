@@ -190,7 +190,14 @@ impl CountOptions {
             l: minimizer_length,
             ordering,
         };
-        let products = Products { encoding: Encoding::Text(style), links: false, index: None, names: None };
+        let products = Products {
+            encoding: Encoding::Text(style),
+            links: false,
+            index: None,
+            names: None,
+            paths: None,
+            compares_samples: report.is_some(),
+        };
         Ok(Request {
             reading: input_format.reading(k, &job.run),
             job,
@@ -229,7 +236,7 @@ impl BuildOptions {
     pub(crate) fn has_samples(&self) -> bool {
         let ColorOptions { drop, output, .. } = &self.colors;
         let names_files = self.graphs.len() + self.graph_colors.files.len() > 0 || output.is_some();
-        self.colors.are_wanted() || names_files || !drop.is_empty()
+        self.colors.are_wanted() || self.layout.paths || names_files || !drop.is_empty()
     }
 
     /// Checks the options, and prepares a job that builds a graph. A `cutoff`, if given, replaces `count.min_count`.

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use dataflows::build::{self, Built, Settings};
+use dataflows::paths::SampleFiles;
 use dataflows::unitigs::Pass;
 use dataflows::write::{self, Encoding};
 use dataflows::{Executor, links};
-use debruijn::color::{Colors, Names};
+use debruijn::color::{Colors, Names, SetEncoder};
 use debruijn::index::Shape;
 use formats::input::{self, Inputs};
 use formats::paths::PathList;
@@ -43,6 +44,10 @@ pub(crate) struct Products {
     pub index: Option<Shape>,
     /// The names of the samples, if the graph is to have colours.
     pub names: Option<Arc<Names>>,
+    /// The files of the samples, if the index is to hold their paths.
+    pub paths: Option<Arc<SampleFiles>>,
+    /// Whether the distances between samples are worked out, which the report of a coloured build shows.
+    pub compares_samples: bool,
 }
 
 impl Request {
@@ -74,7 +79,7 @@ impl Request {
 
     fn run_serial(&self, input: SequenceInput, writers: &Writers, report: &mut Report) -> Result<()> {
         let run = &self.job.run;
-        let Products { encoding, links, index, ref names } = self.products;
+        let Products { encoding, links, index, ref names, ref paths, .. } = self.products;
         let (unitigs, sets) =
             serial::build(run, &input.inputs?, input.samples.as_ref(), &self.settings, report)?;
         serial::phase(run, report, "write", None);
@@ -91,7 +96,8 @@ impl Request {
             colors = Some(file);
         }
         report.graph = serial::write(run, &unitigs, report.k, encoding, links, writers)?;
-        index.map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, (shape, colors), writers))
+        index
+            .map_or(Ok(()), |shape| index_walks(&self.job, &unitigs, (shape, colors, paths.clone()), writers))
     }
 
     /// Warns if the `report` shows an empty graph, or genomes whose k-mers mostly fell below the abundance threshold.
@@ -124,7 +130,11 @@ fn steps(
 ) -> cluster::Result<Contribution> {
     let Built { unitigs, sets, tally, layout, budget } = build::unitigs(executor, &shared.input)?;
     let (unitigs, table) = match &products.names {
-        Some(names) => number_and_write(executor, (unitigs, sets), names, &shared.writers.colors, budget)?,
+        Some(names) => {
+            let encoder = SetEncoder::new(names.len());
+            let encoder = if products.compares_samples { encoder.comparing_samples() } else { encoder };
+            number_and_write(executor, (unitigs, sets), (names, encoder), &shared.writers.colors, budget)?
+        }
         None => (unitigs, None),
     };
     let k = unitigs.k;
@@ -135,13 +145,20 @@ fn steps(
     if let Some(shape) = products.index {
         let colors = table.as_ref().zip(products.names.as_deref());
         let colors = colors.map(|(table, names)| |file: &mut dyn Write| table.write(names, file));
-        index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.index.clone())?;
+        index_unitigs(
+            executor,
+            unitigs,
+            (shape, colors, products.paths.as_deref()),
+            &shared.memory,
+            shared.writers.index.clone(),
+        )?;
     }
     Ok(Contribution {
         k,
         totals,
         tally,
         layout,
-        colors: table.map(|table| ColorTotals::new(&table.totals, table.runs)),
+        colors: (table.zip(products.names.as_deref()))
+            .map(|(table, names)| ColorTotals::new(&table.totals, table.runs, names)),
     })
 }

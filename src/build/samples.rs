@@ -11,6 +11,7 @@ use formats::paths::PathList;
 
 use super::Request;
 use crate::colors::{self, ColorBy, SampleList, colors_path};
+use crate::index::sample_files;
 use crate::input::all_files;
 use crate::job::{Binds, SequenceInput, or_else};
 use crate::{BuildOptions, Error, Result};
@@ -24,6 +25,10 @@ pub(super) fn request(
 ) -> Result<(Request, SequenceInput)> {
     options.colors.check(!paths.is_empty() || !options.count.lists.is_empty())?;
     let mut options = options.clone();
+    if options.layout.paths {
+        sample_files::check_build(&options)?;
+        options.colors.enabled = true;
+    }
     let graphs = find_graphs(&mut options);
     let is_colored =
         options.colors.are_wanted() || graphs.iter().flatten().any(|graph| graph.colors().is_some());
@@ -92,13 +97,18 @@ fn with_colors(
     list.rename = colors.rename;
     let graphs = list.add_graphs(graphs, &colors.drop)?;
     let of = colors::add_inputs(&mut list, &inputs, table.as_ref(), colors, run)?;
-    let input = SequenceInput::new(paths, Ok(inputs), request.settings.clone());
+    let input = SequenceInput::new(paths.clone(), Ok(inputs), request.settings.clone());
     if let Some((count, name_memory)) = list.overflow {
         return Ok(input.with_too_many_samples(count, name_memory));
     }
     let rule = list.rule(colors, options.count.max_count, run)?;
     let samples = Samples { with_fastq: list.with_fastq, ..samples(request, of, graphs, rule)? };
-    let name_memory = list.names.memory();
+    let mut name_memory = list.names.memory();
+    if options.layout.paths {
+        let files = sample_files::of_build(&paths, (&samples, &list.names), request.reading.clone(), run)?;
+        request.products.paths = Some(Arc::new(files));
+        name_memory += Inputs::memory_for(&paths);
+    }
     request.products.names = (!colors.omit).then(|| Arc::new(list.names));
     Ok(input.with_samples(samples, name_memory))
 }

@@ -10,7 +10,7 @@ use dataflows::read::{Counts, Extras};
 use dataflows::unitigs::{Pass, Unitigs};
 use dataflows::write::{self, Encoding, Totals};
 use dataflows::{Executor, links};
-use debruijn::color::{Colors, Names};
+use debruijn::color::{Colors, Names, SetEncoder};
 
 pub use self::options::{CleanOptions, Thresholds};
 use crate::colors::{ColorTotals, colors_path, number_and_write};
@@ -150,16 +150,17 @@ impl Cleaning {
         let is_colored = unitigs.file.as_ref().is_some_and(|file| file.is_colored);
         let (unitigs, outcome) =
             dataflows::clean::clean(executor, unitigs, thresholds, self.min_length, budget)?;
+        let no_names = Names::default();
+        let names = colors.map_or(&no_names, |colors| &colors.names);
         let (unitigs, table) = if is_colored {
             let mut sets = Sets::new(executor.context.scratch());
             colors.filter(|_| executor.context.index() == 0).map_or(Ok(()), |colors| sets.add_all(colors))?;
-            let no_names = Names::default();
-            let names = colors.map_or(&no_names, |colors| &colors.names);
-            number_and_write(executor, (unitigs, sets), names, &shared.writers.colors, budget)?
+            let encoder = SetEncoder::new(names.len());
+            number_and_write(executor, (unitigs, sets), (names, encoder), &shared.writers.colors, budget)?
         } else {
             (unitigs, None)
         };
-        let colors = table.map(|table| ColorTotals::new(&table.totals, table.runs));
+        let colors = table.map(|table| ColorTotals::new(&table.totals, table.runs, names));
         let links = self.links.then(|| links::find(executor, &unitigs, budget)).transpose()?;
         let target = shared.writers.target(self.encoding);
         let after = write::write(executor, &unitigs, links, target, budget, Pass::Last)?;

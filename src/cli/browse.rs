@@ -7,11 +7,12 @@ use super::{Outcome, print};
 use crate::index::DumpOptions;
 use crate::{RunOptions, parse_size};
 
-/// Write the sequences or the k-mers of an index
+/// Write the sequences, the k-mers or a sample of an index
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   unitide dump graph.udx -o unitigs.fa
-  unitide dump graph.udx --kmers | head")]
+  unitide dump graph.udx --kmers | head
+  unitide dump pan.udx --sample strain1 --region chr:100-200")]
 pub struct DumpArgs {
     #[command(flatten)]
     index: IndexArgs,
@@ -24,13 +25,27 @@ pub struct DumpArgs {
     #[arg(long)]
     kmers: bool,
 
+    /// Write this sample's records, from an index with --paths; may be repeated
+    #[arg(long, value_name = "NAME", conflicts_with = "kmers")]
+    sample: Vec<String>,
+
+    /// Write only this part of the sample; FROM and TO count from 1, as in samtools
+    #[arg(long, value_name = "CONTIG:FROM-TO", requires = "sample")]
+    region: Option<String>,
+
     #[command(flatten)]
     plain: PlainArgs,
 }
 
 impl DumpArgs {
     pub fn run(self) -> Outcome {
-        let options = DumpOptions { kmers: self.kmers, k: self.index.k(), run: self.plain.start() };
+        let options = DumpOptions {
+            kmers: self.kmers,
+            k: self.index.k(),
+            run: self.plain.start(),
+            samples: self.sample,
+            region: self.region,
+        };
         crate::dump(self.index.watched_path(), &self.output, &options)?;
         Ok(())
     }
@@ -76,7 +91,7 @@ pub struct PlainArgs {
     #[arg(short, long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
 
-    /// Taken so that one set of options serves every command; this one uses one thread
+    /// Threads that open the paths for dump --sample; all other work here uses one thread
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     workers: Option<u16>,
 
@@ -90,6 +105,7 @@ impl PlainArgs {
         self.memory.into_iter().for_each(cluster::heap::keep_code_small);
         let mut run = RunOptions::default();
         run.memory = self.memory;
+        run.workers = self.workers.map(usize::from);
         run
     }
 }

@@ -19,6 +19,7 @@ use crate::{BuildOptions, CountOptions};
   unitide build reads.fq.gz -k 55 -w 1 -m 40M -o graph.fa.gz
   unitide build reads.fq.gz -o graph.fa --index graph.udx --ids
   unitide build --colors genomes/*.fa -o pan.fa
+  unitide build --colors genomes/*.fa -o pan.gfa --index pan.udx --paths
   unitide build --graph pan.fa new.fa -o larger.fa")]
 #[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "samples", "graph", "first", "second"])))]
 #[command(mut_group("LayoutArgs", |group| group.requires("index")))]

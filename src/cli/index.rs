@@ -15,7 +15,8 @@ use crate::{IndexOptions, IndexSummary};
   unitide index graph.fa -o graph.udx
   unitide index graph.gfa --ids --locate -o graph.udx
   unitide index simplitigs.fa.gz -k 55 -w 1 -m 64M -o graph.udx
-  unitide index --sequences host.fa -o host.udx")]
+  unitide index --sequences host.fa -o host.udx
+  unitide index pan.gfa --paths --samples genomes.tsv -o pan.udx")]
 pub struct Args {
     /// Unitigs or simplitigs in FASTA or GFA, plain or compressed; - is standard input
     #[arg(value_name = "GRAPH", required = true)]
@@ -40,6 +41,14 @@ pub struct Args {
     #[command(flatten)]
     layout: LayoutArgs,
 
+    /// For --paths, a table of the graph's samples: on each line a name and its files
+    #[arg(long, help_heading = "Index", value_name = "FILE")]
+    samples: Option<PathBuf>,
+
+    /// Repair the names in that table, as build --rename does
+    #[arg(long, help_heading = "Index", requires = "samples")]
+    rename: bool,
+
     #[command(flatten)]
     colors: ColorInputArgs,
 
@@ -62,6 +71,10 @@ pub struct LayoutArgs {
     #[arg(long)]
     counts: bool,
 
+    /// Store each sample's way through the graph, for locate and dump --sample; a build then has colours
+    #[arg(long)]
+    paths: bool,
+
     /// Bytes in each block of the BWT: 64, 128, 256 or 512; larger blocks make the index smaller but slower
     #[arg(long, value_name = "BYTES", default_value_t = Layout::default().block)]
     block: usize,
@@ -69,7 +82,13 @@ pub struct LayoutArgs {
 
 impl LayoutArgs {
     pub fn layout(&self) -> Layout {
-        Layout { ids: self.ids, locate: self.locate, block: self.block, counts: self.counts }
+        Layout {
+            ids: self.ids,
+            locate: self.locate,
+            block: self.block,
+            counts: self.counts,
+            paths: self.paths,
+        }
     }
 }
 
@@ -88,6 +107,9 @@ impl Args {
             report: self.report,
             run: process.options.clone(),
             colors: self.colors.input(),
+            samples: self.samples,
+            sample_list: Vec::new(),
+            rename: self.rename,
         };
         let IndexSummary { unitigs, kmers, bytes, .. } = match &self.inputs[..] {
             inputs if self.sequences => crate::index_sequences(inputs, &self.output, &options)?,

@@ -9,7 +9,8 @@ use super::choice::Choice;
 use super::color_args::ColorInputArgs;
 use super::run_args::RunArgs;
 use crate::MatrixFormat::{self, Fulgor, Pyseer, Rtab, Tsv};
-use crate::{MatrixOptions, MatrixRows, MatrixSummary, MatrixValue};
+use crate::colors::SampleCount;
+use crate::{MatrixLabel, MatrixOptions, MatrixRows, MatrixSummary, MatrixValue};
 
 /// Write a table with a row for each unitig and a column for each sample
 #[derive(Debug, clap::Args)]
@@ -38,6 +39,19 @@ pub struct Args {
     /// A sample is present if it has at least this share of a row's k-mers
     #[arg(long, value_name = "SHARE", default_value_t = 1.0)]
     threshold: f64,
+
+    /// What starts a row; a run's name is its unitig's and its number from 0, as in 7:2
+    #[arg(long, default_value = "sequence")]
+    #[arg(value_parser = Choice(&[("sequence", MatrixLabel::Sequence), ("name", MatrixLabel::Name)]))]
+    label: MatrixLabel,
+
+    /// Keep rows in which at least N samples are present, as in 3 or 1%
+    #[arg(long, value_name = "N")]
+    min_samples: Option<SampleCount>,
+
+    /// Keep rows in which at most N samples are present, as in 3 or 99%
+    #[arg(long, value_name = "N")]
+    max_samples: Option<SampleCount>,
 
     /// K-mer length [default: the graph's own]
     #[arg(short, value_parser = value_parser!(u8).range(3..))]
@@ -89,6 +103,9 @@ impl Args {
             run: process.options.clone(),
             sample_list: Vec::new(),
             rename: self.rename,
+            label: self.label,
+            min_samples: self.min_samples,
+            max_samples: self.max_samples,
         };
         let MatrixSummary { rows, samples } = crate::matrix(&self.graph, &self.output, &options)?;
         process.finish(&format!("{rows} rows, {samples} samples"))

@@ -10,11 +10,13 @@ mod cluster_args;
 mod color_args;
 mod colors;
 mod count;
+mod distance;
 mod filter;
 mod index;
 mod index_args;
 mod input_args;
 mod inspect;
+mod locate;
 mod manual;
 mod matrix;
 mod pace;
@@ -22,6 +24,7 @@ mod progress;
 mod query;
 mod run_args;
 mod stats;
+mod subgraph;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -56,11 +59,14 @@ enum Cli {
     Query(query::QueryArgs),
     Pseudoalign(query::PseudoalignArgs),
     Filter(filter::Args),
+    Locate(locate::Args),
     Neighbors(browse::NeighborsArgs),
     Dump(browse::DumpArgs),
     #[command(alias = "colours")]
     Colors(colors::Args),
     Matrix(matrix::Args),
+    Distance(distance::Args),
+    Subgraph(subgraph::Args),
     Stats(stats::Args),
     Verify(inspect::VerifyArgs),
     Compare(inspect::CompareArgs),
@@ -81,10 +87,13 @@ impl Cli {
             Self::Query(args) => args.run(),
             Self::Pseudoalign(args) => args.run(),
             Self::Filter(args) => args.run(),
+            Self::Locate(args) => args.run(),
             Self::Neighbors(args) => args.run(),
             Self::Dump(args) => args.run(),
             Self::Colors(args) => args.run(),
             Self::Matrix(args) => args.run(),
+            Self::Distance(args) => args.run(),
+            Self::Subgraph(args) => args.run(),
             Self::Stats(args) => args.run(),
             Self::Verify(args) => args.run(),
             Self::Compare(args) => args.run(),

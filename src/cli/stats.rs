@@ -93,6 +93,7 @@ fn index_table(stats: &IndexStats) -> String {
         ("samples and sets", stats.bytes.colors),
         ("marks of sets", stats.bytes.color_marks),
         ("counts", stats.bytes.counts),
+        ("paths", stats.bytes.paths),
     ];
     let sums = [
         ("header and checksum", stats.bytes.framing),

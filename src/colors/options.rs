@@ -92,38 +92,48 @@ impl ColorOptions {
 
     /// Refuses options that contradict each other. `has_inputs` tells whether the build was also given input files.
     pub(crate) fn check(&self, has_inputs: bool) -> Result<()> {
-        let (fewest, most) = self.sizes(100)?;
-        let are_crossed = match self.min_samples.zip(self.max_samples) {
-            Some((SampleCount::Samples(least), SampleCount::Samples(most))) => least > most,
-            Some((SampleCount::Percent(least), SampleCount::Percent(most))) => least > most,
-            _ => false,
-        };
-        Err(Error::options(match (self.min_samples, self.max_samples) {
-            _ if self.has_table() && has_inputs => {
-                "--samples names all inputs, so no others may be given".into()
-            }
-            _ if self.has_table() && self.by == ColorBy::Record => {
-                "--samples does not go with --color-by record".into()
-            }
-            (Some(least), Some(greatest)) if are_crossed && fewest > most => {
-                format!("--max-samples {greatest} is below --min-samples {least}")
-            }
+        SampleCount::check_order(self.min_samples, self.max_samples)?;
+        Err(Error::options(match self.by {
+            _ if self.has_table() && has_inputs => "--samples names all inputs, so no others may be given",
+            ColorBy::Record if self.has_table() => "--samples does not go with --color-by record",
             _ => return Ok(()),
         }))
     }
 
     /// The least and the greatest number of samples that may contain a kept k-mer, in a build of `samples` samples.
     pub(crate) fn sizes(&self, samples: u64) -> Result<(u64, u64)> {
-        let resolve = |flag, count: Option<SampleCount>, absent, round: fn(Share, u64) -> u64| match count {
-            None => Ok(absent),
-            Some(SampleCount::Samples(count)) => Ok(count),
-            Some(SampleCount::Percent(percent)) => {
-                Share::new(flag, percent, 100).map(|share| round(share, samples))
-            }
-        };
-        let least = resolve("a percentage for --min-samples", self.min_samples, 1, Share::at_least)?;
-        let most = resolve("a percentage for --max-samples", self.max_samples, u64::MAX, Share::at_most)?;
+        let (least, most) = SampleCount::bounds(self.min_samples, self.max_samples, samples)?;
         Ok((least.max(1), most))
+    }
+}
+
+impl SampleCount {
+    /// Refuses a percentage that is out of range, and a greatest number of samples that is below the least.
+    pub(crate) fn check_order(least: Option<Self>, most: Option<Self>) -> Result<()> {
+        let (fewest_of_hundred, most_of_hundred) = Self::bounds(least, most, 100)?;
+        let Some((least, most)) = least.zip(most) else { return Ok(()) };
+        let are_crossed = match (least, most) {
+            (Self::Samples(least), Self::Samples(most)) => least > most,
+            (Self::Percent(least), Self::Percent(most)) => least > most,
+            _ => false,
+        };
+        if are_crossed && fewest_of_hundred > most_of_hundred {
+            return Err(Error::options(format!("--max-samples {most} is below --min-samples {least}")));
+        }
+        Ok(())
+    }
+
+    /// The numbers that the options `least` and `most` stand for among `samples` samples. No option means no bound.
+    pub(crate) fn bounds(least: Option<Self>, most: Option<Self>, samples: u64) -> Result<(u64, u64)> {
+        let resolve = |flag, count: Option<Self>, absent, round: fn(Share, u64) -> u64| match count {
+            None => Ok(absent),
+            Some(Self::Samples(count)) => Ok(count),
+            Some(Self::Percent(percent)) => Share::new(flag, percent, 100).map(|share| round(share, samples)),
+        };
+        Ok((
+            resolve("a percentage for --min-samples", least, 0, Share::at_least)?,
+            resolve("a percentage for --max-samples", most, u64::MAX, Share::at_most)?,
+        ))
     }
 }
 

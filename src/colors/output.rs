@@ -8,7 +8,7 @@ use dataflows::colors::{self, SetTable, Sets};
 use dataflows::monitor::Event;
 use dataflows::unitigs::Unitigs;
 use dataflows::write::Writer;
-use debruijn::color::{Names, SetTotals};
+use debruijn::color::{Names, SetEncoder, SetTotals, jaccard};
 use debruijn::threads::lock;
 use formats::graph::Source;
 use formats::paths::is_stream;
@@ -27,11 +27,27 @@ pub(crate) struct ColorTotals {
     pub runs: u64,
     /// A histogram: each pair is a number of samples, and the number of k-mers that occur in exactly that many.
     pub sharing: Vec<(u32, u64)>,
+    /// The names of the samples that a build has compared with each other: all, or 100 evenly spaced ones.
+    pub compared: Vec<String>,
+    /// For each two compared samples, 1 less the Jaccard index of their k-mers.
+    pub distances: Vec<Vec<f64>>,
 }
 
 impl ColorTotals {
-    pub fn new(totals: &SetTotals, runs: u64) -> Self {
+    pub fn new(totals: &SetTotals, runs: u64, names: &Names) -> Self {
+        let compared = || totals.compared.iter().map(|&sample| totals.sample_kmers[sample]).enumerate();
+        let row = |(row, own_kmers)| {
+            let distance =
+                |(other, kmers)| 1.0 - jaccard([own_kmers, kmers], totals.overlaps.differing(row, other));
+            compared().map(distance).collect()
+        };
         Self {
+            compared: totals
+                .compared
+                .iter()
+                .map(|&sample| String::from_utf8_lossy(names.get(sample)).into())
+                .collect(),
+            distances: compared().map(row).collect(),
             samples: totals.sample_kmers.len() as u64,
             sets: totals.sets,
             runs,
@@ -63,15 +79,15 @@ pub(crate) fn colors_path(
 }
 
 /// Runs one worker's part in numbering a graph's colour `sets` and writing the colours file. Only process 0 needs the
-/// sample `names`, and only worker 0 returns the table of sets.
+/// sample `names` and the sets' `encoder`, and only worker 0 returns the table of sets.
 pub(crate) fn number_and_write(
     executor: &mut Executor<'_>,
     (unitigs, sets): (Unitigs, Sets),
-    names: &Names,
+    (names, encoder): (&Names, SetEncoder),
     writer: &Option<Writer>,
     budget: Budget,
 ) -> cluster::Result<(Unitigs, Option<SetTable>)> {
-    let (unitigs, table) = colors::number(executor, unitigs, sets, names.len(), budget)?;
+    let (unitigs, table) = colors::number(executor, unitigs, sets, encoder, budget)?;
     if let Some((table, writer)) = table.as_ref().zip(writer.as_ref()) {
         table.write(names, &mut *lock(writer)).map_err(cluster::Error::output)?;
         let warning = empty_samples_warning(names, |sample| table.totals.sample_kmers[sample]);

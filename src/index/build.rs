@@ -2,9 +2,10 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use cluster::Identity;
+use dataflows::paths::{SampleFiles, index_with_paths, small_graph_needs};
 use dataflows::read::{self, Counts, Extras};
 use dataflows::unitigs::Unitigs;
 use dataflows::write::{Totals, Writer};
@@ -16,7 +17,8 @@ use formats::graph::read::DEFAULT_K;
 use formats::paths::PathList;
 use formats::shown_path;
 
-use crate::colors::ColorInput;
+use super::sample_files;
+use crate::colors::{ColorInput, Sample};
 use crate::job::{
     Binds, GraphInput, Input, InputMemory, Job, MainOutput, Memory, OutputPaths, Preparation, Writers,
 };
@@ -39,18 +41,21 @@ pub struct Layout {
     /// Store each k-mer's count, which the graph's file must give in `ab:Z:` tags. This adds 1 to 5 bits a k-mer to the
     /// index, and also the 1.14 bits a base that k-mer ids take.
     pub counts: bool,
+    /// Store the way that each sample's sequences take through the graph, so that the index can spell every sample
+    /// and tell where a sequence lies. A build with this option has colours. Samples of reads get no paths.
+    pub paths: bool,
 }
 
 impl Default for Layout {
     fn default() -> Self {
-        Self { ids: false, locate: false, block: 64, counts: false }
+        Self { ids: false, locate: false, block: 64, counts: false, paths: false }
     }
 }
 
 impl Layout {
     /// Checks these options for an index at `output`. Adds the index's memory needs and shared settings to `job`.
     pub(crate) fn declare(self, k: usize, output: &Path, job: &mut Job) -> Result<Shape> {
-        let Self { ids, locate, block, counts } = self;
+        let Self { ids, locate, block, counts, paths } = self;
         if Output::codec(output).is_some() {
             let name = shown_path(output);
             return Err(Error::options(format!(
@@ -61,7 +66,11 @@ impl Layout {
         job.agreement.declare("--locate", locate, Binds::Peers);
         job.agreement.declare("--block", block, Binds::Peers);
         job.agreement.declare("--counts", counts, Binds::Peers);
+        job.agreement.declare("--paths", paths, Binds::Peers);
         demand_memory(job);
+        if paths {
+            job.demands.small_graph = Some(small_graph_needs);
+        }
         self.shape(k)
     }
 
@@ -91,6 +100,12 @@ pub struct IndexOptions {
     pub run: RunOptions,
     /// Where to find the graph's colours, if it has any. The index stores the colours unless this says to ignore them.
     pub colors: ColorInput,
+    /// A table that names the files of the graph's samples, which [`Layout::paths`] needs.
+    pub samples: Option<PathBuf>,
+    /// The graph's samples and their files, given directly in place of a table.
+    pub sample_list: Vec<Sample>,
+    /// Repair the names in the table of samples, as the build's `rename` option did.
+    pub rename: bool,
 }
 
 /// The size of an indexed graph, and of its index file.
@@ -127,10 +142,15 @@ pub fn index(
     output: impl AsRef<Path>,
     options: &IndexOptions,
 ) -> Result<IndexSummary> {
-    let IndexOptions { k, layout, report, run, colors } = options;
+    let IndexOptions { k, layout, report, run, colors, .. } = options;
     let output = output.as_ref();
-    let input = GraphInput::new(graph.as_ref(), *k, colors, run)?;
+    sample_files::check_index(options)?;
+    let mut input = GraphInput::new(graph.as_ref(), *k, colors, run)?;
     let mut job = Job::new("index", run, OutputPaths::new(output, report.as_deref()))?;
+    let mut files = None;
+    if layout.paths {
+        files = input.add_files(|source, paths| sample_files::of_table(source, paths, options, &mut job.run));
+    }
     let shape = layout.declare(k.unwrap_or(DEFAULT_K), output, &mut job)?;
     let done = job.run(input, move |executor, shared| {
         let counts = if shape.counts { Counts::PerKmer } else { Counts::Ignored };
@@ -139,8 +159,13 @@ pub fn index(
         let shape = Shape { k, ..shape };
         let colors =
             shared.input.colors.as_ref().map(|colors| |file: &mut dyn Write| file.write_all(colors.bytes()));
-        let (summary, totals) =
-            index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.main.clone())?;
+        let (summary, totals) = index_unitigs(
+            executor,
+            unitigs,
+            (shape, colors, files.as_ref()),
+            &shared.memory,
+            shared.writers.main.clone(),
+        )?;
         Ok((summary, Contribution { k, totals, ..Contribution::default() }))
     })?;
     let Some((summary, _)) = done else { return Ok(IndexSummary::default()) };
@@ -153,10 +178,11 @@ pub fn index(
 /// One worker's part in indexing a graph. Returns the index's size, and the worker's figures for the report.
 ///
 /// The index gets colours if `shape` allows them and worker 0 passes `colors`, a function that writes the colours file.
+/// With `files`, the index also gets the paths of those files' samples.
 pub(crate) fn index_unitigs(
     executor: &mut Executor<'_>,
     unitigs: Unitigs,
-    (shape, colors): (Shape, Option<impl Fn(&mut dyn Write) -> io::Result<()>>),
+    (shape, colors, files): (Shape, Option<impl Fn(&mut dyn Write) -> io::Result<()>>, Option<&SampleFiles>),
     memory: &Memory,
     writer: Option<Writer>,
 ) -> cluster::Result<(IndexSummary, Totals)> {
@@ -167,7 +193,13 @@ pub(crate) fn index_unitigs(
     let budget = memory.fit(|_| dataflow::NEEDS)?;
     let text = dataflow::cut(executor, unitigs, shape, budget)?;
     let totals = text.totals;
-    let bytes = dataflow::index(executor, text, colors.as_ref().map(|write| write as _), budget, writer)?;
+    let colors = colors.as_ref().map(|write| write as _);
+    let bytes = match files {
+        Some(files) => {
+            index_with_paths(executor, (text, colors), files, (budget, &|step| memory.fit(step)), writer)?
+        }
+        None => dataflow::index(executor, text, colors, budget, writer)?,
+    };
     let unitigs = totals.sequences;
     let kmers = totals.kmers(shape.k);
     let bases = kmers + unitigs * (shape.k as u64 - 1);
@@ -180,7 +212,7 @@ pub(crate) fn index_unitigs(
 pub(crate) fn index_walks(
     serial: &Job,
     unitigs: &[Walk],
-    (shape, colors): (Shape, Option<Vec<u8>>),
+    (shape, colors, files): (Shape, Option<Vec<u8>>, Option<Arc<SampleFiles>>),
     writers: &Writers,
 ) -> Result<()> {
     let Some(writer) = writers.index.clone() else { return Ok(()) };
@@ -199,7 +231,13 @@ pub(crate) fn index_walks(
         let sequences = if executor.context.index() == 0 { take() } else { Vec::new() };
         let unitigs = read::sequences(executor, shape.k, sequences)?;
         let colors = colors.as_ref().map(|colors| |file: &mut dyn Write| file.write_all(colors));
-        index_unitigs(executor, unitigs, (shape, colors), &shared.memory, shared.writers.main.clone())?;
+        index_unitigs(
+            executor,
+            unitigs,
+            (shape, colors, files.as_deref()),
+            &shared.memory,
+            shared.writers.main.clone(),
+        )?;
         Ok(((), Contribution::default()))
     });
     done.map(drop)

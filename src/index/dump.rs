@@ -3,9 +3,12 @@
 use std::io::Write;
 use std::path::Path;
 
+use debruijn::index::Footprint;
+
+use super::paths::spelling_team;
 use super::{Index, IndexStats, letter, letters};
 use crate::output::Output;
-use crate::{Result, RunOptions};
+use crate::{Error, Result, RunOptions};
 
 /// What [`dump`](crate::dump) writes, and how it runs.
 #[derive(Clone, Debug, Default)]
@@ -15,14 +18,33 @@ pub struct DumpOptions {
     pub kmers: bool,
     /// The k-mer length that the index must have, if the caller wants that checked.
     pub k: Option<usize>,
-    /// The memory limit, and the token that cancels the call. The call always uses one thread.
+    /// The memory limit, and the token that cancels the call. Only the opening of paths uses several threads.
     pub run: RunOptions,
+    /// Write the records of the samples with these names, as [`Index::spell`] gives them, in place of the unitigs.
+    pub samples: Vec<String>,
+    /// Write only this part of the sample, such as `chr1:5-9`. Its positions count from 1 and include the last.
+    pub region: Option<String>,
 }
 
-/// Writes the sequences or the k-mers of the index at `index` to `output`, and returns the index's figures.
+/// Writes the sequences, the k-mers or some samples of the index at `index` to `output`, and returns the index's figures.
 pub fn dump(index: impl AsRef<Path>, output: impl AsRef<Path>, options: &DumpOptions) -> Result<IndexStats> {
-    let index = Index::open_checked(index, options.k, options.run.memory)?;
-    index.dump(output.as_ref(), options.kmers, &options.run).map(|()| index.stats())
+    let DumpOptions { kmers, k, run, samples, region } = options;
+    let output = output.as_ref();
+    if samples.is_empty() && region.is_some() {
+        return Err(Error::options("--region needs --sample"));
+    } else if samples.is_empty() {
+        let index = Index::open_checked(index, *k, run.memory)?;
+        return index.dump(output, *kmers, run).map(|()| index.stats());
+    } else if *kmers {
+        return Err(Error::options("--kmers does not go with --sample"));
+    }
+    let run = run.for_job()?;
+    let plan = |footprint: Footprint| spelling_team(&footprint, Output::memory(output), &run);
+    // The memory limit is checked before the index is opened, because opening it already takes memory.
+    Footprint::read(index.as_ref()).map(plan).transpose()?;
+    let index = Index::open_checked(index, *k, None)?;
+    let team = plan(index.fm.footprint())?;
+    index.dump_samples((samples, region.as_deref()), output, &team, &run).map(|()| index.stats())
 }
 
 impl Index {

@@ -1,6 +1,7 @@
 //! Pseudoalignment of sequences in memory: finds the samples that a sequence may have come from.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use debruijn::color::{Colors, DecodedSets, SampleSet, Votes};
 use debruijn::cpu::accelerated;
@@ -134,8 +135,8 @@ impl Index {
 
 /// Decides which samples of one coloured index match a sequence, by a [`MatchRule`] that has been validated.
 pub(super) struct Matcher<'a> {
-    pub colors: &'a Colors,
-    pub sets: DecodedSets<'a>,
+    pub colors: &'a Arc<Colors>,
+    pub sets: DecodedSets,
     /// The least fraction of a sequence's k-mers that a sample must contain in order to match the sequence.
     threshold: Share,
     of: Denominator,

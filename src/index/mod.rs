@@ -13,8 +13,11 @@ pub(crate) mod filter;
 mod hits;
 mod lookup;
 mod matches;
+mod paths;
+pub(crate) mod places;
 pub(crate) mod pseudoalign;
 pub(crate) mod query;
+pub(crate) mod sample_files;
 mod search;
 pub(crate) mod sequences;
 mod stats;
@@ -25,10 +28,12 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use cluster::Needs;
 use debruijn::index::{self as fm, FmIndex, Footprint, Hit};
 use debruijn::packed::{self, LETTERS};
+use debruijn::paths::Paths;
 use formats::quoted;
 
 pub use self::array::KmerArray;
@@ -39,6 +44,7 @@ pub use self::filter::{FilterOptions, FilterSummary};
 pub use self::hits::FilterRule;
 pub use self::lookup::{Lookup, Lookups};
 pub use self::matches::{Denominator, MatchRule, Matches};
+pub use self::places::{LocateFormat, LocateOptions, LocateSummary, Place, PlaceRule};
 pub use self::pseudoalign::{PseudoalignFormat, PseudoalignOptions, PseudoalignSummary};
 pub use self::query::QueryOptions;
 pub use self::search::QuerySummary;
@@ -79,6 +85,8 @@ pub struct Index {
     path: PathBuf,
     /// Whether lookups may build the extra in-memory tables that speed them up in graphs with many branches.
     is_guided: bool,
+    /// The graph in memory and the tables of the samples' paths, which are made when they are first needed.
+    paths: OnceLock<Paths>,
 }
 
 /// A DNA strand: the strand on which an index stores a k-mer, or the strand of a unitig that a link leaves or enters.
@@ -117,7 +125,7 @@ impl Index {
                 cause => error.with_source(cause),
             }
         })?;
-        Ok(Self { fm, path: path.to_owned(), is_guided: true })
+        Ok(Self { fm, path: path.to_owned(), is_guided: true, paths: OnceLock::new() })
     }
 
     /// As [`open`](Self::open), but first refuses an index that would take the process past `memory` bytes.
@@ -144,7 +152,7 @@ impl Index {
     /// Opens an index from `bytes`, the contents of an index file that was built in memory.
     pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let fm = FmIndex::from_bytes(bytes).map_err(|defect| Error::new(ErrorKind::Other, defect))?;
-        Ok(Self { fm, path: PathBuf::new(), is_guided: true })
+        Ok(Self { fm, path: PathBuf::new(), is_guided: true, paths: OnceLock::new() })
     }
 
     fn check_k(&self, k: Option<usize>) -> Result<()> {
@@ -167,10 +175,10 @@ impl Index {
         self.len() == 0
     }
 
-    /// The options that the index was built with: its block size, and whether it has ids, locations and counts.
+    /// The options that the index was built with: its block size, and whether it has ids, locations, counts and paths.
     pub fn layout(&self) -> Layout {
         let fm::Shape { ids, locate, block, counts, .. } = self.fm.shape();
-        Layout { ids, locate, block: block.bytes() as usize, counts }
+        Layout { ids, locate, block: block.bytes() as usize, counts, paths: !self.fm.paths().is_empty() }
     }
 
     /// Whether `kmer` is in the graph. An argument that is not exactly k bases is an error.

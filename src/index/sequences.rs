@@ -27,7 +27,13 @@ pub fn index_sequences(
     output: impl AsRef<Path>,
     options: &IndexOptions,
 ) -> Result<IndexSummary> {
-    let IndexOptions { k, layout, report, run, colors } = options;
+    let IndexOptions { k, layout, report, run, colors, .. } = options;
+    if layout.paths {
+        return Err(Error::options(
+            "--paths does not go with --sequences: use `unitide build --paths --index`",
+        ));
+    }
+    super::sample_files::check_index(options)?;
     if !colors.files.is_empty() {
         return Err(Error::options("--colors-file belongs to a graph, and does not go with --sequences"));
     }
@@ -46,7 +52,7 @@ pub fn index_sequences(
         let (summary, totals) = index_unitigs(
             executor,
             unitigs,
-            (shape, no_colors),
+            (shape, no_colors, None),
             &shared.memory,
             shared.writers.main.clone(),
         )?;

@@ -43,6 +43,8 @@ pub struct IndexStats {
     /// The number of distinct sets of samples, if the index has colours.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sets: Option<u64>,
+    /// Whether the index stores the samples' paths.
+    pub paths: bool,
 }
 
 /// The parts of an index, in bytes.
@@ -71,6 +73,8 @@ pub struct IndexBytes {
     pub file: u64,
     /// The bytes that the open index takes in memory: the file, and the lookup tables that are built on opening.
     pub memory: u64,
+    /// The bytes of the samples' paths.
+    pub paths: u64,
 }
 
 /// Theoretical lower bounds on the size of a data structure for a de Bruijn graph, in bits for each k-mer.
@@ -100,8 +104,9 @@ impl Index {
         let colors = bytes(Kind::Colors);
         let color_marks = bytes(Kind::SetMarks) + bytes(Kind::SetNumbers);
         let counts = bytes(Kind::Counts);
+        let paths = bytes(Kind::Paths);
         let file = self.fm.file_bytes();
-        let framing = file - symbols - ranks - ends - ids - locations - colors - color_marks - counts;
+        let framing = file - symbols - ranks - ends - ids - locations - colors - color_marks - counts - paths;
         let bits_per = |count: u64| if count == 0 { 0.0 } else { 8.0 * file as f64 / count as f64 };
         IndexStats {
             version: self.fm.version(),
@@ -124,10 +129,12 @@ impl Index {
                 framing,
                 file,
                 memory: self.fm.memory(),
+                paths,
             },
             bits_per_base: bits_per(bases),
             bits_per_kmer: bits_per(kmers),
             counts: layout.counts,
+            paths: layout.paths,
             samples: self.fm.colors().map(|colors| colors.samples() as u64),
             sets: self.fm.colors().map(|colors| colors.sets()),
             bounds: Bounds {

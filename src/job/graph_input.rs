@@ -12,11 +12,11 @@ use debruijn::color::Colors;
 use debruijn::threads::lock;
 use formats::graph::Source;
 use formats::graph::read::{READER_MEMORY, Ranges, Reader};
-use formats::input::is_pipe;
+use formats::input::{Inputs, is_pipe};
 use formats::paths::PathList;
 use formats::{Cause, shown_path};
 
-use super::agreement::or_else;
+use super::agreement::{describe, or_else, size_and_ends};
 use super::input::{Input, Preparation};
 use super::memory::{InputMemory, Memory};
 use super::sequence_input::blame_decoder;
@@ -35,6 +35,8 @@ pub(crate) struct GraphInput {
     source: Source,
     /// The paths of the graph and of its colours file, even if the colours file is opened only to learn k.
     paths: PathList,
+    /// The paths of other files that every process reads in a later step, such as the samples' sequences.
+    later_files: PathList,
     given_k: Option<usize>,
     /// An error in finding the graph's colours, which is kept until the other processes can be told of it.
     failure: Option<Error>,
@@ -64,6 +66,7 @@ impl GraphInput {
         };
         Ok(Self {
             paths: source.paths().collect(),
+            later_files: PathList::default(),
             source,
             given_k: k,
             failure,
@@ -74,6 +77,14 @@ impl GraphInput {
     /// Drops the graph's colours but keeps the k that they state, and forgets any error in finding the colours.
     pub fn without_colors(self) -> Self {
         Self { source: Source::plain(&self.source.path, self.source.k), failure: None, ..self }
+    }
+
+    /// Calls `open`, which lists and opens files that every process reads after the graph. Returns what it has opened.
+    /// An error is kept until the other processes can be told of it.
+    pub fn add_files<T>(&mut self, open: impl FnOnce(&Source, &mut PathList) -> Result<T>) -> Option<T> {
+        let opened = open(&self.source, &mut self.later_files);
+        self.paths.extend(self.later_files.iter());
+        opened.map_err(|error| _ = self.failure.get_or_insert(error)).ok()
     }
 
     /// Whether the graph has colours, or `None` if this is not process 0 or the colours file could not be opened.
@@ -102,12 +113,18 @@ impl Input for GraphInput {
 
     fn describe(&self) -> Identity {
         let name = if is_pipe(&self.source.path) { "a pipe".into() } else { shown_path(&self.source.path) };
-        vec![("the graph".into(), name), ("-k".into(), or_else(self.given_k, "not given"))]
+        let mut identity =
+            vec![("the graph".into(), name), ("-k".into(), or_else(self.given_k, "not given"))];
+        if !self.later_files.is_empty() {
+            identity.extend(describe(&self.later_files, size_and_ends));
+        }
+        identity
     }
 
     fn memory(&self) -> InputMemory {
         let of_colors = |colors: &Arc<Colors>| colors.memory() + colors.samples() as u64 * SAMPLE_BYTES;
-        InputMemory { held: self.source.colors().map_or(0, of_colors), ..InputMemory::GRAPH }
+        let held = self.source.colors().map_or(0, of_colors) + Inputs::memory_for(&self.later_files);
+        InputMemory { held, ..InputMemory::GRAPH }
     }
 
     fn useful_workers(&self) -> Option<u64> {

@@ -6,7 +6,8 @@ use debruijn::color::{BLOCK_SAMPLES, Names, SetBlocks};
 use formats::tsv::{number, push_cell};
 use formats::{Cause, quoted};
 
-use super::options::{MatrixFormat, MatrixOptions, MatrixValue};
+use super::options::{MatrixFormat, MatrixLabel, MatrixOptions, MatrixValue};
+use crate::colors::SampleCount;
 use crate::share::Share;
 use crate::{Error, Result};
 
@@ -63,6 +64,9 @@ pub(super) struct Cells<'a> {
     format: MatrixFormat,
     value: MatrixValue,
     threshold: Share,
+    pub label: MatrixLabel,
+    /// The least and the greatest number of samples that may be present in a row, if the user has set either.
+    present_bounds: Option<(u64, u64)>,
     pub names: &'a Names,
     /// The text of an all-zero matrix row, to copy from: a tab and `0` for each sample, and some more as padding.
     zeros: Vec<u8>,
@@ -74,7 +78,10 @@ impl<'a> Cells<'a> {
         let threshold = Share::new("--threshold", options.threshold, 1)?;
         check_names(options.format, names, origin)?;
         let zeros = b"\t0".repeat(names.len().next_multiple_of(BLOCK_SAMPLES));
-        Ok(Self { format: options.format, value: options.value, threshold, names, zeros })
+        let MatrixOptions { format, value, label, min_samples, max_samples, .. } = *options;
+        let bounds = SampleCount::bounds(min_samples, max_samples, names.len() as u64)?;
+        let present_bounds = min_samples.or(max_samples).map(|_| bounds);
+        Ok(Self { format, value, threshold, label, present_bounds, names, zeros })
     }
 
     /// An estimate of the most bytes of text that the cells of one matrix row take.
@@ -85,9 +92,10 @@ impl<'a> Cells<'a> {
     pub fn header(&self) -> Vec<u8> {
         let mut text = match self.format {
             MatrixFormat::Pyseer => return Vec::new(),
-            MatrixFormat::Rtab => b"Unitig_sequence".to_vec(),
-            _ => b"sequence".to_vec(),
+            MatrixFormat::Rtab => b"Unitig_".to_vec(),
+            _ => Vec::new(),
         };
+        text.extend(if self.label == MatrixLabel::Name { "name" } else { "sequence" }.bytes());
         for name in self.names.iter() {
             text.push(b'\t');
             push_cell(&mut text, name);
@@ -99,6 +107,17 @@ impl<'a> Cells<'a> {
     /// Whether the output shows only presence, and a sample must contain all of a row's k-mers to be present.
     pub fn needs_all(&self) -> bool {
         self.format != MatrixFormat::Tsv && self.threshold.is_whole()
+    }
+
+    /// Whether `row` has as many present samples as the user's bounds allow.
+    pub fn is_within_bounds(&self, row: Row<'_>) -> bool {
+        self.present_bounds.is_none_or(|(least, most)| {
+            let present = match row {
+                Row::Set(set) => set.size(),
+                Row::Sums { kmers, sums } => self.present(kmers, sums).count(),
+            };
+            (least..=most).contains(&(present as u64))
+        })
     }
 
     /// Whether `row` is not written, as the `pyseer` format has no row in which no sample is present.

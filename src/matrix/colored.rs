@@ -34,6 +34,21 @@ pub(super) struct Unitigs {
     runs: SpooledTempFile,
     /// For each unitig, the number of its letters and the number of its runs of equally coloured k-mers.
     sizes: Vec<[u64; 2]>,
+    /// The unitigs' names, each followed by a line feed.
+    names: Vec<u8>,
+}
+
+/// A run of equally coloured k-mers in a chunk of unitigs.
+pub(super) struct ChunkRun<'a> {
+    pub set: u64,
+    /// The range of the run's letters.
+    pub letters: Range<u64>,
+    /// The range of the whole unitig's letters, if this is its last run.
+    unitig: Option<Range<u64>>,
+    /// The name of the run's unitig.
+    name: &'a [u8],
+    /// The run's number in its unitig, from 0.
+    number: u64,
 }
 
 /// The letters of a chunk's unitigs, back to back.
@@ -58,7 +73,7 @@ impl Letters {
 impl Unitigs {
     pub fn new(folder: &Path) -> Self {
         let [file, runs] = [HELD_BYTES; 2].map(|bytes| SpooledTempFile::new_in(bytes, folder));
-        Self { letters: Letters { file, folder: folder.into() }, runs, sizes: Vec::new() }
+        Self { letters: Letters { file, folder: folder.into() }, runs, sizes: Vec::new(), names: Vec::new() }
     }
 
     /// Refills `self` with the next unitigs of `reader`, and returns the numbers of unitigs and of runs of equally
@@ -69,6 +84,7 @@ impl Unitigs {
             *self = Self::new(&self.letters.folder);
         }
         self.sizes.clear();
+        self.names.clear();
         let before = reader.bytes_read();
         let mut piece = Vec::new();
         let (mut bytes, mut runs, mut own_runs) = (0, 0, 0);
@@ -89,6 +105,8 @@ impl Unitigs {
                 }
                 Event::End(unitig) => {
                     bytes += unitig.len + own_runs * (run_bytes + 2 * size_of::<StoredRun>() as u64);
+                    bytes += 2 * unitig.name.len() as u64;
+                    self.names.extend(unitig.name.iter().chain(b"\n"));
                     runs += own_runs;
                     self.sizes.push([unitig.len, std::mem::take(&mut own_runs)]);
                     Ok(())
@@ -101,27 +119,27 @@ impl Unitigs {
         Ok([self.sizes.len() as u64, runs])
     }
 
-    /// Calls `visit` for each run of equally coloured k-mers with its colour set, the range of its letters and, if the
-    /// run is the last of its unitig, the range of the whole unitig's letters.
+    /// Calls `visit` for each run of equally coloured k-mers, with the letters of the whole chunk.
     pub fn for_each_run(
         &mut self,
         k: usize,
-        mut visit: impl FnMut(&mut Letters, u64, Range<u64>, Option<Range<u64>>) -> Result<()>,
+        mut visit: impl FnMut(&mut Letters, ChunkRun<'_>) -> Result<()>,
     ) -> Result<()> {
         self.runs.rewind().map_err(|source| self.letters.error(source))?;
         let mut stored = BufReader::new(&mut self.runs);
         let mut unitig = 0..0;
-        for &[letters, runs] in &self.sizes {
+        for (&[letters, runs], name) in self.sizes.iter().zip(self.names.split(|&byte| byte == b'\n')) {
             unitig = unitig.end..unitig.end + letters;
             let mut start = unitig.start;
-            for later_runs in (0..runs).rev() {
+            for number in 0..runs {
                 let mut run = StoredRun::default();
                 stored
                     .read_exact(bytemuck::bytes_of_mut(&mut run))
                     .map_err(|source| self.letters.error(source))?;
                 let [set, kmers] = run;
-                let own = start..start + kmers + k as u64 - 1;
-                visit(&mut self.letters, set, own, (later_runs == 0).then(|| unitig.clone()))?;
+                let letters = start..start + kmers + k as u64 - 1;
+                let unitig = (number + 1 == runs).then(|| unitig.clone());
+                visit(&mut self.letters, ChunkRun { set, letters, unitig, name, number })?;
                 start += kmers;
             }
         }
@@ -190,20 +208,28 @@ impl RowMaker {
         let Self { members, common, kmers_of, sums } = self;
         let kmers_in = |letters: &Range<u64>| letters.end - letters.start + 1 - colors.k as u64;
         let needs_all = writer.cells.needs_all();
-        let mut is_first = true;
-        unitigs.for_each_run(colors.k, |letters, set, own, unitig| {
+        unitigs.for_each_run(colors.k, |letters, ChunkRun { set, letters: own, unitig, name, number }| {
             colors.read_blocks(set, members);
-            let was_first = std::mem::replace(&mut is_first, unitig.is_some());
+            let is_first = number == 0;
+            let name = |text: &mut Vec<u8>| {
+                text.extend(name);
+                if by_run {
+                    text.push(b':');
+                    formats::tsv::number(text, number);
+                }
+                Ok(())
+            };
             let copy = |range, text: &mut Vec<u8>| letters.copy(range, text);
-            if by_run || was_first && unitig.is_some() {
-                return writer.write(own, copy, Row::Set(members), turn);
+            if by_run || is_first && unitig.is_some() {
+                return writer.write(name, (own, copy), Row::Set(members), turn);
             } else if needs_all {
-                if was_first {
+                if is_first {
                     std::mem::swap(common, members)
                 } else {
                     common.intersect(members)
                 }
-                return unitig.map_or(Ok(()), |unitig| writer.write(unitig, copy, Row::Set(common), turn));
+                return unitig
+                    .map_or(Ok(()), |unitig| writer.write(name, (unitig, copy), Row::Set(common), turn));
             }
             kmers_of.resize(colors.samples(), 0);
             members.iter().for_each(|sample| {
@@ -213,8 +239,12 @@ impl RowMaker {
             let Some(unitig) = unitig else { return Ok(()) };
             sums.sort();
             sums.iter_mut().for_each(|(sample, sum)| *sum = std::mem::take(&mut kmers_of[*sample]));
-            let written =
-                writer.write(unitig.clone(), copy, Row::Sums { kmers: kmers_in(&unitig), sums }, turn);
+            let written = writer.write(
+                name,
+                (unitig.clone(), copy),
+                Row::Sums { kmers: kmers_in(&unitig), sums },
+                turn,
+            );
             sums.clear();
             written
         })

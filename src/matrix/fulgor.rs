@@ -11,7 +11,7 @@ use formats::paths::is_stream;
 use formats::tsv::number;
 
 use super::cells::check_names;
-use super::colored::{CHUNK_MEMORY, Unitigs, open};
+use super::colored::{CHUNK_MEMORY, ChunkRun, Unitigs, open};
 use super::options::MatrixFormat;
 use super::target::{MatrixSummary, PIECE};
 use crate::colors::{Numerals, required, set_table_memory};
@@ -101,7 +101,7 @@ fn write_runs(
     let [mut runs, mut kmers] = [0; 2];
     while unitigs.read(&mut reader, 0, run)?[0] > 0 {
         run.check_halt()?;
-        unitigs.for_each_run(colors.k(), |letters, set, own, _| {
+        unitigs.for_each_run(colors.k(), |letters, ChunkRun { set, letters: own, .. }| {
             runs += 1;
             kmers += own.end - own.start + 1 - colors.k() as u64;
             text.extend_from_slice(b"> color_set_id=");

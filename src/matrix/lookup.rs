@@ -15,7 +15,7 @@ use formats::paths::SampleTable;
 
 use super::cells::Row;
 use super::columns::{Columns, Counting, LEAST_COLUMN_MEMORY};
-use super::options::MatrixOptions;
+use super::options::{MatrixLabel, MatrixOptions};
 use super::rows::{RowStore, Window};
 use super::target::{Matrix, MatrixSummary, Target};
 use crate::index::SEARCH_MEMORY;
@@ -67,8 +67,12 @@ pub(super) fn write(
     }
     let scratch = run.scratch(&target.path)?;
     let make = || {
-        let store =
-            Arc::new(RowStore::copy(file, &scratch, run.ceiling().saturating_sub(SEARCH_MEMORY) * 2 / 3)?);
+        let store = Arc::new(RowStore::copy(
+            file,
+            options.label == MatrixLabel::Name,
+            &scratch,
+            run.ceiling().saturating_sub(SEARCH_MEMORY) * 2 / 3,
+        )?);
         let RowStore { rows, kmers, .. } = *store;
         let enough = at_most(rows, kmers, store.bytes());
         if ceiling(held(rows, kmers), each(rows, 0)) > run.ceiling() {
@@ -124,7 +128,8 @@ fn write_rows(
             sums.clear();
             sums.extend(numbers.iter().copied().enumerate().filter(|&(_, sum)| sum > 0));
             let cells = Row::Sums { kmers: store.kmers_of(row).len() as u64, sums };
-            writer.write(store.letters_of(row), |range, text| store.read(range, window, text), cells, turn)
+            let copy = |range, text: &mut Vec<u8>| store.read(range, window, text);
+            writer.write(|text| store.read_name(row, text), (store.letters_of(row), copy), cells, turn)
         })
     })
 }

@@ -16,7 +16,7 @@ use std::path::Path;
 
 use formats::compress::Codec;
 
-pub use self::options::{MatrixFormat, MatrixOptions, MatrixRows, MatrixValue};
+pub use self::options::{MatrixFormat, MatrixLabel, MatrixOptions, MatrixRows, MatrixValue};
 use self::target::Target;
 pub use self::target::{Matrix, MatrixSummary};
 use crate::Result;
@@ -58,7 +58,8 @@ pub fn matrix(
 
 /// Returns the table that [`matrix`] writes as a sparse matrix, with exact values.
 ///
-/// The `format` and `threshold` of `options` are ignored. The returned matrix does not count against the memory limit.
+/// The `format` of `options` is ignored, and its `threshold` only decides which samples count as present.
+/// The returned matrix does not count against the memory limit.
 pub fn read_matrix(graph: impl AsRef<Path>, options: &MatrixOptions) -> Result<Matrix> {
     make(graph.as_ref(), None, &MatrixOptions { format: MatrixFormat::Tsv, ..options.clone() })
         .map(|(_, matrix)| matrix)

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::colors::{ColorInput, Sample};
+use crate::colors::{ColorInput, Sample, SampleCount};
 use crate::{Error, Result, RunOptions};
 
 /// The file formats of a unitig-by-sample matrix.
@@ -42,6 +42,17 @@ pub enum MatrixValue {
     Count,
 }
 
+/// What stands at the start of each row of a unitig-by-sample matrix.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MatrixLabel {
+    /// The row's sequence.
+    #[default]
+    Sequence,
+    /// The name of the row's record. A run has its unitig's name, a colon, and its number in the unitig from 0.
+    Name,
+}
+
 /// What [`matrix`](crate::matrix) writes, and how it runs.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -71,6 +82,12 @@ pub struct MatrixOptions {
     pub sample_list: Vec<Sample>,
     /// Repair sample names that are invalid or already taken, as a build's `rename` option does.
     pub rename: bool,
+    /// Whether a row starts with its sequence or its name.
+    pub label: MatrixLabel,
+    /// Leave out each row in which fewer than this number of samples are present. A percentage is rounded up.
+    pub min_samples: Option<SampleCount>,
+    /// Leave out each row in which more than this number of samples are present. A percentage is rounded down.
+    pub max_samples: Option<SampleCount>,
 }
 
 impl Default for MatrixOptions {
@@ -88,6 +105,9 @@ impl Default for MatrixOptions {
             run: RunOptions::default(),
             sample_list: Vec::new(),
             rename: false,
+            label: MatrixLabel::default(),
+            min_samples: None,
+            max_samples: None,
         }
     }
 }
@@ -96,7 +116,12 @@ impl MatrixOptions {
     pub(super) fn check(&self) -> Result<()> {
         let has_table = self.samples.is_some() || !self.sample_list.is_empty();
         let is_count = self.value == MatrixValue::Count;
+        let has_filter = self.min_samples.or(self.max_samples).is_some();
+        SampleCount::check_order(self.min_samples, self.max_samples)?;
         Err(Error::options(match self.format {
+            MatrixFormat::Fulgor if has_filter || self.label == MatrixLabel::Name => {
+                "--format fulgor does not go with --label, --min-samples or --max-samples"
+            }
             MatrixFormat::Fulgor if has_table => "--format fulgor does not go with --samples",
             _ if has_table && self.rows == MatrixRows::Runs => "--rows runs does not go with --samples",
             _ if is_count && !has_table => "--value count needs --samples, as colours hold no counts",

@@ -23,6 +23,10 @@ pub(super) struct RowStore {
     letters: ScratchFile,
     /// For each matrix row, and once more for the end: the numbers of letters and of k-mers in all earlier rows.
     starts: Vec<[u64; 2]>,
+    /// The rows' names, each followed by a line feed, if the matrix is labelled by names.
+    names: ScratchFile,
+    /// For each name, and once more for the end, its offset in `names`.
+    name_starts: Vec<u64>,
     pub rows: u64,
     pub kmers: u64,
 }
@@ -36,19 +40,34 @@ pub(super) struct Window {
 
 impl RowStore {
     /// The bytes of memory that recording the position of one matrix row takes.
-    pub const ROW_BYTES: u64 = size_of::<[u64; 2]>() as u64;
+    pub const ROW_BYTES: u64 = size_of::<[u64; 3]>() as u64;
 
     /// Copies the sequences of `file` to `scratch`. Records where each starts, until those offsets fill `memory` bytes.
-    pub fn copy(mut file: Rows, scratch: &Scratch, memory: u64) -> Result<Self> {
-        let mut store =
-            Self { k: file.k(), letters: scratch.file(), starts: vec![[0; 2]], rows: 0, kmers: 0 };
+    /// With `keeps_names`, the sequences' names are copied too.
+    pub fn copy(mut file: Rows, keeps_names: bool, scratch: &Scratch, memory: u64) -> Result<Self> {
+        let mut store = Self {
+            k: file.k(),
+            letters: scratch.file(),
+            starts: vec![[0; 2]],
+            names: scratch.file(),
+            name_starts: vec![0],
+            rows: 0,
+            kmers: 0,
+        };
+        let mut names = Vec::new();
         let mut piece = Vec::new();
         let mut bases_in_a_row = 0;
         let mut has_more = true;
         while has_more {
-            while has_more && piece.len() < PIECE as usize {
-                has_more = file.next_piece(&mut piece).map_err(Error::input)?;
+            while has_more && piece.len() + names.len() < PIECE as usize {
+                has_more =
+                    file.next_piece(&mut piece, keeps_names.then_some(&mut names)).map_err(Error::input)?;
             }
+            if store.rows * Self::ROW_BYTES <= memory {
+                let ends = (store.names.len() + 1..).zip(&names).filter(|&(_, &byte)| byte == b'\n');
+                store.name_starts.extend(ends.map(|(after, _)| after));
+            }
+            store.names.append(&std::mem::take(&mut names)).map_err(Error::run)?;
             for (after, &letter) in (store.letters.len() + 1..).zip(&piece) {
                 bases_in_a_row = if code(letter).is_some() { bases_in_a_row + 1 } else { 0 };
                 store.kmers += u64::from(bases_in_a_row >= store.k);
@@ -77,6 +96,13 @@ impl RowStore {
     /// The serial numbers of the k-mers in the DNA sequence numbered `row`. The numbers run on through all sequences.
     pub fn kmers_of(&self, row: usize) -> Range<usize> {
         self.starts[row][1] as usize..self.starts[row + 1][1] as usize
+    }
+
+    /// Appends the name of the sequence numbered `row` to `text`. The names must have been kept.
+    pub fn read_name(&self, row: usize, text: &mut Vec<u8>) -> Result<()> {
+        let start = text.len();
+        text.resize(start + (self.name_starts[row + 1] - self.name_starts[row] - 1) as usize, 0);
+        self.names.read(self.name_starts[row], &mut text[start..]).map_err(Error::run)
     }
 
     /// Appends the letters in `range` to `text`. They come from the cache `window`, which is refilled if it lacks them.
@@ -123,7 +149,7 @@ impl RowStore {
             let unitigs = dataflows::build::unitigs(executor, &shared.input)?.unitigs;
             let no_colors = None::<fn(&mut dyn std::io::Write) -> std::io::Result<()>>;
             let writer = shared.writers.main.clone();
-            index_unitigs(executor, unitigs, (shape, no_colors), &shared.memory, writer)?;
+            index_unitigs(executor, unitigs, (shape, no_colors, None), &shared.memory, writer)?;
             Ok(((), Contribution::default()))
         })?;
         cluster::heap::trim();

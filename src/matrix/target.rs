@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use debruijn::color::Names;
+use formats::tsv::quote_from;
 
 use super::cells::{Cells, Row};
-use super::options::{MatrixOptions, MatrixRows};
+use super::options::{MatrixLabel, MatrixOptions, MatrixRows};
 use crate::Result;
 use crate::ordered::{Destination, Team, Turn};
 use crate::output::Output;
@@ -19,7 +20,7 @@ pub(super) const PIECE: u64 = 64 << 10;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MatrixSummary {
-    /// The number of rows, including any that the `pyseer` format leaves out.
+    /// The number of rows that have enough and not too many samples, including any that the `pyseer` format leaves out.
     pub rows: u64,
     /// The number of samples, which are the columns.
     pub samples: u64,
@@ -31,7 +32,7 @@ pub struct MatrixSummary {
 pub struct Matrix {
     /// The name of each column's sample.
     pub samples: Vec<String>,
-    /// The DNA sequence that each row of the matrix stands for, such as a unitig.
+    /// The DNA sequence that each row of the matrix stands for, such as a unitig, or else the row's name.
     pub sequences: Vec<String>,
     /// For each row, the number of non-zero cells in that row and all earlier rows.
     pub row_ends: Vec<u64>,
@@ -68,6 +69,8 @@ pub(super) struct RowWriter<'a> {
     stays_in_memory: bool,
     /// The number of rows that the `pyseer` format has left out because no sample is present in them.
     left_out: AtomicU64,
+    /// The number of rows in which too few or too many samples are present.
+    filtered: AtomicU64,
 }
 
 impl<'a> Target<'a> {
@@ -80,7 +83,12 @@ impl<'a> Target<'a> {
     ) -> Result<Self> {
         let cells = Cells::new(options, names, origin)?;
         Ok(Self {
-            writer: RowWriter { cells, stays_in_memory: output.is_none(), left_out: 0.into() },
+            writer: RowWriter {
+                cells,
+                stays_in_memory: output.is_none(),
+                left_out: 0.into(),
+                filtered: 0.into(),
+            },
             output: output.map(|path| Output::create(path, &options.run)).transpose()?,
             path: output.unwrap_or(Path::new("-")).into(),
             options,
@@ -114,6 +122,7 @@ impl<'a> Target<'a> {
         let read = |chunk: &mut Chunk| read(chunk).inspect(|more| rows += more).map(|more| more > 0);
         team.write(destination, new_chunk, read, |chunk, turn| write(chunk, &self.writer, turn))?;
         self.output.as_mut().map_or(Ok(()), Output::commit)?;
+        rows -= self.writer.filtered.into_inner();
         if let left_out @ 1.. = self.writer.left_out.into_inner() {
             let is_of_graph = self.options.samples.is_none() && self.options.sample_list.is_empty();
             let has_runs = is_of_graph && self.options.rows == MatrixRows::Unitigs;
@@ -131,23 +140,35 @@ impl<'a> Target<'a> {
 }
 
 impl RowWriter<'_> {
-    /// Adds a matrix row to this thread's pending output, `turn`: a DNA sequence, and then the samples' values, `row`.
-    /// `copy` is called on parts of the range `letters`, and must append that part of the sequence.
+    /// Adds a matrix row to this thread's pending output, `turn`: its label, and then the samples' values, `row`.
+    /// The label is what `name` appends, or else a sequence. `copy` is called on parts of the range `letters`, and must
+    /// append that part of the sequence.
     pub fn write(
         &self,
-        letters: Range<u64>,
-        mut copy: impl FnMut(Range<u64>, &mut Vec<u8>) -> Result<()>,
+        name: impl FnOnce(&mut Vec<u8>) -> Result<()>,
+        (letters, mut copy): (Range<u64>, impl FnMut(Range<u64>, &mut Vec<u8>) -> Result<()>),
         row: Row<'_>,
         turn: &mut Turn<'_, '_, Matrix>,
     ) -> Result<()> {
-        if self.cells.leaves_out(row) {
+        if !self.cells.is_within_bounds(row) {
+            self.filtered.fetch_add(1, Relaxed);
+            return Ok(());
+        } else if self.cells.leaves_out(row) {
             self.left_out.fetch_add(1, Relaxed);
             return Ok(());
         }
-        for start in letters.clone().step_by(PIECE as usize) {
-            copy(start..letters.end.min(start + PIECE), &mut turn.text)?;
+        if self.cells.label == MatrixLabel::Name {
+            let start = turn.text.len();
+            name(&mut turn.text)?;
             if !self.stays_in_memory {
-                turn.spill_if_full()?;
+                quote_from(&mut turn.text, start);
+            }
+        } else {
+            for start in letters.clone().step_by(PIECE as usize) {
+                copy(start..letters.end.min(start + PIECE), &mut turn.text)?;
+                if !self.stays_in_memory {
+                    turn.spill_if_full()?;
+                }
             }
         }
         if !self.stays_in_memory {

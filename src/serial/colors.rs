@@ -126,7 +126,7 @@ pub(crate) fn number_sets(
         most => (true, (0..samples).filter(|sample| most.binary_search(sample).is_err()).collect()),
     });
 
-    let mut encoder = SetEncoder::new(samples);
+    let mut encoder = SetEncoder::new(samples).comparing_samples();
     let mut numbers = vec![0; sets.len()];
     for set in used {
         let mut members = SampleSet::new(samples);
@@ -149,5 +149,5 @@ pub(crate) fn number_sets(
     let mut file = Vec::new();
     write_file(&mut file, (k, fingerprint.sum), names, &totals, (&mut &coded[..], coded.len() as u64))
         .map_err(Error::output)?;
-    Ok((file, ColorTotals::new(&totals, runs)))
+    Ok((file, ColorTotals::new(&totals, runs, names)))
 }

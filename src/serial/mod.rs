@@ -27,7 +27,10 @@ use crate::{Error, Result, RunOptions};
 pub(crate) fn totals(unitigs: &[Walk], k: usize) -> Totals {
     let mut totals = Totals::default();
     for (id, unitig) in (0..).zip(unitigs) {
-        totals.add(k, &Head { id, len: unitig.letters.len() as u64, sum: unitig.sum(), links: &[] });
+        totals.add(
+            k,
+            &Head { id, len: unitig.letters.len() as u64, sum: unitig.sum(), links: &[], names: None },
+        );
     }
     totals
 }
@@ -47,7 +50,8 @@ pub(crate) fn write(
     for (id, unitig) in unitigs.iter().enumerate() {
         run.check_halt()?;
         let links = links.get(id).map_or(&[][..], Vec::as_slice);
-        let head = Head { id: id as u64, len: unitig.letters.len() as u64, sum: unitig.sum(), links };
+        let head =
+            Head { id: id as u64, len: unitig.letters.len() as u64, sum: unitig.sum(), links, names: None };
         let mut bytes = Vec::new();
         encoding.unitig(&head, &unitig.letters, &unitig.counts, &unitig.runs(), &mut bytes);
         totals.add(k, &head);

@@ -68,6 +68,7 @@ fn try_every_command(shape: fn(&mut Rng, usize, usize) -> Samples) {
         read_graph(&mut trial, "plain.fa", k, &kmer);
         read_graph(&mut trial, "colored.gfa", k, &kmer);
         read_colors(&mut trial, k);
+        read_paths(&mut trial, k);
         assert!(trial.faults.is_empty(), "seed {seed}, k = {k}:\n{}", trial.faults.join("\n"));
     }
 }
@@ -123,6 +124,7 @@ fn read_colors(trial: &mut Trial, k: usize) {
         "colors colored.gfa",
         "colors colored.gfa.udx --sets",
         "matrix colored.gfa",
+        "distance colored.gfa --metric mash",
         "matrix colored.gfa --format pyseer --rows runs",
         "pseudoalign colored.gfa.udx a.fa b.fa c.fa foreign.fa",
         "pseudoalign records.udx c.fa --format hits --threshold 0.5",
@@ -130,5 +132,20 @@ fn read_colors(trial: &mut Trial, k: usize) {
         "filter colored.gfa.udx -1 c.fa -2 c.fa --any-of a,b",
     ] {
         trial.check(&format!("{command} -k {k}"), THREADS, &[]);
+    }
+}
+
+/// Tries the commands that store paths or need them, and `subgraph`.
+fn read_paths(trial: &mut Trial, k: usize) {
+    let subgraph = "subgraph colored.gfa --around c.fa --radius 50 -o part.gfa --bandage part.csv";
+    for (command, layouts, files) in [
+        (&*format!("build {INPUTS} --paths -o paths.fa --index paths.udx"), PROCESSES, &["paths.udx"][..]),
+        ("index colored.gfa --paths --samples samples.tsv -o later.udx", PROCESSES, &["later.udx"]),
+        ("dump paths.udx --sample a --sample c", ONE_THREAD, &[]),
+        ("locate paths.udx c.fa foreign.fa --exact", THREADS, &[]),
+        ("locate paths.udx c.fa --format fasta --flank 9", THREADS, &[]),
+        (subgraph, ONE_THREAD, &["part.gfa", "part.gfa.colors", "part.csv"]),
+    ] {
+        trial.check(&format!("{command} -k {k}"), layouts, files);
     }
 }

@@ -29,7 +29,7 @@ pub(super) fn prune(
     let mut sizes = Vec::with_capacity(ends.len());
     let measure = async |ScannedUnitig { unitig, id, .. }: ScannedUnitig<'_>| {
         let len = unitig.text.len(Lane::Bases);
-        outcome.before.add(unitigs.k, &Head { id, len, sum: unitig.sum, links: &[] });
+        outcome.before.add(unitigs.k, &Head { id, len, sum: unitig.sum, links: &[], names: None });
         sizes.push([len + 1 - unitigs.k as u64, unitig.sum]);
         Ok(())
     };

@@ -14,7 +14,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use cluster::{Bin, Budget, Context, Error, Outbox, Result, Scratch, Sorter, Spool, Stage, range_of};
-use debruijn::color::{Colors, Run, SetBlocks, key};
+use debruijn::color::{Colors, Run, SetBlocks, SetEncoder, key};
 
 use self::records::{Mention, MentionRecord, RunRecord, name_key};
 use self::sort::{Set, SetRecord, SetSorter};
@@ -53,12 +53,12 @@ impl Sets {
 }
 
 /// Numbers the colour sets that `unitigs` use. Returns the graph with those numbers in its colour runs and, at worker
-/// 0, the table of the sets. Only worker 0 needs the right number of `samples`.
+/// 0, the table of the sets. Only worker 0 uses `encoder`, which codes that table.
 pub fn number(
     executor: &mut Executor<'_>,
     unitigs: Unitigs,
     sets: Sets,
-    samples: usize,
+    encoder: SetEncoder,
     budget: Budget,
 ) -> Result<(Unitigs, Option<SetTable>)> {
     executor.monitor.phase("colors", None);
@@ -66,7 +66,7 @@ pub fn number(
     let context = executor.context.clone();
     let (mentions, own_runs) = send_to_owners(executor, &unitigs, sets.0.finish(), budget)?;
     let (sorted, uses) = executor.block_on(sort_used_sets(&context, mentions, budget))?;
-    let (mentions, table) = number_in_order(executor, sorted, uses, samples, budget)?;
+    let (mentions, table) = number_in_order(executor, sorted, uses, encoder, budget)?;
     let runs = answer_runs(executor, mentions, own_runs, budget)?;
     let (records, fingerprint) = executor.block_on(rewrite::rewrite(&context, &unitigs, runs, budget))?;
     let add = |a: (u64, u64), b: (u64, u64)| (a.0.wrapping_add(b.0), a.1 + b.1);
@@ -168,7 +168,7 @@ fn number_in_order(
     executor: &mut Executor<'_>,
     sorted: Bin<SetRecord>,
     uses: Spool<MentionRecord>,
-    samples: usize,
+    encoder: SetEncoder,
     budget: Budget,
 ) -> Result<(Spool<MentionRecord>, Option<SetTable>)> {
     let context = executor.context.clone();
@@ -191,7 +191,7 @@ fn number_in_order(
         let mut merge = Stage::new(&context, scope, "number sets");
         let queue = merge.queue(sets);
         let (outbox, numbers) = merge.output(budget.percent(WINDOW));
-        let table = merge.run_for_result(table::merge(context.clone(), queue, outbox, samples));
+        let table = merge.run_for_result(table::merge(context.clone(), queue, outbox, encoder));
 
         let mentions = Rc::clone(&mentions);
         numbers.sink(&context, "keep numbers", move |parcel| {

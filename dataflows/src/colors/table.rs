@@ -50,7 +50,7 @@ pub(super) async fn merge(
     context: Context,
     mut queue: Queue<SetRecord>,
     mut outbox: Outbox<MentionRecord>,
-    samples: usize,
+    mut encoder: SetEncoder,
 ) -> Result<Option<SetTable>> {
     if context.index() > 0 {
         outbox.close().await;
@@ -69,7 +69,6 @@ pub(super) async fn merge(
         *set = arrived[worker].pop_front().unwrap_or_default();
         Ok(!set.key.is_empty())
     };
-    let mut encoder = SetEncoder::new(samples);
     let mut coded = context.scratch().file();
     let emit = async |set: &Set| {
         let mention = Mention::Number(encoder.add(&set.key, set.kmers));

@@ -14,7 +14,7 @@ use std::io::{self, BufWriter, Write};
 use cluster::{Budget, Error, Needs, Result};
 use debruijn::index::build::{self, Plan};
 
-use self::store::ScratchStore;
+pub(crate) use self::store::ScratchStore;
 pub use self::text::{IndexText, cut};
 use crate::unitigs::GraphFile;
 use crate::write::Writer;
@@ -35,7 +35,7 @@ pub fn index(
     budget: Budget,
     writer: Option<Writer>,
 ) -> Result<u64> {
-    let IndexText { totals, shape, records, cuts, file } = text;
+    let IndexText { totals, shape, records, cuts, file, .. } = text;
     let context = executor.context.clone();
     let monitor = executor.monitor.clone();
     // Only a graph from a file must be checked for repeated k-mers, because a graph that this run built has none.
@@ -65,7 +65,7 @@ pub fn index(
 }
 
 /// Converts an error from building the FM-index. An error caused by the graph names the graph's `file`, if any.
-fn run_error(error: build::Error, file: Option<&GraphFile>) -> Error {
+pub(crate) fn run_error(error: build::Error, file: Option<&GraphFile>) -> Error {
     match (error, file) {
         // A failed read or write of a scratch file has already halted the run and reported the cause.
         (build::Error::Io(_), _) => Error::Halted,

@@ -8,7 +8,7 @@ use debruijn::index::build::{Source, Store};
 /// A temporary file for the bytes of an FM-index that is being built. A failed read or write halts the run.
 pub struct ScratchStore {
     scratch: Scratch,
-    pub(super) file: ScratchFile,
+    pub(crate) file: ScratchFile,
 }
 
 impl ScratchStore {

@@ -20,6 +20,8 @@ const UNITIGS_BETWEEN_YIELDS: usize = 256;
 pub struct IndexText {
     /// The size of the sequences to be indexed, summed over all workers.
     pub totals: Totals,
+    /// The number of runs of equally coloured k-mers in all workers' parts of unitigs.
+    pub(crate) runs: u64,
     pub(super) shape: Shape,
     /// This worker's unitigs, cut into parts of bounded length and stored in a scratch file.
     pub(super) records: ScratchStore,
@@ -35,8 +37,12 @@ pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, shape: Shape, budget: 
     let blame = |error| run_error(error, unitigs.file.as_deref());
     let mut cutter = Cutter::new(shape, ScratchStore::new(context.scratch()));
     let mut piece = Text::default();
+    let mut runs = 0;
     let visit = async |entry: ScannedUnitig<'_>| {
-        let add = async |piece: &Text| cutter.add(entry.id, piece).map_err(blame);
+        let add = async |piece: &Text| {
+            runs += piece.runs.len() as u64;
+            cutter.add(entry.id, piece).map_err(blame)
+        };
         unitigs.pieces.for_each_part(entry.unitig.text, PIECE_KMERS, &mut piece, add).await?;
         if entry.index.is_multiple_of(UNITIGS_BETWEEN_YIELDS) {
             context.yield_if_due().await;
@@ -45,8 +51,9 @@ pub fn cut(executor: &mut Executor<'_>, unitigs: Unitigs, shape: Shape, budget: 
     };
     executor.block_on(unitigs.scan(budget, Pass::Last, visit))?;
     let own = cutter.finish().map_err(blame)?;
-    let totals = executor.reduce("text totals", own.totals, Totals::plus)?;
+    let add = |one: (Totals, u64), other: (Totals, u64)| (one.0.plus(other.0), one.1 + other.1);
+    let (totals, runs) = executor.reduce("text totals", (own.totals, runs), add)?;
     let cuts = cuts_section(executor.collect("cuts", own.continued)?.concat());
     executor.monitor.span("shard", start, false);
-    Ok(IndexText { totals, shape, records: own.records, cuts, file: unitigs.file.clone() })
+    Ok(IndexText { totals, runs, shape, records: own.records, cuts, file: unitigs.file.clone() })
 }

@@ -95,7 +95,8 @@ pub fn write(
                 }
                 let text = scanned.unitig.text;
                 let len = text.len(Lane::Bases);
-                let head = Head { id: scanned.id, len, sum: scanned.unitig.sum, links: &own_links };
+                let head =
+                    Head { id: scanned.id, len, sum: scanned.unitig.sum, links: &own_links, names: None };
                 totals.add(unitigs.k, &head);
                 formatter.unitig(&head, text).await?;
                 if scanned.ends_block {

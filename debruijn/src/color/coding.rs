@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use super::bits::{BitWriter, PEEKED, low, peek};
 use super::set::members;
-use super::{BLOCK_SAMPLES, SampleSet, key};
+use super::{BLOCK_SAMPLES, Overlaps, SampleSet, key};
 use crate::cpu::accelerated;
 
 /// A colour set is stored as its differences from a reference: the empty set, the full set or an earlier set. The field
@@ -41,6 +41,9 @@ fn gap_bits(differences: usize, samples: usize) -> u32 {
     (samples as u32 / (differences as u32 + 1)).max(1).ilog2()
 }
 
+/// The most samples whose distances from each other are worked out while the colour sets are encoded.
+const MOST_COMPARED: usize = 100;
+
 /// Totals over all the colour sets of a graph.
 #[derive(Clone, Debug, Default)]
 pub struct SetTotals {
@@ -50,6 +53,10 @@ pub struct SetTotals {
     pub sample_kmers: Vec<u64>,
     /// Each size that some colour set has, with the number of k-mers that are in exactly that many samples.
     pub sizes: Vec<(u32, u64)>,
+    /// The numbers of the samples that were compared with each other: none, all, or evenly spaced ones.
+    pub compared: Vec<usize>,
+    /// The k-mers that the compared samples share. A sample's number here is its position in `compared`.
+    pub overlaps: Overlaps,
 }
 
 /// A recently coded colour set, against which a later set may be coded as a list of differences.
@@ -77,6 +84,11 @@ pub struct SetEncoder {
     dense_kmers: u64,
     corrections: Vec<u64>,
     kmers_by_size: Vec<u64>,
+    /// The numbers of the samples that are compared with each other.
+    compared: Vec<usize>,
+    /// A scratch set with a bit for each of the compared samples.
+    compared_members: SampleSet,
+    overlaps: Overlaps,
 }
 
 impl SetEncoder {
@@ -91,7 +103,32 @@ impl SetEncoder {
             dense_kmers: 0,
             corrections: vec![0; samples],
             kmers_by_size: vec![0; samples + 1],
+            compared: Vec::new(),
+            compared_members: SampleSet::default(),
+            overlaps: Overlaps::default(),
         }
+    }
+
+    /// Has the encoder also count the k-mers that each two samples share, for up to 100 evenly spaced samples.
+    pub fn comparing_samples(self) -> Self {
+        let count = self.samples.min(MOST_COMPARED);
+        Self {
+            compared: (0..count).map(|number| number * self.samples / count).collect(),
+            compared_members: SampleSet::new(count),
+            overlaps: Overlaps::new(count, 0..count),
+            ..self
+        }
+    }
+
+    /// Adds `kmers` k-mers, whose set is in the scratch bitmap `self.words`, to the counts of the compared samples.
+    fn compare(&mut self, kmers: u64) {
+        self.compared_members.clear();
+        for (number, sample) in self.compared.iter().enumerate() {
+            if self.words[sample / BLOCK_SAMPLES] >> (sample % BLOCK_SAMPLES) & 1 == 1 {
+                self.compared_members.insert(number);
+            }
+        }
+        self.overlaps.add_by_pairs(&mut self.compared_members, kmers);
     }
 
     /// The encoded bytes so far. The caller may drain them, to write them out.
@@ -103,6 +140,9 @@ impl SetEncoder {
     pub fn add(&mut self, key: &[u8], kmers: u64) -> u64 {
         accelerated!(|| {
             let mut set = self.load(key, kmers);
+            if !self.compared.is_empty() {
+                self.compare(kmers);
+            }
             let (distance, differences) = self.best_base(&set);
             let base = distance.checked_sub(1).map(|index| &self.recent[index]);
             set.chain = base.map_or(0, |base| base.chain) + 1;
@@ -119,7 +159,8 @@ impl SetEncoder {
         self.bits.finish();
         self.corrections.iter_mut().for_each(|kmers| *kmers = kmers.wrapping_add(self.dense_kmers));
         let sizes = (0..).zip(self.kmers_by_size).filter(|&(_, kmers)| kmers > 0).collect();
-        (self.bits.bytes, SetTotals { sets: self.sets, sample_kmers: self.corrections, sizes })
+        let Self { sets, corrections, compared, overlaps, .. } = self;
+        (self.bits.bytes, SetTotals { sets, sample_kmers: corrections, sizes, compared, overlaps })
     }
 
     /// Decodes the colour set in `key` into the bitmap `self.words`, inverted if the set has over half of all samples.

@@ -1,5 +1,6 @@
 //! A cache of decoded colour sets (sets of samples), which all threads share as bitmaps.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -10,22 +11,22 @@ use crate::cpu::{SharedWords, prefetch};
 const HEAD: usize = 16;
 
 /// A graph's colour sets, with a cache of the first sets that are decoded. Nothing is ever evicted from the cache.
-pub struct DecodedSets<'a> {
-    colors: &'a Colors,
+pub struct DecodedSets {
+    pub(super) colors: Arc<Colors>,
     /// The cache: a header, the word offset of each colour set's bitmap (0 if not cached), and then the bitmaps.
     memory: Option<SharedWords>,
     bitmaps: usize,
     bitmap_words: usize,
 }
 
-impl<'a> DecodedSets<'a> {
+impl DecodedSets {
     /// Makes an empty cache for the sets of `colors`, which takes at most `bytes` bytes of memory.
-    pub fn new(colors: &'a Colors, bytes: u64) -> Self {
+    pub fn new(colors: &Arc<Colors>, bytes: u64) -> Self {
         let bitmap_words = colors.samples().div_ceil(BLOCK_SAMPLES);
         let bitmaps = (HEAD + colors.sets() as usize).next_multiple_of(HEAD);
         let words = (bytes as usize / 8).min(bitmaps + bitmap_words * colors.sets() as usize);
         let memory = (words > bitmaps).then(|| SharedWords::new(words).ok()).flatten();
-        Self { colors, memory, bitmaps, bitmap_words }
+        Self { colors: Arc::clone(colors), memory, bitmaps, bitmap_words }
     }
 
     #[inline(always)]
@@ -34,7 +35,7 @@ impl<'a> DecodedSets<'a> {
     }
 
     #[inline(always)]
-    fn kept(&self, set: u64) -> Option<&[AtomicU64]> {
+    pub(super) fn kept(&self, set: u64) -> Option<&[AtomicU64]> {
         let start = self.words().get(HEAD + set as usize)?.load(Acquire) as usize;
         (start > 0).then(|| &self.words()[start..][..self.bitmap_words])
     }

@@ -37,6 +37,16 @@ impl SampleSet {
         }
     }
 
+    /// Replaces the set with its complement if it has more than half of all samples. Returns the new size.
+    #[inline]
+    pub fn keep_minority(&mut self) -> usize {
+        let size = self.len();
+        if 2 * size > self.samples {
+            self.invert();
+        }
+        size.min(self.samples - size)
+    }
+
     /// Adds a sample.
     #[inline]
     pub fn insert(&mut self, sample: usize) {
@@ -47,6 +57,18 @@ impl SampleSet {
     #[inline]
     pub fn intersect(&mut self, other: &Self) {
         self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word &= other);
+    }
+
+    /// Adds the samples of `other`.
+    #[inline]
+    pub fn unite(&mut self, other: &Self) {
+        self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word |= other);
+    }
+
+    /// Whether some sample is in both this set and `other`.
+    #[inline]
+    pub fn intersects(&self, other: &Self) -> bool {
+        self.words.iter().zip(&other.words).any(|(word, other)| word & other != 0)
     }
 
     /// Whether the set contains `sample`.

@@ -35,4 +35,7 @@ pub enum Defect {
     /// The colours that are stored in the index cannot be read.
     #[error("in the index, {0}")]
     Colors(crate::color::Defect),
+    /// The graph's runs of equally coloured k-mers, or the parts of its paths, are too many to number in 32 bits.
+    #[error("the graph or its samples are too large for --paths")]
+    TooLargeForPaths,
 }

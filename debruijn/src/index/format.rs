@@ -129,6 +129,8 @@ pub enum Kind {
     SetNumbers,
     /// The k-mers' counts, in the order of their ids.
     Counts,
+    /// The ways that the samples' sequences take through the graph. No flag in the header announces this section.
+    Paths,
 }
 
 /// One item in an index file's table of sections: the number of the section's kind, and its size in bytes.
@@ -167,8 +169,8 @@ pub fn table(shape: Shape, totals: &Totals, bytes_of: impl Fn(Kind) -> u64) -> V
 pub struct Sections {
     pub version: u64,
     /// The byte range of each section in the index file, indexed by kind. A missing section has an empty range.
-    known: [Range<usize>; Kind::Counts as usize + 1],
-    checksum: Range<usize>,
+    known: [Range<usize>; Kind::Paths as usize + 1],
+    pub checksum: Range<usize>,
 }
 
 impl Sections {

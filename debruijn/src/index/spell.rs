@@ -29,7 +29,7 @@ impl FmIndex {
         self.some_pieces(0..self.piece_count(), with_rows)
     }
 
-    pub(super) fn some_pieces(&self, mut unread: Range<u64>, with_rows: bool) -> impl Iterator<Item = Piece> {
+    pub(crate) fn some_pieces(&self, mut unread: Range<u64>, with_rows: bool) -> impl Iterator<Item = Piece> {
         std::iter::from_fn(move || (!unread.is_empty()).then(|| self.spell(&mut unread, with_rows))).flatten()
     }
 

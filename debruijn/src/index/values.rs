@@ -10,6 +10,16 @@ use super::{Answers, FmIndex, Sets};
 use crate::color::Colors;
 use crate::cpu::accelerated;
 
+/// A k-mer whose colour set the index stores.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SetMark {
+    /// The k-mer's position in the list of BWT rows that the caller gave.
+    pub offset: usize,
+    /// The k-mer's number among all whose sets are stored, in the order of their BWT rows.
+    pub number: u64,
+    pub set: u32,
+}
+
 impl FmIndex {
     /// The sample names and the distinct sets of samples, if the index has colours.
     #[inline]
@@ -34,9 +44,37 @@ impl FmIndex {
 
     /// The number of the colour set of the k-mer at BWT row `row`, if the index has colours.
     pub fn set(&self, row: u64) -> Option<u64> {
+        let (mark, _) = self.nearest_set_mark(row)?;
+        Some(self.set_marks()?.number(mark).into())
+    }
+
+    /// The number of k-mers whose colour sets the index stores.
+    pub(crate) fn set_mark_count(&self) -> u64 {
+        self.set_marks().map_or(0, |marks| marks.marks.ones())
+    }
+
+    /// Fills `found` with those of the k-mers at the BWT `rows` whose colour sets the index stores.
+    pub(crate) fn list_set_marks(&self, rows: &[u64], found: &mut Vec<SetMark>) {
+        found.clear();
+        let Some(marks) = self.set_marks() else { return };
+        accelerated!(|| for (offset, &row) in rows.iter().enumerate() {
+            if marks.marks.contains(row) {
+                let mark = |number| SetMark { offset, number, set: marks.number(number) };
+                found.extend(marks.marks.rank(row).map(mark));
+            }
+        });
+    }
+
+    /// Walks back from the k-mer at BWT row `row` to a k-mer whose colour set is stored. Returns that k-mer's number
+    /// among all such k-mers, and the number of steps.
+    pub(crate) fn nearest_set_mark(&self, row: u64) -> Option<(u64, u64)> {
         let marks = self.set_marks()?;
-        let (mark, _) = tuned!(self.bwt(), |bwt| marks.marks.walk_back(bwt, row))?;
-        Some(marks.number(mark).into())
+        tuned!(self.bwt(), |bwt| marks.marks.walk_back(bwt, row))
+    }
+
+    /// The section with the samples' paths, which is empty if the index has none.
+    pub fn paths(&self) -> &[u8] {
+        self.section(Kind::Paths)
     }
 
     /// Fills `sets` with the [`set`](Self::set) of each k-mer in `answers`. `None` if colours are missing or damaged.

@@ -2,8 +2,8 @@
 
 use super::Source;
 use super::read::{Event, Reader};
-use crate::input::is_pipe;
 use crate::input::syntax::Syntax;
+use crate::input::{MAX_NAME, is_pipe};
 use crate::text::{BUFFER, Text, is_letter, is_line_end, is_space, open_stream};
 use crate::{Cause, Error};
 
@@ -66,13 +66,18 @@ impl Rows {
     }
 
     /// Appends at most 256 KiB of sequence to `letters`, with `\n` after each sequence. Returns false at the end.
-    pub fn next_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Error> {
+    ///
+    /// When a sequence begins, its name and `\n` are appended to `names`, if that is given.
+    pub fn next_piece(&mut self, letters: &mut Vec<u8>, names: Option<&mut Vec<u8>>) -> Result<bool, Error> {
         let RowFile::Graph(reader) = &mut self.file else {
-            let has_piece = self.next_fasta_piece(letters);
+            let has_piece = self.next_fasta_piece(letters, names);
             return has_piece.map_err(|cause| Error::new(&self.source.path, cause).in_record(self.records));
         };
         match reader.next()? {
             Some(Event::Bases(bases)) => debruijn::packed::spell(bases.bytes(), bases.len(), letters),
+            Some(Event::Start(name)) => {
+                names.into_iter().for_each(|names| names.extend(name.iter().chain(b"\n")))
+            }
             Some(Event::End(_)) => letters.push(b'\n'),
             Some(_) => {}
             None => return Ok(false),
@@ -80,7 +85,11 @@ impl Rows {
         Ok(true)
     }
 
-    fn next_fasta_piece(&mut self, letters: &mut Vec<u8>) -> Result<bool, Cause> {
+    fn next_fasta_piece(
+        &mut self,
+        letters: &mut Vec<u8>,
+        names: Option<&mut Vec<u8>>,
+    ) -> Result<bool, Cause> {
         let RowFile::Fasta(text) = &mut self.file else { return Ok(false) };
         if !self.is_in_row {
             if text.skip_blank(b"")?.is_none() {
@@ -88,6 +97,7 @@ impl Rows {
             }
             self.records += 1;
             self.is_in_row = true;
+            names.map_or(Ok(()), |names| read_name(text, names))?;
             text.skip_line()?;
         }
         let held = text.peek(1)?;
@@ -104,6 +114,24 @@ impl Rows {
     }
 }
 
+/// Appends the first word of the FASTA header that `text` starts with, and `\n`, to `names`.
+fn read_name(text: &mut Text, names: &mut Vec<u8>) -> Result<(), Cause> {
+    let start = names.len();
+    text.consume(1);
+    text.skip_until(|byte| byte != b' ')?;
+    while let held = text.peek(1)?
+        && let len @ 1.. = held.iter().take_while(|&&byte| !is_space(byte) && byte != 0).count()
+    {
+        names.extend_from_slice(&held[..len]);
+        text.consume(len);
+        if names.len() - start > MAX_NAME {
+            return Err(Cause::TooLong { what: "the name", limit: MAX_NAME });
+        }
+    }
+    names.push(b'\n');
+    Ok(())
+}
+
 const NO_ROWS: Cause = Cause::Malformed("not a graph, FASTA or a table that starts with sequences");
 
 #[cfg(test)]
@@ -116,7 +144,7 @@ mod tests {
         let read = || {
             let mut rows = Rows::open(&Source::plain(file.path(), Some(3)))?;
             let mut letters = Vec::new();
-            while rows.next_piece(&mut letters)? {}
+            while rows.next_piece(&mut letters, None)? {}
             Ok(String::from_utf8(letters).unwrap().replace('\n', " "))
         };
         read().map_err(|error: Error| format!("{:?} {}", error.record(), error.cause()))

@@ -119,9 +119,15 @@ impl Cutter {
         input.tell(self.parts.findings());
         let Some(part) = next else { return Ok(()) };
         input.tell(part.findings);
-        if input.options.text && (part.uses_counts || !matches!(part.syntax, Syntax::Fasta | Syntax::Fastq)) {
+        let has_records = match part.syntax {
+            Syntax::Fasta | Syntax::Fastq => true,
+            Syntax::Gfa => input.options.only_letters,
+            _ => false,
+        };
+        if input.options.text && (part.uses_counts || !has_records) {
+            let task = if input.options.only_letters { "have paths or places" } else { "be filtered" };
             let cause =
-                Cause::List("it holds a graph or k-mers, and only sequence records can be filtered".into());
+                Cause::List(format!("it holds a graph or k-mers, and only sequence records can {task}"));
             return Err(self.parts.blame(&input.path, cause));
         }
         self.memory = self.memory.max(self.parts.memory(&part));

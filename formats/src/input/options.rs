@@ -27,6 +27,8 @@ pub struct Options {
     pub names: bool,
     /// Whether parsed batches keep each record's header, letters and qualities. Record names must then be kept too.
     pub text: bool,
+    /// Whether the kept text of a record is only its sequence letters, with no header and no qualities.
+    pub only_letters: bool,
     /// The most memory that one open decompressor may take.
     pub decoder_memory: u64,
     /// Whether a table whose first column holds sequences is read, with each sequence as its own name.
@@ -48,6 +50,7 @@ impl Options {
             k,
             names: false,
             text: false,
+            only_letters: false,
             decoder_memory: u64::MAX,
             sequence_tables: false,
             longest_name: super::MAX_NAME,
@@ -55,6 +58,11 @@ impl Options {
             notices: Notices::default(),
             inspection: Inspection::default(),
         }
+    }
+
+    /// These options, changed so that batches give each record's name and all its letters through `Batch::letters`.
+    pub fn with_letters(self) -> Self {
+        Self { names: true, text: true, only_letters: true, ..self }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod chart;
 mod figures;
+mod pangenome;
 mod reads;
 mod text;
 mod timeline;
@@ -36,12 +37,12 @@ pub(super) fn page(report: &Report) -> String {
         r#"<div class="pairs">"#.to_owned(),
         section("K-mer counts", figures::histogram(report)),
         section("Unitig lengths", figures::lengths(report)),
-        figures::sharing(report)
-            .map(|figure| section("K-mers by number of samples", Some(figure)))
-            .unwrap_or_default(),
+        optional_section("K-mers by number of samples", figures::sharing(report)),
+        optional_section("Growth of the pangenome", report.colors.as_ref().and_then(pangenome::growth)),
         section("Bucket sizes in frequency order", figures::partitions(report)),
         section("Memory", figures::memory(report)),
         "</div>".to_owned(),
+        optional_section("Distances between samples", report.colors.as_ref().and_then(pangenome::heat_map)),
         section("Timeline", timeline::timeline(report)),
         r#"<div class="pairs">"#.to_owned(),
         section("Phases", phases(report)),
@@ -56,6 +57,11 @@ pub(super) fn page(report: &Report) -> String {
 fn section(title: &str, body: Option<String>) -> String {
     let body = body.unwrap_or_else(|| "<p>This run has nothing to show here.</p>".to_owned());
     format!("<section><h2>{title}</h2>{body}</section>")
+}
+
+/// A section that is left out of the page if it has no `body`.
+fn optional_section(title: &str, body: Option<String>) -> String {
+    body.map(|body| section(title, Some(body))).unwrap_or_default()
 }
 
 /// A paragraph that names the input files.

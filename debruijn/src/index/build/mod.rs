@@ -30,7 +30,7 @@ pub use shard::{Shard, ShardWriter};
 pub use sort::Sorter;
 pub use store::{Source, Store};
 pub use text::{Cutter, PIECE_KMERS, Text, cuts_section};
-pub use write::write;
+pub use write::{write, write_with_paths};
 
 pub use super::block::SymbolCounts;
 pub use super::format::Totals;

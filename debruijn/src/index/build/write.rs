@@ -8,8 +8,8 @@ use super::store::{Reader, Source};
 use super::{Error, Plan, Result, Shard};
 use crate::cpu::accelerated;
 use crate::index::counts::Coding;
-use crate::index::format::{self, ALIGN, Kind};
-use crate::index::{bits, block, sets};
+use crate::index::format::{self, ALIGN, Entry, HEADER_BYTES, Kind, SECTIONS_WORD};
+use crate::index::{FmIndex, bits, block, sets};
 
 /// Writes the index file, and returns its size in bytes. `shard` has the data of all sorted suffixes, and `colors` is
 /// the graph's colours file, if used. Long sequences are indexed in parts, and `cuts` lists the numbers of the parts
@@ -37,8 +37,7 @@ pub fn write<T: Source>(
         _ => counts.as_ref().map_or(0, Coding::bytes),
     });
 
-    let mut file =
-        Checksummed { output: BufWriter::with_capacity(1 << 16, output), hasher: <_>::default(), len: 0 };
+    let mut file = Checksummed::new(output);
     file.words(&format::header(shape.version(), shape, &totals, table.len()))?;
     if shape.version() > 1 {
         file.words(table.as_flattened())?;
@@ -71,9 +70,22 @@ pub fn write<T: Source>(
         coding.write(start, |words| file.words(words))?;
         file.align()?;
     }
-    file.words(&[u64::from(file.hasher.clone().finalize())])?;
-    file.output.flush().map_err(Error::Output)?;
-    Ok(file.len)
+    file.finish()
+}
+
+/// Writes a copy of the coloured `index` that also has the section `paths`. Returns the copy's size in bytes.
+pub fn write_with_paths(index: &FmIndex, paths: &dyn Source, output: &mut dyn Write) -> Result<u64> {
+    let mut header: [u64; HEADER_BYTES / 8] = bytemuck::pod_read_unaligned(&index.map[..HEADER_BYTES]);
+    let table_end = HEADER_BYTES + header[SECTIONS_WORD] as usize * size_of::<Entry>();
+    header[SECTIONS_WORD] += 1;
+    let mut file = Checksummed::new(output);
+    file.words(&header)?;
+    file.bytes(&index.map[HEADER_BYTES..table_end])?;
+    file.words(&[Kind::Paths as u64, paths.size()])?;
+    file.align()?;
+    file.bytes(&index.map[table_end.next_multiple_of(ALIGN as usize)..index.sections.checksum.start])?;
+    file.copy(paths)?;
+    file.finish()
 }
 
 /// Encodes the BWT symbols in `flags`, and gives `emit` each block's words and the offsets of its `$` symbols.
@@ -102,7 +114,18 @@ struct Checksummed<'a> {
     len: u64,
 }
 
-impl Checksummed<'_> {
+impl<'a> Checksummed<'a> {
+    fn new(output: &'a mut dyn Write) -> Self {
+        Self { output: BufWriter::with_capacity(1 << 16, output), hasher: <_>::default(), len: 0 }
+    }
+
+    /// Ends the file with its checksum, and returns the file's size in bytes.
+    fn finish(mut self) -> Result<u64> {
+        self.words(&[u64::from(self.hasher.clone().finalize())])?;
+        self.output.flush().map_err(Error::Output)?;
+        Ok(self.len)
+    }
+
     fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
         self.hasher.update(bytes);
         self.len += bytes.len() as u64;

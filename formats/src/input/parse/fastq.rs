@@ -189,7 +189,10 @@ fn plain_record<'a>(kernel: impl Kernel, text: &'a [u8], sink: &mut Sink) -> Res
         && kernel.graphic_len(quality) == len
     {
         sink.named_record(header)?;
-        sink.keep(&text[..text.len() - quality.len() + len], len);
+        sink.keep(
+            if sink.only_letters { &sequence[..len] } else { &text[..text.len() - quality.len() + len] },
+            len,
+        );
         sink.position = len as u64;
         sink.end_run();
         return Ok(Some(&quality[len + 1..]));

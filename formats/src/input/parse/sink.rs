@@ -15,6 +15,8 @@ pub struct Sink {
     pub names: bool,
     /// Whether each record's original text (header, letters and qualities) is kept along with its packed bases.
     pub keeps_text: bool,
+    /// Whether headers and qualities are left out of the text that is kept.
+    pub only_letters: bool,
     /// The text of the header that is being read, up to the end of the record's name.
     header_start: Vec<u8>,
     /// Whether the parser is in a header line that must be copied to `batch`. It is set only if `keeps_text` is.
@@ -44,6 +46,7 @@ impl Sink {
             k: options.k,
             names: options.names,
             keeps_text: options.text,
+            only_letters: options.only_letters,
             longest_name: options.longest_name,
             count: 1,
             records: earlier_records,
@@ -145,7 +148,7 @@ impl Sink {
 
     /// Saves `text`, a header's opening `>` or `@` or part of its name, if the full text of records is being kept.
     pub fn keep_header_start(&mut self, text: &[u8]) -> Result<(), Cause> {
-        if self.keeps_text {
+        if self.keeps_text && !self.only_letters {
             self.header_start.extend_from_slice(text);
             self.is_in_header = true;
         }
@@ -158,7 +161,7 @@ impl Sink {
     /// Appends `text`, which has `letters` sequence letters, to the current record's text, if that text is kept.
     #[inline(always)]
     pub fn keep(&mut self, text: &[u8], letters: usize) {
-        if self.keeps_text {
+        if self.keeps_text && (letters > 0 || !self.only_letters) {
             self.batch.text.bytes.extend_from_slice(text);
             self.batch.text.letters += letters as u32;
         }
