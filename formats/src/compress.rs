@@ -79,7 +79,8 @@ impl Codec {
         if self != Self::Gzip || text.is_empty() {
             return self.compress_all(text);
         }
-        let mut compressor = libdeflater::Compressor::new(libdeflater::CompressionLvl::new(1).unwrap_or_default());
+        let mut compressor =
+            libdeflater::Compressor::new(libdeflater::CompressionLvl::new(1).unwrap_or_default());
         let mut members = Vec::new();
         let mut deflated = vec![0; LONGEST_BGZF_BLOCK];
         for part in text.chunks(self.member_text()) {

@@ -44,14 +44,16 @@ fn read_paths(index: &FmIndex) -> Result<(), Defect> {
     let paths = Paths::open(index, Decoding { threads: 1, goes_on: &|| true })?;
     let Some(colors) = index.colors() else { return Ok(()) };
     let sets = DecodedSets::new(colors, 0);
-    let mut locator = Locator::new(Walker::new(index, &paths, Membership::new(&sets, 1 << 10)));
+    let mut locator =
+        Locator::new(Walker::new(index, &paths, Membership::new(&sets, paths.nodes(), 1 << 10)));
     for (number, contig) in paths.contigs().iter().enumerate().take(8) {
         let mut letters = Vec::new();
         paths.name(index, number);
         locator.walker.spell(number, 0..contig.len.min(2000), &mut letters)?;
         let query = Query::new(letters);
         for is_exact in [false, true] {
-            let search = Search { is_exact, differences: 50, samples: 0..colors.samples() };
+            let search =
+                Search { is_exact, differences: 50, least_aligned: 100, samples: 0..colors.samples() };
             locator.locate::<Defect>(&query, &search, |_, _| Ok(()))?;
         }
     }

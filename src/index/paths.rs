@@ -1,6 +1,5 @@
 //! Opens the samples' paths in an index, and spells samples from them.
 
-use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
 
@@ -22,6 +21,16 @@ const DECODED_BYTES: u64 = 256 << 20;
 
 /// The most letters of a contig that are spelled at a time.
 pub(super) const PIECE_LETTERS: u64 = 256 << 10;
+
+/// Some letters of a record that is written.
+struct Part {
+    /// The record's name, if these letters are its first.
+    name: Option<Vec<u8>>,
+    contig: usize,
+    range: Range<u64>,
+    /// Whether these letters are the record's last.
+    is_last: bool,
+}
 
 /// The size of the graph of an index with paths, or `None` if the index has none.
 fn graph_size(footprint: &Footprint) -> Option<(Header, GraphSize)> {
@@ -48,7 +57,11 @@ pub(super) struct OpenPaths<'a> {
 impl OpenPaths<'_> {
     /// Makes one thread's reader of the paths.
     pub fn walker(&self) -> Walker<'_> {
-        Walker::new(&self.index.fm, self.paths, Membership::new(&self.sets, MEMBERSHIP_BYTES as usize))
+        Walker::new(
+            &self.index.fm,
+            self.paths,
+            Membership::new(&self.sets, self.paths.nodes(), MEMBERSHIP_BYTES as usize),
+        )
     }
 
     /// The name of the contig with the number `contig`.
@@ -171,23 +184,36 @@ impl Index {
         let mut output = Output::create(path, &run.clone().reading([&self.path]))?;
         let open = self.open_paths(team, if samples.len() > 1 { team.spare } else { 0 }, run)?;
         samples.iter().try_for_each(|sample| open.records(sample, region).map(drop))?;
-        let mut walker = open.walker();
-        let mut text = Vec::new();
-        let mut write = |text: &mut Vec<u8>| {
-            output.write_all(text).map(|()| text.clear()).map_err(|error| output.error(error))
-        };
-        for sample in samples {
-            for (name, contig, range) in open.records(sample, region)? {
-                text.extend(b">".iter().chain(&name).chain(b"\n"));
-                for piece in pieces(range) {
-                    run.check_halt()?;
-                    walker.spell(contig, piece, &mut text).map_err(|defect| self.blame(defect))?;
-                    write(&mut text)?;
-                }
-                text.push(b'\n');
-                write(&mut text)?;
+        let records = samples.iter().flat_map(|sample| open.records(sample, region).into_iter().flatten());
+        let mut parts = records.flat_map(|(name, contig, whole)| {
+            let empty = whole.is_empty().then(|| whole.clone());
+            pieces(whole.clone()).chain(empty).map(move |range| Part {
+                name: (range.start == whole.start).then(|| name.clone()),
+                is_last: range.end == whole.end,
+                contig,
+                range,
+            })
+        });
+        let read = |(_, some): &mut (Walker<'_>, Vec<Part>)| {
+            let mut bytes = 0;
+            while bytes < PIECE_LETTERS / 4
+                && let Some(part) = parts.next()
+            {
+                bytes +=
+                    part.range.end - part.range.start + part.name.as_ref().map_or(0, Vec::len) as u64 + 64;
+                some.push(part);
             }
-        }
+            Ok(!some.is_empty())
+        };
+        let new_state = || (open.walker(), Vec::new());
+        team.write::<_, ()>(&mut output, new_state, read, |(walker, some), turn| {
+            for Part { name, contig, range, is_last } in some.drain(..) {
+                name.into_iter().for_each(|name| turn.text.extend(b">".iter().chain(&name).chain(b"\n")));
+                walker.spell(contig, range, &mut turn.text).map_err(|defect| self.blame(defect))?;
+                turn.text.extend(is_last.then_some(b'\n'));
+            }
+            Ok(())
+        })?;
         output.commit()
     }
 
@@ -222,7 +248,11 @@ impl Index {
 
 /// Plans the threads and the memory for spelling samples to an output that takes `output_memory` bytes.
 pub(super) fn spelling_team(footprint: &Footprint, output_memory: u64, run: &RunOptions) -> Result<Team> {
-    Team::new(run, memory_with_paths(footprint) + output_memory + MEMBERSHIP_BYTES + 4 * PIECE_LETTERS, 0)
+    Team::new(
+        run,
+        memory_with_paths(footprint) + output_memory,
+        output_memory + MEMBERSHIP_BYTES + 4 * PIECE_LETTERS,
+    )
 }
 
 /// Cuts a range of a contig into the pieces that are spelled at a time.

@@ -6,14 +6,14 @@ use cluster::{Budget, Context, Error, Extent, Fetcher, Needs, Result, ScratchFil
 use debruijn::color::DecodedSets;
 use debruijn::cpu::zeroed;
 use debruijn::index::{FmIndex, Footprint};
-use debruijn::paths::{Decoding, GraphSize, RunGraph};
+use debruijn::paths::{Decoding, GraphSize, OrderedGraph, RunGraph};
 use formats::input::READER_MEMORY;
 use serde::{Deserialize, Serialize};
 
 use crate::{Executor, Scale};
 
 /// The least and the most bytes of a worker's own cache of which colour sets have its current sample.
-const MEMBERSHIP_BYTES: std::ops::Range<u64> = 256 << 10..16 << 20;
+const MEMBERSHIP_BYTES: std::ops::Range<u64> = 256 << 10..33 << 20;
 
 /// The bytes of an index that a process asks for in advance.
 const FETCH_BYTES: usize = 1 << 20;
@@ -21,7 +21,7 @@ const FETCH_BYTES: usize = 1 << 20;
 /// What the workers of one process share while they follow samples through a graph.
 pub(super) struct Loaded {
     pub index: FmIndex,
-    pub graph: RunGraph,
+    pub graph: OrderedGraph,
     pub sets: DecodedSets,
     /// The bytes that each worker may take for its own cache of which colour sets have its current sample.
     pub membership_bytes: usize,
@@ -127,13 +127,14 @@ impl Loaded {
         let graph =
             RunGraph::decode(&index, sizes.nodes, Decoding { threads, goes_on: &|| halt.check().is_ok() });
         halt.check()?;
+        let graph = OrderedGraph::new(graph.map_err(Error::other)?);
         cluster::heap::trim();
         let more_for_membership = (spare / 2).min(MEMBERSHIP_BYTES.end - MEMBERSHIP_BYTES.start);
         let colors = index.colors().ok_or(Error::Damaged)?;
         Ok(Self {
             sets: DecodedSets::new(colors, workers * (spare - more_for_membership)),
             membership_bytes: (MEMBERSHIP_BYTES.start + more_for_membership) as usize,
-            graph: graph.map_err(Error::other)?,
+            graph,
             index,
         })
     }

@@ -46,7 +46,7 @@ pub(super) fn trace(
 ) -> Result<Vec<Traced>> {
     let context = &executor.context.clone();
     let monitor = &executor.monitor.clone();
-    let membership = Membership::new(&loaded.sets, loaded.membership_bytes);
+    let membership = Membership::new(&loaded.sets, loaded.graph.nodes(), loaded.membership_bytes);
     let tracer = Tracer::new(&loaded.index, &loaded.graph, membership);
     let mut tracer = FileTracer { context, monitor, files, loaded, tracer, items, batch: Batch::default() };
     executor.block_on(async {

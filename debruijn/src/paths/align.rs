@@ -31,19 +31,19 @@ impl Extension {
     }
 }
 
-/// The furthest that an alignment with some number of differences gets on one diagonal.
-#[derive(Clone, Copy)]
-struct Reach {
-    query: i64,
-    gaps: usize,
-}
+/// The furthest that an alignment with some number of differences gets on one diagonal, as one number: its query
+/// letters times [`QUERY_LETTER`], less its letters in gaps. So the greater of two reaches is the better.
+type Reach = i64;
+const QUERY_LETTER: Reach = 1 << 31;
+/// The reach of a diagonal that is not followed.
+const GIVEN_UP: Reach = -4 * QUERY_LETTER;
 
 /// The buffers of an alignment, which are kept from one alignment to the next.
 #[derive(Default)]
 pub(super) struct Aligner {
-    /// The reach of each diagonal that is still worth following, or `None` for a diagonal between those.
-    reaches: Vec<Option<Reach>>,
-    next_reaches: Vec<Option<Reach>>,
+    /// The reach of each diagonal from the first to the last that is still followed, and two given up on each side.
+    reaches: Vec<Reach>,
+    next_reaches: Vec<Reach>,
     /// The best score so far with up to 0, 1, 2 and so on differences.
     best_scores: Vec<i64>,
 }
@@ -62,44 +62,46 @@ impl Aligner {
         // A diagonal is named by how many more of the subject's letters than of the query's it has used.
         let mut first_diagonal = 0;
         reaches.clear();
-        reaches.push(Some(Reach { query: first as i64, gaps: 0 }));
+        reaches.extend([GIVEN_UP, GIVEN_UP, first as i64 * QUERY_LETTER, GIVEN_UP, GIVEN_UP]);
         best_scores.clear();
-        while !reaches.is_empty() {
+        loop {
             best_scores.push(best_score);
             let differences = best_scores.len();
             // An earlier best score is compared, so that both alignments have covered about as many letters.
             let earlier = differences.checked_sub((drop / DIFFERENCE) as usize + 1);
             let least_score = earlier.map_or(0, |earlier| best_scores[earlier]) - drop;
             next_reaches.clear();
-            for (slot, diagonal) in (0..reaches.len() + 2).zip(first_diagonal - 1..) {
-                let from = |back: usize| reaches.get(slot.wrapping_sub(back)).copied().flatten();
-                let mismatch = from(1).map(|old| Reach { query: old.query + 1, ..old });
-                let extra_in_query = from(0).map(|old| Reach { query: old.query + 1, gaps: old.gaps + 1 });
-                let extra_in_subject = from(2).map(|old| Reach { gaps: old.gaps + 1, ..old });
+            next_reaches.resize(reaches.len() + 2, GIVEN_UP);
+            let slots = next_reaches[2..].iter_mut().zip(reaches.windows(3));
+            for ((slot, old), diagonal) in slots.zip(first_diagonal - 1..) {
+                let room = query_len.min(subject_len - diagonal) * QUERY_LETTER;
+                let within = |reach: Reach| if reach <= room { reach } else { GIVEN_UP };
+                let extra_in_subject = within(old[0] - 1);
+                let mismatch = within(old[1] + QUERY_LETTER);
+                let extra_in_query = within(old[2] + QUERY_LETTER - 1);
+                let reach = mismatch.max(extra_in_subject).max(extra_in_query);
+                let start = (reach + QUERY_LETTER - 1) >> QUERY_LETTER.ilog2();
                 let score_at = |query: i64| 2 * query + diagonal - DIFFERENCE * differences as i64;
-                let furthest = [extra_in_subject, extra_in_query, mismatch]
-                    .into_iter()
-                    .flatten()
-                    .filter(|reach| reach.query <= query_len && reach.query + diagonal <= subject_len)
-                    .max_by_key(|reach| reach.query)
-                    .filter(|reach| score_at(reach.query) >= least_score && score_at(query_len) > best_score);
-                next_reaches.push(furthest.map(|Reach { query: start, gaps }| {
-                    let equal = equal_letters::<BACKWARDS>(query, subject, start, start + diagonal);
-                    let end = start + equal as i64;
-                    best.wants_more |= end + diagonal == subject_len && end < query_len;
-                    if score_at(end) > best_score {
-                        best_score = score_at(end);
-                        let subject = (end + diagonal) as usize;
-                        best = Extension { query: end as usize, subject, differences, gaps, ..best };
-                    }
-                    Reach { query: end, gaps }
-                }));
+                if start < 0 || score_at(start) < least_score || score_at(query_len) <= best_score {
+                    continue;
+                }
+                let equal = equal_letters::<BACKWARDS>(query, subject, start, start + diagonal) as i64;
+                let end = start + equal;
+                *slot = reach + equal * QUERY_LETTER;
+                best.wants_more |= (end + diagonal == subject_len) & (end < query_len);
+                if score_at(end) > best_score {
+                    best_score = score_at(end);
+                    let gaps = (start * QUERY_LETTER - reach) as usize;
+                    let subject = (end + diagonal) as usize;
+                    best = Extension { query: end as usize, subject, differences, gaps, ..best };
+                }
             }
-            let first_live = next_reaches.iter().position(Option::is_some).unwrap_or(0);
-            let live_end = next_reaches.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
-            first_diagonal += first_live as i64 - 1;
+            let is_followed = |&reach: &Reach| reach != GIVEN_UP;
+            let Some(first) = next_reaches.iter().position(is_followed) else { break };
+            let last = next_reaches.iter().rposition(is_followed).unwrap_or(first);
+            first_diagonal += first as i64 - 3;
             reaches.clear();
-            reaches.extend_from_slice(&next_reaches[first_live..live_end]);
+            reaches.extend_from_slice(&next_reaches[first - 2..last + 3]);
         }
         best
     }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::cpu::SharedWords;
+use crate::cpu::{SharedWords, prefetch};
 use crate::index::{FmIndex, Hit};
 use crate::packed::{Packed, mask, strand_word, word_at};
 
@@ -73,6 +73,21 @@ impl RunGraph {
         &self.line(handle)[handle as usize % 2 * REVERSE + word]
     }
 
+    /// Exchanges the words of the nodes with the numbers `one` and `other`. Links to them are not changed.
+    pub(super) fn swap_nodes(&mut self, one: u32, other: u32) {
+        for (word, other_word) in self.line(2 * one).iter().zip(self.line(2 * other)) {
+            let kept = word.load(Relaxed);
+            word.store(other_word.load(Relaxed), Relaxed);
+            other_word.store(kept, Relaxed);
+        }
+    }
+
+    /// Starts loading the node of `handle` into the CPU's cache.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, handle: u32) {
+        prefetch(self.words.words(), handle as usize / 2 * NODE_WORDS);
+    }
+
     /// The number of k-mers in the node of `handle`.
     #[inline(always)]
     pub(super) fn kmers(&self, handle: u32) -> u32 {
@@ -83,6 +98,12 @@ impl RunGraph {
     #[inline(always)]
     pub(super) fn set(&self, handle: u32) -> u32 {
         (self.line(handle)[KMERS_AND_SET].load(Relaxed) >> 32) as u32
+    }
+
+    /// The number of the node of `handle`, and that of its colour set.
+    #[inline(always)]
+    pub(super) fn node_and_set(&self, handle: u32) -> (u32, u32) {
+        (handle / 2, self.set(handle))
     }
 
     /// For each base, the handle whose first k-mer follows the last k-mer of `handle` with that base, if any does.

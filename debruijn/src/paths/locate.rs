@@ -11,10 +11,11 @@ use std::ops::Range;
 use super::DAMAGED;
 use super::align::{Aligner, Extension, GAP_LETTER};
 use super::seeds::Seeds;
+use super::stream::{LEG_KMERS, Leg};
 use super::table::stream_of;
-use super::upstream::{self, Upstream};
+use super::upstream::{self, MOST_LEGS, Samples, Upstream};
 use super::walk::Walker;
-use crate::color::SampleSet;
+use crate::color::{BLOCK_SAMPLES, SampleSet};
 use crate::cpu::accelerated;
 use crate::index::Defect;
 use crate::packed::{LETTERS, code, reverse_complement_letters};
@@ -26,6 +27,14 @@ const WIDEST_DROP: i64 = 1000;
 
 /// The most letters on each side of a hit that are spelled at first. More are spelled if the alignment needs them.
 const FIRST_REACH: usize = 2048;
+
+/// A query is divided into at least this many parts, of at most so many k-mers, to tell which parts are repeats.
+const LEAST_PARTS: usize = 8;
+const MOST_PART_KMERS: usize = 256;
+
+/// A part of a query is a common repeat if it is in more than this many legs, and so many more for each sample.
+const FREE_LEGS: usize = 256;
+const LEGS_A_SAMPLE: usize = 4;
 
 /// The hits in a contig are turned into places whenever this many have been found.
 const MOST_HITS: usize = 32 << 10;
@@ -67,6 +76,8 @@ pub struct Search {
     pub is_exact: bool,
     /// About how many differences a place may have. The number decides how long a gap an alignment can cross.
     pub differences: u64,
+    /// The fewest letters of the query that a place may have.
+    pub least_aligned: u64,
     /// The numbers of the samples to look in.
     pub samples: Range<usize>,
 }
@@ -120,7 +131,7 @@ pub struct Locator<'a> {
 impl<'a> Locator<'a> {
     /// The most bytes that a locator takes for a query of `letters` letters, with the query itself.
     pub fn memory(letters: u64) -> u64 {
-        upstream::MEMORY + (4 << 20) + 128 * letters
+        upstream::MEMORY + (4 << 20) + 192 * letters
     }
 
     /// Makes a locator that reads paths through `walker`.
@@ -153,56 +164,101 @@ impl<'a> Locator<'a> {
         if samples.is_empty() {
             return Ok(());
         }
-        if search.is_exact {
-            // Every exact place has all seeds, so one will do. The longest is the least likely to be a repeat.
-            let longest = self.seeds.all.iter().copied().max_by_key(|seed| seed.kmers);
-            self.seeds.all = Vec::from_iter(longest);
-        }
         let len = query.letters().len();
+        let all = &mut self.seeds.all;
+        if search.is_exact {
+            // Every exact place has all seeds, so any one will do. A few are kept in case the first lies in a repeat.
+            *all = Vec::from_iter(all.iter().copied().step_by(all.len().div_ceil(LEAST_PARTS)));
+            all.iter_mut().zip(0..).for_each(|(seed, part)| seed.part = part);
+        } else {
+            let part_kmers = len.div_ceil(LEAST_PARTS).min(MOST_PART_KMERS) as u32;
+            all.iter_mut().for_each(|seed| seed.part = seed.query / part_kmers);
+        }
         self.seeds.complete(&paths.graph, len, query.strands[0] != query.strands[1]);
-        let is_listed = self.upstream.search(&mut self.walker, &self.seeds, &samples);
-        let listed = std::mem::take(&mut self.upstream.legs);
-        let every_item = samples.iter().filter(|_| !is_listed).flat_map(|sample| paths.items_of(sample));
 
         self.hits.clear();
         self.places.clear();
         let mut previous = 0;
-        for item in listed.iter().copied().filter(|_| is_listed).chain(every_item) {
-            let Some((leg, contig, start)) = paths.leg(stream_of(index), item) else { continue };
-            if contig != self.contig || item > previous + 1 || self.hits.len() >= MOST_HITS {
-                let earliest = start.saturating_sub(furthest_reach(len) as u64);
-                self.settle(
-                    query,
-                    search,
-                    if contig == self.contig { earliest } else { u64::MAX },
-                    &mut found,
-                )?;
+        for (block, &bits) in samples.words().iter().enumerate().filter(|&(_, &bits)| bits != 0) {
+            let is_listed = self.list_legs(len, search, Samples { block, bits });
+            let mut listed = std::mem::take(&mut self.upstream.legs);
+            listed.sort_unstable();
+            listed.dedup();
+            let unlisted = (0..BLOCK_SAMPLES).filter(|place| !is_listed && bits >> place & 1 == 1);
+            let every_item = unlisted.flat_map(|place| paths.items_of(block * BLOCK_SAMPLES + place));
+            for item in listed.drain(..).filter(|_| is_listed).chain(every_item) {
+                let Some((leg, contig, start)) = paths.leg(stream_of(index), item) else { continue };
+                if contig != self.contig || item > previous + 1 || self.hits.len() >= MOST_HITS {
+                    let earliest = start.saturating_sub(furthest_reach(len) as u64);
+                    let earliest = if contig == self.contig { earliest } else { u64::MAX };
+                    self.settle(query, search, earliest, &mut found)?;
+                }
+                previous = item;
+                self.contig = contig;
+                self.add_hits(leg, start)?;
             }
-            previous = item;
-            self.contig = contig;
-            let Self { walker, seeds, hits, .. } = self;
-            let sample = paths.contigs()[contig].sample;
-            let followed = accelerated!(|| walker.follow(
-                (leg, sample),
-                leg.kmers,
-                #[inline(always)]
-                |at, kmers, done| {
-                    for seed in seeds.of(at.handle) {
-                        let first = at.offset.max(seed.at.offset);
-                        let end = (at.offset + kmers).min(seed.at.offset + seed.kmers);
-                        if first < end {
-                            let start = start + u64::from(done + first - at.offset);
-                            let query = seed.query + (first - seed.at.offset);
-                            Hit { start, query, kmers: end - first, is_reverse: seed.is_reverse }
-                                .add_to(hits);
-                        }
+            self.upstream.legs = listed;
+        }
+        self.settle(query, search, u64::MAX, &mut found)
+    }
+
+    /// Lists the legs of `samples` that lead to the places of a query of `len` letters. Returns false if there are too
+    /// many to list.
+    ///
+    /// A short repeat inside a query has many copies that are no places. So the parts of the query that are in very
+    /// many legs are not followed, as long as every place must have most of its length in the other parts.
+    fn list_legs(&mut self, len: usize, search: &Search, samples: Samples) -> bool {
+        let Self { walker, seeds, upstream, .. } = self;
+        let count = samples.bits.count_ones() as usize;
+        let usual = FREE_LEGS + LEGS_A_SAMPLE * count;
+        upstream.legs.clear();
+        if search.is_exact {
+            return seeds.parts().any(|part| upstream.search(walker, part, samples, usual))
+                || seeds.parts().take(1).any(|part| upstream.search(walker, part, samples, MOST_LEGS));
+        }
+        if upstream.search(walker, &seeds.all, samples, usual + 4 * count * len / LEG_KMERS as usize) {
+            return true;
+        }
+        let mut skipped_kmers = 0;
+        for part in seeds.parts() {
+            let kmers: usize =
+                part.iter().filter(|seed| !seed.is_reverse).map(|seed| seed.kmers as usize).sum();
+            if upstream.legs.len() > MOST_LEGS / 2 {
+                upstream.legs.sort_unstable();
+                upstream.legs.dedup();
+            }
+            if !upstream.search(walker, part, samples, usual + 4 * count * kmers / LEG_KMERS as usize) {
+                skipped_kmers += kmers;
+            }
+            if 2 * skipped_kmers as u64 > search.least_aligned {
+                upstream.legs.clear();
+                return upstream.search(walker, &seeds.all, samples, MOST_LEGS);
+            }
+        }
+        true
+    }
+
+    /// Follows `leg`, whose first k-mer is at `start` of the current contig, and adds the hits that it has.
+    fn add_hits(&mut self, leg: Leg, start: u64) -> Result<(), Defect> {
+        let Self { walker, seeds, hits, .. } = self;
+        let sample = walker.paths.contigs()[self.contig].sample;
+        let followed = accelerated!(|| walker.follow(
+            (leg, sample),
+            leg.kmers,
+            #[inline(always)]
+            |at, kmers, done| {
+                for seed in seeds.of(at.handle) {
+                    let first = at.offset.max(seed.at.offset);
+                    let end = (at.offset + kmers).min(seed.at.offset + seed.kmers);
+                    if first < end {
+                        let start = start + u64::from(done + first - at.offset);
+                        let query = seed.query + (first - seed.at.offset);
+                        Hit { start, query, kmers: end - first, is_reverse: seed.is_reverse }.add_to(hits);
                     }
                 }
-            ));
-            followed.ok_or(DAMAGED)?;
-        }
-        self.upstream.legs = listed;
-        self.settle(query, search, u64::MAX, &mut found)
+            }
+        ));
+        followed.ok_or(DAMAGED)
     }
 
     /// The samples of `search` that have a seed or, for an exact search, all of the query's k-mers.

@@ -22,11 +22,15 @@ pub(super) struct Seed {
     /// The position of the first k-mer in the query, or in the query's reverse complement if `is_reverse` is set.
     pub query: u32,
     pub is_reverse: bool,
+    /// The number of the part of the query that the seed starts in. Both strands' seeds of a stretch have one number.
+    pub part: u32,
 }
 
 /// The seeds of one query.
 pub(super) struct Seeds {
     pub all: Vec<Seed>,
+    /// Once the seeds are complete: all of them again, in the order of the query's parts.
+    by_part: Vec<Seed>,
     /// For each handle that has seeds, their range in `all`.
     by_handle: HashMap<u32, Range<u32>>,
     /// The number of the query's k-mers, not counting those that span an N.
@@ -42,6 +46,7 @@ impl Seeds {
     pub fn new(k: usize) -> Self {
         Self {
             all: Vec::new(),
+            by_part: Vec::new(),
             by_handle: HashMap::default(),
             kmers: 0,
             found: 0,
@@ -88,7 +93,9 @@ impl Seeds {
                     let kmers = graph.agreeing(at, room, self.bases.padded(), last_base).max(1);
                     match before {
                         Some(seed) if linked.is_some() && at.offset > 0 => seed.kmers += kmers,
-                        _ => self.all.push(Seed { at, kmers, query: query as u32, is_reverse: false }),
+                        _ => {
+                            self.all.push(Seed { at, kmers, query: query as u32, is_reverse: false, part: 0 })
+                        }
                     }
                     self.found += kmers as usize;
                     done += kmers as usize;
@@ -117,10 +124,12 @@ impl Seeds {
             }
         }
         for number in (0..self.all.len()).filter(|_| has_two_strands) {
-            let Seed { at, kmers, query, .. } = self.all[number];
+            let Seed { at, kmers, query, part, .. } = self.all[number];
             let query = (len + 1 - graph.k) as u32 - query - kmers;
-            self.all.push(Seed { at: graph.flipped(at, kmers), kmers, query, is_reverse: true });
+            self.all.push(Seed { at: graph.flipped(at, kmers), kmers, query, is_reverse: true, part });
         }
+        self.by_part.clone_from(&self.all);
+        self.by_part.sort_unstable_by_key(|seed| seed.part);
         self.all.sort_unstable_by_key(|seed| (seed.at, seed.kmers, seed.is_reverse, seed.query));
         let mut latest = None;
         let mut copies = 0;
@@ -133,6 +142,11 @@ impl Seeds {
         for (number, seed) in (0..).zip(&self.all) {
             self.by_handle.entry(seed.at.handle).or_insert(number..number).end += 1;
         }
+    }
+
+    /// The seeds of each part of the query.
+    pub fn parts(&self) -> impl Iterator<Item = &[Seed]> {
+        self.by_part.chunk_by(|one, next| one.part == next.part)
     }
 
     /// The seeds that lie in `handle`, by ascending offset.

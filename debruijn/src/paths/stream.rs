@@ -45,13 +45,11 @@ impl Header {
     }
 }
 
-/// A stretch of a path through the graph.
+/// A stretch of a path that follows from its first k-mer and the sample's colour.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Leg<'a> {
+pub(super) struct Leg {
     pub start: Position,
     pub kmers: u32,
-    /// Two bits for each branch at which several ways have the sample's colour: the base that comes next.
-    pub choices: &'a [u8],
     /// Whether no leg comes just before this one, so that this leg adds its first k − 1 bases to the contig too.
     pub is_first: bool,
 }
@@ -71,7 +69,7 @@ pub(super) enum Item<'a> {
         count: u64,
         packed: &'a [u8],
     },
-    Leg(Leg<'a>),
+    Leg(Leg),
 }
 
 impl<'a> Item<'a> {
@@ -97,16 +95,15 @@ impl<'a> Item<'a> {
                 number(count << KIND_BITS | BASES);
                 packed
             }
-            Self::Leg(Leg { start, kmers, choices, is_first }) => {
-                let is_short = kmers < LEG_KMERS;
-                let value = (choices.len() as u64) << 1 | u64::from(is_short);
+            Self::Leg(Leg { start, kmers, is_first }) => {
+                let has_offset = start.offset > 0;
+                let value = u64::from(LEG_KMERS - kmers) << 1 | u64::from(has_offset);
                 number(value << KIND_BITS | if is_first { FIRST_LEG } else { NEXT_LEG });
-                if is_short {
-                    number(kmers.into());
-                }
                 number(start.handle.into());
-                number(start.offset.into());
-                choices
+                if has_offset {
+                    number(start.offset.into());
+                }
+                &[]
             }
         };
         stream.extend_from_slice(bytes);
@@ -125,16 +122,10 @@ impl<'a> Item<'a> {
             GAP => Self::Gap(value),
             BASES => Self::Bases { count: value, packed: stream.split_off(..value.div_ceil(4) as usize)? },
             kind @ (FIRST_LEG | NEXT_LEG) => {
-                let kmers = if value % 2 == 1 { read_number(stream)?.try_into().ok()? } else { LEG_KMERS };
+                let kmers = LEG_KMERS.checked_sub((value / 2).try_into().ok()?)?;
                 let handle = read_number(stream)?.try_into().ok()?;
-                let offset = read_number(stream)?.try_into().ok()?;
-                let choices = stream.split_off(..value as usize / 2)?;
-                Self::Leg(Leg {
-                    start: Position { handle, offset },
-                    kmers,
-                    choices,
-                    is_first: kind == FIRST_LEG,
-                })
+                let offset = if value % 2 == 1 { read_number(stream)?.try_into().ok()? } else { 0 };
+                Self::Leg(Leg { start: Position { handle, offset }, kmers, is_first: kind == FIRST_LEG })
             }
             _ => return None,
         })

@@ -6,13 +6,11 @@ use super::DAMAGED;
 use super::decode::Decoding;
 use super::graph::RunGraph;
 use super::stream::{Cursor, Header, Item, LEG_KMERS, Leg};
+use crate::color::BLOCK_SAMPLES;
 use crate::index::{Defect, FmIndex};
 
 /// The position of one in this many items of the stream is kept. Any other item is reached by reading on from there.
 const BOOKMARK_EVERY: u32 = 16;
-
-/// The value that ends a list of legs.
-const NO_LEG: u32 = u32::MAX;
 
 /// One record of a sample.
 #[derive(Clone, Debug)]
@@ -33,10 +31,10 @@ pub struct Paths {
     /// For each sample, and once more for the end, the number of items that earlier samples have.
     sample_starts: Vec<u32>,
     bookmarks: Vec<Cursor>,
-    /// For each handle, the item number of the last leg that starts in that handle.
-    last_legs: Vec<u32>,
-    /// For each item that is a leg, the item number of the previous leg that starts in the same handle.
-    earlier_legs: Vec<u32>,
+    /// The item numbers of all legs, by the handle that each starts in, and then in ascending order.
+    legs: Vec<u32>,
+    /// For each handle, and once more for the end, the number of legs that start in earlier handles.
+    leg_starts: Vec<u32>,
 }
 
 impl Header {
@@ -44,7 +42,7 @@ impl Header {
     pub fn memory(self, samples: u64) -> u64 {
         let bookmarks = (self.items / u64::from(BOOKMARK_EVERY) + 1) * size_of::<Cursor>() as u64;
         self.contigs * size_of::<Contig>() as u64
-            + 4 * (samples + 1 + 2 * self.nodes + self.items)
+            + 4 * (samples + 3 + 2 * self.nodes + self.items)
             + bookmarks
     }
 }
@@ -63,8 +61,8 @@ impl Paths {
             contigs: Vec::with_capacity(header.contigs as usize),
             sample_starts: Vec::with_capacity(samples + 1),
             bookmarks: Vec::with_capacity(header.items as usize / BOOKMARK_EVERY as usize + 1),
-            last_legs: vec![NO_LEG; 2 * graph.nodes],
-            earlier_legs: vec![NO_LEG; header.items as usize],
+            legs: vec![0; header.items as usize],
+            leg_starts: vec![0; 2 * graph.nodes + 2],
             graph,
         };
         let end = paths.scan(stream, samples).ok_or(DAMAGED)?;
@@ -76,7 +74,7 @@ impl Paths {
     fn scan(&mut self, stream: &[u8], samples: usize) -> Option<Cursor> {
         let mut cursor = Cursor::default();
         let mut follows_leg = false;
-        for number in 0..self.earlier_legs.len() as u32 {
+        for number in 0..self.legs.len() as u32 {
             if number.is_multiple_of(BOOKMARK_EVERY) {
                 self.bookmarks.push(cursor);
             }
@@ -90,8 +88,7 @@ impl Paths {
                 }
                 Item::Leg(Leg { start, kmers, is_first, .. }) => {
                     ((1..=LEG_KMERS).contains(&kmers) && (is_first || follows_leg)).then_some(())?;
-                    let last = self.last_legs.get_mut(start.handle as usize)?;
-                    self.earlier_legs[number as usize] = std::mem::replace(last, number);
+                    *self.leg_starts.get_mut(start.handle as usize + 2)? += 1;
                 }
                 Item::Gap(_) | Item::Bases { .. } => {}
             }
@@ -99,7 +96,30 @@ impl Paths {
             self.contigs.last_mut()?.len = letters.end;
         }
         self.sample_starts.resize(samples + 1, cursor.item);
-        Some(cursor)
+        self.sort_legs(stream).map(|()| cursor)
+    }
+
+    /// Fills `legs` by a counting sort. At first `leg_starts` must have each handle's count, two places further on.
+    fn sort_legs(&mut self, stream: &[u8]) -> Option<()> {
+        let mut sum = 0;
+        for count in &mut self.leg_starts {
+            sum += *count;
+            *count = sum;
+        }
+        let mut cursor = Cursor::default();
+        for number in 0..self.legs.len() as u32 {
+            if let (Item::Leg(leg), _) = cursor.next(stream, self.graph.k)? {
+                let next = &mut self.leg_starts[leg.start.handle as usize + 1];
+                self.legs[*next as usize] = number;
+                *next += 1;
+            }
+        }
+        Some(())
+    }
+
+    /// The number of nodes in the graph.
+    pub fn nodes(&self) -> usize {
+        self.graph.nodes
     }
 
     /// The records of all samples: sample after sample, and each sample's in the order of its files.
@@ -123,21 +143,22 @@ impl Paths {
         self.sample_starts[sample]..self.sample_starts[sample + 1]
     }
 
-    /// The number of the sample whose path holds the item with the number `item`.
-    pub(super) fn sample_of(&self, item: u32) -> usize {
-        self.sample_starts.partition_point(|&start| start <= item) - 1
-    }
-
-    /// The item numbers of the legs whose first k-mers lie in `handle`.
-    pub(super) fn legs_in(&self, handle: u32) -> impl Iterator<Item = u32> {
-        let listed = |item: u32| (item != NO_LEG).then_some(item);
-        let last = listed(self.last_legs[handle as usize]);
-        std::iter::successors(last, move |&item| listed(self.earlier_legs[item as usize]))
+    /// Each leg that starts in `handle` and belongs to a sample of the block of 64 with the number `block`: its item
+    /// number, and its sample's place in that block.
+    #[inline(always)]
+    pub(super) fn legs_in(&self, handle: u32, block: usize) -> impl Iterator<Item = (u32, usize)> {
+        let starts = &self.sample_starts[block * BLOCK_SAMPLES..];
+        let starts = &starts[..starts.len().min(BLOCK_SAMPLES + 1)];
+        let all = &self.legs
+            [self.leg_starts[handle as usize] as usize..self.leg_starts[handle as usize + 1] as usize];
+        let own = all[all.partition_point(|&item| item < starts[0])..].iter();
+        let own = own.take_while(|&&item| item < starts[starts.len() - 1]);
+        own.map(|&item| (item, starts.partition_point(|&start| start <= item) - 1))
     }
 
     /// The leg that has the item number `item`, its contig, and the position of its first k-mer in that contig.
     /// Returns `None` if that item is no leg.
-    pub(super) fn leg<'a>(&self, stream: &'a [u8], item: u32) -> Option<(Leg<'a>, usize, u64)> {
+    pub(super) fn leg(&self, stream: &[u8], item: u32) -> Option<(Leg, usize, u64)> {
         let k = self.graph.k;
         let mut cursor = self.bookmarks[(item / BOOKMARK_EVERY) as usize];
         while cursor.item < item {

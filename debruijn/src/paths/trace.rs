@@ -1,6 +1,7 @@
 //! Follows a sample's sequences through the graph, and writes their paths.
 
 use super::graph::{Position, RunGraph};
+use super::reorder::OrderedGraph;
 use super::stream::{Header, Item, LEG_KMERS, Leg};
 use crate::color::Membership;
 use crate::cpu::accelerated;
@@ -17,6 +18,7 @@ pub struct Stray {
 /// Turns records into the stored form of their paths. The result does not depend on how the letters are portioned.
 pub struct Tracer<'a> {
     index: &'a FmIndex,
+    ordered: &'a OrderedGraph,
     graph: &'a RunGraph,
     membership: Membership<'a>,
     sample: usize,
@@ -28,7 +30,6 @@ pub struct Tracer<'a> {
     last: Option<Position>,
     /// The number of letters that are no bases and have not been written yet. They come just before `bases`.
     gap: u64,
-    choices: Packed,
     spare: Packed,
     /// The items that have been written. The caller may drain them.
     pub stream: Vec<u8>,
@@ -37,18 +38,18 @@ pub struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    /// Makes a tracer for `graph`, which must be the graph of `index`.
-    pub fn new(index: &'a FmIndex, graph: &'a RunGraph, membership: Membership<'a>) -> Self {
+    /// Makes a tracer for `ordered`, which must be the graph of `index`.
+    pub fn new(index: &'a FmIndex, ordered: &'a OrderedGraph, membership: Membership<'a>) -> Self {
         Self {
             index,
-            graph,
+            ordered,
+            graph: &ordered.graph,
             membership,
             sample: 0,
             bases: Packed::default(),
             position: 0,
             last: None,
             gap: 0,
-            choices: Packed::default(),
             spare: Packed::default(),
             stream: Vec::new(),
             written: Header::default(),
@@ -108,10 +109,8 @@ impl<'a> Tracer<'a> {
             let most = (kmers - done).min(LEG_KMERS as usize) as u32;
             let start = self.find(done).ok_or(Stray { position: self.position + done as u64 })?;
             let is_first = self.last.is_none();
-            let traced = accelerated!(|| self.follow(start, done, most))?;
-            let choices = std::mem::take(&mut self.choices);
-            self.write(Item::Leg(Leg { start, kmers: traced, choices: choices.bytes(), is_first }));
-            self.choices = choices;
+            let traced = accelerated!(|| { self.follow(start, done, most) })?;
+            self.write(Item::Leg(Leg { start: self.ordered.stored(start), kmers: traced, is_first }));
             done += traced as usize;
         }
         if done > 0 {
@@ -132,29 +131,31 @@ impl<'a> Tracer<'a> {
     }
 
     /// Follows up to `most` k-mers of `self.bases`, of which the first is at `from` there and at `at` in the graph.
-    /// Fills `self.choices`, and returns how many k-mers the graph's links could follow.
+    /// Returns how many of them make one leg.
     #[inline(always)]
     fn follow(&mut self, mut at: Position, from: usize, most: u32) -> Result<u32, Stray> {
-        let Self { graph, membership, sample, choices, position, .. } = self;
+        let Self { graph, membership, sample, position, .. } = self;
         let bytes = self.bases.padded();
         let first_end = from + graph.k - 1;
         let mut done = 0;
-        choices.clear();
-        while membership.contains(graph.set(at.handle), *sample) {
+        while membership.contains(graph.node_and_set(at.handle), *sample) {
             let room = (graph.kmers(at.handle) - at.offset).min(most - done);
             let agreed = graph.agreeing(at, room, bytes, first_end + done as usize);
             done += agreed;
             let goes_on = agreed == room && done < most;
             let base = if goes_on { base_at(bytes, first_end + done as usize) } else { 0 };
             let mut successors = graph.successors(at.handle);
-            let Some(handle) = successors[usize::from(base)].take().filter(|_| goes_on) else {
-                self.last = Some(Position { offset: at.offset + agreed - 1, ..at });
-                return Ok(done);
-            };
-            if successors.into_iter().flatten().any(|other| membership.contains(graph.set(other), *sample)) {
-                choices.push(base);
+            let next = successors[usize::from(base)].take().filter(|_| goes_on);
+            let is_way = |other: u32| membership.contains(graph.node_and_set(other), *sample);
+            match next {
+                Some(handle) if handle == at.handle || !successors.into_iter().flatten().any(is_way) => {
+                    at = Position { handle, offset: 0 };
+                }
+                _ => {
+                    self.last = Some(Position { offset: at.offset + agreed - 1, ..at });
+                    return Ok(done);
+                }
             }
-            at = Position { handle, offset: 0 };
         }
         Err(Stray { position: *position + from as u64 + u64::from(done) })
     }

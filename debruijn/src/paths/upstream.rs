@@ -1,86 +1,125 @@
-//! Finds the legs that may go through the seeds of a query, by searching the graph backwards from those seeds.
+//! Finds the legs that go through the seeds of a query, by searching the graph backwards from those seeds.
+//!
+//! A leg ends where its sample has a choice of ways, so the search stops there too. It therefore does not stray through
+//! a repeat to the repeat's other copies, and its work follows the number of places that the seeds have. One search
+//! serves a block of 64 samples, with a bit for each.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::collections::hash_map::Entry;
+use std::collections::binary_heap::PeekMut;
 
 use foldhash::HashMap;
 
 use super::graph::Position;
-use super::seeds::Seeds;
-use super::stream::LEG_KMERS;
+use super::seeds::Seed;
+use super::stream::{LEG_KMERS, Leg};
 use super::table::{Paths, stream_of};
 use super::walk::Walker;
-use crate::color::SampleSet;
 
-/// A search gives up after this many handles beyond those of the seeds, as it may in a genome's tangled repeats.
+/// A search gives up when it holds this many handles beyond those of the seeds.
 const MOST_HANDLES: usize = 100_000;
-/// A search gives up when it has found this many legs.
-const MOST_LEGS: usize = 1 << 20;
+/// The most legs that are listed at a time.
+pub(super) const MOST_LEGS: usize = 1 << 20;
 
 /// The most bytes that a search takes, apart from what it takes for each seed.
-pub(super) const MEMORY: u64 = 40 * MOST_HANDLES as u64 + 4 * MOST_LEGS as u64;
+pub(super) const MEMORY: u64 = 64 * MOST_HANDLES as u64 + 4 * MOST_LEGS as u64;
 
-/// One thread's buffers for finding the legs that may reach a query's seeds.
+/// Some of the 64 samples of one block.
+#[derive(Clone, Copy)]
+pub(super) struct Samples {
+    pub block: usize,
+    pub bits: u64,
+}
+
+/// One thread's buffers for finding the legs that go through a query's seeds.
 #[derive(Default)]
 pub(super) struct Upstream {
-    /// The item numbers of the legs that were found, in ascending order.
+    /// The item numbers of the legs that were found, in no order and perhaps repeated.
     pub legs: Vec<u32>,
-    /// For each handle that was reached, the fewest k-mers between its end and a seed. The value is [`LEG_KMERS`] if
-    /// none of the samples that are searched goes through the handle.
-    distances: HashMap<u32, u32>,
-    /// Handles whose predecessors are yet to be visited, each after the fewest k-mers from its start to a seed.
-    waiting: BinaryHeap<Reverse<(u32, u32)>>,
+    /// For each handle, the samples for which the search has reached the handle's end.
+    reached: HashMap<u32, u64>,
+    /// The handles whose predecessors are yet to be visited: the k-mers from a handle's start to a seed, the handle,
+    /// and the samples that go that way.
+    waiting: BinaryHeap<Reverse<(u32, u32, u64)>>,
 }
 
 impl Upstream {
-    /// Lists the legs of `samples` that start near enough before a seed to reach it. Returns false if it gave up.
-    pub fn search(&mut self, walker: &mut Walker<'_>, seeds: &Seeds, samples: &SampleSet) -> bool {
-        let paths = walker.paths;
+    /// Adds to `self.legs` the legs of `samples` that go through any of `seeds`. If there are more than about `most`,
+    /// it adds none and returns false.
+    pub fn search(&mut self, walker: &mut Walker<'_>, seeds: &[Seed], samples: Samples, most: usize) -> bool {
+        let earlier = self.legs.len();
+        let is_done = self.try_search(walker, seeds, samples, MOST_LEGS.min(earlier + most)).is_some();
+        if !is_done {
+            self.legs.truncate(earlier);
+        }
+        is_done
+    }
+
+    /// The same as [`search`](Self::search), but returns `None` as soon as `self.legs` would exceed `room`.
+    fn try_search(
+        &mut self,
+        walker: &mut Walker<'_>,
+        seeds: &[Seed],
+        samples: Samples,
+        room: usize,
+    ) -> Option<()> {
+        let Self { legs, reached, waiting } = self;
+        let Walker { index, paths, ref mut membership, .. } = *walker;
         let graph = &paths.graph;
-        let seeded = || seeds.all.chunk_by(|one, next| one.at.handle == next.at.handle).map(|all| all[0].at);
-        self.legs.clear();
-        self.distances.clear();
-        self.waiting.clear();
-        self.waiting.extend(seeded().map(|at| Reverse((at.offset, at.handle))));
-        while let Some(Reverse((distance @ ..LEG_KMERS, handle))) = self.waiting.pop() {
-            for before in predecessors(paths, handle) {
-                let Entry::Vacant(entry) = self.distances.entry(before) else { continue };
-                if walker.membership.read(graph.set(before)).intersects(samples) {
-                    entry.insert(distance);
-                    self.waiting.push(Reverse((distance + graph.kmers(before), before)));
-                } else {
-                    entry.insert(LEG_KMERS);
+        let mut colored = |handle: u32| membership.word(graph.node_and_set(handle), samples.block);
+        let mut add_legs = |handle: u32, bits: u64, reaches: &dyn Fn(Leg) -> bool| {
+            for (item, sample) in paths.legs_in(handle, samples.block) {
+                if bits >> sample & 1 == 1 && reaches(paths.leg(stream_of(index), item)?.0) {
+                    (legs.len() < room).then(|| legs.push(item))?;
                 }
             }
-            if self.distances.len() > MOST_HANDLES + 2 * seeds.all.len() {
-                return false;
+            Some(())
+        };
+        // Clearing a table takes as long as the table is large, so a large one is not kept for small searches.
+        reached.clear();
+        reached.shrink_to(2048 + 2 * seeds.len());
+        waiting.clear();
+        for &Seed { at, kmers, .. } in seeds {
+            let bits = samples.bits & colored(at.handle);
+            if bits != 0 {
+                let meets = |Leg { start, kmers: own, .. }| {
+                    start.offset < at.offset + kmers && at.offset < start.offset.saturating_add(own)
+                };
+                add_legs(at.handle, bits, &meets)?;
+                waiting.push(Reverse((at.offset, at.handle, bits)));
             }
         }
-        let reached = self.distances.iter().map(|(&handle, &distance)| (handle, distance));
-        let not_reached = seeded().filter(|at| !self.distances.contains_key(&at.handle));
-        for (handle, distance) in reached.chain(not_reached.map(|at| (at.handle, LEG_KMERS))) {
-            let own_seeds = seeds.of(handle);
-            if distance == LEG_KMERS && own_seeds.is_empty() {
-                continue;
+        while let Some(Reverse((distance @ ..LEG_KMERS, handle, mut bits))) = waiting.pop() {
+            while let Some(same) =
+                waiting.peek_mut().filter(|next| (next.0.0, next.0.1) == (distance, handle))
+            {
+                bits |= PeekMut::pop(same).0.2;
             }
-            let may_reach = |&item: &u32| {
-                let Some((leg, ..)) = paths.leg(stream_of(walker.index), item) else { return false };
-                let start = u64::from(leg.start.offset);
-                let end = start + u64::from(leg.kmers);
-                let meets =
-                    |first: u32, kmers: u32| u64::from(first) < end && start < u64::from(first + kmers);
-                u64::from(graph.kmers(handle) + distance) < end
-                    || own_seeds.iter().any(|seed| meets(seed.at.offset, seed.kmers))
-            };
-            let of_samples = paths.legs_in(handle).filter(|&item| samples.contains(paths.sample_of(item)));
-            self.legs.extend(of_samples.filter(may_reach).take(MOST_LEGS - self.legs.len()));
-            if self.legs.len() == MOST_LEGS {
-                return false;
+            for before in predecessors(paths, handle) {
+                let mut bits = bits & colored(before);
+                if bits != 0 && before / 2 != handle / 2 {
+                    let others = graph
+                        .successors(before)
+                        .into_iter()
+                        .flatten()
+                        .filter(|other| other / 2 != handle / 2);
+                    others.for_each(|other| bits &= !colored(other));
+                }
+                if bits == 0 {
+                    continue;
+                }
+                let earlier = reached.entry(before).or_default();
+                bits &= !*earlier;
+                *earlier |= bits;
+                if bits != 0 {
+                    let further = distance + graph.kmers(before);
+                    add_legs(before, bits, &|leg| further < leg.start.offset.saturating_add(leg.kmers))?;
+                    waiting.push(Reverse((further, before, bits)));
+                }
             }
+            (reached.len().max(waiting.len()) <= MOST_HANDLES + 2 * seeds.len()).then_some(())?;
         }
-        self.legs.sort_unstable();
-        true
+        Some(())
     }
 }
 

@@ -31,14 +31,13 @@ impl<'a> Walker<'a> {
     #[inline(always)]
     pub(super) fn follow(
         &mut self,
-        (leg, sample): (Leg<'_>, usize),
+        (leg, sample): (Leg, usize),
         kmers: u32,
         mut visit: impl FnMut(Position, u32, u32),
     ) -> Option<()> {
         let graph = &self.paths.graph;
         let mut at = Some(leg.start).filter(|&start| graph.contains(start))?;
         let mut done = 0;
-        let mut choices = 0;
         loop {
             let here = (graph.kmers(at.handle) - at.offset).min(kmers - done);
             visit(at, here, done);
@@ -47,17 +46,16 @@ impl<'a> Walker<'a> {
                 return Some(());
             }
             let successors = graph.successors(at.handle);
+            successors.into_iter().for_each(|next| graph.prefetch(next.unwrap_or(at.handle)));
             let mut ways = 0;
             let mut handle = 0;
             for next in successors.into_iter().flatten() {
-                let is_way = self.membership.contains(graph.set(next), sample);
+                let is_way = self.membership.contains(graph.node_and_set(next), sample);
                 ways += u32::from(is_way);
                 handle = if is_way { next } else { handle };
             }
             if ways != 1 {
-                let base = leg.choices.get(choices / 4)? >> (choices % 4 * 2) & 3;
-                handle = successors[usize::from(base)]?;
-                choices += 1;
+                handle = successors.into_iter().flatten().find(|&next| next == at.handle)?;
             }
             at = Position { handle, offset: 0 };
         }
@@ -99,7 +97,7 @@ impl<'a> Walker<'a> {
     }
 
     /// Appends all letters of the first `kmers` k-mers of a sample's leg to `self.letters`.
-    fn spell_leg(&mut self, (leg, sample): (Leg<'_>, usize), kmers: u32) -> Option<()> {
+    fn spell_leg(&mut self, (leg, sample): (Leg, usize), kmers: u32) -> Option<()> {
         let graph = &self.paths.graph;
         let mut bases = std::mem::take(&mut self.bases);
         bases.clear();

@@ -23,6 +23,8 @@ const USUAL_LETTERS: u64 = 32 << 10;
 
 /// A long query's samples are divided among threads, into one part for about this many of its letters.
 const LETTERS_A_PART: usize = 16 << 10;
+/// The most parts of one query's samples. It does not depend on the threads, so that the answer cannot.
+const MOST_PARTS: usize = 16;
 
 /// The least bytes for the places that wait until the best can be chosen.
 const LEAST_PLACE_MEMORY: u64 = 8 << 20;
@@ -148,7 +150,8 @@ impl<'a> Search<'a> {
             let Some(Task { query, samples }) = task.take() else { return Ok(()) };
             let (label, query) = &*query;
             let differences = u64::from(label.len) - plan.identity.at_least(label.len.into());
-            let search = paths::Search { is_exact: plan.rule.exact, differences, samples };
+            let least_aligned = plan.coverage.at_least(label.len.into());
+            let search = paths::Search { is_exact: plan.rule.exact, differences, least_aligned, samples };
             let searched = locator.locate(query, &search, |walker, places| {
                 let mut accepted = places.iter().filter(|place| plan.accepts(place, label.len));
                 let visited = accepted.try_for_each(|place| visit(label, place, walker, turn));
@@ -208,8 +211,7 @@ impl<'a> Search<'a> {
     /// Divides the search for `query` into parts, each for some consecutive samples.
     fn tasks(&self, query: Arc<(Arc<Label>, Query)>) -> impl Iterator<Item = Task> {
         let samples = self.open.index.fm.colors().map_or(0, |colors| colors.samples());
-        let parts =
-            (query.1.letters().len() / LETTERS_A_PART).min(self.plan.team.threads).min(samples).max(1);
+        let parts = (query.1.letters().len() / LETTERS_A_PART).min(MOST_PARTS).min(samples).max(1);
         (0..parts).map(move |part| Task {
             query: Arc::clone(&query),
             samples: samples * part / parts..samples * (part + 1) / parts,
