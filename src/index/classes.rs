@@ -1,6 +1,5 @@
 //! Counts the records that have each distinct answer of a pseudoalignment, and writes the tables of those counts.
 
-use std::collections::HashMap;
 use std::io::{self, Write};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -8,12 +7,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use debruijn::color::{Abundance, Class, Names};
 use debruijn::kmer::mix;
 use debruijn::threads::lock;
+use foldhash::HashMap;
 use formats::tsv::{number, push_cell, quote_from};
 
 /// The number of separately locked hash tables that count reads by their matching samples. Many tables cut waiting.
 const SHARDS: usize = 64;
 /// The overhead in bytes of storing one set of samples: its slot in a hash table that may grow, and its allocation.
-const CLASS_BYTES: u64 = 128;
+const CLASS_BYTES: u64 = 160;
 
 /// A set of samples as a sparse bitmap: one pair of word index and word for each 64-bit word that is not zero.
 type Blocks = Box<[[u64; 2]]>;
@@ -47,13 +47,10 @@ impl Classes {
         self.bytes.load(Relaxed) > self.limit
     }
 
-    /// Each set of samples with the number of reads that matched it, most reads first. Sample numbers break ties.
-    pub fn into_sorted(self) -> Vec<Class> {
+    /// Each set of samples with the number of reads that matched it, in no order.
+    pub fn into_list(self) -> Vec<Class> {
         let tables = self.shards.into_iter().map(|shard| std::mem::take(&mut *lock(&shard)));
-        let mut classes: Vec<_> =
-            tables.flatten().map(|(blocks, records)| Class { records, blocks: blocks.into() }).collect();
-        classes.sort_unstable_by(|a, b| b.records.cmp(&a.records).then_with(|| a.compare_samples(b)));
-        classes
+        tables.flatten().map(|(blocks, records)| Class { records, blocks: blocks.into() }).collect()
     }
 }
 
@@ -70,7 +67,9 @@ pub(super) fn end_with_names(samples: impl Iterator<Item = usize>, names: &Names
     text.extend_from_slice(if separator == b',' { b"\n" } else { b"\t.\n" });
 }
 
-pub(super) fn write_classes(classes: &[Class], names: &Names, output: &mut impl Write) -> io::Result<()> {
+/// Writes the table of `classes`, which it sorts: those with the most reads first, and then by their samples' numbers.
+pub(super) fn write_classes(classes: &mut [Class], names: &Names, output: &mut impl Write) -> io::Result<()> {
+    classes.sort_unstable_by(|a, b| b.records.cmp(&a.records).then_with(|| a.compare_samples(b)));
     output.write_all(b"records\tsamples\n")?;
     let mut line = Vec::new();
     classes.iter().try_for_each(|class| {

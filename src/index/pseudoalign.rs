@@ -168,9 +168,9 @@ impl Index {
         table.check_classes()?;
         let matched = table.matched.0.into_inner();
 
-        let classes = table.classes.map(Classes::into_sorted).unwrap_or_default();
+        let mut classes = table.classes.map(Classes::into_list).unwrap_or_default();
         if options.format == PseudoalignFormat::Classes {
-            write_classes(&classes, &colors.names, &mut output).map_err(|error| output.error(error))?;
+            write_classes(&mut classes, &colors.names, &mut output).map_err(|error| output.error(error))?;
         }
         let mut abundances = Vec::new();
         if options.format == PseudoalignFormat::Abundance || report.is_some() {

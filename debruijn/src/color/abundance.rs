@@ -3,11 +3,16 @@
 //! A record comes from one of the samples that it matches, with a chance in proportion to the sample's abundance. A
 //! sample's records are in proportion to its abundance times its k-mers. The steps are extrapolated by SQUAREM
 //! (Varadhan and Roland, 2008), since the EM alone takes thousands of steps to tell close strains apart.
+//!
+//! A sequencing error can give a read the variant of a strain that is not there. The EM would then also hand that
+//! strain some of the reads that all strains share. So a sample whose part in its own matches has gone to almost nothing
+//! is *dropped*: it keeps only its part of the records that match no other kind of sample.
 
 use std::cmp::Ordering;
 
 use super::BLOCK_SAMPLES;
 use super::set::members;
+use crate::kmer::mix;
 
 /// The most rounds of expectation maximization, each of three steps, that go into estimating sample abundances.
 const MOST_CYCLES: usize = 2000;
@@ -16,6 +21,15 @@ const SETTLED_RECORDS: f64 = 1e-6;
 const SETTLED_SHARE: f64 = 1e-9;
 /// While abundances are estimated, a sample's read count is set to zero if it is falling and is below this value.
 const NEGLIGIBLE_RECORDS: f64 = 1e-4;
+/// A sample is dropped if it is not growing, gets under this share of the records that it matches, and has under so
+/// much of the greatest sample's records.
+const DROPPED_SHARE: f64 = 0.005;
+const DROPPED_BESIDE_GREATEST: f64 = 0.02;
+/// A sample that matches fewer records than this is never dropped, since chance would decide.
+const LEAST_MATCHED_TO_DROP: f64 = 2000.0;
+/// With many classes, about this many records first show which samples to drop, in at most so many rounds.
+const TRIAL_RECORDS: u64 = 40_000;
+const TRIAL_CYCLES: usize = 60;
 /// Extrapolating abundances leaves each sample at least this share of its reads, so that overshooting loses no sample.
 const LEAST_KEPT: f64 = 0.01;
 
@@ -32,6 +46,14 @@ impl Class {
     /// The numbers of the samples that this group of reads matches, in ascending order.
     pub fn samples(&self) -> impl Iterator<Item = usize> {
         self.blocks.iter().flat_map(|&[block, word]| members(block as usize, word))
+    }
+
+    /// A hash of the samples. Sorting by it puts classes in an order that does not depend on how they were found.
+    fn hash(&self) -> u128 {
+        let fold = |seed: u64| {
+            self.blocks.iter().fold(seed, |hash, &[block, word]| mix(hash.wrapping_add(block) ^ word))
+        };
+        u128::from(fold(1 << 32)) << 64 | u128::from(fold(1 << 48))
     }
 
     /// Compares two groups of reads lexicographically, by the ascending numbers of the samples that each group matches.
@@ -69,55 +91,139 @@ pub fn estimate<E>(
     mut goes_on: impl FnMut() -> Result<(), E>,
 ) -> Result<Vec<Abundance>, E> {
     classes.retain(|class| !class.blocks.is_empty());
+    classes.sort_by_cached_key(Class::hash);
+    let kmers: Vec<f64> = kmers.iter().map(|&kmers| kmers.max(1) as f64).collect();
     let mut abundances = vec![Abundance::default(); kmers.len()];
     for class in &classes {
-        let is_unique = class.samples().nth(1).is_none();
-        for sample in class.samples() {
-            abundances[sample].matched += class.records;
-            abundances[sample].unique += class.records * u64::from(is_unique);
+        if let [[block, word]] = class.blocks[..]
+            && word.is_power_of_two()
+        {
+            members(block as usize, word).for_each(|sample| abundances[sample].unique += class.records);
         }
     }
-    let total = classes.iter().map(|class| class.records).sum::<u64>() as f64;
-    let mut model = Model {
-        classes,
-        kmers: kmers.iter().map(|&kmers| kmers.max(1) as f64).collect(),
-        total,
-        longest_jump: 1.0,
-    };
-    // All samples start with the same abundance.
-    let mut records = model.step(&model.kmers).0;
-    let mut living = kmers.len();
-    for _ in 0..MOST_CYCLES {
-        goes_on()?;
-        if model.cycle(&mut records) {
-            break;
-        }
-        let left = records.iter().filter(|&&records| records > 0.0).count();
-        if left < living - living / 8 {
-            model.forget_dropped(&records);
-            living = left;
-        }
+    let mut is_dropped = vec![false; kmers.len()];
+    if classes.len() as u64 > 2 * TRIAL_RECORDS {
+        let mut trial = Model::new(thinned(&classes), &kmers);
+        trial.converge(&mut is_dropped, TRIAL_CYCLES, &mut goes_on)?;
     }
+    let mut model = Model::new(classes, &kmers);
+    let records = model.converge(&mut is_dropped, MOST_CYCLES, &mut goes_on)?;
+    let records =
+        Vec::from_iter(records.iter().zip(&model.left_over).map(|(own, left_over)| own + left_over));
     let weights = model.weights(&records);
     let whole = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-    for ((abundance, estimated), weight) in abundances.iter_mut().zip(records).zip(weights) {
-        abundance.estimated = estimated;
-        abundance.share = weight / whole;
+    for (sample, abundance) in abundances.iter_mut().enumerate() {
+        abundance.matched = model.matched[sample] as u64;
+        abundance.estimated = records[sample];
+        abundance.share = weights[sample] / whole;
     }
     Ok(abundances)
+}
+
+/// About [`TRIAL_RECORDS`] of the records in `classes`, evenly spaced.
+fn thinned(classes: &[Class]) -> Vec<Class> {
+    let stride = (classes.iter().map(|class| class.records).sum::<u64>() / TRIAL_RECORDS).max(1);
+    let mut passed = 0;
+    let thin = |class: &Class| {
+        let records = (passed + class.records) / stride - passed / stride;
+        passed += class.records;
+        (records > 0).then(|| Class { records, blocks: class.blocks.clone() })
+    };
+    classes.iter().filter_map(thin).collect()
+}
+
+/// For each of `samples` samples, the sum of the values of those `classes` that have the sample.
+fn sum_by_sample<'a>(samples: usize, classes: impl Iterator<Item = (&'a Class, f64)>) -> Vec<f64> {
+    // Each table covers 8 samples, and has a sum for each subset of them. So one addition serves 8 samples.
+    let mut tables = vec![[[0.0; 256]; 8]; samples.div_ceil(BLOCK_SAMPLES)];
+    for (class, value) in classes {
+        for &[block, word] in &class.blocks {
+            for (sums, byte) in tables[block as usize].iter_mut().zip(word.to_le_bytes()) {
+                sums[usize::from(byte)] += value;
+            }
+        }
+    }
+    let mut totals = vec![0.0; samples];
+    for (sums, totals) in tables.as_flattened_mut().iter_mut().zip(totals.chunks_mut(8)) {
+        for (bit, total) in totals.iter_mut().enumerate().rev() {
+            // `with` gets the subsets that contain sample `bit`.
+            let (without, with) = sums[..2 << bit].split_at_mut(1 << bit);
+            *total = with.iter().sum::<f64>();
+            without.iter_mut().zip(with).for_each(|(without, with)| *without += *with);
+        }
+    }
+    totals
 }
 
 /// The state for estimating sample abundances: reads grouped by the samples they match, and each sample's k-mer total.
 struct Model {
     classes: Vec<Class>,
     kmers: Vec<f64>,
-    /// The number of query reads that match at least one sample.
+    /// The number of reads in `classes`.
     total: f64,
+    /// For each sample, the number of reads that match it.
+    matched: Vec<f64>,
+    /// For each sample, its part of the reads that have left `classes` because they match only dropped samples.
+    left_over: Vec<f64>,
     /// The most expectation-maximization steps that one extrapolation may replace. It grows as extrapolations succeed.
     longest_jump: f64,
 }
 
 impl Model {
+    fn new(classes: Vec<Class>, kmers: &[f64]) -> Self {
+        Self {
+            total: classes.iter().map(|class| class.records).sum::<u64>() as f64,
+            matched: sum_by_sample(kmers.len(), classes.iter().map(|class| (class, class.records as f64))),
+            left_over: vec![0.0; kmers.len()],
+            classes,
+            kmers: kmers.to_vec(),
+            longest_jump: 1.0,
+        }
+    }
+
+    /// Estimates the reads of each sample that is not dropped, in at most `cycles` rounds. It may drop more samples.
+    fn converge<E>(
+        &mut self,
+        is_dropped: &mut [bool],
+        cycles: usize,
+        goes_on: &mut impl FnMut() -> Result<(), E>,
+    ) -> Result<Vec<f64>, E> {
+        // All samples start with the same abundance.
+        let start =
+            self.kmers.iter().zip(&*is_dropped).map(|(&kmers, &is_out)| if is_out { 0.0 } else { kmers });
+        let mut records = Vec::from_iter(start);
+        if is_dropped.contains(&true) {
+            self.forget_zeros(&records);
+        }
+        records = self.step(&records).0;
+        let count_living = |records: &[f64]| records.iter().filter(|&&records| records > 0.0).count();
+        let mut living = count_living(&records);
+        for _ in 0..cycles {
+            goes_on()?;
+            let before = records.clone();
+            let is_settled = self.cycle(&mut records);
+            let most = records.iter().copied().fold(0.0, f64::max) * DROPPED_BESIDE_GREATEST;
+            let mut has_dropped = false;
+            for (sample, own) in records.iter_mut().enumerate() {
+                let matched = self.matched[sample];
+                let is_slight = matched >= LEAST_MATCHED_TO_DROP && *own < most.min(matched * DROPPED_SHARE);
+                if is_slight && *own <= 1.01 * before[sample] && !is_dropped[sample] {
+                    is_dropped[sample] = true;
+                    has_dropped = true;
+                    *own = 0.0;
+                }
+            }
+            if has_dropped || count_living(&records) < living - living / 8 {
+                self.forget_zeros(&records);
+                records = self.step(&records).0;
+                living = count_living(&records);
+            } else if is_settled {
+                break;
+            }
+        }
+        Ok(records)
+    }
+
     /// Each sample's unnormalized abundance: its estimated number of reads, in `records`, over its number of k-mers.
     fn weights(&self, records: &[f64]) -> Vec<f64> {
         records.iter().zip(&self.kmers).map(|(records, kmers)| records / kmers).collect()
@@ -144,28 +250,11 @@ impl Model {
         let class_weights: Vec<f64> =
             self.classes.iter().map(|class| class.blocks.iter().map(weight_of).sum()).collect();
 
-        // `tables` is reused. Each table covers 8 samples, and is indexed by the subset of them that a read matches.
-        // The read adds 1 / (the total abundance of all the samples that it matches) to that entry of each table.
-        tables.fill([[0.0; 256]; 8]);
-        let mut likelihood = 0.0;
-        for (class, weight) in self.classes.iter().zip(class_weights) {
-            likelihood += class.records as f64 * weight.ln();
-            let per_weight = class.records as f64 / weight;
-            for &[block, word] in &class.blocks {
-                for (sums, byte) in tables[block as usize].iter_mut().zip(word.to_le_bytes()) {
-                    sums[usize::from(byte)] += per_weight;
-                }
-            }
-        }
-        let mut next = weights;
-        for (sums, next) in tables.as_flattened_mut().iter_mut().zip(next.chunks_mut(8)) {
-            for (bit, records) in next.iter_mut().enumerate().rev() {
-                // `sums` is indexed by subsets of samples. `with` gets those that contain sample `bit`.
-                let (without, with) = sums[..2 << bit].split_at_mut(1 << bit);
-                *records *= with.iter().sum::<f64>();
-                without.iter_mut().zip(with).for_each(|(without, with)| *without += *with);
-            }
-        }
+        let weighed = || self.classes.iter().zip(&class_weights);
+        let likelihood = weighed().map(|(class, weight)| class.records as f64 * weight.ln()).sum();
+        let per_weight = weighed().map(|(class, weight)| (class, class.records as f64 / weight));
+        let mut next = sum_by_sample(weights.len(), per_weight);
+        next.iter_mut().zip(weights).for_each(|(records, weight)| *records *= weight);
         (next, likelihood)
     }
 
@@ -215,21 +304,56 @@ impl Model {
     }
 
     /// Removes each sample with 0 in `records` from the reads' sets of matching samples, and merges equal sets.
-    fn forget_dropped(&mut self, records: &[f64]) {
+    /// Reads that would be left with no sample are divided equally among the samples that they still have.
+    fn forget_zeros(&mut self, records: &[f64]) {
         let mask =
             |block: &[f64]| block.iter().rfold(0, |mask, &records| mask << 1 | u64::from(records > 0.0));
         let masks: Vec<u64> = records.chunks(BLOCK_SAMPLES).map(mask).collect();
         for class in &mut self.classes {
+            if class.blocks.iter().all(|&[block, word]| word & masks[block as usize] == 0) {
+                let each = class.records as f64 / class.samples().count() as f64;
+                class.samples().for_each(|sample| self.left_over[sample] += each);
+                self.total -= class.records as f64;
+            }
             class.blocks.retain_mut(|[block, word]| {
                 *word &= masks[*block as usize];
                 *word != 0
             });
         }
-        self.classes.sort_unstable_by(|a, b| a.blocks.cmp(&b.blocks));
+        self.classes.retain(|class| !class.blocks.is_empty());
+        self.classes.sort_by_cached_key(Class::hash);
         self.classes.dedup_by(|later, first| {
             let is_same = later.blocks == first.blocks;
             first.records += later.records * u64::from(is_same);
             is_same
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Reads of samples 0 and 1 among 64 close strains, of which every 50th has an error that looks like another strain.
+    /// The larger number of reads makes enough classes for a trial on some of them.
+    #[test]
+    fn strains_that_only_errors_match_take_no_shared_reads() {
+        for reads in [20_000, 200_000] {
+            let class = |read: u64| {
+                let most_strains = mix(read) | mix(read + reads) | mix(read + 2 * reads);
+                let word = match read % 50 {
+                    0 => 4 << (mix(read) % 62),
+                    1..=3 => 1,
+                    4 => 2,
+                    _ => most_strains | if read.is_multiple_of(4) { 2 } else { 1 },
+                };
+                Class { records: 1, blocks: vec![[0, word]] }
+            };
+            let found = estimate((0..reads).map(class).collect(), &[1000; 64], || Ok::<_, ()>(())).unwrap();
+            assert!(found[0].share + found[1].share > 0.97, "{:?}", &found[..3]);
+            assert!((0.2..0.3).contains(&found[1].share), "{:?}", found[1]);
+            assert!(found.iter().all(|sample| sample.estimated >= sample.unique as f64));
+            assert!((found.iter().map(|sample| sample.estimated).sum::<f64>() - reads as f64).abs() < 0.01);
+        }
     }
 }
