@@ -2,7 +2,7 @@
 //!
 //! 1. A screen finds one k-mer of each record that is in the index. It settles the records that have none.
 //! 2. The few k-mers beside that hit are looked up, which settles most of the other records.
-//! 3. What is left is counted from the record's start, in two rounds.
+//! 3. What is left is counted from the record's start, in rounds that grow until the record is settled.
 
 use debruijn::color::{Colors, SampleSet};
 use debruijn::index::{Batch, FirstHit, Screen, Searcher, Sets};
@@ -12,8 +12,14 @@ use super::Index;
 use crate::share::Share;
 use crate::{Error, ErrorKind, Result, RunOptions};
 
-/// If a read needs n indexed k-mers to pass the filter, about n times this many k-mers are tried before the rest.
-const KMERS_A_HIT: u64 = 8;
+/// A record that needs more hits than this is not tried beside its first hit, as it would likely have an error there.
+const MOST_HITS_BESIDE: u64 = 32;
+/// The first round of counting takes this many k-mers for each hit that a record lacks. Each round doubles the number.
+const KMERS_A_HIT: u64 = 3;
+/// A round's k-mers of one record are cut into up to so many parts, of at least so many k-mers. The parts are searched
+/// side by side, which matters when a batch has only a few long records.
+const MOST_PARTS: u64 = 16;
+const LEAST_PART_KMERS: u64 = 48;
 /// The size of a thread's cache that tells whether a colour set (a set of samples) has a sample that the user named.
 const REMEMBERED_SETS: usize = 4096;
 
@@ -191,8 +197,7 @@ impl<'a> Judge<'a> {
         counts.first_hits.resize(records, None);
         self.screen.find_first_hits(batch, &mut counts.first_hits);
         self.count_beside_first_hits(batch, counts)?;
-        self.count_from_start(batch, true, counts)?;
-        self.count_from_start(batch, false, counts)
+        self.count_from_start(batch, counts)
     }
 
     /// For each read, looks up the k-mers next to its first match in the index, which `counts.first_hits` gives. Sets
@@ -201,7 +206,7 @@ impl<'a> Judge<'a> {
         for hit in counts.first_hits.iter().flatten() {
             let run = &batch.runs()[hit.run];
             let enough = counts.enough[run.sequence];
-            if (1..=run.windows as u64).contains(&enough) {
+            if (1..=MOST_HITS_BESIDE.min(run.windows as u64)).contains(&enough) {
                 // The k-mers scanned before `hit` are not in the index, so look up those on the other side of `hit`.
                 let len = enough as usize;
                 let start = if hit.is_reverse { (hit.window + 1).saturating_sub(len) } else { hit.window };
@@ -216,20 +221,38 @@ impl<'a> Judge<'a> {
         Ok(())
     }
 
-    /// Counts indexed k-mers in reads that have some, but fewer than the n needed to pass the filter. `takes_first`
-    /// picks the N-free stretches that start in a read's first n × `KMERS_A_HIT` k-mers, and `false` the others.
-    fn count_from_start(&self, batch: &Batch, takes_first: bool, counts: &mut HitCounts) -> Result<()> {
-        for runs in batch.runs().chunk_by(|run, next| run.sequence == next.sequence) {
-            let record = runs[0].sequence;
-            let enough = counts.enough[record];
-            if counts.first_hits[record].is_some() && counts.tallies[record].found < enough {
-                let first =
-                    runs.partition_point(|run| (run.slot - runs[0].slot) as u64 / KMERS_A_HIT < enough);
-                let taken = if takes_first { &runs[..first] } else { &runs[first..] };
-                taken.iter().for_each(|run| counts.round.push_part(batch, run, 0..run.windows));
-            }
+    /// Counts the indexed k-mers of each read that has some, until it has enough or no k-mer is left.
+    fn count_from_start(&self, batch: &Batch, counts: &mut HitCounts) -> Result<()> {
+        // For each read that is not settled: its runs that are not wholly counted, and the k-mers counted in the first.
+        let by_read = batch.runs().chunk_by(|run, next| run.sequence == next.sequence);
+        let with_hit = by_read.filter(|runs| counts.first_hits[runs[0].sequence].is_some());
+        let mut open = Vec::from_iter(with_hit.map(|runs| (runs, 0)));
+        let mut kmers_a_hit = KMERS_A_HIT;
+        while !open.is_empty() {
+            open.retain_mut(|(runs, counted)| {
+                let record = runs[0].sequence;
+                let Tally { kmers, found } = counts.tallies[record];
+                let lacking = counts.enough[record].saturating_sub(found);
+                let wanted = lacking.saturating_mul(kmers_a_hit).min(kmers);
+                let part_kmers =
+                    if wanted == kmers { kmers } else { (wanted / MOST_PARTS).max(LEAST_PART_KMERS) }
+                        as usize;
+                let mut taken = 0;
+                while taken < wanted as usize
+                    && let Some(run) = runs.first()
+                {
+                    let end = run.windows.min(*counted + part_kmers);
+                    counts.round.push_part(batch, run, *counted..end);
+                    taken += end - *counted;
+                    *counted = end % run.windows;
+                    *runs = &runs[usize::from(end == run.windows)..];
+                }
+                lacking > 0 && !runs.is_empty()
+            });
+            self.look_up_round(counts)?;
+            kmers_a_hit = kmers_a_hit.saturating_mul(2);
         }
-        self.look_up_round(counts)
+        Ok(())
     }
 
     /// Looks up the k-mers queued in `counts`, adds those found to each read's total, and empties the queue.

@@ -141,3 +141,25 @@ fn a_table_of_hits_is_placed_among_genes() {
         folder.refused("locate pan.udx gene.fa --gff bad.gff").contains("bad.gff: record 1: a feature needs")
     );
 }
+
+#[test]
+fn a_common_repeat_in_a_query_hides_no_place_and_is_itself_found_everywhere() {
+    let rng = &mut Rng(26);
+    let folder = Folder::new();
+    let repeat = rng.dna(100);
+    let gene = format!("{}{repeat}{}", rng.dna(450), rng.dna(450));
+    let copies: String = (0..600).map(|_| rng.dna(60) + &repeat).collect();
+    // Seventy samples make two blocks of samples.
+    let mut genomes = vec![format!("{gene}{copies}{}", reverse_complement(&gene))];
+    genomes.extend((1..70).map(|sample| rng.dna(sample) + &substituted(&gene, [300 + sample])));
+    folder.fasta("genomes.fa", &genomes);
+    folder.fasta("gene.fa", &[&gene]);
+    folder.fasta("repeat.fa", &[&repeat]);
+    folder.ok("build genomes.fa --color-by record -o pan.fa --index pan.udx --paths");
+    let places = |arguments: &str| folder.ok(&format!("locate pan.udx {arguments}")).lines().count() - 1;
+    assert_eq!(places("gene.fa"), 2 + 69);
+    assert_eq!(places("gene.fa --exact"), 2);
+    assert_eq!(places("gene.fa --min-coverage 0.1"), 600 + 2 + 69);
+    assert_eq!(places("repeat.fa"), 600 + 2 + 69);
+    assert_eq!(places("repeat.fa --exact"), 600 + 2 + 69);
+}

@@ -251,3 +251,38 @@ fn cross_runs(bwt: Bwt<'_>, prefixes: &Prefixes, strands: Strands<'_>, hits: &mu
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::tests::{distinct, index, opposite, random, shape};
+    use super::*;
+
+    #[test]
+    fn a_screen_finds_one_planted_kmer_with_either_table() {
+        let k = 21;
+        let genome = random(1, 60_000);
+        let pieces = Vec::from_iter(genome.chunks(300).map(<[u8]>::to_vec));
+        let index = index(&distinct(&pieces, k), shape(k, 64));
+        let screen = Screen::new(&index, u64::MAX);
+        let mut batch = Batch::new(k);
+        for (number, piece) in pieces.iter().cycle().take(900).enumerate() {
+            let mut read = random(2 + number as u64, 150);
+            let planted = &piece[number % 280..][..k];
+            match number % 3 {
+                0 => {}
+                1 => read[number % 130..][..k].copy_from_slice(planted),
+                _ => read[number % 130..][..k].copy_from_slice(&opposite(planted)),
+            }
+            batch.push_codes(number, 0, &read);
+        }
+        let mut hits = [None; 900];
+        for is_deep in [false, true] {
+            assert_eq!(screen.deep_prefixes.get().is_some(), is_deep);
+            screen.find_first_hits(&mut batch, &mut hits);
+            for (number, hit) in hits.iter().enumerate() {
+                let kmer = hit.map(|hit| batch.window(&batch.runs()[hit.run], hit.window));
+                assert_eq!(kmer.map(|kmer| index.find(kmer).is_some()), (number % 3 > 0).then_some(true));
+            }
+        }
+    }
+}
