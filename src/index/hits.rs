@@ -1,8 +1,9 @@
 //! Decides whether a record has enough k-mers in an index, and looks up no more of its k-mers than that takes.
 //!
-//! 1. A screen finds one k-mer of each record that is in the index. It settles the records that have none.
-//! 2. The few k-mers beside that hit are looked up, which settles most of the other records.
-//! 3. What is left is counted from the record's start, in rounds that grow until the record is settled.
+//! 1. A long record gets a quick count of the hits at its start, which settles it if it belongs to the index.
+//! 2. A screen finds one k-mer of each record that is in the index. It settles the records that have none.
+//! 3. The few k-mers beside that hit are looked up, which settles most of the other records.
+//! 4. What is left is counted from the record's start, in rounds that grow until the record is settled.
 
 use debruijn::color::{Colors, SampleSet};
 use debruijn::index::{Batch, FirstHit, Screen, Searcher, Sets};
@@ -19,7 +20,9 @@ const KMERS_A_HIT: u64 = 3;
 /// A round's k-mers of one record are cut into up to so many parts, of at least so many k-mers. The parts are searched
 /// side by side, which matters when a batch has only a few long records.
 const MOST_PARTS: u64 = 16;
-const LEAST_PART_KMERS: u64 = 48;
+const LEAST_PART_KMERS: u64 = 64;
+/// The most rounds in which a long record's hits are counted quickly, before they are counted exactly.
+const QUICK_ROUNDS: u32 = 4;
 /// The size of a thread's cache that tells whether a colour set (a set of samples) has a sample that the user named.
 const REMEMBERED_SETS: usize = 4096;
 
@@ -146,6 +149,13 @@ impl HitCounts {
             remembered: Vec::new(),
         }
     }
+
+    /// Sets the hits of each read that has too few to zero, so that they can be counted afresh.
+    fn forget_too_few(&mut self) {
+        for (tally, &enough) in self.tallies.iter_mut().zip(&self.enough) {
+            tally.found *= u64::from(tally.found >= enough);
+        }
+    }
 }
 
 impl<'a> Judge<'a> {
@@ -194,10 +204,34 @@ impl<'a> Judge<'a> {
                 false => u64::MAX,
             }
         }));
+        if self.wanted.is_none() && self.index.k() % 2 == 1 {
+            self.count_quickly(batch, counts)?;
+            if batch.runs().iter().all(|run| counts.tallies[run.sequence].found > 0) {
+                return Ok(());
+            }
+        }
         counts.first_hits.resize(records, None);
         self.screen.find_first_hits(batch, &mut counts.first_hits);
         self.count_beside_first_hits(batch, counts)?;
-        self.count_from_start(batch, counts)
+        let has_hit = |counts: &HitCounts, record: usize, _| counts.first_hits[record].is_some();
+        count_in_rounds(batch, counts, has_hit, |counts| self.look_up_round(counts))
+    }
+
+    /// Counts most of the hits at the start of each read that needs many. Sets the read's entry in `counts.tallies` to
+    /// that number if it is enough to pass the filter, and else to zero.
+    fn count_quickly(&self, batch: &Batch, counts: &mut HitCounts) -> Result<()> {
+        let goes_on = |counts: &HitCounts, record: usize, round: u32| {
+            let Tally { kmers, found } = counts.tallies[record];
+            let needs_many = (MOST_HITS_BESIDE + 1..kmers / 8).contains(&counts.enough[record]);
+            needs_many && (round == 0 || found > 0 && round < QUICK_ROUNDS)
+        };
+        count_in_rounds(batch, counts, goes_on, |HitCounts { tallies, round, .. }| {
+            self.screen.count_most_hits(round, |record, hits| tallies[record].found += hits);
+            round.clear();
+            Ok(())
+        })?;
+        counts.forget_too_few();
+        Ok(())
     }
 
     /// For each read, looks up the k-mers next to its first match in the index, which `counts.first_hits` gives. Sets
@@ -215,43 +249,7 @@ impl<'a> Judge<'a> {
             }
         }
         self.look_up_round(counts)?;
-        for (tally, &enough) in counts.tallies.iter_mut().zip(&counts.enough) {
-            tally.found *= u64::from(tally.found >= enough);
-        }
-        Ok(())
-    }
-
-    /// Counts the indexed k-mers of each read that has some, until it has enough or no k-mer is left.
-    fn count_from_start(&self, batch: &Batch, counts: &mut HitCounts) -> Result<()> {
-        // For each read that is not settled: its runs that are not wholly counted, and the k-mers counted in the first.
-        let by_read = batch.runs().chunk_by(|run, next| run.sequence == next.sequence);
-        let with_hit = by_read.filter(|runs| counts.first_hits[runs[0].sequence].is_some());
-        let mut open = Vec::from_iter(with_hit.map(|runs| (runs, 0)));
-        let mut kmers_a_hit = KMERS_A_HIT;
-        while !open.is_empty() {
-            open.retain_mut(|(runs, counted)| {
-                let record = runs[0].sequence;
-                let Tally { kmers, found } = counts.tallies[record];
-                let lacking = counts.enough[record].saturating_sub(found);
-                let wanted = lacking.saturating_mul(kmers_a_hit).min(kmers);
-                let part_kmers =
-                    if wanted == kmers { kmers } else { (wanted / MOST_PARTS).max(LEAST_PART_KMERS) }
-                        as usize;
-                let mut taken = 0;
-                while taken < wanted as usize
-                    && let Some(run) = runs.first()
-                {
-                    let end = run.windows.min(*counted + part_kmers);
-                    counts.round.push_part(batch, run, *counted..end);
-                    taken += end - *counted;
-                    *counted = end % run.windows;
-                    *runs = &runs[usize::from(end == run.windows)..];
-                }
-                lacking > 0 && !runs.is_empty()
-            });
-            self.look_up_round(counts)?;
-            kmers_a_hit = kmers_a_hit.saturating_mul(2);
-        }
+        counts.forget_too_few();
         Ok(())
     }
 
@@ -285,4 +283,44 @@ impl<'a> Judge<'a> {
         round.clear();
         Ok(())
     }
+}
+
+/// Has `look_up` count ever more k-mers from the start of each read, until the read has enough hits or no k-mer is
+/// left. A read takes part in a round only if `goes_on` holds for the read's number and the round's.
+fn count_in_rounds(
+    batch: &Batch,
+    counts: &mut HitCounts,
+    goes_on: impl Fn(&HitCounts, usize, u32) -> bool,
+    look_up: impl Fn(&mut HitCounts) -> Result<()>,
+) -> Result<()> {
+    // For each read that is not settled: its runs that are not wholly counted, and the k-mers counted in the first.
+    let by_read = batch.runs().chunk_by(|run, next| run.sequence == next.sequence);
+    let taking_part = by_read.filter(|runs| goes_on(counts, runs[0].sequence, 0));
+    let mut open = Vec::from_iter(taking_part.map(|runs| (runs, 0)));
+    let mut round = 0;
+    while !open.is_empty() {
+        open.retain_mut(|(runs, counted)| {
+            let record = runs[0].sequence;
+            let Tally { kmers, found } = counts.tallies[record];
+            let lacking =
+                counts.enough[record].saturating_sub(found) * u64::from(goes_on(counts, record, round));
+            let wanted = lacking.saturating_mul(KMERS_A_HIT << round.min(32)).min(kmers);
+            let part_kmers =
+                if wanted == kmers { kmers } else { (wanted / MOST_PARTS).max(LEAST_PART_KMERS) } as usize;
+            let mut taken = 0;
+            while taken < wanted as usize
+                && let Some(run) = runs.first()
+            {
+                let end = run.windows.min(*counted + part_kmers);
+                counts.round.push_part(batch, run, *counted..end);
+                taken += end - *counted;
+                *counted = end % run.windows;
+                *runs = &runs[usize::from(end == run.windows)..];
+            }
+            lacking > 0 && !runs.is_empty()
+        });
+        look_up(counts)?;
+        round += 1;
+    }
+    Ok(())
 }

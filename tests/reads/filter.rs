@@ -164,3 +164,29 @@ fn alignments_become_fastq_and_other_inputs_are_refused() {
         assert!(output.status.code() == Some(2) && stderr(&output).contains(why), "{options}");
     }
 }
+
+#[test]
+fn noisy_long_reads_match_at_their_exact_number_of_hits_and_no_higher() {
+    for k in [31, 15, 12] {
+        let rng = &mut Rng(k as u64);
+        let folder = Folder::new();
+        let genome = rng.dna(30_000);
+        folder.fasta("host.fa", &[&genome]);
+        folder.ok(&format!("index --sequences host.fa -k {k} -o host.udx"));
+        let known: HashSet<_> = kmers(&genome, k).into_iter().collect();
+        let index = unitide::Index::open(folder.path("host.udx")).unwrap();
+        for pieces in 2..40 {
+            let mut piece = || genome[rng.below(29_000)..][..k + rng.below(40)].to_owned() + &rng.dna(1);
+            let start: String = (0..pieces).map(|_| piece()).collect();
+            let read = rng.dna(50 * (pieces % 4).pow(3)) + &start + &rng.dna(12_000);
+            let hits = kmers(&read, k).iter().filter(|&kmer| known.contains(kmer)).count() as u64;
+            for min_hits in [hits / 2, hits, hits + 1] {
+                let mut rule = unitide::index::FilterRule::default();
+                rule.threshold = 0.0;
+                rule.min_hits = min_hits;
+                let answer = index.matching([&read], &rule, &Default::default()).unwrap();
+                assert_eq!(answer, [min_hits <= hits], "k = {k}, {pieces} pieces, {min_hits} of {hits}");
+            }
+        }
+    }
+}

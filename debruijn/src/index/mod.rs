@@ -32,6 +32,7 @@ mod repeats;
 mod screen;
 mod search;
 mod sets;
+mod short_searches;
 mod spans;
 mod spell;
 #[cfg(test)]

@@ -2,20 +2,15 @@
 //!
 //! A search that fails has found a string, of about log₄ of the text's length, that is not in the text. That rules out
 //! every k-mer which contains the string. So a query is crossed from left to right in long strides, on each strand.
-//!
-//! Most of these searches fail within four steps. So they do not use `lanes`, which suits long matches: here a search
-//! that fails is replaced where it stands by its query's next search.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::FmIndex;
 use super::batch::{Batch, Strands};
-use super::bwt::{Bwt, MANY, Many, SearchSet, Stepper, tuned};
+use super::bwt::{Bwt, MANY, Stepper, tuned};
 use super::prefixes::Prefixes;
-
-/// The number of starting searches whose entries in the table of prefixes are being prefetched at a time.
-const PREFETCHED_KEYS: usize = 16;
+use super::short_searches::Searches;
 
 /// A screen's table may take one byte for this many BWT rows, which is about a third of the index's size.
 const ROWS_PER_BYTE: u64 = 9;
@@ -83,7 +78,7 @@ impl Crossing {
 
 /// Screens batches of queries against one index. The threads of a job share it.
 ///
-/// Once a job has proved to be long, the screen builds a deeper table of [`Prefixes`] than the index keeps, if it was
+/// Once a job has proved to be long, the screen builds a deeper table of prefixes than the index keeps, if it was
 /// given the memory. Each further base in that table saves every search a cache miss or two.
 #[derive(Debug)]
 pub struct Screen<'a> {
@@ -108,6 +103,15 @@ impl<'a> Screen<'a> {
         index.bwt().rows() / ROWS_PER_BYTE
     }
 
+    /// Calls `found` with a sequence's number and a count, for most stretches of k-mers of `batch` in the index.
+    ///
+    /// Each strand is read once, and a search that fails is started again beyond the base that it failed at. That finds
+    /// nearly all hits of a noisy read. k must be odd, since a k-mer that is its own reverse complement would count twice.
+    pub fn count_most_hits(&self, batch: &mut Batch, mut found: impl FnMut(usize, u64)) {
+        let strands = batch.strands();
+        tuned!(self.index.bwt(), |bwt| follow_matches(bwt, &self.index.prefixes, strands, &mut found));
+    }
+
     /// Sets `hits[s]` to some k-mer of the sequence numbered `s` in `batch` that is in the index, or else to `None`.
     pub fn find_first_hits(&self, batch: &mut Batch, hits: &mut [Option<FirstHit>]) {
         hits.fill(None);
@@ -127,84 +131,18 @@ impl<'a> Screen<'a> {
     }
 }
 
-/// The backward searches that advance together. Each has a [`Crossing`] of its own, at the same index.
-#[repr(C, align(64))]
-struct Searches {
-    /// For each search, the first BWT row that matches the bases read so far, and the row after the last.
-    low: Many<u64>,
-    high: Many<u64>,
-    /// For each search, the position of the leftmost base that it has read, and that of its k-mer's first base.
-    at: Many<u32>,
-    first: Many<u32>,
-    /// For each search, the query base that the current step matches.
-    bases: Many<u8>,
-}
-
-impl Searches {
-    /// Starts the searches with the indices `lanes`, whose `first` must be set, from the table of `prefixes`.
-    /// Empties `lanes`, and returns how many there were.
-    #[inline(always)]
-    fn start(
-        &mut self,
-        lanes: &mut Vec<u16>,
-        bwt: Bwt<'_>,
-        prefixes: &Prefixes,
-        strands: Strands<'_>,
-    ) -> u64 {
-        let mut keys = [0; MANY];
-        let end = |lane: u16| self.first[usize::from(lane) % MANY] as usize + strands.width;
-        for (key, &lane) in keys.iter_mut().zip(&*lanes) {
-            *key = prefixes.key(strands.codes, end(lane));
-        }
-        // The CPU drops prefetches when too many are under way, so they stay only a little ahead of the loads.
-        let keys = &keys[..lanes.len()];
-        keys.iter().take(PREFETCHED_KEYS).for_each(|&key| prefixes.prefetch(key));
-        for (index, (&key, &lane)) in keys.iter().zip(&*lanes).enumerate() {
-            keys.get(index + PREFETCHED_KEYS).inspect(|&&key| prefixes.prefetch(key));
-            let (at, rows) = prefixes.begin(key, end(lane));
-            let lane = usize::from(lane) % MANY;
-            self.at[lane] = at as u32;
-            self.low[lane] = rows.start;
-            self.high[lane] = rows.end;
-            bwt.prefetch_range(rows);
-        }
-        lanes.clear();
-        keys.len() as u64
-    }
-
-    /// Lets each of the first `len` searches read one more base, and returns those that have then failed or succeeded.
-    #[inline(always)]
-    fn step(&mut self, len: usize, stepper: &mut Stepper<'_>, codes: &[u8]) -> SearchSet {
-        let Self { low, high, at, first, bases } = self;
-        at[..len].iter_mut().for_each(|at| *at -= 1);
-        for (base, &at) in bases.iter_mut().zip(&at[..len]) {
-            *base = codes[at as usize];
-        }
-        stepper.extend(bases, low, high, len);
-        SearchSet::of(len, |lane| (low[lane] == high[lane]) | (at[lane] == first[lane]))
-    }
-
-    #[inline(always)]
-    fn copy(&mut self, from: usize, to: usize) {
-        self.low[to] = self.low[from];
-        self.high[to] = self.high[from];
-        self.at[to] = self.at[from];
-        self.first[to] = self.first[from];
-    }
-}
-
 /// Scans the runs of `strands` until each query has its entry in `hits` or has no k-mer left. Returns the number of
 /// backward searches that this took.
 #[inline(always)]
 fn cross_runs(bwt: Bwt<'_>, prefixes: &Prefixes, strands: Strands<'_>, hits: &mut [Option<FirstHit>]) -> u64 {
     let runs = strands.runs;
+    let width = strands.width as u32;
     // A query may be cut into several parts. One found k-mer settles a query, so all first parts are searched first.
     let is_first = |&run: &usize| run == 0 || runs[run - 1].sequence != runs[run].sequence;
     let mut waiting = (0..runs.len()).filter(is_first).chain((0..runs.len()).filter(|run| !is_first(run)));
     let mut stepper = Stepper::new(bwt);
     let mut crossings = [Crossing::default(); MANY];
-    let mut searches =
-        Searches { low: [0; MANY], high: [0; MANY], at: [0; MANY], first: [0; MANY], bases: [0; MANY] };
+    let mut searches = Searches::EMPTY;
     let mut len = 0;
     let mut starting = Vec::with_capacity(MANY);
     let mut finished = Vec::new();
@@ -215,13 +153,14 @@ fn cross_runs(bwt: Bwt<'_>, prefixes: &Prefixes, strands: Strands<'_>, hits: &mu
         {
             crossings[len] = Crossing::new(strands, run);
             searches.first[len] = runs[run].start as u32;
+            searches.at[len] = searches.first[len] + width;
             starting.push(len as u16);
             len += 1;
         }
         if len == 0 {
             return count;
         }
-        count += searches.start(&mut starting, bwt, prefixes, strands);
+        count += searches.start(&mut starting, bwt, prefixes, strands.codes);
         searches.step(len, &mut stepper, strands.codes).for_each(
             #[inline(always)]
             |lane| {
@@ -236,18 +175,71 @@ fn cross_runs(bwt: Bwt<'_>, prefixes: &Prefixes, strands: Strands<'_>, hits: &mu
                 match crossing.next_kmer() {
                     Some(first) if hit.is_none() => {
                         searches.first[lane] = first;
+                        searches.at[lane] = first + width;
                         starting.push(lane as u16);
                     }
                     _ => finished.push(lane),
                 }
             },
         );
-        count += searches.start(&mut starting, bwt, prefixes, strands);
+        count += searches.start(&mut starting, bwt, prefixes, strands.codes);
         // The lanes were visited from the last to the first, so the search that fills a gap has not finished.
         for lane in finished.drain(..) {
             len -= 1;
             crossings[lane] = crossings[len];
             searches.copy(len, lane);
+        }
+    }
+}
+
+/// Reads both strands of every run from right to left, and tells `found` how many k-mers each match has.
+#[inline(always)]
+fn follow_matches(
+    bwt: Bwt<'_>,
+    prefixes: &Prefixes,
+    strands: Strands<'_>,
+    found: &mut impl FnMut(usize, u64),
+) {
+    let width = strands.width as u32;
+    let mut stepper = Stepper::new(bwt);
+    let mut searches = Searches::EMPTY;
+    // For each search, the number of its sequence and the position at which it started.
+    let mut origins = [(0, 0); MANY];
+    let mut starting = Vec::with_capacity(MANY);
+    let mut finished = Vec::new();
+    for runs in strands.runs.chunks(MANY / 2) {
+        let mut len = 0;
+        for run in runs {
+            for first in [run.start, strands.mirror(run.start + run.windows - 1)] {
+                searches.first[len] = first as u32;
+                searches.at[len] = (first + run.windows - 1) as u32 + width;
+                origins[len] = (run.sequence, searches.at[len]);
+                starting.push(len as u16);
+                len += 1;
+            }
+        }
+        searches.start(&mut starting, bwt, prefixes, strands.codes);
+        while len > 0 {
+            searches.step(len, &mut stepper, strands.codes).for_each(
+                #[inline(always)]
+                |lane| {
+                    let (sequence, end) = &mut origins[lane];
+                    let at = searches.at[lane];
+                    let matched = *end - at - u32::from(searches.low[lane] == searches.high[lane]);
+                    found(*sequence, (matched + 1).saturating_sub(width).into());
+                    *end = at;
+                    match at - searches.first[lane] >= width {
+                        true => starting.push(lane as u16),
+                        false => finished.push(lane),
+                    }
+                },
+            );
+            searches.start(&mut starting, bwt, prefixes, strands.codes);
+            for lane in finished.drain(..) {
+                len -= 1;
+                origins[lane] = origins[len];
+                searches.copy(len, lane);
+            }
         }
     }
 }
