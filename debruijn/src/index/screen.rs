@@ -109,20 +109,30 @@ impl<'a> Screen<'a> {
     /// nearly all hits of a noisy read. k must be odd, since a k-mer that is its own reverse complement would count twice.
     pub fn count_most_hits(&self, batch: &mut Batch, mut found: impl FnMut(usize, u64)) {
         let strands = batch.strands();
-        tuned!(self.index.bwt(), |bwt| follow_matches(bwt, &self.index.prefixes, strands, &mut found));
+        let searches =
+            tuned!(self.index.bwt(), |bwt| follow_matches(bwt, self.prefixes(), strands, &mut found));
+        self.note_searches(searches);
     }
 
     /// Sets `hits[s]` to some k-mer of the sequence numbered `s` in `batch` that is in the index, or else to `None`.
     pub fn find_first_hits(&self, batch: &mut Batch, hits: &mut [Option<FirstHit>]) {
         hits.fill(None);
-        let prefixes = self.deep_prefixes.get().unwrap_or(&self.index.prefixes);
         let strands = batch.strands();
-        let searches = tuned!(self.index.bwt(), |bwt| cross_runs(bwt, prefixes, strands, hits));
+        let searches = tuned!(self.index.bwt(), |bwt| cross_runs(bwt, self.prefixes(), strands, hits));
+        self.note_searches(searches);
+    }
+
+    fn prefixes(&self) -> &Prefixes {
+        self.deep_prefixes.get().unwrap_or(&self.index.prefixes)
+    }
+
+    /// Counts `searches` more backward searches, and builds the deeper table if it is due.
+    fn note_searches(&self, searches: u64) {
         let earlier = self.searches.fetch_add(searches, Relaxed);
         // The table is built once there has been a search for every four of its strings, which takes about as long.
         // Only one batch passes that mark, and the other threads go on searching meanwhile.
         let mark = 1 << (2 * self.depth.saturating_sub(1));
-        if self.depth > prefixes.depth()
+        if self.depth > self.index.prefixes.depth()
             && (earlier..earlier + searches).contains(&mark)
             && let Ok(deeper) = Prefixes::of_depth(self.index.bwt(), self.depth)
         {
@@ -193,13 +203,14 @@ fn cross_runs(bwt: Bwt<'_>, prefixes: &Prefixes, strands: Strands<'_>, hits: &mu
 }
 
 /// Reads both strands of every run from right to left, and tells `found` how many k-mers each match has.
+/// Returns the number of backward searches that this took.
 #[inline(always)]
 fn follow_matches(
     bwt: Bwt<'_>,
     prefixes: &Prefixes,
     strands: Strands<'_>,
     found: &mut impl FnMut(usize, u64),
-) {
+) -> u64 {
     let width = strands.width as u32;
     let mut stepper = Stepper::new(bwt);
     let mut searches = Searches::EMPTY;
@@ -207,6 +218,7 @@ fn follow_matches(
     let mut origins = [(0, 0); MANY];
     let mut starting = Vec::with_capacity(MANY);
     let mut finished = Vec::new();
+    let mut count = 0;
     for runs in strands.runs.chunks(MANY / 2) {
         let mut len = 0;
         for run in runs {
@@ -218,7 +230,7 @@ fn follow_matches(
                 len += 1;
             }
         }
-        searches.start(&mut starting, bwt, prefixes, strands.codes);
+        count += searches.start(&mut starting, bwt, prefixes, strands.codes);
         while len > 0 {
             searches.step(len, &mut stepper, strands.codes).for_each(
                 #[inline(always)]
@@ -234,7 +246,7 @@ fn follow_matches(
                     }
                 },
             );
-            searches.start(&mut starting, bwt, prefixes, strands.codes);
+            count += searches.start(&mut starting, bwt, prefixes, strands.codes);
             for lane in finished.drain(..) {
                 len -= 1;
                 origins[lane] = origins[len];
@@ -242,6 +254,7 @@ fn follow_matches(
             }
         }
     }
+    count
 }
 
 #[cfg(test)]

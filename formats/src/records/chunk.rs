@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::input::Batch;
+use crate::input::cutter::Piece;
 
 /// Consecutive records of the input, where a pair of reads counts as one record.
 ///
@@ -24,6 +25,8 @@ pub struct Chunk {
     pub(super) mates: Mates,
     /// The chunk's reads: one range of parsed reads, or two ranges if the mates come from two files.
     pub(super) slices: Vec<Slice>,
+    /// The buffers in which the thread that owns this chunk reads and parses input.
+    pub(super) piece: Piece,
 }
 
 /// Whether the reads in a chunk of input are single or paired, and whether mates share a file or are in two.

@@ -20,8 +20,9 @@ pub enum Source {
 }
 
 impl Source {
-    /// Reads the next text of input number `input`, opening it if needed. Returns the file's new state and any text.
-    pub fn cut(self, inputs: &Inputs, input: usize) -> (Self, Option<Result<Piece, Fault>>) {
+    /// Reads the next text of input number `input` into `piece`, opening the file if needed. Returns the file's new
+    /// state, and the outcome unless no text was left.
+    pub fn cut(self, inputs: &Inputs, input: usize, piece: &mut Piece) -> (Self, Option<Result<(), Fault>>) {
         let mut cutter = match self {
             Self::Open(cutter) => cutter,
             _ => match Cutter::open(inputs.input(input), false) {
@@ -29,9 +30,8 @@ impl Source {
                 Err(error) => return (Self::Ended, Some(Err(error.into()))),
             },
         };
-        let mut piece = Piece::default();
-        let has_piece = cutter.cut(&mut piece, true);
-        (if cutter.has_ended() { Self::Ended } else { Self::Open(cutter) }, has_piece.then_some(Ok(piece)))
+        let has_piece = cutter.cut(piece, true);
+        (if cutter.has_ended() { Self::Ended } else { Self::Open(cutter) }, has_piece.then_some(Ok(())))
     }
 }
 

@@ -17,12 +17,13 @@ mod mates;
 mod tests;
 
 use std::collections::VecDeque;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 pub use self::chunk::{Chunk, RecordRun};
 use self::file::{OpenFile, Source};
 use self::mates::Numbering;
 use crate::input::Inputs;
+use crate::input::cutter::Piece;
 use crate::{Error, lock};
 
 /// Says which input files hold paired reads, and how the mates are arranged.
@@ -82,7 +83,9 @@ impl<'a> Records<'a> {
     ///
     /// The first error in the input is returned to one thread. All other threads then get `false`.
     pub fn next(&self, chunk: &mut Chunk) -> Result<bool, Error> {
-        chunk.slices.clear();
+        // Using the last chunk's buffers again saves page faults, which took a third of the time for long reads.
+        let mut spare_batches =
+            Vec::from_iter(chunk.slices.drain(..).filter_map(|slice| Arc::into_inner(slice.batch)));
         let mut state = lock(&self.state);
         state.asking += 1;
         let outcome = loop {
@@ -106,7 +109,10 @@ impl<'a> Records<'a> {
                 }
             }
             state = match self.choose_file(&mut state, current) {
-                Some(position) => self.read_piece(state, position),
+                Some(position) => {
+                    chunk.piece.batch = spare_batches.pop().unwrap_or_default();
+                    self.read_piece(state, position, &mut chunk.piece)
+                }
                 None => self.changed.wait(state).unwrap_or_else(PoisonError::into_inner),
             };
         };
@@ -160,19 +166,24 @@ impl<'a> Records<'a> {
     }
 
     /// Reads and parses the next part of the file `state.files[position]`, and releases the lock `state` meanwhile.
-    fn read_piece<'s>(&'s self, mut state: MutexGuard<'s, State>, position: usize) -> MutexGuard<'s, State> {
+    fn read_piece<'s>(
+        &'s self,
+        mut state: MutexGuard<'s, State>,
+        position: usize,
+        piece: &mut Piece,
+    ) -> MutexGuard<'s, State> {
         let input = state.first_input + position;
         let source = state.files[position].lend_source();
         drop(state);
-        let (source, piece) = Source::cut(source, self.inputs, input);
+        let (source, outcome) = Source::cut(source, self.inputs, input, piece);
 
         let mut state = lock(&self.state);
         let position = input - state.first_input;
-        let slot = state.files[position].return_source(source, piece.is_some());
+        let slot = state.files[position].return_source(source, outcome.is_some());
         self.changed.notify_all();
-        let Some(piece) = piece else { return state };
+        let Some(outcome) = outcome else { return state };
         drop(state);
-        let parsed = piece.and_then(|mut piece| piece.parse().map(|()| piece.batch));
+        let parsed = outcome.and_then(|()| piece.parse()).map(|()| std::mem::take(&mut piece.batch));
 
         let mut state = lock(&self.state);
         let position = input - state.first_input;
