@@ -17,10 +17,9 @@ use crate::{Error, ErrorKind, Result, RunOptions};
 const MOST_HITS_BESIDE: u64 = 32;
 /// The first round of counting takes this many k-mers for each hit that a record lacks. Each round doubles the number.
 const KMERS_A_HIT: u64 = 3;
-/// A round's k-mers of one record are cut into up to so many parts, of at least so many k-mers. The parts are searched
-/// side by side, which matters when a batch has only a few long records.
+/// A round's k-mers of one record are cut into up to so many parts. The parts are searched side by side, which matters
+/// when a batch has only a few long records.
 const MOST_PARTS: u64 = 16;
-const LEAST_PART_KMERS: u64 = 64;
 /// The most rounds in which a long record's hits are counted quickly, before they are counted exactly.
 const QUICK_ROUNDS: u32 = 4;
 /// The size of a thread's cache that tells whether a colour set (a set of samples) has a sample that the user named.
@@ -130,6 +129,8 @@ pub(super) struct HitCounts {
     first_hits: Vec<Option<FirstHit>>,
     /// The k-mers that are queued to be looked up in the index together.
     round: Batch,
+    /// The fewest k-mers in a part of a round. Each part repeats k − 1 bases, so this is 2k.
+    least_part: u64,
     /// The searcher for those lookups, once there has been one.
     searcher: Option<Searcher>,
     sets: Sets,
@@ -144,6 +145,7 @@ impl HitCounts {
             enough: Vec::new(),
             first_hits: Vec::new(),
             round: Batch::new(k),
+            least_part: 2 * k as u64,
             searcher: None,
             sets: Sets::default(),
             remembered: Vec::new(),
@@ -306,7 +308,7 @@ fn count_in_rounds(
                 counts.enough[record].saturating_sub(found) * u64::from(goes_on(counts, record, round));
             let wanted = lacking.saturating_mul(KMERS_A_HIT << round.min(32)).min(kmers);
             let part_kmers =
-                if wanted == kmers { kmers } else { (wanted / MOST_PARTS).max(LEAST_PART_KMERS) } as usize;
+                if wanted == kmers { kmers } else { (wanted / MOST_PARTS).max(counts.least_part) } as usize;
             let mut taken = 0;
             while taken < wanted as usize
                 && let Some(run) = runs.first()

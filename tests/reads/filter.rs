@@ -175,7 +175,7 @@ fn noisy_long_reads_match_at_their_exact_number_of_hits_and_no_higher() {
         folder.ok(&format!("index --sequences host.fa -k {k} -o host.udx"));
         let known: HashSet<_> = kmers(&genome, k).into_iter().collect();
         let index = unitide::Index::open(folder.path("host.udx")).unwrap();
-        for pieces in 2..40 {
+        for pieces in 2..40usize {
             let mut piece = || genome[rng.below(29_000)..][..k + rng.below(40)].to_owned() + &rng.dna(1);
             let start: String = (0..pieces).map(|_| piece()).collect();
             let read = rng.dna(50 * (pieces % 4).pow(3)) + &start + &rng.dna(12_000);

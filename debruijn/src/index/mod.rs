@@ -9,7 +9,8 @@
 //! [`build`] makes the file, whose layout is in `format`, `block` and `bits`. [`FmIndex`] looks up one k-mer in `fm`,
 //! and a whole [`Batch`] in `search`. There `spans` chooses the backward searches, `lanes` runs them side by side, and
 //! `bwt` takes their steps. Where the graph branches often, `entries` tells the searches where to start. The optional
-//! colours and counts of k-mers are in `sets` and `counts`. `screen` looks for just one k-mer of each query.
+//! colours and counts of k-mers are in `sets` and `counts`. `screen` looks for just enough k-mers of each query to
+//! filter it, by `short_searches`.
 
 mod answers;
 mod batch;
