@@ -166,7 +166,7 @@ impl<'a> Judge<'a> {
         let mut wanted = None;
         for name in &rule.any_of {
             let colors = index.require_colors()?.as_ref();
-            let Some(sample) = colors.names.iter().position(|own| own == name.as_bytes()) else {
+            let Some(sample) = colors.names.position(name.as_bytes()) else {
                 let cause =
                     format!("--any-of names {}, but no sample has that name", quoted(name.as_bytes()));
                 return Err(Error::new(ErrorKind::Input, cause));

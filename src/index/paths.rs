@@ -84,7 +84,7 @@ impl OpenPaths<'_> {
         let colors = self.index.require_colors()?;
         let shown = quoted(name.as_bytes());
         let refuse = |why: String| self.index.error(ErrorKind::Input, why);
-        let sample = colors.names.iter().position(|own| own == name.as_bytes());
+        let sample = colors.names.position(name.as_bytes());
         let sample = sample.ok_or_else(|| refuse(format!("the index has no sample named {shown}")))?;
         let contigs = self.paths.contigs_of(sample);
         if contigs.is_empty() && colors.kmers_of(sample) > 0 {

@@ -133,6 +133,11 @@ impl Names {
         (self.lines.len() + size_of_val(&self.ends[..])) as u64
     }
 
+    /// The number of the sample called `name`, by a scan of all names.
+    pub fn position(&self, name: &[u8]) -> Option<usize> {
+        self.iter().position(|own| own == name)
+    }
+
     /// The samples' numbers, sorted by name and then by number.
     pub fn sorted(&self) -> Vec<u32> {
         let mut samples: Vec<u32> = (0..self.len() as u32).collect();

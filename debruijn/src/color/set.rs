@@ -65,12 +65,6 @@ impl SampleSet {
         self.words.iter_mut().zip(&other.words).for_each(|(word, other)| *word |= other);
     }
 
-    /// Whether some sample is in both this set and `other`.
-    #[inline]
-    pub fn intersects(&self, other: &Self) -> bool {
-        self.words.iter().zip(&other.words).any(|(word, other)| word & other != 0)
-    }
-
     /// Whether the set contains `sample`.
     #[inline]
     pub fn contains(&self, sample: usize) -> bool {
