@@ -6,10 +6,11 @@ use zstd::stream::raw::{DParameter, Operation, Status};
 use crate::Cause;
 use crate::compress::Codec;
 use crate::text::bgzf::{inflate_block, is_bgzf};
-use crate::text::lz4;
+use crate::text::inflate::LONGEST_HEADER;
 use crate::text::window::{ByteStream, Supply, Window};
+use crate::text::{gzip, lz4};
 
-/// The bytes of memory that a gzip decompressor takes, including its window.
+/// The bytes of memory that a gzip decompressor's window takes. Its tables count as part of the reader's memory.
 pub const GZIP_MEMORY: u64 = 64 << 10;
 /// The bytes of memory that a zstd decoder takes besides its window: its tables and three blocks.
 const ZSTD_OVERHEAD: u64 = 640 << 10;
@@ -40,7 +41,7 @@ impl Codec {
         }
     }
 
-    fn damaged(self, detail: impl ToString) -> Cause {
+    pub(super) fn damaged(self, detail: impl ToString) -> Cause {
         Cause::Damaged { codec: self.name(), detail: detail.to_string() }
     }
 }
@@ -50,7 +51,7 @@ enum Member {
     Lz4(lz4::Frame),
     /// The next compressed data is a BGZF block. It is decompressed in one call if the buffers have room for it.
     Bgzf,
-    Gzip(flate2::Decompress),
+    Gzip(Box<gzip::Member>),
     Bzip2(bzip2::Decompress),
     Xz(Stream),
     Zstd(zstd::stream::raw::Decoder<'static>),
@@ -63,6 +64,13 @@ struct Step {
     ended: bool,
     /// Set if the decompressor has stopped to ask for memory: the bytes that it will take if it is called again.
     wants: Option<u64>,
+}
+
+impl Step {
+    /// The step of a decompressor that consumes its input by itself, and writes nothing only at its end.
+    fn of_own_reader(written: usize) -> Self {
+        Self { read: 0, written, ended: written == 0, wants: None }
+    }
 }
 
 /// Supplies the decompressed bytes of a stream, or the bytes unchanged if the stream is not compressed.
@@ -96,7 +104,7 @@ impl Decoder {
     /// A decoder for `source`, whose compression is known to be `codec`. It may take `allowed` bytes of memory.
     pub fn new(source: ByteStream, codec: Option<Codec>, capacity: usize, allowed: u64) -> Self {
         Self {
-            raw: Window::new(source, capacity),
+            raw: Window::new(source, capacity.max(LONGEST_HEADER)),
             codec,
             is_bgzf: false,
             member: None,
@@ -167,7 +175,7 @@ impl Decoder {
         self.claim(codec, needed)?;
         Ok(Some(match codec {
             Codec::Gzip if self.last_bgzf_block.is_some() => Member::Bgzf,
-            Codec::Gzip => Member::gzip(),
+            Codec::Gzip => Member::Gzip(gzip::Member::open(&mut self.raw)?),
             Codec::Bzip2 => Member::Bzip2(bzip2::Decompress::new(false)),
             // A 1-byte memory limit makes the xz decoder stop before allocating, so its real need can be measured.
             Codec::Xz => Member::Xz(Stream::new_stream_decoder(1, 0).map_err(|error| codec.damaged(error))?),
@@ -215,10 +223,6 @@ impl Supply for Decoder {
 }
 
 impl Member {
-    fn gzip() -> Self {
-        Self::Gzip(flate2::Decompress::new_gzip(15))
-    }
-
     fn step(&mut self, raw: &mut Window<ByteStream>, out: &mut [u8]) -> Result<Step, Cause> {
         let before = self.totals();
         let mut wants = None;
@@ -227,20 +231,10 @@ impl Member {
                 if let Some((read, written)) = inflate_block(raw, out)? {
                     return Ok(Step { read, written, ended: true, wants });
                 }
-                *self = Self::gzip();
+                *self = Self::Gzip(gzip::Member::open(raw)?);
                 return self.step(raw, out);
             }
-            Self::Gzip(inflater) => {
-                match inflater.decompress(raw.peek(1)?, out, flate2::FlushDecompress::None) {
-                    Ok(status) => status == flate2::Status::StreamEnd,
-                    Err(error) => {
-                        return Err(Codec::Gzip.damaged(match error.message() {
-                            Some("incorrect data check") => "the checksum does not match",
-                            message => message.unwrap_or("bad deflate stream"),
-                        }));
-                    }
-                }
-            }
+            Self::Gzip(member) => return member.read(raw, out).map(Step::of_own_reader),
             Self::Bzip2(stream) => {
                 let status = stream.decompress(raw.peek(1)?, out);
                 status.map_err(|error| Codec::Bzip2.damaged(error))? == bzip2::Status::StreamEnd
@@ -259,10 +253,7 @@ impl Member {
                     status.map_err(|error| Codec::Zstd.damaged(error))?;
                 return Ok(Step { read, written, ended: remaining == 0, wants });
             }
-            Self::Lz4(frame) => {
-                let written = frame.read(raw, out)?;
-                return Ok(Step { read: 0, written, ended: written == 0, wants });
-            }
+            Self::Lz4(frame) => return frame.read(raw, out).map(Step::of_own_reader),
         };
         let after = self.totals();
         Ok(Step { read: (after.0 - before.0) as usize, written: (after.1 - before.1) as usize, ended, wants })
@@ -270,10 +261,9 @@ impl Member {
 
     fn totals(&self) -> (u64, u64) {
         match self {
-            Self::Gzip(inflater) => (inflater.total_in(), inflater.total_out()),
             Self::Bzip2(stream) => (stream.total_in(), stream.total_out()),
             Self::Xz(stream) => (stream.total_in(), stream.total_out()),
-            Self::Zstd(_) | Self::Lz4(_) | Self::Bgzf => (0, 0),
+            Self::Gzip(_) | Self::Zstd(_) | Self::Lz4(_) | Self::Bgzf => (0, 0),
         }
     }
 }

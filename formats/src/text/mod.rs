@@ -3,6 +3,8 @@
 pub mod bgzf;
 mod convert;
 pub mod decode;
+mod gzip;
+mod inflate;
 pub mod lz4;
 pub mod window;
 
