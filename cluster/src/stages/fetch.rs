@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::control::{encode, kind};
 use crate::storage::BLOCK;
-use crate::{Context, Grouper, Hashed, Result, ScratchFile};
+use crate::{Context, Result, ScratchFile};
 
 /// A range of bytes in some worker's scratch file. That worker must keep the file until the range has been read.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -84,22 +84,6 @@ impl Fetcher {
             self.context.yield_if_due().await;
         }
         file.append(&block)
-    }
-
-    /// Feeds the next `bytes` bytes of queued records to `grouper`, which groups them by hash, `group_bytes` a group.
-    pub async fn read_into<R: Hashed>(
-        &mut self,
-        grouper: &mut Grouper<R>,
-        mut bytes: u64,
-        group_bytes: u64,
-    ) -> Result<()> {
-        grouper.start(bytes, group_bytes);
-        while bytes > 0 {
-            bytes -= self.read(grouper.block()).await?;
-            grouper.sort_block()?;
-            self.context.yield_if_due().await;
-        }
-        self.ask_ahead()
     }
 
     /// Requests the next queued file ranges from the processes that hold them, as far as the memory limit allows.

@@ -90,6 +90,22 @@ impl<R: Hashed> Grouper<R> {
         Ok(())
     }
 
+    /// Adds each of the whole `records` to the group for its hash.
+    pub fn add(&mut self, records: &[u8]) -> Result<()> {
+        sort(self.kind, &mut self.bins, self.hashes, records).map(drop)
+    }
+
+    /// The number of low bits in which the hashes of one group may differ.
+    pub fn free_bits(&self) -> u32 {
+        self.hashes.bits
+    }
+
+    /// Does what [`Self::add`] does, for `records` whose hashes differ from `hash` only in [`Self::free_bits`].
+    #[inline]
+    pub fn add_run(&mut self, hash: u32, records: &[u8]) -> Result<()> {
+        self.bins.push((hash >> self.hashes.bits) as usize, records)
+    }
+
     /// Moves on to the records in the next range of hashes, or returns false after the last. Add all records first.
     pub fn advance(&mut self) -> Result<bool> {
         loop {

@@ -25,7 +25,7 @@ pub(super) const BLOCK_BYTES: u64 = 16 * PAGE;
 const STAGED_PAGES: u64 = 32;
 
 /// A scratch file that needs more disk space asks for at least 1/`GROWTH` of its size, which limits fragmentation.
-const GROWTH: u32 = 16;
+const GROWTH: u32 = 32;
 
 /// The number of pages read from a scratch file between prefetches. Each covers `2 * READ_AHEAD_PAGES` pages.
 const READ_AHEAD_PAGES: u64 = 2048;

@@ -3,11 +3,12 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use cluster::{Bin, Budget, Context, Deque, Error, Fetcher, Grouper, Result, Spool};
+use cluster::{Bin, Budget, Context, Deque, Error, Fetcher, Result, Spool};
 use debruijn::count::Counter;
 use debruijn::fragment::Fragment;
-use debruijn::superkmer::Framing;
 
+use super::Build;
+use super::buckets::Buckets;
 use super::partitions::{PartitionTask, SuperKmer};
 use super::state::State;
 use crate::Executor;
@@ -30,7 +31,7 @@ pub(super) struct Compactor {
     monitor: Rc<Monitor>,
     fetcher: Fetcher,
     /// The super-k-mers of the current partition, grouped into buckets that are counted one at a time.
-    buckets: Grouper<SuperKmer>,
+    buckets: Buckets,
     counter: BucketCounter,
 }
 
@@ -51,7 +52,7 @@ impl Compactor {
     pub fn new(
         executor: &Executor<'_>,
         state: &Rc<State>,
-        framing: Framing,
+        job: &Build,
         counter: Box<dyn Counter>,
         histogram: bool,
         budget: Budget,
@@ -60,7 +61,7 @@ impl Compactor {
         Self {
             monitor: Rc::clone(&executor.monitor),
             fetcher: Fetcher::new(context, budget.percent(FETCH_AHEAD)),
-            buckets: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(BUCKETS)),
+            buckets: Buckets::new(context, job, &state.order, budget.percent(BUCKETS)),
             counter: BucketCounter {
                 context: context.clone(),
                 state: Rc::clone(state),
@@ -95,7 +96,7 @@ impl Compactor {
             if !is_stolen {
                 state.partitions.read_ahead_of(partition);
             }
-            self.fetcher.read_into(&mut self.buckets, bytes, self.counter.counter.bucket_bytes()).await?;
+            self.buckets.load(&mut self.fetcher, bytes, self.counter.counter.bucket_bytes()).await?;
             if router.is_some() {
                 let mut tally = state.tally.borrow_mut();
                 tally.partitions += 1;
@@ -106,7 +107,7 @@ impl Compactor {
                 }
             }
             while self.buckets.advance()? {
-                self.counter.compact(partition, self.buckets.group(), router.as_deref_mut()).await?;
+                self.counter.compact(partition, self.buckets.current(), router.as_deref_mut()).await?;
                 if let Some(tasks) = deque.answer() {
                     self.enqueue(tasks?, &mut queue)?;
                 }

@@ -1,5 +1,6 @@
 //! From reads to the unitigs of their graph. [`unitigs`] is the whole pipeline.
 
+mod buckets;
 mod checkpoint;
 mod compact;
 mod cutoff;
@@ -20,6 +21,7 @@ use cluster::{Budget, Checkpoints, Deque, Identity, Result};
 use debruijn::count::{Counter, Histogram, Rule, colored_counter, counter};
 use debruijn::minimizer::{Order, Ordering, Partitioning};
 use debruijn::superkmer::Framing;
+use debruijn::superkmer::block::{BlockWriter, can_shorten};
 use formats::input::Inputs;
 use formats::style::{Format, Style};
 
@@ -79,6 +81,20 @@ pub struct Build {
 impl Build {
     fn framing(&self) -> Framing {
         Framing::new(self.inputs.k(), self.samples.is_some())
+    }
+
+    /// Whether each super-k-mer tells the place of its minimizer, by which counting drops rare k-mers early.
+    fn finds_anchors(&self) -> bool {
+        self.samples.is_none() && self.settings.cutoff != Cutoff::Fixed(1)
+    }
+
+    /// Whether most super-k-mers lie in scratch without their minimizers.
+    fn shortens_records(&self, layout: &Partitioning) -> bool {
+        self.finds_anchors() && can_shorten(layout)
+    }
+
+    fn block_writer(&self, layout: &Partitioning) -> BlockWriter {
+        BlockWriter::new(self.framing(), layout, self.shortens_records(layout))
     }
 }
 
@@ -157,7 +173,7 @@ fn compactor(
     let min_count = match (cutoff, known) {
         (Cutoff::Fixed(count), _) | (_, Some(count)) => count,
         (cutoff, None) => {
-            let counter = Compactor::new(executor, state, job.framing(), plain(1), true, budget);
+            let counter = Compactor::new(executor, state, job, plain(1), true, budget);
             let count = cutoff.choose(&whole_histogram(executor, state, counter)?.rows());
             let note = format!("cut-off {count}, from the valley of the count histogram");
             executor.monitor.announce(Event::Note(note));
@@ -172,7 +188,7 @@ fn compactor(
         Some(samples) => sample_counter(executor, &job.inputs, samples, state, rule(1), memory)?,
     };
     let histogram = is_wanted && matches!(cutoff, Cutoff::Fixed(_));
-    Ok(Compactor::new(executor, state, job.framing(), counter, histogram, budget))
+    Ok(Compactor::new(executor, state, job, counter, histogram, budget))
 }
 
 /// Decides each sample's abundance threshold, and makes the k-mer counter that applies them and records colour sets.

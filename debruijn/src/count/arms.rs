@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::merge::{Merged, SHORT_WORD};
 use crate::kmer::GOLDEN;
 use crate::minimizer::Partitioning;
-use crate::packed::{mask, reverse_complement_word};
+use crate::packed::reverse_complement_word;
 use crate::superkmer::FORCED;
 
 /// The number of counters for each record. More overflow the CPU's cache, and fewer collide more often.
@@ -30,74 +30,80 @@ pub(super) struct Arms {
     counters: [u32; 2],
     /// The position of the minimizer in the record.
     place: u16,
-    /// What the record has added to each counter.
-    weight: u8,
+    /// What the record adds to each counter. The second is 0 if the record has only one arm.
+    weights: [u8; 2],
 }
 
 /// The counts of the arms in one bucket.
-#[derive(Default)]
-pub(super) struct ArmCounts {
-    counters: Vec<u8>,
+pub(super) struct ArmCounts<'a> {
+    counters: &'a mut [u8],
     layout: Partitioning,
     /// The number of bases that an arm has beside its minimizer.
     flank: usize,
 }
 
-impl ArmCounts {
-    /// Forgets all counts, and makes room for the arms of `records` records.
-    pub fn start(&mut self, layout: Partitioning, records: usize) {
-        self.counters.clear();
-        self.counters.resize(COUNTERS_A_RECORD * records + 1, 0);
-        self.counters[FULL as usize] = u8::MAX;
-        self.layout = layout;
+impl<'a> ArmCounts<'a> {
+    /// Starts to count the arms of `records` records, in the memory of `counters`.
+    #[inline(always)]
+    pub fn new(counters: &'a mut Vec<u8>, layout: Partitioning, records: usize) -> Self {
+        counters.clear();
+        counters.resize(COUNTERS_A_RECORD * records + 1, 0);
+        counters[FULL as usize] = u8::MAX;
         // An arm must fit one load. A shorter flank still lies in every junction.
-        self.flank = (layout.window() / 2).min(SHORT_WORD - layout.l);
+        Self { counters, layout, flank: (layout.window() / 2).min(SHORT_WORD - layout.l) }
     }
 
-    /// Counts the arms of the minimizer at `place` in `record`.
+    /// The arms of the minimizer at `place` in `record`.
     #[inline(always)]
-    pub fn add<const R: usize>(&mut self, record: &Merged<R>, place: usize) -> Arms {
+    pub fn arms_of<const R: usize>(&self, record: &Merged<R>, place: usize) -> Arms {
         let header = record.header();
         let span = self.layout.l + self.flank;
-        let weight = if header.flags & FORCED == 0 { record.count.min(HEAVIEST) } else { HEAVIEST } as u8;
         let has_left = place >= self.flank;
         let has_right = place + span <= header.bases(self.layout.k);
-        let left =
-            reverse_complement_word(record.short_word(place.saturating_sub(self.flank))) >> (64 - 2 * span);
-        let right = record.short_word(place) & mask(span);
-        let counters = &mut self.counters[..];
-        let mut count = |arm: u64, is_there: bool| {
-            let counter = ((arm.wrapping_mul(GOLDEN) >> 32) * counters.len() as u64) >> 32;
-            counters[counter as usize] =
-                counters[counter as usize].saturating_add(weight * u8::from(is_there));
-            counter as u32
-        };
-        let left = count(left, has_left);
-        let right = count(right, has_right);
-        let counters =
+        let unused_bits = 64 - 2 * span;
+        let left = reverse_complement_word(record.short_word(place.wrapping_sub(self.flank))) >> unused_bits;
+        let right = record.short_word(place) & u64::MAX >> unused_bits;
+        let counter =
+            |arm: u64| (((arm.wrapping_mul(GOLDEN) >> 32) * self.counters.len() as u64) >> 32) as u32;
+        let arms =
             [select_unpredictable(has_left, left, right), select_unpredictable(has_right, right, left)];
-        Arms { counters, place: place as u16, weight }
+        let weight =
+            select_unpredictable(header.flags & FORCED == 0, record.count.min(HEAVIEST), HEAVIEST) as u8;
+        let weights = [weight, select_unpredictable(has_left & has_right, weight, 0)];
+        Arms { counters: arms.map(counter), place: place as u16, weights }
+    }
+
+    /// Adds `arms` to the counts.
+    #[inline(always)]
+    pub fn add(&mut self, arms: &Arms) {
+        for (&counter, weight) in arms.counters.iter().zip(arms.weights) {
+            let counter = &mut self.counters[counter as usize];
+            let (sum, is_over) = counter.overflowing_add(weight);
+            *counter = sum | u8::from(is_over).wrapping_neg();
+        }
     }
 
     /// Counts the arms of every copy of a repeated minimizer, which has the rank `own` among the `ranks` of `record`.
-    #[cold]
+    /// Returns arms that are neither lone nor rare.
+    #[inline(always)]
     pub fn add_repeated<const R: usize>(&mut self, record: &Merged<R>, ranks: &[u32], own: u32) -> Arms {
+        std::hint::cold_path();
         for place in (0..ranks.len()).filter(|&place| ranks[place] == own) {
-            self.add(record, place);
+            self.add(&self.arms_of(record, place));
         }
-        Arms { counters: [FULL; 2], place: 0, weight: 0 }
+        Arms { counters: [FULL; 2], place: 0, weights: [0; 2] }
     }
 
     /// Whether no other record has one of these `arms`.
     #[inline(always)]
-    pub fn are_lone(&self, arms: Arms) -> bool {
+    pub fn are_lone(&self, arms: &Arms) -> bool {
         let [left, right] = arms.counters.map(|counter| self.counters[counter as usize]);
-        left.max(right) == arms.weight
+        left.max(right) == arms.weights[0]
     }
 
     /// For each of `arms`, whether it may occur `min_count` times, or in a record whose k-mers are all kept.
     #[inline(always)]
-    pub fn are_frequent(&self, arms: Arms, min_count: u32) -> [bool; 2] {
+    pub fn are_frequent(&self, arms: &Arms, min_count: u32) -> [bool; 2] {
         arms.counters.map(|counter| u32::from(self.counters[counter as usize]) >= min_count.min(HEAVIEST))
     }
 
@@ -107,15 +113,18 @@ impl ArmCounts {
     pub fn frequent_junctions<const R: usize>(
         &self,
         record: &Merged<R>,
-        arms: Arms,
+        arms: &Arms,
         min_count: u32,
     ) -> Range<usize> {
+        // The compiler would turn `saturating_sub` into a branch, which is often mispredicted.
+        let excess =
+            |number: usize, over: usize| select_unpredictable(number > over, number.wrapping_sub(over), 0);
         let header = record.header();
         let [left, right] = self.are_frequent(arms, min_count);
-        // The first junction has this many bases before the minimizer, and each later junction has one fewer.
-        let before = usize::from(arms.place).saturating_sub(header.left());
-        let first_without_left = (before + 1).saturating_sub(self.flank);
-        let first_with_right = (before + 1 + self.flank).saturating_sub(self.layout.window());
+        // The first junction has this many bases up to the minimizer's first, and each later junction has one fewer.
+        let before = usize::from(arms.place) + 1 - header.left();
+        let first_without_left = excess(before, self.flank);
+        let first_with_right = excess(before + self.flank, self.layout.window());
         let start = select_unpredictable(left, 0, first_without_left);
         start.min(30)..select_unpredictable(right, usize::MAX, first_with_right).min(header.junctions())
     }

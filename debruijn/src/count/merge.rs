@@ -4,9 +4,9 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use crate::cpu::accelerated;
-use crate::kmer::Kmer;
+use crate::kmer::{GOLDEN, Kmer};
 use crate::superkmer::{
-    COUNT_BITS, Framing, HEADER, Header, LEFT, LONGEST_RECORD, RIGHT, count_flags, count_of,
+    COUNT_BITS, Framing, HEADER, Header, LEFT, LONGEST_RECORD, RIGHT, count_at, count_flags,
 };
 
 /// Merges equal super-k-mer records into fewer records with the same total counts, at any k.
@@ -57,6 +57,8 @@ pub(super) struct Merged<const R: usize> {
 }
 
 impl<const R: usize> Merged<R> {
+    pub const EMPTY: Self = Self { words: Kmer([0; R]), count: 0 };
+
     #[inline(always)]
     pub fn header(&self) -> Header {
         Header::of(self.words.0[0])
@@ -68,22 +70,22 @@ impl<const R: usize> Merged<R> {
     }
 
     /// Is [`Self::word`] for the first [`SHORT_WORD`] bases that the record has from `start` on, and takes only one load.
+    /// Any other `start` gives junk.
     #[inline(always)]
     pub fn short_word(&self, start: usize) -> u64 {
         let byte = (HEADER + start / 4).min(8 * R - 8);
         let word: u64 = bytemuck::pod_read_unaligned(&bytemuck::cast_slice(&self.words.0)[byte..][..8]);
-        word.wrapping_shr(2 * (4 * HEADER + start - 4 * byte) as u32)
+        word.wrapping_shr(start.wrapping_sub(4 * (byte - HEADER)).wrapping_mul(2) as u32)
     }
 
-    /// This record with only its junctions in `kept`, which must not be empty and must start below 31. A cut end has no
-    /// extra base.
+    /// This record with only its junctions in `kept`, which must start below 31. A cut end has no extra base.
     #[inline(always)]
     pub fn trimmed(&self, kept: Range<usize>) -> Self {
         let header = self.header();
-        let left = header.left() * usize::from(kept.start == 0);
-        let right = header.right() * usize::from(kept.end == header.junctions());
+        let left = select_unpredictable(kept.start == 0, header.left(), 0);
+        let right = select_unpredictable(kept.end == header.junctions(), header.right(), 0);
         let flags = header.flags & !(LEFT | RIGHT) | (left as u8 * LEFT) | (right as u8 * RIGHT);
-        let cut = Header { anchor: 0, extra: (left + kept.len() + right) as u8, flags, ..header };
+        let cut = Header { anchor: 0, extra: (left + kept.end - kept.start + right) as u8, flags, ..header };
         let dropped = header.left() + kept.start - left;
         let pair =
             |i: usize| u128::from(*self.words.0.get(i + 1).unwrap_or(&0)) << 64 | u128::from(self.words.0[i]);
@@ -175,12 +177,12 @@ impl<const R: usize> Merger<R> {
             let head = Header::of(raw[0]);
             let extra = usize::from(head.extra) % masks.len();
             let words = Kmer::<R>(std::array::from_fn(|i| raw[i] & masks[extra][i]));
-            let size = (HEADER + (k + 1 + extra) / 4 + head.count_bytes()).min(LONGEST_RECORD);
-            let count = count_of(&record[..size], head.flags);
-            rest = &rest[size..];
+            let size = (HEADER + (k + 1 + extra) / 4).min(LONGEST_RECORD - 4);
+            let count = count_at(record[size..].first_chunk().unwrap_or(&[0; 4]), head.flags);
+            rest = &rest[size + head.count_bytes()..];
 
             records[len] = Merged { words, count: 0 };
-            let place = ((words.hash() >> 32) * slots.len() as u64) >> 32;
+            let place = ((hash(&words) >> 32) * slots.len() as u64) >> 32;
             let slot = &mut slots[place as usize];
             // Slots are never cleared, so this index may be too large. Clamping it to `len` would make the next load
             // wait for the previous iteration, so it is clamped to the capacity.
@@ -193,6 +195,13 @@ impl<const R: usize> Merger<R> {
         self.len = len;
         bytes.len() - rest.len()
     }
+}
+
+/// A hash of a record, of which the high bits are good. Its multiplications do not wait for one another.
+#[inline(always)]
+fn hash<const R: usize>(words: &Kmer<R>) -> u64 {
+    let pair = |pair: &[u64]| pair[0].wrapping_add(pair.get(1).map_or(0, |word| word.rotate_left(23)));
+    words.0.chunks(2).fold(0, |hash: u64, two| hash.rotate_left(29) ^ pair(two)).wrapping_mul(GOLDEN)
 }
 
 fn whole_records_len(bytes: &[u8], k: usize) -> usize {
@@ -208,7 +217,7 @@ impl<const R: usize> Merge for Merger<R> {
         self.len = 0;
         self.limit = (bytes as usize / (HEADER + self.k / 4) + 1).min(self.most);
         if self.records.len() < self.limit {
-            self.records.resize(self.limit, Merged { words: Kmer([0; R]), count: 0 });
+            self.records.resize(self.limit, Merged::EMPTY);
         }
     }
 

@@ -5,8 +5,10 @@
 //! - A junction with a rare arm has no k-mer that reaches the cut-off, and is dropped. In noisy or shallow reads most
 //!   junctions are rare.
 
+use std::ops::Range;
+
 use super::arms::{ArmCounts, Arms, COUNTERS_A_RECORD};
-use super::merge::{Merged, junctions_in};
+use super::merge::Merged;
 use super::table::Table;
 use super::walk::open_end;
 use super::{Histogram, Rule};
@@ -35,7 +37,8 @@ struct RecordSummary {
 #[derive(Default)]
 pub(super) struct Sieve<const R: usize> {
     ranker: Ranker,
-    counts: ArmCounts,
+    /// The memory for the counts of the arms.
+    counters: Vec<u8>,
     summaries: Vec<RecordSummary>,
     /// The indices of the bucket's super-k-mers that overlap no other and have not been output yet.
     pub lone: Vec<u16>,
@@ -108,57 +111,33 @@ impl<const R: usize> Sieve<R> {
     /// Divides `records`, which must be a whole bucket, and drops junctions that surely occur under `min_count` times.
     #[inline(always)]
     pub fn sift(&mut self, order: &Order, records: &[Merged<R>], min_count: u32) {
-        self.count_arms(order, records);
-        let Self { counts, summaries, lone, others, .. } = self;
-        lone.resize(records.len() + 1, 0);
-        // Records that were seen more than once go first. They have few errors, so the table then holds the junctions of
-        // a unitig side by side.
-        let [mut lone_len, mut repeated, mut single] = [0, 0, records.len()];
-        for (index, (record, &RecordSummary { arms, .. })) in records.iter().zip(&*summaries).enumerate() {
-            let [left, right] = counts.are_frequent(arms, min_count);
-            let is_lone = counts.are_lone(arms);
-            let is_shared = !is_lone & (left | right);
-            let is_first = record.count > 1;
-            lone[lone_len] = index as u16;
-            others[repeated] = index as u16;
-            others[single] = index as u16;
-            lone_len += usize::from(is_lone & left);
-            repeated += usize::from(is_shared & is_first);
-            single -= usize::from(is_shared & !is_first);
-        }
-        lone.truncate(lone_len);
-
-        self.shared.clear();
-        for list in [&others[..repeated], &others[single + 1..]] {
-            for index in list.iter().map(|&index| usize::from(index)) {
-                let record = &records[index];
-                if min_count == 1 {
-                    self.shared.push(*record);
-                } else if let kept = counts.frequent_junctions(record, summaries[index].arms, min_count)
-                    && !kept.is_empty()
-                {
-                    self.shared.push(record.trimmed(kept));
-                }
-            }
-        }
-        let spared = junctions_in(records.iter().copied()) - junctions_in(self.shared.iter().copied());
-        self.recent = [self.recent[0] / 2 + records.len(), self.recent[1] / 2 + spared];
+        let mut counters = std::mem::take(&mut self.counters);
+        let mut counts = ArmCounts::new(&mut counters, *order.layout(), records.len());
+        let junctions = self.count_arms(order, records, &mut counts);
+        let lists = self.divide(records, &counts, min_count);
+        let kept = self.keep_shared(records, lists, &counts, min_count);
+        self.counters = counters;
+        self.recent = [self.recent[0] / 2 + records.len(), self.recent[1] / 2 + junctions - kept];
         self.pause = if self.recent[1] < PAYS * self.recent[0] { PAUSE } else { 0 };
         self.find_neighbours(order, records);
     }
 
-    /// Counts the arms of all `records`. Those that do not tell their minimizer's place also get their neighbours.
+    /// Counts the arms of all `records`, and returns the number of their junctions. Those records that do not tell their
+    /// minimizer's place also get their neighbours.
     #[inline(always)]
-    fn count_arms(&mut self, order: &Order, records: &[Merged<R>]) {
-        let Self { ranker, counts, summaries, others, .. } = self;
-        counts.start(*order.layout(), records.len());
+    fn count_arms(&mut self, order: &Order, records: &[Merged<R>], counts: &mut ArmCounts<'_>) -> usize {
+        let Self { ranker, summaries, others, .. } = self;
         summaries.resize(records.len().max(summaries.len()), RecordSummary::default());
         others.resize(records.len() + 1, 0);
+        let summaries = &mut summaries[..records.len()];
+        let others = &mut others[..];
+        let mut junctions = 0;
         let mut unplaced = 0;
         for (index, (record, summary)) in records.iter().zip(&mut *summaries).enumerate() {
             let header = record.header();
+            junctions += header.junctions();
             if header.anchor > 0 {
-                summary.arms = counts.add(record, header.left() + usize::from(header.anchor) - 1);
+                summary.arms = counts.arms_of(record, header.minimizer_place());
             } else {
                 others[unplaced] = index as u16;
                 unplaced += 1;
@@ -174,12 +153,74 @@ impl<const R: usize> Sieve<R> {
                 let record = &records[index];
                 let own = least(&ranks[record.header().left()..][..window]);
                 let arms = match only_place(ranks.as_chunks().0, lmers, own) {
-                    Some(place) => counts.add(record, place),
+                    Some(place) => counts.arms_of(record, place),
                     None => counts.add_repeated(record, &ranks[..lmers], own),
                 };
                 summaries[index] = RecordSummary { arms, neighbours: neighbours(&ranks[..lmers], window) };
             },
         );
+        summaries.iter().for_each(|summary| counts.add(&summary.arms));
+        junctions
+    }
+
+    /// Lists the lone records, and those that share a frequent arm. Returns where the latter lie in `self.others`.
+    #[inline(always)]
+    fn divide(&mut self, records: &[Merged<R>], counts: &ArmCounts<'_>, min_count: u32) -> [Range<usize>; 2] {
+        self.lone.resize(records.len() + 1, 0);
+        let lone = &mut self.lone[..=records.len()];
+        let others = &mut self.others[..=records.len()];
+        // Records that were seen more than once go first. They have few errors, so the table then holds the junctions of
+        // a unitig side by side.
+        let [mut lone_len, mut repeated, mut single] = [0, 0, records.len()];
+        for (index, (record, RecordSummary { arms, .. })) in records.iter().zip(&self.summaries).enumerate() {
+            let [left, right] = counts.are_frequent(arms, min_count);
+            let is_lone = counts.are_lone(arms);
+            let is_shared = !is_lone & (left | right);
+            let is_first = record.count > 1;
+            lone[lone_len] = index as u16;
+            others[repeated] = index as u16;
+            others[single] = index as u16;
+            lone_len += usize::from(is_lone & left);
+            repeated += usize::from(is_shared & is_first);
+            single -= usize::from(is_shared & !is_first);
+        }
+        self.lone.truncate(lone_len);
+        [0..repeated, single + 1..records.len() + 1]
+    }
+
+    /// Fills `self.shared` with the frequent junctions of the records in `lists`, and returns their number.
+    #[inline(always)]
+    fn keep_shared(
+        &mut self,
+        records: &[Merged<R>],
+        lists: [Range<usize>; 2],
+        counts: &ArmCounts<'_>,
+        min_count: u32,
+    ) -> usize {
+        let most = lists[0].len() + lists[1].len();
+        self.shared.resize(self.shared.len().max(most), Merged::EMPTY);
+        let shared = &mut self.shared[..most];
+        let summaries = &self.summaries[..records.len()];
+        let mut len = 0;
+        let mut junctions = 0;
+        for list in lists {
+            for index in self.others[list].iter().map(|&index| usize::from(index)) {
+                let record = &records[index];
+                if min_count == 1 {
+                    shared[len] = *record;
+                    junctions += record.header().junctions();
+                    len += 1;
+                } else {
+                    let kept = counts.frequent_junctions(record, &summaries[index].arms, min_count);
+                    let kept = kept.start..kept.end.max(kept.start);
+                    junctions += kept.end - kept.start;
+                    shared[len] = record.trimmed(kept.clone());
+                    len += usize::from(!kept.is_empty());
+                }
+            }
+        }
+        self.shared.truncate(len);
+        junctions
     }
 
     /// Finds the neighbours of those lone records that have none yet.

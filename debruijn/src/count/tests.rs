@@ -20,9 +20,8 @@ impl Sink for Vec<Vec<u8>> {
         partition as u64
     }
 
-    fn put(&mut self, address: u64, header: [u8; 4], fill: impl FnOnce(&mut Vec<u8>)) {
-        self[address as usize].extend(header);
-        fill(&mut self[address as usize]);
+    fn put(&mut self, address: u64, header: [u8; 4], bases: &[u8], len: usize, trailer: &[u8]) {
+        self[address as usize].extend([&header, &bases[..len], trailer].concat());
     }
 }
 

@@ -194,16 +194,22 @@ pub(crate) struct Partitions<'a> {
 impl Partitions<'_> {
     #[inline(always)]
     pub fn of(self, rank: u32) -> usize {
-        self.cells[self.cell(rank)].into()
+        self.in_cell(self.cell(rank))
     }
 
     #[inline(always)]
-    fn cell(self, rank: u32) -> usize {
+    pub fn in_cell(self, cell: usize) -> usize {
+        self.cells[cell].into()
+    }
+
+    /// The entry of the table for `rank`.
+    #[inline(always)]
+    pub fn cell(self, rank: u32) -> usize {
         const LEAST: u32 = ((1u32 << LEAST_OCTAVE) as f32).to_bits();
         // `rank` is 2 bits that grade a minimizer's frequency, then a hash. The mask keeps 24 bits of the hash, which
         // an `f32` holds exactly. The result is the 2 bits, then that float's exponent and leading mantissa bits.
         let hash = rank & ((1 << HASH_BITS) - (1 << (HASH_BITS - MANTISSA_BITS - 1)));
-        let place = (hash as f32).to_bits().saturating_sub(LEAST);
+        let place = (hash as i32 as f32).to_bits().saturating_sub(LEAST);
         ((rank >> HASH_BITS << (OCTAVE_BITS + MANTISSA_BITS) | place) >> self.shift) as usize
     }
 }
@@ -212,5 +218,5 @@ impl Partitions<'_> {
 /// partition can be cut into as many buckets as it turns out to need.
 #[inline(always)]
 pub(crate) fn tag(rank: u32) -> u16 {
-    (u64::from(rank).wrapping_mul(GOLDEN) >> (64 - TAG_BITS)) as u16
+    (rank.wrapping_mul((GOLDEN >> 32) as u32) >> (32 - TAG_BITS)) as u16
 }

@@ -29,37 +29,45 @@ pub(crate) fn only_place(vectors: &[[u32; LANES]], lmers: usize, rank: u32) -> O
 pub(crate) const MOST_RANKS: usize = 64;
 
 /// A search for a minimizer's rank among the ranks of some consecutive l-mers.
-pub(crate) trait Search {
-    /// The position of the first of those l-mers, their number, and the rank.
-    fn question(&self) -> (usize, usize, u32);
-
-    /// Takes what [`only_place`] finds. That is also `None` if there are too many l-mers.
-    fn answer(&mut self, place: Option<usize>);
+pub(crate) struct Search {
+    /// The position of the first of those l-mers.
+    pub first: usize,
+    pub lmers: usize,
+    pub rank: u32,
 }
 
-/// Does all `searches` in `ranks`, which must go on for [`MOST_RANKS`] from the start of each. A search of more than
-/// `most` l-mers may fail.
+/// Puts in `places` what [`only_place`] finds for each of `searches`, counted from 1, and 0 for `None`. `ranks` must go
+/// on for [`MOST_RANKS`] from the start of each search. A search of more than `most` l-mers may give 0.
 #[inline(always)]
-pub(crate) fn only_places(ranks: &[u32], most: usize, searches: &mut [impl Search]) {
+pub(crate) fn only_places(
+    ranks: &[u32],
+    most: usize,
+    searches: impl Iterator<Item = Search>,
+    places: &mut [u32],
+) {
     // A loop of fixed length is never mispredicted.
-    if most <= 48 { among::<48>(ranks, searches) } else { among::<MOST_RANKS>(ranks, searches) }
+    if most <= 48 {
+        among::<48>(ranks, searches, places)
+    } else {
+        among::<MOST_RANKS>(ranks, searches, places)
+    }
 }
 
 #[inline(always)]
-fn among<const N: usize>(ranks: &[u32], searches: &mut [impl Search]) {
+fn among<const N: usize>(ranks: &[u32], searches: impl Iterator<Item = Search>, places: &mut [u32]) {
     #[cfg(target_arch = "x86_64")]
     if crate::cpu::has_avx512() {
         // SAFETY: `has_avx512` found all the features that this kernel enables.
-        return unsafe { avx512::<N>(ranks, searches) };
+        return unsafe { avx512::<N>(ranks, searches, places) };
     }
     #[cfg(target_arch = "x86_64")]
     if crate::cpu::has_vectors() {
         // SAFETY: `has_vectors` found all the features that this kernel enables.
-        return unsafe { avx2::<N>(ranks, searches) };
+        return unsafe { avx2::<N>(ranks, searches, places) };
     }
-    for search in searches {
-        let (first, lmers, rank) = search.question();
-        search.answer(only_place(ranks[first..][..N].as_chunks().0, lmers, rank).filter(|_| lmers <= N));
+    for (Search { first, lmers, rank }, place) in searches.zip(places) {
+        let found = only_place(ranks[first..][..N].as_chunks().0, lmers, rank).filter(|_| lmers <= N);
+        *place = found.map_or(0, |found| found as u32 + 1);
     }
 }
 
@@ -68,23 +76,24 @@ fn among<const N: usize>(ranks: &[u32], searches: &mut [impl Search]) {
 #[inline(always)]
 fn answer_all<const N: usize>(
     ranks: &[u32],
-    searches: &mut [impl Search],
+    searches: impl Iterator<Item = Search>,
+    places: &mut [u32],
     matches: impl Fn(&[u32], u32) -> u64,
 ) {
-    for search in searches {
-        let (first, lmers, rank) = search.question();
-        let matches = matches(&ranks[first..][..N], rank) & u64::MAX >> (64 - lmers.clamp(1, N));
-        search
-            .answer((matches.is_power_of_two() & (lmers <= N)).then_some(matches.trailing_zeros() as usize));
+    for (Search { first, lmers, rank }, place) in searches.zip(places) {
+        let matches =
+            matches(&ranks[first..first + N], rank) & u64::MAX.wrapping_shr((lmers as u32).wrapping_neg());
+        let is_found = (matches.count_ones() == 1) & (lmers <= N);
+        *place = if is_found { matches.trailing_zeros() + 1 } else { 0 };
     }
 }
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx512f,avx512bw,bmi1,bmi2,popcnt")]
-fn avx512<const N: usize>(ranks: &[u32], searches: &mut [impl Search]) {
+fn avx512<const N: usize>(ranks: &[u32], searches: impl Iterator<Item = Search>, places: &mut [u32]) {
     use std::arch::x86_64::*;
 
-    answer_all::<N>(ranks, searches, |ranks, rank| {
+    answer_all::<N>(ranks, searches, places, |ranks, rank| {
         let mut matches = 0;
         for &vector in ranks[..N].as_chunks::<16>().0.iter().rev() {
             let equal = _mm512_cmpeq_epi32_mask(bytemuck::cast(vector), _mm512_set1_epi32(rank as i32));
@@ -96,10 +105,10 @@ fn avx512<const N: usize>(ranks: &[u32], searches: &mut [impl Search]) {
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-fn avx2<const N: usize>(ranks: &[u32], searches: &mut [impl Search]) {
+fn avx2<const N: usize>(ranks: &[u32], searches: impl Iterator<Item = Search>, places: &mut [u32]) {
     use std::arch::x86_64::*;
 
-    answer_all::<N>(ranks, searches, |ranks, rank| {
+    answer_all::<N>(ranks, searches, places, |ranks, rank| {
         let mut matches = 0;
         for &vector in ranks[..N].as_chunks::<LANES>().0.iter().rev() {
             let equal = _mm256_cmpeq_epi32(bytemuck::cast(vector), _mm256_set1_epi32(rank as i32));
@@ -114,18 +123,6 @@ mod tests {
     use super::*;
     use crate::kmer::mix;
 
-    struct Asked(usize, u32, Option<usize>);
-
-    impl Search for Asked {
-        fn question(&self) -> (usize, usize, u32) {
-            (0, self.0, self.1)
-        }
-
-        fn answer(&mut self, place: Option<usize>) {
-            self.2 = place;
-        }
-    }
-
     #[test]
     fn the_chosen_kernel_and_its_twin_agree_with_a_naive_scan() {
         let ranks: Vec<u32> = (0..64).map(|at| (mix(at) % 50) as u32).collect();
@@ -134,9 +131,14 @@ mod tests {
             let expected = (copies == 1).then_some(place);
             assert_eq!(only_place(ranks.as_chunks().0, lmers, ranks[place]), expected);
             for most in [lmers, 48] {
-                let mut asked = [Asked(lmers, ranks[place], None)];
-                only_places(&ranks, most, &mut asked);
-                assert_eq!(asked[0].2, expected.filter(|_| lmers <= most));
+                let mut found = [99];
+                only_places(
+                    &ranks,
+                    most,
+                    [Search { first: 0, lmers, rank: ranks[place] }].into_iter(),
+                    &mut found,
+                );
+                assert_eq!((found[0] as usize).checked_sub(1), expected.filter(|_| lmers <= most));
             }
         }
     }

@@ -1,6 +1,7 @@
 //! Cuts sequences into super-k-mers, one *tile* of about two thousand bases at a time.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use super::borders::Borders;
 use super::{COUNTED, FORCED, HEADER, Header, LEFT, MOST_ANCHORS, MOST_JUNCTIONS, RIGHT, count_flags};
@@ -9,8 +10,8 @@ use crate::cpu::accelerated;
 use crate::kmer::with_words;
 use crate::minimizer::place::{Search, only_places};
 use crate::minimizer::window::{TILE, Windows};
-use crate::minimizer::{Order, tag};
-use crate::packed::{mask, reverse_complement_word, word_at};
+use crate::minimizer::{Order, Partitioning, tag};
+use crate::packed::{reverse_complement_word, word_at};
 
 /// The length in words of one buffer for both strands of a chunk of input, whose last super-k-mer may run past it.
 const STRAND_WORDS: usize = 256;
@@ -22,8 +23,8 @@ pub trait Sink {
     /// An opaque value that tells [`put`](Self::put) where to store the super-k-mers of `partition`.
     fn address(&self, partition: usize) -> u64;
 
-    /// Stores one record at `address`. The record starts with `header`, and `fill` appends its remaining bytes.
-    fn put(&mut self, address: u64, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>));
+    /// Stores one record at `address`. After `header` come the first `len` bytes of `bases`, and then `trailer`.
+    fn put(&mut self, address: u64, header: [u8; HEADER], bases: &[u8], len: usize, trailer: &[u8]);
 }
 
 /// Cuts batches of sequence into super-k-mers.
@@ -33,39 +34,71 @@ pub struct Cutter {
     windows: Windows,
     borders: Borders,
     strands: TileStrands,
-    /// The super-k-mers found in the current chunk of sequence, whose bases are yet to be copied.
-    cuts: Vec<Cut>,
-    addresses: Vec<u64>,
+    cuts: Box<Cuts>,
 }
 
-/// The position, minimizer rank and header fields of one super-k-mer in a chunk of sequence.
-#[derive(Clone, Copy, Default)]
-struct Cut {
-    rank: u32,
-    count: u32,
-    /// The position of the super-k-mer's first base in the chunk of sequence that is being cut.
-    start: u16,
-    extra: u8,
-    flags: u8,
-    /// The number of l-mers in the super-k-mer's junctions.
-    lmers: u16,
-    /// The [`Header::anchor`] on the forward and on the reverse strand.
-    anchors: [u8; 2],
+/// The super-k-mers of the current tile. Each field has an array of its own, so that loops over them use vectors.
+struct Cuts {
+    len: usize,
+    spans: [Span; TILE],
+    /// The ranks of the minimizers.
+    ranks: [u32; TILE],
+    counts: [u32; TILE],
+    /// The [`Header::anchor`] on the forward strand.
+    anchors: [u32; TILE],
+    /// For the forward and the reverse strand, the header.
+    headers: [[u32; TILE]; 2],
+    /// For each strand, where [`TileStrands`] has the record's bases, above where it has those that choose the strand.
+    sources: [[u32; TILE]; 2],
+    /// The cells of the table of partitions, and later the addresses of those partitions.
+    addresses: [u64; TILE],
 }
 
-impl Search for Cut {
+impl Default for Cuts {
+    fn default() -> Self {
+        let zeros = [0; TILE];
+        Self {
+            len: 0,
+            spans: [Span(0); TILE],
+            ranks: zeros,
+            counts: zeros,
+            anchors: zeros,
+            headers: [zeros; 2],
+            sources: [zeros; 2],
+            addresses: [0; TILE],
+        }
+    }
+}
+
+/// The positions in a tile of a super-k-mer's junctions, and its flags.
+#[derive(Clone, Copy)]
+struct Span(u32);
+
+impl Span {
+    const POSITION_BITS: u32 = 12;
+
     #[inline(always)]
-    fn question(&self) -> (usize, usize, u32) {
-        (usize::from(self.start) + usize::from(self.flags & LEFT), self.lmers.into(), self.rank)
+    fn new(junctions: Range<usize>, flags: u8) -> Self {
+        Self(junctions.start as u32 | (junctions.end as u32) << Self::POSITION_BITS | u32::from(flags) << 24)
     }
 
     #[inline(always)]
-    fn answer(&mut self, place: Option<usize>) {
-        // The only copy of a minimizer lies in every junction, so its place is within the first.
-        let anchors = |place: usize| [place as u8 + 1, (self.lmers as u8).wrapping_sub(place as u8)];
-        self.anchors = place.map_or([0; 2], anchors);
+    fn first(self) -> u32 {
+        self.0 % (1 << Self::POSITION_BITS)
+    }
+
+    #[inline(always)]
+    fn end(self) -> u32 {
+        (self.0 >> Self::POSITION_BITS) % (1 << Self::POSITION_BITS)
+    }
+
+    #[inline(always)]
+    fn flags(self) -> u32 {
+        self.0 >> 24
     }
 }
+
+const _: () = assert!(TILE + 8 + MOST_JUNCTIONS < 1 << Span::POSITION_BITS);
 
 /// A chunk of sequence and then its reverse complement, in four copies that are each shifted by one more base. So any
 /// stretch of either strand starts on a byte boundary in one of the copies.
@@ -100,11 +133,16 @@ impl TileStrands {
         self.mirror = 64 * words;
     }
 
+    /// The offset of the byte that starts with the base at `position`.
     #[inline(always)]
-    fn words<const N: usize>(&self, start: usize) -> &[u8] {
-        const COPY: usize = 8 * STRAND_WORDS;
-        let at = start % 4 * COPY + start / 4 % COPY;
-        &bytemuck::cast_slice(&self.copies[..])[at..at + 8 * N]
+    fn offset(position: u32) -> u32 {
+        const COPY: u32 = 8 * STRAND_WORDS as u32;
+        position % 4 * COPY + position / 4 % COPY
+    }
+
+    #[inline(always)]
+    fn words<const N: usize>(&self, offset: u32) -> &[u8] {
+        &bytemuck::cast_slice(&self.copies[..])[offset as usize % (32 * STRAND_WORDS)..][..8 * N]
     }
 }
 
@@ -128,16 +166,16 @@ impl Cutter {
     /// Cuts every sequence of `batch` into super-k-mers by the minimizers of `order`, and passes them to `sink`.
     pub fn cut(&mut self, order: &Order, batch: &Batch, sink: &mut impl Sink) {
         let mut position = BatchCursor { run: 0, junction: None };
-        self.cuts.resize(TILE, Cut::default());
         while position.run < batch.runs.len() {
-            let cuts = accelerated!(|| self.find_cuts(order, batch, &mut position));
-            with_words!(order.layout().k, W, R, accelerated!(|| self.write_records::<R>(order, cuts, sink)));
+            accelerated!(|| self.find_cuts(order, batch, &mut position));
+            accelerated!(widest: || self.cuts.describe(order, self.strands.mirror));
+            with_words!(order.layout().k, W, R, accelerated!(|| self.write_records::<R>(order, sink)));
         }
     }
 
-    /// Finds the super-k-mers in the chunk of `batch` at `position`, advances `position`, and returns their number.
+    /// Finds the super-k-mers in the chunk of `batch` at `position`, and advances `position`.
     #[inline(always)]
-    fn find_cuts(&mut self, order: &Order, batch: &Batch, position: &mut BatchCursor) -> usize {
+    fn find_cuts(&mut self, order: &Order, batch: &Batch, position: &mut BatchCursor) {
         let k = order.layout().k;
         let first = position.junction.unwrap_or(batch.runs[position.run].start as usize);
         // A chunk of packed bases starts on a byte boundary, and includes the base before its first (k−1)-mer.
@@ -149,93 +187,115 @@ impl Cutter {
         let tile = self.windows.compute(&order.ranking, window, bases, limit + MOST_JUNCTIONS);
         self.borders.list(tile.changes);
         let ranks = &tile.ranks[..limit];
-        let cuts = &mut self.cuts[..TILE];
+        let cuts = &mut *self.cuts;
         let mut found = 0;
         for run in &batch.runs[position.run..] {
             let mut at = position.junction.unwrap_or(run.start as usize) - origin;
             let end = (run.start + run.len) as usize + 2 - k - origin;
-            let flags = if run.forced { FORCED } else { 0 } | count_flags(run.count);
-            let mut left = u8::from(position.junction.take().is_some());
-            let mut borders = self.borders.after(tile.changes, at.min(limit));
-            while at < end.min(ranks.len()) {
-                let mut border = usize::from(borders[0]);
-                if border <= at + MOST_JUNCTIONS {
-                    borders = &borders[1..];
-                } else {
-                    std::hint::cold_path();
-                    border = at + MOST_JUNCTIONS;
-                }
-                let next = end.min(border);
-                let right = u8::from(next < end);
-                let start = at - usize::from(left);
-                cuts[found] = Cut {
-                    rank: ranks[at],
-                    count: run.count,
-                    start: start as u16,
-                    extra: (next - start) as u8 + right,
-                    flags: flags | (left * LEFT + right * RIGHT),
-                    lmers: (next - at + window - 1) as u16,
-                    anchors: [0; 2],
-                };
+            let run_flags = if run.forced { FORCED } else { 0 } | count_flags(run.count);
+            let mut flags = run_flags | (u8::from(position.junction.take().is_some()) * LEFT);
+            let mut borders = self.borders.after(tile.changes, at.min(limit)).iter();
+            let mut add = |junctions: Range<usize>, flags: u8| {
+                cuts.ranks[found % TILE] = ranks[junctions.start];
+                cuts.counts[found % TILE] = run.count;
+                cuts.spans[found % TILE] = Span::new(junctions, flags);
                 found += 1;
+            };
+            let stop = end.min(ranks.len());
+            while at < stop {
+                let mut next = borders.as_slice().first().map_or(end, |&border| end.min(border.into()));
+                if next > at + MOST_JUNCTIONS {
+                    std::hint::cold_path();
+                    next = std::hint::black_box(at + MOST_JUNCTIONS);
+                } else {
+                    borders.next();
+                }
+                add(at..next, flags | (u8::from(next < end) * RIGHT));
                 at = next;
-                left = 1;
+                flags = run_flags | LEFT;
             }
             if at < end {
-                position.junction = (left == 1).then_some(origin + at);
+                position.junction = (flags & LEFT != 0).then_some(origin + at);
                 break;
             }
             position.run += 1;
         }
+        cuts.len = found;
         if self.finds_anchors && window <= MOST_ANCHORS {
+            let searches = cuts.spans[..found].iter().zip(&cuts.ranks).map(|(span, &rank)| Search {
+                first: span.first() as usize,
+                lmers: (span.end() - span.first()) as usize + window - 1,
+                rank,
+            });
             // One copy of a minimizer lies in at most `window` junctions.
-            only_places(tile.lmers, 2 * window - 1, &mut cuts[..found]);
+            only_places(tile.lmers, 2 * window - 1, searches, &mut cuts.anchors);
         }
-        found
     }
 
-    /// Passes the first `records` super-k-mers that were found to `sink`, each on its smaller strand.
+    /// Passes the super-k-mers that were found to `sink`, each on its smaller strand.
     #[inline(always)]
-    fn write_records<const R: usize>(&mut self, order: &Order, records: usize, sink: &mut impl Sink) {
-        let cuts = &self.cuts[..records];
-        let strands = &self.strands;
-        let k = order.layout().k;
-        let compared = mask(k.min(32));
-        let mirror = strands.mirror + 2 - k;
+    fn write_records<const R: usize>(&mut self, order: &Order, sink: &mut impl Sink) {
+        let Self { strands, cuts, .. } = self;
+        let Cuts { len, counts, headers, sources, addresses, .. } = &mut **cuts;
+        let Partitioning { k, l, .. } = *order.layout();
         let partitions = order.partitions();
-        let first_bases =
-            |start: usize| bytemuck::pod_read_unaligned::<u64>(strands.words::<1>(start)) & compared;
-        // Finding each super-k-mer's destination misses the L1 cache. In a loop of their own, the misses overlap.
-        self.addresses.resize(TILE, 0);
-        for (address, cut) in self.addresses.iter_mut().zip(cuts) {
-            *address = sink.address(partitions.of(cut.rank));
+        let len = TILE.min(*len);
+        let compared =
+            |source: u32| bytemuck::pod_read_unaligned::<u64>(strands.words::<1>(source)) << (64 - 2 * l);
+        // Finding a super-k-mer's destination misses the L1 cache. In a loop of their own, the misses overlap.
+        for index in 0..len {
+            addresses[index] = sink.address(partitions.in_cell(addresses[index] as usize));
+            let [forward, reverse] = [0, 1].map(|strand| (sources[strand][index], headers[strand][index]));
+            (sources[0][index], headers[0][index]) =
+                select_unpredictable(compared(reverse.0) < compared(forward.0), reverse, forward);
         }
-        for (&Cut { rank, count, start, extra, flags, anchors, .. }, &address) in
-            cuts.iter().zip(&self.addresses)
-        {
-            let start = usize::from(start);
-            let reverse = mirror - start - usize::from(extra);
-            let is_turned = first_bases(reverse) < first_bases(start);
-            let bases = strands.words::<R>(select_unpredictable(is_turned, reverse, start));
-            // Reverse-complementing swaps the `LEFT` and `RIGHT` flags, which matters only if they differ.
-            let differ = (flags ^ flags >> 1) & u8::from(is_turned);
-            let flags = flags ^ (differ * (LEFT | RIGHT));
-            let anchor = select_unpredictable(is_turned, anchors[1], anchors[0]);
-            let header = Header { tag: tag(rank), anchor, extra, flags }.bits();
-            sink.put(
-                address,
-                header.to_le_bytes(),
-                // The bases are copied as whole words and then truncated, as a copy of varying length mispredicts.
-                #[inline(always)]
-                |buffer| {
-                    let end = buffer.len() + (k + 1 + usize::from(extra)) / 4;
-                    buffer.extend_from_slice(bases);
-                    buffer.truncate(end);
-                    if flags & COUNTED != 0 {
-                        buffer.extend_from_slice(&count.to_le_bytes());
-                    }
-                },
-            );
+        for index in 0..len {
+            let bits = headers[0][index];
+            let header = Header::of(bits.into());
+            let bases = strands.words::<R>(sources[0][index] >> 16);
+            let bytes = (k + 1 + usize::from(header.extra)) / 4;
+            if header.flags & COUNTED == 0 {
+                sink.put(addresses[index], bits.to_le_bytes(), bases, bytes, &[]);
+            } else {
+                sink.put(addresses[index], bits.to_le_bytes(), bases, bytes, &counts[index].to_le_bytes());
+            }
+        }
+    }
+}
+
+impl Cuts {
+    /// Works out the headers and the sources on both strands, and the cells of the partitions. `mirror` is that of the
+    /// tile's strands.
+    #[inline(always)]
+    fn describe(&mut self, order: &Order, mirror: usize) {
+        let Partitioning { k, l, .. } = *order.layout();
+        let [k, l, mirror] = [k, l, mirror].map(|number| number as u32);
+        let partitions = order.partitions();
+        // Whole vectors are faster than a scalar remainder. The surplus is junk from earlier tiles, and is not used.
+        for index in 0..self.len.next_multiple_of(32).min(TILE) {
+            let span = self.spans[index];
+            let flags = span.flags();
+            let left = flags & u32::from(LEFT);
+            let right = flags / u32::from(RIGHT) % 2;
+            let junctions = span.end().wrapping_sub(span.first());
+            let extra = junctions.wrapping_add(left + right);
+            let start = span.first().wrapping_sub(left);
+            let other_start = (mirror + 2 - k).wrapping_sub(start).wrapping_sub(extra);
+            let anchor = self.anchors[index];
+            let other_anchor =
+                if anchor == 0 { 0 } else { junctions.wrapping_add(k - l).wrapping_sub(anchor) };
+            let other_flags = flags ^ ((left ^ right) * u32::from(LEFT | RIGHT));
+
+            let tag = u32::from(tag(self.ranks[index]));
+            let strands = [(start, left, anchor, flags), (other_start, right, other_anchor, other_flags)];
+            for (strand, (start, left, anchor, flags)) in strands.into_iter().enumerate() {
+                // The minimizer chooses the strand if its place is known, so that a block holds it on one strand only.
+                let choosing = if anchor == 0 { start } else { start.wrapping_add(left + anchor - 1) };
+                self.headers[strand][index] = Header::pack(tag, anchor, extra, flags);
+                self.sources[strand][index] =
+                    TileStrands::offset(start) << 16 | TileStrands::offset(choosing);
+            }
+            self.addresses[index] = partitions.cell(self.ranks[index]) as u64;
         }
     }
 }

@@ -8,8 +8,9 @@
 //! (6), and flags with a small count (8). Bits past the last base are junk. A record is written on its smaller strand,
 //! so that equal records from both strands can be merged.
 //!
-//! In a build with samples, the bytes after the bases say which samples contain the super-k-mer (see `tally`).
+//! In scratch files, records are stored in a shorter form (see `block`). In a build with samples, the bytes after the bases say which samples contain the super-k-mer (see `tally`).
 
+pub mod block;
 mod borders;
 mod cut;
 pub mod tally;
@@ -85,11 +86,14 @@ impl Framing {
     }
 }
 
-/// The count of a complete super-k-mer `record`, which is in its `flags` if small, and else in its last four bytes.
+/// The count of a super-k-mer with these `flags`, whose bases are followed by the bytes `after`.
 #[inline(always)]
-pub(crate) fn count_of(record: &[u8], flags: u8) -> u32 {
-    let large = record.last_chunk().map_or(0, |count| u32::from_le_bytes(*count));
-    select_unpredictable(flags & COUNTED == 0, u32::from(flags >> COUNT_SHIFT) + 1, large)
+pub(crate) fn count_at(after: &[u8; 4], flags: u8) -> u32 {
+    select_unpredictable(
+        flags & COUNTED == 0,
+        u32::from(flags >> COUNT_SHIFT) + 1,
+        u32::from_le_bytes(*after),
+    )
 }
 
 /// The flag bits for a super-k-mer's `count`: the count itself if 1 to 16, or else a flag that it follows the bases.
@@ -128,10 +132,13 @@ impl Header {
     #[inline(always)]
     pub fn bits(self) -> u32 {
         let Self { tag, anchor, extra, flags } = self;
-        u32::from(tag)
-            | u32::from(anchor) << TAG_BITS
-            | u32::from(extra) << EXTRA_SHIFT
-            | u32::from(flags) << 24
+        Self::pack(tag.into(), anchor.into(), extra.into(), flags.into())
+    }
+
+    /// The header with these fields, as it is stored.
+    #[inline(always)]
+    pub fn pack(tag: u32, anchor: u32, extra: u32, flags: u32) -> u32 {
+        tag | anchor << TAG_BITS | extra << EXTRA_SHIFT | flags << 24
     }
 
     #[inline(always)]
@@ -142,6 +149,12 @@ impl Header {
     #[inline(always)]
     pub fn right(self) -> usize {
         usize::from(self.flags & RIGHT != 0)
+    }
+
+    /// The position of the minimizer among the record's bases. The record must have an anchor.
+    #[inline(always)]
+    pub fn minimizer_place(self) -> usize {
+        self.left() + usize::from(self.anchor) - 1
     }
 
     #[inline(always)]

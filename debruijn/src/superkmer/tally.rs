@@ -120,8 +120,8 @@ pub struct Tallies {
     entries: Vec<Entry>,
     /// For each input sequence, how often it occurs outside any sample, and the index range of its per-sample counts.
     tallies: Vec<(u32, std::ops::Range<usize>)>,
-    /// A buffer for a super-k-mer's packed bases, followed by the 4-byte index of its list of per-sample counts.
-    body: Vec<u8>,
+    /// A buffer for the bytes that follow a super-k-mer's bases.
+    encoded: Vec<u8>,
 }
 
 /// A super-k-mer's count field may hold an index into a list of per-sample counts. This bit is set in such an index, so
@@ -166,18 +166,15 @@ impl<S: Sink> Sink for Tallying<'_, S> {
     }
 
     #[inline(always)]
-    fn put(&mut self, address: u64, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
-        let Tallies { entries, tallies, body } = self.tallies;
-        body.clear();
-        fill(body);
-        let Some((bases, number)) = body.split_last_chunk() else { return };
-        let (shared_count, range) = tallies[(u32::from_le_bytes(*number) ^ NUMBERED) as usize].clone();
+    fn put(&mut self, address: u64, header: [u8; HEADER], bases: &[u8], len: usize, number: &[u8]) {
+        let Tallies { entries, tallies, encoded } = self.tallies;
+        let Some(&number) = number.first_chunk() else { return };
+        let (shared_count, range) = tallies[(u32::from_le_bytes(number) ^ NUMBERED) as usize].clone();
         for trailer in (Tally { shared_count, entries: &entries[range] }).trailers() {
             let [low, high, extra, flags] = header;
-            self.inner.put(address, [low, high, extra, flags | trailer.flags()], |buffer| {
-                buffer.extend_from_slice(bases);
-                trailer.write(buffer);
-            });
+            encoded.clear();
+            trailer.write(encoded);
+            self.inner.put(address, [low, high, extra, flags | trailer.flags()], bases, len, encoded);
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::stages::control::{decode, encode};
 use crate::{Result, Scratch};
 
 /// The first line of a manifest. Its number must rise whenever the form of a snapshot or of a scratch file changes.
-const VERSION: &[u8] = concat!("unitide ", env!("CARGO_PKG_VERSION"), ", checkpoint 4\n").as_bytes();
+const VERSION: &[u8] = concat!("unitide ", env!("CARGO_PKG_VERSION"), ", checkpoint 5\n").as_bytes();
 
 const PREFIX: &str = "checkpoint-";
 

@@ -6,12 +6,15 @@
 use cluster::{Budget, Context, Error, Records, Result, Unkeyed};
 use debruijn::count::{Merge, merger};
 use debruijn::cpu::{prefetch, zeroed};
-use debruijn::superkmer::{Framing, HEADER};
+use debruijn::superkmer::block::BlockWriter;
+use debruijn::superkmer::{Framing, HEADER, LONGEST_RECORD};
 use formats::input::READER_MEMORY;
 use memmap2::MmapMut;
 
 use super::schedule::Schedule;
+use crate::build::Build;
 use crate::build::partitions::PartitionFiles;
+use crate::build::plan::Plan;
 use crate::plan;
 
 /// The range of sizes in bytes for a partition's buffer, where memory allows. With smaller buffers the system calls
@@ -43,12 +46,27 @@ pub(super) enum AddressedSuperKmer {}
 impl Unkeyed for AddressedSuperKmer {}
 
 impl AddressedSuperKmer {
-    /// Appends to the message `parcel` a super-k-mer for partition `bin`: `header`, and then what `fill` appends.
+    /// Appends to the message `parcel` a super-k-mer for partition `bin`: `header`, the first `len` bytes of `bases`, and
+    /// `trailer`.
     #[inline(always)]
-    pub fn write(parcel: &mut Vec<u8>, bin: usize, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
-        let start = bin as u64 | u64::from(u32::from_le_bytes(header)) << 16;
-        parcel.extend_from_slice(&start.to_le_bytes()[..2 + HEADER]);
-        fill(parcel);
+    pub fn write(
+        parcel: &mut Vec<u8>,
+        bin: usize,
+        header: [u8; HEADER],
+        bases: &[u8],
+        len: usize,
+        trailer: &[u8],
+    ) {
+        const START: usize = 2 + HEADER;
+        // All of `bases` is copied and the excess is truncated, as a copy of varying length would mispredict.
+        let mut message = [0; START + LONGEST_RECORD];
+        message[..2].copy_from_slice(&(bin as u16).to_le_bytes());
+        message[2..START].copy_from_slice(&header);
+        message[START..START + bases.len()].copy_from_slice(bases);
+        let end = parcel.len() + START + len;
+        parcel.extend_from_slice(&message[..START + bases.len()]);
+        parcel.truncate(end);
+        parcel.extend_from_slice(trailer);
     }
 }
 
@@ -60,23 +78,27 @@ pub(super) struct Intake {
     buffers: MmapMut,
     room: usize,
     filled: Vec<u32>,
-    /// For each partition's buffer, how many leading bytes its last disk write left over. They may start mid-record.
+    /// For each partition's buffer, how many leading bytes are the end of a block that its last write left over.
     continued: Vec<u32>,
     merger: Box<dyn Merge>,
-    merged: Vec<u8>,
+    writer: BlockWriter,
+    /// The records of one buffer after merging, or the blocks that are made of them.
+    rewritten: Vec<u8>,
     /// How many more full buffers of super-k-mers go to disk as they are, before merging duplicates is tried again.
     pause: u32,
 }
 
 impl Intake {
-    /// Makes a buffer for each of this worker's partitions, which have `files` and get about `bases` input bases each.
+    /// Makes a buffer for each of this worker's partitions, which have `files`.
     pub fn new(
         context: &Context,
-        framing: Framing,
+        job: &Build,
+        plan: &Plan,
         files: Vec<PartitionFiles>,
-        bases: u64,
         budget: Budget,
     ) -> Result<Self> {
+        let framing = job.framing();
+        let bases = plan.bases / plan.layout.partitions as u64;
         let bins = files.len();
         // The partitions' write buffers also get whatever the input reader does not need of its share of the memory.
         let memory =
@@ -103,7 +125,8 @@ impl Intake {
             filled: vec![0; bins],
             continued: vec![0; bins],
             merger: merger(framing, budget.percent(plan::MERGER)),
-            merged: Vec::new(),
+            writer: job.block_writer(&plan.layout),
+            rewritten: Vec::new(),
             pause: 0,
         })
     }
@@ -144,16 +167,25 @@ impl Intake {
 
     fn make_room(&mut self, bin: usize) -> Result<()> {
         self.merge_buffer(bin);
-        let filled = self.filled[bin] as usize;
-        if filled > self.room / 2 {
-            let buffer = &mut self.buffers[bin * self.room..][..filled];
-            let written = self.files[bin].fresh.append_pages(buffer)?;
-            buffer.copy_within(written.., 0);
+        if self.filled[bin] as usize > self.room / 2 {
+            self.make_blocks(bin);
+            let written = self.files[bin].fresh.append_pages(&self.rewritten)?;
             self.schedule.wrote(written as u64);
-            self.filled[bin] = (filled - written) as u32;
-            self.continued[bin] = self.filled[bin];
+            let rest = &self.rewritten[written..];
+            self.buffers[bin * self.room..][..rest.len()].copy_from_slice(rest);
+            self.filled[bin] = rest.len() as u32;
+            self.continued[bin] = rest.len() as u32;
         }
         Ok(())
+    }
+
+    /// Empties the buffer of partition `bin` into `self.rewritten`, in the form that its file holds.
+    fn make_blocks(&mut self, bin: usize) {
+        let buffer = &self.buffers[bin * self.room..][..std::mem::take(&mut self.filled[bin]) as usize];
+        let (rest_of_block, records) = buffer.split_at(std::mem::take(&mut self.continued[bin]) as usize);
+        self.rewritten.clear();
+        self.rewritten.extend_from_slice(rest_of_block);
+        self.writer.write(records, &mut self.rewritten);
     }
 
     /// Merges the equal super-k-mers in the buffer of partition `bin`, unless a recent merge freed too little.
@@ -164,17 +196,17 @@ impl Intake {
         }
         let start = self.continued[bin] as usize;
         let records = &mut self.buffers[bin * self.room..][start..self.filled[bin] as usize];
-        self.merged.clear();
+        self.rewritten.clear();
         self.merger.start(records.len() as u64);
-        self.merger.add(records, &mut self.merged);
-        self.merger.finish(&mut self.merged);
-        if self.merged.len() > records.len() / 4 * 3 {
+        self.merger.add(records, &mut self.rewritten);
+        self.merger.finish(&mut self.rewritten);
+        if self.rewritten.len() > records.len() / 4 * 3 {
             self.pause = MERGE_PAUSE;
         }
         // Keep the merged super-k-mers only if they are shorter than the originals: a large count needs extra bytes.
-        if self.merged.len() < records.len() {
-            records[..self.merged.len()].copy_from_slice(&self.merged);
-            self.filled[bin] = (start + self.merged.len()) as u32;
+        if self.rewritten.len() < records.len() {
+            records[..self.rewritten.len()].copy_from_slice(&self.rewritten);
+            self.filled[bin] = (start + self.rewritten.len()) as u32;
         }
     }
 
@@ -183,13 +215,12 @@ impl Intake {
         (0..self.files.len()).try_for_each(|bin| self.flush(bin))
     }
 
-    /// Writes the whole buffer of partition `bin` to its file, so that the file ends with a complete record.
+    /// Writes the whole buffer of partition `bin` to its file, so that the file ends with a complete block.
     pub fn flush(&mut self, bin: usize) -> Result<()> {
         self.merge_buffer(bin);
-        let filled = std::mem::take(&mut self.filled[bin]) as usize;
-        self.continued[bin] = 0;
-        self.schedule.wrote(filled as u64);
-        self.files[bin].fresh.append(&self.buffers[bin * self.room..][..filled])
+        self.make_blocks(bin);
+        self.schedule.wrote(self.rewritten.len() as u64);
+        self.files[bin].fresh.append(&self.rewritten)
     }
 }
 

@@ -2,13 +2,17 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use cluster::{Budget, Context, Fetcher, Flow, Grouper, Result, ScratchFile, Stage};
+use cluster::{Budget, Context, Fetcher, Flow, Result, ScratchFile, Stage};
 use debruijn::count::{Merge, merger};
-use debruijn::superkmer::Framing;
+use debruijn::minimizer::Order;
+use debruijn::superkmer::block::BlockWriter;
 
 use super::intake::{AddressedSuperKmer, Intake};
-use crate::build::partitions::{PartitionFiles, SuperKmer};
+use crate::build::Build;
+use crate::build::buckets::Buckets;
+use crate::build::partitions::PartitionFiles;
 use crate::monitor::Monitor;
 use crate::plan;
 
@@ -49,18 +53,20 @@ pub(super) fn keep(
 /// Merges the equal super-k-mers in a partition's files.
 pub(super) struct FileMerger {
     context: Context,
-    groups: Grouper<SuperKmer>,
+    groups: Buckets,
+    writer: BlockWriter,
     merger: Box<dyn Merge>,
     group_bytes: u64,
 }
 
 impl FileMerger {
-    pub fn new(context: &Context, framing: Framing, budget: Budget) -> Self {
+    pub fn new(context: &Context, job: &Build, order: &Arc<Order>, budget: Budget) -> Self {
         let memory = budget.percent(plan::MERGER);
         Self {
             context: context.clone(),
-            groups: Grouper::new(SuperKmer(framing), context.scratch(), budget.percent(plan::MERGE_GROUPS)),
-            merger: merger(framing, memory),
+            groups: Buckets::new(context, job, order, budget.percent(plan::MERGE_GROUPS)),
+            writer: job.block_writer(order.layout()),
+            merger: merger(job.framing(), memory),
             group_bytes: GROUP_BYTES.min(memory as u64 / 4),
         }
     }
@@ -86,28 +92,30 @@ impl FileMerger {
     async fn merge(&mut self, files: PartitionFiles) -> Result<ScratchFile> {
         let mut fetcher = Fetcher::new(&self.context, 0);
         files.extents(&self.context).into_iter().for_each(|extent| fetcher.push(extent));
-        fetcher
-            .read_into(&mut self.groups, files.merged.len() + files.unmerged_bytes(), self.group_bytes)
-            .await?;
+        self.groups.load(&mut fetcher, files.merged.len() + files.unmerged_bytes(), self.group_bytes).await?;
         drop(files);
 
         let mut file = self.context.scratch().file();
         let mut merged = Vec::new();
+        let mut blocks = Vec::new();
         while self.groups.advance()? {
-            self.merger.start(self.groups.group().len());
-            self.groups.group().scan(|block| {
-                // `block` can be of any size, so pass only part of it at a time, to keep the output `merged` small.
-                let taken = self.merger.add(&block[..block.len().min(WRITE_BYTES)], &mut merged);
+            self.merger.start(self.groups.current().len());
+            self.groups.current().scan(|records| {
+                // `records` can be of any size, so pass only part of it at a time, to keep the output `merged` small.
+                let taken = self.merger.add(&records[..records.len().min(WRITE_BYTES)], &mut merged);
                 if merged.len() >= WRITE_BYTES {
-                    let written = file.append_pages(&merged)?;
-                    merged.drain(..written);
+                    self.writer.write(&merged, &mut blocks);
+                    merged.clear();
+                    let written = file.append_pages(&blocks)?;
+                    blocks.drain(..written);
                 }
                 Ok(Some(taken))
             })?;
             self.merger.finish(&mut merged);
             self.context.yield_if_due().await;
         }
-        file.append(&merged).map(|()| file)
+        self.writer.write(&merged, &mut blocks);
+        file.append(&blocks).map(|()| file)
     }
 }
 

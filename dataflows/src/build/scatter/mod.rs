@@ -27,7 +27,7 @@ use std::sync::Arc;
 
 use cluster::{Budget, Checkpoints, Context, Error, Result, Stage};
 use debruijn::minimizer::Order;
-use debruijn::superkmer::{Cutter, Framing};
+use debruijn::superkmer::Cutter;
 
 use self::deal::Dealer;
 use self::graphs::GraphSender;
@@ -39,7 +39,7 @@ use self::send::{Sender, ToOwners};
 use super::checkpoint;
 use super::partitions::PartitionFiles;
 use super::plan::Plan;
-use super::{Batches, Build, BuildCounts, Cutoff, Samples};
+use super::{Batches, Build, BuildCounts, Samples};
 use crate::Executor;
 use crate::monitor::Event;
 use crate::owners::Owners;
@@ -127,27 +127,18 @@ pub(super) fn scatter_batches(
 }
 
 /// One worker's state while the input is being distributed to the partitions as super-k-mers.
-struct Scatter {
+struct Scatter<'a> {
+    job: &'a Build,
     order: Arc<Order>,
-    framing: Framing,
-    /// Whether counting will drop rare k-mers by the places of their minimizers.
-    finds_anchors: bool,
     intake: Rc<RefCell<Intake>>,
     budget: Budget,
 }
 
-impl Scatter {
+impl<'a> Scatter<'a> {
     /// Prepares to add to the partitions of `build`, and takes their files from it.
-    fn new(context: &Context, job: &Build, build: &mut Scattering, budget: Budget) -> Result<Self> {
-        let bases = build.plan.bases / build.plan.layout.partitions as u64;
-        let intake = Intake::new(context, job.framing(), std::mem::take(&mut build.files), bases, budget)?;
-        Ok(Self {
-            order: Arc::clone(&build.order),
-            framing: job.framing(),
-            finds_anchors: job.samples.is_none() && job.settings.cutoff != Cutoff::Fixed(1),
-            intake: Rc::new(intake.into()),
-            budget,
-        })
+    fn new(context: &Context, job: &'a Build, build: &mut Scattering, budget: Budget) -> Result<Self> {
+        let intake = Intake::new(context, job, &build.plan, std::mem::take(&mut build.files), budget)?;
+        Ok(Self { job, order: Arc::clone(&build.order), intake: Rc::new(intake.into()), budget })
     }
 
     /// Runs `send` on every worker, and stores the super-k-mers that arrive. Returns the result of `send`.
@@ -165,13 +156,18 @@ impl Scatter {
                 order: Arc::clone(&self.order),
                 sink: ToOwners { owners, outbox },
                 intake: Rc::clone(&self.intake),
-                cutter: Cutter::new(self.finds_anchors),
+                cutter: Cutter::new(self.job.finds_anchors()),
                 batch: Default::default(),
                 tallies: Default::default(),
             };
             let sending = send(&mut stage, sender);
             let sent = stage.run_for_result(sending);
-            keep(super_kmers, &self.intake, FileMerger::new(context, self.framing, self.budget), monitor);
+            keep(
+                super_kmers,
+                &self.intake,
+                FileMerger::new(context, self.job, &self.order, self.budget),
+                monitor,
+            );
             sent
         })?;
         sent.take().ok_or(Error::Halted)

@@ -5,7 +5,7 @@
 //! time that the files have grown by a quarter.
 
 /// The fraction of a partition's bytes that merging its equal super-k-mers must promise to free. Lower saves disk.
-const GAIN: f64 = 0.41;
+const GAIN: f64 = 0.51;
 
 /// The weight of the newest measurement in the moving average of how much space deduplication saves.
 const LEARNING: f64 = 0.25;

@@ -25,12 +25,12 @@ impl Sink for ToOwners {
     }
 
     #[inline(always)]
-    fn put(&mut self, address: u64, header: [u8; HEADER], fill: impl FnOnce(&mut Vec<u8>)) {
+    fn put(&mut self, address: u64, header: [u8; HEADER], bases: &[u8], len: usize, trailer: &[u8]) {
         let bin = (address >> 32) as usize;
         self.outbox.write(
             address as u32 as usize,
             #[inline(always)]
-            |parcel| AddressedSuperKmer::write(parcel, bin, header, fill),
+            |parcel| AddressedSuperKmer::write(parcel, bin, header, bases, len, trailer),
         );
     }
 }
