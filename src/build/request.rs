@@ -89,9 +89,11 @@ impl Request {
             serial::put_colors(writers, &file)?;
             report.colors = Some(figures);
             let stored = Colors::from_bytes(&file).ok().filter(|colors| colors.sets() > 0);
-            run.warn(
-                stored.and_then(|colors| empty_samples_warning(names, |sample| colors.kmers_of(sample))),
-            );
+            run.warn(stored.and_then(|colors| {
+                empty_samples_warning(names, excluded(input.samples.as_ref()), |sample| {
+                    colors.kmers_of(sample)
+                })
+            }));
             colors = Some(file);
         }
         report.graph = serial::write(run, &unitigs, report.k, encoding, links, writers)?;
@@ -121,6 +123,11 @@ impl Request {
     }
 }
 
+/// The samples whose k-mers the build leaves out.
+fn excluded(samples: Option<&build::Samples>) -> &[usize] {
+    samples.map_or(&[], |samples| &samples.rule.none_of)
+}
+
 /// Runs one worker's part of `build` or `count`, and returns that worker's figures for the report.
 fn steps(
     executor: &mut Executor<'_>,
@@ -131,7 +138,14 @@ fn steps(
     let (unitigs, table) = match &products.names {
         Some(names) => {
             let samples = (&**names, products.compares_samples);
-            number_and_write(executor, (unitigs, sets), samples, &shared.writers.colors, budget)?
+            number_and_write(
+                executor,
+                (unitigs, sets),
+                samples,
+                excluded(shared.input.samples.as_ref()),
+                &shared.writers.colors,
+                budget,
+            )?
         }
         None => (unitigs, None),
     };

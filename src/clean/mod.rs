@@ -157,7 +157,7 @@ impl Cleaning {
         let (unitigs, table) = if is_colored {
             let mut sets = Sets::new(executor.context.scratch());
             colors.filter(|_| executor.context.index() == 0).map_or(Ok(()), |colors| sets.add_all(colors))?;
-            number_and_write(executor, (unitigs, sets), (names, false), &shared.writers.colors, budget)?
+            number_and_write(executor, (unitigs, sets), (names, false), &[], &shared.writers.colors, budget)?
         } else {
             (unitigs, None)
         };

@@ -84,6 +84,7 @@ pub(crate) fn number_and_write(
     executor: &mut Executor<'_>,
     (unitigs, sets): (Unitigs, Sets),
     (names, are_compared): (&Names, bool),
+    excluded: &[usize],
     writer: &Option<Writer>,
     budget: Budget,
 ) -> cluster::Result<(Unitigs, Option<SetTable>)> {
@@ -91,7 +92,7 @@ pub(crate) fn number_and_write(
     let (unitigs, table) = colors::number(executor, unitigs, sets, samples, budget)?;
     if let Some((table, writer)) = table.as_ref().zip(writer.as_ref()) {
         table.write(names, &mut *lock(writer)).map_err(cluster::Error::output)?;
-        let warning = empty_samples_warning(names, |sample| table.totals.sample_kmers[sample]);
+        let warning = empty_samples_warning(names, excluded, |sample| table.totals.sample_kmers[sample]);
         if let Some(text) = warning.filter(|_| table.totals.sets > 0) {
             executor.monitor.announce(Event::Warning(text));
         }
@@ -99,10 +100,15 @@ pub(crate) fn number_and_write(
     Ok((unitigs, table))
 }
 
-/// Returns a warning that names the samples with no k-mers (for which `kmers_of` gives 0), if there are any.
-pub(crate) fn empty_samples_warning(names: &Names, kmers_of: impl Fn(usize) -> u64) -> Option<String> {
+/// Returns a warning that names the samples with no k-mers (for which `kmers_of` gives 0), if there are any. The
+/// samples of `--none-of`, which are `excluded`, are meant to have none.
+pub(crate) fn empty_samples_warning(
+    names: &Names,
+    excluded: &[usize],
+    kmers_of: impl Fn(usize) -> u64,
+) -> Option<String> {
     const NAMED: usize = 5;
-    let mut empty = (0..names.len()).filter(|&sample| kmers_of(sample) == 0);
+    let mut empty = (0..names.len()).filter(|&sample| kmers_of(sample) == 0 && !excluded.contains(&sample));
     let named: Vec<_> = empty.by_ref().take(NAMED).map(|sample| quoted(names.get(sample))).collect();
     let others = Some(empty.count()).filter(|&count| count > 0).map(|count| format!(" and {count} others"));
     let samples = named.join(", ") + &others.unwrap_or_default();

@@ -71,6 +71,19 @@ fn names_that_clash_are_refused_and_mates_get_a_warning() {
 }
 
 #[test]
+fn a_sample_with_no_kmer_left_gets_a_warning_unless_it_is_excluded() {
+    let folder = Folder::new();
+    folder.fasta("kept.fa", &["ACGTAAGGC"]);
+    folder.fasta("host.fa", &["TTCTCTGA"]);
+    folder.fasta("short.fa", &["ACG"]);
+    for engine in ["", "--serial"] {
+        let command = format!("build kept.fa host.fa short.fa --none-of host -k 5 -q -o graph.fa {engine}");
+        let warnings = stderr(&folder.run(&command));
+        assert!(warnings.contains("no k-mer is left in the sample \"short\":"), "{warnings}");
+    }
+}
+
+#[test]
 fn colours_with_nowhere_to_go_are_a_wrong_command_line() {
     let folder = folder();
     for options in ["a.fa", "a.fa -o graph --format abyss", "- -o graph.fa"] {
