@@ -6,7 +6,7 @@ usage: assembly.py [SET...]      (all by default; a table is written only if all
 isolate, mock, chrX10            simulated pairs, with targets for the time and the memory too
 pylori-100-15, pylori-250-100,   ART's pairs, each named by its reads' length and its depth
 aureus-250-15, aureus-100-100
-seqprep, unicycler               real pairs, whose genomes are not known
+seqprep, unicycler               pairs from Debian's packages, of which seqprep's are real
 soil                             a metagenome under -m 512M, beside its build
 
 Needs Debian's megahit, spades, minimap2 and art-nextgen-simulation-tools. The peers take about half an hour, once.
@@ -19,7 +19,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from assembly_cases import ART_SETS, REAL_SETS, Case, load_case, peer_assembly
+from assembly_cases import ART_SETS, PACKAGED_SETS, Case, load_case, peer_assembly
 from contig_score import COLUMNS, SHORTEST, Score, n50, records, score
 from figures import embed
 from harness import Command, Run, require_same, table, timed, unitide, warm, workspace
@@ -90,7 +90,7 @@ def simulated_reads(names: list[str], folder: Path, missed: list[str]) -> str:
     return table(["Reads", "Assembler", *COLUMNS[1:], *COSTS], rows)
 
 
-def real_reads(names: list[str], folder: Path, _missed: list[str]) -> str:
+def packaged_reads(names: list[str], folder: Path, _missed: list[str]) -> str:
     rows = []
     for case in map(load_case, names):
         for tool, result in assemblies(case, folder).items():
@@ -122,7 +122,7 @@ def under_a_limit(names: list[str], folder: Path, missed: list[str]) -> str:
 def main() -> None:
     parts = [
         ("simulated", simulated_reads, SIMULATED_SETS),
-        ("real", real_reads, list(REAL_SETS)),
+        ("packaged", packaged_reads, list(PACKAGED_SETS)),
         ("limit", under_a_limit, ["soil"]),
     ]
     if not set(sys.argv[1:]) <= {name for _, _, names in parts for name in names}:

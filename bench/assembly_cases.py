@@ -22,8 +22,8 @@ ART_SETS = {
 }
 # For each length of read: ART's error profile, and the fragments' mean length and deviation.
 ART_LIBRARIES = {100: ("HS25", 300, 30), 250: ("MSv3", 550, 50)}
-# For each set of real reads: its Debian package, and its two files.
-REAL_SETS = {
+# For each set of reads that Debian has: its package, and its two files.
+PACKAGED_SETS = {
     "seqprep": ("seqprep-data", "multiplex_bad_contam_[12].fq.gz"),
     "unicycler": ("unicycler-data", "short_reads_[12].fastq.gz"),
 }
@@ -32,7 +32,7 @@ REAL_SETS = {
 @dataclass(frozen=True)
 class Case:
     name: str
-    # The genome that the reads came from, where that is known.
+    # The genome that the reads came from, if the contigs are scored against it.
     genome: Path | None
     mates: list[Path]
 
@@ -48,13 +48,13 @@ def load_case(name: str) -> Case:
         with workspace(KEPT) as folder:
             for made, mate in zip(make_reads(name, genome, folder), mates, strict=True):
                 shutil.move(made, mate)
-    return Case(name, None if name in REAL_SETS else genome, mates)
+    return Case(name, None if name in PACKAGED_SETS else genome, mates)
 
 
 def make_reads(name: str, genome: Path, folder: Path) -> list[Path]:
     """Writes the two gzip files of a read set in a folder, and the genome of a simulated one."""
-    if name in REAL_SETS:
-        package, pattern = REAL_SETS[name]
+    if name in PACKAGED_SETS:
+        package, pattern = PACKAGED_SETS[name]
         unpack(package, folder)
         return sorted(path for path in folder.rglob(pattern) if not path.is_symlink())
     if name == "chrX10":

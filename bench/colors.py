@@ -76,7 +76,7 @@ def pangenome(folder: Path, repeats: int) -> str:
         ("Time to add ten strains", verdict(grown.seconds / ours.seconds, 0.5)),
     ]
     print(table(["Target", "Result"], figures))
-    costs = [f"{run.seconds:.1f} s, {run.mib:,.0f} MiB" for run in (ours, theirs, low, grown)]
+    costs = [run.cost for run in (ours, theirs, low, grown)]
     header = ["Genomes", "unitide", "Cuttlefish 3", "unitide `-m 128M`", "Adding ten strains to 990"]
     return table(header, [["`s1000`", *costs]])
 
@@ -228,7 +228,7 @@ def main() -> None:
         parser.error(f"no such part: {', '.join(unknown)}")
     for title, part in (parts[name] for name in arguments.parts or parts):
         with workspace() as folder:
-            publish("colors", title, part(folder, arguments.repeats))
+            publish("colors", title, part(folder, arguments.repeats), arguments.repeats)
 
 
 if __name__ == "__main__":

@@ -26,15 +26,19 @@ HEADLINES = [
 ]
 
 
-def publish(page: str, title: str, text: str) -> None:
-    """Prints `text`, and makes it the section `title` of the page that bench/`page`.py writes."""
+def publish(page: str, title: str, text: str, repeats: int = 3) -> None:
+    """Prints `text`, and makes it the section `title` of the page that bench/`page`.py writes.
+
+    The section says so if each command had other than the usual number of `repeats`.
+    """
     print(f"## {title}\n\n{text}", flush=True)
     path = FOLDER / f"{page}.md"
     head = f"# Results of `bench/{page}.py`\n\n[Benchmarks](../benchmarks.md) describes the machine and the data.\n"
     head, *parts = re.split(r"^## (.*)\n", path.read_text() if path.exists() else head, flags=re.MULTILINE)
     sections = dict(zip(parts[::2], parts[1::2], strict=True))
     commit = call(["git", "rev-parse", "--short", "HEAD"], ROOT).strip()
-    sections[title] = f"{without_limits(text).strip()}\n\nRecorded at {commit}."
+    runs = {1: ", from one run", 3: ""}.get(repeats, f", from {repeats} runs")
+    sections[title] = f"{without_limits(text).strip()}\n\nRecorded at {commit}{runs}."
     blocks = [head.strip(), *(f"## {name}\n\n{body.strip()}" for name, body in sections.items())]
     path.write_text("\n\n".join(blocks) + "\n")
     if any(page == source for _, source, _ in HEADLINES):
@@ -48,6 +52,7 @@ def embed(page: str, name: str, text: str) -> None:
     mark = f"<!-- {name} -->\n"
     before, _, after = path.read_text().split(mark)
     path.write_text(f"{before}{mark}{without_limits(text).strip()}\n\n{mark}{after}")
+    draw_chart(FOLDER / CHART)
 
 
 def costs(page: str, row: str) -> list[tuple[float, float]]:
@@ -60,10 +65,18 @@ def costs(page: str, row: str) -> list[tuple[float, float]]:
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
+def assembly_costs() -> list[tuple[float, float]]:
+    """The CPU seconds and the MiB of unitide and of MEGAHIT on `isolate`."""
+    row = r"^\| `isolate` \| (?:unitide|MEGAHIT) \|.* ([\d,.]+) s \| ([\d,]+) MiB"
+    found = re.findall(row, (ROOT / "docs/assembly.md").read_text(), re.MULTILINE)
+    return [(float(seconds.replace(",", "")), float(mib.replace(",", ""))) for seconds, mib in found]
+
+
 def draw_chart(path: Path) -> None:
     jobs = {label: costs(page, row) for label, page, row in HEADLINES}
+    jobs["Assembling E. coli, in CPU seconds (MEGAHIT)"] = assembly_costs()
     series = ["unitide", "the peer in brackets"]
-    seconds = Panel("Wall seconds on two cores", series, [(job, [s for s, _ in both]) for job, both in jobs.items()])
+    seconds = Panel("Seconds on two cores", series, [(job, [s for s, _ in both]) for job, both in jobs.items()])
     memory = Panel("Peak memory, MiB", series, [("", [mib for _, mib in both]) for both in jobs.values()])
     draw(path, [[seconds, memory]])
 

@@ -66,6 +66,10 @@ class Run:
     cpu_seconds: float
     mib: float
 
+    @property
+    def cost(self) -> str:
+        return f"{self.seconds:.1f} s, {self.mib:,.0f} MiB"
+
 
 def call(command: Command, cwd: Path | None = None, timeout: float = 3600) -> str:
     """Runs a command that must succeed, and returns its standard output."""

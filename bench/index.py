@@ -202,7 +202,12 @@ def main() -> None:
         folder = (arguments.keep or temporary).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         for title, part in (parts[name] for name in arguments.parts or parts):
-            publish("index", title, part(Bench(folder, arguments.k or list(MINIMIZER), arguments.repeats)))
+            publish(
+                "index",
+                title,
+                part(Bench(folder, arguments.k or list(MINIMIZER), arguments.repeats)),
+                arguments.repeats,
+            )
 
 
 if __name__ == "__main__":

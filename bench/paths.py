@@ -94,7 +94,7 @@ def cost_of_paths(folder: Path, data: str, repeats: int) -> list[str]:
         raise SystemExit("the samples did not come back letter for letter")
     sizes = [f"{(folder / name).stat().st_size / 1e6:,.1f} MB" for name in ("dumped.fa", "colors.udx", "pan.udx")]
     print(f"{data}: dump takes {dump.seconds:.1f} s. Time of --paths:", verdict(paths.seconds / plain.seconds, 3))
-    return [f"`{Path(data).stem}`", *sizes, *(f"{run.seconds:.1f} s, {run.mib:.0f} MiB" for run in (plain, paths))]
+    return [f"`{Path(data).stem}`", *sizes, *(run.cost for run in (plain, paths))]
 
 
 def make_blast_database(folder: Path, genomes: Sequence[Path]) -> None:
@@ -200,7 +200,7 @@ def search(folder: Path, arguments: argparse.Namespace) -> str:
     print("--exact against aligning:", verdict(exact / aligned, 1))
     print("locate against blastn:", verdict(aligned / theirs, 0.2))
     print("distance against the build:", verdict(distance / built, 0.5))
-    costs = [f"{run.seconds:.1f} s, {run.mib:,.0f} MiB" for run in runs.values()]
+    costs = [run.cost for run in runs.values()]
     rows = [
         ["100 genes of 1 kbp", costs[2], costs[0]],
         ["1,000 unitigs, `--exact`", costs[1], ""],
@@ -226,7 +226,7 @@ def main() -> None:
         parser.error(f"no such part: {', '.join(unknown)}")
     for title, part in (parts[name] for name in arguments.parts or parts):
         with workspace() as folder:
-            publish("paths", title, part(folder, arguments))
+            publish("paths", title, part(folder, arguments), arguments.repeats)
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def beside_deacon(folder: Path, name: str, reads: Sequence[Path], limit: float, 
     runs = alternate(commands, repeats, folder, before=lambda program: remove_outputs(folder, program))
     kept = [sum(1 for _ in lines_of(folder / f"{program}_1{ending}")) // 4 for program in commands]
     ours, theirs = runs.values()
-    row = [name, *(f"{run.seconds:.1f} s, {run.mib:,.0f} MiB" for run in runs.values())]
+    row = [name, *(run.cost for run in runs.values())]
     print(*row, verdict(ours.seconds / theirs.seconds, limit), f"kept {kept[0]:,} and {kept[1]:,}", sep=" | ")
     return row
 
@@ -203,7 +203,7 @@ def main() -> None:
         parser.error(f"no such part: {', '.join(unknown)}")
     for title, part in (parts[name] for name in arguments.parts or parts):
         with workspace() as folder:
-            publish("reads", title.format(host=arguments.host), part(folder, arguments))
+            publish("reads", title.format(host=arguments.host), part(folder, arguments), arguments.repeats)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
 #!/usr/bin/env python3
 """Runs `unitide build` at the paper's size, and checks every graph's bytes.
 
-table     genomes and reads of growing size, on two threads
-limits    reads from a pipe, and the large inputs under low memory limits
+table     genomes and reads of growing size on two threads: from a pipe, and under low memory limits too
 desktop   the paper's whole-human run: reads from a pipe, k=55, -w 1 -m 8G, and then the index
 
 The inputs take 25 GB. The desktop run needs 2.6 GB of scratch for each unit of --depth.
@@ -61,21 +60,15 @@ class Result:
         return 1e9 * self.run.cpu_seconds / self.bases
 
     def __str__(self) -> str:
-        return f"{self.run.seconds:.1f} s, {self.run.mib:.0f} MiB, {self.scratch / MIB:,.0f} MiB"
+        return f"{self.run.cost}, {self.scratch / MIB:,.0f} MiB"
 
 
 OPTIONS = "-q -w 2 -o graph.fa --report report.json"
-GENOMES = [
-    Work("`genome1`", "genome1.fa", 1, "e1c47c3ab91d2e383e1a2a874b6f05f2"),
-    Work("`genome10`", "genome10.fa", 1, "9724d74f3f82a595ae96b4ca80b4685b"),
-    Work("`human`", "human.fa", 1, "e15462be741d365a152ee74934d439f7"),
-]
-READS = [
-    Work("1.3 Gbases of reads", "reads1.fa", 3, "e2d82a5f0fdd05737f4456df26232cfc"),
-    Work("13 Gbases of reads", "reads10.fa", 3, "1d085f0fa15385ec3f5039ddf9bcb1ad"),
-]
+SMALL_GENOME = Work("`genome1`", "genome1.fa", 1, "e1c47c3ab91d2e383e1a2a874b6f05f2")
+HUMAN = Work("`human`", "human.fa", 1, "e15462be741d365a152ee74934d439f7")
+FEW_READS = Work("`reads1`", "reads1.fa", 3, "e2d82a5f0fdd05737f4456df26232cfc")
+MANY_READS = Work("`reads10`", "reads10.fa", 3, "1d085f0fa15385ec3f5039ddf9bcb1ad")
 STRAINS = Work("`s1000`", "s1000.txt", 1, "26b588ff253c8d6d4c5b0ac7bc070306")
-COSTS = "Time, memory, scratch"
 
 
 def measure(folder: Path, command: Command, timeout: float = 1800) -> Result:
@@ -100,32 +93,31 @@ def checked(folder: Path, work: Work, command: Command) -> Result:
     return result
 
 
-def growth(folder: Path, _arguments: argparse.Namespace) -> str:
-    results = {work: checked(folder, work, work.command()) for work in [*GENOMES, *READS]}
-    for small, *_, large in (GENOMES, READS):
-        ratio = results[large].nanoseconds / results[small].nanoseconds
-        print(f"CPU time a base, {large.name} against {small.name}:", verdict(ratio, 1.25))
-    print("Scratch of reads:", verdict(results[READS[1]].scratch / results[READS[1]].bases, 0.6, " bytes a base"))
-    print("The most memory:", verdict(max(result.run.mib for result in results.values()), 400, " MiB"))
-    rows = [[work.name, result, f"{result.nanoseconds:.1f} ns"] for work, result in results.items()]
-    return table(["Input", COSTS, "CPU time a base"], rows)
-
-
 def piped(producer: Command, consumer: Command) -> Command:
     """A command that runs `consumer` on what `producer` writes. Only the consumer is timed."""
     return ["bash", "-c", f"exec {shlex.join(map(str, consumer))} < <({shlex.join(map(str, producer))})"]
 
 
-def limits(folder: Path, _arguments: argparse.Namespace) -> str:
-    reads = READS[1]
-    from_pipe = piped(["cat", dataset(reads.file)], [unitide(), "build", "-", *f"-a 3 {OPTIONS}".split()])
-    pipe = checked(folder, reads, from_pipe)
-    strains = checked(folder, STRAINS, STRAINS.command("-m 64M"))
-    human = checked(folder, GENOMES[2], GENOMES[2].command("-m 43M"))
+def growth(folder: Path, _arguments: argparse.Namespace) -> str:
+    from_pipe = piped(["cat", dataset(MANY_READS.file)], [unitide(), "build", "-", *f"-a 3 {OPTIONS}".split()])
+    results = {
+        SMALL_GENOME.name: checked(folder, SMALL_GENOME, SMALL_GENOME.command()),
+        HUMAN.name: checked(folder, HUMAN, HUMAN.command()),
+        "`human -m 43M`": checked(folder, HUMAN, HUMAN.command("-m 43M")),
+        FEW_READS.name: checked(folder, FEW_READS, FEW_READS.command()),
+        "`reads10`, from a pipe": checked(folder, MANY_READS, from_pipe),
+        "`s1000 -m 64M`": checked(folder, STRAINS, STRAINS.command("-m 64M")),
+    }
+    genome, human, limited, few_reads, many_reads, strains = results.values()
+    print("CPU time a base, human against genome1:", verdict(human.nanoseconds / genome.nanoseconds, 1.25))
+    print("The same of reads10 against reads1:", verdict(many_reads.nanoseconds / few_reads.nanoseconds, 1.25))
+    print("Scratch of reads:", verdict(many_reads.scratch / many_reads.bases, 0.6, " bytes a base"))
     print("Scratch of s1000:", verdict(strains.scratch / MIB, 1200, " MiB"))
-    print("Memory:", verdict(strains.run.mib, 64, " MiB"), verdict(human.run.mib, 43, " MiB"))
-    results = {f"{reads.name}, from a pipe": pipe, "`s1000 -m 64M`": strains, "`human -m 43M`": human}
-    return table(["Work, one run", COSTS], results.items())
+    print("The most memory:", verdict(max(result.run.mib for result in results.values()), 400, " MiB"))
+    print("Under limits:", verdict(strains.run.mib, 64, " MiB"), verdict(limited.run.mib, 43, " MiB"))
+    rows = [[name, result, f"{result.nanoseconds:.1f} ns"] for name, result in results.items()]
+    method = "Each build also writes a report, for which it counts the rare k-mers too.\n\n"
+    return method + table(["Input", "Time, memory, scratch", "CPU time a base"], rows)
 
 
 def desktop(folder: Path, arguments: argparse.Namespace) -> str:
@@ -157,7 +149,6 @@ def desktop(folder: Path, arguments: argparse.Namespace) -> str:
 def main() -> None:
     parts = {
         "table": ("Large inputs", growth),
-        "limits": ("Pipes and low limits", limits),
         "desktop": ("The paper's desktop run", desktop),
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -18,7 +18,6 @@ from figures import publish
 from harness import (
     MIB,
     Command,
-    Run,
     alternate,
     call,
     dataset,
@@ -96,10 +95,6 @@ class Bench:
         return float(read_report(self.folder)["processes"][0]["peak_scratch_bytes"] / MIB)
 
 
-def cost(run: Run) -> str:
-    return f"{run.seconds:.1f} s, {run.mib:,.0f} MiB"
-
-
 def one_build(bench: Bench, work: Work) -> list[str]:
     warm(files_of(work.file))
     commands = {"second": work.command(release("second"), "second.fa"), "ours": work.command(unitide())}
@@ -119,11 +114,11 @@ def one_build(bench: Bench, work: Work) -> list[str]:
         bench.judge(f"{work.name}, scratch", own / theirs, work.scratch)
         scratch = f"{own:,.0f} MiB"
     if work.is_slow:
-        return [work.name, cost(ours), "", "", "", scratch]
+        return [work.name, ours.cost, "", "", "", scratch]
     with workspace() as folder:
         peer = timed(work.cuttlefish(), folder)
     avx2 = f"{runs['AVX2'].seconds:.1f} s" if "AVX2" in runs else ""
-    return [work.name, cost(ours), cost(peer), f"{ours.seconds / peer.seconds:.2f}×", avx2, scratch]
+    return [work.name, ours.cost, peer.cost, f"{ours.seconds / peer.seconds:.2f}×", avx2, scratch]
 
 
 def builds(bench: Bench) -> str:
@@ -145,7 +140,7 @@ def indexes(bench: Bench) -> str:
             warm([bench.folder / "graph.fa"])
             run = runs[name] = timed([unitide(), *words, "graph.udx", *limit.split()], bench.folder)
             per_base[name] = 1e9 * run.cpu_seconds / bases
-            rows.append([f"`{name}`", cost(run), f"{per_base[name]:.0f} ns"])
+            rows.append([f"`{name}`", run.cost, f"{per_base[name]:.0f} ns"])
         if genome == "genome10":
             runs["second"] = timed([release("second"), *words, "second.udx"], bench.folder)
             require_same(bench.folder, "graph.udx", "second.udx")
@@ -181,7 +176,7 @@ def bcalm(bench: Bench) -> str:
     options = ["-kmer-size", "31", "-abundance-min", "1", "-nb-cores", "2", "-verbose", "0", "-out", "bcalm"]
     ours = timed(work.command(unitide()), bench.folder)
     theirs = timed([tool("bcalm", "apt-get install bcalm"), "-in", dataset(work.file), *options], bench.folder)
-    return table(["Input, one run", "unitide", "BCALM 2"], [(work.name, cost(ours), cost(theirs))])
+    return table(["Input, one run", "unitide", "BCALM 2"], [(work.name, ours.cost, theirs.cost)])
 
 
 def main() -> None:
