@@ -52,7 +52,7 @@ pub struct CountArgs {
 /// The counting options apart from k, which `assemble` reads in its own way.
 #[derive(Clone, Debug, clap::Args)]
 pub struct CountingArgs {
-    /// Keep k-mers that are seen at least this often; genomes need 1 [default: 2]
+    /// Keep k-mers that are seen at least this often; genomes need 1 [default: 2; with colours, 1 for a sample without reads]
     #[arg(short = 'a', long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     pub min_count: Option<u32>,
 

@@ -77,7 +77,11 @@ impl Samples {
 
 /// Tells the user that `of_reads` FASTQ samples got the abundance threshold 2 and `others` 1. `None` if both are 0.
 pub fn cutoff_note(of_reads: usize, others: usize) -> Option<String> {
-    let note =
-        format!("the least count is 2 in {of_reads} samples with FASTQ files, and 1 in {others} others");
-    (of_reads + others > 0).then_some(note)
+    match (of_reads, others) {
+        (0, 0) => None,
+        (0, _) => Some(format!("the least count is 1 in {others} samples, as they have no FASTQ files")),
+        _ => Some(format!(
+            "the least count is 2 in {of_reads} samples with FASTQ files, and 1 in {others} others"
+        )),
+    }
 }

@@ -141,7 +141,7 @@ impl<const W: usize> Walker<'_, W> {
             }
             total += u64::from(count);
             let ports = &mut self.ports[index];
-            // Most junctions have one way in and one way out. That way out is known at once, which halves a step's time.
+            // Most junctions have one way in and one way out. That way out is known without the table of partners.
             let nodes = ports.unused;
             let mut entry = strands.forward.first() ^ (7 * u8::from(flipped));
             let is_simple = nodes == ports.joining && ONE_EACH_WAY[usize::from(nodes)];

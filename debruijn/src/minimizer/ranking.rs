@@ -59,8 +59,8 @@ pub struct Ranking {
     pub(super) l: usize,
     pub(super) hashing: Hashing,
     /// A 2-bit grade, from rare to common, for each entry of the table that counted l-mers in a sample of the input.
-    /// The array fits the L1 cache, and ends with 3 bytes of padding for 32-bit loads.
-    pub(super) classes: Box<[u8; SLOTS / 4 + 3]>,
+    /// The array fits the L1 cache.
+    pub(super) classes: Box<[u8; SLOTS / 4]>,
 }
 
 impl Ranking {
@@ -84,7 +84,7 @@ impl Ranking {
             _ => (0x6a09_e667, [0x9e37_79b1, 0x85eb_ca6b], 15),
         };
         let hashing = Hashing { pattern_bits, pattern_shift, hashed_bits, offset, factors, fold_shift };
-        let mut ranking = Self { l, hashing, classes: Box::new([0; SLOTS / 4 + 3]) };
+        let mut ranking = Self { l, hashing, classes: Box::new([0; SLOTS / 4]) };
         if ordering == Ordering::Frequency {
             ranking.classify(bases, sample);
         }

@@ -232,7 +232,7 @@ impl Cutter {
         }
     }
 
-    /// Passes the super-k-mers that were found to `sink`, each on its smaller strand.
+    /// Passes the super-k-mers that were found to `sink`, each on the strand whose chosen bases are smaller.
     #[inline(always)]
     fn write_records<const R: usize>(&mut self, order: &Order, sink: &mut impl Sink) {
         let Self { strands, cuts, .. } = self;

@@ -5,8 +5,8 @@
 //!
 //! A record is a header of 4 bytes, the packed bases, and a large count (4 bytes) if there is one. From its lowest bit
 //! up, the header holds a hash of the minimizer (13 bits), the minimizer's place (5), the number of bases beyond k − 2
-//! (6), and flags with a small count (8). Bits past the last base are junk. A record is written on its smaller strand,
-//! so that equal records from both strands can be merged.
+//! (6), and flags with a small count (8). Bits past the last base are junk. A record is written on the strand on which its
+//! minimizer is smaller, or else its first bases, so that equal records from both strands can be merged.
 //!
 //! In scratch files, records are stored in a shorter form (see `block`). In a build with samples, the bytes after the bases say which samples contain the super-k-mer (see `tally`).
 

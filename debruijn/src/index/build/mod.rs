@@ -50,7 +50,9 @@ pub enum Error {
     #[error(transparent)]
     Output(io::Error),
     /// This k-mer occurs twice in the sequences to be indexed, counting both strands.
-    #[error("the k-mer {0} occurs twice, so this is no graph: make one from it with `unitide build -a 1`")]
+    #[error(
+        "the k-mer {0} occurs twice, so this is no graph: make one from it with `unitide build -a 1`, or give `index --sequences`"
+    )]
     Repeated(String),
     /// The sequences are so many and so long that a sequence number and an offset do not fit in 64 bits together.
     #[error("the sequences are too many and too long for --locate")]

@@ -14,7 +14,10 @@ pub(super) fn no_base(byte: u8) -> Cause {
     if !is_gap(byte) {
         return Cause::letter(byte);
     }
-    wrong(format!("'{}' is no base, so this is no unitig; `unitide build` makes a graph", char::from(byte)))
+    wrong(format!(
+        "'{}' is no base, so this is no unitig; `unitide build` makes a graph, and `index --sequences` takes genomes or reads",
+        char::from(byte)
+    ))
 }
 
 /// Buffers `text` up to the first byte for which `ends` is true, and returns the number of bytes before that byte.

@@ -381,7 +381,9 @@ impl Reader {
             return Ok(Step::EndOfFile);
         }
         let hint = self.evidence.k.map_or(String::new(), |k| format!(" (its counts suggest -k {k})"));
-        Err(wrong(format!("a graph with no links does not tell its k; pass -k{hint}")))
+        Err(wrong(format!(
+            "a graph with no links does not tell its k; pass -k{hint}. For genomes or reads, use `unitide build` or `index --sequences`"
+        )))
     }
 
     /// The error for a graph file that contradicts the current k as `what` describes, with advice on `-k`.
