@@ -1,7 +1,7 @@
 //! Sorting the rows of the index, one round of prefixes after another.
 
 use cluster::{Budget, Bytes, Extent, Outbox, Records, Result, Spool};
-use debruijn::index::build::{Binning, Scanner, Shard, ShardWriter, Sorter};
+use debruijn::index::build::{Binning, MixedRows, Narrowing, Scanner, Shard, ShardWriter, Sorter};
 use debruijn::with_row_words;
 
 use super::ranges::SortedBin;
@@ -35,11 +35,13 @@ pub fn sort_rows(executor: &mut Executor<'_>, text: &mut IndexText, budget: Budg
     let in_transit = budget.percent(INDEX_WINDOW).min(MOST_IN_TRANSIT);
     let mut rounds = Rounds { executor, text, binning, in_transit, sorter };
     monitor.phase("shard", Some((left.len() * binning.stripes * context.peers()) as u64));
-    let mut bins = Spool::new(context.scratch(), binning.stripes, budget.percent(INDEX_BINS));
+    // The lists of the stripes' narrow rows, if there are any, follow those of their other rows.
+    let lists = binning.stripes * if Narrowing::new(&rounds.text.plan, 0).is_some() { 2 } else { 1 };
+    let mut bins = Spool::new(context.scratch(), lists, budget.percent(INDEX_BINS));
     for round in left.clone() {
         let start = monitor.now();
         bins = rounds.scatter(round, bins)?;
-        let (own_shards, sorted) = rounds.sort(&mut bins)?;
+        let (own_shards, sorted) = rounds.sort(round, &mut bins)?;
         rounds.executor.block_on(rounds.text.ranges.append(sorted, binning, in_transit))?;
         drop(own_shards);
         monitor.span("shard", start, false);
@@ -68,8 +70,10 @@ impl Rounds<'_, '_> {
             drop(scanner);
             Ok(records)
         };
-        let receive = move |bins: &mut Spool, parcel: Records<'_, Bytes>| {
-            with_row_words!(plan.row_words(), N, bin_rows::<N>(parcel.bytes(), binning, bins))
+        let narrowing = Narrowing::new(&plan, round);
+        let receive = move |bins: &mut Spool, parcel: Records<'_, Bytes>| match narrowing {
+            Some(narrowing) => bin_narrow_rows(parcel.bytes(), binning, narrowing, bins),
+            None => with_row_words!(plan.row_words(), N, bin_rows::<N>(parcel.bytes(), binning, bins)),
         };
         let (bins, records) = self.executor.exchange("rows", self.in_transit, bins, receive, send)?;
         self.text.records = records;
@@ -77,7 +81,7 @@ impl Rounds<'_, '_> {
     }
 
     /// Sorts and empties each list of FM-index rows in `bins`. Returns files of the sorted rows, and each list's range.
-    fn sort(&mut self, bins: &mut Spool) -> Result<(Shard<ScratchStore>, Vec<SortedBin>)> {
+    fn sort(&mut self, round: usize, bins: &mut Spool) -> Result<(Shard<ScratchStore>, Vec<SortedBin>)> {
         let context = self.executor.context.clone();
         let monitor = self.executor.monitor.clone();
         let blame = |error| run_error(error, self.text.file.as_deref());
@@ -85,8 +89,17 @@ impl Rounds<'_, '_> {
         let mut writer = ShardWriter::new(&self.text.plan, &blank);
         let mut bounds = vec![(0, [0; 4])];
         self.executor.block_on(async {
-            for stripe in 0..bins.bins() {
-                self.sorter.sort(&BinSource(bins.bin(stripe)), &blank, &mut writer).map_err(blame)?;
+            for stripe in 0..self.binning.stripes {
+                let wide = &BinSource(bins.bin(stripe));
+                if let Some(narrowing) = Narrowing::new(&self.text.plan, round) {
+                    let narrow = &BinSource(bins.bin(self.binning.stripes + stripe));
+                    self.sorter
+                        .sort(&MixedRows { narrowing, wide, narrow }, &blank, &mut writer)
+                        .map_err(blame)?;
+                    bins.clear(self.binning.stripes + stripe);
+                } else {
+                    self.sorter.sort(wide, &blank, &mut writer).map_err(blame)?;
+                }
                 bounds.push(writer.end_shard().map_err(blame)?);
                 bins.clear(stripe);
                 monitor.progress(1);
@@ -125,6 +138,19 @@ fn bin_rows<const N: usize>(rows: &[u8], binning: Binning, bins: &mut Spool) -> 
     for row in rows.as_chunks::<8>().0.as_chunks::<N>().0 {
         let [first, last] = [row[0], row[N - 1]].map(u64::from_le_bytes);
         bins.push(binning.bin_of(first, last).stripe, row.as_flattened())?;
+    }
+    Ok(())
+}
+
+/// Does what [`bin_rows`] does for rows of two words, and narrows those that can be narrowed.
+fn bin_narrow_rows(rows: &[u8], binning: Binning, narrowing: Narrowing, bins: &mut Spool) -> Result<()> {
+    for row in rows.as_chunks::<8>().0.as_chunks::<2>().0 {
+        let [key, tag] = row.map(u64::from_le_bytes);
+        let stripe = binning.bin_of(key, tag).stripe;
+        match narrowing.narrow(key, tag) {
+            Some(narrow) => bins.push(binning.stripes + stripe, &narrow.to_le_bytes())?,
+            None => bins.push(stripe, row.as_flattened())?,
+        }
     }
     Ok(())
 }

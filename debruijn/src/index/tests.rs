@@ -92,16 +92,27 @@ fn index_bytes(sequences: &[Vec<u8>], shape: Shape, division: Division) -> build
     let mut sorter = Sorter::new(division.memory);
     let mut shard = ShardWriter::new(&plan, &Vec::new());
     for round in 0..plan.rounds() {
-        let mut bins = vec![vec![Vec::<u8>::new(); binning.stripes]; division.workers];
+        let mut bins = vec![vec![[Vec::<u8>::new(), Vec::new()]; binning.stripes]; division.workers];
+        // The undivided build, which the others are compared with, narrows no row.
+        let narrowing = build::Narrowing::new(&plan, round).filter(|_| division.workers > 1);
         let mut scanner = Scanner::new(&plan, &text.records, round);
         while let batch @ [_, ..] = scanner.next_batch()? {
             for row in batch.chunks(plan.row_words()) {
                 let BinAddress { worker, stripe } = binning.bin_of(row[0], row[row.len() - 1]);
-                bins[worker][stripe].extend_from_slice(bytemuck::cast_slice(row));
+                match narrowing.and_then(|narrowing| narrowing.narrow(row[0], row[1])) {
+                    Some(narrow) => bins[worker][stripe][1].extend(narrow.to_le_bytes()),
+                    None => bins[worker][stripe][0].extend_from_slice(bytemuck::cast_slice(row)),
+                }
             }
         }
         for BinAddress { worker, stripe } in binning.bins() {
-            sorter.sort(&bins[worker][stripe], &Vec::new(), &mut shard)?;
+            let [wide, narrow] = &bins[worker][stripe];
+            match narrowing {
+                Some(narrowing) => {
+                    sorter.sort(&build::MixedRows { narrowing, wide, narrow }, &Vec::new(), &mut shard)?
+                }
+                None => sorter.sort(wide, &Vec::new(), &mut shard)?,
+            }
             shard.end_shard()?;
         }
     }

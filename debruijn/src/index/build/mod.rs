@@ -6,7 +6,7 @@
 //! 1. A [`Cutter`] cuts the sequences into pieces.
 //! 2. A [`Plan`] divides the rows by their prefixes into *rounds*, and each round into *bins*.
 //! 3. In each round, a [`Scanner`] makes that round's rows from a worker's pieces. The caller sends each
-//!    row to its bin.
+//!    row to its bin, where [`Narrowing`] can halve it.
 //! 4. A [`Sorter`] sorts each bin, and a [`ShardWriter`] keeps what the index needs of the sorted rows:
 //!    the bin's [`Shard`].
 //! 5. The caller lays the shards end to end in one or more [`RowRange`]s, and [`write()`] turns those into the index
@@ -14,6 +14,7 @@
 //!
 //! Everything that grows with the graph is kept in [`Store`]s, which may be on disk.
 
+mod narrow;
 mod output;
 mod plan;
 mod range;
@@ -27,6 +28,7 @@ mod write;
 
 use std::io;
 
+pub use narrow::{MixedRows, Narrowing};
 pub use output::{Alone, Digest, SectionWriter};
 pub use plan::{BinAddress, Binning, Plan};
 pub use range::{Ranks, RowRange};
