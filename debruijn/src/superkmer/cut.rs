@@ -4,19 +4,15 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::borders::Borders;
+use super::cuts::{Cuts, Span};
+use super::strands::TileStrands;
 use super::{COUNTED, FORCED, HEADER, Header, LEFT, MOST_ANCHORS, MOST_JUNCTIONS, RIGHT, count_flags};
 use crate::batch::Batch;
 use crate::cpu::accelerated;
 use crate::kmer::with_words;
 use crate::minimizer::place::{Search, only_places};
 use crate::minimizer::window::{TILE, Windows};
-use crate::minimizer::{Order, Partitioning, tag};
-use crate::packed::{reverse_complement_word, word_at};
-
-/// The length in words of one buffer for both strands of a chunk of input, whose last super-k-mer may run past it.
-const STRAND_WORDS: usize = 256;
-
-const MOST_RECORD_WORDS: usize = 10;
+use crate::minimizer::{Order, Partitioning};
 
 /// A destination for super-k-mer records.
 pub trait Sink {
@@ -36,118 +32,6 @@ pub struct Cutter {
     strands: TileStrands,
     cuts: Box<Cuts>,
 }
-
-/// The super-k-mers of the current tile. Each field has an array of its own, so that loops over them use vectors.
-struct Cuts {
-    len: usize,
-    spans: [Span; TILE],
-    /// The ranks of the minimizers.
-    ranks: [u32; TILE],
-    counts: [u32; TILE],
-    /// The [`Header::anchor`] on the forward strand.
-    anchors: [u32; TILE],
-    /// For the forward and the reverse strand, the header.
-    headers: [[u32; TILE]; 2],
-    /// For each strand, where [`TileStrands`] has the record's bases, above where it has those that choose the strand.
-    sources: [[u32; TILE]; 2],
-    /// The cells of the table of partitions, and later the addresses of those partitions.
-    addresses: [u64; TILE],
-}
-
-impl Default for Cuts {
-    fn default() -> Self {
-        let zeros = [0; TILE];
-        Self {
-            len: 0,
-            spans: [Span(0); TILE],
-            ranks: zeros,
-            counts: zeros,
-            anchors: zeros,
-            headers: [zeros; 2],
-            sources: [zeros; 2],
-            addresses: [0; TILE],
-        }
-    }
-}
-
-/// The positions in a tile of a super-k-mer's junctions, and its flags.
-#[derive(Clone, Copy)]
-struct Span(u32);
-
-impl Span {
-    const POSITION_BITS: u32 = 12;
-
-    #[inline(always)]
-    fn new(junctions: Range<usize>, flags: u8) -> Self {
-        Self(junctions.start as u32 | (junctions.end as u32) << Self::POSITION_BITS | u32::from(flags) << 24)
-    }
-
-    #[inline(always)]
-    fn first(self) -> u32 {
-        self.0 % (1 << Self::POSITION_BITS)
-    }
-
-    #[inline(always)]
-    fn end(self) -> u32 {
-        (self.0 >> Self::POSITION_BITS) % (1 << Self::POSITION_BITS)
-    }
-
-    #[inline(always)]
-    fn flags(self) -> u32 {
-        self.0 >> 24
-    }
-}
-
-const _: () = assert!(TILE + 8 + MOST_JUNCTIONS < 1 << Span::POSITION_BITS);
-
-/// A chunk of sequence and then its reverse complement, in four copies that are each shifted by one more base. So any
-/// stretch of either strand starts on a byte boundary in one of the copies.
-struct TileStrands {
-    copies: Box<[u64; 4 * STRAND_WORDS + MOST_RECORD_WORDS]>,
-    /// The length of both strands together. A stretch that ends at `i` has its reverse complement at `mirror - i`.
-    mirror: usize,
-}
-
-impl Default for TileStrands {
-    fn default() -> Self {
-        Self { copies: Box::new([0; _]), mirror: 0 }
-    }
-}
-
-impl TileStrands {
-    #[inline(always)]
-    fn fill(&mut self, bases: &[u8], len: usize) {
-        let words = len.div_ceil(32);
-        let (first, shifted) = self.copies.split_at_mut(STRAND_WORDS);
-        let (forward, reverse) = first[..2 * words].split_at_mut(words);
-        forward.iter_mut().enumerate().for_each(|(index, word)| *word = word_at(bases, 32 * index));
-        reverse
-            .iter_mut()
-            .zip(forward.iter().rev())
-            .for_each(|(other, word)| *other = reverse_complement_word(*word));
-        for (shift, copy) in [2, 4, 6].into_iter().zip(shifted.chunks_mut(STRAND_WORDS)) {
-            for ((word, low), high) in copy[..2 * words].iter_mut().zip(&*first).zip(&first[1..]) {
-                *word = low >> shift | high << (64 - shift);
-            }
-        }
-        self.mirror = 64 * words;
-    }
-
-    /// The offset of the byte that starts with the base at `position`.
-    #[inline(always)]
-    fn offset(position: u32) -> u32 {
-        const COPY: u32 = 8 * STRAND_WORDS as u32;
-        position % 4 * COPY + position / 4 % COPY
-    }
-
-    #[inline(always)]
-    fn words<const N: usize>(&self, offset: u32) -> &[u8] {
-        &bytemuck::cast_slice(&self.copies[..])[offset as usize % (32 * STRAND_WORDS)..][..8 * N]
-    }
-}
-
-const _: () = assert!(cfg!(target_endian = "little"), "the words of a strand are read as bytes");
-const _: () = assert!(2 * (TILE + 8 + MOST_JUNCTIONS + 255).div_ceil(32) < STRAND_WORDS);
 
 #[derive(Clone, Copy)]
 struct BatchCursor {
@@ -259,43 +143,6 @@ impl Cutter {
             } else {
                 sink.put(addresses[index], bits.to_le_bytes(), bases, bytes, &counts[index].to_le_bytes());
             }
-        }
-    }
-}
-
-impl Cuts {
-    /// Works out the headers and the sources on both strands, and the cells of the partitions. `mirror` is that of the
-    /// tile's strands.
-    #[inline(always)]
-    fn describe(&mut self, order: &Order, mirror: usize) {
-        let Partitioning { k, l, .. } = *order.layout();
-        let [k, l, mirror] = [k, l, mirror].map(|number| number as u32);
-        let partitions = order.partitions();
-        // Whole vectors are faster than a scalar remainder. The surplus is junk from earlier tiles, and is not used.
-        for index in 0..self.len.next_multiple_of(32).min(TILE) {
-            let span = self.spans[index];
-            let flags = span.flags();
-            let left = flags & u32::from(LEFT);
-            let right = flags / u32::from(RIGHT) % 2;
-            let junctions = span.end().wrapping_sub(span.first());
-            let extra = junctions.wrapping_add(left + right);
-            let start = span.first().wrapping_sub(left);
-            let other_start = (mirror + 2 - k).wrapping_sub(start).wrapping_sub(extra);
-            let anchor = self.anchors[index];
-            let other_anchor =
-                if anchor == 0 { 0 } else { junctions.wrapping_add(k - l).wrapping_sub(anchor) };
-            let other_flags = flags ^ ((left ^ right) * u32::from(LEFT | RIGHT));
-
-            let tag = u32::from(tag(self.ranks[index]));
-            let strands = [(start, left, anchor, flags), (other_start, right, other_anchor, other_flags)];
-            for (strand, (start, left, anchor, flags)) in strands.into_iter().enumerate() {
-                // The minimizer chooses the strand if its place is known, so that a block holds it on one strand only.
-                let choosing = if anchor == 0 { start } else { start.wrapping_add(left + anchor - 1) };
-                self.headers[strand][index] = Header::pack(tag, anchor, extra, flags);
-                self.sources[strand][index] =
-                    TileStrands::offset(start) << 16 | TileStrands::offset(choosing);
-            }
-            self.addresses[index] = partitions.cell(self.ranks[index]) as u64;
         }
     }
 }

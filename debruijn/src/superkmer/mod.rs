@@ -13,6 +13,8 @@
 pub mod block;
 mod borders;
 mod cut;
+mod cuts;
+mod strands;
 pub mod tally;
 
 use std::hint::select_unpredictable;

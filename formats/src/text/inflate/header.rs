@@ -1,6 +1,8 @@
 //! Reads the header of a deflate block, with its Huffman codes (RFC 1951, sections 3.2.3 to 3.2.7).
 
-use super::{Bits, DISTANCES, END_OF_BLOCK, Inflater, LENGTHS, State, Stop};
+use super::bits::Bits;
+use super::symbol::{DISTANCES, END_OF_BLOCK, LENGTHS};
+use super::{Inflater, State, Stop};
 
 /// The order in which a header gives the codeword lengths of the code for codeword lengths.
 const LENGTH_ORDER: [usize; 19] = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];

@@ -3,16 +3,20 @@
 //! Inflating is the largest single cost of reading gzipped sequences. This decoder is made for them (see `steps`), and
 //! takes half to four fifths of the time of zlib-rs.
 
+mod bits;
 mod header;
 mod huffman;
 mod steps;
+mod symbol;
 #[cfg(test)]
 mod tests;
 
 use debruijn::cpu::accelerated;
 
+use self::bits::{Bits, low};
 use self::huffman::Code;
 use self::steps::{STEP_BITS, STEP_COPY, Steps};
+use self::symbol::Symbol;
 
 /// The farthest that a match reaches back.
 const HISTORY: usize = 32 << 10;
@@ -25,31 +29,6 @@ const OVERHANG: usize = 258 + 2 * STEP_COPY;
 
 /// The most bytes that a block's header takes. The input of [`Inflater::inflate`] must be able to grow to so many.
 pub const LONGEST_HEADER: usize = 600;
-
-const END_OF_BLOCK: u16 = 256;
-
-/// For each symbol after the end of a block, the least match length that it stands for, and its number of extra bits.
-const LENGTHS: [(u16, u8); 29] = {
-    let mut lengths = ranges(3, 4);
-    lengths[28] = (258, 0);
-    lengths
-};
-
-/// The same for each symbol of a distance.
-const DISTANCES: [(u16, u8); 30] = ranges(1, 2);
-
-/// Consecutive ranges of numbers from `least` on. After the first `group`, their size doubles every `group` ranges.
-const fn ranges<const N: usize>(mut least: u16, group: usize) -> [(u16, u8); N] {
-    let mut ranges = [(0, 0); N];
-    let mut symbol = 0;
-    while symbol < N {
-        let extra_bits = (symbol / group).saturating_sub(1) as u8;
-        ranges[symbol] = (least, extra_bits);
-        least += 1 << extra_bits;
-        symbol += 1;
-    }
-    ranges
-}
 
 /// Why decoding cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,63 +50,6 @@ enum State {
     /// This many more bytes that are not compressed.
     Stored(usize),
     Symbols,
-}
-
-/// A position in the compressed input.
-#[derive(Clone, Copy)]
-struct Bits<'a> {
-    bytes: &'a [u8],
-    at: usize,
-}
-
-impl Bits<'_> {
-    /// At least the next 57 bits. Those past the input's end are zero.
-    #[inline(always)]
-    fn peek(self) -> u64 {
-        #[cold]
-        fn padded(bytes: &[u8], start: usize) -> [u8; 8] {
-            std::array::from_fn(|index| bytes.get(start + index).copied().unwrap_or(0))
-        }
-        let start = self.at / 8;
-        let word = self
-            .bytes
-            .get(start..start + 8)
-            .map_or_else(|| padded(self.bytes, start), bytemuck::pod_read_unaligned);
-        u64::from_le_bytes(word) >> (self.at % 8)
-    }
-
-    /// Whether all the bits of [`Self::peek`] are input.
-    #[inline(always)]
-    fn has_word(self) -> bool {
-        self.at / 8 + 8 <= self.bytes.len()
-    }
-
-    /// Passes over the next `count` bits, and returns them.
-    #[inline(always)]
-    fn take(&mut self, count: usize) -> Result<usize, Stop> {
-        let bits = low(self.peek(), count);
-        self.at += count;
-        if self.at <= 8 * self.bytes.len() { Ok(bits) } else { Err(Stop::Starved) }
-    }
-
-    /// Passes over the next codeword of `code`, and returns its symbol.
-    #[inline(always)]
-    fn symbol(&mut self, code: &Code) -> Result<usize, Stop> {
-        let (symbol, length) = code.decode(self.peek()).ok_or(BAD_CODEWORD)?;
-        self.take(length).map(|_| symbol)
-    }
-
-    /// Passes over the extra bits of `symbol`, and returns the number that they choose in its range.
-    #[inline(always)]
-    fn number(&mut self, ranges: &[(u16, u8)], symbol: usize) -> Result<usize, Stop> {
-        let &(least, extra_bits) = ranges.get(symbol).ok_or(BAD_CODEWORD)?;
-        Ok(usize::from(least) + self.take(extra_bits.into())?)
-    }
-}
-
-#[inline(always)]
-fn low(word: u64, bits: usize) -> usize {
-    (word & !(u64::MAX << (bits % 64))) as usize
 }
 
 /// The state of one deflate stream.
@@ -283,33 +205,5 @@ fn copy_match(buffer: &mut [u8; FULL + OVERHANG], target: usize, distance: usize
     while done < length {
         buffer.copy_within(source..source + STEP_COPY, target + done);
         done = 2 * done + distance;
-    }
-}
-
-/// What one or two codewords stand for.
-enum Symbol {
-    Literal(u8),
-    Match { distance: usize, length: usize },
-    EndOfBlock,
-}
-
-impl Symbol {
-    /// The symbol that starts `word`, and its number of bits.
-    #[inline(always)]
-    fn decode(word: u64, symbols: &Code, distances: &Code) -> Option<(Self, usize)> {
-        let (symbol, mut used) = symbols.decode(word)?;
-        let Some(length_symbol) = symbol.checked_sub(usize::from(END_OF_BLOCK) + 1) else {
-            return Some((u8::try_from(symbol).map_or(Self::EndOfBlock, Self::Literal), used));
-        };
-        let number = |&(least, extra_bits): &(u16, u8), used: &mut usize| {
-            let extra = low(word >> (*used % 64), extra_bits.into());
-            *used += usize::from(extra_bits);
-            usize::from(least) + extra
-        };
-        let length = number(LENGTHS.get(length_symbol)?, &mut used);
-        let (distance_symbol, bits) = distances.decode(word >> (used % 64))?;
-        used += bits;
-        let distance = number(DISTANCES.get(distance_symbol)?, &mut used);
-        Some((Self::Match { distance, length }, used))
     }
 }

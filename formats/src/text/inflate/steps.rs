@@ -5,7 +5,7 @@
 //! then a whole match. Either part may be empty, so there is nothing to guess.
 
 use super::huffman::Code;
-use super::{DISTANCES, END_OF_BLOCK, LENGTHS};
+use super::symbol::{DISTANCES, END_OF_BLOCK, LENGTHS};
 
 /// The number of bits that choose a step. A wider table takes longer to fill than it saves.
 pub(super) const STEP_BITS: usize = 11;
