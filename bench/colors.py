@@ -112,7 +112,8 @@ def records(folder: Path, repeats: int) -> str:
     ]
     few, many = runs.values()
     print("Ten times the records:", verdict(many.seconds / few.seconds, 20))
-    return table(["Related records of 10 kbp", "Time", "Memory", "Colours file"], rows)
+    method = "Both builds have `-m 1G`, and keep scratch in the memory that this leaves.\n\n"
+    return method + table(["Related records of 10 kbp", "Time", "Memory", "Colours file"], rows)
 
 
 def stats(index: Path) -> Any:

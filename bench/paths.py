@@ -74,7 +74,7 @@ def build(genomes: Sequence[Path], index: str, *options: str | int) -> Command:
 
 def store(folder: Path, arguments: argparse.Namespace) -> str:
     rows = [cost_of_paths(folder, name, arguments.repeats) for name in ("s1000.txt", "fungi.txt", "chrX.fa")]
-    method = "Builds include the index, under `-m 1G`. Every sample comes back letter for letter.\n\n"
+    method = "Builds include the index, under `-m 1G`, whose spare room holds scratch. Every sample comes back letter for letter.\n\n"
     return method + table(["Genomes", "FASTA", "Coloured index", "With paths", "Build", "With `--paths`"], rows)
 
 

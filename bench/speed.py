@@ -18,6 +18,7 @@ from figures import publish
 from harness import (
     MIB,
     Command,
+    Run,
     alternate,
     call,
     dataset,
@@ -129,26 +130,31 @@ def builds(bench: Bench) -> str:
 
 
 def indexes(bench: Bench) -> str:
-    rows, runs, per_base = [], {}, {}
+    rows, per_base = [], {}
+    runs: dict[str, Run] = {}
     words: Command = ["index", "graph.fa", "-k", 31, "-w", 2, "-q", "-o"]
     for genome, limits in {"chrX": [""], "genome10": ["", "-m 64M"], "human": ["-m 1500M"]}.items():
         options = ["-a", "1", "--simplitigs", "-q", "-o", "graph.fa", "--report", "report.json"]
         call([unitide(), "build", dataset(f"{genome}.fa"), *options], bench.folder)
         bases = read_report(bench.folder)["graph"]["bases"]
-        for limit in limits:
-            name = f"{genome} {limit}".strip()
-            warm([bench.folder / "graph.fa"])
-            run = runs[name] = timed([unitide(), *words, "graph.udx", *limit.split()], bench.folder)
-            per_base[name] = 1e9 * run.cpu_seconds / bases
-            rows.append([f"`{name}`", run.cost, f"{per_base[name]:.0f} ns"])
-        if genome == "genome10":
-            runs["second"] = timed([release("second"), *words, "second.udx"], bench.folder)
+        commands: dict[str, Command] = {
+            f"{genome} {limit}".strip(): [unitide(), *words, "graph.udx", *limit.split()] for limit in limits
+        }
+        second: dict[str, Command] = (
+            {"second": [release("second"), *words, "second.udx"]} if genome == "genome10" else {}
+        )
+        warm([bench.folder / "graph.fa"])
+        runs |= alternate(commands | second, 1 if genome == "human" else bench.repeats, bench.folder)
+        if second:
             require_same(bench.folder, "graph.udx", "second.udx")
+        for name in commands:
+            per_base[name] = 1e9 * runs[name].cpu_seconds / bases
+            rows.append([f"`{name}`", runs[name].cost, f"{per_base[name]:.0f} ns"])
     bench.judge("genome10, time", runs["genome10"].seconds / runs["second"].seconds, 0.4)
     bench.judge("genome10 against chrX, a base", per_base["genome10"] / per_base["chrX"], 1.25)
     bench.judge("genome10 at -m 64M", runs["genome10 -m 64M"].seconds / runs["genome10"].seconds, 2)
     bench.judge("human against genome10, a base", per_base["human -m 1500M"] / per_base["genome10"], 1.25)
-    return table(["The simplitigs of, one run", "Time and memory", "CPU time a base"], rows)
+    return "`human` is a single run.\n\n" + table(["The simplitigs of", "Time and memory", "CPU time a base"], rows)
 
 
 def settings(bench: Bench) -> str:
