@@ -3,6 +3,7 @@
 //! All keys of a round start with the same bases, and most tags say only which base precedes a whole k-mer, or that the
 //! row is a probe. So a narrow row is the key without those bases, and then the number of one of these few tags.
 
+use std::hint::select_unpredictable;
 use std::io;
 
 use super::row::{LENGTH_SHIFT, flag};
@@ -42,14 +43,14 @@ impl Narrowing {
     #[inline(always)]
     pub fn narrow(self, key: u64, tag: u64) -> Option<u64> {
         let is_probe = tag == self.probe_tag;
-        let number = std::hint::select_unpredictable(is_probe, PROBE, tag ^ self.kmer_tag);
+        let number = select_unpredictable(is_probe, PROBE, tag ^ self.kmer_tag);
         (is_probe | (number < PROBE)).then_some(key << self.round_bits | number)
     }
 
     #[inline(always)]
     fn widen(self, narrow: u64) -> [u64; 2] {
         let number = narrow % (1 << TAG_BITS);
-        let tag = if number == PROBE { self.probe_tag } else { self.kmer_tag | number };
+        let tag = select_unpredictable(number == PROBE, self.probe_tag, self.kmer_tag | number);
         [self.prefix | (narrow ^ number) >> self.round_bits, tag]
     }
 }
@@ -76,6 +77,7 @@ impl Source for MixedRows<'_> {
         self.wide.read(offset.min(self.wide.size()), wide)?;
 
         // The narrow rows are read into the second half of their room, and then widened from the first on.
+        let narrowing = self.narrowing;
         let rows = rest.len() / 16;
         self.narrow.read(offset.saturating_sub(self.wide.size()) / 2, &mut rest[8 * rows..])?;
         let mut narrow = [[0; 8]; AT_ONCE];
@@ -83,11 +85,11 @@ impl Source for MixedRows<'_> {
             let narrow = &mut narrow[..AT_ONCE.min(rows - first)];
             let len = narrow.len();
             narrow.as_flattened_mut().copy_from_slice(&rest[8 * (rows + first)..][..8 * len]);
-            crate::accelerated!(|| {
-                for (row, &narrow) in rest[16 * first..].as_chunks_mut::<16>().0.iter_mut().zip(&*narrow) {
-                    *row = bytemuck::cast(self.narrowing.widen(u64::from_le_bytes(narrow)));
-                }
-            });
+            for (row, &narrow) in rest[16 * first..].as_chunks_mut::<16>().0.iter_mut().zip(&*narrow) {
+                let [key, tag] = narrowing.widen(u64::from_le_bytes(narrow));
+                row[..8].copy_from_slice(&key.to_le_bytes());
+                row[8..].copy_from_slice(&tag.to_le_bytes());
+            }
         }
         Ok(())
     }

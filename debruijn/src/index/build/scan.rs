@@ -180,17 +180,22 @@ impl RowMaker<'_> {
     fn add_probes<const N: usize>(&mut self, piece: Piece<'_>, step: Range<usize>) {
         let k = self.plan.shape.k;
         let reverse_prefix = self.reverse_prefix;
-        let is_probed = |word: usize| {
-            let kmers_at = |offset: usize| bases_at(piece.words, 32 * word + offset - (k - 2));
-            let middle = kmers_at(k / 2);
-            let middles = if k.is_multiple_of(2) { middle & kmers_at(k / 2 - 1) } else { middle };
-            reverse_prefix.matches(piece.words, word) & !middles >> 1
-        };
         let last_pairs = step.start.max(k - 2)..step.end.min(piece.len - 1);
         let key_mask = self.key_masks.as_chunks::<N>().0[k];
         let rows = self.rows.as_chunks_mut::<N>().0;
         let mut row_count = self.row_count;
-        for &position in select(last_pairs, &mut self.positions, is_probed) {
+        let positions = select(
+            last_pairs,
+            &mut self.positions,
+            #[inline(always)]
+            |word| {
+                let kmers_at = |offset: usize| bases_at(piece.words, 32 * word + offset - (k - 2));
+                let middle = kmers_at(k / 2);
+                let middles = if k.is_multiple_of(2) { middle & kmers_at(k / 2 - 1) } else { middle };
+                reverse_prefix.matches(piece.words, word) & !middles >> 1
+            },
+        );
+        for &position in positions {
             let end = position as usize + 2;
             let mut key = [0; N];
             for word in 0..N - 1 {
