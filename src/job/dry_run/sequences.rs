@@ -82,6 +82,7 @@ pub(in crate::job) fn measure_sequences(
         runs: scale * sketch.runs as f64,
         distinct: distinct + graph_bases as f64,
         has_samples: samples.is_some(),
+        has_cutoff: settings.cutoff != Cutoff::Fixed(1),
     };
     Ok(Some(Workload { k, kmers, unitigs, build: Some(build) }))
 }
