@@ -118,8 +118,3 @@ impl Fragment {
         None
     }
 }
-
-#[inline(always)]
-fn number(bytes: &[u8], at: usize) -> u64 {
-    u64::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[at..at + 8]))
-}

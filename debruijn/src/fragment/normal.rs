@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use super::text::Gap;
 use super::{Address, Fragment, Lane, Text, TextRef};
 use crate::kmer::hash;
-use crate::packed::{LETTERS, Packed, base_at, code, mask, reverse_complement_word, word_at};
+use crate::packed::{LETTERS, Packed, base_at, code, mask, number_at, reverse_complement_word, word_at};
 
 /// A finished unitig, as [`Fragment::encode_unitig`] wrote it.
 #[derive(Clone, Copy)]
@@ -23,7 +23,7 @@ impl<'a> Unitig<'a> {
     /// Reads the unitig that [`Fragment::encode_unitig`] wrote to `body`.
     #[inline]
     pub fn decode(body: &'a [u8]) -> Self {
-        Self { sum: super::number(body, 0), text: TextRef::decode(&body[8..]) }
+        Self { sum: number_at(body, 0), text: TextRef::decode(&body[8..]) }
     }
 
     /// Compares two unitigs alphabetically by their first k-mers, which breaks ties between equal hashes.

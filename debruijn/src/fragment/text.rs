@@ -7,7 +7,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use crate::color::Run;
-use crate::packed::{Packed, strand_word};
+use crate::packed::{Packed, number_at, strand_word};
 
 /// The location of a part of a long unitig that was moved to disk. Only the code that stored it interprets the words.
 pub type Address = [u64; 4];
@@ -298,7 +298,7 @@ impl<'a> TextRef<'a> {
 
     pub(super) fn gaps(&self) -> impl Iterator<Item = Gap> + use<'a> {
         self.gaps.iter().map(|bytes| {
-            let word = |index: usize| super::number(bytes, 8 * index);
+            let word = |index: usize| number_at(bytes, 8 * index);
             let triple = |index: usize| [word(index), word(index + 1), word(index + 2)];
             Gap {
                 address: std::array::from_fn(word),

@@ -4,7 +4,8 @@
 //! has the other end, above the sum of the counts. The packed bases follow. A fragment that does not fit those fields
 //! is *extended*: after the two words come the record's length (4 bytes), the sum (8), and an encoded text.
 
-use super::{End, Fragment, TextRef, number};
+use super::{End, Fragment, TextRef};
+use crate::packed::number_at;
 
 const HEADER: usize = 16;
 const EXTENDED_HEADER: usize = HEADER + 12;
@@ -64,11 +65,11 @@ pub(super) struct Waiting<'a> {
 impl<'a> Waiting<'a> {
     #[inline(always)]
     pub fn decode(bytes: &'a [u8]) -> Self {
-        let first = number(bytes, 0);
-        let second = number(bytes, 8);
+        let first = number_at(bytes, 0);
+        let second = number_at(bytes, 8);
         let (sum, text) = match first & EXTENDED {
             0 => (second % (1 << LOW_BITS), TextRef::plain(&bytes[HEADER..], (first % EXTENDED) as usize)),
-            _ => (number(bytes, HEADER + 4), TextRef::decode(&bytes[EXTENDED_HEADER..])),
+            _ => (number_at(bytes, HEADER + 4), TextRef::decode(&bytes[EXTENDED_HEADER..])),
         };
         Self { waits_at_head: first & WAITS_AT_HEAD != 0, far_end: End(second >> LOW_BITS), sum, text }
     }

@@ -45,6 +45,12 @@ pub fn mask(bases: usize) -> u64 {
     u64::MAX >> (64 - 2 * bases)
 }
 
+/// The little-endian number in the 8 bytes from `bytes[at]` on.
+#[inline(always)]
+pub(crate) fn number_at(bytes: &[u8], at: usize) -> u64 {
+    u64::from_le_bytes(bytemuck::pod_read_unaligned(&bytes[at..at + 8]))
+}
+
 /// The 32 bases from position `start` of the packed `bytes`, as a word. Bases past the end read as A.
 #[inline(always)]
 pub fn word_at(bytes: &[u8], start: usize) -> u64 {

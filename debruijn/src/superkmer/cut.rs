@@ -90,6 +90,7 @@ impl Cutter {
                 let mut next = borders.as_slice().first().map_or(end, |&border| end.min(border.into()));
                 if next > at + MOST_JUNCTIONS {
                     std::hint::cold_path();
+                    // Hiding the value keeps this a branch. A conditional move would make each cut wait for the last.
                     next = std::hint::black_box(at + MOST_JUNCTIONS);
                 } else {
                     borders.next();

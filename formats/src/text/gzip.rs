@@ -15,7 +15,8 @@ const NAME: u8 = 8;
 const COMMENT: u8 = 16;
 const RESERVED: u8 = 0xe0;
 
-const CUT_OFF: Cause = Cause::CutOffStream("gzip");
+const CODEC: &str = "gzip";
+const CUT_OFF: Cause = Cause::CutOffStream(CODEC);
 
 /// A member whose header has been read.
 #[derive(Default)]
@@ -31,20 +32,20 @@ pub(super) struct Member {
 impl Member {
     /// Reads the header at the start of `raw`.
     pub fn open(raw: &mut Window<ByteStream>) -> Result<Box<Self>, Cause> {
-        let [_, _, method, flags, ..] = take::<10>(raw)?;
+        let [_, _, method, flags, ..] = raw.take::<10>(CODEC)?;
         if method != DEFLATE || flags & RESERVED != 0 {
             return Err(Codec::Gzip.damaged("the header is invalid"));
         }
         if flags & EXTRA != 0 {
-            let len = u16::from_le_bytes(take(raw)?);
+            let len = u16::from_le_bytes(raw.take(CODEC)?);
             raw.skip_to(raw.offset() + u64::from(len))?.then_some(()).ok_or(CUT_OFF)?;
         }
         for _ in [NAME, COMMENT].into_iter().filter(|field| flags & field != 0) {
             raw.skip_until(|byte| byte == 0)?;
-            take::<1>(raw)?;
+            raw.take::<1>(CODEC)?;
         }
         if flags & HEADER_CHECKSUM != 0 {
-            take::<2>(raw)?;
+            raw.take::<2>(CODEC)?;
         }
         Ok(Box::default())
     }
@@ -75,20 +76,14 @@ impl Member {
     }
 
     fn check_trailer(&self, raw: &mut Window<ByteStream>) -> Result<(), Cause> {
-        if u32::from_le_bytes(take(raw)?) != self.checksum.clone().finalize() {
+        if u32::from_le_bytes(raw.take(CODEC)?) != self.checksum.clone().finalize() {
             return Err(Codec::Gzip.damaged("the checksum does not match"));
         }
-        if u32::from_le_bytes(take(raw)?) != self.len {
+        if u32::from_le_bytes(raw.take(CODEC)?) != self.len {
             return Err(Codec::Gzip.damaged("the length does not match"));
         }
         Ok(())
     }
-}
-
-fn take<const N: usize>(raw: &mut Window<ByteStream>) -> Result<[u8; N], Cause> {
-    let bytes = *raw.peek(N)?.first_chunk().ok_or(CUT_OFF)?;
-    raw.consume(N);
-    Ok(bytes)
 }
 
 #[cfg(test)]

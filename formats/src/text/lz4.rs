@@ -10,6 +10,8 @@ use twox_hash::XxHash32;
 use crate::Cause;
 use crate::text::window::{ByteStream, Supply, Window};
 
+const CODEC: &str = "lz4";
+
 /// How many bytes back an lz4 block may refer into the text of the blocks before it.
 const HISTORY: usize = 64 << 10;
 /// The most decompressed bytes in a block of the legacy lz4 format, which `lz4 -l` writes.
@@ -43,11 +45,11 @@ pub struct Frame {
 impl Frame {
     /// Reads an lz4 frame's header from `raw`, which must start with the frame's magic number.
     pub fn open(raw: &mut Window<ByteStream>) -> Result<Self, Cause> {
-        if array::<4>(raw)?[0] == 2 {
+        if raw.take::<4>(CODEC)?[0] == 2 {
             let flags = INDEPENDENT_BLOCKS;
             return Ok(Self { flags, is_legacy: true, longest_block: LEGACY_BLOCK, ..Self::default() });
         }
-        let [flags, sizes] = array(raw)?;
+        let [flags, sizes] = raw.take(CODEC)?;
         if flags >> 6 != 1 || !matches!(sizes, 0x40 | 0x50 | 0x60 | 0x70) {
             return Err(damaged("a frame has an unknown header"));
         }
@@ -55,9 +57,9 @@ impl Frame {
             let advice = "pipe it in from `lz4 -dc -D DICTIONARY FILE`";
             return Err(Cause::Foreign { what: "lz4 with a dictionary", advice });
         }
-        let len = (flags & CONTENT_SIZE != 0).then(|| array::<8>(raw)).transpose()?;
+        let len = (flags & CONTENT_SIZE != 0).then(|| raw.take::<8>(CODEC)).transpose()?;
         let header: Vec<u8> = [flags, sizes].into_iter().chain(len.into_iter().flatten()).collect();
-        if array(raw)? != [(XxHash32::oneshot(0, &header) >> 8) as u8] {
+        if raw.take(CODEC)? != [(XxHash32::oneshot(0, &header) >> 8) as u8] {
             return Err(damaged("the checksum of a frame's header does not match"));
         }
         let longest_block = 1 << (8 + 2 * (sizes >> 4));
@@ -95,7 +97,7 @@ impl Frame {
             raw.consume(if size.is_some() { 4 } else { 0 });
             return Ok(size);
         }
-        let size = u32::from_le_bytes(array(raw)?);
+        let size = u32::from_le_bytes(raw.take(CODEC)?);
         if size != 0 {
             return Ok(Some(size));
         }
@@ -146,23 +148,21 @@ fn resize_exact(buffer: &mut Vec<u8>, len: usize) {
 fn fill(raw: &mut Window<ByteStream>, mut out: &mut [u8]) -> Result<(), Cause> {
     while !out.is_empty() {
         match raw.supply(out)? {
-            0 => return Err(Cause::CutOffStream("lz4")),
+            0 => return Err(Cause::CutOffStream(CODEC)),
             len => out = &mut out[len..],
         }
     }
     Ok(())
 }
 
-fn array<const N: usize>(raw: &mut Window<ByteStream>) -> Result<[u8; N], Cause> {
-    let bytes = *raw.peek(N)?.first_chunk().ok_or(Cause::CutOffStream("lz4"))?;
-    raw.consume(N);
-    Ok(bytes)
-}
-
 fn expect_checksum(raw: &mut Window<ByteStream>, checksum: u32) -> Result<(), Cause> {
-    if array(raw)? == checksum.to_le_bytes() { Ok(()) } else { Err(damaged("the checksum does not match")) }
+    if raw.take(CODEC)? == checksum.to_le_bytes() {
+        Ok(())
+    } else {
+        Err(damaged("the checksum does not match"))
+    }
 }
 
 fn damaged(detail: impl ToString) -> Cause {
-    Cause::Damaged { codec: "lz4", detail: detail.to_string() }
+    Cause::Damaged { codec: CODEC, detail: detail.to_string() }
 }

@@ -86,6 +86,14 @@ impl<S: Supply> Window<S> {
         self.start += count;
         self.offset += count as u64;
     }
+
+    /// Consumes and returns the next `N` bytes of a stream of `codec`. It is cut off if it ends before them.
+    pub(crate) fn take<const N: usize>(&mut self, codec: &'static str) -> Result<[u8; N], Cause> {
+        let bytes = *self.peek(N)?.first_chunk().ok_or(Cause::CutOffStream(codec))?;
+        self.consume(N);
+        Ok(bytes)
+    }
+
     /// Consumes bytes until `offset` bytes have been consumed in all. Returns false if the stream ends first.
     pub fn skip_to(&mut self, offset: u64) -> Result<bool, Cause> {
         while self.offset < offset && !self.peek(1)?.is_empty() {

@@ -3,7 +3,7 @@
 use super::{Coder, NEXT_MINIMIZER, Parts, RECORD_ROOM, SECTIONS, SPARE, Whole, low};
 use crate::cpu::accelerated;
 use crate::minimizer::{Order, tag};
-use crate::packed::word_at;
+use crate::packed::{number_at, word_at};
 use crate::superkmer::HEADER;
 
 /// The number of records that are restored at once. Their buffers fit the L1 cache.
@@ -112,12 +112,12 @@ impl Batch {
         let mut at = *cursor;
         self.len = ((heads.len() - SPARE - at.head) / coder.head_bytes()).min(BATCH);
         for index in 0..self.len {
-            let head = load(heads, at.head);
+            let head = number_at(heads, at.head);
             at.head += coder.head_bytes();
             at.minimizer += usize::from(head & NEXT_MINIMIZER != 0);
             self.columns[0][index] = minimizers[at.minimizer];
             self.columns[1][index] = head;
-            self.columns[2][index] = load(tails, at.tail as usize / 8) >> (at.tail % 8);
+            self.columns[2][index] = number_at(tails, at.tail as usize / 8) >> (at.tail % 8);
             at.tail += coder.tail_bits(head);
         }
         *cursor = at;
@@ -153,9 +153,4 @@ impl Batch {
         }
         run + 1
     }
-}
-
-#[inline(always)]
-fn load(bytes: &[u8], at: usize) -> u64 {
-    bytemuck::pod_read_unaligned(&bytes[at..at + 8])
 }
