@@ -2,15 +2,12 @@
 
 use std::sync::Arc;
 
-use cluster::{Bin, Context, Fetcher, Grouper, Result};
+use cluster::{Bin, Context, Error, Fetcher, Grouper, Result};
 use debruijn::minimizer::Order;
 use debruijn::superkmer::block::{Block, BlockReader};
 
 use super::Build;
 use super::partitions::SuperKmer;
-
-/// The bytes of records for every 100 bytes of blocks that hold them without their minimizers, roughly.
-const RESTORED_PERCENT: u64 = 145;
 
 /// The buckets of one partition after another.
 pub(super) struct Buckets {
@@ -33,7 +30,7 @@ impl Buckets {
             groups: Grouper::new(SuperKmer(job.framing()), context.scratch(), memory),
             reader: BlockReader::default(),
             unread: Vec::new(),
-            percent: if job.shortens_records(order.layout()) { RESTORED_PERCENT } else { 100 },
+            percent: job.settings.restored_percent(job.samples.is_some(), order.layout()),
         }
     }
 
@@ -50,6 +47,9 @@ impl Buckets {
             }
             unread.drain(..unread.len() - rest.len());
             context.yield_if_due().await;
+        }
+        if !unread.is_empty() {
+            return Err(Error::Damaged);
         }
         fetcher.ask_ahead()
     }

@@ -60,6 +60,34 @@ pub struct Settings {
     pub ordering: Ordering,
 }
 
+/// The bytes of super-k-mers for every 100 bytes of blocks that hold them without their minimizers, roughly.
+const RESTORED_PERCENT: u64 = 145;
+
+impl Settings {
+    /// About what share of their bytes the super-k-mers of an input of `bases` bases take in scratch.
+    pub fn stored_share(&self, has_samples: bool, bases: u64) -> f64 {
+        let k = self.style.k;
+        let l = self.l.unwrap_or_else(|| plan::minimizer_length(k, bases));
+        let layout = Partitioning { k, l, ordering: self.ordering, partitions: 1 };
+        100.0 / self.restored_percent(has_samples, &layout) as f64
+    }
+
+    /// Whether each super-k-mer tells the place of its minimizer, by which counting drops rare k-mers early.
+    fn finds_anchors(&self, has_samples: bool) -> bool {
+        !has_samples && self.cutoff != Cutoff::Fixed(1)
+    }
+
+    /// Whether most super-k-mers lie in scratch without their minimizers.
+    fn shortens_records(&self, has_samples: bool, layout: &Partitioning) -> bool {
+        self.finds_anchors(has_samples) && can_shorten(layout)
+    }
+
+    /// The expected bytes of super-k-mers for every 100 bytes of their scratch.
+    fn restored_percent(&self, has_samples: bool, layout: &Partitioning) -> u64 {
+        if self.shortens_records(has_samples, layout) { RESTORED_PERCENT } else { 100 }
+    }
+}
+
 /// The settings, inputs and resources of a build, which the workers of one process share.
 pub struct Build {
     /// The options that define the graph.
@@ -83,18 +111,13 @@ impl Build {
         Framing::new(self.inputs.k(), self.samples.is_some())
     }
 
-    /// Whether each super-k-mer tells the place of its minimizer, by which counting drops rare k-mers early.
     fn finds_anchors(&self) -> bool {
-        self.samples.is_none() && self.settings.cutoff != Cutoff::Fixed(1)
-    }
-
-    /// Whether most super-k-mers lie in scratch without their minimizers.
-    fn shortens_records(&self, layout: &Partitioning) -> bool {
-        self.finds_anchors() && can_shorten(layout)
+        self.settings.finds_anchors(self.samples.is_some())
     }
 
     fn block_writer(&self, layout: &Partitioning) -> BlockWriter {
-        BlockWriter::new(self.framing(), layout, self.shortens_records(layout))
+        let shortens = self.settings.shortens_records(self.samples.is_some(), layout);
+        BlockWriter::new(self.framing(), layout, shortens)
     }
 }
 

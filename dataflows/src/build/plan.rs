@@ -87,7 +87,7 @@ impl Plan {
 }
 
 /// The minimizer length for an input of `bases` bases. Longer minimizers make smaller buckets but shorter super-k-mers.
-fn minimizer_length(k: usize, bases: u64) -> usize {
+pub(super) fn minimizer_length(k: usize, bases: u64) -> usize {
     // Estimates how many of the input's (k − 1)-mers get the top-ranked minimizer of length `l`.
     let heaviest = |l: usize| bases.saturating_mul(3 * k as u64) >> (2 * l);
     // The coverage assumed for an input that needs minimizers of length `l`. Larger inputs mostly have deeper coverage.

@@ -38,8 +38,8 @@ pub(super) struct BuildSize {
     /// The distinct k-mers, before the cut-offs.
     pub distinct: f64,
     pub has_samples: bool,
-    /// Whether the cut-off is above 1, so that the places of the minimizers are looked for.
-    pub has_cutoff: bool,
+    /// The share of their bytes that super-k-mers take in scratch.
+    pub stored_share: f64,
 }
 
 /// A step of a job that follows the building or the reading of its graph.
@@ -77,10 +77,6 @@ struct Model<'a> {
     resumes: bool,
 }
 
-/// Up to about this k, a super-k-mer can lie in scratch without its minimizer. It then takes this share of its bytes.
-const LONGEST_SHORTENED_K: f64 = 35.0;
-const SHORTENED: f64 = 0.69;
-
 impl Model<'_> {
     fn read(&self) -> Usage {
         self.usage(0.0, self.graph_bytes())
@@ -91,9 +87,7 @@ impl Model<'_> {
         // A super-k-mer has 4 bytes before its packed bases, and about 4 more for its samples.
         let junctions = ((k - 10.0) / 2.0).clamp(2.0, 47.0);
         let record = 4.0 + (k + junctions) / 4.0 + if size.has_samples { 4.0 } else { 0.0 };
-        let is_shortened = size.has_cutoff && !size.has_samples && k <= LONGEST_SHORTENED_K;
-        let record = if is_shortened { SHORTENED * record } else { record };
-        let super_kmers = (size.occurrences / junctions + size.runs) * record;
+        let super_kmers = (size.occurrences / junctions + size.runs) * record * size.stored_share;
         // Equal super-k-mers are merged. Each distinct k-mer stays in about five, and lists of samples stay too.
         let floor = if size.has_samples { 0.05 } else { 0.015 };
         let unmerged = (5.0 * size.distinct / size.occurrences.max(1.0) + floor).min(1.0);

@@ -82,7 +82,7 @@ pub(in crate::job) fn measure_sequences(
         runs: scale * sketch.runs as f64,
         distinct: distinct + graph_bases as f64,
         has_samples: samples.is_some(),
-        has_cutoff: settings.cutoff != Cutoff::Fixed(1),
+        stored_share: settings.stored_share(samples.is_some(), bases),
     };
     Ok(Some(Workload { k, kmers, unitigs, build: Some(build) }))
 }
