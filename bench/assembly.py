@@ -9,14 +9,13 @@ aureus-250-15, aureus-100-100
 seqprep, unicycler               pairs from Debian's packages, of which seqprep's are real
 soil                             a metagenome under -m 512M, beside its build
 
-Needs Debian's megahit, spades, minimap2 and art-nextgen-simulation-tools. The peers take about half an hour, once.
-MEGAHIT alone would take as long again on mock, so its recorded figures stand in for that run.
+Needs Debian's megahit, spades, minimap2 and art-nextgen-simulation-tools. The peers take most of an hour.
 Exits 1 if a target is missed.
 """
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from assembly_cases import ART_SETS, PACKAGED_SETS, Case, load_case, peer_assembly
@@ -27,10 +26,7 @@ from harness import Command, Run, require_same, table, timed, unitide, warm, wor
 # For each set that has a target for its cost: the most CPU time, as a share of MEGAHIT's.
 CPU_SHARES = {"isolate": 0.1, "mock": 0.05, "chrX10": 0.1}
 SIMULATED_SETS = [*CPU_SHARES, *ART_SETS]
-# MEGAHIT 1.2.9 on mock, and its CPU seconds on isolate on the same machine, by which its time here is estimated.
-MOCK_SCORE = Score(contigs=0, n50=17_524, aunga=27_764, covered=68.45, misjoined=680, errors=162.1)
-MOCK_RUN = Run(seconds=0, cpu_seconds=4513, mib=505)
-ISOLATE_CPU_SECONDS = 682
+SPADES_SETS = ["isolate", "unicycler"]
 COSTS = ["CPU time", "Memory"]
 
 
@@ -49,11 +45,9 @@ def command(job: str, case: Case, output: str) -> Command:
 
 def assemblies(case: Case, folder: Path) -> dict[str, Result]:
     """Our assembly of a read set and the peers', by the assembler's name."""
-    peers = {"isolate": ["MEGAHIT", "SPAdes"], "unicycler": ["MEGAHIT", "SPAdes"], "mock": []}.get(
-        case.name, ["MEGAHIT"]
-    )
-    theirs = {peer: Result(*peer_assembly(peer, case)) for peer in peers}
+    peers = ["MEGAHIT", "SPAdes"] if case.name in SPADES_SETS else ["MEGAHIT"]
     warm(case.mates)
+    theirs = {peer: Result(*peer_assembly(peer, case, folder)) for peer in peers}
     return {"unitide": Result(folder / "ours.fa", timed(command("assemble", case, "ours.fa"), folder)), **theirs}
 
 
@@ -80,10 +74,6 @@ def simulated_reads(names: list[str], folder: Path, missed: list[str]) -> str:
         assert case.genome is not None
         results = assemblies(case, folder)
         scores = {tool: score(case.genome, result.contigs) for tool, result in results.items()}
-        if case.name == "mock":
-            speed = peer_assembly("MEGAHIT", load_case("isolate"))[1].cpu_seconds / ISOLATE_CPU_SECONDS
-            results["MEGAHIT"] = Result(Path(), replace(MOCK_RUN, cpu_seconds=speed * MOCK_RUN.cpu_seconds))
-            scores["MEGAHIT"] = MOCK_SCORE
         for tool, result in results.items():
             rows.append([f"`{case.name}`", tool, *scores[tool].cells()[1:], *result.costs()])
         missed.extend(missed_targets(case.name, results, scores))

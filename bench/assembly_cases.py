@@ -1,11 +1,7 @@
-"""The read sets that assemblers are compared on, and the peers' assemblies of them.
+"""The read sets that assemblers are compared on, and the peers' assemblies of them."""
 
-The peers are slow, so each one's contigs, time and memory are kept with the data sets, and made only once.
-"""
-
-import json
 import shutil
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from contig_score import records
@@ -73,17 +69,14 @@ def make_reads(name: str, genome: Path, folder: Path) -> list[Path]:
     return sorted(folder.glob("*.fq.gz"))
 
 
-def peer_assembly(peer: str, case: Case) -> tuple[Path, Run]:
-    """The contigs of "MEGAHIT" or "SPAdes" for a read set, and what they cost on two threads."""
-    contigs, cost = KEPT / f"{case.name}.{peer}.fa", KEPT / f"{case.name}.{peer}.json"
-    if not cost.exists():
-        KEPT.mkdir(parents=True, exist_ok=True)
-        program: Command = [tool("megahit", "apt-get install megahit")]
-        result = "final.contigs.fa"
-        if peer == "SPAdes":
-            program, result = [tool("spades.py", "apt-get install spades"), "--isolate"], "contigs.fasta"
-        with workspace(KEPT) as folder:
-            run = timed([*program, "-1", case.mates[0], "-2", case.mates[1], "-t", 2, "-o", "out"], folder, 7200)
-            shutil.move(folder / "out" / result, contigs)
-        cost.write_text(json.dumps(asdict(run)))
-    return contigs, Run(**json.loads(cost.read_text()))
+def peer_assembly(peer: str, case: Case, folder: Path) -> tuple[Path, Run]:
+    """Assembles a read set with "MEGAHIT" or "SPAdes" on two threads. Returns the contigs, in `folder`, and their cost."""
+    program: Command = [tool("megahit", "apt-get install megahit")]
+    result = "final.contigs.fa"
+    if peer == "SPAdes":
+        program, result = [tool("spades.py", "apt-get install spades"), "--isolate"], "contigs.fasta"
+    contigs = folder / f"{peer}.fa"
+    with workspace(folder) as own:
+        run = timed([*program, "-1", case.mates[0], "-2", case.mates[1], "-t", 2, "-o", "out"], own, 7200)
+        shutil.move(own / "out" / result, contigs)
+    return contigs, run
