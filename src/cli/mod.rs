@@ -46,8 +46,7 @@ pub fn main() -> ExitCode {
         Failure::Library(error) if error.kind() == ErrorKind::Options => (2, error.to_string()),
         Failure::Library(error) => (1, error.to_string()),
     };
-    // If standard error is closed, the error cannot be reported, so a failed write is ignored.
-    let _ = writeln!(io::stderr(), "unitide: error: {message}");
+    progress::print_line(&format!("error: {message}"));
     ExitCode::from(status)
 }
 

@@ -1,5 +1,6 @@
 //! Shows a job's events on standard error: a bar for each phase on a terminal, and lines in a log.
 
+use std::collections::HashSet;
 use std::io::{IsTerminal, Write};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
@@ -18,6 +19,9 @@ const TICK: Duration = Duration::from_millis(200);
 /// The least time between two progress lines in a log. It grows to a tenth of the phase's elapsed time.
 const LOG_INTERVAL: Duration = Duration::from_secs(15);
 
+/// An assembly repeats its phases dozens of times. A repeat gets a line only if it takes this long.
+const LONG_REPEAT: Duration = Duration::from_secs(5);
+
 /// The number of positions of a progress bar. Each phase's own steps are scaled to this number.
 const BAR_STEPS: u64 = 1000;
 
@@ -34,6 +38,8 @@ struct State {
     quiet: bool,
     start: Instant,
     phase: Option<Phase>,
+    /// The names of the phases that have ended.
+    ended: HashSet<&'static str>,
     /// What a dry run has found, which the command prints at its end.
     estimates: Vec<Estimate>,
 }
@@ -51,7 +57,8 @@ struct Phase {
 impl Progress {
     pub fn new(quiet: bool) -> Self {
         let state =
-            Arc::new(Mutex::new(State { quiet, start: Instant::now(), phase: None, estimates: Vec::new() }));
+            State { quiet, start: Instant::now(), phase: None, ended: HashSet::new(), estimates: Vec::new() };
+        let state = Arc::new(Mutex::new(state));
         let (ticker, stopped) = mpsc::channel();
         let ticking = Arc::clone(&state);
         let tick = move || {
@@ -132,15 +139,23 @@ impl State {
     fn end_phase(&mut self) {
         if let Some(Phase { name, start, bar, .. }) = self.phase.take() {
             bar.finish_and_clear();
-            self.say(&format!("{name:<10} {:>8.2} s", start.elapsed().as_secs_f64()));
+            let elapsed = start.elapsed();
+            if self.ended.insert(name) || elapsed >= LONG_REPEAT {
+                self.say(&format!("{name:<10} {:>8.2} s", elapsed.as_secs_f64()));
+            }
         }
     }
 
     fn say(&self, line: &str) {
-        // A single write keeps the lines of several processes from mixing. A closed standard error is ignored.
-        let print = || drop(std::io::stderr().write_all(format!("unitide: {line}\n").as_bytes()));
+        let print = || print_line(line);
         self.phase.as_ref().map_or_else(print, |phase| phase.bar.suspend(print));
     }
+}
+
+/// Prints `line` on standard error, in one write so that the lines of several processes do not mix.
+pub(super) fn print_line(line: &str) {
+    // If standard error is closed, there is nowhere to report that.
+    let _ = std::io::stderr().write_all(format!("unitide: {line}\n").as_bytes());
 }
 
 fn bar(name: &'static str, has_steps: bool) -> ProgressBar {

@@ -1,7 +1,7 @@
 //! The contigs' headers, the final graph, the report, and the options that are refused.
 
-use crate::common::Folder;
 use crate::common::dna::{Rng, reverse_complement};
+use crate::common::{Folder, stderr};
 use crate::libraries::genome;
 use crate::sequencer::Sequencer;
 use crate::{MATES, sequences, write_pairs};
@@ -29,6 +29,19 @@ fn contigs_come_longest_first_with_their_length_and_coverage() {
     let long: Vec<_> = contigs.iter().filter(|contig| contig.len() >= 2000).cloned().collect();
     assert!(long.len() < contigs.len());
     assert_eq!(sequences(&folder.ok(&format!("assemble {MATES} --min-length 2000"))), long);
+}
+
+#[test]
+fn phases_that_repeat_do_not_flood_the_log() {
+    let folder = folder_of_pairs();
+    let log = stderr(&folder.run(&format!("assemble {MATES} -o contigs.fa")));
+    for phase in ["order", "scatter", "load", "clean", "follow", "settle"] {
+        let times = log.lines().filter_map(|line| {
+            line.strip_prefix(&format!("unitide: {phase}"))?.strip_suffix(" s")?.trim().parse::<f64>().ok()
+        });
+        let times: Vec<_> = times.collect();
+        assert!(!times.is_empty() && times[1..].iter().all(|&seconds| seconds >= 5.0), "{log}");
+    }
 }
 
 #[test]

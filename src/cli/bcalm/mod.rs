@@ -4,7 +4,6 @@ mod given;
 mod inputs;
 
 use std::ffi::{OsStr, OsString};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use dataflows::build::Cutoff;
@@ -88,7 +87,7 @@ impl Args {
         options.count.histogram = wants_histogram.then(|| with_suffix(name, ".histo"));
         run.tmp = working_folder(&mut given, name)?;
         for note in given.notes {
-            let _ = writeln!(std::io::stderr(), "unitide: note: {note}");
+            super::progress::print_line(&format!("note: {note}"));
         }
 
         let process = run.start(Some(&ClusterArgs::default()))?;
