@@ -34,3 +34,15 @@ fn an_empty_or_serial_run_has_a_page_too() {
         assert!(page.ends_with("</html>\n") && !page.contains("NaN") && !page.contains("inf"), "{run}");
     }
 }
+
+#[test]
+fn the_page_leaves_out_what_the_command_does_not_measure() {
+    let folder = Folder::new();
+    folder.fasta("one.fa", &[Rng(1).dna(100)]);
+    folder.ok("build one.fa -a 1 -o graph.gfa --report build.html");
+    folder.ok("components graph.gfa --report components.html");
+    let [build, components] = ["build.html", "components.html"].map(|page| folder.read(page));
+    assert!(build.contains("<dt>Bases<dd>100<") && build.contains("-k 31 -a 1 -l "));
+    assert!(components.contains("<dt>Unitigs<dd>1<") && components.contains("<code>-k 31 -n 1 "));
+    assert!(!components.contains("<dd>0<"));
+}

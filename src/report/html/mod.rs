@@ -81,36 +81,41 @@ fn input_list(paths: &PathList) -> String {
 
 fn introduction(report: &Report) -> String {
     let inputs = input_list(&report.inputs);
-    let method = match report.workers.len() {
-        0 => "serial".to_owned(),
-        workers => format!(
-            "-l {} -n {} -w {}",
-            report.l,
-            report.processes.len(),
-            workers / report.processes.len().max(1)
-        ),
-    };
-    format!(
-        "{inputs}\n<p>Version {}, <code>-k {} -a {} {method}</code></p>",
-        report.version, report.k, report.min_count
-    )
+    let processes = report.processes.len();
+    let workers = report.workers.len() / processes.max(1);
+    let runs_dataflow = workers > 0;
+    let options = [
+        (true, format!("-k {}", report.k)),
+        (report.min_count > 0, format!("-a {}", report.min_count)),
+        (runs_dataflow && report.l > 0, format!("-l {}", report.l)),
+        (runs_dataflow, format!("-n {processes} -w {workers}")),
+        (!runs_dataflow, "serial".to_owned()),
+    ];
+    let options: Vec<_> =
+        options.into_iter().filter_map(|(applies, option)| applies.then_some(option)).collect();
+    format!("{inputs}\n<p>Version {}, <code>{}</code></p>", report.version, options.join(" "))
 }
 
+/// The main figures of the graph. A command leaves those that it does not measure at 0, so zeros are not shown.
 fn totals(report: &Report) -> String {
     let graph = &report.graph;
-    headline_figures([
-        ("Input records", grouped(report.records)),
-        ("Distinct k-mers kept", grouped(graph.kmers)),
-        ("Unitigs", grouped(graph.unitigs)),
-        ("Bases", grouped(graph.bases)),
-        ("Longest", grouped(graph.longest)),
-        ("Links", grouped(graph.links)),
-        ("Time", seconds(report.seconds)),
-    ])
+    let counts = [
+        ("Input records", report.records),
+        ("Distinct k-mers kept", graph.kmers),
+        ("Unitigs", graph.unitigs),
+        ("Bases", graph.bases),
+        ("Longest", graph.longest),
+        ("Links", graph.links),
+    ];
+    let counts =
+        counts.into_iter().filter(|&(_, count)| count > 0).map(|(name, count)| (name, grouped(count)));
+    headline_figures(counts.chain([("Time", seconds(report.seconds))]))
 }
 
-fn headline_figures<const N: usize>(totals: [(&str, String); N]) -> String {
-    format!("<dl>{}</dl>", totals.map(|(name, value)| format!("<div><dt>{name}<dd>{value}</div>")).concat())
+fn headline_figures(figures: impl IntoIterator<Item = (&'static str, String)>) -> String {
+    let items: String =
+        figures.into_iter().map(|(name, value)| format!("<div><dt>{name}<dd>{value}</div>")).collect();
+    format!("<dl>{items}</dl>")
 }
 
 fn phases(report: &Report) -> Option<String> {
