@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
+use assembly::reads::MOST_LIBRARIES;
 use dataflows::assemble::{self, Assembled, Assembly, Figures, Limits};
 use dataflows::write::Totals;
 use formats::input::Content;
@@ -121,6 +122,9 @@ fn open(request: &mut Request, inputs: PathList, options: &AssembleOptions) -> R
             pairing.mate_files += mates.len();
             mates.iter().for_each(|path| paths.push(&path));
         }
+        if job.run.is_first_process() {
+            job.run.warn(pooled_libraries_warning(paths.len(), pairing));
+        }
         Ok(paths)
     });
     let settings = request.settings.clone();
@@ -131,6 +135,17 @@ fn open(request: &mut Request, inputs: PathList, options: &AssembleOptions) -> R
         Err(error) => SequenceInput::failed(error, settings),
     };
     ReadInput { files, pairing }
+}
+
+/// A warning if the `files` hold more libraries of pairs than can be told apart.
+fn pooled_libraries_warning(files: usize, pairing: Pairing) -> Option<String> {
+    let interleaved = if pairing.interleaved { files - pairing.mate_files } else { 0 };
+    let libraries = interleaved + pairing.mate_files / 2;
+    (libraries > MOST_LIBRARIES).then(|| {
+        format!(
+            "libraries {MOST_LIBRARIES} to {libraries} are taken as one, with one insert size and orientation"
+        )
+    })
 }
 
 fn limits(thresholds: Thresholds) -> Limits {

@@ -107,6 +107,17 @@ fn each_library_has_its_own_insert_size() {
 }
 
 #[test]
+fn libraries_beyond_the_sixteenth_are_pooled_with_a_warning() {
+    let rng = &mut Rng(6);
+    let genome = rng.dna(2000);
+    let folder = Folder::new();
+    write_pairs(&folder, &Sequencer { depth: 3, ..Sequencer::default() }.pairs(rng, &genome));
+    let log = |libraries| stderr(&folder.run(&format!("assemble {}", vec![MATES; libraries].join(" "))));
+    assert!(!log(16).contains("taken as one"));
+    assert!(log(18).contains("warning: libraries 16 to 18 are taken as one"));
+}
+
+#[test]
 fn single_reads_settle_the_repeats_that_they_span() {
     let rng = &mut Rng(7);
     let genome = genome(rng, 75);
