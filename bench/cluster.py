@@ -17,6 +17,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from figures import publish
 from harness import (
     Command,
     alternate,
@@ -40,13 +41,13 @@ def build(options: str) -> list[str]:
     return [str(unitide()), "build", str(dataset("chrX20.fq")), *f"-k 31 -a 3 -q {options}".split()]
 
 
-def overhead(folder: Path, repeats: int) -> None:
+def overhead(folder: Path, repeats: int) -> str:
     commands: dict[str, Command] = {"-w 2": build("-w 2 -o threads.fa"), "-n 2 -w 1": build("-n 2 -w 1 -o peers.fa")}
     runs = alternate(commands, repeats, folder)
     require_same(folder, "threads.fa", "peers.fa")
-    rows = ([name, f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}"] for name, run in runs.items())
-    print(table(["Run", "Wall, s", "CPU, s"], rows))
+    rows = ([f"`{name}`", f"{run.seconds:.1f} s", f"{run.cpu_seconds:.1f} s"] for name, run in runs.items())
     print("Processes against threads:", verdict(runs["-n 2 -w 1"].seconds / runs["-w 2"].seconds, 1.15))
+    return table(["`chrX20`", "Time", "CPU time"], rows)
 
 
 def pinned_pair(folder: Path, output: str, throttle: bool) -> tuple[float, dict[str, Any]]:
@@ -72,7 +73,7 @@ def pinned_pair(folder: Path, output: str, throttle: bool) -> tuple[float, dict[
     return time.perf_counter() - start, read_report(folder)
 
 
-def stealing(folder: Path, repeats: int) -> None:
+def stealing(folder: Path, repeats: int) -> str:
     pairs = [(pinned_pair(folder, "even.fa", False), pinned_pair(folder, "uneven.fa", True)) for _ in range(repeats)]
     require_same(folder, "even.fa", "uneven.fa")
     even, uneven = (statistics.median(seconds for seconds, _ in runs) for runs in zip(*pairs, strict=True))
@@ -86,17 +87,17 @@ def stealing(folder: Path, repeats: int) -> None:
     rows = [
         ["Both at full speed", f"{even:.1f} s"],
         ["What 1.25 cores allow", f"{allowed:.1f} s"],
-        ["One held to a quarter", f"{uneven:.1f} s, {verdict(uneven / allowed, 1.4)}"],
+        ["One held to a quarter of its core", f"{uneven:.1f} s, {verdict(uneven / allowed, 1.4)}"],
         ["The other's partitions", f"{partitions:.0%} (at least 70%{'' if partitions >= 0.7 else ': MISSED'})"],
         ["The other's input", f"{share('input_bytes'):.0%}"],
     ]
-    print(table(["Measure", "Result"], rows))
     phases = zip(*(report["phases"] for _, report in pairs[-1]), strict=True)
     times = ([free["name"], f"{free['seconds']:.1f}", f"{held['seconds']:.1f}"] for free, held in phases)
     print(table(["Phase of the last pair", "At full speed, s", "Held, s"], times))
+    return table(["Two processes on a core each", "Result"], rows)
 
 
-def balance(folder: Path, _repeats: int) -> None:
+def balance(folder: Path, _repeats: int) -> str:
     timed(build("-n 16 -w 1 --report report.json -o graph.fa"), folder)
     report = read_report(folder)
     shares = {
@@ -106,22 +107,28 @@ def balance(folder: Path, _repeats: int) -> None:
     }
     columns = {name: [worker[field] for worker in report["workers"]] for name, field in shares.items()}
     rows = ([name, verdict(max(column) / statistics.mean(column), 1.25)] for name, column in columns.items())
-    print(table(["Work, before stealing", "Busiest of 16 processes against the mean"], rows))
     traffic = sum(worker["network_bytes"] for worker in report["workers"])
-    print(f"{traffic / input_bases(report):.2f} bytes a base pass between the processes.")
+    shares_table = table(["Work, before stealing", "Busiest of 16 processes against the mean"], rows)
+    return (
+        f"{shares_table}\nIn this one run, {traffic / input_bases(report):.2f} bytes a base pass between the processes."
+    )
 
 
 def main() -> None:
-    measures = {measure.__name__: measure for measure in (overhead, stealing, balance)}
+    measures = {
+        "overhead": ("Processes beside threads", overhead),
+        "stealing": ("A slow process", stealing),
+        "balance": ("Balance", balance),
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("measure", nargs="*", help="[default: all]")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of [default: 3]")
     arguments = parser.parse_args()
     if unknown := set(arguments.measure) - set(measures):
         parser.error(f"there is no measure {unknown.pop()}")
-    for name in arguments.measure or measures:
+    for title, measure in (measures[name] for name in arguments.measure or measures):
         with workspace() as folder:
-            measures[name](folder, arguments.repeats)
+            publish("cluster", title, measure(folder, arguments.repeats), arguments.repeats)
 
 
 if __name__ == "__main__":

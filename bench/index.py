@@ -202,12 +202,8 @@ def main() -> None:
         folder = (arguments.keep or temporary).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         for title, part in (parts[name] for name in arguments.parts or parts):
-            publish(
-                "index",
-                title,
-                part(Bench(folder, arguments.k or list(MINIMIZER), arguments.repeats)),
-                arguments.repeats,
-            )
+            bench = Bench(folder, arguments.k or list(MINIMIZER), arguments.repeats)
+            publish("index", title, part(bench), arguments.repeats if part is lookups else 1)
 
 
 if __name__ == "__main__":

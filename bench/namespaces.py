@@ -17,13 +17,13 @@ import resource
 import secrets
 import statistics
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import digest
+from figures import embed
 from harness import (
     MIB,
     Command,
@@ -39,6 +39,7 @@ from harness import (
     verdict,
     workspace,
 )
+from nodes import wire
 
 NODES = range(4)
 CUT = 2
@@ -56,17 +57,6 @@ DATASETS = {
     "capture": "ecoli.fa",
     "encryption": "pairs20.txt",
 }
-
-
-def wire() -> None:
-    """Joins a namespace for each node to one switch."""
-    call(["mount", "-t", "tmpfs", "none", "/run"])
-    call(["ip", "link", "add", "switch", "up", "type", "bridge"])
-    for node in NODES:
-        call(f"ip netns add node{node}".split())
-        call(f"ip link add port{node} up master switch type veth peer name eth0 netns node{node}".split())
-        call(f"ip -n node{node} address add 10.77.0.{node + 1}/24 dev eth0".split())
-        call(f"ip -n node{node} link set eth0 up".split())
 
 
 @contextmanager
@@ -206,6 +196,12 @@ def capture(folder: Path) -> None:
     print(table(header, rows))
     if any(rows[0][2:]) or not rows[1][3]:
         raise SystemExit("MISSED: only --no-encrypt may show sequences")
+    embed(
+        "clusters",
+        "capture",
+        "It finds no sequence, sample name or path in the traffic of a coloured build with an index.\n"
+        f"With `--no-encrypt`, it finds {rows[1][3]} of the {PROBES} unitigs that it looks for.",
+    )
 
 
 def encryption(folder: Path) -> None:
@@ -220,26 +216,22 @@ def encryption(folder: Path) -> None:
     rows = ([option or "by default", ", ".join(f"{each:.1f}" for each in runs)] for option, runs in seconds.items())
     print(table(["Run", "CPU, s"], rows))
     encrypted, plain = map(statistics.median, seconds.values())
-    print("Encrypted against plain:", verdict(encrypted / plain, 1.1))
+    ratio = verdict(encrypted / plain, 1.1)
+    embed("clusters", "encryption", f"On `pairs20`, encryption takes {ratio} the CPU time, in medians of three runs.")
 
 
 def main() -> None:
     measures = {measure.__name__: measure for measure in (whole, cut, blocked, capture, encryption)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("measure", nargs="*", help="[default: all]")
-    parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if unknown := set(arguments.measure) - set(measures):
         parser.error(f"there is no measure {unknown.pop()}")
     names = arguments.measure or list(measures)
-    if not arguments.inside:
-        # The data sets must be fetched before the network is gone.
-        for name in names:
-            dataset(DATASETS[name])
-        os.environ["UNITIDE"] = str(unitide())
-        user = ["--map-root-user"] if os.geteuid() else []
-        os.execvp("unshare", ["unshare", *user, "--net", "--mount", sys.executable, __file__, "--inside", *names])
-    wire()
+    # Data sets are made first, because the private network reaches no package.
+    for name in names:
+        dataset(DATASETS[name])
+    wire(len(NODES))
     for name in names:
         with workspace() as folder:
             measures[name](folder)
