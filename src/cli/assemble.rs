@@ -14,7 +14,9 @@ use crate::{AssembleOptions, AssemblyK, BuildOptions, CleanSummary, CountOptions
 #[command(after_help = "Examples:
   unitide assemble -1 R1.fq.gz -2 R2.fq.gz -o contigs.fa --graph-out final.gfa
   unitide assemble reads.fq.gz -k auto --min-length 500 -o contigs.fa
-  unitide assemble reads.fq -k 55 --format abyss -o x-1.fa")]
+  unitide assemble reads.fq -k 55 --format abyss -o x-1.fa
+
+With pairs or several k, the default lengths for cleaning follow from k and the length of the reads.")]
 #[command(mut_arg("inputs", |arg| arg.required_unless_present_any(["list", "first", "second"])))]
 #[command(mut_arg("output", |arg| arg.help(
     "The contigs to write; .gfa selects GFA, .gz, .zst, .xz and the like compress, and - is standard output"

@@ -14,7 +14,7 @@ use crate::{Estimate, InspectOptions, RunOptions, parse_size};
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Resources")]
 pub struct RunArgs {
-    /// Worker threads in this process [default: the cores that it may use]
+    /// Worker threads in this process [default: its cores, or fewer for a small input or a low -m]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub workers: Option<u16>,
 

@@ -91,7 +91,7 @@ impl GraphFile {
         let Self { checked, uncounted, is_colored, .. } = *self;
         let name = self.name();
         let no_counts = format!(
-            "{name}: {uncounted} of {checked} unitigs have no KC tag; their k-mers count 1 each, \
+            "{name}: {uncounted} of {checked} unitigs have no KC tag or other count; their k-mers count 1 each, \
              so coverage cannot tell errors from the rest"
         );
         let colors = format!(
