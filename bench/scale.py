@@ -2,7 +2,7 @@
 """Runs `unitide build` at the paper's size, and checks every graph's bytes.
 
 table     genomes and reads of growing size on two threads: from a pipe, and under low memory limits too
-desktop   the paper's whole-human run: reads from a pipe, k=55, -w 1 -m 8G, and then the index
+desktop   the paper's whole-human run: reads from a pipe, k=55, -w 1 -m 256M, and then the index
 
 The inputs take 25 GB. The desktop run needs 2.6 GB of scratch for each unit of --depth.
 """
@@ -121,7 +121,7 @@ def growth(folder: Path, _arguments: argparse.Namespace) -> str:
 
 
 def desktop(folder: Path, arguments: argparse.Namespace) -> str:
-    options = ["-q", "-k", "55", "-w", "1", "-m", "8G", "--report", "report.json"]
+    options = ["-q", "-k", "55", "-w", "1", "-m", "256M", "--report", "report.json"]
     reads: Command = [simulator(), "reads", dataset("human.fa"), arguments.depth, 1]
     build = measure(folder, piped(reads, [unitide(), "build", "-", "-a", 3, "-o", "graph.fa", *options]), 6 * 3600)
     graph = read_report(folder)["graph"]
@@ -141,7 +141,7 @@ def desktop(folder: Path, arguments: argparse.Namespace) -> str:
     ]
     return (
         f"This is one run on {arguments.depth}× of `human` ({build.bases / 1e9:.1f} Gbases) from a pipe, "
-        f"with `-k 55 -a 3 -w 1 -m 8G`.\nThe index takes {8 * stats['bytes']['memory'] / stats['kmers']:.2f} bits "
+        f"with `-k 55 -a 3 -w 1 -m 256M`.\nThe index takes {8 * stats['bytes']['memory'] / stats['kmers']:.2f} bits "
         "a k-mer in memory, where the paper's takes 4.76.\n\n"
     ) + table(["Step", "CPU time", "Memory", "Scratch", "In the paper"], rows)
 
