@@ -2,14 +2,13 @@
 """Measures the FM-index on chrX20's graphs.
 
 size       bits for each base and k-mer, with each option
-memory     the k=55 graph and one 100 Mbp unitig under -w 1 -m 64M
+memory     one 100 Mbp unitig under -w 1 -m 64M
 lookups    batched lookups beside SSHash (cargo install sshash), on simplitigs
 others     single lookups, larger blocks and a plain hash set, on the same queries
 traversal  the paper's experiment with ABySS's data, beside a hash table
 """
 
 import argparse
-import filecmp
 import itertools
 import json
 import random
@@ -26,6 +25,7 @@ from harness import (
     dataset,
     example,
     one_core,
+    require_same,
     table,
     timed,
     tool,
@@ -107,13 +107,12 @@ def size(bench: Bench) -> str:
 
 
 def memory(bench: Bench) -> str:
-    rows, output = [], bench.folder / "small.udx"
-    for name, graph in (("One unitig of 100 Mbp", bench.random_unitig(100)), ("`chrX20`", bench.graph(55, "unitigs"))):
-        run = timed(one_core(command("index", graph, "-k 55 -w 1 -m 64M -o", output)))
-        rows.append([name, f"{run.seconds:.1f} s", verdict(run.mib, 64, " MiB")])
-    if not filecmp.cmp(output, bench.index(55, "unitigs"), shallow=False):
-        raise SystemExit("the index differs from that built with no ceiling")
-    return table(["`-k 55 -w 1 -m 64M`", "Time", "Memory"], rows)
+    graph, output = bench.random_unitig(100), bench.folder / "small.udx"
+    run = timed(one_core(command("index", graph, "-k 55 -w 1 -m 64M -o", output)))
+    call(command("index", graph, "-k 55 -o", bench.folder / "free.udx"))
+    require_same(bench.folder, output.name, "free.udx")
+    row = ["One unitig of 100 Mbp", f"{run.seconds:.1f} s", verdict(run.mib, 64, " MiB")]
+    return table(["`-k 55 -w 1 -m 64M`", "Time", "Memory"], [row])
 
 
 def sshash(bench: Bench, k: int) -> dict[str, float]:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs `unitide build` at the paper's size, and checks every graph's bytes.
+"""Runs `unitide build` at the paper's size. The table's graphs are checked against known bytes.
 
 table     genomes and reads of growing size on two threads: from a pipe, and under low memory limits too
 desktop   the paper's whole-human run: reads from a pipe, k=55, -w 1 -m 256M, and then the index

@@ -113,7 +113,8 @@ def clean(folder: Path) -> str:
             each = verdict(run.mib * MIB / unitigs, 280, "")
             rows.append([f"`{step}` of `{name}`", f"{run.seconds:.1f} s", f"{run.mib:,.0f} MiB", each])
             print(*rows[-1], flush=True)
-    return table(["Work", "Time", "Peak memory", "Bytes a unitig"], rows)
+    method = "These single runs have `-m 8G`, and their memory includes the scratch that they keep in it.\n\n"
+    return method + table(["Work", "Time", "Peak memory", "Bytes a unitig"], rows)
 
 
 def main() -> None:
