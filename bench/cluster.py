@@ -94,7 +94,9 @@ def stealing(folder: Path, repeats: int) -> str:
     phases = zip(*(report["phases"] for _, report in pairs[-1]), strict=True)
     times = ([free["name"], f"{free['seconds']:.1f}", f"{held['seconds']:.1f}"] for free, held in phases)
     print(table(["Phase of the last pair", "At full speed, s", "Held, s"], times))
-    return table(["Two processes on a core each", "Result"], rows)
+    period = 1000 * PERIOD
+    method = f"The slow process runs for {SHARE * period:.0f} ms in every {period:.0f}, and is frozen for the rest.\n\n"
+    return method + table(["Two processes on a core each", "Result"], rows)
 
 
 def balance(folder: Path, _repeats: int) -> str:
