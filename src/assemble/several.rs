@@ -123,7 +123,7 @@ fn open(request: &mut Request, inputs: PathList, options: &AssembleOptions) -> R
             mates.iter().for_each(|path| paths.push(&path));
         }
         if job.run.is_first_process() {
-            job.run.warn(pooled_libraries_warning(paths.len(), pairing));
+            job.run.warn(pooled_libraries_warning(pairing.libraries(paths.len())));
         }
         Ok(paths)
     });
@@ -137,10 +137,8 @@ fn open(request: &mut Request, inputs: PathList, options: &AssembleOptions) -> R
     ReadInput { files, pairing }
 }
 
-/// A warning if the `files` hold more libraries of pairs than can be told apart.
-fn pooled_libraries_warning(files: usize, pairing: Pairing) -> Option<String> {
-    let interleaved = if pairing.interleaved { files - pairing.mate_files } else { 0 };
-    let libraries = interleaved + pairing.mate_files / 2;
+/// A warning if there are more `libraries` of pairs than can be told apart.
+fn pooled_libraries_warning(libraries: usize) -> Option<String> {
     (libraries > MOST_LIBRARIES).then(|| {
         format!(
             "libraries {MOST_LIBRARIES} to {libraries} are taken as one, with one insert size and orientation"

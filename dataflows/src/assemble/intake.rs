@@ -70,10 +70,9 @@ impl ReadFiles {
         })
     }
 
-    /// The number of libraries of pairs: one for each interleaved file, and one for each two files of mates.
+    /// The number of libraries of pairs that are told apart. The last of them takes in any further ones.
     pub(super) fn libraries(&self) -> usize {
-        self.inputs.len().checked_sub(1).map_or(0, |last| self.library(last) + 1).min(MOST_LIBRARIES)
-            * usize::from(self.pairing.interleaved || self.pairing.mate_files > 0)
+        self.pairing.libraries(self.inputs.len()).min(MOST_LIBRARIES)
     }
 
     fn library(&self, input: usize) -> usize {

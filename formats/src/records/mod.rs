@@ -37,6 +37,12 @@ pub struct Pairing {
 }
 
 impl Pairing {
+    /// The number of libraries of pairs in `files` files: one for each interleaved file, and one for each two of mates.
+    pub fn libraries(self, files: usize) -> usize {
+        let interleaved = if self.interleaved { files - self.mate_files } else { 0 };
+        interleaved + self.mate_files / 2
+    }
+
     /// The most files that one chunk is read from: two if there are files of mates, or else one.
     pub fn files_at_once(self) -> u64 {
         1 + u64::from(self.mate_files > 0)
