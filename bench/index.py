@@ -2,7 +2,7 @@
 """Measures the FM-index on chrX20's graphs.
 
 size       bits for each base and k-mer, with each option
-memory     one 100 Mbp unitig under -w 1 -m 64M
+memory     the k=55 graph and one 100 Mbp unitig under -w 1 -m 64M
 lookups    batched lookups beside SSHash (cargo install sshash), on simplitigs
 others     single lookups, larger blocks and a plain hash set, on the same queries
 traversal  the paper's experiment with ABySS's data, beside a hash table
@@ -21,6 +21,7 @@ from typing import Any
 from figures import publish
 from harness import (
     Command,
+    Run,
     call,
     dataset,
     example,
@@ -107,10 +108,15 @@ def size(bench: Bench) -> str:
 
 
 def memory(bench: Bench) -> str:
-    graph, output = bench.random_unitig(100), bench.folder / "small.udx"
-    run = timed(one_core(command("index", graph, "-k 55 -w 1 -m 64M -o", output)))
-    call(command("index", graph, "-k 55 -o", bench.folder / "free.udx"))
-    require_same(bench.folder, output.name, "free.udx")
+    def limited(graph: Path) -> Run:
+        return timed(one_core(command("index", graph, "-k 55 -w 1 -m 64M -o", bench.folder / "small.udx")))
+
+    # paper.py publishes the cost of this graph, so here it is only checked.
+    print("chrX20:", verdict(limited(bench.graph(55, "unitigs")).mib, 64, " MiB"))
+    require_same(bench.folder, "small.udx", bench.index(55, "unitigs").name)
+    run = limited(bench.random_unitig(100))
+    call(command("index", bench.random_unitig(100), "-k 55 -o", bench.folder / "free.udx"))
+    require_same(bench.folder, "small.udx", "free.udx")
     row = ["One unitig of 100 Mbp", f"{run.seconds:.1f} s", verdict(run.mib, 64, " MiB")]
     return table(["`-k 55 -w 1 -m 64M`", "Time", "Memory"], [row])
 
